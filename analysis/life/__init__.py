@@ -1,0 +1,1 @@
+"""Many specimens: life statistics and cumulative damage."""

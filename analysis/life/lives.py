@@ -1,0 +1,71 @@
+"""The lives of a set of specimens, whether from a table or from runs."""
+
+from collections.abc import Callable, Hashable, Iterable
+from dataclasses import dataclass
+from typing import Literal, TypeVar
+
+from analysis.units import Unit
+
+Outcome = Literal["failed", "runout", "invalid"]
+Key = TypeVar("Key", bound=Hashable)
+
+
+@dataclass(frozen=True)
+class Life:
+    specimen: str
+    blocks: tuple[tuple[float, float], ...]
+    """Stress and cycles, in the order of loading. If `total` is given, they repeat until then."""
+    outcome: Outcome = "failed"
+    mix: str | None = None
+    stress_min: float | None = None
+    total: float | None = None
+    simulated: bool = False
+
+    @property
+    def cycles(self) -> float:
+        return self.total if self.total is not None else sum(cycles for _, cycles in self.blocks)
+
+    @property
+    def stresses(self) -> tuple[float, ...]:
+        """The distinct levels, in the order in which they first come."""
+        return tuple(dict.fromkeys(stress for stress, _ in self.blocks))
+
+    def applied(self) -> dict[float, float]:
+        """Cycles received at each level, with the unfinished last pass of repeated blocks."""
+        passes, rest = divmod(self.cycles, sum(cycles for _, cycles in self.blocks))
+        counts = dict.fromkeys(self.stresses, 0.0)
+        for stress, cycles in self.blocks:
+            counts[stress] += passes * cycles + min(rest, cycles)
+            rest -= min(rest, cycles)
+        return counts
+
+
+@dataclass(frozen=True)
+class Lives:
+    specimens: tuple[Life, ...]
+    unit: Unit
+    """Of every stress here."""
+    source: str = ""
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def simulated(self) -> bool:
+        return any(life.simulated for life in self.specimens)
+
+    def series_name(self, life: Life) -> str:
+        """A series is one mix, or one minimum stress."""
+        minimum = None if life.stress_min is None else f"minimum {life.stress_min:g} {self.unit.symbol}"
+        return ", ".join(part for part in (life.mix, minimum) if part) or "all"
+
+
+def grouped(lives: Iterable[Life], key: Callable[[Life], Key]) -> dict[Key, list[Life]]:
+    groups: dict[Key, list[Life]] = {}
+    for life in lives:
+        groups.setdefault(key(life), []).append(life)
+    return groups
+
+
+def listed(lives: Iterable[Life], most: int = 12) -> str:
+    names = [life.specimen for life in lives]
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")

@@ -1,0 +1,78 @@
+"""Figures of one specimen."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from analysis.plots.style import BLUE, GREEN, GREY, VERMILION, new_figure
+from analysis.specimen.result import SpecimenResult
+from analysis.specimen.service_life import creep_column
+
+_MAX_DRAWN = 4000
+_MAX_LEVEL_MARKS = 12
+
+
+def drawn_rows(count: int) -> np.ndarray:
+    """Enough rows to draw a curve, and all of the last ones, where it turns fastest."""
+    return np.unique(
+        np.append(
+            np.linspace(0, count - 1, min(count, _MAX_DRAWN)).astype(int), range(max(0, count - 50), count)
+        )
+    ).astype(int)
+
+
+def service_life_figure(result: SpecimenResult) -> Figure:
+    """The creep curve with its stages and, where it applies, the construction of Cowher and Kennedy's Fig. 32."""
+    record, creep = result.record, result.creep
+    title = "Service life" if result.service_life else "Creep curve"
+    figure, (axes,) = new_figure(f"{title}: {record.name}", record.simulated)
+    column = creep_column(record)
+    length = record.display.unit("length")
+    direction = (column or "horizontal").split("_")[0].capitalize()
+    axes.set_xlabel("Cumulative cycle ratio, Σ n/N" if creep and creep.by_ratio else "Cycles")
+    axes.set_ylabel(f"{direction} permanent deformation ({length.symbol})")
+    if column is None:
+        axes.text(0.5, 0.5, "No deformation was recorded", ha="center", transform=axes.transAxes)
+        return figure
+    x = creep.abscissa if creep else record.cycles["cycle"]
+    y = length.from_base(record.cycles[column])
+    rows = drawn_rows(len(x))
+    rows = rows[np.isfinite(y[rows])]
+    axes.plot(x[rows], y[rows], color=BLUE, marker="." if len(rows) < 150 else "", label="Measured")
+    if record.status == "fractured" and len(rows) > 2 and np.ptp(y[rows[:-1]]) > 0:
+        low, high = min(0, y[rows].min()), y[rows[:-1]].max()
+        axes.set_ylim(low, high + 0.08 * (high - low))  # the jump at fracture would flatten the rest
+    _mark_levels(axes, result, x)
+    if creep:
+        stages = creep.stages
+        label = "Secondary stage" + (" (set by hand)" if creep.manual else "")
+        axes.axvspan(stages.start, stages.end, color=GREEN, alpha=0.1, linewidth=0, label=label)
+        ends = np.array([stages.start, x[-1]])
+        axes.plot(ends, length.from_base(stages.line(ends)), "--", color=GREEN, label="Secondary line")
+    _construct(axes, result, x)
+    axes.set_xlim(0, 1.04 * x[-1])
+    axes.legend(loc="upper left", frameon=False)
+    return figure
+
+
+def _mark_levels(axes: Axes, result: SpecimenResult, x: np.ndarray) -> None:
+    firsts = {block.number: block.first_cycle for block in reversed(result.blocks)}
+    if len(firsts) <= _MAX_LEVEL_MARKS:
+        for index, cycle in enumerate(sorted(firsts.values())[1:]):
+            position = float(np.interp(cycle, result.record.cycles["cycle"], x))
+            axes.axvline(position, color=GREY, linestyle=":", label=None if index else "New block")
+
+
+def _construct(axes: Axes, result: SpecimenResult, x: np.ndarray) -> None:
+    if result.fatigue_life:
+        axes.axvline(x[-1], color="black", linewidth=1, label=f"Fracture, Nf = {result.fatigue_life:,}")
+    if life := result.service_life:
+        level = result.record.display.unit("length").from_base(life.deformation_mm)
+        b = float(np.interp(life.cycles, result.record.cycles["cycle"], x))
+        label = f"Service life, Ns = {life.cycles:,.0f} ({life.fraction:.0%} of Nf)"
+        axes.plot(
+            [x[-1], b, b], [level, level, axes.get_ylim()[0]], color=VERMILION, linewidth=1.2, label=label
+        )
+        axes.plot([x[-1], b], [level, level], "o", color=VERMILION)
+        for name, position, shift in (("A", x[-1], 6), ("B", b, -13)):
+            axes.annotate(name, (position, level), (shift, 6), textcoords="offset points", fontweight="bold")

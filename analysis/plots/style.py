@@ -1,0 +1,67 @@
+"""What all figures share."""
+
+from pathlib import Path
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+from analysis.errors import InputError
+
+# Okabe and Ito's palette, which colour-blind people can tell apart.
+BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"
+COLOURS = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, "#000000")
+MARKERS = "os^Dv<>"
+GREY = "#666666"
+FORMATS = (".png", ".svg", ".pdf")
+
+
+def literal(text: str) -> str:
+    """Someone's text, which Matplotlib must take neither for mathematics nor for a hidden label."""
+    return text.replace("$", r"\$").replace("_", "\u200b_", 1 if text.startswith("_") else 0)[:120]
+
+
+def colour(index: int) -> str:
+    return COLOURS[index % len(COLOURS)]
+
+
+def marker(index: int) -> str:
+    return MARKERS[index % len(MARKERS)]
+
+
+def new_figure(
+    title: str, simulated: bool = False, panels: int = 1, columns: int = 2
+) -> tuple[Figure, list[Axes]]:
+    columns = min(panels, columns)
+    rows = -(-panels // columns)
+    figure = Figure(
+        figsize=(8, 4.8) if panels == 1 else (9.5, 0.5 + 3.3 * rows), dpi=130, layout="constrained"
+    )
+    figure.suptitle(
+        ("SIMULATED · " if simulated else "") + literal(title), x=0.01, ha="left", fontweight="bold"
+    )
+    panes = [figure.add_subplot(rows, columns, number + 1) for number in range(panels)]
+    for axes in panes:
+        axes.grid(color="#e4e4e4", linewidth=0.7)
+        axes.set_axisbelow(True)
+        axes.spines[["top", "right"]].set_visible(False)
+    return figure, panes
+
+
+def log_axis(axes: Axes, name: str, dense: bool = False) -> None:
+    """A logarithmic `x` or `y` axis with plain numbers. `dense` suits a range of under a decade or two."""
+    axes.set(**{f"{name}scale": "log"})
+    axis = axes.xaxis if name == "x" else axes.yaxis
+    if dense:
+        axis.set_major_locator(LogLocator(subs=(1, 1.5, 2, 3, 4, 5, 7)))
+        axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_minor_formatter(NullFormatter())
+
+
+def save_figure(figure: Figure, path: Path) -> None:
+    if path.suffix.lower() not in FORMATS:
+        raise InputError(f"a figure's name must end in one of {', '.join(FORMATS)}.", path)
+    try:
+        figure.savefig(path)
+    except OSError as error:
+        raise InputError(f"cannot be written: {error.strerror}.", path) from None

@@ -1,0 +1,51 @@
+"""What is known of one tested specimen, wherever it came from."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from analysis.specimen.geometry import Geometry
+from analysis.units import SI, Display
+
+
+@dataclass(frozen=True)
+class Event:
+    time: float
+    """Seconds since the run began."""
+    cycle: int
+    kind: str
+    message: str
+    value: float | None = None
+    date: str = ""
+    """By the PC's clock, in ISO 8601."""
+
+
+@dataclass(frozen=True)
+class Record:
+    file: str
+    status: str
+    cycles: Mapping[str, np.ndarray]
+    """The columns of the run file's `/cycles`, in N, mm and s."""
+    simulated: bool = False
+    reason: str = ""
+    """Why the test ended."""
+    specimen: Mapping[str, str] = field(default_factory=dict)
+    """The specimen sheet, as typed."""
+    geometry: Geometry | None = None
+    display: Display = SI
+    events: tuple[Event, ...] = ()
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def count(self) -> int:
+        """Cycles applied, which for an imported record may be more than its rows."""
+        return int(self.cycles["cycle"][-1]) if len(self.cycles["cycle"]) else 0
+
+    @property
+    def name(self) -> str:
+        return self.specimen.get("id") or self.file
+
+    def has(self, column: str) -> bool:
+        return column in self.cycles and bool(np.isfinite(self.cycles[column]).any())

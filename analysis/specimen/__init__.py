@@ -1,0 +1,1 @@
+"""One specimen: its geometry, its cycles and its creep curve."""

@@ -1,0 +1,161 @@
+"""The three stages of a creep curve, and the service-life construction on it.
+
+Cowher and Kennedy (1975), Fig. 32: the secondary line reaches the fracture life at point A, and the curve reaches
+that deformation at point B, the service life.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+MIN_POINTS = 12
+_MAX_POINTS = 600
+_KNOTS = 80
+_MIN_WINDOW = 0.12
+_CONFIDENCE = 4.0
+_STRAIGHTNESS = 0.004
+
+
+class NotApplicable(Exception):
+    """The curve does not allow the construction. The text says why."""
+
+
+@dataclass(frozen=True)
+class Curve:
+    """A curve thinned to at most a few hundred points, each the mean of `weight` readings."""
+
+    x: np.ndarray
+    y: np.ndarray
+    weight: np.ndarray
+    noise: float
+    """The standard deviation of one reading."""
+
+
+@dataclass(frozen=True)
+class Stages:
+    """Secondary creep runs from `start` to `end` along `intercept + slope * x`."""
+
+    start: float
+    end: float
+    slope: float
+    intercept: float
+    slope_error: float
+    tertiary: bool
+    """Whether the curve accelerates after `end`."""
+    slowest: float
+    """Where the creep rate is least."""
+    accelerating_throughout: bool
+    """The slowest stretch is the first, and is itself bending upwards: there is no secondary stage."""
+
+    def line(self, x: float | np.ndarray) -> np.ndarray:
+        return np.asarray(self.intercept + self.slope * x)
+
+
+def thin(x: np.ndarray, y: np.ndarray) -> Curve:
+    """`x` rises. Readings that are missing are passed over."""
+    known = np.isfinite(y)
+    x, y = np.asarray(x[known], float), np.asarray(y[known], float)
+    if len(x) < MIN_POINTS or x[-1] <= x[0]:
+        raise NotApplicable(f"the curve has {len(x)} points, and at least {MIN_POINTS} are needed")
+    firsts = np.unique(np.searchsorted(x, np.linspace(x[0], x[-1], _MAX_POINTS, endpoint=False)))
+    weight = np.diff(firsts, append=len(x)).astype(float)
+    x, y = np.add.reduceat(x, firsts) / weight, np.add.reduceat(y, firsts) / weight
+    if len(x) < MIN_POINTS:
+        raise NotApplicable("the curve's points crowd into too small a part of the test")
+    # Each point against the chord of its neighbours, which a smooth trend hardly disturbs.
+    share = (x[1:-1] - x[:-2]) / (x[2:] - x[:-2])
+    misfit = y[1:-1] - (1 - share) * y[:-2] - share * y[2:]
+    spread = np.sqrt(1 / weight[1:-1] + (1 - share) ** 2 / weight[:-2] + share**2 / weight[2:])
+    noise = 1.4826 * float(np.median(np.abs(misfit / spread)))
+    return Curve(x, _without_spikes(y, noise / np.sqrt(weight)), weight, noise)
+
+
+def _without_spikes(y: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    middle = y.copy()
+    middle[2:-2] = np.median(np.lib.stride_tricks.sliding_window_view(y, 5), axis=1)
+    return np.where(np.abs(y - middle) > 6 * noise, middle, y)
+
+
+def _fits(curve: Curve, first: np.ndarray, last: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Slope, intercept and the slope's standard error over each window of points `first` to `last`."""
+    x, y, w = curve.x - curve.x.mean(), curve.y - curve.y[0], curve.weight
+    sums = np.cumsum(np.pad([w, w * x, w * y, w * x * x, w * x * y], ((0, 0), (1, 0))), axis=1)
+    count, sx, sy, sxx, sxy = sums[:, last + 1] - sums[:, first]
+    spread = sxx - sx * sx / count
+    slope = (sxy - sx * sy / count) / spread
+    intercept = curve.y[0] + sy / count - slope * (sx / count + curve.x.mean())
+    return slope, intercept, curve.noise / np.sqrt(spread)
+
+
+def find_stages(curve: Curve, secondary: tuple[float, float] | None = None) -> Stages:
+    """The secondary stage is the stretch whose creep rate is surely the least, or the range given."""
+    x = curve.x
+    first, last = _windows(curve) if secondary is None else _given_window(curve, secondary)
+    slopes, intercepts, errors = _fits(curve, first, last)
+    # A short window has a noisy slope and a long one takes in the faster stages: the upper bound weighs both.
+    best = int(np.argmin(slopes + _CONFIDENCE * errors))
+    slope, intercept, error = float(slopes[best]), float(intercepts[best]), float(errors[best])
+    begin, finish = int(first[best]), int(last[best])
+    slowest = float(x[begin] + x[finish]) / 2
+    if slope * (x[-1] - x[0]) <= 0 or slope < 2 * error:
+        raise NotApplicable("the deformation does not rise steadily anywhere, so there is no secondary creep")
+    accelerating = begin == 0 and _bends_upwards(curve, finish)
+    departure = _running_mean(curve.y - intercept - slope * x, curve.weight)
+    noise = curve.noise / np.sqrt(np.convolve(curve.weight, np.ones(5), "same"))
+    tolerance = 2 * noise + _STRAIGHTNESS * slope * (x[-1] - x[0])
+    if secondary is None:
+        begin = min(begin, int(np.flatnonzero(np.append(departure >= -tolerance, True))[0]))
+        finish = max(finish, int(np.flatnonzero(np.append(True, departure <= tolerance))[-1]) - 1)
+    rise = slope * (x[-1] - x[0])
+    excess = float(np.median(curve.y[-3:] - intercept - slope * x[-3:]))
+    tertiary = finish < len(x) - 1 and excess > 0.03 * rise + 3 * (noise[-1] + error * (x[-1] - slowest))
+    start, end = secondary or (float(x[begin]), float(x[finish if tertiary else -1]))
+    return Stages(start, end, slope, intercept, error, bool(tertiary), slowest, accelerating)
+
+
+def _bends_upwards(curve: Curve, last: int) -> bool:
+    slopes, _, errors = _fits(curve, np.array([0, last // 2]), np.array([last // 2, last]))
+    return bool(slopes[1] - slopes[0] > 0.1 * slopes[1] + 3 * np.hypot(*errors))
+
+
+def _windows(curve: Curve) -> tuple[np.ndarray, np.ndarray]:
+    x = curve.x
+    knots = np.unique(np.searchsorted(x, np.linspace(x[0], x[-1], _KNOTS)).clip(max=len(x) - 1))
+    first, last = (grid.ravel() for grid in np.meshgrid(knots, knots))
+    wide = (x[last] - x[first] >= _MIN_WINDOW * (x[-1] - x[0])) & (last - first >= 3)
+    return first[wide], last[wide]
+
+
+def _given_window(curve: Curve, secondary: tuple[float, float]) -> tuple[np.ndarray, np.ndarray]:
+    inside = np.flatnonzero((curve.x >= secondary[0]) & (curve.x <= secondary[1]))
+    if len(inside) < 3:
+        raise NotApplicable("the secondary range that was given holds fewer than 3 points of the curve")
+    return inside[:1], inside[-1:]
+
+
+def _running_mean(values: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    return np.asarray(
+        np.convolve(values * weight, np.ones(5), "same") / np.convolve(weight, np.ones(5), "same")
+    )
+
+
+def point_b(curve: Curve, stages: Stages, level: float, fracture: tuple[float, float]) -> float:
+    """Where the curve rises through `level` for good. `fracture` is its very last reading, which may be a jump."""
+    from scipy.interpolate import PchipInterpolator
+    from scipy.optimize import isotonic_regression
+
+    x, y = curve.x, isotonic_regression(curve.y, weights=curve.weight).x
+    if y[-1] < level:
+        sparse = fracture[0] - x[-1] > 0.01 * fracture[0]
+        if not (sparse and fracture[1] > level):
+            raise NotApplicable(
+                "the specimen broke without tertiary creep, so the curve never reaches point A's level"
+            )
+        x, y = np.append(x, fracture[0]), np.append(y, fracture[1])
+    if y[0] >= level:
+        raise NotApplicable("the curve starts above the level of point A")
+    after = int(np.searchsorted(y, level))
+    fine = np.linspace(x[after - 1], x[after], 65)
+    # Growth above the line is close to a power law, which its cube root makes nearly straight.
+    excess = PchipInterpolator(x, np.cbrt(np.maximum(y - stages.line(x), 0)))(fine) ** 3
+    return float(np.interp(level, np.maximum.accumulate(stages.line(fine) + excess), fine))

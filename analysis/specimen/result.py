@@ -1,0 +1,89 @@
+"""Everything that one record says about its specimen."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from analysis.life.lives import Lives
+from analysis.life.reference import LifeCurve, NoReference, Reference
+from analysis.record import Record
+from analysis.specimen.blocks import Block, find_blocks
+from analysis.specimen.creep import NotApplicable
+from analysis.specimen.service_life import Creep, ServiceLife, analyze_creep
+from analysis.units import unit
+
+
+@dataclass(frozen=True)
+class SpecimenResult:
+    record: Record
+    fatigue_life: int | None
+    blocks: tuple[Block, ...]
+    block_ratios: tuple[float, ...] | None
+    cycle_ratio: float | None
+    creep: Creep | None
+    warnings: tuple[str, ...]
+
+    @property
+    def service_life(self) -> ServiceLife | None:
+        return self.creep.service_life if self.creep else None
+
+
+def analyze(
+    record: Record, *, reference: Lives | None = None, secondary: tuple[float, float] | None = None
+) -> SpecimenResult:
+    """Life, blocks, cycle ratios against `reference`, creep stages and service life.
+
+    `secondary` is a range of cycles that overrides the automatic choice of the secondary stage.
+    """
+    warnings = list(record.warnings)
+    blocks, block_of_row = find_blocks(record)
+    block_ratios, cumulative = None, None
+    if reference is not None and blocks:
+        try:
+            curve = Reference.of(reference).curve(record.specimen.get("mix") or None, unit("MPa"))
+            lives = _reference_lives(blocks, curve, record, warnings)
+            block_ratios = tuple(
+                block.cycles / life for block, life in zip(blocks, lives.tolist(), strict=True)
+            )
+            cumulative = np.cumsum(np.diff(record.cycles["cycle"], prepend=0) / lives[block_of_row])
+        except NoReference as reason:
+            warnings.append(f"No cycle ratio: {reason}")
+    creep = None
+    try:
+        creep = analyze_creep(record, blocks, cumulative, secondary)
+        if creep.no_service_life:
+            warnings.append(f"No service life: {creep.no_service_life}.")
+    except NotApplicable as reason:
+        warnings.append(f"No creep stages and no service life: {reason}.")
+    return SpecimenResult(
+        record,
+        record.count if record.status == "fractured" else None,
+        tuple(blocks),
+        block_ratios,
+        sum(block_ratios) if block_ratios else None,
+        creep,
+        tuple(warnings),
+    )
+
+
+def level_of(block: Block) -> float | None:
+    """The programmed stress, as the report takes it, unless the rig missed it by more than 1 %."""
+    target, achieved = block.target_mpa, block.stress_mpa
+    if target and achieved and abs(achieved / target - 1) > 0.01 and block.cycles > 20:
+        return achieved
+    return target or achieved
+
+
+def _reference_lives(
+    blocks: list[Block], curve: LifeCurve, record: Record, warnings: list[str]
+) -> np.ndarray:
+    levels = [level_of(block) or 0.0 for block in blocks]
+    if not all(levels):
+        raise NoReference(
+            "the record does not give the stress, which needs the load and the specimen's dimensions."
+        )
+    if outside := sorted({level for level in levels if not curve.covers(level)}):
+        shown = ", ".join(record.display.show(level, "stress") for level in outside[:5])
+        warnings.append(f"The reference life at {shown} is extrapolated beyond the tested levels.")
+    lives = {level: curve.life(level) for level in set(levels)}
+    return np.array([lives[level] for level in levels])

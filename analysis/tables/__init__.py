@@ -1,0 +1,1 @@
+"""The one reader of the tables that people bring."""

@@ -1,0 +1,226 @@
+"""A table in a file: where its header is, which column is what, and its rows as numbers and text."""
+
+import re
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+
+from analysis.errors import InputError, excerpt
+from analysis.tables.layout import Column, Layout, find_layout
+from analysis.tables.headers import COUNT, Role, plain
+from analysis.tables.numbers import (
+    MISSING,
+    OTHER_MARK,
+    is_ambiguous,
+    is_number,
+    plain_numbers,
+    proven_marks,
+    to_number,
+)
+from analysis.tables.source import Progress, Row
+
+_CHUNK_ROWS = 20_000
+_MAX_NOTES = 20
+_SUMMARY = re.compile(r"(totals?|sum|summe|mean|average|avg|mittelwert|median|st\.?d\.? ?dev\w*)\W*", re.I)
+
+
+@dataclass(frozen=True)
+class TableOptions:
+    """What a person can say to settle an ambiguous table."""
+
+    columns: Sequence[str] = ()
+    """Each `ROLE=HEADER` or `ROLE=HEADER:UNIT`."""
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    outcomes: Mapping[str, str] = field(default_factory=dict)
+    """Further words for `failed`, `runout` and `invalid`."""
+
+
+@dataclass(frozen=True)
+class Chunk:
+    lines: np.ndarray
+    numbers: dict[str, np.ndarray]
+    """By role, in the column's own unit; NaN where a cell is empty."""
+    texts: dict[str, list[str]]
+
+
+class Table:
+    def __init__(self, layout: Layout, decimal: str | None) -> None:
+        if decimal not in (None, ".", ",", "point", "comma"):
+            raise InputError(f"--decimal takes 'point' or 'comma', not {excerpt(str(decimal))}.")
+        self.layout = layout
+        self.name = layout.source.name
+        self.columns = layout.columns
+        self.warnings: list[str] = []
+        self._stated_mark = {"point": ".", "comma": ","}.get(decimal or "", decimal)
+        self._marks: dict[str, str] = {}
+        self._numeric = [column for column in self.columns.values() if column.unit]
+        self._after_blank = False
+        self._ended = False
+        if layout.source.guessed_encoding:
+            self.warn("not UTF-8, so read as Windows-1252. If names look wrong, give --encoding.")
+
+    @classmethod
+    def open(
+        cls,
+        path: Path,
+        roles: Sequence[Role],
+        lacks: Callable[[Collection[str]], str | None],
+        options: TableOptions,
+    ) -> "Table":
+        """`lacks` names a role that is still needed beside those found, or None if they suffice."""
+        layout = find_layout(path, roles, lacks, options.columns, options.encoding, options.sheet)
+        return cls(layout, options.decimal)
+
+    def describe(self) -> str:
+        return f"{self.name}: took " + ", ".join(str(column) for column in self.columns.values())
+
+    def warn(self, text: str, line: int | None = None) -> None:
+        if len(self.warnings) < _MAX_NOTES:
+            self.warnings.append(str(InputError(text, self.name, line)))
+        elif len(self.warnings) == _MAX_NOTES:
+            self.warnings.append(f"{self.name}: further warnings of this kind are not shown.")
+
+    def error(self, cause: str, line: int | None = None) -> InputError:
+        return InputError(cause, self.name, line and int(line))
+
+    def chunks(self, progress: Progress | None = None) -> Iterator[Chunk]:
+        rows = self.layout.source.rows(progress)
+        try:
+            body = islice(rows, self.layout.first_row, None)
+            while not self._ended and (batch := list(islice(body, _CHUNK_ROWS))):
+                chunk = self._regular(batch) or self._irregular(batch)
+                if len(chunk.lines):
+                    yield chunk
+        finally:
+            rows.close()
+
+    def whole(self, max_rows: int) -> Chunk:
+        parts, count = [], 0
+        for part in self.chunks():
+            parts.append(part)
+            count += len(part.lines)
+            if count > max_rows:
+                raise self.error(f"has more than {max_rows:,} rows, the limit for such a table.")
+        if not parts:
+            raise self.error("has a header but no rows of numbers.")
+        return Chunk(
+            np.concatenate([part.lines for part in parts]),
+            {role: np.concatenate([part.numbers[role] for part in parts]) for role in parts[0].numbers},
+            {role: [text for part in parts for text in part.texts[role]] for role in parts[0].texts},
+        )
+
+    def _regular(self, batch: list[Row]) -> Chunk | None:
+        """The fast path, for rows that are all alike and hold bare numbers."""
+        widths = {len(cells) for _, cells in batch}
+        needed = max(column.index for column in self.columns.values())
+        if (
+            len(self._marks) < len(self._numeric)
+            or len(widths) > 1
+            or not needed < min(widths) <= self.layout.cells
+        ):
+            return None
+        numbers = {}
+        for column in self._numeric:
+            values = plain_numbers([cells[column.index] for _, cells in batch], self._marks[column.role])
+            if values is None:
+                return None
+            numbers[column.role] = values
+        self._after_blank = False
+        return Chunk(np.array([line for line, _ in batch]), numbers, self._texts(batch))
+
+    def _irregular(self, batch: list[Row]) -> Chunk:
+        width = self.layout.cells
+        rows = [(line, cells + [""] * (width - len(cells))) for line, cells in batch]
+        rows = [row for row in rows if not self._ended and self._is_data(*row)]
+        numbers = {column.role: self._numbers(column, rows) for column in self._numeric}
+        return Chunk(np.array([line for line, _ in rows], dtype=int), numbers, self._texts(rows))
+
+    def _texts(self, rows: list[Row]) -> dict[str, list[str]]:
+        wanted = [column for column in self.columns.values() if not column.unit]
+        return {column.role: [cells[column.index].strip() for _, cells in rows] for column in wanted}
+
+    def _is_data(self, line: int, cells: list[str]) -> bool:
+        filled = [cell.strip() for cell in cells if cell.strip()]
+        after_blank, self._after_blank = self._after_blank, not filled
+        if not filled or self.layout.repeats(cells):
+            return False
+        mine = [cells[column.index] for column in self._numeric]
+        words = [cell for cell in mine if plain(cell) not in MISSING and not is_number(cell)]
+        numbers = sum(is_number(cell) for cell in mine)
+        if _SUMMARY.fullmatch(filled[0]) or filled[0].startswith("# ") or (len(filled) == 1 and not numbers):
+            self.warn(f"left out, as it is not a row of data: {excerpt(' '.join(filled))}.", line)
+            self._after_blank = after_blank
+            return False
+        if after_blank and (not numbers or any(not re.search(r"\d", word) for word in words)):
+            self.warn(f"another section starts here, and was not read: {excerpt(' '.join(filled))}.", line)
+            self._ended = True
+            return False
+        if not numbers and not words and not self.layout.beside_others:
+            self.warn(f"left out, as it has no numbers: {excerpt(' '.join(filled))}.", line)
+        if any(cell.strip() for cell in cells[self.layout.width :]):
+            raise self.error(
+                "has more cells than the header. If its numbers hold commas, save the file with semicolons or tabs.",
+                line,
+            )
+        return bool(numbers or words)
+
+    def _numbers(self, column: Column, rows: list[Row]) -> np.ndarray:
+        values = np.full(len(rows), np.nan)
+        mark = self._marks.get(column.role) or self._decide_mark(column, rows)
+        for position, (line, cells) in enumerate(rows):
+            cell = cells[column.index]
+            value = to_number(cell, mark)
+            if value is not None:
+                values[position] = value
+            elif is_number(cell):
+                raise self.error(
+                    f"{excerpt(cell)} under {excerpt(column.header)} does not use '{mark}' as its decimal mark, "
+                    "as the rest of the column does.",
+                    line,
+                )
+            elif plain(cell) not in MISSING:
+                raise self.error(f"{excerpt(cell)} under {excerpt(column.header)} is not a number.", line)
+        return values
+
+    def _decide_mark(self, column: Column, rows: list[Row]) -> str:
+        mark = self._stated_mark or self._evident_mark(column, rows)
+        if mark:
+            self._marks[column.role] = mark
+        elif len(rows) > _CHUNK_ROWS / 2 and self.layout.source.delimiter != ";":
+            self._marks[column.role] = "."  # whole numbers so far; a comma further down is refused
+        return mark or "."
+
+    def _evident_mark(self, column: Column, rows: list[Row]) -> str | None:
+        cells = [row[column.index] for _, row in rows]
+        if own := proven_marks(cells):
+            return max(sorted(own), key=lambda mark: sum(to_number(cell, mark) is not None for cell in cells))
+        skipped = {other.index for other in self.columns.values() if not other.unit}
+        others = proven_marks(c for _, row in rows[:500] for i, c in enumerate(row) if i not in skipped)
+        doubtful = next(
+            ((line, row[column.index]) for line, row in rows if is_ambiguous(row[column.index])), None
+        )
+        if doubtful is None:
+            return others.pop() if len(others) == 1 else None
+        line, cell = doubtful
+        seen = "," if "," in cell else "."
+        counted = column.unit is not None and column.unit.kind == COUNT and column.unit.factor == 1
+        if len(others) == 1:
+            return others.pop()
+        if self.layout.source.delimiter == "," and (seen == "." or counted):
+            return "."
+        bare = [cell.strip() for cell in cells if cell.strip().isdigit()]
+        if counted and bare and max(map(len, bare)) <= 3:
+            self.warn(
+                f"read {excerpt(cell)} as {cell.replace(seen, '')}, since cycles are whole numbers.", line
+            )
+            return OTHER_MARK[seen]
+        raise self.error(
+            f"{excerpt(cell)} under {excerpt(column.header)} could be {to_number(cell, '.'):g} or "
+            f"{to_number(cell, ','):g}. Say which with --decimal point or --decimal comma.",
+            line,
+        )

@@ -1,0 +1,54 @@
+"""Finding out how a text file was saved."""
+
+import codecs
+from pathlib import Path
+
+from analysis.errors import InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_CHUNK = 1 << 20
+GUESSED_CODE_PAGE = "cp1252"
+
+
+def unreadable(path: Path, error: OSError) -> InputError:
+    if path.is_dir():
+        return InputError("is a folder, where a file is needed.", path)
+    if isinstance(error, FileNotFoundError):
+        return InputError("no such file.", path)
+    return InputError(f"cannot be read: {error.strerror or error}.", path)
+
+
+def first_bytes(path: Path, count: int = 4096) -> bytes:
+    try:
+        with path.open("rb") as file:
+            return file.read(count)
+    except OSError as error:
+        raise unreadable(path, error) from None
+
+
+def detect_encoding(path: Path) -> str:
+    """The encoding that the file marks, else UTF-8 if all of it decodes, else the Western Windows code page."""
+    head = first_bytes(path)
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 40:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    if 0 in head.rstrip(b"\0"):
+        raise InputError("is not a text file.", path)
+    decoder = codecs.getincrementaldecoder("utf-8")()
+    try:
+        with path.open("rb") as file:
+            while chunk := file.read(_CHUNK):
+                decoder.decode(chunk)
+            decoder.decode(b"", final=True)
+    except UnicodeDecodeError:
+        return GUESSED_CODE_PAGE
+    return "utf-8"

@@ -1,0 +1,1 @@
+"""The window: widgets and plots only."""
