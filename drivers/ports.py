@@ -1,0 +1,114 @@
+"""What the engine needs of a rig. Everything here is in volts and seconds: calibration is the station's business."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+SYNC_THRESHOLD = 1.65
+
+
+class DeviceError(Exception):
+    """An instrument failed, or cannot do what was asked. The text names it."""
+
+    def __init__(self, device: str, cause: str) -> None:
+        super().__init__(f"{device}: {cause}")
+
+
+@dataclass(frozen=True)
+class Train:
+    """Equal haversine pulses from the preload to `peak`; endless if `cycles` is None."""
+
+    peak: float
+    cycles: int | None
+
+
+@dataclass(frozen=True)
+class Rest:
+    seconds: float
+
+
+@dataclass(frozen=True)
+class Schedule:
+    period: float
+    pulse: float
+    """The loaded part of each period. A continuous sine is a pulse as long as its period."""
+    preload: float
+    highest: float
+    """The peak that is furthest from zero. All levels have its sign."""
+    max_trim: float
+    steps: Callable[[], Iterator[Train | Rest]]
+    """Starts afresh at each call, and may never end."""
+
+
+@dataclass(frozen=True)
+class Samples:
+    first: int
+    """The number of samples that came before these."""
+    volts: np.ndarray
+    """float32, a row for each input."""
+
+
+class Device(Protocol):
+    def open(self) -> str:
+        """Connect, make sure that it is the right instrument, leave it harmless, and return its identity."""
+
+    def close(self) -> None:
+        """Release it. May be called at any time, and more than once."""
+
+
+class Loader(Device, Protocol):
+    """Plays a schedule on its own clock, and raises Sync at the start of each pulse.
+
+    A call may take seconds: the engine makes them from a thread of their own, one at a time.
+    """
+
+    def refusal(self, schedule: Schedule) -> str | None:
+        """Why it cannot play this, without touching the instrument."""
+
+    def prepare(self, schedule: Schedule) -> None:
+        """Take the schedule and verify every setting. The command stays between zero and the preload."""
+
+    def seat(self, seconds: float) -> None:
+        """Ramp to the preload."""
+
+    def start(self) -> None:
+        """Play the schedule once, then hold the preload."""
+
+    def trim(self, gain: float) -> None:
+        """Scale each peak's height above the preload, until the next `prepare`."""
+
+    def hold(self) -> None:
+        """Go back to the preload, no later than the end of the running cycle."""
+
+    def stop(self) -> None:
+        """Command zero load at once."""
+
+    def check(self) -> None:
+        """Raise DeviceError if the instrument is no longer doing as it was told."""
+
+
+class Daq(Device, Protocol):
+    full_scale: float
+    """The volts at which an input saturates."""
+
+    def refusal(self, inputs: Mapping[str, int], rate: float) -> str | None:
+        """Why it cannot sample these, without touching the instrument."""
+
+    def start(self, inputs: Mapping[str, int], rate: float) -> None:
+        """Sample the inputs, whose rows come in this order. The names are the station's channels."""
+
+    def read(self) -> Samples:
+        """The next samples, without a gap, within 0.1 s; perhaps none. Lost or doubtful data is a DeviceError."""
+
+
+class Interlock(Device, Protocol):
+    """Keeps the hydraulics enabled only while it is fed. Once they have dropped, only `enable` brings them back."""
+
+    def enable(self, timeout: float) -> None: ...
+
+    def feed(self) -> None:
+        """Raise DeviceError if the hydraulics have dropped."""
+
+    def disable(self) -> None: ...

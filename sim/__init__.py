@@ -1,0 +1,1 @@
+"""A simulated specimen and load frame, behind the same ports as a real rig."""

@@ -1,0 +1,132 @@
+"""The simulator's Loader: turns a schedule into command and Sync samples."""
+
+import copy
+import math
+from collections.abc import Iterator
+from functools import lru_cache
+from itertools import tee
+
+import numpy as np
+
+from drivers.ports import DeviceError, Rest, Schedule, Train
+from sim.frame import FULL_SCALE
+
+NAME = "Simulated loader"
+
+
+def _haversine(phase: np.ndarray, pulse: float) -> tuple[np.ndarray, np.ndarray]:
+    return np.where(phase < pulse, np.sin(np.pi * phase / pulse) ** 2, 0), phase < pulse / 2
+
+
+@lru_cache(maxsize=4)
+def _one_period(period: int, pulse: float) -> tuple[np.ndarray, np.ndarray]:
+    return _haversine(np.arange(period), pulse)
+
+
+class Player:
+    def __init__(self, rate: float) -> None:
+        self._rate = rate
+        self._sample = 0
+        self._schedule: Schedule | None = None
+        self._steps: Iterator[Train | Rest] = iter(())
+        self._step: Train | Rest | None = None
+        self._begin = self._end = 0.0
+        self._ramp = (0.0, 1.0, 0.0, 0.0)  # first and last sample, first and last volts
+        self._gain = 1.0
+
+    def open(self) -> str:
+        return NAME
+
+    def refusal(self, schedule: Schedule) -> str | None:
+        if abs(schedule.highest) > FULL_SCALE:
+            return f"the highest load needs a command of {schedule.highest:.3g} V, and the limit is {FULL_SCALE:g} V"
+        return None
+
+    def prepare(self, schedule: Schedule) -> None:
+        if refusal := self.refusal(schedule):
+            raise DeviceError(NAME, refusal)
+        self._schedule, self._step, self._gain = schedule, None, 1.0
+
+    def seat(self, seconds: float) -> None:
+        now = float(np.interp(self._sample, self._ramp[:2], self._ramp[2:]))
+        self._ramp = (
+            self._sample,
+            self._sample + max(1.0, seconds * self._rate),
+            now,
+            self._prepared.preload,
+        )
+
+    def start(self) -> None:
+        self._steps, self._end = self._prepared.steps(), float(self._sample)
+        self._advance()
+
+    def trim(self, gain: float) -> None:
+        self._gain = min(gain, self._prepared.max_trim)
+
+    def hold(self) -> None:
+        self._steps = iter(())
+        if isinstance(self._step, Train):
+            begun = math.floor((self._sample - 1 - self._begin) / self._period + 1e-9) + 1
+            self._end = min(self._end, self._begin + begun * self._period)
+
+    def stop(self) -> None:
+        self._step, self._ramp = None, (0.0, 1.0, 0.0, 0.0)
+
+    def check(self) -> None:
+        """Nothing can have gone wrong with it."""
+
+    def close(self) -> None:
+        self.stop()
+
+    def snapshot(self) -> "Player":
+        twin = copy.copy(self)
+        self._steps, twin._steps = tee(self._steps)
+        return twin
+
+    def restore(self, snapshot: "Player") -> None:
+        vars(self).update(vars(snapshot))
+
+    def render(self, count: int) -> tuple[np.ndarray, np.ndarray]:
+        first, self._sample = self._sample, self._sample + count
+        if first >= self._ramp[1]:
+            command = np.full(count, self._ramp[3])
+        else:
+            command = np.interp(np.arange(first, self._sample), self._ramp[:2], self._ramp[2:])
+        sync = np.zeros(count, bool)
+        position = first
+        while self._step is not None and position < self._sample:
+            stop = math.ceil(min(self._end - 1e-6, self._sample))
+            if isinstance(self._step, Train) and stop > position:
+                shape, sync[position - first : stop - first] = self._pulses(position, stop)
+                command[position - first : stop - first] += (self._step.peak - self._ramp[3]) * self._gain * shape
+            position = max(position, stop)
+            if position < self._sample:
+                self._advance()
+        return command, sync
+
+    @property
+    def _prepared(self) -> Schedule:
+        if self._schedule is None:
+            raise DeviceError(NAME, "it has no schedule")
+        return self._schedule
+
+    @property
+    def _period(self) -> float:
+        return round(self._prepared.period * self._rate, 9)
+
+    def _advance(self) -> None:
+        self._step, self._begin = next(self._steps, None), self._end
+        if isinstance(self._step, Train):
+            self._end += math.inf if self._step.cycles is None else self._step.cycles * self._period
+        elif self._step is not None:
+            self._end += round(self._step.seconds * self._rate)
+
+    def _pulses(self, first: int, stop: int) -> tuple[np.ndarray, np.ndarray]:
+        period, pulse = self._period, self._prepared.pulse * self._rate
+        if not (period.is_integer() and self._begin.is_integer()):
+            return _haversine((np.arange(first, stop) - self._begin + 1e-6) % period, pulse)
+        phase = int((first - self._begin) % period)
+        shape, sync = (
+            np.tile(values, -(-(phase + stop - first) // int(period))) for values in _one_period(int(period), pulse)
+        )
+        return shape[phase : phase + stop - first], sync[phase : phase + stop - first]

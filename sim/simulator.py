@@ -1,0 +1,135 @@
+"""The whole simulated rig, in one process: the three ports, and the clock that they share.
+
+Time moves in ticks. Flat out, many ticks come in one block; when the engine finds something to act on in the middle,
+the simulator goes back to the end of that tick. So every speed gives the same run.
+"""
+
+import time
+from collections.abc import Mapping
+from typing import Any
+
+from drivers.ports import DeviceError, Samples
+from sim.frame import FULL_SCALE, Frame, Traits
+from sim.player import Player
+from sim.specimen import Disc
+
+TICK_SECONDS = 0.02
+_LARGEST_BLOCK = 32_000
+
+
+class SimulatedInterlock:
+    NAME = "Simulated interlock"
+
+    def __init__(self, frame: Frame) -> None:
+        self._frame = frame
+        self._timeout = self._fed = 0.0
+
+    def open(self) -> str:
+        return self.NAME
+
+    def enable(self, timeout: float) -> None:
+        self._timeout, self._fed, self._frame.pressure = timeout * self._frame.rate, self._frame.sample, True
+
+    def feed(self) -> None:
+        if not self._frame.pressure:
+            raise DeviceError(self.NAME, "the hydraulics have dropped")
+        self._fed = self._frame.sample
+
+    def disable(self) -> None:
+        self._frame.pressure = False
+
+    def close(self) -> None:
+        self.disable()
+
+    def watch(self) -> None:
+        """Called between blocks, so a long block that is fed afterwards does no harm."""
+        if self._frame.sample - self._fed > self._timeout:
+            self.disable()
+
+
+class Simulator:
+    """Is the Daq and the engine's clock, and has the other two ports. `speed` None is flat out."""
+
+    full_scale = FULL_SCALE
+    can_wait = True
+
+    def __init__(
+        self,
+        disc: Disc,
+        traits: Traits,
+        rate: float,
+        seed: int,
+        speed: float | None,
+        checkpoint: Mapping[str, Any] | None = None,
+    ) -> None:
+        self.frame = Frame(disc, traits, rate, seed)
+        self.loader, self.interlock = Player(rate), SimulatedInterlock(self.frame)
+        if checkpoint:
+            self.frame.specimen.damage, self.frame.specimen.highest_load = (
+                checkpoint["damage"],
+                checkpoint["highest_load"],
+            )
+        self._speed, self._idle = speed, False
+        self._tick = max(1, round(TICK_SECONDS * rate))
+        self._ticks_ahead = 1
+        self._due: float | None = None
+        self._inputs: list[int] = []
+        self._before = self.frame.snapshot(), self.loader.snapshot()
+
+    def open(self) -> str:
+        return "Simulated acquisition"
+
+    def refusal(self, inputs: Mapping[str, int], rate: float) -> str | None:
+        return None if all(0 <= number < 8 for number in inputs.values()) else "its inputs are numbered 0 to 7"
+
+    def start(self, inputs: Mapping[str, int], rate: float) -> None:
+        self._inputs = list(inputs.values())
+
+    def read(self) -> Samples:
+        self.interlock.watch()
+        return self._generate(self._paced_ticks() * self._tick)
+
+    def close(self) -> None:
+        self._inputs = []
+
+    def rewind(self, sample: int) -> Samples | None:
+        """Give the last block again, ending with the tick that holds `sample`; None if it does already."""
+        first, end = self._before[0][0].sample, self.frame.sample
+        wanted = (max(sample, first) // self._tick + 1) * self._tick
+        if wanted >= end:
+            return None
+        self.frame.restore(self._before[0])
+        self.loader.restore(self._before[1])
+        self._ticks_ahead = max(25, (wanted - first) // self._tick)
+        if self._due is not None:
+            self._due -= (end - wanted) / self.frame.rate / (self._pace or 1)
+        return self._generate(wanted - first)
+
+    def wait_for_person(self, waiting: bool) -> None:
+        if waiting != self._idle:
+            self._idle, self._due = waiting, None
+
+    def checkpoint(self) -> dict[str, Any]:
+        return {"damage": self.frame.specimen.damage, "highest_load": self.frame.specimen.highest_load}
+
+    def monotonic(self) -> float:
+        return time.monotonic()
+
+    @property
+    def _pace(self) -> float | None:
+        return 1.0 if self._idle else self._speed
+
+    def _paced_ticks(self) -> int:
+        ticks = self._ticks_ahead = min(2 * self._ticks_ahead, _LARGEST_BLOCK // self._tick)
+        if self._pace is None:
+            return ticks
+        ticks = max(1, min(ticks, round(self._pace)))
+        now = time.monotonic()
+        # After a hold-up it carries on from here, and does not race to catch up.
+        self._due = max(self._due or now, now - 0.5) + ticks * self._tick / self.frame.rate / self._pace
+        time.sleep(max(0.0, self._due - now))
+        return ticks
+
+    def _generate(self, count: int) -> Samples:
+        first, self._before = self.frame.sample, (self.frame.snapshot(), self.loader.snapshot())
+        return Samples(first, self.frame.run(*self.loader.render(count), self._inputs))

@@ -1,0 +1,110 @@
+"""An asphalt disc under diametral load.
+
+Only its life comes from measurements. Its deformations are assumptions, shaped so that the service life falls where
+Cowher and Kennedy found it.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.signal import lfilter
+
+from sim import mixes
+
+_MODULUS = 2200.0  # MPa, undamaged
+_HORIZONTAL, _VERTICAL = 0.62, 3.59  # deformation × modulus × height / load, for Poisson's ratio 0.35
+_DELAYED = ((0.45, 0.07), (0.5, 15.0))  # Kelvin elements: share of the elastic compliance, and seconds
+_VERTICAL_CREEP = 1.8
+_SPLIT = (1.2, 3.0)  # mm by which the halves part, horizontally and vertically
+_SPLIT_SECONDS, _RELEASE_SECONDS = 0.025, 0.003
+_LOADS = np.linspace(0, 12_000, 4801)
+_DAMAGES = np.linspace(0, 1, 2001)
+
+
+@dataclass(frozen=True)
+class Disc:
+    """In mm."""
+
+    height: float = 48.0
+    diameter: float = 101.85
+    strip_width: float = 12.7
+    mix: str = mixes.DEFAULT_MIX
+    sequence_effect: float = 0.0
+    """A pulse does (highest load so far / its own peak) ** sequence_effect times its usual damage."""
+
+    def centre_stress(self, load: np.ndarray) -> np.ndarray:
+        """The line-load solution, less what a strip of this width takes off it."""
+        ratio = self.strip_width / self.diameter
+        return 2 * load / (math.pi * self.height * self.diameter) * (2 * math.sqrt(1 - ratio**2) - 1)
+
+
+class Specimen:
+    """Attributes are replaced and never changed in place, so a shallow copy is a snapshot."""
+
+    def __init__(self, disc: Disc, rate: float, random: np.random.Generator) -> None:
+        self.disc, self._rate = disc, rate
+        self.variate = float(random.standard_normal())
+        self._damage_per_pulse = 1 / mixes.life(disc.mix, self.variate, disc.centre_stress(_LOADS))
+        self._creep = _creep_curve(random)
+        softening = 1 - 0.12 * -np.expm1(-_DAMAGES / 0.05) - 0.2 * _DAMAGES - 0.45 * _DAMAGES**8
+        self._compliance = 1 / (_MODULUS * random.lognormal(0, 0.08) * disc.height * softening)
+        self._poles = [math.exp(-1 / (rate * seconds)) for _, seconds in _DELAYED]
+        self._delayed = [np.zeros(1) for _ in _DELAYED]
+        self.damage = 0.0
+        self.highest_load = 1.0
+        self._potential = 0.0
+        self._broken_for: int | None = None
+
+    @property
+    def broken(self) -> bool:
+        return self.damage >= 1
+
+    def respond(self, load: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The load that it carries, and its horizontal and vertical deformation, as the frame pushes with `load`."""
+        damage = self._accumulate(load)
+        age = self._seconds_broken(damage)
+        if age is not None:
+            load = load * np.exp(-age / _RELEASE_SECONDS)
+        felt = load
+        states = []
+        for (share, _), pole, state in zip(_DELAYED, self._poles, self._delayed, strict=True):
+            delayed, state = lfilter([share * (1 - pole)], [1, -pole], load, zi=state)
+            felt = np.add(delayed, felt, out=delayed)
+            states.append(state)
+        self._delayed = states
+        elastic = felt * np.interp(damage, _DAMAGES, self._compliance)
+        creep = np.interp(damage, _DAMAGES, self._creep)
+        horizontal, vertical = _HORIZONTAL * elastic + creep, _VERTICAL * elastic + _VERTICAL_CREEP * creep
+        if age is not None:
+            parted = -np.expm1(-age / _SPLIT_SECONDS)
+            horizontal, vertical = horizontal + _SPLIT[0] * parted, vertical + _SPLIT[1] * parted
+        return load, horizontal, vertical
+
+    def _accumulate(self, load: np.ndarray) -> np.ndarray:
+        """Damage grows while the load rises, by the rise of 1/N(load): each pulse adds 1/N of its own peak."""
+        potential = np.interp(load, _LOADS, self._damage_per_pulse)
+        if self.disc.sequence_effect:
+            highest = np.maximum.accumulate(np.maximum(load, self.highest_load))
+            potential *= (highest / np.maximum(load, 1.0)) ** self.disc.sequence_effect
+            self.highest_load = float(highest[-1])
+        growth = np.maximum(np.diff(potential, prepend=self._potential), 0)
+        growth[0] += self.damage
+        damage = np.cumsum(growth, out=growth)
+        self._potential, self.damage = float(potential[-1]), float(damage[-1])
+        return damage
+
+    def _seconds_broken(self, damage: np.ndarray) -> np.ndarray | None:
+        if not self.broken:
+            return None
+        before = -int(np.searchsorted(damage, 1)) if self._broken_for is None else self._broken_for
+        self._broken_for = before + len(damage)
+        return np.maximum(np.arange(before, self._broken_for), 0) / self._rate
+
+
+def _creep_curve(random: np.random.Generator) -> np.ndarray:
+    """Permanent horizontal deformation against damage."""
+    size, service = 0.25 * random.lognormal(0, 0.15), random.uniform(0.76, 0.84)
+    onset = service - 0.22
+    tertiary = (1 - service) * (np.maximum(_DAMAGES - onset, 0) / (service - onset)) ** 3
+    return np.asarray(size * (0.35 * -np.expm1(-_DAMAGES / 0.035) + _DAMAGES + tertiary))
