@@ -1,0 +1,7 @@
+# yaml-language-server: $schema=../program.schema.json
+# Simple loading, as in Cowher and Kennedy (1975). Put in your own specimen's id and dimensions.
+name: 16 psi
+specimen: {id: "1", mix: limestone, height: 1.890 in, diameter: 4.010 in}
+reference: ../tables/cowher-kennedy-simple.csv
+blocks:
+  - {stress: 16 psi, until: fracture}

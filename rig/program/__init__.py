@@ -1,0 +1,1 @@
+"""Programs: what is to be done to one specimen."""

@@ -1,0 +1,234 @@
+"""A program file, key by key."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, PlainValidator, WithJsonSchema, model_validator
+
+from analysis.specimen.geometry import Geometry
+from analysis.units import Quantity
+from rig.files.fields import (
+    MAX_COUNT,
+    AnyCase,
+    Count,
+    Duration,
+    Force,
+    KeyProblem,
+    Length,
+    Mass,
+    Section,
+    Seed,
+    Share,
+    Stress,
+    Temperature,
+    Text,
+    measured,
+    quantity,
+    whole,
+)
+
+UNTIL_FRACTURE = "until fracture"
+DEFAULT_PULSE_SECONDS = 0.4
+WATCHED_KINDS = {"load": "force", "horizontal": "length", "vertical": "length", "temperature": "temperature"}
+
+Dimension = Annotated[Quantity, quantity("length", low="10 mm", high="500 mm"), measured("length")]
+Action = Annotated[Literal["log", "pause", "stop"], AnyCase]
+
+
+def default(text: str, description: str) -> Any:
+    return Field(text, description=description)
+
+
+class Specimen(Section):
+    id: Text = ""
+    mix: Text = ""
+    height: Dimension
+    diameter: Dimension
+    strip_width: Length = default("0.5 in", "Of the curved loading strips")
+    dry_mass: Mass | None = None
+    submerged_mass: Mass | None = None
+    saturated_mass: Mass | None = Field(None, description="Saturated and surface-dry")
+    temperature: Temperature | None = None
+    operator: Text = ""
+    notes: Text = ""
+
+    @model_validator(mode="after")
+    def _possible(self) -> Self:
+        if self.strip_width.value > self.diameter.value / 2:
+            raise KeyProblem(f"the strip, {self.strip_width}, is wider than half the diameter.", "strip_width")
+        in_air = self.saturated_mass or self.dry_mass
+        if in_air and self.submerged_mass and self.submerged_mass.value >= in_air.value:
+            raise KeyProblem("the submerged mass must be less than the mass in air.", "submerged_mass")
+        if self.dry_mass and self.saturated_mass and self.saturated_mass.value < self.dry_mass.value:
+            raise KeyProblem("the saturated mass cannot be less than the dry mass.", "saturated_mass")
+        return self
+
+    @property
+    def geometry(self) -> Geometry:
+        return Geometry(self.height.value, self.diameter.value, self.strip_width.value)
+
+    @property
+    def bulk_specific_gravity(self) -> float | None:
+        """Dry mass over the mass of water displaced. Without a saturated mass, absorption is taken as nil."""
+        if not self.dry_mass or not self.submerged_mass:
+            return None
+        return self.dry_mass.value / ((self.saturated_mass or self.dry_mass).value - self.submerged_mass.value)
+
+    def sheet(self) -> dict[str, str]:
+        entries = {key: str(value) for key, value in self if value}
+        gravity = self.bulk_specific_gravity
+        return entries | ({"bulk_specific_gravity": f"{gravity:.3f}"} if gravity else {})
+
+
+class Pulse(Section):
+    shape: Annotated[Literal["haversine", "sine"], AnyCase] = "haversine"
+    frequency: Annotated[Quantity, quantity("frequency", low="0.1 Hz", high="30 Hz"), measured("frequency")] = default(
+        "1 Hz", "Cycles per second"
+    )
+    duration: Annotated[Quantity, quantity("time"), measured("time")] | None = Field(
+        None, description="The loaded part of a haversine's period; 0.4 s unless given"
+    )
+
+    @model_validator(mode="after")
+    def _fits(self) -> Self:
+        if self.shape == "sine" and self.duration and abs(self.duration.value / self.period - 1) > 0.01:
+            raise KeyProblem("a sine fills its period. Remove 'duration', or use a haversine.", "duration")
+        if self.seconds > self.period * (1 + 1e-9):
+            raise KeyProblem(
+                f"the pulse's duration, {self.duration or 'by default 0.4 s'}, is longer than "
+                f"its period, {self.period:.4g} s at {self.frequency}.",
+                "duration" if self.duration else "frequency",
+            )
+        return self
+
+    @property
+    def period(self) -> float:
+        return 1 / self.frequency.value
+
+    @property
+    def seconds(self) -> float:
+        if self.shape == "sine":
+            return self.period
+        return self.duration.value if self.duration else DEFAULT_PULSE_SECONDS
+
+
+class Peak(Section):
+    stress: Stress | None = Field(None, description="Peak tensile stress, preload included")
+    load: Force | None = Field(None, description="Peak load, preload included")
+
+    def one_of(self, *keys: str) -> None:
+        given = [key for key in keys if getattr(self, key) is not None]
+        if len(given) != 1:
+            choices = " or ".join(f"'{key}'" for key in keys)
+            raise KeyProblem(f"give {'only ' if given else ''}one of {choices}.", *given[-1:])
+
+
+class SpectrumLevel(Peak):
+    share: Share
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        self.one_of("stress", "load")
+        return self
+
+
+def _repeats(value: Any) -> int | str:
+    if " ".join(str(value).lower().split()) == UNTIL_FRACTURE:
+        return UNTIL_FRACTURE
+    try:
+        return whole(1, MAX_COUNT)(value)
+    except ValueError as error:
+        raise ValueError(f"{error} Give a count, or '{UNTIL_FRACTURE}'.") from None
+
+
+_REPEATS_SCHEMA = {"anyOf": [{"type": "integer", "minimum": 1}, {"const": UNTIL_FRACTURE}]}
+_BLOCK_KEYS = {
+    "rest": {"rest"},
+    "repeat": {"repeat", "blocks"},
+    "random": {"random", "seed", "cycles", "until"},
+    "stress": {"stress", "cycles", "until", "life_fraction"},
+    "load": {"load", "cycles", "until", "life_fraction"},
+}
+
+
+class Block(Peak):
+    cycles: Count | None = None
+    until: Annotated[Literal["fracture"], AnyCase] | None = None
+    life_fraction: Share | None = Field(None, description="Of the life in the program's reference")
+    rest: Annotated[Quantity, quantity("time", low="0.01 s", high="365 d"), measured("time")] | None = Field(
+        None, description="Time at the preload"
+    )
+    repeat: Annotated[int | str, PlainValidator(_repeats), WithJsonSchema(_REPEATS_SCHEMA)] | None = None
+    blocks: Annotated[list["Block"], Field(min_length=1)] | None = None
+    random: Annotated[list[SpectrumLevel], Field(min_length=1, max_length=100)] | None = None
+    seed: Seed | None = Field(None, description="Fixes the order of a random block")
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        self.one_of(*_BLOCK_KEYS)
+        kind = next(key for key in _BLOCK_KEYS if getattr(self, key) is not None)
+        if foreign := sorted(self.model_fields_set - _BLOCK_KEYS[kind]):
+            raise KeyProblem(f"'{foreign[0]}' does not belong in a block with '{kind}'.", foreign[0])
+        if kind == "repeat" and self.blocks is None:
+            raise KeyProblem("'repeat' needs 'blocks' to repeat.")
+        if "cycles" in _BLOCK_KEYS[kind]:
+            self.one_of(*(key for key in ("cycles", "until", "life_fraction") if key in _BLOCK_KEYS[kind]))
+        if self.random and abs((total := sum(level.share for level in self.random)) - 1) > 0.011:
+            raise KeyProblem(f"the shares add up to {total:.4g}, not to 1.", "random")
+        return self
+
+
+Threshold = Annotated[
+    Quantity,
+    quantity("force", "length", "temperature", positive=False),
+    measured("length", "force", "temperature"),
+]
+
+
+class Limit(Section):
+    watch: Annotated[Literal["load", "horizontal", "vertical", "temperature"], AnyCase]
+    above: Threshold | None = None
+    below: Threshold | None = None
+    action: Action = "stop"
+
+    @model_validator(mode="after")
+    def _has_threshold(self) -> Self:
+        if not self.above and not self.below:
+            raise KeyProblem("a limit needs 'above' or 'below'.")
+        for key, threshold in (("above", self.above), ("below", self.below)):
+            if threshold and threshold.unit.kind != WATCHED_KINDS[self.watch]:
+                raise KeyProblem(f"a limit on '{self.watch}' needs a unit of {WATCHED_KINDS[self.watch]}.", key)
+        return self
+
+
+class Chamber(Section):
+    target: Temperature
+    band: Annotated[Quantity, quantity("temperature", positive=False), measured("temperature")] = default(
+        "1 degC", "Either side of the target"
+    )
+    soak: Duration = default("0 s", "Time within the band before loading, and before going on after a pause")
+    outside: Action = "pause"
+
+    @model_validator(mode="after")
+    def _has_width(self) -> Self:
+        if self.band.span <= 0:
+            raise KeyProblem("the band must be above zero.", "band")
+        return self
+
+
+class Program(Section):
+    """A fatigue-rig program."""
+
+    name: Text = ""
+    specimen: Specimen
+    pulse: Pulse = Field(default_factory=lambda: Pulse.model_validate({}))
+    preload: Force = default("20 lbf", "Held between pulses")
+    preload_hold: Duration = default("5 s", "Creep under the preload is recorded for this long before the first pulse")
+    blocks: Annotated[list[Block], Field(min_length=1)]
+    runout: Count | None = Field(None, description="Ends an unbroken specimen after this many cycles")
+    reference: Text = Field("", description="A table of simple-loading lives, or a folder of runs")
+    waveforms: Annotated[Literal["scheduled", "all"], AnyCase] = "scheduled"
+    compensation: Annotated[Quantity, quantity("percentage", low="0 %", high="25 %"), measured("percentage")] = default(
+        "15 %", "The most by which pulses are scaled to meet their peaks; 0 % turns it off"
+    )
+    limits: Annotated[list[Limit], Field(max_length=50)] = []
+    temperature: Chamber | None = None

@@ -1,0 +1,80 @@
+"""A checked plan in words and figures, for `check` and for the window."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from analysis.report.sheet import Sheet
+from analysis.units import show_duration
+from rig.engine.preflight import ASSUMED_CYCLES, Outlook
+from rig.program.loading import Break, Constant, Node, Repeat
+from rig.program.plan import Plan
+
+
+def _count(cycles: int | None) -> str:
+    return "until fracture" if cycles is None else str(cycles)
+
+
+def _rows(plan: Plan, nodes: Sequence[Node], indent: str = "") -> Iterator[list[str]]:
+    def level(peak: float) -> list[str]:
+        stress = peak * plan.program.specimen.geometry.stress_per_load
+        return [plan.display.show(stress, "stress"), plan.display.show(peak, "force")]
+
+    for node in nodes:
+        if isinstance(node, Break):
+            yield [f"{indent}rest for {show_duration(node.seconds)}", "", "", ""]
+        elif isinstance(node, Constant):
+            yield [f"{indent}pulses", *level(node.peak), _count(node.cycles)]
+        elif isinstance(node, Repeat):
+            yield [f"{indent}repeat {_count(node.times)}{' times' if node.times else ''}", "", "", ""]
+            yield from _rows(plan, node.nodes, indent + "  ")
+        else:
+            yield [f"{indent}random, seed {node.seed}", "", "", _count(node.cycles)]
+            for peak, share in zip(node.peaks, node.shares, strict=True):
+                yield [f"{indent}  {share:.1%}", *level(peak), ""]
+
+
+def loading_sheet(plan: Plan) -> Sheet:
+    return Sheet("Loading", ("Block", "Stress", "Peak load", "Cycles"), list(_rows(plan, plan.nodes)))
+
+
+def _megabytes(size: float) -> str:
+    return f"{size / 1e6:,.1f} MB" if size < 1e9 else f"{size / 1e9:,.1f} GB"
+
+
+def outlook_rows(plan: Plan, outlook: Outlook) -> list[tuple[str, str]]:
+    pulse, space = (
+        plan.program.pulse,
+        f"{_megabytes(outlook.file_bytes)}; {_megabytes(outlook.peak_bytes)} while running",
+    )
+    if outlook.cycles is None or outlook.seconds is None:
+        cycles, space = "until fracture", f"{space}, for {ASSUMED_CYCLES} cycles"
+        duration = f"until fracture; {show_duration(plan.seconds(10_000))} for the first 10000 cycles"
+    elif plan.expected_life:
+        cycles = f"about {outlook.cycles:.0f}, by Miner's rule and the reference"
+        duration = f"about {show_duration(outlook.seconds)}"
+    else:
+        cycles, duration = f"{outlook.cycles:.0f}, unless it breaks first", show_duration(outlook.seconds)
+    shape = f"{pulse.shape} at {pulse.frequency}" + (
+        "" if pulse.shape == "sine" else f", loaded for {pulse.seconds:g} s"
+    )
+    return [
+        ("Pulse", f"{shape}, over a preload of {plan.program.preload}"),
+        ("Cycles", cycles),
+        ("Duration", duration),
+        ("Disk space", space),
+    ]
+
+
+def outlook_data(plan: Plan, outlook: Outlook) -> dict[str, Any]:
+    per_load = plan.program.specimen.geometry.stress_per_load
+    return {
+        "name": plan.program.name,
+        "preload_n": plan.preload,
+        "levels": [{"load_n": level.peak, "stress_mpa": level.peak * per_load} for level in plan.levels],
+        "max_cycles": int(plan.cycles) if math.isfinite(plan.cycles) else None,
+        "expected_cycles": outlook.cycles and round(outlook.cycles),
+        "expected_seconds": outlook.seconds,
+        "file_bytes": round(outlook.file_bytes),
+        "warnings": list(outlook.warnings),
+    }

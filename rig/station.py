@@ -1,0 +1,199 @@
+"""A station file: the three devices, the channels with their calibration, and the frame's limits."""
+
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, model_validator
+
+import configs
+from analysis.units import Quantity
+from rig.files.document import Document, parse, read_text
+from rig.files.fields import (
+    AnyCase,
+    Duration,
+    Force,
+    KeyProblem,
+    Length,
+    Number,
+    Section,
+    Temperature,
+    Text,
+    quantity,
+    validate,
+    whole,
+)
+
+SIM = "sim"
+PORTS = ("loader", "daq", "interlock")
+CHANNEL_KINDS = {
+    "load": "force",
+    "horizontal": "length",
+    "horizontal_2": "length",
+    "vertical": "length",
+    "temperature": "temperature",
+    "command": "force",
+}
+BASE_UNITS = {"force": "N", "length": "mm", "temperature": "degC"}
+LVDTS = ("horizontal", "horizontal_2", "vertical")
+
+Volts = Annotated[Quantity, quantity("voltage", positive=False)]
+Percentage = Annotated[Quantity, quantity("percentage", low="1 %", high="50 %")]
+
+
+def typed(text: str) -> Any:
+    return text
+
+
+class Device(BaseModel):
+    """Keys other than `driver` are that driver's settings."""
+
+    model_config = ConfigDict(extra="allow", frozen=True)
+    driver: Text
+
+
+class Wire(Section):
+    input: Annotated[int, PlainValidator(whole(0, 255))]
+
+
+class Point(Section):
+    applied: Annotated[Quantity, quantity("force", "length", "temperature", positive=False)]
+    reading: Volts
+
+
+class Calibration(Section):
+    date: date
+    serial: Text
+    valid_for: Annotated[Quantity, quantity("time")] = typed("365 d")
+    points: list[Point] = []
+
+
+class Channel(Wire):
+    """value = (volts - offset) × scale"""
+
+    scale: Annotated[Quantity, quantity(*(f"{kind} per volt" for kind in BASE_UNITS), positive=False)]
+    offset: Volts = typed("0 V")
+    calibration: Calibration | None = None
+
+
+class Channels(Section):
+    load: Channel
+    horizontal: Channel
+    horizontal_2: Channel | None = None
+    vertical: Channel
+    temperature: Channel | None = None
+    command: Channel
+    sync: Wire
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        used: dict[int, str] = {}
+        for name, channel in self:
+            if channel and used.setdefault(channel.input, name) != name:
+                raise KeyProblem(f"input {channel.input} is already that of '{used[channel.input]}'.", name, "input")
+            if not isinstance(channel, Channel):
+                continue
+            kind = CHANNEL_KINDS[name]
+            if channel.scale.unit.kind != f"{kind} per volt" or abs(channel.scale.value) < 1e-9:
+                raise KeyProblem(
+                    f"'{name}' needs a scale other than zero, in a unit such as {BASE_UNITS[kind]}/V.",
+                    name,
+                    "scale",
+                )
+            if channel.calibration and any(point.applied.unit.kind != kind for point in channel.calibration.points):
+                raise KeyProblem(f"the points of '{name}' need a unit of {kind}.", name, "calibration", "points")
+        if self.command.offset.value:
+            raise KeyProblem("the command takes no offset: 0 V must mean no load.", "command", "offset")
+        return self
+
+
+class Limits(Section):
+    load: Force
+    horizontal: Length
+    stroke: Length
+    following_error: Percentage = typed("25 %")
+    lag: Annotated[Quantity, quantity("time", low="1 ms", high="200 ms")] = typed("20 ms")
+    flat: Duration = typed("10 s")
+
+
+class Simulation(Section):
+    mix: Annotated[Literal["limestone", "gravel"], AnyCase] | None = None
+    sequence_effect: Annotated[Number, Field(ge=0, le=1)] = 0.0
+    gain: Annotated[Number, Field(gt=0, le=3)] = 0.97
+    lag: Annotated[Quantity, quantity("time", low="0.1 ms", high="1 s")] = typed("2 ms")
+    chamber_start: Temperature | None = None
+
+
+def _absent_if_none(value: Any) -> Any:
+    return None if isinstance(value, str) and value.lower() == "none" else value
+
+
+class Settings(Section):
+    name: Text = ""
+    simulated: bool = False
+    loader: Device
+    daq: Device
+    interlock: Annotated[Device | None, BeforeValidator(_absent_if_none)] = None
+    accept_no_interlock: bool = False
+    watchdog: Annotated[Quantity, quantity("time", low="1 s", high="10 s")] = typed("2 s")
+    sample_rate: Annotated[Quantity, quantity("frequency", low="100 Hz", high="10 kHz")] = typed("1000 Hz")
+    channels: Channels
+    limits: Limits
+    simulator: Simulation = Field(default_factory=lambda: Simulation.model_validate({}))
+
+    @model_validator(mode="after")
+    def _whole(self) -> Self:
+        if self.interlock is None and not self.accept_no_interlock:
+            raise KeyProblem(
+                "the station has no interlock, so nothing would stop the rig if this PC died. "
+                "Add one, or accept that with 'accept_no_interlock: true'.",
+                "interlock",
+            )
+        if len({device.driver == SIM for device in (self.loader, self.daq, self.interlock) if device}) > 1:
+            raise KeyProblem("either every device has the driver 'sim', or none.", "daq")
+        return self
+
+
+@dataclass(frozen=True)
+class Station:
+    document: Document
+    settings: Settings
+
+    @property
+    def name(self) -> str:
+        return self.settings.name or self.document.name
+
+    @property
+    def in_process(self) -> bool:
+        return self.settings.loader.driver == SIM
+
+    @property
+    def simulated(self) -> bool:
+        return self.in_process or self.settings.simulated
+
+    @property
+    def rate(self) -> float:
+        return self.settings.sample_rate.value
+
+    @cached_property
+    def inputs(self) -> dict[str, int]:
+        """In the order of the rows of samples, with Sync last."""
+        return {name: channel.input for name, channel in self.settings.channels if channel}
+
+    @cached_property
+    def channels(self) -> dict[str, Channel]:
+        """All but Sync."""
+        return {name: channel for name, channel in self.settings.channels if isinstance(channel, Channel)}
+
+
+def load_station(name: str | Path = SIM) -> Station:
+    """Read and check a station file; `sim` is the simulator."""
+    path = configs.FOLDER / "stations" / "simulator.yaml" if name == SIM else Path(name)
+    return parse_station(read_text(path), str(name))
+
+
+def parse_station(text: str, name: str) -> Station:
+    document = parse(text, name)
+    return Station(document, validate(Settings, document))
