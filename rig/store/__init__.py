@@ -1,0 +1,1 @@
+"""Run files: writing them so that none is lost, and reading them years later."""

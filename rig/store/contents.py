@@ -1,0 +1,105 @@
+"""What a run holds, whether it is in the journal or in the HDF5 file."""
+
+import uuid
+from dataclasses import dataclass, field
+from datetime import datetime
+from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from analysis.record import Event
+from analysis.specimen.reduction import ROW
+
+FORMAT = "fatigue-rig"
+FORMAT_VERSION = 1
+HOLD_UNITS = {
+    "time": "s",
+    "cycle": "1",
+    "load": "N",
+    "horizontal": "mm",
+    "vertical": "mm",
+    "temperature": "degC",
+}
+HOLD = np.dtype([(name, {"time": "<f8", "cycle": "<i8"}.get(name, "<f4")) for name in HOLD_UNITS])
+RESUMABLE = ("interrupted", "stopped", "fault")
+
+
+def journal_path(run: Path) -> Path:
+    return run.with_name(f"{run.name}.journal")
+
+
+def now() -> str:
+    return datetime.now().astimezone().isoformat(timespec="milliseconds")
+
+
+def software_version() -> str:
+    try:
+        return version("fatigue-rig")
+    except PackageNotFoundError:
+        return "unknown"
+
+
+@dataclass(frozen=True)
+class Header:
+    """What is settled before the first sample."""
+
+    specimen: dict[str, str]
+    channels: dict[str, dict[str, Any]]
+    """The stored waveforms, in order: each with `unit`, `scale`, `offset` and `scaled_unit`."""
+    setup: dict[str, Any]
+    """Geometry, display units, sample rate, period and pulse; the seed, the reference, or an import's source."""
+    program: str = ""
+    station: str = ""
+    run_id: str = field(default_factory=lambda: str(uuid.uuid4()))
+    started: str = field(default_factory=now)
+    software_version: str = field(default_factory=software_version)
+
+
+@dataclass(frozen=True)
+class State:
+    """What changes as the run goes on, and all that is needed to take it up again."""
+
+    status: str = "running"
+    reason: str = ""
+    simulated: bool = False
+    time: float = 0.0
+    date: str = ""
+    zeros: dict[str, float] | None = None
+    trim: float = 1.0
+    checkpoint: dict[str, Any] | None = None
+    pid: int | None = None
+
+
+@dataclass(frozen=True)
+class Waveform:
+    cycle: int
+    time: float
+    samples: np.ndarray
+    """float32, a row for each of the header's channels."""
+
+
+@dataclass(frozen=True)
+class Batch:
+    state: State
+    cycles: np.ndarray = field(default_factory=lambda: np.zeros(0, ROW))
+    holds: np.ndarray = field(default_factory=lambda: np.zeros(0, HOLD))
+    waveforms: tuple[Waveform, ...] = ()
+    events: tuple[Event, ...] = ()
+
+    @property
+    def size(self) -> int:
+        return self.cycles.nbytes + self.holds.nbytes + sum(waveform.samples.nbytes for waveform in self.waveforms)
+
+    @classmethod
+    def joined(cls, batches: list["Batch"]) -> "Batch":
+        if len(batches) == 1:
+            return batches[0]
+        return cls(
+            batches[-1].state,
+            np.frombuffer(b"".join(batch.cycles.tobytes() for batch in batches), ROW),
+            np.frombuffer(b"".join(batch.holds.tobytes() for batch in batches), HOLD),
+            tuple(waveform for batch in batches for waveform in batch.waveforms),
+            tuple(event for batch in batches for event in batch.events),
+        )

@@ -1,0 +1,82 @@
+"""Getting bytes onto the disk for good."""
+
+import contextlib
+import io
+import os
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+
+class StorageError(Exception):
+    """The disk does not take the run's data."""
+
+
+def write_all(file: io.RawIOBase, data: Any) -> None:
+    view = memoryview(data).cast("B")
+    while view:
+        view = view[file.write(view) :]
+
+
+def sync_folder(folder: Path) -> None:
+    # Windows cannot open a folder, and NTFS journals its names anyway.
+    with contextlib.suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
+def _patiently(action: Callable[[], object]) -> None:
+    """Windows refuses to replace or remove a file while a reader or a virus scanner has it open."""
+    for _ in range(50):
+        with contextlib.suppress(PermissionError):
+            action()
+            return
+        time.sleep(0.1)
+    action()
+
+
+def replace(source: Path, target: Path) -> None:
+    _patiently(lambda: os.replace(source, target))
+    sync_folder(target.parent)
+
+
+def remove(path: Path) -> None:
+    _patiently(lambda: path.unlink(missing_ok=True))
+    sync_folder(path.parent)
+
+
+class ShieldedFile(io.FileIO):
+    """The file under h5py while a run is written.
+
+    Its I/O lets other threads run, which HDF5's own does not always do, so a stalled disk cannot hold up the guards.
+    It also keeps write errors to itself, because HDF5 can crash on closing a file that it failed to write.
+    """
+
+    failure: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        view = memoryview(data).cast("B")
+        size = len(view)
+        try:
+            while view and not self.failure:
+                view = view[super().write(view) :]
+        except OSError as error:
+            self.failure = error
+        return size
+
+    def move(self, path: Path) -> None:
+        """Windows renames no open file, so it is closed and opened again, unnoticed by h5py."""
+        self.close()
+        replace(Path(str(self.name)), path)
+        super().__init__(path, "r+")
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self.failure = error
+            return 0

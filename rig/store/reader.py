@@ -1,0 +1,221 @@
+"""Reading a run: from its HDF5 file, or from its journal while there is one."""
+
+import contextlib
+import json
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from analysis.errors import InputError
+from analysis.record import Event, Record
+from analysis.specimen.geometry import Geometry
+from analysis.specimen.reduction import ROW
+from analysis.text import first_bytes
+from analysis.units import Display
+from rig.store import locks, seal
+from rig.store.contents import FORMAT, FORMAT_VERSION, HOLD, Batch, Header, State, Waveform, journal_path
+from rig.store.journal import JournalReader
+
+_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_ROWS_AT_ONCE, _WAVEFORMS_AT_ONCE = 50_000, 100
+_CALIBRATION = ("unit", "scale", "offset", "scaled_unit")
+
+
+def is_run(path: Path) -> bool:
+    """Whether `path` is meant as a run file, and not as a table."""
+    if path.is_dir():
+        return False
+    if path.suffix.lower() in (".h5", ".hdf5") or journal_path(path).exists():
+        return True
+    head = first_bytes(path)
+    return _SIGNATURE in (head[:8], head[seal.BLOCK_BYTES :][:8])
+
+
+def _plain(value: Any) -> Any:
+    return value.item() if isinstance(value, np.generic) else value
+
+
+class RunFile:
+    """An open HDF5 run file."""
+
+    def __init__(self, file: h5py.File) -> None:
+        self.file = file
+        attrs, waveforms = file.attrs, file["waveforms"]
+        channels = {
+            name: {key: _plain(waveforms[name].attrs[key]) for key in _CALIBRATION}
+            for name in waveforms.attrs["channels"].split()
+        }
+        program, station, setup = (file[name].asstr()[()] for name in ("program", "station", "setup"))
+        self.header = Header(
+            dict(file["specimen"].attrs), channels, json.loads(setup), program, station,
+            attrs["run_id"], attrs["started"], attrs["software_version"],
+        )  # fmt: skip
+        state = State(**json.loads(file["state"][()])) if "state" in file else State()
+        self.state = replace(state, status=attrs["status"], simulated=bool(attrs["simulated"]))
+
+    def columns(self, group: str) -> dict[str, np.ndarray]:
+        columns = {name: dataset[()] for name, dataset in self.file[group].items()}
+        length = min(map(len, columns.values()))  # they differ only in a file that was never closed
+        return {name: values[:length] for name, values in columns.items()}
+
+    def rows(self, group: str, dtype: np.dtype, first: int, stop: int) -> np.ndarray:
+        columns = {name: self.file[group][name][first:stop] for name in dtype.names or ()}
+        rows = np.zeros(min(map(len, columns.values())), dtype)
+        for name, values in columns.items():
+            rows[name] = values[: len(rows)]
+        return rows
+
+    def events(self) -> tuple[Event, ...]:
+        columns = self.columns("events")
+        return tuple(
+            Event(
+                time,
+                cycle,
+                kind.decode(),
+                message.decode(),
+                None if np.isnan(value) else value,
+                date.decode(),
+            )
+            for time, cycle, kind, message, value, date in zip(
+                *(columns[name].tolist() for name in ("time", "cycle", "kind", "message", "value", "date")),
+                strict=True,
+            )
+        )
+
+    def waveforms(self, first: int, stop: int) -> tuple[Waveform, ...]:
+        """By their positions in the file."""
+        group = self.file["waveforms"]
+        index = [group[name][first:stop].tolist() for name in ("cycle", "time", "start", "length")]
+        if not index[0]:
+            return ()
+        low, high = index[2][0], index[2][-1] + index[3][-1]
+        samples = np.stack([group[name][low:high] for name in self.header.channels])
+        return tuple(
+            Waveform(cycle, time, samples[:, start - low : start - low + length])
+            for cycle, time, start, length in zip(*index, strict=True)
+        )
+
+    def batches(self) -> Iterator[Batch]:
+        yield Batch(self.state, events=self.events())
+        for first in range(0, len(self.file["cycles/cycle"]), _ROWS_AT_ONCE):
+            yield Batch(self.state, cycles=self.rows("cycles", ROW, first, first + _ROWS_AT_ONCE))
+        for first in range(0, len(self.file["preload/time"]), _ROWS_AT_ONCE):
+            yield Batch(self.state, holds=self.rows("preload", HOLD, first, first + _ROWS_AT_ONCE))
+        for first in range(0, len(self.file["waveforms/cycle"]), _WAVEFORMS_AT_ONCE):
+            yield Batch(self.state, waveforms=self.waveforms(first, first + _WAVEFORMS_AT_ONCE))
+
+
+@contextlib.contextmanager
+def _refusing_damage(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except (OSError, KeyError, ValueError, TypeError, RuntimeError, AttributeError, MemoryError) as error:
+        raise InputError(f"is damaged or cut short, and cannot be read as a run file ({error}).", path) from None
+
+
+@contextlib.contextmanager
+def run_file(path: Path) -> Iterator[RunFile]:
+    """Damage met anywhere inside the block is an InputError too, so keep other file work out of it."""
+    head = first_bytes(path)
+    if _SIGNATURE not in head:
+        raise InputError("is empty." if not head else "is not an HDF5 file.", path)
+    with _refusing_damage(path), h5py.File(path, "r", locking=False) as file:
+        if str(file.attrs.get("format")) != FORMAT:
+            raise InputError("is an HDF5 file, but not a fatigue-rig run.", path)
+        if (version := int(file.attrs["format_version"])) > FORMAT_VERSION:
+            raise InputError(
+                f"has format version {version}, from a newer fatigue-rig; this one reads up to {FORMAT_VERSION}. "
+                "Upgrade.",
+                path,
+            )
+        yield RunFile(file)
+
+
+def make_record(
+    path: Path, header: Header, state: State, cycles: dict[str, np.ndarray], events: tuple[Event, ...]
+) -> Record:
+    geometry = header.setup.get("geometry")
+    return Record(
+        str(path),
+        state.status,
+        cycles,
+        state.simulated,
+        state.reason,
+        header.specimen,
+        Geometry(**geometry) if geometry else None,
+        Display(**header.setup["display"]),
+        events,
+    )
+
+
+class Run:
+    """A run's header, state, rows and events, as they were when it was opened."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.unfinished = journal_path(path).exists()
+        if self.unfinished:
+            try:
+                self._read_journal()
+                return
+            except FileNotFoundError:  # the engine closed the run just now
+                self.unfinished = False
+        with run_file(path) as stored:
+            self.header, self.state = stored.header, stored.state
+            self.record = make_record(path, self.header, self.state, stored.columns("cycles"), stored.events())
+            self.stored_cycles: np.ndarray = stored.file["waveforms/cycle"][()]
+        if self.state.status == "running":
+            self._mark_interrupted("This is a copy of an unfinished run without its journal, so cycles may be missing.")
+
+    def _read_journal(self) -> None:
+        live = locks.is_owned(self.path)
+        try:
+            journal = JournalReader(journal_path(self.path))
+        except InputError:
+            raise InputError(f'its journal is damaged. Run: fatigue-rig recover "{self.path}"', self.path) from None
+        self.header, self.state = journal.header, State()
+        rows, events, stored = bytearray(), list[Event](), list[int]()
+        for batch in journal.batches():
+            rows += batch.cycles.tobytes()
+            events += batch.events
+            stored += [waveform.cycle for waveform in batch.waveforms]
+            self.state = batch.state
+        table = np.frombuffer(rows, ROW)
+        self.stored_cycles = np.array(stored, int)
+        columns = {name: table[name].copy() for name in ROW.names or ()}
+        self.record = make_record(self.path, self.header, self.state, columns, tuple(events))
+        if not live:
+            self._mark_interrupted(
+                f'The run was not closed. To make its file whole, run: fatigue-rig recover "{self.path}"'
+            )
+
+    def _mark_interrupted(self, warning: str) -> None:
+        status = "interrupted" if self.state.status == "running" else self.state.status
+        self.record = replace(self.record, status=status, warnings=(warning,))
+
+    def waveform(self, cycle: int) -> dict[str, np.ndarray]:
+        """A stored cycle's samples in N, mm and °C, with their `time`. `stored_cycles` lists which there are."""
+        if cycle not in self.stored_cycles:
+            raise InputError(f"holds no waveform of cycle {cycle}.", self.path)
+        if self.unfinished:
+            with contextlib.suppress(FileNotFoundError):
+                batches = JournalReader(journal_path(self.path)).batches()
+                return self.scaled(next(one for batch in batches for one in batch.waveforms if one.cycle == cycle))
+        position = int(np.flatnonzero(self.stored_cycles == cycle)[0])
+        with run_file(self.path) as stored:
+            return self.scaled(stored.waveforms(position, position + 1)[0])
+
+    def scaled(self, waveform: Waveform) -> dict[str, np.ndarray]:
+        zeros = self.state.zeros or {}
+        signals = {
+            name: (row - channel["offset"]) * channel["scale"] - zeros.get(name, 0.0)
+            for (name, channel), row in zip(self.header.channels.items(), waveform.samples, strict=True)
+        }
+        rate = self.header.setup.get("sample_rate") or np.nan
+        return signals | {"time": waveform.time + np.arange(waveform.samples.shape[1]) / rate}

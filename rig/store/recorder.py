@@ -1,0 +1,175 @@
+"""Takes batches from the engine without ever making it wait for the disk."""
+
+import contextlib
+import threading
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+from analysis.errors import InputError
+from rig.store import disk, recovery
+from rig.store.contents import Batch, Header, State, journal_path
+from rig.store.disk import StorageError
+from rig.store.journal import JournalWriter
+from rig.store.reader import run_file
+from rig.store.writer import RunWriter
+
+SYNC_SECONDS = 0.2
+STALL_SECONDS = 20.0
+_FLUSH_SECONDS = 5.0
+_BACKLOG_BYTES = 8_000_000
+
+
+def refuse_existing(path: Path) -> None:
+    if journal_path(path).exists():
+        raise InputError(
+            "is an unfinished run, and no run is ever overwritten. Resume it, or choose another name.", path
+        )
+    if path.exists() or path.is_symlink():
+        raise InputError("exists, and no run is ever overwritten. Choose another name.", path)
+
+
+class Recorder:
+    """The journal is the record; the HDF5 file follows it, and is rebuilt from it if anything goes wrong there.
+
+    The caller owns the run.
+    """
+
+    def __init__(self, path: Path, journal: JournalWriter, writer: RunWriter) -> None:
+        self.path, self._journal = path, journal
+        self._writer: RunWriter | None = writer
+        self._changed = threading.Condition()
+        self._waiting: list[Batch] = []
+        self._waiting_bytes = 0
+        self._writing_since: float | None = None
+        self._closing = False
+        self._failure: Exception | None = None
+        self._thread = threading.Thread(target=self._work, name="recorder", daemon=True)
+        self._thread.start()
+
+    @classmethod
+    def create(cls, path: Path, header: Header, state: State) -> "Recorder":
+        refuse_existing(path)
+        return cls._start(path, header, state, None)
+
+    @classmethod
+    def reopen(cls, path: Path, header: Header, state: State) -> "Recorder":
+        """Go on with a closed run. Its contents go into a new journal first, so that is again the whole record."""
+        return cls._start(path, header, state, path)
+
+    @classmethod
+    def _start(cls, path: Path, header: Header, state: State, earlier: Path | None) -> "Recorder":
+        drafts = [name.with_name(f"{name.name}.draft") for name in (path, journal_path(path))]
+        try:
+            with contextlib.ExitStack() as undo:
+                for draft in drafts:
+                    undo.callback(draft.unlink, missing_ok=True)
+                journal = undo.enter_context(contextlib.closing(JournalWriter(drafts[1], header)))
+                writer = RunWriter(drafts[0], header, state)
+                undo.callback(writer.abandon)
+                for batch in _stored(earlier, state):
+                    journal.append(batch)
+                    writer.append(batch)
+                journal.sync()
+                journal.close()
+                disk.replace(drafts[1], journal_path(path))
+                writer.move(path)
+                journal = JournalWriter(journal_path(path), resuming=journal)
+                undo.pop_all()
+        except OSError as error:
+            raise InputError(f"cannot be written: {error.strerror or error}.", path) from None
+        return cls(path, journal, writer)
+
+    def add(self, batch: Batch, may_wait: bool = False) -> None:
+        """`may_wait` is for a simulator, which can outrun any disk and loses nothing by waiting."""
+        with self._changed:
+            self._waiting.append(batch)
+            self._waiting_bytes += batch.size
+            if self._waiting_bytes > _BACKLOG_BYTES / 4:
+                self._changed.notify_all()
+            if may_wait:
+                self._changed.wait_for(lambda: self._waiting_bytes < _BACKLOG_BYTES or self._failure, 1)
+
+    @property
+    def delay(self) -> float:
+        """Seconds for which the disk has been working on the same write."""
+        since = self._writing_since
+        return time.monotonic() - since if since else 0.0
+
+    def check(self) -> None:
+        if self._failure:
+            cause = getattr(self._failure, "strerror", None) or repr(self._failure)
+            raise StorageError(f"{self.path} cannot be written: {cause}.")
+        if self.delay > STALL_SECONDS:
+            raise StorageError(f"The disk under {self.path} has not answered for {STALL_SECONDS:g} s.")
+
+    def close(self) -> None:
+        """Raises StorageError if the run could not be closed; the journal then stays."""
+        with self._changed:
+            self._closing = True
+            self._changed.notify_all()
+        while self._thread.is_alive() and self.delay < 3 * STALL_SECONDS:
+            self._thread.join(0.1)
+        if self._thread.is_alive():
+            self.check()
+        self._journal.close()
+        try:
+            self.check()
+            self._finish()
+        except (OSError, InputError) as error:
+            raise StorageError(f"{self.path} cannot be closed: {getattr(error, 'strerror', None) or error}.") from None
+        finally:
+            self._give_up_file()
+
+    def _finish(self) -> None:
+        try:
+            if self._writer:
+                self._writer.finish()
+        except Exception:  # whatever has happened to the file, the journal can replace it
+            self._give_up_file()
+        if self._writer:
+            disk.remove(journal_path(self.path))
+        else:
+            recovery.rebuild(self.path)
+
+    def _work(self) -> None:
+        flushed, closing = time.monotonic(), False
+        while not closing and not self._failure:
+            with self._changed:
+                self._changed.wait_for(lambda: self._closing or self._waiting_bytes > _BACKLOG_BYTES / 4, SYNC_SECONDS)
+                batches, self._waiting, self._waiting_bytes, closing = self._waiting, [], 0, self._closing
+                self._changed.notify_all()
+            if batches:
+                self._writing_since = time.monotonic()
+                due = self._writing_since - flushed > _FLUSH_SECONDS
+                flushed = self._writing_since if due else flushed
+                self._write(Batch.joined(batches), due)
+                self._writing_since = None
+
+    def _write(self, batch: Batch, flush: bool) -> None:
+        try:
+            self._journal.append(batch)
+            self._journal.sync()
+        except Exception as error:
+            self._failure = error
+            return
+        try:
+            if self._writer:
+                self._writer.append(batch)
+            if self._writer and flush:
+                self._writer.flush()
+        except Exception:  # no reason to stop a test: the file is rebuilt at the end
+            self._give_up_file()
+
+    def _give_up_file(self) -> None:
+        if self._writer:
+            self._writer.abandon()
+        self._writer = None
+
+
+def _stored(path: Path | None, state: State) -> Iterator[Batch]:
+    yield Batch(state)
+    if path:
+        with run_file(path) as stored:
+            yield from (replace(batch, state=state) for batch in stored.batches())

@@ -1,0 +1,130 @@
+"""Making an unfinished run whole, and checking a finished one."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from analysis.errors import InputError
+from analysis.record import Event
+from analysis.specimen.reduction import ROW
+from analysis.text import first_bytes
+from rig.store import disk, locks, seal
+from rig.store.contents import Batch, Header, State, journal_path, now
+from rig.store.journal import JournalReader
+from rig.store.reader import run_file
+from rig.store.writer import build
+
+_ALWAYS_MEASURED = ("time", "load_peak", "load_valley", "horizontal_permanent", "vertical_permanent")
+
+
+def recover(path: str | Path) -> bool:
+    """Rebuild a run that was not closed. False if it was closed, and so is left alone."""
+    path = Path(path)
+    if not journal_path(path).exists():
+        with run_file(path) as stored:
+            if stored.state.status != "running":
+                return False
+    with locks.own_run(path):
+        try:
+            rebuild(path)
+        except OSError as error:
+            raise InputError(f"cannot be rebuilt: {error.strerror or error}. Nothing was changed.", path) from None
+    return True
+
+
+def rebuild(path: Path) -> None:
+    """The caller owns the run. The old file and the journal stay until the new file is verified and in place."""
+    try:
+        journal = JournalReader(journal_path(path)) if journal_path(path).exists() else None
+    except InputError:
+        journal = JournalReader(journal_path(path), _stored_header(path))
+    finished = path.exists() and seal.is_sealed(path) and seal.is_intact(path)
+    if journal and finished and _stored_header(path).run_id != journal.header.run_id:
+        raise InputError("is a finished run, but the journal beside it belongs to another. Rename one of them.", path)
+    header = journal.header if journal else _stored_header(path)
+    merger = _Merger(path, journal)
+    build(path, header, merger.batches())
+    if merger.damaged and journal:
+        disk.replace(journal.path, journal.path.with_name(f"{journal.path.name}.damaged"))
+    else:
+        disk.remove(journal_path(path))
+
+
+def _stored_header(path: Path) -> Header:
+    with run_file(path) as stored:
+        return stored.header
+
+
+class _Merger:
+    """The journal's batches, with the rows that it lacks taken from the old HDF5 file where that has them."""
+
+    def __init__(self, path: Path, journal: JournalReader | None) -> None:
+        self._path, self._journal = path, journal
+        self._state, self._cycle = State(), 0
+        self.damaged = False
+
+    def batches(self) -> Iterator[Batch]:
+        empty = True
+        for batch in self._journal.batches() if self._journal else ():
+            empty, self._state = False, batch.state
+            if len(batch.cycles):
+                yield from self._fill(int(batch.cycles["cycle"][0]) - 1)
+                self._cycle = int(batch.cycles["cycle"][-1])
+            yield batch
+        self.damaged = bool(self._journal and self._journal.gaps)
+        if empty:
+            yield from self._without_journal()
+        if self.damaged:
+            yield self._note("damage", "Part of the journal was damaged: waveforms and events there are lost.")
+        if self._state.status == "running":
+            self._state = replace(self._state, status="interrupted", reason="The engine ended without closing the run.")
+            yield self._note("interrupted", f"Recovered after cycle {self._cycle}.")
+
+    def _note(self, kind: str, message: str) -> Batch:
+        return Batch(self._state, events=(Event(self._state.time, self._cycle, kind, message, None, now()),))
+
+    def _fill(self, last: int) -> Iterator[Batch]:
+        if last > self._cycle:
+            yield self._salvage(last)
+        if last > self._cycle:
+            yield self._note("damage", f"The rows of cycles {self._cycle + 1} to {last} are lost.")
+
+    def _salvage(self, last: int) -> Batch:
+        """Each chunk of the old file has a checksum, and what was never written reads as NaN."""
+        try:
+            with run_file(self._path) as stored:
+                rows = stored.rows("cycles", ROW, self._cycle, last)
+        except InputError:
+            return Batch(self._state)
+        sound = rows["cycle"] == self._cycle + 1 + np.arange(len(rows))
+        for name in _ALWAYS_MEASURED:
+            sound &= np.isfinite(rows[name])
+        rows = rows[: int(np.argmin(np.append(sound, False)))]
+        self._cycle += len(rows)
+        return Batch(self._state, cycles=rows)
+
+    def _without_journal(self) -> Iterator[Batch]:
+        try:
+            with run_file(self._path) as stored:
+                self._state = stored.state
+                for batch in stored.batches():
+                    yield self._salvage(self._cycle + len(batch.cycles)) if len(batch.cycles) else batch
+        except InputError:
+            if self._journal is None:  # the file is all that there is, so it must not be replaced by less
+                raise
+
+
+def verify(path: str | Path) -> str | None:
+    """What is wrong with a finished run, or None if every byte is as it was when the run was closed."""
+    path = Path(path)
+    if journal_path(path).exists():
+        if locks.is_owned(path):
+            raise InputError("is still being recorded. Verify it when the test has ended.", path)
+        return f'was not closed. Run: fatigue-rig recover "{path}"'
+    first_bytes(path)
+    if seal.is_sealed(path):
+        return None if seal.is_intact(path) else "has been changed or damaged since it was closed."
+    with run_file(path):
+        return "has no checksum: it was rewritten by another program, or copied before it was closed."
