@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from pathlib import PurePath
 
 import numpy as np
 
@@ -46,6 +47,10 @@ class Record:
     @property
     def name(self) -> str:
         return self.specimen.get("id") or self.file
+
+    @property
+    def title(self) -> str:
+        return f"specimen {self.name}" if self.specimen.get("id") else PurePath(self.file).name
 
     def has(self, column: str) -> bool:
         return column in self.cycles and bool(np.isfinite(self.cycles[column]).any())

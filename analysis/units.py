@@ -30,7 +30,7 @@ class Unit:
 
 
 # kind: {spellings, the first being the symbol: size in base units}
-_VOCABULARY = {
+_VOCABULARY: dict[str, dict[str, float]] = {
     "force": {
         "N newton newtons": 1,
         "kN": 1e3,
@@ -38,7 +38,7 @@ _VOCABULARY = {
         "kip kips": 1e3 * _POUND_FORCE,
         "kgf": 9.80665,
     },
-    "length": {"mm": 1, 'in inch inches "': _INCH, "cm": 10, "m": 1e3, "µm um micron microns": 1e-3, "mil mils": _INCH / 1e3},
+    "length": {"mm": 1, 'in inch inches "': _INCH, "cm": 10, "m": 1e3, "µm um micron microns": 1e-3, "mil": 0.0254},
     "stress": {"MPa N/mm2": 1, "psi": _PSI, "kPa kN/m2": 1e-3, "ksi": 1e3 * _PSI, "Pa": 1e-6, "GPa": 1e3},
     "time": {
         "s sec secs second seconds": 1,
@@ -54,7 +54,7 @@ _VOCABULARY = {
     "strain": {"µε microstrain ue µstrain ustrain µm/m um/m": 1e-6, "strain mm/mm m/m in/in": 1},
     "temperature": {"°C degC C celsius": 1, "°F degF F fahrenheit": 5 / 9},
     "angle": {"deg ° degree degrees": 1},
-}  # fmt: skip
+}
 _US_SYMBOLS = {"lbf", "kip", "in", "mil", "psi", "ksi", "°F"}
 _QUOTIENTS = {"speed": ("length", "time")} | {
     f"{kind} per volt": (kind, "voltage") for kind in ("force", "length", "temperature")

@@ -43,17 +43,11 @@ class Fit:
 
     def log_life(self, stress: float | np.ndarray, probability: float = 0.5) -> np.ndarray:
         """Log of the cycles by which that share of specimens has failed."""
-        return np.asarray(
-            self.intercept + self.slope * np.log10(stress) + self.scale * self._variate(probability)
-        )
+        return np.asarray(self.intercept + self.slope * np.log10(stress) + self.scale * self._variate(probability))
 
     def failure_probability(self, stress: float | np.ndarray, cycles: float | np.ndarray) -> np.ndarray:
-        z = (np.log10(cycles) - self.intercept - self.slope * np.log10(stress)) / max(
-            self.scale, _LEAST_SCATTER
-        )
-        return np.asarray(
-            -np.expm1(-np.exp(np.minimum(z, 50))) if self.distribution == "weibull" else special.ndtr(z)
-        )
+        z = (np.log10(cycles) - self.intercept - self.slope * np.log10(stress)) / max(self.scale, _LEAST_SCATTER)
+        return np.asarray(-np.expm1(-np.exp(np.minimum(z, 50))) if self.distribution == "weibull" else special.ndtr(z))
 
     def error(self, stress: float | np.ndarray, probability: float = 0.5) -> np.ndarray:
         """The standard error of `log_life`."""
@@ -119,14 +113,10 @@ def least_squares(stress: np.ndarray, cycles: np.ndarray) -> Fit:
     covariance = np.zeros((3, 3))
     covariance[:2, :2] = np.array([[np.square(x).mean(), -x.mean()], [-x.mean(), 1]]) * variance / spread
     covariance[2, 2] = variance / (2 * (count - 2))
-    return Fit(
-        "least squares", "lognormal", intercept, slope, variance**0.5, count, span, _as_tuples(covariance)
-    )
+    return Fit("least squares", "lognormal", intercept, slope, variance**0.5, count, span, _as_tuples(covariance))
 
 
-def _terms(
-    z: np.ndarray, failed: np.ndarray, distribution: Distribution
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _terms(z: np.ndarray, failed: np.ndarray, distribution: Distribution) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each specimen's log likelihood, with its first and second derivative in `z`."""
     if distribution == "weibull":
         hazard = np.exp(np.minimum(z, 200))
@@ -165,9 +155,7 @@ def _maximise(
                 p, (value, gradient, hessian) = trial, result
                 break
         if p[-1] > 1 / _LEAST_SCATTER:
-            raise NoFit(
-                "the failures lie exactly on one line, as tied lives do, so their scatter cannot be estimated"
-            )
+            raise NoFit("the failures lie exactly on one line, as tied lives do, so their scatter cannot be estimated")
     raise NoFit(f"the maximum-likelihood fit did not converge in {_MAX_STEPS} steps")
 
 
@@ -183,9 +171,7 @@ def maximum_likelihood(
     try:
         p, covariance, value = _maximise(design, failed, distribution, np.array([0, guess, 1]) * precision)
     except np.linalg.LinAlgError:
-        raise NoFit(
-            "the maximum-likelihood fit did not converge: the data leave the line undetermined"
-        ) from None
+        raise NoFit("the maximum-likelihood fit did not converge: the data leave the line undetermined") from None
     scale = 1 / p[2]
     slope, offset = p[1] * scale, (p[0] - p[1] * x.mean()) * scale
     jacobian = scale * np.array([[1, -x.mean(), -offset], [0, 1, -slope], [0, 0, -scale]])

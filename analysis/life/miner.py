@@ -55,9 +55,7 @@ def miner(lives: Lives, reference: Lives) -> MinerResult:
         warnings.append(f"Left out as invalid: {listed(invalid)}.")
     valid = [life for life in lives.specimens if life.outcome != "invalid"]
     if unbroken := [life for life in valid if life.outcome == "runout"]:
-        warnings.append(
-            f"Unbroken, so their ratios are lower bounds and not in the means: {listed(unbroken)}."
-        )
+        warnings.append(f"Unbroken, so their ratios are lower bounds and not in the means: {listed(unbroken)}.")
     damages: dict[int, Damage] = {}
     sequences = []
     for name, members in grouped(valid, lives.series_name).items():
@@ -65,9 +63,7 @@ def miner(lives: Lives, reference: Lives) -> MinerResult:
         damages |= {id(life): _damage(life, curve) for life in members}
         if outside := sorted({s for life in members for s in life.stresses if not curve.covers(s)}):
             shown = ", ".join(f"{stress:g}" for stress in outside)
-            warnings.append(
-                f"{name}: the life at {shown} {lives.unit.symbol} is extrapolated beyond the reference."
-            )
+            warnings.append(f"{name}: the life at {shown} {lives.unit.symbol} is extrapolated beyond the reference.")
         failed = (life for life in members if life.outcome == "failed")
         for stresses, alike in sorted(grouped(failed, lambda life: life.stresses).items()):
             sequences.append(_sequence(name, stresses, [damages[id(life)] for life in alike]))
@@ -93,6 +89,4 @@ def _sequence(name: str, stresses: tuple[float, ...], damages: list[Damage]) -> 
     predicted = geometric_mean(damage.predicted_life for damage in damages)
     ratio = fmean(damage.cycle_ratio for damage in damages)
     statistics = scatter([damage.life for damage in damages])
-    return Sequence(
-        name, stresses, life, predicted, 100 * (predicted / life - 1), ratio, statistics, tuple(damages)
-    )
+    return Sequence(name, stresses, life, predicted, 100 * (predicted / life - 1), ratio, statistics, tuple(damages))

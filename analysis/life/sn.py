@@ -59,8 +59,7 @@ def sn(lives: Lives, *, distribution: Distribution = "lognormal") -> SnResult:
         warnings.append(f"Left out as invalid: {listed(invalid)}.")
     valid = (life for life in lives.specimens if life.outcome != "invalid")
     series = [
-        _series(name, members, distribution, warnings)
-        for name, members in grouped(valid, lives.series_name).items()
+        _series(name, members, distribution, warnings) for name, members in grouped(valid, lives.series_name).items()
     ]
     return SnResult(
         lives.unit, tuple(series), tuple(life.specimen for life in invalid), lives.simulated, tuple(warnings)
@@ -83,7 +82,5 @@ def _series(name: str, members: list[Life], distribution: Distribution, warnings
     if fit and fit.slope >= 0:
         warnings.append(f"{name}: life does not fall as stress rises. Check the table.")
     if any(group.statistics.runouts and group.statistics.failures for group in groups):
-        warnings.append(
-            f"{name}: where a level has run-outs, its own statistics are of the failures, and so too low."
-        )
+        warnings.append(f"{name}: where a level has run-outs, its own statistics are of the failures, and so too low.")
     return Series(name, levels, sequences, fit)

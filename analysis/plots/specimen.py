@@ -15,9 +15,7 @@ _MAX_LEVEL_MARKS = 12
 def drawn_rows(count: int) -> np.ndarray:
     """Enough rows to draw a curve, and all of the last ones, where it turns fastest."""
     return np.unique(
-        np.append(
-            np.linspace(0, count - 1, min(count, _MAX_DRAWN)).astype(int), range(max(0, count - 50), count)
-        )
+        np.append(np.linspace(0, count - 1, min(count, _MAX_DRAWN)).astype(int), range(max(0, count - 50), count))
     ).astype(int)
 
 
@@ -25,7 +23,7 @@ def service_life_figure(result: SpecimenResult) -> Figure:
     """The creep curve with its stages and, where it applies, the construction of Cowher and Kennedy's Fig. 32."""
     record, creep = result.record, result.creep
     title = "Service life" if result.service_life else "Creep curve"
-    figure, (axes,) = new_figure(f"{title}: {record.name}", record.simulated)
+    figure, (axes,) = new_figure(f"{title} of {record.title}", record.simulated)
     column = creep_column(record)
     length = record.display.unit("length")
     direction = (column or "horizontal").split("_")[0].capitalize()
@@ -51,7 +49,7 @@ def service_life_figure(result: SpecimenResult) -> Figure:
         axes.plot(ends, length.from_base(stages.line(ends)), "--", color=GREEN, label="Secondary line")
     _construct(axes, result, x)
     axes.set_xlim(0, 1.04 * x[-1])
-    axes.legend(loc="upper left", frameon=False)
+    axes.legend(loc="upper left", framealpha=1, edgecolor="#dddddd")
     return figure
 
 
@@ -69,10 +67,11 @@ def _construct(axes: Axes, result: SpecimenResult, x: np.ndarray) -> None:
     if life := result.service_life:
         level = result.record.display.unit("length").from_base(life.deformation_mm)
         b = float(np.interp(life.cycles, result.record.cycles["cycle"], x))
-        label = f"Service life, Ns = {life.cycles:,.0f} ({life.fraction:.0%} of Nf)"
-        axes.plot(
-            [x[-1], b, b], [level, level, axes.get_ylim()[0]], color=VERMILION, linewidth=1.2, label=label
+        share = (
+            f"{life.cycle_ratio_fraction:.0%} of Σ n/N" if life.cycle_ratio_fraction else f"{life.fraction:.0%} of Nf"
         )
+        label = f"Service life, Ns = {life.cycles:,.0f} ({share})"
+        axes.plot([x[-1], b, b], [level, level, axes.get_ylim()[0]], color=VERMILION, linewidth=1.2, label=label)
         axes.plot([x[-1], b], [level, level], "o", color=VERMILION)
         for name, position, shift in (("A", x[-1], 6), ("B", b, -13)):
             axes.annotate(name, (position, level), (shift, 6), textcoords="offset points", fontweight="bold")

@@ -29,17 +29,11 @@ def marker(index: int) -> str:
     return MARKERS[index % len(MARKERS)]
 
 
-def new_figure(
-    title: str, simulated: bool = False, panels: int = 1, columns: int = 2
-) -> tuple[Figure, list[Axes]]:
+def new_figure(title: str, simulated: bool = False, panels: int = 1, columns: int = 2) -> tuple[Figure, list[Axes]]:
     columns = min(panels, columns)
     rows = -(-panels // columns)
-    figure = Figure(
-        figsize=(8, 4.8) if panels == 1 else (9.5, 0.5 + 3.3 * rows), dpi=130, layout="constrained"
-    )
-    figure.suptitle(
-        ("SIMULATED · " if simulated else "") + literal(title), x=0.01, ha="left", fontweight="bold"
-    )
+    figure = Figure(figsize=(8, 4.8) if panels == 1 else (9.5, 0.5 + 3.3 * rows), dpi=130, layout="constrained")
+    figure.suptitle(("SIMULATED · " if simulated else "") + literal(title), x=0.01, ha="left", fontweight="bold")
     panes = [figure.add_subplot(rows, columns, number + 1) for number in range(panels)]
     for axes in panes:
         axes.grid(color="#e4e4e4", linewidth=0.7)

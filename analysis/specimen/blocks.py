@@ -31,9 +31,7 @@ def find_blocks(record: Record) -> tuple[list[Block], np.ndarray]:
     rows = np.diff(starts, append=len(cycle))
     # Where only some cycles were stored, those in a gap belong to the row after it.
     counts = np.diff(cycle[starts + rows - 1], prepend=0)
-    _, firsts, of_stretch = np.unique(
-        number[starts] + 1j * target[starts], return_index=True, return_inverse=True
-    )
+    _, firsts, of_stretch = np.unique(number[starts] + 1j * target[starts], return_index=True, return_inverse=True)
     of_stretch, firsts = np.argsort(np.argsort(firsts))[of_stretch], np.sort(firsts)
     loads = _mean_peaks(record, starts, of_stretch)
     per_load = record.geometry.stress_per_load if record.geometry else np.nan

@@ -29,6 +29,8 @@ class Curve:
     weight: np.ndarray
     noise: float
     """The standard deviation of one reading."""
+    wander: float
+    """That of slow wobbles, from temperature or from mixed loading, which averaging does not remove."""
 
 
 @dataclass(frozen=True)
@@ -67,7 +69,19 @@ def thin(x: np.ndarray, y: np.ndarray) -> Curve:
     misfit = y[1:-1] - (1 - share) * y[:-2] - share * y[2:]
     spread = np.sqrt(1 / weight[1:-1] + (1 - share) ** 2 / weight[:-2] + share**2 / weight[2:])
     noise = 1.4826 * float(np.median(np.abs(misfit / spread)))
-    return Curve(x, _without_spikes(y, noise / np.sqrt(weight)), weight, noise)
+    y = _without_spikes(y, noise / np.sqrt(weight))
+    return Curve(x, y, weight, noise, _wander(x, y, noise / float(np.median(weight)) ** 0.5))
+
+
+def _wander(x: np.ndarray, y: np.ndarray, noise: float) -> float:
+    """From fourth differences over a few per cent of the test, which a creep curve's own shape hardly shows in."""
+    if len(x) < 150:
+        return 0.0
+    rough = np.interp(np.linspace(x[0], x[-1], 121), x, y)
+    for _ in range(4):
+        rough = rough[4:] - rough[:-4]
+    spread = 1.4826 * float(np.median(np.abs(rough))) / 70**0.5
+    return max(0.0, spread**2 - 2 * noise**2) ** 0.5
 
 
 def _without_spikes(y: np.ndarray, noise: np.ndarray) -> np.ndarray:
@@ -84,7 +98,7 @@ def _fits(curve: Curve, first: np.ndarray, last: np.ndarray) -> tuple[np.ndarray
     spread = sxx - sx * sx / count
     slope = (sxy - sx * sy / count) / spread
     intercept = curve.y[0] + sy / count - slope * (sx / count + curve.x.mean())
-    return slope, intercept, curve.noise / np.sqrt(spread)
+    return slope, intercept, np.hypot(curve.noise / np.sqrt(spread), 2 * curve.wander / (x[last] - x[first]))
 
 
 def find_stages(curve: Curve, secondary: tuple[float, float] | None = None) -> Stages:
@@ -101,7 +115,7 @@ def find_stages(curve: Curve, secondary: tuple[float, float] | None = None) -> S
         raise NotApplicable("the deformation does not rise steadily anywhere, so there is no secondary creep")
     accelerating = begin == 0 and _bends_upwards(curve, finish)
     departure = _running_mean(curve.y - intercept - slope * x, curve.weight)
-    noise = curve.noise / np.sqrt(np.convolve(curve.weight, np.ones(5), "same"))
+    noise = np.hypot(curve.noise / np.sqrt(np.convolve(curve.weight, np.ones(5), "same")), curve.wander)
     tolerance = 2 * noise + _STRAIGHTNESS * slope * (x[-1] - x[0])
     if secondary is None:
         begin = min(begin, int(np.flatnonzero(np.append(departure >= -tolerance, True))[0]))
@@ -134,9 +148,7 @@ def _given_window(curve: Curve, secondary: tuple[float, float]) -> tuple[np.ndar
 
 
 def _running_mean(values: np.ndarray, weight: np.ndarray) -> np.ndarray:
-    return np.asarray(
-        np.convolve(values * weight, np.ones(5), "same") / np.convolve(weight, np.ones(5), "same")
-    )
+    return np.asarray(np.convolve(values * weight, np.ones(5), "same") / np.convolve(weight, np.ones(5), "same"))
 
 
 def point_b(curve: Curve, stages: Stages, level: float, fracture: tuple[float, float]) -> float:
@@ -148,9 +160,7 @@ def point_b(curve: Curve, stages: Stages, level: float, fracture: tuple[float, f
     if y[-1] < level:
         sparse = fracture[0] - x[-1] > 0.01 * fracture[0]
         if not (sparse and fracture[1] > level):
-            raise NotApplicable(
-                "the specimen broke without tertiary creep, so the curve never reaches point A's level"
-            )
+            raise NotApplicable("the specimen broke without tertiary creep, so the curve never reaches point A's level")
         x, y = np.append(x, fracture[0]), np.append(y, fracture[1])
     if y[0] >= level:
         raise NotApplicable("the curve starts above the level of point A")

@@ -42,9 +42,7 @@ def analyze(
         try:
             curve = Reference.of(reference).curve(record.specimen.get("mix") or None, unit("MPa"))
             lives = _reference_lives(blocks, curve, record, warnings)
-            block_ratios = tuple(
-                block.cycles / life for block, life in zip(blocks, lives.tolist(), strict=True)
-            )
+            block_ratios = tuple(block.cycles / life for block, life in zip(blocks, lives.tolist(), strict=True))
             cumulative = np.cumsum(np.diff(record.cycles["cycle"], prepend=0) / lives[block_of_row])
         except NoReference as reason:
             warnings.append(f"No cycle ratio: {reason}")
@@ -53,6 +51,10 @@ def analyze(
         creep = analyze_creep(record, blocks, cumulative, secondary)
         if creep.no_service_life:
             warnings.append(f"No service life: {creep.no_service_life}.")
+        elif (life := creep.service_life) and life.high - life.low > 0.05 * record.count:
+            warnings.append(
+                f"The readings are sparse or noisy: the service life lies between {life.low} and {life.high} cycles."
+            )
     except NotApplicable as reason:
         warnings.append(f"No creep stages and no service life: {reason}.")
     return SpecimenResult(
@@ -74,14 +76,10 @@ def level_of(block: Block) -> float | None:
     return target or achieved
 
 
-def _reference_lives(
-    blocks: list[Block], curve: LifeCurve, record: Record, warnings: list[str]
-) -> np.ndarray:
+def _reference_lives(blocks: list[Block], curve: LifeCurve, record: Record, warnings: list[str]) -> np.ndarray:
     levels = [level_of(block) or 0.0 for block in blocks]
     if not all(levels):
-        raise NoReference(
-            "the record does not give the stress, which needs the load and the specimen's dimensions."
-        )
+        raise NoReference("the record does not give the stress, which needs the load and the specimen's dimensions.")
     if outside := sorted({level for level in levels if not curve.covers(level)}):
         shown = ", ".join(record.display.show(level, "stress") for level in outside[:5])
         warnings.append(f"The reference life at {shown} is extrapolated beyond the tested levels.")

@@ -1,5 +1,6 @@
 """Creep stages and service life of a record, on the right abscissa for its loading."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -7,9 +8,9 @@ import numpy as np
 
 from analysis.record import Record
 from analysis.specimen.blocks import Block
-from analysis.specimen.creep import Curve, NotApplicable, Stages, find_stages, point_b, thin
+from analysis.specimen.creep import MIN_POINTS, Curve, NotApplicable, Stages, find_stages, point_b, thin
 
-_SHORT_BLOCK = 0.05
+_SHORT_BLOCK = 0.12
 
 
 @dataclass(frozen=True)
@@ -67,29 +68,35 @@ def analyze_creep(
     def to_cycles(position: float) -> float:
         return float(np.interp(position, x, cycle)) if by_ratio else position
 
+    hint = ". With a reference, the levels before it can be used" if first else ""
+    if first and len(cycle) - first <= MIN_POINTS:
+        raise NotApplicable(f"the last level is too short to show a secondary stage{hint}")
     curve = thin(x[used], deformation[used])
     given = secondary and (float(np.interp(secondary[0], cycle, x)), float(np.interp(secondary[1], cycle, x)))
     stages = find_stages(curve, given)
     if not secondary and stages.accelerating_throughout:
         what = "the last level" if first else "the record"
-        hint = ". With a reference, the levels before it can be used" if first else ""
         raise NotApplicable(f"{what} has no secondary stage: its creep speeds up from the start{hint}")
     start, end = secondary or (to_cycles(stages.start), to_cycles(stages.end))
     service_life, why_not = None, None
     try:
         if record.status != "fractured":
-            raise NotApplicable(
-                "the construction needs the fracture life, and the record does not end in fracture"
-            )
+            raise NotApplicable("the construction needs the fracture life, and the record does not end in fracture")
         level = float(stages.line(x[-1]))
         fracture = float(x[-1]), float(deformation[-1])
         b = point_b(curve, stages, level, fracture)
         low, high = _bounds(curve, stages, fracture, b)
         cycles = to_cycles(b)
         service_life = ServiceLife(
-            round(cycles), cycles / record.count, round(start), round(end), round(to_cycles(low)), round(to_cycles(high)),
-            level, b / fracture[0] if by_ratio else None,
-        )  # fmt: skip
+            round(cycles),
+            cycles / record.count,
+            round(start),
+            round(end),
+            round(to_cycles(low)),
+            round(to_cycles(high)),
+            level,
+            b / fracture[0] if by_ratio else None,
+        )
     except NotApplicable as reason:
         why_not = str(reason)
     slowest = to_cycles(stages.slowest)
@@ -125,8 +132,8 @@ def _last_level_start(blocks: Sequence[Block]) -> int:
 
 def _bounds(curve: Curve, stages: Stages, fracture: tuple[float, float], b: float) -> tuple[float, float]:
     level = float(stages.line(fracture[0]))
-    doubt = 2 * float(
-        np.hypot(stages.slope_error * (fracture[0] - stages.slowest), curve.noise / curve.weight[-1] ** 0.5)
+    doubt = 2 * math.hypot(
+        stages.slope_error * (fracture[0] - stages.slowest), curve.noise / curve.weight[-1] ** 0.5, curve.wander
     )
     x, rising = np.append(curve.x, fracture[0]), np.maximum.accumulate(np.append(curve.y, np.inf))
     below, above = np.searchsorted(rising, [level - doubt, level + doubt])

@@ -26,9 +26,7 @@ def _lacks(found: Collection[str]) -> str | None:
 def read_curve(path: Path, options: TableOptions, fractured: bool) -> Record:
     table = Table.open(path, ROLES, _lacks, options)
     data = table.whole(MAX_ROWS)
-    values = {
-        role: column.unit.to_base(data.numbers[role]) for role, column in table.columns.items() if column.unit
-    }
+    values = {role: column.unit.to_base(data.numbers[role]) for role, column in table.columns.items() if column.unit}
     cycle = values.pop("cycle")
     if (wrong := np.flatnonzero(~(np.diff(cycle, prepend=-1) > 0) | (cycle % 1 != 0))).size:
         raise table.error("cycle numbers must be whole, and must rise from row to row.", data.lines[wrong[0]])

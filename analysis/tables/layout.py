@@ -21,9 +21,7 @@ class Column:
 
     def __str__(self) -> str:
         shown = self.unit and (self.unit.kind != COUNT or self.unit.factor != 1)
-        return f"{excerpt(self.header)} as {self.role}" + (
-            f" ({self.unit.symbol})" if self.unit and shown else ""
-        )
+        return f"{excerpt(self.header)} as {self.role}" + (f" ({self.unit.symbol})" if self.unit and shown else "")
 
 
 @dataclass(frozen=True)
@@ -86,13 +84,9 @@ def _assignments(given: Sequence[str], roles: Sequence[Role]) -> list[_Assignmen
         name = name.casefold()
         role = known.get(name) or known.get({"cycle": "cycles", "cycles": "cycle"}.get(name, ""))
         if role is None:
-            raise InputError(
-                f"--column {excerpt(text)}: this table has no such role. {suggestion(name, known)}"
-            )
+            raise InputError(f"--column {excerpt(text)}: this table has no such role. {suggestion(name, known)}")
         header, colon, unit_text = rest.rpartition(":")
-        found.append(
-            _Assignment(role, header, unit_text, rest) if colon else _Assignment(role, rest, None, rest)
-        )
+        found.append(_Assignment(role, header, unit_text, rest) if colon else _Assignment(role, rest, None, rest))
     return found
 
 
@@ -112,9 +106,7 @@ def _recognise(
 ) -> dict[str, list[tuple[int, Match]]]:
     found = {assignment.role.name: _assigned(assignment, cells) for assignment in assignments}
     taken = {index for matches in found.values() for index, _ in matches}
-    named = [
-        (i, cell) for i, cell in enumerate(cells) if cell.strip() and i not in taken and not is_number(cell)
-    ]
+    named = [(i, cell) for i, cell in enumerate(cells) if cell.strip() and i not in taken and not is_number(cell)]
     for role in roles:
         if role.name not in found:
             matches = [(i, fit) for i, cell in named if i not in taken and (fit := match(role, cell))]
@@ -221,11 +213,7 @@ def lay_out(candidate: _Candidate, roles: Sequence[Role], picks: dict[str, tuple
         unit = role.unit(spelling) if role.kinds else None
         if role.kinds and unit is None:
             example = "cycles" if COUNT in role.kinds else usual_symbols(role.kinds[0])[0]
-            cause = (
-                f"is in {excerpt(spelling)}, which is no unit of {role.kinds[0]}"
-                if spelling
-                else "has no unit"
-            )
+            cause = f"is in {excerpt(spelling)}, which is no unit of {role.kinds[0]}" if spelling else "has no unit"
             raise InputError(
                 f'the column {excerpt(header)} {cause}. Give one, as in --column "{role.name}={header}:{example}".',
                 candidate.source.name,

@@ -23,7 +23,8 @@ _STRESS = (
     r"( (level|amplitude|range|max|maximum|s|t|a|σ))*|smax"
 )
 _CYCLES = (
-    r"((no|number|num) (of )?)?(load )?(cycles?|repetitions|applications|pulses)( to (failure|fracture))?( n f?| nf| n)?"
+    r"((no|number|num) (of )?)?(load )?(cycles?|repetitions|applications|pulses)"
+    r"( to (failure|fracture))?( n f| nf| n)?"
     r"|(fatigue |fracture )?life( n f| nf| n)?( cycles)?|n ?f|lastwechsel(zahl)?|(bruch)?(last|schwing)spielzahl"
     r"|zyklen|ciclos"
 )
@@ -48,9 +49,14 @@ ROLES = (
             Role(f"cycles_{number}", rf"({_CYCLES}|n) {number}", (COUNT,)),
         )
     ),
-    Role("stress", _STRESS, _LEVEL_KINDS, r"((initial|tensile) )*(micro)?strain( (level|amplitude))?|(peak |max )?(load|force)"),
+    Role(
+        "stress",
+        _STRESS,
+        _LEVEL_KINDS,
+        r"((initial|tensile) )*(micro)?strain( (level|amplitude))?|(peak |max )?(load|force)",
+    ),
     Role("cycles", rf"{_CYCLES}|total( cycles| life)|cycles total", (COUNT,), "n"),
-)  # fmt: skip
+)
 
 _WORDS: dict[Outcome, str] = {
     "failed": r"f|fail(ed|ure)?|fractured?|broken?|cracked|ruptured?|bruch|gebrochen|versagt|rotura",
@@ -76,23 +82,17 @@ def read_lives(path: str | Path, options: TableOptions | None = None) -> Lives:
     unit = cast(Unit, table.columns[f"stress{suffixes[0]}"].unit)
     for role, column in table.columns.items():
         if column.unit and column.unit.kind not in (COUNT, unit.kind):
-            raise table.error(
-                f"{excerpt(column.header)} is in {column.unit.symbol}, but others are in {unit.symbol}."
-            )
+            raise table.error(f"{excerpt(column.header)} is in {column.unit.symbol}, but others are in {unit.symbol}.")
         if column.unit:
             factor = column.unit.factor / (1 if column.unit.kind == COUNT else unit.factor)
             data.numbers[role] = data.numbers[role].clip(-1e100, 1e100) * factor
     outcomes = _outcomes(table, data, options)
     mixes = _mixes(table, data)
-    specimens = tuple(
-        _life(table, data, row, suffixes, outcomes[row], mixes[row]) for row in range(len(data.lines))
-    )
+    specimens = tuple(_life(table, data, row, suffixes, outcomes[row], mixes[row]) for row in range(len(data.lines)))
     return Lives(specimens, unit, table.name, (table.describe(),), tuple(table.warnings))
 
 
-def _life(
-    table: Table, data: Chunk, row: int, suffixes: list[str], outcome: Outcome, mix: str | None
-) -> Life:
+def _life(table: Table, data: Chunk, row: int, suffixes: list[str], outcome: Outcome, mix: str | None) -> Life:
     def positive(role: str) -> float:
         value, header = float(data.numbers[role][row]), excerpt(table.columns[role].header)
         if math.isnan(value):
@@ -124,9 +124,7 @@ def _mixes(table: Table, data: Chunk) -> list[str | None]:
     names, spellings = data.texts["mix"], dict[str, str]()
     if any(names) and not all(names):
         line = data.lines[names.index("")]
-        raise table.error(
-            f"{excerpt(table.columns['mix'].header)} is empty here but not in other rows.", line
-        )
+        raise table.error(f"{excerpt(table.columns['mix'].header)} is empty here but not in other rows.", line)
     return [spellings.setdefault(name.casefold(), name) or None for name in names]
 
 
@@ -149,7 +147,9 @@ def _outcomes(table: Table, data: Chunk, options: TableOptions) -> list[Outcome]
     meanings = {_key(word): cast(Outcome, meaning) for word, meaning in options.outcomes.items()}
     keys = [_key(text) for text in data.texts["outcome"]]
     for key in set(keys) - set(meanings):
-        meanings |= {key: outcome for outcome, pattern in words.items() if re.fullmatch(pattern, key)}
+        for outcome, pattern in words.items():
+            if re.fullmatch(pattern, key):
+                meanings[key] = outcome
     if "" in keys and "" not in meanings and "failed" not in {meanings.get(key) for key in keys}:
         meanings[""] = "failed"  # a column that marks only the exceptions
     for line, key, text in zip(data.lines, keys, data.texts["outcome"], strict=True):

@@ -61,13 +61,9 @@ class Source:
                     yield number, cells
                     number = reader.line_num + 1
             except csv.Error:
-                raise InputError(
-                    "a quotation mark opens here and is never closed.", self.path, number
-                ) from None
+                raise InputError("a quotation mark opens here and is never closed.", self.path, number) from None
 
-    def _lines(
-        self, text: io.TextIOWrapper, raw: io.BufferedReader, progress: Progress | None
-    ) -> Iterator[str]:
+    def _lines(self, text: io.TextIOWrapper, raw: io.BufferedReader, progress: Progress | None) -> Iterator[str]:
         size = max(1, self.path.stat().st_size)
         number = 0
         try:
@@ -101,9 +97,7 @@ def candidates(path: Path, encoding: str | None, sheet: str | None) -> list[tupl
     chosen = _known_encoding(encoding) if encoding else detect_encoding(path)
     found, errors = [], []
     for delimiter in _DELIMITERS:
-        source = Source(
-            path, delimiter, chosen, guessed_encoding=not encoding and chosen == GUESSED_CODE_PAGE
-        )
+        source = Source(path, delimiter, chosen, guessed_encoding=not encoding and chosen == GUESSED_CODE_PAGE)
         rows = source.rows()
         try:
             found.append((source, list(islice(rows, HEAD_ROWS))))

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from analysis.errors import InputError, excerpt
-from analysis.tables.layout import Column, Layout, find_layout
 from analysis.tables.headers import COUNT, Role, plain
+from analysis.tables.layout import Column, Layout, find_layout
 from analysis.tables.numbers import (
     MISSING,
     OTHER_MARK,
@@ -118,11 +118,7 @@ class Table:
         """The fast path, for rows that are all alike and hold bare numbers."""
         widths = {len(cells) for _, cells in batch}
         needed = max(column.index for column in self.columns.values())
-        if (
-            len(self._marks) < len(self._numeric)
-            or len(widths) > 1
-            or not needed < min(widths) <= self.layout.cells
-        ):
+        if len(self._marks) < len(self._numeric) or len(widths) > 1 or not needed < min(widths) <= self.layout.cells:
             return None
         numbers = {}
         for column in self._numeric:
@@ -201,9 +197,7 @@ class Table:
             return max(sorted(own), key=lambda mark: sum(to_number(cell, mark) is not None for cell in cells))
         skipped = {other.index for other in self.columns.values() if not other.unit}
         others = proven_marks(c for _, row in rows[:500] for i, c in enumerate(row) if i not in skipped)
-        doubtful = next(
-            ((line, row[column.index]) for line, row in rows if is_ambiguous(row[column.index])), None
-        )
+        doubtful = next(((line, row[column.index]) for line, row in rows if is_ambiguous(row[column.index])), None)
         if doubtful is None:
             return others.pop() if len(others) == 1 else None
         line, cell = doubtful
@@ -215,9 +209,7 @@ class Table:
             return "."
         bare = [cell.strip() for cell in cells if cell.strip().isdigit()]
         if counted and bare and max(map(len, bare)) <= 3:
-            self.warn(
-                f"read {excerpt(cell)} as {cell.replace(seen, '')}, since cycles are whole numbers.", line
-            )
+            self.warn(f"read {excerpt(cell)} as {cell.replace(seen, '')}, since cycles are whole numbers.", line)
             return OTHER_MARK[seen]
         raise self.error(
             f"{excerpt(cell)} under {excerpt(column.header)} could be {to_number(cell, '.'):g} or "

@@ -1,0 +1,92 @@
+"""Following an engine from the terminal."""
+
+import contextlib
+import threading
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import typer
+from rich.live import Live
+from rich.text import Text
+
+from rig.cli.output import console, say
+from rig.control import client
+from rig.control.client import View
+from rig.control.host import on_interrupt
+from rig.engine.job import Job
+from rig.program.plan import Plan
+
+FAULT = 1
+_LOG_SECONDS = 10.0
+
+
+def progress_line(shown: View, plan: Plan | None = None) -> str:
+    parts = ["SIMULATED"] if shown["simulated"] else []
+    parts += [shown["status"] if shown["ending"] else shown["phase"], f"cycle {shown['cycle']}"]
+    if plan and (row := shown.get("row")):
+        display, per_load = plan.display, plan.program.specimen.geometry.stress_per_load
+        for label, name, factor, kind in (
+            (f"block {row['block']:.0f} at", "load_target", per_load, "stress"),
+            ("peak", "load_peak", 1, "force"),
+            ("horizontal", "horizontal_permanent", 1, "length"),
+        ):
+            if row[name] is not None:
+                parts.append(f"{label} {display.show(row[name] * factor, kind, 4 if kind != 'length' else 3)}")
+    return " | ".join(parts)
+
+
+@contextlib.contextmanager
+def _display() -> Iterator[Callable[[str, object], None]]:
+    """One line that is redrawn on a terminal; elsewhere a line at each change of state, and now and then."""
+    out = console(stderr=True)
+    if out.is_terminal:
+        with Live(console=out, auto_refresh=False) as live:
+            yield lambda line, _: live.update(Text(line), refresh=True)
+        return
+    last: tuple[object, float] = None, 0.0
+
+    def log(line: str, state: object) -> None:
+        nonlocal last
+        if state != last[0] or time.monotonic() - last[1] > _LOG_SECONDS:
+            last = state, time.monotonic()
+            say(line)
+
+    yield log
+
+
+def conclude(shown: View, path: Path) -> None:
+    """Say how the run ended, and exit with 1 if by a fault."""
+    ending = shown["ending"]
+    say(
+        f"{path}: {ending['status']}{' (SIMULATED)' if shown['simulated'] else ''}. {ending['reason']}",
+        *ending["problems"],
+    )
+    if ending["status"] in ("stopped", "fault", "interrupted"):
+        say(f'If the specimen is whole, the test can go on: fatigue-rig resume "{path}"')
+    if ending["status"] in ("fault", "interrupted") or ending["problems"]:
+        raise typer.Exit(FAULT)
+
+
+def run_job(job: Job, plan: Plan, detach: bool = False) -> View | None:
+    """Start the job's engine and show its progress. Ctrl+C stops the test; closing the terminal does not."""
+    interrupted = threading.Event()
+
+    def stop() -> None:
+        interrupted.set()
+        client.ask(job.path, "stop", "Stopped by Ctrl+C.")
+
+    with on_interrupt(stop):
+        try:
+            views = client.launch(job, interrupted.is_set)
+        except client.EngineLost as lost:
+            say(f"Error: {lost}")
+            raise typer.Exit(FAULT) from None
+        if detach:
+            say(f'The engine is running. Follow it with: fatigue-rig status "{job.path}"')
+            return None
+        with _display() as show:
+            for shown in views:
+                show(progress_line(shown, plan), (shown["phase"], shown.get("row") is None))
+    conclude(shown, job.path)
+    return shown

@@ -1,0 +1,130 @@
+"""Starting an engine in its own process, and talking to one."""
+
+import contextlib
+import json
+import socket
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from analysis.errors import InputError
+from rig.control import contacts
+from rig.store import locks
+from rig.store.contents import journal_path
+
+if TYPE_CHECKING:
+    from rig.engine.job import Job
+
+View = dict[str, Any]
+_PATIENCE = 10.0
+
+
+class EngineLost(Exception):
+    """The engine's process ended, or never started, without a word."""
+
+
+def _replies(run: Path, command: str, **fields: Any) -> Iterator[View]:
+    """Nothing at all if no engine of this user's answers for the run."""
+    # The lock tells that the contact is not a dead engine's, whose port may be someone else's by now.
+    contact = contacts.find(run) if locks.is_owned(run) else None
+    if contact is None:
+        return
+    with (
+        contextlib.suppress(OSError, ValueError),
+        socket.create_connection(("127.0.0.1", contact.port), _PATIENCE) as link,
+    ):
+        link.sendall(json.dumps({"token": contact.token, "command": command, **fields}).encode() + b"\n")
+        with link.makefile("rb") as lines:
+            for line in lines:
+                yield json.loads(line)
+
+
+def ask(run: Path, command: str, text: str = "") -> View | None:
+    """Send a request; the engine's view of things, or None if none answers."""
+    return next(iter(list(_replies(run, command, text=text[:4000]))), None)
+
+
+def status(run: str | Path) -> View:
+    """The status, the cycle and the engine's process id, from the engine or else from the file."""
+    run = Path(run)
+    return ask(run, "status") or _stored_view(run)
+
+
+def _stored_view(run: Path) -> View:
+    from rig.store.reader import Run
+
+    stored = Run(run)
+    record = stored.record
+    live = record.status == "running"
+    reason = record.reason or "The engine ended without closing the run."
+    return {
+        "status": record.status,
+        "phase": "unknown" if live else "closed",
+        "cycle": record.count,
+        "engine_pid": stored.state.pid if live else None,
+        "simulated": record.simulated,
+        "ending": None if live else {"status": record.status, "reason": reason, "problems": list(record.warnings)},
+    }
+
+
+def follow(run: Path, detailed: bool = False) -> Iterator[View]:
+    """Views until the run is over; the last has an `ending`, even if the engine died."""
+    while True:
+        for shown in _replies(run, "follow", detailed=detailed):
+            yield shown
+            if shown["ending"]:
+                return
+        if not (locks.is_owned(run) and journal_path(run).exists()):
+            yield (shown := _stored_view(run))
+            if shown["ending"]:
+                return
+        elif contacts.find(run) is None:
+            raise InputError("is being recorded by another user or another PC, and can be followed only there.", run)
+        time.sleep(0.2)
+
+
+def launch(job: "Job", cancelled: Callable[[], bool] = lambda: False, detailed: bool = False) -> Iterator[View]:
+    """Start an engine that outlives this process, and follow it. Raises InputError if it refuses the job."""
+    apart: dict[str, Any]
+    if sys.platform == "win32":
+        apart = {"creationflags": subprocess.CREATE_NO_WINDOW | subprocess.CREATE_NEW_PROCESS_GROUP}
+    else:
+        apart = {"start_new_session": True}
+    try:
+        log = contacts.home() / "engine.log"
+        with log.open("ab") as errors:
+            # -P keeps the current folder off the path, where someone's own analysis.py would hide ours.
+            command = [sys.executable, "-P", "-m", "rig.control.host"]
+            engine = subprocess.Popen(
+                command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=errors, bufsize=0, **apart
+            )
+    except OSError as error:
+        raise InputError(
+            f"the engine cannot be started: {error}. FATIGUE_RIG_HOME can name a writable folder."
+        ) from None
+    threading.Thread(target=engine.wait, name="reaper", daemon=True).start()
+    assert engine.stdin and engine.stdout
+    with engine.stdin, engine.stdout, contextlib.suppress(BrokenPipeError):
+        engine.stdin.write(json.dumps(job.to_json()).encode() + b"\n")
+        reply = json.loads(engine.stdout.readline() or "{}")
+        if "refused" in reply:
+            raise InputError(reply["refused"])
+        if "ready" in reply:
+            views = follow(job.path, detailed)
+            first = next(views)  # attached before the start, so that not even the shortest run's ending is missed
+            if not cancelled():
+                engine.stdin.write(b"go\n")
+            return _chained(first, views, job.path)
+    raise EngineLost(f"The engine ended before it started the test. See {log}.")
+
+
+def _chained(first: View, rest: Iterator[View], run: Path) -> Iterator[View]:
+    yield first
+    yield from rest
+    deadline = time.monotonic() + _PATIENCE
+    while locks.is_owned(run) and time.monotonic() < deadline:
+        time.sleep(0.02)

@@ -1,0 +1,142 @@
+"""A station's devices, ready for the engine."""
+
+import queue
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from drivers.ports import Daq, DeviceError, Interlock, Loader, Samples
+
+_CHECK_SECONDS = 1.0
+_CLOSING_SECONDS = 15.0
+
+
+class Clock(Protocol):
+    """The engine counts time in samples. This is for the rest, and for what only simulated time can do."""
+
+    can_wait: bool
+
+    def monotonic(self) -> float: ...
+
+    def rewind(self, sample: int) -> Samples | None:
+        """The last block again, cut soon after `sample`, if time can be taken back."""
+
+    def wait_for_person(self, waiting: bool) -> None: ...
+
+    def checkpoint(self) -> dict[str, Any] | None:
+        """What a simulator needs to bring back the same specimen."""
+
+
+class WallClock:
+    can_wait = False
+
+    def monotonic(self) -> float:
+        return time.monotonic()
+
+    def rewind(self, sample: int) -> None:
+        return None
+
+    def wait_for_person(self, waiting: bool) -> None:
+        """Real time goes at a person's pace anyway."""
+
+    def checkpoint(self) -> None:
+        return None
+
+
+Call = Callable[[Loader], object]
+
+
+class DirectLoader:
+    """For a loader that answers at once."""
+
+    def __init__(self, loader: Loader) -> None:
+        self.loader = loader
+
+    def send(self, call: Call) -> None:
+        call(self.loader)
+
+    def idle(self) -> bool:
+        """Whether every call has been carried out. Raises what a call or a check has raised."""
+        self.loader.check()
+        return True
+
+    def stop(self) -> None:
+        self.loader.stop()
+
+    def close(self) -> None:
+        self.loader.close()
+
+
+class BackgroundLoader(DirectLoader):
+    """Talks to the loader from a thread of its own, so that a slow reply never holds up the guards."""
+
+    def __init__(self, loader: Loader) -> None:
+        super().__init__(loader)
+        self._calls: queue.Queue[Call | None] = queue.Queue()
+        self._thread = threading.Thread(target=self._work, name="loader", daemon=True)
+        self._failure: Exception | None = None
+        self._stop_failure: Exception | None = None
+        self._stopping = False
+
+    def send(self, call: Call) -> None:
+        self._calls.put(call)
+        if self._thread.ident is None:
+            self._thread.start()
+
+    def idle(self) -> bool:
+        done = not self._calls.unfinished_tasks
+        if self._failure:
+            raise self._failure
+        return done
+
+    def stop(self) -> None:
+        """Overtakes the calls that are waiting. `close` says whether it worked."""
+        if self._thread.ident is None:
+            self.loader.stop()
+        self._stopping = True
+        self._calls.put(None)
+
+    def close(self) -> None:
+        try:
+            if self._thread.ident is not None:
+                self.stop()
+                self._thread.join(_CLOSING_SECONDS)
+            if self._thread.is_alive():
+                raise DeviceError("Loader", "it does not answer, and may still be playing.")
+            if self._stop_failure:
+                raise self._stop_failure
+        finally:
+            self.loader.close()
+
+    def _work(self) -> None:
+        while not self._stopping and not self._failure:
+            try:
+                self._carry_out_next()
+            except Exception as error:
+                self._failure = error
+        while not self._stopping:
+            self._calls.get()
+        try:
+            self.loader.stop()
+        except Exception as error:
+            self._stop_failure = error
+
+    def _carry_out_next(self) -> None:
+        try:
+            call = self._calls.get(timeout=_CHECK_SECONDS)
+        except queue.Empty:
+            self.loader.check()
+            return
+        if call and not self._stopping:
+            call(self.loader)
+        self._calls.task_done()
+
+
+@dataclass(frozen=True)
+class Bench:
+    loader: DirectLoader
+    daq: Daq
+    interlock: Interlock | None
+    clock: Clock

@@ -1,0 +1,70 @@
+"""Peak compensation: one bounded gain on every pulse's height above the preload."""
+
+import math
+
+from rig.engine.states import Alarm
+
+_DEADBAND, _NOISE_ALLOWANCE = 0.002, 0.005
+_MEMORY = 31 / 32
+_INITIAL_CYCLES = 10
+_FAILING_STIFFNESS = 0.6
+_LATENCY_SECONDS = 0.06
+
+
+class Compensator:
+    """Attributes are replaced and never changed in place, so a shallow copy is a snapshot."""
+
+    def __init__(self, preload: float, bound: float, rate: float, trim: float) -> None:
+        self._preload, self._bound, self._latency = preload, bound, round(_LATENCY_SECONDS * rate)
+        self.trim = trim
+        self.frozen = False
+        self._at_bound = False
+        self._settled_from = 0
+        self._block = 0
+        self._wanted = self._got = self._weight = 0.0
+        self._compliances: tuple[float, ...] = ()
+        self._soft_cycles = 0
+
+    def observe(self, start: int, end: int, block: int, target: float, peak: float, compliance: float) -> Alarm | None:
+        """Called for each cycle in turn."""
+        if self.frozen or not self._bound:
+            return None
+        if self.softened(compliance):
+            self.frozen = True
+            message = (
+                f"The specimen has lost {1 - _FAILING_STIFFNESS:.0%} of its stiffness: peak compensation is frozen."
+            )
+            return Alarm(end, "log", "compensation frozen", message, self.trim)
+        wanted, got = target - self._preload, peak - self._preload
+        # A pulse far short of its peak was cut off or met a breaking specimen, and says nothing about the gain.
+        if start < self._settled_from or not 0.6 * wanted < got < 1.6 * wanted:
+            return None
+        keep = _MEMORY if block == self._block else 1 / max(self._weight, 1)
+        self._block, self._weight = block, self._weight * keep + 1
+        self._wanted, self._got = self._wanted * keep + wanted, self._got * keep + got
+        error = abs(self._got - self._wanted) / (self._wanted + self._weight * self._preload)
+        if self._weight < 1.9 or error < _DEADBAND + _NOISE_ALLOWANCE / math.sqrt(self._weight):
+            return None
+        return self._adjust(end, self.trim * self._wanted / self._got)
+
+    def softened(self, compliance: float) -> bool:
+        if len(self._compliances) < _INITIAL_CYCLES:
+            self._compliances = tuple(sorted((*self._compliances, compliance)))
+            return False
+        soft = compliance * _FAILING_STIFFNESS > self._compliances[_INITIAL_CYCLES // 2] > 0
+        self._soft_cycles = self._soft_cycles + 1 if soft else 0
+        return self._soft_cycles >= 3
+
+    def _adjust(self, end: int, needed: float) -> Alarm | None:
+        trim = min(max(needed, 1 - self._bound), 1 + self._bound)
+        self._wanted = self._got = self._weight = 0.0
+        was_at_bound, self._at_bound = self._at_bound, trim != needed
+        if self._at_bound and was_at_bound and trim == self.trim:
+            return None
+        self.trim, self._settled_from = trim, end + self._latency
+        if self._at_bound:
+            message = (
+                f"Peaks need a gain of {needed:.3f}, and compensation stops at {trim:.3f}: they will miss their target."
+            )
+            return Alarm(end, "trim", "compensation limit", message, trim)
+        return Alarm(end, "trim", "compensation", f"Pulses are scaled by {trim:.4f}.", trim)

@@ -1,0 +1,260 @@
+"""The loop that reads, guards, feeds the interlock and records; and the one way out of it."""
+
+import queue
+import traceback
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from drivers.ports import DeviceError, Samples
+from rig.engine import fracture
+from rig.engine.bench import Bench
+from rig.engine.detectors import BAND
+from rig.engine.logbook import Logbook
+from rig.engine.monitor import Monitor, Scan
+from rig.engine.origin import Origin
+from rig.engine.sequencer import Sequencer
+from rig.engine.states import Alarm, Ending, Phase
+from rig.program.plan import Plan
+from rig.station import Station
+from rig.store.contents import State
+from rig.store.disk import StorageError
+from rig.store.recorder import Recorder
+
+REQUESTS = ("preload", "zero", "start", "pause", "resume", "stop", "note")
+SILENCE_SECONDS = 0.5
+EMULATED = "EMULATED"
+_SLOW_DISK_SECONDS = 1.0
+
+
+class Engine:
+    """Runs one test, once. `attended` waits for the requests `preload` and `start`."""
+
+    def __init__(
+        self,
+        plan: Plan,
+        station: Station,
+        bench: Bench,
+        recorder: Recorder,
+        state: State,
+        origin: Origin | None = None,
+        attended: bool = False,
+    ) -> None:
+        origin = origin or Origin()
+        self.plan, self.station, self.bench, self._recorder = plan, station, bench, recorder
+        self.monitor = Monitor(plan, station, bench.daq.full_scale, origin)
+        self.logbook = Logbook(plan, self.monitor, recorder, state, origin.events)
+        self._sequencer = Sequencer(plan, station, bench, self.monitor, origin, self.logbook.log, attended)
+        self._requests: queue.SimpleQueue[tuple[str, str]] = queue.SimpleQueue()
+        self._trip: Alarm | None = None
+        self._trip_cycle = 0
+        self._unrecorded: list[Scan] = []
+        self._problems: list[str] = []
+        self._streaming = self._disk_was_slow = False
+        self.ending: Ending | None = None
+        """Set when all is over and the file is closed."""
+        self.heard = bench.clock.monotonic()
+
+    @property
+    def phase(self) -> Phase:
+        return self._sequencer.phase
+
+    def request(self, name: str, text: str = "") -> None:
+        """From any thread. It is carried out after the block that is being read."""
+        if name not in REQUESTS:
+            raise ValueError(f"unknown request {name!r}")
+        self._requests.put((name, text))
+
+    def run(self) -> Ending:
+        try:
+            self._open()
+            while (ending := self._turn()) is None:
+                pass
+        except KeyboardInterrupt:
+            ending = Ending("stopped", "Stopped by Ctrl+C.")
+        except BaseException as error:
+            self._make_safe()
+            ending = Ending("fault", self._explain(error))
+        self._make_safe()
+        self.ending = self._close(ending)
+        return self.ending
+
+    def _open(self) -> None:
+        bench = self.bench
+        # The interlock comes first: opening it drops whatever an earlier engine left enabled.
+        devices = {"Interlock": bench.interlock, "Loader": bench.loader.loader, "Acquisition": bench.daq}
+        for role, device in devices.items():
+            identity = device.open() if device else "none"
+            self.logbook.log("device", f"{role}: {identity}")
+            if EMULATED in identity:
+                self.logbook.state = replace(self.logbook.state, simulated=True)
+        bench.daq.start(self.station.inputs, self.station.rate)
+        self._streaming, self.heard = True, bench.clock.monotonic()
+        self._sequencer.begin()
+
+    def _turn(self) -> Ending | None:
+        scan = self._read(self._sequencer.deadline, lambda scan: scan.alarms)
+        ending = self._react(scan) if scan else None
+        if scan and not ending:
+            if self.bench.interlock and self.phase not in (Phase.PREPARING, Phase.READY):
+                self.bench.interlock.feed()
+            self.bench.loader.idle()
+            self._check_disk()
+            self.logbook.take(self._unrecorded.pop())
+            self.monitor.course.forget_before(self.monitor.cutter.begun)
+        ending = ending or self._obey(bool(scan))
+        if scan and not ending:
+            self._sequencer.advance()
+            self.logbook.hand_over(self.bench.clock.checkpoint(), self.bench.clock.can_wait)
+        return ending or self._sequencer.ending
+
+    def _read(self, deadline: float, acted_on: Callable[[Scan], list[Alarm]]) -> Scan | None:
+        """The next block, scanned. A simulator that has run on past something to act on is taken back to it."""
+        self._streaming = False
+        block = self.bench.daq.read()
+        if not block.volts.size:
+            if self.bench.clock.monotonic() - self.heard > SILENCE_SECONDS:
+                raise DeviceError("Acquisition", f"no samples came for {SILENCE_SECONDS} s. Check its cable.")
+            self._streaming = True
+            return None
+        self.heard = self.bench.clock.monotonic()
+        block = self._cut(deadline) or block
+        before = self.monitor.snapshot()
+        scan = self.monitor.scan(block)
+        if (alarms := acted_on(scan)) and (shorter := self._cut(alarms[0].sample)):
+            self.monitor.restore(before)
+            scan = self.monitor.scan(shorter)
+        self._streaming = True
+        self._unrecorded.append(scan)
+        return scan
+
+    def _cut(self, sample: float) -> Samples | None:
+        return self.bench.clock.rewind(int(sample)) if np.isfinite(sample) else None
+
+    def _react(self, scan: Scan) -> Ending | None:
+        final = next((alarm for alarm in scan.alarms if alarm.action in ("fault", "stop")), None)
+        if final:
+            self._make_safe()
+            self._trip, self._trip_cycle = final, scan.cycle_at(final.sample)
+        for alarm in scan.alarms:
+            if alarm.action not in ("fault", "finish") and not (final and alarm.action == "trim"):
+                self.logbook.log(alarm.kind, alarm.message, alarm.value, alarm.sample, scan.cycle_at(alarm.sample))
+            if not final:
+                self._act(alarm)
+        return Ending("fault" if final.action == "fault" else "stopped", final.message) if final else None
+
+    def _act(self, alarm: Alarm) -> None:
+        if alarm.action == "trim":
+            trim = self.monitor.compensator.trim
+            self.bench.loader.send(lambda loader: loader.trim(trim))
+        elif alarm.action == "pause":
+            self._sequencer.pause(BAND if alarm.kind == BAND else "limit")
+        elif alarm.action == "finish":
+            self._sequencer.finish()
+
+    def _obey(self, sampled: bool) -> Ending | None:
+        waiting = []
+        while not self._requests.empty():
+            name, text = self._requests.get()
+            if name == "stop":
+                return Ending("stopped", text or "Stopped by the operator.")
+            if name == "note":
+                self.logbook.log("note", text)
+            elif sampled:
+                self._sequencer.obey(name)
+            else:
+                waiting.append((name, text))
+        for request in waiting:
+            self._requests.put(request)
+        return None
+
+    def _check_disk(self) -> None:
+        self._recorder.check()
+        slow = self._recorder.delay > _SLOW_DISK_SECONDS and not self.bench.clock.can_wait
+        if slow and not self._disk_was_slow:
+            self.logbook.log(
+                "slow disk", "The disk is more than a second behind. A power cut now would lose that much."
+            )
+        self._disk_was_slow = slow
+
+    def _explain(self, error: BaseException) -> str:
+        if isinstance(error, DeviceError | StorageError):
+            return str(error)
+        self.logbook.log("traceback", "".join(traceback.format_exception(error)))
+        return f"Internal error: {error!r}. The event log has the details; please report it."
+
+    def _attempt(self, what: str, step: Callable[[], object]) -> None:
+        try:
+            step()
+        except BaseException as error:  # not even Ctrl+C may skip the steps that follow
+            self._problems.append(f"{what} failed: {error or type(error).__name__}")
+
+    def _make_safe(self) -> None:
+        if self.phase in (Phase.UNLOADING, Phase.CLOSED):
+            return
+        if self.bench.interlock:
+            self._attempt("Dropping the hydraulics", self.bench.interlock.disable)
+        self._attempt("Stopping the loader", self.bench.loader.stop)
+        self._sequencer.move(Phase.UNLOADING)
+
+    def _close(self, ending: Ending) -> Ending:
+        stopped_at = self._trip.sample if self._trip else self.monitor.signals.end
+        self._attempt("Reading the last samples", lambda: self._read_aftermath(stopped_at))
+        self._attempt("Closing the acquisition", self.bench.daq.close)
+        self._attempt("Closing the loader", self.bench.loader.close)
+        if self.bench.interlock:
+            self._attempt("Closing the interlock", self.bench.interlock.close)
+        endings = [ending]
+        self._attempt("Recording the last cycles", lambda: endings.append(self._record_end(ending, stopped_at)))
+        try:
+            self._recorder.close()
+        except BaseException as error:
+            command = f'fatigue-rig recover "{self._recorder.path}"'
+            advice = f"The cycles written so far are safe in the journal. When the disk is well again, run: {command}"
+            self._problems.append(advice if str(error) == ending.reason else f"{error} {advice}")
+        self._sequencer.move(Phase.CLOSED)
+        return replace(endings[-1], problems=tuple(self._problems))
+
+    def _read_aftermath(self, stopped_at: int) -> None:
+        last = stopped_at + round(fracture.AFTERMATH_SECONDS * self.station.rate)
+        try:
+            while self._streaming and self.monitor.signals.end <= last:
+                self._read(last, lambda scan: [])
+        except DeviceError as error:
+            self.logbook.log("device", f"After the stop: {error}")
+
+    def _record_end(self, ending: Ending, stopped_at: int) -> Ending:
+        trip, logbook = self._trip, self.logbook
+        broke = trip is not None and fracture.is_fracture(self.monitor.signals, trip, self.plan.program.pulse.period)
+        for scan in [*self._unrecorded, self.monitor.finish()]:
+            logbook.take(self._applied(scan, stopped_at, broke))
+        if trip and broke:
+            ending = Ending("fractured", f"The specimen fractured in cycle {self._trip_cycle:,}.")
+            logbook.log(
+                "fracture",
+                f"{ending.reason} First sign: {trip.kind}.",
+                trip.value,
+                trip.sample,
+                self._trip_cycle,
+            )
+        elif trip and trip.action == "fault":
+            logbook.log("fault", trip.message, trip.value, trip.sample, self._trip_cycle)
+        else:
+            logbook.log(ending.status, ending.reason)
+        for problem in self._problems:
+            logbook.log("shutdown", problem)
+        logbook.finish(ending.status, ending.reason)
+        logbook.hand_over(self.bench.clock.checkpoint(), False)
+        return ending
+
+    def _applied(self, scan: Scan, stopped_at: int, broke: bool) -> Scan:
+        """Sync may run on for a moment after the stop. Such a cycle counts only if a whole specimen felt its load."""
+        felt = (
+            scan.rows["load_peak"]
+            > (self.plan.preload + np.nan_to_num(scan.rows["load_target"], nan=2 * self.plan.preload)) / 2
+        )
+        kept = (np.array(scan.starts, int) < stopped_at) | (felt & (not broke))
+        count = int(np.flatnonzero(np.append(True, kept))[-1])
+        holds = scan.holds[scan.holds["time"] < self.monitor.time(stopped_at) - 0.1]
+        return replace(scan, rows=scan.rows[:count], waveforms=scan.waveforms[:count], holds=holds)

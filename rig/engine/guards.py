@@ -1,0 +1,142 @@
+"""The checks that every sample must pass."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from rig.engine.signals import Signals
+from rig.engine.states import Alarm
+from rig.program.plan import Plan
+from rig.station import LVDTS, Station
+
+_SATURATED = 0.999
+_JUMP = 0.05  # of full scale within one sample: no specimen moves so, but a connector that comes off does
+_PERSISTENCE = 3  # samples; a single one out of line is electrical noise
+
+_Finding = tuple[int, str, str, float | None]  # position in the block, kind, message, value
+
+
+def load_floor(plan: Plan, station: Station) -> float:
+    """Errors in load that are smaller than this count as noise."""
+    return max(0.2 * plan.preload, 0.002 * station.settings.limits.load.value)
+
+
+def first_true(mask: np.ndarray) -> int | None:
+    return int(mask.argmax()) if mask.any() else None
+
+
+def _running(extreme: np.ufunc, values: np.ndarray, width: int) -> np.ndarray:
+    """The least or greatest of each sample and the `width` - 1 before it."""
+    values, covered = values.copy(), 1
+    while covered < width:
+        step = min(covered, width - covered)
+        values[step:] = extreme(values[step:], values[:-step])
+        covered += step
+    return values
+
+
+class Guards:
+    """Attributes are replaced and never changed in place, so a shallow copy is a snapshot."""
+
+    def __init__(self, plan: Plan, station: Station, full_scale: float) -> None:
+        self._limits, self._display, self._full_scale = station.settings.limits, plan.display, full_scale
+        self._names = list(station.inputs)
+        self._tolerance, self._floor = self._limits.following_error.value, load_floor(plan, station)
+        self._lag = round(self._limits.lag.value * station.rate) + 1
+        self._flat = round(self._limits.flat.value * station.rate)
+        self._highest = min(self._limits.load.value, plan.highest.peak * (1 + self._tolerance) + self._floor)
+        self._last_change = {name: 0 for name in ("load", *LVDTS) if name in station.inputs}
+        self.expect_load = False
+        """Off while the load may still be on its way, as when the hydraulics come up."""
+
+    def check(self, signals: Signals) -> list[Alarm]:
+        found = [*self._sensors(signals), *self._frame(signals), *self._following(signals)]
+        start = signals.first + signals.fresh
+        return [Alarm(start + at, "fault", kind, message, value) for at, kind, message, value in found]
+
+    def _sensors(self, signals: Signals) -> Iterator[_Finding]:
+        fresh, rail = signals.volts[:, signals.fresh :], _SATURATED * self._full_scale
+        for name, volts, low, high in zip(self._names, fresh, fresh.min(axis=1), fresh.max(axis=1), strict=True):
+            if -rail < low and high < rail:
+                continue
+            bad = int(np.argmin(np.abs(volts) < rail))
+            if np.isfinite(volts[bad]):
+                advice = "Reseat it, or check its cable." if name in LVDTS else "Check its cable and its conditioner."
+                yield (
+                    bad,
+                    "saturated",
+                    f"The {name} channel is saturated at {volts[bad]:.2f} V. {advice}",
+                    float(volts[bad]),
+                )
+            else:
+                yield (
+                    bad,
+                    "missing",
+                    f"The {name} channel gives no reading. Check its cable and its conditioner.",
+                    None,
+                )
+        start = signals.first + signals.fresh
+        for name, last in self._last_change.items():
+            volts = signals.volts[self._names.index(name), max(0, signals.fresh - 1) :]
+            step = np.abs(volts[1:] - volts[:-1]) if signals.fresh else np.abs(np.diff(volts, prepend=volts[0]))
+            if name in LVDTS and (at := first_true(step > _JUMP * self._full_scale)) is not None:
+                yield (
+                    at,
+                    "jump",
+                    f"The {name} LVDT jumped by {step[at]:.2f} V. Check its cable and its seat.",
+                    float(step[at]),
+                )
+            if (at := self._flat_at(name, step > 0, last - start, start)) is not None:
+                yield (
+                    at,
+                    "flat",
+                    f"The {name} channel has not changed for {self._limits.flat}. Check its sensor.",
+                    None,
+                )
+
+    def _flat_at(self, name: str, changed: np.ndarray, last: int, start: int) -> int | None:
+        if not self._flat:
+            return None
+        latest = len(changed) - 1 - int(changed[::-1].argmax()) if changed.any() else last
+        self._last_change = self._last_change | {name: start + latest}
+        if len(changed) - np.count_nonzero(changed) - last < self._flat:
+            return None
+        changes = np.concatenate([[last], np.flatnonzero(changed), [len(changed)]])
+        run = first_true(np.diff(changes) > self._flat)
+        return None if run is None else max(0, int(changes[run]) + self._flat)
+
+    def _frame(self, signals: Signals) -> Iterator[_Finding]:
+        for kind, name, limit, measure in (
+            ("load", "load", self._highest, "force"),
+            ("deformation", "horizontal", self._limits.horizontal.value, "length"),
+            ("stroke", "vertical", self._limits.stroke.value, "length"),
+        ):
+            values = signals.measures[name][signals.fresh :]
+            if (at := first_true(np.abs(values) > limit)) is not None:
+                value, bound = (self._display.show(float(number), measure) for number in (values[at], limit))
+                owner = (
+                    "what this program allows"
+                    if name == "load" and limit < self._limits.load.value
+                    else "the station's limit"
+                )
+                yield (
+                    at,
+                    f"{kind} limit",
+                    f"The {kind} reached {value}, beyond {owner}, {bound}.",
+                    float(values[at]),
+                )
+
+    def _following(self, signals: Signals) -> Iterator[_Finding]:
+        """The load may trail its command, so it is held to the range that the command has lately been through."""
+        back = min(signals.fresh, self._lag + _PERSISTENCE)
+        load, command = (signals.values[name][signals.fresh - back :] for name in ("load", "command"))
+        astray = load > _running(np.maximum, command, self._lag) * (1 + self._tolerance) + self._floor
+        if self.expect_load:
+            astray |= load < _running(np.minimum, command, self._lag) * (1 - self._tolerance) - self._floor
+        if astray.any() and (at := first_true(_running(np.minimum, astray, _PERSISTENCE)[back:])) is not None:
+            got, wanted = (self._display.show(float(values[back + at]), "force") for values in (load, command))
+            message = (
+                f"The load was {got} while the command was {wanted}. Check the hydraulics, "
+                "the load cell and the controller."
+            )
+            yield at, "following error", message, float(load[back + at])

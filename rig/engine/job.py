@@ -1,0 +1,190 @@
+"""A run to start or to resume: everything that is checked and taken hold of before the engine turns."""
+
+import contextlib
+import os
+import secrets
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+
+from analysis.errors import InputError, excerpt
+from analysis.life.reference import LifeCurve
+from analysis.record import Event
+from rig.engine.devices import addresses, make_bench
+from rig.engine.engine import Engine
+from rig.engine.origin import Origin
+from rig.engine.preflight import preflight, require_space
+from rig.program.plan import Plan, parse_program
+from rig.station import BASE_UNITS, CHANNEL_KINDS, Station, parse_station
+from rig.store import locks, recovery, seal
+from rig.store.contents import RESUMABLE, Header, State, journal_path, now
+from rig.store.reader import Run
+from rig.store.recorder import Recorder, refuse_existing
+
+AS_BEFORE = 0.0
+
+
+@dataclass(frozen=True)
+class Job:
+    path: Path
+    plan: Plan | None = None
+    """None resumes the run at `path`, on its own station unless another is given."""
+    station: Station | None = None
+    seed: int | None = None
+    speed: float | None = 1.0
+    """None is flat out."""
+    attended: bool = False
+
+    def to_json(self) -> dict:
+        plan, station = self.plan, self.station
+        return vars(self) | {
+            "path": str(self.path),
+            "plan": plan and [plan.document.text, plan.document.name, plan.reference and asdict(plan.reference)],
+            "station": station and [station.document.text, station.document.name],
+        }
+
+    @classmethod
+    def from_json(cls, data: dict) -> "Job":
+        plan = data["plan"] and parse_program(data["plan"][0], data["plan"][1], None, life_curve(data["plan"][2]))
+        station = data["station"] and parse_station(*data["station"])
+        return cls(Path(data["path"]), plan, station, data["seed"], data["speed"], data["attended"])
+
+
+def parse_speed(given: float | str | None) -> float | None:
+    """A job's speed from a number of times real time, `max`, or None for the speed that the run had."""
+    if given is None or str(given).lower() == "max":
+        return AS_BEFORE if given is None else None
+    try:
+        if 0.1 <= float(given) <= 1e9:
+            return float(given)
+    except ValueError:
+        pass
+    raise InputError(f"the speed must be 'max' or a number from 0.1 up, not {excerpt(str(given))}.")
+
+
+def life_curve(stored: dict | None) -> LifeCurve | None:
+    if stored is None:
+        return None
+    stresses, log_lives, counts = (tuple(stored[key]) for key in ("stresses", "log_lives", "counts"))
+    return LifeCurve(stored["name"], stresses, log_lives, counts, stored["log_sd"])
+
+
+def stored_plan(header: Header) -> Plan:
+    return parse_program(header.program, header.setup["program_file"], None, life_curve(header.setup["reference"]))
+
+
+def channel_calibrations(station: Station) -> dict[str, dict]:
+    return {
+        name: {
+            "unit": "V",
+            "scale": channel.scale.value,
+            "offset": channel.offset.value,
+            "scaled_unit": BASE_UNITS[CHANNEL_KINDS[name]],
+        }
+        for name, channel in station.channels.items()
+    }
+
+
+def _header(job: Job, plan: Plan, station: Station) -> Header:
+    program = plan.program
+    setup = {
+        "name": program.name,
+        "program_file": plan.document.name,
+        "station_file": station.document.name,
+        "geometry": asdict(program.specimen.geometry),
+        "display": asdict(plan.display),
+        "sample_rate": station.rate,
+        "period": program.pulse.period,
+        "pulse": program.pulse.seconds,
+        "reference": plan.reference and asdict(plan.reference),
+    }
+    if station.in_process:
+        setup |= {"seed": secrets.randbelow(10**9) if job.seed is None else job.seed, "speed": job.speed}
+    return Header(
+        program.specimen.sheet(),
+        channel_calibrations(station),
+        setup,
+        plan.document.text,
+        station.document.text,
+    )
+
+
+def resumable(run: Run, station: Station | None = None) -> tuple[Plan, Station]:
+    """The plan and the station with which `run` would go on."""
+    header = run.header
+    if not header.program or "reanalysis" in header.setup:
+        raise InputError("was imported or recomputed, so there is no test to resume.", run.path)
+    if run.record.status not in RESUMABLE:
+        raise InputError(f"cannot be resumed: its status is '{run.record.status}'.", run.path)
+    own = parse_station(header.station, header.setup["station_file"])
+    if station and (channel_calibrations(station), station.rate, station.simulated) != (
+        header.channels,
+        own.rate,
+        own.simulated,
+    ):
+        raise InputError(
+            "differs from the run's own station in its channels, calibration, sample rate or kind.",
+            station.document.name,
+        )
+    return stored_plan(header), station or own
+
+
+def _take_up(job: Job) -> tuple[Plan, Station, Header, State, Origin]:
+    if journal_path(job.path).exists():
+        recovery.rebuild(job.path)
+    run = Run(job.path)
+    plan, station = resumable(run, job.station)
+    if not seal.is_intact(job.path):
+        raise InputError("has been changed or damaged since it was closed, so it is not resumed.", job.path)
+    origin, header = Origin.after(run, plan, station), run.header
+    if station.document.text != header.station:
+        event = Event(
+            origin.time,
+            origin.cycles,
+            "station",
+            f"The station changed. Until now it was:\n{header.station}",
+            None,
+            now(),
+        )
+        origin, header = (
+            replace(origin, events=(*origin.events, event)),
+            replace(header, station=station.document.text),
+        )
+    return plan, station, header, run.state, origin
+
+
+@contextlib.contextmanager
+def ready_engine(job: Job) -> Iterator[Engine]:
+    """An engine that owns its run and its station, and must then be run. An InputError means that nothing has moved."""
+    with contextlib.ExitStack() as held:
+        if job.plan:
+            refuse_existing(job.path)
+        held.enter_context(locks.own_run(job.path))
+        if job.plan and job.station:
+            plan, station, state, origin = (
+                job.plan,
+                job.station,
+                State(simulated=job.station.simulated),
+                Origin(),
+            )
+            header = _header(job, plan, station)
+        else:
+            plan, station, header, state, origin = _take_up(job)
+        outlook = preflight(plan, station)
+        require_space(job.path, outlook.peak_bytes + (0 if job.plan else 3 * job.path.stat().st_size))
+        for address in addresses(station):
+            held.enter_context(locks.own_device(address, station.document.name))
+        speed = header.setup.get("speed") if job.speed == AS_BEFORE else job.speed
+        bench = make_bench(plan, station, header.setup.get("seed", 0), speed, state.checkpoint)
+        warnings = tuple(Event(origin.time, origin.cycles, "warning", text, None, now()) for text in outlook.warnings)
+        state = replace(state, status="running", reason="", date=state.date or now(), pid=os.getpid())
+        recorder = (Recorder.create if job.plan else Recorder.reopen)(job.path, header, state)
+        yield Engine(
+            plan,
+            station,
+            bench,
+            recorder,
+            state,
+            replace(origin, events=origin.events + warnings),
+            job.attended,
+        )

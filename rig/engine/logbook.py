@@ -1,0 +1,82 @@
+"""Gathers rows, waveforms and events into batches for the recorder."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from analysis.record import Event
+from rig.engine.monitor import Monitor, Scan
+from rig.program.plan import Plan
+from rig.store.contents import Batch, State, Waveform, now
+from rig.store.keeper import Keeper
+from rig.store.recorder import Recorder
+
+
+class Logbook:
+    def __init__(
+        self, plan: Plan, monitor: Monitor, recorder: Recorder, state: State, events: tuple[Event, ...]
+    ) -> None:
+        self._plan, self._monitor, self._recorder, self.state = plan, monitor, recorder, state
+        self._keeper = Keeper(plan.program.waveforms == "all")
+        self._events = list(events)
+        self._waveforms: list[Waveform] = []
+        self._scans: list[Scan] = []
+        self._block: int | None = None
+        self.last_row: np.void | None = None
+        self.last_waveform: Waveform | None = None
+        self._keeper.mark(monitor.cutter.begun)
+
+    def log(
+        self,
+        kind: str,
+        message: str,
+        value: float | None = None,
+        sample: int | None = None,
+        cycle: int | None = None,
+    ) -> None:
+        """At `sample` in `cycle`, or else now."""
+        cycle = self._monitor.cutter.begun if cycle is None else cycle
+        time = self._monitor.time(self._monitor.signals.end if sample is None else sample)
+        self._events.append(Event(time, cycle, kind, message, value, now()))
+        self._waveforms += self._keeper.mark(cycle)
+
+    def take(self, scan: Scan) -> None:
+        for waveform, block, target in zip(
+            scan.waveforms, scan.rows["block"].tolist(), scan.rows["load_target"].tolist(), strict=True
+        ):
+            if block != self._block:
+                self._block = block
+                stress = self._plan.display.show(
+                    target * self._plan.program.specimen.geometry.stress_per_load, "stress"
+                )
+                message = f"Block {block}, at {stress} ({self._plan.display.show(target, 'force')})."
+                self._events.append(Event(waveform.time, waveform.cycle, "level", message, target, now()))
+                self._waveforms += self._keeper.mark(waveform.cycle - 1)
+            self._waveforms += self._keeper.offer(waveform)
+        if len(scan.rows):
+            self.last_row, self.last_waveform = scan.rows[-1], scan.waveforms[-1]
+        if len(scan.rows) or len(scan.holds):
+            self._scans.append(scan)
+
+    def finish(self, status: str, reason: str) -> None:
+        self._waveforms += self._keeper.finish()
+        self.state = replace(self.state, status=status, reason=reason, pid=None)
+
+    def hand_over(self, checkpoint: dict | None, may_wait: bool) -> None:
+        if not (self._scans or self._events or self._waveforms):
+            return
+        monitor = self._monitor
+        self.state = replace(
+            self.state,
+            time=monitor.time(monitor.signals.end),
+            date=now(),
+            zeros=monitor.signals.zeros if monitor.zeroed else None,
+            trim=monitor.compensator.trim,
+            checkpoint=checkpoint,
+        )
+        events = tuple(sorted(self._events, key=lambda event: event.time))
+        # Copies, so that a few waveforms do not keep their whole blocks in memory.
+        waveforms = tuple(replace(waveform, samples=waveform.samples.copy()) for waveform in self._waveforms)
+        parts = [Batch(self.state, scan.rows, scan.holds) for scan in self._scans]
+        self._scans, self._events, self._waveforms = [], [], []
+        self._recorder.add(Batch.joined([*parts, Batch(self.state, waveforms=waveforms, events=events)]), may_wait)

@@ -1,0 +1,114 @@
+"""Whether a plan can run on a station, and what it will take. Nothing here touches an instrument."""
+
+import math
+import shutil
+from dataclasses import dataclass
+from datetime import date, timedelta
+from pathlib import Path
+
+from analysis.errors import InputError
+from analysis.specimen.reduction import ROW
+from rig.engine.devices import make_bench, simulated_mix
+from rig.engine.schedule import make_schedule
+from rig.program.loading import totals
+from rig.program.plan import Plan
+from rig.station import Station
+from rig.store import keeper
+from rig.store.contents import HOLD
+
+LIMIT_MARGIN = 0.02
+MIN_PULSE_SAMPLES = 20
+ASSUMED_CYCLES = 100_000
+_RESERVE_BYTES = 20_000_000
+_FRAME_BYTES = 400
+_COMPRESSION = 0.4
+
+
+@dataclass(frozen=True)
+class Outlook:
+    cycles: float | None
+    """What the specimen is expected to get; None if nothing says when it will break."""
+    seconds: float | None
+    file_bytes: float
+    peak_bytes: float
+    """With the journal. Both are for `ASSUMED_CYCLES` if `cycles` is None."""
+    warnings: tuple[str, ...]
+
+
+def preflight(plan: Plan, station: Station) -> Outlook:
+    """Raises InputError, with the line at fault, if the station cannot run the plan."""
+    program, document, limit = plan.program, plan.document, station.settings.limits.load
+    for level in plan.levels:
+        if level.peak > limit.value * (1 - LIMIT_MARGIN):
+            load = (
+                f" needs {plan.display.show(level.peak, 'force')}, which" if level.typed.unit.kind == "stress" else ""
+            )
+            where = "is beyond" if level.peak > limit.value else f"is within {LIMIT_MARGIN:.0%} of"
+            raise document.error(
+                f"a peak of {level.typed}{load} {where} the station's load limit of {limit}.", *level.place
+            )
+    if program.pulse.seconds * station.rate < MIN_PULSE_SAMPLES - 1e-9:
+        cause = (
+            f"a pulse needs {MIN_PULSE_SAMPLES} samples, "
+            f"and this one gets {program.pulse.seconds * station.rate:.3g} at {station.settings.sample_rate}."
+        )
+        raise document.error(cause, "pulse", "duration" if program.pulse.duration else "frequency")
+    if "temperature" not in station.inputs:
+        places = [("limits", n) for n, one in enumerate(program.limits) if one.watch == "temperature"]
+        for place in [("temperature",)] if program.temperature else places:
+            raise document.error(f"the station, {station.name}, has no temperature channel.", *place)
+    bench = make_bench(plan, station)
+    if refusal := bench.daq.refusal(station.inputs, station.rate):
+        raise station.document.error(f"the acquisition cannot do this: {refusal}.", "channels")
+    if refusal := bench.loader.loader.refusal(make_schedule(plan, station)):
+        raise document.error(f"the loader of {station.name} cannot play this: {refusal}.", "blocks")
+    cycles = plan.expected_life or (plan.cycles if math.isfinite(plan.cycles) else None)
+    return Outlook(
+        cycles,
+        cycles and plan.seconds(cycles),
+        *_space(plan, station, cycles or ASSUMED_CYCLES),
+        tuple(_warnings(plan, station)),
+    )
+
+
+def _space(plan: Plan, station: Station, cycles: float) -> tuple[float, float]:
+    period, spent = plan.program.pulse.period, totals(plan.nodes, cycles)
+    kept = cycles if plan.program.waveforms == "all" else keeper.expected_count(cycles, spent.blocks)
+    samples = 4 * len(station.channels) * kept * period * station.rate
+    rows = cycles * ROW.itemsize + 5 * spent.rest * HOLD.itemsize + 300 * spent.blocks
+    frames = _FRAME_BYTES * (cycles * min(1, 5 * period) + 5 * spent.rest)
+    file = 200_000 + rows + _COMPRESSION * samples
+    return file, file + rows + samples + frames
+
+
+def _warnings(plan: Plan, station: Station) -> list[str]:
+    warnings = []
+    if station.settings.interlock is None:
+        warnings.append("The station has no interlock: if this PC dies, the loader keeps playing.")
+    if station.in_process and (mix := simulated_mix(plan, station)) not in plan.program.specimen.mix.casefold():
+        warnings.append(f"The simulator knows limestone and gravel; this specimen is simulated as {mix}.")
+    for name, channel in station.channels.items():
+        calibration = channel.calibration
+        if calibration and (date.today() - calibration.date) > timedelta(
+            seconds=min(calibration.valid_for.value, 1e10)
+        ):
+            warnings.append(f"The calibration of {name} (serial {calibration.serial}, {calibration.date}) is overdue.")
+        elif not calibration and not station.simulated and name not in ("command", "temperature"):
+            warnings.append(f"The station records no calibration of {name}.")
+    if plan.reference:
+        stresses = {level.peak * plan.program.specimen.geometry.stress_per_load for level in plan.levels}
+        if outside := sorted(stress for stress in stresses if not plan.reference.covers(stress)):
+            warnings.append(
+                f"The reference does not reach {plan.display.show(outside[0], 'stress')}: that life is extrapolated."
+            )
+    return warnings
+
+
+def require_space(path: Path, needed: float) -> None:
+    free = shutil.disk_usage(path.parent).free
+    if free < needed + _RESERVE_BYTES:
+        raise InputError(
+            f"the run needs about {(needed + _RESERVE_BYTES) / 1e6:,.0f} MB, "
+            f"and its disk has {free / 1e6:,.0f} MB free.",
+            path,
+        )

@@ -1,0 +1,262 @@
+"""Takes a test from state to state: soak, seat, zero, creep, cycle, pause and go on."""
+
+import math
+from collections.abc import Callable
+
+from analysis.units import show_duration
+from rig.engine.bench import Bench
+from rig.engine.cutter import HOLD_SECONDS
+from rig.engine.detectors import BAND, BAND_RETURN
+from rig.engine.guards import load_floor
+from rig.engine.monitor import Monitor
+from rig.engine.origin import Origin
+from rig.engine.schedule import make_schedule
+from rig.engine.states import TRANSITIONS, Ending, Phase
+from rig.program.plan import Plan
+from rig.station import Station
+
+RAMP_SECONDS = 1.0
+SEATING_SECONDS = 60.0  # time for a person to reset the safety chain and bring the pressure up
+_LOOK_SECONDS = 0.25
+_HOLD_MARGIN = 0.1
+
+
+class Sequencer:
+    """Acts only at `deadline`, a sample number, or when it is told something; so its moves do not depend on speed."""
+
+    def __init__(
+        self,
+        plan: Plan,
+        station: Station,
+        bench: Bench,
+        monitor: Monitor,
+        origin: Origin,
+        log: Callable[..., None],
+        attended: bool,
+    ) -> None:
+        self._plan, self._station, self._bench, self._monitor = plan, station, bench, monitor
+        self._origin, self._log, self._attended = origin, log, attended
+        self.phase = Phase.PREPARING
+        self.deadline: float = math.inf
+        self.ending: Ending | None = None
+        self._then: Callable[[], None] = self._idle
+        self._pauses: set[str] = set()
+        self._entered = self._steady_since = 0
+        self._finishing = False
+
+    def move(self, phase: Phase) -> None:
+        if phase not in TRANSITIONS[self.phase]:
+            raise RuntimeError(f"the engine cannot go from {self.phase} to {phase}")
+        self.phase, self._entered, self._steady_since, self.deadline = phase, self._now, self._now, math.inf
+        self._bench.clock.wait_for_person(False)
+
+    def begin(self) -> None:
+        self._prepare()
+        if self._attended:
+            self.move(Phase.READY)
+            self._bench.clock.wait_for_person(True)
+        else:
+            self._after(_LOOK_SECONDS, self._pressurise)
+
+    def _prepare(self) -> None:
+        cutter, course = self._monitor.cutter, self._monitor.course
+        if cutter.last_edge is not None:
+            rested = self._seconds_since(cutter.last_edge) - self._plan.program.pulse.period
+        else:
+            rested = self._origin.rested if cutter.begun else 0.0
+        course.shorten_rest(cutter.begun + 1, rested)
+        schedule = make_schedule(self._plan, self._station, cutter.begun, course.rest_before(cutter.begun + 1))
+        self._bench.loader.send(lambda loader: loader.prepare(schedule))
+
+    def advance(self) -> None:
+        if self._now > self.deadline:
+            self.deadline = math.inf
+            self._then()
+
+    def obey(self, request: str) -> None:
+        if request == "preload" and self.phase == Phase.READY:
+            self._pressurise()
+        elif request == "start" and self._attended:
+            self._attended = False
+            self._bench.clock.wait_for_person(False)
+            self.obey("preload")
+        elif request == "zero" and self.phase == Phase.PRELOADING and not self._monitor.cutter.begun:
+            self._zero()
+        elif request == "pause":
+            self.pause("operator")
+        elif request == "resume":
+            self._pauses &= {BAND}
+            self._bench.clock.wait_for_person(False)
+
+    def pause(self, cause: str) -> None:
+        self._pauses.add(cause)
+        if self.phase == Phase.CYCLING and not self._finishing:
+            self.move(Phase.PAUSING)
+            self._hold_when_unloaded()
+
+    def finish(self) -> None:
+        """The last cycle is over; only a closing rest may remain."""
+        self._finishing = True
+        self._after(self._monitor.course.rest_before(self._monitor.cutter.begun + 1), self._end)
+
+    @property
+    def _now(self) -> int:
+        return self._monitor.signals.end
+
+    def _seconds_since(self, sample: int) -> float:
+        return (self._now - sample) / self._station.rate
+
+    def _after(self, seconds: float, then: Callable[[], None]) -> None:
+        self.deadline, self._then = self._now + round(seconds * self._station.rate) - 1, then
+
+    def _idle(self) -> None:
+        """Nothing is planned."""
+
+    def _pressurise(self) -> None:
+        if not self._bench.loader.idle():
+            return self._after(_LOOK_SECONDS, self._pressurise)
+        command = self._monitor.signals.mean("command", _LOOK_SECONDS)
+        if abs(command) > self._plan.preload + load_floor(self._plan, self._station):
+            shown = self._plan.display.show(command, "force")
+            return self._fail(
+                f"The command reads {shown} before any load was asked for. Check the loader and its read-back wire."
+            )
+        self.move(Phase.SOAKING if self._plan.program.temperature else Phase.SEATING)
+        if self._bench.interlock:
+            self._bench.interlock.enable(self._station.settings.watchdog.value)
+        self._log("hydraulics", "Hydraulics enabled.")
+        return self._soak() if self.phase == Phase.SOAKING else self._seat()
+
+    def _soaked(self) -> bool:
+        chamber = self._plan.program.temperature
+        if chamber is None:
+            return True
+        if (
+            abs(self._monitor.signals.mean("temperature", _LOOK_SECONDS) - chamber.target.value)
+            > BAND_RETURN * chamber.band.span
+        ):
+            self._steady_since = self._now + 1
+        return self._seconds_since(self._steady_since) >= chamber.soak.value
+
+    def _soak(self) -> None:
+        if not self._soaked():
+            return self._after(1, self._soak)
+        self._log(
+            "soak",
+            "The temperature has been within its band for long enough.",
+            self._monitor.signals.mean("temperature", 1),
+        )
+        self.move(Phase.SEATING)
+        return self._seat()
+
+    def _seat(self) -> None:
+        self._monitor.guards.expect_load = False
+        self._bench.loader.send(lambda loader: loader.seat(RAMP_SECONDS))
+        self._steady_since = self._now + round(RAMP_SECONDS * self._station.rate)
+        self._after(RAMP_SECONDS + _LOOK_SECONDS, self._await_preload)
+
+    def _await_preload(self) -> None:
+        load = self._monitor.signals.mean("load", _LOOK_SECONDS)
+        if not self._bench.loader.idle() or abs(load - self._plan.preload) > min(
+            load_floor(self._plan, self._station), self._plan.preload / 2
+        ):
+            self._steady_since = self._now
+        if self._seconds_since(self._steady_since) >= 2 * _LOOK_SECONDS:
+            return self._seated()
+        if self._seconds_since(self._entered) > SEATING_SECONDS:
+            shown = self._plan.display.show(load, "force")
+            return self._fail(
+                f"The load stayed at {shown} instead of reaching the preload. Is the pressure on, "
+                "and the specimen in place?"
+            )
+        return self._after(_LOOK_SECONDS, self._await_preload)
+
+    def _seated(self) -> None:
+        self.move(Phase.PRELOADING)
+        self._monitor.guards.expect_load = True
+        if not self._monitor.zeroed:
+            self._zero()
+        self._monitor.detectors.active = True
+        self._bench.clock.wait_for_person(self._attended)
+        self._after(0 if self._monitor.cutter.begun else self._plan.program.preload_hold.value, self._cycle)
+
+    def _zero(self) -> None:
+        self._monitor.zero(HOLD_SECONDS)
+        self._log("zero", "LVDTs zeroed at the preload.", self._monitor.signals.mean("load", HOLD_SECONDS))
+
+    def _cycle(self) -> None:
+        if self._attended:
+            return self._after(_LOOK_SECONDS, self._cycle)
+        if self._pauses:
+            return self._paused()
+        self.move(Phase.CYCLING)
+        if self._monitor.cutter.begun >= self._plan.cycles:
+            return self._end()
+        trim = self._monitor.compensator.trim
+        self._monitor.cutter.expect_start(self._now)
+        if trim != 1:
+            self._bench.loader.send(lambda loader: loader.trim(trim))
+        self._bench.loader.send(lambda loader: loader.start())
+        return None
+
+    def _hold_when_unloaded(self) -> None:
+        """Some loaders drop to the preload at once, so the order is given between two pulses."""
+        cutter, pulse = self._monitor.cutter, self._plan.program.pulse
+        if cutter.in_cycle and cutter.last_edge is not None:
+            phase = self._seconds_since(cutter.last_edge)
+            unloaded = min(pulse.seconds, max(pulse.period - _HOLD_MARGIN, 0.8 * pulse.seconds))
+            if pulse.period > _HOLD_MARGIN and phase < unloaded:
+                return self._after(unloaded - phase, self._hold)
+            if pulse.period - phase < _HOLD_MARGIN < pulse.period - pulse.seconds:
+                return self._after(pulse.period - phase + unloaded, self._hold)
+        return self._hold()
+
+    def _hold(self) -> None:
+        self._monitor.cutter.wind_down()
+        self._bench.loader.send(lambda loader: loader.hold())
+        self._steady_since = self._now
+        self._after(_LOOK_SECONDS, self._await_hold)
+
+    def _await_hold(self) -> None:
+        if not self._bench.loader.idle():
+            self._steady_since = self._now
+        if self._monitor.cutter.in_cycle or self._seconds_since(self._steady_since) < _LOOK_SECONDS - 1e-9:
+            if self._seconds_since(self._entered) > 3 * self._plan.program.pulse.period + 10:
+                return self._fail("The loader went on pulsing after it was told to hold.")
+            return self._after(_LOOK_SECONDS, self._await_hold)
+        return self._paused()
+
+    def _paused(self) -> None:
+        self.move(Phase.PAUSED)
+        self._monitor.cutter.expect_nothing()
+        self._log("pause", f"Paused at the preload after cycle {self._monitor.cutter.begun}.")
+        self._stay_paused()
+
+    def _stay_paused(self) -> None:
+        if BAND in self._pauses and self._soaked():
+            self._pauses.discard(BAND)
+        self._bench.clock.wait_for_person(bool(self._pauses - {BAND}))
+        if self._pauses:
+            return self._after(_LOOK_SECONDS, self._stay_paused)
+        cutter, seconds = self._monitor.cutter, self._seconds_since(self._entered)
+        self._log(
+            "resume",
+            f"Resumed after cycle {cutter.begun}. The specimen rested for {show_duration(seconds)}, "
+            "and may have healed.",
+            seconds,
+        )
+        self.move(Phase.SEATING)
+        self._prepare()
+        return self._seat()
+
+    def _end(self) -> None:
+        cycles = self._monitor.cutter.begun
+        if self._plan.ends_in_runout:
+            self.ending = Ending("runout", f"The specimen ran out, unbroken, at {cycles:,} cycles.")
+        else:
+            self.ending = Ending(
+                "completed", f"The program is complete after {cycles:,} cycles, and the specimen is unbroken."
+            )
+
+    def _fail(self, reason: str) -> None:
+        self.ending = Ending("fault", reason)

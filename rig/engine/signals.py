@@ -1,0 +1,65 @@
+"""The latest samples, in volts and in physical units."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from drivers.ports import DeviceError, Samples
+from rig.station import LVDTS, Station
+
+
+@dataclass(frozen=True)
+class Signals:
+    """The newest block, behind enough earlier samples to look back on."""
+
+    station: Station
+    volts: np.ndarray
+    first: int = 0
+    """The number of the first sample held."""
+    fresh: int = 0
+    """The position of the newest block's first sample."""
+    zeros: dict[str, float] | None = None
+
+    @classmethod
+    def empty(cls, station: Station, zeros: dict[str, float] | None) -> "Signals":
+        return cls(station, np.zeros((len(station.inputs), 0), np.float32), zeros=zeros)
+
+    @property
+    def end(self) -> int:
+        return self.first + self.volts.shape[1]
+
+    def extended(self, block: Samples, history: int) -> "Signals":
+        if block.first != self.end or len(block.volts) != len(self.volts):
+            raise DeviceError("Acquisition", f"samples were lost: number {block.first} came where {self.end} was due.")
+        kept = self.volts[:, -history:]
+        volts = np.concatenate([kept, block.volts], axis=1, dtype=np.float32)
+        signals = Signals(self.station, volts, block.first - kept.shape[1], kept.shape[1], self.zeros)
+        # Until the LVDTs are zeroed at the preload, their limits count from where they first stood.
+        return signals if self.zeros is not None else signals.zeroed(slice(0, 1))
+
+    def zeroed(self, over: slice) -> "Signals":
+        bare = replace(self, zeros={})
+        return replace(
+            self, zeros={name: float(bare.values[name][over].mean()) for name in LVDTS if name in bare.values}
+        )
+
+    @cached_property
+    def values(self) -> dict[str, np.ndarray]:
+        """By channel, in N, mm and °C."""
+        zeros = self.zeros or {}
+        return {
+            name: (row - channel.offset.value) * channel.scale.value - zeros.get(name, 0.0)
+            for (name, channel), row in zip(self.station.channels.items(), self.volts, strict=False)
+        }
+
+    @cached_property
+    def measures(self) -> dict[str, np.ndarray]:
+        """As `values`, but with two horizontal LVDTs added up."""
+        values = dict(self.values)
+        if "horizontal_2" in values:
+            values["horizontal"] = values["horizontal"] + values.pop("horizontal_2")
+        return values
+
+    def mean(self, name: str, seconds: float) -> float:
+        return float(self.measures[name][-max(1, round(seconds * self.station.rate)) :].mean())

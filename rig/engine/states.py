@@ -1,0 +1,57 @@
+"""The engine's states, the moves between them, and the reasons to act."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Literal
+
+
+class Phase(StrEnum):
+    PREPARING = "preparing"
+    READY = "ready"  # sensors live and hydraulics off, until the technician asks for the preload
+    SOAKING = "soaking"
+    SEATING = "seating"
+    PRELOADING = "preloading"
+    CYCLING = "cycling"
+    PAUSING = "pausing"
+    PAUSED = "paused"
+    UNLOADING = "unloading"
+    CLOSED = "closed"
+
+
+_ONWARD = {
+    Phase.PREPARING: {Phase.READY, Phase.SOAKING, Phase.SEATING},
+    Phase.READY: {Phase.SOAKING, Phase.SEATING},
+    Phase.SOAKING: {Phase.SEATING},
+    Phase.SEATING: {Phase.PRELOADING},
+    Phase.PRELOADING: {Phase.CYCLING, Phase.PAUSED},
+    Phase.CYCLING: {Phase.PAUSING},
+    Phase.PAUSING: {Phase.PAUSED},
+    Phase.PAUSED: {Phase.SEATING},
+}
+TRANSITIONS = {phase: onward | {Phase.UNLOADING} for phase, onward in _ONWARD.items()} | {
+    Phase.UNLOADING: {Phase.CLOSED},
+    Phase.CLOSED: set(),
+}
+
+Action = Literal["log", "pause", "stop", "fault", "trim", "finish"]
+
+
+@dataclass(frozen=True)
+class Alarm:
+    sample: int
+    action: Action
+    kind: str
+    message: str
+    value: float | None = None
+
+
+@dataclass(frozen=True)
+class Ending:
+    status: str
+    reason: str
+    problems: tuple[str, ...] = ()
+    """Shutdown steps that failed."""
+
+    @property
+    def failed(self) -> bool:
+        return self.status in ("fault", "interrupted") or bool(self.problems)
