@@ -44,7 +44,7 @@ class SimulatedInterlock:
     def watch(self) -> None:
         """Called between blocks, so a long block that is fed afterwards does no harm."""
         if self._frame.sample - self._fed > self._timeout:
-            self.disable()
+            self._frame.pressure = False
 
 
 class Simulator:

@@ -188,7 +188,7 @@ class Engine:
         try:
             step()
         except BaseException as error:  # not even Ctrl+C may skip the steps that follow
-            self._problems.append(f"{what} failed: {error or type(error).__name__}")
+            self._problems.append(f"{what} failed: {str(error) or type(error).__name__}")
 
     def _make_safe(self) -> None:
         if self.phase in (Phase.UNLOADING, Phase.CLOSED):

@@ -1,0 +1,82 @@
+import json
+import os
+import signal
+import socket
+import subprocess
+import sys
+
+import pytest
+
+from rig.control import client, contacts
+from rig.store.reader import Run
+from tests.support import COMMAND, SIM_STATION, events, wait_for, write_program
+
+
+@pytest.fixture
+def start(tmp_path):
+    program, started = write_program(tmp_path, "{stress: 8 psi, until: fracture}"), []
+
+    def start(name, *options):
+        path = tmp_path / name
+        process = subprocess.Popen([*COMMAND, "run", program, "--out", path, "--speed", "20", *options])
+        started.append((process, path))
+        wait_for(lambda: (client.ask(path, "status") or {}).get("cycle"))
+        return process, path
+
+    yield start
+    for process, path in started:
+        client.ask(path, "stop")
+        process.wait(60)
+
+
+def test_the_engine_outlives_its_client_and_obeys_another(cli, start):
+    process, path = start("r.h5")
+    process.kill()
+    shown = cli("status", path, "--json").json
+    assert shown["status"] == "running" and shown["engine_pid"] not in (None, process.pid)
+    wait_for(lambda: client.status(path)["cycle"] > shown["cycle"] + 10)
+    assert "paused at the preload" in cli("pause", path).err
+    held = client.status(path)
+    wait_for(lambda: client.status(path)["time"] > held["time"] + 1.5)
+    assert client.status(path)["cycle"] == held["cycle"] == cli("analyze", path, "--json").json["cycles"]
+    assert cli("recover", path).code == cli("verify", path).code == 2
+    assert cli("resume", path).code == 0
+    wait_for(lambda: client.status(path)["cycle"] > held["cycle"])
+    assert cli("stop", path).code == 0
+    assert cli("status", path, "--json").json.items() >= {"status": "stopped", "engine_pid": None}.items()
+    assert cli("verify", path).code == 0
+    assert "no engine has this run" in cli("pause", path).err
+    wait_for(lambda: contacts.find(path) is None)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="sends SIGINT")
+def test_ctrl_c_unloads_and_closes_the_file(start):
+    process, path = start("r.h5")
+    process.send_signal(signal.SIGINT)
+    assert process.wait(60) == 0
+    assert not Run(path).unfinished
+    assert "Ctrl+C" in events(Run(path), "stopped")[0].message
+
+
+def test_only_the_holder_of_the_token_is_obeyed(start):
+    _, path = start("r.h5")
+    address = ("127.0.0.1", contacts.find(path).port)
+    with socket.create_connection(address):  # and says nothing
+        for request in (json.dumps({"token": "guess", "command": "stop"}).encode(), b"\x80\x04nonsense", b"[]"):
+            with socket.create_connection(address) as link:
+                link.sendall(request + b"\n")
+                assert link.recv(100) == b""
+        cycle = client.status(path)["cycle"]
+        wait_for(lambda: client.status(path)["cycle"] > cycle + 5)
+    assert os.name == "nt" or [file.stat().st_mode & 0o077 for file in contacts.home().glob("*.contact")] == [0]
+
+
+def test_a_station_takes_one_engine_and_others_run_beside_it(cli, start, tmp_path):
+    for name in "ab":
+        (tmp_path / f"{name}.yaml").write_text(SIM_STATION.replace("name: Simulator", f"name: {name}{os.getpid()}"))
+    paths = [start(f"{name}.h5", "--station", tmp_path / f"{name}.yaml")[1] for name in "ab"]
+    refused = cli("run", tmp_path / "program.yaml", "--out", tmp_path / "c.h5", "--station", tmp_path / "a.yaml")
+    assert refused.code == 2 and "another engine" in refused.err
+    assert not (tmp_path / "c.h5").exists()
+    assert [client.status(path)["status"] for path in paths] == ["running"] * 2
+    assert contacts.unfinished_runs() == paths

@@ -1,0 +1,186 @@
+"""Whatever goes wrong, in whichever state, the actuator ends safe and the run can be read."""
+
+import errno
+import gc
+import threading
+from dataclasses import replace
+
+import numpy as np
+import psutil
+import pytest
+
+import rig
+from drivers import Samples
+from rig.engine.job import Job, ready_engine
+from rig.engine.states import TRANSITIONS, Phase
+from rig.store import recorder
+from rig.store.journal import JournalWriter
+from rig.store.reader import Run
+from tests.support import WITH_CHAMBER, each_block, events, make_plan, make_station, simulate, wait_for, write_program
+
+BLOCKS, CHAMBER = "{load: 900 N, cycles: 40}", "temperature: {target: 25 degC, soak: 1 s}"
+PHASES = [phase for phase in Phase if phase != Phase.CLOSED]
+
+
+def unplugged(engine, block):
+    block.volts[1] = np.random.default_rng(block.first).normal(0, 4e-4, block.volts.shape[1])
+
+
+def stuck(engine, block):
+    block.volts[2] = -7
+
+
+def not_a_number(engine, block):
+    block.volts[0, -1] = np.nan
+
+
+def railed(engine, block):
+    block.volts[0] = 10
+
+
+def stalled(engine, block):
+    return Samples(block.first, block.volts[:, :0])
+
+
+def gap(engine, block):
+    return replace(block, first=block.first + 5)
+
+
+def bug(engine, block):
+    raise ZeroDivisionError
+
+
+def disk_full(engine, block):
+    def refuse(batch):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    engine._recorder._journal.append = refuse
+    engine._recorder.add(recorder.Batch(engine.logbook.state))
+    wait_for(lambda: engine._recorder._failure)
+
+
+FAULTS = {
+    unplugged: "LVDT jumped",
+    stuck: "vertical",
+    not_a_number: "no reading",
+    railed: "saturated",
+    stalled: "no samples came",
+    gap: "samples were lost",
+    bug: "Internal error",
+    disk_full: "No space left",
+}
+
+
+def run_with(path, phase, fault, also=lambda engine: None):
+    """Walk through every state, and let `fault` loose from the first block that is read in `phase`."""
+    job = Job(path, make_plan(BLOCKS, CHAMBER), make_station(WITH_CHAMBER), 1, None, attended=phase == Phase.READY)
+    reached = []
+
+    def act(block):
+        if engine.phase == phase and block.first:
+            reached.append(phase)
+        elif engine.phase == Phase.CYCLING and engine.monitor.cutter.begun == 3 and not reached:
+            engine.request("stop" if phase == Phase.UNLOADING else "pause")
+        return fault(engine, block) if reached else None
+
+    with ready_engine(job) as engine:
+        each_block(engine, act)
+        also(engine)
+        ending = engine.run()
+    assert reached
+    return engine, ending
+
+
+def command_is_zero(engine):
+    return not engine.bench.loader.loader.render(2000)[0].any()
+
+
+@pytest.mark.parametrize("phase", PHASES)
+@pytest.mark.parametrize("fault", FAULTS, ids=lambda fault: fault.__name__)
+def test_every_fault_in_every_state(tmp_path, fault, phase):
+    engine, ending = run_with(tmp_path / "r.h5", phase, fault)
+    assert not engine.bench.daq.frame.pressure
+    assert command_is_zero(engine)
+    if phase != Phase.UNLOADING:
+        assert ending.status == "fault"
+        assert FAULTS[fault] in ending.reason
+    if fault is disk_full:
+        assert "recover" in ending.problems[0]
+        assert rig.recover(tmp_path / "r.h5")
+    assert rig.verify(tmp_path / "r.h5") is None
+    assert Run(tmp_path / "r.h5").record.status == ("interrupted" if fault is disk_full else ending.status)
+
+
+@pytest.mark.parametrize("phase", PHASES[:-1])
+@pytest.mark.parametrize("step", ["interlock.disable", "loader.stop", "daq.close", "loader.close", "interlock.close"])
+def test_a_failing_shutdown_step_skips_no_other(tmp_path, phase, step):
+    def break_step(engine):
+        def fail():
+            raise KeyboardInterrupt
+
+        setattr(getattr(engine.bench, step.split(".")[0]), step.split(".")[1], fail)
+
+    engine, ending = run_with(tmp_path / "r.h5", phase, lambda engine, _: engine.request("stop"), break_step)
+    assert command_is_zero(engine)
+    assert not engine.bench.daq.frame.pressure or step == "interlock.disable"
+    assert ending.failed
+    assert events(Run(tmp_path / "r.h5"), "shutdown")
+
+
+def test_every_state_can_unload():
+    assert all(Phase.UNLOADING in TRANSITIONS[phase] for phase in PHASES[:-1])
+
+
+@pytest.mark.parametrize("lose", ["pressure", "ground"])
+def test_a_failed_rig_is_not_taken_for_a_fracture(tmp_path, lose):
+    def fail(engine):
+        def act(block):
+            if block.first > 9_000 and lose == "pressure":
+                engine.bench.daq.frame.traits = replace(engine.bench.daq.frame.traits, gain=0)
+            elif block.first > 9_000:
+                block.volts[:3] = 0
+
+        each_block(engine, act)
+
+    assert simulate(tmp_path / "r.h5", BLOCKS, meddle=fail).record.status == "fault"
+
+
+def test_a_stalled_disk_delays_no_guard(tmp_path, monkeypatch):
+    released, stalling, unloaded_while_stalled = threading.Event(), threading.Event(), []
+
+    def stall(self):
+        if threading.current_thread().name == "recorder":
+            stalling.set()
+            released.wait(60)
+
+    def trip(engine):
+        def act(block):
+            if engine.phase == Phase.UNLOADING:
+                unloaded_while_stalled.append(not engine.bench.daq.frame.pressure and not released.is_set())
+                released.set()
+            elif block.first > 9_000 and stalling.wait(60):
+                railed(engine, block)
+
+        each_block(engine, act)
+
+    monkeypatch.setattr(JournalWriter, "sync", stall)
+    record = simulate(tmp_path / "r.h5", BLOCKS, meddle=trip).record
+    assert unloaded_while_stalled[0]
+    assert (record.status, record.count) == ("fault", 7)
+
+
+def test_twenty_rounds_leave_nothing_behind(tmp_path):
+    program, process = write_program(tmp_path, "{load: 900 N, cycles: 12}"), psutil.Process()
+
+    def round_(number):
+        path = tmp_path / f"{number}.h5"
+        stop = lambda engine: each_block(engine, lambda block: engine.request("stop") if block.first > 6000 else None)  # noqa: E731
+        assert simulate(path, "{load: 900 N, cycles: 12}", meddle=stop).record.status == "stopped"
+        assert rig.resume(path, speed="max").record.count == 12
+        peaks = rig.run(program, tmp_path / f"whole-{number}.h5", seed=1, speed="max").record.cycles["load_peak"]
+        gc.collect()
+        handles = process.num_handles() if psutil.WINDOWS else process.num_fds()
+        return threading.active_count(), handles, peaks.tolist()
+
+    first = round_(0)
+    assert all(round_(number) == first for number in range(1, 20))
