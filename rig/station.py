@@ -61,6 +61,7 @@ class Wire(Section):
 class Point(Section):
     applied: Annotated[Quantity, quantity("force", "length", "temperature", positive=False)]
     reading: Volts
+    residual: Text = ""
 
 
 class Calibration(Section):

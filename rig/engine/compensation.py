@@ -7,7 +7,7 @@ from rig.engine.states import Alarm
 _DEADBAND, _NOISE_ALLOWANCE = 0.002, 0.005
 _MEMORY = 31 / 32
 _INITIAL_CYCLES = 10
-_FAILING_STIFFNESS = 0.6
+_FAILING_STIFFNESS, _RECOVERED_STIFFNESS = 0.6, 0.7
 _LATENCY_SECONDS = 0.06
 
 
@@ -27,10 +27,13 @@ class Compensator:
 
     def observe(self, start: int, end: int, block: int, target: float, peak: float, compliance: float) -> Alarm | None:
         """Called for each cycle in turn."""
-        if self.frozen or not self._bound:
+        was_frozen = self.frozen
+        self.watch_stiffness(compliance)
+        if not self._bound or (self.frozen and was_frozen):
             return None
-        if self.softened(compliance):
-            self.frozen = True
+        if was_frozen:
+            return Alarm(end, "log", "compensation resumed", "The specimen is stiff again: peak compensation goes on.")
+        if self.frozen:
             message = (
                 f"The specimen has lost {1 - _FAILING_STIFFNESS:.0%} of its stiffness: peak compensation is frozen."
             )
@@ -47,13 +50,15 @@ class Compensator:
             return None
         return self._adjust(end, self.trim * self._wanted / self._got)
 
-    def softened(self, compliance: float) -> bool:
+    def watch_stiffness(self, compliance: float) -> None:
+        """Not a latch: the burst of creep after a step up in load can look like softening for a few cycles."""
         if len(self._compliances) < _INITIAL_CYCLES:
             self._compliances = tuple(sorted((*self._compliances, compliance)))
-            return False
-        soft = compliance * _FAILING_STIFFNESS > self._compliances[_INITIAL_CYCLES // 2] > 0
+            return
+        threshold = _RECOVERED_STIFFNESS if self.frozen else _FAILING_STIFFNESS
+        soft = compliance * threshold > self._compliances[_INITIAL_CYCLES // 2] > 0
         self._soft_cycles = self._soft_cycles + 1 if soft else 0
-        return self._soft_cycles >= 3
+        self.frozen = self._soft_cycles >= 3
 
     def _adjust(self, end: int, needed: float) -> Alarm | None:
         trim = min(max(needed, 1 - self._bound), 1 + self._bound)

@@ -23,7 +23,7 @@ from rig.store.disk import StorageError
 from rig.store.recorder import Recorder
 
 REQUESTS = ("preload", "zero", "start", "pause", "resume", "stop", "note")
-SILENCE_SECONDS = 0.5
+SILENCE_SECONDS = 1.0
 EMULATED = "EMULATED"
 _SLOW_DISK_SECONDS = 1.0
 

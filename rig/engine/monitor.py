@@ -58,7 +58,7 @@ class Monitor:
         self.cutter = Cutter(self.course, pulse.period, rate, origin.cycles)
         self.compensator = Compensator(plan.preload, plan.program.compensation.value, rate, origin.trim)
         for compliance in origin.compliances:
-            self.compensator.softened(compliance)
+            self.compensator.watch_stiffness(compliance)
         self.zeroed = origin.zeros is not None
         self._misses = 0
         self._unresponsive = {name: 0 for name in LVDTS if name in station.inputs}

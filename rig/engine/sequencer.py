@@ -41,7 +41,7 @@ class Sequencer:
         self.ending: Ending | None = None
         self._then: Callable[[], None] = self._idle
         self._pauses: set[str] = set()
-        self._entered = self._steady_since = 0
+        self._entered = self._steady_since = self._idle_looks = 0
         self._finishing = False
 
     def move(self, phase: Phase) -> None:
@@ -150,16 +150,22 @@ class Sequencer:
         return self._seat()
 
     def _seat(self) -> None:
-        self._monitor.guards.expect_load = False
+        self._monitor.guards.expect_load, self._idle_looks = False, 0
         self._bench.loader.send(lambda loader: loader.seat(RAMP_SECONDS))
         self._steady_since = self._now + round(RAMP_SECONDS * self._station.rate)
         self._after(RAMP_SECONDS + _LOOK_SECONDS, self._await_preload)
 
     def _await_preload(self) -> None:
-        load = self._monitor.signals.mean("load", _LOOK_SECONDS)
-        if not self._bench.loader.idle() or abs(load - self._plan.preload) > min(
-            load_floor(self._plan, self._station), self._plan.preload / 2
-        ):
+        load, command = (self._monitor.signals.mean(name, _LOOK_SECONDS) for name in ("load", "command"))
+        tolerance = min(load_floor(self._plan, self._station), self._plan.preload / 2)
+        idle = self._bench.loader.idle()
+        self._idle_looks = self._idle_looks + 1 if idle else 0
+        if load < -tolerance - self._plan.preload / 4:
+            return self._fail("The load reads negative under compression. Reverse the sign of its scale, or zero its offset.")
+        if self._idle_looks > 2 and abs(command - self._plan.preload) > tolerance:
+            shown = self._plan.display.show(command, "force")
+            return self._fail(f"The command reads {shown} where the preload is due. Check the loader's output, its termination and the read-back wire.")
+        if not idle or abs(load - self._plan.preload) > tolerance:
             self._steady_since = self._now
         if self._seconds_since(self._steady_since) >= 2 * _LOOK_SECONDS:
             return self._seated()
