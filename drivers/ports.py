@@ -112,3 +112,6 @@ class Interlock(Device, Protocol):
         """Raise DeviceError if the hydraulics have dropped."""
 
     def disable(self) -> None: ...
+
+    def check(self) -> None:
+        """Raise DeviceError if its link has failed since `open`. Asked after a fault, to find its cause."""

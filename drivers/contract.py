@@ -1,0 +1,169 @@
+"""What any set of drivers must do, as tests for pytest.
+
+Subclass `RigContract` under a name that starts with `Test`, and give it a fixture `rig` that returns a `Rig` whose
+devices are not yet open. The tests play up to 1.2 V and enable the hydraulics: use an emulator, or a dummy specimen.
+"""
+
+import contextlib
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from drivers.ports import SYNC_THRESHOLD, Daq, DeviceError, Interlock, Loader, Rest, Schedule, Train
+
+RATE, PERIOD, PULSE, PRELOAD = 1000.0, 0.2, 0.1, 0.1
+
+
+@dataclass
+class Rig:
+    loader: Loader
+    daq: Daq
+    interlock: Interlock
+    inputs: Mapping[str, int]
+    """Must name `load`, `command` and `sync`. A volt of command must give about a volt of load."""
+    _seen: int = field(default=0, init=False)
+
+    @contextlib.contextmanager
+    def opened(self) -> Iterator[list[str]]:
+        with contextlib.ExitStack() as held:
+            for step in (
+                self.daq.close,
+                self.loader.close,
+                self.interlock.close,
+                self.loader.stop,
+                self.interlock.disable,
+            ):
+                held.callback(step)
+            identities = [device.open() for device in (self.interlock, self.loader, self.daq)]
+            self.daq.start(self.inputs, RATE)
+            yield identities
+
+    def listen(self, seconds: float, each_block: Callable[[], None] = lambda: None) -> dict[str, np.ndarray]:
+        """What has piled up, and `seconds` more."""
+        blocks: list[np.ndarray] = []
+        while sum(block.shape[1] for block in blocks[1:]) < seconds * RATE:
+            block = self.daq.read()
+            assert block.first == self._seen, "samples must be numbered without a gap"
+            assert len(block.volts) == len(self.inputs), "a block must have a row for each input"
+            self._seen += block.volts.shape[1]
+            blocks.append(block.volts)
+            each_block()
+        return dict(zip(self.inputs, np.hstack(blocks), strict=True))
+
+    def seat(self, *steps: Train | Rest, sign: int = 1) -> None:
+        self.loader.prepare(schedule(*steps, sign=sign))
+        self.loader.seat(0.1)
+        self.listen(0.2)
+
+
+def schedule(*steps: Train | Rest, sign: int = 1) -> Schedule:
+    highest = max((step.peak for step in steps if isinstance(step, Train)), key=abs)
+    return Schedule(PERIOD, PULSE, sign * PRELOAD, highest, 1.2, lambda: iter(steps))
+
+
+def edges(heard: Mapping[str, np.ndarray]) -> np.ndarray:
+    high = heard["sync"] > SYNC_THRESHOLD
+    return np.flatnonzero(high & ~np.append(False, high[:-1]))
+
+
+def peaks(heard: Mapping[str, np.ndarray]) -> list[float]:
+    return [float(np.abs(heard["command"][edge : edge + round(PULSE * RATE)]).max()) for edge in edges(heard)]
+
+
+def _near(found: object, wanted: object, tolerance: float = 0.01) -> bool:
+    found, wanted = np.asarray(found), np.asarray(wanted)
+    return (not wanted.shape or found.shape == wanted.shape) and bool(np.all(np.abs(found - wanted) <= tolerance))
+
+
+def _refuses(action: Callable[[], object]) -> bool:
+    try:
+        action()
+    except DeviceError:
+        return True
+    return False
+
+
+class RigContract:
+    def test_open_and_prepare_leave_it_harmless(self, rig: Rig) -> None:
+        with rig.opened() as identities:
+            assert all(identities)
+            rig.loader.prepare(schedule(Train(1.0, 3)))
+            heard = rig.listen(0.5)
+            assert _near(heard["command"], 0) and _near(heard["load"], 0) and not len(edges(heard))
+            assert _refuses(rig.interlock.feed)
+        for device in (rig.loader, rig.daq, rig.interlock):
+            device.close()
+
+    def test_levels_switch_on_the_cycle_and_the_schedule_plays_once(self, rig: Rig) -> None:
+        with rig.opened():
+            rig.seat(Train(0.5, 3), Train(1.0, 2), Rest(0.4), Train(0.7, 1))
+            rig.loader.start()
+            heard = rig.listen(2.4)
+            rig.loader.check()
+            rig.interlock.check()
+        assert _near(peaks(heard), [0.5, 0.5, 0.5, 1.0, 1.0, 0.7])
+        assert _near(np.diff(edges(heard)) / RATE, [0.2, 0.2, 0.2, 0.2, 0.6], 0.02)
+        assert _near(heard["command"][-500:], PRELOAD)
+
+    def test_a_frame_whose_command_is_negative(self, rig: Rig) -> None:
+        with rig.opened():
+            rig.seat(Train(-0.5, 1), Train(-1.0, 1), sign=-1)
+            rig.loader.start()
+            heard = rig.listen(0.8)
+        assert _near(peaks(heard), [0.5, 1.0]) and _near(heard["command"][-100:], -PRELOAD)
+
+    def test_trim_scales_above_the_preload_and_is_bounded(self, rig: Rig) -> None:
+        with rig.opened():
+            rig.seat(Train(1.0, None))
+            rig.loader.start()
+            for gain, peak in ((0.9, 0.91), (5.0, 1.18)):
+                rig.loader.trim(gain)
+                heard = rig.listen(0.8)
+                assert _near(peaks(heard)[-2], peak) and _near(heard["command"].min(), PRELOAD)
+
+    def test_hold_keeps_the_preload_and_another_schedule_can_follow(self, rig: Rig) -> None:
+        with rig.opened():
+            rig.seat(Train(1.0, None))
+            rig.loader.start()
+            rig.listen(0.3)
+            rig.loader.hold()
+            rig.listen(0.3)
+            assert _near(rig.listen(0.6)["command"], PRELOAD)
+            rig.loader.prepare(schedule(Train(0.6, 2)))
+            rig.loader.seat(0.1)
+            assert rig.listen(0.2)["command"].max() < PRELOAD + 0.01
+            rig.loader.start()
+            assert _near(peaks(rig.listen(0.9)), [0.6, 0.6])
+
+    def test_stop_commands_zero(self, rig: Rig) -> None:
+        with rig.opened():
+            rig.seat(Train(1.0, None))
+            rig.loader.start()
+            rig.listen(0.25)
+            rig.loader.stop()
+            rig.listen(0.1)
+            assert _near(rig.listen(0.5)["command"], 0)
+
+    def test_what_cannot_be_played_is_refused(self, rig: Rig) -> None:
+        assert rig.loader.refusal(schedule(Train(1000.0, 1))) and not rig.loader.refusal(schedule(Train(1.0, 1)))
+        assert rig.daq.refusal({"sync": 999}, RATE) and not rig.daq.refusal(rig.inputs, RATE)
+        with rig.opened():
+            assert _refuses(lambda: rig.loader.prepare(schedule(Train(1000.0, 1))))
+
+    def test_the_hydraulics_stay_on_only_while_fed_and_never_come_back(self, rig: Rig) -> None:
+        with rig.opened():
+            rig.seat(Train(1.0, 1))
+            rig.interlock.enable(1)
+            assert _near(rig.listen(1.6, rig.interlock.feed)["load"][-1000:], PRELOAD, 0.02)
+            assert _near(rig.listen(1.5)["load"][-100:], 0)
+            assert _refuses(rig.interlock.feed) and _refuses(rig.interlock.feed)
+            assert _near(rig.listen(0.3)["load"], 0)
+
+    def test_disable_drops_the_hydraulics(self, rig: Rig) -> None:
+        with rig.opened():
+            rig.seat(Train(1.0, 1))
+            rig.interlock.enable(2)
+            assert _near(rig.listen(0.3)["load"][-1], PRELOAD, 0.02)
+            rig.interlock.disable()
+            assert _near(rig.listen(0.3)["load"][-100:], 0)

@@ -1,0 +1,214 @@
+"""Daq: a DATAQ DI-2108 in CDC mode. It has met only our emulator.
+
+Its stream has no header, count or checksum, and one lost byte would garble all that follows. So each scan ends with the
+unused counter input, which must not change: a scan is passed on only when that word stands in its place, there and in
+the scans after it.
+"""
+
+import contextlib
+import queue
+import threading
+import time
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from pydantic import BaseModel
+
+from drivers.ports import DeviceError, Samples
+
+SILENCE_SECONDS = 0.8
+_DIVIDEND = 60_000_000
+_COUNTER = 10
+_BLOCK_SECONDS = 0.02
+_HELD_BACK = 2
+_SYNC_RANGE = (-0.5, 3.9)
+_REPLY_SECONDS = 1.0
+_BEHIND_SECONDS, _BEHIND_PATIENCE, _CLOCK_DRIFT = 0.25, 1.0, 2e-3
+
+
+def _divisors(rate: float) -> tuple[int, int] | None:
+    """`srate` and `dec`. A low `srate` is avoided, as its limit for long lists is not confirmed."""
+    for dec in (*range(10, 0, -1), *range(11, 513)):
+        srate = _DIVIDEND / (rate * dec)
+        if abs(srate - round(srate)) < 1e-6 and 3000 <= srate <= 65535:
+            return round(srate), dec
+    return None
+
+
+class DataqDi2108:
+    class Settings(BaseModel):
+        port: str
+        serial: str | None = None
+
+    full_scale = 10.0
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings, self.address = settings, settings.port
+        self._name = f"DATAQ DI-2108 on {settings.port}"
+        self._port: Any = None
+        self._reader: threading.Thread | None = None
+        self._closing = threading.Event()
+
+    def open(self) -> str:
+        import serial
+
+        try:
+            self._port = serial.serial_for_url(self._settings.port, timeout=0.05, write_timeout=1, exclusive=True)
+            if hasattr(self._port, "set_buffer_size"):  # Windows, whose default holds 0.4 s
+                self._port.set_buffer_size(rx_size=1 << 20)
+            self._port.write(b"\rstop\r")  # it may still be streaming for an engine that died
+            deadline = time.monotonic() + 2 * _REPLY_SECONDS
+            while self._port.read(1 << 16) or self._port.read(1) or self._port.read(1):
+                if time.monotonic() > deadline:
+                    raise DeviceError(self._name, "it keeps sending after 'stop'. Is this the right port?")
+        except (OSError, ValueError) as error:
+            raise DeviceError(self._name, f"the port cannot be opened ({error}). Is the unit in CDC mode?") from None
+        maker, model, firmware, serial_number = (self._command(f"info {number}") for number in (0, 1, 2, 6))
+        if (maker, model) != ("DATAQ", "2108"):
+            raise DeviceError(self._name, f"it says that it is {f'{maker} {model}'[:40]!r}, not a DATAQ 2108.")
+        if self._settings.serial not in (None, serial_number):
+            raise DeviceError(self._name, f"its serial number is {serial_number}, not {self._settings.serial}.")
+        if (dividend := self._command("info 9")) != str(_DIVIDEND):
+            raise DeviceError(self._name, f"its rate dividend is {dividend[:20]!r}, not {_DIVIDEND}.")
+        return f"DATAQ DI-2108, serial {serial_number}, firmware {firmware}"
+
+    def _command(self, text: str) -> str:
+        """What follows the echo."""
+        reply, deadline = b"", time.monotonic() + _REPLY_SECONDS
+        try:
+            self._port.write(text.encode() + b"\r")
+            while not reply.endswith(b"\r") and time.monotonic() < deadline:
+                reply += self._port.read_until(b"\r", 200)
+        except OSError as error:
+            raise DeviceError(self._name, f"the link is lost ({error}).") from None
+        line = reply.decode("ascii", "replace").replace("\0", "").strip()
+        if not reply.endswith(b"\r") or not f"{line} ".startswith(f"{text} "):
+            raise DeviceError(self._name, f"it answered {line[:40]!r} to {text!r}. Is this the right instrument?")
+        return line[len(text) :].strip()
+
+    def refusal(self, inputs: Mapping[str, int], rate: float) -> str | None:
+        if not all(0 <= number < 8 for number in inputs.values()):
+            return "the DI-2108's inputs are numbered 0 to 7"
+        return None if _divisors(rate) else f"the DI-2108 cannot sample at exactly {rate:g} Hz; 1000 Hz will do"
+
+    def start(self, inputs: Mapping[str, int], rate: float) -> None:
+        divisors = _divisors(rate)
+        if divisors is None or self.refusal(inputs, rate):
+            raise DeviceError(self._name, f"{self.refusal(inputs, rate)}.")
+        words = [*inputs.values(), _COUNTER]
+        for text in (
+            "encode 0",
+            "ps 2",
+            *(f"slist {position} {word}" for position, word in enumerate(words)),
+            *(f"filter {number} 1" for number in inputs.values()),
+            f"dec {divisors[1]}",
+            "deca 1",
+            f"srate {divisors[0]}",
+            "reset 1",
+        ):
+            if extra := self._command(text):
+                raise DeviceError(self._name, f"it answered {extra[:40]!r} to {text!r}.")
+        self._stream = _Stream(self._name, len(words), list(inputs).index("sync"), rate)
+        self._arrivals: queue.SimpleQueue[bytes | DeviceError] = queue.SimpleQueue()
+        self._closing.clear()
+        size = 2 * len(words) * max(1, round(_BLOCK_SECONDS * rate))
+        self._reader = threading.Thread(target=self._listen, args=(size,), name="dataq", daemon=True)
+        self._reader.start()
+
+    def _listen(self, size: int) -> None:
+        """In a thread that does nothing else, so that the unit's small buffer is emptied whatever the engine does."""
+        try:
+            self._port.write(b"start\r")
+            while not self._closing.is_set():
+                self._arrivals.put(self._port.read(size))
+        except Exception as error:  # a vanished port raises several kinds
+            self._arrivals.put(DeviceError(self._name, f"the link is lost ({error}). Check its cable."))
+
+    def read(self) -> Samples:
+        with contextlib.suppress(queue.Empty):
+            self._stream.take(self._arrivals.get(timeout=0.1))
+            while True:
+                self._stream.take(self._arrivals.get_nowait())
+        return self._stream.samples()
+
+    def close(self) -> None:
+        self._closing.set()
+        if self._reader:
+            self._reader.join(2 * _REPLY_SECONDS)
+        port, self._port = self._port, None
+        if port is not None:
+            with contextlib.suppress(Exception):  # the link may be what failed
+                if self._reader:
+                    port.write(b"stop\r")
+            with contextlib.suppress(Exception):
+                port.close()
+        self._reader = None
+
+
+class _Stream:
+    """Bytes in, sound scans out. After the first doubt, it gives what came before and then only raises."""
+
+    def __init__(self, name: str, words: int, sync: int, rate: float) -> None:
+        self._name, self._words, self._sync, self._rate = name, words, sync, rate
+        self._bytes = bytearray()
+        self._count = 0
+        self._counter: int | None = None
+        self._failure: DeviceError | None = None
+        self._heard = self._checked = self._on_time = time.monotonic()
+        self._least_lag: float | None = None
+
+    def take(self, arrival: bytes | DeviceError) -> None:
+        if isinstance(arrival, DeviceError):
+            self._failure = self._failure or arrival
+        elif arrival and not self._failure:
+            self._bytes += arrival
+            self._heard = time.monotonic()
+
+    def samples(self) -> Samples:
+        size = 2 * self._words
+        scans = np.frombuffer(bytes(self._bytes), "<i2", len(self._bytes) // size * self._words).reshape(
+            -1, self._words
+        )
+        sound = self._sound(scans)
+        count = max(0, sound - _HELD_BACK)
+        if sound < len(scans):
+            self._fail(
+                "bytes were lost, and the stream is out of step. Check its cable, and leave its counter input unwired."
+            )
+        elif time.monotonic() - self._heard > SILENCE_SECONDS:
+            self._fail(f"it has sent nothing for {SILENCE_SECONDS} s. Check its cable.")
+        if count == 0 and self._failure:
+            raise self._failure
+        first, self._count = self._count, self._count + count
+        if count:
+            self._counter = int(scans[count - 1, -1])
+            self._check_pace()
+        del self._bytes[: count * size]
+        return Samples(first, np.multiply(scans[:count, :-1].T, 10 / 32768, dtype=np.float32, order="C"))
+
+    def _sound(self, scans: np.ndarray) -> int:
+        if not len(scans):
+            return 0
+        counter, sync = scans[:, -1].astype(int), scans[:, self._sync] * (10 / 32768)
+        step = counter - np.concatenate([counter[:1] if self._counter is None else [self._counter], counter[:-1]])
+        good = (step >= 0) & (step <= 1) & (sync > _SYNC_RANGE[0]) & (sync < _SYNC_RANGE[1])  # noise may add a count
+        return len(good) if good.all() else int(good.argmin())
+
+    def _fail(self, cause: str) -> None:
+        if b"stop 01" in self._bytes:
+            cause = "its buffer overflowed, because the PC did not read it in time."
+        self._failure = self._failure or DeviceError(self._name, cause)
+
+    def _check_pace(self) -> None:
+        """Whole scans that go missing leave the stream in step, but behind the clock for good."""
+        now = time.monotonic()
+        lag = now - self._count / self._rate
+        allowed = lag if self._least_lag is None else self._least_lag + _CLOCK_DRIFT * (now - self._checked)
+        self._least_lag = min(lag, allowed)
+        # After the whole PC has stood still, the backlog gets its time to clear.
+        if lag - self._least_lag < _BEHIND_SECONDS or now - self._checked > _BEHIND_SECONDS:
+            self._on_time = now
+        elif now - self._on_time > _BEHIND_PATIENCE:
+            self._fail("fewer samples come than its rate promises: some were lost.")
+        self._checked = now

@@ -1,0 +1,177 @@
+"""Loader: a Keysight Trueform 33500B or 33600A with arbitrary waveforms, on channel 1. It has met only our emulator."""
+
+import math
+import re
+import time
+
+from pydantic import BaseModel
+
+from drivers import trueform_sequence
+from drivers.ports import DeviceError, Schedule
+from drivers.scpi import ScpiLink, block
+
+MAX_VOLTS = 10.0
+_LEAST_SWING = 0.005
+_HIGH_IMPEDANCE = 9.9e37
+_POWER_CYCLED = 128
+_RAMP_STEPS = 20
+_UNLOADING_SECONDS = 0.3
+
+
+class Keysight33500:
+    """The two voltage levels are `base`, where the sequence idles, and `top`, which its highest pulse reaches."""
+
+    class Settings(BaseModel):
+        address: str
+        serial: str | None = None
+        visa_library: str = "@py"
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings, self.address = settings, settings.address
+        self._name = f"Keysight generator at {settings.address}"
+        self._link = ScpiLink(self._name, settings.address, settings.visa_library)
+        self._identified = self._on = False
+        self._base = self._preload = self._highest = self._ceiling = 0.0
+
+    def open(self) -> str:
+        identity = self._link.query("*IDN?")
+        if not re.match(r"(Keysight|Agilent) Technologies,33[56]\d\d[AB],", identity):
+            raise DeviceError(self._name, f"it says that it is {identity[:80]!r}, not a 33500B or 33600A.")
+        if self._settings.serial not in (None, identity.split(",")[2]):
+            raise DeviceError(
+                self._name, f"its serial number is {identity.split(',')[2]}, not {self._settings.serial}."
+            )
+        self._identified = True
+        self._link.send("*CLS", "OUTP OFF", "*RST")
+        return identity
+
+    def refusal(self, schedule: Schedule) -> str | None:
+        if abs(schedule.highest) > MAX_VOLTS:
+            return f"the highest load needs a command of {schedule.highest:.3g} V, and the limit is {MAX_VOLTS:g} V"
+        if abs(schedule.highest - schedule.preload) < 4 * _LEAST_SWING:
+            return "the pulses are too small for the command's scale; use a smaller span in the controller"
+        try:
+            trueform_sequence.compile_schedule(schedule)
+        except trueform_sequence.TooLarge as reason:
+            return str(reason)
+        return None
+
+    def prepare(self, schedule: Schedule) -> None:
+        if refusal := self.refusal(schedule):
+            raise DeviceError(self._name, f"{refusal}.")
+        sequence = trueform_sequence.compile_schedule(schedule)
+        if self._on:
+            self._ramp(0.0, _UNLOADING_SECONDS)
+        # What the output does while memory is cleared or a sequence is chosen is not documented, so it is off.
+        self._on = False
+        self._set("OUTP", "OFF", "0")
+        self._set("VOLT:LIM:STAT", "OFF", "0")
+        self._upload(sequence)
+        self._preload, self._highest = schedule.preload, sequence.highest
+        self._set_range(schedule.max_trim)
+        self._link.send()
+        self._set("OUTP", "ON", "1")
+        self._on = True
+
+    def _upload(self, sequence: trueform_sequence.Sequence) -> None:
+        link = self._link
+        self._set("OUTP:LOAD", "INF", _HIGH_IMPEDANCE)  # at 50 ohms the controller would get twice the volts
+        self._set("TRIG:SOUR", "BUS")
+        self._set("FORM:BORD", "SWAP")
+        self._set("FUNC", "SIN")  # a running sequence would hold up *OPC? for ever
+        link.send("DATA:VOL:CLE")
+        for name, codes in sequence.segments.items():
+            link.send(f"DATA:ARB:DAC {name},".encode() + block(codes.tobytes()))
+        link.send(b"DATA:SEQ " + block(sequence.descriptor))
+        link.expect("*OPC", 1)
+        self._set("FUNC:ARB", f'"{trueform_sequence.NAME}"', trueform_sequence.NAME)
+        self._set("FUNC", "ARB")
+        # Choosing a waveform can bring its own rate and levels, so these come after it.
+        self._set("FUNC:ARB:ADV", "SRAT")
+        self._set("FUNC:ARB:FILT", "STEP")
+        self._set("FUNC:ARB:SRAT", f"{sequence.rate:.9f}", sequence.rate)
+        self._set("OUTP:SYNC:MODE", "MARK")
+        self._set("OUTP:SYNC", "ON", "1")
+
+    def _set_range(self, max_trim: float) -> None:
+        """One range and one pair of limits for all that compensation may ask, so no relay moves under load."""
+        sign = math.copysign(1, self._highest)
+        self._ceiling = round(sign * min(MAX_VOLTS, abs(self._preload + max_trim * (self._highest - self._preload))), 4)
+        self._set("VOLT:RANG:AUTO", "ON", "1")
+        self._set_top(sign * MAX_VOLTS / 2)  # out of the way of the base, whatever the levels were
+        self._set_base(0.0)
+        self._set_top(self._ceiling)
+        self._set("VOLT:RANG:AUTO", "ONCE", "0")
+        low, high = sorted((-sign * _LEAST_SWING, sign * min(MAX_VOLTS, abs(self._ceiling) + _LEAST_SWING)))
+        self._set("VOLT:LIM:HIGH", f"{high:.4f}", high, 1e-3)
+        self._set("VOLT:LIM:LOW", f"{low:.4f}", low, 1e-3)
+        self._set("VOLT:LIM:STAT", "ON", "1")
+        self.trim(1.0)
+
+    def seat(self, seconds: float) -> None:
+        self._ramp(self._preload, seconds)
+
+    def start(self) -> None:
+        self.check()
+        self._link.send("*TRG")
+
+    def trim(self, gain: float) -> None:
+        top = self._preload + gain * (self._highest - self._preload)
+        self._set_top(min(top, self._ceiling, key=abs))
+
+    def hold(self) -> None:
+        # ABOR starts the sequence again, at its wait. With the swing shrunk first, nothing on the way can be a load.
+        top = self._base + math.copysign(_LEAST_SWING, self._highest)
+        self._link.send(f"{self._level(top=True)} {top:.4f}", "ABOR")
+
+    def stop(self) -> None:
+        if self._identified:
+            self._on = False
+            try:
+                self._switch_off()
+            except DeviceError:
+                self._switch_off()  # on a new connection
+
+    def _switch_off(self) -> None:
+        if self._link.query("OUTP OFF", "ABOR", "OUTP?") != "0":
+            raise DeviceError(self._name, "its output did not switch off. Switch it off by hand.")
+
+    def check(self) -> None:
+        reply = self._link.query("*ESR?")
+        if not reply.lstrip("+").isdigit():
+            raise DeviceError(self._name, f"it answered {reply[:40]!r} when asked for its status.")
+        if int(reply) & _POWER_CYCLED:
+            raise DeviceError(self._name, "it has restarted, and lost the program.")
+        self._link.send()
+        if self._on:
+            self._link.expect("OUTP", "1")
+            self._link.expect("OUTP:LOAD", _HIGH_IMPEDANCE)
+
+    def close(self) -> None:
+        self._identified = False
+        self._link.close()
+
+    def _set(self, header: str, argument: str, reads_back: str | float | None = None, tolerance: float = 0.0) -> None:
+        self._link.send(f"{header} {argument}")
+        self._link.expect(header, argument if reads_back is None else reads_back, tolerance)
+
+    def _level(self, top: bool) -> str:
+        return f"VOLT:{'HIGH' if top == (self._highest > 0) else 'LOW'}"
+
+    def _tolerance(self, volts: float) -> float:
+        """Levels are kept to four digits."""
+        return 1e-3 * max(1.0, abs(volts), abs(self._highest))
+
+    def _set_top(self, volts: float) -> None:
+        self._set(self._level(top=True), f"{volts:.4f}", volts, self._tolerance(volts))
+
+    def _set_base(self, volts: float) -> None:
+        self._set(self._level(top=False), f"{volts:.4f}", volts, self._tolerance(volts))
+        self._base = volts
+
+    def _ramp(self, volts: float, seconds: float) -> None:
+        """A staircase of settings. It is slow and small, so its timing does not matter."""
+        start = self._base
+        for step in range(1, _RAMP_STEPS + 1):
+            self._set_base(start + (volts - start) * step / _RAMP_STEPS)
+            time.sleep(seconds / _RAMP_STEPS)

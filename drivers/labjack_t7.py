@@ -1,0 +1,140 @@
+"""Interlock: a LabJack T7 over Modbus TCP, whose FIO line holds the enable relay. It has met only our emulator."""
+
+import contextlib
+import math
+import struct
+import time
+from typing import Any
+
+from pydantic import BaseModel, Field
+
+from drivers.ports import DeviceError
+
+_TEST, _PRODUCT_ID, _FIRMWARE, _SERIAL = 55100, 60000, 60004, 60028
+_FIO, _FIO_STATE = 2000, 2500  # reading _FIO + n would make the line an input, so only _FIO_STATE is ever read
+_ENABLE, _TIMEOUT, _STARTUP_DELAY = 61600, 61604, 61606
+_STRICT, _KEY, _CLEAR, _RESET = 61610, 61612, 61614, 61620
+_DIO_ENABLE, _DIO_STATE, _DIO_DIRECTION, _DIO_INHIBIT = 61630, 61632, 61634, 61636
+_ALL_LINES = (1 << 23) - 1
+_OUR_KEY = 0x46524947
+_REPLY_SECONDS = 0.5
+_FEED_SECONDS = 0.2
+
+
+class LabJackT7:
+    class Settings(BaseModel):
+        host: str
+        port: int = Field(502, ge=1, le=65535)
+        line: int = Field(0, ge=0, le=7)
+        serial: int | None = None
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings, self.address = settings, f"{settings.host}:{settings.port}"
+        self._name = f"LabJack T7 at {self.address}"
+        self._client: Any = None
+        self._identified = self._enabled = False
+        self._fed = 0.0
+        self._failure: DeviceError | None = None
+
+    def open(self) -> str:
+        from pymodbus.client import ModbusTcpClient
+
+        self._client = ModbusTcpClient(self._settings.host, port=self._settings.port, timeout=_REPLY_SECONDS, retries=0)
+        if self._read(_TEST) != 0x00112233 or self._read(_PRODUCT_ID, "f") != 7:
+            raise DeviceError(self._name, "what answers there is not a T7.")
+        serial = self._read(_SERIAL)
+        if self._settings.serial not in (None, serial):
+            raise DeviceError(self._name, f"its serial number is {serial}, not {self._settings.serial}.")
+        self._identified = True
+        self.disable()
+        return f"LabJack T7, serial {serial}, firmware {self._read(_FIRMWARE, 'f'):.4f}"
+
+    def enable(self, timeout: float) -> None:
+        mask, seconds = 1 << self._settings.line, max(1, math.floor(timeout))
+        wanted = {
+            _TIMEOUT: seconds,
+            _STARTUP_DELAY: seconds,
+            _STRICT: 1,  # otherwise any traffic at all would feed it
+            _KEY: _OUR_KEY,
+            _RESET: 0,
+            _DIO_ENABLE: 1,
+            _DIO_STATE: 0,
+            _DIO_DIRECTION: mask,
+            _DIO_INHIBIT: _ALL_LINES & ~mask,
+            _ENABLE: 1,
+        }
+        # The settings may sit in flash, which wears, so they are written only when they differ.
+        if any(self._read(register) != value for register, value in wanted.items()):
+            self._write(_ENABLE, 0)
+            for register, value in wanted.items():
+                self._write(register, value)
+            for register, value in wanted.items():
+                if (found := self._read(register)) != value:
+                    raise DeviceError(self._name, f"its watchdog register {register} reads back {found}, not {value}.")
+        self._write(_CLEAR, _OUR_KEY)
+        self._write(_FIO + self._settings.line, 1, "H")
+        self._enabled, self._fed = True, 0.0
+        self.feed()
+
+    def feed(self) -> None:
+        if self._enabled and time.monotonic() - self._fed < _FEED_SECONDS:
+            return
+        if not (self._enabled and self._line_is_high()):
+            self._enabled = False
+            raise DeviceError(self._name, "its enable line has dropped: the watchdog ran out, or the line is shorted.")
+        self._write(_CLEAR, _OUR_KEY)
+        self._fed = time.monotonic()
+
+    def disable(self) -> None:
+        self._enabled = False
+        if not self._identified:  # nothing is written to an instrument that may be someone else's
+            return
+        try:
+            self._write(_FIO + self._settings.line, 0, "H")
+        except DeviceError:
+            self._write(_FIO + self._settings.line, 0, "H")  # on a new connection
+        if self._line_is_high():
+            raise DeviceError(self._name, "its enable line stays high. Press the emergency stop.")
+
+    def check(self) -> None:
+        if self._failure:
+            raise self._failure
+
+    def close(self) -> None:
+        try:
+            if self._enabled:
+                self.disable()
+        finally:
+            self._identified = False
+            if self._client:
+                self._client.close()
+
+    def _line_is_high(self) -> bool:
+        return bool(self._read(_FIO_STATE, "H") >> self._settings.line & 1)
+
+    def _read(self, register: int, code: str = "I") -> Any:
+        count = struct.calcsize(code) // 2
+        words = self._request("read_input_registers", register, count=count).registers
+        if len(words) != count:
+            raise self._lost(f"its reply for register {register} was cut short")
+        return struct.unpack(f">{code}", struct.pack(f">{count}H", *words))[0]
+
+    def _write(self, register: int, value: int, code: str = "I") -> None:
+        packed = struct.pack(f">{code}", value)
+        self._request("write_registers", register, values=list(struct.unpack(f">{len(packed) // 2}H", packed)))
+
+    def _request(self, function: str, register: int, **arguments: Any) -> Any:
+        try:
+            reply = getattr(self._client, function)(register, **arguments)
+        except Exception as error:  # pymodbus's own, and whatever the socket raises
+            raise self._lost(f"no whole reply came ({error})") from None
+        if reply.isError():
+            raise DeviceError(self._name, f"it refused register {register}. Is it a T7?")
+        return reply
+
+    def _lost(self, cause: str) -> DeviceError:
+        self._enabled = False  # it is never fed again, so its watchdog acts whatever else happens
+        with contextlib.suppress(Exception):
+            self._client.close()  # a late reply must not answer the next request
+        self._failure = DeviceError(self._name, f"{cause}. Check its power and cable.")
+        return self._failure
