@@ -38,6 +38,9 @@ class SimulatedInterlock:
     def disable(self) -> None:
         self._frame.pressure = False
 
+    def check(self) -> None:
+        """It has no link to fail."""
+
     def close(self) -> None:
         self.disable()
 
