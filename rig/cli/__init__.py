@@ -7,12 +7,12 @@ from typing import Annotated
 import typer
 
 from analysis.errors import InputError
-from rig.cli import analysing, running
+from rig.cli import analysing, running, servicing
 
 BAD_INPUT = 2
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
-for commands in (running, analysing):
+for commands in (running, analysing, servicing):
     app.add_typer(commands.app)
 
 

@@ -27,6 +27,15 @@ Outcomes = Annotated[
     list[str] | None,
     typer.Option("--outcome", metavar="WORD=failed|runout|invalid", help="What an outcome word means."),
 ]
+Yes = Annotated[bool, typer.Option("--yes", help="Do not ask first.")]
+
+
+def confirm(question: str, yes: bool) -> None:
+    try:
+        if not yes:
+            typer.confirm(question, err=True, abort=True)
+    except typer.Abort:
+        raise InputError("nothing was done. Answer yes, or give --yes.") from None
 
 
 def pairs(option: str, given: list[str] | None, form: str) -> dict[str, str]:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from analysis.errors import InputError
-from rig.cli.options import Json, RunFile, Seed, Speed, StationFile
+from rig.cli.options import Json, RunFile, Seed, Speed, StationFile, Yes, confirm
 
 if TYPE_CHECKING:
     from rig.control.client import View
@@ -141,7 +141,7 @@ def stop(path: RunFile) -> None:
 def resume(
     path: RunFile,
     speed: Speed = None,
-    yes: Annotated[bool, typer.Option("--yes", help="Do not ask before loading the specimen.")] = False,
+    yes: Yes = False,
     station: Annotated[str | None, typer.Option(metavar="FILE", help="If a port or an address has changed.")] = None,
     detach: Detach = False,
 ) -> None:
@@ -166,11 +166,7 @@ def resume(
         *(doubt or ())[:1],
     )
     say(f"It would go on in block {step.block}, at {plan.display.show(step.peak, 'force')}, on {rig.name}.")
-    try:
-        if not yes:
-            typer.confirm("Is the same specimen in place, whole, with its LVDTs undisturbed?", err=True, abort=True)
-    except typer.Abort:
-        raise InputError("not resumed. Answer yes, or give --yes.", path) from None
+    confirm("Is the same specimen in place, whole, with its LVDTs undisturbed?", yes)
     run_job(job, plan, detach)
     return None
 

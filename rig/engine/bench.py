@@ -53,6 +53,7 @@ class DirectLoader:
 
     def __init__(self, loader: Loader) -> None:
         self.loader = loader
+        self.failure: Exception | None = None
 
     def send(self, call: Call) -> None:
         call(self.loader)
@@ -76,7 +77,6 @@ class BackgroundLoader(DirectLoader):
         super().__init__(loader)
         self._calls: queue.Queue[Call | None] = queue.Queue()
         self._thread = threading.Thread(target=self._work, name="loader", daemon=True)
-        self._failure: Exception | None = None
         self._stop_failure: Exception | None = None
         self._stopping = False
 
@@ -87,8 +87,8 @@ class BackgroundLoader(DirectLoader):
 
     def idle(self) -> bool:
         done = not self._calls.unfinished_tasks
-        if self._failure:
-            raise self._failure
+        if self.failure:
+            raise self.failure
         return done
 
     def stop(self) -> None:
@@ -111,17 +111,22 @@ class BackgroundLoader(DirectLoader):
             self.loader.close()
 
     def _work(self) -> None:
-        while not self._stopping and not self._failure:
+        while not self._stopping and not self.failure:
             try:
                 self._carry_out_next()
             except Exception as error:
-                self._failure = error
+                self.failure = error
         while not self._stopping:
             self._calls.get()
         try:
             self.loader.stop()
         except Exception as error:
             self._stop_failure = error
+        try:
+            if not self.failure and not self._stop_failure:
+                self.loader.check()  # a guard may have tripped because the loader had failed
+        except Exception as error:
+            self.failure = error
 
     def _carry_out_next(self) -> None:
         try:

@@ -2,7 +2,7 @@
 
 import queue
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -239,7 +239,8 @@ class Engine:
                 self._trip_cycle,
             )
         elif trip and trip.action == "fault":
-            logbook.log("fault", trip.message, trip.value, trip.sample, self._trip_cycle)
+            ending = replace(ending, reason=" ".join([*self._device_failures(), trip.message]))
+            logbook.log("fault", ending.reason, trip.value, trip.sample, self._trip_cycle)
         else:
             logbook.log(ending.status, ending.reason)
         for problem in self._problems:
@@ -247,6 +248,16 @@ class Engine:
         logbook.finish(ending.status, ending.reason)
         logbook.hand_over(self.bench.clock.checkpoint(), False)
         return ending
+
+    def _device_failures(self) -> Iterator[str]:
+        """A guard often sees the effect of a failed instrument before its driver sees the cause."""
+        if self.bench.loader.failure:
+            yield str(self.bench.loader.failure)
+        try:
+            if self.bench.interlock:
+                self.bench.interlock.check()
+        except DeviceError as error:
+            yield str(error)
 
     def _applied(self, scan: Scan, stopped_at: int, broke: bool) -> Scan:
         """Sync may run on for a moment after the stop. Such a cycle counts only if a whole specimen felt its load."""

@@ -161,10 +161,15 @@ class Sequencer:
         idle = self._bench.loader.idle()
         self._idle_looks = self._idle_looks + 1 if idle else 0
         if load < -tolerance - self._plan.preload / 4:
-            return self._fail("The load reads negative under compression. Reverse the sign of its scale, or zero its offset.")
+            return self._fail(
+                "The load reads negative under compression. Reverse the sign of its scale, or zero its offset."
+            )
         if self._idle_looks > 2 and abs(command - self._plan.preload) > tolerance:
             shown = self._plan.display.show(command, "force")
-            return self._fail(f"The command reads {shown} where the preload is due. Check the loader's output, its termination and the read-back wire.")
+            return self._fail(
+                f"The command reads {shown} where the preload is due. Check the loader's output, "
+                "its termination and the read-back wire."
+            )
         if not idle or abs(load - self._plan.preload) > tolerance:
             self._steady_since = self._now
         if self._seconds_since(self._steady_since) >= 2 * _LOOK_SECONDS:

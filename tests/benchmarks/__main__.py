@@ -6,7 +6,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-GROUPS = ("crashes", "memory")
+GROUPS = ("crashes", "memory", "instruments")
 
 
 def main():

@@ -1,0 +1,129 @@
+"""Commands for a station: emulate one, check one, calibrate one."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from analysis.errors import InputError, excerpt
+from rig.cli.options import Json, Seed, Yes, confirm
+
+if TYPE_CHECKING:
+    from analysis.units import Quantity
+    from rig.station import Station
+
+app = typer.Typer()
+StationArgument = Annotated[str, typer.Argument(metavar="STATION", show_default=False)]
+
+
+@app.command()
+def emulate(
+    write_station: Annotated[
+        Path, typer.Option(metavar="FILE", help="Where to write their station file.", show_default=False)
+    ],
+    seed: Seed = None,
+    mix: Annotated[str, typer.Option(metavar="limestone|gravel", help="The specimen in the frame.")] = "limestone",
+) -> None:
+    """Serve the emulated instruments on this PC, until Ctrl+C."""
+    import re
+    import signal
+    import threading
+
+    from rig.cli.output import say
+    from rig.control.host import on_interrupt
+    from rig.store import disk
+    from sim.emulators.rack import Rack
+    from sim.mixes import MIXES
+    from sim.specimen import Disc
+
+    if mix not in MIXES:
+        raise InputError(f"--mix takes {' or '.join(MIXES)}, not {excerpt(mix)}.")
+    earlier = write_station.read_bytes() if write_station.exists() else b""
+    if earlier.strip() and not re.search(rb"(?m)^simulated: true", earlier):
+        raise InputError("exists and is not an emulator's station, so it is not overwritten.", write_station)
+    rack, stopped = Rack(Disc(mix=mix), seed or 0, report=say), threading.Event()
+    with on_interrupt(stopped.set, signal.SIGTERM):
+        draft = write_station.with_name(f"{write_station.name}.draft")
+        draft.write_text(rack.station_text())
+        disk.replace(draft, write_station)
+        say(f'The emulators are listening. In another terminal, give a command --station "{write_station}"')
+        rack.serve(stopped)
+
+
+@app.command()
+def commission(
+    station: StationArgument,
+    load: Annotated[
+        str | None, typer.Option(metavar="FORCE", help="The peak; 5 % of the station's limit unless given.")
+    ] = None,
+    yes: Yes = False,
+    as_json: Json = False,
+) -> None:
+    """Check a station's wiring and watchdog, on a dummy specimen."""
+    from analysis.report.sheet import Sheet, titled
+    from rig.cli.output import print_json, print_sheets, say
+    from rig.service import calibration, commissioning
+    from rig.station import load_station
+
+    rig = load_station(station)
+    peak = calibration.read_quantity(load, "force").value if load else commissioning.default_load(rig)
+    say(
+        f"This applies {commissioning.PULSES} pulses of {peak:.0f} N on {rig.name}, "
+        "then lets the watchdog drop the hydraulics.",
+        "1. Put in a dummy specimen that deforms measurably, such as a polymer disc, with the LVDTs on it.",
+        "2. Set the controller's own load and stroke limits, and stand by the emergency stop.",
+        "3. When the enable relay closes, reset the safety chain and bring the pressure up within a minute.",
+    )
+    confirm("Is the dummy in place, and everyone clear?", yes)
+    checks = commissioning.commission(rig, peak)
+    passed = not any(check.passed is False for check in checks)
+    if as_json:
+        print_json({"passed": passed, "simulated": rig.simulated, "checks": [vars(check) for check in checks]})
+    else:
+        rows = [(check.name, {True: "pass", False: "FAIL", None: "-"}[check.passed], check.finding) for check in checks]
+        print_sheets(
+            [Sheet(titled(f"Check of {rig.name}: {'passed' if passed else 'FAILED'}", rig.simulated), (), rows)]
+        )
+    raise typer.Exit(0 if passed else 1)
+
+
+def _ask_for_points(rig: "Station", channel: str, kind: str) -> list[tuple["Quantity", float]]:
+    from rig.cli.output import say
+    from rig.service import calibration
+
+    say("Apply each reference value, type it with its unit, and press Enter. An empty line ends the list.")
+    points: list[tuple[Quantity, float]] = []
+    while text := typer.prompt(f"Point {len(points) + 1}", "", show_default=False, err=True).strip():
+        try:
+            points.append((calibration.read_quantity(text, kind), calibration.read_volts(rig, channel)))
+            say(f"  reads {points[-1][1]:.5f} V")
+        except InputError as error:
+            say(f"  Not taken: {error}")
+    return points
+
+
+@app.command()
+def calibrate(
+    station: StationArgument,
+    channel: Annotated[str, typer.Argument(metavar="CHANNEL", show_default=False)],
+    serial: Annotated[str, typer.Option(metavar="TEXT", help="The sensor's serial number.", show_default=False)],
+    point: Annotated[
+        list[str] | None,
+        typer.Option(metavar="VALUE=VOLTS", help="Such as '2 kN=1.998 V'. Without any, the sensor is read."),
+    ] = None,
+    yes: Yes = False,
+) -> None:
+    """Calibrate a load cell or an LVDT at several points."""
+    from rig.cli.output import print_sheets, say
+    from rig.service import calibration
+    from rig.station import load_station
+
+    rig = load_station(station)
+    kind = calibration.channel_kind(rig, channel)
+    given = [text.partition("=") for text in point or ()]
+    points = [(calibration.read_quantity(a, kind), calibration.read_quantity(v, "voltage").value) for a, _, v in given]
+    line = calibration.fit_line(points or _ask_for_points(rig, channel, kind))
+    print_sheets([line.sheet(channel)])
+    say(f"Until now the scale was {rig.channels[channel].scale}.")
+    confirm(f"Write it to {station}?", yes)
+    say(f"Saved. The earlier file is {calibration.save_calibration(rig, channel, line, serial)}.")

@@ -1,0 +1,1 @@
+"""Commissioning and calibrating a station."""

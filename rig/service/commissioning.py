@@ -1,0 +1,150 @@
+"""The check of a new station: a few low pulses on a dummy specimen, then a real trip of the watchdog.
+
+It is an ordinary run with every guard on. The only difference is that feeding stops after the last pulse.
+"""
+
+import tempfile
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from analysis.record import Record
+from drivers.ports import DeviceError, Interlock
+from rig.control.host import on_interrupt
+from rig.engine.engine import Engine
+from rig.engine.job import Job, ready_engine
+from rig.program.plan import parse_program
+from rig.station import LVDTS, Station
+from rig.store.reader import Run
+
+PULSES = 8
+_PERIOD = 0.5
+_GAIN_TOLERANCE = 0.05
+_PROGRAM = """
+specimen: {{id: dummy, height: 50 mm, diameter: 100 mm}}
+pulse: {{frequency: 2 Hz, duration: 0.3 s}}
+preload: {preload:.1f} N
+preload_hold: 0.5 s
+compensation: 0 %
+blocks: [{{load: {peak:.1f} N, cycles: {pulses}}}, {{rest: {rest} s}}]
+"""
+
+
+@dataclass(frozen=True)
+class Check:
+    name: str
+    passed: bool | None
+    """None if it could not be tried."""
+    finding: str
+
+
+def default_load(station: Station) -> float:
+    return 0.05 * station.settings.limits.load.value
+
+
+class _Starved:
+    """An interlock that is no longer fed once the pulses are over."""
+
+    def __init__(self, interlock: Interlock, engine: Engine) -> None:
+        self._interlock, self._engine = interlock, engine
+        self.open, self.enable = interlock.open, interlock.enable
+        self.check, self.close = interlock.check, interlock.close
+        self.since: float | None = None
+        self.noticed = False
+
+    def feed(self) -> None:
+        monitor = self._engine.monitor
+        if monitor.cutter.begun < PULSES or monitor.cutter.in_cycle:
+            self._interlock.feed()
+        elif self.since is None:
+            self.since = monitor.time(monitor.signals.end)
+
+    def disable(self) -> None:
+        try:
+            if self.since is not None:
+                self._interlock.feed()
+        except DeviceError:
+            self.noticed = True
+        finally:
+            self._interlock.disable()
+
+
+def commission(station: Station, peak: float) -> list[Check]:
+    """This loads whatever is in the frame, with `peak` newtons."""
+    rest = station.settings.watchdog.value + 3 if station.settings.interlock else 0.5
+    plan = parse_program(
+        _PROGRAM.format(preload=peak / 4, peak=peak, pulses=PULSES, rest=rest), "the station check", None
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "check.h5")
+        with ready_engine(Job(path, plan, station, 0, 4.0)) as engine, on_interrupt(lambda: engine.request("stop")):
+            starved = _Starved(engine.bench.interlock, engine) if engine.bench.interlock else None
+            engine.bench = replace(engine.bench, interlock=starved)
+            engine.run()
+        run = Run(path)
+        checks = list(_signal_checks(run, station))
+    return [*checks, _watchdog_check(run.record, station, starved)]
+
+
+def _signal_checks(run: Run, station: Station) -> Iterator[Check]:
+    record = run.record
+    identities = [event.message for event in record.events if event.kind == "device"][:3]
+    yield Check("Identities", len(identities) == 3, "; ".join(identities) if len(identities) == 3 else record.reason)
+    if len(identities) == 3:
+        whole = record.count == PULSES
+        yield Check("Preload and pulses", whole, f"{PULSES} pulses passed every guard." if whole else record.reason)
+    if record.count < 2:
+        for name in ("Polarity", "Volts to load", "Sync"):
+            yield Check(name, None, "Not reached.")
+        return
+    pulse = run.waveform(2)
+    wrong = [name for name in LVDTS if name in pulse and not _correlation(pulse["load"], pulse[name]) > 0.5]
+    finding = f"Not rising with the load: {', '.join(wrong)}. Check the wiring, and the sign of the scale."
+    yield Check("Polarity", not wrong, finding if wrong else "Load, opening and stroke all rise under compression.")
+    asked = float(record.cycles["load_target"][1]) * 0.75
+    command, load = (float(pulse[name].max() - np.median(pulse[name][-50:])) / asked for name in ("command", "load"))
+    lag = float(
+        np.argmax(np.correlate(pulse["load"] - pulse["load"][-1], pulse["command"] - pulse["command"][-1], "full"))
+    )
+    lag = (lag + 1 - len(pulse["load"])) / station.rate
+    yield Check(
+        "Volts to load",
+        max(abs(command - 1), abs(load - 1)) <= _GAIN_TOLERANCE and lag < station.settings.limits.lag.value,
+        f"The command reads back at {command:.1%}, and the load is {load:.1%} of what was asked (within "
+        f"{_GAIN_TOLERANCE:.0%} is needed). The load lags by {1000 * lag:.0f} ms; "
+        f"the station allows {station.settings.limits.lag}.",
+    )
+    period = float(np.diff(record.cycles["time"]).mean())
+    yield Check(
+        "Sync",
+        abs(period / _PERIOD - 1) < 0.005,
+        f"{record.count} edges, {period:.4f} s apart where {_PERIOD} s is due.",
+    )
+
+
+def _correlation(first: np.ndarray, second: np.ndarray) -> float:
+    return float(np.corrcoef(first, second)[0, 1]) if np.ptp(first) and np.ptp(second) else 0.0
+
+
+def _watchdog_check(record: Record, station: Station, starved: _Starved | None) -> Check:
+    if starved is None:
+        return Check("Watchdog", None, "The station has no interlock: nothing stops this rig if the PC dies.")
+    if starved.since is None:
+        return Check("Watchdog", None, "Not reached.")
+    if record.status != "fault":
+        return Check(
+            "Watchdog",
+            False,
+            "The load was STILL THERE long after feeding stopped. The relay is not in the hydraulic chain.",
+        )
+    seconds = next(event.time for event in record.events if event.kind == "fault") - starved.since
+    if not starved.noticed or not record.reason.startswith("The load was"):
+        return Check("Watchdog", False, f"The check ended before the watchdog had acted: {record.reason}")
+    timeout = station.settings.watchdog
+    return Check(
+        "Watchdog",
+        seconds <= timeout.value + 1,
+        f"The load fell {seconds:.1f} s after feeding stopped; the timeout is {timeout}.",
+    )

@@ -1,0 +1,28 @@
+import pytest
+
+from drivers.contract import Rig, RigContract
+from rig.engine.devices import make_device
+from rig.station import PORTS, parse_station
+from sim.emulators.rack import Rack
+from sim.emulators.readings import Readings
+from sim.frame import Traits
+from sim.simulator import Simulator
+from sim.specimen import Disc
+
+INPUTS = {"load": 0, "command": 3, "sync": 4}
+
+
+class TestSimulator(RigContract):
+    @pytest.fixture
+    def rig(self):
+        simulator = Simulator(Disc(), Traits(), 1000, 0, 1)
+        simulator._paced_ticks = lambda: 1  # real time's blocks, without the waiting
+        return Rig(simulator.loader, simulator, simulator.interlock, INPUTS)
+
+
+class TestReferenceRig(RigContract):
+    @pytest.fixture(params=[Readings(), Readings.opposite()], ids=["assumed", "opposite"])
+    def rig(self, request):
+        with Rack(readings=request.param).running() as rack:
+            station = parse_station(rack.station_text(), "emulated")
+            yield Rig(*(make_device(station, port) for port in PORTS), INPUTS)

@@ -1,0 +1,188 @@
+import subprocess
+
+import numpy as np
+import psutil
+import pytest
+
+import rig
+from analysis import InputError
+from rig.control import client
+from rig.engine.preflight import preflight
+from rig.engine.states import Phase
+from rig.station import parse_station
+from rig.store.reader import Run
+from sim.emulators.rack import Rack
+from sim.emulators.readings import Readings
+from tests.drivers.emulated import FAST, run_on
+from tests.support import COMMAND, events, make_plan, wait_for, write_program
+
+NAMES = {"loader": "Keysight", "daq": "DI-2108", "interlock": "LabJack"}
+ENDLESS = "{load: 600 N, until: fracture}"
+
+
+@pytest.mark.parametrize("readings", [Readings(), Readings.opposite()], ids=["assumed", "opposite"])
+def test_the_cycles_recorded_per_level_are_those_received(tmp_path, readings):
+    def pause(engine):
+        engine.request("pause")
+        wait_for(lambda: engine.phase == Phase.PAUSED)
+        engine.request("resume")
+
+    with Rack(seed=1, readings=readings, two_lvdts=True).running() as rack:
+        blocks, pulse = (
+            "{stress: 30 psi, cycles: 20}, {stress: 80 psi, until: fracture}",
+            "pulse: {frequency: 4 Hz, duration: 0.1 s}",
+        )
+        run = run_on(rack, tmp_path / "r.h5", blocks, pulse, meanwhile=pause)
+        felt = np.array(rack.tally.peaks)
+        assert not rack.frame.pressure and not rack.generator.switches["OUTP"]
+    cycles = run.record.cycles
+    assert (run.record.status, run.record.simulated) == ("fractured", True)
+    assert np.bincount(cycles["block"]).tolist() == [0, 20, len(felt) - 20]
+    assert cycles["load_peak"][:-1] == pytest.approx(felt[:-1], rel=0.003)
+    assert cycles["load_peak"][10:20] == pytest.approx(cycles["load_target"][10:20], rel=0.01)
+    assert np.median(cycles["horizontal_mismatch"]) == pytest.approx(0.04, abs=0.01)
+    assert len(events(run, "pause")) == 1
+
+
+def test_a_sine_at_30_hz_with_a_rest(rack, tmp_path):
+    blocks = "{load: 600 N, cycles: 45}, {rest: 1 s}, {load: 900 N, cycles: 31}"
+    record = run_on(rack, tmp_path / "r.h5", blocks, "pulse: {shape: sine, frequency: 30 Hz}").record
+    assert (record.status, record.count, len(rack.tally.peaks)) == ("completed", 76, 76)
+    assert record.cycles["load_peak"][[44, 75]] == pytest.approx([600, 900], rel=0.01)
+
+
+def test_killing_the_engine_drops_the_hydraulics_and_the_run_resumes(cli, rack, tmp_path):
+    (tmp_path / "station.yaml").write_text(rack.station_text())
+    program, path = write_program(tmp_path, "{load: 600 N, cycles: 30}", FAST), tmp_path / "r.h5"
+    assert cli("run", program, "--out", path, "--station", tmp_path / "station.yaml", "--detach").code == 0
+    wait_for(lambda: client.status(path)["cycle"] > 10)
+    psutil.Process(client.status(path)["engine_pid"]).kill()
+    with rack.lock:
+        rack.catch_up()
+        killed_at = rack.frame.sample
+    wait_for(lambda: rack.frame.sample >= killed_at + 2000 + 40)  # the emulator's own time, to its next step
+    assert not rack.frame.pressure and rack.generator.switches["OUTP"]
+    recorded, felt, writes = Run(path).record.count, len(rack.tally.peaks), rack.t7.flash_writes
+    assert cli("resume", path, "--yes").code == 0
+    assert Run(path).record.count == 30
+    assert felt - recorded <= events(Run(path), "doubt")[0].value
+    assert rack.t7.flash_writes == writes
+
+
+def cut(link):
+    link.cut = True
+
+
+def reply_cut_short(link):
+    link.spoil = lambda data: data[:-1]
+
+
+def late_reply(link):
+    link.delay = 2.5
+
+
+def reboot(link):
+    link.reboot()
+
+
+@pytest.mark.parametrize("port", NAMES)
+@pytest.mark.parametrize("fault", [cut, reply_cut_short, late_reply, reboot], ids=lambda fault: fault.__name__)
+def test_a_failing_link_ends_safe_and_is_named(rack, tmp_path, port, fault):
+    def strike(_):
+        with rack.lock:
+            fault(rack.links[port])
+
+    record = run_on(rack, tmp_path / "r.h5", ENDLESS, meanwhile=strike).record
+    assert record.status == "fault"
+    assert NAMES[port] in record.reason
+    wait_for(lambda: not rack.frame.pressure, 5)
+    assert not rack.generator.switches["OUTP"] or (port, fault) == ("loader", cut)
+    assert rig.verify(tmp_path / "r.h5") is None
+    assert record.count > 5
+    assert (
+        record.cycles["load_peak"][:-1] == pytest.approx(rack.tally.peaks[: record.count - 1], rel=0.01)
+        or fault is reboot
+    )
+
+
+@pytest.mark.parametrize("port", NAMES)
+@pytest.mark.parametrize("how", ["other model", "other kind", "nothing there"])
+def test_a_wrong_instrument_is_named_before_any_load(rack, tmp_path, port, how):
+    changes = []
+    with Rack().running() as other:
+        if how == "other model":
+            instrument, name, value = {
+                "loader": (rack.generator, "identity", "Rigol Technologies,DG1022Z,1,1"),
+                "daq": (rack.daq, "model", "1100"),
+                "interlock": (rack.t7, "product_id", 4.0),
+            }[port]
+            setattr(instrument, name, value)
+        else:
+            changes = [
+                (str(rack.links[port].port), str(other.links["loader" if port != "loader" else "interlock"].port))
+            ]
+        if how != "nothing there":
+            record = run_on(rack, tmp_path / "r.h5", ENDLESS, station=changes).record
+    if how == "nothing there":
+        record = run_on(rack, tmp_path / "r.h5", ENDLESS, station=changes).record
+    assert (record.status, record.count, rack.dropped_at, rack.frame.pressure) == ("fault", 0, None, False)
+    assert NAMES[port] in record.reason
+
+
+@pytest.mark.parametrize(
+    ("attribute", "value", "words"),
+    [("ignored", {"OUTP:LOAD"}, "OUTP:LOAD reads back"), ("largest_volts", 0.5, "out of range")],
+)
+def test_doubling_and_clipping_are_caught_before_any_load(rack, tmp_path, attribute, value, words):
+    setattr(rack.generator, attribute, value)
+    assert words in run_on(rack, tmp_path / "r.h5", ENDLESS).record.reason
+    assert (rack.dropped_at, rack.frame.pressure) == (None, False)
+
+
+def test_the_watchdog_is_not_fed_by_samples_that_fail_a_guard(rack, tmp_path):
+    def overload_with_a_stuck_relay_command(engine):
+        engine.bench.interlock.disable = engine.bench.interlock.close = lambda: None
+        rack.forced[0] = 9.0
+
+    assert (
+        "load reached"
+        in run_on(rack, tmp_path / "r.h5", ENDLESS, meanwhile=overload_with_a_stuck_relay_command).record.reason
+    )
+    wait_for(lambda: not rack.frame.pressure, 5)
+
+
+def test_a_program_too_large_for_the_sequencer_is_refused_with_a_way_out(rack):
+    station = parse_station(rack.station_text(), "emulated")
+    blocks = "{repeat: until fracture, blocks: [{load: 500 N, cycles: 100}, {load: 900 N, cycles: 20}]}"
+    with pytest.raises(InputError, match="'runout' to 30600"):
+        preflight(make_plan(blocks), station)
+    assert preflight(make_plan(blocks, "runout: 30600"), station).cycles == 30600
+    assert preflight(make_plan("{load: 500 N, cycles: 18000000}", "pulse: {shape: sine, frequency: 30 Hz}"), station)
+
+
+def test_the_emulate_command(cli, tmp_path):
+    station = tmp_path / "station.yaml"
+    with subprocess.Popen([*COMMAND, "emulate", "--write-station", station]) as emulator:
+        try:
+            wait_for(station.exists)
+            program = write_program(tmp_path, "{load: 600 N, cycles: 4}", FAST)
+            assert cli("run", program, "--out", tmp_path / "r.h5", "--station", station).code == 0
+        finally:
+            emulator.terminate()
+    assert (Run(tmp_path / "r.h5").record.count, Run(tmp_path / "r.h5").record.simulated) == (4, True)
+    assert cli("emulate", "--write-station", program).code == 2
+
+
+def test_another_package_can_add_a_driver(rack, tmp_path, monkeypatch):
+    (tmp_path / "theirs.py").write_text(
+        "from drivers.labjack_t7 import LabJackT7\nclass Relay(LabJackT7):\n    def open(self): "
+        "return 'Theirs on ' + super().open()\n"
+    )
+    (tmp_path / "theirs-1.dist-info").mkdir()
+    (tmp_path / "theirs-1.dist-info" / "METADATA").write_text("Name: theirs\nVersion: 1\n")
+    (tmp_path / "theirs-1.dist-info" / "entry_points.txt").write_text("[fatigue_rig.interlock]\nrelay = theirs:Relay\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    run = run_on(rack, tmp_path / "r.h5", "{load: 600 N, cycles: 2}", station=[("labjack-t7", "relay")])
+    assert run.record.status == "completed" and "Theirs on LabJack" in events(run, "device")[0].message
+    with pytest.raises(InputError, match=r"line 6: unknown key 'hots'. Did you mean 'host'"):
+        run_on(rack, tmp_path / "s.h5", ENDLESS, station=[("host:", "hots:")])
