@@ -38,6 +38,10 @@ class Record:
     events: tuple[Event, ...] = ()
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    invalid: str | None = None
+    """Why a reviewer has left the specimen out."""
+    secondary: tuple[float, float] | None = None
+    """The secondary stage as a reviewer has set it."""
 
     @property
     def count(self) -> int:

@@ -1,4 +1,5 @@
 import json
+import os
 import threading
 from dataclasses import dataclass
 
@@ -6,6 +7,15 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from rig.cli import main
+
+os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
+os.environ["PYTEST_QT_API"] = "pyside6"
+try:
+    import PySide6.QtWidgets  # noqa: F401
+except ImportError:  # a Linux server without graphics libraries; .ci/run makes sure that it has them
+    collect_ignore = ["gui"]
+else:
+    pytest_plugins = ["pytestqt.plugin"]
 
 settings.register_profile(
     "quick", derandomize=True, deadline=None, max_examples=60, database=None, suppress_health_check=list(HealthCheck)

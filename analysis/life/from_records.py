@@ -14,6 +14,7 @@ def life_of(record: Record, unit: Unit) -> Life | None:
     if not blocks or not all(levels):
         return None
     outcome: Outcome = "failed" if record.status == "fractured" else "runout"
+    outcome = "invalid" if record.invalid else outcome
     loading = tuple(
         (float(f"{unit.from_base(level):.5g}"), float(block.cycles))
         for level, block in zip(levels, blocks, strict=True)

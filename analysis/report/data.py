@@ -48,6 +48,8 @@ def specimen_data(result: SpecimenResult) -> dict[str, Any]:
                 "manual": creep.manual,
             },
             "service_life": result.service_life,
+            "reviewed_service_life": result.reviewed and result.reviewed.service_life,
+            "invalid": record.invalid,
             "forecast": None,
             "warnings": result.warnings,
         }

@@ -30,6 +30,13 @@ def summary_sheet(result: SpecimenResult) -> Sheet:
         if life.cycle_ratio_fraction:
             share += f", {life.cycle_ratio_fraction:.1%} of the cycle ratio"
         rows.append(("Service life, Ns", f"{life.cycles:.0f} cycles ({between((life.low, life.high))}); {share}"))
+    if result.reviewed and (life := result.reviewed.service_life):
+        stage = between((life.secondary_from, life.secondary_to))
+        rows.append(
+            ("Ns, set by hand", f"{life.cycles:.0f} cycles; {life.fraction:.1%} of Nf; secondary creep {stage}")
+        )
+    if record.invalid:
+        rows.append(("INVALID", record.invalid))
     title = record.file if record.name == record.file else f"Specimen {record.name}, {record.file}"
     return Sheet(titled(title, record.simulated), (), rows)
 

@@ -21,6 +21,8 @@ class SpecimenResult:
     block_ratios: tuple[float, ...] | None
     cycle_ratio: float | None
     creep: Creep | None
+    reviewed: Creep | None
+    """With the secondary stage that a reviewer has set, beside the automatic one."""
     warnings: tuple[str, ...]
 
     @property
@@ -57,6 +59,15 @@ def analyze(
             )
     except NotApplicable as reason:
         warnings.append(f"No creep stages and no service life: {reason}.")
+    reviewed = None
+    try:
+        reviewed = analyze_creep(record, blocks, cumulative, record.secondary) if record.secondary else None
+        if reviewed and reviewed.no_service_life:
+            raise NotApplicable(reviewed.no_service_life)
+    except NotApplicable as reason:
+        warnings.append(f"No service life from the secondary stage that was set by hand: {reason}.")
+    if record.invalid:
+        warnings.append(f"Marked invalid: {record.invalid}")
     return SpecimenResult(
         record,
         record.count if record.status == "fractured" else None,
@@ -64,6 +75,7 @@ def analyze(
         block_ratios,
         sum(block_ratios) if block_ratios else None,
         creep,
+        reviewed,
         tuple(warnings),
     )
 

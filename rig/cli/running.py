@@ -149,8 +149,7 @@ def resume(
     from rig.cli.output import say
     from rig.cli.progress import run_job
     from rig.control import client
-    from rig.engine.job import Job, parse_speed, resumable
-    from rig.engine.origin import unrecorded_cycles
+    from rig.engine.job import RESUME_QUESTION, Job, parse_speed, resume_briefing, stored_plan
     from rig.station import load_station
     from rig.store.reader import Run
 
@@ -159,15 +158,9 @@ def resume(
         waiting = shown["phase"] in ("paused", "pausing")
         return say(f"{path}: {'going on after' if waiting else 'was not paused, and is at'} cycle {shown['cycle']}.")
     stored = Run(path)
-    plan, rig = resumable(stored, job.station)
-    step, doubt = next(plan.steps(stored.record.count)), unrecorded_cycles(stored, plan, rig)
-    say(
-        f"{path}: {stored.record.status} after cycle {stored.record.count}. {stored.record.reason}",
-        *(doubt or ())[:1],
-    )
-    say(f"It would go on in block {step.block}, at {plan.display.show(step.peak, 'force')}, on {rig.name}.")
-    confirm("Is the same specimen in place, whole, with its LVDTs undisturbed?", yes)
-    run_job(job, plan, detach)
+    say(*resume_briefing(stored, job.station))
+    confirm(RESUME_QUESTION, yes)
+    run_job(job, stored_plan(stored.header), detach)
     return None
 
 

@@ -60,30 +60,20 @@ def commission(
     as_json: Json = False,
 ) -> None:
     """Check a station's wiring and watchdog, on a dummy specimen."""
-    from analysis.report.sheet import Sheet, titled
     from rig.cli.output import print_json, print_sheets, say
     from rig.service import calibration, commissioning
     from rig.station import load_station
 
     rig = load_station(station)
     peak = calibration.read_quantity(load, "force").value if load else commissioning.default_load(rig)
-    say(
-        f"This applies {commissioning.PULSES} pulses of {peak:.0f} N on {rig.name}, "
-        "then lets the watchdog drop the hydraulics.",
-        "1. Put in a dummy specimen that deforms measurably, such as a polymer disc, with the LVDTs on it.",
-        "2. Set the controller's own load and stroke limits, and stand by the emergency stop.",
-        "3. When the enable relay closes, reset the safety chain and bring the pressure up within a minute.",
-    )
+    say(*commissioning.instructions(rig, peak))
     confirm("Is the dummy in place, and everyone clear?", yes)
     checks = commissioning.commission(rig, peak)
-    passed = not any(check.passed is False for check in checks)
+    passed = commissioning.passed(checks)
     if as_json:
         print_json({"passed": passed, "simulated": rig.simulated, "checks": [vars(check) for check in checks]})
     else:
-        rows = [(check.name, {True: "pass", False: "FAIL", None: "-"}[check.passed], check.finding) for check in checks]
-        print_sheets(
-            [Sheet(titled(f"Check of {rig.name}: {'passed' if passed else 'FAILED'}", rig.simulated), (), rows)]
-        )
+        print_sheets([commissioning.checks_sheet(rig, checks)])
     raise typer.Exit(0 if passed else 1)
 
 

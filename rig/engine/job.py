@@ -12,7 +12,7 @@ from analysis.life.reference import LifeCurve
 from analysis.record import Event
 from rig.engine.devices import addresses, make_bench
 from rig.engine.engine import Engine
-from rig.engine.origin import Origin
+from rig.engine.origin import Origin, unrecorded_cycles
 from rig.engine.preflight import preflight, require_space
 from rig.program.plan import Plan, parse_program
 from rig.station import BASE_UNITS, CHANNEL_KINDS, Station, parse_station
@@ -22,6 +22,7 @@ from rig.store.reader import Run
 from rig.store.recorder import Recorder, refuse_existing
 
 AS_BEFORE = 0.0
+RESUME_QUESTION = "Is the same specimen in place, whole, with its LVDTs undisturbed?"
 
 
 @dataclass(frozen=True)
@@ -127,6 +128,18 @@ def resumable(run: Run, station: Station | None = None) -> tuple[Plan, Station]:
             station.document.name,
         )
     return stored_plan(header), station or own
+
+
+def resume_briefing(run: Run, station: Station | None = None) -> list[str]:
+    """What a person should know before saying yes."""
+    plan, station = resumable(run, station)
+    record = run.record
+    step, doubt = next(plan.steps(record.count)), unrecorded_cycles(run, plan, station)
+    return [
+        f"{run.path}: {record.status} after cycle {record.count}. {record.reason}",
+        *([doubt[0]] if doubt else []),
+        f"It would go on in block {step.block}, at {plan.display.show(step.peak, 'force')}, on {station.name}.",
+    ]
 
 
 def _take_up(job: Job) -> tuple[Plan, Station, Header, State, Origin]:

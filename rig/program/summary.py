@@ -34,6 +34,11 @@ def _rows(plan: Plan, nodes: Sequence[Node], indent: str = "") -> Iterator[list[
                 yield [f"{indent}  {share:.1%}", *level(peak), ""]
 
 
+def specimen_sheet(plan: Plan) -> Sheet:
+    rows = [(key.replace("_", " ").capitalize(), text) for key, text in plan.program.specimen.sheet().items()]
+    return Sheet("Specimen", (), rows)
+
+
 def loading_sheet(plan: Plan) -> Sheet:
     return Sheet("Loading", ("Block", "Stress", "Peak load", "Cycles"), list(_rows(plan, plan.nodes)))
 

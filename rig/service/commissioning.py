@@ -4,13 +4,14 @@ It is an ordinary run with every guard on. The only difference is that feeding s
 """
 
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from analysis.record import Record
+from analysis.report.sheet import Sheet, titled
 from drivers.ports import DeviceError, Interlock
 from rig.control.host import on_interrupt
 from rig.engine.engine import Engine
@@ -38,6 +39,29 @@ class Check:
     passed: bool | None
     """None if it could not be tried."""
     finding: str
+
+
+def instructions(station: Station, peak: float) -> list[str]:
+    return [
+        f"This applies {PULSES} pulses of {peak:.0f} N on {station.name}, then lets the watchdog drop the hydraulics.",
+        "1. Put in a dummy specimen that deforms measurably, such as a polymer disc, with the LVDTs on it.",
+        "2. Set the controller's own load and stroke limits, and stand by the emergency stop.",
+        "3. When the enable relay closes, reset the safety chain and bring the pressure up within a minute.",
+    ]
+
+
+def passed(checks: list[Check]) -> bool:
+    return not any(check.passed is False for check in checks)
+
+
+def checks_sheet(station: Station, checks: list[Check]) -> Sheet:
+    rows = [(check.name, {True: "pass", False: "FAIL", None: "-"}[check.passed], check.finding) for check in checks]
+    return Sheet(
+        titled(f"Check of {station.name}: {'passed' if passed(checks) else 'FAILED'}", station.simulated),
+        (),
+        rows,
+        text_columns=3,
+    )
 
 
 def default_load(station: Station) -> float:
@@ -71,8 +95,8 @@ class _Starved:
             self._interlock.disable()
 
 
-def commission(station: Station, peak: float) -> list[Check]:
-    """This loads whatever is in the frame, with `peak` newtons."""
+def commission(station: Station, peak: float, started: Callable[[Engine], object] = lambda _: None) -> list[Check]:
+    """This loads whatever is in the frame, with `peak` newtons. `started` gets the engine, to stop it by."""
     rest = station.settings.watchdog.value + 3 if station.settings.interlock else 0.5
     plan = parse_program(
         _PROGRAM.format(preload=peak / 4, peak=peak, pulses=PULSES, rest=rest), "the station check", None
@@ -82,6 +106,7 @@ def commission(station: Station, peak: float) -> list[Check]:
         with ready_engine(Job(path, plan, station, 0, 4.0)) as engine, on_interrupt(lambda: engine.request("stop")):
             starved = _Starved(engine.bench.interlock, engine) if engine.bench.interlock else None
             engine.bench = replace(engine.bench, interlock=starved)
+            started(engine)
             engine.run()
         run = Run(path)
         checks = list(_signal_checks(run, station))

@@ -19,6 +19,7 @@ from analysis.units import Display
 from rig.store import locks, seal
 from rig.store.contents import FORMAT, FORMAT_VERSION, HOLD, Batch, Header, State, Waveform, journal_path
 from rig.store.journal import JournalReader
+from rig.store.review import read_review
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _ROWS_AT_ONCE, _WAVEFORMS_AT_ONCE = 50_000, 100
@@ -141,6 +142,7 @@ def make_record(
     path: Path, header: Header, state: State, cycles: dict[str, np.ndarray], events: tuple[Event, ...]
 ) -> Record:
     geometry = header.setup.get("geometry")
+    review = read_review(path, header.run_id)
     return Record(
         str(path),
         state.status,
@@ -151,6 +153,8 @@ def make_record(
         Geometry(**geometry) if geometry else None,
         Display(**header.setup["display"]),
         events,
+        invalid=review.invalid,
+        secondary=review.secondary,
     )
 
 

@@ -6,7 +6,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-GROUPS = ("crashes", "memory", "instruments")
+GROUPS = ("crashes", "memory", "instruments", "window")
 
 
 def main():

@@ -1,0 +1,1 @@
+"""Seating a specimen, and watching its test."""

@@ -1,0 +1,20 @@
+"""What the window remembers between launches. Losing it costs only some typing."""
+
+import contextlib
+import json
+from typing import Any
+
+from rig.control.contacts import home
+
+
+def load() -> dict[str, Any]:
+    with contextlib.suppress(OSError, ValueError):
+        data = json.loads((home() / "window.json").read_bytes())
+        if isinstance(data, dict):
+            return data
+    return {}
+
+
+def save(preferences: dict[str, Any]) -> None:
+    with contextlib.suppress(OSError):
+        (home() / "window.json").write_text(json.dumps(preferences, indent=1))

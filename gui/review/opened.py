@@ -1,0 +1,45 @@
+"""A run that is open for review, with all that is slow already worked out."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from analysis.life.lives import Lives
+from analysis.specimen.result import SpecimenResult, analyze
+from analysis.trace import Trace
+from rig.store.reader import Run
+from rig.store.review import Review, write_review
+
+COLUMNS = {"Horizontal": "horizontal_permanent", "Vertical": "vertical_permanent"}
+
+
+@dataclass(frozen=True)
+class Opened:
+    run: Run
+    result: SpecimenResult
+    traces: dict[str, Trace]
+
+    @classmethod
+    def read(cls, path: Path, reference: Lives | None) -> "Opened":
+        run = Run(path)
+        record = run.record
+        # The jump at fracture would flatten the rest of the curve.
+        rows = slice(0, -1 if record.status == "fractured" else None)
+        traces = {
+            name: Trace(record.cycles["cycle"][rows], record.cycles[name][rows])
+            for name in COLUMNS.values()
+            if record.has(name)
+        }
+        return cls(run, analyze(record, reference=reference), traces)
+
+    def reviewed(self, reference: Lives | None, **changes: object) -> "Opened":
+        """Save a decision beside the run, and analyse it again."""
+        record = replace(self.result.record, **changes)  # type: ignore[arg-type]
+        if changes:
+            write_review(self.run.path, self.run.header.run_id, Review(record.invalid, record.secondary))
+        return replace(self, result=analyze(record, reference=reference))
+
+    def nearest_waveform(self, cycle: float) -> int | None:
+        stored = self.run.stored_cycles
+        return int(stored[np.argmin(np.abs(stored - cycle))]) if len(stored) else None

@@ -1,0 +1,162 @@
+"""The loading: a short form for the report's protocols, and the block editor for the rest."""
+
+from typing import Any
+
+from PySide6.QtCore import Signal
+from PySide6.QtWidgets import QComboBox, QWidget
+
+from analysis.units import Display
+from gui.parts.basics import button, choose, column, label
+from gui.parts.fields import Field, QuantityField, form, read_fields, with_point
+from gui.setup.blocks import BlockEditor
+from rig.files.document import Place
+from rig.program.plan import Plan
+
+SIMPLE, TWO_LEVEL, BLOCKS = "Simple: one stress to fracture", "Two levels", "Any program: block editor"
+EXAMPLE = {"blocks": [{"stress": "32 psi", "until": "fracture"}]}
+_OWN_KEYS = ("specimen", "pulse", "preload", "blocks", "runout", "reference")
+
+
+class ProtocolForm(QWidget):
+    changed = Signal()
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.kind, self.shape = QComboBox(), QComboBox()
+        self.kind.addItems([SIMPLE, TWO_LEVEL, BLOCKS])
+        self.shape.addItems(["haversine", "sine"])
+        self.fields: dict[str, Field] = {
+            "first": QuantityField("stress"),
+            "prestress": Field("cycles, or 25 % of the life"),
+            "stress": QuantityField("stress"),
+            "frequency": QuantityField("frequency"),
+            "duration": QuantityField("time"),
+            "preload": QuantityField("force"),
+            "runout": Field("cycles; optional"),
+            "reference": Field("table of lives; optional"),
+        }
+        fields = self.fields
+        for key in ("first", "stress"):
+            fields[key].beside.setMinimumWidth(100)
+            fields[key].line.addWidget(fields[key].beside)
+        fields["reference"].line.addWidget(button("Browse…", self._browse))
+        self.editor, self._others = BlockEditor(), dict[str, Any]()
+        self._others_note = label(style="faint", wrap=True)
+        self._top = form(
+            ("&Protocol", self.kind),
+            ("First stress", fields["first"]),
+            ("For", fields["prestress"]),
+            ("Stress to fracture", fields["stress"]),
+        )
+        self._bottom = form(
+            ("Pulse shape", self.shape),
+            ("Frequency", fields["frequency"]),
+            ("Loaded for", fields["duration"]),
+            ("Preload", fields["preload"]),
+            ("Run-out", fields["runout"]),
+            ("Reference", fields["reference"]),
+        )
+        self.setLayout(column(self._top, (self.editor, 100), self._bottom, self._others_note, None))
+        self._shown = SIMPLE
+        for combo in (self.kind, self.shape):
+            combo.currentIndexChanged.connect(self._rearrange)
+        for signal in (*(field.changed for field in fields.values()), self.editor.changed):
+            signal.connect(self.changed)
+
+    def _browse(self) -> None:
+        kinds = "Tables (*.csv *.tsv *.txt *.xlsx);;All files (*)"
+        choose(self, "Reference lives", kinds, lambda path: self.fields["reference"].set_value(str(path)))
+
+    def _rearrange(self) -> None:
+        kind = self.kind.currentText()
+        if kind == BLOCKS and self._shown != BLOCKS and (blocks := self._form_blocks(self._shown)):
+            self.editor.fill(blocks)
+        self._shown = kind
+        for key, shown in (("first", kind == TWO_LEVEL), ("prestress", kind == TWO_LEVEL), ("stress", kind != BLOCKS)):
+            self._top.setRowVisible(self.fields[key], shown)
+        self.editor.setVisible(kind == BLOCKS)
+        self._bottom.setRowVisible(self.fields["duration"], self.shape.currentText() != "sine")
+        self.changed.emit()
+
+    def set_display(self, display: Display) -> None:
+        self.editor.display = display
+
+    def fill(self, program: dict[str, Any]) -> None:
+        """`program` is a file's data that has passed its checks."""
+        pulse, blocks = program.get("pulse", {}), program["blocks"]
+        values = {
+            "first": "16 psi",
+            "prestress": "2000",
+            "stress": "32 psi",
+            "frequency": "1 Hz",
+            "duration": "0.4 s",
+            "preload": "20 lbf",
+        }
+        values |= {key: pulse[key] for key in ("frequency", "duration") if key in pulse}
+        values |= {key: program.get(key) or values.get(key, "") for key in ("preload", "runout", "reference")}
+        short = (
+            len(blocks) <= 2 and all("stress" in block for block in blocks) and blocks[-1].get("until") == "fracture"
+        )
+        short = short and not any("until" in block for block in blocks[:-1])
+        if short:
+            values["stress"] = blocks[-1]["stress"]
+        if short and len(blocks) == 2:
+            share = blocks[0].get("life_fraction", "")
+            percent = share if "%" in share or not share else f"{100 * float(share):.6g} %"
+            values |= {"first": blocks[0]["stress"], "prestress": percent or blocks[0]["cycles"]}
+        for key, text in values.items():
+            self.fields[key].set_value(text)
+        self._others = {key: value for key, value in program.items() if key not in _OWN_KEYS and key != "name"}
+        self._others_note.setText(f"Also kept from the file: {', '.join(self._others)}." if self._others else "")
+        self.editor.fill(blocks)
+        self._shown = [SIMPLE, TWO_LEVEL][len(blocks) - 1] if short else BLOCKS
+        self.kind.setCurrentText(self._shown)
+        self.shape.setCurrentText(pulse.get("shape", "haversine").lower())
+        self._rearrange()
+
+    def _form_blocks(self, kind: str) -> list[dict[str, Any]] | None:
+        keys = ("first", "prestress", "stress") if kind == TWO_LEVEL else ("stress",)
+        values = read_fields({key: self.fields[key] for key in keys})
+        if values is None:
+            return None
+        for key in set(keys) - set(values):
+            self.fields[key].show_error("Fill this in.")
+        if len(values) < len(keys):
+            return None
+        last = {"stress": values["stress"], "until": "fracture"}
+        if kind == SIMPLE:
+            return [last]
+        try:
+            share = "%" in values["prestress"]
+            length = {"life_fraction": with_point(values["prestress"])} if share else {"cycles": values["prestress"]}
+        except ValueError as error:
+            self.fields["prestress"].show_error(str(error))
+            return None
+        return [{"stress": values["first"], **length}, last]
+
+    def program(self) -> dict[str, Any] | None:
+        """All but the specimen; None, with each cause shown, if a field cannot be read."""
+        kind, shape = self.kind.currentText(), self.shape.currentText()
+        blocks = self.editor.blocks() if kind == BLOCKS else self._form_blocks(kind)
+        keys = ("frequency", *(["duration"] if shape != "sine" else []), "preload", "runout", "reference")
+        values = read_fields({key: self.fields[key] for key in keys})
+        if blocks is None or values is None:
+            return None
+        pulse = {"shape": shape} | {key: values.pop(key) for key in ("frequency", "duration") if key in values}
+        return {"pulse": pulse, **values, "blocks": blocks, **self._others}
+
+    def show_error(self, place: Place, cause: str) -> bool:
+        """Whether there is a field to show it beside."""
+        kind, key = self.kind.currentText(), place[-1] if place else None
+        if place[:1] == ("blocks",) and kind == BLOCKS:
+            self.editor.show_error(place, cause)
+            return True
+        if place[:2] == ("blocks", 0) and kind == TWO_LEVEL:
+            key = "first" if key == "stress" else "prestress"
+        if key in self.fields:
+            self.fields[str(key)].show_error(cause)
+        return key in self.fields
+
+    def show_loads(self, plan: Plan | None, display: Display) -> None:
+        for key, index in (("first", 0), ("stress", -1)):
+            self.fields[key].beside.setText(f"= {display.show(plan.levels[index].peak, 'force')}" if plan else "")

@@ -1,0 +1,106 @@
+"""A run as it grows, for a display. The rows come from its journal, so a display that stalls misses none."""
+
+import threading
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import numpy as np
+
+from analysis.errors import InputError
+from analysis.record import Event
+from analysis.specimen import mechanics
+from analysis.specimen.reduction import ROW
+from analysis.trace import Trace
+from rig.control.client import EngineLost, View
+from rig.engine.job import stored_plan
+from rig.program.plan import Plan
+from rig.store.contents import Batch, journal_path
+from rig.store.journal import JournalReader
+from rig.store.reader import Run
+
+CURVES = ("horizontal_permanent", "vertical_permanent", "modulus")
+
+
+class Feed:
+    """Follows an engine from a thread of its own. Read its attributes while holding `lock`."""
+
+    def __init__(self, path: Path, views: Callable[[], Iterator[View]]) -> None:
+        self.path, self._views = path, views
+        self.lock = threading.Lock()
+        self.plan: Plan | None = None
+        self.view: View | None = None
+        self.error: str | None = None
+        self.traces = {name: Trace() for name in CURVES}
+        self.events: list[Event] = []
+        self.cycle_ratio: float | None = None
+        self.done = False
+        self._heard = time.monotonic()
+        self._cycle = 0
+        self._journal: JournalReader | None = None
+        self._leaving = threading.Event()
+        self._thread = threading.Thread(target=self._work, name="feed", daemon=True)
+
+    def start(self) -> None:
+        self._thread.start()
+
+    def leave(self) -> None:
+        """Stop following. The test goes on."""
+        self._leaving.set()
+
+    @property
+    def age(self) -> float:
+        """Seconds since the engine last had a sample that we know of."""
+        return time.monotonic() - self._heard + (self.view or {}).get("silent_for", 0.0)
+
+    def _work(self) -> None:
+        try:
+            for view in self._views():
+                if self._leaving.is_set():
+                    return
+                if view["ending"]:
+                    self._read_to_the_end()
+                with self.lock:
+                    self.view, self._heard = view, time.monotonic()
+                if not view["ending"]:
+                    self._read_journal()
+        except (InputError, EngineLost, OSError) as error:
+            self.error = str(error)
+        finally:
+            self.done = True
+
+    def _read_journal(self) -> None:
+        try:
+            self._journal = self._journal or JournalReader(journal_path(self.path))
+            self.plan = self.plan or stored_plan(self._journal.header)
+            batches: list[Batch] = []
+            for batch in self._journal.batches():
+                batches.append(Batch(batch.state, batch.cycles.copy(), events=batch.events))
+                self._heard = time.monotonic() if len(batches) % 1000 == 0 else self._heard
+        except FileNotFoundError:  # the run is being closed
+            return
+        if batches:
+            whole = Batch.joined(batches)
+            self.add({name: whole.cycles[name] for name in ROW.names or ()}, whole.events)
+
+    def _read_to_the_end(self) -> None:
+        run = Run(self.path)
+        self.plan = self.plan or stored_plan(run.header)
+        self.add(dict(run.record.cycles), run.record.events[len(self.events) :])
+
+    def add(self, columns: dict[str, np.ndarray], events: tuple[Event, ...]) -> None:
+        assert self.plan
+        new = columns["cycle"] > self._cycle
+        columns = {name: values[new] for name, values in columns.items()}
+        geometry = self.plan.program.specimen.geometry
+        columns["modulus"] = mechanics.modulus(mechanics.load_range(columns), columns["horizontal_resilient"], geometry)
+        peaks, counts = np.unique(columns["load_target"][np.isfinite(columns["load_target"])], return_counts=True)
+        lives = [self.plan.life_at(peak) for peak in peaks.tolist()]
+        with self.lock:
+            self.events += events
+            if new.any():
+                self._cycle = int(columns["cycle"][-1])
+                for name, trace in self.traces.items():
+                    trace.extend(columns["cycle"], columns[name])
+            if lives and all(lives):
+                self.cycle_ratio = (self.cycle_ratio or 0.0) + float(np.sum(counts / np.array(lives)))
