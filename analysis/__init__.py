@@ -8,6 +8,7 @@ from typing import Any
 
 _HOMES = {
     "InputError": "errors",
+    "Settings": "specimen.criteria",
     "TableOptions": "tables.table",
     "analyze": "specimen.result",
     "miner": "life.miner",

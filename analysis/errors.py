@@ -13,6 +13,10 @@ class InputError(ValueError):
         place = ", ".join(str(part) for part in (file, line and f"line {line}") if part)
         super().__init__(f"{place}: {cause}" if place else cause)
 
+    def __reduce__(self) -> tuple:
+        """So that it comes back whole from a worker process."""
+        return InputError, (self.cause, self.file, self.line)
+
 
 def suggestion(word: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest of `known`, or all of them."""

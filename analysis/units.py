@@ -177,6 +177,10 @@ SI = Display()
 US = Display("psi", "lbf", "in", "°F")
 
 
+def modulus_unit(display: Display) -> Unit:
+    return unit("ksi" if display.stress in _US_SYMBOLS else "MPa")
+
+
 def show_duration(seconds: float) -> str:
     if seconds < 120:
         return f"{seconds:.3g} s"

@@ -7,6 +7,8 @@ from importlib import import_module
 from typing import Any
 
 _HOMES = {
+    "analyze_many": "study",
+    "reanalyze": "reanalysis",
     "load_lives": "study",
     "load_record": "study",
     "open_run": "api",

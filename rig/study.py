@@ -1,44 +1,94 @@
 """Specimens from whatever a person points at: a run, a table, or a folder of runs."""
 
+from collections.abc import Iterable, Iterator, Sequence
+from concurrent.futures import Executor
+from functools import partial, reduce
 from pathlib import Path
 
 from analysis.errors import InputError
 from analysis.life.from_records import life_of
 from analysis.life.lives import Lives
 from analysis.record import Record
+from analysis.specimen.criteria import Settings
+from analysis.specimen.result import SpecimenResult, analyze
 from analysis.tables.curves import read_curve
 from analysis.tables.lives import read_lives
 from analysis.tables.table import TableOptions
+from analysis.units import unit
+from rig.batch import Workers, each_file
 from rig.store.reader import Run, is_run
 
 
 def load_record(path: str | Path, options: TableOptions | None = None, *, fractured: bool = False) -> Record:
-    """A run file, live or finished, or a table of cycles. `fractured` says that such a table ends in fracture."""
+    """A run, live or finished, or another machine's record, which `fractured` says ends in fracture."""
     path = Path(path)
     return Run(path).record if is_run(path) else read_curve(path, options or TableOptions(), fractured)
 
 
-def run_files(folder: Path) -> list[Path]:
-    return sorted(path for path in folder.iterdir() if path.suffix.lower() in (".h5", ".hdf5"))
+def run_files(paths: Iterable[Path]) -> list[Path]:
+    """A folder stands for the runs in it, and in its `runs` folder as a campaign has."""
+    found = []
+    for path in paths:
+        folders = [folder for folder in (path, path / "runs") if folder.is_dir()]
+        inside = sorted(
+            file for folder in folders for file in folder.iterdir() if file.suffix.lower() in (".h5", ".hdf5")
+        )
+        if folders and not inside:
+            raise InputError("holds no run (.h5).", path)
+        found += inside or [path]
+    return found
 
 
-def load_lives(path: str | Path, options: TableOptions | None = None) -> Lives:
-    """A table of lives, a run, or the runs in a folder. Runs that cannot be used are named in the warnings."""
-    path = Path(path)
-    if not path.is_dir() and not is_run(path):
-        return read_lives(path, options)
-    lives, warnings, unit = [], [], None
-    for file in run_files(path) if path.is_dir() else [path]:
-        try:
-            record = Run(file).record
-        except InputError as error:
-            warnings.append(f"Left out: {error}")
-            continue
-        unit = unit or record.display.unit("stress")
-        if life := life_of(record, unit):
-            lives.append(life)
-        else:
-            warnings.append(f"Left out: {file} has no cycles, or no stress.")
-    if not lives or unit is None:
-        raise InputError(" ".join(["holds no run that can be used.", *warnings[:3]]), path)
-    return Lives(tuple(lives), unit, str(path), warnings=tuple(warnings))
+def _lives_of_run(by_strain: bool, path: Path) -> Lives:
+    record = Run(path).record
+    level = unit("microstrain") if by_strain else record.display.unit("stress")
+    life = life_of(record, level)
+    if life is None:
+        raise InputError(f"has no cycles, or no {'single initial strain' if by_strain else 'stress'}.", path)
+    return Lives((life,), level, str(path.parent))
+
+
+def lives_of_runs(files: Sequence[Path], workers: Workers, by_strain: bool = False) -> Lives:
+    """Runs that cannot be used are named in the warnings."""
+    found = list(each_file(partial(_lives_of_run, by_strain), files, workers))
+    usable, errors = (
+        [one for one in found if isinstance(one, Lives)],
+        [one for one in found if isinstance(one, InputError)],
+    )
+    if not usable:
+        raise errors[0]
+    left_out = Lives((), usable[0].unit, usable[0].source, warnings=tuple(f"Left out: {error}" for error in errors))
+    return reduce(Lives.joined, usable, left_out)
+
+
+def gather_lives(path: Path, options: TableOptions | None, workers: Workers, by_strain: bool = False) -> Lives:
+    if path.is_dir() or is_run(path):
+        return lives_of_runs(run_files([path]), workers, by_strain)
+    return read_lives(path, options)
+
+
+def load_lives(
+    path: str | Path, options: TableOptions | None = None, *, by_strain: bool = False, executor: Executor | None = None
+) -> Lives:
+    """A table of lives, a run, or the runs in a folder. `by_strain` takes each run's initial strain for its level."""
+    return gather_lives(Path(path), options, Workers(executor), by_strain)
+
+
+def analyze_file(
+    path: Path,
+    options: TableOptions | None = None,
+    fractured: bool = False,
+    reference: Lives | None = None,
+    secondary: tuple[float, float] | None = None,
+    settings: Settings | None = None,
+) -> SpecimenResult:
+    return analyze(
+        load_record(path, options, fractured=fractured), reference=reference, secondary=secondary, settings=settings
+    )
+
+
+def analyze_many(
+    paths: Iterable[str | Path], *, reference: Lives | None = None, executor: Executor | None = None
+) -> Iterator[SpecimenResult | InputError]:
+    """A result for each run or folder's run, in order; a bad file gives its error instead. Any executor will do."""
+    return each_file(partial(analyze_file, reference=reference), run_files(map(Path, paths)), Workers(executor))

@@ -36,6 +36,18 @@ class Fit:
     def scale(self) -> float:
         return (self.log_sd or 0.0) / (math.pi / 6**0.5 if self.distribution == "weibull" else 1)
 
+    @property
+    def intercept_ci(self) -> tuple[float, float] | None:
+        return self._interval(self.intercept, 0)
+
+    @property
+    def slope_ci(self) -> tuple[float, float] | None:
+        return self._interval(self.slope, 1)
+
+    def _interval(self, value: float, index: int) -> tuple[float, float] | None:
+        half = self._factor(CONFIDENCE) * math.sqrt(abs(self.covariance[index][index])) if self.covariance else None
+        return None if half is None else (value - half, value + half)
+
     def _variate(self, probability: float) -> float:
         if self.distribution == "weibull":
             return math.log(-math.log1p(-probability))
@@ -49,13 +61,18 @@ class Fit:
         z = (np.log10(cycles) - self.intercept - self.slope * np.log10(stress)) / max(self.scale, _LEAST_SCATTER)
         return np.asarray(-np.expm1(-np.exp(np.minimum(z, 50))) if self.distribution == "weibull" else special.ndtr(z))
 
+    def _gradient(self, stress: float | np.ndarray, probability: float) -> np.ndarray:
+        x = np.log10(np.asarray(stress, float))
+        return np.stack([np.ones_like(x), x, np.full_like(x, self._variate(probability))], axis=-1)
+
     def error(self, stress: float | np.ndarray, probability: float = 0.5) -> np.ndarray:
         """The standard error of `log_life`."""
-        x = np.log10(np.asarray(stress, float))
-        if self.covariance is None:
-            return np.full(x.shape, np.nan)
-        gradient = np.stack([np.ones_like(x), x, np.full_like(x, self._variate(probability))], axis=-1)
-        return np.asarray(np.sqrt(np.einsum("...i,ij,...j", gradient, np.array(self.covariance), gradient)))
+        gradient, covariance = self._gradient(stress, probability), np.array(self.covariance or np.full((3, 3), np.nan))
+        return np.asarray(np.sqrt(np.abs(np.einsum("...i,ij,...j", gradient, covariance, gradient))))
+
+    def log_life_covariance(self, stresses: np.ndarray) -> np.ndarray:
+        gradient = self._gradient(stresses, 0.5)
+        return np.asarray(gradient @ np.array(self.covariance) @ gradient.T)
 
     def _factor(self, confidence: float) -> float:
         if self.method == "least squares":
@@ -157,6 +174,22 @@ def _maximise(
         if p[-1] > 1 / _LEAST_SCATTER:
             raise NoFit("the failures lie exactly on one line, as tied lives do, so their scatter cannot be estimated")
     raise NoFit(f"the maximum-likelihood fit did not converge in {_MAX_STEPS} steps")
+
+
+def level_log_likelihood(
+    level: np.ndarray, cycles: np.ndarray, failed: np.ndarray, distribution: Distribution
+) -> float:
+    """The most that any curve could reach: each level has a life of its own. One that only ran out fits perfectly."""
+    kept = np.isin(level, level[failed])
+    _, level = np.unique(level[kept], return_inverse=True)
+    logs = np.log10(cycles[kept])
+    centred = logs - (np.bincount(level, logs) / np.bincount(level))[level]
+    design = np.column_stack([-np.eye(level.max() + 1)[level], centred])
+    start = np.append(np.zeros(level.max() + 1), 1 / max(float(centred.std()), 0.05))
+    try:
+        return _maximise(design, failed[kept], distribution, start)[2]
+    except np.linalg.LinAlgError:
+        raise NoFit("the levels leave the scatter undetermined") from None
 
 
 def maximum_likelihood(

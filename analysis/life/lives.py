@@ -1,9 +1,10 @@
 """The lives of a set of specimens, whether from a table or from runs."""
 
 from collections.abc import Callable, Hashable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, TypeVar
 
+from analysis.errors import InputError
 from analysis.units import Unit
 
 Outcome = Literal["failed", "runout", "invalid"]
@@ -52,6 +53,43 @@ class Lives:
     @property
     def simulated(self) -> bool:
         return any(life.simulated for life in self.specimens)
+
+    @property
+    def valid(self) -> list[Life]:
+        return [life for life in self.specimens if life.outcome != "invalid"]
+
+    @property
+    def invalid(self) -> tuple[str, ...]:
+        return tuple(life.specimen for life in self.specimens if life.outcome == "invalid")
+
+    def left_out(self) -> list[str]:
+        invalid = [life for life in self.specimens if life.outcome == "invalid"]
+        return [f"Left out as invalid: {listed(invalid)}."] if invalid else []
+
+    def joined(self, other: "Lives") -> "Lives":
+        """In this one's unit."""
+        if other.unit.kind != self.unit.kind:
+            raise InputError(
+                f"is in {other.unit.symbol}, which cannot be joined with {self.unit.symbol}.", other.source
+            )
+        spellings = {life.mix.casefold(): life.mix for life in self.specimens if life.mix}
+
+        def converted(stress: float) -> float:
+            return stress if other.unit == self.unit else float(f"{stress * other.unit.factor / self.unit.factor:.5g}")
+
+        added = tuple(
+            replace(
+                life,
+                blocks=tuple((converted(stress), cycles) for stress, cycles in life.blocks),
+                stress_min=life.stress_min and converted(life.stress_min),
+                mix=life.mix and spellings.get(life.mix.casefold(), life.mix),
+            )
+            for life in other.specimens
+        )
+        source = self.source if other.source in self.source else f"{self.source}, {other.source}"
+        return Lives(
+            self.specimens + added, self.unit, source, self.notes + other.notes, self.warnings + other.warnings
+        )
 
     def series_name(self, life: Life) -> str:
         """A series is one mix, or one minimum stress."""

@@ -1,10 +1,16 @@
-"""Miner's rule against measured lives (Cowher and Kennedy 1975, Eqs. 11 to 16)."""
+"""Miner's rule against measured lives (Cowher and Kennedy 1975, Eqs. 11 to 16; Warner and Hulsbos 1966, Eq. 7)."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
-from statistics import fmean, geometric_mean
+from statistics import fmean, stdev
 
+from analysis.life import ratio_doubt
+from analysis.life.damage_curve import RuleScores, score_rules
+from analysis.life.deacon import Technique, rank_techniques
+from analysis.life.fatigue_limit import FatigueLimit
 from analysis.life.lives import Life, Lives, grouped, listed
+from analysis.life.ratio_doubt import SequenceEffect
 from analysis.life.reference import LifeCurve, Reference
 from analysis.life.scatter import Scatter, scatter
 from analysis.units import Unit
@@ -17,7 +23,8 @@ class Damage:
     life: Life
     cycle_ratio: float
     predicted_life: float
-    """With the same shares of each level; infinite if none of them does damage."""
+    """With the programmed shares of each level; infinite if none of them does damage."""
+    parts: dict[float, float]
 
 
 @dataclass(frozen=True)
@@ -32,8 +39,16 @@ class Sequence:
     deviation_pct: float
     cycle_ratio: float
     """The arithmetic mean."""
+    cycle_ratio_ci: tuple[float, float] | None
+    expected_ratio: float
     statistics: Scatter
     specimens: tuple[Damage, ...]
+
+    @property
+    def rejects_miner(self) -> bool | None:
+        """Only if the interval leaves out both 1 and what scatter alone would make of it."""
+        bounds = self.cycle_ratio_ci
+        return None if bounds is None else bounds[1] < 1 or bounds[0] > self.expected_ratio
 
 
 @dataclass(frozen=True)
@@ -41,52 +56,92 @@ class MinerResult:
     unit: Unit
     specimens: tuple[Damage, ...]
     sequences: tuple[Sequence, ...]
+    mean_ratio: float | None
+    ratio_sd: float | None
+    """Over all that failed."""
+    sequence_effects: tuple[SequenceEffect, ...]
+    techniques: tuple[Technique, ...]
+    rules: RuleScores | None
     invalid: tuple[str, ...]
     simulated: bool
     warnings: tuple[str, ...]
 
 
-def miner(lives: Lives, reference: Lives) -> MinerResult:
-    """Cycle ratios and predicted lives, from the geometric mean life of each level in `reference`."""
-    known = Reference.of(reference)
-    warnings = [*lives.warnings, *known.warnings]
-    invalid = [life for life in lives.specimens if life.outcome == "invalid"]
-    if invalid:
-        warnings.append(f"Left out as invalid: {listed(invalid)}.")
-    valid = [life for life in lives.specimens if life.outcome != "invalid"]
-    if unbroken := [life for life in valid if life.outcome == "runout"]:
+def miner(lives: Lives, reference: Lives, *, fatigue_limit: Mapping[float, float] | None = None) -> MinerResult:
+    """Cycle ratios and predicted lives, from the geometric mean life of each level in `reference`.
+
+    `fatigue_limit` maps minimum stresses to limits, in the unit of `lives`.
+    """
+    known, limit = Reference.of(reference), FatigueLimit.of(fatigue_limit)
+    warnings = [*lives.warnings, *known.warnings, *lives.left_out()]
+    if unbroken := [life for life in lives.valid if life.outcome == "runout"]:
         warnings.append(f"Unbroken, so their ratios are lower bounds and not in the means: {listed(unbroken)}.")
     damages: dict[int, Damage] = {}
-    sequences = []
-    for name, members in grouped(valid, lives.series_name).items():
-        curve = known.curve(members[0].mix, lives.unit, members[0].stress_min)
-        damages |= {id(life): _damage(life, curve) for life in members}
-        if outside := sorted({s for life in members for s in life.stresses if not curve.covers(s)}):
-            shown = ", ".join(f"{stress:g}" for stress in outside)
+    sequences, effects, alike_groups = [], [], []
+    for name, members in grouped(lives.valid, lives.series_name).items():
+        minimum = members[0].stress_min
+        curve = known.curve(members[0].mix, lives.unit, minimum)
+        harmless = max(minimum or 0.0, limit.at(minimum) if limit else 0.0)
+        damages |= {id(life): _damage(life, curve, harmless) for life in members}
+        if outside := sorted({s for life in members for s in life.stresses if s > harmless and not curve.covers(s)}):
+            shown = ", ".join(f"{stress:g}" for stress in outside[:8])
             warnings.append(f"{name}: the life at {shown} {lives.unit.symbol} is extrapolated beyond the reference.")
-        failed = (life for life in members if life.outcome == "failed")
+        if limit and not limit.covers(minimum):
+            warnings.append(
+                f"{name}: the fatigue limit, {harmless:g}, is taken from beyond the minimum stresses given."
+            )
+        failed = [life for life in members if life.outcome == "failed"]
         for stresses, alike in sorted(grouped(failed, lambda life: life.stresses).items()):
-            sequences.append(_sequence(name, stresses, [damages[id(life)] for life in alike]))
+            sequences.append(_sequence(name, stresses, [damages[id(life)] for life in alike], curve))
+            alike_groups += [(alike, curve)] if min(stresses) > harmless else []
+        effects.append(_effect([damages[id(life)] for life in failed], curve))
+    ratios = [damage.cycle_ratio for sequence in sequences for damage in sequence.specimens]
     return MinerResult(
         lives.unit,
-        tuple(damages[id(life)] for life in valid),
+        tuple(damages[id(life)] for life in lives.valid),
         tuple(sequences),
-        tuple(life.specimen for life in invalid),
+        fmean(ratios) if ratios else None,
+        stdev(ratios) if len(ratios) > 1 else None,
+        tuple(effect for effect in effects if effect),
+        rank_techniques(alike_groups),
+        score_rules(alike_groups),
+        lives.invalid,
         lives.simulated or reference.simulated,
         tuple(dict.fromkeys(warnings)),
     )
 
 
-def _damage(life: Life, curve: LifeCurve) -> Damage:
-    per_cycle = {stress: 1 / curve.life(stress) for stress in life.stresses}
-    ratio = sum(cycles * per_cycle[stress] for stress, cycles in life.applied().items())
+def _damage(life: Life, curve: LifeCurve, harmless: float) -> Damage:
+    per_cycle = {stress: 1 / curve.life(stress) if stress > harmless else 0.0 for stress in life.stresses}
+    parts = {stress: cycles * per_cycle[stress] for stress, cycles in life.applied().items()}
     per_pass = sum(cycles * per_cycle[stress] for stress, cycles in life.blocks)
-    return Damage(life, ratio, sum(cycles for _, cycles in life.blocks) / per_pass if per_pass else math.inf)
+    predicted = sum(cycles for _, cycles in life.blocks) / per_pass if per_pass else math.inf
+    return Damage(life, sum(parts.values()), predicted, parts)
 
 
-def _sequence(name: str, stresses: tuple[float, ...], damages: list[Damage]) -> Sequence:
-    life = geometric_mean(damage.life.cycles for damage in damages)
-    predicted = geometric_mean(damage.predicted_life for damage in damages)
-    ratio = fmean(damage.cycle_ratio for damage in damages)
-    statistics = scatter([damage.life for damage in damages])
-    return Sequence(name, stresses, life, predicted, 100 * (predicted / life - 1), ratio, statistics, tuple(damages))
+def _sequence(name: str, stresses: tuple[float, ...], damages: list[Damage], curve: LifeCurve) -> Sequence:
+    life = math.exp(fmean(math.log(damage.life.cycles) for damage in damages))
+    predicted = math.exp(fmean(math.log(damage.predicted_life) for damage in damages))
+    return Sequence(
+        name,
+        stresses,
+        life,
+        predicted,
+        100 * (predicted / life - 1),
+        fmean(damage.cycle_ratio for damage in damages),
+        ratio_doubt.mean_ratio_interval([damage.parts for damage in damages], curve),
+        ratio_doubt.expected_ratio(curve),
+        scatter([damage.life for damage in damages]),
+        tuple(damages),
+    )
+
+
+def _effect(damages: list[Damage], curve: LifeCurve) -> SequenceEffect | None:
+    two_level = [
+        one for one in damages if one.life.total is None and len(one.life.blocks) == len(one.life.stresses) == 2
+    ]
+    up, down = (
+        [one.parts for one in two_level if (one.life.stresses[1] > one.life.stresses[0]) == rising]
+        for rising in (True, False)
+    )
+    return ratio_doubt.sequence_effect(up, down, curve)

@@ -27,6 +27,7 @@ class LifeCurve:
     counts: tuple[int, ...]
     log_sd: float | None
     """Pooled within levels; None if no level has two failures."""
+    lives: tuple[tuple[float, ...], ...] = ()
 
     def weights(self, stress: float) -> np.ndarray:
         """What each level's log life contributes to the log life at `stress`."""
@@ -74,7 +75,14 @@ class Reference:
             pooled = math.sqrt(sum(len(level) * level.var() for level in logs) / freedom) if freedom else None
             if logs:
                 means = tuple(float(level.mean()) for level in logs)
-                curves[key] = LifeCurve(name, tuple(sorted(levels)), means, tuple(map(len, logs)), pooled)
+                curves[key] = LifeCurve(
+                    name,
+                    tuple(sorted(levels)),
+                    means,
+                    tuple(map(len, logs)),
+                    pooled,
+                    tuple(tuple((10**level).tolist()) for level in logs),
+                )
             if censored := sorted({life.stresses[0] for life in members if life.outcome == "runout"} & set(levels)):
                 shown = ", ".join(f"{stress:g}" for stress in censored)
                 warnings.append(

@@ -1,12 +1,17 @@
 """Figures of one specimen."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from analysis.plots.style import BLUE, GREEN, GREY, VERMILION, new_figure
+from analysis.plots.style import BLUE, GREEN, GREY, VERMILION, colour, legend, literal, new_figure
+from analysis.specimen.envelope import Envelope
 from analysis.specimen.result import SpecimenResult
 from analysis.specimen.service_life import creep_column
+from analysis.trace import Trace
+from analysis.units import modulus_unit
 
 _MAX_DRAWN = 4000
 _MAX_LEVEL_MARKS = 12
@@ -75,3 +80,62 @@ def _construct(axes: Axes, result: SpecimenResult, x: np.ndarray) -> None:
         axes.plot([x[-1], b], [level, level], "o", color=VERMILION)
         for name, position, shift in (("A", x[-1], 6), ("B", b, -13)):
             axes.annotate(name, (position, level), (shift, 6), textcoords="offset points", fontweight="bold")
+
+
+def mechanics_figure(result: SpecimenResult) -> Figure:
+    record, derived = result.record, result.per_cycle()
+    force, modulus = record.display.unit("force"), modulus_unit(record.display)
+    lacking = np.full(len(record.cycles["cycle"]), np.nan)
+    panels = {
+        f"Load ({force.symbol})": {
+            name: force.from_base(record.cycles.get(f"load_{name.lower()}", lacking)) for name in ("Peak", "Valley")
+        },
+        f"Resilient modulus ({modulus.symbol})": {
+            "Total": modulus.from_base(derived["modulus_total"]),
+            "Instantaneous": modulus.from_base(derived["modulus_instant"]),
+        },
+        "Poisson's ratio, measured": {"Total": derived["poisson_total"], "Instantaneous": derived["poisson_instant"]},
+        "Tensile strain (µε)": {"": 1e6 * derived["tensile_strain"]},
+        "Dissipated energy (mJ)": {"": derived["dissipated_energy"]},
+        f"Temperature ({record.display.temperature})": {
+            "": record.display.unit("temperature").from_base(record.cycles.get("temperature", lacking))
+        },
+    }
+    panels = {name: curves for name, curves in panels.items() if np.isfinite(next(iter(curves.values()))).any()}
+    figure, panes = new_figure(f"Cycle by cycle: {record.title}", record.simulated, max(1, len(panels)), height=2.4)
+    for axes, (name, curves) in zip(panes, panels.items(), strict=False):
+        for index, (label, values) in enumerate(curves.items()):
+            axes.plot(
+                *Trace(record.cycles["cycle"][:-1], values[:-1]).points(), color=colour(index), linewidth=1, label=label
+            )
+        axes.set(xlabel="Cycles", ylabel=name)
+        legend(axes)
+    return figure
+
+
+def envelope_figure(envelopes: Sequence[Envelope]) -> Figure:
+    """Each measured curve in the range that simple loading predicts."""
+    simulated = any(one.result.record.simulated for one in envelopes)
+    figure, panes = new_figure(
+        "Horizontal deformation: measured, in its predicted range", simulated, len(envelopes), 4, height=1.9
+    )
+    for axes, envelope in zip(panes, envelopes, strict=True):
+        record = envelope.result.record
+        length = record.display.unit("length")
+        axes.fill_between(
+            envelope.damage,
+            *(length.from_base(y) for y in (envelope.low, envelope.high)),
+            color=GREEN,
+            alpha=0.25,
+            linewidth=0,
+        )
+        axes.plot(
+            envelope.damage,
+            length.from_base(envelope.measured),
+            color=BLUE if envelope.verdict == "inside" else VERMILION,
+        )
+        axes.set_title(f"{literal(record.name[:24])}: {envelope.verdict}", fontsize=9)
+        axes.tick_params(labelsize=8)
+    figure.supxlabel("Share of the cycle ratio at fracture", fontsize=10)
+    figure.supylabel(f"Deformation ({length.symbol})", fontsize=10)
+    return figure

@@ -1,6 +1,7 @@
 """What all figures share."""
 
 from pathlib import Path
+from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -29,10 +30,12 @@ def marker(index: int) -> str:
     return MARKERS[index % len(MARKERS)]
 
 
-def new_figure(title: str, simulated: bool = False, panels: int = 1, columns: int = 2) -> tuple[Figure, list[Axes]]:
+def new_figure(
+    title: str, simulated: bool = False, panels: int = 1, columns: int = 2, height: float = 3.3
+) -> tuple[Figure, list[Axes]]:
     columns = min(panels, columns)
     rows = -(-panels // columns)
-    figure = Figure(figsize=(8, 4.8) if panels == 1 else (9.5, 0.5 + 3.3 * rows), dpi=130, layout="constrained")
+    figure = Figure(figsize=(8, 4.8) if panels == 1 else (9.5, 0.7 + height * rows), dpi=130, layout="constrained")
     figure.suptitle(("SIMULATED · " if simulated else "") + literal(title), x=0.01, ha="left", fontweight="bold")
     panes = [figure.add_subplot(rows, columns, number + 1) for number in range(panels)]
     for axes in panes:
@@ -50,6 +53,12 @@ def log_axis(axes: Axes, name: str, dense: bool = False) -> None:
         axis.set_major_locator(LogLocator(subs=(1, 1.5, 2, 3, 4, 5, 7)))
         axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axis.set_minor_formatter(NullFormatter())
+
+
+def legend(axes: Axes, outside: bool = False) -> None:
+    if 0 < len(axes.get_legend_handles_labels()[0]) <= 14:
+        place: dict[str, Any] = {"loc": "center left", "bbox_to_anchor": (1, 0.5)} if outside else {"loc": "best"}
+        axes.legend(frameon=False, fontsize=8, **place)
 
 
 def save_figure(figure: Figure, path: Path) -> None:

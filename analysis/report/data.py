@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from analysis.life.fit import Fit
 from analysis.life.miner import MinerResult
-from analysis.life.sn import Series, SnResult
+from analysis.life.sn import Group, Series, SnResult
 from analysis.specimen.result import SpecimenResult
 
 
@@ -49,6 +50,9 @@ def specimen_data(result: SpecimenResult) -> dict[str, Any]:
             },
             "service_life": result.service_life,
             "reviewed_service_life": result.reviewed and result.reviewed.service_life,
+            "criteria": result.criteria,
+            "initial": result.initial,
+            "quality": result.quality,
             "invalid": record.invalid,
             "forecast": None,
             "warnings": result.warnings,
@@ -56,30 +60,57 @@ def specimen_data(result: SpecimenResult) -> dict[str, Any]:
     )
 
 
-def _series_data(series: Series) -> dict[str, Any]:
-    keys = ("method", "distribution", "intercept", "slope", "log_sd")
+def _group_data(group: Group, result: SnResult) -> dict[str, Any]:
+    return vars(group.statistics) | {"lives": [group.life(probability) for probability in result.probabilities]}
+
+
+def _line_data(fit: Fit, stress: float, probabilities: tuple[float, ...]) -> dict[str, Any]:
+    return {
+        "log_lives": [float(fit.log_life(stress, probability)) for probability in probabilities],
+        "log_median_ci": [float(bound) for bound in fit.confidence_bounds(stress)],
+        "log_prediction": [float(bound) for bound in fit.prediction_bounds(stress)],
+    }
+
+
+def _series_data(series: Series, result: SnResult) -> dict[str, Any]:
+    fit, keys = (
+        series.fit,
+        ("method", "distribution", "intercept", "slope", "log_sd", "scale", "intercept_ci", "slope_ci"),
+    )
     return {
         "name": series.name,
-        "fit": series.fit and {key: getattr(series.fit, key) for key in keys},
-        "levels": [{"stress": level.stresses[0], **vars(level.statistics)} for level in series.levels],
-        "sequences": [{"stresses": group.stresses, **vars(group.statistics)} for group in series.sequences],
+        "fit": fit and {key: getattr(fit, key) for key in keys},
+        "lack_of_fit": series.lack_of_fit,
+        "million_cycles": series.endurance,
+        "levels": [
+            {
+                "stress": level.stresses[0],
+                **_group_data(level, result),
+                "line": fit and _line_data(fit, level.stresses[0], result.probabilities),
+            }
+            for level in series.levels
+        ],
+        "sequences": [
+            {
+                "stresses": group.stresses,
+                **_group_data(group, result),
+                "share_at_larger_stress": group.share_at_larger_stress,
+            }
+            for group in series.sequences
+        ],
+        "spectrum_lives": result.spectrum_lives.get(series.name),
     }
 
 
 def sn_data(result: SnResult) -> dict[str, Any]:
-    return plain(
-        {
-            "stress_unit": result.unit.symbol,
-            "simulated": result.simulated,
-            "series": [_series_data(series) for series in result.series],
-            "invalid": result.invalid,
-            "warnings": result.warnings,
-        }
-    )
+    keys = ("simulated", "probabilities", "limit_model", "lognormality", "comparisons", "invalid", "warnings")
+    series = [_series_data(series, result) for series in result.series]
+    return plain({"stress_unit": result.unit.symbol, "series": series} | {key: getattr(result, key) for key in keys})
 
 
 def miner_data(result: MinerResult) -> dict[str, Any]:
-    keys = ("mix", "stresses", "life", "predicted_life", "deviation_pct", "cycle_ratio")
+    keys: tuple[str, ...] = ("mix", "stresses", "life", "predicted_life", "deviation_pct", "cycle_ratio")
+    keys += ("cycle_ratio_ci", "expected_ratio", "rejects_miner")
     return plain(
         {
             "stress_unit": result.unit.symbol,
@@ -98,6 +129,11 @@ def miner_data(result: MinerResult) -> dict[str, Any]:
                 {key: getattr(sequence, key) for key in keys} | vars(sequence.statistics)
                 for sequence in result.sequences
             ],
+            "mean_ratio": result.mean_ratio,
+            "ratio_sd": result.ratio_sd,
+            "sequence_effects": result.sequence_effects,
+            "techniques": result.techniques,
+            "rules": result.rules,
             "invalid": result.invalid,
             "warnings": result.warnings,
         }

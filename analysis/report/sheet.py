@@ -24,5 +24,9 @@ def between(bounds: Sequence[float] | None, decimals: int = 0) -> str:
     return "–" if bounds is None else f"{fixed(bounds[0], decimals)} to {fixed(bounds[1], decimals)}"
 
 
+def p_value(p: float) -> str:
+    return "<0.001" if p < 0.001 else f"{p:.3f}"
+
+
 def titled(title: str, simulated: bool) -> str:
     return f"{title} (SIMULATED)" if simulated else title

@@ -1,13 +1,98 @@
 """One specimen's results as sheets."""
 
+from collections.abc import Sequence
+
 from analysis.report.sheet import Sheet, between, fixed, titled
 from analysis.specimen.result import SpecimenResult
+from analysis.units import figure, modulus_unit
 
 _MAX_BLOCKS = 30
 
 
 def specimen_sheets(result: SpecimenResult) -> list[Sheet]:
-    return [summary_sheet(result), *([blocks_sheet(result)] if result.record.has("load_peak") else [])]
+    sheets = [summary_sheet(result), *([blocks_sheet(result)] if result.record.has("load_peak") else [])]
+    return sheets + [
+        sheet for sheet in (_criteria_sheet(result), _initial_sheet(result), _quality_sheet(result)) if sheet.rows
+    ]
+
+
+def _lives(result: SpecimenResult) -> dict[str, float | None]:
+    criteria = result.criteria
+    return {
+        "Fracture": result.fatigue_life,
+        "Service life": result.service_life.cycles if result.service_life else None,
+        "Half stiffness": criteria.half_stiffness,
+        "Half stiffness, fitted": criteria.half_stiffness_fitted,
+        "Peak of stiffness × cycles": criteria.stiffness_cycles_peak,
+        "Francken flow number": criteria.flow_number,
+    }
+
+
+def _criteria_sheet(result: SpecimenResult) -> Sheet:
+    lives, whole = _lives(result), result.fatigue_life
+    rows = [
+        (name, fixed(life), fixed(100 * life / whole, 1) if life and whole else "–") for name, life in lives.items()
+    ]
+    caption = (
+        f"Half stiffness is from cycle {result.settings.stiffness_cycle}. A dash is not reached, or not measurable."
+    )
+    return Sheet(
+        "Life by each criterion", ("Criterion", "Cycles", "% of Nf"), rows if any(lives.values()) else [], caption
+    )
+
+
+def criteria_table(results: Sequence[SpecimenResult]) -> Sheet:
+    rows = [
+        [
+            result.record.name,
+            result.record.status,
+            *map(fixed, _lives(result).values()),
+            fixed(100 * result.service_life.fraction if result.service_life else None, 1),
+        ]
+        for result in results
+    ]
+    title = titled("Cycles by each criterion", any(result.record.simulated for result in results))
+    return Sheet(title, ("Specimen", "Status", *_lives(results[0]), "Ns, % of Nf"), rows, text_columns=2)
+
+
+def _initial_sheet(result: SpecimenResult) -> Sheet:
+    modulus = modulus_unit(result.record.display)
+    quantities = {
+        "modulus_total": ("Total resilient modulus", 1 / modulus.factor, modulus.symbol),
+        "modulus_instant": ("Instantaneous modulus", 1 / modulus.factor, modulus.symbol),
+        "poisson_total": ("Poisson's ratio, measured", 1, ""),
+        "tensile_strain": ("Resilient tensile strain", 1e6, "µε"),
+        "dissipated_energy": ("Dissipated energy", 1, "mJ"),
+    }
+    rows = [
+        (name, f"{figure(value * factor, 3)} {symbol}")
+        for key, (name, factor, symbol) in quantities.items()
+        if (value := result.initial[key]) is not None
+    ]
+    cycle = min(result.settings.initial_cycle, (result.record.count + 1) // 2)
+    caption = (
+        f"Moduli and strain take Poisson's ratio as {result.settings.poisson:g}." if result.record.geometry else ""
+    )
+    return Sheet(f"Initial values, near cycle {cycle}", (), rows, caption)
+
+
+def _quality_sheet(result: SpecimenResult) -> Sheet:
+    quality, rows = result.quality, []
+    if quality.peak_error_max is not None:
+        rows.append(("Peak error", f"{quality.peak_error_rms:.2%} RMS, {quality.peak_error_max:.2%} at most"))
+    for name, share in (
+        ("Waveform error", quality.waveform_error),
+        ("Mismatch of the two LVDTs", quality.lvdt_mismatch),
+    ):
+        rows += [] if share is None else [(name, f"{share:.1%}")]
+    if quality.temperature_range:
+        rows.append(
+            (
+                "Temperature",
+                " to ".join(result.record.display.show(end, "temperature", 3) for end in quality.temperature_range),
+            )
+        )
+    return Sheet("Quality", (), rows)
 
 
 def summary_sheet(result: SpecimenResult) -> Sheet:

@@ -4,11 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from analysis.errors import InputError
 from analysis.life.lives import Lives
 from analysis.life.reference import LifeCurve, NoReference, Reference
 from analysis.record import Record
+from analysis.specimen import mechanics
 from analysis.specimen.blocks import Block, find_blocks
 from analysis.specimen.creep import NotApplicable
+from analysis.specimen.criteria import Criteria, Settings, around, find_criteria, finite_mean
+from analysis.specimen.quality import Quality, find_quality
 from analysis.specimen.service_life import Creep, ServiceLife, analyze_creep
 from analysis.units import unit
 
@@ -20,10 +24,21 @@ class SpecimenResult:
     blocks: tuple[Block, ...]
     block_ratios: tuple[float, ...] | None
     cycle_ratio: float | None
+    cumulative_ratio: np.ndarray | None
+    block_of_row: np.ndarray
     creep: Creep | None
     reviewed: Creep | None
     """With the secondary stage that a reviewer has set, beside the automatic one."""
+    criteria: Criteria
+    quality: Quality
+    initial: dict[str, float | None]
+    """The quantities of `per_cycle`, early in the test."""
+    settings: Settings
     warnings: tuple[str, ...]
+
+    def per_cycle(self) -> dict[str, np.ndarray]:
+        """Resilient moduli, Poisson's ratios, tensile strain and dissipated energy, for every row."""
+        return mechanics.per_cycle(self.record.cycles, self.record.geometry, self.settings.poisson)
 
     @property
     def service_life(self) -> ServiceLife | None:
@@ -31,13 +46,19 @@ class SpecimenResult:
 
 
 def analyze(
-    record: Record, *, reference: Lives | None = None, secondary: tuple[float, float] | None = None
+    record: Record,
+    *,
+    reference: Lives | None = None,
+    secondary: tuple[float, float] | None = None,
+    settings: Settings | None = None,
 ) -> SpecimenResult:
     """Life, blocks, cycle ratios against `reference`, creep stages and service life.
 
     `secondary` is a range of cycles that overrides the automatic choice of the secondary stage.
     """
-    warnings = list(record.warnings)
+    warnings, settings = list(record.warnings), settings or Settings()
+    if not (0 <= settings.poisson <= 0.5 and settings.initial_cycle >= 1 and settings.stiffness_cycle >= 1):
+        raise InputError("Poisson's ratio must be from 0 to 0.5, and the initial cycles 1 or more.")
     blocks, block_of_row = find_blocks(record)
     block_ratios, cumulative = None, None
     if reference is not None and blocks:
@@ -74,10 +95,25 @@ def analyze(
         tuple(blocks),
         block_ratios,
         sum(block_ratios) if block_ratios else None,
+        cumulative,
+        block_of_row,
         creep,
         reviewed,
+        find_criteria(record, creep.curve if creep and creep.steady else None, settings),
+        find_quality(record),
+        initial_values(record, settings),
+        settings,
         tuple(warnings),
     )
+
+
+def initial_values(record: Record, settings: Settings) -> dict[str, float | None]:
+    rows = around(record, settings.initial_cycle)
+    early = {name: column[rows] for name, column in record.cycles.items()}
+    return {
+        name: finite_mean(values)
+        for name, values in mechanics.per_cycle(early, record.geometry, settings.poisson).items()
+    }
 
 
 def level_of(block: Block) -> float | None:

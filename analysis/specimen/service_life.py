@@ -35,6 +35,9 @@ class Creep:
     abscissa: np.ndarray
     """For every row: its cycle, or its cumulative cycle ratio if `by_ratio`."""
     by_ratio: bool
+    curve: Curve
+    steady: bool
+    """Whether `curve` is the whole test, against cycles."""
     stages: Stages
     """Along the abscissa."""
     secondary_from: float
@@ -104,6 +107,8 @@ def analyze_creep(
         column,
         x,
         by_ratio,
+        curve,
+        not by_ratio and first_cycle == 1,
         stages,
         round(start),
         round(end),

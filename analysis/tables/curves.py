@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from analysis.errors import InputError
 from analysis.record import Record
 from analysis.tables.headers import COUNT, Role
 from analysis.tables.table import Table, TableOptions
@@ -21,6 +22,13 @@ ROLES = (
 
 def _lacks(found: Collection[str]) -> str | None:
     return "cycle" if "cycle" not in found else None if len(found) > 1 else "horizontal"
+
+
+def is_record(path: Path, options: TableOptions) -> bool:
+    try:
+        return bool(Table.open(path, ROLES, _lacks, options))
+    except InputError:
+        return False
 
 
 def read_curve(path: Path, options: TableOptions, fractured: bool) -> Record:

@@ -9,6 +9,7 @@ import numpy as np
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QCheckBox, QLineEdit, QPlainTextEdit, QWidget
 
+from analysis.units import modulus_unit
 from gui import theme
 from gui.live.session import Session
 from gui.parts.basics import STRETCH, Notice, Tile, button, card, column, label, named, row
@@ -107,11 +108,11 @@ class RunPage(QWidget):
 
             return locked
 
-        self._plan, length, us = plan, plan.display.unit("length"), plan.display.length == "in"
+        self._plan, length, modulus = plan, plan.display.unit("length"), modulus_unit(plan.display)
         for name, text, colour, factor in (
             ("horizontal_permanent", f"Horizontal ({length.symbol})", theme.BLUE, 1 / length.factor),
             ("vertical_permanent", f"Vertical ({length.symbol})", theme.ORANGE, 1 / length.factor),
-            ("modulus", "ksi" if us else "MPa", theme.PURPLE, 0.145038 if us else 1),
+            ("modulus", modulus.symbol, theme.PURPLE, 1 / modulus.factor),
         ):
             plot = self.plots[name]
             plot.name_axes("" if name == "horizontal_permanent" else "Cycles", text)

@@ -7,20 +7,20 @@ from typing import Annotated
 import typer
 
 from analysis.errors import InputError
-from rig.cli import analysing, running, servicing
+from rig.cli import analysing, reporting, running, servicing
 
 BAD_INPUT = 2
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
-for commands in (running, analysing, servicing):
+for commands in (running, analysing, reporting, servicing):
     app.add_typer(commands.app)
 
 
 def _show_version(wanted: bool) -> None:
     if wanted:
-        from importlib.metadata import version
+        from analysis.version import software_version
 
-        print(f"fatigue-rig {version('fatigue-rig')}")
+        print(f"fatigue-rig {software_version()}")
         raise typer.Exit
 
 

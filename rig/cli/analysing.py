@@ -7,11 +7,10 @@ from typing import Annotated
 import typer
 
 from analysis.errors import InputError, excerpt
-from rig.cli.options import Columns, Decimal, Encoding, Json, Outcomes, Plot, SheetName, table_options
+from rig.cli import options as o
 
 app = typer.Typer()
 LivesFile = Annotated[Path, typer.Argument(metavar="TABLE|FOLDER", show_default=False)]
-_REFERENCE = typer.Option(metavar="TABLE|FOLDER", help="Simple-loading lives.", show_default=False)
 
 
 def _cycle_range(text: str | None) -> tuple[float, float] | None:
@@ -25,45 +24,58 @@ def _cycle_range(text: str | None) -> tuple[float, float] | None:
 
 @app.command()
 def analyze(
-    files: Annotated[list[Path], typer.Argument(metavar="FILE...", show_default=False)],
-    reference: Annotated[Path | None, _REFERENCE] = None,
-    fractured: Annotated[bool, typer.Option("--fractured", help="An imported record ends in fracture.")] = False,
+    files: o.Files,
+    reference: o.OptionalReference = None,
+    fractured: o.Fractured = False,
     secondary: Annotated[str | None, typer.Option(metavar="FROM:TO", help="Set the secondary stage by hand.")] = None,
-    plot: Plot = None,
-    as_json: Json = False,
-    column: Columns = None,
-    decimal: Decimal = None,
-    encoding: Encoding = None,
-    sheet: SheetName = None,
+    plot: o.Plot = None,
+    as_json: o.Json = False,
+    poisson: o.Poisson = 0.35,
+    initial_cycle: o.InitialCycle = 100,
+    stiffness_cycle: o.StiffnessCycle = 50,
+    column: o.Columns = None,
+    decimal: o.Decimal = None,
+    encoding: o.Encoding = None,
+    sheet: o.SheetName = None,
 ) -> None:
     """Fatigue life, cycle ratio and service life of specimens."""
+    from functools import partial
+
     from analysis.report.data import specimen_data
     from analysis.report.specimen import specimen_sheets
-    from analysis.specimen import result as specimen
-    from rig.cli.output import print_json, print_sheets, say, warn
-    from rig.study import load_lives, load_record
+    from analysis.specimen.criteria import Settings
+    from rig.batch import each_file
+    from rig.cli.output import print_json, print_sheets, say, warn, workers
+    from rig.study import analyze_file, gather_lives, run_files
 
-    options, stage = table_options(column, decimal, encoding, sheet), _cycle_range(secondary)
-    lives = load_lives(reference) if reference else None
-    failed = False
-    for file in files:
-        try:
-            result = specimen.analyze(load_record(file, options, fractured=fractured), reference=lives, secondary=stage)
-        except InputError as error:
-            say(f"Error: {error}")
-            failed = True
-            continue
-        say(*result.record.notes)
-        warn(result.warnings)
-        print_json(specimen_data(result)) if as_json else print_sheets(specimen_sheets(result))
-        if plot:
-            from analysis.plots.specimen import service_life_figure
-            from analysis.plots.style import save_figure
+    options, paths, failed = o.table_options(column, decimal, encoding, sheet), run_files(files), False
+    with workers() as pool:
+        lives = gather_lives(reference, options, pool) if reference else None
+        settings = Settings(poisson, initial_cycle, stiffness_cycle)
+        work = partial(
+            analyze_file,
+            options=options,
+            fractured=fractured,
+            reference=lives,
+            secondary=_cycle_range(secondary),
+            settings=settings,
+        )
+        say(*(lives.notes if lives else ()))
+        for path, result in zip(paths, each_file(work, paths, pool), strict=True):
+            if isinstance(result, InputError):
+                say(f"Error: {result}")
+                failed = True
+                continue
+            say(*result.record.notes)
+            warn(result.warnings if len(paths) == 1 else (f"{path.name}: {warning}" for warning in result.warnings))
+            print_json(specimen_data(result)) if as_json else print_sheets(specimen_sheets(result))
+            if plot:
+                from analysis.plots.specimen import service_life_figure
+                from analysis.plots.style import save_figure
 
-            save_figure(
-                service_life_figure(result),
-                plot if len(files) == 1 else plot.with_stem(f"{plot.stem}-{file.stem}"),
-            )
+                save_figure(
+                    service_life_figure(result), plot if len(paths) == 1 else plot.with_stem(f"{plot.stem}-{path.stem}")
+                )
     if failed:
         raise typer.Exit(2)
 
@@ -71,57 +83,74 @@ def analyze(
 @app.command()
 def sn(
     table: LivesFile,
-    plot: Plot = None,
-    as_json: Json = False,
-    column: Columns = None,
-    outcome: Outcomes = None,
-    decimal: Decimal = None,
-    encoding: Encoding = None,
-    sheet: SheetName = None,
+    distribution: o.Distribution = "lognormal",
+    probability: o.Probabilities = None,
+    fatigue_limit: o.FatigueLimits = None,
+    spectrum: o.Spectrum = None,
+    by_strain: Annotated[
+        bool, typer.Option("--by-strain", help="Take each run's initial strain as its level.")
+    ] = False,
+    plot: o.Plot = None,
+    as_json: o.Json = False,
+    column: o.Columns = None,
+    outcome: o.Outcomes = None,
+    decimal: o.Decimal = None,
+    encoding: o.Encoding = None,
+    sheet: o.SheetName = None,
 ) -> None:
     """Life statistics and S-N-P curves."""
     from analysis.life import sn as statistics
     from analysis.report.data import sn_data
-    from analysis.report.life import sn_sheets
-    from rig.cli.output import print_json, print_sheets, say, warn
-    from rig.study import load_lives
+    from analysis.report.sn import sn_sheets
+    from rig.cli.output import print_json, print_sheets, say, warn, workers
+    from rig.study import gather_lives
 
-    lives = load_lives(table, table_options(column, decimal, encoding, sheet, outcome))
-    result = statistics.sn(lives)
+    with workers() as pool:
+        lives = gather_lives(table, o.table_options(column, decimal, encoding, sheet, outcome), pool, by_strain)
+    result = statistics.sn(lives, **vars(o.study_options(distribution, probability, fatigue_limit, spectrum)))
     say(*lives.notes)
     warn(result.warnings)
     print_json(sn_data(result)) if as_json else print_sheets(sn_sheets(result))
     if plot:
-        from analysis.plots.life import sn_figure
+        from analysis.plots import life
         from analysis.plots.style import save_figure
 
-        save_figure(sn_figure(result), plot)
+        simple = any(series.levels for series in result.series)
+        draw = life.level_curves_figure if result.limit_model else life.sn_figure if simple else life.probability_figure
+        save_figure(draw(result), plot)
 
 
 @app.command()
 def miner(
     table: LivesFile,
-    reference: Annotated[Path, _REFERENCE],
+    reference: Annotated[Path, o.REFERENCE],
+    fatigue_limit: o.FatigueLimits = None,
     specimens: Annotated[bool, typer.Option("--specimens", help="List every specimen too.")] = False,
-    as_json: Json = False,
-    column: Columns = None,
-    outcome: Outcomes = None,
-    decimal: Decimal = None,
-    encoding: Encoding = None,
-    sheet: SheetName = None,
+    plot: o.Plot = None,
+    as_json: o.Json = False,
+    column: o.Columns = None,
+    outcome: o.Outcomes = None,
+    decimal: o.Decimal = None,
+    encoding: o.Encoding = None,
+    sheet: o.SheetName = None,
 ) -> None:
     """Cycle ratios and lives predicted by Miner's rule."""
     from analysis.life import miner as rule
     from analysis.report.data import miner_data
-    from analysis.report.life import miner_sheet, miner_specimens_sheet
-    from rig.cli.output import print_json, print_sheets, say, warn
-    from rig.study import load_lives
+    from analysis.report.miner import miner_sheets, specimens_sheet
+    from rig.cli.output import print_json, print_sheets, say, warn, workers
+    from rig.study import gather_lives
 
-    options = table_options(column, decimal, encoding, sheet, outcome)
-    lives, known = load_lives(table, options), load_lives(reference, options)
-    result = rule.miner(lives, known)
+    options = o.table_options(column, decimal, encoding, sheet, outcome)
+    with workers() as pool:
+        lives, known = (gather_lives(path, options, pool) for path in (table, reference))
+    result = rule.miner(lives, known, fatigue_limit=o.fatigue_limits(fatigue_limit))
     say(*lives.notes, *known.notes)
     warn(result.warnings)
-    if as_json:
-        return print_json(miner_data(result))
-    return print_sheets([*([miner_specimens_sheet(result)] if specimens else []), miner_sheet(result)])
+    listing = [specimens_sheet(result)] if specimens and result.sequences else []
+    print_json(miner_data(result)) if as_json else print_sheets([*listing, *miner_sheets(result)])
+    if plot:
+        from analysis.plots.life import cycle_ratio_figure
+        from analysis.plots.style import save_figure
+
+        save_figure(cycle_ratio_figure(result), plot)

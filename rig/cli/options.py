@@ -1,13 +1,14 @@
 """Options that several commands share."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any, cast
 
 import typer
 
 from analysis.errors import InputError, excerpt
 
 if TYPE_CHECKING:
+    from analysis.study import StudyOptions
     from analysis.tables.table import TableOptions
 
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
@@ -27,6 +28,27 @@ Outcomes = Annotated[
     list[str] | None,
     typer.Option("--outcome", metavar="WORD=failed|runout|invalid", help="What an outcome word means."),
 ]
+Files = Annotated[list[Path], typer.Argument(metavar="FILE...", show_default=False)]
+NewRun = Annotated[Path, typer.Option(metavar="RUN.h5", help="The new run file.", show_default=False)]
+REFERENCE = typer.Option(metavar="TABLE|FOLDER", help="Simple-loading lives.", show_default=False)
+OptionalReference = Annotated[Path | None, REFERENCE]
+Fractured = Annotated[bool, typer.Option("--fractured", help="An imported record ends in fracture.")]
+Distribution = Annotated[str, typer.Option(metavar="lognormal|weibull", help="Of life about the S-N line.")]
+Probabilities = Annotated[
+    list[float] | None, typer.Option(metavar="P", help="Of failure; 0.1, 0.5 and 0.9 unless given.")
+]
+FatigueLimits = Annotated[
+    list[str] | None,
+    typer.Option(metavar="MIN=LIMIT", help="No damage at or below LIMIT, at that minimum stress. Repeatable."),
+]
+Spectrum = Annotated[
+    list[str] | None, typer.Option(metavar="STRESS=SHARE", help="A level of a spectrum to predict. Repeatable.")
+]
+Poisson = Annotated[
+    float, typer.Option(metavar="RATIO", min=0, max=0.5, help="Poisson's ratio, for moduli and strain.")
+]
+InitialCycle = Annotated[int, typer.Option(metavar="N", min=1, help="Where initial modulus and strain are taken.")]
+StiffnessCycle = Annotated[int, typer.Option(metavar="N", min=1, help="Where half stiffness is measured from.")]
 Yes = Annotated[bool, typer.Option("--yes", help="Do not ask first.")]
 
 
@@ -43,6 +65,30 @@ def pairs(option: str, given: list[str] | None, form: str) -> dict[str, str]:
         if "=" not in text:
             raise InputError(f"{option} {excerpt(text)} is not of the form {form}.")
     return {key.strip(): value.strip() for key, _, value in (text.rpartition("=") for text in given or ())}
+
+
+def _numbers(option: str, given: list[str] | None, form: str) -> dict[float, float]:
+    try:
+        return {float(key): float(value) for key, value in pairs(option, given, form).items()}
+    except InputError:
+        raise
+    except ValueError:
+        raise InputError(f"{option} takes {form} as plain numbers in the table's unit, with a decimal point.") from None
+
+
+def fatigue_limits(given: list[str] | None) -> dict[float, float]:
+    """A table without minimum stresses needs only the limit."""
+    return _numbers("--fatigue-limit", [text if "=" in text else f"0={text}" for text in given or ()], "MIN=LIMIT")
+
+
+def study_options(
+    distribution: str, probabilities: list[float] | None, limits: list[str] | None, spectrum: list[str] | None
+) -> "StudyOptions":
+    from analysis.life.sn import PROBABILITIES
+    from analysis.study import StudyOptions
+
+    shares = _numbers("--spectrum", spectrum, "STRESS=SHARE")
+    return StudyOptions(cast(Any, distribution.lower()), probabilities or PROBABILITIES, fatigue_limits(limits), shares)
 
 
 def table_options(

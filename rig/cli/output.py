@@ -1,16 +1,21 @@
 """Results go to standard output; messages and progress go to standard error."""
 
+import contextlib
 import json
 import re
 import sys
-from collections.abc import Iterable
+import textwrap
+import time
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 from rich import box
 from rich.console import Console
+from rich.progress import Progress
 from rich.table import Table
 
 from analysis.report.sheet import Sheet
+from rig.batch import Workers
 
 
 def _printable(text: str) -> str:
@@ -28,6 +33,37 @@ def say(*lines: str) -> None:
 
 def warn(warnings: Iterable[str]) -> None:
     say(*(f"Warning: {warning}" for warning in warnings))
+
+
+@contextlib.contextmanager
+def progress_bar(what: str) -> Iterator[Callable[[float], None]]:
+    """Takes shares from 0 to 1. It appears only for work that lasts; off a terminal, as a line for each tenth."""
+    started, tenths = time.monotonic(), 0
+    bar = Progress(console=console(stderr=True), transient=True, redirect_stdout=sys.stdout.isatty())
+    task = bar.add_task(what, total=1)
+
+    def show(share: float) -> None:
+        nonlocal tenths
+        if time.monotonic() - started < 1:
+            return
+        if bar.console.is_terminal:
+            bar.start()
+            bar.update(task, completed=share)
+        elif int(10 * share) != tenths:
+            tenths = int(10 * share)
+            say(f"{what}: {share:.0%}")
+
+    try:
+        yield show
+    finally:
+        if bar.live.is_started:
+            bar.stop()
+
+
+@contextlib.contextmanager
+def workers() -> Iterator[Workers]:
+    with progress_bar("Analysing") as show:
+        yield Workers(progress=lambda done, total: show(done / total) if total > 1 else None, processes=True)
 
 
 def print_json(data: Any) -> None:
@@ -52,4 +88,8 @@ def print_sheets(sheets: Iterable[Sheet]) -> None:
         with out.capture() as drawn:
             out.print(table)
         print(*(line.rstrip() for line in drawn.get().splitlines()), sep="\n")
-        print(f" {_printable(sheet.caption)}\n" if sheet.caption else "")
+        print(
+            textwrap.fill(_printable(sheet.caption), 100, initial_indent=" ", subsequent_indent=" ") + "\n"
+            if sheet.caption
+            else ""
+        )

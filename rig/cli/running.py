@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from analysis.errors import InputError
-from rig.cli.options import Json, RunFile, Seed, Speed, StationFile, Yes, confirm
+from rig.cli.options import Json, NewRun, RunFile, Seed, Speed, StationFile, Yes, confirm
 
 if TYPE_CHECKING:
     from rig.control.client import View
@@ -54,7 +54,7 @@ def check(program: ProgramFile, station: StationFile = "sim", as_json: Json = Fa
 @app.command()
 def run(
     program: ProgramFile,
-    out: Annotated[Path, typer.Option(metavar="RUN.h5", help="The new run file.", show_default=False)],
+    out: NewRun,
     station: StationFile = "sim",
     seed: Seed = None,
     speed: Speed = None,

@@ -3,7 +3,6 @@
 import uuid
 from dataclasses import dataclass, field
 from datetime import datetime
-from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +10,7 @@ import numpy as np
 
 from analysis.record import Event
 from analysis.specimen.reduction import ROW
+from analysis.version import software_version
 
 FORMAT = "fatigue-rig"
 FORMAT_VERSION = 1
@@ -32,13 +32,6 @@ def journal_path(run: Path) -> Path:
 
 def now() -> str:
     return datetime.now().astimezone().isoformat(timespec="milliseconds")
-
-
-def software_version() -> str:
-    try:
-        return version("fatigue-rig")
-    except PackageNotFoundError:
-        return "unknown"
 
 
 @dataclass(frozen=True)

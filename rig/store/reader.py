@@ -210,16 +210,21 @@ class Run:
         if self.unfinished:
             with contextlib.suppress(FileNotFoundError):
                 batches = JournalReader(journal_path(self.path)).batches()
-                return self.scaled(next(one for batch in batches for one in batch.waveforms if one.cycle == cycle))
+                return scaled(
+                    self.header,
+                    self.state,
+                    next(one for batch in batches for one in batch.waveforms if one.cycle == cycle),
+                )
         position = int(np.flatnonzero(self.stored_cycles == cycle)[0])
         with run_file(self.path) as stored:
-            return self.scaled(stored.waveforms(position, position + 1)[0])
+            return scaled(self.header, self.state, stored.waveforms(position, position + 1)[0])
 
-    def scaled(self, waveform: Waveform) -> dict[str, np.ndarray]:
-        zeros = self.state.zeros or {}
-        signals = {
-            name: (row - channel["offset"]) * channel["scale"] - zeros.get(name, 0.0)
-            for (name, channel), row in zip(self.header.channels.items(), waveform.samples, strict=True)
-        }
-        rate = self.header.setup.get("sample_rate") or np.nan
-        return signals | {"time": waveform.time + np.arange(waveform.samples.shape[1]) / rate}
+
+def scaled(header: Header, state: State, waveform: Waveform) -> dict[str, np.ndarray]:
+    zeros = state.zeros or {}
+    signals = {
+        name: (row - channel["offset"]) * channel["scale"] - zeros.get(name, 0.0)
+        for (name, channel), row in zip(header.channels.items(), waveform.samples, strict=True)
+    }
+    rate = header.setup.get("sample_rate") or np.nan
+    return signals | {"time": waveform.time + np.arange(waveform.samples.shape[1]) / rate}

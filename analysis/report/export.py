@@ -1,0 +1,101 @@
+"""Tables as CSV and xlsx. Figures are numbers there, and people's text never becomes a formula."""
+
+import csv
+import math
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from analysis.errors import InputError
+from analysis.report.sheet import Sheet
+
+MAX_WORKSHEET_ROWS = 1_048_575
+Cell = str | float | int | None
+
+
+@dataclass(frozen=True)
+class Grid:
+    title: str
+    headers: Sequence[str]
+    rows: Iterable[Sequence[Cell]]
+    length: int
+
+
+def sheet_grid(sheet: Sheet) -> Grid:
+    def cell(index: int, text: str) -> Cell:
+        if not sheet.headers or index < sheet.text_columns:
+            return text
+        return None if text == "–" else float(text) if re.fullmatch(r"[+-]?\d+(\.\d+)?", text) else text
+
+    return Grid(
+        sheet.title, sheet.headers, [[cell(*pair) for pair in enumerate(row)] for row in sheet.rows], len(sheet.rows)
+    )
+
+
+def columns_grid(title: str, columns: Mapping[str, np.ndarray]) -> Grid:
+    length = len(next(iter(columns.values())))
+
+    def cells(values: np.ndarray) -> list[Cell]:
+        # A single-precision 0.1 would otherwise be written as 0.10000000149.
+        exact = values.astype(str).astype(float) if values.dtype == np.float32 else values
+        return [value if math.isfinite(value) else None for value in exact.tolist()]
+
+    def rows() -> Iterator[Sequence[Cell]]:
+        for start in range(0, length, 10_000):
+            yield from zip(*(cells(values[start : start + 10_000]) for values in columns.values()), strict=True)
+
+    return Grid(title, list(columns), rows(), length)
+
+
+def _csv_cell(cell: Cell) -> Cell:
+    if isinstance(cell, str):
+        return f"'{cell}" if cell.lstrip().startswith(("=", "+", "-", "@")) else cell
+    return int(cell) if isinstance(cell, float) and cell.is_integer() and abs(cell) < 1e15 else cell
+
+
+def write_csv(path: Path, grids: Sequence[Grid]) -> None:
+    """Several tables follow one another, each under its title."""
+    with path.open("w", encoding="utf-8", errors="replace", newline="") as file:
+        writer = csv.writer(file)
+        if len(grids) > 1:
+            file.write("\ufeff")  # which Excel needs, to show units and names as they are
+        for grid in grids:
+            if len(grids) > 1:
+                writer.writerow([_csv_cell(grid.title)])
+            if grid.headers:
+                writer.writerow(map(_csv_cell, grid.headers))
+            writer.writerows(map(_csv_cell, row) for row in grid.rows)
+            if grid is not grids[-1]:
+                writer.writerow([])
+
+
+def write_xlsx(path: Path, grids: Sequence[Grid]) -> None:
+    import openpyxl
+    from openpyxl.cell import WriteOnlyCell
+    from openpyxl.styles import Font
+
+    if any(grid.length > MAX_WORKSHEET_ROWS - 2 for grid in grids):
+        raise InputError(f"a worksheet holds {MAX_WORKSHEET_ROWS:,} rows. Export as .csv.", path)
+    with path.open("wb") as file:
+        book = openpyxl.Workbook(write_only=True)
+
+        def text(sheet: object, value: str, bold: bool = False) -> object:
+            cell = WriteOnlyCell(sheet, re.sub(r"[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]", " ", value)[:32_000])
+            cell.data_type, cell.font, cell.quotePrefix = "s", Font(bold=bold), True
+            return cell
+
+        for number, grid in enumerate(grids, 1):
+            sheet = book.create_sheet(re.sub(r"[^\w ,.()-]", "", f"{number} {grid.title}")[:31])
+            for index, letter in enumerate("ABCDEFGHIJKLMNOPQRSTUVWXYZ"):
+                sheet.column_dimensions[letter].width = (
+                    max(14, len(grid.headers[index]) + 2) if index < len(grid.headers) else 24
+                )
+            sheet.append([text(sheet, grid.title, bold=True)])
+            if grid.headers:
+                sheet.append([text(sheet, header, bold=True) for header in grid.headers])
+            for row in grid.rows:
+                sheet.append([text(sheet, cell) if isinstance(cell, str) else cell for cell in row])
+        book.save(file)

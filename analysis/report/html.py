@@ -1,0 +1,44 @@
+"""One self-contained HTML file, which prints to PDF."""
+
+import base64
+import io
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+from importlib import resources
+from pathlib import Path
+
+import jinja2
+
+from analysis.plots.style import save_figure
+from analysis.report.methods import METHODS
+from analysis.report.sections import Section
+from analysis.version import software_version
+
+
+@dataclass(frozen=True)
+class Report:
+    title: str
+    sources: str
+    simulated: bool
+    sections: Sequence[Section]
+
+
+def render(report: Report, figures: Path | None = None) -> str:
+    """`figures` is a folder that also gets each figure, as SVG and as PNG."""
+    parts = []
+    for number, section in enumerate(report.sections, 1):
+        images = []
+        for name, draw in section.figures.items():
+            figure, svg = draw(), io.BytesIO()
+            figure.savefig(svg, format="svg")
+            images.append((name.replace("-", " "), base64.b64encode(svg.getvalue()).decode()))
+            if figures:
+                figures.mkdir(parents=True, exist_ok=True)
+                (figures / f"{number}-{name}.svg").write_bytes(svg.getvalue())
+                save_figure(figure, figures / f"{number}-{name}.png")
+        parts.append((section, images))
+    used = {key for section in report.sections for key in section.methods}
+    template = jinja2.Template(resources.files(__package__).joinpath("report.html").read_text("utf-8"), autoescape=True)
+    methods = [text for key, text in METHODS.items() if key in used]
+    return template.render(**vars(report), parts=parts, methods=methods, date=date.today(), version=software_version())

@@ -1,0 +1,53 @@
+"""What each figure in a report means, and whose formula it is."""
+
+METHODS = {
+    "stress": (
+        "Tensile stress is Eq. 10 of Cowher and Kennedy (1975, Research Report 183-3), from the peak load with the "
+        "preload included. The fatigue life Nf counts every cycle up to and including that of fracture."
+    ),
+    "service": (
+        "Service life is the construction of Cowher and Kennedy's Fig. 32. The secondary line is fitted where the "
+        "creep rate is surely least. Its bounds allow for two standard errors of that line and for the spacing of "
+        "the readings, but not for the choice of the secondary stage."
+    ),
+    "criteria": (
+        "Half stiffness is the first fall to half the stiffness at the stated cycle, and separately where an "
+        "exponential fitted to the whole test halves (after AASHTO T 321). The peak of stiffness × cycles follows "
+        "ASTM D7460. The flow number is the least creep rate of Francken's model (AASHTO T 378). All three were "
+        "made for other specimens than discs, and lives by different criteria are not comparable."
+    ),
+    "moduli": (
+        "Moduli, Poisson's ratio and strain come from Hondros' elastic disc with gauges across the whole diameter, "
+        "as in ASTM D4123. Total values use the deformation recovered by the end of the cycle, and instantaneous "
+        "ones that recovered by the end of the pulse. Dissipated energy is the area of the loop of load against "
+        "deformation."
+    ),
+    "levels": (
+        "Logarithms are base 10. Each level's limits are Student's, on the mean of log N. Probability plots put "
+        "rank m of n at m / (n + 1), as Cowher and Kennedy (1975, Research Report 183-3) do."
+    ),
+    "line": (
+        "The S-N line takes life as the dependent variable: by least squares, with the lack-of-fit test of ASTM "
+        "E739, or by maximum likelihood with run-outs as censored lives, Wald bounds and a likelihood-ratio test."
+    ),
+    "limit": (
+        "The model with a fatigue limit is Eqs. 2 to 6 of Warner and Hulsbos (1966, PCI Journal), fitted to levels "
+        "with three failures or more. Life under a spectrum is their Eq. 13."
+    ),
+    "lognormal": (
+        "For the tests of lognormality each level is standardised, and the p-values come from seeded simulation."
+    ),
+    "miner": (
+        "A cycle ratio is Σ n/N, with N the geometric mean life of that level in the reference, or a log-log line "
+        "between levels. Its limits combine the specimens' scatter with the doubt in the reference lives, by the "
+        "delta method. Each sequence is tested at 5 %, so one in twenty would reject a true rule."
+    ),
+    "rules": (
+        "The order-dependent rule is Manson and Halford's damage curve approach, with a fitted exponent. Deacon's "
+        "predictors are those of Cowher and Kennedy's Table 5, ranked by their Eq. 8."
+    ),
+    "envelope": (
+        "Deformation is predicted by Cowher and Kennedy's five steps: each level adds what its least and its most "
+        "deforming simple-loading specimen gained over the same share of life."
+    ),
+}

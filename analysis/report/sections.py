@@ -1,0 +1,143 @@
+"""The parts of a report, which the window shows too."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+from matplotlib.figure import Figure
+
+from analysis.life.lives import Lives
+from analysis.life.miner import MinerResult
+from analysis.life.sn import SnResult
+from analysis.plots import life as life_plots
+from analysis.plots import specimen as specimen_plots
+from analysis.record import Record
+from analysis.report import miner, sn, specimen
+from analysis.report.sheet import Sheet, fixed, titled
+from analysis.specimen.result import SpecimenResult
+from analysis.study import Study
+
+_ENVELOPES_IN_A_FIGURE = 20
+_MAX_EVENTS = 200
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    sheets: Sequence[Sheet] = ()
+    figures: dict[str, Callable[[], Figure]] = field(default_factory=dict)
+    """By a name that suits a file. Each is drawn only when it is called."""
+    warnings: Sequence[str] = ()
+    methods: Sequence[str] = ()
+    """Keys of `analysis.report.methods.METHODS`."""
+
+
+def sn_section(result: SnResult) -> Section:
+    levels = [level for series in result.series for level in series.levels]
+    sequences = [group for series in result.series for group in series.sequences]
+    replicated = any(level.statistics.sd for level in levels)
+    figures: dict[str, Callable[[], Figure]] = {
+        name: partial(draw, result)
+        for name, draw, wanted in (
+            ("sn-lines", life_plots.sn_figure, levels),
+            ("snp-curves", life_plots.level_curves_figure, replicated),
+            (
+                "probability-plots",
+                life_plots.probability_figure,
+                any(group.statistics.failures > 1 for group in levels + sequences),
+            ),
+            ("scatter", life_plots.scatter_figure, replicated),
+            (
+                "share-at-larger-stress",
+                life_plots.share_figure,
+                any(len(g.stresses) == 2 and g.statistics.failures for g in sequences),
+            ),
+        )
+        if wanted
+    }
+    methods = [
+        "levels",
+        "line",
+        *["limit"] * bool(result.limit_model or result.spectrum),
+        *["lognormal"] * bool(result.lognormality),
+    ]
+    return Section("Fatigue life", list(sn.sn_sheets(result)), figures, methods=methods)
+
+
+def miner_section(result: MinerResult) -> Section:
+    sheets = [*miner.miner_sheets(result), *([miner.specimens_sheet(result)] if result.sequences else [])]
+    figures: dict[str, Callable[[], Figure]] = {"cycle-ratios": partial(life_plots.cycle_ratio_figure, result)}
+    return Section("Cumulative damage", sheets, figures if result.sequences else {}, methods=["miner", "rules"])
+
+
+def _lives_sheet(lives: Lives) -> Sheet:
+    def loading(blocks: Sequence[tuple[float, float]], repeated: bool) -> str:
+        text = ", ".join(f"{cycles:.0f} at {stress:g}" for stress, cycles in blocks[:4])
+        return text + (", …" if len(blocks) > 4 else ", repeated" * repeated)
+
+    rows = [
+        (
+            life.specimen,
+            lives.series_name(life),
+            life.outcome,
+            loading(life.blocks, life.total is not None),
+            fixed(life.cycles),
+        )
+        for life in lives.specimens
+    ]
+    return Sheet(
+        titled("Specimens", lives.simulated),
+        ("Specimen", "Series", "Outcome", f"Loading ({lives.unit.symbol})", "Cycles"),
+        rows,
+        " ".join(lives.notes),
+        4,
+    )
+
+
+def study_sections(study: Study, results: Sequence[SpecimenResult]) -> Iterator[Section]:
+    statistics = sn_section(study.sn)
+    yield Section(statistics.title, statistics.sheets, statistics.figures, study.warnings, statistics.methods)
+    if study.miner:
+        yield miner_section(study.miner)
+    if envelopes := study.envelopes:
+        starts = range(0, len(envelopes), _ENVELOPES_IN_A_FIGURE)
+        figures: dict[str, Callable[[], Figure]] = {
+            f"deformation-{number}": partial(
+                specimen_plots.envelope_figure, envelopes[start : start + _ENVELOPES_IN_A_FIGURE]
+            )
+            for number, start in enumerate(starts, 1)
+        }
+        yield Section("Deformation envelopes", [miner.envelopes_sheet(envelopes)], figures, methods=["envelope"])
+    if results:
+        warnings = [f"{result.record.name}: {warning}" for result in results for warning in result.warnings]
+        yield Section("Failure criteria", [specimen.criteria_table(results)], {}, warnings, ["service", "criteria"])
+    yield Section("Inputs", [_lives_sheet(study.lives)])
+
+
+def events_sheet(record: Record, most: int | None = _MAX_EVENTS) -> Sheet:
+    events = record.events
+    shown = events if most is None or len(events) <= most else events[: most // 2] + events[-most // 2 :]
+    rows = [(event.date[:19].replace("T", " "), str(event.cycle), event.kind, event.message) for event in shown]
+    caption = f"{len(events) - len(shown)} events in the middle are not shown." if len(shown) < len(events) else ""
+    return Sheet("Events", ("Date", "Cycle", "Kind", "Message"), rows, caption, 4)
+
+
+def specimen_section(result: SpecimenResult, inputs: Sequence[Sheet] = ()) -> Section:
+    record = result.record
+    figures: dict[str, Callable[[], Figure]] = {}
+    if record.count > 1:
+        figures["service-life"] = partial(specimen_plots.service_life_figure, result)
+        if result.reviewed:
+            figures["service-life-by-hand"] = partial(
+                specimen_plots.service_life_figure, replace(result, creep=result.reviewed)
+            )
+        if record.has("load_peak"):
+            figures["cycles"] = partial(specimen_plots.mechanics_figure, result)
+    sheets = [*specimen.specimen_sheets(result), *inputs, *([events_sheet(record)] if record.events else [])]
+    return Section(
+        record.title[:1].upper() + record.title[1:],
+        sheets,
+        figures,
+        result.warnings,
+        ["stress", "service", "criteria", "moduli"],
+    )

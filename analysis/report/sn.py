@@ -1,0 +1,174 @@
+"""Life statistics as sheets."""
+
+from collections.abc import Iterator, Sequence
+
+from analysis.life.checks import SIGNIFICANCE
+from analysis.life.fit import Fit
+from analysis.life.sn import Group, Series, SnResult
+from analysis.report.sheet import Sheet, between, fixed, p_value, titled
+from analysis.units import figure
+
+_STATISTICS = ("Failed", "Ran out", "Mean N", "Geom. mean", "Mean log N", "SD log N", "95 % limits", "Prob. slope")
+_MAX_LEVELS = 30
+
+
+def levels_text(stresses: Sequence[float]) -> str:
+    return "-".join(f"{stress:g}" for stress in stresses)
+
+
+def level_name(result: SnResult) -> str:
+    return f"{ {'strain': 'Strain', 'force': 'Load'}.get(result.unit.kind, 'Stress') } ({result.unit.symbol})"
+
+
+def _term(value: float, symbol: str) -> str:
+    return f"{'-' if value < 0 else '+'} {abs(value):.4f}{symbol}"
+
+
+def _statistics(group: Group) -> list[str]:
+    found = group.statistics
+    return [
+        levels_text(group.stresses),
+        str(found.failures),
+        str(found.runouts),
+        fixed(found.mean),
+        fixed(found.geometric_mean),
+        fixed(found.log_mean, 4),
+        fixed(found.log_sd, 4),
+        between(found.log_mean_ci, 4),
+        fixed(found.probability_slope, 4),
+    ]
+
+
+def _line_sheet(series: Series, fit: Fit, result: SnResult) -> Sheet:
+    rows = [
+        (
+            "Line",
+            f"log N = {fit.intercept:.4f} {_term(fit.slope, ' log S')} ({fit.distribution}, {fit.method}, "
+            f"{fit.specimens} specimens)",
+        ),
+        ("SD of log N", fixed(fit.log_sd, 4)),
+        ("Slope, 95 %", between(fit.slope_ci, 3)),
+    ]
+    if misfit := series.lack_of_fit:
+        verdict = "the line does not fit" if misfit.p < SIGNIFICANCE else "no sign of curvature"
+        rows.append(("Lack of fit", f"{misfit.method} {misfit.statistic:.2f}, p {p_value(misfit.p)}: {verdict}"))
+    if million := series.endurance:
+        bounds = " to ".join(figure(bound) if bound else "unbounded" for bound in (million.low, million.high))
+        rows.append(
+            (
+                "A million cycles at",
+                f"{figure(million.stress)} {result.unit.symbol} ({bounds}){', extrapolated' * million.extrapolated}",
+            )
+        )
+    return Sheet(f"{series.name}: S-N line", (), rows)
+
+
+def _curves_sheet(series: Series, result: SnResult) -> Sheet:
+    fit, rows = series.fit, []
+    for level in series.levels[:: 1 + len(series.levels) // _MAX_LEVELS]:
+        stress = level.stresses[0]
+        rows.append([f"{stress:g}", *(fixed(level.life(probability)) for probability in result.probabilities)])
+        if fit:
+            bounds = (
+                [10 ** min(float(log), 99) for log in pair]
+                for pair in (fit.confidence_bounds(stress), fit.prediction_bounds(stress))
+            )
+            rows[-1] += [
+                *(fixed(10 ** float(fit.log_life(stress, p))) for p in result.probabilities),
+                *map(between, bounds),
+            ]
+    percents = [f"{100 * probability:g}%" for probability in result.probabilities]
+    headers = [level_name(result), *(f"Level {text}" for text in percents)]
+    headers += [*(f"Line {text}" for text in percents), "Median, 95 %", "Next test, 95 %"] if fit else []
+    caption = "Cycles by which that share has failed: from each level's own probability plot, and from the line."
+    return Sheet(f"{series.name}: S-N-P", headers, rows, caption, 0)
+
+
+def _series_sheets(series: Series, result: SnResult) -> Iterator[Sheet]:
+    if series.levels:
+        title = titled(f"{series.name}: life by level", result.simulated)
+        yield Sheet(
+            title, (level_name(result), *_STATISTICS), [_statistics(level) for level in series.levels], text_columns=0
+        )
+        if series.fit:
+            yield _line_sheet(series, series.fit, result)
+        yield _curves_sheet(series, result)
+    if series.sequences:
+        rows = [[*_statistics(group), fixed(100 * group.share_at_larger_stress, 1)] for group in series.sequences]
+        headers = (f"Sequence ({result.unit.symbol})", *_STATISTICS, "% at larger")
+        yield Sheet(titled(f"{series.name}: life by sequence", result.simulated), headers, rows)
+
+
+def sn_sheets(result: SnResult) -> Iterator[Sheet]:
+    for series in result.series:
+        yield from _series_sheets(series, result)
+    if model := result.limit_model:
+        limits = ", ".join(
+            f"{limit:g} at minimum {minimum:g}"
+            for minimum, limit in zip(model.limit.minimums, model.limit.limits, strict=True)
+        )
+        facts = [
+            ("R", f"stress less the fatigue limit, which is {limits} {result.unit.symbol}"),
+            ("Mean of log N", f"{model.mean[0]:.4f}/R {_term(model.mean[1], '')} {_term(model.mean[2], ' R')}"),
+            ("SD of log N", f"{model.deviation[0]:.4f} {_term(model.deviation[1], ' R')}"),
+            (
+                "Holds for",
+                f"R from {model.interval_range[0]:g} to {model.interval_range[1]:g}; "
+                f"fitted to {model.specimens} specimens",
+            ),
+        ]
+        yield Sheet("S-N-P model with a fatigue limit", (), facts)
+    if result.spectrum_lives:
+        total = sum(result.spectrum.values())
+        shares = ", ".join(
+            f"{share / total:.1%} at {stress:g} {result.unit.symbol}" for stress, share in result.spectrum.items()
+        )
+        rows = [
+            [name, *(fixed(life) if life < 1e30 else "no damage" for life in lives)]
+            for name, lives in result.spectrum_lives.items()
+        ]
+        yield Sheet(
+            "Life under the spectrum",
+            ("Series", *(f"{100 * p:g} % failed" for p in result.probabilities)),
+            rows,
+            f"{shares}.",
+        )
+    if result.lognormality:
+        rows = [
+            [
+                one.name,
+                str(one.specimens),
+                str(one.bins),
+                fixed(one.chi_squared, 2),
+                p_value(one.chi_squared_p),
+                fixed(one.anderson_darling, 3),
+                p_value(one.anderson_darling_p),
+            ]
+            for one in result.lognormality
+        ]
+        headers = ("Lives", "Specimens", "Bins", "Chi-squared", "p", "Anderson-Darling", "p")
+        yield Sheet(
+            "Are the lives lognormal?",
+            headers,
+            rows,
+            "A p below 0.05 says no. Anderson and Darling's is the stronger test.",
+        )
+    if result.comparisons:
+        rows = [
+            [
+                one.first,
+                one.second,
+                figure(one.stress, 3),
+                figure(one.life_ratio, 3),
+                between(one.life_ratio_ci, 2),
+                p_value(one.p),
+            ]
+            for one in result.comparisons
+        ]
+        yield Sheet(
+            "Do the lines differ?",
+            ("Series", "Against", f"At ({result.unit.symbol})", "Life ratio", "95 % limits", "p"),
+            rows,
+            "A p below 0.05 says yes.",
+            2,
+        )

@@ -1,0 +1,129 @@
+"""Other definitions of failure, beside fracture and service life. They do not agree, so each keeps its name."""
+
+import contextlib
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from analysis.record import Record
+from analysis.specimen import mechanics
+from analysis.specimen.creep import Curve, NotApplicable, thin
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Constants that differ between test methods, or whose clause we could not check."""
+
+    poisson: float = mechanics.POISSON
+    initial_cycle: int = 100
+    """Initial modulus and strain are means of five cycles around this one."""
+    stiffness_cycle: int = 50
+    """Half stiffness is measured from this one."""
+
+
+@dataclass(frozen=True)
+class Criteria:
+    """In cycles; None where the record does not reach one."""
+
+    half_stiffness: float | None = None
+    half_stiffness_fitted: float | None = None
+    """Where an exponential fitted to the whole test halves; it may lie beyond the end."""
+    stiffness_cycles_peak: float | None = None
+    flow_number: float | None = None
+
+
+def around(record: Record, cycle: float) -> slice:
+    """Five rows near `cycle`, or near the middle of a shorter test."""
+    cycles = record.cycles["cycle"]
+    middle = int(np.searchsorted(cycles, min(cycle, (record.count + 1) // 2)))
+    return slice(max(0, middle - 2), middle + 3)
+
+
+def finite_mean(values: np.ndarray) -> float | None:
+    known = values[np.isfinite(values)]
+    return float(known.mean(dtype=float)) if len(known) else None
+
+
+def stiffness(record: Record) -> np.ndarray | None:
+    """Cyclic load over recovered deformation, to which the modulus is proportional."""
+    name = next((name for name in ("horizontal_resilient", "vertical_resilient") if record.has(name)), None)
+    if name is None or not record.has("load_peak"):
+        return None
+    return mechanics.ratio(mechanics.load_range(record.cycles), record.cycles[name])
+
+
+def find_criteria(record: Record, creep: Curve | None, settings: Settings) -> Criteria:
+    """`creep` is the permanent deformation against cycles, if the loading was steady."""
+    found: dict[str, float | None] = {"flow_number": flow_number(creep) if creep else None}
+    values = stiffness(record)
+    with contextlib.suppress(NotApplicable):
+        if values is not None:
+            curve = thin(record.cycles["cycle"][:-1], values[:-1])
+            initial = finite_mean(values[around(record, settings.stiffness_cycle)])
+            found |= {
+                "half_stiffness": _crossing(curve, initial / 2, min(settings.stiffness_cycle, record.count / 2))
+                if initial
+                else None,
+                "half_stiffness_fitted": _fitted_half(curve),
+                "stiffness_cycles_peak": _peak(curve),
+            }
+    return Criteria(**{name: None if value is None else round(value) for name, value in found.items()})
+
+
+def _crossing(curve: Curve, level: float, after: float) -> float | None:
+    below = np.flatnonzero((curve.y <= level) & (curve.x > after))
+    if not len(below) or below[0] == 0:
+        return None
+    pair = [below[0], below[0] - 1]
+    return float(np.interp(level, curve.y[pair], curve.x[pair]))
+
+
+def _fitted_half(curve: Curve) -> float | None:
+    positive = curve.y > 0
+    if positive.sum() < 3:
+        return None
+    rate = float(
+        np.polyfit(curve.x[positive] / curve.x[-1], np.log(curve.y[positive]), 1, w=curve.weight[positive] ** 0.5)[0]
+    )
+    return math.log(0.5) / rate * float(curve.x[-1]) if rate < -0.01 else None
+
+
+def _peak(curve: Curve) -> float | None:
+    """The top is flat, so it is taken from a cubic through its neighbourhood."""
+    product = curve.x * curve.y
+    top = int(product.argmax())
+    if product[-1] > product[top] - max(4 * curve.noise * curve.x[-1] / curve.weight[-1] ** 0.5, 0.002 * product[top]):
+        return None
+    near = product > 0.98 * product[top]
+    if near.sum() < 8:
+        return float(curve.x[top])
+    cubic = np.polynomial.Polynomial.fit(curve.x[near], product[near], 3)
+    fine = np.linspace(curve.x[near][0], curve.x[near][-1], 500)
+    return float(fine[cubic(fine).argmax()])
+
+
+def flow_number(curve: Curve) -> float | None:
+    """Where Francken's A n^B + C (exp(D n) - 1) creeps most slowly; None if that is not within the record."""
+    from scipy.optimize import brentq, least_squares, nnls
+
+    x, scale = curve.x / curve.x[-1], float(np.abs(curve.y).max())
+    if not scale or x[0] < 0:
+        return None
+    y, weight = curve.y / scale, np.sqrt(curve.weight / curve.weight.mean())
+
+    def amplitudes(shape: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """A and C are linear, so only B and D are searched for."""
+        design = np.column_stack([x ** shape[0], np.expm1(shape[1] * x) / np.expm1(shape[1])]) * weight[:, None]
+        found = nnls(design, y * weight)[0]
+        return found, design @ found - y * weight
+
+    starts = [np.array([b, d]) for b in (0.2, 0.5, 0.8) for d in (1.0, 4.0, 12.0, 40.0)]
+    start = min(starts, key=lambda shape: float(np.square(amplitudes(shape)[1]).sum()))
+    shape = least_squares(lambda shape: amplitudes(shape)[1], start, bounds=([1e-3, 1e-2], [0.999, 300]), max_nfev=60).x
+    (a, c), (b, d) = amplitudes(shape)[0], shape
+
+    def bend(at: float) -> float:
+        return float(a * b * (b - 1) * at ** (b - 2) + c * d * d * math.exp(d * at) / math.expm1(d))
+
+    return float(brentq(bend, 1e-6, 1) * curve.x[-1]) if bend(1e-6) < 0 < bend(1) else None

@@ -1,0 +1,186 @@
+"""From files to a report or an export."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import partial, reduce
+from pathlib import Path
+
+import numpy as np
+
+from analysis.errors import InputError
+from analysis.life.lives import Lives
+from analysis.report.export import Grid, columns_grid, sheet_grid, write_csv, write_xlsx
+from analysis.report.html import Report, render
+from analysis.report.sections import Section, events_sheet, specimen_section, study_sections
+from analysis.report.sheet import Sheet, titled
+from analysis.specimen import mechanics
+from analysis.specimen.criteria import Settings
+from analysis.specimen.reduction import UNITS
+from analysis.specimen.result import SpecimenResult
+from analysis.study import StudyOptions, evaluate, simple_loading
+from analysis.tables.curves import is_record
+from analysis.tables.lives import read_lives
+from analysis.tables.table import TableOptions
+from rig.batch import Workers, each_file
+from rig.engine.job import stored_plan
+from rig.program.summary import loading_sheet
+from rig.station import parse_station
+from rig.store import recovery
+from rig.store.reader import Run, is_run
+from rig.study import analyze_file, gather_lives, lives_of_runs, run_files
+
+_MAX_SPECIMEN_SECTIONS = 6
+
+
+@dataclass(frozen=True)
+class Request:
+    """What is to be reported on. Each path is a run, a folder of runs, a table of lives or another machine's record."""
+
+    paths: Sequence[Path]
+    reference: Path | None = None
+    fractured: bool = False
+    table: TableOptions = field(default_factory=TableOptions)
+    study: StudyOptions = field(default_factory=StudyOptions)
+    settings: Settings = field(default_factory=Settings)
+
+
+def _run_inputs(path: Path) -> Iterator[Sheet]:
+    run = Run(path)
+    header, setup = run.header, run.header.setup
+    rows = [(key.replace("_", " ").capitalize(), text) for key, text in header.specimen.items()]
+    rows += [
+        ("Started", header.started[:19].replace("T", " ")),
+        ("Recorded by", f"fatigue-rig {header.software_version}"),
+        ("Run id", header.run_id),
+    ]
+    rows.append(("File", "not closed" if run.unfinished else recovery.verify(path) or "unchanged since it was closed"))
+    rows += [
+        (f"{kind.capitalize()} of", f"{setup[kind]['name']}, SHA-256 {setup[kind]['sha256']}")
+        for kind in ("import", "reanalysis")
+        if kind in setup
+    ]
+    if not header.program:
+        yield Sheet("Specimen and record", (), rows)
+        return
+    plan, station = stored_plan(header), parse_station(header.station, "its station")
+    pulse = plan.program.pulse
+    rows += [
+        ("Pulse", f"{pulse.shape} at {pulse.frequency}, loaded for {pulse.seconds:.4g} s"),
+        ("Preload", str(plan.program.preload)),
+        ("Station", station.name),
+    ]
+    yield Sheet("Specimen and record", (), rows)
+    yield loading_sheet(plan)
+    channels = []
+    for name, channel in station.channels.items():
+        known = channel.calibration
+        residuals = ", ".join(point.residual for point in known.points if point.residual) if known else ""
+        channels.append(
+            (
+                name,
+                str(channel.scale),
+                str(channel.offset),
+                *((known.serial, str(known.date)) if known else ("–", "none recorded")),
+                residuals,
+            )
+        )
+    yield Sheet("Calibration", ("Channel", "Scale", "Offset", "Serial", "Date", "Residuals"), channels, text_columns=6)
+
+
+def _sort_tables(tables: list[Path], request: Request) -> tuple[list[Lives], list[Path]]:
+    """Tables of lives, and the paths that are one specimen's record instead."""
+    lives, records = [], []
+    for path in tables:
+        if is_record(path, request.table):
+            records.append(path)
+        else:
+            lives.append(read_lives(path, request.table))
+    return lives, records
+
+
+def gather(request: Request, workers: Workers) -> tuple[Report, list[SpecimenResult]]:
+    files = run_files(request.paths)
+    runs = [path for path in files if is_run(path)]
+    tables, records = _sort_tables([path for path in files if path not in runs], request)
+    is_study = bool(tables) or len(runs) > 1
+    parts = [*tables, *([lives_of_runs(runs, workers)] if runs and is_study else [])]
+    lives = reduce(Lives.joined, parts) if parts else None
+    given = gather_lives(request.reference, request.table, workers) if request.reference else None
+    reference = given or (simple_loading(lives) if lives else None)
+    work = partial(
+        analyze_file, options=request.table, fractured=request.fractured, reference=reference, settings=request.settings
+    )
+    found = list(each_file(work, runs + records, workers))
+    results = [one for one in found if isinstance(one, SpecimenResult)]
+    errors = [
+        one
+        for path, one in zip(runs + records, found, strict=True)
+        if isinstance(one, InputError) and (path in records or not lives)
+    ]
+    if errors:
+        raise errors[0]
+    sections: list[Section] = (
+        list(study_sections(evaluate(lives, reference, results, request.study), results)) if lives else []
+    )
+    if not lives or len(results) <= _MAX_SPECIMEN_SECTIONS:
+        for result in results:
+            path = Path(result.record.file)
+            sections.append(specimen_section(result, list(_run_inputs(path)) if path in runs else []))
+    title = f"Fatigue test of {results[0].record.title}" if not lives and len(results) == 1 else "Fatigue study"
+    sources = (
+        "From "
+        + ", ".join(path.name or str(path) for path in request.paths[:12])
+        + (" and others" if len(request.paths) > 12 else "")
+    )
+    sources += f"; reference lives from {request.reference.name}." if request.reference else "."
+    simulated = any(one.simulated for one in (lives, given, *(result.record for result in results)) if one)
+    return Report(title, sources, simulated, sections), results
+
+
+def check_target(out: Path, endings: Sequence[str], inputs: Sequence[Path | None]) -> None:
+    if out.suffix.lower() not in endings:
+        raise InputError(f"the name must end in {' or '.join(endings)}.", out)
+    if out.exists() and (is_run(out) or any(path and path.exists() and out.samefile(path) for path in inputs)):
+        raise InputError("is a run or one of the inputs, and is not overwritten.", out)
+
+
+def save_report(report: Report, out: Path, figures: Path | None = None) -> None:
+    out.write_text(render(report, figures), "utf-8", "replace")
+
+
+def write_report(request: Request, out: Path, figures: Path | None = None, workers: Workers | None = None) -> Report:
+    check_target(out, (".html", ".htm"), [*request.paths, request.reference])
+    report, _ = gather(request, workers or Workers())
+    save_report(report, out, figures)
+    return report
+
+
+def _cycles_grid(result: SpecimenResult) -> Grid:
+    record, units = result.record, UNITS | mechanics.UNITS
+    columns = {name: record.cycles[name] for name in UNITS if name == "cycle" or record.has(name)}
+    columns |= {
+        name: values.astype("float32") for name, values in result.per_cycle().items() if np.isfinite(values).any()
+    }
+    named = {
+        name if units[name] == "1" else f"{name}_{units[name].replace(' ', '')}": values
+        for name, values in columns.items()
+    }
+    marks = {"simulated": np.ones(len(columns["cycle"]), int)} if record.simulated else {}
+    return columns_grid(titled("Cycles", record.simulated), named | marks)
+
+
+def write_export(request: Request, out: Path, workers: Workers | None = None) -> Report:
+    """One specimen gives its cycles, and in a workbook its other tables too. Several give the study's tables."""
+    check_target(out, (".csv", ".xlsx"), [*request.paths, request.reference])
+    report, results = gather(request, workers or Workers())
+    sheets = [sheet for section in report.sections for sheet in section.sheets]
+    warnings = [(warning,) for section in report.sections for warning in section.warnings]
+    alone = len(report.sections) == len(results) == 1
+    if alone:
+        sheets = [events_sheet(results[0].record, None) if sheet.title == "Events" else sheet for sheet in sheets]
+    grids = [*map(sheet_grid, sheets), *([sheet_grid(Sheet("Warnings", (), warnings))] if warnings else [])]
+    if out.suffix.lower() == ".csv":
+        write_csv(out, [_cycles_grid(results[0])] if alone else grids)
+    else:
+        write_xlsx(out, [_cycles_grid(results[0]), *grids] if alone else grids)
+    return report
