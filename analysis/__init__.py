@@ -9,7 +9,7 @@ from typing import Any
 _HOMES = {
     "InputError": "errors",
     "Settings": "specimen.criteria",
-    "TableOptions": "tables.table",
+    "TableOptions": "tables.options",
     "analyze": "specimen.result",
     "miner": "life.miner",
     "read_lives": "tables.lives",

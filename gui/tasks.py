@@ -9,6 +9,14 @@ from PySide6.QtCore import QObject, Qt, Signal
 
 from analysis.errors import InputError
 
+_drawing = threading.Lock()
+
+
+def one_at_a_time(work: Callable[[], Any]) -> Any:
+    """For work that uses Matplotlib, which must not draw in two threads at once."""
+    with _drawing:
+        return work()
+
 
 class Tasks(QObject):
     """Each task gets a thread of its own, so that none, least of all Stop, waits behind another."""

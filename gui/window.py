@@ -16,6 +16,7 @@ from gui.live.session import Session
 from gui.parts.basics import STRETCH, Notice, ask, button, column, label, present, row
 from gui.parts.plots import Plot
 from gui.review.page import ReviewPage
+from gui.review.study import StudyPage
 from gui.setup.page import SetupPage
 from gui.tasks import Tasks
 from rig.control import client, contacts
@@ -40,10 +41,16 @@ class Window(QWidget):
         self.notice = Notice(button("Dismiss", lambda: self.notice.say("")))
         self.tasks, self.session = Tasks(self, self.notice.complain), Session(self)
         self.setup, self.seat = SetupPage(self.preferences), SeatPage(self.session)
-        self.run, self.review = RunPage(self.session), ReviewPage()
+        self.run, self.review, self.study = RunPage(self.session), ReviewPage(), StudyPage()
         self.pages, self.tabs = QStackedWidget(), QTabBar(drawBase=False, expanding=False)
         self.tabs.setObjectName("pages")
-        for name, page in (("Set up", self.setup), ("Seat", self.seat), ("Run", self.run), ("Review", self.review)):
+        for name, page in (
+            ("Set up", self.setup),
+            ("Seat", self.seat),
+            ("Run", self.run),
+            ("Review", self.review),
+            ("Study", self.study),
+        ):
             self._add_page(name, page)
         self.banner, self.state = label(_BANNER, "banner"), label(style="faint")
         self.banner.setAlignment(Qt.AlignmentFlag.AlignCenter)
@@ -81,6 +88,7 @@ class Window(QWidget):
             self.session.updated,
             self.setup.station_changed,
             self.review.shown_changed,
+            self.study.shown_changed,
         ):
             signal.connect(self._refresh)
         self.session.trouble.connect(lambda text: self.notice.say(text, bad=True))

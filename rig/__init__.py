@@ -9,6 +9,7 @@ from typing import Any
 _HOMES = {
     "analyze_many": "study",
     "reanalyze": "reanalysis",
+    "import_record": "importing",
     "load_lives": "study",
     "load_record": "study",
     "open_run": "api",

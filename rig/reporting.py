@@ -1,7 +1,7 @@
 """From files to a report or an export."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial, reduce
 from pathlib import Path
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from analysis.errors import InputError
 from analysis.life.lives import Lives
+from analysis.records.columns import is_record
 from analysis.report.export import Grid, columns_grid, sheet_grid, write_csv, write_xlsx
 from analysis.report.html import Report, render
 from analysis.report.sections import Section, events_sheet, specimen_section, study_sections
@@ -18,16 +19,15 @@ from analysis.specimen.criteria import Settings
 from analysis.specimen.reduction import UNITS
 from analysis.specimen.result import SpecimenResult
 from analysis.study import StudyOptions, evaluate, simple_loading
-from analysis.tables.curves import is_record
 from analysis.tables.lives import read_lives
-from analysis.tables.table import TableOptions
+from analysis.tables.options import TableOptions
 from rig.batch import Workers, each_file
 from rig.engine.job import stored_plan
 from rig.program.summary import loading_sheet
 from rig.station import parse_station
 from rig.store import recovery
 from rig.store.reader import Run, is_run
-from rig.study import analyze_file, gather_lives, lives_of_runs, run_files
+from rig.study import analyze_curves, gather_lives, lives_of_runs, run_files
 
 _MAX_SPECIMEN_SECTIONS = 6
 
@@ -105,13 +105,17 @@ def gather(request: Request, workers: Workers) -> tuple[Report, list[SpecimenRes
     is_study = bool(tables) or len(runs) > 1
     parts = [*tables, *([lives_of_runs(runs, workers)] if runs and is_study else [])]
     lives = reduce(Lives.joined, parts) if parts else None
-    given = gather_lives(request.reference, request.table, workers) if request.reference else None
+    given = gather_lives(request.reference, replace(request.table, shared=True), workers) if request.reference else None
     reference = given or (simple_loading(lives) if lives else None)
     work = partial(
-        analyze_file, options=request.table, fractured=request.fractured, reference=reference, settings=request.settings
+        analyze_curves,
+        options=request.table,
+        fractured=request.fractured,
+        reference=reference,
+        settings=request.settings,
     )
     found = list(each_file(work, runs + records, workers))
-    results = [one for one in found if isinstance(one, SpecimenResult)]
+    results = [one for some in found if isinstance(some, list) for one in some]
     errors = [
         one
         for path, one in zip(runs + records, found, strict=True)

@@ -2,18 +2,21 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import Executor
+from dataclasses import replace
 from functools import partial, reduce
 from pathlib import Path
+from typing import Any
 
 from analysis.errors import InputError
 from analysis.life.from_records import life_of
 from analysis.life.lives import Lives
 from analysis.record import Record
+from analysis.records.columns import curve_names
+from analysis.records.reader import read_record
 from analysis.specimen.criteria import Settings
 from analysis.specimen.result import SpecimenResult, analyze
-from analysis.tables.curves import read_curve
 from analysis.tables.lives import read_lives
-from analysis.tables.table import TableOptions
+from analysis.tables.options import TableOptions
 from analysis.units import unit
 from rig.batch import Workers, each_file
 from rig.store.reader import Run, is_run
@@ -22,7 +25,7 @@ from rig.store.reader import Run, is_run
 def load_record(path: str | Path, options: TableOptions | None = None, *, fractured: bool = False) -> Record:
     """A run, live or finished, or another machine's record, which `fractured` says ends in fracture."""
     path = Path(path)
-    return Run(path).record if is_run(path) else read_curve(path, options or TableOptions(), fractured)
+    return Run(path).record if is_run(path) else read_record(path, options or TableOptions(), fractured)
 
 
 def run_files(paths: Iterable[Path]) -> list[Path]:
@@ -85,6 +88,13 @@ def analyze_file(
     return analyze(
         load_record(path, options, fractured=fractured), reference=reference, secondary=secondary, settings=settings
     )
+
+
+def analyze_curves(path: Path, options: TableOptions, **choices: Any) -> list[SpecimenResult]:
+    """As `analyze_file`, but a file with curves side by side gives a result for each."""
+    count = 0 if options.curve or is_run(path) else len(curve_names(path, options))
+    each = [replace(options, curve=number + 1) for number in range(count)] or [options]
+    return [analyze_file(path, one, **choices) for one in each]
 
 
 def analyze_many(

@@ -54,7 +54,7 @@ def stiffness(record: Record) -> np.ndarray | None:
 
 
 def find_criteria(record: Record, creep: Curve | None, settings: Settings) -> Criteria:
-    """`creep` is the permanent deformation against cycles, if the loading was steady."""
+    """`creep` is the permanent deformation against cycles, if the loading was steady and it has a third stage."""
     found: dict[str, float | None] = {"flow_number": flow_number(creep) if creep else None}
     values = stiffness(record)
     with contextlib.suppress(NotApplicable):
@@ -95,7 +95,7 @@ def _peak(curve: Curve) -> float | None:
     top = int(product.argmax())
     if product[-1] > product[top] - max(4 * curve.noise * curve.x[-1] / curve.weight[-1] ** 0.5, 0.002 * product[top]):
         return None
-    near = product > 0.98 * product[top]
+    near = product > 0.95 * product[top]
     if near.sum() < 8:
         return float(curve.x[top])
     cubic = np.polynomial.Polynomial.fit(curve.x[near], product[near], 3)

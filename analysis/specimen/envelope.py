@@ -10,7 +10,7 @@ from analysis.specimen.creep import NotApplicable
 from analysis.specimen.result import SpecimenResult, level_of
 
 COLUMN = "horizontal_permanent"
-GRID = np.linspace(0, 1, 201)
+GRID = np.arange(201) / 200
 JUDGED_UP_TO = 0.95
 """Beyond this share of life, the curves are too steep to compare."""
 _TOLERANCE = 0.01

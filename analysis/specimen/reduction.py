@@ -86,6 +86,8 @@ def _reduce(windows: dict[str, np.ndarray], length: int, shape: Shape | None) ->
 
     def unloaded(window: np.ndarray, smooth: np.ndarray) -> np.ndarray:
         """The deformation that is left when the cycle is over."""
+        if shape is None and load is not None:
+            return _when_last_unloaded(window, load)
         if rest > _TAIL * length:
             return window[:, -max(1, min(int(_TAIL * length), rest // 2)) :].mean(axis=1)
         if shape and length < 0.9 * shape.period:
@@ -115,6 +117,14 @@ def _reduce(windows: dict[str, np.ndarray], length: int, shape: Shape | None) ->
     if "temperature" in windows:
         columns["temperature"] = windows["temperature"].mean(axis=1)
     return columns
+
+
+def _when_last_unloaded(deformation: np.ndarray, load: np.ndarray) -> np.ndarray:
+    """The mean over the last samples at which the load is near its valley, wherever in the window those are."""
+    low = load.min(axis=1, keepdims=True)
+    unloaded = load <= low + 0.02 * (load.max(axis=1, keepdims=True) - low)
+    last = unloaded & (np.cumsum(unloaded[:, ::-1], axis=1)[:, ::-1] <= max(1, _TAIL * load.shape[1]))
+    return _share(np.where(last, deformation, 0).sum(axis=1), last.sum(axis=1))
 
 
 def _share(part: np.ndarray, whole: np.ndarray) -> np.ndarray:

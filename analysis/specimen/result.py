@@ -99,7 +99,7 @@ def analyze(
         block_of_row,
         creep,
         reviewed,
-        find_criteria(record, creep.curve if creep and creep.steady else None, settings),
+        find_criteria(record, creep.curve if creep and creep.steady and creep.stages.tertiary else None, settings),
         find_quality(record),
         initial_values(record, settings),
         settings,

@@ -89,9 +89,9 @@ def analyze_creep(
         fracture = float(x[-1]), float(deformation[-1])
         b = point_b(curve, stages, level, fracture)
         low, high = _bounds(curve, stages, fracture, b)
-        cycles = to_cycles(b)
+        cycles = round(to_cycles(b))
         service_life = ServiceLife(
-            round(cycles),
+            cycles,
             cycles / record.count,
             round(start),
             round(end),

@@ -7,7 +7,7 @@ from analysis.units import Unit, find_unit
 
 COUNT = "count"
 _ONE = Unit("cycles", COUNT, 1)
-_COUNT_WORDS = r"cycles?|cyc|zyklen|lastwechsel|passes|pulses|reps|repetitions|counts?|segments|nf?|no|number"
+_COUNT_WORDS = r"cycles?|cyc|zyklen|lastwechsel|passes|pulses|reps|repetitions|counts?|nf?|no|number"
 _MULTIPLES = {
     1e3: r"k|kilo|thousands?|tsd|1[,.']?000s?|000s?|1e\+?0?3|10\^?[3³]",
     1e4: r"1e\+?0?4|10\^?[4⁴]",
@@ -27,6 +27,8 @@ class Role:
     """The kinds of unit that it may have; none for text."""
     weak_pattern: str = "(?!)"
     """Headers that count only when no other column fits."""
+    dispensable: bool = False
+    """In doubt, the table is read without it, and a note says so."""
 
     def unit(self, spelling: str) -> Unit | None:
         found = count_unit(spelling) if COUNT in self.kinds else find_unit(spelling)
@@ -35,6 +37,8 @@ class Role:
 
 def count_unit(spelling: str) -> Unit | None:
     """Cycles, or thousands or millions of them."""
+    if spelling.casefold() in ("segments", "segmente"):
+        return Unit("segments", COUNT, 0.5)  # MTS counts half cycles
     text = re.sub(
         rf"{_COUNT_WORDS}|\bin\b|\bof\b",
         "",
@@ -53,6 +57,7 @@ def count_unit(spelling: str) -> Unit | None:
 class Match:
     strong: bool
     unit_text: str | None
+    assigned: bool = False
 
 
 def plain(header: str) -> str:
@@ -62,7 +67,8 @@ def plain(header: str) -> str:
 def _split_unit(header: str) -> tuple[str, str | None]:
     """The header without its bracketed parts, and the last of them if it ends the header."""
     header = " ".join(header.split()).lstrip("# ")
-    ending = re.search(r"[(\[{]([^()\[\]{}]*)[)\]}]$", header)
+    ending = re.search(r"[(\[{]([^()\[\]{}]*)[)\]}](?::\w+)?$", header)
+    ending = None if ending and ":" in ending[1] else ending  # Instron's (controller:channel)
     for _ in range(3):
         header = re.sub(r"[(\[{][^()\[\]{}]*[)\]}]", " ", header)
     return header, ending[1].strip() if ending else None

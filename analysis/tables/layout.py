@@ -1,5 +1,6 @@
 """Finding a table's header among titles, preambles and worksheets."""
 
+import re
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -7,8 +8,14 @@ from pathlib import Path
 from analysis.errors import InputError, excerpt, suggestion
 from analysis.tables.headers import COUNT, Match, Role, count_unit, match, plain, stated_unit
 from analysis.tables.numbers import is_number
+from analysis.tables.options import TableOptions
 from analysis.tables.source import HEAD_ROWS, MAX_COLUMNS, Row, Source, candidates
 from analysis.units import Unit, find_unit, usual_symbols
+
+NONE = "-"
+"""As a header, says that no column has the role."""
+Found = dict[str, list[tuple[int, Match]]]
+Lacks = Callable[[Collection[str]], str | None]
 
 
 @dataclass(frozen=True)
@@ -33,6 +40,17 @@ class Layout:
     """Rows are counted from 0, and the data starts at this one."""
     columns: dict[str, Column]
     beside_others: bool = False
+    notes: tuple[str, ...] = ()
+
+    @property
+    def preamble(self) -> list[list[str]]:
+        return [cells for _, cells in self.head[: self.header_row]]
+
+    @property
+    def declared_decimal(self) -> str | None:
+        """An MTS 793 file states it in its first line."""
+        declared = re.match(r"MTS793(?:\|[^|]*){4}\|([.,])\|", (self.source.delimiter or "").join(self.head[0][1]))
+        return declared[1] if declared else None
 
     @property
     def headers(self) -> list[str]:
@@ -49,12 +67,12 @@ class Layout:
             return MAX_COLUMNS
         return self.cells
 
-    def repeats(self, cells: list[str]) -> bool:
+    def repeats(self, cells: list[str], header_only: bool = False) -> bool:
         """Whether a row is the header or its units again."""
         first = next(iter(self.columns.values())).index
         return any(
             row[first : first + 1] == cells[first : first + 1] and row == cells[: len(row)] and any(row)
-            for _, row in self.head[self.header_row : self.first_row]
+            for _, row in self.head[self.header_row : self.header_row + 1 if header_only else self.first_row]
         )
 
 
@@ -67,14 +85,14 @@ class _Assignment:
 
 
 @dataclass(frozen=True)
-class _Candidate:
+class Header:
     source: Source
     head: list[Row]
     row: int
-    found: dict[str, list[tuple[int, Match]]]
+    found: Found
 
 
-def _assignments(given: Sequence[str], roles: Sequence[Role]) -> list[_Assignment]:
+def _assignments(given: Sequence[str], roles: Sequence[Role], shared: bool) -> list[_Assignment]:
     known = {role.name: role for role in roles}
     found = []
     for text in given:
@@ -83,6 +101,8 @@ def _assignments(given: Sequence[str], roles: Sequence[Role]) -> list[_Assignmen
             raise InputError(f"--column {excerpt(text)} is not of the form ROLE=HEADER or ROLE=HEADER:UNIT.")
         name = name.casefold()
         role = known.get(name) or known.get({"cycle": "cycles", "cycles": "cycle"}.get(name, ""))
+        if role is None and shared:
+            continue
         if role is None:
             raise InputError(f"--column {excerpt(text)}: this table has no such role. {suggestion(name, known)}")
         header, colon, unit_text = rest.rpartition(":")
@@ -91,25 +111,32 @@ def _assignments(given: Sequence[str], roles: Sequence[Role]) -> list[_Assignmen
 
 
 def _assigned(assignment: _Assignment, cells: list[str]) -> list[tuple[int, Match]]:
+    if assignment.whole == NONE:
+        return []
     for header, unit_text in ((assignment.whole, None), (assignment.header, assignment.unit_text)):
         if header.startswith("#") and header[1:].isdigit() and 0 < int(header[1:]) <= len(cells):
             indices = [int(header[1:]) - 1]
         else:
             indices = [index for index, cell in enumerate(cells) if plain(cell) == plain(header)]
         if indices:
-            return [(i, Match(True, unit_text or stated_unit(assignment.role, cells[i]))) for i in indices]
+            return [
+                (i, Match(True, unit_text or stated_unit(assignment.role, cells[i]), assigned=True)) for i in indices
+            ]
     return []
 
 
-def _recognise(
-    cells: list[str], roles: Sequence[Role], assignments: list[_Assignment]
-) -> dict[str, list[tuple[int, Match]]]:
-    found = {assignment.role.name: _assigned(assignment, cells) for assignment in assignments}
+def _recognise(head: list[Row], row: int, roles: Sequence[Role], assignments: list[_Assignment]) -> Found:
+    cells = head[row][1][:MAX_COLUMNS]
+    found = {assignment.role.name: met for assignment in assignments if (met := _assigned(assignment, cells))}
+    found |= {assignment.role.name: [] for assignment in assignments if assignment.whole == NONE}
     taken = {index for matches in found.values() for index, _ in matches}
     named = [(i, cell) for i, cell in enumerate(cells) if cell.strip() and i not in taken and not is_number(cell)]
     for role in roles:
         if role.name not in found:
             matches = [(i, fit) for i, cell in named if i not in taken and (fit := match(role, cell))]
+            # A column may begin late, but one that is wholly empty is no rival and needs no unit.
+            filled = [(i, fit) for i, fit in matches if _filled_below(head, row, i)]
+            matches = filled or ([] if role.dispensable else matches)
             found[role.name] = [(i, fit) for i, fit in matches if fit.strong] or matches
             taken |= {index for index, _ in found[role.name]}
     return {name: matches for name, matches in found.items() if matches}
@@ -123,58 +150,31 @@ def _is_header(head: list[Row], row: int) -> bool:
     return mostly_text and (not below or any(is_number(cell) for cells in below for cell in cells))
 
 
-def find_layout(
-    path: Path,
-    roles: Sequence[Role],
-    lacks: Callable[[Collection[str]], str | None],
-    given: Sequence[str],
-    encoding: str | None,
-    sheet: str | None,
-) -> Layout:
-    chosen = find_header(path, roles, lacks, given, encoding, sheet)
-    for name, matches in chosen.found.items():
-        if len(matches) > 1:
-            line, headers = chosen.head[chosen.row]
-            names = " and ".join(excerpt(headers[index]) for index, _ in matches[:4])
-            distinct = len({plain(headers[index]) for index, _ in matches}) > 1
-            example = headers[matches[0][0]].strip() if distinct else f"#{matches[0][0] + 1}"
-            raise InputError(
-                f'{names} could each be the {name}. Choose with --column "{name}={example}".',
-                chosen.source.name,
-                line,
-            )
-    return lay_out(chosen, roles, {name: matches[0] for name, matches in chosen.found.items()})
+def _filled_below(head: list[Row], row: int, index: int) -> bool:
+    below = [cells[index : index + 1] for _, cells in head[row + 1 :] if any(map(is_number, cells))]
+    return not below or any(cell and cell[0].strip() for cell in below)
 
 
-def find_header(
-    path: Path,
-    roles: Sequence[Role],
-    lacks: Callable[[Collection[str]], str | None],
-    given: Sequence[str],
-    encoding: str | None,
-    sheet: str | None,
-) -> _Candidate:
-    assignments = _assignments(given, roles)
+def find_header(path: Path, roles: Sequence[Role], lacks: Lacks, options: TableOptions, insist: bool = True) -> Header:
+    """Without `insist`, the likeliest header even if it lacks something."""
+    assignments = _assignments(options.columns, roles, options.shared)
 
-    def missing(candidate: _Candidate) -> str | None:
-        unmet = [a for a in assignments if a.role.name not in candidate.found]
-        if unmet:
+    def missing(candidate: Header) -> str | None:
+        unmet = [a for a in assignments if a.whole != NONE and not _assigned(a, candidate.head[candidate.row][1])]
+        if unmet and not options.shared:
             return f"has no column {excerpt(unmet[0].whole)}, which --column names"
         role = lacks(candidate.found)
         return role and f"has no column that reads as {role}. Name it with --column {role}=HEADER[:UNIT]"
 
-    def merit(candidate: _Candidate) -> tuple[bool, int, int]:
+    def merit(candidate: Header) -> tuple[bool, bool, int, int]:
+        """Blanks are the last resort as a delimiter, since they also stand within headers."""
         cells = [cell for cell in candidate.head[candidate.row][1] if cell.strip()]
-        complete = missing(candidate) is None
-        return (
-            complete,
-            len(candidate.found),
-            0 if complete or candidate.source.delimiter == " " else len(cells),
-        )
+        complete, delimited = missing(candidate) is None, candidate.source.delimiter != " " and len(cells) > 1
+        return complete, delimited, len(candidate.found), 0 if complete else len(cells)
 
     everything = [
-        _Candidate(source, head, row, _recognise(head[row][1][:MAX_COLUMNS], roles, assignments))
-        for source, head in candidates(path, encoding, sheet)
+        Header(source, head, row, _recognise(head, row, roles, assignments))
+        for source, head in candidates(path, options.encoding, options.sheet, options.shared)
         for row in range(len(head))
         if _is_header(head, row)
     ]
@@ -185,14 +185,14 @@ def find_header(
         names = ", ".join(excerpt(name or "") for name in sheets)
         raise InputError(f"the sheets {names} each hold such a table. Choose with --sheet.", path)
     best = max(everything, key=merit)
-    if problem := missing(best):
+    if insist and (problem := missing(best)):
         line, cells = best.head[best.row]
         names = ", ".join(excerpt(cell.strip(), 40) for cell in cells[:20] if cell.strip())
         raise InputError(f"{problem}. The headers are {names}.", best.source.name, line)
     return best
 
 
-def _units_row(candidate: _Candidate) -> int | None:
+def units_row_of(candidate: Header) -> int | None:
     for row in range(candidate.row + 1, min(candidate.row + 3, len(candidate.head))):
         cells = [cell.strip(" ()[]") for cell in candidate.head[row][1] if cell.strip()]
         if cells:
@@ -201,23 +201,32 @@ def _units_row(candidate: _Candidate) -> int | None:
     return None
 
 
-def lay_out(candidate: _Candidate, roles: Sequence[Role], picks: dict[str, tuple[int, Match]]) -> Layout:
-    line, headers = candidate.head[candidate.row]
-    units_row = _units_row(candidate)
-    below = [] if units_row is None else candidate.head[units_row][1]
-    columns = {}
-    for role in (role for role in roles if role.name in picks):
-        index, fit = picks[role.name]
-        header = headers[index].strip()
+def lay_out(header: Header, roles: Sequence[Role], found: Found, beside_others: bool = False) -> Layout:
+    line, cells = header.head[header.row]
+    units_row = units_row_of(header)
+    below = [] if units_row is None else header.head[units_row][1]
+    columns, problems, notes = {}, list[str](), list[str]()
+    for role in (role for role in roles if role.name in found):
+        index, fit = found[role.name][0]
+        title = cells[index].strip()
         spelling = fit.unit_text or "".join(below[index : index + 1]).strip(" ()[]")
-        unit = role.unit(spelling) if role.kinds else None
-        if role.kinds and unit is None:
-            example = "cycles" if COUNT in role.kinds else usual_symbols(role.kinds[0])[0]
+        unit, problem = role.unit(spelling) if role.kinds else None, None
+        if len(found[role.name]) > 1:
+            rivals = [cells[other].strip() for other, _ in found[role.name]]
+            example = title if len(set(map(plain, rivals))) > 1 else f"#{index + 1}"
+            names = " and ".join(map(excerpt, rivals[:4]))
+            problem = f'{names} could each be the {role.name}. Choose with --column "{role.name}={example}"'
+        elif role.kinds and unit is None:
+            choices = "cycles" if COUNT in role.kinds else " or ".join(usual_symbols(role.kinds[0])[:3])
             cause = f"is in {excerpt(spelling)}, which is no unit of {role.kinds[0]}" if spelling else "has no unit"
-            raise InputError(
-                f'the column {excerpt(header)} {cause}. Give one, as in --column "{role.name}={header}:{example}".',
-                candidate.source.name,
-                line,
+            problem = (
+                f'the column {excerpt(title)} {cause}. Give one ({choices}) with --column "{role.name}={title}:UNIT"'
             )
-        columns[role.name] = Column(role.name, index, header, unit)
-    return Layout(candidate.source, candidate.head, candidate.row, (units_row or candidate.row) + 1, columns)
+        if problem:
+            (notes if role.dispensable and not fit.assigned else problems).append(problem)
+        else:
+            columns[role.name] = Column(role.name, index, title, unit)
+    if problems:
+        raise InputError("; ".join(problems) + ".", header.source.name, line)
+    first_row, notes = (units_row or header.row) + 1, [f"not read: {note}" for note in notes]
+    return Layout(header.source, header.head, header.row, first_row, columns, beside_others, tuple(notes))

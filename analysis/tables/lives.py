@@ -9,7 +9,8 @@ from typing import cast, get_args
 from analysis.errors import InputError, excerpt
 from analysis.life.lives import Life, Lives, Outcome
 from analysis.tables.headers import COUNT, Role
-from analysis.tables.table import Chunk, Table, TableOptions
+from analysis.tables.options import TableOptions
+from analysis.tables.table import Chunk, Table
 from analysis.units import Unit
 
 MAX_SPECIMENS = 100_000

@@ -53,13 +53,14 @@ def proven_marks(cells: Iterable[str]) -> set[str]:
     return marks
 
 
-def plain_numbers(cells: Sequence[str], decimal: str) -> np.ndarray | None:
-    """All cells at once, if each is a bare number: the fast path for long records."""
+def plain_numbers(cells: Sequence[str], decimal: str | None) -> np.ndarray | None:
+    """All cells at once, if each is a bare number or empty: the fast path for long records."""
     text = "\n".join(cells)
-    if not text.isascii() or "_" in text or OTHER_MARK[decimal] in text:
+    if not text.isascii() or any(mark in text for mark in ("_", *({".", ","} - {decimal}))):
         return None
     try:
-        values = np.array(text.replace(",", ".").split("\n") if decimal == "," else cells, dtype=float)
+        texts = text.replace(",", ".").split("\n") if decimal == "," else cells
+        values = np.array([cell or "nan" for cell in texts] if "" in texts else texts, dtype=float)
     except ValueError:
         return None
-    return values if len(values) == len(cells) and np.isfinite(values).all() else None
+    return values if len(values) == len(cells) and not np.isinf(values).any() else None

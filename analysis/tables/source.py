@@ -4,6 +4,7 @@ import codecs
 import csv
 import io
 import re
+import threading
 import warnings
 import zipfile
 from collections.abc import Callable, Generator, Iterable, Iterator
@@ -19,6 +20,7 @@ HEAD_ROWS = 300
 MAX_LINE_CHARACTERS = 100_000
 MAX_WORKBOOK_BYTES = 500_000_000
 MAX_COLUMNS = 1000
+_REMEMBERED_BYTES = 3_000_000
 SPACES = " "
 _DELIMITERS = ("\t", ";", ",", "|", SPACES)
 
@@ -43,7 +45,9 @@ class Source:
 
     def rows(self, progress: Progress | None = None) -> Rows:
         if self.sheet is not None:
-            yield from _sheet_rows(self.path, self.sheet)
+            rows = _sheet_rows(self.path, self.sheet)
+            small = self.path.stat().st_size < _REMEMBERED_BYTES
+            yield from _remembered(self.path, self.sheet, lambda: list(rows)) if small else rows
         else:
             yield from self._text_rows(progress)
 
@@ -85,7 +89,7 @@ def _split_on_spaces(line: str) -> list[str]:
     return [cell.strip('"') for cell in re.findall(r'"[^"]*"|\S+(?: ?[(\[][^)\]]*[)\]])?', line)]
 
 
-def candidates(path: Path, encoding: str | None, sheet: str | None) -> list[tuple[Source, list[Row]]]:
+def candidates(path: Path, encoding: str | None, sheet: str | None, any_sheet: bool) -> list[tuple[Source, list[Row]]]:
     """Every way in which the file might be laid out, each with its first rows."""
     head = first_bytes(path)
     if not head:
@@ -93,7 +97,12 @@ def candidates(path: Path, encoding: str | None, sheet: str | None) -> list[tupl
     if head.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("is an old or password-protected Excel file. Save it as .xlsx or .csv.", path)
     if head.startswith(b"PK\x03\x04"):
-        return _sheet_heads(path, sheet)
+        heads = _remembered(path, None, lambda: _sheet_heads(path))
+        named = [one for one in heads if sheet is None or (one[0].sheet or "").casefold() == sheet.casefold()]
+        if not named and not any_sheet:
+            names = ", ".join(excerpt(source.sheet or "") for source, _ in heads)
+            raise InputError(f"has no sheet {excerpt(sheet or '')}. Its sheets are {names}.", path)
+        return named or heads
     chosen = _known_encoding(encoding) if encoding else detect_encoding(path)
     found, errors = [], []
     for delimiter in _DELIMITERS:
@@ -152,14 +161,26 @@ def _damaged(path: Path, error: Exception) -> InputError:
     return InputError(f"is not a readable .xlsx workbook ({type(error).__name__}). Save it again.", path)
 
 
-def _sheet_heads(path: Path, wanted: str | None) -> list[tuple[Source, list[Row]]]:
+_memory: dict[tuple, Any] = {}
+_memory_lock = threading.Lock()
+
+
+def _remembered(path: Path, part: str | None, read: Callable[[], Any]) -> Any:
+    """Of the latest workbook only. It is slow to read, and is asked for once for each curve in it."""
+    with _memory_lock:
+        stat = path.stat()
+        version = path.resolve(), stat.st_mtime_ns, stat.st_size
+        if any(known != version for known, _ in _memory):
+            _memory.clear()
+        if (version, part) not in _memory:
+            _memory[version, part] = read()
+        return _memory[version, part]
+
+
+def _sheet_heads(path: Path) -> list[tuple[Source, list[Row]]]:
     try:
         sheets = _open_workbook(path).worksheets
-        chosen = [sheet for sheet in sheets if wanted is None or sheet.title.casefold() == wanted.casefold()]
-        if not chosen:
-            names = ", ".join(excerpt(sheet.title) for sheet in sheets)
-            raise InputError(f"has no sheet {excerpt(wanted or '')}. Its sheets are {names}.", path)
-        return [(Source(path, sheet=sheet.title), list(islice(_cells(sheet), HEAD_ROWS))) for sheet in chosen]
+        return [(Source(path, sheet=sheet.title), list(islice(_cells(sheet), HEAD_ROWS))) for sheet in sheets]
     except Exception as error:  # openpyxl lets every kind through from a damaged file
         raise _damaged(path, error) from None
 

@@ -8,6 +8,8 @@ from PySide6.QtWidgets import QTextBrowser
 
 from analysis.report.sheet import Sheet
 
+_MAX_ROWS = 300
+
 
 def sheet_html(sheet: Sheet) -> str:
     def cells(tag: str, texts: Iterable[str]) -> str:
@@ -26,7 +28,8 @@ def sheet_html(sheet: Sheet) -> str:
     head = cells("th", sheet.headers) if sheet.headers else ""
     title = f"<h4>{escape(sheet.title)}</h4>" if sheet.title else ""
     caption = f"<p><i>{escape(sheet.caption)}</i></p>" if sheet.caption else ""
-    body = "".join(cells("td", row) for row in sheet.rows)
+    body = "".join(cells("td", row) for row in sheet.rows[:_MAX_ROWS])
+    caption += f"<p>{len(sheet.rows) - _MAX_ROWS} more rows are in the report.</p>" * (len(sheet.rows) > _MAX_ROWS)
     return f'{title}<table width="100%" cellspacing="0" cellpadding="3">{head}{body}</table>{caption}'
 
 
@@ -35,5 +38,6 @@ class SheetView(QTextBrowser):
         super().__init__()
         self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
 
-    def show_sheets(self, sheets: Iterable[Sheet], warnings: Iterable[str] = ()) -> None:
-        self.setHtml("".join([*map(sheet_html, sheets), *(f"<p>⚠ {escape(text)}</p>" for text in warnings)]))
+    def show_sheets(self, sheets: Iterable[Sheet], warnings: Iterable[str] = (), warnings_first: bool = False) -> None:
+        parts = ["".join(map(sheet_html, sheets)), "".join(f"<p>⚠ {escape(text)}</p>" for text in warnings)]
+        self.setHtml("".join(parts[::-1] if warnings_first else parts))

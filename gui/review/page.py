@@ -1,5 +1,6 @@
 """The Review page: finished runs, overlaid, with their waveforms and results."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -12,13 +13,15 @@ from analysis.life.lives import Lives
 from analysis.report.specimen import specimen_sheets
 from analysis.units import SI
 from gui import theme
-from gui.parts.basics import STRETCH, Notice, button, card, choose, column, label, named, row
+from gui.parts.basics import STRETCH, Notice, button, card, choose, column, label, named, present, row
 from gui.parts.plots import CyclePlot
 from gui.parts.pulse import PulsePlots
 from gui.parts.sheets import SheetView
 from gui.review.construction import Construction
+from gui.review.importing import ImportDialog
 from gui.review.opened import COLUMNS, Opened
-from gui.tasks import Tasks
+from gui.tasks import Tasks, one_at_a_time
+from rig.reporting import Request, write_export, write_report
 from rig.store.contents import RESUMABLE
 from rig.study import load_lives
 
@@ -44,6 +47,7 @@ class ReviewPage(QWidget):
         self.tasks = Tasks(self, self.notice.complain)
         self.opened: list[Opened] = []
         self.reference: Lives | None = None
+        self._reference_path: Path | None = None
         self.list = named(QListWidget(), "Open runs")
         self.list.currentRowChanged.connect(self._select)
         self.list.itemChanged.connect(self._draw)
@@ -64,14 +68,25 @@ class ReviewPage(QWidget):
         self.invalid = button("Mark &invalid", self._toggle_invalid)
         self.close_run = button("&Close", self._close)
         self.resume = button("&Resume the test…", self._resume)
-        self.more = column()
+        self.report = button("Re&port…", lambda: self._write("Report (*.html)", ".html", write_report))
+        self.export = button(
+            "&Export…", lambda: self._write("Workbook (*.xlsx);;Cycles (*.csv)", ".xlsx", write_export)
+        )
         self._lay_out()
         self._select()
 
     def _lay_out(self) -> None:
         opening = button("&Open…", self.choose_runs)
         reference = button("Reference lives…", lambda: choose(self, "Reference lives", TABLE_FILES, self.set_reference))
-        runs = card("Runs", (self.list, 1), row(opening, self.close_run), reference, self.more, self.resume)
+        runs = card(
+            "Runs",
+            (self.list, 1),
+            row(opening, self.close_run),
+            button("I&mport…", self._import),
+            row(self.report, self.export),
+            reference,
+            self.resume,
+        )
         runs.setFixedWidth(200)
         heading = row(label("Permanent deformation", "heading"), STRETCH, self.direction, self.log_axis)
         stage = row(
@@ -145,7 +160,7 @@ class ReviewPage(QWidget):
 
     def set_reference(self, path: Path) -> None:
         def apply(lives: Lives) -> None:
-            self.reference = lives
+            self.reference, self._reference_path = lives, path
             for opened in self.opened:
                 self.tasks.run(partial(opened.reviewed, lives), self._update)
 
@@ -153,7 +168,7 @@ class ReviewPage(QWidget):
 
     def _select(self, *_: Any) -> None:
         opened = self.current
-        for part in (self.close_run, self.invalid, self.reason, self.cycle, *self.ends):
+        for part in (self.close_run, self.report, self.export, self.invalid, self.reason, self.cycle, *self.ends):
             part.setEnabled(opened is not None)
         self.resume.setVisible(bool(opened and opened.result.record.status in RESUMABLE and opened.run.header.program))
         if opened and (creep := opened.result.creep):
@@ -210,6 +225,26 @@ class ReviewPage(QWidget):
             )
         else:
             self.tasks.run(lambda: None, lambda _: self.pulse.show(None, SI), key="waveform")
+
+    def _import(self) -> None:
+        choose(self, "Import another machine's record", TABLE_FILES, self.offer_import)
+
+    def offer_import(self, path: Path) -> ImportDialog:
+        dialog = ImportDialog(self, path)
+        dialog.imported.connect(self.open_run)
+        present(dialog)
+        return dialog
+
+    def _write(self, kinds: str, ending: str, write: Callable[[Request, Path], object]) -> None:
+        if opened := self.current:
+            request = Request([opened.run.path], self._reference_path)
+
+            def save(out: Path) -> None:
+                self.tasks.run(
+                    lambda: one_at_a_time(lambda: write(request, out)), lambda _: self.notice.say(f"Saved as {out}.")
+                )
+
+            choose(self, "Save", kinds, save, opened.run.path.with_suffix(ending), "save")
 
     def _type_cycle(self) -> None:
         if self.cycle.text().isdecimal():

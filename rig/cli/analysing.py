@@ -1,13 +1,17 @@
 """Commands that analyse runs and tables."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from analysis.errors import InputError, excerpt
 from rig.cli import options as o
+
+if TYPE_CHECKING:
+    from analysis.specimen.result import SpecimenResult
 
 app = typer.Typer()
 LivesFile = Annotated[Path, typer.Argument(metavar="TABLE|FOLDER", show_default=False)]
@@ -20,6 +24,13 @@ def _cycle_range(text: str | None) -> tuple[float, float] | None:
     if not match or int(match[1]) >= int(match[2]):
         raise InputError(f"--secondary {excerpt(text)} is not a range of cycles, such as 300:1200.")
     return float(match[1]), float(match[2])
+
+
+def _plot_specimen(result: "SpecimenResult", path: Path) -> None:
+    from analysis.plots.specimen import service_life_figure
+    from analysis.plots.style import save_figure
+
+    save_figure(service_life_figure(result), path)
 
 
 @app.command()
@@ -37,6 +48,8 @@ def analyze(
     decimal: o.Decimal = None,
     encoding: o.Encoding = None,
     sheet: o.SheetName = None,
+    curve: o.Curve = None,
+    mapping: o.MappingFile = None,
 ) -> None:
     """Fatigue life, cycle ratio and service life of specimens."""
     from functools import partial
@@ -46,14 +59,22 @@ def analyze(
     from analysis.specimen.criteria import Settings
     from rig.batch import each_file
     from rig.cli.output import print_json, print_sheets, say, warn, workers
-    from rig.study import analyze_file, gather_lives, run_files
+    from rig.study import analyze_curves, gather_lives, run_files
 
-    options, paths, failed = o.table_options(column, decimal, encoding, sheet), run_files(files), False
+    options, paths, failed = (
+        replace(o.table_options(column, decimal, encoding, sheet), curve=curve),
+        run_files(files),
+        False,
+    )
+    if mapping:
+        from rig.importing import with_mapping
+
+        options = with_mapping(options, mapping)
     with workers() as pool:
-        lives = gather_lives(reference, options, pool) if reference else None
+        lives = gather_lives(reference, replace(options, shared=True), pool) if reference else None
         settings = Settings(poisson, initial_cycle, stiffness_cycle)
         work = partial(
-            analyze_file,
+            analyze_curves,
             options=options,
             fractured=fractured,
             reference=lives,
@@ -61,21 +82,19 @@ def analyze(
             settings=settings,
         )
         say(*(lives.notes if lives else ()))
-        for path, result in zip(paths, each_file(work, paths, pool), strict=True):
-            if isinstance(result, InputError):
-                say(f"Error: {result}")
+        for path, results in zip(paths, each_file(work, paths, pool), strict=True):
+            if isinstance(results, InputError):
+                say(f"Error: {results}")
                 failed = True
                 continue
-            say(*result.record.notes)
-            warn(result.warnings if len(paths) == 1 else (f"{path.name}: {warning}" for warning in result.warnings))
-            print_json(specimen_data(result)) if as_json else print_sheets(specimen_sheets(result))
-            if plot:
-                from analysis.plots.specimen import service_life_figure
-                from analysis.plots.style import save_figure
-
-                save_figure(
-                    service_life_figure(result), plot if len(paths) == 1 else plot.with_stem(f"{plot.stem}-{path.stem}")
-                )
+            for number, result in enumerate(results, 1):
+                alone = len(paths) == len(results) == 1
+                say(*result.record.notes)
+                warn(result.warnings if alone else (f"{result.record.file}: {text}" for text in result.warnings))
+                print_json(specimen_data(result)) if as_json else print_sheets(specimen_sheets(result))
+                if plot:
+                    name = f"{plot.stem}-{path.stem}" + (f"-{number}" if len(results) > 1 else "")
+                    _plot_specimen(result, plot if alone else plot.with_stem(name))
     if failed:
         raise typer.Exit(2)
 
@@ -143,7 +162,7 @@ def miner(
 
     options = o.table_options(column, decimal, encoding, sheet, outcome)
     with workers() as pool:
-        lives, known = (gather_lives(path, options, pool) for path in (table, reference))
+        lives, known = (gather_lives(path, replace(options, shared=True), pool) for path in (table, reference))
     result = rule.miner(lives, known, fatigue_limit=o.fatigue_limits(fatigue_limit))
     say(*lives.notes, *known.notes)
     warn(result.warnings)

@@ -9,7 +9,7 @@ from analysis.errors import InputError, excerpt
 
 if TYPE_CHECKING:
     from analysis.study import StudyOptions
-    from analysis.tables.table import TableOptions
+    from analysis.tables.options import TableOptions
 
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 RunFile = Annotated[Path, typer.Argument(metavar="RUN.h5", show_default=False)]
@@ -49,6 +49,10 @@ Poisson = Annotated[
 ]
 InitialCycle = Annotated[int, typer.Option(metavar="N", min=1, help="Where initial modulus and strain are taken.")]
 StiffnessCycle = Annotated[int, typer.Option(metavar="N", min=1, help="Where half stiffness is measured from.")]
+Curve = Annotated[int | None, typer.Option(metavar="N", min=1, help="Which of several curves that stand side by side.")]
+MappingFile = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Columns as `import --save-mapping` saved them.")
+]
 Yes = Annotated[bool, typer.Option("--yes", help="Do not ask first.")]
 
 
@@ -98,7 +102,7 @@ def table_options(
     sheet: str | None,
     outcomes: list[str] | None = None,
 ) -> "TableOptions":
-    from analysis.tables.table import TableOptions
+    from analysis.tables.options import TableOptions
 
     meanings = {word: meaning.lower() for word, meaning in pairs("--outcome", outcomes, "WORD=MEANING").items()}
     return TableOptions(tuple(columns or ()), decimal, encoding, sheet, meanings)

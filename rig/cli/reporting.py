@@ -79,6 +79,43 @@ def export(
     say(f"Wrote {out}.")
 
 
+@app.command("import")
+def import_(
+    file: Annotated[Path, typer.Argument(metavar="FILE", show_default=False)],
+    out: o.NewRun,
+    fractured: o.Fractured = False,
+    specimen_id: Annotated[str | None, typer.Option("--id", metavar="TEXT", help="The specimen's id.")] = None,
+    mix: Annotated[str | None, typer.Option(metavar="TEXT", help="Its mix.")] = None,
+    height: Annotated[str | None, typer.Option(metavar="LENGTH", help="With its unit; stress needs it.")] = None,
+    diameter: Annotated[str | None, typer.Option(metavar="LENGTH", help="With its unit; stress needs it.")] = None,
+    strip_width: Annotated[str | None, typer.Option(metavar="LENGTH", help="0.5 in unless given.")] = None,
+    column: o.Columns = None,
+    decimal: o.Decimal = None,
+    encoding: o.Encoding = None,
+    sheet: o.SheetName = None,
+    curve: o.Curve = None,
+    mapping: o.MappingFile = None,
+    save_mapping: Annotated[
+        Path | None, typer.Option(metavar="FILE.yaml", help="Keep the columns for the next file.")
+    ] = None,
+) -> None:
+    """Turn another machine's record into a run file."""
+    from dataclasses import replace
+
+    from rig import importing
+    from rig.cli.output import progress_bar, say
+
+    options = importing.with_mapping(replace(o.table_options(column, decimal, encoding, sheet), curve=curve), mapping)
+    sheet_given = {"id": specimen_id, "mix": mix, "height": height, "diameter": diameter, "strip_width": strip_width}
+    specimen = {key: text for key, text in sheet_given.items() if text}
+    with progress_bar("Importing") as show:
+        run = importing.import_record(file, out, options, fractured=fractured, specimen=specimen, progress=show)
+    say(*(f"{'Warning: ' * (event.kind == 'warning')}{event.message}" for event in run.record.events))
+    say(f"Wrote {out}, with {len(run.record.cycles['cycle'])} rows up to cycle {run.record.count}.")
+    if save_mapping:
+        importing.save_mapping(save_mapping, run.header.setup["import"]["columns"], options)
+
+
 @app.command()
 def reanalyze(
     path: o.RunFile,

@@ -1,0 +1,1 @@
+"""Other machines' records of one specimen, as cycles of ours."""

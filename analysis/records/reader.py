@@ -1,0 +1,134 @@
+"""Reading another machine's record: a time series, or a table of cycles."""
+
+import itertools
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+import numpy as np
+
+from analysis.record import Record
+from analysis.records import per_cycle
+from analysis.records.columns import open_record
+from analysis.records.levels import number_blocks
+from analysis.records.preamble import specimen_sheet
+from analysis.records.series import SIGNALS, Piece, Series
+from analysis.specimen.geometry import DEFAULT_STRIP_WIDTH, Geometry
+from analysis.specimen.reduction import ROW
+from analysis.tables.options import TableOptions
+from analysis.tables.source import Progress
+from analysis.units import SI, Display, parse_quantity
+
+
+class RecordReader:
+    """Go through `pieces` once, then ask for the `record`. `specimen` overrides what the preamble says."""
+
+    def __init__(
+        self,
+        path: Path,
+        options: TableOptions,
+        specimen: Mapping[str, str] | None = None,
+        progress: Progress | None = None,
+        scratch: Path | None = None,
+    ) -> None:
+        self.table, curve = open_record(path, options)
+        self.name = f"{path} [{curve}]" if curve else str(path)
+        layout, self._notes, self._rows = self.table.layout, list[str](), bytearray()
+        self.specimen = {
+            **specimen_sheet(layout.preamble, layout.source.delimiter == ","),
+            **({"id": curve} if curve else {}),
+            **(specimen or {}),
+        }
+        chunks = self.table.chunks(progress)
+        first = next(chunks, None)
+        if first is None:
+            raise self.table.error("has a header but no rows of numbers.")
+        self.simulated = bool(np.nan_to_num(first.numbers.get("simulated", 0)).any())
+        chunks = itertools.chain([first], chunks)
+        cycle = self.table.in_base_units("cycle", first) if "cycle" in first.numbers else None
+        repeats = cycle is None or np.mean(np.floor(cycle[1:]) == np.floor(cycle[:-1]) if len(cycle) > 1 else 0) > 0.3
+        self.series = (
+            Series(self.table, chunks, scratch) if repeats and set(SIGNALS[:-1]) & set(first.numbers) else None
+        )
+        if self.series is None:
+            self._rows += per_cycle.read_rows(self.table, chunks, self._notes).tobytes()
+
+    @property
+    def geometry(self) -> Geometry | None:
+        sizes = {
+            key: parse_quantity(text, "length").value
+            for key, text in self.specimen.items()
+            if key in ("height", "diameter", "strip_width")
+        }
+        usable = "height" in sizes and sizes.get("diameter", 0) >= 2 * sizes.get("strip_width", DEFAULT_STRIP_WIDTH)
+        return Geometry(**sizes) if usable else None
+
+    @property
+    def display(self) -> Display:
+        units = [
+            column.unit
+            for column in self.table.columns.values()
+            if column.unit and column.unit.kind in ("force", "length")
+        ]
+        return Display.like(units[0]) if units else SI
+
+    def pieces(self) -> Iterator[Piece]:
+        if self.series is None:
+            return
+        try:
+            shift = None
+            for piece in self.series.pieces():
+                shift = self._shift(piece.rows) if shift is None else shift
+                piece.rows["cycle"] += shift
+                self._rows += piece.rows.tobytes()
+                yield piece
+        finally:
+            self.series.close()
+
+    def _shift(self, rows: np.ndarray) -> int:
+        """Cycle 0 is either the first pulse of a counter that starts there, or what came before the test."""
+        swing = rows["load_peak"][:2] - rows["load_valley"][:2]
+        if rows["cycle"][0] == 0 and len(swing) == 2 and swing[0] > swing[1] / 2:
+            self._notes.append("The cycle counter starts at 0, so 1 was added")
+            return 1
+        return 0
+
+    def rows(self) -> np.ndarray:
+        rows = np.frombuffer(self._rows, ROW)
+        if rows["cycle"][0] == 0:
+            if len(rows) == 1:
+                raise self.table.error("has no cycle after cycle 0.")
+            rows = rows[1:]
+        rows["block"] = number_blocks(rows["block"], rows["load_peak"])
+        return rows
+
+    def notes(self) -> tuple[str, ...]:
+        notes = [*(self.series.notes if self.series else ()), *self._notes]
+        if np.frombuffer(self._rows, ROW)["cycle"][0] == 0:
+            notes.append("Cycle 0 is taken as the time before the test")
+        if self.geometry:
+            notes.append(
+                f"Stress is for a height of {self.specimen['height']} and a diameter of {self.specimen['diameter']}"
+            )
+        return self.table.describe(), *(f"{note}." for note in notes)
+
+    def record(self, fractured: bool) -> Record:
+        rows = self.rows()
+        return Record(
+            self.name,
+            "fractured" if fractured else "stopped",
+            {name: rows[name] for name in ROW.names or ()},
+            self.simulated,
+            "Said to end in fracture." if fractured else "The record ends here; --fractured would say that it broke.",
+            self.specimen,
+            self.geometry,
+            self.display,
+            notes=self.notes(),
+            warnings=tuple(self.table.warnings),
+        )
+
+
+def read_record(path: Path, options: TableOptions, fractured: bool, progress: Progress | None = None) -> Record:
+    reader = RecordReader(path, options, progress=progress)
+    for _ in reader.pieces():
+        pass
+    return reader.record(fractured)

@@ -1,0 +1,140 @@
+"""Another machine's record as an ordinary run file."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Annotated, Literal
+
+from analysis.errors import InputError
+from analysis.record import Event
+from analysis.records.reader import RecordReader
+from analysis.tables.options import TableOptions
+from analysis.tables.source import Progress
+from analysis.tables.table import Table
+from analysis.units import parse_quantity
+from rig.files.document import dump, parse, read_text
+from rig.files.fields import AnyCase, Section, Text, validate
+from rig.reanalysis import sha256
+from rig.station import BASE_UNITS, CHANNEL_KINDS
+from rig.store import locks
+from rig.store.contents import Batch, Header, State, Waveform, now
+from rig.store.keeper import Keeper
+from rig.store.reader import Run, is_run
+from rig.store.recorder import refuse_existing
+from rig.store.writer import build
+
+_KEEP_ALL_BYTES = 50_000_000
+_ROWS_AT_ONCE = 50_000
+
+
+class _Mapping(Section):
+    columns: dict[str, Text] = {}
+    decimal: Annotated[Literal["point", "comma"], AnyCase] | None = None
+    encoding: Text = ""
+    sheet: Text = ""
+
+
+def with_mapping(options: TableOptions, path: Path | None) -> TableOptions:
+    """What `options` says itself comes first."""
+    if path is None:
+        return options
+    saved = validate(_Mapping, parse(read_text(path), str(path)))
+    own = {text.partition("=")[0].strip() for text in options.columns}
+    columns = [f"{role}={header}" for role, header in saved.columns.items() if role not in own]
+    decimal, encoding, sheet = (
+        getattr(options, key) or getattr(saved, key) or None for key in ("decimal", "encoding", "sheet")
+    )
+    return replace(options, columns=(*columns, *options.columns), decimal=decimal, encoding=encoding, sheet=sheet)
+
+
+def mapping_of(table: Table) -> dict[str, str]:
+    """Each role's `HEADER:UNIT`."""
+    headers = [header.strip() for header in table.layout.headers]
+    return {
+        role: f"{column.header if headers.count(column.header) == 1 else f'#{column.index + 1}'}:{column.unit.symbol}"
+        for role, column in table.columns.items()
+        if column.unit
+    }
+
+
+def save_mapping(path: Path, columns: Mapping[str, str], options: TableOptions) -> None:
+    if path.suffix.lower() not in (".yaml", ".yml"):
+        raise InputError("a mapping's name must end in .yaml.", path)
+    if path.exists():
+        try:
+            with_mapping(TableOptions(), path)
+        except InputError:
+            raise InputError("exists and is not a mapping, so it is not overwritten.", path) from None
+    decimal = {".": "point", ",": "comma"}.get(options.decimal or "", options.decimal)
+    stated = {"decimal": decimal, "encoding": options.encoding, "sheet": options.sheet}
+    path.write_text(dump({"columns": dict(columns)} | {key: value for key, value in stated.items() if value}), "utf-8")
+
+
+def _checked(specimen: Mapping[str, str]) -> dict[str, str]:
+    for key in set(specimen) & {"height", "diameter", "strip_width"}:
+        try:
+            if not 1 <= parse_quantity(specimen[key], "length").value <= 500:
+                raise ValueError(f"{specimen[key]} is not between 1 and 500 mm.")
+        except ValueError as error:
+            raise InputError(f"{key}: {error}") from None
+    return dict(specimen)
+
+
+def import_record(
+    path: str | Path,
+    out: str | Path,
+    options: TableOptions | None = None,
+    *,
+    fractured: bool = False,
+    specimen: Mapping[str, str] | None = None,
+    progress: Progress | None = None,
+) -> Run:
+    """`specimen` may give `id`, `mix`, `height`, `diameter` and `strip_width`, the last three with their units."""
+    path, out = Path(path), Path(out)
+    if is_run(path):
+        raise InputError("is an HDF5 file. Only text tables and .xlsx workbooks can be imported.", path)
+    refuse_existing(out)
+    with locks.own_run(out):
+        reader = RecordReader(path, options or TableOptions(), _checked(specimen or {}), progress, out.parent)
+        layout, series = reader.table.layout, reader.series
+        preamble = "\n".join((layout.source.delimiter or "\t").join(cells) for cells in layout.preamble)
+        units = {name: BASE_UNITS[CHANNEL_KINDS[name]] for name in (series.signals if series else ())}
+        setup = {
+            "import": {
+                "name": path.name,
+                "sha256": sha256(path),
+                "preamble": preamble,
+                "columns": mapping_of(reader.table),
+            },
+            "geometry": reader.geometry and asdict(reader.geometry),
+            "display": asdict(reader.display),
+            "sample_rate": series.rate if series else None,
+        }
+        channels = {
+            name: {"unit": unit, "scale": 1.0, "offset": 0.0, "scaled_unit": unit} for name, unit in units.items()
+        }
+        build(
+            out,
+            Header(reader.specimen, channels, setup),
+            _batches(reader, fractured, path.stat().st_size < _KEEP_ALL_BYTES),
+        )
+    return Run(out)
+
+
+def _batches(reader: RecordReader, fractured: bool, keep_all: bool) -> Iterator[Batch]:
+    state, keeper = State(simulated=reader.simulated, date=now()), Keeper(keep_all)
+    for piece in reader.pieces():
+        cycles = zip(piece.rows["cycle"].tolist(), piece.rows["time"].tolist(), piece.windows, strict=True)
+        yield Batch(
+            state, waveforms=tuple(kept for cycle in cycles if cycle[0] for kept in keeper.offer(Waveform(*cycle)))
+        )
+    record, rows = reader.record(fractured), reader.rows()
+    state = replace(state, status=record.status, reason=f"Imported from {Path(reader.table.layout.source.path).name}.")
+    for start in range(0, len(rows), _ROWS_AT_ONCE):
+        yield Batch(state, rows[start : start + _ROWS_AT_ONCE])
+    said = [*(("import", note) for note in record.notes), *(("warning", warning) for warning in record.warnings)]
+    yield Batch(
+        state,
+        waveforms=tuple(keeper.finish()),
+        events=tuple(Event(0.0, 0, kind, text, None, now()) for kind, text in said),
+    )

@@ -1,0 +1,195 @@
+import csv
+import io
+
+import openpyxl
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import rig
+from analysis import InputError, TableOptions, analyze, read_lives, sn
+from analysis.report.data import sn_data, specimen_data
+from analysis.report.sn import sn_sheets
+from tests.support import SIMPLE, TWO_LEVEL
+
+
+def rows_of(path):
+    with path.open() as file:
+        return list(csv.reader(file))
+
+
+def text_of(rows, delimiter=",", **options):
+    text = io.StringIO()
+    csv.writer(text, delimiter=delimiter, **options).writerows(rows)
+    return text.getvalue()
+
+
+def changed(rows, change, headers=()):
+    columns = [index for index, header in enumerate(rows[0]) if header.startswith(headers or "")]
+    return [
+        rows[0],
+        *([change(cell) if index in columns else cell for index, cell in enumerate(row)] for row in rows[1:]),
+    ]
+
+
+def with_units_row(rows):
+    names, units = zip(
+        *((header[:-4], "psi") if header.endswith("_psi") else (header, "") for header in rows[0]), strict=True
+    )
+    return [names, units, *rows[1:]]
+
+
+def workbook(rows):
+    book, saved = openpyxl.Workbook(), io.BytesIO()
+    book.active.append(["About this study"])
+    sheet = book.create_sheet("Lives")
+    for row in [["Title"], [], *changed(rows, float, ("stress", "cycles", "height"))]:
+        sheet.append([None, *row])
+    book.save(saved)
+    return saved.getvalue()
+
+
+def german(rows):
+    return changed(
+        changed(rows, lambda cell: cell.replace(".", ",")), lambda cell: f"{int(cell):,}".replace(",", "."), ("cycles",)
+    )
+
+
+FORMS = {
+    "bom": lambda rows: text_of(rows).encode("utf-8-sig"),
+    "utf-16 with tabs": lambda rows: text_of(rows, "\t").encode("utf-16"),
+    "code page": lambda rows: ("Prüfbericht\n" + text_of(rows)).encode("cp1252"),
+    "german": lambda rows: text_of(german(rows), ";").encode(),
+    "thousands": lambda rows: text_of(changed(rows, lambda cell: f"{int(cell):,}", ("cycles",))).encode(),
+    "spaces in thousands": lambda rows: text_of(
+        changed(rows, lambda cell: f"{int(cell):,}".replace(",", "\u202f"), ("cycles",)), ";"
+    ).encode(),
+    "aligned text": lambda rows: "\n".join("".join(f"{cell:>14}" for cell in row) for row in rows).encode(),
+    "preamble": lambda rows: ("Fatigue, 1975\nTemperature,75\n\n" + text_of(rows)).encode(),
+    "units row": lambda rows: text_of(with_units_row(rows)).encode(),
+    "gaps": lambda rows: text_of([["", *row, ""] for one in rows for row in (one, [])]).encode(),
+    "trailer": lambda rows: (text_of(rows) + "\nSummary\nmix,count,mean,sd\nall,72,5,1\n").encode(),
+    "upper case": lambda rows: text_of(
+        [[header.upper() for header in rows[0]], *rows[1:]], quoting=csv.QUOTE_ALL
+    ).encode(),
+    "xlsx": workbook,
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize("table", [SIMPLE, TWO_LEVEL], ids=["simple", "two-level"])
+def test_the_report_s_tables_however_they_were_saved(tmp_path, table, form):
+    (tmp_path / "t").write_bytes(FORMS[form](rows_of(table)))
+    assert read_lives(tmp_path / "t").specimens == read_lives(table).specimens
+
+
+def read(tmp_path, text, **options):
+    (tmp_path / "t.csv").write_text(text, "utf-8")
+    return read_lives(tmp_path / "t.csv", TableOptions(**options))
+
+
+@pytest.mark.parametrize(
+    ("header", "unit", "cycles"),
+    [
+        ("Stress S [Mpa],Cycles N [-]", "MPa", 12),
+        ("Tensile stress (kPa),Nf", "kPa", 12),
+        ("Load (kN),Fatigue life", "kN", 12),
+        ("Spannung in N/mm²,Lastwechsel", "MPa", 12),
+        ("Initial strain (microstrain),Cycles to failure (thousands)", "µε", 12_000),
+        ("sigma_ksi,N (x10^3)", "ksi", 12_000),
+        ("stress_psi,life_kcycles", "psi", 12_000),
+        ("Stress (psi),Life (millions of cycles)", "psi", 12e6),
+    ],
+)
+def test_usual_headers(tmp_path, header, unit, cycles):
+    lives = read(tmp_path, f"{header}\n5,12\n")
+    assert (lives.unit.symbol, lives.specimens[0].blocks) == (unit, ((5, cycles),))
+    assert "as stress" in lives.notes[0]
+
+
+def test_outcomes_and_ids(tmp_path):
+    lives = read(tmp_path, "ID,stress_psi,Nf,Result\n007,1,5,Broken\nNo,1,5,Run-Out\n1e3,1,5,Durchläufer\nx,1,,VOID\n")
+    assert [(life.specimen, life.outcome) for life in lives.specimens] == [
+        ("007", "failed"),
+        ("No", "runout"),
+        ("1e3", "runout"),
+        ("x", "invalid"),
+    ]
+    assert [life.outcome for life in read(tmp_path, "stress_psi,Nf,Runout\n1,5,no\n1,5,yes\n").specimens] == [
+        "failed",
+        "runout",
+    ]
+    assert [life.outcome for life in read(tmp_path, "stress_psi,Nf,Failed\n1,5,0\n1,5,1\n").specimens] == [
+        "runout",
+        "failed",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("text", "line", "words", "remedy"),
+    [
+        ("stress_psi;cycles\n1,250;40\n", 2, "--decimal", {"decimal": "comma"}),
+        ("stress_psi,Nf,Life\n1,40,50\n", 1, "--column", {"columns": ["cycles=Nf"]}),
+        ("stress,cycles\n1,40\n", 1, "has no unit", {"columns": ["stress=stress:psi"]}),
+        ("Level,Count\n1,40\n", 1, "--column stress=", {"columns": ["stress=level:psi", "cycles=#2"]}),
+        ("stress_psi,cycles,status\n1,40,ok\n", 2, "--outcome", {"outcomes": {"OK": "failed"}}),
+        ("stress_psi,cycles\n1,40\n2,3O\n", 3, "is not a number", None),
+        ("stress_psi,cycles\n1,40\n2,\n", 3, "is empty", None),
+        ("stress_psi,cycles\n1,-40\n", 2, "above 0", None),
+        ("stress_psi,cycles\n1,5,40\n", 2, "more cells", None),
+    ],
+)
+def test_doubt_is_named_with_its_remedy(tmp_path, text, line, words, remedy):
+    with pytest.raises(InputError) as refused:
+        read(tmp_path, text)
+    assert f"t.csv, line {line}: " in str(refused.value) and words in str(refused.value)
+    assert remedy is None or read(tmp_path, text, **remedy).specimens[0].cycles == 40
+
+
+def test_no_row_is_dropped_silently(tmp_path):
+    lives = read(tmp_path, "id,stress_psi,cycles\na,1,40\nb,,\nMean,1,40\n\nNotes,see,below\nc,2,5\n")
+    assert len(lives.specimens) == 1
+    assert [warning.split("line ")[1][0] for warning in lives.warnings] == ["3", "4", "6"]
+
+
+HEADERS = [
+    "stress_psi",
+    "cycles",
+    "cycle",
+    "mix",
+    "outcome",
+    "time (s)",
+    "load (N)",
+    "horizontal_mm",
+    "step",
+    "stress_1_psi",
+    "cycles_1",
+    "x",
+]
+CELLS = st.sampled_from(
+    ["", "0", "1", "2", "3", "-1", "1,250", "2.5", "1e300", "1e-300", "nan", "inf", "runout", '"', "a", "40000"]
+)
+TABLES = st.builds(
+    lambda headers, rows, delimiter: "\n".join(
+        delimiter.join(row[: len(headers)]) for row in [headers, *rows]
+    ).encode(),
+    st.lists(st.sampled_from(HEADERS), min_size=2, max_size=4, unique=True)
+    | st.sampled_from([HEADERS[:2], HEADERS[5:8], [HEADERS[2], *HEADERS[6:8]]]),
+    st.lists(st.lists(CELLS | st.integers(1, 50).map(str), min_size=4, max_size=4), max_size=16),
+    st.sampled_from(",;\t"),
+)
+
+
+@settings(max_examples=300)
+@given(TABLES | st.binary(max_size=80) | st.binary(max_size=40).map(lambda tail: b"PK\x03\x04" + tail))
+def test_any_input_gives_a_result_or_a_refusal(tmp_path, content):
+    path = tmp_path / "any"
+    path.write_bytes(content)
+    for use in (
+        lambda: [sn_data(result := sn(read_lives(path))), *sn_sheets(result)],
+        lambda: specimen_data(analyze(rig.load_record(path, fractured=True))),
+    ):
+        try:
+            assert use()
+        except InputError as error:
+            assert str(path) in str(error)
