@@ -23,7 +23,7 @@ _COUNTER = 10
 _BLOCK_SECONDS = 0.02
 _HELD_BACK = 2
 _SYNC_RANGE = (-0.5, 3.9)
-_REPLY_SECONDS = 1.0
+_REPLY_SECONDS, _READ_SECONDS = 1.0, 0.05
 _BEHIND_SECONDS, _BEHIND_PATIENCE, _CLOCK_DRIFT = 0.25, 1.0, 2e-3
 
 
@@ -54,7 +54,9 @@ class DataqDi2108:
         import serial
 
         try:
-            self._port = serial.serial_for_url(self._settings.port, timeout=0.05, write_timeout=1, exclusive=True)
+            self._port = serial.serial_for_url(
+                self._settings.port, timeout=_READ_SECONDS, write_timeout=1, exclusive=True
+            )
             if hasattr(self._port, "set_buffer_size"):  # Windows, whose default holds 0.4 s
                 self._port.set_buffer_size(rx_size=1 << 20)
             self._port.write(b"\rstop\r")  # it may still be streaming for an engine that died
@@ -155,15 +157,17 @@ class _Stream:
         self._count = 0
         self._counter: int | None = None
         self._failure: DeviceError | None = None
-        self._heard = self._checked = self._on_time = time.monotonic()
+        self._empty_reads = 0
+        self._checked = self._on_time = time.monotonic()
         self._least_lag: float | None = None
 
     def take(self, arrival: bytes | DeviceError) -> None:
         if isinstance(arrival, DeviceError):
             self._failure = self._failure or arrival
-        elif arrival and not self._failure:
+        elif not self._failure:
             self._bytes += arrival
-            self._heard = time.monotonic()
+            # Counted in reads and not by the clock, which also runs while the whole PC stands still.
+            self._empty_reads = 0 if arrival else self._empty_reads + 1
 
     def samples(self) -> Samples:
         size = 2 * self._words
@@ -176,7 +180,7 @@ class _Stream:
             self._fail(
                 "bytes were lost, and the stream is out of step. Check its cable, and leave its counter input unwired."
             )
-        elif time.monotonic() - self._heard > SILENCE_SECONDS:
+        elif self._empty_reads * _READ_SECONDS >= SILENCE_SECONDS:
             self._fail(f"it has sent nothing for {SILENCE_SECONDS} s. Check its cable.")
         if count == 0 and self._failure:
             raise self._failure
@@ -192,7 +196,9 @@ class _Stream:
             return 0
         counter, sync = scans[:, -1].astype(int), scans[:, self._sync] * (10 / 32768)
         step = counter - np.concatenate([counter[:1] if self._counter is None else [self._counter], counter[:-1]])
-        good = (step >= 0) & (step <= 1) & (sync > _SYNC_RANGE[0]) & (sync < _SYNC_RANGE[1])  # noise may add a count
+        good = (step >= 0) & (step <= 1)  # noise may add a count
+        odd = (sync < _SYNC_RANGE[0]) | (sync > _SYNC_RANGE[1])
+        good[:-2] &= ~(odd[:-2] & odd[1:-1] & odd[2:])  # one alone is a spike on the wire
         return len(good) if good.all() else int(good.argmin())
 
     def _fail(self, cause: str) -> None:

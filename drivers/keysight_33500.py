@@ -15,7 +15,7 @@ _LEAST_SWING = 0.005
 _HIGH_IMPEDANCE = 9.9e37
 _POWER_CYCLED = 128
 _RAMP_STEPS = 20
-_UNLOADING_SECONDS = 0.3
+_UNLOADING_SECONDS, _SETTLING_SECONDS = 0.3, 0.2
 
 
 class Keysight33500:
@@ -70,6 +70,7 @@ class Keysight33500:
         self._preload, self._highest = schedule.preload, sequence.highest
         self._set_range(schedule.max_trim)
         self._link.send()
+        time.sleep(_SETTLING_SECONDS)  # on a fast link, whatever choosing the sequence did may not be over yet
         self._set("OUTP", "ON", "1")
         self._on = True
 

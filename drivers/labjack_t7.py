@@ -3,7 +3,6 @@
 import contextlib
 import math
 import struct
-import time
 from typing import Any
 
 from pydantic import BaseModel, Field
@@ -17,8 +16,7 @@ _STRICT, _KEY, _CLEAR, _RESET = 61610, 61612, 61614, 61620
 _DIO_ENABLE, _DIO_STATE, _DIO_DIRECTION, _DIO_INHIBIT = 61630, 61632, 61634, 61636
 _ALL_LINES = (1 << 23) - 1
 _OUR_KEY = 0x46524947
-_REPLY_SECONDS = 0.5
-_FEED_SECONDS = 0.2
+_REPLY_SECONDS = 1.0
 
 
 class LabJackT7:
@@ -33,7 +31,6 @@ class LabJackT7:
         self._name = f"LabJack T7 at {self.address}"
         self._client: Any = None
         self._identified = self._enabled = False
-        self._fed = 0.0
         self._failure: DeviceError | None = None
 
     def open(self) -> str:
@@ -73,17 +70,14 @@ class LabJackT7:
                     raise DeviceError(self._name, f"its watchdog register {register} reads back {found}, not {value}.")
         self._write(_CLEAR, _OUR_KEY)
         self._write(_FIO + self._settings.line, 1, "H")
-        self._enabled, self._fed = True, 0.0
+        self._enabled = True
         self.feed()
 
     def feed(self) -> None:
-        if self._enabled and time.monotonic() - self._fed < _FEED_SECONDS:
-            return
         if not (self._enabled and self._line_is_high()):
             self._enabled = False
             raise DeviceError(self._name, "its enable line has dropped: the watchdog ran out, or the line is shorted.")
         self._write(_CLEAR, _OUR_KEY)
-        self._fed = time.monotonic()
 
     def disable(self) -> None:
         self._enabled = False
@@ -127,7 +121,7 @@ class LabJackT7:
         try:
             reply = getattr(self._client, function)(register, **arguments)
         except Exception as error:  # pymodbus's own, and whatever the socket raises
-            raise self._lost(f"no whole reply came ({error})") from None
+            raise self._lost(f"no whole reply came ({type(error).__name__})") from None
         if reply.isError():
             raise DeviceError(self._name, f"it refused register {register}. Is it a T7?")
         return reply

@@ -160,11 +160,15 @@ class Window(QWidget):
         self.tasks.run(lambda: client.ask(path, "status"), route)
 
     def offer_resume(self, path: Path) -> None:
-        def confirm(lines: list[str]) -> None:
-            choices = {"Resume, and load the specimen": lambda: self.start(Job(path, speed=AS_BEFORE)), "Cancel": None}
-            ask(self, "Resume the test", "\n\n".join([*lines, RESUME_QUESTION]), choices)
+        def brief() -> tuple[list[str], Job]:
+            run = Run(path)
+            return resume_briefing(run), Job(path, speed=AS_BEFORE, attended=not run.record.count)
 
-        self.tasks.run(lambda: resume_briefing(Run(path)), confirm)
+        def confirm(found: tuple[list[str], Job]) -> None:
+            choices = {"Resume, and load the specimen": lambda: self.start(found[1]), "Cancel": None}
+            ask(self, "Resume the test", "\n\n".join([*found[0], RESUME_QUESTION]), choices)
+
+        self.tasks.run(brief, confirm)
 
     def offer_unfinished(self) -> None:
         def offer(found: list[tuple[Path, bool]]) -> None:

@@ -18,6 +18,7 @@ _MOVE = r"deformation|deform|def|displacement|disp|deflection|lvdt|verformung|we
 _HORIZONTAL = r"horizontal|horiz|horz|hor|horizontale|lateral|diametral|opening"
 _VERTICAL = r"vertical|vert|vertikal|vertikale"
 _TRAVEL = rf"{_MOVE}|position|stroke|rut|depth|creep|déplacement|desplazamiento|kolbenweg"
+_CYCLES = r"cycles?|zyklus|zyklen|lastwechsel|ciclos?|pulses?|pass|passes|count"
 _FILLERS = rf"{_CHANNEL}|{_MOVE}|total|average|avg|mean|cumulative|accumulated|value|vertical"
 
 
@@ -46,10 +47,8 @@ ROLES = (
         "cycle",
         r"total cycles|gesamtzyklen|cycles totaux|ciclos totales",
         (COUNT,),
-        _words(
-            r"cycles?|zyklus|zyklen|lastwechsel|ciclos?|pulses?|pass|passes|count|n",
-            also=rf"{_CHANNEL}|no|nr|number|of|load|elapsed|abgelaufene|verstrichene|integer|segment",
-        ),
+        "n|"
+        + _words(_CYCLES, also=rf"{_CHANNEL}|n|no|nr|number|of|load|elapsed|abgelaufene|verstrichene|integer|segment"),
     ),
     Role("step", r"step|schritt|block|étape|paso|stage|sequence", (COUNT,), dispensable=True),
     Role(

@@ -59,6 +59,8 @@ def analyze(
     warnings, settings = list(record.warnings), settings or Settings()
     if not (0 <= settings.poisson <= 0.5 and settings.initial_cycle >= 1 and settings.stiffness_cycle >= 1):
         raise InputError("Poisson's ratio must be from 0 to 0.5, and the initial cycles 1 or more.")
+    doubts = (event for event in record.events if event.kind in ("shift", "damage", "doubt"))
+    warnings += [f"After cycle {event.cycle}: {event.message}" for event in doubts]
     blocks, block_of_row = find_blocks(record)
     block_ratios, cumulative = None, None
     if reference is not None and blocks:

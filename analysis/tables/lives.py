@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Collection
 from pathlib import Path
 from typing import cast, get_args
@@ -119,10 +120,11 @@ def _life(table: Table, data: Chunk, row: int, suffixes: list[str], outcome: Out
 
 
 def _mixes(table: Table, data: Chunk) -> list[str | None]:
-    """Names that differ only in letter case are one mix, under its first spelling."""
+    """Names that differ only in letter case or spacing are one mix, under its first spelling."""
     if "mix" not in data.texts:
         return [None] * len(data.lines)
-    names, spellings = data.texts["mix"], dict[str, str]()
+    names = [" ".join(unicodedata.normalize("NFKC", name).split()) for name in data.texts["mix"]]
+    spellings: dict[str, str] = {}
     if any(names) and not all(names):
         line = data.lines[names.index("")]
         raise table.error(f"{excerpt(table.columns['mix'].header)} is empty here but not in other rows.", line)

@@ -1,4 +1,5 @@
 # yaml-language-server: $schema=../program.schema.json
+# A Keysight generator holds only about a thousand cycles of this; `check` gives the run-out that fits.
 name: Random spectrum
 specimen: {id: "1", mix: limestone, height: 1.890 in, diameter: 4.010 in}
 blocks:

@@ -87,7 +87,9 @@ class SeatPage(QWidget):
         self.start.setEnabled(phase in ("ready", "soaking", "seating", "preloading") and early)
         for one in (self.check, self.calibrate):
             one.setEnabled(not session.live)
-        if session.stale:
+        if phase == "ready" and feed and feed.events and feed.events[-1].kind == "refused":
+            self.notice.say(feed.events[-1].message, bad=True)
+        elif session.stale:
             self.notice.say("No fresh readings: these figures are old.", bad=True)
         else:
             self.notice.say(

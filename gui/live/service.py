@@ -135,7 +135,7 @@ class CalibrationDialog(QDialog):
         try:
             self._line = calibration.fit_line(self._points)
             self.table.show_sheets([self._line.sheet(self.channel.currentText())])
-            self.notice.say("")
+            self.notice.say(calibration.change_of_scale(self._station, self.channel.currentText(), self._line))
         except InputError as reason:
             self._line = None
             self.table.show_sheets(

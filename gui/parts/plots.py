@@ -20,9 +20,16 @@ def pen(colour: str, width: float = 2, dashed: bool = False) -> Any:
     return pg.mkPen(colour, width=width, style=Qt.PenStyle.DashLine if dashed else Qt.PenStyle.SolidLine)
 
 
+class _Axis(pg.AxisItem):
+    def logTickStrings(self, values: Sequence[float], scale: float, spacing: float) -> list[str]:
+        """Only the decades, unless there are none: the ticks between would crowd a small plot."""
+        few = self.range[1] - self.range[0] < 1
+        return [f"{10**value:.6g}" if few or abs(value - round(value)) < 1e-6 else "" for value in values]
+
+
 class Plot(pg.PlotWidget):
     def __init__(self, bottom: str = "", left: str = "") -> None:
-        super().__init__(enableMenu=False)
+        super().__init__(enableMenu=False, axisItems={"bottom": _Axis("bottom")})
         self.setMinimumSize(140, 90)
         self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.showGrid(x=True, y=True, alpha=0.12)

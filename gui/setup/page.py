@@ -13,7 +13,7 @@ from PySide6.QtWidgets import QComboBox, QScrollArea, QWidget
 
 from analysis.errors import InputError
 from analysis.units import SI, US, Display
-from gui.parts.basics import STRETCH, Notice, button, card, choose, column, label, panel, row
+from gui.parts.basics import STRETCH, Notice, ask, button, card, choose, column, label, panel, row
 from gui.parts.fields import Field, QuantityField, form, read_fields
 from gui.setup import protocol, specimen
 from gui.setup.preview import Outline, Preview, outline
@@ -221,7 +221,17 @@ class SetupPage(QWidget):
             reference = plan.program.reference and str(
                 (path.parent / plan.program.reference.replace("\\", "/")).resolve()
             )
-            self.fill(plan.document.data | {"reference": reference})
+            self.protocol.fill(plan.document.data | {"reference": reference})
+            sheet = plan.program.specimen
+            text = (
+                f"The file also describes specimen '{sheet.id}', {sheet.height} high and {sheet.diameter} across. "
+                "The loads depend on these."
+            )
+            choices = {
+                "Take the file's": lambda: self.specimen.fill(plan.document.data["specimen"]),
+                "Keep my specimen": None,
+            }
+            ask(self, "Which specimen?", text, choices)
 
         self.tasks.run(lambda: load_program(path), show)
 

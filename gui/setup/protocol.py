@@ -6,10 +6,10 @@ from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QComboBox, QWidget
 
 from analysis.units import Display
-from gui.parts.basics import button, choose, column, label
+from gui.parts.basics import Notice, button, choose, column
 from gui.parts.fields import Field, QuantityField, form, read_fields, with_point
 from gui.setup.blocks import BlockEditor
-from rig.files.document import Place
+from rig.files.document import Place, dump
 from rig.program.plan import Plan
 
 SIMPLE, TWO_LEVEL, BLOCKS = "Simple: one stress to fracture", "Two levels", "Any program: block editor"
@@ -41,7 +41,7 @@ class ProtocolForm(QWidget):
             fields[key].line.addWidget(fields[key].beside)
         fields["reference"].line.addWidget(button("Browse…", self._browse))
         self.editor, self._others = BlockEditor(), dict[str, Any]()
-        self._others_note = label(style="faint", wrap=True)
+        self.others = Notice(button("Remove", lambda: self._keep({})))
         self._top = form(
             ("&Protocol", self.kind),
             ("First stress", fields["first"]),
@@ -56,7 +56,7 @@ class ProtocolForm(QWidget):
             ("Run-out", fields["runout"]),
             ("Reference", fields["reference"]),
         )
-        self.setLayout(column(self._top, (self.editor, 100), self._bottom, self._others_note, None))
+        self.setLayout(column(self._top, (self.editor, 100), self._bottom, self.others, None))
         self._shown = SIMPLE
         for combo in (self.kind, self.shape):
             combo.currentIndexChanged.connect(self._rearrange)
@@ -106,13 +106,17 @@ class ProtocolForm(QWidget):
             values |= {"first": blocks[0]["stress"], "prestress": percent or blocks[0]["cycles"]}
         for key, text in values.items():
             self.fields[key].set_value(text)
-        self._others = {key: value for key, value in program.items() if key not in _OWN_KEYS and key != "name"}
-        self._others_note.setText(f"Also kept from the file: {', '.join(self._others)}." if self._others else "")
+        self._keep({key: value for key, value in program.items() if key not in _OWN_KEYS and key != "name"})
         self.editor.fill(blocks)
         self._shown = [SIMPLE, TWO_LEVEL][len(blocks) - 1] if short else BLOCKS
         self.kind.setCurrentText(self._shown)
         self.shape.setCurrentText(pulse.get("shape", "haversine").lower())
         self._rearrange()
+
+    def _keep(self, others: dict[str, Any]) -> None:
+        self._others = others
+        self.others.say(f"Also in this program, from its file:\n{dump(others).strip()}" if others else "")
+        self.changed.emit()
 
     def _form_blocks(self, kind: str) -> list[dict[str, Any]] | None:
         keys = ("first", "prestress", "stress") if kind == TWO_LEVEL else ("stress",)

@@ -114,6 +114,6 @@ def calibrate(
     points = [(calibration.read_quantity(a, kind), calibration.read_quantity(v, "voltage").value) for a, _, v in given]
     line = calibration.fit_line(points or _ask_for_points(rig, channel, kind))
     print_sheets([line.sheet(channel)])
-    say(f"Until now the scale was {rig.channels[channel].scale}.")
+    say(calibration.change_of_scale(rig, channel, line))
     confirm(f"Write it to {station}?", yes)
     say(f"Saved. The earlier file is {calibration.save_calibration(rig, channel, line, serial)}.")

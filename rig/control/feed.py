@@ -61,7 +61,7 @@ class Feed:
                 if view["ending"]:
                     self._read_to_the_end()
                 with self.lock:
-                    self.view, self._heard = view, time.monotonic()
+                    self.view, self._heard = (self.view or {}) | view, time.monotonic()
                 if not view["ending"]:
                     self._read_journal()
         except (InputError, EngineLost, OSError) as error:

@@ -1,5 +1,6 @@
 """A station's devices, ready for the engine."""
 
+import math
 import queue
 import threading
 import time
@@ -10,6 +11,7 @@ from typing import Any, Protocol
 from drivers.ports import Daq, DeviceError, Interlock, Loader, Samples
 
 _CHECK_SECONDS = 1.0
+_FEED_SECONDS = 0.25
 _CLOSING_SECONDS = 15.0
 
 
@@ -137,6 +139,50 @@ class BackgroundLoader(DirectLoader):
         if call and not self._stopping:
             call(self.loader)
         self._calls.task_done()
+
+
+class BackgroundInterlock:
+    """Feeds from a thread of its own, once for each request, so that a dead link never holds up the guards."""
+
+    def __init__(self, interlock: Interlock) -> None:
+        self._interlock, self._turn = interlock, threading.Lock()
+        self.open, self.check = interlock.open, interlock.check
+        self._feeding: threading.Thread | None = None
+        self._failure: Exception | None = None
+        self._asked = -math.inf
+        self._enabled = False
+
+    def enable(self, timeout: float) -> None:
+        self._interlock.enable(timeout)
+        self._enabled = True
+
+    def feed(self) -> None:
+        if self._failure:
+            raise self._failure
+        if time.monotonic() - self._asked >= _FEED_SECONDS and not (self._feeding and self._feeding.is_alive()):
+            self._asked, self._feeding = (
+                time.monotonic(),
+                threading.Thread(target=self._feed_now, name="watchdog", daemon=True),
+            )
+            self._feeding.start()
+
+    def _feed_now(self) -> None:
+        with self._turn:
+            try:
+                if self._enabled:
+                    self._interlock.feed()
+            except Exception as error:
+                self._failure = error
+
+    def disable(self) -> None:
+        self._enabled = False
+        with self._turn:
+            self._interlock.disable()
+
+    def close(self) -> None:
+        self._enabled = False
+        with self._turn:
+            self._interlock.close()
 
 
 @dataclass(frozen=True)

@@ -3,13 +3,16 @@
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
-from rig.engine.guards import first_true
+import numpy as np
+
+from rig.engine.guards import first_true, running
 from rig.engine.signals import Signals
 from rig.engine.states import Action, Alarm
 from rig.program.model import Program
 
 BAND = "temperature"
 LIMIT = "limit"
+_TEMPERATURE_SAMPLES = 50  # a chamber does not change faster, so anything shorter is noise
 BAND_RETURN = 0.8
 """The temperature counts as back once it is within this share of the band, so that noise at the edge does nothing."""
 
@@ -43,15 +46,22 @@ def _detectors(program: Program) -> Iterator[Detector]:
             )
 
 
+def spent_limits(program: Program, past_messages: Collection[str]) -> list[Detector]:
+    """Deformation does not go back, so a limit on it that has acted would stop a resumed test at once."""
+    return [
+        one for one in _detectors(program) if one.watch in ("horizontal", "vertical") and one.message in past_messages
+    ]
+
+
 class Detectors:
-    """A limit acts once in a run, or a resumed test would trip on it again at once. The band acts on every excursion.
+    """A limit acts once for each engine, and the band on every excursion.
 
     Attributes are replaced and never changed in place, so a shallow copy is a snapshot.
     """
 
     def __init__(self, program: Program, past_messages: Collection[str]) -> None:
         self._chamber = program.temperature
-        self._armed = tuple(one for one in _detectors(program) if one.kind == BAND or one.message not in past_messages)
+        self._armed = tuple(one for one in _detectors(program) if one not in spent_limits(program, past_messages))
         self._outside = False
         self.active = False
 
@@ -65,8 +75,10 @@ class Detectors:
             self._outside, start = back is None, len(off_target) if back is None else back
         for detector in self._armed:
             first = signals.fresh + (start if detector.kind == BAND else 0)
-            values = signals.measures[detector.watch][first:]
-            at = first_true(values > detector.threshold if detector.sign > 0 else values < detector.threshold)
+            back = min(first, _TEMPERATURE_SAMPLES) if detector.watch == "temperature" else 0
+            values = signals.measures[detector.watch][first - back :]
+            beyond = values > detector.threshold if detector.sign > 0 else values < detector.threshold
+            at, values = first_true((running(np.minimum, beyond, back) if back else beyond)[back:]), values[back:]
             if at is not None:
                 if detector.kind == BAND:
                     self._outside = True

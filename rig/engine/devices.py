@@ -4,7 +4,7 @@ from importlib.metadata import entry_points
 from typing import Any
 
 from analysis.errors import excerpt, suggestion
-from rig.engine.bench import BackgroundLoader, Bench, DirectLoader, WallClock
+from rig.engine.bench import BackgroundInterlock, BackgroundLoader, Bench, DirectLoader, WallClock
 from rig.files.fields import KeyProblem, check_keys, validate
 from rig.program.plan import Plan
 from rig.station import PORTS, SIM, Station
@@ -58,7 +58,7 @@ def make_bench(
     """`speed` None is flat out. Seed, speed and checkpoint are the simulator's."""
     if not station.in_process:
         loader, daq, interlock = (make_device(station, port) for port in PORTS)
-        return Bench(BackgroundLoader(loader), daq, interlock, WallClock())
+        return Bench(BackgroundLoader(loader), daq, interlock and BackgroundInterlock(interlock), WallClock())
     from sim.frame import Traits
     from sim.simulator import Simulator
     from sim.specimen import Disc

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from analysis.specimen.reduction import UNITS
 from drivers.ports import DeviceError, Samples
 from rig.engine import fracture
 from rig.engine.bench import Bench
@@ -25,6 +26,7 @@ from rig.store.recorder import Recorder
 REQUESTS = ("preload", "zero", "start", "pause", "resume", "stop", "note")
 SILENCE_SECONDS = 1.0
 EMULATED = "EMULATED"
+_LONGEST_READ = 0.15
 _SLOW_DISK_SECONDS = 1.0
 
 
@@ -48,7 +50,7 @@ class Engine:
         self._sequencer = Sequencer(plan, station, bench, self.monitor, origin, self.logbook.log, attended)
         self._requests: queue.SimpleQueue[tuple[str, str]] = queue.SimpleQueue()
         self._trip: Alarm | None = None
-        self._trip_cycle = 0
+        self._trip_cycle, self._silent_for = 0, 0.0
         self._unrecorded: list[Scan] = []
         self._problems: list[str] = []
         self._streaming = self._disk_was_slow = False
@@ -111,14 +113,16 @@ class Engine:
 
     def _read(self, deadline: float, acted_on: Callable[[Scan], list[Alarm]]) -> Scan | None:
         """The next block, scanned. A simulator that has run on past something to act on is taken back to it."""
-        self._streaming = False
+        self._streaming, asked = False, self.bench.clock.monotonic()
         block = self.bench.daq.read()
         if not block.volts.size:
-            if self.bench.clock.monotonic() - self.heard > SILENCE_SECONDS:
+            # Time in which the whole PC stood still is not the instrument's silence.
+            self._silent_for += min(self.bench.clock.monotonic() - asked, _LONGEST_READ)
+            if self._silent_for > SILENCE_SECONDS:
                 raise DeviceError("Acquisition", f"no samples came for {SILENCE_SECONDS} s. Check its cable.")
             self._streaming = True
             return None
-        self.heard = self.bench.clock.monotonic()
+        self.heard, self._silent_for = self.bench.clock.monotonic(), 0.0
         block = self._cut(deadline) or block
         before = self.monitor.snapshot()
         scan = self.monitor.scan(block)
@@ -193,9 +197,10 @@ class Engine:
     def _make_safe(self) -> None:
         if self.phase in (Phase.UNLOADING, Phase.CLOSED):
             return
+        # The loader's order only joins a queue, whereas a dead link to the interlock would hold it up.
+        self._attempt("Stopping the loader", self.bench.loader.stop)
         if self.bench.interlock:
             self._attempt("Dropping the hydraulics", self.bench.interlock.disable)
-        self._attempt("Stopping the loader", self.bench.loader.stop)
         self._sequencer.move(Phase.UNLOADING)
 
     def _close(self, ending: Ending) -> Ending:
@@ -267,5 +272,8 @@ class Engine:
         )
         kept = (np.array(scan.starts, int) < stopped_at) | (felt & (not broke))
         count = int(np.flatnonzero(np.append(True, kept))[-1])
+        if self._trip and not broke and self._trip.kind in ("saturated", "jump"):
+            for name in (name for name in UNITS if name.startswith(("horizontal", "vertical", "loop"))):
+                scan.rows[name][scan.rows["cycle"] >= self._trip_cycle] = np.nan
         holds = scan.holds[scan.holds["time"] < self.monitor.time(stopped_at) - 0.1]
         return replace(scan, rows=scan.rows[:count], waveforms=scan.waveforms[:count], holds=holds)

@@ -25,7 +25,7 @@ def first_true(mask: np.ndarray) -> int | None:
     return int(mask.argmax()) if mask.any() else None
 
 
-def _running(extreme: np.ufunc, values: np.ndarray, width: int) -> np.ndarray:
+def running(extreme: np.ufunc, values: np.ndarray, width: int) -> np.ndarray:
     """The least or greatest of each sample and the `width` - 1 before it."""
     values, covered = values.copy(), 1
     while covered < width:
@@ -44,8 +44,10 @@ class Guards:
         self._tolerance, self._floor = self._limits.following_error.value, load_floor(plan, station)
         self._lag = round(self._limits.lag.value * station.rate) + 1
         self._flat = round(self._limits.flat.value * station.rate)
-        self._highest = min(self._limits.load.value, plan.highest.peak * (1 + self._tolerance) + self._floor)
+        self._highest = plan.highest.peak * (1 + self._tolerance) + self._floor
         self._last_change = {name: 0 for name in ("load", *LVDTS) if name in station.inputs}
+        self.lvdts_seated = False
+        """Until the hydraulics are enabled, someone may be setting the LVDTs."""
         self.expect_load = False
         """Off while the load may still be on its way, as when the hydraulics come up."""
 
@@ -57,7 +59,7 @@ class Guards:
     def _sensors(self, signals: Signals) -> Iterator[_Finding]:
         fresh, rail = signals.volts[:, signals.fresh :], _SATURATED * self._full_scale
         for name, volts, low, high in zip(self._names, fresh, fresh.min(axis=1), fresh.max(axis=1), strict=True):
-            if -rail < low and high < rail:
+            if (-rail < low and high < rail) or (self._being_set(name) and np.isfinite(low + high)):
                 continue
             bad = int(np.argmin(np.abs(volts) < rail))
             if np.isfinite(volts[bad]):
@@ -77,6 +79,9 @@ class Guards:
                 )
         start = signals.first + signals.fresh
         for name, last in self._last_change.items():
+            if self._being_set(name):
+                self._last_change = self._last_change | {name: signals.end}
+                continue
             volts = signals.volts[self._names.index(name), max(0, signals.fresh - 1) :]
             step = np.abs(volts[1:] - volts[:-1]) if signals.fresh else np.abs(np.diff(volts, prepend=volts[0]))
             if name in LVDTS and (at := first_true(step > _JUMP * self._full_scale)) is not None:
@@ -94,6 +99,13 @@ class Guards:
                     None,
                 )
 
+    def _being_set(self, name: str) -> bool:
+        return name in LVDTS and not self.lvdts_seated
+
+    def saturated_lvdts(self, signals: Signals) -> list[str]:
+        latest = dict(zip(self._names, np.abs(signals.volts[:, -1]).tolist(), strict=True))
+        return [name for name in LVDTS if latest.get(name, 0) >= _SATURATED * self._full_scale]
+
     def _flat_at(self, name: str, changed: np.ndarray, last: int, start: int) -> int | None:
         if not self._flat:
             return None
@@ -106,34 +118,31 @@ class Guards:
         return None if run is None else max(0, int(changes[run]) + self._flat)
 
     def _frame(self, signals: Signals) -> Iterator[_Finding]:
-        for kind, name, limit, measure in (
-            ("load", "load", self._highest, "force"),
-            ("deformation", "horizontal", self._limits.horizontal.value, "length"),
-            ("stroke", "vertical", self._limits.stroke.value, "length"),
+        limits, back = self._limits, min(signals.fresh, _PERSISTENCE)
+        for kind, name, limit, samples, owner in (
+            ("load", "load", limits.load.value, 1, "the station's limit"),
+            ("load", "load", self._highest, _PERSISTENCE, "what this program allows"),
+            ("deformation", "horizontal", limits.horizontal.value, 1, "the station's limit"),
+            ("stroke", "vertical", limits.stroke.value, 1, "the station's limit"),
         ):
-            values = signals.measures[name][signals.fresh :]
-            if (at := first_true(np.abs(values) > limit)) is not None:
-                value, bound = (self._display.show(float(number), measure) for number in (values[at], limit))
-                owner = (
-                    "what this program allows"
-                    if name == "load" and limit < self._limits.load.value
-                    else "the station's limit"
+            values = signals.measures[name][signals.fresh - back :]
+            if self._being_set(name) or max(values.max(), -values.min()) <= limit:
+                continue
+            if (at := first_true(running(np.minimum, np.abs(values) > limit, samples)[back:])) is not None:
+                reached = float(values[back + at])
+                value, bound = (
+                    self._display.show(one, "force" if name == "load" else "length") for one in (reached, limit)
                 )
-                yield (
-                    at,
-                    f"{kind} limit",
-                    f"The {kind} reached {value}, beyond {owner}, {bound}.",
-                    float(values[at]),
-                )
+                yield at, f"{kind} limit", f"The {kind} reached {value}, beyond {owner}, {bound}.", reached
 
     def _following(self, signals: Signals) -> Iterator[_Finding]:
         """The load may trail its command, so it is held to the range that the command has lately been through."""
         back = min(signals.fresh, self._lag + _PERSISTENCE)
         load, command = (signals.values[name][signals.fresh - back :] for name in ("load", "command"))
-        astray = load > _running(np.maximum, command, self._lag) * (1 + self._tolerance) + self._floor
+        astray = load > running(np.maximum, command, self._lag) * (1 + self._tolerance) + self._floor
         if self.expect_load:
-            astray |= load < _running(np.minimum, command, self._lag) * (1 - self._tolerance) - self._floor
-        if astray.any() and (at := first_true(_running(np.minimum, astray, _PERSISTENCE)[back:])) is not None:
+            astray |= load < running(np.minimum, command, self._lag) * (1 - self._tolerance) - self._floor
+        if astray.any() and (at := first_true(running(np.minimum, astray, _PERSISTENCE)[back:])) is not None:
             got, wanted = (self._display.show(float(values[back + at]), "force") for values in (load, command))
             message = (
                 f"The load was {got} while the command was {wanted}. Check the hydraulics, "

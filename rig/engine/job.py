@@ -10,6 +10,7 @@ from pathlib import Path
 from analysis.errors import InputError, excerpt
 from analysis.life.reference import LifeCurve
 from analysis.record import Event
+from rig.engine.detectors import spent_limits
 from rig.engine.devices import addresses, make_bench
 from rig.engine.engine import Engine
 from rig.engine.origin import Origin, unrecorded_cycles
@@ -135,10 +136,13 @@ def resume_briefing(run: Run, station: Station | None = None) -> list[str]:
     plan, station = resumable(run, station)
     record = run.record
     step, doubt = next(plan.steps(record.count)), unrecorded_cycles(run, plan, station)
+    spent = spent_limits(plan.program, {event.message for event in record.events})
+    level = f"in block {step.block}, at {plan.display.show(step.peak, 'force')}"
     return [
         f"{run.path}: {record.status} after cycle {record.count}. {record.reason}",
         *([doubt[0]] if doubt else []),
-        f"It would go on in block {step.block}, at {plan.display.show(step.peak, 'force')}, on {station.name}.",
+        *(f"This limit has acted, and will not again: {one.message}" for one in spent),
+        f"It would go on {'in the closing rest' if step.cycles == 0 else level}, on {station.name}.",
     ]
 
 

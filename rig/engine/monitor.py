@@ -73,6 +73,12 @@ class Monitor:
     def time(self, sample: int) -> float:
         return self._origin.time + sample / self._station.rate
 
+    def seat_lvdts(self) -> None:
+        """They have been set, and are guarded from here on."""
+        self.guards.lvdts_seated = True
+        if not self.zeroed:
+            self.signals = self.signals.zeroed(slice(-1, None))
+
     def zero(self, seconds: float) -> None:
         self.signals, self.zeroed = (
             self.signals.zeroed(slice(-round(seconds * self._station.rate), None)),

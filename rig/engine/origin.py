@@ -1,6 +1,6 @@
 """Where an engine takes up the program: at its start, or after the cycles of an earlier engine."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 
 import numpy as np
@@ -25,6 +25,8 @@ class Origin:
     messages: frozenset[str] = frozenset()
     events: tuple[Event, ...] = ()
     """To be logged first."""
+    deformations: dict[str, float] = field(default_factory=dict)
+    """Where the LVDTs last stood."""
 
     @classmethod
     def after(cls, run: Run, plan: Plan, station: Station) -> "Origin":
@@ -53,13 +55,22 @@ class Origin:
             tuple(compliances.tolist()),
             messages,
             tuple(events),
+            _last_deformations(run),
         )
+
+
+def _last_deformations(run: Run) -> dict[str, float]:
+    """The very last row may have been cut short, or spoilt by the fault."""
+    last = {name: run.record.cycles[f"{name}_permanent"][-3:] for name in ("horizontal", "vertical")}
+    return {name: float(np.nanmedian(values)) for name, values in last.items() if np.isfinite(values).any()}
 
 
 def unrecorded_cycles(run: Run, plan: Plan, station: Station) -> tuple[str, float | None] | None:
     """What the specimen may have received while nothing was recording."""
     if run.record.status == "stopped":
         return None
+    if any(event.kind == "damage" and event.cycle == run.record.count for event in run.record.events):
+        return "Part of the record was lost: any number of cycles may be missing from its end.", None
     if station.settings.interlock is None:
         return (
             "The station has no interlock: any number of cycles may have been applied while nothing was recording.",

@@ -58,6 +58,14 @@ def preflight(plan: Plan, station: Station) -> Outlook:
         for place in [("temperature",)] if program.temperature else places:
             raise document.error(f"the station, {station.name}, has no temperature channel.", *place)
     bench = make_bench(plan, station)
+    cell = station.channels["load"]
+    readable = abs(cell.scale.value) * bench.daq.full_scale - cell.scale.value * cell.offset.value
+    if plan.highest.peak > readable * (1 - LIMIT_MARGIN):
+        cause = (
+            f"a peak of {plan.highest.typed} is beyond what the load channel can read, "
+            f"{plan.display.show(readable, 'force')}."
+        )
+        raise document.error(cause, *plan.highest.place)
     if refusal := bench.daq.refusal(station.inputs, station.rate):
         raise station.document.error(f"the acquisition cannot do this: {refusal}.", "channels")
     if refusal := bench.loader.loader.refusal(make_schedule(plan, station)):
@@ -83,6 +91,10 @@ def _space(plan: Plan, station: Station, cycles: float) -> tuple[float, float]:
 
 def _warnings(plan: Plan, station: Station) -> list[str]:
     warnings = []
+    if plan.guessed_encoding:
+        warnings.append(
+            f"{plan.document.name} is not UTF-8, and was read as Windows-1252. If names look wrong, save it as UTF-8."
+        )
     if station.settings.interlock is None:
         warnings.append("The station has no interlock: if this PC dies, the loader keeps playing.")
     if station.in_process and (mix := simulated_mix(plan, station)) not in plan.program.specimen.mix.casefold():

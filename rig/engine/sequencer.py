@@ -19,6 +19,7 @@ RAMP_SECONDS = 1.0
 SEATING_SECONDS = 60.0  # time for a person to reset the safety chain and bring the pressure up
 _LOOK_SECONDS = 0.25
 _HOLD_MARGIN = 0.1
+_SHIFT_MM = 0.1  # more than a specimen recovers
 
 
 class Sequencer:
@@ -42,7 +43,6 @@ class Sequencer:
         self._then: Callable[[], None] = self._idle
         self._pauses: set[str] = set()
         self._entered = self._steady_since = self._idle_looks = 0
-        self._finishing = False
 
     def move(self, phase: Phase) -> None:
         if phase not in TRANSITIONS[self.phase]:
@@ -90,14 +90,15 @@ class Sequencer:
 
     def pause(self, cause: str) -> None:
         self._pauses.add(cause)
-        if self.phase == Phase.CYCLING and not self._finishing:
+        if self.phase == Phase.CYCLING:
             self.move(Phase.PAUSING)
             self._hold_when_unloaded()
 
     def finish(self) -> None:
         """The last cycle is over; only a closing rest may remain."""
-        self._finishing = True
-        self._after(self._monitor.course.rest_before(self._monitor.cutter.begun + 1), self._end)
+        rest = self._monitor.course.rest_before(self._monitor.cutter.begun + 1)
+        if self.phase == Phase.CYCLING or not rest:
+            self._after(rest, self._end)
 
     @property
     def _now(self) -> int:
@@ -121,6 +122,12 @@ class Sequencer:
             return self._fail(
                 f"The command reads {shown} before any load was asked for. Check the loader and its read-back wire."
             )
+        if stuck := self._monitor.guards.saturated_lvdts(self._monitor.signals):
+            reason = f"The {stuck[0]} LVDT is saturated, so no load is applied. Reseat it, or check its cable."
+            self._attended = self.phase == Phase.READY
+            self._bench.clock.wait_for_person(self._attended)
+            return self._log("refused", reason) if self._attended else self._fail(reason)
+        self._monitor.seat_lvdts()
         self.move(Phase.SOAKING if self._plan.program.temperature else Phase.SEATING)
         if self._bench.interlock:
             self._bench.interlock.enable(self._station.settings.watchdog.value)
@@ -150,7 +157,8 @@ class Sequencer:
         return self._seat()
 
     def _seat(self) -> None:
-        self._monitor.guards.expect_load, self._idle_looks = False, 0
+        self._monitor.guards.expect_load = self._monitor.detectors.active = False
+        self._idle_looks = 0
         self._bench.loader.send(lambda loader: loader.seat(RAMP_SECONDS))
         self._steady_since = self._now + round(RAMP_SECONDS * self._station.rate)
         self._after(RAMP_SECONDS + _LOOK_SECONDS, self._await_preload)
@@ -187,6 +195,8 @@ class Sequencer:
         self._monitor.guards.expect_load = True
         if not self._monitor.zeroed:
             self._zero()
+        elif self._monitor.cutter.last_edge is None:
+            self._compare_with_earlier()
         self._monitor.detectors.active = True
         self._bench.clock.wait_for_person(self._attended)
         self._after(0 if self._monitor.cutter.begun else self._plan.program.preload_hold.value, self._cycle)
@@ -195,6 +205,17 @@ class Sequencer:
         self._monitor.zero(HOLD_SECONDS)
         self._log("zero", "LVDTs zeroed at the preload.", self._monitor.signals.mean("load", HOLD_SECONDS))
 
+    def _compare_with_earlier(self) -> None:
+        for name, earlier in self._origin.deformations.items():
+            shift = self._monitor.signals.mean(name, _LOOK_SECONDS) - earlier
+            if abs(shift) > _SHIFT_MM:
+                shown = self._plan.display.show(shift, "length", 3)
+                message = (
+                    f"The {name} deformation changed by {shown} while the test was stopped. If its LVDT was moved, "
+                    "all later rows are off by that."
+                )
+                self._log("shift", message, shift)
+
     def _cycle(self) -> None:
         if self._attended:
             return self._after(_LOOK_SECONDS, self._cycle)
@@ -202,7 +223,7 @@ class Sequencer:
             return self._paused()
         self.move(Phase.CYCLING)
         if self._monitor.cutter.begun >= self._plan.cycles:
-            return self._end()
+            return self.finish()
         trim = self._monitor.compensator.trim
         self._monitor.cutter.expect_start(self._now)
         if trim != 1:

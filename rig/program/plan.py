@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
 from analysis.errors import InputError
 from analysis.life.reference import LifeCurve, NoReference, Reference
+from analysis.text import GUESSED_CODE_PAGE, detect_encoding
 from analysis.units import Display, Quantity, unit
 from rig.files.document import Document, Place, parse, read_text
 from rig.files.fields import MAX_COUNT, validate
@@ -32,6 +33,7 @@ class Plan:
     levels: tuple[Level, ...]
     reference: LifeCurve | None
     """In MPa. It is stored with the run, so that resuming does not need the table."""
+    guessed_encoding: bool = False
 
     @property
     def preload(self) -> float:
@@ -91,7 +93,8 @@ class Plan:
 def load_program(path: str | Path) -> Plan:
     """Read and check a program file."""
     path = Path(path)
-    return parse_program(read_text(path), str(path), path.parent)
+    plan = parse_program(read_text(path), str(path), path.parent)
+    return replace(plan, guessed_encoding=detect_encoding(path) == GUESSED_CODE_PAGE)
 
 
 def parse_program(text: str, name: str, folder: Path | None, reference: LifeCurve | None = None) -> Plan:

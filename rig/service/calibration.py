@@ -107,6 +107,13 @@ def fit_line(points: Sequence[tuple[Quantity, float]]) -> Line:
     return Line(tuple(points), float(1 / slope), float(offset), tuple(residuals.tolist()), worst)
 
 
+def change_of_scale(station: Station, channel: str, line: Line) -> str:
+    old = station.channels[channel].scale
+    factor = line.scale * line.points[0][0].unit.factor / old.value
+    caution = " That is a large change: check the units and the sign." if abs(factor - 1) > 0.05 else ""
+    return f"Until now the scale was {old}; the new one is {factor:.4g} times that.{caution}"
+
+
 def save_calibration(station: Station, channel: str, line: Line, serial: str) -> Path:
     """Write it into the station's file, comments kept. Returns where the file's earlier text went."""
     if line.worst > WORST_RESIDUAL:

@@ -12,7 +12,7 @@ import numpy as np
 
 from analysis.record import Record
 from analysis.report.sheet import Sheet, titled
-from drivers.ports import DeviceError, Interlock
+from drivers.ports import Interlock
 from rig.control.host import on_interrupt
 from rig.engine.engine import Engine
 from rig.engine.job import Job, ready_engine
@@ -73,10 +73,9 @@ class _Starved:
 
     def __init__(self, interlock: Interlock, engine: Engine) -> None:
         self._interlock, self._engine = interlock, engine
-        self.open, self.enable = interlock.open, interlock.enable
+        self.open, self.enable, self.disable = interlock.open, interlock.enable, interlock.disable
         self.check, self.close = interlock.check, interlock.close
         self.since: float | None = None
-        self.noticed = False
 
     def feed(self) -> None:
         monitor = self._engine.monitor
@@ -84,15 +83,6 @@ class _Starved:
             self._interlock.feed()
         elif self.since is None:
             self.since = monitor.time(monitor.signals.end)
-
-    def disable(self) -> None:
-        try:
-            if self.since is not None:
-                self._interlock.feed()
-        except DeviceError:
-            self.noticed = True
-        finally:
-            self._interlock.disable()
 
 
 def commission(station: Station, peak: float, started: Callable[[Engine], object] = lambda _: None) -> list[Check]:
@@ -165,7 +155,8 @@ def _watchdog_check(record: Record, station: Station, starved: _Starved | None) 
             "The load was STILL THERE long after feeding stopped. The relay is not in the hydraulic chain.",
         )
     seconds = next(event.time for event in record.events if event.kind == "fault") - starved.since
-    if not starved.noticed or not record.reason.startswith("The load was"):
+    # Any other loss of pressure would look the same, but would hardly come just at the timeout.
+    if seconds < int(station.settings.watchdog.value) - 0.5 or not record.reason.startswith("The load was"):
         return Check("Watchdog", False, f"The check ended before the watchdog had acted: {record.reason}")
     timeout = station.settings.watchdog
     return Check(

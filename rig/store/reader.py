@@ -124,6 +124,8 @@ def _refusing_damage(path: Path) -> Iterator[None]:
 def run_file(path: Path) -> Iterator[RunFile]:
     """Damage met anywhere inside the block is an InputError too, so keep other file work out of it."""
     head = first_bytes(path)
+    if path.suffix == ".journal":
+        raise InputError(f"is a run's journal. Name the run instead: {path.with_suffix('')}", path)
     if _SIGNATURE not in head:
         raise InputError("is empty." if not head else "is not an HDF5 file.", path)
     with _refusing_damage(path), h5py.File(path, "r", locking=False) as file:

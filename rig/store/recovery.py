@@ -76,6 +76,8 @@ class _Merger:
         self.damaged = bool(self._journal and self._journal.gaps)
         if empty:
             yield from self._without_journal()
+        if empty and self._state.status == "running":
+            yield self._note("damage", "The journal was missing or destroyed: the last cycles may be lost.")
         if self.damaged:
             yield self._note("damage", "Part of the journal was damaged: waveforms and events there are lost.")
         if self._state.status == "running":
@@ -103,6 +105,7 @@ class _Merger:
             sound &= np.isfinite(rows[name])
         rows = rows[: int(np.argmin(np.append(sound, False)))]
         self._cycle += len(rows)
+        self._state = replace(self._state, time=max([self._state.time, *rows["time"][-1:].tolist()]))
         return Batch(self._state, cycles=rows)
 
     def _without_journal(self) -> Iterator[Batch]:

@@ -40,6 +40,7 @@ class RunWriter:
     def __init__(self, path: Path, header: Header, state: State) -> None:
         self.path, self._header, self._state = path, header, state
         self._pending: list[Batch] = []
+        self._stored_zeros: dict[str, float] | None = None
         self._pending_bytes = self._samples = 0
         self._datasets: dict[str, h5py.Dataset] = {}
         self._checksums: dict[str, int] = {}
@@ -97,9 +98,15 @@ class RunWriter:
 
     def flush(self) -> None:
         self._write_pending()
+        if self._state.zeros != self._stored_zeros:  # they are all that a file without its journal needs to go on
+            self._store_state()
         self._file.flush()
         if self._raw.failure:
             raise self._raw.failure
+
+    def _store_state(self) -> None:
+        self._file.pop("state", None)
+        self._file["state"], self._stored_zeros = json.dumps(asdict(self._state)), self._state.zeros
 
     def _write_pending(self) -> None:
         if not self._pending:
@@ -145,7 +152,7 @@ class RunWriter:
             state, file = self._state, self._file
             file.attrs.update(status=state.status, reason=_storable(state.reason), simulated=state.simulated)
             file.attrs["ended"] = state.date
-            file["state"] = json.dumps(asdict(state))
+            self._store_state()
             for name in self._header.channels:
                 file[f"waveforms/{name}"].attrs["zero"] = (state.zeros or {}).get(name, 0.0)
             self.flush()

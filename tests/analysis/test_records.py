@@ -154,6 +154,12 @@ def test_a_uts_export_with_its_preamble_and_a_saved_mapping(cli, tmp_path):
     assert rig.open_run(tmp_path / "2.h5").waveform(30)["load"].max() == 1600
 
 
+def test_units_after_underscores(tmp_path):
+    assert_is_the_test(
+        rig.load_record(write(tmp_path / "s.csv", "time_s,cycle,load_N,horizontal_mm", SAMPLE, CYCLE, LOAD, OPENING))
+    )
+
+
 def test_rows_out_of_order_are_refused(tmp_path):
     with pytest.raises(InputError, match="line 5: the cycle number falls from 30 to 25"):
         rig.load_record(write(tmp_path / "c.csv", "cycle,horizontal_mm", [10, 20, 30, 25], [1, 2, 3, 4]))

@@ -37,7 +37,7 @@ def test_the_cycles_recorded_per_level_are_those_received(tmp_path, readings):
         assert not rack.frame.pressure and not rack.generator.switches["OUTP"]
     cycles = run.record.cycles
     assert (run.record.status, run.record.simulated) == ("fractured", True)
-    assert np.bincount(cycles["block"]).tolist() == [0, 20, len(felt) - 20]
+    assert np.bincount(cycles["block"]).tolist() == [0, 20, len(felt) - 20], felt.round().tolist()
     assert cycles["load_peak"][:-1] == pytest.approx(felt[:-1], rel=0.003)
     assert cycles["load_peak"][10:20] == pytest.approx(cycles["load_target"][10:20], rel=0.01)
     assert np.median(cycles["horizontal_mismatch"]) == pytest.approx(0.04, abs=0.01)
@@ -149,6 +149,15 @@ def test_the_watchdog_is_not_fed_by_samples_that_fail_a_guard(rack, tmp_path):
         in run_on(rack, tmp_path / "r.h5", ENDLESS, meanwhile=overload_with_a_stuck_relay_command).record.reason
     )
     wait_for(lambda: not rack.frame.pressure, 5)
+
+
+def test_a_dead_link_to_the_interlock_blinds_no_guard(rack, tmp_path):
+    def cut_then_overload(engine):
+        rack.links["interlock"].cut, count = True, engine.monitor.cutter.begun
+        wait_for(lambda: engine.monitor.cutter.begun > count + 3)
+        rack.forced[0] = 9.0
+
+    assert "load reached" in run_on(rack, tmp_path / "r.h5", ENDLESS, meanwhile=cut_then_overload).record.reason
 
 
 def test_a_program_too_large_for_the_sequencer_is_refused_with_a_way_out(rack):

@@ -4,8 +4,8 @@ from PySide6.QtCore import QLocale
 from gui.setup import protocol
 from gui.setup.specimen import next_id
 from rig.program.plan import load_program
-from tests.gui.driving import click, settle, type_in, until
-from tests.support import LBF, PROGRAMS
+from tests.gui.driving import answer, click, settle, type_in, until
+from tests.support import LBF, PROGRAMS, write_program
 
 
 def test_it_starts_on_the_simulator_and_fits_a_small_screen(window):
@@ -57,7 +57,7 @@ def test_units_change_the_figures_and_not_the_load(qtbot, window):
 @pytest.mark.parametrize("name", ["two-level-increasing", "repeated-blocks", "random-spectrum", "sine-10-hz"])
 def test_a_program_comes_out_as_it_went_in(qtbot, window, tmp_path, name):
     window.setup.open_program(PROGRAMS / f"{name}.yaml")
-    until(qtbot, lambda: not window.setup.tasks.pending)
+    answer(qtbot, window, "Take the file's")
     window.setup.save_program(tmp_path / "saved.yaml")
     until(qtbot, lambda: "Saved" in window.setup.notice.text.text())
 
@@ -70,6 +70,17 @@ def test_a_program_comes_out_as_it_went_in(qtbot, window, tmp_path, name):
         ]
 
     assert loading(tmp_path / "saved.yaml") == pytest.approx(loading(PROGRAMS / f"{name}.yaml"), rel=2e-5)
+
+
+def test_opening_a_program_keeps_the_measured_specimen_unless_told_otherwise(qtbot, window, tmp_path):
+    type_in(qtbot, window.setup.specimen.fields["height"], "1.5")
+    window.setup.open_program(
+        write_program(tmp_path, "{stress: 32 psi, cycles: 5}", "limits: [{watch: load, above: 5 kN}]")
+    )
+    answer(qtbot, window, "Keep my specimen")
+    program = settle(qtbot, window).plan.program
+    assert (program.specimen.height.number, len(program.limits)) == (1.5, 1)
+    assert "5 kN" in window.setup.protocol.others.text.text()
 
 
 def test_the_block_editor(qtbot, window):

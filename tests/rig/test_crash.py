@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import rig
-from analysis import InputError
+from analysis import InputError, analyze
 from rig.store import disk, recovery, writer
 from rig.store.contents import journal_path
 from rig.store.journal import JournalReader
@@ -98,6 +98,13 @@ def test_resume_asks_and_then_goes_on_at_the_right_cycle(cli, crash, crashed):
     assert len(events(run, "zero")) == 1
     assert rig.verify(crashed) is None
     assert "cannot be resumed" in cli("resume", crashed, "--yes").err
+
+
+def test_a_file_without_its_journal_keeps_its_zeros_and_says_what_may_be_lost(cli, crashed):
+    journal_path(crashed).unlink()
+    assert "may be lost" in analyze(recovered(crashed)).warnings[0]
+    assert "any number of cycles" in cli("resume", crashed, "--yes", "--speed", "max").err
+    assert len(events(Run(crashed), "zero")) == 1
 
 
 def test_emptying_the_live_file_loses_nothing(tmp_path):

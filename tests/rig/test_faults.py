@@ -10,6 +10,7 @@ import psutil
 import pytest
 
 import rig
+from analysis import analyze
 from drivers import Samples
 from rig.engine.job import Job, ready_engine
 from rig.engine.states import TRANSITIONS, Phase
@@ -79,6 +80,8 @@ def run_with(path, phase, fault, also=lambda engine: None):
     def act(block):
         if engine.phase == phase and block.first:
             reached.append(phase)
+            if phase == Phase.READY and block.first > 1000:
+                engine.request("start")
         elif engine.phase == Phase.CYCLING and engine.monitor.cutter.begun == 3 and not reached:
             engine.request("stop" if phase == Phase.UNLOADING else "pause")
         return fault(engine, block) if reached else None
@@ -103,7 +106,8 @@ def test_every_fault_in_every_state(tmp_path, fault, phase):
     assert command_is_zero(engine)
     if phase != Phase.UNLOADING:
         assert ending.status == "fault"
-        assert FAULTS[fault] in ending.reason
+        too_early_to_jump = fault is unplugged and phase in (Phase.PREPARING, Phase.READY)
+        assert ("does not move with the load" if too_early_to_jump else FAULTS[fault]) in ending.reason
     if fault is disk_full:
         assert "recover" in ending.problems[0]
         assert rig.recover(tmp_path / "r.h5")
@@ -143,6 +147,59 @@ def test_a_failed_rig_is_not_taken_for_a_fracture(tmp_path, lose):
         each_block(engine, act)
 
     assert simulate(tmp_path / "r.h5", BLOCKS, meddle=fail).record.status == "fault"
+
+
+def test_an_lvdt_may_be_set_freely_but_must_be_in_range_for_the_preload(tmp_path):
+    def fiddle(engine):
+        def act(block):
+            if block.first < 2000:
+                block.volts[2] = 10 if block.first > 500 else 4
+            if block.first in (1000, 3000):
+                engine.request("start")
+
+        each_block(engine, act)
+
+    run = simulate(tmp_path / "r.h5", "{load: 900 N, cycles: 2}", meddle=fiddle, attended=True)
+    assert run.record.status == "completed"
+    assert events(run, "refused")[0].time < 2 < events(run, "hydraulics")[0].time
+
+
+def test_a_moved_lvdt_spoils_no_row_unnoticed(tmp_path):
+    def knock(engine, since, volts):
+        each_block(
+            engine,
+            lambda block: np.add(block.volts[1], volts, out=block.volts[1]) is None if block.first >= since else None,
+        )
+
+    run = simulate(tmp_path / "r.h5", BLOCKS, meddle=lambda engine: knock(engine, 9500, 2))
+    assert np.isnan(run.record.cycles["horizontal_permanent"]).tolist() == [False] * 7 + [True]
+    with ready_engine(Job(run.path, speed=None)) as engine:
+        knock(engine, 0, 2)
+        engine.run()
+    assert events(Run(run.path), "shift")[0].value == pytest.approx(0.5, abs=0.01)
+    assert "If its LVDT was moved" in " ".join(analyze(Run(run.path).record).warnings)
+
+
+def test_single_noisy_samples_end_no_test(tmp_path):
+    def spike(engine):
+        def act(block):
+            block.volts[[0, 3], 5] += [1.5, 0.5] if block.first in (5000, 7200) else 0
+
+        each_block(engine, act)
+
+    chamber = "temperature: {target: 25 degC, outside: stop}"
+    assert (
+        simulate(tmp_path / "r.h5", "{load: 900 N, cycles: 8}", chamber, [WITH_CHAMBER], meddle=spike).record.status
+        == "completed"
+    )
+
+
+def test_a_closing_rest_is_served_after_a_stop(tmp_path):
+    def stop(engine):
+        each_block(engine, lambda block: engine.request("stop") if block.first > 20_000 else None)
+
+    path = simulate(tmp_path / "r.h5", "{load: 900 N, cycles: 2}, {rest: 100 s}", meddle=stop).path
+    assert events(rig.resume(path, speed="max"), "completed")[0].time == pytest.approx(106, abs=3)
 
 
 def test_a_stalled_disk_delays_no_guard(tmp_path, monkeypatch):
