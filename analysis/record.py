@@ -6,6 +6,7 @@ from pathlib import PurePath
 
 import numpy as np
 
+from analysis.life.reference import LifeCurve
 from analysis.specimen.geometry import Geometry
 from analysis.units import SI, Display
 
@@ -20,6 +21,18 @@ class Event:
     value: float | None = None
     date: str = ""
     """By the PC's clock, in ISO 8601."""
+
+
+@dataclass(frozen=True)
+class Stage:
+    """One of a program's outermost blocks."""
+
+    shares: Mapping[float, float]
+    """Of its cycles, by stress."""
+    cycles: float | None
+    """None if it has no set end."""
+    seconds: float
+    """For each cycle, rests included."""
 
 
 @dataclass(frozen=True)
@@ -38,6 +51,10 @@ class Record:
     events: tuple[Event, ...] = ()
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    loading: tuple[Stage, ...] = ()
+    """The whole program, where it is known."""
+    reference: LifeCurve | None = None
+    """The one that the program named, in MPa."""
     invalid: str | None = None
     """Why a reviewer has left the specimen out."""
     secondary: tuple[float, float] | None = None

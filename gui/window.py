@@ -15,12 +15,14 @@ from gui.live.service import CalibrationDialog, CheckDialog
 from gui.live.session import Session
 from gui.parts.basics import STRETCH, Notice, ask, button, column, label, present, row
 from gui.parts.plots import Plot
+from gui.review.campaign import CampaignPage
 from gui.review.page import ReviewPage
 from gui.review.study import StudyPage
 from gui.setup.page import SetupPage
 from gui.tasks import Tasks
 from rig.control import client, contacts
 from rig.engine.job import AS_BEFORE, RESUME_QUESTION, Job, resume_briefing
+from rig.program.plan import Plan
 from rig.store import recovery
 from rig.store.reader import Run
 
@@ -42,6 +44,7 @@ class Window(QWidget):
         self.tasks, self.session = Tasks(self, self.notice.complain), Session(self)
         self.setup, self.seat = SetupPage(self.preferences), SeatPage(self.session)
         self.run, self.review, self.study = RunPage(self.session), ReviewPage(), StudyPage()
+        self.campaign = CampaignPage(self.preferences)
         self.pages, self.tabs = QStackedWidget(), QTabBar(drawBase=False, expanding=False)
         self.tabs.setObjectName("pages")
         for name, page in (
@@ -50,6 +53,7 @@ class Window(QWidget):
             ("Run", self.run),
             ("Review", self.review),
             ("Study", self.study),
+            ("Campaign", self.campaign),
         ):
             self._add_page(name, page)
         self.banner, self.state = label(_BANNER, "banner"), label(style="faint")
@@ -89,6 +93,7 @@ class Window(QWidget):
             self.setup.station_changed,
             self.review.shown_changed,
             self.study.shown_changed,
+            self.campaign.shown_changed,
         ):
             signal.connect(self._refresh)
         self.session.trouble.connect(lambda text: self.notice.say(text, bad=True))
@@ -96,11 +101,16 @@ class Window(QWidget):
         self.seat.service_wanted.connect(self._service)
         self.run.review_wanted.connect(self.open)
         self.review.open_wanted.connect(self.open)
-        for page in (self.run, self.review):
+        self.campaign.setup_wanted.connect(self._set_up_for_campaign)
+        for page in (self.run, self.review, self.campaign):
             page.resume_wanted.connect(self.offer_resume)
 
     def go_to(self, page: QWidget) -> None:
         self.tabs.setCurrentIndex(self.pages.indexOf(page))
+
+    def _set_up_for_campaign(self, plan: Plan, folder: Path) -> None:
+        self.setup.take_specimen(plan, folder)
+        self.go_to(self.setup)
 
     def _choose_theme(self, dark: bool) -> None:
         self.preferences["dark"] = dark

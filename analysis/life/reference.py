@@ -1,7 +1,9 @@
 """Simple-loading lives to divide by: each tested level's geometric mean, and a log-log line between levels."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -28,6 +30,14 @@ class LifeCurve:
     log_sd: float | None
     """Pooled within levels; None if no level has two failures."""
     lives: tuple[tuple[float, ...], ...] = ()
+
+    @classmethod
+    def stored(cls, data: Mapping[str, Any] | None) -> "LifeCurve | None":
+        """From what `dataclasses.asdict` and JSON made of one."""
+        if data is None:
+            return None
+        stresses, log_lives, counts = (tuple(data[key]) for key in ("stresses", "log_lives", "counts"))
+        return cls(data["name"], stresses, log_lives, counts, data["log_sd"], tuple(map(tuple, data.get("lives", ()))))
 
     def weights(self, stress: float) -> np.ndarray:
         """What each level's log life contributes to the log life at `stress`."""

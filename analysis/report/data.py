@@ -54,7 +54,7 @@ def specimen_data(result: SpecimenResult) -> dict[str, Any]:
             "initial": result.initial,
             "quality": result.quality,
             "invalid": record.invalid,
-            "forecast": None,
+            "forecast": result.forecast,
             "warnings": result.warnings,
         }
     )

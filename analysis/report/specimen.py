@@ -1,10 +1,12 @@
 """One specimen's results as sheets."""
 
 from collections.abc import Sequence
+from datetime import datetime, timedelta
 
 from analysis.report.sheet import Sheet, between, fixed, titled
+from analysis.specimen.outlook import Forecast
 from analysis.specimen.result import SpecimenResult
-from analysis.units import figure, modulus_unit
+from analysis.units import figure, modulus_unit, show_duration
 
 _MAX_BLOCKS = 30
 
@@ -95,6 +97,18 @@ def _quality_sheet(result: SpecimenResult) -> Sheet:
     return Sheet("Quality", (), rows)
 
 
+def forecast_text(forecast: Forecast, running: bool) -> str:
+    text = f"fracture near cycle {forecast.cycles} (90 %: {between((forecast.low, forecast.high))})"
+    if forecast.seconds:
+        on_the_clock = running and forecast.seconds[2] < 6 * 86400
+        times = [
+            f"{datetime.now() + timedelta(seconds=one):%a %H:%M}" if on_the_clock else show_duration(one)
+            for one in forecast.seconds
+        ]
+        text += f", {'about' if on_the_clock else 'after a further'} {times[0]} ({times[1]} to {times[2]})"
+    return text + ". Tertiary creep has begun" * forecast.tertiary
+
+
 def summary_sheet(result: SpecimenResult) -> Sheet:
     record, creep = result.record, result.creep
     rows = [("Status", f"{record.status}. {record.reason}" if record.reason else record.status)]
@@ -115,6 +129,8 @@ def summary_sheet(result: SpecimenResult) -> Sheet:
         if life.cycle_ratio_fraction:
             share += f", {life.cycle_ratio_fraction:.1%} of the cycle ratio"
         rows.append(("Service life, Ns", f"{life.cycles:.0f} cycles ({between((life.low, life.high))}); {share}"))
+    if result.forecast:
+        rows.append(("Forecast", forecast_text(result.forecast, record.status == "running")))
     if result.reviewed and (life := result.reviewed.service_life):
         stage = between((life.secondary_from, life.secondary_to))
         rows.append(

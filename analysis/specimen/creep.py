@@ -90,7 +90,7 @@ def _without_spikes(y: np.ndarray, noise: np.ndarray) -> np.ndarray:
     return np.where(np.abs(y - middle) > 6 * noise, middle, y)
 
 
-def _fits(curve: Curve, first: np.ndarray, last: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def window_fits(curve: Curve, first: np.ndarray, last: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Slope, intercept and the slope's standard error over each window of points `first` to `last`."""
     x, y, w = curve.x - curve.x.mean(), curve.y - curve.y[0], curve.weight
     sums = np.cumsum(np.pad([w, w * x, w * y, w * x * x, w * x * y], ((0, 0), (1, 0))), axis=1)
@@ -105,7 +105,7 @@ def find_stages(curve: Curve, secondary: tuple[float, float] | None = None) -> S
     """The secondary stage is the stretch whose creep rate is surely the least, or the range given."""
     x = curve.x
     first, last = _windows(curve) if secondary is None else _given_window(curve, secondary)
-    slopes, intercepts, errors = _fits(curve, first, last)
+    slopes, intercepts, errors = window_fits(curve, first, last)
     # A short window has a noisy slope and a long one takes in the faster stages: the upper bound weighs both.
     best = int(np.argmin(slopes + _CONFIDENCE * errors))
     slope, intercept, error = float(slopes[best]), float(intercepts[best]), float(errors[best])
@@ -128,7 +128,7 @@ def find_stages(curve: Curve, secondary: tuple[float, float] | None = None) -> S
 
 
 def _bends_upwards(curve: Curve, last: int) -> bool:
-    slopes, _, errors = _fits(curve, np.array([0, last // 2]), np.array([last // 2, last]))
+    slopes, _, errors = window_fits(curve, np.array([0, last // 2]), np.array([last // 2, last]))
     return bool(slopes[1] - slopes[0] > 0.1 * slopes[1] + 3 * np.hypot(*errors))
 
 

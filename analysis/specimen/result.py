@@ -12,8 +12,9 @@ from analysis.specimen import mechanics
 from analysis.specimen.blocks import Block, find_blocks
 from analysis.specimen.creep import NotApplicable
 from analysis.specimen.criteria import Criteria, Settings, around, find_criteria, finite_mean
+from analysis.specimen.outlook import Forecast, forecast
 from analysis.specimen.quality import Quality, find_quality
-from analysis.specimen.service_life import Creep, ServiceLife, analyze_creep
+from analysis.specimen.service_life import Creep, ServiceLife, analyze_creep, last_level_start
 from analysis.units import unit
 
 
@@ -29,6 +30,7 @@ class SpecimenResult:
     creep: Creep | None
     reviewed: Creep | None
     """With the secondary stage that a reviewer has set, beside the automatic one."""
+    forecast: Forecast | None
     criteria: Criteria
     quality: Quality
     initial: dict[str, float | None]
@@ -54,6 +56,7 @@ def analyze(
 ) -> SpecimenResult:
     """Life, blocks, cycle ratios against `reference`, creep stages and service life.
 
+    Without `reference`, that of the run's own program is used, if it had one.
     `secondary` is a range of cycles that overrides the automatic choice of the secondary stage.
     """
     warnings, settings = list(record.warnings), settings or Settings()
@@ -62,10 +65,13 @@ def analyze(
     doubts = (event for event in record.events if event.kind in ("shift", "damage", "doubt"))
     warnings += [f"After cycle {event.cycle}: {event.message}" for event in doubts]
     blocks, block_of_row = find_blocks(record)
-    block_ratios, cumulative = None, None
-    if reference is not None and blocks:
+    block_ratios, cumulative, curve = None, None, record.reference
+    if (reference or curve) and blocks:
         try:
-            curve = Reference.of(reference).curve(record.specimen.get("mix") or None, unit("MPa"))
+            curve = (
+                Reference.of(reference).curve(record.specimen.get("mix") or None, unit("MPa")) if reference else curve
+            )
+            assert curve
             lives = _reference_lives(blocks, curve, record, warnings)
             block_ratios = tuple(block.cycles / life for block, life in zip(blocks, lives.tolist(), strict=True))
             cumulative = np.cumsum(np.diff(record.cycles["cycle"], prepend=0) / lives[block_of_row])
@@ -101,6 +107,7 @@ def analyze(
         block_of_row,
         creep,
         reviewed,
+        forecast(record, cumulative, curve, level_of(blocks[-1]), last_level_start(blocks)) if blocks else None,
         find_criteria(record, creep.curve if creep and creep.steady and creep.stages.tertiary else None, settings),
         find_quality(record),
         initial_values(record, settings),

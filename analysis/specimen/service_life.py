@@ -61,7 +61,7 @@ def analyze_creep(
     if column is None:
         raise NotApplicable("the record has no permanent deformation")
     cycle, deformation = record.cycles["cycle"].astype(float), record.cycles[column]
-    first_cycle = _last_level_start(blocks)
+    first_cycle = last_level_start(blocks)
     by_ratio = ratio is not None and len({block.target_mpa or block.number for block in blocks}) > 1
     x = ratio if by_ratio and ratio is not None else cycle
     first = 0 if by_ratio or secondary else int(np.searchsorted(cycle, first_cycle))
@@ -119,7 +119,7 @@ def analyze_creep(
     )
 
 
-def _last_level_start(blocks: Sequence[Block]) -> int:
+def last_level_start(blocks: Sequence[Block]) -> int:
     """The first cycle of the final, steady loading. Many short blocks, or a random one, count as steady."""
     levels: dict[int, list[Block]] = {}
     for block in blocks:

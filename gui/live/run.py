@@ -9,6 +9,7 @@ import numpy as np
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QCheckBox, QLineEdit, QPlainTextEdit, QWidget
 
+from analysis.report.specimen import forecast_text
 from analysis.units import modulus_unit
 from gui import theme
 from gui.live.session import Session
@@ -20,7 +21,8 @@ from rig.program.plan import Plan
 from rig.store.contents import RESUMABLE
 
 _LOG_LINES = 500
-_MARKED = ("pause", "resume", "limit", "temperature", "note", "fault", "fracture", "stopped", "interrupted")
+_MARKED = ("pause", "resume", "limit", "temperature", "note", "fault", "fracture", "tertiary", "stopped", "interrupted")
+_NO_FORECAST = "No forecast yet: it needs reference lives, or the onset of tertiary creep."
 _GOING_ON = "The hydraulics have been switched off. Put right the cause; then, if the specimen is whole, press Resume."
 
 
@@ -45,7 +47,7 @@ class RunPage(QWidget):
         self.note = named(QLineEdit(placeholderText="Add a note, and press Enter"), "Note")
         self.note.returnPressed.connect(self._add_note)
         self.pause, self.resume = button("&Pause", lambda: session.request("pause")), button("&Resume", self._resume)
-        self.outlook = label(style="faint", wrap=True)
+        self.outlook = label(style="heading", wrap=True)
         self._lay_out()
         self._plan: Plan | None = None
         self._logged = 0
@@ -189,7 +191,9 @@ class RunPage(QWidget):
         self.tiles["Cycle ratio"].title.setText(
             "Cycle ratio" if not plan or plan.reference else "Cycle ratio (needs a reference)"
         )
-        self.outlook.setText(str(feed.path))
+        real_time = not view.get("simulated") and view.get("phase") == "cycling"
+        outlook = f"Forecast: {forecast_text(feed.forecast, real_time)}." if feed.forecast else _NO_FORECAST
+        self.outlook.setText(str(feed.path) if view.get("ending") else outlook)
 
     def _show_events(self, feed: Feed) -> None:
         with feed.lock:

@@ -59,7 +59,9 @@ class BlockEditor(QWidget):
             button("Remove", self._remove),
         ]
         hint = label(
-            f"Double-click or F2 edits. Cycles may be 'until fracture' or '25 % {_OF_LIFE}'.", "faint", wrap=True
+            f"Double-click or F2 edits. Cycles may be 'until fracture', 'until tertiary' or '25 % {_OF_LIFE}'.",
+            "faint",
+            wrap=True,
         )
         self.setLayout(column(row(*self.buttons.values()), (self.tree, 1), self.error, row((hint, 1), *moves)))
 

@@ -12,6 +12,7 @@ from PySide6.QtCore import QTimer, Signal
 from PySide6.QtWidgets import QComboBox, QScrollArea, QWidget
 
 from analysis.errors import InputError
+from analysis.life.reference import LifeCurve
 from analysis.units import SI, US, Display
 from gui.parts.basics import STRETCH, Notice, ask, button, card, choose, column, label, panel, row
 from gui.parts.fields import Field, QuantityField, form, read_fields
@@ -38,8 +39,8 @@ class Checked:
     outline: Outline
 
 
-def _check(text: str, station_name: str) -> Checked:
-    plan, station = parse_program(text, _FORM, Path()), load_station(station_name)
+def _check(text: str, station_name: str, lives: LifeCurve | None) -> Checked:
+    plan, station = parse_program(text, _FORM, Path(), lives), load_station(station_name)
     return Checked(plan, station, preflight(plan, station), outline(plan))
 
 
@@ -61,6 +62,7 @@ class SetupPage(QWidget):
         self.specimen, self.protocol, self.preview = specimen.SpecimenForm(), protocol.ProtocolForm(), Preview()
         self.station: Station | None = None
         self.checked: Checked | None = None
+        self._campaign_lives: tuple[str, LifeCurve | None] = "", None
         self.units, self.speed = QComboBox(), QComboBox()
         self.units.addItems(list(UNITS))
         self.speed.addItems(list(SPEEDS))
@@ -127,6 +129,14 @@ class SetupPage(QWidget):
     def fill(self, program: dict[str, Any]) -> None:
         self.specimen.fill(program["specimen"])
         self.protocol.fill(program)
+        self._campaign_lives = "", None
+
+    def take_specimen(self, plan: Plan, folder: Path) -> None:
+        """A campaign's. Its height is left blank on a real station, since the nominal one would give a wrong load."""
+        sheet = plan.document.data["specimen"] | {"operator": self.specimen.fields["operator"].value()}
+        self.fill(plan.document.data | {"specimen": sheet | ({} if self.simulated else {"height": ""})})
+        self.folder.set_value(str(folder))
+        self._campaign_lives = (plan.program.specimen.mix, plan.reference)
 
     def _change_units(self) -> None:
         for field in self.findChildren(QuantityField):
@@ -160,7 +170,8 @@ class SetupPage(QWidget):
             then(checked)
 
         text = dump({"specimen": sheet, **loading})
-        return self.tasks.run(lambda: _check(text, name), accept, self._refuse, key="check")
+        lives = self._campaign_lives[1] if sheet.get("mix") == self._campaign_lives[0] else None
+        return self.tasks.run(lambda: _check(text, name, lives), accept, self._refuse, key="check")
 
     def _show_station(self, station: Station | None) -> None:
         self.station = station

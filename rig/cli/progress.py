@@ -33,6 +33,8 @@ def progress_line(shown: View, plan: Plan | None = None) -> str:
         ):
             if row[name] is not None:
                 parts.append(f"{label} {display.show(row[name] * factor, kind, 4 if kind != 'length' else 3)}")
+    if shown.get("tertiary_from"):
+        parts.append(f"tertiary creep since cycle {shown['tertiary_from']}")
     return " | ".join(parts)
 
 
@@ -87,6 +89,6 @@ def run_job(job: Job, plan: Plan, detach: bool = False) -> View | None:
             return None
         with _display() as show:
             for shown in views:
-                show(progress_line(shown, plan), (shown["phase"], shown.get("row") is None))
+                show(progress_line(shown, plan), (shown["phase"], shown.get("row") is None, shown.get("tertiary_from")))
     conclude(shown, job.path)
     return shown

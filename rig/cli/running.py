@@ -92,6 +92,12 @@ def status(path: RunFile, as_json: Json = False) -> None:
     print(f"{path}: {state}, cycle {shown['cycle']}{' (SIMULATED)' if shown['simulated'] else ''}")
     if shown["ending"]:
         print(shown["ending"]["reason"], *shown["ending"]["problems"], sep="\n")
+    else:
+        from analysis.report.specimen import forecast_text
+        from rig.study import analyze_file
+
+        forecast = analyze_file(path).forecast
+        print(f"Forecast: {forecast_text(forecast, not shown['simulated'])}." if forecast else "No forecast yet.")
     return None
 
 

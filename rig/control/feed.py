@@ -10,14 +10,16 @@ import numpy as np
 from analysis.errors import InputError
 from analysis.record import Event
 from analysis.specimen import mechanics
+from analysis.specimen.outlook import Forecast
 from analysis.specimen.reduction import ROW
+from analysis.specimen.result import analyze
 from analysis.trace import Trace
 from rig.control.client import EngineLost, View
 from rig.engine.job import stored_plan
 from rig.program.plan import Plan
-from rig.store.contents import Batch, journal_path
+from rig.store.contents import Batch, Header, State, journal_path
 from rig.store.journal import JournalReader
-from rig.store.reader import Run
+from rig.store.reader import Run, make_record
 
 CURVES = ("horizontal_permanent", "vertical_permanent", "modulus")
 
@@ -34,7 +36,10 @@ class Feed:
         self.traces = {name: Trace() for name in CURVES}
         self.events: list[Event] = []
         self.cycle_ratio: float | None = None
+        self.forecast: Forecast | None = None
         self.done = False
+        self._rows = bytearray()
+        self._forecast_at = 0.0
         self._heard = time.monotonic()
         self._cycle = 0
         self._journal: JournalReader | None = None
@@ -82,6 +87,15 @@ class Feed:
         if batches:
             whole = Batch.joined(batches)
             self.add({name: whole.cycles[name] for name in ROW.names or ()}, whole.events)
+            self._rows += whole.cycles.tobytes()
+            if len(whole.cycles) and time.monotonic() > self._forecast_at:
+                self._update_forecast(self._journal.header, whole.state)
+
+    def _update_forecast(self, header: Header, state: State) -> None:
+        started, rows = time.monotonic(), np.frombuffer(bytes(self._rows), ROW)
+        columns = {name: rows[name] for name in ROW.names or ()}
+        self.forecast = analyze(make_record(self.path, header, state, columns, tuple(self.events))).forecast
+        self._forecast_at = time.monotonic() + max(1.0, 50 * (time.monotonic() - started))
 
     def _read_to_the_end(self) -> None:
         run = Run(self.path)

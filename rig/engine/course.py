@@ -10,7 +10,10 @@ class Course:
     """Unrolls the program only as far as it is asked, since it may be endless."""
 
     def __init__(self, plan: Plan, done: int) -> None:
-        self._steps = plan.steps(done)
+        self.follow(plan, done)
+
+    def follow(self, plan: Plan, done: int) -> None:
+        self.plan, self._steps = plan, plan.steps(done)
         self._firsts, self._known = [done + 1], [next(self._steps)]
         self._rested = 0, 0.0
 

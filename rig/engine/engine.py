@@ -17,7 +17,7 @@ from rig.engine.monitor import Monitor, Scan
 from rig.engine.origin import Origin
 from rig.engine.sequencer import Sequencer
 from rig.engine.states import Alarm, Ending, Phase
-from rig.program.plan import Plan
+from rig.program.plan import BLOCK_END, Plan
 from rig.station import Station
 from rig.store.contents import State
 from rig.store.disk import StorageError
@@ -154,6 +154,8 @@ class Engine:
             self.bench.loader.send(lambda loader: loader.trim(trim))
         elif alarm.action == "pause":
             self._sequencer.pause(BAND if alarm.kind == BAND else "limit")
+        elif alarm.action == "next":
+            self._sequencer.pause(BLOCK_END)
         elif alarm.action == "finish":
             self._sequencer.finish()
 

@@ -15,7 +15,7 @@ from rig.engine.devices import addresses, make_bench
 from rig.engine.engine import Engine
 from rig.engine.origin import Origin, unrecorded_cycles
 from rig.engine.preflight import preflight, require_space
-from rig.program.plan import Plan, parse_program
+from rig.program.plan import BLOCK_END, Plan, parse_program
 from rig.station import BASE_UNITS, CHANNEL_KINDS, Station, parse_station
 from rig.store import locks, recovery, seal
 from rig.store.contents import RESUMABLE, Header, State, journal_path, now
@@ -47,7 +47,7 @@ class Job:
 
     @classmethod
     def from_json(cls, data: dict) -> "Job":
-        plan = data["plan"] and parse_program(data["plan"][0], data["plan"][1], None, life_curve(data["plan"][2]))
+        plan = data["plan"] and parse_program(data["plan"][0], data["plan"][1], None, LifeCurve.stored(data["plan"][2]))
         station = data["station"] and parse_station(*data["station"])
         return cls(Path(data["path"]), plan, station, data["seed"], data["speed"], data["attended"])
 
@@ -64,15 +64,10 @@ def parse_speed(given: float | str | None) -> float | None:
     raise InputError(f"the speed must be 'max' or a number from 0.1 up, not {excerpt(str(given))}.")
 
 
-def life_curve(stored: dict | None) -> LifeCurve | None:
-    if stored is None:
-        return None
-    stresses, log_lives, counts = (tuple(stored[key]) for key in ("stresses", "log_lives", "counts"))
-    return LifeCurve(stored["name"], stresses, log_lives, counts, stored["log_sd"])
-
-
 def stored_plan(header: Header) -> Plan:
-    return parse_program(header.program, header.setup["program_file"], None, life_curve(header.setup["reference"]))
+    return parse_program(
+        header.program, header.setup["program_file"], None, LifeCurve.stored(header.setup["reference"])
+    )
 
 
 def channel_calibrations(station: Station) -> dict[str, dict]:
@@ -98,6 +93,7 @@ def _header(job: Job, plan: Plan, station: Station) -> Header:
         "sample_rate": station.rate,
         "period": program.pulse.period,
         "pulse": program.pulse.seconds,
+        "loading": [[list(stage.shares.items()), stage.cycles, stage.seconds] for stage in plan.stages()],
         "reference": plan.reference and asdict(plan.reference),
     }
     if station.in_process:
@@ -128,7 +124,10 @@ def resumable(run: Run, station: Station | None = None) -> tuple[Plan, Station]:
             "differs from the run's own station in its channels, calibration, sample rate or kind.",
             station.document.name,
         )
-    return stored_plan(header), station or own
+    plan = stored_plan(header)
+    for event in (event for event in run.record.events if event.kind == BLOCK_END):
+        plan = plan.with_onset(event.cycle)
+    return plan, station or own
 
 
 def resume_briefing(run: Run, station: Station | None = None) -> list[str]:

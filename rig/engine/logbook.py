@@ -22,6 +22,7 @@ class Logbook:
         self._waveforms: list[Waveform] = []
         self._scans: list[Scan] = []
         self._block: int | None = None
+        self.tertiary_from: int | None = None
         self.last_row: np.void | None = None
         self.last_waveform: Waveform | None = None
         self._keeper.mark(monitor.cutter.begun)
@@ -37,6 +38,8 @@ class Logbook:
         """At `sample` in `cycle`, or else now."""
         cycle = self._monitor.cutter.begun if cycle is None else cycle
         time = self._monitor.time(self._monitor.signals.end if sample is None else sample)
+        if kind == "tertiary":
+            self.tertiary_from = cycle
         self._events.append(Event(time, cycle, kind, message, value, now()))
         self._waveforms += self._keeper.mark(cycle)
 

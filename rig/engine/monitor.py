@@ -14,9 +14,10 @@ from rig.engine.course import Course
 from rig.engine.cutter import Cut, Cutter
 from rig.engine.detectors import Detectors
 from rig.engine.guards import Guards, load_floor
+from rig.engine.onset import OnsetWatch
 from rig.engine.origin import Origin
 from rig.engine.signals import Signals
-from rig.engine.states import Alarm
+from rig.engine.states import Action, Alarm
 from rig.program.plan import Plan
 from rig.station import LVDTS, Station
 from rig.store.contents import HOLD, Waveform
@@ -59,12 +60,13 @@ class Monitor:
         self.compensator = Compensator(plan.preload, plan.program.compensation.value, rate, origin.trim)
         for compliance in origin.compliances:
             self.compensator.watch_stiffness(compliance)
+        self._onset = OnsetWatch(pulse.period)
         self.zeroed = origin.zeros is not None
         self._misses = 0
         self._unresponsive = {name: 0 for name in LVDTS if name in station.inputs}
 
     def snapshot(self) -> dict:
-        parts = ("guards", "detectors", "cutter", "compensator")
+        parts = ("guards", "detectors", "cutter", "compensator", "_onset")
         return vars(self) | {name: copy.copy(getattr(self, name)) for name in parts}
 
     def restore(self, snapshot: dict) -> None:
@@ -137,10 +139,15 @@ class Monitor:
         ):
             found = [self._check_peak(end, step.peak, peak)]
             found.append(self.compensator.observe(start, end, step.block, step.peak, peak, compliance))
-            if cycle == self._plan.cycles:
+            if cycle == self.course.plan.cycles:
                 found.append(Alarm(end, "finish", "last cycle", ""))
             scan.alarms += [alarm for alarm in found if alarm]
         scan.alarms += self._check_response(starts, ends)
+        creep = zip(steps, rows["time"].tolist(), rows["horizontal_permanent"].tolist(), ends.tolist(), strict=True)
+        for step, time, deformation, end in creep:
+            if self._onset.observe(step.block, step.peak, time, deformation):
+                action: Action = "next" if step.until_tertiary else "log"
+                scan.alarms.append(Alarm(end, action, "tertiary", "Tertiary creep has begun.", deformation))
 
     def _check_peak(self, end: int, target: float, peak: float) -> Alarm | None:
         """Catches a wrong command, which the load follows faithfully."""

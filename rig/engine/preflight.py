@@ -2,6 +2,7 @@
 
 import math
 import shutil
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date, timedelta
 from pathlib import Path
@@ -68,8 +69,9 @@ def preflight(plan: Plan, station: Station) -> Outlook:
         raise document.error(cause, *plan.highest.place)
     if refusal := bench.daq.refusal(station.inputs, station.rate):
         raise station.document.error(f"the acquisition cannot do this: {refusal}.", "channels")
-    if refusal := bench.loader.loader.refusal(make_schedule(plan, station)):
-        raise document.error(f"the loader of {station.name} cannot play this: {refusal}.", "blocks")
+    for part, done in _uploads(plan):
+        if refusal := bench.loader.loader.refusal(make_schedule(part, station, done)):
+            raise document.error(f"the loader of {station.name} cannot play this: {refusal}.", "blocks")
     cycles = plan.expected_life or (plan.cycles if math.isfinite(plan.cycles) else None)
     return Outlook(
         cycles,
@@ -77,6 +79,15 @@ def preflight(plan: Plan, station: Station) -> Outlook:
         *_space(plan, station, cycles or ASSUMED_CYCLES),
         tuple(_warnings(plan, station)),
     )
+
+
+def _uploads(plan: Plan) -> Iterator[tuple[Plan, int]]:
+    """The loader gets the program anew after each block that ends at tertiary creep."""
+    yield plan, 0
+    while plan.awaited is not None:
+        done = int(totals(plan.nodes[: plan.awaited]).cycles) + 1
+        plan = plan.with_onset(done)
+        yield plan, done
 
 
 def _space(plan: Plan, station: Station, cycles: float) -> tuple[float, float]:

@@ -12,7 +12,7 @@ from rig.engine.monitor import Monitor
 from rig.engine.origin import Origin
 from rig.engine.schedule import make_schedule
 from rig.engine.states import TRANSITIONS, Ending, Phase
-from rig.program.plan import Plan
+from rig.program.plan import BLOCK_END, Plan
 from rig.station import Station
 
 RAMP_SECONDS = 1.0
@@ -85,7 +85,7 @@ class Sequencer:
         elif request == "pause":
             self.pause("operator")
         elif request == "resume":
-            self._pauses &= {BAND}
+            self._pauses &= {BAND, BLOCK_END}
             self._bench.clock.wait_for_person(False)
 
     def pause(self, cause: str) -> None:
@@ -261,8 +261,17 @@ class Sequencer:
     def _paused(self) -> None:
         self.move(Phase.PAUSED)
         self._monitor.cutter.expect_nothing()
-        self._log("pause", f"Paused at the preload after cycle {self._monitor.cutter.begun}.")
-        self._stay_paused()
+        cycle = self._monitor.cutter.begun
+        if BLOCK_END in self._pauses and cycle < self._plan.cycles:
+            self._plan = self._plan.with_onset(cycle)
+            self._monitor.course.follow(self._plan, cycle)
+            self._log(BLOCK_END, f"The block has ended at the onset of tertiary creep, after cycle {cycle}.")
+        self._pauses.discard(BLOCK_END)
+        if self._pauses:
+            self._log("pause", f"Paused at the preload after cycle {cycle}.")
+        if cycle >= self._plan.cycles and not self._monitor.course.rest_before(cycle + 1):
+            return self._end()
+        return self._stay_paused()
 
     def _stay_paused(self) -> None:
         if BAND in self._pauses and self._soaked():

@@ -33,7 +33,7 @@ TRANSITIONS = {phase: onward | {Phase.UNLOADING} for phase, onward in _ONWARD.it
     Phase.CLOSED: set(),
 }
 
-Action = Literal["log", "pause", "stop", "fault", "trim", "finish"]
+Action = Literal["log", "pause", "stop", "fault", "trim", "next", "finish"]
 
 
 @dataclass(frozen=True)

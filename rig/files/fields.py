@@ -133,6 +133,7 @@ _SHAPES = {
     "list_type": "a list is needed here, each item on a line that starts with '- '.",
     "model_type": "keys with values are needed here, as in {key: value}.",
     "dict_type": "keys with values are needed here, as in {key: value}.",
+    "too_long": "the list is too long.",
     "too_short": "the list is too short.",
 }
 

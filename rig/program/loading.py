@@ -15,6 +15,8 @@ class Constant:
     peak: float
     cycles: int | None
     """None, here and below, is until fracture."""
+    until_tertiary: bool = False
+    """It has no `cycles` until the engine has ended it."""
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,7 @@ class Step:
     peak: float
     cycles: int | None
     rest: float = 0.0
+    until_tertiary: bool = False
 
 
 @dataclass(frozen=True)
@@ -108,7 +111,7 @@ def _unroll(nodes: Sequence[Node], numbers: Iterator[int]) -> Iterator[Step | Br
         if isinstance(node, Break):
             yield node
         elif isinstance(node, Constant):
-            yield Step(next(numbers), node.peak, node.cycles)
+            yield Step(next(numbers), node.peak, node.cycles, until_tertiary=node.until_tertiary)
         elif isinstance(node, Repeat):
             for _ in count() if node.times is None else range(node.times):
                 yield from _unroll(node.nodes, numbers)
@@ -133,7 +136,7 @@ def steps(nodes: Sequence[Node], runout: int | None, done: int = 0) -> Iterator[
         end = min(position + (item.cycles or math.inf), runout or math.inf)
         if end > done:
             cycles = None if math.isinf(end) else int(end) - max(position, done)
-            yield Step(item.block, item.peak, cycles, rest if position >= done else 0.0)
+            yield replace(item, cycles=cycles, rest=rest if position >= done else 0.0)
             if cycles is None:
                 return
         position, rest = int(end), 0.0

@@ -152,7 +152,9 @@ _BLOCK_KEYS = {
 
 class Block(Peak):
     cycles: Count | None = None
-    until: Annotated[Literal["fracture"], AnyCase] | None = None
+    until: Annotated[Literal["fracture", "tertiary"], AnyCase] | None = Field(
+        None, description="Fracture, or the onset of tertiary creep"
+    )
     life_fraction: Share | None = Field(None, description="Of the life in the program's reference")
     rest: Annotated[Quantity, quantity("time", low="0.01 s", high="365 d"), measured("time")] | None = Field(
         None, description="Time at the preload"
@@ -172,6 +174,8 @@ class Block(Peak):
             raise KeyProblem("'repeat' needs 'blocks' to repeat.")
         if "cycles" in _BLOCK_KEYS[kind]:
             self.one_of(*(key for key in ("cycles", "until", "life_fraction") if key in _BLOCK_KEYS[kind]))
+        if self.random and self.until == "tertiary":
+            raise KeyProblem("only a block of equal pulses can end at the onset of tertiary creep.", "until")
         if self.random and abs((total := sum(level.share for level in self.random)) - 1) > 0.011:
             raise KeyProblem(f"the shares add up to {total:.4g}, not to 1.", "random")
         return self

@@ -8,12 +8,15 @@ from pathlib import Path
 
 from analysis.errors import InputError
 from analysis.life.reference import LifeCurve, NoReference, Reference
+from analysis.record import Stage
 from analysis.text import GUESSED_CODE_PAGE, detect_encoding
 from analysis.units import Display, Quantity, unit
 from rig.files.document import Document, Place, parse, read_text
 from rig.files.fields import MAX_COUNT, validate
 from rig.program.loading import Break, Constant, Node, Repeat, Spectrum, Step, mixture, steps, totals
 from rig.program.model import Block, Peak, Program
+
+BLOCK_END = "block end"
 
 
 @dataclass(frozen=True)
@@ -63,6 +66,29 @@ class Plan:
         """From the first pulse to the end of that cycle, or of the program."""
         whole = cycles >= self.cycles and not self.ends_in_runout
         return cycles * self.program.pulse.period + totals(self.nodes, math.inf if whole else cycles).rest
+
+    @property
+    def awaited(self) -> int | None:
+        """The position of the first block that waits for tertiary creep."""
+        waiting = (index for index, node in enumerate(self.nodes) if isinstance(node, Constant) and node.until_tertiary)
+        return next(waiting, None)
+
+    def with_onset(self, cycle: int) -> "Plan":
+        """That block, ended with `cycle`."""
+        index = self.awaited
+        assert index is not None
+        ended = Constant(next(iter(mixture(self.nodes[index]))), max(1, cycle - int(totals(self.nodes[:index]).cycles)))
+        return replace(self, nodes=(*self.nodes[:index], ended, *self.nodes[index + 1 :]))
+
+    def stages(self) -> Iterator[Stage]:
+        per_load, rest = self.program.specimen.geometry.stress_per_load, 0.0
+        for node in self.nodes:
+            mix, whole, sample = mixture(node), totals([node]), totals([node], MAX_COUNT)
+            if mix:
+                shares = {peak * per_load: count / mix.total() for peak, count in mix.items()}
+                seconds = self.program.pulse.period + (rest + sample.rest) / sample.cycles
+                yield Stage(shares, None if math.isinf(whole.cycles) else whole.cycles, seconds)
+            rest = 0.0 if mix else rest + whole.rest
 
     def life_at(self, peak: float) -> float | None:
         try:
@@ -132,7 +158,7 @@ class _Resolver:
     def nodes(self, blocks: Sequence[Block], place: Place) -> tuple[Node, ...]:
         nodes: list[Node] = []
         for index, block in enumerate(blocks):
-            if math.isinf(totals(nodes[-1:]).cycles):
+            if math.isinf(totals(nodes[-1:]).cycles) and blocks[index - 1].until != "tertiary":
                 raise self._document.error(
                     "this block is never reached: the one before lasts until fracture.", *place, index
                 )
@@ -145,17 +171,15 @@ class _Resolver:
         if block.blocks:
             inner = self.nodes(block.blocks, (*place, "blocks"))
             if not 0 < totals(inner).cycles < math.inf:
-                raise self._document.error("what is repeated must apply a load, and must come to an end.", *place)
+                raise self._document.error("what is repeated must apply a load, and must have a set length.", *place)
             return Repeat(block.repeat if isinstance(block.repeat, int) else None, inner)
         if block.random:
             peaks = tuple(self._peak(level, (*place, "random", n)) for n, level in enumerate(block.random))
             total = sum(level.share for level in block.random)
             return Spectrum(peaks, tuple(level.share / total for level in block.random), block.seed or 0, block.cycles)
         peak = self._peak(block, place)
-        return Constant(
-            peak,
-            self._share_of_life(peak, block.life_fraction, place) if block.life_fraction else block.cycles,
-        )
+        cycles = self._share_of_life(peak, block.life_fraction, place) if block.life_fraction else block.cycles
+        return Constant(peak, cycles, block.until == "tertiary")
 
     def _peak(self, given: Peak, place: Place) -> float:
         key = "stress" if given.stress else "load"

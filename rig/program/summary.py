@@ -24,7 +24,11 @@ def _rows(plan: Plan, nodes: Sequence[Node], indent: str = "") -> Iterator[list[
         if isinstance(node, Break):
             yield [f"{indent}rest for {show_duration(node.seconds)}", "", "", ""]
         elif isinstance(node, Constant):
-            yield [f"{indent}pulses", *level(node.peak), _count(node.cycles)]
+            yield [
+                f"{indent}pulses",
+                *level(node.peak),
+                "until tertiary creep" if node.until_tertiary else _count(node.cycles),
+            ]
         elif isinstance(node, Repeat):
             yield [f"{indent}repeat {_count(node.times)}{' times' if node.times else ''}", "", "", ""]
             yield from _rows(plan, node.nodes, indent + "  ")

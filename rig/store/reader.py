@@ -11,7 +11,8 @@ import h5py
 import numpy as np
 
 from analysis.errors import InputError
-from analysis.record import Event, Record
+from analysis.life.reference import LifeCurve
+from analysis.record import Event, Record, Stage
 from analysis.specimen.geometry import Geometry
 from analysis.specimen.reduction import ROW
 from analysis.text import first_bytes
@@ -140,6 +141,15 @@ def run_file(path: Path) -> Iterator[RunFile]:
         yield RunFile(file)
 
 
+def _loading(header: Header, events: tuple[Event, ...]) -> tuple[Stage, ...]:
+    """A block that waited for tertiary creep has its length from the event that ended it."""
+    ends, stages, done = [event.cycle for event in events if event.kind == "block end"], [], 0.0
+    for shares, cycles, seconds in header.setup.get("loading", ()):
+        stages.append(Stage(dict(shares), ends.pop(0) - done if cycles is None and ends else cycles, seconds))
+        done += stages[-1].cycles or 0
+    return tuple(stages)
+
+
 def make_record(
     path: Path, header: Header, state: State, cycles: dict[str, np.ndarray], events: tuple[Event, ...]
 ) -> Record:
@@ -155,6 +165,8 @@ def make_record(
         Geometry(**geometry) if geometry else None,
         Display(**header.setup["display"]),
         events,
+        loading=_loading(header, events),
+        reference=LifeCurve.stored(header.setup.get("reference")),
         invalid=review.invalid,
         secondary=review.secondary,
     )

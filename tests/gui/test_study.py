@@ -1,5 +1,7 @@
+import configs
 from analysis.plots.style import VERMILION
-from tests.gui.driving import click, drawn, type_in, until
+from rig.campaign.folder import plan_campaign
+from tests.gui.driving import click, drawn, start, type_in, until
 from tests.support import SIMPLE, TWO_LEVEL
 
 
@@ -39,3 +41,23 @@ def test_the_import_dialog_asks_for_what_is_missing(qtbot, window, tmp_path):
     click(qtbot, dialog.start)
     until(qtbot, lambda: window.review.current)
     assert window.review.current.result.fatigue_life == 100
+
+
+def test_the_campaign_s_next_specimen(qtbot, window, tmp_path):
+    campaign = plan_campaign(configs.FOLDER / "campaigns" / "small.yaml", tmp_path / "study")
+    window.go_to(window.campaign)
+    window.campaign.open(campaign.folder)
+    click(qtbot, window.campaign.next)
+    until(qtbot, lambda: window.pages.currentWidget() is window.setup)
+    start(qtbot, window, "Flat out")
+    until(qtbot, lambda: not window.session.live)
+    window.go_to(window.campaign)
+    until(qtbot, lambda: "1 done, 11 waiting" in window.campaign.summary.toPlainText())
+    assert "002" in window.campaign.summary.toPlainText()
+
+
+def test_the_forecast_is_shown_live(qtbot, window):
+    type_in(qtbot, window.setup.protocol.fields["reference"], str(SIMPLE))
+    start(qtbot, window, "10 times")
+    until(qtbot, lambda: "Forecast: fracture near cycle" in window.run.outlook.text())
+    assert window.session.feed.forecast.low < 571 < window.session.feed.forecast.high

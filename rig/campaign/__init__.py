@@ -1,0 +1,1 @@
+"""A study of many specimens, kept in a plain folder."""

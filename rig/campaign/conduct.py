@@ -1,0 +1,141 @@
+"""Starting a campaign's specimens, and reporting on it."""
+
+import threading
+import zlib
+from collections.abc import Callable, Mapping
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from dataclasses import replace
+from pathlib import Path
+
+from analysis.errors import InputError, suggestion
+from analysis.report.sections import Section
+from rig.batch import Workers
+from rig.campaign.folder import DONE, INVALID, REPORT, RUNNING, UNFINISHED, WAITING, Campaign, Entry
+from rig.campaign.status import campaign_status, specimens_sheet, summary_sheet
+from rig.control import client
+from rig.engine.job import Job
+from rig.engine.preflight import preflight
+from rig.files.document import PlacedError
+from rig.reporting import Request, gather, save_report
+from rig.station import Station
+from rig.store.reader import Run
+from rig.store.review import Review, write_review
+
+
+def check_station(campaign: Campaign, station: Station) -> None:
+    """Refuse now what would otherwise be refused on the tenth day."""
+    for slot in {slot.stresses: slot for slot in campaign.order}.values():
+        try:
+            preflight(campaign.checked_plan(campaign.program_data(slot, 1), campaign.document.name), station)
+        except PlacedError as error:
+            raise (campaign.blame(error) if error.file == campaign.document.name else error) from None
+    if any(entry.life and entry.life.simulated != station.simulated for entry in campaign.entries()):
+        raise InputError(
+            "simulated and real runs cannot share a campaign. Plan it again in another folder.", campaign.folder
+        )
+
+
+def job_for(
+    campaign: Campaign,
+    entries: list[Entry],
+    entry: Entry,
+    station: Station,
+    speed: float | None,
+    sheet: Mapping[str, str] | None = None,
+) -> Job:
+    if entry.state == UNFINISHED and entry.path:
+        return Job(entry.path, station=station, speed=speed)
+    seed = zlib.crc32(f"{campaign.design.seed} {entry.slot.id}".encode())
+    return Job(campaign.run_path(entry.slot), campaign.freeze(entries, entry.slot, sheet), station, seed, speed)
+
+
+def _can_start(entry: Entry, entries: list[Entry]) -> bool:
+    """A sequence waits for the simple tests before it, so that its prestress never depends on a race."""
+    before = entries[: entries.index(entry)]
+    needed = (one for one in before if (one.slot.mix, one.slot.stresses) == (entry.slot.mix, entry.slot.stresses[:1]))
+    return len(entry.slot.stresses) == 1 or all(one.state in (DONE, INVALID) for one in needed)
+
+
+def simulate(
+    campaign: Campaign,
+    station: Station,
+    speed: float | None,
+    engines: int,
+    count: int | None,
+    stopping: threading.Event,
+    announce: Callable[[Entry, client.View], None],
+) -> None:
+    """Test up to `count` specimens, `engines` at a time, until all are done, one faults, or `stopping` is set."""
+
+    def carry_out(job: Job) -> client.View:
+        for view in client.launch(job, stopping.is_set):
+            if stopping.is_set() and not view["ending"]:
+                client.ask(job.path, "stop", "The campaign was interrupted.")
+        return view
+
+    running: dict[Future, Entry] = {}
+    started: set[str] = set()
+    with ThreadPoolExecutor(engines) as pool:
+        try:
+            while True:
+                busy = {entry.slot.id for entry in running.values()}
+                entries = [
+                    replace(one, state=RUNNING) if one.slot.id in busy else one for one in campaign.entries(skip=busy)
+                ]
+                for entry in (
+                    one for one in entries if one.state in (WAITING, UNFINISHED) and one.slot.id not in started
+                ):
+                    if (
+                        len(running) < engines
+                        and len(started) != count
+                        and not stopping.is_set()
+                        and _can_start(entry, entries)
+                    ):
+                        running[pool.submit(carry_out, job_for(campaign, entries, entry, station, speed))] = entry
+                        started.add(entry.slot.id)
+                if not running:
+                    return
+                while not (finished := wait(running, 0.2, FIRST_COMPLETED).done):
+                    pass  # in short waits, or Windows would not deliver Ctrl+C
+                for future in finished:
+                    announce(running.pop(future), view := future.result())
+                    if view["status"] not in ("fractured", "runout"):
+                        stopping.set()
+        except BaseException:
+            stopping.set()
+            raise
+
+
+def mark_invalid(campaign: Campaign, specimen: str, reason: str) -> None:
+    tested = {entry.slot.id: entry for entry in campaign.entries() if entry.path}
+    entry = tested.get(specimen)
+    if entry is None or entry.path is None:
+        raise InputError(
+            f"has no run of specimen '{specimen}'. {suggestion(specimen, list(tested)[:20]) if tested else ''}",
+            campaign.folder,
+        )
+    if entry.state == RUNNING:
+        raise InputError("is still running. Stop it first.", entry.path)
+    run = Run(entry.path)
+    write_review(entry.path, run.header.run_id, Review(reason, run.record.secondary))
+
+
+def write_campaign_report(campaign: Campaign, workers: Workers) -> Path:
+    """Of the specimens that are done. The others are listed, with the reason."""
+    status = campaign_status(campaign)
+    done = [entry.path for entry in status.entries if entry.state == DONE and entry.path]
+    if not done:
+        raise InputError("has no finished specimen yet.", campaign.folder)
+    report, _ = gather(Request(done), workers)
+    left_out = specimens_sheet(status, (INVALID, UNFINISHED, RUNNING), "Left out")
+    section = Section(
+        "Campaign", [summary_sheet(status), *([left_out] if left_out.rows else [])], warnings=status.warnings
+    )
+    report = replace(
+        report,
+        title=status.name,
+        sources=f"From {len(done)} runs in {campaign.folder.name}.",
+        sections=[section, *report.sections],
+    )
+    save_report(report, campaign.folder / REPORT)
+    return campaign.folder / REPORT

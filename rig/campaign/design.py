@@ -1,0 +1,120 @@
+"""A campaign file, and the specimens that it asks for, in a seeded random order."""
+
+import random
+from collections import Counter
+from dataclasses import dataclass
+from typing import Annotated, Any, Self
+
+from pydantic import Field, PlainValidator, model_validator
+
+from analysis.units import Quantity
+from rig.files.document import Document
+from rig.files.fields import Duration, KeyProblem, Section, Seed, Share, Stress, Text, validate, whole
+from rig.program.model import Specimen, default
+
+MAX_SPECIMENS = 2000
+RESULTS_BEFORE_A_SEQUENCE = 3
+_OWN_KEYS = ("name", "specimen", "blocks", "reference")
+
+Replicates = Annotated[int, PlainValidator(whole(1, 200))]
+
+
+class Override(Section):
+    mix: Text
+    stresses: list[Stress]
+    replicates: Annotated[int, PlainValidator(whole(0, 200))]
+
+
+class Design(Section):
+    name: Text = ""
+    seed: Seed = 1
+    specimen: Specimen
+    mixes: Annotated[list[Text], Field(min_length=1, max_length=50)]
+    stresses: Annotated[list[Stress], Field(min_length=1, max_length=50)]
+    replicates: Replicates
+    overrides: list[Override] = []
+    sequences: Annotated[list[Annotated[list[Stress], Field(min_length=2, max_length=2)]], Field(max_length=200)] = []
+    sequence_replicates: Replicates | None = None
+    prestress: Share = 0.25
+    changeover: Duration = default("15 min", "The technician's time between two specimens")
+    reference: Text = ""
+    program: dict[str, Any] = {}
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        for key, values in (
+            ("mixes", [mix.casefold() for mix in self.mixes]),
+            ("stresses", [s.value for s in self.stresses]),
+        ):
+            if len(set(values)) < len(values):
+                raise KeyProblem(f"'{key}' lists something twice.", key)
+        for number, override in enumerate(self.overrides):
+            if override.mix not in self.mixes or not all(map(self.has_level, override.stresses)):
+                raise KeyProblem(
+                    "an override must name one of the campaign's mixes, and its stresses.", "overrides", number
+                )
+        for number, (first, second) in enumerate(self.sequences):
+            if first == second or not all(self.has_level(first) and self.count(mix, first) for mix in self.mixes):
+                cause = "a sequence needs two different stresses, of which the first is also tested in simple loading."
+                raise KeyProblem(cause, "sequences", number)
+        if own := [key for key in _OWN_KEYS if key in self.program]:
+            raise KeyProblem(f"the campaign itself sets each program's '{own[0]}'.", "program", own[0])
+        simple = sum(self.count(mix, stress) for mix in self.mixes for stress in self.stresses)
+        if (
+            not 0
+            < simple + len(self.mixes) * len(self.sequences) * (self.sequence_replicates or self.replicates)
+            <= MAX_SPECIMENS
+        ):
+            raise KeyProblem(f"a campaign has from 1 to {MAX_SPECIMENS} specimens.", "replicates")
+        return self
+
+    def has_level(self, stress: Quantity) -> bool:
+        return stress in self.stresses
+
+    def count(self, mix: str, stress: Quantity) -> int:
+        counts = [one.replicates for one in self.overrides if one.mix == mix and stress in one.stresses]
+        return counts[-1] if counts else self.replicates
+
+
+def read_design(document: Document) -> Design:
+    return validate(Design, document)
+
+
+@dataclass(frozen=True)
+class Slot:
+    """One specimen of the campaign."""
+
+    id: str
+    mix: str
+    stresses: tuple[Quantity, ...]
+
+    @property
+    def loading(self) -> str:
+        return " then ".join(map(str, self.stresses))
+
+
+def random_order(design: Design) -> list[Slot]:
+    """Wholly random, except that a sequence waits until a few simple tests have given the life at its first stress."""
+    wanted: list[tuple[str, tuple[Quantity, ...]]] = []
+    for mix in design.mixes:
+        wanted += [(mix, (stress,)) for stress in design.stresses for _ in range(design.count(mix, stress))]
+        wanted += [
+            (mix, tuple(pair))
+            for pair in design.sequences
+            for _ in range(design.sequence_replicates or design.replicates)
+        ]
+    generator = random.Random(design.seed)  # random() alone is promised not to change between Python versions
+    wanted.sort(key=lambda _: generator.random())
+    order, tested = list[Slot](), Counter[tuple[str, Quantity]]()
+
+    def is_ready(mix: str, stresses: tuple[Quantity, ...]) -> bool:
+        return len(stresses) == 1 or tested[mix, stresses[0]] >= min(
+            RESULTS_BEFORE_A_SEQUENCE, design.count(mix, stresses[0])
+        )
+
+    while wanted:
+        ready = [index for index, one in enumerate(wanted) if is_ready(*one)]
+        mix, stresses = wanted.pop(ready[int(generator.random() * len(ready))])
+        tested[mix, stresses[0]] += len(stresses) == 1
+        order.append(Slot(f"{len(order) + 1:03}", mix, stresses))
+    return order

@@ -1,0 +1,239 @@
+"""A campaign's folder: its design, each specimen's program, and the runs so far. The runs alone say what is done."""
+
+import csv
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from statistics import fmean
+from typing import Any
+
+from analysis.errors import InputError
+from analysis.life.from_records import life_of
+from analysis.life.lives import Life, Lives
+from analysis.life.reference import SAME_LEVEL, LifeCurve, NoReference, Reference
+from analysis.units import unit
+from rig.campaign.design import Slot, random_order, read_design
+from rig.files.document import Document, PlacedError, dump, parse, read_text
+from rig.program.plan import Plan, parse_program
+from rig.store.contents import RESUMABLE, journal_path
+from rig.store.reader import Run
+from rig.store.review import review_path
+from rig.study import load_lives
+
+DESIGN, PRIOR, RUNS, PROGRAMS, REPORT = "campaign.yaml", "earlier-lives.csv", "runs", "programs", "report.html"
+DONE, RUNNING, UNFINISHED, INVALID, WAITING = "done", "running", "unfinished", "to repeat", "waiting"
+MPA = unit("MPa")
+
+
+@dataclass(frozen=True)
+class Entry:
+    slot: Slot
+    state: str = WAITING
+    path: Path | None = None
+    life: Life | None = None
+    """In MPa."""
+    remark: str = ""
+
+
+class Campaign:
+    def __init__(self, folder: Path, document: Document | None = None) -> None:
+        folder = folder.parent if folder.name == DESIGN else folder
+        if document is None and not (folder / DESIGN).is_file():
+            raise InputError(
+                "is not a campaign's folder. Make one with: fatigue-rig campaign plan FILE --out FOLDER", folder
+            )
+        self.folder, self.document = folder, document or parse(read_text(folder / DESIGN), str(folder / DESIGN))
+        self.design = read_design(self.document)
+        self.order = random_order(self.design)
+        self.prior = load_lives(folder / PRIOR) if (folder / PRIOR).exists() else None
+        self.warnings: list[str] = []
+        self._known: dict[Path, tuple[tuple, tuple[str, Entry]]] = {}
+
+    def run_path(self, slot: Slot) -> Path:
+        return self.folder / RUNS / f"specimen-{slot.id}.h5"
+
+    def entries(self, skip: Collection[str] = ()) -> list[Entry]:
+        """In the order of testing. An invalid specimen is followed, at the end, by its replacement.
+
+        The runs of the ids in `skip` are not read, and count as waiting.
+        """
+        self.warnings, found = [], dict[str, Entry]()
+        for path in sorted((self.folder / RUNS).glob("*.h5")):
+            if path.stem.removeprefix("specimen-") in skip:
+                continue
+            try:
+                name, entry = self._read(path)
+            except InputError as error:
+                self.warnings.append(str(error))
+                name, entry = (
+                    path.stem.removeprefix("specimen-"),
+                    Entry(self.order[0], INVALID, path, remark=error.cause),
+                )
+            if name not in found or (entry.life and not found[name].life):  # a seating that was given up has no cycles
+                found[name] = entry
+        slots, entries = list(self.order), []
+        for slot in slots:
+            entries.append(self._judge(slot, found.pop(slot.id, None)))
+            if entries[-1].state == INVALID:
+                slots.append(replace(slot, id=f"{slot.id}r"))
+        self.warnings += [f"{entry.path}: its specimen, '{name}', is not in the plan." for name, entry in found.items()]
+        return entries
+
+    def _read(self, path: Path) -> tuple[str, Entry]:
+        files = (path, journal_path(path), review_path(path))
+        version = tuple(file.stat().st_mtime_ns if file.exists() else None for file in files)
+        if self._known.get(path, (None,))[0] != version or version[1]:
+            record = Run(path).record
+            state = RUNNING if record.status == "running" else UNFINISHED if record.status in RESUMABLE else DONE
+            entry = Entry(
+                self.order[0],
+                INVALID if record.invalid else state,
+                path,
+                life_of(record, MPA),
+                record.invalid or record.reason,
+            )
+            self._known[path] = version, (record.name, entry)
+        return self._known[path][1]
+
+    def _judge(self, slot: Slot, entry: Entry | None) -> Entry:
+        if entry is None:
+            return Entry(slot)
+        if entry.state == DONE and entry.life:
+            got, wanted = entry.life.stresses, [stress.value for stress in slot.stresses]
+            alike = all(abs(a / b - 1) <= 2 * SAME_LEVEL for a, b in zip(got, wanted, strict=False))
+            if not alike or len(got) > len(wanted) or (entry.life.mix or "").casefold() != slot.mix.casefold():
+                return replace(entry, slot=slot, state=INVALID, remark="It was not tested as the plan says.")
+            if len(got) < len(wanted):
+                return replace(entry, slot=slot, state=INVALID, remark="It ended before its second stress.")
+        return replace(entry, slot=slot)
+
+    def simple_lives(self, entries: list[Entry], mix: str) -> list[Life]:
+        done = (
+            entry
+            for entry in entries
+            if entry.state == DONE and entry.slot.mix == mix and len(entry.slot.stresses) == 1
+        )
+        return [
+            replace(entry.life, blocks=((entry.slot.stresses[0].value, entry.life.cycles),))
+            for entry in done
+            if entry.life
+        ]
+
+    def curve(self, entries: list[Entry], mix: str) -> LifeCurve | None:
+        """What is known of a mix's lives, in MPa: its results so far, and earlier lives at the other levels."""
+        lives = [life for life in self.simple_lives(entries, mix) if life.outcome == "failed"]
+        try:
+            earlier = Reference.of(self.prior).curve(mix, MPA) if self.prior else None
+        except NoReference:
+            earlier = None
+        tested = {life.stresses[0] for life in lives}
+        for stress, level in zip(earlier.stresses, earlier.lives, strict=True) if earlier else ():
+            if all(abs(stress / own - 1) > SAME_LEVEL for own in tested):
+                lives += [Life("", ((stress, cycles),), mix=mix) for cycles in level]
+        return (
+            Reference.of(Lives(tuple(replace(life, mix=mix) for life in lives), MPA)).curve(mix, MPA) if lives else None
+        )
+
+    def prestress_cycles(self, entries: list[Entry], slot: Slot) -> int | None:
+        """The report's share of the arithmetic mean life, over the simple tests that come before `slot`."""
+        before = entries[: [entry.slot.id for entry in entries].index(slot.id)]
+        for among in (before, entries):  # the later ones only if every earlier one was invalid
+            lives = [life for life in self.simple_lives(among, slot.mix) if life.stresses[0] == slot.stresses[0].value]
+            if cycles := [life.cycles for life in lives if life.outcome == "failed"]:
+                return max(1, round(self.design.prestress * fmean(cycles)))
+        return None
+
+    def program_data(self, slot: Slot, prestress: int | None, sheet: Mapping[str, str] | None = None) -> dict[str, Any]:
+        data = self.document.data
+        blocks: list[dict[str, Any]] = [{"stress": str(slot.stresses[-1]), "until": "fracture"}]
+        provisional = len(slot.stresses) == 2 and prestress is None
+        if len(slot.stresses) == 2:
+            length = {"life_fraction": self.design.prestress} if provisional else {"cycles": prestress}
+            blocks.insert(0, {"stress": str(slot.stresses[0]), **length})
+        reference = {"reference": f"../{PRIOR if self.prior else RUNS}"} if provisional else {}
+        specimen = {**data["specimen"], **(sheet or {}), "id": slot.id, "mix": slot.mix}
+        return {
+            "name": f"{slot.mix}, {slot.loading}",
+            "specimen": specimen,
+            **data.get("program", {}),
+            **reference,
+            "blocks": blocks,
+        }
+
+    def checked_plan(self, data: dict[str, Any], name: str, curve: LifeCurve | None = None) -> Plan:
+        """An error in a generated program is one in the campaign file."""
+        try:
+            return parse_program(dump(data), name, None, curve)
+        except PlacedError as error:
+            raise self.blame(error) from None
+
+    def blame(self, error: PlacedError) -> InputError:
+        place = (
+            ("stresses",)
+            if error.place[:1] == ("blocks",)
+            else error.place
+            if error.place[:1] == ("specimen",)
+            else ("program", *error.place)
+        )
+        return self.document.error(error.cause, *place)
+
+    def freeze(self, entries: list[Entry], slot: Slot, sheet: Mapping[str, str] | None = None) -> Plan:
+        """The program of a specimen that is about to start, with its prestress count fixed for good."""
+        prestress = self.prestress_cycles(entries, slot) if len(slot.stresses) == 2 else None
+        if len(slot.stresses) == 2 and prestress is None:
+            cause = (
+                f"specimen {slot.id} needs the life of {slot.mix} at {slot.stresses[0]}, "
+                "and no simple test has broken there."
+            )
+            raise InputError(cause, self.folder)
+        path = self.folder / PROGRAMS / f"{slot.id}.yaml"
+        plan = self.checked_plan(self.program_data(slot, prestress, sheet), str(path), self.curve(entries, slot.mix))
+        for folder in (path.parent, self.folder / RUNS):
+            folder.mkdir(exist_ok=True)
+        path.write_text(plan.document.text, "utf-8")
+        return plan
+
+
+def plan_campaign(file: Path, folder: Path) -> Campaign:
+    """Lay out a new campaign's folder. One that has runs is never planned again."""
+    document = parse(read_text(file), str(file))
+    if any((folder / RUNS).glob("*.h5*")):
+        raise InputError("already has runs, so its plan stands. See: fatigue-rig campaign status", folder)
+    if folder.is_dir() and not (folder / DESIGN).exists() and any(folder.iterdir()):
+        raise InputError("is not empty, and is not a campaign's folder.", folder)
+    campaign = Campaign(folder, document)
+    source = file.parent / campaign.design.reference.replace("\\", "/")
+    try:
+        if campaign.design.reference and not (
+            file.parent.resolve() == folder.resolve() and campaign.prior and not source.exists()
+        ):
+            campaign.prior = load_lives(source)
+            Reference.of(campaign.prior).curve(campaign.design.mixes[0], MPA)
+        elif not campaign.design.reference:
+            campaign.prior = None
+    except InputError as error:
+        raise document.error(f"reference: {error}", "reference") from None
+    for slot in {slot.stresses: slot for slot in campaign.order}.values():
+        campaign.checked_plan(campaign.program_data(slot, 1), str(file))
+    _write(campaign)
+    return campaign
+
+
+def _write(campaign: Campaign) -> None:
+    folder = campaign.folder
+    for name in (RUNS, PROGRAMS):
+        (folder / name).mkdir(parents=True, exist_ok=True)
+    (folder / DESIGN).write_text(campaign.document.text, "utf-8")
+    (folder / PRIOR).unlink(missing_ok=True)
+    if prior := campaign.prior:
+        with (folder / PRIOR).open("w", encoding="utf-8", newline="") as table:
+            rows = [
+                (life.mix or "", life.stresses[0], f"{life.cycles:.0f}", life.outcome)
+                for life in prior.valid
+                if len(life.stresses) == 1
+            ]
+            csv.writer(table).writerows([("mix", f"stress ({prior.unit.symbol})", "cycles", "outcome"), *rows])
+    for stale in (folder / PROGRAMS).glob("[0-9][0-9][0-9]*.yaml"):
+        stale.unlink()
+    for slot in campaign.order:
+        (folder / PROGRAMS / f"{slot.id}.yaml").write_text(dump(campaign.program_data(slot, None)), "utf-8")

@@ -1,0 +1,48 @@
+"""Watches the creep curve of a constant block for the onset of its third stage."""
+
+import contextlib
+import math
+
+import numpy as np
+
+from analysis.specimen.creep import NotApplicable, thin
+from analysis.specimen.forecast import is_tertiary
+
+_MOST_POINTS = 320
+_FEWEST_POINTS = 40
+_GROWTH_BETWEEN_LOOKS = 1.015
+
+
+class OnsetWatch:
+    """Attributes are replaced and never changed in place, so a shallow copy is a snapshot."""
+
+    def __init__(self, period: float) -> None:
+        self._period = period
+        self._time, self._peak = -math.inf, math.nan
+        self._announced_in = 0
+        self._start_again()
+
+    def _start_again(self) -> None:
+        self._points: tuple[float, ...] = ()
+        self._width, self._sum, self._count, self._seen, self._next_look, self._sightings = 1, 0.0, 0, 0, 0.0, 0
+
+    def observe(self, block: int, peak: float, time: float, deformation: float) -> bool:
+        """Called for each cycle in turn; True once in a block."""
+        # A change of level, and the recovery in a rest, both bend the curve without any cracking.
+        if peak != self._peak or time - self._time > 1.5 * self._period:
+            self._start_again()
+        self._peak, self._time = peak, time
+        self._sum, self._count, self._seen = self._sum + deformation, self._count + 1, self._seen + 1
+        if self._count < self._width or block == self._announced_in:
+            return False
+        self._points, self._sum, self._count = (*self._points, self._sum / self._count), 0.0, 0
+        if len(self._points) == _MOST_POINTS:
+            self._points, self._width = tuple(np.reshape(self._points, (-1, 2)).mean(axis=1).tolist()), 2 * self._width
+        if len(self._points) < _FEWEST_POINTS or self._seen < self._next_look:
+            return False
+        self._next_look, sighted = self._seen * _GROWTH_BETWEEN_LOOKS, False
+        with contextlib.suppress(NotApplicable):
+            sighted = is_tertiary(thin(np.arange(len(self._points)), np.array(self._points)))
+        self._sightings = self._sightings + 1 if sighted else 0
+        self._announced_in = block if self._sightings >= 2 else self._announced_in
+        return self._sightings >= 2

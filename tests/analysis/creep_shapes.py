@@ -1,0 +1,66 @@
+"""Creep curves from the literature's models, none of them the simulator's, to score the forecast on."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from analysis import analyze
+from analysis.life.lives import Life, Lives
+from analysis.specimen.geometry import Geometry
+from analysis.units import unit
+from tests.support import curve_record
+
+LOG_SD, DISC = 0.2, Geometry(50, 100)
+
+
+def francken(x, u):
+    return x ** u(0.2, 0.6) + u(0.5, 3) * np.expm1((rate := u(5, 16)) * x) / np.expm1(rate)
+
+
+def theta_projection(x, u):
+    return -np.expm1(-x * u(8, 30)) + u(2, 6) * np.expm1((rate := u(2.5, 6)) * x) / np.expm1(rate)
+
+
+def kachanov_rabotnov(x, u):
+    return 0.3 * -np.expm1(-x * u(20, 60)) + 1 - (1 - 0.999 * x) ** (1 / u(2, 8))
+
+
+def three_segments(x, u):
+    """Zhou's: a power law, a line, and an exponential."""
+    start, end, power = u(0.1, 0.25), u(0.5, 0.8), u(0.3, 0.5)
+    slope, rate = power * start ** (power - 1), u(1.5, 3.5) / (1 - end)
+    straight = np.minimum(x, start) ** power + slope * (x.clip(start, end) - start)
+    return straight + slope / rate * np.expm1(rate * np.maximum(x - end, 0))
+
+
+def parabola(x, u):
+    return 0.5 * -np.expm1(-40 * x) + x + u(8, 30) * np.maximum(x - u(0.55, 0.75), 0) ** 2
+
+
+SHAPES = (francken, theta_projection, kachanov_rabotnov, three_segments, parabola)
+
+
+def trial(seed, share, with_reference):
+    """The true life, and the forecast at that share of it."""
+    random = np.random.default_rng(seed)
+    life = round(5000 * 10 ** random.normal(0, LOG_SD))
+    n = np.arange(1, life + 1)
+    y = SHAPES[seed % len(SHAPES)](n / life, random.uniform)
+    y += random.normal(0, 0.003 * (y[life // 2] - y[life // 4]) * 4, life)
+    record, load = (
+        curve_record(n[: round(share * life)], y[: round(share * life)], "stopped"),
+        np.ones(round(share * life)) / DISC.stress_per_load,
+    )
+    record = replace(record, cycles=record.cycles | {"load_peak": load}, geometry=DISC)
+    reference = Lives(tuple(Life("r", ((1.0, 5000 * 10 ** random.normal(0, LOG_SD)),)) for _ in range(6)), unit("MPa"))
+    return life, analyze(record, reference=reference if with_reference else None).forecast
+
+
+def score(share, with_reference, seeds):
+    """The share that has a forecast; and of those the median error, the coverage and the median width."""
+    found = [(life, one) for seed in seeds for life, one in [trial(seed, share, with_reference)] if one]
+    rows = [
+        (abs(one.cycles / life - 1), one.low <= life <= one.high, (one.high - one.low) / life) for life, one in found
+    ]
+    error, covered, width = np.array(rows).T if rows else [[np.nan]] * 3
+    return len(found) / len(seeds), np.median(error), np.mean(covered), np.median(width)
