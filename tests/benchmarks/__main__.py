@@ -6,7 +6,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-GROUPS = ("crashes", "memory", "instruments", "window")
+GROUPS = ("speed", "recording", "study", "importing", "forecast", "memory", "window", "realtime", "trips", "crashes")
 
 
 def main():

@@ -38,3 +38,8 @@ def peak_megabytes(code):
     """Of a new process that runs `code`."""
     ended = subprocess.run([sys.executable, "-c", code + _PEAK], stdout=subprocess.PIPE, text=True, check=True)
     return int(ended.stdout.split()[-1]) / 1e6
+
+
+def ratio(name, ours, other, most, remark=""):
+    result = f"{ours / other:.2f} times ({remark or f'{1000 * ours:,.0f} ms'})"
+    return Figure(name, result, f"{most} times", ours <= most * other)

@@ -106,3 +106,13 @@ def test_many_runs_on_every_core_or_any_executor(tmp_path):
         results = list(rig.analyze_many([tmp_path], executor=executor))
     assert isinstance(results.pop(5), InputError) and [result.fatigue_life for result in results] == lives
     assert json.loads(command("sn", tmp_path, "--by-strain", "--json").stdout)["stress_unit"] == "µε"
+
+
+def test_many_runs_on_a_dask_cluster(tmp_path):
+    distributed = pytest.importorskip("distributed")
+    lives = [simulate(tmp_path / f"{n}.h5", "{stress: 60 psi, until: fracture}", seed=n).record.count for n in range(3)]
+    (tmp_path / "bad.h5").write_text("no")
+    cluster = distributed.LocalCluster(2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
+    with cluster, distributed.Client(cluster) as client:
+        *results, bad = rig.analyze_many([tmp_path], executor=client.get_executor())
+    assert [result.fatigue_life for result in results] == lives and isinstance(bad, InputError)

@@ -36,16 +36,6 @@ def measure(folder):
             wait_for(lambda: not rack.frame.pressure)
             return rack.dropped_at - struck
 
-        views, engine = start("idle")
-        views.close()
-        time.sleep(10)
-        before, since = sum(engine.cpu_times()[:2]), time.monotonic()
-        time.sleep(60)
-        share = (sum(engine.cpu_times()[:2]) - before) / (time.monotonic() - since)
-        client.ask(folder / "idle.h5", "stop")
-        engine.wait()
-        yield Figure("A real-time test through the drivers", f"{share:.1%} of one core", "5 %", share < 0.05)
-
         drops = []
         for number in range(KILLS):
             views, engine = start(f"killed-{number}")

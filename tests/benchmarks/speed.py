@@ -1,0 +1,77 @@
+import subprocess
+import sys
+
+import h5py
+import lifelines
+import numpy as np
+import pandas as pd
+
+import configs
+import rig
+from analysis import analyze
+from analysis.life.fit import maximum_likelihood
+from analysis.specimen.reduction import blank_rows
+from rig.store.contents import Batch
+from rig.store.writer import build
+from tests.benchmarks.figures import Figure, best_of, ratio
+from tests.support import COMMAND, command, simulate
+
+CYCLES, LONGEST = 20_000, 573_720
+
+
+def measure(folder):
+    names, random = iter(range(100)), np.random.default_rng(0)
+    ours = best_of(3, lambda: simulate(folder / f"{next(names)}.h5", f"{{stress: 8 psi, cycles: {CYCLES}}}"))
+    bare = best_of(3, lambda: [random.standard_normal(30_000).size for _ in range(CYCLES // 10)])
+    name = "Simulator, engine and file, against NumPy drawing as many normal samples"
+    yield ratio(name, ours, bare, 5, f"{CYCLES / ours:,.0f} cycles/s")
+    yield from _analysis(folder)
+    yield _censored_fit(random)
+    road = configs.FOLDER / "pavements" / "dual-wheels.yaml"
+    seconds = best_of(3, lambda: command("pavement", "strength", road, "--json", check=True))
+    yield Figure(
+        "A million trials of three layers under dual wheels, as a command", f"{seconds:.1f} s", "5 s", seconds < 5
+    )
+
+    def started(*command):
+        return best_of(10, lambda: subprocess.run(command, check=True, capture_output=True))
+
+    ours = started(*COMMAND, "--help")
+    yield ratio("`--help`, against importing NumPy", ours, started(sys.executable, "-c", "import numpy"), 2)
+
+
+def _stretched(model, count, path):
+    """The model's run, drawn out to `count` cycles."""
+    rows, known, random = blank_rows(count), model.record.cycles, np.random.default_rng(0)
+    position = np.linspace(1, model.record.count - 1, count)
+    for name in rows.dtype.names:
+        rows[name] = np.interp(position, known["cycle"], known[name])
+    rows["cycle"], rows["time"] = np.arange(1, count + 1), np.arange(count)
+    rows["horizontal_permanent"] += random.normal(0, 1e-5, count)
+    build(path, model.header, [Batch(model.state, rows)])
+    return path
+
+
+def _analysis(folder):
+    model = simulate(folder / "model.h5", "{stress: 16 psi, until: fracture}")
+    short, long = (_stretched(model, count, folder / f"{count}.h5") for count in (LONGEST // 10, LONGEST))
+
+    def read():
+        with h5py.File(long) as file:
+            return [column[:] for column in file["cycles"].values()]
+
+    assert analyze(rig.load_record(long)).service_life
+    tenth, whole = (best_of(5, lambda path=path: analyze(rig.load_record(path))) for path in (short, long))
+    yield ratio("Analysing 573,720 cycles, against h5py reading the columns", whole, best_of(5, read), 10)
+    yield ratio("Against analysing a tenth as many", whole, tenth, 12)
+
+
+def _censored_fit(random):
+    stress = np.resize([200.0, 250, 300, 400], 60)
+    cycles = 10 ** (18 - 5 * np.log10(stress) + random.normal(0, 0.3, 60))
+    table = pd.DataFrame({"x": np.log(stress / 280), "n": np.minimum(cycles, 2e6), "failed": cycles < 2e6})
+    given, peer = (stress, table["n"].to_numpy(), cycles < 2e6, "lognormal"), lifelines.LogNormalAFTFitter()
+    ours, theirs = best_of(20, lambda: maximum_likelihood(*given)), best_of(5, lambda: peer.fit(table, "n", "failed"))
+    apart = abs(maximum_likelihood(*given).slope / peer.params_["mu_", "x"] - 1)
+    result = f"{theirs / ours:.0f} times faster; slopes {apart:.0e} apart"
+    return Figure("A censored S-N fit, against lifelines", result, "20 times", theirs > 20 * ours and apart < 1e-4)
