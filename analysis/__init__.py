@@ -8,10 +8,13 @@ from typing import Any
 
 _HOMES = {
     "InputError": "errors",
+    "Road": "pavement.thickness",
     "Settings": "specimen.criteria",
     "TableOptions": "tables.options",
     "analyze": "specimen.result",
+    "equivalent_thickness": "pavement.diffusion",
     "miner": "life.miner",
+    "pavement_thickness": "pavement.thickness",
     "read_lives": "tables.lives",
     "sn": "life.sn",
 }

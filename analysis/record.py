@@ -59,6 +59,8 @@ class Record:
     """Why a reviewer has left the specimen out."""
     secondary: tuple[float, float] | None = None
     """The secondary stage as a reviewer has set it."""
+    ramp: Mapping[str, np.ndarray] | None = None
+    """The samples of a strength test, by channel; empty until it is over, and None for a fatigue test."""
 
     @property
     def count(self) -> int:

@@ -162,7 +162,7 @@ class Display:
     @classmethod
     def like(cls, used: Unit) -> "Display":
         """The family of `used`, with `used` itself for its own kind."""
-        family = vars(US if used.symbol in _US_SYMBOLS else SI)
+        family = vars(US if used.symbol.partition("/")[0] in _US_SYMBOLS else SI)
         return cls(**{kind: used.symbol if kind == used.kind else symbol for kind, symbol in family.items()})
 
     def unit(self, kind: str) -> Unit:

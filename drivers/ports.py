@@ -18,7 +18,7 @@ class DeviceError(Exception):
 
 @dataclass(frozen=True)
 class Train:
-    """Equal haversine pulses from the preload to `peak`; endless if `cycles` is None."""
+    """Equal pulses from the preload to `peak`; endless if `cycles` is None."""
 
     peak: float
     cycles: int | None
@@ -40,6 +40,15 @@ class Schedule:
     max_trim: float
     steps: Callable[[], Iterator[Train | Rest]]
     """Starts afresh at each call, and may never end."""
+    ramp: bool = False
+    """Each pulse is no haversine, but rises evenly for `pulse` seconds and falls evenly for the rest of its period."""
+
+    def shape(self, phase: np.ndarray, rate: float) -> np.ndarray:
+        """From 0 at the preload to 1 at the peak, at `phase` samples into a cycle."""
+        period, pulse = self.period * rate, self.pulse * rate
+        if self.ramp:
+            return np.asarray(np.minimum(phase / pulse, (period - phase) / (period - pulse)))
+        return np.where(phase < pulse, np.sin(np.pi * phase / pulse) ** 2, 0)
 
 
 @dataclass(frozen=True)

@@ -63,7 +63,7 @@ def compile_schedule(schedule: Schedule) -> Sequence:
     # The data spans the full codes, so it does not matter whether the instrument scales by codes or by that span.
     highest = max(names, key=abs, default=schedule.highest)
     pulse = schedule.pulse * rate
-    shape = np.sin(np.pi * np.minimum(np.arange(points) / pulse, 1)) ** 2
+    shape = schedule.shape(np.arange(points), rate)
     shape *= 2 / shape.max()
     sign = FULL_CODE if highest > 0 else -FULL_CODE
     segments = {_IDLE: np.full(_IDLE_POINTS, -sign, "<i2")}

@@ -8,6 +8,7 @@ from typing import Any
 
 _HOMES = {
     "analyze_many": "study",
+    "pavement_strength": "pavement.reader",
     "reanalyze": "reanalysis",
     "import_record": "importing",
     "load_lives": "study",

@@ -1,13 +1,19 @@
 """Another machine's record as an ordinary run file."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Annotated, Literal
 
+import numpy as np
+
 from analysis.errors import InputError
 from analysis.record import Event
-from analysis.records.reader import RecordReader
+from analysis.records.load_curve import read_load_curve
+from analysis.records.preamble import specimen_sheet
+from analysis.records.reader import RecordReader, display_of, geometry_of
+from analysis.specimen.reduction import blank_rows
+from analysis.specimen.strength import passes_its_peak
 from analysis.tables.options import TableOptions
 from analysis.tables.source import Progress
 from analysis.tables.table import Table
@@ -86,39 +92,61 @@ def import_record(
     options: TableOptions | None = None,
     *,
     fractured: bool = False,
+    strength: bool = False,
     specimen: Mapping[str, str] | None = None,
     progress: Progress | None = None,
 ) -> Run:
-    """`specimen` may give `id`, `mix`, `height`, `diameter` and `strip_width`, the last three with their units."""
+    """`specimen` may give `id`, `mix`, `height`, `diameter` and `strip_width`, the last three with their units.
+
+    `strength` says that the file is one load curve to failure.
+    """
     path, out = Path(path), Path(out)
     if is_run(path):
         raise InputError("is an HDF5 file. Only text tables and .xlsx workbooks can be imported.", path)
     refuse_existing(out)
     with locks.own_run(out):
-        reader = RecordReader(path, options or TableOptions(), _checked(specimen or {}), progress, out.parent)
-        layout, series = reader.table.layout, reader.series
-        preamble = "\n".join((layout.source.delimiter or "\t").join(cells) for cells in layout.preamble)
-        units = {name: BASE_UNITS[CHANNEL_KINDS[name]] for name in (series.signals if series else ())}
-        setup = {
-            "import": {
-                "name": path.name,
-                "sha256": sha256(path),
-                "preamble": preamble,
-                "columns": mapping_of(reader.table),
-            },
-            "geometry": reader.geometry and asdict(reader.geometry),
-            "display": asdict(reader.display),
-            "sample_rate": series.rate if series else None,
-        }
-        channels = {
-            name: {"unit": unit, "scale": 1.0, "offset": 0.0, "scaled_unit": unit} for name, unit in units.items()
-        }
-        build(
-            out,
-            Header(reader.specimen, channels, setup),
-            _batches(reader, fractured, path.stat().st_size < _KEEP_ALL_BYTES),
-        )
+        options, specimen = options or TableOptions(), _checked(specimen or {})
+        if strength:
+            _import_load_curve(path, out, options, specimen)
+        else:
+            reader = RecordReader(path, options, specimen, progress, out.parent)
+            signals, rate = (reader.series.signals, reader.series.rate) if reader.series else ((), None)
+            header = _header(path, reader.table, reader.specimen, signals, rate)
+            build(out, header, _batches(reader, fractured, path.stat().st_size < _KEEP_ALL_BYTES))
     return Run(out)
+
+
+def _header(path: Path, table: Table, specimen: dict[str, str], signals: Iterable[str], rate: float | None) -> Header:
+    preamble = "\n".join((table.layout.source.delimiter or "\t").join(cells) for cells in table.layout.preamble)
+    geometry = geometry_of(specimen)
+    setup = {
+        "import": {"name": path.name, "sha256": sha256(path), "preamble": preamble, "columns": mapping_of(table)},
+        "geometry": geometry and asdict(geometry),
+        "display": asdict(display_of(table)),
+        "sample_rate": rate,
+    }
+    units = {name: BASE_UNITS[CHANNEL_KINDS[name]] for name in signals}
+    channels = {name: {"unit": unit, "scale": 1.0, "offset": 0.0, "scaled_unit": unit} for name, unit in units.items()}
+    return Header(specimen, channels, setup)
+
+
+def _import_load_curve(path: Path, out: Path, options: TableOptions, specimen: dict[str, str]) -> None:
+    curve = read_load_curve(path, options)
+    table, layout = curve.table, curve.table.layout
+    specimen = specimen_sheet(layout.preamble, layout.source.delimiter == ",") | specimen
+    if geometry_of(specimen) is None:
+        raise InputError("a strength needs the specimen's --height and --diameter.", path)
+    header, rows = _header(path, table, specimen, curve.signals, curve.rate), blank_rows(1)
+    rows["cycle"], rows["block"], rows["load_peak"] = 1, 1, curve.signals["load"].max()
+    status = "fractured" if passes_its_peak(curve.signals) else "completed"
+    said = [("import", table.describe()), *(("warning", warning) for warning in table.warnings)]
+    batch = Batch(
+        State(status, f"Imported from {path.name}.", curve.simulated, date=now()),
+        rows,
+        waveforms=(Waveform(1, 0.0, np.array(list(curve.signals.values()), np.float32)),),
+        events=tuple(Event(0.0, 0, kind, text, None, now()) for kind, text in said),
+    )
+    build(out, replace(header, setup=header.setup | {"ramp": True}), [batch])
 
 
 def _batches(reader: RecordReader, fractured: bool, keep_all: bool) -> Iterator[Batch]:

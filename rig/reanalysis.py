@@ -62,7 +62,11 @@ def reanalyze(path: str | Path, out: str | Path, *, station: str | Path | None =
     header = replace(run.header, run_id=str(uuid.uuid4()), setup=run.header.setup | {"reanalysis": origin})
     if station is not None:
         corrected = load_station(station)
-        if not header.station or list(corrected.channels) != list(header.channels):
+        kinds = [
+            [(name, one["scaled_unit"]) for name, one in both.items()]
+            for both in (header.channels, channel_calibrations(corrected))
+        ]
+        if not header.station or kinds[0] != kinds[1]:
             raise InputError(f"does not have the channels with which {run.path} was recorded.", station)
         header = replace(header, channels=channel_calibrations(corrected), station=corrected.document.text)
     correction = _Correction(run.header, header)
@@ -85,7 +89,7 @@ def _batches(run: Run, header: Header, correction: _Correction, missing: int) ->
     with run_file(run.path) as stored:
         rows = correction.rows(stored.rows("cycles", ROW, 0, len(run.record.cycles["cycle"])))
         for batch in stored.batches():
-            for waveform in batch.waveforms:
+            for waveform in () if setup.get("ramp") else batch.waveforms:  # a ramp's row is only rescaled
                 signals = scaled(header, state, waveform)
                 del signals["time"]
                 fresh = reduce_cycles(signals, np.array([0]), np.array([waveform.samples.shape[1]]), shape)

@@ -14,6 +14,7 @@ from analysis.report.export import Grid, columns_grid, sheet_grid, write_csv, wr
 from analysis.report.html import Report, render
 from analysis.report.sections import Section, events_sheet, specimen_section, study_sections
 from analysis.report.sheet import Sheet, titled
+from analysis.report.specimen import strengths_table
 from analysis.specimen import mechanics
 from analysis.specimen.criteria import Settings
 from analysis.specimen.reduction import UNITS
@@ -26,7 +27,7 @@ from rig.engine.job import stored_plan
 from rig.program.summary import loading_sheet
 from rig.station import parse_station
 from rig.store import recovery
-from rig.store.reader import Run, is_run
+from rig.store.reader import Run, is_run, is_strength_test
 from rig.study import analyze_curves, gather_lives, lives_of_runs, run_files
 
 _MAX_SPECIMEN_SECTIONS = 6
@@ -64,11 +65,10 @@ def _run_inputs(path: Path) -> Iterator[Sheet]:
         return
     plan, station = stored_plan(header), parse_station(header.station, "its station")
     pulse = plan.program.pulse
-    rows += [
-        ("Pulse", f"{pulse.shape} at {pulse.frequency}, loaded for {pulse.seconds:.4g} s"),
-        ("Preload", str(plan.program.preload)),
-        ("Station", station.name),
-    ]
+    if not plan.ramp:
+        rows.append(("Pulse", f"{pulse.shape} at {pulse.frequency}, loaded for {pulse.seconds:.4g} s"))
+        rows.append(("Preload", str(plan.program.preload)))
+    rows.append(("Station", station.name))
     yield Sheet("Specimen and record", (), rows)
     yield loading_sheet(plan)
     channels = []
@@ -102,8 +102,9 @@ def gather(request: Request, workers: Workers) -> tuple[Report, list[SpecimenRes
     files = run_files(request.paths)
     runs = [path for path in files if is_run(path)]
     tables, records = _sort_tables([path for path in files if path not in runs], request)
-    is_study = bool(tables) or len(runs) > 1
-    parts = [*tables, *([lives_of_runs(runs, workers)] if runs and is_study else [])]
+    cyclic = [path for path in runs if not is_strength_test(path)]
+    is_study = bool(tables) or len(cyclic) > 1
+    parts = [*tables, *([lives_of_runs(cyclic, workers)] if cyclic and is_study else [])]
     lives = reduce(Lives.joined, parts) if parts else None
     given = gather_lives(request.reference, replace(request.table, shared=True), workers) if request.reference else None
     reference = given or (simple_loading(lives) if lives else None)
@@ -123,14 +124,16 @@ def gather(request: Request, workers: Workers) -> tuple[Report, list[SpecimenRes
     ]
     if errors:
         raise errors[0]
-    sections: list[Section] = (
-        list(study_sections(evaluate(lives, reference, results, request.study), results)) if lives else []
-    )
+    fatigued, crushed = ([one for one in results if (one.record.ramp is None) == kind] for kind in (True, False))
+    sections = list(study_sections(evaluate(lives, reference, fatigued, request.study), fatigued)) if lives else []
+    if len(crushed) > 1:
+        sections.append(Section("Strength tests", [strengths_table(crushed)], methods=["strength"]))
     if not lives or len(results) <= _MAX_SPECIMEN_SECTIONS:
         for result in results:
             path = Path(result.record.file)
             sections.append(specimen_section(result, list(_run_inputs(path)) if path in runs else []))
-    title = f"Fatigue test of {results[0].record.title}" if not lives and len(results) == 1 else "Fatigue study"
+    kind = "Strength" if crushed and not fatigued and not lives else "Fatigue"
+    title = f"{kind} test of {results[0].record.title}" if not lives and len(results) == 1 else f"{kind} study"
     sources = (
         "From "
         + ", ".join(path.name or str(path) for path in request.paths[:12])
@@ -161,6 +164,11 @@ def write_report(request: Request, out: Path, figures: Path | None = None, worke
 
 def _cycles_grid(result: SpecimenResult) -> Grid:
     record, units = result.record, UNITS | mechanics.UNITS
+    if record.ramp:
+        symbols = {"time": "s", "load": "N", "horizontal": "mm", "vertical": "mm"}
+        curve = {f"{name}_{symbol}": record.ramp[name] for name, symbol in symbols.items() if name in record.ramp}
+        marks = {"simulated": np.ones(len(record.ramp["load"]), int)} if record.simulated else {}
+        return columns_grid(titled("Load curve", record.simulated), curve | marks)
     columns = {name: record.cycles[name] for name in UNITS if name == "cycle" or record.has(name)}
     columns |= {
         name: values.astype("float32") for name, values in result.per_cycle().items() if np.isfinite(values).any()

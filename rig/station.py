@@ -27,6 +27,7 @@ from rig.files.fields import (
 )
 
 SIM = "sim"
+BUILT_IN = {SIM: "simulator.yaml", "sim-stroke": "simulator-stroke.yaml"}
 PORTS = ("loader", "daq", "interlock")
 CHANNEL_KINDS = {
     "load": "force",
@@ -34,8 +35,8 @@ CHANNEL_KINDS = {
     "horizontal_2": "length",
     "vertical": "length",
     "temperature": "temperature",
-    "command": "force",
 }
+COMMAND_KINDS = {"load": "force", "stroke": "length"}
 BASE_UNITS = {"force": "N", "length": "mm", "temperature": "degC"}
 LVDTS = ("horizontal", "horizontal_2", "vertical")
 
@@ -78,6 +79,10 @@ class Channel(Wire):
     offset: Volts = typed("0 V")
     calibration: Calibration | None = None
 
+    @property
+    def kind(self) -> str:
+        return self.scale.unit.kind.removesuffix(" per volt")
+
 
 class Channels(Section):
     load: Channel
@@ -96,7 +101,7 @@ class Channels(Section):
                 raise KeyProblem(f"input {channel.input} is already that of '{used[channel.input]}'.", name, "input")
             if not isinstance(channel, Channel):
                 continue
-            kind = CHANNEL_KINDS[name]
+            kind = CHANNEL_KINDS.get(name, channel.kind)
             if channel.scale.unit.kind != f"{kind} per volt" or abs(channel.scale.value) < 1e-9:
                 raise KeyProblem(
                     f"'{name}' needs a scale other than zero, in a unit such as {BASE_UNITS[kind]}/V.",
@@ -134,6 +139,7 @@ def _absent_if_none(value: Any) -> Any:
 class Settings(Section):
     name: Text = ""
     simulated: bool = False
+    control: Annotated[Literal["load", "stroke"], AnyCase] = "load"
     loader: Device
     daq: Device
     interlock: Annotated[Device | None, BeforeValidator(_absent_if_none)] = None
@@ -152,6 +158,9 @@ class Settings(Section):
                 "Add one, or accept that with 'accept_no_interlock: true'.",
                 "interlock",
             )
+        if self.channels.command.kind != (kind := COMMAND_KINDS[self.control]):
+            cause = f"with 'control: {self.control}', the command needs a scale in a unit such as {BASE_UNITS[kind]}/V."
+            raise KeyProblem(cause, "channels", "command", "scale")
         if len({device.driver == SIM for device in (self.loader, self.daq, self.interlock) if device}) > 1:
             raise KeyProblem("either every device has the driver 'sim', or none.", "daq")
         return self
@@ -190,8 +199,8 @@ class Station:
 
 
 def load_station(name: str | Path = SIM) -> Station:
-    """Read and check a station file; `sim` is the simulator."""
-    path = configs.FOLDER / "stations" / "simulator.yaml" if name == SIM else Path(name)
+    """Read and check a station file; `sim` and `sim-stroke` are the simulator."""
+    path = configs.FOLDER / "stations" / BUILT_IN[str(name)] if name in BUILT_IN else Path(name)
     return parse_station(read_text(path), str(name))
 
 

@@ -44,6 +44,8 @@ def run_files(paths: Iterable[Path]) -> list[Path]:
 
 def _lives_of_run(by_strain: bool, path: Path) -> Lives:
     record = Run(path).record
+    if record.ramp is not None:
+        raise InputError("is a strength test, which has no fatigue life.", path)
     level = unit("microstrain") if by_strain else record.display.unit("stress")
     life = life_of(record, level)
     if life is None:

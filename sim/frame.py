@@ -1,4 +1,4 @@
-"""A servo-hydraulic frame in load control, its chamber and its sensors: command volts in, sensor volts out."""
+"""A servo-hydraulic frame, its chamber and its sensors: command volts in, sensor volts out."""
 
 import copy
 import math
@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.signal import lfilter
 
+from sim.crushed import CrushedSpecimen
 from sim.specimen import Disc, Specimen
 
 FULL_SCALE = 10.0
@@ -22,7 +23,7 @@ INPUTS = {
     "horizontal_2": 5,
     "temperature": 6,
 }
-NEWTONS_PER_VOLT = 1000.0
+NEWTONS_PER_VOLT, STROKE_MM_PER_VOLT = 1000.0, 1.0
 HORIZONTAL_MM_PER_VOLT, VERTICAL_MM_PER_VOLT = 0.25, 0.5
 DEGREES_PER_VOLT = 10.0
 _SEATED_VOLTS = {"horizontal": -6.0, "horizontal_2": -5.5, "vertical": -7.0}
@@ -41,6 +42,7 @@ class Traits:
     chamber_start: float = 23.9
     chamber_setpoint: float = 23.9
     """Degrees Celsius."""
+    stroke_control: bool = False
 
 
 class Frame:
@@ -57,7 +59,10 @@ class Frame:
         """The true load during the last block."""
 
     def mount(self, disc: Disc, seed: int) -> None:
-        self.specimen = Specimen(disc, self.rate, np.random.default_rng([seed, 0]))
+        random = np.random.default_rng([seed, 0])
+        self.specimen = (
+            CrushedSpecimen(disc, random) if self.traits.stroke_control else Specimen(disc, self.rate, random)
+        )
 
     def snapshot(self) -> tuple["Frame", dict]:
         twin = copy.copy(self)
@@ -101,8 +106,11 @@ class Frame:
 
     def _push(self, command: np.ndarray, seconds: np.ndarray) -> np.ndarray:
         # The strips only press: the frame cannot pull on the specimen.
-        wanted = np.maximum(command, 0) * (NEWTONS_PER_VOLT * self.pressure)
-        wanted *= self.traits.gain + _WARMING * seconds / (seconds + _WARMING_SECONDS) - _DROOP_PER_NEWTON * wanted
+        if self.traits.stroke_control:
+            wanted = np.maximum(command, 0) * (STROKE_MM_PER_VOLT * self.pressure)
+        else:
+            wanted = np.maximum(command, 0) * (NEWTONS_PER_VOLT * self.pressure)
+            wanted *= self.traits.gain + _WARMING * seconds / (seconds + _WARMING_SECONDS) - _DROOP_PER_NEWTON * wanted
         pole = math.exp(-1 / (self.rate * self.traits.lag))
         load, self._servo = lfilter([1 - pole], [1, -pole], wanted, zi=self._servo)
         return np.asarray(load)

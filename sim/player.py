@@ -14,13 +14,13 @@ from sim.frame import FULL_SCALE
 NAME = "Simulated loader"
 
 
-def _haversine(phase: np.ndarray, pulse: float) -> tuple[np.ndarray, np.ndarray]:
-    return np.where(phase < pulse, np.sin(np.pi * phase / pulse) ** 2, 0), phase < pulse / 2
+def _cycle(schedule: Schedule, phase: np.ndarray, rate: float) -> tuple[np.ndarray, np.ndarray]:
+    return schedule.shape(phase, rate), phase < schedule.pulse * rate / 2
 
 
 @lru_cache(maxsize=4)
-def _one_period(period: int, pulse: float) -> tuple[np.ndarray, np.ndarray]:
-    return _haversine(np.arange(period), pulse)
+def _one_period(schedule: Schedule, period: int, rate: float) -> tuple[np.ndarray, np.ndarray]:
+    return _cycle(schedule, np.arange(period), rate)
 
 
 class Player:
@@ -122,11 +122,12 @@ class Player:
             self._end += round(self._step.seconds * self._rate)
 
     def _pulses(self, first: int, stop: int) -> tuple[np.ndarray, np.ndarray]:
-        period, pulse = self._period, self._prepared.pulse * self._rate
+        period, schedule = self._period, self._prepared
         if not (period.is_integer() and self._begin.is_integer()):
-            return _haversine((np.arange(first, stop) - self._begin + 1e-6) % period, pulse)
+            return _cycle(schedule, (np.arange(first, stop) - self._begin + 1e-6) % period, self._rate)
         phase = int((first - self._begin) % period)
         shape, sync = (
-            np.tile(values, -(-(phase + stop - first) // int(period))) for values in _one_period(int(period), pulse)
+            np.tile(values, -(-(phase + stop - first) // int(period)))
+            for values in _one_period(schedule, int(period), self._rate)
         )
         return shape[phase : phase + stop - first], sync[phase : phase + stop - first]

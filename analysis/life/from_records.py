@@ -10,6 +10,8 @@ from analysis.units import Unit
 
 def life_of(record: Record, unit: Unit) -> Life | None:
     """None without cycles, or without the stress or strain that `unit` asks for. Unbroken is a run-out."""
+    if record.ramp is not None:
+        return None
     blocks, _ = find_blocks(record)
     levels = [level_of(block) or 0.0 for block in blocks]
     if unit.kind == "strain":  # only a test at one level has one initial strain

@@ -24,6 +24,21 @@ def drawn_rows(count: int) -> np.ndarray:
     ).astype(int)
 
 
+def load_curve_figure(result: SpecimenResult) -> Figure:
+    record, curve = result.record, result.record.ramp or {"load": np.zeros(1)}
+    figure, (axes,) = new_figure(f"Strength test of {record.title}", record.simulated)
+    force, length, rows = record.display.unit("force"), record.display.unit("length"), drawn_rows(len(curve["load"]))
+    x = length.from_base(curve["vertical"]) if "vertical" in curve else np.arange(len(curve["load"]))
+    axes.plot(x[rows], force.from_base(curve["load"][rows]), color=BLUE)
+    axes.set_xlabel(f"Vertical deformation ({length.symbol})" if "vertical" in curve else "Reading")
+    axes.set_ylabel(f"Load ({force.symbol})")
+    if result.strength and result.strength.strength_mpa:
+        name = f"Strength, {record.display.show(result.strength.strength_mpa, 'stress')}"
+        axes.axhline(force.from_base(result.strength.peak_load_n), color=VERMILION, linestyle="--", label=name)
+    legend(axes)
+    return figure
+
+
 def service_life_figure(result: SpecimenResult) -> Figure:
     """The creep curve with its stages and, where it applies, the construction of Cowher and Kennedy's Fig. 32."""
     record, creep = result.record, result.creep

@@ -16,7 +16,20 @@ from analysis.specimen.geometry import DEFAULT_STRIP_WIDTH, Geometry
 from analysis.specimen.reduction import ROW
 from analysis.tables.options import TableOptions
 from analysis.tables.source import Progress
+from analysis.tables.table import Table
 from analysis.units import SI, Display, parse_quantity
+
+
+def geometry_of(specimen: Mapping[str, str]) -> Geometry | None:
+    keys = [key for key in ("height", "diameter", "strip_width") if key in specimen]
+    sizes = {key: parse_quantity(specimen[key], "length").value for key in keys}
+    usable = "height" in sizes and sizes.get("diameter", 0) >= 2 * sizes.get("strip_width", DEFAULT_STRIP_WIDTH)
+    return Geometry(**sizes) if usable else None
+
+
+def display_of(table: Table) -> Display:
+    units = [one.unit for one in table.columns.values() if one.unit and one.unit.kind in ("force", "length")]
+    return Display.like(units[0]) if units else SI
 
 
 class RecordReader:
@@ -38,6 +51,7 @@ class RecordReader:
             **({"id": curve} if curve else {}),
             **(specimen or {}),
         }
+        self.geometry, self.display = geometry_of(self.specimen), display_of(self.table)
         chunks = self.table.chunks(progress)
         first = next(chunks, None)
         if first is None:
@@ -51,25 +65,6 @@ class RecordReader:
         )
         if self.series is None:
             self._rows += per_cycle.read_rows(self.table, chunks, self._notes).tobytes()
-
-    @property
-    def geometry(self) -> Geometry | None:
-        sizes = {
-            key: parse_quantity(text, "length").value
-            for key, text in self.specimen.items()
-            if key in ("height", "diameter", "strip_width")
-        }
-        usable = "height" in sizes and sizes.get("diameter", 0) >= 2 * sizes.get("strip_width", DEFAULT_STRIP_WIDTH)
-        return Geometry(**sizes) if usable else None
-
-    @property
-    def display(self) -> Display:
-        units = [
-            column.unit
-            for column in self.table.columns.values()
-            if column.unit and column.unit.kind in ("force", "length")
-        ]
-        return Display.like(units[0]) if units else SI
 
     def pieces(self) -> Iterator[Piece]:
         if self.series is None:

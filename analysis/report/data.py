@@ -55,6 +55,7 @@ def specimen_data(result: SpecimenResult) -> dict[str, Any]:
             "quality": result.quality,
             "invalid": record.invalid,
             "forecast": result.forecast,
+            "strength": result.strength,
             "warnings": result.warnings,
         }
     )

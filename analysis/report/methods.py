@@ -50,4 +50,32 @@ METHODS = {
         "Deformation is predicted by Cowher and Kennedy's five steps: each level adds what its least and its most "
         "deforming simple-loading specimen gained over the same share of life."
     ),
+    "strength": (
+        "The indirect tensile strength is 2 P / (π t D), as in ASTM D6931, with P the peak load after a running "
+        "median of three readings. It is given only if the load then fell by a tenth while the ram advanced."
+    ),
+    "layer strength": (
+        "After Lee, Kim and Yun, a layer fails when its stress exceeds its tensile strength. A computed stress is the "
+        "magnitude of Boussinesq's radial stress at the bottom of the layer, in one homogeneous half-space. That "
+        "stress is compressive near the surface, and takes no account of a softer layer below, so the result ranks "
+        "layers as the paper does and is no structural design."
+    ),
+    "fits": (
+        "The normal and lognormal distributions take the sample's moments, and the Weibull its maximum likelihood, "
+        "with a location of zero or more. The p-values come from 199 seeded samples, each fitted anew."
+    ),
+    "road fatigue": (
+        "Fatigue is Eq. 13 of Warner and Hulsbos (1966) over the layer's stress distribution, with one laboratory "
+        "cycle standing for as many passes as the shift factor says. That factor is the user's. Doubt in the fitted "
+        "line, temperature, healing and the wander of wheels are not allowed for."
+    ),
+    "thickness": (
+        "The thickness is Bourdeau's second-moment form of Shook and Finn's equation (his Eqs. 3 to 11), with a Beta "
+        "distribution from zero to four deviations above the mean. The equation is a regression on the AASHO road "
+        "test, for unbound granular courses, and has no safety factor."
+    ),
+    "diffusion": (
+        "Stress diffusion is Bourdeau's Eqs. 16 to 25, for cohesionless layers under a line load, with the passive "
+        "earth pressure coefficient as the diffusivity."
+    ),
 }

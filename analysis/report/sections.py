@@ -125,7 +125,9 @@ def events_sheet(record: Record, most: int | None = _MAX_EVENTS) -> Sheet:
 def specimen_section(result: SpecimenResult, inputs: Sequence[Sheet] = ()) -> Section:
     record = result.record
     figures: dict[str, Callable[[], Figure]] = {}
-    if record.count > 1:
+    if record.ramp:
+        figures["load-curve"] = partial(specimen_plots.load_curve_figure, result)
+    elif record.count > 1:
         figures["service-life"] = partial(specimen_plots.service_life_figure, result)
         if result.reviewed:
             figures["service-life-by-hand"] = partial(
@@ -139,5 +141,5 @@ def specimen_section(result: SpecimenResult, inputs: Sequence[Sheet] = ()) -> Se
         sheets,
         figures,
         result.warnings,
-        ["stress", "service", "criteria", "moduli"],
+        ["stress", "service", "criteria", "moduli"] if record.ramp is None else ["strength"],
     )

@@ -9,9 +9,12 @@ from analysis.specimen.result import SpecimenResult
 from analysis.units import figure, modulus_unit, show_duration
 
 _MAX_BLOCKS = 30
+_STRENGTH_HEADERS = ("Indirect tensile strength", "Peak load", "Vertical at the peak")
 
 
 def specimen_sheets(result: SpecimenResult) -> list[Sheet]:
+    if result.record.ramp is not None:
+        return [summary_sheet(result)]
     sheets = [summary_sheet(result), *([blocks_sheet(result)] if result.record.has("load_peak") else [])]
     return sheets + [
         sheet for sheet in (_criteria_sheet(result), _initial_sheet(result), _quality_sheet(result)) if sheet.rows
@@ -109,10 +112,29 @@ def forecast_text(forecast: Forecast, running: bool) -> str:
     return text + ". Tertiary creep has begun" * forecast.tertiary
 
 
+def _strength_cells(result: SpecimenResult) -> list[str]:
+    found = result.strength
+    values = (found.strength_mpa, found.peak_load_n, found.vertical_mm) if found else (None,) * 3
+    shown = zip(values, ("stress", "force", "length"), strict=True)
+    return ["–" if value is None else result.record.display.show(value, kind) for value, kind in shown]
+
+
+def strengths_table(results: Sequence[SpecimenResult]) -> Sheet:
+    rows = [
+        (one.record.name, "invalid" if one.record.invalid else one.record.status, *_strength_cells(one))
+        for one in results
+    ]
+    title = titled("Strengths", any(one.record.simulated for one in results))
+    return Sheet(title, ("Specimen", "Status", *_STRENGTH_HEADERS), rows, text_columns=2)
+
+
 def summary_sheet(result: SpecimenResult) -> Sheet:
     record, creep = result.record, result.creep
     rows = [("Status", f"{record.status}. {record.reason}" if record.reason else record.status)]
-    rows.append(("Fatigue life, Nf" if result.fatigue_life else "Cycles", f"{record.count} cycles"))
+    if record.ramp is None:
+        rows.append(("Fatigue life, Nf" if result.fatigue_life else "Cycles", f"{record.count} cycles"))
+    else:
+        rows += zip(_STRENGTH_HEADERS, _strength_cells(result), strict=True)
     if result.cycle_ratio is not None:
         rows.append(("Cycle ratio, Σ n/N", fixed(result.cycle_ratio, 3)))
     if creep:

@@ -1,6 +1,7 @@
 """Everything that one record says about its specimen."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from analysis.specimen.criteria import Criteria, Settings, around, find_criteria
 from analysis.specimen.outlook import Forecast, forecast
 from analysis.specimen.quality import Quality, find_quality
 from analysis.specimen.service_life import Creep, ServiceLife, analyze_creep, last_level_start
+from analysis.specimen.strength import Strength, find_strength
 from analysis.units import unit
 
 
@@ -37,6 +39,7 @@ class SpecimenResult:
     """The quantities of `per_cycle`, early in the test."""
     settings: Settings
     warnings: tuple[str, ...]
+    strength: Strength | None = None
 
     def per_cycle(self) -> dict[str, np.ndarray]:
         """Resilient moduli, Poisson's ratios, tensile strain and dissipated energy, for every row."""
@@ -62,6 +65,8 @@ def analyze(
     warnings, settings = list(record.warnings), settings or Settings()
     if not (0 <= settings.poisson <= 0.5 and settings.initial_cycle >= 1 and settings.stiffness_cycle >= 1):
         raise InputError("Poisson's ratio must be from 0 to 0.5, and the initial cycles 1 or more.")
+    if record.ramp is not None:
+        return _strength_result(record, settings, warnings)
     doubts = (event for event in record.events if event.kind in ("shift", "damage", "doubt"))
     warnings += [f"After cycle {event.cycle}: {event.message}" for event in doubts]
     blocks, block_of_row = find_blocks(record)
@@ -113,6 +118,26 @@ def analyze(
         initial_values(record, settings),
         settings,
         tuple(warnings),
+    )
+
+
+def _strength_result(record: Record, settings: Settings, warnings: list[str]) -> SpecimenResult:
+    strength = find_strength(record, warnings)
+    warnings += [f"Marked invalid: {record.invalid}"] if record.invalid else []
+    absent: dict[str, Any] = dict.fromkeys(
+        ("fatigue_life", "block_ratios", "cycle_ratio", "cumulative_ratio", "creep", "reviewed", "forecast")
+    )
+    return SpecimenResult(
+        record,
+        blocks=(),
+        block_of_row=np.zeros(record.count, int),
+        criteria=find_criteria(record, None, settings),
+        quality=find_quality(record),
+        initial=initial_values(record, settings),
+        settings=settings,
+        warnings=tuple(warnings),
+        strength=strength,
+        **absent,
     )
 
 

@@ -127,9 +127,10 @@ class RunPage(QWidget):
         session, feed = self._session, self._session.feed
         view = (feed.view if feed else None) or {}
         ending = view.get("ending") if feed and feed.done else None
-        self.pause.setEnabled(session.live and session.phase == "cycling")
+        ramp = bool(feed and feed.plan and feed.plan.ramp)
+        self.pause.setEnabled(session.live and session.phase == "cycling" and not ramp)
         self.resume.setEnabled(
-            session.phase == "paused" if session.live else bool(ending and ending["status"] in RESUMABLE)
+            session.phase == "paused" if session.live else bool(ending and ending["status"] in RESUMABLE and not ramp)
         )
         self.note.setEnabled(session.live)
         self.review.setVisible(bool(ending))
@@ -145,7 +146,7 @@ class RunPage(QWidget):
             self._drawn = state
             for plot in self.plots.values():
                 plot.redraw()
-            self.pulse.show(view.get("pulse"), self._plan.display)
+            self.pulse.show(view.get("pulse"), self._plan.display, bool(self._plan.ramp))
 
     def showEvent(self, event: Any) -> None:
         self.refresh()
@@ -193,7 +194,7 @@ class RunPage(QWidget):
         )
         real_time = not view.get("simulated") and view.get("phase") == "cycling"
         outlook = f"Forecast: {forecast_text(feed.forecast, real_time)}." if feed.forecast else _NO_FORECAST
-        self.outlook.setText(str(feed.path) if view.get("ending") else outlook)
+        self.outlook.setText(str(feed.path) if view.get("ending") or (plan and plan.ramp) else outlook)
 
     def _show_events(self, feed: Feed) -> None:
         with feed.lock:

@@ -21,8 +21,8 @@ class PulsePlots:
             plot.setMouseEnabled(False, False)
             plot.hideButtons()
 
-    def show(self, signals: Mapping[str, Any] | None, display: Display) -> None:
-        """In N and mm; None clears the plots."""
+    def show(self, signals: Mapping[str, Any] | None, display: Display, ramp: bool = False) -> None:
+        """In N and mm; None clears the plots. A ramp's command is no load, and is left out."""
         found = {name: np.asarray(values, float) for name, values in (signals or {}).items()}
         load = display.unit("force").from_base(found.get("load", np.zeros(0)))
         timed = len(load) and np.isfinite(found["time"]).all()
@@ -34,7 +34,11 @@ class PulsePlots:
         self.loop.name_axes(f"{direction.capitalize()} change ({small})", f"Load ({display.force})")
         self.load.setData(time, load)
         self.command.setData(
-            *((time, display.unit("force").from_base(found["command"])) if "command" in found else ([], []))
+            *(
+                (time, display.unit("force").from_base(found["command"]))
+                if "command" in found and not ramp
+                else ([], [])
+            )
         )
         change = (opening - opening[:1]) / (0.0254 if small == "mil" else 0.001)
         self.hysteresis.setData(*((change, load) if len(change) == len(load) else ([], [])))

@@ -170,7 +170,8 @@ class ReviewPage(QWidget):
         opened = self.current
         for part in (self.close_run, self.report, self.export, self.invalid, self.reason, self.cycle, *self.ends):
             part.setEnabled(opened is not None)
-        self.resume.setVisible(bool(opened and opened.result.record.status in RESUMABLE and opened.run.header.program))
+        cyclic = opened and opened.run.header.program and opened.result.record.ramp is None
+        self.resume.setVisible(bool(opened and cyclic and opened.result.record.status in RESUMABLE))
         if opened and (creep := opened.result.creep):
             self.direction.setCurrentIndex(list(COLUMNS.values()).index(creep.column))
         self._draw()
@@ -220,7 +221,7 @@ class ReviewPage(QWidget):
             display = opened.result.record.display
             self.tasks.run(
                 lambda: nearest and opened.run.waveform(nearest),
-                lambda signals: self.pulse.show(signals, display),
+                lambda signals: self.pulse.show(signals, display, opened.result.record.ramp is not None),
                 key="waveform",
             )
         else:

@@ -13,7 +13,7 @@ from gui.parts.basics import button, column, label, row
 from gui.parts.fields import with_point
 from rig.files.document import Place
 
-PULSES, REST, REPEAT, RANDOM, LEVEL = "Pulses", "Rest", "Repeat", "Random", "Level"
+PULSES, REST, REPEAT, RANDOM, LEVEL, RAMP = "Pulses", "Rest", "Repeat", "Random", "Level", "Ramp"
 _KIND, _VALUE, _LENGTH = range(3)
 _EDITABLE = {
     PULSES: (_VALUE, _LENGTH),
@@ -21,6 +21,7 @@ _EDITABLE = {
     REPEAT: (_LENGTH,),
     RANDOM: (_VALUE, _LENGTH),
     LEVEL: (_VALUE, _LENGTH),
+    RAMP: (_VALUE, _LENGTH),
 }
 _OF_LIFE = "of life"
 
@@ -52,7 +53,9 @@ class BlockEditor(QWidget):
         self.tree.setMinimumHeight(130)
         self.tree.itemChanged.connect(lambda: self.changed.emit())
         self.error = label(style="error", wrap=True)
-        self.buttons = {kind: button(f"+ {kind}", partial(self.add, kind)) for kind in (PULSES, REST, REPEAT, RANDOM)}
+        self.buttons = {
+            kind: button(f"+ {kind}", partial(self.add, kind)) for kind in (PULSES, REST, REPEAT, RANDOM, RAMP)
+        }
         moves = [
             button("Up", lambda: self._move(-1)),
             button("Down", lambda: self._move(1)),
@@ -76,6 +79,8 @@ class BlockEditor(QWidget):
         peak = block.get("stress") or block.get("load")
         if "rest" in block:
             texts = [REST, "", block["rest"]]
+        elif "ramp" in block:
+            texts = [RAMP, block["ramp"], block.get("travel", "5 mm")]
         elif "repeat" in block:
             texts = [REPEAT, "", block["repeat"]]
         elif "random" in block:
@@ -98,6 +103,7 @@ class BlockEditor(QWidget):
             REST: {"rest": "10 min"},
             REPEAT: {"repeat": "5", "blocks": [pulses]},
             RANDOM: {"random": [level, level], "seed": "1", "cycles": "1000"},
+            RAMP: {"ramp": "2 in/min" if self.display.length == "in" else "50 mm/min"},
         }
         chosen = self.tree.currentItem()
         if chosen and chosen.text(_KIND) == LEVEL:
@@ -148,6 +154,8 @@ class BlockEditor(QWidget):
                 block["stress" if parse_quantity(value, "stress", "force").unit.kind == "stress" else "load"] = value
         except ValueError as error:
             raise _BadCell(str(error), place) from None
+        if kind == RAMP:
+            return {"ramp": value, "travel": length}
         if kind == RANDOM:
             block = {"random": self._read_children(item, place), "seed": value.removeprefix("seed").strip() or "0"}
         if kind in (REST, REPEAT, LEVEL):

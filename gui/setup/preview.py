@@ -27,6 +27,10 @@ class Outline:
 
 
 def outline(plan: Plan) -> Outline:
+    if plan.ramp:  # seconds and stroke instead
+        return Outline(
+            np.array([0, plan.ramp.seconds]), plan.display.unit("length").from_base(np.array([0, plan.ramp.stroke])), 2
+        )
     points, position, endless = list[tuple[float, float]](), 0.0, None
     per_load = plan.program.specimen.geometry.stress_per_load
     for step in itertools.islice(plan.steps(), _MAX_STEPS):
@@ -59,6 +63,8 @@ class Preview(QWidget):
             "Cycles" + (" (dashed: until fracture)" if line.endless_from < len(line.cycles) else ""),
             f"Peak stress ({plan.display.stress})",
         )
+        if plan.ramp:
+            self.plot.name_axes("Time (s)", f"Stroke ({plan.display.length})")
         self._counted.setData(line.cycles[: line.endless_from + 1], line.stress[: line.endless_from + 1])
         self._endless.setData(line.cycles[line.endless_from :], line.stress[line.endless_from :])
         self.plot.setYRange(0, 1.1 * line.stress.max(), padding=0)

@@ -142,6 +142,8 @@ class ProtocolForm(QWidget):
         """All but the specimen; None, with each cause shown, if a field cannot be read."""
         kind, shape = self.kind.currentText(), self.shape.currentText()
         blocks = self.editor.blocks() if kind == BLOCKS else self._form_blocks(kind)
+        if blocks and "ramp" in blocks[0]:
+            return {"blocks": blocks, **self._others}
         keys = ("frequency", *(["duration"] if shape != "sine" else []), "preload", "runout", "reference")
         values = read_fields({key: self.fields[key] for key in keys})
         if blocks is None or values is None:

@@ -7,12 +7,12 @@ from typing import Annotated
 import typer
 
 from analysis.errors import InputError
-from rig.cli import analysing, campaigning, reporting, running, servicing
+from rig.cli import analysing, campaigning, pavement, reporting, running, servicing
 
 BAD_INPUT = 2
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
-for commands in (running, analysing, reporting, campaigning, servicing):
+for commands in (running, analysing, reporting, campaigning, pavement, servicing):
     app.add_typer(commands.app)
 
 

@@ -27,10 +27,10 @@ def _cycle_range(text: str | None) -> tuple[float, float] | None:
 
 
 def _plot_specimen(result: "SpecimenResult", path: Path) -> None:
-    from analysis.plots.specimen import service_life_figure
+    from analysis.plots.specimen import load_curve_figure, service_life_figure
     from analysis.plots.style import save_figure
 
-    save_figure(service_life_figure(result), path)
+    save_figure((service_life_figure if result.record.ramp is None else load_curve_figure)(result), path)
 
 
 @app.command()

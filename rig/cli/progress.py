@@ -57,14 +57,14 @@ def _display() -> Iterator[Callable[[str, object], None]]:
     yield log
 
 
-def conclude(shown: View, path: Path) -> None:
+def conclude(shown: View, path: Path, resumable: bool = True) -> None:
     """Say how the run ended, and exit with 1 if by a fault."""
     ending = shown["ending"]
     say(
         f"{path}: {ending['status']}{' (SIMULATED)' if shown['simulated'] else ''}. {ending['reason']}",
         *ending["problems"],
     )
-    if ending["status"] in ("stopped", "fault", "interrupted"):
+    if resumable and ending["status"] in ("stopped", "fault", "interrupted"):
         say(f'If the specimen is whole, the test can go on: fatigue-rig resume "{path}"')
     if ending["status"] in ("fault", "interrupted") or ending["problems"]:
         raise typer.Exit(FAULT)
@@ -90,5 +90,5 @@ def run_job(job: Job, plan: Plan, detach: bool = False) -> View | None:
         with _display() as show:
             for shown in views:
                 show(progress_line(shown, plan), (shown["phase"], shown.get("row") is None, shown.get("tertiary_from")))
-    conclude(shown, job.path)
+    conclude(shown, job.path, not plan.ramp)
     return shown

@@ -84,6 +84,7 @@ def import_(
     file: Annotated[Path, typer.Argument(metavar="FILE", show_default=False)],
     out: o.NewRun,
     fractured: o.Fractured = False,
+    strength: Annotated[bool, typer.Option("--strength", help="It is one load curve to failure.")] = False,
     specimen_id: Annotated[str | None, typer.Option("--id", metavar="TEXT", help="The specimen's id.")] = None,
     mix: Annotated[str | None, typer.Option(metavar="TEXT", help="Its mix.")] = None,
     height: Annotated[str | None, typer.Option(metavar="LENGTH", help="With its unit; stress needs it.")] = None,
@@ -109,9 +110,12 @@ def import_(
     sheet_given = {"id": specimen_id, "mix": mix, "height": height, "diameter": diameter, "strip_width": strip_width}
     specimen = {key: text for key, text in sheet_given.items() if text}
     with progress_bar("Importing") as show:
-        run = importing.import_record(file, out, options, fractured=fractured, specimen=specimen, progress=show)
+        run = importing.import_record(
+            file, out, options, fractured=fractured, strength=strength, specimen=specimen, progress=show
+        )
     say(*(f"{'Warning: ' * (event.kind == 'warning')}{event.message}" for event in run.record.events))
-    say(f"Wrote {out}, with {len(run.record.cycles['cycle'])} rows up to cycle {run.record.count}.")
+    rows = f"{len(run.record.cycles['cycle'])} rows up to cycle {run.record.count}"
+    say(f"Wrote {out}, with {'its load curve' if strength else rows}.")
     if save_mapping:
         importing.save_mapping(save_mapping, run.header.setup["import"]["columns"], options)
 

@@ -23,6 +23,7 @@ def emulate(
     ],
     seed: Seed = None,
     mix: Annotated[str, typer.Option(metavar="limestone|gravel", help="The specimen in the frame.")] = "limestone",
+    control: Annotated[str, typer.Option(metavar="load|stroke", help="What the frame's command sets.")] = "load",
 ) -> None:
     """Serve the emulated instruments on this PC, until Ctrl+C."""
     import re
@@ -38,10 +39,12 @@ def emulate(
 
     if mix not in MIXES:
         raise InputError(f"--mix takes {' or '.join(MIXES)}, not {excerpt(mix)}.")
+    if control not in ("load", "stroke"):
+        raise InputError(f"--control takes load or stroke, not {excerpt(control)}.")
     earlier = write_station.read_bytes() if write_station.exists() else b""
     if earlier.strip() and not re.search(rb"(?m)^simulated: true", earlier):
         raise InputError("exists and is not an emulator's station, so it is not overwritten.", write_station)
-    rack, stopped = Rack(Disc(mix=mix), seed or 0, report=say), threading.Event()
+    rack, stopped = Rack(Disc(mix=mix), seed or 0, report=say, stroke_control=control == "stroke"), threading.Event()
     with on_interrupt(stopped.set, signal.SIGTERM):
         draft = write_station.with_name(f"{write_station.name}.draft")
         draft.write_text(rack.station_text())
@@ -65,6 +68,10 @@ def commission(
     from rig.station import load_station
 
     rig = load_station(station)
+    if rig.settings.control != "load":
+        raise InputError(
+            "is in stroke control. Check the same wiring with the frame and a station in load control.", station
+        )
     peak = calibration.read_quantity(load, "force").value if load else commissioning.default_load(rig)
     say(*commissioning.instructions(rig, peak))
     confirm("Is the dummy in place, and everyone clear?", yes)

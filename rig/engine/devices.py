@@ -7,7 +7,7 @@ from analysis.errors import excerpt, suggestion
 from rig.engine.bench import BackgroundInterlock, BackgroundLoader, Bench, DirectLoader, WallClock
 from rig.files.fields import KeyProblem, check_keys, validate
 from rig.program.plan import Plan
-from rig.station import PORTS, SIM, Station
+from rig.station import BUILT_IN, PORTS, SIM, Station
 
 GROUP = "fatigue_rig.{port}"
 
@@ -40,7 +40,7 @@ def make_device(station: Station, port: str) -> Any:
 def addresses(station: Station) -> list[str]:
     """What an engine must have to itself. The built-in simulator is a new rig for each run."""
     if station.in_process:
-        return [] if station.document.name == SIM else [station.document.text]
+        return [] if station.document.name in BUILT_IN else [station.document.text]
     devices = [make_device(station, port) for port in PORTS]
     return sorted({device.address for device in devices if device})
 
@@ -76,7 +76,7 @@ def make_bench(
     start = settings.chamber_start.value if settings.chamber_start else setpoint
     rig = Simulator(
         disc,
-        Traits(settings.gain, settings.lag.value, start, setpoint),
+        Traits(settings.gain, settings.lag.value, start, setpoint, station.settings.control == "stroke"),
         station.rate,
         seed,
         speed,

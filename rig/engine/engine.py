@@ -15,6 +15,7 @@ from rig.engine.detectors import BAND
 from rig.engine.logbook import Logbook
 from rig.engine.monitor import Monitor, Scan
 from rig.engine.origin import Origin
+from rig.engine.ramp import RampMonitor, RampSequencer
 from rig.engine.sequencer import Sequencer
 from rig.engine.states import Alarm, Ending, Phase
 from rig.program.plan import BLOCK_END, Plan
@@ -45,9 +46,10 @@ class Engine:
     ) -> None:
         origin = origin or Origin()
         self.plan, self.station, self.bench, self._recorder = plan, station, bench, recorder
-        self.monitor = Monitor(plan, station, bench.daq.full_scale, origin)
+        watching, sequencing = (RampMonitor, RampSequencer) if plan.ramp else (Monitor, Sequencer)
+        self.monitor = watching(plan, station, bench.daq.full_scale, origin)
         self.logbook = Logbook(plan, self.monitor, recorder, state, origin.events)
-        self._sequencer = Sequencer(plan, station, bench, self.monitor, origin, self.logbook.log, attended)
+        self._sequencer = sequencing(plan, station, bench, self.monitor, origin, self.logbook.log, attended)
         self._requests: queue.SimpleQueue[tuple[str, str]] = queue.SimpleQueue()
         self._trip: Alarm | None = None
         self._trip_cycle, self._silent_for = 0, 0.0
@@ -233,11 +235,12 @@ class Engine:
 
     def _record_end(self, ending: Ending, stopped_at: int) -> Ending:
         trip, logbook = self._trip, self.logbook
-        broke = trip is not None and fracture.is_fracture(self.monitor.signals, trip, self.plan.program.pulse.period)
+        broke = trip is not None and self.monitor.is_fracture(trip)
         for scan in [*self._unrecorded, self.monitor.finish()]:
             logbook.take(self._applied(scan, stopped_at, broke))
         if trip and broke:
-            ending = Ending("fractured", f"The specimen fractured in cycle {self._trip_cycle:,}.")
+            when = "during the ramp" if self.plan.ramp else f"in cycle {self._trip_cycle:,}"
+            ending = Ending("fractured", f"The specimen fractured {when}.")
             logbook.log(
                 "fracture",
                 f"{ending.reason} First sign: {trip.kind}.",

@@ -11,9 +11,9 @@ from rig.station import LVDTS, Station
 
 _SATURATED = 0.999
 _JUMP = 0.05  # of full scale within one sample: no specimen moves so, but a connector that comes off does
-_PERSISTENCE = 3  # samples; a single one out of line is electrical noise
+PERSISTENCE = 3  # samples; a single one out of line is electrical noise
 
-_Finding = tuple[int, str, str, float | None]  # position in the block, kind, message, value
+Finding = tuple[int, str, str, float | None]  # position in the block, kind, message, value
 
 
 def load_floor(plan: Plan, station: Station) -> float:
@@ -56,7 +56,7 @@ class Guards:
         start = signals.first + signals.fresh
         return [Alarm(start + at, "fault", kind, message, value) for at, kind, message, value in found]
 
-    def _sensors(self, signals: Signals) -> Iterator[_Finding]:
+    def _sensors(self, signals: Signals) -> Iterator[Finding]:
         fresh, rail = signals.volts[:, signals.fresh :], _SATURATED * self._full_scale
         for name, volts, low, high in zip(self._names, fresh, fresh.min(axis=1), fresh.max(axis=1), strict=True):
             if (-rail < low and high < rail) or (self._being_set(name) and np.isfinite(low + high)):
@@ -117,11 +117,11 @@ class Guards:
         run = first_true(np.diff(changes) > self._flat)
         return None if run is None else max(0, int(changes[run]) + self._flat)
 
-    def _frame(self, signals: Signals) -> Iterator[_Finding]:
-        limits, back = self._limits, min(signals.fresh, _PERSISTENCE)
+    def _frame(self, signals: Signals) -> Iterator[Finding]:
+        limits, back = self._limits, min(signals.fresh, PERSISTENCE)
         for kind, name, limit, samples, owner in (
             ("load", "load", limits.load.value, 1, "the station's limit"),
-            ("load", "load", self._highest, _PERSISTENCE, "what this program allows"),
+            ("load", "load", self._highest, PERSISTENCE, "what this program allows"),
             ("deformation", "horizontal", limits.horizontal.value, 1, "the station's limit"),
             ("stroke", "vertical", limits.stroke.value, 1, "the station's limit"),
         ):
@@ -135,14 +135,14 @@ class Guards:
                 )
                 yield at, f"{kind} limit", f"The {kind} reached {value}, beyond {owner}, {bound}.", reached
 
-    def _following(self, signals: Signals) -> Iterator[_Finding]:
+    def _following(self, signals: Signals) -> Iterator[Finding]:
         """The load may trail its command, so it is held to the range that the command has lately been through."""
-        back = min(signals.fresh, self._lag + _PERSISTENCE)
+        back = min(signals.fresh, self._lag + PERSISTENCE)
         load, command = (signals.values[name][signals.fresh - back :] for name in ("load", "command"))
         astray = load > running(np.maximum, command, self._lag) * (1 + self._tolerance) + self._floor
         if self.expect_load:
             astray |= load < running(np.minimum, command, self._lag) * (1 - self._tolerance) - self._floor
-        if astray.any() and (at := first_true(running(np.minimum, astray, _PERSISTENCE)[back:])) is not None:
+        if astray.any() and (at := first_true(running(np.minimum, astray, PERSISTENCE)[back:])) is not None:
             got, wanted = (self._display.show(float(values[back + at]), "force") for values in (load, command))
             message = (
                 f"The load was {got} while the command was {wanted}. Check the hydraulics, "

@@ -16,7 +16,7 @@ from rig.engine.engine import Engine
 from rig.engine.origin import Origin, unrecorded_cycles
 from rig.engine.preflight import preflight, require_space
 from rig.program.plan import BLOCK_END, Plan, parse_program
-from rig.station import BASE_UNITS, CHANNEL_KINDS, Station, parse_station
+from rig.station import BASE_UNITS, Station, parse_station
 from rig.store import locks, recovery, seal
 from rig.store.contents import RESUMABLE, Header, State, journal_path, now
 from rig.store.reader import Run
@@ -76,7 +76,7 @@ def channel_calibrations(station: Station) -> dict[str, dict]:
             "unit": "V",
             "scale": channel.scale.value,
             "offset": channel.offset.value,
-            "scaled_unit": BASE_UNITS[CHANNEL_KINDS[name]],
+            "scaled_unit": BASE_UNITS[channel.kind],
         }
         for name, channel in station.channels.items()
     }
@@ -96,6 +96,8 @@ def _header(job: Job, plan: Plan, station: Station) -> Header:
         "loading": [[list(stage.shares.items()), stage.cycles, stage.seconds] for stage in plan.stages()],
         "reference": plan.reference and asdict(plan.reference),
     }
+    if plan.ramp:
+        setup |= {"ramp": True, "loading": []}
     if station.in_process:
         setup |= {"seed": secrets.randbelow(10**9) if job.seed is None else job.seed, "speed": job.speed}
     return Header(
@@ -112,6 +114,8 @@ def resumable(run: Run, station: Station | None = None) -> tuple[Plan, Station]:
     header = run.header
     if not header.program or "reanalysis" in header.setup:
         raise InputError("was imported or recomputed, so there is no test to resume.", run.path)
+    if header.setup.get("ramp"):
+        raise InputError("is a strength test, which cannot be resumed.", run.path)
     if run.record.status not in RESUMABLE:
         raise InputError(f"cannot be resumed: its status is '{run.record.status}'.", run.path)
     own = parse_station(header.station, header.setup["station_file"])

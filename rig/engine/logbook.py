@@ -47,7 +47,7 @@ class Logbook:
         for waveform, block, target in zip(
             scan.waveforms, scan.rows["block"].tolist(), scan.rows["load_target"].tolist(), strict=True
         ):
-            if block != self._block:
+            if block != self._block and not self._plan.ramp:
                 self._block = block
                 stress = self._plan.display.show(
                     target * self._plan.program.specimen.geometry.stress_per_load, "stress"

@@ -99,6 +99,9 @@ class Monitor:
         with np.errstate(invalid="ignore", over="ignore"):
             return self._reduce(self.cutter.begun, self.cutter.finish(self.signals.end), [])
 
+    def is_fracture(self, trip: Alarm) -> bool:
+        return fracture.is_fracture(self.signals, trip, self._plan.program.pulse.period)
+
     def _reduce(self, begun: int, cut: Cut, alarms: list[Alarm]) -> Scan:
         scan = Scan(begun, cut.edges, alarms + cut.alarms)
         if cut.holds and self.zeroed:

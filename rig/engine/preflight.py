@@ -12,8 +12,8 @@ from analysis.specimen.reduction import ROW
 from rig.engine.devices import make_bench, simulated_mix
 from rig.engine.schedule import make_schedule
 from rig.program.loading import totals
-from rig.program.plan import Plan
-from rig.station import Station
+from rig.program.plan import SEATING_STROKE, Plan
+from rig.station import BUILT_IN, Station
 from rig.store import keeper
 from rig.store.contents import HOLD
 
@@ -39,6 +39,7 @@ class Outlook:
 def preflight(plan: Plan, station: Station) -> Outlook:
     """Raises InputError, with the line at fault, if the station cannot run the plan."""
     program, document, limit = plan.program, plan.document, station.settings.limits.load
+    _check_control(plan, station)
     for level in plan.levels:
         if level.peak > limit.value * (1 - LIMIT_MARGIN):
             load = (
@@ -79,6 +80,17 @@ def preflight(plan: Plan, station: Station) -> Outlook:
         *_space(plan, station, cycles or ASSUMED_CYCLES),
         tuple(_warnings(plan, station)),
     )
+
+
+def _check_control(plan: Plan, station: Station) -> None:
+    needed, settings = "stroke" if plan.ramp else "load", station.settings
+    if settings.control != needed:
+        hint = f" Give --station {'sim-stroke' if plan.ramp else 'sim'}." if station.document.name in BUILT_IN else ""
+        cause = f"this needs {needed} control, and the station, {station.name}, is in {settings.control} control.{hint}"
+        raise plan.document.error(cause, "blocks", 0)
+    if plan.ramp and plan.ramp.stroke + SEATING_STROKE > settings.limits.stroke.value * (1 - LIMIT_MARGIN):
+        cause = f"a travel of {plan.ramp.travel} reaches the station's stroke limit of {settings.limits.stroke}."
+        raise plan.document.error(cause, "blocks", 0)
 
 
 def _uploads(plan: Plan) -> Iterator[tuple[Plan, int]]:

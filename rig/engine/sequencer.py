@@ -17,7 +17,7 @@ from rig.station import Station
 
 RAMP_SECONDS = 1.0
 SEATING_SECONDS = 60.0  # time for a person to reset the safety chain and bring the pressure up
-_LOOK_SECONDS = 0.25
+LOOK_SECONDS = 0.25
 _HOLD_MARGIN = 0.1
 _SHIFT_MM = 0.1  # more than a specimen recovers
 
@@ -56,7 +56,7 @@ class Sequencer:
             self.move(Phase.READY)
             self._bench.clock.wait_for_person(True)
         else:
-            self._after(_LOOK_SECONDS, self._pressurise)
+            self._after(LOOK_SECONDS, self._pressurise)
 
     def _prepare(self) -> None:
         cutter, course = self._monitor.cutter, self._monitor.course
@@ -115,10 +115,8 @@ class Sequencer:
 
     def _pressurise(self) -> None:
         if not self._bench.loader.idle():
-            return self._after(_LOOK_SECONDS, self._pressurise)
-        command = self._monitor.signals.mean("command", _LOOK_SECONDS)
-        if abs(command) > self._plan.preload + load_floor(self._plan, self._station):
-            shown = self._plan.display.show(command, "force")
+            return self._after(LOOK_SECONDS, self._pressurise)
+        if shown := self._stray_command():
             return self._fail(
                 f"The command reads {shown} before any load was asked for. Check the loader and its read-back wire."
             )
@@ -134,12 +132,17 @@ class Sequencer:
         self._log("hydraulics", "Hydraulics enabled.")
         return self._soak() if self.phase == Phase.SOAKING else self._seat()
 
+    def _stray_command(self) -> str | None:
+        command = self._monitor.signals.mean("command", LOOK_SECONDS)
+        allowed = self._plan.preload + load_floor(self._plan, self._station)
+        return self._plan.display.show(command, "force") if abs(command) > allowed else None
+
     def _soaked(self) -> bool:
         chamber = self._plan.program.temperature
         if chamber is None:
             return True
         if (
-            abs(self._monitor.signals.mean("temperature", _LOOK_SECONDS) - chamber.target.value)
+            abs(self._monitor.signals.mean("temperature", LOOK_SECONDS) - chamber.target.value)
             > BAND_RETURN * chamber.band.span
         ):
             self._steady_since = self._now + 1
@@ -161,10 +164,10 @@ class Sequencer:
         self._idle_looks = 0
         self._bench.loader.send(lambda loader: loader.seat(RAMP_SECONDS))
         self._steady_since = self._now + round(RAMP_SECONDS * self._station.rate)
-        self._after(RAMP_SECONDS + _LOOK_SECONDS, self._await_preload)
+        self._after(RAMP_SECONDS + LOOK_SECONDS, self._await_preload)
 
     def _await_preload(self) -> None:
-        load, command = (self._monitor.signals.mean(name, _LOOK_SECONDS) for name in ("load", "command"))
+        load, command = (self._monitor.signals.mean(name, LOOK_SECONDS) for name in ("load", "command"))
         tolerance = min(load_floor(self._plan, self._station), self._plan.preload / 2)
         idle = self._bench.loader.idle()
         self._idle_looks = self._idle_looks + 1 if idle else 0
@@ -180,7 +183,7 @@ class Sequencer:
             )
         if not idle or abs(load - self._plan.preload) > tolerance:
             self._steady_since = self._now
-        if self._seconds_since(self._steady_since) >= 2 * _LOOK_SECONDS:
+        if self._seconds_since(self._steady_since) >= 2 * LOOK_SECONDS:
             return self._seated()
         if self._seconds_since(self._entered) > SEATING_SECONDS:
             shown = self._plan.display.show(load, "force")
@@ -188,7 +191,7 @@ class Sequencer:
                 f"The load stayed at {shown} instead of reaching the preload. Is the pressure on, "
                 "and the specimen in place?"
             )
-        return self._after(_LOOK_SECONDS, self._await_preload)
+        return self._after(LOOK_SECONDS, self._await_preload)
 
     def _seated(self) -> None:
         self.move(Phase.PRELOADING)
@@ -207,7 +210,7 @@ class Sequencer:
 
     def _compare_with_earlier(self) -> None:
         for name, earlier in self._origin.deformations.items():
-            shift = self._monitor.signals.mean(name, _LOOK_SECONDS) - earlier
+            shift = self._monitor.signals.mean(name, LOOK_SECONDS) - earlier
             if abs(shift) > _SHIFT_MM:
                 shown = self._plan.display.show(shift, "length", 3)
                 message = (
@@ -218,7 +221,7 @@ class Sequencer:
 
     def _cycle(self) -> None:
         if self._attended:
-            return self._after(_LOOK_SECONDS, self._cycle)
+            return self._after(LOOK_SECONDS, self._cycle)
         if self._pauses:
             return self._paused()
         self.move(Phase.CYCLING)
@@ -247,15 +250,15 @@ class Sequencer:
         self._monitor.cutter.wind_down()
         self._bench.loader.send(lambda loader: loader.hold())
         self._steady_since = self._now
-        self._after(_LOOK_SECONDS, self._await_hold)
+        self._after(LOOK_SECONDS, self._await_hold)
 
     def _await_hold(self) -> None:
         if not self._bench.loader.idle():
             self._steady_since = self._now
-        if self._monitor.cutter.in_cycle or self._seconds_since(self._steady_since) < _LOOK_SECONDS - 1e-9:
+        if self._monitor.cutter.in_cycle or self._seconds_since(self._steady_since) < LOOK_SECONDS - 1e-9:
             if self._seconds_since(self._entered) > 3 * self._plan.program.pulse.period + 10:
                 return self._fail("The loader went on pulsing after it was told to hold.")
-            return self._after(_LOOK_SECONDS, self._await_hold)
+            return self._after(LOOK_SECONDS, self._await_hold)
         return self._paused()
 
     def _paused(self) -> None:
@@ -278,7 +281,7 @@ class Sequencer:
             self._pauses.discard(BAND)
         self._bench.clock.wait_for_person(bool(self._pauses - {BAND}))
         if self._pauses:
-            return self._after(_LOOK_SECONDS, self._stay_paused)
+            return self._after(LOOK_SECONDS, self._stay_paused)
         cutter, seconds = self._monitor.cutter, self._seconds_since(self._entered)
         self._log(
             "resume",
@@ -292,7 +295,11 @@ class Sequencer:
 
     def _end(self) -> None:
         cycles = self._monitor.cutter.begun
-        if self._plan.ends_in_runout:
+        if self._plan.ramp:
+            self.ending = Ending(
+                "completed", "The ramp ran its whole travel, and the load never fell to half its peak."
+            )
+        elif self._plan.ends_in_runout:
             self.ending = Ending("runout", f"The specimen ran out, unbroken, at {cycles:,} cycles.")
         else:
             self.ending = Ending(

@@ -143,6 +143,7 @@ def _repeats(value: Any) -> int | str:
 _REPEATS_SCHEMA = {"anyOf": [{"type": "integer", "minimum": 1}, {"const": UNTIL_FRACTURE}]}
 _BLOCK_KEYS = {
     "rest": {"rest"},
+    "ramp": {"ramp", "travel"},
     "repeat": {"repeat", "blocks"},
     "random": {"random", "seed", "cycles", "until"},
     "stress": {"stress", "cycles", "until", "life_fraction"},
@@ -158,6 +159,12 @@ class Block(Peak):
     life_fraction: Share | None = Field(None, description="Of the life in the program's reference")
     rest: Annotated[Quantity, quantity("time", low="0.01 s", high="365 d"), measured("time")] | None = Field(
         None, description="Time at the preload"
+    )
+    ramp: Annotated[Quantity, quantity("speed", high="10 mm/s"), measured("speed")] | None = Field(
+        None, description="A strength test: the ram advances at this speed until the specimen fails"
+    )
+    travel: Annotated[Quantity, quantity("length", low="0.5 mm"), measured("length")] | None = Field(
+        None, description="The furthest that a ramp goes; 5 mm unless given"
     )
     repeat: Annotated[int | str, PlainValidator(_repeats), WithJsonSchema(_REPEATS_SCHEMA)] | None = None
     blocks: Annotated[list["Block"], Field(min_length=1)] | None = None

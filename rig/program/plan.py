@@ -15,8 +15,10 @@ from rig.files.document import Document, Place, parse, read_text
 from rig.files.fields import MAX_COUNT, validate
 from rig.program.loading import Break, Constant, Node, Repeat, Spectrum, Step, mixture, steps, totals
 from rig.program.model import Block, Peak, Program
+from rig.program.ramp import ALONE, Ramp, find_ramp
 
 BLOCK_END = "block end"
+SEATING_STROKE = 0.05  # mm
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,8 @@ class Plan:
     reference: LifeCurve | None
     """In MPa. It is stored with the run, so that resuming does not need the table."""
     guessed_encoding: bool = False
+    ramp: Ramp | None = None
+    """A strength test: one cycle, of no set peak."""
 
     @property
     def preload(self) -> float:
@@ -127,6 +131,9 @@ def parse_program(text: str, name: str, folder: Path | None, reference: LifeCurv
     """`folder` is where the program's reference is looked for; without one, `reference` is used as it is."""
     document = parse(text, name)
     program = validate(Program, document)
+    if ramp := find_ramp(program, document):
+        program, level = ramp.as_pulse(program), Level(program.preload.value, ramp.speed, ("blocks", 0))
+        return Plan(document, program, (Constant(level.peak, 1),), (level,), None, ramp=ramp)
     if program.reference and folder is not None:
         reference = _read_reference(program, document, folder)
     resolver = _Resolver(document, program, reference)
@@ -166,6 +173,8 @@ class _Resolver:
         return tuple(nodes)
 
     def _node(self, block: Block, place: Place) -> Node:
+        if block.ramp:
+            raise self._document.error(ALONE, *place)
         if block.rest:
             return Break(block.rest.value)
         if block.blocks:

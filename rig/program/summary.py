@@ -44,6 +44,8 @@ def specimen_sheet(plan: Plan) -> Sheet:
 
 
 def loading_sheet(plan: Plan) -> Sheet:
+    if plan.ramp:
+        return Sheet("Loading", (), [("Ramp", f"{plan.ramp.speed} until failure, for {plan.ramp.travel} at most")])
     return Sheet("Loading", ("Block", "Stress", "Peak load", "Cycles"), list(_rows(plan, plan.nodes)))
 
 
@@ -52,6 +54,8 @@ def _megabytes(size: float) -> str:
 
 
 def outlook_rows(plan: Plan, outlook: Outlook) -> list[tuple[str, str]]:
+    if plan.ramp:
+        return [("Duration", f"{show_duration(plan.ramp.seconds)} at most")]
     pulse, space = (
         plan.program.pulse,
         f"{_megabytes(outlook.file_bytes)}; {_megabytes(outlook.peak_bytes)} while running",
@@ -80,7 +84,9 @@ def outlook_data(plan: Plan, outlook: Outlook) -> dict[str, Any]:
     return {
         "name": plan.program.name,
         "preload_n": plan.preload,
-        "levels": [{"load_n": level.peak, "stress_mpa": level.peak * per_load} for level in plan.levels],
+        "levels": [
+            {"load_n": level.peak, "stress_mpa": level.peak * per_load} for level in plan.levels if not plan.ramp
+        ],
         "max_cycles": int(plan.cycles) if math.isfinite(plan.cycles) else None,
         "expected_cycles": outlook.cycles and round(outlook.cycles),
         "expected_seconds": outlook.seconds,

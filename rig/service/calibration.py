@@ -16,7 +16,7 @@ from analysis.report.sheet import Sheet
 from analysis.units import Quantity, parse_quantity
 from drivers.ports import DeviceError
 from rig.engine.devices import addresses, make_device
-from rig.station import CHANNEL_KINDS, Station, parse_station
+from rig.station import Station, parse_station
 from rig.store import disk, locks
 
 MIN_POINTS = 3
@@ -58,7 +58,7 @@ def channel_kind(station: Station, channel: str) -> str:
     known = [name for name in station.channels if name != "command"]
     if channel not in known:
         raise InputError(f"has no sensor '{channel}'. {suggestion(channel, known)}", station.document.name)
-    return CHANNEL_KINDS[channel]
+    return station.channels[channel].kind
 
 
 def read_quantity(text: str, kind: str) -> Quantity:

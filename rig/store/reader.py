@@ -37,6 +37,12 @@ def is_run(path: Path) -> bool:
     return _SIGNATURE in (head[:8], head[seal.BLOCK_BYTES :][:8])
 
 
+def is_strength_test(path: Path) -> bool:
+    with contextlib.suppress(InputError), run_file(path) as stored:
+        return bool(stored.header.setup.get("ramp"))
+    return False
+
+
 def _plain(value: Any) -> Any:
     return value.item() if isinstance(value, np.generic) else value
 
@@ -169,6 +175,7 @@ def make_record(
         reference=LifeCurve.stored(header.setup.get("reference")),
         invalid=review.invalid,
         secondary=review.secondary,
+        ramp={} if header.setup.get("ramp") else None,
     )
 
 
@@ -177,6 +184,13 @@ class Run:
 
     def __init__(self, path: Path) -> None:
         self.path = path
+        self.record: Record
+        self._read()
+        if self.record.ramp is not None and len(self.stored_cycles):
+            self.record = replace(self.record, ramp=self.waveform(1))
+
+    def _read(self) -> None:
+        path = self.path
         self.unfinished = journal_path(path).exists()
         if self.unfinished:
             try:

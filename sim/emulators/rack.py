@@ -26,6 +26,7 @@ _STATION = """\
 # Emulated instruments on this PC. The ports change each time that they are started.
 name: Emulated reference rig
 simulated: true
+control: {control}
 loader: {{driver: keysight-33500, address: "TCPIP0::{host}::{loader}::SOCKET"}}
 daq: {{driver: dataq-di2108, port: "socket://{host}:{daq}"}}
 interlock: {{driver: labjack-t7, host: {host}, port: {interlock}, line: 0}}
@@ -35,10 +36,10 @@ channels:
   load: {{input: 0, scale: 1000 N/V}}
   horizontal: {{input: 1, scale: 0.25 mm/V}}{second}
   vertical: {{input: 2, scale: 0.5 mm/V}}
-  command: {{input: 3, scale: 1000 N/V}}
+  command: {{input: 3, scale: {command}}}
   sync: {{input: 4}}
   temperature: {{input: 6, scale: 10 degC/V}}
-limits: {{load: 8 kN, horizontal: 3 mm, stroke: 6 mm}}
+limits: {{load: {limit}, horizontal: 3 mm, stroke: 6 mm}}
 """
 
 
@@ -72,9 +73,14 @@ class Rack:
         readings: Readings | None = None,
         two_lvdts: bool = False,
         report: Callable[[str], None] = lambda _: None,
+        stroke_control: bool = False,
     ) -> None:
         readings = readings or Readings()
-        self.frame, self._seed, self._report = Frame(disc or Disc(), Traits(), RATE, seed), seed, report
+        self.frame, self._seed, self._report = (
+            Frame(disc or Disc(), Traits(stroke_control=stroke_control), RATE, seed),
+            seed,
+            report,
+        )
         self.tally = Tally()
         self.generator, self.daq, self.t7 = Trueform(readings), di2108.Di2108(readings), T7(readings)
         self._selector = selectors.DefaultSelector()
@@ -93,7 +99,11 @@ class Rack:
 
     def station_text(self) -> str:
         second = "\n  horizontal_2: {input: 5, scale: 0.25 mm/V}" if INPUTS["horizontal_2"] in self._wired else ""
-        return _STATION.format(host=HOST, second=second, **{name: link.port for name, link in self.links.items()})
+        control, command, limit = (
+            ("stroke", "1 mm/V", "9.5 kN") if self.frame.traits.stroke_control else ("load", "1000 N/V", "8 kN")
+        )
+        ports = {name: link.port for name, link in self.links.items()}
+        return _STATION.format(host=HOST, second=second, control=control, command=command, limit=limit, **ports)
 
     def serve(self, until: threading.Event) -> None:
         try:

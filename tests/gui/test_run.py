@@ -156,3 +156,12 @@ def test_the_station_check(qtbot, window):
     assert window.stop.isEnabled()
     until(qtbot, lambda: "passed" in window._check.notice.text.text())
     assert "Watchdog" in window._check.result_view.toPlainText()
+
+
+def test_a_strength_test(qtbot, window):
+    window.setup.station_field.set_value("sim-stroke")
+    window.setup.protocol.fill({"blocks": [{"ramp": "2 in/min"}]})
+    path = start(qtbot, window, "Flat out")
+    click(qtbot, window.run.review)
+    until(qtbot, lambda: window.review.current and drawn(window.review.pulse.loop, theme.GREEN).sum() > 100)
+    assert Run(path).record.status == "fractured" and "tensile strength" in window.review.results.toPlainText()

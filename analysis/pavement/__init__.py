@@ -1,0 +1,1 @@
+"""From laboratory results to the reliability of a road."""

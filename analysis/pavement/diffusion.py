@@ -1,0 +1,36 @@
+"""Bourdeau's Eqs. 16 to 25: how granular layers spread a load. Angles are in degrees, and lengths in any one unit."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from analysis.errors import InputError
+
+_PER_ROOT_DIFFUSIVITY = 0.435  # Eq. 25
+
+
+def diffusivity(friction_angle: float) -> float:
+    """Eq. 22."""
+    if not 0 <= friction_angle <= 70:
+        raise InputError(f"a friction angle must be from 0 to 70 degrees, not {friction_angle:g}.")
+    return math.tan(math.radians(45 + friction_angle / 2)) ** 2
+
+
+def equivalence(friction_angle: float) -> float:
+    """The material's coefficient in Eq. 25."""
+    return _PER_ROOT_DIFFUSIVITY * math.sqrt(diffusivity(friction_angle))
+
+
+def equivalent_thickness(layers: Sequence[tuple[float, float]], subgrade_friction: float) -> float:
+    """Eq. 18: the depth of subgrade that spreads a load as these (thickness, friction angle) layers do."""
+    if not layers or not all(0 < thickness < math.inf for thickness, _ in layers):
+        raise InputError("give one layer or more, each with a thickness above zero.")
+    spreading = sum(thickness * math.sqrt(diffusivity(angle)) for thickness, angle in layers)
+    return spreading / math.sqrt(diffusivity(subgrade_friction))
+
+
+def vertical_stress(offset: float | np.ndarray, depth: float, friction_angle: float) -> np.ndarray:
+    """Eq. 16: the expected stress for each unit of a line load."""
+    width = depth * math.sqrt(diffusivity(friction_angle))
+    return np.asarray(np.exp(-np.square(offset / width) / 2) / (width * math.sqrt(2 * math.pi)))

@@ -1,0 +1,52 @@
+"""The indirect tensile strength, from a load curve that rises to failure."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from analysis.record import Record
+
+_PAST_THE_PEAK = 0.9
+_DENSE = 200
+
+
+@dataclass(frozen=True)
+class Strength:
+    peak_load_n: float
+    vertical_mm: float | None
+    """At the peak."""
+    strength_mpa: float | None
+    """None without the specimen's dimensions, or without a true peak."""
+
+
+def without_spikes(load: np.ndarray) -> np.ndarray:
+    """A running median of three. A sparse curve is left alone, since its peak may be one reading."""
+    if len(load) < _DENSE:
+        return load
+    return np.concatenate([load[:1], np.median([load[:-2], load[1:-1], load[2:]], axis=0), load[-1:]])
+
+
+def passes_its_peak(curve: Mapping[str, np.ndarray]) -> bool:
+    """The load fell while the ram still advanced. A fall as the ram withdraws is only unloading."""
+    load = without_spikes(curve["load"])
+    peak, end = int(load.argmax()), int(curve["vertical"].argmax()) if "vertical" in curve else len(load) - 1
+    return 0 < peak < end and bool(load[peak : end + 1].min() < _PAST_THE_PEAK * load[peak])
+
+
+def find_strength(record: Record, warnings: list[str]) -> Strength | None:
+    """2 P / (π t D), as in ASTM D6931."""
+    curve, shape = record.ramp, record.geometry
+    if not curve:
+        warnings.append("No strength: no ramp was recorded.")
+        return None
+    load = without_spikes(curve["load"])
+    peak, strength = float(load.max()), None
+    if record.status not in ("fractured", "completed") or not passes_its_peak(curve):
+        warnings.append("No strength: the test ended before the load had clearly passed its peak.")
+    elif shape is None:
+        warnings.append("No strength: it needs the specimen's height and diameter.")
+    else:
+        strength = 2 * peak / (math.pi * shape.height * shape.diameter)
+    return Strength(peak, float(curve["vertical"][load.argmax()]) if "vertical" in curve else None, strength)

@@ -1,0 +1,37 @@
+"""A disc that a ram in stroke control crushes. Its strength and its curve are assumptions, not measurements."""
+
+import math
+
+import numpy as np
+
+from sim.specimen import Disc
+
+_STRENGTH = 0.62  # MPa, about 90 psi
+_STROKE_AT_PEAK = 1.6  # mm, as are the two below
+_SPRING_BACK, _ELASTIC_OPENING = 0.15, 0.03
+_SPREAD, _CRACK = 0.17, 0.35  # horizontal for each unit of vertical, throughout and past the peak
+
+
+class CrushedSpecimen:
+    """Attributes are replaced and never changed in place, so a shallow copy is a snapshot."""
+
+    def __init__(self, disc: Disc, random: np.random.Generator) -> None:
+        self.disc, self.strength = disc, _STRENGTH * random.lognormal(0, 0.12)
+        self._peak = self.strength * math.pi * disc.height * disc.diameter / 2
+        self.damage = 0.0
+        """The furthest stroke so far, over that at the peak."""
+        self.highest_load = 0.0
+
+    @property
+    def broken(self) -> bool:
+        return self.damage >= 1
+
+    def respond(self, stroke: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The load, and the horizontal and vertical deformation."""
+        furthest = np.maximum.accumulate(np.maximum(stroke, self.damage * _STROKE_AT_PEAK))
+        damage = furthest / _STROKE_AT_PEAK
+        load = self._peak * (damage * np.exp(1 - damage)) ** 1.5
+        load *= np.maximum(1 - (furthest - stroke) / np.clip(furthest, 1e-9, _SPRING_BACK), 0)
+        self.damage = float(damage[-1])
+        opening = _SPREAD * furthest + _CRACK * np.maximum(furthest - _STROKE_AT_PEAK, 0)
+        return load, opening + _ELASTIC_OPENING * load / self._peak, stroke
