@@ -74,6 +74,9 @@ class ShieldedFile(io.FileIO):
         replace(Path(str(self.name)), path)
         super().__init__(path, "r+")
 
+    def flush(self) -> None:
+        """Nothing is buffered, and the inherited one refuses a file that has ever been closed."""
+
     def truncate(self, size: int | None = None) -> int:
         try:
             return super().truncate(size)

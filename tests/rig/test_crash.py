@@ -167,3 +167,10 @@ def test_files_of_format_1_still_open(tmp_path):
     assert JournalReader(tmp_path / "crashed.h5.journal").header.specimen["mix"] == "limestone"
     assert recovered(tmp_path / "crashed.h5").count == 10
     assert rig.resume(tmp_path / "crashed.h5", speed="max").record.status == "fractured"
+
+
+def test_a_healthy_run_keeps_its_file_current_and_needs_no_rebuilding(tmp_path, monkeypatch):
+    rebuilt = []
+    monkeypatch.setattr("rig.store.recovery.rebuild", rebuilt.append)
+    run = simulate(tmp_path / "r.h5", "{stress: 40 psi, cycles: 5}")
+    assert (rebuilt, run.unfinished, run.record.count) == ([], False, 5)
