@@ -20,7 +20,7 @@ from drivers.ports import DeviceError, Samples
 SILENCE_SECONDS = 0.8
 _DIVIDEND = 60_000_000
 _COUNTER = 10
-_BLOCK_SECONDS = 0.02
+_BLOCK_SECONDS = 0.025
 _HELD_BACK = 2
 _SYNC_RANGE = (-0.5, 3.9)
 _REPLY_SECONDS, _READ_SECONDS = 1.0, 0.05
@@ -123,7 +123,10 @@ class DataqDi2108:
         try:
             self._port.write(b"start\r")
             while not self._closing.is_set():
-                self._arrivals.put(self._port.read(size))
+                asked = time.monotonic()
+                self._arrivals.put(arrived := self._port.read(size))
+                if arrived and time.monotonic() - asked > 0.001:  # no backlog: let packets gather without waking us
+                    time.sleep(0.7 * _BLOCK_SECONDS)
         except Exception as error:  # a vanished port raises several kinds
             self._arrivals.put(DeviceError(self._name, f"the link is lost ({error}). Check its cable."))
 

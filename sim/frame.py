@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.signal import lfilter
+from scipy.special import ndtri
 
 from sim.crushed import CrushedSpecimen
 from sim.specimen import Disc, Specimen
@@ -28,7 +29,8 @@ HORIZONTAL_MM_PER_VOLT, VERTICAL_MM_PER_VOLT = 0.25, 0.5
 DEGREES_PER_VOLT = 10.0
 _SEATED_VOLTS = {"horizontal": -6.0, "horizontal_2": -5.5, "vertical": -7.0}
 _FIRST_LVDT_SHARE = 0.52
-_NOISE_COUNTS = 1.2
+# In counts. Picking among the normal quantiles is several times quicker than drawing normal numbers.
+_NOISE = (1.2 * ndtri((np.arange(65536) + 0.5) / 65536)).astype(np.float32)
 _DROOP_PER_NEWTON = 3e-6  # the valve passes relatively less at high load
 _WARMING, _WARMING_SECONDS = 0.015, 1800.0  # the gain creeps up as the oil warms
 _CHAMBER_SECONDS = 120.0
@@ -93,13 +95,15 @@ class Frame:
             sensors[INPUTS["temperature"]] = (self._chamber(seconds), 1 / DEGREES_PER_VOLT, 0.0)
         direct = {INPUTS["command"]: (command, 1.0, 0.0), INPUTS["sync"]: (sync, SYNC_VOLTS, 0.0)}
         noisy = [number for number in inputs if number not in direct]
-        noise = self._noise.standard_normal((len(command), len(noisy)), dtype=np.float32)
+        words = -(-len(noisy) // 4)  # for each sample, so that the noise does not depend on how blocks are cut
+        picks = self._noise.bit_generator.random_raw((len(command), words)).view("<u2")
         counts = np.empty((len(inputs), len(command)), np.float32)
         for row, number in zip(counts, inputs, strict=True):
             signal, scale, offset = (sensors | direct).get(number, (command, 0.0, 0.0))
             np.multiply(signal, scale * COUNTS_PER_VOLT, out=row, casting="same_kind")
             if number in noisy:
-                row += _NOISE_COUNTS * noise[:, noisy.index(number)] + offset * COUNTS_PER_VOLT
+                row += _NOISE.take(picks[:, noisy.index(number)])
+                row += offset * COUNTS_PER_VOLT
         np.rint(counts, out=counts).clip(-32768, 32767, out=counts)
         counts *= 1 / COUNTS_PER_VOLT
         return counts

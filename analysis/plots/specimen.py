@@ -27,7 +27,9 @@ def drawn_rows(count: int) -> np.ndarray:
 def load_curve_figure(result: SpecimenResult) -> Figure:
     record, curve = result.record, result.record.ramp or {"load": np.zeros(1)}
     figure, (axes,) = new_figure(f"Strength test of {record.title}", record.simulated)
-    force, length, rows = record.display.unit("force"), record.display.unit("length"), drawn_rows(len(curve["load"]))
+    force, length = record.display.unit("force"), record.display.unit("length")
+    advanced = int(curve["vertical"].argmax()) + 1 if "vertical" in curve else 0  # the rest is the ram's way back
+    rows = drawn_rows(advanced if advanced > 1 else len(curve["load"]))
     x = length.from_base(curve["vertical"]) if "vertical" in curve else np.arange(len(curve["load"]))
     axes.plot(x[rows], force.from_base(curve["load"][rows]), color=BLUE)
     axes.set_xlabel(f"Vertical deformation ({length.symbol})" if "vertical" in curve else "Reading")

@@ -137,7 +137,7 @@ def specimen_section(result: SpecimenResult, inputs: Sequence[Sheet] = ()) -> Se
             figures["cycles"] = partial(specimen_plots.mechanics_figure, result)
     sheets = [*specimen.specimen_sheets(result), *inputs, *([events_sheet(record)] if record.events else [])]
     return Section(
-        record.title[:1].upper() + record.title[1:],
+        f"Specimen {record.name}" if record.specimen.get("id") else record.title,
         sheets,
         figures,
         result.warnings,

@@ -126,7 +126,7 @@ class Engine:
             return None
         self.heard, self._silent_for = self.bench.clock.monotonic(), 0.0
         block = self._cut(deadline) or block
-        before = self.monitor.snapshot()
+        before = self.monitor.snapshot() if self.bench.clock.can_wait else {}  # real time is never taken back
         scan = self.monitor.scan(block)
         if (alarms := acted_on(scan)) and (shorter := self._cut(alarms[0].sample)):
             self.monitor.restore(before)

@@ -193,5 +193,5 @@ def test_another_package_can_add_a_driver(rack, tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path)
     run = run_on(rack, tmp_path / "r.h5", "{load: 600 N, cycles: 2}", station=[("labjack-t7", "relay")])
     assert run.record.status == "completed" and "Theirs on LabJack" in events(run, "device")[0].message
-    with pytest.raises(InputError, match=r"line 6: unknown key 'hots'. Did you mean 'host'"):
+    with pytest.raises(InputError, match=r"line 7: unknown key 'hots'. Did you mean 'host'"):
         run_on(rack, tmp_path / "s.h5", ENDLESS, station=[("host:", "hots:")])

@@ -128,7 +128,9 @@ def test_huge_repeats_are_counted_and_not_unrolled():
 @pytest.mark.parametrize("path", sorted(PROGRAMS.glob("*.yaml")), ids=lambda path: path.stem)
 def test_shipped_programs_pass_the_schema_and_the_checks(path):
     jsonschema.validate(YAML(typ="safe").load(path), json.loads(schema_text()))
-    assert preflight(load_program(path), load_station()).file_bytes > 0
+    assert (
+        preflight(load_program(path), load_station("sim-stroke" if path.stem == "strength" else "sim")).file_bytes > 0
+    )
 
 
 def test_the_shipped_schema_is_current_and_catches_mistakes():
