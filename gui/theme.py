@@ -56,7 +56,8 @@ QPushButton#stop:disabled {{ background: {line}; color: {faint}; }}
 QTabBar#pages::tab {{ padding: 10px 20px; font-size: 11pt; color: {faint}; border-bottom: 3px solid transparent; }}
 QTabBar#pages::tab:selected {{ color: {text}; border-bottom-color: {accent}; }}
 QTabBar#pages::tab:focus {{ text-decoration: underline; }}
-QTextBrowser, QScrollArea {{ border: none; background: transparent; }}
+QScrollArea {{ border: none; background: transparent; }}
+QTextBrowser {{ border: none; }}
 QListWidget, QTreeWidget, QTableWidget {{ border: 1px solid {line}; border-radius: 4px; }}
 QProgressBar {{ border: 1px solid {line}; border-radius: 4px; background: {window}; text-align: center; height: 14px; }}
 QProgressBar::chunk {{ background: {accent}; border-radius: 3px; }}

@@ -166,11 +166,18 @@ def find_header(path: Path, roles: Sequence[Role], lacks: Lacks, options: TableO
         role = lacks(candidate.found)
         return role and f"has no column that reads as {role}. Name it with --column {role}=HEADER[:UNIT]"
 
-    def merit(candidate: Header) -> tuple[bool, bool, int, int]:
+    def merit(candidate: Header) -> tuple[bool, bool, int, int, int]:
         """Blanks are the last resort as a delimiter, since they also stand within headers."""
         cells = [cell for cell in candidate.head[candidate.row][1] if cell.strip()]
         complete, delimited = missing(candidate) is None, candidate.source.delimiter != " " and len(cells) > 1
-        return complete, delimited, len(candidate.found), 0 if complete else len(cells)
+        # A column that is named by its number is in every row that is wide enough, titles included.
+        taken = [
+            (role, candidate.head[candidate.row][1][index])
+            for role in roles
+            for index, _ in candidate.found.get(role.name, ())[:1]
+        ]
+        named = sum(bool(cell.strip()) + bool(match(role, cell)) for role, cell in taken)
+        return complete, delimited, len(candidate.found), named, 0 if complete else len(cells)
 
     everything = [
         Header(source, head, row, _recognise(head, row, roles, assignments))

@@ -146,7 +146,8 @@ class StudyPage(QWidget):
         ]
         self.contents.clear()
         for section, name in self._parts:
-            self.contents.addItem(QListWidgetItem(f"      Figure: {name.replace('-', ' ')}" if name else section.title))
+            words = (name or "").replace("snp-", "S‑N‑P ").replace("sn-", "S‑N ").replace("-", " ")
+            self.contents.addItem(QListWidgetItem(f"      Figure: {words}" if name else section.title))
         for save in self.saves:
             save.setEnabled(report is not None)
         self.view.setCurrentIndex(0)

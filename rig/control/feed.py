@@ -39,7 +39,7 @@ class Feed:
         self.forecast: Forecast | None = None
         self.done = False
         self._rows = bytearray()
-        self._forecast_at = 0.0
+        self._forecast_at, self._forecast_cycle = 0.0, 0
         self._heard = time.monotonic()
         self._cycle = 0
         self._journal: JournalReader | None = None
@@ -88,13 +88,15 @@ class Feed:
             whole = Batch.joined(batches)
             self.add({name: whole.cycles[name] for name in ROW.names or ()}, whole.events)
             self._rows += whole.cycles.tobytes()
-            if len(whole.cycles) and time.monotonic() > self._forecast_at:
+            outrun = self._cycle > 1.05 * self._forecast_cycle  # as a fast simulator does
+            if len(whole.cycles) and (outrun or time.monotonic() > self._forecast_at):
                 self._update_forecast(self._journal.header, whole.state)
 
     def _update_forecast(self, header: Header, state: State) -> None:
         started, rows = time.monotonic(), np.frombuffer(bytes(self._rows), ROW)
         columns = {name: rows[name] for name in ROW.names or ()}
         self.forecast = analyze(make_record(self.path, header, state, columns, tuple(self.events))).forecast
+        self._forecast_cycle = self._cycle
         self._forecast_at = time.monotonic() + max(1.0, 50 * (time.monotonic() - started))
 
     def _read_to_the_end(self) -> None:

@@ -4,6 +4,7 @@ import contextlib
 import hashlib
 import os
 import tempfile
+import time
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -58,15 +59,18 @@ def _can_write(folder: Path) -> bool:
 
 
 def is_owned(run: Path) -> bool:
-    if not _lock_path(run).exists():
-        return False
-    try:
-        with _lock(_lock_path(run)).acquire(0.1):
+    # Several looks, to outlast another onlooker. Waiting for the lock instead would make its file anew.
+    for _ in range(5):
+        if not _lock_path(run).exists():
             return False
-    except Timeout:
-        return True
-    except (NotImplementedError, OSError):
-        return False
+        try:
+            with _lock(_lock_path(run)).acquire(0):
+                return False
+        except Timeout:
+            time.sleep(0.02)
+        except (NotImplementedError, OSError):
+            return False
+    return True
 
 
 @contextlib.contextmanager

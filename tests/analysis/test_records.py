@@ -154,6 +154,13 @@ def test_a_uts_export_with_its_preamble_and_a_saved_mapping(cli, tmp_path):
     assert rig.open_run(tmp_path / "2.h5").waveform(30)["load"].max() == 1600
 
 
+def test_columns_by_number_pass_over_a_wide_title(tmp_path):
+    rows = [f"{n},{n / 1000}" for n in range(1, 20)]
+    (path := tmp_path / "r.csv").write_text("\n".join(["Creep test,", "Count,Reading", *rows]))
+    record = rig.load_record(path, TableOptions(["cycle=#1", "horizontal_permanent=#2:mm"]))
+    assert record.count == 19
+
+
 def test_units_after_underscores(tmp_path):
     assert_is_the_test(
         rig.load_record(write(tmp_path / "s.csv", "time_s,cycle,load_N,horizontal_mm", SAMPLE, CYCLE, LOAD, OPENING))
