@@ -9,10 +9,9 @@ import rig
 from analysis import InputError, analyze
 from rig.store import disk, recovery, writer
 from rig.store.contents import journal_path
-from rig.store.journal import JournalReader
 from rig.store.reader import Run
 from tests.rig.crashes import killed_run, power_cut, recovered, true_rows, wrong_rows
-from tests.support import DATA, command, each_block, events, simulate, write_program
+from tests.support import command, each_block, events, simulate, write_program
 
 
 @pytest.fixture(scope="module")
@@ -156,17 +155,6 @@ def test_verify_sees_any_change_and_analysis_makes_none(cli, tmp_path):
     with h5py.File(path, "r+") as file:
         file["cycles/load_peak"][3] += 1
     assert cli("verify", path).code == 2
-
-
-def test_files_of_format_1_still_open(tmp_path):
-    finished = Run(DATA / "format-1" / "finished.h5")
-    assert (finished.record.status, finished.record.count, finished.record.specimen["id"]) == ("fractured", 25, "T1")
-    assert finished.waveform(5)["load"].max() == pytest.approx(finished.record.cycles["load_peak"][4])
-    assert rig.verify(finished.path) is None
-    shutil.copy(DATA / "format-1" / "crashed.h5.journal", tmp_path)
-    assert JournalReader(tmp_path / "crashed.h5.journal").header.specimen["mix"] == "limestone"
-    assert recovered(tmp_path / "crashed.h5").count == 10
-    assert rig.resume(tmp_path / "crashed.h5", speed="max").record.status == "fractured"
 
 
 def test_a_healthy_run_keeps_its_file_current_and_needs_no_rebuilding(tmp_path, monkeypatch):

@@ -1,0 +1,53 @@
+"""What users have stored with a release must open whole in every later one."""
+
+import itertools
+import shutil
+
+import pytest
+
+import rig
+from analysis import analyze
+from rig.campaign.folder import Campaign
+from rig.program.plan import load_program
+from rig.station import load_station
+from rig.store.journal import JournalReader
+from rig.store.reader import Run
+from tests.rig.crashes import recovered
+from tests.support import DATA
+
+FORMAT_1 = DATA / "format-1"
+
+
+def test_runs(tmp_path):
+    finished = Run(FORMAT_1 / "finished.h5")
+    assert (finished.record.status, finished.record.count, finished.record.specimen["id"]) == ("fractured", 25, "T1")
+    assert finished.waveform(5)["load"].max() == pytest.approx(finished.record.cycles["load_peak"][4])
+    assert rig.verify(finished.path) is None
+    shutil.copy(FORMAT_1 / "crashed.h5.journal", tmp_path)
+    assert JournalReader(tmp_path / "crashed.h5.journal").header.specimen["mix"] == "limestone"
+    assert recovered(tmp_path / "crashed.h5").count == 10
+    assert rig.resume(tmp_path / "crashed.h5", speed="max").record.status == "fractured"
+    assert analyze(Run(FORMAT_1 / "strength.h5").record).strength.strength_mpa == pytest.approx(0.646305)
+
+
+def test_a_program_keeps_its_loads_and_its_random_order():
+    steps = itertools.islice(load_program(FORMAT_1 / "program.yaml").steps(), 7)
+    stored = [(863, 10, 0), (863, 10, 60), (1291, 1, 60), (1721, 2, 0), (1291, 3, 0), (1721, 2, 0), (861, 4972, 0)]
+    assert [(round(step.peak), step.cycles, step.rest) for step in steps] == stored
+
+
+def test_a_campaign_keeps_its_order_and_its_reviews():
+    entries = Campaign(FORMAT_1 / "campaign").entries()
+    assert [entry.slot.loading for entry in entries] == [
+        *["90 psi"] * 2,
+        *["80 psi"] * 2,
+        "80 psi then 90 psi",
+        "90 psi",
+    ]
+    assert (entries[0].remark, entries[0].life.cycles, entries[-1].slot.id) == ("Strip slipped", 10, "001r")
+
+
+def test_a_station_and_a_pavement():
+    assert load_station(FORMAT_1 / "station.yaml").settings.loader.driver == "keysight-33500"
+    surface = rig.pavement_strength(FORMAT_1 / "pavement.yaml", trials=100).layers[0]
+    assert surface.failure_probability == pytest.approx(0.0214, abs=1e-5)
