@@ -52,3 +52,8 @@ def detect_encoding(path: Path) -> str:
     except UnicodeDecodeError:
         return GUESSED_CODE_PAGE
     return "utf-8"
+
+
+def encoding_doubts(path: Path) -> list[str]:
+    guessed = detect_encoding(path) == GUESSED_CODE_PAGE
+    return [f"{path} is not UTF-8, and was read as Windows-1252. If names look wrong, save it as UTF-8."] * guessed

@@ -39,11 +39,13 @@ def plan(
     as_json: o.Json = False,
 ) -> None:
     """Make a campaign's folder, with the test order and the programs."""
+    from analysis.text import encoding_doubts
     from rig.campaign.folder import DESIGN, plan_campaign
-    from rig.cli.output import say
+    from rig.cli.output import say, warn
 
     file = file / DESIGN if file.is_dir() else file
     campaign = plan_campaign(file, out or (file.parent if file.name == DESIGN else Path(file.stem)))
+    warn(encoding_doubts(file))
     _show(campaign, True, as_json)
     say(f'Planned. To start: fatigue-rig campaign run "{campaign.folder}"')
 

@@ -113,11 +113,7 @@ def _space(plan: Plan, station: Station, cycles: float) -> tuple[float, float]:
 
 
 def _warnings(plan: Plan, station: Station) -> list[str]:
-    warnings = []
-    if plan.guessed_encoding:
-        warnings.append(
-            f"{plan.document.name} is not UTF-8, and was read as Windows-1252. If names look wrong, save it as UTF-8."
-        )
+    warnings = list(plan.doubts)
     if station.settings.interlock is None:
         warnings.append("The station has no interlock: if this PC dies, the loader keeps playing.")
     if station.in_process and (mix := simulated_mix(plan, station)) not in plan.program.specimen.mix.casefold():

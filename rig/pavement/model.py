@@ -1,5 +1,6 @@
 """A pavement file, key by key."""
 
+from dataclasses import replace
 from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
@@ -60,6 +61,16 @@ class Scatter(Source):
 _Variable = Annotated[Scatter, BeforeValidator(lambda given: given if isinstance(given, dict) else {"value": given})]
 
 
+class RuttingEntry(Source):
+    class_column: Text = ""
+
+    def options(self, role: str) -> TableOptions:
+        options = super().options(role)
+        return (
+            replace(options, columns=[*options.columns, f"class={self.class_column}"]) if self.class_column else options
+        )
+
+
 class FatigueEntry(Source):
     shift_factor: Annotated[Number, Field(ge=1e-3, le=1e6)]
     distribution: Annotated[Literal["lognormal", "weibull"], AnyCase] = "lognormal"
@@ -76,9 +87,9 @@ class LayerEntry(Section):
     strength_divisor: Annotated[Number, Field(ge=0.1, le=10)] | None = None
     stress: _Variable | None = None
     thickness: _Variable | None = None
-    rutting: Annotated[Source, BeforeValidator(lambda one: one if isinstance(one, dict) else {"data": one})] | None = (
-        None
-    )
+    rutting: (
+        Annotated[RuttingEntry, BeforeValidator(lambda one: one if isinstance(one, dict) else {"data": one})] | None
+    ) = None
     fatigue: FatigueEntry | None = None
 
 

@@ -1,5 +1,6 @@
 """From a pavement file, and the measurements that it points at, to a pavement."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -16,14 +17,22 @@ from analysis.pavement.strength import TRIALS, Layer, Pavement, StrengthResult, 
 from analysis.pavement.variables import Variable
 from analysis.specimen.result import analyze
 from analysis.tables.measurements import Measurements, read_measurements
+from analysis.text import encoding_doubts
 from analysis.units import Display, Quantity, Unit
-from rig.files.document import Document, Place, parse, read_text
+from rig.files.document import Place, parse, read_text
 from rig.files.fields import validate
 from rig.pavement.model import FatigueEntry, LayerEntry, PavementFile, Scatter, Source, Traffic
 from rig.store.reader import Run, is_run
 from rig.study import load_lives, run_files
 
 _KINDS = {"strength": "stress", "stress": "stress", "thickness": "length", "wheel_load": "force", "axle_load": "force"}
+
+
+def _in_keys(advice: str) -> str:
+    """The table reader advises options of the command line, which are keys here."""
+    advice = re.sub(r"--column class=\S*[^\s.]", "the key 'class_column'", advice)
+    advice = re.sub(r"--column (\w+=)?", "column: ", advice.replace("which --column names", "which is named here"))
+    return re.sub(r"--(sheet|encoding)", r"the key '\1'", advice.replace("--decimal", "decimal:"))
 
 
 def _of_runs(path: Path, role: str, mix: str) -> Measurements:
@@ -44,10 +53,10 @@ def _of_runs(path: Path, role: str, mix: str) -> Measurements:
 
 
 class _Reader:
-    def __init__(self, document: Document, folder: Path) -> None:
-        self._document, self._folder = document, folder
+    def __init__(self, path: Path) -> None:
+        self._document, self._folder = parse(read_text(path), str(path)), path.parent
         self._fits: list[fitting.Measured] = []
-        self._warnings: list[str] = []
+        self._warnings = encoding_doubts(path)
         self._units: list[Unit] = []
         self._simulated = False
 
@@ -55,7 +64,7 @@ class _Reader:
         file = validate(PavementFile, self._document)
         layers = tuple(self._layer(one, file, ("layers", number)) for number, one in enumerate(file.layers))
         wheels = self._wheels(file.traffic) if file.traffic else None
-        found = tuple(self._fits), self._simulated, tuple(self._warnings)
+        found = tuple(self._fits), self._simulated, tuple(map(_in_keys, self._warnings))
         return Pavement(layers, wheels, file.reliability, file.name, Display.like(self._units[0]), *found)
 
     def _layer(self, given: LayerEntry, file: PavementFile, place: Place) -> Layer:
@@ -76,7 +85,7 @@ class _Reader:
     def _placed(self, error: Exception, place: Place) -> Exception:
         if isinstance(error, InputError) and error.file == self._document.name:
             return error
-        return self._document.error(f"{place[-1]}: {str(error).rstrip('.')}.", *place)
+        return self._document.error(f"{place[-1]}: {_in_keys(str(error)).rstrip('.')}.", *place)
 
     def _wheels(self, given: Traffic) -> Wheels:
         role, spacing = "wheel_load" if given.wheel_load else "axle_load", given.dual_spacing
@@ -145,7 +154,7 @@ class _Reader:
 
 
 def load_pavement(path: Path) -> Pavement:
-    return _Reader(parse(read_text(path), str(path)), path.parent).pavement()
+    return _Reader(path).pavement()
 
 
 def pavement_strength(path: str | Path, *, trials: int = TRIALS, seed: int = 0) -> StrengthResult:

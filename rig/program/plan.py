@@ -9,7 +9,7 @@ from pathlib import Path
 from analysis.errors import InputError
 from analysis.life.reference import LifeCurve, NoReference, Reference
 from analysis.record import Stage
-from analysis.text import GUESSED_CODE_PAGE, detect_encoding
+from analysis.text import encoding_doubts
 from analysis.units import Display, Quantity, unit
 from rig.files.document import Document, Place, parse, read_text
 from rig.files.fields import MAX_COUNT, validate
@@ -38,7 +38,7 @@ class Plan:
     levels: tuple[Level, ...]
     reference: LifeCurve | None
     """In MPa. It is stored with the run, so that resuming does not need the table."""
-    guessed_encoding: bool = False
+    doubts: tuple[str, ...] = ()
     ramp: Ramp | None = None
     """A strength test: one cycle, of no set peak."""
 
@@ -124,7 +124,7 @@ def load_program(path: str | Path) -> Plan:
     """Read and check a program file."""
     path = Path(path)
     plan = parse_program(read_text(path), str(path), path.parent)
-    return replace(plan, guessed_encoding=detect_encoding(path) == GUESSED_CODE_PAGE)
+    return replace(plan, doubts=tuple(encoding_doubts(path)))
 
 
 def parse_program(text: str, name: str, folder: Path | None, reference: LifeCurve | None = None) -> Plan:
