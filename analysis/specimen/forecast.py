@@ -63,14 +63,22 @@ def _measured(curve: Curve) -> tuple[np.ndarray, np.ndarray] | None:
     return np.log(rates / least), np.hypot(errors / rates, np.minimum.accumulate(errors / least))
 
 
-def is_tertiary(curve: Curve) -> bool:
-    """Whether the last eighth surely creeps a quarter faster than an earlier stretch."""
+def is_tertiary(curve: Curve, recovering: bool = False) -> bool:
+    """Whether the last eighth surely creeps a quarter faster than an earlier stretch.
+
+    While a specimen is `recovering` from a higher load its creep also gains speed, but ever more slowly. So then the
+    first quarter does not count, and the gain itself must be growing.
+    """
     x = curve.x
     edges = np.unique(np.searchsorted(x, np.linspace(x[0], x[-1], 9)).clip(max=len(x) - 1))
     if len(edges) < 9:
         return False
     rates, _, errors = window_fits(curve, np.append(edges[:-3], edges[-2]), np.append(edges[2:-1], edges[-1]))
-    least = float((rates + 2 * errors)[:-1].min())
+    least = float((rates + 2 * errors)[2 if recovering else 0 : -1].min())
+    if recovering:
+        quarters, _, doubts = window_fits(curve, edges[2:-1:2], edges[4::2])
+        if np.diff(quarters, 2)[0] < 4 * np.linalg.norm(doubts * (1, 2, 1)):
+            return False
     return least > 0 and bool(rates[-1] - 4 * errors[-1] > _ONSET_RATE * least)
 
 

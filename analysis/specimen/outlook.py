@@ -49,6 +49,11 @@ def _ahead(stages: Sequence[Stage], rates: Sequence[float], distance: float) -> 
     return cycles, seconds
 
 
+def _stepped_down(record: Record, row: int) -> bool:
+    peaks = np.nan_to_num(record.cycles["load_peak"]) if record.has("load_peak") else None
+    return peaks is not None and bool(peaks[:row].max() > 1.05 * np.median(peaks[row:]))
+
+
 def forecast(
     record: Record, ratio: np.ndarray | None, reference: LifeCurve | None, last_stress: float | None, steady_from: int
 ) -> Forecast | None:
@@ -71,6 +76,8 @@ def forecast(
     curve = None
     with contextlib.suppress(NotApplicable):
         curve = thin(x[first:-1], record.cycles[column][first:-1]) if column else None
+    if curve and first and _stepped_down(record, first) and not is_tertiary(curve, recovering=True):
+        curve = None
     found = fracture_position(curve, float(x[-1]), float(x[first - 1]) if first else 0.0, prior)
     if found is None:
         return None

@@ -19,7 +19,7 @@ class OnsetWatch:
     def __init__(self, period: float) -> None:
         self._period = period
         self._time, self._peak = -math.inf, math.nan
-        self._announced_in = 0
+        self._announced_in, self._highest = 0, 0.0
         self._start_again()
 
     def _start_again(self) -> None:
@@ -31,7 +31,7 @@ class OnsetWatch:
         # A change of level, and the recovery in a rest, both bend the curve without any cracking.
         if peak != self._peak or time - self._time > 1.5 * self._period:
             self._start_again()
-        self._peak, self._time = peak, time
+        self._peak, self._time, self._highest = peak, time, max(self._highest, peak)
         self._sum, self._count, self._seen = self._sum + deformation, self._count + 1, self._seen + 1
         if self._count < self._width or block == self._announced_in:
             return False
@@ -42,7 +42,7 @@ class OnsetWatch:
             return False
         self._next_look, sighted = self._seen * _GROWTH_BETWEEN_LOOKS, False
         with contextlib.suppress(NotApplicable):
-            sighted = is_tertiary(thin(np.arange(len(self._points)), np.array(self._points)))
+            sighted = is_tertiary(thin(np.arange(len(self._points)), np.array(self._points)), peak < self._highest)
         self._sightings = self._sightings + 1 if sighted else 0
         self._announced_in = block if self._sightings >= 2 else self._announced_in
         return self._sightings >= 2

@@ -83,3 +83,16 @@ def test_real_curves():
     )
     assert early is None  # at 80 % this specimen had not begun to accelerate
     assert late.low <= 287 <= late.high
+
+
+@pytest.mark.parametrize(
+    ("first", "seed"), [("40 psi, cycles: 50", 1), ("40 psi, cycles: 50", 3), ("32 psi, cycles: 130", 2)]
+)
+def test_recovery_after_a_step_down_is_not_tertiary_creep(tmp_path, first, seed):
+    run = simulate(tmp_path / "r.h5", f"{{stress: {first}}}, {{stress: 16 psi, until: fracture}}", seed=seed)
+    (onset,), life = events(run, "tertiary"), run.record.count
+    assert 0.6 * life < onset.cycle < 0.9 * life
+    for count in (175, 200, 300, 600, round(0.85 * life)):
+        early = replace(run.record, status="stopped", cycles={k: v[:count] for k, v in run.record.cycles.items()})
+        forecast = analyze(early, reference=read_lives(SIMPLE)).forecast
+        assert forecast.tertiary == (count > 600) and life / 2.5 < forecast.cycles < 2 * life
