@@ -7,10 +7,10 @@ from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from dataclasses import replace
 from pathlib import Path
 
-from analysis.errors import InputError, suggestion
+from analysis.errors import InputError, excerpt
 from analysis.report.sections import Section
 from rig.batch import Workers
-from rig.campaign.folder import DONE, INVALID, REPORT, RUNNING, UNFINISHED, WAITING, Campaign, Entry
+from rig.campaign.folder import BLOCKED, DONE, INVALID, REPORT, RUNNING, UNFINISHED, WAITING, Campaign, Entry
 from rig.campaign.status import campaign_status, specimens_sheet, summary_sheet
 from rig.control import client
 from rig.engine.job import Job
@@ -111,7 +111,7 @@ def mark_invalid(campaign: Campaign, specimen: str, reason: str) -> None:
     entry = tested.get(specimen)
     if entry is None or entry.path is None:
         raise InputError(
-            f"has no run of specimen '{specimen}'. {suggestion(specimen, list(tested)[:20]) if tested else ''}",
+            f"has no run of specimen {excerpt(specimen)}. Only a tested specimen can be repeated.",
             campaign.folder,
         )
     if entry.state == RUNNING:
@@ -127,7 +127,7 @@ def write_campaign_report(campaign: Campaign, workers: Workers) -> Path:
     if not done:
         raise InputError("has no finished specimen yet.", campaign.folder)
     report, _ = gather(Request(done), workers)
-    left_out = specimens_sheet(status, (INVALID, UNFINISHED, RUNNING), "Left out")
+    left_out = specimens_sheet(status, (INVALID, UNFINISHED, RUNNING, BLOCKED), "Left out")
     section = Section(
         "Campaign", [summary_sheet(status), *([left_out] if left_out.rows else [])], warnings=status.warnings
     )

@@ -21,7 +21,8 @@ from rig.store.review import review_path
 from rig.study import load_lives
 
 DESIGN, PRIOR, RUNS, PROGRAMS, REPORT = "campaign.yaml", "earlier-lives.csv", "runs", "programs", "report.html"
-DONE, RUNNING, UNFINISHED, INVALID, WAITING = "done", "running", "unfinished", "to repeat", "waiting"
+DONE, RUNNING, UNFINISHED, INVALID, WAITING = "done", "running", "unfinished", "invalid", "waiting"
+BLOCKED = "blocked"
 MPA = unit("MPa")
 
 
@@ -77,7 +78,20 @@ class Campaign:
             if entries[-1].state == INVALID:
                 slots.append(replace(slot, id=f"{slot.id}r"))
         self.warnings += [f"{entry.path}: its specimen, '{name}', is not in the plan." for name, entry in found.items()]
-        return entries
+        return [self._unless_blocked(entry, entries) for entry in entries]
+
+    def _unless_blocked(self, entry: Entry, entries: list[Entry]) -> Entry:
+        slot = entry.slot
+        if entry.state != WAITING or len(slot.stresses) == 1:
+            return entry
+        for one in entries:
+            may_break = one.state in (WAITING, RUNNING, UNFINISHED) or (
+                one.state == DONE and one.life and one.life.outcome == "failed"
+            )
+            if may_break and (one.slot.mix, one.slot.stresses) == (slot.mix, slot.stresses[:1]):
+                return entry
+        remark = f"No simple test broke at {slot.stresses[0]}. Put 'cycles' in its program, and run that into {RUNS}/."
+        return replace(entry, state=BLOCKED, remark=remark)
 
     def _read(self, path: Path) -> tuple[str, Entry]:
         files = (path, journal_path(path), review_path(path))

@@ -27,8 +27,8 @@ def _show(campaign: "Campaign", everything: bool, as_json: bool) -> None:
     warn(found.warnings)
     if as_json:
         return print_json(progress.status_data(found))
-    states = () if everything else (folder.RUNNING, folder.UNFINISHED, folder.INVALID)
-    listing = progress.specimens_sheet(found, states, "Test order" if everything else "Needing attention")
+    states = () if everything else (folder.RUNNING, folder.UNFINISHED, folder.INVALID, folder.BLOCKED)
+    listing = progress.specimens_sheet(found, states, "Test order" if everything else "Not done as planned")
     return print_sheets([*([listing] if listing.rows else []), progress.summary_sheet(found)])
 
 

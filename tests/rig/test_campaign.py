@@ -132,3 +132,16 @@ def test_the_next_level_weighs_leverage_against_time():
     assert gain_per_hour([10, 40], {10: 2, 40: 1}) == pytest.approx(
         {10: 0.125, 40: 0.25}, rel=1e-4
     )  # one end's variance halves
+
+
+def test_a_level_of_run_outs_blocks_only_its_own_sequences(cli, tmp_path):
+    (file := tmp_path / "c.yaml").write_text(
+        "specimen: {height: 1.89 in, diameter: 4.01 in}\nmixes: [limestone]\nstresses: [24 psi, "
+        "70 psi]\nreplicates: 1\n"
+        "sequences: [[24 psi, 70 psi], [70 psi, 24 psi]]\nprogram: {runout: 100}\n"
+    )
+    cli("campaign", "plan", file, "--out", tmp_path / "c")
+    assert cli("campaign", "run", tmp_path / "c").code == 0
+    found = cli("campaign", "status", tmp_path / "c", "--json").json["specimens"]
+    assert [one["stresses"] for one in found if one["state"] != "done"] == [["24 psi", "70 psi"]]
+    assert {one["state"] for one in found} == {"done", "blocked"}
