@@ -43,6 +43,8 @@ class Pavement:
     fits: tuple[Measured, ...] = ()
     simulated: bool = False
     warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    """Which column of each table was taken for what."""
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ _LOAD = r"load|loading|force|kraft|last|charge|carga|fuerza|forza"
 _MOVE = r"deformation|deform|def|displacement|disp|deflection|lvdt|verformung|weg"
 _HORIZONTAL = r"horizontal|horiz|horz|hor|horizontale|lateral|diametral|opening"
 _VERTICAL = r"vertical|vert|vertikal|vertikale"
-_TRAVEL = rf"{_MOVE}|position|stroke|rut|depth|creep|déplacement|desplazamiento|kolbenweg"
+_TRAVEL = rf"{_MOVE}|position|stroke|lld|rut|depth|creep|déplacement|desplazamiento|kolbenweg"
 _CYCLES = r"cycles?|zyklus|zyklen|lastwechsel|ciclos?|pulses?|pass|passes|count"
 _FILLERS = rf"{_CHANNEL}|{_MOVE}|total|average|avg|mean|cumulative|accumulated|value|vertical"
 

@@ -20,7 +20,11 @@ def thickness_section(result: ThicknessResult) -> Section:
     rows = [
         ("Mean needed", _inches(result.mean_in), _inches(check.mean_in)),
         ("Deviation", _inches(result.sd_in), _inches(check.sd_in)),
-        ("Design", _inches(result.design_in), _inches(check.design_in)),
+        (
+            "Design",
+            _inches(result.design_in),
+            _inches(check.design_in) if 1e-4 < result.reliability < 1 - 1e-4 else "–",
+        ),
         ("Reliability of the design", fixed(result.reliability, 4), fixed(check.reliability, 4)),
     ]
     caption = "Monte Carlo takes the CBR and the traffic to be lognormal, which gives a longer tail than the Beta's."

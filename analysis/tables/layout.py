@@ -170,6 +170,10 @@ def find_header(path: Path, roles: Sequence[Role], lacks: Lacks, options: TableO
         """Blanks are the last resort as a delimiter, since they also stand within headers."""
         cells = [cell for cell in candidate.head[candidate.row][1] if cell.strip()]
         complete, delimited = missing(candidate) is None, candidate.source.delimiter != " " and len(cells) > 1
+        if candidate.source.delimiter == " ":  # blanks may split a header, and none of the rows below it
+            complete &= all(
+                _filled_below(candidate.head, candidate.row, found[0][0]) for found in candidate.found.values()
+            )
         # A column that is named by its number is in every row that is wide enough, titles included.
         taken = [
             (role, candidate.head[candidate.row][1][index])

@@ -10,6 +10,7 @@ from typing import cast, get_args
 from analysis.errors import InputError, excerpt
 from analysis.life.lives import Life, Lives, Outcome
 from analysis.tables.headers import COUNT, Role
+from analysis.tables.numbers import to_number
 from analysis.tables.options import TableOptions
 from analysis.tables.table import Chunk, Table
 from analysis.units import Unit
@@ -42,6 +43,7 @@ ROLES = (
         r"outcome|result|status|ergebnis|run ?outs?|censored|failed|fractured?|failure|broken|durchläufer",
         weak_pattern=r"comments?|remarks?|notes?|bemerkung(en)?|kommentar",
     ),
+    Role("temperature", r"(test )?temp(erature?)?( c| f)?", dispensable=True),
     Role("stress_min", r"(min|minimum) stress|(stress|s|σ) (min|minimum)|smin|unterspannung", _LEVEL_KINDS),
     *(
         role
@@ -60,7 +62,7 @@ ROLES = (
     Role("cycles", rf"{_CYCLES}|total( cycles| life)|cycles total", (COUNT,), "n"),
 )
 
-_WORDS: dict[Outcome, str] = {
+OUTCOME_WORDS: dict[Outcome, str] = {
     "failed": r"f|fail(ed|ure)?|fractured?|broken?|cracked|ruptured?|bruch|gebrochen|versagt|rotura",
     "runout": r"r ?o?|run ?outs?|ran out|suspen(ded|sion)|censored|survived?|survivor|unbroken|intact|dnf"
     r"|(no|not|did not) (fail(ed|ure)?|fractured?|broken|break)|durchl(ä|ae|a)ufer|kein bruch",
@@ -89,6 +91,9 @@ def read_lives(path: str | Path, options: TableOptions | None = None) -> Lives:
             factor = column.unit.factor / (1 if column.unit.kind == COUNT else unit.factor)
             data.numbers[role] = data.numbers[role].clip(-1e100, 1e100) * factor
     outcomes = _outcomes(table, data, options)
+    for row, line in enumerate(data.lines.tolist()):
+        outcomes[row] = "runout" if line in table.exceeded and outcomes[row] != "invalid" else outcomes[row]
+    _doubt_temperatures(table, data)
     mixes = _mixes(table, data)
     specimens = tuple(_life(table, data, row, suffixes, outcomes[row], mixes[row]) for row in range(len(data.lines)))
     return Lives(specimens, unit, table.name, (table.describe(),), tuple(table.warnings))
@@ -119,6 +124,14 @@ def _life(table: Table, data: Chunk, row: int, suffixes: list[str], outcome: Out
     return Life(name, blocks, outcome, mix, minimum, total)
 
 
+def _doubt_temperatures(table: Table, data: Chunk) -> None:
+    numbers = (to_number(text.replace(",", "."), ".") for text in data.texts.get("temperature", ()))
+    degrees = [number for number in numbers if number is not None]
+    if degrees and max(degrees) - min(degrees) > 3:
+        option = f'--column "mix={table.columns["temperature"].header}"'
+        table.warn(f"its temperatures, from {min(degrees):g} to {max(degrees):g}, are pooled. {option} parts them.")
+
+
 def _mixes(table: Table, data: Chunk) -> list[str | None]:
     """Names that differ only in letter case or spacing are one mix, under its first spelling."""
     if "mix" not in data.texts:
@@ -142,7 +155,7 @@ def _outcomes(table: Table, data: Chunk, options: TableOptions) -> list[Outcome]
     if "outcome" not in data.texts:
         return ["failed"] * len(data.lines)
     header = table.columns["outcome"].header
-    words = dict(_WORDS)
+    words = dict(OUTCOME_WORDS)
     if re.search(r"run|censor|durchl", header, re.I):
         words |= {"runout": f"{words['runout']}|{_YES}", "failed": f"{words['failed']}|{_NO}"}
     elif re.search(r"fail|fractur|broke", header, re.I):

@@ -26,7 +26,11 @@ from analysis.tables.source import Progress, Row
 _CHUNK_ROWS = 20_000
 _MAX_NOTES = 20
 _MTS_BLOCK = re.compile(r"(Data Acquisition|Data Header|Datenerfassung|Cyclic Acquisition)\b")
-_SUMMARY = re.compile(r"(totals?|sum|summe|mean|average|avg|mittelwert|median|st\.?d\.? ?dev\w*)\W*", re.I)
+_SUMMARY = re.compile(
+    r"(totals?|sum|summe|median|min|max|minimum|maximum|range|count|variance|sd|std|c\.?o?\.?v)\W*(\(.*\))?"
+    r"|((geo\w*|log)\W*)?(mean|average|avg|mittelwert|st(an)?\.?d(ard)?\.? ?dev\w*|coeff\w*\.? of var\w*)\b.*",
+    re.I,
+)
 
 
 @dataclass(frozen=True)
@@ -53,6 +57,8 @@ class Table:
         self.name = layout.source.name
         self.columns = layout.columns
         self.warnings: list[str] = []
+        self.exceeded: set[int] = set()
+        """The lines whose life is written as '>1000000'."""
         self._stated_mark = {"point": ".", "comma": ","}.get(decimal or "", decimal) or layout.declared_decimal
         self._marks: dict[str, str] = {}
         self._numeric = [column for column in self.columns.values() if column.unit]
@@ -145,6 +151,10 @@ class Table:
     def _irregular(self, batch: list[Row]) -> Chunk:
         width = self.layout.cells
         rows = [(line, cells + [""] * (width - len(cells))) for line, cells in batch]
+        for line, cells in rows if "cycles" in self.columns else ():
+            if (cell := cells[index := self.columns["cycles"].index].strip()).startswith((">", "≥")):
+                cells[index] = cell.lstrip(">≥= ")
+                self.exceeded.add(line)
         rows = [row for row in rows if self._is_data(*row)]
         numbers = {column.role: self._numbers(column, rows) for column in self._numeric}
         return Chunk(np.array([line for line, _ in rows], dtype=int), numbers, self._texts(rows))

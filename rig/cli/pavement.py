@@ -58,9 +58,11 @@ def strength(
     """The probability that each layer fails (Lee, Kim and Yun)."""
     from analysis.report.html import Report
     from analysis.report.pavement_strength import strength_data, strength_section
+    from rig.cli.output import say
     from rig.pavement.reader import pavement_strength
 
     result = pavement_strength(file, trials=trials, seed=seed)
+    say(*result.pavement.notes)
     title, simulated = result.pavement.name or "Pavement reliability", result.pavement.simulated
     report = Report(title, f"From {file.name}.", simulated, [strength_section(result)])
     _present(report, strength_data(result) if as_json else None, plot, out)

@@ -27,6 +27,7 @@ class Source(Section):
     decimal: Annotated[Literal["point", "comma"], AnyCase] | None = None
     encoding: Text = ""
     mix: Text = ""
+    layer: Text = ""
 
     def options(self, role: str) -> TableOptions:
         columns = [f"{role}={self.column}"] if self.column else []

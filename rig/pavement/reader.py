@@ -58,16 +58,24 @@ class _Reader:
         self._fits: list[fitting.Measured] = []
         self._warnings = encoding_doubts(path)
         self._units: list[Unit] = []
-        self._simulated = False
+        self._notes: list[str] = []
+        self._simulated, self._name = False, ""
 
     def pavement(self) -> Pavement:
         file = validate(PavementFile, self._document)
         layers = tuple(self._layer(one, file, ("layers", number)) for number, one in enumerate(file.layers))
         wheels = self._wheels(file.traffic) if file.traffic else None
-        found = tuple(self._fits), self._simulated, tuple(map(_in_keys, self._warnings))
+        found = (
+            tuple(self._fits),
+            self._simulated,
+            tuple(dict.fromkeys(map(_in_keys, self._warnings))),
+            tuple(self._notes),
+        )
         return Pavement(layers, wheels, file.reliability, file.name, Display.like(self._units[0]), *found)
 
     def _layer(self, given: LayerEntry, file: PavementFile, place: Place) -> Layer:
+        self._name = given.name
+
         def read(key: str, how: Any) -> Any:
             try:
                 return getattr(given, key) and how(getattr(given, key))
@@ -105,10 +113,9 @@ class _Reader:
         path = self._path(source)
         if not classed and (path.is_dir() or is_run(path)):
             found = _of_runs(path, role, source.mix)
-        elif source.mix:
-            raise InputError("'mix' chooses among runs. For a table, name the mix's 'column' or 'sheet'.")
         else:
-            found = read_measurements(path, role, source.options(role), classed)
+            found = read_measurements(path, role, source.options(role), classed, source.mix, source.layer or self._name)
+            self._notes.append(found.note)
         self._warnings += found.warnings
         self._units += [found.unit] if found.unit else []
         self._simulated |= found.simulated
@@ -149,6 +156,7 @@ class _Reader:
         if line.slope >= 0 or not line.log_sd:
             raise NoFit("its lives must fall with stress, and show their scatter")
         self._warnings += lives.warnings
+        self._notes += lives.notes
         self._simulated |= lives.simulated
         return Endurance(line, lives.unit, given.shift_factor, tuple(given.passes))
 

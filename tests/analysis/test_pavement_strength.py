@@ -139,3 +139,16 @@ def test_fatigue_is_eq_13_over_the_stress_distribution(tmp_path):
 def test_refusals(cli, tmp_path, text, cause):
     reply = cli("pavement", "strength", road(tmp_path, text))
     assert reply.code == 2 and "road.yaml" in reply.err and cause in reply.err
+
+
+def test_rows_are_chosen_by_layer_and_status_and_loads_are_counted(cli, tmp_path):
+    rows = [f"{layer},{base + 10 * n},ok" for layer, base in (("Top", 600), ("Base", 1200)) for n in range(5)]
+    (tmp_path / "c.csv").write_text("\n".join(["Layer,ITS (kPa),Status", *rows, "Top,110,invalid"]))
+    (tmp_path / "w.csv").write_text("Axle load (kN),Count\n20,50\n40,30\n80,20\n")
+    text = "traffic: {axle_load: {data: w.csv, distribution: normal}}\nlayers:\n"
+    text += "  - {name: top, thickness: 5 cm, strength: {data: c.csv, distribution: normal}}"
+    found = rig.pavement_strength(road(tmp_path, text), trials=100).pavement
+    assert (found.layers[0].strength.mean, found.wheels.load.mean) == pytest.approx((0.62, 38_000 / 2))
+    assert "'top', 'base'" in cli("pavement", "strength", road(tmp_path, text.replace("top", "surface"))).err
+    (tmp_path / "c.csv").write_text("Core,ITS dry (kPa),ITS wet (kPa)\n1,700,500\n")
+    assert "'ITS wet (kPa)'" in cli("pavement", "strength", road(tmp_path, text)).err

@@ -193,3 +193,11 @@ def test_any_input_gives_a_result_or_a_refusal(tmp_path, content):
             assert use()
         except InputError as error:
             assert str(path) in str(error)
+
+
+def test_summaries_run_outs_and_temperatures_as_people_write_them(tmp_path):
+    rows = ["A,150,900,10", "B,150,>10000,25", "Avg 150 kPa,150,1000,", "Min,150,900,", "CV (%),25,80,", "Count,2,2,"]
+    (path := tmp_path / "t.csv").write_text("\n".join(["Specimen,Stress (kPa),Nf,Temperature (C)", *rows]))
+    lives = read_lives(path)
+    assert [(life.cycles, life.outcome) for life in lives.specimens] == [(900, "failed"), (10_000, "runout")]
+    assert len(lives.warnings) == 5 and "from 10 to 25" in lives.warnings[-1]
