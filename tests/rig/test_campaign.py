@@ -73,12 +73,12 @@ def test_from_plan_to_report_with_a_repeat(cli, planned, tmp_path):
     status = cli("campaign", "status", folder, "--json").json
     assert (status["next"], status["specimens"][0]["state"], status["specimens"][-1]["id"]) == (
         "002",
-        "to repeat",
+        "invalid",
         "001r",
     )
     assert command("campaign", "run", folder).returncode == 0
     status = cli("campaign", "status", folder, "--json").json
-    assert Counter(one["state"] for one in status["specimens"]) == {"done": 6, "to repeat": 1} and status["suggestions"]
+    assert Counter(one["state"] for one in status["specimens"]) == {"done": 6, "invalid": 1} and status["suggestions"]
     for index, one in enumerate(status["specimens"]):
         if len(one["stresses"]) == 2:
             before = [
