@@ -6,6 +6,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, model_validator
 
 import configs
@@ -196,6 +197,12 @@ class Station:
     def channels(self) -> dict[str, Channel]:
         """All but Sync."""
         return {name: channel for name, channel in self.settings.channels if isinstance(channel, Channel)}
+
+    @cached_property
+    def calibration(self) -> np.ndarray:
+        """The offsets and the scales of `channels`, each as a column."""
+        pairs = [(channel.offset.value, channel.scale.value) for channel in self.channels.values()]
+        return np.array(pairs, np.float32).T[:, :, None]
 
 
 def load_station(name: str | Path = SIM) -> Station:

@@ -14,7 +14,7 @@ from sim.player import Player
 from sim.specimen import Disc
 
 TICK_SECONDS = 0.02
-_LARGEST_BLOCK = 32_000
+_LARGEST_BLOCK = 96_000
 
 
 class SimulatedInterlock:

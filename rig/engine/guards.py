@@ -58,7 +58,9 @@ class Guards:
 
     def _sensors(self, signals: Signals) -> Iterator[Finding]:
         fresh, rail = signals.volts[:, signals.fresh :], _SATURATED * self._full_scale
-        for name, volts, low, high in zip(self._names, fresh, fresh.min(axis=1), fresh.max(axis=1), strict=True):
+        for name, volts, low, high in zip(
+            self._names, fresh, fresh.min(axis=1).tolist(), fresh.max(axis=1).tolist(), strict=True
+        ):
             if (-rail < low and high < rail) or (self._being_set(name) and np.isfinite(low + high)):
                 continue
             bad = int(np.argmin(np.abs(volts) < rail))
@@ -77,14 +79,15 @@ class Guards:
                     f"The {name} channel gives no reading. Check its cable and its conditioner.",
                     None,
                 )
-        start = signals.first + signals.fresh
+        start, since = signals.first + signals.fresh, signals.volts[:, max(0, signals.fresh - 1) :]
+        steps = np.abs(since[:, 1:] - since[:, :-1] if signals.fresh else np.diff(since, prepend=since[:, :1]))
+        largest = steps.max(axis=1).tolist()
         for name, last in self._last_change.items():
             if self._being_set(name):
                 self._last_change = self._last_change | {name: signals.end}
                 continue
-            volts = signals.volts[self._names.index(name), max(0, signals.fresh - 1) :]
-            step = np.abs(volts[1:] - volts[:-1]) if signals.fresh else np.abs(np.diff(volts, prepend=volts[0]))
-            if name in LVDTS and (at := first_true(step > _JUMP * self._full_scale)) is not None:
+            step, calm = steps[row := self._names.index(name)], largest[row] <= _JUMP * self._full_scale
+            if name in LVDTS and not calm and (at := first_true(step > _JUMP * self._full_scale)) is not None:
                 yield (
                     at,
                     "jump",
@@ -109,9 +112,10 @@ class Guards:
     def _flat_at(self, name: str, changed: np.ndarray, last: int, start: int) -> int | None:
         if not self._flat:
             return None
-        latest = len(changed) - 1 - int(changed[::-1].argmax()) if changed.any() else last
+        count = np.count_nonzero(changed)
+        latest = len(changed) - 1 - int(changed[::-1].argmax()) if count else last
         self._last_change = self._last_change | {name: start + latest}
-        if len(changed) - np.count_nonzero(changed) - last < self._flat:
+        if len(changed) - count - last < self._flat:
             return None
         changes = np.concatenate([[last], np.flatnonzero(changed), [len(changed)]])
         run = first_true(np.diff(changes) > self._flat)
@@ -139,6 +143,8 @@ class Guards:
         """The load may trail its command, so it is held to the range that the command has lately been through."""
         back = min(signals.fresh, self._lag + PERSISTENCE)
         load, command = (signals.values[name][signals.fresh - back :] for name in ("load", "command"))
+        if (np.abs(load - command) <= self._tolerance * command + self._floor).all():
+            return  # within the margin of the command itself, and so of any range around it
         astray = load > running(np.maximum, command, self._lag) * (1 + self._tolerance) + self._floor
         if self.expect_load:
             astray |= load < running(np.minimum, command, self._lag) * (1 - self._tolerance) - self._floor

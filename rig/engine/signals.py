@@ -48,10 +48,11 @@ class Signals:
     def values(self) -> dict[str, np.ndarray]:
         """By channel, in N, mm and °C."""
         zeros = self.zeros or {}
-        return {
-            name: (row - channel.offset.value) * channel.scale.value - zeros.get(name, 0.0)
-            for (name, channel), row in zip(self.station.channels.items(), self.volts, strict=False)
-        }
+        names, (offsets, scales) = self.station.channels, self.station.calibration
+        values = self.volts[: len(names)] - offsets
+        values *= scales
+        values -= np.array([[zeros.get(name, 0.0)] for name in names], np.float32)
+        return dict(zip(names, values, strict=True))
 
     @cached_property
     def measures(self) -> dict[str, np.ndarray]:
