@@ -33,6 +33,7 @@ _FIRST_LVDT_SHARE = 0.52
 _NOISE = (1.2 * ndtri((np.arange(65536) + 0.5) / 65536)).astype(np.float32)
 _DROOP_PER_NEWTON = 3e-6  # the valve passes relatively less at high load
 _WARMING, _WARMING_SECONDS = 0.015, 1800.0  # the gain creeps up as the oil warms
+_GAIN_STEP = 200  # samples
 _CHAMBER_SECONDS = 120.0
 
 
@@ -77,9 +78,8 @@ class Frame:
 
     def run(self, command: np.ndarray, sync: np.ndarray, inputs: Sequence[int]) -> np.ndarray:
         """Volts at each of the wired `inputs`, a row each."""
-        seconds = np.arange(self.sample, self.sample + len(command)) / self.rate
-        self.sample += len(command)
-        self.carried, horizontal, vertical = self.specimen.respond(self._push(command, seconds))
+        first, self.sample = self.sample, self.sample + len(command)
+        self.carried, horizontal, vertical = self.specimen.respond(self._push(command, first))
         share = _FIRST_LVDT_SHARE if INPUTS["horizontal_2"] in inputs else 1.0
         sensors = {
             INPUTS["load"]: (self.carried, 1 / NEWTONS_PER_VOLT, 0.0),
@@ -92,7 +92,11 @@ class Frame:
             INPUTS["vertical"]: (vertical, 1 / VERTICAL_MM_PER_VOLT, _SEATED_VOLTS["vertical"]),
         }
         if INPUTS["temperature"] in inputs:
-            sensors[INPUTS["temperature"]] = (self._chamber(seconds), 1 / DEGREES_PER_VOLT, 0.0)
+            sensors[INPUTS["temperature"]] = (
+                self._chamber(np.arange(first, self.sample) / self.rate),
+                1 / DEGREES_PER_VOLT,
+                0.0,
+            )
         direct = {INPUTS["command"]: (command, 1.0, 0.0), INPUTS["sync"]: (sync, SYNC_VOLTS, 0.0)}
         noisy = [number for number in inputs if number not in direct]
         words = -(-len(noisy) // 4)  # for each sample, so that the noise does not depend on how blocks are cut
@@ -102,22 +106,29 @@ class Frame:
             signal, scale, offset = (sensors | direct).get(number, (command, 0.0, 0.0))
             np.multiply(signal, scale * COUNTS_PER_VOLT, out=row, casting="same_kind")
             if number in noisy:
-                row += _NOISE.take(picks[:, noisy.index(number)])
+                row += _NOISE.take(picks[:, noisy.index(number)], mode="clip")
                 row += offset * COUNTS_PER_VOLT
         np.rint(counts, out=counts).clip(-32768, 32767, out=counts)
         counts *= 1 / COUNTS_PER_VOLT
         return counts
 
-    def _push(self, command: np.ndarray, seconds: np.ndarray) -> np.ndarray:
+    def _push(self, command: np.ndarray, first: int) -> np.ndarray:
         # The strips only press: the frame cannot pull on the specimen.
         if self.traits.stroke_control:
             wanted = np.maximum(command, 0) * (STROKE_MM_PER_VOLT * self.pressure)
         else:
             wanted = np.maximum(command, 0) * (NEWTONS_PER_VOLT * self.pressure)
-            wanted *= self.traits.gain + _WARMING * seconds / (seconds + _WARMING_SECONDS) - _DROOP_PER_NEWTON * wanted
+            wanted *= self._gain(first, len(command)) - _DROOP_PER_NEWTON * wanted
         pole = math.exp(-1 / (self.rate * self.traits.lag))
         load, self._servo = lfilter([1 - pole], [1, -pole], wanted, zi=self._servo)
         return np.asarray(load)
+
+    def _gain(self, first: int, count: int) -> np.ndarray:
+        """It drifts so slowly that steps will do."""
+        step, skipped = divmod(first, _GAIN_STEP)
+        seconds = np.arange(step, step + (skipped + count) // _GAIN_STEP + 1) * _GAIN_STEP / self.rate
+        gains = self.traits.gain + _WARMING * seconds / (seconds + _WARMING_SECONDS)
+        return np.repeat(gains, _GAIN_STEP)[skipped : skipped + count]
 
     def _chamber(self, seconds: np.ndarray) -> np.ndarray:
         start, setpoint = self.traits.chamber_start, self.traits.chamber_setpoint

@@ -46,9 +46,10 @@ class Specimen:
         self.disc, self._rate = disc, rate
         self.variate = float(random.standard_normal())
         self._damage_per_pulse = 1 / mixes.life(disc.mix, self.variate, disc.centre_stress(_LOADS))
-        self._creep = _creep_curve(random)
+        creep = _creep_curve(random)
         softening = 1 - 0.12 * -np.expm1(-_DAMAGES / 0.05) - 0.2 * _DAMAGES - 0.45 * _DAMAGES**8
-        self._compliance = 1 / (_MODULUS * random.lognormal(0, 0.08) * disc.height * softening)
+        compliance = 1 / (_MODULUS * random.lognormal(0, 0.08) * disc.height * softening)
+        self._compliance_and_creep = compliance + 1j * creep  # so that one look-up serves both
         self._poles = [math.exp(-1 / (rate * seconds)) for _, seconds in _DELAYED]
         self._delayed = [np.zeros(1) for _ in _DELAYED]
         self.damage = 0.0
@@ -73,8 +74,8 @@ class Specimen:
             felt = np.add(delayed, felt, out=delayed)
             states.append(state)
         self._delayed = states
-        elastic = felt * np.interp(damage, _DAMAGES, self._compliance)
-        creep = np.interp(damage, _DAMAGES, self._creep)
+        both = np.interp(damage, _DAMAGES, self._compliance_and_creep)
+        elastic, creep = felt * both.real, both.imag
         horizontal, vertical = _HORIZONTAL * elastic + creep, _VERTICAL * elastic + _VERTICAL_CREEP * creep
         if age is not None:
             parted = -np.expm1(-age / _SPLIT_SECONDS)
@@ -88,7 +89,10 @@ class Specimen:
             highest = np.maximum.accumulate(np.maximum(load, self.highest_load))
             potential *= (highest / np.maximum(load, 1.0)) ** self.disc.sequence_effect
             self.highest_load = float(highest[-1])
-        growth = np.maximum(np.diff(potential, prepend=self._potential), 0)
+        growth = np.empty_like(potential)
+        growth[0] = potential[0] - self._potential
+        np.subtract(potential[1:], potential[:-1], out=growth[1:])
+        np.maximum(growth, 0, out=growth)
         growth[0] += self.damage
         damage = np.cumsum(growth, out=growth)
         self._potential, self.damage = float(potential[-1]), float(damage[-1])
