@@ -22,6 +22,7 @@ from rig.files.fields import (
     Section,
     Temperature,
     Text,
+    default,
     quantity,
     validate,
     whole,
@@ -45,10 +46,6 @@ Volts = Annotated[Quantity, quantity("voltage", positive=False)]
 Percentage = Annotated[Quantity, quantity("percentage", low="1 %", high="50 %")]
 
 
-def typed(text: str) -> Any:
-    return text
-
-
 class Device(BaseModel):
     """Keys other than `driver` are that driver's settings."""
 
@@ -69,7 +66,7 @@ class Point(Section):
 class Calibration(Section):
     date: date
     serial: Text
-    valid_for: Annotated[Quantity, quantity("time")] = typed("365 d")
+    valid_for: Annotated[Quantity, quantity("time")] = default("365 d")
     points: list[Point] = []
 
 
@@ -77,7 +74,7 @@ class Channel(Wire):
     """value = (volts - offset) × scale"""
 
     scale: Annotated[Quantity, quantity(*(f"{kind} per volt" for kind in BASE_UNITS), positive=False)]
-    offset: Volts = typed("0 V")
+    offset: Volts = default("0 V")
     calibration: Calibration | None = None
 
     @property
@@ -120,16 +117,16 @@ class Limits(Section):
     load: Force
     horizontal: Length
     stroke: Length
-    following_error: Percentage = typed("25 %")
-    lag: Annotated[Quantity, quantity("time", low="1 ms", high="200 ms")] = typed("20 ms")
-    flat: Duration = typed("10 s")
+    following_error: Percentage = default("25 %")
+    lag: Annotated[Quantity, quantity("time", low="1 ms", high="200 ms")] = default("20 ms")
+    flat: Duration = default("10 s")
 
 
 class Simulation(Section):
     mix: Annotated[Literal["limestone", "gravel"], AnyCase] | None = None
     sequence_effect: Annotated[Number, Field(ge=0, le=1)] = 0.0
     gain: Annotated[Number, Field(gt=0, le=3)] = 0.97
-    lag: Annotated[Quantity, quantity("time", low="0.1 ms", high="1 s")] = typed("2 ms")
+    lag: Annotated[Quantity, quantity("time", low="0.1 ms", high="1 s")] = default("2 ms")
     chamber_start: Temperature | None = None
 
 
@@ -145,8 +142,8 @@ class Settings(Section):
     daq: Device
     interlock: Annotated[Device | None, BeforeValidator(_absent_if_none)] = None
     accept_no_interlock: bool = False
-    watchdog: Annotated[Quantity, quantity("time", low="1 s", high="10 s")] = typed("2 s")
-    sample_rate: Annotated[Quantity, quantity("frequency", low="100 Hz", high="10 kHz")] = typed("1000 Hz")
+    watchdog: Annotated[Quantity, quantity("time", low="1 s", high="10 s")] = default("2 s")
+    sample_rate: Annotated[Quantity, quantity("frequency", low="100 Hz", high="10 kHz")] = default("1000 Hz")
     channels: Channels
     limits: Limits
     simulator: Simulation = Field(default_factory=lambda: Simulation.model_validate({}))

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import optimize, special, stats
@@ -30,6 +31,10 @@ class Layer:
     divisor: float = ITS_DIVISOR
     rutting: Rutting | None = None
     endurance: Endurance | None = None
+
+    @property
+    def tensile_strength(self) -> Variable:
+        return self.strength.times(1 / self.divisor)
 
 
 @dataclass(frozen=True)
@@ -79,7 +84,7 @@ class LayerResult:
         """A computed stress is known only by its trials, over which the strength is then integrated."""
         return "integration" if self.layer.stress else "conditional Monte Carlo"
 
-    @property
+    @cached_property
     def failure_probability(self) -> float:
         return self.with_mean(self.layer.strength.mean)
 
@@ -105,7 +110,7 @@ class LayerResult:
 
     @property
     def reliability_index(self) -> float | None:
-        strength = self.layer.strength.times(1 / self.layer.divisor)
+        strength = self.layer.tensile_strength
         deviation = math.hypot(strength.sd, self.stress.sd)
         return (strength.mean - self.stress.mean) / deviation if deviation > 1e-12 else None
 
@@ -143,7 +148,7 @@ def reliability(pavement: Pavement, trials: int = TRIALS, seed: int = 0) -> Stre
     random, results = np.random.default_rng(seed), []
     any_failed, surviving = np.zeros(trials, bool), np.ones(trials)
     for layer, stress in zip(pavement.layers, _stresses(pavement, trials, random), strict=True):
-        strength = layer.strength.times(1 / layer.divisor)
+        strength = layer.tensile_strength
         failed, spread = strength.draw(trials, random) < stress, layer.stress and layer.stress.spread()
         spread = spread or Spread.of_samples(stress)
         worn = fatigue(layer.endurance, spread) if layer.endurance else None

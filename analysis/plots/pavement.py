@@ -41,7 +41,7 @@ def overlap_figure(result: StrengthResult) -> Figure:
     figure, panes = new_figure("Stress and strength", result.pavement.simulated, len(result.layers), 3, 2.6)
     unit = result.pavement.display.unit("stress")
     for axes, one in zip(panes, result.layers, strict=True):
-        strength = one.layer.strength.times(1 / one.layer.divisor)
+        strength = one.layer.tensile_strength
         top = max(strength.mean + 3 * strength.sd, one.stress.mean + 4 * one.stress.sd) * 1.05
         for name, spread, shade in (("stress", one.stress, VERMILION), ("strength", strength.spread(), BLUE)):
             shares, edges = np.histogram(spread.values, 120, (0, top), weights=spread.weights)

@@ -21,7 +21,7 @@ from gui.setup.preview import Outline, Preview, outline
 from gui.tasks import Tasks
 from rig.engine.job import Job
 from rig.engine.preflight import Outlook, preflight
-from rig.files.document import PlacedError, dump
+from rig.files.document import PlacedError, dump, named_path
 from rig.program.plan import Plan, load_program, parse_program
 from rig.station import SIM, Station, load_station
 
@@ -229,9 +229,7 @@ class SetupPage(QWidget):
 
     def open_program(self, path: Path) -> None:
         def show(plan: Plan) -> None:
-            reference = plan.program.reference and str(
-                (path.parent / plan.program.reference.replace("\\", "/")).resolve()
-            )
+            reference = plan.program.reference and str(named_path(path.parent, plan.program.reference).resolve())
             self.protocol.fill(plan.document.data | {"reference": reference})
             sheet = plan.program.specimen
             text = (

@@ -9,8 +9,8 @@ from pydantic import Field, PlainValidator, model_validator
 
 from analysis.units import Quantity
 from rig.files.document import Document
-from rig.files.fields import Duration, KeyProblem, Section, Seed, Share, Stress, Text, validate, whole
-from rig.program.model import Specimen, default
+from rig.files.fields import Duration, KeyProblem, Section, Seed, Share, Stress, Text, default, validate, whole
+from rig.program.model import Specimen
 
 MAX_SPECIMENS = 2000
 RESULTS_BEFORE_A_SEQUENCE = 3

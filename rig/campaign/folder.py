@@ -13,7 +13,7 @@ from analysis.life.lives import Life, Lives
 from analysis.life.reference import SAME_LEVEL, LifeCurve, NoReference, Reference
 from analysis.units import unit
 from rig.campaign.design import Slot, random_order, read_design
-from rig.files.document import Document, PlacedError, dump, parse, read_text
+from rig.files.document import Document, PlacedError, dump, named_path, parse, read_text
 from rig.program.plan import Plan, parse_program
 from rig.store.contents import RESUMABLE, journal_path
 from rig.store.reader import Run
@@ -216,7 +216,7 @@ def plan_campaign(file: Path, folder: Path) -> Campaign:
     if folder.is_dir() and not (folder / DESIGN).exists() and any(folder.iterdir()):
         raise InputError("is not empty, and is not a campaign's folder.", folder)
     campaign = Campaign(folder, document)
-    source = file.parent / campaign.design.reference.replace("\\", "/")
+    source = named_path(file.parent, campaign.design.reference)
     try:
         if campaign.design.reference and not (
             file.parent.resolve() == folder.resolve() and campaign.prior and not source.exists()

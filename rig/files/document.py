@@ -41,6 +41,11 @@ class PlacedError(InputError):
         self.place = tuple(place)
 
 
+def named_path(folder: Path, name: str) -> Path:
+    """What a file in `folder` points at, even if it was written on Windows."""
+    return folder / name.replace("\\", "/")
+
+
 def read_text(path: Path) -> str:
     content = first_bytes(path, MAX_BYTES + 1)
     if len(content) > MAX_BYTES:

@@ -9,6 +9,7 @@ from pydantic import (
     BaseModel,
     BeforeValidator,
     ConfigDict,
+    Field,
     PlainValidator,
     ValidationError,
     WithJsonSchema,
@@ -52,6 +53,11 @@ class Section(BaseModel):
             data = {key: value for key, value in data.items() if key not in blank}
         check_keys(data, list(cls.model_fields))
         return data
+
+
+def default(text: str, description: str | None = None) -> Any:
+    """A default as a person would type it, which is then read like their own value."""
+    return Field(text, description=description)
 
 
 def _single(value: Any) -> str:

@@ -8,8 +8,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from analysis.pavement.strength import ITS_DIVISOR
 from analysis.tables.options import TableOptions
 from analysis.units import Quantity
-from rig.files.fields import AnyCase, KeyProblem, Length, Number, Section, Share, Text, quantity
-from rig.program.model import default
+from rig.files.fields import AnyCase, KeyProblem, Length, Number, Section, Share, Text, default, quantity
 
 _PARAMETERS = {
     "normal": ("mean", "sd"),

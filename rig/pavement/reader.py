@@ -19,7 +19,7 @@ from analysis.specimen.result import analyze
 from analysis.tables.measurements import Measurements, read_measurements
 from analysis.text import encoding_doubts
 from analysis.units import Display, Quantity, Unit
-from rig.files.document import Place, parse, read_text
+from rig.files.document import Place, named_path, parse, read_text
 from rig.files.fields import validate
 from rig.pavement.model import FatigueEntry, LayerEntry, PavementFile, Scatter, Source, Traffic
 from rig.store.reader import Run, is_run
@@ -107,7 +107,7 @@ class _Reader:
     def _path(self, source: Source) -> Path:
         if not source.data:
             raise InputError("'data' is missing.")
-        return self._folder / source.data.replace("\\", "/")
+        return named_path(self._folder, source.data)
 
     def _measurements(self, source: Source, role: str, classed: bool = False) -> Measurements:
         path = self._path(source)

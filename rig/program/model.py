@@ -21,6 +21,7 @@ from rig.files.fields import (
     Stress,
     Temperature,
     Text,
+    default,
     measured,
     quantity,
     whole,
@@ -32,10 +33,6 @@ WATCHED_KINDS = {"load": "force", "horizontal": "length", "vertical": "length", 
 
 Dimension = Annotated[Quantity, quantity("length", low="10 mm", high="500 mm"), measured("length")]
 Action = Annotated[Literal["log", "pause", "stop"], AnyCase]
-
-
-def default(text: str, description: str) -> Any:
-    return Field(text, description=description)
 
 
 class Specimen(Section):

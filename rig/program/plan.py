@@ -11,7 +11,7 @@ from analysis.life.reference import LifeCurve, NoReference, Reference
 from analysis.record import Stage
 from analysis.text import encoding_doubts
 from analysis.units import Display, Quantity, unit
-from rig.files.document import Document, Place, parse, read_text
+from rig.files.document import Document, Place, named_path, parse, read_text
 from rig.files.fields import MAX_COUNT, validate
 from rig.program.loading import Break, Constant, Node, Repeat, Spectrum, Step, mixture, steps, totals
 from rig.program.model import Block, Peak, Program
@@ -150,7 +150,7 @@ def _read_reference(program: Program, document: Document, folder: Path) -> LifeC
     from rig.study import load_lives
 
     try:
-        lives = load_lives(folder / program.reference.replace("\\", "/"))
+        lives = load_lives(named_path(folder, program.reference))
         return Reference.of(lives).curve(program.specimen.mix or None, unit("MPa"))
     except InputError as error:
         raise document.error(f"reference: {error}", "reference") from None
