@@ -10,6 +10,22 @@ from analysis.life.reference import LifeCurve
 from analysis.specimen.geometry import Geometry
 from analysis.units import SI, Display
 
+NOTICES = (
+    "shift",
+    "reseat",
+    "damage",
+    "doubt",
+    "crack",
+    "load range",
+    "compensation limit",
+    "horizontal slip",
+    "vertical slip",
+    "horizontal lost",
+    "vertical lost",
+)
+"""The kinds of event that bear on a run's results."""
+OPEN_ENDED = ("interrupted", "stopped", "fault")
+
 
 @dataclass(frozen=True)
 class Event:
@@ -33,6 +49,25 @@ class Stage:
     """None if it has no set end."""
     seconds: float
     """For each cycle, rests included."""
+
+
+@dataclass(frozen=True)
+class Amendment:
+    who: str
+    date: str
+    reason: str
+    outcome: str | None
+    cycle: int | None
+    specimen: Mapping[str, str]
+    """The keys of the specimen sheet that it corrects."""
+    run_time: float
+    """The run's clock when it was made. Its outcome lapses when the test goes on."""
+
+    def __str__(self) -> str:
+        outcome = f"{self.outcome}{f' at cycle {self.cycle}' if self.cycle else ''}" if self.outcome else ""
+        changes = [outcome, *(f"{key.replace('_', ' ')} {text or 'removed'}" for key, text in self.specimen.items())]
+        when = self.date[:16].replace("T", " ")
+        return f"{', '.join(filter(None, changes))}; by {self.who} on {when}: {self.reason}"
 
 
 @dataclass(frozen=True)
@@ -61,6 +96,41 @@ class Record:
     """The secondary stage as a reviewer has set it."""
     ramp: Mapping[str, np.ndarray] | None = None
     """The samples of a strength test, by channel; empty until it is over, and None for a fatigue test."""
+    preload: float | None = None
+    """The one that was due, in newtons."""
+    end_cycle: int | None = None
+    """The cycle in which it failed, or up to which it is known to be whole, if that is not simply the last."""
+    suspected_cycle: int | None = None
+    """The cycle in which it may have fractured, as long as nobody has said."""
+    amendments: tuple[Amendment, ...] = ()
+    recorded_status: str | None = None
+    """The run's own status, where an amendment has replaced it."""
+
+    @property
+    def failed(self) -> bool:
+        """By fracture, or by its program's own criterion."""
+        return self.status in ("fractured", "failed")
+
+    @property
+    def life(self) -> int | None:
+        return (self.end_cycle or self.count) if self.failed else None
+
+    @property
+    def outcome(self) -> str:
+        """`fractured`, `failed`, `unsure` or `unbroken`."""
+        return self.status if self.failed else "unbroken" if self.suspected_cycle is None else "unsure"
+
+    @property
+    def resumable(self) -> bool:
+        if self.status == "unbroken":
+            return self.recorded_status not in ("runout", "completed")
+        return self.status in OPEN_ENDED
+
+    @property
+    def crack(self) -> int | None:
+        """The cycle of the first crack in the events that no person has ruled out."""
+        ruled = max((one.run_time for one in self.amendments if one.outcome == "unbroken"), default=-1.0)
+        return next((int(one.value or 0) for one in self.events if one.kind == "crack" and one.time > ruled), None)
 
     @property
     def count(self) -> int:

@@ -3,6 +3,8 @@
 Its stream has no header, count or checksum, and one lost byte would garble all that follows. So each scan ends with the
 unused counter input, which must not change: a scan is passed on only when that word stands in its place, there and in
 the scans after it.
+
+Its filter is a low-pass that starts empty. The first scans are dropped, and the droop of a quick pulse is made good.
 """
 
 import contextlib
@@ -20,16 +22,19 @@ from drivers.ports import DeviceError, Samples
 SILENCE_SECONDS = 0.8
 _DIVIDEND = 60_000_000
 _COUNTER = 10
-_BLOCK_SECONDS = 0.025
+_BLOCK_SECONDS = 0.015
 _HELD_BACK = 2
+_FILLING_SCANS = 8
+# The filter spreads a step with a variance of 4/3 of a scan squared; this much curvature, taken off, undoes that.
+_SHARPENING = 2 / 3
 _SYNC_RANGE = (-0.5, 3.9)
 _REPLY_SECONDS, _READ_SECONDS = 1.0, 0.05
 _BEHIND_SECONDS, _BEHIND_PATIENCE, _CLOCK_DRIFT = 0.25, 1.0, 2e-3
 
 
 def _divisors(rate: float) -> tuple[int, int] | None:
-    """`srate` and `dec`. A low `srate` is avoided, as its limit for long lists is not confirmed."""
-    for dec in (*range(10, 0, -1), *range(11, 513)):
+    """`srate`, and the `dec` that averages most. The least `srate` for long lists is not confirmed below 3000."""
+    for dec in range(512, 0, -1):
         srate = _DIVIDEND / (rate * dec)
         if abs(srate - round(srate)) < 1e-6 and 3000 <= srate <= 65535:
             return round(srate), dec
@@ -112,6 +117,7 @@ class DataqDi2108:
             if extra := self._command(text):
                 raise DeviceError(self._name, f"it answered {extra[:40]!r} to {text!r}.")
         self._stream = _Stream(self._name, len(words), list(inputs).index("sync"), rate)
+        self._equaliser = _Equaliser(len(inputs), list(inputs).index("sync"))
         self._arrivals: queue.SimpleQueue[bytes | DeviceError] = queue.SimpleQueue()
         self._closing.clear()
         size = 2 * len(words) * max(1, round(_BLOCK_SECONDS * rate))
@@ -135,7 +141,7 @@ class DataqDi2108:
             self._stream.take(self._arrivals.get(timeout=0.1))
             while True:
                 self._stream.take(self._arrivals.get_nowait())
-        return self._stream.samples()
+        return self._equaliser.correct(self._stream.samples().volts)
 
     def close(self) -> None:
         self._closing.set()
@@ -149,6 +155,22 @@ class DataqDi2108:
             with contextlib.suppress(Exception):
                 port.close()
         self._reader = None
+
+
+class _Equaliser:
+    """Flattens the filter's response: to 0.1 % up to 30 Hz at 1000 scans a second, where it droops by 2.4 %."""
+
+    def __init__(self, rows: int, sync: int) -> None:
+        self._weights = np.where(np.arange(rows) == sync, 0, _SHARPENING).astype(np.float32)[:, None]
+        self._kept = np.zeros((rows, 0), np.float32)
+        self._to_drop, self._count = _FILLING_SCANS, 0
+
+    def correct(self, volts: np.ndarray) -> Samples:
+        both = np.concatenate([self._kept, volts[:, self._to_drop :]], axis=1)
+        self._to_drop, self._kept = max(0, self._to_drop - volts.shape[1]), both[:, -2:]
+        middle = both[:, 1:-1]
+        first, self._count = self._count, self._count + middle.shape[1]
+        return Samples(first, middle - self._weights * (both[:, :-2] + both[:, 2:] - 2 * middle))
 
 
 class _Stream:
@@ -201,7 +223,9 @@ class _Stream:
         step = counter - np.concatenate([counter[:1] if self._counter is None else [self._counter], counter[:-1]])
         good = (step >= 0) & (step <= 1)  # noise may add a count
         odd = (sync < _SYNC_RANGE[0]) | (sync > _SYNC_RANGE[1])
-        good[:-2] &= ~(odd[:-2] & odd[1:-1] & odd[2:])  # one alone is a spike on the wire
+        if odd.any():  # a spike, unless an input at its rail may be standing in for the counter
+            odd &= (np.abs(scans[:, :-1] - counter[:, None]) <= 1).any(axis=1)
+            good[:-2] &= ~(odd[:-2] & odd[1:-1] & odd[2:])
         return len(good) if good.all() else int(good.argmin())
 
     def _fail(self, cause: str) -> None:

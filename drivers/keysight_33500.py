@@ -1,5 +1,6 @@
 """Loader: a Keysight Trueform 33500B or 33600A with arbitrary waveforms, on channel 1. It has met only our emulator."""
 
+import contextlib
 import math
 import re
 import time
@@ -7,7 +8,7 @@ import time
 from pydantic import BaseModel
 
 from drivers import trueform_sequence
-from drivers.ports import DeviceError, Schedule
+from drivers.ports import DeviceError, LinkError, Schedule
 from drivers.scpi import ScpiLink, block
 
 MAX_VOLTS = 10.0
@@ -114,7 +115,8 @@ class Keysight33500:
 
     def start(self) -> None:
         self.check()
-        self._link.send("*TRG")
+        with contextlib.suppress(LinkError):  # it must not be sent twice, and Sync will show whether it came
+            self._link.send("*TRG")
 
     def trim(self, gain: float) -> None:
         top = self._preload + gain * (self._highest - self._preload)

@@ -7,10 +7,11 @@ from typing import Any
 
 from pydantic import BaseModel, Field
 
-from drivers.ports import DeviceError
+from drivers.ports import DeviceError, LinkError
 
 _TEST, _PRODUCT_ID, _FIRMWARE, _SERIAL = 55100, 60000, 60004, 60028
 _FIO, _FIO_STATE = 2000, 2500  # reading _FIO + n would make the line an input, so only _FIO_STATE is ever read
+_FIO_DIRECTION = 2600
 _ENABLE, _TIMEOUT, _STARTUP_DELAY = 61600, 61604, 61606
 _STRICT, _KEY, _CLEAR, _RESET = 61610, 61612, 61614, 61620
 _DIO_ENABLE, _DIO_STATE, _DIO_DIRECTION, _DIO_INHIBIT = 61630, 61632, 61634, 61636
@@ -77,7 +78,12 @@ class LabJackT7:
         if not (self._enabled and self._line_is_high()):
             self._enabled = False
             raise DeviceError(self._name, "its enable line has dropped: the watchdog ran out, or the line is shorted.")
+        # After a restart the line is an input, whose pull-up may read high.
+        if self._failure and not self._read(_FIO_DIRECTION, "H") >> self._settings.line & 1:
+            self._enabled = False
+            raise DeviceError(self._name, "it has restarted, and its enable line has dropped.")
         self._write(_CLEAR, _OUR_KEY)
+        self._failure = None
 
     def disable(self) -> None:
         self._enabled = False
@@ -127,8 +133,7 @@ class LabJackT7:
         return reply
 
     def _lost(self, cause: str) -> DeviceError:
-        self._enabled = False  # it is never fed again, so its watchdog acts whatever else happens
         with contextlib.suppress(Exception):
             self._client.close()  # a late reply must not answer the next request
-        self._failure = DeviceError(self._name, f"{cause}. Check its power and cable.")
+        self._failure = LinkError(self._name, f"{cause}. Check its power and cable.")
         return self._failure

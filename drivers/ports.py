@@ -16,6 +16,10 @@ class DeviceError(Exception):
         super().__init__(f"{device}: {cause}")
 
 
+class LinkError(DeviceError):
+    """No whole reply came, and the same call may safely be made again. While the signals are good, the engine does."""
+
+
 @dataclass(frozen=True)
 class Train:
     """Equal pulses from the preload to `peak`; endless if `cycles` is None."""

@@ -4,7 +4,7 @@ import contextlib
 import math
 from typing import Any
 
-from drivers.ports import DeviceError
+from drivers.ports import DeviceError, LinkError
 
 _TIMEOUT_MS = 2000
 _MAX_ERRORS = 21
@@ -32,7 +32,7 @@ class ScpiLink:
             reply = bytes(self._resource.read_bytes(_MAX_REPLY_BYTES, break_on_termchar=True))
         except Exception as error:  # PyVISA-py raises plain Exception too
             self.close()  # a late reply would otherwise answer the next query
-            raise DeviceError(
+            raise LinkError(
                 self._name, f"no whole reply to {lines[-1]!r} ({error}). Check its power and cable."
             ) from None
         return reply.decode("ascii", "replace").strip()

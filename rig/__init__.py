@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import Any
 
 _HOMES = {
+    "amend": "amending",
     "analyze_many": "study",
     "pavement_strength": "pavement.reader",
     "reanalyze": "reanalysis",

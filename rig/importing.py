@@ -11,8 +11,9 @@ from analysis.errors import InputError
 from analysis.record import Event
 from analysis.records.load_curve import read_load_curve
 from analysis.records.preamble import specimen_sheet
-from analysis.records.reader import RecordReader, display_of, geometry_of
-from analysis.specimen.reduction import blank_rows
+from analysis.records.reader import RecordReader, display_of
+from analysis.specimen.geometry import geometry_of
+from analysis.specimen.rows import blank_rows
 from analysis.specimen.strength import passes_its_peak
 from analysis.tables.options import TableOptions
 from analysis.tables.source import Progress
@@ -157,7 +158,13 @@ def _batches(reader: RecordReader, fractured: bool, keep_all: bool) -> Iterator[
             state, waveforms=tuple(kept for cycle in cycles if cycle[0] for kept in keeper.offer(Waveform(*cycle)))
         )
     record, rows = reader.record(fractured), reader.rows()
-    state = replace(state, status=record.status, reason=f"Imported from {Path(reader.table.layout.source.path).name}.")
+    state = replace(
+        state,
+        status=record.status,
+        reason=f"Imported from {Path(reader.table.layout.source.path).name}. {record.reason.partition(' --')[0]}",
+        outcome=record.outcome,
+        outcome_cycle=record.end_cycle or record.suspected_cycle,
+    )
     for start in range(0, len(rows), _ROWS_AT_ONCE):
         yield Batch(state, rows[start : start + _ROWS_AT_ONCE])
     said = [*(("import", note) for note in record.notes), *(("warning", warning) for warning in record.warnings)]

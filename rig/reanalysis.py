@@ -10,16 +10,17 @@ import numpy as np
 
 from analysis.errors import InputError
 from analysis.record import Event
-from analysis.specimen.reduction import ROW, Shape, reduce_cycles
+from analysis.specimen.cycle_fit import Shape
+from analysis.specimen.reduction import reduce_cycles
+from analysis.specimen.rows import LABELS, ROW, mark_cut_short
 from rig.engine.job import channel_calibrations
 from rig.station import LVDTS, load_station
 from rig.store import locks
 from rig.store.contents import HOLD, Batch, Header, now
 from rig.store.reader import Run, run_file, scaled
 from rig.store.recorder import refuse_existing
+from rig.store.review import read_review, update_review
 from rig.store.writer import build
-
-_KEPT = ("cycle", "time", "block", "load_target")
 
 
 def sha256(path: Path) -> str:
@@ -30,7 +31,8 @@ def sha256(path: Path) -> str:
 class _Correction:
     """A calibration is a straight line, so a value read with one can be turned into that of another."""
 
-    def __init__(self, old: Header, new: Header) -> None:
+    def __init__(self, old: Header, new: Header, tared: bool) -> None:
+        self._zeroed = (*LVDTS, *["load"] * tared)
         self.gains = {name: new.channels[name]["scale"] / channel["scale"] for name, channel in old.channels.items()}
         self._shifts = {
             name: (channel["offset"] - new.channels[name]["offset"]) * new.channels[name]["scale"]
@@ -44,10 +46,11 @@ class _Correction:
         rows, gains = rows.copy(), dict(self.gains)
         if "horizontal_2" in gains:
             gains["horizontal"] = (gains["horizontal"] + gains["horizontal_2"]) / 2
-        for name in set(rows.dtype.names or ()) - {*_KEPT, "horizontal_mismatch"}:
+        for name in set(rows.dtype.names or ()) - {*LABELS, "horizontal_mismatch"}:
             channel = name.partition("_")[0]
             if channel in gains:
-                rows[name] = rows[name] * gains[channel] + (0 if channel in LVDTS else self._shifts[channel])
+                relative = channel in self._zeroed or name.endswith(("_noise", "_hum"))
+                rows[name] = rows[name] * gains[channel] + (0 if relative else self._shifts[channel])
             elif name == "loop_area":
                 rows[name] *= gains.get("load", 1) * gains.get("horizontal", 1)
         return rows
@@ -69,20 +72,22 @@ def reanalyze(path: str | Path, out: str | Path, *, station: str | Path | None =
         if not header.station or kinds[0] != kinds[1]:
             raise InputError(f"does not have the channels with which {run.path} was recorded.", station)
         header = replace(header, channels=channel_calibrations(corrected), station=corrected.document.text)
-    correction = _Correction(run.header, header)
+    correction = _Correction(run.header, header, "load" in (run.state.zeros or {}))
     missing = len(run.record.cycles["cycle"]) - len(run.stored_cycles)
     if missing and min(correction.gains.values(), default=1) < 0:
         raise InputError(f"a scale cannot change its sign, since {missing} cycles have no stored waveform.", run.path)
     refuse_existing(out)
     with locks.own_run(out):
         build(out, header, _batches(run, header, correction, missing))
+        if amendments := read_review(run.path, run.header.run_id).amendments:
+            update_review(out, header.run_id, amendments=amendments)
     return Run(out)
 
 
 def _batches(run: Run, header: Header, correction: _Correction, missing: int) -> Iterator[Batch]:
     state, setup = replace(run.state, zeros=correction.zeros(run.state.zeros)), header.setup
     shape = (
-        Shape(setup["period"] * setup["sample_rate"], setup["pulse"] * setup["sample_rate"])
+        Shape(setup["period"] * setup["sample_rate"], setup["pulse"] * setup["sample_rate"], setup["sample_rate"])
         if setup.get("period")
         else None
     )
@@ -92,10 +97,12 @@ def _batches(run: Run, header: Header, correction: _Correction, missing: int) ->
             for waveform in () if setup.get("ramp") else batch.waveforms:  # a ramp's row is only rescaled
                 signals = scaled(header, state, waveform)
                 del signals["time"]
-                fresh = reduce_cycles(signals, np.array([0]), np.array([waveform.samples.shape[1]]), shape)
+                fresh = reduce_cycles(signals, np.array([0]), np.array([waveform.samples.shape[1]]), shape).rows
                 position = np.searchsorted(rows["cycle"], waveform.cycle)
-                for name in _KEPT:
-                    fresh[name] = rows[name][position]
+                for name in LABELS:
+                    fresh[name] = run.record.cycles[name][position]
+                fresh["spikes"] = max(fresh["spikes"][0], rows["spikes"][position])  # Sync is not stored
+                mark_cut_short(fresh, fresh["cut_short"] == 1)
                 rows[position] = fresh[0]
             yield Batch(
                 state, holds=correction.rows(batch.holds).astype(HOLD), waveforms=batch.waveforms, events=batch.events

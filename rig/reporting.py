@@ -9,6 +9,7 @@ import numpy as np
 
 from analysis.errors import InputError
 from analysis.life.lives import Lives
+from analysis.record import Record
 from analysis.records.columns import is_record
 from analysis.report.export import Grid, columns_grid, sheet_grid, write_csv, write_xlsx
 from analysis.report.html import Report, render
@@ -17,8 +18,8 @@ from analysis.report.sheet import Sheet, titled
 from analysis.report.specimen import strengths_table
 from analysis.specimen import mechanics
 from analysis.specimen.criteria import Settings
-from analysis.specimen.reduction import UNITS
 from analysis.specimen.result import SpecimenResult
+from analysis.specimen.rows import UNITS
 from analysis.study import StudyOptions, evaluate, simple_loading
 from analysis.tables.lives import read_lives
 from analysis.tables.options import TableOptions
@@ -48,7 +49,7 @@ class Request:
 def _run_inputs(path: Path) -> Iterator[Sheet]:
     run = Run(path)
     header, setup = run.header, run.header.setup
-    rows = [(key.replace("_", " ").capitalize(), text) for key, text in header.specimen.items()]
+    rows = [(key.replace("_", " ").capitalize(), text) for key, text in run.record.specimen.items()]
     rows += [
         ("Started", header.started[:19].replace("T", " ")),
         ("Recorded by", f"fatigue-rig {header.software_version}"),
@@ -162,6 +163,12 @@ def write_report(request: Request, out: Path, figures: Path | None = None, worke
     return report
 
 
+def _worth_a_column(record: Record, name: str) -> bool:
+    if name in ("spikes", "cut_short"):
+        return name in record.cycles and bool(record.cycles[name].any())
+    return name == "cycle" or record.has(name)
+
+
 def _cycles_grid(result: SpecimenResult) -> Grid:
     record, units = result.record, UNITS | mechanics.UNITS
     if record.ramp:
@@ -169,7 +176,7 @@ def _cycles_grid(result: SpecimenResult) -> Grid:
         curve = {f"{name}_{symbol}": record.ramp[name] for name, symbol in symbols.items() if name in record.ramp}
         marks = {"simulated": np.ones(len(record.ramp["load"]), int)} if record.simulated else {}
         return columns_grid(titled("Load curve", record.simulated), curve | marks)
-    columns = {name: record.cycles[name] for name in UNITS if name == "cycle" or record.has(name)}
+    columns = {name: record.cycles[name] for name in UNITS if _worth_a_column(record, name)}
     columns |= {
         name: values.astype("float32") for name, values in result.per_cycle().items() if np.isfinite(values).any()
     }

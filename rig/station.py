@@ -20,6 +20,7 @@ from rig.files.fields import (
     Length,
     Number,
     Section,
+    Share,
     Temperature,
     Text,
     default,
@@ -29,7 +30,7 @@ from rig.files.fields import (
 )
 
 SIM = "sim"
-BUILT_IN = {SIM: "simulator.yaml", "sim-stroke": "simulator-stroke.yaml"}
+BUILT_IN = {SIM: "simulator.yaml", "sim-rough": "simulator-rough.yaml", "sim-stroke": "simulator-stroke.yaml"}
 PORTS = ("loader", "daq", "interlock")
 CHANNEL_KINDS = {
     "load": "force",
@@ -84,7 +85,7 @@ class Channel(Wire):
 
 class Channels(Section):
     load: Channel
-    horizontal: Channel
+    horizontal: Channel | None = None
     horizontal_2: Channel | None = None
     vertical: Channel
     temperature: Channel | None = None
@@ -108,6 +109,8 @@ class Channels(Section):
                 )
             if channel.calibration and any(point.applied.unit.kind != kind for point in channel.calibration.points):
                 raise KeyProblem(f"the points of '{name}' need a unit of {kind}.", name, "calibration", "points")
+        if self.horizontal_2 and not self.horizontal:
+            raise KeyProblem("a single horizontal LVDT is called 'horizontal'.", "horizontal_2")
         if self.command.offset.value:
             raise KeyProblem("the command takes no offset: 0 V must mean no load.", "command", "offset")
         return self
@@ -115,10 +118,15 @@ class Channels(Section):
 
 class Limits(Section):
     load: Force
-    horizontal: Length
+    horizontal: Length | None = None
     stroke: Length
     following_error: Percentage = default("25 %")
-    lag: Annotated[Quantity, quantity("time", low="1 ms", high="200 ms")] = default("20 ms")
+    lag: Annotated[Quantity, quantity("time", low="1 ms", high="200 ms")] = default("50 ms")
+    spike: Annotated[Quantity, quantity("time", low="0 ms", high="30 ms")] = default("10 ms")
+    jump: Length = default("0.5 mm")
+    load_noise: Force | None = None
+    tare: Annotated[Quantity, quantity("force", low="0 N")] | None = None
+    bandwidth: Annotated[Quantity, quantity("frequency")] | None = None
     flat: Duration = default("10 s")
 
 
@@ -128,6 +136,17 @@ class Simulation(Section):
     gain: Annotated[Number, Field(gt=0, le=3)] = 0.97
     lag: Annotated[Quantity, quantity("time", low="0.1 ms", high="1 s")] = default("2 ms")
     chamber_start: Temperature | None = None
+    rough: bool = False
+    cold: bool | None = None
+    fracture: Annotated[Literal["brittle", "slight", "ductile", "crack"], AnyCase] | None = None
+    mishap: Text = ""
+    mishap_at: Share = 0.5
+
+    @model_validator(mode="after")
+    def _only_when_rough(self) -> Self:
+        for key in sorted(self.model_fields_set & {"cold", "fracture", "mishap"}) if not self.rough else ():
+            raise KeyProblem(f"'{key}' needs 'rough: true'.", key)
+        return self
 
 
 def _absent_if_none(value: Any) -> Any:
@@ -159,6 +178,8 @@ class Settings(Section):
         if self.channels.command.kind != (kind := COMMAND_KINDS[self.control]):
             cause = f"with 'control: {self.control}', the command needs a scale in a unit such as {BASE_UNITS[kind]}/V."
             raise KeyProblem(cause, "channels", "command", "scale")
+        if self.channels.horizontal and not self.limits.horizontal:
+            raise KeyProblem("'horizontal' is missing: the most that the horizontal LVDT may read.", "limits")
         if len({device.driver == SIM for device in (self.loader, self.daq, self.interlock) if device}) > 1:
             raise KeyProblem("either every device has the driver 'sim', or none.", "daq")
         return self
@@ -185,6 +206,24 @@ class Station:
     def rate(self) -> float:
         return self.settings.sample_rate.value
 
+    @property
+    def directions(self) -> list[str]:
+        """Of the deformations that it measures, the better one for creep first."""
+        return [name for name in ("horizontal", "vertical") if name in self.inputs]
+
+    @property
+    def load_noise(self) -> float:
+        """In newtons. Unless it is stated: 40 N, but from 0.2 to 1 % of the load limit."""
+        limits = self.settings.limits
+        usual = min(max(40.0, 0.002 * limits.load.value), 0.01 * limits.load.value)
+        return limits.load_noise.value if limits.load_noise else usual
+
+    @property
+    def tare(self) -> float:
+        """The most newtons that are tared without asking."""
+        limits = self.settings.limits
+        return 0.01 * limits.load.value if limits.tare is None else limits.tare.value
+
     @cached_property
     def inputs(self) -> dict[str, int]:
         """In the order of the rows of samples, with Sync last."""
@@ -203,7 +242,7 @@ class Station:
 
 
 def load_station(name: str | Path = SIM) -> Station:
-    """Read and check a station file; `sim` and `sim-stroke` are the simulator."""
+    """Read and check a station file; `sim`, `sim-rough` and `sim-stroke` are the simulator."""
     path = configs.FOLDER / "stations" / BUILT_IN[str(name)] if name in BUILT_IN else Path(name)
     return parse_station(read_text(path), str(name))
 

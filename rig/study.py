@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from analysis.errors import InputError
-from analysis.life.from_records import life_of
+from analysis.life.from_records import life_doubts, life_of
 from analysis.life.lives import Lives
 from analysis.record import Record
 from analysis.records.columns import curve_names
@@ -25,7 +25,13 @@ from rig.store.reader import Run, is_run
 def load_record(path: str | Path, options: TableOptions | None = None, *, fractured: bool = False) -> Record:
     """A run, live or finished, or another machine's record, which `fractured` says ends in fracture."""
     path = Path(path)
-    return Run(path).record if is_run(path) else read_record(path, options or TableOptions(), fractured)
+    if not is_run(path):
+        return read_record(path, options or TableOptions(), fractured)
+    record = Run(path).record
+    if fractured and not record.failed:
+        advice = f'"Fractured" does not apply to a run. If it broke: fatigue-rig amend "{path}" --outcome fractured'
+        record = replace(record, warnings=(*record.warnings, advice))
+    return record
 
 
 def run_files(paths: Iterable[Path]) -> list[Path]:
@@ -50,7 +56,7 @@ def _lives_of_run(by_strain: bool, path: Path) -> Lives:
     life = life_of(record, level)
     if life is None:
         raise InputError(f"has no cycles, or no {'single initial strain' if by_strain else 'stress'}.", path)
-    return Lives((life,), level, str(path.parent))
+    return Lives((life,), level, str(path.parent), warnings=life_doubts(record))
 
 
 def lives_of_runs(files: Sequence[Path], workers: Workers, by_strain: bool = False) -> Lives:

@@ -20,6 +20,7 @@ class CrushedSpecimen:
         self._peak = self.strength * math.pi * disc.height * disc.diameter / 2
         self.damage = 0.0
         """The furthest stroke so far, over that at the peak."""
+        self.damages = np.zeros(0)
         self.highest_load = 0.0
 
     @property
@@ -32,6 +33,6 @@ class CrushedSpecimen:
         damage = furthest / _STROKE_AT_PEAK
         load = self._peak * (damage * np.exp(1 - damage)) ** 1.5
         load *= np.maximum(1 - (furthest - stroke) / np.clip(furthest, 1e-9, _SPRING_BACK), 0)
-        self.damage = float(damage[-1])
+        self.damage, self.damages = float(damage[-1]), damage
         opening = _SPREAD * furthest + _CRACK * np.maximum(furthest - _STROKE_AT_PEAK, 0)
         return load, opening + _ELASTIC_OPENING * load / self._peak, stroke

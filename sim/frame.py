@@ -1,15 +1,17 @@
 """A servo-hydraulic frame, its chamber and its sensors: command volts in, sensor volts out."""
 
 import copy
-import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
-from scipy.signal import lfilter
 from scipy.special import ndtri
 
+from sim import mishaps
 from sim.crushed import CrushedSpecimen
+from sim.interference import interfere
+from sim.roughness import Roughness
+from sim.servo import Servo
 from sim.specimen import Disc, Specimen
 
 FULL_SCALE = 10.0
@@ -24,13 +26,17 @@ INPUTS = {
     "horizontal_2": 5,
     "temperature": 6,
 }
+_NAMES = {number: name for name, number in INPUTS.items()}
 NEWTONS_PER_VOLT, STROKE_MM_PER_VOLT = 1000.0, 1.0
 HORIZONTAL_MM_PER_VOLT, VERTICAL_MM_PER_VOLT = 0.25, 0.5
 DEGREES_PER_VOLT = 10.0
 _SEATED_VOLTS = {"horizontal": -6.0, "horizontal_2": -5.5, "vertical": -7.0}
 _FIRST_LVDT_SHARE = 0.52
-# In counts. Picking among the normal quantiles is several times quicker than drawing normal numbers.
-_NOISE = (1.2 * ndtri((np.arange(65536) + 0.5) / 65536)).astype(np.float32)
+_CONVERTER_NOISE = 1.2 / COUNTS_PER_VOLT
+# Picking among the normal quantiles is several times quicker than drawing normal numbers.
+_QUANTILES = ndtri((np.arange(65536) + 0.5) / 65536)
+_THROWN_VOLTS = 11.0
+_SPRING_BACK_SECONDS = 0.1
 _DROOP_PER_NEWTON = 3e-6  # the valve passes relatively less at high load
 _WARMING, _WARMING_SECONDS = 0.015, 1800.0  # the gain creeps up as the oil warms
 _GAIN_STEP = 200  # samples
@@ -46,30 +52,47 @@ class Traits:
     chamber_setpoint: float = 23.9
     """Degrees Celsius."""
     stroke_control: bool = False
+    roughness: Roughness = field(default_factory=Roughness)
 
 
 class Frame:
     """The same commands give the same volts, however they are cut into blocks."""
 
     def __init__(self, disc: Disc, traits: Traits, rate: float, seed: int) -> None:
-        self.traits, self.rate = traits, rate
-        self.mount(disc, seed)
+        self.traits, self.rate, self._seed = traits, rate, seed
         self._noise = np.random.default_rng([seed, 1])
-        self._servo = np.zeros(1)
         self.sample = 0
         self.pressure = False
         self.carried = np.zeros(0)
         """The true load during the last block."""
+        self.mount(disc, seed, traits.roughness)
 
-    def mount(self, disc: Disc, seed: int) -> None:
-        random = np.random.default_rng([seed, 0])
+    def mount(self, disc: Disc, seed: int, roughness: Roughness) -> None:
+        random, self.traits = np.random.default_rng([seed, 0]), replace(self.traits, roughness=roughness)
         self.specimen = (
-            CrushedSpecimen(disc, random) if self.traits.stroke_control else Specimen(disc, self.rate, random)
+            CrushedSpecimen(disc, random)
+            if self.traits.stroke_control
+            else Specimen(disc, self.rate, random, roughness)
         )
+        self._servo = Servo(self.rate, self.traits.lag, roughness.servo)
+        self._noise_volts = (np.hypot(_CONVERTER_NOISE, roughness.noise) * _QUANTILES).astype(np.float32)
+        self.seats = dict(_SEATED_VOLTS)
+        """What each LVDT reads without deformation. Replace it to reseat one."""
+        if roughness.mishap == mishaps.OUT_OF_TRAVEL:
+            self.seats["horizontal"] = mishaps.seat_near_the_end(FULL_SCALE, HORIZONTAL_MM_PER_VOLT)
+        self.struck_at: int | None = None
+        """The sample at which the mishap strikes."""
+        self._held = 0.0
+        self._pressed_until = 0
+
+    def mend(self) -> None:
+        """Put right the mishap, as a technician would before going on."""
+        self.traits = replace(self.traits, roughness=replace(self.traits.roughness, mishap=None))
+        self.seats, self.struck_at = dict(_SEATED_VOLTS), None
 
     def snapshot(self) -> tuple["Frame", dict]:
         twin = copy.copy(self)
-        twin.specimen = copy.copy(self.specimen)
+        twin.specimen, twin._servo = copy.copy(self.specimen), copy.copy(self._servo)
         return twin, dict(self._noise.bit_generator.state)
 
     def restore(self, snapshot: tuple["Frame", dict]) -> None:
@@ -78,50 +101,84 @@ class Frame:
 
     def run(self, command: np.ndarray, sync: np.ndarray, inputs: Sequence[int]) -> np.ndarray:
         """Volts at each of the wired `inputs`, a row each."""
-        first, self.sample = self.sample, self.sample + len(command)
-        self.carried, horizontal, vertical = self.specimen.respond(self._push(command, first))
-        share = _FIRST_LVDT_SHARE if INPUTS["horizontal_2"] in inputs else 1.0
-        sensors = {
-            INPUTS["load"]: (self.carried, 1 / NEWTONS_PER_VOLT, 0.0),
-            INPUTS["horizontal"]: (horizontal, share / HORIZONTAL_MM_PER_VOLT, _SEATED_VOLTS["horizontal"]),
-            INPUTS["horizontal_2"]: (
-                horizontal,
-                (1 - share) / HORIZONTAL_MM_PER_VOLT,
-                _SEATED_VOLTS["horizontal_2"],
-            ),
-            INPUTS["vertical"]: (vertical, 1 / VERTICAL_MM_PER_VOLT, _SEATED_VOLTS["vertical"]),
-        }
-        if INPUTS["temperature"] in inputs:
-            sensors[INPUTS["temperature"]] = (
-                self._chamber(np.arange(first, self.sample) / self.rate),
-                1 / DEGREES_PER_VOLT,
-                0.0,
-            )
-        direct = {INPUTS["command"]: (command, 1.0, 0.0), INPUTS["sync"]: (sync, SYNC_VOLTS, 0.0)}
-        noisy = [number for number in inputs if number not in direct]
+        rough, names = self.traits.roughness, [_NAMES.get(number, "") for number in inputs]
+        if rough.mishap and self.struck_at is None:
+            self._look_ahead_for_mishap(command, sync, names)
+        first, volts = self.sample, self._read(command, sync, names)
+        if rough.mishap and self.struck_at is not None:
+            mishaps.spoil_readings(rough.mishap, volts, names, self._age(self.struck_at, first), self._held)
+        if rough.hum or rough.drift or rough.spikes_per_minute:
+            interfere(volts, names, rough, self._seed, self.rate, first)
+        noisy = [row for row, name in zip(volts, names, strict=True) if name not in ("command", "sync")]
         words = -(-len(noisy) // 4)  # for each sample, so that the noise does not depend on how blocks are cut
         picks = self._noise.bit_generator.random_raw((len(command), words)).view("<u2")
-        counts = np.empty((len(inputs), len(command)), np.float32)
-        for row, number in zip(counts, inputs, strict=True):
-            signal, scale, offset = (sensors | direct).get(number, (command, 0.0, 0.0))
-            np.multiply(signal, scale * COUNTS_PER_VOLT, out=row, casting="same_kind")
-            if number in noisy:
-                row += _NOISE.take(picks[:, noisy.index(number)], mode="clip")
-                row += offset * COUNTS_PER_VOLT
-        np.rint(counts, out=counts).clip(-32768, 32767, out=counts)
-        counts *= 1 / COUNTS_PER_VOLT
-        return counts
+        for number, row in enumerate(noisy):
+            row += self._noise_volts.take(picks[:, number], mode="clip")
+        volts *= COUNTS_PER_VOLT
+        np.rint(volts, out=volts).clip(-32768, 32767, out=volts)
+        volts *= 1 / COUNTS_PER_VOLT
+        return volts
+
+    def _look_ahead_for_mishap(self, command: np.ndarray, sync: np.ndarray, names: list[str]) -> None:
+        twin = self.snapshot()[0]
+        volts = twin._read(command, sync, names)
+        if twin.specimen.damage >= self.traits.roughness.mishap_at:
+            at = int(np.searchsorted(twin.specimen.damages, self.traits.roughness.mishap_at))
+            self.struck_at = self.sample + at
+            self._held = float(volts[names.index("horizontal" if "horizontal" in names else "vertical"), at])
+
+    def _age(self, since: int, first: int) -> np.ndarray:
+        return np.arange(first - since, self.sample - since) / self.rate
+
+    def _read(self, command: np.ndarray, sync: np.ndarray, names: list[str]) -> np.ndarray:
+        """What sound sensors on quiet wires give."""
+        first, self.sample = self.sample, self.sample + len(command)
+        self.carried, horizontal, vertical = self.specimen.respond(self._push(command, first))
+        moved = self._as_the_lvdts_feel_it({"horizontal": horizontal, "vertical": vertical}, first)
+        share = _FIRST_LVDT_SHARE if "horizontal_2" in names else 1.0
+        sources = {
+            "load": (self.carried, 1 / NEWTONS_PER_VOLT),
+            "horizontal": (moved["horizontal"], share / HORIZONTAL_MM_PER_VOLT),
+            "horizontal_2": (horizontal, (1 - share) / HORIZONTAL_MM_PER_VOLT),
+            "vertical": (moved["vertical"], 1 / VERTICAL_MM_PER_VOLT),
+            "command": (command, 1.0),
+            "sync": (sync, SYNC_VOLTS),
+        }
+        if "temperature" in names:
+            sources["temperature"] = self._chamber(np.arange(first, self.sample) / self.rate), 1 / DEGREES_PER_VOLT
+        volts = np.empty((len(names), len(command)), np.float32)
+        for row, name in zip(volts, names, strict=True):
+            np.multiply(*sources.get(name, (command, 0.0)), out=row, casting="same_kind")
+            if name in self.seats:
+                row += self.seats[name]
+            if name == self.traits.roughness.fracture.throws and not self.traits.stroke_control:
+                row[self.specimen.damages >= 1] = _THROWN_VOLTS
+        return volts
+
+    def _as_the_lvdts_feel_it(self, moved: dict[str, np.ndarray], first: int) -> dict[str, np.ndarray]:
+        rough = self.traits.roughness
+        for share, name, slip in rough.slips:
+            if self.specimen.damage >= share:
+                moved[name] = moved[name] + slip * (self.specimen.damages >= share)
+        if self.pressure:
+            self._pressed_until = self.sample
+        elif rough.fracture.springs_back:
+            age = self._age(self._pressed_until, first)
+            moved["vertical"] = moved["vertical"] * np.exp(-age / _SPRING_BACK_SECONDS)
+        return moved
 
     def _push(self, command: np.ndarray, first: int) -> np.ndarray:
         # The strips only press: the frame cannot pull on the specimen.
+        rough, stiction = self.traits.roughness, 0.0
         if self.traits.stroke_control:
             wanted = np.maximum(command, 0) * (STROKE_MM_PER_VOLT * self.pressure)
         else:
             wanted = np.maximum(command, 0) * (NEWTONS_PER_VOLT * self.pressure)
             wanted *= self._gain(first, len(command)) - _DROOP_PER_NEWTON * wanted
-        pole = math.exp(-1 / (self.rate * self.traits.lag))
-        load, self._servo = lfilter([1 - pole], [1, -pole], wanted, zi=self._servo)
-        return np.asarray(load)
+            stiction = rough.servo.stiction if rough.servo and self.pressure else 0.0
+        if rough.mishap and self.struck_at is not None:
+            wanted = mishaps.spoil_push(rough.mishap, wanted, self._age(self.struck_at, first))
+        return self._servo.follow(wanted, stiction)
 
     def _gain(self, first: int, count: int) -> np.ndarray:
         """It drifts so slowly that steps will do."""

@@ -72,6 +72,7 @@ class Simulator:
                 checkpoint["damage"],
                 checkpoint["highest_load"],
             )
+            self.frame.mend()
         self._speed, self._idle = speed, False
         self._tick = max(1, round(TICK_SECONDS * rate))
         self._ticks_ahead = 1

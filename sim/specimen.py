@@ -11,13 +11,13 @@ import numpy as np
 from scipy.signal import lfilter
 
 from sim import mixes
+from sim.roughness import Roughness
 
 _MODULUS = 2200.0  # MPa, undamaged
 _HORIZONTAL, _VERTICAL = 0.62, 3.59  # deformation × modulus × height / load, for Poisson's ratio 0.35
 _DELAYED = ((0.45, 0.07), (0.5, 15.0))  # Kelvin elements: share of the elastic compliance, and seconds
 _VERTICAL_CREEP = 1.8
-_SPLIT = (1.2, 3.0)  # mm by which the halves part, horizontally and vertically
-_SPLIT_SECONDS, _RELEASE_SECONDS = 0.025, 0.003
+_COLD_STIFFNESS, _COLD_CREEP = 8.0, 0.4
 _LOADS = np.linspace(0, 12_000, 4801)
 _DAMAGES = np.linspace(0, 1, 2001)
 
@@ -42,20 +42,30 @@ class Disc:
 class Specimen:
     """Attributes are replaced and never changed in place, so a shallow copy is a snapshot."""
 
-    def __init__(self, disc: Disc, rate: float, random: np.random.Generator) -> None:
-        self.disc, self._rate = disc, rate
+    def __init__(
+        self, disc: Disc, rate: float, random: np.random.Generator, roughness: Roughness | None = None
+    ) -> None:
+        roughness = roughness or Roughness()
+        self.disc, self._rate, self._fracture = disc, rate, roughness.fracture
         self.variate = float(random.standard_normal())
         self._damage_per_pulse = 1 / mixes.life(disc.mix, self.variate, disc.centre_stress(_LOADS))
         creep = _creep_curve(random)
         softening = 1 - 0.12 * -np.expm1(-_DAMAGES / 0.05) - 0.2 * _DAMAGES - 0.45 * _DAMAGES**8
         compliance = 1 / (_MODULUS * random.lognormal(0, 0.08) * disc.height * softening)
+        if roughness.cold:
+            compliance, creep = compliance / _COLD_STIFFNESS, creep * _COLD_CREEP
         self._compliance_and_creep = compliance + 1j * creep  # so that one look-up serves both
         self._poles = [math.exp(-1 / (rate * seconds)) for _, seconds in _DELAYED]
         self._delayed = [np.zeros(1) for _ in _DELAYED]
         self.damage = 0.0
+        self.damages = np.zeros(0)
+        """At each sample of the last block."""
         self.highest_load = 1.0
         self._potential = 0.0
-        self._broken_for: int | None = None
+        self.broken_for: int | None = None
+        """Samples."""
+        self._per_pulse: float | np.ndarray = 1.0
+        self._heaviest = 1e-30
 
     @property
     def broken(self) -> bool:
@@ -63,10 +73,10 @@ class Specimen:
 
     def respond(self, load: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The load that it carries, and its horizontal and vertical deformation, as the frame pushes with `load`."""
-        damage = self._accumulate(load)
-        age = self._seconds_broken(damage)
-        if age is not None:
-            load = load * np.exp(-age / _RELEASE_SECONDS)
+        damage = self.damages = self._accumulate(load)
+        age, fracture = self._seconds_broken(damage), self._fracture
+        if age is not None and fracture.release_seconds:
+            load = load * np.exp(-age / fracture.release_seconds)
         felt = load
         states = []
         for (share, _), pole, state in zip(_DELAYED, self._poles, self._delayed, strict=True):
@@ -76,10 +86,13 @@ class Specimen:
         self._delayed = states
         both = np.interp(damage, _DAMAGES, self._compliance_and_creep)
         elastic, creep = felt * both.real, both.imag
+        if age is not None and fracture.softer != 1:
+            elastic *= np.where(damage >= 1, fracture.softer, 1)
         horizontal, vertical = _HORIZONTAL * elastic + creep, _VERTICAL * elastic + _VERTICAL_CREEP * creep
         if age is not None:
-            parted = -np.expm1(-age / _SPLIT_SECONDS)
-            horizontal, vertical = horizontal + _SPLIT[0] * parted, vertical + _SPLIT[1] * parted
+            parted, pulses = -np.expm1(-age / fracture.split_seconds), np.maximum(damage - 1, 0) / self._per_pulse
+            horizontal = horizontal + fracture.split[0] * parted + fracture.flow[0] * pulses
+            vertical = vertical + fracture.split[1] * parted + fracture.flow[1] * pulses
         return load, horizontal, vertical
 
     def _accumulate(self, load: np.ndarray) -> np.ndarray:
@@ -89,6 +102,9 @@ class Specimen:
             highest = np.maximum.accumulate(np.maximum(load, self.highest_load))
             potential *= (highest / np.maximum(load, 1.0)) ** self.disc.sequence_effect
             self.highest_load = float(highest[-1])
+        if any(self._fracture.flow):  # the damage of the heaviest pulse so far is the measure of one pulse's flow
+            self._per_pulse = np.maximum.accumulate(np.maximum(potential, self._heaviest))
+            self._heaviest = float(self._per_pulse[-1])
         growth = np.empty_like(potential)
         growth[0] = potential[0] - self._potential
         np.subtract(potential[1:], potential[:-1], out=growth[1:])
@@ -101,9 +117,9 @@ class Specimen:
     def _seconds_broken(self, damage: np.ndarray) -> np.ndarray | None:
         if not self.broken:
             return None
-        before = -int(np.searchsorted(damage, 1)) if self._broken_for is None else self._broken_for
-        self._broken_for = before + len(damage)
-        return np.maximum(np.arange(before, self._broken_for), 0) / self._rate
+        before = -int(np.searchsorted(damage, 1)) if self.broken_for is None else self.broken_for
+        self.broken_for = before + len(damage)
+        return np.maximum(np.arange(before, self.broken_for), 0) / self._rate
 
 
 def _creep_curve(random: np.random.Generator) -> np.ndarray:

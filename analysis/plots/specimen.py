@@ -85,7 +85,12 @@ def _mark_levels(axes: Axes, result: SpecimenResult, x: np.ndarray) -> None:
 
 def _construct(axes: Axes, result: SpecimenResult, x: np.ndarray) -> None:
     if result.fatigue_life:
-        axes.axvline(x[-1], color="black", linewidth=1, label=f"Fracture, Nf = {result.fatigue_life:,}")
+        axes.axvline(
+            x[-1],
+            color="black",
+            linewidth=1,
+            label=f"{'Fracture' if result.record.status == 'fractured' else 'Failure'}, Nf = {result.fatigue_life:,}",
+        )
     if life := result.service_life:
         level = result.record.display.unit("length").from_base(life.deformation_mm)
         b = float(np.interp(life.cycles, result.record.cycles["cycle"], x))

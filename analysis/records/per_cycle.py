@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from analysis.records.counting import Counter
-from analysis.specimen.reduction import DIRECTIONS, blank_rows
+from analysis.specimen.rows import DIRECTIONS, blank_rows
 from analysis.tables.table import Chunk, Table
 
 MAX_ROWS = 5_000_000

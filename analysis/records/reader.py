@@ -9,22 +9,16 @@ import numpy as np
 from analysis.record import Record
 from analysis.records import per_cycle
 from analysis.records.columns import open_record
+from analysis.records.ending import Ending
 from analysis.records.levels import number_blocks
 from analysis.records.preamble import specimen_sheet
 from analysis.records.series import SIGNALS, Piece, Series
-from analysis.specimen.geometry import DEFAULT_STRIP_WIDTH, Geometry
-from analysis.specimen.reduction import ROW
+from analysis.specimen.geometry import geometry_of
+from analysis.specimen.rows import ROW, columns_of
 from analysis.tables.options import TableOptions
 from analysis.tables.source import Progress
 from analysis.tables.table import Table
-from analysis.units import SI, Display, parse_quantity
-
-
-def geometry_of(specimen: Mapping[str, str]) -> Geometry | None:
-    keys = [key for key in ("height", "diameter", "strip_width") if key in specimen]
-    sizes = {key: parse_quantity(specimen[key], "length").value for key in keys}
-    usable = "height" in sizes and sizes.get("diameter", 0) >= 2 * sizes.get("strip_width", DEFAULT_STRIP_WIDTH)
-    return Geometry(**sizes) if usable else None
+from analysis.units import SI, Display
 
 
 def display_of(table: Table) -> Display:
@@ -63,6 +57,7 @@ class RecordReader:
         self.series = (
             Series(self.table, chunks, scratch) if repeats and set(SIGNALS[:-1]) & set(first.numbers) else None
         )
+        self._ending = Ending(self.series.signals if self.series else [])
         if self.series is None:
             self._rows += per_cycle.read_rows(self.table, chunks, self._notes).tobytes()
 
@@ -75,6 +70,7 @@ class RecordReader:
                 shift = self._shift(piece.rows) if shift is None else shift
                 piece.rows["cycle"] += shift
                 self._rows += piece.rows.tobytes()
+                self._ending.observe(piece.rows, piece.windows)
                 yield piece
         finally:
             self.series.close()
@@ -107,18 +103,29 @@ class RecordReader:
         return self.table.describe(), *(f"{note}." for note in notes)
 
     def record(self, fractured: bool) -> Record:
+        """`fractured` is a person's word that it ends in fracture. The samples may say so too, and in which cycle."""
         rows = self.rows()
+        verdict = self._ending.verdict(rows)
+        found, reason = verdict.outcome == "fractured", verdict.sentence
+        if fractured and not found:
+            reason = "Said to end in fracture."
+        elif not found:
+            reason = f"{reason or 'The record ends here.'} --fractured would say that it broke."
+        if self.series and (found or fractured):
+            rows["cut_short"] |= rows["cycle"] == (verdict.cycle if found else rows["cycle"][-1])
         return Record(
-            self.name,
-            "fractured" if fractured else "stopped",
-            {name: rows[name] for name in ROW.names or ()},
-            self.simulated,
-            "Said to end in fracture." if fractured else "The record ends here; --fractured would say that it broke.",
-            self.specimen,
-            self.geometry,
-            self.display,
+            file=self.name,
+            status="fractured" if fractured or found else "stopped",
+            cycles=columns_of(rows),
+            simulated=self.simulated,
+            reason=reason,
+            specimen=self.specimen,
+            geometry=self.geometry,
+            display=self.display,
             notes=self.notes(),
             warnings=tuple(self.table.warnings),
+            end_cycle=verdict.cycle if found else None,
+            suspected_cycle=None if fractured or found else verdict.cycle,
         )
 
 

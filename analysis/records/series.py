@@ -151,7 +151,7 @@ class Series:
     def _piece(self, data: np.ndarray, bounds: np.ndarray, done: int) -> Piece:
         samples, starts = np.stack([data[name] for name in self.signals]), bounds[:-1]
         with np.errstate(invalid="ignore", over="ignore"):
-            rows = reduce_cycles(dict(zip(self.signals, samples, strict=True)), starts, bounds[1:], None)
+            rows = reduce_cycles(dict(zip(self.signals, samples, strict=True)), starts, bounds[1:], None).rows
         names = self._type.names or ()
         rows["cycle"] = data["cycle"][starts] if "cycle" in names else done + 1 + np.arange(len(starts))
         rows["time"] = data["time"][starts] if "time" in names else np.nan

@@ -33,8 +33,14 @@ def specimen_data(result: SpecimenResult) -> dict[str, Any]:
             "file": record.file,
             "specimen": record.specimen.get("id"),
             "status": record.status,
+            "outcome": record.outcome,
+            "suspected_cycle": record.suspected_cycle,
+            "reason": record.reason,
+            "amendments": [
+                {key: value for key, value in vars(one).items() if key != "run_time"} for one in record.amendments
+            ],
             "simulated": record.simulated,
-            "cycles": record.count,
+            "cycles": record.count + result.cycles_after,
             "fatigue_life": result.fatigue_life,
             "cycle_ratio": result.cycle_ratio,
             "blocks": [

@@ -110,7 +110,11 @@ def study_sections(study: Study, results: Sequence[SpecimenResult]) -> Iterator[
         yield Section("Deformation envelopes", [miner.envelopes_sheet(envelopes)], figures, methods=["envelope"])
     if results:
         warnings = [f"{result.record.name}: {warning}" for result in results for warning in result.warnings]
-        yield Section("Failure criteria", [specimen.criteria_table(results)], {}, warnings, ["service", "criteria"])
+        amended = [(one.record.name, str(each)) for one in results for each in one.record.amendments]
+        sheets = [Sheet("Amendments", ("Specimen", "Amended"), amended, text_columns=2)] if amended else []
+        yield Section(
+            "Failure criteria", [specimen.criteria_table(results), *sheets], {}, warnings, ["service", "criteria"]
+        )
     yield Section("Inputs", [_lives_sheet(study.lives)])
 
 

@@ -35,8 +35,10 @@ def _lives(result: SpecimenResult) -> dict[str, float | None]:
 
 def _criteria_sheet(result: SpecimenResult) -> Sheet:
     lives, whole = _lives(result), result.fatigue_life
+    renamed = {"Fracture": "The program's criterion"} if result.record.status == "failed" else {}
     rows = [
-        (name, fixed(life), fixed(100 * life / whole, 1) if life and whole else "–") for name, life in lives.items()
+        (renamed.get(name, name), fixed(life), fixed(100 * life / whole, 1) if life and whole else "–")
+        for name, life in lives.items()
     ]
     caption = (
         f"Half stiffness is from cycle {result.settings.stiffness_cycle}. A dash is not reached, or not measurable."
@@ -50,7 +52,7 @@ def criteria_table(results: Sequence[SpecimenResult]) -> Sheet:
     rows = [
         [
             result.record.name,
-            result.record.status,
+            "may have fractured" if result.record.outcome == "unsure" else result.record.status,
             *map(fixed, _lives(result).values()),
             fixed(100 * result.service_life.fraction if result.service_life else None, 1),
         ]
@@ -90,6 +92,22 @@ def _quality_sheet(result: SpecimenResult) -> Sheet:
         ("Mismatch of the two LVDTs", quality.lvdt_mismatch),
     ):
         rows += [] if share is None else [(name, f"{share:.1%}")]
+    show = result.record.display.show
+    if quality.load_range_share is not None:
+        rows.append(("Load range", f"{quality.load_range_share:.1%} of what was due, at the worst level"))
+    if quality.lag_s is not None:
+        rows.append(("Lag of the load", f"{1000 * quality.lag_s:.0f} ms"))
+    for name, kind, noise, hum in (
+        ("load", "force", quality.load_noise_n, quality.load_hum_n),
+        ("deformation", "length", quality.deformation_noise_mm, quality.deformation_hum_mm),
+    ):
+        if noise is not None:
+            text = f"{show(noise, kind, 2)} RMS" + ("" if hum is None else f"; hum of {show(hum, kind, 2)}")
+            rows.append((f"Noise floor, {name}", text))
+    if quality.resilient_scatter is not None:
+        rows.append(("Scatter of single moduli", f"{quality.resilient_scatter:.1%}"))
+    if quality.spikes is not None:
+        rows.append(("Left out", f"spikes: {quality.spikes}; cycles cut short: {quality.cut_short}"))
     if quality.temperature_range:
         rows.append(
             (
@@ -131,8 +149,10 @@ def strengths_table(results: Sequence[SpecimenResult]) -> Sheet:
 def summary_sheet(result: SpecimenResult) -> Sheet:
     record, creep = result.record, result.creep
     rows = [("Status", f"{record.status}. {record.reason}" if record.reason else record.status)]
+    rows += [("Amended", str(amendment)) for amendment in record.amendments]
     if record.ramp is None:
-        rows.append(("Fatigue life, Nf" if result.fatigue_life else "Cycles", f"{record.count} cycles"))
+        after = f", and {result.cycles_after} more were applied" if result.cycles_after else ""
+        rows.append(("Fatigue life, Nf" if result.fatigue_life else "Cycles", f"{record.count} cycles{after}"))
     else:
         rows += zip(_STRENGTH_HEADERS, _strength_cells(result), strict=True)
     if result.cycle_ratio is not None:

@@ -8,6 +8,7 @@ import numpy as np
 
 from analysis.record import Record
 from analysis.specimen import mechanics
+from analysis.specimen.breaks import stiffness
 from analysis.specimen.creep import Curve, NotApplicable, thin
 
 
@@ -45,18 +46,10 @@ def finite_mean(values: np.ndarray) -> float | None:
     return float(known.mean(dtype=float)) if len(known) else None
 
 
-def stiffness(record: Record) -> np.ndarray | None:
-    """Cyclic load over recovered deformation, to which the modulus is proportional."""
-    name = next((name for name in ("horizontal_resilient", "vertical_resilient") if record.has(name)), None)
-    if name is None or not record.has("load_peak"):
-        return None
-    return mechanics.ratio(mechanics.load_range(record.cycles), record.cycles[name])
-
-
 def find_criteria(record: Record, creep: Curve | None, settings: Settings) -> Criteria:
     """`creep` is the permanent deformation against cycles, if the loading was steady and it has a third stage."""
     found: dict[str, float | None] = {"flow_number": flow_number(creep) if creep else None}
-    values = stiffness(record)
+    values = stiffness(record.cycles)
     with contextlib.suppress(NotApplicable):
         if values is not None:
             curve = thin(record.cycles["cycle"][:-1], values[:-1])

@@ -1,7 +1,10 @@
 """The specimen, and the tensile stress that a load causes at its centre."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
+
+from analysis.units import parse_quantity
 
 DEFAULT_STRIP_WIDTH = 12.7
 
@@ -19,3 +22,11 @@ class Geometry:
         """MPa per N: Cowher and Kennedy (1975), Eq. 10."""
         sine = self.strip_width / self.diameter
         return 2 / (math.pi * self.strip_width * self.height) * (math.sin(2 * math.asin(sine)) - sine)
+
+
+def geometry_of(specimen: Mapping[str, str]) -> Geometry | None:
+    """From a specimen sheet; None if it lacks a dimension."""
+    keys = [key for key in ("height", "diameter", "strip_width") if key in specimen]
+    sizes = {key: parse_quantity(specimen[key], "length").value for key in keys}
+    usable = "height" in sizes and sizes.get("diameter", 0) >= 2 * sizes.get("strip_width", DEFAULT_STRIP_WIDTH)
+    return Geometry(**sizes) if usable else None

@@ -59,7 +59,7 @@ def forecast(
 ) -> Forecast | None:
     """`ratio` is the cumulative cycle ratio of each row; `steady_from` the first cycle of the present loading."""
     cycle, column = record.cycles["cycle"], creep_column(record)
-    if record.status == "fractured" or len(cycle) < 2:
+    if record.failed or len(cycle) < 2:
         return None
     time = record.cycles["time"] if record.has("time") else np.full(len(cycle), np.nan)
     pace = float(time[-1] - time[len(time) // 2 - 1]) / float(cycle[-1] - cycle[len(time) // 2 - 1])

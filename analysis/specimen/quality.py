@@ -1,17 +1,21 @@
 """How well the rig did what it was asked."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from analysis.record import Record
+from analysis.specimen.breaks import stiffness
 
 SETTLING_CYCLES = 10
+_RANGE_TOLERANCE = 0.1
+_NOISY = 0.1
 
 
 @dataclass(frozen=True)
 class Quality:
-    """Shares of 1, without the last cycle; None where nothing was measured."""
+    """Without a unit in its name, a share of 1. None where nothing was measured."""
 
     peak_error_rms: float | None
     peak_error_max: float | None
@@ -20,6 +24,18 @@ class Quality:
     lvdt_mismatch: float | None
     """Both are medians."""
     temperature_range: tuple[float, float] | None
+    load_range_share: float | None
+    """The least, over the levels, of the load's range as a share of the one that was due."""
+    lag_s: float | None
+    load_noise_n: float | None
+    load_hum_n: float | None
+    deformation_noise_mm: float | None
+    deformation_hum_mm: float | None
+    """Medians: RMS of the noise and amplitude of the hum, of the gauge that gives the modulus."""
+    resilient_scatter: float | None
+    """The noise floor as it reaches a result: the resilient deformation's scatter from cycle to cycle, as a share."""
+    spikes: int | None
+    cut_short: int
 
 
 def find_quality(record: Record) -> Quality:
@@ -36,10 +52,46 @@ def find_quality(record: Record) -> Quality:
         settled = np.flatnonzero(block[SETTLING_CYCLES:] == block[:-SETTLING_CYCLES]) + SETTLING_CYCLES
         errors = known(record.cycles["load_peak"][settled] / record.cycles["load_target"][settled] - 1)
     degrees = known(record.cycles.get("temperature", np.zeros(0)))
+    gauge = "horizontal" if record.has("horizontal_resilient") else "vertical"
+    fitted = record.has("load_noise")
     return Quality(
         float(np.sqrt(np.mean(errors**2))) if len(errors) else None,
         float(np.abs(errors).max()) if len(errors) else None,
         median("waveform_error"),
         median("horizontal_mismatch"),
         (float(degrees.min()), float(degrees.max())) if len(degrees) else None,
+        load_range_share=_load_range_share(record),
+        lag_s=median("lag"),
+        load_noise_n=median("load_noise"),
+        load_hum_n=median("load_hum"),
+        deformation_noise_mm=median(f"{gauge}_noise"),
+        deformation_hum_mm=median(f"{gauge}_hum"),
+        resilient_scatter=_scatter(record) if fitted else None,
+        spikes=int(record.cycles["spikes"].sum()) if fitted else None,
+        cut_short=int(np.sum(record.cycles.get("cut_short", 0))),
     )
+
+
+def _load_range_share(record: Record) -> float | None:
+    if record.preload is None or not record.has("load_target"):
+        return None
+    rows = slice(None, None, 1 + record.count // 20_000)
+    target, peak, valley = (record.cycles[name][rows] for name in ("load_target", "load_peak", "load_valley"))
+    shares = (peak - valley) / (target - record.preload)
+    levels = (shares[(target == level) & np.isfinite(shares)] for level in np.unique(target))
+    return min((float(np.median(level)) for level in levels if len(level) >= 3), default=None)
+
+
+def _scatter(record: Record) -> float | None:
+    values = stiffness({name: column[:2000] for name, column in record.cycles.items()})
+    values = np.zeros(0) if values is None else values[values > 0]
+    # Second differences pass over a trend, and have six times the variance.
+    return float(1.4826 * np.median(np.abs(np.diff(np.log(values), 2))) / 6**0.5) if len(values) >= 10 else None
+
+
+def quality_warnings(record: Record, quality: Quality) -> Iterator[str]:
+    share, scatter = quality.load_range_share, quality.resilient_scatter
+    if share and abs(share - 1) > _RANGE_TOLERANCE and not any(event.kind == "load range" for event in record.events):
+        yield f"The load range was {share:.0%} of the one that was due: the frame did not follow its command."
+    if scatter and scatter > _NOISY:
+        yield f"The gauge is noisy for so stiff a specimen: single moduli scatter by {scatter:.0%}."

@@ -8,16 +8,19 @@ import numpy as np
 from analysis.errors import InputError
 from analysis.life.lives import Lives
 from analysis.life.reference import LifeCurve, NoReference, Reference
-from analysis.record import Record
+from analysis.record import NOTICES, Record
 from analysis.specimen import mechanics
 from analysis.specimen.blocks import Block, find_blocks
 from analysis.specimen.creep import NotApplicable
 from analysis.specimen.criteria import Criteria, Settings, around, find_criteria, finite_mean
+from analysis.specimen.measured import measured
 from analysis.specimen.outlook import Forecast, forecast
-from analysis.specimen.quality import Quality, find_quality
+from analysis.specimen.quality import Quality, find_quality, quality_warnings
 from analysis.specimen.service_life import Creep, ServiceLife, analyze_creep, last_level_start
 from analysis.specimen.strength import Strength, find_strength
 from analysis.units import unit
+
+_MOST_NOTICES = 10
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,8 @@ class SpecimenResult:
     settings: Settings
     warnings: tuple[str, ...]
     strength: Strength | None = None
+    cycles_after: int = 0
+    """Applied after the specimen's end. They are not in `record`."""
 
     def per_cycle(self) -> dict[str, np.ndarray]:
         """Resilient moduli, Poisson's ratios, tensile strain and dissipated energy, for every row."""
@@ -67,8 +72,9 @@ def analyze(
         raise InputError("Poisson's ratio must be from 0 to 0.5, and the initial cycles 1 or more.")
     if record.ramp is not None:
         return _strength_result(record, settings, warnings)
-    doubts = (event for event in record.events if event.kind in ("shift", "damage", "doubt"))
-    warnings += [f"After cycle {event.cycle}: {event.message}" for event in doubts]
+    applied, record = record.count, measured(record)
+    quality = find_quality(record)
+    warnings += [*_doubts(record), *quality_warnings(record, quality)]
     blocks, block_of_row = find_blocks(record)
     block_ratios, cumulative, curve = None, None, record.reference
     if (reference or curve) and blocks:
@@ -104,7 +110,7 @@ def analyze(
         warnings.append(f"Marked invalid: {record.invalid}")
     return SpecimenResult(
         record,
-        record.count if record.status == "fractured" else None,
+        record.life,
         tuple(blocks),
         block_ratios,
         sum(block_ratios) if block_ratios else None,
@@ -114,11 +120,24 @@ def analyze(
         reviewed,
         forecast(record, cumulative, curve, level_of(blocks[-1]), last_level_start(blocks)) if blocks else None,
         find_criteria(record, creep.curve if creep and creep.steady and creep.stages.tertiary else None, settings),
-        find_quality(record),
+        quality,
         initial_values(record, settings),
         settings,
         tuple(warnings),
+        cycles_after=applied - record.count,
     )
+
+
+def _doubts(record: Record) -> list[str]:
+    events = [event for event in record.events if event.kind in NOTICES and (event.kind != "crack" or record.failed)]
+    doubts = [f"After cycle {event.cycle}: {event.message}" for event in events[:_MOST_NOTICES]]
+    doubts += [f"The events hold {len(events) - _MOST_NOTICES} more such notices."] * (len(events) > _MOST_NOTICES)
+    if record.outcome == "unsure":
+        doubts.append(
+            f"The specimen may have fractured in cycle {record.suspected_cycle}, so it has no life yet. Look at it, "
+            "and amend the run to fractured or unbroken."
+        )
+    return doubts
 
 
 def _strength_result(record: Record, settings: Settings, warnings: list[str]) -> SpecimenResult:

@@ -65,7 +65,7 @@ def analyze_creep(
     by_ratio = ratio is not None and len({block.target_mpa or block.number for block in blocks}) > 1
     x = ratio if by_ratio and ratio is not None else cycle
     first = 0 if by_ratio or secondary else int(np.searchsorted(cycle, first_cycle))
-    whole = record.status in ("completed", "runout")  # otherwise the last cycle is a jump, or was cut short
+    whole = record.status in ("completed", "runout", "failed")  # otherwise the last cycle is a jump, or was cut short
     used = slice(first, None if whole else -1)
 
     def to_cycles(position: float) -> float:
@@ -83,7 +83,7 @@ def analyze_creep(
     start, end = secondary or (to_cycles(stages.start), to_cycles(stages.end))
     service_life, why_not = None, None
     try:
-        if record.status != "fractured":
+        if not record.failed:
             raise NotApplicable("the construction needs the fracture life, and the record does not end in fracture")
         level = float(stages.line(x[-1]))
         fracture = float(x[-1]), float(deformation[-1])

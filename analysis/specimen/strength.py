@@ -7,9 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from analysis.record import Record
+from analysis.specimen.filters import running_median
 
 _PAST_THE_PEAK = 0.9
 _DENSE = 200
+_WIDEST = 21  # samples: at 1 kHz, two filtered spikes or one wave of hum
 
 
 @dataclass(frozen=True)
@@ -22,10 +24,10 @@ class Strength:
 
 
 def without_spikes(load: np.ndarray) -> np.ndarray:
-    """A running median of three. A sparse curve is left alone, since its peak may be one reading."""
+    """A running median, over 1 % of the curve at most. Not for a sparse curve, whose peak may be one reading."""
     if len(load) < _DENSE:
         return load
-    return np.concatenate([load[:1], np.median([load[:-2], load[1:-1], load[2:]], axis=0), load[-1:]])
+    return running_median(load, max(3, min(_WIDEST, len(load) // 100)))
 
 
 def passes_its_peak(curve: Mapping[str, np.ndarray]) -> bool:

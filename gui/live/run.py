@@ -9,6 +9,7 @@ import numpy as np
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QCheckBox, QLineEdit, QPlainTextEdit, QWidget
 
+from analysis.record import OPEN_ENDED
 from analysis.report.specimen import forecast_text
 from analysis.units import modulus_unit
 from gui import theme
@@ -18,11 +19,23 @@ from gui.parts.plots import CyclePlot
 from gui.parts.pulse import PulsePlots
 from rig.control.feed import Feed
 from rig.program.plan import Plan
-from rig.store.contents import RESUMABLE
 
 _LOG_LINES = 500
-_MARKED = ("pause", "resume", "limit", "temperature", "note", "fault", "fracture", "tertiary", "stopped", "interrupted")
+_MARKED = (
+    "pause",
+    "resume",
+    "limit",
+    "temperature",
+    "note",
+    "fault",
+    "fracture",
+    "reseat",
+    "tertiary",
+    "stopped",
+    "interrupted",
+)
 _NO_FORECAST = "No forecast yet: it needs reference lives, or the onset of tertiary creep."
+_UNSURE = "Look at the specimen, then press Review, and Amend."
 _GOING_ON = "The hydraulics have been switched off. Put right the cause; then, if the specimen is whole, press Resume."
 
 
@@ -130,7 +143,7 @@ class RunPage(QWidget):
         ramp = bool(feed and feed.plan and feed.plan.ramp)
         self.pause.setEnabled(session.live and session.phase == "cycling" and not ramp)
         self.resume.setEnabled(
-            session.phase == "paused" if session.live else bool(ending and ending["status"] in RESUMABLE and not ramp)
+            session.phase == "paused" if session.live else bool(ending and ending["status"] in OPEN_ENDED and not ramp)
         )
         self.note.setEnabled(session.live)
         self.review.setVisible(bool(ending))
@@ -158,6 +171,8 @@ class RunPage(QWidget):
             return feed.error, True
         if ending and ending["status"] == "interrupted":
             return f"{ending['reason']} Make sure that the rig has stopped. Resume recovers the run and goes on.", True
+        if ending and ending.get("outcome") == "unsure":
+            return " ".join([ending["reason"], *ending["problems"], _UNSURE]), True
         if ending:
             fault = ending["status"] == "fault"
             advice = [_GOING_ON] if fault and not ending["problems"] else ending["problems"]
@@ -170,7 +185,7 @@ class RunPage(QWidget):
                 "press its emergency stop.",
                 True,
             )
-        return "", False
+        return next(reversed((feed.view or {}).get("notices", ())), ""), False
 
     def _show_figures(self, feed: Feed, view: dict) -> None:
         last, plan, stale = view.get("row") or {}, self._plan, self._session.stale

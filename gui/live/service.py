@@ -15,6 +15,7 @@ from gui.parts.sheets import SheetView
 from gui.tasks import Tasks
 from rig.engine.engine import Engine
 from rig.service import calibration, commissioning
+from rig.service.survey import Survey
 from rig.station import Station, load_station
 
 
@@ -59,14 +60,15 @@ class CheckDialog(QDialog):
         self.start.setEnabled(not running)
         self.running_changed.emit()
 
-    def _show(self, checks: list[commissioning.Check]) -> None:
+    def _show(self, found: tuple[list[commissioning.Check], Survey | None]) -> None:
+        checks, survey = found
         self._set_running(False)
         passed = commissioning.passed(checks)
         self.notice.say(
             "The station passed." if passed else "The station FAILED its check. Do not test a specimen on it.",
             not passed,
         )
-        self.result_view.show_sheets([commissioning.checks_sheet(self._station, checks)])
+        self.result_view.show_sheets(commissioning.sheets(self._station, checks, survey))
 
     def _fail(self, error: Exception) -> None:
         self._set_running(False)

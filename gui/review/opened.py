@@ -9,7 +9,7 @@ from analysis.life.lives import Lives
 from analysis.specimen.result import SpecimenResult, analyze
 from analysis.trace import Trace
 from rig.store.reader import Run
-from rig.store.review import Review, write_review
+from rig.store.review import update_review
 
 COLUMNS = {"Horizontal": "horizontal_permanent", "Vertical": "vertical_permanent"}
 
@@ -23,7 +23,8 @@ class Opened:
     @classmethod
     def read(cls, path: Path, reference: Lives | None) -> "Opened":
         run = Run(path)
-        record = run.record
+        result = analyze(run.record, reference=reference)
+        record = result.record
         # The jump at fracture would flatten the rest of the curve.
         rows = slice(0, -1 if record.status == "fractured" else None)
         traces = {
@@ -31,13 +32,14 @@ class Opened:
             for name in COLUMNS.values()
             if record.has(name)
         }
-        return cls(run, analyze(record, reference=reference), traces)
+        return cls(run, result, traces)
 
     def reviewed(self, reference: Lives | None, **changes: object) -> "Opened":
         """Save a decision beside the run, and analyse it again."""
-        record = replace(self.result.record, **changes)  # type: ignore[arg-type]
+        decided = {"invalid": self.result.record.invalid, "secondary": self.result.record.secondary} | changes
+        record = replace(self.run.record, **decided)  # type: ignore[arg-type]
         if changes:
-            write_review(self.run.path, self.run.header.run_id, Review(record.invalid, record.secondary))
+            update_review(self.run.path, self.run.header.run_id, **changes)
         return replace(self, result=analyze(record, reference=reference))
 
     def nearest_waveform(self, cycle: float) -> int | None:

@@ -17,12 +17,12 @@ from gui.parts.basics import STRETCH, Notice, button, card, choose, column, labe
 from gui.parts.plots import CyclePlot
 from gui.parts.pulse import PulsePlots
 from gui.parts.sheets import SheetView
+from gui.review.amending import AmendDialog
 from gui.review.construction import Construction
 from gui.review.importing import ImportDialog
 from gui.review.opened import COLUMNS, Opened
 from gui.tasks import Tasks, one_at_a_time
 from rig.reporting import Request, write_export, write_report
-from rig.store.contents import RESUMABLE
 from rig.study import load_lives
 
 RUN_FILES = "Runs (*.h5 *.hdf5)"
@@ -66,6 +66,7 @@ class ReviewPage(QWidget):
         self.reason = named(QLineEdit(placeholderText="Why the specimen is invalid"), "Reason")
         self.reason.returnPressed.connect(self._toggle_invalid)
         self.invalid = button("Mark &invalid", self._toggle_invalid)
+        self.amend = button("Amen&d…", self.offer_amendment)
         self.close_run = button("&Close", self._close)
         self.resume = button("&Resume the test…", self._resume)
         self.report = button("Re&port…", lambda: self._write("Report (*.html)", ".html", write_report))
@@ -85,6 +86,7 @@ class ReviewPage(QWidget):
             button("I&mport…", self._import),
             row(self.report, self.export),
             reference,
+            self.amend,
             self.resume,
         )
         runs.setFixedWidth(200)
@@ -168,10 +170,19 @@ class ReviewPage(QWidget):
 
     def _select(self, *_: Any) -> None:
         opened = self.current
-        for part in (self.close_run, self.report, self.export, self.invalid, self.reason, self.cycle, *self.ends):
+        for part in (
+            self.close_run,
+            self.amend,
+            self.report,
+            self.export,
+            self.invalid,
+            self.reason,
+            self.cycle,
+            *self.ends,
+        ):
             part.setEnabled(opened is not None)
         cyclic = opened and opened.run.header.program and opened.result.record.ramp is None
-        self.resume.setVisible(bool(opened and cyclic and opened.result.record.status in RESUMABLE))
+        self.resume.setVisible(bool(opened and cyclic and opened.result.record.resumable))
         if opened and (creep := opened.result.creep):
             self.direction.setCurrentIndex(list(COLUMNS.values()).index(creep.column))
         self._draw()
@@ -233,6 +244,14 @@ class ReviewPage(QWidget):
     def offer_import(self, path: Path) -> ImportDialog:
         dialog = ImportDialog(self, path)
         dialog.imported.connect(self.open_run)
+        present(dialog)
+        return dialog
+
+    def offer_amendment(self) -> AmendDialog | None:
+        if not self.current:
+            return None
+        dialog = AmendDialog(self, self.current.run)
+        dialog.amended.connect(self.open_run)
         present(dialog)
         return dialog
 

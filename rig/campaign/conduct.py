@@ -10,7 +10,7 @@ from pathlib import Path
 from analysis.errors import InputError, excerpt
 from analysis.report.sections import Section
 from rig.batch import Workers
-from rig.campaign.folder import BLOCKED, DONE, INVALID, REPORT, RUNNING, UNFINISHED, WAITING, Campaign, Entry
+from rig.campaign.folder import BLOCKED, DONE, INVALID, REPORT, RUNNING, UNFINISHED, UNSURE, WAITING, Campaign, Entry
 from rig.campaign.status import campaign_status, specimens_sheet, summary_sheet
 from rig.control import client
 from rig.engine.job import Job
@@ -19,7 +19,7 @@ from rig.files.document import PlacedError
 from rig.reporting import Request, gather, save_report
 from rig.station import Station
 from rig.store.reader import Run
-from rig.store.review import Review, write_review
+from rig.store.review import update_review
 
 
 def check_station(campaign: Campaign, station: Station) -> None:
@@ -53,7 +53,7 @@ def _can_start(entry: Entry, entries: list[Entry]) -> bool:
     """A sequence waits for the simple tests before it, so that its prestress never depends on a race."""
     before = entries[: entries.index(entry)]
     needed = (one for one in before if (one.slot.mix, one.slot.stresses) == (entry.slot.mix, entry.slot.stresses[:1]))
-    return len(entry.slot.stresses) == 1 or all(one.state in (DONE, INVALID) for one in needed)
+    return len(entry.slot.stresses) == 1 or all(one.state in (DONE, INVALID, UNSURE) for one in needed)
 
 
 def simulate(
@@ -99,7 +99,7 @@ def simulate(
                     pass  # in short waits, or Windows would not deliver Ctrl+C
                 for future in finished:
                     announce(running.pop(future), view := future.result())
-                    if view["status"] not in ("fractured", "runout"):
+                    if view["status"] not in ("fractured", "failed", "runout"):
                         stopping.set()
         except BaseException:
             stopping.set()
@@ -116,8 +116,7 @@ def mark_invalid(campaign: Campaign, specimen: str, reason: str) -> None:
         )
     if entry.state == RUNNING:
         raise InputError("is still running. Stop it first.", entry.path)
-    run = Run(entry.path)
-    write_review(entry.path, run.header.run_id, Review(reason, run.record.secondary))
+    update_review(entry.path, Run(entry.path).header.run_id, invalid=reason)
 
 
 def write_campaign_report(campaign: Campaign, workers: Workers) -> Path:
@@ -127,7 +126,7 @@ def write_campaign_report(campaign: Campaign, workers: Workers) -> Path:
     if not done:
         raise InputError("has no finished specimen yet.", campaign.folder)
     report, _ = gather(Request(done), workers)
-    left_out = specimens_sheet(status, (INVALID, UNFINISHED, RUNNING, BLOCKED), "Left out")
+    left_out = specimens_sheet(status, (INVALID, UNFINISHED, UNSURE, RUNNING, BLOCKED), "Left out")
     section = Section(
         "Campaign", [summary_sheet(status), *([left_out] if left_out.rows else [])], warnings=status.warnings
     )

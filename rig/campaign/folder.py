@@ -15,14 +15,14 @@ from analysis.units import unit
 from rig.campaign.design import Slot, random_order, read_design
 from rig.files.document import Document, PlacedError, dump, named_path, parse, read_text
 from rig.program.plan import Plan, parse_program
-from rig.store.contents import RESUMABLE, journal_path
+from rig.store.contents import journal_path
 from rig.store.reader import Run
 from rig.store.review import review_path
 from rig.study import load_lives
 
 DESIGN, PRIOR, RUNS, PROGRAMS, REPORT = "campaign.yaml", "earlier-lives.csv", "runs", "programs", "report.html"
 DONE, RUNNING, UNFINISHED, INVALID, WAITING = "done", "running", "unfinished", "invalid", "waiting"
-BLOCKED = "blocked"
+BLOCKED, UNSURE = "blocked", "unsure"
 MPA = unit("MPa")
 
 
@@ -77,6 +77,11 @@ class Campaign:
             entries.append(self._judge(slot, found.pop(slot.id, None)))
             if entries[-1].state == INVALID:
                 slots.append(replace(slot, id=f"{slot.id}r"))
+        self.warnings += [
+            f"Specimen {entry.slot.id} may have fractured, and is left out until someone amends {entry.path}."
+            for entry in entries
+            if entry.state == UNSURE
+        ]
         self.warnings += [f"{entry.path}: its specimen, '{name}', is not in the plan." for name, entry in found.items()]
         return [self._unless_blocked(entry, entries) for entry in entries]
 
@@ -85,7 +90,7 @@ class Campaign:
         if entry.state != WAITING or len(slot.stresses) == 1:
             return entry
         for one in entries:
-            may_break = one.state in (WAITING, RUNNING, UNFINISHED) or (
+            may_break = one.state in (WAITING, RUNNING, UNFINISHED, UNSURE) or (
                 one.state == DONE and one.life and one.life.outcome == "failed"
             )
             if may_break and (one.slot.mix, one.slot.stresses) == (slot.mix, slot.stresses[:1]):
@@ -98,7 +103,8 @@ class Campaign:
         version = tuple(file.stat().st_mtime_ns if file.exists() else None for file in files)
         if self._known.get(path, (None,))[0] != version or version[1]:
             record = Run(path).record
-            state = RUNNING if record.status == "running" else UNFINISHED if record.status in RESUMABLE else DONE
+            state = RUNNING if record.status == "running" else UNFINISHED if record.resumable else DONE
+            state = UNSURE if record.outcome == "unsure" else state
             entry = Entry(
                 self.order[0],
                 INVALID if record.invalid else state,

@@ -9,7 +9,7 @@ from analysis.life.reference import LifeCurve, NoReference
 from analysis.report.sheet import Sheet, fixed, titled
 from analysis.units import show_duration
 from rig.campaign.design import Slot
-from rig.campaign.folder import BLOCKED, DONE, INVALID, RUNNING, UNFINISHED, WAITING, Campaign, Entry
+from rig.campaign.folder import BLOCKED, DONE, INVALID, RUNNING, UNFINISHED, UNSURE, WAITING, Campaign, Entry
 
 
 @dataclass(frozen=True)
@@ -84,7 +84,7 @@ def summary_sheet(status: Status) -> Sheet:
             "Specimens",
             ", ".join(
                 f"{counts[state]} {state}"
-                for state in (DONE, RUNNING, UNFINISHED, INVALID, WAITING, BLOCKED)
+                for state in (DONE, RUNNING, UNFINISHED, UNSURE, INVALID, WAITING, BLOCKED)
                 if counts[state]
             ),
         )
@@ -113,7 +113,7 @@ def specimens_sheet(status: Status, states: tuple[str, ...] = (), title: str = "
             entry.slot.id,
             entry.slot.mix,
             entry.slot.loading,
-            entry.state + (f": {entry.remark}" if entry.state in (INVALID, UNFINISHED, BLOCKED) else ""),
+            entry.state + (f": {entry.remark}" if entry.state in (INVALID, UNFINISHED, UNSURE, BLOCKED) else ""),
             fixed(entry.life.cycles if entry.life else None),
             fixed(status.expected_cycles.get(entry.slot.id)),
         )

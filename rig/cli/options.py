@@ -13,7 +13,9 @@ if TYPE_CHECKING:
 
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 RunFile = Annotated[Path, typer.Argument(metavar="RUN.h5", show_default=False)]
-StationFile = Annotated[str, typer.Option(metavar="FILE|sim", help="The station file, or the simulator.")]
+StationFile = Annotated[
+    str, typer.Option(metavar="FILE|sim", help="The station file, or a simulator: sim, sim-rough or sim-stroke.")
+]
 Speed = Annotated[str | None, typer.Option(metavar="X|max", help="The simulator's speed, in times real time.")]
 Seed = Annotated[int | None, typer.Option(min=0, metavar="N", help="Chooses the simulated specimen.")]
 Plot = Annotated[Path | None, typer.Option(metavar="FILE", help="Save a figure: .png, .svg or .pdf.")]

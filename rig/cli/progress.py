@@ -10,7 +10,8 @@ import typer
 from rich.live import Live
 from rich.text import Text
 
-from rig.cli.output import console, say
+from analysis.record import OPEN_ENDED
+from rig.cli.output import console, say, warn
 from rig.control import client
 from rig.control.client import View
 from rig.control.host import on_interrupt
@@ -64,7 +65,9 @@ def conclude(shown: View, path: Path, resumable: bool = True) -> None:
         f"{path}: {ending['status']}{' (SIMULATED)' if shown['simulated'] else ''}. {ending['reason']}",
         *ending["problems"],
     )
-    if resumable and ending["status"] in ("stopped", "fault", "interrupted"):
+    if ending.get("outcome") == "unsure":
+        say(f'Look at the specimen, then: fatigue-rig amend "{path}" --outcome fractured|unbroken --reason TEXT')
+    if resumable and ending["status"] in OPEN_ENDED:
         say(f'If the specimen is whole, the test can go on: fatigue-rig resume "{path}"')
     if ending["status"] in ("fault", "interrupted") or ending["problems"]:
         raise typer.Exit(FAULT)
@@ -87,8 +90,11 @@ def run_job(job: Job, plan: Plan, detach: bool = False) -> View | None:
         if detach:
             say(f'The engine is running. Follow it with: fatigue-rig status "{job.path}"')
             return None
+        told: set[str] = set()
         with _display() as show:
             for shown in views:
+                warn(notice for notice in shown.get("notices", ()) if notice not in told)
+                told = set(shown.get("notices", ()))
                 show(progress_line(shown, plan), (shown["phase"], shown.get("row") is None, shown.get("tertiary_from")))
     conclude(shown, job.path, not plan.ramp)
     return shown

@@ -1,11 +1,11 @@
 """Commands that run a test, and that control, mend and check a run."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any, cast
 
 import typer
 
-from analysis.errors import InputError
+from analysis.errors import InputError, excerpt
 from rig.cli.options import Json, NewRun, RunFile, Seed, Speed, StationFile, Yes, confirm
 
 if TYPE_CHECKING:
@@ -84,10 +84,8 @@ def status(path: RunFile, as_json: Json = False) -> None:
 
     shown = client.status(path)
     if as_json:
-        reason = shown["ending"] and shown["ending"]["reason"]
-        return print_json(
-            {key: shown[key] for key in ("status", "cycle", "engine_pid", "phase", "simulated")} | {"reason": reason}
-        )
+        ending = {key: shown["ending"] and shown["ending"].get(key) for key in ("reason", "outcome")}
+        return print_json({key: shown[key] for key in ("status", "cycle", "engine_pid", "phase", "simulated")} | ending)
     state = shown["status"] if shown["ending"] else f"running ({shown['phase']}), in process {shown['engine_pid']}"
     print(f"{path}: {state}, cycle {shown['cycle']}{' (SIMULATED)' if shown['simulated'] else ''}")
     if shown["ending"]:
@@ -96,6 +94,8 @@ def status(path: RunFile, as_json: Json = False) -> None:
         from analysis.report.specimen import forecast_text
         from rig.study import analyze_file
 
+        for notice in shown.get("notices", ()):
+            print(f"Warning: {notice}")
         forecast = analyze_file(path).forecast
         print(f"Forecast: {forecast_text(forecast, not shown['simulated'])}." if forecast else "No forecast yet.")
     return None
@@ -121,7 +121,7 @@ def _order(path: Path, request: str, done_in: tuple[str, ...]) -> "View":
 
 @app.command()
 def pause(path: RunFile) -> None:
-    """Hold the preload from the end of this cycle."""
+    """Hold the preload from the end of this cycle. An LVDT may then be reseated."""
     from rig.cli.output import say
 
     shown = _order(path, "pause", ("paused", "ready", "soaking"))
@@ -196,3 +196,32 @@ def verify(path: RunFile) -> None:
     if problem := recovery.verify(path):
         raise InputError(problem, path)
     print(f"{path}: intact.")
+
+
+@app.command()
+def amend(
+    path: RunFile,
+    reason: Annotated[str, typer.Option(metavar="TEXT", help="Why. It is printed in reports.", show_default=False)],
+    outcome: Annotated[str | None, typer.Option(metavar="fractured|unbroken", help="What you found.")] = None,
+    cycle: Annotated[
+        int | None, typer.Option(metavar="N", help="In which it broke; the suspected or the last one unless given.")
+    ] = None,
+    correction: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="KEY=VALUE", help="Correct the specimen sheet, as in 'height=63.5 mm'."),
+    ] = None,
+    by: Annotated[str | None, typer.Option(metavar="NAME", help="Who says so; your login unless given.")] = None,
+) -> None:
+    """Give a run's outcome, or correct its specimen sheet. The run itself is not changed."""
+    from rig import amending
+    from rig.cli.output import say
+    from rig.store.review import review_path
+
+    if bad := [text for text in correction or () if "=" not in text]:
+        raise InputError(f"--set {excerpt(bad[0])} is not of the form KEY=VALUE.")
+    sheet = {
+        key.strip().replace("-", "_"): text.strip() for key, _, text in (one.partition("=") for one in correction or ())
+    }
+    verdict = cast(Any, outcome and outcome.lower())
+    run = amending.amend(path, reason=reason, outcome=verdict, cycle=cycle, specimen=sheet, who=by)
+    say(f"{path}: {run.record.amendments[-1]}", f"Keep {review_path(path).name} with the run.")

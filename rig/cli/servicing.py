@@ -24,6 +24,10 @@ def emulate(
     seed: Seed = None,
     mix: Annotated[str, typer.Option(metavar="limestone|gravel", help="The specimen in the frame.")] = "limestone",
     control: Annotated[str, typer.Option(metavar="load|stroke", help="What the frame's command sets.")] = "load",
+    rough: Annotated[bool, typer.Option("--rough", help="Add the seed's hum, spikes, drift, servo and break.")] = False,
+    mishap: Annotated[
+        str | None, typer.Option(metavar="NAME", help="With --rough: a failure at half the life, such as stuck-lvdt.")
+    ] = None,
 ) -> None:
     """Serve the emulated instruments on this PC, until Ctrl+C."""
     import re
@@ -35,16 +39,26 @@ def emulate(
     from rig.store import disk
     from sim.emulators.rack import Rack
     from sim.mixes import MIXES
+    from sim.roughness import MISHAPS, Roughness, draw_roughness
     from sim.specimen import Disc
 
     if mix not in MIXES:
         raise InputError(f"--mix takes {' or '.join(MIXES)}, not {excerpt(mix)}.")
     if control not in ("load", "stroke"):
         raise InputError(f"--control takes load or stroke, not {excerpt(control)}.")
+    if mishap and not (rough and mishap in MISHAPS):
+        raise InputError(f"--mishap needs --rough, and takes one of: {', '.join(MISHAPS)}.")
     earlier = write_station.read_bytes() if write_station.exists() else b""
     if earlier.strip() and not re.search(rb"(?m)^simulated: true", earlier):
         raise InputError("exists and is not an emulator's station, so it is not overwritten.", write_station)
-    rack, stopped = Rack(Disc(mix=mix), seed or 0, report=say, stroke_control=control == "stroke"), threading.Event()
+    rack = Rack(
+        Disc(mix=mix),
+        seed or 0,
+        report=say,
+        stroke_control=control == "stroke",
+        roughness=lambda seed: draw_roughness(seed, mishap=mishap) if rough else Roughness(),
+    )
+    stopped = threading.Event()
     with on_interrupt(stopped.set, signal.SIGTERM):
         draft = write_station.with_name(f"{write_station.name}.draft")
         draft.write_text(rack.station_text())
@@ -62,7 +76,8 @@ def commission(
     yes: Yes = False,
     as_json: Json = False,
 ) -> None:
-    """Check a station's wiring and watchdog, on a dummy specimen."""
+    """Check a station on a dummy specimen, measure its noise and servo, and propose its limits."""
+    from analysis.report.data import plain
     from rig.cli.output import print_json, print_sheets, say
     from rig.service import calibration, commissioning
     from rig.station import load_station
@@ -75,12 +90,13 @@ def commission(
     peak = calibration.read_quantity(load, "force").value if load else commissioning.default_load(rig)
     say(*commissioning.instructions(rig, peak))
     confirm("Is the dummy in place, and everyone clear?", yes)
-    checks = commissioning.commission(rig, peak)
+    checks, survey = commissioning.commission(rig, peak)
     passed = commissioning.passed(checks)
     if as_json:
-        print_json({"passed": passed, "simulated": rig.simulated, "checks": [vars(check) for check in checks]})
+        found = {"measured": survey and plain(survey), "proposed_limits": survey and survey.proposed_limits(rig)}
+        print_json({"passed": passed, "simulated": rig.simulated, "checks": [vars(check) for check in checks]} | found)
     else:
-        print_sheets([commissioning.checks_sheet(rig, checks)])
+        print_sheets(commissioning.sheets(rig, checks, survey))
     raise typer.Exit(0 if passed else 1)
 
 
@@ -124,3 +140,17 @@ def calibrate(
     say(calibration.change_of_scale(rig, channel, line))
     confirm(f"Write it to {station}?", yes)
     say(f"Saved. The earlier file is {calibration.save_calibration(rig, channel, line, serial)}.")
+
+
+@app.command()
+def tare(station: StationArgument, yes: Yes = False) -> None:
+    """Take the load cell's present reading as zero, in the station file."""
+    from rig.cli.output import say
+    from rig.service import calibration
+    from rig.station import load_station
+
+    rig = load_station(station)
+    cell, volts = rig.channels["load"], calibration.read_volts(rig, "load")
+    say(f"The load reads {(volts - cell.offset.value) * cell.scale.value:.1f} N, at {volts:.5f} V.")
+    confirm(f"Does nothing bear on the load cell? Then that becomes zero in {station}.", yes)
+    say(f"Saved. The earlier file is {calibration.save_tare(rig, volts)}.")

@@ -29,8 +29,7 @@ class EngineLost(Exception):
 
 def _replies(run: Path, command: str, **fields: Any) -> Iterator[View]:
     """Nothing at all if no engine of this user's answers for the run."""
-    # The lock tells that the contact is not a dead engine's, whose port may be someone else's by now.
-    contact = contacts.find(run) if locks.is_owned(run) else None
+    contact = contacts.find(run)
     if contact is None:
         return
     with (
@@ -67,7 +66,9 @@ def _stored_view(run: Path) -> View:
         "cycle": record.count,
         "engine_pid": stored.state.pid if live else None,
         "simulated": record.simulated,
-        "ending": None if live else {"status": record.status, "reason": reason, "problems": list(record.warnings)},
+        "ending": None
+        if live
+        else {"status": record.status, "reason": reason, "problems": list(record.warnings), "outcome": record.outcome},
     }
 
 

@@ -9,7 +9,10 @@ from pathlib import Path
 
 from platformdirs import user_state_path
 
+from analysis.errors import InputError
+from rig.store import disk, locks
 from rig.store.contents import journal_path
+from rig.store.journal import JournalReader
 
 
 @dataclass(frozen=True)
@@ -17,6 +20,7 @@ class Contact:
     run: str
     port: int
     token: str
+    run_id: str = ""
 
 
 def home() -> Path:
@@ -30,14 +34,41 @@ def _file(run: Path) -> Path:
     return home() / f"{hashlib.sha256(os.fsencode(os.path.normcase(run.resolve()))).hexdigest()[:24]}.contact"
 
 
-def publish(contact: Contact) -> None:
-    file = _file(Path(contact.run))
-    draft = file.with_suffix(".draft")
-    with open(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o600), "w") as text:
-        json.dump(asdict(contact), text)
-        text.flush()
-        os.fsync(text.fileno())  # after a power cut, this is how the window finds the run
-    os.replace(draft, file)
+class Notice:
+    """An engine's contact, published for as long as it lives."""
+
+    def __init__(self, contact: Contact) -> None:
+        self.contact, self._file = contact, _file(Path(contact.run))
+        self._held = self._publish()
+
+    def _publish(self) -> int | None:
+        self._file.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+        draft = self._file.with_suffix(".draft")
+        with open(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o600), "w") as text:
+            json.dump(asdict(self.contact), text)
+            text.flush()
+            os.fsync(text.fileno())  # after a power cut, this is how the window finds the run
+        disk.replace(draft, self._file)
+        if os.name == "nt":  # where a file that is open could not be withdrawn
+            return None
+        locks.hold(held := os.open(self._file, os.O_RDONLY))
+        return held
+
+    def keep_up(self) -> None:
+        """Publish it again if someone has removed it."""
+        if not (self._file.exists() if self._held is None else disk.is_at(self._held, self._file)):
+            with contextlib.suppress(OSError):
+                self.close()
+                self._held = self._publish()
+
+    def withdraw(self) -> None:
+        with contextlib.suppress(OSError):
+            self._file.unlink()
+
+    def close(self) -> None:
+        held, self._held = self._held, None
+        if held is not None:
+            os.close(held)
 
 
 def _read(file: Path) -> Contact | None:
@@ -48,12 +79,25 @@ def _read(file: Path) -> Contact | None:
 
 
 def find(run: Path) -> Contact | None:
+    """That of the live engine of a run, under the name that it has now or began with.
+
+    A dead engine's is not given, since its port may be someone else's by now.
+    """
+    if not locks.is_owned(run):
+        return _read(_file(run)) if locks.is_held(_file(run)) else None
+    with contextlib.suppress(OSError, InputError):
+        run_id = JournalReader(journal_path(run)).header.run_id
+        for file in home().glob("*.contact"):
+            if locks.is_held(file) and (contact := _read(file)) and contact.run_id == run_id:
+                return contact
     return _read(_file(run))
 
 
 def withdraw(run: Path) -> None:
+    """That of an engine that has died."""
     with contextlib.suppress(OSError):
-        _file(run).unlink()
+        if not locks.is_held(_file(run)):
+            _file(run).unlink()
 
 
 def unfinished_runs() -> list[Path]:

@@ -11,8 +11,8 @@ from analysis.errors import InputError
 from analysis.record import Event
 from analysis.specimen import mechanics
 from analysis.specimen.outlook import Forecast
-from analysis.specimen.reduction import ROW
 from analysis.specimen.result import analyze
+from analysis.specimen.rows import ROW
 from analysis.trace import Trace
 from rig.control.client import EngineLost, View
 from rig.engine.job import stored_plan

@@ -29,6 +29,7 @@ def view(engine: Engine, detailed: bool = False) -> dict[str, Any]:
         "time": monitor.time(monitor.signals.end),
         "silent_for": engine.bench.clock.monotonic() - engine.heard,
         "tertiary_from": engine.logbook.tertiary_from,
+        "notices": engine.logbook.notices,
         "ending": ending and asdict(ending),
         "row": None if row is None else {name: _number(row[name]) for name in row.dtype.names or ()},
     }

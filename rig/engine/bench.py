@@ -4,15 +4,16 @@ import math
 import queue
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, Protocol
 
-from drivers.ports import Daq, DeviceError, Interlock, Loader, Samples
+from drivers.ports import Daq, DeviceError, Interlock, LinkError, Loader, Samples
 
 _CHECK_SECONDS = 1.0
 _FEED_SECONDS = 0.25
 _CLOSING_SECONDS = 15.0
+_RETRY_SECONDS, _RETRY_PAUSE = 10.0, 0.1
 
 
 class Clock(Protocol):
@@ -56,6 +57,7 @@ class DirectLoader:
     def __init__(self, loader: Loader) -> None:
         self.loader = loader
         self.failure: Exception | None = None
+        self.retried: list[str] = []
 
     def send(self, call: Call) -> None:
         call(self.loader)
@@ -134,11 +136,25 @@ class BackgroundLoader(DirectLoader):
         try:
             call = self._calls.get(timeout=_CHECK_SECONDS)
         except queue.Empty:
-            self.loader.check()
+            self._patiently(lambda loader: loader.check())
             return
         if call and not self._stopping:
-            call(self.loader)
+            self._patiently(call)
         self._calls.task_done()
+
+    def _patiently(self, call: Call) -> None:
+        failing_since = None
+        while True:
+            try:
+                call(self.loader)
+                return
+            except LinkError as error:
+                if failing_since is None:
+                    failing_since = time.monotonic()
+                    self.retried.append(str(error))
+                if self._stopping or time.monotonic() - failing_since > _RETRY_SECONDS:
+                    raise
+                time.sleep(_RETRY_PAUSE)
 
 
 class BackgroundInterlock:
@@ -149,12 +165,14 @@ class BackgroundInterlock:
         self.open, self.check = interlock.open, interlock.check
         self._feeding: threading.Thread | None = None
         self._failure: Exception | None = None
-        self._asked = -math.inf
-        self._enabled = False
+        self._asked = self._fed = -math.inf
+        self._enabled = self._in_doubt = False
+        self._timeout = 0.0
+        self.retried: list[str] = []
 
     def enable(self, timeout: float) -> None:
         self._interlock.enable(timeout)
-        self._enabled = True
+        self._enabled, self._timeout, self._fed = True, timeout, time.monotonic()
 
     def feed(self) -> None:
         if self._failure:
@@ -171,6 +189,12 @@ class BackgroundInterlock:
             try:
                 if self._enabled:
                     self._interlock.feed()
+                    self._fed, self._in_doubt = time.monotonic(), False
+            except LinkError as error:  # the next good samples ask again, for as long as the watchdog has not acted
+                self.retried += [] if self._in_doubt else [str(error)]
+                self._in_doubt = True
+                if time.monotonic() - self._fed > self._timeout:
+                    self._failure = error
             except Exception as error:
                 self._failure = error
 
@@ -191,3 +215,9 @@ class Bench:
     daq: Daq
     interlock: Interlock | None
     clock: Clock
+
+    def retries(self) -> Iterator[tuple[str, str]]:
+        """Events to log, each a kind and a message, for the calls that have had to be made again since last asked."""
+        for retried in (self.loader.retried, getattr(self.interlock, "retried", [])):
+            while retried:
+                yield "retry", f"{retried.pop(0)} Trying again."

@@ -13,6 +13,9 @@ from rig.engine.states import Alarm
 HOLD_SECONDS = 0.2
 START_SECONDS = 5.0
 _CLOCKS_APART = 3e-4
+_VOTE_SECONDS = 0.015
+_SLIGHTLY_EARLY = 0.01  # of a period
+_RISEN = 0.25  # of the lowest pulse
 
 
 @dataclass
@@ -27,49 +30,95 @@ class Cut:
     alarms: list[Alarm] = field(default_factory=list)
 
 
-class Cutter:
-    """Attributes are replaced and never changed in place, so a shallow copy is a snapshot."""
+def bare_edges(signals: Signals, first: int, stop: int) -> np.ndarray:
+    """Every sample among these at which Sync rises through its threshold, spikes included."""
+    first = max(signals.first, first - 1)
+    high = signals.volts[-1, first - signals.first : stop - signals.first] > SYNC_THRESHOLD
+    return np.flatnonzero(high[1:] > high[:-1]) + first + 1
 
-    def __init__(self, course: Course, period: float, rate: float, done: int) -> None:
-        self._course, self._rate, self._period = course, rate, period * rate
-        self._longest = math.ceil(self._period * (1 + _CLOCKS_APART))
-        self._hold = round(HOLD_SECONDS * rate)
+
+class Cutter:
+    """Sync is high or low by a vote of its latest samples, so a spike is no edge. An edge that comes early, or a Sync
+    that is only ever a blip, counts if the command then rises.
+
+    Attributes are replaced and never changed in place, so a shallow copy is a snapshot.
+    """
+
+    def __init__(self, course: Course, rate: float, done: int) -> None:
+        plan, pulse = course.plan, course.plan.program.pulse
+        self._course, self._rate, self._period = course, rate, pulse.period * rate
+        self._longest, self._hold = math.ceil(self._period * (1 + _CLOCKS_APART)), round(HOLD_SECONDS * rate)
+        self._rising = round(pulse.seconds * rate / 2)
+        self._least_rise = _RISEN * (min(level.peak for level in plan.levels) - plan.preload)
+        self._voters = max(3, min(round(_VOTE_SECONDS * rate), self._rising + 3))
+        self._majority = math.ceil(0.6 * self._voters)
         self.begun = done
-        self.in_cycle = False
+        self.in_cycle = self.winding_down = False
         self.last_edge: int | None = None
+        self._high = self._sync_is_wide = False
+        self._doubtful: tuple[int, ...] = ()
         self._cursor = 0
-        self._earliest = self._latest = math.inf
-        self._winding_down = False
+        self._earliest = self._on_time = self._latest = math.inf
 
     def expect_start(self, sample: int) -> None:
         rest = self._course.rest_before(self.begun + 1) * self._rate
-        self._earliest, self._winding_down = sample, False
+        self._earliest, self._on_time, self.winding_down = sample, sample, False
         self._latest = sample + rest * (1 + _CLOCKS_APART) + START_SECONDS * self._rate
 
     def wind_down(self) -> None:
         """The loader has been told to hold: pulses may still come, but need not."""
-        self._latest, self._winding_down = math.inf, True
+        self._latest, self.winding_down = math.inf, True
 
     def expect_nothing(self) -> None:
-        self._earliest = self._latest = math.inf
+        self._earliest = self._on_time = self._latest = math.inf
 
     def cut(self, signals: Signals) -> Cut:
-        high = signals.volts[-1, max(0, signals.fresh - 1) :] > SYNC_THRESHOLD
-        offset = signals.end - len(high) + 1
-        cut = Cut(edges=(np.flatnonzero(high[1:] > high[:-1]) + offset).tolist())
-        for edge in cut.edges:
-            self._close_windows(cut, edge)
-            self._close(cut, edge)
-            self._begin(cut, edge)
-        self._close_windows(cut, signals.end - 1)
-        if signals.end - 1 > self._latest:
+        cut, known = Cut(), signals.end - self._majority
+        blips = [] if self._sync_is_wide else bare_edges(signals, signals.first + signals.fresh, signals.end).tolist()
+        for edge, wide in sorted(
+            [*((edge, False) for edge in blips), *((edge, True) for edge in self._voted(signals))]
+        ):
+            self._settle_doubts(cut, signals, edge)
+            if wide and edge >= self._on_time:
+                self._begin(cut, edge)
+                self._sync_is_wide = True
+            elif self.last_edge is None or edge > self.last_edge + self._rising:
+                self._doubtful = (*self._doubtful, edge)
+        self._settle_doubts(cut, signals, known)
+        seen = min((known, *self._doubtful))
+        self._close_windows(cut, seen)
+        if seen > self._latest:
             cut.alarms.append(self._missed())
         return cut
 
     def finish(self, end: int) -> Cut:
-        cut = Cut()
+        cut, self._doubtful = Cut(), ()
         self._close(cut, end)
         return cut
+
+    def _voted(self, signals: Signals) -> list[int]:
+        """The rising edges that the newest block has decided."""
+        missing = max(0, self._voters - signals.fresh)
+        high = signals.volts[-1, signals.fresh - self._voters + missing :] > SYNC_THRESHOLD
+        if not missing and (high == self._high).all():
+            return []
+        total = np.cumsum(np.concatenate([np.zeros(missing, bool), high]), dtype=np.int32)
+        votes, edges = total[self._voters :] - total[: -self._voters], []
+        # Votes change by one at a time, so each decision is first reached at exactly one of these counts.
+        deciding = np.flatnonzero((votes == self._majority) | (votes == self._voters - self._majority))
+        for at, count in zip(deciding.tolist(), votes[deciding].tolist(), strict=True):
+            if count == self._majority and not self._high:
+                edges.append(signals.first + signals.fresh + at - self._majority + 1)
+            self._high = count == self._majority
+        return edges
+
+    def _settle_doubts(self, cut: Cut, signals: Signals, known: int) -> None:
+        while self._doubtful and self._doubtful[0] + self._rising <= known:
+            edge, self._doubtful = self._doubtful[0], self._doubtful[1:]
+            command = signals.values["command"][edge - signals.first :][: self._rising]
+            before, after = (np.median(part) for part in (command[: len(command) // 3], command[-len(command) // 3 :]))
+            if after - before > self._least_rise and (self._sync_is_wide or edge >= self._earliest):
+                self._begin(cut, edge)
 
     def _close_windows(self, cut: Cut, seen: int) -> None:
         while (end := self._cursor + (self._longest if self.in_cycle else self._hold)) <= seen:
@@ -83,21 +132,25 @@ class Cutter:
         self._cursor, self.in_cycle = end, False
 
     def _begin(self, cut: Cut, edge: int) -> None:
+        self._close_windows(cut, edge)
+        self._close(cut, edge)
+        cut.edges.append(edge)
         if edge > self._latest + 1:
             cut.alarms.append(self._missed())
         elif edge < self._earliest:
             message = (
-                f"Sync signalled a pulse that the program does not have, after cycle {self.begun}. "
+                f"The loader gave a pulse that the program does not have, after cycle {self.begun}. "
                 "Check the loader and the Sync wire."
             )
             cut.alarms.append(Alarm(edge, "fault", "sync", message))
-        self.begun, self.in_cycle, self.last_edge = self.begun + 1, True, edge
+        self.begun, self.in_cycle, self.last_edge, self._doubtful = self.begun + 1, True, edge, ()
         self.expect_nothing()
         if self._course.step(self.begun + 1).cycles != 0:
             rest = self._course.rest_before(self.begun + 1) * self._rate
-            slack = 0.4 * self._period + (rest and 0.1 * self._rate + _CLOCKS_APART * rest)
-            self._earliest = edge + self._period + rest - slack
-            self._latest = math.inf if self._winding_down else edge + self._period + rest + slack
+            due, loose = edge + self._period + rest, rest and 0.1 * self._rate + _CLOCKS_APART * rest
+            self._on_time = due - loose - max(_SLIGHTLY_EARLY * self._period, self._majority)
+            self._earliest = min(self._on_time, due - loose - 0.4 * self._period)
+            self._latest = math.inf if self.winding_down else due + loose + max(0.4 * self._period, self._majority)
 
     def _missed(self) -> Alarm:
         due, self._latest = self._latest, math.inf

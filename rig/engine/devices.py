@@ -60,6 +60,7 @@ def make_bench(
         loader, daq, interlock = (make_device(station, port) for port in PORTS)
         return Bench(BackgroundLoader(loader), daq, interlock and BackgroundInterlock(interlock), WallClock())
     from sim.frame import Traits
+    from sim.roughness import MISHAPS, Roughness, draw_roughness
     from sim.simulator import Simulator
     from sim.specimen import Disc
 
@@ -74,9 +75,15 @@ def make_bench(
     )
     setpoint = program.temperature.target.value if program.temperature else Traits.chamber_setpoint
     start = settings.chamber_start.value if settings.chamber_start else setpoint
+    if settings.mishap and settings.mishap not in MISHAPS:
+        cause = f"no mishap is called {excerpt(settings.mishap)}. {suggestion(settings.mishap, MISHAPS)}"
+        raise station.document.error(cause, "simulator", "mishap")
+    roughness = Roughness()
+    if settings.rough:
+        roughness = draw_roughness(seed, settings.fracture, settings.cold, settings.mishap or None, settings.mishap_at)
     rig = Simulator(
         disc,
-        Traits(settings.gain, settings.lag.value, start, setpoint, station.settings.control == "stroke"),
+        Traits(settings.gain, settings.lag.value, start, setpoint, station.settings.control == "stroke", roughness),
         station.rate,
         seed,
         speed,

@@ -7,17 +7,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from analysis.specimen.reduction import UNITS
+from analysis.specimen.fracture import Verdict, crack_verdict
 from drivers.ports import DeviceError, Samples
-from rig.engine import fracture
 from rig.engine.bench import Bench
-from rig.engine.detectors import BAND
+from rig.engine.ending import applied, concluded
 from rig.engine.logbook import Logbook
 from rig.engine.monitor import Monitor, Scan
 from rig.engine.origin import Origin
 from rig.engine.ramp import RampMonitor, RampSequencer
 from rig.engine.sequencer import Sequencer
 from rig.engine.states import Alarm, Ending, Phase
+from rig.engine.watch.evidence import AFTERMATH_SECONDS
+from rig.engine.watch.limits import BAND
+from rig.engine.watch.trends import CRACK
 from rig.program.plan import BLOCK_END, Plan
 from rig.station import Station
 from rig.store.contents import State
@@ -28,7 +30,7 @@ REQUESTS = ("preload", "zero", "start", "pause", "resume", "stop", "note")
 SILENCE_SECONDS = 1.0
 EMULATED = "EMULATED"
 _LONGEST_READ = 0.15
-_SLOW_DISK_SECONDS = 1.0
+_SLOW_DISK_SECONDS = _STALL_SECONDS = 1.0
 
 
 class Engine:
@@ -52,7 +54,9 @@ class Engine:
         self._sequencer = sequencing(plan, station, bench, self.monitor, origin, self.logbook.log, attended)
         self._requests: queue.SimpleQueue[tuple[str, str]] = queue.SimpleQueue()
         self._trip: Alarm | None = None
-        self._trip_cycle, self._silent_for = 0, 0.0
+        self._trip_cycle, self._silent_for, self._crack = 0, 0.0, origin.crack
+        self._stall: tuple[float, float] = -np.inf, 0.0
+        """When the PC last stood still, and for how long."""
         self._unrecorded: list[Scan] = []
         self._problems: list[str] = []
         self._streaming = self._disk_was_slow = False
@@ -63,6 +67,10 @@ class Engine:
     @property
     def phase(self) -> Phase:
         return self._sequencer.phase
+
+    @property
+    def run_id(self) -> str:
+        return self._recorder.run_id
 
     def request(self, name: str, text: str = "") -> None:
         """From any thread. It is carried out after the block that is being read."""
@@ -105,6 +113,8 @@ class Engine:
                 self.bench.interlock.feed()
             self.bench.loader.idle()
             self._check_disk()
+            for retry in (*self.bench.retries(), *self._recorder.take_notices()):
+                self.logbook.log(*retry)
             self.logbook.take(self._unrecorded.pop())
             self.monitor.course.forget_before(self.monitor.cutter.begun)
         ending = ending or self._obey(bool(scan))
@@ -124,7 +134,7 @@ class Engine:
                 raise DeviceError("Acquisition", f"no samples came for {SILENCE_SECONDS} s. Check its cable.")
             self._streaming = True
             return None
-        self.heard, self._silent_for = self.bench.clock.monotonic(), 0.0
+        self._note_arrival()
         block = self._cut(deadline) or block
         before = self.monitor.snapshot() if self.bench.clock.can_wait else {}  # real time is never taken back
         scan = self.monitor.scan(block)
@@ -135,6 +145,13 @@ class Engine:
         self._unrecorded.append(scan)
         return scan
 
+    def _note_arrival(self) -> None:
+        now = self.bench.clock.monotonic()
+        if now - self.heard > _STALL_SECONDS and not self.bench.clock.can_wait:
+            self._stall = now, now - self.heard
+            self.logbook.log("stall", f"No samples were handled for {now - self.heard:.1f} s.", now - self.heard)
+        self.heard, self._silent_for = now, 0.0
+
     def _cut(self, sample: float) -> Samples | None:
         return self.bench.clock.rewind(int(sample)) if np.isfinite(sample) else None
 
@@ -144,6 +161,8 @@ class Engine:
             self._make_safe()
             self._trip, self._trip_cycle = final, scan.cycle_at(final.sample)
         for alarm in scan.alarms:
+            if alarm.kind == CRACK and self._crack is None:
+                self._crack = int(alarm.value or 0)
             if alarm.action not in ("fault", "finish") and not (final and alarm.action == "trim"):
                 self.logbook.log(alarm.kind, alarm.message, alarm.value, alarm.sample, scan.cycle_at(alarm.sample))
             if not final:
@@ -226,7 +245,7 @@ class Engine:
         return replace(endings[-1], problems=tuple(self._problems))
 
     def _read_aftermath(self, stopped_at: int) -> None:
-        last = stopped_at + round(fracture.AFTERMATH_SECONDS * self.station.rate)
+        last = stopped_at + round(AFTERMATH_SECONDS * self.station.rate)
         try:
             while self._streaming and self.monitor.signals.end <= last:
                 self._read(last, lambda scan: [])
@@ -235,29 +254,41 @@ class Engine:
 
     def _record_end(self, ending: Ending, stopped_at: int) -> Ending:
         trip, logbook = self._trip, self.logbook
-        broke = trip is not None and self.monitor.is_fracture(trip)
-        for scan in [*self._unrecorded, self.monitor.finish()]:
-            logbook.take(self._applied(scan, stopped_at, broke))
-        if trip and broke:
-            when = "during the ramp" if self.plan.ramp else f"in cycle {self._trip_cycle:,}"
-            ending = Ending("fractured", f"The specimen fractured {when}.")
+        scans = [*self._unrecorded, self.monitor.finish()]
+        verdicts = [Verdict("unsure", self.monitor.cutter.begun, "the evidence could not be weighed")]
+        self._attempt("Judging the specimen", lambda: verdicts.append(self.monitor.judge(stopped_at, trip)))
+        verdict = verdicts[-1]
+        if self._crack and verdict.outcome != "fractured":
+            verdict = crack_verdict(self._crack)
+        if ending.status == "fault":
+            causes = self._device_failures() if trip else ()
+            ending = replace(ending, reason=" ".join([*self._stall_to_blame(), *causes, ending.reason]))
+        ending = concluded(ending, verdict, trip, bool(self.plan.ramp))
+        for scan in scans:
+            logbook.take(applied(scan, self.plan, self.monitor.time(stopped_at), ending))
+        if trip and trip.kind.endswith(" lost"):
             logbook.log(
-                "fracture",
-                f"{ending.reason} First sign: {trip.kind}.",
+                trip.kind,
+                f"That gauge's last {trip.value:.0f} cycles are left out.",
                 trip.value,
                 trip.sample,
                 self._trip_cycle,
             )
-        elif trip and trip.action == "fault":
-            ending = replace(ending, reason=" ".join([*self._device_failures(), trip.message]))
-            logbook.log("fault", ending.reason, trip.value, trip.sample, self._trip_cycle)
-        else:
-            logbook.log(ending.status, ending.reason)
+        kind = "fracture" if ending.status == "fractured" else ending.status
+        logbook.log(kind, ending.reason, *((trip.value, trip.sample, self._trip_cycle) if trip else ()))
         for problem in self._problems:
             logbook.log("shutdown", problem)
-        logbook.finish(ending.status, ending.reason)
+        logbook.finish(ending)
         logbook.hand_over(self.bench.clock.checkpoint(), False)
         return ending
+
+    def _stall_to_blame(self) -> Iterator[str]:
+        (when, seconds), watchdog = self._stall, self.station.settings.watchdog
+        if self.heard - when < 3 * _STALL_SECONDS and seconds > watchdog.value - _STALL_SECONDS / 2:
+            yield (
+                f"This PC, or its link to the acquisition, stood still for {seconds:.1f} s, and the station's "
+                f"watchdog allows {watchdog}."
+            )
 
     def _device_failures(self) -> Iterator[str]:
         """A guard often sees the effect of a failed instrument before its driver sees the cause."""
@@ -268,17 +299,3 @@ class Engine:
                 self.bench.interlock.check()
         except DeviceError as error:
             yield str(error)
-
-    def _applied(self, scan: Scan, stopped_at: int, broke: bool) -> Scan:
-        """Sync may run on for a moment after the stop. Such a cycle counts only if a whole specimen felt its load."""
-        felt = (
-            scan.rows["load_peak"]
-            > (self.plan.preload + np.nan_to_num(scan.rows["load_target"], nan=2 * self.plan.preload)) / 2
-        )
-        kept = (np.array(scan.starts, int) < stopped_at) | (felt & (not broke))
-        count = int(np.flatnonzero(np.append(True, kept))[-1])
-        if self._trip and not broke and self._trip.kind in ("saturated", "jump"):
-            for name in (name for name in UNITS if name.startswith(("horizontal", "vertical", "loop"))):
-                scan.rows[name][scan.rows["cycle"] >= self._trip_cycle] = np.nan
-        holds = scan.holds[scan.holds["time"] < self.monitor.time(stopped_at) - 0.1]
-        return replace(scan, rows=scan.rows[:count], waveforms=scan.waveforms[:count], holds=holds)

@@ -10,20 +10,20 @@ from pathlib import Path
 from analysis.errors import InputError, excerpt
 from analysis.life.reference import LifeCurve
 from analysis.record import Event
-from rig.engine.detectors import spent_limits
 from rig.engine.devices import addresses, make_bench
 from rig.engine.engine import Engine
 from rig.engine.origin import Origin, unrecorded_cycles
 from rig.engine.preflight import preflight, require_space
+from rig.engine.watch.limits import spent_limits
 from rig.program.plan import BLOCK_END, Plan, parse_program
 from rig.station import BASE_UNITS, Station, parse_station
 from rig.store import locks, recovery, seal
-from rig.store.contents import RESUMABLE, Header, State, journal_path, now
+from rig.store.contents import Header, State, journal_path, now
 from rig.store.reader import Run
 from rig.store.recorder import Recorder, refuse_existing
 
 AS_BEFORE = 0.0
-RESUME_QUESTION = "Is the same specimen in place, whole, with its LVDTs undisturbed?"
+RESUME_QUESTION = "Is the same specimen in place and whole, with its LVDTs set?"
 
 
 @dataclass(frozen=True)
@@ -91,6 +91,7 @@ def _header(job: Job, plan: Plan, station: Station) -> Header:
         "geometry": asdict(program.specimen.geometry),
         "display": asdict(plan.display),
         "sample_rate": station.rate,
+        "preload": plan.preload,
         "period": program.pulse.period,
         "pulse": program.pulse.seconds,
         "loading": [[list(stage.shares.items()), stage.cycles, stage.seconds] for stage in plan.stages()],
@@ -116,8 +117,10 @@ def resumable(run: Run, station: Station | None = None) -> tuple[Plan, Station]:
         raise InputError("was imported or recomputed, so there is no test to resume.", run.path)
     if header.setup.get("ramp"):
         raise InputError("is a strength test, which cannot be resumed.", run.path)
-    if run.record.status not in RESUMABLE:
-        raise InputError(f"cannot be resumed: its status is '{run.record.status}'.", run.path)
+    if not run.record.resumable:
+        hint = " If the specimen is whole, amend it to unbroken first." if run.record.failed else ""
+        status = run.record.status if run.record.failed else run.record.recorded_status or run.record.status
+        raise InputError(f"cannot be resumed: its status is '{status}'.{hint}", run.path)
     own = parse_station(header.station, header.setup["station_file"])
     if station and (channel_calibrations(station), station.rate, station.simulated) != (
         header.channels,
@@ -140,18 +143,20 @@ def resume_briefing(run: Run, station: Station | None = None) -> list[str]:
     record = run.record
     step, doubt = next(plan.steps(record.count)), unrecorded_cycles(run, plan, station)
     spent = spent_limits(plan.program, {event.message for event in record.events})
+    resized = record.geometry != plan.program.specimen.geometry
     level = f"in block {step.block}, at {plan.display.show(step.peak, 'force')}"
     return [
         f"{run.path}: {record.status} after cycle {record.count}. {record.reason}",
         *([doubt[0]] if doubt else []),
         *(f"This limit has acted, and will not again: {one.message}" for one in spent),
+        *(["Its dimensions were amended, but its loads stay those of the program."] * resized),
         f"It would go on {'in the closing rest' if step.cycles == 0 else level}, on {station.name}.",
     ]
 
 
 def _take_up(job: Job) -> tuple[Plan, Station, Header, State, Origin]:
     if journal_path(job.path).exists():
-        recovery.rebuild(job.path)
+        recovery.rebuild_or_refuse(job.path)
     run = Run(job.path)
     plan, station = resumable(run, job.station)
     if not seal.is_intact(job.path):
@@ -197,7 +202,15 @@ def ready_engine(job: Job) -> Iterator[Engine]:
         speed = header.setup.get("speed") if job.speed == AS_BEFORE else job.speed
         bench = make_bench(plan, station, header.setup.get("seed", 0), speed, state.checkpoint)
         warnings = tuple(Event(origin.time, origin.cycles, "warning", text, None, now()) for text in outlook.warnings)
-        state = replace(state, status="running", reason="", date=state.date or now(), pid=os.getpid())
+        state = replace(
+            state,
+            status="running",
+            reason="",
+            outcome="",
+            outcome_cycle=None,
+            date=state.date or now(),
+            pid=os.getpid(),
+        )
         recorder = (Recorder.create if job.plan else Recorder.reopen)(job.path, header, state)
         yield Engine(
             plan,

@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from analysis.record import Event
+from analysis.record import NOTICES, Event
 from rig.engine.monitor import Monitor, Scan
+from rig.engine.states import Ending
 from rig.program.plan import Plan
 from rig.store.contents import Batch, State, Waveform, now
 from rig.store.keeper import Keeper
@@ -23,6 +24,8 @@ class Logbook:
         self._scans: list[Scan] = []
         self._block: int | None = None
         self.tertiary_from: int | None = None
+        self.notices: tuple[str, ...] = ()
+        """The latest of what whoever follows the test should see."""
         self.last_row: np.void | None = None
         self.last_waveform: Waveform | None = None
         self._keeper.mark(monitor.cutter.begun)
@@ -40,6 +43,9 @@ class Logbook:
         time = self._monitor.time(self._monitor.signals.end if sample is None else sample)
         if kind == "tertiary":
             self.tertiary_from = cycle
+        if kind in (*NOTICES, "travel", "refused"):
+            self.notices = (*self.notices[-4:], f"Cycle {cycle}: {message}")
+        value = None if value is None else float(value)
         self._events.append(Event(time, cycle, kind, message, value, now()))
         self._waveforms += self._keeper.mark(cycle)
 
@@ -61,9 +67,16 @@ class Logbook:
         if len(scan.rows) or len(scan.holds):
             self._scans.append(scan)
 
-    def finish(self, status: str, reason: str) -> None:
+    def finish(self, ending: Ending) -> None:
         self._waveforms += self._keeper.finish()
-        self.state = replace(self.state, status=status, reason=reason, pid=None)
+        self.state = replace(
+            self.state,
+            status=ending.status,
+            reason=ending.reason,
+            outcome=ending.outcome,
+            outcome_cycle=ending.cycle,
+            pid=None,
+        )
 
     def hand_over(self, checkpoint: dict | None, may_wait: bool) -> None:
         if not (self._scans or self._events or self._waveforms):
@@ -74,6 +87,7 @@ class Logbook:
             time=monitor.time(monitor.signals.end),
             date=now(),
             zeros=monitor.signals.zeros if monitor.zeroed else None,
+            shifts=monitor.signals.shifts or None,
             trim=monitor.compensator.trim,
             checkpoint=checkpoint,
         )

@@ -2,30 +2,39 @@
 
 import copy
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from analysis.specimen.reduction import Shape, blank_rows, reduce_cycles
+from analysis.specimen import breaks
+from analysis.specimen.cycle_fit import Shape
+from analysis.specimen.filters import steady_mean
+from analysis.specimen.fracture import Verdict, judge
+from analysis.specimen.reduction import Reduction, reduce_cycles
+from analysis.specimen.rows import blank_rows, columns_of, mark_cut_short
 from drivers.ports import Samples
-from rig.engine import fracture
-from rig.engine.compensation import Compensator
 from rig.engine.course import Course
-from rig.engine.cutter import Cut, Cutter
-from rig.engine.detectors import Detectors
-from rig.engine.guards import Guards, load_floor
-from rig.engine.onset import OnsetWatch
+from rig.engine.cutter import Cut, Cutter, bare_edges
 from rig.engine.origin import Origin
 from rig.engine.signals import Signals
 from rig.engine.states import Action, Alarm
+from rig.engine.watch import evidence
+from rig.engine.watch.compensation import Compensator
+from rig.engine.watch.guards import Guards, load_floor
+from rig.engine.watch.limits import Detectors
+from rig.engine.watch.onset import OnsetWatch
+from rig.engine.watch.response import GaugeWatch, PeakWatch
+from rig.engine.watch.travel import TravelWatch
+from rig.engine.watch.trends import Trends
+from rig.program.loading import Step
 from rig.program.plan import Plan
-from rig.station import LVDTS, Station
+from rig.station import Station
 from rig.store.contents import HOLD, Waveform
 
-_MISSES_ALLOWED = 3
-_UNRESPONSIVE_CYCLES = 5
-_LEAST_CORRELATION = 0.3
-_CORRELATED_POINTS = 100
+_EDGES_KEPT = 64
+_EDGE_JITTER = 9  # samples by which a spike beside an edge can move it
+_INTERRUPTED = 0.05  # RMS, of the pulse's height
 
 
 @dataclass
@@ -43,31 +52,29 @@ class Scan:
 
 
 class Monitor:
+    _WATCHES = ("guards", "detectors", "cutter", "compensator", "_onset", "_peaks", "_gauges", "_trends", "travel")
+
     def __init__(self, plan: Plan, station: Station, full_scale: float, origin: Origin) -> None:
-        self._plan, self._station, self._origin = plan, station, origin
+        self._plan, self._station, self._origin, self._full_scale = plan, station, origin, full_scale
         pulse, rate = plan.program.pulse, station.rate
-        self._shape = Shape(pulse.period * rate, pulse.seconds * rate)
-        self._history = round((2 * fracture.lookback(pulse.period) + fracture.AFTERMATH_SECONDS + 0.5) * rate)
-        self._tolerance, self._floor = (
-            station.settings.limits.following_error.value,
-            load_floor(plan, station),
-        )
-        self.signals = Signals.empty(station, origin.zeros)
+        self._shape = Shape(pulse.period * rate, pulse.seconds * rate, rate)
+        self._history = round((2 * max(pulse.period, 0.25) + evidence.AFTERMATH_SECONDS + 0.5) * rate)
+        self.signals = Signals.empty(station, origin.zeros, origin.shifts)
         self.course = Course(plan, origin.cycles)
         self.guards = Guards(plan, station, full_scale)
-        self.detectors = Detectors(plan.program, origin.messages)
-        self.cutter = Cutter(self.course, pulse.period, rate, origin.cycles)
+        self.detectors = Detectors(plan.program, station, origin.messages)
+        self.cutter = Cutter(self.course, rate, origin.cycles)
         self.compensator = Compensator(plan.preload, plan.program.compensation.value, rate, origin.trim)
-        for compliance in origin.compliances:
+        for compliance in _compliances(origin.rows[:10]):
             self.compensator.watch_stiffness(compliance)
-        self._onset = OnsetWatch(pulse.period)
+        self.travel = TravelWatch(station, full_scale, plan.display)
+        self._onset, self._peaks = OnsetWatch(pulse.period), PeakWatch(plan, station)
+        self._gauges, self._trends = GaugeWatch(plan, station), Trends(plan, station, origin.rows, origin.slipped)
+        self._edges: list[tuple[int, int]] = []
         self.zeroed = origin.zeros is not None
-        self._misses = 0
-        self._unresponsive = {name: 0 for name in LVDTS if name in station.inputs}
 
     def snapshot(self) -> dict:
-        parts = ("guards", "detectors", "cutter", "compensator", "_onset")
-        return vars(self) | {name: copy.copy(getattr(self, name)) for name in parts}
+        return vars(self) | {name: copy.copy(getattr(self, name)) for name in self._WATCHES}
 
     def restore(self, snapshot: dict) -> None:
         vars(self).update(snapshot)
@@ -75,35 +82,44 @@ class Monitor:
     def time(self, sample: int) -> float:
         return self._origin.time + sample / self._station.rate
 
-    def seat_lvdts(self) -> None:
-        """They have been set, and are guarded from here on."""
-        self.guards.lvdts_seated = True
-        if not self.zeroed:
-            self.signals = self.signals.zeroed(slice(-1, None))
+    def seat_lvdts(self, seated: bool = True) -> None:
+        """They have been set, and are guarded from here on; or someone may be about to move them."""
+        self.guards.lvdts_seated_at, self.detectors.lvdts_seated = self.signals.end if seated else None, seated
+        if seated and not self.zeroed:
+            self.signals = self.signals.zeroed(slice(-round(0.05 * self._station.rate), None))
 
     def zero(self, seconds: float) -> None:
-        self.signals, self.zeroed = (
-            self.signals.zeroed(slice(-round(seconds * self._station.rate), None)),
-            True,
-        )
+        self.signals, self.zeroed = self.signals.zeroed(slice(-round(seconds * self._station.rate), None)), True
         self.cutter.finish(self.signals.end)
 
     def scan(self, block: Samples) -> Scan:
         self.signals = self.signals.extended(block, self._history)
-        with np.errstate(invalid="ignore", over="ignore"):  # a reading that is no number is the guards' to report
+        with np.errstate(all="ignore"):  # a reading that is no number is the guards' to report
             alarms = [*self.guards.check(self.signals), *self.detectors.check(self.signals)]
             return self._reduce(self.cutter.begun, self.cutter.cut(self.signals), alarms)
 
     def finish(self) -> Scan:
         """Close the cycle that the end of the test cut short."""
-        with np.errstate(invalid="ignore", over="ignore"):
+        with np.errstate(all="ignore"):
             return self._reduce(self.cutter.begun, self.cutter.finish(self.signals.end), [])
 
-    def is_fracture(self, trip: Alarm) -> bool:
-        return fracture.is_fracture(self.signals, trip, self._plan.program.pulse.period)
+    def judge(self, stopped_at: int, trip: Alarm | None) -> Verdict:
+        """Whether the specimen broke. The rig was stopped at that sample, and the aftermath has been read."""
+        edges = [edge for edge in self._edges if edge[1] <= stopped_at]
+        rows = self._trends.rows
+        rows = rows[rows["time"] + 0.99 * self._plan.program.pulse.period <= self.time(stopped_at)]
+        floor, dead = load_floor(self._plan, self._station), {name.removesuffix("_2") for name in self._gauges.doubted}
+        with np.errstate(all="ignore"):
+            moments = evidence.last_moments(self.signals, rows, edges, stopped_at, floor)
+            if self.guards.lvdts_seated_at is None or not moments:
+                return judge(columns_of(rows), None, dead)
+            lost = evidence.lost_gauges(self.signals, stopped_at, self._full_scale)
+            return judge(columns_of(rows), moments, dead | lost)
 
     def _reduce(self, begun: int, cut: Cut, alarms: list[Alarm]) -> Scan:
         scan = Scan(begun, cut.edges, alarms + cut.alarms)
+        if cut.edges:
+            self._edges = [*self._edges, *enumerate(cut.edges, begun + 1)][-_EDGES_KEPT:]
         if cut.holds and self.zeroed:
             scan.holds = self._holds(cut)
         if cut.cycles:
@@ -118,78 +134,64 @@ class Monitor:
         spans = [slice(start - self.signals.first, end - self.signals.first) for _, start, end in cut.holds]
         for name in ("load", "horizontal", "vertical", "temperature"):
             values = self.signals.measures.get(name)
-            holds[name] = (
-                np.nan if values is None else [values[span].sum() / (span.stop - span.start) for span in spans]
-            )
+            holds[name] = np.nan if values is None else [steady_mean(values[span]) for span in spans]
         return holds
 
     def _rows(self, scan: Scan, cut: Cut) -> None:
         signals = self.signals
         cycles, starts, ends = np.array(cut.cycles).T
         steps = [self.course.step(cycle) for cycle, _, _ in cut.cycles]
-        rows = reduce_cycles(signals.values, starts - signals.first, ends - signals.first, self._shape)
+        reduced = reduce_cycles(signals.values, starts - signals.first, ends - signals.first, self._shape)
+        rows = scan.rows = reduced.rows
         rows["cycle"], rows["time"] = cycles, self._origin.time + starts / self._station.rate
         rows["block"] = [step.block for step in steps]
         rows["load_target"] = [math.nan if step.cycles == 0 else step.peak for step in steps]
-        scan.rows, scan.starts = rows, starts.tolist()
+        blips = bare_edges(signals, starts[0], ends[-1])
+        rows["spikes"] += (blips.searchsorted(ends - _EDGE_JITTER) - blips.searchsorted(starts + _EDGE_JITTER)).astype(
+            "u2"
+        )
+        if self.cutter.winding_down:
+            mark_cut_short(rows, np.array([self._was_interrupted(start, end) for _, start, end in cut.cycles]))
+        scan.starts = starts.tolist()
         scan.waveforms = [
-            Waveform(cycle, time, signals.volts[:-1, start - signals.first : end - signals.first])
+            Waveform(cycle, time, signals.as_first_seated(start, end))
             for (cycle, start, end), time in zip(cut.cycles, rows["time"].tolist(), strict=True)
         ]
-        compliances = rows["horizontal_resilient"] / np.maximum(rows["load_peak"] - rows["load_valley"], 1e-6)
-        for (cycle, start, end), step, peak, compliance in zip(
-            cut.cycles, steps, rows["load_peak"].tolist(), compliances.tolist(), strict=True
-        ):
-            found = [self._check_peak(end, step.peak, peak)]
-            found.append(self.compensator.observe(start, end, step.block, step.peak, peak, compliance))
-            if cycle == self.course.plan.cycles:
-                found.append(Alarm(end, "finish", "last cycle", ""))
-            scan.alarms += [alarm for alarm in found if alarm]
-        scan.alarms += self._check_response(starts, ends)
-        creep = zip(steps, rows["time"].tolist(), rows["horizontal_permanent"].tolist(), ends.tolist(), strict=True)
-        for step, time, deformation, end in creep:
+        if cycles[0] <= self.course.plan.cycles <= cycles[-1]:
+            scan.alarms.append(Alarm(int(ends[int(self.course.plan.cycles - cycles[0])]), "finish", "last cycle", ""))
+        whole = np.flatnonzero(rows["cut_short"] == 0).tolist()
+        if len(whole) < len(rows):
+            reduced = Reduction(rows[whole], {name: values[whole] for name, values in reduced.responses.items()})
+        if whole:
+            scan.alarms += self._watch(
+                reduced, [steps[at] for at in whole], starts[whole].tolist(), ends[whole].tolist()
+            )
+
+    def _was_interrupted(self, start: int, end: int) -> bool:
+        """Some loaders drop to the preload in the middle of a pulse when they are told to hold."""
+        command = self.signals.values["command"][start - self.signals.first : end - self.signals.first]
+        angle = 2 * np.pi * np.minimum(np.arange(end - start) / self._shape.pulse, 1)
+        pulses = np.column_stack([np.ones(end - start), np.cos(angle), np.sin(angle)])
+        terms = np.linalg.lstsq(pulses, np.nan_to_num(command), rcond=None)[0]
+        return bool(np.std(command - pulses @ terms) > _INTERRUPTED * 2 * abs(terms[1]))
+
+    def _watch(self, reduced: Reduction, steps: list[Step], starts: list[int], ends: list[int]) -> Iterator[Alarm]:
+        rows, creeping = reduced.rows, f"{self._station.directions[0]}_permanent"
+        each = (rows["load_peak"].tolist(), _compliances(rows), rows["time"].tolist(), rows[creeping].tolist())
+        for step, start, end, peak, compliance, time, deformation in zip(steps, starts, ends, *each, strict=True):
+            if alarm := self._peaks.observe(start, end, step.peak, peak):
+                yield alarm
+            if alarm := self.compensator.observe(start, end, step.block, step.peak, peak, compliance):
+                yield alarm
             if self._onset.observe(step.block, step.peak, time, deformation):
                 action: Action = "next" if step.until_tertiary else "log"
-                scan.alarms.append(Alarm(end, action, "tertiary", "Tertiary creep has begun.", deformation))
+                yield Alarm(end, action, "tertiary", "Tertiary creep has begun.", deformation)
+        yield from self._gauges.check(reduced, ends)
+        yield from self._trends.check(rows, ends)
+        yield from self.detectors.check_peaks(rows, ends)
+        yield from self.travel.check(self.signals, rows, ends)
 
-    def _check_peak(self, end: int, target: float, peak: float) -> Alarm | None:
-        """Catches a wrong command, which the load follows faithfully."""
-        self._misses = self._misses + 1 if abs(peak - target) > self._tolerance * target + self._floor else 0
-        if self._misses != _MISSES_ALLOWED:
-            return None
-        got, wanted = (self._plan.display.show(load, "force") for load in (peak, target))
-        message = (
-            f"The peak was {got} instead of {wanted}, {_MISSES_ALLOWED} cycles running. "
-            "Check the command's scale and the controller's span."
-        )
-        return Alarm(end, "fault", "peak", message, peak)
 
-    def _check_response(self, starts: np.ndarray, ends: np.ndarray) -> list[Alarm]:
-        """A dead LVDT may still give noise, so it is known by not moving with the load."""
-        if not self._station.settings.limits.flat.value:
-            return []
-        spans = np.minimum(ends - starts, round(2 * self._shape.pulse))
-        points = (starts - self.signals.first)[:, None] + spans[:, None] * np.arange(
-            _CORRELATED_POINTS
-        ) // _CORRELATED_POINTS
-
-        def centred(name: str) -> np.ndarray:
-            values = self.signals.values[name][points]
-            return np.asarray(values - values.mean(axis=1, keepdims=True))
-
-        load, alarms = centred("load"), []
-        for name, count in self._unresponsive.items():
-            moved = centred(name)
-            norm = np.sqrt(np.square(load).sum(axis=1) * np.square(moved).sum(axis=1))
-            for end, responds in zip(
-                ends.tolist(), ((load * moved).sum(axis=1) > _LEAST_CORRELATION * norm).tolist(), strict=True
-            ):
-                count = 0 if responds else count + 1
-                if count == _UNRESPONSIVE_CYCLES:
-                    message = (
-                        f"The {name} LVDT does not move with the load. Check its cable, "
-                        "its seat and the sign of its scale."
-                    )
-                    alarms.append(Alarm(end, "fault", "flat", message))
-            self._unresponsive = self._unresponsive | {name: count}
-        return alarms
+def _compliances(rows: np.ndarray) -> list[float]:
+    stiffness = breaks.stiffness(columns_of(rows))
+    return [0.0] * len(rows) if stiffness is None else np.nan_to_num(1 / np.maximum(stiffness, 1e-6)).tolist()

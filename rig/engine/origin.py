@@ -1,16 +1,20 @@
 """Where an engine takes up the program: at its start, or after the cycles of an earlier engine."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 
 import numpy as np
 
 from analysis.record import Event
+from analysis.specimen.breaks import find_slips, gauges
+from analysis.specimen.measured import measured
+from analysis.specimen.rows import UNITS, blank_rows, columns_of
 from analysis.units import show_duration
 from rig.program.plan import Plan
 from rig.station import Station
 from rig.store.contents import now
 from rig.store.reader import Run
+from rig.store.recorder import STALL_SECONDS
 
 
 @dataclass(frozen=True)
@@ -21,7 +25,12 @@ class Origin:
     """Seconds since the last cycle ended."""
     zeros: dict[str, float] | None = None
     trim: float = 1.0
-    compliances: tuple[float, ...] = ()
+    shifts: dict[str, float] = field(default_factory=dict)
+    slipped: dict[str, float] = field(default_factory=dict)
+    crack: int | None = None
+    """The cycle of one that nobody has ruled out since."""
+    rows: np.ndarray = field(default_factory=lambda: blank_rows(0))
+    """Of the whole cycles."""
     messages: frozenset[str] = frozenset()
     events: tuple[Event, ...] = ()
     """To be logged first."""
@@ -43,31 +52,39 @@ class Origin:
         events = [Event(time, cycles, "resume", message, time - ended, now())]
         if doubt := unrecorded_cycles(run, plan, station):
             events.append(Event(time, cycles, "doubt", doubt[0], doubt[1], now()))
-        first = {name: column[:10] for name, column in record.cycles.items()}
-        compliances = first["horizontal_resilient"] / np.maximum(first["load_peak"] - first["load_valley"], 1e-6)
-        messages = frozenset(event.message for event in record.events)
+        rows = _whole_rows(run)
+        columns = columns_of(rows)
         return cls(
-            cycles,
-            time,
-            time - ended,
-            state.zeros,
-            state.trim,
-            tuple(compliances.tolist()),
-            messages,
-            tuple(events),
-            _last_deformations(run),
+            cycles=cycles,
+            time=time,
+            rested=time - ended,
+            zeros=state.zeros,
+            trim=state.trim,
+            shifts=state.shifts or {},
+            slipped={name: sum(size for _, size in find_slips(columns, name)) for name in gauges(columns)},
+            crack=record.crack,
+            rows=rows,
+            messages=frozenset(event.message for event in record.events),
+            events=tuple(events),
+            deformations={name: _last_known(columns[f"{name}_permanent"]) for name in gauges(columns)},
         )
 
 
-def _last_deformations(run: Run) -> dict[str, float]:
-    """The very last row may have been cut short, or spoilt by the fault."""
-    last = {name: run.record.cycles[f"{name}_permanent"][-3:] for name in ("horizontal", "vertical")}
-    return {name: float(np.nanmedian(values)) for name, values in last.items() if np.isfinite(values).any()}
+def _whole_rows(run: Run) -> np.ndarray:
+    columns = measured(replace(run.record, end_cycle=None)).cycles
+    rows = blank_rows(len(columns["cycle"]))
+    for name in UNITS:
+        rows[name] = columns[name]
+    return rows[rows["cut_short"] == 0]
+
+
+def _last_known(values: np.ndarray) -> float:
+    return float(values[np.isfinite(values)][-1])
 
 
 def unrecorded_cycles(run: Run, plan: Plan, station: Station) -> tuple[str, float | None] | None:
     """What the specimen may have received while nothing was recording."""
-    if run.record.status == "stopped":
+    if run.state.status in ("stopped", "fractured", "failed"):
         return None
     if any(event.kind == "damage" and event.cycle == run.record.count for event in run.record.events):
         return "Part of the record was lost: any number of cycles may be missing from its end.", None
@@ -76,9 +93,12 @@ def unrecorded_cycles(run: Run, plan: Plan, station: Station) -> tuple[str, floa
             "The station has no interlock: any number of cycles may have been applied while nothing was recording.",
             None,
         )
-    seconds = 1 + station.settings.watchdog.value
-    most = int(np.ceil(seconds / plan.program.pulse.period)) + 1
-    return (
-        f"Up to {most} cycles may have been applied after the last recorded one, before the hydraulics dropped.",
-        most,
+    usual, most = (
+        int(np.ceil((unwritten + station.settings.watchdog.value) / plan.program.pulse.period)) + 1
+        for unwritten in (1, 1 + STALL_SECONDS)
     )
+    text = f"Up to {usual} cycles may have been applied after the last recorded one, before the hydraulics dropped"
+    if run.state.status == "fault":
+        return f"{text}.", usual
+    # The disk that would have recorded its own stall is the one that stalled.
+    return f"{text}; or up to {most}, if the disk had stalled when the engine died.", most

@@ -8,9 +8,10 @@ from datetime import date, timedelta
 from pathlib import Path
 
 from analysis.errors import InputError
-from analysis.specimen.reduction import ROW
+from analysis.specimen.rows import ROW
 from rig.engine.devices import make_bench, simulated_mix
 from rig.engine.schedule import make_schedule
+from rig.files.document import Place
 from rig.program.loading import totals
 from rig.program.plan import SEATING_STROKE, Plan
 from rig.station import BUILT_IN, Station
@@ -20,6 +21,7 @@ from rig.store.contents import HOLD
 LIMIT_MARGIN = 0.02
 MIN_PULSE_SAMPLES = 20
 ASSUMED_CYCLES = 100_000
+_WELL_FOLLOWED = 0.45  # of its bandwidth, beyond which a first-order loop loses a tenth
 _RESERVE_BYTES = 20_000_000
 _FRAME_BYTES = 400
 _COMPRESSION = 0.4
@@ -55,10 +57,7 @@ def preflight(plan: Plan, station: Station) -> Outlook:
             f"and this one gets {program.pulse.seconds * station.rate:.3g} at {station.settings.sample_rate}."
         )
         raise document.error(cause, "pulse", "duration" if program.pulse.duration else "frequency")
-    if "temperature" not in station.inputs:
-        places = [("limits", n) for n, one in enumerate(program.limits) if one.watch == "temperature"]
-        for place in [("temperature",)] if program.temperature else places:
-            raise document.error(f"the station, {station.name}, has no temperature channel.", *place)
+    _check_channels(plan, station)
     bench = make_bench(plan, station)
     cell = station.channels["load"]
     readable = abs(cell.scale.value) * bench.daq.full_scale - cell.scale.value * cell.offset.value
@@ -80,6 +79,16 @@ def preflight(plan: Plan, station: Station) -> Outlook:
         *_space(plan, station, cycles or ASSUMED_CYCLES),
         tuple(_warnings(plan, station)),
     )
+
+
+def _check_channels(plan: Plan, station: Station) -> None:
+    program = plan.program
+    needs: list[tuple[str, Place]] = [("temperature", ("temperature",))] if program.temperature else []
+    needs += [(limit.watch, ("limits", number)) for number, limit in enumerate(program.limits)]
+    needs += [("horizontal", ("failure", "horizontal"))] if program.failure and program.failure.horizontal else []
+    for channel, place in needs:
+        if channel not in station.inputs:
+            raise plan.document.error(f"the station, {station.name}, has no {channel} channel.", *place)
 
 
 def _check_control(plan: Plan, station: Station) -> None:
@@ -116,6 +125,12 @@ def _warnings(plan: Plan, station: Station) -> list[str]:
     warnings = list(plan.doubts)
     if station.settings.interlock is None:
         warnings.append("The station has no interlock: if this PC dies, the loader keeps playing.")
+    bandwidth = station.settings.limits.bandwidth
+    if bandwidth and 1 / plan.program.pulse.seconds > _WELL_FOLLOWED * bandwidth.value:
+        warnings.append(
+            f"A pulse of {plan.program.pulse.seconds:.3g} s is quick for a frame whose bandwidth is {bandwidth}: "
+            "the load may not reach its range."
+        )
     if station.in_process and (mix := simulated_mix(plan, station)) not in plan.program.specimen.mix.casefold():
         warnings.append(f"The simulator knows limestone and gravel; this specimen is simulated as {mix}.")
     for name, channel in station.channels.items():

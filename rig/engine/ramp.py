@@ -4,15 +4,18 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from analysis.specimen.reduction import blank_rows
+from analysis.specimen.fracture import UNBROKEN, Verdict
+from analysis.specimen.rows import blank_rows
 from analysis.specimen.strength import without_spikes
 from rig.engine.cutter import Cut
-from rig.engine.guards import PERSISTENCE, Finding, Guards, first_true, load_floor, running
 from rig.engine.monitor import Monitor, Scan
 from rig.engine.origin import Origin
 from rig.engine.sequencer import LOOK_SECONDS, SEATING_SECONDS, Sequencer
 from rig.engine.signals import Signals
 from rig.engine.states import Alarm
+from rig.engine.watch.evidence import lost_gauges
+from rig.engine.watch.guards import Finding, Guards, load_floor
+from rig.engine.watch.persistence import running
 from rig.program.plan import SEATING_STROKE, Plan
 from rig.station import Station
 from rig.store.contents import Waveform
@@ -31,32 +34,33 @@ class RampGuards(Guards):
         self.peak = 0.0
 
     def _following(self, signals: Signals) -> Iterator[Finding]:
-        if not self.lvdts_seated:
-            return
-        back = min(signals.fresh, self._lag + PERSISTENCE)
-        load, moved, command = (
-            signals.values[name][signals.fresh - back :] for name in ("load", "vertical", "command")
-        )
+        lasting = self._lasting.samples
+        back = min(signals.fresh, self._lag + 2 * lasting)
+        first = signals.fresh - back
+        load, moved, command = (signals.values[name][first:] for name in ("load", "vertical", "command"))
         most, least = (running(extreme, command, self._lag) for extreme in (np.maximum, np.minimum))
         astray = moved > most * (1 + self._tolerance) + _SLACK
         if self.expect_load:
             astray |= moved < least * (1 - self._tolerance) - _SLACK
-        if (at := first_true(running(np.minimum, astray, PERSISTENCE)[back:])) is not None:
-            got, wanted = (self._display.show(float(values[back + at]), "length") for values in (moved, command))
+        if (at := self._lasting.unbroken(astray, back)) is not None:
+            got, wanted = (self._display.show(float(values[at]), "length") for values in (moved, command))
             message = (
                 f"The stroke was {got} while the command was {wanted}. Check the hydraulics, "
                 "the vertical LVDT, and that the controller is in stroke control."
             )
-            yield at, "following error", message, float(moved[back + at])
-        peak = np.maximum.accumulate(np.maximum(running(np.minimum, load, PERSISTENCE)[back:], self.peak))
+            yield first + at, "following error", message, float(moved[at])
+        steady = running(np.minimum, load, lasting)
+        steady[:back] = 0  # those have had their say, and the first of them lack the samples before
+        peak = np.maximum.accumulate(np.maximum(steady, self.peak))
         self.peak = float(peak[-1])
         advancing = (command >= least + 1e-4) & (command >= most - 0.01) & (command > 2 * SEATING_STROKE)
-        fallen = (running(np.maximum, load, PERSISTENCE)[back:] < _FALLEN * peak) & (peak > 4 * self._floor)
-        if (at := first_true(fallen & running(np.minimum, advancing, PERSISTENCE)[back:])) is not None:
+        if (
+            at := self._lasting.unbroken((load < _FALLEN * peak) & (peak > 4 * self._floor) & advancing, back)
+        ) is not None:
             message = (
                 "The load fell to half its peak, but the specimen has not opened. Check the rig and the load cell."
             )
-            yield at, "load drop", message, float(load[back + at])
+            yield first + at, "load drop", message, float(load[at])
 
 
 class RampMonitor(Monitor):
@@ -76,18 +80,23 @@ class RampMonitor(Monitor):
             scan.waveforms.append(Waveform(cycle, self.time(start), self.signals.volts[:-1, span]))
             scan.alarms.append(Alarm(end, "finish", "last cycle", ""))
 
-    def is_fracture(self, trip: Alarm) -> bool:
+    def judge(self, stopped_at: int, trip: Alarm | None) -> Verdict:
         """It stays open, unloaded, wider than it was at the peak. After a failed pump it closes a little instead."""
-        load, opening = (self.signals.measures[name] for name in ("load", "horizontal"))
-        peak = int(without_spikes(load).argmax())
-        widened = opening[peak:] - opening[peak]
-        return (
-            trip.kind in _SYMPTOMS
-            and self.cutter.begun > 0
-            and load[min(trip.sample - self.signals.first, len(load) - 1)] < 0.9 * load[peak]
-            and float(np.median(widened[-10:])) > _LEAST_OPENING
-            and float(np.diff(widened).max()) < 0.8 * float(np.median(widened[-10:]))
-        )
+        if trip is None or trip.kind not in _SYMPTOMS or not self.cutter.begun:
+            return UNBROKEN
+        signals = {name: without_spikes(values) for name, values in self.signals.measures.items()}
+        load, stopped = signals["load"], min(stopped_at - self.signals.first, len(signals["load"]) - 1)
+        peak = int(load.argmax())
+        if not self.signals.values["load"][stopped] < 0.9 * load[peak]:
+            return UNBROKEN
+        if "horizontal" in signals and "horizontal" not in lost_gauges(self.signals, stopped_at, self._full_scale):
+            opened = signals["horizontal"][-1] - signals["horizontal"][peak] > _LEAST_OPENING
+        else:  # the load fell over a long advance of the ram, which a failed load cell does not imitate
+            falling = (load[peak:stopped] < 0.9 * load[peak]) & (load[peak:stopped] > _FALLEN * load[peak])
+            stroke = signals["vertical"][peak:stopped][falling]
+            if not (opened := len(stroke) > 0 and stroke[-1] - stroke[0] > _LEAST_OPENING):
+                return Verdict("unsure", 1, "the load fell, and no gauge across the diameter shows why")
+        return Verdict("fractured", 1, "it opened, and let go of its load") if opened else UNBROKEN
 
 
 class RampSequencer(Sequencer):

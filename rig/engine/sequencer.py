@@ -6,12 +6,13 @@ from collections.abc import Callable
 from analysis.units import show_duration
 from rig.engine.bench import Bench
 from rig.engine.cutter import HOLD_SECONDS
-from rig.engine.detectors import BAND, BAND_RETURN
-from rig.engine.guards import load_floor
 from rig.engine.monitor import Monitor
 from rig.engine.origin import Origin
 from rig.engine.schedule import make_schedule
+from rig.engine.sensors import Sensors
 from rig.engine.states import TRANSITIONS, Ending, Phase
+from rig.engine.watch.guards import load_floor
+from rig.engine.watch.limits import BAND, BAND_RETURN
 from rig.program.plan import BLOCK_END, Plan
 from rig.station import Station
 
@@ -19,7 +20,6 @@ RAMP_SECONDS = 1.0
 SEATING_SECONDS = 60.0  # time for a person to reset the safety chain and bring the pressure up
 LOOK_SECONDS = 0.25
 _HOLD_MARGIN = 0.1
-_SHIFT_MM = 0.1  # more than a specimen recovers
 
 
 class Sequencer:
@@ -37,6 +37,7 @@ class Sequencer:
     ) -> None:
         self._plan, self._station, self._bench, self._monitor = plan, station, bench, monitor
         self._origin, self._log, self._attended = origin, log, attended
+        self._sensors = Sensors(station, monitor, plan.display, origin.deformations, log)
         self.phase = Phase.PREPARING
         self.deadline: float = math.inf
         self.ending: Ending | None = None
@@ -114,17 +115,19 @@ class Sequencer:
         """Nothing is planned."""
 
     def _pressurise(self) -> None:
-        if not self._bench.loader.idle():
+        if not self._bench.loader.idle() or self._seconds_since(0) < LOOK_SECONDS:
             return self._after(LOOK_SECONDS, self._pressurise)
         if shown := self._stray_command():
             return self._fail(
                 f"The command reads {shown} before any load was asked for. Check the loader and its read-back wire."
             )
-        if stuck := self._monitor.guards.saturated_lvdts(self._monitor.signals):
-            reason = f"The {stuck[0]} LVDT is saturated, so no load is applied. Reseat it, or check its cable."
+        if reason := self._sensors.refusal(load_floor(self._plan, self._station)):
             self._attended = self.phase == Phase.READY
             self._bench.clock.wait_for_person(self._attended)
             return self._log("refused", reason) if self._attended else self._fail(reason)
+        self._sensors.take_tare()
+        self._sensors.carry_on()
+        self._monitor.guards.pressurised = True
         self._monitor.seat_lvdts()
         self.move(Phase.SOAKING if self._plan.program.temperature else Phase.SEATING)
         if self._bench.interlock:
@@ -172,16 +175,21 @@ class Sequencer:
         idle = self._bench.loader.idle()
         self._idle_looks = self._idle_looks + 1 if idle else 0
         if load < -tolerance - self._plan.preload / 4:
-            return self._fail(
-                "The load reads negative under compression. Reverse the sign of its scale, or zero its offset."
-            )
+            return self._fail("The load reads negative under compression. Reverse the sign of its scale.")
         if self._idle_looks > 2 and abs(command - self._plan.preload) > tolerance:
             shown = self._plan.display.show(command, "force")
             return self._fail(
                 f"The command reads {shown} where the preload is due. Check the loader's output, "
                 "its termination and the read-back wire."
             )
-        if not idle or abs(load - self._plan.preload) > tolerance:
+        error = load - self._plan.preload
+        if (
+            self._idle_looks > 2
+            and abs(error) > tolerance > abs(error + self._sensors.tare)
+            and not self._monitor.zeroed
+        ):
+            self._sensors.drop_tare()
+        if not idle or abs(error) > tolerance:
             self._steady_since = self._now
         if self._seconds_since(self._steady_since) >= 2 * LOOK_SECONDS:
             return self._seated()
@@ -189,7 +197,7 @@ class Sequencer:
             shown = self._plan.display.show(load, "force")
             return self._fail(
                 f"The load stayed at {shown} instead of reaching the preload. Is the pressure on, "
-                "and the specimen in place?"
+                "and the specimen in place? The station's limits.load_noise allows for friction."
             )
         return self._after(LOOK_SECONDS, self._await_preload)
 
@@ -197,9 +205,9 @@ class Sequencer:
         self.move(Phase.PRELOADING)
         self._monitor.guards.expect_load = True
         if not self._monitor.zeroed:
+            self._sensors.log_tare()
             self._zero()
-        elif self._monitor.cutter.last_edge is None:
-            self._compare_with_earlier()
+        self._sensors.settle()
         self._monitor.detectors.active = True
         self._bench.clock.wait_for_person(self._attended)
         self._after(0 if self._monitor.cutter.begun else self._plan.program.preload_hold.value, self._cycle)
@@ -207,17 +215,6 @@ class Sequencer:
     def _zero(self) -> None:
         self._monitor.zero(HOLD_SECONDS)
         self._log("zero", "LVDTs zeroed at the preload.", self._monitor.signals.mean("load", HOLD_SECONDS))
-
-    def _compare_with_earlier(self) -> None:
-        for name, earlier in self._origin.deformations.items():
-            shift = self._monitor.signals.mean(name, LOOK_SECONDS) - earlier
-            if abs(shift) > _SHIFT_MM:
-                shown = self._plan.display.show(shift, "length", 3)
-                message = (
-                    f"The {name} deformation changed by {shown} while the test was stopped. If its LVDT was moved, "
-                    "all later rows are off by that."
-                )
-                self._log("shift", message, shift)
 
     def _cycle(self) -> None:
         if self._attended:
@@ -280,8 +277,19 @@ class Sequencer:
         if BAND in self._pauses and self._soaked():
             self._pauses.discard(BAND)
         self._bench.clock.wait_for_person(bool(self._pauses - {BAND}))
+        released = self._monitor.guards.lvdts_seated_at is None
+        if self._pauses - {BAND} and not released:
+            self._sensors.release()
+        elif released and self._sensors.collapsed:
+            self._monitor.seat_lvdts()
+            return self._fail("Every LVDT has moved on while the test was paused. Look at the specimen.")
+        if not self._pauses and (stuck := self._monitor.guards.saturated_lvdts(self._monitor.signals)):
+            self._log("refused", f"The {stuck[0]} LVDT is saturated, so the test stays paused. Reseat it.")
+            self._pauses.add("operator")
         if self._pauses:
             return self._after(LOOK_SECONDS, self._stay_paused)
+        self._sensors.carry_on()
+        self._monitor.seat_lvdts()
         cutter, seconds = self._monitor.cutter, self._seconds_since(self._entered)
         self._log(
             "resume",

@@ -1,10 +1,11 @@
 """The latest samples, in volts and in physical units."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
+from analysis.specimen.filters import steady_mean
 from drivers.ports import DeviceError, Samples
 from rig.station import LVDTS, Station
 
@@ -20,10 +21,13 @@ class Signals:
     fresh: int = 0
     """The position of the newest block's first sample."""
     zeros: dict[str, float] | None = None
+    """Of the LVDTs, and the load's tare."""
+    shifts: dict[str, float] = field(default_factory=dict)
+    """By how much each LVDT has been reseated since it was zeroed."""
 
     @classmethod
-    def empty(cls, station: Station, zeros: dict[str, float] | None) -> "Signals":
-        return cls(station, np.zeros((len(station.inputs), 0), np.float32), zeros=zeros)
+    def empty(cls, station: Station, zeros: dict[str, float] | None, shifts: dict[str, float]) -> "Signals":
+        return cls(station, np.zeros((len(station.inputs), 0), np.float32), zeros=zeros, shifts=shifts)
 
     @property
     def end(self) -> int:
@@ -34,24 +38,36 @@ class Signals:
             raise DeviceError("Acquisition", f"samples were lost: number {block.first} came where {self.end} was due.")
         kept = self.volts[:, -history:]
         volts = np.concatenate([kept, block.volts], axis=1, dtype=np.float32)
-        signals = Signals(self.station, volts, block.first - kept.shape[1], kept.shape[1], self.zeros)
+        signals = Signals(self.station, volts, block.first - kept.shape[1], kept.shape[1], self.zeros, self.shifts)
         # Until the LVDTs are zeroed at the preload, their limits count from where they first stood.
         return signals if self.zeros is not None else signals.zeroed(slice(0, 1))
 
     def zeroed(self, over: slice) -> "Signals":
-        bare = replace(self, zeros={})
-        return replace(
-            self, zeros={name: float(bare.values[name][over].mean()) for name in LVDTS if name in bare.values}
-        )
+        bare = replace(self, zeros={}, shifts={})
+        zeros = {name: steady_mean(bare.values[name][over]) for name in LVDTS if name in bare.values}
+        return replace(self, zeros=(self.zeros or {}) | zeros, shifts={})
+
+    def row(self, name: str) -> np.ndarray:
+        """A channel's volts."""
+        return self.volts[list(self.station.inputs).index(name)]
+
+    def as_first_seated(self, first: int, stop: int) -> np.ndarray:
+        """The channels' volts at these samples, as they would read had no LVDT been reseated."""
+        volts = self.volts[:-1, first - self.first : stop - self.first]
+        return volts - self._column(self.shifts) / self.station.calibration[1] if self.shifts else volts
+
+    def _column(self, by_name: dict[str, float]) -> np.ndarray:
+        return np.array([[by_name.get(name, 0.0)] for name in self.station.channels], np.float32)
 
     @cached_property
     def values(self) -> dict[str, np.ndarray]:
         """By channel, in N, mm and °C."""
-        zeros = self.zeros or {}
         names, (offsets, scales) = self.station.channels, self.station.calibration
         values = self.volts[: len(names)] - offsets
         values *= scales
-        values -= np.array([[zeros.get(name, 0.0)] for name in names], np.float32)
+        values -= self._column(self.zeros or {})
+        if self.shifts:
+            values -= self._column(self.shifts)
         return dict(zip(names, values, strict=True))
 
     @cached_property
@@ -63,4 +79,4 @@ class Signals:
         return values
 
     def mean(self, name: str, seconds: float) -> float:
-        return float(self.measures[name][-max(1, round(seconds * self.station.rate)) :].mean())
+        return steady_mean(self.measures[name][-max(1, round(seconds * self.station.rate)) :])

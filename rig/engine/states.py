@@ -51,6 +51,10 @@ class Ending:
     reason: str
     problems: tuple[str, ...] = ()
     """Shutdown steps that failed."""
+    outcome: str = "unbroken"
+    """What became of the specimen: also `fractured`, `failed` by the program's criterion, or `unsure`."""
+    cycle: int | None = None
+    """In which it did."""
 
     @property
     def failed(self) -> bool:

@@ -223,6 +223,23 @@ class Chamber(Section):
         return self
 
 
+class Failure(Section):
+    """Ends the test, as a failure, with whichever is met first."""
+
+    stiffness: Share | None = Field(None, description="The share of its early stiffness that is left")
+    from_cycle: Count = Field(50, description="Where the early stiffness is taken")
+    horizontal: Length | None = Field(None, description="Permanent deformation")
+    vertical: Length | None = Field(None, description="Permanent deformation")
+
+    @model_validator(mode="after")
+    def _has_criterion(self) -> Self:
+        if not (self.stiffness or self.horizontal or self.vertical):
+            raise KeyProblem("give 'stiffness', 'horizontal' or 'vertical'.")
+        if self.stiffness and self.stiffness > 0.9:
+            raise KeyProblem("this is the stiffness that is left, and may be 90 % at most.", "stiffness")
+        return self
+
+
 class Program(Section):
     """A fatigue-rig program."""
 
@@ -233,6 +250,7 @@ class Program(Section):
     preload_hold: Duration = default("5 s", "Creep under the preload is recorded for this long before the first pulse")
     blocks: Annotated[list[Block], Field(min_length=1)]
     runout: Count | None = Field(None, description="Ends an unbroken specimen after this many cycles")
+    failure: Failure | None = None
     reference: Text = Field("", description="A table of simple-loading lives, or a folder of runs")
     waveforms: Annotated[Literal["scheduled", "all"], AnyCase] = "scheduled"
     compensation: Annotated[Quantity, quantity("percentage", low="0 %", high="25 %"), measured("percentage")] = default(

@@ -9,7 +9,7 @@ from rig.program.model import Program, Pulse
 ALONE = "a ramp breaks the specimen and needs stroke control, so it must be the program's only block."
 _SECONDS = 0.5, 30.0
 _RETURN_SECONDS = 1.0
-_FOR_PULSES = ("pulse", "preload", "runout", "reference", "compensation")
+_FOR_PULSES = ("pulse", "preload", "runout", "failure", "reference", "compensation")
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 import contextlib
 import io
 import itertools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
@@ -13,9 +13,11 @@ from ruamel.yaml import YAML
 
 from analysis.errors import InputError, suggestion
 from analysis.report.sheet import Sheet
+from analysis.specimen.filters import steady_mean
 from analysis.units import Quantity, parse_quantity
 from drivers.ports import DeviceError
 from rig.engine.devices import addresses, make_device
+from rig.engine.watch.guards import SATURATED
 from rig.station import Station, parse_station
 from rig.store import disk, locks
 
@@ -69,7 +71,7 @@ def read_quantity(text: str, kind: str) -> Quantity:
 
 
 def read_volts(station: Station, channel: str) -> float:
-    """The mean over half a second. Only the acquisition is touched."""
+    """The mean over half a second, without spikes. Only the acquisition is touched."""
     if station.in_process:
         raise InputError(
             "the simulator has no sensors to read. Give each point with its reading.", station.document.name
@@ -87,9 +89,10 @@ def read_volts(station: Station, channel: str) -> float:
                 volts = np.append(volts, daq.read().volts[row])
         except DeviceError as error:
             raise InputError(str(error)) from None
-    if not np.abs(volts).max() < 0.999 * daq.full_scale:
+    reading = steady_mean(volts)
+    if not abs(reading) < SATURATED * daq.full_scale:
         raise InputError(f"the {channel} channel is saturated.")
-    return float(volts.mean())
+    return reading
 
 
 def fit_line(points: Sequence[tuple[Quantity, float]]) -> Line:
@@ -120,27 +123,35 @@ def save_calibration(station: Station, channel: str, line: Line, serial: str) ->
         raise InputError(
             f"not saved: a point lies {line.worst:.1%} of the span off the line, and {WORST_RESIDUAL:.0%} is allowed."
         )
-    path = Path(station.document.name)
-    if not path.is_file():
-        raise InputError("the built-in simulator cannot be calibrated. Use a station file.")
     # The base of a temperature scale is °C, whatever the points were given in.
     unit = line.points[0][0].unit
     offset = line.offset + unit.zero / line.scale
-    yaml = YAML()
-    yaml.preserve_quotes, yaml.width = True, 200
-    data = yaml.load(station.document.text)
-    old = data["channels"][channel]
+    old = station.document.data["channels"][channel]
     points = [
         {"applied": str(applied), "reading": f"{volts:.6f} V", "residual": f"{residual:.3g} {line.symbol}"}
         for (applied, volts), residual in zip(line.points, line.residuals, strict=True)
     ]
     kept = {key: value for key, value in old.get("calibration", {}).items() if key == "valid_for"}
-    data["channels"][channel] = {
-        "input": old["input"],
+    keys = {
         "scale": f"{line.scale:.8g} {line.symbol}/V",
         "offset": f"{offset:.6f} V",
         "calibration": {"date": date.today().isoformat(), "serial": serial, **kept, "points": points},
     }
+    return _rewrite_channel(station, channel, keys)
+
+
+def save_tare(station: Station, volts: float) -> Path:
+    return _rewrite_channel(station, "load", {"offset": f"{volts:.6f} V"})
+
+
+def _rewrite_channel(station: Station, channel: str, keys: Mapping[str, object]) -> Path:
+    path = Path(station.document.name)
+    if not path.is_file():
+        raise InputError("the built-in simulator cannot be calibrated. Use a station file.")
+    yaml = YAML()
+    yaml.preserve_quotes, yaml.width = True, 200
+    data = yaml.load(station.document.text)
+    data["channels"][channel] = {**data["channels"][channel], **keys}
     text = io.StringIO()
     yaml.dump(data, text)
     parse_station(text.getvalue(), str(path))

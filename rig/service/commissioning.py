@@ -1,6 +1,6 @@
-"""The check of a new station: a few low pulses on a dummy specimen, then a real trip of the watchdog.
+"""The check of a new station: a few low pulses on a dummy specimen, then a real trip of the watchdog, then a survey.
 
-It is an ordinary run with every guard on. The only difference is that feeding stops after the last pulse.
+Both are ordinary runs with every guard on. In the first, feeding stops after the last pulse.
 """
 
 import tempfile
@@ -17,7 +17,8 @@ from rig.control.host import on_interrupt
 from rig.engine.engine import Engine
 from rig.engine.job import Job, ready_engine
 from rig.program.plan import parse_program
-from rig.station import LVDTS, Station
+from rig.service import survey
+from rig.station import LVDTS, Limits, Station
 from rig.store.reader import Run
 
 PULSES = 8
@@ -44,9 +45,10 @@ class Check:
 def instructions(station: Station, peak: float) -> list[str]:
     return [
         f"This applies {PULSES} pulses of {peak:.0f} N on {station.name}, then lets the watchdog drop the hydraulics.",
+        f"If all is well, {survey.PULSES} short pulses to the same load follow, which measure the servo.",
         "1. Put in a dummy specimen that deforms measurably, such as a polymer disc, with the LVDTs on it.",
         "2. Set the controller's own load and stroke limits, and stand by the emergency stop.",
-        "3. When the enable relay closes, reset the safety chain and bring the pressure up within a minute.",
+        "3. Both times that the enable relay closes, reset the safety chain and bring the pressure up within a minute.",
     ]
 
 
@@ -54,7 +56,11 @@ def passed(checks: list[Check]) -> bool:
     return not any(check.passed is False for check in checks)
 
 
-def checks_sheet(station: Station, checks: list[Check]) -> Sheet:
+def sheets(station: Station, checks: list[Check], found: survey.Survey | None) -> list[Sheet]:
+    return [_checks_sheet(station, checks), *(found.sheets(station) if found else ())]
+
+
+def _checks_sheet(station: Station, checks: list[Check]) -> Sheet:
     rows = [(check.name, {True: "pass", False: "FAIL", None: "-"}[check.passed], check.finding) for check in checks]
     return Sheet(
         titled(f"Check of {station.name}: {'passed' if passed(checks) else 'FAILED'}", station.simulated),
@@ -85,22 +91,44 @@ class _Starved:
             self.since = monitor.time(monitor.signals.end)
 
 
-def commission(station: Station, peak: float, started: Callable[[Engine], object] = lambda _: None) -> list[Check]:
-    """This loads whatever is in the frame, with `peak` newtons. `started` gets the engine, to stop it by."""
+def commission(
+    station: Station, peak: float, started: Callable[[Engine], object] = lambda _: None
+) -> tuple[list[Check], survey.Survey | None]:
+    """This loads whatever is in the frame, with `peak` newtons. `started` gets each engine, to stop it by."""
     rest = station.settings.watchdog.value + 3 if station.settings.interlock else 0.5
-    plan = parse_program(
-        _PROGRAM.format(preload=peak / 4, peak=peak, pulses=PULSES, rest=rest), "the station check", None
-    )
+    starved: list[_Starved] = []
+
+    def starve(engine: Engine) -> None:
+        if engine.bench.interlock:
+            starved.append(_Starved(engine.bench.interlock, engine))
+            engine.bench = replace(engine.bench, interlock=starved[0])
+        started(engine)
+
     with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "check.h5")
-        with ready_engine(Job(path, plan, station, 0, 4.0)) as engine, on_interrupt(lambda: engine.request("stop")):
-            starved = _Starved(engine.bench.interlock, engine) if engine.bench.interlock else None
-            engine.bench = replace(engine.bench, interlock=starved)
-            started(engine)
-            engine.run()
-        run = Run(path)
-        checks = list(_signal_checks(run, station))
-    return [*checks, _watchdog_check(run.record, station, starved)]
+        program = _PROGRAM.format(preload=peak / 4, peak=peak, pulses=PULSES, rest=rest)
+        run = _run(Path(folder, "check.h5"), program, _allowing(station, lag="200 ms"), starve)
+        checks = [*_signal_checks(run, station), _watchdog_check(run.record, station, next(iter(starved), None))]
+        if not all(check.passed is not False for check in checks if check.name != "Lag"):
+            return checks, None
+        patient = _allowing(station, lag="200 ms", following_error="50 %")
+        quick = _run(Path(folder, "survey.h5"), survey.program(station, peak), patient, started)
+        whole = quick.record.status == "completed"
+        checks.append(Check("Short pulses", whole, "They passed every guard." if whole else quick.record.reason))
+        return checks, survey.Survey.of(run, quick) if whole else None
+
+
+def _allowing(station: Station, **limits: str) -> Station:
+    """A servo is let be slower than the station says, so that it can be measured. The limits of load stay."""
+    wider = Limits.model_validate(station.document.data["limits"] | limits)
+    return replace(station, settings=station.settings.model_copy(update={"limits": wider}))
+
+
+def _run(path: Path, program: str, station: Station, started: Callable[[Engine], object]) -> Run:
+    job = Job(path, parse_program(program, "the station check", None), station, 0, 4.0)
+    with ready_engine(job) as engine, on_interrupt(lambda: engine.request("stop")):
+        started(engine)
+        engine.run()
+    return Run(path)
 
 
 def _signal_checks(run: Run, station: Station) -> Iterator[Check]:
@@ -111,26 +139,24 @@ def _signal_checks(run: Run, station: Station) -> Iterator[Check]:
         whole = record.count == PULSES
         yield Check("Preload and pulses", whole, f"{PULSES} pulses passed every guard." if whole else record.reason)
     if record.count < 2:
-        for name in ("Polarity", "Volts to load", "Sync"):
+        for name in ("Polarity", "Volts to load", "Lag", "Sync"):
             yield Check(name, None, "Not reached.")
         return
-    pulse = run.waveform(2)
+    pulse, rows = survey.typical_pulse(run), record.cycles
     wrong = [name for name in LVDTS if name in pulse and not _correlation(pulse["load"], pulse[name]) > 0.5]
     finding = f"Not rising with the load: {', '.join(wrong)}. Check the wiring, and the sign of the scale."
     yield Check("Polarity", not wrong, finding if wrong else "Load, opening and stroke all rise under compression.")
-    asked = float(record.cycles["load_target"][1]) * 0.75
-    command, load = (float(pulse[name].max() - np.median(pulse[name][-50:])) / asked for name in ("command", "load"))
-    lag = float(
-        np.argmax(np.correlate(pulse["load"] - pulse["load"][-1], pulse["command"] - pulse["command"][-1], "full"))
-    )
-    lag = (lag + 1 - len(pulse["load"])) / station.rate
+    asked, friction = float(rows["load_target"][1]) * 0.75, station.load_noise
+    command = float(np.ptp(pulse["command"])) / asked
+    load = float(np.median(rows["load_peak"] - rows["load_valley"])) / asked
     yield Check(
         "Volts to load",
-        max(abs(command - 1), abs(load - 1)) <= _GAIN_TOLERANCE and lag < station.settings.limits.lag.value,
-        f"The command reads back at {command:.1%}, and the load is {load:.1%} of what was asked (within "
-        f"{_GAIN_TOLERANCE:.0%} is needed). The load lags by {1000 * lag:.0f} ms; "
-        f"the station allows {station.settings.limits.lag}.",
+        abs(command - 1) <= _GAIN_TOLERANCE and -_GAIN_TOLERANCE - friction / asked <= load - 1 <= _GAIN_TOLERANCE,
+        f"The command reads back at {command:.1%}, and the load is {load:.1%} of what was asked. Within "
+        f"{_GAIN_TOLERANCE:.0%} is needed, and friction may take {friction:.0f} N more off the load.",
     )
+    lag, allowed = float(np.nanmedian(rows["lag"])), station.settings.limits.lag
+    yield Check("Lag", lag < allowed.value, f"The load lags by {1000 * lag:.0f} ms; limits.lag allows {allowed}.")
     period = float(np.diff(record.cycles["time"]).mean())
     yield Check(
         "Sync",

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from analysis.record import Event
-from analysis.specimen.reduction import ROW
+from analysis.specimen.rows import ROW
 from analysis.version import software_version
 
 FORMAT = "fatigue-rig"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 HOLD_UNITS = {
     "time": "s",
     "cycle": "1",
@@ -23,7 +23,8 @@ HOLD_UNITS = {
     "temperature": "degC",
 }
 HOLD = np.dtype([(name, {"time": "<f8", "cycle": "<i8"}.get(name, "<f4")) for name in HOLD_UNITS])
-RESUMABLE = ("interrupted", "stopped", "fault")
+ROW_1 = np.dtype(ROW.descr[:16])
+"""The row of format version 1, which ends with the temperature."""
 
 
 def journal_path(run: Path) -> Path:
@@ -63,6 +64,9 @@ class State:
     trim: float = 1.0
     checkpoint: dict[str, Any] | None = None
     pid: int | None = None
+    shifts: dict[str, float] | None = None
+    outcome: str = ""
+    outcome_cycle: int | None = None
 
 
 @dataclass(frozen=True)

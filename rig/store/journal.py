@@ -7,6 +7,7 @@ description, that description, and the arrays that it lists. Frame 0 is the head
 import io
 import json
 import os
+import shutil
 import struct
 import zlib
 from collections.abc import Iterator
@@ -18,9 +19,9 @@ import numpy as np
 
 from analysis.errors import InputError
 from analysis.record import Event
-from analysis.specimen.reduction import ROW
-from rig.store.contents import FORMAT_VERSION, HOLD, Batch, Header, State, Waveform
-from rig.store.disk import write_all
+from analysis.specimen.rows import ROW, blank_rows
+from rig.store import disk, locks
+from rig.store.contents import FORMAT_VERSION, HOLD, ROW_1, Batch, Header, State, Waveform
 
 _MARKER = b"\x89FRJ"
 _FRAME = struct.Struct("<4sIII")
@@ -52,14 +53,15 @@ def _description(payload: bytes) -> tuple[dict[str, Any], int]:
 class JournalWriter:
     def __init__(self, path: Path, header: Header | None = None, *, resuming: "JournalWriter | None" = None) -> None:
         """Start a journal with `header`, or go on with one that was closed and has been moved to `path`."""
-        self._file = io.FileIO(path, "w" if header else "a")
+        self._file = io.FileIO(path, "w+" if header else "a+")
+        locks.hold(self._file.fileno())
         self._salt: int = resuming._salt if resuming else 0
         self._sequence: int = resuming._sequence if resuming else 0
         if header:
             self._salt = _salt(header)
             frame = _frame(0, 0, {"format_version": FORMAT_VERSION, "header": asdict(header)}, [])
             try:
-                write_all(self._file, frame + bytes(_HEADER_SPACING) + frame)
+                disk.write_all(self._file, frame + bytes(_HEADER_SPACING) + frame)
             except OSError:
                 self._file.close()
                 raise
@@ -73,7 +75,22 @@ class JournalWriter:
         }
         arrays = [batch.cycles, batch.holds, *(waveform.samples for waveform in batch.waveforms)]
         self._sequence += 1
-        write_all(self._file, _frame(self._salt, self._sequence, description, arrays))
+        disk.write_all(self._file, _frame(self._salt, self._sequence, description, arrays))
+
+    def fileno(self) -> int:
+        return self._file.fileno()
+
+    def copy_to(self, path: Path) -> "JournalWriter":
+        """All that it holds, wherever its own name has gone. The copy takes over."""
+        draft = path.with_name(f"{path.name}.restored")
+        with draft.open("wb") as copy:
+            self._file.seek(0)
+            shutil.copyfileobj(self._file, copy)
+        successor = JournalWriter(draft, resuming=self)
+        successor.sync()
+        disk.replace(draft, path)
+        self.close()
+        return successor
 
     def sync(self) -> None:
         os.fsync(self._file.fileno())
@@ -85,11 +102,12 @@ class JournalWriter:
 class JournalReader:
     """Reads what is sound. It can be asked again and again while the journal grows, and holds no file open between."""
 
-    def __init__(self, path: Path, spare_header: Header | None = None) -> None:
+    def __init__(self, path: Path, spare_header: Header | None = None, spare_version: int = FORMAT_VERSION) -> None:
         self.path = path
         self.gaps = 0
         """Damaged stretches with sound frames after them. A power cut leaves none: it only tears the end."""
         self._position = self._sequence = 0
+        self._version = spare_version
         header = self._read_header() or spare_header
         if header is None:
             raise InputError("is not a journal, or its beginning is destroyed.", path)
@@ -101,6 +119,7 @@ class JournalReader:
                 description, _ = _description(payload[_FRAME.size :])
                 if description["format_version"] > FORMAT_VERSION:
                     raise InputError("was written by a newer fatigue-rig. Upgrade to read it.", self.path)
+                self._version = description["format_version"]
                 return Header(**description["header"])
         return None
 
@@ -123,7 +142,11 @@ class JournalReader:
             offset += array.nbytes
             return array
 
-        cycles, holds = take(ROW, description["rows"][0]), take(HOLD, description["rows"][1])
+        cycles = take(ROW_1 if self._version == 1 else ROW, description["rows"][0])
+        if self._version == 1:
+            stored, cycles = cycles, blank_rows(len(cycles))
+            cycles[list(ROW_1.names or ())] = stored
+        holds = take(HOLD, description["rows"][1])
         rows = len(self.header.channels)
         waveforms = tuple(
             Waveform(cycle, time, take(np.dtype("<f4"), rows * length).reshape(rows, length))

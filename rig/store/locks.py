@@ -3,6 +3,7 @@
 import contextlib
 import hashlib
 import os
+import sys
 import tempfile
 import time
 from collections.abc import Iterator
@@ -11,6 +12,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from analysis.errors import InputError
+from rig.store.contents import journal_path
 
 _PATIENCE = 0.5  # long enough to outlast someone who is only looking
 
@@ -21,6 +23,29 @@ def _lock_path(run: Path) -> Path:
 
 def _lock(path: Path) -> FileLock:
     return FileLock(path, mode=0o666, thread_local=False, fallback_to_soft=False)
+
+
+def hold(descriptor: int) -> None:
+    """Mark an open file as in use for as long as it is open, under whatever name.
+
+    On Windows an open file cannot be moved or deleted, so there the lock file is enough.
+    """
+    if sys.platform != "win32":
+        import fcntl
+
+        fcntl.flock(descriptor, fcntl.LOCK_EX)
+
+
+def is_held(path: Path) -> bool:
+    if sys.platform != "win32":
+        import fcntl
+
+        try:
+            with path.open("rb") as file:
+                fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+        except OSError as error:
+            return isinstance(error, BlockingIOError)
+    return False
 
 
 @contextlib.contextmanager
@@ -39,6 +64,8 @@ def own_run(run: Path) -> Iterator[None]:
             _lock_path(run).unlink()
         raise InputError(f"no lock can be taken on this file system ({error}). Record on a local disk.", run) from None
     try:
+        if is_held(journal_path(run)):
+            raise InputError("an engine is recording this run.", run)
         yield
     finally:
         # Removed while still held where the system allows it, so that nobody can lock a file that is about to go.
@@ -59,6 +86,8 @@ def _can_write(folder: Path) -> bool:
 
 
 def is_owned(run: Path) -> bool:
+    if is_held(journal_path(run)):
+        return True
     # Several looks, to outlast another onlooker. Waiting for the lock instead would make its file anew.
     for _ in range(5):
         if not _lock_path(run).exists():

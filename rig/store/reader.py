@@ -13,8 +13,9 @@ import numpy as np
 from analysis.errors import InputError
 from analysis.life.reference import LifeCurve
 from analysis.record import Event, Record, Stage
+from analysis.specimen.amended import amended
 from analysis.specimen.geometry import Geometry
-from analysis.specimen.reduction import ROW
+from analysis.specimen.rows import ROW, blank_rows
 from analysis.text import first_bytes
 from analysis.units import Display
 from rig.store import locks, seal
@@ -53,6 +54,7 @@ class RunFile:
     def __init__(self, file: h5py.File) -> None:
         self.file = file
         attrs, waveforms = file.attrs, file["waveforms"]
+        self.version = int(attrs["format_version"])
         channels = {
             name: {key: _plain(waveforms[name].attrs[key]) for key in _CALIBRATION}
             for name in waveforms.attrs["channels"].split()
@@ -71,10 +73,11 @@ class RunFile:
         return {name: values[:length] for name, values in columns.items()}
 
     def rows(self, group: str, dtype: np.dtype, first: int, stop: int) -> np.ndarray:
-        columns = {name: self.file[group][name][first:stop] for name in dtype.names or ()}
-        rows = np.zeros(min(map(len, columns.values())), dtype)
-        for name, values in columns.items():
-            rows[name] = values[: len(rows)]
+        columns = {name: self.file[group][name][first:stop] for name in self.file[group]}
+        count = min(map(len, columns.values()))
+        rows = blank_rows(count) if dtype == ROW else np.zeros(count, dtype)  # version 1 has fewer columns
+        for name in columns.keys() & set(dtype.names or ()):
+            rows[name] = columns[name][:count]
         return rows
 
     def events(self) -> tuple[Event, ...]:
@@ -161,7 +164,9 @@ def make_record(
 ) -> Record:
     geometry = header.setup.get("geometry")
     review = read_review(path, header.run_id)
-    return Record(
+    if missing := [name for name in ROW.names or () if name not in cycles]:
+        cycles = cycles | _added_in_version_2(missing, len(cycles["cycle"]), bool(header.program) and state.status)
+    record = Record(
         str(path),
         state.status,
         cycles,
@@ -176,7 +181,21 @@ def make_record(
         invalid=review.invalid,
         secondary=review.secondary,
         ramp={} if header.setup.get("ramp") else None,
+        preload=header.setup.get("preload"),
+        end_cycle=state.outcome_cycle if state.outcome != "unsure" else None,
+        suspected_cycle=state.outcome_cycle if state.outcome == "unsure" else None,
+        amendments=review.amendments,
     )
+    return amended(record, state.time) if review.amendments else record
+
+
+def _added_in_version_2(names: list[str], count: int, status: str | bool) -> dict[str, np.ndarray]:
+    """`status` is False for an imported run. Version 1 did not flag the cycle that a stop cut short."""
+    blank = blank_rows(1)
+    columns = {name: blank[name].repeat(count) for name in names}
+    if "cut_short" in columns:
+        columns["cut_short"][-1:] = status in ("fractured", "stopped", "fault")
+    return columns
 
 
 class Run:
@@ -228,7 +247,7 @@ class Run:
             )
 
     def _mark_interrupted(self, warning: str) -> None:
-        status = "interrupted" if self.state.status == "running" else self.state.status
+        status = "interrupted" if self.record.status == "running" else self.record.status
         self.record = replace(self.record, status=status, warnings=(warning,))
 
     def waveform(self, cycle: int) -> dict[str, np.ndarray]:

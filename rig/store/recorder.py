@@ -1,6 +1,7 @@
 """Takes batches from the engine without ever making it wait for the disk."""
 
 import contextlib
+import sys
 import threading
 import time
 from collections.abc import Iterator
@@ -36,13 +37,17 @@ class Recorder:
     The caller owns the run.
     """
 
-    def __init__(self, path: Path, journal: JournalWriter, writer: RunWriter) -> None:
-        self.path, self._journal = path, journal
+    def __init__(self, path: Path, run_id: str, journal: JournalWriter, writer: RunWriter) -> None:
+        self.run_id = run_id
+        self.path, self._journal = path.absolute(), journal
         self._writer: RunWriter | None = writer
         self._changed = threading.Condition()
         self._waiting: list[Batch] = []
         self._waiting_bytes = 0
+        self._waiting_since: float | None = None
         self._writing_since: float | None = None
+        """Both are when the oldest of those batches came."""
+        self._notices: list[tuple[str, str]] = []
         self._closing = False
         self._failure: Exception | None = None
         self._thread = threading.Thread(target=self._work, name="recorder", daemon=True)
@@ -79,12 +84,13 @@ class Recorder:
                 undo.pop_all()
         except OSError as error:
             raise InputError(f"cannot be written: {error.strerror or error}.", path) from None
-        return cls(path, journal, writer)
+        return cls(path, header.run_id, journal, writer)
 
     def add(self, batch: Batch, may_wait: bool = False) -> None:
         """`may_wait` is for a simulator, which can outrun any disk and loses nothing by waiting."""
         with self._changed:
             self._waiting.append(batch)
+            self._waiting_since = self._waiting_since or time.monotonic()
             self._waiting_bytes += batch.size
             if self._waiting_bytes > _BACKLOG_BYTES / 4:
                 self._changed.notify_all()
@@ -93,9 +99,13 @@ class Recorder:
 
     @property
     def delay(self) -> float:
-        """Seconds for which the disk has been working on the same write."""
-        since = self._writing_since
+        """Seconds for which the oldest batch that is not yet safe has waited."""
+        since = self._writing_since or self._waiting_since
         return time.monotonic() - since if since else 0.0
+
+    def take_notices(self) -> list[tuple[str, str]]:
+        """Events to log: each a kind and a message."""
+        return [self._notices.pop(0) for _ in range(len(self._notices))]
 
     def check(self) -> None:
         if self._failure:
@@ -113,21 +123,27 @@ class Recorder:
             self._thread.join(0.1)
         if self._thread.is_alive():
             self.check()
-        self._journal.close()
         try:
             self.check()
             self._finish()
         except (OSError, InputError) as error:
             raise StorageError(f"{self.path} cannot be closed: {getattr(error, 'strerror', None) or error}.") from None
         finally:
+            self._journal.close()
             self._give_up_file()
 
     def _finish(self) -> None:
         try:
-            if self._writer:
+            if self._writer and self._writer.is_at(self.path):
+                self._writer.path = self.path
                 self._writer.finish()
+            else:
+                self._give_up_file()
         except Exception:  # whatever has happened to the file, the journal can replace it
             self._give_up_file()
+        self._keep_journal_in_place()
+        if sys.platform == "win32":  # which removes no open file
+            self._journal.close()
         if self._writer:
             disk.remove(journal_path(self.path))
         else:
@@ -135,25 +151,44 @@ class Recorder:
 
     def _work(self) -> None:
         flushed, closing = time.monotonic(), False
-        while not closing and not self._failure:
+        while not closing:
             with self._changed:
                 self._changed.wait_for(lambda: self._closing or self._waiting_bytes > _BACKLOG_BYTES / 4, SYNC_SECONDS)
                 batches, self._waiting, self._waiting_bytes, closing = self._waiting, [], 0, self._closing
+                self._writing_since, self._waiting_since = self._waiting_since, None
                 self._changed.notify_all()
+            try:
+                self._keep_journal_in_place()
+                if batches:
+                    self._journal.append(batch := Batch.joined(batches))
+                    self._journal.sync()
+            except Exception as error:
+                self._failure = error
+                return
             if batches:
-                self._writing_since = time.monotonic()
-                due = self._writing_since - flushed > _FLUSH_SECONDS
-                flushed = self._writing_since if due else flushed
-                self._write(Batch.joined(batches), due)
-                self._writing_since = None
+                due = time.monotonic() - flushed > _FLUSH_SECONDS
+                flushed = time.monotonic() if due else flushed
+                self._copy_to_file(batch, due)
+            self._writing_since = None
 
-    def _write(self, batch: Batch, flush: bool) -> None:
-        try:
-            self._journal.append(batch)
-            self._journal.sync()
-        except Exception as error:
-            self._failure = error
+    def _keep_journal_in_place(self) -> None:
+        """Follow a run that has been moved whole, and write a journal anew that has been taken from its run."""
+        if disk.is_at(self._journal.fileno(), journal_path(self.path)):
             return
+        time.sleep(SYNC_SECONDS)  # its file may be about to follow it
+        moved = disk.present_name(self._journal.fileno())
+        if moved and moved.suffix == ".journal" and self._writer and self._writer.is_at(moved.with_suffix("")):
+            self.path = moved.with_suffix("")
+            self._notices.append(("moved", f"The run was moved while it was open, and is now {self.path.name}."))
+            return
+        beside = moved and moved.parent / self.path.name
+        if beside and self._writer and self._writer.is_at(beside):
+            self.path = beside
+        self.path.parent.mkdir(parents=True, exist_ok=True)
+        self._journal = self._journal.copy_to(journal_path(self.path))
+        self._notices.append(("journal", "The journal was deleted or replaced, and has been written anew in full."))
+
+    def _copy_to_file(self, batch: Batch, flush: bool) -> None:
         try:
             if self._writer:
                 self._writer.append(batch)

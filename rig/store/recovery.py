@@ -8,7 +8,7 @@ import numpy as np
 
 from analysis.errors import InputError
 from analysis.record import Event
-from analysis.specimen.reduction import ROW
+from analysis.specimen.rows import DIRECTIONS, ROW
 from analysis.text import first_bytes
 from rig.store import disk, locks, seal
 from rig.store.contents import Batch, Header, State, journal_path, now
@@ -16,7 +16,7 @@ from rig.store.journal import JournalReader
 from rig.store.reader import run_file
 from rig.store.writer import build
 
-_ALWAYS_MEASURED = ("time", "load_peak", "load_valley", "horizontal_permanent", "vertical_permanent")
+_ALWAYS_MEASURED = ("time", "load_peak", "load_valley")
 
 
 def recover(path: str | Path) -> bool:
@@ -27,11 +27,15 @@ def recover(path: str | Path) -> bool:
             if stored.state.status != "running":
                 return False
     with locks.own_run(path):
-        try:
-            rebuild(path)
-        except OSError as error:
-            raise InputError(f"cannot be rebuilt: {error.strerror or error}. Nothing was changed.", path) from None
+        rebuild_or_refuse(path)
     return True
+
+
+def rebuild_or_refuse(path: Path) -> None:
+    try:
+        rebuild(path)
+    except OSError as error:
+        raise InputError(f"cannot be rebuilt: {error.strerror or error}. Nothing was changed.", path) from None
 
 
 def rebuild(path: Path) -> None:
@@ -39,7 +43,9 @@ def rebuild(path: Path) -> None:
     try:
         journal = JournalReader(journal_path(path)) if journal_path(path).exists() else None
     except InputError:
-        journal = JournalReader(journal_path(path), _stored_header(path))
+        with run_file(path) as stored:
+            spare = stored.header, stored.version
+        journal = JournalReader(journal_path(path), *spare)
     finished = path.exists() and seal.is_sealed(path) and seal.is_intact(path)
     if journal and finished and _stored_header(path).run_id != journal.header.run_id:
         raise InputError("is a finished run, but the journal beside it belongs to another. Rename one of them.", path)
@@ -98,11 +104,14 @@ class _Merger:
         try:
             with run_file(self._path) as stored:
                 rows = stored.rows("cycles", ROW, self._cycle, last)
+                measured = [f"{name}_permanent" for name in DIRECTIONS if name in stored.header.channels]
         except InputError:
             return Batch(self._state)
         sound = rows["cycle"] == self._cycle + 1 + np.arange(len(rows))
         for name in _ALWAYS_MEASURED:
             sound &= np.isfinite(rows[name])
+        for name in measured:
+            sound &= np.isfinite(rows[name]) | (rows["cut_short"] == 1)
         rows = rows[: int(np.argmin(np.append(sound, False)))]
         self._cycle += len(rows)
         self._state = replace(self._state, time=max([self._state.time, *rows["time"][-1:].tolist()]))

@@ -11,7 +11,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from analysis.specimen.reduction import ROW, UNITS
+from analysis.specimen.rows import ROW, UNITS
 from rig.store import disk, seal
 from rig.store.contents import FORMAT, FORMAT_VERSION, HOLD, HOLD_UNITS, Batch, Header, State
 
@@ -40,7 +40,7 @@ class RunWriter:
     def __init__(self, path: Path, header: Header, state: State) -> None:
         self.path, self._header, self._state = path, header, state
         self._pending: list[Batch] = []
-        self._stored_zeros: dict[str, float] | None = None
+        self._stored_zeros: tuple[dict[str, float] | None, ...] = None, None
         self._pending_bytes = self._samples = 0
         self._datasets: dict[str, h5py.Dataset] = {}
         self._checksums: dict[str, int] = {}
@@ -98,7 +98,7 @@ class RunWriter:
 
     def flush(self) -> None:
         self._write_pending()
-        if self._state.zeros != self._stored_zeros:  # they are all that a file without its journal needs to go on
+        if (self._state.zeros, self._state.shifts) != self._stored_zeros:  # a file without its journal needs them
             self._store_state()
         self._file.flush()
         if self._raw.failure:
@@ -106,7 +106,8 @@ class RunWriter:
 
     def _store_state(self) -> None:
         self._file.pop("state", None)
-        self._file["state"], self._stored_zeros = json.dumps(asdict(self._state)), self._state.zeros
+        self._file["state"] = json.dumps(asdict(self._state))
+        self._stored_zeros = self._state.zeros, self._state.shifts
 
     def _write_pending(self) -> None:
         if not self._pending:
@@ -140,6 +141,9 @@ class RunWriter:
             dataset[-len(array) :] = array
             self._checksums[name] = _checksum(array, self._checksums.get(name, 0))
 
+    def is_at(self, path: Path) -> bool:
+        return disk.is_at(self._raw.fileno(), path)
+
     def move(self, path: Path) -> None:
         """Give the open file its real name."""
         self.flush()
@@ -151,7 +155,7 @@ class RunWriter:
         try:
             state, file = self._state, self._file
             file.attrs.update(status=state.status, reason=_storable(state.reason), simulated=state.simulated)
-            file.attrs["ended"] = state.date
+            file.attrs.update(ended=state.date, outcome=state.outcome, outcome_cycle=state.outcome_cycle or 0)
             self._store_state()
             for name in self._header.channels:
                 file[f"waveforms/{name}"].attrs["zero"] = (state.zeros or {}).get(name, 0.0)

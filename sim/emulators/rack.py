@@ -14,6 +14,7 @@ from sim.emulators.readings import Readings
 from sim.emulators.t7 import T7
 from sim.emulators.trueform import Trueform
 from sim.frame import INPUTS, Frame, Traits
+from sim.roughness import Roughness
 from sim.specimen import Disc
 
 RATE = 1000.0
@@ -21,6 +22,7 @@ _STEP_SECONDS = 0.005
 _CLOCK_ERROR = -30e-6  # of the DAQ, against the PC
 _ENABLE_LINE = 0
 _LEAST_PULSE = 60.0  # newtons
+_TESTED = 0.01  # of a life: more than a commissioning spends
 
 _STATION = """\
 # Emulated instruments on this PC. The ports change each time that they are started.
@@ -64,7 +66,7 @@ class Tally:
 
 
 class Rack:
-    """A broken specimen is replaced, by that of the next seed, when the DAQ is next started."""
+    """A broken specimen is replaced by that of the next seed, and a mishap put right, when the DAQ is next started."""
 
     def __init__(
         self,
@@ -74,13 +76,11 @@ class Rack:
         two_lvdts: bool = False,
         report: Callable[[str], None] = lambda _: None,
         stroke_control: bool = False,
+        roughness: Callable[[int], Roughness] = lambda seed: Roughness(),
     ) -> None:
         readings = readings or Readings()
-        self.frame, self._seed, self._report = (
-            Frame(disc or Disc(), Traits(stroke_control=stroke_control), RATE, seed),
-            seed,
-            report,
-        )
+        self.frame = Frame(disc or Disc(), Traits(stroke_control=stroke_control, roughness=roughness(seed)), RATE, seed)
+        self._seed, self._report, self._roughness = seed, report, roughness
         self.tally = Tally()
         self.generator, self.daq, self.t7 = Trueform(readings), di2108.Di2108(readings), T7(readings)
         self._selector = selectors.DefaultSelector()
@@ -164,5 +164,8 @@ class Rack:
     def _change_specimen(self) -> None:
         if self.frame.specimen.broken:
             self._seed, self.tally = self._seed + 1, Tally()
-            self.frame.mount(self.frame.specimen.disc, self._seed)
+            self.frame.mount(self.frame.specimen.disc, self._seed, self._roughness(self._seed))
             self._report(f"A new specimen is in place, of seed {self._seed}.")
+        elif self.frame.traits.roughness.mishap and self.frame.specimen.damage > _TESTED:
+            self.frame.mend()
+            self._report("The rig has been put right.")

@@ -7,7 +7,7 @@ from sim.emulators.readings import Readings
 _ENABLE, _TIMEOUT, _STRICT, _KEY, _CLEAR, _RESET = 61600, 61604, 61610, 61612, 61614, 61620
 _DIO_ENABLE, _DIO_STATE, _DIO_DIRECTION, _DIO_INHIBIT = 61630, 61632, 61634, 61636
 _WATCHDOG = (_ENABLE, _TIMEOUT, 61606, _STRICT, _KEY, _RESET, _DIO_ENABLE, _DIO_STATE, _DIO_DIRECTION, _DIO_INHIBIT)
-_FIO, _FIO_STATE, _LAST_ERROR = 2000, 2500, 55000
+_FIO, _FIO_STATE, _FIO_DIRECTION, _LAST_ERROR = 2000, 2500, 2600, 55000
 _ILLEGAL_FUNCTION, _ILLEGAL_ADDRESS, _ILLEGAL_VALUE = 1, 2, 3
 
 
@@ -88,6 +88,7 @@ class T7:
             return self._state() >> address - _FIO & 1
         floats = {60000: self.product_id, 60004: 1.0299}
         known = {55100: 0x00112233, 60028: 470000000, _LAST_ERROR: 0, _FIO_STATE: self._state() & 0xFF, **self._flash}
+        known[_FIO_DIRECTION] = self._outputs & 0xFF
         known |= {register: int.from_bytes(struct.pack(">f", value)) for register, value in floats.items()}
         if address not in known:
             raise _Refused(_ILLEGAL_ADDRESS)

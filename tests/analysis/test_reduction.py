@@ -1,32 +1,94 @@
 import numpy as np
 import pytest
 
-from analysis.specimen.reduction import Shape, reduce_cycles
+from analysis.specimen.cycle_fit import Shape
+from analysis.specimen.reduction import reduce_cycles
+
+SHAPES = {
+    "0.4 s pulse": Shape(1000, 400, 1000),
+    "0.1 s pulse": Shape(1000, 100, 1000),
+    "0.1 s pulse at 5 Hz": Shape(200, 100, 1000),
+    "1 Hz sine": Shape(1000, 1000, 1000),
+    "10 Hz sine": Shape(100, 100, 1000),
+    "25 Hz sine": Shape(40, 40, 1000),
+    "30 Hz sine": Shape(1000 / 30, 1000 / 30, 1000),
+}
+RESPONSE, MM_PER_MILLIVOLT = 0.0015, 0.00025
+
+
+def reduced(signals, shape, cycles=1):
+    edges = np.ceil(np.arange(cycles + 1) * shape.period - 1e-6).astype(int)
+    return reduce_cycles(signals, edges[:-1], edges[1:], shape).rows
+
+
+def haversines(shape, cycles, lag=0):
+    phase = (np.arange(round(cycles * shape.period) + 1) - lag) % shape.period
+    return np.where(phase < shape.pulse, np.sin(np.pi * phase / shape.pulse) ** 2, 0)
 
 
 def test_a_sine_through_a_viscoelastic_specimen():
     angle = 2 * np.pi * np.arange(1000) / 1000
     signals = {"load": 600 - 500 * np.cos(angle), "horizontal": 0.3 - 0.01 * np.cos(angle - 0.4)}
-    (row,) = reduce_cycles(signals, np.array([0]), np.array([1000]), Shape(1000, 1000))
-    assert [row["load_peak"], row["load_valley"]] == pytest.approx([1100, 100], abs=1.5)
+    (row,) = reduced(signals, Shape(1000, 1000))
+    assert [row["load_peak"], row["load_valley"]] == pytest.approx([1100, 100], abs=0.5)
     assert row["horizontal_permanent"] == pytest.approx(0.29, abs=5e-5)
     assert row["horizontal_resilient"] == pytest.approx(0.02, rel=0.003)
     assert row["loop_area"] == pytest.approx(np.pi * 500 * 0.01 * np.sin(0.4), rel=0.005)
 
 
-def test_a_pulse_with_delayed_recovery_and_two_lvdts():
-    time = np.arange(1000)
-    pulse = np.where(time < 400, np.sin(np.pi * time / 400) ** 2, 0)
-    opening = 0.2 + 0.02 * pulse + np.where((time >= 400) & (time < 600), 0.005, 0)
-    signals = {
-        "load": 89 + 800 * pulse,
-        "command": 89 + 900 * pulse,
-        "horizontal": 0.6 * opening,
-        "horizontal_2": 0.4 * opening,
-    }
-    (row,) = reduce_cycles(signals, np.array([0]), np.array([1000]), Shape(1000, 400))
-    assert row["horizontal_permanent"] == pytest.approx(0.2)
-    assert [row["horizontal_resilient"], row["horizontal_instant"]] == pytest.approx([0.02, 0.015], rel=0.003)
-    assert row["horizontal_mismatch"] == pytest.approx(0.2, rel=1e-4)
-    assert row["waveform_error"] == pytest.approx(0, abs=1e-6)
+@pytest.mark.parametrize("lag", [0, 18, 40])
+def test_a_lagging_pulse_with_delayed_recovery_and_two_lvdts(lag):
+    shape, time = SHAPES["0.4 s pulse"], (np.arange(1000) - lag).clip(0)
+    pulse, omega, tau = haversines(shape, 1, lag)[:1000], 2 * np.pi / 400, 70
+    # A Kelvin element under a haversine, in closed form.
+    on, turn = time.clip(max=400), omega * tau
+    kelvin = 1 - (np.cos(omega * on) + turn * np.sin(omega * on) + turn**2 * np.exp(-on / tau)) / (1 + turn**2)
+    opening = 0.2 + 0.02 * pulse + 0.005 * kelvin * np.exp(-(time - on) / tau)
+    signals = {"load": 89 + 800 * pulse, "horizontal": 0.6 * opening, "horizontal_2": 0.4 * opening}
+    (row,) = reduced(signals | {"command": 89 + 900 * pulse}, shape)
+    assert row["horizontal_permanent"] == pytest.approx(0.2, abs=1e-5)
+    assert [row["horizontal_resilient"], row["horizontal_instant"]] == pytest.approx(
+        [opening.max() - 0.2, opening.max() - opening[400 + lag]], rel=0.003
+    )
+    assert row["lag"] == pytest.approx(lag / 1000, abs=2e-4)
+    assert row["horizontal_mismatch"] == pytest.approx(0.2, rel=1e-3)
+    assert row["waveform_error"] == pytest.approx(0, abs=1e-5)
     assert np.isnan(row["vertical_permanent"])
+
+
+@pytest.mark.parametrize("shape", SHAPES.values(), ids=SHAPES)
+@pytest.mark.parametrize(("mains", "phase"), [(50, 0), (50, 2), (60, 1), (49.9, 0), (60.1, 0)])
+def test_hum_and_noise_bias_a_small_response_by_under_three_per_cent(shape, mains, phase):
+    pulses, random = haversines(shape, 300, lag=7), np.random.default_rng(0)
+    hum = np.sqrt(2) * np.sin(2 * np.pi * mains * np.arange(len(pulses)) / 1000 + phase)
+    signals = {
+        "load": 89 + 340 * pulses + 10 * hum + random.normal(0, 1, len(hum)),
+        "horizontal": 0.1 + RESPONSE * pulses + MM_PER_MILLIVOLT * (5 * hum + random.normal(0, 1, len(hum))),
+    }
+    rows = reduced(signals, shape, 300)
+    assert rows["horizontal_resilient"].mean() == pytest.approx(RESPONSE, rel=0.03)
+    assert (rows["load_peak"] - rows["load_valley"]).mean() == pytest.approx(340, rel=0.005)
+    assert np.median(rows["horizontal_hum"]) == pytest.approx(5 * np.sqrt(2) * MM_PER_MILLIVOLT, rel=0.05)
+    assert np.median(rows["horizontal_noise"]) == pytest.approx(MM_PER_MILLIVOLT, rel=0.06)
+    assert not rows["spikes"].any()
+    assert np.isnan(rows["horizontal_instant"]).all() == (not shape.rest)
+
+
+@pytest.mark.parametrize("shape", SHAPES.values(), ids=SHAPES)
+@pytest.mark.parametrize("spike", [[1], [0.05, 0.18, 0.31, 0.28, 0.14, 0.03]], ids=["bare", "filtered"])
+def test_a_spike_anywhere_is_counted_and_left_out(shape, spike):
+    pulses, random = haversines(shape, 30), np.random.default_rng(0)
+    opening = 0.1 + 0.01 * pulses + random.normal(0, 5e-5, len(pulses))
+    for cycle in range(30):
+        at = int(cycle * shape.period + 1 + cycle / 30 * (min(shape.period, 2 * shape.pulse) - 7))
+        opening[at : at + len(spike)] += (-1) ** cycle * 0.5 * np.array(spike)
+    rows = reduced({"load": 89 + 800 * pulses, "horizontal": opening}, shape, 30)
+    assert rows["spikes"].tolist() == [1] * 30
+    assert rows["horizontal_resilient"] == pytest.approx(0.01, rel=0.03)
+
+
+def test_a_window_that_was_cut_off_measures_nothing():
+    pulse = haversines(SHAPES["0.4 s pulse"], 1)
+    signals = {"load": 89 + 800 * pulse, "horizontal": 0.01 * pulse}
+    (row,) = reduce_cycles(signals, np.array([0]), np.array([300]), SHAPES["0.4 s pulse"]).rows
+    assert row["cut_short"] and np.isnan(row["horizontal_resilient"]) and row["load_peak"] > 880

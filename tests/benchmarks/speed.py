@@ -10,7 +10,7 @@ import configs
 import rig
 from analysis import analyze
 from analysis.life.fit import maximum_likelihood
-from analysis.specimen.reduction import blank_rows
+from analysis.specimen.rows import blank_rows
 from rig.store.contents import Batch
 from rig.store.writer import build
 from tests.benchmarks.figures import Figure, best_of, ratio

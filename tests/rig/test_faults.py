@@ -82,6 +82,8 @@ def run_with(path, phase, fault, also=lambda engine: None):
             reached.append(phase)
             if phase == Phase.READY and block.first > 1000:
                 engine.request("start")
+            if phase == Phase.PAUSED and len(reached) == 50:  # in a pause, the LVDTs are free to be reseated
+                engine.request("resume")
         elif engine.phase == Phase.CYCLING and engine.monitor.cutter.begun == 3 and not reached:
             engine.request("stop" if phase == Phase.UNLOADING else "pause")
         return fault(engine, block) if reached else None
@@ -106,7 +108,7 @@ def test_every_fault_in_every_state(tmp_path, fault, phase):
     assert command_is_zero(engine)
     if phase != Phase.UNLOADING:
         assert ending.status == "fault"
-        too_early_to_jump = fault is unplugged and phase in (Phase.PREPARING, Phase.READY)
+        too_early_to_jump = fault is unplugged and phase in (Phase.PREPARING, Phase.READY, Phase.PAUSED)
         assert ("does not move with the load" if too_early_to_jump else FAULTS[fault]) in ending.reason
     if fault is disk_full:
         assert "recover" in ending.problems[0]

@@ -5,8 +5,8 @@ import pytest
 
 import rig
 from analysis import TableOptions, analyze, read_lives
-from rig.engine.onset import OnsetWatch
 from rig.engine.states import Phase
+from rig.engine.watch.onset import OnsetWatch
 from tests.analysis.creep_shapes import score
 from tests.support import PUBLIC, SIMPLE, each_block, events, needs_public, simulate
 

@@ -6,11 +6,29 @@ import math
 import numpy as np
 
 from analysis.specimen.creep import NotApplicable, thin
+from analysis.specimen.filters import running_median
 from analysis.specimen.forecast import is_tertiary
 
 _MOST_POINTS = 320
 _FEWEST_POINTS = 40
 _GROWTH_BETWEEN_LOOKS = 1.015
+_STEP = 8.0  # times the usual gain nearby, and its scatter
+_SUSTAINED = 1.6  # times the usual rate; a daily swing of 2 % of the secondary rise reaches 1.35
+
+
+def _without_steps(points: np.ndarray) -> np.ndarray:
+    """A step is two gains at most, since it may fall within a point's own cycles."""
+    gains = np.diff(points)
+    usual = running_median(gains, 7)
+    scatter = np.median(np.abs(gains - usual))
+    gains = np.where(np.abs(gains - usual) > _STEP * scatter + np.abs(usual), usual, gains)
+    return np.concatenate([[0], np.cumsum(gains)])
+
+
+def _keeps_gaining(points: np.ndarray) -> bool:
+    """Whether the last tenth creeps faster than the two before it, and well above the usual rate."""
+    rates = np.diff([part.mean() for part in np.array_split(points[len(points) % 11 :], 11)])
+    return bool(rates[-1] > max(_SUSTAINED * np.median(rates[2:-1]), rates[-3:-1].max()))
 
 
 class OnsetWatch:
@@ -41,8 +59,9 @@ class OnsetWatch:
         if len(self._points) < _FEWEST_POINTS or self._seen < self._next_look:
             return False
         self._next_look, sighted = self._seen * _GROWTH_BETWEEN_LOOKS, False
+        points = _without_steps(np.array(self._points))
         with contextlib.suppress(NotApplicable):
-            sighted = is_tertiary(thin(np.arange(len(self._points)), np.array(self._points)), peak < self._highest)
+            sighted = _keeps_gaining(points) and is_tertiary(thin(np.arange(len(points)), points), peak < self._highest)
         self._sightings = self._sightings + 1 if sighted else 0
         self._announced_in = block if self._sightings >= 2 else self._announced_in
         return self._sightings >= 2

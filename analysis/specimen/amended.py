@@ -1,0 +1,41 @@
+"""A record as people have amended it."""
+
+from dataclasses import replace
+
+from analysis.errors import InputError
+from analysis.record import Record
+from analysis.specimen.geometry import geometry_of
+
+
+def amended(record: Record, run_time: float) -> Record:
+    """`run_time` is where the run's clock stands now."""
+    sheet = dict(record.specimen)
+    for amendment in record.amendments:
+        sheet |= amendment.specimen
+    if sheet != record.specimen:
+        record = _with_sheet(record, {key: text for key, text in sheet.items() if text})
+    verdicts = [one for one in record.amendments if one.outcome and one.run_time == run_time]
+    if not verdicts or record.status == "running":
+        return record
+    return replace(
+        record,
+        status=str(verdicts[-1].outcome),
+        reason=f"So amended by {verdicts[-1].who}. The run itself says: {record.status}. {record.reason}",
+        end_cycle=verdicts[-1].cycle,
+        suspected_cycle=None,
+        recorded_status=record.status,
+    )
+
+
+def _with_sheet(record: Record, sheet: dict[str, str]) -> Record:
+    """The loads stay what they were, so other dimensions mean other stresses."""
+    try:
+        geometry = geometry_of(sheet)
+    except ValueError as error:
+        raise InputError(f"its review amends a dimension wrongly: {error}", record.file) from None
+    factor = geometry.stress_per_load / record.geometry.stress_per_load if geometry and record.geometry else 1.0
+    loading = tuple(
+        replace(stage, shares={stress * factor: share for stress, share in stage.shares.items()})
+        for stage in record.loading
+    )
+    return replace(record, specimen=sheet, geometry=geometry, loading=loading)

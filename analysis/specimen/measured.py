@@ -1,0 +1,44 @@
+"""A record with only what counts as a measurement of the specimen."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from analysis.record import Record
+from analysis.specimen.rows import DIRECTIONS, RESPONSE
+
+
+def measured(record: Record) -> Record:
+    """Without the cycles after its end, and with NaN for cycles that were cut short or whose gauge had failed."""
+    if record.ramp is not None:
+        return record
+    cycles = dict(record.cycles)
+    if record.end_cycle and record.end_cycle < record.count:
+        cycles = _up_to(cycles, record.end_cycle)
+    cycle = cycles["cycle"]
+    cut = np.flatnonzero(cycles.get("cut_short", ()))
+    if record.status == "fractured" and record.has("waveform_error"):  # on our own rig, a row is one cycle
+        cut = np.append(cut, len(cycle) - 1)
+    spoilt = {name: [cut] for name in (*RESPONSE, "load_peak", "load_valley") if len(cut)}
+    for event in record.events:
+        direction, _, what = event.kind.partition(" ")
+        if direction in DIRECTIONS and event.value is not None:
+            lost = what == "lost"
+            first, last = (event.cycle - event.value, event.cycle) if lost else (event.value - 1, event.value + 1)
+            names = [f"{direction}_{name}" for name in ("resilient", "instant", *["permanent"] * lost)]
+            for name in (*names, "loop_area"):
+                spoilt.setdefault(name, []).append(np.arange(*np.searchsorted(cycle, [first, last + 1])))
+    for name in spoilt.keys() & cycles.keys():
+        cycles[name] = cycles[name].copy()
+        cycles[name][np.concatenate(spoilt[name])] = np.nan
+    return replace(record, cycles=cycles)
+
+
+def _up_to(cycles: dict[str, np.ndarray], end: int) -> dict[str, np.ndarray]:
+    """Where that cycle has no row of its own, the next one stands in for it, without its readings."""
+    last = int(np.searchsorted(cycles["cycle"], end))
+    cycles = {name: values[: last + 1].copy() for name, values in cycles.items()}
+    if cycles["cycle"][-1] != end:
+        cycles["cycle"][-1], cycles["cut_short"] = end, cycles.get("cut_short", np.zeros(last + 1, "u1"))
+        cycles["cut_short"][-1] = 1
+    return cycles

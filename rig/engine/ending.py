@@ -1,0 +1,40 @@
+"""From why the rig stopped and what the evidence says, to how the run ends and which of its last cycles count."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from analysis.specimen.fracture import Verdict
+from analysis.specimen.rows import mark_cut_short
+from rig.engine.monitor import Scan
+from rig.engine.states import Alarm, Ending
+from rig.engine.watch.trends import FAILURE
+from rig.program.plan import Plan
+
+
+def concluded(stop: Ending, verdict: Verdict, trip: Alarm | None, single_cycle: bool) -> Ending:
+    sentence = verdict.sentence.replace("in cycle 1:", "during the ramp:") if single_cycle else verdict.sentence
+    if verdict.outcome == "fractured":
+        return Ending("fractured", sentence, outcome="fractured", cycle=verdict.cycle)
+    if trip and trip.kind == FAILURE:
+        return Ending("failed", trip.message, outcome="failed", cycle=int(trip.value or 0))
+    if verdict.outcome == "unsure":
+        reason = {"runout": "The test reached its run-out.", "completed": "The program is complete."}.get(stop.status)
+        return Ending(stop.status, f"{sentence} {reason or stop.reason}", outcome="unsure", cycle=verdict.cycle)
+    return stop
+
+
+def applied(scan: Scan, plan: Plan, stopped: float, ending: Ending) -> Scan:
+    """Sync may run on for a moment after the stop, at time `stopped`. Such a cycle counts only if it was felt."""
+    rows, broke_in = scan.rows, ending.cycle if ending.status == "fractured" else None
+    felt = rows["load_peak"] > (plan.preload + np.nan_to_num(rows["load_target"], nan=2 * plan.preload)) / 2
+    if broke_in is None:
+        kept = (rows["time"] < stopped) | felt
+    else:
+        kept = (rows["cycle"] <= broke_in) | (felt & (rows["time"] < stopped))
+    count = int(np.flatnonzero(np.append(True, kept))[-1])
+    if not plan.ramp:
+        unfinished = rows["time"] + 0.99 * plan.program.pulse.period > stopped
+        mark_cut_short(rows, unfinished | (rows["cycle"] == broke_in))
+    holds = scan.holds[scan.holds["time"] < stopped - 0.1]
+    return replace(scan, rows=rows[:count], waveforms=scan.waveforms[:count], holds=holds)

@@ -1,0 +1,1 @@
+"""What looks at samples and rows, and raises alarms. None of it touches an instrument or a file."""

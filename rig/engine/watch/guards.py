@@ -1,0 +1,157 @@
+"""The checks that the samples must pass. They are quick, and say only that the rig must stop, not what happened."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from rig.engine.signals import Signals
+from rig.engine.states import Alarm
+from rig.engine.watch.persistence import Persistence, first_run, running
+from rig.program.plan import Plan
+from rig.station import LVDTS, Station
+
+SATURATED = 0.999
+_JUMP_SECONDS = 0.008  # a filtered step is over by then, and a specimen that flows has hardly begun
+_RINGING_SECONDS = 0.15  # three swings of a 20 Hz servo
+_SAG_SECONDS = 0.04  # too little load harms nothing at once, and a specimen that settles takes it up again
+_GONE = 0.35  # of the command: no sag, but a load that is lost
+
+Finding = tuple[int, str, str, float | None]  # position in the signals, kind, message, value
+
+
+def load_floor(plan: Plan, station: Station) -> float:
+    """Errors in load that are smaller than this count as noise."""
+    return max(0.2 * plan.preload, station.load_noise)
+
+
+class Guards:
+    """Attributes are replaced and never changed in place, so a shallow copy is a snapshot."""
+
+    def __init__(self, plan: Plan, station: Station, full_scale: float) -> None:
+        self._station, self._limits, self._display = station, station.settings.limits, plan.display
+        self._rail, self._lasting = SATURATED * full_scale, Persistence.of(station)
+        self._tolerance, self._floor = self._limits.following_error.value, load_floor(plan, station)
+        self._lag, self._ringing = self._samples(self._limits.lag.value) + 1, self._samples(_RINGING_SECONDS)
+        self._period = self._samples(plan.program.pulse.period)
+        self._highest = plan.highest.peak * (1 + self._tolerance) + self._floor
+        self._unchanged = {name: 0 for name in ("load", *LVDTS) if name in station.inputs}
+        self.lvdts_seated_at: int | None = None
+        """The sample from which they are guarded; None while someone may be setting them."""
+        self.pressurised = self.expect_load = False
+        """The second is off while the load may still be on its way, as when the hydraulics come up."""
+
+    def _samples(self, seconds: float) -> int:
+        return round(seconds * self._station.rate)
+
+    def check(self, signals: Signals) -> list[Alarm]:
+        start = max(0, signals.fresh - self._lasting.window)
+        recent = signals.volts[:, start:]
+        spans = zip(self._station.inputs, recent.min(axis=1).tolist(), recent.max(axis=1).tolist(), strict=True)
+        found = [finding for span in spans for finding in self._channel(signals, start, *span)]
+        found += [*self._frame(signals, start), *(self._following(signals) if self.pressurised else ())]
+        return [Alarm(signals.first + at, "fault", kind, message, value) for at, kind, message, value in found]
+
+    def saturated_lvdts(self, signals: Signals) -> list[str]:
+        latest = np.abs(np.median(signals.volts[:, -3 * self._lasting.samples :], axis=1)).tolist()
+        rows = zip(self._station.inputs, latest, strict=True)
+        return [name for name, volts in rows if name in LVDTS and volts >= self._rail]
+
+    def _guarded_from(self, name: str, signals: Signals, start: int) -> int | None:
+        if name not in LVDTS:
+            return start
+        return None if self.lvdts_seated_at is None else max(start, self.lvdts_seated_at - signals.first)
+
+    def _channel(self, signals: Signals, start: int, name: str, low: float, high: float) -> Iterator[Finding]:
+        """`low` and `high` are its volts' extremes from `start` on, which spare most blocks a closer look."""
+        if not np.isfinite(low + high):
+            at = start + int(np.isfinite(signals.row(name)[start:]).argmin())
+            yield at, "missing", f"The {name} channel gives no reading. Check its cable and its conditioner.", None
+        elif (first := self._guarded_from(name, signals, start)) is not None:
+            if max(high, -low) >= self._rail:
+                yield from self._saturation(name, signals, first)
+            if name in LVDTS and (high - low) * abs(self._station.channels[name].scale.value) > self._limits.jump.value:
+                yield from self._jump(name, signals, first)
+            if name in self._unchanged and (high == low or self._unchanged[name]):
+                yield from self._flatness(name, signals, high == low)
+
+    def _saturation(self, name: str, signals: Signals, first: int) -> Iterator[Finding]:
+        volts = signals.row(name)[first:]
+        if (at := self._lasting.first(np.abs(volts) >= self._rail, signals.fresh - first)) is not None:
+            advice = "Reseat it, or check its cable." if name in LVDTS else "Check its cable and its conditioner."
+            yield first + at, "saturated", f"The {name} channel is saturated at {volts[at]:.2f} V. {advice}", volts[at]
+
+    def _jump(self, name: str, signals: Signals, first: int) -> Iterator[Finding]:
+        values, limit = signals.values[name], self._limits.jump
+        quick = max(1, self._samples(_JUMP_SECONDS))
+        back = quick + self._lasting.samples
+        steps = np.abs(values[first + back :] - values[first:-back])
+        sudden = np.abs(values[first + back :] - values[first + back - quick : -quick]) > limit.value
+        jumped = (steps > limit.value) & running(np.logical_or, sudden, back)
+        places = first + back + np.flatnonzero(jumped)
+        # A soft specimen under quick pulses moves as fast, but did so in the cycle before too.
+        jumped[jumped] = np.abs(values[places] - values[(places - self._period).clip(0)]) > limit.value
+        if (at := self._lasting.unbroken(jumped, signals.fresh - first - back)) is not None:
+            message = (
+                f"The {name} LVDT jumped by {self._display.show(float(steps[at]), 'length', 3)}. Check its cable and "
+                f"its seat. The station's limits.jump allows {limit}."
+            )
+            yield first + back + at, "jump", message, float(steps[at])
+
+    def _flatness(self, name: str, signals: Signals, flat: bool) -> Iterator[Finding]:
+        count = (self._unchanged[name] + signals.volts.shape[1] - signals.fresh) * flat
+        self._unchanged = self._unchanged | {name: count}
+        if 0 < self._samples(self._limits.flat.value) <= count:
+            message = (
+                f"The {name} channel has not changed for {self._limits.flat}. Check its sensor. If its input is "
+                "really that quiet, set the station's limits.flat to 0 s."
+            )
+            yield signals.volts.shape[1] - 1, "flat", message, None
+
+    def _frame(self, signals: Signals, start: int) -> Iterator[Finding]:
+        limits = self._limits
+        for kind, name, limit, owner in (
+            ("load", "load", limits.load.value, "the station's limits.load"),
+            ("load", "load", self._highest, "what this program allows"),
+            (
+                "deformation",
+                "horizontal",
+                limits.horizontal and limits.horizontal.value,
+                "the station's limits.horizontal",
+            ),
+            ("stroke", "vertical", limits.stroke.value, "the station's limits.stroke"),
+        ):
+            if not limit or name not in signals.measures or (first := self._guarded_from(name, signals, start)) is None:
+                continue
+            values = signals.measures[name][first:]
+            if not max(values.max(), -values.min()) > limit:
+                continue
+            if (at := self._lasting.first(np.abs(values) > limit, signals.fresh - first)) is not None:
+                quantity = "force" if name == "load" else "length"
+                value, bound = (self._display.show(float(one), quantity) for one in (values[at], limit))
+                yield first + at, f"{kind} limit", f"The {kind} reached {value}, beyond {owner}, {bound}.", values[at]
+
+    def _following(self, signals: Signals) -> Iterator[Finding]:
+        """The load may trail its command, and ring after a pulse, by a share of that pulse."""
+        sag = max(self._samples(_SAG_SECONDS), self._lasting.samples)
+        first = max(0, signals.fresh - self._lag - self._ringing - max(sag, self._lasting.window))
+        load, command, since = signals.values["load"][first:], signals.values["command"][first:], signals.fresh - first
+        if (np.abs(load[since:] - command[since:]) <= self._tolerance * command[since:] + self._floor).all():
+            return  # within the margin of the command itself, and so of any range around it
+        most, least = (running(extreme, command, self._lag) for extreme in (np.maximum, np.minimum))
+        # A spike on the read-back would stretch that range, and so only ever widen the margin.
+        margin = self._tolerance * running(np.maximum, most, self._ringing) + self._floor
+        found = [self._lasting.first(load > most + margin, since)]
+        if self.expect_load:
+            low = load < least - margin
+            found += [first_run(low, sag, sag, since), self._lasting.unbroken(low & (load < _GONE * least), since)]
+        if (at := min((one for one in found if one is not None), default=None)) is not None:
+            yield first + at, "following error", self._astray(float(load[at]), float(command[at])), load[at]
+
+    def _astray(self, load: float, command: float) -> str:
+        got, wanted, floor = (self._display.show(value, "force") for value in (load, command, self._floor))
+        return (
+            f"The load was {got} while the command was {wanted}. Check the hydraulics, the load cell and the "
+            f"controller. If they are sound, the station's limits.lag ({self._limits.lag}) allows for a slow servo, "
+            f"limits.following_error ({self._limits.following_error}) for ringing, and limits.load_noise ({floor}) "
+            "for noise and drift; `commission` proposes them."
+        )

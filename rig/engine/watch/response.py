@@ -1,0 +1,95 @@
+"""Checks of each whole cycle: that the load reached its peak, and that every LVDT moved with it."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from analysis.specimen.reduction import Reduction
+from rig.engine.states import Alarm
+from rig.engine.watch.guards import load_floor
+from rig.program.plan import Plan
+from rig.station import LVDTS, Station
+
+_MISSES_ALLOWED = 3
+_COLLAPSED = 0.3  # of the pulse's height, straight after a good one
+_DEAD_CYCLES = 5
+_CLEAR_RESPONSE = 8.0  # standard errors, at which one cycle without any is a fifth of the proof
+_FAINTEST = 4.0  # standard errors: the least that a gauge is expected to show
+_MEMORY = 0.9
+
+
+class PeakWatch:
+    """Catches a wrong command, which the load follows faithfully, and a peak too brief for the guards of samples.
+
+    Attributes are replaced and never changed in place, so a shallow copy is a snapshot.
+    """
+
+    def __init__(self, plan: Plan, station: Station) -> None:
+        self._plan, self._limits, self._floor = plan, station.settings.limits, load_floor(plan, station)
+        self._misses, self._target, self._last_end = 0, math.nan, -1
+
+    def observe(self, start: int, end: int, target: float, peak: float) -> Alarm | None:
+        # Under a servo that lags by much of a period, the peak may still be that of the level before.
+        before, straight_after = self._target, start - self._last_end <= 1
+        low, high = (min(target, before), max(target, before)) if straight_after else (target, target)
+        self._target, self._last_end = target, end
+        tolerance, preload = self._limits.following_error.value, self._plan.preload
+        missed = peak < low * (1 - tolerance) - self._floor or peak > high * (1 + tolerance) + self._floor
+        collapsed = straight_after and not self._misses and peak - preload < _COLLAPSED * (low - preload)
+        self._misses = self._misses + 1 if missed else 0
+        if peak > self._limits.load.value:
+            shown = self._plan.display.show(peak, "force")
+            message = f"The load reached {shown}, beyond the station's limits.load, {self._limits.load}."
+            return Alarm(end, "fault", "load limit", message, peak)
+        if self._misses != _MISSES_ALLOWED and not (missed and collapsed):
+            return None
+        got, wanted = (self._plan.display.show(load, "force") for load in (peak, target))
+        message = (
+            f"The peak was {got} instead of {wanted}. Check the hydraulics, the command's scale and the controller's "
+            "span. If the frame cannot follow so quick a pulse, lower the program's pulse.frequency or lengthen its "
+            f"pulse.duration. The station's limits.following_error allows {self._limits.following_error}."
+        )
+        return Alarm(end, "fault", "peak", message, peak)
+
+
+class GaugeWatch:
+    """A dead LVDT still gives noise and hum, so it is known by not moving with the load.
+
+    This is a sequential test: the fainter a gauge's response is beside its noise, the more cycles it takes.
+    Attributes are replaced and never changed in place, so a shallow copy is a snapshot.
+    """
+
+    def __init__(self, plan: Plan, station: Station) -> None:
+        names = [name for name in LVDTS if name in station.inputs and station.settings.limits.flat.value]
+        # About what the fit leaves of the noise, in a peak less a valley.
+        self._error_per_noise = 4 / math.sqrt(plan.program.pulse.seconds * station.rate)
+        self._compliance, self._doubt = dict.fromkeys(names, 0.0), dict.fromkeys(names, (0.0, 0))
+
+    @property
+    def doubted(self) -> list[str]:
+        """The gauges that have shown no response in the latest cycles."""
+        return [name for name, (doubt, _) in self._doubt.items() if doubt >= _DEAD_CYCLES / 2]
+
+    def check(self, reduced: Reduction, ends: list[int]) -> Iterator[Alarm]:
+        rows = reduced.rows
+        loads = np.maximum(rows["load_peak"] - rows["load_valley"], 0).tolist()
+        for name, compliance in self._compliance.items():
+            doubt, cycles = self._doubt[name]
+            errors = (rows[f"{name.removesuffix('_2')}_noise"] * self._error_per_noise + 1e-7).tolist()
+            for end, load, moved, error in zip(ends, loads, reduced.responses[name].tolist(), errors, strict=True):
+                if math.isnan(moved + error) or not load:
+                    continue
+                least = max(compliance * load / 2, _FAINTEST * error)
+                against = (1 - 2 * moved / least) * (least / error / _CLEAR_RESPONSE) ** 2
+                doubt = max(0.0, doubt + min(against, 1.0))
+                cycles = cycles + 1 if doubt else 0
+                if not doubt:
+                    compliance = _MEMORY * compliance + (1 - _MEMORY) * min(moved / load, 2 * least / load)
+                elif doubt >= _DEAD_CYCLES:
+                    message = (
+                        f"The {name} LVDT does not move with the load. Check its cable, its seat and the sign of its "
+                        "scale. If the specimen is too stiff for it, set the station's limits.flat to 0 s."
+                    )
+                    yield Alarm(end, "fault", f"{name.removesuffix('_2')} lost", message, cycles)
+            self._compliance, self._doubt = self._compliance | {name: compliance}, self._doubt | {name: (doubt, cycles)}

@@ -1,0 +1,124 @@
+"""What shows only over several cycles: slips, cracks, a load range that is missed, and a program's failure criteria."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from analysis.specimen import breaks
+from analysis.specimen.fracture import crack_verdict
+from analysis.specimen.rows import DIRECTIONS, Columns, columns_of
+from rig.engine.states import Action, Alarm
+from rig.engine.watch.guards import load_floor
+from rig.engine.watch.persistence import first_run, first_true
+from rig.program.plan import Plan
+from rig.station import Station
+
+FAILURE, CRACK = "failure", "crack"
+FIRST_ROWS, LAST_ROWS = 50, 300
+_LOOKED_BACK = 12
+_RANGE_CYCLES, _RANGE_TOLERANCE = 10, 0.1
+_CONFIRMING = 5  # cycles whose median must meet a failure criterion
+
+_Finding = tuple[int, Action, str, str, float]  # the row at which it is known, action, kind, message, value
+
+
+class Trends:
+    """Attributes are replaced and never changed in place, so a shallow copy is a snapshot."""
+
+    def __init__(self, plan: Plan, station: Station, earlier: np.ndarray, slipped: dict[str, float]) -> None:
+        """`earlier` are the whole rows of a run that is resumed, and `slipped` what its gauges have slipped by."""
+        self._plan, self._floor, self._failure = plan, load_floor(plan, station), plan.program.failure
+        self._gauges = [name for name in DIRECTIONS if name in station.inputs]
+        self._first = self._last = earlier[:0]
+        self._first_stiffness: tuple[float, ...] = ()
+        self._slipped = dict.fromkeys(self._gauges, 0.0) | slipped
+        self._missed_levels: frozenset[float] = frozenset()
+        self._remember(earlier)
+
+    @property
+    def rows(self) -> np.ndarray:
+        """The first and the last whole cycles."""
+        return np.concatenate([self._first, self._last])
+
+    def _remember(self, rows: np.ndarray) -> None:
+        if self._failure and self._failure.stiffness and len(self._first_stiffness) < _CONFIRMING:
+            stiffness = breaks.stiffness(columns_of(rows[rows["cycle"] >= self._failure.from_cycle - 2]))
+            known = () if stiffness is None else stiffness[np.isfinite(stiffness)][:_CONFIRMING].tolist()
+            self._first_stiffness = (*self._first_stiffness, *known)[:_CONFIRMING]
+        if room := FIRST_ROWS - len(self._first):
+            self._first = _joined(self._first, rows[:room])
+        self._last = _joined(self._last[-LAST_ROWS:], rows[room:][-LAST_ROWS:])
+
+    def check(self, rows: np.ndarray, ends: list[int]) -> Iterator[Alarm]:
+        """`rows` are whole cycles, and `ends` their last samples."""
+        before = (self._last if len(self._last) >= _LOOKED_BACK else self.rows)[-_LOOKED_BACK:]
+        columns, new = columns_of(_joined(before, rows)), len(before)
+        self._remember(rows)
+        found = [*self._slips(columns, new), *self._cracks(columns), *self._load_range(columns, new)]
+        if self._failure:
+            found += [*self._stiffness_failure(columns), *self._deformation_failure(columns, new)]
+        for at, action, kind, message, value in found:
+            if at >= new:
+                yield Alarm(ends[at - new], action, kind, message, value)
+
+    def _slips(self, rows: Columns, new: int) -> Iterator[_Finding]:
+        """The value of such an event is the cycle of the step."""
+        for name in self._gauges:
+            for at, size in breaks.find_slips(rows, name):
+                if at + breaks.SLIP_DELAY >= new:
+                    self._slipped = self._slipped | {name: self._slipped[name] + size}
+                    cycle, shown = int(rows["cycle"][at]), self._plan.display.show(size, "length", 2)
+                    message = f"The {name} deformation stepped by {shown} in cycle {cycle}, as when its LVDT slips."
+                    yield at + breaks.SLIP_DELAY, "log", f"{name} slip", message, cycle
+
+    def _cracks(self, rows: Columns) -> Iterator[_Finding]:
+        for at in breaks.find_cracks(rows).tolist():
+            cycle = int(rows["cycle"][at])
+            yield at + breaks.CRACK_DELAY, "log", CRACK, crack_verdict(cycle).sentence, cycle
+
+    def _load_range(self, rows: Columns, new: int) -> Iterator[_Finding]:
+        preload, show = self._plan.preload, self._plan.display.show
+        target, peak, valley = (rows[name] for name in ("load_target", "load_peak", "load_valley"))
+        short = np.abs((peak - valley) / (target - preload) - 1) > _RANGE_TOLERANCE
+        missed = short | (np.abs(valley - preload) > self._floor + _RANGE_TOLERANCE * (target - preload))
+        while (at := first_run(missed, _RANGE_CYCLES, _RANGE_CYCLES, new)) is not None:
+            if float(target[at]) not in self._missed_levels:
+                self._missed_levels |= {float(target[at])}
+                low, high, wanted = (show(float(load[at]), "force") for load in (valley, peak, target))
+                share = float((peak[at] - valley[at]) / (target[at] - preload))
+                message = (
+                    f"The load runs from {low} to {high}, where {show(preload, 'force')} to {wanted} is due: "
+                    f"{share:.0%} of the range. Tune the servo, or lower the program's pulse.frequency."
+                )
+                yield at, "log", "load range", message, share
+            new = at + (first_true(~np.isin(target[at:], list(self._missed_levels))) or len(target))
+
+    def _stiffness_failure(self, rows: Columns) -> Iterator[_Finding]:
+        assert self._failure
+        share, stiffness = self._failure.stiffness, breaks.stiffness(rows)
+        if share and stiffness is not None and len(self._first_stiffness) == _CONFIRMING:
+            below = stiffness < share * float(np.median(self._first_stiffness))
+            what = f"its stiffness fell to {share:.0%} of that in cycle {self._failure.from_cycle}"
+            yield from _failure(rows, below & (rows["cycle"] > self._failure.from_cycle), what)
+
+    def _deformation_failure(self, rows: Columns, new: int) -> Iterator[_Finding]:
+        for name in self._gauges:
+            if limit := getattr(self._failure, name):
+                permanent = rows[f"{name}_permanent"] - self._slipped[name]
+                for at, size in breaks.find_slips(rows, name):  # rows before a slip are not off by it
+                    permanent[:at] += size
+                yield from _failure(rows, permanent > limit.value, f"its permanent {name} deformation passed {limit}")
+
+
+def _joined(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """As np.concatenate, which is slow with so many fields."""
+    return np.frombuffer(first.tobytes() + second.tobytes(), first.dtype)
+
+
+def _failure(rows: Columns, met: np.ndarray, what: str) -> Iterator[_Finding]:
+    """The value of such an alarm is the middle one of the cycles that confirm it."""
+    if len(met) >= _CONFIRMING:
+        for at in np.flatnonzero(sliding_window_view(met, _CONFIRMING).sum(axis=1) > _CONFIRMING // 2).tolist():
+            cycle = int(rows["cycle"][at + _CONFIRMING // 2])
+            yield at + _CONFIRMING - 1, "stop", FAILURE, f"The specimen failed in cycle {cycle:,}: {what}.", cycle
