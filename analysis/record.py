@@ -113,7 +113,7 @@ class Record:
 
     @property
     def life(self) -> int | None:
-        return (self.end_cycle or self.count) if self.failed else None
+        return min(self.end_cycle or self.count, self.count) if self.failed else None
 
     @property
     def outcome(self) -> str:

@@ -15,7 +15,7 @@ _KNOTS_IN_A_PULSE = 10  # a cubic spline then meets a haversine within 0.03 %
 _LONGEST_LAG = 0.06  # seconds after the pulse in which the knots stay close
 _LONG_REST = 0.2  # seconds: room for that lag, and for several waves of hum alone
 _SHORT_CYCLE = 0.06  # seconds, in which neither a trend nor a second mains frequency can be told from hum
-_PULSE_HARMONICS, _SINE_HARMONICS = 4, 3  # times the pulse's own frequency
+_PULSE_HARMONICS, _SINE_HARMONICS = 6, 3  # times the pulse's own frequency
 _SPIKE_SECONDS = 0.012  # three samples, as an acquisition's filter spreads them
 _SPIKE_SHARE = 0.05  # of the curve's range; a smaller spike moves the fit by under 0.5 %
 _SPIKE_F = 12.0  # the variance ratio that it must reach, which noise does less than once in a million cycles
@@ -122,7 +122,7 @@ class CycleModel:
             splines = _splines(np.array([*knots, self._length - 1]), at)
             splines[:, 1] += splines[:, 0]  # level at the start, where the curve could otherwise follow a spike
             return splines[:, 1:]
-        most = _PULSE_HARMONICS * shape.period / shape.pulse if shape.rest else _SINE_HARMONICS
+        most = shape.period * min(_PULSE_HARMONICS / shape.pulse, 0.2) if shape.rest else _SINE_HARMONICS
         harmonics = [
             number / shape.period
             for number in range(1, round(most) + 1)

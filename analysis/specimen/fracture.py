@@ -111,6 +111,7 @@ def _read_load(moments: LastMoments) -> _Load:
     pulses = due > (due.max() + due[:stopped].min()) / 2
     carried = np.flatnonzero((load > 0.75 * due) & (due > 2 * noise))
     fell_at = int(carried[carried < stopped].max(initial=-1)) + 1
+    fell_at += int(np.argmax(np.append((load < 0.75 * due - noise / 2)[fell_at : stopped - 1], True)))
     share = 1.0
     for span in (slice(fell_at, stopped), slice(max(0, stopped - moments.spike // 2 - 1), stopped)):
         if len(due[span]) and (due[span] - load[span]).mean() > noise:
@@ -144,7 +145,7 @@ def _from_samples(rows: Columns, moments: LastMoments, lost: Collection[str]) ->
         return UNBROKEN
     onset = min(gauge.onset for gauge in opened)
     let_go = load.share < _LOST or (load.share < _SAGGING and any(gauge.went_on for gauge in opened))
-    cycle = int(moments.cycle[min(onset, load.fell_at) if let_go and still else min(onset, moments.stopped)])
+    cycle = int(moments.cycle[load.fell_at if let_go else min(onset, moments.stopped)])
     if not let_go and still:
         return UNBROKEN
     if load.stays_off_zero:

@@ -19,6 +19,8 @@ def measured(record: Record) -> Record:
     cut = np.flatnonzero(cycles.get("cut_short", ()))
     if record.status == "fractured" and record.has("waveform_error"):  # on our own rig, a row is one cycle
         cut = np.append(cut, len(cycle) - 1)
+    if record.status == "fault" and record.has("load_noise"):
+        cut = np.append(cut, _misshapen_at_the_end(cycles["load_noise"], cycles["load_peak"]))
     spoilt = {name: [cut] for name in (*RESPONSE, "load_peak", "load_valley") if len(cut)}
     for event in record.events:
         direction, _, what = event.kind.partition(" ")
@@ -32,6 +34,13 @@ def measured(record: Record) -> Record:
         cycles[name] = cycles[name].copy()
         cycles[name][np.concatenate(spoilt[name])] = np.nan
     return replace(record, cycles=cycles)
+
+
+def _misshapen_at_the_end(misfit: np.ndarray, peak: np.ndarray) -> np.ndarray:
+    """The load may have gone during a cycle before the one in which a guard noticed."""
+    first = max(0, len(misfit) - 4)
+    usual = np.median(np.nan_to_num(misfit[-50:]))
+    return first + np.flatnonzero(misfit[first:] > 5 * usual + 0.01 * peak[first:])
 
 
 def _up_to(cycles: dict[str, np.ndarray], end: int) -> dict[str, np.ndarray]:

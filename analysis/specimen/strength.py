@@ -11,6 +11,7 @@ from analysis.specimen.filters import running_median
 
 _PAST_THE_PEAK = 0.9
 _DENSE = 200
+_QUIET = 0.001  # of the range: so small a ripple is left alone
 _WIDEST = 21  # samples: at 1 kHz, two filtered spikes or one wave of hum
 
 
@@ -27,7 +28,8 @@ def without_spikes(load: np.ndarray) -> np.ndarray:
     """A running median, over 1 % of the curve at most. Not for a sparse curve, whose peak may be one reading."""
     if len(load) < _DENSE:
         return load
-    return running_median(load, max(3, min(_WIDEST, len(load) // 100)))
+    narrow, wide = running_median(load, 3), running_median(load, max(3, min(_WIDEST, len(load) // 100)))
+    return np.where(np.abs(narrow - wide) > _QUIET * np.ptp(wide), wide, narrow)
 
 
 def passes_its_peak(curve: Mapping[str, np.ndarray]) -> bool:

@@ -95,8 +95,11 @@ class Monitor:
     def scan(self, block: Samples) -> Scan:
         self.signals = self.signals.extended(block, self._history)
         with np.errstate(all="ignore"):  # a reading that is no number is the guards' to report
-            alarms = [*self.guards.check(self.signals), *self.detectors.check(self.signals)]
-            return self._reduce(self.cutter.begun, self.cutter.cut(self.signals), alarms)
+            begun, cut = self.cutter.begun, self.cutter.cut(self.signals)
+            scan = self._reduce(begun, cut, self.guards.check(self.signals))
+            scan.alarms += self.detectors.check(self.signals, scan.rows, [end for _, _, end in cut.cycles])
+        scan.alarms.sort(key=lambda alarm: alarm.sample)
+        return scan
 
     def finish(self) -> Scan:
         """Close the cycle that the end of the test cut short."""
@@ -124,7 +127,6 @@ class Monitor:
             scan.holds = self._holds(cut)
         if cut.cycles:
             self._rows(scan, cut)
-        scan.alarms.sort(key=lambda alarm: alarm.sample)
         return scan
 
     def _holds(self, cut: Cut) -> np.ndarray:
@@ -188,7 +190,6 @@ class Monitor:
                 yield Alarm(end, action, "tertiary", "Tertiary creep has begun.", deformation)
         yield from self._gauges.check(reduced, ends)
         yield from self._trends.check(rows, ends)
-        yield from self.detectors.check_peaks(rows, ends)
         yield from self.travel.check(self.signals, rows, ends)
 
 

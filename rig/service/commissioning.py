@@ -146,14 +146,15 @@ def _signal_checks(run: Run, station: Station) -> Iterator[Check]:
     wrong = [name for name in LVDTS if name in pulse and not _correlation(pulse["load"], pulse[name]) > 0.5]
     finding = f"Not rising with the load: {', '.join(wrong)}. Check the wiring, and the sign of the scale."
     yield Check("Polarity", not wrong, finding if wrong else "Load, opening and stroke all rise under compression.")
-    asked, friction = float(rows["load_target"][1]) * 0.75, station.load_noise
-    command = float(np.ptp(pulse["command"])) / asked
-    load = float(np.median(rows["load_peak"] - rows["load_valley"])) / asked
+    target = float(rows["load_target"][1])
+    command = float(np.ptp(pulse["command"])) / (0.75 * target)
+    # Friction lowers the peak and raises the valley alike, so their sum shows the gain alone.
+    load = float(np.median(rows["load_peak"] + rows["load_valley"])) / (1.25 * target)
     yield Check(
         "Volts to load",
-        abs(command - 1) <= _GAIN_TOLERANCE and -_GAIN_TOLERANCE - friction / asked <= load - 1 <= _GAIN_TOLERANCE,
-        f"The command reads back at {command:.1%}, and the load is {load:.1%} of what was asked. Within "
-        f"{_GAIN_TOLERANCE:.0%} is needed, and friction may take {friction:.0f} N more off the load.",
+        max(abs(command - 1), abs(load - 1)) <= _GAIN_TOLERANCE,
+        f"The command reads back at {command:.1%}, and the load is {load:.1%} of what was asked (within "
+        f"{_GAIN_TOLERANCE:.0%} is needed).",
     )
     lag, allowed = float(np.nanmedian(rows["lag"])), station.settings.limits.lag
     yield Check("Lag", lag < allowed.value, f"The load lags by {1000 * lag:.0f} ms; limits.lag allows {allowed}.")

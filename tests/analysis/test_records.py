@@ -190,6 +190,10 @@ class TestOtherLaboratories:
         ):
             assert np.corrcoef(theirs[name], ours[20:280])[0, 1] > 0.98, name
 
+    def test_epfl_fracture_is_found_without_being_told(self):
+        options = TableOptions(["load=Machine_Load:kN", "vertical=Machine_Displacement:mm"])
+        assert analyze(rig.load_record(PUBLIC / "TST_2020-09_FA_001.csv", options)).fatigue_life == 287
+
     def test_bam_mts_export(self):
         record = rig.load_record(PUBLIC / "specimen.dat")
         assert (record.count, record.cycles["load_peak"].max()) == pytest.approx((3, 147_160), abs=1)

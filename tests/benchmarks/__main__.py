@@ -6,7 +6,19 @@ import sys
 import tempfile
 from pathlib import Path
 
-GROUPS = ("speed", "recording", "study", "importing", "forecast", "memory", "window", "realtime", "trips", "crashes")
+GROUPS = (
+    "speed",
+    "recording",
+    "study",
+    "importing",
+    "forecast",
+    "memory",
+    "window",
+    "realtime",
+    "trips",
+    "rough",
+    "crashes",
+)
 
 
 def main():

@@ -1,4 +1,4 @@
-"""The real drivers against the emulators, with the engine in its own process."""
+"""The real drivers against the rough emulators, with the engine in its own process."""
 
 import subprocess
 import sys
@@ -11,6 +11,7 @@ from rig.control import client
 from rig.engine.job import Job
 from rig.station import parse_station
 from sim.emulators.rack import Rack
+from sim.roughness import draw_roughness
 from tests.benchmarks.figures import Figure
 from tests.support import make_plan, wait_for
 
@@ -19,7 +20,7 @@ TRIPS, KILLS = 200, 5
 
 def measure(folder):
     random, plan = np.random.default_rng(0), make_plan("{stress: 8 psi, until: fracture}")
-    with Rack().running() as rack:
+    with Rack(roughness=draw_roughness).running() as rack:
         station = parse_station(rack.station_text(), "emulated")
 
         def start(name):

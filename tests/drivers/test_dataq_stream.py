@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 from drivers import DeviceError, dataq_di2108
 from drivers.dataq_di2108 import DataqDi2108, _Stream
+from sim.emulators.di2108 import Di2108
 from sim.emulators.rack import Rack
 from sim.emulators.readings import Readings
 
@@ -104,3 +105,20 @@ def test_a_unit_left_streaming_a_longer_list(kept):
             volts = np.hstack([daq.read().volts for _ in range(10)])
             daq.close()
             assert volts[1] == pytest.approx(-6, abs=0.01)
+
+
+def test_the_driver_makes_good_the_filters_start_and_its_droop():
+    unit, equaliser = Di2108(Readings()), dataq_di2108._Equaliser(2, sync=1)
+    unit.receive(bytearray(b"encode 0\rslist 0 0\rslist 1 1\rfilter * 1\rdec 20\rsrate 3000\rstart\r"))
+    sine = 5 + np.sin(2 * np.pi * 30 * np.arange(1200) / 1000)
+    raw = np.frombuffer(unit.sample(np.tile(sine, (8, 1)), 1000), "<i2").reshape(-1, 2).T / 3276.8
+    corrected = np.hstack([equaliser.correct(part).volts for part in np.array_split(raw, 200, axis=1)])[:, :1000]
+    assert np.sqrt(2) * corrected.std(axis=1) == pytest.approx([1, 0.9765], abs=0.002)
+    assert corrected.mean(axis=1) == pytest.approx(5, abs=0.001)
+
+
+def test_a_smeared_spike_on_sync_is_no_loss_of_bytes():
+    data, stream = scans(0), _Stream("DAQ", 5, 3, 1000)
+    data[50:56, 3] = -6000
+    stream.take(data.tobytes())
+    assert stream.samples().volts.shape[1] == 98

@@ -1,11 +1,12 @@
 import subprocess
+from dataclasses import replace
 
 import numpy as np
 import psutil
 import pytest
 
 import rig
-from analysis import InputError
+from analysis import InputError, analyze, read_lives
 from rig.control import client
 from rig.engine.preflight import preflight
 from rig.engine.states import Phase
@@ -13,8 +14,9 @@ from rig.station import parse_station
 from rig.store.reader import Run
 from sim.emulators.rack import Rack
 from sim.emulators.readings import Readings
+from sim.roughness import draw_roughness
 from tests.drivers.emulated import FAST, run_on
-from tests.support import COMMAND, events, make_plan, wait_for, write_program
+from tests.support import COMMAND, SIMPLE, events, make_plan, wait_for, write_program
 
 NAMES = {"loader": "Keysight", "daq": "DI-2108", "interlock": "LabJack"}
 ENDLESS = "{load: 600 N, until: fracture}"
@@ -85,9 +87,29 @@ def reboot(link):
     link.reboot()
 
 
-@pytest.mark.parametrize("port", NAMES)
-@pytest.mark.parametrize("fault", [cut, reply_cut_short, late_reply, reboot], ids=lambda fault: fault.__name__)
-def test_a_failing_link_ends_safe_and_is_named(rack, tmp_path, port, fault):
+def reset(link):
+    link.hang_up()
+
+
+@pytest.mark.parametrize("fault", [reply_cut_short, late_reply, reset], ids=lambda fault: fault.__name__)
+def test_a_late_reply_or_a_reset_is_retried_and_logged(rack, tmp_path, fault):
+    def strike(_):
+        with rack.lock:
+            fault(rack.links["loader"])
+            fault(rack.links["interlock"])
+
+    run = run_on(rack, tmp_path / "r.h5", "{load: 600 N, cycles: 45}", meanwhile=strike)
+    assert (run.record.status, len(rack.tally.peaks)) == ("completed", 45), run.record.reason
+    assert sorted(event.message[:7] for event in events(run, "retry")) == ["Keysigh", "LabJack"]
+
+
+@pytest.mark.parametrize(
+    ("port", "fault"),
+    [*((port, fault) for port in NAMES for fault in (cut, reboot)), ("daq", reply_cut_short), ("daq", late_reply)],
+)
+def test_a_failing_link_ends_safe_and_is_named(rack, tmp_path, monkeypatch, port, fault):
+    monkeypatch.setattr("rig.engine.bench._RETRY_SECONDS", 1)
+
     def strike(_):
         with rack.lock:
             fault(rack.links[port])
@@ -99,10 +121,9 @@ def test_a_failing_link_ends_safe_and_is_named(rack, tmp_path, port, fault):
     assert not rack.generator.switches["OUTP"] or (port, fault) == ("loader", cut)
     assert rig.verify(tmp_path / "r.h5") is None
     assert record.count > 5
-    assert (
-        record.cycles["load_peak"][:-1] == pytest.approx(rack.tally.peaks[: record.count - 1], rel=0.01)
-        or fault is reboot
-    )
+    peaks = analyze(record).record.cycles["load_peak"][3:]  # the third is trimmed while it is under way
+    whole = np.flatnonzero(np.isfinite(peaks))
+    assert fault is reboot or peaks[whole] == pytest.approx(np.array(rack.tally.peaks)[3 + whole], rel=0.01)
 
 
 @pytest.mark.parametrize("port", NAMES)
@@ -195,3 +216,12 @@ def test_another_package_can_add_a_driver(rack, tmp_path, monkeypatch):
     assert run.record.status == "completed" and "Theirs on LabJack" in events(run, "device")[0].message
     with pytest.raises(InputError, match=r"line 7: unknown key 'hots'. Did you mean 'host'"):
         run_on(rack, tmp_path / "s.h5", ENDLESS, station=[("host:", "hots:")])
+
+
+def test_two_levels_to_fracture_on_the_rough_rig_give_a_service_life(tmp_path):
+    blocks = "{stress: 40 psi, cycles: 15}, {stress: 55 psi, until: fracture}"
+    with Rack(seed=1, roughness=lambda seed: replace(draw_roughness(seed), spikes_per_minute=60)).running() as rack:
+        run = run_on(rack, tmp_path / "r.h5", blocks, "pulse: {frequency: 5 Hz, duration: 0.1 s}")
+    result = analyze(run.record, reference=read_lives(SIMPLE))
+    assert run.record.status == "fractured", run.record.reason
+    assert 0.7 < result.service_life.fraction < 0.9 and result.quality.spikes > 5

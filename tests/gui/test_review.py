@@ -73,3 +73,16 @@ def test_zero_negative_and_missing_values_on_a_log_axis(qtbot, y):
     plot.set_logarithmic(True)
     assert drawn(plot, theme.BLUE).any() == np.isfinite(y).any()
     assert np.isfinite(plot.getViewBox().viewRange()).all()
+
+
+def test_an_amendment_is_made_in_a_dialog_and_shown(qtbot, review):
+    dialog = review.offer_amendment()
+    dialog.outcome.setCurrentText("Fractured")
+    dialog.cycle.set_value("300")
+    dialog.sheet["height"].set_value("50,5 mm")
+    dialog.save.click()
+    until(qtbot, lambda: "needs a reason" in dialog.notice.text.text())
+    dialog.reason.set_value("Seen on the video")
+    dialog.save.click()
+    until(qtbot, lambda: "Seen on the video" in review.results.toPlainText())
+    assert (review.current.result.fatigue_life, review.current.result.record.geometry.height) == (300, 50.5)

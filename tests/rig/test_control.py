@@ -1,5 +1,7 @@
+import contextlib
 import json
 import os
+import shutil
 import signal
 import socket
 import subprocess
@@ -8,6 +10,7 @@ import sys
 import pytest
 
 from rig.control import client, contacts
+from rig.store import locks
 from rig.store.reader import Run
 from tests.support import COMMAND, SIM_STATION, events, wait_for, write_program
 
@@ -80,3 +83,63 @@ def test_a_station_takes_one_engine_and_others_run_beside_it(cli, start, tmp_pat
     assert not (tmp_path / "c.h5").exists()
     assert [client.status(path)["status"] for path in paths] == ["running"] * 2
     assert contacts.unfinished_runs() == paths
+
+
+def test_idle_connections_keep_no_order_out(cli, start):
+    _, path = start("r.h5")
+    with contextlib.ExitStack() as held:
+        for _ in range(100):
+            link = held.enter_context(socket.create_connection(("127.0.0.1", contacts.find(path).port)))
+            link.sendall(b"{")
+        assert cli("stop", path).code == 0
+        wait_for(lambda: not locks.is_owned(path))
+    assert Run(path).record.status == "stopped"
+
+
+def _delete(*endings):
+    def meddle(path):
+        for ending in endings:
+            path.with_name(path.name + ending).unlink()
+        return path
+
+    return meddle
+
+
+def _move_both(path):
+    (elsewhere := path.parent / "elsewhere").mkdir()
+    for name in (path.name, f"{path.name}.journal"):
+        (path.parent / name).rename(elsewhere / name)
+    return elsewhere / path.name
+
+
+def _rename_folder(path):
+    return path.parent.rename(path.parent.with_name("renamed")) / path.name
+
+
+def _forget_contact(path):
+    shutil.rmtree(contacts.home())
+    return path
+
+
+def _put_back_a_copy(path):
+    journal = path.with_name(f"{path.name}.journal")
+    os.replace(shutil.copy(journal, path.with_name("copy")), journal)
+    return _delete(".lock")(path)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows lets nobody move an open file")
+@pytest.mark.parametrize(
+    "meddle",
+    [_delete(".lock"), _delete(".lock", ".journal", ""), _move_both, _rename_folder, _forget_contact, _put_back_a_copy],
+)
+def test_no_side_file_lets_a_live_run_be_cut_short_or_run_away(cli, start, tmp_path, meddle):
+    (tmp_path / "runs").mkdir()
+    path = meddle(start("runs/r.h5")[1])
+    cycle = wait_for(lambda: client.ask(path, "status"))["cycle"]
+    wait_for(lambda: locks.is_owned(path) and client.status(path)["cycle"] > cycle + 10)
+    assert cli("recover", path).code == 2
+    reached = client.status(path)["cycle"]
+    assert cli("stop", path).code == 0
+    record = Run(path).record
+    assert record.status == "stopped" and record.cycles["cycle"].tolist() == list(range(1, record.count + 1))
+    assert record.count >= reached and cli("verify", path).code == 0

@@ -1,5 +1,7 @@
 import shutil
 import sys
+import threading
+import time
 
 import h5py
 import numpy as np
@@ -7,8 +9,10 @@ import pytest
 
 import rig
 from analysis import InputError, analyze
-from rig.store import disk, recovery, writer
-from rig.store.contents import journal_path
+from rig.engine.job import resumable
+from rig.engine.origin import unrecorded_cycles
+from rig.store import disk, recorder, recovery, writer
+from rig.store.contents import Batch, Header, State, journal_path
 from rig.store.reader import Run
 from tests.rig.crashes import killed_run, power_cut, recovered, true_rows, wrong_rows
 from tests.support import command, each_block, events, simulate, write_program
@@ -162,3 +166,33 @@ def test_a_healthy_run_keeps_its_file_current_and_needs_no_rebuilding(tmp_path, 
     monkeypatch.setattr("rig.store.recovery.rebuild", rebuilt.append)
     run = simulate(tmp_path / "r.h5", "{stress: 40 psi, cycles: 5}")
     assert (rebuilt, run.unfinished, run.record.count) == ([], False, 5)
+
+
+def test_the_doubt_after_a_crash_covers_the_longest_stall_that_a_test_survives(crashed):
+    run = Run(crashed)
+    plan, station = resumable(run)
+    text, most = unrecorded_cycles(run, plan, station)
+    assert most >= (recorder.STALL_SECONDS + station.settings.watchdog.value) / plan.program.pulse.period
+    assert f"up to {most}" in text
+
+
+def test_a_stall_counts_from_the_oldest_batch_that_is_not_safe(tmp_path, monkeypatch):
+    clock, turns = [1.0], threading.Semaphore(0)
+    writing = recorder.Recorder.create(tmp_path / "r.h5", Header({}, {}, {}), State())
+    monkeypatch.setattr(recorder.time, "monotonic", lambda: clock[0])
+    monkeypatch.setattr(writing._journal, "sync", turns.acquire)
+    for _ in range(2):  # two slow writes in a row, each within the limit
+        writing.add(Batch(State()))
+        while writing._waiting and clock[0] == 1:
+            time.sleep(0.01)
+        clock[0] += 15
+    turns.release()
+    clock[0] += 6
+    try:
+        with pytest.raises(disk.StorageError, match="has not answered"):
+            writing.check()
+    finally:
+        turns.release(10)
+        monkeypatch.undo()
+        writing._writing_since = writing._waiting_since = None
+        writing.close()

@@ -66,7 +66,7 @@ def test_the_file_is_plain_hdf5_as_designed(broken):
     with h5py.File(broken[0].path) as file:
         assert (file.attrs["format"], file.attrs["format_version"], file.attrs["status"]) == (
             "fatigue-rig",
-            1,
+            2,
             "fractured",
         )
         assert file.attrs["simulated"] and file.attrs["software_version"]
@@ -183,7 +183,7 @@ def test_limits_log_pause_and_stop(tmp_path):
     run = simulate(tmp_path / "r.h5", "{stress: 40 psi, until: fracture}", limits, meddle=resume_when_paused)
     logged, paused, stopped = events(run, "limit")
     peak = run.record.cycles["horizontal_permanent"] + run.record.cycles["horizontal_resilient"]
-    assert logged.value == pytest.approx(0.05, abs=0.001)
+    assert 0.05 < logged.value < 0.052  # it had to stay beyond for longer than a spike
     assert abs(logged.cycle - (np.argmax(peak > 0.05) + 1)) <= 1
     assert [event.cycle for event in events(run, "pause")] == [paused.cycle]
     assert (run.record.status, run.record.count) == ("stopped", stopped.cycle)

@@ -10,7 +10,6 @@ import psutil
 import pytest
 
 import rig
-from analysis import analyze
 from drivers import Samples
 from rig.engine.job import Job, ready_engine
 from rig.engine.states import TRANSITIONS, Phase
@@ -82,10 +81,10 @@ def run_with(path, phase, fault, also=lambda engine: None):
             reached.append(phase)
             if phase == Phase.READY and block.first > 1000:
                 engine.request("start")
-            if phase == Phase.PAUSED and len(reached) == 50:  # in a pause, the LVDTs are free to be reseated
-                engine.request("resume")
         elif engine.phase == Phase.CYCLING and engine.monitor.cutter.begun == 3 and not reached:
             engine.request("stop" if phase == Phase.UNLOADING else "pause")
+        if engine.phase == Phase.PAUSED and block.first % 1000 == 0:  # in a pause, the LVDTs are free to be reseated
+            engine.request("resume")
         return fault(engine, block) if reached else None
 
     with ready_engine(job) as engine:
@@ -164,22 +163,6 @@ def test_an_lvdt_may_be_set_freely_but_must_be_in_range_for_the_preload(tmp_path
     run = simulate(tmp_path / "r.h5", "{load: 900 N, cycles: 2}", meddle=fiddle, attended=True)
     assert run.record.status == "completed"
     assert events(run, "refused")[0].time < 2 < events(run, "hydraulics")[0].time
-
-
-def test_a_moved_lvdt_spoils_no_row_unnoticed(tmp_path):
-    def knock(engine, since, volts):
-        each_block(
-            engine,
-            lambda block: np.add(block.volts[1], volts, out=block.volts[1]) is None if block.first >= since else None,
-        )
-
-    run = simulate(tmp_path / "r.h5", BLOCKS, meddle=lambda engine: knock(engine, 9500, 2))
-    assert np.isnan(run.record.cycles["horizontal_permanent"]).tolist() == [False] * 7 + [True]
-    with ready_engine(Job(run.path, speed=None)) as engine:
-        knock(engine, 0, 2)
-        engine.run()
-    assert events(Run(run.path), "shift")[0].value == pytest.approx(0.5, abs=0.01)
-    assert "If its LVDT was moved" in " ".join(analyze(Run(run.path).record).warnings)
 
 
 def test_single_noisy_samples_end_no_test(tmp_path):

@@ -78,7 +78,9 @@ def test_real_curves():
         PUBLIC / "TST_2020-09_FA_001.csv", TableOptions(["load=Machine_Load:kN", "vertical=Machine_Displacement:mm"])
     )
     early, late = (
-        analyze(replace(joint, cycles={name: column[:count] for name, column in joint.cycles.items()})).forecast
+        analyze(
+            replace(joint, status="stopped", cycles={name: column[:count] for name, column in joint.cycles.items()})
+        ).forecast
         for count in (230, 275)
     )
     assert early is None  # at 80 % this specimen had not begun to accelerate

@@ -69,7 +69,8 @@ def test_exports_hold_numbers_and_no_formulas(cli, run, tmp_path):
     again = rig.load_record(tmp_path / "r.csv")
     assert again.simulated
     for name in ("cycle", "load_peak", "horizontal_permanent", "vertical_resilient"):
-        assert np.array_equal(again.cycles[name], run.record.cycles[name])
+        assert np.array_equal(again.cycles[name][:-1], run.record.cycles[name][:-1])
+        assert np.isnan(again.cycles[name][-1]) == (name != "cycle")  # fracture cut it short
     (tmp_path / "t.csv").write_text("specimen,stress_psi,cycles\n=1+1,10,500\n@x,20,50\n")
     assert cli("export", tmp_path / "t.csv", "--out", tmp_path / "s.csv").code == 0
     with (tmp_path / "s.csv").open(encoding="utf-8-sig") as file:
@@ -89,7 +90,9 @@ def test_reanalysis_repeats_the_rows_and_takes_a_corrected_calibration(cli, run,
     new = rig.open_run(tmp_path / "new.h5")
     assert len(new.stored_cycles) < new.record.count
     assert new.record.cycles["load_peak"] == pytest.approx(1.1 * old["load_peak"] - 11, rel=1e-5)
-    assert new.record.cycles["horizontal_permanent"] == pytest.approx(0.8 * old["horizontal_permanent"], abs=2e-6)
+    assert new.record.cycles["horizontal_permanent"] == pytest.approx(
+        0.8 * old["horizontal_permanent"], abs=2e-6, nan_ok=True
+    )
     assert run.path.read_bytes() == before and rig.verify(new.path) is None
     assert cli("reanalyze", run.path, "--out", new.path).code == 2
 

@@ -1,4 +1,5 @@
 import json
+import math
 from datetime import date
 
 import pytest
@@ -7,6 +8,8 @@ from rig.engine.preflight import preflight
 from rig.station import load_station, parse_station
 from rig.store.reader import Run
 from sim.emulators.rack import Rack
+from sim.roughness import Roughness, draw_roughness
+from tests.rig.rough import rough_station, trial
 from tests.support import SIM_STATION, command, make_plan, write_program
 
 
@@ -19,7 +22,7 @@ def test_a_sound_station_passes_with_a_real_watchdog_trip(cli, tmp_path):
         (tmp_path / "s.yaml").write_text(rack.station_text())
         reply = cli("commission", tmp_path / "s.yaml", "--yes", "--json")
     assert reply.code == 0 and all(verdicts(reply).values()), reply.out
-    assert len(rack.tally.peaks) == 8 and max(rack.tally.peaks) < 410
+    assert len(rack.tally.peaks) == 8 + 24 and max(rack.tally.peaks) < 410
 
 
 def test_a_relay_that_is_not_in_the_chain_fails(cli, tmp_path):
@@ -76,3 +79,29 @@ def test_a_temperature_in_fahrenheit_and_readings_from_the_instrument(tmp_path):
     assert command("calibrate", station, "temperature", "--serial", "1", *points, "--yes").returncode == 0
     channel = load_station(station).channels["temperature"]
     assert (2.5 - channel.offset.value) * channel.scale.value == pytest.approx(25)
+
+
+@pytest.mark.parametrize("seed", [0, 3])
+def test_a_rough_rig_is_measured_and_gets_limits_that_it_can_run_with(cli, tmp_path, monkeypatch, seed):
+    truth = draw_roughness(seed, cold=False)
+    monkeypatch.setattr("sim.roughness.draw_roughness", lambda *_: truth)
+    reply = cli("commission", "sim-rough", "--yes", "--json").json
+    measured, servo = reply["measured"], truth.servo
+    assert measured["hum"]["load"] == pytest.approx(1000 * truth.hum["load"], rel=0.05)
+    assert measured["mains_hz"] == round(truth.mains_hertz, -1)
+    # A second-order loop, in closed form.
+    assert measured["lag_s"] == pytest.approx(servo.delay + servo.damping / math.pi / servo.hertz, abs=0.002)
+    shape = 1 - 2 * servo.damping**2
+    assert measured["bandwidth_hz"] == pytest.approx(servo.hertz * math.sqrt(shape + math.hypot(shape, 1)), rel=0.15)
+    limits = ", ".join(f"{key}: {text}" for key, text in reply["proposed_limits"].items())
+    station = rough_station(("stroke: 6 mm", f"stroke: 6 mm, {limits}"))
+    assert trial(tmp_path / "r.h5", "{stress: 40 psi, until: fracture}", station=station).grade == "right"
+    quick = make_plan("{load: 500 N, cycles: 5}", "pulse: {shape: sine, frequency: 30 Hz}")
+    assert "bandwidth" in preflight(quick, station).warnings[0]
+
+
+def test_tare_writes_the_offset(cli, tmp_path):
+    with Rack(roughness=lambda _: Roughness(load_offset=0.2, hum={"load": 0.02})).running() as rack:
+        (tmp_path / "s.yaml").write_text(rack.station_text())
+        assert cli("tare", tmp_path / "s.yaml", "--yes").code == 0
+    assert load_station(tmp_path / "s.yaml").channels["load"].offset.value == pytest.approx(0.2, abs=0.001)

@@ -109,7 +109,16 @@ def test_the_daq_echoes_only_when_idle_and_sends_whole_packets():
         say(daq, b"info 1\rencode 0\rslist 0 2\rslist 1 8\rstart 0\rinfo 1\r")
         == "info 1 2108\rencode 0\rslist 0 2\rslist 1 8"
     )
-    assert daq.sample(np.full((8, 6), 5.0), 1000) == b"\x00\x40\x00\x7f" * 4
+    scans = np.frombuffer(daq.sample(np.full((8, 6), 5.0), 1000), "<i2").reshape(4, 2)
+    assert (scans[:, 1] == 0x7F00).all() and (scans[:, 0] % 16 == 0).all()  # 12 bits
+    assert scans[:, 0] == pytest.approx(16384, abs=32)
+
+
+def test_the_daqs_filter_has_the_step_response_of_its_firmware():
+    daq = Di2108(Readings())
+    say(daq, b"encode 0\rfilter 0 1\rdec 10\rsrate 6000\rstart\r")
+    step = np.frombuffer(daq.sample(np.full((8, 8), 5.0), 1000), "<i2") / 16384
+    assert step == pytest.approx([0.004, 0.055, 0.238, 0.550, 0.834, 0.970, 0.999, 1], abs=0.001)
 
 
 @given(st.binary(max_size=60) | st.text(' ;:#*?,"\r\n019VOLTDASEQinfslt', max_size=40).map(str.encode))

@@ -59,7 +59,11 @@ class Guards:
     def _guarded_from(self, name: str, signals: Signals, start: int) -> int | None:
         if name not in LVDTS:
             return start
-        return None if self.lvdts_seated_at is None else max(start, self.lvdts_seated_at - signals.first)
+        return (
+            None
+            if self.lvdts_seated_at is None
+            else max(start, self.lvdts_seated_at - 2 * self._lasting.samples - signals.first)
+        )
 
     def _channel(self, signals: Signals, start: int, name: str, low: float, high: float) -> Iterator[Finding]:
         """`low` and `high` are its volts' extremes from `start` on, which spare most blocks a closer look."""

@@ -53,6 +53,14 @@ def spent_limits(program: Program, past_messages: Collection[str]) -> list[Detec
     return [one for one in _detectors(program) if one.watch in DIRECTIONS and one.message in past_messages]
 
 
+def _peak_beyond(detector: Detector, rows: np.ndarray, ends: list[int]) -> list[tuple[int, float]]:
+    """The tip of a quick pulse is over sooner than a spike, but shows in its cycle's fit."""
+    if not ends or detector.sign < 0 or (name := detector.watch) == "temperature":
+        return []
+    peaks = rows["load_peak"] if name == "load" else rows[f"{name}_permanent"] + rows[f"{name}_resilient"]
+    return [] if (at := first_true(peaks > detector.threshold)) is None else [(ends[at], float(peaks[at]))]
+
+
 class Detectors:
     """A limit acts once for each engine, and the band on every excursion.
 
@@ -68,7 +76,7 @@ class Detectors:
         self._inside_from = 0
         self.active = self.lvdts_seated = False
 
-    def check(self, signals: Signals) -> Iterator[Alarm]:
+    def check(self, signals: Signals, rows: np.ndarray, ends: list[int]) -> Iterator[Alarm]:
         if not self.active or not self._armed:
             return
         if self._outside:
@@ -82,16 +90,9 @@ class Detectors:
             values = signals.measures[detector.watch][first:]
             beyond = values > detector.threshold if detector.sign > 0 else values < detector.threshold
             at = (self._warming.unbroken if warming else self._lasting.first)(beyond, signals.fresh - first)
-            if at is not None:
-                yield self._fire(detector, signals.first + first + at, float(values[at]))
-
-    def check_peaks(self, rows: np.ndarray, ends: list[int]) -> Iterator[Alarm]:
-        """The tip of a quick pulse is over sooner than a spike, but shows in its cycle's fit."""
-        for detector in (one for one in self._armed if one.watch != "temperature" and one.sign > 0):
-            name = detector.watch
-            peaks = rows["load_peak"] if name == "load" else rows[f"{name}_permanent"] + rows[f"{name}_resilient"]
-            if (at := first_true(peaks > detector.threshold)) is not None:
-                yield self._fire(detector, ends[at], float(peaks[at]))
+            found = [] if at is None else [(signals.first + first + at, float(values[at]))]
+            if found := found + _peak_beyond(detector, rows, ends):
+                yield self._fire(detector, *min(found))
 
     def _watch_for_return(self, signals: Signals) -> None:
         assert self._chamber

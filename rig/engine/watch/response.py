@@ -17,6 +17,7 @@ _DEAD_CYCLES = 5
 _CLEAR_RESPONSE = 8.0  # standard errors, at which one cycle without any is a fifth of the proof
 _FAINTEST = 4.0  # standard errors: the least that a gauge is expected to show
 _MEMORY = 0.9
+_MOST_GAIN = 8.0  # times the least: a slip must not pass for what the gauge usually shows
 
 
 class PeakWatch:
@@ -85,7 +86,7 @@ class GaugeWatch:
                 doubt = max(0.0, doubt + min(against, 1.0))
                 cycles = cycles + 1 if doubt else 0
                 if not doubt:
-                    compliance = _MEMORY * compliance + (1 - _MEMORY) * min(moved / load, 2 * least / load)
+                    compliance = _MEMORY * compliance + (1 - _MEMORY) * min(moved, _MOST_GAIN * least) / load
                 elif doubt >= _DEAD_CYCLES:
                     message = (
                         f"The {name} LVDT does not move with the load. Check its cable, its seat and the sign of its "
