@@ -23,6 +23,7 @@ SILENCE_SECONDS = 0.8
 _DIVIDEND = 60_000_000
 _COUNTER = 10
 _BLOCK_SECONDS = 0.015
+_MOST_BYTES, _BACKLOG_BYTES = 1 << 16, 2048
 _HELD_BACK = 2
 _FILLING_SCANS = 8
 # The filter spreads a step with a variance of 4/3 of a scan squared; this much curvature, taken off, undoes that.
@@ -120,19 +121,18 @@ class DataqDi2108:
         self._equaliser = _Equaliser(len(inputs), list(inputs).index("sync"))
         self._arrivals: queue.SimpleQueue[bytes | DeviceError] = queue.SimpleQueue()
         self._closing.clear()
-        size = 2 * len(words) * max(1, round(_BLOCK_SECONDS * rate))
-        self._reader = threading.Thread(target=self._listen, args=(size,), name="dataq", daemon=True)
+        self._reader = threading.Thread(target=self._listen, name="dataq", daemon=True)
         self._reader.start()
 
-    def _listen(self, size: int) -> None:
+    def _listen(self) -> None:
         """In a thread that does nothing else, so that the unit's small buffer is emptied whatever the engine does."""
         try:
+            self._port.timeout = 0
             self._port.write(b"start\r")
             while not self._closing.is_set():
-                asked = time.monotonic()
-                self._arrivals.put(arrived := self._port.read(size))
-                if arrived and time.monotonic() - asked > 0.001:  # no backlog: let packets gather without waking us
-                    time.sleep(0.7 * _BLOCK_SECONDS)
+                self._arrivals.put(arrived := self._port.read(_MOST_BYTES))
+                if len(arrived) < _BACKLOG_BYTES:  # packets gather meanwhile, without waking us
+                    time.sleep(_BLOCK_SECONDS)
         except Exception as error:  # a vanished port raises several kinds
             self._arrivals.put(DeviceError(self._name, f"the link is lost ({error}). Check its cable."))
 
@@ -205,7 +205,7 @@ class _Stream:
             self._fail(
                 "bytes were lost, and the stream is out of step. Check its cable, and leave its counter input unwired."
             )
-        elif self._empty_reads * _READ_SECONDS >= SILENCE_SECONDS:
+        elif self._empty_reads * _BLOCK_SECONDS >= SILENCE_SECONDS:
             self._fail(f"it has sent nothing for {SILENCE_SECONDS} s. Check its cable.")
         if count == 0 and self._failure:
             raise self._failure

@@ -107,7 +107,7 @@ class Frame:
         first, volts = self.sample, self._read(command, sync, names)
         if rough.mishap and self.struck_at is not None:
             mishaps.spoil_readings(rough.mishap, volts, names, self._age(self.struck_at, first), self._held)
-        if rough.hum or rough.drift or rough.spikes_per_minute:
+        if rough.hum or rough.drift or rough.load_offset or rough.spikes_per_minute:
             interfere(volts, names, rough, self._seed, self.rate, first)
         noisy = [row for row, name in zip(volts, names, strict=True) if name not in ("command", "sync")]
         words = -(-len(noisy) // 4)  # for each sample, so that the noise does not depend on how blocks are cut

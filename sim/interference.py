@@ -52,6 +52,8 @@ def interfere(
     for row, name in zip(volts, names, strict=True):
         row += roughness.hum.get(name, 0.0) * wave
         if name in roughness.drift:
-            row += roughness.drift[name] * swing + (roughness.load_offset if name == "load" else 0)
+            row += roughness.drift[name] * swing
+        if name == "load":
+            row += roughness.load_offset
     for span, pick, height in _spikes(roughness, seed, rate, first, first + count):
         volts[int(pick * len(names)), span] += height

@@ -11,6 +11,7 @@ from analysis.specimen.rows import DIRECTIONS, Columns
 
 _FLOW_MM = 0.04  # in a cycle: a 100 mm disc would be open by 1 % within 25 cycles
 _SUDDEN = 3.0  # times the rate before. Tertiary creep does not gain that within two cycles
+_FEWEST_CYCLES = 25  # in a shorter life it does
 _CRACK_MM, _CRACKED_STIFFNESS = 0.1, 0.7
 _SLIP_MM = 0.005
 SLIP_DELAY, CRACK_DELAY = 2, 3
@@ -48,7 +49,9 @@ def _flow_along(rows: Columns, direction: str) -> Flow | None:
     before = rates[max(0, first - 4) : max(0, first - 1)]
     lasted = len(rates) - first >= 3 or rates[first:].sum() > 1
     around = peak[max(0, first - 3) : first + 3]
-    sudden = len(before) == 3 and _SUDDEN * np.median(before) < rates[first : first + 2].max()
+    sudden = (
+        cycle[first] >= _FEWEST_CYCLES and len(before) == 3 and _SUDDEN * before.max() < rates[first : first + 2].max()
+    )
     if not (sudden and lasted and np.ptp(around) < 0.1 * around.max()):
         return Flow(int(cycle[-1]), rate, certain=False)
     begun = rates[first - 1] > np.median(before) + 0.1 * rate  # part of the way through the cycle before

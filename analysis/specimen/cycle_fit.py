@@ -138,10 +138,12 @@ class CycleModel:
         level = windows[:, :1]  # taken off first, since single precision would lose a small signal on a large level
         samples = (windows - level).astype(np.float32, copy=False)
         terms = _each(samples, self._solver)
-        misfit = samples - _each(terms, self._design)
+        misfit = _each(terms, self._design)
+        np.subtract(samples, misfit, out=misfit)
         squares, spikes = np.einsum("ij,ij->i", misfit, misfit), np.zeros(len(samples), int)
         worst = np.maximum(misfit.max(axis=1), -misfit.min(axis=1))
-        for row in np.flatnonzero(self._stands_out(worst, squares)).tolist():
+        span = np.ptp(terms[:, : self._smooth_terms] @ self._reader[:, : len(self.grid) : 10], axis=1)
+        for row in np.flatnonzero(self._stands_out(worst, squares) & (worst > _SPIKE_SHARE * span / 2)).tolist():
             spikes[row] = self._leave_out_spikes(samples[row], terms[row], misfit[row])
             squares[row] = misfit[row] @ misfit[row]
         noise, creep = np.sqrt(squares / max(1, self._length - len(self._design))), np.zeros(len(samples), np.float32)

@@ -15,8 +15,8 @@ from analysis.specimen.filters import running_median
 from analysis.specimen.rows import DIRECTIONS, Columns
 
 Outcome = Literal["fractured", "unbroken", "unsure"]
-_LEAST_OPENING = 0.02  # mm
-_SLOW_TO_RECOVER = 0.35  # of the resilient deformation: what a whole specimen may keep for a while
+_LEAST_OPENING, _WIDE_OPEN = 0.01, 0.5  # mm
+_SLOW_TO_RECOVER = 0.25  # of the resilient deformation: what a whole specimen may keep for a while
 _UNKNOWN_RESILIENT = 0.3  # mm, before any cycle has been measured
 _LOST, _SAGGING, _OVERLOADED = 0.5, 0.85, 1.25  # of the load that was due
 _BEYOND_DOUBT = 3.0  # times the least opening that counts
@@ -68,6 +68,7 @@ class _Gauge:
     beyond_doubt: bool = False
     went_on: bool = False
     """It kept opening after the stop, which an electrical step does not."""
+    wide: bool = False
 
 
 def _read_gauge(direction: str, rows: Columns, moments: LastMoments) -> _Gauge:
@@ -82,10 +83,15 @@ def _read_gauge(direction: str, rows: Columns, moments: LastMoments) -> _Gauge:
     least = _LEAST_OPENING + _SLOW_TO_RECOVER * elastic
     base = float(moved[moments.cycle == moments.cycle[0]][: max(moments.spike, len(moved) // 4)].min())
     excess = moved - base - 1.2 * creep * (moments.cycle - moments.cycle[0] + 1)
-    left = float(excess[moments.settled :].min()) if moments.settled is not None else 0.0
+    left = 0.0
+    if moments.settled is not None:
+        # After longer than a cycle without load, a whole specimen has recovered more than it does between pulses.
+        period = np.bincount(moments.cycle - moments.cycle[0])[:-1].max(initial=0)
+        recovered = 0 < period < moments.settled - moments.stopped
+        left = float(excess[moments.settled :].min()) + _SLOW_TO_RECOVER * elastic * (recovered and len(permanent) > 1)
     opening = max(left, float(excess.max()) - elastic)
     if not opening > least:
-        return _Gauge("withdrawn" if moved[-1] < base - elastic - least else "still")
+        return _Gauge("withdrawn" if moved[-1] < base - least else "still")
     beyond = excess > elastic * moments.due / moments.due.max() + least
     at_the_stop = moved[min(moments.stopped, len(moved) - 1)]
     return _Gauge(
@@ -93,6 +99,7 @@ def _read_gauge(direction: str, rows: Columns, moments: LastMoments) -> _Gauge:
         onset=int(beyond.argmax()) if beyond.any() else moments.stopped,
         beyond_doubt=opening > _BEYOND_DOUBT * least,
         went_on=bool(moved[moments.stopped :].max(initial=-np.inf) - at_the_stop > least + elastic),
+        wide=bool(excess.max() > _WIDE_OPEN),
     )
 
 
@@ -144,7 +151,8 @@ def _from_samples(rows: Columns, moments: LastMoments, lost: Collection[str]) ->
             return Verdict("unsure", cycle, "it lost its load when it was badly worn, though it did not open")
         return UNBROKEN
     onset = min(gauge.onset for gauge in opened)
-    let_go = load.share < _LOST or (load.share < _SAGGING and any(gauge.went_on for gauge in opened))
+    giving_way = any(gauge.went_on or (gauge.wide and len(opened) > 1) for gauge in opened)
+    let_go = load.share < (_SAGGING if giving_way else _LOST)
     cycle = int(moments.cycle[load.fell_at if let_go else min(onset, moments.stopped)])
     if not let_go and still:
         return UNBROKEN
@@ -171,7 +179,7 @@ def judge(rows: Columns, moments: LastMoments | None, lost: Collection[str] = ()
     """`rows` are the whole cycles, or at least the first and the last few dozen. `lost` names gauges that failed."""
     sudden = _from_samples(rows, moments, lost) if moments else UNBROKEN
     flow = find_flow(rows, [name for name in gauges(rows) if name in lost and len(lost) < len(gauges(rows))])
-    if flow and flow.certain and not (sudden.outcome == "fractured" and (sudden.cycle or 0) < flow.cycle):
+    if flow and flow.certain and sudden.outcome != "fractured":
         return Verdict("fractured", flow.cycle, f"from then on it flowed, by {flow.mm_per_cycle:.2g} mm in each cycle")
     if sudden.outcome == "fractured":
         return sudden

@@ -15,4 +15,4 @@ channels:
   command: {input: 3, scale: 500 N/V}   # the controller's span on its external command input
   sync: {input: 4}
   # temperature: {input: 6, scale: 10 degC/V}
-limits: {load: 4.5 kN, horizontal: 3 mm, stroke: 6 mm, following_error: 25 %, lag: 20 ms, flat: 10 s}
+limits: {load: 4.5 kN, horizontal: 3 mm, stroke: 6 mm, following_error: 25 %, lag: 50 ms, load_noise: 40 N}

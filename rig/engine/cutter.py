@@ -102,7 +102,9 @@ class Cutter:
         high = signals.volts[-1, signals.fresh - self._voters + missing :] > SYNC_THRESHOLD
         if not missing and (high == self._high).all():
             return []
-        total = np.cumsum(np.concatenate([np.zeros(missing, bool), high]), dtype=np.int32)
+        total = np.cumsum(
+            np.concatenate([np.zeros(missing, bool), high]).view(np.uint8), dtype=np.uint8
+        )  # wraps, which differences undo
         votes, edges = total[self._voters :] - total[: -self._voters], []
         # Votes change by one at a time, so each decision is first reached at exactly one of these counts.
         deciding = np.flatnonzero((votes == self._majority) | (votes == self._voters - self._majority))

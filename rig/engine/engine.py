@@ -18,6 +18,7 @@ from rig.engine.ramp import RampMonitor, RampSequencer
 from rig.engine.sequencer import Sequencer
 from rig.engine.states import Alarm, Ending, Phase
 from rig.engine.watch.evidence import AFTERMATH_SECONDS
+from rig.engine.watch.glance import Glance
 from rig.engine.watch.limits import BAND
 from rig.engine.watch.trends import CRACK
 from rig.program.plan import BLOCK_END, Plan
@@ -30,6 +31,7 @@ REQUESTS = ("preload", "zero", "start", "pause", "resume", "stop", "note")
 SILENCE_SECONDS = 1.0
 EMULATED = "EMULATED"
 _LONGEST_READ = 0.15
+_GATHERED_SECONDS = 0.06
 _SLOW_DISK_SECONDS = _STALL_SECONDS = 1.0
 
 
@@ -57,6 +59,8 @@ class Engine:
         self._trip_cycle, self._silent_for, self._crack = 0, 0.0, origin.crack
         self._stall: tuple[float, float] = -np.inf, 0.0
         """When the PC last stood still, and for how long."""
+        self._glance = Glance(plan, station)
+        self._read_failure: DeviceError | None = None
         self._unrecorded: list[Scan] = []
         self._problems: list[str] = []
         self._streaming = self._disk_was_slow = False
@@ -126,7 +130,7 @@ class Engine:
     def _read(self, deadline: float, acted_on: Callable[[Scan], list[Alarm]]) -> Scan | None:
         """The next block, scanned. A simulator that has run on past something to act on is taken back to it."""
         self._streaming, asked = False, self.bench.clock.monotonic()
-        block = self.bench.daq.read()
+        block = self.bench.daq.read() if self.bench.clock.can_wait else self._gather(deadline)
         if not block.volts.size:
             # Time in which the whole PC stood still is not the instrument's silence.
             self._silent_for += min(self.bench.clock.monotonic() - asked, _LONGEST_READ)
@@ -144,6 +148,22 @@ class Engine:
         self._streaming = True
         self._unrecorded.append(scan)
         return scan
+
+    def _gather(self, deadline: float) -> Samples:
+        """Real blocks, joined for as long as they are calm and nothing else is due."""
+        if self._read_failure:
+            raise self._read_failure
+        blocks, scanned = [self.bench.daq.read()], self.monitor.signals
+        until = min(deadline, scanned.end + _GATHERED_SECONDS * self.station.rate)
+        while (last := blocks[-1]).volts.size and (end := last.first + last.volts.shape[1]) < until:
+            if not self._requests.empty() or not self._glance.is_calm(last.volts, scanned):
+                break
+            try:
+                blocks.append(scanned.in_step(self.bench.daq.read(), end))
+            except DeviceError as error:  # what came before it is sound, and is scanned first
+                self._read_failure = error
+                break
+        return Samples(blocks[0].first, np.hstack([block.volts for block in blocks]))
 
     def _note_arrival(self) -> None:
         now = self.bench.clock.monotonic()

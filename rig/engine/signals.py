@@ -33,9 +33,13 @@ class Signals:
     def end(self) -> int:
         return self.first + self.volts.shape[1]
 
+    def in_step(self, block: Samples, due: int) -> Samples:
+        if block.first != due or len(block.volts) != len(self.volts):
+            raise DeviceError("Acquisition", f"samples were lost: number {block.first} came where {due} was due.")
+        return block
+
     def extended(self, block: Samples, history: int) -> "Signals":
-        if block.first != self.end or len(block.volts) != len(self.volts):
-            raise DeviceError("Acquisition", f"samples were lost: number {block.first} came where {self.end} was due.")
+        self.in_step(block, self.end)
         kept = self.volts[:, -history:]
         volts = np.concatenate([kept, block.volts], axis=1, dtype=np.float32)
         signals = Signals(self.station, volts, block.first - kept.shape[1], kept.shape[1], self.zeros, self.shifts)

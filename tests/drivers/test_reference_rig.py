@@ -42,7 +42,7 @@ def test_the_cycles_recorded_per_level_are_those_received(tmp_path, readings):
     assert np.bincount(cycles["block"]).tolist() == [0, 20, len(felt) - 20], felt.round().tolist()
     assert cycles["load_peak"][:-1] == pytest.approx(felt[:-1], rel=0.003)
     assert cycles["load_peak"][10:20] == pytest.approx(cycles["load_target"][10:20], rel=0.01)
-    assert np.median(cycles["horizontal_mismatch"]) == pytest.approx(0.04, abs=0.01)
+    assert np.nanmedian(cycles["horizontal_mismatch"]) == pytest.approx(0.04, abs=0.01)
     assert len(events(run, "pause")) == 1
 
 
@@ -121,7 +121,9 @@ def test_a_failing_link_ends_safe_and_is_named(rack, tmp_path, monkeypatch, port
     assert not rack.generator.switches["OUTP"] or (port, fault) == ("loader", cut)
     assert rig.verify(tmp_path / "r.h5") is None
     assert record.count > 5
-    peaks = analyze(record).record.cycles["load_peak"][3:]  # the third is trimmed while it is under way
+    peaks = analyze(record).record.cycles["load_peak"][
+        3 : len(rack.tally.peaks)
+    ]  # the third is trimmed while it is under way
     whole = np.flatnonzero(np.isfinite(peaks))
     assert fault is reboot or peaks[whole] == pytest.approx(np.array(rack.tally.peaks)[3 + whole], rel=0.01)
 

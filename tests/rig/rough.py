@@ -64,7 +64,7 @@ def trial(path, blocks, extra="", seed=0, station=None, meddle=None):
 def drawn_trial(path, seed):
     """A quarter are stopped whole, at any stage of their life, and a tenth have no gauge across the diameter."""
     random = np.random.default_rng([seed, 99])
-    stress, pulse = random.choice([28, 32, 40, 48]), PULSES[random.integers(len(PULSES))]
+    stress, pulse = random.choice([28, 32, 40, 48, 56]), PULSES[random.integers(len(PULSES))]
     runout = f"runout: {random.integers(20, 500)}" if random.random() < 0.4 else ""
     first = "{stress: 16 psi, cycles: 60}, " if random.random() < 0.3 else ""
     station = rough_station(*[NO_HORIZONTAL] * (random.random() < 0.1))

@@ -81,7 +81,7 @@ def test_every_kind_of_break_is_called_to_the_cycle(tmp_path, fracture, extra, c
 
 
 def test_a_crack_that_still_carries_load_is_no_quiet_run_out(tmp_path):
-    crack = Fracture((0.4, 0.4), release_seconds=None, softer=2.5)
+    crack = Fracture((0.4, 0.4), release_seconds=None, softer=1.8)
     found = only(tmp_path / "r.h5", TO_FRACTURE, "runout: 480", fracture=crack)
     record = found.run.record
     assert (record.status, record.outcome, record.suspected_cycle) == ("runout", "unsure", found.broke_in), (
@@ -176,13 +176,13 @@ def test_an_offset_is_tared_and_a_large_one_is_refused(tmp_path):
 
     def note_true_peaks(engine):
         frame = engine.bench.daq.frame
-        frame.mount(frame.specimen.disc, 1, Roughness(load_offset=0.06, drift={"load": 0}))
+        frame.mount(frame.specimen.disc, 1, Roughness(load_offset=0.06))
         each_block(engine, lambda _: peaks.append(frame.carried.max()))
 
     run = trial(tmp_path / "r.h5", "{load: 600 N, cycles: 8}", station=make_station(), meddle=note_true_peaks).run
     assert events(run, "tare")[0].value == pytest.approx(60, abs=0.2)
     assert [max(peaks), run.waveform(8)["load"].max()] == pytest.approx([600, 600], rel=0.005)
-    refused = only(tmp_path / "s.h5", FEW, load_offset=0.2, drift={"load": 0}).run
+    refused = only(tmp_path / "s.h5", FEW, load_offset=0.2).run
     assert "fatigue-rig tare" in refused.record.reason and not events(refused, "hydraulics")
 
 

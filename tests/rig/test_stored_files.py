@@ -15,7 +15,7 @@ from rig.store.reader import Run
 from tests.rig.crashes import recovered
 from tests.support import DATA
 
-FORMAT_1 = DATA / "format-1"
+FORMAT_1, FORMAT_2 = DATA / "format-1", DATA / "format-2"
 
 
 def test_runs(tmp_path):
@@ -28,6 +28,16 @@ def test_runs(tmp_path):
     assert recovered(tmp_path / "crashed.h5").count == 10
     assert rig.resume(tmp_path / "crashed.h5", speed="max").record.status == "fractured"
     assert analyze(Run(FORMAT_1 / "strength.h5").record).strength.strength_mpa == pytest.approx(0.646305)
+
+
+def test_runs_of_version_2(tmp_path):
+    run = Run(FORMAT_2 / "unsure.h5")
+    assert (run.state.outcome, run.state.outcome_cycle, rig.verify(run.path)) == ("unsure", 16, None)
+    assert (run.record.status, run.record.life, run.record.geometry.height) == ("fractured", 12, 50)
+    assert run.record.cycles["cut_short"].tolist() == [0] * 15 + [1]
+    shutil.copy(FORMAT_2 / "crashed.h5.journal", tmp_path)
+    assert recovered(tmp_path / "crashed.h5").cycles["lag"].tolist() == run.record.cycles["lag"][:8].tolist()
+    assert rig.resume(tmp_path / "crashed.h5", speed="max").record.status == "fractured"
 
 
 def test_a_program_keeps_its_loads_and_its_random_order():

@@ -27,7 +27,7 @@ def _without_steps(points: np.ndarray) -> np.ndarray:
 
 def _keeps_gaining(points: np.ndarray) -> bool:
     """Whether the last tenth creeps faster than the two before it, and well above the usual rate."""
-    rates = np.diff([part.mean() for part in np.array_split(points[len(points) % 11 :], 11)])
+    rates = np.diff(points[len(points) % 11 :].reshape(11, -1).mean(axis=1))
     return bool(rates[-1] > max(_SUSTAINED * np.median(rates[2:-1]), rates[-3:-1].max()))
 
 
@@ -59,9 +59,10 @@ class OnsetWatch:
         if len(self._points) < _FEWEST_POINTS or self._seen < self._next_look:
             return False
         self._next_look, sighted = self._seen * _GROWTH_BETWEEN_LOOKS, False
-        points = _without_steps(np.array(self._points))
-        with contextlib.suppress(NotApplicable):
-            sighted = _keeps_gaining(points) and is_tertiary(thin(np.arange(len(points)), points), peak < self._highest)
+        points = np.array(self._points)
+        if _keeps_gaining(points) and _keeps_gaining(points := _without_steps(points)):
+            with contextlib.suppress(NotApplicable):
+                sighted = is_tertiary(thin(np.arange(len(points)), points), peak < self._highest)
         self._sightings = self._sightings + 1 if sighted else 0
         self._announced_in = block if self._sightings >= 2 else self._announced_in
         return self._sightings >= 2
