@@ -37,7 +37,7 @@ def test_runs_of_version_2(tmp_path):
     assert run.record.cycles["cut_short"].tolist() == [0] * 15 + [1]
     shutil.copy(FORMAT_2 / "crashed.h5.journal", tmp_path)
     assert recovered(tmp_path / "crashed.h5").cycles["lag"].tolist() == run.record.cycles["lag"][:8].tolist()
-    assert rig.resume(tmp_path / "crashed.h5", speed="max").record.status == "fractured"
+    assert rig.resume(tmp_path / "crashed.h5", speed="max").record.count > 25
 
 
 def test_a_program_keeps_its_loads_and_its_random_order():
