@@ -6,8 +6,8 @@ from pathlib import PurePath
 
 import numpy as np
 
-from analysis.life.reference import LifeCurve
-from analysis.specimen.geometry import Geometry
+from analysis.geometry import Geometry
+from analysis.life_curve import LifeCurve
 from analysis.units import SI, Display
 
 NOTICES = (

@@ -10,7 +10,7 @@ from analysis.life.miner import MinerResult, miner
 from analysis.life.sn import PROBABILITIES, SnResult, sn
 from analysis.specimen.creep import NotApplicable
 from analysis.specimen.envelope import Envelope, levels, limiting_curves, predict_deformation
-from analysis.specimen.result import SpecimenResult
+from analysis.specimen.fatigue import SpecimenResult
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,8 @@ from PySide6.QtWidgets import QApplication, QCheckBox, QFrame, QStackedWidget, Q
 from gui import preferences, theme
 from gui.live.run import RunPage
 from gui.live.seat import BEFORE_CYCLING, SeatPage
-from gui.live.service import CalibrationDialog, CheckDialog
 from gui.live.session import Session
+from gui.live.station_dialogs import CalibrationDialog, CheckDialog
 from gui.parts.basics import STRETCH, Notice, ask, button, column, label, present, row
 from gui.parts.plots import Plot
 from gui.review.campaign import CampaignPage

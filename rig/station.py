@@ -10,9 +10,8 @@ import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, model_validator
 
 import configs
-from analysis.units import Quantity
-from rig.files.document import Document, parse, read_text
-from rig.files.fields import (
+from analysis.readers.yaml.document import Document, parse, read_text
+from analysis.readers.yaml.fields import (
     AnyCase,
     Duration,
     Force,
@@ -28,6 +27,7 @@ from rig.files.fields import (
     validate,
     whole,
 )
+from analysis.units import Quantity
 
 SIM = "sim"
 BUILT_IN = {SIM: "simulator.yaml", "sim-rough": "simulator-rough.yaml", "sim-stroke": "simulator-stroke.yaml"}

@@ -65,7 +65,7 @@ def simulate(path, blocks, extra="", station=(), seed=1, speed=None, meddle=None
 
 def each_block(engine, action):
     """Make the simulator give one tick at a time, and pass each through `action`, which may return another."""
-    rig = engine.bench.daq
+    rig = engine.instruments.daq
     read, rig._paced_ticks = rig.read, lambda: 1
 
     def meddled():

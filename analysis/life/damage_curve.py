@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from analysis.life.lives import Life
-from analysis.life.reference import LifeCurve
+from analysis.life_curve import LifeCurve
 
 _EXPONENTS = np.linspace(-1, 1, 401)
 _MINER = 200

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from analysis.life.lives import Life
-from analysis.life.reference import SAME_LEVEL, LifeCurve
+from analysis.life_curve import SAME_LEVEL, LifeCurve
 
 NAMES = {
     1: "root mean square",

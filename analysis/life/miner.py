@@ -11,8 +11,9 @@ from analysis.life.deacon import Technique, rank_techniques
 from analysis.life.fatigue_limit import FatigueLimit
 from analysis.life.lives import Life, Lives, grouped, listed
 from analysis.life.ratio_doubt import SequenceEffect
-from analysis.life.reference import LifeCurve, Reference
+from analysis.life.reference import Reference
 from analysis.life.scatter import Scatter, scatter
+from analysis.life_curve import LifeCurve
 from analysis.units import Unit
 
 

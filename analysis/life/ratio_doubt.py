@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from analysis.life.reference import LifeCurve
 from analysis.life.scatter import student
+from analysis.life_curve import LifeCurve
 
 Parts = dict[float, float]
 """One specimen's cycle ratio at each stress."""

@@ -9,7 +9,7 @@ import numpy as np
 from analysis.life.fit import Fit
 from analysis.life.miner import MinerResult
 from analysis.life.sn import Group, Series, SnResult
-from analysis.specimen.result import SpecimenResult
+from analysis.specimen.fatigue import SpecimenResult
 
 
 def plain(value: Any) -> Any:

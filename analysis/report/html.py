@@ -10,8 +10,8 @@ from pathlib import Path
 
 import jinja2
 
-from analysis.plots.style import save_figure
 from analysis.report.methods import METHODS
+from analysis.report.plots.style import save_figure
 from analysis.report.sections import Section
 from analysis.version import software_version
 

@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 
 from analysis.pavement.strength import Estimate, LayerResult, StrengthResult, harr_trials
 from analysis.pavement.variables import Variable
-from analysis.plots import pavement as plots
 from analysis.report.data import plain
+from analysis.report.plots import pavement as plots
 from analysis.report.sections import Section
 from analysis.report.sheet import Sheet, fixed, p_value, titled
 from analysis.units import Display, figure

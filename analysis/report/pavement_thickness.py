@@ -5,7 +5,7 @@ from functools import partial
 
 from analysis.pavement import diffusion
 from analysis.pavement.thickness import ThicknessResult
-from analysis.plots import pavement as plots
+from analysis.report.plots import pavement as plots
 from analysis.report.sections import Section
 from analysis.report.sheet import Sheet, fixed
 from analysis.units import figure

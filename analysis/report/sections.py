@@ -9,12 +9,12 @@ from matplotlib.figure import Figure
 from analysis.life.lives import Lives
 from analysis.life.miner import MinerResult
 from analysis.life.sn import SnResult
-from analysis.plots import life as life_plots
-from analysis.plots import specimen as specimen_plots
 from analysis.record import Record
 from analysis.report import miner, sn, specimen
+from analysis.report.plots import life as life_plots
+from analysis.report.plots import specimen as specimen_plots
 from analysis.report.sheet import Sheet, fixed, titled
-from analysis.specimen.result import SpecimenResult
+from analysis.specimen.fatigue import SpecimenResult
 from analysis.study import Study
 
 _ENVELOPES_IN_A_FIGURE = 20

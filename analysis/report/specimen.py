@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from datetime import datetime, timedelta
 
 from analysis.report.sheet import Sheet, between, fixed, titled
-from analysis.specimen.outlook import Forecast
-from analysis.specimen.result import SpecimenResult
+from analysis.specimen.fatigue import SpecimenResult
+from analysis.specimen.remaining_life import Forecast
 from analysis.units import figure, modulus_unit, show_duration
 
 _MAX_BLOCKS = 30

@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 from analysis.errors import InputError
+from analysis.geometry import geometry_of
 from analysis.record import Record
-from analysis.specimen.geometry import geometry_of
 
 
 def amended(record: Record, run_time: float) -> Record:

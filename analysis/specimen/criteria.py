@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from analysis.cycles import mechanics
+from analysis.cycles.breaks import stiffness
 from analysis.record import Record
-from analysis.specimen import mechanics
-from analysis.specimen.breaks import stiffness
 from analysis.specimen.creep import Curve, NotApplicable, thin
 
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from analysis.life.reference import SAME_LEVEL
+from analysis.life_curve import SAME_LEVEL
 from analysis.specimen.creep import NotApplicable
-from analysis.specimen.result import SpecimenResult, level_of
+from analysis.specimen.fatigue import SpecimenResult, level_of
 
 COLUMN = "horizontal_permanent"
 GRID = np.arange(201) / 200

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from analysis.cycles.rows import DIRECTIONS, RESPONSE
 from analysis.record import Record
-from analysis.specimen.rows import DIRECTIONS, RESPONSE
 
 
 def measured(record: Record) -> Record:

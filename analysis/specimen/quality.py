@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from analysis.cycles.breaks import stiffness
 from analysis.record import Record
-from analysis.specimen.breaks import stiffness
 
 SETTLING_CYCLES = 10
 _RANGE_TOLERANCE = 0.1

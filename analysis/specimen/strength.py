@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from analysis.cycles.filters import running_median
 from analysis.record import Record
-from analysis.specimen.filters import running_median
 
 _PAST_THE_PEAK = 0.9
 _DENSE = 200

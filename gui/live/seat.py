@@ -7,7 +7,7 @@ from analysis.units import SI
 from gui.live.session import Session
 from gui.parts.basics import STRETCH, Notice, Tile, button, card, column, label, row
 from gui.parts.sheets import SheetView
-from rig.program.summary import loading_sheet, specimen_sheet
+from rig.program.kinds.pulses import loading_sheet, specimen_sheet
 
 _SENSORS = {
     "load": ("Load", "force"),

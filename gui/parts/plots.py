@@ -9,7 +9,7 @@ import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import Qt, Signal
 
-from analysis.trace import Trace
+from analysis.report.trace import Trace
 from gui import theme
 
 _MAX_MARKS = 150

@@ -10,7 +10,7 @@ from analysis.errors import InputError
 from gui.parts.basics import STRETCH, Notice, button, column, label, row
 from gui.parts.fields import Field, with_point
 from gui.tasks import Tasks
-from rig.amending import amend
+from rig.desk.amending import amend
 from rig.store.reader import Run
 
 _OUTCOMES = {"As it stands": None, "Fractured": "fractured", "Unbroken": "unbroken"}

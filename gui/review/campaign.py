@@ -9,10 +9,10 @@ from PySide6.QtWidgets import QWidget
 from gui.parts.basics import STRETCH, Notice, button, card, choose, column, row
 from gui.parts.sheets import SheetView
 from gui.tasks import Tasks, one_at_a_time
-from rig.batch import Workers
 from rig.campaign.conduct import write_campaign_report
 from rig.campaign.folder import RUNS, UNFINISHED, Campaign, plan_campaign
 from rig.campaign.status import Status, campaign_status, specimens_sheet, summary_sheet
+from rig.runs.batch import Workers
 
 
 class CampaignPage(QWidget):

@@ -16,15 +16,15 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from analysis.records.columns import ROLES, Preview, open_record, preview
-from analysis.tables.headers import COUNT
-from analysis.tables.layout import NONE
-from analysis.tables.options import TableOptions
+from analysis.readers.machines.columns import ROLES, Preview, open_record, preview
+from analysis.readers.tables.headers import COUNT
+from analysis.readers.tables.layout import NONE
+from analysis.readers.tables.options import TableOptions
 from analysis.units import usual_symbols
 from gui.parts.basics import STRETCH, Notice, button, choose, column, row
 from gui.parts.fields import Field, form, with_point
 from gui.tasks import Tasks
-from rig.importing import import_record, mapping_of, save_mapping, with_mapping
+from rig.desk.importing import import_record, mapping_of, save_mapping, with_mapping
 
 _ROLES = {role.name: role for role in ROLES}
 _MAPPINGS = "Mappings (*.yaml)"

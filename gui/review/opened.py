@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from analysis.life.lives import Lives
-from analysis.specimen.result import SpecimenResult, analyze
-from analysis.trace import Trace
+from analysis.report.trace import Trace
+from analysis.specimen.fatigue import SpecimenResult, analyze
 from rig.store.reader import Run
 from rig.store.review import update_review
 

@@ -22,8 +22,8 @@ from gui.review.construction import Construction
 from gui.review.importing import ImportDialog
 from gui.review.opened import COLUMNS, Opened
 from gui.tasks import Tasks, one_at_a_time
-from rig.reporting import Request, write_export, write_report
-from rig.study import load_lives
+from rig.desk.reporting import Request, write_export, write_report
+from rig.runs.opening import load_lives
 
 RUN_FILES = "Runs (*.h5 *.hdf5)"
 TABLE_FILES = "Tables (*.csv *.tsv *.txt *.dat *.xlsx);;All files (*)"

@@ -10,17 +10,17 @@ from PySide6.QtGui import QImage, QPixmap
 from PySide6.QtWidgets import QComboBox, QLabel, QListWidget, QListWidgetItem, QScrollArea, QStackedWidget, QWidget
 
 from analysis.errors import InputError
+from analysis.readers.tables.options import TableOptions
 from analysis.report.html import Report
 from analysis.report.sections import Section
 from analysis.study import StudyOptions
-from analysis.tables.options import TableOptions
 from gui.parts.basics import Notice, button, card, choose, column, label, named, row
 from gui.parts.fields import Field, form, with_point
 from gui.parts.sheets import SheetView
 from gui.review.page import TABLE_FILES
 from gui.tasks import Tasks, one_at_a_time
-from rig.batch import Workers
-from rig.reporting import Request, gather, write_export, write_report
+from rig.desk.reporting import Request, gather, write_export, write_report
+from rig.runs.batch import Workers
 
 
 def _pairs(text: str) -> dict[float, float]:

@@ -7,11 +7,11 @@ from PySide6.QtCore import Qt, Signal
 from PySide6.QtGui import QBrush, QColor
 from PySide6.QtWidgets import QAbstractItemView, QHeaderView, QStyledItemDelegate, QTreeWidget, QTreeWidgetItem, QWidget
 
+from analysis.readers.yaml.document import Place
 from analysis.units import Display, parse_quantity
 from gui import theme
 from gui.parts.basics import button, column, label, row
 from gui.parts.fields import with_point
-from rig.files.document import Place
 
 PULSES, REST, REPEAT, RANDOM, LEVEL, RAMP = "Pulses", "Rest", "Repeat", "Random", "Level", "Ramp"
 _KIND, _VALUE, _LENGTH = range(3)

@@ -12,7 +12,8 @@ from PySide6.QtCore import QTimer, Signal
 from PySide6.QtWidgets import QComboBox, QScrollArea, QWidget
 
 from analysis.errors import InputError
-from analysis.life.reference import LifeCurve
+from analysis.life_curve import LifeCurve
+from analysis.readers.yaml.document import PlacedError, dump, named_path
 from analysis.units import SI, US, Display
 from gui.parts.basics import STRETCH, Notice, ask, button, card, choose, column, label, panel, row
 from gui.parts.fields import Field, QuantityField, form, read_fields
@@ -20,8 +21,7 @@ from gui.setup import protocol, specimen
 from gui.setup.preview import Outline, Preview, outline
 from gui.tasks import Tasks
 from rig.engine.job import Job
-from rig.engine.preflight import Outlook, preflight
-from rig.files.document import PlacedError, dump, named_path
+from rig.engine.preflight import Estimate, preflight
 from rig.program.plan import Plan, load_program, parse_program
 from rig.station import SIM, Station, load_station
 
@@ -35,7 +35,7 @@ _PROGRAMS = "Programs (*.yaml *.yml)"
 class Checked:
     plan: Plan
     station: Station
-    outlook: Outlook
+    estimate: Estimate
     outline: Outline
 
 
@@ -185,7 +185,7 @@ class SetupPage(QWidget):
         gravity = checked and checked.plan.program.specimen.bulk_specific_gravity
         self.specimen.gravity.setText(f"{gravity:.3f}" if gravity else "–")
         self.protocol.show_loads(checked.plan if checked else None, self.display)
-        self.preview.show_plan(checked.plan, checked.outlook, checked.outline) if checked else self.preview.clear()
+        self.preview.show_plan(checked.plan, checked.estimate, checked.outline) if checked else self.preview.clear()
 
     def _refuse(self, error: Exception) -> None:
         self._show(None)

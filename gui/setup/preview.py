@@ -11,9 +11,9 @@ from gui import theme
 from gui.parts.basics import column
 from gui.parts.plots import Plot
 from gui.parts.sheets import SheetView
-from rig.engine.preflight import Outlook
+from rig.engine.preflight import Estimate
+from rig.program.kinds.pulses import loading_sheet, outlook_rows
 from rig.program.plan import Plan
-from rig.program.summary import loading_sheet, outlook_rows
 
 _MAX_STEPS = 150
 
@@ -58,7 +58,7 @@ class Preview(QWidget):
         )
         self.setLayout(column((self.plot, 2), (self.sheets, 3)))
 
-    def show_plan(self, plan: Plan, outlook: Outlook, line: Outline) -> None:
+    def show_plan(self, plan: Plan, estimate: Estimate, line: Outline) -> None:
         self.plot.name_axes(
             "Cycles" + (" (dashed: until fracture)" if line.endless_from < len(line.cycles) else ""),
             f"Peak stress ({plan.display.stress})",
@@ -69,7 +69,7 @@ class Preview(QWidget):
         self._endless.setData(line.cycles[line.endless_from :], line.stress[line.endless_from :])
         self.plot.setYRange(0, 1.1 * line.stress.max(), padding=0)
         self.sheets.show_sheets(
-            [loading_sheet(plan), Sheet("Outlook", (), outlook_rows(plan, outlook))], outlook.warnings
+            [loading_sheet(plan), Sheet("Outlook", (), outlook_rows(plan, estimate))], estimate.warnings
         )
 
     def clear(self) -> None:

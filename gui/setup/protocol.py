@@ -5,11 +5,11 @@ from typing import Any
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QComboBox, QWidget
 
+from analysis.readers.yaml.document import Place, dump
 from analysis.units import Display
 from gui.parts.basics import Notice, button, choose, column
 from gui.parts.fields import Field, QuantityField, form, read_fields, with_point
 from gui.setup.blocks import BlockEditor
-from rig.files.document import Place, dump
 from rig.program.plan import Plan
 
 SIMPLE, TWO_LEVEL, BLOCKS = "Simple: one stress to fracture", "Two levels", "Any program: block editor"

@@ -8,15 +8,15 @@ from dataclasses import replace
 from pathlib import Path
 
 from analysis.errors import InputError, excerpt
+from analysis.readers.yaml.document import PlacedError
 from analysis.report.sections import Section
-from rig.batch import Workers
 from rig.campaign.folder import BLOCKED, DONE, INVALID, REPORT, RUNNING, UNFINISHED, UNSURE, WAITING, Campaign, Entry
 from rig.campaign.status import campaign_status, specimens_sheet, summary_sheet
 from rig.control import client
+from rig.desk.reporting import Request, gather, save_report
 from rig.engine.job import Job
 from rig.engine.preflight import preflight
-from rig.files.document import PlacedError
-from rig.reporting import Request, gather, save_report
+from rig.runs.batch import Workers
 from rig.station import Station
 from rig.store.reader import Run
 from rig.store.review import update_review

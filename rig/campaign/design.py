@@ -7,9 +7,20 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, PlainValidator, model_validator
 
+from analysis.readers.yaml.document import Document
+from analysis.readers.yaml.fields import (
+    Duration,
+    KeyProblem,
+    Section,
+    Seed,
+    Share,
+    Stress,
+    Text,
+    default,
+    validate,
+    whole,
+)
 from analysis.units import Quantity
-from rig.files.document import Document
-from rig.files.fields import Duration, KeyProblem, Section, Seed, Share, Stress, Text, default, validate, whole
 from rig.program.model import Specimen
 
 MAX_SPECIMENS = 2000

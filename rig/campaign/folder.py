@@ -8,17 +8,18 @@ from statistics import fmean
 from typing import Any
 
 from analysis.errors import InputError
-from analysis.life.from_records import life_of
 from analysis.life.lives import Life, Lives
-from analysis.life.reference import SAME_LEVEL, LifeCurve, NoReference, Reference
+from analysis.life.reference import Reference
+from analysis.life_curve import SAME_LEVEL, LifeCurve, NoReference
+from analysis.readers.yaml.document import Document, PlacedError, dump, named_path, parse, read_text
+from analysis.specimen.as_life import life_of
 from analysis.units import unit
 from rig.campaign.design import Slot, random_order, read_design
-from rig.files.document import Document, PlacedError, dump, named_path, parse, read_text
 from rig.program.plan import Plan, parse_program
+from rig.runs.opening import load_lives
 from rig.store.contents import journal_path
 from rig.store.reader import Run
 from rig.store.review import review_path
-from rig.study import load_lives
 
 DESIGN, PRIOR, RUNS, PROGRAMS, REPORT = "campaign.yaml", "earlier-lives.csv", "runs", "programs", "report.html"
 DONE, RUNNING, UNFINISHED, INVALID, WAITING = "done", "running", "unfinished", "invalid", "waiting"

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from analysis.life.next_level import gain_per_hour
-from analysis.life.reference import LifeCurve, NoReference
+from analysis.life_curve import LifeCurve, NoReference
 from analysis.report.sheet import Sheet, fixed, titled
 from analysis.units import show_duration
 from rig.campaign.design import Slot

@@ -11,7 +11,7 @@ from analysis.errors import InputError, excerpt
 from rig.cli import options as o
 
 if TYPE_CHECKING:
-    from analysis.specimen.result import SpecimenResult
+    from analysis.specimen.fatigue import SpecimenResult
 
 app = typer.Typer()
 LivesFile = Annotated[Path, typer.Argument(metavar="TABLE|FOLDER", show_default=False)]
@@ -27,8 +27,8 @@ def _cycle_range(text: str | None) -> tuple[float, float] | None:
 
 
 def _plot_specimen(result: "SpecimenResult", path: Path) -> None:
-    from analysis.plots.specimen import load_curve_figure, service_life_figure
-    from analysis.plots.style import save_figure
+    from analysis.report.plots.specimen import load_curve_figure, service_life_figure
+    from analysis.report.plots.style import save_figure
 
     save_figure((service_life_figure if result.record.ramp is None else load_curve_figure)(result), path)
 
@@ -57,9 +57,9 @@ def analyze(
     from analysis.report.data import specimen_data
     from analysis.report.specimen import specimen_sheets
     from analysis.specimen.criteria import Settings
-    from rig.batch import each_file
     from rig.cli.output import print_json, print_sheets, say, warn, workers
-    from rig.study import analyze_curves, gather_lives, run_files
+    from rig.runs.batch import each_file
+    from rig.runs.opening import analyze_curves, gather_lives, run_files
 
     options, paths, failed = (
         replace(o.table_options(column, decimal, encoding, sheet), curve=curve),
@@ -67,7 +67,7 @@ def analyze(
         False,
     )
     if mapping:
-        from rig.importing import with_mapping
+        from rig.desk.importing import with_mapping
 
         options = with_mapping(options, mapping)
     with workers() as pool:
@@ -122,7 +122,7 @@ def sn(
     from analysis.report.data import sn_data
     from analysis.report.sn import sn_sheets
     from rig.cli.output import print_json, print_sheets, say, warn, workers
-    from rig.study import gather_lives
+    from rig.runs.opening import gather_lives
 
     with workers() as pool:
         lives = gather_lives(table, o.table_options(column, decimal, encoding, sheet, outcome), pool, by_strain)
@@ -131,8 +131,8 @@ def sn(
     warn(result.warnings)
     print_json(sn_data(result)) if as_json else print_sheets(sn_sheets(result))
     if plot:
-        from analysis.plots import life
-        from analysis.plots.style import save_figure
+        from analysis.report.plots import life
+        from analysis.report.plots.style import save_figure
 
         simple = any(series.levels for series in result.series)
         draw = life.level_curves_figure if result.limit_model else life.sn_figure if simple else life.probability_figure
@@ -158,7 +158,7 @@ def miner(
     from analysis.report.data import miner_data
     from analysis.report.miner import miner_sheets, specimens_sheet
     from rig.cli.output import print_json, print_sheets, say, warn, workers
-    from rig.study import gather_lives
+    from rig.runs.opening import gather_lives
 
     options = o.table_options(column, decimal, encoding, sheet, outcome)
     with workers() as pool:
@@ -169,7 +169,7 @@ def miner(
     listing = [specimens_sheet(result)] if specimens and result.sequences else []
     print_json(miner_data(result)) if as_json else print_sheets([*listing, *miner_sheets(result)])
     if plot:
-        from analysis.plots.life import cycle_ratio_figure
-        from analysis.plots.style import save_figure
+        from analysis.report.plots.life import cycle_ratio_figure
+        from analysis.report.plots.style import save_figure
 
         save_figure(cycle_ratio_figure(result), plot)

@@ -39,7 +39,7 @@ def plan(
     as_json: o.Json = False,
 ) -> None:
     """Make a campaign's folder, with the test order and the programs."""
-    from analysis.text import encoding_doubts
+    from analysis.readers.text import encoding_doubts
     from rig.campaign.folder import DESIGN, plan_campaign
     from rig.cli.output import say, warn
 

@@ -8,11 +8,11 @@ from pathlib import Path
 import typer
 
 import configs
-from analysis.plots.specimen import service_life_figure
-from analysis.plots.style import save_figure
+from analysis.readers.tables.lives import read_lives
+from analysis.report.plots.specimen import service_life_figure
+from analysis.report.plots.style import save_figure
 from analysis.report.specimen import specimen_sheets
-from analysis.specimen.result import analyze
-from analysis.tables.lives import read_lives
+from analysis.specimen.fatigue import analyze
 from rig.cli.output import print_sheets, warn
 from rig.cli.progress import run_job
 from rig.engine.job import Job

@@ -8,8 +8,8 @@ import typer
 from analysis.errors import InputError, excerpt
 
 if TYPE_CHECKING:
+    from analysis.readers.tables.options import TableOptions
     from analysis.study import StudyOptions
-    from analysis.tables.options import TableOptions
 
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 RunFile = Annotated[Path, typer.Argument(metavar="RUN.h5", show_default=False)]
@@ -104,7 +104,7 @@ def table_options(
     sheet: str | None,
     outcomes: list[str] | None = None,
 ) -> "TableOptions":
-    from analysis.tables.options import TableOptions
+    from analysis.readers.tables.options import TableOptions
 
     meanings = {word: meaning.lower() for word, meaning in pairs("--outcome", outcomes, "WORD=MEANING").items()}
     return TableOptions(tuple(columns or ()), decimal, encoding, sheet, meanings)

@@ -15,7 +15,7 @@ from rich.progress import Progress
 from rich.table import Table
 
 from analysis.report.sheet import Sheet
-from rig.batch import Workers
+from rig.runs.batch import Workers
 
 
 def _printable(text: str) -> str:

@@ -30,7 +30,7 @@ def _quantity(option: str, text: str, kind: str) -> "Quantity":
 
 
 def _present(report: "Report", data: dict[str, Any] | None, plot: Path | None, out: Path | None) -> None:
-    from analysis.plots.style import save_figure
+    from analysis.report.plots.style import save_figure
     from rig.cli.output import print_json, print_sheets, say, warn
 
     (section,) = report.sections
@@ -39,7 +39,7 @@ def _present(report: "Report", data: dict[str, Any] | None, plot: Path | None, o
     if plot:
         save_figure(next(iter(section.figures.values()))(), plot)
     if out:
-        from rig.reporting import check_target, save_report
+        from rig.desk.reporting import check_target, save_report
 
         check_target(out, (".html", ".htm"), [])
         save_report(report, out)
@@ -59,7 +59,7 @@ def strength(
     from analysis.report.html import Report
     from analysis.report.pavement_strength import strength_data, strength_section
     from rig.cli.output import say
-    from rig.pavement.reader import pavement_strength
+    from rig.desk.pavement import pavement_strength
 
     result = pavement_strength(file, trials=trials, seed=seed)
     say(*result.pavement.notes)

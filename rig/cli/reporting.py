@@ -35,7 +35,7 @@ def report(
     """Write one HTML report on a specimen or a study."""
     from analysis.specimen.criteria import Settings
     from rig.cli.output import say, warn, workers
-    from rig.reporting import Request, write_report
+    from rig.desk.reporting import Request, write_report
 
     table, study = (
         o.table_options(column, decimal, encoding, sheet, outcome),
@@ -68,7 +68,7 @@ def export(
     """Write a specimen's cycles, or a study's tables, as CSV or xlsx."""
     from analysis.specimen.criteria import Settings
     from rig.cli.output import say, workers
-    from rig.reporting import Request, write_export
+    from rig.desk.reporting import Request, write_export
 
     table, study = (
         o.table_options(column, decimal, encoding, sheet, outcome),
@@ -103,8 +103,8 @@ def import_(
     """Turn another machine's record into a run file."""
     from dataclasses import replace
 
-    from rig import importing
     from rig.cli.output import progress_bar, say
+    from rig.desk import importing
 
     options = importing.with_mapping(replace(o.table_options(column, decimal, encoding, sheet), curve=curve), mapping)
     sheet_given = {"id": specimen_id, "mix": mix, "height": height, "diameter": diameter, "strip_width": strip_width}
@@ -129,7 +129,7 @@ def reanalyze(
     ] = None,
 ) -> None:
     """Work out a run's cycles again from its waveforms, into a new file."""
-    from rig import reanalysis
     from rig.cli.output import say
+    from rig.desk import reanalysis
 
     say(reanalysis.reanalyze(path, out, station=station).record.events[-1].message, f"Wrote {out}.")

@@ -34,18 +34,18 @@ def check(program: ProgramFile, station: StationFile = "sim", as_json: Json = Fa
     from analysis.report.sheet import Sheet
     from rig.cli.output import print_json, print_sheets, warn
     from rig.engine.preflight import preflight
+    from rig.program.kinds.pulses import loading_sheet, outlook_data, outlook_rows
     from rig.program.plan import load_program
-    from rig.program.summary import loading_sheet, outlook_data, outlook_rows
     from rig.station import load_station
 
     plan, rig = load_program(program), load_station(station)
-    outlook = preflight(plan, rig)
-    warn(outlook.warnings)
+    estimate = preflight(plan, rig)
+    warn(estimate.warnings)
     if as_json:
-        return print_json(outlook_data(plan, outlook))
+        return print_json(outlook_data(plan, estimate))
     sheet = plan.program.specimen.sheet()
     specimen = ", ".join(f"{key} {sheet[key]}" for key in ("id", "mix", "height", "diameter") if key in sheet)
-    rows = [("Specimen", specimen), *outlook_rows(plan, outlook)]
+    rows = [("Specimen", specimen), *outlook_rows(plan, estimate)]
     return print_sheets(
         [Sheet(f"{plan.program.name or 'The program'}: can run on {rig.name}", (), rows), loading_sheet(plan)]
     )
@@ -92,7 +92,7 @@ def status(path: RunFile, as_json: Json = False) -> None:
         print(shown["ending"]["reason"], *shown["ending"]["problems"], sep="\n")
     else:
         from analysis.report.specimen import forecast_text
-        from rig.study import analyze_file
+        from rig.runs.opening import analyze_file
 
         for notice in shown.get("notices", ()):
             print(f"Warning: {notice}")
@@ -213,8 +213,8 @@ def amend(
     by: Annotated[str | None, typer.Option(metavar="NAME", help="Who says so; your login unless given.")] = None,
 ) -> None:
     """Give a run's outcome, or correct its specimen sheet. The run itself is not changed."""
-    from rig import amending
     from rig.cli.output import say
+    from rig.desk import amending
     from rig.store.review import review_path
 
     if bad := [text for text in correction or () if "=" not in text]:

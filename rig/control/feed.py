@@ -7,13 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
+from analysis.cycles import mechanics
+from analysis.cycles.rows import ROW
 from analysis.errors import InputError
 from analysis.record import Event
-from analysis.specimen import mechanics
-from analysis.specimen.outlook import Forecast
-from analysis.specimen.result import analyze
-from analysis.specimen.rows import ROW
-from analysis.trace import Trace
+from analysis.report.trace import Trace
+from analysis.specimen.fatigue import analyze
+from analysis.specimen.remaining_life import Forecast
 from rig.control.client import EngineLost, View
 from rig.engine.job import stored_plan
 from rig.program.plan import Plan

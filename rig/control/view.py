@@ -27,7 +27,7 @@ def view(engine: Engine, detailed: bool = False) -> dict[str, Any]:
         "engine_pid": None if ending else os.getpid(),
         "simulated": engine.logbook.state.simulated,
         "time": monitor.time(monitor.signals.end),
-        "silent_for": engine.bench.clock.monotonic() - engine.heard,
+        "silent_for": engine.instruments.clock.monotonic() - engine.heard,
         "tertiary_from": engine.logbook.tertiary_from,
         "notices": engine.logbook.notices,
         "ending": ending and asdict(ending),
@@ -37,7 +37,7 @@ def view(engine: Engine, detailed: bool = False) -> dict[str, Any]:
 
 
 def _details(engine: Engine) -> dict[str, Any]:
-    signals, station, full_scale = engine.monitor.signals, engine.station, engine.bench.daq.full_scale
+    signals, station, full_scale = engine.monitor.signals, engine.station, engine.instruments.daq.full_scale
     readings = {}
     recent = signals.volts[:, -round(0.1 * station.rate) :]
     for (name, channel), volts in zip(station.channels.items(), recent if recent.size else (), strict=False):

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from drivers.ports import SYNC_THRESHOLD
-from rig.engine.course import Course
+from rig.engine.block_tracker import BlockTracker
 from rig.engine.signals import Signals
 from rig.engine.states import Alarm
 
@@ -44,9 +44,9 @@ class Cutter:
     Attributes are replaced and never changed in place, so a shallow copy is a snapshot.
     """
 
-    def __init__(self, course: Course, rate: float, done: int) -> None:
-        plan, pulse = course.plan, course.plan.program.pulse
-        self._course, self._rate, self._period = course, rate, pulse.period * rate
+    def __init__(self, blocks: BlockTracker, rate: float, done: int) -> None:
+        plan, pulse = blocks.plan, blocks.plan.program.pulse
+        self._blocks, self._rate, self._period = blocks, rate, pulse.period * rate
         self._longest, self._hold = math.ceil(self._period * (1 + _CLOCKS_APART)), round(HOLD_SECONDS * rate)
         self._rising = round(pulse.seconds * rate / 2)
         self._least_rise = _RISEN * (min(level.peak for level in plan.levels) - plan.preload)
@@ -61,7 +61,7 @@ class Cutter:
         self._earliest = self._on_time = self._latest = math.inf
 
     def expect_start(self, sample: int) -> None:
-        rest = self._course.rest_before(self.begun + 1) * self._rate
+        rest = self._blocks.rest_before(self.begun + 1) * self._rate
         self._earliest, self._on_time, self.winding_down = sample, sample, False
         self._latest = sample + rest * (1 + _CLOCKS_APART) + START_SECONDS * self._rate
 
@@ -147,8 +147,8 @@ class Cutter:
             cut.alarms.append(Alarm(edge, "fault", "sync", message))
         self.begun, self.in_cycle, self.last_edge, self._doubtful = self.begun + 1, True, edge, ()
         self.expect_nothing()
-        if self._course.step(self.begun + 1).cycles != 0:
-            rest = self._course.rest_before(self.begun + 1) * self._rate
+        if self._blocks.step(self.begun + 1).cycles != 0:
+            rest = self._blocks.rest_before(self.begun + 1) * self._rate
             due, loose = edge + self._period + rest, rest and 0.1 * self._rate + _CLOCKS_APART * rest
             self._on_time = due - loose - max(_SLIGHTLY_EARLY * self._period, self._majority)
             self._earliest = min(self._on_time, due - loose - 0.4 * self._period)

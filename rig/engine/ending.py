@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from analysis.specimen.fracture import Verdict
-from analysis.specimen.rows import mark_cut_short
+from analysis.cycles.fracture import Verdict
+from analysis.cycles.rows import mark_cut_short
 from rig.engine.monitor import Scan
 from rig.engine.states import Alarm, Ending
 from rig.engine.watch.trends import FAILURE

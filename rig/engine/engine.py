@@ -7,19 +7,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from analysis.specimen.fracture import Verdict, crack_verdict
+from analysis.cycles.fracture import Verdict, crack_verdict
 from drivers.ports import DeviceError, Samples
-from rig.engine.bench import Bench
 from rig.engine.ending import applied, concluded
+from rig.engine.instruments import Instruments
+from rig.engine.kinds.ramp import RampMonitor, RampSequencer
 from rig.engine.logbook import Logbook
 from rig.engine.monitor import Monitor, Scan
-from rig.engine.origin import Origin
-from rig.engine.ramp import RampMonitor, RampSequencer
 from rig.engine.sequencer import Sequencer
+from rig.engine.starting_point import StartingPoint
 from rig.engine.states import Alarm, Ending, Phase
 from rig.engine.watch.evidence import AFTERMATH_SECONDS
 from rig.engine.watch.glance import Glance
-from rig.engine.watch.limits import BAND
+from rig.engine.watch.program_limits import BAND
 from rig.engine.watch.trends import CRACK
 from rig.program.plan import BLOCK_END, Plan
 from rig.station import Station
@@ -42,21 +42,21 @@ class Engine:
         self,
         plan: Plan,
         station: Station,
-        bench: Bench,
+        instruments: Instruments,
         recorder: Recorder,
         state: State,
-        origin: Origin | None = None,
+        start_from: StartingPoint | None = None,
         attended: bool = False,
     ) -> None:
-        origin = origin or Origin()
-        self.plan, self.station, self.bench, self._recorder = plan, station, bench, recorder
+        start_from = start_from or StartingPoint()
+        self.plan, self.station, self.instruments, self._recorder = plan, station, instruments, recorder
         watching, sequencing = (RampMonitor, RampSequencer) if plan.ramp else (Monitor, Sequencer)
-        self.monitor = watching(plan, station, bench.daq.full_scale, origin)
-        self.logbook = Logbook(plan, self.monitor, recorder, state, origin.events)
-        self._sequencer = sequencing(plan, station, bench, self.monitor, origin, self.logbook.log, attended)
+        self.monitor = watching(plan, station, instruments.daq.full_scale, start_from)
+        self.logbook = Logbook(plan, self.monitor, recorder, state, start_from.events)
+        self._sequencer = sequencing(plan, station, instruments, self.monitor, start_from, self.logbook.log, attended)
         self._requests: queue.SimpleQueue[tuple[str, str]] = queue.SimpleQueue()
         self._trip: Alarm | None = None
-        self._trip_cycle, self._silent_for, self._crack = 0, 0.0, origin.crack
+        self._trip_cycle, self._silent_for, self._crack = 0, 0.0, start_from.crack
         self._stall: tuple[float, float] = -np.inf, 0.0
         """When the PC last stood still, and for how long."""
         self._glance = Glance(plan, station)
@@ -66,7 +66,7 @@ class Engine:
         self._streaming = self._disk_was_slow = False
         self.ending: Ending | None = None
         """Set when all is over and the file is closed."""
-        self.heard = bench.clock.monotonic()
+        self.heard = instruments.clock.monotonic()
 
     @property
     def phase(self) -> Phase:
@@ -97,50 +97,54 @@ class Engine:
         return self.ending
 
     def _open(self) -> None:
-        bench = self.bench
+        instruments = self.instruments
         # The interlock comes first: opening it drops whatever an earlier engine left enabled.
-        devices = {"Interlock": bench.interlock, "Loader": bench.loader.loader, "Acquisition": bench.daq}
+        devices = {
+            "Interlock": instruments.interlock,
+            "Loader": instruments.loader.loader,
+            "Acquisition": instruments.daq,
+        }
         for role, device in devices.items():
             identity = device.open() if device else "none"
             self.logbook.log("device", f"{role}: {identity}")
             if EMULATED in identity:
                 self.logbook.state = replace(self.logbook.state, simulated=True)
-        bench.daq.start(self.station.inputs, self.station.rate)
-        self._streaming, self.heard = True, bench.clock.monotonic()
+        instruments.daq.start(self.station.inputs, self.station.rate)
+        self._streaming, self.heard = True, instruments.clock.monotonic()
         self._sequencer.begin()
 
     def _turn(self) -> Ending | None:
         scan = self._read(self._sequencer.deadline, lambda scan: scan.alarms)
         ending = self._react(scan) if scan else None
         if scan and not ending:
-            if self.bench.interlock and self.phase not in (Phase.PREPARING, Phase.READY):
-                self.bench.interlock.feed()
-            self.bench.loader.idle()
+            if self.instruments.interlock and self.phase not in (Phase.PREPARING, Phase.READY):
+                self.instruments.interlock.feed()
+            self.instruments.loader.idle()
             self._check_disk()
-            for retry in (*self.bench.retries(), *self._recorder.take_notices()):
+            for retry in (*self.instruments.retries(), *self._recorder.take_notices()):
                 self.logbook.log(*retry)
             self.logbook.take(self._unrecorded.pop())
-            self.monitor.course.forget_before(self.monitor.cutter.begun)
+            self.monitor.blocks.forget_before(self.monitor.cutter.begun)
         ending = ending or self._obey(bool(scan))
         if scan and not ending:
             self._sequencer.advance()
-            self.logbook.hand_over(self.bench.clock.checkpoint(), self.bench.clock.can_wait)
+            self.logbook.hand_over(self.instruments.clock.checkpoint(), self.instruments.clock.can_wait)
         return ending or self._sequencer.ending
 
     def _read(self, deadline: float, acted_on: Callable[[Scan], list[Alarm]]) -> Scan | None:
         """The next block, scanned. A simulator that has run on past something to act on is taken back to it."""
-        self._streaming, asked = False, self.bench.clock.monotonic()
-        block = self.bench.daq.read() if self.bench.clock.can_wait else self._gather(deadline)
+        self._streaming, asked = False, self.instruments.clock.monotonic()
+        block = self.instruments.daq.read() if self.instruments.clock.can_wait else self._gather(deadline)
         if not block.volts.size:
             # Time in which the whole PC stood still is not the instrument's silence.
-            self._silent_for += min(self.bench.clock.monotonic() - asked, _LONGEST_READ)
+            self._silent_for += min(self.instruments.clock.monotonic() - asked, _LONGEST_READ)
             if self._silent_for > SILENCE_SECONDS:
                 raise DeviceError("Acquisition", f"no samples came for {SILENCE_SECONDS} s. Check its cable.")
             self._streaming = True
             return None
         self._note_arrival()
         block = self._cut(deadline) or block
-        before = self.monitor.snapshot() if self.bench.clock.can_wait else {}  # real time is never taken back
+        before = self.monitor.snapshot() if self.instruments.clock.can_wait else {}  # real time is never taken back
         scan = self.monitor.scan(block)
         if (alarms := acted_on(scan)) and (shorter := self._cut(alarms[0].sample)):
             self.monitor.restore(before)
@@ -153,27 +157,27 @@ class Engine:
         """Real blocks, joined for as long as they are calm and nothing else is due."""
         if self._read_failure:
             raise self._read_failure
-        blocks, scanned = [self.bench.daq.read()], self.monitor.signals
+        blocks, scanned = [self.instruments.daq.read()], self.monitor.signals
         until = min(deadline, scanned.end + _GATHERED_SECONDS * self.station.rate)
         while (last := blocks[-1]).volts.size and (end := last.first + last.volts.shape[1]) < until:
             if not self._requests.empty() or not self._glance.is_calm(last.volts, scanned):
                 break
             try:
-                blocks.append(scanned.in_step(self.bench.daq.read(), end))
+                blocks.append(scanned.in_step(self.instruments.daq.read(), end))
             except DeviceError as error:  # what came before it is sound, and is scanned first
                 self._read_failure = error
                 break
         return Samples(blocks[0].first, np.hstack([block.volts for block in blocks]))
 
     def _note_arrival(self) -> None:
-        now = self.bench.clock.monotonic()
-        if now - self.heard > _STALL_SECONDS and not self.bench.clock.can_wait:
+        now = self.instruments.clock.monotonic()
+        if now - self.heard > _STALL_SECONDS and not self.instruments.clock.can_wait:
             self._stall = now, now - self.heard
             self.logbook.log("stall", f"No samples were handled for {now - self.heard:.1f} s.", now - self.heard)
         self.heard, self._silent_for = now, 0.0
 
     def _cut(self, sample: float) -> Samples | None:
-        return self.bench.clock.rewind(int(sample)) if np.isfinite(sample) else None
+        return self.instruments.clock.rewind(int(sample)) if np.isfinite(sample) else None
 
     def _react(self, scan: Scan) -> Ending | None:
         final = next((alarm for alarm in scan.alarms if alarm.action in ("fault", "stop")), None)
@@ -192,7 +196,7 @@ class Engine:
     def _act(self, alarm: Alarm) -> None:
         if alarm.action == "trim":
             trim = self.monitor.compensator.trim
-            self.bench.loader.send(lambda loader: loader.trim(trim))
+            self.instruments.loader.send(lambda loader: loader.trim(trim))
         elif alarm.action == "pause":
             self._sequencer.pause(BAND if alarm.kind == BAND else "limit")
         elif alarm.action == "next":
@@ -218,7 +222,7 @@ class Engine:
 
     def _check_disk(self) -> None:
         self._recorder.check()
-        slow = self._recorder.delay > _SLOW_DISK_SECONDS and not self.bench.clock.can_wait
+        slow = self._recorder.delay > _SLOW_DISK_SECONDS and not self.instruments.clock.can_wait
         if slow and not self._disk_was_slow:
             self.logbook.log(
                 "slow disk", "The disk is more than a second behind. A power cut now would lose that much."
@@ -241,18 +245,18 @@ class Engine:
         if self.phase in (Phase.UNLOADING, Phase.CLOSED):
             return
         # The loader's order only joins a queue, whereas a dead link to the interlock would hold it up.
-        self._attempt("Stopping the loader", self.bench.loader.stop)
-        if self.bench.interlock:
-            self._attempt("Dropping the hydraulics", self.bench.interlock.disable)
+        self._attempt("Stopping the loader", self.instruments.loader.stop)
+        if self.instruments.interlock:
+            self._attempt("Dropping the hydraulics", self.instruments.interlock.disable)
         self._sequencer.move(Phase.UNLOADING)
 
     def _close(self, ending: Ending) -> Ending:
         stopped_at = self._trip.sample if self._trip else self.monitor.signals.end
         self._attempt("Reading the last samples", lambda: self._read_aftermath(stopped_at))
-        self._attempt("Closing the acquisition", self.bench.daq.close)
-        self._attempt("Closing the loader", self.bench.loader.close)
-        if self.bench.interlock:
-            self._attempt("Closing the interlock", self.bench.interlock.close)
+        self._attempt("Closing the acquisition", self.instruments.daq.close)
+        self._attempt("Closing the loader", self.instruments.loader.close)
+        if self.instruments.interlock:
+            self._attempt("Closing the interlock", self.instruments.interlock.close)
         endings = [ending]
         self._attempt("Recording the last cycles", lambda: endings.append(self._record_end(ending, stopped_at)))
         try:
@@ -299,7 +303,7 @@ class Engine:
         for problem in self._problems:
             logbook.log("shutdown", problem)
         logbook.finish(ending)
-        logbook.hand_over(self.bench.clock.checkpoint(), False)
+        logbook.hand_over(self.instruments.clock.checkpoint(), False)
         return ending
 
     def _stall_to_blame(self) -> Iterator[str]:
@@ -312,10 +316,10 @@ class Engine:
 
     def _device_failures(self) -> Iterator[str]:
         """A guard often sees the effect of a failed instrument before its driver sees the cause."""
-        if self.bench.loader.failure:
-            yield str(self.bench.loader.failure)
+        if self.instruments.loader.failure:
+            yield str(self.instruments.loader.failure)
         try:
-            if self.bench.interlock:
-                self.bench.interlock.check()
+            if self.instruments.interlock:
+                self.instruments.interlock.check()
         except DeviceError as error:
             yield str(error)

@@ -8,13 +8,13 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 from analysis.errors import InputError, excerpt
-from analysis.life.reference import LifeCurve
+from analysis.life_curve import LifeCurve
 from analysis.record import Event
-from rig.engine.devices import addresses, make_bench
+from rig.engine.drivers import addresses, make_instruments
 from rig.engine.engine import Engine
-from rig.engine.origin import Origin, unrecorded_cycles
 from rig.engine.preflight import preflight, require_space
-from rig.engine.watch.limits import spent_limits
+from rig.engine.starting_point import StartingPoint, unrecorded_cycles
+from rig.engine.watch.program_limits import spent_limits
 from rig.program.plan import BLOCK_END, Plan, parse_program
 from rig.station import BASE_UNITS, Station, parse_station
 from rig.store import locks, recovery, seal
@@ -154,28 +154,28 @@ def resume_briefing(run: Run, station: Station | None = None) -> list[str]:
     ]
 
 
-def _take_up(job: Job) -> tuple[Plan, Station, Header, State, Origin]:
+def _take_up(job: Job) -> tuple[Plan, Station, Header, State, StartingPoint]:
     if journal_path(job.path).exists():
         recovery.rebuild_or_refuse(job.path)
     run = Run(job.path)
     plan, station = resumable(run, job.station)
     if not seal.is_intact(job.path):
         raise InputError("has been changed or damaged since it was closed, so it is not resumed.", job.path)
-    origin, header = Origin.after(run, plan, station), run.header
+    start_from, header = StartingPoint.after(run, plan, station), run.header
     if station.document.text != header.station:
         event = Event(
-            origin.time,
-            origin.cycles,
+            start_from.time,
+            start_from.cycles,
             "station",
             f"The station changed. Until now it was:\n{header.station}",
             None,
             now(),
         )
-        origin, header = (
-            replace(origin, events=(*origin.events, event)),
+        start_from, header = (
+            replace(start_from, events=(*start_from.events, event)),
             replace(header, station=station.document.text),
         )
-    return plan, station, header, run.state, origin
+    return plan, station, header, run.state, start_from
 
 
 @contextlib.contextmanager
@@ -186,22 +186,24 @@ def ready_engine(job: Job) -> Iterator[Engine]:
             refuse_existing(job.path)
         held.enter_context(locks.own_run(job.path))
         if job.plan and job.station:
-            plan, station, state, origin = (
+            plan, station, state, start_from = (
                 job.plan,
                 job.station,
                 State(simulated=job.station.simulated),
-                Origin(),
+                StartingPoint(),
             )
             header = _header(job, plan, station)
         else:
-            plan, station, header, state, origin = _take_up(job)
-        outlook = preflight(plan, station)
-        require_space(job.path, outlook.peak_bytes + (0 if job.plan else 3 * job.path.stat().st_size))
+            plan, station, header, state, start_from = _take_up(job)
+        estimate = preflight(plan, station)
+        require_space(job.path, estimate.peak_bytes + (0 if job.plan else 3 * job.path.stat().st_size))
         for address in addresses(station):
             held.enter_context(locks.own_device(address, station.document.name))
         speed = header.setup.get("speed") if job.speed == AS_BEFORE else job.speed
-        bench = make_bench(plan, station, header.setup.get("seed", 0), speed, state.checkpoint)
-        warnings = tuple(Event(origin.time, origin.cycles, "warning", text, None, now()) for text in outlook.warnings)
+        instruments = make_instruments(plan, station, header.setup.get("seed", 0), speed, state.checkpoint)
+        warnings = tuple(
+            Event(start_from.time, start_from.cycles, "warning", text, None, now()) for text in estimate.warnings
+        )
         state = replace(
             state,
             status="running",
@@ -215,9 +217,9 @@ def ready_engine(job: Job) -> Iterator[Engine]:
         yield Engine(
             plan,
             station,
-            bench,
+            instruments,
             recorder,
             state,
-            replace(origin, events=origin.events + warnings),
+            replace(start_from, events=start_from.events + warnings),
             job.attended,
         )

@@ -9,8 +9,8 @@ from rig.engine.monitor import Monitor, Scan
 from rig.engine.states import Ending
 from rig.program.plan import Plan
 from rig.store.contents import Batch, State, Waveform, now
-from rig.store.keeper import Keeper
 from rig.store.recorder import Recorder
+from rig.store.waveform_selection import WaveformSelector
 
 
 class Logbook:
@@ -18,7 +18,7 @@ class Logbook:
         self, plan: Plan, monitor: Monitor, recorder: Recorder, state: State, events: tuple[Event, ...]
     ) -> None:
         self._plan, self._monitor, self._recorder, self.state = plan, monitor, recorder, state
-        self._keeper = Keeper(plan.program.waveforms == "all")
+        self._selector = WaveformSelector(plan.program.waveforms == "all")
         self._events = list(events)
         self._waveforms: list[Waveform] = []
         self._scans: list[Scan] = []
@@ -28,7 +28,7 @@ class Logbook:
         """The latest of what whoever follows the test should see."""
         self.last_row: np.void | None = None
         self.last_waveform: Waveform | None = None
-        self._keeper.mark(monitor.cutter.begun)
+        self._selector.mark(monitor.cutter.begun)
 
     def log(
         self,
@@ -47,7 +47,7 @@ class Logbook:
             self.notices = (*self.notices[-4:], f"Cycle {cycle}: {message}")
         value = None if value is None else float(value)
         self._events.append(Event(time, cycle, kind, message, value, now()))
-        self._waveforms += self._keeper.mark(cycle)
+        self._waveforms += self._selector.mark(cycle)
 
     def take(self, scan: Scan) -> None:
         for waveform, block, target in zip(
@@ -60,15 +60,15 @@ class Logbook:
                 )
                 message = f"Block {block}, at {stress} ({self._plan.display.show(target, 'force')})."
                 self._events.append(Event(waveform.time, waveform.cycle, "level", message, target, now()))
-                self._waveforms += self._keeper.mark(waveform.cycle - 1)
-            self._waveforms += self._keeper.offer(waveform)
+                self._waveforms += self._selector.mark(waveform.cycle - 1)
+            self._waveforms += self._selector.offer(waveform)
         if len(scan.rows):
             self.last_row, self.last_waveform = scan.rows[-1], scan.waveforms[-1]
         if len(scan.rows) or len(scan.holds):
             self._scans.append(scan)
 
     def finish(self, ending: Ending) -> None:
-        self._waveforms += self._keeper.finish()
+        self._waveforms += self._selector.finish()
         self.state = replace(
             self.state,
             status=ending.status,

@@ -7,23 +7,23 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from analysis.specimen import breaks
-from analysis.specimen.cycle_fit import Shape
-from analysis.specimen.filters import steady_mean
-from analysis.specimen.fracture import Verdict, judge
-from analysis.specimen.reduction import Reduction, reduce_cycles
-from analysis.specimen.rows import blank_rows, columns_of, mark_cut_short
+from analysis.cycles import breaks
+from analysis.cycles.filters import steady_mean
+from analysis.cycles.fitting import Shape
+from analysis.cycles.fracture import Verdict, judge
+from analysis.cycles.reduction import Reduction, reduce_cycles
+from analysis.cycles.rows import blank_rows, columns_of, mark_cut_short
 from drivers.ports import Samples
-from rig.engine.course import Course
+from rig.engine.block_tracker import BlockTracker
 from rig.engine.cutter import Cut, Cutter, bare_edges
-from rig.engine.origin import Origin
 from rig.engine.signals import Signals
+from rig.engine.starting_point import StartingPoint
 from rig.engine.states import Action, Alarm
 from rig.engine.watch import evidence
 from rig.engine.watch.compensation import Compensator
 from rig.engine.watch.guards import Guards, load_floor
-from rig.engine.watch.limits import Detectors
 from rig.engine.watch.onset import OnsetWatch
+from rig.engine.watch.program_limits import ProgramLimits
 from rig.engine.watch.response import GaugeWatch, PeakWatch
 from rig.engine.watch.travel import TravelWatch
 from rig.engine.watch.trends import Trends
@@ -52,26 +52,29 @@ class Scan:
 
 
 class Monitor:
-    _WATCHES = ("guards", "detectors", "cutter", "compensator", "_onset", "_peaks", "_gauges", "_trends", "travel")
+    _WATCHES = ("guards", "program_limits", "cutter", "compensator", "_onset", "_peaks", "_gauges", "_trends", "travel")
 
-    def __init__(self, plan: Plan, station: Station, full_scale: float, origin: Origin) -> None:
-        self._plan, self._station, self._origin, self._full_scale = plan, station, origin, full_scale
+    def __init__(self, plan: Plan, station: Station, full_scale: float, start_from: StartingPoint) -> None:
+        self._plan, self._station, self._start_from, self._full_scale = plan, station, start_from, full_scale
         pulse, rate = plan.program.pulse, station.rate
         self._shape = Shape(pulse.period * rate, pulse.seconds * rate, rate)
         self._history = round((2 * max(pulse.period, 0.25) + evidence.AFTERMATH_SECONDS + 0.5) * rate)
-        self.signals = Signals.empty(station, origin.zeros, origin.shifts)
-        self.course = Course(plan, origin.cycles)
+        self.signals = Signals.empty(station, start_from.zeros, start_from.shifts)
+        self.blocks = BlockTracker(plan, start_from.cycles)
         self.guards = Guards(plan, station, full_scale)
-        self.detectors = Detectors(plan.program, station, origin.messages)
-        self.cutter = Cutter(self.course, rate, origin.cycles)
-        self.compensator = Compensator(plan.preload, plan.program.compensation.value, rate, origin.trim)
-        for compliance in _compliances(origin.rows[:10]):
+        self.program_limits = ProgramLimits(plan.program, station, start_from.messages)
+        self.cutter = Cutter(self.blocks, rate, start_from.cycles)
+        self.compensator = Compensator(plan.preload, plan.program.compensation.value, rate, start_from.trim)
+        for compliance in _compliances(start_from.rows[:10]):
             self.compensator.watch_stiffness(compliance)
         self.travel = TravelWatch(station, full_scale, plan.display)
         self._onset, self._peaks = OnsetWatch(pulse.period), PeakWatch(plan, station)
-        self._gauges, self._trends = GaugeWatch(plan, station), Trends(plan, station, origin.rows, origin.slipped)
+        self._gauges, self._trends = (
+            GaugeWatch(plan, station),
+            Trends(plan, station, start_from.rows, start_from.slipped),
+        )
         self._edges: list[tuple[int, int]] = []
-        self.zeroed = origin.zeros is not None
+        self.zeroed = start_from.zeros is not None
 
     def snapshot(self) -> dict:
         return vars(self) | {name: copy.copy(getattr(self, name)) for name in self._WATCHES}
@@ -80,11 +83,11 @@ class Monitor:
         vars(self).update(snapshot)
 
     def time(self, sample: int) -> float:
-        return self._origin.time + sample / self._station.rate
+        return self._start_from.time + sample / self._station.rate
 
     def seat_lvdts(self, seated: bool = True) -> None:
         """They have been set, and are guarded from here on; or someone may be about to move them."""
-        self.guards.lvdts_seated_at, self.detectors.lvdts_seated = self.signals.end if seated else None, seated
+        self.guards.lvdts_seated_at, self.program_limits.lvdts_seated = self.signals.end if seated else None, seated
         if seated and not self.zeroed:
             self.signals = self.signals.zeroed(slice(-round(0.05 * self._station.rate), None))
 
@@ -97,7 +100,7 @@ class Monitor:
         with np.errstate(all="ignore"):  # a reading that is no number is the guards' to report
             begun, cut = self.cutter.begun, self.cutter.cut(self.signals)
             scan = self._reduce(begun, cut, self.guards.check(self.signals))
-            scan.alarms += self.detectors.check(self.signals, scan.rows, [end for _, _, end in cut.cycles])
+            scan.alarms += self.program_limits.check(self.signals, scan.rows, [end for _, _, end in cut.cycles])
         scan.alarms.sort(key=lambda alarm: alarm.sample)
         return scan
 
@@ -132,7 +135,7 @@ class Monitor:
     def _holds(self, cut: Cut) -> np.ndarray:
         cycles, starts, ends = np.array(cut.holds).T
         holds = np.zeros(len(starts), HOLD)
-        holds["cycle"], holds["time"] = cycles, self._origin.time + (starts + ends) / 2 / self._station.rate
+        holds["cycle"], holds["time"] = cycles, self._start_from.time + (starts + ends) / 2 / self._station.rate
         spans = [slice(start - self.signals.first, end - self.signals.first) for _, start, end in cut.holds]
         for name in ("load", "horizontal", "vertical", "temperature"):
             values = self.signals.measures.get(name)
@@ -142,10 +145,10 @@ class Monitor:
     def _rows(self, scan: Scan, cut: Cut) -> None:
         signals = self.signals
         cycles, starts, ends = np.array(cut.cycles).T
-        steps = [self.course.step(cycle) for cycle, _, _ in cut.cycles]
+        steps = [self.blocks.step(cycle) for cycle, _, _ in cut.cycles]
         reduced = reduce_cycles(signals.values, starts - signals.first, ends - signals.first, self._shape)
         rows = scan.rows = reduced.rows
-        rows["cycle"], rows["time"] = cycles, self._origin.time + starts / self._station.rate
+        rows["cycle"], rows["time"] = cycles, self._start_from.time + starts / self._station.rate
         rows["block"] = [step.block for step in steps]
         rows["load_target"] = [math.nan if step.cycles == 0 else step.peak for step in steps]
         blips = bare_edges(signals, starts[0], ends[-1])
@@ -159,8 +162,8 @@ class Monitor:
             Waveform(cycle, time, signals.as_first_seated(start, end))
             for (cycle, start, end), time in zip(cut.cycles, rows["time"].tolist(), strict=True)
         ]
-        if cycles[0] <= self.course.plan.cycles <= cycles[-1]:
-            scan.alarms.append(Alarm(int(ends[int(self.course.plan.cycles - cycles[0])]), "finish", "last cycle", ""))
+        if cycles[0] <= self.blocks.plan.cycles <= cycles[-1]:
+            scan.alarms.append(Alarm(int(ends[int(self.blocks.plan.cycles - cycles[0])]), "finish", "last cycle", ""))
         whole = np.flatnonzero(rows["cut_short"] == 0).tolist()
         if len(whole) < len(rows):
             reduced = Reduction(rows[whole], {name: values[whole] for name, values in reduced.responses.items()})

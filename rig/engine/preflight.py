@@ -7,15 +7,15 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 from pathlib import Path
 
+from analysis.cycles.rows import ROW
 from analysis.errors import InputError
-from analysis.specimen.rows import ROW
-from rig.engine.devices import make_bench, simulated_mix
-from rig.engine.schedule import make_schedule
-from rig.files.document import Place
+from analysis.readers.yaml.document import Place
+from rig.engine.drivers import make_instruments, simulated_mix
+from rig.engine.kinds.pulses import make_schedule
 from rig.program.loading import totals
 from rig.program.plan import SEATING_STROKE, Plan
 from rig.station import BUILT_IN, Station
-from rig.store import keeper
+from rig.store import waveform_selection
 from rig.store.contents import HOLD
 
 LIMIT_MARGIN = 0.02
@@ -28,7 +28,7 @@ _COMPRESSION = 0.4
 
 
 @dataclass(frozen=True)
-class Outlook:
+class Estimate:
     cycles: float | None
     """What the specimen is expected to get; None if nothing says when it will break."""
     seconds: float | None
@@ -38,7 +38,7 @@ class Outlook:
     warnings: tuple[str, ...]
 
 
-def preflight(plan: Plan, station: Station) -> Outlook:
+def preflight(plan: Plan, station: Station) -> Estimate:
     """Raises InputError, with the line at fault, if the station cannot run the plan."""
     program, document, limit = plan.program, plan.document, station.settings.limits.load
     _check_control(plan, station)
@@ -58,22 +58,22 @@ def preflight(plan: Plan, station: Station) -> Outlook:
         )
         raise document.error(cause, "pulse", "duration" if program.pulse.duration else "frequency")
     _check_channels(plan, station)
-    bench = make_bench(plan, station)
+    instruments = make_instruments(plan, station)
     cell = station.channels["load"]
-    readable = abs(cell.scale.value) * bench.daq.full_scale - cell.scale.value * cell.offset.value
+    readable = abs(cell.scale.value) * instruments.daq.full_scale - cell.scale.value * cell.offset.value
     if plan.highest.peak > readable * (1 - LIMIT_MARGIN):
         cause = (
             f"a peak of {plan.highest.typed} is beyond what the load channel can read, "
             f"{plan.display.show(readable, 'force')}."
         )
         raise document.error(cause, *plan.highest.place)
-    if refusal := bench.daq.refusal(station.inputs, station.rate):
+    if refusal := instruments.daq.refusal(station.inputs, station.rate):
         raise station.document.error(f"the acquisition cannot do this: {refusal}.", "channels")
     for part, done in _uploads(plan):
-        if refusal := bench.loader.loader.refusal(make_schedule(part, station, done)):
+        if refusal := instruments.loader.loader.refusal(make_schedule(part, station, done)):
             raise document.error(f"the loader of {station.name} cannot play this: {refusal}.", "blocks")
     cycles = plan.expected_life or (plan.cycles if math.isfinite(plan.cycles) else None)
-    return Outlook(
+    return Estimate(
         cycles,
         cycles and plan.seconds(cycles),
         *_space(plan, station, cycles or ASSUMED_CYCLES),
@@ -113,7 +113,7 @@ def _uploads(plan: Plan) -> Iterator[tuple[Plan, int]]:
 
 def _space(plan: Plan, station: Station, cycles: float) -> tuple[float, float]:
     period, spent = plan.program.pulse.period, totals(plan.nodes, cycles)
-    kept = cycles if plan.program.waveforms == "all" else keeper.expected_count(cycles, spent.blocks)
+    kept = cycles if plan.program.waveforms == "all" else waveform_selection.expected_count(cycles, spent.blocks)
     samples = 4 * len(station.channels) * kept * period * station.rate
     rows = cycles * ROW.itemsize + 5 * spent.rest * HOLD.itemsize + 300 * spent.blocks
     frames = _FRAME_BYTES * (cycles * min(1, 5 * period) + 5 * spent.rest)

@@ -4,15 +4,15 @@ import math
 from collections.abc import Callable
 
 from analysis.units import show_duration
-from rig.engine.bench import Bench
 from rig.engine.cutter import HOLD_SECONDS
+from rig.engine.instruments import Instruments
+from rig.engine.kinds.pulses import make_schedule
 from rig.engine.monitor import Monitor
-from rig.engine.origin import Origin
-from rig.engine.schedule import make_schedule
 from rig.engine.sensors import Sensors
+from rig.engine.starting_point import StartingPoint
 from rig.engine.states import TRANSITIONS, Ending, Phase
 from rig.engine.watch.guards import load_floor
-from rig.engine.watch.limits import BAND, BAND_RETURN
+from rig.engine.watch.program_limits import BAND, BAND_RETURN
 from rig.program.plan import BLOCK_END, Plan
 from rig.station import Station
 
@@ -29,15 +29,15 @@ class Sequencer:
         self,
         plan: Plan,
         station: Station,
-        bench: Bench,
+        instruments: Instruments,
         monitor: Monitor,
-        origin: Origin,
+        start_from: StartingPoint,
         log: Callable[..., None],
         attended: bool,
     ) -> None:
-        self._plan, self._station, self._bench, self._monitor = plan, station, bench, monitor
-        self._origin, self._log, self._attended = origin, log, attended
-        self._sensors = Sensors(station, monitor, plan.display, origin.deformations, log)
+        self._plan, self._station, self._instruments, self._monitor = plan, station, instruments, monitor
+        self._start_from, self._log, self._attended = start_from, log, attended
+        self._sensors = Sensors(station, monitor, plan.display, start_from.deformations, log)
         self.phase = Phase.PREPARING
         self.deadline: float = math.inf
         self.ending: Ending | None = None
@@ -49,25 +49,25 @@ class Sequencer:
         if phase not in TRANSITIONS[self.phase]:
             raise RuntimeError(f"the engine cannot go from {self.phase} to {phase}")
         self.phase, self._entered, self._steady_since, self.deadline = phase, self._now, self._now, math.inf
-        self._bench.clock.wait_for_person(False)
+        self._instruments.clock.wait_for_person(False)
 
     def begin(self) -> None:
         self._prepare()
         if self._attended:
             self.move(Phase.READY)
-            self._bench.clock.wait_for_person(True)
+            self._instruments.clock.wait_for_person(True)
         else:
             self._after(LOOK_SECONDS, self._pressurise)
 
     def _prepare(self) -> None:
-        cutter, course = self._monitor.cutter, self._monitor.course
+        cutter, blocks = self._monitor.cutter, self._monitor.blocks
         if cutter.last_edge is not None:
             rested = self._seconds_since(cutter.last_edge) - self._plan.program.pulse.period
         else:
-            rested = self._origin.rested if cutter.begun else 0.0
-        course.shorten_rest(cutter.begun + 1, rested)
-        schedule = make_schedule(self._plan, self._station, cutter.begun, course.rest_before(cutter.begun + 1))
-        self._bench.loader.send(lambda loader: loader.prepare(schedule))
+            rested = self._start_from.rested if cutter.begun else 0.0
+        blocks.shorten_rest(cutter.begun + 1, rested)
+        schedule = make_schedule(self._plan, self._station, cutter.begun, blocks.rest_before(cutter.begun + 1))
+        self._instruments.loader.send(lambda loader: loader.prepare(schedule))
 
     def advance(self) -> None:
         if self._now > self.deadline:
@@ -79,7 +79,7 @@ class Sequencer:
             self._pressurise()
         elif request == "start" and self._attended:
             self._attended = False
-            self._bench.clock.wait_for_person(False)
+            self._instruments.clock.wait_for_person(False)
             self.obey("preload")
         elif request == "zero" and self.phase == Phase.PRELOADING and not self._monitor.cutter.begun:
             self._zero()
@@ -87,7 +87,7 @@ class Sequencer:
             self.pause("operator")
         elif request == "resume":
             self._pauses &= {BAND, BLOCK_END}
-            self._bench.clock.wait_for_person(False)
+            self._instruments.clock.wait_for_person(False)
 
     def pause(self, cause: str) -> None:
         self._pauses.add(cause)
@@ -97,7 +97,7 @@ class Sequencer:
 
     def finish(self) -> None:
         """The last cycle is over; only a closing rest may remain."""
-        rest = self._monitor.course.rest_before(self._monitor.cutter.begun + 1)
+        rest = self._monitor.blocks.rest_before(self._monitor.cutter.begun + 1)
         if self.phase == Phase.CYCLING or not rest:
             self._after(rest, self._end)
 
@@ -115,7 +115,7 @@ class Sequencer:
         """Nothing is planned."""
 
     def _pressurise(self) -> None:
-        if not self._bench.loader.idle() or self._seconds_since(0) < LOOK_SECONDS:
+        if not self._instruments.loader.idle() or self._seconds_since(0) < LOOK_SECONDS:
             return self._after(LOOK_SECONDS, self._pressurise)
         if shown := self._stray_command():
             return self._fail(
@@ -123,15 +123,15 @@ class Sequencer:
             )
         if reason := self._sensors.refusal(load_floor(self._plan, self._station)):
             self._attended = self.phase == Phase.READY
-            self._bench.clock.wait_for_person(self._attended)
+            self._instruments.clock.wait_for_person(self._attended)
             return self._log("refused", reason) if self._attended else self._fail(reason)
         self._sensors.take_tare()
         self._sensors.carry_on()
         self._monitor.guards.pressurised = True
         self._monitor.seat_lvdts()
         self.move(Phase.SOAKING if self._plan.program.temperature else Phase.SEATING)
-        if self._bench.interlock:
-            self._bench.interlock.enable(self._station.settings.watchdog.value)
+        if self._instruments.interlock:
+            self._instruments.interlock.enable(self._station.settings.watchdog.value)
         self._log("hydraulics", "Hydraulics enabled.")
         return self._soak() if self.phase == Phase.SOAKING else self._seat()
 
@@ -163,16 +163,16 @@ class Sequencer:
         return self._seat()
 
     def _seat(self) -> None:
-        self._monitor.guards.expect_load = self._monitor.detectors.active = False
+        self._monitor.guards.expect_load = self._monitor.program_limits.active = False
         self._idle_looks = 0
-        self._bench.loader.send(lambda loader: loader.seat(RAMP_SECONDS))
+        self._instruments.loader.send(lambda loader: loader.seat(RAMP_SECONDS))
         self._steady_since = self._now + round(RAMP_SECONDS * self._station.rate)
         self._after(RAMP_SECONDS + LOOK_SECONDS, self._await_preload)
 
     def _await_preload(self) -> None:
         load, command = (self._monitor.signals.mean(name, LOOK_SECONDS) for name in ("load", "command"))
         tolerance = min(load_floor(self._plan, self._station), self._plan.preload / 2)
-        idle = self._bench.loader.idle()
+        idle = self._instruments.loader.idle()
         self._idle_looks = self._idle_looks + 1 if idle else 0
         if load < -tolerance - self._plan.preload / 4:
             return self._fail("The load reads negative under compression. Reverse the sign of its scale.")
@@ -208,8 +208,8 @@ class Sequencer:
             self._sensors.log_tare()
             self._zero()
         self._sensors.settle()
-        self._monitor.detectors.active = True
-        self._bench.clock.wait_for_person(self._attended)
+        self._monitor.program_limits.active = True
+        self._instruments.clock.wait_for_person(self._attended)
         self._after(0 if self._monitor.cutter.begun else self._plan.program.preload_hold.value, self._cycle)
 
     def _zero(self) -> None:
@@ -227,8 +227,8 @@ class Sequencer:
         trim = self._monitor.compensator.trim
         self._monitor.cutter.expect_start(self._now)
         if trim != 1:
-            self._bench.loader.send(lambda loader: loader.trim(trim))
-        self._bench.loader.send(lambda loader: loader.start())
+            self._instruments.loader.send(lambda loader: loader.trim(trim))
+        self._instruments.loader.send(lambda loader: loader.start())
         return None
 
     def _hold_when_unloaded(self) -> None:
@@ -245,12 +245,12 @@ class Sequencer:
 
     def _hold(self) -> None:
         self._monitor.cutter.wind_down()
-        self._bench.loader.send(lambda loader: loader.hold())
+        self._instruments.loader.send(lambda loader: loader.hold())
         self._steady_since = self._now
         self._after(LOOK_SECONDS, self._await_hold)
 
     def _await_hold(self) -> None:
-        if not self._bench.loader.idle():
+        if not self._instruments.loader.idle():
             self._steady_since = self._now
         if self._monitor.cutter.in_cycle or self._seconds_since(self._steady_since) < LOOK_SECONDS - 1e-9:
             if self._seconds_since(self._entered) > 3 * self._plan.program.pulse.period + 10:
@@ -264,19 +264,19 @@ class Sequencer:
         cycle = self._monitor.cutter.begun
         if BLOCK_END in self._pauses and cycle < self._plan.cycles:
             self._plan = self._plan.with_onset(cycle)
-            self._monitor.course.follow(self._plan, cycle)
+            self._monitor.blocks.follow(self._plan, cycle)
             self._log(BLOCK_END, f"The block has ended at the onset of tertiary creep, after cycle {cycle}.")
         self._pauses.discard(BLOCK_END)
         if self._pauses:
             self._log("pause", f"Paused at the preload after cycle {cycle}.")
-        if cycle >= self._plan.cycles and not self._monitor.course.rest_before(cycle + 1):
+        if cycle >= self._plan.cycles and not self._monitor.blocks.rest_before(cycle + 1):
             return self._end()
         return self._stay_paused()
 
     def _stay_paused(self) -> None:
         if BAND in self._pauses and self._soaked():
             self._pauses.discard(BAND)
-        self._bench.clock.wait_for_person(bool(self._pauses - {BAND}))
+        self._instruments.clock.wait_for_person(bool(self._pauses - {BAND}))
         released = self._monitor.guards.lvdts_seated_at is None
         if self._pauses - {BAND} and not released:
             self._sensors.release()

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from analysis.specimen.filters import steady_mean
+from analysis.cycles.filters import steady_mean
 from drivers.ports import DeviceError, Samples
 from rig.station import LVDTS, Station
 

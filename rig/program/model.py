@@ -4,9 +4,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, PlainValidator, WithJsonSchema, model_validator
 
-from analysis.specimen.geometry import Geometry
-from analysis.units import Quantity
-from rig.files.fields import (
+from analysis.geometry import Geometry
+from analysis.readers.yaml.fields import (
     MAX_COUNT,
     AnyCase,
     Count,
@@ -26,6 +25,7 @@ from rig.files.fields import (
     quantity,
     whole,
 )
+from analysis.units import Quantity
 
 UNTIL_FRACTURE = "until fracture"
 DEFAULT_PULSE_SECONDS = 0.4

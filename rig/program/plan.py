@@ -7,15 +7,16 @@ from functools import cached_property
 from pathlib import Path
 
 from analysis.errors import InputError
-from analysis.life.reference import LifeCurve, NoReference, Reference
+from analysis.life.reference import Reference
+from analysis.life_curve import LifeCurve, NoReference
+from analysis.readers.text import encoding_doubts
+from analysis.readers.yaml.document import Document, Place, named_path, parse, read_text
+from analysis.readers.yaml.fields import MAX_COUNT, validate
 from analysis.record import Stage
-from analysis.text import encoding_doubts
 from analysis.units import Display, Quantity, unit
-from rig.files.document import Document, Place, named_path, parse, read_text
-from rig.files.fields import MAX_COUNT, validate
+from rig.program.kinds.ramp import ALONE, Ramp, find_ramp
 from rig.program.loading import Break, Constant, Node, Repeat, Spectrum, Step, mixture, steps, totals
 from rig.program.model import Block, Peak, Program
-from rig.program.ramp import ALONE, Ramp, find_ramp
 
 BLOCK_END = "block end"
 SEATING_STROKE = 0.05  # mm
@@ -147,7 +148,7 @@ def parse_program(text: str, name: str, folder: Path | None, reference: LifeCurv
 
 
 def _read_reference(program: Program, document: Document, folder: Path) -> LifeCurve:
-    from rig.study import load_lives
+    from rig.runs.opening import load_lives
 
     try:
         lives = load_lives(named_path(folder, program.reference))

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from analysis.cycles.rows import ROW
 from analysis.record import Event
-from analysis.specimen.rows import ROW
 from analysis.version import software_version
 
 FORMAT = "fatigue-rig"

@@ -17,9 +17,9 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
+from analysis.cycles.rows import ROW, blank_rows
 from analysis.errors import InputError
 from analysis.record import Event
-from analysis.specimen.rows import ROW, blank_rows
 from rig.store import disk, locks
 from rig.store.contents import FORMAT_VERSION, HOLD, ROW_1, Batch, Header, State, Waveform
 

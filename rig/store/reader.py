@@ -10,13 +10,13 @@ from typing import Any
 import h5py
 import numpy as np
 
+from analysis.cycles.rows import ROW, blank_rows
 from analysis.errors import InputError
-from analysis.life.reference import LifeCurve
+from analysis.geometry import Geometry
+from analysis.life_curve import LifeCurve
+from analysis.readers.text import first_bytes
 from analysis.record import Event, Record, Stage
 from analysis.specimen.amended import amended
-from analysis.specimen.geometry import Geometry
-from analysis.specimen.rows import ROW, blank_rows
-from analysis.text import first_bytes
 from analysis.units import Display
 from rig.store import locks, seal
 from rig.store.contents import FORMAT, FORMAT_VERSION, HOLD, Batch, Header, State, Waveform, journal_path

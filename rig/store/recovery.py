@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
+from analysis.cycles.rows import DIRECTIONS, ROW
 from analysis.errors import InputError
+from analysis.readers.text import first_bytes
 from analysis.record import Event
-from analysis.specimen.rows import DIRECTIONS, ROW
-from analysis.text import first_bytes
 from rig.store import disk, locks, seal
 from rig.store.contents import Batch, Header, State, journal_path, now
 from rig.store.journal import JournalReader

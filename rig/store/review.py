@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from analysis.errors import InputError
+from analysis.readers.text import unreadable
 from analysis.record import Amendment
-from analysis.text import unreadable
 from rig.store import disk
 from rig.store.contents import now
 

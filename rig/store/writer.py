@@ -11,7 +11,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from analysis.specimen.rows import ROW, UNITS
+from analysis.cycles.rows import ROW, UNITS
 from rig.store import disk, seal
 from rig.store.contents import FORMAT, FORMAT_VERSION, HOLD, HOLD_UNITS, Batch, Header, State
 

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from analysis import analyze
+from analysis.geometry import Geometry
 from analysis.life.lives import Life, Lives
-from analysis.specimen.geometry import Geometry
 from analysis.units import unit
 from tests.support import curve_record
 

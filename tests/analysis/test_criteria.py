@@ -5,9 +5,9 @@ import pytest
 from scipy.optimize import brentq
 
 from analysis import analyze
+from analysis.cycles import mechanics
+from analysis.geometry import Geometry
 from analysis.life.lives import Life, Lives
-from analysis.specimen import mechanics
-from analysis.specimen.geometry import Geometry
 from analysis.study import deformation_envelopes
 from analysis.units import unit
 from tests.support import curve_record

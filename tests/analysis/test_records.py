@@ -5,7 +5,7 @@ import pytest
 
 import rig
 from analysis import InputError, TableOptions, analyze, read_lives, sn
-from analysis.records.columns import curve_names
+from analysis.readers.machines.columns import curve_names
 from tests.support import PUBLIC, needs_public
 
 POINTS, COUNT = 50, 60
@@ -34,8 +34,8 @@ def assert_is_the_test(record, direction="horizontal", stored=None):
 @pytest.mark.parametrize("sign", [1, -1])
 @pytest.mark.parametrize("counter", [None, "plain", "from zero", "restarting", "no time"])
 def test_a_time_series(tmp_path, monkeypatch, sign, counter):
-    monkeypatch.setattr("analysis.records.series._CHUNK", 777)
-    monkeypatch.setattr("analysis.tables.table._CHUNK_ROWS", 500)
+    monkeypatch.setattr("analysis.readers.machines.series._CHUNK", 777)
+    monkeypatch.setattr("analysis.readers.tables.table._CHUNK_ROWS", 500)
     noise = np.random.default_rng(0).normal(0, 1, len(LOAD))
     columns = {
         "Time (s)": SAMPLE / POINTS,
@@ -94,7 +94,7 @@ def test_instron_wavematrix(tmp_path, names):
 
 
 def test_mts_data_blocks_are_joined(tmp_path, monkeypatch):
-    monkeypatch.setattr("analysis.tables.table._CHUNK_ROWS", 700)
+    monkeypatch.setattr("analysis.readers.tables.table._CHUNK_ROWS", 700)
     lines = ["MTS793|MPT|ENU|1|2|.|/|:|1|0|0|A"]
     for rows in np.array_split(SAMPLE, 7):
         lines += [

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from analysis.specimen.cycle_fit import Shape
-from analysis.specimen.reduction import reduce_cycles
+from analysis.cycles.fitting import Shape
+from analysis.cycles.reduction import reduce_cycles
 
 SHAPES = {
     "0.4 s pulse": Shape(1000, 400, 1000),

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from analysis import analyze, read_lives
-from analysis.specimen.geometry import Geometry
+from analysis.geometry import Geometry
 from tests.support import PSI, SIMPLE, curve_record
 
 

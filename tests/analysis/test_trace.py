@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from analysis.trace import Trace
+from analysis.report.trace import Trace
 
 
 @given(st.integers(2, 60_000), st.floats(0, 1), st.booleans(), st.lists(st.floats(0, 1), max_size=5), st.booleans())

@@ -1,7 +1,7 @@
 import pint
 import pytest
 
-from analysis.specimen.geometry import Geometry
+from analysis.geometry import Geometry
 from analysis.units import Display, parse_quantity, unit
 from tests.support import LBF, PSI
 

@@ -8,7 +8,7 @@ import os
 import h5py
 import numpy as np
 
-from analysis.specimen.rows import blank_rows
+from analysis.cycles.rows import blank_rows
 from rig.store.contents import Batch, Header, State, Waveform
 from rig.store.recorder import Recorder
 from rig.store.writer import WAVEFORM_FILTERS

@@ -9,8 +9,8 @@ import pandas as pd
 import configs
 import rig
 from analysis import analyze
+from analysis.cycles.rows import blank_rows
 from analysis.life.fit import maximum_likelihood
-from analysis.specimen.rows import blank_rows
 from rig.store.contents import Batch
 from rig.store.writer import build
 from tests.benchmarks.figures import Figure, best_of, ratio

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from analysis.specimen.rows import ROW, blank_rows
+from analysis.cycles.rows import ROW, blank_rows
 from tests.benchmarks.figures import Figure, best_of
 from tests.support import make_plan, simulate
 

@@ -1,7 +1,7 @@
 import pytest
 
 from drivers.contract import Rig, RigContract
-from rig.engine.devices import make_device
+from rig.engine.drivers import make_device
 from rig.station import PORTS, parse_station
 from sim.emulators.rack import Rack
 from sim.emulators.readings import Readings

@@ -108,7 +108,7 @@ def test_a_late_reply_or_a_reset_is_retried_and_logged(rack, tmp_path, fault):
     [*((port, fault) for port in NAMES for fault in (cut, reboot)), ("daq", reply_cut_short), ("daq", late_reply)],
 )
 def test_a_failing_link_ends_safe_and_is_named(rack, tmp_path, monkeypatch, port, fault):
-    monkeypatch.setattr("rig.engine.bench._RETRY_SECONDS", 1)
+    monkeypatch.setattr("rig.engine.instruments._RETRY_SECONDS", 1)
 
     def strike(_):
         with rack.lock:
@@ -164,7 +164,7 @@ def test_doubling_and_clipping_are_caught_before_any_load(rack, tmp_path, attrib
 
 def test_the_watchdog_is_not_fed_by_samples_that_fail_a_guard(rack, tmp_path):
     def overload_with_a_stuck_relay_command(engine):
-        engine.bench.interlock.disable = engine.bench.interlock.close = lambda: None
+        engine.instruments.interlock.disable = engine.instruments.interlock.close = lambda: None
         rack.forced[0] = 9.0
 
     assert (

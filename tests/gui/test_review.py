@@ -5,7 +5,7 @@ import pytest
 from PySide6.QtCore import QPointF, Qt
 
 import rig
-from analysis.trace import Trace
+from analysis.report.trace import Trace
 from gui import theme
 from gui.parts.plots import CyclePlot
 from tests.gui.driving import click, drawn, type_in, until

@@ -1,5 +1,5 @@
 import configs
-from analysis.plots.style import VERMILION
+from analysis.report.plots.style import VERMILION
 from rig.campaign.folder import plan_campaign
 from tests.gui.driving import click, drawn, start, type_in, until
 from tests.support import SIMPLE, TWO_LEVEL

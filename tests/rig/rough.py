@@ -53,7 +53,7 @@ def trial(path, blocks, extra="", seed=0, station=None, meddle=None):
         if meddle:
             meddle(engine)
         engine.run()
-    run, frame = Run(path), engine.bench.daq.frame
+    run, frame = Run(path), engine.instruments.daq.frame
     assert not frame.pressure and not engine.ending.problems, engine.ending
     if not frame.specimen.broken:
         return Trial(run, frame, None)

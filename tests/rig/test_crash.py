@@ -10,7 +10,7 @@ import pytest
 import rig
 from analysis import InputError, analyze
 from rig.engine.job import resumable
-from rig.engine.origin import unrecorded_cycles
+from rig.engine.starting_point import unrecorded_cycles
 from rig.store import disk, recorder, recovery, writer
 from rig.store.contents import Batch, Header, State, journal_path
 from rig.store.reader import Run

@@ -15,7 +15,7 @@ SINE = "pulse: {shape: sine, frequency: 30 Hz}"
 def broken(tmp_path_factory):
     engines = []
     run = simulate(tmp_path_factory.mktemp("runs") / "two.h5", TWO_LEVELS, meddle=engines.append, hold="10 s")
-    return run, engines[0].bench.daq.frame
+    return run, engines[0].instruments.daq.frame
 
 
 def test_a_two_level_test_ends_in_fracture_and_unloaded(broken):
@@ -138,7 +138,9 @@ def test_fracture_is_counted_to_the_cycle_at_30_hz(tmp_path, seed):
     damages = []
 
     def note_damage(engine):
-        each_block(engine, lambda block: damages.append((block.first + 20, engine.bench.daq.frame.specimen.damage)))
+        each_block(
+            engine, lambda block: damages.append((block.first + 20, engine.instruments.daq.frame.specimen.damage))
+        )
 
     record = simulate(
         tmp_path / "r.h5", "{stress: 60 psi, until: fracture}", SINE, seed=seed, meddle=note_damage
@@ -168,7 +170,7 @@ def test_a_tripped_guard_is_a_fault_and_never_a_fracture(tmp_path, change, words
     ).record
     assert record.status == "fault"
     assert words in record.reason
-    assert not engines[0].bench.daq.frame.pressure
+    assert not engines[0].instruments.daq.frame.pressure
 
 
 def test_limits_log_pause_and_stop(tmp_path):

@@ -96,14 +96,14 @@ def run_with(path, phase, fault, also=lambda engine: None):
 
 
 def command_is_zero(engine):
-    return not engine.bench.loader.loader.render(2000)[0].any()
+    return not engine.instruments.loader.loader.render(2000)[0].any()
 
 
 @pytest.mark.parametrize("phase", PHASES)
 @pytest.mark.parametrize("fault", FAULTS, ids=lambda fault: fault.__name__)
 def test_every_fault_in_every_state(tmp_path, fault, phase):
     engine, ending = run_with(tmp_path / "r.h5", phase, fault)
-    assert not engine.bench.daq.frame.pressure
+    assert not engine.instruments.daq.frame.pressure
     assert command_is_zero(engine)
     if phase != Phase.UNLOADING:
         assert ending.status == "fault"
@@ -123,11 +123,11 @@ def test_a_failing_shutdown_step_skips_no_other(tmp_path, phase, step):
         def fail():
             raise KeyboardInterrupt
 
-        setattr(getattr(engine.bench, step.split(".")[0]), step.split(".")[1], fail)
+        setattr(getattr(engine.instruments, step.split(".")[0]), step.split(".")[1], fail)
 
     engine, ending = run_with(tmp_path / "r.h5", phase, lambda engine, _: engine.request("stop"), break_step)
     assert command_is_zero(engine)
-    assert not engine.bench.daq.frame.pressure or step == "interlock.disable"
+    assert not engine.instruments.daq.frame.pressure or step == "interlock.disable"
     assert ending.failed
     assert events(Run(tmp_path / "r.h5"), "shutdown")
 
@@ -141,7 +141,7 @@ def test_a_failed_rig_is_not_taken_for_a_fracture(tmp_path, lose):
     def fail(engine):
         def act(block):
             if block.first > 9_000 and lose == "pressure":
-                engine.bench.daq.frame.traits = replace(engine.bench.daq.frame.traits, gain=0)
+                engine.instruments.daq.frame.traits = replace(engine.instruments.daq.frame.traits, gain=0)
             elif block.first > 9_000:
                 block.volts[:3] = 0
 
@@ -198,7 +198,7 @@ def test_a_stalled_disk_delays_no_guard(tmp_path, monkeypatch):
     def trip(engine):
         def act(block):
             if engine.phase == Phase.UNLOADING:
-                unloaded_while_stalled.append(not engine.bench.daq.frame.pressure and not released.is_set())
+                unloaded_while_stalled.append(not engine.instruments.daq.frame.pressure and not released.is_set())
                 released.set()
             elif block.first > 9_000 and stalling.wait(60):
                 railed(engine, block)

@@ -21,7 +21,7 @@ def only(path, blocks, extra="", station=None, **roughness):
     """A spotless rig but for `roughness`."""
 
     def mount(engine):
-        frame = engine.bench.daq.frame
+        frame = engine.instruments.daq.frame
         frame.mount(frame.specimen.disc, 1, Roughness(**roughness))
 
     return trial(path, blocks, extra, 1, station or make_station(), mount)
@@ -175,7 +175,7 @@ def test_an_offset_is_tared_and_a_large_one_is_refused(tmp_path):
     peaks = []
 
     def note_true_peaks(engine):
-        frame = engine.bench.daq.frame
+        frame = engine.instruments.daq.frame
         frame.mount(frame.specimen.disc, 1, Roughness(load_offset=0.06))
         each_block(engine, lambda _: peaks.append(frame.carried.max()))
 
@@ -241,7 +241,7 @@ def test_an_lvdt_that_ran_out_is_reseated_before_a_resume(tmp_path):
 
 def test_an_lvdt_is_reseated_in_a_pause(tmp_path):
     def reseat(engine):
-        frame, paused = engine.bench.daq.frame, []
+        frame, paused = engine.instruments.daq.frame, []
 
         def act(block):
             if block.first == 15_000:
@@ -283,14 +283,14 @@ def test_a_slip_is_no_failure_by_deformation(tmp_path):
 @pytest.mark.parametrize("swing", [0, 0.005])
 def test_a_step_or_a_swing_ends_no_block_that_waits_for_tertiary_creep(tmp_path, swing):
     def wander(engine):
-        read = engine.bench.daq._generate
+        read = engine.instruments.daq._generate
 
         def generate(count):
             block = read(count)
             block.volts[1] += swing / 0.25 * np.sin(2 * np.pi * 2.5 * (block.first + np.arange(count)) / 608_000)
             return block
 
-        frame, engine.bench.daq._generate = engine.bench.daq.frame, generate
+        frame, engine.instruments.daq._generate = engine.instruments.daq.frame, generate
         frame.mount(frame.specimen.disc, 1, replace(Roughness(), slips=((0.24, "horizontal", 0.005 - swing),)))
 
     run = trial(tmp_path / "r.h5", "{stress: 32 psi, until: tertiary}", "", 1, make_station(), wander).run

@@ -22,8 +22,8 @@ def crush(path, blocks=RAMP, seed=1, meddle=None):
         if meddle:
             each_block(engine, lambda block: meddle(engine, block))
         engine.run()
-        assert not engine.bench.daq.frame.pressure
-        return Run(path), engine.bench.daq.frame.specimen.strength
+        assert not engine.instruments.daq.frame.pressure
+        return Run(path), engine.instruments.daq.frame.specimen.strength
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -45,8 +45,8 @@ def test_through_the_drivers(tmp_path):
 
 
 def _pump_fails(engine, block):
-    engine.bench.daq.frame.traits = engine.bench.daq.frame.traits.__class__(stroke_control=True, lag=0.3)
-    engine.bench.daq.loader._gain = 0.3
+    engine.instruments.daq.frame.traits = engine.instruments.daq.frame.traits.__class__(stroke_control=True, lag=0.3)
+    engine.instruments.daq.loader._gain = 0.3
 
 
 def _cell_fails(engine, block):
@@ -59,7 +59,7 @@ def _cell_fails(engine, block):
 )
 def test_a_ramp_cut_short_gives_no_strength_and_no_resume(tmp_path, mishap, status):
     def meddle(engine, block):
-        if engine.bench.daq.frame.specimen.damage > 0.6:
+        if engine.instruments.daq.frame.specimen.damage > 0.6:
             mishap(engine, block)
 
     run, _ = crush(tmp_path / "r.h5", meddle=meddle)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from analysis.specimen.filters import running_median
-from analysis.specimen.fracture import LastMoments
-from analysis.specimen.rows import DIRECTIONS
+from analysis.cycles.filters import running_median
+from analysis.cycles.fracture import LastMoments
+from analysis.cycles.rows import DIRECTIONS
 from rig.engine.signals import Signals
 from rig.engine.watch.guards import SATURATED
 from rig.engine.watch.persistence import Persistence

@@ -5,8 +5,8 @@ import math
 
 import numpy as np
 
+from analysis.cycles.filters import running_median
 from analysis.specimen.creep import NotApplicable, thin
-from analysis.specimen.filters import running_median
 from analysis.specimen.forecast import is_tertiary
 
 _MOST_POINTS = 320

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from analysis.specimen.reduction import Reduction
+from analysis.cycles.reduction import Reduction
 from rig.engine.states import Alarm
 from rig.engine.watch.guards import load_floor
 from rig.program.plan import Plan

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from analysis.specimen import breaks
-from analysis.specimen.fracture import crack_verdict
-from analysis.specimen.rows import DIRECTIONS, Columns, columns_of
+from analysis.cycles import breaks
+from analysis.cycles.fracture import crack_verdict
+from analysis.cycles.rows import DIRECTIONS, Columns, columns_of
 from rig.engine.states import Action, Alarm
 from rig.engine.watch.guards import load_floor
 from rig.engine.watch.persistence import first_run, first_true

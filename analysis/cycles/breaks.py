@@ -1,0 +1,99 @@
+"""What the rows alone show of a break: a flow, a crack, or the slip of one gauge that only looks like one."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from analysis.cycles.mechanics import load_range, ratio
+from analysis.cycles.rows import DIRECTIONS, Columns
+
+_FLOW_MM = 0.04  # in a cycle: a 100 mm disc would be open by 1 % within 25 cycles
+_SUDDEN = 3.0  # times the rate before. Tertiary creep does not gain that within two cycles
+_FEWEST_CYCLES = 25  # in a shorter life it does
+_CRACK_MM, _CRACKED_STIFFNESS = 0.1, 0.7
+_SLIP_MM = 0.005
+SLIP_DELAY, CRACK_DELAY = 2, 3
+"""How many more rows it takes to know one."""
+
+
+def gauges(rows: Columns) -> list[str]:
+    return [name for name in DIRECTIONS if np.isfinite(rows.get(f"{name}_permanent", np.nan)).any()]
+
+
+def stiffness(rows: Columns) -> np.ndarray | None:
+    """Cyclic load over recovered deformation, to which the modulus is proportional."""
+    for name in (f"{direction}_resilient" for direction in DIRECTIONS):
+        if "load_peak" in rows and np.isfinite(rows.get(name, np.nan)).any():
+            return ratio(load_range(rows), rows[name])
+    return None
+
+
+@dataclass(frozen=True)
+class Flow:
+    cycle: int
+    """In which it began."""
+    mm_per_cycle: float
+    certain: bool
+    """It began at once, under an unchanged load, on every gauge that works."""
+
+
+def _flow_along(rows: Columns, direction: str) -> Flow | None:
+    known = np.isfinite(rows[f"{direction}_permanent"])
+    cycle, peak, permanent = (rows[name][known] for name in ("cycle", "load_peak", f"{direction}_permanent"))
+    rates = np.diff(permanent) / np.diff(cycle)
+    if len(rates) < 6 or (rate := float(rates[-2:].min())) < _FLOW_MM or rate < _SUDDEN * np.percentile(rates, 10):
+        return None
+    first = len(rates) - int(np.argmax(np.append(rates[::-1] < rate / 2, True)))
+    before = rates[max(0, first - 4) : max(0, first - 1)]
+    lasted = len(rates) - first >= 3 or rates[first:].sum() > 1
+    around = peak[max(0, first - 3) : first + 3]
+    sudden = (
+        cycle[first] >= _FEWEST_CYCLES and len(before) == 3 and _SUDDEN * before.max() < rates[first : first + 2].max()
+    )
+    if not (sudden and lasted and np.ptp(around) < 0.1 * around.max()):
+        return Flow(int(cycle[-1]), rate, certain=False)
+    begun = rates[first - 1] > np.median(before) + 0.1 * rate  # part of the way through the cycle before
+    return Flow(int(cycle[first + 1 - begun]), rate, certain=True)
+
+
+def find_flow(rows: Columns, lost: Collection[str] = ()) -> Flow | None:
+    """Deformation that races away in the last rows, while the pieces still carry the load."""
+    flows = [_flow_along(rows, name) for name in gauges(rows) if name not in lost]
+    found = [flow for flow in flows if flow]
+    if not found:
+        return None
+    certain = [flow.cycle for flow in found if flow.certain]
+    agreed = len(found) == len(flows) and bool(certain) and max(certain) - min(certain) <= 1
+    return Flow(min(certain or [found[0].cycle]), found[0].mm_per_cycle, agreed)
+
+
+def find_cracks(rows: Columns) -> np.ndarray:
+    """The rows in which every gauge steps on, and after which the specimen is much softer."""
+    stiff, before = stiffness(rows), 4
+    if stiff is None or len(stiff) <= before + CRACK_DELAY:
+        return np.zeros(0, int)
+    cracked = np.ones(len(stiff) - before - CRACK_DELAY, bool)
+    for name in gauges(rows):
+        steps = sliding_window_view(np.diff(rows[f"{name}_permanent"]), before + CRACK_DELAY)
+        step = steps[:, before - 1]
+        cracked &= (step > _CRACK_MM) & (step > 5 * np.abs(steps[:, :2]).max(axis=1)) & (step == steps.max(axis=1))
+    if cracked.any():
+        around = sliding_window_view(stiff, before + CRACK_DELAY + 1)
+        cracked &= np.median(around[:, -3:], axis=1) < _CRACKED_STIFFNESS * np.median(around[:, :3], axis=1)
+    return np.flatnonzero(cracked) + before
+
+
+def find_slips(rows: Columns, direction: str) -> list[tuple[int, float]]:
+    """The rows in which that gauge steps and then goes on as before, each with its mm."""
+    steps = np.diff(rows[f"{direction}_permanent"])
+    slips = []
+    for at in (np.flatnonzero(np.abs(steps[2:-SLIP_DELAY]) > _SLIP_MM) + 2).tolist():
+        near, span = np.abs(steps[at - 2 : at + 3]), slice(at - 2, at + 4)
+        # A rest or a change of level moves the curve too, by up to about what a pulse recovers.
+        steady = np.ptp(np.diff(rows["time"][span])) < 0.01 and not np.ptp(rows["load_target"][span])
+        allowed = 0 if steady else np.median(np.abs(rows[f"{direction}_resilient"][span]))
+        if near.argmax() == 2 and near[2] > _SLIP_MM + allowed + 4 * max(near[0], near[4]):
+            slips.append((at + 1, float(steps[at - 1 : at + 2].sum() - 1.5 * (steps[at - 2] + steps[at + 2]))))
+    return slips

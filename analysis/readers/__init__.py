@@ -1,0 +1,1 @@
+"""People's files in: tables, other machines' records and YAML."""

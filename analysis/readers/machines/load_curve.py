@@ -1,0 +1,52 @@
+"""Reading another machine's strength test: one load curve."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from analysis.readers.machines.columns import ROLES
+from analysis.readers.tables.options import TableOptions
+from analysis.readers.tables.table import Table
+
+MAX_ROWS = 2_000_000
+_SIGNALS = ("load", "horizontal", "vertical")
+
+
+@dataclass(frozen=True)
+class LoadCurve:
+    table: Table
+    signals: Mapping[str, np.ndarray]
+    """Compression and opening are positive, and deformations start from zero."""
+    rate: float | None
+    simulated: bool
+
+
+def read_load_curve(path: Path, options: TableOptions) -> LoadCurve:
+    roles = [role for role in ROLES if role.name in (*_SIGNALS, "time", "simulated")]
+    table = Table.open(path, roles, lambda found: None if "load" in found else "load", options)
+    data = table.whole(MAX_ROWS)
+    columns = {name: table.in_base_units(name, data) for name in table.columns}
+    columns = {name: values for name, values in columns.items() if name == "load" or np.isfinite(values).any()}
+    whole = np.isfinite(list(columns.values())).all(axis=0)
+    if whole.sum() < 3:
+        raise table.error("has fewer than three whole rows, which is no load curve.")
+    if not whole.all():
+        table.warn(f"{np.count_nonzero(~whole)} rows with an empty cell are left out.", int(data.lines[~whole][0]))
+    signals = {}
+    for name in (name for name in _SIGNALS if name in columns):
+        values = columns[name][whole] - (0 if name == "load" else columns[name][whole][0])
+        signals[name] = values if values.max() >= -values.min() else -values
+    load = signals["load"]
+    if abs(load[0]) > 0.1 * load.max():
+        table.warn("the load does not start near zero. If the cell was not zeroed, the strength is wrong.")
+    if _pulses(load) > 2:
+        raise table.error("has several pulses, so it is no strength test. Import it without --strength.")
+    step = float(np.median(np.diff(columns["time"][whole]))) if "time" in columns else 0.0
+    return LoadCurve(table, signals, 1 / step if step > 0 else None, bool(np.any(columns.get("simulated", 0))))
+
+
+def _pulses(load: np.ndarray) -> int:
+    low, high = load < 0.35 * load.max(), load > 0.85 * load.max()
+    return int(np.count_nonzero(np.diff(high[low | high].astype(int)) > 0))

@@ -1,0 +1,136 @@
+"""Reading another machine's record: a time series, or a table of cycles."""
+
+import itertools
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+import numpy as np
+
+from analysis.cycles.rows import ROW, columns_of
+from analysis.geometry import geometry_of
+from analysis.readers.machines import per_cycle
+from analysis.readers.machines.columns import open_record
+from analysis.readers.machines.ending import Ending
+from analysis.readers.machines.levels import number_blocks
+from analysis.readers.machines.preamble import specimen_sheet
+from analysis.readers.machines.series import SIGNALS, Piece, Series
+from analysis.readers.tables.options import TableOptions
+from analysis.readers.tables.source import Progress
+from analysis.readers.tables.table import Table
+from analysis.record import Record
+from analysis.units import SI, Display
+
+
+def display_of(table: Table) -> Display:
+    units = [one.unit for one in table.columns.values() if one.unit and one.unit.kind in ("force", "length")]
+    return Display.like(units[0]) if units else SI
+
+
+class RecordReader:
+    """Go through `pieces` once, then ask for the `record`. `specimen` overrides what the preamble says."""
+
+    def __init__(
+        self,
+        path: Path,
+        options: TableOptions,
+        specimen: Mapping[str, str] | None = None,
+        progress: Progress | None = None,
+        scratch: Path | None = None,
+    ) -> None:
+        self.table, curve = open_record(path, options)
+        self.name = f"{path} [{curve}]" if curve else str(path)
+        layout, self._notes, self._rows = self.table.layout, list[str](), bytearray()
+        self.specimen = {
+            **specimen_sheet(layout.preamble, layout.source.delimiter == ","),
+            **({"id": curve} if curve else {}),
+            **(specimen or {}),
+        }
+        self.geometry, self.display = geometry_of(self.specimen), display_of(self.table)
+        chunks = self.table.chunks(progress)
+        first = next(chunks, None)
+        if first is None:
+            raise self.table.error("has a header but no rows of numbers.")
+        self.simulated = bool(np.nan_to_num(first.numbers.get("simulated", 0)).any())
+        chunks = itertools.chain([first], chunks)
+        cycle = self.table.in_base_units("cycle", first) if "cycle" in first.numbers else None
+        repeats = cycle is None or np.mean(np.floor(cycle[1:]) == np.floor(cycle[:-1]) if len(cycle) > 1 else 0) > 0.3
+        self.series = (
+            Series(self.table, chunks, scratch) if repeats and set(SIGNALS[:-1]) & set(first.numbers) else None
+        )
+        self._ending = Ending(self.series.signals if self.series else [])
+        if self.series is None:
+            self._rows += per_cycle.read_rows(self.table, chunks, self._notes).tobytes()
+
+    def pieces(self) -> Iterator[Piece]:
+        if self.series is None:
+            return
+        try:
+            shift = None
+            for piece in self.series.pieces():
+                shift = self._shift(piece.rows) if shift is None else shift
+                piece.rows["cycle"] += shift
+                self._rows += piece.rows.tobytes()
+                self._ending.observe(piece.rows, piece.windows)
+                yield piece
+        finally:
+            self.series.close()
+
+    def _shift(self, rows: np.ndarray) -> int:
+        """Cycle 0 is either the first pulse of a counter that starts there, or what came before the test."""
+        swing = rows["load_peak"][:2] - rows["load_valley"][:2]
+        if rows["cycle"][0] == 0 and len(swing) == 2 and swing[0] > swing[1] / 2:
+            self._notes.append("The cycle counter starts at 0, so 1 was added")
+            return 1
+        return 0
+
+    def rows(self) -> np.ndarray:
+        rows = np.frombuffer(self._rows, ROW)
+        if rows["cycle"][0] == 0:
+            if len(rows) == 1:
+                raise self.table.error("has no cycle after cycle 0.")
+            rows = rows[1:]
+        rows["block"] = number_blocks(rows["block"], rows["load_peak"])
+        return rows
+
+    def notes(self) -> tuple[str, ...]:
+        notes = [*(self.series.notes if self.series else ()), *self._notes]
+        if np.frombuffer(self._rows, ROW)["cycle"][0] == 0:
+            notes.append("Cycle 0 is taken as the time before the test")
+        if self.geometry:
+            notes.append(
+                f"Stress is for a height of {self.specimen['height']} and a diameter of {self.specimen['diameter']}"
+            )
+        return self.table.describe(), *(f"{note}." for note in notes)
+
+    def record(self, fractured: bool) -> Record:
+        """`fractured` is a person's word that it ends in fracture. The samples may say so too, and in which cycle."""
+        rows = self.rows()
+        verdict = self._ending.verdict(rows)
+        found, reason = verdict.outcome == "fractured", verdict.sentence
+        if fractured and not found:
+            reason = "Said to end in fracture."
+        elif not found:
+            reason = f"{reason or 'The record ends here.'} --fractured would say that it broke."
+        if self.series and (found or fractured):
+            rows["cut_short"] |= rows["cycle"] == (verdict.cycle if found else rows["cycle"][-1])
+        return Record(
+            file=self.name,
+            status="fractured" if fractured or found else "stopped",
+            cycles=columns_of(rows),
+            simulated=self.simulated,
+            reason=reason,
+            specimen=self.specimen,
+            geometry=self.geometry,
+            display=self.display,
+            notes=self.notes(),
+            warnings=tuple(self.table.warnings),
+            end_cycle=verdict.cycle if found else None,
+            suspected_cycle=None if fractured or found else verdict.cycle,
+        )
+
+
+def read_record(path: Path, options: TableOptions, fractured: bool, progress: Progress | None = None) -> Record:
+    reader = RecordReader(path, options, progress=progress)
+    for _ in reader.pieces():
+        pass
+    return reader.record(fractured)

@@ -1,0 +1,95 @@
+"""Reading one column of measured strengths, thicknesses or loads."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from analysis.errors import excerpt
+from analysis.readers.tables.headers import COUNT, Role, plain
+from analysis.readers.tables.lives import OUTCOME_WORDS
+from analysis.readers.tables.options import TableOptions
+from analysis.readers.tables.table import Chunk, Table
+from analysis.units import Unit
+
+MAX_ROWS = 100_000
+_STATE = "(dry|wet|(un)?conditioned)"
+_ROLES = {
+    "strength": Role(
+        "strength",
+        rf"({_STATE} )?(its|idt|((indirect|splitting) )?(tensile )?strength( its)?|spaltzugfestigkeit)( {_STATE})?",
+        ("stress",),
+    ),
+    "stress": Role("stress", r"((radial|horizontal|tensile) )*stress", ("stress",)),
+    "thickness": Role("thickness", r"(layer )?thickness|(schicht)?dicke", ("length",), "height"),
+    "wheel_load": Role("wheel_load", r"(wheel|tyre|tire) (load|weight)s?|radlast", ("force",), "load|weight"),
+    "axle_load": Role("axle_load", r"axle (load|weight)s?|achslast", ("force",), "load|weight"),
+}
+_CLASS = Role("class", r"(rut|rutting)( (class|level|severity|category))?", weak_pattern="class|severity|group")
+_COUNT = Role("count", r"counts?|frequency|((no|number) (of )?)?(axles|passes|vehicles)|anzahl", (COUNT,))
+_GROUPS = (Role("layer", r"layer|course|schicht"), Role("mix", r"mix(ture)?( (id|type|name))?|mischgut"))
+_STATUS = Role("status", r"status|outcome|validity")
+
+
+@dataclass(frozen=True)
+class Measurements:
+    values: np.ndarray
+    """In base units."""
+    unit: Unit | None
+    classes: list[str]
+    warnings: list[str]
+    simulated: bool = False
+    note: str = ""
+
+
+def read_measurements(
+    path: Path, quantity: str, options: TableOptions, classed: bool = False, mix: str = "", layer: str = ""
+) -> Measurements:
+    """`mix` and `layer` choose rows, where the table has several."""
+    needed, is_load = [_ROLES[quantity], *([_CLASS] if classed else [])], quantity.endswith("load")
+    roles = [*needed, _STATUS, *([_COUNT] if is_load else _GROUPS)]
+    table = Table.open(path, roles, lambda found: next((r.name for r in needed if r.name not in found), None), options)
+    data = table.whole(MAX_ROWS)
+    if mix and "mix" not in data.texts:
+        raise table.error("has no column of mixes, from which 'mix' could choose.")
+    kept = _valid(table, data)
+    kept = _chosen(table, data, "mix", mix, _chosen(table, data, "layer", layer, kept))
+    values, lines = table.in_base_units(quantity, data)[kept], data.lines[kept]
+    classes = [data.texts["class"][row] for row in kept] if classed else []
+    for row in np.flatnonzero(~(values > 0))[:1]:
+        header = excerpt(table.columns[quantity].header)
+        raise table.error(f"{header} must be above zero. Correct it, or remove the row.", lines[row])
+    if "" in classes:
+        raise table.error("the rutting class is empty.", lines[classes.index("")])
+    if "count" in data.numbers:
+        values = _counted(table, values, table.in_base_units("count", data)[kept], lines)
+    return Measurements(values, table.columns[quantity].unit, classes, table.warnings, note=table.describe())
+
+
+def _valid(table: Table, data: Chunk) -> list[int]:
+    words = data.texts.get("status", [""] * len(data.lines))
+    invalid = {row for row, word in enumerate(words) if re.fullmatch(OUTCOME_WORDS["invalid"], plain(word))}
+    for row in sorted(invalid):
+        table.warn(f"left out, as its status is {excerpt(words[row])}.", int(data.lines[row]))
+    return [row for row in range(len(words)) if row not in invalid]
+
+
+def _chosen(table: Table, data: Chunk, role: str, wanted: str, rows: list[int]) -> list[int]:
+    names = {row: plain(data.texts[role][row]) for row in rows} if role in data.texts else {}
+    present = list(dict.fromkeys(names.values()))
+    if plain(wanted) in present and "" not in present:
+        return [row for row in rows if names[row] == plain(wanted)]
+    if len(present) > 1 or (role == "mix" and wanted):
+        cause = f"set '{role}' to one of {', '.join(map(excerpt, present[:20]))}."
+        raise table.error(f"some rows have no {role}. Fill it in." if "" in present else cause)
+    return rows
+
+
+def _counted(table: Table, values: np.ndarray, counts: np.ndarray, lines: np.ndarray) -> np.ndarray:
+    for row in np.flatnonzero(~(counts >= 0) | (counts % 1 != 0))[:1]:
+        raise table.error("a count must be a whole number, from zero up.", lines[row])
+    table.warn(
+        "its loads are counted in classes, which the checks of fit take for exact values, and so tend to reject."
+    )
+    return np.repeat(values, np.rint(counts * min(1, MAX_ROWS / max(counts.sum(), 1))).astype(int))

@@ -1,0 +1,163 @@
+"""Figures of one specimen."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from analysis.report.plots.style import BLUE, GREEN, GREY, VERMILION, colour, legend, literal, new_figure
+from analysis.report.trace import Trace
+from analysis.specimen.envelope import Envelope
+from analysis.specimen.fatigue import SpecimenResult
+from analysis.specimen.service_life import creep_column
+from analysis.units import modulus_unit
+
+_MAX_DRAWN = 4000
+_MAX_LEVEL_MARKS = 12
+
+
+def drawn_rows(count: int) -> np.ndarray:
+    """Enough rows to draw a curve, and all of the last ones, where it turns fastest."""
+    return np.unique(
+        np.append(np.linspace(0, count - 1, min(count, _MAX_DRAWN)).astype(int), range(max(0, count - 50), count))
+    ).astype(int)
+
+
+def load_curve_figure(result: SpecimenResult) -> Figure:
+    record, curve = result.record, result.record.ramp or {"load": np.zeros(1)}
+    figure, (axes,) = new_figure(f"Strength test of {record.title}", record.simulated)
+    force, length = record.display.unit("force"), record.display.unit("length")
+    advanced = int(curve["vertical"].argmax()) + 1 if "vertical" in curve else 0  # the rest is the ram's way back
+    rows = drawn_rows(advanced if advanced > 1 else len(curve["load"]))
+    x = length.from_base(curve["vertical"]) if "vertical" in curve else np.arange(len(curve["load"]))
+    axes.plot(x[rows], force.from_base(curve["load"][rows]), color=BLUE)
+    axes.set_xlabel(f"Vertical deformation ({length.symbol})" if "vertical" in curve else "Reading")
+    axes.set_ylabel(f"Load ({force.symbol})")
+    if result.strength and result.strength.strength_mpa:
+        name = f"Strength, {record.display.show(result.strength.strength_mpa, 'stress')}"
+        axes.axhline(force.from_base(result.strength.peak_load_n), color=VERMILION, linestyle="--", label=name)
+    legend(axes)
+    return figure
+
+
+def service_life_figure(result: SpecimenResult) -> Figure:
+    """The creep curve with its stages and, where it applies, the construction of Cowher and Kennedy's Fig. 32."""
+    record, creep = result.record, result.creep
+    title = "Service life" if result.service_life else "Creep curve"
+    figure, (axes,) = new_figure(f"{title} of {record.title}", record.simulated)
+    column = creep_column(record)
+    length = record.display.unit("length")
+    direction = (column or "horizontal").split("_")[0].capitalize()
+    axes.set_xlabel("Cumulative cycle ratio, Σ n/N" if creep and creep.by_ratio else "Cycles")
+    axes.set_ylabel(f"{direction} permanent deformation ({length.symbol})")
+    if column is None:
+        axes.text(0.5, 0.5, "No deformation was recorded", ha="center", transform=axes.transAxes)
+        return figure
+    x = creep.abscissa if creep else record.cycles["cycle"]
+    y = length.from_base(record.cycles[column])
+    rows = drawn_rows(len(x))
+    rows = rows[np.isfinite(y[rows])]
+    axes.plot(x[rows], y[rows], color=BLUE, marker="." if len(rows) < 150 else "", label="Measured")
+    if record.status == "fractured" and len(rows) > 2 and np.ptp(y[rows[:-1]]) > 0:
+        low, high = min(0, y[rows].min()), y[rows[:-1]].max()
+        axes.set_ylim(low, high + 0.08 * (high - low))  # the jump at fracture would flatten the rest
+    _mark_levels(axes, result, x)
+    if creep:
+        stages = creep.stages
+        label = "Secondary stage" + (" (set by hand)" if creep.manual else "")
+        axes.axvspan(stages.start, stages.end, color=GREEN, alpha=0.1, linewidth=0, label=label)
+        ends = np.array([stages.start, x[-1]])
+        axes.plot(ends, length.from_base(stages.line(ends)), "--", color=GREEN, label="Secondary line")
+    _construct(axes, result, x)
+    axes.set_xlim(0, 1.04 * x[-1])
+    axes.legend(loc="upper left", framealpha=1, edgecolor="#dddddd")
+    return figure
+
+
+def _mark_levels(axes: Axes, result: SpecimenResult, x: np.ndarray) -> None:
+    firsts = {block.number: block.first_cycle for block in reversed(result.blocks)}
+    if len(firsts) <= _MAX_LEVEL_MARKS:
+        for index, cycle in enumerate(sorted(firsts.values())[1:]):
+            position = float(np.interp(cycle, result.record.cycles["cycle"], x))
+            axes.axvline(position, color=GREY, linestyle=":", label=None if index else "New block")
+
+
+def _construct(axes: Axes, result: SpecimenResult, x: np.ndarray) -> None:
+    if result.fatigue_life:
+        axes.axvline(
+            x[-1],
+            color="black",
+            linewidth=1,
+            label=f"{'Fracture' if result.record.status == 'fractured' else 'Failure'}, Nf = {result.fatigue_life:,}",
+        )
+    if life := result.service_life:
+        level = result.record.display.unit("length").from_base(life.deformation_mm)
+        b = float(np.interp(life.cycles, result.record.cycles["cycle"], x))
+        share = (
+            f"{life.cycle_ratio_fraction:.0%} of Σ n/N" if life.cycle_ratio_fraction else f"{life.fraction:.0%} of Nf"
+        )
+        label = f"Service life, Ns = {life.cycles:,.0f} ({share})"
+        axes.plot([x[-1], b, b], [level, level, axes.get_ylim()[0]], color=VERMILION, linewidth=1.2, label=label)
+        axes.plot([x[-1], b], [level, level], "o", color=VERMILION)
+        for name, position, shift in (("A", x[-1], 6), ("B", b, -13)):
+            axes.annotate(name, (position, level), (shift, 6), textcoords="offset points", fontweight="bold")
+
+
+def mechanics_figure(result: SpecimenResult) -> Figure:
+    record, derived = result.record, result.per_cycle()
+    force, modulus = record.display.unit("force"), modulus_unit(record.display)
+    lacking = np.full(len(record.cycles["cycle"]), np.nan)
+    panels = {
+        f"Load ({force.symbol})": {
+            name: force.from_base(record.cycles.get(f"load_{name.lower()}", lacking)) for name in ("Peak", "Valley")
+        },
+        f"Resilient modulus ({modulus.symbol})": {
+            "Total": modulus.from_base(derived["modulus_total"]),
+            "Instantaneous": modulus.from_base(derived["modulus_instant"]),
+        },
+        "Poisson's ratio, measured": {"Total": derived["poisson_total"], "Instantaneous": derived["poisson_instant"]},
+        "Tensile strain (µε)": {"": 1e6 * derived["tensile_strain"]},
+        "Dissipated energy (mJ)": {"": derived["dissipated_energy"]},
+        f"Temperature ({record.display.temperature})": {
+            "": record.display.unit("temperature").from_base(record.cycles.get("temperature", lacking))
+        },
+    }
+    panels = {name: curves for name, curves in panels.items() if np.isfinite(next(iter(curves.values()))).any()}
+    figure, panes = new_figure(f"Cycle by cycle: {record.title}", record.simulated, max(1, len(panels)), height=2.4)
+    for axes, (name, curves) in zip(panes, panels.items(), strict=False):
+        for index, (label, values) in enumerate(curves.items()):
+            axes.plot(
+                *Trace(record.cycles["cycle"][:-1], values[:-1]).points(), color=colour(index), linewidth=1, label=label
+            )
+        axes.set(xlabel="Cycles", ylabel=name)
+        legend(axes)
+    return figure
+
+
+def envelope_figure(envelopes: Sequence[Envelope]) -> Figure:
+    """Each measured curve in the range that simple loading predicts."""
+    simulated = any(one.result.record.simulated for one in envelopes)
+    figure, panes = new_figure(
+        "Horizontal deformation: measured, in its predicted range", simulated, len(envelopes), 4, height=1.9
+    )
+    for axes, envelope in zip(panes, envelopes, strict=True):
+        record = envelope.result.record
+        length = record.display.unit("length")
+        axes.fill_between(
+            envelope.damage,
+            *(length.from_base(y) for y in (envelope.low, envelope.high)),
+            color=GREEN,
+            alpha=0.25,
+            linewidth=0,
+        )
+        axes.plot(
+            envelope.damage,
+            length.from_base(envelope.measured),
+            color=BLUE if envelope.verdict == "inside" else VERMILION,
+        )
+        axes.set_title(f"{literal(record.name[:24])}: {envelope.verdict}", fontsize=9)
+        axes.tick_params(labelsize=8)
+    figure.supxlabel("Share of the cycle ratio at fracture", fontsize=10)
+    figure.supylabel(f"Deformation ({length.symbol})", fontsize=10)
+    return figure

@@ -1,0 +1,1 @@
+"""Work that needs no engine: importing, amending, recomputing, reports and pavements."""

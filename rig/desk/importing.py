@@ -1,0 +1,175 @@
+"""Another machine's record as an ordinary run file."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Annotated, Literal
+
+import numpy as np
+
+from analysis.cycles.rows import blank_rows
+from analysis.errors import InputError
+from analysis.geometry import geometry_of
+from analysis.readers.machines.load_curve import read_load_curve
+from analysis.readers.machines.preamble import specimen_sheet
+from analysis.readers.machines.reader import RecordReader, display_of
+from analysis.readers.tables.options import TableOptions
+from analysis.readers.tables.source import Progress
+from analysis.readers.tables.table import Table
+from analysis.readers.yaml.document import dump, parse, read_text
+from analysis.readers.yaml.fields import AnyCase, Section, Text, validate
+from analysis.record import Event
+from analysis.specimen.strength import passes_its_peak
+from analysis.units import parse_quantity
+from rig.desk.reanalysis import sha256
+from rig.station import BASE_UNITS, CHANNEL_KINDS
+from rig.store import locks
+from rig.store.contents import Batch, Header, State, Waveform, now
+from rig.store.reader import Run, is_run
+from rig.store.recorder import refuse_existing
+from rig.store.waveform_selection import WaveformSelector
+from rig.store.writer import build
+
+_KEEP_ALL_BYTES = 50_000_000
+_ROWS_AT_ONCE = 50_000
+
+
+class _Mapping(Section):
+    columns: dict[str, Text] = {}
+    decimal: Annotated[Literal["point", "comma"], AnyCase] | None = None
+    encoding: Text = ""
+    sheet: Text = ""
+
+
+def with_mapping(options: TableOptions, path: Path | None) -> TableOptions:
+    """What `options` says itself comes first."""
+    if path is None:
+        return options
+    saved = validate(_Mapping, parse(read_text(path), str(path)))
+    own = {text.partition("=")[0].strip() for text in options.columns}
+    columns = [f"{role}={header}" for role, header in saved.columns.items() if role not in own]
+    decimal, encoding, sheet = (
+        getattr(options, key) or getattr(saved, key) or None for key in ("decimal", "encoding", "sheet")
+    )
+    return replace(options, columns=(*columns, *options.columns), decimal=decimal, encoding=encoding, sheet=sheet)
+
+
+def mapping_of(table: Table) -> dict[str, str]:
+    """Each role's `HEADER:UNIT`."""
+    headers = [header.strip() for header in table.layout.headers]
+    return {
+        role: f"{column.header if headers.count(column.header) == 1 else f'#{column.index + 1}'}:{column.unit.symbol}"
+        for role, column in table.columns.items()
+        if column.unit
+    }
+
+
+def save_mapping(path: Path, columns: Mapping[str, str], options: TableOptions) -> None:
+    if path.suffix.lower() not in (".yaml", ".yml"):
+        raise InputError("a mapping's name must end in .yaml.", path)
+    if path.exists():
+        try:
+            with_mapping(TableOptions(), path)
+        except InputError:
+            raise InputError("exists and is not a mapping, so it is not overwritten.", path) from None
+    decimal = {".": "point", ",": "comma"}.get(options.decimal or "", options.decimal)
+    stated = {"decimal": decimal, "encoding": options.encoding, "sheet": options.sheet}
+    path.write_text(dump({"columns": dict(columns)} | {key: value for key, value in stated.items() if value}), "utf-8")
+
+
+def _checked(specimen: Mapping[str, str]) -> dict[str, str]:
+    for key in set(specimen) & {"height", "diameter", "strip_width"}:
+        try:
+            if not 1 <= parse_quantity(specimen[key], "length").value <= 500:
+                raise ValueError(f"{specimen[key]} is not between 1 and 500 mm.")
+        except ValueError as error:
+            raise InputError(f"{key}: {error}") from None
+    return dict(specimen)
+
+
+def import_record(
+    path: str | Path,
+    out: str | Path,
+    options: TableOptions | None = None,
+    *,
+    fractured: bool = False,
+    strength: bool = False,
+    specimen: Mapping[str, str] | None = None,
+    progress: Progress | None = None,
+) -> Run:
+    """`specimen` may give `id`, `mix`, `height`, `diameter` and `strip_width`, the last three with their units.
+
+    `strength` says that the file is one load curve to failure.
+    """
+    path, out = Path(path), Path(out)
+    if is_run(path):
+        raise InputError("is an HDF5 file. Only text tables and .xlsx workbooks can be imported.", path)
+    refuse_existing(out)
+    with locks.own_run(out):
+        options, specimen = options or TableOptions(), _checked(specimen or {})
+        if strength:
+            _import_load_curve(path, out, options, specimen)
+        else:
+            reader = RecordReader(path, options, specimen, progress, out.parent)
+            signals, rate = (reader.series.signals, reader.series.rate) if reader.series else ((), None)
+            header = _header(path, reader.table, reader.specimen, signals, rate)
+            build(out, header, _batches(reader, fractured, path.stat().st_size < _KEEP_ALL_BYTES))
+    return Run(out)
+
+
+def _header(path: Path, table: Table, specimen: dict[str, str], signals: Iterable[str], rate: float | None) -> Header:
+    preamble = "\n".join((table.layout.source.delimiter or "\t").join(cells) for cells in table.layout.preamble)
+    geometry = geometry_of(specimen)
+    setup = {
+        "import": {"name": path.name, "sha256": sha256(path), "preamble": preamble, "columns": mapping_of(table)},
+        "geometry": geometry and asdict(geometry),
+        "display": asdict(display_of(table)),
+        "sample_rate": rate,
+    }
+    units = {name: BASE_UNITS[CHANNEL_KINDS[name]] for name in signals}
+    channels = {name: {"unit": unit, "scale": 1.0, "offset": 0.0, "scaled_unit": unit} for name, unit in units.items()}
+    return Header(specimen, channels, setup)
+
+
+def _import_load_curve(path: Path, out: Path, options: TableOptions, specimen: dict[str, str]) -> None:
+    curve = read_load_curve(path, options)
+    table, layout = curve.table, curve.table.layout
+    specimen = specimen_sheet(layout.preamble, layout.source.delimiter == ",") | specimen
+    if geometry_of(specimen) is None:
+        raise InputError("a strength needs the specimen's --height and --diameter.", path)
+    header, rows = _header(path, table, specimen, curve.signals, curve.rate), blank_rows(1)
+    rows["cycle"], rows["block"], rows["load_peak"] = 1, 1, curve.signals["load"].max()
+    status = "fractured" if passes_its_peak(curve.signals) else "completed"
+    said = [("import", table.describe()), *(("warning", warning) for warning in table.warnings)]
+    batch = Batch(
+        State(status, f"Imported from {path.name}.", curve.simulated, date=now()),
+        rows,
+        waveforms=(Waveform(1, 0.0, np.array(list(curve.signals.values()), np.float32)),),
+        events=tuple(Event(0.0, 0, kind, text, None, now()) for kind, text in said),
+    )
+    build(out, replace(header, setup=header.setup | {"ramp": True}), [batch])
+
+
+def _batches(reader: RecordReader, fractured: bool, keep_all: bool) -> Iterator[Batch]:
+    state, selector = State(simulated=reader.simulated, date=now()), WaveformSelector(keep_all)
+    for piece in reader.pieces():
+        cycles = zip(piece.rows["cycle"].tolist(), piece.rows["time"].tolist(), piece.windows, strict=True)
+        yield Batch(
+            state, waveforms=tuple(kept for cycle in cycles if cycle[0] for kept in selector.offer(Waveform(*cycle)))
+        )
+    record, rows = reader.record(fractured), reader.rows()
+    state = replace(
+        state,
+        status=record.status,
+        reason=f"Imported from {Path(reader.table.layout.source.path).name}. {record.reason.partition(' --')[0]}",
+        outcome=record.outcome,
+        outcome_cycle=record.end_cycle or record.suspected_cycle,
+    )
+    for start in range(0, len(rows), _ROWS_AT_ONCE):
+        yield Batch(state, rows[start : start + _ROWS_AT_ONCE])
+    said = [*(("import", note) for note in record.notes), *(("warning", warning) for warning in record.warnings)]
+    yield Batch(
+        state,
+        waveforms=tuple(selector.finish()),
+        events=tuple(Event(0.0, 0, kind, text, None, now()) for kind, text in said),
+    )

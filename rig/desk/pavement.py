@@ -1,0 +1,170 @@
+"""From a pavement file, and the measurements that it points at, to a pavement."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from analysis.errors import InputError, excerpt
+from analysis.life.fit import NoFit
+from analysis.life.sn import fit_lives
+from analysis.pavement import fitting
+from analysis.pavement.boussinesq import Wheels
+from analysis.pavement.fatigue import Endurance
+from analysis.pavement.rutting import compare_classes
+from analysis.pavement.strength import TRIALS, Layer, Pavement, StrengthResult, reliability
+from analysis.pavement.variables import Variable
+from analysis.readers.pavement_file import FatigueEntry, LayerEntry, PavementFile, Scatter, Source, Traffic
+from analysis.readers.tables.measurements import Measurements, read_measurements
+from analysis.readers.text import encoding_doubts
+from analysis.readers.yaml.document import Place, named_path, parse, read_text
+from analysis.readers.yaml.fields import validate
+from analysis.specimen.fatigue import analyze
+from analysis.units import Display, Quantity, Unit
+from rig.runs.opening import load_lives, run_files
+from rig.store.reader import Run, is_run
+
+_KINDS = {"strength": "stress", "stress": "stress", "thickness": "length", "wheel_load": "force", "axle_load": "force"}
+
+
+def _in_keys(advice: str) -> str:
+    """The table reader advises options of the command line, which are keys here."""
+    advice = re.sub(r"--column class=\S*[^\s.]", "the key 'class_column'", advice)
+    advice = re.sub(r"--column (\w+=)?", "column: ", advice.replace("which --column names", "which is named here"))
+    return re.sub(r"--(sheet|encoding)", r"the key '\1'", advice.replace("--decimal", "decimal:"))
+
+
+def _of_runs(path: Path, role: str, mix: str) -> Measurements:
+    if role not in ("strength", "thickness"):
+        raise InputError(f"runs give strengths and thicknesses, but no {role.replace('_', ' ')}.", path)
+    values, warnings, simulated, unit = [], [], False, None
+    for record in (Run(file).record for file in run_files([path])):
+        if mix and record.specimen.get("mix", "").casefold() != mix.casefold():
+            continue
+        found = analyze(record).strength if role == "strength" and record.ramp else None
+        value = found and found.strength_mpa if role == "strength" else record.geometry and record.geometry.height
+        if value and not record.invalid:
+            values.append(value)
+            simulated, unit = simulated or record.simulated, record.display.unit(_KINDS[role])
+        else:
+            warnings.append(f"Left out: {record.file} {'is marked invalid' if value else f'gives no {role}'}.")
+    return Measurements(np.array(values), unit, [], warnings, simulated)
+
+
+class _Reader:
+    def __init__(self, path: Path) -> None:
+        self._document, self._folder = parse(read_text(path), str(path)), path.parent
+        self._fits: list[fitting.Measured] = []
+        self._warnings = encoding_doubts(path)
+        self._units: list[Unit] = []
+        self._notes: list[str] = []
+        self._simulated, self._name = False, ""
+
+    def pavement(self) -> Pavement:
+        file = validate(PavementFile, self._document)
+        layers = tuple(self._layer(one, file, ("layers", number)) for number, one in enumerate(file.layers))
+        wheels = self._wheels(file.traffic) if file.traffic else None
+        found = (
+            tuple(self._fits),
+            self._simulated,
+            tuple(dict.fromkeys(map(_in_keys, self._warnings))),
+            tuple(self._notes),
+        )
+        return Pavement(layers, wheels, file.reliability, file.name, Display.like(self._units[0]), *found)
+
+    def _layer(self, given: LayerEntry, file: PavementFile, place: Place) -> Layer:
+        self._name = given.name
+
+        def read(key: str, how: Any) -> Any:
+            try:
+                return getattr(given, key) and how(getattr(given, key))
+            except (InputError, NoFit) as error:
+                raise self._placed(error, (*place, key)) from None
+
+        strength, stress, thickness = (
+            read(role, lambda one, role=role: self._variable(one, (*place, role), f"{role} of {given.name}"))
+            for role in ("strength", "stress", "thickness")
+        )
+        divisor = given.strength_divisor or file.strength_divisor
+        rutting, endurance = read("rutting", self._rutting), read("fatigue", self._endurance)
+        return Layer(given.name, strength, stress, thickness, divisor, rutting, endurance)
+
+    def _placed(self, error: Exception, place: Place) -> Exception:
+        if isinstance(error, InputError) and error.file == self._document.name:
+            return error
+        return self._document.error(f"{place[-1]}: {_in_keys(str(error)).rstrip('.')}.", *place)
+
+    def _wheels(self, given: Traffic) -> Wheels:
+        role, spacing = "wheel_load" if given.wheel_load else "axle_load", given.dual_spacing
+        try:
+            load = self._variable(getattr(given, role), ("traffic", role), role.replace("_", " "))
+        except InputError as error:
+            raise self._placed(error, ("traffic", role)) from None
+        tyres = 1 if given.wheel_load else 4 if spacing else 2
+        return Wheels(load.times(1 / tyres), given.radius.value, spacing.value if spacing else None, given.poisson)
+
+    def _path(self, source: Source) -> Path:
+        if not source.data:
+            raise InputError("'data' is missing.")
+        return named_path(self._folder, source.data)
+
+    def _measurements(self, source: Source, role: str, classed: bool = False) -> Measurements:
+        path = self._path(source)
+        if not classed and (path.is_dir() or is_run(path)):
+            found = _of_runs(path, role, source.mix)
+        else:
+            found = read_measurements(path, role, source.options(role), classed, source.mix, source.layer or self._name)
+            self._notes.append(found.note)
+        self._warnings += found.warnings
+        self._units += [found.unit] if found.unit else []
+        self._simulated |= found.simulated
+        return found
+
+    def _variable(self, given: Scatter, place: Place, name: str) -> Variable:
+        kind = _KINDS[str(place[-1])]
+        if given.data:
+            found = self._measurements(given, str(place[-1]))
+            self._fits.append(fitting.measured(name, kind, found.values, given.distribution, found.simulated))
+            return self._fits[-1].chosen.variable
+        amounts = {key: one for key, one in given if isinstance(one, Quantity)}
+        for key, amount in amounts.items():
+            if amount.unit.kind != kind:
+                raise self._document.error(f"{amount} is not in a unit of {kind}.", *place, key)
+            self._units.append(amount.unit)
+        values = {key: amount.value for key, amount in amounts.items()}
+        if given.shape:
+            return Variable.weibull(values.get("location", 0.0), values["scale"], given.shape)
+        if given.distribution and values["sd"] > 1e-7 * values["mean"]:
+            return Variable(given.distribution, values["mean"], values["sd"])
+        return Variable("fixed", values.get("value") or values["mean"])
+
+    def _rutting(self, source: Source) -> Any:
+        found = self._measurements(source, "strength", True)
+        return compare_classes(found.values, found.classes)
+
+    def _endurance(self, given: FatigueEntry) -> Endurance:
+        lives = load_lives(self._path(given), given.options("stress"))
+        if lives.unit.kind != "stress":
+            raise InputError(f"its lives are against {lives.unit.kind}, and a layer needs them against stress.")
+        simple = [life for life in lives.specimens if len(set(life.stresses)) == 1 and life.outcome != "invalid"]
+        mixes = sorted({life.mix or "" for life in simple})
+        chosen = [life for life in simple if (life.mix or "").casefold() == given.mix.casefold() or not given.mix]
+        if not chosen or (len(mixes) > 1 and not given.mix):
+            raise InputError(f"set 'mix' to one that has simple-loading lives: {', '.join(map(excerpt, mixes))}.")
+        line = fit_lives(chosen, given.distribution)
+        if line.slope >= 0 or not line.log_sd:
+            raise NoFit("its lives must fall with stress, and show their scatter")
+        self._warnings += lives.warnings
+        self._notes += lives.notes
+        self._simulated |= lives.simulated
+        return Endurance(line, lives.unit, given.shift_factor, tuple(given.passes))
+
+
+def load_pavement(path: Path) -> Pavement:
+    return _Reader(path).pavement()
+
+
+def pavement_strength(path: str | Path, *, trials: int = TRIALS, seed: int = 0) -> StrengthResult:
+    """The failure probabilities of the pavement that a YAML file describes."""
+    return reliability(load_pavement(Path(path)), trials, seed)

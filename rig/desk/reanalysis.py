@@ -1,0 +1,117 @@
+"""A run's cycles worked out again from its waveforms, perhaps with a corrected calibration, into a new file."""
+
+import hashlib
+import uuid
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from analysis.cycles.fitting import Shape
+from analysis.cycles.reduction import reduce_cycles
+from analysis.cycles.rows import LABELS, ROW, mark_cut_short
+from analysis.errors import InputError
+from analysis.record import Event
+from rig.engine.job import channel_calibrations
+from rig.station import LVDTS, load_station
+from rig.store import locks
+from rig.store.contents import HOLD, Batch, Header, now
+from rig.store.reader import Run, run_file, scaled
+from rig.store.recorder import refuse_existing
+from rig.store.review import read_review, update_review
+from rig.store.writer import build
+
+
+def sha256(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+class _Correction:
+    """A calibration is a straight line, so a value read with one can be turned into that of another."""
+
+    def __init__(self, old: Header, new: Header, tared: bool) -> None:
+        self._zeroed = (*LVDTS, *["load"] * tared)
+        self.gains = {name: new.channels[name]["scale"] / channel["scale"] for name, channel in old.channels.items()}
+        self._shifts = {
+            name: (channel["offset"] - new.channels[name]["offset"]) * new.channels[name]["scale"]
+            for name, channel in old.channels.items()
+        }
+
+    def zeros(self, zeros: dict[str, float] | None) -> dict[str, float] | None:
+        return zeros and {name: zero * self.gains[name] + self._shifts[name] for name, zero in zeros.items()}
+
+    def rows(self, rows: np.ndarray) -> np.ndarray:
+        rows, gains = rows.copy(), dict(self.gains)
+        if "horizontal_2" in gains:
+            gains["horizontal"] = (gains["horizontal"] + gains["horizontal_2"]) / 2
+        for name in set(rows.dtype.names or ()) - {*LABELS, "horizontal_mismatch"}:
+            channel = name.partition("_")[0]
+            if channel in gains:
+                relative = channel in self._zeroed or name.endswith(("_noise", "_hum"))
+                rows[name] = rows[name] * gains[channel] + (0 if relative else self._shifts[channel])
+            elif name == "loop_area":
+                rows[name] *= gains.get("load", 1) * gains.get("horizontal", 1)
+        return rows
+
+
+def reanalyze(path: str | Path, out: str | Path, *, station: str | Path | None = None) -> Run:
+    """`station` is a file with the corrected calibration. Cycles without a stored waveform are rescaled."""
+    run, out = Run(Path(path)), Path(out)
+    if run.unfinished:
+        raise InputError("is not closed. Let it finish, or recover it, first.", run.path)
+    origin = {"name": run.path.name, "sha256": sha256(run.path), "run_id": run.header.run_id}
+    header = replace(run.header, run_id=str(uuid.uuid4()), setup=run.header.setup | {"reanalysis": origin})
+    if station is not None:
+        corrected = load_station(station)
+        kinds = [
+            [(name, one["scaled_unit"]) for name, one in both.items()]
+            for both in (header.channels, channel_calibrations(corrected))
+        ]
+        if not header.station or kinds[0] != kinds[1]:
+            raise InputError(f"does not have the channels with which {run.path} was recorded.", station)
+        header = replace(header, channels=channel_calibrations(corrected), station=corrected.document.text)
+    correction = _Correction(run.header, header, "load" in (run.state.zeros or {}))
+    missing = len(run.record.cycles["cycle"]) - len(run.stored_cycles)
+    if missing and min(correction.gains.values(), default=1) < 0:
+        raise InputError(f"a scale cannot change its sign, since {missing} cycles have no stored waveform.", run.path)
+    refuse_existing(out)
+    with locks.own_run(out):
+        build(out, header, _batches(run, header, correction, missing))
+        if amendments := read_review(run.path, run.header.run_id).amendments:
+            update_review(out, header.run_id, amendments=amendments)
+    return Run(out)
+
+
+def _batches(run: Run, header: Header, correction: _Correction, missing: int) -> Iterator[Batch]:
+    state, setup = replace(run.state, zeros=correction.zeros(run.state.zeros)), header.setup
+    shape = (
+        Shape(setup["period"] * setup["sample_rate"], setup["pulse"] * setup["sample_rate"], setup["sample_rate"])
+        if setup.get("period")
+        else None
+    )
+    with run_file(run.path) as stored:
+        rows = correction.rows(stored.rows("cycles", ROW, 0, len(run.record.cycles["cycle"])))
+        for batch in stored.batches():
+            for waveform in () if setup.get("ramp") else batch.waveforms:  # a ramp's row is only rescaled
+                signals = scaled(header, state, waveform)
+                del signals["time"]
+                fresh = reduce_cycles(signals, np.array([0]), np.array([waveform.samples.shape[1]]), shape).rows
+                position = np.searchsorted(rows["cycle"], waveform.cycle)
+                for name in LABELS:
+                    fresh[name] = run.record.cycles[name][position]
+                fresh["spikes"] = max(fresh["spikes"][0], rows["spikes"][position])  # Sync is not stored
+                mark_cut_short(fresh, fresh["cut_short"] == 1)
+                rows[position] = fresh[0]
+            yield Batch(
+                state, holds=correction.rows(batch.holds).astype(HOLD), waveforms=batch.waveforms, events=batch.events
+            )
+    gains = (
+        ", ".join(f"{name} × {gain:.5g}" for name, gain in correction.gains.items() if gain != 1) or "no scale changed"
+    )
+    message = (
+        f"Recomputed from {run.path.name} ({gains}): {len(run.stored_cycles)} cycles from their waveforms, "
+        f"{missing} rescaled."
+    )
+    yield Batch(state, rows, events=(Event(state.time, run.record.count, "reanalysis", message, None, now()),))

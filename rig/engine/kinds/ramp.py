@@ -1,0 +1,124 @@
+"""What differs in a strength test: the command is a stroke, and the load is free until it falls away."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from analysis.cycles.fracture import UNBROKEN, Verdict
+from analysis.cycles.rows import blank_rows
+from analysis.specimen.strength import without_spikes
+from rig.engine.cutter import Cut
+from rig.engine.monitor import Monitor, Scan
+from rig.engine.sequencer import LOOK_SECONDS, SEATING_SECONDS, Sequencer
+from rig.engine.signals import Signals
+from rig.engine.starting_point import StartingPoint
+from rig.engine.states import Alarm
+from rig.engine.watch.evidence import lost_gauges
+from rig.engine.watch.guards import Finding, Guards, load_floor
+from rig.engine.watch.persistence import running
+from rig.program.plan import SEATING_STROKE, Plan
+from rig.station import Station
+from rig.store.contents import Waveform
+
+_SLACK = 0.2  # mm by which the vertical LVDT may differ from the ram, through play and the frame's own give
+_FALLEN = 0.5
+_LEAST_OPENING = 0.05  # mm
+_MOST_SEATING = 0.1  # of the station's load limit
+_SYMPTOMS = {"load drop", "following error", "deformation limit", "stroke limit", "saturated", "jump"}
+
+
+class RampGuards(Guards):
+    def __init__(self, plan: Plan, station: Station, full_scale: float) -> None:
+        super().__init__(plan, station, full_scale)
+        self._highest = self._limits.load.value
+        self.peak = 0.0
+
+    def _following(self, signals: Signals) -> Iterator[Finding]:
+        lasting = self._lasting.samples
+        back = min(signals.fresh, self._lag + 2 * lasting)
+        first = signals.fresh - back
+        load, moved, command = (signals.values[name][first:] for name in ("load", "vertical", "command"))
+        most, least = (running(extreme, command, self._lag) for extreme in (np.maximum, np.minimum))
+        astray = moved > most * (1 + self._tolerance) + _SLACK
+        if self.expect_load:
+            astray |= moved < least * (1 - self._tolerance) - _SLACK
+        if (at := self._lasting.unbroken(astray, back)) is not None:
+            got, wanted = (self._display.show(float(values[at]), "length") for values in (moved, command))
+            message = (
+                f"The stroke was {got} while the command was {wanted}. Check the hydraulics, "
+                "the vertical LVDT, and that the controller is in stroke control."
+            )
+            yield first + at, "following error", message, float(moved[at])
+        steady = running(np.minimum, load, lasting)
+        steady[:back] = 0  # those have had their say, and the first of them lack the samples before
+        peak = np.maximum.accumulate(np.maximum(steady, self.peak))
+        self.peak = float(peak[-1])
+        advancing = (command >= least + 1e-4) & (command >= most - 0.01) & (command > 2 * SEATING_STROKE)
+        if (
+            at := self._lasting.unbroken((load < _FALLEN * peak) & (peak > 4 * self._floor) & advancing, back)
+        ) is not None:
+            message = (
+                "The load fell to half its peak, but the specimen has not opened. Check the rig and the load cell."
+            )
+            yield first + at, "load drop", message, float(load[at])
+
+
+class RampMonitor(Monitor):
+    """The ramp is one cycle, whose row holds only its peak and its valley."""
+
+    def __init__(self, plan: Plan, station: Station, full_scale: float, start_from: StartingPoint) -> None:
+        super().__init__(plan, station, full_scale, start_from)
+        self.guards = RampGuards(plan, station, full_scale)
+
+    def _rows(self, scan: Scan, cut: Cut) -> None:
+        scan.rows, scan.starts = blank_rows(len(cut.cycles)), [start for _, start, _ in cut.cycles]
+        for row, (cycle, start, end) in zip(scan.rows, cut.cycles, strict=True):
+            span = slice(start - self.signals.first, end - self.signals.first)
+            load = without_spikes(self.signals.values["load"][span])
+            row["cycle"], row["block"], row["time"] = cycle, 1, self.time(start)
+            row["load_peak"], row["load_valley"] = load.max(), load[0]
+            scan.waveforms.append(Waveform(cycle, self.time(start), self.signals.volts[:-1, span]))
+            scan.alarms.append(Alarm(end, "finish", "last cycle", ""))
+
+    def judge(self, stopped_at: int, trip: Alarm | None) -> Verdict:
+        """It stays open, unloaded, wider than it was at the peak. After a failed pump it closes a little instead."""
+        if trip is None or trip.kind not in _SYMPTOMS or not self.cutter.begun:
+            return UNBROKEN
+        signals = {name: without_spikes(values) for name, values in self.signals.measures.items()}
+        load, stopped = signals["load"], min(stopped_at - self.signals.first, len(signals["load"]) - 1)
+        peak = int(load.argmax())
+        if not self.signals.values["load"][stopped] < 0.9 * load[peak]:
+            return UNBROKEN
+        if "horizontal" in signals and "horizontal" not in lost_gauges(self.signals, stopped_at, self._full_scale):
+            opened = signals["horizontal"][-1] - signals["horizontal"][peak] > _LEAST_OPENING
+        else:  # the load fell over a long advance of the ram, which a failed load cell does not imitate
+            falling = (load[peak:stopped] < 0.9 * load[peak]) & (load[peak:stopped] > _FALLEN * load[peak])
+            stroke = signals["vertical"][peak:stopped][falling]
+            if not (opened := len(stroke) > 0 and stroke[-1] - stroke[0] > _LEAST_OPENING):
+                return Verdict("unsure", 1, "the load fell, and no gauge across the diameter shows why")
+        return Verdict("fractured", 1, "it opened, and let go of its load") if opened else UNBROKEN
+
+
+class RampSequencer(Sequencer):
+    def _stray_command(self) -> str | None:
+        command = self._monitor.signals.mean("command", LOOK_SECONDS)
+        return self._plan.display.show(command, "length") if abs(command) > 2 * SEATING_STROKE else None
+
+    def _await_preload(self) -> None:
+        """The ram has advanced by the seating stroke: a load shows that the pressure is on and the strips touch."""
+        load, floor = self._monitor.signals.mean("load", LOOK_SECONDS), load_floor(self._plan, self._station)
+        shown = self._plan.display.show(load, "force")
+        if not -floor < load < _MOST_SEATING * self._station.settings.limits.load.value:
+            return self._fail(f"The load is {shown} before the ramp. Check the ram's set point and the load's sign.")
+        if not self._instruments.loader.idle() or load < floor:
+            self._steady_since = self._now
+        if self._seconds_since(self._steady_since) >= 2 * LOOK_SECONDS:
+            return self._seated()
+        if self._seconds_since(self._entered) > SEATING_SECONDS:
+            return self._fail(f"The load stayed at {shown}. Is the pressure on, and do the strips touch the specimen?")
+        return self._after(LOOK_SECONDS, self._await_preload)
+
+    def pause(self, cause: str) -> None:
+        if self._monitor.cutter.begun:
+            return self._log("refused", "A ramp cannot be paused. Stop ends it.")
+        return super().pause(cause)

@@ -1,0 +1,104 @@
+"""Where an engine takes up the program: at its start, or after the cycles of an earlier engine."""
+
+from dataclasses import dataclass, field, replace
+from datetime import datetime
+
+import numpy as np
+
+from analysis.cycles.breaks import find_slips, gauges
+from analysis.cycles.rows import UNITS, blank_rows, columns_of
+from analysis.record import Event
+from analysis.specimen.measured import measured
+from analysis.units import show_duration
+from rig.program.plan import Plan
+from rig.station import Station
+from rig.store.contents import now
+from rig.store.reader import Run
+from rig.store.recorder import STALL_SECONDS
+
+
+@dataclass(frozen=True)
+class StartingPoint:
+    cycles: int = 0
+    time: float = 0.0
+    rested: float = 0.0
+    """Seconds since the last cycle ended."""
+    zeros: dict[str, float] | None = None
+    trim: float = 1.0
+    shifts: dict[str, float] = field(default_factory=dict)
+    slipped: dict[str, float] = field(default_factory=dict)
+    crack: int | None = None
+    """The cycle of one that nobody has ruled out since."""
+    rows: np.ndarray = field(default_factory=lambda: blank_rows(0))
+    """Of the whole cycles."""
+    messages: frozenset[str] = frozenset()
+    events: tuple[Event, ...] = ()
+    """To be logged first."""
+    deformations: dict[str, float] = field(default_factory=dict)
+    """Where the LVDTs last stood."""
+
+    @classmethod
+    def after(cls, run: Run, plan: Plan, station: Station) -> "StartingPoint":
+        record, state, cycles = run.record, run.state, run.record.count
+        away = max(
+            0.0,
+            (datetime.now().astimezone() - datetime.fromisoformat(state.date or run.header.started)).total_seconds(),
+        )
+        ended = float(record.cycles["time"][-1]) + plan.program.pulse.period if cycles else state.time
+        time = max(state.time + away, ended)
+        message = (
+            f"Resumed after cycle {cycles}. The specimen rested for {show_duration(time - ended)}, and may have healed."
+        )
+        events = [Event(time, cycles, "resume", message, time - ended, now())]
+        if doubt := unrecorded_cycles(run, plan, station):
+            events.append(Event(time, cycles, "doubt", doubt[0], doubt[1], now()))
+        rows = _whole_rows(run)
+        columns = columns_of(rows)
+        return cls(
+            cycles=cycles,
+            time=time,
+            rested=time - ended,
+            zeros=state.zeros,
+            trim=state.trim,
+            shifts=state.shifts or {},
+            slipped={name: sum(size for _, size in find_slips(columns, name)) for name in gauges(columns)},
+            crack=record.crack,
+            rows=rows,
+            messages=frozenset(event.message for event in record.events),
+            events=tuple(events),
+            deformations={name: _last_known(columns[f"{name}_permanent"]) for name in gauges(columns)},
+        )
+
+
+def _whole_rows(run: Run) -> np.ndarray:
+    columns = measured(replace(run.record, end_cycle=None)).cycles
+    rows = blank_rows(len(columns["cycle"]))
+    for name in UNITS:
+        rows[name] = columns[name]
+    return rows[rows["cut_short"] == 0]
+
+
+def _last_known(values: np.ndarray) -> float:
+    return float(values[np.isfinite(values)][-1])
+
+
+def unrecorded_cycles(run: Run, plan: Plan, station: Station) -> tuple[str, float | None] | None:
+    """What the specimen may have received while nothing was recording."""
+    if run.state.status in ("stopped", "fractured", "failed"):
+        return None
+    if any(event.kind == "damage" and event.cycle == run.record.count for event in run.record.events):
+        return "Part of the record was lost: any number of cycles may be missing from its end.", None
+    if station.settings.interlock is None:
+        return (
+            "The station has no interlock: any number of cycles may have been applied while nothing was recording.",
+            None,
+        )
+    usual, most = (
+        int(np.ceil((unwritten + station.settings.watchdog.value) / plan.program.pulse.period)) + 1
+        for unwritten in (1, 1 + STALL_SECONDS)
+    )
+    text = f"Up to {usual} cycles may have been applied after the last recorded one, before the hydraulics dropped"
+    if run.state.status == "fault":
+        return f"{text}.", usual
+    # The disk that would have recorded its own stall is the one that stalled.
+    return f"{text}; or up to {most}, if the disk had stalled when the engine died.", most

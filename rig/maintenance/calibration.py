@@ -1,0 +1,163 @@
+"""Calibrating a channel against a reference, with the hydraulics off."""
+
+import contextlib
+import io
+import itertools
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+from ruamel.yaml import YAML
+
+from analysis.cycles.filters import steady_mean
+from analysis.errors import InputError, suggestion
+from analysis.report.sheet import Sheet
+from analysis.units import Quantity, parse_quantity
+from drivers.ports import DeviceError
+from rig.engine.drivers import addresses, make_device
+from rig.engine.watch.guards import SATURATED
+from rig.station import Station, parse_station
+from rig.store import disk, locks
+
+MIN_POINTS = 3
+WORST_RESIDUAL = 0.01
+"""As a share of the span. A point further than this from the line is a mistake, or a bad sensor."""
+_READING_SECONDS = 0.5
+
+
+@dataclass(frozen=True)
+class Line:
+    """value = (volts - offset) × scale, in the unit of the first point."""
+
+    points: tuple[tuple[Quantity, float], ...]
+    scale: float
+    offset: float
+    residuals: tuple[float, ...]
+    worst: float
+    """The largest residual, as a share of the span."""
+
+    @property
+    def symbol(self) -> str:
+        return self.points[0][0].unit.symbol
+
+    def sheet(self, channel: str) -> Sheet:
+        rows = [
+            [str(applied), f"{volts:.5f}", f"{residual:+.3g}"]
+            for (applied, volts), residual in zip(self.points, self.residuals, strict=True)
+        ]
+        caption = (
+            f"Scale {self.scale:.6g} {self.symbol}/V, offset {self.offset:.5f} V; "
+            f"the worst residual is {self.worst:.3%} of the span."
+        )
+        return Sheet(
+            f"Calibration of {channel}", ("Applied", "Reading (V)", f"Residual ({self.symbol})"), rows, caption, 0
+        )
+
+
+def channel_kind(station: Station, channel: str) -> str:
+    known = [name for name in station.channels if name != "command"]
+    if channel not in known:
+        raise InputError(f"has no sensor '{channel}'. {suggestion(channel, known)}", station.document.name)
+    return station.channels[channel].kind
+
+
+def read_quantity(text: str, kind: str) -> Quantity:
+    try:
+        return parse_quantity(text, kind)
+    except ValueError as error:
+        raise InputError(str(error)) from None
+
+
+def read_volts(station: Station, channel: str) -> float:
+    """The mean over half a second, without spikes. Only the acquisition is touched."""
+    if station.in_process:
+        raise InputError(
+            "the simulator has no sensors to read. Give each point with its reading.", station.document.name
+        )
+    daq, row = make_device(station, "daq"), list(station.inputs).index(channel)
+    with contextlib.ExitStack() as held:
+        for address in addresses(station):
+            held.enter_context(locks.own_device(address, station.document.name))
+        held.callback(daq.close)
+        try:
+            daq.open()
+            daq.start(station.inputs, station.rate)
+            volts = np.zeros(0)
+            while len(volts) < _READING_SECONDS * station.rate:
+                volts = np.append(volts, daq.read().volts[row])
+        except DeviceError as error:
+            raise InputError(str(error)) from None
+    reading = steady_mean(volts)
+    if not abs(reading) < SATURATED * daq.full_scale:
+        raise InputError(f"the {channel} channel is saturated.")
+    return reading
+
+
+def fit_line(points: Sequence[tuple[Quantity, float]]) -> Line:
+    """Least squares of the readings on the reference, which is taken as exact."""
+    if len({applied.value for applied, _ in points}) < MIN_POINTS:
+        raise InputError(f"a calibration needs at least {MIN_POINTS} different points.")
+    unit = points[0][0].unit
+    applied = np.array([unit.from_base(quantity.value) for quantity, _ in points])
+    volts = np.array([reading for _, reading in points])
+    slope, offset = np.polyfit(applied, volts, 1)
+    if abs(slope) * np.ptp(applied) < 0.01:
+        raise InputError("the readings hardly change from point to point. Check the sensor and its input.")
+    residuals = (volts - offset) / slope - applied
+    worst = float(np.abs(residuals).max() / np.ptp(applied))
+    return Line(tuple(points), float(1 / slope), float(offset), tuple(residuals.tolist()), worst)
+
+
+def change_of_scale(station: Station, channel: str, line: Line) -> str:
+    old = station.channels[channel].scale
+    factor = line.scale * line.points[0][0].unit.factor / old.value
+    caution = " That is a large change: check the units and the sign." if abs(factor - 1) > 0.05 else ""
+    return f"Until now the scale was {old}; the new one is {factor:.4g} times that.{caution}"
+
+
+def save_calibration(station: Station, channel: str, line: Line, serial: str) -> Path:
+    """Write it into the station's file, comments kept. Returns where the file's earlier text went."""
+    if line.worst > WORST_RESIDUAL:
+        raise InputError(
+            f"not saved: a point lies {line.worst:.1%} of the span off the line, and {WORST_RESIDUAL:.0%} is allowed."
+        )
+    # The base of a temperature scale is °C, whatever the points were given in.
+    unit = line.points[0][0].unit
+    offset = line.offset + unit.zero / line.scale
+    old = station.document.data["channels"][channel]
+    points = [
+        {"applied": str(applied), "reading": f"{volts:.6f} V", "residual": f"{residual:.3g} {line.symbol}"}
+        for (applied, volts), residual in zip(line.points, line.residuals, strict=True)
+    ]
+    kept = {key: value for key, value in old.get("calibration", {}).items() if key == "valid_for"}
+    keys = {
+        "scale": f"{line.scale:.8g} {line.symbol}/V",
+        "offset": f"{offset:.6f} V",
+        "calibration": {"date": date.today().isoformat(), "serial": serial, **kept, "points": points},
+    }
+    return _rewrite_channel(station, channel, keys)
+
+
+def save_tare(station: Station, volts: float) -> Path:
+    return _rewrite_channel(station, "load", {"offset": f"{volts:.6f} V"})
+
+
+def _rewrite_channel(station: Station, channel: str, keys: Mapping[str, object]) -> Path:
+    path = Path(station.document.name)
+    if not path.is_file():
+        raise InputError("the built-in simulator cannot be calibrated. Use a station file.")
+    yaml = YAML()
+    yaml.preserve_quotes, yaml.width = True, 200
+    data = yaml.load(station.document.text)
+    data["channels"][channel] = {**data["channels"][channel], **keys}
+    text = io.StringIO()
+    yaml.dump(data, text)
+    parse_station(text.getvalue(), str(path))
+    earlier = next(name for n in itertools.count(1) if not (name := path.with_name(f"{path.name}.{n}.old")).exists())
+    earlier.write_bytes(path.read_bytes())
+    draft = path.with_name(f"{path.name}.draft")
+    draft.write_text(text.getvalue(), "utf-8")
+    disk.replace(draft, path)
+    return earlier

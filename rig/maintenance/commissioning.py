@@ -1,0 +1,193 @@
+"""The check of a new station: a few low pulses on a dummy specimen, then a real trip of the watchdog, then a survey.
+
+Both are ordinary runs with every guard on. In the first, feeding stops after the last pulse.
+"""
+
+import tempfile
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from analysis.record import Record
+from analysis.report.sheet import Sheet, titled
+from drivers.ports import Interlock
+from rig.control.host import on_interrupt
+from rig.engine.engine import Engine
+from rig.engine.job import Job, ready_engine
+from rig.maintenance import survey
+from rig.program.plan import parse_program
+from rig.station import LVDTS, Limits, Station
+from rig.store.reader import Run
+
+PULSES = 8
+_PERIOD = 0.5
+_GAIN_TOLERANCE = 0.05
+_PROGRAM = """
+specimen: {{id: dummy, height: 50 mm, diameter: 100 mm}}
+pulse: {{frequency: 2 Hz, duration: 0.3 s}}
+preload: {preload:.1f} N
+preload_hold: 0.5 s
+compensation: 0 %
+blocks: [{{load: {peak:.1f} N, cycles: {pulses}}}, {{rest: {rest} s}}]
+"""
+
+
+@dataclass(frozen=True)
+class Check:
+    name: str
+    passed: bool | None
+    """None if it could not be tried."""
+    finding: str
+
+
+def instructions(station: Station, peak: float) -> list[str]:
+    return [
+        f"This applies {PULSES} pulses of {peak:.0f} N on {station.name}, then lets the watchdog drop the hydraulics.",
+        f"If all is well, {survey.PULSES} short pulses to the same load follow, which measure the servo.",
+        "1. Put in a dummy specimen that deforms measurably, such as a polymer disc, with the LVDTs on it.",
+        "2. Set the controller's own load and stroke limits, and stand by the emergency stop.",
+        "3. Both times that the enable relay closes, reset the safety chain and bring the pressure up within a minute.",
+    ]
+
+
+def passed(checks: list[Check]) -> bool:
+    return not any(check.passed is False for check in checks)
+
+
+def sheets(station: Station, checks: list[Check], found: survey.Survey | None) -> list[Sheet]:
+    return [_checks_sheet(station, checks), *(found.sheets(station) if found else ())]
+
+
+def _checks_sheet(station: Station, checks: list[Check]) -> Sheet:
+    rows = [(check.name, {True: "pass", False: "FAIL", None: "-"}[check.passed], check.finding) for check in checks]
+    return Sheet(
+        titled(f"Check of {station.name}: {'passed' if passed(checks) else 'FAILED'}", station.simulated),
+        (),
+        rows,
+        text_columns=3,
+    )
+
+
+def default_load(station: Station) -> float:
+    return 0.05 * station.settings.limits.load.value
+
+
+class _Starved:
+    """An interlock that is no longer fed once the pulses are over."""
+
+    def __init__(self, interlock: Interlock, engine: Engine) -> None:
+        self._interlock, self._engine = interlock, engine
+        self.open, self.enable, self.disable = interlock.open, interlock.enable, interlock.disable
+        self.check, self.close = interlock.check, interlock.close
+        self.since: float | None = None
+
+    def feed(self) -> None:
+        monitor = self._engine.monitor
+        if monitor.cutter.begun < PULSES or monitor.cutter.in_cycle:
+            self._interlock.feed()
+        elif self.since is None:
+            self.since = monitor.time(monitor.signals.end)
+
+
+def commission(
+    station: Station, peak: float, started: Callable[[Engine], object] = lambda _: None
+) -> tuple[list[Check], survey.Survey | None]:
+    """This loads whatever is in the frame, with `peak` newtons. `started` gets each engine, to stop it by."""
+    rest = station.settings.watchdog.value + 3 if station.settings.interlock else 0.5
+    starved: list[_Starved] = []
+
+    def starve(engine: Engine) -> None:
+        if engine.instruments.interlock:
+            starved.append(_Starved(engine.instruments.interlock, engine))
+            engine.instruments = replace(engine.instruments, interlock=starved[0])
+        started(engine)
+
+    with tempfile.TemporaryDirectory() as folder:
+        program = _PROGRAM.format(preload=peak / 4, peak=peak, pulses=PULSES, rest=rest)
+        run = _run(Path(folder, "check.h5"), program, _allowing(station, lag="200 ms"), starve)
+        checks = [*_signal_checks(run, station), _watchdog_check(run.record, station, next(iter(starved), None))]
+        if not all(check.passed is not False for check in checks if check.name != "Lag"):
+            return checks, None
+        patient = _allowing(station, lag="200 ms", following_error="50 %")
+        quick = _run(Path(folder, "survey.h5"), survey.program(station, peak), patient, started)
+        whole = quick.record.status == "completed"
+        checks.append(Check("Short pulses", whole, "They passed every guard." if whole else quick.record.reason))
+        return checks, survey.Survey.of(run, quick) if whole else None
+
+
+def _allowing(station: Station, **limits: str) -> Station:
+    """A servo is let be slower than the station says, so that it can be measured. The limits of load stay."""
+    wider = Limits.model_validate(station.document.data["limits"] | limits)
+    return replace(station, settings=station.settings.model_copy(update={"limits": wider}))
+
+
+def _run(path: Path, program: str, station: Station, started: Callable[[Engine], object]) -> Run:
+    job = Job(path, parse_program(program, "the station check", None), station, 0, 4.0)
+    with ready_engine(job) as engine, on_interrupt(lambda: engine.request("stop")):
+        started(engine)
+        engine.run()
+    return Run(path)
+
+
+def _signal_checks(run: Run, station: Station) -> Iterator[Check]:
+    record = run.record
+    identities = [event.message for event in record.events if event.kind == "device"][:3]
+    yield Check("Identities", len(identities) == 3, "; ".join(identities) if len(identities) == 3 else record.reason)
+    if len(identities) == 3:
+        whole = record.count == PULSES
+        yield Check("Preload and pulses", whole, f"{PULSES} pulses passed every guard." if whole else record.reason)
+    if record.count < 2:
+        for name in ("Polarity", "Volts to load", "Lag", "Sync"):
+            yield Check(name, None, "Not reached.")
+        return
+    pulse, rows = survey.typical_pulse(run), record.cycles
+    wrong = [name for name in LVDTS if name in pulse and not _correlation(pulse["load"], pulse[name]) > 0.5]
+    finding = f"Not rising with the load: {', '.join(wrong)}. Check the wiring, and the sign of the scale."
+    yield Check("Polarity", not wrong, finding if wrong else "Load, opening and stroke all rise under compression.")
+    target = float(rows["load_target"][1])
+    command = float(np.ptp(pulse["command"])) / (0.75 * target)
+    # Friction lowers the peak and raises the valley alike, so their sum shows the gain alone.
+    load = float(np.median(rows["load_peak"] + rows["load_valley"])) / (1.25 * target)
+    yield Check(
+        "Volts to load",
+        max(abs(command - 1), abs(load - 1)) <= _GAIN_TOLERANCE,
+        f"The command reads back at {command:.1%}, and the load is {load:.1%} of what was asked (within "
+        f"{_GAIN_TOLERANCE:.0%} is needed).",
+    )
+    lag, allowed = float(np.nanmedian(rows["lag"])), station.settings.limits.lag
+    yield Check("Lag", lag < allowed.value, f"The load lags by {1000 * lag:.0f} ms; limits.lag allows {allowed}.")
+    period = float(np.diff(record.cycles["time"]).mean())
+    yield Check(
+        "Sync",
+        abs(period / _PERIOD - 1) < 0.005,
+        f"{record.count} edges, {period:.4f} s apart where {_PERIOD} s is due.",
+    )
+
+
+def _correlation(first: np.ndarray, second: np.ndarray) -> float:
+    return float(np.corrcoef(first, second)[0, 1]) if np.ptp(first) and np.ptp(second) else 0.0
+
+
+def _watchdog_check(record: Record, station: Station, starved: _Starved | None) -> Check:
+    if starved is None:
+        return Check("Watchdog", None, "The station has no interlock: nothing stops this rig if the PC dies.")
+    if starved.since is None:
+        return Check("Watchdog", None, "Not reached.")
+    if record.status != "fault":
+        return Check(
+            "Watchdog",
+            False,
+            "The load was STILL THERE long after feeding stopped. The relay is not in the hydraulic chain.",
+        )
+    seconds = next(event.time for event in record.events if event.kind == "fault") - starved.since
+    # Any other loss of pressure would look the same, but would hardly come just at the timeout.
+    if seconds < int(station.settings.watchdog.value) - 0.5 or not record.reason.startswith("The load was"):
+        return Check("Watchdog", False, f"The check ended before the watchdog had acted: {record.reason}")
+    timeout = station.settings.watchdog
+    return Check(
+        "Watchdog",
+        seconds <= timeout.value + 1,
+        f"The load fell {seconds:.1f} s after feeding stopped; the timeout is {timeout}.",
+    )

@@ -1,1 +1,0 @@
-"""Pavement files."""

@@ -1,0 +1,1 @@
+"""Opening runs and other files as records and lives."""
