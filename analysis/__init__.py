@@ -1,27 +1,9 @@
-"""Fatigue analysis: functions from arrays and tables to frozen results.
+"""Fatigue analysis: functions from tables and records to frozen results.
 
-The names in `__all__` are the public interface. Each is imported when it is first used.
+Start with `read_lives`, `sn`, `miner` and `analyze`. Runs are opened by the package `rig`.
 """
 
-from importlib import import_module
-from typing import Any
+import lazy_loader
 
-_HOMES = {
-    "InputError": "errors",
-    "Road": "pavement.thickness",
-    "Settings": "specimen.criteria",
-    "TableOptions": "tables.options",
-    "analyze": "specimen.result",
-    "equivalent_thickness": "pavement.diffusion",
-    "miner": "life.miner",
-    "pavement_thickness": "pavement.thickness",
-    "read_lives": "tables.lives",
-    "sn": "life.sn",
-}
-__all__ = list(_HOMES)
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'analysis' has no attribute '{name}'")
-    return getattr(import_module(f"analysis.{_HOMES[name]}"), name)
+# The public names are those of __init__.pyi. Each is imported when it is first used.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 from os import PathLike
+from pathlib import Path
 
 
 class InputError(ValueError):
@@ -29,3 +30,16 @@ def excerpt(text: str, length: int = 60) -> str:
     """Someone's text in quotes, short and printable enough for a message."""
     shown = "".join(letter if letter.isprintable() else " " for letter in text[:length])
     return f"'{shown}{'...' if len(text) > length else ''}'"
+
+
+def expect(argument: str, given: object, *kinds: type | None) -> None:
+    """For the arguments of public functions. None among `kinds` allows None."""
+    if not any(given is None if kind is None else isinstance(given, kind) for kind in kinds):
+        names = " or ".join(kind.__name__ for kind in kinds if kind)
+        raise InputError(f"{argument} must be of the type {names}, not {type(given).__name__}.")
+
+
+def as_path(argument: str, given: object) -> Path:
+    if not isinstance(given, str | PathLike):
+        raise InputError(f"{argument} must be a path, not {type(given).__name__}.")
+    return Path(given)

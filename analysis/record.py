@@ -24,6 +24,7 @@ NOTICES = (
     "vertical lost",
 )
 """The kinds of event that bear on a run's results."""
+FIRST_METHOD = "cowher-kennedy"
 OPEN_ENDED = ("interrupted", "stopped", "fault")
 
 
@@ -70,8 +71,10 @@ class Amendment:
         return f"{', '.join(filter(None, changes))}; by {self.who} on {when}: {self.reason}"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Record:
+    """One tested specimen: its `cycles`, its `status`, its `specimen` sheet and its `events`, in N, mm and s."""
+
     file: str
     status: str
     cycles: Mapping[str, np.ndarray]
@@ -94,8 +97,9 @@ class Record:
     """Why a reviewer has left the specimen out."""
     secondary: tuple[float, float] | None = None
     """The secondary stage as a reviewer has set it."""
-    ramp: Mapping[str, np.ndarray] | None = None
-    """The samples of a strength test, by channel; empty until it is over, and None for a fatigue test."""
+    curve: Mapping[str, np.ndarray] | None = None
+    """The samples of a test that is one long curve, by channel; empty until it is over, and None for a cyclic test."""
+    method: str = FIRST_METHOD
     preload: float | None = None
     """The one that was due, in newtons."""
     end_cycle: int | None = None
@@ -105,6 +109,23 @@ class Record:
     amendments: tuple[Amendment, ...] = ()
     recorded_status: str | None = None
     """The run's own status, where an amendment has replaced it."""
+
+    def __repr__(self) -> str:
+        return f"<Record: {self.title}, {self.standing}, {self.count:,} cycles>"
+
+    @property
+    def ramp(self) -> Mapping[str, np.ndarray] | None:
+        """The first release's name for `curve`."""
+        return self.curve
+
+    @property
+    def standing(self) -> str:
+        """Its status, unless a doubt or a reviewer overrules that."""
+        return "invalid" if self.invalid else "may have fractured" if self.outcome == "unsure" else self.status
+
+    @property
+    def review_warnings(self) -> list[str]:
+        return [f"Marked invalid: {self.invalid}"] if self.invalid else []
 
     @property
     def failed(self) -> bool:

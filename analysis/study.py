@@ -10,7 +10,7 @@ from analysis.life.miner import MinerResult, miner
 from analysis.life.sn import PROBABILITIES, SnResult, sn
 from analysis.specimen.creep import NotApplicable
 from analysis.specimen.envelope import Envelope, levels, limiting_curves, predict_deformation
-from analysis.specimen.fatigue import SpecimenResult
+from analysis.specimen.fatigue import Fatigue
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ def simple_loading(lives: Lives) -> Lives | None:
     return replace(lives, specimens=simple, warnings=()) if any(life.outcome == "failed" for life in simple) else None
 
 
-def deformation_envelopes(results: Sequence[SpecimenResult]) -> tuple[tuple[Envelope, ...], list[str]]:
+def deformation_envelopes(results: Sequence[Fatigue]) -> tuple[tuple[Envelope, ...], list[str]]:
     """One for each compound specimen among `results`, and the reasons where there is none."""
     limits, envelopes, reasons = limiting_curves(results), [], dict[str, list[str]]()
     for result in (one for one in results if len(levels(one)) > 1 and not one.record.invalid):
@@ -49,7 +49,7 @@ def deformation_envelopes(results: Sequence[SpecimenResult]) -> tuple[tuple[Enve
     ]
 
 
-def evaluate(lives: Lives, reference: Lives | None, results: Sequence[SpecimenResult], options: StudyOptions) -> Study:
+def evaluate(lives: Lives, reference: Lives | None, results: Sequence[Fatigue], options: StudyOptions) -> Study:
     """Without a `reference`, compound tests are held against the simple ones beside them."""
     statistics = sn(lives, **vars(options))
     compound = replace(lives, specimens=tuple(life for life in lives.specimens if len(life.stresses) > 1), warnings=())

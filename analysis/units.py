@@ -8,7 +8,7 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
-from analysis.errors import excerpt
+from analysis.errors import InputError, excerpt
 
 _POUND_FORCE = 0.45359237 * 9.80665
 _INCH = 25.4
@@ -190,3 +190,11 @@ def show_duration(seconds: float) -> str:
     if minutes < 48 * 60:
         return f"{minutes // 60} h {minutes % 60} min"
     return f"{figure(seconds / 86400, 3)} days"
+
+
+def read_quantity(text: str, kind: str, name: str = "") -> Quantity:
+    """As `parse_quantity`, for what a person has typed under that `name`."""
+    try:
+        return parse_quantity(text, kind)
+    except ValueError as error:
+        raise InputError(f"{name}: {error}" if name else str(error)) from None

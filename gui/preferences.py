@@ -4,12 +4,12 @@ import contextlib
 import json
 from typing import Any
 
-from rig.control.contacts import home
+from rig import api
 
 
 def load() -> dict[str, Any]:
     with contextlib.suppress(OSError, ValueError):
-        data = json.loads((home() / "window.json").read_bytes())
+        data = json.loads((api.home() / "window.json").read_bytes())
         if isinstance(data, dict):
             return data
     return {}
@@ -17,4 +17,4 @@ def load() -> dict[str, Any]:
 
 def save(preferences: dict[str, Any]) -> None:
     with contextlib.suppress(OSError):
-        (home() / "window.json").write_text(json.dumps(preferences, indent=1))
+        (api.home() / "window.json").write_text(json.dumps(preferences, indent=1))

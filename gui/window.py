@@ -20,11 +20,7 @@ from gui.review.page import ReviewPage
 from gui.review.study import StudyPage
 from gui.setup.page import SetupPage
 from gui.tasks import Tasks
-from rig.control import client, contacts
-from rig.engine.job import AS_BEFORE, RESUME_QUESTION, Job, resume_briefing
-from rig.program.plan import Plan
-from rig.store import recovery
-from rig.store.reader import Run
+from rig import api
 
 STOP_KEY = "F12"
 _BANNER = "SIMULATION  ·  No specimen is being loaded, and these figures are not measurements"
@@ -61,7 +57,7 @@ class Window(QWidget):
         self.stop = button(f"■  STOP  ({STOP_KEY})", self.stop_now, "stop")
         self.stop.setFocusPolicy(Qt.FocusPolicy.NoFocus)  # a stray space bar must not end a week's test
         self._check: CheckDialog | None = None
-        self._seating: Job | None = None
+        self._seating: api.Job | None = None
         self._closing = self._may_close = False
         self._lay_out()
         self._connect()
@@ -108,7 +104,7 @@ class Window(QWidget):
     def go_to(self, page: QWidget) -> None:
         self.tabs.setCurrentIndex(self.pages.indexOf(page))
 
-    def _set_up_for_campaign(self, plan: Plan, folder: Path) -> None:
+    def _set_up_for_campaign(self, plan: api.Plan, folder: Path) -> None:
         self.setup.take_specimen(plan, folder)
         self.go_to(self.setup)
 
@@ -148,7 +144,7 @@ class Window(QWidget):
         if self._check:
             self._check.stop()
 
-    def start(self, job: Job) -> None:
+    def start(self, job: api.Job) -> None:
         if self.session.live:
             return self.notice.say("This window already has a test. Open another window for another station.", bad=True)
         self.notice.say("")
@@ -167,16 +163,16 @@ class Window(QWidget):
                 self.review.open_run(path)
                 self.go_to(self.review)
 
-        self.tasks.run(lambda: client.ask(path, "status"), route)
+        self.tasks.run(lambda: api.ask(path, "status"), route)
 
     def offer_resume(self, path: Path) -> None:
-        def brief() -> tuple[list[str], Job]:
-            run = Run(path)
-            return resume_briefing(run), Job(path, speed=AS_BEFORE, attended=not run.record.count)
+        def brief() -> tuple[list[str], api.Job]:
+            run = api.Run(path)
+            return api.resume_briefing(run), api.Job(path, speed=api.AS_BEFORE, attended=not run.record.count)
 
-        def confirm(found: tuple[list[str], Job]) -> None:
+        def confirm(found: tuple[list[str], api.Job]) -> None:
             choices = {"Resume, and load the specimen": lambda: self.start(found[1]), "Cancel": None}
-            ask(self, "Resume the test", "\n\n".join([*found[0], RESUME_QUESTION]), choices)
+            ask(self, "Resume the test", "\n\n".join([*found[0], api.RESUME_QUESTION]), choices)
 
         self.tasks.run(brief, confirm)
 
@@ -193,12 +189,12 @@ class Window(QWidget):
                 else:
                     self._offer_interrupted(path)
 
-        self.tasks.run(lambda: [(path, bool(client.ask(path, "status"))) for path in contacts.unfinished_runs()], offer)
+        self.tasks.run(lambda: [(path, bool(api.ask(path, "status"))) for path in api.unfinished_runs()], offer)
 
     def _offer_interrupted(self, path: Path) -> None:
         choices = {
             "Resume…": lambda: self.offer_resume(path),
-            "Recover and review": lambda: self.tasks.run(lambda: recovery.recover(path), lambda _: self.open(path)),
+            "Recover and review": lambda: self.tasks.run(lambda: api.recover(path), lambda _: self.open(path)),
             "Not now": None,
         }
         ask(self, "A test was interrupted", f"{path} was not closed. Its cycles are safe in its journal.", choices)

@@ -1,29 +1,27 @@
 """Running fatigue tests, and opening what they recorded.
 
-The names in `__all__` are the public interface. Each is imported when it is first used.
+Start with `run`, `open_run` and `load_lives`. Results come from the package `analysis`.
 """
 
-from importlib import import_module
-from typing import Any
+import sys
+from importlib.util import find_spec
 
-_HOMES = {
-    "amend": "amending",
-    "analyze_many": "study",
-    "pavement_strength": "pavement.reader",
-    "reanalyze": "reanalysis",
-    "import_record": "importing",
-    "load_lives": "study",
-    "load_record": "study",
-    "open_run": "api",
-    "recover": "store.recovery",
-    "resume": "api",
-    "run": "api",
-    "verify": "store.recovery",
-}
-__all__ = list(_HOMES)
+import lazy_loader
+
+# The public names are those of __init__.pyi. Each is imported when it is first used.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
 
 
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'rig' has no attribute '{name}'")
-    return getattr(import_module(f"rig.{_HOMES[name]}"), name)
+def _refuse_a_shadowed_analysis() -> None:
+    from pathlib import Path
+
+    found = find_spec("analysis")
+    if found and found.origin and not Path(found.origin).with_name("life_curve.py").exists():
+        message = (
+            f"{found.origin} shadows fatigue-rig's own package 'analysis'. Rename it, for instance to my_analysis.py, "
+            "and start Python again."
+        )
+        raise SystemExit(f"Error: {message}") if sys.argv[:1] == ["-m"] else ImportError(message)
+
+
+_refuse_a_shadowed_analysis()

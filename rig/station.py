@@ -10,6 +10,7 @@ import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, model_validator
 
 import configs
+from analysis.errors import as_path
 from analysis.readers.yaml.document import Document, parse, read_text
 from analysis.readers.yaml.fields import (
     AnyCase,
@@ -41,6 +42,7 @@ CHANNEL_KINDS = {
 }
 COMMAND_KINDS = {"load": "force", "stroke": "length"}
 BASE_UNITS = {"force": "N", "length": "mm", "temperature": "degC"}
+LIMIT_MARGIN = 0.02  # by which a program must stay under a limit, or noise would trip it
 LVDTS = ("horizontal", "horizontal_2", "vertical")
 
 Volts = Annotated[Quantity, quantity("voltage", positive=False)]
@@ -234,6 +236,19 @@ class Station:
         """All but Sync."""
         return {name: channel for name, channel in self.settings.channels if isinstance(channel, Channel)}
 
+    @property
+    def calibrations(self) -> dict[str, dict[str, Any]]:
+        """As a run stores them."""
+        return {
+            name: {
+                "unit": "V",
+                "scale": one.scale.value,
+                "offset": one.offset.value,
+                "scaled_unit": BASE_UNITS[one.kind],
+            }
+            for name, one in self.channels.items()
+        }
+
     @cached_property
     def calibration(self) -> np.ndarray:
         """The offsets and the scales of `channels`, each as a column."""
@@ -243,7 +258,11 @@ class Station:
 
 def load_station(name: str | Path = SIM) -> Station:
     """Read and check a station file; `sim`, `sim-rough` and `sim-stroke` are the simulator."""
-    path = configs.FOLDER / "stations" / BUILT_IN[str(name)] if name in BUILT_IN else Path(name)
+    path = (
+        configs.FOLDER / "stations" / BUILT_IN[str(name)]
+        if str(name) in BUILT_IN and isinstance(name, str)
+        else as_path("station", name)
+    )
     return parse_station(read_text(path), str(name))
 
 

@@ -11,7 +11,7 @@ import pytest
 import configs
 from analysis.record import Record
 from rig.engine.job import Job, ready_engine
-from rig.program.plan import parse_program
+from rig.program.reading import parse_program
 from rig.station import parse_station
 from rig.store.reader import Run
 

@@ -29,13 +29,15 @@ class Verdict:
     cycle: int | None = None
     """In which it broke, or may have."""
     evidence: str = ""
+    when: str = ""
+    """In words, where a cycle's number would mean nothing."""
 
     @property
     def sentence(self) -> str:
         if self.outcome == "unbroken":
             return ""
         verb = "fractured" if self.outcome == "fractured" else "may have fractured"
-        return f"The specimen {verb} in cycle {self.cycle:,}: {self.evidence}."
+        return f"The specimen {verb} {self.when or f'in cycle {self.cycle:,}'}: {self.evidence}."
 
 
 UNBROKEN = Verdict("unbroken")

@@ -41,14 +41,32 @@ class Life:
         return counts
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Lives:
+    """The `specimens` of a study, each with its stresses in `unit`, its cycles and its outcome."""
+
     specimens: tuple[Life, ...]
     unit: Unit
     """Of every stress here."""
     source: str = ""
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+
+    def __repr__(self) -> str:
+        return f"<Lives: {len(self.specimens)} specimens, in {self.unit.symbol}>"
+
+    def table(self) -> list[dict[str, object]]:
+        """A row for each specimen, which `pandas.DataFrame` takes. `stress` is its last level."""
+        return [
+            {
+                "specimen": life.specimen,
+                "series": self.series_name(life),
+                "stress": life.blocks[-1][0] if life.blocks else None,
+                "cycles": life.cycles,
+                "outcome": life.outcome,
+            }
+            for life in self.specimens
+        ]
 
     @property
     def simulated(self) -> bool:

@@ -69,10 +69,6 @@ class MinerResult:
 
 
 def miner(lives: Lives, reference: Lives, *, fatigue_limit: Mapping[float, float] | None = None) -> MinerResult:
-    """Cycle ratios and predicted lives, from the geometric mean life of each level in `reference`.
-
-    `fatigue_limit` maps minimum stresses to limits, in the unit of `lives`.
-    """
     known, limit = Reference.of(reference), FatigueLimit.of(fatigue_limit)
     warnings = [*lives.warnings, *known.warnings, *lives.left_out()]
     if unbroken := [life for life in lives.valid if life.outcome == "runout"]:
@@ -98,17 +94,17 @@ def miner(lives: Lives, reference: Lives, *, fatigue_limit: Mapping[float, float
         effects.append(_effect([damages[id(life)] for life in failed], curve))
     ratios = [damage.cycle_ratio for sequence in sequences for damage in sequence.specimens]
     return MinerResult(
-        lives.unit,
-        tuple(damages[id(life)] for life in lives.valid),
-        tuple(sequences),
-        fmean(ratios) if ratios else None,
-        stdev(ratios) if len(ratios) > 1 else None,
-        tuple(effect for effect in effects if effect),
-        rank_techniques(alike_groups),
-        score_rules(alike_groups),
-        lives.invalid,
-        lives.simulated or reference.simulated,
-        tuple(dict.fromkeys(warnings)),
+        unit=lives.unit,
+        specimens=tuple(damages[id(life)] for life in lives.valid),
+        sequences=tuple(sequences),
+        mean_ratio=fmean(ratios) if ratios else None,
+        ratio_sd=stdev(ratios) if len(ratios) > 1 else None,
+        sequence_effects=tuple(effect for effect in effects if effect),
+        techniques=rank_techniques(alike_groups),
+        rules=score_rules(alike_groups),
+        invalid=lives.invalid,
+        simulated=lives.simulated or reference.simulated,
+        warnings=tuple(dict.fromkeys(warnings)),
     )
 
 
@@ -124,16 +120,16 @@ def _sequence(name: str, stresses: tuple[float, ...], damages: list[Damage], cur
     life = math.exp(fmean(math.log(damage.life.cycles) for damage in damages))
     predicted = math.exp(fmean(math.log(damage.predicted_life) for damage in damages))
     return Sequence(
-        name,
-        stresses,
-        life,
-        predicted,
-        100 * (predicted / life - 1),
-        fmean(damage.cycle_ratio for damage in damages),
-        ratio_doubt.mean_ratio_interval([damage.parts for damage in damages], curve),
-        ratio_doubt.expected_ratio(curve),
-        scatter([damage.life for damage in damages]),
-        tuple(damages),
+        mix=name,
+        stresses=stresses,
+        life=life,
+        predicted_life=predicted,
+        deviation_pct=100 * (predicted / life - 1),
+        cycle_ratio=fmean(damage.cycle_ratio for damage in damages),
+        cycle_ratio_ci=ratio_doubt.mean_ratio_interval([damage.parts for damage in damages], curve),
+        expected_ratio=ratio_doubt.expected_ratio(curve),
+        statistics=scatter([damage.life for damage in damages]),
+        specimens=tuple(damages),
     )
 
 

@@ -95,10 +95,6 @@ def sn(
     fatigue_limit: Mapping[float, float] | None = None,
     spectrum: Mapping[float, float] | None = None,
 ) -> SnResult:
-    """Statistics of each level and sequence, and the S-N-P curves of each mix or minimum stress.
-
-    `fatigue_limit` maps minimum stresses to limits, and `spectrum` stresses to their shares, in the unit of `lives`.
-    """
     if distribution not in ("lognormal", "weibull"):
         raise InputError(f"the distribution must be lognormal or weibull, not '{distribution}'.")
     if not all(0 < probability < 1 for probability in probabilities):
@@ -117,17 +113,17 @@ def sn(
         one.name: _spectrum_lives(one, model, spectrum, probabilities, warnings) for one in series if spectrum
     }
     return SnResult(
-        lives.unit,
-        tuple(series),
-        tuple(probabilities),
-        model,
-        _lognormality(series, lives.unit),
-        tuple(filter(None, comparisons)),
-        dict(spectrum or {}),
-        {name: found for name, found in under_spectrum.items() if found},
-        lives.invalid,
-        lives.simulated,
-        tuple(warnings),
+        unit=lives.unit,
+        series=tuple(series),
+        probabilities=tuple(probabilities),
+        limit_model=model,
+        lognormality=_lognormality(series, lives.unit),
+        comparisons=tuple(filter(None, comparisons)),
+        spectrum=dict(spectrum or {}),
+        spectrum_lives={name: found for name, found in under_spectrum.items() if found},
+        invalid=lives.invalid,
+        simulated=lives.simulated,
+        warnings=tuple(warnings),
     )
 
 

@@ -23,7 +23,13 @@ def equivalence(friction_angle: float) -> float:
 
 
 def equivalent_thickness(layers: Sequence[tuple[float, float]], subgrade_friction: float) -> float:
-    """Eq. 18: the depth of subgrade that spreads a load as these (thickness, friction angle) layers do."""
+    """Eq. 18: the depth of subgrade that spreads a load as these (thickness, friction angle) layers do.
+
+    Angles are in degrees, and the result has the unit of the thicknesses.
+
+    >>> round(equivalent_thickness([(200, 30)], subgrade_friction=30))
+    200
+    """
     if not layers or not all(0 < thickness < math.inf for thickness, _ in layers):
         raise InputError("give one layer or more, each with a thickness above zero.")
     spreading = sum(thickness * math.sqrt(diffusivity(angle)) for thickness, angle in layers)

@@ -98,9 +98,15 @@ class LayerResult:
             return float(points.weights @ stress.law.sf(points.values))
         return float(self.stress.weights @ strength.below(self.stress.values))
 
+    @cached_property
+    def _critical_strengths(self) -> dict[bool, float | None]:
+        return {constant_cv: self._find_critical(constant_cv) for constant_cv in (True, False)}
+
     def critical_strength(self, constant_cv: bool) -> float | None:
         """The mean ITS that gives the target reliability; None if none does."""
+        return self._critical_strengths[constant_cv]
 
+    def _find_critical(self, constant_cv: bool) -> float | None:
         def excess(log_mean: float) -> float:
             return self.with_mean(math.exp(log_mean), constant_cv) - (1 - self.target)
 

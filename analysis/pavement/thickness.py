@@ -18,6 +18,13 @@ _TRIALS = 200_000
 
 @dataclass(frozen=True)
 class Road:
+    """A road for Bourdeau's design: the subgrade's CBR in percent, the number of axles, and the coefficient of
+    variation of each as a fraction. Loads are in kips, and thicknesses in inches.
+
+    >>> Road(cbr=2.5, cbr_cov=0.4, axles=1e6).axle_kip
+    18.0
+    """
+
     cbr: float
     cbr_cov: float
     axles: float

@@ -19,6 +19,13 @@ _PARAMETERS = {
 _Amount = Annotated[Quantity, quantity("stress", "length", "force", positive=False)]
 
 
+def _as_key(option: str, value: str) -> str:
+    role, equals, header = value.partition("=")
+    if option == "column" and equals:
+        option, value = "class_column" if role == "class" else option, header
+    return f"'{option}: {value}'"
+
+
 class Source(Section):
     data: Text = ""
     column: Text = ""
@@ -30,7 +37,7 @@ class Source(Section):
 
     def options(self, role: str) -> TableOptions:
         columns = [f"{role}={self.column}"] if self.column else []
-        return TableOptions(columns, self.decimal, self.encoding or None, self.sheet or None)
+        return TableOptions(columns, self.decimal, self.encoding or None, self.sheet or None, spell=_as_key)
 
 
 class Scatter(Source):

@@ -9,7 +9,6 @@ import numpy as np
 from analysis.life.fit import Fit
 from analysis.life.miner import MinerResult
 from analysis.life.sn import Group, Series, SnResult
-from analysis.specimen.fatigue import SpecimenResult
 
 
 def plain(value: Any) -> Any:
@@ -23,48 +22,6 @@ def plain(value: Any) -> Any:
     if isinstance(value, np.generic):
         return plain(value.item())
     return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
-def specimen_data(result: SpecimenResult) -> dict[str, Any]:
-    record, creep = result.record, result.creep
-    ratios = result.block_ratios or [None] * len(result.blocks)
-    return plain(
-        {
-            "file": record.file,
-            "specimen": record.specimen.get("id"),
-            "status": record.status,
-            "outcome": record.outcome,
-            "suspected_cycle": record.suspected_cycle,
-            "reason": record.reason,
-            "amendments": [
-                {key: value for key, value in vars(one).items() if key != "run_time"} for one in record.amendments
-            ],
-            "simulated": record.simulated,
-            "cycles": record.count + result.cycles_after,
-            "fatigue_life": result.fatigue_life,
-            "cycle_ratio": result.cycle_ratio,
-            "blocks": [
-                vars(block) | {"cycle_ratio": ratio} for block, ratio in zip(result.blocks, ratios, strict=True)
-            ],
-            "stages": creep
-            and {
-                "secondary_from": creep.secondary_from,
-                "secondary_to": creep.secondary_to,
-                "slowest": creep.slowest,
-                "tertiary": creep.stages.tertiary,
-                "manual": creep.manual,
-            },
-            "service_life": result.service_life,
-            "reviewed_service_life": result.reviewed and result.reviewed.service_life,
-            "criteria": result.criteria,
-            "initial": result.initial,
-            "quality": result.quality,
-            "invalid": record.invalid,
-            "forecast": result.forecast,
-            "strength": result.strength,
-            "warnings": result.warnings,
-        }
-    )
 
 
 def _group_data(group: Group, result: SnResult) -> dict[str, Any]:

@@ -10,9 +10,9 @@ from pathlib import Path
 
 import jinja2
 
-from analysis.report.methods import METHODS
+from analysis.report.formulas import FORMULAS
 from analysis.report.plots.style import save_figure
-from analysis.report.sections import Section
+from analysis.report.sheet import Section
 from analysis.version import software_version
 
 
@@ -38,7 +38,7 @@ def render(report: Report, figures: Path | None = None) -> str:
                 (figures / f"{number}-{name}.svg").write_bytes(svg.getvalue())
                 save_figure(figure, figures / f"{number}-{name}.png")
         parts.append((section, images))
-    used = {key for section in report.sections for key in section.methods}
+    used = {key for section in report.sections for key in section.formulas}
     template = jinja2.Template(resources.files(__package__).joinpath("report.html").read_text("utf-8"), autoescape=True)
-    methods = [text for key, text in METHODS.items() if key in used]
+    methods = [text for key, text in FORMULAS.items() if key in used]
     return template.render(**vars(report), parts=parts, methods=methods, date=date.today(), version=software_version())

@@ -1,18 +1,15 @@
 """The reliability of a pavement's layers, as a report section and as JSON."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import asdict
 from functools import partial
 from typing import Any
-
-from matplotlib.figure import Figure
 
 from analysis.pavement.strength import Estimate, LayerResult, StrengthResult, harr_trials
 from analysis.pavement.variables import Variable
 from analysis.report.data import plain
 from analysis.report.plots import pavement as plots
-from analysis.report.sections import Section
-from analysis.report.sheet import Sheet, fixed, p_value, titled
+from analysis.report.sheet import Figures, Section, Sheet, fixed, p_value, titled
 from analysis.units import Display, figure
 
 _SHARES_FAILED = (0.1, 0.5, 0.9)
@@ -120,7 +117,7 @@ def _layer_sheets(one: LayerResult, display: Display) -> Iterator[Sheet]:
 def strength_section(result: StrengthResult) -> Section:
     pavement, layers = result.pavement, result.layers
     worn, rutted = any(one.fatigue for one in layers), any(one.layer.rutting for one in layers)
-    figures: dict[str, Callable[[], Figure]] = {
+    figures: Figures = {
         name: partial(draw, result)
         for name, draw, wanted in (
             ("reliability", plots.reliability_figure, True),

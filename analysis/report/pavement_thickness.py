@@ -6,8 +6,7 @@ from functools import partial
 from analysis.pavement import diffusion
 from analysis.pavement.thickness import ThicknessResult
 from analysis.report.plots import pavement as plots
-from analysis.report.sections import Section
-from analysis.report.sheet import Sheet, fixed
+from analysis.report.sheet import Section, Sheet, fixed
 from analysis.units import figure
 
 
@@ -64,4 +63,4 @@ def diffusion_section(layers: Sequence[tuple[float, float]], subgrade: float, sy
         Sheet("Subgrade", (), totals),
     ]
     figures = {"diffusion": partial(plots.diffusion_figure, layers, symbol)}
-    return Section("Stress diffusion", sheets, dict(figures), methods=["diffusion"])
+    return Section("Stress diffusion", sheets, dict(figures), formulas=["diffusion"])

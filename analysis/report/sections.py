@@ -1,42 +1,27 @@
 """The parts of a report, which the window shows too."""
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator, Sequence
 from functools import partial
-
-from matplotlib.figure import Figure
 
 from analysis.life.lives import Lives
 from analysis.life.miner import MinerResult
 from analysis.life.sn import SnResult
-from analysis.record import Record
-from analysis.report import miner, sn, specimen
+from analysis.report import miner, sn
+from analysis.report.fatigue import criteria_table
 from analysis.report.plots import life as life_plots
 from analysis.report.plots import specimen as specimen_plots
-from analysis.report.sheet import Sheet, fixed, titled
-from analysis.specimen.fatigue import SpecimenResult
+from analysis.report.sheet import Figures, Section, Sheet, fixed, titled
+from analysis.specimen.fatigue import Fatigue
 from analysis.study import Study
 
 _ENVELOPES_IN_A_FIGURE = 20
-_MAX_EVENTS = 200
-
-
-@dataclass(frozen=True)
-class Section:
-    title: str
-    sheets: Sequence[Sheet] = ()
-    figures: dict[str, Callable[[], Figure]] = field(default_factory=dict)
-    """By a name that suits a file. Each is drawn only when it is called."""
-    warnings: Sequence[str] = ()
-    methods: Sequence[str] = ()
-    """Keys of `analysis.report.methods.METHODS`."""
 
 
 def sn_section(result: SnResult) -> Section:
     levels = [level for series in result.series for level in series.levels]
     sequences = [group for series in result.series for group in series.sequences]
     replicated = any(level.statistics.sd for level in levels)
-    figures: dict[str, Callable[[], Figure]] = {
+    figures: Figures = {
         name: partial(draw, result)
         for name, draw, wanted in (
             ("sn-lines", life_plots.sn_figure, levels),
@@ -61,13 +46,13 @@ def sn_section(result: SnResult) -> Section:
         *["limit"] * bool(result.limit_model or result.spectrum),
         *["lognormal"] * bool(result.lognormality),
     ]
-    return Section("Fatigue life", list(sn.sn_sheets(result)), figures, methods=methods)
+    return Section("Fatigue life", list(sn.sn_sheets(result)), figures, formulas=methods)
 
 
 def miner_section(result: MinerResult) -> Section:
     sheets = [*miner.miner_sheets(result), *([miner.specimens_sheet(result)] if result.sequences else [])]
-    figures: dict[str, Callable[[], Figure]] = {"cycle-ratios": partial(life_plots.cycle_ratio_figure, result)}
-    return Section("Cumulative damage", sheets, figures if result.sequences else {}, methods=["miner", "rules"])
+    figures: Figures = {"cycle-ratios": partial(life_plots.cycle_ratio_figure, result)}
+    return Section("Cumulative damage", sheets, figures if result.sequences else {}, formulas=["miner", "rules"])
 
 
 def _lives_sheet(lives: Lives) -> Sheet:
@@ -94,56 +79,23 @@ def _lives_sheet(lives: Lives) -> Sheet:
     )
 
 
-def study_sections(study: Study, results: Sequence[SpecimenResult]) -> Iterator[Section]:
+def study_sections(study: Study, results: Sequence[Fatigue]) -> Iterator[Section]:
     statistics = sn_section(study.sn)
-    yield Section(statistics.title, statistics.sheets, statistics.figures, study.warnings, statistics.methods)
+    yield Section(statistics.title, statistics.sheets, statistics.figures, study.warnings, statistics.formulas)
     if study.miner:
         yield miner_section(study.miner)
     if envelopes := study.envelopes:
         starts = range(0, len(envelopes), _ENVELOPES_IN_A_FIGURE)
-        figures: dict[str, Callable[[], Figure]] = {
+        figures: Figures = {
             f"deformation-{number}": partial(
                 specimen_plots.envelope_figure, envelopes[start : start + _ENVELOPES_IN_A_FIGURE]
             )
             for number, start in enumerate(starts, 1)
         }
-        yield Section("Deformation envelopes", [miner.envelopes_sheet(envelopes)], figures, methods=["envelope"])
+        yield Section("Deformation envelopes", [miner.envelopes_sheet(envelopes)], figures, formulas=["envelope"])
     if results:
         warnings = [f"{result.record.name}: {warning}" for result in results for warning in result.warnings]
         amended = [(one.record.name, str(each)) for one in results for each in one.record.amendments]
         sheets = [Sheet("Amendments", ("Specimen", "Amended"), amended, text_columns=2)] if amended else []
-        yield Section(
-            "Failure criteria", [specimen.criteria_table(results), *sheets], {}, warnings, ["service", "criteria"]
-        )
+        yield Section("Failure criteria", [criteria_table(results), *sheets], {}, warnings, ["service", "criteria"])
     yield Section("Inputs", [_lives_sheet(study.lives)])
-
-
-def events_sheet(record: Record, most: int | None = _MAX_EVENTS) -> Sheet:
-    events = record.events
-    shown = events if most is None or len(events) <= most else events[: most // 2] + events[-most // 2 :]
-    rows = [(event.date[:19].replace("T", " "), str(event.cycle), event.kind, event.message) for event in shown]
-    caption = f"{len(events) - len(shown)} events in the middle are not shown." if len(shown) < len(events) else ""
-    return Sheet("Events", ("Date", "Cycle", "Kind", "Message"), rows, caption, 4)
-
-
-def specimen_section(result: SpecimenResult, inputs: Sequence[Sheet] = ()) -> Section:
-    record = result.record
-    figures: dict[str, Callable[[], Figure]] = {}
-    if record.ramp:
-        figures["load-curve"] = partial(specimen_plots.load_curve_figure, result)
-    elif record.count > 1:
-        figures["service-life"] = partial(specimen_plots.service_life_figure, result)
-        if result.reviewed:
-            figures["service-life-by-hand"] = partial(
-                specimen_plots.service_life_figure, replace(result, creep=result.reviewed)
-            )
-        if record.has("load_peak"):
-            figures["cycles"] = partial(specimen_plots.mechanics_figure, result)
-    sheets = [*specimen.specimen_sheets(result), *inputs, *([events_sheet(record)] if record.events else [])]
-    return Section(
-        f"Specimen {record.name}" if record.specimen.get("id") else record.title,
-        sheets,
-        figures,
-        result.warnings,
-        ["stress", "service", "criteria", "moduli"] if record.ramp is None else ["strength"],
-    )

@@ -1,8 +1,15 @@
-"""A titled table of text, which each front end draws in its own way."""
+"""Titled tables of text, and sections of them, which each front end draws in its own way."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Figures = dict[str, Callable[[], "Figure"]]
+"""By a name that suits a file. Each is drawn only when it is called."""
 
 
 @dataclass(frozen=True)
@@ -14,6 +21,16 @@ class Sheet:
     caption: str = ""
     text_columns: int = 1
     """How many columns, from the left, are words and not figures."""
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    sheets: Sequence[Sheet] = ()
+    figures: Figures = field(default_factory=dict)
+    warnings: Sequence[str] = ()
+    formulas: Sequence[str] = ()
+    """Keys of `analysis.report.formulas.FORMULAS`."""
 
 
 def fixed(value: float | None, decimals: int = 0, sign: str = "") -> str:

@@ -1,207 +1,31 @@
-"""One specimen's results as sheets."""
+"""What is shown of any specimen, whatever its test."""
 
-from collections.abc import Sequence
-from datetime import datetime, timedelta
+from collections.abc import Mapping, Sequence
 
-from analysis.report.sheet import Sheet, between, fixed, titled
-from analysis.specimen.fatigue import SpecimenResult
-from analysis.specimen.remaining_life import Forecast
-from analysis.units import figure, modulus_unit, show_duration
+from analysis.record import Record
+from analysis.report.sheet import Sheet, titled
 
-_MAX_BLOCKS = 30
-_STRENGTH_HEADERS = ("Indirect tensile strength", "Peak load", "Vertical at the peak")
+_MAX_EVENTS = 200
 
 
-def specimen_sheets(result: SpecimenResult) -> list[Sheet]:
-    if result.record.ramp is not None:
-        return [summary_sheet(result)]
-    sheets = [summary_sheet(result), *([blocks_sheet(result)] if result.record.has("load_peak") else [])]
-    return sheets + [
-        sheet for sheet in (_criteria_sheet(result), _initial_sheet(result), _quality_sheet(result)) if sheet.rows
-    ]
-
-
-def _lives(result: SpecimenResult) -> dict[str, float | None]:
-    criteria = result.criteria
-    return {
-        "Fracture": result.fatigue_life,
-        "Service life": result.service_life.cycles if result.service_life else None,
-        "Half stiffness": criteria.half_stiffness,
-        "Half stiffness, fitted": criteria.half_stiffness_fitted,
-        "Peak of stiffness × cycles": criteria.stiffness_cycles_peak,
-        "Francken flow number": criteria.flow_number,
-    }
-
-
-def _criteria_sheet(result: SpecimenResult) -> Sheet:
-    lives, whole = _lives(result), result.fatigue_life
-    renamed = {"Fracture": "The program's criterion"} if result.record.status == "failed" else {}
+def summary_sheet(record: Record, results: Sequence[tuple[str, str]]) -> Sheet:
     rows = [
-        (renamed.get(name, name), fixed(life), fixed(100 * life / whole, 1) if life and whole else "–")
-        for name, life in lives.items()
+        ("Status", f"{record.status}. {record.reason}" if record.reason else record.status),
+        *(("Amended", str(amendment)) for amendment in record.amendments),
+        *results,
+        *([("INVALID", record.invalid)] if record.invalid else []),
     ]
-    caption = (
-        f"Half stiffness is from cycle {result.settings.stiffness_cycle}. A dash is not reached, or not measurable."
-    )
-    return Sheet(
-        "Life by each criterion", ("Criterion", "Cycles", "% of Nf"), rows if any(lives.values()) else [], caption
-    )
-
-
-def criteria_table(results: Sequence[SpecimenResult]) -> Sheet:
-    rows = [
-        [
-            result.record.name,
-            "may have fractured" if result.record.outcome == "unsure" else result.record.status,
-            *map(fixed, _lives(result).values()),
-            fixed(100 * result.service_life.fraction if result.service_life else None, 1),
-        ]
-        for result in results
-    ]
-    title = titled("Cycles by each criterion", any(result.record.simulated for result in results))
-    return Sheet(title, ("Specimen", "Status", *_lives(results[0]), "Ns, % of Nf"), rows, text_columns=2)
-
-
-def _initial_sheet(result: SpecimenResult) -> Sheet:
-    modulus = modulus_unit(result.record.display)
-    quantities = {
-        "modulus_total": ("Total resilient modulus", 1 / modulus.factor, modulus.symbol),
-        "modulus_instant": ("Instantaneous modulus", 1 / modulus.factor, modulus.symbol),
-        "poisson_total": ("Poisson's ratio, measured", 1, ""),
-        "tensile_strain": ("Resilient tensile strain", 1e6, "µε"),
-        "dissipated_energy": ("Dissipated energy", 1, "mJ"),
-    }
-    rows = [
-        (name, f"{figure(value * factor, 3)} {symbol}")
-        for key, (name, factor, symbol) in quantities.items()
-        if (value := result.initial[key]) is not None
-    ]
-    cycle = min(result.settings.initial_cycle, (result.record.count + 1) // 2)
-    caption = (
-        f"Moduli and strain take Poisson's ratio as {result.settings.poisson:g}." if result.record.geometry else ""
-    )
-    return Sheet(f"Initial values, near cycle {cycle}", (), rows, caption)
-
-
-def _quality_sheet(result: SpecimenResult) -> Sheet:
-    quality, rows = result.quality, []
-    if quality.peak_error_max is not None:
-        rows.append(("Peak error", f"{quality.peak_error_rms:.2%} RMS, {quality.peak_error_max:.2%} at most"))
-    for name, share in (
-        ("Waveform error", quality.waveform_error),
-        ("Mismatch of the two LVDTs", quality.lvdt_mismatch),
-    ):
-        rows += [] if share is None else [(name, f"{share:.1%}")]
-    show = result.record.display.show
-    if quality.load_range_share is not None:
-        rows.append(("Load range", f"{quality.load_range_share:.1%} of what was due, at the worst level"))
-    if quality.lag_s is not None:
-        rows.append(("Lag of the load", f"{1000 * quality.lag_s:.0f} ms"))
-    for name, kind, noise, hum in (
-        ("load", "force", quality.load_noise_n, quality.load_hum_n),
-        ("deformation", "length", quality.deformation_noise_mm, quality.deformation_hum_mm),
-    ):
-        if noise is not None:
-            text = f"{show(noise, kind, 2)} RMS" + ("" if hum is None else f"; hum of {show(hum, kind, 2)}")
-            rows.append((f"Noise floor, {name}", text))
-    if quality.resilient_scatter is not None:
-        rows.append(("Scatter of single moduli", f"{quality.resilient_scatter:.1%}"))
-    if quality.spikes is not None:
-        rows.append(("Left out", f"spikes: {quality.spikes}; cycles cut short: {quality.cut_short}"))
-    if quality.temperature_range:
-        rows.append(
-            (
-                "Temperature",
-                " to ".join(result.record.display.show(end, "temperature", 3) for end in quality.temperature_range),
-            )
-        )
-    return Sheet("Quality", (), rows)
-
-
-def forecast_text(forecast: Forecast, running: bool) -> str:
-    text = f"fracture near cycle {forecast.cycles} (90 %: {between((forecast.low, forecast.high))})"
-    if forecast.seconds:
-        on_the_clock = running and forecast.seconds[2] < 6 * 86400
-        times = [
-            f"{datetime.now() + timedelta(seconds=one):%a %H:%M}" if on_the_clock else show_duration(one)
-            for one in forecast.seconds
-        ]
-        text += f", {'about' if on_the_clock else 'after a further'} {times[0]} ({times[1]} to {times[2]})"
-    return text + ". Tertiary creep has begun" * forecast.tertiary
-
-
-def _strength_cells(result: SpecimenResult) -> list[str]:
-    found = result.strength
-    values = (found.strength_mpa, found.peak_load_n, found.vertical_mm) if found else (None,) * 3
-    shown = zip(values, ("stress", "force", "length"), strict=True)
-    return ["–" if value is None else result.record.display.show(value, kind) for value, kind in shown]
-
-
-def strengths_table(results: Sequence[SpecimenResult]) -> Sheet:
-    rows = [
-        (one.record.name, "invalid" if one.record.invalid else one.record.status, *_strength_cells(one))
-        for one in results
-    ]
-    title = titled("Strengths", any(one.record.simulated for one in results))
-    return Sheet(title, ("Specimen", "Status", *_STRENGTH_HEADERS), rows, text_columns=2)
-
-
-def summary_sheet(result: SpecimenResult) -> Sheet:
-    record, creep = result.record, result.creep
-    rows = [("Status", f"{record.status}. {record.reason}" if record.reason else record.status)]
-    rows += [("Amended", str(amendment)) for amendment in record.amendments]
-    if record.ramp is None:
-        after = f", and {result.cycles_after} more were applied" if result.cycles_after else ""
-        rows.append(("Fatigue life, Nf" if result.fatigue_life else "Cycles", f"{record.count} cycles{after}"))
-    else:
-        rows += zip(_STRENGTH_HEADERS, _strength_cells(result), strict=True)
-    if result.cycle_ratio is not None:
-        rows.append(("Cycle ratio, Σ n/N", fixed(result.cycle_ratio, 3)))
-    if creep:
-        how = " (set by hand)" if creep.manual else ""
-        rows.append(("Secondary creep", f"cycles {between((creep.secondary_from, creep.secondary_to))}{how}"))
-        rows.append(
-            (
-                "Tertiary creep",
-                f"from cycle {creep.secondary_to:.0f}" if creep.stages.tertiary else "none: there is no third stage",
-            )
-        )
-    if life := result.service_life:
-        share = f"{life.fraction:.1%} of Nf"
-        if life.cycle_ratio_fraction:
-            share += f", {life.cycle_ratio_fraction:.1%} of the cycle ratio"
-        rows.append(("Service life, Ns", f"{life.cycles:.0f} cycles ({between((life.low, life.high))}); {share}"))
-    if result.forecast:
-        rows.append(("Forecast", forecast_text(result.forecast, record.status == "running")))
-    if result.reviewed and (life := result.reviewed.service_life):
-        stage = between((life.secondary_from, life.secondary_to))
-        rows.append(
-            ("Ns, set by hand", f"{life.cycles:.0f} cycles; {life.fraction:.1%} of Nf; secondary creep {stage}")
-        )
-    if record.invalid:
-        rows.append(("INVALID", record.invalid))
     title = record.file if record.name == record.file else f"Specimen {record.name}, {record.file}"
     return Sheet(titled(title, record.simulated), (), rows)
 
 
-def blocks_sheet(result: SpecimenResult) -> Sheet:
-    display = result.record.display
+def events_sheet(record: Record, most: int | None = _MAX_EVENTS) -> Sheet:
+    events = record.events
+    shown = events if most is None or len(events) <= most else events[: most // 2] + events[-most // 2 :]
+    rows = [(event.date[:19].replace("T", " "), str(event.cycle), event.kind, event.message) for event in shown]
+    caption = f"{len(events) - len(shown)} events in the middle are not shown." if len(shown) < len(events) else ""
+    return Sheet("Events", ("Date", "Cycle", "Kind", "Message"), rows, caption, 4)
 
-    def show(value: float | None, kind: str) -> str:
-        return "–" if value is None else display.show(value, kind)
 
-    ratios = result.block_ratios or [None] * len(result.blocks)
-    rows = [
-        [
-            str(block.number),
-            str(block.cycles),
-            show(block.target_mpa, "stress"),
-            show(block.stress_mpa, "stress"),
-            show(block.load_n, "force"),
-            fixed(ratio, 3),
-        ]
-        for block, ratio in zip(result.blocks[:_MAX_BLOCKS], ratios, strict=False)
-    ]
-    more = len(result.blocks) - len(rows)
-    headers = ("Block", "Cycles", "Target stress", "Achieved stress", "Mean peak", "Cycle ratio")
-    return Sheet("Blocks", headers, rows, f"{more} more blocks are not shown." if more else "", 0)
+def sheet_rows(specimen: Mapping[str, str]) -> list[tuple[str, str]]:
+    return [(key.replace("_", " ").capitalize(), text) for key, text in specimen.items()]

@@ -13,7 +13,7 @@ from analysis.units import Unit
 
 def life_of(record: Record, unit: Unit) -> Life | None:
     """None without cycles, or without the stress or strain that `unit` asks for. Unbroken is a run-out."""
-    if record.ramp is not None:
+    if record.curve is not None:
         return None
     record = measured(record)
     blocks, _ = find_blocks(record)

@@ -38,12 +38,12 @@ def find_blocks(record: Record) -> tuple[list[Block], np.ndarray]:
     totals = np.bincount(of_stretch, counts)
     blocks = [
         Block(
-            int(number[starts[first]]),
-            int(cycle[starts[first] - 1]) + 1 if first else 1,
-            int(total),
-            _known(load),
-            _known(load * per_load),
-            _known(float(target[starts[first]]) * per_load),
+            number=int(number[starts[first]]),
+            first_cycle=int(cycle[starts[first] - 1]) + 1 if first else 1,
+            cycles=int(total),
+            load_n=_known(load),
+            stress_mpa=_known(load * per_load),
+            target_mpa=_known(float(target[starts[first]]) * per_load),
         )
         for first, total, load in zip(firsts, totals, loads, strict=True)
     ]

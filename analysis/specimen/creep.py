@@ -9,11 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 
 MIN_POINTS = 12
-_MAX_POINTS = 600
-_KNOTS = 80
-_MIN_WINDOW = 0.12
-_CONFIDENCE = 4.0
-_STRAIGHTNESS = 0.004
+_MAX_POINTS, _KNOTS = 600, 80  # they place a point to 0.2 % of the test, and a window's end to about 1 %
+_MIN_WINDOW = 0.12  # of the test; a shorter stretch would find a dip, and no stage
+_CONFIDENCE = 4.0  # standard errors, since the least of thousands of windows is itself that far too low
+_STRAIGHTNESS = 0.004  # of the secondary rise: about a line's width on a plot
+_LEAST_THIRD_STAGE = 0.03  # of the secondary rise; less could not be told from a bent second stage
 
 
 class NotApplicable(Exception):
@@ -101,30 +101,59 @@ def window_fits(curve: Curve, first: np.ndarray, last: np.ndarray) -> tuple[np.n
     return slope, intercept, np.hypot(curve.noise / np.sqrt(spread), 2 * curve.wander / (x[last] - x[first]))
 
 
+@dataclass(frozen=True)
+class _Line:
+    """Fitted to the points `first` to `last`."""
+
+    first: int
+    last: int
+    slope: float
+    intercept: float
+    error: float
+
+
 def find_stages(curve: Curve, secondary: tuple[float, float] | None = None) -> Stages:
     """The secondary stage is the stretch whose creep rate is surely the least, or the range given."""
     x = curve.x
-    first, last = _windows(curve) if secondary is None else _given_window(curve, secondary)
+    line = _slowest_line(curve, *(_windows(curve) if secondary is None else _given_window(curve, secondary)))
+    slowest = float(x[line.first] + x[line.last]) / 2
+    noise = np.hypot(curve.noise / np.sqrt(np.convolve(curve.weight, np.ones(5), "same")), curve.wander)
+    first, last = (line.first, line.last) if secondary else _straight_stretch(curve, line, noise)
+    tertiary = last < len(x) - 1 and _ends_above(curve, line, noise[-1] + line.error * (x[-1] - slowest))
+    start, end = secondary or (float(x[first]), float(x[last if tertiary else -1]))
+    return Stages(
+        start=start,
+        end=end,
+        slope=line.slope,
+        intercept=line.intercept,
+        slope_error=line.error,
+        tertiary=tertiary,
+        slowest=slowest,
+        accelerating_throughout=line.first == 0 and _bends_upwards(curve, line.last),
+    )
+
+
+def _slowest_line(curve: Curve, first: np.ndarray, last: np.ndarray) -> _Line:
     slopes, intercepts, errors = window_fits(curve, first, last)
     # A short window has a noisy slope and a long one takes in the faster stages: the upper bound weighs both.
     best = int(np.argmin(slopes + _CONFIDENCE * errors))
-    slope, intercept, error = float(slopes[best]), float(intercepts[best]), float(errors[best])
-    begin, finish = int(first[best]), int(last[best])
-    slowest = float(x[begin] + x[finish]) / 2
-    if slope * (x[-1] - x[0]) <= 0 or slope < 2 * error:
+    if slopes[best] <= 0 or slopes[best] < 2 * errors[best]:
         raise NotApplicable("the deformation does not rise steadily anywhere, so there is no secondary creep")
-    accelerating = begin == 0 and _bends_upwards(curve, finish)
-    departure = _running_mean(curve.y - intercept - slope * x, curve.weight)
-    noise = np.hypot(curve.noise / np.sqrt(np.convolve(curve.weight, np.ones(5), "same")), curve.wander)
-    tolerance = 2 * noise + _STRAIGHTNESS * slope * (x[-1] - x[0])
-    if secondary is None:
-        begin = min(begin, int(np.flatnonzero(np.append(departure >= -tolerance, True))[0]))
-        finish = max(finish, int(np.flatnonzero(np.append(True, departure <= tolerance))[-1]) - 1)
-    rise = slope * (x[-1] - x[0])
-    excess = float(np.median(curve.y[-3:] - intercept - slope * x[-3:]))
-    tertiary = finish < len(x) - 1 and excess > 0.03 * rise + 3 * (noise[-1] + error * (x[-1] - slowest))
-    start, end = secondary or (float(x[begin]), float(x[finish if tertiary else -1]))
-    return Stages(start, end, slope, intercept, error, bool(tertiary), slowest, accelerating)
+    return _Line(int(first[best]), int(last[best]), float(slopes[best]), float(intercepts[best]), float(errors[best]))
+
+
+def _straight_stretch(curve: Curve, line: _Line, noise: np.ndarray) -> tuple[int, int]:
+    """The first and the last point at which the curve still lies on the line."""
+    departure = _running_mean(curve.y - line.intercept - line.slope * curve.x, curve.weight)
+    tolerance = 2 * noise + _STRAIGHTNESS * line.slope * np.ptp(curve.x)
+    first = int(np.flatnonzero(np.append(departure >= -tolerance, True))[0])
+    last = int(np.flatnonzero(np.append(True, departure <= tolerance))[-1]) - 1
+    return min(line.first, first), max(line.last, last)
+
+
+def _ends_above(curve: Curve, line: _Line, doubt: float) -> bool:
+    excess = float(np.median(curve.y[-3:] - line.intercept - line.slope * curve.x[-3:]))
+    return bool(excess > _LEAST_THIRD_STAGE * line.slope * np.ptp(curve.x) + 3 * doubt)
 
 
 def _bends_upwards(curve: Curve, last: int) -> bool:

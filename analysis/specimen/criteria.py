@@ -3,24 +3,36 @@
 import contextlib
 import math
 from dataclasses import dataclass
+from numbers import Real
 
 import numpy as np
 
 from analysis.cycles import mechanics
 from analysis.cycles.breaks import stiffness
+from analysis.errors import InputError
 from analysis.record import Record
 from analysis.specimen.creep import Curve, NotApplicable, thin
 
 
 @dataclass(frozen=True)
 class Settings:
-    """Constants that differ between test methods, or whose clause we could not check."""
+    """Constants that differ between test methods, or whose clause we could not check.
+
+    >>> Settings(poisson=0.3).initial_cycle
+    100
+    """
 
     poisson: float = mechanics.POISSON
     initial_cycle: int = 100
     """Initial modulus and strain are means of five cycles around this one."""
     stiffness_cycle: int = 50
     """Half stiffness is measured from this one."""
+
+    def checked(self) -> "Settings":
+        numbers = all(isinstance(value, Real) for value in vars(self).values())
+        if not (numbers and 0 <= self.poisson <= 0.5 and self.initial_cycle >= 1 and self.stiffness_cycle >= 1):
+            raise InputError("Poisson's ratio must be from 0 to 0.5, and the initial cycles 1 or more.")
+        return self
 
 
 @dataclass(frozen=True)

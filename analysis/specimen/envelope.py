@@ -7,7 +7,7 @@ import numpy as np
 
 from analysis.life_curve import SAME_LEVEL
 from analysis.specimen.creep import NotApplicable
-from analysis.specimen.fatigue import SpecimenResult, level_of
+from analysis.specimen.fatigue import Fatigue, level_of
 
 COLUMN = "horizontal_permanent"
 GRID = np.arange(201) / 200
@@ -28,7 +28,7 @@ class Limits:
 
 @dataclass(frozen=True)
 class Envelope:
-    result: SpecimenResult
+    result: Fatigue
     damage: np.ndarray
     """The cycle ratio; as a share of that at fracture, if the specimen broke."""
     measured: np.ndarray
@@ -43,21 +43,21 @@ class Envelope:
         return " and ".join(sides) or "inside"
 
 
-def levels(result: SpecimenResult) -> list[float]:
+def levels(result: Fatigue) -> list[float]:
     return sorted({float(f"{level_of(block) or 0:.4g}") for block in result.blocks})
 
 
-def _mix(result: SpecimenResult) -> str:
+def _mix(result: Fatigue) -> str:
     return result.record.specimen.get("mix", "").casefold()
 
 
-def _curve(result: SpecimenResult, x: np.ndarray, at: np.ndarray) -> np.ndarray:
+def _curve(result: Fatigue, x: np.ndarray, at: np.ndarray) -> np.ndarray:
     y = result.record.cycles[COLUMN][:-1]
     known = np.isfinite(y)
     return np.asarray(np.interp(at, np.append(0, x[:-1][known]), np.append(0, y[known])))
 
 
-def limiting_curves(results: Sequence[SpecimenResult]) -> list[Limits]:
+def limiting_curves(results: Sequence[Fatigue]) -> list[Limits]:
     """Steps 1 to 3. A level needs two specimens."""
     curves: dict[tuple[str, float], list[np.ndarray]] = {}
     for result in results:
@@ -75,7 +75,7 @@ def _size(curve: np.ndarray) -> float:
     return float(curve[GRID <= JUDGED_UP_TO].mean())
 
 
-def predict_deformation(result: SpecimenResult, limits: Sequence[Limits]) -> Envelope:
+def predict_deformation(result: Fatigue, limits: Sequence[Limits]) -> Envelope:
     """Steps 4 and 5: each level adds what its limiting curves gain over the same stretch of damage."""
     ratio, record = result.cumulative_ratio, result.record
     if ratio is None or not record.has(COLUMN) or len(ratio) < 3:

@@ -1,12 +1,10 @@
-"""Everything that one record says about its specimen."""
+"""Everything that the record of a fatigue test says about its specimen."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from analysis.cycles import mechanics
-from analysis.errors import InputError
 from analysis.life.lives import Lives
 from analysis.life.reference import Reference
 from analysis.life_curve import LifeCurve, NoReference
@@ -18,115 +16,125 @@ from analysis.specimen.measured import measured
 from analysis.specimen.quality import Quality, find_quality, quality_warnings
 from analysis.specimen.remaining_life import Forecast, forecast
 from analysis.specimen.service_life import Creep, ServiceLife, analyze_creep, last_level_start
-from analysis.specimen.strength import Strength, find_strength
 from analysis.units import unit
 
 _MOST_NOTICES = 10
+_WIDE_INTERVAL = 0.05  # of the life: wider than the differences that a study looks for
 
 
-@dataclass(frozen=True)
-class SpecimenResult:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Fatigue:
     record: Record
+    """With only what counts as a measurement."""
     fatigue_life: int | None
+    cycles_after: int
+    """Applied after the specimen's end. They are not in `record`."""
     blocks: tuple[Block, ...]
+    block_of_row: np.ndarray
     block_ratios: tuple[float, ...] | None
     cycle_ratio: float | None
     cumulative_ratio: np.ndarray | None
-    block_of_row: np.ndarray
     creep: Creep | None
+    service_life: ServiceLife | None
     reviewed: Creep | None
     """With the secondary stage that a reviewer has set, beside the automatic one."""
     forecast: Forecast | None
     criteria: Criteria
     quality: Quality
     initial: dict[str, float | None]
-    """The quantities of `per_cycle`, early in the test."""
+    """The quantities of `mechanics.per_cycle`, early in the test."""
     settings: Settings
     warnings: tuple[str, ...]
-    strength: Strength | None = None
-    cycles_after: int = 0
-    """Applied after the specimen's end. They are not in `record`."""
-
-    def per_cycle(self) -> dict[str, np.ndarray]:
-        """Resilient moduli, Poisson's ratios, tensile strain and dissipated energy, for every row."""
-        return mechanics.per_cycle(self.record.cycles, self.record.geometry, self.settings.poisson)
-
-    @property
-    def service_life(self) -> ServiceLife | None:
-        return self.creep.service_life if self.creep else None
 
 
-def analyze(
-    record: Record,
-    *,
-    reference: Lives | None = None,
-    secondary: tuple[float, float] | None = None,
-    settings: Settings | None = None,
-) -> SpecimenResult:
-    """Life, blocks, cycle ratios against `reference`, creep stages and service life.
+@dataclass(frozen=True)
+class _Damage:
+    curve: LifeCurve | None
+    of_blocks: tuple[float, ...] | None = None
+    cumulative: np.ndarray | None = None
 
-    Without `reference`, that of the run's own program is used, if it had one.
-    `secondary` is a range of cycles that overrides the automatic choice of the secondary stage.
-    """
-    warnings, settings = list(record.warnings), settings or Settings()
-    if not (0 <= settings.poisson <= 0.5 and settings.initial_cycle >= 1 and settings.stiffness_cycle >= 1):
-        raise InputError("Poisson's ratio must be from 0 to 0.5, and the initial cycles 1 or more.")
-    if record.ramp is not None:
-        return _strength_result(record, settings, warnings)
-    applied, record = record.count, measured(record)
-    quality = find_quality(record)
-    warnings += [*_doubts(record), *quality_warnings(record, quality)]
-    blocks, block_of_row = find_blocks(record)
-    block_ratios, cumulative, curve = None, None, record.reference
-    if (reference or curve) and blocks:
-        try:
-            curve = (
-                Reference.of(reference).curve(record.specimen.get("mix") or None, unit("MPa")) if reference else curve
-            )
-            assert curve
-            lives = _reference_lives(blocks, curve, record, warnings)
-            block_ratios = tuple(block.cycles / life for block, life in zip(blocks, lives.tolist(), strict=True))
-            cumulative = np.cumsum(np.diff(record.cycles["cycle"], prepend=0) / lives[block_of_row])
-        except NoReference as reason:
-            warnings.append(f"No cycle ratio: {reason}")
-    creep = None
+
+def find_fatigue(
+    whole: Record, reference: Lives | None, secondary: tuple[float, float] | None, settings: Settings
+) -> Fatigue:
+    record = measured(whole)
+    quality, (blocks, block_of_row) = find_quality(record), find_blocks(record)
+    warnings = [*record.warnings, *_doubts(record), *quality_warnings(record, quality)]
+    damage = _damage(record, blocks, block_of_row, reference, warnings)
+    creep = _creep(record, blocks, damage.cumulative, secondary, warnings)
+    reviewed = _reviewed(record, blocks, damage.cumulative, warnings)
+    ahead = None
+    if blocks:
+        ahead = forecast(record, damage.cumulative, damage.curve, level_of(blocks[-1]), last_level_start(blocks))
+    three_stages = creep.curve if creep and creep.steady and creep.stages.tertiary else None
+    return Fatigue(
+        record=record,
+        fatigue_life=record.life,
+        cycles_after=whole.count - record.count,
+        blocks=tuple(blocks),
+        block_of_row=block_of_row,
+        block_ratios=damage.of_blocks,
+        cycle_ratio=sum(damage.of_blocks) if damage.of_blocks else None,
+        cumulative_ratio=damage.cumulative,
+        creep=creep,
+        service_life=creep.service_life if creep else None,
+        reviewed=reviewed,
+        forecast=ahead,
+        criteria=find_criteria(record, three_stages, settings),
+        quality=quality,
+        initial=initial_values(record, settings),
+        settings=settings,
+        warnings=(*warnings, *record.review_warnings),
+    )
+
+
+def _damage(
+    record: Record, blocks: list[Block], block_of_row: np.ndarray, reference: Lives | None, warnings: list[str]
+) -> _Damage:
+    curve = record.reference
     try:
-        creep = analyze_creep(record, blocks, cumulative, secondary)
-        if creep.no_service_life:
-            warnings.append(f"No service life: {creep.no_service_life}.")
-        elif (life := creep.service_life) and life.high - life.low > 0.05 * record.count:
-            warnings.append(
-                f"The readings are sparse or noisy: the service life lies between {life.low} and {life.high} cycles."
-            )
+        if reference and blocks:
+            curve = Reference.of(reference).curve(record.specimen.get("mix") or None, unit("MPa"))
+        if not (curve and blocks):
+            return _Damage(curve)
+        lives = _reference_lives(blocks, curve, record, warnings)
+    except NoReference as reason:
+        warnings.append(f"No cycle ratio: {reason}")
+        return _Damage(curve)
+    of_blocks = tuple(block.cycles / life for block, life in zip(blocks, lives.tolist(), strict=True))
+    return _Damage(curve, of_blocks, np.cumsum(np.diff(record.cycles["cycle"], prepend=0) / lives[block_of_row]))
+
+
+def _creep(
+    record: Record,
+    blocks: list[Block],
+    ratio: np.ndarray | None,
+    secondary: tuple[float, float] | None,
+    warnings: list[str],
+) -> Creep | None:
+    try:
+        creep = analyze_creep(record, blocks, ratio, secondary)
     except NotApplicable as reason:
         warnings.append(f"No creep stages and no service life: {reason}.")
+        return None
+    if creep.no_service_life:
+        warnings.append(f"No service life: {creep.no_service_life}.")
+    elif (life := creep.service_life) and life.high - life.low > _WIDE_INTERVAL * record.count:
+        warnings.append(
+            f"The readings are sparse or noisy: the service life lies between {life.low} and {life.high} cycles."
+        )
+    return creep
+
+
+def _reviewed(record: Record, blocks: list[Block], ratio: np.ndarray | None, warnings: list[str]) -> Creep | None:
     reviewed = None
     try:
-        reviewed = analyze_creep(record, blocks, cumulative, record.secondary) if record.secondary else None
+        reviewed = analyze_creep(record, blocks, ratio, record.secondary) if record.secondary else None
         if reviewed and reviewed.no_service_life:
             raise NotApplicable(reviewed.no_service_life)
     except NotApplicable as reason:
         warnings.append(f"No service life from the secondary stage that was set by hand: {reason}.")
-    if record.invalid:
-        warnings.append(f"Marked invalid: {record.invalid}")
-    return SpecimenResult(
-        record,
-        record.life,
-        tuple(blocks),
-        block_ratios,
-        sum(block_ratios) if block_ratios else None,
-        cumulative,
-        block_of_row,
-        creep,
-        reviewed,
-        forecast(record, cumulative, curve, level_of(blocks[-1]), last_level_start(blocks)) if blocks else None,
-        find_criteria(record, creep.curve if creep and creep.steady and creep.stages.tertiary else None, settings),
-        quality,
-        initial_values(record, settings),
-        settings,
-        tuple(warnings),
-        cycles_after=applied - record.count,
-    )
+    return reviewed
 
 
 def _doubts(record: Record) -> list[str]:
@@ -139,26 +147,6 @@ def _doubts(record: Record) -> list[str]:
             "and amend the run to fractured or unbroken."
         )
     return doubts
-
-
-def _strength_result(record: Record, settings: Settings, warnings: list[str]) -> SpecimenResult:
-    strength = find_strength(record, warnings)
-    warnings += [f"Marked invalid: {record.invalid}"] if record.invalid else []
-    absent: dict[str, Any] = dict.fromkeys(
-        ("fatigue_life", "block_ratios", "cycle_ratio", "cumulative_ratio", "creep", "reviewed", "forecast")
-    )
-    return SpecimenResult(
-        record,
-        blocks=(),
-        block_of_row=np.zeros(record.count, int),
-        criteria=find_criteria(record, None, settings),
-        quality=find_quality(record),
-        initial=initial_values(record, settings),
-        settings=settings,
-        warnings=tuple(warnings),
-        strength=strength,
-        **absent,
-    )
 
 
 def initial_values(record: Record, settings: Settings) -> dict[str, float | None]:

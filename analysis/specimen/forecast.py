@@ -18,7 +18,9 @@ _EDGES = np.array([0.1, 0.25, 0.4, 0.53, 0.65, 0.75, 0.83, 0.9, 0.95, 1.0])
 _SHARES = np.concatenate([np.geomspace(1e-5, 0.2, 140, endpoint=False), np.linspace(0.2, 0.995, 80)])
 _SHAPES = 900
 _MISMATCH, _RELATIVE_MISMATCH = 0.03, 0.15  # in the logarithm of the rate: no real curve is one of ours
-_ONSET_RATE = 1.25
+# The misfit is scored by Student's t, whose tails forgive one odd window. The first window's ratio is always nothing.
+_FREEDOM, _RATIOS = 30, len(_EDGES) - 2
+_ONSET_RATE = 1.25  # a gain that a change of a degree or so in the chamber does not give
 
 
 def _rate_ratios(rates: np.ndarray) -> np.ndarray:
@@ -105,7 +107,7 @@ def fracture_position(
         ratios, errors = measured
         spread = np.sqrt(errors**2 + _MISMATCH**2 + (_RELATIVE_MISMATCH * ratios) ** 2).astype(np.float32)
         misfit = np.square((_library() - ratios.astype(np.float32)) / spread).sum(axis=-1)
-        weights *= ((1 + misfit / 30) ** -19.0).mean(axis=0, dtype=float)
+        weights *= ((1 + misfit / _FREEDOM) ** -((_FREEDOM + _RATIOS) / 2)).mean(axis=0, dtype=float)
     total = np.cumsum(weights[::-1])
     if not total[-1] > 0:
         return None

@@ -10,8 +10,6 @@ from analysis.record import Record
 
 def measured(record: Record) -> Record:
     """Without the cycles after its end, and with NaN for cycles that were cut short or whose gauge had failed."""
-    if record.ramp is not None:
-        return record
     cycles = dict(record.cycles)
     if record.end_cycle and record.end_cycle < record.count:
         cycles = _up_to(cycles, record.end_cycle)

@@ -17,25 +17,25 @@ _NOISY = 0.1
 class Quality:
     """Without a unit in its name, a share of 1. None where nothing was measured."""
 
-    peak_error_rms: float | None
-    peak_error_max: float | None
+    peak_error_rms: float | None = None
+    peak_error_max: float | None = None
     """Both leave out the first ten cycles of each block."""
-    waveform_error: float | None
-    lvdt_mismatch: float | None
+    waveform_error: float | None = None
+    lvdt_mismatch: float | None = None
     """Both are medians."""
-    temperature_range: tuple[float, float] | None
-    load_range_share: float | None
+    temperature_range: tuple[float, float] | None = None
+    load_range_share: float | None = None
     """The least, over the levels, of the load's range as a share of the one that was due."""
-    lag_s: float | None
-    load_noise_n: float | None
-    load_hum_n: float | None
-    deformation_noise_mm: float | None
-    deformation_hum_mm: float | None
+    lag_s: float | None = None
+    load_noise_n: float | None = None
+    load_hum_n: float | None = None
+    deformation_noise_mm: float | None = None
+    deformation_hum_mm: float | None = None
     """Medians: RMS of the noise and amplitude of the hum, of the gauge that gives the modulus."""
-    resilient_scatter: float | None
+    resilient_scatter: float | None = None
     """The noise floor as it reaches a result: the resilient deformation's scatter from cycle to cycle, as a share."""
-    spikes: int | None
-    cut_short: int
+    spikes: int | None = None
+    cut_short: int = 0
 
 
 def find_quality(record: Record) -> Quality:
@@ -55,11 +55,11 @@ def find_quality(record: Record) -> Quality:
     gauge = "horizontal" if record.has("horizontal_resilient") else "vertical"
     fitted = record.has("load_noise")
     return Quality(
-        float(np.sqrt(np.mean(errors**2))) if len(errors) else None,
-        float(np.abs(errors).max()) if len(errors) else None,
-        median("waveform_error"),
-        median("horizontal_mismatch"),
-        (float(degrees.min()), float(degrees.max())) if len(degrees) else None,
+        peak_error_rms=float(np.sqrt(np.mean(errors**2))) if len(errors) else None,
+        peak_error_max=float(np.abs(errors).max()) if len(errors) else None,
+        waveform_error=median("waveform_error"),
+        lvdt_mismatch=median("horizontal_mismatch"),
+        temperature_range=(float(degrees.min()), float(degrees.max())) if len(degrees) else None,
         load_range_share=_load_range_share(record),
         lag_s=median("lag"),
         load_noise_n=median("load_noise"),

@@ -91,31 +91,31 @@ def analyze_creep(
         low, high = _bounds(curve, stages, fracture, b)
         cycles = round(to_cycles(b))
         service_life = ServiceLife(
-            cycles,
-            cycles / record.count,
-            round(start),
-            round(end),
-            round(to_cycles(low)),
-            round(to_cycles(high)),
-            level,
-            b / fracture[0] if by_ratio else None,
+            cycles=cycles,
+            fraction=cycles / record.count,
+            secondary_from=round(start),
+            secondary_to=round(end),
+            low=round(to_cycles(low)),
+            high=round(to_cycles(high)),
+            deformation_mm=level,
+            cycle_ratio_fraction=b / fracture[0] if by_ratio else None,
         )
     except NotApplicable as reason:
         why_not = str(reason)
     slowest = to_cycles(stages.slowest)
     return Creep(
-        column,
-        x,
-        by_ratio,
-        curve,
-        not by_ratio and first_cycle == 1,
-        stages,
-        round(start),
-        round(end),
-        round(slowest),
-        bool(secondary),
-        service_life,
-        why_not,
+        column=column,
+        abscissa=x,
+        by_ratio=by_ratio,
+        curve=curve,
+        steady=not by_ratio and first_cycle == 1,
+        stages=stages,
+        secondary_from=round(start),
+        secondary_to=round(end),
+        slowest=round(slowest),
+        manual=bool(secondary),
+        service_life=service_life,
+        no_service_life=why_not,
     )
 
 

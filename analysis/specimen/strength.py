@@ -41,7 +41,7 @@ def passes_its_peak(curve: Mapping[str, np.ndarray]) -> bool:
 
 def find_strength(record: Record, warnings: list[str]) -> Strength | None:
     """2 P / (π t D), as in ASTM D6931."""
-    curve, shape = record.ramp, record.geometry
+    curve, shape = record.curve, record.geometry
     if not curve:
         warnings.append("No strength: no ramp was recorded.")
         return None

@@ -10,15 +10,14 @@ from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QCheckBox, QLineEdit, QPlainTextEdit, QWidget
 
 from analysis.record import OPEN_ENDED
-from analysis.report.specimen import forecast_text
+from analysis.report.fatigue import forecast_text
 from analysis.units import modulus_unit
 from gui import theme
 from gui.live.session import Session
 from gui.parts.basics import STRETCH, Notice, Tile, button, card, column, label, named, row
 from gui.parts.plots import CyclePlot
 from gui.parts.pulse import PulsePlots
-from rig.control.feed import Feed
-from rig.program.plan import Plan
+from rig import api
 
 _LOG_LINES = 500
 _MARKED = (
@@ -62,7 +61,7 @@ class RunPage(QWidget):
         self.pause, self.resume = button("&Pause", lambda: session.request("pause")), button("&Resume", self._resume)
         self.outlook = label(style="heading", wrap=True)
         self._lay_out()
-        self._plan: Plan | None = None
+        self._plan: api.Plan | None = None
         self._logged = 0
         self._levels: list[float] = []
         self._events: list[float] = []
@@ -115,7 +114,7 @@ class RunPage(QWidget):
         for plot in self.plots.values():
             plot.clear_curves()
 
-    def _connect_curves(self, feed: Feed, plan: Plan) -> None:
+    def _connect_curves(self, feed: api.Feed, plan: api.Plan) -> None:
         def points(name: str) -> Callable[..., tuple[np.ndarray, np.ndarray]]:
             def locked(*view: Any) -> tuple[np.ndarray, np.ndarray]:
                 with feed.lock:
@@ -140,10 +139,12 @@ class RunPage(QWidget):
         session, feed = self._session, self._session.feed
         view = (feed.view if feed else None) or {}
         ending = view.get("ending") if feed and feed.done else None
-        ramp = bool(feed and feed.plan and feed.plan.ramp)
-        self.pause.setEnabled(session.live and session.phase == "cycling" and not ramp)
+        one_curve = bool(feed and feed.plan and feed.plan.is_one_curve)
+        self.pause.setEnabled(session.live and session.phase == "cycling" and not one_curve)
         self.resume.setEnabled(
-            session.phase == "paused" if session.live else bool(ending and ending["status"] in OPEN_ENDED and not ramp)
+            session.phase == "paused"
+            if session.live
+            else bool(ending and ending["status"] in OPEN_ENDED and not one_curve)
         )
         self.note.setEnabled(session.live)
         self.review.setVisible(bool(ending))
@@ -159,12 +160,12 @@ class RunPage(QWidget):
             self._drawn = state
             for plot in self.plots.values():
                 plot.redraw()
-            self.pulse.show(view.get("pulse"), self._plan.display, bool(self._plan.ramp))
+            self.pulse.show(view.get("pulse"), self._plan.display, self._plan.is_one_curve)
 
     def showEvent(self, event: Any) -> None:
         self.refresh()
 
-    def _message(self, feed: Feed | None, ending: dict | None) -> tuple[str, bool]:
+    def _message(self, feed: api.Feed | None, ending: dict | None) -> tuple[str, bool]:
         if feed is None:
             return "No test is running. Fill in Set up, or open a run under Review.", False
         if feed.error:
@@ -187,7 +188,7 @@ class RunPage(QWidget):
             )
         return next(reversed((feed.view or {}).get("notices", ())), ""), False
 
-    def _show_figures(self, feed: Feed, view: dict) -> None:
+    def _show_figures(self, feed: api.Feed, view: dict) -> None:
         last, plan, stale = view.get("row") or {}, self._plan, self._session.stale
 
         def show(name: str, kind: str, factor: float = 1.0, digits: int = 4) -> str:
@@ -209,9 +210,9 @@ class RunPage(QWidget):
         )
         real_time = not view.get("simulated") and view.get("phase") == "cycling"
         outlook = f"Forecast: {forecast_text(feed.forecast, real_time)}." if feed.forecast else _NO_FORECAST
-        self.outlook.setText(str(feed.path) if view.get("ending") or (plan and plan.ramp) else outlook)
+        self.outlook.setText(str(feed.path) if view.get("ending") or (plan and plan.is_one_curve) else outlook)
 
-    def _show_events(self, feed: Feed) -> None:
+    def _show_events(self, feed: api.Feed) -> None:
         with feed.lock:
             new, self._logged = feed.events[self._logged :], len(feed.events)
         self._levels += [event.cycle for event in new if event.kind == "level" and event.cycle > 1]

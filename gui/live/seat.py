@@ -7,7 +7,6 @@ from analysis.units import SI
 from gui.live.session import Session
 from gui.parts.basics import STRETCH, Notice, Tile, button, card, column, label, row
 from gui.parts.sheets import SheetView
-from rig.program.kinds.pulses import loading_sheet, specimen_sheet
 
 _SENSORS = {
     "load": ("Load", "force"),
@@ -100,7 +99,7 @@ class SeatPage(QWidget):
         plan = feed.plan if feed and session.live else None
         if plan is not self._described:
             self._described = plan
-            self.sheets.show_sheets([specimen_sheet(plan), loading_sheet(plan)] if plan else [])
+            self.sheets.show_sheets([plan.specimen_sheet(), plan.loading_sheet()] if plan else [])
         display, readings = plan.display if plan else SI, view.get("readings") or {}
         for name, tile in self.tiles.items():
             reading, kind = readings.get(name) or {}, _SENSORS[name][1]

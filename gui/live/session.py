@@ -6,9 +6,7 @@ from pathlib import Path
 from PySide6.QtCore import QObject, QTimer, Signal
 
 from gui.tasks import Tasks
-from rig.control import client
-from rig.control.feed import Feed
-from rig.engine.job import Job
+from rig import api
 
 STALE_SECONDS = 2.0
 _REFRESH_MS = 200
@@ -21,7 +19,7 @@ class Session(QObject):
 
     def __init__(self, parent: QObject) -> None:
         super().__init__(parent)
-        self.feed: Feed | None = None
+        self.feed: api.Feed | None = None
         self._cancelled = threading.Event()
         self.tasks = Tasks(self, lambda error: self.trouble.emit(str(error)))
         self._timer = QTimer(self, interval=_REFRESH_MS)
@@ -40,14 +38,14 @@ class Session(QObject):
         waiting = self.phase in ("", "preparing", "unloading", "closed")
         return self.feed is not None and self.live and self.feed.age > (15 if waiting else STALE_SECONDS)
 
-    def start(self, job: Job) -> None:
+    def start(self, job: api.Job) -> None:
         cancelled = self._cancelled = threading.Event()
-        self.follow(Feed(job.path, lambda: client.launch(job, cancelled.is_set, detailed=True)))
+        self.follow(api.Feed(job.path, lambda: api.launch(job, cancelled.is_set, detailed=True)))
 
     def attach(self, path: Path) -> None:
-        self.follow(Feed(path, lambda: client.follow(path, detailed=True)))
+        self.follow(api.Feed(path, lambda: api.follow(path, detailed=True)))
 
-    def follow(self, feed: Feed) -> None:
+    def follow(self, feed: api.Feed) -> None:
         self.leave()
         self.feed = feed
         feed.start()
@@ -72,7 +70,7 @@ class Session(QObject):
                     f"The engine did not answer '{name}'. If the rig must stop, press its emergency stop."
                 )
 
-        self.tasks.run(lambda: client.ask(feed.path, name, text), answered)
+        self.tasks.run(lambda: api.ask(feed.path, name, text), answered)
 
     def _tick(self) -> None:
         if not self.live:

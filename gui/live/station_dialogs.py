@@ -1,6 +1,6 @@
 """Dialogs that check a station and calibrate its sensors."""
 
-import threading
+from functools import partial
 from typing import Any
 
 from PySide6.QtCore import Signal
@@ -13,27 +13,22 @@ from gui.parts.basics import STRETCH, Notice, button, column, label, row
 from gui.parts.fields import Field, form, with_point
 from gui.parts.sheets import SheetView
 from gui.tasks import Tasks
-from rig.engine.engine import Engine
-from rig.maintenance import calibration, commissioning
-from rig.maintenance.survey import Survey
-from rig.station import Station, load_station
+from rig import api
 
 
 class CheckDialog(QDialog):
     running_changed = Signal()
 
-    def __init__(self, parent: QWidget, station: Station) -> None:
+    def __init__(self, parent: QWidget, station: api.Station) -> None:
         super().__init__(parent)
         self.setWindowTitle("Check the station")
         self.resize(760, 440)
-        self._station, self._peak = station, commissioning.default_load(station)
-        self._engine: Engine | None = None
-        self._stopped = threading.Event()
+        self._station, self._check = station, api.Commissioning(station)
         self.running = False
         self.notice, self.result_view = Notice(), SheetView()
         self.tasks = Tasks(parent, self.notice.complain)
         self.start = button("The dummy is in place: &start", self._start, "primary")
-        steps = label("\n".join(commissioning.instructions(station, self._peak)), wrap=True)
+        steps = label("\n".join(self._check.instructions()), wrap=True)
         self.setLayout(
             column(
                 steps,
@@ -45,39 +40,31 @@ class CheckDialog(QDialog):
         )
 
     def _start(self) -> None:
-        def started(engine: Engine) -> None:
-            self._engine = engine
-            if self._stopped.is_set():
-                self.stop()
-
-        self._stopped.clear()
+        self._check = api.Commissioning(self._station)
         self._set_running(True)
         self.notice.say("Checking…")
-        self.tasks.run(lambda: commissioning.commission(self._station, self._peak, started), self._show, self._fail)
+        self.tasks.run(self._check.run, self._show, self._fail)
 
     def _set_running(self, running: bool) -> None:
         self.running = running
         self.start.setEnabled(not running)
         self.running_changed.emit()
 
-    def _show(self, found: tuple[list[commissioning.Check], Survey | None]) -> None:
-        checks, survey = found
+    def _show(self, found: api.Findings) -> None:
         self._set_running(False)
-        passed = commissioning.passed(checks)
+        passed = found.passed
         self.notice.say(
             "The station passed." if passed else "The station FAILED its check. Do not test a specimen on it.",
             not passed,
         )
-        self.result_view.show_sheets(commissioning.sheets(self._station, checks, survey))
+        self.result_view.show_sheets(found.sheets())
 
     def _fail(self, error: Exception) -> None:
         self._set_running(False)
         self.notice.complain(error)
 
     def stop(self) -> None:
-        self._stopped.set()
-        if self._engine:
-            self._engine.request("stop")
+        self._check.stop()
 
     def reject(self) -> None:
         """Closing it stops the check first, and it stays open to show how that ended."""
@@ -87,14 +74,12 @@ class CheckDialog(QDialog):
 class CalibrationDialog(QDialog):
     saved = Signal()
 
-    def __init__(self, parent: QWidget, station: Station) -> None:
+    def __init__(self, parent: QWidget, station: api.Station) -> None:
         super().__init__(parent)
         self.setWindowTitle("Calibrate a sensor")
         self.resize(620, 480)
         self._station, self.notice, self.table = station, Notice(), SheetView()
         self.tasks = Tasks(self, self.notice.complain)
-        self._points: list[tuple[Quantity, float]] = []
-        self._line: calibration.Line | None = None
         self.channel, self.serial, self.applied = QComboBox(), Field(), Field("with its unit, such as 2 kN or 0.5 mm")
         self.channel.addItems([name for name in station.channels if name != "command"])
         self.channel.currentIndexChanged.connect(self._start_again)
@@ -113,45 +98,36 @@ class CalibrationDialog(QDialog):
         self._start_again()
 
     def _start_again(self, *_: Any) -> None:
-        self._points, self._line = [], None
+        self._calibration = api.Calibration(self._station, self.channel.currentText())
         self.table.clear()
         self.save.setEnabled(False)
 
     def _read(self) -> None:
-        channel = self.channel.currentText()
         try:
-            applied = calibration.read_quantity(
-                with_point(self.applied.value()), calibration.channel_kind(self._station, channel)
-            )
+            applied = self._calibration.applied(with_point(self.applied.value()))
         except ValueError as error:
             return self.applied.show_error(str(error))
         self.applied.show_error("")
         self.notice.say("Reading…")
-        return self.tasks.run(
-            lambda: calibration.read_volts(self._station, channel), lambda volts: self._add(applied, volts), key="read"
-        )
+        return self.tasks.run(self._calibration.read_volts, lambda volts: self._add(applied, volts), key="read")
 
     def _add(self, applied: Quantity, volts: float) -> None:
-        self._points.append((applied, volts))
+        self._calibration.points.append((applied, volts))
         self.applied.set_value("")
         try:
-            self._line = calibration.fit_line(self._points)
-            self.table.show_sheets([self._line.sheet(self.channel.currentText())])
-            self.notice.say(calibration.change_of_scale(self._station, self.channel.currentText(), self._line))
+            self.table.show_sheets([self._calibration.sheet()])
+            self.notice.say(self._calibration.change_of_scale())
+            self.save.setEnabled(True)
         except InputError as reason:
-            self._line = None
-            self.table.show_sheets(
-                [Sheet("", ("Applied", "Reading (V)"), [(str(a), f"{v:.5f}") for a, v in self._points], text_columns=0)]
-            )
+            rows = [(str(applied), f"{volts:.5f}") for applied, volts in self._calibration.points]
+            self.table.show_sheets([Sheet("", ("Applied", "Reading (V)"), rows, text_columns=0)])
             self.notice.say(str(reason).capitalize())
-        self.save.setEnabled(self._line is not None)
+            self.save.setEnabled(False)
 
     def _save(self) -> None:
-        line, channel, serial = self._line, self.channel.currentText(), self.serial.value()
-        self.serial.show_error("" if serial else "Fill this in.")
-        if line and serial:
-            name = self._station.document.name  # read again, since another sensor may have been saved meanwhile
-            self.tasks.run(lambda: calibration.save_calibration(load_station(name), channel, line, serial), self._saved)
+        self.serial.show_error("" if (serial := self.serial.value()) else "Fill this in.")
+        if serial:
+            self.tasks.run(partial(self._calibration.save, serial), self._saved)
 
     def _saved(self, earlier: object) -> None:
         self.notice.say(f"Saved. The earlier file is {earlier}.")

@@ -21,8 +21,8 @@ class PulsePlots:
             plot.setMouseEnabled(False, False)
             plot.hideButtons()
 
-    def show(self, signals: Mapping[str, Any] | None, display: Display, ramp: bool = False) -> None:
-        """In N and mm; None clears the plots. A ramp's command is no load, and is left out."""
+    def show(self, signals: Mapping[str, Any] | None, display: Display, one_curve: bool = False) -> None:
+        """In N and mm; None clears the plots. For one curve the command may be no load, and is left out."""
         found = {name: np.asarray(values, float) for name, values in (signals or {}).items()}
         load = display.unit("force").from_base(found.get("load", np.zeros(0)))
         timed = len(load) and np.isfinite(found["time"]).all()
@@ -36,7 +36,7 @@ class PulsePlots:
         self.command.setData(
             *(
                 (time, display.unit("force").from_base(found["command"]))
-                if "command" in found and not ramp
+                if "command" in found and not one_curve
                 else ([], [])
             )
         )

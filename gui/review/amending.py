@@ -10,8 +10,7 @@ from analysis.errors import InputError
 from gui.parts.basics import STRETCH, Notice, button, column, label, row
 from gui.parts.fields import Field, with_point
 from gui.tasks import Tasks
-from rig.desk.amending import amend
-from rig.store.reader import Run
+from rig import api
 
 _OUTCOMES = {"As it stands": None, "Fractured": "fractured", "Unbroken": "unbroken"}
 _SHEET = {"id": "Specimen", "mix": "Mix", "height": "Height", "diameter": "Diameter", "temperature": "Temperature"}
@@ -20,7 +19,7 @@ _SHEET = {"id": "Specimen", "mix": "Mix", "height": "Height", "diameter": "Diame
 class AmendDialog(QDialog):
     amended = Signal(Path)
 
-    def __init__(self, parent: QWidget, run: Run) -> None:
+    def __init__(self, parent: QWidget, run: api.Run) -> None:
         super().__init__(parent)
         self.setWindowTitle(f"Amend {run.path.name}")
         self.setMinimumWidth(480)
@@ -66,8 +65,8 @@ class AmendDialog(QDialog):
             choices = self._choices()
         except ValueError as error:
             return self.notice.say(str(error), bad=True)
-        return self.tasks.run(lambda: amend(self._run.path, **choices), self._done)
+        return self.tasks.run(lambda: api.amend(self._run.path, **choices), self._done)
 
-    def _done(self, run: Run) -> None:
+    def _done(self, run: api.Run) -> None:
         self.amended.emit(run.path)
         self.close()

@@ -9,10 +9,7 @@ from PySide6.QtWidgets import QWidget
 from gui.parts.basics import STRETCH, Notice, button, card, choose, column, row
 from gui.parts.sheets import SheetView
 from gui.tasks import Tasks, one_at_a_time
-from rig.campaign.conduct import write_campaign_report
-from rig.campaign.folder import RUNS, UNFINISHED, Campaign, plan_campaign
-from rig.campaign.status import Status, campaign_status, specimens_sheet, summary_sheet
-from rig.runs.batch import Workers
+from rig import api
 
 
 class CampaignPage(QWidget):
@@ -25,8 +22,8 @@ class CampaignPage(QWidget):
         super().__init__()
         self._preferences, self.notice = preferences, Notice()
         self.tasks = Tasks(self, self.notice.complain)
-        self.campaign: Campaign | None = None
-        self.status: Status | None = None
+        self.campaign: api.Campaign | None = None
+        self.status: api.Status | None = None
         self.summary, self.order = SheetView(), SheetView()
         self.summary.setPlainText("Open a campaign's folder, or plan a new one from a campaign file.")
         self.next = button("Set up the &next specimen  →", self._set_up_next, "primary")
@@ -53,24 +50,24 @@ class CampaignPage(QWidget):
 
     def _ask_for_folder(self, file: Path) -> None:
         def plan(folder: Path) -> None:
-            self.tasks.run(lambda: plan_campaign(file, folder), lambda campaign: self.open(campaign.folder))
+            self.tasks.run(lambda: api.plan_campaign(file, folder), lambda campaign: self.open(campaign.folder))
 
         choose(self, "An empty folder for the campaign", "", plan, file.parent, "folder")
 
     def open(self, folder: Path) -> None:
-        def read() -> tuple[Campaign, Status]:
-            campaign = Campaign(folder)
-            return campaign, campaign_status(campaign)
+        def read() -> tuple[api.Campaign, api.Status]:
+            campaign = api.Campaign(folder)
+            return campaign, api.campaign_status(campaign)
 
         self.next.setEnabled(False)
         self.tasks.run(read, self._show, key="status")
 
-    def _show(self, found: tuple[Campaign, Status]) -> None:
+    def _show(self, found: tuple[api.Campaign, api.Status]) -> None:
         self.campaign, self.status = found
         self._preferences["campaign"] = str(self.campaign.folder.resolve())
         self.notice.say("")
-        self.summary.show_sheets([summary_sheet(self.status)], self.status.warnings)
-        self.order.show_sheets([specimens_sheet(self.status)])
+        self.summary.show_sheets([self.status.summary_sheet()], self.status.warnings)
+        self.order.show_sheets([self.status.specimens_sheet()])
         self.next.setEnabled(self.status.next is not None)
         self.report.setEnabled(True)
         self.shown_changed.emit()
@@ -78,18 +75,18 @@ class CampaignPage(QWidget):
     def _set_up_next(self) -> None:
         campaign, status = self.campaign, self.status
         if campaign and status and (entry := status.next):
-            if entry.state == UNFINISHED:
+            if entry.to_resume:
                 self.resume_wanted.emit(entry.path)
             else:
                 self.tasks.run(
                     lambda: campaign.freeze(status.entries, entry.slot),
-                    lambda plan: self.setup_wanted.emit(plan, campaign.folder / RUNS),
+                    lambda plan: self.setup_wanted.emit(plan, campaign.runs_folder),
                 )
 
     def _write_report(self) -> None:
         if campaign := self.campaign:
             self.notice.say("Writing…")
             self.tasks.run(
-                lambda: one_at_a_time(lambda: write_campaign_report(campaign, Workers())),
+                lambda: one_at_a_time(lambda: api.write_campaign_report(campaign, api.Workers())),
                 lambda path: self.notice.say(f"Saved as {path}."),
             )

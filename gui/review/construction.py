@@ -4,7 +4,7 @@ import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import QObject, Signal
 
-from analysis.specimen.fatigue import SpecimenResult
+from analysis.methods.base import SpecimenResult
 from gui import theme
 from gui.parts.plots import CyclePlot, pen
 

@@ -24,7 +24,7 @@ from analysis.units import usual_symbols
 from gui.parts.basics import STRETCH, Notice, button, choose, column, row
 from gui.parts.fields import Field, form, with_point
 from gui.tasks import Tasks
-from rig.desk.importing import import_record, mapping_of, save_mapping, with_mapping
+from rig import api
 
 _ROLES = {role.name: role for role in ROLES}
 _MAPPINGS = "Mappings (*.yaml)"
@@ -90,12 +90,12 @@ class ImportDialog(QDialog):
         self.tasks.run(lambda: preview(self._path, options), self._show, key="read")
 
     def load_mapping(self, path: Path) -> None:
-        self.tasks.run(lambda: with_mapping(TableOptions(curve=self._options.curve), path), self._load)
+        self.tasks.run(lambda: api.with_mapping(TableOptions(curve=self._options.curve), path), self._load)
 
     def save_mapping(self, path: Path) -> None:
         options = self.options()
         self.tasks.run(
-            lambda: save_mapping(path, mapping_of(open_record(self._path, options)[0]), options),
+            lambda: api.save_mapping(path, api.mapping_of(open_record(self._path, options)[0]), options),
             lambda _: self.notice.say(f"Saved as {path}."),
         )
 
@@ -194,7 +194,7 @@ class ImportDialog(QDialog):
         self.progress.show()
 
         def work() -> object:
-            return import_record(
+            return api.import_record(
                 self._path,
                 out,
                 options,

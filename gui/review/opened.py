@@ -5,24 +5,24 @@ from pathlib import Path
 
 import numpy as np
 
+from analysis.api import analyze
 from analysis.life.lives import Lives
+from analysis.methods.base import SpecimenResult
 from analysis.report.trace import Trace
-from analysis.specimen.fatigue import SpecimenResult, analyze
-from rig.store.reader import Run
-from rig.store.review import update_review
+from rig import api
 
 COLUMNS = {"Horizontal": "horizontal_permanent", "Vertical": "vertical_permanent"}
 
 
 @dataclass(frozen=True)
 class Opened:
-    run: Run
+    run: api.Run
     result: SpecimenResult
     traces: dict[str, Trace]
 
     @classmethod
     def read(cls, path: Path, reference: Lives | None) -> "Opened":
-        run = Run(path)
+        run = api.Run(path)
         result = analyze(run.record, reference=reference)
         record = result.record
         # The jump at fracture would flatten the rest of the curve.
@@ -39,7 +39,7 @@ class Opened:
         decided = {"invalid": self.result.record.invalid, "secondary": self.result.record.secondary} | changes
         record = replace(self.run.record, **decided)  # type: ignore[arg-type]
         if changes:
-            update_review(self.run.path, self.run.header.run_id, **changes)
+            api.review(self.run, **changes)
         return replace(self, result=analyze(record, reference=reference))
 
     def nearest_waveform(self, cycle: float) -> int | None:

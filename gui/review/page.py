@@ -10,7 +10,6 @@ from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QCheckBox, QComboBox, QLineEdit, QListWidget, QListWidgetItem, QWidget
 
 from analysis.life.lives import Lives
-from analysis.report.specimen import specimen_sheets
 from analysis.units import SI
 from gui import theme
 from gui.parts.basics import STRETCH, Notice, button, card, choose, column, label, named, present, row
@@ -22,8 +21,7 @@ from gui.review.construction import Construction
 from gui.review.importing import ImportDialog
 from gui.review.opened import COLUMNS, Opened
 from gui.tasks import Tasks, one_at_a_time
-from rig.desk.reporting import Request, write_export, write_report
-from rig.runs.opening import load_lives
+from rig import api
 
 RUN_FILES = "Runs (*.h5 *.hdf5)"
 TABLE_FILES = "Tables (*.csv *.tsv *.txt *.dat *.xlsx);;All files (*)"
@@ -69,9 +67,9 @@ class ReviewPage(QWidget):
         self.amend = button("Amen&d…", self.offer_amendment)
         self.close_run = button("&Close", self._close)
         self.resume = button("&Resume the test…", self._resume)
-        self.report = button("Re&port…", lambda: self._write("Report (*.html)", ".html", write_report))
+        self.report = button("Re&port…", lambda: self._write("Report (*.html)", ".html", api.write_report))
         self.export = button(
-            "&Export…", lambda: self._write("Workbook (*.xlsx);;Cycles (*.csv)", ".xlsx", write_export)
+            "&Export…", lambda: self._write("Workbook (*.xlsx);;Cycles (*.csv)", ".xlsx", api.write_export)
         )
         self._lay_out()
         self._select()
@@ -166,7 +164,7 @@ class ReviewPage(QWidget):
             for opened in self.opened:
                 self.tasks.run(partial(opened.reviewed, lives), self._update)
 
-        self.tasks.run(lambda: load_lives(path), apply)
+        self.tasks.run(lambda: api.load_lives(path), apply)
 
     def _select(self, *_: Any) -> None:
         opened = self.current
@@ -181,7 +179,7 @@ class ReviewPage(QWidget):
             *self.ends,
         ):
             part.setEnabled(opened is not None)
-        cyclic = opened and opened.run.header.program and opened.result.record.ramp is None
+        cyclic = opened and opened.run.header.program and not opened.run.header.is_one_curve
         self.resume.setVisible(bool(opened and cyclic and opened.result.record.resumable))
         if opened and (creep := opened.result.creep):
             self.direction.setCurrentIndex(list(COLUMNS.values()).index(creep.column))
@@ -221,8 +219,9 @@ class ReviewPage(QWidget):
             box.setText(str(cycle))
         if result is None:
             return self.results.setPlainText("Open one or more runs to see their results.")
-        named = replace(result, record=replace(result.record, file=Path(result.record.file).name))
-        return self.results.show_sheets(specimen_sheets(named), result.warnings)
+        summary, *others = result.sheets()
+        title = summary.title.replace(result.record.file, Path(result.record.file).name)
+        return self.results.show_sheets([replace(summary, title=title), *others], result.warnings)
 
     def show_waveform(self, cycle: float) -> None:
         opened = self.current
@@ -232,7 +231,7 @@ class ReviewPage(QWidget):
             display = opened.result.record.display
             self.tasks.run(
                 lambda: nearest and opened.run.waveform(nearest),
-                lambda signals: self.pulse.show(signals, display, opened.result.record.ramp is not None),
+                lambda signals: self.pulse.show(signals, display, opened.run.header.is_one_curve),
                 key="waveform",
             )
         else:
@@ -255,9 +254,9 @@ class ReviewPage(QWidget):
         present(dialog)
         return dialog
 
-    def _write(self, kinds: str, ending: str, write: Callable[[Request, Path], object]) -> None:
+    def _write(self, kinds: str, ending: str, write: Callable[[api.Request, Path], object]) -> None:
         if opened := self.current:
-            request = Request([opened.run.path], self._reference_path)
+            request = api.Request([opened.run.path], self._reference_path)
 
             def save(out: Path) -> None:
                 self.tasks.run(

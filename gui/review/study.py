@@ -12,15 +12,14 @@ from PySide6.QtWidgets import QComboBox, QLabel, QListWidget, QListWidgetItem, Q
 from analysis.errors import InputError
 from analysis.readers.tables.options import TableOptions
 from analysis.report.html import Report
-from analysis.report.sections import Section
+from analysis.report.sheet import Section
 from analysis.study import StudyOptions
 from gui.parts.basics import Notice, button, card, choose, column, label, named, row
 from gui.parts.fields import Field, form, with_point
 from gui.parts.sheets import SheetView
 from gui.review.page import TABLE_FILES
 from gui.tasks import Tasks, one_at_a_time
-from rig.desk.reporting import Request, gather, write_export, write_report
-from rig.runs.batch import Workers
+from rig import api
 
 
 def _pairs(text: str) -> dict[float, float]:
@@ -107,7 +106,7 @@ class StudyPage(QWidget):
         self.paths = []
         self.evaluate()
 
-    def _request(self) -> Request:
+    def _request(self) -> api.Request:
         texts = {name: field.value() for name, field in self.fields.items()}
         try:
             probabilities = [float(with_point(part)) for part in texts["Probabilities"].split(";") if part.strip()]
@@ -119,7 +118,7 @@ class StudyPage(QWidget):
         distribution: Any = self.distribution.currentText()
         study = StudyOptions(distribution, probabilities or StudyOptions.probabilities, limits, spectrum)
         table = TableOptions(tuple(part for part in texts["Columns"].split(";") if part.strip()), shared=True)
-        return Request(
+        return api.Request(
             list(self.paths), Path(texts["Reference"]) if texts["Reference"] else None, table=table, study=study
         )
 
@@ -133,9 +132,9 @@ class StudyPage(QWidget):
             request = self._request()
         except InputError as error:
             return refuse(error)
-        workers = Workers(progress=lambda done, total: self._progressed.emit(f"Analysing {done} of {total}…"))
+        workers = api.Workers(progress=lambda done, total: self._progressed.emit(f"Analysing {done} of {total}…"))
         return self.tasks.run(
-            lambda: gather(request, workers)[0] if request.paths else None, self._show, refuse, key="study"
+            lambda: api.gather(request, workers)[0] if request.paths else None, self._show, refuse, key="study"
         )
 
     def _show(self, report: Report | None) -> None:
@@ -174,7 +173,7 @@ class StudyPage(QWidget):
         )
 
     def write(self, out: Path) -> None:
-        request, write = self._request(), write_report if out.suffix.lower() == ".html" else write_export
+        request, write = self._request(), api.write_report if out.suffix.lower() == ".html" else api.write_export
         self.notice.say("Writing…")
         self.tasks.run(
             lambda: one_at_a_time(lambda: write(request, out)), lambda _: self.notice.say(f"Saved as {out}.")

@@ -18,12 +18,9 @@ from analysis.units import SI, US, Display
 from gui.parts.basics import STRETCH, Notice, ask, button, card, choose, column, label, panel, row
 from gui.parts.fields import Field, QuantityField, form, read_fields
 from gui.setup import protocol, specimen
-from gui.setup.preview import Outline, Preview, outline
+from gui.setup.preview import Preview
 from gui.tasks import Tasks
-from rig.engine.job import Job
-from rig.engine.preflight import Estimate, preflight
-from rig.program.plan import Plan, load_program, parse_program
-from rig.station import SIM, Station, load_station
+from rig import api
 
 UNITS = {"US (psi, lbf, in)": US, "SI (kPa, N, mm)": Display("kPa", SI.force, SI.length)}
 SPEEDS = {"Real time": 1.0, "10 times": 10.0, "100 times": 100.0, "Flat out": None}
@@ -33,15 +30,14 @@ _PROGRAMS = "Programs (*.yaml *.yml)"
 
 @dataclass(frozen=True)
 class Checked:
-    plan: Plan
-    station: Station
-    estimate: Estimate
-    outline: Outline
+    plan: api.Plan
+    station: api.Station
+    estimate: api.Estimate
 
 
 def _check(text: str, station_name: str, lives: LifeCurve | None) -> Checked:
-    plan, station = parse_program(text, _FORM, Path(), lives), load_station(station_name)
-    return Checked(plan, station, preflight(plan, station), outline(plan))
+    plan, station = api.parse_program(text, _FORM, Path(), lives), api.load_station(station_name)
+    return Checked(plan, station, api.preflight(plan, station))
 
 
 def _free_path(folder: Path, name: str) -> Path:
@@ -60,7 +56,7 @@ class SetupPage(QWidget):
         self._preferences, self.notice = preferences, Notice()
         self.tasks = Tasks(self, self.notice.complain)
         self.specimen, self.protocol, self.preview = specimen.SpecimenForm(), protocol.ProtocolForm(), Preview()
-        self.station: Station | None = None
+        self.station: api.Station | None = None
         self.checked: Checked | None = None
         self._campaign_lives: tuple[str, LifeCurve | None] = "", None
         self.units, self.speed = QComboBox(), QComboBox()
@@ -131,7 +127,7 @@ class SetupPage(QWidget):
         self.protocol.fill(program)
         self._campaign_lives = "", None
 
-    def take_specimen(self, plan: Plan, folder: Path) -> None:
+    def take_specimen(self, plan: api.Plan, folder: Path) -> None:
         """A campaign's. Its height is left blank on a real station, since the nominal one would give a wrong load."""
         sheet = plan.document.data["specimen"] | {"operator": self.specimen.fields["operator"].value()}
         self.fill(plan.document.data | {"specimen": sheet | ({} if self.simulated else {"height": ""})})
@@ -157,9 +153,9 @@ class SetupPage(QWidget):
         """`then` is called only if what the forms hold now is sound."""
         self._timer.stop()
         self.checked = None
-        name = self.station_field.value() or SIM
+        name = self.station_field.value() or api.SIM
         self.tasks.run(
-            lambda: load_station(name), self._show_station, lambda _: self._show_station(None), key="station"
+            lambda: api.load_station(name), self._show_station, lambda _: self._show_station(None), key="station"
         )
         sheet, loading = read_fields(self.specimen.fields), self.protocol.program()
         if sheet is None or loading is None:
@@ -173,7 +169,7 @@ class SetupPage(QWidget):
         lives = self._campaign_lives[1] if sheet.get("mix") == self._campaign_lives[0] else None
         return self.tasks.run(lambda: _check(text, name, lives), accept, self._refuse, key="check")
 
-    def _show_station(self, station: Station | None) -> None:
+    def _show_station(self, station: api.Station | None) -> None:
         self.station = station
         self._rig.setRowVisible(self.speed, bool(station and station.in_process))
         self.station_changed.emit()
@@ -185,7 +181,7 @@ class SetupPage(QWidget):
         gravity = checked and checked.plan.program.specimen.bulk_specific_gravity
         self.specimen.gravity.setText(f"{gravity:.3f}" if gravity else "–")
         self.protocol.show_loads(checked.plan if checked else None, self.display)
-        self.preview.show_plan(checked.plan, checked.estimate, checked.outline) if checked else self.preview.clear()
+        self.preview.show_estimate(checked.estimate) if checked else self.preview.clear()
 
     def _refuse(self, error: Exception) -> None:
         self._show(None)
@@ -202,8 +198,8 @@ class SetupPage(QWidget):
     def _seat(self) -> None:
         folder, speed = Path(self.folder.value()).expanduser(), SPEEDS[self.speed.currentText()]
 
-        def make_job(checked: Checked) -> Job:
-            return Job(
+        def make_job(checked: Checked) -> api.Job:
+            return api.Job(
                 _free_path(folder, checked.plan.program.specimen.id),
                 checked.plan,
                 checked.station,
@@ -213,7 +209,7 @@ class SetupPage(QWidget):
 
         self.validate(lambda checked: self.tasks.run(lambda: make_job(checked), self.job_ready.emit, key="job"))
 
-    def remember(self, plan: Plan | None = None) -> None:
+    def remember(self, plan: api.Plan | None = None) -> None:
         """Given the plan that has just started, move on to the next specimen."""
         saved = self._preferences
         saved |= {"units": self.units.currentText(), "speed": self.speed.currentText()}
@@ -228,7 +224,7 @@ class SetupPage(QWidget):
         choose(self, "Open a program", _PROGRAMS, self.open_program)
 
     def open_program(self, path: Path) -> None:
-        def show(plan: Plan) -> None:
+        def show(plan: api.Plan) -> None:
             reference = plan.program.reference and str(named_path(path.parent, plan.program.reference).resolve())
             self.protocol.fill(plan.document.data | {"reference": reference})
             sheet = plan.program.specimen
@@ -242,7 +238,7 @@ class SetupPage(QWidget):
             }
             ask(self, "Which specimen?", text, choices)
 
-        self.tasks.run(lambda: load_program(path), show)
+        self.tasks.run(lambda: api.load_program(path), show)
 
     def _save(self) -> None:
         choose(

@@ -10,7 +10,7 @@ from analysis.units import Display
 from gui.parts.basics import Notice, button, choose, column
 from gui.parts.fields import Field, QuantityField, form, read_fields, with_point
 from gui.setup.blocks import BlockEditor
-from rig.program.plan import Plan
+from rig import api
 
 SIMPLE, TWO_LEVEL, BLOCKS = "Simple: one stress to fracture", "Two levels", "Any program: block editor"
 EXAMPLE = {"blocks": [{"stress": "32 psi", "until": "fracture"}]}
@@ -163,6 +163,6 @@ class ProtocolForm(QWidget):
             self.fields[str(key)].show_error(cause)
         return key in self.fields
 
-    def show_loads(self, plan: Plan | None, display: Display) -> None:
+    def show_loads(self, plan: api.Plan | None, display: Display) -> None:
         for key, index in (("first", 0), ("stress", -1)):
             self.fields[key].beside.setText(f"= {display.show(plan.levels[index].peak, 'force')}" if plan else "")

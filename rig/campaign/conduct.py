@@ -9,9 +9,9 @@ from pathlib import Path
 
 from analysis.errors import InputError, excerpt
 from analysis.readers.yaml.document import PlacedError
-from analysis.report.sections import Section
-from rig.campaign.folder import BLOCKED, DONE, INVALID, REPORT, RUNNING, UNFINISHED, UNSURE, WAITING, Campaign, Entry
-from rig.campaign.status import campaign_status, specimens_sheet, summary_sheet
+from analysis.report.sheet import Section
+from rig.campaign.folder import DONE, INVALID, REPORT, RUNNING, UNFINISHED, UNSURE, WAITING, Campaign, Entry
+from rig.campaign.status import AMISS, campaign_status
 from rig.control import client
 from rig.desk.reporting import Request, gather, save_report
 from rig.engine.job import Job
@@ -126,9 +126,9 @@ def write_campaign_report(campaign: Campaign, workers: Workers) -> Path:
     if not done:
         raise InputError("has no finished specimen yet.", campaign.folder)
     report, _ = gather(Request(done), workers)
-    left_out = specimens_sheet(status, (INVALID, UNFINISHED, UNSURE, RUNNING, BLOCKED), "Left out")
+    left_out = status.specimens_sheet(AMISS, "Left out")
     section = Section(
-        "Campaign", [summary_sheet(status), *([left_out] if left_out.rows else [])], warnings=status.warnings
+        "Campaign", [status.summary_sheet(), *([left_out] if left_out.rows else [])], warnings=status.warnings
     )
     report = replace(
         report,

@@ -11,11 +11,13 @@ from analysis.errors import InputError
 from analysis.life.lives import Life, Lives
 from analysis.life.reference import Reference
 from analysis.life_curve import SAME_LEVEL, LifeCurve, NoReference
+from analysis.readers.text import encoding_doubts
 from analysis.readers.yaml.document import Document, PlacedError, dump, named_path, parse, read_text
 from analysis.specimen.as_life import life_of
 from analysis.units import unit
 from rig.campaign.design import Slot, random_order, read_design
-from rig.program.plan import Plan, parse_program
+from rig.program.plan import Plan
+from rig.program.reading import parse_program
 from rig.runs.opening import load_lives
 from rig.store.contents import journal_path
 from rig.store.reader import Run
@@ -36,6 +38,10 @@ class Entry:
     """In MPa."""
     remark: str = ""
 
+    @property
+    def to_resume(self) -> Path | None:
+        return self.path if self.state == UNFINISHED else None
+
 
 class Campaign:
     def __init__(self, folder: Path, document: Document | None = None) -> None:
@@ -49,7 +55,13 @@ class Campaign:
         self.order = random_order(self.design)
         self.prior = load_lives(folder / PRIOR) if (folder / PRIOR).exists() else None
         self.warnings: list[str] = []
+        self.doubts: list[str] = []
+        """Of the file that it has just been planned from."""
         self._known: dict[Path, tuple[tuple, tuple[str, Entry]]] = {}
+
+    @property
+    def runs_folder(self) -> Path:
+        return self.folder / RUNS
 
     def run_path(self, slot: Slot) -> Path:
         return self.folder / RUNS / f"specimen-{slot.id}.h5"
@@ -215,9 +227,13 @@ class Campaign:
         return plan
 
 
-def plan_campaign(file: Path, folder: Path) -> Campaign:
+def plan_campaign(file: Path, folder: Path | None = None) -> Campaign:
     """Lay out a new campaign's folder. One that has runs is never planned again."""
-    document = parse(read_text(file), str(file))
+    file = file / DESIGN if file.is_dir() else file
+    folder, document = (
+        folder or (file.parent if file.name == DESIGN else Path(file.stem)),
+        parse(read_text(file), str(file)),
+    )
     if any((folder / RUNS).glob("*.h5*")):
         raise InputError("already has runs, so its plan stands. See: fatigue-rig campaign status", folder)
     if folder.is_dir() and not (folder / DESIGN).exists() and any(folder.iterdir()):
@@ -237,6 +253,7 @@ def plan_campaign(file: Path, folder: Path) -> Campaign:
     for slot in {slot.stresses: slot for slot in campaign.order}.values():
         campaign.checked_plan(campaign.program_data(slot, 1), str(file))
     _write(campaign)
+    campaign.doubts = encoding_doubts(file)
     return campaign
 
 

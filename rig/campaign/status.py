@@ -11,6 +11,9 @@ from analysis.units import show_duration
 from rig.campaign.design import Slot
 from rig.campaign.folder import BLOCKED, DONE, INVALID, RUNNING, UNFINISHED, UNSURE, WAITING, Campaign, Entry
 
+AMISS = (RUNNING, UNFINISHED, UNSURE, INVALID, BLOCKED)
+"""The states of a specimen that is neither done nor waiting."""
+
 
 @dataclass(frozen=True)
 class Status:
@@ -30,8 +33,81 @@ class Status:
         return next((entry for state in (UNFINISHED, WAITING) for entry in self.entries if entry.state == state), None)
 
     @property
+    def finished(self) -> bool:
+        return not any(entry.state in (WAITING, UNFINISHED, RUNNING) for entry in self.entries)
+
+    @property
     def simulated(self) -> bool:
         return any(entry.life.simulated for entry in self.entries if entry.life)
+
+    def summary_sheet(self) -> Sheet:
+        counts = Counter(entry.state for entry in self.entries)
+        rows = [
+            (
+                "Specimens",
+                ", ".join(
+                    f"{counts[state]} {state}"
+                    for state in (DONE, RUNNING, UNFINISHED, UNSURE, INVALID, WAITING, BLOCKED)
+                    if counts[state]
+                ),
+            )
+        ]
+        if entry := self.next:
+            rows.append(
+                (
+                    "Next",
+                    f"{'resume ' * (entry.state == UNFINISHED)}{entry.slot.id}: {entry.slot.mix}, {entry.slot.loading}",
+                )
+            )
+            loaded = (
+                "unknown until two levels have results"
+                if self.seconds_left is None
+                else f"{show_duration(self.seconds_left)} under load"
+            )
+            rows.append(("Rig time left", f"{loaded}, and {show_duration(self.changeover_left)} of changeovers"))
+        for mix, (stress, _) in self.suggestions.items():
+            rows.append((f"One more of {mix}", f"at {stress} narrows its S-N line most for each rig hour"))
+        return Sheet(titled(self.name, self.simulated), (), rows)
+
+    def specimens_sheet(self, states: tuple[str, ...] = (), title: str = "Test order") -> Sheet:
+        rows = [
+            (
+                entry.slot.id,
+                entry.slot.mix,
+                entry.slot.loading,
+                entry.state + (f": {entry.remark}" if entry.state in (INVALID, UNFINISHED, UNSURE, BLOCKED) else ""),
+                fixed(entry.life.cycles if entry.life else None),
+                fixed(self.expected_cycles.get(entry.slot.id)),
+            )
+            for entry in self.entries
+            if not states or entry.state in states
+        ]
+        return Sheet(title, ("Specimen", "Mix", "Loading", "State", "Cycles", "Expected"), rows, text_columns=4)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "name": self.name,
+            "simulated": self.simulated,
+            "next": self.next and self.next.slot.id,
+            "seconds_left": self.seconds_left,
+            "suggestions": [
+                {"mix": mix, "stress": stress, "gain_per_hour": gain}
+                for mix, (stress, gain) in self.suggestions.items()
+            ],
+            "specimens": [
+                {
+                    "id": entry.slot.id,
+                    "mix": entry.slot.mix,
+                    "stresses": [str(stress) for stress in entry.slot.stresses],
+                    "state": entry.state,
+                    "cycles": entry.life and round(entry.life.cycles),
+                    "expected_cycles": self.expected_cycles.get(entry.slot.id),
+                    "remark": entry.remark,
+                }
+                for entry in self.entries
+            ],
+            "warnings": list(self.warnings),
+        }
 
 
 def _expected(slot: Slot, curve: LifeCurve | None, prestress: float, runout: int | None) -> float | None:
@@ -75,74 +151,3 @@ def campaign_status(campaign: Campaign) -> Status:
         suggestions,
         tuple(campaign.warnings),
     )
-
-
-def summary_sheet(status: Status) -> Sheet:
-    counts = Counter(entry.state for entry in status.entries)
-    rows = [
-        (
-            "Specimens",
-            ", ".join(
-                f"{counts[state]} {state}"
-                for state in (DONE, RUNNING, UNFINISHED, UNSURE, INVALID, WAITING, BLOCKED)
-                if counts[state]
-            ),
-        )
-    ]
-    if entry := status.next:
-        rows.append(
-            (
-                "Next",
-                f"{'resume ' * (entry.state == UNFINISHED)}{entry.slot.id}: {entry.slot.mix}, {entry.slot.loading}",
-            )
-        )
-        loaded = (
-            "unknown until two levels have results"
-            if status.seconds_left is None
-            else f"{show_duration(status.seconds_left)} under load"
-        )
-        rows.append(("Rig time left", f"{loaded}, and {show_duration(status.changeover_left)} of changeovers"))
-    for mix, (stress, _) in status.suggestions.items():
-        rows.append((f"One more of {mix}", f"at {stress} narrows its S-N line most for each rig hour"))
-    return Sheet(titled(status.name, status.simulated), (), rows)
-
-
-def specimens_sheet(status: Status, states: tuple[str, ...] = (), title: str = "Test order") -> Sheet:
-    rows = [
-        (
-            entry.slot.id,
-            entry.slot.mix,
-            entry.slot.loading,
-            entry.state + (f": {entry.remark}" if entry.state in (INVALID, UNFINISHED, UNSURE, BLOCKED) else ""),
-            fixed(entry.life.cycles if entry.life else None),
-            fixed(status.expected_cycles.get(entry.slot.id)),
-        )
-        for entry in status.entries
-        if not states or entry.state in states
-    ]
-    return Sheet(title, ("Specimen", "Mix", "Loading", "State", "Cycles", "Expected"), rows, text_columns=4)
-
-
-def status_data(status: Status) -> dict[str, Any]:
-    return {
-        "name": status.name,
-        "simulated": status.simulated,
-        "next": status.next and status.next.slot.id,
-        "seconds_left": status.seconds_left,
-        "suggestions": [
-            {"mix": mix, "stress": stress, "gain_per_hour": gain} for mix, (stress, gain) in status.suggestions.items()
-        ],
-        "specimens": [
-            {
-                "id": entry.slot.id,
-                "mix": entry.slot.mix,
-                "stresses": [str(stress) for stress in entry.slot.stresses],
-                "state": entry.state,
-                "cycles": entry.life and round(entry.life.cycles),
-                "expected_cycles": status.expected_cycles.get(entry.slot.id),
-                "remark": entry.remark,
-            }
-            for entry in status.entries
-        ],
-        "warnings": list(status.warnings),
-    }

@@ -7,6 +7,7 @@ import sys
 import textwrap
 import time
 from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
 from typing import Any
 
 from rich import box
@@ -14,8 +15,9 @@ from rich.console import Console
 from rich.progress import Progress
 from rich.table import Table
 
+from analysis.report.presentable import Presentable
 from analysis.report.sheet import Sheet
-from rig.runs.batch import Workers
+from rig import api
 
 
 def _printable(text: str) -> str:
@@ -61,9 +63,9 @@ def progress_bar(what: str) -> Iterator[Callable[[float], None]]:
 
 
 @contextlib.contextmanager
-def workers() -> Iterator[Workers]:
+def workers() -> Iterator[api.Workers]:
     with progress_bar("Analysing") as show:
-        yield Workers(progress=lambda done, total: show(done / total) if total > 1 else None, processes=True)
+        yield api.Workers(progress=lambda done, total: show(done / total) if total > 1 else None, processes=True)
 
 
 def print_json(data: Any) -> None:
@@ -93,3 +95,15 @@ def print_sheets(sheets: Iterable[Sheet]) -> None:
             if sheet.caption
             else ""
         )
+
+
+def present(result: Presentable, as_json: bool, plot: Path | None, source: str = "") -> None:
+    """`source` is put before each warning."""
+    warn(source + warning for warning in result.warnings)
+    print_json(result.to_dict()) if as_json else print_sheets(result.sheets())
+    if plot and not result.figures():
+        warn([f"{source}There is nothing to plot."])
+    elif plot:
+        from analysis.report.plots.style import save_figure
+
+        save_figure(result.plot(), plot)

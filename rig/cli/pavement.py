@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from analysis.errors import InputError
+from rig import api
 from rig.cli import options as o
 
 if TYPE_CHECKING:
     from analysis.report.html import Report
-    from analysis.units import Quantity
 
 app = typer.Typer()
 commands = typer.Typer(no_args_is_help=True, rich_markup_mode=None)
@@ -18,15 +18,6 @@ app.add_typer(commands, name="pavement", help="The reliability and the thickness
 Out = Annotated[Path | None, typer.Option(metavar="REPORT.html", help="Write a report, with every figure.")]
 Seed = Annotated[int, typer.Option(min=0, metavar="N", help="Of the Monte Carlo trials.")]
 Friction = Annotated[float | None, typer.Option(metavar="DEGREES", help="Gives its coefficient, by Eq. 25.")]
-
-
-def _quantity(option: str, text: str, kind: str) -> "Quantity":
-    from analysis.units import parse_quantity
-
-    try:
-        return parse_quantity(text, kind)
-    except ValueError as error:
-        raise InputError(f"{option}: {error}") from None
 
 
 def _present(report: "Report", data: dict[str, Any] | None, plot: Path | None, out: Path | None) -> None:
@@ -39,10 +30,7 @@ def _present(report: "Report", data: dict[str, Any] | None, plot: Path | None, o
     if plot:
         save_figure(next(iter(section.figures.values()))(), plot)
     if out:
-        from rig.desk.reporting import check_target, save_report
-
-        check_target(out, (".html", ".htm"), [])
-        save_report(report, out)
+        api.save_report(report, out)
         say(f"Wrote {out}.")
 
 
@@ -57,15 +45,13 @@ def strength(
 ) -> None:
     """The probability that each layer fails (Lee, Kim and Yun)."""
     from analysis.report.html import Report
-    from analysis.report.pavement_strength import strength_data, strength_section
     from rig.cli.output import say
-    from rig.desk.pavement import pavement_strength
 
-    result = pavement_strength(file, trials=trials, seed=seed)
+    result = api.pavement_strength(file, trials=trials, seed=seed)
     say(*result.pavement.notes)
     title, simulated = result.pavement.name or "Pavement reliability", result.pavement.simulated
-    report = Report(title, f"From {file.name}.", simulated, [strength_section(result)])
-    _present(report, strength_data(result) if as_json else None, plot, out)
+    report = Report(title, f"From {file.name}.", simulated, [result.section()])
+    _present(report, result.to_dict() if as_json else None, plot, out)
 
 
 @commands.command()
@@ -90,22 +76,20 @@ def thickness(
     as_json: o.Json = False,
 ) -> None:
     """The thickness for a reliability, or the reverse (Bourdeau)."""
-    from analysis.pavement.thickness import Road, pavement_thickness
-    from analysis.report.data import plain
+    from analysis import Road, pavement_thickness
     from analysis.report.html import Report
-    from analysis.report.pavement_thickness import thickness_section
-    from analysis.units import unit
+    from analysis.units import read_quantity, unit
 
     def inches(option: str, text: str) -> float:
-        return float(unit("in").from_base(_quantity(option, text, "length").value))
+        return float(unit("in").from_base(read_quantity(text, "length", option).value))
 
-    kips = unit("kip").from_base(_quantity("--axle-load", axle_load, "force").value)
+    kips = unit("kip").from_base(read_quantity(axle_load, "force", "--axle-load").value)
     courses = inches("--base", base), inches("--subbase", subbase), base_friction, subbase_friction
     road = Road(cbr, cbr_cov, axles, axles_cov, kips, tandem, *courses)
     given = None if design is None else inches("--design", design)
     result = pavement_thickness(road, reliability=reliability, design_in=given, seed=seed)
-    report = Report("Pavement thickness", "From the inputs below.", False, [thickness_section(result)])
-    _present(report, plain(result) if as_json else None, plot, out)
+    report = Report("Pavement thickness", "From the inputs below.", False, [result.section()])
+    _present(report, result.to_dict() if as_json else None, plot, out)
 
 
 @commands.command()
@@ -123,9 +107,10 @@ def diffusion(
     from analysis.pavement.diffusion import equivalence, equivalent_thickness
     from analysis.report.html import Report
     from analysis.report.pavement_thickness import diffusion_section
+    from analysis.units import read_quantity
 
     parts = [text.partition("=") for text in layer]
-    depths = [_quantity("--layer", depth, "length") for depth, _, _ in parts]
+    depths = [read_quantity(depth, "length", "--layer") for depth, _, _ in parts]
     try:
         angles = [float(angle) for _, _, angle in parts]
     except ValueError:

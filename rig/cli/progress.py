@@ -11,18 +11,14 @@ from rich.live import Live
 from rich.text import Text
 
 from analysis.record import OPEN_ENDED
+from rig import api
 from rig.cli.output import console, say, warn
-from rig.control import client
-from rig.control.client import View
-from rig.control.host import on_interrupt
-from rig.engine.job import Job
-from rig.program.plan import Plan
 
 FAULT = 1
 _LOG_SECONDS = 10.0
 
 
-def progress_line(shown: View, plan: Plan | None = None) -> str:
+def progress_line(shown: api.View, plan: api.Plan | None = None) -> str:
     parts = ["SIMULATED"] if shown["simulated"] else []
     parts += [shown["status"] if shown["ending"] else shown["phase"], f"cycle {shown['cycle']}"]
     if plan and (row := shown.get("row")):
@@ -58,7 +54,7 @@ def _display() -> Iterator[Callable[[str, object], None]]:
     yield log
 
 
-def conclude(shown: View, path: Path, resumable: bool = True) -> None:
+def conclude(shown: api.View, path: Path, resumable: bool = True) -> None:
     """Say how the run ended, and exit with 1 if by a fault."""
     ending = shown["ending"]
     say(
@@ -73,18 +69,18 @@ def conclude(shown: View, path: Path, resumable: bool = True) -> None:
         raise typer.Exit(FAULT)
 
 
-def run_job(job: Job, plan: Plan, detach: bool = False) -> View | None:
+def run_job(job: api.Job, plan: api.Plan, detach: bool = False) -> api.View | None:
     """Start the job's engine and show its progress. Ctrl+C stops the test; closing the terminal does not."""
     interrupted = threading.Event()
 
     def stop() -> None:
         interrupted.set()
-        client.ask(job.path, "stop", "Stopped by Ctrl+C.")
+        api.ask(job.path, "stop", "Stopped by Ctrl+C.")
 
-    with on_interrupt(stop):
+    with api.on_interrupt(stop):
         try:
-            views = client.launch(job, interrupted.is_set)
-        except client.EngineLost as lost:
+            views = api.launch(job, interrupted.is_set)
+        except api.EngineLost as lost:
             say(f"Error: {lost}")
             raise typer.Exit(FAULT) from None
         if detach:
@@ -96,5 +92,5 @@ def run_job(job: Job, plan: Plan, detach: bool = False) -> View | None:
                 warn(notice for notice in shown.get("notices", ()) if notice not in told)
                 told = set(shown.get("notices", ()))
                 show(progress_line(shown, plan), (shown["phase"], shown.get("row") is None, shown.get("tertiary_from")))
-    conclude(shown, job.path, not plan.ramp)
+    conclude(shown, job.path, not plan.is_one_curve)
     return shown

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from rig import api
 from rig.cli import options as o
 
 app = typer.Typer()
@@ -35,15 +36,14 @@ def report(
     """Write one HTML report on a specimen or a study."""
     from analysis.specimen.criteria import Settings
     from rig.cli.output import say, warn, workers
-    from rig.desk.reporting import Request, write_report
 
     table, study = (
         o.table_options(column, decimal, encoding, sheet, outcome),
         o.study_options(distribution, probability, fatigue_limit, spectrum),
     )
-    request = Request(files, reference, fractured, table, study, Settings(poisson, initial_cycle, stiffness_cycle))
+    request = api.Request(files, reference, fractured, table, study, Settings(poisson, initial_cycle, stiffness_cycle))
     with workers() as pool:
-        written = write_report(request, out, figures, pool)
+        written = api.write_report(request, out, figures, pool)
     warn(warning for section in written.sections for warning in section.warnings)
     say(f"Wrote {out}.")
 
@@ -68,14 +68,13 @@ def export(
     """Write a specimen's cycles, or a study's tables, as CSV or xlsx."""
     from analysis.specimen.criteria import Settings
     from rig.cli.output import say, workers
-    from rig.desk.reporting import Request, write_export
 
     table, study = (
         o.table_options(column, decimal, encoding, sheet, outcome),
         o.study_options(distribution, probability, fatigue_limit, spectrum),
     )
     with workers() as pool:
-        write_export(Request(files, reference, fractured, table, study, Settings(poisson)), out, pool)
+        api.write_export(api.Request(files, reference, fractured, table, study, Settings(poisson)), out, pool)
     say(f"Wrote {out}.")
 
 
@@ -104,20 +103,19 @@ def import_(
     from dataclasses import replace
 
     from rig.cli.output import progress_bar, say
-    from rig.desk import importing
 
-    options = importing.with_mapping(replace(o.table_options(column, decimal, encoding, sheet), curve=curve), mapping)
+    options = api.with_mapping(replace(o.table_options(column, decimal, encoding, sheet), curve=curve), mapping)
     sheet_given = {"id": specimen_id, "mix": mix, "height": height, "diameter": diameter, "strip_width": strip_width}
     specimen = {key: text for key, text in sheet_given.items() if text}
     with progress_bar("Importing") as show:
-        run = importing.import_record(
+        run = api.import_record(
             file, out, options, fractured=fractured, strength=strength, specimen=specimen, progress=show
         )
     say(*(f"{'Warning: ' * (event.kind == 'warning')}{event.message}" for event in run.record.events))
     rows = f"{len(run.record.cycles['cycle'])} rows up to cycle {run.record.count}"
     say(f"Wrote {out}, with {'its load curve' if strength else rows}.")
     if save_mapping:
-        importing.save_mapping(save_mapping, run.header.setup["import"]["columns"], options)
+        api.save_mapping(save_mapping, run.header.setup["import"]["columns"], options)
 
 
 @app.command()
@@ -130,6 +128,5 @@ def reanalyze(
 ) -> None:
     """Work out a run's cycles again from its waveforms, into a new file."""
     from rig.cli.output import say
-    from rig.desk import reanalysis
 
-    say(reanalysis.reanalyze(path, out, station=station).record.events[-1].message, f"Wrote {out}.")
+    say(api.reanalyze(path, out, station=station).record.events[-1].message, f"Wrote {out}.")

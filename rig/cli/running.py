@@ -1,15 +1,14 @@
 """Commands that run a test, and that control, mend and check a run."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, cast
+from typing import Annotated, Any, cast
 
 import typer
 
+import analysis
 from analysis.errors import InputError, excerpt
+from rig import api
 from rig.cli.options import Json, NewRun, RunFile, Seed, Speed, StationFile, Yes, confirm
-
-if TYPE_CHECKING:
-    from rig.control.client import View
 
 app = typer.Typer()
 ProgramFile = Annotated[Path, typer.Argument(metavar="PROGRAM", show_default=False)]
@@ -33,21 +32,17 @@ def check(program: ProgramFile, station: StationFile = "sim", as_json: Json = Fa
     """Check a program, and show its loads and duration."""
     from analysis.report.sheet import Sheet
     from rig.cli.output import print_json, print_sheets, warn
-    from rig.engine.preflight import preflight
-    from rig.program.kinds.pulses import loading_sheet, outlook_data, outlook_rows
-    from rig.program.plan import load_program
-    from rig.station import load_station
 
-    plan, rig = load_program(program), load_station(station)
-    estimate = preflight(plan, rig)
+    plan, rig = api.load_program(program), api.load_station(station)
+    estimate = api.preflight(plan, rig)
     warn(estimate.warnings)
     if as_json:
-        return print_json(outlook_data(plan, estimate))
+        return print_json(estimate.to_dict())
     sheet = plan.program.specimen.sheet()
     specimen = ", ".join(f"{key} {sheet[key]}" for key in ("id", "mix", "height", "diameter") if key in sheet)
-    rows = [("Specimen", specimen), *outlook_rows(plan, estimate)]
+    rows = [("Specimen", specimen), *estimate.rows()]
     return print_sheets(
-        [Sheet(f"{plan.program.name or 'The program'}: can run on {rig.name}", (), rows), loading_sheet(plan)]
+        [Sheet(f"{plan.program.name or 'The program'}: can run on {rig.name}", (), rows), plan.loading_sheet()]
     )
 
 
@@ -63,14 +58,10 @@ def run(
     """Run a test. Ctrl+C unloads and closes the file."""
     from rig.cli.output import warn
     from rig.cli.progress import run_job
-    from rig.engine.job import Job, parse_speed
-    from rig.engine.preflight import preflight
-    from rig.program.plan import load_program
-    from rig.station import load_station
 
-    plan, rig = load_program(program), load_station(station)
-    job = Job(out, plan, rig, seed, parse_speed(speed or 1))
-    warn(preflight(plan, rig).warnings)
+    plan, rig = api.load_program(program), api.load_station(station)
+    job = api.Job(out, plan, rig, seed, api.parse_speed(speed or 1))
+    warn(api.preflight(plan, rig).warnings)
     if not rig.in_process and (seed is not None or speed):
         warn(["--seed and --speed are the simulator's, and do nothing on this station."])
     run_job(job, plan, detach)
@@ -80,9 +71,8 @@ def run(
 def status(path: RunFile, as_json: Json = False) -> None:
     """Show how far a run is, and whether an engine has it."""
     from rig.cli.output import print_json
-    from rig.control import client
 
-    shown = client.status(path)
+    shown = api.status(path)
     if as_json:
         ending = {key: shown["ending"] and shown["ending"].get(key) for key in ("reason", "outcome")}
         return print_json({key: shown[key] for key in ("status", "cycle", "engine_pid", "phase", "simulated")} | ending)
@@ -91,29 +81,26 @@ def status(path: RunFile, as_json: Json = False) -> None:
     if shown["ending"]:
         print(shown["ending"]["reason"], *shown["ending"]["problems"], sep="\n")
     else:
-        from analysis.report.specimen import forecast_text
-        from rig.runs.opening import analyze_file
+        from analysis.report.fatigue import forecast_text
 
         for notice in shown.get("notices", ()):
             print(f"Warning: {notice}")
-        forecast = analyze_file(path).forecast
+        forecast = analysis.analyze(api.open_run(path).record).forecast
         print(f"Forecast: {forecast_text(forecast, not shown['simulated'])}." if forecast else "No forecast yet.")
     return None
 
 
-def _order(path: Path, request: str, done_in: tuple[str, ...]) -> "View":
+def _order(path: Path, request: str, done_in: tuple[str, ...]) -> "api.View":
     """Send a request, and wait until the engine is in one of those phases or has ended."""
     import time
 
-    from rig.control import client
-
-    if client.ask(path, request) is None:
-        shown = client.status(path)
+    if api.ask(path, request) is None:
+        shown = api.status(path)
         if not shown["ending"]:
             raise InputError("its engine does not answer you: only the user who started a run can control it.", path)
         raise InputError(f"no engine has this run; its status is '{shown['status']}'.", path)
     deadline = time.monotonic() + _WAIT_SECONDS
-    for shown in client.follow(path):
+    for shown in api.follow(path):
         if shown["phase"] in done_in or (done_in and time.monotonic() > deadline):
             break
     return shown
@@ -154,19 +141,15 @@ def resume(
     """Go on after a pause, a stop, a fault or a crash."""
     from rig.cli.output import say
     from rig.cli.progress import run_job
-    from rig.control import client
-    from rig.engine.job import RESUME_QUESTION, Job, parse_speed, resume_briefing, stored_plan
-    from rig.station import load_station
-    from rig.store.reader import Run
 
-    job = Job(path, station=load_station(station) if station else None, speed=parse_speed(speed))
-    if (shown := client.ask(path, "resume")) and not shown["ending"]:
+    job = api.Job(path, station=api.load_station(station) if station else None, speed=api.parse_speed(speed))
+    if (shown := api.ask(path, "resume")) and not shown["ending"]:
         waiting = shown["phase"] in ("paused", "pausing")
         return say(f"{path}: {'going on after' if waiting else 'was not paused, and is at'} cycle {shown['cycle']}.")
-    stored = Run(path)
-    say(*resume_briefing(stored, job.station))
-    confirm(RESUME_QUESTION, yes)
-    run_job(job, stored_plan(stored.header), detach)
+    stored = api.Run(path)
+    say(*api.resume_briefing(stored, job.station))
+    confirm(api.RESUME_QUESTION, yes)
+    run_job(job, api.stored_plan(stored.header), detach)
     return None
 
 
@@ -174,13 +157,10 @@ def resume(
 def recover(path: RunFile) -> None:
     """Rebuild the file of a run that was not closed."""
     from rig.cli.output import say, warn
-    from rig.control import contacts
-    from rig.store import recovery
-    from rig.store.reader import Run
 
-    rebuilt = recovery.recover(path)
-    contacts.withdraw(path)
-    record = Run(path).record
+    rebuilt = api.recover(path)
+    api.forget(path)
+    record = api.Run(path).record
     warn(event.message for event in record.events if event.kind == "damage")
     say(
         f"{path}: {'recovered' if rebuilt else 'was closed properly, and is left as it is'}; {record.status}, "
@@ -191,9 +171,8 @@ def recover(path: RunFile) -> None:
 @app.command()
 def verify(path: RunFile) -> None:
     """Check that a finished run is unchanged."""
-    from rig.store import recovery
 
-    if problem := recovery.verify(path):
+    if problem := api.verify(path):
         raise InputError(problem, path)
     print(f"{path}: intact.")
 
@@ -214,8 +193,6 @@ def amend(
 ) -> None:
     """Give a run's outcome, or correct its specimen sheet. The run itself is not changed."""
     from rig.cli.output import say
-    from rig.desk import amending
-    from rig.store.review import review_path
 
     if bad := [text for text in correction or () if "=" not in text]:
         raise InputError(f"--set {excerpt(bad[0])} is not of the form KEY=VALUE.")
@@ -223,5 +200,5 @@ def amend(
         key.strip().replace("-", "_"): text.strip() for key, _, text in (one.partition("=") for one in correction or ())
     }
     verdict = cast(Any, outcome and outcome.lower())
-    run = amending.amend(path, reason=reason, outcome=verdict, cycle=cycle, specimen=sheet, who=by)
-    say(f"{path}: {run.record.amendments[-1]}", f"Keep {review_path(path).name} with the run.")
+    run = api.amend(path, reason=reason, outcome=verdict, cycle=cycle, specimen=sheet, who=by)
+    say(f"{path}: {run.record.amendments[-1]}", f"Keep {path.name}.review.json with the run.")

@@ -93,7 +93,7 @@ def find(run: Path) -> Contact | None:
     return _read(_file(run))
 
 
-def withdraw(run: Path) -> None:
+def forget(run: Path) -> None:
     """That of an engine that has died."""
     with contextlib.suppress(OSError):
         if not locks.is_held(_file(run)):

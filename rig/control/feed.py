@@ -7,16 +7,16 @@ from pathlib import Path
 
 import numpy as np
 
+from analysis.api import analyze
 from analysis.cycles import mechanics
 from analysis.cycles.rows import ROW
 from analysis.errors import InputError
 from analysis.record import Event
 from analysis.report.trace import Trace
-from analysis.specimen.fatigue import analyze
 from analysis.specimen.remaining_life import Forecast
 from rig.control.client import EngineLost, View
-from rig.engine.job import stored_plan
 from rig.program.plan import Plan
+from rig.program.reading import stored_plan
 from rig.store.contents import Batch, Header, State, journal_path
 from rig.store.journal import JournalReader
 from rig.store.reader import Run, make_record

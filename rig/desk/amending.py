@@ -4,9 +4,9 @@ import contextlib
 import getpass
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
-from analysis.errors import InputError, excerpt
+from analysis.errors import InputError, as_path, excerpt
 from analysis.readers.yaml.document import dump, parse
 from analysis.readers.yaml.fields import check_keys, validate
 from analysis.record import Amendment, Record
@@ -32,8 +32,11 @@ def amend(
     """Set the outcome and its cycle, or correct keys of the specimen sheet, such as `{"height": "63.5 mm"}`.
 
     The run is not touched: who, when and why are kept beside it, in RUN.h5.review.json.
+
+    >>> amend("101.h5", outcome="fractured", cycle=380, reason="The video shows it", who="Lab 2").record.life
+    380
     """
-    run = Run(Path(path))
+    run = Run(as_path("path", path))
     if run.record.status == "running" and outcome:
         raise InputError("is still running. Stop it before you give its outcome.", run.path)
     if run.unfinished and outcome and not locks.is_owned(run.path):
@@ -53,6 +56,11 @@ def amend(
     )
     update_review(run.path, run.header.run_id, amendments=(*run.record.amendments, amendment))
     return Run(run.path)
+
+
+def review(run: Run, **decisions: Any) -> None:
+    """Keep beside a run that it is `invalid`, with the reason, or its `secondary` stage. None takes either back."""
+    update_review(run.path, run.header.run_id, **decisions)
 
 
 def _user() -> str:

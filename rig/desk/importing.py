@@ -8,7 +8,7 @@ from typing import Annotated, Literal
 import numpy as np
 
 from analysis.cycles.rows import blank_rows
-from analysis.errors import InputError
+from analysis.errors import InputError, as_path, expect
 from analysis.geometry import geometry_of
 from analysis.readers.machines.load_curve import read_load_curve
 from analysis.readers.machines.preamble import specimen_sheet
@@ -24,7 +24,7 @@ from analysis.units import parse_quantity
 from rig.desk.reanalysis import sha256
 from rig.station import BASE_UNITS, CHANNEL_KINDS
 from rig.store import locks
-from rig.store.contents import Batch, Header, State, Waveform, now
+from rig.store.contents import Batch, Header, State, Waveform, method_keys, now
 from rig.store.reader import Run, is_run
 from rig.store.recorder import refuse_existing
 from rig.store.waveform_selection import WaveformSelector
@@ -97,11 +97,18 @@ def import_record(
     specimen: Mapping[str, str] | None = None,
     progress: Progress | None = None,
 ) -> Run:
-    """`specimen` may give `id`, `mix`, `height`, `diameter` and `strip_width`, the last three with their units.
+    """Another machine's record as a run file.
+
+    `specimen` may give `id`, `mix`, `height`, `diameter` and `strip_width`, the last three with their units.
 
     `strength` says that the file is one load curve to failure.
+
+    >>> _ = Path("creep.csv").write_text("cycle,horizontal (mm)\\n1,0.01\\n500,0.3\\n900,0.8\\n")
+    >>> import_record("creep.csv", "creep.h5", fractured=True, specimen={"id": "17"})
+    <Run: creep.h5, fractured, 900 cycles>
     """
-    path, out = Path(path), Path(out)
+    path, out = as_path("path", path), as_path("out", out)
+    expect("options", options, TableOptions, None)
     if is_run(path):
         raise InputError("is an HDF5 file. Only text tables and .xlsx workbooks can be imported.", path)
     refuse_existing(out)
@@ -147,7 +154,7 @@ def _import_load_curve(path: Path, out: Path, options: TableOptions, specimen: d
         waveforms=(Waveform(1, 0.0, np.array(list(curve.signals.values()), np.float32)),),
         events=tuple(Event(0.0, 0, kind, text, None, now()) for kind, text in said),
     )
-    build(out, replace(header, setup=header.setup | {"ramp": True}), [batch])
+    build(out, replace(header, setup=header.setup | method_keys("tensile-strength", is_one_curve=True)), [batch])
 
 
 def _batches(reader: RecordReader, fractured: bool, keep_all: bool) -> Iterator[Batch]:

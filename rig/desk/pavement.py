@@ -1,38 +1,31 @@
 """From a pavement file, and the measurements that it points at, to a pavement."""
 
-import re
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from analysis.errors import InputError, excerpt
+from analysis.api import analyze
+from analysis.errors import InputError, as_path, excerpt
 from analysis.life.fit import NoFit
 from analysis.life.sn import fit_lives
 from analysis.pavement import fitting
 from analysis.pavement.boussinesq import Wheels
 from analysis.pavement.fatigue import Endurance
 from analysis.pavement.rutting import compare_classes
-from analysis.pavement.strength import TRIALS, Layer, Pavement, StrengthResult, reliability
+from analysis.pavement.strength import TRIALS, Layer, Pavement, reliability
 from analysis.pavement.variables import Variable
+from analysis.pavement_results import PavementResult
 from analysis.readers.pavement_file import FatigueEntry, LayerEntry, PavementFile, Scatter, Source, Traffic
 from analysis.readers.tables.measurements import Measurements, read_measurements
 from analysis.readers.text import encoding_doubts
 from analysis.readers.yaml.document import Place, named_path, parse, read_text
 from analysis.readers.yaml.fields import validate
-from analysis.specimen.fatigue import analyze
 from analysis.units import Display, Quantity, Unit
 from rig.runs.opening import load_lives, run_files
 from rig.store.reader import Run, is_run
 
 _KINDS = {"strength": "stress", "stress": "stress", "thickness": "length", "wheel_load": "force", "axle_load": "force"}
-
-
-def _in_keys(advice: str) -> str:
-    """The table reader advises options of the command line, which are keys here."""
-    advice = re.sub(r"--column class=\S*[^\s.]", "the key 'class_column'", advice)
-    advice = re.sub(r"--column (\w+=)?", "column: ", advice.replace("which --column names", "which is named here"))
-    return re.sub(r"--(sheet|encoding)", r"the key '\1'", advice.replace("--decimal", "decimal:"))
 
 
 def _of_runs(path: Path, role: str, mix: str) -> Measurements:
@@ -42,7 +35,7 @@ def _of_runs(path: Path, role: str, mix: str) -> Measurements:
     for record in (Run(file).record for file in run_files([path])):
         if mix and record.specimen.get("mix", "").casefold() != mix.casefold():
             continue
-        found = analyze(record).strength if role == "strength" and record.ramp else None
+        found = analyze(record).strength if role == "strength" else None
         value = found and found.strength_mpa if role == "strength" else record.geometry and record.geometry.height
         if value and not record.invalid:
             values.append(value)
@@ -68,7 +61,7 @@ class _Reader:
         found = (
             tuple(self._fits),
             self._simulated,
-            tuple(dict.fromkeys(map(_in_keys, self._warnings))),
+            tuple(dict.fromkeys(self._warnings)),
             tuple(self._notes),
         )
         return Pavement(layers, wheels, file.reliability, file.name, Display.like(self._units[0]), *found)
@@ -93,7 +86,7 @@ class _Reader:
     def _placed(self, error: Exception, place: Place) -> Exception:
         if isinstance(error, InputError) and error.file == self._document.name:
             return error
-        return self._document.error(f"{place[-1]}: {_in_keys(str(error)).rstrip('.')}.", *place)
+        return self._document.error(f"{place[-1]}: {str(error).rstrip('.')}.", *place)
 
     def _wheels(self, given: Traffic) -> Wheels:
         role, spacing = "wheel_load" if given.wheel_load else "axle_load", given.dual_spacing
@@ -165,6 +158,12 @@ def load_pavement(path: Path) -> Pavement:
     return _Reader(path).pavement()
 
 
-def pavement_strength(path: str | Path, *, trials: int = TRIALS, seed: int = 0) -> StrengthResult:
-    """The failure probabilities of the pavement that a YAML file describes."""
-    return reliability(load_pavement(Path(path)), trials, seed)
+def pavement_strength(path: str | Path, *, trials: int = TRIALS, seed: int = 0) -> PavementResult:
+    """The failure probabilities of the pavement that a YAML file describes. Stresses are in MPa.
+
+    >>> import configs
+    >>> result = pavement_strength(configs.FOLDER / "pavements" / "lee-kim-yun.yaml", trials=1000)
+    >>> round(result.layers[0].failure_probability, 4)
+    0.0214
+    """
+    return PavementResult(**vars(reliability(load_pavement(as_path("path", path)), trials, seed)))

@@ -11,9 +11,8 @@ import numpy as np
 from analysis.cycles.fitting import Shape
 from analysis.cycles.reduction import reduce_cycles
 from analysis.cycles.rows import LABELS, ROW, mark_cut_short
-from analysis.errors import InputError
+from analysis.errors import InputError, as_path
 from analysis.record import Event
-from rig.engine.job import channel_calibrations
 from rig.station import LVDTS, load_station
 from rig.store import locks
 from rig.store.contents import HOLD, Batch, Header, now
@@ -57,8 +56,14 @@ class _Correction:
 
 
 def reanalyze(path: str | Path, out: str | Path, *, station: str | Path | None = None) -> Run:
-    """`station` is a file with the corrected calibration. Cycles without a stored waveform are rescaled."""
-    run, out = Run(Path(path)), Path(out)
+    """Work out a run's cycles again, into a new file. `station` is a file with the corrected calibration.
+
+    Cycles without a stored waveform are rescaled.
+
+    >>> reanalyze("101.h5", "101-again.h5")
+    <Run: 101-again.h5, fractured, 384 cycles>
+    """
+    run, out = Run(as_path("path", path)), as_path("out", out)
     if run.unfinished:
         raise InputError("is not closed. Let it finish, or recover it, first.", run.path)
     origin = {"name": run.path.name, "sha256": sha256(run.path), "run_id": run.header.run_id}
@@ -67,11 +72,11 @@ def reanalyze(path: str | Path, out: str | Path, *, station: str | Path | None =
         corrected = load_station(station)
         kinds = [
             [(name, one["scaled_unit"]) for name, one in both.items()]
-            for both in (header.channels, channel_calibrations(corrected))
+            for both in (header.channels, corrected.calibrations)
         ]
         if not header.station or kinds[0] != kinds[1]:
             raise InputError(f"does not have the channels with which {run.path} was recorded.", station)
-        header = replace(header, channels=channel_calibrations(corrected), station=corrected.document.text)
+        header = replace(header, channels=corrected.calibrations, station=corrected.document.text)
     correction = _Correction(run.header, header, "load" in (run.state.zeros or {}))
     missing = len(run.record.cycles["cycle"]) - len(run.stored_cycles)
     if missing and min(correction.gains.values(), default=1) < 0:
@@ -94,7 +99,7 @@ def _batches(run: Run, header: Header, correction: _Correction, missing: int) ->
     with run_file(run.path) as stored:
         rows = correction.rows(stored.rows("cycles", ROW, 0, len(run.record.cycles["cycle"])))
         for batch in stored.batches():
-            for waveform in () if setup.get("ramp") else batch.waveforms:  # a ramp's row is only rescaled
+            for waveform in () if header.is_one_curve else batch.waveforms:  # whose row is only rescaled
                 signals = scaled(header, state, waveform)
                 del signals["time"]
                 fresh = reduce_cycles(signals, np.array([0]), np.array([waveform.samples.shape[1]]), shape).rows

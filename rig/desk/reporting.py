@@ -7,29 +7,27 @@ from pathlib import Path
 
 import numpy as np
 
-from analysis.cycles import mechanics
-from analysis.cycles.rows import UNITS
+from analysis.api import analyze, read_lives
 from analysis.errors import InputError
 from analysis.life.lives import Lives
+from analysis.methods.base import SpecimenResult
 from analysis.readers.machines.columns import is_record
-from analysis.readers.tables.lives import read_lives
 from analysis.readers.tables.options import TableOptions
 from analysis.record import Record
 from analysis.report.export import Grid, columns_grid, sheet_grid, write_csv, write_xlsx
 from analysis.report.html import Report, render
-from analysis.report.sections import Section, events_sheet, specimen_section, study_sections
-from analysis.report.sheet import Sheet, titled
-from analysis.report.specimen import strengths_table
+from analysis.report.sections import study_sections
+from analysis.report.sheet import Section, Sheet, titled
+from analysis.report.specimen import events_sheet, sheet_rows
 from analysis.specimen.criteria import Settings
-from analysis.specimen.fatigue import SpecimenResult
+from analysis.specimen.fatigue import Fatigue
 from analysis.study import StudyOptions, evaluate, simple_loading
-from rig.engine.job import stored_plan
-from rig.program.kinds.pulses import loading_sheet
+from rig.program.reading import stored_plan
 from rig.runs.batch import Workers, each_file
-from rig.runs.opening import analyze_curves, gather_lives, lives_of_runs, run_files
+from rig.runs.opening import gather_lives, joined_lives, lives_of_record, load_curves, run_files
 from rig.station import parse_station
 from rig.store import recovery
-from rig.store.reader import Run, is_run, is_strength_test
+from rig.store.reader import Run, is_run
 
 _MAX_SPECIMEN_SECTIONS = 6
 
@@ -46,10 +44,9 @@ class Request:
     settings: Settings = field(default_factory=Settings)
 
 
-def _run_inputs(path: Path) -> Iterator[Sheet]:
-    run = Run(path)
-    header, setup = run.header, run.header.setup
-    rows = [(key.replace("_", " ").capitalize(), text) for key, text in run.record.specimen.items()]
+def _run_inputs(run: Run) -> Iterator[Sheet]:
+    header, setup, path = run.header, run.header.setup, run.path
+    rows = sheet_rows(run.record.specimen)
     rows += [
         ("Started", header.started[:19].replace("T", " ")),
         ("Recorded by", f"fatigue-rig {header.software_version}"),
@@ -65,13 +62,9 @@ def _run_inputs(path: Path) -> Iterator[Sheet]:
         yield Sheet("Specimen and record", (), rows)
         return
     plan, station = stored_plan(header), parse_station(header.station, "its station")
-    pulse = plan.program.pulse
-    if not plan.ramp:
-        rows.append(("Pulse", f"{pulse.shape} at {pulse.frequency}, loaded for {pulse.seconds:.4g} s"))
-        rows.append(("Preload", str(plan.program.preload)))
-    rows.append(("Station", station.name))
+    rows += [*plan.conditions(), ("Station", station.name)]
     yield Sheet("Specimen and record", (), rows)
-    yield loading_sheet(plan)
+    yield plan.loading_sheet()
     channels = []
     for name, channel in station.channels.items():
         known = channel.calibration
@@ -88,61 +81,64 @@ def _run_inputs(path: Path) -> Iterator[Sheet]:
     yield Sheet("Calibration", ("Channel", "Scale", "Offset", "Serial", "Date", "Residuals"), channels, text_columns=6)
 
 
-def _sort_tables(tables: list[Path], request: Request) -> tuple[list[Lives], list[Path]]:
-    """Tables of lives, and the paths that are one specimen's record instead."""
-    lives, records = [], []
-    for path in tables:
-        if is_record(path, request.table):
-            records.append(path)
-        else:
-            lives.append(read_lives(path, request.table))
-    return lives, records
+def _read(path: Path, request: Request) -> Run | Lives | list[Record]:
+    if is_run(path):
+        return Run(path)
+    if is_record(path, request.table):
+        return load_curves(path, request.table, request.fractured)
+    return read_lives(path, request.table)
+
+
+def _study_lives(tables: list[Lives], runs: list[Run], unread: list[InputError]) -> Lives | None:
+    """None unless it is a study. Runs that could not be read are then named in its warnings."""
+    cyclic = [lives_of_record(run.record) for run in runs if run.record.curve is None]
+    of_runs = [*cyclic, *unread]
+    parts = [*tables, *([joined_lives(of_runs)] if of_runs and (tables or len(of_runs) > 1) else [])]
+    return reduce(Lives.joined, parts) if parts else None
+
+
+def _specimen_section(result: SpecimenResult, run: Run | None) -> Section:
+    record = result.record
+    sheets = [*result.sheets(), *(_run_inputs(run) if run else ()), *([events_sheet(record)] if record.events else [])]
+    title = f"Specimen {record.name}" if record.specimen.get("id") else record.title
+    return Section(title, sheets, result.figures(), result.warnings, result.formulas)
+
+
+def _sources(request: Request) -> str:
+    names = ", ".join(path.name or str(path) for path in request.paths[:12]) + " and others" * (len(request.paths) > 12)
+    return f"From {names}" + (f"; reference lives from {request.reference.name}." if request.reference else ".")
+
+
+def _title(results: list[SpecimenResult], is_study: bool) -> str:
+    tests = {result.test for result in results}
+    test = tests.pop() if len(tests) == 1 and not is_study else "Fatigue"
+    return f"{test} test of {results[0].record.title}" if len(results) == 1 and not is_study else f"{test} study"
 
 
 def gather(request: Request, workers: Workers) -> tuple[Report, list[SpecimenResult]]:
     files = run_files(request.paths)
-    runs = [path for path in files if is_run(path)]
-    tables, records = _sort_tables([path for path in files if path not in runs], request)
-    cyclic = [path for path in runs if not is_strength_test(path)]
-    is_study = bool(tables) or len(cyclic) > 1
-    parts = [*tables, *([lives_of_runs(cyclic, workers)] if cyclic and is_study else [])]
-    lives = reduce(Lives.joined, parts) if parts else None
+    found = list(each_file(partial(_read, request=request), files, workers))
+    unread = {path: one for path, one in zip(files, found, strict=True) if isinstance(one, InputError)}
+    runs = {one.record.file: one for one in found if isinstance(one, Run)}
+    lives = _study_lives([one for one in found if isinstance(one, Lives)], [*runs.values()], [*unread.values()])
+    for error in (error for path, error in unread.items() if not (lives and is_run(path))):
+        raise error
     given = gather_lives(request.reference, replace(request.table, shared=True), workers) if request.reference else None
     reference = given or (simple_loading(lives) if lives else None)
-    work = partial(
-        analyze_curves,
-        options=request.table,
-        fractured=request.fractured,
-        reference=reference,
-        settings=request.settings,
-    )
-    found = list(each_file(work, runs + records, workers))
-    results = [one for some in found if isinstance(some, list) for one in some]
-    errors = [
-        one
-        for path, one in zip(runs + records, found, strict=True)
-        if isinstance(one, InputError) and (path in records or not lives)
+    records = [
+        *(run.record for run in runs.values()),
+        *(one for some in found if isinstance(some, list) for one in some),
     ]
-    if errors:
-        raise errors[0]
-    fatigued, crushed = ([one for one in results if (one.record.ramp is None) == kind] for kind in (True, False))
+    results = [analyze(record, reference=reference, settings=request.settings) for record in records]
+    fatigued = [result for result in results if isinstance(result, Fatigue)]
     sections = list(study_sections(evaluate(lives, reference, fatigued, request.study), fatigued)) if lives else []
-    if len(crushed) > 1:
-        sections.append(Section("Strength tests", [strengths_table(crushed)], methods=["strength"]))
+    for method in dict.fromkeys(type(result) for result in results):
+        alike = [result for result in results if type(result) is method]
+        sections += method.together(alike) if len(alike) > 1 else []
     if not lives or len(results) <= _MAX_SPECIMEN_SECTIONS:
-        for result in results:
-            path = Path(result.record.file)
-            sections.append(specimen_section(result, list(_run_inputs(path)) if path in runs else []))
-    kind = "Strength" if crushed and not fatigued and not lives else "Fatigue"
-    title = f"{kind} test of {results[0].record.title}" if not lives and len(results) == 1 else f"{kind} study"
-    sources = (
-        "From "
-        + ", ".join(path.name or str(path) for path in request.paths[:12])
-        + (" and others" if len(request.paths) > 12 else "")
-    )
-    sources += f"; reference lives from {request.reference.name}." if request.reference else "."
-    simulated = any(one.simulated for one in (lives, given, *(result.record for result in results)) if one)
-    return Report(title, sources, simulated, sections), results
+        sections += [_specimen_section(result, runs.get(result.record.file)) for result in results]
+    simulated = any(one.simulated for one in (lives, given, *records) if one)
+    return Report(_title(results, bool(lives)), _sources(request), simulated, sections), results
 
 
 def check_target(out: Path, endings: Sequence[str], inputs: Sequence[Path | None]) -> None:
@@ -153,6 +149,7 @@ def check_target(out: Path, endings: Sequence[str], inputs: Sequence[Path | None
 
 
 def save_report(report: Report, out: Path, figures: Path | None = None) -> None:
+    check_target(out, (".html", ".htm"), [])
     out.write_text(render(report, figures), "utf-8", "replace")
 
 
@@ -163,29 +160,10 @@ def write_report(request: Request, out: Path, figures: Path | None = None, worke
     return report
 
 
-def _worth_a_column(record: Record, name: str) -> bool:
-    if name in ("spikes", "cut_short"):
-        return name in record.cycles and bool(record.cycles[name].any())
-    return name == "cycle" or record.has(name)
-
-
-def _cycles_grid(result: SpecimenResult) -> Grid:
-    record, units = result.record, UNITS | mechanics.UNITS
-    if record.ramp:
-        symbols = {"time": "s", "load": "N", "horizontal": "mm", "vertical": "mm"}
-        curve = {f"{name}_{symbol}": record.ramp[name] for name, symbol in symbols.items() if name in record.ramp}
-        marks = {"simulated": np.ones(len(record.ramp["load"]), int)} if record.simulated else {}
-        return columns_grid(titled("Load curve", record.simulated), curve | marks)
-    columns = {name: record.cycles[name] for name in UNITS if _worth_a_column(record, name)}
-    columns |= {
-        name: values.astype("float32") for name, values in result.per_cycle().items() if np.isfinite(values).any()
-    }
-    named = {
-        name if units[name] == "1" else f"{name}_{units[name].replace(' ', '')}": values
-        for name, values in columns.items()
-    }
-    marks = {"simulated": np.ones(len(columns["cycle"]), int)} if record.simulated else {}
-    return columns_grid(titled("Cycles", record.simulated), named | marks)
+def _readings_grid(result: SpecimenResult) -> Grid:
+    (title, columns), simulated = result.readings(), result.record.simulated
+    marks = {"simulated": np.ones(len(next(iter(columns.values()))), int)} if simulated else {}
+    return columns_grid(titled(title, simulated), columns | marks)
 
 
 def write_export(request: Request, out: Path, workers: Workers | None = None) -> Report:
@@ -199,7 +177,7 @@ def write_export(request: Request, out: Path, workers: Workers | None = None) ->
         sheets = [events_sheet(results[0].record, None) if sheet.title == "Events" else sheet for sheet in sheets]
     grids = [*map(sheet_grid, sheets), *([sheet_grid(Sheet("Warnings", (), warnings))] if warnings else [])]
     if out.suffix.lower() == ".csv":
-        write_csv(out, [_cycles_grid(results[0])] if alone else grids)
+        write_csv(out, [_readings_grid(results[0])] if alone else grids)
     else:
-        write_xlsx(out, [_cycles_grid(results[0]), *grids] if alone else grids)
+        write_xlsx(out, [_readings_grid(results[0]), *grids] if alone else grids)
     return report

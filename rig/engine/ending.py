@@ -12,8 +12,8 @@ from rig.engine.watch.trends import FAILURE
 from rig.program.plan import Plan
 
 
-def concluded(stop: Ending, verdict: Verdict, trip: Alarm | None, single_cycle: bool) -> Ending:
-    sentence = verdict.sentence.replace("in cycle 1:", "during the ramp:") if single_cycle else verdict.sentence
+def concluded(stop: Ending, verdict: Verdict, trip: Alarm | None) -> Ending:
+    sentence = verdict.sentence
     if verdict.outcome == "fractured":
         return Ending("fractured", sentence, outcome="fractured", cycle=verdict.cycle)
     if trip and trip.kind == FAILURE:
@@ -35,7 +35,7 @@ def applied(scan: Scan, plan: Plan, stopped: float, ending: Ending) -> Scan:
     else:
         kept = (rows["cycle"] <= broke_in) | (felt & (rows["time"] < stopped)) | (ends + 0.02 * period < stopped)
     count = int(np.flatnonzero(np.append(True, kept))[-1])
-    if not plan.ramp:
+    if not plan.is_one_curve:
         mark_cut_short(rows, ends - 0.02 * period > stopped)
     holds = scan.holds[scan.holds["time"] < stopped - 0.1]
     return replace(scan, rows=rows[:count], waveforms=scan.waveforms[:count], holds=holds)

@@ -11,10 +11,9 @@ from analysis.cycles.fracture import Verdict, crack_verdict
 from drivers.ports import DeviceError, Samples
 from rig.engine.ending import applied, concluded
 from rig.engine.instruments import Instruments
-from rig.engine.kinds.ramp import RampMonitor, RampSequencer
+from rig.engine.kinds.kind import kind_of
 from rig.engine.logbook import Logbook
-from rig.engine.monitor import Monitor, Scan
-from rig.engine.sequencer import Sequencer
+from rig.engine.monitor import Scan
 from rig.engine.starting_point import StartingPoint
 from rig.engine.states import Alarm, Ending, Phase
 from rig.engine.watch.evidence import AFTERMATH_SECONDS
@@ -50,10 +49,12 @@ class Engine:
     ) -> None:
         start_from = start_from or StartingPoint()
         self.plan, self.station, self.instruments, self._recorder = plan, station, instruments, recorder
-        watching, sequencing = (RampMonitor, RampSequencer) if plan.ramp else (Monitor, Sequencer)
-        self.monitor = watching(plan, station, instruments.daq.full_scale, start_from)
+        kind = kind_of(plan)
+        self.monitor = kind.monitor(plan, station, instruments.daq.full_scale, start_from)
         self.logbook = Logbook(plan, self.monitor, recorder, state, start_from.events)
-        self._sequencer = sequencing(plan, station, instruments, self.monitor, start_from, self.logbook.log, attended)
+        self._sequencer = kind.sequencer(
+            plan, station, instruments, self.monitor, start_from, self.logbook.log, attended, kind.schedule
+        )
         self._requests: queue.SimpleQueue[tuple[str, str]] = queue.SimpleQueue()
         self._trip: Alarm | None = None
         self._trip_cycle, self._silent_for, self._crack = 0, 0.0, start_from.crack
@@ -287,7 +288,7 @@ class Engine:
         if ending.status == "fault":
             causes = self._device_failures() if trip else ()
             ending = replace(ending, reason=" ".join([*self._stall_to_blame(), *causes, ending.reason]))
-        ending = concluded(ending, verdict, trip, bool(self.plan.ramp))
+        ending = concluded(ending, verdict, trip)
         for scan in scans:
             logbook.take(applied(scan, self.plan, self.monitor.time(stopped_at), ending))
         if trip and trip.kind.endswith(" lost"):

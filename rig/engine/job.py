@@ -15,10 +15,11 @@ from rig.engine.engine import Engine
 from rig.engine.preflight import preflight, require_space
 from rig.engine.starting_point import StartingPoint, unrecorded_cycles
 from rig.engine.watch.program_limits import spent_limits
-from rig.program.plan import BLOCK_END, Plan, parse_program
-from rig.station import BASE_UNITS, Station, parse_station
+from rig.program.plan import BLOCK_END, Plan
+from rig.program.reading import parse_program, stored_plan
+from rig.station import Station, parse_station
 from rig.store import locks, recovery, seal
-from rig.store.contents import Header, State, journal_path, now
+from rig.store.contents import Header, State, journal_path, method_keys, now
 from rig.store.reader import Run
 from rig.store.recorder import Recorder, refuse_existing
 
@@ -64,27 +65,10 @@ def parse_speed(given: float | str | None) -> float | None:
     raise InputError(f"the speed must be 'max' or a number from 0.1 up, not {excerpt(str(given))}.")
 
 
-def stored_plan(header: Header) -> Plan:
-    return parse_program(
-        header.program, header.setup["program_file"], None, LifeCurve.stored(header.setup["reference"])
-    )
-
-
-def channel_calibrations(station: Station) -> dict[str, dict]:
-    return {
-        name: {
-            "unit": "V",
-            "scale": channel.scale.value,
-            "offset": channel.offset.value,
-            "scaled_unit": BASE_UNITS[channel.kind],
-        }
-        for name, channel in station.channels.items()
-    }
-
-
 def _header(job: Job, plan: Plan, station: Station) -> Header:
     program = plan.program
     setup = {
+        **method_keys(plan.method, plan.is_one_curve),
         "name": program.name,
         "program_file": plan.document.name,
         "station_file": station.document.name,
@@ -97,13 +81,11 @@ def _header(job: Job, plan: Plan, station: Station) -> Header:
         "loading": [[list(stage.shares.items()), stage.cycles, stage.seconds] for stage in plan.stages()],
         "reference": plan.reference and asdict(plan.reference),
     }
-    if plan.ramp:
-        setup |= {"ramp": True, "loading": []}
     if station.in_process:
         setup |= {"seed": secrets.randbelow(10**9) if job.seed is None else job.seed, "speed": job.speed}
     return Header(
         program.specimen.sheet(),
-        channel_calibrations(station),
+        station.calibrations,
         setup,
         plan.document.text,
         station.document.text,
@@ -115,14 +97,14 @@ def resumable(run: Run, station: Station | None = None) -> tuple[Plan, Station]:
     header = run.header
     if not header.program or "reanalysis" in header.setup:
         raise InputError("was imported or recomputed, so there is no test to resume.", run.path)
-    if header.setup.get("ramp"):
+    if header.is_one_curve:
         raise InputError("is a strength test, which cannot be resumed.", run.path)
     if not run.record.resumable:
         hint = " If the specimen is whole, amend it to unbroken first." if run.record.failed else ""
         status = run.record.status if run.record.failed else run.record.recorded_status or run.record.status
         raise InputError(f"cannot be resumed: its status is '{status}'.{hint}", run.path)
     own = parse_station(header.station, header.setup["station_file"])
-    if station and (channel_calibrations(station), station.rate, station.simulated) != (
+    if station and (station.calibrations, station.rate, station.simulated) != (
         header.channels,
         own.rate,
         own.simulated,

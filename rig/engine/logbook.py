@@ -1,5 +1,6 @@
 """Gathers rows, waveforms and events into batches for the recorder."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -53,7 +54,7 @@ class Logbook:
         for waveform, block, target in zip(
             scan.waveforms, scan.rows["block"].tolist(), scan.rows["load_target"].tolist(), strict=True
         ):
-            if block != self._block and not self._plan.ramp:
+            if block != self._block and math.isfinite(target):
                 self._block = block
                 stress = self._plan.display.show(
                     target * self._plan.program.specimen.geometry.stress_per_load, "stress"

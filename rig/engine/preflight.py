@@ -6,29 +6,30 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date, timedelta
 from pathlib import Path
+from typing import Any
 
 from analysis.cycles.rows import ROW
 from analysis.errors import InputError
 from analysis.readers.yaml.document import Place
 from rig.engine.drivers import make_instruments, simulated_mix
-from rig.engine.kinds.pulses import make_schedule
+from rig.engine.kinds.kind import kind_of
 from rig.program.loading import totals
-from rig.program.plan import SEATING_STROKE, Plan
-from rig.station import BUILT_IN, Station
+from rig.program.plan import Plan
+from rig.station import BUILT_IN, LIMIT_MARGIN, SIM, Station
 from rig.store import waveform_selection
 from rig.store.contents import HOLD
 
-LIMIT_MARGIN = 0.02
 MIN_PULSE_SAMPLES = 20
 ASSUMED_CYCLES = 100_000
 _WELL_FOLLOWED = 0.45  # of its bandwidth, beyond which a first-order loop loses a tenth
 _RESERVE_BYTES = 20_000_000
-_FRAME_BYTES = 400
-_COMPRESSION = 0.4
+_FRAME_BYTES = 400  # of a journal frame, beside its rows
+_COMPRESSION = 0.4  # what is left of noisy 16-bit samples
 
 
 @dataclass(frozen=True)
 class Estimate:
+    plan: Plan
     cycles: float | None
     """What the specimen is expected to get; None if nothing says when it will break."""
     seconds: float | None
@@ -37,48 +38,74 @@ class Estimate:
     """With the journal. Both are for `ASSUMED_CYCLES` if `cycles` is None."""
     warnings: tuple[str, ...]
 
+    def rows(self) -> list[tuple[str, str]]:
+        space = f"{_megabytes(self.file_bytes)}; {_megabytes(self.peak_bytes)} while running"
+        space += f", for {ASSUMED_CYCLES} cycles" if self.cycles is None else ""
+        return [*self.plan.conditions(), *self.plan.duration_rows(self.cycles, self.seconds), ("Disk space", space)]
+
+    def to_dict(self) -> dict[str, Any]:
+        plan, per_load = self.plan, self.plan.program.specimen.geometry.stress_per_load
+        return {
+            "name": plan.program.name,
+            "preload_n": plan.preload,
+            "levels": [{"load_n": peak, "stress_mpa": peak * per_load} for peak in plan.peaks()],
+            "max_cycles": int(plan.cycles) if math.isfinite(plan.cycles) else None,
+            "expected_cycles": self.cycles and round(self.cycles),
+            "expected_seconds": self.seconds,
+            "file_bytes": round(self.file_bytes),
+            "warnings": list(self.warnings),
+        }
+
+
+def _megabytes(size: float) -> str:
+    return f"{size / 1e6:,.1f} MB" if size < 1e9 else f"{size / 1e9:,.1f} GB"
+
 
 def preflight(plan: Plan, station: Station) -> Estimate:
     """Raises InputError, with the line at fault, if the station cannot run the plan."""
-    program, document, limit = plan.program, plan.document, station.settings.limits.load
-    _check_control(plan, station)
-    for level in plan.levels:
-        if level.peak > limit.value * (1 - LIMIT_MARGIN):
-            load = (
-                f" needs {plan.display.show(level.peak, 'force')}, which" if level.typed.unit.kind == "stress" else ""
-            )
-            where = "is beyond" if level.peak > limit.value else f"is within {LIMIT_MARGIN:.0%} of"
-            raise document.error(
-                f"a peak of {level.typed}{load} {where} the station's load limit of {limit}.", *level.place
-            )
-    if program.pulse.seconds * station.rate < MIN_PULSE_SAMPLES - 1e-9:
-        cause = (
-            f"a pulse needs {MIN_PULSE_SAMPLES} samples, "
-            f"and this one gets {program.pulse.seconds * station.rate:.3g} at {station.settings.sample_rate}."
-        )
-        raise document.error(cause, "pulse", "duration" if program.pulse.duration else "frequency")
-    _check_channels(plan, station)
-    instruments = make_instruments(plan, station)
-    cell = station.channels["load"]
+    for check in (_check_control, kind_of(plan).check, _check_peaks, _check_pulse, _check_channels, _check_instruments):
+        check(plan, station)
+    cycles = plan.expected_life or (plan.cycles if math.isfinite(plan.cycles) else None)
+    file_bytes, peak_bytes = _space(plan, station, cycles or ASSUMED_CYCLES)
+    return Estimate(
+        plan=plan,
+        cycles=cycles,
+        seconds=cycles and plan.seconds(cycles),
+        file_bytes=file_bytes,
+        peak_bytes=peak_bytes,
+        warnings=tuple(_warnings(plan, station)),
+    )
+
+
+def _check_peaks(plan: Plan, station: Station) -> None:
+    limit = station.settings.limits.load
+    for level in (level for level in plan.levels if level.peak > limit.value * (1 - LIMIT_MARGIN)):
+        load = f" needs {plan.display.show(level.peak, 'force')}, which" if level.typed.unit.kind == "stress" else ""
+        where = "is beyond" if level.peak > limit.value else f"is within {LIMIT_MARGIN:.0%} of"
+        cause = f"a peak of {level.typed}{load} {where} the station's load limit of {limit}."
+        raise plan.document.error(cause, *level.place)
+
+
+def _check_pulse(plan: Plan, station: Station) -> None:
+    pulse = plan.program.pulse
+    if (samples := pulse.seconds * station.rate) < MIN_PULSE_SAMPLES - 1e-9:
+        rate = station.settings.sample_rate
+        cause = f"a pulse needs {MIN_PULSE_SAMPLES} samples, and this one gets {samples:.3g} at {rate}."
+        raise plan.document.error(cause, "pulse", "duration" if pulse.duration else "frequency")
+
+
+def _check_instruments(plan: Plan, station: Station) -> None:
+    instruments, cell = make_instruments(plan, station), station.channels["load"]
     readable = abs(cell.scale.value) * instruments.daq.full_scale - cell.scale.value * cell.offset.value
     if plan.highest.peak > readable * (1 - LIMIT_MARGIN):
-        cause = (
-            f"a peak of {plan.highest.typed} is beyond what the load channel can read, "
-            f"{plan.display.show(readable, 'force')}."
-        )
-        raise document.error(cause, *plan.highest.place)
+        shown = plan.display.show(readable, "force")
+        cause = f"a peak of {plan.highest.typed} is beyond what the load channel can read, {shown}."
+        raise plan.document.error(cause, *plan.highest.place)
     if refusal := instruments.daq.refusal(station.inputs, station.rate):
         raise station.document.error(f"the acquisition cannot do this: {refusal}.", "channels")
     for part, done in _uploads(plan):
-        if refusal := instruments.loader.loader.refusal(make_schedule(part, station, done)):
-            raise document.error(f"the loader of {station.name} cannot play this: {refusal}.", "blocks")
-    cycles = plan.expected_life or (plan.cycles if math.isfinite(plan.cycles) else None)
-    return Estimate(
-        cycles,
-        cycles and plan.seconds(cycles),
-        *_space(plan, station, cycles or ASSUMED_CYCLES),
-        tuple(_warnings(plan, station)),
-    )
+        if refusal := instruments.loader.loader.refusal(kind_of(plan).schedule(part, station, done, None)):
+            raise plan.document.error(f"the loader of {station.name} cannot play this: {refusal}.", "blocks")
 
 
 def _check_channels(plan: Plan, station: Station) -> None:
@@ -92,13 +119,14 @@ def _check_channels(plan: Plan, station: Station) -> None:
 
 
 def _check_control(plan: Plan, station: Station) -> None:
-    needed, settings = "stroke" if plan.ramp else "load", station.settings
+    needed, settings = plan.control, station.settings
     if settings.control != needed:
-        hint = f" Give --station {'sim-stroke' if plan.ramp else 'sim'}." if station.document.name in BUILT_IN else ""
+        hint = (
+            f" Give --station {SIM if needed == 'load' else f'{SIM}-{needed}'}."
+            if station.document.name in BUILT_IN
+            else ""
+        )
         cause = f"this needs {needed} control, and the station, {station.name}, is in {settings.control} control.{hint}"
-        raise plan.document.error(cause, "blocks", 0)
-    if plan.ramp and plan.ramp.stroke + SEATING_STROKE > settings.limits.stroke.value * (1 - LIMIT_MARGIN):
-        cause = f"a travel of {plan.ramp.travel} reaches the station's stroke limit of {settings.limits.stroke}."
         raise plan.document.error(cause, "blocks", 0)
 
 

@@ -4,9 +4,9 @@ import math
 from collections.abc import Callable
 
 from analysis.units import show_duration
+from drivers.ports import Schedule
 from rig.engine.cutter import HOLD_SECONDS
 from rig.engine.instruments import Instruments
-from rig.engine.kinds.pulses import make_schedule
 from rig.engine.monitor import Monitor
 from rig.engine.sensors import Sensors
 from rig.engine.starting_point import StartingPoint
@@ -21,6 +21,9 @@ SEATING_SECONDS = 60.0  # time for a person to reset the safety chain and bring 
 LOOK_SECONDS = 0.25
 _HOLD_MARGIN = 0.1
 
+Scheduler = Callable[[Plan, Station, int, float | None], Schedule]
+"""A plan in the loader's terms, after so many cycles. The seconds, if given, replace the rest before the next one."""
+
 
 class Sequencer:
     """Acts only at `deadline`, a sample number, or when it is told something; so its moves do not depend on speed."""
@@ -34,9 +37,11 @@ class Sequencer:
         start_from: StartingPoint,
         log: Callable[..., None],
         attended: bool,
+        schedule: Scheduler,
     ) -> None:
         self._plan, self._station, self._instruments, self._monitor = plan, station, instruments, monitor
         self._start_from, self._log, self._attended = start_from, log, attended
+        self._schedule = schedule
         self._sensors = Sensors(station, monitor, plan.display, start_from.deformations, log)
         self.phase = Phase.PREPARING
         self.deadline: float = math.inf
@@ -66,7 +71,7 @@ class Sequencer:
         else:
             rested = self._start_from.rested if cutter.begun else 0.0
         blocks.shorten_rest(cutter.begun + 1, rested)
-        schedule = make_schedule(self._plan, self._station, cutter.begun, blocks.rest_before(cutter.begun + 1))
+        schedule = self._schedule(self._plan, self._station, cutter.begun, blocks.rest_before(cutter.begun + 1))
         self._instruments.loader.send(lambda loader: loader.prepare(schedule))
 
     def advance(self) -> None:
@@ -303,11 +308,7 @@ class Sequencer:
 
     def _end(self) -> None:
         cycles = self._monitor.cutter.begun
-        if self._plan.ramp:
-            self.ending = Ending(
-                "completed", "The ramp ran its whole travel, and the load never fell to half its peak."
-            )
-        elif self._plan.ends_in_runout:
+        if self._plan.ends_in_runout:
             self.ending = Ending("runout", f"The specimen ran out, unbroken, at {cycles:,} cycles.")
         else:
             self.ending = Ending(

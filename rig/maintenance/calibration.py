@@ -14,11 +14,11 @@ from ruamel.yaml import YAML
 from analysis.cycles.filters import steady_mean
 from analysis.errors import InputError, suggestion
 from analysis.report.sheet import Sheet
-from analysis.units import Quantity, parse_quantity
+from analysis.units import Quantity, read_quantity
 from drivers.ports import DeviceError
 from rig.engine.drivers import addresses, make_device
 from rig.engine.watch.guards import SATURATED
-from rig.station import Station, parse_station
+from rig.station import Station, load_station, parse_station
 from rig.store import disk, locks
 
 MIN_POINTS = 3
@@ -56,21 +56,49 @@ class Line:
         )
 
 
-def channel_kind(station: Station, channel: str) -> str:
-    known = [name for name in station.channels if name != "command"]
-    if channel not in known:
-        raise InputError(f"has no sensor '{channel}'. {suggestion(channel, known)}", station.document.name)
-    return station.channels[channel].kind
+class Calibration:
+    """Of one sensor: gather `points`, look at the `line`, and `save`."""
+
+    def __init__(self, station: Station, channel: str) -> None:
+        known = [name for name in station.channels if name != "command"]
+        if channel not in known:
+            raise InputError(f"has no sensor '{channel}'. {suggestion(channel, known)}", station.document.name)
+        self._station, self._name, self._channel = station, channel, station.channels[channel]
+        self.points: list[tuple[Quantity, float]] = []
+
+    def applied(self, text: str) -> Quantity:
+        return read_quantity(text, self._channel.kind)
+
+    def read_volts(self) -> float:
+        return _read_volts(self._station, self._name)
+
+    def value(self, volts: float) -> float:
+        """As the station now reads them."""
+        return (volts - self._channel.offset.value) * self._channel.scale.value
+
+    def sheet(self) -> Sheet:
+        """Raises InputError while the points give no line."""
+        return _fit_line(self.points).sheet(self._name)
+
+    def change_of_scale(self) -> str:
+        old = self._channel.scale
+        factor = _fit_line(self.points).scale * self.points[0][0].unit.factor / old.value
+        caution = " That is a large change: check the units and the sign." if abs(factor - 1) > 0.05 else ""
+        return f"Until now the scale was {old}; the new one is {factor:.4g} times that.{caution}"
+
+    def save(self, serial: str) -> Path:
+        """Returns where the file's earlier text went."""
+        return _save(self._as_it_is_now(), self._name, _fit_line(self.points), serial)
+
+    def save_zero(self, volts: float) -> Path:
+        return _rewrite_channel(self._as_it_is_now(), self._name, {"offset": f"{volts:.6f} V"})
+
+    def _as_it_is_now(self) -> Station:
+        """Another sensor may have been saved meanwhile."""
+        return load_station(self._station.document.name)
 
 
-def read_quantity(text: str, kind: str) -> Quantity:
-    try:
-        return parse_quantity(text, kind)
-    except ValueError as error:
-        raise InputError(str(error)) from None
-
-
-def read_volts(station: Station, channel: str) -> float:
+def _read_volts(station: Station, channel: str) -> float:
     """The mean over half a second, without spikes. Only the acquisition is touched."""
     if station.in_process:
         raise InputError(
@@ -95,7 +123,7 @@ def read_volts(station: Station, channel: str) -> float:
     return reading
 
 
-def fit_line(points: Sequence[tuple[Quantity, float]]) -> Line:
+def _fit_line(points: Sequence[tuple[Quantity, float]]) -> Line:
     """Least squares of the readings on the reference, which is taken as exact."""
     if len({applied.value for applied, _ in points}) < MIN_POINTS:
         raise InputError(f"a calibration needs at least {MIN_POINTS} different points.")
@@ -110,15 +138,8 @@ def fit_line(points: Sequence[tuple[Quantity, float]]) -> Line:
     return Line(tuple(points), float(1 / slope), float(offset), tuple(residuals.tolist()), worst)
 
 
-def change_of_scale(station: Station, channel: str, line: Line) -> str:
-    old = station.channels[channel].scale
-    factor = line.scale * line.points[0][0].unit.factor / old.value
-    caution = " That is a large change: check the units and the sign." if abs(factor - 1) > 0.05 else ""
-    return f"Until now the scale was {old}; the new one is {factor:.4g} times that.{caution}"
-
-
-def save_calibration(station: Station, channel: str, line: Line, serial: str) -> Path:
-    """Write it into the station's file, comments kept. Returns where the file's earlier text went."""
+def _save(station: Station, channel: str, line: Line, serial: str) -> Path:
+    """Write it into the station's file, comments kept."""
     if line.worst > WORST_RESIDUAL:
         raise InputError(
             f"not saved: a point lies {line.worst:.1%} of the span off the line, and {WORST_RESIDUAL:.0%} is allowed."
@@ -138,10 +159,6 @@ def save_calibration(station: Station, channel: str, line: Line, serial: str) ->
         "calibration": {"date": date.today().isoformat(), "serial": serial, **kept, "points": points},
     }
     return _rewrite_channel(station, channel, keys)
-
-
-def save_tare(station: Station, volts: float) -> Path:
-    return _rewrite_channel(station, "load", {"offset": f"{volts:.6f} V"})
 
 
 def _rewrite_channel(station: Station, channel: str, keys: Mapping[str, object]) -> Path:

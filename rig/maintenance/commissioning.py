@@ -4,20 +4,22 @@ Both are ordinary runs with every guard on. In the first, feeding stops after th
 """
 
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from analysis.record import Record
+from analysis.report.data import plain
 from analysis.report.sheet import Sheet, titled
 from drivers.ports import Interlock
 from rig.control.host import on_interrupt
 from rig.engine.engine import Engine
 from rig.engine.job import Job, ready_engine
 from rig.maintenance import survey
-from rig.program.plan import parse_program
+from rig.program.reading import parse_program
 from rig.station import LVDTS, Limits, Station
 from rig.store.reader import Run
 
@@ -42,36 +44,25 @@ class Check:
     finding: str
 
 
-def instructions(station: Station, peak: float) -> list[str]:
-    return [
-        f"This applies {PULSES} pulses of {peak:.0f} N on {station.name}, then lets the watchdog drop the hydraulics.",
-        f"If all is well, {survey.PULSES} short pulses to the same load follow, which measure the servo.",
-        "1. Put in a dummy specimen that deforms measurably, such as a polymer disc, with the LVDTs on it.",
-        "2. Set the controller's own load and stroke limits, and stand by the emergency stop.",
-        "3. Both times that the enable relay closes, reset the safety chain and bring the pressure up within a minute.",
-    ]
+@dataclass(frozen=True)
+class Findings:
+    station: Station
+    checks: list[Check]
+    measured: survey.Survey | None
 
+    @property
+    def passed(self) -> bool:
+        return not any(check.passed is False for check in self.checks)
 
-def passed(checks: list[Check]) -> bool:
-    return not any(check.passed is False for check in checks)
+    def sheets(self) -> list[Sheet]:
+        rows = [(one.name, {True: "pass", False: "FAIL", None: "-"}[one.passed], one.finding) for one in self.checks]
+        title = titled(f"Check of {self.station.name}: {'passed' if self.passed else 'FAILED'}", self.station.simulated)
+        return [Sheet(title, (), rows, text_columns=3), *(self.measured.sheets(self.station) if self.measured else ())]
 
-
-def sheets(station: Station, checks: list[Check], found: survey.Survey | None) -> list[Sheet]:
-    return [_checks_sheet(station, checks), *(found.sheets(station) if found else ())]
-
-
-def _checks_sheet(station: Station, checks: list[Check]) -> Sheet:
-    rows = [(check.name, {True: "pass", False: "FAIL", None: "-"}[check.passed], check.finding) for check in checks]
-    return Sheet(
-        titled(f"Check of {station.name}: {'passed' if passed(checks) else 'FAILED'}", station.simulated),
-        (),
-        rows,
-        text_columns=3,
-    )
-
-
-def default_load(station: Station) -> float:
-    return 0.05 * station.settings.limits.load.value
+    def to_dict(self) -> dict[str, Any]:
+        limits = self.measured and self.measured.proposed_limits(self.station)
+        found = {"checks": self.checks, "measured": self.measured, "proposed_limits": limits}
+        return dict(plain({"passed": self.passed, "simulated": self.station.simulated} | found))
 
 
 class _Starved:
@@ -91,44 +82,64 @@ class _Starved:
             self.since = monitor.time(monitor.signals.end)
 
 
-def commission(
-    station: Station, peak: float, started: Callable[[Engine], object] = lambda _: None
-) -> tuple[list[Check], survey.Survey | None]:
-    """This loads whatever is in the frame, with `peak` newtons. `started` gets each engine, to stop it by."""
-    rest = station.settings.watchdog.value + 3 if station.settings.interlock else 0.5
-    starved: list[_Starved] = []
+class Commissioning:
+    """`peak` is in newtons, and 5 % of the station's limit unless given."""
 
-    def starve(engine: Engine) -> None:
-        if engine.instruments.interlock:
-            starved.append(_Starved(engine.instruments.interlock, engine))
-            engine.instruments = replace(engine.instruments, interlock=starved[0])
-        started(engine)
+    def __init__(self, station: Station, peak: float | None = None) -> None:
+        self._station, self._peak = station, peak or 0.05 * station.settings.limits.load.value
+        self._engine: Engine | None = None
+        self._starved: _Starved | None = None
+        self._stopped = False
 
-    with tempfile.TemporaryDirectory() as folder:
-        program = _PROGRAM.format(preload=peak / 4, peak=peak, pulses=PULSES, rest=rest)
-        run = _run(Path(folder, "check.h5"), program, _allowing(station, lag="200 ms"), starve)
-        checks = [*_signal_checks(run, station), _watchdog_check(run.record, station, next(iter(starved), None))]
-        if not all(check.passed is not False for check in checks if check.name != "Lag"):
-            return checks, None
-        patient = _allowing(station, lag="200 ms", following_error="50 %")
-        quick = _run(Path(folder, "survey.h5"), survey.program(station, peak), patient, started)
-        whole = quick.record.status == "completed"
-        checks.append(Check("Short pulses", whole, "They passed every guard." if whole else quick.record.reason))
-        return checks, survey.Survey.of(run, quick) if whole else None
+    def instructions(self) -> list[str]:
+        name, peak = self._station.name, self._peak
+        return [
+            f"This applies {PULSES} pulses of {peak:.0f} N on {name}, then lets the watchdog drop the hydraulics.",
+            f"If all is well, {survey.PULSES} short pulses to the same load follow, which measure the servo.",
+            "1. Put in a dummy specimen that deforms measurably, such as a polymer disc, with the LVDTs on it.",
+            "2. Set the controller's own load and stroke limits, and stand by the emergency stop.",
+            "3. Both times that the relay closes, reset the safety chain and bring the pressure up within a minute.",
+        ]
+
+    def stop(self) -> None:
+        """From any thread."""
+        self._stopped = True
+        if self._engine:
+            self._engine.request("stop")
+
+    def run(self) -> Findings:
+        """This loads whatever is in the frame."""
+        station, peak = self._station, self._peak
+        rest = station.settings.watchdog.value + 3 if station.settings.interlock else 0.5
+        with tempfile.TemporaryDirectory() as folder:
+            program = _PROGRAM.format(preload=peak / 4, peak=peak, pulses=PULSES, rest=rest)
+            run = self._run(Path(folder, "check.h5"), program, _allowing(station, lag="200 ms"), starve=True)
+            checks = [*_signal_checks(run, station), _watchdog_check(run.record, station, self._starved)]
+            if any(check.passed is False for check in checks if check.name != "Lag"):
+                return Findings(station, checks, None)
+            patient = _allowing(station, lag="200 ms", following_error="50 %")
+            quick = self._run(Path(folder, "survey.h5"), survey.program(station, peak), patient, starve=False)
+            whole = quick.record.status == "completed"
+            checks.append(Check("Short pulses", whole, "They passed every guard." if whole else quick.record.reason))
+            return Findings(station, checks, survey.Survey.of(run, quick) if whole else None)
+
+    def _run(self, path: Path, program: str, station: Station, starve: bool) -> Run:
+        job = Job(path, parse_program(program, "the station check", None), station, seed=0, speed=4.0)
+        with ready_engine(job) as engine, on_interrupt(self.stop):
+            if starve and engine.instruments.interlock:
+                self._starved = _Starved(engine.instruments.interlock, engine)
+                engine.instruments = replace(engine.instruments, interlock=self._starved)
+            self._engine = engine
+            if self._stopped:
+                self.stop()
+            engine.run()
+        return Run(path)
 
 
 def _allowing(station: Station, **limits: str) -> Station:
     """A servo is let be slower than the station says, so that it can be measured. The limits of load stay."""
     wider = Limits.model_validate(station.document.data["limits"] | limits)
     return replace(station, settings=station.settings.model_copy(update={"limits": wider}))
-
-
-def _run(path: Path, program: str, station: Station, started: Callable[[Engine], object]) -> Run:
-    job = Job(path, parse_program(program, "the station check", None), station, 0, 4.0)
-    with ready_engine(job) as engine, on_interrupt(lambda: engine.request("stop")):
-        started(engine)
-        engine.run()
-    return Run(path)
 
 
 def _signal_checks(run: Run, station: Station) -> Iterator[Check]:

@@ -7,27 +7,44 @@ from functools import partial, reduce
 from pathlib import Path
 from typing import Any
 
-from analysis.errors import InputError
+from analysis.api import analyze, read_lives
+from analysis.errors import InputError, as_path, expect
 from analysis.life.lives import Lives
+from analysis.methods.base import SpecimenResult
 from analysis.readers.machines.columns import curve_names
 from analysis.readers.machines.reader import read_record
-from analysis.readers.tables.lives import read_lives
 from analysis.readers.tables.options import TableOptions
+from analysis.readers.tables.source import TableLike, as_table
 from analysis.record import Record
 from analysis.specimen.as_life import life_doubts, life_of
-from analysis.specimen.criteria import Settings
-from analysis.specimen.fatigue import SpecimenResult, analyze
 from analysis.units import unit
 from rig.runs.batch import Workers, each_file
 from rig.store.reader import Run, is_run
 
 
-def load_record(path: str | Path, options: TableOptions | None = None, *, fractured: bool = False) -> Record:
-    """A run, live or finished, or another machine's record, which `fractured` says ends in fracture."""
-    path = Path(path)
-    if not is_run(path):
-        return read_record(path, options or TableOptions(), fractured)
-    record = Run(path).record
+def open_run(path: str | Path) -> Run:
+    """A run, whether live, crashed or finished: its `record`, `stored_cycles` and `waveform(cycle)`, in N, mm and s.
+
+    >>> run = open_run("101.h5")
+    >>> round(float(run.waveform(100)["load"].max()), -1)
+    2150.0
+    """
+    return Run(as_path("path", path))
+
+
+def load_record(path: TableLike, options: TableOptions | None = None, *, fractured: bool = False) -> Record:
+    """A run, live or finished; or another machine's record, which `fractured` says ends in fracture.
+
+    That may be a file, a DataFrame or a mapping of headers to columns. The record is in N, mm and s.
+
+    >>> load_record("101.h5")
+    <Record: specimen 1, fractured, 384 cycles>
+    """
+    expect("options", options, TableOptions, None)
+    table = as_table(path, "path")
+    if not isinstance(table, Path) or not is_run(table):
+        return read_record(table, options or TableOptions(), fractured)
+    record = Run(table).record
     if fractured and not record.failed:
         advice = f'"Fractured" does not apply to a run. If it broke: fatigue-rig amend "{path}" --outcome fractured'
         record = replace(record, warnings=(*record.warnings, advice))
@@ -48,20 +65,21 @@ def run_files(paths: Iterable[Path]) -> list[Path]:
     return found
 
 
-def _lives_of_run(by_strain: bool, path: Path) -> Lives:
-    record = Run(path).record
-    if record.ramp is not None:
-        raise InputError("is a strength test, which has no fatigue life.", path)
+def lives_of_record(record: Record, by_strain: bool = False) -> Lives | InputError:
     level = unit("microstrain") if by_strain else record.display.unit("stress")
-    life = life_of(record, level)
-    if life is None:
-        raise InputError(f"has no cycles, or no {'single initial strain' if by_strain else 'stress'}.", path)
-    return Lives((life,), level, str(path.parent), warnings=life_doubts(record))
+    if record.curve is not None:
+        return InputError("is one load curve, which has no fatigue life.", record.file)
+    if (life := life_of(record, level)) is None:
+        return InputError(f"has no cycles, or no {'single initial strain' if by_strain else 'stress'}.", record.file)
+    return Lives((life,), level, str(Path(record.file).parent), warnings=life_doubts(record))
 
 
-def lives_of_runs(files: Sequence[Path], workers: Workers, by_strain: bool = False) -> Lives:
+def _lives_of_run(by_strain: bool, path: Path) -> Lives | InputError:
+    return lives_of_record(Run(path).record, by_strain)
+
+
+def joined_lives(found: Sequence[Lives | InputError]) -> Lives:
     """Runs that cannot be used are named in the warnings."""
-    found = list(each_file(partial(_lives_of_run, by_strain), files, workers))
     usable, errors = (
         [one for one in found if isinstance(one, Lives)],
         [one for one in found if isinstance(one, InputError)],
@@ -72,41 +90,56 @@ def lives_of_runs(files: Sequence[Path], workers: Workers, by_strain: bool = Fal
     return reduce(Lives.joined, usable, left_out)
 
 
-def gather_lives(path: Path, options: TableOptions | None, workers: Workers, by_strain: bool = False) -> Lives:
-    if path.is_dir() or is_run(path):
-        return lives_of_runs(run_files([path]), workers, by_strain)
+def gather_lives(path: TableLike, options: TableOptions | None, workers: Workers, by_strain: bool = False) -> Lives:
+    if isinstance(table := as_table(path, "path"), Path) and (table.is_dir() or is_run(table)):
+        return joined_lives(list(each_file(partial(_lives_of_run, by_strain), run_files([table]), workers)))
     return read_lives(path, options)
 
 
 def load_lives(
-    path: str | Path, options: TableOptions | None = None, *, by_strain: bool = False, executor: Executor | None = None
+    path: TableLike, options: TableOptions | None = None, *, by_strain: bool = False, executor: Executor | None = None
 ) -> Lives:
-    """A table of lives, a run, or the runs in a folder. `by_strain` takes each run's initial strain for its level."""
-    return gather_lives(Path(path), options, Workers(executor), by_strain)
+    """A table of lives, a run, or the runs in a folder. `by_strain` takes each run's initial strain for its level.
+
+    Stresses are in the unit of the table, or of the first run's program.
+
+    >>> load_lives("101.h5").table()[0]["stress"]
+    40.0
+    """
+    return gather_lives(path, options, Workers(executor), by_strain)
 
 
-def analyze_file(
-    path: Path,
-    options: TableOptions | None = None,
-    fractured: bool = False,
-    reference: Lives | None = None,
-    secondary: tuple[float, float] | None = None,
-    settings: Settings | None = None,
-) -> SpecimenResult:
-    return analyze(
-        load_record(path, options, fractured=fractured), reference=reference, secondary=secondary, settings=settings
-    )
-
-
-def analyze_curves(path: Path, options: TableOptions, **choices: Any) -> list[SpecimenResult]:
-    """As `analyze_file`, but a file with curves side by side gives a result for each."""
+def load_curves(path: Path, options: TableOptions, fractured: bool) -> list[Record]:
+    """As `load_record`, but a file with curves side by side gives a record for each."""
     count = 0 if options.curve or is_run(path) else len(curve_names(path, options))
     each = [replace(options, curve=number + 1) for number in range(count)] or [options]
-    return [analyze_file(path, one, **choices) for one in each]
+    return [load_record(path, one, fractured=fractured) for one in each]
+
+
+def _analyze_curves(path: Path, options: TableOptions, fractured: bool, **choices: Any) -> list[SpecimenResult]:
+    return [analyze(record, **choices) for record in load_curves(path, options, fractured)]
+
+
+def analyze_files(
+    paths: Sequence[Path], options: TableOptions, fractured: bool, workers: Workers, **choices: Any
+) -> Iterator[tuple[Path, list[SpecimenResult] | InputError]]:
+    """Each file or folder's run, with a result for each of its curves. `choices` are those of `analysis.analyze`."""
+    files, work = run_files(paths), partial(_analyze_curves, options=options, fractured=fractured, **choices)
+    return zip(files, each_file(work, files, workers), strict=True)
+
+
+def _analyze_file(reference: Lives | None, path: Path) -> SpecimenResult:
+    return analyze(load_record(path), reference=reference)
 
 
 def analyze_many(
-    paths: Iterable[str | Path], *, reference: Lives | None = None, executor: Executor | None = None
+    paths: Iterable[str | Path], *, reference: Lives | TableLike | None = None, executor: Executor | None = None
 ) -> Iterator[SpecimenResult | InputError]:
-    """A result for each run or folder's run, in order; a bad file gives its error instead. Any executor will do."""
-    return each_file(partial(analyze_file, reference=reference), run_files(map(Path, paths)), Workers(executor))
+    """A result for each run or folder's run, in order; a bad file gives its error instead. Any executor will do.
+
+    >>> [result.fatigue_life for result in analyze_many(["101.h5"])]
+    [384]
+    """
+    files = run_files(as_path("paths", path) for path in ([paths] if isinstance(paths, str | Path) else paths))
+    lives = reference if reference is None or isinstance(reference, Lives) else load_lives(reference)
+    return each_file(partial(_analyze_file, lives), files, Workers(executor))

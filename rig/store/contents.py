@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from analysis.cycles.rows import ROW
-from analysis.record import Event
+from analysis.record import FIRST_METHOD, Event
 from analysis.version import software_version
 
 FORMAT = "fatigue-rig"
@@ -49,6 +49,20 @@ class Header:
     run_id: str = field(default_factory=lambda: str(uuid.uuid4()))
     started: str = field(default_factory=now)
     software_version: str = field(default_factory=software_version)
+
+    @property
+    def is_one_curve(self) -> bool:
+        return bool(self.setup.get("ramp"))
+
+    @property
+    def method(self) -> str:
+        """The first release had one method for each kind of test, and did not name them."""
+        return str(self.setup.get("method") or ("tensile-strength" if self.is_one_curve else FIRST_METHOD))
+
+
+def method_keys(method: str, is_one_curve: bool) -> dict[str, Any]:
+    """For a header's `setup`."""
+    return {"method": method} | ({"ramp": True} if is_one_curve else {})
 
 
 @dataclass(frozen=True)

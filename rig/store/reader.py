@@ -38,12 +38,6 @@ def is_run(path: Path) -> bool:
     return _SIGNATURE in (head[:8], head[seal.BLOCK_BYTES :][:8])
 
 
-def is_strength_test(path: Path) -> bool:
-    with contextlib.suppress(InputError), run_file(path) as stored:
-        return bool(stored.header.setup.get("ramp"))
-    return False
-
-
 def _plain(value: Any) -> Any:
     return value.item() if isinstance(value, np.generic) else value
 
@@ -167,20 +161,21 @@ def make_record(
     if missing := [name for name in ROW.names or () if name not in cycles]:
         cycles = cycles | _added_in_version_2(missing, len(cycles["cycle"]), bool(header.program) and state.status)
     record = Record(
-        str(path),
-        state.status,
-        cycles,
-        state.simulated,
-        state.reason,
-        header.specimen,
-        Geometry(**geometry) if geometry else None,
-        Display(**header.setup["display"]),
-        events,
+        file=str(path),
+        status=state.status,
+        cycles=cycles,
+        simulated=state.simulated,
+        reason=state.reason,
+        specimen=header.specimen,
+        geometry=Geometry(**geometry) if geometry else None,
+        display=Display(**header.setup["display"]),
+        events=events,
         loading=_loading(header, events),
         reference=LifeCurve.stored(header.setup.get("reference")),
         invalid=review.invalid,
         secondary=review.secondary,
-        ramp={} if header.setup.get("ramp") else None,
+        curve={} if header.is_one_curve else None,
+        method=header.method,
         preload=header.setup.get("preload"),
         end_cycle=state.outcome_cycle if state.outcome != "unsure" else None,
         suspected_cycle=state.outcome_cycle if state.outcome == "unsure" else None,
@@ -205,8 +200,11 @@ class Run:
         self.path = path
         self.record: Record
         self._read()
-        if self.record.ramp is not None and len(self.stored_cycles):
-            self.record = replace(self.record, ramp=self.waveform(1))
+        if self.header.is_one_curve and len(self.stored_cycles):
+            self.record = replace(self.record, curve=self.waveform(1))
+
+    def __repr__(self) -> str:
+        return f"<Run: {self.path.name}, {self.record.standing}, {self.record.count:,} cycles>"
 
     def _read(self) -> None:
         path = self.path

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from analysis.cycles.rows import DIRECTIONS, ROW
-from analysis.errors import InputError
+from analysis.errors import InputError, as_path
 from analysis.readers.text import first_bytes
 from analysis.record import Event
 from rig.store import disk, locks, seal
@@ -20,8 +20,12 @@ _ALWAYS_MEASURED = ("time", "load_peak", "load_valley")
 
 
 def recover(path: str | Path) -> bool:
-    """Rebuild a run that was not closed. False if it was closed, and so is left alone."""
-    path = Path(path)
+    """Rebuild a run that was not closed. False if it was closed, and so is left alone.
+
+    >>> recover("101.h5")
+    False
+    """
+    path = as_path("path", path)
     if not journal_path(path).exists():
         with run_file(path) as stored:
             if stored.state.status != "running":
@@ -129,8 +133,12 @@ class _Merger:
 
 
 def verify(path: str | Path) -> str | None:
-    """What is wrong with a finished run, or None if every byte is as it was when the run was closed."""
-    path = Path(path)
+    """What is wrong with a finished run, or None if every byte is as it was when the run was closed.
+
+    >>> verify("101.h5") is None
+    True
+    """
+    path = as_path("path", path)
     if journal_path(path).exists():
         if locks.is_owned(path):
             raise InputError("is still being recorded. Verify it when the test has ended.", path)

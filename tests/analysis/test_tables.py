@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import rig
 from analysis import InputError, TableOptions, analyze, read_lives, sn
-from analysis.report.data import sn_data, specimen_data
+from analysis.report.data import sn_data
 from analysis.report.sn import sn_sheets
 from tests.support import SIMPLE, TWO_LEVEL
 
@@ -187,7 +187,7 @@ def test_any_input_gives_a_result_or_a_refusal(tmp_path, content):
     path.write_bytes(content)
     for use in (
         lambda: [sn_data(result := sn(read_lives(path))), *sn_sheets(result)],
-        lambda: specimen_data(analyze(rig.load_record(path, fractured=True))),
+        lambda: analyze(rig.load_record(path, fractured=True)).to_dict(),
     ):
         try:
             assert use()

@@ -6,7 +6,7 @@ LONGEST = 573_720
 ENGINE = """
 from pathlib import Path
 from rig.control.host import Job, host
-from rig.program.plan import load_program
+from rig.program.reading import load_program
 from rig.station import load_station
 host(Job(Path({!r}), load_program({!r}), load_station(), 1, None))
 """

@@ -3,7 +3,7 @@ from PySide6.QtCore import QLocale
 
 from gui.setup import protocol
 from gui.setup.specimen import next_id
-from rig.program.plan import load_program
+from rig.program.reading import load_program
 from tests.gui.driving import answer, click, settle, type_in, until
 from tests.support import LBF, PROGRAMS, write_program
 

@@ -10,7 +10,7 @@ import configs
 from analysis.life.next_level import gain_per_hour
 from rig.campaign.folder import Campaign
 from rig.control import contacts
-from rig.program.plan import load_program
+from rig.program.reading import load_program
 from rig.store.reader import Run
 from sim.emulators.rack import Rack
 from tests.support import COMMAND, command, wait_for

@@ -11,7 +11,7 @@ from ruamel.yaml import YAML
 import configs
 from analysis import InputError
 from rig.engine.preflight import preflight
-from rig.program.plan import load_program, parse_program
+from rig.program.reading import load_program, parse_program
 from rig.program.schema import schema_text
 from rig.station import load_station
 from tests.support import LBF, PROGRAMS, SIMPLE, make_plan, make_station

@@ -112,7 +112,8 @@ def test_many_runs_on_every_core_or_any_executor(tmp_path):
 
 
 def test_many_runs_on_a_dask_cluster(tmp_path):
-    distributed = pytest.importorskip("distributed")
+    import distributed  # slow to load
+
     lives = [simulate(tmp_path / f"{n}.h5", "{stress: 60 psi, until: fracture}", seed=n).record.count for n in range(3)]
     (tmp_path / "bad.h5").write_text("no")
     cluster = distributed.LocalCluster(2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)

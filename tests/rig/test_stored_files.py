@@ -8,7 +8,7 @@ import pytest
 import rig
 from analysis import analyze
 from rig.campaign.folder import Campaign
-from rig.program.plan import load_program
+from rig.program.reading import load_program
 from rig.station import load_station
 from rig.store.journal import JournalReader
 from rig.store.reader import Run

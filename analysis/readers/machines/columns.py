@@ -8,6 +8,7 @@ from analysis.errors import InputError
 from analysis.readers.tables.headers import COUNT, Role
 from analysis.readers.tables.layout import Header, find_header, lay_out, units_row_of
 from analysis.readers.tables.options import TableOptions
+from analysis.readers.tables.source import Columns
 from analysis.readers.tables.table import Table
 
 _CHANNEL = r"(ch|channel|kanal) \d+|axial|machine|actuator|ram|measured|applied"
@@ -149,7 +150,7 @@ def preview(path: Path, options: TableOptions) -> Preview:
     )
 
 
-def open_record(path: Path, options: TableOptions) -> tuple[Table, str | None]:
+def open_record(path: Path | Columns, options: TableOptions) -> tuple[Table, str | None]:
     """The table, and its name if it is one of several curves."""
     header = find_header(path, ROLES, _lacks, options)
     names = _curve_names(header)
@@ -163,4 +164,4 @@ def open_record(path: Path, options: TableOptions) -> tuple[Table, str | None]:
         raise InputError(cause, header.source.name)
     index = (options.curve or 1) - 1
     found = {role: [matches[index]] for role, matches in header.found.items()} if names else header.found
-    return Table(lay_out(header, ROLES, found, bool(names)), options.decimal), names[index] if names else None
+    return Table(lay_out(header, ROLES, found, bool(names))), names[index] if names else None

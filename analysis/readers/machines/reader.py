@@ -15,7 +15,7 @@ from analysis.readers.machines.levels import number_blocks
 from analysis.readers.machines.preamble import specimen_sheet
 from analysis.readers.machines.series import SIGNALS, Piece, Series
 from analysis.readers.tables.options import TableOptions
-from analysis.readers.tables.source import Progress
+from analysis.readers.tables.source import Columns, Progress
 from analysis.readers.tables.table import Table
 from analysis.record import Record
 from analysis.units import SI, Display
@@ -31,7 +31,7 @@ class RecordReader:
 
     def __init__(
         self,
-        path: Path,
+        path: Path | Columns,
         options: TableOptions,
         specimen: Mapping[str, str] | None = None,
         progress: Progress | None = None,
@@ -129,7 +129,9 @@ class RecordReader:
         )
 
 
-def read_record(path: Path, options: TableOptions, fractured: bool, progress: Progress | None = None) -> Record:
+def read_record(
+    path: Path | Columns, options: TableOptions, fractured: bool, progress: Progress | None = None
+) -> Record:
     reader = RecordReader(path, options, progress=progress)
     for _ in reader.pieces():
         pass

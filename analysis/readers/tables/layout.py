@@ -2,14 +2,14 @@
 
 import re
 from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from analysis.errors import InputError, excerpt, suggestion
 from analysis.readers.tables.headers import COUNT, Match, Role, count_unit, match, plain, stated_unit
 from analysis.readers.tables.numbers import is_number
 from analysis.readers.tables.options import TableOptions
-from analysis.readers.tables.source import HEAD_ROWS, MAX_COLUMNS, Row, Source, candidates
+from analysis.readers.tables.source import HEAD_ROWS, MAX_COLUMNS, Columns, Row, Source, candidates
 from analysis.units import Unit, find_unit, usual_symbols
 
 NONE = "-"
@@ -41,6 +41,7 @@ class Layout:
     columns: dict[str, Column]
     beside_others: bool = False
     notes: tuple[str, ...] = ()
+    options: TableOptions = field(default_factory=TableOptions)
 
     @property
     def preamble(self) -> list[list[str]]:
@@ -90,6 +91,7 @@ class Header:
     head: list[Row]
     row: int
     found: Found
+    options: TableOptions
 
 
 def _assignments(given: Sequence[str], roles: Sequence[Role], shared: bool) -> list[_Assignment]:
@@ -155,16 +157,21 @@ def _filled_below(head: list[Row], row: int, index: int) -> bool:
     return not below or any(cell and cell[0].strip() for cell in below)
 
 
-def find_header(path: Path, roles: Sequence[Role], lacks: Lacks, options: TableOptions, insist: bool = True) -> Header:
+def find_header(
+    path: Path | Columns, roles: Sequence[Role], lacks: Lacks, options: TableOptions, insist: bool = True
+) -> Header:
     """Without `insist`, the likeliest header even if it lacks something."""
     assignments = _assignments(options.columns, roles, options.shared)
 
     def missing(candidate: Header) -> str | None:
         unmet = [a for a in assignments if a.whole != NONE and not _assigned(a, candidate.head[candidate.row][1])]
         if unmet and not options.shared:
-            return f"has no column {excerpt(unmet[0].whole)}, which --column names"
+            return f"has no column {excerpt(unmet[0].whole)}, which was asked for"
         role = lacks(candidate.found)
-        return role and f"has no column that reads as {role}. Name it with --column {role}=HEADER[:UNIT]"
+        return (
+            role
+            and f"has no column that reads as {role}. Name it with {options.spell('column', f'{role}=HEADER[:UNIT]')}"
+        )
 
     def merit(candidate: Header) -> tuple[bool, bool, int, int, int]:
         """Blanks are the last resort as a delimiter, since they also stand within headers."""
@@ -184,17 +191,19 @@ def find_header(path: Path, roles: Sequence[Role], lacks: Lacks, options: TableO
         return complete, delimited, len(candidate.found), named, 0 if complete else len(cells)
 
     everything = [
-        Header(source, head, row, _recognise(head, row, roles, assignments))
-        for source, head in candidates(path, options.encoding, options.sheet, options.shared)
+        Header(source, head, row, _recognise(head, row, roles, assignments), options)
+        for source, head in candidates(path, options)
         for row in range(len(head))
         if _is_header(head, row)
     ]
     if not everything:
-        raise InputError(f"has no header with numbers below it in its first {HEAD_ROWS} rows.", path)
+        raise InputError(f"has no header with numbers below it in its first {HEAD_ROWS} rows.", str(path))
     sheets = list(dict.fromkeys(c.source.sheet for c in everything if missing(c) is None))
     if len(sheets) > 1:
         names = ", ".join(excerpt(name or "") for name in sheets)
-        raise InputError(f"the sheets {names} each hold such a table. Choose with --sheet.", path)
+        raise InputError(
+            f"the sheets {names} each hold such a table. Choose with {options.spell('sheet', 'NAME')}.", str(path)
+        )
     best = max(everything, key=merit)
     if insist and (problem := missing(best)):
         line, cells = best.head[best.row]
@@ -214,7 +223,7 @@ def units_row_of(candidate: Header) -> int | None:
 
 def lay_out(header: Header, roles: Sequence[Role], found: Found, beside_others: bool = False) -> Layout:
     line, cells = header.head[header.row]
-    units_row = units_row_of(header)
+    units_row, spell = units_row_of(header), header.options.spell
     below = [] if units_row is None else header.head[units_row][1]
     columns, problems, notes = {}, list[str](), list[str]()
     for role in (role for role in roles if role.name in found):
@@ -226,12 +235,12 @@ def lay_out(header: Header, roles: Sequence[Role], found: Found, beside_others: 
             rivals = [cells[other].strip() for other, _ in found[role.name]]
             example = title if len(set(map(plain, rivals))) > 1 else f"#{index + 1}"
             names = " and ".join(map(excerpt, rivals[:4]))
-            problem = f'{names} could each be the {role.name}. Choose with --column "{role.name}={example}"'
+            problem = f"{names} could each be the {role.name}. Choose with {spell('column', f'{role.name}={example}')}"
         elif role.kinds and unit is None:
             choices = "cycles" if COUNT in role.kinds else " or ".join(usual_symbols(role.kinds[0])[:3])
             cause = f"is in {excerpt(spelling)}, which is no unit of {role.kinds[0]}" if spelling else "has no unit"
-            problem = (
-                f'the column {excerpt(title)} {cause}. Give one ({choices}) with --column "{role.name}={title}:UNIT"'
+            problem = f"the column {excerpt(title)} {cause}. Give one ({choices}) with " + spell(
+                "column", f"{role.name}={title}:UNIT"
             )
         if problem:
             (notes if role.dispensable and not fit.assigned else problems).append(problem)
@@ -240,4 +249,6 @@ def lay_out(header: Header, roles: Sequence[Role], found: Found, beside_others: 
     if problems:
         raise InputError("; ".join(problems) + ".", header.source.name, line)
     first_row, notes = (units_row or header.row) + 1, [f"not read: {note}" for note in notes]
-    return Layout(header.source, header.head, header.row, first_row, columns, beside_others, tuple(notes))
+    return Layout(
+        header.source, header.head, header.row, first_row, columns, beside_others, tuple(notes), header.options
+    )

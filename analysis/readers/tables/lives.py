@@ -12,6 +12,7 @@ from analysis.life.lives import Life, Lives, Outcome
 from analysis.readers.tables.headers import COUNT, Role
 from analysis.readers.tables.numbers import to_number
 from analysis.readers.tables.options import TableOptions
+from analysis.readers.tables.source import Columns
 from analysis.readers.tables.table import Chunk, Table
 from analysis.units import Unit
 
@@ -77,10 +78,10 @@ def _lacks(found: Collection[str]) -> str | None:
     return next((role for role in needed or ["stress", "cycles"] if role not in found), None)
 
 
-def read_lives(path: str | Path, options: TableOptions | None = None) -> Lives:
+def read_lives(path: Path | Columns, options: TableOptions | None = None) -> Lives:
     """Read a CSV, text or xlsx table with a stress and a life, or numbered pairs of them, for each specimen."""
     options = options or TableOptions()
-    table = Table.open(Path(path), ROLES, _lacks, options)
+    table = Table.open(path, ROLES, _lacks, options)
     data = table.whole(MAX_SPECIMENS)
     suffixes = [f"_{n}" for n in range(1, MAX_BLOCKS + 1) if f"stress_{n}" in table.columns] or [""]
     unit = cast(Unit, table.columns[f"stress{suffixes[0]}"].unit)
@@ -128,7 +129,7 @@ def _doubt_temperatures(table: Table, data: Chunk) -> None:
     numbers = (to_number(text.replace(",", "."), ".") for text in data.texts.get("temperature", ()))
     degrees = [number for number in numbers if number is not None]
     if degrees and max(degrees) - min(degrees) > 3:
-        option = f'--column "mix={table.columns["temperature"].header}"'
+        option = table.spell("column", f"mix={table.columns['temperature'].header}")
         table.warn(f"its temperatures, from {min(degrees):g} to {max(degrees):g}, are pooled. {option} parts them.")
 
 
@@ -172,7 +173,7 @@ def _outcomes(table: Table, data: Chunk, options: TableOptions) -> list[Outcome]
         if key not in meanings:
             raise table.error(
                 f"{excerpt(text) if text else 'an empty cell'} under {excerpt(header)} is not a known outcome. "
-                f'Say what it means with --outcome "{text[:60]}=failed" (or runout, or invalid).',
+                f"Say what it means with {table.spell('outcome', f'{text[:60]}=failed')} (or runout, or invalid).",
                 line,
             )
     return [meanings[key] for key in keys]

@@ -3,17 +3,21 @@
 import codecs
 import csv
 import io
+import math
 import re
 import threading
 import warnings
 import zipfile
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import islice
+from numbers import Real
+from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 from analysis.errors import InputError, excerpt
+from analysis.readers.tables.options import TableOptions, as_flag
 from analysis.readers.text import GUESSED_CODE_PAGE, detect_encoding, first_bytes
 
 HEAD_ROWS = 300
@@ -29,6 +33,52 @@ Rows = Generator[Row, None, None]
 Progress = Callable[[float], None]
 
 
+class Keyed(Protocol):
+    """A mapping of headers to columns, such as a DataFrame."""
+
+    def items(self) -> Iterable[tuple[Any, Any]]: ...
+
+
+TableLike = str | PathLike[str] | Keyed
+
+
+@dataclass(frozen=True)
+class Columns:
+    """A table that is in memory."""
+
+    headers: list[str]
+    columns: list[list[Any]]
+
+    def __str__(self) -> str:
+        return "the table"
+
+    def rows(self) -> Iterator[Row]:
+        yield 1, self.headers
+        for number, values in enumerate(zip(*self.columns, strict=True), 2):
+            yield number, [_cell_text(value) for value in values]
+
+
+def as_table(given: TableLike, argument: str) -> Path | Columns:
+    if isinstance(given, str | PathLike):
+        return Path(given)
+    try:
+        pairs = [(header, column) for header, column in given.items()]
+        if any(isinstance(column, str | Mapping) for _, column in pairs):
+            raise TypeError
+        table = Columns([str(header) for header, _ in pairs], [list(column) for _, column in pairs])
+    except (AttributeError, TypeError):
+        cause = (
+            f"{argument} must be a path, a DataFrame or a mapping of headers to columns, not {type(given).__name__}."
+        )
+        raise InputError(cause) from None
+    if len({len(column) for column in table.columns}) > 1:
+        lengths = ", ".join(
+            f"{excerpt(name)} has {len(one)}" for name, one in zip(table.headers, table.columns, strict=True)
+        )
+        raise InputError(f"the columns of {argument} differ in length: {lengths}.")
+    return table
+
+
 @dataclass(frozen=True)
 class Source:
     """One way to see a file as rows: a delimiter, or a worksheet."""
@@ -38,13 +88,17 @@ class Source:
     encoding: str = "utf-8"
     sheet: str | None = None
     guessed_encoding: bool = False
+    memory: Columns | None = None
+    spell: Callable[[str, str], str] = as_flag
 
     @property
     def name(self) -> str:
         return f"{self.path}, sheet '{self.sheet}'" if self.sheet else str(self.path)
 
     def rows(self, progress: Progress | None = None) -> Rows:
-        if self.sheet is not None:
+        if self.memory:
+            yield from self.memory.rows()
+        elif self.sheet is not None:
             rows = _sheet_rows(self.path, self.sheet)
             small = self.path.stat().st_size < _REMEMBERED_BYTES
             yield from _remembered(self.path, self.sheet, lambda: list(rows)) if small else rows
@@ -80,7 +134,7 @@ class Source:
                 yield line.strip("\0\x1a\ufeff")
         except UnicodeError:
             raise InputError(
-                f"is not {self.encoding} text. Name its encoding, as in --encoding cp1250.", self.path
+                f"is not {self.encoding} text. Name its encoding, as in {self.spell('encoding', 'cp1250')}.", self.path
             ) from None
 
 
@@ -89,9 +143,11 @@ def _split_on_spaces(line: str) -> list[str]:
     return [cell.strip('"') for cell in re.findall(r'"[^"]*"|\S+(?: ?[(\[][^)\]]*[)\]])?', line)]
 
 
-def candidates(path: Path, encoding: str | None, sheet: str | None, any_sheet: bool) -> list[tuple[Source, list[Row]]]:
+def candidates(path: Path | Columns, options: TableOptions) -> list[tuple[Source, list[Row]]]:
     """Every way in which the file might be laid out, each with its first rows."""
-    head = first_bytes(path)
+    if isinstance(path, Columns):
+        return [(Source(Path(str(path)), memory=path), list(islice(path.rows(), HEAD_ROWS)))]
+    head, encoding, sheet = first_bytes(path), options.encoding, options.sheet
     if not head:
         raise InputError("is empty.", path)
     if head.startswith(b"\xd0\xcf\x11\xe0"):
@@ -99,14 +155,16 @@ def candidates(path: Path, encoding: str | None, sheet: str | None, any_sheet: b
     if head.startswith(b"PK\x03\x04"):
         heads = _remembered(path, None, lambda: _sheet_heads(path))
         named = [one for one in heads if sheet is None or (one[0].sheet or "").casefold() == sheet.casefold()]
-        if not named and not any_sheet:
+        if not named and not options.shared:
             names = ", ".join(excerpt(source.sheet or "") for source, _ in heads)
             raise InputError(f"has no sheet {excerpt(sheet or '')}. Its sheets are {names}.", path)
         return named or heads
     chosen = _known_encoding(encoding) if encoding else detect_encoding(path)
     found, errors = [], []
     for delimiter in _DELIMITERS:
-        source = Source(path, delimiter, chosen, guessed_encoding=not encoding and chosen == GUESSED_CODE_PAGE)
+        source = Source(
+            path, delimiter, chosen, guessed_encoding=not encoding and chosen == GUESSED_CODE_PAGE, spell=options.spell
+        )
         rows = source.rows()
         try:
             found.append((source, list(islice(rows, HEAD_ROWS))))
@@ -150,9 +208,9 @@ class StoredNumber(str):
 
 
 def _cell_text(value: object) -> str:
-    if isinstance(value, int | float) and not isinstance(value, bool):
-        return StoredNumber(f"{value:.15g}")
-    return "" if value is None else str(value)
+    if isinstance(value, Real) and not isinstance(value, bool):
+        return StoredNumber(f"{value:.15g}") if math.isfinite(value) else "" if math.isnan(value) else str(value)
+    return "" if value is None or str(value) in ("<NA>", "NaT") else str(value)
 
 
 def _damaged(path: Path, error: Exception) -> InputError:

@@ -21,7 +21,7 @@ from analysis.readers.tables.numbers import (
     to_number,
 )
 from analysis.readers.tables.options import TableOptions
-from analysis.readers.tables.source import Progress, Row
+from analysis.readers.tables.source import Columns, Progress, Row
 
 _CHUNK_ROWS = 20_000
 _MAX_NOTES = 20
@@ -50,7 +50,8 @@ class Chunk:
 
 
 class Table:
-    def __init__(self, layout: Layout, decimal: str | None) -> None:
+    def __init__(self, layout: Layout) -> None:
+        decimal, self.spell = layout.options.decimal, layout.options.spell
         if decimal not in (None, ".", ",", "point", "comma"):
             raise InputError(f"--decimal takes 'point' or 'comma', not {excerpt(str(decimal))}.")
         self.layout = layout
@@ -66,13 +67,15 @@ class Table:
         self._skipped: tuple[int, str] | None = None
         self._skipped_numbers = False
         if layout.source.guessed_encoding:
-            self.warn("not UTF-8, so read as Windows-1252. If names look wrong, give --encoding.")
+            self.warn(
+                f"not UTF-8, so read as Windows-1252. If names look wrong, give {self.spell('encoding', 'NAME')}."
+            )
 
     @classmethod
-    def open(cls, path: Path, roles: Sequence[Role], lacks: Lacks, options: TableOptions) -> "Table":
+    def open(cls, path: Path | Columns, roles: Sequence[Role], lacks: Lacks, options: TableOptions) -> "Table":
         """`lacks` names a role that is still needed beside those found, or None if they suffice."""
         header = find_header(path, roles, lacks, options)
-        return cls(lay_out(header, roles, header.found), options.decimal)
+        return cls(lay_out(header, roles, header.found))
 
     def describe(self) -> str:
         return "; ".join([f"{self.name}: took " + ", ".join(map(str, self.columns.values())), *self.layout.notes])
@@ -248,6 +251,7 @@ class Table:
             return OTHER_MARK[seen]
         raise self.error(
             f"{excerpt(cell)} under {excerpt(column.header)} could be {to_number(cell, '.'):g} or "
-            f"{to_number(cell, ','):g}. Say which with --decimal point or --decimal comma.",
+            f"{to_number(cell, ','):g}. Say which with "
+            f"{self.spell('decimal', 'point')} or {self.spell('decimal', 'comma')}.",
             line,
         )

@@ -6,11 +6,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from analysis.cycles.mechanics import per_cycle
+from analysis.record import Record
 from analysis.report.plots.style import BLUE, GREEN, GREY, VERMILION, colour, legend, literal, new_figure
 from analysis.report.trace import Trace
 from analysis.specimen.envelope import Envelope
-from analysis.specimen.fatigue import SpecimenResult
+from analysis.specimen.fatigue import Fatigue
 from analysis.specimen.service_life import creep_column
+from analysis.specimen.strength import Strength
 from analysis.units import modulus_unit
 
 _MAX_DRAWN = 4000
@@ -24,8 +27,8 @@ def drawn_rows(count: int) -> np.ndarray:
     ).astype(int)
 
 
-def load_curve_figure(result: SpecimenResult) -> Figure:
-    record, curve = result.record, result.record.ramp or {"load": np.zeros(1)}
+def load_curve_figure(record: Record, strength: Strength | None) -> Figure:
+    curve = record.curve or {}
     figure, (axes,) = new_figure(f"Strength test of {record.title}", record.simulated)
     force, length = record.display.unit("force"), record.display.unit("length")
     advanced = int(curve["vertical"].argmax()) + 1 if "vertical" in curve else 0  # the rest is the ram's way back
@@ -34,14 +37,14 @@ def load_curve_figure(result: SpecimenResult) -> Figure:
     axes.plot(x[rows], force.from_base(curve["load"][rows]), color=BLUE)
     axes.set_xlabel(f"Vertical deformation ({length.symbol})" if "vertical" in curve else "Reading")
     axes.set_ylabel(f"Load ({force.symbol})")
-    if result.strength and result.strength.strength_mpa:
-        name = f"Strength, {record.display.show(result.strength.strength_mpa, 'stress')}"
-        axes.axhline(force.from_base(result.strength.peak_load_n), color=VERMILION, linestyle="--", label=name)
+    if strength and strength.strength_mpa:
+        name = f"Strength, {record.display.show(strength.strength_mpa, 'stress')}"
+        axes.axhline(force.from_base(strength.peak_load_n), color=VERMILION, linestyle="--", label=name)
     legend(axes)
     return figure
 
 
-def service_life_figure(result: SpecimenResult) -> Figure:
+def service_life_figure(result: Fatigue) -> Figure:
     """The creep curve with its stages and, where it applies, the construction of Cowher and Kennedy's Fig. 32."""
     record, creep = result.record, result.creep
     title = "Service life" if result.service_life else "Creep curve"
@@ -75,7 +78,7 @@ def service_life_figure(result: SpecimenResult) -> Figure:
     return figure
 
 
-def _mark_levels(axes: Axes, result: SpecimenResult, x: np.ndarray) -> None:
+def _mark_levels(axes: Axes, result: Fatigue, x: np.ndarray) -> None:
     firsts = {block.number: block.first_cycle for block in reversed(result.blocks)}
     if len(firsts) <= _MAX_LEVEL_MARKS:
         for index, cycle in enumerate(sorted(firsts.values())[1:]):
@@ -83,7 +86,7 @@ def _mark_levels(axes: Axes, result: SpecimenResult, x: np.ndarray) -> None:
             axes.axvline(position, color=GREY, linestyle=":", label=None if index else "New block")
 
 
-def _construct(axes: Axes, result: SpecimenResult, x: np.ndarray) -> None:
+def _construct(axes: Axes, result: Fatigue, x: np.ndarray) -> None:
     if result.fatigue_life:
         axes.axvline(
             x[-1],
@@ -104,8 +107,8 @@ def _construct(axes: Axes, result: SpecimenResult, x: np.ndarray) -> None:
             axes.annotate(name, (position, level), (shift, 6), textcoords="offset points", fontweight="bold")
 
 
-def mechanics_figure(result: SpecimenResult) -> Figure:
-    record, derived = result.record, result.per_cycle()
+def mechanics_figure(result: Fatigue) -> Figure:
+    record, derived = result.record, per_cycle(result.record.cycles, result.record.geometry, result.settings.poisson)
     force, modulus = record.display.unit("force"), modulus_unit(record.display)
     lacking = np.full(len(record.cycles["cycle"]), np.nan)
     panels = {

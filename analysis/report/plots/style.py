@@ -1,5 +1,6 @@
 """What all figures share."""
 
+import io
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,13 @@ COLOURS = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, "#000000")
 MARKERS = "os^Dv<>"
 GREY = "#666666"
 FORMATS = (".png", ".svg", ".pdf")
+
+
+class _Figure(Figure):
+    def _repr_png_(self) -> bytes:
+        """So that a notebook shows it without pyplot."""
+        self.savefig(png := io.BytesIO(), format="png")
+        return png.getvalue()
 
 
 def literal(text: str) -> str:
@@ -35,7 +43,7 @@ def new_figure(
 ) -> tuple[Figure, list[Axes]]:
     columns = min(panels, columns)
     rows = -(-panels // columns)
-    figure = Figure(figsize=(8, 4.8) if panels == 1 else (9.5, 0.7 + height * rows), dpi=130, layout="constrained")
+    figure = _Figure(figsize=(8, 4.8) if panels == 1 else (9.5, 0.7 + height * rows), dpi=130, layout="constrained")
     figure.suptitle(("SIMULATED · " if simulated else "") + literal(title), x=0.01, ha="left", fontweight="bold")
     panes = [figure.add_subplot(rows, columns, number + 1) for number in range(panels)]
     for axes in panes:

@@ -1,22 +1,37 @@
-"""A plan in the loader's terms."""
+"""How the engine drives and watches pulses or a sine in load control."""
 
+import math
 from collections.abc import Iterator
 
+import numpy as np
+
+from analysis.cycles import breaks
+from analysis.cycles.fitting import Shape
+from analysis.cycles.fracture import Verdict, judge
+from analysis.cycles.reduction import Reduction, reduce_cycles
+from analysis.cycles.rows import columns_of, mark_cut_short
 from drivers.ports import Rest, Schedule, Train
-from rig.program.plan import SEATING_STROKE, Plan
+from rig.engine.cutter import Cut, bare_edges
+from rig.engine.kinds.kind import Kind
+from rig.engine.monitor import Monitor, Scan
+from rig.engine.sequencer import Sequencer
+from rig.engine.starting_point import StartingPoint
+from rig.engine.states import Action, Alarm
+from rig.engine.watch import evidence
+from rig.engine.watch.guards import load_floor
+from rig.engine.watch.onset import OnsetWatch
+from rig.engine.watch.response import GaugeWatch, PeakWatch
+from rig.engine.watch.trends import Trends
+from rig.program.loading import Step
+from rig.program.plan import Plan
 from rig.station import Station
+from rig.store.contents import Waveform
+
+_EDGE_JITTER = 9  # samples by which a spike beside an edge can move it
+_INTERRUPTED = 0.05  # RMS, of the pulse's height
 
 
-def make_schedule(plan: Plan, station: Station, done: int = 0, first_rest: float | None = None) -> Schedule:
-    """What remains after `done` cycles. `first_rest` replaces the rest before the next one."""
-    if ramp := plan.ramp:
-        mm_per_volt = station.channels["command"].scale.value
-        seated, top, pulse = (
-            SEATING_STROKE / mm_per_volt,
-            (SEATING_STROKE + ramp.stroke) / mm_per_volt,
-            plan.program.pulse,
-        )
-        return Schedule(pulse.period, pulse.seconds, seated, top, 1.0, lambda: iter([Train(top, 1)]), ramp=True)
+def _schedule(plan: Plan, station: Station, done: int, first_rest: float | None) -> Schedule:
     newtons_per_volt = station.channels["command"].scale.value
 
     def steps() -> Iterator[Train | Rest]:
@@ -36,3 +51,91 @@ def make_schedule(plan: Plan, station: Station, done: int = 0, first_rest: float
         1 + plan.program.compensation.value,
         steps,
     )
+
+
+class PulseMonitor(Monitor):
+    watches = (*Monitor.watches, "_onset", "_peaks", "_gauges", "_trends")
+
+    def __init__(self, plan: Plan, station: Station, full_scale: float, start_from: StartingPoint) -> None:
+        super().__init__(plan, station, full_scale, start_from)
+        pulse, rate = plan.program.pulse, station.rate
+        self._shape = Shape(pulse.period * rate, pulse.seconds * rate, rate)
+        for compliance in _compliances(start_from.rows[:10]):
+            self.compensator.watch_stiffness(compliance)
+        self._onset, self._peaks = OnsetWatch(pulse.period), PeakWatch(plan, station)
+        self._gauges, self._trends = (
+            GaugeWatch(plan, station),
+            Trends(plan, station, start_from.rows, start_from.slipped),
+        )
+
+    def judge(self, stopped_at: int, trip: Alarm | None) -> Verdict:
+        edges = [edge for edge in self._edges if edge[1] <= stopped_at]
+        rows = self._trends.rows
+        rows = rows[rows["time"] + 0.99 * self._plan.program.pulse.period <= self.time(stopped_at)]
+        floor, dead = load_floor(self._plan, self._station), {name.removesuffix("_2") for name in self._gauges.doubted}
+        with np.errstate(all="ignore"):
+            moments = evidence.last_moments(self.signals, rows, edges, stopped_at, floor)
+            if self.guards.lvdts_seated_at is None or not moments:
+                return judge(columns_of(rows), None, dead)
+            lost = evidence.lost_gauges(self.signals, stopped_at, self._full_scale)
+            return judge(columns_of(rows), moments, dead | lost)
+
+    def _rows(self, scan: Scan, cut: Cut) -> None:
+        signals = self.signals
+        cycles, starts, ends = np.array(cut.cycles).T
+        steps = [self.blocks.step(cycle) for cycle, _, _ in cut.cycles]
+        reduced = reduce_cycles(signals.values, starts - signals.first, ends - signals.first, self._shape)
+        rows = scan.rows = reduced.rows
+        rows["cycle"], rows["time"] = cycles, self._start_from.time + starts / self._station.rate
+        rows["block"] = [step.block for step in steps]
+        rows["load_target"] = [math.nan if step.cycles == 0 else step.peak for step in steps]
+        blips = bare_edges(signals, starts[0], ends[-1])
+        rows["spikes"] += (blips.searchsorted(ends - _EDGE_JITTER) - blips.searchsorted(starts + _EDGE_JITTER)).astype(
+            "u2"
+        )
+        if self.cutter.winding_down:
+            mark_cut_short(rows, np.array([self._was_interrupted(start, end) for _, start, end in cut.cycles]))
+        scan.waveforms = [
+            Waveform(cycle, time, signals.as_first_seated(start, end))
+            for (cycle, start, end), time in zip(cut.cycles, rows["time"].tolist(), strict=True)
+        ]
+        if cycles[0] <= self.blocks.plan.cycles <= cycles[-1]:
+            scan.alarms.append(Alarm(int(ends[int(self.blocks.plan.cycles - cycles[0])]), "finish", "last cycle", ""))
+        whole = np.flatnonzero(rows["cut_short"] == 0).tolist()
+        if len(whole) < len(rows):
+            reduced = Reduction(rows[whole], {name: values[whole] for name, values in reduced.responses.items()})
+        if whole:
+            scan.alarms += self._watch(
+                reduced, [steps[at] for at in whole], starts[whole].tolist(), ends[whole].tolist()
+            )
+
+    def _was_interrupted(self, start: int, end: int) -> bool:
+        """Some loaders drop to the preload in the middle of a pulse when they are told to hold."""
+        command = self.signals.values["command"][start - self.signals.first : end - self.signals.first]
+        angle = 2 * np.pi * np.minimum(np.arange(end - start) / self._shape.pulse, 1)
+        pulses = np.column_stack([np.ones(end - start), np.cos(angle), np.sin(angle)])
+        terms = np.linalg.lstsq(pulses, np.nan_to_num(command), rcond=None)[0]
+        return bool(np.std(command - pulses @ terms) > _INTERRUPTED * 2 * abs(terms[1]))
+
+    def _watch(self, reduced: Reduction, steps: list[Step], starts: list[int], ends: list[int]) -> Iterator[Alarm]:
+        rows, creeping = reduced.rows, f"{self._station.directions[0]}_permanent"
+        each = (rows["load_peak"].tolist(), _compliances(rows), rows["time"].tolist(), rows[creeping].tolist())
+        for step, start, end, peak, compliance, time, deformation in zip(steps, starts, ends, *each, strict=True):
+            if alarm := self._peaks.observe(start, end, step.peak, peak):
+                yield alarm
+            if alarm := self.compensator.observe(start, end, step.block, step.peak, peak, compliance):
+                yield alarm
+            if self._onset.observe(step.block, step.peak, time, deformation):
+                action: Action = "next" if step.until_tertiary else "log"
+                yield Alarm(end, action, "tertiary", "Tertiary creep has begun.", deformation)
+        yield from self._gauges.check(reduced, ends)
+        yield from self._trends.check(rows, ends)
+        yield from self.travel.check(self.signals, rows, ends)
+
+
+def _compliances(rows: np.ndarray) -> list[float]:
+    stiffness = breaks.stiffness(columns_of(rows))
+    return [0.0] * len(rows) if stiffness is None else np.nan_to_num(1 / np.maximum(stiffness, 1e-6)).tolist()
+
+
+KIND = Kind(PulseMonitor, Sequencer, _schedule)

@@ -7,21 +7,25 @@ import numpy as np
 from analysis.cycles.fracture import UNBROKEN, Verdict
 from analysis.cycles.rows import blank_rows
 from analysis.specimen.strength import without_spikes
+from drivers.ports import Schedule, Train
 from rig.engine.cutter import Cut
+from rig.engine.kinds.kind import Kind
 from rig.engine.monitor import Monitor, Scan
 from rig.engine.sequencer import LOOK_SECONDS, SEATING_SECONDS, Sequencer
 from rig.engine.signals import Signals
-from rig.engine.starting_point import StartingPoint
-from rig.engine.states import Alarm
+from rig.engine.states import Alarm, Ending
 from rig.engine.watch.evidence import lost_gauges
 from rig.engine.watch.guards import Finding, Guards, load_floor
 from rig.engine.watch.persistence import running
-from rig.program.plan import SEATING_STROKE, Plan
-from rig.station import Station
+from rig.program.kinds.ramp import RampPlan
+from rig.program.plan import Plan
+from rig.station import LIMIT_MARGIN, Station
 from rig.store.contents import Waveform
 
+SEATING_STROKE = 0.05  # mm
 _SLACK = 0.2  # mm by which the vertical LVDT may differ from the ram, through play and the frame's own give
-_FALLEN = 0.5
+_FALLEN = 0.5  # of the peak: well past it, and before the halves are crushed
+_WHEN = "during the ramp"
 _LEAST_OPENING = 0.05  # mm
 _MOST_SEATING = 0.1  # of the station's load limit
 _SYMPTOMS = {"load drop", "following error", "deformation limit", "stroke limit", "saturated", "jump"}
@@ -66,12 +70,10 @@ class RampGuards(Guards):
 class RampMonitor(Monitor):
     """The ramp is one cycle, whose row holds only its peak and its valley."""
 
-    def __init__(self, plan: Plan, station: Station, full_scale: float, start_from: StartingPoint) -> None:
-        super().__init__(plan, station, full_scale, start_from)
-        self.guards = RampGuards(plan, station, full_scale)
+    guards_type = RampGuards
 
     def _rows(self, scan: Scan, cut: Cut) -> None:
-        scan.rows, scan.starts = blank_rows(len(cut.cycles)), [start for _, start, _ in cut.cycles]
+        scan.rows = blank_rows(len(cut.cycles))
         for row, (cycle, start, end) in zip(scan.rows, cut.cycles, strict=True):
             span = slice(start - self.signals.first, end - self.signals.first)
             load = without_spikes(self.signals.values["load"][span])
@@ -95,8 +97,8 @@ class RampMonitor(Monitor):
             falling = (load[peak:stopped] < 0.9 * load[peak]) & (load[peak:stopped] > _FALLEN * load[peak])
             stroke = signals["vertical"][peak:stopped][falling]
             if not (opened := len(stroke) > 0 and stroke[-1] - stroke[0] > _LEAST_OPENING):
-                return Verdict("unsure", 1, "the load fell, and no gauge across the diameter shows why")
-        return Verdict("fractured", 1, "it opened, and let go of its load") if opened else UNBROKEN
+                return Verdict("unsure", 1, "the load fell, and no gauge across the diameter shows why", _WHEN)
+        return Verdict("fractured", 1, "it opened, and let go of its load", _WHEN) if opened else UNBROKEN
 
 
 class RampSequencer(Sequencer):
@@ -122,3 +124,24 @@ class RampSequencer(Sequencer):
         if self._monitor.cutter.begun:
             return self._log("refused", "A ramp cannot be paused. Stop ends it.")
         return super().pause(cause)
+
+    def _end(self) -> None:
+        self.ending = Ending("completed", "The ramp ran its whole travel, and the load never fell to half its peak.")
+
+
+def _schedule(plan: Plan, station: Station, done: int, first_rest: float | None) -> Schedule:
+    assert isinstance(plan, RampPlan)
+    mm_per_volt, pulse = station.channels["command"].scale.value, plan.program.pulse
+    seated, top = SEATING_STROKE / mm_per_volt, (SEATING_STROKE + plan.travel.value) / mm_per_volt
+    return Schedule(pulse.period, pulse.seconds, seated, top, 1.0, lambda: iter([Train(top, 1)]), ramp=True)
+
+
+def _check_travel(plan: Plan, station: Station) -> None:
+    assert isinstance(plan, RampPlan)
+    limit = station.settings.limits.stroke
+    if plan.travel.value + SEATING_STROKE > limit.value * (1 - LIMIT_MARGIN):
+        cause = f"a travel of {plan.travel} reaches the station's stroke limit of {limit}."
+        raise plan.document.error(cause, "blocks", 0)
+
+
+KIND = Kind(RampMonitor, RampSequencer, _schedule, _check_travel)

@@ -1,14 +1,94 @@
-"""A checked plan in words and figures, for `check` and for the window."""
+"""Pulses or a sine in load control, in blocks: the plan of a fatigue test."""
 
+import itertools
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any
+from pathlib import Path
 
+from analysis.errors import InputError
+from analysis.life.reference import Reference
+from analysis.life_curve import LifeCurve, NoReference
+from analysis.readers.yaml.document import Document, Place, named_path
+from analysis.readers.yaml.fields import MAX_COUNT
+from analysis.record import FIRST_METHOD, Stage
 from analysis.report.sheet import Sheet
-from analysis.units import show_duration
-from rig.engine.preflight import ASSUMED_CYCLES, Estimate
-from rig.program.loading import Break, Constant, Node, Repeat
-from rig.program.plan import Plan
+from analysis.units import Display, Quantity, show_duration, unit
+from rig.program.loading import Break, Constant, Node, Repeat, Spectrum, mixture, totals
+from rig.program.model import Block, Peak, Program
+from rig.program.plan import Level, Outline, Plan
+from rig.runs.opening import load_lives
+
+_STEPS_SKETCHED = 150
+
+
+class PulsePlan(Plan):
+    kind, control, method = "pulses", "load", FIRST_METHOD
+
+    def peaks(self) -> list[float]:
+        return [level.peak for level in self.levels]
+
+    def stages(self) -> Iterator[Stage]:
+        per_load, rest = self.program.specimen.geometry.stress_per_load, 0.0
+        for node in self.nodes:
+            mix, whole, sample = mixture(node), totals([node]), totals([node], MAX_COUNT)
+            if mix:
+                shares = {peak * per_load: count / mix.total() for peak, count in mix.items()}
+                seconds = self.program.pulse.period + (rest + sample.rest) / sample.cycles
+                yield Stage(shares, None if math.isinf(whole.cycles) else whole.cycles, seconds)
+            rest = 0.0 if mix else rest + whole.rest
+
+    def loading_sheet(self) -> Sheet:
+        return Sheet("Loading", ("Block", "Stress", "Peak load", "Cycles"), list(_rows(self, self.nodes)))
+
+    def conditions(self) -> list[tuple[str, str]]:
+        pulse = self.program.pulse
+        loaded = "" if pulse.shape == "sine" else f", loaded for {pulse.seconds:g} s"
+        return [("Pulse", f"{pulse.shape} at {pulse.frequency}{loaded}, over a preload of {self.program.preload}")]
+
+    def duration_rows(self, cycles: float | None, seconds: float | None) -> list[tuple[str, str]]:
+        if cycles is None or seconds is None:
+            texts = (
+                "until fracture",
+                f"until fracture; {show_duration(self.seconds(10_000))} for the first 10000 cycles",
+            )
+        elif self.expected_life:
+            texts = f"about {cycles:.0f}, by Miner's rule and the reference", f"about {show_duration(seconds)}"
+        else:
+            texts = f"{cycles:.0f}, unless it breaks first", show_duration(seconds)
+        return list(zip(("Cycles", "Duration"), texts, strict=True))
+
+    def outline(self) -> Outline:
+        points, position, endless = list[tuple[float, float]](), 0.0, None
+        for step in itertools.islice(self.steps(), _STEPS_SKETCHED):
+            if step.rest or not points or step.cycles == 0:
+                points.append((position, self.preload))
+            if step.cycles != 0:
+                points.append((position, step.peak))
+                endless = len(points) - 1 if step.cycles is None else None
+                expected = (self.expected_life or 0) - position
+                position += step.cycles or (expected if expected > 0 else max(position / 2, 1000))
+                points.append((position, step.peak))
+        per_load = self.program.specimen.geometry.stress_per_load / self.display.unit("stress").factor
+        return Outline(
+            x=[cycle for cycle, _ in points],
+            y=[load * per_load for _, load in points],
+            x_name="Cycles" + (" (dashed: until fracture)" if endless else ""),
+            y_name=f"Peak stress ({self.display.stress})",
+            endless_from=endless or len(points),
+        )
+
+
+def plan_of(document: Document, program: Program, folder: Path | None, reference: LifeCurve | None) -> Plan:
+    if program.reference and folder is not None:
+        reference = _read_reference(program, document, folder)
+    resolver = _Resolver(document, program, reference)
+    nodes = resolver.nodes(program.blocks, ("blocks",))
+    if not resolver.levels:
+        raise document.error("the program has no block that applies a load.", "blocks")
+    plan = PulsePlan(document, program, nodes, tuple(resolver.levels), reference)
+    if MAX_COUNT < plan.cycles < math.inf:
+        raise document.error(f"the blocks come to more than {MAX_COUNT:,} cycles, which is the limit.", "blocks")
+    return plan
 
 
 def _count(cycles: int | None) -> str:
@@ -38,58 +118,61 @@ def _rows(plan: Plan, nodes: Sequence[Node], indent: str = "") -> Iterator[list[
                 yield [f"{indent}  {share:.1%}", *level(peak), ""]
 
 
-def specimen_sheet(plan: Plan) -> Sheet:
-    rows = [(key.replace("_", " ").capitalize(), text) for key, text in plan.program.specimen.sheet().items()]
-    return Sheet("Specimen", (), rows)
+def _read_reference(program: Program, document: Document, folder: Path) -> LifeCurve:
+    try:
+        lives = load_lives(named_path(folder, program.reference))
+        return Reference.of(lives).curve(program.specimen.mix or None, unit("MPa"))
+    except InputError as error:
+        raise document.error(f"reference: {error}", "reference") from None
 
 
-def loading_sheet(plan: Plan) -> Sheet:
-    if plan.ramp:
-        return Sheet("Loading", (), [("Ramp", f"{plan.ramp.speed} until failure, for {plan.ramp.travel} at most")])
-    return Sheet("Loading", ("Block", "Stress", "Peak load", "Cycles"), list(_rows(plan, plan.nodes)))
+class _Resolver:
+    def __init__(self, document: Document, program: Program, reference: LifeCurve | None) -> None:
+        self._document, self._program, self._reference = document, program, reference
+        self._stress_per_load = program.specimen.geometry.stress_per_load
+        self.levels: list[Level] = []
 
+    def nodes(self, blocks: Sequence[Block], place: Place) -> tuple[Node, ...]:
+        nodes: list[Node] = []
+        for index, block in enumerate(blocks):
+            if math.isinf(totals(nodes[-1:]).cycles) and blocks[index - 1].until != "tertiary":
+                raise self._document.error(
+                    "this block is never reached: the one before lasts until fracture.", *place, index
+                )
+            nodes.append(self._node(block, (*place, index)))
+        return tuple(nodes)
 
-def _megabytes(size: float) -> str:
-    return f"{size / 1e6:,.1f} MB" if size < 1e9 else f"{size / 1e9:,.1f} GB"
+    def _node(self, block: Block, place: Place) -> Node:
+        if block.rest:
+            return Break(block.rest.value)
+        if block.blocks:
+            inner = self.nodes(block.blocks, (*place, "blocks"))
+            if not 0 < totals(inner).cycles < math.inf:
+                raise self._document.error("what is repeated must apply a load, and must have a set length.", *place)
+            return Repeat(block.repeat if isinstance(block.repeat, int) else None, inner)
+        if block.random:
+            peaks = tuple(self._peak(level, (*place, "random", n)) for n, level in enumerate(block.random))
+            total = sum(level.share for level in block.random)
+            return Spectrum(peaks, tuple(level.share / total for level in block.random), block.seed or 0, block.cycles)
+        peak = self._peak(block, place)
+        cycles = self._share_of_life(peak, block.life_fraction, place) if block.life_fraction else block.cycles
+        return Constant(peak, cycles, block.until == "tertiary")
 
+    def _peak(self, given: Peak, place: Place) -> float:
+        key = "stress" if given.stress else "load"
+        typed: Quantity = getattr(given, key)
+        peak = typed.value / (self._stress_per_load if given.stress else 1)
+        preload = self._program.preload
+        if peak <= preload.value:
+            load = f" needs {Display.like(preload.unit).show(peak, 'force')}, which" if given.stress else ""
+            raise self._document.error(f"a peak of {typed}{load} is not above the preload of {preload}.", *place, key)
+        self.levels.append(Level(peak, typed, (*place, key)))
+        return peak
 
-def outlook_rows(plan: Plan, estimate: Estimate) -> list[tuple[str, str]]:
-    if plan.ramp:
-        return [("Duration", f"{show_duration(plan.ramp.seconds)} at most")]
-    pulse, space = (
-        plan.program.pulse,
-        f"{_megabytes(estimate.file_bytes)}; {_megabytes(estimate.peak_bytes)} while running",
-    )
-    if estimate.cycles is None or estimate.seconds is None:
-        cycles, space = "until fracture", f"{space}, for {ASSUMED_CYCLES} cycles"
-        duration = f"until fracture; {show_duration(plan.seconds(10_000))} for the first 10000 cycles"
-    elif plan.expected_life:
-        cycles = f"about {estimate.cycles:.0f}, by Miner's rule and the reference"
-        duration = f"about {show_duration(estimate.seconds)}"
-    else:
-        cycles, duration = f"{estimate.cycles:.0f}, unless it breaks first", show_duration(estimate.seconds)
-    shape = f"{pulse.shape} at {pulse.frequency}" + (
-        "" if pulse.shape == "sine" else f", loaded for {pulse.seconds:g} s"
-    )
-    return [
-        ("Pulse", f"{shape}, over a preload of {plan.program.preload}"),
-        ("Cycles", cycles),
-        ("Duration", duration),
-        ("Disk space", space),
-    ]
-
-
-def outlook_data(plan: Plan, estimate: Estimate) -> dict[str, Any]:
-    per_load = plan.program.specimen.geometry.stress_per_load
-    return {
-        "name": plan.program.name,
-        "preload_n": plan.preload,
-        "levels": [
-            {"load_n": level.peak, "stress_mpa": level.peak * per_load} for level in plan.levels if not plan.ramp
-        ],
-        "max_cycles": int(plan.cycles) if math.isfinite(plan.cycles) else None,
-        "expected_cycles": estimate.cycles and round(estimate.cycles),
-        "expected_seconds": estimate.seconds,
-        "file_bytes": round(estimate.file_bytes),
-        "warnings": list(estimate.warnings),
-    }
+    def _share_of_life(self, peak: float, share: float, place: Place) -> int:
+        try:
+            if self._reference is None:
+                raise NoReference("it needs a table of lives: name one with the program's 'reference'.")
+            return max(1, round(share * self._reference.life(peak * self._stress_per_load)))
+        except NoReference as error:
+            raise self._document.error(f"life_fraction: {error}", *place, "life_fraction") from None

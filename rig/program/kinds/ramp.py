@@ -1,47 +1,63 @@
-"""A strength test in a program."""
+"""One advance of the ram in stroke control: the plan of a strength test."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
-from analysis.readers.yaml.document import Document
-from analysis.units import Quantity, unit
-from rig.program.model import Program, Pulse
+from analysis.life_curve import LifeCurve
+from analysis.readers.yaml.document import Document, Place
+from analysis.report.sheet import Sheet
+from analysis.units import Quantity, show_duration, unit
+from rig.program.loading import Constant
+from rig.program.model import Block, Program, Pulse
+from rig.program.plan import Level, Outline, Plan
 
-ALONE = "a ramp breaks the specimen and needs stroke control, so it must be the program's only block."
-_SECONDS = 0.5, 30.0
+_SECONDS = 0.5, 30.0  # its samples are held in memory until it ends
 _RETURN_SECONDS = 1.0
 _FOR_PULSES = ("pulse", "preload", "runout", "failure", "reference", "compensation")
 
 
-@dataclass(frozen=True)
-class Ramp:
+@dataclass(frozen=True, kw_only=True)
+class RampPlan(Plan):
+    kind = "ramp"
+    control = "stroke"
+    method = "tensile-strength"
+    is_one_curve = True
     speed: Quantity
     travel: Quantity
 
-    @property
-    def stroke(self) -> float:
-        return self.travel.value
+    def loading_sheet(self) -> Sheet:
+        return Sheet("Loading", (), [("Ramp", f"{self.speed} until failure, for {self.travel} at most")])
 
-    @property
-    def seconds(self) -> float:
-        return self.stroke / self.speed.value
+    def duration_rows(self, cycles: float | None, seconds: float | None) -> list[tuple[str, str]]:
+        return [("Duration", f"{show_duration(self.program.pulse.seconds)} at most")]
 
-    def as_pulse(self, program: Program) -> Program:
-        """The engine times a ramp as one long cycle: there and back."""
-        frequency = Quantity(1 / (self.seconds + _RETURN_SECONDS), unit("Hz"))
-        pulse = Pulse.model_construct(frequency=frequency, duration=Quantity(self.seconds, unit("s")))
-        return program.model_copy(update={"pulse": pulse})
+    def outline(self) -> Outline:
+        stroke = self.display.unit("length").from_base(self.travel.value)
+        return Outline([0, self.program.pulse.seconds], [0, stroke], "Time (s)", f"Stroke ({self.display.length})", 2)
 
 
-def find_ramp(program: Program, document: Document) -> Ramp | None:
-    block = program.blocks[0]
-    if not block.ramp or len(program.blocks) > 1:
+def _ramps(blocks: Sequence[Block], place: Place) -> Iterator[Place]:
+    for index, block in enumerate(blocks):
+        yield from [(*place, index)] if block.ramp else _ramps(block.blocks or (), (*place, index, "blocks"))
+
+
+def plan_of(document: Document, program: Program, folder: Path | None, reference: LifeCurve | None) -> Plan | None:
+    if (place := next(_ramps(program.blocks, ("blocks",)), None)) is None:
         return None
+    speed, travel = program.blocks[0].ramp, program.blocks[0].travel or Quantity(5, unit("mm"))
+    if not speed or len(program.blocks) > 1:
+        cause = "a ramp breaks the specimen and needs stroke control, so it must be the program's only block."
+        raise document.error(cause, *place)
     for key in (key for key in _FOR_PULSES if key in program.model_fields_set):
         raise document.error(f"'{key}' is for pulses, and does not belong in a program with a ramp.", key)
     for number in (number for number, limit in enumerate(program.limits) if limit.action == "pause"):
         raise document.error("a ramp cannot pause. Use 'stop' or 'log'.", "limits", number, "action")
-    ramp = Ramp(block.ramp, block.travel or Quantity(5, unit("mm")))
-    if not _SECONDS[0] <= ramp.seconds <= _SECONDS[1]:
-        cause = f"{ramp.travel} at {ramp.speed} takes {ramp.seconds:.3g} s. A ramp may last from 0.5 to 30 s."
-        raise document.error(cause, "blocks", 0, "ramp")
-    return ramp
+    if not _SECONDS[0] <= (seconds := travel.value / speed.value) <= _SECONDS[1]:
+        cause = f"{travel} at {speed} takes {seconds:.3g} s. A ramp may last from 0.5 to 30 s."
+        raise document.error(cause, *place, "ramp")
+    # The engine times a ramp as one long cycle: there and back.
+    frequency = Quantity(1 / (seconds + _RETURN_SECONDS), unit("Hz"))
+    pulse = Pulse.model_construct(frequency=frequency, duration=Quantity(seconds, unit("s")))
+    level, program = Level(program.preload.value, speed, place), program.model_copy(update={"pulse": pulse})
+    return RampPlan(document, program, (Constant(level.peak, 1),), (level,), None, speed=speed, travel=travel)

@@ -1,6 +1,6 @@
 """What each figure in a report means, and whose formula it is."""
 
-METHODS = {
+FORMULAS = {
     "stress": (
         "Tensile stress is Eq. 10 of Cowher and Kennedy (1975, Research Report 183-3), from the peak load with the "
         "preload included. The fatigue life Nf counts every cycle up to and including that of fracture."

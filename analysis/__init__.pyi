@@ -1,0 +1,15 @@
+from .api import analyze as analyze
+from .api import miner as miner
+from .api import pavement_thickness as pavement_thickness
+from .api import read_lives as read_lives
+from .api import sn as sn
+from .errors import InputError as InputError
+from .life.lives import Lives as Lives
+from .methods.base import SpecimenResult as SpecimenResult
+from .pavement.diffusion import equivalent_thickness as equivalent_thickness
+from .pavement.thickness import Road as Road
+from .readers.tables.options import TableOptions as TableOptions
+from .record import Record as Record
+from .results import MinerResult as MinerResult
+from .results import SnResult as SnResult
+from .specimen.criteria import Settings as Settings

@@ -1,0 +1,161 @@
+"""The public functions. They check their arguments, read what needs reading, and give presentable results."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from analysis.errors import InputError, expect
+from analysis.life import miner as miners_rule
+from analysis.life import sn as statistics
+from analysis.life.fit import Distribution
+from analysis.life.lives import Lives
+from analysis.methods import result_type
+from analysis.methods.base import Choices, SpecimenResult
+from analysis.readers.machines.reader import read_record
+from analysis.readers.tables import lives as lives_reader
+from analysis.readers.tables.options import TableOptions
+from analysis.readers.tables.source import Columns, TableLike, as_table
+from analysis.record import Record
+from analysis.results import MinerResult, SnResult
+from analysis.specimen.criteria import Settings
+
+if TYPE_CHECKING:
+    from analysis.pavement.thickness import Road
+    from analysis.pavement_results import ThicknessResult
+
+
+def _table(given: TableLike, argument: str, opener: str) -> Path | Columns:
+    table = as_table(given, argument)
+    if isinstance(table, Path) and (table.is_dir() or table.suffix.lower() in (".h5", ".hdf5")):
+        raise InputError(f"is a run or a folder, and no table. Open it with rig.{opener}(...) first.", table)
+    return table
+
+
+def _lives(given: Lives | TableLike, argument: str) -> Lives:
+    return given if isinstance(given, Lives) else lives_reader.read_lives(_table(given, argument, "load_lives"))
+
+
+def read_lives(path: TableLike, options: TableOptions | None = None) -> Lives:
+    """A table with a stress and a life for each specimen: a file, a DataFrame, or a mapping of headers to columns.
+
+    Headers state the units. Stresses keep the table's unit, and lives are in cycles.
+
+    >>> lives = read_lives({"stress (psi)": [16, 32], "cycles": [8100, 570]})
+    >>> lives
+    <Lives: 2 specimens, in psi>
+    >>> lives.table()[0]["cycles"]
+    8100.0
+    """
+    expect("options", options, TableOptions, None)
+    return lives_reader.read_lives(_table(path, "path", "load_lives"), options)
+
+
+def analyze(
+    record: Record | TableLike,
+    *,
+    reference: Lives | TableLike | None = None,
+    secondary: tuple[float, float] | None = None,
+    settings: Settings | None = None,
+    fractured: bool = False,
+) -> SpecimenResult:
+    """One specimen's life, cycle ratio, creep stages and service life; or its strength. Lives are in cycles, and the
+    rest in N, mm, s and MPa.
+
+    `record` comes from `rig.open_run` or `rig.load_record`, or is another machine's table, which `fractured` says ends
+    in fracture. `reference` holds simple-loading lives; without it, that of the run's own program is used.
+    `secondary` is a range of cycles that overrides the automatic choice of the secondary stage.
+
+    >>> cycle = list(range(1, 1001))
+    >>> creep = [0.001 * n + 0.00002 * max(0, n - 700) ** 2 for n in cycle]
+    >>> result = analyze({"cycle": cycle, "horizontal (mm)": creep}, fractured=True)
+    >>> result.fatigue_life, result.service_life.cycles
+    (1000, 800)
+    >>> figure = result.plot()
+    """
+    expect("settings", settings, Settings, None)
+    if secondary is not None and not (_numbers(secondary) and len(secondary) == 2 and secondary[0] < secondary[1]):
+        raise InputError(f"secondary must be two cycles, the smaller first, such as (300, 1200), not {secondary!r}.")
+    record = getattr(record, "record", record) if hasattr(record, "stored_cycles") else record  # a whole run
+    if not isinstance(record, Record):
+        record = read_record(_table(record, "record", "load_record"), TableOptions(), fractured)
+    lives = None if reference is None else _lives(reference, "reference")
+    return result_type(record).of(record, Choices(lives, secondary, (settings or Settings()).checked()))
+
+
+def _numbers(values: object) -> bool:
+    try:
+        return not isinstance(values, str) and all(value - 0 == value for value in values)  # type: ignore[attr-defined]
+    except TypeError:
+        return False
+
+
+def _check_numbers(**mappings: Mapping[float, float] | None) -> None:
+    for name, given in mappings.items():
+        if given is not None and not (isinstance(given, Mapping) and _numbers([*given, *given.values()])):
+            raise InputError(f"{name} must map numbers to numbers, such as {{40: 55}}, not {given!r}.")
+
+
+def sn(
+    lives: Lives | TableLike,
+    *,
+    distribution: Distribution = "lognormal",
+    probabilities: Sequence[float] = statistics.PROBABILITIES,
+    fatigue_limit: Mapping[float, float] | None = None,
+    spectrum: Mapping[float, float] | None = None,
+) -> SnResult:
+    """Statistics of each level and sequence, and the S-N-P curves of each series.
+
+    `probabilities` are of failure. `fatigue_limit` maps minimum stresses to limits, and `spectrum` stresses to their
+    shares, in the unit of `lives`.
+
+    >>> result = sn({"stress (kPa)": [100, 100, 1000, 1000], "cycles": [5e5, 2e6, 50, 200]})
+    >>> round(result.series[0].fit.slope, 6)
+    -4.0
+    >>> [level["stress"] for level in result.tables()["levels"]]
+    [100.0, 1000.0]
+    """
+    _check_numbers(fatigue_limit=fatigue_limit, spectrum=spectrum)
+    if not _numbers(probabilities):
+        raise InputError(f"probabilities must be a list of numbers, such as [0.05, 0.5], not {probabilities!r}.")
+    found = statistics.sn(
+        _lives(lives, "lives"),
+        distribution=distribution,
+        probabilities=probabilities,
+        fatigue_limit=fatigue_limit,
+        spectrum=spectrum,
+    )
+    return SnResult(**vars(found))
+
+
+def miner(
+    lives: Lives | TableLike, reference: Lives | TableLike, *, fatigue_limit: Mapping[float, float] | None = None
+) -> MinerResult:
+    """Cycle ratios and predicted lives by Miner's rule, from the geometric mean life of each level in `reference`.
+
+    `fatigue_limit` maps minimum stresses to limits, in the unit of `lives`.
+
+    >>> simple = {"stress (psi)": [16, 32], "cycles": [8000, 500]}
+    >>> blocks = {"stress 1 (psi)": [16], "cycles 1": [2000], "stress 2 (psi)": [32], "cycles 2": [400]}
+    >>> round(miner(blocks, simple).mean_ratio, 6)
+    1.05
+    """
+    _check_numbers(fatigue_limit=fatigue_limit)
+    found = miners_rule.miner(_lives(lives, "lives"), _lives(reference, "reference"), fatigue_limit=fatigue_limit)
+    return MinerResult(**vars(found))
+
+
+def pavement_thickness(
+    road: "Road", *, reliability: float | None = None, design_in: float | None = None, seed: int = 0
+) -> "ThicknessResult":
+    """The equivalent thickness, in inches, for a `reliability`, 0.95 unless given; or the reliability of `design_in`.
+
+    >>> from analysis import Road
+    >>> pavement_thickness(Road(cbr=2.5, cbr_cov=0.4, axles=1e6)).reliability
+    0.95
+    """
+    from analysis.pavement import thickness
+    from analysis.pavement_results import ThicknessResult
+
+    expect("road", road, thickness.Road)
+    found = thickness.pavement_thickness(road, reliability=reliability, design_in=design_in, seed=seed)
+    return ThicknessResult(**vars(found))

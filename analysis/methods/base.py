@@ -1,0 +1,103 @@
+"""What commands, reports and the window know of any method's result."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from analysis.cycles import mechanics
+from analysis.life.lives import Lives
+from analysis.record import Record
+from analysis.report.data import plain
+from analysis.report.presentable import Presentable, Table
+from analysis.report.sheet import Section
+from analysis.specimen.blocks import Block
+from analysis.specimen.criteria import Criteria, Settings
+from analysis.specimen.quality import Quality
+from analysis.specimen.remaining_life import Forecast
+from analysis.specimen.service_life import Creep, ServiceLife
+from analysis.specimen.strength import Strength
+
+
+@dataclass(frozen=True)
+class Choices:
+    """What a person may say about an analysis. Each method takes what applies to it."""
+
+    reference: Lives | None = None
+    secondary: tuple[float, float] | None = None
+    settings: Settings = field(default_factory=Settings)
+
+
+class SpecimenResult(Presentable):
+    """One specimen's result, by its test's method. Lives are in cycles; the rest is in N, mm, s and MPa."""
+
+    test: ClassVar[str]
+    """As in 'Fatigue test of specimen 1'."""
+    formulas: ClassVar[Sequence[str]]
+    """Keys of `analysis.report.formulas.FORMULAS`."""
+    record: Record
+
+    # Every result has had these since the first release. A method sets those that it knows.
+    fatigue_life: int | None = None
+    service_life: ServiceLife | None = None
+    cycle_ratio: float | None = None
+    strength: Strength | None = None
+    forecast: Forecast | None = None
+    blocks: tuple[Block, ...] = ()
+    block_ratios: tuple[float, ...] | None = None
+    cumulative_ratio: np.ndarray | None = None
+    creep: Creep | None = None
+    reviewed: Creep | None = None
+    criteria: Criteria = Criteria()
+    quality: Quality = Quality()
+    initial: dict[str, float | None] = dict.fromkeys(mechanics.UNITS)
+    settings: Settings = Settings()
+    cycles_after: int = 0
+
+    @classmethod
+    @abstractmethod
+    def of(cls, record: Record, choices: Choices) -> Self: ...
+
+    @classmethod
+    def together(cls, results: Sequence[Self]) -> list[Section]:
+        """What a report says of several such tests, beside any study of their lives."""
+        return []
+
+    @abstractmethod
+    def readings(self) -> tuple[str, dict[str, np.ndarray]]:
+        """The title and the columns of what was measured, each name ending in its unit. `export` writes it."""
+
+    def per_cycle(self) -> dict[str, np.ndarray]:
+        """Resilient moduli (MPa), Poisson's ratios, tensile strain and dissipated energy (mJ), for every row."""
+        return mechanics.per_cycle(self.record.cycles, self.record.geometry, self.settings.poisson)
+
+    def tables(self) -> dict[str, Table]:
+        title, columns = self.readings()
+        return {title.lower().replace(" ", "_"): columns} | super().tables()
+
+    def to_dict(self) -> dict[str, Any]:
+        record, creep, ratios = self.record, self.creep, self.block_ratios or [None] * len(self.blocks)
+        stages = creep and {
+            "secondary_from": creep.secondary_from,
+            "secondary_to": creep.secondary_to,
+            "slowest": creep.slowest,
+            "tertiary": creep.stages.tertiary,
+            "manual": creep.manual,
+        }
+        own = ("fatigue_life", "cycle_ratio", "service_life", "criteria", "initial", "quality", "forecast", "strength")
+        data: dict[str, Any] = plain(
+            {key: getattr(record, key) for key in ("file", "status", "outcome", "suspected_cycle", "reason")}
+            | {"specimen": record.specimen.get("id"), "simulated": record.simulated, "invalid": record.invalid}
+            | {"cycles": record.count + self.cycles_after}
+            | {key: getattr(self, key) for key in own}
+            | {
+                "blocks": [vars(one) | {"cycle_ratio": ratio} for one, ratio in zip(self.blocks, ratios, strict=True)],
+                "stages": stages,
+                "reviewed_service_life": self.reviewed and self.reviewed.service_life,
+                "amendments": [{k: v for k, v in vars(one).items() if k != "run_time"} for one in record.amendments],
+                "warnings": self.warnings,
+            }
+        )
+        return data

@@ -1,0 +1,58 @@
+"""The results of pavement calculations as people get them: with their tables, sheets and plots."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from analysis.pavement import strength, thickness
+from analysis.report.data import plain
+from analysis.report.pavement_strength import strength_data, strength_section
+from analysis.report.pavement_thickness import thickness_section
+from analysis.report.presentable import Presentable, Table, flat
+from analysis.report.sheet import Figures, Section, Sheet
+
+
+@dataclass(frozen=True, repr=False)
+class ThicknessResult(thickness.ThicknessResult, Presentable):
+    """Equivalent thicknesses in inches, and the reliability of the design."""
+
+    __repr__ = Presentable.__repr__
+
+    def to_dict(self) -> dict[str, Any]:
+        return dict(plain(self))
+
+    def headline(self) -> str:
+        return f"{self.design_in:.2f} in, with a reliability of {self.reliability:.3f}"
+
+    def section(self) -> Section:
+        return thickness_section(self)
+
+    def sheets(self) -> list[Sheet]:
+        return list(self.section().sheets)
+
+    def figures(self) -> Figures:
+        return self.section().figures
+
+    def tables(self) -> dict[str, Table]:
+        return {"design": [flat(self.to_dict())]}
+
+
+@dataclass(frozen=True, repr=False)
+class PavementResult(strength.StrengthResult, Presentable):
+    """The probability that each layer fails, and that any does."""
+
+    __repr__ = Presentable.__repr__
+
+    def to_dict(self) -> dict[str, Any]:
+        return strength_data(self)
+
+    def headline(self) -> str:
+        return f"{len(self.layers)} layers, failure probability {self.failure_probability:.3g}"
+
+    def section(self) -> Section:
+        return strength_section(self)
+
+    def sheets(self) -> list[Sheet]:
+        return list(self.section().sheets)
+
+    def figures(self) -> Figures:
+        return self.section().figures

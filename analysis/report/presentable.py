@@ -1,0 +1,71 @@
+"""What every public result can do with itself."""
+
+from abc import ABC, abstractmethod
+from html import escape
+from typing import TYPE_CHECKING, Any
+
+from analysis.errors import InputError, suggestion
+from analysis.report.sheet import Figures, Sheet
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Table = list[dict[str, Any]] | dict[str, Any]
+"""Rows, or columns by their names. `pandas.DataFrame` takes either."""
+
+
+class Presentable(ABC):
+    warnings: tuple[str, ...]
+
+    @abstractmethod
+    def to_dict(self) -> dict[str, Any]:
+        """As the command's JSON, with its keys."""
+
+    @abstractmethod
+    def headline(self) -> str:
+        """The result in a few words."""
+
+    @abstractmethod
+    def sheets(self) -> list[Sheet]:
+        """The tables of text that the terminal, the window and the report show."""
+
+    @abstractmethod
+    def figures(self) -> Figures:
+        """By name, the main one first. Each is drawn when it is called."""
+
+    def tables(self) -> dict[str, Table]:
+        """By name, as numbers. `pandas.DataFrame` takes any of them."""
+        lists = {name: rows for name, rows in self.to_dict().items() if rows and isinstance(rows, list)}
+        return {name: [flat(row) for row in rows] for name, rows in lists.items() if isinstance(rows[0], dict)}
+
+    def plot(self, name: str | None = None) -> "Figure":
+        """A Matplotlib figure: the main one, or that of one of the names in `figures()`."""
+        figures = self.figures()
+        if not figures:
+            raise InputError("this result has nothing to plot.")
+        if name is not None and name not in figures:
+            raise InputError(f"there is no figure '{name}'. {suggestion(str(name), figures)}")
+        return figures[name or next(iter(figures))]()
+
+    def __repr__(self) -> str:
+        warned = f"; warnings: {len(self.warnings)}" if self.warnings else ""
+        return f"<{type(self).__name__}: {self.headline()}{warned}>"
+
+    def _repr_html_(self) -> str:
+        warnings = (f"<p><b>Warning:</b> {escape(warning)}</p>" for warning in self.warnings)
+        # The class keeps a notebook from taking someone's dollar signs for mathematics.
+        return f'<div class="tex2jax_ignore mathjax_ignore">{"".join([*warnings, *map(_html, self.sheets())])}</div>'
+
+
+def flat(row: dict[str, Any]) -> dict[str, Any]:
+    """With `{"a": {"b": 1}}` as `{"a_b": 1}`."""
+    cells = {key: value for key, value in row.items() if not isinstance(value, dict)}
+    for key in (key for key in row if key not in cells):
+        cells |= {f"{key}_{name}": value for name, value in flat(row[key]).items()}
+    return cells
+
+
+def _html(sheet: Sheet) -> str:
+    lines = [("th", sheet.headers), *(("td", row) for row in sheet.rows)]
+    rows = "".join(f"<tr>{''.join(f'<{tag}>{escape(cell)}</{tag}>' for cell in cells)}</tr>" for tag, cells in lines)
+    return f"<h4>{escape(sheet.title)}</h4><table>{rows}</table><p>{escape(sheet.caption)}</p>"

@@ -1,0 +1,51 @@
+"""Serving the emulated instruments on this PC."""
+
+import re
+import signal
+import threading
+from collections.abc import Callable
+from pathlib import Path
+
+from analysis.errors import InputError, excerpt
+from rig.control.host import on_interrupt
+from rig.store import disk
+from sim.emulators.rack import Rack
+from sim.mixes import MIXES
+from sim.roughness import MISHAPS, Roughness, draw_roughness
+from sim.specimen import Disc
+
+
+def emulate(
+    write_station: Path,
+    *,
+    seed: int,
+    mix: str,
+    control: str,
+    rough: bool,
+    mishap: str | None,
+    say: Callable[[str], None],
+) -> None:
+    """Until Ctrl+C."""
+    if mix not in MIXES:
+        raise InputError(f"--mix takes {' or '.join(MIXES)}, not {excerpt(mix)}.")
+    if control not in ("load", "stroke"):
+        raise InputError(f"--control takes load or stroke, not {excerpt(control)}.")
+    if mishap and not (rough and mishap in MISHAPS):
+        raise InputError(f"--mishap needs --rough, and takes one of: {', '.join(MISHAPS)}.")
+    earlier = write_station.read_bytes() if write_station.exists() else b""
+    if earlier.strip() and not re.search(rb"(?m)^simulated: true", earlier):
+        raise InputError("exists and is not an emulator's station, so it is not overwritten.", write_station)
+    rack = Rack(
+        Disc(mix=mix),
+        seed,
+        report=say,
+        stroke_control=control == "stroke",
+        roughness=lambda seed: draw_roughness(seed, mishap=mishap) if rough else Roughness(),
+    )
+    stopped = threading.Event()
+    with on_interrupt(stopped.set, signal.SIGTERM):
+        draft = write_station.with_name(f"{write_station.name}.draft")
+        draft.write_text(rack.station_text())
+        disk.replace(draft, write_station)
+        say(f'The emulators are listening. In another terminal, give a command --station "{write_station}"')
+        rack.serve(stopped)

@@ -1,0 +1,161 @@
+"""The public Python interface, as a researcher meets it."""
+
+import doctest
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import analysis
+import configs
+import rig
+from analysis import InputError
+from tests.support import DATA, PROGRAMS, SIMPLE, TWO_LEVEL, each_block, simulate
+
+PUBLIC = [getattr(package, name) for package in (analysis, rig) for name in package.__all__]
+WITH_EXAMPLES = [one for one in PUBLIC if not isinstance(one, type) or one.__name__ in ("Road", "Settings")]
+RELEASED = {
+    analysis: "InputError Road Settings TableOptions analyze equivalent_thickness miner pavement_thickness "
+    "read_lives sn",
+    rig: "analyze_many import_record load_lives load_record open_run pavement_strength reanalyze recover resume "
+    "run verify",
+}
+
+
+@pytest.fixture(scope="module")
+def runs(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("runs")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("FATIGUE_RIG_HOME", str(folder / "home"))
+        rig.run(PROGRAMS / "simple-40-psi.yaml", folder / "101.h5", seed=1, speed="max")
+
+    def stop(engine):
+        each_block(engine, lambda block: engine.request("stop") if block.first > 4000 else None)
+
+    simulate(folder / "stopped.h5", "{stress: 70 psi, until: fracture}", meddle=stop)
+    return folder
+
+
+@pytest.mark.parametrize("package", RELEASED)
+def test_released_names_are_listed_and_documented(package):
+    assert set(RELEASED[package].split()) <= set(dir(package))
+    assert all(getattr(package, name).__doc__ for name in package.__all__)
+
+
+@pytest.mark.parametrize("public", [*WITH_EXAMPLES, analysis.TableOptions], ids=lambda one: one.__name__)
+def test_each_example_runs(public, runs, tmp_path, monkeypatch):
+    for name in ("101.h5", "stopped.h5"):
+        (tmp_path / name).write_bytes((runs / name).read_bytes())
+    monkeypatch.chdir(tmp_path)
+    names = dict(vars(sys.modules[public.__module__]))
+    failed, tried = doctest.DocTestRunner().run(doctest.DocTestParser().get_doctest(public.__doc__, names, "", "", 0))
+    assert tried and not failed
+
+
+def test_a_path_a_mapping_and_a_frame_give_the_same(cli):
+    frame = pd.read_csv(SIMPLE)
+    wanted = cli("sn", SIMPLE, "--json").json
+    for given in (SIMPLE, str(SIMPLE), frame, frame.convert_dtypes(), {name: frame[name].to_numpy() for name in frame}):
+        assert analysis.sn(given).to_dict() == wanted
+    assert (
+        analysis.miner(pd.read_csv(TWO_LEVEL), frame).to_dict()
+        == cli("miner", TWO_LEVEL, "--reference", SIMPLE, "--json").json
+    )
+
+
+def test_booleans_and_gaps_in_a_frame():
+    frame = pd.DataFrame({"stress (MPa)": [1, 2, np.nan], "cycles": [900, 50, None], "runout": [True, False, None]})
+    assert [life.outcome for life in analysis.read_lives(frame).specimens] == ["runout", "failed"]
+
+
+def test_every_result_has_tables_a_short_repr_a_notebook_view_and_a_plot(cli, runs):
+    fatigue = analysis.analyze(rig.open_run(runs / "101.h5"), reference=SIMPLE)
+    assert fatigue.to_dict() == cli("analyze", runs / "101.h5", "--reference", SIMPLE, "--json").json
+    for result in (
+        fatigue,
+        analysis.analyze(rig.load_record(DATA / "format-1" / "strength.h5")),
+        analysis.sn(SIMPLE),
+        analysis.miner(TWO_LEVEL, SIMPLE),
+        analysis.pavement_thickness(analysis.Road(2.5, 0.4, 1e6)),
+        rig.pavement_strength(configs.FOLDER / "pavements" / "lee-kim-yun.yaml", trials=1000),
+    ):
+        assert len(repr(result)) < 120 and "<table>" in result._repr_html_()
+        assert json.dumps(result.to_dict(), allow_nan=False)
+        assert len(pd.DataFrame(next(iter(result.tables().values())))) > 0
+        assert result.plot()._repr_png_().startswith(b"\x89PNG")
+
+
+def test_a_strength_result_keeps_the_released_attributes():
+    result = analysis.analyze(rig.load_record(DATA / "format-1" / "strength.h5"))
+    assert (result.fatigue_life, result.service_life, result.blocks, result.criteria.flow_number) == (
+        None,
+        None,
+        (),
+        None,
+    )
+    assert result.record.ramp["load"].max() == pytest.approx(result.strength.peak_load_n, rel=1e-3)
+
+
+def test_peoples_text_stays_text_in_a_notebook():
+    view = analysis.sn({"mix": ["<script>"] * 2, "stress (MPa)": [1, 2], "cycles": [900, 50]})._repr_html_()
+    assert "<script>" not in view and "&lt;script&gt;" in view
+
+
+@pytest.mark.parametrize(
+    ("call", "words"),
+    [
+        (lambda: analysis.sn([1, 2]), "lives must be a path, a DataFrame or a mapping"),
+        (lambda: analysis.sn({"stress (MPa)": [1], "cycles": [1, 2]}), "differ in length"),
+        (lambda: analysis.sn({"stress (MPa)": 1, "cycles": 2}), "mapping of headers to columns"),
+        (lambda: analysis.sn(SIMPLE, probabilities=0.5), "list of numbers"),
+        (lambda: analysis.sn(SIMPLE, spectrum=[16, 32]), "map numbers to numbers"),
+        (lambda: analysis.sn(DATA), "rig.load_lives"),
+        (lambda: analysis.sn(SIMPLE).plot("sn"), "there is no figure"),
+        (lambda: analysis.analyze(DATA / "format-1" / "finished.h5"), "rig.load_record"),
+        (lambda: analysis.analyze({"cycle": [1]}, secondary=300), "two cycles"),
+        (lambda: analysis.analyze({"cycle": [1]}, settings={"poisson": 0.3}), "of the type Settings"),
+        (lambda: analysis.read_lives(SIMPLE, {"decimal": "comma"}), "of the type TableOptions"),
+        (lambda: analysis.TableOptions(columns="stress=S"), "must be a list"),
+        (lambda: analysis.pavement_thickness(2.5), "of the type Road"),
+        (lambda: rig.open_run(None), "must be a path"),
+        (lambda: rig.run(PROGRAMS / "simple-40-psi.yaml", "r.h5", seed="1"), "whole number"),
+    ],
+)
+def test_wrong_arguments(call, words):
+    with pytest.raises(InputError, match=words):
+        call()
+
+
+@pytest.mark.parametrize("how", [["-c", "import rig"], ["-m", "rig", "--help"], ["analysis.py"]])
+def test_someones_own_analysis_py_is_named(tmp_path, how):
+    (tmp_path / "analysis.py").write_text("import rig\n")
+    ended = subprocess.run([sys.executable, *how], cwd=tmp_path, capture_output=True, text=True)
+    assert ended.returncode and "analysis.py shadows fatigue-rig's own package" in ended.stderr
+
+
+def test_a_new_method_is_one_module(cli, runs, tmp_path, monkeypatch):
+    (tmp_path / "peak_load.py").write_text(
+        "from dataclasses import dataclass\n"
+        "from analysis.methods.base import SpecimenResult\n"
+        "from analysis.report.specimen import summary_sheet\n"
+        "@dataclass(repr=False)\n"
+        "class RESULT(SpecimenResult):\n"
+        "    test, formulas, warnings = 'Peak', (), ()\n"
+        "    record: object\n"
+        "    of = classmethod(lambda cls, record, choices: cls(record))\n"
+        "    headline = lambda self: 'a peak'\n"
+        "    sheets = lambda self: [summary_sheet(self.record, [('Highest load', 'some')])]\n"
+        "    figures = lambda self: {}\n"
+        "    readings = lambda self: ('Peaks', {'load_N': self.record.cycles['load_peak']})\n"
+    )
+    monkeypatch.setattr("rig.store.contents.Header.method", "peak-load")
+    assert "needs a newer fatigue-rig" in cli("analyze", runs / "101.h5").err
+    monkeypatch.setattr("analysis.methods.__path__", [*sys.modules["analysis.methods"].__path__, str(tmp_path)])
+    assert "Highest load" in cli("analyze", runs / "101.h5").out
+    assert cli("report", runs / "101.h5", "--out", tmp_path / "r.html").code == 0
+    assert "Peak test of specimen" in (tmp_path / "r.html").read_text()
+    assert cli("export", runs / "101.h5", "--out", tmp_path / "r.csv").code == 0
+    assert (tmp_path / "r.csv").read_text().startswith("load_N")
