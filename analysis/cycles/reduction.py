@@ -96,7 +96,9 @@ class _Fitted:
         """What is left when the cycle is over. `trough` is where a sine is least."""
         shape, tail = self._shape, min(_TAIL * self._shape.period, self._shape.rest / 2)
         if not self._model.periodic:
-            return np.asarray(fit.curve[:, np.searchsorted(self._model.grid, shape.period - tail - 1) :].mean(axis=1))
+            return np.asarray(
+                fit.curve[:, np.searchsorted(self._model.grid, self._model.grid[-1] - tail) :].mean(axis=1)
+            )
         return self._at(fit, self._lag + shape.period - tail if shape.rest else trough)
 
     def _deformation(self, direction: str, fit: Fit) -> _Windows:

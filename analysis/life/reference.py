@@ -5,9 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from analysis import units
 from analysis.errors import InputError, excerpt
 from analysis.life.lives import Lives, grouped
 from analysis.life_curve import LifeCurve, NoReference
+from analysis.record import Record
 from analysis.units import Unit
 
 
@@ -47,6 +49,10 @@ class Reference:
         if not curves:
             raise InputError("has no specimen that failed under a single stress, so it is no reference.", lives.source)
         return cls(curves, lives.unit, lives.source, tuple(warnings))
+
+    def curve_for(self, record: Record) -> LifeCurve:
+        """In MPa."""
+        return self.curve(record.specimen.get("mix") or None, units.unit("MPa"))
 
     def curve(self, mix: str | None, unit: Unit, stress_min: float | None = None) -> LifeCurve:
         """The series for a specimen, with its stresses in `unit`."""

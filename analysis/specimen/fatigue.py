@@ -16,7 +16,6 @@ from analysis.specimen.measured import measured
 from analysis.specimen.quality import Quality, find_quality, quality_warnings
 from analysis.specimen.remaining_life import Forecast, forecast
 from analysis.specimen.service_life import Creep, ServiceLife, analyze_creep, last_level_start
-from analysis.units import unit
 
 _MOST_NOTICES = 10
 _WIDE_INTERVAL = 0.05  # of the life: wider than the differences that a study looks for
@@ -94,7 +93,9 @@ def _damage(
     curve = record.reference
     try:
         if reference and blocks:
-            curve = Reference.of(reference).curve(record.specimen.get("mix") or None, unit("MPa"))
+            known = Reference.of(reference)
+            curve = known.curve_for(record)
+            warnings += known.warnings
         if not (curve and blocks):
             return _Damage(curve)
         lives = _reference_lives(blocks, curve, record, warnings)

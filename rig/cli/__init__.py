@@ -7,12 +7,12 @@ from typing import Annotated
 import typer
 
 from analysis.errors import InputError
-from rig.cli import analysing, campaigning, maintenance, pavement, reporting, running
+from rig.cli import analysing, campaigning, maintenance, pavement, reporting, running, studying
 
 BAD_INPUT = 2
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
-for commands in (running, analysing, reporting, campaigning, pavement, maintenance):
+for commands in (running, analysing, studying, reporting, campaigning, pavement, maintenance):
     app.add_typer(commands.app)
 
 

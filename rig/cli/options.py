@@ -55,6 +55,10 @@ Curve = Annotated[int | None, typer.Option(metavar="N", min=1, help="Which of se
 MappingFile = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Columns as `import --save-mapping` saved them.")
 ]
+Tare = Annotated[
+    str | None,
+    typer.Option(metavar="FORCE|first", help="What a record's load reads without load, or its first reading."),
+]
 Yes = Annotated[bool, typer.Option("--yes", help="Do not ask first.")]
 
 

@@ -7,7 +7,7 @@ from analysis.errors import InputError
 
 
 def as_flag(option: str, value: str = "") -> str:
-    return f'--{option} "{value}"' if set(value) & set(" =[]()#") else f"--{option} {value}".rstrip()
+    return f'--{option} "{value}"' if set(value) & set(" ()#") else f"--{option} {value}".rstrip()
 
 
 @dataclass(frozen=True)
@@ -30,6 +30,8 @@ class TableOptions:
     """Which of several that stand side by side, from 1."""
     shared: bool = False
     """These options serve several tables, so a column or a sheet that this one lacks is passed over."""
+    tare: str | None = None
+    """What a record's load reads without any load, such as `-0.12 kN`; or `first`, for its first reading."""
     spell: Callable[[str, str], str] = field(default=as_flag, repr=False)
     """How a message should advise an option and its value, to whoever gave these."""
 
