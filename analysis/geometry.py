@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from analysis import hondros
 from analysis.units import parse_quantity
 
 DEFAULT_STRIP_WIDTH = 12.7
@@ -16,6 +17,13 @@ class Geometry:
     height: float
     diameter: float
     strip_width: float = DEFAULT_STRIP_WIDTH
+    gauge_length: float | None = None
+    """Of both LVDTs, about the centre. None is the whole diameter."""
+
+    @property
+    def factors(self) -> hondros.Factors:
+        gauge = min(1.0, (self.gauge_length or self.diameter) / self.diameter)
+        return hondros.factors(gauge, self.strip_width / self.diameter)
 
     @property
     def stress_per_load(self) -> float:
@@ -26,7 +34,7 @@ class Geometry:
 
 def geometry_of(specimen: Mapping[str, str]) -> Geometry | None:
     """From a specimen sheet; None if it lacks a dimension."""
-    keys = [key for key in ("height", "diameter", "strip_width") if key in specimen]
+    keys = [key for key in ("height", "diameter", "strip_width", "gauge_length") if key in specimen]
     sizes = {key: parse_quantity(specimen[key], "length").value for key in keys}
     usable = "height" in sizes and sizes.get("diameter", 0) >= 2 * sizes.get("strip_width", DEFAULT_STRIP_WIDTH)
     return Geometry(**sizes) if usable else None

@@ -33,15 +33,31 @@ class Unit:
 _VOCABULARY: dict[str, dict[str, float]] = {
     "force": {
         "N newton newtons": 1,
-        "kN": 1e3,
+        "kN 千牛": 1e3,
+        "daN": 10,
         "lbf lb lbs pound pounds": _POUND_FORCE,
         "kip kips": 1e3 * _POUND_FORCE,
         "kgf": 9.80665,
     },
-    "length": {"mm": 1, 'in inch inches "': _INCH, "cm": 10, "m": 1e3, "µm um micron microns": 1e-3, "mil": 0.0254},
-    "stress": {"MPa N/mm2": 1, "psi": _PSI, "kPa kN/m2": 1e-3, "ksi": 1e3 * _PSI, "Pa": 1e-6, "GPa": 1e3},
+    "length": {
+        "mm 毫米": 1,
+        'in inch inches "': _INCH,
+        "cm": 10,
+        "m": 1e3,
+        "µm um micron microns": 1e-3,
+        "mil": 0.0254,
+    },
+    "stress": {
+        "MPa N/mm2 兆帕": 1,
+        "psi": _PSI,
+        "kPa kN/m2": 1e-3,
+        "ksi": 1e3 * _PSI,
+        "Pa": 1e-6,
+        "GPa": 1e3,
+        "kgf/cm2 kg/cm2": 0.0980665,
+    },
     "time": {
-        "s sec secs second seconds": 1,
+        "s sec secs second seconds sek seg 秒": 1,
         "min mins minute minutes": 60,
         "h hr hrs hour hours": 3600,
         "ms msec": 1e-3,
@@ -50,9 +66,12 @@ _VOCABULARY: dict[str, dict[str, float]] = {
     "frequency": {"Hz": 1, "kHz": 1e3},
     "mass": {"g gram grams": 1, "kg": 1e3},
     "voltage": {"V volt volts": 1, "mV": 1e-3},
-    "percentage": {"% pct percent": 0.01},
-    "strain": {"µε microstrain ue µstrain ustrain µm/m um/m": 1e-6, "strain mm/mm m/m in/in": 1},
-    "temperature": {"°C degC C celsius": 1, "°F degF F fahrenheit": 5 / 9},
+    "percentage": {"% pct percent": 0.01, "ratio": 1},
+    "strain": {
+        "µε microstrain microstrains ue µe µstrain ustrain µm/m um/m µdef 10-6 x10-6 ×10-6 1e-6 微应变": 1e-6,
+        "strain mm/mm m/m in/in": 1,
+    },
+    "temperature": {"°C degC C celsius oC ℃": 1, "°F degF F fahrenheit": 5 / 9},
     "angle": {"deg ° degree degrees": 1},
 }
 _US_SYMBOLS = {"lbf", "kip", "in", "mil", "psi", "ksi", "°F"}
@@ -61,8 +80,11 @@ _QUOTIENTS = {"speed": ("length", "time")} | {
 }
 
 
+_LOOKALIKES = str.maketrans({"º": "°", "˚": "°", "ɛ": "ε", "ϵ": "ε"})
+
+
 def _key(spelling: str) -> str:
-    return re.sub(r"[\s^]", "", spelling).replace("²", "2").replace("º", "°").casefold()
+    return re.sub(r"[\s^]", "", spelling).replace("²", "2").translate(_LOOKALIKES).casefold()
 
 
 _UNITS = {

@@ -61,6 +61,8 @@ class LastMoments:
     load_noise: float
     dumped: bool = False
     """The pressure is known to be off once things have settled."""
+    patience: int | None = None
+    """Where the machine's stop is not known: within so many samples of losing its load, a broken specimen opens."""
 
 
 @dataclass(frozen=True)
@@ -168,7 +170,7 @@ def _from_samples(rows: Columns, moments: LastMoments, lost: Collection[str]) ->
         return Verdict("unsure", cycle, "it opened, but still carried its load")
     if still and not any(gauge.beyond_doubt for gauge in opened):
         return Verdict("unsure", cycle, "it lost its load, but only one gauge moved, and not far")
-    if onset > moments.stopped + 5 * moments.spike:
+    if onset > (load.fell_at + moments.patience if moments.patience else moments.stopped) + 5 * moments.spike:
         return Verdict("unsure", cycle, "it lost its load, and opened only afterwards")
     return Verdict("fractured", cycle, "it opened, and let go of its load")
 

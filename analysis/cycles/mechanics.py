@@ -1,6 +1,6 @@
-"""What each cycle says about the material, from Hondros' elastic disc with gauges across the whole diameter.
+"""What each cycle says about the material, from Hondros' elastic disc.
 
-The constants are those of a loading strip D/8 wide, and round to the 0.27 and 3.59 of ASTM D4123.
+With gauges across the whole diameter and a strip D/8 wide, its factors round to the 0.27 and 3.59 of ASTM D4123.
 """
 
 import math
@@ -8,10 +8,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from analysis import hondros
 from analysis.geometry import Geometry
 
 POISSON = 0.35
-_I1, _I2, _I3, _I4 = 0.2699, -1.0, -0.0627, -3.5879
 UNITS = {
     "modulus_total": "MPa",
     "modulus_instant": "MPa",
@@ -33,7 +33,7 @@ def load_range(cycles: Mapping[str, np.ndarray]) -> np.ndarray:
 
 def modulus(load: np.ndarray, opening: np.ndarray, geometry: Geometry, poisson: float = POISSON) -> np.ndarray:
     """From the cyclic load and the horizontal deformation that it recovers."""
-    return ratio(load * ((_I1 - poisson * _I2) / geometry.height), opening)
+    return ratio(load * ((geometry.factors.a + poisson * geometry.factors.b) / geometry.height), opening)
 
 
 def per_cycle(
@@ -45,13 +45,15 @@ def per_cycle(
     """
     missing = np.full(len(cycles["cycle"]), np.nan)
     columns = dict.fromkeys(UNITS, missing) | {"dissipated_energy": cycles.get("loop_area", missing)}
+    a, b, c, d = geometry.factors if geometry else hondros.factors(1, 1 / 8)
     for kind, suffix in (("total", "resilient"), ("instant", "instant")):
         opening, flattening = (cycles.get(f"{direction}_{suffix}", missing) for direction in ("horizontal", "vertical"))
         share = ratio(flattening, opening)
-        columns[f"poisson_{kind}"] = ratio(-_I4 - share * _I1, -_I3 - share * _I2)
+        columns[f"poisson_{kind}"] = ratio(c - share * a, share * b - d)
         if geometry and "load_peak" in cycles:
             columns[f"modulus_{kind}"] = modulus(load_range(cycles), opening, geometry, poisson)
     if geometry:
-        factor = 2 * (1 + 3 * poisson) / (4 + math.pi * poisson - math.pi) / geometry.diameter
+        opening_factor = a + poisson * b if geometry.gauge_length else 4 / math.pi - 1 + poisson  # EN 12697-24's
+        factor = 2 * (1 + 3 * poisson) / (math.pi * opening_factor * geometry.diameter)
         columns["tensile_strain"] = factor * cycles.get("horizontal_resilient", missing)
     return columns

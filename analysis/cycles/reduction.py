@@ -157,13 +157,34 @@ def _from_extremes(windows: _Windows) -> _Windows:
         first, second = (np.ptp(windows[name], axis=1) for name in ("horizontal", "horizontal_2"))
         columns["horizontal_mismatch"] = _share(first - second, first + second)
         windows = windows | {"horizontal": windows["horizontal"] + windows["horizontal_2"]}
+    sine = None if load is None else _sine_amplitude(load)
     for direction in (name for name in DIRECTIONS if name in windows):
         window = windows[direction]
         permanent = window.min(axis=1) if load is None else _when_last_unloaded(window, load)
         columns[f"{direction}_permanent"], columns[f"{direction}_resilient"] = permanent, window.max(axis=1) - permanent
+        if sine is not None and load is not None:  # the deformation lags, and is not least when the load is
+            of_a_sine = np.ptp(load, axis=1) * _share(_fundamental(window)[0], sine)
+            columns[f"{direction}_resilient"] = np.where(sine > 0, of_a_sine, columns[f"{direction}_resilient"])
         if load is not None and "loop_area" not in columns:
             columns["loop_area"] = _loop_area(load, window)
     return columns
+
+
+def _fundamental(windows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The amplitude of one wave in each window, beside a drift; and the RMS of what that leaves."""
+    phase = np.arange(windows.shape[1]) / windows.shape[1]
+    basis = np.column_stack([np.cos(2 * np.pi * phase), np.sin(2 * np.pi * phase), np.ones(len(phase)), phase])
+    terms = (windows - windows[:, :1]) @ np.linalg.pinv(basis).T
+    return np.hypot(terms[:, 0], terms[:, 1]), (windows - windows[:, :1] - terms @ basis.T).std(axis=1)
+
+
+def _sine_amplitude(load: np.ndarray) -> np.ndarray | None:
+    """0 for a window that is no whole sine, and None if none is."""
+    low, high = load.min(axis=1), load.max(axis=1)
+    if load.shape[1] < 8 or not (np.abs(2 * load.mean(axis=1) - low - high) < 0.15 * (high - low)).any():
+        return None
+    amplitude, rest = _fundamental(load)
+    return np.where(rest < 0.1 * amplitude, amplitude, 0)
 
 
 def _when_last_unloaded(deformation: np.ndarray, load: np.ndarray) -> np.ndarray:

@@ -12,6 +12,7 @@ from analysis.life.scatter import student
 
 SIGNIFICANCE = 0.05
 MILLION = 1e6
+_RUNOUT_WEIGHT = 0.5  # of a failure, in degrees of freedom: see the benchmark of coverage
 _TRIALS = 2000
 _MAX_DRAWS = 4_000_000
 
@@ -78,7 +79,12 @@ def lack_of_fit(
             ratio = 2 * (level_log_likelihood(level, cycles, failed, fit.distribution) - fit.log_likelihood)
         except NoFit:
             return None
-        return LackOfFit("likelihood ratio", ratio, float(special.chdtrc(len(sizes) - 2, max(ratio, 0))))
+        # Without run-outs this is the F test exactly; chi-squared would hold only for many specimens.
+        broke = np.bincount(level, failed) > 0
+        count = float(np.sum(np.where(failed, 1, _RUNOUT_WEIGHT)[broke[level]]))
+        between, within = broke.sum() - 2 + _RUNOUT_WEIGHT * (~broke).sum(), count - broke.sum()
+        statistic = math.expm1(min(max(ratio, 0) / count, 100)) * within / between
+        return LackOfFit("likelihood ratio", ratio, float(special.fdtrc(between, within, statistic)))
     logs = np.log10(cycles)
     x, y = (np.bincount(level, values) / sizes for values in (np.log10(stress), logs))
     within = float(np.square(logs - y[level]).sum()) / (len(logs) - len(sizes))
@@ -135,7 +141,7 @@ def compare(first: str, one: Fit, second: str, other: Fit) -> Comparison | None:
     covariance = one.log_life_covariance(both) + other.log_life_covariance(both)
     if not np.linalg.det(covariance) > 1e-30:
         return None
-    parts = [(float(fit.error(stress)) ** 2, fit.specimens - 2) for fit in (one, other)]
+    parts = [(float(fit.error(stress)) ** 2, fit.freedom) for fit in (one, other)]
     freedom = covariance[0, 0] ** 2 / sum(variance**2 / count for variance, count in parts)
     p = float(special.fdtrc(2, freedom, difference @ np.linalg.solve(covariance, difference) / 2))
     half = student(freedom) * math.sqrt(covariance[0, 0])

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -36,6 +37,24 @@ class Fit:
     def scale(self) -> float:
         return (self.log_sd or 0.0) / (math.pi / 6**0.5 if self.distribution == "weibull" else 1)
 
+    @cached_property
+    def freedom(self) -> float:
+        """Of the scatter. A run-out counts for as much of a specimen as it tells of it."""
+        if self.method == "least squares" or not self.covariance:
+            return max(1, self.specimens - 2)
+        per_specimen = 6 / math.pi**2 if self.distribution == "weibull" else 0.5  # the variance of log scale
+        told = per_specimen * self.scale**2 / self.covariance[2][2]
+        return max(1.0, min(told, self.specimens) - 2)
+
+    @property
+    def widening(self) -> float:
+        """Maximum likelihood finds too little scatter in few specimens, by this factor."""
+        return 1.0 if self.method == "least squares" else math.sqrt(1 + 2 / self.freedom)
+
+    @property
+    def corrected_log_sd(self) -> float | None:
+        return self.log_sd and self.log_sd * self.widening
+
     @property
     def intercept_ci(self) -> tuple[float, float] | None:
         return self._interval(self.intercept, 0)
@@ -45,8 +64,10 @@ class Fit:
         return self._interval(self.slope, 1)
 
     def _interval(self, value: float, index: int) -> tuple[float, float] | None:
-        half = self._factor(CONFIDENCE) * math.sqrt(abs(self.covariance[index][index])) if self.covariance else None
-        return None if half is None else (value - half, value + half)
+        if not self.covariance:
+            return None
+        half = student(self.freedom) * self.widening * math.sqrt(abs(self.covariance[index][index]))
+        return value - half, value + half
 
     def _variate(self, probability: float) -> float:
         if self.distribution == "weibull":
@@ -55,10 +76,13 @@ class Fit:
 
     def log_life(self, stress: float | np.ndarray, probability: float = 0.5) -> np.ndarray:
         """Log of the cycles by which that share of specimens has failed."""
-        return np.asarray(self.intercept + self.slope * np.log10(stress) + self.scale * self._variate(probability))
+        median = self._variate(0.5)
+        variate = median + self.widening * (self._variate(probability) - median)
+        return np.asarray(self.intercept + self.slope * np.log10(stress) + self.scale * variate)
 
     def failure_probability(self, stress: float | np.ndarray, cycles: float | np.ndarray) -> np.ndarray:
-        z = (np.log10(cycles) - self.intercept - self.slope * np.log10(stress)) / max(self.scale, _LEAST_SCATTER)
+        scale = max(self.scale * self.widening, _LEAST_SCATTER)
+        z = self._variate(0.5) + (np.log10(cycles) - self.log_life(stress)) / scale
         return np.asarray(-np.expm1(-np.exp(np.minimum(z, 50))) if self.distribution == "weibull" else special.ndtr(z))
 
     def _gradient(self, stress: float | np.ndarray, probability: float) -> np.ndarray:
@@ -68,24 +92,19 @@ class Fit:
     def error(self, stress: float | np.ndarray, probability: float = 0.5) -> np.ndarray:
         """The standard error of `log_life`."""
         gradient, covariance = self._gradient(stress, probability), np.array(self.covariance or np.full((3, 3), np.nan))
-        return np.asarray(np.sqrt(np.abs(np.einsum("...i,ij,...j", gradient, covariance, gradient))))
+        return np.asarray(self.widening * np.sqrt(np.abs(np.einsum("...i,ij,...j", gradient, covariance, gradient))))
 
     def log_life_covariance(self, stresses: np.ndarray) -> np.ndarray:
         gradient = self._gradient(stresses, 0.5)
-        return np.asarray(gradient @ np.array(self.covariance) @ gradient.T)
-
-    def _factor(self, confidence: float) -> float:
-        if self.method == "least squares":
-            return student(max(1, self.specimens - 2), confidence)
-        return float(special.ndtri((1 + confidence) / 2))
+        return np.asarray(self.widening**2 * gradient @ np.array(self.covariance) @ gradient.T)
 
     def confidence_bounds(
         self, stress: float | np.ndarray, probability: float = 0.5, confidence: float = CONFIDENCE
     ) -> tuple[np.ndarray, np.ndarray]:
-        """On `log_life`: Student's for least squares, Wald's for maximum likelihood."""
+        """On `log_life`: Student's, which are exact for least squares."""
         centre, half = (
             self.log_life(stress, probability),
-            self._factor(confidence) * self.error(stress, probability),
+            student(self.freedom, confidence) * self.error(stress, probability),
         )
         return centre - half, centre + half
 
@@ -93,17 +112,14 @@ class Fit:
         self, stress: float | np.ndarray, confidence: float = CONFIDENCE
     ) -> tuple[np.ndarray, np.ndarray]:
         """On the log life of one more specimen. Exact for least squares; its analogue for maximum likelihood."""
-        freedom = max(1, self.specimens - 2)
-        widening = student(freedom, confidence) / float(special.ndtri((1 + confidence) / 2))
-        if self.method == "maximum likelihood":
-            widening *= math.sqrt(self.specimens / freedom)  # it underestimates scatter by this much
+        widening = student(self.freedom, confidence) / float(special.ndtri((1 + confidence) / 2))
         centre, tail = self.log_life(stress), (1 - confidence) / 2
         doubt = float(special.ndtri(1 - tail)) * self.error(stress)
         low, high = (np.hypot(self.log_life(stress, p) - centre, doubt) * widening for p in (tail, 1 - tail))
         return centre - low, centre + high
 
 
-def _require_slope(stress: np.ndarray, failed: np.ndarray) -> None:
+def require_slope(stress: np.ndarray, failed: np.ndarray) -> None:
     if not failed.any():
         raise NoFit("every specimen ran out, so the lives are only known to be longer than the tests")
     if np.ptp(np.log10(stress)) < 1e-6:
@@ -118,7 +134,7 @@ def _as_tuples(matrix: np.ndarray) -> tuple[tuple[float, ...], ...]:
 
 def least_squares(stress: np.ndarray, cycles: np.ndarray) -> Fit:
     """Life is the dependent variable, and every specimen failed."""
-    _require_slope(stress, np.ones(len(stress), bool))
+    require_slope(stress, np.ones(len(stress), bool))
     x, y = np.log10(stress), np.log10(cycles)
     count, spread = len(x), float(np.square(x - x.mean()).sum())
     slope = float((x - x.mean()) @ y / spread)
@@ -196,7 +212,7 @@ def maximum_likelihood(
     stress: np.ndarray, cycles: np.ndarray, failed: np.ndarray, distribution: Distribution = "lognormal"
 ) -> Fit:
     """Run-outs count as lives that are at least as long as their tests."""
-    _require_slope(stress, failed)
+    require_slope(stress, failed)
     x, y = np.log10(stress), np.log10(cycles)
     design = np.column_stack([-np.ones(len(x)), x.mean() - x, y - y.mean()])
     guess = float(design[:, 1] @ design[:, 2] / -(design[:, 1] @ design[:, 1]))

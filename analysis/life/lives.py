@@ -2,12 +2,17 @@
 
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, replace
-from typing import Literal, TypeVar
+from functools import cached_property
+from typing import Any, Literal, TypeVar
 
 from analysis.errors import InputError
+from analysis.life.conditions import CONDITIONS, STRESS_RATIO, Condition
+from analysis.life.levels import settings
 from analysis.units import Unit
 
 Outcome = Literal["failed", "runout", "invalid"]
+Measure = Literal["maximum", "amplitude", "range"]
+LEVEL_TOLERANCE = 0.02
 Key = TypeVar("Key", bound=Hashable)
 
 
@@ -21,6 +26,18 @@ class Life:
     stress_min: float | None = None
     total: float | None = None
     simulated: bool = False
+    temperature: float | None = None
+    """In °C."""
+    frequency: float | None = None
+    """In Hz."""
+    stress_ratio: float | None = None
+    """The minimum over the maximum."""
+    own_stress: float | None = None
+    """As measured, where `blocks` holds the level that it belongs to."""
+
+    @property
+    def line_stress(self) -> float:
+        return self.own_stress or self.stresses[0]
 
     @property
     def cycles(self) -> float:
@@ -51,21 +68,26 @@ class Lives:
     source: str = ""
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    measure: Measure | None = None
+    """What the stresses are, if their source says."""
+    tolerance: float = LEVEL_TOLERANCE
+    pooled: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         return f"<Lives: {len(self.specimens)} specimens, in {self.unit.symbol}>"
 
     def table(self) -> list[dict[str, object]]:
         """A row for each specimen, which `pandas.DataFrame` takes. `stress` is its last level."""
+        settled = self.settled()
         return [
             {
                 "specimen": life.specimen,
-                "series": self.series_name(life),
+                "series": settled.series_name(alike),
                 "stress": life.blocks[-1][0] if life.blocks else None,
                 "cycles": life.cycles,
                 "outcome": life.outcome,
             }
-            for life in self.specimens
+            for life, alike in zip(self.specimens, settled.specimens, strict=True)
         ]
 
     @property
@@ -90,6 +112,7 @@ class Lives:
             raise InputError(
                 f"is in {other.unit.symbol}, which cannot be joined with {self.unit.symbol}.", other.source
             )
+        other = other.measured_as(self.measure, self.source)
         spellings = {life.mix.casefold(): life.mix for life in self.specimens if life.mix}
 
         def converted(stress: float) -> float:
@@ -105,14 +128,113 @@ class Lives:
             for life in other.specimens
         )
         source = self.source if other.source in self.source else f"{self.source}, {other.source}"
-        return Lives(
-            self.specimens + added, self.unit, source, self.notes + other.notes, self.warnings + other.warnings
+        return replace(
+            self,
+            specimens=self.specimens + added,
+            source=source,
+            notes=self.notes + other.notes,
+            warnings=self.warnings + other.warnings,
+            measure=self.measure or other.measure,
         )
 
+    def measured_as(self, measure: Measure | None, other_source: str) -> "Lives":
+        """So that its stresses can be held against those of another source."""
+        if measure == self.measure or {measure, self.measure} == {None, "maximum"}:
+            return self
+        if not measure or not self.measure:
+            stated, silent = (self.source, other_source) if self.measure else (other_source, self.source)
+            doubt = f"{stated} gives the stress {measure or self.measure}. {silent} does not say, and is taken alike."
+            return replace(self, warnings=(*self.warnings, doubt))
+
+        def converted(life: Life, stress: float) -> float:
+            span = _span(life, stress, self.measure)
+            if span is not None and measure != "maximum":
+                return span / 2 if measure == "amplitude" else span
+            if span is not None and life.stress_min is not None:
+                return span + life.stress_min
+            if span is not None and life.stress_ratio is not None and life.stress_ratio < 1:
+                return span / (1 - life.stress_ratio)
+            cause = f"gives the stress {self.measure}, and {other_source} the {measure}"
+            raise InputError(f"{cause}. Add a column of minimum stress, or give both alike.", self.source)
+
+        specimens = tuple(
+            replace(life, blocks=tuple((converted(life, stress), cycles) for stress, cycles in life.blocks))
+            for life in self.specimens
+        )
+        note = f"{self.source}: each stress {self.measure} was turned into the {measure}, as in {other_source}."
+        return replace(self, specimens=specimens, measure=measure, notes=(*self.notes, note))
+
+    def settled(self) -> "Lives":
+        """With each measured stress and condition as its setting, so that those tested alike are equal."""
+        lives = self._with_conditions_settled()
+        found = replace(self, specimens=tuple(lives))
+        levels = {
+            name: settings((stress for life in members for stress in life.stresses), self.tolerance)
+            for name, members in grouped(lives, found.series_name).items()
+        }
+        for row, life in enumerate(lives):
+            level = levels[found.series_name(life)]
+            if any(level[stress] != stress for stress in life.stresses):
+                blocks = tuple((level[stress], cycles) for stress, cycles in life.blocks)
+                lives[row] = replace(life, blocks=blocks, own_stress=life.line_stress)
+        merged = any(stress != setting for level in levels.values() for stress, setting in level.items())
+        note = f"Stresses within ±{100 * self.tolerance:g} % are one level; --level-tolerance sets that."
+        return replace(self, specimens=tuple(lives), notes=(*self.notes, *[note] * merged))
+
+    def _with_conditions_settled(self) -> list[Life]:
+        unknown: dict[str, Any] = dict.fromkeys(self.pooled)
+        lives = [replace(life, **unknown) for life in self.specimens]
+        lives = _by_minimum_or_ratio(lives, self.measure, self.tolerance, "stress_ratio" not in self.pooled)
+        for condition in CONDITIONS:
+            values = [getattr(life, condition.name) for life in lives]
+            setting = settings((one for one in values if one is not None), condition.tolerance, condition.relative)
+            changes: list[dict[str, Any]] = [{condition.name: setting.get(one)} for one in values]
+            lives = [replace(life, **change) for life, change in zip(lives, changes, strict=True)] if setting else lives
+        return lives
+
+    @cached_property
+    def _varied(self) -> list[Condition]:
+        return [one for one in CONDITIONS if len({getattr(life, one.name) for life in self.valid} - {None}) > 1]
+
     def series_name(self, life: Life) -> str:
-        """A series is one mix, or one minimum stress."""
+        """A series is one mix, at one minimum stress and under the same conditions."""
         minimum = None if life.stress_min is None else f"minimum {life.stress_min:g} {self.unit.symbol}"
-        return ", ".join(part for part in (life.mix, minimum) if part) or "all"
+        conditions = (condition.text(getattr(life, condition.name)) for condition in self._varied)
+        return ", ".join(part for part in (life.mix, minimum, *conditions) if part) or "all"
+
+
+def _span(life: Life, stress: float, measure: Measure | None) -> float | None:
+    """From the minimum to the maximum."""
+    if measure in ("amplitude", "range"):
+        return stress * (2 if measure == "amplitude" else 1)
+    minimum = life.stress_min if life.stress_ratio is None else life.stress_ratio * stress
+    return stress - minimum if minimum is not None and minimum < stress else None
+
+
+def _by_minimum_or_ratio(lives: list[Life], measure: Measure | None, tolerance: float, ratio: bool) -> list[Life]:
+    """A study holds either the minimum stress or its ratio to the maximum: whichever makes the fewer series."""
+    with_minimum = [life for life in lives if life.stress_min is not None and life.blocks]
+    if not with_minimum:
+        return lives
+
+    def ratio_of(life: Life) -> float | None:
+        span = _span(life, life.stresses[-1], measure) if life.blocks else None
+        if life.stress_ratio is not None or life.stress_min is None or not span or span + life.stress_min <= 0:
+            return life.stress_ratio
+        return round(life.stress_min / (span + life.stress_min), 3)
+
+    scale = min(life.stresses[0] for life in with_minimum)
+    minimums = settings((life.stress_min or 0.0 for life in with_minimum), tolerance * scale / 2, relative=False)
+    ratios = [ratio_of(life) for life in with_minimum]
+    held = settings((one for one in ratios if one is not None), STRESS_RATIO.tolerance, relative=False)
+    if None not in ratios and len(set(held.values())) < len(set(minimums.values())):
+        return [replace(life, stress_min=None, stress_ratio=ratio_of(life) if ratio else None) for life in lives]
+    return [
+        life
+        if life.stress_min is None
+        else replace(life, stress_min=minimums.get(life.stress_min, life.stress_min), stress_ratio=None)
+        for life in lives
+    ]
 
 
 def grouped(lives: Iterable[Life], key: Callable[[Life], Key]) -> dict[Key, list[Life]]:

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from statistics import fmean, stdev
 
+from analysis.errors import InputError
 from analysis.life import ratio_doubt
 from analysis.life.damage_curve import RuleScores, score_rules
 from analysis.life.deacon import Technique, rank_techniques
@@ -66,10 +67,18 @@ class MinerResult:
     invalid: tuple[str, ...]
     simulated: bool
     warnings: tuple[str, ...]
+    notes: tuple[str, ...] = ()
+    """How the lives were read."""
 
 
 def miner(lives: Lives, reference: Lives, *, fatigue_limit: Mapping[float, float] | None = None) -> MinerResult:
-    known, limit = Reference.of(reference), FatigueLimit.of(fatigue_limit)
+    try:
+        reference = reference.measured_as(lives.measure, lives.source)
+    except InputError:  # the minimum stress may be known on the other side
+        if all(life.stress_min is None and life.stress_ratio is None for life in lives.valid):
+            raise
+        lives = lives.measured_as(reference.measure, reference.source)
+    lives, known, limit = lives.settled(), Reference.of(reference), FatigueLimit.of(fatigue_limit)
     warnings = [*lives.warnings, *known.warnings, *lives.left_out()]
     if unbroken := [life for life in lives.valid if life.outcome == "runout"]:
         warnings.append(f"Unbroken, so their ratios are lower bounds and not in the means: {listed(unbroken)}.")
@@ -77,7 +86,7 @@ def miner(lives: Lives, reference: Lives, *, fatigue_limit: Mapping[float, float
     sequences, effects, alike_groups = [], [], []
     for name, members in grouped(lives.valid, lives.series_name).items():
         minimum = members[0].stress_min
-        curve = known.curve(members[0].mix, lives.unit, minimum)
+        curve = known.curve_like(members[0], lives.unit)
         harmless = max(minimum or 0.0, limit.at(minimum) if limit else 0.0)
         damages |= {id(life): _damage(life, curve, harmless) for life in members}
         if outside := sorted({s for life in members for s in life.stresses if s > harmless and not curve.covers(s)}):
@@ -105,6 +114,7 @@ def miner(lives: Lives, reference: Lives, *, fatigue_limit: Mapping[float, float
         invalid=lives.invalid,
         simulated=lives.simulated or reference.simulated,
         warnings=tuple(dict.fromkeys(warnings)),
+        notes=tuple(dict.fromkeys([*lives.notes, *known.notes])),
     )
 
 

@@ -1,13 +1,16 @@
 """Simple-loading lives as a curve for each series."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from analysis import units
 from analysis.errors import InputError, excerpt
-from analysis.life.lives import Lives, grouped
+from analysis.life import suspects
+from analysis.life.conditions import CONDITIONS, conditions_of
+from analysis.life.lives import Life, Lives, Measure, grouped
 from analysis.life_curve import LifeCurve, NoReference
 from analysis.record import Record
 from analysis.units import Unit
@@ -15,17 +18,20 @@ from analysis.units import Unit
 
 @dataclass(frozen=True)
 class Reference:
-    curves: dict[tuple[str | None, float | None], LifeCurve]
-    """By mix, in lower case, and minimum stress."""
+    curves: dict[Life, LifeCurve]
+    """By a specimen of the series."""
     unit: Unit
     source: str
     warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    measure: Measure | None = None
 
     @classmethod
     def of(cls, lives: Lives) -> "Reference":
+        lives = lives.settled()
         simple = [life for life in lives.specimens if len(life.stresses) == 1 and life.outcome != "invalid"]
-        curves, warnings = {}, list(lives.warnings)
-        for key, members in grouped(simple, lambda life: (life.mix and life.mix.casefold(), life.stress_min)).items():
+        curves, warnings = {}, [*lives.warnings, *suspects.unmarked_runouts(simple)]
+        for members in grouped(simple, lambda life: lives.series_name(life).casefold()).values():
             name = lives.series_name(members[0])
             levels = grouped((life for life in members if life.outcome == "failed"), lambda life: life.stresses[0])
             logs = [np.log10([life.cycles for life in levels[stress]]) for stress in sorted(levels)]
@@ -33,7 +39,7 @@ class Reference:
             pooled = math.sqrt(sum(len(level) * level.var() for level in logs) / freedom) if freedom else None
             if logs:
                 means = tuple(float(level.mean()) for level in logs)
-                curves[key] = LifeCurve(
+                curves[members[0]] = LifeCurve(
                     name,
                     tuple(sorted(levels)),
                     means,
@@ -48,30 +54,51 @@ class Reference:
                 )
         if not curves:
             raise InputError("has no specimen that failed under a single stress, so it is no reference.", lives.source)
-        return cls(curves, lives.unit, lives.source, tuple(warnings))
+        return cls(curves, lives.unit, lives.source, tuple(warnings), lives.notes, lives.measure)
 
     def curve_for(self, record: Record) -> LifeCurve:
-        """In MPa."""
-        return self.curve(record.specimen.get("mix") or None, units.unit("MPa"))
+        """Against the peak stress, in MPa."""
+        like = Life("", (), mix=record.specimen.get("mix") or None, **conditions_of(record))
+        if self.measure in ("amplitude", "range") and record.geometry and record.has("load_valley"):
+            minimum = float(np.nanmedian(record.cycles["load_valley"])) * record.geometry.stress_per_load
+            curve, factor = self.curve_like(like, units.unit("MPa")), 2 if self.measure == "amplitude" else 1
+            if minimum + factor * curve.stresses[0] > 0:
+                return replace(curve, stresses=tuple(minimum + factor * stress for stress in curve.stresses))
+        return self._for_peaks().curve_like(like, units.unit("MPa"))
 
-    def curve(self, mix: str | None, unit: Unit, stress_min: float | None = None) -> LifeCurve:
-        """The series for a specimen, with its stresses in `unit`."""
+    def curve(self, mix: str | None, unit: Unit) -> LifeCurve:
+        """A mix's series against the peak stress, in `unit`."""
+        return self._for_peaks().curve_like(Life("", (), mix=mix), unit)
+
+    def _for_peaks(self) -> "Reference":
+        if self.measure in ("amplitude", "range"):
+            raise NoReference(f"gives the stress {self.measure}, and the specimen only its maximum.", self.source)
+        return self
+
+    def curve_like(self, life: Life, unit: Unit) -> LifeCurve:
+        """The series that was tested as `life` was, with its stresses in `unit`."""
         if unit.kind != self.unit.kind:
             raise NoReference(f"is in {self.unit.symbol}, which cannot be compared with {unit.symbol}.", self.source)
         factor = self.unit.factor / unit.factor
-        fitting = [
-            curve
-            for (own_mix, own_min), curve in self.curves.items()
-            if (mix is None or own_mix in (None, mix.casefold()))
-            and (stress_min is None or own_min is None or math.isclose(own_min * factor, stress_min, rel_tol=1e-3))
-        ]
-        if len(fitting) != 1:
-            names = ", ".join(excerpt(curve.name) for curve in self.curves.values())
-            parts = (
-                mix and f"mix {excerpt(mix)}",
-                stress_min is not None and f"minimum stress {stress_min:g}",
+
+        def differences(own: Life, curve: LifeCurve) -> Iterator[str]:
+            if life.mix and own.mix and life.mix.casefold() != own.mix.casefold():
+                yield f"mix {excerpt(life.mix)}"
+            apart = (
+                0
+                if None in (life.stress_min, own.stress_min)
+                else (own.stress_min or 0) - (life.stress_min or 0) / factor
             )
-            wanted = " and ".join(part for part in parts if part)
-            cause = "the specimen does not say which is its own" if fitting else f"none is for {wanted}"
+            if abs(apart) > 0.01 * curve.stresses[0]:
+                yield f"minimum stress {life.stress_min:g}"
+            for condition in CONDITIONS:
+                if condition.differ(getattr(life, condition.name), getattr(own, condition.name)):
+                    yield condition.text(getattr(life, condition.name))
+
+        misfits = {curve: list(differences(own, curve)) for own, curve in self.curves.items()}
+        fitting = [curve for curve, found in misfits.items() if not found]
+        if len(fitting) != 1:
+            names, wanted = ", ".join(excerpt(curve.name) for curve in misfits), min(misfits.values(), key=len)
+            cause = "the specimen does not say which is its own" if fitting else f"none is for {' and '.join(wanted)}"
             raise NoReference(f"holds the series {names}, and {cause}.", self.source)
         return replace(fitting[0], stresses=tuple(stress * factor for stress in fitting[0].stresses))

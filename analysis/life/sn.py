@@ -10,10 +10,11 @@ import numpy as np
 from scipy import special
 
 from analysis.errors import InputError
-from analysis.life import checks
+from analysis.life import checks, suspects
+from analysis.life.conditions import CONDITIONS
 from analysis.life.fatigue_limit import FatigueLimit, LimitModel, fit_limit_model, spectrum_life
-from analysis.life.fit import Distribution, Fit, NoFit, least_squares, maximum_likelihood
-from analysis.life.lives import Life, Lives, grouped
+from analysis.life.fit import Distribution, Fit, NoFit, least_squares, maximum_likelihood, require_slope
+from analysis.life.lives import Life, Lives, Measure, grouped
 from analysis.life.scatter import Scatter, failed_cycles, scatter
 from analysis.units import Unit
 
@@ -57,6 +58,13 @@ class Series:
     def simple(self) -> list[Life]:
         return [life for level in self.levels for life in level.specimens]
 
+    @property
+    def conditions(self) -> dict[str, float | None]:
+        """None for one that is not recorded, or is pooled."""
+        lives = [life for group in (*self.levels, *self.sequences) for life in group.specimens]
+        known = {one.name: {getattr(life, one.name) for life in lives} - {None} for one in CONDITIONS}
+        return {name: values.pop() if values else None for name, values in known.items()}
+
 
 @dataclass(frozen=True)
 class SnResult:
@@ -72,16 +80,20 @@ class SnResult:
     invalid: tuple[str, ...]
     simulated: bool
     warnings: tuple[str, ...]
+    notes: tuple[str, ...] = ()
+    """How the lives were read."""
+    measure: Measure | None = None
 
 
 def _columns(lives: Sequence[Life]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     failed = np.array([life.outcome == "failed" for life in lives])
-    return np.array([life.stresses[0] for life in lives]), np.array([life.cycles for life in lives]), failed
+    return np.array([life.line_stress for life in lives]), np.array([life.cycles for life in lives]), failed
 
 
 def fit_lives(lives: Sequence[Life], distribution: Distribution = "lognormal") -> Fit:
     """Least squares where that is exact, and maximum likelihood for run-outs or Weibull scatter."""
     stress, cycles, failed = _columns(lives)
+    require_slope(np.array([life.stresses[0] for life in lives]), failed)
     if failed.all() and distribution == "lognormal":
         return least_squares(stress, cycles)
     return maximum_likelihood(stress, cycles, failed, distribution)
@@ -101,7 +113,8 @@ def sn(
         raise InputError("a probability must lie between 0 and 1, such as 0.05.")
     if not all(0 < value < math.inf for pair in (spectrum or {}).items() for value in pair):
         raise InputError("a spectrum's stresses and shares must be above zero.")
-    warnings = [*lives.warnings, *lives.left_out()]
+    lives = lives.settled()
+    warnings = [*lives.warnings, *lives.left_out(), *suspects.unmarked_runouts(lives.valid)]
     series = [
         _series(name, members, distribution, warnings)
         for name, members in grouped(lives.valid, lives.series_name).items()
@@ -124,6 +137,8 @@ def sn(
         invalid=lives.invalid,
         simulated=lives.simulated,
         warnings=tuple(warnings),
+        notes=lives.notes,
+        measure=lives.measure,
     )
 
 
@@ -137,9 +152,10 @@ def _series(name: str, members: list[Life], distribution: Distribution, warnings
     try:
         if levels:
             fit, (stress, cycles, failed) = fit_lives(simple, distribution), _columns(simple)
-            misfit = checks.lack_of_fit(fit, stress, cycles, failed, stress)
+            misfit = checks.lack_of_fit(fit, stress, cycles, failed, np.array([life.stresses[0] for life in simple]))
     except NoFit as reason:
         warnings.append(f"{name}: no S-N line, because {reason}.")
+    warnings += [f"{name}: {doubt}" for doubt in suspects.outliers(simple)]
     if fit and fit.slope >= 0:
         warnings.append(f"{name}: life does not fall as stress rises. Check the table.")
     if misfit and misfit.p < checks.SIGNIFICANCE:
@@ -164,8 +180,8 @@ def _limit_model(
         (one.stress_min, level.stresses[0], failed_cycles(level.specimens)) for one in series for level in one.levels
     ]
     try:
-        if len({life.mix for life in lives.valid}) > 1 and limit:
-            raise NoFit("a fatigue limit belongs to one mix, and the table has several")
+        if len({(life.mix, life.temperature, life.frequency) for life in lives.valid}) > 1 and limit:
+            raise NoFit("a fatigue limit belongs to one mix under one set of conditions, and the table has several")
         return fit_limit_model(levels, limit) if limit else None
     except NoFit as reason:
         warnings.append(f"No model with a fatigue limit, because {reason}.")

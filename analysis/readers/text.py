@@ -26,6 +26,8 @@ def unreadable(path: Path, error: OSError) -> InputError:
 
 def first_bytes(path: Path, count: int = 4096) -> bytes:
     try:
+        if path.is_fifo():  # opening it would wait for a writer
+            raise InputError("is a device or a pipe, where a file is needed.", path)
         with path.open("rb") as file:
             return file.read(count)
     except OSError as error:
@@ -35,19 +37,22 @@ def first_bytes(path: Path, count: int = 4096) -> bytes:
 def detect_encoding(path: Path) -> str:
     """The encoding that the file marks, else UTF-8 if all of it decodes, else the Western Windows code page."""
     head = first_bytes(path)
+    if not path.is_file():
+        raise InputError("is a device or a pipe, where a file is needed.", path)
     for mark, encoding in _MARKS:
         if head.startswith(mark):
             return encoding
     even, odd = head[0::2].count(0), head[1::2].count(0)
     if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 40:
         return "utf-16-le" if odd > even else "utf-16-be"
-    if 0 in head.rstrip(b"\0"):
+    if 0 in head.rstrip(b"\0") or (head and not any(head)):
         raise InputError("is not a text file.", path)
     decoder = codecs.getincrementaldecoder("utf-8")()
     try:
         with path.open("rb") as file:
             while chunk := file.read(_CHUNK):
-                decoder.decode(chunk)
+                if not chunk.isascii() or decoder.getstate()[0]:
+                    decoder.decode(chunk)
             decoder.decode(b"", final=True)
     except UnicodeDecodeError:
         return GUESSED_CODE_PAGE

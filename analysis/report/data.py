@@ -39,10 +39,21 @@ def _line_data(fit: Fit, stress: float, probabilities: tuple[float, ...]) -> dic
 def _series_data(series: Series, result: SnResult) -> dict[str, Any]:
     fit, keys = (
         series.fit,
-        ("method", "distribution", "intercept", "slope", "log_sd", "scale", "intercept_ci", "slope_ci"),
+        (
+            "method",
+            "distribution",
+            "intercept",
+            "slope",
+            "log_sd",
+            "corrected_log_sd",
+            "scale",
+            "intercept_ci",
+            "slope_ci",
+        ),
     )
     return {
         "name": series.name,
+        "conditions": series.conditions,
         "fit": fit and {key: getattr(fit, key) for key in keys},
         "lack_of_fit": series.lack_of_fit,
         "million_cycles": series.endurance,
@@ -67,7 +78,17 @@ def _series_data(series: Series, result: SnResult) -> dict[str, Any]:
 
 
 def sn_data(result: SnResult) -> dict[str, Any]:
-    keys = ("simulated", "probabilities", "limit_model", "lognormality", "comparisons", "invalid", "warnings")
+    keys = (
+        "simulated",
+        "probabilities",
+        "limit_model",
+        "lognormality",
+        "comparisons",
+        "invalid",
+        "warnings",
+        "notes",
+        "measure",
+    )
     series = [_series_data(series, result) for series in result.series]
     return plain({"stress_unit": result.unit.symbol, "series": series} | {key: getattr(result, key) for key in keys})
 
@@ -100,5 +121,6 @@ def miner_data(result: MinerResult) -> dict[str, Any]:
             "rules": result.rules,
             "invalid": result.invalid,
             "warnings": result.warnings,
+            "notes": result.notes,
         }
     )

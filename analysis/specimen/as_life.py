@@ -2,6 +2,7 @@
 
 from pathlib import PurePath
 
+from analysis.life.conditions import conditions_of
 from analysis.life.lives import Life, Outcome
 from analysis.record import OPEN_ENDED, Record
 from analysis.specimen.blocks import find_blocks
@@ -29,7 +30,14 @@ def life_of(record: Record, unit: Unit) -> Life | None:
         (float(f"{unit.from_base(level):.5g}"), float(block.cycles))
         for level, block in zip(levels, blocks, strict=True)
     )
-    return Life(record.name, loading, outcome, record.specimen.get("mix") or None, simulated=record.simulated)
+    return Life(
+        record.name,
+        loading,
+        outcome,
+        record.specimen.get("mix") or None,
+        simulated=record.simulated,
+        **conditions_of(record),
+    )
 
 
 def life_doubts(record: Record) -> tuple[str, ...]:

@@ -58,8 +58,13 @@ def _mean_peaks(record: Record, starts: np.ndarray, of_stretch: np.ndarray) -> n
     # Fracture or a stop may have cut the last pulse short, so it counts only if its block has no other.
     if record.status not in ("completed", "runout") and starts[-1] < len(peak) - 1:
         counted[-1] = False
-    sums = np.bincount(of_stretch, np.add.reduceat(np.where(counted, peak, 0), starts, dtype=float))
-    counts = np.bincount(of_stretch, np.add.reduceat(counted, starts, dtype=int))
+    cycle, weights = record.cycles["cycle"], counted
+    if cycle[-1] > len(cycle):  # a row stands for the cycles that are nearer to it than to its neighbours
+        edges = np.concatenate([[0.5], (cycle[1:] + cycle[:-1]) / 2, [cycle[-1] + 0.5]])
+        counted[-1] |= np.isfinite(peak[-1]) and peak[-1] > 0.95 * peak[-2:][0]
+        weights = counted * np.diff(edges)
+    sums = np.bincount(of_stretch, np.add.reduceat(np.where(counted, peak, 0) * weights, starts, dtype=float))
+    counts = np.bincount(of_stretch, np.add.reduceat(weights, starts, dtype=float))
     return np.asarray(np.divide(sums, counts, out=np.full(len(sums), np.nan), where=counts > 0))
 
 

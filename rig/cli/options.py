@@ -1,5 +1,6 @@
 """Options that several commands share."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, cast
 
@@ -59,6 +60,14 @@ Tare = Annotated[
     str | None,
     typer.Option(metavar="FORCE|first", help="What a record's load reads without load, or its first reading."),
 ]
+RunoutAt = Annotated[float | None, typer.Option(metavar="N", min=1, help="Lives of N cycles or more are run-outs.")]
+LevelTolerance = Annotated[
+    float, typer.Option(metavar="PERCENT", min=0, max=25, help="Stresses within ± this are one level.")
+]
+Pool = Annotated[
+    list[str] | None,
+    typer.Option(metavar="WHAT", help="Pool over mix, temperature, frequency, stress_ratio or stress_min. Repeatable."),
+]
 Yes = Annotated[bool, typer.Option("--yes", help="Do not ask first.")]
 
 
@@ -112,3 +121,10 @@ def table_options(
 
     meanings = {word: meaning.lower() for word, meaning in pairs("--outcome", outcomes, "WORD=MEANING").items()}
     return TableOptions(tuple(columns or ()), decimal, encoding, sheet, meanings)
+
+
+def for_a_study(
+    table: "TableOptions", runout_at: float | None, percent: float, pool: list[str] | None
+) -> "TableOptions":
+    pooled = [name.strip().casefold().replace("-", "_") for names in pool or () for name in names.split(",")]
+    return replace(table, runout_at=runout_at, level_tolerance=percent / 100, pool=pooled)

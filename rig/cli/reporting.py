@@ -1,5 +1,6 @@
 """Commands that write files from results."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -32,18 +33,27 @@ def report(
     decimal: o.Decimal = None,
     encoding: o.Encoding = None,
     sheet: o.SheetName = None,
+    runout_at: o.RunoutAt = None,
+    level_tolerance: o.LevelTolerance = 2,
+    pool: o.Pool = None,
+    tare: o.Tare = None,
 ) -> None:
     """Write one HTML report on a specimen or a study."""
     from analysis.specimen.criteria import Settings
     from rig.cli.output import say, warn, workers
 
     table, study = (
-        o.table_options(column, decimal, encoding, sheet, outcome),
+        o.for_a_study(
+            replace(o.table_options(column, decimal, encoding, sheet, outcome), tare=tare),
+            runout_at,
+            level_tolerance,
+            pool,
+        ),
         o.study_options(distribution, probability, fatigue_limit, spectrum),
     )
     request = api.Request(files, reference, fractured, table, study, Settings(poisson, initial_cycle, stiffness_cycle))
-    with workers() as pool:
-        written = api.write_report(request, out, figures, pool)
+    with workers() as team:
+        written = api.write_report(request, out, figures, team)
     warn(warning for section in written.sections for warning in section.warnings)
     say(f"Wrote {out}.")
 
@@ -64,17 +74,26 @@ def export(
     decimal: o.Decimal = None,
     encoding: o.Encoding = None,
     sheet: o.SheetName = None,
+    runout_at: o.RunoutAt = None,
+    level_tolerance: o.LevelTolerance = 2,
+    pool: o.Pool = None,
+    tare: o.Tare = None,
 ) -> None:
     """Write a specimen's cycles, or a study's tables, as CSV or xlsx."""
     from analysis.specimen.criteria import Settings
     from rig.cli.output import say, workers
 
     table, study = (
-        o.table_options(column, decimal, encoding, sheet, outcome),
+        o.for_a_study(
+            replace(o.table_options(column, decimal, encoding, sheet, outcome), tare=tare),
+            runout_at,
+            level_tolerance,
+            pool,
+        ),
         o.study_options(distribution, probability, fatigue_limit, spectrum),
     )
-    with workers() as pool:
-        api.write_export(api.Request(files, reference, fractured, table, study, Settings(poisson)), out, pool)
+    with workers() as team:
+        api.write_export(api.Request(files, reference, fractured, table, study, Settings(poisson)), out, team)
     say(f"Wrote {out}.")
 
 
@@ -89,24 +108,28 @@ def import_(
     height: Annotated[str | None, typer.Option(metavar="LENGTH", help="With its unit; stress needs it.")] = None,
     diameter: Annotated[str | None, typer.Option(metavar="LENGTH", help="With its unit; stress needs it.")] = None,
     strip_width: Annotated[str | None, typer.Option(metavar="LENGTH", help="0.5 in unless given.")] = None,
+    gauge_length: Annotated[
+        str | None, typer.Option(metavar="LENGTH", help="Of both LVDTs; the diameter unless given.")
+    ] = None,
     column: o.Columns = None,
     decimal: o.Decimal = None,
     encoding: o.Encoding = None,
     sheet: o.SheetName = None,
     curve: o.Curve = None,
+    tare: o.Tare = None,
     mapping: o.MappingFile = None,
     save_mapping: Annotated[
         Path | None, typer.Option(metavar="FILE.yaml", help="Keep the columns for the next file.")
     ] = None,
 ) -> None:
     """Turn another machine's record into a run file."""
-    from dataclasses import replace
-
     from rig.cli.output import progress_bar, say
 
-    options = api.with_mapping(replace(o.table_options(column, decimal, encoding, sheet), curve=curve), mapping)
+    options = api.with_mapping(
+        replace(o.table_options(column, decimal, encoding, sheet), curve=curve, tare=tare), mapping
+    )
     sheet_given = {"id": specimen_id, "mix": mix, "height": height, "diameter": diameter, "strip_width": strip_width}
-    specimen = {key: text for key, text in sheet_given.items() if text}
+    specimen = {key: text for key, text in (sheet_given | {"gauge_length": gauge_length}).items() if text}
     with progress_bar("Importing") as show:
         run = api.import_record(
             file, out, options, fractured=fractured, strength=strength, specimen=specimen, progress=show

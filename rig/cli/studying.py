@@ -2,16 +2,13 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 import analysis
 from rig import api
 from rig.cli import options as o
-
-if TYPE_CHECKING:
-    pass
 
 app = typer.Typer()
 LivesFile = Annotated[Path, typer.Argument(metavar="TABLE|FOLDER", show_default=False)]
@@ -24,9 +21,7 @@ def sn(
     probability: o.Probabilities = None,
     fatigue_limit: o.FatigueLimits = None,
     spectrum: o.Spectrum = None,
-    by_strain: Annotated[
-        bool, typer.Option("--by-strain", help="Take each run's initial strain as its level.")
-    ] = False,
+    by_strain: Annotated[bool, typer.Option("--by-strain", help="Take the initial strain as the level.")] = False,
     plot: o.Plot = None,
     as_json: o.Json = False,
     column: o.Columns = None,
@@ -34,14 +29,18 @@ def sn(
     decimal: o.Decimal = None,
     encoding: o.Encoding = None,
     sheet: o.SheetName = None,
+    runout_at: o.RunoutAt = None,
+    level_tolerance: o.LevelTolerance = 2,
+    pool: o.Pool = None,
 ) -> None:
     """Life statistics and S-N-P curves."""
     from rig.cli.output import present, say, workers
 
-    with workers() as pool:
-        lives = api.gather_lives(table, o.table_options(column, decimal, encoding, sheet, outcome), pool, by_strain)
+    options = o.table_options(column, decimal, encoding, sheet, outcome)
+    with workers() as team:
+        lives = api.gather_lives(table, o.for_a_study(options, runout_at, level_tolerance, pool), team, by_strain)
     result = analysis.sn(lives, **vars(o.study_options(distribution, probability, fatigue_limit, spectrum)))
-    say(*lives.notes)
+    say(*result.notes)
     present(result, as_json, plot)
 
 
@@ -58,15 +57,19 @@ def miner(
     decimal: o.Decimal = None,
     encoding: o.Encoding = None,
     sheet: o.SheetName = None,
+    runout_at: o.RunoutAt = None,
+    level_tolerance: o.LevelTolerance = 2,
+    pool: o.Pool = None,
 ) -> None:
     """Cycle ratios and lives predicted by Miner's rule."""
     from analysis.report.miner import specimens_sheet
     from rig.cli.output import present, print_sheets, say, workers
 
     options = replace(o.table_options(column, decimal, encoding, sheet, outcome), shared=True)
-    with workers() as pool:
-        lives, known = (api.gather_lives(path, options, pool) for path in (table, reference))
+    options = o.for_a_study(options, runout_at, level_tolerance, pool)
+    with workers() as team:
+        lives, known = (api.gather_lives(path, options, team) for path in (table, reference))
     result = analysis.miner(lives, known, fatigue_limit=o.fatigue_limits(fatigue_limit))
-    say(*lives.notes, *known.notes)
+    say(*result.notes)
     print_sheets([specimens_sheet(result)] if specimens and result.sequences and not as_json else [])
     present(result, as_json, plot)

@@ -78,7 +78,7 @@ def save_mapping(path: Path, columns: Mapping[str, str], options: TableOptions) 
 
 
 def _checked(specimen: Mapping[str, str]) -> dict[str, str]:
-    for key in set(specimen) & {"height", "diameter", "strip_width"}:
+    for key in set(specimen) & {"height", "diameter", "strip_width", "gauge_length"}:
         try:
             if not 1 <= parse_quantity(specimen[key], "length").value <= 500:
                 raise ValueError(f"{specimen[key]} is not between 1 and 500 mm.")
@@ -99,7 +99,7 @@ def import_record(
 ) -> Run:
     """Another machine's record as a run file.
 
-    `specimen` may give `id`, `mix`, `height`, `diameter` and `strip_width`, the last three with their units.
+    `specimen` may give `id`, `mix`, and with their units `height`, `diameter`, `strip_width` and `gauge_length`.
 
     `strength` says that the file is one load curve to failure.
 
@@ -110,7 +110,7 @@ def import_record(
     path, out = as_path("path", path), as_path("out", out)
     expect("options", options, TableOptions, None)
     if is_run(path):
-        raise InputError("is an HDF5 file. Only text tables and .xlsx workbooks can be imported.", path)
+        raise InputError("is an HDF5 file. Only text tables, workbooks and TDMS files can be imported.", path)
     refuse_existing(out)
     with locks.own_run(out):
         options, specimen = options or TableOptions(), _checked(specimen or {})

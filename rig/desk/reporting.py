@@ -121,6 +121,7 @@ def gather(request: Request, workers: Workers) -> tuple[Report, list[SpecimenRes
     unread = {path: one for path, one in zip(files, found, strict=True) if isinstance(one, InputError)}
     runs = {one.record.file: one for one in found if isinstance(one, Run)}
     lives = _study_lives([one for one in found if isinstance(one, Lives)], [*runs.values()], [*unread.values()])
+    lives = lives and request.table.applied_to(lives)
     for error in (error for path, error in unread.items() if not (lives and is_run(path))):
         raise error
     given = gather_lives(request.reference, replace(request.table, shared=True), workers) if request.reference else None

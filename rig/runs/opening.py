@@ -7,12 +7,13 @@ from functools import partial, reduce
 from pathlib import Path
 from typing import Any
 
-from analysis.api import analyze, read_lives
+from analysis.api import analyze
 from analysis.errors import InputError, as_path, expect
 from analysis.life.lives import Lives
 from analysis.methods.base import SpecimenResult
 from analysis.readers.machines.columns import curve_names
 from analysis.readers.machines.reader import read_record
+from analysis.readers.tables.lives import read_lives
 from analysis.readers.tables.options import TableOptions
 from analysis.readers.tables.source import TableLike, as_table
 from analysis.record import Record
@@ -46,7 +47,8 @@ def load_record(path: TableLike, options: TableOptions | None = None, *, fractur
         return read_record(table, options or TableOptions(), fractured)
     record = Run(table).record
     if fractured and not record.failed:
-        advice = f'"Fractured" does not apply to a run. If it broke: fatigue-rig amend "{path}" --outcome fractured'
+        command = f'fatigue-rig amend "{path}" --outcome fractured --reason TEXT'
+        advice = f'"Fractured" does not apply to a run. If it broke: {command}'
         record = replace(record, warnings=(*record.warnings, advice))
     return record
 
@@ -71,7 +73,13 @@ def lives_of_record(record: Record, by_strain: bool = False) -> Lives | InputErr
         return InputError("is one load curve, which has no fatigue life.", record.file)
     if (life := life_of(record, level)) is None:
         return InputError(f"has no cycles, or no {'single initial strain' if by_strain else 'stress'}.", record.file)
-    return Lives((life,), level, str(Path(record.file).parent), warnings=life_doubts(record))
+    return Lives(
+        (life,),
+        level,
+        str(Path(record.file).parent),
+        warnings=life_doubts(record),
+        measure=None if by_strain else "maximum",
+    )
 
 
 def _lives_of_run(by_strain: bool, path: Path) -> Lives | InputError:
@@ -92,14 +100,16 @@ def joined_lives(found: Sequence[Lives | InputError]) -> Lives:
 
 def gather_lives(path: TableLike, options: TableOptions | None, workers: Workers, by_strain: bool = False) -> Lives:
     if isinstance(table := as_table(path, "path"), Path) and (table.is_dir() or is_run(table)):
-        return joined_lives(list(each_file(partial(_lives_of_run, by_strain), run_files([table]), workers)))
-    return read_lives(path, options)
+        lives = joined_lives(list(each_file(partial(_lives_of_run, by_strain), run_files([table]), workers)))
+        return (options or TableOptions()).applied_to(lives)
+    expect("options", options, TableOptions, None)
+    return read_lives(table, options, by_strain)
 
 
 def load_lives(
     path: TableLike, options: TableOptions | None = None, *, by_strain: bool = False, executor: Executor | None = None
 ) -> Lives:
-    """A table of lives, a run, or the runs in a folder. `by_strain` takes each run's initial strain for its level.
+    """A table of lives, a run, or the runs in a folder. `by_strain` takes the initial strain for the level.
 
     Stresses are in the unit of the table, or of the first run's program.
 

@@ -1,82 +1,46 @@
 """The columns of a record, as test machines name them, and curves that stand side by side."""
 
+import re
 from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 
 from analysis.errors import InputError
-from analysis.readers.tables.headers import COUNT, Role
-from analysis.readers.tables.layout import Header, find_header, lay_out, units_row_of
+from analysis.readers.tables.headers import COUNT, GUESS, Role
+from analysis.readers.tables.layout import Found, Header, find_header, lay_out, units_row_of
 from analysis.readers.tables.options import TableOptions
 from analysis.readers.tables.source import Columns
 from analysis.readers.tables.table import Table
 
-_CHANNEL = r"(ch|channel|kanal) \d+|axial|machine|actuator|ram|measured|applied"
-_MAX, _MIN = r"max|maximum|peak|upper|obere?", r"min|minimum|valley|trough|lower|seating|contact|untere?"
-_PERMANENT, _RESILIENT = r"permanent|perm|plastic|residual|bleibende?", r"resilient|recoverable|recovered|elastic"
-_LOAD = r"load|loading|force|kraft|last|charge|carga|fuerza|forza"
-_MOVE = r"deformation|deform|def|displacement|disp|deflection|lvdt|verformung|weg"
-_HORIZONTAL = r"horizontal|horiz|horz|hor|horizontale|lateral|diametral|opening"
-_VERTICAL = r"vertical|vert|vertikal|vertikale"
-_TRAVEL = rf"{_MOVE}|position|stroke|lld|rut|depth|creep|déplacement|desplazamiento|kolbenweg"
-_CYCLES = r"cycles?|zyklus|zyklen|lastwechsel|ciclos?|pulses?|pass|passes|count"
-_FILLERS = rf"{_CHANNEL}|{_MOVE}|total|average|avg|mean|cumulative|accumulated|value|vertical"
+_ANY = "deformation total mean"
 
 
-def _words(*needed: str, also: str = _FILLERS) -> str:
-    """Each of `needed` in any order, and nothing else but `also`."""
-    anything = "|".join([*needed, also])
-    return "".join(rf"(?=.*\b({word})\b)" for word in needed) + rf"({anything})( ({anything}))*"
-
-
-def _deformations(suffix: str, *qualifier: str, dispensable: bool = False) -> tuple[Role, Role]:
+def _deformations(suffix: str, part: str = "", dispensable: bool = False) -> tuple[Role, ...]:
     """A lone displacement or position is taken for the ram's, and so as vertical."""
+    guessed = None if suffix else "horizontal|vertical"
+    vertical = (f"vertical {part} [{_ANY}]", f"rut {part} [{_ANY}]", f"deformation {part} [{_ANY}]")
     return (
-        Role(
-            f"horizontal{suffix}",
-            _words(_HORIZONTAL, *qualifier),
-            ("length",),
-            _words(_HORIZONTAL, "1|a", *qualifier),
-            dispensable,
-        ),
-        Role(f"vertical{suffix}", _words(_VERTICAL, *qualifier), ("length",), _words(_TRAVEL, *qualifier), dispensable),
+        Role(f"horizontal{suffix}_2", (f"horizontal {part} 2|b [{_ANY}]",), ("length",), dispensable),
+        Role(f"horizontal{suffix}", (f"horizontal {part} [{_ANY} 1 a]",), ("length",), dispensable),
+        Role(f"vertical{suffix}", vertical, ("length",), dispensable, guessed),
     )
 
 
 ROLES = (
-    Role(
-        "cycle",
-        r"total cycles|gesamtzyklen|cycles totaux|ciclos totales",
-        (COUNT,),
-        "n|"
-        + _words(_CYCLES, also=rf"{_CHANNEL}|n|no|nr|number|of|load|elapsed|abgelaufene|verstrichene|integer|segment"),
-    ),
-    Role("step", r"step|schritt|block|étape|paso|stage|sequence", (COUNT,), dispensable=True),
-    Role(
-        "time",
-        r"total time|gesamtzeit|running time|laufzeit|temps total|tiempo total",
-        ("time",),
-        r"((elapsed|test|machine) )?time|zeit|temps|tiempo|t",
-        dispensable=True,
-    ),
-    Role("load_target", r"load target", ("force",), dispensable=True),
-    Role("load_max", _words(_LOAD, _MAX), ("force",)),
-    Role("load_min", _words(_LOAD, _MIN), ("force",)),
-    Role("load", _words(_LOAD, also=f"{_FILLERS}|cell"), ("force",), "p|f"),
-    *_deformations("_permanent", _PERMANENT),
-    *_deformations("_resilient", _RESILIENT, dispensable=True),
-    *_deformations("_max", _MAX, dispensable=True),
-    *_deformations("_min", _MIN),
-    Role("horizontal_2", _words(_HORIZONTAL, "2|b"), ("length",)),
+    Role("cycle", ("cycle total [count number]", "cycle [count number n]", "count", "n"), (COUNT,), by_unit="cycle"),
+    Role("step", ("step [number]",), (COUNT,), dispensable=True),
+    Role("time", ("time total", "time", "t"), ("time",), dispensable=True, by_unit="time"),
+    Role("load_target", ("load target",), ("force",), dispensable=True),
+    Role("load_max", ("load max [mean vertical]",), ("force",)),
+    Role("load_min", ("load min [mean vertical]",), ("force",)),
+    Role("load", ("load [mean total vertical]", "p|f"), ("force",), by_unit="load(?!_target)"),
+    *_deformations("_permanent", "permanent"),
+    *_deformations("_resilient", "resilient", dispensable=True),
+    *_deformations("_max", "max", dispensable=True),
+    *_deformations("_min", "min"),
     *_deformations(""),
-    Role(
-        "temperature",
-        _words("temperature|temp|temperatur", also="specimen|core"),
-        ("temperature",),
-        r".*\btemp(eratur|erature)?\b.*",
-        True,
-    ),
-    Role("simulated", "simulated", (COUNT,), dispensable=True),
+    Role("temperature", ("temperature specimen", "temperature [mean]"), ("temperature",), True, "temperature"),
+    Role("simulated", ("simulated",), (COUNT,), dispensable=True),
 )
 
 
@@ -90,22 +54,29 @@ def _lacks(found: Collection[str]) -> str | None:
     return None if _measured(found) else "horizontal"
 
 
+def _repeated(header: Header) -> Found:
+    """The roles that stand once for each of several curves, in turn. The curves may share their cycles and time."""
+    found = {role: matches for role, matches in header.found.items() if len(matches) > 1}
+    counts, cells = {len(matches) for matches in found.values()}, header.cells
+    order = [role for _, role in sorted((index, role) for role, matches in found.items() for index, _ in matches)]
+    if len(counts) != 1 or order != order[: len(found)] * min(counts) or set(_measured(header.found)) - found.keys():
+        return {}
+    # Beside a shared column, a position and a displacement are two things, and no two curves.
+    alike = all(len({re.sub(r"\d|\b[A-Z]\b", "", cells[i]) for i, _ in each}) == 1 for each in found.values())
+    return found if len(found) == len(header.found) or (alike and _measured(found)) else {}
+
+
 def _curve_names(header: Header) -> list[str]:
-    """Empty unless every column stands several times in turn. The names come from the rows above."""
-    counts = {len(matches) for matches in header.found.values()}
-    order = [
-        role for _, role in sorted((index, role) for role, matches in header.found.items() for index, _ in matches)
-    ]
-    if len(counts) > 1 or counts == {1} or order != order[: len(header.found)] * min(counts):
-        return []
+    """From the rows above, or else from the headers, where those differ."""
     names = []
-    for number in range(min(counts)):
-        first = min(matches[number][0] for matches in header.found.values())
+    for matches in zip(*_repeated(header).values(), strict=True):
+        first = min(index for index, _ in matches)
         above = [
             [cell.strip() for cell in cells[: first + 1] if cell.strip()] for _, cells in header.head[: header.row][-3:]
         ]
-        names.append(", ".join(cells[-1] for cells in above if cells) or f"curve {number + 1}")
-    return names
+        names.append((", ".join(cells[-1] for cells in above if cells), header.cells[first].strip()))
+    told_apart = (list(each) for each in zip(*names, strict=True) if all(each) and len(set(each)) > 1)
+    return next(told_apart, [f"curve {number}" for number, _ in enumerate(names, 1)])
 
 
 def curve_names(path: Path, options: TableOptions) -> list[str]:
@@ -115,9 +86,10 @@ def curve_names(path: Path, options: TableOptions) -> list[str]:
 def is_record(path: Path, options: TableOptions) -> bool:
     """Rather than a table of lives, which has no deformation and no time."""
     try:
-        found = find_header(path, ROLES, _lacks, options).found
+        every = find_header(path, ROLES, _lacks, options).found
     except InputError:
         return False
+    found = [role for role, matches in every.items() if matches[0][1].rank[1] != GUESS]
     return "time" in found or any(not role.startswith("load") for role in _measured(found))
 
 
@@ -133,10 +105,10 @@ class Preview:
 def preview(path: Path, options: TableOptions) -> Preview:
     """The first rows and what is recognised in them, even where that is not yet enough to read the file."""
     header = find_header(path, ROLES, _lacks, options, insist=False)
-    curves, units_row = _curve_names(header), units_row_of(header)
+    curves, units_row = _curve_names(header), units_row_of(header.head, header.row)
     units = header.head[units_row][1] if units_row else []
     picks = {
-        role: matches[min((options.curve or 1), len(curves)) - 1 :][:1] if curves else matches
+        role: matches[min((options.curve or 1), len(curves)) - 1 :][:1] if curves and len(matches) > 1 else matches
         for role, matches in header.found.items()
     }
     taken = {
@@ -163,5 +135,7 @@ def open_record(path: Path | Columns, options: TableOptions) -> tuple[Table, str
         )
         raise InputError(cause, header.source.name)
     index = (options.curve or 1) - 1
-    found = {role: [matches[index]] for role, matches in header.found.items()} if names else header.found
+    found = header.found | {role: [matches[index]] for role, matches in _repeated(header).items()}
+    lone = [role for role in found if role.endswith("_2") and role.removesuffix("_2") not in found]
+    found = {role.removesuffix("_2") if role in lone else role: matches for role, matches in found.items()}
     return Table(lay_out(header, ROLES, found, bool(names))), names[index] if names else None

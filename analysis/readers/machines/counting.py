@@ -52,6 +52,10 @@ class Detector:
         """The numbers of the samples, of which `load[0]` is `first`. One may lie in an earlier chunk."""
         levels = np.floor(load / self._quantum)
         ends = np.append(np.flatnonzero(levels[1:] != levels[:-1]), len(levels) - 1)
+        # On a long flank, only its first two levels and its last can matter.
+        rises = np.diff(levels[ends]) > 0
+        turns = np.flatnonzero(rises[1:] != rises[:-1]) + 1
+        ends = ends[np.unique(np.concatenate([[0, 1, len(ends) - 1], turns, turns + 1]).clip(max=len(ends) - 1))]
         found = []
         for end, level in zip((ends + first).tolist(), levels[ends].tolist(), strict=True):
             if self._rising and level > self._extreme - _STEPS_IN_A_RISE:

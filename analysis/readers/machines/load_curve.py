@@ -6,7 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
+from analysis.errors import excerpt
 from analysis.readers.machines.columns import ROLES
+from analysis.readers.machines.interference import remove_spikes
+from analysis.readers.machines.readings import Readings
 from analysis.readers.tables.options import TableOptions
 from analysis.readers.tables.table import Table
 
@@ -27,7 +30,9 @@ def read_load_curve(path: Path, options: TableOptions) -> LoadCurve:
     roles = [role for role in ROLES if role.name in (*_SIGNALS, "time", "simulated")]
     table = Table.open(path, roles, lambda found: None if "load" in found else "load", options)
     data = table.whole(MAX_ROWS)
-    columns = {name: table.in_base_units(name, data) for name in table.columns}
+    readings = Readings(table)
+    columns = readings.of(data)
+    table.used += [note[0].lower() + note[1:] for note in readings.close()]
     columns = {name: values for name, values in columns.items() if name == "load" or np.isfinite(values).any()}
     whole = np.isfinite(list(columns.values())).all(axis=0)
     if whole.sum() < 3:
@@ -37,10 +42,15 @@ def read_load_curve(path: Path, options: TableOptions) -> LoadCurve:
     signals = {}
     for name in (name for name in _SIGNALS if name in columns):
         values = columns[name][whole] - (0 if name == "load" else columns[name][whole][0])
+        if count := remove_spikes(values):
+            table.warn(f"spikes under {excerpt(table.columns[name].header)} were smoothed away: {count:,}.")
         signals[name] = values if values.max() >= -values.min() else -values
     load = signals["load"]
     if abs(load[0]) > 0.1 * load.max():
-        table.warn("the load does not start near zero. If the cell was not zeroed, the strength is wrong.")
+        advice = table.spell("tare", "first")
+        table.warn(
+            f"the load does not start near zero. If the cell was not zeroed, the strength is wrong: give {advice}."
+        )
     if _pulses(load) > 2:
         raise table.error("has several pulses, so it is no strength test. Import it without --strength.")
     step = float(np.median(np.diff(columns["time"][whole]))) if "time" in columns else 0.0

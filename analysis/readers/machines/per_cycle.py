@@ -6,6 +6,7 @@ import numpy as np
 
 from analysis.cycles.rows import DIRECTIONS, blank_rows
 from analysis.readers.machines.counting import Counter
+from analysis.readers.machines.readings import Readings
 from analysis.readers.tables.table import Chunk, Table
 
 MAX_ROWS = 5_000_000
@@ -14,26 +15,50 @@ _UNZEROED = 0.5
 
 
 def read_rows(table: Table, chunks: Iterator[Chunk], notes: list[str]) -> np.ndarray:
-    data = table.whole(MAX_ROWS, chunks)
-    values = {role: table.in_base_units(role, data) for role in data.numbers}
-    counter, rows = Counter(table), blank_rows(len(data.lines))
-    rows["cycle"] = counter.follow(values["cycle"], values.get("step"), data.lines)
+    data, readings = table.whole(MAX_ROWS, chunks), Readings(table)
+    values = readings.of(data)
+    notes += readings.close()
+    count = _rows_of_the_test(table, values, data.lines)
+    values, lines = {role: column[:count] for role, column in values.items()}, data.lines[:count]
+    counter, rows = Counter(table), blank_rows(count)
+    rows["cycle"] = counter.follow(values["cycle"], values.get("step"), lines)
     if counter.restarts:
         notes.append(f"The cycle counter starts again {counter.restarts} times, and was carried on")
     rows["block"] = np.nan_to_num(values.get("step", 0)).clip(-1e9, 1e9)
     for name in ("time", "temperature", "load_target"):
         rows[name] = values.get(name, np.nan)
     _loads(rows, values, notes)
-    if "horizontal_2" in values and "horizontal" in values:
-        values["horizontal"] = values["horizontal"] + values["horizontal_2"]
     for direction in DIRECTIONS:
-        _deformations(rows, values, direction, notes)
+        first, second = (_deformations(values, direction, gauge, notes) for gauge in ("", "_2"))
+        for name, column in (second | first).items():
+            rows[f"{direction}_{name}"] = column + second[name] if name in first and name in second else column
+        if second and first.keys() != second.keys():
+            table.warn(f"only one of the two {direction} LVDTs gives the {min(first.keys() ^ second.keys())} part.")
     last = np.append(np.diff(rows["cycle"]) > 0, True)
     if not last.all():
-        table.warn(
-            f"{(~last).sum()} rows repeat a cycle's number; the last of each was kept.", data.lines[last.argmin()]
-        )
+        table.warn(f"{(~last).sum()} rows repeat a cycle's number; the last of each was kept.", lines[last.argmin()])
     return rows[last]
+
+
+def _rows_of_the_test(table: Table, values: dict[str, np.ndarray], lines: np.ndarray) -> int:
+    """Planned cycles, padding and checksums follow the last reading."""
+    measured = [column for role, column in values.items() if role.startswith(("load", *DIRECTIONS))]
+    measured = [column for column in measured if column is not values.get("load_target")] or measured
+    count = int(np.flatnonzero(np.nan_to_num(measured).any(axis=0)).max(initial=-1)) + 1
+    if count in (0, len(lines)):
+        return len(lines)
+    cycle = values["cycle"]
+    longest_step = np.diff(cycle[:count], prepend=0).max()
+    if count == len(lines) - 1 and 0 < cycle[-1] - cycle[-2] <= longest_step and not table.layout.beside_others:
+        for column in measured:  # the cycle in which it broke, and gave no reading
+            column[-1] = np.nan
+        return len(lines)
+    table.warn(
+        f"the last {len(lines) - count:,} rows have no reading, or only zeros, so the test is taken to end at cycle "
+        f"{cycle[count - 1]:,.0f}.",
+        lines[count],
+    )
+    return count
 
 
 def _loads(rows: np.ndarray, values: dict[str, np.ndarray], notes: list[str]) -> None:
@@ -41,33 +66,35 @@ def _loads(rows: np.ndarray, values: dict[str, np.ndarray], notes: list[str]) ->
         [values[role] for role in ("load_max", "load_min") if role in values]
         or [values.get("load", np.full(len(rows), np.nan))]
     )
-    if np.nansum(given) < 0:
+    if np.nansum(np.sign(given.sum(axis=0))) < 0:
         given = -given
         notes.append("The sign of load was reversed")
     rows["load_peak"] = given.max(axis=0)
     rows["load_valley"] = given.min(axis=0) if len(given) > 1 else np.nan
 
 
-def _deformations(rows: np.ndarray, values: dict[str, np.ndarray], direction: str, notes: list[str]) -> None:
+def _deformations(values: dict[str, np.ndarray], direction: str, gauge: str, notes: list[str]) -> dict[str, np.ndarray]:
+    """Of one LVDT: `permanent` and `resilient`, as far as they are known."""
+
     def column(suffix: str) -> np.ndarray | None:
-        return values.get(direction + suffix)
+        return values.get(direction + suffix + gauge)
 
     extremes = np.array([found for suffix in ("_min", "_max") if (found := column(suffix)) is not None])
     direct = column("_permanent") if column("_permanent") is not None else None if len(extremes) else column("")
-    recovered = column("_resilient")
+    recovered, parts = column("_resilient"), {}
     if recovered is not None or len(extremes) == 2:
-        rows[f"{direction}_resilient"] = np.abs(extremes[1] - extremes[0] if recovered is None else recovered)
+        parts["resilient"] = np.abs(extremes[1] - extremes[0] if recovered is None else recovered)
     trend = direct if direct is not None else extremes.mean(axis=0) if len(extremes) else np.zeros(0)
     known = trend[np.isfinite(trend)]
     if not len(known):
-        return
+        return parts
     fifth = max(1, len(known) // 5)
     sign = -1 if np.median(known[-fifth:]) < np.median(known[:fifth]) else 1
     permanent = sign * direct if direct is not None else (sign * extremes).min(axis=0)
     start = float(permanent[np.isfinite(permanent)][0])
     if sign < 0:
-        notes.append(f"The sign of {direction} was reversed")
+        notes.append(f"The sign of {direction}{gauge} was reversed")
     if abs(start) > _UNZEROED * np.ptp(known[:-1] if len(known) > 2 else known) > 0:
         permanent = permanent - start
-        notes.append(f"The {direction} deformation counts from its first row, {start:.4g} mm")
-    rows[f"{direction}_permanent"] = permanent
+        notes.append(f"The {direction}{gauge} deformation counts from its first row, {start:.4g} mm")
+    return parts | {"permanent": permanent}

@@ -1,27 +1,32 @@
 """What the lines above a record's header say about its specimen."""
 
 import contextlib
+import re
 from collections.abc import Sequence
 
 from analysis.readers.tables.headers import Role, match
 from analysis.readers.tables.numbers import is_ambiguous, to_number
 from analysis.units import Quantity, parse_quantity
 
-_PREFIX = r"((specimen|sample|average|avg|mean) )*"
 _FACTS = (
-    Role("id", r"(specimen|sample)( (id|name|no|number|identification))?|identification|probenbezeichnung"),
-    Role("mix", r"mix(ture)?( (id|name|type))?"),
-    Role("operator", r"operator|prüfer"),
-    Role("diameter", rf"{_PREFIX}diameter|durchmesser", ("length",)),
-    Role("height", rf"{_PREFIX}(height|thickness)|(specimen|sample|average) length|höhe|dicke", ("length",)),
+    Role("id", ("specimen [name number identification]", "identification [name]")),
+    Role("mix", ("mix [name]",)),
+    Role("operator", ("operator [name]",)),
+    Role("gauge_length", ("gauge length [horizontal]",), ("length",)),
+    Role("strip_width", ("strip width [load]",), ("length",)),
+    Role("diameter", ("diameter [specimen mean]",), ("length",)),
+    Role("height", ("height|thickness [specimen mean]", "length specimen|mean"), ("length",)),
+    Role("temperature", ("temperature [specimen mean]",), ("temperature",)),
+    Role("frequency", ("frequency [load cycle]",), ("frequency",)),
 )
+_PLAUSIBLE = {"strip_width": (5, 50), "temperature": (-60, 100), "frequency": (0.001, 100)}
 
 
-def _length(role: Role, stated: str | None, cells: Sequence[str], comma_separated: bool) -> Quantity | None:
+def _quantity(role: Role, stated: str | None, cells: Sequence[str], comma_separated: bool) -> Quantity | None:
     """Only with a unit and beyond doubt, since a wrong dimension is a wrong stress."""
     with contextlib.suppress(ValueError):
-        return parse_quantity(cells[0], "length")
-    unit = role.unit(stated or "".join(cells[1:2]))
+        return parse_quantity(cells[0], role.kinds[0])
+    unit = role.unit("".join(cells[1:2]).strip("()[] ")) or role.unit(stated or "")
     number = to_number(cells[0], ".") or to_number(cells[0], ",")
     several = len(cells) > 1 and (to_number(cells[1], ".") or to_number(cells[1], ","))
     doubtful = several or (is_ambiguous(cells[0]) and not (comma_separated and "." in cells[0]))
@@ -32,10 +37,11 @@ def specimen_sheet(preamble: Sequence[Sequence[str]], comma_separated: bool) -> 
     sheet: dict[str, str] = {}
     for row in preamble:
         cells = [cell.strip() for cell in row if cell.strip()]
-        cells = [part.strip() for part in cells[0].split(":", 1)] if len(cells) == 1 else cells
+        cells = [part.strip() for part in re.split("[:=：]", cells[0], maxsplit=1)] if len(cells) == 1 else cells
         for role in _FACTS if len(cells) > 1 else ():
-            if fit := match(role, cells[0].rstrip(": ")):
-                length = _length(role, fit.unit_text, cells[1:], comma_separated) if role.kinds else None
-                if not role.kinds or (length and 10 <= length.value <= 500):
-                    sheet.setdefault(role.name, str(length or cells[1]))
+            if (fit := match(role, cells[0].rstrip(":= "))) and fit.sure:
+                amount = _quantity(role, fit.unit_text, cells[1:], comma_separated) if role.kinds else None
+                low, high = _PLAUSIBLE.get(role.name, (10, 500))
+                if not role.kinds or (amount and low <= amount.value <= high):
+                    sheet.setdefault(role.name, str(amount or cells[1]))
     return sheet

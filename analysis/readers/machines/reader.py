@@ -7,18 +7,20 @@ from pathlib import Path
 import numpy as np
 
 from analysis.cycles.rows import ROW, columns_of
+from analysis.errors import excerpt
 from analysis.geometry import geometry_of
 from analysis.readers.machines import per_cycle
 from analysis.readers.machines.columns import open_record
 from analysis.readers.machines.ending import Ending
 from analysis.readers.machines.levels import number_blocks
+from analysis.readers.machines.plausibility import doubts, last_loaded, swings_smoothly
 from analysis.readers.machines.preamble import specimen_sheet
 from analysis.readers.machines.series import SIGNALS, Piece, Series
 from analysis.readers.tables.options import TableOptions
 from analysis.readers.tables.source import Columns, Progress
-from analysis.readers.tables.table import Table
+from analysis.readers.tables.table import Chunk, Table
 from analysis.record import Record
-from analysis.units import SI, Display
+from analysis.units import SI, Display, parse_quantity
 
 
 def display_of(table: Table) -> Display:
@@ -53,6 +55,8 @@ class RecordReader:
         self.simulated = bool(np.nan_to_num(first.numbers.get("simulated", 0)).any())
         chunks = itertools.chain([first], chunks)
         cycle = self.table.in_base_units("cycle", first) if "cycle" in first.numbers else None
+        if cycle is not None and self._numbers_its_rows(cycle, first):
+            cycle = None
         repeats = cycle is None or np.mean(np.floor(cycle[1:]) == np.floor(cycle[:-1]) if len(cycle) > 1 else 0) > 0.3
         self.series = (
             Series(self.table, chunks, scratch) if repeats and set(SIGNALS[:-1]) & set(first.numbers) else None
@@ -60,6 +64,20 @@ class RecordReader:
         self._ending = Ending(self.series.signals if self.series else [])
         if self.series is None:
             self._rows += per_cycle.read_rows(self.table, chunks, self._notes).tobytes()
+
+    def _numbers_its_rows(self, cycle: np.ndarray, first: Chunk) -> bool:
+        """Whether the counter has been dropped for that."""
+        swinging = [name for name in SIGNALS[:-1] if name in first.numbers and swings_smoothly(first.numbers[name])]
+        if not swinging or (np.diff(cycle) != 1).any():
+            return False
+        counter = self.table.columns["cycle"]
+        doubt = f"{excerpt(counter.header)} seems to count rows and not cycles: {swinging[0]} swings within a few rows."
+        if swinging[0] != "load":
+            self.table.warn(f"{doubt} If so, the count of cycles is far too high.")
+            return False
+        self.table.warn(f"{doubt} The load's pulses are counted instead.")
+        self.table.drop("cycle")
+        return True
 
     def pieces(self) -> Iterator[Piece]:
         if self.series is None:
@@ -96,9 +114,13 @@ class RecordReader:
         notes = [*(self.series.notes if self.series else ()), *self._notes]
         if np.frombuffer(self._rows, ROW)["cycle"][0] == 0:
             notes.append("Cycle 0 is taken as the time before the test")
+        if any(role.endswith("_2") for role in self.table.columns):
+            notes.append("The two horizontal LVDTs are added, as facing each other across the diameter")
         if self.geometry:
+            sheet = {"strip_width": "12.7 mm, assumed", "gauge_length": "the diameter, assumed"} | self.specimen
             notes.append(
-                f"Stress is for a height of {self.specimen['height']} and a diameter of {self.specimen['diameter']}"
+                f"Stress is for a height of {sheet['height']} and a diameter of {sheet['diameter']}. The strip's width "
+                f"is {sheet['strip_width']}, and the gauge length {sheet['gauge_length']}"
             )
         return self.table.describe(), *(f"{note}." for note in notes)
 
@@ -111,8 +133,14 @@ class RecordReader:
             reason = "Said to end in fracture."
         elif not found:
             reason = f"{reason or 'The record ends here.'} --fractured would say that it broke."
-        if self.series and (found or fractured):
-            rows["cut_short"] |= rows["cycle"] == (verdict.cycle if found else rows["cycle"][-1])
+        end = verdict.cycle if found else last_loaded(rows)
+        if end and not found:
+            self.table.warn(f"the load is gone after cycle {end:,}, so the test is taken to end there.")
+        elif self.series and (found or fractured):
+            rows["cut_short"] |= rows["cycle"] == (end or rows["cycle"][-1])
+        stated = parse_quantity(self.specimen["frequency"], "frequency").value if "frequency" in self.specimen else None
+        for doubt in doubts(self.table, rows, stated, self.geometry is not None):
+            self.table.warn(doubt)
         return Record(
             file=self.name,
             status="fractured" if fractured or found else "stopped",
@@ -124,7 +152,7 @@ class RecordReader:
             display=self.display,
             notes=self.notes(),
             warnings=tuple(self.table.warnings),
-            end_cycle=verdict.cycle if found else None,
+            end_cycle=end if fractured or verdict.outcome != "unsure" else None,
             suspected_cycle=None if fractured or found else verdict.cycle,
         )
 

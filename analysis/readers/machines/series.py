@@ -8,17 +8,23 @@ import itertools
 import tempfile
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from analysis.cycles.reduction import reduce_cycles
+from analysis.errors import excerpt
 from analysis.readers.machines.counting import Counter, Detector
+from analysis.readers.machines.gaps import GAP, Gaps
+from analysis.readers.machines.interference import find_hum, remove_hum, remove_spikes
+from analysis.readers.machines.readings import Readings
 from analysis.readers.tables.table import Chunk, Table
 
 SIGNALS = ("load", "horizontal", "horizontal_2", "vertical", "temperature")
 MAX_CYCLE_ROWS = 2_000_000
 _CHUNK = 200_000
+_SAMPLE = 10_000  # rows of a chunk that say enough of its noise and signs
 
 
 @dataclass(frozen=True)
@@ -28,6 +34,13 @@ class Piece:
     rows: np.ndarray
     windows: list[np.ndarray]
     """For each, its samples: a row for each of the series' `signals`."""
+
+
+def _seams(values: dict[str, np.ndarray]) -> np.ndarray:
+    """The rows that follow a gap in the logging."""
+    steps = np.diff(values["time"]) if "time" in values else np.zeros(1)
+    skips = np.flatnonzero(np.diff(values["cycle"]) > 1) if "cycle" in values else np.zeros(0, int)
+    return np.union1d(np.flatnonzero(steps > GAP * np.median(steps[:_SAMPLE]) + 1e-12), skips) + 1
 
 
 class Series:
@@ -44,6 +57,10 @@ class Series:
         self._low, self._high, self._noise = np.inf, -np.inf, np.inf
         self._together = dict.fromkeys(self.signals, 0.0)
         self._ends: list[np.void] = []
+        self._spikes = dict.fromkeys((name for name in self.signals if name != "temperature"), 0)
+        self._gap_count = 0
+        self._lengths: list[np.ndarray] = []
+        self._swings: list[np.ndarray] = []
         self.rate: float | None = None
         try:
             self._survey(chunks)
@@ -55,16 +72,19 @@ class Series:
         self._spool.close()
 
     def _survey(self, chunks: Iterator[Chunk]) -> None:
-        table, counter, gaps = self._table, Counter(self._table), 0
+        table, counter, readings, empty = self._table, Counter(self._table), Readings(self._table), 0
         for chunk in chunks:
-            whole = ~np.isnan([chunk.numbers[name] for name in self.signals if name != "temperature"]).all(axis=0)
-            whole &= ~np.isnan(chunk.numbers.get("load", 0.0))
-            gaps += int((~whole).sum())
-            data = np.zeros(whole.sum(), self._type)
+            values = readings.of(chunk)
+            unread = np.isnan([values[name] for name in (["load"] if "load" in values else self._spikes)]).all(axis=0)
+            whole, empty = ~unread if unread.any() else slice(None), empty + int(unread.sum())
+            data = np.zeros(np.count_nonzero(~unread), self._type)
             if not len(data):
                 continue
-            for name in self._type.names or ():
-                data[name] = table.in_base_units(name, chunk)[whole]
+            values = {name: values[name][whole] for name in self._type.names or ()}
+            for name, column in values.items():
+                if name in self._spikes:
+                    self._spikes[name] += remove_spikes(column := column.astype("f4"), partial(_seams, values))
+                data[name] = column
             if "cycle" in table.columns:
                 data["cycle"] = counter.follow(
                     data["cycle"], data["step"] if "step" in table.columns else None, chunk.lines[whole]
@@ -73,19 +93,28 @@ class Series:
             self._spool.write(data.tobytes())
         if not self._ends:
             raise table.error("has no row with a reading.")
-        if gaps:
-            table.warn(f"{gaps} rows without a reading were left out.")
+        self.notes += readings.close()
+        if empty:
+            table.warn(f"{empty} rows without a reading were left out.")
+        for name in (name for name, count in self._spikes.items() if count):
+            table.warn(
+                f"spikes under {excerpt(table.columns[name].header)} were smoothed away: {self._spikes[name]:,}."
+            )
         if counter.restarts:
             self.notes.append(f"The cycle counter starts again {counter.restarts} times, and was carried on")
 
     def _observe(self, data: np.ndarray) -> None:
+        last_time = self._ends[-1]["time"] if self._ends and self.rate else np.nan
         self._ends = [self._ends[0] if self._ends else data[0].copy(), data[-1].copy()]
         if self.rate is None and "time" in self._table.columns and len(data) > 1:
             step = float(np.median(np.nan_to_num(np.diff(data["time"]))))
             self.rate = 1 / step if step > 0 else None
+        if self.rate:
+            self._gap_count += int(np.count_nonzero(np.diff(data["time"], prepend=last_time) > GAP / self.rate))
         if "load" in self.signals and len(data) > 4:
             load = data["load"].astype(float)
             self._low, self._high = min(self._low, load.min()), max(self._high, load.max())
+            load, data = load[:_SAMPLE], data[:_SAMPLE]
             self._noise = min(self._noise, 1.4826 * float(np.median(np.abs(np.diff(load, 4)))) / 70**0.5)
             stride = 3 if len(data) > 300 and "cycle" not in self._table.columns else 1
             for name in self.signals:
@@ -109,13 +138,23 @@ class Series:
         return found
 
     def _chunks(self) -> Iterator[np.ndarray]:
-        calibration = self._calibration()
+        calibration, hum = self._calibration(), None
         self._spool.seek(0)
         while data := self._spool.read(_CHUNK * self._type.itemsize):
             chunk = np.frombuffer(data, self._type).copy()
             for name, (sign, zero) in calibration.items():
                 chunk[name] = sign * (chunk[name] - zero)
+            hum = self._find_hum(chunk) if hum is None else hum
+            for name, hertz in hum.items():
+                remove_hum(chunk[name], chunk["time"], hertz, self.rate or 0.0)
             yield chunk
+
+    def _find_hum(self, chunk: np.ndarray) -> dict[str, float]:
+        found = {name: hum for name in self._spikes if self.rate and (hum := find_hum(chunk[name], self.rate))}
+        for name, (hertz, amplitude) in found.items():
+            size = f"{amplitude:.2g} {'N' if name == 'load' else 'mm'}"
+            self.notes.append(f"Mains hum of ±{size} at {hertz:.0f} Hz was taken out of {name}")
+        return {name: hertz for name, (hertz, _) in found.items()}
 
     def pieces(self) -> Iterator[Piece]:
         counted = "cycle" in self._table.columns
@@ -124,6 +163,7 @@ class Series:
         detector = Detector(span, min(self._noise, span / 40))
         pending, first, done = np.zeros(0, self._type), 0, 0
         is_open = counted
+        gaps = Gaps(self._gap_count, 1 / self.rate) if self.rate and self._gap_count and not counted else None
         for chunk in itertools.chain(self._chunks(), [None]):
             if chunk is None:
                 edges = [len(pending)]
@@ -135,9 +175,13 @@ class Series:
                     if counted
                     else [at - first for at in detected]
                 )
+                if gaps:  # a pulse straight after a gap begins after it
+                    edges = [at + int(np.ptp(pending["time"][at : at + 2]) > GAP / (self.rate or 1)) for at in edges]
+                if counted and not done and "load" in self.signals:
+                    self._doubt_the_counter(len(edges) + 1, len(detector.starts(chunk["load"], 0)))
             bounds = np.array([0] * is_open + edges, int)
             if len(bounds) > 1:
-                yield self._piece(pending, bounds, done)
+                yield self._piece(pending, bounds, done, gaps)
                 done += len(bounds) - 1
             if edges:
                 if not is_open and edges[0] and chunk is not None:
@@ -147,13 +191,41 @@ class Series:
                 raise self._table.error(f"has more than {MAX_CYCLE_ROWS:,} rows in one cycle, which is the limit.")
         if not done:
             raise self._table.error("has no cycle column, and its load shows no cycle.")
+        if not counted:
+            self._doubt_the_count(gaps)
 
-    def _piece(self, data: np.ndarray, bounds: np.ndarray, done: int) -> Piece:
+    def _doubt_the_counter(self, counts: int, pulses: int) -> None:
+        if pulses >= 5 and abs(counts - pulses) > 3 and not 0.6 < counts / pulses < 1.5:
+            self._table.warn(
+                f"{excerpt(self._table.columns['cycle'].header)} counts {counts:,} where the load shows {pulses:,} "
+                f"pulses. To count the pulses, give {self._table.spell('column', 'cycle=-')}."
+            )
+
+    def _doubt_the_count(self, gaps: Gaps | None) -> None:
+        lengths, swings = np.concatenate(self._lengths)[:-1], np.concatenate(self._swings)[:-1]
+        large = swings >= swings.max(initial=0) / 2
+        if large.any() and (stray := ~large & (lengths < np.median(lengths[large]) / 2)).any():
+            self._table.warn(
+                f"{stray.sum():,} of its cycles are small and brief. If they are noise, the count is too high."
+            )
+        if gaps and gaps.missed:
+            self._table.warn(
+                f"has {gaps.bridged:,} gaps in time, in which {gaps.missed:,} cycles are taken to have gone on. If the "
+                f"machine stood still in them, give {self._table.spell('column', 'time=-')}."
+            )
+        if gaps and gaps.pauses:
+            self._table.warn(f"has {gaps.pauses} gaps in time without any creep, which are taken for pauses.")
+
+    def _piece(self, data: np.ndarray, bounds: np.ndarray, done: int, gaps: Gaps | None) -> Piece:
         samples, starts = np.stack([data[name] for name in self.signals]), bounds[:-1]
         with np.errstate(invalid="ignore", over="ignore"):
             rows = reduce_cycles(dict(zip(self.signals, samples, strict=True)), starts, bounds[1:], None).rows
         names = self._type.names or ()
         rows["cycle"] = data["cycle"][starts] if "cycle" in names else done + 1 + np.arange(len(starts))
+        if gaps:
+            rows["cycle"] += gaps.numbers_ahead(rows, data["time"], data["load"], bounds)
+        self._lengths.append(np.diff(bounds).astype("i4"))
+        self._swings.append(rows["load_peak"] - rows["load_valley"])
         rows["time"] = data["time"][starts] if "time" in names else np.nan
         rows["block"] = np.nan_to_num(data["step"][bounds[1:] - 1]).clip(-1e9, 1e9) if "step" in names else 0
         return Piece(rows, [samples[:, start:end] for start, end in itertools.pairwise(bounds.tolist())])

@@ -1,15 +1,28 @@
 """Finding a table's header among titles, preambles and worksheets."""
 
+import itertools
 import re
 from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from analysis.errors import InputError, excerpt, suggestion
-from analysis.readers.tables.headers import COUNT, Match, Role, count_unit, match, plain, stated_unit
-from analysis.readers.tables.numbers import is_number
+from analysis.readers.tables.headers import (
+    COUNT,
+    GUESS,
+    STRICT,
+    Match,
+    Role,
+    count_unit,
+    header_meaning,
+    match,
+    plain,
+    stated_unit,
+)
+from analysis.readers.tables.numbers import is_figure, is_number, split_unit
 from analysis.readers.tables.options import TableOptions
-from analysis.readers.tables.source import HEAD_ROWS, MAX_COLUMNS, Columns, Row, Source, candidates
+from analysis.readers.tables.source import HEAD_ROWS, Columns, Row, Source, candidates
+from analysis.readers.tables.workbooks import MAX_COLUMNS
 from analysis.units import Unit, find_unit, usual_symbols
 
 NONE = "-"
@@ -27,7 +40,7 @@ class Column:
     """None for text."""
 
     def __str__(self) -> str:
-        shown = self.unit and (self.unit.kind != COUNT or self.unit.factor != 1)
+        shown = self.unit and self.unit.symbol != "cycles"
         return f"{excerpt(self.header)} as {self.role}" + (f" ({self.unit.symbol})" if self.unit and shown else "")
 
 
@@ -40,7 +53,8 @@ class Layout:
     """Rows are counted from 0, and the data starts at this one."""
     columns: dict[str, Column]
     beside_others: bool = False
-    notes: tuple[str, ...] = ()
+    doubts: tuple[str, ...] = ()
+    other_sheets: tuple[str, ...] = ()
     options: TableOptions = field(default_factory=TableOptions)
 
     @property
@@ -56,6 +70,14 @@ class Layout:
     @property
     def headers(self) -> list[str]:
         return self.head[self.header_row][1]
+
+    def left_out(self) -> dict[int, str]:
+        """The columns without a role that hold anything, by their positions."""
+        used, rows = {column.index for column in self.columns.values()}, [row for _, row in self.head[self.first_row :]]
+        filled = {index for row in rows for index, cell in enumerate(row[:MAX_COLUMNS]) if cell.strip()}
+        unseen = set(range(self.cells)) if len(self.head) == HEAD_ROWS else set()  # they may begin further down
+        named = {index: header.strip() for index, header in enumerate(self.headers) if header.strip()}
+        return {index: named.get(index, f"#{index + 1}") for index in sorted((filled | unseen & named.keys()) - used)}
 
     @property
     def cells(self) -> int:
@@ -92,6 +114,12 @@ class Header:
     row: int
     found: Found
     options: TableOptions
+    lacks: Lacks
+    other_sheets: tuple[str, ...] = ()
+
+    @property
+    def cells(self) -> list[str]:
+        return _with_merged_headers(self.head, self.row)
 
 
 def _assignments(given: Sequence[str], roles: Sequence[Role], shared: bool) -> list[_Assignment]:
@@ -122,39 +150,59 @@ def _assigned(assignment: _Assignment, cells: list[str]) -> list[tuple[int, Matc
             indices = [index for index, cell in enumerate(cells) if plain(cell) == plain(header)]
         if indices:
             return [
-                (i, Match(True, unit_text or stated_unit(assignment.role, cells[i]), assigned=True)) for i in indices
+                (i, Match((0, STRICT), unit_text or stated_unit(assignment.role, cells[i]), assigned=True))
+                for i in indices
             ]
     return []
 
 
 def _recognise(head: list[Row], row: int, roles: Sequence[Role], assignments: list[_Assignment]) -> Found:
-    cells = head[row][1][:MAX_COLUMNS]
+    cells = _with_merged_headers(head, row)
     found = {assignment.role.name: met for assignment in assignments if (met := _assigned(assignment, cells))}
     found |= {assignment.role.name: [] for assignment in assignments if assignment.whole == NONE}
     taken = {index for matches in found.values() for index, _ in matches}
-    named = [(i, cell) for i, cell in enumerate(cells) if cell.strip() and i not in taken and not is_number(cell)]
-    for role in roles:
-        if role.name not in found:
-            matches = [(i, fit) for i, cell in named if i not in taken and (fit := match(role, cell))]
-            # A column may begin late, but one that is wholly empty is no rival and needs no unit.
-            filled = [(i, fit) for i, fit in matches if _filled_below(head, row, i)]
-            matches = filled or ([] if role.dispensable else matches)
-            found[role.name] = [(i, fit) for i, fit in matches if fit.strong] or matches
+    named = [i for i, cell in enumerate(cells) if cell.strip() and i not in taken and not is_number(cell)]
+    below = {i: unit_below(head, row, i) for i in named}
+    fits = {role.name: [(i, fit) for i in named if (fit := match(role, cells[i], below[i]))] for role in roles}
+    surely_named = {i for matches in fits.values() for i, fit in matches if fit.sure}
+    for guessing, role in itertools.product((False, True), roles):
+        if role.name in found or (guessing and any(re.match(role.by_unit or "", name) for name in found)):
+            continue
+        matches = [
+            (i, fit)
+            for i, fit in fits[role.name]
+            if i not in taken and (fit.sure or i not in surely_named) and (fit.rank[1] == GUESS) == guessing
+        ]
+        # A column may begin late, but one that is wholly empty is no rival and needs no unit.
+        filled = [(i, fit) for i, fit in matches if _filled_below(head, row, i, figures=bool(role.kinds))]
+        if matches := filled or [(i, fit) for i, fit in matches if fit.sure and not role.dispensable]:
+            best = min(fit.rank for _, fit in matches)
+            found[role.name] = [(i, fit) for i, fit in matches if fit.rank == best]
             taken |= {index for index, _ in found[role.name]}
     return {name: matches for name, matches in found.items() if matches}
 
 
+def _with_merged_headers(head: list[Row], row: int) -> list[str]:
+    """Blank headers at the end, above figures, are the last one's: a cell that was merged over several columns."""
+    cells = head[row][1][:MAX_COLUMNS]
+    last = max((index for index, cell in enumerate(cells) if cell.strip()), default=0)
+    merged = all(_filled_below(head, row, index, figures=True) for index in range(last + 1, len(cells)))
+    return cells[: last + 1] + [cells[last]] * (len(cells) - last - 1) if merged and last == 1 else cells
+
+
 def _is_header(head: list[Row], row: int) -> bool:
     """Text, with numbers soon below it."""
-    filled = [cell for cell in head[row][1] if cell.strip()]
+    filled = [cell for cell in head[row][1][:MAX_COLUMNS] if cell.strip()]
+    if sum(not is_figure(cell) for cell in filled) <= len(filled) / 2:
+        return False
     below = [cells for _, cells in head[row + 1 : row + 8] if any(cell.strip() for cell in cells)][:4]
-    mostly_text = sum(not is_number(cell) for cell in filled) > len(filled) / 2
-    return mostly_text and (not below or any(is_number(cell) for cells in below for cell in cells))
+    return not below or any(is_figure(cell) for cells in below for cell in cells[:MAX_COLUMNS])
 
 
-def _filled_below(head: list[Row], row: int, index: int) -> bool:
-    below = [cells[index : index + 1] for _, cells in head[row + 1 :] if any(map(is_number, cells))]
-    return not below or any(cell and cell[0].strip() for cell in below)
+def _filled_below(head: list[Row], row: int, index: int, figures: bool = False) -> bool:
+    below = ("".join(cells[index : index + 1]) for _, cells in head[row + 1 :] if any(map(is_figure, cells)))
+    first, holds = next(below, None), is_figure if figures else str.strip
+    return first is None or any(map(holds, itertools.chain([first], below)))
 
 
 def find_header(
@@ -188,11 +236,13 @@ def find_header(
             for index, _ in candidate.found.get(role.name, ())[:1]
         ]
         named = sum(bool(cell.strip()) + bool(match(role, cell)) for role, cell in taken)
-        return complete, delimited, len(candidate.found), named, 0 if complete else len(cells)
+        sure = sum(found[0][1].sure for found in candidate.found.values())
+        return complete, delimited, sure + len(candidate.found), named, 0 if complete else len(cells)
 
+    ways = candidates(path, options)
     everything = [
-        Header(source, head, row, _recognise(head, row, roles, assignments), options)
-        for source, head in candidates(path, options)
+        Header(source, head, row, _recognise(head, row, roles, assignments), options, lacks)
+        for source, head in ways
         for row in range(len(head))
         if _is_header(head, row)
     ]
@@ -209,46 +259,72 @@ def find_header(
         line, cells = best.head[best.row]
         names = ", ".join(excerpt(cell.strip(), 40) for cell in cells[:20] if cell.strip())
         raise InputError(f"{problem}. The headers are {names}.", best.source.name, line)
-    return best
+    filled = (source.sheet for source, head in ways if any(cell.strip() for _, cells in head for cell in cells))
+    return replace(best, other_sheets=tuple(sheet for sheet in filled if sheet and sheet != best.source.sheet))
 
 
-def units_row_of(candidate: Header) -> int | None:
-    for row in range(candidate.row + 1, min(candidate.row + 3, len(candidate.head))):
-        cells = [cell.strip(" ()[]") for cell in candidate.head[row][1] if cell.strip()]
+def units_row_of(head: list[Row], header_row: int) -> int | None:
+    for row in range(header_row + 1, min(header_row + 3, len(head))):
+        cells = [cell.strip(" ()[]") for cell in head[row][1][:MAX_COLUMNS] if cell.strip()]
         if cells:
-            known = any(find_unit(cell) or count_unit(cell) for cell in cells)
-            return row if known and not any(is_number(cell) for cell in cells) else None
+            return row if not any(map(is_figure, cells)) and any(map(_is_unit, cells)) else None
     return None
 
 
+def _is_unit(cell: str) -> bool:
+    return bool(find_unit(cell) or count_unit(cell))
+
+
+def unit_below(head: list[Row], header_row: int, index: int) -> str:
+    """From the row of units, or else from the column's own first cell."""
+    if (row := units_row_of(head, header_row)) is not None:
+        return "".join(head[row][1][index : index + 1]).strip(" ()[]")
+    cells = ("".join(cells[index : index + 1]) for _, cells in head[header_row + 1 : header_row + 8])
+    return split_unit(next(filter(is_figure, cells), ""))[1]
+
+
+def _column(header: Header, role: Role, matches: list[tuple[int, Match]]) -> Column | str:
+    """Or why there is none."""
+    cells, spell, (index, fit) = header.head[header.row][1], header.options.spell, matches[0]
+    title, below = cells[index].strip() or f"#{index + 1}", unit_below(header.head, header.row, index)
+    spelling = fit.unit_text or below
+    if not spelling.strip("-1") and "percentage" in role.kinds and "ratio" in header_meaning(title).known:
+        spelling = "ratio"
+    if len(matches) > 1:
+        rivals = [cells[other].strip() or f"#{other + 1}" for other, _ in matches]
+        example = title if len(set(map(plain, rivals))) == len(rivals) else f"#{index + 1}"
+        names = " and ".join(map(excerpt, rivals[:4]))
+        return f"{names} could each be the {role.name}. Choose with {spell('column', f'{role.name}={example}')}"
+    if role.kinds and role.unit(spelling) is None and not (below and role.unit(below)):
+        usual = [symbol for kind in role.kinds for symbol in usual_symbols(kind)[: 3 if kind == role.kinds[0] else 2]]
+        choices = "cycles, kilocycles or 1e6" if COUNT in role.kinds else ", ".join(usual)
+        cause = f"is in {excerpt(spelling)}, which is no unit of {role.kinds[0]}" if spelling else "has no unit"
+        option = spell("column", f"{role.name}={title}:UNIT")
+        return f"the column {excerpt(title)} {cause}. Give one ({choices}) with {option}"
+    return Column(role.name, index, title, (role.unit(spelling) or role.unit(below)) if role.kinds else None)
+
+
 def lay_out(header: Header, roles: Sequence[Role], found: Found, beside_others: bool = False) -> Layout:
-    line, cells = header.head[header.row]
-    units_row, spell = units_row_of(header), header.options.spell
-    below = [] if units_row is None else header.head[units_row][1]
-    columns, problems, notes = {}, list[str](), list[str]()
+    columns, problems, passed_over, doubts = dict[str, Column](), list[str](), list[str](), list[str]()
     for role in (role for role in roles if role.name in found):
-        index, fit = found[role.name][0]
-        title = cells[index].strip()
-        spelling = fit.unit_text or "".join(below[index : index + 1]).strip(" ()[]")
-        unit, problem = role.unit(spelling) if role.kinds else None, None
-        if len(found[role.name]) > 1:
-            rivals = [cells[other].strip() for other, _ in found[role.name]]
-            example = title if len(set(map(plain, rivals))) > 1 else f"#{index + 1}"
-            names = " and ".join(map(excerpt, rivals[:4]))
-            problem = f"{names} could each be the {role.name}. Choose with {spell('column', f'{role.name}={example}')}"
-        elif role.kinds and unit is None:
-            choices = "cycles" if COUNT in role.kinds else " or ".join(usual_symbols(role.kinds[0])[:3])
-            cause = f"is in {excerpt(spelling)}, which is no unit of {role.kinds[0]}" if spelling else "has no unit"
-            problem = f"the column {excerpt(title)} {cause}. Give one ({choices}) with " + spell(
-                "column", f"{role.name}={title}:UNIT"
-            )
-        if problem:
-            (notes if role.dispensable and not fit.assigned else problems).append(problem)
-        else:
-            columns[role.name] = Column(role.name, index, title, unit)
-    if problems:
-        raise InputError("; ".join(problems) + ".", header.source.name, line)
-    first_row, notes = (units_row or header.row) + 1, [f"not read: {note}" for note in notes]
+        column, fit = _column(header, role, found[role.name]), found[role.name][0][1]
+        if isinstance(column, str):
+            (passed_over if (role.dispensable or not fit.sure) and not fit.assigned else problems).append(column)
+            continue
+        columns[role.name] = column
+        if fit.rank[1] == GUESS and role.kinds[0] in ("stress", "length"):  # which many quantities share
+            option = header.options.spell("column", f"{role.name}=HEADER")
+            doubts.append(f"took {column} by its unit alone. If that is wrong, give {option}.")
+    if problems or (passed_over and header.lacks(columns)):
+        raise InputError("; ".join(problems or passed_over) + ".", header.source.name, header.head[header.row][0])
     return Layout(
-        header.source, header.head, header.row, first_row, columns, beside_others, tuple(notes), header.options
+        source=header.source,
+        head=header.head,
+        header_row=header.row,
+        first_row=(units_row_of(header.head, header.row) or header.row) + 1,
+        columns=columns,
+        beside_others=beside_others,
+        doubts=(*doubts, *(f"not read: {problem}." for problem in passed_over)),
+        other_sheets=header.other_sheets,
+        options=header.options,
     )

@@ -1,17 +1,20 @@
 """Reading a table of lives: a row for each specimen."""
 
 import math
-import re
-import unicodedata
 from collections.abc import Collection
+from dataclasses import replace
 from pathlib import Path
-from typing import cast, get_args
+from typing import cast
 
-from analysis.errors import InputError, excerpt
-from analysis.life.lives import Life, Lives, Outcome
-from analysis.readers.tables.headers import COUNT, Role
+import numpy as np
+
+from analysis.errors import excerpt
+from analysis.life.lives import Life, Lives, Measure, Outcome
+from analysis.readers.tables.headers import COUNT, LOG_CYCLES, Role, header_meaning, match
 from analysis.readers.tables.numbers import to_number
 from analysis.readers.tables.options import TableOptions
+from analysis.readers.tables.outcomes import read_outcomes
+from analysis.readers.tables.series import SeriesOfRows
 from analysis.readers.tables.source import Columns
 from analysis.readers.tables.table import Chunk, Table
 from analysis.units import Unit
@@ -21,55 +24,45 @@ MAX_BLOCKS = 9
 _MAX_NUMBER = 1e15
 
 _LEVEL_KINDS = ("stress", "percentage", "strain", "force")
-_STRESS = (
-    r"((applied|tensile|indirect tensile|horizontal|max|maximum|peak|initial|nominal) )*"
-    r"(stress|sigma|σ|spannung|oberspannung|contrainte|esfuerzo|s)"
-    r"( (level|amplitude|range|max|maximum|s|t|a|σ))*|smax"
+_OF_A_LEVEL = "max amplitude range initial horizontal step"
+_OF_A_LIFE = "number count failure life cycle load"
+_MEASURES: dict[str, Measure] = {"range": "range", "amplitude": "amplitude", "max": "maximum"}
+_STRAIN = f"strain [{_OF_A_LEVEL} resilient]"
+_LEVEL = Role(
+    "stress",
+    (f"stress|s [{_OF_A_LEVEL}]", _STRAIN, "amplitude|range", f"load [{_OF_A_LEVEL}]", "ratio [stress load strength]"),
+    _LEVEL_KINDS,
+    by_unit="stress",
 )
-_CYCLES = (
-    r"((no|number|num) (of )?)?(load )?(cycles?|repetitions|applications|pulses)"
-    r"( to (failure|fracture))?( n f| nf| n)?"
-    r"|(fatigue |fracture )?life( n f| nf| n)?( cycles)?|n ?f|lastwechsel(zahl)?|(bruch)?(last|schwing)spielzahl"
-    r"|zyklen|ciclos"
-)
+# Those without rules are found by their cells, unless a person names them.
 ROLES = (
-    Role(
-        "specimen",
-        r"(specimen|sample|spec|probe|probeta|éprouvette)( (id|no|nr|number|name|code))?",
-        weak_pattern=r"id|no|nr|name|test( (id|no))?",
-    ),
-    Role("mix", r"(mix|mixture|mischgut)( (id|type|name))?", weak_pattern=r"material|series|aggregate( type)?|group"),
-    Role(
-        "outcome",
-        r"outcome|result|status|ergebnis|run ?outs?|censored|failed|fractured?|failure|broken|durchläufer",
-        weak_pattern=r"comments?|remarks?|notes?|bemerkung(en)?|kommentar",
-    ),
-    Role("temperature", r"(test )?temp(erature?)?( c| f)?", dispensable=True),
-    Role("stress_min", r"(min|minimum) stress|(stress|s|σ) (min|minimum)|smin|unterspannung", _LEVEL_KINDS),
+    Role("specimen", ("specimen [name number identification]", "name [identification]", "number"), dispensable=True),
+    Role("mix", ("mix [name]", "series [name number]")),
+    *(Role(name, ()) for name in ("series", "outcome", "count", "temperature", "frequency", "stress_ratio")),
+    Role("stress_min", ("stress|s min",), _LEVEL_KINDS),
     *(
         role
         for number in range(1, MAX_BLOCKS + 1)
         for role in (
-            Role(f"stress_{number}", rf"({_STRESS}) {number}", _LEVEL_KINDS),
-            Role(f"cycles_{number}", rf"({_CYCLES}|n) {number}", (COUNT,)),
+            Role(f"stress_{number}", (f"stress|s {number} [{_OF_A_LEVEL}]",), _LEVEL_KINDS),
+            Role(f"cycles_{number}", (f"cycle|life|n {number} [{_OF_A_LIFE} step]",), (COUNT,)),
         )
     ),
+    _LEVEL,
     Role(
-        "stress",
-        _STRESS,
-        _LEVEL_KINDS,
-        r"((initial|tensile) )*(micro)?strain( (level|amplitude))?|(peak |max )?(load|force)",
+        "cycles",
+        (
+            f"cycle failure [{_OF_A_LIFE} total]",
+            f"life [{_OF_A_LIFE} total]",
+            "n f|failure [cycle]",
+            f"cycle [{_OF_A_LIFE} total]",
+            "number failure",
+            "n",
+        ),
+        (COUNT,),
+        by_unit="cycles",
     ),
-    Role("cycles", rf"{_CYCLES}|total( cycles| life)|cycles total", (COUNT,), "n"),
 )
-
-OUTCOME_WORDS: dict[Outcome, str] = {
-    "failed": r"f|fail(ed|ure)?|fractured?|broken?|cracked|ruptured?|bruch|gebrochen|versagt|rotura",
-    "runout": r"r ?o?|run ?outs?|ran out|suspen(ded|sion)|censored|survived?|survivor|unbroken|intact|dnf"
-    r"|(no|not|did not) (fail(ed|ure)?|fractured?|broken|break)|durchl(ä|ae|a)ufer|kein bruch",
-    "invalid": r"invalid|void|excluded?|discard(ed)?|rejected|ungültig",
-}
-_YES, _NO = r"y|yes|true|1|x|ja|wahr|oui", r"n|no|false|0|nein|falsch|non|"
 
 
 def _lacks(found: Collection[str]) -> str | None:
@@ -78,26 +71,86 @@ def _lacks(found: Collection[str]) -> str | None:
     return next((role for role in needed or ["stress", "cycles"] if role not in found), None)
 
 
-def read_lives(path: Path | Columns, options: TableOptions | None = None) -> Lives:
-    """Read a CSV, text or xlsx table with a stress and a life, or numbered pairs of them, for each specimen."""
+def read_lives(path: Path | Columns, options: TableOptions | None = None, by_strain: bool = False) -> Lives:
+    """Read a table with a stress and a life, or numbered pairs of them, for each specimen."""
     options = options or TableOptions()
-    table = Table.open(path, ROLES, _lacks, options)
+    roles = [replace(one, rules=(_STRAIN, *one.rules)) if by_strain and one is _LEVEL else one for one in ROLES]
+    table = Table.open(path, roles, _lacks, options, keep_everything=True)
     data = table.whole(MAX_SPECIMENS)
     suffixes = [f"_{n}" for n in range(1, MAX_BLOCKS + 1) if f"stress_{n}" in table.columns] or [""]
-    unit = cast(Unit, table.columns[f"stress{suffixes[0]}"].unit)
+    unit = _in_one_unit(table, data, f"stress{suffixes[0]}")
+    if by_strain and unit.kind not in ("strain", "percentage"):
+        raise table.error("has no column of strains, so --by-strain cannot apply to it.")
+    lengths = np.nansum([data.numbers[f"cycles{suffix}"] for suffix in suffixes], axis=0)
+    series = SeriesOfRows(table, data, np.nan_to_num(data.numbers[f"stress{suffixes[0]}"]))
+    series.part_by(data.texts.get("series", [""] * len(lengths)))
+    counts, outcomes = _counts(table, data), read_outcomes(table, data, lengths)
+    specimens: list[Life] = []
+    for row, count in enumerate(counts):
+        outcome = series.headed[row] or "failed" if outcomes[row] == "failed" else outcomes[row]
+        known = {name: float(values[row]) for name, values in series.conditions.items() if np.isfinite(values[row])}
+        life = _life(table, data, row, suffixes, outcome, ", ".join(series.labels[row]) or None)
+        specimens += [replace(life, **known)] * count  # type: ignore[arg-type]
+    series.doubt_other_columns()
+    _doubt_the_level(table, unit)
+    measure = _measure(table, suffixes)
+    return options.applied_to(
+        Lives(tuple(specimens), unit, table.name, (table.describe(),), tuple(table.warnings), measure)
+    )
+
+
+def _in_one_unit(table: Table, data: Chunk, first_level: str) -> Unit:
+    unit = cast(Unit, table.columns[first_level].unit)
     for role, column in table.columns.items():
         if column.unit and column.unit.kind not in (COUNT, unit.kind):
             raise table.error(f"{excerpt(column.header)} is in {column.unit.symbol}, but others are in {unit.symbol}.")
-        if column.unit:
+        if column.unit == LOG_CYCLES:
+            data.numbers[role] = 10 ** data.numbers[role].clip(-100, 100)
+        elif column.unit:
             factor = column.unit.factor / (1 if column.unit.kind == COUNT else unit.factor)
             data.numbers[role] = data.numbers[role].clip(-1e100, 1e100) * factor
-    outcomes = _outcomes(table, data, options)
-    for row, line in enumerate(data.lines.tolist()):
-        outcomes[row] = "runout" if line in table.exceeded and outcomes[row] != "invalid" else outcomes[row]
-    _doubt_temperatures(table, data)
-    mixes = _mixes(table, data)
-    specimens = tuple(_life(table, data, row, suffixes, outcomes[row], mixes[row]) for row in range(len(data.lines)))
-    return Lives(specimens, unit, table.name, (table.describe(),), tuple(table.warnings))
+    return unit
+
+
+def _measure(table: Table, suffixes: list[str]) -> Measure | None:
+    headers = [table.columns[f"stress{suffix}"].header for suffix in suffixes]
+    meant = [header_meaning(header).known for header in headers]
+    found = {next((name for word, name in _MEASURES.items() if word in known), None) for known in meant} - {None}
+    if len(found) > 1:
+        raise table.error(f"{' and '.join(map(excerpt, headers))} mix amplitude, range and maximum. Give them alike.")
+    return found.pop() if found else None
+
+
+def _doubt_the_level(table: Table, unit: Unit) -> None:
+    """A load is a poor level, since specimens differ in size."""
+    stress = replace(_LEVEL, rules=())
+    for header in (one for one in table.left_out.values() if unit.kind == "force" and match(stress, one)):
+        option = table.spell("column", f"stress={header}")
+        table.warn(f"the level is a load. If {excerpt(header)} is the stress, give {option}.")
+
+
+def _counts(table: Table, data: Chunk) -> list[int]:
+    """How many specimens each row stands for."""
+
+    def whole_numbers(cells: list[str]) -> np.ndarray | None:
+        values = np.array([to_number(cell.replace(",", ".") or "1", ".") for cell in cells], float)
+        return (
+            values.astype(int) if ((values >= 0) & (values % 1 == 0)).all() and values.sum() <= MAX_SPECIMENS else None
+        )
+
+    if "count" in table.columns:
+        if (counts := whole_numbers(data.texts["count"])) is None:
+            header = excerpt(table.columns["count"].header)
+            raise table.error(f"{header} must hold whole numbers, which add up to at most {MAX_SPECIMENS:,}.")
+        return list(counts.tolist())
+    for index, header in table.left_out.items() if not table.declined("count") else ():
+        meant, counts = header_meaning(header), whole_numbers(data.texts[f"#{index}"])
+        if "count" in meant.known and meant.known <= {"count", "specimen", "number", "n"} and counts is not None:
+            runs_on = np.mean(np.diff(counts) == 1) >= 0.5 if len(counts) > 1 else False  # it numbers the specimens
+            if not runs_on:
+                table.use(index, "the count of specimens")
+                return list(counts.tolist())
+    return [1] * len(data.lines)
 
 
 def _life(table: Table, data: Chunk, row: int, suffixes: list[str], outcome: Outcome, mix: str | None) -> Life:
@@ -121,59 +174,7 @@ def _life(table: Table, data: Chunk, row: int, suffixes: list[str], outcome: Out
         return Life(name, (), outcome, mix)
     blocks = tuple((positive(f"stress{s}"), positive(f"cycles{s}")) for s in used)
     total = positive("cycles") if suffixes != [""] and given("cycles") else None
+    if total is not None and abs(total - sum(cycles for _, cycles in blocks)) <= 1:  # their sum: they do not repeat
+        total = None
     minimum = float(data.numbers["stress_min"][row]) if given("stress_min") else None
     return Life(name, blocks, outcome, mix, minimum, total)
-
-
-def _doubt_temperatures(table: Table, data: Chunk) -> None:
-    numbers = (to_number(text.replace(",", "."), ".") for text in data.texts.get("temperature", ()))
-    degrees = [number for number in numbers if number is not None]
-    if degrees and max(degrees) - min(degrees) > 3:
-        option = table.spell("column", f"mix={table.columns['temperature'].header}")
-        table.warn(f"its temperatures, from {min(degrees):g} to {max(degrees):g}, are pooled. {option} parts them.")
-
-
-def _mixes(table: Table, data: Chunk) -> list[str | None]:
-    """Names that differ only in letter case or spacing are one mix, under its first spelling."""
-    if "mix" not in data.texts:
-        return [None] * len(data.lines)
-    names = [" ".join(unicodedata.normalize("NFKC", name).split()) for name in data.texts["mix"]]
-    spellings: dict[str, str] = {}
-    if any(names) and not all(names):
-        line = data.lines[names.index("")]
-        raise table.error(f"{excerpt(table.columns['mix'].header)} is empty here but not in other rows.", line)
-    return [spellings.setdefault(name.casefold(), name) or None for name in names]
-
-
-def _key(word: str) -> str:
-    return " ".join(re.findall(r"\w+", word.casefold().replace("_", " ")))
-
-
-def _outcomes(table: Table, data: Chunk, options: TableOptions) -> list[Outcome]:
-    for word, meaning in options.outcomes.items():
-        if meaning not in get_args(Outcome):
-            raise InputError(f"--outcome {excerpt(word)} must be set to failed, runout or invalid.")
-    if "outcome" not in data.texts:
-        return ["failed"] * len(data.lines)
-    header = table.columns["outcome"].header
-    words = dict(OUTCOME_WORDS)
-    if re.search(r"run|censor|durchl", header, re.I):
-        words |= {"runout": f"{words['runout']}|{_YES}", "failed": f"{words['failed']}|{_NO}"}
-    elif re.search(r"fail|fractur|broke", header, re.I):
-        words |= {"runout": f"{words['runout']}|{_NO[:-1]}", "failed": f"{words['failed']}|{_YES}"}
-    meanings = {_key(word): cast(Outcome, meaning) for word, meaning in options.outcomes.items()}
-    keys = [_key(text) for text in data.texts["outcome"]]
-    for key in set(keys) - set(meanings):
-        for outcome, pattern in words.items():
-            if re.fullmatch(pattern, key):
-                meanings[key] = outcome
-    if "" in keys and "" not in meanings and "failed" not in {meanings.get(key) for key in keys}:
-        meanings[""] = "failed"  # a column that marks only the exceptions
-    for line, key, text in zip(data.lines, keys, data.texts["outcome"], strict=True):
-        if key not in meanings:
-            raise table.error(
-                f"{excerpt(text) if text else 'an empty cell'} under {excerpt(header)} is not a known outcome. "
-                f"Say what it means with {table.spell('outcome', f'{text[:60]}=failed')} (or runout, or invalid).",
-                line,
-            )
-    return [meanings[key] for key in keys]

@@ -1,6 +1,5 @@
 """Reading one column of measured strengths, thicknesses or loads."""
 
-import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -8,28 +7,23 @@ import numpy as np
 
 from analysis.errors import excerpt
 from analysis.readers.tables.headers import COUNT, Role, plain
-from analysis.readers.tables.lives import OUTCOME_WORDS
 from analysis.readers.tables.options import TableOptions
+from analysis.readers.tables.outcomes import said
 from analysis.readers.tables.table import Chunk, Table
 from analysis.units import Unit
 
 MAX_ROWS = 100_000
-_STATE = "(dry|wet|(un)?conditioned)"
 _ROLES = {
-    "strength": Role(
-        "strength",
-        rf"({_STATE} )?(its|idt|((indirect|splitting) )?(tensile )?strength( its)?|spaltzugfestigkeit)( {_STATE})?",
-        ("stress",),
-    ),
-    "stress": Role("stress", r"((radial|horizontal|tensile) )*stress", ("stress",)),
-    "thickness": Role("thickness", r"(layer )?thickness|(schicht)?dicke", ("length",), "height"),
-    "wheel_load": Role("wheel_load", r"(wheel|tyre|tire) (load|weight)s?|radlast", ("force",), "load|weight"),
-    "axle_load": Role("axle_load", r"axle (load|weight)s?|achslast", ("force",), "load|weight"),
+    "strength": Role("strength", ("strength [conditioning]",), ("stress",)),
+    "stress": Role("stress", ("stress [horizontal]",), ("stress",)),
+    "thickness": Role("thickness", ("thickness [layer]", "height"), ("length",)),
+    "wheel_load": Role("wheel_load", ("wheel load", "load"), ("force",)),
+    "axle_load": Role("axle_load", ("axle load", "load"), ("force",)),
 }
-_CLASS = Role("class", r"(rut|rutting)( (class|level|severity|category))?", weak_pattern="class|severity|group")
-_COUNT = Role("count", r"counts?|frequency|((no|number) (of )?)?(axles|passes|vehicles)|anzahl", (COUNT,))
-_GROUPS = (Role("layer", r"layer|course|schicht"), Role("mix", r"mix(ture)?( (id|type|name))?|mischgut"))
-_STATUS = Role("status", r"status|outcome|validity")
+_CLASS = Role("class", ("rut [class]", "class|series"))
+_COUNT = Role("count", ("count|frequency|axle|cycle [number]",), (COUNT,))
+_GROUPS = (Role("layer", ("layer",)), Role("mix", ("mix [name]",)))
+_STATUS = Role("status", ("outcome",))
 
 
 @dataclass(frozen=True)
@@ -69,7 +63,7 @@ def read_measurements(
 
 def _valid(table: Table, data: Chunk) -> list[int]:
     words = data.texts.get("status", [""] * len(data.lines))
-    invalid = {row for row, word in enumerate(words) if re.fullmatch(OUTCOME_WORDS["invalid"], plain(word))}
+    invalid = {row for row, word in enumerate(words) if said(word) == "invalid"}
     for row in sorted(invalid):
         table.warn(f"left out, as its status is {excerpt(words[row])}.", int(data.lines[row]))
     return [row for row in range(len(words)) if row not in invalid]

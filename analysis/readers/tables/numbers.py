@@ -3,12 +3,14 @@
 import math
 import re
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 
 import numpy as np
 
-from analysis.readers.tables.source import StoredNumber
+from analysis.readers.tables.workbooks import StoredNumber
 
-MISSING = frozenset({"", "-", "–", "--", "na", "n/a", "#n/a", "nan", "null", "none"})
+MISSING = frozenset({"", "-", "–", "--", "na", "n/a", "#n/a", "nan", "null", "none", "—", "n.a.", "k.a."})
+_WITH_UNIT = re.compile(r"([-+−]?[\d.,'’\s]*\d(?:[eE][-+]?\d+)?)\s*([^\d\s.,:/-][^\s]{0,15})")
 _SPACERS = str.maketrans(dict.fromkeys("'’\u00a0\u202f\u2009 ", "_") | {"−": "-"})
 
 
@@ -32,8 +34,20 @@ def to_number(cell: str, decimal: str) -> float | None:
     return value if math.isfinite(value) else None
 
 
+@lru_cache(maxsize=8192, typed=True)
 def is_number(cell: str) -> bool:
     return to_number(cell, ".") is not None or to_number(cell, ",") is not None
+
+
+def split_unit(cell: str) -> tuple[str, str]:
+    """`0.5 mm` as its number and its unit, which is empty for any other cell."""
+    found = _WITH_UNIT.fullmatch(cell.strip()) if len(cell) < 60 and not is_number(cell) else None
+    return (found[1], found[2]) if found and is_number(found[1]) else (cell, "")
+
+
+def is_figure(cell: str) -> bool:
+    """A number, perhaps with a unit or as a bound."""
+    return is_number(cell) or (any(map(str.isdigit, cell[:4])) and is_number(split_unit(cell.lstrip(">≥= "))[0]))
 
 
 def is_ambiguous(cell: str) -> bool:

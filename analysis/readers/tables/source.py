@@ -1,29 +1,27 @@
 """Rows of text cells from a delimited file or a worksheet, streamed."""
 
 import codecs
+import contextlib
 import csv
 import io
-import math
 import re
 import threading
-import warnings
-import zipfile
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import islice
-from numbers import Real
 from os import PathLike
 from pathlib import Path
 from typing import Any, Protocol
 
 from analysis.errors import InputError, excerpt
 from analysis.readers.tables.options import TableOptions, as_flag
+from analysis.readers.tables.workbooks import cell_text, format_of, sheet_rows
 from analysis.readers.text import GUESSED_CODE_PAGE, detect_encoding, first_bytes
 
 HEAD_ROWS = 300
 MAX_LINE_CHARACTERS = 100_000
-MAX_WORKBOOK_BYTES = 500_000_000
-MAX_COLUMNS = 1000
+_FIRST_CHARACTERS, _BLOCK_CHARACTERS = 40_000, 4_000_000
+_PADDING = "\0\x1a\ufeff"
 _REMEMBERED_BYTES = 3_000_000
 SPACES = " "
 _DELIMITERS = ("\t", ";", ",", "|", SPACES)
@@ -55,7 +53,7 @@ class Columns:
     def rows(self) -> Iterator[Row]:
         yield 1, self.headers
         for number, values in enumerate(zip(*self.columns, strict=True), 2):
-            yield number, [_cell_text(value) for value in values]
+            yield number, [cell_text(value) for value in values]
 
 
 def as_table(given: TableLike, argument: str) -> Path | Columns:
@@ -88,6 +86,8 @@ class Source:
     encoding: str = "utf-8"
     sheet: str | None = None
     guessed_encoding: bool = False
+    workbook: str = ""
+    """Its format, if it has a `sheet`."""
     memory: Columns | None = None
     spell: Callable[[str, str], str] = as_flag
 
@@ -99,43 +99,56 @@ class Source:
         if self.memory:
             yield from self.memory.rows()
         elif self.sheet is not None:
-            rows = _sheet_rows(self.path, self.sheet)
-            small = self.path.stat().st_size < _REMEMBERED_BYTES
+            rows = ((number, cells) for _, number, cells in sheet_rows(self.path, self.workbook, self.sheet, None))
+            small = self.path.stat().st_size < _REMEMBERED_BYTES and self.workbook != "tdms"
             yield from _remembered(self.path, self.sheet, lambda: list(rows)) if small else rows
         else:
             yield from self._text_rows(progress)
 
-    def _text_rows(self, progress: Progress | None) -> Rows:
-        with self.path.open("rb") as raw, io.TextIOWrapper(raw, self.encoding, newline="") as text:
-            lines = self._lines(text, raw, progress)
-            if self.delimiter == SPACES:
-                for number, line in enumerate(lines, 1):
-                    yield number, _split_on_spaces(line)
-                return
-            reader = csv.reader(lines, delimiter=self.delimiter or ",", skipinitialspace=True)
-            number = 1
+    def blocks(self, progress: Progress | None = None) -> Generator[tuple[int, str], None, None]:
+        """A text file in stretches of whole lines, each with the number of its first. The first stretches are short."""
+        size, number, wanted = max(1, self.path.stat().st_size), 1, _FIRST_CHARACTERS
+        with self.path.open("rb") as raw, io.TextIOWrapper(raw, self.encoding) as text:
             try:
-                for cells in reader:
-                    yield number, cells
-                    number = reader.line_num + 1
-            except csv.Error:
-                raise InputError("a quotation mark opens here and is never closed.", self.path, number) from None
+                while block := text.read(wanted):
+                    block += self._rest_of_row(text, block, number)
+                    yield number, block
+                    number, wanted = number + block.count("\n"), min(16 * wanted, _BLOCK_CHARACTERS)
+                    if progress:
+                        progress(raw.tell() / size)
+            except UnicodeError:
+                cause = f"is not {self.encoding} text. Name its encoding, as in {self.spell('encoding', 'cp1250')}."
+                raise InputError(cause, self.path) from None
 
-    def _lines(self, text: io.TextIOWrapper, raw: io.BufferedReader, progress: Progress | None) -> Iterator[str]:
-        size = max(1, self.path.stat().st_size)
-        number = 0
-        try:
-            while line := text.readline(MAX_LINE_CHARACTERS):
-                number += 1
-                if len(line) >= MAX_LINE_CHARACTERS:
-                    raise InputError(f"is longer than {MAX_LINE_CHARACTERS:,} characters.", self.path, number)
-                if progress and number % 50_000 == 0:
-                    progress(raw.tell() / size)
-                yield line.strip("\0\x1a\ufeff")
-        except UnicodeError:
+    def _rest_of_row(self, text: io.TextIOWrapper, block: str, number: int) -> str:
+        """To the end of the line, and of a quoted cell that goes on over several."""
+        rest = text.readline(MAX_LINE_CHARACTERS)
+        if len(rest) + len(block) - block.rfind("\n") > MAX_LINE_CHARACTERS:
             raise InputError(
-                f"is not {self.encoding} text. Name its encoding, as in {self.spell('encoding', 'cp1250')}.", self.path
-            ) from None
+                f"is longer than {MAX_LINE_CHARACTERS:,} characters.", self.path, number + block.count("\n")
+            )
+        quotes = block.count('"') + rest.count('"') if '"' in block or '"' in rest else 0
+        while quotes % 2 and len(rest) < MAX_LINE_CHARACTERS and (line := text.readline(MAX_LINE_CHARACTERS)):
+            rest, quotes = rest + line, quotes + line.count('"')
+        return rest if (rest or block).endswith("\n") else f"{rest}\n"
+
+    def rows_of(self, first: int, block: str) -> Iterator[Row]:
+        lines = (f"{line.strip(_PADDING)}\n" for line in block.split("\n")[:-1])
+        if self.delimiter == SPACES:
+            yield from enumerate(map(_split_on_spaces, lines), first)
+            return
+        reader, number = csv.reader(lines, delimiter=self.delimiter or ",", skipinitialspace=True), first
+        try:
+            for cells in reader:
+                yield number, cells
+                number = first + reader.line_num
+        except csv.Error:
+            raise InputError("a quotation mark opens here and is never closed.", self.path, number) from None
+
+    def _text_rows(self, progress: Progress | None) -> Rows:
+        with contextlib.closing(self.blocks(progress)) as blocks:
+            for first, block in blocks:
+                yield from self.rows_of(first, block)
 
 
 def _split_on_spaces(line: str) -> list[str]:
@@ -150,10 +163,8 @@ def candidates(path: Path | Columns, options: TableOptions) -> list[tuple[Source
     head, encoding, sheet = first_bytes(path), options.encoding, options.sheet
     if not head:
         raise InputError("is empty.", path)
-    if head.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError("is an old or password-protected Excel file. Save it as .xlsx or .csv.", path)
-    if head.startswith(b"PK\x03\x04"):
-        heads = _remembered(path, None, lambda: _sheet_heads(path))
+    if kind := format_of(head):
+        heads = _remembered(path, None, lambda: _sheet_heads(path, kind))
         named = [one for one in heads if sheet is None or (one[0].sheet or "").casefold() == sheet.casefold()]
         if not named and not options.shared:
             names = ", ".join(excerpt(source.sheet or "") for source, _ in heads)
@@ -185,40 +196,6 @@ def _known_encoding(name: str) -> str:
         raise InputError(f"{excerpt(name)} is not a known encoding. Try utf-8, cp1250 or cp1252.") from None
 
 
-def _open_workbook(path: Path) -> Any:
-    import openpyxl
-
-    with zipfile.ZipFile(path) as archive:
-        if sum(member.file_size for member in archive.infolist()) > MAX_WORKBOOK_BYTES:
-            raise InputError(f"unpacks to more than {MAX_WORKBOOK_BYTES // 10**6} MB. Save it as .csv.", path)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # about styles and extensions, which are not read
-        # A file object, because openpyxl otherwise goes by the name's ending.
-        return openpyxl.load_workbook(io.BytesIO(path.read_bytes()), read_only=True, data_only=True)
-
-
-def _cells(worksheet: Any) -> Iterable[Row]:
-    worksheet.reset_dimensions()  # some programs write wrong ones
-    for number, values in enumerate(worksheet.iter_rows(values_only=True), 1):
-        yield number, [_cell_text(value) for value in values[:MAX_COLUMNS]]
-
-
-class StoredNumber(str):
-    """A worksheet cell that holds a number, so its decimal mark is not in doubt."""
-
-
-def _cell_text(value: object) -> str:
-    if isinstance(value, Real) and not isinstance(value, bool):
-        return StoredNumber(f"{value:.15g}") if math.isfinite(value) else "" if math.isnan(value) else str(value)
-    return "" if value is None or str(value) in ("<NA>", "NaT") else str(value)
-
-
-def _damaged(path: Path, error: Exception) -> InputError:
-    if isinstance(error, InputError):
-        return error
-    return InputError(f"is not a readable .xlsx workbook ({type(error).__name__}). Save it again.", path)
-
-
 _memory: dict[tuple, Any] = {}
 _memory_lock = threading.Lock()
 
@@ -235,16 +212,8 @@ def _remembered(path: Path, part: str | None, read: Callable[[], Any]) -> Any:
         return _memory[version, part]
 
 
-def _sheet_heads(path: Path) -> list[tuple[Source, list[Row]]]:
-    try:
-        sheets = _open_workbook(path).worksheets
-        return [(Source(path, sheet=sheet.title), list(islice(_cells(sheet), HEAD_ROWS))) for sheet in sheets]
-    except Exception as error:  # openpyxl lets every kind through from a damaged file
-        raise _damaged(path, error) from None
-
-
-def _sheet_rows(path: Path, title: str) -> Iterator[Row]:
-    try:
-        yield from _cells(_open_workbook(path)[title])
-    except Exception as error:
-        raise _damaged(path, error) from None
+def _sheet_heads(path: Path, kind: str) -> list[tuple[Source, list[Row]]]:
+    heads: dict[str, list[Row]] = {}
+    for sheet, number, cells in sheet_rows(path, kind, None, HEAD_ROWS):
+        heads.setdefault(sheet, []).append((number, cells))
+    return [(Source(path, sheet=sheet, workbook=kind), rows) for sheet, rows in heads.items()]

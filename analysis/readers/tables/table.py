@@ -1,7 +1,8 @@
 """A table in a file: where its header is, which column is what, and its rows as numbers and text."""
 
+import contextlib
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Generator, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
@@ -9,8 +10,9 @@ from pathlib import Path
 import numpy as np
 
 from analysis.errors import InputError, excerpt
+from analysis.readers.tables import bulk
 from analysis.readers.tables.headers import COUNT, Role, plain
-from analysis.readers.tables.layout import Column, Lacks, Layout, find_header, lay_out
+from analysis.readers.tables.layout import NONE, Column, Lacks, Layout, find_header, lay_out
 from analysis.readers.tables.numbers import (
     MISSING,
     OTHER_MARK,
@@ -18,19 +20,20 @@ from analysis.readers.tables.numbers import (
     is_number,
     plain_numbers,
     proven_marks,
+    split_unit,
     to_number,
 )
 from analysis.readers.tables.options import TableOptions
-from analysis.readers.tables.source import Columns, Progress, Row
+from analysis.readers.tables.source import HEAD_ROWS, Columns, Progress, Row
+from analysis.readers.tables.workbooks import cell_text, tdms_columns
+from analysis.readers.vocabulary import Meaning, meaning
 
 _CHUNK_ROWS = 20_000
+_LEAST_BULK = 30_000  # characters; less is quicker to read row by row than to hand over
+_WORTH_BULK = 1_000_000  # bytes; a smaller file is read before the compiled parser has loaded
 _MAX_NOTES = 20
-_MTS_BLOCK = re.compile(r"(Data Acquisition|Data Header|Datenerfassung|Cyclic Acquisition)\b")
-_SUMMARY = re.compile(
-    r"(totals?|sum|summe|median|min|max|minimum|maximum|range|count|variance|sd|std|c\.?o?\.?v)\W*(\(.*\))?"
-    r"|((geo\w*|log)\W*)?(mean|average|avg|mittelwert|st(an)?\.?d(ard)?\.? ?dev\w*|coeff\w*\.? of var\w*)\b.*",
-    re.I,
-)
+_STATISTIC = Meaning(frozenset({"statistic"}), ())
+_NEW_SECTION = re.compile(r"(Data Acquisition|Data Header|Datenerfassung|Cyclic Acquisition)\b|\[[^\]]+\]$")
 
 
 @dataclass(frozen=True)
@@ -39,9 +42,12 @@ class Chunk:
     numbers: dict[str, np.ndarray]
     """By role, in the column's own unit; NaN where a cell is empty."""
     texts: dict[str, list[str]]
+    """By role; and, if the table keeps everything, the other columns by their positions, as `#0` and so on."""
 
     @classmethod
     def joined(cls, parts: Sequence["Chunk"]) -> "Chunk":
+        if len(parts) == 1:
+            return parts[0]
         return cls(
             np.concatenate([part.lines for part in parts]),
             {role: np.concatenate([part.numbers[role] for part in parts]) for role in parts[0].numbers},
@@ -49,8 +55,16 @@ class Chunk:
         )
 
 
+def _is_summary(cell: str) -> bool:
+    """Whether a row that begins so holds a total, a mean or the like."""
+    meant = meaning(re.sub(r"\(.*\)", "", cell), "summaries")
+    leads = re.sub(r"^(geo\w*|log)\W*", "", cell.casefold()).split(" ")[:4]
+    statistic = any(meaning(" ".join(leads[:count]), "summaries") == _STATISTIC for count in range(1, 5))
+    return statistic or (meant.known == {"summary"} and not meant.unknown)
+
+
 class Table:
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: Layout, keep_everything: bool = False) -> None:
         decimal, self.spell = layout.options.decimal, layout.options.spell
         if decimal not in (None, ".", ",", "point", "comma"):
             raise InputError(f"--decimal takes 'point' or 'comma', not {excerpt(str(decimal))}.")
@@ -63,54 +77,156 @@ class Table:
         self._stated_mark = {"point": ".", "comma": ","}.get(decimal or "", decimal) or layout.declared_decimal
         self._marks: dict[str, str] = {}
         self._numeric = [column for column in self.columns.values() if column.unit]
+        self.left_out = layout.left_out()
+        """The columns that nothing has used, by their positions."""
+        self.used: list[str] = []
+        """What else has been used, in words."""
+        self.titles: list[tuple[int, str]] = []
+        """The lines of single words or repeated headers between the rows; a header's text is empty."""
+        self.rows_read = 0
+        self._kept = {f"#{index}": index for index in self.left_out if keep_everything}
+        self._kept |= {column.role: column.index for column in self.columns.values() if not column.unit}
+        self._unshown = 0
         self._after_blank = False
         self._skipped: tuple[int, str] | None = None
         self._skipped_numbers = False
+        for doubt in layout.doubts:
+            self.warn(doubt)
         if layout.source.guessed_encoding:
             self.warn(
                 f"not UTF-8, so read as Windows-1252. If names look wrong, give {self.spell('encoding', 'NAME')}."
             )
 
     @classmethod
-    def open(cls, path: Path | Columns, roles: Sequence[Role], lacks: Lacks, options: TableOptions) -> "Table":
+    def open(
+        cls,
+        path: Path | Columns,
+        roles: Sequence[Role],
+        lacks: Lacks,
+        options: TableOptions,
+        keep_everything: bool = False,
+    ) -> "Table":
         """`lacks` names a role that is still needed beside those found, or None if they suffice."""
         header = find_header(path, roles, lacks, options)
-        return cls(lay_out(header, roles, header.found))
+        return cls(lay_out(header, roles, header.found), keep_everything)
 
     def describe(self) -> str:
-        return "; ".join([f"{self.name}: took " + ", ".join(map(str, self.columns.values())), *self.layout.notes])
+        """What was taken for what, and what was left out."""
+        parts = [f"{self.name}: took " + ", ".join([*map(str, self.columns.values()), *self.used])]
+        parts.append(f"{self.rows_read:,} rows from line {self.layout.head[self.layout.first_row - 1][0] + 1} on")
+        others = "the other curves' columns" if self.layout.beside_others else None
+        for what, names in (("columns", [*self.left_out.values()]), ("sheets", self.layout.other_sheets)):
+            if names:
+                listed = f"the {what} {', '.join(map(excerpt, names))}"
+                parts.append(f"left out {others if others and what == 'columns' and len(names) > 12 else listed}")
+        return "; ".join(parts) + "."
+
+    def declined(self, role: str) -> bool:
+        """Whether a person has said that no column has it."""
+        return f"{role}={NONE}" in (text.casefold().replace(" ", "") for text in self.layout.options.columns)
+
+    def use(self, index: int, what: str) -> None:
+        self.used.append(f"{excerpt(self.left_out.pop(index))} as {what}")
+
+    def drop(self, role: str) -> None:
+        """A column that is not what its header says."""
+        column = self.columns.pop(role)
+        self.left_out[column.index], self._numeric = column.header, [one for one in self._numeric if one != column]
+
+    def unwarn(self, lines: Collection[int]) -> None:
+        starts = tuple(str(InputError("", self.name, line)) for line in lines)
+        self.warnings = [warning for warning in self.warnings if not warning.startswith(starts)]
 
     def warn(self, text: str, line: int | None = None) -> None:
-        if len(self.warnings) < _MAX_NOTES:
-            self.warnings.append(str(InputError(text, self.name, line)))
-        elif len(self.warnings) == _MAX_NOTES:
-            self.warnings.append(f"{self.name}: further warnings of this kind are not shown.")
+        """Past the first few about single lines, they are only counted."""
+        if line is None or len(self.warnings) < _MAX_NOTES:
+            self.warnings.append(str(InputError(text, self.name, line and int(line))))
+            return
+        self._unshown += 1
+        counted = f"{self.name}: further lines with such warnings:"
+        self.warnings = [
+            *(one for one in self.warnings if not one.startswith(counted)),
+            f"{counted} {self._unshown:,}.",
+        ]
 
     def error(self, cause: str, line: int | None = None) -> InputError:
         return InputError(cause, self.name, line and int(line))
 
     def chunks(self, progress: Progress | None = None) -> Iterator[Chunk]:
-        rows = self.layout.source.rows(progress)
-        try:
+        source, long = self.layout.source, not self._kept and len(self.layout.head) == HEAD_ROWS
+        if long and source.workbook == "tdms":
+            parts = self._tdms_chunks()
+        elif long and source.delimiter and source.path.stat().st_size > _WORTH_BULK:
+            parts = self._text_chunks(progress)
+        else:
+            parts = self._row_chunks(progress)
+        with contextlib.closing(parts):
+            for part in (part for part in parts if len(part.lines)):
+                self.rows_read += len(part.lines)
+                yield part
+        self._end_section(True)
+
+    def _row_chunks(self, progress: Progress | None) -> Generator[Chunk, None, None]:
+        with contextlib.closing(self.layout.source.rows(progress)) as rows:
             body = islice(rows, self.layout.first_row, None)
-            first = True
+            yield self._irregular(list(islice(body, _CHUNK_ROWS)))  # judged whole, since it settles the decimal marks
             while batch := list(islice(body, _CHUNK_ROWS)):
-                # The first batch is judged whole, since it settles the decimal marks.
-                parts = [
-                    part for part in ([self._irregular(batch)] if first else self._parts(batch)) if len(part.lines)
-                ]
-                first = False
-                if parts:
-                    yield Chunk.joined(parts)
-            self._end_section(True)
-        finally:
-            rows.close()
+                yield Chunk.joined(list(self._parts(batch)))
+
+    def _text_chunks(self, progress: Progress | None) -> Generator[Chunk, None, None]:
+        """The head is read with care, and joined to the next stretch so that the first chunk is a fair sample."""
+        source, last_header, parts = self.layout.source, self.layout.head[self.layout.first_row - 1][0], list[Chunk]()
+        with contextlib.closing(source.blocks(progress)) as blocks:
+            for first, block in blocks:
+                if first <= self.layout.head[-1][0]:
+                    parts.append(self._irregular([row for row in source.rows_of(first, block) if row[0] > last_header]))
+                else:
+                    yield Chunk.joined([*parts, *self._bulk_parts(first, block)])
+                    parts = []
+        yield from parts
+
+    def _bulk_parts(self, first: int, block: str) -> Iterator[Chunk]:
+        source = self.layout.source
+        usual = "." if source.delimiter == "," else self._stated_mark
+        marks = {column.index: self._marks.get(column.role, usual) for column in self._numeric}
+        columns = None if self._skipped else bulk.parse_block(block, str(source.delimiter), marks, self.layout.width)
+        middle = block.find("\n", len(block) // 2) + 1
+        if columns is not None and (chunk := self._sound(first, columns)):
+            yield chunk
+        elif len(block) < _LEAST_BULK or middle == len(block) or block.count('"', 0, middle) % 2:
+            yield from self._parts(list(source.rows_of(first, block)))
+        else:
+            yield from self._bulk_parts(first, block[:middle])
+            yield from self._bulk_parts(first + block.count("\n", 0, middle), block[middle:])
+
+    def _tdms_chunks(self) -> Generator[Chunk, None, None]:
+        source, line = self.layout.source, self.layout.first_row + 1
+        for columns in tdms_columns(source.path, str(source.sheet), self.layout.first_row):
+            wanted = [columns[column.index] for column in self._numeric]
+            numeric = all(values.dtype.kind in "fiu" for values in wanted)
+            chunk = self._sound(line, [values.astype(float) for values in wanted]) if numeric else None
+            rows = ([cell_text(value) for value in row] for row in zip(*columns, strict=True))
+            yield chunk or self._irregular(list(enumerate(rows, line)))
+            line += len(columns[0])
+
+    def _sound(self, first: int, columns: list[np.ndarray]) -> Chunk | None:
+        """Lines in a row, unless one is empty or holds an infinity: those need a word."""
+        if not all(np.isfinite(values).all() for values in columns) and (
+            np.isinf(columns).any() or np.isnan(columns).all(axis=0).any()
+        ):
+            return None
+        self._after_blank, roles = False, [column.role for column in self._numeric]
+        return Chunk(np.arange(first, first + len(columns[0])), dict(zip(roles, columns, strict=True)), {})
 
     def in_base_units(self, role: str, chunk: Chunk) -> np.ndarray:
         column, values = self.columns[role], chunk.numbers[role]
-        if (huge := np.flatnonzero(np.abs(values) > 1e15)).size:
+        if (huge := np.flatnonzero((values > 1e15) | (values < -1e15))).size:
             raise self.error(f"{values[huge[0]]:g} under {excerpt(column.header)} is too large.", chunk.lines[huge[0]])
-        return np.asarray(column.unit.to_base(values) if column.unit else values)
+        return (
+            np.asarray(column.unit.to_base(values))
+            if column.unit and (column.unit.factor, column.unit.zero) != (1, 0)
+            else values
+        )
 
     def whole(self, max_rows: int, chunks: Iterator[Chunk] | None = None) -> Chunk:
         parts, count = [], 0
@@ -158,13 +274,25 @@ class Table:
             if (cell := cells[index := self.columns["cycles"].index].strip()).startswith((">", "≥")):
                 cells[index] = cell.lstrip(">≥= ")
                 self.exceeded.add(line)
+        for column in self._numeric:
+            self._strip_units(column, rows)
         rows = [row for row in rows if self._is_data(*row)]
         numbers = {column.role: self._numbers(column, rows) for column in self._numeric}
         return Chunk(np.array([line for line, _ in rows], dtype=int), numbers, self._texts(rows))
 
+    def _strip_units(self, column: Column, rows: list[Row]) -> None:
+        """A cell may repeat its column's unit, and no other."""
+        role = Role(column.role, (), (column.unit.kind,) if column.unit else ())
+        for line, cells in rows:
+            number, spelling = split_unit(cells[column.index])
+            if spelling and (unit := role.unit(spelling)):
+                if unit != column.unit and column.unit:
+                    cause = f"is in another unit than its column, which is in {column.unit.symbol}"
+                    raise self.error(f"{excerpt(cells[column.index])} under {excerpt(column.header)} {cause}.", line)
+                cells[column.index] = number
+
     def _texts(self, rows: list[Row]) -> dict[str, list[str]]:
-        wanted = [column for column in self.columns.values() if not column.unit]
-        return {column.role: [cells[column.index].strip() for _, cells in rows] for column in wanted}
+        return {key: ["".join(cells[at : at + 1]).strip() for _, cells in rows] for key, at in self._kept.items()}
 
     def _is_data(self, line: int, cells: list[str]) -> bool:
         filled = [cell.strip() for cell in cells if cell.strip()]
@@ -174,6 +302,7 @@ class Table:
         if self.layout.repeats(cells):
             if self.layout.repeats(cells, header_only=True):
                 self._end_section(False)
+                self.titles.append((line, ""))
             return False
         if self._skipped:
             self._skipped_numbers |= all(map(is_number, filled))
@@ -181,12 +310,14 @@ class Table:
         mine = [cells[column.index] for column in self._numeric]
         words = [cell for cell in mine if plain(cell) not in MISSING and not is_number(cell)]
         numbers = sum(is_number(cell) for cell in mine)
-        if _SUMMARY.fullmatch(filled[0]) or filled[0].startswith("# ") or (len(filled) == 1 and not numbers):
+        summary = not is_number(filled[0]) and _is_summary(filled[0])
+        if summary or filled[0].startswith("# ") or (len(filled) == 1 and not numbers and filled[0][0] != "["):
+            self.titles += [] if summary or filled[0].startswith("#") else [(line, filled[0])]
             self.warn(f"left out, as it is not a row of data: {excerpt(' '.join(filled))}.", line)
             self._after_blank = after_blank
             return False
         wordy = any(not re.search(r"\d", word) for word in words)
-        if _MTS_BLOCK.match(filled[0]) or (after_blank and (wordy or not (numbers or self.layout.beside_others))):
+        if _NEW_SECTION.match(filled[0]) or (after_blank and (wordy or not (numbers or self.layout.beside_others))):
             self._skipped, self._skipped_numbers = (line, " ".join(filled)), False
             return False
         if not numbers and not words and not self.layout.beside_others:
