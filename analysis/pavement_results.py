@@ -21,7 +21,7 @@ class ThicknessResult(thickness.ThicknessResult, Presentable):
         return dict(plain(self))
 
     def headline(self) -> str:
-        return f"{self.design_in:.2f} in, with a reliability of {self.reliability:.3f}"
+        return f"an equivalent thickness of {self.design_in:.2f} in, with a reliability of {self.reliability:.3f}"
 
     def section(self) -> Section:
         return thickness_section(self)

@@ -51,7 +51,7 @@ def deformation_envelopes(results: Sequence[Fatigue]) -> tuple[tuple[Envelope, .
 
 def evaluate(lives: Lives, reference: Lives | None, results: Sequence[Fatigue], options: StudyOptions) -> Study:
     """Without a `reference`, compound tests are held against the simple ones beside them."""
-    statistics = sn(lives, **vars(options))
+    statistics, lives = sn(lives, **vars(options)), lives.settled()
     compound = replace(lives, specimens=tuple(life for life in lives.specimens if len(life.stresses) > 1), warnings=())
     reference, rule, warnings = reference or simple_loading(lives), None, list(statistics.warnings)
     try:

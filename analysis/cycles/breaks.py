@@ -1,7 +1,7 @@
 """What the rows alone show of a break: a flow, a crack, or the slip of one gauge that only looks like one."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -12,6 +12,7 @@ from analysis.cycles.rows import DIRECTIONS, Columns
 _FLOW_MM = 0.04  # in a cycle: a 100 mm disc would be open by 1 % within 25 cycles
 _SUDDEN = 3.0  # times the rate before. Tertiary creep does not gain that within two cycles
 _FEWEST_CYCLES = 25  # in a shorter life it does
+_ONE_LEVEL, _MIXED_ROWS = 0.1, 30
 _CRACK_MM, _CRACKED_STIFFNESS = 0.1, 0.7
 _SLIP_MM = 0.005
 SLIP_DELAY, CRACK_DELAY = 2, 3
@@ -43,19 +44,36 @@ def _flow_along(rows: Columns, direction: str) -> Flow | None:
     known = np.isfinite(rows[f"{direction}_permanent"])
     cycle, peak, permanent = (rows[name][known] for name in ("cycle", "load_peak", f"{direction}_permanent"))
     rates = np.diff(permanent) / np.diff(cycle)
+    cycle, peak = cycle[1:], peak[1:]
+    flow, changes = _flow_in(cycle, peak, rates), np.abs(np.diff(peak[-_MIXED_ROWS:])) > _ONE_LEVEL * peak[-1:]
+    if np.count_nonzero(changes) < 3 or not rates[-_MIXED_ROWS:].max() > _FLOW_MM:
+        return flow
+    # Under mixed levels, light pulses hide a flow and heavy ones feign its start. Each level is held against itself.
+    starts = []
+    for level in set(peak[-_MIXED_ROWS:].tolist()):
+        own = np.abs(peak - level) < _ONE_LEVEL / 2 * level
+        if (found := _flow_in(cycle[own], peak[own], rates[own])) and found.certain:
+            calm = cycle[own & (cycle < found.cycle)].max()
+            usual = np.abs(rates[cycle <= calm][-_MIXED_ROWS:]).max()
+            first = cycle[(cycle > calm) & (rates > _SUDDEN * usual)].min(initial=found.cycle)
+            starts.append(replace(found, cycle=int(first)))
+    return min(starts, key=lambda one: one.cycle, default=flow)
+
+
+def _flow_in(cycle: np.ndarray, peak: np.ndarray, rates: np.ndarray) -> Flow | None:
     if len(rates) < 6 or (rate := float(rates[-2:].min())) < _FLOW_MM or rate < _SUDDEN * np.percentile(rates, 10):
         return None
     first = len(rates) - int(np.argmax(np.append(rates[::-1] < rate / 2, True)))
     before = rates[max(0, first - 4) : max(0, first - 1)]
     lasted = len(rates) - first >= 3 or rates[first:].sum() > 1
-    around = peak[max(0, first - 3) : first + 3]
+    around = peak[max(0, first - 4) : first + 2]
     sudden = (
-        cycle[first] >= _FEWEST_CYCLES and len(before) == 3 and _SUDDEN * before.max() < rates[first : first + 2].max()
+        len(before) == 3 and cycle[first] > _FEWEST_CYCLES and _SUDDEN * before.max() < rates[first : first + 2].max()
     )
-    if not (sudden and lasted and np.ptp(around) < 0.1 * around.max()):
+    if not (sudden and lasted and np.ptp(around) < _ONE_LEVEL * around.max()):
         return Flow(int(cycle[-1]), rate, certain=False)
     begun = rates[first - 1] > np.median(before) + 0.1 * rate  # part of the way through the cycle before
-    return Flow(int(cycle[first + 1 - begun]), rate, certain=True)
+    return Flow(int(cycle[first - begun]), rate, certain=True)
 
 
 def find_flow(rows: Columns, lost: Collection[str] = ()) -> Flow | None:
@@ -66,7 +84,7 @@ def find_flow(rows: Columns, lost: Collection[str] = ()) -> Flow | None:
         return None
     certain = [flow.cycle for flow in found if flow.certain]
     agreed = len(found) == len(flows) and bool(certain) and max(certain) - min(certain) <= 1
-    return Flow(min(certain or [found[0].cycle]), found[0].mm_per_cycle, agreed)
+    return Flow(min(certain or [flow.cycle for flow in found]), found[0].mm_per_cycle, agreed)
 
 
 def find_cracks(rows: Columns) -> np.ndarray:
@@ -74,7 +92,7 @@ def find_cracks(rows: Columns) -> np.ndarray:
     stiff, before = stiffness(rows), 4
     if stiff is None or len(stiff) <= before + CRACK_DELAY:
         return np.zeros(0, int)
-    cracked = np.ones(len(stiff) - before - CRACK_DELAY, bool)
+    cracked = np.diff(rows["cycle"])[before - 1 : -CRACK_DELAY] <= 2  # over missing cycles, creep looks like a step
     for name in gauges(rows):
         steps = sliding_window_view(np.diff(rows[f"{name}_permanent"]), before + CRACK_DELAY)
         step = steps[:, before - 1]

@@ -20,6 +20,7 @@ _SLOW_TO_RECOVER = 0.25  # of the resilient deformation: what a whole specimen m
 _UNKNOWN_RESILIENT = 0.3  # mm, before any cycle has been measured
 _LOST, _SAGGING, _OVERLOADED = 0.5, 0.85, 1.25  # of the load that was due
 _BEYOND_DOUBT = 3.0  # times the least opening that counts
+_LOOKED_BACK = 16  # cycles
 _WORN, _SPENT = 0.5, 0.2  # of the first stiffness
 
 
@@ -78,12 +79,15 @@ class _Gauge:
 def _read_gauge(direction: str, rows: Columns, moments: LastMoments) -> _Gauge:
     moved = running_median(moments.signals[direction], 2 * moments.spike - 1)
     earlier = (rows["cycle"] < moments.cycle[0]) & np.isfinite(rows[f"{direction}_permanent"])
-    permanent, resilient = (rows[f"{direction}_{name}"][earlier][-4:] for name in ("permanent", "resilient"))
+    permanent, resilient = (rows[f"{direction}_{name}"][earlier][-_LOOKED_BACK:] for name in ("permanent", "resilient"))
     elastic, creep = _UNKNOWN_RESILIENT, 0.0
     if len(permanent) > 1:
-        step_up = max(1.0, float(moments.due.max() / rows["load_peak"][earlier][-1]))
-        elastic = step_up * abs(float(np.median(resilient)))
-        creep = step_up**4 * abs(float(np.median(np.diff(permanent))))  # life goes with about that power of the load
+        peak = np.nan_to_num(rows["load_peak"][earlier][-_LOOKED_BACK:][1:])
+        alike = np.flatnonzero(peak >= 0.8 * min(peak.max(), moments.due.max()))[-3:]  # light pulses say little
+        step_up = max(1.0, float(moments.due.max() / peak[alike[-1]]))
+        elastic = step_up * abs(float(np.median(resilient[1:][alike])))
+        # Life goes with about the fourth power of the load.
+        creep = step_up**4 * abs(float(np.median(np.diff(permanent)[alike])))
     least = _LEAST_OPENING + _SLOW_TO_RECOVER * elastic
     base = float(moved[moments.cycle == moments.cycle[0]][: max(moments.spike, len(moved) // 4)].min())
     excess = moved - base - 1.2 * creep * (moments.cycle - moments.cycle[0] + 1)

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -11,6 +10,7 @@ from scipy import special
 from analysis.life.scatter import CONFIDENCE, student
 
 Distribution = Literal["lognormal", "weibull"]
+_SPENT = {"lognormal": 2.0, "weibull": 2.25}  # degrees of freedom, on the line
 _MAX_STEPS = 100
 _LEAST_SCATTER = 1e-6
 
@@ -32,24 +32,22 @@ class Fit:
     covariance: tuple[tuple[float, ...], ...] | None = None
     """Of intercept, slope and the scale of the scatter."""
     log_likelihood: float | None = None
+    runouts: int = 0
 
     @property
     def scale(self) -> float:
         return (self.log_sd or 0.0) / (math.pi / 6**0.5 if self.distribution == "weibull" else 1)
 
-    @cached_property
+    @property
     def freedom(self) -> float:
-        """Of the scatter. A run-out counts for as much of a specimen as it tells of it."""
-        if self.method == "least squares" or not self.covariance:
-            return max(1, self.specimens - 2)
-        per_specimen = 6 / math.pi**2 if self.distribution == "weibull" else 0.5  # the variance of log scale
-        told = per_specimen * self.scale**2 / self.covariance[2][2]
-        return max(1.0, min(told, self.specimens) - 2)
+        """Of the scatter. A run-out counts for the less, the more there are: a rule found by simulation."""
+        ran_out = self.runouts / self.specimens
+        return max(1.0, self.specimens - self.runouts * min(1.0, 2 * ran_out) - _SPENT[self.distribution])
 
     @property
     def widening(self) -> float:
         """Maximum likelihood finds too little scatter in few specimens, by this factor."""
-        return 1.0 if self.method == "least squares" else math.sqrt(1 + 2 / self.freedom)
+        return 1.0 if self.method == "least squares" else math.sqrt(1 + _SPENT[self.distribution] / self.freedom)
 
     @property
     def corrected_log_sd(self) -> float | None:
@@ -234,4 +232,5 @@ def maximum_likelihood(
         (float(stress.min()), float(stress.max())),
         _as_tuples(jacobian @ covariance @ jacobian.T),
         value,
+        int(np.count_nonzero(~failed)),
     )

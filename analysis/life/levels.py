@@ -9,7 +9,7 @@ import numpy as np
 def settings(values: Iterable[float], tolerance: float, relative: bool = True) -> dict[float, float]:
     """The setting of each value: the mean of those that lie with it within ± `tolerance` of their middle.
 
-    Values that are each repeated exactly, and lie over half the tolerance apart, were set and not measured.
+    Where most values are repeated exactly, and lie over half the tolerance apart, they were set and not measured.
     """
     counts = Counter(values)
     distinct = np.array(sorted(counts))
@@ -18,7 +18,9 @@ def settings(values: Iterable[float], tolerance: float, relative: bool = True) -
     while pending:
         start, end = pending.pop()
         members, weights, gaps = distinct[start:end], repeats[start:end], np.diff(position[start:end])
-        were_set = relative and len(gaps) and weights.min() > 1 and gaps.min() > tolerance / 2
+        repeated = np.diff(position[start:end][weights > 1])
+        were_set = relative and len(repeated) and min(repeated.min(), gaps.max()) > tolerance / 2
+        were_set = were_set and weights[weights > 1].sum() >= 0.75 * weights.sum()
         if gaps.sum() > 2 * tolerance * (1 + 1e-9) or were_set:
             widest = np.flatnonzero(gaps >= gaps.max() * (1 - 1e-6))
             middle = start + 1 + int(widest[len(widest) // 2])

@@ -10,7 +10,7 @@ import numpy as np
 from analysis.cycles import mechanics
 from analysis.life.lives import Lives
 from analysis.record import Record
-from analysis.report.data import plain
+from analysis.report.data import plain, without_names
 from analysis.report.presentable import Presentable, Table
 from analysis.report.sheet import Section
 from analysis.specimen.blocks import Block
@@ -97,6 +97,7 @@ class SpecimenResult(Presentable):
                 "stages": stages,
                 "reviewed_service_life": self.reviewed and self.reviewed.service_life,
                 "amendments": [{k: v for k, v in vars(one).items() if k != "run_time"} for one in record.amendments],
+                "notes": without_names(record.notes),
                 "warnings": self.warnings,
             }
         )

@@ -13,6 +13,7 @@ from analysis.pavement.variables import Variable
 
 _ROAD_TEST_CBR, _POWER, _PER_LOG_AXLE = 2.9, 0.4, 2.07
 _WEARING, _BASE, _SUBBASE = 2.0, 1.0, 0.75
+_HEAVIEST_OF_A_PAIR = 24  # kips: the Road Test's heaviest tandem carried 48
 _TRIALS = 200_000
 
 
@@ -31,6 +32,7 @@ class Road:
     axles_cov: float = 0.0
     axle_kip: float = 18.0
     tandem: bool = False
+    """`axle_kip` is then the load on each axle of a pair."""
     base_in: float = 5.9
     subbase_in: float = 9.8
     base_friction: float | None = None
@@ -136,6 +138,11 @@ def pavement_thickness(
     check = Figures(float(drawn.mean()), float(drawn.std()), float(np.quantile(drawn, reliability)), reached)
     if 1 - reached > 1.5 * (1 - reliability) + 1e-4:
         warnings.append(f"If the CBR is lognormal, this thickness has a reliability of only {reached:.4f}.")
+    if road.tandem and road.axle_kip > _HEAVIEST_OF_A_PAIR:
+        warnings.append(
+            f"The load is that of each axle, so this tandem carries {2 * road.axle_kip:g} kip. "
+            f"If {road.axle_kip:g} kip is the pair's, give {road.axle_kip / 2:g} kip."
+        )
     if not wearing:
         warnings.append(
             "The base and the subbase alone give this equivalent thickness. The road still needs a surface."

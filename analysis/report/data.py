@@ -1,6 +1,8 @@
 """Results as plain data, for JSON. docs/commands.md lists the keys, and they do not change."""
 
 import math
+import re
+from collections.abc import Sequence
 from dataclasses import asdict, is_dataclass
 from typing import Any
 
@@ -24,6 +26,11 @@ def plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
+def without_names(notes: Sequence[str]) -> list[str]:
+    """So that a table gives the same data wherever it lies."""
+    return [re.sub(r"^.*?: took (?=['\"])", "Took ", note) for note in notes]
+
+
 def _group_data(group: Group, result: SnResult) -> dict[str, Any]:
     return vars(group.statistics) | {"lives": [group.life(probability) for probability in result.probabilities]}
 
@@ -37,20 +44,8 @@ def _line_data(fit: Fit, stress: float, probabilities: tuple[float, ...]) -> dic
 
 
 def _series_data(series: Series, result: SnResult) -> dict[str, Any]:
-    fit, keys = (
-        series.fit,
-        (
-            "method",
-            "distribution",
-            "intercept",
-            "slope",
-            "log_sd",
-            "corrected_log_sd",
-            "scale",
-            "intercept_ci",
-            "slope_ci",
-        ),
-    )
+    keys: tuple[str, ...] = ("method", "distribution", "intercept", "slope", "log_sd", "corrected_log_sd", "scale")
+    fit, keys = series.fit, (*keys, "intercept_ci", "slope_ci")
     return {
         "name": series.name,
         "conditions": series.conditions,
@@ -80,17 +75,17 @@ def _series_data(series: Series, result: SnResult) -> dict[str, Any]:
 def sn_data(result: SnResult) -> dict[str, Any]:
     keys = (
         "simulated",
+        "measure",
         "probabilities",
         "limit_model",
         "lognormality",
         "comparisons",
         "invalid",
         "warnings",
-        "notes",
-        "measure",
     )
     series = [_series_data(series, result) for series in result.series]
-    return plain({"stress_unit": result.unit.symbol, "series": series} | {key: getattr(result, key) for key in keys})
+    own = {"stress_unit": result.unit.symbol, "series": series, "notes": without_names(result.notes)}
+    return plain(own | {key: getattr(result, key) for key in keys})
 
 
 def miner_data(result: MinerResult) -> dict[str, Any]:
@@ -121,6 +116,6 @@ def miner_data(result: MinerResult) -> dict[str, Any]:
             "rules": result.rules,
             "invalid": result.invalid,
             "warnings": result.warnings,
-            "notes": result.notes,
+            "notes": without_names(result.notes),
         }
     )

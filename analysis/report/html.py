@@ -22,6 +22,7 @@ class Report:
     sources: str
     simulated: bool
     sections: Sequence[Section]
+    conclusions: Sequence[str] = ()
 
 
 def render(report: Report, figures: Path | None = None) -> str:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from analysis.life.miner import MinerResult
-from analysis.report.sheet import Sheet, between, fixed, p_value, titled
+from analysis.report.sheet import Sheet, between, fixed, p_value, rounded, titled
 from analysis.report.sn import levels_text
 from analysis.specimen.envelope import JUDGED_UP_TO, Envelope
 
@@ -15,12 +15,12 @@ def _sequences_sheet(result: MinerResult) -> Sheet:
             sequence.mix,
             levels_text(sequence.stresses),
             str(len(sequence.specimens)),
-            fixed(sequence.life),
-            fixed(sequence.predicted_life),
+            rounded(sequence.life, 4),
+            rounded(sequence.predicted_life, 4),
             fixed(sequence.deviation_pct, 2, "+"),
             fixed(sequence.cycle_ratio, 3),
             between(sequence.cycle_ratio_ci, 2),
-            {True: "rejected", False: "stands", None: "–"}[sequence.rejects_miner],
+            {True: "rejected", False: "not rejected", None: "–"}[sequence.rejects_miner],
         ]
         for sequence in result.sequences
     ]
@@ -93,7 +93,7 @@ def specimens_sheet(result: MinerResult) -> Sheet:
             levels_text(damage.life.stresses),
             fixed(damage.life.cycles),
             fixed(damage.cycle_ratio, 3),
-            fixed(damage.predicted_life),
+            rounded(damage.predicted_life, 4),
             fixed(damage.life.cycles / damage.predicted_life, 2),
         ]
         for damage in result.specimens

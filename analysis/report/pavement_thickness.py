@@ -30,6 +30,7 @@ def thickness_section(result: ThicknessResult) -> Section:
     names, depths = ("Wearing course", "Base", "Subbase"), (result.wearing_course_in, road.base_in, road.subbase_in)
     courses = [(n, _inches(d), fixed(a, 2)) for n, d, a in zip(names, depths, road.coefficients, strict=True)]
     axles = f"{road.axles:,.0f} {'tandem' if road.tandem else 'single'} axles of {road.axle_kip:.4g} kip"
+    axles += f" on each axle, {2 * road.axle_kip:.4g} kip on the pair" * road.tandem
     inputs = [("Subgrade", f"CBR {road.cbr:g}, CV {road.cbr_cov:g}"), ("Traffic", f"{axles}, CV {road.axles_cov:g}")]
     sheets = [
         Sheet("Equivalent thickness", ("", "Second moment", "Monte Carlo"), rows, caption),

@@ -37,6 +37,11 @@ def fixed(value: float | None, decimals: int = 0, sign: str = "") -> str:
     return "–" if value is None or not math.isfinite(value) else f"{value:{sign}.{decimals}f}"
 
 
+def rounded(cycles: float | None, figures: int = 3) -> str:
+    """An estimated life, to no more figures than are known."""
+    return fixed(cycles and float(f"{cycles:.{figures}g}"))
+
+
 def between(bounds: Sequence[float] | None, decimals: int = 0) -> str:
     return "–" if bounds is None else f"{fixed(bounds[0], decimals)} to {fixed(bounds[1], decimals)}"
 

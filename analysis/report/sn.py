@@ -2,13 +2,16 @@
 
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+
 from analysis.life.checks import SIGNIFICANCE
+from analysis.life.conditions import CONDITIONS, STRESS_RATIO
 from analysis.life.fit import Fit
 from analysis.life.sn import Group, Series, SnResult
-from analysis.report.sheet import Sheet, between, fixed, p_value, titled
+from analysis.report.sheet import Sheet, between, fixed, p_value, rounded, titled
 from analysis.units import figure
 
-_STATISTICS = ("Failed", "Ran out", "Mean N", "Geom. mean", "Mean log N", "SD log N", "95 % limits", "Prob. slope")
+_STATISTICS = ("Failed", "Ran out", "Mean N", "Geom. mean", "95 % limits", "Mean log N", "SD log N", "Prob. slope")
 _MAX_LEVELS = 30
 
 
@@ -17,11 +20,24 @@ def levels_text(stresses: Sequence[float]) -> str:
 
 
 def level_name(result: SnResult) -> str:
-    return f"{ {'strain': 'Strain', 'force': 'Load'}.get(result.unit.kind, 'Stress') } ({result.unit.symbol})"
+    name = {"strain": "Strain", "force": "Load"}.get(result.unit.kind, "Stress")
+    return f"{name}{f' {result.measure}' * (result.measure in ('amplitude', 'range'))} ({result.unit.symbol})"
 
 
 def _term(value: float, symbol: str) -> str:
     return f"{'-' if value < 0 else '+'} {abs(value):.4f}{symbol}"
+
+
+def _in_cycles(logs: Sequence[float | np.ndarray] | None) -> str:
+    known = logs is not None and np.isfinite(logs[0])
+    return " to ".join(rounded(10 ** min(float(log), 99)) for log in logs or ()) if known else "–"
+
+
+def conditions_text(series: Series) -> str:
+    known = series.conditions
+    return ", ".join(
+        one.text(known[one.name]) for one in CONDITIONS if one != STRESS_RATIO or known[one.name] is not None
+    )
 
 
 def _statistics(group: Group) -> list[str]:
@@ -30,23 +46,26 @@ def _statistics(group: Group) -> list[str]:
         levels_text(group.stresses),
         str(found.failures),
         str(found.runouts),
-        fixed(found.mean),
-        fixed(found.geometric_mean),
+        rounded(found.mean, 4),
+        rounded(found.geometric_mean, 4),
+        _in_cycles(found.log_mean_ci),
         fixed(found.log_mean, 4),
         fixed(found.log_sd, 4),
-        between(found.log_mean_ci, 4),
         fixed(found.probability_slope, 4),
     ]
 
 
 def _line_sheet(series: Series, fit: Fit, result: SnResult) -> Sheet:
+    corrected = f"; {fixed(fit.corrected_log_sd, 4)} allowing for the few failures, as the lives below do" * (
+        fit.widening > 1
+    )
     rows = [
         (
             "Line",
             f"log N = {fit.intercept:.4f} {_term(fit.slope, ' log S')} ({fit.distribution}, {fit.method}, "
             f"{fit.specimens} specimens)",
         ),
-        ("SD of log N", fixed(fit.log_sd, 4)),
+        ("SD of log N", fixed(fit.log_sd, 4) + corrected),
         ("Slope, 95 %", between(fit.slope_ci, 3)),
     ]
     if misfit := series.lack_of_fit:
@@ -67,15 +86,11 @@ def _curves_sheet(series: Series, result: SnResult) -> Sheet:
     fit, rows = series.fit, []
     for level in series.levels[:: 1 + len(series.levels) // _MAX_LEVELS]:
         stress = level.stresses[0]
-        rows.append([f"{stress:g}", *(fixed(level.life(probability)) for probability in result.probabilities)])
+        rows.append([f"{stress:g}", *(rounded(level.life(probability)) for probability in result.probabilities)])
         if fit:
-            bounds = (
-                [10 ** min(float(log), 99) for log in pair]
-                for pair in (fit.confidence_bounds(stress), fit.prediction_bounds(stress))
-            )
             rows[-1] += [
-                *(fixed(10 ** float(fit.log_life(stress, p))) for p in result.probabilities),
-                *map(between, bounds),
+                *(rounded(10 ** float(fit.log_life(stress, p))) for p in result.probabilities),
+                *map(_in_cycles, (fit.confidence_bounds(stress), fit.prediction_bounds(stress))),
             ]
     percents = [f"{100 * probability:g}%" for probability in result.probabilities]
     headers = [level_name(result), *(f"Level {text}" for text in percents)]
@@ -87,9 +102,8 @@ def _curves_sheet(series: Series, result: SnResult) -> Sheet:
 def _series_sheets(series: Series, result: SnResult) -> Iterator[Sheet]:
     if series.levels:
         title = titled(f"{series.name}: life by level", result.simulated)
-        yield Sheet(
-            title, (level_name(result), *_STATISTICS), [_statistics(level) for level in series.levels], text_columns=0
-        )
+        rows, caption = [_statistics(level) for level in series.levels], f"Conditions: {conditions_text(series)}."
+        yield Sheet(title, (level_name(result), *_STATISTICS), rows, caption, text_columns=0)
         if series.fit:
             yield _line_sheet(series, series.fit, result)
         yield _curves_sheet(series, result)
@@ -124,7 +138,7 @@ def sn_sheets(result: SnResult) -> Iterator[Sheet]:
             f"{share / total:.1%} at {stress:g} {result.unit.symbol}" for stress, share in result.spectrum.items()
         )
         rows = [
-            [name, *(fixed(life) if life < 1e30 else "no damage" for life in lives)]
+            [name, *(rounded(life) if life < 1e30 else "no damage" for life in lives)]
             for name, lives in result.spectrum_lives.items()
         ]
         yield Sheet(

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
+from analysis.life.conditions import FREQUENCY, TEMPERATURE, conditions_of
 from analysis.record import Record
 from analysis.report.sheet import Sheet, titled
 
@@ -17,6 +18,15 @@ def summary_sheet(record: Record, results: Sequence[tuple[str, str]]) -> Sheet:
     ]
     title = record.file if record.name == record.file else f"Specimen {record.name}, {record.file}"
     return Sheet(titled(title, record.simulated), (), rows)
+
+
+def conditions_sheet(record: Record) -> Sheet:
+    """What the test was done under, and how another machine's file was read."""
+    known = conditions_of(record)
+    texts = {one.words: one.text(known[one.name]).removeprefix(f"{one.words} ") for one in (TEMPERATURE, FREQUENCY)}
+    rows = [(name.capitalize(), text) for name, text in texts.items() if record.curve is None or name != "frequency"]
+    rows += [("" if number else "How it was read", note) for number, note in enumerate(record.notes)]
+    return Sheet("Conditions", (), rows)
 
 
 def events_sheet(record: Record, most: int | None = _MAX_EVENTS) -> Sheet:

@@ -13,6 +13,8 @@ from analysis.errors import InputError
 from analysis.record import Record
 from analysis.specimen.creep import Curve, NotApplicable, thin
 
+_MOST_EXTRAPOLATED = 2.0  # times the cycles that were applied
+
 
 @dataclass(frozen=True)
 class Settings:
@@ -70,7 +72,7 @@ def find_criteria(record: Record, creep: Curve | None, settings: Settings) -> Cr
                 "half_stiffness": _crossing(curve, initial / 2, min(settings.stiffness_cycle, record.count / 2))
                 if initial
                 else None,
-                "half_stiffness_fitted": _fitted_half(curve),
+                "half_stiffness_fitted": _fitted_half(curve) if _at_one_level(record) else None,
                 "stiffness_cycles_peak": _peak(curve),
             }
     return Criteria(**{name: None if value is None else round(value) for name, value in found.items()})
@@ -91,7 +93,13 @@ def _fitted_half(curve: Curve) -> float | None:
     rate = float(
         np.polyfit(curve.x[positive] / curve.x[-1], np.log(curve.y[positive]), 1, w=curve.weight[positive] ** 0.5)[0]
     )
-    return math.log(0.5) / rate * float(curve.x[-1]) if rate < -0.01 else None
+    return math.log(0.5) / rate * float(curve.x[-1]) if rate < math.log(0.5) / _MOST_EXTRAPOLATED else None
+
+
+def _at_one_level(record: Record) -> bool:
+    if record.has("load_target"):
+        return bool(np.nanmin(record.cycles["load_target"]) > 0.97 * np.nanmax(record.cycles["load_target"]))
+    return "block" not in record.cycles or not np.ptp(record.cycles["block"])
 
 
 def _peak(curve: Curve) -> float | None:

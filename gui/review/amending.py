@@ -41,7 +41,7 @@ class AmendDialog(QDialog):
         form.addRow("Reason", self.reason)
         form.addRow("Your name", self.who)
         self.save = button("&Amend", self._save, "primary")
-        standing = label(f"{record.status.capitalize()}. {record.reason}", wrap=True)
+        standing = label(f"{record.standing.capitalize()}. {record.reason}", wrap=True)
         kept = label("The run is not changed. Who, when and why are kept beside it.", "faint", wrap=True)
         buttons = row(STRETCH, button("Cancel", self.close), self.save)
         self.setLayout(column(standing, form, kept, self.notice, buttons, margin=12))

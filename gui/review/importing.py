@@ -50,6 +50,7 @@ class ImportDialog(QDialog):
         self.decimal.activated.connect(self._check)
         self.sheet, self.out = Field("only if several hold a record"), Field()
         self.sheet.edit.returnPressed.connect(lambda: self._load(TableOptions(sheet=self.sheet.value() or None)))
+        self.tare = Field("what the load reads without load, with its unit; or first")
         self.out.set_value(str(path.with_suffix(".h5")))
         self.specimen = {
             key: Field(hint)
@@ -58,6 +59,7 @@ class ImportDialog(QDialog):
                 ("mix", ""),
                 ("height", "with its unit, for stress"),
                 ("diameter", "with its unit, for stress"),
+                ("gauge_length", "the diameter, unless given"),
             )
         }
         self.fractured = QCheckBox("The record ends in &fracture")
@@ -65,9 +67,13 @@ class ImportDialog(QDialog):
         self._progressed.connect(self.progress.setValue)
         self.start = button("&Import", self._import, "primary")
         self._file_form = form(
-            ("Worksheet", self.sheet), ("Curve", self.curve), ("Decimal mark", self.decimal), ("Save as", self.out)
+            ("Worksheet", self.sheet),
+            ("Curve", self.curve),
+            ("Decimal mark", self.decimal),
+            ("Tare", self.tare),
+            ("Save as", self.out),
         )
-        specimen = form(*((key.capitalize(), field) for key, field in self.specimen.items()))
+        specimen = form(*((key.replace("_", " ").capitalize(), field) for key, field in self.specimen.items()))
         mappings = (
             button("Load a mapping…", lambda: choose(self, "Load a mapping", _MAPPINGS, self.load_mapping)),
             button(
@@ -116,7 +122,7 @@ class ImportDialog(QDialog):
         self.curve.setCurrentIndex((self._options.curve or 1) - 1)
         self.decimal.setCurrentText(self._options.decimal or "")
         self._file_form.setRowVisible(self.curve, bool(found.curves))
-        self._file_form.setRowVisible(self.sheet, self._path.suffix.lower() == ".xlsx")
+        self._file_form.setRowVisible(self.sheet, self._path.suffix.lower() in (".xlsx", ".xls", ".ods", ".tdms"))
         self._check()
 
     def _choice(self, index: int, role: str, unit: str) -> tuple[QComboBox, QComboBox]:
@@ -145,7 +151,7 @@ class ImportDialog(QDialog):
         }
         columns = tuple(f"{name}={chosen.get(name, NONE)}" for name in _ROLES)
         decimal = self.decimal.currentText() if self.decimal.currentIndex() else None
-        return replace(self._options, columns=columns, decimal=decimal, curve=None)
+        return replace(self._options, columns=columns, decimal=decimal, curve=None, tare=self.tare.value() or None)
 
     def _check(self, *_: Any) -> None:
         def describe() -> str:
@@ -179,7 +185,7 @@ class ImportDialog(QDialog):
 
         try:
             specimen = {
-                key: with_point(field.value()) if key in ("height", "diameter") else field.value()
+                key: with_point(field.value()) if key not in ("id", "mix") else field.value()
                 for key, field in self.specimen.items()
             }
         except ValueError as error:

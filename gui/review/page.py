@@ -10,6 +10,7 @@ from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QCheckBox, QComboBox, QLineEdit, QListWidget, QListWidgetItem, QWidget
 
 from analysis.life.lives import Lives
+from analysis.report.specimen import conditions_sheet
 from analysis.units import SI
 from gui import theme
 from gui.parts.basics import STRETCH, Notice, button, card, choose, column, label, named, present, row
@@ -24,7 +25,7 @@ from gui.tasks import Tasks, one_at_a_time
 from rig import api
 
 RUN_FILES = "Runs (*.h5 *.hdf5)"
-TABLE_FILES = "Tables (*.csv *.tsv *.txt *.dat *.xlsx);;All files (*)"
+TABLE_FILES = "Tables (*.csv *.tsv *.txt *.dat *.xlsx *.xls *.ods *.tdms);;All files (*)"
 
 
 def _number_box(name: str, action: Any) -> QLineEdit:
@@ -219,7 +220,7 @@ class ReviewPage(QWidget):
             box.setText(str(cycle))
         if result is None:
             return self.results.setPlainText("Open one or more runs to see their results.")
-        summary, *others = result.sheets()
+        summary, *others = *result.sheets(), conditions_sheet(result.record)
         title = summary.title.replace(result.record.file, Path(result.record.file).name)
         return self.results.show_sheets([replace(summary, title=title), *others], result.warnings)
 

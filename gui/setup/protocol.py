@@ -64,7 +64,7 @@ class ProtocolForm(QWidget):
             signal.connect(self.changed)
 
     def _browse(self) -> None:
-        kinds = "Tables (*.csv *.tsv *.txt *.xlsx);;All files (*)"
+        kinds = "Tables (*.csv *.tsv *.txt *.xlsx *.xls *.ods);;All files (*)"
         choose(self, "Reference lives", kinds, lambda path: self.fields["reference"].set_value(str(path)))
 
     def _rearrange(self) -> None:

@@ -50,7 +50,7 @@ def strength(
     result = api.pavement_strength(file, trials=trials, seed=seed)
     say(*result.pavement.notes)
     title, simulated = result.pavement.name or "Pavement reliability", result.pavement.simulated
-    report = Report(title, f"From {file.name}.", simulated, [result.section()])
+    report = Report(title, f"From {file.name}.", simulated, [result.section()], [_sentence(result.headline())])
     _present(report, result.to_dict() if as_json else None, plot, out)
 
 
@@ -65,7 +65,9 @@ def thickness(
         str | None, typer.Option(metavar="LENGTH", help="An equivalent thickness, to find its reliability.")
     ] = None,
     axle_load: Annotated[str, typer.Option(metavar="FORCE", help="With its unit.")] = "18 kip",
-    tandem: Annotated[bool, typer.Option("--tandem", help="The axles are double.")] = False,
+    tandem: Annotated[
+        bool, typer.Option("--tandem", help="They come in pairs; --axle-load is then that of each axle of a pair.")
+    ] = False,
     base: Annotated[str, typer.Option(metavar="LENGTH", help="With its unit.")] = "5.9 in",
     subbase: Annotated[str, typer.Option(metavar="LENGTH", help="With its unit.")] = "9.8 in",
     base_friction: Friction = None,
@@ -88,7 +90,9 @@ def thickness(
     road = Road(cbr, cbr_cov, axles, axles_cov, kips, tandem, *courses)
     given = None if design is None else inches("--design", design)
     result = pavement_thickness(road, reliability=reliability, design_in=given, seed=seed)
-    report = Report("Pavement thickness", "From the inputs below.", False, [result.section()])
+    report = Report(
+        "Pavement thickness", "From the inputs below.", False, [result.section()], [_sentence(result.headline())]
+    )
     _present(report, result.to_dict() if as_json else None, plot, out)
 
 
@@ -125,3 +129,7 @@ def diffusion(
     _present(
         Report("Granular layers", "From the inputs below.", False, [section]), data if as_json else None, plot, out
     )
+
+
+def _sentence(headline: str) -> str:
+    return f"{headline[:1].upper()}{headline[1:]}."

@@ -1,5 +1,6 @@
 """From a pavement file, and the measurements that it points at, to a pavement."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 from analysis.api import analyze
 from analysis.errors import InputError, as_path, excerpt
 from analysis.life.fit import NoFit
-from analysis.life.sn import fit_lives
+from analysis.life.sn import fit_lives, sn
 from analysis.pavement import fitting
 from analysis.pavement.boussinesq import Wheels
 from analysis.pavement.fatigue import Endurance
@@ -145,10 +146,15 @@ class _Reader:
         chosen = [life for life in simple if (life.mix or "").casefold() == given.mix.casefold() or not given.mix]
         if not chosen or (len(mixes) > 1 and not given.mix):
             raise InputError(f"set 'mix' to one that has simple-loading lives: {', '.join(map(excerpt, mixes))}.")
-        line = fit_lives(chosen, given.distribution)
+        chosen_lives = replace(lives, specimens=tuple(chosen))
+        statistics = sn(chosen_lives, distribution=given.distribution)
+        if len(statistics.series) > 1:
+            names = ", ".join(excerpt(one.name) for one in statistics.series[:8])
+            raise InputError(f"its lives are of several series, {names}, and a layer needs one.")
+        line = fit_lives(chosen_lives.settled().specimens, given.distribution)
         if line.slope >= 0 or not line.log_sd:
             raise NoFit("its lives must fall with stress, and show their scatter")
-        self._warnings += lives.warnings
+        self._warnings += [warning for warning in statistics.warnings if "its own statistics" not in warning]
         self._notes += lives.notes
         self._simulated |= lives.simulated
         return Endurance(line, lives.unit, given.shift_factor, tuple(given.passes))

@@ -14,11 +14,12 @@ from analysis.methods.base import SpecimenResult
 from analysis.readers.machines.columns import is_record
 from analysis.readers.tables.options import TableOptions
 from analysis.record import Record
+from analysis.report.conclusions import study_conclusions
 from analysis.report.export import Grid, columns_grid, sheet_grid, write_csv, write_xlsx
 from analysis.report.html import Report, render
 from analysis.report.sections import study_sections
 from analysis.report.sheet import Section, Sheet, titled
-from analysis.report.specimen import events_sheet, sheet_rows
+from analysis.report.specimen import conditions_sheet, events_sheet, sheet_rows
 from analysis.specimen.criteria import Settings
 from analysis.specimen.fatigue import Fatigue
 from analysis.study import StudyOptions, evaluate, simple_loading
@@ -29,7 +30,7 @@ from rig.station import parse_station
 from rig.store import recovery
 from rig.store.reader import Run, is_run
 
-_MAX_SPECIMEN_SECTIONS = 6
+_MAX_SPECIMEN_SECTIONS, _MAX_CONCLUSIONS = 6, 12
 
 
 @dataclass(frozen=True)
@@ -99,9 +100,19 @@ def _study_lives(tables: list[Lives], runs: list[Run], unread: list[InputError])
 
 def _specimen_section(result: SpecimenResult, run: Run | None) -> Section:
     record = result.record
-    sheets = [*result.sheets(), *(_run_inputs(run) if run else ()), *([events_sheet(record)] if record.events else [])]
+    sheets = [
+        *result.sheets(),
+        conditions_sheet(record),
+        *(_run_inputs(run) if run else ()),
+        *([events_sheet(record)] if record.events else []),
+    ]
     title = f"Specimen {record.name}" if record.specimen.get("id") else record.title
     return Section(title, sheets, result.figures(), result.warnings, result.formulas)
+
+
+def _conclusion(result: SpecimenResult) -> str:
+    line = result.headline()
+    return f"{line[:1].upper()}{line[1:]}."
 
 
 def _sources(request: Request) -> str:
@@ -132,14 +143,16 @@ def gather(request: Request, workers: Workers) -> tuple[Report, list[SpecimenRes
     ]
     results = [analyze(record, reference=reference, settings=request.settings) for record in records]
     fatigued = [result for result in results if isinstance(result, Fatigue)]
-    sections = list(study_sections(evaluate(lives, reference, fatigued, request.study), fatigued)) if lives else []
+    study = evaluate(lives, reference, fatigued, request.study) if lives else None
+    sections = list(study_sections(study, fatigued)) if study else []
+    conclusions = list(study_conclusions(study) if study else map(_conclusion, results[:_MAX_CONCLUSIONS]))
     for method in dict.fromkeys(type(result) for result in results):
         alike = [result for result in results if type(result) is method]
         sections += method.together(alike) if len(alike) > 1 else []
     if not lives or len(results) <= _MAX_SPECIMEN_SECTIONS:
         sections += [_specimen_section(result, runs.get(result.record.file)) for result in results]
     simulated = any(one.simulated for one in (lives, given, *records) if one)
-    return Report(_title(results, bool(lives)), _sources(request), simulated, sections), results
+    return Report(_title(results, bool(lives)), _sources(request), simulated, sections, conclusions), results
 
 
 def check_target(out: Path, endings: Sequence[str], inputs: Sequence[Path | None]) -> None:

@@ -4,12 +4,22 @@ from dataclasses import replace
 
 import numpy as np
 
-from analysis.cycles.fracture import Verdict
+from analysis.cycles.fracture import UNBROKEN, Verdict, crack_verdict
 from analysis.cycles.rows import mark_cut_short
 from rig.engine.monitor import Scan
+from rig.engine.starting_point import StartingPoint
 from rig.engine.states import Alarm, Ending
 from rig.engine.watch.trends import FAILURE
 from rig.program.plan import Plan
+
+
+def with_the_past(verdict: Verdict, crack: int | None, start: StartingPoint, begun: int) -> Verdict:
+    """An earlier doubt stands until a fracture or a person ends it, and what a person has ruled out stays so."""
+    if verdict.cycle is not None and verdict.cycle <= start.ruled_whole:
+        again = Verdict("unsure", start.ruled_whole + 1, "what was ruled out before it was resumed has gone on")
+        verdict = again if begun > start.ruled_whole + 1 else UNBROKEN
+    doubt = start.doubt or (crack_verdict(crack) if crack else None)
+    return doubt if doubt and verdict.outcome != "fractured" else verdict
 
 
 def concluded(stop: Ending, verdict: Verdict, trip: Alarm | None) -> Ending:

@@ -7,9 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from analysis.cycles.fracture import Verdict, crack_verdict
+from analysis.cycles.fracture import Verdict
 from drivers.ports import DeviceError, Samples
-from rig.engine.ending import applied, concluded
+from rig.engine.ending import applied, concluded, with_the_past
 from rig.engine.instruments import Instruments
 from rig.engine.kinds.kind import kind_of
 from rig.engine.logbook import Logbook
@@ -57,7 +57,7 @@ class Engine:
         )
         self._requests: queue.SimpleQueue[tuple[str, str]] = queue.SimpleQueue()
         self._trip: Alarm | None = None
-        self._trip_cycle, self._silent_for, self._crack = 0, 0.0, start_from.crack
+        self._trip_cycle, self._silent_for, self._crack, self._start_from = 0, 0.0, 0, start_from
         self._stall: tuple[float, float] = -np.inf, 0.0
         """When the PC last stood still, and for how long."""
         self._glance = Glance(plan, station)
@@ -282,9 +282,7 @@ class Engine:
         scans = [*self._unrecorded, self.monitor.finish()]
         verdicts = [Verdict("unsure", self.monitor.cutter.begun, "the evidence could not be weighed")]
         self._attempt("Judging the specimen", lambda: verdicts.append(self.monitor.judge(stopped_at, trip)))
-        verdict = verdicts[-1]
-        if self._crack and verdict.outcome != "fractured":
-            verdict = crack_verdict(self._crack)
+        verdict = with_the_past(verdicts[-1], self._crack, self._start_from, self.monitor.cutter.begun)
         if ending.status == "fault":
             causes = self._device_failures() if trip else ()
             ending = replace(ending, reason=" ".join([*self._stall_to_blame(), *causes, ending.reason]))

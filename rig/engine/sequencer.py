@@ -202,7 +202,8 @@ class Sequencer:
             shown = self._plan.display.show(load, "force")
             return self._fail(
                 f"The load stayed at {shown} instead of reaching the preload. Is the pressure on, "
-                "and the specimen in place? The station's limits.load_noise allows for friction."
+                "and the specimen in place? For friction, raise the program's preload: the load must come within "
+                "half of it, and within the station's limits.load_noise."
             )
         return self._after(LOOK_SECONDS, self._await_preload)
 

@@ -6,6 +6,7 @@ from datetime import datetime
 import numpy as np
 
 from analysis.cycles.breaks import find_slips, gauges
+from analysis.cycles.fracture import Verdict, crack_verdict
 from analysis.cycles.rows import UNITS, blank_rows, columns_of
 from analysis.record import Event
 from analysis.specimen.measured import measured
@@ -27,8 +28,10 @@ class StartingPoint:
     trim: float = 1.0
     shifts: dict[str, float] = field(default_factory=dict)
     slipped: dict[str, float] = field(default_factory=dict)
-    crack: int | None = None
-    """The cycle of one that nobody has ruled out since."""
+    doubt: Verdict | None = None
+    """A crack, or an unsure ending, that nobody has ruled out since."""
+    ruled_whole: int = 0
+    """The cycle up to which a person has said that the specimen is unbroken."""
     rows: np.ndarray = field(default_factory=lambda: blank_rows(0))
     """Of the whole cycles."""
     messages: frozenset[str] = frozenset()
@@ -52,6 +55,10 @@ class StartingPoint:
         events = [Event(time, cycles, "resume", message, time - ended, now())]
         if doubt := unrecorded_cycles(run, plan, station):
             events.append(Event(time, cycles, "doubt", doubt[0], doubt[1], now()))
+        unsure = None
+        if record.outcome == "unsure":
+            unsure = Verdict("unsure", record.suspected_cycle, "that was in doubt when the run was resumed")
+            events.append(Event(time, cycles, "doubt", unsure.sentence, None, now()))
         rows = _whole_rows(run)
         columns = columns_of(rows)
         return cls(
@@ -62,7 +69,8 @@ class StartingPoint:
             trim=state.trim,
             shifts=state.shifts or {},
             slipped={name: sum(size for _, size in find_slips(columns, name)) for name in gauges(columns)},
-            crack=record.crack,
+            doubt=crack_verdict(record.crack) if record.crack else unsure,
+            ruled_whole=cycles * (record.status == "unbroken"),
             rows=rows,
             messages=frozenset(event.message for event in record.events),
             events=tuple(events),

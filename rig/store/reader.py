@@ -170,6 +170,8 @@ def make_record(
         geometry=Geometry(**geometry) if geometry else None,
         display=Display(**header.setup["display"]),
         events=events,
+        notes=tuple(event.message for event in events if event.kind == "import"),
+        warnings=tuple(event.message for event in events if event.kind == "warning" and not header.program),
         loading=_loading(header, events),
         reference=LifeCurve.stored(header.setup.get("reference")),
         invalid=review.invalid,

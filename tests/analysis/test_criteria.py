@@ -23,7 +23,8 @@ def test_the_formulas_of_astm_d4123_and_en_12697_24():
         "horizontal_resilient": [0.004],
         "vertical_resilient": [0.024],
     }
-    found = mechanics.per_cycle({name: np.array(values, float) for name, values in cycles.items()}, DISC)
+    theirs = Geometry(50, 100, strip_width=100 / 8)
+    found = mechanics.per_cycle({name: np.array(values, float) for name, values in cycles.items()}, theirs)
     assert found["modulus_total"][0] == pytest.approx(1000 * (0.35 + 0.27) / (50 * 0.004), rel=2e-4)
     assert found["poisson_total"][0] == pytest.approx(3.59 / 6 - 0.27 - 0.004, abs=0.001)  # theirs is 0.004 too high
     assert found["tensile_strain"][0] == pytest.approx(2.094 * 0.004 / 100, rel=3e-4)

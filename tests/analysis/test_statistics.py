@@ -13,6 +13,7 @@ from analysis.life.lives import Life, Lives
 from analysis.life.reference import Reference
 from analysis.report.data import sn_data
 from analysis.units import unit
+from tests.benchmarks.coverage import trials
 from tests.support import SIMPLE, TWO_LEVEL
 
 PSI = unit("psi")
@@ -169,3 +170,8 @@ def test_deacon_s_predictors_by_hand():
         9: 1 / (0.75 * 0.000625 + 0.25 * 0.00625),
     }
     assert found == pytest.approx({number: life / 400 - 1 for number, life in predicted.items()})
+
+
+def test_bounds_cover_and_lack_of_fit_is_rare_in_a_small_study_with_run_outs():
+    slope, median, misfit, _ = trials([200, 260, 340, 450], 8, 0.2, "lognormal", -0.3, 1000)
+    assert 0.93 < slope < 0.97 and 0.93 < median < 0.97 and 0.025 < misfit < 0.075

@@ -200,4 +200,4 @@ def test_summaries_run_outs_and_temperatures_as_people_write_them(tmp_path):
     (path := tmp_path / "t.csv").write_text("\n".join(["Specimen,Stress (kPa),Nf,Temperature (C)", *rows]))
     lives = read_lives(path)
     assert [(life.cycles, life.outcome) for life in lives.specimens] == [(900, "failed"), (10_000, "runout")]
-    assert len(lives.warnings) == 5 and "from 10 to 25" in lives.warnings[-1]
+    assert len(lives.warnings) == 4 and [row["series"] for row in lives.table()] == ["10 °C", "25 °C"]

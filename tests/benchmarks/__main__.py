@@ -10,6 +10,8 @@ GROUPS = (
     "speed",
     "recording",
     "study",
+    "coverage",
+    "parsing",
     "importing",
     "forecast",
     "memory",

@@ -8,7 +8,7 @@ from tests.benchmarks.figures import Figure, peak_megabytes, ratio
 GIGABYTE, PER_CYCLE, AT_ONCE = 1_000_000_000, 200, 500
 
 
-def _write(path, size):
+def write_series(path, size):
     random, phase = np.random.default_rng(0), np.arange(PER_CYCLE * AT_ONCE) / PER_CYCLE
     pulse = np.sin(np.pi * phase) ** 2
     signals = np.array([[100], [0.01], [0.05]]) + np.outer([900, 0.01, 0.05], pulse) * random.normal(
@@ -28,7 +28,7 @@ def measure(folder):
     seconds = []
     for size in (GIGABYTE // 10, GIGABYTE):
         source, out = folder / f"{size}.csv", folder / f"{size}.h5"
-        cycles, start = _write(source, size), time.perf_counter()
+        cycles, start = write_series(source, size), time.perf_counter()
         peak = peak_megabytes(f"import rig; rig.import_record({str(source)!r}, {str(out)!r})")
         seconds.append(time.perf_counter() - start)
         assert abs(Run(out).record.count - cycles) <= 1

@@ -7,6 +7,8 @@ import pytest
 
 import rig
 from analysis import analyze
+from analysis.cycles.fracture import judge
+from analysis.cycles.rows import blank_rows, columns_of
 from rig.engine.states import Phase
 from sim.roughness import MISHAPS, Fracture, Roughness, ServoTraits
 from tests.rig.rough import NO_HORIZONTAL, drawn_trial, rough_station, trial
@@ -295,3 +297,40 @@ def test_a_step_or_a_swing_ends_no_block_that_waits_for_tertiary_creep(tmp_path,
 
     run = trial(tmp_path / "r.h5", "{stress: 32 psi, until: tertiary}", "", 1, make_station(), wander).run
     assert 0.6 * 608 < run.record.count < 0.85 * 608
+
+
+SPECTRUM = "{{random: [{}], seed: 1, until: fracture}}"
+WIDE = SPECTRUM.format("{stress: 8 psi, share: 0.4}, {stress: 32 psi, share: 0.3}, {stress: 48 psi, share: 0.3}")
+
+
+@pytest.mark.parametrize(("seed", "fracture", "grade"), [(1, "ductile", "right"), (3, "crack", "broken, unsure")])
+def test_light_pulses_between_heavy_ones_hide_no_break(tmp_path, seed, fracture, grade):
+    assert trial(tmp_path / "r.h5", WIDE, "", seed, rough_station(fracture=fracture)).grade == grade
+
+
+def test_creep_between_the_first_and_the_last_rows_is_no_crack():
+    rows = blank_rows(20)
+    rows["cycle"], rows["load_peak"], rows["load_valley"] = np.r_[1:11, 6001:6011], 1000, 100
+    rows["horizontal_permanent"], rows["horizontal_resilient"] = (
+        np.repeat([0.01, 0.4], 10),
+        np.repeat([0.004, 0.008], 10),
+    )
+    assert judge(columns_of(rows), None).outcome == "unbroken"
+    rows["cycle"] = np.arange(1, 21)
+    assert judge(columns_of(rows), None).cycle == 11
+
+
+def test_a_faint_gauge_neither_trips_nor_feigns_a_fall_in_stiffness(tmp_path):
+    cold, criterion = rough_station(cold="true"), "failure: {stiffness: 70 %, from_cycle: 20}"
+    assert trial(tmp_path / "a.h5", "{stress: 5 psi, cycles: 80}", criterion, 1, cold).run.record.status == "completed"
+    fast = trial(tmp_path / "b.h5", "{stress: 10 psi, cycles: 1000}", "pulse: {shape: sine, frequency: 30 Hz}", 3, cold)
+    assert fast.run.record.status == "completed"
+
+
+def test_resuming_keeps_a_doubt_and_does_not_revive_what_was_ruled_out(tmp_path):
+    cracked = trial(tmp_path / "a.h5", TO_FRACTURE, "runout: 400", 1, rough_station(fracture="crack")).run
+    again = rig.resume(cracked.path, speed="max").record
+    assert again.count > cracked.record.count and again.suspected_cycle == cracked.record.suspected_cycle > 0
+    flowed = trial(tmp_path / "b.h5", TO_FRACTURE, "", 3, rough_station(fracture="ductile")).run
+    rig.amend(flowed.path, outcome="unbroken", reason="It is whole", who="Lab")
+    assert flowed.record.failed and not rig.resume(flowed.path, speed="max").record.failed

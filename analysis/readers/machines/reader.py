@@ -77,6 +77,7 @@ class RecordReader:
             return False
         self.table.warn(f"{doubt} The load's pulses are counted instead.")
         self.table.drop("cycle")
+        del first.numbers["cycle"]
         return True
 
     def pieces(self) -> Iterator[Piece]:

@@ -249,7 +249,10 @@ def find_header(
     if not everything:
         raise InputError(f"has no header with numbers below it in its first {HEAD_ROWS} rows.", str(path))
     sheets = list(dict.fromkeys(c.source.sheet for c in everything if missing(c) is None))
-    if len(sheets) > 1:
+    counted = [c for c in everything if missing(c) is None and "cycle" in c.found]
+    if len(sheets) > 1 and len({c.source.sheet for c in counted}) == 1:  # the others are single load curves
+        everything = counted
+    elif len(sheets) > 1:
         names = ", ".join(excerpt(name or "") for name in sheets)
         raise InputError(
             f"the sheets {names} each hold such a table. Choose with {options.spell('sheet', 'NAME')}.", str(path)

@@ -113,7 +113,9 @@ class Table:
     def describe(self) -> str:
         """What was taken for what, and what was left out."""
         parts = [f"{self.name}: took " + ", ".join([*map(str, self.columns.values()), *self.used])]
-        parts.append(f"{self.rows_read:,} rows from line {self.layout.head[self.layout.first_row - 1][0] + 1} on")
+        parts.append(f"{self.rows_read:,} rows")
+        if lines := sum(any(map(str.strip, cells)) for cells in self.layout.preamble):
+            parts[-1] += f", below {lines} line{'s' * (lines > 1)} of heading"
         others = "the other curves' columns" if self.layout.beside_others else None
         for what, names in (("columns", [*self.left_out.values()]), ("sheets", self.layout.other_sheets)):
             if names:

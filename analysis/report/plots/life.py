@@ -32,7 +32,7 @@ def _sn_panels(result: SnResult, title: str) -> tuple[Figure, list[tuple[Axes, S
         stresses = [level.stresses[0] for level in series.levels]
         log_axis(axes, "x")
         if max(stresses) > 2.5 * min(stresses):
-            log_axis(axes, "y", dense=max(stresses) < 100 * min(stresses))
+            log_axis(axes, "y")
         axes.set(xlabel="Cycles to fracture", ylabel=level_name(result), title=literal(series.name))
     return figure, list(zip(panes, shown, strict=False))
 

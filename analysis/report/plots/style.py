@@ -4,9 +4,10 @@ import io
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from analysis.errors import InputError
 
@@ -53,13 +54,29 @@ def new_figure(
     return figure, panes
 
 
-def log_axis(axes: Axes, name: str, dense: bool = False) -> None:
-    """A logarithmic `x` or `y` axis with plain numbers. `dense` suits a range of under a decade or two."""
+class _LogTicks(LogLocator):
+    """Powers of ten, with figures between them wherever fewer than three would show."""
+
+    def tick_values(self, vmin: float, vmax: float) -> Any:
+        for between in ((1,), (1, 2, 5), (1, 1.5, 2, 3, 4, 5, 7)):
+            ticks = np.asarray(
+                LogLocator(subs=between, numticks=9 if len(between) == 1 else 99).tick_values(vmin, vmax)
+            )
+            if np.count_nonzero((ticks >= vmin) & (ticks <= vmax)) >= 3:
+                return ticks
+        return MaxNLocator(5).tick_values(vmin, vmax)
+
+
+def _plain_number(value: float, _: int) -> str:
+    return f"{value:,.0f}" if 1000 <= value < 1e8 else f"{value:g}"
+
+
+def log_axis(axes: Axes, name: str) -> None:
+    """A logarithmic `x` or `y` axis with plain numbers."""
     axes.set(**{f"{name}scale": "log"})
     axis = axes.xaxis if name == "x" else axes.yaxis
-    if dense:
-        axis.set_major_locator(LogLocator(subs=(1, 1.5, 2, 3, 4, 5, 7)))
-        axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_major_locator(_LogTicks())
+    axis.set_major_formatter(FuncFormatter(_plain_number))
     axis.set_minor_formatter(NullFormatter())
 
 

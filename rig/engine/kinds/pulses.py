@@ -65,7 +65,7 @@ class PulseMonitor(Monitor):
         self._onset, self._peaks = OnsetWatch(pulse.period), PeakWatch(plan, station)
         self._gauges, self._trends = (
             GaugeWatch(plan, station),
-            Trends(plan, station, start_from.rows, start_from.slipped),
+            Trends(plan, station, start_from),
         )
 
     def judge(self, stopped_at: int, trip: Alarm | None) -> Verdict:

@@ -16,8 +16,13 @@ _COLLAPSED = 0.3  # of the pulse's height, straight after a good one
 _DEAD_CYCLES = 5
 _CLEAR_RESPONSE = 8.0  # standard errors, at which one cycle without any is a fifth of the proof
 _FAINTEST = 4.0  # standard errors: the least that a gauge is expected to show
-_MEMORY = 0.9
+_MEMORY, _SLOWLY = 0.9, 0.05
 _MOST_GAIN = 8.0  # times the least: a slip must not pass for what the gauge usually shows
+
+
+def error_per_noise(plan: Plan, station: Station) -> float:
+    """About what the fit leaves of the noise, in a peak less a valley."""
+    return 4 / math.sqrt(plan.program.pulse.seconds * station.rate)
 
 
 class PeakWatch:
@@ -63,9 +68,9 @@ class GaugeWatch:
 
     def __init__(self, plan: Plan, station: Station) -> None:
         names = [name for name in LVDTS if name in station.inputs and station.settings.limits.flat.value]
-        # About what the fit leaves of the noise, in a peak less a valley.
-        self._error_per_noise = 4 / math.sqrt(plan.program.pulse.seconds * station.rate)
+        self._error_per_noise = error_per_noise(plan, station)
         self._compliance, self._doubt = dict.fromkeys(names, 0.0), dict.fromkeys(names, (0.0, 0))
+        self._average = dict.fromkeys(names, 0.0)
 
     @property
     def doubted(self) -> list[str]:
@@ -76,12 +81,14 @@ class GaugeWatch:
         rows = reduced.rows
         loads = np.maximum(rows["load_peak"] - rows["load_valley"], 0).tolist()
         for name, compliance in self._compliance.items():
-            doubt, cycles = self._doubt[name]
+            (doubt, cycles), average = self._doubt[name], self._average[name]
             errors = (rows[f"{name.removesuffix('_2')}_noise"] * self._error_per_noise + 1e-7).tolist()
             for end, load, moved, error in zip(ends, loads, reduced.responses[name].tolist(), errors, strict=True):
                 if math.isnan(moved + error) or not load:
                     continue
-                least = max(compliance * load / 2, _FAINTEST * error)
+                # A gauge that shows a faint response, cycle after cycle, is held to no more.
+                average += _SLOWLY * (min(moved / error, _FAINTEST) - average)
+                least = max(compliance * load / 2, (average if average > 1 else _FAINTEST) * error)
                 against = (1 - 2 * moved / least) * (least / error / _CLEAR_RESPONSE) ** 2
                 doubt = max(0.0, doubt + min(against, 1.0))
                 cycles = cycles + 1 if doubt else 0
@@ -94,3 +101,4 @@ class GaugeWatch:
                     )
                     yield Alarm(end, "fault", f"{name.removesuffix('_2')} lost", message, cycles)
             self._compliance, self._doubt = self._compliance | {name: compliance}, self._doubt | {name: (doubt, cycles)}
+            self._average = self._average | {name: average}

@@ -7,10 +7,13 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from analysis.cycles import breaks
 from analysis.cycles.fracture import crack_verdict
+from analysis.cycles.mechanics import load_range
 from analysis.cycles.rows import DIRECTIONS, Columns, columns_of
+from rig.engine.starting_point import StartingPoint
 from rig.engine.states import Action, Alarm
 from rig.engine.watch.guards import load_floor
 from rig.engine.watch.persistence import first_run, first_true
+from rig.engine.watch.response import error_per_noise
 from rig.program.plan import Plan
 from rig.station import Station
 
@@ -18,6 +21,7 @@ FAILURE, CRACK = "failure", "crack"
 FIRST_ROWS, LAST_ROWS = 50, 300
 _LOOKED_BACK = 12
 _RANGE_CYCLES, _RANGE_TOLERANCE = 10, 0.1
+_BEYOND_NOISE = 4.0  # standard errors
 _CONFIRMING = 5  # cycles whose median must meet a failure criterion
 
 _Finding = tuple[int, Action, str, str, float]  # the row at which it is known, action, kind, message, value
@@ -26,8 +30,9 @@ _Finding = tuple[int, Action, str, str, float]  # the row at which it is known, 
 class Trends:
     """Attributes are replaced and never changed in place, so a shallow copy is a snapshot."""
 
-    def __init__(self, plan: Plan, station: Station, earlier: np.ndarray, slipped: dict[str, float]) -> None:
-        """`earlier` are the whole rows of a run that is resumed, and `slipped` what its gauges have slipped by."""
+    def __init__(self, plan: Plan, station: Station, start: StartingPoint) -> None:
+        earlier, slipped, self._ruled_whole = start.rows, start.slipped, start.ruled_whole
+        self._error_per_noise, self._first_error = error_per_noise(plan, station), 0.0
         self._plan, self._floor, self._failure = plan, load_floor(plan, station), plan.program.failure
         self._gauges = [name for name in DIRECTIONS if name in station.inputs]
         self._first = self._last = earlier[:0]
@@ -45,10 +50,15 @@ class Trends:
         if self._failure and self._failure.stiffness and len(self._first_stiffness) < _CONFIRMING:
             stiffness = breaks.stiffness(columns_of(rows[rows["cycle"] >= self._failure.from_cycle - 2]))
             known = () if stiffness is None else stiffness[np.isfinite(stiffness)][:_CONFIRMING].tolist()
+            self._first_error = self._first_error or self._error(rows[rows["cycle"] >= self._failure.from_cycle - 2])
             self._first_stiffness = (*self._first_stiffness, *known)[:_CONFIRMING]
         if room := FIRST_ROWS - len(self._first):
             self._first = _joined(self._first, rows[:room])
         self._last = _joined(self._last[-LAST_ROWS:], rows[room:][-LAST_ROWS:])
+
+    def _error(self, rows: np.ndarray) -> float:
+        """Of the first row's resilient deformation, in mm."""
+        return float(np.nan_to_num(rows[f"{self._gauges[0]}_noise"][:1]).sum()) * self._error_per_noise
 
     def check(self, rows: np.ndarray, ends: list[int]) -> Iterator[Alarm]:
         """`rows` are whole cycles, and `ends` their last samples."""
@@ -98,9 +108,14 @@ class Trends:
         assert self._failure
         share, stiffness = self._failure.stiffness, breaks.stiffness(rows)
         if share and stiffness is not None and len(self._first_stiffness) == _CONFIRMING:
-            below = stiffness < share * float(np.median(self._first_stiffness))
+            first = float(np.median(self._first_stiffness))
+            # A fall that the gauge's noise could feign does not count.
+            shown = 1 / (1 + _BEYOND_NOISE * self._first_error * first / load_range(rows))
+            below = stiffness < np.minimum(share, shown) * first
             what = f"its stiffness fell to {share:.0%} of that in cycle {self._failure.from_cycle}"
-            yield from _failure(rows, below & (rows["cycle"] > self._failure.from_cycle), what)
+            if shown[-1] < share:
+                what += f"; in fact to {shown[-1]:.0%}, since the gauge is too noisy to show less of a fall"
+            yield from _failure(rows, below & (rows["cycle"] > max(self._failure.from_cycle, self._ruled_whole)), what)
 
     def _deformation_failure(self, rows: Columns, new: int) -> Iterator[_Finding]:
         for name in self._gauges:
@@ -108,7 +123,8 @@ class Trends:
                 permanent = rows[f"{name}_permanent"] - self._slipped[name]
                 for at, size in breaks.find_slips(rows, name):  # rows before a slip are not off by it
                     permanent[:at] += size
-                yield from _failure(rows, permanent > limit.value, f"its permanent {name} deformation passed {limit}")
+                passed = (permanent > limit.value) & (rows["cycle"] > self._ruled_whole)
+                yield from _failure(rows, passed, f"its permanent {name} deformation passed {limit}")
 
 
 def _joined(first: np.ndarray, second: np.ndarray) -> np.ndarray:
