@@ -8,7 +8,7 @@ import numpy as np
 
 from analysis.errors import excerpt
 from analysis.readers.machines.columns import ROLES
-from analysis.readers.machines.interference import remove_spikes
+from analysis.cycles.interference import remove_spikes
 from analysis.readers.machines.readings import Readings
 from analysis.readers.tables.options import TableOptions
 from analysis.readers.tables.table import Table

@@ -17,7 +17,7 @@ from analysis.cycles.reduction import reduce_cycles
 from analysis.errors import excerpt
 from analysis.readers.machines.counting import Counter, Detector
 from analysis.readers.machines.gaps import GAP, Gaps
-from analysis.readers.machines.interference import find_hum, remove_hum, remove_spikes
+from analysis.cycles.interference import find_hum, remove_hum, remove_spikes
 from analysis.readers.machines.readings import Readings
 from analysis.readers.tables.table import Chunk, Table
 

@@ -1,0 +1,68 @@
+"""Life against the initial strain at the centre, after EN 12697-24 Annex E."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from analysis.cycles import mechanics
+from analysis.method import Method
+from analysis.methods.base import Assessed
+from analysis.methods.cowher_kennedy import FatigueResult
+from analysis.methods.facts import general_facts, pulse_facts
+from analysis.methods.findings import Values
+from analysis.methods.sets import Member, Summary, known, level_count, line, million
+from analysis.specimen.criteria import finite_mean
+from analysis.specimen.pulses import stored_pulses
+
+
+class StrainFatigueResult(FatigueResult):
+    formulas = ("service", "criteria", "moduli")
+    against = "initial_strain"
+
+    def early_rows(self, method: Method) -> tuple[dict[str, np.ndarray], tuple[str, ...]]:
+        """Those of the method's initial cycles, or else the nearest one, with a remark."""
+        cycle, (first, last) = self.record.cycles["cycle"], (method.settings[key] for key in ("initial_from", "initial_to"))
+        rows, remarks = np.flatnonzero((cycle >= first) & (cycle <= last)), ()
+        if not len(rows) and len(cycle):
+            rows = np.abs(cycle - (first + last) / 2).argmin()[None]
+            return self._rows(rows), (f"The initial values are those of cycle {cycle[rows[0]]}, the nearest that is stored.",)
+        return self._rows(rows), remarks
+
+    def _rows(self, rows: np.ndarray) -> dict[str, np.ndarray]:
+        return {name: column[rows] for name, column in self.record.cycles.items()}
+
+    def assess(self, method: Method) -> Assessed:
+        return self.with_poisson(method, method.settings["poisson"])
+
+    def with_poisson(self, method: Method, poisson: float) -> Assessed:
+        record, (early, remarks) = self.record, self.early_rows(method)
+        derived = mechanics.per_cycle(early, record.geometry, poisson)
+        values: Values = {
+            "fatigue_life": self.fatigue_life,
+            "initial_strain": finite_mean(derived["tensile_strain"]),
+            "stress_mpa": self.one_stress(),
+            "stiffness_mpa": finite_mean(derived["modulus_total"]),
+            "poisson": poisson,
+        }
+        facts = general_facts(record) | pulse_facts(record, [*stored_pulses(record, early["cycle"].tolist()).values()])
+        doubt = "No initial strain: it needs a horizontal deformation and the specimen's dimensions."
+        return Assessed(values, facts | {"initial_strain": values["initial_strain"]}, remarks, (doubt,) * (not values["initial_strain"]))
+
+    @classmethod
+    def summarise(cls, members: Sequence[Member], method: Method) -> Summary:
+        fit, r_squared = line(members, "initial_strain") or (None, None)
+        values: Values = {
+            "strain_for_a_million": fit and million(fit),
+            "strain_exponent": fit and fit.slope,
+            "r_squared": r_squared,
+            "strain_coefficient": fit and 10 ** min(fit.intercept - 6 * fit.slope, 99),
+            "log_sd": fit and fit.log_sd,
+            "specimens": len(known(members, "fatigue_life")),
+        }
+        strain = values["strain_for_a_million"]
+        beyond = fit and strain and not fit.stress_range[0] <= strain <= fit.stress_range[1]
+        facts = {"specimens": values["specimens"], "r_squared": r_squared, "levels": level_count(members)}
+        return Summary(values, {**facts}, ("The strain for a million cycles is extrapolated.",) * bool(beyond))
+
+
+RESULT = StrainFatigueResult

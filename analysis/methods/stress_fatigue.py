@@ -1,0 +1,79 @@
+"""Controlled-stress fatigue and its four lines, after DNIT 183/2018-ME."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Self
+
+import numpy as np
+
+from analysis.method import Method
+from analysis.methods.base import Assessed, Choices
+from analysis.methods.cowher_kennedy import FatigueResult
+from analysis.methods.facts import general_facts, pulse_facts, stated
+from analysis.methods.findings import Values
+from analysis.methods.resilient_modulus import counted_rows, find_moduli
+from analysis.methods.sets import Member, Summary, known, level_count, line, million
+from analysis.record import Record
+from analysis.specimen.creep import NotApplicable
+
+_LINES = {"1": "stress_mpa", "2": "initial_strain", "3": "stress_difference_mpa", "4": "stress_ratio"}
+
+
+class StressFatigueResult(FatigueResult):
+    formulas = ("service", "criteria")
+    against = "stress_difference_mpa"
+
+    @classmethod
+    def of(cls, record: Record, choices: Choices) -> Self:
+        """Once the horizontal gauge is off, the creep and the criteria are those of the vertical one."""
+        gauged = np.isfinite(record.cycles.get("horizontal_resilient", np.zeros(0))).sum()
+        if not record.has("vertical_permanent") or gauged >= len(record.cycles["cycle"]) - 2:
+            return super().of(record, choices)
+        unread = {name: np.full_like(values, np.nan) for name, values in record.cycles.items() if "horizontal" in name}
+        found = super().of(replace(record, cycles={**record.cycles, **unread}), choices)
+        kept = {name: record.cycles[name][: len(found.record.cycles["cycle"])] for name in unread if "permanent" not in name}
+        return replace(found, record=replace(found.record, cycles={**found.record.cycles, **kept}))
+
+    @classmethod
+    def derived(cls, values: Values, given: Mapping[str, float | None]) -> Values:
+        stress, strength = values.get("stress_mpa"), given.get("strength")
+        stress = stress or (strength and values.get("stress_ratio") and strength * (values["stress_ratio"] or 0))
+        modulus = values.get("resilient_modulus_mpa") or given.get("modulus")
+        return {
+            "fatigue_life": values.get("fatigue_life"),
+            "stress_mpa": stress,
+            "stress_ratio": stress / strength if stress and strength else values.get("stress_ratio"),
+            "resilient_modulus_mpa": modulus,
+            "initial_strain": stress / modulus if stress and modulus else values.get("initial_strain"),
+            "stress_difference_mpa": stress and 4 * stress,
+        }
+
+    def assess(self, method: Method) -> Assessed:
+        record, settings, given = self.record, method.settings, {key: stated(self.record, key) for key in ("strength", "modulus")}
+        values: Values = {"fatigue_life": self.fatigue_life, "stress_mpa": self.one_stress()}
+        try:
+            found = find_moduli(record, counted_rows(record, settings, settings["last_measured_cycle"]), settings["poisson"])
+            pulses, remarks = found.pulses, found.remarks
+            values["resilient_modulus_mpa"] = found.values["resilient_modulus_mpa"]
+        except NotApplicable as reason:
+            pulses, remarks = [], (f"No modulus of its own: {reason}." + " The mix's stands in." * bool(given["modulus"]),)
+        values = self.derived(values, given)
+        facts = general_facts(record) | pulse_facts(record, pulses) | {"level": values["stress_ratio"]}
+        return Assessed(values, facts, (*remarks, "The strain is σ / MR, as the standard has it, and not that at the centre."))
+
+    @classmethod
+    def summarise(cls, members: Sequence[Member], method: Method) -> Summary:
+        values, lines = Values(), {number: line(members, key) for number, key in _LINES.items()}
+        for number in "3124":
+            fit = (lines[number] or (None,))[0]
+            values[f"k{number}"] = fit and 10 ** min(fit.intercept, 99)
+            values[f"n{number}"] = fit and (fit.slope if number == "4" else -fit.slope)
+            if number == "3":
+                values["r_squared"], values["log_sd"] = (lines["3"] or (None, None))[1], fit and fit.log_sd
+        values["strain_r_squared"] = lines["2"] and lines["2"][1]
+        values["strain_for_a_million"] = lines["2"] and million(lines["2"][0])
+        values["specimens"] = len(known(members, "fatigue_life"))
+        return Summary(values, {key: values[key] for key in ("specimens", "r_squared")} | {"levels": level_count(members)})
+
+
+RESULT = StressFatigueResult
