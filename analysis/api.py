@@ -15,9 +15,11 @@ from analysis.readers.machines.reader import read_record
 from analysis.readers.tables import lives as lives_reader
 from analysis.readers.tables.options import TableOptions
 from analysis.readers.tables.source import Columns, TableLike, as_table
-from analysis.record import Record
+from analysis.record import Broken, Record
 from analysis.results import MinerResult, SnResult
 from analysis.specimen.criteria import Settings
+from analysis.specimen.similar import as_broken
+from analysis.specimen.creep import NotApplicable
 
 if TYPE_CHECKING:
     from analysis.pavement.thickness import Road
@@ -33,6 +35,23 @@ def _table(given: TableLike, argument: str, opener: str) -> Path | Columns:
 
 def _lives(given: Lives | TableLike, argument: str) -> Lives:
     return given if isinstance(given, Lives) else lives_reader.read_lives(_table(given, argument, "load_lives"))
+
+
+def _record(given: Record | TableLike, argument: str, fractured: bool) -> Record:
+    given = getattr(given, "record", given) if hasattr(given, "stored_cycles") else given  # a whole run
+    if isinstance(given, Record):
+        return given
+    return read_record(_table(given, argument, "load_record"), TableOptions(), fractured)
+
+
+def _broken(given: Record | Broken | TableLike) -> Broken:
+    if isinstance(given, Broken):
+        return given
+    record = _record(given, "similar", fractured=True)
+    try:
+        return as_broken(record)
+    except NotApplicable as reason:
+        raise InputError(f"is no use as a similar specimen: {reason}.", record.file) from None
 
 
 def read_lives(path: TableLike, options: TableOptions | None = None) -> Lives:
@@ -57,13 +76,15 @@ def analyze(
     secondary: tuple[float, float] | None = None,
     settings: Settings | None = None,
     fractured: bool = False,
+    similar: Sequence[Record | Broken | TableLike] | None = None,
 ) -> SpecimenResult:
     """One specimen's life, cycle ratio, creep stages and service life; or its strength. Lives are in cycles, and the
     rest in N, mm, s and MPa.
 
     `record` comes from `rig.open_run` or `rig.load_record`, or is another machine's table, which `fractured` says ends
     in fracture. `reference` holds simple-loading lives; without it, that of the run's own program is used.
-    `secondary` is a range of cycles that overrides the automatic choice of the secondary stage.
+    `secondary` is a range of cycles that overrides the automatic choice of the secondary stage. `similar` lists broken
+    specimens of the same series for the forecast: records, or tables that are taken to end in fracture.
 
     >>> cycle = list(range(1, 1001))
     >>> creep = [0.001 * n + 0.00002 * max(0, n - 700) ** 2 for n in cycle]
@@ -75,11 +96,12 @@ def analyze(
     expect("settings", settings, Settings, None)
     if secondary is not None and not (_numbers(secondary) and len(secondary) == 2 and secondary[0] < secondary[1]):
         raise InputError(f"secondary must be two cycles, the smaller first, such as (300, 1200), not {secondary!r}.")
-    record = getattr(record, "record", record) if hasattr(record, "stored_cycles") else record  # a whole run
-    if not isinstance(record, Record):
-        record = read_record(_table(record, "record", "load_record"), TableOptions(), fractured)
+    if similar is not None and (isinstance(similar, str) or not isinstance(similar, Sequence)):
+        raise InputError("similar must be a list of records or tables. For a folder, use rig.load_similar(...).")
+    record = _record(record, "record", fractured)
+    others = None if similar is None else tuple(map(_broken, similar))
     lives = None if reference is None else _lives(reference, "reference")
-    return result_type(record).of(record, Choices(lives, secondary, (settings or Settings()).checked()))
+    return result_type(record).of(record, Choices(lives, secondary, (settings or Settings()).checked(), others))
 
 
 def _numbers(values: object) -> bool:

@@ -53,6 +53,24 @@ class Stage:
 
 
 @dataclass(frozen=True)
+class Broken:
+    """A specimen that failed under one level of load, as a forecast learns from it."""
+
+    file: str
+    mix: str
+    life: int
+    stress_mpa: float | None
+    column: str
+    deformation_mm: tuple[float, ...]
+    """Of that column, at even shares of the life from 0 to 1."""
+
+    @classmethod
+    def stored(cls, data: list[dict] | None) -> tuple["Broken", ...]:
+        """From what `dataclasses.asdict` and JSON made of some."""
+        return tuple(cls(**one | {"deformation_mm": tuple(one["deformation_mm"])}) for one in data or ())
+
+
+@dataclass(frozen=True)
 class Amendment:
     who: str
     date: str
@@ -109,6 +127,8 @@ class Record:
     amendments: tuple[Amendment, ...] = ()
     recorded_status: str | None = None
     """The run's own status, where an amendment has replaced it."""
+    similar: tuple[Broken, ...] = ()
+    """Those of its campaign, or of its program's reference, when it began."""
 
     def __repr__(self) -> str:
         return f"<Record: {self.title}, {self.standing}, {self.count:,} cycles>"

@@ -9,7 +9,7 @@ import numpy as np
 
 from analysis.cycles import mechanics
 from analysis.life.lives import Lives
-from analysis.record import Record
+from analysis.record import Broken, Record
 from analysis.report.data import plain
 from analysis.report.presentable import Presentable, Table
 from analysis.report.sheet import Section
@@ -28,6 +28,7 @@ class Choices:
     reference: Lives | None = None
     secondary: tuple[float, float] | None = None
     settings: Settings = field(default_factory=Settings)
+    similar: tuple[Broken, ...] | None = None
 
 
 class SpecimenResult(Presentable):
@@ -85,6 +86,7 @@ class SpecimenResult(Presentable):
             "slowest": creep.slowest,
             "tertiary": creep.stages.tertiary,
             "manual": creep.manual,
+            "disturbances": creep.disturbances,
         }
         own = ("fatigue_life", "cycle_ratio", "service_life", "criteria", "initial", "quality", "forecast", "strength")
         data: dict[str, Any] = plain(

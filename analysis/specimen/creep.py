@@ -4,7 +4,7 @@ Cowher and Kennedy (1975), Fig. 32: the secondary line reaches the fracture life
 that deformation at point B, the service life.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,7 +13,7 @@ _MAX_POINTS, _KNOTS = 600, 80  # they place a point to 0.2 % of the test, and a 
 _MIN_WINDOW = 0.12  # of the test; a shorter stretch would find a dip, and no stage
 _CONFIDENCE = 4.0  # standard errors, since the least of thousands of windows is itself that far too low
 _STRAIGHTNESS = 0.004  # of the secondary rise: about a line's width on a plot
-_LEAST_THIRD_STAGE = 0.03  # of the secondary rise; less could not be told from a bent second stage
+_LEAST_THIRD_STAGE = 0.01  # of the secondary rise; less could not be told from a bent second stage
 
 
 class NotApplicable(Exception):
@@ -32,6 +32,9 @@ class Curve:
     wander: float
     """That of slow wobbles, from temperature or from mixed loading, which averaging does not remove."""
 
+    def part(self, points: slice | np.ndarray) -> "Curve":
+        return replace(self, x=self.x[points], y=self.y[points], weight=self.weight[points])
+
 
 @dataclass(frozen=True)
 class Stages:
@@ -47,7 +50,7 @@ class Stages:
     slowest: float
     """Where the creep rate is least."""
     accelerating_throughout: bool
-    """The slowest stretch is the first, and is itself bending upwards: there is no secondary stage."""
+    """The slowest stretch is the first, and is itself bending upwards: there is no primary stage."""
 
     def line(self, x: float | np.ndarray) -> np.ndarray:
         return np.asarray(self.intercept + self.slope * x)
@@ -116,11 +119,14 @@ def find_stages(curve: Curve, secondary: tuple[float, float] | None = None) -> S
     """The secondary stage is the stretch whose creep rate is surely the least, or the range given."""
     x = curve.x
     line = _slowest_line(curve, *(_windows(curve) if secondary is None else _given_window(curve, secondary)))
+    if line.slope <= 0 or line.slope < 2 * line.error:
+        where = "the range that was given" if secondary else f"its slowest stretch, {_shares(curve, line)} of the curve"
+        raise NotApplicable(f"the deformation does not rise beyond its scatter in {where}")
     slowest = float(x[line.first] + x[line.last]) / 2
     noise = np.hypot(curve.noise / np.sqrt(np.convolve(curve.weight, np.ones(5), "same")), curve.wander)
     first, last = (line.first, line.last) if secondary else _straight_stretch(curve, line, noise)
-    tertiary = last < len(x) - 1 and _ends_above(curve, line, noise[-1] + line.error * (x[-1] - slowest))
-    start, end = secondary or (float(x[first]), float(x[last if tertiary else -1]))
+    tertiary = _ends_above(curve, line, slowest)
+    start, end = secondary or (float(x[first]), float(x[min(last, len(x) - 2) if tertiary else -1]))
     return Stages(
         start=start,
         end=end,
@@ -133,13 +139,24 @@ def find_stages(curve: Curve, secondary: tuple[float, float] | None = None) -> S
     )
 
 
+def _shares(curve: Curve, line: _Line) -> str:
+    start, end = 100 * curve.x[[line.first, line.last]] / curve.x[-1]
+    return f"from {start:.0f} to {end:.0f} %"
+
+
 def _slowest_line(curve: Curve, first: np.ndarray, last: np.ndarray) -> _Line:
     slopes, intercepts, errors = window_fits(curve, first, last)
     # A short window has a noisy slope and a long one takes in the faster stages: the upper bound weighs both.
     best = int(np.argmin(slopes + _CONFIDENCE * errors))
-    if slopes[best] <= 0 or slopes[best] < 2 * errors[best]:
-        raise NotApplicable("the deformation does not rise steadily anywhere, so there is no secondary creep")
     return _Line(int(first[best]), int(last[best]), float(slopes[best]), float(intercepts[best]), float(errors[best]))
+
+
+def slowest_reaches(smooth: Curve, length: float, position: float) -> float:
+    """Where the line through the slowest stretch of that length stands at `position`."""
+    x = smooth.x
+    first = np.arange(max(1, min(len(x) - 2, int(np.searchsorted(x, x[-1] - length)))))
+    line = _slowest_line(smooth, first, np.searchsorted(x, x[first] + length).clip(first + 1, len(x) - 1))
+    return line.intercept + line.slope * position
 
 
 def _straight_stretch(curve: Curve, line: _Line, noise: np.ndarray) -> tuple[int, int]:
@@ -151,9 +168,15 @@ def _straight_stretch(curve: Curve, line: _Line, noise: np.ndarray) -> tuple[int
     return min(line.first, first), max(line.last, last)
 
 
-def _ends_above(curve: Curve, line: _Line, doubt: float) -> bool:
-    excess = float(np.median(curve.y[-3:] - line.intercept - line.slope * curve.x[-3:]))
-    return bool(excess > _LEAST_THIRD_STAGE * line.slope * np.ptp(curve.x) + 3 * doubt)
+def _ends_above(curve: Curve, line: _Line, slowest: float) -> bool:
+    """By its last point, which may be all that a brittle specimen shows, or by its last few together."""
+    excess = curve.y - line.intercept - line.slope * curve.x
+    least = _LEAST_THIRD_STAGE * line.slope * np.ptp(curve.x) + 3 * line.error * (curve.x[-1] - slowest)
+    return any(
+        np.average(excess[-count:], weights=curve.weight[-count:])
+        > least + 3 * np.hypot(curve.noise / curve.weight[-count:].sum() ** 0.5, curve.wander)
+        for count in (1, 5)
+    )
 
 
 def _bends_upwards(curve: Curve, last: int) -> bool:
@@ -180,19 +203,14 @@ def _running_mean(values: np.ndarray, weight: np.ndarray) -> np.ndarray:
     return np.asarray(np.convolve(values * weight, np.ones(5), "same") / np.convolve(weight, np.ones(5), "same"))
 
 
-def point_b(curve: Curve, stages: Stages, level: float, fracture: tuple[float, float]) -> float:
-    """Where the curve rises through `level` for good. `fracture` is its very last reading, which may be a jump."""
+def point_b(curve: Curve, stages: Stages, level: float) -> float | None:
+    """Where the curve rises through `level` for good, if it does."""
     from scipy.interpolate import PchipInterpolator
     from scipy.optimize import isotonic_regression
 
     x, y = curve.x, isotonic_regression(curve.y, weights=curve.weight).x
-    if y[-1] < level:
-        sparse = fracture[0] - x[-1] > 0.01 * fracture[0]
-        if not (sparse and fracture[1] > level):
-            raise NotApplicable("the specimen broke without tertiary creep, so the curve never reaches point A's level")
-        x, y = np.append(x, fracture[0]), np.append(y, fracture[1])
-    if y[0] >= level:
-        raise NotApplicable("the curve starts above the level of point A")
+    if not y[0] < level <= y[-1]:
+        return None
     after = int(np.searchsorted(y, level))
     fine = np.linspace(x[after - 1], x[after], 65)
     # Growth above the line is close to a power law, which its cube root makes nearly straight.

@@ -8,14 +8,15 @@ from analysis.cycles import mechanics
 from analysis.life.lives import Lives
 from analysis.life.reference import Reference
 from analysis.life_curve import LifeCurve, NoReference
-from analysis.record import NOTICES, Record
+from analysis.record import NOTICES, Broken, Record
 from analysis.specimen.blocks import Block, find_blocks
 from analysis.specimen.creep import NotApplicable
 from analysis.specimen.criteria import Criteria, Settings, around, find_criteria, finite_mean
 from analysis.specimen.measured import measured
 from analysis.specimen.quality import Quality, find_quality, quality_warnings
 from analysis.specimen.remaining_life import Forecast, forecast
-from analysis.specimen.service_life import Creep, ServiceLife, analyze_creep, last_level_start
+from analysis.specimen.service_life import Creep, ServiceLife, analyze_creep, has_several_levels, last_level_start
+from analysis.specimen.similar import FEWEST, comparable
 
 _MOST_NOTICES = 10
 _WIDE_INTERVAL = 0.05  # of the life: wider than the differences that a study looks for
@@ -54,7 +55,7 @@ class _Damage:
 
 
 def find_fatigue(
-    whole: Record, reference: Lives | None, secondary: tuple[float, float] | None, settings: Settings
+    whole: Record, reference: Lives | None, secondary: tuple[float, float] | None, settings: Settings, similar: tuple[Broken, ...] | None = None
 ) -> Fatigue:
     record = measured(whole)
     quality, (blocks, block_of_row) = find_quality(record), find_blocks(record)
@@ -63,8 +64,9 @@ def find_fatigue(
     creep = _creep(record, blocks, damage.cumulative, secondary, warnings)
     reviewed = _reviewed(record, blocks, damage.cumulative, warnings)
     ahead = None
-    if blocks:
-        ahead = forecast(record, damage.cumulative, damage.curve, level_of(blocks[-1]), last_level_start(blocks))
+    if blocks and not record.failed:
+        alike = _alike(record, blocks, similar, warnings)
+        ahead = forecast(record, damage.cumulative, damage.curve, level_of(blocks[-1]), last_level_start(blocks), alike)
     three_stages = creep.curve if creep and creep.steady and creep.stages.tertiary else None
     return Fatigue(
         record=record,
@@ -85,6 +87,20 @@ def find_fatigue(
         settings=settings,
         warnings=(*warnings, *record.review_warnings),
     )
+
+
+def _alike(
+    record: Record, blocks: list[Block], given: tuple[Broken, ...] | None, warnings: list[str]
+) -> tuple[Broken, ...]:
+    """Only specimens that a person has named are worth a warning if they cannot be used."""
+    alike, why_not = comparable(record, record.similar if given is None else given), None
+    if has_several_levels(blocks):
+        why_not = "this one has had more than one level of load"
+    elif len(alike) < FEWEST:
+        why_not = f"it needs {FEWEST} others of this mix and direction of deformation, and has {len(alike)}"
+    if why_not and given is not None:
+        warnings.append(f"The forecast does not use the similar specimens: {why_not}.")
+    return () if why_not else alike
 
 
 def _damage(

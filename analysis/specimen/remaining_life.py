@@ -8,10 +8,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from analysis.life_curve import LifeCurve, NoReference
-from analysis.record import Record, Stage
-from analysis.specimen.creep import NotApplicable, thin
-from analysis.specimen.forecast import Prior, fracture_position, is_tertiary
-from analysis.specimen.service_life import creep_column
+from analysis.record import Broken, Record, Stage
+from analysis.specimen import plausible_curves
+from analysis.specimen.creep import Curve, NotApplicable, thin
+from analysis.specimen.disturbances import without_jolts
+from analysis.specimen.forecast import NOMINAL_DROP, SHARES, Prior, likely_shares, median_share
+from analysis.specimen.service_life import creep_alone, creep_column
+from analysis.specimen.similar import Check, compare
+from analysis.specimen.tertiary import accelerates, is_tertiary
 
 _USUAL_LOG_SD = 0.25
 _SEQUENCE_LOG_SD = 0.1  # about what Miner's rule misses by in Cowher and Kennedy's two-level tests
@@ -27,6 +31,21 @@ class Forecast:
     seconds: tuple[float, float, float] | None
     """Of testing still to come until `cycles`, `low` and `high`."""
     tertiary: bool
+    rests_on: tuple[str, ...] = ()
+    """Any of `similar specimens`, `stress`, `reference lives` and `acceleration`."""
+    similar: int = 0
+    """How many such specimens."""
+    left_out: tuple[Check, ...] = ()
+
+
+@dataclass(frozen=True)
+class _Shares:
+    """Of the life under the present loading, that may have been used up."""
+
+    middle: float
+    bounds: tuple[float, float]
+    rests_on: tuple[str, ...]
+    checks: tuple[Check, ...] = ()
 
 
 def _remaining(record: Record) -> list[Stage]:
@@ -54,10 +73,45 @@ def _stepped_down(record: Record, row: int) -> bool:
     return peaks is not None and bool(peaks[:row].max() > 1.05 * np.median(peaks[row:]))
 
 
+def _from_similar(
+    record: Record, curve: Curve, stress: float | None, similar: tuple[Broken, ...], prior: Prior | None
+) -> _Shares:
+    found = compare(record, curve, stress, similar, prior)
+    return _Shares(
+        middle=median_share(found.log_likelihood),
+        bounds=likely_shares(found.log_likelihood, found.drop),
+        rests_on=("similar specimens", *(["stress"] if found.by_stress else ["reference lives"] if prior else [])),
+        checks=found.checks,
+    )
+
+
+def _from_plausible_curves(curve: Curve | None, ends: np.ndarray, prior: Prior | None) -> _Shares | None:
+    """A curve that does not accelerate rules out no date, for a brittle specimen gives no warning."""
+    gaining = curve is not None and accelerates(curve)
+    families = plausible_curves.likelihoods(curve) if curve else None
+    if prior is None and not (gaining and families is not None):
+        return None
+    families = np.ones((len(plausible_curves.FAMILY_SHARES), len(ends))) if families is None else families + 1e-300
+    of_lives = prior.log_likelihood(ends) if prior else 0.0
+    return _Shares(
+        middle=median_share(np.log(plausible_curves.FAMILY_SHARES @ families) + of_lives),
+        bounds=likely_shares(np.log(families.max(axis=0)) + of_lives, NOMINAL_DROP),
+        rests_on=(*["reference lives"] * bool(prior), *["acceleration"] * gaining),
+    )
+
+
 def forecast(
-    record: Record, ratio: np.ndarray | None, reference: LifeCurve | None, last_stress: float | None, steady_from: int
+    record: Record,
+    ratio: np.ndarray | None,
+    reference: LifeCurve | None,
+    last_stress: float | None,
+    steady_from: int,
+    similar: tuple[Broken, ...] = (),
 ) -> Forecast | None:
-    """`ratio` is the cumulative cycle ratio of each row; `steady_from` the first cycle of the present loading."""
+    """`ratio` is the cumulative cycle ratio of each row; `steady_from` the first cycle of the present loading.
+
+    `similar` are specimens to compare it with, if it has had one level of load so far.
+    """
     cycle, column = record.cycles["cycle"], creep_column(record)
     if record.failed or len(cycle) < 2:
         return None
@@ -73,15 +127,30 @@ def forecast(
             x, prior = ratio, Prior(0.0, math.hypot(spread, _SEQUENCE_LOG_SD * mixed))
     if prior is None and len(stages) > 1:
         return None  # without a reference, nothing says what another level will do
-    curve = None
+    curve, rows, recovering = None, slice(first, -1), bool(first) and _stepped_down(record, first)
     with contextlib.suppress(NotApplicable):
-        curve = thin(x[first:-1], record.cycles[column][first:-1]) if column else None
-    if curve and first and _stepped_down(record, first) and not is_tertiary(curve, recovering=True):
+        curve, jolts = without_jolts(thin(x[rows], record.cycles[column][rows])) if column else (None, [])
+        curve = None if any(one.kind == "clipping" for one in jolts) else curve
+    if curve and recovering and not accelerates(curve, recovering=True):
         curve = None
-    found = fracture_position(curve, float(x[-1]), float(x[first - 1]) if first else 0.0, prior)
-    if found is None:
+    now, start = float(x[-1]), float(x[first - 1]) if first else 0.0
+    if curve and similar:
+        in_cycles = prior and replace(prior, centre=math.log10(record.count / now))
+        shares: _Shares | None = _from_similar(record, curve, last_stress, similar, in_cycles)
+    else:
+        alone = creep_alone(record, column, x, rows).curve if curve and column else None
+        shares = _from_plausible_curves(alone, start + (now - start) / SHARES, prior)
+    if shares is None:
         return None
-    low, middle, high = (_ahead(stages, rates, position - float(x[-1])) for position in found)
-    seconds = (middle[1], low[1], high[1]) if middle[1] > 0 else None
-    counts = (record.count + max(1, round(ahead[0])) for ahead in (middle, low, high))
-    return Forecast(next(counts), next(counts), next(counts), seconds, bool(curve and is_tertiary(curve)))
+    found = shares.middle, max(*shares.bounds, shares.middle), min(*shares.bounds, shares.middle)
+    middle, low, high = (_ahead(stages, rates, (now - start) * (1 / share - 1)) for share in found)
+    return Forecast(
+        cycles=record.count + max(1, round(middle[0])),
+        low=record.count + max(1, round(low[0])),
+        high=record.count + max(1, round(high[0])),
+        seconds=(middle[1], low[1], high[1]) if middle[1] > 0 else None,
+        tertiary=bool(curve and is_tertiary(curve, recovering)),
+        rests_on=shares.rests_on,
+        similar=len(similar) if shares.checks else 0,
+        left_out=shares.checks,
+    )

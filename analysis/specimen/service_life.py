@@ -1,16 +1,26 @@
 """Creep stages and service life of a record, on the right abscissa for its loading."""
 
+import contextlib
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from analysis.record import Record
 from analysis.specimen.blocks import Block
-from analysis.specimen.creep import MIN_POINTS, Curve, NotApplicable, Stages, find_stages, point_b, thin
+from analysis.specimen.creep import (
+    MIN_POINTS, Curve, NotApplicable, Stages, find_stages, point_b, slowest_reaches, thin
+)
+from analysis.specimen.slow_disturbances import Separated, separate
+from analysis.specimen.disturbances import Disturbance, without_jolts
 
 _SHORT_BLOCK = 0.12
+_STAGE_LENGTHS = (0.12, 0.03)  # of the test: the shortest stage, and nearly a tangent
+_SPARSE = 0.025  # of the life; between readings that far apart, B may be anywhere
+_PENCIL = 0.004  # of the secondary rise: about a line's width on a plot
+_MODELLED, _MISJUDGED = ("slow cycle", "rest", "temperature"), 0.15  # none of these has just the shape that is fitted
+_BY_HAND = "Set the secondary stage with --secondary FROM:TO"
 
 
 @dataclass(frozen=True)
@@ -22,7 +32,7 @@ class ServiceLife:
     secondary_to: float
     low: float
     high: float
-    """What an error of two standard deviations in the secondary line, and the spacing of the readings, allow."""
+    """What the choice of the secondary stage, the scatter about it and the spacing of the readings allow."""
     deformation_mm: float
     """At points A and B."""
     cycle_ratio_fraction: float | None = None
@@ -36,6 +46,9 @@ class Creep:
     """For every row: its cycle, or its cumulative cycle ratio if `by_ratio`."""
     by_ratio: bool
     curve: Curve
+    """Without what is not creep."""
+    disturbances: tuple[Disturbance, ...]
+    """In cycles."""
     steady: bool
     """Whether `curve` is the whole test, against cycles."""
     stages: Stages
@@ -53,6 +66,21 @@ def creep_column(record: Record) -> str | None:
     return next((name for name in ("horizontal_permanent", "vertical_permanent") if record.has(name)), None)
 
 
+def has_several_levels(blocks: Sequence[Block]) -> bool:
+    return len({block.target_mpa or block.number for block in blocks}) > 1
+
+
+def creep_alone(record: Record, column: str, x: np.ndarray, rows: slice) -> Separated:
+    """Those rows' deformation along `x`, without what is not creep."""
+    curve, jolts = without_jolts(thin(x[rows], record.cycles[column][rows]), record.failed)
+    degrees = None
+    if record.has("temperature"):
+        with contextlib.suppress(NotApplicable):
+            chamber = thin(x[rows], record.cycles["temperature"][rows])
+            degrees = np.interp(curve.x, chamber.x, chamber.y)
+    return separate(curve, jolts, degrees)
+
+
 def analyze_creep(
     record: Record, blocks: Sequence[Block], ratio: np.ndarray | None, secondary: tuple[float, float] | None
 ) -> Creep:
@@ -62,7 +90,7 @@ def analyze_creep(
         raise NotApplicable("the record has no permanent deformation")
     cycle, deformation = record.cycles["cycle"].astype(float), record.cycles[column]
     first_cycle = last_level_start(blocks)
-    by_ratio = ratio is not None and len({block.target_mpa or block.number for block in blocks}) > 1
+    by_ratio = ratio is not None and has_several_levels(blocks)
     x = ratio if by_ratio and ratio is not None else cycle
     first = 0 if by_ratio or secondary else int(np.searchsorted(cycle, first_cycle))
     whole = record.status in ("completed", "runout", "failed")  # otherwise the last cycle is a jump, or was cut short
@@ -74,21 +102,26 @@ def analyze_creep(
     hint = ". With a reference, the levels before it can be used" if first else ""
     if first and len(cycle) - first <= MIN_POINTS:
         raise NotApplicable(f"the last level is too short to show a secondary stage{hint}")
-    curve = thin(x[used], deformation[used])
+    alone = creep_alone(record, column, x, used)
     given = secondary and (float(np.interp(secondary[0], cycle, x)), float(np.interp(secondary[1], cycle, x)))
-    stages = find_stages(curve, given)
-    if not secondary and stages.accelerating_throughout:
-        what = "the last level" if first else "the record"
-        raise NotApplicable(f"{what} has no secondary stage: its creep speeds up from the start{hint}")
+    try:
+        stages = find_stages(alone.curve, given)
+    except NotApplicable as reason:
+        raise NotApplicable(f"{reason}. {_BY_HAND}{hint}") from None
+    if first and stages.accelerating_throughout:
+        raise NotApplicable(f"the last level has no secondary stage: it speeds up from the start{hint}. {_BY_HAND}")
     start, end = secondary or (to_cycles(stages.start), to_cycles(stages.end))
     service_life, why_not = None, None
     try:
         if not record.failed:
             raise NotApplicable("the construction needs the fracture life, and the record does not end in fracture")
-        level = float(stages.line(x[-1]))
-        fracture = float(x[-1]), float(deformation[-1])
-        b = point_b(curve, stages, level, fracture)
-        low, high = _bounds(curve, stages, fracture, b)
+        fracture = float(x[-1])
+        curve, stages = _up_to_fracture(alone, stages, fracture, float(np.diff(deformation[-2:])[0]))
+        level = float(stages.line(fracture))
+        b = point_b(curve, stages, level) if stages.tertiary else None
+        if b is None:
+            raise NotApplicable(_why_no_b(alone, stages, to_cycles))
+        low, high = _bounds(curve, stages, _levels(alone, stages, fracture, bool(secondary)), fracture)
         cycles = round(to_cycles(b))
         service_life = ServiceLife(
             cycles=cycles,
@@ -98,7 +131,7 @@ def analyze_creep(
             low=round(to_cycles(low)),
             high=round(to_cycles(high)),
             deformation_mm=level,
-            cycle_ratio_fraction=b / fracture[0] if by_ratio else None,
+            cycle_ratio_fraction=b / fracture if by_ratio else None,
         )
     except NotApplicable as reason:
         why_not = str(reason)
@@ -107,7 +140,11 @@ def analyze_creep(
         column=column,
         abscissa=x,
         by_ratio=by_ratio,
-        curve=curve,
+        curve=alone.curve,
+        disturbances=tuple(
+            replace(one, start=round(to_cycles(one.start)), end=round(to_cycles(one.end)))
+            for one in sorted(alone.disturbances, key=lambda one: one.start)
+        ),
         steady=not by_ratio and first_cycle == 1,
         stages=stages,
         secondary_from=round(start),
@@ -135,11 +172,55 @@ def last_level_start(blocks: Sequence[Block]) -> int:
     return 1 + sum(sizes[: short if len(sizes) - short >= 10 else position])
 
 
-def _bounds(curve: Curve, stages: Stages, fracture: tuple[float, float], b: float) -> tuple[float, float]:
-    level = float(stages.line(fracture[0]))
-    doubt = 2 * math.hypot(
-        stages.slope_error * (fracture[0] - stages.slowest), curve.noise / curve.weight[-1] ** 0.5, curve.wander
-    )
-    x, rising = np.append(curve.x, fracture[0]), np.maximum.accumulate(np.append(curve.y, np.inf))
-    below, above = np.searchsorted(rising, [level - doubt, level + doubt])
-    return min(b, float(x[max(below - 1, 0)])), max(b, float(x[min(above, len(x) - 1)]))
+def _clipping(alone: Separated) -> Disturbance | None:
+    return next((one for one in alone.disturbances if one.kind == "clipping"), None)
+
+
+def _up_to_fracture(alone: Separated, stages: Stages, fracture: float, last_gain: float) -> tuple[Curve, Stages]:
+    """The reading at fracture may be a jump, so it counts only if it is all that shows a third stage after a gap."""
+    curve = alone.curve
+    level, last = float(stages.line(fracture)), curve.y[-1] + last_gain
+    sparse = fracture - curve.x[-1] > _SPARSE * fracture and not _clipping(alone)
+    doubt = 3 * math.hypot(curve.noise, curve.wander, stages.slope_error * (fracture - stages.slowest))
+    if not (sparse and curve.y[-1] < level + doubt < last - 0.01 * stages.slope * fracture):
+        return curve, stages
+    longer = replace(curve, x=np.append(curve.x, fracture), y=np.append(curve.y, last), weight=np.append(curve.weight, 1))
+    return longer, replace(stages, tertiary=True)
+
+
+def _why_no_b(alone: Separated, stages: Stages, to_cycles: Callable[[float], float]) -> str:
+    if clipping := _clipping(alone):
+        return (
+            f"the gauge is clipped from cycle {to_cycles(clipping.start):.0f}, before the curve reached point A's level"
+        )
+    if stages.tertiary:
+        return f"the readings end before the curve rises through point A's level. {_BY_HAND}, if it is misplaced"
+    return f"the specimen broke without tertiary creep, so there is no point B. {_BY_HAND}, if it is misplaced"
+
+
+def _levels(alone: Separated, stages: Stages, fracture: float, manual: bool) -> tuple[float, float]:
+    """The least and the most that the curve must reach, by every line that could as well have been drawn."""
+    curve, level = alone.curve, float(stages.line(fracture))
+    of_line, levels = stages.slope_error * (fracture - stages.slowest), [level]
+    if alone.readings and not manual:
+        lengths = np.ptp(curve.x) * np.array(_STAGE_LENGTHS)
+        levels += [slowest_reaches(smooth, length, fracture) for smooth in alone.readings for length in lengths]
+        of_line = float(np.std([slowest_reaches(smooth, lengths[0], fracture) for smooth in alone.refits]))
+    taken_out = [one.size_mm or 0.0 for one in alone.disturbances if one.kind in _MODELLED]
+    steps = sum(one.kind == "step" for one in alone.disturbances)  # each is closed to about a point's noise
+    of_curve = curve.noise * math.sqrt((1 / 3 + steps) / np.median(curve.weight))
+    doubt = 2 * math.hypot(of_line, of_curve, curve.wander, *(_MISJUDGED * size for size in taken_out))
+    doubt += _PENCIL * stages.slope * np.ptp(curve.x)
+    return min(levels) - doubt, max(levels) + doubt
+
+
+def _bounds(curve: Curve, stages: Stages, levels: tuple[float, float], fracture: float) -> tuple[float, float]:
+    low, high = point_b(curve, stages, levels[0]) or stages.start, point_b(curve, stages, levels[1]) or fracture
+    x = np.append(curve.x, fracture)
+
+    def widened(b: float, side: int) -> float:
+        after = int(np.searchsorted(x, b).clip(1, len(x) - 1))
+        spacing = x[after] - x[after - 1]
+        return float(x[after - (side < 0)] if spacing > _SPARSE * fracture else b + side * spacing / 4)
+
+    return widened(low, -1), min(fracture, widened(high, 1))

@@ -37,15 +37,33 @@ def parabola(x, u):
     return 0.5 * -np.expm1(-40 * x) + x + u(8, 30) * np.maximum(x - u(0.55, 0.75), 0) ** 2
 
 
+def brittle(x, u):
+    return x ** u(0.25, 0.6) + u(0.1, 0.5) * np.exp((x - 1) * u(80, 300))
+
+
+def gentle(x, u):
+    return u(0.2, 0.5) * -np.expm1(-x * u(15, 40)) + x + u(0.15, 0.8) * x ** u(2.5, 4)
+
+
+def logit(x, u):
+    """An inverted S, as drawn for concrete."""
+    return ((x + 1e-3) / (u(1.02, 1.3) - x)) ** u(0.2, 0.4)
+
+
+def no_primary(x, u):
+    return x + u(0.2, 1) * x**2 + u(0.3, 2) * x ** u(8, 25)
+
+
 SHAPES = (francken, theta_projection, kachanov_rabotnov, three_segments, parabola)
+AWKWARD_SHAPES = (brittle, gentle, logit, no_primary)
 
 
-def trial(seed, share, with_reference):
+def trial(seed, share, with_reference, shapes=SHAPES):
     """The true life, and the forecast at that share of it."""
     random = np.random.default_rng(seed)
     life = round(5000 * 10 ** random.normal(0, LOG_SD))
     n = np.arange(1, life + 1)
-    y = SHAPES[seed % len(SHAPES)](n / life, random.uniform)
+    y = shapes[seed % len(shapes)](n / life, random.uniform)
     y += random.normal(0, 0.003 * (y[life // 2] - y[life // 4]) * 4, life)
     record, load = (
         curve_record(n[: round(share * life)], y[: round(share * life)], "stopped"),
@@ -56,11 +74,16 @@ def trial(seed, share, with_reference):
     return life, analyze(record, reference=reference if with_reference else None).forecast
 
 
-def score(share, with_reference, seeds):
-    """The share that has a forecast; and of those the median error, the coverage and the median width."""
-    found = [(life, one) for seed in seeds for life, one in [trial(seed, share, with_reference)] if one]
+def scores(trials):
+    """Of pairs of a life and its forecast: the share that has one; and its median error, coverage and median width."""
     rows = [
-        (abs(one.cycles / life - 1), one.low <= life <= one.high, (one.high - one.low) / life) for life, one in found
+        (abs(one.cycles / life - 1), one.low <= life <= one.high, (one.high - one.low) / life)
+        for life, one in trials
+        if one
     ]
     error, covered, width = np.array(rows).T if rows else [[np.nan]] * 3
-    return len(found) / len(seeds), np.median(error), np.mean(covered), np.median(width)
+    return len(rows) / len(trials), np.median(error), np.mean(covered), np.median(width)
+
+
+def score(share, with_reference, seeds, shapes=SHAPES):
+    return scores([trial(seed, share, with_reference, shapes) for seed in seeds])

@@ -1,0 +1,219 @@
+"""What a series' broken specimens say of an unbroken one's share of life.
+
+Four signs are read from the curve so far. For each share, they are compared with the signs that the broken specimens
+showed at that share of their own lives, allowing for a trend with life. The constants here only stand in until there
+are enough specimens: the series itself sets the scatter, and the width of the interval.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from analysis.record import Broken, Record
+from analysis.specimen.blocks import find_blocks
+from analysis.specimen.creep import Curve, NotApplicable, thin
+from analysis.specimen.disturbances import without_jolts
+from analysis.specimen.forecast import CONFIDENCE, NOMINAL_DROP, SHARES, Prior, likely_shares, median_share
+from analysis.specimen.measured import measured
+from analysis.specimen.service_life import creep_column, has_several_levels
+
+import os
+E=lambda k,d: eval(os.environ.get(k,d))
+FEWEST = 3
+_STORED = np.linspace(0, 1, 201)
+_READ_FROM = 0.02  # of life; the stored curve is too coarse for less
+_SHARES = SHARES[SHARES >= _READ_FROM]
+_CHECKED = (0.3, 0.5, 0.8, 0.95)
+_WINDOWS = np.array(E('WIN','[[0.3, 0.65], [0.65, 1], [0.88, 1]]'))
+_USUAL_SCATTER = np.array(E('SC','[0.2, 0.1, 0.1, 0.2]'))  # of the four signs
+_USUAL_WEIGHT = E('UW','1.0')  # in specimens
+_USUAL_TREND = E('TR','0.15')
+_USUAL_LIFE_SCATTER = 0.25 * math.log(10)
+_USUAL_SLOPE, _SLOPE_DOUBT = -5.0, 10.0  # of log life on log stress: anything from asphalt's to a composite's
+
+
+@dataclass(frozen=True)
+class Check:
+    """How the forecast did at a share of life, on each similar specimen from the others."""
+
+    share: float
+    median_error: float
+    covered: float
+    """The share of the intervals that held the life."""
+    median_width: float
+    """Like the error, as a share of the life."""
+
+
+def _profile(curve: Curve, end: float, zero: float) -> np.ndarray:
+    """The deformation since the first reading, at each of the stored shares of `end`. Each is a mean about it."""
+    fine = np.interp(end * (_STORED[:, None] + np.linspace(-0.4, 0.4, 5) * _STORED[1]), curve.x, curve.y)
+    return np.asarray(fine.mean(axis=1) - zero)
+
+
+def _first_reading(record: Record, column: str) -> float:
+    readings = record.cycles[column]
+    return float(readings[np.isfinite(readings).argmax()])
+
+
+def as_broken(whole: Record) -> Broken:
+    """Raises NotApplicable if the record can teach nothing."""
+    if whole.invalid or not whole.failed or whole.curve is not None:
+        raise NotApplicable("it is marked invalid" if whole.invalid else "it did not end in a fatigue failure")
+    record = measured(whole)
+    column, blocks = creep_column(record), find_blocks(record)[0]
+    if column is None:
+        raise NotApplicable("it has no permanent deformation")
+    if has_several_levels(blocks):
+        raise NotApplicable("it had more than one level of load")
+    curve, found = without_jolts(thin(record.cycles["cycle"][:-1], record.cycles[column][:-1]), broken=True)
+    if any(one.kind == "clipping" for one in found):
+        raise NotApplicable("its gauge was clipped")
+    profile = _profile(curve, record.count, _first_reading(record, column))
+    if profile[-1] <= profile[len(profile) // 4]:
+        raise NotApplicable("its deformation does not rise")
+    return Broken(
+        file=record.file,
+        mix=record.specimen.get("mix", ""),
+        life=record.count,
+        stress_mpa=blocks[0].target_mpa or blocks[0].stress_mpa,
+        column=column,
+        deformation_mm=tuple(float(f"{value:.6g}") for value in profile),
+    )
+
+
+def comparable(record: Record, specimens: Sequence[Broken]) -> tuple[Broken, ...]:
+    """Those that are not the specimen itself, nor known to be of another mix, and that were measured as it is."""
+    mix, column = record.specimen.get("mix", "").casefold(), creep_column(record)
+    return tuple(
+        one
+        for one in specimens
+        if one.column == column
+        and (not mix or one.mix.casefold() in (mix, ""))
+        and not (os.path.isfile(one.file) and os.path.realpath(one.file) == os.path.realpath(record.file))
+    )
+
+
+def _signs(profile: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    """By share, the logs of: rate x cycles; that rate over an earlier one; the very last over it; the deformation."""
+    area = np.append(0, np.cumsum(profile[1:] + profile[:-1]) * _STORED[1] / 2)
+    marks = np.column_stack([_WINDOWS[:, 0], _WINDOWS.mean(axis=1), _WINDOWS[:, 1]])
+    from scipy.interpolate import CubicHermiteSpline
+
+    areas = CubicHermiteSpline(_STORED, area, profile)(shares[:, None, None] * marks)
+    rises = np.diff(areas, 2)[..., 0] / (np.ptp(_WINDOWS, axis=1) / 2) ** 2 / shares[:, None]
+    size = np.interp(shares, _STORED, np.maximum.accumulate(profile) - np.minimum.accumulate(profile)) + 1e-9
+    earlier, recent, last = np.log(np.maximum(rises, 0.02 * size[:, None])).T  # a stall is only a very slow rate
+    return np.column_stack([recent, recent - earlier, last - recent, np.log(size)])
+
+
+class _Series:
+    def __init__(self, lives: np.ndarray, stresses: np.ndarray, signs: np.ndarray) -> None:
+        """Logs of the lives and stresses, and the signs by specimen and share."""
+        self.lives, self.stresses, self.signs = lives, stresses, signs
+
+    def without(self, one: int) -> "_Series":
+        return _Series(*(np.delete(values, one, axis=0) for values in (self.lives, self.stresses, self.signs)))
+
+    def knows(self, stress: float) -> bool:
+        return math.isfinite(stress) and np.isfinite(self.stresses).sum() >= FEWEST - 1
+
+    def of_life(self, lives: np.ndarray, stress: float) -> np.ndarray:
+        """The log likelihood of log lives, on the series' S-N line if the stress is known."""
+        known = np.isfinite(self.stresses) if self.knows(stress) else np.ones(len(self.lives), bool)
+        levels = self.stresses[known] - stress if self.knows(stress) else np.zeros(len(self.lives))
+        own, count = self.lives[known] - _USUAL_SLOPE * levels, int(known.sum())
+        lever, firm = levels - levels.mean(), (_USUAL_LIFE_SCATTER / _SLOPE_DOUBT) ** 2
+        slope = lever @ own / (spread := lever @ lever + firm)
+        freedom = count - 1 - lever @ lever / spread + _USUAL_WEIGHT
+        variance = (np.sum((own - own.mean() - slope * lever) ** 2) + _USUAL_WEIGHT * _USUAL_LIFE_SCATTER**2) / freedom
+        variance *= 1 + 1 / count + levels.mean() ** 2 / spread
+        miss = lives - own.mean() + slope * levels.mean()
+        return np.asarray(-(freedom + 1) / 2 * np.log1p(miss**2 / variance / freedom))
+
+    def of_signs(self, signs: np.ndarray, cycles: float) -> np.ndarray:
+        """The log likelihood at each share, by the multivariate t of a regression on log life."""
+        count, lever = len(self.lives), self.lives - self.lives.mean()
+        mean, spread = self.signs.mean(axis=0), lever @ lever + (0.2 / _USUAL_TREND) ** 2
+        trend = np.tensordot(lever, self.signs, 1) / spread
+        residuals = self.signs - mean - lever[:, None, None] * trend
+        freedom = count - 1 - lever @ lever / spread + _USUAL_WEIGHT
+        scatter = (np.einsum("nsi,nsj->sij", residuals, residuals) + _USUAL_WEIGHT * np.diag(_USUAL_SCATTER**2)) / freedom
+        # A few specimens cannot tell six correlations, so those are shrunk as if there were more, with none.
+        scatter *= np.where(np.eye(len(signs)), 1, count / (count + E('SH','2')))
+        beyond = math.log(cycles) - np.log(_SHARES) - self.lives.mean()
+        scatter *= (1 + 1 / count + beyond**2 / spread)[:, None, None]
+        miss = signs - mean - beyond[:, None] * trend
+        distance = np.sum(miss * np.linalg.solve(scatter, miss[..., None])[..., 0], axis=1)
+        freedom = min(freedom, E('FR','5'))
+        return np.asarray(-np.linalg.slogdet(scatter)[1] / 2 - (freedom + len(signs)) / 2 * np.log1p(distance / freedom))
+
+    def log_likelihood(self, signs: np.ndarray | None, cycles: float, stress: float, prior: Prior | None = None) -> np.ndarray:
+        """By each of `SHARES`. A reference's `prior`, in cycles, stands in where the series has no S-N line."""
+        lives = cycles / SHARES
+        total = prior.log_likelihood(lives) if prior and not self.knows(stress) else self.of_life(np.log(lives), stress)
+        if signs is not None:
+            total += np.interp(SHARES, _SHARES, self.of_signs(signs, cycles))
+        return total
+
+
+def _drop(needed: np.ndarray) -> float:
+    """The fall in likelihood that would have held nine in ten of the lives that were left out; never less than theory's."""
+    return max(NOMINAL_DROP*E('ND','1'), float(np.quantile(needed, min(1, CONFIDENCE+E('Q','0')/len(needed)))))
+
+
+@lru_cache(maxsize=8)
+def _learnt(specimens: tuple[Broken, ...]) -> tuple[_Series, float, tuple[Check, ...]]:
+    """The series, the fall in likelihood that bounds its intervals, and its scores."""
+    profiles = [np.array(one.deformation_mm) for one in specimens]
+    series = _Series(
+        np.log([one.life for one in specimens]),
+        np.log([one.stress_mpa or math.nan for one in specimens]),
+        np.array([_signs(profile, _SHARES) for profile in profiles]),
+    )
+    trials = [
+        [
+            series.without(index).log_likelihood(signs, share * one.life, series.stresses[index])
+            for share, signs in zip(_CHECKED, _signs(profiles[index], np.array(_CHECKED)), strict=True)
+        ]
+        for index, one in enumerate(specimens)
+    ]
+    needed = np.array(
+        [[one.max() - np.interp(share, SHARES, one) for share, one in zip(_CHECKED, row, strict=True)] for row in trials]
+    )
+    drops = [_drop(np.delete(needed, index, axis=0)) for index in range(len(specimens))]
+    checks = tuple(_check(share, column, drops) for share, column in zip(_CHECKED, zip(*trials, strict=True), strict=True))
+    return series, _drop(needed), checks
+
+
+def _check(share: float, trials: Sequence[np.ndarray], drops: Sequence[float]) -> Check:
+    found = [(median_share(one), *likely_shares(one, drop)) for one, drop in zip(trials, drops, strict=True)]
+    middle, high, low = share / np.array(found).T
+    return Check(
+        share=share,
+        median_error=float(np.median(np.abs(middle - 1))),
+        covered=float(np.mean((low <= 1) & (high >= 1))),
+        median_width=float(np.median(high - low)),
+    )
+
+
+@dataclass(frozen=True)
+class Likeness:
+    log_likelihood: np.ndarray
+    """By each of `SHARES`."""
+    drop: float
+    by_stress: bool
+    checks: tuple[Check, ...]
+
+
+def compare(
+    record: Record, curve: Curve, stress: float | None, specimens: tuple[Broken, ...], prior: Prior | None
+) -> Likeness:
+    """`curve` is the record's, against cycles, and all at `stress`. `prior` is in cycles."""
+    series, drop, checks = _learnt(specimens)
+    profile = _profile(curve, float(curve.x[-1]), _first_reading(record, specimens[0].column))
+    level = math.log(stress or math.nan)
+    found = series.log_likelihood(_signs(profile, np.ones(1))[0], record.count, level, prior)
+    return Likeness(log_likelihood=found, drop=drop, by_stress=series.knows(level), checks=checks)
