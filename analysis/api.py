@@ -17,9 +17,9 @@ from analysis.readers.tables.options import TableOptions
 from analysis.readers.tables.source import Columns, TableLike, as_table
 from analysis.record import Broken, Record
 from analysis.results import MinerResult, SnResult
+from analysis.specimen.creep import NotApplicable
 from analysis.specimen.criteria import Settings
 from analysis.specimen.similar import as_broken
-from analysis.specimen.creep import NotApplicable
 
 if TYPE_CHECKING:
     from analysis.pavement.thickness import Road
@@ -97,7 +97,7 @@ def analyze(
     if secondary is not None and not (_numbers(secondary) and len(secondary) == 2 and secondary[0] < secondary[1]):
         raise InputError(f"secondary must be two cycles, the smaller first, such as (300, 1200), not {secondary!r}.")
     if similar is not None and (isinstance(similar, str) or not isinstance(similar, Sequence)):
-        raise InputError("similar must be a list of records or tables. For a folder, use rig.load_similar(...).")
+        raise InputError("similar must be a list of records or tables, one for each broken specimen.")
     record = _record(record, "record", fractured)
     others = None if similar is None else tuple(map(_broken, similar))
     lives = None if reference is None else _lives(reference, "reference")

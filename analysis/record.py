@@ -67,7 +67,10 @@ class Broken:
     @classmethod
     def stored(cls, data: list[dict] | None) -> tuple["Broken", ...]:
         """From what `dataclasses.asdict` and JSON made of some."""
-        return tuple(cls(**one | {"deformation_mm": tuple(one["deformation_mm"])}) for one in data or ())
+        keys = ("file", "mix", "life", "stress_mpa", "column")
+        return tuple(
+            cls(**{key: one[key] for key in keys}, deformation_mm=tuple(one["deformation_mm"])) for one in data or ()
+        )
 
 
 @dataclass(frozen=True)

@@ -39,6 +39,7 @@ from .runs.opening import (
     load_record as load_record,
     open_run as open_run,
 )
+from .runs.similar import gather_similar as gather_similar, similar_in_reference as similar_in_reference
 from .desk.amending import amend as amend, review as review
 from .desk.importing import (
     import_record as import_record,

@@ -21,7 +21,9 @@ class FatigueResult(Fatigue, SpecimenResult):
 
     @classmethod
     def of(cls, record: Record, choices: Choices) -> Self:
-        return cls(**vars(find_fatigue(record, choices.reference, choices.secondary, choices.settings, choices.similar)))
+        return cls(
+            **vars(find_fatigue(record, choices.reference, choices.secondary, choices.settings, choices.similar))
+        )
 
     def headline(self) -> str:
         life = f"Nf {self.fatigue_life:,}" if self.fatigue_life else f"{self.record.count:,} cycles"

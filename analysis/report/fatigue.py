@@ -5,6 +5,7 @@ from datetime import datetime, timedelta
 
 from analysis.report.sheet import Sheet, between, fixed, titled
 from analysis.report.specimen import summary_sheet
+from analysis.specimen.disturbances import WAVES
 from analysis.specimen.fatigue import Fatigue
 from analysis.specimen.remaining_life import Forecast
 from analysis.units import figure, modulus_unit, show_duration
@@ -17,9 +18,8 @@ def fatigue_sheets(result: Fatigue) -> list[Sheet]:
         summary_sheet(result.record, _summary(result)),
         *([blocks_sheet(result)] if result.record.has("load_peak") else []),
     ]
-    return sheets + [
-        sheet for sheet in (_criteria_sheet(result), _initial_sheet(result), _quality_sheet(result)) if sheet.rows
-    ]
+    more = _disturbances_sheet, _left_out_sheet, _criteria_sheet, _initial_sheet, _quality_sheet
+    return sheets + [sheet for make in more if (sheet := make(result)).rows]
 
 
 def _lives(result: Fatigue) -> dict[str, float | None]:
@@ -128,7 +128,49 @@ def forecast_text(forecast: Forecast, running: bool) -> str:
             for one in forecast.seconds
         ]
         text += f", {'about' if on_the_clock else 'after a further'} {times[0]} ({times[1]} to {times[2]})"
+    names = {
+        "similar specimens": f"{forecast.similar} similar specimens",
+        "stress": "the stress",
+        "acceleration": "the creep's acceleration",
+    }
+    if forecast.rests_on:
+        text += f"; from {' and '.join(names.get(one, one) for one in forecast.rests_on)}"
     return text + ". Tertiary creep has begun" * forecast.tertiary
+
+
+def track_record_text(forecast: Forecast) -> str:
+    """For a display that has room for one sentence."""
+    if not forecast.left_out:
+        return ""
+    check = next(one for one in forecast.left_out if one.share == 0.5)
+    return (
+        f" Left out in turn at {check.share:.0%} of life, they were forecast with a median error of "
+        f"{check.median_error:.0%}, and {check.covered:.0%} of the intervals held."
+    )
+
+
+def _left_out_sheet(result: Fatigue) -> Sheet:
+    rows = [
+        [f"{share:.0%}" for share in (one.share, one.median_error, one.covered, one.median_width)]
+        for one in (result.forecast.left_out if result.forecast else ())
+    ]
+    headers = ("Share of life", "Median error", "The 90 % interval held", "Its median width")
+    caption = "Each similar specimen was forecast from the others. Errors and widths are shares of its life."
+    return Sheet("How the forecast did on the similar specimens", headers, rows, caption, 0)
+
+
+def _disturbances_sheet(result: Fatigue) -> Sheet:
+    show, found = result.record.display.show, result.creep.disturbances if result.creep else ()
+    rows = [
+        (
+            one.kind.capitalize(),
+            between((one.start, one.end)),
+            "–" if one.size_mm is None else "±" * (one.kind in WAVES) + show(one.size_mm, "length", 3),
+        )
+        for one in found
+    ]
+    caption = "The stages and the service life are found without these."
+    return Sheet("Not creep", ("What", "Cycles", "Size"), rows, caption, 2)
 
 
 def _summary(result: Fatigue) -> list[tuple[str, str]]:

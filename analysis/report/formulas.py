@@ -6,9 +6,10 @@ FORMULAS = {
         "preload included. The fatigue life Nf counts every cycle up to and including that of fracture."
     ),
     "service": (
-        "Service life is the construction of Cowher and Kennedy's Fig. 32. The secondary line is fitted where the "
-        "creep rate is surely least. Its bounds allow for two standard errors of that line and for the spacing of "
-        "the readings, but not for the choice of the secondary stage."
+        "Service life is the construction of Cowher and Kennedy's Fig. 32, on the curve without what is not creep: "
+        "a ramp-in, steps, rests, flat spells, clipping and slow cycles. The secondary line is fitted where the creep "
+        "rate is surely least. Its bounds allow for the choice of that stage, for the scatter about it, for what was "
+        "taken out and for the spacing of the readings."
     ),
     "criteria": (
         "Half stiffness is the first fall to half the stiffness at the stated cycle, and separately where an "

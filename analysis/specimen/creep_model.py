@@ -102,9 +102,11 @@ class Model:
         y, widths = self.y if y is None else y, [term.columns.shape[1] for term in terms]
         design = np.hstack([*(self.pooled(term.columns) for term in terms), np.vander(self.at, 2), self._shapes])
         free, weighted = sum(widths) + 2, design / self.noise[:, None]
-        restraint = np.repeat([bool(term.waves) for term in terms], widths) * self.roughness**0.5 / (_USUAL_WAVE * self.rise)
+        restraint = (
+            np.repeat([bool(term.waves) for term in terms], widths) * self.roughness**0.5 / (_USUAL_WAVE * self.rise)
+        )
         rows = np.column_stack([weighted, y / self.noise]), restraint[:, None] * np.eye(free - 2, design.shape[1] + 1)
-        square = np.linalg.qr(np.vstack(rows), mode="r")
+        square = np.asarray(np.linalg.qr(np.vstack(rows), mode="r"))
         # One more row, which is far from met, makes least squares charge for the plain sum of the bends.
         charged = np.vstack([square[free:, free:-1], self._costs / (2 * _FAR)])
         shapes = nnls(charged, np.append(square[free:, -1], -_FAR), maxiter=5000)[0]

@@ -9,6 +9,7 @@ from analysis.cycles.filters import running_median
 from analysis.specimen.creep import MIN_POINTS, Curve, window_fits
 
 Kind = Literal["ramp-in", "step", "rest", "flat spell", "slow cycle", "temperature", "clipping", "gap"]
+WAVES = ("slow cycle", "temperature")
 
 _SURE = 5.0  # standard deviations, which noise does not reach at any of 600 points
 LEAST_SIZE = 0.005  # of the secondary rise; less moves the service life by less than its interval

@@ -55,7 +55,11 @@ class _Damage:
 
 
 def find_fatigue(
-    whole: Record, reference: Lives | None, secondary: tuple[float, float] | None, settings: Settings, similar: tuple[Broken, ...] | None = None
+    whole: Record,
+    reference: Lives | None,
+    secondary: tuple[float, float] | None,
+    settings: Settings,
+    similar: tuple[Broken, ...] | None = None,
 ) -> Fatigue:
     record = measured(whole)
     quality, (blocks, block_of_row) = find_quality(record), find_blocks(record)
@@ -63,11 +67,12 @@ def find_fatigue(
     damage = _damage(record, blocks, block_of_row, reference, warnings)
     creep = _creep(record, blocks, damage.cumulative, secondary, warnings)
     reviewed = _reviewed(record, blocks, damage.cumulative, warnings)
-    ahead = None
+    ahead, steady = None, creep.curve if creep and creep.steady else None
     if blocks and not record.failed:
         alike = _alike(record, blocks, similar, warnings)
-        ahead = forecast(record, damage.cumulative, damage.curve, level_of(blocks[-1]), last_level_start(blocks), alike)
-    three_stages = creep.curve if creep and creep.steady and creep.stages.tertiary else None
+        level, since = level_of(blocks[-1]), last_level_start(blocks)
+        ahead = forecast(record, damage.cumulative, damage.curve, level, since, alike, steady)
+    three_stages = steady if creep and creep.stages.tertiary else None
     return Fatigue(
         record=record,
         fatigue_life=record.life,
@@ -137,8 +142,12 @@ def _creep(
     if creep.no_service_life:
         warnings.append(f"No service life: {creep.no_service_life}.")
     elif (life := creep.service_life) and life.high - life.low > _WIDE_INTERVAL * record.count:
+        bounds = f"between {life.low} and {life.high} cycles"
+        warnings.append(f"The readings are sparse, noisy or disturbed: the service life lies {bounds}.")
+    if creep.service_life and creep.stages.accelerating_throughout and not creep.manual:
         warnings.append(
-            f"The readings are sparse or noisy: the service life lies between {life.low} and {life.high} cycles."
+            "The creep speeds up from the start, so the service life rests on its slowest stretch and on no true "
+            "secondary stage. Another can be set with --secondary FROM:TO."
         )
     return creep
 

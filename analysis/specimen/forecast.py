@@ -11,7 +11,13 @@ import numpy as np
 
 SHARES = np.concatenate([np.geomspace(1e-5, 0.2, 140, endpoint=False), np.linspace(0.2, 1, 81)])
 CONFIDENCE = 0.9
-NOMINAL_DROP = 2.706 / 2  # in log likelihood: half of chi-square's 90 % point, on one degree of freedom
+
+
+def nominal_drop(freedom: float, probability: float) -> float:
+    """How far the log likelihood of Student's t has fallen at that quantile."""
+    from scipy.special import stdtrit
+
+    return float((freedom + 1) / 2 * np.log1p(stdtrit(freedom, probability) ** 2 / freedom))
 
 
 @dataclass(frozen=True)
@@ -32,7 +38,9 @@ def median_share(log_likelihood: np.ndarray, shares: np.ndarray = SHARES) -> flo
     return float(np.interp(weights.sum() / 2, np.cumsum(weights) - weights / 2, shares))
 
 
-def likely_shares(log_likelihood: np.ndarray, drop: float, shares: np.ndarray = SHARES) -> tuple[float, float]:
+def likely_shares(
+    log_likelihood: np.ndarray, drop: float | np.ndarray, shares: np.ndarray = SHARES
+) -> tuple[float, float]:
     """The least and the most at which the likelihood is within `drop` of its best."""
     margin = log_likelihood - log_likelihood.max() + drop
     first, last = np.flatnonzero(margin >= 0)[[0, -1]]

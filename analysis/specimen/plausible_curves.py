@@ -9,16 +9,17 @@ from functools import cache
 import numpy as np
 
 from analysis.specimen.creep import Curve, window_fits
-from analysis.specimen.forecast import SHARES
+from analysis.specimen.forecast import SHARES, likely_shares, median_share
 
 _EDGES = np.array([0.1, 0.25, 0.4, 0.53, 0.65, 0.75, 0.83, 0.9, 0.95, 1.0])
-_SHAPES = 300
+_SHAPES = 400
 _FIRST_SHARE = 0.05  # before it, no plausible curve accelerates
 _MISMATCH, _RELATIVE_MISMATCH = 0.03, 0.15  # in the logarithm of the rate: no real curve is one of ours
 # The misfit is scored by Student's t, whose tails forgive one odd window. The first window's ratio is always nothing.
 _FREEDOM, _RATIOS = 30, len(_EDGES) - 2
-FAMILY_SHARES = np.array([0.7, 0.1, 0.1, 0.1])
-"""Of the four families, for the expected life alone: most asphalt has three plain stages."""
+_FAMILY_SHARES = np.array([0.8, 0.14, 0.03, 0.03])  # for the expected life alone: most asphalt has three plain stages
+_FORGIVEN = 2.0  # in log likelihood: a family that fits no worse than that has a whole say in the interval
+_DROP = 1.8  # in log likelihood. Theory's 1.35 held too seldom on closed forms, of which none is quite one of ours
 
 
 @cache
@@ -43,10 +44,13 @@ def _library() -> np.ndarray:
         )
         return np.asarray((1 - service) * whole / at_service)
 
-    plain = first_stage() + third_stage(draw(0.55, 0.95))
+    plain = first_stage() + third_stage(draw(0.55, 0.97))
     brittle = first_stage() + third_stage(draw(0.95, 0.99))
-    gentle = first_stage() + draw(0.3, 3) * (x - (onset := draw(0.2, 0.7))).clip(0) ** (power := draw(2, 4)) / power / (1 - onset) ** (power - 1)
-    early = first_stage() / 10 + draw(0, 1.5) * x**2 + third_stage(draw(0.7, 0.97))
+    onset, power = draw(0, 0.7), draw(2, 4)
+    gentle = (
+        first_stage() + 0.25 * 15 ** draw(0, 1) * (1 - onset) / power * ((x - onset) / (1 - onset)).clip(0) ** power
+    )
+    early = first_stage() / 10 + 0.2 * 20 ** draw(0, 1) * x**2 + third_stage(draw(0.7, 0.97))
     rates = 1 + np.diff([plain, brittle, gentle, early]) / np.diff(x)
     return np.log(rates / np.minimum.accumulate(rates, axis=-1)).astype(np.float32)
 
@@ -76,3 +80,12 @@ def likelihoods(curve: Curve) -> np.ndarray | None:
     found = ((1 + misfit / _FREEDOM) ** -((_FREEDOM + _RATIOS) / 2)).mean(axis=1)
     unbent = (1 + np.sum((ratios / spread) ** 2) / _FREEDOM) ** -((_FREEDOM + _RATIOS) / 2)
     return np.pad(found, ((0, 0), (len(SHARES) - found.shape[1], 0)), constant_values=unbent)
+
+
+def shares_of_life(families: np.ndarray | None, of_lives: np.ndarray | float) -> tuple[float, tuple[float, float]]:
+    """The expected share and its bounds. `of_lives` is the log likelihood from reference lives."""
+    families = np.ones((len(_FAMILY_SHARES), len(SHARES))) if families is None else families + 1e-300
+    each = np.log(families) + of_lives
+    best = each.max(axis=1, keepdims=True)
+    any_family = (each + np.minimum(best.max() - best, _FORGIVEN)).max(axis=0)
+    return median_share(np.log(_FAMILY_SHARES @ families) + of_lives), likely_shares(any_family, _DROP)

@@ -12,8 +12,8 @@ from analysis.record import Broken, Record, Stage
 from analysis.specimen import plausible_curves
 from analysis.specimen.creep import Curve, NotApplicable, thin
 from analysis.specimen.disturbances import without_jolts
-from analysis.specimen.forecast import NOMINAL_DROP, SHARES, Prior, likely_shares, median_share
-from analysis.specimen.service_life import creep_alone, creep_column
+from analysis.specimen.forecast import SHARES, Prior, likely_shares, median_share
+from analysis.specimen.service_life import creep_column
 from analysis.specimen.similar import Check, compare
 from analysis.specimen.tertiary import accelerates, is_tertiary
 
@@ -91,11 +91,10 @@ def _from_plausible_curves(curve: Curve | None, ends: np.ndarray, prior: Prior |
     families = plausible_curves.likelihoods(curve) if curve else None
     if prior is None and not (gaining and families is not None):
         return None
-    families = np.ones((len(plausible_curves.FAMILY_SHARES), len(ends))) if families is None else families + 1e-300
-    of_lives = prior.log_likelihood(ends) if prior else 0.0
+    middle, bounds = plausible_curves.shares_of_life(families, prior.log_likelihood(ends) if prior else 0.0)
     return _Shares(
-        middle=median_share(np.log(plausible_curves.FAMILY_SHARES @ families) + of_lives),
-        bounds=likely_shares(np.log(families.max(axis=0)) + of_lives, NOMINAL_DROP),
+        middle=middle,
+        bounds=bounds,
         rests_on=(*["reference lives"] * bool(prior), *["acceleration"] * gaining),
     )
 
@@ -106,11 +105,13 @@ def forecast(
     reference: LifeCurve | None,
     last_stress: float | None,
     steady_from: int,
-    similar: tuple[Broken, ...] = (),
+    similar: tuple[Broken, ...],
+    undisturbed: Curve | None,
 ) -> Forecast | None:
     """`ratio` is the cumulative cycle ratio of each row; `steady_from` the first cycle of the present loading.
 
-    `similar` are specimens to compare it with, if it has had one level of load so far.
+    `similar` are specimens to compare it with, if it has had one level of load so far. `undisturbed` is its
+    creep without slow cycles too, if it has had one loading.
     """
     cycle, column = record.cycles["cycle"], creep_column(record)
     if record.failed or len(cycle) < 2:
@@ -138,8 +139,7 @@ def forecast(
         in_cycles = prior and replace(prior, centre=math.log10(record.count / now))
         shares: _Shares | None = _from_similar(record, curve, last_stress, similar, in_cycles)
     else:
-        alone = creep_alone(record, column, x, rows).curve if curve and column else None
-        shares = _from_plausible_curves(alone, start + (now - start) / SHARES, prior)
+        shares = _from_plausible_curves(curve and (undisturbed or curve), start + (now - start) / SHARES, prior)
     if shares is None:
         return None
     found = shares.middle, max(*shares.bounds, shares.middle), min(*shares.bounds, shares.middle)

@@ -10,16 +10,23 @@ import numpy as np
 from analysis.record import Record
 from analysis.specimen.blocks import Block
 from analysis.specimen.creep import (
-    MIN_POINTS, Curve, NotApplicable, Stages, find_stages, point_b, slowest_reaches, thin
+    MIN_POINTS,
+    Curve,
+    NotApplicable,
+    Stages,
+    find_stages,
+    point_b,
+    slowest_reaches,
+    thin,
 )
+from analysis.specimen.disturbances import WAVES, Disturbance, without_jolts
 from analysis.specimen.slow_disturbances import Separated, separate
-from analysis.specimen.disturbances import Disturbance, without_jolts
 
 _SHORT_BLOCK = 0.12
 _STAGE_LENGTHS = (0.12, 0.03)  # of the test: the shortest stage, and nearly a tangent
 _SPARSE = 0.025  # of the life; between readings that far apart, B may be anywhere
 _PENCIL = 0.004  # of the secondary rise: about a line's width on a plot
-_MODELLED, _MISJUDGED = ("slow cycle", "rest", "temperature"), 0.15  # none of these has just the shape that is fitted
+_MODELLED, _MISJUDGED = (*WAVES, "rest"), 0.15  # none of these has just the shape that is fitted
 _BY_HAND = "Set the secondary stage with --secondary FROM:TO"
 
 
@@ -70,7 +77,7 @@ def has_several_levels(blocks: Sequence[Block]) -> bool:
     return len({block.target_mpa or block.number for block in blocks}) > 1
 
 
-def creep_alone(record: Record, column: str, x: np.ndarray, rows: slice) -> Separated:
+def _creep_alone(record: Record, column: str, x: np.ndarray, rows: slice) -> Separated:
     """Those rows' deformation along `x`, without what is not creep."""
     curve, jolts = without_jolts(thin(x[rows], record.cycles[column][rows]), record.failed)
     degrees = None
@@ -102,13 +109,13 @@ def analyze_creep(
     hint = ". With a reference, the levels before it can be used" if first else ""
     if first and len(cycle) - first <= MIN_POINTS:
         raise NotApplicable(f"the last level is too short to show a secondary stage{hint}")
-    alone = creep_alone(record, column, x, used)
+    alone = _creep_alone(record, column, x, used)
     given = secondary and (float(np.interp(secondary[0], cycle, x)), float(np.interp(secondary[1], cycle, x)))
     try:
         stages = find_stages(alone.curve, given)
     except NotApplicable as reason:
         raise NotApplicable(f"{reason}. {_BY_HAND}{hint}") from None
-    if first and stages.accelerating_throughout:
+    if first and not secondary and stages.accelerating_throughout:
         raise NotApplicable(f"the last level has no secondary stage: it speeds up from the start{hint}. {_BY_HAND}")
     start, end = secondary or (to_cycles(stages.start), to_cycles(stages.end))
     service_life, why_not = None, None
@@ -184,7 +191,9 @@ def _up_to_fracture(alone: Separated, stages: Stages, fracture: float, last_gain
     doubt = 3 * math.hypot(curve.noise, curve.wander, stages.slope_error * (fracture - stages.slowest))
     if not (sparse and curve.y[-1] < level + doubt < last - 0.01 * stages.slope * fracture):
         return curve, stages
-    longer = replace(curve, x=np.append(curve.x, fracture), y=np.append(curve.y, last), weight=np.append(curve.weight, 1))
+    longer = replace(
+        curve, x=np.append(curve.x, fracture), y=np.append(curve.y, last), weight=np.append(curve.weight, 1)
+    )
     return longer, replace(stages, tertiary=True)
 
 

@@ -9,6 +9,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from pathlib import Path
 
 import numpy as np
 
@@ -16,23 +17,23 @@ from analysis.record import Broken, Record
 from analysis.specimen.blocks import find_blocks
 from analysis.specimen.creep import Curve, NotApplicable, thin
 from analysis.specimen.disturbances import without_jolts
-from analysis.specimen.forecast import CONFIDENCE, NOMINAL_DROP, SHARES, Prior, likely_shares, median_share
+from analysis.specimen.forecast import CONFIDENCE, SHARES, Prior, likely_shares, median_share, nominal_drop
 from analysis.specimen.measured import measured
 from analysis.specimen.service_life import creep_column, has_several_levels
 
-import os
-E=lambda k,d: eval(os.environ.get(k,d))
 FEWEST = 3
 _STORED = np.linspace(0, 1, 201)
-_READ_FROM = 0.02  # of life; the stored curve is too coarse for less
-_SHARES = SHARES[SHARES >= _READ_FROM]
+_SHARES = SHARES[SHARES >= 0.02]  # the stored curve is too coarse for less
+_TRIED = (0.2, 0.3, 0.4, 0.5, 0.65, 0.8, 0.9, 0.95, 0.98)
 _CHECKED = (0.3, 0.5, 0.8, 0.95)
-_WINDOWS = np.array(E('WIN','[[0.3, 0.65], [0.65, 1], [0.88, 1]]'))
-_USUAL_SCATTER = np.array(E('SC','[0.2, 0.1, 0.1, 0.2]'))  # of the four signs
-_USUAL_WEIGHT = E('UW','1.0')  # in specimens
-_USUAL_TREND = E('TR','0.15')
+_WINDOWS = np.array([[0.3, 0.65], [0.65, 1], [0.88, 1]])  # of the test so far: earlier, recent, and the very last
+_STALL = 0.02  # of the deformation so far: a rate that noise makes negative is only a very slow one
+# What is taken for granted counts as one specimen.
+_USUAL_SCATTER = np.array([0.2, 0.1, 0.1, 0.2])  # of the signs: replicates differ more in size than in shape
 _USUAL_LIFE_SCATTER = 0.25 * math.log(10)
+_TREND_DOUBT = 0.15  # of a sign on log life: Monkman and Grant's exponent is about so far from 1
 _USUAL_SLOPE, _SLOPE_DOUBT = -5.0, 10.0  # of log life on log stress: anything from asphalt's to a composite's
+_MOST_FREEDOM = 5.0  # however many specimens there are, an odd one turns up more often than a normal law allows
 
 
 @dataclass(frozen=True)
@@ -92,20 +93,20 @@ def comparable(record: Record, specimens: Sequence[Broken]) -> tuple[Broken, ...
         for one in specimens
         if one.column == column
         and (not mix or one.mix.casefold() in (mix, ""))
-        and not (os.path.isfile(one.file) and os.path.realpath(one.file) == os.path.realpath(record.file))
+        and not (Path(one.file).is_file() and Path(one.file).resolve() == Path(record.file).resolve())
     )
 
 
 def _signs(profile: np.ndarray, shares: np.ndarray) -> np.ndarray:
     """By share, the logs of: rate x cycles; that rate over an earlier one; the very last over it; the deformation."""
-    area = np.append(0, np.cumsum(profile[1:] + profile[:-1]) * _STORED[1] / 2)
-    marks = np.column_stack([_WINDOWS[:, 0], _WINDOWS.mean(axis=1), _WINDOWS[:, 1]])
     from scipy.interpolate import CubicHermiteSpline
 
+    area = np.append(0, np.cumsum(profile[1:] + profile[:-1]) * _STORED[1] / 2)
+    marks = np.column_stack([_WINDOWS[:, 0], _WINDOWS.mean(axis=1), _WINDOWS[:, 1]])
     areas = CubicHermiteSpline(_STORED, area, profile)(shares[:, None, None] * marks)
     rises = np.diff(areas, 2)[..., 0] / (np.ptp(_WINDOWS, axis=1) / 2) ** 2 / shares[:, None]
     size = np.interp(shares, _STORED, np.maximum.accumulate(profile) - np.minimum.accumulate(profile)) + 1e-9
-    earlier, recent, last = np.log(np.maximum(rises, 0.02 * size[:, None])).T  # a stall is only a very slow rate
+    earlier, recent, last = np.log(np.maximum(rises, _STALL * size[:, None])).T
     return np.column_stack([recent, recent - earlier, last - recent, np.log(size)])
 
 
@@ -127,8 +128,8 @@ class _Series:
         own, count = self.lives[known] - _USUAL_SLOPE * levels, int(known.sum())
         lever, firm = levels - levels.mean(), (_USUAL_LIFE_SCATTER / _SLOPE_DOUBT) ** 2
         slope = lever @ own / (spread := lever @ lever + firm)
-        freedom = count - 1 - lever @ lever / spread + _USUAL_WEIGHT
-        variance = (np.sum((own - own.mean() - slope * lever) ** 2) + _USUAL_WEIGHT * _USUAL_LIFE_SCATTER**2) / freedom
+        freedom = count - lever @ lever / spread
+        variance = (np.sum((own - own.mean() - slope * lever) ** 2) + _USUAL_LIFE_SCATTER**2) / freedom
         variance *= 1 + 1 / count + levels.mean() ** 2 / spread
         miss = lives - own.mean() + slope * levels.mean()
         return np.asarray(-(freedom + 1) / 2 * np.log1p(miss**2 / variance / freedom))
@@ -136,21 +137,25 @@ class _Series:
     def of_signs(self, signs: np.ndarray, cycles: float) -> np.ndarray:
         """The log likelihood at each share, by the multivariate t of a regression on log life."""
         count, lever = len(self.lives), self.lives - self.lives.mean()
-        mean, spread = self.signs.mean(axis=0), lever @ lever + (0.2 / _USUAL_TREND) ** 2
+        mean, spread = self.signs.mean(axis=0), lever @ lever + (_USUAL_SCATTER.max() / _TREND_DOUBT) ** 2
         trend = np.tensordot(lever, self.signs, 1) / spread
         residuals = self.signs - mean - lever[:, None, None] * trend
-        freedom = count - 1 - lever @ lever / spread + _USUAL_WEIGHT
-        scatter = (np.einsum("nsi,nsj->sij", residuals, residuals) + _USUAL_WEIGHT * np.diag(_USUAL_SCATTER**2)) / freedom
-        # A few specimens cannot tell six correlations, so those are shrunk as if there were more, with none.
-        scatter *= np.where(np.eye(len(signs)), 1, count / (count + E('SH','2')))
+        freedom = count - lever @ lever / spread
+        scatter = (np.einsum("nsi,nsj->sij", residuals, residuals) + np.diag(_USUAL_SCATTER**2)) / freedom
+        # A few specimens cannot tell six correlations, so those are shrunk as if there were two more, with none.
+        scatter *= np.where(np.eye(len(signs)), 1, count / (count + 2))
         beyond = math.log(cycles) - np.log(_SHARES) - self.lives.mean()
         scatter *= (1 + 1 / count + beyond**2 / spread)[:, None, None]
         miss = signs - mean - beyond[:, None] * trend
         distance = np.sum(miss * np.linalg.solve(scatter, miss[..., None])[..., 0], axis=1)
-        freedom = min(freedom, E('FR','5'))
-        return np.asarray(-np.linalg.slogdet(scatter)[1] / 2 - (freedom + len(signs)) / 2 * np.log1p(distance / freedom))
+        freedom = min(freedom, _MOST_FREEDOM)
+        return np.asarray(
+            -np.linalg.slogdet(scatter)[1] / 2 - (freedom + len(signs)) / 2 * np.log1p(distance / freedom)
+        )
 
-    def log_likelihood(self, signs: np.ndarray | None, cycles: float, stress: float, prior: Prior | None = None) -> np.ndarray:
+    def log_likelihood(
+        self, signs: np.ndarray | None, cycles: float, stress: float, prior: Prior | None = None
+    ) -> np.ndarray:
         """By each of `SHARES`. A reference's `prior`, in cycles, stands in where the series has no S-N line."""
         lives = cycles / SHARES
         total = prior.log_likelihood(lives) if prior and not self.knows(stress) else self.of_life(np.log(lives), stress)
@@ -159,13 +164,21 @@ class _Series:
         return total
 
 
-def _drop(needed: np.ndarray) -> float:
-    """The fall in likelihood that would have held nine in ten of the lives that were left out; never less than theory's."""
-    return max(NOMINAL_DROP*E('ND','1'), float(np.quantile(needed, min(1, CONFIDENCE+E('Q','0')/len(needed)))))
+def _drop(needed: np.ndarray) -> np.ndarray:
+    """By each of `SHARES`, the fall in likelihood that would have held nine in ten of the lives that were left out.
+
+    `needed` is by specimen and tried share. One odd specimen may spoil a share, so it is never more than all shares
+    need together; a few may agree by luck, so it is never less than theory's, which is one-sided at fracture.
+    """
+    nearby = np.lib.stride_tricks.sliding_window_view(np.pad(needed, ((0, 0), (1, 1)), "reflect"), 3, axis=1)
+    found = np.quantile(nearby, min(1, CONFIDENCE * (1 + 0.5 / len(needed))), axis=(0, 2))
+    found = np.minimum(found, np.quantile(needed, min(1, CONFIDENCE * (1 + 2 / needed.size))))
+    two_sided, one_sided = (nominal_drop(max(1, len(needed) - 2), side) for side in ((1 + CONFIDENCE) / 2, CONFIDENCE))
+    return np.maximum(np.interp(SHARES, _TRIED, found), np.interp(SHARES, [0.8, 1], [two_sided, one_sided]))
 
 
 @lru_cache(maxsize=8)
-def _learnt(specimens: tuple[Broken, ...]) -> tuple[_Series, float, tuple[Check, ...]]:
+def _learnt(specimens: tuple[Broken, ...]) -> tuple[_Series, np.ndarray, tuple[Check, ...]]:
     """The series, the fall in likelihood that bounds its intervals, and its scores."""
     profiles = [np.array(one.deformation_mm) for one in specimens]
     series = _Series(
@@ -176,19 +189,23 @@ def _learnt(specimens: tuple[Broken, ...]) -> tuple[_Series, float, tuple[Check,
     trials = [
         [
             series.without(index).log_likelihood(signs, share * one.life, series.stresses[index])
-            for share, signs in zip(_CHECKED, _signs(profiles[index], np.array(_CHECKED)), strict=True)
+            for share, signs in zip(_TRIED, _signs(profiles[index], np.array(_TRIED)), strict=True)
         ]
         for index, one in enumerate(specimens)
     ]
     needed = np.array(
-        [[one.max() - np.interp(share, SHARES, one) for share, one in zip(_CHECKED, row, strict=True)] for row in trials]
+        [[one.max() - np.interp(share, SHARES, one) for share, one in zip(_TRIED, row, strict=True)] for row in trials]
     )
     drops = [_drop(np.delete(needed, index, axis=0)) for index in range(len(specimens))]
-    checks = tuple(_check(share, column, drops) for share, column in zip(_CHECKED, zip(*trials, strict=True), strict=True))
+    checks = tuple(
+        _check(share, column, drops)
+        for share, column in zip(_TRIED, zip(*trials, strict=True), strict=True)
+        if share in _CHECKED
+    )
     return series, _drop(needed), checks
 
 
-def _check(share: float, trials: Sequence[np.ndarray], drops: Sequence[float]) -> Check:
+def _check(share: float, trials: Sequence[np.ndarray], drops: Sequence[np.ndarray]) -> Check:
     found = [(median_share(one), *likely_shares(one, drop)) for one, drop in zip(trials, drops, strict=True)]
     middle, high, low = share / np.array(found).T
     return Check(
@@ -203,7 +220,7 @@ def _check(share: float, trials: Sequence[np.ndarray], drops: Sequence[float]) -
 class Likeness:
     log_likelihood: np.ndarray
     """By each of `SHARES`."""
-    drop: float
+    drop: np.ndarray
     by_stress: bool
     checks: tuple[Check, ...]
 

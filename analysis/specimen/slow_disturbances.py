@@ -12,7 +12,7 @@ import numpy as np
 
 from analysis.specimen.creep import Curve
 from analysis.specimen.creep_model import Fit, Model, Term
-from analysis.specimen.disturbances import LEAST_SIZE, Disturbance, secondary_rise
+from analysis.specimen.disturbances import LEAST_SIZE, WAVES, Disturbance, secondary_rise
 
 _FEWEST_POINTS, _MOST_FOUND, _REFITS = 24, 4, 16
 _STEEP = 6.0  # times the secondary rate; steeper ends say nothing of the secondary stage, and are hard to follow
@@ -20,7 +20,7 @@ _SURE = 30.0  # the fall in chi-square that the best of some hundred candidates 
 _AS_LIKELY = 5.0  # in chi-square: a little over two standard deviations
 _EXPLAINS = 0.4  # of the misfit beyond noise; a candidate fitted to irregular wander seldom takes as much
 _RECOVERIES = (0.005, 0.015, 0.04)  # time constants, as shares of the test
-_WAVES = np.arange(1.4, 6.0, 0.2)  # in the fitted stretch. Fewer cannot be told from the creep's own bend
+_COUNTS = np.arange(1.4, 6.0, 0.2)  # in the fitted stretch. Fewer cannot be told from the creep's own bend
 _SLOWER = 0.9  # a wave whose quick half falls on the least rate can hide so much of it
 _BLIND = 0.3  # of the fitted stretch; across a gap so long, a disturbance is only a guess
 
@@ -44,7 +44,12 @@ def _tuned(fit_at: Callable[..., Fit], start: Sequence[float], steps: Sequence[f
         lambda moves: fit_at(*(start + moves * steps)).score,
         np.zeros(len(start)),
         method="Nelder-Mead",
-        options={"initial_simplex": np.eye(len(start) + 1, len(start), -1), "xatol": 0.02, "fatol": np.inf, "maxfev": 60},
+        options={
+            "initial_simplex": np.eye(len(start) + 1, len(start), -1),
+            "xatol": 0.02,
+            "fatol": np.inf,
+            "maxfev": 60,
+        },
     )
     return fit_at(*(at := start + best.x * steps)), at
 
@@ -55,9 +60,9 @@ def _explains(model: Model, before: Fit, after: Fit) -> bool:
 
 def _wave(model: Model, waves: float, pairs: int = 1) -> Term:
     """A day is no pure sine, nor are all days alike: the second pair is a harmonic, and the third a changing swing."""
-    x, turn = model.curve.x, np.exp(2j * np.pi * max(waves, _WAVES[0]) * model.share)
+    x, turn = model.curve.x, np.exp(2j * np.pi * max(waves, _COUNTS[0]) * model.share)
     columns = np.column_stack([turn, turn**2 / 3, turn * (model.share - 0.5)][:pairs])
-    return Term("slow cycle", float(x[0]), float(x[-1]), columns.view(float), max(waves, _WAVES[0]))
+    return Term("slow cycle", float(x[0]), float(x[-1]), columns.view(float), max(waves, _COUNTS[0]))
 
 
 def _wave_of(fit: Fit) -> Term | None:
@@ -78,17 +83,19 @@ def _retuned(model: Model, fit: Fit, pairs: int | None = None) -> Fit:
 def _levels_out(model: Model, fit: Fit) -> bool:
     """Taking a true wave out leaves no stretch much slower than the slowest that was measured."""
     reach, wavy = max(2, len(model.x) // 8), fit.creep + model.pooled(fit.effects[-1][:, None])[:, 0]
-    without, within = (((y[reach:] - y[:-reach]) / (model.x[reach:] - model.x[:-reach])).min() for y in (fit.creep, wavy))
+    without, within = (
+        ((y[reach:] - y[:-reach]) / (model.x[reach:] - model.x[:-reach])).min() for y in (fit.creep, wavy)
+    )
     return bool(without > max(0, _SLOWER * within))
 
 
 def _with_wave(model: Model, fit: Fit) -> Iterator[Fit]:
     if _wave_of(fit):
         return
-    quick = np.arange(_WAVES[-1], max(len(model.x) / 4, _WAVES[-1] + 1), 0.25)
+    quick = np.arange(_COUNTS[-1], max(len(model.x) / 4, _COUNTS[-1] + 1), 0.25)
     angle = 2 * np.pi * model.at[:, None] * quick
     likeliest = quick[np.argmax(model.promise(fit, np.sin(angle)) + model.promise(fit, np.cos(angle)))]
-    best = min((_with_period(model, fit, waves) for waves in (*_WAVES, likeliest)), key=lambda one: one.score)
+    best = min((_with_period(model, fit, waves) for waves in (*_COUNTS, likeliest)), key=lambda one: one.score)
     if best.score < fit.score - _SURE / 2:
         found = _retuned(model, best)
         for pairs in (2, 3):
@@ -121,12 +128,18 @@ def _with_spell(model: Model, fit: Fit) -> Iterator[Fit]:
 
     def between(start: float, end: float) -> Fit:
         start, end = np.clip([start, max(end, start + shortest)], x[0], [x[-2], x[-1]]).tolist()
-        return model.fit([*fit.terms, Term("flat spell", start, end, ((x - start) / (end - start)).clip(0, 1)[:, None])])
+        return model.fit(
+            [*fit.terms, Term("flat spell", start, end, ((x - start) / (end - start)).clip(0, 1)[:, None])]
+        )
 
     marks, shortest = model.x[2 : -4 : max(1, len(model.x) // 60)], 2.5 * float(np.median(np.diff(model.x)))
     starts, ends = (grid.ravel() for grid in np.meshgrid(marks, marks))
     due = model.rise * (ends - starts) / np.ptp(x)
-    flat = (ends - starts > shortest) & (due < model.rise / 4) & (np.interp(ends, x, y) - np.interp(starts, x, y) < due / 4)
+    flat = (
+        (ends - starts > shortest)
+        & (due < model.rise / 4)
+        & (np.interp(ends, x, y) - np.interp(starts, x, y) < due / 4)
+    )
     if flat.any():
         starts, ends = starts[flat], ends[flat]
         best = model.promise(fit, ((model.x[:, None] - starts) / (ends - starts)).clip(0, 1)).argmax()
@@ -224,7 +237,7 @@ def _middle(curve: Curve) -> tuple[int, int]:
 
 def _named(model: Model, fit: Fit, closed: Sequence[Disturbance]) -> Iterator[Disturbance]:
     for term, effect in zip(fit.terms, fit.effects, strict=True):
-        kind, size = term.kind, np.ptp(effect) / 2 if term.kind in ("slow cycle", "temperature") else effect[-1]
+        kind, size = term.kind, np.ptp(effect) / 2 if term.kind in WAVES else effect[-1]
         if kind in ("step", "rest"):
             effect = effect + sum(one.size_mm or 0 for one in closed if one.end == term.end)
             size = effect[np.searchsorted(model.curve.x, term.end)]

@@ -5,9 +5,9 @@ import numpy as np
 from analysis.specimen.creep import Curve, window_fits
 
 _FASTER = 1.25  # a gain that a change of a degree or so in the chamber does not give
-_SUSTAINED = 1.6  # times the usual rate
-_UNFADING = 0.85  # of the gain before. A parabola's gains are equal, and a wave's fade once it is past its mean
-_TENTHS = np.linspace(0, 1, 13)
+_SUSTAINED = 1.8  # times the usual rate: two or three days' swing of 5 % of the secondary rise stays below it
+_UNFADING = 0.95  # of the gain before. A parabola's gains are equal, and a wave's fade once it is past its mean
+_TWELFTHS = np.linspace(0, 1, 13)
 
 
 def _rates(curve: Curve, shares: np.ndarray, reach: int = 1) -> tuple[np.ndarray, np.ndarray] | None:
@@ -39,9 +39,9 @@ def accelerates(curve: Curve, recovering: bool = False) -> bool:
 def is_tertiary(curve: Curve, recovering: bool = False) -> bool:
     """Whether it accelerates as only a failing specimen does. The curve's steps and ramp-in are already out.
 
-    A drift that sets in raises the rate once, a wave raises it ever less, and a slow ramp-in starts from next to nothing.
+    A drift that sets in raises the rate once, a wave ever less, and a slow ramp-in starts from next to nothing.
     """
-    whole, last = _rates(curve, _TENTHS), _rates(curve, np.linspace(0.8, 1, 5))
+    whole, last = _rates(curve, _TWELFTHS), _rates(curve, np.linspace(0.82, 1, 5))
     last = last or (whole and (whole[0][-4:], whole[1][-4:]))
     if whole is None or last is None or not accelerates(curve, recovering):
         return False
@@ -51,6 +51,6 @@ def is_tertiary(curve: Curve, recovering: bool = False) -> bool:
         return False
     return bool(
         rates[-1] - errors[-1] > max(_SUSTAINED * usual, whole[0][4:-2].max())
-        and (gains[1:] > doubts[1:]).all()
+        and (gains > 2 * doubts).all()
         and gains[-1] + doubts[-1] > _UNFADING * gains[:-1].max()
     )

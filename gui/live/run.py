@@ -10,7 +10,7 @@ from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QCheckBox, QLineEdit, QPlainTextEdit, QWidget
 
 from analysis.record import OPEN_ENDED
-from analysis.report.fatigue import forecast_text
+from analysis.report.fatigue import forecast_text, track_record_text
 from analysis.units import modulus_unit
 from gui import theme
 from gui.live.session import Session
@@ -33,7 +33,7 @@ _MARKED = (
     "stopped",
     "interrupted",
 )
-_NO_FORECAST = "No forecast yet: it needs reference lives, or the onset of tertiary creep."
+_NO_FORECAST = "No forecast yet: it needs similar specimens, reference lives, or creep that speeds up."
 _UNSURE = "Look at the specimen, then press Review, and Amend."
 _GOING_ON = "The hydraulics have been switched off. Put right the cause; then, if the specimen is whole, press Resume."
 
@@ -209,7 +209,8 @@ class RunPage(QWidget):
             "Cycle ratio" if not plan or plan.reference else "Cycle ratio (needs a reference)"
         )
         real_time = not view.get("simulated") and view.get("phase") == "cycling"
-        outlook = f"Forecast: {forecast_text(feed.forecast, real_time)}." if feed.forecast else _NO_FORECAST
+        ahead = feed.forecast
+        outlook = f"Forecast: {forecast_text(ahead, real_time)}.{track_record_text(ahead)}" if ahead else _NO_FORECAST
         self.outlook.setText(str(feed.path) if view.get("ending") or (plan and plan.is_one_curve) else outlook)
 
     def _show_events(self, feed: api.Feed) -> None:

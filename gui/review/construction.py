@@ -22,6 +22,7 @@ class Construction(QObject):
         self.region.sigRegionChangeFinished.connect(self._released)
         plot.addItem(self.region, ignoreBounds=True)
         self.line, self.path = plot.add_line(theme.GREEN, dashed=True), plot.add_line(theme.VERMILION, width=1.5)
+        self.alone = plot.add_line(theme.GREEN, width=1)
         self.points = pg.ScatterPlotItem(brush=theme.VERMILION, pen=None, size=9)
         self._letters = [pg.TextItem(letter, theme.VERMILION, anchor=(1.1, 1)) for letter in "AB"]
         for item in (self.points, *self._letters):
@@ -38,6 +39,7 @@ class Construction(QObject):
         for item in (self.points, self.path, *self._letters):
             item.setVisible(bool(life))
         self.line.setVisible(bool(creep))
+        self.alone.setVisible(bool(creep and creep.disturbances))
         self.region.setVisible(bool(result and result.record.count > 1))
         if result is None:
             return
@@ -53,6 +55,7 @@ class Construction(QObject):
                 np.linspace(np.searchsorted(cycle, stage[0]).clip(max=len(cycle) - 1), len(cycle) - 1, 200).astype(int)
             )
             self.line.setData(position(cycle[rows]), creep.stages.line(creep.abscissa[rows]) * factor)
+            self.alone.setData(position(np.interp(creep.curve.x, creep.abscissa, cycle)), creep.curve.y * factor)
         if life:
             a, b, level = position(count), position(life.cycles), life.deformation_mm * factor
             self.path.setData([a, a, b, b], [0, level, level, 0])

@@ -1,8 +1,9 @@
 """A campaign's folder: its design, each specimen's program, and the runs so far. The runs alone say what is done."""
 
+import contextlib
 import csv
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from statistics import fmean
 from typing import Any
@@ -13,7 +14,10 @@ from analysis.life.reference import Reference
 from analysis.life_curve import SAME_LEVEL, LifeCurve, NoReference
 from analysis.readers.text import encoding_doubts
 from analysis.readers.yaml.document import Document, PlacedError, dump, named_path, parse, read_text
+from analysis.record import Broken
 from analysis.specimen.as_life import life_of
+from analysis.specimen.creep import NotApplicable
+from analysis.specimen.similar import as_broken
 from analysis.units import unit
 from rig.campaign.design import Slot, random_order, read_design
 from rig.program.plan import Plan
@@ -37,6 +41,8 @@ class Entry:
     life: Life | None = None
     """In MPa."""
     remark: str = ""
+    broken: Broken | None = field(default=None, repr=False)
+    """What later specimens' forecasts learn from it."""
 
     @property
     def to_resume(self) -> Path | None:
@@ -125,6 +131,8 @@ class Campaign:
                 life_of(record, MPA),
                 record.invalid or record.reason,
             )
+            with contextlib.suppress(NotApplicable):
+                entry = replace(entry, broken=as_broken(record))
             self._known[path] = version, (record.name, entry)
         return self._known[path][1]
 
@@ -224,7 +232,8 @@ class Campaign:
         for folder in (path.parent, self.folder / RUNS):
             folder.mkdir(exist_ok=True)
         path.write_text(plan.document.text, "utf-8")
-        return plan
+        alike = (one.broken for one in entries if one.state == DONE and one.slot.mix == slot.mix)
+        return replace(plan, similar=tuple(filter(None, alike)))
 
 
 def plan_campaign(file: Path, folder: Path | None = None) -> Campaign:

@@ -2,7 +2,8 @@
 
 import re
 from dataclasses import replace
-from typing import TYPE_CHECKING, Annotated
+from pathlib import Path
+from typing import Annotated
 
 import typer
 
@@ -10,9 +11,6 @@ import analysis
 from analysis.errors import InputError, excerpt
 from rig import api
 from rig.cli import options as o
-
-if TYPE_CHECKING:
-    pass
 
 app = typer.Typer()
 
@@ -32,6 +30,9 @@ def analyze(
     reference: o.OptionalReference = None,
     fractured: o.Fractured = False,
     secondary: Annotated[str | None, typer.Option(metavar="FROM:TO", help="Set the secondary stage by hand.")] = None,
+    similar: Annotated[
+        Path | None, typer.Option(metavar="FOLDER", help="Broken specimens of the same series, for the forecast.")
+    ] = None,
     plot: o.Plot = None,
     as_json: o.Json = False,
     poisson: o.Poisson = 0.35,
@@ -55,7 +56,13 @@ def analyze(
     with workers() as pool:
         lives = api.gather_lives(reference, replace(options, shared=True), pool) if reference else None
         say(*(lives.notes if lives else ()))
-        choices = {"reference": lives, "secondary": _cycle_range(secondary), "settings": settings}
+        alike = (
+            (api.similar_in_reference(reference, pool) or None) if reference and not (similar or fractured) else None
+        )
+        if similar:
+            alike, notes = api.gather_similar(similar, replace(options, curve=None), pool)
+            say(*notes)
+        choices = {"similar": alike, "reference": lives, "secondary": _cycle_range(secondary), "settings": settings}
         for path, results in api.analyze_files(files, options, fractured, pool, **choices):
             if isinstance(results, InputError):
                 say(f"Error: {results}")

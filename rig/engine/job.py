@@ -9,7 +9,7 @@ from pathlib import Path
 
 from analysis.errors import InputError, excerpt
 from analysis.life_curve import LifeCurve
-from analysis.record import Event
+from analysis.record import Broken, Event
 from rig.engine.drivers import addresses, make_instruments
 from rig.engine.engine import Engine
 from rig.engine.preflight import preflight, require_space
@@ -43,12 +43,14 @@ class Job:
         return vars(self) | {
             "path": str(self.path),
             "plan": plan and [plan.document.text, plan.document.name, plan.reference and asdict(plan.reference)],
+            "similar": plan and [asdict(one) for one in plan.similar],
             "station": station and [station.document.text, station.document.name],
         }
 
     @classmethod
     def from_json(cls, data: dict) -> "Job":
         plan = data["plan"] and parse_program(data["plan"][0], data["plan"][1], None, LifeCurve.stored(data["plan"][2]))
+        plan = plan and replace(plan, similar=Broken.stored(data.get("similar")))
         station = data["station"] and parse_station(*data["station"])
         return cls(Path(data["path"]), plan, station, data["seed"], data["speed"], data["attended"])
 
@@ -81,6 +83,8 @@ def _header(job: Job, plan: Plan, station: Station) -> Header:
         "loading": [[list(stage.shares.items()), stage.cycles, stage.seconds] for stage in plan.stages()],
         "reference": plan.reference and asdict(plan.reference),
     }
+    if plan.similar:
+        setup["similar"] = [asdict(one) for one in plan.similar]
     if station.in_process:
         setup |= {"seed": secrets.randbelow(10**9) if job.seed is None else job.seed, "speed": job.speed}
     return Header(

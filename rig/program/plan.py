@@ -9,7 +9,7 @@ from typing import ClassVar
 
 from analysis.life_curve import LifeCurve, NoReference
 from analysis.readers.yaml.document import Document, Place
-from analysis.record import Stage
+from analysis.record import Broken, Stage
 from analysis.report.sheet import Sheet
 from analysis.report.specimen import sheet_rows
 from analysis.units import Display, Quantity
@@ -60,6 +60,8 @@ class Plan(ABC):
     reference: LifeCurve | None
     """In MPa. It is stored with the run, so that resuming does not need the table."""
     doubts: tuple[str, ...] = ()
+    similar: tuple[Broken, ...] = ()
+    """For the forecast. They too are stored with the run."""
 
     @abstractmethod
     def loading_sheet(self) -> Sheet: ...

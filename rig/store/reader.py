@@ -15,7 +15,7 @@ from analysis.errors import InputError
 from analysis.geometry import Geometry
 from analysis.life_curve import LifeCurve
 from analysis.readers.text import first_bytes
-from analysis.record import Event, Record, Stage
+from analysis.record import Broken, Event, Record, Stage
 from analysis.specimen.amended import amended
 from analysis.units import Display
 from rig.store import locks, seal
@@ -180,6 +180,7 @@ def make_record(
         end_cycle=state.outcome_cycle if state.outcome != "unsure" else None,
         suspected_cycle=state.outcome_cycle if state.outcome == "unsure" else None,
         amendments=review.amendments,
+        similar=Broken.stored(header.setup.get("similar")),
     )
     return amended(record, state.time) if review.amendments else record
 

@@ -26,7 +26,10 @@ def made_up_series(seed, shape, count=8, with_stress=True):
     for index in range(count):
         stress = 0.1 * 1.4 ** (index % 3)
         life = round(20_000 * (stress / 0.1) ** -4 * 10 ** random.normal(0, 0.2))
-        n, own = np.unique(np.linspace(1, life, 400).round().astype(int)), iter(centres + random.uniform(-0.25, 0.25, 8))
+        n, own = (
+            np.unique(np.linspace(1, life, 400).round().astype(int)),
+            iter(centres + random.uniform(-0.25, 0.25, 8)),
+        )
         y = shape(n / life, lambda low, high, own=own: low + (high - low) * next(own))
         y = (y + random.normal(0, 0.008 * (y[200] - y[100]), len(n))) * random.lognormal(0, 0.15) * stress**0.2
         record = curve_record(n, y)

@@ -90,7 +90,9 @@ def disturbed(seed, disturbance, shapes=SHAPES):
     noise = random.normal(0, random.uniform(0.0005, 0.003), len(x))
     record = curve_record(np.rint(200_000 * x).astype(int), 0.2 * (y + added + noise))
     if disturbance is weather:
-        record = replace(record, cycles=record.cycles | {"temperature": 24 + 40 * added + random.normal(0, 0.03, len(x))})
+        record = replace(
+            record, cycles=record.cycles | {"temperature": 24 + 40 * added + random.normal(0, 0.03, len(x))}
+        )
     return record, truth
 
 

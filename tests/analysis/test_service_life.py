@@ -67,7 +67,6 @@ N = np.arange(1, 1001)
         (curve_record(N, closed_form(N, 1000, 0.8, 2), "runout"), "does not end in fracture"),
         (curve_record(N, np.append(1e-4 * N[:-1], 5)), "without tertiary creep"),
         (curve_record(N, 0.01 * N**0.3), "without tertiary creep"),
-        (curve_record(N, 1e-7 * N**2.0), "no secondary stage"),
         (curve_record(N, np.ones(1000)), "does not rise"),
         (curve_record(N, np.random.default_rng(0).normal(size=1000)), "does not rise"),
         (curve_record(N[:5], N[:5] * 0.1), "at least 12"),
@@ -78,6 +77,14 @@ def test_no_number_where_the_construction_does_not_apply(record, reason):
     result = analyze(record)
     assert result.service_life is None
     assert reason in " ".join(result.warnings)
+
+
+def test_a_curve_that_speeds_up_from_the_start_gets_a_number_and_a_caveat():
+    result = analyze(curve_record(N, N / 1000 + (N / 1000) ** 2))
+    # The chord of the first 12 % reaches 1.12, and the tangent at the start 1.
+    assert result.service_life.fraction == pytest.approx((5.48**0.5 - 1) / 2, abs=0.005)
+    assert result.service_life.low < 1000 * (5**0.5 - 1) / 2 + 15
+    assert "speeds up from the start" in result.warnings[-1]
 
 
 def test_manual_secondary_range():

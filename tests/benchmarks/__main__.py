@@ -11,6 +11,7 @@ GROUPS = (
     "recording",
     "study",
     "importing",
+    "service_life",
     "forecast",
     "memory",
     "window",

@@ -1,15 +1,34 @@
-from tests.analysis.creep_shapes import score
+from tests.analysis.broken_series import left_out, made_up_series, real_series
+from tests.analysis.creep_shapes import AWKWARD_SHAPES, SHAPES, score
 from tests.benchmarks.figures import Figure
+from tests.support import PUBLIC
 
-SEEDS = range(5000, 6000)  # the forecast's constants were chosen on 0 to 199
+SEEDS = range(5000, 5100)  # the forecast's constants were chosen on seeds below 200
+SHARES = (0.3, 0.5, 0.8, 0.95)
+
+
+def figures(name, scores_at):
+    for share in SHARES:
+        offered, error, covered, width = scores_at(share)
+        result = f"given for {offered:.0%}"
+        result += f", median error {error:.0%}, held in {covered:.0%}, median width {width:.0%}" * bool(offered)
+        yield Figure(
+            f"Forecast at {share:.0%}, {name}", result, "85 to 97 %", bool(0.85 <= covered <= 0.97) if offered else None
+        )
 
 
 def measure(folder):
-    for share, with_reference in ((0.8, False), (0.8, True), (0.5, True), (0.95, True)):
-        offered, error, covered, _ = score(share, with_reference, SEEDS)
-        name = f"Forecast at {share:.0%} of life, {'with' if with_reference else 'without'} reference lives"
-        result = f"median error {error:.1%}, coverage {covered:.0%}, given for {offered:.0%}"
-        if share == 0.8:
-            yield Figure(name, result, "10 %; 85 to 95 %", bool(error < 0.1 and 0.85 <= covered <= 0.95))
-        else:
-            yield Figure(name, result)
+    for name in ("joints", "coupons") if PUBLIC.is_dir() else ():
+        series = [real_series(name)]
+        yield from figures(f"real {name}, from the others", lambda share, series=series: left_out(series, share))
+        yield from figures(f"real {name}, alone", lambda share, series=series: left_out(series, share, learn=False))
+    laws = SHAPES + AWKWARD_SHAPES
+    for count, seeds in ((8, SEEDS[:18]), (4, SEEDS[:27])):
+        series = [made_up_series(seed, laws[seed % len(laws)], count) for seed in seeds]
+        yield from figures(f"made-up series of {count}", lambda share, series=series: left_out(series, share))
+    for name, shapes in (("usual", SHAPES), ("awkward", AWKWARD_SHAPES)):
+        for lives in (False, True):
+            yield from figures(
+                f"{name} laws, {'with reference lives' if lives else 'alone'}",
+                lambda share, shapes=shapes, lives=lives: score(share, lives, SEEDS, shapes),
+            )

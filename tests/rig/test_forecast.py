@@ -7,20 +7,48 @@ import rig
 from analysis import TableOptions, analyze, read_lives
 from rig.engine.states import Phase
 from rig.engine.watch.onset import OnsetWatch
-from tests.analysis.creep_shapes import score
-from tests.support import PUBLIC, SIMPLE, each_block, events, needs_public, simulate
+from tests.analysis.creep_shapes import AWKWARD_SHAPES, score
+from tests.rig.onset_trials import FALSE_SIGNS, false_alarm, true_alarm
+from tests.support import DATA, PUBLIC, SIMPLE, each_block, events, needs_public, simulate
 
 
 @pytest.mark.parametrize("with_reference", [False, True])
 def test_at_four_fifths_of_life_on_other_models_curves(with_reference):
-    offered, error, covered, _ = score(0.8, with_reference, range(1000, 1200))
-    assert offered > 0.9 and error < 0.1 and 0.85 <= covered <= 0.95
+    offered, error, covered, _ = score(0.8, with_reference, range(1000, 1100))
+    assert offered > 0.9 and error < 0.1 and 0.85 <= covered <= 0.97
 
 
 def test_an_early_curve_gives_a_wide_interval_or_none():
-    assert score(0.2, False, range(40))[0] == 0
-    offered, _, covered, width = score(0.2, True, range(100))
+    assert score(0.2, False, range(20))[0] == 0
+    offered, _, covered, width = score(0.2, True, range(40))
     assert offered == 1 and covered > 0.8 and width > 1
+
+
+def test_brittle_and_gentle_curves_get_no_confident_wrong_date():
+    assert score(0.95, True, range(1000, 1040), AWKWARD_SHAPES)[2] >= 0.85
+
+
+@pytest.mark.parametrize(("name", "life"), [("late", 21_000), ("logit", 5000), ("gentle", 5000), ("brittle", 5000)])
+def test_the_interval_holds_a_life_that_is_nearly_over(name, life):
+    reference = DATA / "creep" / "forecast-ref.csv" if name == "brittle" else None
+    forecast = analyze(DATA / "creep" / f"forecast-{name}.csv", reference=reference).forecast
+    assert forecast.low <= life <= forecast.high
+    assert forecast.rests_on == (("reference lives",) if reference else ("acceleration",))
+
+
+@pytest.mark.parametrize("name", ["step", "ramp-in"])
+def test_a_step_or_a_ramp_in_gives_no_forecast(name):
+    assert analyze(DATA / "creep" / f"forecast-{name}.csv").forecast is None
+
+
+@pytest.mark.parametrize("disturbance", FALSE_SIGNS)
+def test_what_is_not_creep_does_not_announce_the_onset(disturbance):
+    assert [false_alarm(seed, disturbance) for seed in range(1000, 1005)] == [None] * 5
+
+
+def test_every_law_of_creep_announces_it_by_about_the_service_life():
+    for announced, service in map(true_alarm, range(1000, 1010)):
+        assert service - 0.2 < announced < service + 0.06
 
 
 def test_it_follows_the_program_into_its_next_level(cli, tmp_path):

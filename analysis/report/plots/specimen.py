@@ -10,9 +10,10 @@ from analysis.cycles.mechanics import per_cycle
 from analysis.record import Record
 from analysis.report.plots.style import BLUE, GREEN, GREY, VERMILION, colour, legend, literal, new_figure
 from analysis.report.trace import Trace
+from analysis.specimen.disturbances import WAVES
 from analysis.specimen.envelope import Envelope
 from analysis.specimen.fatigue import Fatigue
-from analysis.specimen.service_life import creep_column
+from analysis.specimen.service_life import Creep, creep_column
 from analysis.specimen.strength import Strength
 from analysis.units import modulus_unit
 
@@ -67,6 +68,7 @@ def service_life_figure(result: Fatigue) -> Figure:
         axes.set_ylim(low, high + 0.08 * (high - low))  # the jump at fracture would flatten the rest
     _mark_levels(axes, result, x)
     if creep:
+        _mark_disturbances(axes, result, creep)
         stages = creep.stages
         label = "Secondary stage" + (" (set by hand)" if creep.manual else "")
         axes.axvspan(stages.start, stages.end, color=GREEN, alpha=0.1, linewidth=0, label=label)
@@ -76,6 +78,20 @@ def service_life_figure(result: Fatigue) -> Figure:
     axes.set_xlim(0, 1.04 * x[-1])
     axes.legend(loc="upper left", framealpha=1, edgecolor="#dddddd")
     return figure
+
+
+def _mark_disturbances(axes: Axes, result: Fatigue, creep: Creep) -> None:
+    if not creep.disturbances:
+        return
+    alone = result.record.display.unit("length").from_base(creep.curve.y)
+    kinds = ", ".join(dict.fromkeys(one.kind for one in creep.disturbances))
+    axes.plot(creep.curve.x, alone, color="black", linewidth=0.8, label=f"Creep alone, without: {kinds}")
+    low, high = axes.get_ylim()
+    axes.set_ylim(min(low, alone.min()), max(high, alone.max()))
+    for one in creep.disturbances:
+        if one.kind not in WAVES:
+            span = np.interp([one.start, one.end], result.record.cycles["cycle"], creep.abscissa)
+            axes.axvspan(*span, color=GREY, alpha=0.25)
 
 
 def _mark_levels(axes: Axes, result: Fatigue, x: np.ndarray) -> None:

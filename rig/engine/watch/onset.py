@@ -5,30 +5,20 @@ import math
 
 import numpy as np
 
-from analysis.cycles.filters import running_median
 from analysis.specimen.creep import NotApplicable, thin
-from analysis.specimen.forecast import is_tertiary
+from analysis.specimen.disturbances import without_jolts
+from analysis.specimen.tertiary import is_tertiary
 
 _MOST_POINTS = 320
 _FEWEST_POINTS = 40
 _GROWTH_BETWEEN_LOOKS = 1.015
-_STEP = 8.0  # times the usual gain nearby, and its scatter
-_SUSTAINED = 1.6  # times the usual rate; a daily swing of 2 % of the secondary rise reaches 1.35
+_WORTH_A_LOOK = 1.25  # times the usual rate, and well short of what `is_tertiary` asks
 
 
-def _without_steps(points: np.ndarray) -> np.ndarray:
-    """A step is two gains at most, since it may fall within a point's own cycles."""
-    gains = np.diff(points)
-    usual = running_median(gains, 7)
-    scatter = np.median(np.abs(gains - usual))
-    gains = np.where(np.abs(gains - usual) > _STEP * scatter + np.abs(usual), usual, gains)
-    return np.concatenate([[0], np.cumsum(gains)])
-
-
-def _keeps_gaining(points: np.ndarray) -> bool:
-    """Whether the last tenth creeps faster than the two before it, and well above the usual rate."""
-    rates = np.diff(points[len(points) % 11 :].reshape(11, -1).mean(axis=1))
-    return bool(rates[-1] > max(_SUSTAINED * np.median(rates[2:-1]), rates[-3:-1].max()))
+def _is_gaining(points: np.ndarray) -> bool:
+    """A glance, which spares the engine most of the full looks."""
+    rates = np.diff(points[len(points) % 16 :].reshape(16, -1).mean(axis=1))
+    return bool(rates[-1] > _WORTH_A_LOOK * np.median(rates[2:-1]))
 
 
 class OnsetWatch:
@@ -60,9 +50,10 @@ class OnsetWatch:
             return False
         self._next_look, sighted = self._seen * _GROWTH_BETWEEN_LOOKS, False
         points = np.array(self._points)
-        if _keeps_gaining(points) and _keeps_gaining(points := _without_steps(points)):
+        if _is_gaining(points):
             with contextlib.suppress(NotApplicable):
-                sighted = is_tertiary(thin(np.arange(len(points)), points), peak < self._highest)
+                curve, _ = without_jolts(thin(np.arange(len(points)), points))
+                sighted = is_tertiary(curve, peak < self._highest)
         self._sightings = self._sightings + 1 if sighted else 0
         self._announced_in = block if self._sightings >= 2 else self._announced_in
         return self._sightings >= 2

@@ -10,13 +10,15 @@ from analysis.life.reference import Reference
 from analysis.life_curve import LifeCurve, NoReference
 from analysis.readers.yaml.document import Document, Place, named_path
 from analysis.readers.yaml.fields import MAX_COUNT
-from analysis.record import FIRST_METHOD, Stage
+from analysis.record import FIRST_METHOD, Broken, Stage
 from analysis.report.sheet import Sheet
 from analysis.units import Display, Quantity, show_duration, unit
 from rig.program.loading import Break, Constant, Node, Repeat, Spectrum, mixture, totals
 from rig.program.model import Block, Peak, Program
 from rig.program.plan import Level, Outline, Plan
+from rig.runs.batch import Workers
 from rig.runs.opening import load_lives
+from rig.runs.similar import similar_in_reference
 
 _STEPS_SKETCHED = 150
 
@@ -79,13 +81,15 @@ class PulsePlan(Plan):
 
 
 def plan_of(document: Document, program: Program, folder: Path | None, reference: LifeCurve | None) -> Plan:
+    similar: tuple[Broken, ...] = ()
     if program.reference and folder is not None:
         reference = _read_reference(program, document, folder)
+        similar = similar_in_reference(named_path(folder, program.reference), Workers(None))
     resolver = _Resolver(document, program, reference)
     nodes = resolver.nodes(program.blocks, ("blocks",))
     if not resolver.levels:
         raise document.error("the program has no block that applies a load.", "blocks")
-    plan = PulsePlan(document, program, nodes, tuple(resolver.levels), reference)
+    plan = PulsePlan(document, program, nodes, tuple(resolver.levels), reference, similar=similar)
     if MAX_COUNT < plan.cycles < math.inf:
         raise document.error(f"the blocks come to more than {MAX_COUNT:,} cycles, which is the limit.", "blocks")
     return plan

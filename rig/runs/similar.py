@@ -1,0 +1,56 @@
+"""A series' broken specimens, from a folder of runs or of other machines' records."""
+
+from functools import partial
+from pathlib import Path
+
+from analysis.errors import InputError
+from analysis.readers.tables.options import TableOptions
+from analysis.record import Broken
+from analysis.specimen.creep import NotApplicable
+from analysis.specimen.similar import as_broken
+from rig.runs.batch import Workers, each_file
+from rig.runs.opening import load_curves, run_files
+from rig.store.reader import is_run
+
+_TABLES = (".csv", ".tsv", ".txt", ".dat", ".xlsx")
+
+
+def _read(options: TableOptions, path: Path) -> list[Broken | InputError]:
+    found: list[Broken | InputError] = []
+    for record in load_curves(path, options, True):
+        try:
+            found.append(as_broken(record))
+        except NotApplicable as reason:
+            found.append(InputError(f"{reason}.", record.file))
+    return found
+
+
+def _gather(files: list[Path], options: TableOptions, workers: Workers) -> tuple[tuple[Broken, ...], list[InputError]]:
+    results = each_file(partial(_read, options), files, workers)
+    found = [one for result in results for one in (result if isinstance(result, list) else [result])]
+    return tuple(one for one in found if isinstance(one, Broken)), [one for one in found if isinstance(one, InputError)]
+
+
+def gather_similar(path: Path, options: TableOptions, workers: Workers) -> tuple[tuple[Broken, ...], list[str]]:
+    """Records are taken to end in fracture. There is a note for each file that is left out."""
+    files = [path]
+    if path.is_dir():
+        runs = [file for folder in (path, path / "runs") for file in sorted(folder.glob("*")) if _is_named_run(file)]
+        is_campaign = (path / "runs").is_dir()  # its tables are lives
+        tables = [] if is_campaign else [file for file in sorted(path.iterdir()) if file.suffix.lower() in _TABLES]
+        files = runs + tables
+    if not files:
+        raise InputError(f"holds no run (.h5) and no record ({', '.join(_TABLES)}).", path)
+    specimens, errors = _gather(files, options, workers)
+    if not specimens:
+        raise errors[0] if files == [path] else InputError(f"holds no broken specimen to learn from. {errors[0]}", path)
+    return specimens, [f"Not among the similar specimens: {error}" for error in errors]
+
+
+def _is_named_run(file: Path) -> bool:
+    return file.suffix.lower() in (".h5", ".hdf5")
+
+
+def similar_in_reference(path: Path, workers: Workers) -> tuple[Broken, ...]:
+    """The broken specimens of a reference, which has none if it is a table of lives."""
+    return _gather(run_files([path]), TableOptions(), workers)[0] if path.is_dir() or is_run(path) else ()
