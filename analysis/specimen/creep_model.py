@@ -5,7 +5,7 @@ shapes that are so, and no such sum can follow a wiggle.
 """
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,6 +21,9 @@ _POWERS = np.array([2, 3, 4, 7])
 _BEND_COST = 1.0  # in chi-square. It only settles ties, for a smooth curve before a kinked one
 _USUAL_WAVE = 0.05  # of the secondary rise. Unchecked, a huge wave and a huge bend would cancel to fit any wander
 _FAR = 1e3
+SURE = 30.0  # the fall in chi-square that the best of some hundred candidates does not get from noise
+AS_LIKELY = 5.0  # in chi-square: a little over two standard deviations
+_EXPLAINS = 0.4  # of the misfit beyond noise; a candidate fitted to irregular wander seldom takes as much
 
 
 @dataclass(frozen=True)
@@ -136,3 +139,25 @@ class Model:
         scaled = fit.residual / self.noise
         width = max(1, len(scaled) // 20)
         return max(1.0, float(np.mean(np.convolve(scaled, np.ones(width), "valid") ** 2)) / width)
+
+
+def tuned(fit_at: Callable[..., Fit], start: Sequence[float], steps: Sequence[float]) -> tuple[Fit, np.ndarray]:
+    """The best fit near `start`, to a fiftieth of the steps, and where it is."""
+    from scipy.optimize import minimize
+
+    best = minimize(
+        lambda moves: fit_at(*(start + moves * steps)).score,
+        np.zeros(len(start)),
+        method="Nelder-Mead",
+        options={
+            "initial_simplex": np.eye(len(start) + 1, len(start), -1),
+            "xatol": 0.02,
+            "fatol": np.inf,
+            "maxfev": 60,
+        },
+    )
+    return fit_at(*(at := start + best.x * steps)), at
+
+
+def explains(model: Model, before: Fit, after: Fit) -> bool:
+    return before.score - after.score > max(SURE, _EXPLAINS * (before.misfit - len(model.x)))

@@ -215,6 +215,8 @@ def _levels(alone: Separated, stages: Stages, fracture: float, manual: bool) -> 
         lengths = np.ptp(curve.x) * np.array(_STAGE_LENGTHS)
         levels += [slowest_reaches(smooth, length, fracture) for smooth in alone.readings for length in lengths]
         of_line = float(np.std([slowest_reaches(smooth, lengths[0], fracture) for smooth in alone.refits]))
+    if stages.accelerating_throughout and not manual:  # its tangent is at the very start
+        levels.append(slowest_reaches(curve, _STAGE_LENGTHS[-1] * np.ptp(curve.x), fracture))
     taken_out = [one.size_mm or 0.0 for one in alone.disturbances if one.kind in _MODELLED]
     steps = sum(one.kind == "step" for one in alone.disturbances)  # each is closed to about a point's noise
     of_curve = curve.noise * math.sqrt((1 / 3 + steps) / np.median(curve.weight))

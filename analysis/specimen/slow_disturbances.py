@@ -3,25 +3,28 @@
 Whatever the shapes of creep cannot follow is offered to each kind of disturbance in turn.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
-from itertools import product
 
 import numpy as np
 
 from analysis.specimen.creep import Curve
-from analysis.specimen.creep_model import Fit, Model, Term
+from analysis.specimen.creep_model import SURE, Fit, Model, Term, explains, tuned
 from analysis.specimen.disturbances import LEAST_SIZE, WAVES, Disturbance, secondary_rise
+from analysis.specimen.slow_cycles import (
+    as_one_wave,
+    levels_out,
+    other_periods,
+    plainest,
+    retuned,
+    wave_of,
+    with_period,
+    with_wave,
+)
 
 _FEWEST_POINTS, _MOST_FOUND, _REFITS = 24, 4, 16
 _STEEP = 6.0  # times the secondary rate; steeper ends say nothing of the secondary stage, and are hard to follow
-_SURE = 30.0  # the fall in chi-square that the best of some hundred candidates does not get from noise
-_AS_LIKELY = 5.0  # in chi-square: a little over two standard deviations
-_EXPLAINS = 0.4  # of the misfit beyond noise; a candidate fitted to irregular wander seldom takes as much
 _RECOVERIES = (0.005, 0.015, 0.04)  # time constants, as shares of the test
-_COUNTS = np.arange(1.4, 6.0, 0.2)  # in the fitted stretch. Fewer cannot be told from the creep's own bend
-_SLOWER = 0.9  # a wave whose quick half falls on the least rate can hide so much of it
 _BLIND = 0.3  # of the fitted stretch; across a gap so long, a disturbance is only a guess
 
 
@@ -31,78 +34,9 @@ class Separated:
     """Without the disturbances. Its `wander` is what is left unexplained."""
     disturbances: list[Disturbance]
     readings: Sequence[Curve] = ()
-    """Smooth creep through its middle: the best reading of it, and others that fit as well. None if it is too short."""
+    """Smooth creep through its middle: the best reading of it, and others that fit as well. Empty if it is too short."""
     refits: Sequence[Curve] = ()
     """The best one again, from points that might as well have been measured."""
-
-
-def _tuned(fit_at: Callable[..., Fit], start: Sequence[float], steps: Sequence[float]) -> tuple[Fit, np.ndarray]:
-    """The best fit near `start`, to a fiftieth of the steps, and where it is."""
-    from scipy.optimize import minimize
-
-    best = minimize(
-        lambda moves: fit_at(*(start + moves * steps)).score,
-        np.zeros(len(start)),
-        method="Nelder-Mead",
-        options={
-            "initial_simplex": np.eye(len(start) + 1, len(start), -1),
-            "xatol": 0.02,
-            "fatol": np.inf,
-            "maxfev": 60,
-        },
-    )
-    return fit_at(*(at := start + best.x * steps)), at
-
-
-def _explains(model: Model, before: Fit, after: Fit) -> bool:
-    return before.score - after.score > max(_SURE, _EXPLAINS * (before.misfit - len(model.x)))
-
-
-def _wave(model: Model, waves: float, pairs: int = 1) -> Term:
-    """A day is no pure sine, nor are all days alike: the second pair is a harmonic, and the third a changing swing."""
-    x, turn = model.curve.x, np.exp(2j * np.pi * max(waves, _COUNTS[0]) * model.share)
-    columns = np.column_stack([turn, turn**2 / 3, turn * (model.share - 0.5)][:pairs])
-    return Term("slow cycle", float(x[0]), float(x[-1]), columns.view(float), max(waves, _COUNTS[0]))
-
-
-def _wave_of(fit: Fit) -> Term | None:
-    return next((term for term in fit.terms if term.waves), None)
-
-
-def _with_period(model: Model, fit: Fit, waves: float, pairs: int | None = None) -> Fit:
-    wave = _wave_of(fit)
-    pairs = pairs or (wave.columns.shape[1] // 2 if wave else 1)
-    return model.fit([*(term for term in fit.terms if term is not wave), _wave(model, waves, pairs)])
-
-
-def _retuned(model: Model, fit: Fit, pairs: int | None = None) -> Fit:
-    wave = _wave_of(fit)
-    return _tuned(partial(_with_period, model, fit, pairs=pairs), [wave.waves], [0.1])[0] if wave else fit
-
-
-def _levels_out(model: Model, fit: Fit) -> bool:
-    """Taking a true wave out leaves no stretch much slower than the slowest that was measured."""
-    reach, wavy = max(2, len(model.x) // 8), fit.creep + model.pooled(fit.effects[-1][:, None])[:, 0]
-    without, within = (
-        ((y[reach:] - y[:-reach]) / (model.x[reach:] - model.x[:-reach])).min() for y in (fit.creep, wavy)
-    )
-    return bool(without > max(0, _SLOWER * within))
-
-
-def _with_wave(model: Model, fit: Fit) -> Iterator[Fit]:
-    if _wave_of(fit):
-        return
-    quick = np.arange(_COUNTS[-1], max(len(model.x) / 4, _COUNTS[-1] + 1), 0.25)
-    angle = 2 * np.pi * model.at[:, None] * quick
-    likeliest = quick[np.argmax(model.promise(fit, np.sin(angle)) + model.promise(fit, np.cos(angle)))]
-    best = min((_with_period(model, fit, waves) for waves in (*_COUNTS, likeliest)), key=lambda one: one.score)
-    if best.score < fit.score - _SURE / 2:
-        found = _retuned(model, best)
-        for pairs in (2, 3):
-            richer = _retuned(model, found, pairs)
-            found = richer if _explains(model, found, richer) else found
-        if _levels_out(model, found):
-            yield found
 
 
 def _step(model: Model, start: float, end: float, recovers: bool) -> Term:
@@ -143,8 +77,8 @@ def _with_spell(model: Model, fit: Fit) -> Iterator[Fit]:
     if flat.any():
         starts, ends = starts[flat], ends[flat]
         best = model.promise(fit, ((model.x[:, None] - starts) / (ends - starts)).clip(0, 1)).argmax()
-        if between(starts[best], ends[best]).score < fit.score - _SURE / 2:
-            found = _tuned(between, [starts[best], ends[best]], [shortest] * 2)[0]
+        if between(starts[best], ends[best]).score < fit.score - SURE / 2:
+            found = tuned(between, [starts[best], ends[best]], [shortest] * 2)[0]
             yield from [found] if -model.rise / 2 < found.effects[-1][-1] < 0 else []
 
 
@@ -161,17 +95,17 @@ def _pursue(model: Model, fit: Fit) -> Fit:
     for _ in range(_MOST_FOUND if np.diff(model.at).max() < _BLIND else 0):
         model.roughness = model.roughness_of(fit)
         fit = model.fit(fit.terms)
-        if fit.score < _SURE:
+        if fit.score < SURE:
             break
-        found = [one for search in (_with_wave, _with_step, _with_spell) for one in search(model, fit)]
-        if (wave := _wave_of(fit)) and wave.columns.shape[1] < 6:
-            found += [richer] if _levels_out(model, richer := _retuned(model, fit, 3)) else []
+        found = [one for search in (with_wave, _with_step, _with_spell) for one in search(model, fit)]
+        if (wave := wave_of(fit)) and wave.columns.shape[1] < 6:
+            found += [richer] if levels_out(model, richer := retuned(model, fit, 3)) else []
         best = min(found, key=lambda one: one.score, default=fit)
-        if not _explains(model, fit, best):
+        if not explains(model, fit, best):
             break
         fit = best
-    retuned = _retuned(model, fit)
-    return retuned if _wave_of(fit) and _levels_out(model, retuned) else fit
+    closer = retuned(model, fit)
+    return closer if wave_of(fit) and levels_out(model, closer) else fit
 
 
 def _pruned(model: Model, fit: Fit, known: Sequence[Term]) -> Fit:
@@ -180,22 +114,8 @@ def _pruned(model: Model, fit: Fit, known: Sequence[Term]) -> Fit:
         plain = [_step(model, term.start, term.end, False)] if term.kind == "rest" else []
         if plain or not any(term is one for one in known):
             simpler = model.fit([*(one for one in fit.terms if one is not term), *plain])
-            fit = fit if fit.score < simpler.score - _SURE / 2 * model.roughness else simpler
+            fit = fit if fit.score < simpler.score - SURE / 2 * model.roughness else simpler
     return fit
-
-
-def _plainest(model: Model, fit: Fit, periods: Sequence[float]) -> tuple[Model, Fit]:
-    """A few waves can be traded against the creep's bends. Where a plain law of creep fits as well, it decides."""
-
-    def from_onset(waves: float, onset: float) -> Fit:
-        return _with_period(model.with_onset(onset), fit, waves)
-
-    start = min(product(set(periods), np.arange(0.35, 1, 0.07)), key=lambda pair: from_onset(*pair).score)
-    kinked, (_, onset) = _tuned(from_onset, start, [-0.1, 0.04])
-    plain = (model.with_onset(onset), kinked), (model.smooth(), _retuned(model.smooth(), fit))
-    best = min(plain, key=lambda pair: pair[1].score + _AS_LIKELY * pair[1].active.shape[1])
-    as_good = best[1].misfit < fit.misfit + _SURE and _levels_out(*best)
-    return best if as_good else (model, fit)
 
 
 def _or_with_corners(model: Model, fit: Fit) -> tuple[Model, Fit]:
@@ -204,18 +124,6 @@ def _or_with_corners(model: Model, fit: Fit) -> tuple[Model, Fit]:
     cornered = (model.with_corners(slowest) for slowest in (0.25, 0.4, 0.55, 0.7))
     best = min(((one, one.fit(steps)) for one in cornered), key=lambda pair: pair[1].misfit)
     return best if best[1].misfit < fit.misfit / 4 else (model, fit)
-
-
-def _other_periods(model: Model, fit: Fit, wave: Term) -> Iterator[Fit]:
-    """The longest and the shortest period that fit as well."""
-    for step in (-0.04, 0.04):
-        last = fit
-        for count in range(1, 20):
-            other = _with_period(model, fit, wave.waves + count * step)
-            if other.misfit > fit.misfit + _AS_LIKELY * model.roughness or not _levels_out(model, other):
-                break
-            last = other
-        yield last
 
 
 def _refits(model: Model, fit: Fit) -> Iterator[Fit]:
@@ -266,13 +174,15 @@ def separate(curve: Curve, jolts: Sequence[Disturbance], degrees: np.ndarray | N
     fit = model.fit(steps)
     if degrees is not None and np.ptp(degrees) > 0:
         warmed = model.fit([*steps, _temperature(curve, degrees)])
-        fit = warmed if _explains(model, fit, warmed) else fit
+        fit = warmed if explains(model, fit, warmed) else fit
     fit, rivals = _pruned(model, _pursue(model, fit), steps), []
     if fit.misfit > 2 * len(model.x):
         model, fit = _or_with_corners(model, fit)
-    if wave := _wave_of(fit):
-        rivals = [_with_period(model, fit, wave.waves), *_other_periods(model, fit, wave)]
-        model, fit = _plainest(model, fit, [one.terms[-1].waves for one in rivals])
+    if wave := wave_of(fit):
+        rivals = [with_period(model, fit, wave.waves), *other_periods(model, fit, wave)]
+        model, fit = plainest(model, fit, [one.terms[-1].waves for one in rivals])
+    else:
+        rivals = as_one_wave(model, fit)
     wander = max(0.0, float(np.mean(fit.residual**2 - curve.noise**2 / model.weight))) ** 0.5
     return Separated(
         curve=replace(curve, y=curve.y - sum(fit.effects), wander=wander),

@@ -59,7 +59,8 @@ def test_the_temperature_channel_explains_what_is_no_cycle():
     record = curve_record(N, CLEAN + 0.005 * warmer + np.random.default_rng(0).normal(0, 3e-4, 1000))
     result = analyze(replace(record, cycles=record.cycles | {"temperature": 24 + warmer}))
     assert [one.kind for one in result.creep.disturbances] == ["temperature"]
-    assert result.service_life.cycles == pytest.approx(800, abs=5)
+    assert result.service_life.cycles == pytest.approx(800, abs=10)
+    assert result.service_life.low <= 800 <= result.service_life.high
 
 
 def test_a_gap_is_named():

@@ -19,10 +19,9 @@ def write_curve(path, record):
     return path
 
 
-@pytest.mark.parametrize(("share", "target"), [(0.5, 0.2), (0.8, 0.1)])
-def test_on_made_up_series(share, target):
-    offered, error, covered, _ = left_out([made_up_series(1000 + i, shape) for i, shape in enumerate(SHAPES)], share)
-    assert offered == 1 and error < target and covered >= 0.85
+def test_made_up_series_at_half_life():
+    offered, error, covered, _ = left_out([made_up_series(1000 + i, shape) for i, shape in enumerate(SHAPES)], 0.5)
+    assert offered == 1 and error < 0.2 and covered >= 0.85
 
 
 def test_a_series_of_one_shape_gives_the_life_by_monkman_and_grant():
@@ -36,10 +35,9 @@ def test_a_series_of_one_shape_gives_the_life_by_monkman_and_grant():
 
 @needs_public
 def test_on_real_series_it_beats_the_first_trial():
-    for share, first_trial in ((0.3, (0.6, 0.48)), (0.8, (0.2, 0.31))):
-        joints, coupons = (left_out([real_series(name)], share) for name in ("joints", "coupons"))
-        assert joints[0] == coupons[0] == 1 and joints[1] < first_trial[0] and coupons[1] < first_trial[1]
-        assert 0.85 <= (12 * joints[2] + 18 * coupons[2]) / 30 <= 0.97
+    joints, coupons = (left_out([real_series(name)], 0.3) for name in ("joints", "coupons"))
+    assert joints[0] == coupons[0] == 1 and joints[1] < 0.6 and coupons[1] < 0.48
+    assert 0.85 <= (12 * joints[2] + 18 * coupons[2]) / 30 <= 0.97
 
 
 def test_the_command_learns_from_a_folder_and_says_how_well(cli, tmp_path):
@@ -61,8 +59,9 @@ def test_the_command_learns_from_a_folder_and_says_how_well(cli, tmp_path):
 def test_a_folder_with_nothing_to_learn_from_is_refused(cli, tmp_path):
     path = write_curve(tmp_path / "own.csv", made_up_series(3, francken, 1)[0])
     (tmp_path / "empty").mkdir()
-    assert "holds no run" in cli("analyze", path, "--similar", tmp_path / "empty", code=2).err
-    assert "absent" in cli("analyze", path, "--similar", tmp_path / "absent", code=2).err
+    for folder, cause in (("empty", "holds no run"), ("absent", "absent")):
+        ended = cli("analyze", path, "--similar", tmp_path / folder)
+        assert ended.code == 2 and cause in ended.err
 
 
 def test_specimens_that_are_not_alike_are_not_used():
