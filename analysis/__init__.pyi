@@ -6,6 +6,7 @@ from .api import sn as sn
 from .errors import InputError as InputError
 from .life.lives import Lives as Lives
 from .methods.base import SpecimenResult as SpecimenResult
+from .methods.sets import SetResult as SetResult
 from .pavement.diffusion import equivalent_thickness as equivalent_thickness
 from .pavement.thickness import Road as Road
 from .readers.tables.options import TableOptions as TableOptions

@@ -19,6 +19,8 @@ class Geometry:
     strip_width: float = DEFAULT_STRIP_WIDTH
     gauge_length: float | None = None
     """Of both LVDTs, about the centre. None is the whole diameter."""
+    line_load: bool = False
+    """Stress is worked out as if the strip had no width, as present-day standards do."""
 
     @property
     def factors(self) -> hondros.Factors:
@@ -27,7 +29,9 @@ class Geometry:
 
     @property
     def stress_per_load(self) -> float:
-        """MPa per N: Cowher and Kennedy (1975), Eq. 10."""
+        """MPa per N: Cowher and Kennedy (1975), Eq. 10, or 2 / (π t D)."""
+        if self.line_load:
+            return 2 / (math.pi * self.height * self.diameter)
         sine = self.strip_width / self.diameter
         return 2 / (math.pi * self.strip_width * self.height) * (math.sin(2 * math.asin(sine)) - sine)
 
@@ -37,4 +41,4 @@ def geometry_of(specimen: Mapping[str, str]) -> Geometry | None:
     keys = [key for key in ("height", "diameter", "strip_width", "gauge_length") if key in specimen]
     sizes = {key: parse_quantity(specimen[key], "length").value for key in keys}
     usable = "height" in sizes and sizes.get("diameter", 0) >= 2 * sizes.get("strip_width", DEFAULT_STRIP_WIDTH)
-    return Geometry(**sizes) if usable else None
+    return Geometry(**sizes, line_load=specimen.get("stress_formula") == "line") if usable else None

@@ -31,7 +31,7 @@ class Keysight33500:
         self._settings, self.address = settings, settings.address
         self._name = f"Keysight generator at {settings.address}"
         self._link = ScpiLink(self._name, settings.address, settings.visa_library)
-        self._identified = self._on = False
+        self._identified = self._on = self._balanced = False
         self._base = self._preload = self._highest = self._ceiling = 0.0
 
     def open(self) -> str:
@@ -68,6 +68,7 @@ class Keysight33500:
         self._set("OUTP", "OFF", "0")
         self._set("VOLT:LIM:STAT", "OFF", "0")
         self._upload(sequence)
+        self._balanced = False
         self._preload, self._highest = schedule.preload, sequence.highest
         self._set_range(schedule.max_trim)
         self._link.send()
@@ -122,10 +123,20 @@ class Keysight33500:
         top = self._preload + gain * (self._highest - self._preload)
         self._set_top(min(top, self._ceiling, key=abs))
 
+    def balance(self, gain: float, lift: float) -> None:
+        base = math.copysign(max(0.0, (self._preload + lift) * math.copysign(1, self._highest)), self._highest)
+        top = min(base + gain * (self._highest - self._preload), self._ceiling, key=abs)
+        self._balanced = True
+        self._set_base(base)
+        self._set_top(top)
+
     def hold(self) -> None:
         # ABOR starts the sequence again, at its wait. With the swing shrunk first, nothing on the way can be a load.
-        top = self._base + math.copysign(_LEAST_SWING, self._highest)
+        lifted = abs(self._base - self._preload) > 1e-9 and self._balanced
+        top = max(self._base, self._preload if lifted else 0.0, key=abs) + math.copysign(_LEAST_SWING, self._highest)
         self._link.send(f"{self._level(top=True)} {top:.4f}", "ABOR")
+        if lifted:
+            self._set_base(self._preload)
 
     def stop(self) -> None:
         if self._identified:

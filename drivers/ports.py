@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 
@@ -100,6 +100,15 @@ class Loader(Device, Protocol):
 
     def check(self) -> None:
         """Raise DeviceError if the instrument is no longer doing as it was told."""
+
+
+@runtime_checkable
+class BalancingLoader(Protocol):
+    """A loader may also have this. Without it, only the peaks of a sine are compensated."""
+
+    def balance(self, gain: float, lift: float) -> None:
+        """As `trim`, with the whole wave moved by `lift` volts. Its valley never passes zero, nor its peak the most
+        that `trim` could give. `hold` goes back to the preload itself."""
 
 
 class Daq(Device, Protocol):

@@ -10,4 +10,5 @@ from .api import reanalyze as reanalyze
 from .api import recover as recover
 from .api import resume as resume
 from .api import run as run
+from .api import summarize as summarize
 from .api import verify as verify

@@ -22,13 +22,14 @@ from .control.client import (
     launch as launch,
     status as status,
 )
-from .control.contacts import forget as forget, home as home, unfinished_runs as unfinished_runs
+from .control.contacts import forget as forget, unfinished_runs as unfinished_runs
 from .control.feed import Feed as Feed
 from .control.host import on_interrupt as on_interrupt
 from .control.in_process import resume as resume, run as run
 from .store.recovery import recover as recover, verify as verify
 
 # Desk work
+from .store.home import home as home
 from .store.reader import Run as Run
 from .runs.batch import Workers as Workers
 from .runs.opening import (
@@ -39,6 +40,7 @@ from .runs.opening import (
     load_record as load_record,
     open_run as open_run,
 )
+from .runs.similar import gather_similar as gather_similar, similar_in_reference as similar_in_reference
 from .desk.amending import amend as amend, review as review
 from .desk.importing import (
     import_record as import_record,
@@ -49,11 +51,13 @@ from .desk.importing import (
 from .desk.reanalysis import reanalyze as reanalyze
 from .desk.reporting import (
     Request as Request,
+    check_target as check_target,
     gather as gather,
     save_report as save_report,
     write_export as write_export,
     write_report as write_report,
 )
+from .desk.summarising import summarize as summarize
 from .desk.pavement import pavement_strength as pavement_strength
 
 # Campaigns

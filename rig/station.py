@@ -138,6 +138,7 @@ class Simulation(Section):
     gain: Annotated[Number, Field(gt=0, le=3)] = 0.97
     lag: Annotated[Quantity, quantity("time", low="0.1 ms", high="1 s")] = default("2 ms")
     chamber_start: Temperature | None = None
+    frame: Annotated[Literal["small", "large"], AnyCase] = "small"
     rough: bool = False
     cold: bool | None = None
     fracture: Annotated[Literal["brittle", "slight", "ductile", "crack"], AnyCase] | None = None

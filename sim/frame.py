@@ -53,6 +53,8 @@ class Traits:
     """Degrees Celsius."""
     stroke_control: bool = False
     roughness: Roughness = field(default_factory=Roughness)
+    large: bool = False
+    """A frame with five times the load and three times the stroke."""
 
 
 class Frame:
@@ -60,6 +62,7 @@ class Frame:
 
     def __init__(self, disc: Disc, traits: Traits, rate: float, seed: int) -> None:
         self.traits, self.rate, self._seed = traits, rate, seed
+        self._force, self._reach = (5, 3) if traits.large else (1, 1)
         self._noise = np.random.default_rng([seed, 1])
         self.sample = 0
         self.pressure = False
@@ -137,10 +140,10 @@ class Frame:
         moved = self._as_the_lvdts_feel_it({"horizontal": horizontal, "vertical": vertical}, first)
         share = _FIRST_LVDT_SHARE if "horizontal_2" in names else 1.0
         sources = {
-            "load": (self.carried, 1 / NEWTONS_PER_VOLT),
+            "load": (self.carried, 1 / (NEWTONS_PER_VOLT * self._force)),
             "horizontal": (moved["horizontal"], share / HORIZONTAL_MM_PER_VOLT),
             "horizontal_2": (horizontal, (1 - share) / HORIZONTAL_MM_PER_VOLT),
-            "vertical": (moved["vertical"], 1 / VERTICAL_MM_PER_VOLT),
+            "vertical": (moved["vertical"], 1 / (VERTICAL_MM_PER_VOLT * self._reach)),
             "command": (command, 1.0),
             "sync": (sync, SYNC_VOLTS),
         }
@@ -171,9 +174,9 @@ class Frame:
         # The strips only press: the frame cannot pull on the specimen.
         rough, stiction = self.traits.roughness, 0.0
         if self.traits.stroke_control:
-            wanted = np.maximum(command, 0) * (STROKE_MM_PER_VOLT * self.pressure)
+            wanted = np.maximum(command, 0) * (STROKE_MM_PER_VOLT * self._reach * self.pressure)
         else:
-            wanted = np.maximum(command, 0) * (NEWTONS_PER_VOLT * self.pressure)
+            wanted = np.maximum(command, 0) * (NEWTONS_PER_VOLT * self._force * self.pressure)
             wanted *= self._gain(first, len(command)) - _DROOP_PER_NEWTON * wanted
             stiction = rough.servo.stiction if rough.servo and self.pressure else 0.0
         if rough.mishap and self.struck_at is not None:

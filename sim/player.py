@@ -32,7 +32,7 @@ class Player:
         self._step: Train | Rest | None = None
         self._begin = self._end = 0.0
         self._ramp = (0.0, 1.0, 0.0, 0.0)  # first and last sample, first and last volts
-        self._gain = 1.0
+        self._gain, self._lift = 1.0, 0.0
 
     def open(self) -> str:
         return NAME
@@ -45,7 +45,7 @@ class Player:
     def prepare(self, schedule: Schedule) -> None:
         if refusal := self.refusal(schedule):
             raise DeviceError(NAME, refusal)
-        self._schedule, self._step, self._gain = schedule, None, 1.0
+        self._schedule, self._step, self._gain, self._lift = schedule, None, 1.0, 0.0
 
     def seat(self, seconds: float) -> None:
         now = float(np.interp(self._sample, self._ramp[:2], self._ramp[2:]))
@@ -62,6 +62,10 @@ class Player:
 
     def trim(self, gain: float) -> None:
         self._gain = min(gain, self._prepared.max_trim)
+
+    def balance(self, gain: float, lift: float) -> None:
+        self.trim(gain)
+        self._lift = max(lift, -self._prepared.preload)
 
     def hold(self) -> None:
         self._steps = iter(())
@@ -99,6 +103,8 @@ class Player:
             if isinstance(self._step, Train) and stop > position:
                 shape, sync[position - first : stop - first] = self._pulses(position, stop)
                 command[position - first : stop - first] += (self._step.peak - self._ramp[3]) * self._gain * shape
+                if self._lift:
+                    command[position - first : stop - first] += self._lift
             position = max(position, stop)
             if position < self._sample:
                 self._advance()

@@ -6,15 +6,16 @@ Cowher and Kennedy found it.
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.signal import lfilter
 
 from sim import mixes
+from sim.asphalt import Asphalt, gauge_factors
 from sim.roughness import Roughness
 
 _MODULUS = 2200.0  # MPa, undamaged
-_HORIZONTAL, _VERTICAL = 0.62, 3.59  # deformation × modulus × height / load, for Poisson's ratio 0.35
 _DELAYED = ((0.45, 0.07), (0.5, 15.0))  # Kelvin elements: share of the elastic compliance, and seconds
 _VERTICAL_CREEP = 1.8
 _COLD_STIFFNESS, _COLD_CREEP = 8.0, 0.4
@@ -32,6 +33,9 @@ class Disc:
     mix: str = mixes.DEFAULT_MIX
     sequence_effect: float = 0.0
     """A pulse does (highest load so far / its own peak) ** sequence_effect times its usual damage."""
+    asphalt: Asphalt | None = None
+    """In place of the mix."""
+    gauge_length: float | None = None
 
     def centre_stress(self, load: np.ndarray) -> np.ndarray:
         """The line-load solution, less what a strip of this width takes off it."""
@@ -48,10 +52,13 @@ class Specimen:
         roughness = roughness or Roughness()
         self.disc, self._rate, self._fracture = disc, rate, roughness.fracture
         self.variate = float(random.standard_normal())
-        self._damage_per_pulse = 1 / mixes.life(disc.mix, self.variate, disc.centre_stress(_LOADS))
+        life = disc.asphalt.life if disc.asphalt else partial(mixes.life, disc.mix)
+        self._damage_per_pulse = 1 / life(self.variate, disc.centre_stress(_LOADS))
+        self._horizontal, self._vertical = gauge_factors((disc.gauge_length or disc.diameter) / disc.diameter)
         creep = _creep_curve(random)
         softening = 1 - 0.12 * -np.expm1(-_DAMAGES / 0.05) - 0.2 * _DAMAGES - 0.45 * _DAMAGES**8
-        compliance = 1 / (_MODULUS * random.lognormal(0, 0.08) * disc.height * softening)
+        modulus = disc.asphalt.modulus if disc.asphalt else _MODULUS
+        compliance = 1 / (modulus * random.lognormal(0, 0.08) * disc.height * softening)
         if roughness.cold:
             compliance, creep = compliance / _COLD_STIFFNESS, creep * _COLD_CREEP
         self._compliance_and_creep = compliance + 1j * creep  # so that one look-up serves both
@@ -88,7 +95,7 @@ class Specimen:
         elastic, creep = felt * both.real, both.imag
         if age is not None and fracture.softer != 1:
             elastic *= np.where(damage >= 1, fracture.softer, 1)
-        horizontal, vertical = _HORIZONTAL * elastic + creep, _VERTICAL * elastic + _VERTICAL_CREEP * creep
+        horizontal, vertical = self._horizontal * elastic + creep, self._vertical * elastic + _VERTICAL_CREEP * creep
         if age is not None:
             parted, pulses = -np.expm1(-age / fracture.split_seconds), np.maximum(damage - 1, 0) / self._per_pulse
             horizontal = horizontal + fracture.split[0] * parted + fracture.flow[0] * pulses

@@ -1,4 +1,4 @@
-"""Spikes and mains hum in another machine's samples, whose pulse has no known shape."""
+"""Spikes and mains hum in samples whose pulse has no known shape."""
 
 from collections.abc import Callable
 
@@ -58,7 +58,7 @@ def remove_spikes(values: np.ndarray, seams: Callable[[], np.ndarray] | None = N
     return int(wild.sum())
 
 
-def find_hum(values: np.ndarray, rate: float) -> tuple[float, float] | None:
+def find_hum(values: np.ndarray, rate: float, whatever_its_size: bool = False) -> tuple[float, float] | None:
     """Its frequency and amplitude, if a line at the mains frequency stands well above those around it."""
     values = values[: int(4 * rate)].astype(float)
     if len(values) < rate / 2 or rate < 130 or not np.isfinite(values).all():
@@ -69,7 +69,11 @@ def find_hum(values: np.ndarray, rate: float) -> tuple[float, float] | None:
     for mains in _MAINS:
         off = np.abs(hertz - mains)
         line = np.where(off < 0.6, amplitudes, 0).argmax()
-        if max(4 * amplitudes[(off > width) & (off < 21)].max(), 0.003 * span) < amplitudes[line] < 0.4 * span:
+        if (
+            max(4 * amplitudes[(off > width) & (off < 21)].max(), 0.003 * span)
+            < amplitudes[line]
+            < (1 if whatever_its_size else 0.4) * span
+        ):
             return float(hertz[line]), float(amplitudes[line])
     return None
 

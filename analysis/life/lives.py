@@ -13,6 +13,7 @@ from analysis.units import Unit
 Outcome = Literal["failed", "runout", "invalid"]
 Measure = Literal["maximum", "amplitude", "range"]
 LEVEL_TOLERANCE = 0.02
+Item = TypeVar("Item")
 Key = TypeVar("Key", bound=Hashable)
 
 
@@ -237,10 +238,10 @@ def _by_minimum_or_ratio(lives: list[Life], measure: Measure | None, tolerance: 
     ]
 
 
-def grouped(lives: Iterable[Life], key: Callable[[Life], Key]) -> dict[Key, list[Life]]:
-    groups: dict[Key, list[Life]] = {}
-    for life in lives:
-        groups.setdefault(key(life), []).append(life)
+def grouped(items: Iterable[Item], key: Callable[[Item], Key]) -> dict[Key, list[Item]]:
+    groups: dict[Key, list[Item]] = {}
+    for item in items:
+        groups.setdefault(key(item), []).append(item)
     return groups
 
 

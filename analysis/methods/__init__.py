@@ -20,7 +20,9 @@ from analysis.record import Record
 def result_type(method: Method, file: str | None = None) -> type[SpecimenResult]:
     module = method.calculation.replace("-", "_")
     known = module in {found.name for found in pkgutil.iter_modules(__path__)}
-    found: type[SpecimenResult] | None = getattr(import_module(f"{__name__}.{module}"), "RESULT", None) if known else None
+    found: type[SpecimenResult] | None = (
+        getattr(import_module(f"{__name__}.{module}"), "RESULT", None) if known else None
+    )
     if found is None:
         raise InputError(f"follows the method {excerpt(method.name)}, which needs a newer fatigue-rig.", file)
     return found
@@ -39,6 +41,10 @@ def method_of(record: Record) -> Method:
     from analysis.readers.method_file import parse_method
 
     return parse_method(record.method_file, record.method)
+
+
+def has_a_life(record: Record) -> bool:
+    return record.curve is None and (not record.method_file or result_type(method_of(record)).test == "Fatigue")
 
 
 def with_sheet(record: Record, changes: Mapping[str, str]) -> Record:
@@ -65,7 +71,7 @@ def result_of(record: Record, choices: Choices) -> SpecimenResult:
     method = choices.method
     result = result_type(method, record.file).of(record, choices)
     found = result.assess(method)
-    checks = checked(method.checks, found.facts, record.geometry and record.geometry.diameter)
+    checks = checked(method.checks, found.facts, record.geometry.diameter if record.geometry else None)
     findings = Findings(method, found.values, checks, record.departures, found.remarks)
     warnings = (*result.warnings, *found.doubts, *findings.warnings())
     return replace(result, method=findings, warnings=warnings)  # type: ignore[type-var]

@@ -1,15 +1,18 @@
 """What commands, reports and the window know of any method's result."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
 from analysis.cycles import mechanics
 from analysis.life.lives import Lives
-from analysis.record import Record
+from analysis.method import Method
+from analysis.methods.findings import Facts, Findings, Values, label, shown
+from analysis.methods.sets import Member, Summary
+from analysis.record import FIRST_METHOD, Broken, Record
 from analysis.report.data import plain, without_names
 from analysis.report.presentable import Presentable, Table
 from analysis.report.sheet import Section
@@ -28,6 +31,16 @@ class Choices:
     reference: Lives | None = None
     secondary: tuple[float, float] | None = None
     settings: Settings = field(default_factory=Settings)
+    similar: tuple[Broken, ...] | None = None
+    method: Method = field(default_factory=lambda: Method(FIRST_METHOD, FIRST_METHOD))
+
+
+class Assessed(NamedTuple):
+    values: Values
+    facts: Facts
+    remarks: tuple[str, ...] = ()
+    """Of how the values were found."""
+    doubts: tuple[str, ...] = ()
 
 
 class SpecimenResult(Presentable):
@@ -37,7 +50,11 @@ class SpecimenResult(Presentable):
     """As in 'Fatigue test of specimen 1'."""
     formulas: ClassVar[Sequence[str]]
     """Keys of `analysis.report.formulas.FORMULAS`."""
+    against: ClassVar[str | None] = None
+    """For a method with a fatigue line: the value that a set's lives are drawn against."""
     record: Record
+    method: Findings
+    """The method's `values`, and its `checks`."""
 
     # Every result has had these since the first release. A method sets those that it knows.
     fatigue_life: int | None = None
@@ -59,6 +76,23 @@ class SpecimenResult(Presentable):
     @classmethod
     @abstractmethod
     def of(cls, record: Record, choices: Choices) -> Self: ...
+
+    @abstractmethod
+    def assess(self, method: Method) -> Assessed:
+        """The method's own values, and the facts that its file sets bounds to."""
+
+    @classmethod
+    def summarise(cls, members: Sequence[Member], method: Method) -> Summary:
+        return Summary({}, {})
+
+    @classmethod
+    def derived(cls, values: Values, given: Mapping[str, float | None]) -> Values:
+        """What follows from a life and its level, with the mix's `strength` and `modulus` if they are `given`."""
+        return values
+
+    def headline(self) -> str:
+        key, value = next(iter(self.method.values.items()))
+        return f"{self.record.title}, by {self.method.name}: {label(key)} {shown(key, value)}"
 
     @classmethod
     def together(cls, results: Sequence[Self]) -> list[Section]:
@@ -85,6 +119,7 @@ class SpecimenResult(Presentable):
             "slowest": creep.slowest,
             "tertiary": creep.stages.tertiary,
             "manual": creep.manual,
+            "disturbances": creep.disturbances,
         }
         own = ("fatigue_life", "cycle_ratio", "service_life", "criteria", "initial", "quality", "forecast", "strength")
         data: dict[str, Any] = plain(
@@ -95,6 +130,7 @@ class SpecimenResult(Presentable):
             | {
                 "blocks": [vars(one) | {"cycle_ratio": ratio} for one, ratio in zip(self.blocks, ratios, strict=True)],
                 "stages": stages,
+                "method": self.method.to_dict(),
                 "reviewed_service_life": self.reviewed and self.reviewed.service_life,
                 "amendments": [{k: v for k, v in vars(one).items() if k != "run_time"} for one in record.amendments],
                 "notes": without_names(record.notes),

@@ -31,8 +31,8 @@ def general_facts(record: Record) -> Facts:
         degrees = np.array([np.median(part) for part in np.array_split(degrees, 1 + len(degrees) // 1000)])
     extremes = tuple(np.percentile(degrees, [1, 99]).round(2).tolist()) if len(degrees) else None
     return {
-        "diameter": disc and disc.diameter,
-        "height": disc and disc.height,
+        "diameter": disc.diameter if disc else None,
+        "height": disc.height if disc else None,
         "temperature": extremes or conditions_of(record)["temperature"],
         "temperature_drift": extremes and extremes[1] - extremes[0],
         "soak": next((event.time for event in record.events if event.kind == "soak"), None),
@@ -46,7 +46,11 @@ def curve_facts(record: Record) -> Facts:
     stroke, load = while_advancing(curve)
     facts: Facts = {"final_load": float(load[load.argmax() :].min())}
     loaded = np.flatnonzero(load > 0.2 * load.max())
-    if len(loaded) > 2 and np.isfinite(time := np.asarray(curve.get("time", np.nan))).all() and np.ptp(time[loaded]) > 0:
+    if (
+        len(loaded) > 2
+        and np.isfinite(time := np.asarray(curve.get("time", np.nan))).all()
+        and np.ptp(time[loaded]) > 0
+    ):
         facts["speed"] = float(np.polyfit(time[loaded] - time[0], stroke[loaded], 1)[0])
         facts["sample_rate"] = (len(time) - 1) / float(np.ptp(time))
     return facts

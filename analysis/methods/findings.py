@@ -123,11 +123,16 @@ def _figure(value: float, figures: int) -> str:
 
 
 def _wanted(one: Range) -> str:
-    return f"{one.low} to {one.high}" if one.low and one.high else f"{one.low} or more" if one.low else f"up to {one.high}"
+    return (
+        f"{one.low} to {one.high}" if one.low and one.high else f"{one.low} or more" if one.low else f"up to {one.high}"
+    )
 
 
 def _check(name: str, ranges: Sequence[Range], fact: float | tuple[float, ...] | None) -> Check:
-    wanted, figures = " or ".join(" ".join(_wanted(one).split()) for one in ranges), fact if isinstance(fact, tuple) else (fact,)
+    wanted, figures = (
+        " or ".join(" ".join(_wanted(one).split()) for one in ranges),
+        fact if isinstance(fact, tuple) else (fact,),
+    )
     known = [figure for figure in figures if figure is not None and math.isfinite(figure)]
     if not known:
         return Check(name, None, "not recorded", wanted)
@@ -140,7 +145,9 @@ def _check(name: str, ranges: Sequence[Range], fact: float | tuple[float, ...] |
         return above and (not one.high or figure <= base(one.high) + _ROUNDING * abs(base(one.high)))
 
     unit = next(bound.unit for bound in (ranges[0].low, ranges[0].high) if bound)
-    texts = (f"{figure / unit.factor if name == 'temperature_drift' else unit.from_base(figure):.4g}" for figure in known)
+    texts = (
+        f"{figure / unit.factor if name == 'temperature_drift' else unit.from_base(figure):.4g}" for figure in known
+    )
     found = f"{' to '.join(dict.fromkeys(texts))} {unit.symbol}".strip()
     return Check(name, any(all(holds(one, figure) for figure in known) for one in ranges), found, wanted)
 

@@ -8,9 +8,8 @@ import numpy as np
 from analysis.methods.base import Choices, SpecimenResult
 from analysis.methods.findings import Findings
 from analysis.record import NOTICES, Record
-from analysis.report.fatigue import cycle_columns
 from analysis.report.sheet import Figures, Sheet
-from analysis.report.specimen import summary_sheet
+from analysis.report.specimen import cycle_columns, summary_sheet
 from analysis.specimen.blocks import Block, find_blocks
 from analysis.specimen.measured import measured
 from analysis.specimen.pulses import stored_pulses

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from analysis.cycles.mechanics import gauges_added, load_range
-from analysis.life.lives import grouped_by
+from analysis.life.lives import grouped
 from analysis.method import Method
 from analysis.methods.base import Assessed
 from analysis.methods.facts import general_facts, pulse_facts
@@ -33,10 +33,17 @@ class StiffnessTest(ModulusTest):
             doubt = "No stiffness: it needs the load, a horizontal deformation and the specimen's dimensions."
             return Assessed(values, general_facts(record), doubts=(doubt,))
         opening = record.cycles["horizontal_resilient"][rows] / gauges_added(record.cycles, disc)
-        load, pulses = load_range(record.cycles)[rows], [*stored_pulses(record, record.cycles["cycle"][rows].tolist()).values()]
+        load, pulses = (
+            load_range(record.cycles)[rows],
+            [*stored_pulses(record, record.cycles["cycle"][rows].tolist()).values()],
+        )
         a, b = disc.factors[:2] if disc.gauge_length else (settings["factor"], 1.0)
         stiffness = float(np.mean(load * (a + b * settings["poisson"]) / (opening * disc.height)))
-        values |= {"measured_stiffness_mpa": stiffness, "horizontal_mm": float(opening.mean()), "peak_load_n": float(load.mean())}
+        values |= {
+            "measured_stiffness_mpa": stiffness,
+            "horizontal_mm": float(opening.mean()),
+            "peak_load_n": float(load.mean()),
+        }
         facts = general_facts(record) | pulse_facts(record, pulses)
         alike = np.abs(record.cycles["load_peak"][: rows[0]] / record.cycles["load_peak"][rows].mean() - 1) < 0.1
         facts |= {"deformation": float(opening.mean()) / disc.diameter, "conditioning": int(alike.sum())}
@@ -44,16 +51,22 @@ class StiffnessTest(ModulusTest):
             remark = "Without waveforms the load area factor is unknown, and the stiffness is not corrected."
             return Assessed(values | {"stiffness_mpa": stiffness}, facts, (remark,))
         seconds, area = rise(pulses)
-        values |= {"stiffness_mpa": corrected(stiffness, area, settings), "load_area_factor": area, "rise_time_s": seconds}
+        values |= {
+            "stiffness_mpa": corrected(stiffness, area, settings),
+            "load_area_factor": area,
+            "rise_time_s": seconds,
+        }
         return Assessed(values, facts | {"rise_time": seconds, "load_area_factor": area})
 
     @classmethod
     def summarise(cls, members: Sequence[Member], method: Method) -> Summary:
         """Two runs of one specimen are its two diameters."""
         specimens, apart = [], []
-        for name, runs in grouped_by(members, lambda member: member.name).items():
+        for name, runs in grouped(members, lambda member: member.name).items():
             both = known(runs, "stiffness_mpa")
-            if both and all(-method.settings["second_below"] <= one / both[0] - 1 <= method.settings["second_above"] for one in both):
+            if both and all(
+                -method.settings["second_below"] <= one / both[0] - 1 <= method.settings["second_above"] for one in both
+            ):
                 specimens.append(replace(runs[0], values={"stiffness_mpa": float(np.mean(both))}))
             elif both:
                 apart.append(name)

@@ -77,7 +77,9 @@ def find_moduli(record: Record, sets: Sequence[np.ndarray], poisson: float) -> M
     scatter = np.ma.abs(np.ma.array([part.mean(axis=0) for part in parts]) / means - 1).max()
     values: Values = dict(zip(MODULI, means.tolist(), strict=True))
     values |= {"poisson": poisson, "measured_poisson": measured, "gauge_length_mm": share * disc.diameter}
-    return Moduli(values, float(scatter) if len(sets) > 1 and means.count() else None, [*pulses.values()], tuple(remarks))
+    return Moduli(
+        values, float(scatter) if len(sets) > 1 and means.count() else None, [*pulses.values()], tuple(remarks)
+    )
 
 
 class ResilientModulusTest(ModulusTest):
@@ -90,7 +92,9 @@ class ResilientModulusTest(ModulusTest):
         facts, strength = general_facts(record) | pulse_facts(record, found.pulses), stated(record, "strength")
         peaks = [float(record.cycles["load_peak"][rows].mean()) for rows in sets]
         if strength and record.geometry:
-            facts["level"] = tuple(peak * record.geometry.stress_per_load / strength for peak in peaks[:: len(peaks) - 1 or 1])
+            facts["level"] = tuple(
+                peak * record.geometry.stress_per_load / strength for peak in peaks[:: len(peaks) - 1 or 1]
+            )
         facts["conditioning"] = max(0, record.count - method.settings["sets"] * method.settings["set_cycles"])
         facts["set_scatter"] = found.set_scatter
         contact = float(np.nanmean(record.cycles["load_valley"])) if record.has("load_valley") else None

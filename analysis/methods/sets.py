@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from statistics import fmean, stdev
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -52,31 +53,44 @@ def statistics(members: Sequence[Member], keys: Sequence[str]) -> Summary:
 
 def _points(members: Sequence[Member], key: str) -> np.ndarray:
     """Rows of that value, the cycles, and whether the specimen failed."""
-    rows = [(one.values.get(key), one.values.get("fatigue_life") or one.ran_out_at, not one.ran_out_at) for one in members]
+    rows = [
+        (one.values.get(key), one.values.get("fatigue_life") or one.ran_out_at, not one.ran_out_at) for one in members
+    ]
     return np.array([row for row in rows if row[0] and row[1]], float).reshape(-1, 3)
 
 
-def line(members: Sequence[Member], key: str) -> tuple[Fit, float] | None:
-    """log N on the log of that value, and R² over the failures. Run-outs count as censored lives."""
+@dataclass(frozen=True)
+class Line:
+    """log N on the log of a value. Without a `fit`, nothing of it is known."""
+
+    fit: Fit | None = None
+    coefficient: float | None = None
+    exponent: float | None = None
+    log_sd: float | None = None
+    r_squared: float | None = None
+    """Over the failures."""
+    at_a_million: float | None = None
+
+
+def line(members: Sequence[Member], key: str) -> Line:
+    """Run-outs count as censored lives."""
     level, cycles, failed = _points(members, key).T
     broke = failed > 0
     try:
         fit = least_squares(level, cycles) if broke.all() else maximum_likelihood(level, cycles, broke)
     except NoFit:
-        return None
+        return Line()
     logs = np.log10(cycles[broke])
     if level_count(members) < 2 or not logs.var():
-        return None
-    return fit, float(1 - np.mean((logs - fit.log_life(level[broke])) ** 2) / logs.var())
+        return Line()
+    r_squared = float(1 - np.mean((logs - fit.log_life(level[broke])) ** 2) / logs.var())
+    million = 10 ** ((6 - fit.intercept) / fit.slope) if fit.slope < -0.5 else None
+    return Line(fit, 10 ** min(fit.intercept, 99), fit.slope, fit.log_sd, r_squared, million)
 
 
 def level_count(members: Sequence[Member]) -> int:
     broken = [member for member in members if member.values.get("fatigue_life")]
     return len(set(settings(known(broken, "stress_mpa") or known(broken, "initial_strain"), _ONE_LEVEL).values()))
-
-
-def million(fit: Fit) -> float | None:
-    return 10 ** ((6 - fit.intercept) / fit.slope) if fit.slope < -0.5 else None
 
 
 @dataclass(frozen=True, repr=False)
@@ -106,7 +120,9 @@ class SetResult(Presentable):
         return f"{self.title}, by {self.method.name}: {'; '.join(first[:3]) or 'no result'}"
 
     def sheets(self) -> list[Sheet]:
-        keys = list(dict.fromkeys(key for one in self.members for key, value in one.values.items() if value is not None))
+        keys = list(
+            dict.fromkeys(key for one in self.members for key, value in one.values.items() if value is not None)
+        )
         rows = [
             (
                 one.name + f", unbroken at {one.ran_out_at or 0:,.0f}" * bool(one.ran_out_at),
@@ -119,15 +135,15 @@ class SetResult(Presentable):
         return [*self.method.sheets(), Sheet(titled("Specimens of the set", self.simulated), headers, rows)]
 
     def figures(self) -> Figures:
-        return {"fatigue-line": self._line} if self.against and line(self.members, self.against) else {}
+        fit = line(self.members, self.against).fit if self.against else None
+        return {"fatigue-line": partial(self._line, self.against, fit)} if self.against and fit else {}
 
     def section(self) -> Section:
         return Section(self.title, self.sheets(), self.figures(), self.warnings)
 
-    def _line(self) -> "Figure":
+    def _line(self, against: str, fit: Fit) -> "Figure":
         from analysis.report.plots.life import line_figure
 
-        assert self.against and (found := line(self.members, self.against))
-        factor, unit = (1e6, "µε") if self.against == "initial_strain" else (1.0, "MPa")
-        name, points = f"{label(self.against)} ({unit})", _points(self.members, self.against)
-        return line_figure(f"{self.title}, by {self.method.name}", name, points, found[0], factor, self.simulated)
+        factor, unit = (1e6, "µε") if against == "initial_strain" else (1.0, "MPa")
+        name, points = f"{label(against)} ({unit})", _points(self.members, against)
+        return line_figure(f"{self.title}, by {self.method.name}", name, points, fit, factor, self.simulated)

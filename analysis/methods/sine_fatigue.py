@@ -31,7 +31,9 @@ class SineFatigueResult(StrainFatigueResult):
         if record.status != "failed" and (stiffness := breaks.stiffness(rows)) is not None:
             peak.observe(rows["cycle"], stiffness)
         if peak.has_fallen(_LEAST_FALL):
-            reason = f"Stiffness × cycles peaked in cycle {peak.cycle:,}. The test itself: {record.status}. {record.reason}"
+            reason = (
+                f"Stiffness × cycles peaked in cycle {peak.cycle:,}. The test itself: {record.status}. {record.reason}"
+            )
             record = replace(record, status="failed", end_cycle=peak.cycle, suspected_cycle=None, reason=reason)
         return super().of(record, choices)
 

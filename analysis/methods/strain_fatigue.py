@@ -9,8 +9,8 @@ from analysis.method import Method
 from analysis.methods.base import Assessed
 from analysis.methods.cowher_kennedy import FatigueResult
 from analysis.methods.facts import general_facts, pulse_facts
-from analysis.methods.findings import Values
-from analysis.methods.sets import Member, Summary, known, level_count, line, million
+from analysis.methods.findings import Facts, Values
+from analysis.methods.sets import Member, Summary, known, level_count, line
 from analysis.specimen.criteria import finite_mean
 from analysis.specimen.pulses import stored_pulses
 
@@ -21,11 +21,16 @@ class StrainFatigueResult(FatigueResult):
 
     def early_rows(self, method: Method) -> tuple[dict[str, np.ndarray], tuple[str, ...]]:
         """Those of the method's initial cycles, or else the nearest one, with a remark."""
-        cycle, (first, last) = self.record.cycles["cycle"], (method.settings[key] for key in ("initial_from", "initial_to"))
+        cycle, (first, last) = (
+            self.record.cycles["cycle"],
+            (method.settings[key] for key in ("initial_from", "initial_to")),
+        )
         rows, remarks = np.flatnonzero((cycle >= first) & (cycle <= last)), ()
         if not len(rows) and len(cycle):
             rows = np.abs(cycle - (first + last) / 2).argmin()[None]
-            return self._rows(rows), (f"The initial values are those of cycle {cycle[rows[0]]}, the nearest that is stored.",)
+            return self._rows(rows), (
+                f"The initial values are those of cycle {cycle[rows[0]]}, the nearest that is stored.",
+            )
         return self._rows(rows), remarks
 
     def _rows(self, rows: np.ndarray) -> dict[str, np.ndarray]:
@@ -46,23 +51,28 @@ class StrainFatigueResult(FatigueResult):
         }
         facts = general_facts(record) | pulse_facts(record, [*stored_pulses(record, early["cycle"].tolist()).values()])
         doubt = "No initial strain: it needs a horizontal deformation and the specimen's dimensions."
-        return Assessed(values, facts | {"initial_strain": values["initial_strain"]}, remarks, (doubt,) * (not values["initial_strain"]))
+        return Assessed(
+            values,
+            facts | {"initial_strain": values["initial_strain"]},
+            remarks,
+            (doubt,) * (not values["initial_strain"]),
+        )
 
     @classmethod
     def summarise(cls, members: Sequence[Member], method: Method) -> Summary:
-        fit, r_squared = line(members, "initial_strain") or (None, None)
+        found, count = line(members, "initial_strain"), len(known(members, "fatigue_life"))
+        fit, strain = found.fit, found.at_a_million
         values: Values = {
-            "strain_for_a_million": fit and million(fit),
-            "strain_exponent": fit and fit.slope,
-            "r_squared": r_squared,
-            "strain_coefficient": fit and 10 ** min(fit.intercept - 6 * fit.slope, 99),
-            "log_sd": fit and fit.log_sd,
-            "specimens": len(known(members, "fatigue_life")),
+            "strain_for_a_million": strain,
+            "strain_exponent": found.exponent,
+            "r_squared": found.r_squared,
+            "strain_coefficient": 10 ** min(fit.intercept - 6 * fit.slope, 99) if fit else None,
+            "log_sd": found.log_sd,
+            "specimens": count,
         }
-        strain = values["strain_for_a_million"]
         beyond = fit and strain and not fit.stress_range[0] <= strain <= fit.stress_range[1]
-        facts = {"specimens": values["specimens"], "r_squared": r_squared, "levels": level_count(members)}
-        return Summary(values, {**facts}, ("The strain for a million cycles is extrapolated.",) * bool(beyond))
+        facts: Facts = {"specimens": count, "r_squared": found.r_squared, "levels": level_count(members)}
+        return Summary(values, facts, ("The strain for a million cycles is extrapolated.",) * bool(beyond))
 
 
 RESULT = StrainFatigueResult

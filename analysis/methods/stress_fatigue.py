@@ -10,13 +10,13 @@ from analysis.method import Method
 from analysis.methods.base import Assessed, Choices
 from analysis.methods.cowher_kennedy import FatigueResult
 from analysis.methods.facts import general_facts, pulse_facts, stated
-from analysis.methods.findings import Values
+from analysis.methods.findings import Facts, Values
 from analysis.methods.resilient_modulus import counted_rows, find_moduli
-from analysis.methods.sets import Member, Summary, known, level_count, line, million
+from analysis.methods.sets import Member, Summary, known, level_count, line
 from analysis.record import Record
 from analysis.specimen.creep import NotApplicable
 
-_LINES = {"1": "stress_mpa", "2": "initial_strain", "3": "stress_difference_mpa", "4": "stress_ratio"}
+_LINES = {"3": "stress_difference_mpa", "1": "stress_mpa", "2": "initial_strain", "4": "stress_ratio"}
 
 
 class StressFatigueResult(FatigueResult):
@@ -31,7 +31,9 @@ class StressFatigueResult(FatigueResult):
             return super().of(record, choices)
         unread = {name: np.full_like(values, np.nan) for name, values in record.cycles.items() if "horizontal" in name}
         found = super().of(replace(record, cycles={**record.cycles, **unread}), choices)
-        kept = {name: record.cycles[name][: len(found.record.cycles["cycle"])] for name in unread if "permanent" not in name}
+        kept = {
+            name: record.cycles[name][: len(found.record.cycles["cycle"])] for name in unread if "permanent" not in name
+        }
         return replace(found, record=replace(found.record, cycles={**found.record.cycles, **kept}))
 
     @classmethod
@@ -49,31 +51,40 @@ class StressFatigueResult(FatigueResult):
         }
 
     def assess(self, method: Method) -> Assessed:
-        record, settings, given = self.record, method.settings, {key: stated(self.record, key) for key in ("strength", "modulus")}
+        record, settings, given = (
+            self.record,
+            method.settings,
+            {key: stated(self.record, key) for key in ("strength", "modulus")},
+        )
         values: Values = {"fatigue_life": self.fatigue_life, "stress_mpa": self.one_stress()}
         try:
-            found = find_moduli(record, counted_rows(record, settings, settings["last_measured_cycle"]), settings["poisson"])
+            found = find_moduli(
+                record, counted_rows(record, settings, settings["last_measured_cycle"]), settings["poisson"]
+            )
             pulses, remarks = found.pulses, found.remarks
             values["resilient_modulus_mpa"] = found.values["resilient_modulus_mpa"]
         except NotApplicable as reason:
-            pulses, remarks = [], (f"No modulus of its own: {reason}." + " The mix's stands in." * bool(given["modulus"]),)
+            pulses, remarks = (
+                [],
+                (f"No modulus of its own: {reason}." + " The mix's stands in." * bool(given["modulus"]),),
+            )
         values = self.derived(values, given)
         facts = general_facts(record) | pulse_facts(record, pulses) | {"level": values["stress_ratio"]}
-        return Assessed(values, facts, (*remarks, "The strain is σ / MR, as the standard has it, and not that at the centre."))
+        return Assessed(
+            values, facts, (*remarks, "The strain is σ / MR, as the standard has it, and not that at the centre.")
+        )
 
     @classmethod
     def summarise(cls, members: Sequence[Member], method: Method) -> Summary:
-        values, lines = Values(), {number: line(members, key) for number, key in _LINES.items()}
-        for number in "3124":
-            fit = (lines[number] or (None,))[0]
-            values[f"k{number}"] = fit and 10 ** min(fit.intercept, 99)
-            values[f"n{number}"] = fit and (fit.slope if number == "4" else -fit.slope)
-            if number == "3":
-                values["r_squared"], values["log_sd"] = (lines["3"] or (None, None))[1], fit and fit.log_sd
-        values["strain_r_squared"] = lines["2"] and lines["2"][1]
-        values["strain_for_a_million"] = lines["2"] and million(lines["2"][0])
-        values["specimens"] = len(known(members, "fatigue_life"))
-        return Summary(values, {key: values[key] for key in ("specimens", "r_squared")} | {"levels": level_count(members)})
+        lines, values = {number: line(members, key) for number, key in _LINES.items()}, Values()
+        for number, one in lines.items():
+            sign = 1 if number == "4" else -1
+            values |= {f"k{number}": one.coefficient, f"n{number}": one.exponent and sign * one.exponent}
+            values |= {"r_squared": one.r_squared, "log_sd": one.log_sd} if number == "3" else {}
+        values |= {"strain_r_squared": lines["2"].r_squared, "strain_for_a_million": lines["2"].at_a_million}
+        count = len(known(members, "fatigue_life"))
+        facts: Facts = {"specimens": count, "r_squared": lines["3"].r_squared, "levels": level_count(members)}
+        return Summary(values | {"specimens": count}, facts)
 
 
 RESULT = StressFatigueResult

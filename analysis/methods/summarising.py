@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from analysis.errors import InputError
 from analysis.life.conditions import TEMPERATURE, conditions_of
 from analysis.life.levels import settings
-from analysis.life.lives import Lives, grouped_by
+from analysis.life.lives import Lives, grouped
 from analysis.method import Method
 from analysis.methods import result_type
 from analysis.methods.base import SpecimenResult
@@ -42,10 +42,14 @@ def sets_of(results: Sequence[SpecimenResult]) -> list[SetResult]:
         return result.method.name, result.record.specimen.get("mix", "").casefold(), at
 
     found = []
-    for (*_, at), alike in grouped_by(results, key).items():
+    for (*_, at), alike in grouped(results, key).items():
         kept = [one for one in alike if not one.record.invalid and one.record.outcome != "unsure"]
-        left_out = [f"{one.record.name} is left out: {one.record.standing}." for one in alike if one not in kept]
-        mix = ", ".join(filter(None, [alike[0].record.specimen.get("mix"), at is not None and TEMPERATURE.text(at)]))
+        left_out = [
+            f"{one.record.name} is left out: {one.record.standing}." for one in alike if id(one) not in map(id, kept)
+        ]
+        mix = ", ".join(
+            filter(None, [alike[0].record.specimen.get("mix"), None if at is None else TEMPERATURE.text(at)])
+        )
         simulated = any(one.record.simulated for one in alike)
         found.append(_set(alike[0].method.method, mix, [*map(_member, kept)], simulated, left_out))
     return found
@@ -62,15 +66,17 @@ def sets_of_lives(lives: Lives, method: Method, given: Mapping[str, float | None
     if not kind.against or lives.unit.kind not in _LEVEL_KEYS:
         cause = f"gives no line against {lives.unit.kind}" if kind.against else "is no fatigue test"
         raise InputError(f"is a table of lives, and {method.name} {cause}.", lives.source)
-    found = []
-    for name, alike in grouped_by((one for one in lives.valid if len(one.stresses) == 1), lives.series_name).items():
+    found, factor, warnings = [], lives.unit.factor, list(lives.warnings)
+    if kind.against == "stress_difference_mpa" and lives.measure == "range" and lives.unit.kind == "stress":
+        factor, warnings = factor / 4, [*warnings, "The table's Δσ is taken for the stress difference, which is 4 σ."]
+    for name, alike in grouped((one for one in lives.valid if len(one.stresses) == 1), lives.series_name).items():
         members = [
             Member(
                 life.specimen,
                 kind.derived(
                     {
                         "fatigue_life": life.cycles if life.outcome == "failed" else None,
-                        _LEVEL_KEYS[lives.unit.kind]: life.line_stress * lives.unit.factor,
+                        _LEVEL_KEYS[lives.unit.kind]: life.line_stress * factor,
                     },
                     given,
                 ),
@@ -81,5 +87,5 @@ def sets_of_lives(lives: Lives, method: Method, given: Mapping[str, float | None
         ]
         lacking = not any(member.values.get(kind.against) for member in members)
         doubts = [f"The table does not give the {kind.against.replace('_', ' ')} that the line needs."] * lacking
-        found.append(_set(method, name * (name != "all"), members, lives.simulated, [*lives.warnings, *doubts]))
+        found.append(_set(method, name * (name != "all"), members, lives.simulated, [*warnings, *doubts]))
     return found

@@ -63,7 +63,7 @@ def parse_method(text: str, name: str) -> Method:
     return Method(
         **{key: getattr(given, key) for key in ("name", "calculation", "title", "source", "unconfirmed", "example")},
         text=text,
-        temperature=given.temperature and given.temperature.value,
+        temperature=given.temperature.value if given.temperature else None,
         levels=tuple(given.levels),
         program=given.program,
         own_choice=tuple(given.own_choice),
@@ -106,10 +106,16 @@ def _ranges(document: Document, section: str, key: str) -> tuple[Range, ...]:
     given, kind, found = document.data[section][key], CHECKS[key][1], []
     for one in given if isinstance(given, list) and given else [given]:
         try:
-            if not isinstance(one, dict) or one.keys() - {"from", "to", "diameter"} or not (one.get("from") or one.get("to")):
+            if (
+                not isinstance(one, dict)
+                or one.keys() - {"from", "to", "diameter"}
+                or not (one.get("from") or one.get("to"))
+            ):
                 raise ValueError("give 'from', 'to' or both, as in {from: 98 mm, to: 102 mm}.")
             diameter = bound(one.get("diameter"), "length")
-            found.append(Range(bound(one.get("from"), kind), bound(one.get("to"), kind), diameter and diameter.value))
+            found.append(
+                Range(bound(one.get("from"), kind), bound(one.get("to"), kind), diameter.value if diameter else None)
+            )
         except ValueError as error:
             raise document.error(f"{key}: {error}", section, key) from None
     return tuple(found)

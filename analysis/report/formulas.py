@@ -6,9 +6,10 @@ FORMULAS = {
         "preload included. The fatigue life Nf counts every cycle up to and including that of fracture."
     ),
     "service": (
-        "Service life is the construction of Cowher and Kennedy's Fig. 32. The secondary line is fitted where the "
-        "creep rate is surely least. Its bounds allow for two standard errors of that line and for the spacing of "
-        "the readings, but not for the choice of the secondary stage."
+        "Service life is the construction of Cowher and Kennedy's Fig. 32, on the curve without what is not creep: "
+        "a ramp-in, steps, rests, flat spells, clipping and slow cycles. The secondary line is fitted where the creep "
+        "rate is surely least. Its bounds allow for the choice of that stage, for the scatter about it, for what was "
+        "taken out and for the spacing of the readings."
     ),
     "criteria": (
         "Half stiffness is the first fall to half the stiffness at the stated cycle, and separately where an "
@@ -17,7 +18,7 @@ FORMULAS = {
         "made for other specimens than discs, and lives by different criteria are not comparable."
     ),
     "moduli": (
-        "Moduli, Poisson's ratio and strain come from Hondros' elastic disc with gauges across the whole diameter, "
+        "Moduli, Poisson's ratio and strain come from Hondros' elastic disc for the strip and the gauge length, "
         "as in ASTM D4123. Total values use the deformation recovered by the end of the cycle, and instantaneous "
         "ones that recovered by the end of the pulse. Dissipated energy is the area of the loop of load against "
         "deformation."
@@ -28,7 +29,8 @@ FORMULAS = {
     ),
     "line": (
         "The S-N line takes life as the dependent variable: by least squares, with the lack-of-fit test of ASTM "
-        "E739, or by maximum likelihood with run-outs as censored lives, Wald bounds and a likelihood-ratio test."
+        "E739, or by maximum likelihood with run-outs as censored lives, bounds widened for a small sample, "
+        "and a likelihood-ratio test."
     ),
     "limit": (
         "The model with a fatigue limit is Eqs. 2 to 6 of Warner and Hulsbos (1966, PCI Journal), fitted to levels "

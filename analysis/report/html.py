@@ -3,14 +3,14 @@
 import base64
 import io
 from collections.abc import Sequence
-from dataclasses import dataclass
-from datetime import date
+from dataclasses import dataclass, field
 from importlib import resources
 from pathlib import Path
 
 import jinja2
 
 from analysis.report.formulas import FORMULAS
+from analysis.report.particulars import STATEMENT, Particulars
 from analysis.report.plots.style import save_figure
 from analysis.report.sheet import Section
 from analysis.version import software_version
@@ -23,6 +23,12 @@ class Report:
     simulated: bool
     sections: Sequence[Section]
     conclusions: Sequence[str] = ()
+    particulars: Particulars = field(default_factory=Particulars)
+
+
+def methods_of(report: Report) -> list[str]:
+    used = {key for section in report.sections for key in section.formulas}
+    return [text for key, text in FORMULAS.items() if key in used]
 
 
 def render(report: Report, figures: Path | None = None) -> str:
@@ -39,7 +45,14 @@ def render(report: Report, figures: Path | None = None) -> str:
                 (figures / f"{number}-{name}.svg").write_bytes(svg.getvalue())
                 save_figure(figure, figures / f"{number}-{name}.png")
         parts.append((section, images))
-    used = {key for section in report.sections for key in section.formulas}
     template = jinja2.Template(resources.files(__package__).joinpath("report.html").read_text("utf-8"), autoescape=True)
-    methods = [text for key, text in FORMULAS.items() if key in used]
-    return template.render(**vars(report), parts=parts, methods=methods, date=date.today(), version=software_version())
+    logo, identity = report.particulars.logo, report.particulars.number
+    return template.render(
+        **vars(report),
+        parts=parts,
+        methods=methods_of(report),
+        version=software_version(),
+        statement=STATEMENT,
+        logo=logo and f"data:{logo[0]};base64,{base64.b64encode(logo[1]).decode()}",
+        number_in_css="".join(letter if letter.isalnum() else f"\\{ord(letter):06x}" for letter in identity),
+    )

@@ -2,6 +2,10 @@
 
 from collections.abc import Mapping, Sequence
 
+import numpy as np
+
+from analysis.cycles import mechanics
+from analysis.cycles.rows import UNITS
 from analysis.life.conditions import FREQUENCY, TEMPERATURE, conditions_of
 from analysis.record import Record
 from analysis.report.sheet import Sheet, titled
@@ -39,3 +43,13 @@ def events_sheet(record: Record, most: int | None = _MAX_EVENTS) -> Sheet:
 
 def sheet_rows(specimen: Mapping[str, str]) -> list[tuple[str, str]]:
     return [(key.replace("_", " ").capitalize(), text) for key, text in specimen.items()]
+
+
+def cycle_columns(record: Record, derived: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Those that hold anything, each name ending in its unit."""
+    columns, named = dict(record.cycles) | {name: values.astype("float32") for name, values in derived.items()}, {}
+    for name, unit in (UNITS | mechanics.UNITS).items():
+        values = columns.get(name, np.zeros(0))
+        if name == "cycle" or (values if name in ("spikes", "cut_short") else np.isfinite(values)).any():
+            named[name if unit == "1" else f"{name}_{unit.replace(' ', '')}"] = values
+    return named

@@ -20,14 +20,15 @@ class ProductPeak:
     def observe(self, cycles: np.ndarray, stiffness: np.ndarray, fall: float = np.inf) -> int | None:
         """The cycle, if any of these, with which the product has fallen by that share of its peak."""
         known = np.isfinite(stiffness)
-        left, found = np.hstack([self._open, [cycles[known], stiffness[known]]]), None
+        left = np.hstack([self._open, [cycles[known], stiffness[known]]])
         while left.shape[1] and left[0, -1] >= (end := left[0, 0] + max(_LEAST_GROUP, _GROWTH * left[0, 0]) - 1):
             group, left = np.split(left, [int(np.searchsorted(left[0], end)) + 1], axis=1)
             self._points = (*self._points, (float(group[0].mean()), float(np.median(group[0] * group[1]))))
-            if found is None and self.has_fallen(fall):
-                found = int(group[0, -1])
+            if self.has_fallen(fall):
+                self._open = left
+                return int(group[0, -1])
         self._open = left
-        return found
+        return None
 
     def has_fallen(self, fall: float) -> bool:
         if len(self._points) <= _CONFIRMING or fall >= 1:

@@ -47,7 +47,7 @@ def find_strength(record: Record, warnings: list[str]) -> Strength | None:
         return None
     load = without_spikes(curve["load"])
     peak, strength = float(load.max()), None
-    if record.status not in ("fractured", "completed") or not passes_its_peak(curve):
+    if record.status not in ("fractured", "completed", "interrupted") or not passes_its_peak(curve):
         warnings.append("No strength: the test ended before the load had clearly passed its peak.")
     elif shape is None:
         warnings.append("No strength: it needs the specimen's height and diameter.")

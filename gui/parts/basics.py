@@ -159,6 +159,13 @@ def ask(parent: QWidget, title: str, text: str, choices: Mapping[str, Callable[[
     return box
 
 
+def _end_as(dialog: QFileDialog, kind: str) -> None:
+    ending = kind.partition("*.")[2].split()[0].rstrip(")") if "*." in kind else ""
+    dialog.setDefaultSuffix(ending)
+    if ending and (names := dialog.selectedFiles()) and Path(names[0]).suffix:
+        dialog.selectFile(Path(names[0]).with_suffix(f".{ending}").name)
+
+
 def choose(
     parent: QWidget, title: str, kinds: str, then: Callable[[Path], object], start: Path | str = "", mode: str = "one"
 ) -> None:
@@ -169,5 +176,6 @@ def choose(
     if mode == "save":
         dialog.setAcceptMode(QFileDialog.AcceptMode.AcceptSave)
         dialog.setDefaultSuffix(Path(start).suffix.lstrip("."))
+        dialog.filterSelected.connect(lambda kind: _end_as(dialog, kind))
     dialog.accepted.connect(lambda: [then(Path(name)) for name in dialog.selectedFiles()])
     present(dialog)

@@ -1,6 +1,5 @@
 """The Review page: finished runs, overlaid, with their waveforms and results."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -21,6 +20,7 @@ from gui.review.amending import AmendDialog
 from gui.review.construction import Construction
 from gui.review.importing import ImportDialog
 from gui.review.opened import COLUMNS, Opened
+from gui.review.pdf import REPORTS, write_by_ending
 from gui.tasks import Tasks, one_at_a_time
 from rig import api
 
@@ -68,10 +68,8 @@ class ReviewPage(QWidget):
         self.amend = button("Amen&d…", self.offer_amendment)
         self.close_run = button("&Close", self._close)
         self.resume = button("&Resume the test…", self._resume)
-        self.report = button("Re&port…", lambda: self._write("Report (*.html)", ".html", api.write_report))
-        self.export = button(
-            "&Export…", lambda: self._write("Workbook (*.xlsx);;Cycles (*.csv)", ".xlsx", api.write_export)
-        )
+        self.report = button("Re&port…", lambda: self._write(REPORTS, ".html"))
+        self.export = button("&Export…", lambda: self._write("Workbook (*.xlsx);;Cycles (*.csv)", ".xlsx"))
         self._lay_out()
         self._select()
 
@@ -255,13 +253,14 @@ class ReviewPage(QWidget):
         present(dialog)
         return dialog
 
-    def _write(self, kinds: str, ending: str, write: Callable[[api.Request, Path], object]) -> None:
+    def _write(self, kinds: str, ending: str) -> None:
         if opened := self.current:
             request = api.Request([opened.run.path], self._reference_path)
 
             def save(out: Path) -> None:
                 self.tasks.run(
-                    lambda: one_at_a_time(lambda: write(request, out)), lambda _: self.notice.say(f"Saved as {out}.")
+                    lambda: one_at_a_time(lambda: write_by_ending(request, out)),
+                    lambda _: self.notice.say(f"Saved as {out}."),
                 )
 
             choose(self, "Save", kinds, save, opened.run.path.with_suffix(ending), "save")

@@ -18,6 +18,7 @@ from gui.parts.basics import Notice, button, card, choose, column, label, named,
 from gui.parts.fields import Field, form, with_point
 from gui.parts.sheets import SheetView
 from gui.review.page import TABLE_FILES
+from gui.review.pdf import REPORTS, write_by_ending
 from gui.tasks import Tasks, one_at_a_time
 from rig import api
 
@@ -71,9 +72,7 @@ class StudyPage(QWidget):
         self.saves = [
             button(
                 "Re&port…",
-                lambda: choose(
-                    self, "Save the report", "Report (*.html)", self.write, self._near("study.html"), "save"
-                ),
+                lambda: choose(self, "Save the report", REPORTS, self.write, self._near("study.html"), "save"),
             ),
             button(
                 "&Export…",
@@ -173,8 +172,8 @@ class StudyPage(QWidget):
         )
 
     def write(self, out: Path) -> None:
-        request, write = self._request(), api.write_report if out.suffix.lower() == ".html" else api.write_export
+        request = self._request()
         self.notice.say("Writing…")
         self.tasks.run(
-            lambda: one_at_a_time(lambda: write(request, out)), lambda _: self.notice.say(f"Saved as {out}.")
+            lambda: one_at_a_time(lambda: write_by_ending(request, out)), lambda _: self.notice.say(f"Saved as {out}.")
         )

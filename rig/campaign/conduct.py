@@ -24,12 +24,17 @@ from rig.store.review import update_review
 
 def check_station(campaign: Campaign, station: Station) -> None:
     """Refuse now what would otherwise be refused on the tenth day."""
-    for slot in {slot.stresses: slot for slot in campaign.order}.values():
+    for mix in campaign.design.mixes:
+        campaign.links.basis(mix)
+    for slot in {(slot.stresses, slot.mix if campaign.links.earlier else ""): slot for slot in campaign.order}.values():
         try:
             preflight(campaign.checked_plan(campaign.program_data(slot, 1), campaign.document.name), station)
         except PlacedError as error:
             raise (campaign.blame(error) if error.file == campaign.document.name else error) from None
-    if any(entry.life and entry.life.simulated != station.simulated for entry in campaign.entries()):
+    if any(
+        entry.simulated not in (None, station.simulated) and (entry.life or entry.state == DONE)
+        for entry in campaign.entries()
+    ):
         raise InputError(
             "simulated and real runs cannot share a campaign. Plan it again in another folder.", campaign.folder
         )
@@ -53,7 +58,7 @@ def _can_start(entry: Entry, entries: list[Entry]) -> bool:
     """A sequence waits for the simple tests before it, so that its prestress never depends on a race."""
     before = entries[: entries.index(entry)]
     needed = (one for one in before if (one.slot.mix, one.slot.stresses) == (entry.slot.mix, entry.slot.stresses[:1]))
-    return len(entry.slot.stresses) == 1 or all(one.state in (DONE, INVALID, UNSURE) for one in needed)
+    return len(entry.slot.stresses) < 2 or all(one.state in (DONE, INVALID, UNSURE) for one in needed)
 
 
 def simulate(
@@ -99,7 +104,7 @@ def simulate(
                     pass  # in short waits, or Windows would not deliver Ctrl+C
                 for future in finished:
                     announce(running.pop(future), view := future.result())
-                    if view["status"] not in ("fractured", "failed", "runout"):
+                    if view["status"] not in ("fractured", "failed", "runout", "completed"):
                         stopping.set()
         except BaseException:
             stopping.set()

@@ -3,12 +3,14 @@
 import random
 from collections import Counter
 from dataclasses import dataclass
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, PlainValidator, model_validator
 
+from analysis.method import Method
 from analysis.readers.yaml.document import Document
 from analysis.readers.yaml.fields import (
+    AnyCase,
     Duration,
     KeyProblem,
     Section,
@@ -17,6 +19,7 @@ from analysis.readers.yaml.fields import (
     Stress,
     Text,
     default,
+    quantity,
     validate,
     whole,
 )
@@ -25,14 +28,15 @@ from rig.program.model import Specimen
 
 MAX_SPECIMENS = 2000
 RESULTS_BEFORE_A_SEQUENCE = 3
-_OWN_KEYS = ("name", "specimen", "blocks", "reference")
+_OWN_KEYS = ("name", "specimen", "blocks", "reference", "method", "level", "strength", "modulus")
 
+Level = Annotated[Quantity, quantity("stress", "percentage")]
 Replicates = Annotated[int, PlainValidator(whole(1, 200))]
 
 
 class Override(Section):
     mix: Text
-    stresses: list[Stress]
+    stresses: list[Level]
     replicates: Annotated[int, PlainValidator(whole(0, 200))]
 
 
@@ -41,7 +45,11 @@ class Design(Section):
     seed: Seed = 1
     specimen: Specimen
     mixes: Annotated[list[Text], Field(min_length=1, max_length=50)]
-    stresses: Annotated[list[Stress], Field(min_length=1, max_length=50)]
+    stresses: Annotated[list[Level], Field(max_length=50)] = []
+    method: Text = ""
+    strength: Text = ""
+    modulus: Text = ""
+    conditioning: list[Annotated[Literal["dry", "wet"], AnyCase]] = []
     replicates: Replicates
     overrides: list[Override] = []
     sequences: Annotated[list[Annotated[list[Stress], Field(min_length=2, max_length=2)]], Field(max_length=200)] = []
@@ -53,6 +61,12 @@ class Design(Section):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        if not self.method and not self.stresses:
+            raise KeyProblem("'stresses' is missing.", "stresses")
+        if not self.method and (self.conditioning or any(one.unit.kind != "stress" for one in self.stresses)):
+            raise KeyProblem("shares of the strength, and conditioning, need a 'method'.", "stresses")
+        if self.method and self.sequences:
+            raise KeyProblem("a campaign with a method has no sequences.", "sequences")
         for key, values in (
             ("mixes", [mix.casefold() for mix in self.mixes]),
             ("stresses", [s.value for s in self.stresses]),
@@ -71,6 +85,7 @@ class Design(Section):
         if own := [key for key in _OWN_KEYS if key in self.program]:
             raise KeyProblem(f"the campaign itself sets each program's '{own[0]}'.", "program", own[0])
         simple = sum(self.count(mix, stress) for mix in self.mixes for stress in self.stresses)
+        simple = (simple if self.stresses else len(self.mixes) * self.replicates) * max(1, len(self.conditioning))
         if (
             not 0
             < simple + len(self.mixes) * len(self.sequences) * (self.sequence_replicates or self.replicates)
@@ -87,8 +102,12 @@ class Design(Section):
         return counts[-1] if counts else self.replicates
 
 
-def read_design(document: Document) -> Design:
-    return validate(Design, document)
+def read_design(document: Document, method: Method | None) -> Design:
+    """Without stresses of its own, it has the method's usual levels."""
+    design = validate(Design, document)
+    if method and design.stresses and "level" not in method.program:
+        raise document.error(f"{method.name} sets its own loading, so it takes no 'stresses'.", "stresses")
+    return design.model_copy(update={"stresses": list(method.levels)}) if method and not design.stresses else design
 
 
 @dataclass(frozen=True)
@@ -98,10 +117,11 @@ class Slot:
     id: str
     mix: str
     stresses: tuple[Quantity, ...]
+    conditioning: str = ""
 
     @property
     def loading(self) -> str:
-        return " then ".join(map(str, self.stresses))
+        return ", ".join(filter(None, [" then ".join(map(str, self.stresses)), self.conditioning])) or "by the method"
 
 
 def random_order(design: Design) -> list[Slot]:
@@ -114,18 +134,23 @@ def random_order(design: Design) -> list[Slot]:
             for pair in design.sequences
             for _ in range(design.sequence_replicates or design.replicates)
         ]
+        wanted += [(mix, ())] * design.replicates * (not design.stresses)
+    states = [state for state in [*map(str, design.conditioning)] or [""] for _ in wanted]
+    wanted *= max(1, len(design.conditioning))
     generator = random.Random(design.seed)  # random() alone is promised not to change between Python versions
-    wanted.sort(key=lambda _: generator.random())
+    shuffled = sorted(zip(wanted, states, strict=True), key=lambda _: generator.random())
+    wanted, states = [one for one, _ in shuffled], [state for _, state in shuffled]
     order, tested = list[Slot](), Counter[tuple[str, Quantity]]()
 
     def is_ready(mix: str, stresses: tuple[Quantity, ...]) -> bool:
-        return len(stresses) == 1 or tested[mix, stresses[0]] >= min(
+        return len(stresses) < 2 or tested[mix, stresses[0]] >= min(
             RESULTS_BEFORE_A_SEQUENCE, design.count(mix, stresses[0])
         )
 
     while wanted:
         ready = [index for index, one in enumerate(wanted) if is_ready(*one)]
-        mix, stresses = wanted.pop(ready[int(generator.random() * len(ready))])
-        tested[mix, stresses[0]] += len(stresses) == 1
-        order.append(Slot(f"{len(order) + 1:03}", mix, stresses))
+        mix, stresses = wanted.pop(at := ready[int(generator.random() * len(ready))])
+        if len(stresses) == 1:
+            tested[mix, stresses[0]] += 1
+        order.append(Slot(f"{len(order) + 1:03}", mix, stresses, states.pop(at)))
     return order

@@ -1,8 +1,9 @@
 """A campaign's folder: its design, each specimen's program, and the runs so far. The runs alone say what is done."""
 
+import contextlib
 import csv
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from statistics import fmean
 from typing import Any
@@ -11,11 +12,17 @@ from analysis.errors import InputError
 from analysis.life.lives import Life, Lives
 from analysis.life.reference import Reference
 from analysis.life_curve import SAME_LEVEL, LifeCurve, NoReference
+from analysis.methods.facts import stated
 from analysis.readers.text import encoding_doubts
 from analysis.readers.yaml.document import Document, PlacedError, dump, named_path, parse, read_text
+from analysis.record import Broken
 from analysis.specimen.as_life import life_of
+from analysis.specimen.creep import NotApplicable
+from analysis.specimen.similar import as_broken
 from analysis.units import unit
 from rig.campaign.design import Slot, random_order, read_design
+from rig.campaign.links import Links
+from rig.program.method import Basis
 from rig.program.plan import Plan
 from rig.program.reading import parse_program
 from rig.runs.opening import load_lives
@@ -37,6 +44,12 @@ class Entry:
     life: Life | None = None
     """In MPa."""
     remark: str = ""
+    broken: Broken | None = field(default=None, repr=False)
+    """What later specimens' forecasts learn from it."""
+    tested_as: tuple[str, str, str] | None = None
+    """Its run's method, mix and conditioning."""
+    strength: float | None = None
+    simulated: bool | None = None
 
     @property
     def to_resume(self) -> Path | None:
@@ -44,14 +57,16 @@ class Entry:
 
 
 class Campaign:
-    def __init__(self, folder: Path, document: Document | None = None) -> None:
+    def __init__(self, folder: Path, document: Document | None = None, planned_from: Path | None = None) -> None:
+        """`planned_from` is the folder of the file that it is being planned from."""
         folder = folder.parent if folder.name == DESIGN else folder
         if document is None and not (folder / DESIGN).is_file():
             raise InputError(
                 "is not a campaign's folder. Make one with: fatigue-rig campaign plan FILE --out FOLDER", folder
             )
         self.folder, self.document = folder, document or parse(read_text(folder / DESIGN), str(folder / DESIGN))
-        self.design = read_design(self.document)
+        self.links = Links.found(self.document, planned_from, folder) if planned_from else Links.stored(folder)
+        self.design = read_design(self.document, self.links.method)
         self.order = random_order(self.design)
         self.prior = load_lives(folder / PRIOR) if (folder / PRIOR).exists() else None
         self.warnings: list[str] = []
@@ -100,7 +115,7 @@ class Campaign:
 
     def _unless_blocked(self, entry: Entry, entries: list[Entry]) -> Entry:
         slot = entry.slot
-        if entry.state != WAITING or len(slot.stresses) == 1:
+        if entry.state != WAITING or len(slot.stresses) < 2:
             return entry
         for one in entries:
             may_break = one.state in (WAITING, RUNNING, UNFINISHED, UNSURE) or (
@@ -117,6 +132,7 @@ class Campaign:
         if self._known.get(path, (None,))[0] != version or version[1]:
             record = Run(path).record
             state = RUNNING if record.status == "running" else UNFINISHED if record.resumable else DONE
+            state = INVALID if state == UNFINISHED and record.curve is not None else state  # a ramp is not resumed
             state = UNSURE if record.outcome == "unsure" else state
             entry = Entry(
                 self.order[0],
@@ -124,14 +140,26 @@ class Campaign:
                 path,
                 life_of(record, MPA),
                 record.invalid or record.reason,
+                tested_as=(
+                    record.method,
+                    record.specimen.get("mix", "").casefold(),
+                    record.specimen.get("conditioning", ""),
+                ),
+                strength=stated(record, "strength"),
+                simulated=record.simulated,
             )
+            with contextlib.suppress(NotApplicable):
+                entry = replace(entry, broken=as_broken(record))
             self._known[path] = version, (record.name, entry)
         return self._known[path][1]
 
     def _judge(self, slot: Slot, entry: Entry | None) -> Entry:
         if entry is None:
             return Entry(slot)
-        if entry.state == DONE and entry.life:
+        if entry.state == DONE and self.design.method:
+            if not self._is_as_planned(slot, entry):
+                return replace(entry, slot=slot, state=INVALID, remark="It was not tested as the plan says.")
+        elif entry.state == DONE and entry.life:
             got, wanted = entry.life.stresses, [stress.value for stress in slot.stresses]
             alike = all(abs(a / b - 1) <= 2 * SAME_LEVEL for a, b in zip(got, wanted, strict=False))
             if not alike or len(got) > len(wanted) or (entry.life.mix or "").casefold() != slot.mix.casefold():
@@ -139,6 +167,13 @@ class Campaign:
             if len(got) < len(wanted):
                 return replace(entry, slot=slot, state=INVALID, remark="It ended before its second stress.")
         return replace(entry, slot=slot)
+
+    def _is_as_planned(self, slot: Slot, entry: Entry) -> bool:
+        assert self.links.method
+        level, life = slot.stresses[0] if slot.stresses else None, entry.life
+        wanted = level.value * (entry.strength or 0.0 if level.unit.kind == "percentage" else 1) if level else None
+        at_its_level = abs(life.stresses[0] / wanted - 1) <= 3 * SAME_LEVEL if wanted and life else True
+        return at_its_level and entry.tested_as == (self.links.method.name, slot.mix.casefold(), slot.conditioning)
 
     def simple_lives(self, entries: list[Entry], mix: str) -> list[Life]:
         done = (
@@ -154,6 +189,8 @@ class Campaign:
 
     def curve(self, entries: list[Entry], mix: str) -> LifeCurve | None:
         """What is known of a mix's lives, in MPa: its results so far, and earlier lives at the other levels."""
+        if any(stress.unit.kind != "stress" for stress in self.design.stresses):
+            return None
         lives = [life for life in self.simple_lives(entries, mix) if life.outcome == "failed"]
         try:
             earlier = Reference.of(self.prior).curve(mix, MPA) if self.prior else None
@@ -178,6 +215,8 @@ class Campaign:
 
     def program_data(self, slot: Slot, prestress: int | None, sheet: Mapping[str, str] | None = None) -> dict[str, Any]:
         data = self.document.data
+        if self.links.method:
+            return self._by_the_method(slot, {**data["specimen"], **(sheet or {}), "id": slot.id, "mix": slot.mix})
         blocks: list[dict[str, Any]] = [{"stress": str(slot.stresses[-1]), "until": "fracture"}]
         provisional = len(slot.stresses) == 2 and prestress is None
         if len(slot.stresses) == 2:
@@ -193,17 +232,30 @@ class Campaign:
             "blocks": blocks,
         }
 
-    def checked_plan(self, data: dict[str, Any], name: str, curve: LifeCurve | None = None) -> Plan:
+    def _by_the_method(self, slot: Slot, sheet: dict[str, str]) -> dict[str, Any]:
+        return {
+            "name": f"{slot.mix}, {slot.loading}",
+            **self.links.program_keys(),
+            "specimen": sheet | ({"conditioning": slot.conditioning} if slot.conditioning else {}),
+            **({"level": str(slot.stresses[0])} if slot.stresses else {}),
+            **self.document.data.get("program", {}),
+        }
+
+    def checked_plan(
+        self, data: dict[str, Any], name: str, curve: LifeCurve | None = None, basis: Basis | None = None
+    ) -> Plan:
         """An error in a generated program is one in the campaign file."""
         try:
-            return parse_program(dump(data), name, None, curve)
+            return parse_program(
+                dump(data), name, None, curve, basis or self.links.provisional(data["specimen"]["mix"])
+            )
         except PlacedError as error:
             raise self.blame(error) from None
 
     def blame(self, error: PlacedError) -> InputError:
         place = (
             ("stresses",)
-            if error.place[:1] == ("blocks",)
+            if error.place[:1] in (("blocks",), ("level",))
             else error.place
             if error.place[:1] == ("specimen",)
             else ("program", *error.place)
@@ -220,11 +272,13 @@ class Campaign:
             )
             raise InputError(cause, self.folder)
         path = self.folder / PROGRAMS / f"{slot.id}.yaml"
-        plan = self.checked_plan(self.program_data(slot, prestress, sheet), str(path), self.curve(entries, slot.mix))
+        curve, basis = self.curve(entries, slot.mix), self.links.basis(slot.mix)
+        plan = self.checked_plan(self.program_data(slot, prestress, sheet), str(path), curve, basis)
         for folder in (path.parent, self.folder / RUNS):
             folder.mkdir(exist_ok=True)
         path.write_text(plan.document.text, "utf-8")
-        return plan
+        alike = (one.broken for one in entries if one.state == DONE and one.slot.mix == slot.mix)
+        return replace(plan, similar=tuple(filter(None, alike)))
 
 
 def plan_campaign(file: Path, folder: Path | None = None) -> Campaign:
@@ -238,7 +292,7 @@ def plan_campaign(file: Path, folder: Path | None = None) -> Campaign:
         raise InputError("already has runs, so its plan stands. See: fatigue-rig campaign status", folder)
     if folder.is_dir() and not (folder / DESIGN).exists() and any(folder.iterdir()):
         raise InputError("is not empty, and is not a campaign's folder.", folder)
-    campaign = Campaign(folder, document)
+    campaign = Campaign(folder, document, file.parent)
     source = named_path(file.parent, campaign.design.reference)
     try:
         if campaign.design.reference and not (
@@ -262,6 +316,7 @@ def _write(campaign: Campaign) -> None:
     for name in (RUNS, PROGRAMS):
         (folder / name).mkdir(parents=True, exist_ok=True)
     (folder / DESIGN).write_text(campaign.document.text, "utf-8")
+    campaign.links.store(folder)
     (folder / PRIOR).unlink(missing_ok=True)
     if prior := campaign.prior:
         with (folder / PRIOR).open("w", encoding="utf-8", newline="") as table:

@@ -1,5 +1,6 @@
 """How far a campaign is, what it will still take, and where more specimens would help most."""
 
+import math
 from collections import Counter
 from dataclasses import dataclass
 from typing import Any
@@ -38,7 +39,7 @@ class Status:
 
     @property
     def simulated(self) -> bool:
-        return any(entry.life.simulated for entry in self.entries if entry.life)
+        return any(entry.simulated for entry in self.entries)
 
     def summary_sheet(self) -> Sheet:
         counts = Counter(entry.state for entry in self.entries)
@@ -112,7 +113,7 @@ class Status:
 
 def _expected(slot: Slot, curve: LifeCurve | None, prestress: float, runout: int | None) -> float | None:
     try:
-        lives = [curve.life(stress.value) for stress in slot.stresses] if curve else None
+        lives = [curve.life(stress.value) for stress in slot.stresses] if curve and slot.stresses else None
     except NoReference:
         return None
     return min(prestress * lives[0] + (1 - prestress) * lives[-1], runout or float("inf")) if lives else None
@@ -120,10 +121,13 @@ def _expected(slot: Slot, curve: LifeCurve | None, prestress: float, runout: int
 
 def campaign_status(campaign: Campaign) -> Status:
     design, entries = campaign.design, campaign.entries()
-    program = campaign.checked_plan(campaign.program_data(campaign.order[0], 1), campaign.document.name).program
+    plan = campaign.checked_plan(campaign.program_data(campaign.order[0], 1), campaign.document.name)
+    program = plan.program
     curves = {mix: campaign.curve(entries, mix) for mix in design.mixes}
 
     def cycles(slot: Slot) -> float | None:
+        if plan.method and math.isfinite(plan.cycles) and not plan.ends_in_runout:
+            return plan.cycles
         return _expected(slot, curves[slot.mix], design.prestress, program.runout)
 
     open_ = [entry for entry in entries if entry.state in (WAITING, UNFINISHED, RUNNING)]

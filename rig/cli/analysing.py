@@ -2,7 +2,8 @@
 
 import re
 from dataclasses import replace
-from typing import TYPE_CHECKING, Annotated
+from pathlib import Path
+from typing import Annotated
 
 import typer
 
@@ -10,9 +11,6 @@ import analysis
 from analysis.errors import InputError, excerpt
 from rig import api
 from rig.cli import options as o
-
-if TYPE_CHECKING:
-    pass
 
 app = typer.Typer()
 
@@ -32,6 +30,9 @@ def analyze(
     reference: o.OptionalReference = None,
     fractured: o.Fractured = False,
     secondary: Annotated[str | None, typer.Option(metavar="FROM:TO", help="Set the secondary stage by hand.")] = None,
+    similar: Annotated[
+        Path | None, typer.Option(metavar="FOLDER", help="Broken specimens of the same series, for the forecast.")
+    ] = None,
     plot: o.Plot = None,
     as_json: o.Json = False,
     poisson: o.Poisson = 0.35,
@@ -44,19 +45,32 @@ def analyze(
     curve: o.Curve = None,
     mapping: o.MappingFile = None,
     tare: o.Tare = None,
+    method: o.MethodName = None,
+    height: o.Height = None,
+    diameter: o.Height = None,
+    specimen: o.SheetKeys = None,
 ) -> None:
-    """Fatigue life, cycle ratio and service life of specimens."""
+    """Fatigue life, cycle ratio and service life of specimens, or the results of their method."""
+    from analysis.methods import named_method
     from rig.cli.output import present, say, workers
 
     options = api.with_mapping(
         replace(o.table_options(column, decimal, encoding, sheet), curve=curve, tare=tare), mapping
     )
+    options = replace(options, specimen=o.sheet_keys(specimen, height=height, diameter=diameter))
+    chosen = named_method(method) if method else None
     settings, failed = analysis.Settings(poisson, initial_cycle, stiffness_cycle), False
     with workers() as pool:
         lives = api.gather_lives(reference, replace(options, shared=True), pool) if reference else None
         say(*(lives.notes if lives else ()))
-        choices = {"reference": lives, "secondary": _cycle_range(secondary), "settings": settings}
-        for path, results in api.analyze_files(files, options, fractured, pool, **choices):
+        alike = (
+            (api.similar_in_reference(reference, pool) or None) if reference and not (similar or fractured) else None
+        )
+        if similar:
+            alike, notes = api.gather_similar(similar, replace(options, curve=None), pool)
+            say(*notes)
+        choices = {"similar": alike, "reference": lives, "secondary": _cycle_range(secondary), "settings": settings}
+        for path, results in api.analyze_files(files, options, fractured, pool, method=chosen, **choices):
             if isinstance(results, InputError):
                 say(f"Error: {results}")
                 failed = True

@@ -68,6 +68,14 @@ Pool = Annotated[
     list[str] | None,
     typer.Option(metavar="WHAT", help="Pool over mix, temperature, frequency, stress_ratio or stress_min. Repeatable."),
 ]
+MethodName = Annotated[
+    str | None, typer.Option("--method", metavar="NAME|FILE", help="A test method; `methods` lists them.")
+]
+SheetKeys = Annotated[
+    list[str] | None,
+    typer.Option("--specimen", metavar="KEY=VALUE", help="Such as temperature, gauge_length, strength or modulus."),
+]
+Height = Annotated[str | None, typer.Option(metavar="LENGTH", help="With its unit, if the file does not give it.")]
 Yes = Annotated[bool, typer.Option("--yes", help="Do not ask first.")]
 
 
@@ -84,6 +92,10 @@ def pairs(option: str, given: list[str] | None, form: str) -> dict[str, str]:
         if "=" not in text:
             raise InputError(f"{option} {excerpt(text)} is not of the form {form}.")
     return {key.strip(): value.strip() for key, _, value in (text.rpartition("=") for text in given or ())}
+
+
+def sheet_keys(given: list[str] | None, **others: str | None) -> dict[str, str]:
+    return pairs("--specimen", given, "KEY=VALUE") | {key: text for key, text in others.items() if text}
 
 
 def _numbers(option: str, given: list[str] | None, form: str) -> dict[float, float]:

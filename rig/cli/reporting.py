@@ -37,8 +37,14 @@ def report(
     level_tolerance: o.LevelTolerance = 2,
     pool: o.Pool = None,
     tare: o.Tare = None,
+    method: o.MethodName = None,
+    specimen: o.SheetKeys = None,
+    details: Annotated[
+        Path | None, typer.Option(metavar="FILE.yaml", help="The customer, the report's number and the like.")
+    ] = None,
 ) -> None:
     """Write one HTML report on a specimen or a study."""
+    from analysis.methods import named_method
     from analysis.specimen.criteria import Settings
     from rig.cli.output import say, warn, workers
 
@@ -52,6 +58,8 @@ def report(
         o.study_options(distribution, probability, fatigue_limit, spectrum),
     )
     request = api.Request(files, reference, fractured, table, study, Settings(poisson, initial_cycle, stiffness_cycle))
+    table = replace(table, specimen=o.sheet_keys(specimen))
+    request = replace(request, table=table, method=named_method(method) if method else None, details=details)
     with workers() as team:
         written = api.write_report(request, out, figures, team)
     warn(warning for section in written.sections for warning in section.warnings)
@@ -116,6 +124,7 @@ def import_(
     encoding: o.Encoding = None,
     sheet: o.SheetName = None,
     curve: o.Curve = None,
+    method: o.MethodName = None,
     tare: o.Tare = None,
     mapping: o.MappingFile = None,
     save_mapping: Annotated[
@@ -132,11 +141,11 @@ def import_(
     specimen = {key: text for key, text in (sheet_given | {"gauge_length": gauge_length}).items() if text}
     with progress_bar("Importing") as show:
         run = api.import_record(
-            file, out, options, fractured=fractured, strength=strength, specimen=specimen, progress=show
+            file, out, options, fractured=fractured, strength=strength, specimen=specimen, progress=show, method=method
         )
     say(*(f"{'Warning: ' * (event.kind == 'warning')}{event.message}" for event in run.record.events))
     rows = f"{len(run.record.cycles['cycle'])} rows up to cycle {run.record.count}"
-    say(f"Wrote {out}, with {'its load curve' if strength else rows}.")
+    say(f"Wrote {out}, with {'its load curve' if run.header.is_one_curve else rows}.")
     if save_mapping:
         api.save_mapping(save_mapping, run.header.setup["import"]["columns"], options)
 

@@ -8,7 +8,7 @@ import typer
 import analysis
 from analysis.errors import InputError, excerpt
 from rig import api
-from rig.cli.options import Json, NewRun, RunFile, Seed, Speed, StationFile, Yes, confirm
+from rig.cli.options import Json, MethodName, NewRun, RunFile, Seed, Speed, StationFile, Yes, confirm
 
 app = typer.Typer()
 ProgramFile = Annotated[Path, typer.Argument(metavar="PROGRAM", show_default=False)]
@@ -20,11 +20,12 @@ _WAIT_SECONDS = 120
 def demo(
     folder: Annotated[Path, typer.Argument(metavar="[FOLDER]")] = Path("fatigue-rig-demo"),
     show: Annotated[bool, typer.Option(help="Open the plot, if this is a terminal.")] = True,
+    method: MethodName = None,
 ) -> None:
     """Run a simulated specimen to fracture, and analyse it."""
     from rig.cli.demo import run_demo
 
-    run_demo(folder, show)
+    run_demo(folder, show, method)
 
 
 @app.command()

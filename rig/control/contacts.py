@@ -7,11 +7,10 @@ import os
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
-from platformdirs import user_state_path
-
 from analysis.errors import InputError
 from rig.store import disk, locks
 from rig.store.contents import journal_path
+from rig.store.home import home
 from rig.store.journal import JournalReader
 
 
@@ -21,13 +20,6 @@ class Contact:
     port: int
     token: str
     run_id: str = ""
-
-
-def home() -> Path:
-    """This user's own folder for contacts, logs and remembered settings."""
-    folder = Path(os.environ.get("FATIGUE_RIG_HOME") or user_state_path("fatigue-rig", appauthor=False))
-    folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-    return folder
 
 
 def _file(run: Path) -> Path:

@@ -10,6 +10,8 @@ import numpy as np
 from analysis.cycles.rows import blank_rows
 from analysis.errors import InputError, as_path, expect
 from analysis.geometry import geometry_of
+from analysis.method import Method
+from analysis.methods import named_method
 from analysis.readers.machines.load_curve import read_load_curve
 from analysis.readers.machines.preamble import specimen_sheet
 from analysis.readers.machines.reader import RecordReader, display_of
@@ -96,12 +98,13 @@ def import_record(
     strength: bool = False,
     specimen: Mapping[str, str] | None = None,
     progress: Progress | None = None,
+    method: str | Path | None = None,
 ) -> Run:
     """Another machine's record as a run file.
 
     `specimen` may give `id`, `mix`, and with their units `height`, `diameter`, `strip_width` and `gauge_length`.
 
-    `strength` says that the file is one load curve to failure.
+    `strength` says that the file is one load curve to failure. `method` is the one by which it is to be analysed.
 
     >>> _ = Path("creep.csv").write_text("cycle,horizontal (mm)\\n1,0.01\\n500,0.3\\n900,0.8\\n")
     >>> import_record("creep.csv", "creep.h5", fractured=True, specimen={"id": "17"})
@@ -114,13 +117,16 @@ def import_record(
     refuse_existing(out)
     with locks.own_run(out):
         options, specimen = options or TableOptions(), _checked(specimen or {})
-        if strength:
-            _import_load_curve(path, out, options, specimen)
+        chosen = named_method(method) if method else None
+        specimen = {**options.specimen, **specimen}
+        specimen |= {"stress_formula": "line"} if chosen and chosen.checks else {}
+        if chosen.is_one_curve if chosen else strength:
+            _import_load_curve(path, out, options, specimen, chosen)
         else:
             reader = RecordReader(path, options, specimen, progress, out.parent)
             signals, rate = (reader.series.signals, reader.series.rate) if reader.series else ((), None)
             header = _header(path, reader.table, reader.specimen, signals, rate)
-            build(out, header, _batches(reader, fractured, path.stat().st_size < _KEEP_ALL_BYTES))
+            build(out, _by(header, chosen), _batches(reader, fractured, path.stat().st_size < _KEEP_ALL_BYTES))
     return Run(out)
 
 
@@ -138,7 +144,9 @@ def _header(path: Path, table: Table, specimen: dict[str, str], signals: Iterabl
     return Header(specimen, channels, setup)
 
 
-def _import_load_curve(path: Path, out: Path, options: TableOptions, specimen: dict[str, str]) -> None:
+def _import_load_curve(
+    path: Path, out: Path, options: TableOptions, specimen: dict[str, str], method: Method | None
+) -> None:
     curve = read_load_curve(path, options)
     table, layout = curve.table, curve.table.layout
     specimen = specimen_sheet(layout.preamble, layout.source.delimiter == ",") | specimen
@@ -154,7 +162,13 @@ def _import_load_curve(path: Path, out: Path, options: TableOptions, specimen: d
         waveforms=(Waveform(1, 0.0, np.array(list(curve.signals.values()), np.float32)),),
         events=tuple(Event(0.0, 0, kind, text, None, now()) for kind, text in said),
     )
-    build(out, replace(header, setup=header.setup | method_keys("tensile-strength", is_one_curve=True)), [batch])
+    header = replace(header, setup=header.setup | method_keys("tensile-strength", is_one_curve=True))
+    build(out, _by(header, method), [batch])
+
+
+def _by(header: Header, method: Method | None) -> Header:
+    keys = {"method": method.name, "basis": {"method_file": method.text}} if method else {}
+    return replace(header, setup=header.setup | keys)
 
 
 def _batches(reader: RecordReader, fractured: bool, keep_all: bool) -> Iterator[Batch]:

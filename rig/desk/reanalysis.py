@@ -13,12 +13,14 @@ from analysis.cycles.reduction import reduce_cycles
 from analysis.cycles.rows import LABELS, ROW, mark_cut_short
 from analysis.errors import InputError, as_path
 from analysis.record import Event
+from rig.program.plan import GAUGE_OFF
 from rig.station import LVDTS, load_station
 from rig.store import locks
 from rig.store.contents import HOLD, Batch, Header, now
-from rig.store.reader import Run, run_file, scaled
+from rig.store.reader import Run, run_file
 from rig.store.recorder import refuse_existing
 from rig.store.review import read_review, update_review
+from rig.store.waveforms import scaled
 from rig.store.writer import build
 
 
@@ -102,6 +104,8 @@ def _batches(run: Run, header: Header, correction: _Correction, missing: int) ->
             for waveform in () if header.is_one_curve else batch.waveforms:  # whose row is only rescaled
                 signals = scaled(header, state, waveform)
                 del signals["time"]
+                if any(event.kind == GAUGE_OFF and event.cycle < waveform.cycle for event in run.record.events):
+                    signals = {name: values for name, values in signals.items() if not name.startswith("horizontal")}
                 fresh = reduce_cycles(signals, np.array([0]), np.array([waveform.samples.shape[1]]), shape).rows
                 position = np.searchsorted(rows["cycle"], waveform.cycle)
                 for name in LABELS:

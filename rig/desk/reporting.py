@@ -4,25 +4,31 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial, reduce
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 
 from analysis.api import analyze, read_lives
 from analysis.errors import InputError
 from analysis.life.lives import Lives
+from analysis.method import Method
+from analysis.methods import has_a_life
 from analysis.methods.base import SpecimenResult
+from analysis.methods.summarising import sets_of, sets_of_lives
 from analysis.readers.machines.columns import is_record
 from analysis.readers.tables.options import TableOptions
 from analysis.record import Record
 from analysis.report.conclusions import study_conclusions
 from analysis.report.export import Grid, columns_grid, sheet_grid, write_csv, write_xlsx
 from analysis.report.html import Report, render
+from analysis.report.presentable import Presentable
 from analysis.report.sections import study_sections
 from analysis.report.sheet import Section, Sheet, titled
 from analysis.report.specimen import conditions_sheet, events_sheet, sheet_rows
 from analysis.specimen.criteria import Settings
 from analysis.specimen.fatigue import Fatigue
 from analysis.study import StudyOptions, evaluate, simple_loading
+from rig.desk.particulars import read_particulars
 from rig.program.reading import stored_plan
 from rig.runs.batch import Workers, each_file
 from rig.runs.opening import gather_lives, joined_lives, lives_of_record, load_curves, run_files
@@ -43,6 +49,10 @@ class Request:
     table: TableOptions = field(default_factory=TableOptions)
     study: StudyOptions = field(default_factory=StudyOptions)
     settings: Settings = field(default_factory=Settings)
+    method: Method | None = None
+    """For whatever was not run by one."""
+    details: Path | None = None
+    """The job's particulars."""
 
 
 def _run_inputs(run: Run) -> Iterator[Sheet]:
@@ -63,7 +73,7 @@ def _run_inputs(run: Run) -> Iterator[Sheet]:
         yield Sheet("Specimen and record", (), rows)
         return
     plan, station = stored_plan(header), parse_station(header.station, "its station")
-    rows += [*plan.conditions(), ("Station", station.name)]
+    rows += [*plan.method_rows()[:1], *plan.conditions(), ("Station", station.name)]
     yield Sheet("Specimen and record", (), rows)
     yield plan.loading_sheet()
     channels = []
@@ -85,14 +95,14 @@ def _run_inputs(run: Run) -> Iterator[Sheet]:
 def _read(path: Path, request: Request) -> Run | Lives | list[Record]:
     if is_run(path):
         return Run(path)
-    if is_record(path, request.table):
-        return load_curves(path, request.table, request.fractured)
+    if (request.method and request.method.is_one_curve) or is_record(path, request.table):
+        return load_curves(path, request.table, request.fractured, request.method)
     return read_lives(path, request.table)
 
 
 def _study_lives(tables: list[Lives], runs: list[Run], unread: list[InputError]) -> Lives | None:
     """None unless it is a study. Runs that could not be read are then named in its warnings."""
-    cyclic = [lives_of_record(run.record) for run in runs if run.record.curve is None]
+    cyclic = [lives_of_record(run.record) for run in runs if has_a_life(run.record)]
     of_runs = [*cyclic, *unread]
     parts = [*tables, *([joined_lives(of_runs)] if of_runs and (tables or len(of_runs) > 1) else [])]
     return reduce(Lives.joined, parts) if parts else None
@@ -110,7 +120,7 @@ def _specimen_section(result: SpecimenResult, run: Run | None) -> Section:
     return Section(title, sheets, result.figures(), result.warnings, result.formulas)
 
 
-def _conclusion(result: SpecimenResult) -> str:
+def _conclusion(result: Presentable) -> str:
     line = result.headline()
     return f"{line[:1].upper()}{line[1:]}."
 
@@ -141,18 +151,29 @@ def gather(request: Request, workers: Workers) -> tuple[Report, list[SpecimenRes
         *(run.record for run in runs.values()),
         *(one for some in found if isinstance(some, list) for one in some),
     ]
-    results = [analyze(record, reference=reference, settings=request.settings) for record in records]
+    results = [
+        analyze(record, reference=reference, settings=request.settings, method=request.method) for record in records
+    ]
     fatigued = [result for result in results if isinstance(result, Fatigue)]
     study = evaluate(lives, reference, fatigued, request.study) if lives else None
     sections = list(study_sections(study, fatigued)) if study else []
-    conclusions = list(study_conclusions(study) if study else map(_conclusion, results[:_MAX_CONCLUSIONS]))
+    sets = sets_of(results) if len(results) > 1 else []
+    for table in (one for one in found if isinstance(one, Lives) and request.method):
+        sets += sets_of_lives(table, cast(Method, request.method), request.table.of_the_mix())
+    sections = [*(one.section() for one in sets), *sections]
+    conclusions = [*map(_conclusion, sets)] or list(
+        study_conclusions(study) if study else map(_conclusion, results[:_MAX_CONCLUSIONS])
+    )
     for method in dict.fromkeys(type(result) for result in results):
         alike = [result for result in results if type(result) is method]
         sections += method.together(alike) if len(alike) > 1 else []
-    if not lives or len(results) <= _MAX_SPECIMEN_SECTIONS:
+    if not lives or len(results) <= _MAX_SPECIMEN_SECTIONS or any(result.method.checks for result in results):
         sections += [_specimen_section(result, runs.get(result.record.file)) for result in results]
     simulated = any(one.simulated for one in (lives, given, *records) if one)
-    return Report(_title(results, bool(lives)), _sources(request), simulated, sections, conclusions), results
+    days = sorted({run.header.started[:10] for run in runs.values() if run.header.program})
+    particulars = read_particulars(request.details, {"tested": " to ".join(dict.fromkeys(days[:1] + days[-1:]))})
+    title = _title(results, bool(lives))
+    return Report(title, _sources(request), simulated, sections, conclusions, particulars), results
 
 
 def check_target(out: Path, endings: Sequence[str], inputs: Sequence[Path | None]) -> None:

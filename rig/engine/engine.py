@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from analysis.cycles.fracture import Verdict
-from drivers.ports import DeviceError, Samples
+from drivers.ports import BalancingLoader, DeviceError, Samples
 from rig.engine.ending import applied, concluded, with_the_past
 from rig.engine.instruments import Instruments
 from rig.engine.kinds.kind import kind_of
@@ -50,7 +50,8 @@ class Engine:
         start_from = start_from or StartingPoint()
         self.plan, self.station, self.instruments, self._recorder = plan, station, instruments, recorder
         kind = kind_of(plan)
-        self.monitor = kind.monitor(plan, station, instruments.daq.full_scale, start_from)
+        balances = isinstance(instruments.loader.loader, BalancingLoader)
+        self.monitor = kind.monitor(plan, station, instruments.daq.full_scale, start_from, balances)
         self.logbook = Logbook(plan, self.monitor, recorder, state, start_from.events)
         self._sequencer = kind.sequencer(
             plan, station, instruments, self.monitor, start_from, self.logbook.log, attended, kind.schedule
@@ -186,9 +187,9 @@ class Engine:
             self._make_safe()
             self._trip, self._trip_cycle = final, scan.cycle_at(final.sample)
         for alarm in scan.alarms:
-            if alarm.kind == CRACK and self._crack is None:
+            if alarm.kind == CRACK and not self._crack:
                 self._crack = int(alarm.value or 0)
-            if alarm.action not in ("fault", "finish") and not (final and alarm.action == "trim"):
+            if alarm.action not in ("fault", "finish") and not (final and alarm.action in ("trim", "replan", "prompt")):
                 self.logbook.log(alarm.kind, alarm.message, alarm.value, alarm.sample, scan.cycle_at(alarm.sample))
             if not final:
                 self._act(alarm)
@@ -196,8 +197,9 @@ class Engine:
 
     def _act(self, alarm: Alarm) -> None:
         if alarm.action == "trim":
-            trim = self.monitor.compensator.trim
-            self.instruments.loader.send(lambda loader: loader.trim(trim))
+            self._sequencer.send_trim()
+        elif alarm.action in ("replan", "prompt"):
+            self._sequencer.pause_for(alarm)
         elif alarm.action == "pause":
             self._sequencer.pause(BAND if alarm.kind == BAND else "limit")
         elif alarm.action == "next":

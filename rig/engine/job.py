@@ -9,13 +9,14 @@ from pathlib import Path
 
 from analysis.errors import InputError, excerpt
 from analysis.life_curve import LifeCurve
-from analysis.record import Event
-from rig.engine.drivers import addresses, make_instruments
+from analysis.record import Broken, Event
+from rig.engine.drivers import addresses, make_instruments, suited
 from rig.engine.engine import Engine
 from rig.engine.preflight import preflight, require_space
 from rig.engine.starting_point import StartingPoint, unrecorded_cycles
 from rig.engine.watch.program_limits import spent_limits
-from rig.program.plan import BLOCK_END, Plan
+from rig.program.method import ASSUMED_STRENGTH, Basis
+from rig.program.plan import BLOCK_END, LOAD_FOUND, LOAD_SEARCH, Plan
 from rig.program.reading import parse_program, stored_plan
 from rig.station import Station, parse_station
 from rig.store import locks, recovery, seal
@@ -43,12 +44,17 @@ class Job:
         return vars(self) | {
             "path": str(self.path),
             "plan": plan and [plan.document.text, plan.document.name, plan.reference and asdict(plan.reference)],
+            "similar": plan and [asdict(one) for one in plan.similar],
+            "basis": plan and asdict(plan.basis),
             "station": station and [station.document.text, station.document.name],
         }
 
     @classmethod
     def from_json(cls, data: dict) -> "Job":
-        plan = data["plan"] and parse_program(data["plan"][0], data["plan"][1], None, LifeCurve.stored(data["plan"][2]))
+        text, name, reference = data["plan"] or ("", "", None)
+        basis = Basis(**data.get("basis") or {})
+        plan = parse_program(text, name, None, LifeCurve.stored(reference), basis) if text else None
+        plan = plan and replace(plan, similar=Broken.stored(data.get("similar")))
         station = data["station"] and parse_station(*data["station"])
         return cls(Path(data["path"]), plan, station, data["seed"], data["speed"], data["attended"])
 
@@ -68,7 +74,7 @@ def parse_speed(given: float | str | None) -> float | None:
 def _header(job: Job, plan: Plan, station: Station) -> Header:
     program = plan.program
     setup = {
-        **method_keys(plan.method, plan.is_one_curve),
+        **method_keys(plan.method.name if plan.method else plan.calculation, plan.is_one_curve),
         "name": program.name,
         "program_file": plan.document.name,
         "station_file": station.document.name,
@@ -81,10 +87,17 @@ def _header(job: Job, plan: Plan, station: Station) -> Header:
         "loading": [[list(stage.shares.items()), stage.cycles, stage.seconds] for stage in plan.stages()],
         "reference": plan.reference and asdict(plan.reference),
     }
+    if plan.basis != Basis():
+        setup |= {"basis": asdict(plan.basis), "departures": plan.departures}
+    of_the_mix = {key: f"{value:g} MPa" for key in ("strength", "modulus") if (value := getattr(plan.basis, key))}
+    if plan.assumes_strength:
+        of_the_mix["strength"] = f"{ASSUMED_STRENGTH:g} MPa"
+    if plan.similar:
+        setup["similar"] = [asdict(one) for one in plan.similar]
     if station.in_process:
         setup |= {"seed": secrets.randbelow(10**9) if job.seed is None else job.seed, "speed": job.speed}
     return Header(
-        program.specimen.sheet(),
+        program.specimen.sheet() | of_the_mix,
         station.calibrations,
         setup,
         plan.document.text,
@@ -103,7 +116,8 @@ def resumable(run: Run, station: Station | None = None) -> tuple[Plan, Station]:
         hint = " If the specimen is whole, amend it to unbroken first." if run.record.failed else ""
         status = run.record.status if run.record.failed else run.record.recorded_status or run.record.status
         raise InputError(f"cannot be resumed: its status is '{status}'.{hint}", run.path)
-    own = parse_station(header.station, header.setup["station_file"])
+    own, plan = parse_station(header.station, header.setup["station_file"]), stored_plan(header)
+    station = station and suited(plan, station)
     if station and (station.calibrations, station.rate, station.simulated) != (
         header.channels,
         own.rate,
@@ -113,9 +127,11 @@ def resumable(run: Run, station: Station | None = None) -> tuple[Plan, Station]:
             "differs from the run's own station in its channels, calibration, sample rate or kind.",
             station.document.name,
         )
-    plan = stored_plan(header)
-    for event in (event for event in run.record.events if event.kind == BLOCK_END):
-        plan = plan.with_onset(event.cycle)
+    for event in run.record.events:
+        if event.kind == BLOCK_END:
+            plan = plan.with_onset(event.cycle)
+        elif event.kind in (LOAD_SEARCH, LOAD_FOUND):
+            plan = plan.with_load(event.cycle, event.value or 0.0, event.kind == LOAD_FOUND)
     return plan, station or own
 
 
@@ -170,7 +186,7 @@ def ready_engine(job: Job) -> Iterator[Engine]:
         if job.plan and job.station:
             plan, station, state, start_from = (
                 job.plan,
-                job.station,
+                suited(job.plan, job.station),
                 State(simulated=job.station.simulated),
                 StartingPoint(),
             )

@@ -8,7 +8,7 @@ import numpy as np
 from analysis.record import NOTICES, Event
 from rig.engine.monitor import Monitor, Scan
 from rig.engine.states import Ending
-from rig.program.plan import Plan
+from rig.program.plan import GAUGE_OFF, Plan
 from rig.store.contents import Batch, State, Waveform, now
 from rig.store.recorder import Recorder
 from rig.store.waveform_selection import WaveformSelector
@@ -44,13 +44,14 @@ class Logbook:
         time = self._monitor.time(self._monitor.signals.end if sample is None else sample)
         if kind == "tertiary":
             self.tertiary_from = cycle
-        if kind in (*NOTICES, "travel", "refused"):
+        if kind in (*NOTICES, "travel", "refused", GAUGE_OFF):
             self.notices = (*self.notices[-4:], f"Cycle {cycle}: {message}")
         value = None if value is None else float(value)
         self._events.append(Event(time, cycle, kind, message, value, now()))
         self._waveforms += self._selector.mark(cycle)
 
     def take(self, scan: Scan) -> None:
+        self._waveforms += scan.pieces
         for waveform, block, target in zip(
             scan.waveforms, scan.rows["block"].tolist(), scan.rows["load_target"].tolist(), strict=True
         ):
@@ -90,6 +91,7 @@ class Logbook:
             zeros=monitor.signals.zeros if monitor.zeroed else None,
             shifts=monitor.signals.shifts or None,
             trim=monitor.compensator.trim,
+            lift=monitor.compensator.lift,
             checkpoint=checkpoint,
         )
         events = tuple(sorted(self._events, key=lambda event: event.time))

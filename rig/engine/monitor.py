@@ -17,7 +17,7 @@ from rig.engine.signals import Signals
 from rig.engine.starting_point import StartingPoint
 from rig.engine.states import Alarm
 from rig.engine.watch import evidence
-from rig.engine.watch.compensation import Compensator
+from rig.engine.watch.compensation import Compensator, RangeCompensator
 from rig.engine.watch.guards import Guards
 from rig.engine.watch.program_limits import ProgramLimits
 from rig.engine.watch.travel import TravelWatch
@@ -36,6 +36,7 @@ class Scan:
     rows: np.ndarray = field(default_factory=lambda: blank_rows(0))
     waveforms: list[Waveform] = field(default_factory=list)
     holds: np.ndarray = field(default_factory=lambda: np.zeros(0, HOLD))
+    pieces: list[Waveform] = field(default_factory=list)
 
     def cycle_at(self, sample: int) -> int:
         return self.begun_before + sum(edge <= sample for edge in self.edges)
@@ -48,7 +49,9 @@ class Monitor(ABC):
     watches: ClassVar[tuple[str, ...]] = ("guards", "program_limits", "cutter", "compensator", "travel")
     """The attributes that change with the samples, and so are copied for a snapshot."""
 
-    def __init__(self, plan: Plan, station: Station, full_scale: float, start_from: StartingPoint) -> None:
+    def __init__(
+        self, plan: Plan, station: Station, full_scale: float, start_from: StartingPoint, balances: bool = False
+    ) -> None:
         self._plan, self._station, self._start_from, self._full_scale = plan, station, start_from, full_scale
         pulse, rate = plan.program.pulse, station.rate
         self._history = round((2 * max(pulse.period, 0.25) + evidence.AFTERMATH_SECONDS + 0.5) * rate)
@@ -57,10 +60,14 @@ class Monitor(ABC):
         self.guards = self.guards_type(plan, station, full_scale)
         self.program_limits = ProgramLimits(plan.program, station, start_from.messages)
         self.cutter = Cutter(self.blocks, rate, start_from.cycles)
-        self.compensator = Compensator(plan.preload, plan.program.compensation.value, rate, start_from.trim)
+        given = plan.preload, plan.program.compensation.value, rate, start_from.trim
+        both_ends = plan.program.hold_valley and balances
+        self.compensator = RangeCompensator(*given, start_from.lift) if both_ends else Compensator(*given)
         self.travel = TravelWatch(station, full_scale, plan.display)
         self._edges: list[tuple[int, int]] = []
         self.zeroed = start_from.zeros is not None
+        if start_from.gauge_is_off:
+            self.take_gauge_off()
 
     def snapshot(self) -> dict:
         return vars(self) | {name: copy.copy(getattr(self, name)) for name in self.watches}
@@ -76,6 +83,10 @@ class Monitor(ABC):
         self.guards.lvdts_seated_at, self.program_limits.lvdts_seated = self.signals.end if seated else None, seated
         if seated and not self.zeroed:
             self.signals = self.signals.zeroed(slice(-round(0.05 * self._station.rate), None))
+
+    def take_gauge_off(self) -> None:
+        """From here on, whatever the horizontal channels read is no measurement."""
+        self.guards.ignored = frozenset({"horizontal", "horizontal_2"})
 
     def zero(self, seconds: float) -> None:
         self.signals, self.zeroed = self.signals.zeroed(slice(-round(seconds * self._station.rate), None)), True
@@ -119,6 +130,6 @@ class Monitor(ABC):
         holds["cycle"], holds["time"] = cycles, self._start_from.time + (starts + ends) / 2 / self._station.rate
         spans = [slice(start - self.signals.first, end - self.signals.first) for _, start, end in cut.holds]
         for name in ("load", "horizontal", "vertical", "temperature"):
-            values = self.signals.measures.get(name)
+            values = None if name in self.guards.ignored else self.signals.measures.get(name)
             holds[name] = np.nan if values is None else [steady_mean(values[span]) for span in spans]
         return holds

@@ -11,9 +11,11 @@ from typing import Any
 from analysis.cycles.rows import ROW
 from analysis.errors import InputError
 from analysis.readers.yaml.document import Place
-from rig.engine.drivers import make_instruments, simulated_mix
+from drivers.ports import BalancingLoader
+from rig.engine.drivers import follows_a_standard, make_instruments, simulated_mix, suited
 from rig.engine.kinds.kind import kind_of
 from rig.program.loading import totals
+from rig.program.method import ASSUMED_STRENGTH
 from rig.program.plan import Plan
 from rig.station import BUILT_IN, LIMIT_MARGIN, SIM, Station
 from rig.store import waveform_selection
@@ -41,12 +43,19 @@ class Estimate:
     def rows(self) -> list[tuple[str, str]]:
         space = f"{_megabytes(self.file_bytes)}; {_megabytes(self.peak_bytes)} while running"
         space += f", for {ASSUMED_CYCLES} cycles" if self.cycles is None else ""
-        return [*self.plan.conditions(), *self.plan.duration_rows(self.cycles, self.seconds), ("Disk space", space)]
+        return [
+            *self.plan.method_rows(),
+            *self.plan.conditions(),
+            *self.plan.duration_rows(self.cycles, self.seconds),
+            ("Disk space", space),
+        ]
 
     def to_dict(self) -> dict[str, Any]:
         plan, per_load = self.plan, self.plan.program.specimen.geometry.stress_per_load
         return {
             "name": plan.program.name,
+            "method": plan.method and plan.method.name,
+            "departures": list(plan.departures),
             "preload_n": plan.preload,
             "levels": [{"load_n": peak, "stress_mpa": peak * per_load} for peak in plan.peaks()],
             "max_cycles": int(plan.cycles) if math.isfinite(plan.cycles) else None,
@@ -63,7 +72,16 @@ def _megabytes(size: float) -> str:
 
 def preflight(plan: Plan, station: Station) -> Estimate:
     """Raises InputError, with the line at fault, if the station cannot run the plan."""
-    for check in (_check_control, kind_of(plan).check, _check_peaks, _check_pulse, _check_channels, _check_instruments):
+    station = suited(plan, station)
+    for check in (
+        _check_strength,
+        _check_control,
+        kind_of(plan).check,
+        _check_peaks,
+        _check_pulse,
+        _check_channels,
+        _check_instruments,
+    ):
         check(plan, station)
     cycles = plan.expected_life or (plan.cycles if math.isfinite(plan.cycles) else None)
     file_bytes, peak_bytes = _space(plan, station, cycles or ASSUMED_CYCLES)
@@ -75,6 +93,12 @@ def preflight(plan: Plan, station: Station) -> Estimate:
         peak_bytes=peak_bytes,
         warnings=tuple(_warnings(plan, station)),
     )
+
+
+def _check_strength(plan: Plan, station: Station) -> None:
+    if plan.assumes_strength and not station.simulated:
+        cause = "the level is a share of the mix's strength. Give 'strength': a stress, or a folder of strength tests."
+        raise plan.document.error(cause, "level")
 
 
 def _check_peaks(plan: Plan, station: Station) -> None:
@@ -113,6 +137,7 @@ def _check_channels(plan: Plan, station: Station) -> None:
     needs: list[tuple[str, Place]] = [("temperature", ("temperature",))] if program.temperature else []
     needs += [(limit.watch, ("limits", number)) for number, limit in enumerate(program.limits)]
     needs += [("horizontal", ("failure", "horizontal"))] if program.failure and program.failure.horizontal else []
+    needs += [("horizontal", ("find",))] if program.find else []
     for channel, place in needs:
         if channel not in station.inputs:
             raise plan.document.error(f"the station, {station.name}, has no {channel} channel.", *place)
@@ -159,7 +184,17 @@ def _warnings(plan: Plan, station: Station) -> list[str]:
             f"A pulse of {plan.program.pulse.seconds:.3g} s is quick for a frame whose bandwidth is {bandwidth}: "
             "the load may not reach its range."
         )
-    if station.in_process and (mix := simulated_mix(plan, station)) not in plan.program.specimen.mix.casefold():
+    if plan.assumes_strength:
+        warnings.append(f"The program gives no 'strength'. On a simulator it is taken as {ASSUMED_STRENGTH:g} MPa.")
+    if plan.program.hold_valley and not isinstance(make_instruments(plan, station).loader.loader, BalancingLoader):
+        warnings.append("This loader cannot move a sine's valley, so only its peak is compensated.")
+    if follows_a_standard(plan) and not plan.is_one_curve and "horizontal" not in station.inputs:
+        warnings.append("The station has no horizontal gauge, so the method will give no modulus and no strain.")
+    if (
+        station.in_process
+        and not follows_a_standard(plan)
+        and (mix := simulated_mix(plan, station)) not in plan.program.specimen.mix.casefold()
+    ):
         warnings.append(f"The simulator knows limestone and gravel; this specimen is simulated as {mix}.")
     for name, channel in station.channels.items():
         calibration = channel.calibration

@@ -19,6 +19,7 @@ class Sensors:
     ) -> None:
         """`last` is where the deformations stood when an earlier engine ended."""
         self._station, self._monitor, self._display, self._log = station, monitor, display, log
+        last = {name: value for name, value in last.items() if name not in monitor.guards.ignored}
         self._last, self._shifts = last, monitor.signals.shifts
         self.tare = 0.0
 
@@ -59,7 +60,8 @@ class Sensors:
 
     def release(self) -> None:
         """Someone may now move the LVDTs."""
-        self._last = {name: self._mean(name) for name in self._station.directions}
+        in_place = (name for name in self._station.directions if name not in self._monitor.guards.ignored)
+        self._last = {name: self._mean(name) for name in in_place}
         self._shifts = self._monitor.signals.shifts
         self._monitor.seat_lvdts(False)
 

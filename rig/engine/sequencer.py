@@ -2,18 +2,20 @@
 
 import math
 from collections.abc import Callable
+from typing import cast
 
 from analysis.units import show_duration
-from drivers.ports import Schedule
+from drivers.ports import BalancingLoader, Schedule
 from rig.engine.cutter import HOLD_SECONDS
 from rig.engine.instruments import Instruments
 from rig.engine.monitor import Monitor
 from rig.engine.sensors import Sensors
 from rig.engine.starting_point import StartingPoint
-from rig.engine.states import TRANSITIONS, Ending, Phase
+from rig.engine.states import TRANSITIONS, Alarm, Ending, Phase
+from rig.engine.watch.compensation import RangeCompensator
 from rig.engine.watch.guards import load_floor
 from rig.engine.watch.program_limits import BAND, BAND_RETURN
-from rig.program.plan import BLOCK_END, Plan
+from rig.program.plan import BLOCK_END, GAUGE_OFF, LOAD_FOUND, LOAD_SEARCH, Plan
 from rig.station import Station
 
 RAMP_SECONDS = 1.0
@@ -48,6 +50,8 @@ class Sequencer:
         self.ending: Ending | None = None
         self._then: Callable[[], None] = self._idle
         self._pauses: set[str] = set()
+        self._next_load: Alarm | None = None
+        self._nobody_there = station.in_process and not attended
         self._entered = self._steady_since = self._idle_looks = 0
 
     def move(self, phase: Phase) -> None:
@@ -91,7 +95,7 @@ class Sequencer:
         elif request == "pause":
             self.pause("operator")
         elif request == "resume":
-            self._pauses &= {BAND, BLOCK_END}
+            self._pauses &= {BAND, BLOCK_END, LOAD_SEARCH}
             self._instruments.clock.wait_for_person(False)
 
     def pause(self, cause: str) -> None:
@@ -99,6 +103,22 @@ class Sequencer:
         if self.phase == Phase.CYCLING:
             self.move(Phase.PAUSING)
             self._hold_when_unloaded()
+
+    def pause_for(self, alarm: Alarm) -> None:
+        """For the next load of a search, or for a person to take the gauge off."""
+        if alarm.kind == GAUGE_OFF:
+            self._monitor.take_gauge_off()
+        else:
+            self._next_load = alarm
+        self.pause(GAUGE_OFF if alarm.kind == GAUGE_OFF else LOAD_SEARCH)
+
+    def send_trim(self) -> None:
+        compensator = self._monitor.compensator
+        trim, lift = compensator.trim, compensator.lift / self._station.channels["command"].scale.value
+        if isinstance(compensator, RangeCompensator):
+            self._instruments.loader.send(lambda loader: cast(BalancingLoader, loader).balance(trim, lift))
+        else:
+            self._instruments.loader.send(lambda loader: loader.trim(trim))
 
     def finish(self) -> None:
         """The last cycle is over; only a closing rest may remain."""
@@ -230,10 +250,9 @@ class Sequencer:
         self.move(Phase.CYCLING)
         if self._monitor.cutter.begun >= self._plan.cycles:
             return self.finish()
-        trim = self._monitor.compensator.trim
         self._monitor.cutter.expect_start(self._now)
-        if trim != 1:
-            self._instruments.loader.send(lambda loader: loader.trim(trim))
+        if self._monitor.compensator.trim != 1:
+            self.send_trim()
         self._instruments.loader.send(lambda loader: loader.start())
         return None
 
@@ -272,7 +291,10 @@ class Sequencer:
             self._plan = self._plan.with_onset(cycle)
             self._monitor.blocks.follow(self._plan, cycle)
             self._log(BLOCK_END, f"The block has ended at the onset of tertiary creep, after cycle {cycle}.")
-        self._pauses.discard(BLOCK_END)
+        if step := self._next_load:
+            self._plan, self._next_load = self._plan.with_load(cycle, step.value or 0.0, step.kind == LOAD_FOUND), None
+            self._monitor.blocks.follow(self._plan, cycle)
+        self._pauses -= {BLOCK_END, LOAD_SEARCH, *[GAUGE_OFF] * self._nobody_there}
         if self._pauses:
             self._log("pause", f"Paused at the preload after cycle {cycle}.")
         if cycle >= self._plan.cycles and not self._monitor.blocks.rest_before(cycle + 1):
@@ -297,12 +319,9 @@ class Sequencer:
         self._sensors.carry_on()
         self._monitor.seat_lvdts()
         cutter, seconds = self._monitor.cutter, self._seconds_since(self._entered)
-        self._log(
-            "resume",
-            f"Resumed after cycle {cutter.begun}. The specimen rested for {show_duration(seconds)}, "
-            "and may have healed.",
-            seconds,
-        )
+        if seconds or not self._plan.search:
+            rested = f"The specimen rested for {show_duration(seconds)}, and may have healed."
+            self._log("resume", f"Resumed after cycle {cutter.begun}. {rested}", seconds)
         self.move(Phase.SEATING)
         self._prepare()
         return self._seat()

@@ -11,7 +11,7 @@ from analysis.cycles.rows import UNITS, blank_rows, columns_of
 from analysis.record import Event
 from analysis.specimen.measured import measured
 from analysis.units import show_duration
-from rig.program.plan import Plan
+from rig.program.plan import GAUGE_OFF, Plan
 from rig.station import Station
 from rig.store.contents import now
 from rig.store.reader import Run
@@ -26,6 +26,8 @@ class StartingPoint:
     """Seconds since the last cycle ended."""
     zeros: dict[str, float] | None = None
     trim: float = 1.0
+    lift: float = 0.0
+    gauge_is_off: bool = False
     shifts: dict[str, float] = field(default_factory=dict)
     slipped: dict[str, float] = field(default_factory=dict)
     doubt: Verdict | None = None
@@ -67,6 +69,8 @@ class StartingPoint:
             rested=time - ended,
             zeros=state.zeros,
             trim=state.trim,
+            lift=state.lift,
+            gauge_is_off=any(event.kind == GAUGE_OFF for event in record.events),
             shifts=state.shifts or {},
             slipped={name: sum(size for _, size in find_slips(columns, name)) for name in gauges(columns)},
             doubt=crack_verdict(record.crack) if record.crack else unsure,

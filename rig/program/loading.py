@@ -17,6 +17,10 @@ class Constant:
     """None, here and below, is until fracture."""
     until_tertiary: bool = False
     """It has no `cycles` until the engine has ended it."""
+    searching: bool = False
+    """A step in the search for a load. The engine decides what follows it."""
+    of_found: float | None = None
+    """Its `peak` is the search's own so far, and becomes this share of the one that is found."""
 
 
 @dataclass(frozen=True)

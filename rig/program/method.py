@@ -55,13 +55,19 @@ def _method(document: Document, folder: Path | None, stored: Basis | None) -> Me
     if not isinstance(name, str):
         return None
     try:
-        return parse_method(stored.method_file, name) if stored and stored.method_file else load_method(name, folder or Path())
+        return (
+            parse_method(stored.method_file, name)
+            if stored and stored.method_file
+            else load_method(name, folder or Path())
+        )
     except InputError as error:
         raise document.error(f"method: {error}", "method") from None
 
 
 def _merged(under: Any, over: Any) -> Any:
-    if not (isinstance(under, dict) and isinstance(over, dict)) or over.get("shape", under.get("shape")) != under.get("shape"):
+    if not (isinstance(under, dict) and isinstance(over, dict)) or over.get("shape", under.get("shape")) != under.get(
+        "shape"
+    ):
         return over
     return under | {key: _merged(under.get(key), value) for key, value in over.items()}
 
@@ -104,7 +110,9 @@ def _plain(value: Any) -> Any:
         return str(value).casefold()
 
 
-def _departures(theirs: Mapping[str, Any], own: Mapping[str, Any], free: tuple[str, ...], within: str = "") -> Iterator[str]:
+def _departures(
+    theirs: Mapping[str, Any], own: Mapping[str, Any], free: tuple[str, ...], within: str = ""
+) -> Iterator[str]:
     for key, value in own.items():
         usual = theirs.get(key)
         if key in free or _plain(usual) == _plain(value):
@@ -122,7 +130,7 @@ def _departures(theirs: Mapping[str, Any], own: Mapping[str, Any], free: tuple[s
 def _earlier(document: Document, program: Program, key: str, folder: Path | None) -> float | None:
     text = getattr(program, key)
     try:
-        if not text or text.strip()[0].isdigit() and not named_path(folder or Path(), text).exists():
+        if not text or (text.strip()[0].isdigit() and not named_path(folder or Path(), text).exists()):
             found = parse_quantity(text, "stress").value if text else None
             if found is not None and not 0 < found < 1e6:
                 raise ValueError(f"{text} must be above zero.")

@@ -41,6 +41,11 @@ class Specimen(Section):
     height: Dimension
     diameter: Dimension
     strip_width: Length = default("0.5 in", "Of the curved loading strips")
+    gauge_length: Length | None = Field(None, description="Of gauges on the faces; the whole diameter unless given")
+    stress_formula: Annotated[Literal["strip", "line"], AnyCase] | None = Field(
+        None, description="Cowher and Kennedy's for the strip, unless a method or this says 2P / (π t D)"
+    )
+    conditioning: Annotated[Literal["dry", "wet"], AnyCase] | None = None
     dry_mass: Mass | None = None
     submerged_mass: Mass | None = None
     saturated_mass: Mass | None = Field(None, description="Saturated and surface-dry")
@@ -52,6 +57,8 @@ class Specimen(Section):
     def _possible(self) -> Self:
         if self.strip_width.value > self.diameter.value / 2:
             raise KeyProblem(f"the strip, {self.strip_width}, is wider than half the diameter.", "strip_width")
+        if self.gauge_length and not 0.1 <= self.gauge_length.value / self.diameter.value <= 1.001:
+            raise KeyProblem("the gauge length must be from a tenth of the diameter to the whole.", "gauge_length")
         in_air = self.saturated_mass or self.dry_mass
         if in_air and self.submerged_mass and self.submerged_mass.value >= in_air.value:
             raise KeyProblem("the submerged mass must be less than the mass in air.", "submerged_mass")
@@ -61,7 +68,8 @@ class Specimen(Section):
 
     @property
     def geometry(self) -> Geometry:
-        return Geometry(self.height.value, self.diameter.value, self.strip_width.value)
+        gauge, line = self.gauge_length.value if self.gauge_length else None, self.stress_formula == "line"
+        return Geometry(self.height.value, self.diameter.value, self.strip_width.value, gauge, line)
 
     @property
     def bulk_specific_gravity(self) -> float | None:
@@ -140,7 +148,9 @@ def _repeats(value: Any) -> int | str:
 _REPEATS_SCHEMA = {"anyOf": [{"type": "integer", "minimum": 1}, {"const": UNTIL_FRACTURE}]}
 _BLOCK_KEYS = {
     "rest": {"rest"},
-    "ramp": {"ramp", "travel"},
+    "ramp": {"ramp", "travel", "down_to"},
+    "remove_gauge": {"remove_gauge"},
+    "of_level": {"of_level", "cycles", "until"},
     "repeat": {"repeat", "blocks"},
     "random": {"random", "seed", "cycles", "until"},
     "stress": {"stress", "cycles", "until", "life_fraction"},
@@ -149,6 +159,12 @@ _BLOCK_KEYS = {
 
 
 class Block(Peak):
+    of_level: Annotated[Quantity, quantity("percentage", high="200 %"), measured("percentage")] | None = Field(
+        None, description="The peak, as a share of the program's level or of the load that it finds"
+    )
+    remove_gauge: Annotated[Literal["horizontal"], AnyCase] | None = Field(
+        None, description="Pauses, for someone to take that gauge off"
+    )
     cycles: Count | None = None
     until: Annotated[Literal["fracture", "tertiary"], AnyCase] | None = Field(
         None, description="Fracture, or the onset of tertiary creep"
@@ -163,6 +179,7 @@ class Block(Peak):
     travel: Annotated[Quantity, quantity("length", low="0.5 mm"), measured("length")] | None = Field(
         None, description="The furthest that a ramp goes; 5 mm unless given"
     )
+    down_to: Force | None = Field(None, description="A ramp ends below this load; at half its peak unless given")
     repeat: Annotated[int | str, PlainValidator(_repeats), WithJsonSchema(_REPEATS_SCHEMA)] | None = None
     blocks: Annotated[list["Block"], Field(min_length=1)] | None = None
     random: Annotated[list[SpectrumLevel], Field(min_length=1, max_length=100)] | None = None
@@ -228,27 +245,51 @@ class Failure(Section):
 
     stiffness: Share | None = Field(None, description="The share of its early stiffness that is left")
     from_cycle: Count = Field(50, description="Where the early stiffness is taken")
+    past_peak: Share | None = Field(None, description="The fall of stiffness × cycles; the life is then its peak")
     horizontal: Length | None = Field(None, description="Permanent deformation")
     vertical: Length | None = Field(None, description="Permanent deformation")
 
     @model_validator(mode="after")
     def _has_criterion(self) -> Self:
-        if not (self.stiffness or self.horizontal or self.vertical):
-            raise KeyProblem("give 'stiffness', 'horizontal' or 'vertical'.")
+        if not (self.stiffness or self.past_peak or self.horizontal or self.vertical):
+            raise KeyProblem("give 'stiffness', 'past_peak', 'horizontal' or 'vertical'.")
+        if self.past_peak and not 0.03 <= self.past_peak <= 0.5:
+            raise KeyProblem("the fall must be from 3 to 50 %.", "past_peak")
         if self.stiffness and self.stiffness > 0.9:
             raise KeyProblem("this is the stiffness that is left, and may be 90 % at most.", "stiffness")
         return self
+
+
+Loading = Annotated[Quantity, quantity("stress", "force"), measured("stress", "force")]
+
+
+class Find(Section):
+    """Before the blocks, the load is raised in steps until it gives this horizontal deformation."""
+
+    deformation: Annotated[Quantity, quantity("length", "percentage"), measured("length", "percentage")] = Field(
+        description="A length, or a share of the diameter"
+    )
+    least: Loading
+    most: Loading
 
 
 class Program(Section):
     """A fatigue-rig program."""
 
     name: Text = ""
+    method: Text = Field("", description="A method's name or file. It supplies whatever keys are left out here")
     specimen: Specimen
+    level: (
+        Annotated[Quantity, quantity("stress", "force", "percentage"), measured("stress", "force", "percentage")] | None
+    ) = Field(None, description="The peak that 'of_level' refers to; a percentage is of the strength")
+    strength: Text = Field("", description="The mix's tensile strength, or a folder of its strength tests")
+    modulus: Text = Field("", description="The mix's modulus, or a folder of its modulus tests")
+    find: Find | None = None
+    hold_valley: bool = Field(False, description="Compensation holds the valley of a sine at the preload too")
     pulse: Pulse = Field(default_factory=lambda: Pulse.model_validate({}))
     preload: Force = default("20 lbf", "Held between pulses")
     preload_hold: Duration = default("5 s", "Creep under the preload is recorded for this long before the first pulse")
-    blocks: Annotated[list[Block], Field(min_length=1)]
+    blocks: Annotated[list[Block], Field(min_length=1)] = Field([], validate_default=False)
     runout: Count | None = Field(None, description="Ends an unbroken specimen after this many cycles")
     failure: Failure | None = None
     reference: Text = Field("", description="A table of simple-loading lives, or a folder of runs")
@@ -258,3 +299,9 @@ class Program(Section):
     )
     limits: Annotated[list[Limit], Field(max_length=50)] = []
     temperature: Chamber | None = None
+
+    @model_validator(mode="after")
+    def _has_blocks(self) -> Self:
+        if not self.blocks:
+            raise KeyProblem("'blocks' is missing.", "blocks")
+        return self

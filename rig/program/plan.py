@@ -8,15 +8,20 @@ from functools import cached_property
 from typing import ClassVar
 
 from analysis.life_curve import LifeCurve, NoReference
+from analysis.method import Method
 from analysis.readers.yaml.document import Document, Place
-from analysis.record import Stage
+from analysis.record import Broken, Stage
 from analysis.report.sheet import Sheet
 from analysis.report.specimen import sheet_rows
 from analysis.units import Display, Quantity
-from rig.program.loading import Constant, Node, Step, mixture, steps, totals
+from rig.program.loading import Break, Constant, Node, Step, mixture, steps, totals
+from rig.program.method import Basis
 from rig.program.model import Program
 
-BLOCK_END = "block end"
+BLOCK_END, LOAD_SEARCH, LOAD_FOUND, GAUGE_OFF = "block end", "load search", "load found", "gauge off"
+SEARCH_PULSES = 3
+STANDSTILL = Break(4.0)
+"""Time for the engine to hold the loader before its next pulse."""
 
 
 @dataclass(frozen=True)
@@ -26,6 +31,14 @@ class Level:
     peak: float
     typed: Quantity
     place: Place
+
+
+@dataclass(frozen=True)
+class Search:
+    deformation: float
+    least: float
+    most: float
+    """Both are peak loads."""
 
 
 @dataclass(frozen=True)
@@ -48,8 +61,8 @@ class Plan(ABC):
     """The name of its module there, and in rig/engine/kinds."""
     control: ClassVar[str]
     """What the frame's command must set."""
-    method: ClassVar[str]
-    """By which its run is analysed."""
+    calculation: ClassVar[str]
+    """By which its run is analysed, unless the program names a method."""
     is_one_curve: ClassVar[bool] = False
     """One long cycle, whose samples are the result. It can be neither paused nor resumed."""
 
@@ -59,7 +72,17 @@ class Plan(ABC):
     levels: tuple[Level, ...]
     reference: LifeCurve | None
     """In MPa. It is stored with the run, so that resuming does not need the table."""
+    method: Method | None = None
+    basis: Basis = Basis()  # noqa: RUF009
+    departures: tuple[str, ...] = ()
+    assumes_strength: bool = False
+    """Its loads rest on a strength that nobody gave, so only a simulator may run it."""
+    search: Search | None = None
+    gauge_off_after: int | None = None
+    """The last cycle with the horizontal gauge."""
     doubts: tuple[str, ...] = ()
+    similar: tuple[Broken, ...] = ()
+    """For the forecast. They too are stored with the run."""
 
     @abstractmethod
     def loading_sheet(self) -> Sheet: ...
@@ -127,6 +150,30 @@ class Plan(ABC):
         assert index is not None
         ended = Constant(next(iter(mixture(self.nodes[index]))), max(1, cycle - int(totals(self.nodes[:index]).cycles)))
         return replace(self, nodes=(*self.nodes[:index], ended, *self.nodes[index + 1 :]))
+
+    @property
+    def searching(self) -> int | None:
+        """The position of the step of the search that is not yet decided."""
+        return next((at for at, node in enumerate(self.nodes) if isinstance(node, Constant) and node.searching), None)
+
+    def with_load(self, cycle: int, peak: float, found: bool) -> "Plan":
+        """That step, ended with `cycle`, and followed by the next step or by the test itself at `peak`."""
+        index = self.searching
+        assert index is not None
+        before, step = self.nodes[:index], self.nodes[index]
+        ended = Constant(next(iter(mixture(step))), max(1, cycle - int(totals(before).cycles)))
+        onward = () if found else (Constant(peak, SEARCH_PULSES, searching=True), STANDSTILL)
+        rest = (
+            replace(node, peak=peak * node.of_found) if isinstance(node, Constant) and node.of_found else node
+            for node in self.nodes[index + 2 :]
+        )
+        return replace(self, nodes=(*before, ended, STANDSTILL, *onward, *rest))
+
+    def method_rows(self) -> list[tuple[str, str]]:
+        if not self.method:
+            return []
+        named = f"{self.method.name}: {self.method.title}. {self.method.unconfirmed}".strip()
+        return [("Method", named), *(("Departure", text) for text in self.departures)]
 
     def life_at(self, peak: float) -> float | None:
         try:

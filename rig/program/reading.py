@@ -9,10 +9,9 @@ from analysis.errors import as_path
 from analysis.life_curve import LifeCurve
 from analysis.readers.text import encoding_doubts
 from analysis.readers.yaml.document import parse, read_text
-from analysis.readers.yaml.fields import validate
 from rig.program import kinds
 from rig.program.kinds import pulses
-from rig.program.model import Program
+from rig.program.method import Basis, read_program
 from rig.program.plan import Plan
 from rig.store.contents import Header
 
@@ -21,18 +20,23 @@ def load_program(path: str | Path) -> Plan:
     """Read and check a program file."""
     path = as_path("program", path)
     plan = parse_program(read_text(path), str(path), path.parent)
-    return replace(plan, doubts=tuple(encoding_doubts(path)))
+    return replace(plan, doubts=(*plan.doubts, *encoding_doubts(path)))
 
 
-def parse_program(text: str, name: str, folder: Path | None, reference: LifeCurve | None = None) -> Plan:
-    """`folder` is where the program's reference is looked for; without one, `reference` is used as it is."""
-    document = parse(text, name)
-    given = document, validate(Program, document), folder, reference
+def parse_program(
+    text: str, name: str, folder: Path | None, reference: LifeCurve | None = None, basis: Basis | None = None
+) -> Plan:
+    """`folder` is where the files that it names are looked for; without one, `reference` and `basis` stand for them."""
+    reading = read_program(parse(text, name), folder, basis)
     modules = (import_module(f"{kinds.__name__}.{found.name}") for found in pkgutil.iter_modules(kinds.__path__))
-    plans = (module.plan_of(*given) for module in modules if module is not pulses)
-    return next(filter(None, plans), None) or pulses.plan_of(*given)
+    plans = (module.plan_of(reading, folder, reference) for module in modules if module is not pulses)
+    plan = next(filter(None, plans), None) or pulses.plan_of(reading, folder, reference)
+    if reading.method and reading.method.is_one_curve != plan.is_one_curve:
+        raise reading.document.error(f"these blocks are of another kind of test than {reading.method.name}.", "blocks")
+    return replace(plan, method=reading.method, basis=reading.basis, departures=reading.departures)
 
 
 def stored_plan(header: Header) -> Plan:
     setup = header.setup
-    return parse_program(header.program, setup["program_file"], None, LifeCurve.stored(setup["reference"]))
+    reference, basis = LifeCurve.stored(setup["reference"]), Basis(**setup.get("basis", {}))
+    return parse_program(header.program, setup["program_file"], None, reference, basis)

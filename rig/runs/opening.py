@@ -10,8 +10,11 @@ from typing import Any
 from analysis.api import analyze
 from analysis.errors import InputError, as_path, expect
 from analysis.life.lives import Lives
+from analysis.method import Method
+from analysis.methods import has_a_life, with_sheet
 from analysis.methods.base import SpecimenResult
 from analysis.readers.machines.columns import curve_names
+from analysis.readers.machines.load_curve import read_curve_record
 from analysis.readers.machines.reader import read_record
 from analysis.readers.tables.lives import read_lives
 from analysis.readers.tables.options import TableOptions
@@ -45,7 +48,7 @@ def load_record(path: TableLike, options: TableOptions | None = None, *, fractur
     table = as_table(path, "path")
     if not isinstance(table, Path) or not is_run(table):
         return read_record(table, options or TableOptions(), fractured)
-    record = Run(table).record
+    record = with_sheet(Run(table).record, options.specimen if options else {})
     if fractured and not record.failed:
         command = f'fatigue-rig amend "{path}" --outcome fractured --reason TEXT'
         advice = f'"Fractured" does not apply to a run. If it broke: {command}'
@@ -71,6 +74,8 @@ def lives_of_record(record: Record, by_strain: bool = False) -> Lives | InputErr
     level = unit("microstrain") if by_strain else record.display.unit("stress")
     if record.curve is not None:
         return InputError("is one load curve, which has no fatigue life.", record.file)
+    if not has_a_life(record):
+        return InputError("is a test of the modulus, which has no fatigue life.", record.file)
     if (life := life_of(record, level)) is None:
         return InputError(f"has no cycles, or no {'single initial strain' if by_strain else 'stress'}.", record.file)
     return Lives(
@@ -119,15 +124,17 @@ def load_lives(
     return gather_lives(path, options, Workers(executor), by_strain)
 
 
-def load_curves(path: Path, options: TableOptions, fractured: bool) -> list[Record]:
+def load_curves(path: Path, options: TableOptions, fractured: bool, method: Method | None = None) -> list[Record]:
     """As `load_record`, but a file with curves side by side gives a record for each."""
+    if method and method.is_one_curve and not is_run(path):
+        return [read_curve_record(path, options)]
     count = 0 if options.curve or is_run(path) else len(curve_names(path, options))
     each = [replace(options, curve=number + 1) for number in range(count)] or [options]
     return [load_record(path, one, fractured=fractured) for one in each]
 
 
 def _analyze_curves(path: Path, options: TableOptions, fractured: bool, **choices: Any) -> list[SpecimenResult]:
-    return [analyze(record, **choices) for record in load_curves(path, options, fractured)]
+    return [analyze(record, **choices) for record in load_curves(path, options, fractured, choices.get("method"))]
 
 
 def analyze_files(

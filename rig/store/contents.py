@@ -81,6 +81,12 @@ class State:
     shifts: dict[str, float] | None = None
     outcome: str = ""
     outcome_cycle: int | None = None
+    lift: float = 0.0
+    """Newtons by which the valley's command is raised, beside the `trim`."""
+
+
+PIECE = -1
+"""In place of a cycle: a stretch of a long curve that is still going on."""
 
 
 @dataclass(frozen=True)

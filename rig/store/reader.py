@@ -2,7 +2,7 @@
 
 import contextlib
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -15,13 +15,14 @@ from analysis.errors import InputError
 from analysis.geometry import Geometry
 from analysis.life_curve import LifeCurve
 from analysis.readers.text import first_bytes
-from analysis.record import Event, Record, Stage
+from analysis.record import Broken, Event, Record, Stage
 from analysis.specimen.amended import amended
 from analysis.units import Display
 from rig.store import locks, seal
-from rig.store.contents import FORMAT, FORMAT_VERSION, HOLD, Batch, Header, State, Waveform, journal_path
+from rig.store.contents import FORMAT, FORMAT_VERSION, HOLD, PIECE, Batch, Header, State, Waveform, journal_path
 from rig.store.journal import JournalReader
 from rig.store.review import read_review
+from rig.store.waveforms import Pieces, scaled
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _ROWS_AT_ONCE, _WAVEFORMS_AT_ONCE = 50_000, 100
@@ -178,10 +179,13 @@ def make_record(
         secondary=review.secondary,
         curve={} if header.is_one_curve else None,
         method=header.method,
+        method_file=header.setup.get("basis", {}).get("method_file", ""),
+        departures=tuple(header.setup.get("departures", ())),
         preload=header.setup.get("preload"),
         end_cycle=state.outcome_cycle if state.outcome != "unsure" else None,
         suspected_cycle=state.outcome_cycle if state.outcome == "unsure" else None,
         amendments=review.amendments,
+        similar=Broken.stored(header.setup.get("similar")),
     )
     return amended(record, state.time) if review.amendments else record
 
@@ -202,6 +206,8 @@ class Run:
         self.path = path
         self.record: Record
         self._read()
+        self._waveforms = _Waveforms(self)
+        self.record = replace(self.record, waveforms=self._waveforms)
         if self.header.is_one_curve and len(self.stored_cycles):
             self.record = replace(self.record, curve=self.waveform(1))
 
@@ -238,7 +244,7 @@ class Run:
             stored += [waveform.cycle for waveform in batch.waveforms]
             self.state = batch.state
         table = np.frombuffer(rows, ROW)
-        self.stored_cycles = np.array(stored, int)
+        self.stored_cycles = np.array([cycle for cycle in stored if cycle != PIECE] or [1] * bool(stored), int)
         columns = {name: table[name].copy() for name in ROW.names or ()}
         self.record = make_record(self.path, self.header, self.state, columns, tuple(events))
         if not live:
@@ -248,30 +254,43 @@ class Run:
 
     def _mark_interrupted(self, warning: str) -> None:
         status = "interrupted" if self.record.status == "running" else self.record.status
-        self.record = replace(self.record, status=status, warnings=(warning,))
+        self.record = replace(self.record, status=status, warnings=(*self.record.warnings, warning))
 
     def waveform(self, cycle: int) -> dict[str, np.ndarray]:
         """A stored cycle's samples in N, mm and °C, with their `time`. `stored_cycles` lists which there are."""
         if cycle not in self.stored_cycles:
             raise InputError(f"holds no waveform of cycle {cycle}.", self.path)
-        if self.unfinished:
+        return self._waveforms[cycle]
+
+
+class _Waveforms(Mapping[int, dict[str, np.ndarray]]):
+    """Each is read when it is asked for."""
+
+    def __init__(self, run: Run) -> None:
+        self._path, self._header, self._state = run.path, run.header, run.state
+        self._cycles, self._unfinished = run.stored_cycles, run.unfinished
+
+    def __iter__(self) -> Iterator[int]:
+        return iter(self._cycles.tolist())
+
+    def __len__(self) -> int:
+        return len(self._cycles)
+
+    def __contains__(self, cycle: object) -> bool:
+        return cycle in self._cycles
+
+    def __getitem__(self, cycle: int) -> dict[str, np.ndarray]:
+        if cycle not in self._cycles:
+            raise KeyError(cycle)
+        if self._unfinished:
             with contextlib.suppress(FileNotFoundError):
-                batches = JournalReader(journal_path(self.path)).batches()
-                return scaled(
-                    self.header,
-                    self.state,
-                    next(one for batch in batches for one in batch.waveforms if one.cycle == cycle),
-                )
-        position = int(np.flatnonzero(self.stored_cycles == cycle)[0])
-        with run_file(self.path) as stored:
-            return scaled(self.header, self.state, stored.waveforms(position, position + 1)[0])
+                return scaled(self._header, self._state, next(one for one in self._journalled() if one.cycle == cycle))
+        position = int(np.flatnonzero(self._cycles == cycle)[0])
+        with run_file(self._path) as stored:
+            return scaled(self._header, self._state, stored.waveforms(position, position + 1)[0])
 
-
-def scaled(header: Header, state: State, waveform: Waveform) -> dict[str, np.ndarray]:
-    zeros = state.zeros or {}
-    signals = {
-        name: (row - channel["offset"]) * channel["scale"] - zeros.get(name, 0.0)
-        for (name, channel), row in zip(header.channels.items(), waveform.samples, strict=True)
-    }
-    rate = header.setup.get("sample_rate") or np.nan
-    return signals | {"time": waveform.time + np.arange(waveform.samples.shape[1]) / rate}
+    def _journalled(self) -> Iterator[Waveform]:
+        pieces = Pieces()
+        for batch in JournalReader(journal_path(self._path)).batches():
+            yield from pieces.taken_from(batch.waveforms)
+        yield from pieces.left_over()

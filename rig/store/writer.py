@@ -4,7 +4,7 @@ import contextlib
 import json
 import zlib
 from collections.abc import Iterable
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,7 @@ import numpy as np
 from analysis.cycles.rows import ROW, UNITS
 from rig.store import disk, seal
 from rig.store.contents import FORMAT, FORMAT_VERSION, HOLD, HOLD_UNITS, Batch, Header, State
+from rig.store.waveforms import Pieces
 
 _ROW_CHUNK, _EVENT_CHUNK, _SAMPLE_CHUNK = 1024, 64, 32768
 _CACHE_BYTES = 256 * 1024  # for each dataset; the default lets memory grow with the length of the run
@@ -39,6 +40,7 @@ class RunWriter:
 
     def __init__(self, path: Path, header: Header, state: State) -> None:
         self.path, self._header, self._state = path, header, state
+        self._pieces = Pieces()
         self._pending: list[Batch] = []
         self._stored_zeros: tuple[dict[str, float] | None, ...] = None, None
         self._pending_bytes = self._samples = 0
@@ -91,7 +93,7 @@ class RunWriter:
 
     def append(self, batch: Batch) -> None:
         self._state = batch.state
-        self._pending.append(batch)
+        self._pending.append(replace(batch, waveforms=self._pieces.taken_from(batch.waveforms)))
         self._pending_bytes += batch.size
         if self._pending_bytes > _BUFFER_BYTES or len(self._pending) > _BUFFER_BATCHES:
             self._write_pending()
@@ -154,6 +156,7 @@ class RunWriter:
         """Close the file, read it back and seal it. Raises if it does not hold all that it was given."""
         try:
             state, file = self._state, self._file
+            self.append(Batch(state, waveforms=self._pieces.left_over()))
             file.attrs.update(status=state.status, reason=_storable(state.reason), simulated=state.simulated)
             file.attrs.update(ended=state.date, outcome=state.outcome, outcome_cycle=state.outcome_cycle or 0)
             self._store_state()

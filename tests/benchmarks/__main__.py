@@ -13,6 +13,7 @@ GROUPS = (
     "coverage",
     "parsing",
     "importing",
+    "service_life",
     "forecast",
     "memory",
     "window",

@@ -6,14 +6,21 @@ from pathlib import Path
 
 import numpy as np
 
-from analysis.errors import excerpt
-from analysis.readers.machines.columns import ROLES
 from analysis.cycles.interference import remove_spikes
+from analysis.cycles.rows import blank_rows, columns_of
+from analysis.errors import excerpt
+from analysis.geometry import geometry_of
+from analysis.readers.machines.columns import ROLES
+from analysis.readers.machines.preamble import specimen_sheet
+from analysis.readers.machines.reader import display_of
 from analysis.readers.machines.readings import Readings
 from analysis.readers.tables.options import TableOptions
+from analysis.readers.tables.source import Columns
 from analysis.readers.tables.table import Table
+from analysis.record import Record
 
 MAX_ROWS = 2_000_000
+_UNDER_WAY, _ZEROED = 0.002, 0.1
 _SIGNALS = ("load", "horizontal", "vertical")
 
 
@@ -24,9 +31,10 @@ class LoadCurve:
     """Compression and opening are positive, and deformations start from zero."""
     rate: float | None
     simulated: bool
+    time: np.ndarray | None = None
 
 
-def read_load_curve(path: Path, options: TableOptions) -> LoadCurve:
+def read_load_curve(path: Path | Columns, options: TableOptions) -> LoadCurve:
     roles = [role for role in ROLES if role.name in (*_SIGNALS, "time", "simulated")]
     table = Table.open(path, roles, lambda found: None if "load" in found else "load", options)
     data = table.whole(MAX_ROWS)
@@ -46,6 +54,10 @@ def read_load_curve(path: Path, options: TableOptions) -> LoadCurve:
             table.warn(f"spikes under {excerpt(table.columns[name].header)} were smoothed away: {count:,}.")
         signals[name] = values if values.max() >= -values.min() else -values
     load = signals["load"]
+    if "vertical" in signals and load[0] > _UNDER_WAY * load.max():
+        start, gained = abs(float(columns["vertical"][whole][0])), signals["vertical"][load.argmax()]
+        if start < _ZEROED * gained:  # the machine zeroed it, and began to log only under load
+            signals["vertical"] = signals["vertical"] + start
     if abs(load[0]) > 0.1 * load.max():
         advice = table.spell("tare", "first")
         table.warn(
@@ -53,8 +65,33 @@ def read_load_curve(path: Path, options: TableOptions) -> LoadCurve:
         )
     if _pulses(load) > 2:
         raise table.error("has several pulses, so it is no strength test. Import it without --strength.")
-    step = float(np.median(np.diff(columns["time"][whole]))) if "time" in columns else 0.0
-    return LoadCurve(table, signals, 1 / step if step > 0 else None, bool(np.any(columns.get("simulated", 0))))
+    time = columns["time"][whole] if "time" in columns else None
+    step = 0.0 if time is None else float(np.median(np.diff(time)))
+    return LoadCurve(table, signals, 1 / step if step > 0 else None, bool(np.any(columns.get("simulated", 0))), time)
+
+
+def read_curve_record(path: Path | Columns, options: TableOptions) -> Record:
+    curve = read_load_curve(path, options)
+    table, rows = curve.table, blank_rows(1)
+    sheet = {**specimen_sheet(table.layout.preamble, table.layout.source.delimiter == ","), **options.specimen}
+    rows["cycle"], rows["block"], rows["load_peak"] = 1, 1, curve.signals["load"].max()
+    return Record(
+        file=str(path),
+        status="fractured" if _passes_its_peak(curve.signals["load"]) else "completed",
+        cycles=columns_of(rows),
+        simulated=curve.simulated,
+        specimen=sheet,
+        geometry=geometry_of(sheet),
+        display=display_of(table),
+        notes=(table.describe(),),
+        warnings=tuple(table.warnings),
+        curve={**curve.signals, **({} if curve.time is None else {"time": curve.time})},
+        method="tensile-strength",
+    )
+
+
+def _passes_its_peak(load: np.ndarray) -> bool:
+    return bool(load[load.argmax() :].min() < 0.9 * load.max())
 
 
 def _pulses(load: np.ndarray) -> int:

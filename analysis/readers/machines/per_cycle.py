@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from analysis.cycles.mechanics import ratio
 from analysis.cycles.rows import DIRECTIONS, blank_rows
 from analysis.readers.machines.counting import Counter
 from analysis.readers.machines.readings import Readings
@@ -32,6 +33,10 @@ def read_rows(table: Table, chunks: Iterator[Chunk], notes: list[str]) -> np.nda
         first, second = (_deformations(values, direction, gauge, notes) for gauge in ("", "_2"))
         for name, column in (second | first).items():
             rows[f"{direction}_{name}"] = column + second[name] if name in first and name in second else column
+        if "resilient" in first and "resilient" in second:
+            rows["horizontal_mismatch"] = ratio(
+                first["resilient"] - second["resilient"], first["resilient"] + second["resilient"]
+            )
         if second and first.keys() != second.keys():
             table.warn(f"only one of the two {direction} LVDTs gives the {min(first.keys() ^ second.keys())} part.")
     last = np.append(np.diff(rows["cycle"]) > 0, True)

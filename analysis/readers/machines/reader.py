@@ -22,6 +22,8 @@ from analysis.readers.tables.table import Chunk, Table
 from analysis.record import Record
 from analysis.units import SI, Display, parse_quantity
 
+_FIRST_KEPT, _LAST_KEPT, _LONGEST_KEPT = 105, 50, 30_000  # cycles, cycles and samples
+
 
 def display_of(table: Table) -> Display:
     units = [one.unit for one in table.columns.values() if one.unit and one.unit.kind in ("force", "length")]
@@ -45,6 +47,7 @@ class RecordReader:
         self.specimen = {
             **specimen_sheet(layout.preamble, layout.source.delimiter == ","),
             **({"id": curve} if curve else {}),
+            **options.specimen,
             **(specimen or {}),
         }
         self.geometry, self.display = geometry_of(self.specimen), display_of(self.table)
@@ -61,6 +64,7 @@ class RecordReader:
         self.series = (
             Series(self.table, chunks, scratch) if repeats and set(SIGNALS[:-1]) & set(first.numbers) else None
         )
+        self._waveforms: dict[int, dict[str, np.ndarray]] = {}
         self._ending = Ending(self.series.signals if self.series else [])
         if self.series is None:
             self._rows += per_cycle.read_rows(self.table, chunks, self._notes).tobytes()
@@ -90,9 +94,25 @@ class RecordReader:
                 piece.rows["cycle"] += shift
                 self._rows += piece.rows.tobytes()
                 self._ending.observe(piece.rows, piece.windows)
+                self._keep_waveforms(piece)
                 yield piece
         finally:
             self.series.close()
+
+    def _keep_waveforms(self, piece: Piece) -> None:
+        """Of the first and the last cycles, which are those that methods read."""
+        assert self.series
+        names, interval, kept = self.series.signals, 1 / (self.series.rate or np.nan), self._waveforms
+        count = len(piece.rows)
+        for row in sorted({*range(min(count, _FIRST_KEPT - len(kept))), *range(max(0, count - _LAST_KEPT), count)}):
+            window, start = piece.windows[row], float(piece.rows["time"][row])
+            if not kept and (lead := self.series.before_the_first) is not None:
+                window, start = np.hstack([lead, window]), start - lead.shape[1] * interval
+            if window.shape[1] <= _LONGEST_KEPT:
+                signals = dict(zip(names, window.copy(), strict=True))
+                kept[int(piece.rows["cycle"][row])] = signals | {"time": start + interval * np.arange(window.shape[1])}
+        for cycle in list(kept)[_FIRST_KEPT:-_LAST_KEPT]:
+            del kept[cycle]
 
     def _shift(self, rows: np.ndarray) -> int:
         """Cycle 0 is either the first pulse of a counter that starts there, or what came before the test."""
@@ -116,7 +136,9 @@ class RecordReader:
         if np.frombuffer(self._rows, ROW)["cycle"][0] == 0:
             notes.append("Cycle 0 is taken as the time before the test")
         if any(role.endswith("_2") for role in self.table.columns):
-            notes.append("The two horizontal LVDTs are added, as facing each other across the diameter")
+            notes.append(
+                "The two horizontal LVDTs are added across the diameter, or averaged if they have a gauge length"
+            )
         if self.geometry:
             sheet = {"strip_width": "12.7 mm, assumed", "gauge_length": "the diameter, assumed"} | self.specimen
             notes.append(
@@ -153,6 +175,7 @@ class RecordReader:
             display=self.display,
             notes=self.notes(),
             warnings=tuple(self.table.warnings),
+            waveforms=self._waveforms,
             end_cycle=end if fractured or verdict.outcome != "unsure" else None,
             suspected_cycle=None if fractured or found else verdict.cycle,
         )

@@ -13,11 +13,11 @@ from pathlib import Path
 
 import numpy as np
 
+from analysis.cycles.interference import find_hum, remove_hum, remove_spikes
 from analysis.cycles.reduction import reduce_cycles
 from analysis.errors import excerpt
 from analysis.readers.machines.counting import Counter, Detector
 from analysis.readers.machines.gaps import GAP, Gaps
-from analysis.cycles.interference import find_hum, remove_hum, remove_spikes
 from analysis.readers.machines.readings import Readings
 from analysis.readers.tables.table import Chunk, Table
 
@@ -62,6 +62,8 @@ class Series:
         self._lengths: list[np.ndarray] = []
         self._swings: list[np.ndarray] = []
         self.rate: float | None = None
+        self.before_the_first: np.ndarray | None = None
+        """The last samples before the first pulse."""
         try:
             self._survey(chunks)
         except BaseException:
@@ -179,6 +181,8 @@ class Series:
                     edges = [at + int(np.ptp(pending["time"][at : at + 2]) > GAP / (self.rate or 1)) for at in edges]
                 if counted and not done and "load" in self.signals:
                     self._doubt_the_counter(len(edges) + 1, len(detector.starts(chunk["load"], 0)))
+            if edges and not is_open and chunk is not None:
+                self.before_the_first = np.stack([pending[name][: edges[0]][-200:] for name in self.signals])
             bounds = np.array([0] * is_open + edges, int)
             if len(bounds) > 1:
                 yield self._piece(pending, bounds, done, gaps)

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy import special
 
+from analysis.life.fit import Fit
 from analysis.life.miner import MinerResult
 from analysis.life.scatter import failed_cycles, reduced_variates
 from analysis.life.sn import Group, Series, SnResult
@@ -182,4 +183,22 @@ def cycle_ratio_figure(result: MinerResult) -> Figure:
         axes.set_xticks(range(len(sequences)), [levels_text(sequence.stresses) for sequence in sequences], rotation=60)
         axes.set(xlabel=f"Stresses ({result.unit.symbol})", ylabel="Σ n/N", title=literal(mix), ylim=(0, None))
         legend(axes)
+    return figure
+
+
+def line_figure(title: str, level: str, points: np.ndarray, fit: Fit, factor: float, simulated: bool) -> Figure:
+    """`points` has a row for each specimen: its level, its cycles and whether it failed. `factor` scales the levels."""
+    figure, (axes,) = new_figure(title, simulated)
+    for failed, shape, face, label in ((1, "o", BLUE, "Failed"), (0, ">", "white", "Ran out")):
+        if len(own := points[points[:, 2] == failed]):
+            axes.plot(own[:, 1], factor * own[:, 0], shape, color=BLUE, markerfacecolor=face, label=label)
+    levels = np.geomspace(*fit.stress_range, 50)
+    axes.plot(10 ** fit.log_life(levels), factor * levels, color=VERMILION, label=f"Median, exponent {fit.slope:.3f}")
+    if fit.covariance:
+        low, high = (10 ** np.clip(bound, -9, 15) for bound in fit.confidence_bounds(levels))
+        axes.fill_betweenx(factor * levels, low, high, color=VERMILION, alpha=0.15, linewidth=0, label="95 % bounds")
+    for name in "xy":
+        log_axis(axes, name)
+    axes.set(xlabel="Cycles", ylabel=level)
+    legend(axes)
     return figure

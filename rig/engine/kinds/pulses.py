@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from analysis.cycles import breaks
 from analysis.cycles.fitting import Shape
 from analysis.cycles.fracture import Verdict, judge
 from analysis.cycles.reduction import Reduction, reduce_cycles
-from analysis.cycles.rows import columns_of, mark_cut_short
+from analysis.cycles.rows import RESPONSE, columns_of, mark_cut_short
 from drivers.ports import Rest, Schedule, Train
 from rig.engine.cutter import Cut, bare_edges
 from rig.engine.kinds.kind import Kind
@@ -21,9 +22,10 @@ from rig.engine.watch import evidence
 from rig.engine.watch.guards import load_floor
 from rig.engine.watch.onset import OnsetWatch
 from rig.engine.watch.response import GaugeWatch, PeakWatch
+from rig.engine.watch.search import LoadSearch
 from rig.engine.watch.trends import Trends
 from rig.program.loading import Step
-from rig.program.plan import Plan
+from rig.program.plan import GAUGE_OFF, Plan
 from rig.station import Station
 from rig.store.contents import Waveform
 
@@ -54,10 +56,14 @@ def _schedule(plan: Plan, station: Station, done: int, first_rest: float | None)
 
 
 class PulseMonitor(Monitor):
-    watches = (*Monitor.watches, "_onset", "_peaks", "_gauges", "_trends")
+    watches = (*Monitor.watches, "_onset", "_peaks", "_gauges", "_trends", "_search")
 
-    def __init__(self, plan: Plan, station: Station, full_scale: float, start_from: StartingPoint) -> None:
-        super().__init__(plan, station, full_scale, start_from)
+    def __init__(
+        self, plan: Plan, station: Station, full_scale: float, start_from: StartingPoint, balances: bool = False
+    ) -> None:
+        super().__init__(plan, station, full_scale, start_from, balances)
+        start_from = replace(start_from, rows=self._lasting(start_from.rows))
+        self._search, self._prompted = LoadSearch(plan, station), start_from.gauge_is_off
         pulse, rate = plan.program.pulse, station.rate
         self._shape = Shape(pulse.period * rate, pulse.seconds * rate, rate)
         for compliance in _compliances(start_from.rows[:10]):
@@ -68,6 +74,10 @@ class PulseMonitor(Monitor):
             Trends(plan, station, start_from),
         )
 
+    def _lasting(self, rows: np.ndarray) -> np.ndarray:
+        """Trends are watched on a gauge that stays on to the end."""
+        return _without_horizontal(rows.copy()) if self._plan.gauge_off_after else rows
+
     def judge(self, stopped_at: int, trip: Alarm | None) -> Verdict:
         edges = [edge for edge in self._edges if edge[1] <= stopped_at]
         rows = self._trends.rows
@@ -75,9 +85,11 @@ class PulseMonitor(Monitor):
         floor, dead = load_floor(self._plan, self._station), {name.removesuffix("_2") for name in self._gauges.doubted}
         with np.errstate(all="ignore"):
             moments = evidence.last_moments(self.signals, rows, edges, stopped_at, floor)
+            if moments and self._plan.gauge_off_after:
+                moments = replace(moments, signals={k: v for k, v in moments.signals.items() if k != "horizontal"})
             if self.guards.lvdts_seated_at is None or not moments:
                 return judge(columns_of(rows), None, dead)
-            lost = evidence.lost_gauges(self.signals, stopped_at, self._full_scale)
+            lost = evidence.lost_gauges(self.signals, stopped_at, self._full_scale) - self.guards.ignored
             return judge(columns_of(rows), moments, dead | lost)
 
     def _rows(self, scan: Scan, cut: Cut) -> None:
@@ -89,6 +101,9 @@ class PulseMonitor(Monitor):
         rows["cycle"], rows["time"] = cycles, self._start_from.time + starts / self._station.rate
         rows["block"] = [step.block for step in steps]
         rows["load_target"] = [math.nan if step.cycles == 0 else step.peak for step in steps]
+        if self.guards.ignored:
+            _without_horizontal(rows)
+            reduced.responses.update({name: np.full(len(rows), np.nan) for name in self.guards.ignored})
         blips = bare_edges(signals, starts[0], ends[-1])
         rows["spikes"] += (blips.searchsorted(ends - _EDGE_JITTER) - blips.searchsorted(starts + _EDGE_JITTER)).astype(
             "u2"
@@ -118,19 +133,41 @@ class PulseMonitor(Monitor):
         return bool(np.std(command - pulses @ terms) > _INTERRUPTED * 2 * abs(terms[1]))
 
     def _watch(self, reduced: Reduction, steps: list[Step], starts: list[int], ends: list[int]) -> Iterator[Alarm]:
-        rows, creeping = reduced.rows, f"{self._station.directions[0]}_permanent"
-        each = (rows["load_peak"].tolist(), _compliances(rows), rows["time"].tolist(), rows[creeping].tolist())
-        for step, start, end, peak, compliance, time, deformation in zip(steps, starts, ends, *each, strict=True):
+        rows = self._lasting(reduced.rows)
+        creeping = f"{self._station.directions[-1 if self._plan.gauge_off_after else 0]}_permanent"
+        loads = rows["load_peak"].tolist(), rows["load_valley"].tolist()
+        each = (*loads, _compliances(rows), rows["time"].tolist(), rows[creeping].tolist())
+        for step, start, end, peak, valley, compliance, time, deformation in zip(
+            steps, starts, ends, *each, strict=True
+        ):
             if alarm := self._peaks.observe(start, end, step.peak, peak):
                 yield alarm
-            if alarm := self.compensator.observe(start, end, step.block, step.peak, peak, compliance):
+            if alarm := self.compensator.observe(start, end, step.block, step.peak, peak, valley, compliance):
                 yield alarm
             if self._onset.observe(step.block, step.peak, time, deformation):
                 action: Action = "next" if step.until_tertiary else "log"
                 yield Alarm(end, action, "tertiary", "Tertiary creep has begun.", deformation)
         yield from self._gauges.check(reduced, ends)
         yield from self._trends.check(rows, ends)
-        yield from self.travel.check(self.signals, rows, ends)
+        yield from self.travel.check(self.signals, reduced.rows, ends)
+        yield from self._interludes(reduced, ends)
+
+    def _interludes(self, reduced: Reduction, ends: list[int]) -> Iterator[Alarm]:
+        plan, rows = self.blocks.plan, reduced.rows
+        if plan.searching is not None:
+            moved = sum(values for name, values in reduced.responses.items() if name.startswith("horizontal"))
+            seen = zip(rows, np.asarray(moved).tolist(), ends, strict=True)
+            yield from filter(None, (self._search.observe(plan, *each) for each in seen))
+        if plan.gauge_off_after and not self._prompted and rows["cycle"][-1] >= plan.gauge_off_after:
+            self._prompted, at = True, int(np.argmax(rows["cycle"] >= plan.gauge_off_after))
+            message = "The test pauses at the preload. Then take the horizontal gauge off the specimen, and resume."
+            yield Alarm(ends[at], "prompt", GAUGE_OFF, message)
+
+
+def _without_horizontal(rows: np.ndarray) -> np.ndarray:
+    for name in (name for name in RESPONSE if name.startswith(("horizontal", "loop"))):
+        rows[name] = np.nan
+    return rows
 
 
 def _compliances(rows: np.ndarray) -> list[float]:

@@ -7,7 +7,7 @@ import numpy as np
 from analysis.cycles.fracture import UNBROKEN, Verdict
 from analysis.cycles.rows import blank_rows
 from analysis.specimen.strength import without_spikes
-from drivers.ports import Schedule, Train
+from drivers.ports import Samples, Schedule, Train
 from rig.engine.cutter import Cut
 from rig.engine.kinds.kind import Kind
 from rig.engine.monitor import Monitor, Scan
@@ -20,11 +20,13 @@ from rig.engine.watch.persistence import running
 from rig.program.kinds.ramp import RampPlan
 from rig.program.plan import Plan
 from rig.station import LIMIT_MARGIN, Station
-from rig.store.contents import Waveform
+from rig.store.contents import PIECE, Waveform
 
 SEATING_STROKE = 0.05  # mm
 _SLACK = 0.2  # mm by which the vertical LVDT may differ from the ram, through play and the frame's own give
 _FALLEN = 0.5  # of the peak: well past it, and before the halves are crushed
+_SURELY_UNDER = 0.7  # of the load at which a ramp ends, so that noise does not end it early
+_PIECE_SECONDS = 0.2
 _WHEN = "during the ramp"
 _LEAST_OPENING = 0.05  # mm
 _MOST_SEATING = 0.1  # of the station's load limit
@@ -35,7 +37,8 @@ class RampGuards(Guards):
     def __init__(self, plan: Plan, station: Station, full_scale: float) -> None:
         super().__init__(plan, station, full_scale)
         self._highest = self._limits.load.value
-        self.peak = 0.0
+        assert isinstance(plan, RampPlan)
+        self.peak, self._down_to = 0.0, _SURELY_UNDER * plan.down_to.value if plan.down_to else np.inf
 
     def _following(self, signals: Signals) -> Iterator[Finding]:
         lasting = self._lasting.samples
@@ -59,11 +62,11 @@ class RampGuards(Guards):
         self.peak = float(peak[-1])
         advancing = (command >= least + 1e-4) & (command >= most - 0.01) & (command > 2 * SEATING_STROKE)
         if (
-            at := self._lasting.unbroken((load < _FALLEN * peak) & (peak > 4 * self._floor) & advancing, back)
-        ) is not None:
-            message = (
-                "The load fell to half its peak, but the specimen has not opened. Check the rig and the load cell."
+            at := self._lasting.unbroken(
+                (load < np.minimum(_FALLEN * peak, self._down_to)) & (peak > 4 * self._floor) & advancing, back
             )
+        ) is not None:
+            message = "The load fell away, but the specimen has not opened. Check the rig and the load cell."
             yield first + at, "load drop", message, float(load[at])
 
 
@@ -71,6 +74,16 @@ class RampMonitor(Monitor):
     """The ramp is one cycle, whose row holds only its peak and its valley."""
 
     guards_type = RampGuards
+    _journalled = 0
+    """The sample up to which the curve has been handed on."""
+
+    def scan(self, block: Samples) -> Scan:
+        scan, signals = super().scan(block), self.signals
+        first = max(self._journalled, self.cutter.last_edge or 0)
+        if self.cutter.in_cycle and signals.end - first >= _PIECE_SECONDS * self._station.rate:
+            scan.pieces.append(Waveform(PIECE, self.time(first), signals.volts[:-1, first - signals.first :]))
+            self._journalled = signals.end
+        return scan
 
     def _rows(self, scan: Scan, cut: Cut) -> None:
         scan.rows = blank_rows(len(cut.cycles))
@@ -126,7 +139,7 @@ class RampSequencer(Sequencer):
         return super().pause(cause)
 
     def _end(self) -> None:
-        self.ending = Ending("completed", "The ramp ran its whole travel, and the load never fell to half its peak.")
+        self.ending = Ending("completed", "The ramp ran its whole travel, and the load never fell away.")
 
 
 def _schedule(plan: Plan, station: Station, done: int, first_rest: float | None) -> Schedule:

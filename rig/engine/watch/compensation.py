@@ -1,10 +1,12 @@
-"""Peak compensation: one bounded gain on every pulse's height above the preload."""
+"""Peak compensation: one bounded gain on every pulse's height above the preload, and for a sine a lift too."""
 
 import math
+from statistics import median
 
 from rig.engine.states import Alarm
 
 _DEADBAND, _NOISE_ALLOWANCE = 0.002, 0.005
+_RANGE_DEADBAND, _FIRST_LOOK, _LATER_LOOK = 0.004, 3, 25  # a share, and cycles
 _MEMORY = 31 / 32
 _INITIAL_CYCLES = 10
 _FAILING_STIFFNESS, _RECOVERED_STIFFNESS = 0.6, 0.7
@@ -16,7 +18,7 @@ class Compensator:
 
     def __init__(self, preload: float, bound: float, rate: float, trim: float) -> None:
         self._preload, self._bound, self._latency = preload, bound, round(_LATENCY_SECONDS * rate)
-        self.trim = trim
+        self.trim, self.lift = trim, 0.0
         self.frozen = False
         self._at_bound = False
         self._settled_from = 0
@@ -25,7 +27,9 @@ class Compensator:
         self._compliances: tuple[float, ...] = ()
         self._soft_cycles = 0
 
-    def observe(self, start: int, end: int, block: int, target: float, peak: float, compliance: float) -> Alarm | None:
+    def observe(
+        self, start: int, end: int, block: int, target: float, peak: float, valley: float, compliance: float
+    ) -> Alarm | None:
         """Called for each cycle in turn."""
         was_frozen = self.frozen
         self.watch_stiffness(compliance)
@@ -38,6 +42,9 @@ class Compensator:
                 f"The specimen has lost {1 - _FAILING_STIFFNESS:.0%} of its stiffness: peak compensation is frozen."
             )
             return Alarm(end, "log", "compensation frozen", message, self.trim)
+        return self._weigh(start, end, block, target, peak, valley)
+
+    def _weigh(self, start: int, end: int, block: int, target: float, peak: float, valley: float) -> Alarm | None:
         wanted, got = target - self._preload, peak - self._preload
         # A pulse far short of its peak was cut off or met a breaking specimen, and says nothing about the gain.
         if start < self._settled_from or not 0.6 * wanted < got < 1.6 * wanted:
@@ -73,3 +80,42 @@ class Compensator:
             )
             return Alarm(end, "trim", "compensation limit", message, trim)
         return Alarm(end, "trim", "compensation", f"Pulses are scaled by {trim:.4f}.", trim)
+
+
+class RangeCompensator(Compensator):
+    """A servo that rounds off a sine moves its valley as well as its peak, and a gain alone mends only one."""
+
+    def __init__(self, preload: float, bound: float, rate: float, trim: float, lift: float) -> None:
+        super().__init__(preload, bound, rate, trim)
+        self.lift = lift
+        self._seen: tuple[tuple[float, float], ...] = ()
+        self._needed = _FIRST_LOOK
+
+    def _weigh(self, start: int, end: int, block: int, target: float, peak: float, valley: float) -> Alarm | None:
+        height = target - self._preload
+        if start < self._settled_from or not 0.6 * height < peak - valley < 1.6 * height:
+            return None
+        self._seen, self._block = (*self._seen, (peak, valley)) if block == self._block else ((peak, valley),), block
+        if len(self._seen) < self._needed:
+            return None
+        (peak, valley), self._seen = (median(values) for values in zip(*self._seen, strict=True)), ()
+        off = max(abs(peak / target - 1), abs(valley / self._preload - 1))
+        self._needed = _FIRST_LOOK if off > 10 * _RANGE_DEADBAND else _LATER_LOOK
+        if off < _RANGE_DEADBAND:
+            return None
+        needed = self.trim * height / (peak - valley)
+        trim = min(max(needed, 1 - self._bound), 1 + self._bound)
+        middle_short = (target + self._preload - peak - valley) / 2
+        wanted = self.lift + middle_short - (trim - self.trim) * height / 2
+        lift = min(max(wanted, -self._preload), self._bound * height)
+        was_at_bound, self._at_bound = self._at_bound, (trim, lift) != (needed, wanted)
+        if self._at_bound:  # the peak comes first, and the valley is let go
+            trim = min(max(trim + (wanted - lift) / height, 1 - self._bound), 1 + self._bound)
+        if self._at_bound and was_at_bound and abs(trim - self.trim) < _DEADBAND:
+            return None
+        self.trim, self.lift, self._settled_from = trim, lift, end + self._latency
+        if self._at_bound and not was_at_bound:
+            return Alarm(end, "trim", "compensation limit", "The frame cannot hold both the peak and the valley.", trim)
+        return Alarm(
+            end, "trim", "compensation", f"The sine is scaled by {trim:.4f}, and moved by {lift:+.1f} N.", trim
+        )

@@ -37,6 +37,8 @@ class Guards:
         self._unchanged = {name: 0 for name in ("load", *LVDTS) if name in station.inputs}
         self.lvdts_seated_at: int | None = None
         """The sample from which they are guarded; None while someone may be setting them."""
+        self.ignored: frozenset[str] = frozenset()
+        """Gauges that have been taken off."""
         self.pressurised = self.expect_load = False
         """The second is off while the load may still be on its way, as when the hydraulics come up."""
 
@@ -54,14 +56,14 @@ class Guards:
     def saturated_lvdts(self, signals: Signals) -> list[str]:
         latest = np.abs(np.median(signals.volts[:, -3 * self._lasting.samples :], axis=1)).tolist()
         rows = zip(self._station.inputs, latest, strict=True)
-        return [name for name, volts in rows if name in LVDTS and volts >= self._rail]
+        return [name for name, volts in rows if name in LVDTS and name not in self.ignored and volts >= self._rail]
 
     def _guarded_from(self, name: str, signals: Signals, start: int) -> int | None:
         if name not in LVDTS:
             return start
         return (
             None
-            if self.lvdts_seated_at is None
+            if self.lvdts_seated_at is None or name in self.ignored
             else max(start, self.lvdts_seated_at - 2 * self._lasting.samples - signals.first)
         )
 

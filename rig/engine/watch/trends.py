@@ -1,5 +1,6 @@
 """What shows only over several cycles: slips, cracks, a load range that is missed, and a program's failure criteria."""
 
+import copy
 from collections.abc import Iterator
 
 import numpy as np
@@ -9,6 +10,7 @@ from analysis.cycles import breaks
 from analysis.cycles.fracture import crack_verdict
 from analysis.cycles.mechanics import load_range
 from analysis.cycles.rows import DIRECTIONS, Columns, columns_of
+from analysis.specimen.product_peak import ProductPeak
 from rig.engine.starting_point import StartingPoint
 from rig.engine.states import Action, Alarm
 from rig.engine.watch.guards import load_floor
@@ -34,11 +36,18 @@ class Trends:
         earlier, slipped, self._ruled_whole = start.rows, start.slipped, start.ruled_whole
         self._error_per_noise, self._first_error = error_per_noise(plan, station), 0.0
         self._plan, self._floor, self._failure = plan, load_floor(plan, station), plan.program.failure
-        self._gauges = [name for name in DIRECTIONS if name in station.inputs]
+        self._gauges = [name for name in DIRECTIONS[bool(plan.gauge_off_after) :] if name in station.inputs]
         self._first = self._last = earlier[:0]
         self._first_stiffness: tuple[float, ...] = ()
         self._slipped = dict.fromkeys(self._gauges, 0.0) | slipped
         self._missed_levels: frozenset[float] = frozenset()
+        self._product = ProductPeak()
+        if (
+            self._failure
+            and self._failure.past_peak
+            and (stiffness := breaks.stiffness(columns_of(earlier))) is not None
+        ):
+            self._product.observe(earlier["cycle"], stiffness)
         self._remember(earlier)
 
     @property
@@ -68,6 +77,7 @@ class Trends:
         found = [*self._slips(columns, new), *self._cracks(columns), *self._load_range(columns, new)]
         if self._failure:
             found += [*self._stiffness_failure(columns), *self._deformation_failure(columns, new)]
+            found += self._past_the_peak(columns, new)
         for at, action, kind, message, value in found:
             if at >= new:
                 yield Alarm(ends[at - new], action, kind, message, value)
@@ -116,6 +126,17 @@ class Trends:
             if shown[-1] < share:
                 what += f"; in fact to {shown[-1]:.0%}, since the gauge is too noisy to show less of a fall"
             yield from _failure(rows, below & (rows["cycle"] > max(self._failure.from_cycle, self._ruled_whole)), what)
+
+    def _past_the_peak(self, rows: Columns, new: int) -> Iterator[_Finding]:
+        assert self._failure
+        if (fall := self._failure.past_peak) and (stiffness := breaks.stiffness(rows)) is not None:
+            self._product = copy.copy(self._product)
+            if cycle := self._product.observe(rows["cycle"][new:], stiffness[new:], fall):
+                top = self._product.cycle
+                message = (
+                    f"The specimen failed in cycle {top:,}: stiffness × cycles peaked, and has fallen by {fall:.0%}."
+                )
+                yield int(np.searchsorted(rows["cycle"], cycle)), "stop", FAILURE, message, top
 
     def _deformation_failure(self, rows: Columns, new: int) -> Iterator[_Finding]:
         for name in self._gauges:

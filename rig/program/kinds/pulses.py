@@ -3,26 +3,31 @@
 import itertools
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from analysis.errors import InputError
 from analysis.life.reference import Reference
 from analysis.life_curve import LifeCurve, NoReference
 from analysis.readers.yaml.document import Document, Place, named_path
 from analysis.readers.yaml.fields import MAX_COUNT
-from analysis.record import FIRST_METHOD, Stage
+from analysis.record import FIRST_METHOD, Broken, Stage
 from analysis.report.sheet import Sheet
 from analysis.units import Display, Quantity, show_duration, unit
 from rig.program.loading import Break, Constant, Node, Repeat, Spectrum, mixture, totals
+from rig.program.method import ASSUMED_STRENGTH, Reading
 from rig.program.model import Block, Peak, Program
-from rig.program.plan import Level, Outline, Plan
+from rig.program.plan import SEARCH_PULSES, STANDSTILL, Level, Outline, Plan, Search
+from rig.runs.batch import Workers
 from rig.runs.opening import load_lives
+from rig.runs.similar import similar_in_reference
 
 _STEPS_SKETCHED = 150
 
 
 class PulsePlan(Plan):
-    kind, control, method = "pulses", "load", FIRST_METHOD
+    kind, control, calculation = "pulses", "load", FIRST_METHOD
 
     def peaks(self) -> list[float]:
         return [level.peak for level in self.levels]
@@ -78,14 +83,20 @@ class PulsePlan(Plan):
         )
 
 
-def plan_of(document: Document, program: Program, folder: Path | None, reference: LifeCurve | None) -> Plan:
+def plan_of(reading: Reading, folder: Path | None, reference: LifeCurve | None) -> Plan:
+    document, program = reading.document, reading.program
+    similar: tuple[Broken, ...] = ()
     if program.reference and folder is not None:
         reference = _read_reference(program, document, folder)
-    resolver = _Resolver(document, program, reference)
-    nodes = resolver.nodes(program.blocks, ("blocks",))
+        similar = similar_in_reference(named_path(folder, program.reference), Workers(None))
+    if program.hold_valley and program.pulse.shape != "sine":
+        raise document.error("only a sine has a valley to hold.", "hold_valley")
+    resolver = _Resolver(reading, reference)
+    nodes = (*resolver.search_steps(), *resolver.nodes(program.blocks, ("blocks",)))
     if not resolver.levels:
         raise document.error("the program has no block that applies a load.", "blocks")
-    plan = PulsePlan(document, program, nodes, tuple(resolver.levels), reference)
+    plan = PulsePlan(document, program, nodes, tuple(resolver.levels), reference, similar=similar)
+    plan = replace(plan, doubts=tuple(resolver.doubts), **resolver.decided)
     if MAX_COUNT < plan.cycles < math.inf:
         raise document.error(f"the blocks come to more than {MAX_COUNT:,} cycles, which is the limit.", "blocks")
     return plan
@@ -101,7 +112,22 @@ def _rows(plan: Plan, nodes: Sequence[Node], indent: str = "") -> Iterator[list[
         return [plan.display.show(stress, "stress"), plan.display.show(peak, "force")]
 
     for node in nodes:
-        if isinstance(node, Break):
+        if node is STANDSTILL:
+            yield from [["pause, to take the gauge off", "", "", ""]] * (not plan.search)
+        elif isinstance(node, Constant) and plan.search and node.searching:
+            wanted, least, most = (
+                plan.display.show(plan.search.deformation, "length", 2),
+                level(node.peak),
+                level(plan.search.most),
+            )
+            yield [
+                f"search for {wanted}",
+                *(f"{low} to {high}" for low, high in zip(least, most, strict=True)),
+                f"{SEARCH_PULSES} a step",
+            ]
+        elif isinstance(node, Constant) and node.of_found:
+            yield ["pulses", f"{node.of_found:.0%} of that found", "", _count(node.cycles)]
+        elif isinstance(node, Break):
             yield [f"{indent}rest for {show_duration(node.seconds)}", "", "", ""]
         elif isinstance(node, Constant):
             yield [
@@ -127,10 +153,26 @@ def _read_reference(program: Program, document: Document, folder: Path) -> LifeC
 
 
 class _Resolver:
-    def __init__(self, document: Document, program: Program, reference: LifeCurve | None) -> None:
-        self._document, self._program, self._reference = document, program, reference
-        self._stress_per_load = program.specimen.geometry.stress_per_load
+    def __init__(self, reading: Reading, reference: LifeCurve | None) -> None:
+        self._document, self._program, self._reference = reading.document, reading.program, reference
+        self._stress_per_load, self._strength = (
+            reading.program.specimen.geometry.stress_per_load,
+            reading.basis.strength,
+        )
         self.levels: list[Level] = []
+        self.doubts: dict[str, None] = {}
+        self.decided: dict[str, Any] = {}
+        """Fields of the plan."""
+
+    def search_steps(self) -> tuple[Node, ...]:
+        if not (find := self._program.find):
+            return ()
+        least, most = (self._load(getattr(find, key), ("find", key)) for key in ("least", "most"))
+        if least >= most:
+            raise self._document.error("'most' must be above 'least'.", "find", "most")
+        across = self._program.specimen.diameter.value if find.deformation.unit.kind == "percentage" else 1
+        self.decided["search"] = Search(find.deformation.value * across, least, most)
+        return Constant(least, SEARCH_PULSES, searching=True), STANDSTILL
 
     def nodes(self, blocks: Sequence[Block], place: Place) -> tuple[Node, ...]:
         nodes: list[Node] = []
@@ -139,12 +181,16 @@ class _Resolver:
                 raise self._document.error(
                     "this block is never reached: the one before lasts until fracture.", *place, index
                 )
+            if block.remove_gauge:
+                self._remove_gauge(nodes, (*place, index))
             nodes.append(self._node(block, (*place, index)))
         return tuple(nodes)
 
     def _node(self, block: Block, place: Place) -> Node:
-        if block.rest:
-            return Break(block.rest.value)
+        if block.rest or block.remove_gauge:
+            return Break(block.rest.value) if block.rest else STANDSTILL
+        if block.of_level:
+            return self._of_level(block, block.of_level.value, place)
         if block.blocks:
             inner = self.nodes(block.blocks, (*place, "blocks"))
             if not 0 < totals(inner).cycles < math.inf:
@@ -158,15 +204,46 @@ class _Resolver:
         cycles = self._share_of_life(peak, block.life_fraction, place) if block.life_fraction else block.cycles
         return Constant(peak, cycles, block.until == "tertiary")
 
+    def _remove_gauge(self, before: list[Node], place: Place) -> None:
+        program, cycles = self._program, totals(before).cycles
+        if len(place) > 2 or "gauge_off_after" in self.decided or program.find or not 0 < cycles < math.inf:
+            raise self._document.error(
+                "a gauge comes off once, after a set number of cycles, and not in a repeat.", *place
+            )
+        failure = program.failure
+        if any(one.watch == "horizontal" for one in program.limits) or (failure and failure.horizontal):
+            raise self._document.error("the program sets a limit on the gauge that comes off here.", *place)
+        self.decided["gauge_off_after"] = int(cycles)
+
+    def _of_level(self, block: Block, share: float, place: Place) -> Constant:
+        level, tertiary = self._program.level, block.until == "tertiary"
+        if search := self.decided.get("search"):
+            if share > 1 or len(place) > 2 or share * search.least <= self._program.preload.value:
+                cause = "a share of a load that is found must be 100 % at most, above the preload, and not in a repeat."
+                raise self._document.error(cause, *place, "of_level")
+            return Constant(share * search.least, block.cycles, tertiary, of_found=share)
+        if level is None:
+            raise self._document.error("'of_level' needs the program's 'level'.", *place, "of_level")
+        if "level" not in self._document.data:
+            self.doubts[f"The program gives no 'level', so it is the method's usual one, {level}."] = None
+        if level.unit.kind == "percentage":
+            self.decided["assumes_strength"] = not self._strength
+            level = Quantity(level.value * (self._strength or ASSUMED_STRENGTH), unit("MPa"))
+        typed = Quantity(float(f"{level.number * share:.6g}"), level.unit)
+        return Constant(self._load(typed, ("level",)), block.cycles, tertiary)
+
     def _peak(self, given: Peak, place: Place) -> float:
         key = "stress" if given.stress else "load"
-        typed: Quantity = getattr(given, key)
-        peak = typed.value / (self._stress_per_load if given.stress else 1)
+        return self._load(getattr(given, key), (*place, key))
+
+    def _load(self, typed: Quantity, place: Place) -> float:
+        is_stress = typed.unit.kind == "stress"
+        peak = typed.value / (self._stress_per_load if is_stress else 1)
         preload = self._program.preload
         if peak <= preload.value:
-            load = f" needs {Display.like(preload.unit).show(peak, 'force')}, which" if given.stress else ""
-            raise self._document.error(f"a peak of {typed}{load} is not above the preload of {preload}.", *place, key)
-        self.levels.append(Level(peak, typed, (*place, key)))
+            load = f" needs {Display.like(preload.unit).show(peak, 'force')}, which" if is_stress else ""
+            raise self._document.error(f"a peak of {typed}{load} is not above the preload of {preload}.", *place)
+        self.levels.append(Level(peak, typed, place))
         return peak
 
     def _share_of_life(self, peak: float, share: float, place: Place) -> int:

@@ -5,29 +5,32 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from analysis.life_curve import LifeCurve
-from analysis.readers.yaml.document import Document, Place
+from analysis.readers.yaml.document import Place
 from analysis.report.sheet import Sheet
 from analysis.units import Quantity, show_duration, unit
 from rig.program.loading import Constant
-from rig.program.model import Block, Program, Pulse
+from rig.program.method import Reading
+from rig.program.model import Block, Pulse
 from rig.program.plan import Level, Outline, Plan
 
-_SECONDS = 0.5, 30.0  # its samples are held in memory until it ends
+_SECONDS = 0.5, 30.0  # its samples are also held in memory until it ends
 _RETURN_SECONDS = 1.0
-_FOR_PULSES = ("pulse", "preload", "runout", "failure", "reference", "compensation")
+_FOR_PULSES = ("pulse", "preload", "runout", "failure", "reference", "compensation", "level", "find", "hold_valley")
 
 
 @dataclass(frozen=True, kw_only=True)
 class RampPlan(Plan):
     kind = "ramp"
     control = "stroke"
-    method = "tensile-strength"
+    calculation = "tensile-strength"
     is_one_curve = True
     speed: Quantity
     travel: Quantity
+    down_to: Quantity | None
 
     def loading_sheet(self) -> Sheet:
-        return Sheet("Loading", (), [("Ramp", f"{self.speed} until failure, for {self.travel} at most")])
+        end = f"the load is back under {self.down_to}" if self.down_to else "failure"
+        return Sheet("Loading", (), [("Ramp", f"{self.speed} until {end}, for {self.travel} at most")])
 
     def duration_rows(self, cycles: float | None, seconds: float | None) -> list[tuple[str, str]]:
         return [("Duration", f"{show_duration(self.program.pulse.seconds)} at most")]
@@ -42,7 +45,8 @@ def _ramps(blocks: Sequence[Block], place: Place) -> Iterator[Place]:
         yield from [(*place, index)] if block.ramp else _ramps(block.blocks or (), (*place, index, "blocks"))
 
 
-def plan_of(document: Document, program: Program, folder: Path | None, reference: LifeCurve | None) -> Plan | None:
+def plan_of(reading: Reading, folder: Path | None, reference: LifeCurve | None) -> Plan | None:
+    document, program = reading.document, reading.program
     if (place := next(_ramps(program.blocks, ("blocks",)), None)) is None:
         return None
     speed, travel = program.blocks[0].ramp, program.blocks[0].travel or Quantity(5, unit("mm"))
@@ -60,4 +64,13 @@ def plan_of(document: Document, program: Program, folder: Path | None, reference
     frequency = Quantity(1 / (seconds + _RETURN_SECONDS), unit("Hz"))
     pulse = Pulse.model_construct(frequency=frequency, duration=Quantity(seconds, unit("s")))
     level, program = Level(program.preload.value, speed, place), program.model_copy(update={"pulse": pulse})
-    return RampPlan(document, program, (Constant(level.peak, 1),), (level,), None, speed=speed, travel=travel)
+    return RampPlan(
+        document,
+        program,
+        (Constant(level.peak, 1),),
+        (level,),
+        None,
+        speed=speed,
+        travel=travel,
+        down_to=program.blocks[0].down_to,
+    )
