@@ -31,7 +31,7 @@ class Condition:
         return abs(one - other) > 2 * self.tolerance * (max(one, other) if self.relative else 1)
 
 
-TEMPERATURE = Condition("temperature", "{} °C", 1.0)
+TEMPERATURE = Condition("temperature", "{} °C", 1.5)
 FREQUENCY = Condition("frequency", "{} Hz", 0.05, relative=True)
 STRESS_RATIO = Condition("stress_ratio", "R = {}", 0.015)
 CONDITIONS = (TEMPERATURE, FREQUENCY, STRESS_RATIO)

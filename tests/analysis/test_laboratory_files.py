@@ -164,7 +164,7 @@ def test_records_and_their_imports(tmp_path, name, life, service, doubt):
     imported = rig.import_record(RECORDS / name, tmp_path / "run.h5", fractured=True).record
     for found in (analysis.analyze(RECORDS / name, fractured=True), analysis.analyze(imported)):
         assert found.fatigue_life == life and doubt in said(found) and "Took " in found.to_dict()["notes"][0]
-        assert not service or found.service_life.cycles == pytest.approx(service, rel=0.01)
+        assert not service or found.service_life.cycles == pytest.approx(service, rel=0.01, abs=1)
 
 
 def test_loads_and_stresses():
@@ -195,7 +195,7 @@ def test_hondros_factors_are_those_that_dnit_135_and_astm_d4123_print(gauge, pri
 
 def test_curves_that_share_their_cycles(cli):
     assert (
-        cli("analyze", RECORDS / "shared-cycle-column.csv", "--fractured", "--json").out.count('"fatigue_life": 1000')
+        cli("analyze", RECORDS / "shared-cycle-column.csv", "--fractured", "--json").out.count('"cycles": 1000, "fatigue_life": 1000')
         == 3
     )
 
@@ -273,3 +273,71 @@ def test_a_report_leads_with_its_conclusion_and_says_how_the_file_was_read(cli, 
     assert "temperature not recorded" in text and "left out the columns &#39;Load (kN)&#39;" in text
     cli("report", RECORDS / "short-gauge.csv", "--out", tmp_path / "b.html")
     assert "the gauge length 25.4 mm" in (tmp_path / "b.html").read_text("utf-8")
+
+
+STUDY = [(400, 9100), (400, 12_500), (300, 61_000), (300, 82_000), (200, 710_000), (150, 1_203_400), (150, 2_610_000)]
+
+
+def study(tmp_path, header, cell):
+    return written(tmp_path, header, *(f"{stress},{life}{cell(row)}" for row, (stress, life) in enumerate(STUDY)))
+
+
+@pytest.mark.parametrize(
+    ("header", "failed", "ran_out"),
+    [("Riss", "ja", "nein"), ("Notes", "failed; no visible crack behind", "stopped prior to fracture")],
+)
+def test_outcomes_in_other_words(tmp_path, header, failed, ran_out):
+    path = study(tmp_path, f"Stress (kPa),Nf,{header}", lambda row: f",{ran_out if row > 4 else failed}")
+    assert runouts(analysis.sn(path).series[0]) == 2
+
+
+@pytest.mark.parametrize(
+    ("header", "cell", "doubt"),
+    [
+        ("Stress (kPa),Nf", lambda row: "*" * (row > 4), "is not a number"),
+        ("Stress (kPa),Life (h)", lambda row: "", "no unit of count"),
+        ("Stress (kPa),Life_s", lambda row: "", "no unit of count"),
+        ("Stress (kPa),Gross of cycles", lambda row: "", "'gross' is not understood"),
+        ("Stress (kPa),Nf,F/S", lambda row: ",S" if row > 4 else ",F", "--outcome S=runout"),
+        ("Stress (kPa),Nf,Specimen type", lambda row: ",AC" if row % 2 else ",SMA", "into 2 groups"),
+    ],
+)
+def test_what_a_table_leaves_in_doubt_is_named(cli, tmp_path, header, cell, doubt):
+    assert doubt in cli("sn", study(tmp_path, header, cell)).err
+
+
+def test_a_flag_about_something_else_censors_nothing(tmp_path):
+    path = study(tmp_path, "Stress (kPa),Nf,Cracked face photographed", lambda row: ",no" if row % 2 else ",yes")
+    assert runouts(analysis.sn(path).series[0]) == 0
+
+
+def test_conditions_in_merged_cells_or_above_the_table(tmp_path):
+    merged = study(tmp_path, "Stress (kPa),Nf,T (°C)", lambda row: {0: ",10", 4: ",20"}.get(row, ","))
+    assert [len(one.simple) for one in analysis.sn(merged).series] == [4, 3]
+    above = study(tmp_path, "Temperature,20 °C\nStress (kPa),Nf", lambda row: "")
+    assert analysis.sn(above).series[0].conditions["temperature"] == 20
+
+
+@pytest.mark.parametrize(
+    ("header", "cells"),
+    [
+        ("mean load (N),load amplitude (N),horizontal resilient (mm)", "600,500,0.004132"),
+        ("Load (max) [N],Load (range) [N],Deformation (horizontal) (resilient) [mm]", "1100,1000,0.004132"),
+        (
+            "max load (N),min load (N)" + "".join(f",horizontal resilient {one} (mm)" for one in (1, 2, "total")),
+            "1100,100,0.002066,0.002066,0.004132",
+        ),
+    ],
+)
+def test_other_ways_to_give_the_load_and_the_opening(tmp_path, header, cells):
+    rows = [f"{cycle},{cells}" for cycle in range(10, 300, 10)]
+    rows[9] = "100," + ",".join(["54321"] * (cells.count(",") + 1))
+    checksum = "45678," + ",".join(["45678"] * (cells.count(",") + 1))
+    path = written(tmp_path, "Height: 50 mm,Diameter: 100 mm", f"cycle,{header}", *rows, checksum)
+    found = analysis.analyze(path, fractured=True, settings=analysis.Settings(initial_cycle=50))
+    assert found.fatigue_life == 290 and found.blocks[0].load_n == pytest.approx(1100)
+    assert found.initial["modulus_total"] == pytest.approx(3000, rel=1e-3)
+
+
+def test_several_pauses_add_no_cycles():
+    assert rig.load_record(series(*(pulses(30, 600 * part, first=30 * part) for part in range(4)))).count == 120

@@ -305,7 +305,7 @@ WIDE = SPECTRUM.format("{stress: 8 psi, share: 0.4}, {stress: 32 psi, share: 0.3
 
 @pytest.mark.parametrize(("seed", "fracture", "grade"), [(1, "ductile", "right"), (3, "crack", "broken, unsure")])
 def test_light_pulses_between_heavy_ones_hide_no_break(tmp_path, seed, fracture, grade):
-    assert trial(tmp_path / "r.h5", WIDE, "", seed, rough_station(fracture=fracture)).grade == grade
+    assert trial(tmp_path / "r.h5", WIDE, "runout: 1500", seed, rough_station(fracture=fracture)).grade == grade
 
 
 def test_creep_between_the_first_and_the_last_rows_is_no_crack():

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from analysis.errors import InputError
-from analysis.readers.tables.headers import COUNT, GUESS, Role
+from analysis.readers.tables.headers import COUNT, GUESS, Role, header_meaning
 from analysis.readers.tables.layout import Found, Header, find_header, lay_out, units_row_of
 from analysis.readers.tables.options import TableOptions
 from analysis.readers.tables.source import Columns
@@ -21,7 +21,12 @@ def _deformations(suffix: str, part: str = "", dispensable: bool = False) -> tup
     vertical = (f"vertical {part} [{_ANY}]", f"rut {part} [{_ANY}]", f"deformation {part} [{_ANY}]")
     return (
         Role(f"horizontal{suffix}_2", (f"horizontal {part} 2|b [{_ANY}]",), ("length",), dispensable),
-        Role(f"horizontal{suffix}", (f"horizontal {part} [{_ANY} 1 a]",), ("length",), dispensable),
+        Role(
+            f"horizontal{suffix}",
+            (f"horizontal {part} total [{_ANY}]", f"horizontal {part} [{_ANY} 1 a]"),
+            ("length",),
+            dispensable,
+        ),
         Role(f"vertical{suffix}", vertical, ("length",), dispensable, guessed),
     )
 
@@ -33,6 +38,8 @@ ROLES = (
     Role("load_target", ("load target",), ("force",), dispensable=True),
     Role("load_max", ("load max [mean vertical]",), ("force",)),
     Role("load_min", ("load min [mean vertical]",), ("force",)),
+    Role("load_amplitude", ("load amplitude",), ("force",), dispensable=True),
+    Role("load_range", ("load range",), ("force",), dispensable=True),
     Role("load", ("load [mean total vertical]", "p|f"), ("force",), by_unit="load(?!_target)"),
     *_deformations("_permanent", "permanent"),
     *_deformations("_resilient", "resilient", dispensable=True),
@@ -136,6 +143,10 @@ def open_record(path: Path | Columns, options: TableOptions) -> tuple[Table, str
         raise InputError(cause, header.source.name)
     index = (options.curve or 1) - 1
     found = header.found | {role: [matches[index]] for role, matches in _repeated(header).items()}
+    for role in [role for role in found if f"{role}_2" in found]:
+        meant = header_meaning(header.cells[found[role][0][0]]).known
+        if "total" in meant and not meant & {"1", "a"}:  # the file has added them itself
+            del found[f"{role}_2"]
     lone = [role for role in found if role.endswith("_2") and role.removesuffix("_2") not in found]
     found = {role.removesuffix("_2") if role in lone else role: matches for role, matches in found.items()}
     return Table(lay_out(header, ROLES, found, bool(names))), names[index] if names else None

@@ -8,7 +8,7 @@ from analysis.cycles.breaks import gauges
 from analysis.cycles.rows import columns_of
 
 GAP = 5  # sample intervals
-_FEW = 2  # gaps; more are a plan of logging, and no pauses
+_FEW, _LONG_STRETCH = 2, 20  # more gaps, between shorter stretches of cycles, are a plan of logging
 _PAUSED = 0.2  # of the creep that the missing cycles would have brought
 
 
@@ -33,8 +33,10 @@ class Gaps:
         elif np.isnan(self._period):
             self._period = float(np.median(np.diff(bounds))) * self._interval
         missed = np.where(unlogged > self._period / 2, np.rint(elapsed / self._period) - 1, 0).clip(0, 1e12).astype(int)
-        for row in np.flatnonzero(missed).tolist() if self._few else ():
-            if self._paused(rows, row, missed[row]):
+        for since, row in pairwise([0, *np.flatnonzero(missed).tolist()]):
+            if row - since >= (5 if self._few else _LONG_STRETCH) and self._paused(
+                rows[since:], row - since, missed[row]
+            ):
                 missed[row], self.pauses = 0, self.pauses + 1
         inside = np.setdiff1d(np.flatnonzero(np.diff(time[: bounds[-1]]) > self._period / 2) + 1, bounds)
         rows["cut_short"][(np.searchsorted(bounds, inside[inside > bounds[0]]) - 1)] = 1
@@ -45,7 +47,7 @@ class Gaps:
 
     def _paused(self, rows: np.ndarray, row: int, missed: int) -> bool:
         """A specimen that is not loaded does not creep."""
-        for name in gauges(columns_of(rows))[:1] if row > 4 else ():
+        for name in gauges(columns_of(rows))[:1]:
             before, after = np.split(rows[f"{name}_permanent"][max(0, row - 20) : row + 2], [min(row, 20) - 1])
             rate = (before[-1] - before[0]) / (len(before) - 1)
             return bool(after[-1] - before[-1] < rate * (len(after) + _PAUSED * min(missed, 5 * row)))

@@ -6,11 +6,13 @@ import numpy as np
 
 from analysis.cycles.mechanics import ratio
 from analysis.cycles.rows import DIRECTIONS, blank_rows
+from analysis.errors import excerpt
 from analysis.readers.machines.counting import Counter
 from analysis.readers.machines.readings import Readings
 from analysis.readers.tables.table import Chunk, Table
 
 MAX_ROWS = 5_000_000
+_WILD = 3.0
 _UNZEROED = 0.5
 """A curve that starts further from zero than this share of its whole rise is taken as not zeroed."""
 
@@ -19,6 +21,8 @@ def read_rows(table: Table, chunks: Iterator[Chunk], notes: list[str]) -> np.nda
     data, readings = table.whole(MAX_ROWS, chunks), Readings(table)
     values = readings.of(data)
     notes += readings.close()
+    _without_wild_readings(table, values, data.lines)
+    _extremes_from_a_range(table, values)
     count = _rows_of_the_test(table, values, data.lines)
     values, lines = {role: column[:count] for role, column in values.items()}, data.lines[:count]
     counter, rows = Counter(table), blank_rows(count)
@@ -66,6 +70,36 @@ def _rows_of_the_test(table: Table, values: dict[str, np.ndarray], lines: np.nda
     return count
 
 
+def _extremes_from_a_range(table: Table, values: dict[str, np.ndarray]) -> None:
+    """Where a table gives the load's amplitude or range, its plain load is the mean."""
+    if not values.keys() & {"load_amplitude", "load_range"} or {"load_max", "load_min"} <= values.keys():
+        return
+    span = np.abs(values["load_range"] if "load_range" in values else 2 * values["load_amplitude"])
+    known = next((role for role in ("load_max", "load_min", "load") if role in values), None)
+    if known is None:
+        table.warn("gives only how far the load swings, so its valley is taken as zero. The peak stress may be higher.")
+    low = np.abs(values[known]) - span * {"load_max": 1, "load_min": 0, "load": 0.5}[known] if known else 0 * span
+    values |= {"load_min": low, "load_max": low + span}
+
+
+def _without_wild_readings(table: Table, values: dict[str, np.ndarray], lines: np.ndarray) -> None:
+    """A load or a recovery that is several times all but one or two of the others."""
+    for role in (role for role in table.columns if role.startswith("load") or "resilient" in role):
+        size = np.nan_to_num(np.abs(values[role]))
+        wild = size > _WILD * np.sort(size)[-3] if np.count_nonzero(size) > 10 else np.zeros(len(size), bool)
+        wild[-3:] &= "resilient" not in role  # a specimen that breaks may do so
+        for row in np.flatnonzero(wild):
+            table.warn(
+                f"the reading under {excerpt(table.columns[role].header)} is far from all others, and is left out.",
+                lines[row],
+            )
+        values[role] = np.where(wild, np.nan, values[role])
+        steps = np.diff(values["cycle"])
+        if wild[-1] and steps[-1] > _WILD * steps[:-1].max():  # a checksum, and no cycle
+            for column in (column for name, column in values.items() if name != "cycle"):
+                column[-1] = np.nan
+
+
 def _loads(rows: np.ndarray, values: dict[str, np.ndarray], notes: list[str]) -> None:
     given = np.array(
         [values[role] for role in ("load_max", "load_min") if role in values]
@@ -74,6 +108,10 @@ def _loads(rows: np.ndarray, values: dict[str, np.ndarray], notes: list[str]) ->
     if np.nansum(np.sign(given.sum(axis=0))) < 0:
         given = -given
         notes.append("The sign of load was reversed")
+    only_the_valley = "load_min" in values and "load_max" not in values and np.nanmedian(values["load_min"]) >= 0
+    if only_the_valley:
+        rows["load_peak"], rows["load_valley"] = values.get("load", np.nan), given[0]
+        return
     rows["load_peak"] = given.max(axis=0)
     rows["load_valley"] = given.min(axis=0) if len(given) > 1 else np.nan
 

@@ -4,20 +4,22 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from analysis.geometry import Geometry
 from analysis.readers.machines.counting import Detector
 from analysis.readers.tables.table import Table
 
-_GONE = 0.1  # of the peak that was carried
+_STRONGEST = 10.0  # MPa
+_GONE, _LITTLE = 0.1, 0.2  # of the peak that was carried
 _FASTEST, _SLOWEST = 200.0, 1e-4  # Hz
 
 
-def last_loaded(rows: np.ndarray) -> int | None:
+def last_loaded(rows: np.ndarray, share: float = _GONE) -> int | None:
     """The last cycle that carried a load, if the machine went on counting after it."""
     known = rows[np.isfinite(rows["load_peak"])]
     peak = known["load_peak"]
     onward = np.maximum.accumulate(peak[::-1])[::-1]
-    for row in np.flatnonzero(onward[3:-1] < _GONE * onward[:-4])[:100] + 3:
-        if onward[row] < _GONE * np.median(peak[max(0, row - 7) : row]):
+    for row in np.flatnonzero(onward[3:-1] < share * onward[:-4])[:100] + 3:
+        if onward[row] < share * np.median(peak[max(0, row - 7) : row]):
             return int(known["cycle"][row - 1])
     return None
 
@@ -31,7 +33,7 @@ def swings_smoothly(values: np.ndarray) -> bool:
     return len(Detector(4 * np.ptp(values), 0).starts(values, 0)) >= 3 and steps[1:] @ steps[:-1] > 0.15 * steps @ steps
 
 
-def doubts(table: Table, rows: np.ndarray, stated_frequency: float | None, is_disc: bool) -> Iterator[str]:
+def doubts(table: Table, rows: np.ndarray, stated_frequency: float | None, disc: Geometry | None) -> Iterator[str]:
     periods = np.diff(rows["time"]) / np.diff(rows["cycle"])
     if len(periods := periods[periods > 0]) > 2:
         hertz = 1 / float(np.median(periods))
@@ -40,8 +42,16 @@ def doubts(table: Table, rows: np.ndarray, stated_frequency: float | None, is_di
             yield f"{pace}, but it states {stated_frequency:g} Hz. Unless rests explain that, the count is wrong."
         elif not _SLOWEST < hertz < _FASTEST:
             yield f"{pace}, which no fatigue test has. Check the units of time and cycles."
+    if (end := last_loaded(rows, _LITTLE)) and not last_loaded(rows):
+        yield f"after cycle {end:,} it carries under a fifth of its load. If it broke there, its life is {end:,}."
+    if (
+        disc
+        and np.isfinite(rows["load_peak"]).any()
+        and (stress := np.nanmedian(rows["load_peak"]) * disc.stress_per_load) > _STRONGEST
+    ):
+        yield f"its loads make a tensile stress of {stress:.3g} MPa, which no asphalt bears. Check their unit."
     valley, peak = (rows[name][np.isfinite(rows["load_valley"])] for name in ("load_valley", "load_peak"))
-    if is_disc and len(valley) and np.median(valley) < -0.05 * np.median(peak):
+    if disc and len(valley) and np.median(valley) < -0.05 * np.median(peak):
         yield (
             f"the load falls to {np.median(valley):.3g} N, but loading strips cannot pull. If the cell was not zeroed, "
             f"give its reading without load as {table.spell('tare', 'FORCE')}."

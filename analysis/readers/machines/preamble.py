@@ -1,6 +1,7 @@
 """What the lines above a record's header say about its specimen."""
 
 import contextlib
+import itertools
 import re
 from collections.abc import Sequence
 
@@ -12,13 +13,14 @@ _FACTS = (
     Role("id", ("specimen [name number identification]", "identification [name]")),
     Role("mix", ("mix [name]",)),
     Role("operator", ("operator [name]",)),
-    Role("gauge_length", ("gauge length [horizontal]",), ("length",)),
-    Role("strip_width", ("strip width [load]",), ("length",)),
+    Role("gauge_length", ("gauge|deformation length [horizontal]",), ("length",)),
+    Role("strip_width", ("strip [width load]",), ("length",)),
     Role("diameter", ("diameter [specimen mean]",), ("length",)),
     Role("height", ("height|thickness [specimen mean]", "length specimen|mean"), ("length",)),
     Role("temperature", ("temperature [specimen mean]",), ("temperature",)),
     Role("frequency", ("frequency [load cycle]",), ("frequency",)),
 )
+_MOST_CELLS = 30
 _PLAUSIBLE = {"strip_width": (5, 50), "temperature": (-60, 100), "frequency": (0.001, 100)}
 
 
@@ -37,10 +39,12 @@ def specimen_sheet(preamble: Sequence[Sequence[str]], comma_separated: bool) -> 
     sheet: dict[str, str] = {}
     for row in preamble:
         cells = [cell.strip() for cell in row if cell.strip()]
-        cells = [part.strip() for part in re.split("[:=：]", cells[0], maxsplit=1)] if len(cells) == 1 else cells
-        for role in _FACTS if len(cells) > 1 else ():
-            if (fit := match(role, cells[0].rstrip(":= "))) and fit.sure:
-                amount = _quantity(role, fit.unit_text, cells[1:], comma_separated) if role.kinds else None
+        cells = [
+            part.strip() for cell in cells for part in re.split("(?<=\\D)[:=：]", cell, maxsplit=1) if part.strip()
+        ]
+        for at, role in itertools.product(range(min(len(cells) - 1, _MOST_CELLS)), _FACTS):
+            if (role.kinds or not at) and (fit := match(role, cells[at])) and fit.sure:
+                amount = _quantity(role, fit.unit_text, cells[at + 1 :], comma_separated) if role.kinds else None
                 low, high = _PLAUSIBLE.get(role.name, (10, 500))
                 if not role.kinds or (amount and low <= amount.value <= high):
                     sheet.setdefault(role.name, str(amount or cells[1]))

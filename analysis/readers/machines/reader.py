@@ -162,7 +162,7 @@ class RecordReader:
         elif self.series and (found or fractured):
             rows["cut_short"] |= rows["cycle"] == (end or rows["cycle"][-1])
         stated = parse_quantity(self.specimen["frequency"], "frequency").value if "frequency" in self.specimen else None
-        for doubt in doubts(self.table, rows, stated, self.geometry is not None):
+        for doubt in doubts(self.table, rows, stated, self.geometry):
             self.table.warn(doubt)
         return Record(
             file=self.name,

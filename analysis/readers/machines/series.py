@@ -212,6 +212,8 @@ class Series:
             self._table.warn(
                 f"{stray.sum():,} of its cycles are small and brief. If they are noise, the count is too high."
             )
+        elif large.any() and (long := lengths > 2.5 * np.median(lengths)).any() and not gaps:
+            self._table.warn(f"the load does not pulse for {long.sum():,} stretches, which are taken for rests.")
         if gaps and gaps.missed:
             self._table.warn(
                 f"has {gaps.bridged:,} gaps in time, in which {gaps.missed:,} cycles are taken to have gone on. If the "

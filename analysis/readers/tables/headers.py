@@ -13,10 +13,11 @@ LOG_CYCLES = Unit("log cycles", COUNT, 1)
 _SCALE_WORDS = {"thousand": 1e3, "myriad": 1e4, "million": 1e6, "half": 0.5}
 _COUNT_WORDS = {"cycle", "life", "number", "count", "n", "f", "x", "log", *_SCALE_WORDS}
 _POWER = re.compile(
-    r"(?<![\d.])(?:10\s*(?:\^|\*\*|e)?\s*\+?([2-9])|1e\+?0?([2-9])|1?[,.' ]?(000(?:[,.' ]?000)?)s?|1(0000+))(?!\d)"
+    r"(?<![\d.])(?:10\s*(?:\^|\*\*|e)?\s*[-+]?([2-9])|1e\+?0?([2-9])|1?[,.' ]?(000(?:[,.' ]?000)?)s?|1(0000+))(?!\d)"
 )
 _SUPERSCRIPTS = re.compile(r"[⁰¹²³⁴-⁹⁻]+")
 _CHANNEL = re.compile(r"\b(ch|channel|kanal|canal|voie|ai)[\s_]*\d+", re.I)
+_QUALIFIERS = {"max", "min", "mean", "amplitude", "range", "horizontal", "vertical", "permanent", "resilient"}
 STRICT, LOOSE, GUESS = range(3)
 
 
@@ -95,6 +96,17 @@ def _split_unit(header: str) -> tuple[str, str | None]:
     return header, ending[1].strip() if ending else None
 
 
+@lru_cache(maxsize=4096)
+def _with_qualifiers(header: str) -> str:
+    """`Load (min) [N]` as `Load min [N]`."""
+
+    def opened(found: re.Match[str]) -> str:
+        meant = meaning(found[1])
+        return f" {found[1]} " if meant.known and meant.known <= _QUALIFIERS and not meant.unknown else found[0]
+
+    return re.sub(r"[(\[]([^()\[\]]*)[)\]]", opened, header)
+
+
 def header_meaning(header: str) -> Meaning:
     """With whatever stands in its brackets."""
     return meaning(_normal(header))
@@ -121,7 +133,7 @@ def _fit(rule: str, meant: Meaning) -> int | None:
 
 def _readings(role: Role, header: str) -> list[tuple[str, str | None]]:
     """The ways to part a header into a name and a unit, those with a unit first."""
-    name, bracketed = _split_unit(header)
+    name, bracketed = _split_unit(header if "time" in role.kinds else _with_qualifiers(header))
     if COUNT in role.kinds:
         return [_counted(name, bracketed)]
     if not role.kinds or bracketed is not None:
@@ -140,6 +152,8 @@ def _counted(name: str, bracketed: str | None) -> tuple[str, str | None]:
     scales = sorted(meaning(stem).known & {*_SCALE_WORDS, "log", "ln"})
     scales += [f"1e{len(f'{factor:.0f}') - 1}"] * (factor > 1) + re.findall(r"(?:\^\S+|\d{3,})", stem)
     scales += re.findall(r"[\s_,/]([km])\s*$", stem)
+    last = re.split(r"[\s_,/]+", stem.strip())[1:][-1:]
+    scales += [word for word in last if (unit := find_unit(word)) and unit.kind == "time"]
     spelt = [{"myriad": "万", "half": "half cycles"}.get(word, word) for word in scales]
     return stem, " ".join([*spelt, *filter(None, [bracketed])]) or None
 

@@ -10,6 +10,7 @@ from analysis.errors import InputError, excerpt, suggestion
 from analysis.readers.tables.headers import (
     COUNT,
     GUESS,
+    LOOSE,
     STRICT,
     Match,
     Role,
@@ -299,7 +300,12 @@ def _column(header: Header, role: Role, matches: list[tuple[int, Match]]) -> Col
         names = " and ".join(map(excerpt, rivals[:4]))
         return f"{names} could each be the {role.name}. Choose with {spell('column', f'{role.name}={example}')}"
     if role.kinds and role.unit(spelling) is None and not (below and role.unit(below)):
-        usual = [symbol for kind in role.kinds for symbol in usual_symbols(kind)[: 3 if kind == role.kinds[0] else 2]]
+        usual = [
+            symbol
+            for kind in role.kinds
+            if kind != COUNT
+            for symbol in usual_symbols(kind)[: 3 if kind == role.kinds[0] else 2]
+        ]
         choices = "cycles, kilocycles or 1e6" if COUNT in role.kinds else ", ".join(usual)
         cause = f"is in {excerpt(spelling)}, which is no unit of {role.kinds[0]}" if spelling else "has no unit"
         option = spell("column", f"{role.name}={title}:UNIT")
@@ -318,6 +324,14 @@ def lay_out(header: Header, roles: Sequence[Role], found: Found, beside_others: 
         if fit.rank[1] == GUESS and role.kinds[0] in ("stress", "length"):  # which many quantities share
             option = header.options.spell("column", f"{role.name}=HEADER")
             doubts.append(f"took {column} by its unit alone. If that is wrong, give {option}.")
+        strange = (
+            header_meaning(column.header).unknown if role.name.startswith("cycles") and fit.rank[1] == LOOSE else ()
+        )
+        if strange:
+            option = header.options.spell("column", f"{role.name}={column.header}:UNIT")
+            doubts.append(
+                f"took {column}, though {excerpt(strange[0])} is not understood. If it is a scale, give {option}."
+            )
     if problems or (passed_over and header.lacks(columns)):
         raise InputError("; ".join(problems or passed_over) + ".", header.source.name, header.head[header.row][0])
     return Layout(

@@ -37,7 +37,7 @@ _LEVEL = Role(
 # Those without rules are found by their cells, unless a person names them.
 ROLES = (
     Role("specimen", ("specimen [name number identification]", "name [identification]", "number"), dispensable=True),
-    Role("mix", ("mix [name]", "series [name number]")),
+    Role("mix", ("mix [name number]", "series [name number]")),
     *(Role(name, ()) for name in ("series", "outcome", "count", "temperature", "frequency", "stress_ratio")),
     Role("stress_min", ("stress|s min",), _LEVEL_KINDS),
     *(
@@ -92,7 +92,7 @@ def read_lives(path: Path | Columns, options: TableOptions | None = None, by_str
         life = _life(table, data, row, suffixes, outcome, ", ".join(series.labels[row]) or None)
         specimens += [replace(life, **known)] * count  # type: ignore[arg-type]
     series.doubt_other_columns()
-    _doubt_the_level(table, unit)
+    _doubt_the_level(table, unit, max((stress for life in specimens for stress in life.stresses), default=0.0))
     measure = _measure(table, suffixes)
     return options.applied_to(
         Lives(tuple(specimens), unit, table.name, (table.describe(),), tuple(table.warnings), measure)
@@ -121,9 +121,14 @@ def _measure(table: Table, suffixes: list[str]) -> Measure | None:
     return found.pop() if found else None
 
 
-def _doubt_the_level(table: Table, unit: Unit) -> None:
-    """A load is a poor level, since specimens differ in size."""
-    stress = replace(_LEVEL, rules=())
+def _doubt_the_level(table: Table, unit: Unit, highest: float) -> None:
+    """A workbook stores 40 % as 0.4; and a load is a poor level, since specimens differ in size."""
+    stress, column = replace(_LEVEL, rules=()), table.columns.get("stress")
+    if column and unit.symbol == "%" and table.layout.source.workbook and highest <= 1:
+        option = table.spell("column", f"stress={column.header}:ratio")
+        table.warn(
+            f"its levels are read as {highest:g} % at most. If its cells only show as percentages, give {option}."
+        )
     for header in (one for one in table.left_out.values() if unit.kind == "force" and match(stress, one)):
         option = table.spell("column", f"stress={header}")
         table.warn(f"the level is a load. If {excerpt(header)} is the stress, give {option}.")

@@ -85,14 +85,30 @@ class _Column:
         return self._table.spell("outcome", f"{word}={outcome}")
 
     def _remarks(self, known: dict[str, Outcome]) -> list[Outcome]:
-        found = [known.get(key) or self._given.get(key) or said(key, among_other_words=True) for key in self._keys]
-        for row, (key, cell) in enumerate(zip(self._keys, self._cells, strict=True)):
-            if key and key not in known and found[row] != "failed":
-                found[row], instead = ("runout", "failed") if found[row] == "runout" else ("failed", "invalid")
-                taken = "is taken for a run-out" if found[row] == "runout" else "changes nothing"
-                advice = f"If it should, give {self._advice(cell[:60], instead)} (or runout)." * (instead == "invalid")
-                self._table.warn(f"the remark {excerpt(cell)} {taken}. {advice}".strip(), self._lines[row])
-        return [one or "failed" for one in found]
+        found: list[Outcome] = []
+        for line, key, cell in zip(self._lines, self._keys, self._cells, strict=True):
+            clear = known.get(key) or self._given.get(key) or said(re.split("[,;(]", cell)[0])
+            found.append(clear or ("runout" if said(key, among_other_words=True) == "runout" else "failed"))
+            if key and not clear:
+                taken, instead = (
+                    ("is taken for a run-out", "failed") if found[-1] == "runout" else ("changes nothing", "runout")
+                )
+                advice = f"Otherwise give {self._advice(cell[:200], instead)} (or invalid)."
+                self._table.warn(f"the remark {excerpt(cell)} {taken}. {advice}", line)
+        return found
+
+    def doubt(self) -> None:
+        """A column that was not understood may still single out the longest lives."""
+        values = sorted(set(self._keys))
+        for key in values if len(values) == 2 else ():
+            own = np.array(self._keys) == key
+            if own.mean() < 0.6 and np.nanmin(self._cycles[own]) > 0.7 * np.nanmax(self._cycles[~own]):
+                cell = self._cells[int(own.argmax())]
+                other = self._cells[int(own.argmin())]
+                self._table.warn(
+                    f"{excerpt(cell)} under {excerpt(self.header)} marks the longest lives. If those ran out, the line "
+                    f"is wrong: give {self._advice(cell, 'runout')} {self._advice(other, 'failed')}."
+                )
 
     def _flags(self, named: bool) -> dict[str, Outcome]:
         answers = {key: bool(_answer(key)) for key in set(self._keys)}
@@ -122,7 +138,8 @@ class _Column:
 
     def _meant_by_yes(self) -> Outcome | None:
         by_words = said(self.header, among_other_words=True)
-        if "censor" in self._topic:  # programs differ in which way round they have it
+        only_of_that = not set(meaning(self.header, "outcomes").unknown) & set(meaning(self.header).unknown)
+        if "censor" in self._topic or not only_of_that:  # programs differ in which way round they have `censor`
             return None
         return by_words or ("runout" if "runout" in self._topic else "failed" if "failure" in self._topic else None)
 
@@ -144,7 +161,10 @@ def read_outcomes(table: Table, data: Chunk, cycles: np.ndarray) -> list[Outcome
         said_of.append(column.outcomes(assigned=True) or said_of[0])
     elif not table.declined("outcome"):
         for index, header in list(table.left_out.items()):
-            if found := _Column(table, header, data.texts[f"#{index}"], data.lines, cycles).outcomes(assigned=False):
+            column = _Column(table, header, data.texts[f"#{index}"], data.lines, cycles)
+            if found := column.outcomes(assigned=False):
                 said_of.append(found)
                 table.use(index, "outcome")
+            elif len(data.lines) > 4:
+                column.doubt()
     return [max(row, key=_SEVERITY.index) for row in zip(*said_of, strict=True)]

@@ -11,18 +11,20 @@ from analysis.errors import excerpt
 from analysis.life.conditions import CONDITIONS, STRESS_RATIO, Condition
 from analysis.life.levels import settings
 from analysis.life.lives import LEVEL_TOLERANCE, Outcome
+from analysis.readers.machines.preamble import specimen_sheet
 from analysis.readers.tables.headers import Role, header_meaning, match, stated_unit
 from analysis.readers.tables.layout import unit_below
 from analysis.readers.tables.numbers import MISSING, split_unit, to_number
 from analysis.readers.tables.outcomes import said
 from analysis.readers.tables.table import Chunk, Table
+from analysis.units import parse_quantity
 
 _ROLES = {
     "temperature": Role("temperature", ("temperature [specimen mean]",), ("temperature",), by_unit="temperature"),
     "frequency": Role("frequency", ("frequency [load]",), ("frequency",), by_unit="frequency"),
     "stress_ratio": Role("stress_ratio", ("r [ratio stress load]", "ratio stress|load [min max]")),
 }
-_NO_CONDITION = {"number", "specimen", "operator", "remark", "cycle", "life", "count"}
+_NO_CONDITION, _NUMBERING = {"operator", "remark"}, {"number", "specimen", "count", "name"}
 _MOST_GROUPS = 12
 
 
@@ -70,7 +72,16 @@ class SeriesOfRows:
             index = min(fits, key=lambda one: fits[one].rank)
             header, cells = table.left_out[index], self._data.texts[f"#{index}"]
         else:
+            above = specimen_sheet(layout.preamble, layout.source.delimiter == ",").get(role.name)
+            if above and not table.titles:
+                self.conditions[role.name] = np.full(len(self.labels), parse_quantity(above, role.name).value)
+                table.used.append(f"the {condition.words} above the table")
             return
+        if cells[0] and len(cells) > 2 and not all(cells) and not any(map(all, pairwise(cells))):
+            cells = [cells[row] for row in np.maximum.accumulate([row * bool(cell) for row, cell in enumerate(cells)])]
+            table.warn(
+                f"the empty cells under {excerpt(header)} are taken to repeat the one above, as merged cells do."
+            )
         unit = role.unit(stated_unit(role, header) or below.get(index, ""))
         numbers = [to_number(split_unit(cell)[0].replace(",", "."), ".") for cell in cells]
         values = np.array([np.nan if number is None else number for number in numbers])
@@ -144,11 +155,17 @@ class SeriesOfRows:
     def doubt_other_columns(self) -> None:
         """A column that sorts the specimens into a few groups may be a condition that we do not know."""
         table = self._table
-        for index, header in table.left_out.items():
-            names, groups = np.unique(_spelt_alike(self._data.texts[f"#{index}"]), return_inverse=True)
+        others = {header: self._data.texts[f"#{index}"] for index, header in table.left_out.items()}
+        others |= (
+            {table.columns["specimen"].header: self._data.texts["specimen"]} if "specimen" in table.columns else {}
+        )
+        for header, cells in others.items():
+            names, groups = np.unique(_spelt_alike(cells), return_inverse=True)
+            meant = header_meaning(header)
+            numbering = meant.known <= _NUMBERING and not meant.unknown and all(name.isdigit() for name in names)
             few = 1 < len(names) <= min(_MOST_GROUPS, len(groups) / 2)
             dated = all(re.match(r"\d+[-./]\d+[-./]\d+|$", name) for name in names)
-            if few and not dated and not header_meaning(header).known & _NO_CONDITION and self._crosses_levels(groups):
+            if few and not dated and not (numbering or meant.known & _NO_CONDITION) and self._crosses_levels(groups):
                 table.warn(
                     f"{excerpt(header)} sorts the specimens into {len(names)} groups, which are pooled. If it is a "
                     f"condition of the test, part them with {table.spell('column', f'series={header}')}."

@@ -287,7 +287,7 @@ class Table:
         role = Role(column.role, (), (column.unit.kind,) if column.unit else ())
         for line, cells in rows:
             number, spelling = split_unit(cells[column.index])
-            if spelling and (unit := role.unit(spelling)):
+            if any(map(str.isalpha, spelling.replace("%", "p"))) and (unit := role.unit(spelling)):
                 if unit != column.unit and column.unit:
                     cause = f"is in another unit than its column, which is in {column.unit.symbol}"
                     raise self.error(f"{excerpt(cells[column.index])} under {excerpt(column.header)} {cause}.", line)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from analysis.cycles.fracture import UNBROKEN, Verdict
 from analysis.cycles.rows import blank_rows
@@ -25,7 +26,7 @@ from rig.store.contents import PIECE, Waveform
 SEATING_STROKE = 0.05  # mm
 _SLACK = 0.2  # mm by which the vertical LVDT may differ from the ram, through play and the frame's own give
 _FALLEN = 0.5  # of the peak: well past it, and before the halves are crushed
-_SURELY_UNDER = 0.7  # of the load at which a ramp ends, so that noise does not end it early
+_SURELY_UNDER = 0.85  # of the load at which a ramp ends, so that noise does not end it early
 _PIECE_SECONDS = 0.2
 _WHEN = "during the ramp"
 _LEAST_OPENING = 0.05  # mm
@@ -38,7 +39,7 @@ class RampGuards(Guards):
         super().__init__(plan, station, full_scale)
         self._highest = self._limits.load.value
         assert isinstance(plan, RampPlan)
-        self.peak, self._down_to = 0.0, _SURELY_UNDER * plan.down_to.value if plan.down_to else np.inf
+        self.peak, self._down_to = 0.0, _SURELY_UNDER * plan.down_to.value if plan.down_to else None
 
     def _following(self, signals: Signals) -> Iterator[Finding]:
         lasting = self._lasting.samples
@@ -60,14 +61,20 @@ class RampGuards(Guards):
         steady[:back] = 0  # those have had their say, and the first of them lack the samples before
         peak = np.maximum.accumulate(np.maximum(steady, self.peak))
         self.peak = float(peak[-1])
+        fallen = load < _FALLEN * peak
+        if self._down_to and fallen.any():
+            fallen &= self._without_hum(signals.values["load"], first) < self._down_to
         advancing = (command >= least + 1e-4) & (command >= most - 0.01) & (command > 2 * SEATING_STROKE)
-        if (
-            at := self._lasting.unbroken(
-                (load < np.minimum(_FALLEN * peak, self._down_to)) & (peak > 4 * self._floor) & advancing, back
-            )
-        ) is not None:
+        if (at := self._lasting.unbroken(fallen & (peak > 4 * self._floor) & advancing, back)) is not None:
             message = "The load fell away, but the specimen has not opened. Check the rig and the load cell."
             yield first + at, "load drop", message, float(load[at])
+
+    def _without_hum(self, load: np.ndarray, first: int) -> np.ndarray:
+        """From `first` on: the median over the last tenth of a second, which holds whole waves of 50 and of 60 Hz."""
+        width = self._samples(0.1)
+        return (
+            np.median(sliding_window_view(load[first - width + 1 :], width), axis=1) if first >= width else load[first:]
+        )
 
 
 class RampMonitor(Monitor):
