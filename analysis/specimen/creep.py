@@ -181,7 +181,7 @@ def _ends_above(curve: Curve, line: _Line, slowest: float) -> bool:
 
 def _bends_upwards(curve: Curve, last: int) -> bool:
     slopes, _, errors = window_fits(curve, np.array([0, last // 2]), np.array([last // 2, last]))
-    return bool(slopes[1] - slopes[0] > 0.1 * slopes[1] + 3 * np.hypot(*errors))
+    return bool(slopes[1] - slopes[0] > 0.05 * slopes[1] + 3 * np.hypot(*errors))
 
 
 def _windows(curve: Curve) -> tuple[np.ndarray, np.ndarray]:

@@ -26,7 +26,7 @@ _SHORT_BLOCK = 0.12
 _STAGE_LENGTHS = (0.12, 0.03)  # of the test: the shortest stage, and nearly a tangent
 _SPARSE = 0.025  # of the life; between readings that far apart, B may be anywhere
 _PENCIL = 0.004  # of the secondary rise: about a line's width on a plot
-_MODELLED, _MISJUDGED = (*WAVES, "rest"), 0.15  # none of these has just the shape that is fitted
+_MODELLED, _MISJUDGED = (*WAVES, "rest"), 0.25  # none of these has just the shape that is fitted
 _BY_HAND = "Set the secondary stage with --secondary FROM:TO"
 
 
@@ -142,7 +142,7 @@ def analyze_creep(
         )
     except NotApplicable as reason:
         why_not = str(reason)
-    slowest = to_cycles(stages.slowest)
+    slowest = to_cycles(stages.slowest if secondary else _slowest_point(alone, stages))
     return Creep(
         column=column,
         abscissa=x,
@@ -177,6 +177,15 @@ def last_level_start(blocks: Sequence[Block]) -> int:
     while short > 0 and sizes[short - 1] <= _SHORT_BLOCK * sum(sizes):
         short -= 1
     return 1 + sum(sizes[: short if len(sizes) - short >= 10 else position])
+
+
+def _slowest_point(alone: Separated, stages: Stages) -> float:
+    """The middle of where the smooth creep is within a per cent of its least rate."""
+    if not alone.readings:
+        return stages.slowest
+    smooth = alone.readings[0]
+    rates = np.gradient(smooth.y)
+    return float(np.clip(smooth.x[rates <= rates.min() + 0.01 * abs(rates.min())].mean(), stages.start, stages.end))
 
 
 def _clipping(alone: Separated) -> Disturbance | None:

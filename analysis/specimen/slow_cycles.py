@@ -11,6 +11,7 @@ from analysis.specimen.creep_model import AS_LIKELY, SURE, Fit, Model, Term, exp
 
 _COUNTS = np.arange(1.4, 6.0, 0.2)  # in the fitted stretch. Fewer cannot be told from the creep's own bend
 _SINGLE = (0.6, 0.9, 1.2)  # such fewer waves
+_ROUGH = 4.0  # a wave that would rather be longer, and leaves twice the noise, is the creep's own bend
 _SLOWER = 0.9  # a wave whose quick half falls on the least rate can hide so much of it
 
 
@@ -57,7 +58,8 @@ def with_wave(model: Model, fit: Fit) -> Iterator[Fit]:
         for pairs in (2, 3):
             richer = retuned(model, found, pairs)
             found = richer if explains(model, found, richer) else found
-        if levels_out(model, found):
+        is_a_bend = found.terms[-1].waves < _COUNTS[0] + 0.02 and model.roughness_of(found) > _ROUGH
+        if levels_out(model, found) and not is_a_bend:
             yield found
 
 

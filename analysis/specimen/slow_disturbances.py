@@ -34,7 +34,7 @@ class Separated:
     """Without the disturbances. Its `wander` is what is left unexplained."""
     disturbances: list[Disturbance]
     readings: Sequence[Curve] = ()
-    """Smooth creep through its middle: the best reading of it, and others that fit as well. Empty if it is too short."""
+    """Smooth creep through its middle: the best reading, and others that fit as well. Empty if it is too short."""
     refits: Sequence[Curve] = ()
     """The best one again, from points that might as well have been measured."""
 

@@ -5,7 +5,7 @@ from tests.analysis.disturbed_curves import DISTURBANCES, clean, score
 from tests.benchmarks.figures import Figure
 from tests.rig.onset_trials import FALSE_SIGNS, false_alarm, true_alarm
 
-SEEDS = range(5000, 5070)  # the constants were chosen on seeds below 100, and without the last two laws
+SEEDS = range(6000, 6070)  # the constants were chosen on seeds below 5100
 LAWS = (*SHAPES, gentle, logit)
 
 
