@@ -74,9 +74,9 @@ def _stepped_down(record: Record, row: int) -> bool:
 
 
 def _from_similar(
-    record: Record, curve: Curve, stress: float | None, similar: tuple[Broken, ...], prior: Prior | None
+    curve: Curve, cycles: int, stress: float | None, similar: tuple[Broken, ...], prior: Prior | None
 ) -> _Shares:
-    found = compare(record, curve, stress, similar, prior)
+    found = compare(curve, cycles, stress, similar, prior)
     return _Shares(
         middle=median_share(found.log_likelihood),
         bounds=likely_shares(found.log_likelihood, found.drop),
@@ -137,7 +137,7 @@ def forecast(
     now, start = float(x[-1]), float(x[first - 1]) if first else 0.0
     if curve and similar:
         in_cycles = prior and replace(prior, centre=math.log10(record.count / now))
-        shares: _Shares | None = _from_similar(record, curve, last_stress, similar, in_cycles)
+        shares: _Shares | None = _from_similar(curve, record.count, last_stress, similar, in_cycles)
     else:
         shares = _from_plausible_curves(curve and (undisturbed or curve), start + (now - start) / SHARES, prior)
     if shares is None:

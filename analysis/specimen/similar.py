@@ -48,15 +48,10 @@ class Check:
     """Like the error, as a share of the life."""
 
 
-def _profile(curve: Curve, end: float, zero: float) -> np.ndarray:
-    """The deformation since the first reading, at each of the stored shares of `end`. Each is a mean about it."""
+def _profile(curve: Curve, end: float) -> np.ndarray:
+    """The deformation at each of the stored shares of `end`. Each is a mean about it."""
     fine = np.interp(end * (_STORED[:, None] + np.linspace(-0.4, 0.4, 5) * _STORED[1]), curve.x, curve.y)
-    return np.asarray(fine.mean(axis=1) - zero)
-
-
-def _first_reading(record: Record, column: str) -> float:
-    readings = record.cycles[column]
-    return float(readings[np.isfinite(readings).argmax()])
+    return np.asarray(fine.mean(axis=1))
 
 
 def as_broken(whole: Record) -> Broken:
@@ -72,7 +67,7 @@ def as_broken(whole: Record) -> Broken:
     curve, found = without_jolts(thin(record.cycles["cycle"][:-1], record.cycles[column][:-1]), broken=True)
     if any(one.kind == "clipping" for one in found):
         raise NotApplicable("its gauge was clipped")
-    profile = _profile(curve, record.count, _first_reading(record, column))
+    profile = _profile(curve, record.count)
     if profile[-1] <= profile[len(profile) // 4]:
         raise NotApplicable("its deformation does not rise")
     return Broken(
@@ -105,7 +100,8 @@ def _signs(profile: np.ndarray, shares: np.ndarray) -> np.ndarray:
     marks = np.column_stack([_WINDOWS[:, 0], _WINDOWS.mean(axis=1), _WINDOWS[:, 1]])
     areas = CubicHermiteSpline(_STORED, area, profile)(shares[:, None, None] * marks)
     rises = np.diff(areas, 2)[..., 0] / (np.ptp(_WINDOWS, axis=1) / 2) ** 2 / shares[:, None]
-    size = np.interp(shares, _STORED, np.maximum.accumulate(profile) - np.minimum.accumulate(profile)) + 1e-9
+    swept = np.maximum.accumulate(profile) - np.minimum.accumulate(profile)  # whatever the gauge's zero was
+    size = np.interp(shares, _STORED, swept) + 1e-9
     earlier, recent, last = np.log(np.maximum(rises, _STALL * size[:, None])).T
     return np.column_stack([recent, recent - earlier, last - recent, np.log(size)])
 
@@ -153,15 +149,11 @@ class _Series:
             -np.linalg.slogdet(scatter)[1] / 2 - (freedom + len(signs)) / 2 * np.log1p(distance / freedom)
         )
 
-    def log_likelihood(
-        self, signs: np.ndarray | None, cycles: float, stress: float, prior: Prior | None = None
-    ) -> np.ndarray:
+    def log_likelihood(self, signs: np.ndarray, cycles: float, stress: float, prior: Prior | None = None) -> np.ndarray:
         """By each of `SHARES`. A reference's `prior`, in cycles, stands in where the series has no S-N line."""
         lives = cycles / SHARES
         total = prior.log_likelihood(lives) if prior and not self.knows(stress) else self.of_life(np.log(lives), stress)
-        if signs is not None:
-            total += np.interp(SHARES, _SHARES, self.of_signs(signs, cycles))
-        return total
+        return np.asarray(total + np.interp(SHARES, _SHARES, self.of_signs(signs, cycles)))
 
 
 def _drop(needed: np.ndarray) -> np.ndarray:
@@ -226,11 +218,11 @@ class Likeness:
 
 
 def compare(
-    record: Record, curve: Curve, stress: float | None, specimens: tuple[Broken, ...], prior: Prior | None
+    curve: Curve, cycles: int, stress: float | None, specimens: tuple[Broken, ...], prior: Prior | None
 ) -> Likeness:
-    """`curve` is the record's, against cycles, and all at `stress`. `prior` is in cycles."""
+    """`curve` is that of so many cycles, all at `stress`. `prior` is in cycles."""
     series, drop, checks = _learnt(specimens)
-    profile = _profile(curve, float(curve.x[-1]), _first_reading(record, specimens[0].column))
+    profile = _profile(curve, float(curve.x[-1]))
     level = math.log(stress or math.nan)
-    found = series.log_likelihood(_signs(profile, np.ones(1))[0], record.count, level, prior)
+    found = series.log_likelihood(_signs(profile, np.ones(1))[0], cycles, level, prior)
     return Likeness(log_likelihood=found, drop=drop, by_stress=series.knows(level), checks=checks)

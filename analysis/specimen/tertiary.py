@@ -5,7 +5,7 @@ import numpy as np
 from analysis.specimen.creep import Curve, window_fits
 
 _FASTER = 1.25  # a gain that a change of a degree or so in the chamber does not give
-_SUSTAINED = 1.8  # times the usual rate: two or three days' swing of 5 % of the secondary rise stays below it
+_SUSTAINED = 1.8  # times the usual rate: a swing of 5 % of the secondary rise, twice in a test, reaches 1.63
 _UNFADING = 0.95  # of the gain before. A parabola's gains are equal, and a wave's fade once it is past its mean
 _TWELFTHS = np.linspace(0, 1, 13)
 
