@@ -10,7 +10,7 @@ import numpy as np
 from analysis.specimen.creep_model import AS_LIKELY, SURE, Fit, Model, Term, explains, tuned
 
 _COUNTS = np.arange(1.4, 6.0, 0.2)  # in the fitted stretch. Fewer cannot be told from the creep's own bend
-_SINGLE = (0.6, 0.9, 1.2)  # such fewer waves
+_SINGLE = (0.6, 0.9, 1.2)  # such fewer waves; one that would rather be longer still is only a bend
 _ROUGH = 4.0  # a wave that would rather be longer, and leaves twice the noise, is the creep's own bend
 _SLOWER = 0.9  # a wave whose quick half falls on the least rate can hide so much of it
 
@@ -103,7 +103,7 @@ def as_one_wave(model: Model, fit: Fit) -> list[Fit]:
         return []
     start = min(product(onsets, _SINGLE), key=lambda pair: from_onset(*pair).score)
     found = tuned(from_onset, start, [0.05, 0.1])[0]
-    if found.misfit > as_good or not levels_out(model, found):
+    if found.misfit > as_good or found.terms[-1].waves < _SINGLE[0] + 0.02 or not levels_out(model, found):
         return []
     # It stays in the curve, which it may raise or lower at B.
     return [replace(found, creep=found.creep + shift) for shift in (found.effects[-1].min(), found.effects[-1].max())]

@@ -14,8 +14,8 @@ from tests.support import DATA, PUBLIC, SIMPLE, each_block, events, needs_public
 
 @pytest.mark.parametrize("with_reference", [False, True])
 def test_at_four_fifths_of_life_on_other_models_curves(with_reference):
-    offered, error, covered, _ = score(0.8, with_reference, range(1000, 1100))
-    assert offered > 0.9 and error < 0.1 and 0.85 <= covered <= 0.97
+    offered, error, covered, _ = score(0.8, with_reference, range(1000, 1200))
+    assert offered > 0.9 and error < 0.1 and 0.85 <= covered <= 0.95
 
 
 def test_an_early_curve_gives_a_wide_interval_or_none():
