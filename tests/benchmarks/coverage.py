@@ -54,6 +54,6 @@ def measure(folder):
         ):
             least, most = np.nanmin(values), np.nanmax(values)
             target = (f"{low:.1%} to {high:.1%}", bool(low <= least and most <= high)) if low else ("", None)
-            yield Figure(
-                f"{distribution.capitalize()}, 6 to 9 specimens: {what}", f"{least:.1%} to {most:.1%}", *target
-            )
+            outside = f"; {np.sum((values < low) | (values > high))} of {len(values)} designs outside" if low else ""
+            result = f"{least:.1%} to {most:.1%}{outside}"
+            yield Figure(f"{distribution.capitalize()}, 6 to 9 specimens: {what}", result, *target)
