@@ -21,7 +21,7 @@ class CrushedSpecimen:
         self.strength = (
             disc.asphalt.strength * random.lognormal(0, 0.04) if disc.asphalt else _STRENGTH * random.lognormal(0, 0.12)
         )
-        cold = min(1.0, disc.asphalt.strength**-0.5) if disc.asphalt else 1.0
+        cold = min(1.0, disc.asphalt.strength**-0.5) * random.uniform(0.93, 1.05) if disc.asphalt else 1.0
         self._at_peak = _SHARE_AT_PEAK * disc.diameter * cold if disc.asphalt else _STROKE_AT_PEAK
         self._peak = self.strength * math.pi * disc.height * disc.diameter / 2
         self.damage = 0.0

@@ -46,6 +46,8 @@ def conditions_of(record: Record) -> dict[str, Any]:
             found[name] = parse_quantity(record.specimen[name], name).value
     if record.has("temperature"):
         found["temperature"] = round(float(np.nanmedian(record.cycles["temperature"])), 1)
+    elif record.curve and np.isfinite(record.curve.get("temperature", np.nan)).any():
+        found["temperature"] = round(float(np.nanmedian(record.curve["temperature"])), 1)
     if record.has("time"):
         periods = np.diff(record.cycles["time"]) / np.diff(record.cycles["cycle"]).clip(1)
         if (periods > 0).any():

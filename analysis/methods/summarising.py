@@ -28,7 +28,7 @@ def _member(result: SpecimenResult) -> Member:
     record = result.record
     ran_out = record.count if result.against and not record.failed else None
     failed = sum(check.passed is False for check in result.method.checks)
-    return Member(record.name, result.method.values, record.specimen, ran_out, failed)
+    return Member(record.specimen.get("id") or record.title, result.method.values, record.specimen, ran_out, failed)
 
 
 def sets_of(results: Sequence[SpecimenResult]) -> list[SetResult]:

@@ -11,7 +11,7 @@ from analysis.method import Method
 from analysis.readers.method_file import load_method
 from analysis.readers.yaml.document import Document, named_path
 from analysis.units import parse_quantity
-from rig.program.method import Basis, mean_result
+from rig.program.method import Basis, Earlier, mean_result
 
 METHOD, LINKS = "method.yaml", "links.json"
 _KEYS = ("strength", "modulus")
@@ -66,13 +66,13 @@ class Links:
     def basis(self, mix: str) -> Basis:
         """With the results of the earlier campaigns as they stand now."""
         found = {
-            key: mean_result(self.folder / one, key, mix) if isinstance(one, str) else one
+            key: mean_result(self.folder / one, key, mix) if isinstance(one, str) else Earlier(one)
             for key, one in self.earlier.items()
         }
-        return Basis(self.method.text if self.method else "", found.get("strength"), found.get("modulus"))
+        return Basis.of(self.method, found)
 
     def provisional(self, mix: str) -> Basis:
         """A campaign may be planned before the earlier ones have any result."""
         with contextlib.suppress(InputError, OSError):
             return self.basis(mix)
-        return Basis(self.method.text if self.method else "")
+        return Basis.of(self.method, {})

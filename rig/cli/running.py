@@ -82,12 +82,14 @@ def status(path: RunFile, as_json: Json = False) -> None:
     if shown["ending"]:
         print(shown["ending"]["reason"], *shown["ending"]["problems"], sep="\n")
     else:
-        from analysis.report.fatigue import forecast_text
+        from analysis.report.fatigue import forecast_text, track_record_text
 
         for notice in shown.get("notices", ()):
             print(f"Warning: {notice}")
         forecast = analysis.analyze(api.open_run(path).record).forecast
         print(f"Forecast: {forecast_text(forecast, not shown['simulated'])}." if forecast else "No forecast yet.")
+        if forecast and (scores := track_record_text(forecast)):
+            print(scores.strip())
     return None
 
 

@@ -1,5 +1,6 @@
 """From files to a report or an export."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial, reduce
@@ -121,8 +122,7 @@ def _specimen_section(result: SpecimenResult, run: Run | None) -> Section:
 
 
 def _conclusion(result: Presentable) -> str:
-    line = result.headline()
-    return f"{line[:1].upper()}{line[1:]}."
+    return re.sub("^specimen ", "Specimen ", result.headline()) + "."
 
 
 def _sources(request: Request) -> str:

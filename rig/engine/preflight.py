@@ -99,6 +99,10 @@ def _check_strength(plan: Plan, station: Station) -> None:
     if plan.assumes_strength and not station.simulated:
         cause = "the level is a share of the mix's strength. Give 'strength': a stress, or a folder of strength tests."
         raise plan.document.error(cause, "level")
+    if plan.basis.simulated and not station.simulated:
+        raise plan.document.error(
+            "its strength or modulus comes from simulated runs, and this rig is real.", "strength"
+        )
 
 
 def _check_peaks(plan: Plan, station: Station) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from statistics import fmean
-from typing import Any
+from typing import Any, NamedTuple
 
 from analysis.api import analyze
 from analysis.errors import InputError, excerpt
@@ -29,6 +29,19 @@ class Basis:
     strength: float | None = None
     modulus: float | None = None
     """Both are the mix's, in MPa."""
+    simulated: bool = False
+    """Whether either comes from simulated runs."""
+
+    @classmethod
+    def of(cls, method: Method | None, earlier: Mapping[str, "Earlier"]) -> "Basis":
+        means = {key: one.mpa for key, one in earlier.items()}
+        simulated = any(one.simulated for one in earlier.values())
+        return cls(method.text if method else "", means.get("strength"), means.get("modulus"), simulated)
+
+
+class Earlier(NamedTuple):
+    mpa: float
+    simulated: bool = False
 
 
 @dataclass(frozen=True)
@@ -45,9 +58,11 @@ class Reading:
 def read_program(document: Document, folder: Path | None, stored: Basis | None) -> Reading:
     method = _method(document, folder, stored)
     program = _under(method, document) if method else validate(Program, document)
-    found = {key: getattr(stored, key) if stored else _earlier(document, program, key, folder) for key in _RESULTS}
+    earlier = {
+        key: _earlier(document, program, key, folder) for key in _RESULTS if getattr(program, key) and not stored
+    }
     departures = tuple(_departures(method.program, document.data, method.own_choice)) if method else ()
-    return Reading(document, program, method, Basis(method.text if method else "", **found), departures)
+    return Reading(document, program, method, stored or Basis.of(method, earlier), departures)
 
 
 def _method(document: Document, folder: Path | None, stored: Basis | None) -> Method | None:
@@ -127,20 +142,19 @@ def _departures(
             yield f"{within}{key} is {value}" + (f", where the method has {usual}." if usual is not None else ".")
 
 
-def _earlier(document: Document, program: Program, key: str, folder: Path | None) -> float | None:
+def _earlier(document: Document, program: Program, key: str, folder: Path | None) -> Earlier:
     text = getattr(program, key)
     try:
-        if not text or (text.strip()[0].isdigit() and not named_path(folder or Path(), text).exists()):
-            found = parse_quantity(text, "stress").value if text else None
-            if found is not None and not 0 < found < 1e6:
-                raise ValueError(f"{text} must be above zero.")
-            return found
-        return mean_result(named_path(folder or Path(), text), key, program.specimen.mix)
+        if (path := named_path(folder or Path(), text)).exists() or not text.strip()[:1].isdigit():
+            return mean_result(path, key, program.specimen.mix)
+        if not 0 < (mpa := parse_quantity(text, "stress").value) < 1e6:
+            raise ValueError(f"{text} must be above zero.")
+        return Earlier(mpa)
     except ValueError as error:
         raise document.error(f"{key}: {error}", key) from None
 
 
-def mean_result(path: Path, key: str, mix: str) -> float:
+def mean_result(path: Path, key: str, mix: str) -> Earlier:
     """The mean `strength` or `modulus` of that mix's valid, dry specimens in a folder of runs or a campaign."""
     records = [load_record(file) for file in run_files([path])]
     records = [one for one in records if not one.invalid and one.specimen.get("conditioning") != "wet"]
@@ -157,4 +171,4 @@ def mean_result(path: Path, key: str, mix: str) -> float:
         raise InputError(f"holds {key} tests at different temperatures. Give the figure itself.", path)
     if len({one.record.simulated for one, _ in values}) > 1:
         raise InputError("holds both simulated and real runs.", path)
-    return float(f"{fmean(value for _, value in values):.5g}")
+    return Earlier(float(f"{fmean(value for _, value in values):.5g}"), values[0][0].record.simulated)

@@ -195,7 +195,9 @@ def test_hondros_factors_are_those_that_dnit_135_and_astm_d4123_print(gauge, pri
 
 def test_curves_that_share_their_cycles(cli):
     assert (
-        cli("analyze", RECORDS / "shared-cycle-column.csv", "--fractured", "--json").out.count('"cycles": 1000, "fatigue_life": 1000')
+        cli("analyze", RECORDS / "shared-cycle-column.csv", "--fractured", "--json").out.count(
+            '"cycles": 1000, "fatigue_life": 1000'
+        )
         == 3
     )
 

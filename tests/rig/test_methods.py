@@ -68,6 +68,11 @@ def test_a_real_rig_gets_no_load_from_a_strength_that_nobody_gave(tmp_path):
     assert "taken as 1 MPa" in " ".join(api.preflight(plan, api.load_station()).warnings)
     with pytest.raises(InputError, match="Give 'strength'"):
         api.preflight(plan, api.load_station(configs.FOLDER / "stations" / "reference-rig.yaml"))
+    strength = run(tmp_path, "dnit-136")[0]
+    plan = api.load_program(program(tmp_path, "dnit-135", strength=strength.path.name))
+    assert plan.basis.strength == pytest.approx(analysis.analyze(strength).strength.strength_mpa, rel=1e-4)
+    with pytest.raises(InputError, match="simulated runs"):
+        api.preflight(plan, api.load_station(configs.FOLDER / "stations" / "reference-rig.yaml"))
 
 
 def test_own_keys_are_noted_departures(tmp_path):
