@@ -30,6 +30,8 @@ class Particulars:
     texts: dict[str, str] = field(default_factory=dict)
     logo: tuple[str, bytes] | None = None
     """Its media type, and the image."""
+    doubts: tuple[str, ...] = ()
+    """Of how its files were read; for whoever writes the report."""
 
     def rows(self) -> list[tuple[str, str]]:
         given = {key: self.texts.get(key) or "not stated" for key in _LABELS if self.texts.get(key) or key in _ALWAYS}

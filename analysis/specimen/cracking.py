@@ -30,7 +30,7 @@ def cracking_values(curve: Mapping[str, np.ndarray], disc: Geometry, settings: M
     if upper is None or middle is None or lower is None:
         raise NotApplicable(f"the load never fell to {settings['slope_to']:.0%} of its peak")
     falling = slice(upper, lower) if lower - upper >= 2 else slice(upper - 1, lower + 1)
-    if not np.ptp(stroke[falling]) > 0 or not (slope := -np.polyfit(stroke[falling], load[falling], 1)[0]) > 0:
+    if not np.ptp(stroke[falling]) > 0 or not (slope := -float(np.polyfit(stroke[falling], load[falling], 1)[0])) > 0:
         raise NotApplicable("the load fell at once, so the curve has no slope after its peak")
     end = (first_under(settings["stop_load"]) or len(load)) + 1
     work = float(np.sum((load[:end][1:] + load[:end][:-1]) / 2 * np.diff(stroke[:end]))) / 1000  # J

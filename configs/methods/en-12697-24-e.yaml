@@ -20,7 +20,7 @@ checks:
   frequency: {from: 1.96 Hz, to: 2.04 Hz}
   pulse_duration: {from: 0.09 s, to: 0.11 s}
   pulse_shape: {to: 10 %}
-  initial_strain: {from: 100 µε, to: 400 µε}
+  initial_strain: {from: 100 microstrain, to: 400 microstrain}
 set_checks:
   specimens: {from: 9}
   levels: {from: 3}

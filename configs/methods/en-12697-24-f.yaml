@@ -33,7 +33,7 @@ checks:
   pulse_shape: {to: 10 %}
   peak_error: {to: 1 %}
   valley_error: {to: 1 %}
-  initial_strain: {from: 50 µε, to: 300 µε}
+  initial_strain: {from: 50 microstrain, to: 300 microstrain}
 set_checks:
   specimens: {from: 9}
   levels: {from: 3}

@@ -63,6 +63,7 @@ def report(
     with workers() as team:
         written = api.write_report(request, out, figures, team)
     warn(warning for section in written.sections for warning in section.warnings)
+    warn(written.particulars.doubts)
     say(f"Wrote {out}.")
 
 

@@ -1,9 +1,10 @@
 """A laboratory's particulars for its reports, from its own file and from one for the job."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 
-from analysis.readers.text import first_bytes
+from analysis.readers.text import encoding_doubts, first_bytes
 from analysis.readers.yaml.document import named_path, parse, read_text
 from analysis.readers.yaml.fields import Section, Text, validate
 from analysis.report.particulars import Particulars
@@ -30,9 +31,10 @@ class _File(Section):
 
 def read_particulars(job: Path | None, known: Mapping[str, str]) -> Particulars:
     """Each source overrides the one before: the laboratory's file, what is `known` from the runs, the job's file."""
-    own, texts, logo = home() / LABORATORY, dict(known), None
+    own, texts, logo, doubts = home() / LABORATORY, dict(known), None, list[str]()
     for path in filter(None, [own if own.is_file() else None, job]):
         document = parse(read_text(path), str(path))
+        doubts += encoding_doubts(path)
         given = {key: text for key, text in validate(_File, document) if text}
         if path == own and "number" in given:
             raise document.error("a number belongs to one report. Put it in the file of --details.", "number")
@@ -44,4 +46,5 @@ def read_particulars(job: Path | None, known: Mapping[str, str]) -> Particulars:
             logo = kind, image
         texts |= given
     number = texts.pop("number", None)
-    return Particulars(number, texts, logo) if number else Particulars(texts=texts, logo=logo)
+    found = Particulars(texts=texts, logo=logo, doubts=tuple(doubts))
+    return replace(found, number=number) if number else found

@@ -245,7 +245,7 @@ def test_a_laboratory_corrects_its_own_copy(cli, tmp_path):
         method_names()
     ) == 9
     text = cli("methods", "en-12697-24-e").out
-    (own := tmp_path / "own.yaml").write_text(text.replace("to: 400 µε", "to: 200 µε"), "utf-8")
+    (own := tmp_path / "own.yaml").write_text(text.replace("to: 400 microstrain", "to: 200 microstrain"), "utf-8")
     found = analysis.analyze(
         table(np.arange(1, 201), 0.010), method=own, specimen={"height": "40 mm", "diameter": "100 mm"}
     )
@@ -253,7 +253,7 @@ def test_a_laboratory_corrects_its_own_copy(cli, tmp_path):
     for old, new, cause in (
         ("poisson:", "poison:", "poison"),
         ("  height: [", "  hieght: [", "height"),
-        ("400 µε", "400 mm", "strain"),
+        ("400 microstrain", "400 mm", "strain"),
     ):
         own.write_text(text.replace(old, new), "utf-8")
         with pytest.raises(InputError, match=rf"own.yaml, line \d+.*({cause}|poisson)"):

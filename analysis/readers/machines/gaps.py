@@ -27,9 +27,9 @@ class Gaps:
         elapsed = np.diff(time[peaks], prepend=self._last_peak)
         logged = np.diff(peaks, prepend=bounds[0] - self._logged_since_peak) * self._interval
         unlogged = elapsed - logged
-        whole = elapsed[unlogged < GAP * self._interval]
+        whole = np.sort(elapsed[(unlogged < GAP * self._interval) & (elapsed > 0)])
         if len(whole):
-            self._period = float(np.mean(whole[np.abs(whole - np.median(whole)) <= 0.3 * whole.max()]))
+            self._period = float(np.mean(whole[np.abs(whole / whole[len(whole) // 2] - 1) <= 0.3]))
         elif np.isnan(self._period):
             self._period = float(np.median(np.diff(bounds))) * self._interval
         missed = np.where(unlogged > self._period / 2, np.rint(elapsed / self._period) - 1, 0).clip(0, 1e12).astype(int)

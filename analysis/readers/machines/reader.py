@@ -16,6 +16,7 @@ from analysis.readers.machines.levels import number_blocks
 from analysis.readers.machines.plausibility import doubts, last_loaded, swings_smoothly
 from analysis.readers.machines.preamble import specimen_sheet
 from analysis.readers.machines.series import SIGNALS, Piece, Series
+from analysis.readers.tables.headers import header_meaning
 from analysis.readers.tables.options import TableOptions
 from analysis.readers.tables.source import Columns, Progress
 from analysis.readers.tables.table import Chunk, Table
@@ -50,6 +51,12 @@ class RecordReader:
             **options.specimen,
             **(specimen or {}),
         }
+        for role, column in self.table.columns.items():
+            first_of_two = role.startswith("horizontal") and header_meaning(column.header).known & {"1", "a"}
+            if first_of_two and f"{role}_2" not in self.table.columns and not role.endswith("_2"):
+                self.table.warn(
+                    f"{excerpt(column.header)} is taken for the whole opening. If it is one side's, moduli are doubled."
+                )
         self.geometry, self.display = geometry_of(self.specimen), display_of(self.table)
         chunks = self.table.chunks(progress)
         first = next(chunks, None)
