@@ -15,6 +15,7 @@ from analysis.method import Method
 from analysis.methods.base import Choices, SpecimenResult
 from analysis.methods.findings import Findings, checked
 from analysis.record import Record
+from analysis.specimen.criteria import Settings
 
 
 def result_type(method: Method, file: str | None = None) -> type[SpecimenResult]:
@@ -73,5 +74,7 @@ def result_of(record: Record, choices: Choices) -> SpecimenResult:
     found = result.assess(method)
     checks = checked(method.checks, found.facts, record.geometry.diameter if record.geometry else None)
     findings = Findings(method, found.values, checks, record.departures, found.remarks)
+    if method.settings and choices.settings != Settings():
+        found = found._replace(doubts=(*found.doubts, f"The values of {method.name} follow its file's settings alone."))
     warnings = (*result.warnings, *found.doubts, *findings.warnings())
     return replace(result, method=findings, warnings=warnings)  # type: ignore[type-var]

@@ -30,6 +30,7 @@ class SineFatigueResult(StrainFatigueResult):
         peak, rows = ProductPeak(), measured(record).cycles
         if record.status != "failed" and (stiffness := breaks.stiffness(rows)) is not None:
             peak.observe(rows["cycle"], stiffness)
+            peak.finish()
         if peak.has_fallen(_LEAST_FALL):
             reason = (
                 f"Stiffness × cycles peaked in cycle {peak.cycle:,}. The test itself: {record.status}. {record.reason}"
@@ -48,6 +49,8 @@ class SineFatigueResult(StrainFatigueResult):
             values["stiffness_mpa"] = finite_mean(mechanics.ratio(load, early["horizontal_resilient"]))
         if degrees is None:
             doubts.append(f"The temperature is not recorded, so Poisson's ratio is that of {usual:g} °C.")
+        if not record.failed and record.status != "running":
+            doubts.append("No life yet: stiffness × cycles has not clearly passed its peak.")
         if record.status == "fractured":
             doubts.append("It broke before stiffness × cycles had clearly fallen, so its life is that to fracture.")
         return Assessed(values, found.facts, found.remarks, tuple(doubts))

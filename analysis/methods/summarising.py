@@ -12,6 +12,7 @@ from analysis.methods.base import SpecimenResult
 from analysis.methods.findings import Findings, checked
 from analysis.methods.sets import Member, SetResult
 
+_HAS_A_RATIO = "tensile-strength"  # so its wet and dry specimens are one set
 _LEVEL_KEYS = {"stress": "stress_mpa", "strain": "initial_strain", "percentage": "stress_ratio"}
 
 
@@ -32,23 +33,31 @@ def _member(result: SpecimenResult) -> Member:
 
 
 def sets_of(results: Sequence[SpecimenResult]) -> list[SetResult]:
-    """One for each method, mix and temperature. Methods without checks on a set have none."""
+    """One for each method, mix, temperature and conditioning. Methods without checks on a set have none."""
     results = [result for result in results if result.method.method.set_checks]
     degrees = {id(result): _temperature(result) for result in results}
     setting = settings((one for one in degrees.values() if one is not None), TEMPERATURE.tolerance, relative=False)
 
-    def key(result: SpecimenResult) -> tuple[str, str, float | None]:
+    def key(result: SpecimenResult) -> tuple[str, str, bool, float | None]:
         at = setting.get(degrees[id(result)] or 0.0) if len(set(setting.values())) > 1 else None
-        return result.method.name, result.record.specimen.get("mix", "").casefold(), at
+        apart = result.record.specimen.get("conditioning") == "wet" and result.method.method.calculation != _HAS_A_RATIO
+        return result.method.name, result.record.specimen.get("mix", "").casefold(), apart, at
 
     found = []
-    for (*_, at), alike in grouped(results, key).items():
+    for (*_, wet, at), alike in grouped(results, key).items():
         kept = [one for one in alike if not one.record.invalid and one.record.outcome != "unsure"]
         left_out = [
             f"{one.record.name} is left out: {one.record.standing}." for one in alike if id(one) not in map(id, kept)
         ]
         mix = ", ".join(
-            filter(None, [alike[0].record.specimen.get("mix"), None if at is None else TEMPERATURE.text(at)])
+            filter(
+                None,
+                [
+                    alike[0].record.specimen.get("mix") or "the mix" * (wet or at is not None),
+                    "wet" * wet,
+                    None if at is None else TEMPERATURE.text(at),
+                ],
+            )
         )
         simulated = any(one.record.simulated for one in alike)
         found.append(_set(alike[0].method.method, mix, [*map(_member, kept)], simulated, left_out))

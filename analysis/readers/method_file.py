@@ -15,6 +15,8 @@ from analysis.units import Quantity, Unit, parse_quantity
 
 FOLDER = configs.FOLDER / "methods"
 _PLAIN = Unit("", "number", 1)
+_FURTHEST = 5  # times the figure that ships
+_RISING = (("slope_to", "slope_at", "slope_from"), ("initial_from", "initial_to"))
 _OF_A_SETTING = ("force", "length", "time", "percentage", "stress")
 
 
@@ -60,6 +62,7 @@ def parse_method(text: str, name: str) -> Method:
         for key in sorted(shipped.keys() ^ settings.keys()):
             cause = "is missing" if key in shipped else f"is unknown. {suggestion(key, list(shipped))}"
             raise document.error(f"the setting {excerpt(key)} {cause.rstrip('.')}.", "settings", key)
+        _check_against(document, given.settings, settings, shipped)
     return Method(
         **{key: getattr(given, key) for key in ("name", "calculation", "title", "source", "unconfirmed", "example")},
         text=text,
@@ -84,11 +87,21 @@ def _shipped(calculation: str, name: str) -> dict[str, float] | None:
     raise InputError(f"no calculation is called {excerpt(calculation)}. {suggestion(calculation, known)}", name)
 
 
+def _check_against(document: Document, texts: dict[str, str], own: dict[str, float], shipped: dict[str, float]) -> None:
+    """A corrected figure is near the old one; one that is far off has lost its unit or its point."""
+    for key, value in own.items():
+        if not shipped[key] / _FURTHEST <= value <= shipped[key] * _FURTHEST or (key == "poisson" and value > 0.5):
+            raise document.error(f"{key}: {excerpt(texts[key])} is not plausible. Check its unit.", "settings", key)
+    for keys in (keys for keys in _RISING if keys[0] in own):
+        if sorted(values := [own[key] for key in keys]) != values or (keys[0] == "slope_to" and values[-1] >= 1):
+            raise document.error(f"{', '.join(keys)} must rise in that order.", "settings", keys[0])
+
+
 def _setting(document: Document, key: str, text: str) -> float:
     try:
         value = read_number(text) if text[-1:].isdigit() else parse_quantity(text, *_OF_A_SETTING).value
-        if not 0 < value < 1e9:
-            raise ValueError(f"{text} must be above zero.")
+        if not 0 < value < 1e9 or (key in ("sets", "counted", "set_cycles") and not value.is_integer()):
+            raise ValueError(f"{text} must be above zero, and a count whole.")
     except ValueError as error:
         raise document.error(f"{key}: {error}", "settings", key) from None
     return value

@@ -8,6 +8,8 @@ from analysis.geometry import Geometry
 from analysis.specimen.creep import NotApplicable
 from analysis.specimen.strength import without_spikes
 
+_CONTACT = 0.005  # of the peak
+
 
 def while_advancing(curve: Mapping[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
     """The stroke and the load, without the ram's way back."""
@@ -21,6 +23,9 @@ def cracking_values(curve: Mapping[str, np.ndarray], disc: Geometry, settings: M
         raise NotApplicable("the record has no displacement of the load line")
     stroke, load = while_advancing(curve)
     top = int(load.argmax())
+    touching = np.flatnonzero(load[:top] < _CONTACT * load[top])
+    if len(touching) > 1:  # the ram's way to the specimen is no displacement of it
+        stroke, load, top = stroke[touching[-1] :] - stroke[touching[-1]], load[touching[-1] :], top - int(touching[-1])
 
     def first_under(newtons: float) -> int | None:
         under = np.flatnonzero(load[top:] < newtons)

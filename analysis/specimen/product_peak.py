@@ -22,7 +22,7 @@ class ProductPeak:
         known = np.isfinite(stiffness)
         left = np.hstack([self._open, [cycles[known], stiffness[known]]])
         while left.shape[1] and left[0, -1] >= (end := left[0, 0] + max(_LEAST_GROUP, _GROWTH * left[0, 0]) - 1):
-            group, left = np.split(left, [int(np.searchsorted(left[0], end)) + 1], axis=1)
+            group, left = np.split(left, [int(np.searchsorted(left[0], end, "right"))], axis=1)
             self._points = (*self._points, (float(group[0].mean()), float(np.median(group[0] * group[1]))))
             if self.has_fallen(fall):
                 self._open = left
@@ -30,11 +30,20 @@ class ProductPeak:
         self._open = left
         return None
 
+    def finish(self) -> None:
+        """No more cycles will come, so the last ones are a group."""
+        if (left := self._open).shape[1] > 2 or (left.shape[1] and self._are_sparse):
+            self._points = (*self._points, (float(left[0].mean()), float(np.median(left[0] * left[1]))))
+
+    @property
+    def _are_sparse(self) -> bool:
+        return len(self._points) > 1 and self._points[-1][0] > (1 + 5 * _GROWTH) * self._points[-2][0] + _LEAST_GROUP
+
     def has_fallen(self, fall: float) -> bool:
         if len(self._points) <= _CONFIRMING or fall >= 1:
             return False
         products = [product for _, product in self._points]
-        return max(products[-_CONFIRMING:]) < (1 - fall) * max(products)
+        return max(products[-1 if self._are_sparse else -_CONFIRMING :]) < (1 - fall) * max(products)
 
     @property
     def cycle(self) -> int:

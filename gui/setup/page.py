@@ -25,6 +25,7 @@ from rig import api
 UNITS = {"US (psi, lbf, in)": US, "SI (kPa, N, mm)": Display("kPa", SI.force, SI.length)}
 SPEEDS = {"Real time": 1.0, "10 times": 10.0, "100 times": 100.0, "Flat out": None}
 _FORM = "the form"
+_NAMING_FILES = ("reference", "method", "strength", "modulus")
 _PROGRAMS = "Programs (*.yaml *.yml)"
 
 
@@ -37,7 +38,14 @@ class Checked:
 
 def _check(text: str, station_name: str, lives: LifeCurve | None) -> Checked:
     plan, station = api.parse_program(text, _FORM, Path(), lives), api.load_station(station_name)
-    return Checked(plan, station, api.preflight(plan, station))
+    return Checked(plan, api.suited(plan, station), api.preflight(plan, station))
+
+
+def _anchored(plan: api.Plan) -> dict[str, Any]:
+    """Its data, with the files that it names as paths that hold anywhere."""
+    data, folder = plan.document.data, Path(plan.document.name).parent
+    paths = {key: named_path(folder, data[key]).resolve() for key in _NAMING_FILES if isinstance(data.get(key), str)}
+    return dict(data) | {key: str(path) for key, path in paths.items() if key == "reference" or path.exists()}
 
 
 def _free_path(folder: Path, name: str) -> Path:
@@ -123,14 +131,14 @@ class SetupPage(QWidget):
             self.fill({"specimen": specimen.EXAMPLE, **protocol.EXAMPLE})
 
     def fill(self, program: dict[str, Any]) -> None:
+        self.protocol.fill(program)  # first, so that no specimen is left under another's loading
         self.specimen.fill(program["specimen"])
-        self.protocol.fill(program)
         self._campaign_lives = "", None
 
     def take_specimen(self, plan: api.Plan, folder: Path) -> None:
         """A campaign's. Its height is left blank on a real station, since the nominal one would give a wrong load."""
         sheet = plan.document.data["specimen"] | {"operator": self.specimen.fields["operator"].value()}
-        self.fill(plan.document.data | {"specimen": sheet | ({} if self.simulated else {"height": ""})})
+        self.fill(_anchored(plan) | {"specimen": sheet | ({} if self.simulated else {"height": ""})})
         self.folder.set_value(str(folder))
         self._campaign_lives = (plan.program.specimen.mix, plan.reference)
 
@@ -165,7 +173,7 @@ class SetupPage(QWidget):
             self._show(checked)
             then(checked)
 
-        text = dump({"specimen": sheet, **loading})
+        text = dump({"specimen": sheet} | loading | {"specimen": sheet | loading.get("specimen", {})})
         lives = self._campaign_lives[1] if sheet.get("mix") == self._campaign_lives[0] else None
         return self.tasks.run(lambda: _check(text, name, lives), accept, self._refuse, key="check")
 
@@ -225,8 +233,7 @@ class SetupPage(QWidget):
 
     def open_program(self, path: Path) -> None:
         def show(plan: api.Plan) -> None:
-            reference = plan.program.reference and str(named_path(path.parent, plan.program.reference).resolve())
-            self.protocol.fill(plan.document.data | {"reference": reference})
+            self.protocol.fill(_anchored(plan))
             sheet = plan.program.specimen
             text = (
                 f"The file also describes specimen '{sheet.id}', {sheet.height} high and {sheet.diameter} across. "

@@ -24,6 +24,8 @@ class SpecimenForm(QWidget):
             "height": ("&Height", QuantityField("length")),
             "diameter": ("&Diameter", QuantityField("length")),
             "strip_width": ("Strip width", QuantityField("length")),
+            "gauge_length": ("Gauge length", QuantityField("length", "the diameter")),
+            "conditioning": ("Conditioning", Field("dry or wet; optional")),
             "dry_mass": ("Dry mass", QuantityField("mass", "optional")),
             "submerged_mass": ("Mass in water", QuantityField("mass", "optional")),
             "saturated_mass": ("Saturated mass", QuantityField("mass", "optional")),
@@ -34,7 +36,7 @@ class SpecimenForm(QWidget):
         self.fields = {key: field for key, (_, field) in rows.items()}
         self.gravity = label("–")
         layout = form(*rows.values())
-        layout.insertRow(8, "Bulk spec. gravity", self.gravity)
+        layout.insertRow(10, "Bulk spec. gravity", self.gravity)
         self.setLayout(column(layout))
 
     def fill(self, sheet: dict[str, str]) -> None:

@@ -126,6 +126,7 @@ def import_(
     sheet: o.SheetName = None,
     curve: o.Curve = None,
     method: o.MethodName = None,
+    sheet_keys: o.SheetKeys = None,
     tare: o.Tare = None,
     mapping: o.MappingFile = None,
     save_mapping: Annotated[
@@ -136,7 +137,10 @@ def import_(
     from rig.cli.output import progress_bar, say
 
     options = api.with_mapping(
-        replace(o.table_options(column, decimal, encoding, sheet), curve=curve, tare=tare), mapping
+        replace(
+            o.table_options(column, decimal, encoding, sheet), curve=curve, tare=tare, specimen=o.sheet_keys(sheet_keys)
+        ),
+        mapping,
     )
     sheet_given = {"id": specimen_id, "mix": mix, "height": height, "diameter": diameter, "strip_width": strip_width}
     specimen = {key: text for key, text in (sheet_given | {"gauge_length": gauge_length}).items() if text}

@@ -62,6 +62,8 @@ def read_program(document: Document, folder: Path | None, stored: Basis | None) 
         key: _earlier(document, program, key, folder) for key in _RESULTS if getattr(program, key) and not stored
     }
     departures = tuple(_departures(method.program, document.data, method.own_choice)) if method else ()
+    if method and "find" in method.program and not program.find:
+        departures += ("The load is given, and not searched for.",)
     return Reading(document, program, method, stored or Basis.of(method, earlier), departures)
 
 
@@ -80,22 +82,24 @@ def _method(document: Document, folder: Path | None, stored: Basis | None) -> Me
 
 
 def _merged(under: Any, over: Any) -> Any:
-    if not (isinstance(under, dict) and isinstance(over, dict)) or over.get("shape", under.get("shape")) != under.get(
-        "shape"
-    ):
+    if not (isinstance(under, dict) and isinstance(over, dict)):
         return over
+    if str(over.get("shape")).casefold() == "sine":  # which fills its period
+        under = {key: value for key, value in under.items() if key != "duration"}
     return under | {key: _merged(under.get(key), value) for key, value in over.items()}
 
 
 def _under(method: Method, document: Document) -> Program:
     own, data = document.data, _merged(dict(method.program), document.data)
-    if "find" in data and "find" not in own and "level" in own:  # a level is not searched for
-        del data["find"]
+    blocks = data.get("blocks") if isinstance(data.get("blocks"), list) else []
+    at_its_level = any(isinstance(block, dict) and {"of_level", "blocks"} & block.keys() for block in blocks)
+    if "find" not in own and ("level" in own or not at_its_level):  # a load that is given is not searched for
+        data.pop("find", None)
     try:
         if "specimen" not in own:
             raise document.error("'specimen' is missing.")
         disc = validate(Specimen, document, "specimen", data=data["specimen"]).geometry
-        if "preload" not in own and (stress := _stress(data.get("preload"))):
+        if stress := _stress(data.get("preload")):
             data["preload"] = f"{stress / disc.stress_per_load:.1f} N"
         return validate(Program, document, data=data)
     except PlacedError as error:
@@ -129,7 +133,7 @@ def _departures(
     theirs: Mapping[str, Any], own: Mapping[str, Any], free: tuple[str, ...], within: str = ""
 ) -> Iterator[str]:
     for key, value in own.items():
-        usual = theirs.get(key)
+        usual = theirs.get(key, "haversine" if key == "shape" else None)
         if key in free or _plain(usual) == _plain(value):
             continue
         if isinstance(value, dict) and isinstance(usual, dict):

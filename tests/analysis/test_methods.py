@@ -258,3 +258,36 @@ def test_a_laboratory_corrects_its_own_copy(cli, tmp_path):
         own.write_text(text.replace(old, new), "utf-8")
         with pytest.raises(InputError, match=rf"own.yaml, line \d+.*({cause}|poisson)"):
             load_method(own)
+
+
+@pytest.mark.parametrize(
+    "cycles", [np.arange(500, 7001, 500), np.array([1, 2, 5, 10, 100, 1000, 2000, 4000, 5000, 6000, 7000])]
+)
+def test_annex_f_in_a_sparse_table(cycles):
+    sheet = {"height": "40 mm", "diameter": "100 mm"}
+    found = analysis.analyze(table(cycles, 0.005 / (1 - cycles / 10_000)), method="en-12697-24-f", specimen=sheet)
+    assert found.fatigue_life == 5000
+
+
+def test_the_ram_s_approach_is_no_displacement():
+    stroke, load = np.r_[0, 1, 2 + REAL_CURVE[:, 0]], np.r_[0, 0, REAL_CURVE[:, 1]]
+    assert cracking(stroke, load).method.values["ct_index"] == pytest.approx(130.8, abs=0.1)
+
+
+def test_wet_and_dry_specimens_are_not_pooled(tmp_path):
+    for name, share in (("dry", 1), ("wet", 0.5)):
+        np.savetxt(
+            tmp_path / f"{name}.csv", REAL_CURVE * [1, share], "%g", ",", header="LLD (mm),Load (kN)", comments=""
+        )
+    options = TableOptions(specimen=IDEAL)
+    sets = rig.summarize(tmp_path / "dry.csv", wet=tmp_path / "wet.csv", method="astm-d8225", options=options)
+    assert [one.method.values["strength_mpa"] for one in sets] == pytest.approx([1.0128, 0.5064], abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    "change", [("slope_at: 75 %", "slope_at: 75"), ("62 mm}\nchecks", "62 kN}\nchecks"), ("85 %", "60 %")]
+)
+def test_a_copy_s_implausible_setting_is_refused(tmp_path, change):
+    (own := tmp_path / "own.yaml").write_text(load_method("astm-d8225").text.replace(*change), "utf-8")
+    with pytest.raises(InputError, match=r"own.yaml, line \d+"):
+        load_method(own)

@@ -222,3 +222,12 @@ def test_a_report_has_what_iso_17025_asks(cli, tmp_path):
 def test_the_demo_of_a_method(cli, tmp_path):
     reply = cli("demo", tmp_path, "--method", "astm-d8225", "--no-show")
     assert reply.code == 0 and "CT index" in reply.out and (tmp_path / "demo.png").exists()
+
+
+def test_a_program_s_own_keys_change_nothing_else(tmp_path):
+    same = api.load_program(program(tmp_path, "en-12697-24-e", pulse={"shape": "Haversine"}))
+    assert (same.program.pulse.period, same.program.pulse.seconds, same.departures) == (0.5, 0.1, ())
+    given = api.load_program(program(tmp_path, "en-12697-26-c", blocks=[{"load": "1 kN", "cycles": 15}]))
+    assert given.highest.peak == 1000 and given.search is None
+    with pytest.raises(InputError, match="would not be applied"):
+        api.load_program(program(tmp_path, "en-12697-24-e", blocks=[{"load": "1 kN", "cycles": 15}]))

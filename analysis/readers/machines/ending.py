@@ -25,7 +25,7 @@ class Ending:
 
     def observe(self, rows: np.ndarray, windows: list[np.ndarray]) -> None:
         for cycle, peak, window in zip(rows["cycle"].tolist(), rows["load_peak"].tolist(), windows, strict=True):
-            gone = peak < _GONE * min(self._peaks, default=0.0)
+            gone = bool(self._peaks) and peak < _GONE * min(self._peaks)
             self._lower = [*self._lower, peak][-_STEADY:] if gone else []
             if gone and self._is_a_lower_level(window):
                 self._at_steps_down += [self._last_moments()][

@@ -93,6 +93,10 @@ def plan_of(reading: Reading, folder: Path | None, reference: LifeCurve | None) 
         raise document.error("only a sine has a valley to hold.", "hold_valley")
     resolver = _Resolver(reading, reference)
     nodes = (*resolver.search_steps(), *resolver.nodes(program.blocks, ("blocks",)))
+    if program.find and ("level" in document.data or not any(getattr(node, "of_found", None) for node in nodes)):
+        raise document.error("'find' sets the level: it needs a block with 'of_level', and no 'level'.", "find")
+    if "level" in document.data and all(level.place != ("level",) for level in resolver.levels):
+        raise document.error("no block has 'of_level', so this level would not be applied.", "level")
     if not resolver.levels:
         raise document.error("the program has no block that applies a load.", "blocks")
     plan = PulsePlan(document, program, nodes, tuple(resolver.levels), reference, similar=similar)
