@@ -8,6 +8,7 @@ from hypothesis import HealthCheck, settings
 
 from rig.cli import main
 
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin, and starve the other worker
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
 os.environ["PYTEST_QT_API"] = "pyside6"
 try:

@@ -77,9 +77,9 @@ class SpecimenResult(Presentable):
     @abstractmethod
     def of(cls, record: Record, choices: Choices) -> Self: ...
 
-    @abstractmethod
     def assess(self, method: Method) -> Assessed:
         """The method's own values, and the facts that its file sets bounds to."""
+        return Assessed({}, {})
 
     @classmethod
     def summarise(cls, members: Sequence[Member], method: Method) -> Summary:

@@ -18,7 +18,7 @@ def measured(record: Record) -> Record:
     if record.status == "fractured" and record.has("waveform_error"):  # on our own rig, a row is one cycle
         cut = np.append(cut, len(cycle) - 1)
     if record.status == "fault" and record.has("load_noise"):
-        cut = np.append(cut, _misshapen_at_the_end(cycles["load_noise"], cycles["load_peak"]))
+        cut = np.append(cut, _misshapen_at_the_end(cycles))
     spoilt = {name: [cut] for name in (*RESPONSE, "load_peak", "load_valley") if len(cut)}
     for event in record.events:
         direction, _, what = event.kind.partition(" ")
@@ -34,11 +34,13 @@ def measured(record: Record) -> Record:
     return replace(record, cycles=cycles)
 
 
-def _misshapen_at_the_end(misfit: np.ndarray, peak: np.ndarray) -> np.ndarray:
+def _misshapen_at_the_end(cycles: dict[str, np.ndarray]) -> np.ndarray:
     """The load may have gone during a cycle before the one in which a guard noticed."""
-    first = max(0, len(misfit) - 4)
+    misfit, peak = cycles["load_noise"], cycles["load_peak"]
+    first, reached = max(0, len(misfit) - 4), np.nan_to_num(peak[-12:] / cycles["load_target"][-12:])
+    short = reached[-4:] < np.median(reached) - 0.02
     usual = np.median(np.nan_to_num(misfit[-50:]))
-    return first + np.flatnonzero(misfit[first:] > 5 * usual + 0.01 * peak[first:])
+    return first + np.flatnonzero(short | (misfit[first:] > 5 * usual + 0.01 * peak[first:]))
 
 
 def _up_to(cycles: dict[str, np.ndarray], end: int) -> dict[str, np.ndarray]:

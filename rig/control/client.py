@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import os
 import socket
 import subprocess
 import sys
@@ -100,8 +101,10 @@ def launch(job: "Job", cancelled: Callable[[], bool] = lambda: False, detailed: 
         with log.open("ab") as errors:
             # -P keeps the current folder off the path, where someone's own analysis.py would hide ours.
             command = [sys.executable, "-P", "-m", "rig.control.host"]
+            # On a busy PC, a pool of threads for small matrices would hold up the guards.
+            alone = dict.fromkeys(("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1") | dict(os.environ)
             engine = subprocess.Popen(
-                command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=errors, bufsize=0, **apart
+                command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=errors, bufsize=0, env=alone, **apart
             )
     except OSError as error:
         raise InputError(

@@ -27,7 +27,8 @@ def test_bourdeaus_parametric_study_and_its_reverse(cli, tmp_path, cov, expected
 
 def test_without_scatter_it_is_shook_and_finns_equation(cli, tmp_path):
     result = pavement_thickness(Road(2.9, 0, math.exp(15), axle_kip=30, tandem=True))
-    assert result.design_in == pytest.approx(-20.5 + 2.07 * 15 + 0.669 * 30 + 0.0932 * 30) and not result.warnings
+    assert result.design_in == pytest.approx(-20.5 + 2.07 * 15 + 0.669 * 30 + 0.0932 * 30)
+    assert len(result.warnings) == 1 and "this tandem carries 60 kip" in result.warnings[0]
     assert thickness(cli, {"--cbr-cov": 0, "--axles-cov": 0, "--out": tmp_path / "r.html"}).code == 0
 
 

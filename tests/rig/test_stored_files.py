@@ -61,3 +61,17 @@ def test_a_station_and_a_pavement():
     assert load_station(FORMAT_1 / "station.yaml").settings.loader.driver == "keysight-33500"
     surface = rig.pavement_strength(FORMAT_1 / "pavement.yaml", trials=100).layers[0]
     assert surface.failure_probability == pytest.approx(0.0214, abs=1e-5)
+
+
+def test_a_campaign_with_a_method():
+    campaign = Campaign(FORMAT_2 / "method-campaign")
+    first, second = campaign.entries()
+    assert (first.state, second.state, first.slot.conditioning, campaign.links.earlier) == (
+        "done",
+        "waiting",
+        "wet",
+        {"modulus": 5000},
+    )
+    found = analyze(Run(first.path).record)
+    assert (found.method.name, found.method.departures) == ("own-strength", ())
+    assert found.method.values["strength_mpa"] == pytest.approx(0.7683, abs=1e-4)
