@@ -1,5 +1,6 @@
 import subprocess
 import sys
+from dataclasses import replace
 
 import h5py
 import lifelines
@@ -48,7 +49,7 @@ def _stretched(model, count, path):
         rows[name] = np.interp(position, known["cycle"], known[name])
     rows["cycle"], rows["time"] = np.arange(1, count + 1), np.arange(count)
     rows["horizontal_permanent"] += random.normal(0, 1e-5, count)
-    build(path, model.header, [Batch(model.state, rows)])
+    build(path, model.header, [Batch(replace(model.state, outcome_cycle=count), rows)])
     return path
 
 
