@@ -40,7 +40,10 @@ def test_the_cycles_recorded_per_level_are_those_received(tmp_path, readings):
     cycles = run.record.cycles
     assert (run.record.status, run.record.simulated) == ("fractured", True)
     assert np.bincount(cycles["block"]).tolist() == [0, 20, len(felt) - 20], felt.round().tolist()
-    assert cycles["load_peak"][:-1] == pytest.approx(felt[:-1], rel=0.003)
+    # A trim may arrive during the pulse that follows its event, whose two flanks then differ by that trim.
+    trims = [event.cycle + later for event in events(run, "compensation") for later in (0, 1)]
+    tolerance = np.where(np.isin(cycles["cycle"], trims), 0.02, 0.003)
+    assert (np.abs(cycles["load_peak"] / felt - 1) < tolerance)[:-1].all() and (tolerance < 0.01).mean() > 0.6
     assert cycles["load_peak"][10:20] == pytest.approx(cycles["load_target"][10:20], rel=0.01)
     assert np.nanmedian(cycles["horizontal_mismatch"]) == pytest.approx(0.04, abs=0.01)
     assert len(events(run, "pause")) == 1

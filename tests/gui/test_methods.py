@@ -25,7 +25,7 @@ def test_a_program_with_a_method_or_its_keys_keeps_its_loads(qtbot, window, tmp_
         theirs.preload, rel=1e-4
     )
     assert ours.program.pulse.seconds == theirs.program.pulse.seconds and ours.method == theirs.method
-    assert ours.program.specimen.gauge_length == theirs.program.specimen.gauge_length
+    assert ours.program.specimen.geometry.factors == pytest.approx(theirs.program.specimen.geometry.factors, rel=1e-4)
 
 
 def test_a_campaign_s_specimen_gets_its_method(qtbot, window, tmp_path):

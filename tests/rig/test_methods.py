@@ -19,7 +19,7 @@ from tests.support import each_block
 
 STANDARDS = [name for name in method_names() if name != "cowher-kennedy"]
 QUICK = {
-    "dnit-183": {"strength": "1.6 MPa"},
+    "dnit-183": {"strength": "2.4 MPa"},
     "en-12697-24-e": {"level": "750 kPa"},
     "en-12697-24-f": {"level": "700 kPa"},
 }
