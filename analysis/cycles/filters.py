@@ -1,5 +1,7 @@
 """Taking spikes out of samples."""
 
+import math
+
 import numpy as np
 
 
@@ -17,3 +19,8 @@ def steady_mean(values: np.ndarray) -> float:
     """The mean of the middle half, which spikes do not move."""
     quarter = len(values) // 4
     return float(np.sort(values)[quarter : len(values) - quarter].mean())
+
+
+def noise_of(values: np.ndarray, order: int) -> float:
+    """The standard deviation of white noise, from differences of that order. They pass over a trend."""
+    return 1.4826 * float(np.median(np.abs(np.diff(values, order)))) / math.sqrt(math.comb(2 * order, order))

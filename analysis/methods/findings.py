@@ -17,7 +17,6 @@ _ROUNDING = 1e-3  # of a bound: a sample rate of 39.99 Hz is no failure
 _VALUES = {
     "fatigue_life": ("Fatigue life", "cycles", 0),
     "service_life": ("Service life", "cycles", 0),
-    "fracture_life": ("Fracture", "cycles", 0),
     "strength_mpa": ("Indirect tensile strength", "MPa", 3),
     "peak_load_n": ("Peak load", "N", 4),
     "contact_load_n": ("Contact load", "N", 2),

@@ -35,7 +35,7 @@ def _member(result: SpecimenResult) -> Member:
 def sets_of(results: Sequence[SpecimenResult]) -> list[SetResult]:
     """One for each method, mix, temperature and conditioning. Methods without checks on a set have none."""
     results = [result for result in results if result.method.method.set_checks]
-    degrees = {id(result): _temperature(result) for result in results}
+    degrees = {id(result): conditions_of(result.record)["temperature"] for result in results}
     setting = settings((one for one in degrees.values() if one is not None), TEMPERATURE.tolerance, relative=False)
 
     def key(result: SpecimenResult) -> tuple[str, str, bool, float | None]:
@@ -62,11 +62,6 @@ def sets_of(results: Sequence[SpecimenResult]) -> list[SetResult]:
         simulated = any(one.record.simulated for one in alike)
         found.append(_set(alike[0].method.method, mix, [*map(_member, kept)], simulated, left_out))
     return found
-
-
-def _temperature(result: SpecimenResult) -> float | None:
-    degrees: float | None = conditions_of(result.record)["temperature"]
-    return degrees
 
 
 def sets_of_lives(lives: Lives, method: Method, given: Mapping[str, float | None]) -> list[SetResult]:

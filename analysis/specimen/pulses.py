@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from analysis.cycles.filters import noise_of
 from analysis.cycles.interference import find_hum, remove_hum, remove_spikes
 from analysis.cycles.rows import DIRECTIONS
 from analysis.record import Record
@@ -27,7 +28,7 @@ class Pulse:
 
     def is_noisy(self, name: str) -> bool:
         values = self.signals[name]
-        return bool(1.4826 * np.median(np.abs(np.diff(values, 2))) / 6**0.5 > _NOISY * np.ptp(values))
+        return bool(noise_of(values, 2) > _NOISY * np.ptp(values))
 
     def smooth(self, name: str) -> np.ndarray:
         """A clean signal is left as it is."""

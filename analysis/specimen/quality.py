@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from analysis.cycles.breaks import stiffness
+from analysis.cycles.filters import noise_of
 from analysis.cycles.mechanics import per_cycle
 from analysis.record import Record
 
@@ -86,8 +87,7 @@ def _load_range_share(record: Record) -> float | None:
 def _scatter(record: Record) -> float | None:
     values = stiffness({name: column[:2000] for name, column in record.cycles.items()})
     values = np.zeros(0) if values is None else values[values > 0]
-    # Second differences pass over a trend, and have six times the variance.
-    return float(1.4826 * np.median(np.abs(np.diff(np.log(values), 2))) / 6**0.5) if len(values) >= 10 else None
+    return noise_of(np.log(values), 2) if len(values) >= 10 else None
 
 
 def quality_warnings(record: Record, quality: Quality) -> Iterator[str]:

@@ -1,16 +1,13 @@
 """Commands for a station: emulate one, check one, calibrate one."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from analysis.errors import InputError
 from rig import api
 from rig.cli.options import Json, Seed, Yes, confirm
-
-if TYPE_CHECKING:
-    pass
 
 app = typer.Typer()
 StationArgument = Annotated[str, typer.Argument(metavar="STATION", show_default=False)]

@@ -7,7 +7,6 @@ from typing import Annotated, Literal
 
 import numpy as np
 
-from analysis.cycles.rows import blank_rows
 from analysis.errors import InputError, as_path, expect
 from analysis.geometry import geometry_of
 from analysis.method import Method
@@ -148,17 +147,16 @@ def _import_load_curve(
     path: Path, out: Path, options: TableOptions, specimen: dict[str, str], method: Method | None
 ) -> None:
     curve = read_load_curve(path, options)
-    table, layout = curve.table, curve.table.layout
-    specimen = specimen_sheet(layout.preamble, layout.source.delimiter == ",") | specimen
+    table = curve.table
+    specimen = specimen_sheet(table.layout) | specimen
     if geometry_of(specimen) is None:
         raise InputError("a strength needs the specimen's --height and --diameter.", path)
-    header, rows = _header(path, table, specimen, curve.signals, curve.rate), blank_rows(1)
-    rows["cycle"], rows["block"], rows["load_peak"] = 1, 1, curve.signals["load"].max()
+    header = _header(path, table, specimen, curve.signals, curve.rate)
     status = "fractured" if passes_its_peak(curve.signals) else "completed"
     said = [("import", table.describe()), *(("warning", warning) for warning in table.warnings)]
     batch = Batch(
         State(status, f"Imported from {path.name}.", curve.simulated, date=now()),
-        rows,
+        curve.rows(),
         waveforms=(Waveform(1, 0.0, np.array(list(curve.signals.values()), np.float32)),),
         events=tuple(Event(0.0, 0, kind, text, None, now()) for kind, text in said),
     )

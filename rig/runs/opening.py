@@ -56,14 +56,16 @@ def load_record(path: TableLike, options: TableOptions | None = None, *, fractur
     return record
 
 
+def is_named_run(file: Path) -> bool:
+    return file.suffix.lower() in (".h5", ".hdf5")
+
+
 def run_files(paths: Iterable[Path]) -> list[Path]:
     """A folder stands for the runs in it, and in its `runs` folder as a campaign has."""
     found = []
     for path in paths:
         folders = [folder for folder in (path, path / "runs") if folder.is_dir()]
-        inside = sorted(
-            file for folder in folders for file in folder.iterdir() if file.suffix.lower() in (".h5", ".hdf5")
-        )
+        inside = sorted(file for folder in folders for file in folder.iterdir() if is_named_run(file))
         if folders and not inside:
             raise InputError("holds no run (.h5).", path)
         found += inside or [path]

@@ -9,7 +9,7 @@ from analysis.record import Broken
 from analysis.specimen.creep import NotApplicable
 from analysis.specimen.similar import as_broken
 from rig.runs.batch import Workers, each_file
-from rig.runs.opening import load_curves, run_files
+from rig.runs.opening import is_named_run, load_curves, run_files
 from rig.store.reader import is_run
 
 _TABLES = (".csv", ".tsv", ".txt", ".dat", ".xlsx")
@@ -35,7 +35,7 @@ def gather_similar(path: Path, options: TableOptions, workers: Workers) -> tuple
     """Records are taken to end in fracture. There is a note for each file that is left out."""
     files = [path]
     if path.is_dir():
-        runs = [file for folder in (path, path / "runs") for file in sorted(folder.glob("*")) if _is_named_run(file)]
+        runs = [file for folder in (path, path / "runs") for file in sorted(folder.glob("*")) if is_named_run(file)]
         is_campaign = (path / "runs").is_dir()  # its tables are lives
         tables = [] if is_campaign else [file for file in sorted(path.iterdir()) if file.suffix.lower() in _TABLES]
         files = runs + tables
@@ -45,10 +45,6 @@ def gather_similar(path: Path, options: TableOptions, workers: Workers) -> tuple
     if not specimens:
         raise errors[0] if files == [path] else InputError(f"holds no broken specimen to learn from. {errors[0]}", path)
     return specimens, [f"Not among the similar specimens: {error}" for error in errors]
-
-
-def _is_named_run(file: Path) -> bool:
-    return file.suffix.lower() in (".h5", ".hdf5")
 
 
 def similar_in_reference(path: Path, workers: Workers) -> tuple[Broken, ...]:

@@ -33,6 +33,12 @@ class LoadCurve:
     simulated: bool
     time: np.ndarray | None = None
 
+    def rows(self) -> np.ndarray:
+        """The one cycle that it counts as."""
+        rows = blank_rows(1)
+        rows["cycle"], rows["block"], rows["load_peak"] = 1, 1, self.signals["load"].max()
+        return rows
+
 
 def read_load_curve(path: Path | Columns, options: TableOptions) -> LoadCurve:
     roles = [role for role in ROLES if role.name in (*_SIGNALS, "time", "simulated")]
@@ -72,13 +78,12 @@ def read_load_curve(path: Path | Columns, options: TableOptions) -> LoadCurve:
 
 def read_curve_record(path: Path | Columns, options: TableOptions) -> Record:
     curve = read_load_curve(path, options)
-    table, rows = curve.table, blank_rows(1)
-    sheet = {**specimen_sheet(table.layout.preamble, table.layout.source.delimiter == ","), **options.specimen}
-    rows["cycle"], rows["block"], rows["load_peak"] = 1, 1, curve.signals["load"].max()
+    table = curve.table
+    sheet = {**specimen_sheet(table.layout), **options.specimen}
     return Record(
         file=str(path),
         status="fractured" if _passes_its_peak(curve.signals["load"]) else "completed",
-        cycles=columns_of(rows),
+        cycles=columns_of(curve.rows()),
         simulated=curve.simulated,
         specimen=sheet,
         geometry=geometry_of(sheet),

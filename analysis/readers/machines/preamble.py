@@ -6,6 +6,7 @@ import re
 from collections.abc import Sequence
 
 from analysis.readers.tables.headers import Role, match
+from analysis.readers.tables.layout import Layout
 from analysis.readers.tables.numbers import is_ambiguous, to_number
 from analysis.units import Quantity, parse_quantity
 
@@ -35,9 +36,10 @@ def _quantity(role: Role, stated: str | None, cells: Sequence[str], comma_separa
     return Quantity(number, unit) if unit and number and not doubtful else None
 
 
-def specimen_sheet(preamble: Sequence[Sequence[str]], comma_separated: bool) -> dict[str, str]:
+def specimen_sheet(layout: Layout) -> dict[str, str]:
     sheet: dict[str, str] = {}
-    for row in preamble:
+    comma_separated = layout.source.delimiter == ","
+    for row in layout.preamble:
         cells = [cell.strip() for cell in row if cell.strip()]
         cells = [
             part.strip() for cell in cells for part in re.split("(?<=\\D)[:=：]", cell, maxsplit=1) if part.strip()

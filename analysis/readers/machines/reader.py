@@ -46,7 +46,7 @@ class RecordReader:
         self.name = f"{path} [{curve}]" if curve else str(path)
         layout, self._notes, self._rows = self.table.layout, list[str](), bytearray()
         self.specimen = {
-            **specimen_sheet(layout.preamble, layout.source.delimiter == ","),
+            **specimen_sheet(layout),
             **({"id": curve} if curve else {}),
             **options.specimen,
             **(specimen or {}),

@@ -13,6 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
+from analysis.cycles.filters import noise_of
 from analysis.cycles.interference import find_hum, remove_hum, remove_spikes
 from analysis.cycles.reduction import reduce_cycles
 from analysis.errors import excerpt
@@ -117,7 +118,7 @@ class Series:
             load = data["load"].astype(float)
             self._low, self._high = min(self._low, load.min()), max(self._high, load.max())
             load, data = load[:_SAMPLE], data[:_SAMPLE]
-            self._noise = min(self._noise, 1.4826 * float(np.median(np.abs(np.diff(load, 4)))) / 70**0.5)
+            self._noise = min(self._noise, noise_of(load, 4))
             stride = 3 if len(data) > 300 and "cycle" not in self._table.columns else 1
             for name in self.signals:
                 moves = np.sign(np.nan_to_num(data[name][stride:] - data[name][:-stride]))

@@ -72,7 +72,7 @@ class SeriesOfRows:
             index = min(fits, key=lambda one: fits[one].rank)
             header, cells = table.left_out[index], self._data.texts[f"#{index}"]
         else:
-            above = specimen_sheet(layout.preamble, layout.source.delimiter == ",").get(role.name)
+            above = specimen_sheet(layout).get(role.name)
             if above and not table.titles:
                 self.conditions[role.name] = np.full(len(self.labels), parse_quantity(above, role.name).value)
                 table.used.append(f"the {condition.words} above the table")
