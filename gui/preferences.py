@@ -17,4 +17,5 @@ def load() -> dict[str, Any]:
 
 def save(preferences: dict[str, Any]) -> None:
     with contextlib.suppress(OSError):
-        (api.home() / "window.json").write_text(json.dumps(preferences, indent=1))
+        (draft := api.home() / "window.draft").write_text(json.dumps(preferences, indent=1))
+        draft.replace(api.home() / "window.json")

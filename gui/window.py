@@ -1,239 +1,282 @@
-"""The main window: the pages, the banner, and a Stop that is always there."""
+"""The main window: the pages under their header, and what leads from one to another."""
 
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from PySide6.QtCore import Qt
-from PySide6.QtGui import QCloseEvent, QKeySequence, QShortcut
-from PySide6.QtWidgets import QApplication, QCheckBox, QFrame, QStackedWidget, QTabBar, QWidget
+from PySide6.QtGui import QAction, QCloseEvent, QKeySequence, QShortcut
+from PySide6.QtWidgets import QApplication, QStackedWidget, QWidget
 
-from gui import preferences, theme
+from gui import theme
+from gui.campaign.page import CampaignPage
+from gui.frame.alarms import AlarmStrip
+from gui.frame.errands import Errands
+from gui.frame.header import Header
+from gui.frame.menus import add_menus
+from gui.frame.safety import Safety
+from gui.laboratory import Laboratory
+from gui.library.page import LibraryPage
+from gui.library.review import ReviewPage
+from gui.library.study import StudyPage
+from gui.live.rigs import Rigs
 from gui.live.run import RunPage
-from gui.live.seat import BEFORE_CYCLING, SeatPage
-from gui.live.session import Session
-from gui.live.station_dialogs import CalibrationDialog, CheckDialog
-from gui.parts.basics import STRETCH, Notice, ask, button, column, label, present, row
-from gui.parts.plots import Plot
-from gui.review.campaign import CampaignPage
-from gui.review.page import ReviewPage
-from gui.review.study import StudyPage
+from gui.live.seat import SeatPage
+from gui.live.seating import Seating
+from gui.live.session import Activity, Session
+from gui.parts.basics import Notice, button, column
+from gui.parts.dialogs import FormDialog, ask, fit
+from gui.setup.assignment import Assignment
 from gui.setup.page import SetupPage
+from gui.stations.meter import Meter
+from gui.stations.page import StationsPage
 from gui.tasks import Tasks
 from rig import api
 
-STOP_KEY = "F12"
-_BANNER = "SIMULATION  ·  No specimen is being loaded, and these figures are not measurements"
-
 
 class Window(QWidget):
+    dark: QAction
+
     def __init__(self) -> None:
         super().__init__()
-        self.setWindowTitle("fatigue-rig")
-        self.resize(1340, 700)
-        self.preferences = preferences.load()
-        self.dark = QCheckBox("Dark")
+        self.laboratory = laboratory = Laboratory(self)
         system = QApplication.styleHints().colorScheme() == Qt.ColorScheme.Dark
-        self.dark.setChecked(bool(self.preferences.get("dark", system)))
-        self._restyle()
+        self._restyle(dark := bool(laboratory.preferences.get("dark", system)))
         self.notice = Notice(button("Dismiss", lambda: self.notice.say("")))
-        self.tasks, self.session = Tasks(self, self.notice.complain), Session(self)
-        self.setup, self.seat = SetupPage(self.preferences), SeatPage(self.session)
-        self.run, self.review, self.study = RunPage(self.session), ReviewPage(), StudyPage()
-        self.campaign = CampaignPage(self.preferences)
-        self.pages, self.tabs = QStackedWidget(), QTabBar(drawBase=False, expanding=False)
-        self.tabs.setObjectName("pages")
-        for name, page in (
-            ("Set up", self.setup),
-            ("Seat", self.seat),
-            ("Run", self.run),
-            ("Review", self.review),
-            ("Study", self.study),
-            ("Campaign", self.campaign),
-        ):
-            self._add_page(name, page)
-        self.banner, self.state = label(_BANNER, "banner"), label(style="faint")
-        self.banner.setAlignment(Qt.AlignmentFlag.AlignCenter)
-        self.stop = button(f"■  STOP  ({STOP_KEY})", self.stop_now, "stop")
-        self.stop.setFocusPolicy(Qt.FocusPolicy.NoFocus)  # a stray space bar must not end a week's test
-        self._check: CheckDialog | None = None
-        self._seating: api.Job | None = None
+        self.tasks, self.rigs = Tasks(self, self.notice.complain), Rigs(self, self.notice.complain)
+        self.header, self.alarm = Header(self.rigs, self.stop_now), AlarmStrip(self.rigs)
+        self.setup, self.seat, self.run = (
+            SetupPage(laboratory),
+            SeatPage(self.rigs, laboratory),
+            RunPage(self.rigs, laboratory),
+        )
+        self.library, self.review, self.study = LibraryPage(laboratory), ReviewPage(laboratory), StudyPage(laboratory)
+        self.campaign, self.stations = CampaignPage(laboratory), StationsPage(laboratory, self.rigs)
+        self.seating, self.errands = Seating(self.rigs, self.setup, self.seat), Errands(self, laboratory, self.tasks)
+        self._safety = Safety(self.header.stop, self.stop_now)
+        self.pages, self._tabs = QStackedWidget(), dict[QWidget, int]()
         self._closing = self._may_close = False
         self._lay_out()
-        self._connect()
+        self.dark.setChecked(dark)
+        self._connect_frame()
+        self._connect_pages()
+        fit(self, 1340, 740)
         self._refresh()
-
-    def _add_page(self, name: str, page: QWidget) -> None:
-        self.pages.addWidget(page)
-        number = self.tabs.addTab(name) + 1
-        self.tabs.setTabToolTip(number - 1, f"Ctrl+{number}")
-        QShortcut(QKeySequence(f"Ctrl+{number}"), self, lambda: self.go_to(page))
+        self.rigs.look_around(first_time=True)
 
     def _lay_out(self) -> None:
-        header = QFrame()
-        header.setObjectName("header")
-        header.setLayout(row(self.tabs, STRETCH, self.state, self.dark, self.stop))
-        header.layout().setContentsMargins(10, 4, 10, 4)  # type: ignore[union-attr]
-        layout = column(self.banner, header, self.notice, (self.pages, 1))
-        layout.setSpacing(0)
-        self.setLayout(layout)
-
-    def _connect(self) -> None:
-        QShortcut(QKeySequence(STOP_KEY), self, self.stop_now, context=Qt.ShortcutContext.ApplicationShortcut)
-        QShortcut(QKeySequence.StandardKey.Open, self, self.review.choose_runs)
-        self.tabs.currentChanged.connect(self.pages.setCurrentIndex)
-        self.dark.toggled.connect(self._choose_theme)
-        for signal in (
-            self.pages.currentChanged,
-            self.session.updated,
-            self.setup.station_changed,
-            self.review.shown_changed,
-            self.study.shown_changed,
-            self.campaign.shown_changed,
+        for name, pages in (
+            ("Set up", [self.setup]),
+            ("Run", [self.run, self.seat]),
+            ("Library", [self.library, self.review, self.study]),
+            ("Campaign", [self.campaign]),
+            ("Stations", [self.stations]),
         ):
-            signal.connect(self._refresh)
-        self.session.trouble.connect(lambda text: self.notice.say(text, bad=True))
+            number = self.header.tabs.addTab(name)
+            self.header.tabs.setTabToolTip(number, f"Ctrl+{number + 1}")
+            QShortcut(QKeySequence(f"Ctrl+{number + 1}"), self, partial(self._open_tab, number))
+            for page in pages:
+                self.pages.addWidget(page)
+                self._tabs[page] = number
+        add_menus(self)
+        self.setLayout(column(self.header, self.alarm, (self.pages, 1), self.notice, spacing=0))
+
+    def _connect_frame(self) -> None:
+        self.header.tabs.tabBarClicked.connect(self._open_tab)
+        self.header.tabs.currentChanged.connect(self._follow_tab)
+        self.header.chosen.connect(self._show_activity)
+        self.alarm.chosen.connect(self._show_activity)
+        self.dark.toggled.connect(self._choose_theme)
+        self.rigs.updated.connect(self._refresh)
+        self.rigs.ended.connect(self.laboratory.runs_changed)
+        self.seating.returned.connect(lambda: self.go_to(self.setup))
+        self.errands.job_ready.connect(self.start)
+        self.errands.imported.connect(self._imported)
+        for signal in (self.errands.amended, self.run.amended):
+            signal.connect(self.review.read_again)
+            signal.connect(self.laboratory.runs_changed)
+
+    def _connect_pages(self) -> None:
+        card, errands = self.run.card, self.errands
         self.setup.job_ready.connect(self.start)
-        self.seat.service_wanted.connect(self._service)
-        self.run.review_wanted.connect(self.open)
-        self.review.open_wanted.connect(self.open)
+        card.next_wanted.connect(self._next_specimen)
+        card.report_wanted.connect(lambda path: errands.report(api.Request([path])))
+        self.library.open_wanted.connect(self._open_runs)
+        self.library.study_wanted.connect(self._study)
+        self.library.report_wanted.connect(lambda paths: errands.report(api.Request(paths)))
+        self.library.import_wanted.connect(errands.take_in)
         self.campaign.setup_wanted.connect(self._set_up_for_campaign)
-        for page in (self.run, self.review, self.campaign):
-            page.resume_wanted.connect(self.offer_resume)
+        self.stations.use_wanted.connect(self._use_rig)
+        for signals, action in (
+            ((card.review_wanted, self.campaign.open_wanted), self.open),
+            ((card.amend_wanted, self.library.amend_wanted, self.review.amend_wanted), errands.amend),
+            ((card.resume_wanted, self.review.resume_wanted, self.campaign.resume_wanted), errands.resume),
+            ((self.review.report_wanted, self.study.report_wanted, self.campaign.report_wanted), errands.report),
+            ((self.review.back_wanted, self.study.back_wanted), lambda: self.go_to(self.library)),
+        ):
+            for signal in signals:
+                signal.connect(action)
+
+    def showEvent(self, event: Any) -> None:
+        self._safety.watch(True)
 
     def go_to(self, page: QWidget) -> None:
-        self.tabs.setCurrentIndex(self.pages.indexOf(page))
+        """Run and Seat stand for whichever of them is due."""
+        if page in (self.run, self.seat):
+            page = self.seat if self.rigs.session and self.rigs.session.seating else self.run
+        if page is not self.page:
+            self.pages.setCurrentWidget(page)
+            self.header.tabs.setCurrentIndex(self._tabs[page])
+            if page is not self.setup:
+                page.setFocus()  # so that a second Enter or space presses nothing
+            self.rigs.updated.emit()
 
-    def _set_up_for_campaign(self, plan: api.Plan, folder: Path) -> None:
-        self.setup.take_specimen(plan, folder)
-        self.go_to(self.setup)
+    @property
+    def page(self) -> QWidget:
+        return self.pages.currentWidget() or self.setup
+
+    def _follow_tab(self, number: int) -> None:
+        if number != self._tabs[self.page]:
+            self._open_tab(number)
+
+    def _open_tab(self, number: int) -> None:
+        self.go_to(next((page for page, tab in self._tabs.items() if tab == number), self.page))
+
+    def _show_activity(self, activity: Activity) -> None:
+        self.rigs.show(activity)
+        self.go_to(self.run if isinstance(activity, Session) else self.stations)
 
     def _choose_theme(self, dark: bool) -> None:
-        self.preferences["dark"] = dark
-        self._restyle()
+        self.laboratory.remember(dark=dark)
+        self._restyle(dark)
 
-    def _restyle(self) -> None:
+    def _restyle(self, dark: bool) -> None:
         application = QApplication.instance()
         assert isinstance(application, QApplication)
-        theme.apply(application, self.dark.isChecked())
-        for plot in self.findChildren(Plot):
-            plot.restyle()
+        theme.apply(application, dark)
+        for part in self.findChildren(QWidget):
+            getattr(part, "restyle", lambda: None)()
 
-    def _refresh(self, *_: Any) -> None:
-        session, feed = self.session, self.session.feed
-        checking = bool(self._check and self._check.running)
-        self.stop.setEnabled(session.live or checking)
-        self.setup.set_running(session.live or checking)
-        self.state.setText(f"{feed.path.name}: {session.phase or 'starting'}" if feed and session.live else "")
-        simulated = getattr(self.pages.currentWidget(), "simulated", None)
-        # With a real test running, nothing may suggest that the rig is idle.
-        real_test = session.live and self.run.simulated is False
-        self.banner.setText("SIMULATED data on this page  ·  A real test is running" if real_test else _BANNER)
-        self.banner.setVisible(self.setup.simulated and not real_test if simulated is None else simulated)
-        if self._seating and (not session.live or session.phase not in BEFORE_CYCLING):
-            if session.phase == "cycling" or (feed and feed.view and feed.view["cycle"]):
-                self.setup.remember(self._seating.plan)
-                preferences.save(self.preferences)
-            self._seating = None
+    def _refresh(self) -> None:
+        if self.page in (self.run, self.seat):
             self.go_to(self.run)
-        if self._closing and not session.live:
+        words = self.header.refresh(self.setup.rig)
+        self.setWindowTitle(f"{words} — fatigue-rig".replace("[*]", "[ *]"))
+        self.alarm.refresh()
+        simulated = getattr(self.page, "simulated", None)
+        # With a real test running, nothing may suggest that the rig is idle.
+        real_test = any(one.simulated is False for one in self.rigs.active)
+        self.header.banner.setText("SIMULATED data on this page" if real_test else "SIMULATION: not measurements")
+        self.header.banner.setVisible(self.setup.simulated and not real_test if simulated is None else simulated)
+        if self._closing and not self.rigs.active:
+            self._closing = False
             self.close()
 
     def stop_now(self) -> None:
-        self.session.request("stop")
-        if self._check:
-            self._check.stop()
+        if not self.rigs.targets and (others := self.rigs.active):
+            self.notice.say(
+                f"{', '.join(one.rig for one in others)}: not stopped. Click its name above, then STOP.", True
+            )
+        self.rigs.stop()
 
     def start(self, job: api.Job) -> None:
-        if self.session.live:
-            return self.notice.say("This window already has a test. Open another window for another station.", bad=True)
+        def begin(_: object) -> None:
+            if (known := self.rigs.of(job.path)) and known.active:  # a second press
+                return
+            if self.seating.begin(job) if job.plan and job.attended else self.rigs.follow(job.path, job):
+                self.laboratory.take_in(job.path)
+                self.go_to(self.run)
+
         self.notice.say("")
-        self._seating = job if job.attended else None
-        self.session.start(job)
-        return self.go_to(self.seat if job.attended else self.run)
+        self.tasks.run(Meter.release, begin)
 
     def open(self, path: Path) -> None:
         """Attach to a live run; review any other."""
 
-        def route(view: dict | None) -> None:
-            if view and not view["ending"] and not self.session.live:
-                self.session.attach(path)
-                self.go_to(self.seat if view["phase"] in BEFORE_CYCLING and not view["cycle"] else self.run)
+        def route(view: api.View | None) -> None:
+            if view and not view["ending"]:
+                known = self.rigs.of(path)
+                self._show_activity(known if known and known.active else self.rigs.follow(path))
             else:
-                self.review.open_run(path)
+                self.review.open_runs([path])
                 self.go_to(self.review)
 
         self.tasks.run(lambda: api.ask(path, "status"), route)
 
-    def offer_resume(self, path: Path) -> None:
-        def brief() -> tuple[list[str], api.Job]:
-            run = api.Run(path)
-            return api.resume_briefing(run), api.Job(path, speed=api.AS_BEFORE, attended=not run.record.count)
+    def _open_runs(self, paths: list[Path]) -> None:
+        if len(paths) == 1:
+            return self.open(paths[0])
+        self.review.open_runs(paths)
+        return self.go_to(self.review)
 
-        def confirm(found: tuple[list[str], api.Job]) -> None:
-            choices = {"Resume, and load the specimen": lambda: self.start(found[1]), "Cancel": None}
-            ask(self, "Resume the test", "\n\n".join([*found[0], api.RESUME_QUESTION]), choices)
+    def _imported(self, path: Path) -> None:
+        self.laboratory.take_in(path)
+        self.open(path)
 
-        self.tasks.run(brief, confirm)
+    def _study(self, paths: list[Path]) -> None:
+        self.study.study(paths or self.study.paths)
+        self.go_to(self.study)
 
-    def offer_unfinished(self) -> None:
-        def offer(found: list[tuple[Path, bool]]) -> None:
-            for path, live in found:
-                if live:
-                    ask(
-                        self,
-                        "A test is running",
-                        f"{path} is being recorded.",
-                        {"Attach": partial(self.open, path), "Not now": None},
-                    )
-                else:
-                    self._offer_interrupted(path)
+    def _next_specimen(self, session: Session) -> None:
+        if session.standing.tone != "bad":  # a fault is acknowledged only where its advice stands
+            session.acknowledge()
+        if session.key in self.laboratory.rigs and not self.seating.session:
+            self.setup.rig_choice.set_value(session.key)
+        self.go_to(self.setup)
+        self.setup.specimen["height"].setFocus()
 
-        self.tasks.run(lambda: [(path, bool(api.ask(path, "status"))) for path in api.unfinished_runs()], offer)
+    def _use_rig(self, key: str) -> None:
+        if self.seating.session:
+            return self.notice.say(
+                "A specimen is seated. Start it, or go back from it, before choosing another rig.", True
+            )
+        self.setup.rig_choice.set_value(key)
+        return self.go_to(self.setup)
 
-    def _offer_interrupted(self, path: Path) -> None:
-        choices = {
-            "Resume…": lambda: self.offer_resume(path),
-            "Recover and review": lambda: self.tasks.run(lambda: api.recover(path), lambda _: self.open(path)),
-            "Not now": None,
-        }
-        ask(self, "A test was interrupted", f"{path} was not closed. Its cycles are safe in its journal.", choices)
+    def _set_up_for_campaign(self, assignment: Assignment) -> None:
+        def take() -> None:
+            self.setup.assign(assignment)
+            self.go_to(self.setup)
+            self.setup.specimen["height"].setFocus()
 
-    def _service(self, what: str) -> None:
-        if (station := self.setup.station) is None:
-            return self.notice.say("The station file named under Set up cannot be read.", bad=True)
-        if what == "calibrate":
-            dialog = CalibrationDialog(self, station)
-            dialog.saved.connect(self.setup.validate)
-            return present(dialog)
-        if self._check is None:
-            self._check = CheckDialog(self, station)
-            self._check.running_changed.connect(self._refresh)
-            self._check.finished.connect(lambda: setattr(self, "_check", None))
-        return present(self._check)
+        form = self.setup.specimen
+        if self.seating.session:
+            self.notice.say("A specimen is seated. Start it, or go back from it, before setting up another.", True)
+        elif form.is_measured and form["id"].value() != assignment.entry.slot.id:
+            text = f"Set up holds the measurements of specimen {form['id'].value()}, which has not been tested."
+            ask(self, "Another specimen", text, {"Replace them": take, "Cancel": None})
+        else:
+            take()
 
     def closeEvent(self, event: QCloseEvent) -> None:
-        if self._check and self._check.running:
-            self._check.stop()
-            return event.ignore()
-        if self.session.live and not self._may_close:
-            text = "The test goes on without this window, which can attach to it again later."
-            ask(
-                self,
-                "A test is running",
-                text,
-                {"Leave it running": self._leave, "Stop the test": self._stop_and_close, "Cancel": None},
-            )
-            return event.ignore()
-        self.session.leave()
-        self.setup.remember()
-        preferences.save(self.preferences)
-        return event.accept()
+        active, names = self.rigs.active, ", ".join(one.rig for one in self.rigs.active)
+        if unsaved := [one for one in self.findChildren(FormDialog) if one.isVisible() and one.typed]:
+            unsaved[0].reject()
+        elif checks := [one for one in active if not isinstance(one, Session)]:
+            text = "A station's check cannot go on without this window."
+            ask(self, "A check is running", text, {"Stop the check": checks[0].stop, "Cancel": None})
+        elif active and not self._may_close:
+            text = f"The test on {names} goes on without this window, which attaches to it again at its next launch."
+            choices = {
+                "Leave it running": self.leave,
+                f"Stop {'them all' if active[1:] else 'the test'}": self._stop_and_close,
+            }
+            ask(self, "A test is running", text, {**choices, "Cancel": None})
+        else:
+            self.rigs.leave()
+            self.setup.remember()
+            self._safety.watch(False)
+            return event.accept()
+        return event.ignore()
 
-    def _leave(self) -> None:
+    def leave(self) -> None:
         self._may_close = True
         self.close()
 
     def _stop_and_close(self) -> None:
         self._closing = True
-        self.stop_now()
+        for one in self.rigs.active:
+            one.stop()
+
+    def offer_unfinished(self) -> None:
+        """Only until gui/app.py no longer calls it."""

@@ -24,6 +24,7 @@ from .control.client import (
     status as status,
 )
 from .control.contacts import forget as forget, unfinished_runs as unfinished_runs
+from .control.unseen import acknowledge as acknowledge, expect_ending as expect_ending, unseen_runs as unseen_runs
 from .control.feed import Feed as Feed
 from .control.host import on_interrupt as on_interrupt
 from .control.in_process import resume as resume, run as run
@@ -37,10 +38,12 @@ from .runs.opening import (
     analyze_files as analyze_files,
     analyze_many as analyze_many,
     gather_lives as gather_lives,
+    load_curves as load_curves,
     load_lives as load_lives,
     load_record as load_record,
     open_run as open_run,
 )
+from .runs.library import UNREADABLE as UNREADABLE, Listing as Listing, list_runs as list_runs
 from .runs.similar import gather_similar as gather_similar, similar_in_reference as similar_in_reference
 from .desk.amending import amend as amend, review as review
 from .desk.importing import (
@@ -49,6 +52,8 @@ from .desk.importing import (
     save_mapping as save_mapping,
     with_mapping as with_mapping,
 )
+from .desk.naming import clear_away as clear_away, free_path as free_path
+from .desk.particulars import keep_particulars as keep_particulars, own_particulars as own_particulars
 from .desk.reanalysis import reanalyze as reanalyze
 from .desk.reporting import (
     Request as Request,
@@ -62,9 +67,18 @@ from .desk.summarising import summarize as summarize
 from .desk.pavement import pavement_strength as pavement_strength
 
 # Campaigns
-from .campaign.folder import Campaign as Campaign, Entry as Entry, plan_campaign as plan_campaign
+from .campaign.folder import (
+    DONE as DONE,
+    WAITING as WAITING,
+    Campaign as Campaign,
+    Entry as Entry,
+    draft_campaign as draft_campaign,
+    plan_campaign as plan_campaign,
+    write_campaign as write_campaign,
+)
 from .campaign.status import AMISS as AMISS, Status as Status, campaign_status as campaign_status
 from .campaign.conduct import (
+    campaign_request as campaign_request,
     check_station as check_station,
     job_for as job_for,
     mark_invalid as mark_invalid,
@@ -74,5 +88,23 @@ from .campaign.conduct import (
 
 # Maintenance
 from .maintenance.calibration import Calibration as Calibration
-from .maintenance.commissioning import Commissioning as Commissioning, Findings as Findings
+from .maintenance.commissioning import STEPS as STEPS, Commissioning as Commissioning, Findings as Findings
+from .maintenance.last_check import LastCheck as LastCheck, last_check as last_check
+from .maintenance.meter import live_volts as live_volts, try_connections as try_connections
+from .maintenance.station_files import (
+    Changes as Changes,
+    add_station as add_station,
+    change_station as change_station,
+    changed as changed,
+    driver_settings as driver_settings,
+    drivers_of as drivers_of,
+    own_stations as own_stations,
+    retire_station as retire_station,
+    station_examples as station_examples,
+)
+from .maintenance.emulated_rig import (
+    add_emulated_rig as add_emulated_rig,
+    is_emulated_here as is_emulated_here,
+    switched_on as switched_on,
+)
 from .maintenance.emulation import emulate as emulate

@@ -1,223 +1,148 @@
-"""The Run page: the test as it goes."""
+"""The Run page: the test as it goes, and its result."""
 
 from collections.abc import Callable
 from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-from PySide6.QtCore import Signal
-from PySide6.QtWidgets import QCheckBox, QLineEdit, QPlainTextEdit, QWidget
+from PySide6.QtCore import Qt, Signal
+from PySide6.QtWidgets import QLineEdit, QStackedWidget, QWidget
 
-from analysis.record import OPEN_ENDED
-from analysis.report.fatigue import forecast_text, track_record_text
-from analysis.units import modulus_unit
-from gui import theme
+from analysis.units import show_duration
+from gui.laboratory import Laboratory
+from gui.live.cycling import Cycling
+from gui.live.margins import Margins
+from gui.live.one_curve import OneCurve
+from gui.live.readings import reading_text
+from gui.live.result import ResultCard
+from gui.live.rigs import Rigs
 from gui.live.session import Session
-from gui.parts.basics import STRETCH, Notice, Tile, button, card, column, label, named, row
-from gui.parts.plots import CyclePlot
-from gui.parts.pulse import PulsePlots
+from gui.parts.basics import Notice, button, card, column, label, named, page, panel, row, set_property
+from gui.parts.events import EventTable
+from gui.parts.figures import Figure
+from gui.parts.tiles import Headlines, Tile
+from gui.tasks import Tasks
 from rig import api
 
-_LOG_LINES = 500
-_MARKED = (
-    "pause",
-    "resume",
-    "limit",
-    "temperature",
-    "note",
-    "fault",
-    "fracture",
-    "reseat",
-    "tertiary",
-    "stopped",
-    "interrupted",
-)
-_NO_FORECAST = "No forecast yet: it needs similar specimens, reference lives, or creep that speeds up."
-_UNSURE = "Look at the specimen, then press Review, and Amend."
-_GOING_ON = "The hydraulics have been switched off. Put right the cause; then, if the specimen is whole, press Resume."
+_IDLE = "No test is running.\nFill in Set up and seat a specimen, or find an earlier run in the Library."
 
 
 class RunPage(QWidget):
-    review_wanted = Signal(Path)
-    resume_wanted = Signal(Path)
+    amended = Signal(Path)
 
-    def __init__(self, session: Session) -> None:
+    def __init__(self, rigs: Rigs, laboratory: Laboratory) -> None:
         super().__init__()
-        self._session = session
-        self.review = button("Re&view", lambda: self._with_path(self.review_wanted))
-        self.notice = Notice(self.review)
-        self.tiles = {
-            name: Tile(name) for name in ("State", "Cycle", "Level", "Peak", "Horizontal deformation", "Cycle ratio")
-        }
-        self.plots = {"horizontal_permanent": CyclePlot(""), "vertical_permanent": CyclePlot(), "modulus": CyclePlot()}
-        self.plots["horizontal_permanent"].add_key()
-        self.pulse = PulsePlots()
-        self.log_axis = QCheckBox("&Log cycles")
-        self.log_axis.toggled.connect(self._set_logarithmic)
-        self.log = named(QPlainTextEdit(readOnly=True, maximumBlockCount=_LOG_LINES, tabChangesFocus=True), "Event log")
+        self._rigs, self._laboratory, self.notice = rigs, laboratory, Notice()
+        self.tasks = Tasks(self, self.notice.complain)
+        self.state, self.headlines, self.card = Tile("State"), Headlines(5, 19), ResultCard(self.notice)
+        self.cycling, self.one_curve, self._plots = Cycling(), OneCurve(), QStackedWidget()
+        self.margins, self.log = Margins(), EventTable()
         self.note = named(QLineEdit(placeholderText="Add a note, and press Enter"), "Note")
         self.note.returnPressed.connect(self._add_note)
-        self.pause, self.resume = button("&Pause", lambda: session.request("pause")), button("&Resume", self._resume)
-        self.outlook = label(style="heading", wrap=True)
+        self.pause, self.resume = button("&Pause", self._order("pause")), button("&Go on", self._order("resume"))
+        self.outlook, self.idle = label(style="strong", wrap=True), label(_IDLE, "faint")
         self._lay_out()
-        self._plan: api.Plan | None = None
+        self._connected: tuple[object, ...] = ()
+        self._concluded: object = None
         self._logged = 0
-        self._levels: list[float] = []
-        self._events: list[float] = []
-        self._drawn: object = None
-        session.attached.connect(self._reset)
-        session.updated.connect(self.refresh)
-        self.refresh()
+        self._drafts: dict[Path, str] = {}
+        rigs.updated.connect(self.refresh)
+        laboratory.runs_changed.connect(self._conclude_again)
 
     def _lay_out(self) -> None:
-        plots = self.plots
-        heading = row(label("Permanent deformation", "heading"), STRETCH, self.log_axis)
-        creep = card("", heading, (plots["horizontal_permanent"], 1), (plots["vertical_permanent"], 1))
-        cycle = card("Last cycle", (row(self.pulse.pulse, self.pulse.loop), 1))
-        log = card("Events", (self.log, 1), self.note)
-        right = column((cycle, 1), (row((card("Resilient modulus", (plots["modulus"], 1)), 1), (log, 1)), 1))
-        self.setLayout(
-            column(
-                self.notice,
-                row(*((tile, 1) for tile in self.tiles.values())),
-                (row((creep, 1), (right, 1)), 1),
-                row((self.outlook, 1), self.pause, self.resume),
-                margin=10,
-            )
-        )
+        for plots in (self.cycling, self.one_curve):
+            self._plots.addWidget(plots)
+        self.idle.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        side = column(card("Margin to the limits", self.margins), (card("Events", (self.log, 1), self.note), 1))
+        tiles = row((self.state, 1), (self.headlines, 5), (self.card.headlines, 5))
+        self._test = panel(column(tiles, (row((self._plots, 7), (side, 3)), 1)))
+        self._controls = panel(row(self.pause, self.resume, (self.outlook, 1)))
+        self.setLayout(page(column(self._test, self.idle), self.notice, column(self._controls, self.card)))
 
     @property
     def simulated(self) -> bool | None:
-        feed = self._session.feed
-        return feed.view["simulated"] if feed and feed.view else None
+        return self._rigs.session.simulated if self._rigs.session else None
 
-    def _with_path(self, signal: Any) -> None:
-        if self._session.feed:
-            signal.emit(self._session.feed.path)
-
-    def _resume(self) -> None:
-        self._session.request("resume") if self._session.live else self._with_path(self.resume_wanted)
+    def _order(self, name: str) -> Callable[[], object]:
+        return lambda: self._rigs.session.request(name) if self._rigs.session else None
 
     def _add_note(self) -> None:
-        if text := self.note.text().strip():
-            self._session.request("note", text)
-        self.note.clear()
+        def amend(path: Path) -> None:
+            notes = "; ".join(filter(None, [api.Run(path).record.specimen.get("notes"), text]))
+            api.amend(path, specimen={"notes": notes}, reason="A note after the test")
 
-    def _set_logarithmic(self, logarithmic: bool) -> None:
-        for plot in self.plots.values():
-            plot.set_logarithmic(logarithmic)
+        def kept(path: Path) -> None:
+            self.note.clear()
+            self.notice.say(f"Added to the specimen's notes: {text}")
+            self.amended.emit(path)
 
-    def _reset(self) -> None:
-        self._plan, self._logged, self._levels, self._events, self._drawn = None, 0, [], [], None
-        self.log.clear()
-        for plot in self.plots.values():
-            plot.clear_curves()
-
-    def _connect_curves(self, feed: api.Feed, plan: api.Plan) -> None:
-        def points(name: str) -> Callable[..., tuple[np.ndarray, np.ndarray]]:
-            def locked(*view: Any) -> tuple[np.ndarray, np.ndarray]:
-                with feed.lock:
-                    return feed.traces[name].points(*view)
-
-            return locked
-
-        self._plan, length, modulus = plan, plan.display.unit("length"), modulus_unit(plan.display)
-        for name, text, colour, factor in (
-            ("horizontal_permanent", f"Horizontal ({length.symbol})", theme.BLUE, 1 / length.factor),
-            ("vertical_permanent", f"Vertical ({length.symbol})", theme.ORANGE, 1 / length.factor),
-            ("modulus", modulus.symbol, theme.PURPLE, 1 / modulus.factor),
-        ):
-            plot = self.plots[name]
-            plot.name_axes("" if name == "horizontal_permanent" else "Cycles", text)
-            plot.add_curve(points(name), colour, factor=factor)
-            if name != "modulus":
-                plot.add_marks(self._levels, theme.GREEN, "New level", dashed=False)
-                plot.add_marks(self._events, theme.PURPLE, "Event")
-
-    def refresh(self) -> None:
-        session, feed = self._session, self._session.feed
-        view = (feed.view if feed else None) or {}
-        ending = view.get("ending") if feed and feed.done else None
-        one_curve = bool(feed and feed.plan and feed.plan.is_one_curve)
-        self.pause.setEnabled(session.live and session.phase == "cycling" and not one_curve)
-        self.resume.setEnabled(
-            session.phase == "paused"
-            if session.live
-            else bool(ending and ending["status"] in OPEN_ENDED and not one_curve)
-        )
-        self.note.setEnabled(session.live)
-        self.review.setVisible(bool(ending))
-        self.notice.say(*self._message(feed, ending))
-        if feed is None:
-            return
-        if feed.plan and feed.plan is not self._plan:
-            self._connect_curves(feed, feed.plan)
-        self._show_figures(feed, view)
-        self._show_events(feed)
-        state = len(feed.traces["modulus"]), self._logged, view.get("cycle")
-        if self._plan and self.isVisible() and state != self._drawn:
-            self._drawn = state
-            for plot in self.plots.values():
-                plot.redraw()
-            self.pulse.show(view.get("pulse"), self._plan.display, self._plan.is_one_curve)
+        session, text = self._rigs.session, self.note.text().strip()
+        if session and text and session.live:
+            session.request("note", text)
+            self.note.clear()
+        elif session and text and (path := session.path):
+            self.tasks.run(lambda: amend(path), lambda _: kept(path))
 
     def showEvent(self, event: Any) -> None:
         self.refresh()
 
-    def _message(self, feed: api.Feed | None, ending: dict | None) -> tuple[str, bool]:
-        if feed is None:
-            return "No test is running. Fill in Set up, or open a run under Review.", False
-        if feed.error:
-            return feed.error, True
-        if ending and ending["status"] == "interrupted":
-            return f"{ending['reason']} Make sure that the rig has stopped. Resume recovers the run and goes on.", True
-        if ending and ending.get("outcome") == "unsure":
-            return " ".join([ending["reason"], *ending["problems"], _UNSURE]), True
-        if ending:
-            fault = ending["status"] == "fault"
-            advice = [_GOING_ON] if fault and not ending["problems"] else ending["problems"]
-            return " ".join([("Fault. " if fault else "") + ending["reason"], *advice]), fault or bool(
-                ending["problems"]
-            )
-        if self._session.stale:
-            return (
-                f"No fresh data for {feed.age:.0f} s: these figures are old. If the rig is still moving, "
-                "press its emergency stop.",
-                True,
-            )
-        return next(reversed((feed.view or {}).get("notices", ())), ""), False
+    def _conclude_again(self) -> None:
+        self._concluded = None
 
-    def _show_figures(self, feed: api.Feed, view: dict) -> None:
-        last, plan, stale = view.get("row") or {}, self._plan, self._session.stale
+    def refresh(self) -> None:
+        if not self.isVisible():
+            return
+        session, display = self._rigs.session, self._laboratory.display
+        self.idle.setVisible(not session)
+        self._test.setVisible(bool(session))
+        self._controls.setVisible(bool(session and session.live))
+        self.card.setVisible(bool(session and session.settled))
+        if not session:
+            return
+        plan, standing = session.plan, session.standing
+        plots = self.one_curve if plan and plan.is_one_curve else self.cycling
+        self._connect(session, plots)
+        self.state.show_figure(standing.state, standing.hydraulics)
+        set_property(self.state, "tone", standing.tone)
+        self.pause.setEnabled(session.phase == "cycling" and plots is self.cycling)
+        self.resume.setEnabled(session.phase == "paused")
+        self.note.setEnabled(session.live or bool(session.path and session.view.get("cycle")))
+        self._logged += len(new := session.feed.events[self._logged :])
+        self.log.add_events(new)
+        if plan:
+            plots.draw(session, display)
+            self.outlook.setText(plots.outlook(session))
+            self.margins.show_margins(session, display)
+            self.headlines.show_figures([*plots.figures(session, display), *self._surroundings(session)], session.stale)
+        if session.settled and self._concluded != (session, display):
+            self._concluded = session, display
+            self.card.show_session(session, display)
+        concluded = session.settled and self.card.result is not None
+        self.card.headlines.setVisible(concluded)
+        self.headlines.setVisible(not concluded)
 
-        def show(name: str, kind: str, factor: float = 1.0, digits: int = 4) -> str:
-            return plan.display.show(last[name] * factor, kind, digits) if plan and last.get(name) is not None else "–"
+    def _connect(self, session: Session, plots: Cycling | OneCurve) -> None:
+        display, station = self._laboratory.display, session.station
+        if (connected := (session, plots, bool(station), display)) == self._connected:
+            return
+        if (before := self._connected[:1]) != (session,):  # a half-typed note stays with its own test
+            self._drafts |= {one.feed.path: self.note.text() for one in before if isinstance(one, Session)}
+            self.note.setText(self._drafts.pop(session.feed.path, ""))
+            self.notice.say("")
+        self._connected, self._logged = connected, 0
+        self.log.setRowCount(0)
+        self._plots.setCurrentWidget(plots)
+        plots.connect_to(session.feed, station.directions if station else ["horizontal"], display)
 
-        state = view.get("status") if view.get("ending") else view.get("phase", "starting")
-        figures = {
-            "State": "No data" if stale else "Refused" if feed.error and not view else str(state).capitalize(),
-            "Cycle": f"{view.get('cycle', 0):,}".replace(",", "\u202f"),
-            "Level": show("load_target", "stress", plan.program.specimen.geometry.stress_per_load if plan else 1),
-            "Peak": show("load_peak", "force"),
-            "Horizontal deformation": show("horizontal_permanent", "length", digits=3),
-            "Cycle ratio": "–" if feed.cycle_ratio is None else f"{feed.cycle_ratio:.3f}",
-        }
-        for name, text in figures.items():
-            self.tiles[name].show_figure(text, stale and name != "State")
-        self.tiles["Cycle ratio"].title.setText(
-            "Cycle ratio" if not plan or plan.reference else "Cycle ratio (needs a reference)"
-        )
-        real_time = not view.get("simulated") and view.get("phase") == "cycling"
-        ahead = feed.forecast
-        outlook = f"Forecast: {forecast_text(ahead, real_time)}.{track_record_text(ahead)}" if ahead else _NO_FORECAST
-        self.outlook.setText(str(feed.path) if view.get("ending") or (plan and plan.is_one_curve) else outlook)
-
-    def _show_events(self, feed: api.Feed) -> None:
-        with feed.lock:
-            new, self._logged = feed.events[self._logged :], len(feed.events)
-        self._levels += [event.cycle for event in new if event.kind == "level" and event.cycle > 1]
-        self._events += [event.cycle for event in new if event.kind in _MARKED]
-        for event in new[-_LOG_LINES:]:
-            clock = datetime.fromisoformat(event.date).strftime("%H:%M") if event.date else ""
-            self.log.appendPlainText(f"{clock} · {event.cycle} · {'Note: ' * (event.kind == 'note')}{event.message}")
+    def _surroundings(self, session: Session) -> list[Figure]:
+        assert session.plan
+        view, program, display = session.view, session.plan.program, self._laboratory.display
+        measured = ((view.get("readings") or {}).get("temperature") or {}).get("value") if session.live else None
+        stated = program.temperature.target if program.temperature else program.specimen.temperature
+        due = f"{display.show(stated.value, 'temperature', 3)} is due" if stated else ""
+        began = next((datetime.fromisoformat(one.date) for one in session.feed.events if one.date), None)
+        since = f"since {began.astimezone():%d %b %H:%M}" if began else ""
+        return [
+            ("Temperature", reading_text("temperature", measured, display), due or "not measured" * (measured is None)),
+            ("Time", show_duration(round(view["time"])) if "time" in view else "–", since),
+        ]

@@ -1,119 +1,163 @@
-"""The Seat page: live sensors, the preload and the zero, before the first pulse."""
+"""Seating a specimen: live sensors, a checklist, the preload and the start."""
+
+from collections.abc import Iterator
 
 from PySide6.QtCore import Signal
-from PySide6.QtWidgets import QProgressBar, QWidget
+from PySide6.QtWidgets import QCheckBox, QGridLayout, QWidget
 
-from analysis.units import SI
+from analysis.report.sheet import Sheet
+from analysis.units import Display
+from gui.laboratory import Laboratory
+from gui.live.readings import SENSORS, reading_text
+from gui.live.rigs import Rigs
 from gui.live.session import Session
-from gui.parts.basics import STRETCH, Notice, Tile, button, card, column, label, row
+from gui.parts.basics import STRETCH, Notice, button, card, column, empty, label, page, row, scrolling, show_tag
+from gui.parts.figures import loading_figures
 from gui.parts.sheets import SheetView
+from gui.parts.tiles import Bar, Headlines, Tile
+from gui.parts.wording import in_window_words
+from rig import api
 
-_SENSORS = {
-    "load": ("Load", "force"),
-    "horizontal": ("Horizontal LVDT", "length"),
-    "horizontal_2": ("Second horizontal LVDT", "length"),
-    "vertical": ("Vertical LVDT", "length"),
-    "temperature": ("Temperature", "temperature"),
-}
-_SHORT_TRAVEL = 0.5
+_ENOUGH_TRAVEL = 0.5
 _ADVICE = {
     "": "Starting the engine…",
     "preparing": "Connecting to the instruments…",
-    "ready": "The hydraulics are off. Place the specimen, and set each LVDT so that most of its travel is left.",
+    "ready": "The hydraulics are off. Place the specimen, and set each LVDT within its green zone.",
     "soaking": "Waiting for the temperature to stay within its band.",
     "seating": "Ramping to the preload. If the safety chain has tripped, reset it and bring the pressure up.",
-    "preloading": "The preload is on, the LVDTs are zeroed, and creep is being recorded. Start when you are ready.",
+    "preloading": "The preload is on, the LVDTs are zeroed, and creep is being recorded.",
 }
-BEFORE_CYCLING = tuple(_ADVICE)
+_CORRECTED = "Set up has changed since this specimen was seated, and the change is not yet in force."
+_MARKS = {"good": "OK", "wait": "Note", "bad": "No", "idle": "–"}
 
 
 class SeatPage(QWidget):
-    service_wanted = Signal(str)
+    back_wanted = Signal(object)
+    again_wanted = Signal(object)
 
-    def __init__(self, session: Session) -> None:
+    def __init__(self, rigs: Rigs, laboratory: Laboratory) -> None:
         super().__init__()
-        self._session, self.notice, self.sheets = session, Notice(), SheetView()
-        self.tiles = {name: Tile(title) for name, (title, _) in _SENSORS.items()}
-        self.travel = {
-            name: (QProgressBar(textVisible=False), label()) for name in _SENSORS if _SENSORS[name][1] == "length"
-        }
+        self._rigs, self._laboratory = rigs, laboratory
+        self.outdated: Session | None = None
+        """The one whose form has been changed."""
+        self.unsure = False
+        """Its form is still being checked."""
+        self.again = button("Seat a&gain, as corrected", lambda: self.again_wanted.emit(rigs.session))
+        self.notice, self.sheets, self.headlines = Notice(self.again), SheetView(), Headlines(3)
+        self.tiles = {name: Tile(title) for name, (title, _) in SENSORS.items()}
+        self.travel = {name: Bar((_ENOUGH_TRAVEL, 0.98)) for name, (_, kind) in SENSORS.items() if kind == "length"}
         for name, tile in self.tiles.items():
-            tile.body.setSpacing(4)
-            for part in self.travel.get(name, ()):
-                tile.body.addWidget(part)
-            tile.body.addStretch(1)
-        self.preload = button("Apply the &preload", lambda: session.request("preload"))
-        self.zero = button("&Zero the LVDTs", lambda: session.request("zero"))
-        self.start = button("&Start the test  →", lambda: session.request("start"), "primary")
-        self.check = button("&Check the station…", lambda: self.service_wanted.emit("check"))
-        self.calibrate = button("Ca&librate a sensor…", lambda: self.service_wanted.emit("calibrate"))
-        station = label(
-            "Both need the station to themselves, so they are off while a specimen is being seated or tested.",
-            "faint",
-            wrap=True,
-        )
-        self.setLayout(
-            column(
-                self.notice,
-                row(*((tile, 1) for tile in self.tiles.values())),
-                (
-                    row(
-                        (card("This test", (self.sheets, 1)), 2),
-                        (card("Station", self.check, self.calibrate, station, STRETCH), 1),
-                    ),
-                    1,
-                ),
-                row(STRETCH, self.preload, self.zero, self.start),
-                margin=10,
-            )
-        )
-        self._described: object = None
-        session.updated.connect(self.refresh)
-        self.refresh()
+            tile.body.addWidget(self.travel[name]) if name in self.travel else tile.body.addStretch(1)
+        self.clear = QCheckBox("The specimen is in place, and &hands are clear")
+        self.clear.toggled.connect(self.refresh)
+        self.preload = button("&Preload only", lambda: self._order("preload"), "live")
+        self.zero = button("&Zero the LVDTs", lambda: self._order("zero"))
+        self.start = button("Hydraulics on, and s&tart", lambda: self._order("start"), "live")
+        self.back = button("←  &Back to Set up", lambda: self.back_wanted.emit(rigs.session))
+        self._list, self.checks = QGridLayout(), list[tuple[str, str]]()
+        self._list.setColumnStretch(1, 1)
+        # Away from the foot, where a second press of Seat or of Resume would land.
+        orders = card("", self.clear, row(self.start, self.preload, self.zero, STRETCH))
+        checklist = card("Before the hydraulics come on", (scrolling(column(self._list, STRETCH)), 1))
+        test = column(self.headlines, (card("", (self.sheets, 1)), 1))
+        tiles = row(*((tile, 1) for tile in self.tiles.values()))
+        content = column(tiles, (row((column(orders, (checklist, 1)), 1), (test, 1)), 1))
+        self.setLayout(page(content, self.notice, row(self.back, STRETCH)))
+        self._described: tuple[object, ...] = ()
+        rigs.updated.connect(self.refresh)
 
     @property
     def simulated(self) -> bool | None:
-        feed = self._session.feed
-        return feed.view["simulated"] if feed and feed.view and self._session.live else None
+        return self._rigs.session.simulated if self._rigs.session else None
+
+    def _order(self, name: str) -> None:
+        if session := self._rigs.session:
+            session.request(name)
+            self.refresh()
 
     def refresh(self) -> None:
-        session, feed = self._session, self._session.feed
-        view = (feed.view if feed and session.live else None) or {}
-        phase = session.phase if session.live else None
-        early = not view.get("cycle")
-        self.preload.setEnabled(phase == "ready")
-        self.zero.setEnabled(phase == "preloading" and early)
-        self.start.setEnabled(phase in ("ready", "soaking", "seating", "preloading") and early)
-        for one in (self.check, self.calibrate):
-            one.setEnabled(not session.live)
-        if phase == "ready" and feed and feed.events and feed.events[-1].kind == "refused":
-            self.notice.say(feed.events[-1].message, bad=True)
-        elif session.stale:
-            self.notice.say("No fresh readings: these figures are old.", bad=True)
-        else:
-            self.notice.say(
-                "Fill in Set up, then press Seat the specimen."
-                if phase is None
-                else _ADVICE.get(phase, "The test is under way.")
-            )
-        plan = feed.plan if feed and session.live else None
-        if plan is not self._described:
-            self._described = plan
-            self.sheets.show_sheets([plan.specimen_sheet(), plan.loading_sheet()] if plan else [])
-        display, readings = plan.display if plan else SI, view.get("readings") or {}
+        if not ((session := self._rigs.session) and session.seating):
+            return
+        self._describe(session)
+        phase, outdated, events = session.phase, self.outdated is session, session.feed.events
+        waiting = not session.under_way and not (session.started and session.job) and not outdated
+        armed = waiting and self.clear.isChecked() and not (session.stale or self.unsure or session.withdrawn)
+        self.clear.setEnabled(waiting and phase not in ("", "preparing"))
+        self.preload.setEnabled(armed and phase == "ready")
+        self.zero.setEnabled(phase == "preloading" and not outdated)
+        self.start.setEnabled(armed and phase not in ("", "preparing"))
+        self.start.setText("Hydraulics on, and s&tart" if phase in ("", "preparing", "ready") else "S&tart the test")
+        self.again.setVisible(outdated)
+        refusal = events[-1].message if phase == "ready" and events and events[-1].kind == "refused" else ""
+        self.notice.say(_CORRECTED if outdated else refusal or _ADVICE[phase], bad=outdated or bool(refusal))
+        self._show_readings(session)
+        self._show_checks(list(self._checks(session)))
+
+    def _describe(self, session: Session) -> None:
+        plan, station, display = session.plan, session.station, self._laboratory.display
+        if (described := (session, bool(plan), display)) == self._described:
+            return
+        if self._described[:1] != (session,):
+            self.clear.blockSignals(True)
+            self.clear.setChecked(False)
+            self.clear.blockSignals(False)
+        self._described = described
+        if plan and station:
+            rows = [("Rig", session.rig), *plan.method_rows(), *plan.conditions()]
+            self.sheets.show_sheets([Sheet("This test", (), rows), plan.loading_sheet(), plan.specimen_sheet()])
+            self.headlines.show_figures(loading_figures(plan, display))
+
+    def _show_readings(self, session: Session) -> None:
+        display, readings = self._laboratory.display, session.view.get("readings") or {}
         for name, tile in self.tiles.items():
-            reading, kind = readings.get(name) or {}, _SENSORS[name][1]
-            tile.setVisible(name in readings or name in ("load", "horizontal", "vertical"))
-            shown, value = display.unit(kind), reading.get("value")
-            decimals = {"in": 5, "mm": 4, "kN": 3, "kip": 3}.get(shown.symbol, 1)
-            tile.show_figure(
-                "–" if value is None else f"{shown.from_base(value):z.{decimals}f} {shown.symbol}", session.stale
+            reading, note = readings.get(name) or {}, ""
+            tile.setVisible(name in readings or name in ("load", "vertical"))
+            if name in self.travel and (left := reading.get("travel")) is not None:
+                share = left / reading["range"]
+                self.travel[name].show_share(share, "good" if share >= _ENOUGH_TRAVEL - 0.005 else "wait")
+                note = f"{display.show(left, 'length', 3)} of travel left ({share:.0%})"
+            tile.show_figure(reading_text(name, reading.get("value"), display), note, session.stale)
+
+    def _checks(self, session: Session) -> Iterator[tuple[str, str]]:
+        rig, readings = self._laboratory.rigs.get(session.key), session.view.get("readings") or {}
+        if rig:
+            words, tone = rig.verdict
+            yield tone, f"{rig.name}: {words[0].lower() + words[1:] if tone != 'bad' else words}."
+        warnings = [event.message for event in session.feed.events if event.kind == "warning"]
+        if session.feed.events and not any("calibration" in text for text in warnings):
+            yield (
+                ("idle", "Simulated sensors need no calibration.")
+                if session.simulated
+                else ("good", "The calibrations are valid.")
             )
-            if name in self.travel:
-                (bar, text), left = self.travel[name], reading.get("travel")
-                share = 0 if left is None else left / reading["range"]
-                bar.setValue(round(100 * share))
-                short = " Too little: reseat it." if share < _SHORT_TRAVEL and phase in BEFORE_CYCLING else ""
-                text.setText(
-                    "" if left is None else f"{display.show(left, 'length', 3)} of travel left ({share:.0%}).{short}"
-                )
+        if short := [SENSORS[name][0] for name in self.travel if name in readings and self.travel[name].tone != "good"]:
+            yield "wait", f"Too little travel is left: {', '.join(short)}. Reseat it."
+        elif readings:
+            yield "good", "The LVDTs have travel enough."
+        if session.plan and readings:
+            yield _temperature(session.plan, (readings.get("temperature") or {}).get("value"), self._laboratory.display)
+        yield from (("wait", text) for text in warnings)
+
+    def _show_checks(self, checks: list[tuple[str, str]]) -> None:
+        if checks != self.checks:
+            self.checks = checks
+            empty(self._list)
+            for number, (tone, text) in enumerate(checks):
+                self._list.addWidget(mark := label(style="tag"), number, 0)
+                self._list.addWidget(label(in_window_words(text), wrap=True), number, 1)
+                show_tag(mark, _MARKS[tone], tone)
+                mark.setFixedHeight(mark.sizeHint().height())
+
+
+def _temperature(plan: api.Plan, measured: float | None, display: Display) -> tuple[str, str]:
+    chamber, stated = plan.program.temperature, plan.program.specimen.temperature
+    due = chamber.target.value if chamber else stated.value if stated else getattr(plan.method, "temperature", None)
+    if measured is None:
+        return "idle", "This rig measures no temperature."
+    if due is None:
+        return "idle", "No temperature is asked for."
+    within = abs(measured - due) <= (chamber.band.span if chamber else 1.0)
+    return (
+        "good" if within else "wait",
+        f"The temperature is{' not' * (not within)} at {display.show(due, 'temperature', 3)}.",
+    )

@@ -1,78 +1,178 @@
-"""The one test that this window is attached to."""
+"""What a rig is doing: one test, followed from its start to its acknowledged end."""
 
 import threading
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from PySide6.QtCore import QObject, QTimer, Signal
+from PySide6.QtCore import QObject, Signal
 
+from gui.laboratory import rig_key
+from gui.live import standing
+from gui.live.standing import BEFORE_CYCLING, Standing
 from gui.tasks import Tasks
 from rig import api
 
 STALE_SECONDS = 2.0
-_REFRESH_MS = 200
+_SLOW_STEP_SECONDS = 15.0
 
 
-class Session(QObject):
-    attached = Signal()
-    updated = Signal()
-    trouble = Signal(str)
+class Activity(QObject):
+    """Whatever has a rig to itself, and may move it."""
 
-    def __init__(self, parent: QObject) -> None:
-        super().__init__(parent)
-        self.feed: api.Feed | None = None
+    changed = Signal()
+    key = rig = subject = ""
+    simulated: bool | None = None
+    acknowledged = False
+
+    @property
+    def active(self) -> bool:
+        """There is something for STOP to stop."""
+        raise NotImplementedError
+
+    @property
+    def over(self) -> bool:
+        """Nothing more will be heard of it."""
+        return not self.active
+
+    @property
+    def standing(self) -> Standing:
+        raise NotImplementedError
+
+    def stop(self) -> None:
+        raise NotImplementedError
+
+    def tick(self) -> None:
+        """A few times a second."""
+
+    def acknowledge(self) -> None:
+        self.acknowledged = True
+        self.changed.emit()
+
+    def leave(self) -> None:
+        """The window lets go of it."""
+
+
+class Session(Activity):
+    def __init__(self, path: Path, job: api.Job | None, report: Callable[[Exception], None]) -> None:
+        """Without a job, it attaches."""
+        super().__init__()
+        self.path: Path | None = path.resolve()
+        """None once a seating that was given up has been cleared away."""
+        self.job, self.tasks, self.rig = job, Tasks(self, report), path.name
+        self.started = not (job and job.attended)
+        """Start has been pressed."""
+        self.settled = self.withdrawn = self._settling = self._unanswered = False
+        self._refusals = 0
         self._cancelled = threading.Event()
-        self.tasks = Tasks(self, lambda error: self.trouble.emit(str(error)))
-        self._timer = QTimer(self, interval=_REFRESH_MS)
-        self._timer.timeout.connect(self._tick)
+        self.feed = api.Feed(self.path, self._views)
+        self._learn_names()
+        self.feed.start()
+
+    def _views(self) -> Iterator[api.View]:
+        if self.job:
+            return api.launch(self.job, self._cancelled.is_set, detailed=True)
+        return api.follow(self.feed.path, detailed=True)
+
+    @property
+    def plan(self) -> api.Plan | None:
+        return self.feed.plan or (self.job.plan if self.job else None)
+
+    @property
+    def station(self) -> api.Station | None:
+        return self.feed.station or (self.job.station if self.job else None)
+
+    @property
+    def view(self) -> api.View:
+        return self.feed.view or {}
 
     @property
     def live(self) -> bool:
-        return self.feed is not None and not self.feed.done
+        return not self.feed.done
+
+    @property
+    def active(self) -> bool:
+        lost = bool(self.view) and not self.view["ending"] and not self.acknowledged
+        return self.live or lost
+
+    @property
+    def over(self) -> bool:
+        return self.feed.done
 
     @property
     def phase(self) -> str:
-        return self.feed.view["phase"] if self.feed and self.feed.view else ""
+        return self.view.get("phase", "")
+
+    @property
+    def seating(self) -> bool:
+        return self.live and not self.view.get("cycle") and self.phase in BEFORE_CYCLING
+
+    @property
+    def under_way(self) -> bool:
+        """Past correcting: it has been started, and its hydraulics have come on."""
+        on = self.live and self.phase in ("soaking", "seating", "preloading")
+        return bool(self.view.get("cycle")) or self.phase == "cycling" or (self.started and on)
 
     @property
     def stale(self) -> bool:
-        waiting = self.phase in ("", "preparing", "unloading", "closed")
-        return self.feed is not None and self.live and self.feed.age > (15 if waiting else STALE_SECONDS)
+        slow = self.phase in ("", "preparing", "unloading", "closed")
+        return self.live and self.feed.age > (_SLOW_STEP_SECONDS if slow else STALE_SECONDS)
 
-    def start(self, job: api.Job) -> None:
-        cancelled = self._cancelled = threading.Event()
-        self.follow(api.Feed(job.path, lambda: api.launch(job, cancelled.is_set, detailed=True)))
+    @property
+    def standing(self) -> Standing:
+        feed, view, cycle = self.feed, self.view, self.view.get("cycle", 0)
+        interlocked = not self.station or bool(self.station.settings.interlock)
+        if feed.done and view.get("ending"):
+            return standing.ended(view, feed.events, interlocked)
+        if feed.done and not view:
+            return Standing("Not started", "bad", first="Put right the cause, and try again.", why=feed.error or "")
+        if feed.done:
+            return standing.out_of_touch("Lost contact", feed.error or "", cycle)
+        if self._unanswered:
+            return standing.out_of_touch("No answer", "The engine did not answer the last order.", cycle)
+        if self.stale:
+            return standing.out_of_touch("No data", f"No fresh data for {feed.age:.0f} s: the figures are old.", cycle)
+        return standing.while_running(view, feed.events, interlocked, bool(self.plan and self.plan.is_one_curve))
 
-    def attach(self, path: Path) -> None:
-        self.follow(api.Feed(path, lambda: api.follow(path, detailed=True)))
+    def _learn_names(self) -> None:
+        if (station := self.station) and not self.key:
+            self.key, self.rig = rig_key(station.document.name), station.name
+            api.expect_ending(self.feed.path, self.key)
+        if self.plan:
+            self.subject = f"specimen {self.plan.program.specimen.id}".strip()
+        self.simulated = self.view.get("simulated", station and station.simulated)
 
-    def follow(self, feed: api.Feed) -> None:
-        self.leave()
-        self.feed = feed
-        feed.start()
-        self._timer.start()
-        self.attached.emit()
-        self.updated.emit()
+    def tick(self) -> None:
+        self._learn_names()
+        if self.seating and (refusals := sum(one.kind == "refused" for one in self.feed.events)) > self._refusals:
+            self._refusals, self.started = refusals, False
+        if self.feed.done and not self._settling:
+            self._settling = True
+            unused = self.job and self.job.plan and self.feed.record and not self.view["cycle"]
+            path = self.feed.path
+            self.tasks.run(lambda: api.clear_away(path) if unused else path, self._settle, lambda _: self._settle(path))
 
-    def leave(self) -> None:
-        self._timer.stop()
-        if self.feed:
-            self.feed.leave()
+    def _settle(self, path: Path | None) -> None:
+        self.path, self.settled = path, True
+        self.changed.emit()
 
     def request(self, name: str, text: str = "") -> None:
-        if not (feed := self.feed) or feed.done:
-            return
-        if name == "stop":
-            self._cancelled.set()
-
         def answered(view: object) -> None:
-            if view is None and feed.view and not feed.view["ending"] and not feed.done:
-                self.trouble.emit(
-                    f"The engine did not answer '{name}'. If the rig must stop, press its emergency stop."
-                )
+            self._unanswered = view is None and bool(self.view) and not self.view["ending"]
 
-        self.tasks.run(lambda: api.ask(feed.path, name, text), answered)
+        if self.active:
+            self.started |= name == "start"
+            self.tasks.run(lambda: api.ask(self.feed.path, name, text), answered)
 
-    def _tick(self) -> None:
-        if not self.live:
-            self._timer.stop()
-        self.updated.emit()
+    def stop(self) -> None:
+        self._cancelled.set()
+        self.request("stop")
+
+    def acknowledge(self) -> None:
+        path = self.feed.path
+        api.acknowledge(path)
+        if self.view.get("status") == "interrupted":
+            self.tasks.run(lambda: api.recover(path), lambda _: api.forget(path))
+        super().acknowledge()
+
+    def leave(self) -> None:
+        self.feed.leave()

@@ -1,39 +1,84 @@
-"""Small building blocks."""
+"""Labels, buttons and layouts."""
 
 from collections.abc import Callable, Mapping
-from pathlib import Path
-from typing import TypeVar
+from html import escape
+from typing import Any, TypeVar
 
-from PySide6.QtCore import Qt
+from PySide6.QtCore import QSize, Qt
+from PySide6.QtGui import QPainter
 from PySide6.QtWidgets import (
     QBoxLayout,
-    QDialog,
-    QFileDialog,
     QFrame,
     QHBoxLayout,
     QLabel,
     QLayout,
-    QMessageBox,
+    QMenu,
     QPushButton,
-    QSizePolicy,
+    QScrollArea,
     QVBoxLayout,
     QWidget,
 )
 
-from analysis.errors import InputError
+from gui.parts.wording import explain, in_window_words
 
 STRETCH = None
 Widget = TypeVar("Widget", bound=QWidget)
 Item = QWidget | QLayout | None | tuple[QWidget | QLayout, int]
 
 
-def label(text: str = "", style: str = "", wrap: bool = False) -> QLabel:
+class _Wrapped(QLabel):
+    """Claims the height that its lines need, which nested layouts do not ask for."""
+
+    def setText(self, text: str) -> None:
+        if text != self.text():
+            super().setText(text)
+            self._claim()
+
+    def resizeEvent(self, event: Any) -> None:
+        if event.size().width() != event.oldSize().width():
+            self._claim()
+
+    def _claim(self) -> None:
+        self.setMinimumHeight(0)
+        self.setMinimumHeight(max(0, self.heightForWidth(self.width())) if self.isVisible() else 0)
+
+    def showEvent(self, event: Any) -> None:
+        self._claim()
+
+    def minimumSizeHint(self) -> QSize:
+        return QSize(60, self.minimumHeight())
+
+
+class _Elided(QLabel):
+    def minimumSizeHint(self) -> QSize:
+        return QSize(20, super().minimumSizeHint().height())
+
+    def paintEvent(self, event: Any) -> None:
+        text = self.fontMetrics().elidedText(self.text(), Qt.TextElideMode.ElideRight, self.contentsRect().width())
+        with QPainter(self) as painter:
+            self.drawFrame(painter)
+            painter.setPen(self.palette().color(self.foregroundRole()))
+            painter.drawText(self.contentsRect(), self.alignment(), text)
+
+
+def label(text: str = "", style: str = "", wrap: bool = False, elide: bool = False) -> QLabel:
     """Always plain text: Qt would otherwise take a specimen called <b>x</b> for markup."""
-    made = QLabel(text)
+    made = (_Wrapped if wrap else _Elided if elide else QLabel)()
     made.setTextFormat(Qt.TextFormat.PlainText)
     made.setObjectName(style)
     made.setWordWrap(wrap)
+    made.setText(text)
     return made
+
+
+def tip(text: str) -> str:
+    """Someone's text as a tool tip, which is always read as markup."""
+    return text and f"<p style='white-space: pre-wrap'>{escape(text)}</p>"
+
+
+def literal(text: str) -> str:
+    """Someone's text on a button or in a menu, where & would mark a key."""
+    return text.replace("&", "&&")
 
 
 def button(text: str, action: Callable[[], object], style: str = "") -> QPushButton:
@@ -44,15 +89,24 @@ def button(text: str, action: Callable[[], object], style: str = "") -> QPushBut
     return made
 
 
+def menu_button(text: str, choices: Mapping[str, Callable[[], object]], style: str = "") -> QPushButton:
+    made = button(f"{text} ▾", lambda: None, style)
+    menu = QMenu(made)
+    for name, action in choices.items():
+        menu.addAction(name).triggered.connect(lambda _=False, action=action: action())
+    made.setMenu(menu)
+    return made
+
+
 def named(widget: Widget, name: str) -> Widget:
     """For screen readers, where no label stands beside it."""
     widget.setAccessibleName(name)
     return widget
 
 
-def _fill(layout: QBoxLayout, items: tuple[Item, ...], margin: int) -> QBoxLayout:
+def _fill(layout: QBoxLayout, items: tuple[Item, ...], margin: int, spacing: int) -> QBoxLayout:
     layout.setContentsMargins(margin, margin, margin, margin)
-    layout.setSpacing(8)
+    layout.setSpacing(spacing)
     for item in items:
         part, stretch = item if isinstance(item, tuple) else (item, 0)
         if part is None:
@@ -64,12 +118,12 @@ def _fill(layout: QBoxLayout, items: tuple[Item, ...], margin: int) -> QBoxLayou
     return layout
 
 
-def row(*items: Item, margin: int = 0) -> QBoxLayout:
-    return _fill(QHBoxLayout(), items, margin)
+def row(*items: Item, margin: int = 0, spacing: int = 8) -> QBoxLayout:
+    return _fill(QHBoxLayout(), items, margin, spacing)
 
 
-def column(*items: Item, margin: int = 0) -> QBoxLayout:
-    return _fill(QVBoxLayout(), items, margin)
+def column(*items: Item, margin: int = 0, spacing: int = 8) -> QBoxLayout:
+    return _fill(QVBoxLayout(), items, margin, spacing)
 
 
 def panel(layout: QLayout) -> QWidget:
@@ -81,22 +135,51 @@ def panel(layout: QLayout) -> QWidget:
 def card(title: str, *items: Item) -> QFrame:
     made = QFrame()
     made.setObjectName("card")
-    made.setLayout(column(*([label(title, "heading")] if title else []), *items, margin=10))
+    made.setLayout(column(*([label(title, "heading")] if title else []), *items, margin=9, spacing=6))
     return made
 
 
-def mark_bad(widget: QWidget, bad: bool) -> None:
-    if bool(widget.property("bad")) != bad:
-        widget.setProperty("bad", bad)
-        widget.style().polish(widget)
+class _Scrolling(QScrollArea):
+    def minimumSizeHint(self) -> QSize:
+        """Wide enough to scroll only up and down."""
+        inner = self.widget()
+        return QSize((inner.minimumSizeHint().width() if inner else 0) + 16, 60)
 
 
-def explain(error: Exception) -> str:
-    if isinstance(error, InputError):
-        return str(error)
-    if isinstance(error, OSError):
-        return f"{error.filename or 'A file'}: {error.strerror}."
-    return f"Internal error: {error!r}. A running test is not affected."
+def scrolling(layout: QLayout, sideways: bool = False) -> QScrollArea:
+    area, inner = (QScrollArea if sideways else _Scrolling)(widgetResizable=True), panel(layout)
+    inner.setObjectName("scrolled")
+    area.viewport().setObjectName("scrolled")
+    area.setWidget(inner)
+    area.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+    return area
+
+
+def page(content: QLayout, notice: QWidget, foot: QLayout) -> QLayout:
+    """A notice takes its room from the content's lower end, so no button moves. A small screen scrolls the content."""
+    return column((scrolling(content, sideways=True), 1), notice, foot, margin=8, spacing=6)
+
+
+def set_property(widget: QWidget, name: str, value: object) -> None:
+    """One that the style sheet selects by."""
+    if widget.property(name) != value:
+        widget.setProperty(name, value)
+        for part in (widget, *widget.findChildren(QLabel)):
+            part.style().unpolish(part)
+            part.style().polish(part)
+
+
+def show_tag(tag: QLabel, text: str, tone: str) -> None:
+    tag.setText(text)
+    set_property(tag, "tone", tone)
+    tag.setVisible(bool(text))
+
+
+def empty(layout: QLayout) -> None:
+    while item := layout.takeAt(0):
+        if widget := item.widget():
+            widget.hide()
+            widget.deleteLater()
 
 
 class Notice(QFrame):
@@ -107,75 +190,13 @@ class Notice(QFrame):
         self.setObjectName("notice")
         self.text = label(wrap=True)
         self.text.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
-        self.setLayout(row((self.text, 1), *extras, margin=8))
+        self.setLayout(row((self.text, 1), *extras, margin=6))
         self.hide()
 
     def say(self, text: str, bad: bool = False) -> None:
-        self.text.setText(text)
-        mark_bad(self, bad)
+        self.text.setText(in_window_words(text))
+        set_property(self, "bad", bad)
         self.setVisible(bool(text))
 
     def complain(self, error: Exception) -> None:
         self.say(explain(error), bad=True)
-
-
-class Tile(QFrame):
-    """A figure that can be read across a room."""
-
-    def __init__(self, title: str) -> None:
-        super().__init__()
-        self.setObjectName("card")
-        self.title, self.figure = label(title, "faint"), label("–", "figure")
-        for part in (self.title, self.figure):
-            part.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
-        self.body = column(self.title, self.figure, margin=8)
-        self.body.setSpacing(0)
-        self.setLayout(self.body)
-
-    def show_figure(self, text: str, stale: bool = False) -> None:
-        self.figure.setText(text)
-        self.figure.setEnabled(not stale)
-        if self.figure.font().strikeOut() != stale:
-            self.figure.setStyleSheet("text-decoration: line-through" if stale else "")
-
-
-def present(dialog: QDialog) -> None:
-    """No dialog is modal, since it would put Stop out of reach."""
-    dialog.setWindowModality(Qt.WindowModality.NonModal)
-    dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
-    dialog.show()
-
-
-def ask(parent: QWidget, title: str, text: str, choices: Mapping[str, Callable[[], object] | None]) -> QMessageBox:
-    """The last choice is the one that does nothing, and the default."""
-    box = QMessageBox(QMessageBox.Icon.Question, title, text, parent=parent)
-    box.setTextFormat(Qt.TextFormat.PlainText)
-    for name, action in choices.items():
-        choice = box.addButton(name, QMessageBox.ButtonRole.AcceptRole if action else QMessageBox.ButtonRole.RejectRole)
-        if action:
-            choice.clicked.connect(lambda _=False, action=action: action())
-    box.setDefaultButton(choice)
-    present(box)
-    return box
-
-
-def _end_as(dialog: QFileDialog, kind: str) -> None:
-    ending = kind.partition("*.")[2].split()[0].rstrip(")") if "*." in kind else ""
-    dialog.setDefaultSuffix(ending)
-    if ending and (names := dialog.selectedFiles()) and Path(names[0]).suffix:
-        dialog.selectFile(Path(names[0]).with_suffix(f".{ending}").name)
-
-
-def choose(
-    parent: QWidget, title: str, kinds: str, then: Callable[[Path], object], start: Path | str = "", mode: str = "one"
-) -> None:
-    """Ask for `one` file, `many`, a `folder`, or a name to `save` under."""
-    dialog = QFileDialog(parent, title, str(start), kinds)
-    modes = {"one": "ExistingFile", "many": "ExistingFiles", "folder": "Directory", "save": "AnyFile"}
-    dialog.setFileMode(QFileDialog.FileMode[modes[mode]])
-    if mode == "save":
-        dialog.setAcceptMode(QFileDialog.AcceptMode.AcceptSave)
-        dialog.setDefaultSuffix(Path(start).suffix.lstrip("."))
-        dialog.filterSelected.connect(lambda kind: _end_as(dialog, kind))
-    dialog.accepted.connect(lambda: [then(Path(name)) for name in dialog.selectedFiles()])
-    present(dialog)

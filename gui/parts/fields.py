@@ -2,14 +2,19 @@
 
 import contextlib
 import re
+from collections.abc import Iterable, Mapping
+from pathlib import Path
 
 from PySide6.QtCore import Signal
-from PySide6.QtWidgets import QFormLayout, QLineEdit, QWidget
+from PySide6.QtWidgets import QComboBox, QLineEdit, QWidget
 
-from analysis.units import Display, parse_quantity, unit
-from gui.parts.basics import column, label, mark_bad, row
+from analysis.readers.yaml.fields import read_number
+from analysis.units import Display, Quantity, figure, parse_quantity, unit
+from gui.parts.basics import button, column, label, row, set_property
+from gui.parts.dialogs import choose
 
-_FIXED_UNITS = {"time": "s", "frequency": "Hz", "mass": "g"}
+_FIXED_UNITS = {"time": "s", "frequency": "Hz", "mass": "g", "percentage": "%", "voltage": "V"}
+_UNIT_LETTERS = "mm/V"
 
 
 def with_point(text: str) -> str:
@@ -25,88 +30,187 @@ def with_point(text: str) -> str:
     return f"{match[1]}.{match[2]}{match[3]}"
 
 
-class Field(QWidget):
-    """Free text."""
+def drop_down(items: Iterable[str] = (), letters: int = 8) -> QComboBox:
+    """One that asks for no more room than `letters` need, however long its items."""
+    box = QComboBox(minimumContentsLength=letters, maxVisibleItems=20)
+    box.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+    box.addItems(list(items))
+    return box
+
+
+class Entry(QWidget):
+    """A control, the place of its unit, and its error."""
 
     changed = Signal()
 
-    def __init__(self, hint: str = "") -> None:
+    def __init__(self, control: QWidget, symbol: str = "") -> None:
         super().__init__()
-        self.edit, self.error, self.beside = QLineEdit(), label(style="error", wrap=True), label(style="faint")
-        self.edit.setPlaceholderText(hint)
-        self.edit.setMinimumWidth(60)
-        self.edit.textChanged.connect(self.changed)
-        self.line = row((self.edit, 1))
-        layout = column(self.line, self.error)
-        layout.setSpacing(1)
-        self.setLayout(layout)
-        self.setFocusProxy(self.edit)
+        self.control, self.error, self.symbol = control, label(style="error", wrap=True), label(symbol, "faint")
+        self.symbol.setMinimumWidth(self.fontMetrics().horizontalAdvance(_UNIT_LETTERS))
+        self.line = row((control, 1), self.symbol, spacing=5)
+        self.setLayout(column(self.line, self.error, spacing=1))
+        self.setFocusProxy(control)
         self.error.hide()
 
     def value(self) -> str:
-        """As it would stand in a program; empty if left blank. Raises ValueError with the cause."""
+        """As it would stand in a file; empty if left blank. Raises ValueError with the cause."""
+        raise NotImplementedError
+
+    def set_value(self, text: str) -> None:
+        raise NotImplementedError
+
+    def as_typed(self) -> str:
+        """Its value; or its text, if that cannot be read."""
+        try:
+            return self.value()
+        except ValueError:
+            return str(self.control.property("text"))
+
+    def show_error(self, cause: str) -> None:
+        self.error.setText(cause)
+        self.error.setVisible(bool(cause))
+        set_property(self.control, "bad", bool(cause))
+
+
+class Field(Entry):
+    """Free text."""
+
+    def __init__(self, hint: str = "", symbol: str = "") -> None:
+        self.edit = QLineEdit(placeholderText=hint)
+        super().__init__(self.edit, symbol)
+        self.edit.setMinimumWidth(56)
+        self.edit.textChanged.connect(self.changed)
+
+    def value(self) -> str:
         return self.edit.text().strip()
 
     def set_value(self, text: str) -> None:
         self.edit.setText(text)
         self.edit.setCursorPosition(0)
 
-    def show_error(self, cause: str) -> None:
-        self.error.setText(cause)
-        self.error.setVisible(bool(cause))
-        mark_bad(self.edit, bool(cause))
+
+class PathField(Field):
+    def __init__(self, title: str, kinds: str = "", mode: str = "one", hint: str = "", start: Path | str = "") -> None:
+        super().__init__(hint)
+
+        def browse() -> None:
+            choose(self, title, kinds, lambda path: self.set_value(str(path)), self.value() or start, mode)
+
+        self.browse = button("…", browse)
+        self.browse.setAccessibleName(f"Browse: {title}")
+        self.browse.setFixedWidth(self.symbol.minimumWidth())
+        self.browse.setStyleSheet("padding: 3px 0")
+        self.symbol.hide()
+        self.line.addWidget(self.browse)
+
+
+class NumberField(Field):
+    """Whatever is typed, with a decimal comma as a point."""
+
+    def value(self) -> str:
+        return with_point(super().value())
 
 
 class QuantityField(Field):
     """A number in the unit shown beside it, unless another is typed after it."""
 
-    def __init__(self, kind: str, hint: str = "") -> None:
-        super().__init__(hint)
-        self._kind, self._symbol = kind, label(_FIXED_UNITS.get(kind, ""), "faint")
-        self._symbol.setMinimumWidth(28)
-        self.line.addWidget(self._symbol)
+    def __init__(self, kind: str, hint: str = "", symbol: str = "", also: tuple[str, ...] = ()) -> None:
+        super().__init__(hint, symbol or _FIXED_UNITS.get(kind, ""))
+        self._kinds, self._fixed = (kind, *also), bool(symbol)
+        self._converted: tuple[str, Quantity | None] = "", None
+        self.set_display(Display())
+
+    def _quantity(self) -> Quantity | None:
+        text = with_point(self.edit.text())
+        if text == self._converted[0]:
+            return self._converted[1]
+        bare = re.fullmatch(r"[\d.eE+-]+", text)
+        return parse_quantity(f"{text} {self.symbol.text()}" if bare else text, *self._kinds) if text else None
 
     def value(self) -> str:
-        text = with_point(super().value())
-        if text and re.fullmatch(r"[\d.eE+-]+", text):
-            text = f"{text} {self._symbol.text()}"
-        return text and str(parse_quantity(text, self._kind))
+        found, own = self._quantity(), unit(self.symbol.text())
+        if found and found is self._converted[1]:
+            return f"{own.from_base(found.value):.6g} {own.symbol}"
+        return str(found or "")
 
     def set_value(self, text: str) -> None:
-        """It is shown in the field's own unit."""
+        """It is shown in the field's own unit. A conversion is rounded only to the eye."""
+        self._converted, own = ("", None), unit(self.symbol.text())
         with contextlib.suppress(ValueError):
-            text = f"{unit(self._symbol.text()).from_base(parse_quantity(text, self._kind).value):.6g}"
+            if (given := parse_quantity(text, self._kinds[0])).unit == own:
+                text = f"{given.number:.10g}"
+            else:
+                self._converted = (text := figure(own.from_base(given.value))), given
         super().set_value(text)
 
     def set_display(self, display: Display) -> None:
-        try:
-            before = self.value()
-        except ValueError:
-            before = self.edit.text()
-        self._symbol.setText(getattr(display, self._kind, self._symbol.text()))
+        kind, before = self._kinds[0], self.edit.text()
+        with contextlib.suppress(ValueError):
+            before = str(self._quantity() or "")
+        if not self._fixed:
+            speed = f"{display.length}/min" if kind == "speed" else self.symbol.text()
+            self.symbol.setText(getattr(display, kind, speed))
         self.set_value(before)
+        self.changed.emit()
 
 
-def form(*rows: tuple[str, QWidget]) -> QFormLayout:
-    layout = QFormLayout()
-    layout.setContentsMargins(0, 0, 0, 0)
-    layout.setVerticalSpacing(5)
-    layout.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
-    for name, widget in rows:
-        (widget.focusProxy() or widget).setAccessibleName(name.replace("&", ""))
-        layout.addRow(name, widget)
-        layout.labelForField(widget).setMinimumWidth(widget.fontMetrics().horizontalAdvance("Stress to fracture."))
-    return layout
+class SpanField(QuantityField):
+    """A difference of temperature, which converts without the scale's zero."""
+
+    def __init__(self, hint: str = "") -> None:
+        super().__init__("temperature", hint)
+
+    def set_value(self, text: str) -> None:
+        with contextlib.suppress(ValueError):
+            text = f"{parse_quantity(text, 'temperature').span / unit(self.symbol.text()).factor:.6g}"
+        Field.set_value(self, text)
 
 
-def read_fields(fields: dict[str, Field]) -> dict[str, str] | None:
-    """The values that are not blank; None, with each cause shown, if any cannot be read."""
-    values, sound = {}, True
-    for key, field in fields.items():
-        try:
-            values[key] = field.value()
-            field.show_error("")
-        except ValueError as error:
-            field.show_error(str(error))
-            sound = False
-    return {key: value for key, value in values.items() if value} if sound else None
+class ShareField(QuantityField):
+    """In per cent, although a file may give it as a fraction."""
+
+    def __init__(self, hint: str = "") -> None:
+        super().__init__("percentage", hint)
+
+    def set_value(self, text: str) -> None:
+        with contextlib.suppress(ValueError):
+            text = f"{100 * read_number(text):.6g} %"
+        super().set_value(text)
+
+
+class Choice(Entry):
+    """`choices` gives the words for each value."""
+
+    def __init__(self, choices: Mapping[str, str] | Iterable[str] = (), letters: int = 8) -> None:
+        self.box = drop_down(letters=letters)
+        super().__init__(self.box)
+        self.offer(choices)
+        self.box.currentIndexChanged.connect(self.changed)
+
+    def offer(self, choices: Mapping[str, str] | Iterable[str]) -> None:
+        """The chosen value stays chosen if it is among them."""
+        before = self.value()
+        self.box.blockSignals(True)
+        self.box.clear()
+        for value in choices:
+            self.box.addItem(choices[value] if isinstance(choices, Mapping) else value, value)
+        self.box.setCurrentIndex(max(0, self.box.findData(before)))
+        self.box.view().setMinimumWidth(self.box.view().sizeHintForColumn(0) + 24)
+        self.box.blockSignals(False)
+        if self.value() != before:
+            self.changed.emit()
+
+    def value(self) -> str:
+        return self.box.currentData() or ""
+
+    def set_value(self, text: str) -> None:
+        """One that was not offered is added, so that it is never replaced by another."""
+        found = max(self.box.findData(text), self.box.findData(text.lower()))
+        if found < 0 and text:
+            self.box.addItem(text, text)
+        self.box.setCurrentIndex(found if found >= 0 else self.box.count() - 1 if text else 0)
+
+    def bare(self) -> "Choice":
+        """Without the place for a unit."""
+        self.symbol.hide()
+        return self

@@ -1,18 +1,21 @@
 """Plots that follow the theme, and one for long curves against cycles."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from html import escape
 from typing import Any
 
 import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import Qt, Signal
+from PySide6.QtWidgets import QLabel
 
 from analysis.report.trace import Trace
+from analysis.units import Display, Unit, figure
 from gui import theme
+from gui.parts.basics import button
 
-_MAX_MARKS = 150
+_MAX_MARKS, _MAX_POINTS = 150, 4000
 Points = Callable[[float, float, bool], tuple[np.ndarray, np.ndarray]]
 
 
@@ -20,24 +23,46 @@ def pen(colour: str, width: float = 2, dashed: bool = False) -> Any:
     return pg.mkPen(colour, width=width, style=Qt.PenStyle.DashLine if dashed else Qt.PenStyle.SolidLine)
 
 
+class Key(QLabel):
+    """Stands beside a plot's heading, where it hides no curve."""
+
+    def __init__(self, *entries: tuple[str, str, str]) -> None:
+        super().__init__(textFormat=Qt.TextFormat.RichText)
+        self.setMinimumWidth(1)
+        self.show_entries(entries)
+
+    def show_entries(self, entries: Sequence[tuple[str, str, str]]) -> None:
+        """Each is a sign, its colour and its words."""
+        parts = (f'<b style="color: {colour}">{sign}</b>&nbsp;{escape(words)}' for sign, colour, words in entries)
+        self.setText(" &nbsp; ".join(parts))
+
+
 class _Axis(pg.AxisItem):
+    def tickStrings(self, values: Sequence[float], scale: float, spacing: float) -> list[str]:
+        """Never with an exponent, as in the rest of the window."""
+        if self.logMode:
+            return self.logTickStrings(values, scale, spacing)
+        decimals = max(0, math.ceil(-math.log10(spacing) - 1e-9)) if spacing > 0 else 0
+        return [f"{value:z.{decimals}f}" for value in values]
+
     def logTickStrings(self, values: Sequence[float], scale: float, spacing: float) -> list[str]:
         """Only the decades, unless there are none: the ticks between would crowd a small plot."""
         few = self.range[1] - self.range[0] < 1
-        return [f"{10**value:.6g}" if few or abs(value - round(value)) < 1e-6 else "" for value in values]
+        return [figure(10**value, 6) if few or abs(value - round(value)) < 1e-6 else "" for value in values]
 
 
 class Plot(pg.PlotWidget):
     def __init__(self, bottom: str = "", left: str = "") -> None:
-        super().__init__(enableMenu=False, axisItems={"bottom": _Axis("bottom")})
-        self.setMinimumSize(140, 90)
+        super().__init__(enableMenu=False, axisItems={side: _Axis(side) for side in ("bottom", "left")})
+        self.setMinimumSize(130, 84)
         self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.showGrid(x=True, y=True, alpha=0.12)
         for side in ("bottom", "left"):
             self.getAxis(side).enableAutoSIPrefix(False)
             self.getAxis(side).setStyle(maxTickLevel=1, maxTextLevel=0)
         self.getAxis("left").setWidth(62)
-        self.key: Any = None
+        self.setMouseEnabled(False, False)
+        self.hideButtons()
         self._names = ("", "")
         self.name_axes(bottom, left)
         self.restyle()
@@ -48,10 +73,11 @@ class Plot(pg.PlotWidget):
         for side in ("bottom", "left"):
             self.getAxis(side).setPen(colours.faint)
             self.getAxis(side).setTextPen(colours.text)
-        if self.key:
-            self.key.setLabelTextColor(colours.text)
-            for _, text in self.key.items:
-                text.setText(text.text)
+
+    def show_axes(self, shown: bool) -> None:
+        """An empty plot has none."""
+        for side in ("bottom", "left"):
+            self.showAxis(side, shown)
 
     def name_axes(self, bottom: str, left: str) -> None:
         if (bottom, left) != self._names:
@@ -61,13 +87,8 @@ class Plot(pg.PlotWidget):
             for side in ("bottom", "left"):
                 self.getAxis(side).resizeEvent()  # or a longer name is not centred again
 
-    def add_key(self, offset: tuple[int, int] = (8, 4)) -> None:
-        self.key = self.addLegend(offset=offset, verticalSpacing=-6, labelTextColor=theme.current().text)
-
-    def add_line(self, colour: str, name: str = "", width: float = 2, dashed: bool = False) -> Any:
-        line = pg.PlotCurveItem(
-            pen=pen(colour, width, dashed), antialias=True, connect="finite", name=escape(name) or None
-        )
+    def add_line(self, colour: str, width: float = 2, dashed: bool = False) -> Any:
+        line = pg.PlotCurveItem(pen=pen(colour, width, dashed), antialias=True, connect="finite")
         self.addItem(line)
         return line
 
@@ -80,18 +101,26 @@ class CyclePlot(Plot):
     def __init__(self, bottom: str = "Cycles", left: str = "") -> None:
         super().__init__(bottom, left)
         self.logarithmic = False
-        self._curves: dict[Any, tuple[Points, float]] = {}
+        self._curves: dict[Any, tuple[Points, Unit | None]] = {}
         self._marks: list[tuple[Any, Sequence[float]]] = []
         self.getViewBox().setMouseEnabled(x=True, y=False)
         self.getViewBox().setAutoVisible(y=True)
         self.getViewBox().sigRangeChangedManually.connect(self.redraw)
-        self.getPlotItem().autoBtn.clicked.connect(self.redraw)
+        self.show_all = button("Zoomed: show all", self._show_all)
+        self.show_all.setParent(self)
+        self.show_all.move(70, 2)
+        self.show_all.hide()
         self.scene().sigMouseClicked.connect(self._clicked)
 
-    def add_curve(self, points: Points | Trace, colour: str, name: str = "", factor: float = 1.0) -> Any:
-        line = self.add_line(colour, name)
-        self._curves[line] = (points.points if isinstance(points, Trace) else points), factor
+    def add_curve(self, points: Points | Trace, colour: str, unit: Unit | None = None) -> Any:
+        line = self.add_line(colour)
+        self._curves[line] = (points.points if isinstance(points, Trace) else points), unit
         return line
+
+    def add_load_curve(self, curve: Mapping[str, np.ndarray], colour: str, display: Display) -> None:
+        points = load_curve(curve, display)
+        self.add_curve(lambda *_: points, colour)
+        self.name_axes(f"Vertical deformation ({display.length})", f"Load ({display.force})")
 
     def clear_curves(self) -> None:
         for line in (*self._curves, *(line for line, _ in self._marks)):
@@ -99,17 +128,18 @@ class CyclePlot(Plot):
         self._curves, self._marks = {}, []
         self.enableAutoRange()
 
-    def add_marks(self, cycles: Sequence[float], colour: str, name: str = "", dashed: bool = True) -> None:
+    def add_marks(self, cycles: Sequence[float], colour: str, dashed: bool = True) -> None:
         """Upright lines at `cycles`, a list that may go on growing."""
         line = pg.PlotCurveItem(pen=pen(colour, 1, dashed), connect="pairs")
         self.addItem(line, ignoreBounds=True)
         self._marks.append((line, cycles))
-        if name and self.key:
-            self.key.addItem(line, name)
 
     def set_logarithmic(self, logarithmic: bool) -> None:
         self.logarithmic = logarithmic
         self.getAxis("bottom").setLogMode(logarithmic)
+        self._show_all()
+
+    def _show_all(self) -> None:
         self.enableAutoRange()
         self.redraw()
 
@@ -121,13 +151,16 @@ class CyclePlot(Plot):
 
     def redraw(self) -> None:
         box = self.getViewBox()
-        low, high = (-math.inf, math.inf) if box.autoRangeEnabled()[0] else map(self.cycle_at, box.viewRange()[0])
+        self.show_all.setVisible(zoomed := not box.autoRangeEnabled()[0])
+        low, high = map(self.cycle_at, box.viewRange()[0]) if zoomed else (-math.inf, math.inf)
         bounds = []
-        for line, (points, factor) in self._curves.items():
+        for line, (points, unit) in self._curves.items():
             x, y = points(low, high, self.logarithmic)
             known = np.isfinite(y)
-            line.setData(self.position(x[known]), y[known] * factor)
-            bounds += [y[known].min() * factor, y[known].max() * factor] if known.any() else []
+            x, y = x[known], unit.from_base(y[known]) if unit else y[known]
+            line.setData(self.position(x), y)
+            bounds += [y.min(), y.max()] if len(y) else []
+        self.show_axes(bool(bounds) or zoomed)
         for line, cycles in self._marks:
             shown = np.array(cycles[:: 1 + len(cycles) // _MAX_MARKS] if bounds else [], float)
             ends = [min(bounds), max(bounds)] if bounds else []
@@ -138,3 +171,11 @@ class CyclePlot(Plot):
             event.scenePos()
         ):
             self.picked.emit(self.cycle_at(self.getViewBox().mapSceneToView(event.scenePos()).x()))
+
+
+def load_curve(curve: Mapping[str, np.ndarray], display: Display) -> tuple[np.ndarray, np.ndarray]:
+    """Load against stroke, without the ram's way back."""
+    load = curve.get("load", np.zeros(0))
+    stroke = display.unit("length").from_base(curve["vertical"]) if "vertical" in curve else np.arange(len(load))
+    advanced = slice(0, int(stroke.argmax()) + 1 if len(stroke) else 0, 1 + len(stroke) // _MAX_POINTS)
+    return stroke[advanced], display.unit("force").from_base(load[advanced])

@@ -7,22 +7,19 @@ import numpy as np
 
 from analysis.units import Display
 from gui import theme
-from gui.parts.plots import Plot
+from gui.parts.plots import Key, Plot
 
 
 class PulsePlots:
     def __init__(self) -> None:
         self.pulse, self.loop = Plot("Time (s)"), Plot()
-        self.pulse.add_key((-4, 2))
-        self.load = self.pulse.add_line(theme.BLUE, "Load")
-        self.command = self.pulse.add_line(theme.ORANGE, "Command", 1.5, dashed=True)
+        self.key = Key(("━", theme.BLUE, "Load"), ("╍", theme.ORANGE, "Command"))
+        self.load = self.pulse.add_line(theme.BLUE)
+        self.command = self.pulse.add_line(theme.ORANGE, 1.5, dashed=True)
         self.hysteresis = self.loop.add_line(theme.GREEN)
-        for plot in (self.pulse, self.loop):
-            plot.setMouseEnabled(False, False)
-            plot.hideButtons()
 
-    def show(self, signals: Mapping[str, Any] | None, display: Display, one_curve: bool = False) -> None:
-        """In N and mm; None clears the plots. For one curve the command may be no load, and is left out."""
+    def show(self, signals: Mapping[str, Any] | None, display: Display) -> None:
+        """In N and mm; None clears the plots."""
         found = {name: np.asarray(values, float) for name, values in (signals or {}).items()}
         load = display.unit("force").from_base(found.get("load", np.zeros(0)))
         timed = len(load) and np.isfinite(found["time"]).all()
@@ -33,12 +30,10 @@ class PulsePlots:
         self.pulse.name_axes("Time (s)" if timed or not found else "Sample", f"Load ({display.force})")
         self.loop.name_axes(f"{direction.capitalize()} change ({small})", f"Load ({display.force})")
         self.load.setData(time, load)
+        for plot in (self.pulse, self.loop):
+            plot.show_axes(bool(len(load)))
         self.command.setData(
-            *(
-                (time, display.unit("force").from_base(found["command"]))
-                if "command" in found and not one_curve
-                else ([], [])
-            )
+            *((time, display.unit("force").from_base(found["command"])) if "command" in found else ([], []))
         )
         change = (opening - opening[:1]) / (0.0254 if small == "mil" else 0.001)
         self.hysteresis.setData(*((change, load) if len(change) == len(load) else ([], [])))

@@ -3,41 +3,56 @@
 from collections.abc import Iterable
 from html import escape
 
-from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QTextBrowser
 
 from analysis.report.sheet import Sheet
+from gui import theme
+from gui.parts.wording import in_window_words
 
 _MAX_ROWS = 300
+_ALARMING = ("FAIL", "INVALID")
+
+
+def _words(text: str) -> str:
+    return escape(in_window_words(text)).replace("  ", "&nbsp;&nbsp;&nbsp;")
 
 
 def sheet_html(sheet: Sheet) -> str:
+    def cell(tag: str, index: int, text: str) -> str:
+        side = "right" if sheet.headers and index >= sheet.text_columns else "left"
+        faint = tag == "th" or (index == 0 and not sheet.headers)
+        colour = theme.current().error if text.startswith(_ALARMING) else theme.current().faint if faint else ""
+        return f'<{tag} align="{side}" style="padding-right: 10px; color: {colour}">{_words(text)}</{tag}>'
+
     def cells(tag: str, texts: Iterable[str]) -> str:
-        aligned = (
-            (text, "right" if sheet.headers and n >= sheet.text_columns else "left") for n, text in enumerate(texts)
-        )
-        return (
-            "<tr>"
-            + "".join(
-                f'<{tag} align="{side}">{escape(text).replace("  ", "&nbsp;&nbsp;&nbsp;")}</{tag}>'
-                for text, side in aligned
-            )
-            + "</tr>"
-        )
+        return f"<tr>{''.join(cell(tag, *pair) for pair in enumerate(texts))}</tr>"
 
     head = cells("th", sheet.headers) if sheet.headers else ""
     title = f"<h4>{escape(sheet.title)}</h4>" if sheet.title else ""
-    caption = f"<p><i>{escape(sheet.caption)}</i></p>" if sheet.caption else ""
+    caption = f"<p><i>{_words(sheet.caption)}</i></p>" if sheet.caption else ""
     body = "".join(cells("td", row) for row in sheet.rows[:_MAX_ROWS])
     caption += f"<p>{len(sheet.rows) - _MAX_ROWS} more rows are in the report.</p>" * (len(sheet.rows) > _MAX_ROWS)
-    return f'{title}<table width="100%" cellspacing="0" cellpadding="3">{head}{body}</table>{caption}'
+    return f'{title}<table cellspacing="0" cellpadding="2">{head}{body}</table>{caption}'
 
 
 class SheetView(QTextBrowser):
     def __init__(self) -> None:
         super().__init__()
-        self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.setTabChangesFocus(True)
+        self.setMinimumSize(150, 50)
+        self._shown: tuple[list[Sheet], list[str]] | None = None
 
-    def show_sheets(self, sheets: Iterable[Sheet], warnings: Iterable[str] = (), warnings_first: bool = False) -> None:
-        parts = ["".join(map(sheet_html, sheets)), "".join(f"<p>⚠ {escape(text)}</p>" for text in warnings)]
-        self.setHtml("".join(parts[::-1] if warnings_first else parts))
+    def show_sheets(self, sheets: Iterable[Sheet], warnings: Iterable[str] = ()) -> None:
+        """The warnings come first."""
+        self._shown = sheets, warnings = list(sheets), list(warnings)
+        style = f"background-color: {theme.current().error_ground}"
+        cautions = "".join(f'<p style="{style}">⚠ {_words(text)}</p>' for text in warnings)
+        self.setHtml(cautions + "".join(map(sheet_html, sheets)))
+
+    def say(self, text: str) -> None:
+        self._shown = None
+        self.setHtml(f"<p>{escape(text)}</p>")
+
+    def restyle(self) -> None:
+        if self._shown:
+            self.show_sheets(*self._shown)

@@ -10,10 +10,10 @@ from PySide6.QtWidgets import QAbstractItemView, QHeaderView, QStyledItemDelegat
 from analysis.readers.yaml.document import Place
 from analysis.units import Display, parse_quantity
 from gui import theme
-from gui.parts.basics import button, column, label, row
+from gui.parts.basics import STRETCH, button, column, label, row
 from gui.parts.fields import with_point
 
-PULSES, REST, REPEAT, RANDOM, LEVEL, RAMP = "Pulses", "Rest", "Repeat", "Random", "Level", "Ramp"
+PULSES, REST, REPEAT, RANDOM, LEVEL = "Pulses", "Rest", "Repeat", "Random", "Level"
 _KIND, _VALUE, _LENGTH = range(3)
 _EDITABLE = {
     PULSES: (_VALUE, _LENGTH),
@@ -21,7 +21,6 @@ _EDITABLE = {
     REPEAT: (_LENGTH,),
     RANDOM: (_VALUE, _LENGTH),
     LEVEL: (_VALUE, _LENGTH),
-    RAMP: (_VALUE, _LENGTH),
 }
 _OF_LIFE = "of life"
 
@@ -47,26 +46,31 @@ class BlockEditor(QWidget):
         self.tree = QTreeWidget()
         self.tree.setHeaderLabels(["Block", "Stress or load", "Cycles, time or share"])
         self.tree.setAccessibleName("Blocks")
+        self.tree.setObjectName("blocks")
+        self.tree.setEditTriggers(
+            QAbstractItemView.EditTrigger.AllEditTriggers & ~QAbstractItemView.EditTrigger.CurrentChanged
+        )
         self.tree.setItemDelegate(_Delegate(self.tree))
         self.tree.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectItems)
         self.tree.header().setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
-        self.tree.setMinimumHeight(130)
+        self.tree.setMinimumHeight(150)
         self.tree.itemChanged.connect(lambda: self.changed.emit())
         self.error = label(style="error", wrap=True)
         self.buttons = {
-            kind: button(f"+ {kind}", partial(self.add, kind)) for kind in (PULSES, REST, REPEAT, RANDOM, RAMP)
+            kind: button(f"+ {kind}", partial(self.add, kind), "quiet") for kind in (PULSES, REST, REPEAT, RANDOM)
         }
         moves = [
-            button("Up", lambda: self._move(-1)),
-            button("Down", lambda: self._move(1)),
-            button("Remove", self._remove),
+            button("Up", lambda: self._move(-1), "quiet"),
+            button("Down", lambda: self._move(1), "quiet"),
+            button("Remove", self._remove, "quiet"),
         ]
         hint = label(
-            f"Double-click or F2 edits. Cycles may be 'until fracture', 'until tertiary' or '25 % {_OF_LIFE}'.",
+            f"Double-click a cell to edit it. Cycles may be 'until fracture', 'until tertiary' or '25 % {_OF_LIFE}'.",
             "faint",
             wrap=True,
         )
-        self.setLayout(column(row(*self.buttons.values()), (self.tree, 1), self.error, row((hint, 1), *moves)))
+        adding, moving = row(*self.buttons.values(), STRETCH, spacing=2), row(*moves, STRETCH, spacing=2)
+        self.setLayout(column(adding, (self.tree, 1), moving, self.error, hint, spacing=2))
 
     def fill(self, blocks: list[dict[str, Any]], parent: QTreeWidgetItem | None = None) -> None:
         if parent is None:
@@ -79,8 +83,6 @@ class BlockEditor(QWidget):
         peak = block.get("stress") or block.get("load")
         if "rest" in block:
             texts = [REST, "", block["rest"]]
-        elif "ramp" in block:
-            texts = [RAMP, block["ramp"], block.get("travel", "5 mm")]
         elif "repeat" in block:
             texts = [REPEAT, "", block["repeat"]]
         elif "random" in block:
@@ -103,7 +105,6 @@ class BlockEditor(QWidget):
             REST: {"rest": "10 min"},
             REPEAT: {"repeat": "5", "blocks": [pulses]},
             RANDOM: {"random": [level, level], "seed": "1", "cycles": "1000"},
-            RAMP: {"ramp": "2 in/min" if self.display.length == "in" else "50 mm/min"},
         }
         chosen = self.tree.currentItem()
         if chosen and chosen.text(_KIND) == LEVEL:
@@ -154,8 +155,6 @@ class BlockEditor(QWidget):
                 block["stress" if parse_quantity(value, "stress", "force").unit.kind == "stress" else "load"] = value
         except ValueError as error:
             raise _BadCell(str(error), place) from None
-        if kind == RAMP:
-            return {"ramp": value, "travel": length}
         if kind == RANDOM:
             block = {"random": self._read_children(item, place), "seed": value.removeprefix("seed").strip() or "0"}
         if kind in (REST, REPEAT, LEVEL):

@@ -1,32 +1,30 @@
 """The Set up page: from forms to a checked job."""
 
-import itertools
-import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from platformdirs import user_documents_path
 from PySide6.QtCore import QTimer, Signal
-from PySide6.QtWidgets import QComboBox, QScrollArea, QWidget
+from PySide6.QtWidgets import QWidget
 
 from analysis.errors import InputError
-from analysis.life_curve import LifeCurve
-from analysis.readers.yaml.document import PlacedError, dump, named_path
-from analysis.units import SI, US, Display
-from gui.parts.basics import STRETCH, Notice, ask, button, card, choose, column, label, panel, row
-from gui.parts.fields import Field, QuantityField, form, read_fields
-from gui.setup import protocol, specimen
+from analysis.readers.yaml.document import PlacedError, dump
+from gui.laboratory import UNITS, Laboratory, Rig, rig_key, station_for
+from gui.parts.basics import STRETCH, Notice, button, card, column, label, page, row, scrolling, show_tag
+from gui.parts.dialogs import ask
+from gui.parts.fields import Choice, PathField
+from gui.parts.forms import Form, merged, set_display
+from gui.parts.wording import beside_a_field
+from gui.setup import specimen
+from gui.setup.assignment import Assignment, reading
+from gui.setup.loading import Loading, example
 from gui.setup.preview import Preview
 from gui.tasks import Tasks
 from rig import api
 
-UNITS = {"US (psi, lbf, in)": US, "SI (kPa, N, mm)": Display("kPa", SI.force, SI.length)}
 SPEEDS = {"Real time": 1.0, "10 times": 10.0, "100 times": 100.0, "Flat out": None}
 _FORM = "the form"
-_NAMING_FILES = ("reference", "method", "strength", "modulus")
-_PROGRAMS = "Programs (*.yaml *.yml)"
 
 
 @dataclass(frozen=True)
@@ -36,226 +34,249 @@ class Checked:
     estimate: api.Estimate
 
 
-def _check(text: str, station_name: str, lives: LifeCurve | None) -> Checked:
-    plan, station = api.parse_program(text, _FORM, Path(), lives), api.load_station(station_name)
+def _check(plan: api.Plan, rig: str) -> Checked:
+    station = station_for(rig, plan)
     return Checked(plan, api.suited(plan, station), api.preflight(plan, station))
-
-
-def _anchored(plan: api.Plan) -> dict[str, Any]:
-    """Its data, with the files that it names as paths that hold anywhere."""
-    data, folder = plan.document.data, Path(plan.document.name).parent
-    paths = {key: named_path(folder, data[key]).resolve() for key in _NAMING_FILES if isinstance(data.get(key), str)}
-    return dict(data) | {key: str(path) for key, path in paths.items() if key == "reference" or path.exists()}
-
-
-def _free_path(folder: Path, name: str) -> Path:
-    folder.mkdir(parents=True, exist_ok=True)
-    stem = re.sub(r"[^\w-]+", "_", name).strip("_")[:60]
-    stems = (f"specimen-{stem}{f'-{number}' if number > 1 else ''}" for number in itertools.count(1))
-    return next(folder / f"{stem}.h5" for stem in stems if not any(folder.glob(f"{stem}.h5*")))
 
 
 class SetupPage(QWidget):
     job_ready = Signal(object)
-    station_changed = Signal()
+    checked_changed = Signal()
 
-    def __init__(self, preferences: dict[str, Any]) -> None:
+    def __init__(self, laboratory: Laboratory) -> None:
         super().__init__()
-        self._preferences, self.notice = preferences, Notice()
+        self._laboratory, self.notice = laboratory, Notice()
         self.tasks = Tasks(self, self.notice.complain)
-        self.specimen, self.protocol, self.preview = specimen.SpecimenForm(), protocol.ProtocolForm(), Preview()
-        self.station: api.Station | None = None
+        self.specimen, self.loading, self.preview = specimen.SpecimenForm(), Loading(), Preview()
         self.checked: Checked | None = None
-        self._campaign_lives: tuple[str, LifeCurve | None] = "", None
-        self.units, self.speed = QComboBox(), QComboBox()
-        self.units.addItems(list(UNITS))
-        self.speed.addItems(list(SPEEDS))
-        self.station_field, self.folder = Field("the simulator"), Field()
-        self.station_field.line.addWidget(
-            button("Browse…", lambda: self._browse(self.station_field, "Station file", "one"))
+        self.assignment: Assignment | None = None
+        self.rig_choice, self.verdict = Choice(laboratory.names(), 14).bare(), label(style="tag")
+        self.speed, self.units = Choice(list(SPEEDS)), Choice(list(UNITS))
+        self.folder = PathField("The folder for runs", mode="folder")
+        self.filing = Form(
+            {
+                "units": ("&Units", self.units),
+                "speed": ("Simulate at", self.speed),
+                "folder": ("Save runs in", self.folder),
+            }
         )
-        self.folder.line.addWidget(button("Browse…", lambda: self._browse(self.folder, "Folder for runs", "folder")))
-        self.seat = button("&Seat the specimen  →", self._seat, "primary")
-        self._busy = label(style="faint")
-        self._rig = form(("S&tation", self.station_field), ("Simulate at", self.speed), ("Save runs in", self.folder))
+        self.leave = button("Leave the campaign", lambda: self.assign(None))
+        self.campaign = Notice()
+        self.seat, self.hint = (
+            button("&Seat the specimen  →", self.seat_specimen, "primary"),
+            label("", "faint", elide=True),
+        )
+        self._obstacle = self._lacking = ""
         self._lay_out()
         self._timer = QTimer(self, singleShot=True, interval=150)
         self._timer.timeout.connect(self.validate)
         self._restore()
-        for field in (*self.specimen.fields.values(), self.station_field):
-            field.changed.connect(self._timer.start)
-        self.protocol.changed.connect(self._timer.start)
-        self.units.currentIndexChanged.connect(self._change_units)
-        self.validate()
+        for part in (self.specimen, self.loading):
+            part.changed.connect(self._touch)
+        self.rig_choice.changed.connect(self._suit)
+        self.loading.method.changed.connect(self._suit)
+        self.units.changed.connect(lambda: laboratory.set_units(self.units.value()))
+        self.folder.edit.editingFinished.connect(self.remember)
+        laboratory.units_changed.connect(self._change_units)
+        laboratory.rigs_changed.connect(self._offer_rigs)
+        self._suit()
 
     def _lay_out(self) -> None:
-        def scrolling(*cards: Any) -> QScrollArea:
-            area = QScrollArea(widgetResizable=True)
-            area.setWidget(panel(column(*cards)))
-            return area
-
-        left = scrolling((card("Specimen", form(("&Units", self.units)), self.specimen, STRETCH), 1))
-        middle = scrolling((card("Loading", (self.protocol, 1)), 1), card("Rig", self._rig))
-        files = button("Open program…", self._open), button("Save program…", self._save)
-        self.setLayout(
-            column(
-                self.notice,
-                (row((left, 5), (middle, 8), (card("Preview", (self.preview, 1)), 7)), 1),
-                row(*files, STRETCH, self._busy, self.seat),
-                margin=10,
-            )
-        )
+        names = [label(text, "strong") for text in ("&Rig", "Me&thod")]
+        for name, choice in zip(names, (self.rig_choice, self.loading.method), strict=True):
+            name.setBuddy(choice.box)
+            choice.box.setAccessibleName(name.text().replace("&", ""))
+            choice.setMaximumWidth(480)
+        self._method_name = names[1]
+        head = card("", row(names[0], (self.rig_choice, 2), self.verdict, names[1], (self.loading.method, 4), STRETCH))
+        self._assigned = card("Loading", self.campaign, row(self.leave, STRETCH))
+        left = scrolling(column(card("Specimen", self.specimen), STRETCH))
+        middle = scrolling(column(self._assigned, self.loading, card("", self.filing), STRETCH))
+        for part in (left, middle):
+            part.setMaximumWidth(500)
+        content = column(head, (row((left, 5), (middle, 6), (self.preview, 7), spacing=4), 1), spacing=6)
+        self.setLayout(page(content, self.notice, row(STRETCH, self.hint, self.seat)))
 
     @property
-    def display(self) -> Display:
-        return UNITS[self.units.currentText()]
+    def rig(self) -> Rig:
+        return self._laboratory.rigs.get(self.rig_choice.value()) or self._laboratory.rigs[api.SIM]
 
     @property
     def simulated(self) -> bool:
-        return self.station.simulated if self.station else not self.station_field.value()
+        return bool(self.rig.station and self.rig.station.simulated)
 
-    def set_running(self, running: bool) -> None:
-        self.seat.setEnabled(not running)
-        self._busy.setText("A test is running in this window." if running else "")
+    @property
+    def settled(self) -> bool:
+        """Whether `checked` is of what the forms hold now."""
+        return not self._timer.isActive() and not self.tasks.pending
 
     def _restore(self) -> None:
-        saved = self._preferences
-        self.units.setCurrentText(str(saved.get("units", "")))
-        self.speed.setCurrentText(str(saved.get("speed", "10 times")))
-        self.station_field.set_value(str(saved.get("station", "")))
-        self.folder.set_value(str(saved.get("folder") or user_documents_path() / "fatigue-rig"))
+        laboratory = self._laboratory
         self._change_units()
+        self.speed.set_value(found if (found := laboratory.recall("speed")) in SPEEDS else "10 times")
+        if (key := rig_key(laboratory.recall("station"))) in laboratory.rigs:
+            self.rig_choice.set_value(key)
+        self.folder.set_value(str(laboratory.folder))
         try:
-            self.fill(saved["program"])
+            self.loading.fill(program := laboratory.preferences["program"])
+            self.specimen.fill(laboratory.preferences.get("draft") or program["specimen"])
+            if "draft" not in laboratory.preferences:  # the first release kept a tested specimen's measurements
+                self.specimen.move_on(self.specimen["id"].value())
         except (LookupError, TypeError, AttributeError, ValueError):  # the first launch, or a damaged file
-            self.fill({"specimen": specimen.EXAMPLE, **protocol.EXAMPLE})
+            self.loading.fill({"blocks": example(laboratory.display)["blocks"]})
+            self.specimen.show_example(specimen.EXAMPLE)
+        if folder := laboratory.recall("assignment"):
+            self.tasks.run(lambda: Assignment.next_of(api.Campaign(Path(folder))), self.assign)
 
-    def fill(self, program: dict[str, Any]) -> None:
-        self.protocol.fill(program)  # first, so that no specimen is left under another's loading
-        self.specimen.fill(program["specimen"])
-        self._campaign_lives = "", None
-
-    def take_specimen(self, plan: api.Plan, folder: Path) -> None:
-        """A campaign's. Its height is left blank on a real station, since the nominal one would give a wrong load."""
-        sheet = plan.document.data["specimen"] | {"operator": self.specimen.fields["operator"].value()}
-        self.fill(_anchored(plan) | {"specimen": sheet | ({} if self.simulated else {"height": ""})})
-        self.folder.set_value(str(folder))
-        self._campaign_lives = (plan.program.specimen.mix, plan.reference)
+    def remember(self) -> None:
+        """What has been typed and not yet tested comes back at the next launch."""
+        self._laboratory.remember(station=self.rig_choice.value(), speed=self.speed.value(), folder=self.folder.value())
+        if not self.specimen.is_example:
+            program = self.loading.program() or self._laboratory.preferences.get("program")
+            self._laboratory.remember(program=program, draft=self.specimen.as_typed())
+        self._laboratory.remember(assignment=str(self.assignment.campaign.folder) if self.assignment else "")
 
     def _change_units(self) -> None:
-        for field in self.findChildren(QuantityField):
-            field.set_display(self.display)
-        self.protocol.set_display(self.display)
+        display, was_example = self._laboratory.display, self.specimen.is_example
+        self.units.set_value(self._laboratory.units)
+        self.loading.display = self.loading.editor.display = display
+        set_display(self, display)
+        if was_example:
+            self.specimen.show_example({})
 
-    def _browse(self, field: Field, title: str, mode: str) -> None:
-        choose(
-            self,
-            title,
-            "Stations (*.yaml *.yml)" if mode == "one" else "",
-            lambda path: field.set_value(str(path)),
-            field.value(),
-            mode,
-        )
+    def _offer_rigs(self) -> None:
+        self.rig_choice.offer(self._laboratory.names())
+        self._suit()
+
+    def _suit(self) -> None:
+        """The page, to the rig and the method."""
+        station, assignment, method = self.rig.station, self.assignment, self.loading.chosen
+        in_process = bool(station and station.in_process)
+        if in_process and self.specimen.is_example:
+            self.specimen.show_example(
+                method.example if method else {key: specimen.EXAMPLE[key] for key in ("height", "diameter")}
+            )
+        elif not in_process:
+            self.specimen.drop_example()
+        show_tag(self.verdict, *self.rig.verdict)
+        self.filing.show_only(["units", *["speed"] * in_process, *["folder"] * (not assignment)])
+        self._assigned.setVisible(bool(assignment))
+        for part in (self.loading, self.loading.method, self._method_name):
+            part.setVisible(not assignment)
+        for key, field in self.specimen.fields.items():
+            field.setEnabled(not (assignment and key in assignment.given))
+        self._touch()
+
+    def _touch(self) -> None:
+        self._timer.start()
+        self.checked_changed.emit()
+
+    def hinder(self, obstacle: str, seated: bool) -> None:
+        """What else stands in the way; and whether this specimen is in the rig already."""
+        self._obstacle = obstacle
+        self.rig_choice.setEnabled(not seated)
+        self.leave.setEnabled(not seated)
+        self.seat.setText("&Seat it again, as corrected  →" if seated and not obstacle else "&Seat the specimen  →")
+        self.seat.setEnabled(bool(self.checked) and not obstacle)
+        self.hint.setText(obstacle or self._lacking)
+
+    def assign(self, assignment: Assignment | None) -> None:
+        """Measurements that were typed for another specimen are cleared."""
+        before, self.assignment = self.assignment, assignment
+        if assignment:
+            if self.specimen["id"].value() != assignment.entry.slot.id or self.specimen.is_example:
+                self.specimen.move_on("")
+            settled = {key: assignment.nominal.get(key, "") for key in ("strip_width", "gauge_length", "temperature")}
+            entering = not before or before.campaign.folder != assignment.campaign.folder
+            for key, text in ((settled if entering else {}) | assignment.given).items():
+                self.specimen[key].set_value(text)
+            self.campaign.say(assignment.words)
+        elif before:
+            self.specimen["id"].set_value("")
+        self._suit()
+
+    def move_on(self) -> None:
+        """The specimen is under test, and the form is for the next."""
+        used, assignment = self.specimen["id"].value(), self.assignment
+        self.specimen.move_on("" if assignment else specimen.next_id(used))
+        self.checked = None
+        self.remember()
+        if assignment:
+            self.tasks.run(lambda: Assignment.next_of(assignment.campaign, used), self._assign_next, key="assignment")
+
+    def _assign_next(self, assignment: Assignment | None) -> None:
+        self.assign(assignment)
+        self.remember()
+
+    def follow_campaign(self) -> None:
+        if (assignment := self.assignment) and self.specimen["id"].value():
+            self.tasks.run(assignment.afresh, self._assign_next, key="assignment")
 
     def validate(self, then: Callable[[Checked], object] = lambda _: None) -> None:
         """`then` is called only if what the forms hold now is sound."""
         self._timer.stop()
-        self.checked = None
-        name = self.station_field.value() or api.SIM
-        self.tasks.run(
-            lambda: api.load_station(name), self._show_station, lambda _: self._show_station(None), key="station"
-        )
-        sheet, loading = read_fields(self.specimen.fields), self.protocol.program()
-        if sheet is None or loading is None:
-            return self.tasks.run(lambda: None, lambda _: self._show(None), key="check")
+        assignment, rig, display = self.assignment, self.rig_choice.value(), self._laboratory.display
+        method = assignment.campaign.links.method if assignment else self.loading.chosen
+        one_curve = bool(method and method.is_one_curve) if assignment else self.loading.is_one_curve
+        self.specimen.suit(method, one_curve, assignment.nominal if assignment else {}, display)
+        sheet, loading = self.specimen.read(), {} if assignment else self.loading.program()
+        if sheet is None or loading is None or (lacking := [key for key in specimen.NEEDED if key not in sheet]):
+            why = "" if sheet is None or loading is None else f"Fill in this specimen's {' and '.join(lacking)}."
+            return self.tasks.run(lambda: None, lambda _: self._show(None, why), key="check")
+
+        def check() -> Checked:
+            text = dump(merged({"specimen": sheet}, loading))
+            return _check(assignment.plan(sheet) if assignment else api.parse_program(text, _FORM, Path()), rig)
 
         def accept(checked: Checked) -> None:
             self._show(checked)
             then(checked)
 
-        text = dump({"specimen": sheet} | loading | {"specimen": sheet | loading.get("specimen", {})})
-        lives = self._campaign_lives[1] if sheet.get("mix") == self._campaign_lives[0] else None
-        return self.tasks.run(lambda: _check(text, name, lives), accept, self._refuse, key="check")
+        return self.tasks.run(check, accept, self._refuse, key="check")
 
-    def _show_station(self, station: api.Station | None) -> None:
-        self.station = station
-        self._rig.setRowVisible(self.speed, bool(station and station.in_process))
-        self.station_changed.emit()
-
-    def _show(self, checked: Checked | None) -> None:
-        self.checked = checked
+    def _show(self, checked: Checked | None, why: str = "") -> None:
+        self.checked, self._lacking = checked, "" if checked else why or "Correct what is marked."
         self.notice.say("")
-        self.station_field.show_error("")
         gravity = checked and checked.plan.program.specimen.bulk_specific_gravity
         self.specimen.gravity.setText(f"{gravity:.3f}" if gravity else "–")
-        self.protocol.show_loads(checked.plan if checked else None, self.display)
-        self.preview.show_estimate(checked.estimate) if checked else self.preview.clear()
+        if checked:
+            self.preview.show_estimate(checked.estimate, self._laboratory.display)
+        else:
+            self.preview.clear(f"{self._lacking} The loading is then shown here.")
+        self.checked_changed.emit()
 
     def _refuse(self, error: Exception) -> None:
         self._show(None)
-        if not isinstance(error, InputError):
+        if not isinstance(error, PlacedError) or error.file in self._laboratory.rigs:
             return self.notice.complain(error)
-        if not isinstance(error, PlacedError) or error.file != _FORM:
-            return self.station_field.show_error(str(error))
-        cause = re.sub(r"^\w+: ", "", error.cause)
-        cause = cause[0].upper() + cause[1:]
-        if error.place[:1] == ("specimen",) and error.place[-1] in self.specimen.fields:
-            return self.specimen.fields[str(error.place[-1])].show_error(cause)
-        return None if self.protocol.show_error(error.place, cause) else self.notice.say(cause, bad=True)
+        cause, place = beside_a_field(error.cause), error.place
+        if place[:1] == ("specimen",) and self.specimen.show_error(place[1:], cause):
+            return None
+        return None if not self.assignment and self.loading.show_error(place, cause) else self.notice.say(cause, True)
+
+    def seat_specimen(self) -> None:
+        if self.rig.failed:
+            text = f"{self.rig.name} {self.rig.verdict[0]}, so a specimen may be wasted. Check it again under Stations."
+            ask(self, "The rig failed its check", text, {"Seat it all the same": self._seat, "Cancel": None})
+        else:
+            self._seat()
 
     def _seat(self) -> None:
-        folder, speed = Path(self.folder.value()).expanduser(), SPEEDS[self.speed.currentText()]
+        self.remember()
+        assignment, speed, rig = self.assignment, SPEEDS[self.speed.value()], self.rig_choice.value()
+        folder = assignment.campaign.runs_folder if assignment else self._laboratory.folder
 
         def make_job(checked: Checked) -> api.Job:
-            return api.Job(
-                _free_path(folder, checked.plan.program.specimen.id),
-                checked.plan,
-                checked.station,
-                speed=speed,
-                attended=True,
-            )
+            station = api.switched_on(rig) if api.is_emulated_here(rig) else checked.station
+            if assignment:
+                with reading:
+                    api.check_station(assignment.campaign, station_for(rig, checked.plan))
+            elif not folder.is_absolute():
+                raise InputError("'Save runs in' needs a whole path. Choose one with the button beside it.")
+            path = api.free_path(folder, checked.plan.program.specimen.id)
+            return api.Job(path, checked.plan, station, speed=speed, attended=True)
 
         self.validate(lambda checked: self.tasks.run(lambda: make_job(checked), self.job_ready.emit, key="job"))
 
-    def remember(self, plan: api.Plan | None = None) -> None:
-        """Given the plan that has just started, move on to the next specimen."""
-        saved = self._preferences
-        saved |= {"units": self.units.currentText(), "speed": self.speed.currentText()}
-        saved |= {"station": self.station_field.value(), "folder": self.folder.value()}
-        if self.checked:
-            saved["program"] = self.checked.plan.document.data
-        if plan and plan.program.specimen.id == self.specimen.fields["id"].value():
-            self.specimen.fields["id"].set_value(following := specimen.next_id(plan.program.specimen.id))
-            saved["program"] = plan.document.data | {"specimen": plan.document.data["specimen"] | {"id": following}}
-
-    def _open(self) -> None:
-        choose(self, "Open a program", _PROGRAMS, self.open_program)
-
-    def open_program(self, path: Path) -> None:
-        def show(plan: api.Plan) -> None:
-            self.protocol.fill(_anchored(plan))
-            sheet = plan.program.specimen
-            text = (
-                f"The file also describes specimen '{sheet.id}', {sheet.height} high and {sheet.diameter} across. "
-                "The loads depend on these."
-            )
-            choices = {
-                "Take the file's": lambda: self.specimen.fill(plan.document.data["specimen"]),
-                "Keep my specimen": None,
-            }
-            ask(self, "Which specimen?", text, choices)
-
-        self.tasks.run(lambda: api.load_program(path), show)
-
-    def _save(self) -> None:
-        choose(
-            self, "Save the program", _PROGRAMS, self.save_program, Path(self.folder.value()) / "program.yaml", "save"
-        )
-
-    def save_program(self, path: Path) -> None:
-        self.validate(
-            lambda checked: self.tasks.run(
-                lambda: path.write_text(checked.plan.document.text, "utf-8"),
-                lambda _: self.notice.say(f"Saved as {path}."),
-            )
-        )
+    def showEvent(self, event: Any) -> None:
+        self._laboratory.read_rigs()

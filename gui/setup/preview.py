@@ -1,36 +1,49 @@
-"""What a plan will do: its levels over the cycles, and its loads, duration and disk space."""
+"""What a plan will do: its peak load, its pulse, its levels over the cycles, its duration and its disk space."""
 
+import numpy as np
 from PySide6.QtWidgets import QWidget
 
 from analysis.report.sheet import Sheet
+from analysis.units import Display
 from gui import theme
-from gui.parts.basics import column
+from gui.parts.basics import card, column, row
+from gui.parts.figures import loading_figures
 from gui.parts.plots import Plot
 from gui.parts.sheets import SheetView
+from gui.parts.tiles import Headlines
 from rig import api
 
 
 class Preview(QWidget):
     def __init__(self) -> None:
         super().__init__()
-        self.plot, self.sheets = Plot("Cycles"), SheetView()
-        self.plot.setMouseEnabled(False, False)
-        self.plot.hideButtons()
-        self._counted, self._endless = (
-            self.plot.add_line(theme.BLUE, width=3),
-            self.plot.add_line(theme.BLUE, width=3, dashed=True),
-        )
-        self.setLayout(column((self.plot, 2), (self.sheets, 3)))
+        self.headlines, self.pulse, self.outline, self.sheets = Headlines(2, 19), Plot(), Plot(), SheetView()
+        self._pulse = self.pulse.add_line(theme.BLUE)
+        self._counted = self.outline.add_line(theme.BLUE, width=3)
+        self._endless = self.outline.add_line(theme.BLUE, width=3, dashed=True)
+        plots = row(self.pulse, self.outline)
+        self.setLayout(column(self.headlines, (card("", (plots, 2), (self.sheets, 3)), 1)))
 
-    def show_estimate(self, estimate: api.Estimate) -> None:
+    def show_estimate(self, estimate: api.Estimate, display: Display) -> None:
         plan, line = estimate.plan, estimate.plan.outline()
-        self.plot.name_axes(line.x_name, line.y_name)
+        self.headlines.show_figures(loading_figures(plan, display))
+        self.pulse.setVisible(bool(plan.peaks()))
+        self.outline.setVisible(len(set(plan.peaks())) != 1 or len(plan.nodes) > 1)
+        if plan.peaks():
+            pulse, force = plan.program.pulse, display.unit("force")
+            time = np.linspace(0, pulse.period, 600)
+            shape = np.sin(np.pi * np.minimum(time / pulse.seconds, 1)) ** 2
+            self._pulse.setData(time, force.from_base(plan.preload + (max(plan.peaks()) - plan.preload) * shape))
+            self.pulse.name_axes("One cycle (s)", f"Load ({force.symbol})")
+            self.pulse.setYRange(0, 1.1 * force.from_base(max(plan.peaks())), padding=0)
+        self.outline.name_axes(line.x_name.partition(" (dashed")[0], line.y_name)
         self._counted.setData(line.x[: line.endless_from + 1], line.y[: line.endless_from + 1])
         self._endless.setData(line.x[line.endless_from :], line.y[line.endless_from :])
-        self.plot.setYRange(0, 1.1 * max(line.y), padding=0)
+        self.outline.setYRange(0, 1.1 * max(line.y), padding=0)
         self.sheets.show_sheets([plan.loading_sheet(), Sheet("Outlook", (), estimate.rows())], estimate.warnings)
 
-    def clear(self) -> None:
-        for line in (self._counted, self._endless):
-            line.setData([], [])
-        self.sheets.setPlainText("Correct the marked field to see the loading.")
+    def clear(self, why: str) -> None:
+        self.headlines.show_figures([("Peak load", "–", "")])
+        for plot in (self.pulse, self.outline):
+            plot.hide()
+        self.sheets.say(why)

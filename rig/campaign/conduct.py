@@ -11,9 +11,9 @@ from analysis.errors import InputError, excerpt
 from analysis.readers.yaml.document import PlacedError
 from analysis.report.sheet import Section
 from rig.campaign.folder import DONE, INVALID, REPORT, RUNNING, UNFINISHED, UNSURE, WAITING, Campaign, Entry
-from rig.campaign.status import AMISS, campaign_status
+from rig.campaign.status import AMISS, Status, campaign_status
 from rig.control import client
-from rig.desk.reporting import Request, gather, save_report
+from rig.desk.reporting import Lead, Request, gather, save_report
 from rig.engine.job import Job
 from rig.engine.preflight import preflight
 from rig.runs.batch import Workers
@@ -124,22 +124,18 @@ def mark_invalid(campaign: Campaign, specimen: str, reason: str) -> None:
     update_review(entry.path, Run(entry.path).header.run_id, invalid=reason)
 
 
-def write_campaign_report(campaign: Campaign, workers: Workers) -> Path:
-    """Of the specimens that are done. The others are listed, with the reason."""
-    status = campaign_status(campaign)
+def campaign_request(status: Status, folder: Path) -> Request:
+    """For a report on the specimens that are done. The others are listed, with the reason."""
     done = [entry.path for entry in status.entries if entry.state == DONE and entry.path]
     if not done:
-        raise InputError("has no finished specimen yet.", campaign.folder)
-    report, _ = gather(Request(done), workers)
+        raise InputError("has no finished specimen yet.", folder)
     left_out = status.specimens_sheet(AMISS, "Left out")
-    section = Section(
-        "Campaign", [status.summary_sheet(), *([left_out] if left_out.rows else [])], warnings=status.warnings
-    )
-    report = replace(
-        report,
-        title=status.name,
-        sources=f"From {len(done)} runs in {campaign.folder.name}.",
-        sections=[section, *report.sections],
-    )
+    sheets = [status.summary_sheet(), *([left_out] if left_out.rows else [])]
+    section = Section("Campaign", sheets, warnings=status.warnings)
+    return Request(done, lead=Lead(status.name, f"From {len(done)} runs in {folder.name}.", section, folder / REPORT))
+
+
+def write_campaign_report(campaign: Campaign, workers: Workers) -> Path:
+    report, _ = gather(campaign_request(campaign_status(campaign), campaign.folder), workers)
     save_report(report, campaign.folder / REPORT)
     return campaign.folder / REPORT

@@ -284,19 +284,25 @@ class Campaign:
 def plan_campaign(file: Path, folder: Path | None = None) -> Campaign:
     """Lay out a new campaign's folder. One that has runs is never planned again."""
     file = file / DESIGN if file.is_dir() else file
-    folder, document = (
-        folder or (file.parent if file.name == DESIGN else Path(file.stem)),
-        parse(read_text(file), str(file)),
-    )
+    document = parse(read_text(file), str(file))
+    campaign = draft_campaign(document, folder or (file.parent if file.name == DESIGN else Path(file.stem)))
+    write_campaign(campaign)
+    campaign.doubts = encoding_doubts(file)
+    return campaign
+
+
+def draft_campaign(document: Document, folder: Path) -> Campaign:
+    """Checked as a whole, and not yet written."""
+    beside = Path(document.name).parent
     if any((folder / RUNS).glob("*.h5*")):
         raise InputError("already has runs, so its plan stands. See: fatigue-rig campaign status", folder)
     if folder.is_dir() and not (folder / DESIGN).exists() and any(folder.iterdir()):
         raise InputError("is not empty, and is not a campaign's folder.", folder)
-    campaign = Campaign(folder, document, file.parent)
-    source = named_path(file.parent, campaign.design.reference)
+    campaign = Campaign(folder, document, beside)
+    source = named_path(beside, campaign.design.reference)
     try:
         if campaign.design.reference and not (
-            file.parent.resolve() == folder.resolve() and campaign.prior and not source.exists()
+            beside.resolve() == folder.resolve() and campaign.prior and not source.exists()
         ):
             campaign.prior = load_lives(source)
             Reference.of(campaign.prior).curve(campaign.design.mixes[0], MPA)
@@ -305,13 +311,11 @@ def plan_campaign(file: Path, folder: Path | None = None) -> Campaign:
     except InputError as error:
         raise document.error(f"reference: {error}", "reference") from None
     for slot in {slot.stresses: slot for slot in campaign.order}.values():
-        campaign.checked_plan(campaign.program_data(slot, 1), str(file))
-    _write(campaign)
-    campaign.doubts = encoding_doubts(file)
+        campaign.checked_plan(campaign.program_data(slot, 1), document.name)
     return campaign
 
 
-def _write(campaign: Campaign) -> None:
+def write_campaign(campaign: Campaign) -> None:
     folder = campaign.folder
     for name in (RUNS, PROGRAMS):
         (folder / name).mkdir(parents=True, exist_ok=True)

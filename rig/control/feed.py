@@ -11,15 +11,18 @@ from analysis.api import analyze
 from analysis.cycles import mechanics
 from analysis.cycles.rows import ROW
 from analysis.errors import InputError
-from analysis.record import Event
+from analysis.record import Event, Record
 from analysis.report.trace import Trace
+from analysis.specimen.measured import measured
 from analysis.specimen.remaining_life import Forecast
 from rig.control.client import EngineLost, View
 from rig.program.plan import Plan
 from rig.program.reading import stored_plan
-from rig.store.contents import Batch, Header, State, journal_path
+from rig.station import Station, parse_station
+from rig.store.contents import PIECE, Batch, Header, State, journal_path
 from rig.store.journal import JournalReader
 from rig.store.reader import Run, make_record
+from rig.store.waveforms import scaled
 
 CURVES = ("horizontal_permanent", "vertical_permanent", "modulus")
 
@@ -31,6 +34,13 @@ class Feed:
         self.path, self._views = path, views
         self.lock = threading.Lock()
         self.plan: Plan | None = None
+        self.station: Station | None = None
+        self.record: Record | None = None
+        """Once it has ended."""
+        self.last_whole: dict[str, float] = {}
+        """The last row that is a measurement."""
+        self.curve: dict[str, np.ndarray] = {}
+        """Of a test that is one long curve, the samples so far."""
         self.view: View | None = None
         self.error: str | None = None
         self.traces = {name: Trace() for name in CURVES}
@@ -74,13 +84,20 @@ class Feed:
         finally:
             self.done = True
 
+    def _take_up(self, header: Header) -> None:
+        self.station = self.station or parse_station(header.station, header.setup["station_file"])
+        self.plan = self.plan or stored_plan(header)
+
     def _read_journal(self) -> None:
         try:
             self._journal = self._journal or JournalReader(journal_path(self.path))
-            self.plan = self.plan or stored_plan(self._journal.header)
+            self._take_up(self._journal.header)
             batches: list[Batch] = []
             for batch in self._journal.batches():
                 batches.append(Batch(batch.state, batch.cycles.copy(), events=batch.events))
+                for piece in (one for one in batch.waveforms if one.cycle == PIECE):
+                    more = scaled(self._journal.header, batch.state, piece)
+                    self.curve = {name: np.append(self.curve.get(name, ()), more[name]) for name in more}
                 self._heard = time.monotonic() if len(batches) % 1000 == 0 else self._heard
         except FileNotFoundError:  # the run is being closed
             return
@@ -101,8 +118,11 @@ class Feed:
 
     def _read_to_the_end(self) -> None:
         run = Run(self.path)
-        self.plan = self.plan or stored_plan(run.header)
-        self.add(dict(run.record.cycles), run.record.events[len(self.events) :])
+        self._take_up(run.header)
+        with self.lock:  # only now is it known which of the last cycles were no measurements
+            self.traces, self.cycle_ratio, self._cycle = {name: Trace() for name in CURVES}, None, 0
+        self.add(dict(measured(run.record).cycles), run.record.events[len(self.events) :])
+        self.record, self.curve = run.record, dict(run.record.curve or {})
 
     def add(self, columns: dict[str, np.ndarray], events: tuple[Event, ...]) -> None:
         assert self.plan
@@ -111,9 +131,12 @@ class Feed:
         geometry = self.plan.program.specimen.geometry
         columns["modulus"] = mechanics.modulus(mechanics.load_range(columns), columns["horizontal_resilient"], geometry)
         peaks, counts = np.unique(columns["load_target"][np.isfinite(columns["load_target"])], return_counts=True)
+        whole = np.flatnonzero(np.isfinite(columns["load_peak"]) & (columns["cut_short"] == 0))
         lives = [self.plan.life_at(peak) for peak in peaks.tolist()]
         with self.lock:
             self.events += events
+            if len(whole):
+                self.last_whole = {name: float(values[whole[-1]]) for name, values in columns.items()}
             if new.any():
                 self._cycle = int(columns["cycle"][-1])
                 for name, trace in self.traces.items():

@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from analysis.readers.text import encoding_doubts, first_bytes
-from analysis.readers.yaml.document import named_path, parse, read_text
+from analysis.readers.yaml.document import Document, dump, named_path, parse, read_text
 from analysis.readers.yaml.fields import Section, Text, validate
 from analysis.report.particulars import Particulars
 from rig.store.home import home
@@ -29,8 +29,32 @@ class _File(Section):
     replaces: Text = ""
 
 
-def read_particulars(job: Path | None, known: Mapping[str, str]) -> Particulars:
-    """Each source overrides the one before: the laboratory's file, what is `known` from the runs, the job's file."""
+def _logo(document: Document, path: Path) -> tuple[str, bytes]:
+    image = first_bytes(path, _MAX_LOGO + 1)
+    kind = next((kind for start, kind in _IMAGES.items() if image.startswith(start)), None)
+    if not kind or len(image) > _MAX_LOGO:
+        raise document.error("the logo must be a PNG or JPEG image of 2 MB at most.", "logo")
+    return kind, image
+
+
+def own_particulars() -> dict[str, str]:
+    """What the laboratory's file says."""
+    path = home() / LABORATORY
+    return dict(validate(_File, parse(read_text(path), str(path)))) if path.is_file() else {}
+
+
+def keep_particulars(changes: Mapping[str, str]) -> None:
+    """In the laboratory's file, which is left as it is if they are no changes."""
+    path, before = home() / LABORATORY, own_particulars()
+    if any(before.get(key, "") != text for key, text in changes.items()):
+        document = parse(dump({key: text for key, text in (before | dict(changes)).items() if text}), str(path))
+        if name := document.data.get("logo"):
+            _logo(document, named_path(path.parent, name))
+        path.write_text(document.text, "utf-8")
+
+
+def read_particulars(job: Path | None, known: Mapping[str, str], typed: Mapping[str, str]) -> Particulars:
+    """Each source overrides the one before: what the runs make `known`, the laboratory's file, the job's, `typed`."""
     own, texts, logo, doubts = home() / LABORATORY, dict(known), None, list[str]()
     for path in filter(None, [own if own.is_file() else None, job]):
         document = parse(read_text(path), str(path))
@@ -39,12 +63,9 @@ def read_particulars(job: Path | None, known: Mapping[str, str]) -> Particulars:
         if path == own and "number" in given:
             raise document.error("a number belongs to one report. Put it in the file of --details.", "number")
         if name := given.pop("logo", ""):
-            image = first_bytes(named_path(path.parent, name), _MAX_LOGO + 1)
-            kind = next((kind for start, kind in _IMAGES.items() if image.startswith(start)), None)
-            if not kind or len(image) > _MAX_LOGO:
-                raise document.error("the logo must be a PNG or JPEG image of 2 MB at most.", "logo")
-            logo = kind, image
+            logo = _logo(document, named_path(path.parent, name))
         texts |= given
+    texts |= {key: text for key, text in typed.items() if text}
     number = texts.pop("number", None)
     found = Particulars(texts=texts, logo=logo, doubts=tuple(doubts))
     return replace(found, number=number) if number else found

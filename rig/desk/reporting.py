@@ -1,11 +1,11 @@
 """From files to a report or an export."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial, reduce
 from pathlib import Path
-from typing import cast
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -29,6 +29,7 @@ from analysis.report.specimen import conditions_sheet, events_sheet, sheet_rows
 from analysis.specimen.criteria import Settings
 from analysis.specimen.fatigue import Fatigue
 from analysis.study import StudyOptions, evaluate, simple_loading
+from analysis.units import Display
 from rig.desk.particulars import read_particulars
 from rig.program.reading import stored_plan
 from rig.runs.batch import Workers, each_file
@@ -38,6 +39,15 @@ from rig.store import recovery
 from rig.store.reader import Run, is_run
 
 _MAX_SPECIMEN_SECTIONS, _MAX_CONCLUSIONS = 6, 12
+
+
+class Lead(NamedTuple):
+    """What a report on a campaign begins with, and where it usually goes."""
+
+    title: str
+    sources: str
+    section: Section
+    file: Path
 
 
 @dataclass(frozen=True)
@@ -54,6 +64,11 @@ class Request:
     """For whatever was not run by one."""
     details: Path | None = None
     """The job's particulars."""
+    particulars: Mapping[str, str] = field(default_factory=dict)
+    """Such as `customer`, where they are in no file."""
+    display: Display | None = None
+    """For runs, in place of the units of their programs."""
+    lead: Lead | None = None
 
 
 def _run_inputs(run: Run) -> Iterator[Sheet]:
@@ -95,7 +110,9 @@ def _run_inputs(run: Run) -> Iterator[Sheet]:
 
 def _read(path: Path, request: Request) -> Run | Lives | list[Record]:
     if is_run(path):
-        return Run(path)
+        run = Run(path)
+        run.record = replace(run.record, display=request.display or run.record.display)
+        return run
     if (request.method and request.method.is_one_curve) or is_record(path, request.table):
         return load_curves(path, request.table, request.fractured, request.method)
     return read_lives(path, request.table)
@@ -171,9 +188,11 @@ def gather(request: Request, workers: Workers) -> tuple[Report, list[SpecimenRes
         sections += [_specimen_section(result, runs.get(result.record.file)) for result in results]
     simulated = any(one.simulated for one in (lives, given, *records) if one)
     days = sorted({run.header.started[:10] for run in runs.values() if run.header.program})
-    particulars = read_particulars(request.details, {"tested": " to ".join(dict.fromkeys(days[:1] + days[-1:]))})
-    title = _title(results, bool(lives))
-    return Report(title, _sources(request), simulated, sections, conclusions, particulars), results
+    tested = {"tested": " to ".join(dict.fromkeys(days[:1] + days[-1:]))}
+    particulars = read_particulars(request.details, tested, request.particulars)
+    title, sources = request.lead[:2] if request.lead else (_title(results, bool(lives)), _sources(request))
+    sections = [request.lead.section, *sections] if request.lead else sections
+    return Report(title, sources, simulated, sections, conclusions, particulars), results
 
 
 def check_target(out: Path, endings: Sequence[str], inputs: Sequence[Path | None]) -> None:

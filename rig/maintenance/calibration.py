@@ -1,30 +1,24 @@
 """Calibrating a channel against a reference, with the hydraulics off."""
 
 import contextlib
-import io
-import itertools
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
 import numpy as np
-from ruamel.yaml import YAML
 
-from analysis.cycles.filters import steady_mean
 from analysis.errors import InputError, suggestion
 from analysis.report.sheet import Sheet
 from analysis.units import Quantity, read_quantity
-from drivers.ports import DeviceError
-from rig.engine.drivers import addresses, make_device
-from rig.engine.watch.guards import SATURATED
-from rig.station import Station, load_station, parse_station
-from rig.store import disk, locks
+from rig.maintenance.meter import live_volts
+from rig.maintenance.station_files import change_station
+from rig.station import Station
 
 MIN_POINTS = 3
 WORST_RESIDUAL = 0.01
 """As a share of the span. A point further than this from the line is a mistake, or a bad sensor."""
-_READING_SECONDS = 0.5
 
 
 @dataclass(frozen=True)
@@ -70,7 +64,13 @@ class Calibration:
         return read_quantity(text, self._channel.kind)
 
     def read_volts(self) -> float:
-        return _read_volts(self._station, self._name)
+        with contextlib.closing(live_volts(self._station)) as readings:
+            return self.volts_in(next(readings))
+
+    def volts_in(self, reading: Mapping[str, float]) -> float:
+        if math.isnan(reading[self._name]):
+            raise InputError(f"the {self._name} channel is saturated.")
+        return reading[self._name]
 
     def value(self, volts: float) -> float:
         """As the station now reads them."""
@@ -88,39 +88,10 @@ class Calibration:
 
     def save(self, serial: str) -> Path:
         """Returns where the file's earlier text went."""
-        return _save(self._as_it_is_now(), self._name, _fit_line(self.points), serial)
+        return _save(self._station, self._name, _fit_line(self.points), serial)
 
     def save_zero(self, volts: float) -> Path:
-        return _rewrite_channel(self._as_it_is_now(), self._name, {"offset": f"{volts:.6f} V"})
-
-    def _as_it_is_now(self) -> Station:
-        """Another sensor may have been saved meanwhile."""
-        return load_station(self._station.document.name)
-
-
-def _read_volts(station: Station, channel: str) -> float:
-    """The mean over half a second, without spikes. Only the acquisition is touched."""
-    if station.in_process:
-        raise InputError(
-            "the simulator has no sensors to read. Give each point with its reading.", station.document.name
-        )
-    daq, row = make_device(station, "daq"), list(station.inputs).index(channel)
-    with contextlib.ExitStack() as held:
-        for address in addresses(station):
-            held.enter_context(locks.own_device(address, station.document.name))
-        held.callback(daq.close)
-        try:
-            daq.open()
-            daq.start(station.inputs, station.rate)
-            volts = np.zeros(0)
-            while len(volts) < _READING_SECONDS * station.rate:
-                volts = np.append(volts, daq.read().volts[row])
-        except DeviceError as error:
-            raise InputError(str(error)) from None
-    reading = steady_mean(volts)
-    if not abs(reading) < SATURATED * daq.full_scale:
-        raise InputError(f"the {channel} channel is saturated.")
-    return reading
+        return _rewrite_channel(self._station, self._name, {"offset": f"{volts:.6f} V"})
 
 
 def _fit_line(points: Sequence[tuple[Quantity, float]]) -> Line:
@@ -162,19 +133,4 @@ def _save(station: Station, channel: str, line: Line, serial: str) -> Path:
 
 
 def _rewrite_channel(station: Station, channel: str, keys: Mapping[str, object]) -> Path:
-    path = Path(station.document.name)
-    if not path.is_file():
-        raise InputError("the built-in simulator cannot be calibrated. Use a station file.")
-    yaml = YAML()
-    yaml.preserve_quotes, yaml.width = True, 200
-    data = yaml.load(station.document.text)
-    data["channels"][channel] = {**data["channels"][channel], **keys}
-    text = io.StringIO()
-    yaml.dump(data, text)
-    parse_station(text.getvalue(), str(path))
-    earlier = next(name for n in itertools.count(1) if not (name := path.with_name(f"{path.name}.{n}.old")).exists())
-    earlier.write_bytes(path.read_bytes())
-    draft = path.with_name(f"{path.name}.draft")
-    draft.write_text(text.getvalue(), "utf-8")
-    disk.replace(draft, path)
-    return earlier
+    return change_station(station, {("channels", channel, key): value for key, value in keys.items()})

@@ -15,14 +15,18 @@ from analysis.record import Record
 from analysis.report.data import plain
 from analysis.report.sheet import Sheet, titled
 from drivers.ports import Interlock
+from rig.control.client import View
 from rig.control.host import on_interrupt
+from rig.control.view import view
 from rig.engine.engine import Engine
 from rig.engine.job import Job, ready_engine
 from rig.maintenance import survey
+from rig.maintenance.last_check import remember_check
 from rig.program.reading import parse_program
 from rig.station import LVDTS, Limits, Station
 from rig.store.reader import Run
 
+STEPS = ("Preload and slow pulses", "The watchdog drops the hydraulics", "Short pulses")
 PULSES = 8
 _PERIOD = 0.5
 _GAIN_TOLERANCE = 0.05
@@ -49,19 +53,25 @@ class Findings:
     station: Station
     checks: list[Check]
     measured: survey.Survey | None
+    stopped: bool = False
+    """By the operator, so that it says nothing of the station."""
 
     @property
     def passed(self) -> bool:
-        return not any(check.passed is False for check in self.checks)
+        return not self.stopped and not any(check.passed is False for check in self.checks)
+
+    @property
+    def proposed_limits(self) -> dict[str, str] | None:
+        return self.measured.proposed_limits(self.station) if self.measured else None
 
     def sheets(self) -> list[Sheet]:
         rows = [(one.name, {True: "pass", False: "FAIL", None: "-"}[one.passed], one.finding) for one in self.checks]
-        title = titled(f"Check of {self.station.name}: {'passed' if self.passed else 'FAILED'}", self.station.simulated)
+        verdict = "stopped" if self.stopped else "passed" if self.passed else "FAILED"
+        title = titled(f"Check of {self.station.name}: {verdict}", self.station.simulated)
         return [Sheet(title, (), rows, text_columns=3), *(self.measured.sheets(self.station) if self.measured else ())]
 
     def to_dict(self) -> dict[str, Any]:
-        limits = self.measured and self.measured.proposed_limits(self.station)
-        found = {"checks": self.checks, "measured": self.measured, "proposed_limits": limits}
+        found = {"checks": self.checks, "measured": self.measured, "proposed_limits": self.proposed_limits}
         return dict(plain({"passed": self.passed, "simulated": self.station.simulated} | found))
 
 
@@ -90,6 +100,7 @@ class Commissioning:
         self._engine: Engine | None = None
         self._starved: _Starved | None = None
         self._stopped = False
+        self._step = 0
 
     def instructions(self) -> list[str]:
         name, peak = self._station.name, self._peak
@@ -107,8 +118,20 @@ class Commissioning:
         if self._engine:
             self._engine.request("stop")
 
+    def progress(self) -> tuple[int, View | None]:
+        """From any thread: which of `STEPS` it is at, and what its engine shows."""
+        waiting = self._step == 0 and self._starved and self._starved.since is not None
+        return 1 if waiting else self._step, view(self._engine, detailed=True) if self._engine else None
+
     def run(self) -> Findings:
-        """This loads whatever is in the frame."""
+        """This loads whatever is in the frame. Its result is remembered, unless it was stopped."""
+        found = self._check()
+        if self._stopped:
+            return Findings(self._station, [Check("Check", None, "Stopped before its end.")], None, stopped=True)
+        remember_check(self._station, found.passed, found.sheets(), found.proposed_limits or {})
+        return found
+
+    def _check(self) -> Findings:
         station, peak = self._station, self._peak
         rest = station.settings.watchdog.value + 3 if station.settings.interlock else 0.5
         with tempfile.TemporaryDirectory() as folder:
@@ -117,6 +140,7 @@ class Commissioning:
             checks = [*_signal_checks(run, station), _watchdog_check(run.record, station, self._starved)]
             if any(check.passed is False for check in checks if check.name != "Lag"):
                 return Findings(station, checks, None)
+            self._step = 2
             patient = _allowing(station, lag="200 ms", following_error="50 %")
             quick = self._run(Path(folder, "survey.h5"), survey.program(station, peak), patient, starve=False)
             whole = quick.record.status == "completed"

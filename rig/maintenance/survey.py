@@ -103,7 +103,7 @@ class Survey:
             ("Error between pulses", f"{self.valley_error_n:+.1f} N"),
             ("Bandwidth", f"{'over ' * self.bandwidth_is_least}{self.bandwidth_hz:.0f} Hz"),
         ]
-        caption = "Put these under 'limits' in the station file. They hold for a specimen as stiff as the dummy."
+        caption = "These are for the station's 'limits'. They hold for a specimen as stiff as the dummy."
         return [
             Sheet("Measured", (), rows),
             Sheet("Proposed limits", (), [*self.proposed_limits(station).items()], caption),

@@ -199,6 +199,19 @@ def _added_in_version_2(names: list[str], count: int, status: str | bool) -> dic
     return columns
 
 
+def glance(path: Path) -> tuple[Header, Record]:
+    """Quickly, however long the run: a record with no events, and no cycles but the number of a closed run's last."""
+    with contextlib.suppress(FileNotFoundError):
+        header, state = (
+            JournalReader(journal_path(path)).header,
+            State("running" if locks.is_owned(path) else "interrupted"),
+        )
+        return header, make_record(path, header, state, {"cycle": np.zeros(0, int)}, ())
+    with run_file(path) as stored:
+        state = replace(stored.state, status="interrupted") if stored.state.status == "running" else stored.state
+        return stored.header, make_record(path, stored.header, state, {"cycle": stored.file["cycles/cycle"][-1:]}, ())
+
+
 class Run:
     """A run's header, state, rows and events, as they were when it was opened."""
 

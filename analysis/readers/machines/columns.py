@@ -9,7 +9,7 @@ from analysis.errors import InputError
 from analysis.readers.tables.headers import COUNT, GUESS, Role, header_meaning
 from analysis.readers.tables.layout import Found, Header, find_header, lay_out, units_row_of
 from analysis.readers.tables.options import TableOptions
-from analysis.readers.tables.source import Columns
+from analysis.readers.tables.source import Columns, candidates
 from analysis.readers.tables.table import Table
 
 _ANY = "deformation total mean"
@@ -107,6 +107,11 @@ class Preview:
     taken: dict[int, tuple[str, str]]
     """By column: its role, and the unit that the file states."""
     curves: list[str]
+    sheet: str | None
+
+
+def worksheets(path: Path) -> list[str]:
+    return [source.sheet for source, _ in candidates(path, TableOptions()) if source.sheet]
 
 
 def preview(path: Path, options: TableOptions) -> Preview:
@@ -124,9 +129,8 @@ def preview(path: Path, options: TableOptions) -> Preview:
         for index, fit in matches
         if len(matches) == 1
     }
-    return Preview(
-        header.head[header.row][1], [cells for _, cells in header.head[header.row + 1 :][:30]], taken, curves
-    )
+    rows = [cells for _, cells in header.head[header.row + 1 :][:30]]
+    return Preview(header.head[header.row][1], rows, taken, curves, header.source.sheet)
 
 
 def open_record(path: Path | Columns, options: TableOptions) -> tuple[Table, str | None]:

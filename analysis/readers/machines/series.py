@@ -44,6 +44,16 @@ def _seams(values: dict[str, np.ndarray]) -> np.ndarray:
     return np.union1d(np.flatnonzero(steps > GAP * np.median(steps[:_SAMPLE]) + 1e-12), skips) + 1
 
 
+def _after_zeroing(load: np.ndarray, deformation: np.ndarray) -> float | None:
+    """Where a gauge stands after it was zeroed before the first pulse: in one step larger than all that follows."""
+    risen = int(np.argmax(np.abs(load - load[0]) > np.ptp(load) / 4))
+    steps = np.nan_to_num(np.abs(np.diff(deformation[:risen])))
+    if not steps.any():
+        return None
+    after = deformation[int(steps.argmax()) + 1 :]
+    return float(after[0]) if steps.max() > np.ptp(after[np.isfinite(after)]) else None
+
+
 class Series:
     def __init__(self, table: Table, chunks: Iterator[Chunk], scratch: Path | None) -> None:
         self._table, self.notes = table, list[str]()
@@ -58,6 +68,7 @@ class Series:
         self._low, self._high, self._noise = np.inf, -np.inf, np.inf
         self._together = dict.fromkeys(self.signals, 0.0)
         self._ends: list[np.void] = []
+        self._zeroed: dict[str, float] = {}
         self._spikes = dict.fromkeys((name for name in self.signals if name != "temperature"), 0)
         self._gap_count = 0
         self._lengths: list[np.ndarray] = []
@@ -108,6 +119,9 @@ class Series:
 
     def _observe(self, data: np.ndarray) -> None:
         last_time = self._ends[-1]["time"] if self._ends and self.rate else np.nan
+        for name in self._spikes if not self._ends and "load" in self.signals else ():
+            if name != "load" and (zero := _after_zeroing(data["load"], data[name])) is not None:
+                self._zeroed[name] = zero
         self._ends = [self._ends[0] if self._ends else data[0].copy(), data[-1].copy()]
         if self.rate is None and "time" in self._table.columns and len(data) > 1:
             step = float(np.median(np.nan_to_num(np.diff(data["time"]))))
@@ -132,11 +146,15 @@ class Series:
             first, last = (float(np.nan_to_num(end[name])) for end in self._ends)
             lean = self._together[name] * load_sign if "load" in self.signals else last - first
             found[name] = {"load": (load_sign, 0.0), "temperature": (1.0, 0.0)}.get(
-                name, (-1.0 if lean < 0 else 1.0, first)
+                name, (-1.0 if lean < 0 else 1.0, self._zeroed.get(name, first))
             )
         if turned := [name for name, (sign, _) in found.items() if sign < 0]:
             self.notes.append(f"The sign of {' and '.join(turned)} was reversed")
-        if any(zero for _, zero in found.values()):
+        if self._zeroed:
+            self.notes.append(
+                f"{' and '.join(self._zeroed)} jumps before the first pulse, and counts from there".capitalize()
+            )
+        elif any(zero for _, zero in found.values()):
             self.notes.append("Deformations count from the first sample")
         return found
 

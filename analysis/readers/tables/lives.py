@@ -11,6 +11,7 @@ import numpy as np
 from analysis.errors import excerpt
 from analysis.life.lives import Life, Lives, Measure, Outcome
 from analysis.readers.tables.headers import COUNT, LOG_CYCLES, Role, header_meaning, match
+from analysis.readers.tables.layout import find_header
 from analysis.readers.tables.numbers import to_number
 from analysis.readers.tables.options import TableOptions
 from analysis.readers.tables.outcomes import read_outcomes
@@ -69,6 +70,12 @@ def _lacks(found: Collection[str]) -> str | None:
     numbers = [n for n in range(1, MAX_BLOCKS + 1) if f"stress_{n}" in found or f"cycles_{n}" in found]
     needed = [f"{name}_{n}" for n in range(1, max(numbers, default=0) + 1) for name in ("stress", "cycles")]
     return next((role for role in needed or ["stress", "cycles"] if role not in found), None)
+
+
+def headers_of(path: Path, options: TableOptions) -> list[str]:
+    """Even where they are not yet enough to read the file."""
+    header = find_header(path, ROLES, _lacks, options, insist=False)
+    return [cell.strip() for cell in header.head[header.row][1] if cell.strip()]
 
 
 def read_lives(path: Path | Columns, options: TableOptions | None = None, by_strain: bool = False) -> Lives:

@@ -18,7 +18,7 @@ from pydantic import (
 
 from analysis.errors import excerpt, suggestion
 from analysis.readers.yaml.document import Document
-from analysis.units import Quantity, parse_quantity, usual_symbols
+from analysis.units import Display, Quantity, figure, parse_quantity, usual_symbols
 
 MAX_COUNT = 10**9
 _NUMBER = r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?"
@@ -66,6 +66,14 @@ def _single(value: Any) -> str:
     return str(value)
 
 
+def _like(bound: Quantity, given: Quantity) -> str:
+    """In the unit that was typed, unless that is of the same family."""
+    family = Display.like(given.unit).length
+    if family == Display.like(bound.unit).length or bound.unit.kind != given.unit.kind:
+        return str(bound)
+    return f"{figure(given.unit.from_base(bound.value))} {given.unit.symbol}"
+
+
 def quantity(*kinds: str, low: str | None = None, high: str | None = None, positive: bool = True) -> PlainValidator:
     least, most = (bound and parse_quantity(bound, *kinds) for bound in (low, high))
 
@@ -74,9 +82,9 @@ def quantity(*kinds: str, low: str | None = None, high: str | None = None, posit
         if abs(found.value) > 1e12:
             raise ValueError(f"{found} is too large.")
         if least and found.value < least.value:
-            raise ValueError(f"{found} is below the least that is allowed, {least}.")
+            raise ValueError(f"{found} is below the least that is allowed, {_like(least, found)}.")
         if most and found.value > most.value * (1 + 1e-9):
-            raise ValueError(f"{found} is above the most that is allowed, {most}.")
+            raise ValueError(f"{found} is above the most that is allowed, {_like(most, found)}.")
         if positive and not least and found.value < 1e-12:
             raise ValueError(f"{found} must be above zero.")
         return found

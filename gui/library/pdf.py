@@ -23,7 +23,6 @@ from analysis.report.sheet import Sheet
 from analysis.version import software_version
 from rig import api
 
-REPORTS = "Report (*.html);;Report as PDF (*.pdf)"
 _DOTS_PER_INCH, _FOOT, _LOGO_HEIGHT = 96, 28, 56
 
 

@@ -1,0 +1,1 @@
+"""Finding runs again, and reviewing, studying and reporting them."""

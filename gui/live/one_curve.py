@@ -1,0 +1,45 @@
+"""The live plot and figures of a test that is one long curve."""
+
+import numpy as np
+from PySide6.QtWidgets import QWidget
+
+from analysis.specimen.strength import without_spikes
+from analysis.units import Display
+from gui import theme
+from gui.live.readings import reading_text
+from gui.live.session import Session
+from gui.parts.basics import card, column
+from gui.parts.figures import Figure
+from gui.parts.plots import Plot, load_curve
+from rig import api
+
+
+class OneCurve(QWidget):
+    def __init__(self) -> None:
+        super().__init__()
+        self.plot = Plot()
+        self.line = self.plot.add_line(theme.BLUE)
+        self.setLayout(column(card("Load against stroke", (self.plot, 1))))
+
+    def connect_to(self, feed: api.Feed, directions: list[str], display: Display) -> None:
+        self.plot.name_axes(f"Vertical deformation ({display.length})", f"Load ({display.force})")
+
+    def draw(self, session: Session, display: Display) -> None:
+        x, y = load_curve(session.feed.curve, display)
+        self.line.setData(x, y)
+        self.plot.show_axes(bool(len(x)))
+
+    def figures(self, session: Session, display: Display) -> list[Figure]:
+        assert session.plan
+        load, readings = session.feed.curve.get("load", np.zeros(0)), session.view.get("readings") or {}
+        peak = float(without_spikes(load).max()) if len(load) > 1 else None
+        stress = display.show(peak * session.plan.program.specimen.geometry.stress_per_load, "stress") if peak else ""
+        now = {
+            name: reading_text(name, (readings.get(name) or {}).get("value") if session.live else None, display)
+            for name in ("load", "vertical")
+        }
+        highest = display.show(peak, "force") if peak else "–"
+        return [("Load now", now["load"], ""), ("Peak so far", highest, stress), ("Stroke", now["vertical"], "")]
+
+    def outlook(self, session: Session) -> str:
+        return "The ram advances until the specimen fails. This test cannot be paused."

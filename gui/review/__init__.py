@@ -1,1 +1,0 @@
-"""Looking back at runs and studies."""

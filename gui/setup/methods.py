@@ -1,0 +1,37 @@
+"""The choice of a method, and what each one needs to be told."""
+
+from functools import cache
+
+from analysis.errors import InputError
+from analysis.method import Method
+from analysis.methods import result_type
+from analysis.readers.method_file import load_method, method_names
+from analysis.record import FIRST_METHOD
+
+OWN = ""
+"""No method is named, and the program has its own loading."""
+
+
+@cache
+def method_choices() -> dict[str, str]:
+    shipped = {name: f"{name}: {load_method(name).title}" for name in method_names() if name != FIRST_METHOD}
+    return {OWN: f"{FIRST_METHOD}: Fatigue, with your own loading"} | shipped
+
+
+def method_or_none(name: str) -> Method | None:
+    """None for one that cannot be read: the program's check says why."""
+    try:
+        return load_method(name) if name else None
+    except InputError:
+        return None
+
+
+def has_a_life(method: Method | None) -> bool:
+    return method is None or result_type(method).test == "Fatigue"
+
+
+def keys_needed(method: Method | None) -> list[str]:
+    """Of `level`, `strength` and `modulus`."""
+    level = str(method.program.get("level", "")) if method else ""
+    of_strength = "%" in level
+    return [*["level"] * bool(level), *["strength"] * of_strength, *["modulus"] * (of_strength and has_a_life(method))]

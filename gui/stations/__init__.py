@@ -1,0 +1,1 @@
+"""The named rigs: adding, checking and calibrating them."""

@@ -1,0 +1,31 @@
+"""A new run's file name, and freeing it again after a seating that was given up."""
+
+import itertools
+import re
+from pathlib import Path
+
+from rig.store import disk, locks
+from rig.store.reader import Run
+
+NOT_TESTED = "not-tested"
+
+
+def free_path(folder: Path, specimen: str) -> Path:
+    folder.mkdir(parents=True, exist_ok=True)
+    stem = re.sub(r"[^\w-]+", "_", specimen).strip("_")[:60]
+    stems = (f"specimen-{stem}{f'-{number}' if number > 1 else ''}" for number in itertools.count(1))
+    return next(folder / f"{stem}.h5" for stem in stems if not any(folder.glob(f"{stem}.h5*")))
+
+
+def clear_away(path: Path) -> Path | None:
+    """Where a run is afterwards. One without a cycle moves out of the study's way, and goes if it holds nothing."""
+    with locks.own_run(path):
+        run = Run(path)
+        record = run.record
+        if run.unfinished or record.count or len(run.stored_cycles) or record.amendments:
+            return path
+        if record.status == "stopped" and not any(event.kind in ("hydraulics", "note") for event in record.events):
+            disk.remove(path)
+            return None
+        disk.replace(path, aside := free_path(path.parent / NOT_TESTED, record.specimen.get("id", "")))
+        return aside

@@ -1,0 +1,52 @@
+"""How each station's last check ended, kept in this user's folder."""
+
+import contextlib
+import json
+import os
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+from analysis.report.sheet import Sheet
+from rig.maintenance.station_files import drivers_of
+from rig.station import Station
+from rig.store.contents import now
+from rig.store.home import home
+from rig.store.names import short_name
+
+_SAME_SCALE = 0.05  # a calibration moves it by less; the check itself allows as much
+
+
+@dataclass(frozen=True)
+class LastCheck:
+    date: str
+    passed: bool
+    sheets: list[Sheet]
+    proposed_limits: dict[str, str]
+    outdated: bool
+    """The drivers, the inputs or the scales have changed since."""
+
+
+def _file(station: Station) -> Path:
+    name = station.document.name
+    return home() / f"{short_name(os.path.normcase(Path(name).resolve()) if Path(name).is_file() else name)}.check"
+
+
+def _scales(station: Station) -> dict[str, float]:
+    return {name: channel.scale.value for name, channel in station.channels.items()}
+
+
+def remember_check(station: Station, passed: bool, sheets: list[Sheet], proposed_limits: dict[str, str]) -> None:
+    wiring = {"drivers": drivers_of(station), "inputs": station.inputs, "scales": _scales(station)}
+    found = {"date": now(), "passed": passed, "sheets": [*map(asdict, sheets)], "proposed_limits": proposed_limits}
+    _file(station).write_text(json.dumps(found | wiring), "utf-8")
+
+
+def last_check(station: Station) -> LastCheck | None:
+    with contextlib.suppress(OSError, ValueError, LookupError, TypeError, ZeroDivisionError):
+        kept = json.loads(_file(station).read_bytes())
+        same = (kept["drivers"], kept["inputs"]) == (drivers_of(station), station.inputs) and all(
+            abs(scale / kept["scales"][name] - 1) <= _SAME_SCALE for name, scale in _scales(station).items()
+        )
+        sheets = [Sheet(**sheet) for sheet in kept["sheets"]]
+        return LastCheck(str(kept["date"]), bool(kept["passed"]), sheets, dict(kept["proposed_limits"]), not same)
+    return None
