@@ -15,7 +15,7 @@ from gui.frame.errands import Errands
 from gui.frame.header import Header
 from gui.frame.menus import add_menus
 from gui.frame.safety import Safety
-from gui.laboratory import Laboratory
+from gui.laboratory import SIMULATORS, Laboratory
 from gui.library.page import LibraryPage
 from gui.library.review import ReviewPage
 from gui.library.study import StudyPage
@@ -107,6 +107,7 @@ class Window(QWidget):
         self.library.import_wanted.connect(errands.take_in)
         self.campaign.setup_wanted.connect(self._set_up_for_campaign)
         self.stations.use_wanted.connect(self._use_rig)
+        self.stations.added.connect(self._prefer_rig)
         for signals, action in (
             ((card.review_wanted, self.campaign.open_wanted), self.open),
             ((card.amend_wanted, self.library.amend_wanted, self.review.amend_wanted), errands.amend),
@@ -164,9 +165,8 @@ class Window(QWidget):
         self.setWindowTitle(f"{words} — fatigue-rig".replace("[*]", "[ *]"))
         self.alarm.refresh()
         simulated = getattr(self.page, "simulated", None)
-        # With a real test running, nothing may suggest that the rig is idle.
         real_test = any(one.simulated is False for one in self.rigs.active)
-        self.header.banner.setText("SIMULATED data on this page" if real_test else "SIMULATION: not measurements")
+        self.header.name_the_banner(real_test)
         self.header.banner.setVisible(self.setup.simulated and not real_test if simulated is None else simulated)
         if self._closing and not self.rigs.active:
             self._closing = False
@@ -224,6 +224,11 @@ class Window(QWidget):
             self.setup.rig_choice.set_value(session.key)
         self.go_to(self.setup)
         self.setup.specimen["height"].setFocus()
+
+    def _prefer_rig(self, key: str) -> None:
+        """To a simulator."""
+        if self.setup.rig.key in SIMULATORS and not self.seating.session:
+            self.setup.rig_choice.set_value(key)
 
     def _use_rig(self, key: str) -> None:
         if self.seating.session:

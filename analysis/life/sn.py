@@ -59,6 +59,10 @@ class Series:
         return [life for level in self.levels for life in level.specimens]
 
     @property
+    def simulated(self) -> bool:
+        return any(life.simulated for group in (*self.levels, *self.sequences) for life in group.specimens)
+
+    @property
     def conditions(self) -> dict[str, float | None]:
         """None for one that is not recorded, or is pooled."""
         lives = [life for group in (*self.levels, *self.sequences) for life in group.specimens]

@@ -11,7 +11,7 @@ from analysis.life.sn import Group, Series, SnResult
 from analysis.report.sheet import Sheet, between, fixed, p_value, rounded, titled
 from analysis.units import figure
 
-_STATISTICS = ("Failed", "Ran out", "Mean N", "Geom. mean", "95 % limits", "Mean log N", "SD log N", "Prob. slope")
+_STATISTICS = ("Failed", "Unbroken", "Mean N", "Geom. mean", "95 % limits", "Mean log N", "SD log N", "Prob. slope")
 _MAX_LEVELS = 30
 
 
@@ -22,6 +22,10 @@ def levels_text(stresses: Sequence[float]) -> str:
 def level_name(result: SnResult) -> str:
     name = {"strain": "Strain", "force": "Load"}.get(result.unit.kind, "Stress")
     return f"{name}{f' {result.measure}' * (result.measure in ('amplitude', 'range'))} ({result.unit.symbol})"
+
+
+def _of(series: Series, title: str) -> str:
+    return title[0].upper() + title[1:] if series.name == "all" else f"{series.name}: {title}"
 
 
 def _term(value: float, symbol: str) -> str:
@@ -79,7 +83,7 @@ def _line_sheet(series: Series, fit: Fit, result: SnResult) -> Sheet:
                 f"{figure(million.stress)} {result.unit.symbol} ({bounds}){', extrapolated' * million.extrapolated}",
             )
         )
-    return Sheet(f"{series.name}: S-N line", (), rows)
+    return Sheet(_of(series, "S-N line"), (), rows)
 
 
 def _curves_sheet(series: Series, result: SnResult) -> Sheet:
@@ -96,12 +100,12 @@ def _curves_sheet(series: Series, result: SnResult) -> Sheet:
     headers = [level_name(result), *(f"Level {text}" for text in percents)]
     headers += [*(f"Line {text}" for text in percents), "Median, 95 %", "Next test, 95 %"] if fit else []
     caption = "Cycles by which that share has failed: from each level's own probability plot, and from the line."
-    return Sheet(f"{series.name}: S-N-P", headers, rows, caption, 0)
+    return Sheet(_of(series, "S-N-P"), headers, rows, caption, 0)
 
 
 def _series_sheets(series: Series, result: SnResult) -> Iterator[Sheet]:
     if series.levels:
-        title = titled(f"{series.name}: life by level", result.simulated)
+        title = titled(_of(series, "life by level"), series.simulated)
         rows, caption = [_statistics(level) for level in series.levels], f"Conditions: {conditions_text(series)}."
         yield Sheet(title, (level_name(result), *_STATISTICS), rows, caption, text_columns=0)
         if series.fit:
@@ -110,7 +114,7 @@ def _series_sheets(series: Series, result: SnResult) -> Iterator[Sheet]:
     if series.sequences:
         rows = [[*_statistics(group), fixed(100 * group.share_at_larger_stress, 1)] for group in series.sequences]
         headers = (f"Sequence ({result.unit.symbol})", *_STATISTICS, "% at larger")
-        yield Sheet(titled(f"{series.name}: life by sequence", result.simulated), headers, rows)
+        yield Sheet(titled(_of(series, "life by sequence"), series.simulated), headers, rows)
 
 
 def sn_sheets(result: SnResult) -> Iterator[Sheet]:

@@ -9,8 +9,10 @@ from analysis.cycles.rows import UNITS
 from analysis.life.conditions import FREQUENCY, TEMPERATURE, conditions_of
 from analysis.record import Record
 from analysis.report.sheet import Sheet, titled
+from analysis.specimen.blocks import Block
+from analysis.specimen.fatigue import level_of
 
-_MAX_EVENTS = 200
+_MAX_EVENTS, _MAX_LEVELS = 200, 6
 
 
 def summary_sheet(record: Record, results: Sequence[tuple[str, str]]) -> Sheet:
@@ -22,6 +24,13 @@ def summary_sheet(record: Record, results: Sequence[tuple[str, str]]) -> Sheet:
     ]
     title = record.file if record.name == record.file else f"Specimen {record.name}, {record.file}"
     return Sheet(titled(title, record.simulated), (), rows)
+
+
+def identity_rows(record: Record, blocks: Sequence[Block]) -> list[tuple[str, str]]:
+    """What a report says of a specimen before its result."""
+    stresses = list(dict.fromkeys(record.display.show(level, "stress") for one in blocks if (level := level_of(one))))
+    loading = ", ".join(stresses[:_MAX_LEVELS]) + ", …" * (len(stresses) > _MAX_LEVELS)
+    return [(name, text) for name, text in (("Mix", record.specimen.get("mix")), ("Stress", loading)) if text]
 
 
 def conditions_sheet(record: Record) -> Sheet:

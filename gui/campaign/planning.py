@@ -101,6 +101,7 @@ class PlanDialog(FormDialog):
         self._usual.setText(
             f"Unless given: {', '.join(map(str, method.levels or [method.program.get('level')]))}" if method else ""
         )
+        self._usual.setVisible(bool(method))
         self.sequences.setVisible(not method)
         self.wet.setVisible(one_curve)
         data, conditions, lists = (

@@ -13,7 +13,7 @@ from gui.live.standing import HYDRAULICS_TONES, IDLE, UNKNOWN, Standing
 from gui.parts.basics import STRETCH, button, column, label, literal, row, show_tag
 
 STOP_KEY = "F12"
-_CHIP_WIDTH, _STOP_WIDTH, _NARROWEST_STOP = 440, 190, 130
+_CHIP_WIDTH, _STOP_WIDTH, _NARROWEST_STOP, _ROOMY = 440, 190, 130, 1100
 
 
 def in_words(rig: str, subject: str, standing: Standing) -> str:
@@ -95,6 +95,11 @@ class Header(QFrame):
         shown = next((line for line in lines if line[0] is rigs.shown), lines[0] if lines else None)
         others = len([one for one in rigs.active if one is not rigs.shown])
         return in_words(*shown[1:]) + f" (and {others} more running)" * bool(others) if shown else ""
+
+    def name_the_banner(self, real_test: bool) -> None:
+        """With a real test running, nothing may suggest that its rig is idle."""
+        short, rest = ("SIMULATED data", " on this page") if real_test else ("SIMULATION", ": not measurements")
+        self.banner.setText(short + rest * (self.width() > _ROOMY))
 
     def _arrange(self, count: int) -> None:
         columns = max(1, (self.width() - self.stop.width()) // _CHIP_WIDTH)

@@ -23,16 +23,23 @@ from analysis.report.sheet import Sheet
 from analysis.version import software_version
 from rig import api
 
+_POINTS = 8.5, 8.0, 7.5
 _DOTS_PER_INCH, _FOOT, _LOGO_HEIGHT = 96, 28, 56
 
 
 def _table(sheet: Sheet) -> str:
     def cells(tag: str, row: tuple[str, ...] | list[str]) -> str:
         sides = ("left" if not sheet.headers or index < sheet.text_columns else "right" for index in range(len(row)))
-        return "".join(f'<{tag} align="{side}">{escape(cell)}</{tag}>' for side, cell in zip(sides, row, strict=True))
+        wraps = (
+            ' style="white-space: nowrap"' * (sheet.headers[index : index + 1] == ("Date",))
+            for index in range(len(row))
+        )
+        each = zip(sides, wraps, row, strict=True)
+        return "".join(f'<{tag} align="{side}"{wrap}>{escape(cell)}</{tag}>' for side, wrap, cell in each)
 
     head = f'<thead><tr bgcolor="#dde2e8">{cells("th", list(sheet.headers))}</tr></thead>' if sheet.headers else ""
     body = "".join(f"<tr>{cells('td', list(row))}</tr>" for row in sheet.rows)
+    body = body if sheet.headers else body.replace("<tr><td", '<tr><td width="30%"')
     table = f'<table width="100%" cellspacing="0" cellpadding="2">{head}{body}</table>'
     return f"<h4>{escape(sheet.title)}</h4>{table}<p><small>{escape(sheet.caption)}</small></p>"
 
@@ -59,7 +66,7 @@ def _parts(report: Report, document: QTextDocument, width: int) -> Iterator[str]
             yield image(f"{number}-{name}", png.getvalue(), f'width="{widest}"')
         yield from map(_table, section.sheets[1:])
     yield "<h2>Methods</h2>" * bool(methods_of(report))
-    yield from (f"<p>{escape(text)}</p>" for text in methods_of(report))
+    yield from (f"<p><small>{escape(text)}</small></p>" for text in methods_of(report))
     yield f"<p>{STATEMENT} Written by fatigue-rig {software_version()}, "
     yield "which certifies compliance with no standard.</p>"
     yield "<p><br>Tested by, date: ______________________ &nbsp; Checked by, date: ______________________</p>"
@@ -75,11 +82,16 @@ def _pages(report: Report) -> bytes:
     writer.setPageMargins(QMarginsF(14, 14, 14, 10), writer.pageLayout().Unit.Millimeter)
     writer.setTitle(report.title)
     width, height, font = writer.width(), writer.height() - _FOOT, QFont()
-    font.setPointSizeF(8.5)
     document.documentLayout().setPaintDevice(writer)
-    document.setDefaultFont(font)
     document.setHtml("".join(_parts(report, document, width - 20)))
     document.setPageSize(QSizeF(width, height))
+
+    def pages_at(points: float) -> int:
+        font.setPointSizeF(points)
+        document.setDefaultFont(font)
+        return document.pageCount()
+
+    pages_at(min(_POINTS, key=pages_at))  # a little smaller, if that saves a last page of a few lines
     context = QAbstractTextDocumentLayout.PaintContext()
     context.palette.setColor(QPalette.ColorRole.Text, Qt.GlobalColor.black)  # also under a dark theme
     with QPainter(writer) as painter:

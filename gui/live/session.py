@@ -121,8 +121,9 @@ class Session(Activity):
     def standing(self) -> Standing:
         feed, view, cycle = self.feed, self.view, self.view.get("cycle", 0)
         interlocked = not self.station or bool(self.station.settings.interlock)
+        one_curve = bool(self.plan and self.plan.is_one_curve)
         if feed.done and view.get("ending"):
-            return standing.ended(view, feed.events, interlocked)
+            return standing.ended(view, feed.events, interlocked, one_curve)
         if feed.done and not view:
             return Standing("Not started", "bad", first="Put right the cause, and try again.", why=feed.error or "")
         if feed.done:
@@ -131,11 +132,14 @@ class Session(Activity):
             return standing.out_of_touch("No answer", "The engine did not answer the last order.", cycle)
         if self.stale:
             return standing.out_of_touch("No data", f"No fresh data for {feed.age:.0f} s: the figures are old.", cycle)
-        return standing.while_running(view, feed.events, interlocked, bool(self.plan and self.plan.is_one_curve))
+        return standing.while_running(view, feed.events, interlocked, one_curve)
 
     def _learn_names(self) -> None:
         if (station := self.station) and not self.key:
-            self.key, self.rig = rig_key(station.document.name), station.name
+            self.key, self.rig = (
+                rig_key(station.document.name),
+                station.name.removesuffix(" in stroke control" * station.in_process),
+            )
             api.expect_ending(self.feed.path, self.key)
         if self.plan:
             self.subject = f"specimen {self.plan.program.specimen.id}".strip()

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import takewhile
 
-from analysis.record import Event
+from analysis.record import OPEN_ENDED, Event
 from rig import api
 
 ON, OFF, UNKNOWN = "Hydraulics ON", "Hydraulics off", "Hydraulics UNKNOWN"
@@ -66,11 +66,13 @@ def while_running(view: api.View, events: Sequence[Event], interlocked: bool, on
     return Standing(state, tone, hydraulics, view.get("cycle", 0), first, " ".join(causes[-2:]))
 
 
-def ended(view: api.View, events: Sequence[Event], interlocked: bool) -> Standing:
+def ended(view: api.View, events: Sequence[Event], interlocked: bool, one_curve: bool) -> Standing:
     ending, cycle = view["ending"], view["cycle"]
     state, tone, first = _UNSURE if ending.get("outcome") == "unsure" else _ENDINGS[ending["status"]]
     if not cycle and ending["status"] in ("fault", "stopped"):
         first = "Put right the cause, and seat the specimen again." if tone == "bad" else "No cycle was applied."
+    elif one_curve and ending["status"] in OPEN_ENDED and ending.get("outcome") != "unsure":
+        first = f"{first.partition('. ')[0]}. " * (tone == "bad") + f"{_TAKE_OUT} A strength test cannot go on."
     stored = [event.message for event in _since(events, "device") if event.kind == "shutdown"]
     problems = list(dict.fromkeys([*stored, *(ending["problems"] if ending["status"] != "interrupted" else ())]))
     was_on = any(event.kind == "hydraulics" for event in events)

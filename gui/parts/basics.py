@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from html import escape
 from typing import Any, TypeVar
 
-from PySide6.QtCore import QSize, Qt
+from PySide6.QtCore import QEvent, QSize, Qt
 from PySide6.QtGui import QPainter
 from PySide6.QtWidgets import (
     QBoxLayout,
@@ -140,10 +140,15 @@ def card(title: str, *items: Item) -> QFrame:
 
 
 class _Scrolling(QScrollArea):
+    def viewportEvent(self, event: QEvent) -> bool:
+        if event.type() == QEvent.Type.LayoutRequest:
+            self.updateGeometry()
+        return super().viewportEvent(event)
+
     def minimumSizeHint(self) -> QSize:
         """Wide enough to scroll only up and down."""
         inner = self.widget()
-        return QSize((inner.minimumSizeHint().width() if inner else 0) + 16, 60)
+        return QSize((inner.minimumSizeHint().width() if inner else 0) + 18, 60)
 
 
 def scrolling(layout: QLayout, sideways: bool = False) -> QScrollArea:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import Qt, Signal
-from PySide6.QtWidgets import QLabel
+from PySide6.QtWidgets import QLabel, QSizePolicy
 
 from analysis.report.trace import Trace
 from analysis.units import Display, Unit, figure
@@ -55,6 +55,7 @@ class Plot(pg.PlotWidget):
     def __init__(self, bottom: str = "", left: str = "") -> None:
         super().__init__(enableMenu=False, axisItems={side: _Axis(side) for side in ("bottom", "left")})
         self.setMinimumSize(130, 84)
+        self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
         self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.showGrid(x=True, y=True, alpha=0.12)
         for side in ("bottom", "left"):

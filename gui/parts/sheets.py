@@ -22,7 +22,7 @@ def sheet_html(sheet: Sheet) -> str:
         side = "right" if sheet.headers and index >= sheet.text_columns else "left"
         faint = tag == "th" or (index == 0 and not sheet.headers)
         colour = theme.current().error if text.startswith(_ALARMING) else theme.current().faint if faint else ""
-        return f'<{tag} align="{side}" style="padding-right: 10px; color: {colour}">{_words(text)}</{tag}>'
+        return f'<{tag} align="{side}" style="padding-right: 6px; color: {colour}">{_words(text)}</{tag}>'
 
     def cells(tag: str, texts: Iterable[str]) -> str:
         return f"<tr>{''.join(cell(tag, *pair) for pair in enumerate(texts))}</tr>"

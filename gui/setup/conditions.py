@@ -32,7 +32,7 @@ class Conditions(QWidget):
                 "failure.stiffness": ("Stiffness falls to", ShareField("of its early value; optional")),
                 "failure.horizontal": ("Opening reaches", QuantityField("length", "permanent; optional")),
                 "failure.vertical": ("Stroke reaches", QuantityField("length", "permanent; optional")),
-                "temperature.target": ("Wait for", QuantityField("temperature", "a temperature; optional")),
+                "temperature.target": ("Chamber at", QuantityField("temperature", "waits for it; optional")),
                 "temperature.band": ("Within ±", SpanField("1 °C")),
                 "temperature.soak": ("Soak for", QuantityField("time", "0", "min")),
                 "temperature.outside": ("Outside it", Choice({"": "pause", "stop": "stop", "log": "note it"})),

@@ -27,16 +27,11 @@ _SHORT = {SIMPLE: ("stress",), TWO_LEVEL: ("first", "prestress", "stress"), BLOC
 
 
 def example(display: Display) -> dict[str, Any]:
-    first, stress, speed = (
-        ("16 psi", "32 psi", "2 in/min") if display.length == "in" else ("110 kPa", "220 kPa", "50 mm/min")
-    )
-    usual = {"pulse": {"frequency": "1 Hz", "duration": "0.4 s"}, "preload": "20 lbf", "ramp": speed}
-    return usual | {
-        "first": first,
-        "prestress": "2000",
-        "stress": stress,
-        "blocks": [{"stress": stress, "until": "fracture"}],
-    }
+    """In round figures of either family."""
+    customary, metric = ("16 psi", "32 psi", "20 lbf", "2 in/min"), ("110 kPa", "220 kPa", "89 N", "50 mm/min")
+    first, stress, preload, speed = customary if display.length == "in" else metric
+    usual = {"pulse": {"frequency": "1 Hz", "duration": "0.4 s"}, "first": first, "prestress": "2000", "ramp": speed}
+    return usual | {"stress": stress, "preload": preload, "blocks": [{"stress": stress, "until": "fracture"}]}
 
 
 def _editable(blocks: list[dict[str, Any]]) -> bool:
@@ -179,7 +174,8 @@ class Loading(QWidget):
         self._fill_editor(blocks if name == OWN else usual["blocks"])
         self._from_short_form = None if short.get("protocol") == BLOCKS else self._from_short_form
         own = ("pulse", "preload", "reference") if name == OWN else keys_needed(self.chosen)
-        self.form.fill(merged(usual, {key: rest.pop(key) for key in own if key in rest}))
+        # A file that gives no preload means the usual one exactly.
+        self.form.fill(merged(usual, {"preload": "20 lbf"}, {key: rest.pop(key) for key in own if key in rest}))
         unshown = {key: rest.pop(key) for key in ("runout", "failure") if key in rest and not has_a_life(self.chosen)}
         self._others = {self.method.value(): self.conditions.fill(rest) | unshown}
         self._rearrange()

@@ -90,8 +90,8 @@ class SetupPage(QWidget):
         self._method_name = names[1]
         head = card("", row(names[0], (self.rig_choice, 2), self.verdict, names[1], (self.loading.method, 4), STRETCH))
         self._assigned = card("Loading", self.campaign, row(self.leave, STRETCH))
-        left = scrolling(column(card("Specimen", self.specimen), STRETCH))
-        middle = scrolling(column(self._assigned, self.loading, card("", self.filing), STRETCH))
+        left = scrolling(column(card("Specimen", self.specimen), card("", self.filing), STRETCH))
+        middle = scrolling(column(self._assigned, self.loading, STRETCH))
         for part in (left, middle):
             part.setMaximumWidth(500)
         content = column(head, (row((left, 5), (middle, 6), (self.preview, 7), spacing=4), 1), spacing=6)
@@ -123,8 +123,8 @@ class SetupPage(QWidget):
             if "draft" not in laboratory.preferences:  # the first release kept a tested specimen's measurements
                 self.specimen.move_on(self.specimen["id"].value())
         except (LookupError, TypeError, AttributeError, ValueError):  # the first launch, or a damaged file
-            self.loading.fill({"blocks": example(laboratory.display)["blocks"]})
-            self.specimen.show_example(specimen.EXAMPLE)
+            self.loading.fill({key: example(laboratory.display)[key] for key in ("preload", "blocks")})
+            self.specimen.show_example({"id": "1", "mix": "limestone"})
         if folder := laboratory.recall("assignment"):
             self.tasks.run(lambda: Assignment.next_of(api.Campaign(Path(folder))), self.assign)
 
@@ -153,9 +153,7 @@ class SetupPage(QWidget):
         station, assignment, method = self.rig.station, self.assignment, self.loading.chosen
         in_process = bool(station and station.in_process)
         if in_process and self.specimen.is_example:
-            self.specimen.show_example(
-                method.example if method else {key: specimen.EXAMPLE[key] for key in ("height", "diameter")}
-            )
+            self.specimen.show_example(method.example if method else specimen.EXAMPLES[self._laboratory.display.length])
         elif not in_process:
             self.specimen.drop_example()
         show_tag(self.verdict, *self.rig.verdict)

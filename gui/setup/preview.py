@@ -21,7 +21,7 @@ class Preview(QWidget):
         self._pulse = self.pulse.add_line(theme.BLUE)
         self._counted = self.outline.add_line(theme.BLUE, width=3)
         self._endless = self.outline.add_line(theme.BLUE, width=3, dashed=True)
-        plots = row(self.pulse, self.outline)
+        plots = row((self.pulse, 1), (self.outline, 1))
         self.setLayout(column(self.headlines, (card("", (plots, 2), (self.sheets, 3)), 1)))
 
     def show_estimate(self, estimate: api.Estimate, display: Display) -> None:

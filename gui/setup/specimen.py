@@ -9,7 +9,7 @@ from gui.parts.basics import label
 from gui.parts.fields import Choice, Field, QuantityField
 from gui.parts.forms import Form
 
-EXAMPLE = {"id": "1", "mix": "limestone", "height": "1.89 in", "diameter": "4.01 in"}
+EXAMPLES = {"in": {"height": "1.89 in", "diameter": "4.01 in"}, "mm": {"height": "48 mm", "diameter": "102 mm"}}
 NEEDED = ("id", "height", "diameter")
 OF_ONE_SPECIMEN = ("height", "diameter", "dry_mass", "submerged_mass", "saturated_mass", "conditioning", "notes")
 """Never carried on to the next."""

@@ -145,4 +145,8 @@ class CheckDialog(QDialog):
 
     def reject(self) -> None:
         """Closing it stops the check first, and it stays open to show how that ended."""
-        self.checking.stop() if self.checking and self.checking.active else super().reject()
+        if self.checking and self.checking.active:
+            return self.checking.stop()
+        if self.checking and self.checking.acknowledged:
+            self._rigs.drop(self.checking)
+        return super().reject()

@@ -31,8 +31,9 @@ _EMULATED = "Emulated rig"
 
 def _sheets(station: api.Station) -> list[Sheet]:
     settings, data = station.settings, station.document.data
+    shown = 1 if api.is_emulated_here(station.document.name) else None  # its addresses change at each start
     instruments = [
-        (title, ", ".join(map(str, data[port].values())) if getattr(settings, port) else "none")
+        (title, ", ".join(list(map(str, data[port].values()))[:shown]) if getattr(settings, port) else "none")
         for port, title in PORTS.items()
     ]
     instruments += [("Control", settings.control), ("Sample rate", str(settings.sample_rate))]
@@ -50,6 +51,7 @@ def _sheets(station: api.Station) -> list[Sheet]:
 
 class StationsPage(QWidget):
     use_wanted = Signal(str)
+    added = Signal(str)
 
     def __init__(self, laboratory: Laboratory, rigs: Rigs) -> None:
         super().__init__()
@@ -163,6 +165,7 @@ class StationsPage(QWidget):
 
     def _added(self, path: Path) -> None:
         self._take(path)
+        self.added.emit(self.rig.key)
         self.notice.say(f"{self.rig.name} is added. Test its connections, calibrate its sensors, and check it.")
 
     def add_emulated(self) -> None:

@@ -25,7 +25,7 @@ from analysis.report.html import Report, render
 from analysis.report.presentable import Presentable
 from analysis.report.sections import study_sections
 from analysis.report.sheet import Section, Sheet, titled
-from analysis.report.specimen import conditions_sheet, events_sheet, sheet_rows
+from analysis.report.specimen import conditions_sheet, events_sheet, identity_rows, sheet_rows
 from analysis.specimen.criteria import Settings
 from analysis.specimen.fatigue import Fatigue
 from analysis.study import StudyOptions, evaluate, simple_loading
@@ -126,16 +126,21 @@ def _study_lives(tables: list[Lives], runs: list[Run], unread: list[InputError])
     return reduce(Lives.joined, parts) if parts else None
 
 
-def _specimen_section(result: SpecimenResult, run: Run | None) -> Section:
-    record = result.record
+def _specimen_section(result: SpecimenResult, run: Run | None, alone: bool) -> Section:
+    record, (summary, *others) = result.record, result.sheets()
     sheets = [
-        *result.sheets(),
+        replace(
+            summary,
+            title=titled("Result", record.simulated),
+            rows=[*identity_rows(record, result.blocks), *summary.rows],
+        ),
+        *others,
         conditions_sheet(record),
         *(_run_inputs(run) if run else ()),
         *([events_sheet(record)] if record.events else []),
     ]
     title = f"Specimen {record.name}" if record.specimen.get("id") else record.title
-    return Section(title, sheets, result.figures(), result.warnings, result.formulas)
+    return Section("The test" if alone else title, sheets, result.figures(), result.warnings, result.formulas)
 
 
 def _conclusion(result: Presentable) -> str:
@@ -185,7 +190,8 @@ def gather(request: Request, workers: Workers) -> tuple[Report, list[SpecimenRes
         alike = [result for result in results if type(result) is method]
         sections += method.together(alike) if len(alike) > 1 else []
     if not lives or len(results) <= _MAX_SPECIMEN_SECTIONS or any(result.method.checks for result in results):
-        sections += [_specimen_section(result, runs.get(result.record.file)) for result in results]
+        alone = len(results) == 1 and not sections
+        sections += [_specimen_section(result, runs.get(result.record.file), alone) for result in results]
     simulated = any(one.simulated for one in (lives, given, *records) if one)
     days = sorted({run.header.started[:10] for run in runs.values() if run.header.program})
     tested = {"tested": " to ".join(dict.fromkeys(days[:1] + days[-1:]))}

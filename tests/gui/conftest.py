@@ -1,21 +1,30 @@
-import pytest
+import json
+import shutil
 
+import pytest
+from PySide6.QtCore import QEvent
+from PySide6.QtWidgets import QApplication, QDialog
+
+from gui.parts import dialogs
 from gui.window import Window
 from rig.control import client, contacts
-from tests.support import wait_for
+from rig.store.home import home
+from tests.gui.driving import until
+from tests.support import simulate, wait_for
 
 
 @pytest.fixture
-def launch(qtbot, tmp_path):
+def launch(qtbot, tmp_path, monkeypatch):
     windows = []
+    monkeypatch.setattr(dialogs, "_SECOND_PRESS_MS", 50)
+    (home() / "window.json").write_text(json.dumps({"folder": str(tmp_path), "units": "US (psi, lbf, in)"}))
 
     def launch():
         window = Window()
         windows.append(window)
-        window.setup.folder.set_value(str(tmp_path))
         window.show()
         window.activateWindow()
-        qtbot.waitUntil(lambda: window.setup.checked is not None, timeout=30_000)
+        until(qtbot, lambda: window.setup.settled and not window.rigs.tasks.pending)
         return window
 
     yield launch
@@ -23,10 +32,24 @@ def launch(qtbot, tmp_path):
         client.ask(path, "stop")
         wait_for(lambda path=path: client.status(path)["engine_pid"] is None)
     for window in windows:
-        window._leave()
+        for dialog in window.findChildren(QDialog):
+            dialog.done(0)
+        window.leave()
         window.deleteLater()
+    QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
 
 
 @pytest.fixture
 def window(launch):
     return launch()
+
+
+@pytest.fixture(scope="session")
+def originals(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("runs")
+    return [simulate(folder / f"{psi}.h5", f"{{stress: {psi} psi, until: fracture}}").path for psi in (40, 32)]
+
+
+@pytest.fixture
+def runs(originals, tmp_path):
+    return [tmp_path / shutil.copy(path, tmp_path) for path in originals]

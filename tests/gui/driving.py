@@ -22,9 +22,20 @@ def type_in(qtbot, field, text):
 
 
 def settle(qtbot, window):
-    window.setup.validate()
     until(qtbot, lambda: not window.setup.tasks.pending)
+    window.setup.validate()
+    until(qtbot, lambda: window.setup.settled)
     return window.setup.checked
+
+
+def dialog(qtbot, window, kind):
+    until(qtbot, lambda: any(one.isVisible() for one in window.findChildren(kind)))
+    return next(one for one in window.findChildren(kind) if one.isVisible())
+
+
+def measure(window, height="1.89 in", diameter="4.01 in"):
+    window.setup.specimen["height"].set_value(height)
+    window.setup.specimen["diameter"].set_value(diameter)
 
 
 def answer(qtbot, window, choice):
@@ -36,12 +47,32 @@ def answer(qtbot, window, choice):
     click(qtbot, buttons()[0])
 
 
-def start(qtbot, window, speed):
-    window.setup.speed.setCurrentText(speed)
+def seat(qtbot, window, speed="Flat out"):
+    before = window.rigs.session
+    window.go_to(window.setup)
+    window.setup.speed.set_value(speed)
+    settle(qtbot, window)
     click(qtbot, window.setup.seat)
+    until(qtbot, lambda: window.rigs.session not in (None, before) and window.rigs.session.phase == "ready")
+    return window.rigs.session
+
+
+def go(qtbot, window):
+    session = window.rigs.session
+    until(qtbot, window.seat.clear.isEnabled)
+    window.seat.clear.setChecked(True)
     click(qtbot, window.seat.start)
-    until(qtbot, lambda: window.pages.currentWidget() is window.run)
-    return window.session.feed.path
+    until(qtbot, lambda: window.page is window.run and window.seating.session is None)
+    return session
+
+
+def start(qtbot, window, speed="Flat out"):
+    seat(qtbot, window, speed)
+    return go(qtbot, window)
+
+
+def tiles(headlines):
+    return {tile.title.text(): tile.figure.text() for tile in headlines.tiles if not tile.isHidden()}
 
 
 def drawn(widget, colour):

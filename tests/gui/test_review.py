@@ -1,50 +1,45 @@
-import shutil
-
 import numpy as np
+import openpyxl
 import pytest
 from PySide6.QtCore import QPointF, Qt
 
 import rig
 from analysis.report.trace import Trace
 from gui import theme
+from gui.library.amending import AmendDialog
 from gui.parts.plots import CyclePlot
-from tests.gui.driving import click, drawn, type_in, until
-from tests.support import simulate
-
-
-@pytest.fixture(scope="module")
-def originals(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("runs")
-    return [simulate(folder / f"{psi}.h5", f"{{stress: {psi} psi, until: fracture}}").path for psi in (40, 32)]
+from tests.gui.driving import answer, click, dialog, drawn, tiles, type_in, until
 
 
 @pytest.fixture
-def review(qtbot, window, originals, tmp_path):
-    for count, path in enumerate(originals, 1):
-        window.open(tmp_path / shutil.copy(path, tmp_path))
-        until(qtbot, lambda count=count: len(window.review.opened) == count and not window.review.tasks.pending)
+def review(qtbot, window, runs):
+    window.go_to(window.review)
+    for count in (1, 2):
+        window.review.open_runs(runs[count - 1 :][:1])
+        until(qtbot, lambda count=count: len(window.review.opened) == count and not window.review.curves.tasks.pending)
+    window.review.list.item(0).setCheckState(Qt.CheckState.Checked)
     return window.review
 
 
 def test_runs_are_overlaid_and_a_click_shows_a_waveform(qtbot, window, review):
     for dark in (True, False):
         window.dark.setChecked(dark)
-        assert all(drawn(review.plot, colour).any(axis=0).mean() > 0.3 for colour in theme.CURVES[:2])
-    spot = review.plot.mapFromScene(review.plot.getViewBox().mapViewToScene(QPointF(30, 0.02)))
-    qtbot.mouseClick(review.plot.viewport(), Qt.MouseButton.LeftButton, pos=spot)
-    until(qtbot, lambda: not review.tasks.pending)
-    assert int(review.cycle.text()) == pytest.approx(30, abs=3)
-    assert review.pulse.load.getData()[1].max() == pytest.approx(387, rel=0.01)
+        assert all(drawn(review.curves.plot, colour).any(axis=0).mean() > 0.3 for colour in theme.CURVES[:2])
+    spot = review.curves.plot.mapFromScene(review.curves.plot.getViewBox().mapViewToScene(QPointF(30, 0.02)))
+    qtbot.mouseClick(review.curves.plot.viewport(), Qt.MouseButton.LeftButton, pos=spot)
+    until(qtbot, lambda: not review.curves.tasks.pending)
+    assert int(review.curves.cycle.text()) == pytest.approx(30, abs=3)
+    assert review.curves.pulse.load.getData()[1].max() == pytest.approx(387, rel=0.01)
 
 
 def test_a_dragged_secondary_range_is_kept_beside_the_automatic_result(qtbot, cli, review):
     path, automatic = review.current.run.path, review.current.result.service_life.cycles
-    review.construction.region.setRegion((20, 100))
+    review.curves.construction.region.setRegion((20, 100))
     until(qtbot, lambda: "set by hand" in review.results.toPlainText())
     data = cli("analyze", path, "--json").json
     assert data["service_life"]["cycles"] == automatic < data["reviewed_service_life"]["cycles"]
     assert rig.verify(path) is None
-    click(qtbot, review.automatic)
+    click(qtbot, review.curves.automatic)
     until(qtbot, lambda: "set by hand" not in review.results.toPlainText())
 
 
@@ -53,6 +48,7 @@ def test_an_invalid_specimen_needs_a_reason_and_is_left_out(qtbot, cli, review, 
     assert "Give a reason" in review.notice.text.text()
     type_in(qtbot, review.reason, "<i>Chipped</i>\r")
     until(qtbot, lambda: "<i>Chipped</i>" in review.results.toPlainText())
+    assert "INVALID" in review.list.currentItem().text()
     data = cli("sn", tmp_path, "--json").json
     assert data["invalid"] == ["T1"] and len(data["series"][0]["levels"]) == 1
 
@@ -75,14 +71,52 @@ def test_zero_negative_and_missing_values_on_a_log_axis(qtbot, y):
     assert np.isfinite(plot.getViewBox().viewRange()).all()
 
 
-def test_an_amendment_is_made_in_a_dialog_and_shown(qtbot, review):
-    dialog = review.offer_amendment()
-    dialog.outcome.setCurrentText("Fractured")
-    dialog.cycle.set_value("300")
-    dialog.sheet["height"].set_value("50,5 mm")
-    dialog.save.click()
-    until(qtbot, lambda: "needs a reason" in dialog.notice.text.text())
-    dialog.reason.set_value("Seen on the video")
-    dialog.save.click()
+def test_an_amendment_is_made_in_a_dialog_and_shown(qtbot, window, review):
+    click(qtbot, review.amend)
+    amending = dialog(qtbot, window, AmendDialog)
+    amending.outcome.set_value("fractured")
+    amending.cycle.set_value("300")
+    amending.sheet["height"].set_value("50,5")
+    amending.save.click()
+    assert amending.reason.error.isVisible() and not amending.close()
+    answer(qtbot, window, "Keep editing")
+    amending.reason.set_value("Seen on the video")
+    amending.save.click()
+    until(qtbot, lambda: "has no unit" in amending.sheet["height"].error.text())
+    amending.sheet["height"].set_value("50,5 mm")
+    amending.save.click()
     until(qtbot, lambda: "Seen on the video" in review.results.toPlainText())
-    assert (review.current.result.fatigue_life, review.current.result.record.geometry.height) == (300, 50.5)
+    assert tiles(review.headlines)["Fatigue life, Nf"] == "300" and review.current.result.record.geometry.height == 50.5
+
+
+def test_an_imported_record_asks_for_what_is_missing_and_is_not_called_simulated(qtbot, window, review, tmp_path):
+    rows = "\n".join(f"{n},{n + 0.01 * max(0, n - 60) ** 2}" for n in range(1, 101))
+    (tmp_path / "c.csv").write_text(f"Cycle,Gauge\n{rows}")
+    importing = window.errands.take_in(tmp_path / "c.csv")
+    until(qtbot, lambda: "no column that reads as" in importing.notice.text.text())
+    assert "--" not in importing.notice.text.text() and window.header.banner.isVisible()
+    assert not importing.start.isEnabled() and importing.table.item(2, 1).text() == "1.0"
+    role, unit = importing.choices[1]
+    role.setCurrentText("horizontal")
+    unit.setCurrentText("mm")
+    unit.activated.emit(1)
+    importing.fractured.setChecked(True)
+    until(qtbot, importing.start.isEnabled)
+    assert drawn(importing.plot, theme.BLUE).sum() > 100
+    click(qtbot, importing.start)
+    until(qtbot, lambda: len(review.opened) == 3 and not window.header.banner.isVisible())
+    assert review.current.result.fatigue_life == 100
+
+
+def test_a_workbook_s_sheets_are_a_choice(qtbot, window, tmp_path):
+    book = openpyxl.Workbook()
+    for sheet, last in ((book.active, 0.09), (book.create_sheet("Second"), 0.0899999999999999 + 1)):
+        for cells in (("Cycle", "Vertical (mm)"), (1, 0.01), (2, 0.05), (3, last)):
+            sheet.append(cells)
+    book.save(tmp_path / "two.xlsx")
+    importing = window.errands.take_in(tmp_path / "two.xlsx")
+    until(qtbot, importing.start.isEnabled)
+    importing.sheet.set_value("Second")
+    importing.sheet.box.activated.emit(1)
+    until(qtbot, importing.start.isEnabled)
+    assert importing.table.item(4, 1).text() == "1.09"

@@ -3,91 +3,121 @@ import sys
 import time
 
 import numpy as np
-import psutil
 import pytest
-from PySide6.QtCore import Qt
 
 import rig
 from gui import theme
-from gui.setup import protocol
+from gui.library.reporting import ReportDialog
+from gui.setup import loading
 from rig.control import client, contacts
 from rig.store.reader import Run
-from tests.gui.driving import answer, click, drawn, start, type_in, until
+from tests.gui.driving import click, dialog, drawn, go, seat, settle, start, tiles, type_in, until
 from tests.support import SIM_STATION, SIMPLE, events, wait_for
 
 
-def figure(window, name):
-    return window.run.tiles[name].figure.text()
-
-
-def test_a_simple_test_to_fracture_with_its_curves_drawn(qtbot, launch):
-    window = launch()
-    type_in(qtbot, window.setup.specimen.fields["id"], "<b>007</b>")
-    window.setup.speed.setCurrentText("Flat out")
-    click(qtbot, window.setup.seat)
-    until(qtbot, lambda: "of travel left" in window.seat.travel["vertical"][1].text())
+def test_a_simple_test_to_fracture_and_on_to_the_next_specimen(qtbot, window):
+    form, page = window.setup.specimen, window.run
+    for key, text in (("id", "<b>007</b>"), ("notes", "chipped edge"), ("dry_mass", "950"), ("operator", "Lab 2")):
+        type_in(qtbot, form[key], text)
+    session = seat(qtbot, window)
+    until(qtbot, lambda: "of travel left" in window.seat.tiles["vertical"].note.text())
     assert window.seat.tiles["load"].figure.text() == "0.0 lbf"
+    assert not window.seat.start.isEnabled() and not window.seat.preload.isEnabled()
+    assert "Simulator · specimen <b>007</b> · Seated · Hydraulics off" in window.windowTitle()
+    window.seat.clear.setChecked(True)
     click(qtbot, window.seat.preload)
     click(qtbot, window.seat.zero)
     assert float(window.seat.tiles["load"].figure.text().split()[0]) == pytest.approx(20, abs=1)
-    click(qtbot, window.seat.start)
-    until(qtbot, lambda: figure(window, "State") == "Fractured" and not window.session.live)
-    run = Run(window.session.feed.path)
-    assert (run.record.specimen["id"], len(events(run, "zero")), figure(window, "Cycle")) == (
-        "<b>007</b>",
-        2,
-        str(run.record.count),
-    )
-    assert rig.verify(run.path) is None
-    for plot, colour in zip(window.run.plots.values(), (theme.BLUE, theme.ORANGE, theme.PURPLE), strict=True):
+    assert "Hydraulics ON" in window.windowTitle()
+    go(qtbot, window)
+    until(qtbot, lambda: page.card.result)
+    run = Run(session.path)
+    assert (run.record.specimen["id"], len(events(run, "zero"))) == ("<b>007</b>", 2) and rig.verify(run.path) is None
+    assert tiles(page.card.headlines)["Fatigue life, Nf"] == str(run.record.count)
+    for plot, colour in zip(page.cycling.plots.values(), (theme.BLUE, theme.ORANGE, theme.PURPLE), strict=True):
         assert drawn(plot, colour).any(axis=0).mean() > 0.5
-    assert drawn(window.run.pulse.pulse, theme.BLUE).sum() > 100 < drawn(window.run.pulse.loop, theme.GREEN).sum()
-    assert launch().setup.specimen.fields["id"].value() == "<b>008</b>"
+    assert drawn(page.cycling.pulse.pulse, theme.BLUE).sum() > 50 < drawn(page.cycling.pulse.loop, theme.GREEN).sum()
+    moduli = session.feed.traces["modulus"].points()[1]
+    assert np.nanmax(moduli) < 1.1 * np.nanmedian(moduli[:5]) and session.feed.last_whole["cycle"] < run.record.count
+    type_in(qtbot, page.note, "A clean split\r")
+    until(qtbot, lambda: Run(run.path).record.specimen["notes"] == "chipped edge; A clean split")
+    click(qtbot, page.card.next)
+    assert {key: text for key, text in form.as_typed().items() if text} == {
+        "id": "<b>008</b>",
+        "mix": "limestone",
+        "operator": "Lab 2",
+    }
+    assert settle(qtbot, window) is None and not window.alarm.isVisible()
 
 
-def test_a_two_level_test_to_fracture(qtbot, window):
-    fields = window.setup.protocol.fields
-    window.setup.protocol.kind.setCurrentText(protocol.TWO_LEVEL)
-    for key, text in (("first", "24"), ("prestress", "25 %"), ("stress", "40"), ("reference", str(SIMPLE))):
-        type_in(qtbot, fields[key], text)
-    path = start(qtbot, window, "Flat out")
-    click(qtbot, window.run.review)
+def test_two_levels_with_a_pause_a_note_and_the_forecast(qtbot, window):
+    forms, page = window.setup.loading, window.run
+    forms.levels["protocol"].set_value(loading.TWO_LEVEL)
+    for key, text in (("first", "24"), ("prestress", "25 %"), ("stress", "40")):
+        type_in(qtbot, forms.levels[key], text)
+    forms.form["reference"].set_value(str(SIMPLE))
+    session = start(qtbot, window, "100 times")
+    click(qtbot, page.pause)
+    until(qtbot, lambda: page.state.figure.text() == "Paused" and "Load now" in tiles(page.headlines))
+    assert float(tiles(page.headlines)["Load now"].split()[0]) == pytest.approx(20, abs=1)
+    until(qtbot, lambda: "Forecast: fracture near cycle" in page.outlook.text())
+    assert session.feed.forecast.low < 407 + 0.75 * 352.8 < session.feed.forecast.high
+    type_in(qtbot, page.note, "Door opened\r")
+    until(qtbot, lambda: "Note: Door opened" in page.log.texts())
+    page.cycling.plots["modulus"].setXRange(0, 5)
+    click(qtbot, page.resume)
+    until(qtbot, lambda: page.cycling.band.isVisible() or page.card.result)
+    assert page.cycling.band.getRegion()[0] > 407
+    click(qtbot, page.cycling.plots["modulus"].show_all)
+    click(qtbot, page.card.review)
     until(qtbot, lambda: window.review.current)
-    record = Run(path).record
+    record = Run(session.path).record
     assert (record.status, np.count_nonzero(record.cycles["block"] == 1)) == ("fractured", 407)
-    assert float(figure(window, "Cycle ratio")) == pytest.approx(0.25 + (record.count - 407) / 352.8, abs=0.002)
-    assert window.run._levels == [408]
+    assert session.feed.cycle_ratio == pytest.approx(0.25 + (record.count - 407) / 352.8, abs=0.002)
+    assert page.cycling.levels == [408]
     assert "Service life" in window.review.results.toPlainText()
 
 
-def test_pause_note_resume_and_the_stop_key(qtbot, window):
-    path = start(qtbot, window, "10 times")
-    click(qtbot, window.run.pause)
-    until(qtbot, lambda: figure(window, "State") == "Paused")
-    type_in(qtbot, window.run.note, "Door opened\r")
-    until(qtbot, lambda: "Note: Door opened" in window.run.log.toPlainText())
-    click(qtbot, window.run.resume)
-    until(qtbot, lambda: figure(window, "State") == "Cycling")
+def test_a_correction_while_seated_takes_effect_and_leaves_no_stub(qtbot, window, tmp_path):
+    first = seat(qtbot, window)
     window.go_to(window.setup)
-    assert window.stop.isVisible() and not window.setup.seat.isEnabled()
-    qtbot.keyClick(window, Qt.Key.Key_F12)
-    until(qtbot, lambda: not window.session.live)
-    assert Run(path).record.status == "stopped"
+    type_in(qtbot, window.setup.specimen["height"], "52.5 mm")
+    window.go_to(window.run)
+    window.seat.clear.setChecked(True)
+    until(qtbot, window.seat.again.isVisible)
+    assert not window.seat.start.isEnabled() and not window.seat.preload.isEnabled()
+    click(qtbot, window.seat.again)
+    until(qtbot, lambda: window.rigs.session not in (None, first) and window.rigs.session.phase == "ready")
+    assert window.rigs.session.plan.program.specimen.height.value == 52.5 and not window.seat.clear.isChecked()
+    window.seat.clear.setChecked(True)
+    click(qtbot, window.seat.preload)
+    until(qtbot, window.seat.zero.isEnabled)
+    click(qtbot, window.seat.back)
+    until(qtbot, lambda: window.page is window.setup)
+    assert [str(path.relative_to(tmp_path).as_posix()) for path in tmp_path.rglob("*.h5*")] == [
+        "not-tested/specimen-1.h5"
+    ]
+    assert window.setup.specimen["height"].value() == "52.5 mm" and not window.rigs.all
 
 
-def test_a_frozen_window_loses_no_cycle_and_a_limit_still_trips(qtbot, window, tmp_path):
-    (tmp_path / "tight.yaml").write_text(
-        SIM_STATION.replace("horizontal: 3 mm", "horizontal: 0.07 mm") + f"# {tmp_path}"
-    )
-    window.setup.station_field.set_value(str(tmp_path / "tight.yaml"))
-    path = start(qtbot, window, "10 times")
-    time.sleep(10)
+def test_a_frozen_window_loses_no_cycle_and_the_fault_stays_on_every_page(qtbot, window, tmp_path):
+    tight = SIM_STATION.replace("horizontal: 3 mm", "horizontal: 0.07 mm").replace("Simulator", "Tight")
+    (tmp_path / "tight.yaml").write_text(f"{tight}# {tmp_path}")
+    window.stations.add_file(tmp_path / "tight.yaml")
+    until(qtbot, lambda: window.setup.rig.name == "Tight")
+    path = start(qtbot, window, "10 times").path
+    time.sleep(2)
     wait_for(lambda: client.status(path)["engine_pid"] is None)
     record = Run(path).record
     assert record.status == "fault" and record.cycles["cycle"].tolist() == list(range(1, record.count + 1))
-    until(qtbot, lambda: "deformation reached" in window.run.notice.text.text())
-    assert "press Resume" in window.run.notice.text.text()
-    assert len(window.session.feed.traces["modulus"]) == record.count
+    until(qtbot, lambda: "deformation reached" in window.alarm.why.text())
+    assert "'Horizontal limit'" in window.alarm.why.text() and "press Resume" in window.alarm.first.text()
+    assert len(window.rigs.session.feed.traces["modulus"]) == record.count
+    for page in (window.setup, window.library, window.study, window.campaign, window.stations):
+        window.go_to(page)
+        assert window.alarm.isVisible() and "Tight · specimen 1 · Fault · Hydraulics off" in window.windowTitle()
+    click(qtbot, window.alarm.acknowledge)
+    assert not window.alarm.isVisible()
 
 
 KILLED_WINDOW = """
@@ -99,12 +129,12 @@ from rig.engine.job import Job
 from tests.support import make_plan, make_station
 application, window = QApplication([]), Window()
 plan = make_plan("{stress: 32 psi, until: fracture}", "limits: [{watch: horizontal, above: 0.1 mm}]")
-window.start(Job(Path(sys.argv[1]), plan, make_station(), 1, 10))
+window.start(Job(Path(sys.argv[1]), plan, make_station(), 1, 30))
 application.exec()
 """
 
 
-def test_a_killed_window_loses_no_cycle_and_a_limit_still_trips(tmp_path):
+def test_a_killed_window_loses_no_cycle_and_the_next_shows_the_ending_once(qtbot, launch, tmp_path):
     path = tmp_path / "r.h5"
     with subprocess.Popen([sys.executable, "-c", KILLED_WINDOW, path]) as process:
         try:
@@ -115,53 +145,25 @@ def test_a_killed_window_loses_no_cycle_and_a_limit_still_trips(tmp_path):
     record = Run(path).record
     assert record.status == "stopped" and record.count > before
     assert record.cycles["cycle"].tolist() == list(range(1, record.count + 1))
+    window = launch()
+    until(qtbot, lambda: "went above 0.1 mm" in window.alarm.why.text())
+    click(qtbot, window.alarm.acknowledge)
+    window.close()
+    assert not launch().rigs.all
 
 
-def test_leaving_attaching_stale_data_a_crash_and_resuming(qtbot, launch):
-    first = launch()
-    type_in(qtbot, first.setup.protocol.fields["stress"], "16")
-    path = start(qtbot, first, "10 times")
-    assert not first.close()
-    answer(qtbot, first, "Leave it running")
-    assert not first.isVisible()
-
-    second = launch()
-    second.offer_unfinished()
-    answer(qtbot, second, "Attach")
-    until(qtbot, lambda: figure(second, "State") == "Cycling" and len(second.session.feed.traces["modulus"]) > 5)
-    engine = psutil.Process(client.status(path)["engine_pid"])
-    engine.suspend()
-    try:
-        until(qtbot, lambda: figure(second, "State") == "No data")
-        assert not second.run.tiles["Peak"].figure.isEnabled() and "No fresh data" in second.run.notice.text.text()
-    finally:
-        engine.kill()
-    until(qtbot, lambda: figure(second, "State") == "Interrupted")
-
-    third, count = launch(), Run(path).record.count
-    third.offer_unfinished()
-    answer(qtbot, third, "Resume…")
-    answer(qtbot, third, "Resume, and load")
-    until(qtbot, lambda: third.session.feed and len(third.session.feed.traces["modulus"]) > count)
-    assert not third.close()
-    answer(qtbot, third, "Stop the test")
-    until(qtbot, lambda: not third.isVisible())
-    assert Run(path).record.status == "stopped"
-
-
-def test_the_station_check(qtbot, window):
-    window.go_to(window.seat)
-    click(qtbot, window.seat.check)
-    click(qtbot, window._check.start)
-    assert window.stop.isEnabled()
-    until(qtbot, lambda: "passed" in window._check.notice.text.text())
-    assert "Watchdog" in window._check.result_view.toPlainText()
-
-
-def test_a_strength_test(qtbot, window):
-    window.setup.station_field.set_value("sim-stroke")
-    window.setup.protocol.fill({"blocks": [{"ramp": "2 in/min"}]})
-    path = start(qtbot, window, "Flat out")
-    click(qtbot, window.run.review)
-    until(qtbot, lambda: window.review.current and drawn(window.review.pulse.loop, theme.GREEN).sum() > 100)
-    assert Run(path).record.status == "fractured" and "tensile strength" in window.review.results.toPlainText()
+def test_a_strength_test_has_its_live_curve_and_a_pdf_report(qtbot, window, tmp_path):
+    window.setup.loading.method.set_value("dnit-136")
+    session = start(qtbot, window, "Real time")
+    until(
+        qtbot,
+        lambda: len(session.feed.curve.get("load", ())) > 500 and tiles(window.run.headlines)["Peak so far"] != "–",
+    )
+    assert session.live and drawn(window.run.one_curve.plot, theme.BLUE).sum() > 100
+    click(qtbot, window.run.card.report)
+    assert "Indirect tensile strength" in tiles(window.run.card.headlines)
+    report = dialog(qtbot, window, ReportDialog)
+    click(qtbot, report.save)
+    until(qtbot, lambda: "Saved" in report.notice.text.text())
+    assert (tmp_path / "specimen-1.pdf").read_bytes().startswith(b"%PDF")
+    assert Run(session.path).record.status == "fractured"

@@ -76,7 +76,7 @@ def service_life_figure(result: Fatigue) -> Figure:
         axes.plot(ends, length.from_base(stages.line(ends)), "--", color=GREEN, label="Secondary line")
     _construct(axes, result, x)
     axes.set_xlim(0, 1.04 * x[-1])
-    axes.legend(loc="upper left", framealpha=1, edgecolor="#dddddd")
+    axes.legend(loc="upper left", fontsize=8, framealpha=1, edgecolor="#dddddd")
     return figure
 
 
@@ -150,6 +150,8 @@ def mechanics_figure(result: Fatigue) -> Figure:
                 *Trace(record.cycles["cycle"][:-1], values[:-1]).points(), color=colour(index), linewidth=1, label=label
             )
         axes.set(xlabel="Cycles", ylabel=name)
+        if name.startswith("Temperature") and np.ptp(span := axes.get_ylim()) < 2:  # or its noise would fill the plot
+            axes.set_ylim(np.mean(span) - 1, np.mean(span) + 1)
         legend(axes)
     return figure
 

@@ -50,6 +50,7 @@ def new_figure(
     for axes in panes:
         axes.grid(color="#e4e4e4", linewidth=0.7)
         axes.set_axisbelow(True)
+        axes.ticklabel_format(useOffset=False, scilimits=(-6, 9))
         axes.spines[["top", "right"]].set_visible(False)
     return figure, panes
 

@@ -1,0 +1,124 @@
+import pytest
+from PySide6.QtCore import Qt
+
+from gui.stations.check import CheckDialog
+from rig import api
+from rig.maintenance import emulated_rig
+from sim.emulators.rack import Rack
+from tests.gui.driving import answer, click, dialog, measure, seat, settle, type_in, until
+from tests.support import SIM_STATION
+
+
+def check(qtbot, window):
+    window.go_to(window.stations)
+    click(qtbot, window.stations.check)
+    checking = dialog(qtbot, window, CheckDialog)
+    assert not checking.start.isEnabled()
+    checking.clear.setChecked(True)
+    click(qtbot, checking.start)
+    return checking
+
+
+def test_a_check_is_stopped_by_the_key_and_a_failure_is_remembered(qtbot, launch, tmp_path):
+    window = launch()
+    weak = SIM_STATION.replace("gain: 0.97", "gain: 0.9").replace("Simulator", "Weak")
+    (tmp_path / "weak.yaml").write_text(f"{weak}# {tmp_path}")
+    window.stations.add_file(tmp_path / "weak.yaml")
+    until(qtbot, lambda: window.stations.rig.name == "Weak")
+    checking = check(qtbot, window)
+    until(qtbot, lambda: "Weak · its check · Checking · Hydraulics ON" in window.windowTitle())
+    qtbot.keyClick(checking, Qt.Key.Key_F12)
+    until(qtbot, lambda: checking.notice.text.text() == "Check stopped.")
+    assert window.stations.rig.check is None and not window.alarm.isVisible()
+    checking.close()
+    check(qtbot, window)
+    until(qtbot, lambda: "Volts to load" in window.alarm.why.text())
+    window.close()
+    again = launch()
+    assert "FAILED its check" in again.setup.verdict.text() and settle(qtbot, again)
+    click(qtbot, again.setup.seat)
+    answer(qtbot, again, "Cancel")
+    assert not again.rigs.all
+
+
+def test_the_proposed_limits_of_a_check_that_passed_are_taken_with_a_click(qtbot, window, tmp_path):
+    (file := tmp_path / "own.yaml").write_text(f"{SIM_STATION.replace('Simulator', 'Own')}# {tmp_path}")
+    window.stations.add_file(file)
+    until(qtbot, lambda: window.stations.rig.name == "Own")
+    checking = check(qtbot, window)
+    until(qtbot, lambda: "passed" in checking.notice.text.text())
+    assert "Watchdog" in checking.result_view.toPlainText() and "Checked on" in window.setup.verdict.text()
+    click(qtbot, window.stations.adopt)
+    until(qtbot, lambda: not window.stations.adopt.isVisible())
+    assert str(api.load_station(file).settings.limits.lag) == "15 ms" and str(tmp_path) in file.read_text()
+    assert not window.stations.rig.check.outdated
+    api.change_station(api.load_station(file), {("channels", "load", "scale"): "2000 N/V"})
+    assert api.last_check(api.load_station(file)).outdated
+
+
+def test_a_rig_is_added_step_by_step_read_and_calibrated(qtbot, window):
+    window.go_to(page := window.stations)
+    example = next(one for one in api.station_examples().values() if "keysight-33500" in api.drivers_of(one).values())
+    editor = page.edit(example, True)
+    with Rack().running() as rack:
+        real = api.parse_station(rack.station_text(), "").document.data
+        type_in(qtbot, editor.general.form["name"], "Simulator")
+        click(qtbot, editor.next)
+        assert "Another rig" in editor.general.form["name"].error.text()
+        type_in(qtbot, editor.general.form["name"], "Frame: 2")
+        click(qtbot, editor.next)
+        click(qtbot, editor.next)
+        assert editor.instruments.instruments["loader"].form["keysight-33500/address"].error.text() == "Fill this in."
+        for port, one in editor.instruments.instruments.items():
+            for key in real[port].keys() - {"driver"}:
+                one.form[f"{real[port]['driver']}/{key}"].set_value(real[port][key])
+        click(qtbot, editor.instruments.test)
+        until(qtbot, lambda: editor.instruments.result.toPlainText().count("answers") == 3)
+        click(qtbot, editor.next)
+        click(qtbot, editor.next)
+        assert editor.channels.error.text() == "Load, scale: Fill this in."
+        for name in ("load", "horizontal", "vertical", "command"):
+            editor.channels.fields[name]["scale"].set_value(real["channels"][name]["scale"])
+        rack.forced[0] = 1.0
+        click(qtbot, editor.channels.read)
+        until(qtbot, lambda: editor.channels.readings["load"].text().startswith("1.000 V  =  224.8 lbf"))
+        click(qtbot, editor.next)
+        click(qtbot, editor.save)
+        assert editor.limits.form["limits.load"].error.text() == "Fill this in."
+        editor.limits.form.fill({"limits": {"load": "4 kN", "horizontal": "3 mm", "stroke": "6 mm"}})
+        click(qtbot, editor.save)
+        until(qtbot, lambda: page.rig.name == window.setup.rig.name == "Frame: 2")
+        assert not window.setup.specimen["height"].value() and not rack.frame.pressure  # no example on a real rig
+
+        calibration = page.offer_calibration()
+        for count, (kilonewtons, volts) in enumerate([(0, 0.1), (7, 0.2), (1, 2.1), (2, 4.1)], 1):
+            rack.forced[0] = volts
+            type_in(qtbot, calibration.applied, f"{kilonewtons} kN\r")
+            until(qtbot, lambda count=count: calibration.point.box.count() == count)
+        calibration.point.box.setCurrentIndex(1)
+        click(qtbot, calibration.drop)
+        type_in(qtbot, calibration.serial, "LC 7")
+        click(qtbot, calibration.save)
+        until(qtbot, lambda: page.rig.station.channels["load"].calibration)
+        calibration.close()
+    cell = page.rig.station.channels["load"]
+    assert (cell.scale.value, cell.offset.value) == pytest.approx((500, 0.1), rel=2e-3)
+    editor = page.edit(page.rig.station, False)
+    editor.limits.form["limits.load"].set_value("3 kN")
+    click(qtbot, editor.save)
+    until(qtbot, lambda: page.rig.station.settings.limits.load.value == 3000)
+    assert page.rig.station.channels["load"] == cell
+
+
+def test_the_emulated_rig_starts_when_it_is_needed(qtbot, window):
+    window.stations.add_emulated()
+    until(qtbot, lambda: window.setup.rig.name == "Emulated rig")
+    measure(window)
+    try:
+        session = seat(qtbot, window)
+        until(qtbot, lambda: any("Emulated rig: never checked" in text for _, text in window.seat.checks))
+        assert session.simulated and window.seat.tiles["temperature"].figure.text() == "75.0 °F"
+        click(qtbot, window.seat.back)
+        until(qtbot, lambda: window.page is window.setup)
+    finally:
+        emulated_rig._started.pop().kill()

@@ -1,0 +1,153 @@
+import psutil
+import pytest
+from PySide6.QtCore import QPoint, Qt
+from PySide6.QtWidgets import QApplication, QFileDialog, QMessageBox
+
+from analysis.record import Event
+from gui.live import rigs, standing
+from gui.live.session import Activity
+from gui.parts.dialogs import ask, choose
+from rig import api
+from rig.control import client
+from rig.store.reader import Run
+from tests.gui.driving import answer, click, dialog, start, type_in, until
+from tests.support import SIM_STATION, make_plan
+
+
+class Moving(Activity):
+    def __init__(self, name):
+        super().__init__()
+        self.key = self.rig = name
+        self.stops, self.moving = 0, True
+
+    active = property(lambda self: self.moving)
+    standing = property(lambda self: standing.Standing("Cycling", "good", standing.ON))
+
+    def stop(self):
+        self.stops += 1
+
+
+@pytest.fixture
+def moving(window):
+    window.rigs.add(rig := Moving("Frame 1"))
+    yield rig
+    for one in window.rigs.all:
+        one.moving = False
+
+
+def test_the_key_and_the_button_stop_whatever_has_the_focus(qtbot, window, moving):
+    def front():
+        return QApplication.activePopupWidget() or next(
+            one for kind in (QFileDialog, QMessageBox) for one in window.findChildren(kind) if one.isVisible()
+        )
+
+    box, edit = window.setup.rig_choice.box, window.setup.specimen["id"].edit
+    menu = edit.createStandardContextMenu()
+    openers = (
+        lambda: choose(window, "Any file", "", print),
+        lambda: ask(window, "Any", "question", {"Cancel": None}),
+        box.showPopup,
+        lambda: menu.popup(edit.mapToGlobal(QPoint())),
+    )
+    for count, opener in enumerate(openers, 1):
+        opener()
+        qtbot.keyClick((shown := front()).windowHandle(), Qt.Key.Key_F12)
+        assert moving.stops == count and QApplication.activePopupWidget() is None
+        shown.close()
+    box.showPopup()
+    spot = front().mapFromGlobal(window.header.stop.mapToGlobal(QPoint(20, 20)))
+    qtbot.mousePress(front(), Qt.MouseButton.LeftButton, pos=spot)
+    assert moving.stops == 5
+
+
+def test_with_two_rigs_stop_names_the_one_that_it_stops(qtbot, window, moving, monkeypatch):
+    window.rigs.add(second := Moving("Frame 2"), show=False)
+    stop, chips = window.header.stop, window.header.chips
+    assert [chip.name.text() for chip in chips[:2]] == ["Frame 1", "Frame 2"] and stop.text().endswith("Frame 1")
+    click(qtbot, chips[1])
+    assert stop.text().endswith("Frame 2") and "Frame 2 · Cycling · Hydraulics ON (and 1 more" in window.windowTitle()
+    click(qtbot, stop)
+    second.moving = False
+    until(qtbot, lambda: not stop.isEnabled())
+    qtbot.keyClick(window, Qt.Key.Key_F12)
+    assert (moving.stops, second.stops) == (0, 1) and "Frame 1: not stopped" in window.notice.text.text()
+    monkeypatch.setattr(rigs, "HOLD_SECONDS", 0)
+    window.rigs.stop()
+    click(qtbot, stop)
+    assert (moving.stops, second.stops) == (1, 1)
+
+
+@pytest.mark.parametrize("room", [(1366, 700), (960, 490), (683, 340)], ids=["100 %", "200 %", "200 % of a laptop"])
+def test_stop_and_each_page_s_last_button_fit_the_screen(qtbot, window, moving, room):
+    window.resize(*room)
+    spots = set()
+    for page in (window.setup, window.library, window.review, window.study, window.campaign, window.stations):
+        window.go_to(page)
+        QApplication.processEvents()
+        assert (window.width(), window.height()) == room
+        last = next(
+            getattr(page, name)
+            for name in ("seat", "open", "save", "next", "use", "report")
+            if hasattr(getattr(page, name, None), "click")
+        )
+        for one in (window.header.stop, last):
+            assert window.rect().contains(one.mapTo(window, one.rect().bottomRight()))
+        spots.add(window.header.stop.mapTo(window, QPoint()).toTuple())
+    assert len(spots) == 1
+
+
+def test_hydraulics_that_could_not_be_dropped_lead_with_the_emergency_stop():
+    problems = ["Stopping the loader failed: refused", "Dropping the hydraulics failed: refused"]
+    view = {"cycle": 9, "ending": {"status": "fault", "reason": "No samples came.", "problems": problems}}
+    found = standing.ended(view, [Event(0, 0, "hydraulics", "Hydraulics enabled.")], True, False)
+    assert found.first.startswith("Press the rig's emergency stop") and found.hydraulics == standing.UNKNOWN
+
+
+def test_a_test_that_something_else_starts_is_attached(qtbot, window, tmp_path):
+    (tmp_path / "s.yaml").write_text(f"{SIM_STATION.replace('Simulator', 'Frame 7')}# {tmp_path}")
+    job = api.Job(
+        tmp_path / "r.h5", make_plan("{stress: 16 psi, until: fracture}"), api.load_station(tmp_path / "s.yaml")
+    )
+    api.launch(job)
+    until(qtbot, lambda: "Frame 7 · specimen T1" in window.windowTitle() and window.header.stop.isEnabled())
+    qtbot.keyClick(window, Qt.Key.Key_F12)
+    until(qtbot, lambda: "Stopped" in window.windowTitle())
+    assert Run(job.path).record.status == "stopped"
+
+
+def test_leaving_attaching_stale_data_a_crash_and_resuming(qtbot, launch):
+    first = launch()
+    type_in(qtbot, first.setup.loading.levels["stress"], "16")
+    path = start(qtbot, first, "10 times").path
+    assert not first.close()
+    answer(qtbot, first, "Leave it running")
+    assert not first.isVisible()
+
+    second = launch()
+    second.go_to(second.run)
+    until(
+        qtbot,
+        lambda: second.run.state.figure.text() == "Cycling" and len(second.rigs.session.feed.traces["modulus"]) > 5,
+    )
+    engine = psutil.Process(client.status(path)["engine_pid"])
+    engine.suspend()
+    try:
+        until(qtbot, lambda: second.run.state.figure.text() == "No data")
+        assert not second.run.headlines.tiles[1].figure.isEnabled() and "emergency stop" in second.alarm.first.text()
+    finally:
+        engine.kill()
+    until(qtbot, lambda: "Interrupted · Hydraulics UNKNOWN" in second.windowTitle())
+    second.close()
+
+    third, count = launch(), Run(path).record.count
+    click(qtbot, third.alarm.show_it)
+    click(qtbot, third.run.card.resume)
+    assert dialog(qtbot, third, QMessageBox).defaultButton().text() == "Cancel"
+    answer(qtbot, third, "Hydraulics on, and resume")
+    until(qtbot, lambda: third.rigs.session.live and len(third.rigs.session.feed.traces["modulus"]) > count + 1)
+    until(qtbot, lambda: third.page is third.run and third.run.cycling._level)
+    assert third.run.cycling.levels == []
+    assert not third.close()
+    answer(qtbot, third, "Stop the test")
+    until(qtbot, lambda: not third.isVisible())
+    assert Run(path).record.status == "stopped"
