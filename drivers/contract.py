@@ -10,7 +10,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from drivers.ports import SYNC_THRESHOLD, Daq, DeviceError, Interlock, Loader, Rest, Schedule, Train
+from drivers.examination import sync_edges as edges
+from drivers.ports import Daq, DeviceError, Interlock, Loader, Rest, Schedule, StreamingLoader, Train
 
 RATE, PERIOD, PULSE, PRELOAD = 1000.0, 0.2, 0.1, 0.1
 
@@ -60,11 +61,6 @@ class Rig:
 def schedule(*steps: Train | Rest, sign: int = 1) -> Schedule:
     highest = max((step.peak for step in steps if isinstance(step, Train)), key=abs)
     return Schedule(PERIOD, PULSE, sign * PRELOAD, highest, 1.2, lambda: iter(steps))
-
-
-def edges(heard: Mapping[str, np.ndarray]) -> np.ndarray:
-    high = heard["sync"] > SYNC_THRESHOLD
-    return np.flatnonzero(high & ~np.append(False, high[:-1]))
 
 
 def peaks(heard: Mapping[str, np.ndarray]) -> list[float]:
@@ -117,9 +113,10 @@ class RigContract:
         with rig.opened():
             rig.seat(Train(1.0, None))
             rig.loader.start()
+            lead = rig.loader.lead if isinstance(rig.loader, StreamingLoader) else 0
             for gain, peak in ((0.9, 0.91), (5.0, 1.18)):
                 rig.loader.trim(gain)
-                heard = rig.listen(0.8)
+                heard = rig.listen(0.8 + lead)
                 assert _near(peaks(heard)[-2], peak) and _near(heard["command"].min(), PRELOAD)
 
     def test_hold_keeps_the_preload_and_another_schedule_can_follow(self, rig: Rig) -> None:

@@ -11,19 +11,22 @@ import contextlib
 import queue
 import threading
 import time
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
+from drivers.examination import Listen, Observation, Transcript
 from drivers.ports import DeviceError, Samples
 
 SILENCE_SECONDS = 0.8
 _DIVIDEND = 60_000_000
 _COUNTER = 10
+_OLDEST_FIRMWARE = 135  # hundredths: DATAQ advises no older one for binary data
+_STUDIED_FIRMWARE = 140
 _BLOCK_SECONDS = 0.015
-_MOST_BYTES, _BACKLOG_BYTES = 1 << 16, 2048
+_MOST_BYTES, _BACKLOG_BYTES, _NOTED_BYTES = 1 << 16, 2048, 1024
 _HELD_BACK = 2
 _FILLING_SCANS = 8
 # The filter spreads a step with a variance of 4/3 of a scan squared; this much curvature, taken off, undoes that.
@@ -44,8 +47,17 @@ def _divisors(rate: float) -> tuple[int, int] | None:
 
 class DataqDi2108:
     class Settings(BaseModel):
-        port: str
-        serial: str | None = None
+        port: str = Field(
+            title="Serial port",
+            description="As the Device Manager shows it, such as COM4. The unit's light must blink yellow.",
+            examples=["COM4"],
+        )
+        serial: str | None = Field(
+            None,
+            title="Serial number",
+            description="If given, such as 5F3A21C0, any other unit is refused.",
+            examples=["5F3A21C0"],
+        )
 
     full_scale = 10.0
 
@@ -55,6 +67,8 @@ class DataqDi2108:
         self._port: Any = None
         self._reader: threading.Thread | None = None
         self._closing = threading.Event()
+        self._firmware = 0
+        self.transcript = Transcript()
 
     def open(self) -> str:
         import serial
@@ -65,7 +79,8 @@ class DataqDi2108:
             )
             if hasattr(self._port, "set_buffer_size"):  # Windows, whose default holds 0.4 s
                 self._port.set_buffer_size(rx_size=1 << 20)
-            self._port.write(b"\rstop\r")  # it may still be streaming for an engine that died
+            # It may still be streaming for an engine that died, or end its lines as another program asked.
+            self._send(b"\rstop\reol 0\r")
             deadline = time.monotonic() + 2 * _REPLY_SECONDS
             while self._port.read(1 << 16) or self._port.read(1) or self._port.read(1):
                 if time.monotonic() > deadline:
@@ -79,17 +94,44 @@ class DataqDi2108:
             raise DeviceError(self._name, f"its serial number is {serial_number}, not {self._settings.serial}.")
         if (dividend := self._command("info 9")) != str(_DIVIDEND):
             raise DeviceError(self._name, f"its rate dividend is {dividend[:20]!r}, not {_DIVIDEND}.")
-        return f"DATAQ DI-2108, serial {serial_number}, firmware {firmware}"
+        self._check_firmware(firmware)
+        return f"DATAQ DI-2108, serial {serial_number}, firmware {self._firmware / 100:.2f}"
+
+    def _check_firmware(self, hexadecimal: str) -> None:
+        try:
+            self._firmware = int(hexadecimal, 16)
+        except ValueError:
+            raise DeviceError(self._name, f"it gives {hexadecimal[:20]!r} as its firmware's version.") from None
+        if self._firmware < _OLDEST_FIRMWARE:
+            raise DeviceError(
+                self._name,
+                f"its firmware is {self._firmware / 100:.2f}, and DATAQ advises {_OLDEST_FIRMWARE / 100:.2f} or later "
+                "for binary data. Update it.",
+            )
+
+    def examine(self, listen: Listen | None) -> Iterator[Observation]:
+        if self._firmware == _STUDIED_FIRMWARE:
+            yield "Its firmware is the one whose filter the driver corrects.", True
+        else:
+            yield (
+                f"The driver corrects the filter of firmware {_STUDIED_FIRMWARE / 100:.2f}; this one may differ.",
+                None,
+            )
+
+    def _send(self, message: bytes) -> None:
+        self.transcript.note(f"> {message!r}")
+        self._port.write(message)
 
     def _command(self, text: str) -> str:
         """What follows the echo."""
         reply, deadline = b"", time.monotonic() + _REPLY_SECONDS
         try:
-            self._port.write(text.encode() + b"\r")
+            self._send(text.encode() + b"\r")
             while not reply.endswith(b"\r") and time.monotonic() < deadline:
                 reply += self._port.read_until(b"\r", 200)
         except OSError as error:
             raise DeviceError(self._name, f"the link is lost ({error}).") from None
+        self.transcript.note(f"< {reply!r}")
         line = reply.decode("ascii", "replace").replace("\0", "").strip()
         if not reply.endswith(b"\r") or not f"{line} ".startswith(f"{text} "):
             raise DeviceError(self._name, f"it answered {line[:40]!r} to {text!r}. Is this the right instrument?")
@@ -128,9 +170,13 @@ class DataqDi2108:
         """In a thread that does nothing else, so that the unit's small buffer is emptied whatever the engine does."""
         try:
             self._port.timeout = 0
-            self._port.write(b"start\r")
+            self._send(b"start\r")
+            noted = 0
             while not self._closing.is_set():
                 self._arrivals.put(arrived := self._port.read(_MOST_BYTES))
+                if arrived and noted < _NOTED_BYTES:
+                    self.transcript.note(f"< {arrived.hex(' ', -2)}")
+                    noted += len(arrived)
                 if len(arrived) < _BACKLOG_BYTES:  # packets gather meanwhile, without waking us
                     time.sleep(_BLOCK_SECONDS)
         except Exception as error:  # a vanished port raises several kinds

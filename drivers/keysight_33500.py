@@ -4,18 +4,24 @@ import contextlib
 import math
 import re
 import time
+from collections.abc import Iterator
 
-from pydantic import BaseModel
+import numpy as np
+from pydantic import BaseModel, Field
 
 from drivers import trueform_sequence
-from drivers.ports import DeviceError, LinkError, Schedule
-from drivers.scpi import ScpiLink, block
+from drivers.examination import NO_SYNC_TRIAL, Listen, Observation, sync_edges
+from drivers.ports import DeviceError, LinkError, Schedule, Train
+from drivers.scpi import SLOW_SECONDS, ScpiLink, block
 
 MAX_VOLTS = 10.0
 _LEAST_SWING = 0.005
 _HIGH_IMPEDANCE = 9.9e37
 _POWER_CYCLED = 128
 _RAMP_STEPS = 20
+_SOLD_WITHOUT_ARBS = ("33509B", "33510B", "33519B", "33520B")
+_TRIAL_STEPS = [Train(0.5, 1), Train(1.0, 1)] * (trueform_sequence.MAX_STEPS // 2 - 1)
+_TRIAL = Schedule(0.1, 0.05, 0.1, 1.0, 1.1, lambda: iter(_TRIAL_STEPS))
 _UNLOADING_SECONDS, _SETTLING_SECONDS = 0.3, 0.2
 
 
@@ -23,14 +29,29 @@ class Keysight33500:
     """The two voltage levels are `base`, where the sequence idles, and `top`, which its highest pulse reaches."""
 
     class Settings(BaseModel):
-        address: str
-        serial: str | None = None
-        visa_library: str = "@py"
+        address: str = Field(
+            title="VISA address",
+            description="With the generator's own IP address in it, such as TCPIP0::192.168.1.20::5025::SOCKET.",
+            examples=["TCPIP0::192.168.1.20::5025::SOCKET"],
+        )
+        serial: str | None = Field(
+            None,
+            title="Serial number",
+            description="If given, such as MY52801234, any other generator is refused.",
+            examples=["MY52801234"],
+        )
+        visa_library: str = Field(
+            "@py",
+            title="VISA library",
+            description="@py is built in, for the network. For USB or GPIB, install a vendor's VISA and give @ivi.",
+            examples=["@ivi"],
+        )
 
     def __init__(self, settings: Settings) -> None:
         self._settings, self.address = settings, settings.address
         self._name = f"Keysight generator at {settings.address}"
         self._link = ScpiLink(self._name, settings.address, settings.visa_library)
+        self.transcript, self._model = self._link.transcript, ""
         self._identified = self._on = self._balanced = False
         self._base = self._preload = self._highest = self._ceiling = 0.0
 
@@ -42,8 +63,8 @@ class Keysight33500:
             raise DeviceError(
                 self._name, f"its serial number is {identity.split(',')[2]}, not {self._settings.serial}."
             )
-        self._identified = True
-        self._link.send("*CLS", "OUTP OFF", "*RST")
+        self._identified, self._model = True, identity.split(",")[1]
+        self._link.send("*CLS", "OUTP OFF", "*RST", seconds=SLOW_SECONDS)
         return identity
 
     def refusal(self, schedule: Schedule) -> str | None:
@@ -60,21 +81,32 @@ class Keysight33500:
     def prepare(self, schedule: Schedule) -> None:
         if refusal := self.refusal(schedule):
             raise DeviceError(self._name, f"{refusal}.")
-        sequence = trueform_sequence.compile_schedule(schedule)
         if self._on:
             self._ramp(0.0, _UNLOADING_SECONDS)
-        # What the output does while memory is cleared or a sequence is chosen is not documented, so it is off.
+        self._load(schedule)
+        time.sleep(_SETTLING_SECONDS)  # on a fast link, whatever choosing the sequence did may not be over yet
+        self._set("OUTP", "ON", "1")
+        self._on = True
+
+    def _load(self, schedule: Schedule) -> None:
+        """What the output does while memory is cleared or a sequence is chosen is not documented, so it is off."""
+        sequence = trueform_sequence.compile_schedule(schedule)
         self._on = False
         self._set("OUTP", "OFF", "0")
         self._set("VOLT:LIM:STAT", "OFF", "0")
-        self._upload(sequence)
+        try:
+            self._upload(sequence)
+        except DeviceError as error:
+            if isinstance(error, LinkError) or self._model not in _SOLD_WITHOUT_ARBS:
+                raise
+            cause = (
+                f"it refused the program. A {self._model} is sold without arbitrary waveforms, and needs that option."
+            )
+            raise DeviceError(self._name, cause) from None
         self._balanced = False
         self._preload, self._highest = schedule.preload, sequence.highest
         self._set_range(schedule.max_trim)
         self._link.send()
-        time.sleep(_SETTLING_SECONDS)  # on a fast link, whatever choosing the sequence did may not be over yet
-        self._set("OUTP", "ON", "1")
-        self._on = True
 
     def _upload(self, sequence: trueform_sequence.Sequence) -> None:
         link = self._link
@@ -82,13 +114,17 @@ class Keysight33500:
         self._set("TRIG:SOUR", "BUS")
         self._set("FORM:BORD", "SWAP")
         self._set("FUNC", "SIN")  # a running sequence would hold up *OPC? for ever
-        link.send("DATA:VOL:CLE")
+        link.send("DATA:VOL:CLE", seconds=SLOW_SECONDS)
         for name, codes in sequence.segments.items():
-            link.send(f"DATA:ARB:DAC {name},".encode() + block(codes.tobytes()))
-        link.send(b"DATA:SEQ " + block(sequence.descriptor))
-        link.expect("*OPC", 1)
-        self._set("FUNC:ARB", f'"{trueform_sequence.NAME}"', trueform_sequence.NAME)
-        self._set("FUNC", "ARB")
+            link.send(f"DATA:ARB:DAC {name},".encode() + block(codes.tobytes()), seconds=SLOW_SECONDS)
+        link.send(b"DATA:SEQ " + block(sequence.descriptor), seconds=SLOW_SECONDS)
+        link.expect("*OPC", 1, seconds=SLOW_SECONDS)
+        link.send(f'FUNC:ARB "{trueform_sequence.NAME}"', seconds=SLOW_SECONDS)
+        # It may answer with a folder and an extension around the name.
+        if trueform_sequence.NAME not in re.split(r"\W", (chosen := link.query("FUNC:ARB?")).upper()):
+            raise DeviceError(self._name, f"FUNC:ARB reads back {chosen[:40]!r}, which is not the program.")
+        link.send("FUNC ARB", seconds=SLOW_SECONDS)
+        link.expect("FUNC", "ARB")
         # Choosing a waveform can bring its own rate and levels, so these come after it.
         self._set("FUNC:ARB:ADV", "SRAT")
         self._set("FUNC:ARB:FILT", "STEP")
@@ -160,6 +196,37 @@ class Keysight33500:
         if self._on:
             self._link.expect("OUTP", "1")
             self._link.expect("OUTP:LOAD", _HIGH_IMPEDANCE)
+
+    def examine(self, listen: Listen | None) -> Iterator[Observation]:
+        """The output stays off throughout: only Sync shows what plays."""
+        began = time.monotonic()
+        self._load(_TRIAL)
+        yield f"It took a sequence of the full {len(_TRIAL_STEPS)} steps, in {time.monotonic() - began:.1f} s.", True
+        yield f"For that sequence, FUNC:ARB? answers {self._link.query('FUNC:ARB?')[:60]}.", True
+        if listen:
+            yield from self._examine_sync(listen)
+        else:
+            yield NO_SYNC_TRIAL
+        self._load(_TRIAL)
+        yield "It takes a new sequence in place of the last, as after a pause.", True
+
+    def _examine_sync(self, listen: Listen) -> Iterator[Observation]:
+        listen(0.1)
+        self.start()
+        pulsing = len(sync_edges(listen(0.5))) > 1
+        if not pulsing:
+            yield (
+                "No Sync pulse came, with the output off. Check the Sync wire; `commission` tries it with it on.",
+                False,
+            )
+            return
+        yield "The sequence's markers reach Sync.", True
+        self.trim(1.05)
+        gaps = np.diff(sync_edges(listen(0.6))[1:])  # the first may be a pulse that was under way
+        if len(gaps) > 1 and np.ptp(gaps) <= 0.05 * gaps.mean():
+            yield "A change of level leaves the running sequence in step.", True
+        else:
+            yield "A change of level disturbs the running sequence. Give programs 'compensation: 0 %'.", False
 
     def close(self) -> None:
         self._identified = False

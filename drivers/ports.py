@@ -111,6 +111,17 @@ class BalancingLoader(Protocol):
         that `trim` could give. `hold` goes back to the preload itself."""
 
 
+@runtime_checkable
+class StreamingLoader(Protocol):
+    """A loader that makes each cycle anew may also have this. Without it, one gain serves all levels."""
+
+    lead: float
+    """The seconds that it has queued ahead, by which `trim`, `trim_levels` and `balance` come late."""
+
+    def trim_levels(self, gain: float, levels: Mapping[float, float]) -> None:
+        """As `trim`, but each peak in `levels`, as the schedule's trains give it, has its own gain."""
+
+
 class Daq(Device, Protocol):
     full_scale: float
     """The volts at which an input saturates."""

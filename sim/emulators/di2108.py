@@ -9,8 +9,10 @@ from sim.emulators.readings import Readings
 BUFFER_BYTES = 139_264
 _STEP_VOLTS = 20 / 4096  # the converter has 12 bits; anything finer comes from averaging
 _DITHER_VOLTS = 0.002  # the converter's own noise, which is our assumption
+_LINE_ENDS = (b"\r", b"\n", b"\r\n")
 _RANGES = {
     "encode": (0, 1),
+    "eol": (0, 2),
     "srate": (375, 65535),
     "dec": (1, 512),
     "deca": (1, 40000),
@@ -29,18 +31,22 @@ def _low_pass(dec: int) -> np.ndarray:
 class Di2108:
     def __init__(self, readings: Readings) -> None:
         self._readings = readings
-        self.model = "2108"
+        self.model, self.firmware = "2108", "8C"
         self._dither = np.random.default_rng(0)
         self.power_up()
 
     def power_up(self) -> None:
-        self._settings = {"encode": 1, "srate": 60000, "dec": 1, "deca": 1, "ps": 0}
+        self._settings = {"encode": 1, "eol": 0, "srate": 60000, "dec": 1, "deca": 1, "ps": 0}
         self._list = [0]
         self._filtered: set[int] = set()
         self._raw = np.zeros((8, 0))
         self.scanning = False
         self._unsent = bytearray()
         self._position = 0.0
+
+    @property
+    def _line_end(self) -> bytes:
+        return _LINE_ENDS[self._settings["eol"]]
 
     def receive(self, buffer: bytearray) -> bytes:
         replies = b""
@@ -52,7 +58,7 @@ class Di2108:
             except (ValueError, KeyError):
                 reply = line if self._readings.echoes_bad_commands else "Command not found"
             if reply is not None and not self.scanning:
-                replies += b"\0" * self._readings.nul_in_echo + reply.encode("latin-1") + b"\r"
+                replies += b"\0" * self._readings.nul_in_echo + reply.encode("latin-1") + self._line_end
         return replies
 
     def _execute(self, line: str) -> str | None:
@@ -69,7 +75,7 @@ class Di2108:
             self._kernel = _low_pass(self._settings["dec"])
             self._raw = np.zeros((8, len(self._kernel) - 1))  # the filter starts empty
         elif name == "info" and len(numbers) == 1:
-            return f"{line} " + {0: "DATAQ", 1: self.model, 2: "8C", 6: "EMULATED", 9: "60000000"}[numbers[0]]
+            return f"{line} " + {0: "DATAQ", 1: self.model, 2: self.firmware, 6: "EMULATED", 9: "60000000"}[numbers[0]]
         elif name == "din":
             return "din 127"
         elif self.scanning:
@@ -101,7 +107,7 @@ class Di2108:
                 np.rint(levels[word] * 3276.8).clip(-32768, 32767) if word < 8 else 0x7F00 if word == 8 else -32768
             )
         if self._settings["encode"]:
-            self._unsent += "".join(",".join(map(str, scan)) + "\r" for scan in scans.tolist()).encode()
+            self._unsent += b"".join(",".join(map(str, scan)).encode() + self._line_end for scan in scans.tolist())
         else:
             self._unsent += scans.tobytes()
         packet = 16 << self._settings["ps"]

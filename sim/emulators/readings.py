@@ -16,6 +16,8 @@ class Readings:
     """The generator's levels are those of the data's own span, and not of the full codes."""
     sync_ignores_mode: bool = False
     """A sequence's markers reach Sync in any Sync mode, and not only in MARK."""
+    names_a_file: bool = False
+    """FUNC:ARB? gives a sequence's name with a folder and an extension."""
     silent_overflow: bool = False
     """The DAQ halts on overflow without sending `stop 01`."""
     list_is_kept: bool = False
@@ -26,6 +28,11 @@ class Readings:
     """The T7 refuses Modbus function 3."""
     inputs_read_high: bool = False
     """FIO_STATE shows the T7's pull-up on a line that is an input."""
+
+    expiry_needs_reset: bool = False
+    """Only a reset of an NI device clears the expiry of another program's watchdog."""
+    counts_hide_errors: bool = False
+    """An NI task that has failed still gives its counts of samples, and raises only when read or written."""
 
     @classmethod
     def opposite(cls) -> "Readings":

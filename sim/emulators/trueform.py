@@ -32,7 +32,7 @@ class Trueform:
     def __init__(self, readings: Readings) -> None:
         self._readings = readings
         self.identity = "Keysight Technologies,33522B,EMULATED,5.03-3.15-2.00-58-00"
-        self.largest_volts = 10.0
+        self.largest_volts, self.has_arbs = 10.0, True
         self.ignored: set[str] = set()
         """Headers that are taken without effect or complaint."""
         self.power_up()
@@ -116,6 +116,7 @@ class Trueform:
         if header == "*ESR":
             status, self._status = self._status, 0
             return f"{status:+d}"
+        as_file = self._readings.names_a_file and self._selected in self._memory.sequences
         answers = {
             **self._choices,
             **{name: str(int(state)) for name, state in self.switches.items()},
@@ -125,7 +126,7 @@ class Trueform:
             "OUTP:LOAD": _real(self._load),
             "VOLT": _real(high - low),
             "VOLT:OFFS": _real((high + low) / 2),
-            "FUNC:ARB": f'"{self._selected}"',
+            "FUNC:ARB": f'"INT:\\{self._selected}.seq"' if as_file else f'"{self._selected}"',
             "FUNC:ARB:SRAT": _real(self._rate),
             "DATA:VOL:FREE": f"{self._memory.free:+d}",
             "DATA:VOL:CAT": ",".join(f'"{name}"' for name in (*self._memory.arbs, *self._memory.sequences)),
@@ -146,7 +147,7 @@ class Trueform:
             self._switch(header, argument)
         elif header in _LEVELS:
             self._set_level(header, float(argument) / self._shown)
-        elif header.startswith("DATA:"):
+        elif header.startswith("DATA:") and self.has_arbs:
             self._data(command)
         elif header == "OUTP:LOAD":
             if self.switches["VOLT:LIM:STAT"]:

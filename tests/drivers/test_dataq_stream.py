@@ -94,7 +94,7 @@ def test_overflow(silent, words):
 def test_a_unit_left_streaming_a_longer_list(kept):
     with Rack(readings=Readings(list_is_kept=kept)).running() as rack:
         with socket.create_connection(("127.0.0.1", rack.links["daq"].port)) as earlier:
-            earlier.sendall("".join(f"slist {n} {n}\r" for n in range(8)).encode() + b"encode 0\rstart\r")
+            earlier.sendall("".join(f"slist {n} {n}\r" for n in range(8)).encode() + b"eol 1\rstart\r")
             while len(earlier.recv(4096)) and not rack.daq.scanning:
                 pass
         time.sleep(0.1)
