@@ -8,6 +8,7 @@ from analysis.errors import excerpt, suggestion
 from analysis.readers.yaml.document import read_text
 from analysis.readers.yaml.fields import KeyProblem, check_keys, validate
 from analysis.record import FIRST_METHOD
+from drivers.ports import DeviceError
 from rig.engine.instruments import BackgroundInterlock, BackgroundLoader, DirectLoader, Instruments, WallClock
 from rig.program.plan import Plan
 from rig.station import BUILT_IN, PORTS, SIM, Station, parse_station
@@ -37,7 +38,11 @@ def make_device(station: Station, port: str) -> Any:
         check_keys(entry.model_extra, list(driver.Settings.model_fields))
     except KeyProblem as problem:
         raise station.document.error(str(problem), port, *problem.place) from None
-    return driver(validate(driver.Settings, station.document, port, data=entry.model_extra))
+    settings = validate(driver.Settings, station.document, port, data=entry.model_extra)
+    try:
+        return driver(settings)
+    except DeviceError as error:
+        raise station.document.error(str(error), port, "driver") from None
 
 
 def addresses(station: Station) -> list[str]:

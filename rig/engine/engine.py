@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from analysis.cycles.fracture import Verdict
-from drivers.ports import BalancingLoader, DeviceError, Samples
+from drivers.ports import DeviceError, Samples
 from rig.engine.ending import applied, concluded, with_the_past
 from rig.engine.instruments import Instruments
 from rig.engine.kinds.kind import kind_of
@@ -50,8 +50,7 @@ class Engine:
         start_from = start_from or StartingPoint()
         self.plan, self.station, self.instruments, self._recorder = plan, station, instruments, recorder
         kind = kind_of(plan)
-        balances = isinstance(instruments.loader.loader, BalancingLoader)
-        self.monitor = kind.monitor(plan, station, instruments.daq.full_scale, start_from, balances)
+        self.monitor = kind.monitor(plan, station, instruments.daq.full_scale, start_from, instruments.loader.loader)
         self.logbook = Logbook(plan, self.monitor, recorder, state, start_from.events)
         self._sequencer = kind.sequencer(
             plan, station, instruments, self.monitor, start_from, self.logbook.log, attended, kind.schedule

@@ -10,14 +10,14 @@ import numpy as np
 from analysis.cycles.filters import steady_mean
 from analysis.cycles.fracture import Verdict
 from analysis.cycles.rows import blank_rows
-from drivers.ports import Samples
+from drivers.ports import Loader, Samples
 from rig.engine.block_tracker import BlockTracker
 from rig.engine.cutter import Cut, Cutter
 from rig.engine.signals import Signals
 from rig.engine.starting_point import StartingPoint
 from rig.engine.states import Alarm
 from rig.engine.watch import evidence
-from rig.engine.watch.compensation import Compensator, RangeCompensator
+from rig.engine.watch.compensation import compensator_for
 from rig.engine.watch.guards import Guards
 from rig.engine.watch.program_limits import ProgramLimits
 from rig.engine.watch.travel import TravelWatch
@@ -50,7 +50,7 @@ class Monitor(ABC):
     """The attributes that change with the samples, and so are copied for a snapshot."""
 
     def __init__(
-        self, plan: Plan, station: Station, full_scale: float, start_from: StartingPoint, balances: bool = False
+        self, plan: Plan, station: Station, full_scale: float, start_from: StartingPoint, loader: Loader
     ) -> None:
         self._plan, self._station, self._start_from, self._full_scale = plan, station, start_from, full_scale
         pulse, rate = plan.program.pulse, station.rate
@@ -60,9 +60,7 @@ class Monitor(ABC):
         self.guards = self.guards_type(plan, station, full_scale)
         self.program_limits = ProgramLimits(plan.program, station, start_from.messages)
         self.cutter = Cutter(self.blocks, rate, start_from.cycles)
-        given = plan.preload, plan.program.compensation.value, rate, start_from.trim
-        both_ends = plan.program.hold_valley and balances
-        self.compensator = RangeCompensator(*given, start_from.lift) if both_ends else Compensator(*given)
+        self.compensator = compensator_for(plan, loader, rate, start_from.trim, start_from.lift)
         self.travel = TravelWatch(station, full_scale, plan.display)
         self._edges: list[tuple[int, int]] = []
         self.zeroed = start_from.zeros is not None

@@ -181,7 +181,7 @@ def _space(plan: Plan, station: Station, cycles: float) -> tuple[float, float]:
 def _warnings(plan: Plan, station: Station) -> list[str]:
     warnings = list(plan.doubts)
     if station.settings.interlock is None:
-        warnings.append("The station has no interlock: if this PC dies, the loader keeps playing.")
+        warnings.append("The station has no interlock: if this PC dies, the loader keeps playing, or holds a peak.")
     bandwidth = station.settings.limits.bandwidth
     if bandwidth and 1 / plan.program.pulse.seconds > _WELL_FOLLOWED * bandwidth.value:
         warnings.append(

@@ -5,14 +5,14 @@ from collections.abc import Callable
 from typing import cast
 
 from analysis.units import show_duration
-from drivers.ports import BalancingLoader, Schedule
+from drivers.ports import BalancingLoader, Schedule, StreamingLoader
 from rig.engine.cutter import HOLD_SECONDS
 from rig.engine.instruments import Instruments
 from rig.engine.monitor import Monitor
 from rig.engine.sensors import Sensors
 from rig.engine.starting_point import StartingPoint
 from rig.engine.states import TRANSITIONS, Alarm, Ending, Phase
-from rig.engine.watch.compensation import RangeCompensator
+from rig.engine.watch.compensation import LevelCompensator, RangeCompensator
 from rig.engine.watch.guards import load_floor
 from rig.engine.watch.program_limits import BAND, BAND_RETURN
 from rig.program.plan import BLOCK_END, GAUGE_OFF, LOAD_FOUND, LOAD_SEARCH, Plan
@@ -113,10 +113,13 @@ class Sequencer:
         self.pause(GAUGE_OFF if alarm.kind == GAUGE_OFF else LOAD_SEARCH)
 
     def send_trim(self) -> None:
-        compensator = self._monitor.compensator
-        trim, lift = compensator.trim, compensator.lift / self._station.channels["command"].scale.value
+        compensator, newtons_per_volt = self._monitor.compensator, self._station.channels["command"].scale.value
+        trim, lift = compensator.trim, compensator.lift / newtons_per_volt
         if isinstance(compensator, RangeCompensator):
             self._instruments.loader.send(lambda loader: cast(BalancingLoader, loader).balance(trim, lift))
+        elif isinstance(compensator, LevelCompensator):
+            gains = {peak / newtons_per_volt: gain for peak, gain in compensator.gains.items()}
+            self._instruments.loader.send(lambda loader: cast(StreamingLoader, loader).trim_levels(trim, gains))
         else:
             self._instruments.loader.send(lambda loader: loader.trim(trim))
 
@@ -251,7 +254,7 @@ class Sequencer:
         if self._monitor.cutter.begun >= self._plan.cycles:
             return self.finish()
         self._monitor.cutter.expect_start(self._now)
-        if self._monitor.compensator.trim != 1:
+        if self._monitor.compensator.corrects:
             self.send_trim()
         self._instruments.loader.send(lambda loader: loader.start())
         return None

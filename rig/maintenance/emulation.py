@@ -7,12 +7,26 @@ from collections.abc import Callable
 from pathlib import Path
 
 from analysis.errors import InputError, excerpt
+from drivers.ni.device import INSTALL
 from rig.control.host import on_interrupt
 from rig.store import disk
 from sim.emulators.rack import Rack
+from sim.emulators.wired_frame import WiredFrame
 from sim.mixes import MIXES
 from sim.roughness import MISHAPS, Roughness, draw_roughness
 from sim.specimen import Disc
+
+
+def _rack_of(instruments: str) -> type[WiredFrame]:
+    if instruments == "reference":
+        return Rack
+    if instruments not in ("ni", "ni-t7"):
+        raise InputError(f"--instruments takes reference, ni or ni-t7, not {excerpt(instruments)}.")
+    try:
+        from sim.emulators.ni_rack import NiRack, NiRackWithT7
+    except ImportError:
+        raise InputError(INSTALL) from None
+    return NiRack if instruments == "ni" else NiRackWithT7
 
 
 def emulate(
@@ -24,6 +38,7 @@ def emulate(
     rough: bool,
     mishap: str | None,
     say: Callable[[str], None],
+    instruments: str = "reference",
 ) -> None:
     """Until Ctrl+C."""
     if mix not in MIXES:
@@ -35,7 +50,7 @@ def emulate(
     earlier = write_station.read_bytes() if write_station.exists() else b""
     if earlier.strip() and not re.search(rb"(?m)^simulated: true", earlier):
         raise InputError("exists and is not an emulator's station, so it is not overwritten.", write_station)
-    rack = Rack(
+    rack = _rack_of(instruments)(
         Disc(mix=mix),
         seed,
         report=say,

@@ -3,6 +3,7 @@ import pytest
 from drivers.contract import Rig, RigContract
 from rig.engine.drivers import make_device
 from rig.station import PORTS, parse_station
+from sim.emulators.ni_rack import NiRack
 from sim.emulators.rack import Rack
 from sim.emulators.readings import Readings
 from sim.frame import Traits
@@ -10,6 +11,22 @@ from sim.simulator import Simulator
 from sim.specimen import Disc
 
 INPUTS = {"load": 0, "command": 3, "sync": 4}
+
+
+def hurried(rack, seconds):
+    """The rig's time runs ahead by so much at each read that brings samples, which shortens only the listening."""
+    station = parse_station(rack.station_text(), "emulated")
+    rig = Rig(*(make_device(station, port) for port in PORTS), INPUTS)
+    read, fresh = rig.daq.read, [False]
+
+    def read_sooner():
+        rack.skip(seconds * fresh[0])
+        block = read()
+        fresh[0] = bool(block.volts.size)
+        return block
+
+    rig.daq.read = read_sooner
+    return rig
 
 
 class TestSimulator(RigContract):
@@ -24,5 +41,11 @@ class TestReferenceRig(RigContract):
     @pytest.fixture(params=[Readings(), Readings.opposite()], ids=["assumed", "opposite"])
     def rig(self, request):
         with Rack(readings=request.param).running() as rack:
-            station = parse_station(rack.station_text(), "emulated")
-            yield Rig(*(make_device(station, port) for port in PORTS), INPUTS)
+            yield hurried(rack, 0.015)
+
+
+class TestNiDevice(RigContract):
+    @pytest.fixture
+    def rig(self):
+        with NiRack().running() as rack:
+            yield hurried(rack, 0.04)

@@ -208,17 +208,11 @@ def test_the_emulate_command(cli, tmp_path):
     assert cli("emulate", "--write-station", program).code == 2
 
 
-def test_another_package_can_add_a_driver(rack, tmp_path, monkeypatch):
-    (tmp_path / "theirs.py").write_text(
-        "from drivers.labjack_t7 import LabJackT7\nclass Relay(LabJackT7):\n    def open(self): "
-        "return 'Theirs on ' + super().open()\n"
-    )
-    (tmp_path / "theirs-1.dist-info").mkdir()
-    (tmp_path / "theirs-1.dist-info" / "METADATA").write_text("Name: theirs\nVersion: 1\n")
-    (tmp_path / "theirs-1.dist-info" / "entry_points.txt").write_text("[fatigue_rig.interlock]\nrelay = theirs:Relay\n")
-    monkeypatch.syspath_prepend(tmp_path)
-    run = run_on(rack, tmp_path / "r.h5", "{load: 600 N, cycles: 2}", station=[("labjack-t7", "relay")])
-    assert run.record.status == "completed" and "Theirs on LabJack" in events(run, "device")[0].message
+def test_another_package_s_drivers_for_the_first_ports_still_run_a_test(rack, tmp_path, their_drivers):
+    run = run_on(rack, tmp_path / "r.h5", "{load: 600 N, cycles: 8}", station=their_drivers)
+    assert (run.record.status, len(rack.tally.peaks)) == ("completed", 8), run.record.reason
+    assert all("Theirs on" in event.message for event in events(run, "device"))
+    assert events(run, "compensation")[0].message.startswith("Pulses are scaled")
     with pytest.raises(InputError, match=r"line 7: unknown key 'hots'. Did you mean 'host'"):
         run_on(rack, tmp_path / "s.h5", ENDLESS, station=[("host:", "hots:")])
 

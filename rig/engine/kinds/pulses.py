@@ -11,7 +11,7 @@ from analysis.cycles.fitting import Shape
 from analysis.cycles.fracture import Verdict, judge
 from analysis.cycles.reduction import Reduction, reduce_cycles
 from analysis.cycles.rows import RESPONSE, columns_of, mark_cut_short
-from drivers.ports import Rest, Schedule, Train
+from drivers.ports import Loader, Rest, Schedule, Train
 from rig.engine.cutter import Cut, bare_edges
 from rig.engine.kinds.kind import Kind
 from rig.engine.monitor import Monitor, Scan
@@ -59,9 +59,9 @@ class PulseMonitor(Monitor):
     watches = (*Monitor.watches, "_onset", "_peaks", "_gauges", "_trends", "_search")
 
     def __init__(
-        self, plan: Plan, station: Station, full_scale: float, start_from: StartingPoint, balances: bool = False
+        self, plan: Plan, station: Station, full_scale: float, start_from: StartingPoint, loader: Loader
     ) -> None:
-        super().__init__(plan, station, full_scale, start_from, balances)
+        super().__init__(plan, station, full_scale, start_from, loader)
         start_from = replace(start_from, rows=self._lasting(start_from.rows))
         self._search, self._prompted = LoadSearch(plan, station), start_from.gauge_is_off
         pulse, rate = plan.program.pulse, station.rate

@@ -1,9 +1,13 @@
-"""Peak compensation: one bounded gain on every pulse's height above the preload, and for a sine a lift too."""
+"""Peak compensation: a bounded gain on the pulses' height above the preload, one for all levels or one for each."""
 
+import copy
 import math
+from dataclasses import replace
 from statistics import median
 
+from drivers.ports import BalancingLoader, Loader, StreamingLoader
 from rig.engine.states import Alarm
+from rig.program.plan import Plan
 
 _DEADBAND, _NOISE_ALLOWANCE = 0.002, 0.005
 _RANGE_DEADBAND, _FIRST_LOOK, _LATER_LOOK = 0.004, 3, 25  # a share, and cycles
@@ -11,13 +15,15 @@ _MEMORY = 31 / 32
 _INITIAL_CYCLES = 10
 _FAILING_STIFFNESS, _RECOVERED_STIFFNESS = 0.6, 0.7
 _LATENCY_SECONDS = 0.12
+_QUEUEING_SECONDS = 0.2  # by which the engine may trail a stream that is being queued
 
 
 class Compensator:
     """Attributes are replaced and never changed in place, so a shallow copy is a snapshot."""
 
-    def __init__(self, preload: float, bound: float, rate: float, trim: float) -> None:
-        self._preload, self._bound, self._latency = preload, bound, round(_LATENCY_SECONDS * rate)
+    def __init__(self, preload: float, bound: float, latency: int, trim: float) -> None:
+        """A correction shows in the cycles that begin `latency` samples after it was ordered."""
+        self._preload, self._bound, self._latency = preload, bound, latency
         self.trim, self.lift = trim, 0.0
         self.frozen = False
         self._at_bound = False
@@ -26,6 +32,10 @@ class Compensator:
         self._wanted = self._got = self._weight = 0.0
         self._compliances: tuple[float, ...] = ()
         self._soft_cycles = 0
+
+    @property
+    def corrects(self) -> bool:
+        return self.trim != 1
 
     def observe(
         self, start: int, end: int, block: int, target: float, peak: float, valley: float, compliance: float
@@ -82,11 +92,48 @@ class Compensator:
         return Alarm(end, "trim", "compensation", f"Pulses are scaled by {trim:.4f}.", trim)
 
 
+class LevelCompensator(Compensator):
+    """A gain for each level, since a servo falls further short of some than of others.
+
+    `trim` is that of the highest level so far, where a wrong gain would harm most. New levels start from it, and so do
+    all levels of a resumed run.
+    """
+
+    def __init__(self, preload: float, bound: float, latency: int, trim: float) -> None:
+        super().__init__(preload, bound, latency, trim)
+        self._levels: dict[float, Compensator] = {}
+
+    @property
+    def gains(self) -> dict[float, float]:
+        """By peak load."""
+        return {peak: level.trim for peak, level in self._levels.items()}
+
+    @property
+    def corrects(self) -> bool:
+        return any(gain != 1 for gain in (self.trim, *self.gains.values()))
+
+    def _weigh(self, start: int, end: int, block: int, target: float, peak: float, valley: float) -> Alarm | None:
+        if not math.isfinite(target):
+            return None
+        if target in self._levels:
+            level = copy.copy(self._levels[target])
+        else:
+            level = Compensator(self._preload, self._bound, self._latency, self.trim)
+            level._settled_from = self._settled_from
+        alarm = level._weigh(start, end, 0, target, peak, valley)  # a level is the same in every block
+        self._levels = self._levels | {target: level}
+        if alarm is None:
+            return None
+        if target == max(self._levels):
+            self.trim, self._settled_from = level.trim, level._settled_from
+        return replace(alarm, message=f"At {target:.0f} N: {alarm.message[0].lower()}{alarm.message[1:]}")
+
+
 class RangeCompensator(Compensator):
     """A servo that rounds off a sine moves its valley as well as its peak, and a gain alone mends only one."""
 
-    def __init__(self, preload: float, bound: float, rate: float, trim: float, lift: float) -> None:
-        super().__init__(preload, bound, rate, trim)
+    def __init__(self, preload: float, bound: float, latency: int, trim: float, lift: float) -> None:
+        super().__init__(preload, bound, latency, trim)
         self.lift = lift
         self._seen: tuple[tuple[float, float], ...] = ()
         self._needed = _FIRST_LOOK
@@ -119,3 +166,12 @@ class RangeCompensator(Compensator):
         return Alarm(
             end, "trim", "compensation", f"The sine is scaled by {trim:.4f}, and moved by {lift:+.1f} N.", trim
         )
+
+
+def compensator_for(plan: Plan, loader: Loader, rate: float, trim: float, lift: float) -> Compensator:
+    """The best that this loader can carry out."""
+    queued = loader.lead + _QUEUEING_SECONDS if isinstance(loader, StreamingLoader) else 0.0
+    given = plan.preload, plan.program.compensation.value, round((_LATENCY_SECONDS + queued) * rate), trim
+    if plan.program.hold_valley and isinstance(loader, BalancingLoader):
+        return RangeCompensator(*given, lift)
+    return LevelCompensator(*given) if isinstance(loader, StreamingLoader) else Compensator(*given)
