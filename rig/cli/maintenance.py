@@ -25,11 +25,37 @@ def emulate(
     mishap: Annotated[
         str | None, typer.Option(metavar="NAME", help="With --rough: a failure at half the life, such as stuck-lvdt.")
     ] = None,
+    instruments: Annotated[
+        str, typer.Option(metavar="reference|ni|ni-t7", help="The reference rig, one NI device, or that and a T7.")
+    ] = "reference",
 ) -> None:
     """Serve the emulated instruments on this PC, until Ctrl+C."""
     from rig.cli.output import say
 
-    api.emulate(write_station, seed=seed or 0, mix=mix, control=control, rough=rough, mishap=mishap, say=say)
+    api.emulate(
+        write_station,
+        seed=seed or 0,
+        mix=mix,
+        control=control,
+        rough=rough,
+        mishap=mishap,
+        say=say,
+        instruments=instruments,
+    )
+
+
+@app.command("first-contact")
+def first_contact(
+    station: Annotated[str, typer.Option(metavar="FILE", help="The station to try.", show_default=False)],
+    out: Annotated[Path, typer.Option(metavar="BUNDLE.zip", help="Where to save the bundle.", show_default=False)],
+    as_json: Json = False,
+) -> None:
+    """Try each instrument with the hydraulics off, and save a bundle for a bug report."""
+    from rig.cli.output import print_json, print_sheets, say
+
+    found = api.first_contact(api.load_station(station), out, progress=say)
+    print_json(found.to_dict()) if as_json else print_sheets(found.sheets())
+    raise typer.Exit(0 if found.passed else 1)
 
 
 @app.command()
