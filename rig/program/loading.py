@@ -3,7 +3,7 @@
 import math
 import random
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import count, groupby
 
@@ -95,22 +95,41 @@ def mixture(node: Node) -> Counter[float]:
     return found
 
 
-def _shuffled(spectrum: Spectrum) -> Iterator[float]:
-    """Shuffled decks, so that every thousand cycles hold the shares as nearly as whole cycles can."""
+def _deal(owed: list[float], size: int) -> Iterator[int]:
+    """Levels, each time the one that is owed most."""
+    for _ in range(size):
+        level = max(range(len(owed)), key=owed.__getitem__)
+        owed[level] -= 1
+        yield level
+
+
+def _counts(owed: list[float], size: int) -> list[int]:
+    """Of each level in `_deal`, whose last few cards are all that is in doubt."""
+    sure = [max(0, math.floor(cycles) - 1) for cycles in owed]
+    if sum(sure) > size:
+        sure = [0] * len(owed)
+    rest = Counter(_deal([cycles - given for cycles, given in zip(owed, sure, strict=True)], size - sum(sure)))
+    return [given + rest[level] for level, given in enumerate(sure)]
+
+
+def _shuffled(spectrum: Spectrum, skipped: int) -> Iterator[float]:
+    """Shuffled decks, so that every thousand cycles hold the shares as nearly as whole cycles can.
+
+    The first `skipped` cycles, which are whole decks, are only counted.
+    """
     generator = random.Random(spectrum.seed)  # random() alone is promised not to change between Python versions
     dealt = [0] * len(spectrum.peaks)
     while size := int(min(_DECK, (spectrum.cycles or math.inf) - sum(dealt))):
         owed = [share * (sum(dealt) + size) - done for share, done in zip(spectrum.shares, dealt, strict=True)]
-        deck = []
-        for _ in range(size):
-            level = max(range(len(owed)), key=owed.__getitem__)
-            owed[level] -= 1
-            dealt[level] += 1
-            deck.append(spectrum.peaks[level])
-        yield from sorted(deck, key=lambda _: generator.random())
+        draws = [generator.random() for _ in range(size)]
+        if sum(dealt) >= skipped:
+            deck = list(_deal(owed.copy(), size))
+            yield from (spectrum.peaks[deck[card]] for card in sorted(range(size), key=draws.__getitem__))
+        dealt = [before + more for before, more in zip(dealt, _counts(owed, size), strict=True)]
 
 
-def _unroll(nodes: Sequence[Node], numbers: Iterator[int]) -> Iterator[Step | Break]:
+def _unroll(nodes: Sequence[Node], numbers: Iterator[int], unwanted: Callable[[], int]) -> Iterator[Step | Break]:
+    """`unwanted` gives the cycles from here on that are already done, and whose levels do not matter."""
     for node in nodes:
         if isinstance(node, Break):
             yield node
@@ -118,19 +137,21 @@ def _unroll(nodes: Sequence[Node], numbers: Iterator[int]) -> Iterator[Step | Br
             yield Step(next(numbers), node.peak, node.cycles, until_tertiary=node.until_tertiary)
         elif isinstance(node, Repeat):
             for _ in count() if node.times is None else range(node.times):
-                yield from _unroll(node.nodes, numbers)
+                yield from _unroll(node.nodes, numbers, unwanted)
         else:
             block = next(numbers)
             if len(set(node.peaks)) == 1:
                 yield Step(block, node.peaks[0], node.cycles)
             else:
-                yield from (Step(block, peak, len(list(run))) for peak, run in groupby(_shuffled(node)))
+                if skipped := max(0, min(unwanted(), node.cycles or unwanted()) - 1) // _DECK * _DECK:
+                    yield Step(block, math.nan, skipped)
+                yield from (Step(block, peak, len(list(run))) for peak, run in groupby(_shuffled(node, skipped)))
 
 
 def steps(nodes: Sequence[Node], runout: int | None, done: int = 0) -> Iterator[Step]:
     """The steps that remain after `done` cycles."""
     position, rest, last = 0, 0.0, Step(0, math.nan, 0)
-    for item in _unroll(nodes, count(1)):
+    for item in _unroll(nodes, count(1), lambda: done - position):  # noqa: B023 - it must see the latest
         if position == runout:
             break
         if isinstance(item, Break):

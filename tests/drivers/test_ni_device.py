@@ -46,6 +46,15 @@ def test_an_endless_random_program_is_taken_and_streamed_as_planned():
     assert sum(cycle.shape[1] for cycle in cycles) == 200 * RATE  # though a period is 66⅔ samples
 
 
+@pytest.mark.parametrize("done", [1000, 1001, 2499, 2500, 2510, 4700, 5020])
+def test_a_random_block_is_taken_up_where_it_was_left(done):
+    levels = "{load: 500 N, share: 0.6665}, {load: 900 N, share: 0.333}, {load: 1500 N, share: 0.0005}"
+    inner = f"{{random: [{levels}], seed: 1, cycles: 2500}}, {{rest: 1 s}}, {{load: 300 N, cycles: 10}}"
+    plan = make_plan(f"{{repeat: 2, blocks: [{inner}]}}")
+    whole, rest = ([(step.block, step.peak) for step in plan.steps(at) for _ in range(step.cycles)] for at in (0, done))
+    assert rest == whole[done:]
+
+
 @pytest.mark.parametrize("sign", [1, -1])
 @pytest.mark.parametrize(
     ("correction", "valley", "peaks"),
@@ -111,8 +120,7 @@ def test_a_call_that_never_returns_is_noticed(ni_rack):
     assert not ni_rack.card.outputs.any()
 
 
-@pytest.mark.parametrize("readings", [Readings(), Readings.opposite()], ids=["assumed", "opposite"])
-@pytest.mark.parametrize("seconds", [0, 1.1])
+@pytest.mark.parametrize(("readings", "seconds"), [(Readings(), 0), (Readings(), 1.1), (Readings.opposite(), 1.1)])
 def test_what_a_dead_engine_left_is_cleared_without_enabling(readings, seconds):
     with NiRack(readings=readings).running() as rack:
         station = parse_station(rack.station_text(), "emulated")

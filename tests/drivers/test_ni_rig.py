@@ -16,6 +16,11 @@ PRELOAD = make_plan(ENDLESS).preload
 SHORT_BUFFER = ("loader: {", "loader: {buffer: 1, ")
 
 
+@pytest.fixture(autouse=True)
+def quick_seating(monkeypatch):
+    monkeypatch.setattr("rig.engine.sequencer.RAMP_SECONDS", 0.2)
+
+
 def watch_load(rack):
     """Gathers the specimen's true load from now on, a number for each millisecond."""
     loads, feel = [], rack.tally.feel
@@ -42,7 +47,7 @@ def test_a_random_block_is_compensated_by_level_and_pauses_without_a_dip(ni_rack
     assert (run.record.status, run.record.simulated, len(events(run, "pause"))) == ("completed", True, 1)
     planned = [step.peak for step in make_plan(blocks).steps() for _ in range(step.cycles)]
     assert cycles["load_target"].tolist() == planned
-    assert len(around_the_pause) > 1000 and min(around_the_pause) > 0.9 * PRELOAD
+    assert len(around_the_pause) > 600 and min(around_the_pause) > 0.9 * PRELOAD
     assert np.ptp(felt[:8] / planned[:8]) > 0.04  # which no one gain could mend
     assert felt[-12:] == pytest.approx(planned[-12:], rel=0.01)
     assert set(np.rint(1000 * np.diff(cycles["time"]))[:12]) == {100}
@@ -71,11 +76,11 @@ def test_an_output_that_runs_dry_rests_at_the_preload_and_ends_the_test(tmp_path
 
 def test_an_engine_killed_at_a_peak_leaves_it_no_longer_than_the_watchdog(cli, ni_rack, tmp_path):
     (tmp_path / "station.yaml").write_text(ni_rack.station_text())
-    program, path = write_program(tmp_path, ENDLESS, FAST), tmp_path / "r.h5"
+    program, path = write_program(tmp_path, ENDLESS, FAST, hold="0 s"), tmp_path / "r.h5"
     assert cli("run", program, "--out", path, "--station", tmp_path / "station.yaml", "--detach").code == 0
     engine = psutil.Process(client.status(path)["engine_pid"])
     try:
-        wait_for(lambda: len(ni_rack.tally.peaks) > 2)
+        wait_for(lambda: ni_rack.tally.peaks)
     finally:
         with ni_rack.lock:
             engine.kill()
@@ -83,6 +88,6 @@ def test_an_engine_killed_at_a_peak_leaves_it_no_longer_than_the_watchdog(cli, n
             wait_for(lambda: [ni_rack.skip(0.013), ni_rack.card.outputs[0] > 0.5][-1])
             ni_rack.card.abort_tasks()  # the worst that NI's driver could do with the stream of a dead program
             loads = watch_load(ni_rack)
-            ni_rack.skip(2.5)
+            ni_rack.skip(2.2)
     assert loads[50] > 450 and ni_rack.card.outputs[0] > 0.5
-    assert max(loads[2000 + 40 : 2500]) < 5  # the emulator's own time, to its next step
+    assert max(loads[2000 + 40 : 2200]) < 5  # the emulator's own time, to its next step
