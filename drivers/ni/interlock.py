@@ -172,10 +172,10 @@ class NiInterlock:
     def _outlives_its_program(self) -> Observation:
         by_hand = "Before any test, kill the engine during a run on a dummy specimen, and see that the relay opens."
         self.transcript.note("> arming its watchdog in another process, which then dies")
-        command = [sys.executable, "-c", _ABANDON, self._settings.model_dump_json()]
+        command = [sys.executable, "-P", "-c", _ABANDON, self._settings.model_dump_json()]
         died = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, timeout=60)
         if died.returncode:
-            self.transcript.note(f"< {died.stderr[-200:]!r}")
+            self.transcript.note(f"< {died.stderr.splitlines()[-1:]}")
             return f"A second process could not arm its watchdog. {by_hand}", None
         time.sleep(2 * _TRIAL_SECONDS)
         try:

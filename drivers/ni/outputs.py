@@ -28,13 +28,23 @@ class Outputs:
         self._feeder: threading.Thread | None = None
         self._wake, self._turn = threading.Event(), threading.Lock()
         self._failure: DeviceError | None = None
-        self._written, self._end, self._dry_at, self._all_queued = 0, math.inf, math.inf, False
+        self._written, self._dry_at = 0, math.inf
+        self._ordered_end = self._own_end = math.inf
+        """Samples: where it was told to stop, and where its pieces end, once they are all queued."""
         self.resting = 0.0
         """The command's volts when nothing plays."""
 
     @property
     def is_open(self) -> bool:
         return self._still is not None
+
+    @property
+    def _end(self) -> float:
+        return min(self._ordered_end, self._own_end)
+
+    @property
+    def _all_queued(self) -> bool:
+        return math.isfinite(self._own_end)
 
     def open(self) -> None:
         self._failure = None
@@ -54,6 +64,7 @@ class Outputs:
         self.end_at(0)
         if not self.wait(_STOPPING_SECONDS):
             raise DeviceError(self._device.name, "its output cannot be stopped. Press the emergency stop.")
+        self.resting = command  # the stream may have come to rest elsewhere meanwhile
         self._write_still(command, sync)
 
     def _write_still(self, command: float, sync: float = 0.0) -> None:
@@ -67,7 +78,7 @@ class Outputs:
         self.check()
         self.set(self.resting)
         self._pieces, self.resting = pieces, then
-        self._written, self._end, self._all_queued = 0, math.inf, False
+        self._written, self._ordered_end, self._own_end = 0, math.inf, math.inf
         try:
             self._start(buffer=2 * (self._lead + longest))
         except BaseException:
@@ -99,7 +110,7 @@ class Outputs:
             return None if self._stream is None else int(self._stream.out_stream.total_samp_per_chan_generated)
 
     def end_at(self, sample: int) -> None:
-        self._end = min(self._end, sample)
+        self._ordered_end = min(self._ordered_end, sample)
         self._wake.set()
 
     def wait(self, seconds: float) -> bool:
@@ -144,17 +155,16 @@ class Outputs:
 
     def _top_up(self, played: int) -> None:
         """The device's own buffer would take seconds more, and every correction would wait behind them."""
-        fresh, written, ended = [], self._written, False
+        fresh, written, end = [], self._written, self._own_end
         while written < played + self._lead:
             if (piece := next(self._pieces, None)) is None:
-                self.end_at(written)
-                piece, ended = without_sync(np.full(PIECE, self.resting)), True
+                piece, end = without_sync(np.full(PIECE, self.resting)), min(end, written)
             fresh.append(piece)
             written += piece.shape[1]
         if fresh:
             with self._device.doing(f"queueing samples up to {written}, of which {played} have been played"):
                 self._writer.write_many_sample(np.hstack(fresh), timeout=1.0)
-            self._written, self._all_queued = written, ended
+            self._written, self._own_end = written, end
 
     def _come_to_rest(self, command: float) -> None:
         with self._turn:

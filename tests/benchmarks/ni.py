@@ -11,7 +11,7 @@ from rig.station import parse_station
 from rig.store.reader import Run
 from sim.emulators.ni_rack import NiRack
 from tests.benchmarks.figures import Figure
-from tests.support import make_plan
+from tests.support import make_plan, wait_for
 
 LEVELS = "{load: 300 N, share: 0.5}, {load: 450 N, share: 0.3}, {load: 600 N, share: 0.2}"
 
@@ -22,10 +22,8 @@ def measure(folder):
         views = client.launch(Job(folder / "run.h5", plan, parse_station(rack.station_text(), "emulated")))
         engine = psutil.Process(next(views)["engine_pid"])
         views.close()
-        time.sleep(10)
-        before, since = sum(engine.cpu_times()[:2]), time.monotonic()
-        time.sleep(40)
-        share = (sum(engine.cpu_times()[:2]) - before) / (time.monotonic() - since)
+        wait_for(lambda: len(rack.tally.peaks) > 100)
+        share = engine.cpu_percent(40) / 100
         engine.wait()
         felt = np.array(rack.tally.peaks)
     planned = np.array([step.peak for step in plan.steps() for _ in range(step.cycles)])

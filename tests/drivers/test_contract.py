@@ -48,4 +48,4 @@ class TestNiDevice(RigContract):
     @pytest.fixture
     def rig(self):
         with NiRack().running() as rack:
-            yield hurried(rack, 0.04)
+            yield hurried(rack, 0.07)

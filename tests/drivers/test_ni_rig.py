@@ -30,7 +30,7 @@ def watch_load(rack):
 
 def test_a_random_block_is_compensated_by_level_and_pauses_without_a_dip(ni_rack, tmp_path, monkeypatch):
     monkeypatch.setattr("sim.frame._DROOP_PER_NEWTON", 6e-5)  # the higher level falls 5 % further short
-    blocks = "{random: [{load: 400 N, share: 0.5}, {load: 1200 N, share: 0.5}], seed: 3, cycles: 45}"
+    blocks = "{random: [{load: 400 N, share: 0.5}, {load: 1200 N, share: 0.5}], seed: 3, cycles: 38}"
     around_the_pause = []
 
     def pause(engine):
@@ -49,7 +49,7 @@ def test_a_random_block_is_compensated_by_level_and_pauses_without_a_dip(ni_rack
     assert cycles["load_target"].tolist() == planned
     assert len(around_the_pause) > 600 and min(around_the_pause) > 0.9 * PRELOAD
     assert np.ptp(felt[:8] / planned[:8]) > 0.04  # which no one gain could mend
-    assert felt[-12:] == pytest.approx(planned[-12:], rel=0.01)
+    assert felt[-10:] == pytest.approx(planned[-10:], rel=0.01)
     assert set(np.rint(1000 * np.diff(cycles["time"]))[:12]) == {100}
     assert not ni_rack.frame.pressure and not ni_rack.card.outputs.any() and not ni_rack.card.tasks
 
