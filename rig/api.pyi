@@ -108,3 +108,4 @@ from .maintenance.emulated_rig import (
     switched_on as switched_on,
 )
 from .maintenance.emulation import emulate as emulate
+from .maintenance.first_contact import FirstContact as FirstContact, first_contact as first_contact

@@ -34,8 +34,8 @@ class Safety(QObject):
         if kind == _WHEEL and isinstance(receiver, QComboBox | QAbstractSpinBox | QTabBar):
             event.ignore()  # so that the page scrolls instead
             return True
-        if kind == _SHOW and isinstance(receiver, QDialog):  # Qt's own, such as a file chooser's complaints
-            receiver.setWindowModality(Qt.WindowModality.NonModal)
+        if kind == _SHOW and isinstance(receiver, QDialog) and receiver.isModal():  # such as a file chooser's complaint
+            QDialog.setWindowModality(receiver, Qt.WindowModality.NonModal)  # a message box's own would hide it
         return False
 
     def _on_stop_past_a_list(self, event: Any) -> bool:

@@ -97,6 +97,7 @@ class ImportDialog(FormDialog):
         parts = column((self.table, 1), row((self.file, 1), (self.specimen, 1), (self.plot, 1)))
         self.setLayout(column((scrolling(parts, sideways=True), 1), self.notice, foot, margin=12))
         self.progress.hide()
+        self.start.setEnabled(False)
 
     def _connect(self) -> None:
         self._progressed.connect(self.progress.setValue)
@@ -129,7 +130,7 @@ class ImportDialog(FormDialog):
     def _load(self, options: TableOptions) -> None:
         self._options = options
         self.start.setEnabled(False)
-        self.tasks.run(lambda: preview(self._path, options), self._show, key="read")
+        self.tasks.run(lambda: preview(self._path, options), self._show, key="preview")
 
     def load_mapping(self, path: Path) -> None:
         self.tasks.run(lambda: api.with_mapping(TableOptions(curve=self._options.curve), path), self._load)

@@ -45,7 +45,7 @@ class StationEditor(FormDialog):
         example = station.document.data
         data = _without_its_figures(example) if new else example
         self.general, self.limits = steps.general_step(data), steps.limits_step(data)
-        self.instruments, self.channels = steps.InstrumentsStep(data, example), steps.ChannelsStep(data, example)
+        self.instruments, self.channels = steps.InstrumentsStep(data), steps.ChannelsStep(data, example)
         self.steps: dict[str, steps.Step] = {"Name": self.general}
         self.steps |= {} if station.in_process else {"Instruments": self.instruments}
         self.steps |= {"Channels": self.channels, "Limits": self.limits}

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from datetime import date
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -52,6 +53,7 @@ def _sheets(station: api.Station) -> list[Sheet]:
 class StationsPage(QWidget):
     use_wanted = Signal(str)
     added = Signal(str)
+    _progressed = Signal(str)
 
     def __init__(self, laboratory: Laboratory, rigs: Rigs) -> None:
         super().__init__()
@@ -72,9 +74,12 @@ class StationsPage(QWidget):
         self.tare, self.calibrate = button("Tare the load…", self._tare), button("Cali&brate…", self.offer_calibration)
         self.check, self.adopt = button("&Check it…", self.offer_check), button("Use the proposed limits", self._adopt)
         self.use = button("&Use this rig  →", lambda: self.use_wanted.emit(self.rig.key), "primary")
+        self.contact = button("First contact…", self._ask_for_bundle)
+        self.contact.setToolTip("Tries each instrument with the hydraulics off, and saves a bundle for a bug report")
         self._lay_out()
         self._volts: dict[str, float] = {}
         self.list.currentRowChanged.connect(self._select)
+        self._progressed.connect(self.notice.say)
         self.meter.read.connect(self._hear)
         self.meter.stopped.connect(lambda: self._hear({}))
         self.meter.failed.connect(lambda text: self.notice.say(text, bad=True))
@@ -87,7 +92,7 @@ class StationsPage(QWidget):
         self.list.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         rigs = card("Rigs", (self.list, 1), row((self.add, 1), self.remove))
         rigs.setFixedWidth(230)
-        tools = row(self.test, self.read, self.tare, self.calibrate, STRETCH)
+        tools = row(self.test, self.contact, self.read, self.tare, self.calibrate, STRETCH)
         head = card("", row(self.name, self.verdict, STRETCH), tools)
         settings = card("", (self.settings, 1), row(self.change, STRETCH))
         findings = card("", (self.findings, 1), row(self.check, self.adopt, STRETCH))
@@ -145,7 +150,7 @@ class StationsPage(QWidget):
         rig = self.rig
         station, free = rig.station, not self._rigs.busy_with(rig.key)
         wired, own_file = bool(station and not station.in_process and free), rig.key not in SIMULATORS
-        for one in (self.test, self.read, self.calibrate):
+        for one in (self.test, self.contact, self.read, self.calibrate):
             one.setEnabled(wired)
         self.tare.setEnabled(wired and not math.isnan(self._volts.get("load", math.nan)))
         self.tare.setToolTip("Needs the live readings")
@@ -211,6 +216,25 @@ class StationsPage(QWidget):
         if station := self.rig.station:
             self.notice.say("Asking each instrument…")
             self.tasks.run(lambda: connections_sheet(station), show, key="test")
+
+    def _ask_for_bundle(self) -> None:
+        start = Path.home() / f"first-contact-{date.today()}.zip"
+        choose(self, "Save the bundle", "Bundles (*.zip)", self.make_contact, start, "name")
+
+    def make_contact(self, bundle: Path) -> None:
+        def work(station: api.Station) -> api.FirstContact:
+            Meter.release()
+            return api.first_contact(connected(station), bundle, progress=self._progressed.emit)
+
+        def show(found: api.FirstContact) -> None:
+            self.findings.show_sheets(found.sheets())
+            verdict = (
+                "Every instrument answered as it should" if found.passed else "Something is amiss: see the findings"
+            )
+            self.notice.say(f"{verdict}. The bundle is {found.bundle}.", not found.passed)
+
+        if station := self.rig.station:
+            self.tasks.run(partial(work, station), show, key="test")
 
     def _toggle_meter(self) -> None:
         self.notice.say("")

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Literal, get_args, get_origin
 
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QCheckBox, QGridLayout, QWidget
@@ -10,7 +10,7 @@ from PySide6.QtWidgets import QCheckBox, QGridLayout, QWidget
 from analysis.readers.yaml.document import Place
 from analysis.units import Display
 from gui.live.readings import SENSORS, reading_text
-from gui.parts.basics import STRETCH, button, card, column, label, named, row
+from gui.parts.basics import STRETCH, button, card, column, label, named, row, tip
 from gui.parts.fields import Choice, Entry, Field, NumberField, QuantityField
 from gui.parts.forms import Form, read_all
 from gui.parts.sheets import SheetView
@@ -89,7 +89,7 @@ def limits_step(data: Mapping[str, Any]) -> FormStep:
 class _Instrument(QWidget):
     changed = Signal()
 
-    def __init__(self, port: str, entry: Any, examples: Mapping[str, str]) -> None:
+    def __init__(self, port: str, entry: Any) -> None:
         super().__init__()
         known, entry = api.driver_settings(port), entry if isinstance(entry, dict) else {"driver": _NONE}
         self.driver = Choice([*known, *[_NONE] * (port == "interlock")], 14)
@@ -98,10 +98,11 @@ class _Instrument(QWidget):
         for name, settings in known.items():
             for key, about in settings.items():
                 usual = "" if about.is_required() else "optional" if about.default is None else str(about.default)
-                rows[f"{name}/{key}"] = about.title or key.replace("_", " ").capitalize(), (field := Field(usual))
-                field.setToolTip(about.description or "")
-                if about.is_required() and (example := (about.examples or [examples.get(key)])[0]):
-                    field.edit.setPlaceholderText(f"as {example}")
+                hint = f"as {about.examples[0]}" if about.is_required() and about.examples else usual
+                listed = get_args(about.annotation) if get_origin(about.annotation) is Literal else ()
+                field = Choice(list(dict.fromkeys([usual, *map(str, listed)]))) if listed else Field(hint)
+                rows[f"{name}/{key}"] = about.title or key.replace("_", " ").capitalize(), field
+                field.setToolTip(tip(about.description or ""))
         self.form = Form(rows)
         self.form.setMaximumWidth(620)
         self.form.fill({f"{entry['driver']}/{key}": text for key, text in entry.items()} | {"driver": entry["driver"]})
@@ -123,10 +124,10 @@ class _Instrument(QWidget):
 class InstrumentsStep(Step):
     test_wanted = Signal()
 
-    def __init__(self, data: Mapping[str, Any], example: Mapping[str, Any]) -> None:
+    def __init__(self, data: Mapping[str, Any]) -> None:
         super().__init__()
         self._data = data
-        self.instruments = {port: _Instrument(port, data.get(port), example.get(port) or {}) for port in PORTS}
+        self.instruments = {port: _Instrument(port, data.get(port)) for port in PORTS}
         self.unguarded = QCheckBox("I accept that nothing stops this rig if the PC dies")
         self.unguarded.setChecked(str(data.get("accept_no_interlock")).lower() in ("true", "yes"))
         self.test, self.result = button("&Test the connections", self.test_wanted.emit), SheetView()

@@ -11,6 +11,7 @@ from typing import Any
 from analysis.cycles.rows import ROW
 from analysis.errors import InputError
 from analysis.readers.yaml.document import Place
+from analysis.units import Display
 from drivers.ports import BalancingLoader
 from rig.engine.drivers import follows_a_standard, make_instruments, simulated_mix, suited
 from rig.engine.kinds.kind import kind_of
@@ -24,6 +25,7 @@ from rig.store.contents import HOLD
 MIN_PULSE_SAMPLES = 20
 ASSUMED_CYCLES = 100_000
 _WELL_FOLLOWED = 0.45  # of its bandwidth, beyond which a first-order loop loses a tenth
+_THINNEST = 0.15  # of its diameter: half of what the methods allow
 _RESERVE_BYTES = 20_000_000
 _FRAME_BYTES = 400  # of a journal frame, beside its rows
 _COMPRESSION = 0.4  # what is left of noisy 16-bit samples
@@ -109,8 +111,11 @@ def _check_peaks(plan: Plan, station: Station) -> None:
     limit = station.settings.limits.load
     for level in (level for level in plan.levels if level.peak > limit.value * (1 - LIMIT_MARGIN)):
         load = f" needs {plan.display.show(level.peak, 'force')}, which" if level.typed.unit.kind == "stress" else ""
+        shown = (
+            limit if Display.like(limit.unit).length == plan.display.length else plan.display.show(limit.value, "force")
+        )
         where = "is beyond" if level.peak > limit.value else f"is within {LIMIT_MARGIN:.0%} of"
-        cause = f"a peak of {level.typed}{load} {where} the station's load limit of {limit}."
+        cause = f"a peak of {level.typed}{load} {where} the station's load limit of {shown}."
         raise plan.document.error(cause, *level.place)
 
 
@@ -179,7 +184,12 @@ def _space(plan: Plan, station: Station, cycles: float) -> tuple[float, float]:
 
 
 def _warnings(plan: Plan, station: Station) -> list[str]:
-    warnings = list(plan.doubts)
+    warnings, disc = list(plan.doubts), plan.program.specimen
+    if (slenderness := disc.height.value / disc.diameter.value) > 1 or slenderness < _THINNEST:
+        how = "higher than it is wide" if slenderness > 1 else "very thin"
+        warnings.append(
+            f"The disc is {how}: {disc.height} high and {disc.diameter} across. The load follows from these."
+        )
     if station.settings.interlock is None:
         warnings.append("The station has no interlock: if this PC dies, the loader keeps playing, or holds a peak.")
     bandwidth = station.settings.limits.bandwidth

@@ -18,6 +18,7 @@ GROUPS = (
     "memory",
     "window",
     "realtime",
+    "ni",
     "trips",
     "rough",
     "crashes",

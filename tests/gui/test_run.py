@@ -129,7 +129,7 @@ from rig.engine.job import Job
 from tests.support import make_plan, make_station
 application, window = QApplication([]), Window()
 plan = make_plan("{stress: 32 psi, until: fracture}", "limits: [{watch: horizontal, above: 0.1 mm}]")
-window.start(Job(Path(sys.argv[1]), plan, make_station(), 1, 30))
+window.start(Job(Path(sys.argv[1]), plan, make_station(), 1, 100))
 application.exec()
 """
 

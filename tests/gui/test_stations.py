@@ -117,7 +117,8 @@ def test_the_emulated_rig_starts_when_it_is_needed(qtbot, window):
     try:
         session = seat(qtbot, window)
         until(qtbot, lambda: any("Emulated rig: never checked" in text for _, text in window.seat.checks))
-        assert session.simulated and window.seat.tiles["temperature"].figure.text() == "75.0 °F"
+        until(qtbot, lambda: window.seat.tiles["temperature"].figure.text() == "75.0 °F")
+        assert session.simulated
         click(qtbot, window.seat.back)
         until(qtbot, lambda: window.page is window.setup)
     finally:
