@@ -22,7 +22,7 @@ from gui.parts.wording import LIMITS
 from gui.stations.calibration import CalibrationDialog
 from gui.stations.check import CheckDialog
 from gui.stations.editor import StationEditor, connections_sheet
-from gui.stations.meter import Meter
+from gui.stations.meter import Meter, connected
 from gui.stations.steps import CHANNELS, PORTS
 from gui.tasks import Tasks
 from rig import api
