@@ -2,18 +2,14 @@
 
 import contextlib
 import json
-import os
 import socket
-import subprocess
-import sys
-import threading
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from analysis.errors import InputError
-from rig.control import contacts
+from rig.control import contacts, processes
 from rig.store import locks
 from rig.store.contents import journal_path
 
@@ -91,39 +87,24 @@ def follow(run: Path, detailed: bool = False) -> Iterator[View]:
 
 def launch(job: "Job", cancelled: Callable[[], bool] = lambda: False, detailed: bool = False) -> Iterator[View]:
     """Start an engine that outlives this process, and follow it. Raises InputError if it refuses the job."""
-    apart: dict[str, Any]
-    if sys.platform == "win32":
-        apart = {"creationflags": subprocess.CREATE_NO_WINDOW | subprocess.CREATE_NEW_PROCESS_GROUP}
-    else:
-        apart = {"start_new_session": True}
     try:
-        log = contacts.home() / "engine.log"
-        with log.open("ab") as errors:
-            # -P keeps the current folder off the path, where someone's own analysis.py would hide ours.
-            command = [sys.executable, "-P", "-m", "rig.control.host"]
-            # On a busy PC, a pool of threads for small matrices would hold up the guards.
-            alone = dict.fromkeys(("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1") | dict(os.environ)
-            engine = subprocess.Popen(
-                command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=errors, bufsize=0, env=alone, **apart
-            )
+        engine = processes.start_apart("rig.control.host")
     except OSError as error:
         raise InputError(
             f"the engine cannot be started: {error}. FATIGUE_RIG_HOME can name a writable folder."
         ) from None
-    threading.Thread(target=engine.wait, name="reaper", daemon=True).start()
     assert engine.stdin and engine.stdout
-    with engine.stdin, engine.stdout, contextlib.suppress(BrokenPipeError):
-        engine.stdin.write(json.dumps(job.to_json()).encode() + b"\n")
+    with engine.stdin, engine.stdout:
+        processes.tell(engine, job.to_json())
         reply = json.loads(engine.stdout.readline() or "{}")
         if "refused" in reply:
             raise InputError(reply["refused"])
         if "ready" in reply:
             views = follow(job.path, detailed)
             first = next(views)  # attached before the start, so that not even the shortest run's ending is missed
-            if not cancelled():
-                engine.stdin.write(b"go\n")
-            return _chained(first, views, job.path)
-    raise EngineLost(f"The engine ended before it started the test. See {log}.")
+            if cancelled() or processes.tell(engine, "go"):
+                return _chained(first, views, job.path)
+    raise EngineLost(f"The engine ended before it started the test. See {processes.error_log()}.")
 
 
 def _chained(first: View, rest: Iterator[View], run: Path) -> Iterator[View]:

@@ -35,13 +35,9 @@ class Notice:
 
     def _publish(self) -> int | None:
         self._file.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-        draft = self._file.with_suffix(".draft")
-        with open(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o600), "w") as text:
-            json.dump(asdict(self.contact), text)
-            text.flush()
-            os.fsync(text.fileno())  # after a power cut, this is how the window finds the run
-        disk.replace(draft, self._file)
-        if os.name == "nt":  # where a file that is open could not be withdrawn
+        # Synced, because after a power cut this is how the window finds the run.
+        disk.write_privately(self._file, json.dumps(asdict(self.contact)))
+        if disk.OPEN_FILES_STAY:  # it could not be withdrawn
             return None
         locks.hold(held := os.open(self._file, os.O_RDONLY))
         return held
@@ -54,8 +50,7 @@ class Notice:
                 self._held = self._publish()
 
     def withdraw(self) -> None:
-        with contextlib.suppress(OSError):
-            self._file.unlink()
+        disk.discard(self._file)
 
     def close(self) -> None:
         held, self._held = self._held, None
@@ -88,8 +83,8 @@ def find(run: Path) -> Contact | None:
 def forget(run: Path) -> None:
     """That of an engine that has died."""
     with contextlib.suppress(OSError):
-        if not locks.is_held(_file(run)):
-            _file(run).unlink()
+        if not (locks.is_held(_file(run)) or locks.is_owned(run)):
+            disk.discard(_file(run))
 
 
 def unfinished_runs() -> list[Path]:

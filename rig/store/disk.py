@@ -4,14 +4,28 @@ import contextlib
 import io
 import os
 import sys
+import tempfile
 import time
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
+
+OPEN_FILES_STAY = sys.platform == "win32"
+"""Windows lets nobody move, replace or remove a file that is open."""
+_TRIES = 50
+Result = TypeVar("Result")
 
 
 class StorageError(Exception):
     """The disk does not take the run's data."""
+
+
+def cause_of(error: OSError) -> str:
+    """For a message. Windows says "denied" of a file that is merely open elsewhere."""
+    cause = str(error.strerror or error).rstrip(".")
+    if OPEN_FILES_STAY and isinstance(error, PermissionError):
+        return f"{cause}. If another program has the file open, close it there and try again"
+    return cause
 
 
 def write_all(file: io.RawIOBase, data: Any) -> None:
@@ -25,6 +39,19 @@ def write_durably(path: Path, text: str) -> None:
         file.write(text)
         file.flush()
         os.fsync(file.fileno())
+
+
+def write_privately(path: Path, text: str) -> None:
+    """All or nothing, and for this user alone. On Windows the user's own folder sees to that."""
+    descriptor, draft = tempfile.mkstemp(".draft", f"{path.name}.", path.parent)
+    try:
+        with open(descriptor, "w", encoding="utf-8") as file:
+            file.write(text)
+            file.flush()
+            os.fsync(file.fileno())
+        replace(Path(draft), path)
+    finally:
+        discard(Path(draft))
 
 
 def is_at(descriptor: int, path: Path) -> bool:
@@ -56,24 +83,29 @@ def sync_folder(folder: Path) -> None:
             os.close(descriptor)
 
 
-def _patiently(action: Callable[[], object]) -> None:
-    """Windows refuses to replace or remove a file while a reader or a virus scanner has it open."""
-    for _ in range(50):
+def patiently(action: Callable[[], Result]) -> Result:
+    """Windows refuses to replace, remove or write to a file while a reader or a virus scanner has it open."""
+    for _ in range(_TRIES):
         with contextlib.suppress(PermissionError):
-            action()
-            return
+            return action()
         time.sleep(0.1)
-    action()
+    return action()
 
 
 def replace(source: Path, target: Path) -> None:
-    _patiently(lambda: os.replace(source, target))
+    patiently(lambda: os.replace(source, target))
     sync_folder(target.parent)
 
 
 def remove(path: Path) -> None:
-    _patiently(lambda: path.unlink(missing_ok=True))
+    patiently(lambda: path.unlink(missing_ok=True))
     sync_folder(path.parent)
+
+
+def discard(path: Path) -> None:
+    """Tidying up, which must not hide the error that made it necessary."""
+    with contextlib.suppress(OSError):
+        patiently(lambda: path.unlink(missing_ok=True))
 
 
 class ShieldedFile(io.FileIO):
@@ -99,7 +131,7 @@ class ShieldedFile(io.FileIO):
         """Windows renames no open file, so it is closed and opened again, unnoticed by h5py."""
         self.close()
         replace(Path(str(self.name)), path)
-        super().__init__(path, "r+")
+        patiently(lambda: io.FileIO.__init__(self, path, "r+"))
 
     def flush(self) -> None:
         """Nothing is buffered, and the inherited one refuses a file that has ever been closed."""

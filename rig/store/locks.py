@@ -1,6 +1,7 @@
 """One engine to a run, and one to an instrument. The system frees these locks when their process dies."""
 
 import contextlib
+import errno
 import hashlib
 import os
 import sys
@@ -9,9 +10,10 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
-from filelock import FileLock, Timeout
+from filelock import FileLock, Timeout, lock_descriptor, unlock_descriptor
 
 from analysis.errors import InputError
+from rig.store import disk
 from rig.store.contents import journal_path
 
 _PATIENCE = 0.5  # long enough to outlast someone who is only looking
@@ -23,6 +25,20 @@ def _lock_path(run: Path) -> Path:
 
 def _lock(path: Path) -> FileLock:
     return FileLock(path, mode=0o666, thread_local=False, fallback_to_soft=False)
+
+
+@contextlib.contextmanager
+def _locked_for_reading(path: Path, patience: float) -> Iterator[bool]:
+    """Whether the lock was got. It is the same lock as `_lock`'s, but works on a file that another user has made."""
+    descriptor = os.open(path, os.O_RDONLY | getattr(os, "O_NOFOLLOW", 0) | getattr(os, "O_NONBLOCK", 0))
+    with contextlib.ExitStack() as held:
+        held.callback(os.close, descriptor)
+        deadline = time.monotonic() + patience
+        while not (got := lock_descriptor(descriptor, blocking=False)) and time.monotonic() < deadline:
+            time.sleep(0.02)
+        if got:
+            held.callback(unlock_descriptor, descriptor)  # Windows takes its time over a lock that is only closed
+        yield got
 
 
 def hold(descriptor: int) -> None:
@@ -55,9 +71,12 @@ def own_run(run: Path) -> Iterator[None]:
     lock = _lock(_lock_path(run))
     try:
         lock.acquire(_PATIENCE)
-    except Timeout:
-        raise InputError("an engine or another command is working on this run.", run) from None
     except (NotImplementedError, OSError) as error:
+        if isinstance(error, Timeout | PermissionError) and _is_anothers(_lock_path(run)) and not is_owned(run):
+            cause = f"another user's engine has left {_lock_path(run).name} behind. Go on as that user, or delete it."
+            raise InputError(cause, run) from None
+        if isinstance(error, Timeout) or is_owned(run):
+            raise InputError("an engine or another command is working on this run.", run) from None
         if isinstance(error, OSError) and not _lock_path(run).exists() and not _can_write(run.parent):
             raise InputError(f"its folder cannot be written to: {error.strerror}.", run) from None
         with contextlib.suppress(OSError):
@@ -72,9 +91,17 @@ def own_run(run: Path) -> Iterator[None]:
         with contextlib.suppress(OSError):
             _lock_path(run).unlink()
         lock.release()
-        if os.name == "nt":
+        if disk.OPEN_FILES_STAY:
             with contextlib.suppress(OSError):
                 _lock_path(run).unlink()
+
+
+def _is_anothers(path: Path) -> bool:
+    try:
+        os.close(os.open(path, os.O_RDWR))
+    except OSError as error:
+        return isinstance(error, PermissionError) and path.exists()
+    return False
 
 
 def _can_write(folder: Path) -> bool:
@@ -88,32 +115,34 @@ def _can_write(folder: Path) -> bool:
 def is_owned(run: Path) -> bool:
     if is_held(journal_path(run)):
         return True
-    # Several looks, to outlast another onlooker. Waiting for the lock instead would make its file anew.
+    # Several looks, to outlast another onlooker.
     for _ in range(5):
-        if not _lock_path(run).exists():
-            return False
         try:
-            with _lock(_lock_path(run)).acquire(0):
-                return False
-        except Timeout:
-            time.sleep(0.02)
-        except (NotImplementedError, OSError):
-            return False
+            with _locked_for_reading(_lock_path(run), 0) as free:
+                if free:
+                    return False
+        except OSError as error:
+            return error.errno == errno.EBADF and is_held(_lock_path(run))  # NFS gives a reader only a shared lock
+        time.sleep(0.02)
     return True
 
 
 @contextlib.contextmanager
 def own_device(address: str, station: str) -> Iterator[None]:
-    """Held for all users of this PC, under whichever station file they reach the instrument."""
+    """Held for all users of this PC, under whichever station file they reach the instrument.
+
+    Its file stays, and in ProgramData other users may only read it, so nobody asks for more.
+    """
     folder = Path(os.environ.get("PROGRAMDATA") or ("/tmp" if os.name == "posix" else tempfile.gettempdir()))
-    lock = _lock(folder / f"fatigue-rig-{hashlib.sha256(address.casefold().encode()).hexdigest()[:20]}.lock")
-    try:
-        lock.acquire(_PATIENCE)
-    except Timeout:
-        raise InputError("another engine is using this station. It takes one at a time.", station) from None
-    except OSError as error:
-        raise InputError(f"the station's lock, {lock.lock_file}, cannot be taken: {error.strerror}.", station) from None
-    try:
+    path = folder / f"fatigue-rig-{hashlib.sha256(address.casefold().encode()).hexdigest()[:20]}.lock"
+    with contextlib.ExitStack() as held:
+        try:
+            with contextlib.suppress(FileExistsError):
+                path.touch(exist_ok=False)
+                path.chmod(0o666)  # whatever this user's umask
+            got = held.enter_context(_locked_for_reading(path, _PATIENCE))
+        except OSError as error:
+            raise InputError(f"the station's lock, {path}, cannot be taken: {error.strerror}.", station) from None
+        if not got:
+            raise InputError("another engine is using this station. It takes one at a time.", station)
         yield
-    finally:
-        lock.release()

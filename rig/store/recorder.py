@@ -1,14 +1,14 @@
 """Takes batches from the engine without ever making it wait for the disk."""
 
 import contextlib
-import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
 from analysis.errors import InputError
+from analysis.record import Event
 from rig.store import disk, recovery
 from rig.store.contents import Batch, Header, State, journal_path
 from rig.store.disk import StorageError
@@ -48,6 +48,8 @@ class Recorder:
         self._writing_since: float | None = None
         """Both are when the oldest of those batches came."""
         self._notices: list[tuple[str, str]] = []
+        self.on_events: Callable[[tuple[Event, ...]], object] = lambda events: None
+        """Called in the engine's thread, so it must not wait."""
         self._closing = False
         self._failure: Exception | None = None
         self._thread = threading.Thread(target=self._work, name="recorder", daemon=True)
@@ -69,7 +71,7 @@ class Recorder:
         try:
             with contextlib.ExitStack() as undo:
                 for draft in drafts:
-                    undo.callback(draft.unlink, missing_ok=True)
+                    undo.callback(disk.discard, draft)
                 journal = undo.enter_context(contextlib.closing(JournalWriter(drafts[1], header)))
                 writer = RunWriter(drafts[0], header, state)
                 undo.callback(writer.abandon)
@@ -79,15 +81,22 @@ class Recorder:
                 journal.sync()
                 journal.close()
                 disk.replace(drafts[1], journal_path(path))
-                writer.move(path)
+                try:
+                    writer.move(path)
+                except OSError:
+                    if drafts[0].exists():  # a run that was there is untouched, and must not look interrupted
+                        disk.discard(journal_path(path))
+                    raise
                 journal = JournalWriter(journal_path(path), resuming=journal)
                 undo.pop_all()
         except OSError as error:
-            raise InputError(f"cannot be written: {error.strerror or error}.", path) from None
+            raise InputError(f"cannot be written: {disk.cause_of(error)}.", path) from None
         return cls(path, header.run_id, journal, writer)
 
     def add(self, batch: Batch, may_wait: bool = False) -> None:
         """`may_wait` is for a simulator, which can outrun any disk and loses nothing by waiting."""
+        if batch.events:
+            self.on_events(batch.events)
         with self._changed:
             self._waiting.append(batch)
             self._waiting_since = self._waiting_since or time.monotonic()
@@ -102,6 +111,10 @@ class Recorder:
         """Seconds for which the oldest batch that is not yet safe has waited."""
         since = self._writing_since or self._waiting_since
         return time.monotonic() - since if since else 0.0
+
+    def notice(self, kind: str, message: str) -> None:
+        """From any thread: an event for the engine to log."""
+        self._notices.append((kind, message))
 
     def take_notices(self) -> list[tuple[str, str]]:
         """Events to log: each a kind and a message."""
@@ -127,7 +140,8 @@ class Recorder:
             self.check()
             self._finish()
         except (OSError, InputError) as error:
-            raise StorageError(f"{self.path} cannot be closed: {getattr(error, 'strerror', None) or error}.") from None
+            cause = disk.cause_of(error) if isinstance(error, OSError) else error
+            raise StorageError(f"{self.path} cannot be closed: {cause}.") from None
         finally:
             self._journal.close()
             self._give_up_file()
@@ -142,7 +156,7 @@ class Recorder:
         except Exception:  # whatever has happened to the file, the journal can replace it
             self._give_up_file()
         self._keep_journal_in_place()
-        if sys.platform == "win32":  # which removes no open file
+        if disk.OPEN_FILES_STAY:
             self._journal.close()
         if self._writer:
             disk.remove(journal_path(self.path))
@@ -173,20 +187,20 @@ class Recorder:
 
     def _keep_journal_in_place(self) -> None:
         """Follow a run that has been moved whole, and write a journal anew that has been taken from its run."""
-        if disk.is_at(self._journal.fileno(), journal_path(self.path)):
+        if disk.OPEN_FILES_STAY or disk.is_at(self._journal.fileno(), journal_path(self.path)):
             return
         time.sleep(SYNC_SECONDS)  # its file may be about to follow it
         moved = disk.present_name(self._journal.fileno())
         if moved and moved.suffix == ".journal" and self._writer and self._writer.is_at(moved.with_suffix("")):
             self.path = moved.with_suffix("")
-            self._notices.append(("moved", f"The run was moved while it was open, and is now {self.path.name}."))
+            self.notice("moved", f"The run was moved while it was open, and is now {self.path.name}.")
             return
         beside = moved and moved.parent / self.path.name
         if beside and self._writer and self._writer.is_at(beside):
             self.path = beside
         self.path.parent.mkdir(parents=True, exist_ok=True)
         self._journal = self._journal.copy_to(journal_path(self.path))
-        self._notices.append(("journal", "The journal was deleted or replaced, and has been written anew in full."))
+        self.notice("journal", "The journal was deleted or replaced, and has been written anew in full.")
 
     def _copy_to_file(self, batch: Batch, flush: bool) -> None:
         try:

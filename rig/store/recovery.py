@@ -39,7 +39,7 @@ def rebuild_or_refuse(path: Path) -> None:
     try:
         rebuild(path)
     except OSError as error:
-        raise InputError(f"cannot be rebuilt: {error.strerror or error}. Nothing was changed.", path) from None
+        raise InputError(f"cannot be rebuilt: {disk.cause_of(error)}. Nothing is lost.", path) from None
 
 
 def rebuild(path: Path) -> None:

@@ -76,4 +76,5 @@ def update_review(run: Path, run_id: str, **changes: Any) -> None:
         )
         disk.replace(draft, path)
     except OSError as error:
-        raise InputError(f"cannot be written: {error.strerror}.", path) from None
+        disk.discard(draft)
+        raise InputError(f"cannot be written: {disk.cause_of(error)}.", path) from None

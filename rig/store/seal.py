@@ -5,6 +5,8 @@ import os
 from pathlib import Path
 from typing import BinaryIO
 
+from rig.store import disk
+
 BLOCK_BYTES = 512
 _LEAD = b"fatigue-rig run file. SHA-256 of all that follows these 512 bytes: "
 
@@ -18,7 +20,7 @@ def _block(file: BinaryIO) -> bytes:
 
 
 def seal(path: Path) -> None:
-    with path.open("r+b") as file:
+    with disk.patiently(lambda: path.open("r+b")) as file:
         block = _block(file)
         file.seek(0)
         file.write(block)

@@ -47,8 +47,8 @@ class RunWriter:
         self._datasets: dict[str, h5py.Dataset] = {}
         self._checksums: dict[str, int] = {}
         self._raw = disk.ShieldedFile(path, "w+")
-        self._file = h5py.File(self._raw, "w", userblock_size=seal.BLOCK_BYTES, rdcc_nbytes=_CACHE_BYTES)
         try:
+            self._file = h5py.File(self._raw, "w", userblock_size=seal.BLOCK_BYTES, rdcc_nbytes=_CACHE_BYTES)
             self._lay_out()
             self.flush()
         except BaseException:
@@ -202,10 +202,9 @@ def build(path: Path, header: Header, batches: Iterable[Batch]) -> None:
         try:
             for batch in batches:
                 writer.append(batch)
-        except BaseException:
+            writer.finish()
+        finally:
             writer.abandon()
-            raise
-        writer.finish()
         disk.replace(draft, path)
     finally:
-        draft.unlink(missing_ok=True)
+        disk.discard(draft)
