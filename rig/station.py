@@ -29,6 +29,7 @@ from analysis.readers.yaml.fields import (
     whole,
 )
 from analysis.units import Quantity
+from rig.notify.settings import Notify, refuse_urls
 
 SIM = "sim"
 BUILT_IN = {SIM: "simulator.yaml", "sim-rough": "simulator-rough.yaml", "sim-stroke": "simulator-stroke.yaml"}
@@ -168,6 +169,7 @@ class Settings(Section):
     sample_rate: Annotated[Quantity, quantity("frequency", low="100 Hz", high="10 kHz")] = default("1000 Hz")
     channels: Channels
     limits: Limits
+    notify: Annotated[Notify | None, BeforeValidator(_absent_if_none)] = None
     simulator: Simulation = Field(default_factory=lambda: Simulation.model_validate({}))
 
     @model_validator(mode="after")
@@ -264,7 +266,8 @@ def load_station(name: str | Path = SIM) -> Station:
         if str(name) in BUILT_IN and isinstance(name, str)
         else as_path("station", name)
     )
-    return parse_station(read_text(path), str(name))
+    refuse_urls(text := read_text(path), str(name), PORTS)
+    return parse_station(text, str(name))
 
 
 def parse_station(text: str, name: str) -> Station:

@@ -1,18 +1,29 @@
 """The command line. Commands import what they need when they run, so that `--help` is quick."""
 
-import io
 import sys
 from typing import Annotated
 
 import typer
 
 from analysis.errors import InputError
-from rig.cli import analysing, campaigning, maintenance, methods, pavement, reporting, running, studying
+from rig import api
+from rig.cli import (
+    analysing,
+    campaigning,
+    maintenance,
+    methods,
+    notifying,
+    pavement,
+    reporting,
+    running,
+    streams,
+    studying,
+)
 
 BAD_INPUT = 2
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
-for commands in (running, methods, analysing, studying, reporting, campaigning, pavement, maintenance):
+for commands in (running, methods, analysing, studying, reporting, campaigning, pavement, maintenance, notifying):
     app.add_typer(commands.app)
 
 
@@ -32,17 +43,14 @@ def _options(
 
 
 def main(arguments: list[str] | None = None) -> None:
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="replace")  # a Windows pipe may not know every letter
+    streams.prepare()
     try:
         app(arguments, prog_name="fatigue-rig")
     except InputError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(BAD_INPUT)
     except OSError as error:
-        print(
-            f"Error: {f'{error.filename}: ' if error.filename else ''}{error.strerror or error}.",
-            file=sys.stderr,
-        )
+        if streams.reader_has_left(error):
+            sys.exit(1)
+        print(f"Error: {f'{error.filename}: ' if error.filename else ''}{api.cause_of(error)}.", file=sys.stderr)
         sys.exit(BAD_INPUT)

@@ -122,9 +122,11 @@ def run(
     count: Annotated[int | None, typer.Option(min=1, metavar="N", help="Stop after this many specimens.")] = None,
 ) -> None:
     """Test specimen after specimen. Ctrl+C interrupts; run it again to go on."""
+    from rig.cli.output import warn
 
     campaign, rig = api.Campaign(folder), api.load_station(station)
     api.check_station(campaign, rig)
+    warn(api.check_unattended(rig))
     sound = True
     if rig.in_process:
         sound = _run_simulated(campaign, rig, api.parse_speed(speed), count)

@@ -1,5 +1,6 @@
 """Commands that run a test, and that control, mend and check a run."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, cast
 
@@ -36,6 +37,7 @@ def check(program: ProgramFile, station: StationFile = "sim", as_json: Json = Fa
 
     plan, rig = api.load_program(program), api.load_station(station)
     estimate = api.preflight(plan, rig)
+    estimate = replace(estimate, warnings=(*estimate.warnings, *api.check_unattended(rig)))
     warn(estimate.warnings)
     if as_json:
         return print_json(estimate.to_dict())
@@ -62,7 +64,7 @@ def run(
 
     plan, rig = api.load_program(program), api.load_station(station)
     job = api.Job(out, plan, rig, seed, api.parse_speed(speed or 1))
-    warn(api.preflight(plan, rig).warnings)
+    warn([*api.preflight(plan, rig).warnings, *api.check_unattended(rig)])
     if not rig.in_process and (seed is not None or speed):
         warn(["--seed and --speed are the simulator's, and do nothing on this station."])
     run_job(job, plan, detach)

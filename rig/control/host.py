@@ -1,6 +1,7 @@
 """Running an engine in this process. As a program, this is the engine's own process."""
 
 import contextlib
+import functools
 import json
 import os
 import signal
@@ -9,7 +10,10 @@ import threading
 from collections.abc import Callable, Iterator
 
 from analysis.errors import InputError
+from rig.control.announcer import Announcer
+from rig.control.readiness import check_unattended
 from rig.control.server import serving
+from rig.control.windows_session import holding_session
 from rig.engine.engine import Engine
 from rig.engine.job import Job, ready_engine
 from rig.engine.states import Ending
@@ -39,18 +43,34 @@ def _awake(engine: Engine) -> Iterator[None]:
         yield
 
 
+def _system_signals() -> list[signal.Signals]:
+    """Also Ctrl+Break and a terminal's closing, unless a script has its own plans for them, as under nohup."""
+    others = (getattr(signal, name, None) for name in ("SIGBREAK", "SIGHUP"))
+    return [signal.SIGTERM, *(number for number in others if number and signal.getsignal(number) == signal.SIG_DFL)]
+
+
 def host(job: Job, when_ready: Callable[[], bool] = lambda: True) -> Ending:
     """Run `job` to its end. If `when_ready` says no, the engine stops before any load."""
-    with ready_engine(job) as engine, contextlib.ExitStack() as held:
+    if job.plan and job.station:  # a specimen that is half tested is not held up for a message
+        check_unattended(job.station)
+    # What is on `unlocked` ends when the run and the rig are free again.
+    with contextlib.ExitStack() as unlocked, ready_engine(job) as engine, contextlib.ExitStack() as held:
         try:
-            held.enter_context(
-                on_interrupt(lambda: engine.request("stop", "Stopped by Ctrl+C or by the system."), signal.SIGTERM)
-            )
+            stop = functools.partial(engine.request, "stop")
+            held.enter_context(on_interrupt(lambda: stop("Stopped by Ctrl+C or by the system."), *_system_signals()))
             held.enter_context(serving(engine, job.path))
+            leaving = threading.Event()
             if job.speed is not None or not engine.station.in_process:
                 held.enter_context(_awake(engine))
+                reason = f"A fatigue test is running: {job.path.name}. Going on will stop it."
+                ended = "Stopped because Windows logged off, restarted or closed the console."
+                leaving = unlocked.enter_context(holding_session(reason, lambda: stop(ended))).begun
+            if engine.station.settings.notify:
+                announcer = Announcer(engine, job.path)
+                unlocked.callback(lambda: announcer.close(linger=leaving.is_set()))
+                held.callback(announcer.conclude)
             if not when_ready():
-                engine.request("stop", "Cancelled before the start.")
+                stop("Cancelled before the start.")
         except OSError as error:
             engine.request("stop", f"Not started, because no client could have stopped it: {error}")
             raise InputError(engine.run().reason, job.path) from None
@@ -64,7 +84,7 @@ def _reply(message: dict) -> None:
 
 def _ready() -> bool:
     _reply({"ready": True})
-    return sys.stdin.readline().strip() == "go"
+    return json.loads(sys.stdin.readline() or "null") == "go"
 
 
 def main() -> None:

@@ -15,6 +15,7 @@ from rig.engine.engine import Engine
 from rig.engine.preflight import preflight, require_space
 from rig.engine.starting_point import StartingPoint, unrecorded_cycles
 from rig.engine.watch.program_limits import spent_limits
+from rig.notify import recipients
 from rig.program.method import ASSUMED_STRENGTH, Basis
 from rig.program.plan import BLOCK_END, LOAD_FOUND, LOAD_SEARCH, Plan
 from rig.program.reading import parse_program, stored_plan
@@ -142,12 +143,14 @@ def resume_briefing(run: Run, station: Station | None = None) -> list[str]:
     step, doubt = next(plan.steps(record.count)), unrecorded_cycles(run, plan, station)
     spent = spent_limits(plan.program, {event.message for event in record.events})
     resized = record.geometry != plan.program.specimen.geometry
+    silenced = recipients.obstacle(station.settings.notify.to) if station.settings.notify else None
     level = f"in block {step.block}, at {plan.display.show(step.peak, 'force')}"
     return [
         f"{run.path}: {record.status} after cycle {record.count}. {record.reason}",
         *([doubt[0]] if doubt else []),
         *(f"This limit has acted, and will not again: {one.message}" for one in spent),
         *(["Its dimensions were amended, but its loads stay those of the program."] * resized),
+        *([f"Word of it cannot be sent: {silenced}"] if silenced else []),
         f"It would go on {'in the closing rest' if step.cycles == 0 else level}, on {station.name}.",
     ]
 

@@ -8,8 +8,10 @@ import pytest
 import rig
 from analysis import analyze
 from rig.campaign.folder import Campaign
+from rig.notify import recipients
 from rig.program.reading import load_program
 from rig.station import load_station
+from rig.store.home import home
 from rig.store.journal import JournalReader
 from rig.store.reader import Run
 from tests.rig.crashes import recovered
@@ -75,3 +77,9 @@ def test_a_campaign_with_a_method():
     found = analyze(Run(first.path).record)
     assert (found.method.name, found.method.departures) == ("own-strength", ())
     assert found.method.values["strength_mpa"] == pytest.approx(0.7683, abs=1e-4)
+
+
+def test_recipients():
+    shutil.copy(FORMAT_2 / "recipients.json", home())
+    assert recipients.recipient_names() == ["anna", "Labor Süd"]
+    assert recipients.find_url("labor süd") == "jsons://chat.invalid/token"

@@ -1,0 +1,114 @@
+"""Passes a run's news to its messenger. The engine's thread only puts events on a queue, and waits for nothing here."""
+
+import contextlib
+import json
+import queue
+import subprocess
+import threading
+from dataclasses import asdict
+from datetime import datetime
+from pathlib import Path
+
+from analysis.record import Event
+from rig.control import processes
+from rig.control.news import News
+from rig.control.view import view
+from rig.engine.engine import Engine
+from rig.engine.states import Ending
+from rig.notify import recipients
+from rig.notify.delivery import Message
+from rig.notify.messenger import UNSENT
+from rig.notify.wording import Subject
+
+_LOOK_SECONDS = 1.0
+_HAND_OVER_SECONDS = 10.0
+
+
+class Announcer:
+    """For a station that has `notify`. Make it before the engine runs, and close it when that holds no lock."""
+
+    def __init__(self, engine: Engine, run: Path) -> None:
+        assert engine.station.settings.notify
+        self._engine, self._wanted = engine, engine.station.settings.notify
+        plan, simulated = engine.plan, engine.logbook.state.simulated
+        specimen = plan.program.specimen.id or run.stem
+        self._subject = Subject(engine.station.name, specimen, str(run.absolute()), simulated)
+        self._news = News(self._subject, plan.display, not plan.is_one_curve, self._wanted.daily_at, datetime.now())
+        self._heard: queue.SimpleQueue[tuple[Event, ...] | Ending | None] = queue.SimpleQueue()
+        self._messenger: subprocess.Popen[bytes] | None = None
+        self._delivered = threading.Event()
+        self._start_messenger()
+        if obstacle := recipients.obstacle(self._wanted.to):
+            engine.recorder.notice(UNSENT, f"Word cannot be sent: {obstacle}")
+        engine.recorder.on_events = self._heard.put
+        self._thread = threading.Thread(target=self._work, name="announcer", daemon=True)
+        self._thread.start()
+
+    def conclude(self) -> None:
+        """If the engine has no ending by now, the messenger tells of a lost engine."""
+        self._heard.put(self._engine.ending)
+
+    def close(self, linger: bool) -> None:
+        """Waits until the messenger has the news; with `linger`, as when the PC is going down, until it is sent."""
+        self._thread.join(_HAND_OVER_SECONDS)
+        if linger:
+            self._delivered.wait(_HAND_OVER_SECONDS)
+
+    def _work(self) -> None:
+        try:
+            while not isinstance(heard := self._next(), Ending | None):
+                for message in [message for event in heard for message in self._news.of_event(event)]:
+                    self._post(message)
+                if self._messenger and self._messenger.poll() is not None:
+                    self._engine.recorder.notice(UNSENT, "The messenger's process has ended. Word in it may be lost.")
+                    self._hang_up()
+                for message in self._news.due(datetime.now(), view(self._engine)):
+                    self._post(message)
+            if heard:
+                self._post(self._news.of_ending(heard, view(self._engine)["cycle"]), heard.status == "fractured")
+            if heard and self._messenger:
+                processes.tell(self._messenger, None)
+        finally:
+            self._hang_up()
+
+    def _next(self) -> tuple[Event, ...] | Ending | None:
+        try:
+            return self._heard.get(timeout=_LOOK_SECONDS)
+        except queue.Empty:
+            return ()
+
+    def _post(self, message: Message, fracture: bool = False) -> None:
+        if message.kind not in self._wanted.events and not (fracture and "fracture" in self._wanted.events):
+            return
+        for _ in range(2):
+            if self._messenger is None:
+                self._start_messenger()
+            if self._messenger is None or processes.tell(self._messenger, asdict(message)):
+                return
+            self._hang_up()
+
+    def _start_messenger(self) -> None:
+        try:
+            self._messenger = messenger = processes.start_apart("rig.notify.messenger")
+        except OSError as error:
+            return self._engine.recorder.notice(UNSENT, f"No word can be sent: the messenger did not start ({error}).")
+        processes.tell(
+            messenger, {"to": self._wanted.to, "events": self._wanted.events, "subject": asdict(self._subject)}
+        )
+        self._delivered.clear()
+        return threading.Thread(target=self._listen, args=(messenger,), name="receipts", daemon=True).start()
+
+    def _listen(self, messenger: "subprocess.Popen[bytes]") -> None:
+        assert messenger.stdout
+        with messenger.stdout:
+            for line in messenger.stdout:
+                with contextlib.suppress(ValueError, TypeError):  # a service's own library may print
+                    kind, text = json.loads(line)
+                    self._engine.recorder.notice(kind, text)
+        self._delivered.set()
+
+    def _hang_up(self) -> None:
+        messenger, self._messenger = self._messenger, None
+        if messenger and messenger.stdin:
+            with contextlib.suppress(OSError):
+                messenger.stdin.close()
