@@ -8,17 +8,25 @@ import traceback
 from pathlib import Path
 from typing import Any
 
+from analysis.errors import InputError
+from gui.errorlog import log_file, start_logging, tell_without_qt
+
 
 def main() -> None:
+    start_logging()
     parser = argparse.ArgumentParser("fatigue-rig-gui", description="Set up, run and review fatigue tests.")
     parser.add_argument("runs", nargs="*", type=Path, metavar="RUN.h5", help="a run to open, or to attach to")
     runs = parser.parse_args().runs
     if sys.platform == "linux" and not any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"))):
         parser.error("there is no screen to open a window on. The command fatigue-rig works without one.")
     try:
+        from PySide6.QtCore import qInstallMessageHandler
         from PySide6.QtWidgets import QApplication
     except ImportError as error:
-        parser.error(f"Qt cannot be loaded ({error}). docs/window.md lists the system libraries that it needs.")
+        tell_without_qt(f"Qt cannot be loaded ({error}). docs/window.md lists the system libraries that it needs.")
+        sys.exit(2)
+    qInstallMessageHandler(_log_for_qt)
+    sys.excepthook = _report_without_window
 
     from gui.window import Window
 
@@ -28,6 +36,8 @@ def main() -> None:
 
     def report(kind: Any, error: Any, trace: Any) -> None:
         traceback.print_exception(kind, error, trace)
+        if not isinstance(error, InputError | OSError):
+            error = InputError(f"Internal error: {error!r}. A running test is not affected. The log is {log_file()}")
         window.notice.complain(error)
 
     sys.excepthook = report
@@ -37,6 +47,18 @@ def main() -> None:
     if not runs:
         window.offer_unfinished()
     sys.exit(application.exec())
+
+
+def _report_without_window(kind: Any, error: Any, trace: Any) -> None:
+    traceback.print_exception(kind, error, trace)
+    tell_without_qt(f"The window could not be opened: {error!r}. A running test is not affected.")
+
+
+def _log_for_qt(kind: Any, _context: Any, text: str) -> None:
+    if kind == type(kind).QtFatalMsg:  # such as a platform plugin that does not load; Qt then aborts
+        tell_without_qt(f"Qt has given up: {text}")
+    else:
+        print(f"Qt: {text}", file=sys.stderr)
 
 
 if __name__ == "__main__":
