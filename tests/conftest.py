@@ -1,7 +1,9 @@
+import io
 import json
 import os
 import threading
 from dataclasses import dataclass
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -9,6 +11,7 @@ from hypothesis import HealthCheck, settings
 from rig.cli import main
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin, and starve the other worker
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or each process that a test starts compiles all that it imports
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
 os.environ["PYTEST_QT_API"] = "pyside6"
 try:
@@ -34,6 +37,31 @@ def own_home(tmp_path_factory, monkeypatch):
 def no_engine_thread_left():
     yield
     assert not [thread for thread in threading.enumerate() if thread.name in ("recorder", "loader", "control")]
+
+
+@pytest.fixture
+def engine_threads(monkeypatch):
+    """Engines that are launched get a thread, the same pipes and the same control channel. A process takes seconds."""
+    from rig.control import host, processes
+
+    threads, start_apart = [], processes.start_apart
+
+    def serve(orders, replies):
+        with open(orders, "rb") as reading, open(replies, "wb", 0) as writing:
+            host.serve(reading, writing)
+
+    def start(module):
+        if module != host.__name__:
+            return start_apart(module)
+        (orders, to_engine), (from_engine, replies) = os.pipe(), os.pipe()
+        threads.append(thread := threading.Thread(target=serve, args=(orders, replies), daemon=True))
+        thread.start()
+        return SimpleNamespace(stdin=io.FileIO(to_engine, "w"), stdout=io.FileIO(from_engine))
+
+    monkeypatch.setattr(processes, "start_apart", start)
+    yield
+    for thread in threads:
+        thread.join(60)
 
 
 @dataclass

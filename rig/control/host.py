@@ -3,11 +3,11 @@
 import contextlib
 import functools
 import json
-import os
 import signal
 import sys
 import threading
 from collections.abc import Callable, Iterator
+from typing import BinaryIO
 
 from analysis.errors import InputError
 from rig.control.announcer import Announcer
@@ -77,22 +77,27 @@ def host(job: Job, when_ready: Callable[[], bool] = lambda: True) -> Ending:
         return engine.run()
 
 
-def _reply(message: dict) -> None:
-    with contextlib.suppress(OSError):
-        os.write(sys.stdout.fileno(), json.dumps(message).encode() + b"\n")
+def serve(orders: BinaryIO, replies: BinaryIO) -> None:
+    """The engine's end of `client.launch`."""
 
+    def reply(message: dict) -> None:
+        with contextlib.suppress(OSError):
+            replies.write(json.dumps(message).encode() + b"\n")
 
-def _ready() -> bool:
-    _reply({"ready": True})
-    return json.loads(sys.stdin.readline() or "null") == "go"
+    def ready() -> bool:
+        reply({"ready": True})
+        return json.loads(orders.readline() or "null") == "go"
+
+    try:
+        host(Job.from_json(json.loads(orders.readline())), ready)
+    except InputError as error:
+        reply({"refused": str(error)})
 
 
 def main() -> None:
     sys.setswitchinterval(0.001)  # the guards must not wait long behind the recorder or a client
-    try:
-        host(Job.from_json(json.loads(sys.stdin.readline())), _ready)
-    except InputError as error:
-        _reply({"refused": str(error)})
+    with open(sys.stdout.fileno(), "wb", buffering=0, closefd=False) as replies:
+        serve(sys.stdin.buffer, replies)
 
 
 if __name__ == "__main__":

@@ -48,6 +48,8 @@ class _Server:
 
     def close(self) -> None:
         self._over.set()
+        with contextlib.suppress(OSError):  # wakes the thread, so that the rig is free the sooner
+            socket.create_connection(self._listener.getsockname(), 0.2).close()
         self._thread.join()
         for follower in self._followers:
             follower.join()

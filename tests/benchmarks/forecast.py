@@ -22,6 +22,14 @@ def measure(folder):
         series = [real_series(name)]
         yield from figures(f"real {name}, from the others", lambda share, series=series: left_out(series, share))
         yield from figures(f"real {name}, alone", lambda share, series=series: left_out(series, share, learn=False))
+    for lives in (False, True):
+        offered, error, covered, _ = score(0.8, lives, range(1000, 1200))
+        yield Figure(
+            f"Forecast at 80% for 200 curves, {'with reference lives' if lives else 'alone'}",
+            f"given for {offered:.0%}, median error {error:.0%}, held in {covered:.0%}",
+            "over 90 %, under 10 %, 85 to 95 %",
+            bool(offered > 0.9 and error < 0.1 and 0.85 <= covered <= 0.95),
+        )
     laws = SHAPES + AWKWARD_SHAPES
     for count, seeds in ((8, SEEDS[:18]), (4, SEEDS[:27])):
         series = [made_up_series(seed, laws[seed % len(laws)], count) for seed in seeds]

@@ -1,3 +1,4 @@
+import io
 import signal
 import subprocess
 import sys
@@ -26,7 +27,7 @@ program: {preload_hold: 0.4 s}
 
 
 @pytest.fixture
-def planned(cli, tmp_path):
+def planned(cli, engine_threads, tmp_path):
     def plan(text=QUICK):
         (tmp_path / "c.yaml").write_text(text)
         return cli("campaign", "plan", tmp_path / "c.yaml", "--out", tmp_path / "study")
@@ -76,7 +77,7 @@ def test_from_plan_to_report_with_a_repeat(cli, planned, tmp_path):
         "invalid",
         "001r",
     )
-    assert command("campaign", "run", folder).returncode == 0
+    assert cli("campaign", "run", folder).code == 0
     status = cli("campaign", "status", folder, "--json").json
     assert Counter(one["state"] for one in status["specimens"]) == {"done": 6, "invalid": 1} and status["suggestions"]
     for index, one in enumerate(status["specimens"]):
@@ -107,7 +108,7 @@ def test_an_interrupted_campaign_goes_on(cli, planned, tmp_path):
     assert Run(first.path).record.status == "fractured"
 
 
-def test_a_real_station_waits_for_the_technician(planned, tmp_path):
+def test_a_real_station_waits_for_the_technician(cli, planned, tmp_path, monkeypatch):
     planned(
         QUICK.replace("40 psi", "90 psi")
         .replace("50 psi", "95 psi")
@@ -116,7 +117,8 @@ def test_a_real_station_waits_for_the_technician(planned, tmp_path):
     with Rack().running() as rack:
         (tmp_path / "s.yaml").write_text(rack.station_text())
         arguments = "campaign", "run", tmp_path / "study", "--station", tmp_path / "s.yaml"
-        assert command(*arguments, input="48 mm\n4 in\nn\n").returncode == 2 and rack.dropped_at is None
+        monkeypatch.setattr(sys, "stdin", io.StringIO("48 mm\n4 in\nn\n"))
+        assert cli(*arguments).code == 2 and rack.dropped_at is None
         ended = command(*arguments, "--count", "1", input="48\n4 in\n50 mm\n4 in\ny\n")
     assert ended.returncode == 0 and "has no unit" in ended.stderr
     record = Run(tmp_path / "study" / "runs" / "specimen-001.h5").record
@@ -134,7 +136,7 @@ def test_the_next_level_weighs_leverage_against_time():
     )  # one end's variance halves
 
 
-def test_a_level_of_run_outs_blocks_only_its_own_sequences(cli, tmp_path):
+def test_a_level_of_run_outs_blocks_only_its_own_sequences(cli, engine_threads, tmp_path):
     (file := tmp_path / "c.yaml").write_text(
         "specimen: {height: 1.89 in, diameter: 4.01 in}\nmixes: [limestone]\nstresses: [24 psi, "
         "70 psi]\nreplicates: 1\n"

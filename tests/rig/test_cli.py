@@ -82,7 +82,7 @@ def test_analyze_names_bad_files_and_goes_on(cli, tmp_path):
         assert name in line and cause in line
 
 
-def test_exit_status(cli, tmp_path):
+def test_exit_status(cli, engine_threads, tmp_path):
     program = write_program(tmp_path, "{load: 500 N, cycles: 2}")
     assert cli("check", program, "--json").json["expected_seconds"] == 2
     assert cli("run", program, "--out", tmp_path / "r.h5", "--speed", "fast").code == 2

@@ -16,24 +16,44 @@ from tests.support import COMMAND, SIM_STATION, events, wait_for, write_program
 
 
 @pytest.fixture
-def start(tmp_path):
-    program, started = write_program(tmp_path, "{stress: 8 psi, until: fracture}"), []
+def program(tmp_path):
+    return write_program(tmp_path, "{stress: 8 psi, until: fracture}")
 
-    def start(name, *options):
-        path = tmp_path / name
-        process = subprocess.Popen([*COMMAND, "run", program, "--out", path, "--speed", "20", *options])
-        started.append((process, path))
-        wait_for(lambda: (client.ask(path, "status") or {}).get("cycle"))
-        return process, path
 
-    yield start
-    for process, path in started:
+def wait_for_a_cycle(path):
+    wait_for(lambda: (client.ask(path, "status") or {}).get("cycle"))
+
+
+@pytest.fixture
+def terminal(program, tmp_path):
+    """The command in a process of its own, with the engine's process behind it; and its run."""
+    path = tmp_path / "r.h5"
+    process = subprocess.Popen([*COMMAND, "run", program, "--out", path, "--speed", "20"])
+    try:
+        wait_for_a_cycle(path)
+        yield process, path
+    finally:
         client.ask(path, "stop")
         process.wait(60)
 
 
-def test_the_engine_outlives_its_client_and_obeys_another(cli, start):
-    process, path = start("r.h5")
+@pytest.fixture
+def start(cli, engine_threads, program, tmp_path):
+    started = []
+
+    def start(name, *options):
+        started.append(path := tmp_path / name)
+        assert cli("run", program, "--out", path, "--speed", "20", "--detach", *options).code == 0
+        wait_for_a_cycle(path)
+        return path
+
+    yield start
+    for path in started:
+        client.ask(path, "stop")
+
+
+def test_the_engine_outlives_its_client_and_obeys_another(cli, terminal):
+    process, path = terminal
     process.kill()
     shown = cli("status", path, "--json").json
     assert shown["status"] == "running" and shown["engine_pid"] not in (None, process.pid)
@@ -53,8 +73,8 @@ def test_the_engine_outlives_its_client_and_obeys_another(cli, start):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends SIGINT")
-def test_ctrl_c_unloads_and_closes_the_file(start):
-    process, path = start("r.h5")
+def test_ctrl_c_unloads_and_closes_the_file(terminal):
+    process, path = terminal
     process.send_signal(signal.SIGINT)
     assert process.wait(60) == 0
     assert not Run(path).unfinished
@@ -62,7 +82,7 @@ def test_ctrl_c_unloads_and_closes_the_file(start):
 
 
 def test_only_the_holder_of_the_token_is_obeyed(start):
-    _, path = start("r.h5")
+    path = start("r.h5")
     address = ("127.0.0.1", contacts.find(path).port)
     with socket.create_connection(address):  # and says nothing
         for request in (json.dumps({"token": "guess", "command": "stop"}).encode(), b"\x80\x04nonsense", b"[]"):
@@ -77,7 +97,7 @@ def test_only_the_holder_of_the_token_is_obeyed(start):
 def test_a_station_takes_one_engine_and_others_run_beside_it(cli, start, tmp_path):
     for name in "ab":
         (tmp_path / f"{name}.yaml").write_text(SIM_STATION.replace("name: Simulator", f"name: {name}{os.getpid()}"))
-    paths = [start(f"{name}.h5", "--station", tmp_path / f"{name}.yaml")[1] for name in "ab"]
+    paths = [start(f"{name}.h5", "--station", tmp_path / f"{name}.yaml") for name in "ab"]
     refused = cli("run", tmp_path / "program.yaml", "--out", tmp_path / "c.h5", "--station", tmp_path / "a.yaml")
     assert refused.code == 2 and "another engine" in refused.err
     assert not (tmp_path / "c.h5").exists()
@@ -86,7 +106,7 @@ def test_a_station_takes_one_engine_and_others_run_beside_it(cli, start, tmp_pat
 
 
 def test_idle_connections_keep_no_order_out(cli, start):
-    _, path = start("r.h5")
+    path = start("r.h5")
     with contextlib.ExitStack() as held:
         for _ in range(100):
             link = held.enter_context(socket.create_connection(("127.0.0.1", contacts.find(path).port)))
@@ -134,7 +154,7 @@ def _put_back_a_copy(path):
 )
 def test_no_side_file_lets_a_live_run_be_cut_short_or_run_away(cli, start, tmp_path, meddle):
     (tmp_path / "runs").mkdir()
-    path = meddle(start("runs/r.h5")[1])
+    path = meddle(start("runs/r.h5"))
     cycle = wait_for(lambda: client.ask(path, "status"))["cycle"]
     wait_for(lambda: locks.is_owned(path) and client.status(path)["cycle"] > cycle + 10)
     assert cli("recover", path).code == 2

@@ -1,11 +1,14 @@
+import os
 import shutil
 import sys
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import h5py
 import numpy as np
 import pytest
+from filelock import FileLock
 
 import rig
 from analysis import InputError, analyze
@@ -20,12 +23,19 @@ from tests.support import command, each_block, events, simulate, write_program
 
 @pytest.fixture(scope="module")
 def crash(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("crash")
-    with pytest.MonkeyPatch.context() as patch:
+    """Made once for all workers."""
+    own = tmp_path_factory.getbasetemp()
+    folder = (own.parent if "PYTEST_XDIST_WORKER" in os.environ else own) / "crash"
+    with FileLock(folder.with_suffix(".lock")), pytest.MonkeyPatch.context() as patch:
         patch.setenv("FATIGUE_RIG_HOME", str(folder / "home"))
         patch.setenv("WAKEPY_FAKE_SUCCESS", "1")
-        killed_run(folder / "killed.h5", 5.6)
-    return folder / "killed.h5", true_rows(folder)
+        if not folder.exists():
+            folder.mkdir()
+            with ThreadPoolExecutor(1) as beside:
+                killing = beside.submit(killed_run, folder / "killed.h5", 5.6)
+                true_rows(folder)
+                killing.result()
+    return folder / "killed.h5", Run(folder / "whole.h5").record.cycles
 
 
 @pytest.fixture
@@ -88,7 +98,7 @@ def test_recovery_can_be_interrupted(crashed, monkeypatch, module, name):
     assert recovered(crashed).count == count
 
 
-def test_resume_asks_and_then_goes_on_at_the_right_cycle(cli, crash, crashed):
+def test_resume_asks_and_then_goes_on_at_the_right_cycle(cli, engine_threads, crash, crashed):
     assert command("resume", crashed, input="n\n").returncode == 2
     count = Run(crashed).record.count
     assert cli("resume", crashed, "--yes", "--speed", "max").code == 0
@@ -103,7 +113,7 @@ def test_resume_asks_and_then_goes_on_at_the_right_cycle(cli, crash, crashed):
     assert "cannot be resumed" in cli("resume", crashed, "--yes").err
 
 
-def test_a_file_without_its_journal_keeps_its_zeros_and_says_what_may_be_lost(cli, crashed):
+def test_a_file_without_its_journal_keeps_its_zeros_and_says_what_may_be_lost(cli, engine_threads, crashed):
     journal_path(crashed).unlink()
     assert "may be lost" in analyze(recovered(crashed)).warnings[0]
     assert "any number of cycles" in cli("resume", crashed, "--yes", "--speed", "max").err

@@ -216,8 +216,8 @@ def test_twenty_rounds_leave_nothing_behind(tmp_path):
 
     def round_(number):
         path = tmp_path / f"{number}.h5"
-        stop = lambda engine: each_block(engine, lambda block: engine.request("stop") if block.first > 6000 else None)  # noqa: E731
-        assert simulate(path, "{load: 900 N, cycles: 12}", meddle=stop).record.status == "stopped"
+        limit = "limits: [{watch: horizontal, above: 0.001 mm, action: stop}]"
+        assert simulate(path, "{load: 900 N, cycles: 12}", limit).record.status == "stopped"
         assert rig.resume(path, speed="max").record.count == 12
         peaks = rig.run(program, tmp_path / f"whole-{number}.h5", seed=1, speed="max").record.cycles["load_peak"]
         gc.collect()
@@ -225,4 +225,8 @@ def test_twenty_rounds_leave_nothing_behind(tmp_path):
         return threading.active_count(), handles, peaks.tolist()
 
     first = round_(0)
-    assert all(round_(number) == first for number in range(1, 20))
+    gc.freeze()  # so that each collection looks only at what the rounds have made
+    try:
+        assert all(round_(number) == first for number in range(1, 20))
+    finally:
+        gc.unfreeze()

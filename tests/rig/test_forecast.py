@@ -14,7 +14,7 @@ from tests.support import DATA, PUBLIC, SIMPLE, each_block, events, needs_public
 
 @pytest.mark.parametrize("with_reference", [False, True])
 def test_at_four_fifths_of_life_on_other_models_curves(with_reference):
-    offered, error, covered, _ = score(0.8, with_reference, range(1000, 1200))
+    offered, error, covered, _ = score(0.8, with_reference, range(1000, 1040))  # the benchmark has 200
     assert offered > 0.9 and error < 0.1 and 0.85 <= covered <= 0.95
 
 
@@ -76,14 +76,13 @@ def test_a_block_or_the_test_can_end_at_the_onset(tmp_path):
     assert (ended.record.status, ended.record.count - events(ended, "tertiary")[0].cycle) == ("completed", 0)
 
     def stop_in_the_second(engine):
-        each_block(
-            engine,
-            lambda _: (
+        def act(_):
+            left = ended.record.count + 5 - engine.monitor.cutter.begun
+            engine.instruments.daq._paced_ticks = lambda: 200 if left > 20 else 1
+            if engine.phase == Phase.CYCLING and not left:
                 engine.request("stop")
-                if engine.phase == Phase.CYCLING and engine.monitor.cutter.begun == ended.record.count + 5
-                else None
-            ),
-        )
+
+        each_block(engine, act)
 
     blocks = "{stress: 32 psi, until: tertiary}, {stress: 24 psi, cycles: 20}, {stress: 40 psi, until: fracture}"
     record = rig.resume(simulate(tmp_path / "b.h5", blocks, meddle=stop_in_the_second).path, speed="max").record

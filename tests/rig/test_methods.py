@@ -88,10 +88,25 @@ def test_own_keys_are_noted_departures(tmp_path):
 def test_the_gauge_comes_off_in_a_pause_and_is_not_missed(tmp_path):
     paused_at = []
 
+    def unplug_and_hurry(engine):
+        """From here on the simulator gives its large blocks, and the gauge stays at the end of its range in each."""
+        simulator, row = engine.instruments.daq, list(engine.station.inputs).index("horizontal")
+        generate = simulator._generate
+
+        def saturated(count):
+            block = generate(count)
+            block.volts[row] = 10.0
+            return block
+
+        del simulator.read, simulator._paced_ticks
+        simulator._generate = saturated
+
     def take_it_off(engine, block):
         if engine.monitor.guards.ignored:
             paused_at.append(engine.monitor.cutter.begun)
             block.volts[list(engine.station.inputs).index("horizontal")] = 10.0
+        if engine.monitor.cutter.begun == 70:
+            unplug_and_hurry(engine)
 
     record = run(tmp_path, "dnit-183", meddle=take_it_off)[0].record
     assert paused_at[0] == 60 and record.status == "fractured"
@@ -158,6 +173,9 @@ def test_resuming_goes_on_where_the_method_was(tmp_path, method, stop_after):
     def stop(engine, _):
         if engine.monitor.cutter.begun >= stop_after:
             engine.request("stop")
+        # Tick by tick only near the stop.
+        far = engine.phase == Phase.CYCLING and engine.monitor.cutter.begun < stop_after - 15
+        engine.instruments.daq._paced_ticks = lambda: 25 if far else 1
 
     whole = analysis.analyze(run(tmp_path, method, name="whole.h5")[0]).method.values
     stopped = run(tmp_path, method, meddle=stop)[0]
@@ -182,7 +200,7 @@ def test_a_ramp_is_in_the_journal_as_it_goes(tmp_path):
     assert analysis.analyze(recovered).strength == analysis.analyze(whole).strength
 
 
-def test_strength_then_modulus_then_fatigue_without_retyping(cli, tmp_path):
+def test_strength_then_modulus_then_fatigue_without_retyping(cli, engine_threads, tmp_path):
     def campaign(name, **keys):
         data = {"specimen": {"height": "63 mm", "diameter": "100 mm"}, "mixes": ["CBUQ"], "replicates": 2, **keys}
         (tmp_path / f"{name}.yaml").write_text(dump(data))
@@ -219,7 +237,7 @@ def test_a_report_has_what_iso_17025_asks(cli, tmp_path):
     assert all(part in text for part in (*wanted, "Measured again", "relate only to", "has been confirmed", "passed"))
 
 
-def test_the_demo_of_a_method(cli, tmp_path):
+def test_the_demo_of_a_method(cli, engine_threads, tmp_path):
     reply = cli("demo", tmp_path, "--method", "astm-d8225", "--no-show")
     assert reply.code == 0 and "CT index" in reply.out and (tmp_path / "demo.png").exists()
 

@@ -50,7 +50,7 @@ def test_miswiring_is_named(cli, tmp_path, old, new, failed, words):
     assert reply.code == 1 and verdicts(reply)[failed] is False and words in reply.out
 
 
-def test_a_calibration_is_fitted_saved_and_stored_with_each_run(cli, tmp_path):
+def test_a_calibration_is_fitted_saved_and_stored_with_each_run(cli, engine_threads, tmp_path):
     station = tmp_path / "s.yaml"
     station.write_text(SIM_STATION)
     points = [part for text in ("0 kN=0.010 V", "1 kN=1.013 V", "2 kN=2.010 V") for part in ("--point", text)]
