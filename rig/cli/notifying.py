@@ -1,5 +1,6 @@
 """The commands for those who get word of a test."""
 
+import io
 import sys
 from typing import Annotated
 
@@ -14,6 +15,14 @@ app.add_typer(commands, name="notify", help="Say where word of a test can be sen
 Name = Annotated[str, typer.Argument(metavar="NAME", show_default=False)]
 
 
+def _url_given() -> str:
+    if sys.stdin.isatty():
+        return str(typer.prompt("Its URL (not shown)", hide_input=True, err=True))
+    if isinstance(sys.stdin, io.TextIOWrapper):
+        sys.stdin.reconfigure(encoding="utf-8-sig", errors="replace")  # PowerShell may put a mark first
+    return sys.stdin.read()
+
+
 # Stray arguments are refused by us, since the usual error would repeat them.
 @commands.command(context_settings={"allow_extra_args": True})
 def add(context: typer.Context, name: Name) -> None:
@@ -22,10 +31,7 @@ def add(context: typer.Context, name: Name) -> None:
 
     if context.args:
         raise InputError("give only the name. The URL is then asked for, since it holds a password or a token.")
-    hidden = sys.stdin.isatty()
-    api.save_recipient(
-        name, typer.prompt("Its URL (not shown)", hide_input=True, err=True) if hidden else sys.stdin.read()
-    )
+    api.save_recipient(name, _url_given())
     say(
         f"Saved '{name}'. Try it with: fatigue-rig notify test \"{name}\"",
         f"Then add this line to the station file: notify: {{to: [{name}]}}",

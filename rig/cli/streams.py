@@ -17,8 +17,8 @@ def _spelt(letter: str) -> str:
     match unicodedata.name(letter, "").split():
         case ["GREEK", case, "LETTER", name]:
             return name.capitalize() if case == "CAPITAL" else name.lower()
-    bare = unicodedata.normalize("NFKD", letter).replace("−", "-").encode("ascii", "ignore").decode()
-    return bare or letter.encode("ascii", "backslashreplace").decode()
+    plain = unicodedata.normalize("NFKC", letter).replace("−", "-")
+    return plain.encode("ascii", "backslashreplace").decode()
 
 
 def _spell_out(error: UnicodeError) -> tuple[str, int]:

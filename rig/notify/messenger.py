@@ -19,7 +19,7 @@ from rig.notify import delivery, history, recipients
 from rig.notify.delivery import Message
 from rig.notify.wording import Subject
 
-SENT, UNSENT = "sent", "unsent"
+SENT, UNSENT, SENT_LATE = "sent", "unsent", "sent late"
 FIRST_WAIT, LONGEST_WAIT, GIVE_UP_AFTER = 2.0, 1800.0, 86400.0
 _SHUTDOWN_SECONDS = 10.0
 
@@ -67,7 +67,10 @@ class Outbox:
             cause = "the file of recipients cannot be read"
         history.note_attempt(name, message.title, cause)
         if cause is None:
-            self._report(SENT, f"Word was sent to '{name}': {message.title}.")
+            late = self._failing_since.pop(message, None) is not None
+            self._report(
+                SENT_LATE if late else SENT, f"Word was sent to '{name}'{' after all' * late}: {message.title}."
+            )
             return True
         first = message not in self._failing_since
         last = removed or time.monotonic() - self._failing_since.setdefault(message, time.monotonic()) > GIVE_UP_AFTER

@@ -48,6 +48,7 @@ def hook():
     with web_hook() as server:
         api.save_recipient("chat", server.url)
         yield server
+    api.remove_recipient("chat")  # so that no messenger goes on trying
 
 
 @pytest.fixture
@@ -254,7 +255,7 @@ def test_a_message_is_tried_until_it_goes_and_a_stale_daily_one_is_dropped(hook,
     hook.status = 200
     thread.join(60)
     assert hook.titles == ["Frame 1: specimen T1 broke"]
-    assert [kind for kind, _ in reports] == ["unsent", "unsent", "sent"] and api.last_failure("chat") is None
+    assert [kind for kind, _ in reports] == ["unsent", "unsent", "sent late"] and api.last_failure("chat") is None
 
 
 def test_a_message_is_given_up_in_the_end(hook, monkeypatch):
