@@ -23,7 +23,10 @@ def main() -> None:
         from PySide6.QtCore import qInstallMessageHandler
         from PySide6.QtWidgets import QApplication
     except ImportError as error:
-        tell_without_qt(f"Qt cannot be loaded ({error}). docs/window.md lists the system libraries that it needs.")
+        advice = "Try: pip install --force-reinstall pyside6-essentials"
+        if sys.platform == "linux":
+            advice = "docs/window.md lists the system libraries that it needs."
+        tell_without_qt(f"Qt cannot be loaded ({error}). {advice}")
         sys.exit(2)
     qInstallMessageHandler(_log_for_qt)
     sys.excepthook = _report_without_window

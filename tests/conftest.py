@@ -50,9 +50,9 @@ def engine_threads(monkeypatch):
         with open(orders, "rb") as reading, open(replies, "wb", 0) as writing:
             host.serve(reading, writing)
 
-    def start(module):
+    def start(module, *arguments):
         if module != host.__name__:
-            return start_apart(module)
+            return start_apart(module, *arguments)
         (orders, to_engine), (from_engine, replies) = os.pipe(), os.pipe()
         threads.append(thread := threading.Thread(target=serve, args=(orders, replies), daemon=True))
         thread.start()

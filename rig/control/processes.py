@@ -17,10 +17,10 @@ def error_log() -> Path:
     return home() / "engine.log"
 
 
-def start_apart(module: str) -> "subprocess.Popen[bytes]":
+def start_apart(module: str, *arguments: str) -> "subprocess.Popen[bytes]":
     """Its standard input and output are unbuffered pipes, and its errors go to the log."""
     # -P keeps the current folder off the path, where someone's own analysis.py would hide ours.
-    command = [sys.executable, "-P", "-m", module]
+    command = [sys.executable, "-P", "-m", module, *arguments]
     # On a busy PC, a pool of threads for small matrices would hold up the guards.
     alone = dict.fromkeys(("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1") | dict(os.environ)
     with error_log().open("ab") as errors:

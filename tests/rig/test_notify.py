@@ -49,6 +49,9 @@ def hook():
         api.save_recipient("chat", server.url)
         yield server
     api.remove_recipient("chat")  # so that no messenger goes on trying
+    for thread in threading.enumerate():
+        if thread.name in ("receipts", "delivery"):
+            thread.join(60)
 
 
 @pytest.fixture
