@@ -4,6 +4,7 @@ import contextlib
 import email
 import email.policy
 import json
+import signal
 import socket
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
@@ -57,6 +58,7 @@ def mail_server():
         yield mail
     finally:
         server.stop()
+        signal.set_wakeup_fd(-1)  # on Windows its event loop leaves a closed socket there
 
 
 class Hook(ThreadingHTTPServer):

@@ -1,3 +1,4 @@
+import io
 import os
 import shutil
 import sys
@@ -98,8 +99,9 @@ def test_recovery_can_be_interrupted(crashed, monkeypatch, module, name):
     assert recovered(crashed).count == count
 
 
-def test_resume_asks_and_then_goes_on_at_the_right_cycle(cli, engine_threads, crash, crashed):
-    assert command("resume", crashed, input="n\n").returncode == 2
+def test_resume_asks_and_then_goes_on_at_the_right_cycle(cli, engine_threads, crash, crashed, monkeypatch):
+    monkeypatch.setattr(sys, "stdin", io.StringIO("n\n"))
+    assert cli("resume", crashed).code == 2
     count = Run(crashed).record.count
     assert cli("resume", crashed, "--yes", "--speed", "max").code == 0
     run, truth = Run(crashed), crash[1]

@@ -97,7 +97,7 @@ def test_reanalysis_repeats_the_rows_and_takes_a_corrected_calibration(cli, run,
     assert cli("reanalyze", run.path, "--out", new.path).code == 2
 
 
-def test_many_runs_on_every_core_or_any_executor(tmp_path):
+def test_many_runs_on_every_core_or_any_executor(cli, tmp_path):
     lives = [
         simulate(tmp_path / f"{n}.h5", f"{{stress: {50 + 5 * n} psi, until: fracture}}").record.count for n in range(8)
     ]
@@ -108,7 +108,7 @@ def test_many_runs_on_every_core_or_any_executor(tmp_path):
     with ThreadPoolExecutor(1) as executor:
         results = list(rig.analyze_many([tmp_path], executor=executor))
     assert isinstance(results.pop(5), InputError) and [result.fatigue_life for result in results] == lives
-    assert json.loads(command("sn", tmp_path, "--by-strain", "--json").stdout)["stress_unit"] == "µε"
+    assert cli("sn", tmp_path, "--by-strain", "--json").json["stress_unit"] == "µε"
 
 
 def test_many_runs_on_a_dask_cluster(tmp_path):
