@@ -30,7 +30,18 @@ from .control.host import on_interrupt as on_interrupt
 from .control.in_process import resume as resume, run as run
 from .store.recovery import recover as recover, verify as verify
 
+# Unattended tests
+from .control.readiness import check_unattended as check_unattended
+from .notify.history import last_failure as last_failure
+from .notify.recipients import (
+    recipient_names as recipient_names,
+    remove_recipient as remove_recipient,
+    save_recipient as save_recipient,
+    send_test_message as send_test_message,
+)
+
 # Desk work
+from .store.disk import cause_of as cause_of
 from .store.home import home as home
 from .store.reader import Run as Run
 from .runs.batch import Workers as Workers

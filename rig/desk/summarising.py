@@ -34,7 +34,7 @@ def summarize(
     `paths` are runs, folders, other machines' records or tables of lives, and `wet` the conditioned specimens. `method`
     is needed for whatever was not run by one. Values are in N, mm, s and MPa.
 
-    >>> _ = Path("lives.csv").write_text("strain (µε),cycles\\n100,160000\\n200,10000\\n400,625\\n")
+    >>> _ = Path("lives.csv").write_text("strain (µε),cycles\\n100,160000\\n200,10000\\n400,625\\n", "utf-8")
     >>> round(summarize("lives.csv", method="en-12697-24-e")[0].method.values["strain_exponent"], 6)
     -4.0
     """

@@ -77,6 +77,10 @@ class Engine:
     def run_id(self) -> str:
         return self._recorder.run_id
 
+    @property
+    def recorder(self) -> Recorder:
+        return self._recorder
+
     def request(self, name: str, text: str = "") -> None:
         """From any thread. It is carried out after the block that is being read."""
         if name not in REQUESTS:

@@ -44,7 +44,7 @@ class Logbook:
         time = self._monitor.time(self._monitor.signals.end if sample is None else sample)
         if kind == "tertiary":
             self.tertiary_from = cycle
-        if kind in (*NOTICES, "travel", "refused", GAUGE_OFF):
+        if kind in (*NOTICES, "travel", "refused", "unsent", "sent late", GAUGE_OFF):
             self.notices = (*self.notices[-4:], f"Cycle {cycle}: {message}")
         value = None if value is None else float(value)
         self._events.append(Event(time, cycle, kind, message, value, now()))
