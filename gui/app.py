@@ -8,8 +8,7 @@ import traceback
 from pathlib import Path
 from typing import Any
 
-from analysis.errors import InputError
-from gui.errorlog import log_file, start_logging, tell_without_qt
+from gui.errorlog import start_logging, tell_without_qt
 
 
 def main() -> None:
@@ -39,16 +38,12 @@ def main() -> None:
 
     def report(kind: Any, error: Any, trace: Any) -> None:
         traceback.print_exception(kind, error, trace)
-        if not isinstance(error, InputError | OSError):
-            error = InputError(f"Internal error: {error!r}. A running test is not affected. The log is {log_file()}")
         window.notice.complain(error)
 
     sys.excepthook = report
     window.show()
     for run in runs:
         window.open(run)
-    if not runs:
-        window.offer_unfinished()
     sys.exit(application.exec())
 
 

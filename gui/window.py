@@ -282,6 +282,3 @@ class Window(QWidget):
         self._closing = True
         for one in self.rigs.active:
             one.stop()
-
-    def offer_unfinished(self) -> None:
-        """Only until gui/app.py no longer calls it."""

@@ -24,7 +24,7 @@ from .control.client import (
     status as status,
 )
 from .control.contacts import forget as forget, unfinished_runs as unfinished_runs
-from .control.unseen import acknowledge as acknowledge, expect_ending as expect_ending, unseen_runs as unseen_runs
+from .control.unseen import acknowledge as acknowledge, unseen_runs as unseen_runs
 from .control.feed import Feed as Feed
 from .control.host import on_interrupt as on_interrupt
 from .control.in_process import resume as resume, run as run
@@ -32,6 +32,7 @@ from .store.recovery import recover as recover, verify as verify
 
 # Unattended tests
 from .control.readiness import check_unattended as check_unattended
+from .notify.settings import EVENTS as EVENTS
 from .notify.history import last_failure as last_failure
 from .notify.recipients import (
     recipient_names as recipient_names,

@@ -38,7 +38,7 @@ class Verdict:
         if self.outcome == "unbroken":
             return ""
         verb = "fractured" if self.outcome == "fractured" else "may have fractured"
-        return f"The specimen {verb} {self.when or f'in cycle {self.cycle:,}'}: {self.evidence}."
+        return f"The specimen {verb} {self.when or f'in cycle {self.cycle}'}: {self.evidence}."
 
 
 UNBROKEN = Verdict("unbroken")

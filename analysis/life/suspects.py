@@ -27,7 +27,7 @@ def unmarked_runouts(lives: Sequence[Life]) -> Iterator[str]:
     if len(tied) >= (2 if is_round else 3) or (stands_out and longest >= 1e4 and len(others) > 2):
         which = f"{len(tied)} failures share the longest life" if len(tied) > 1 else "The longest life is a failure"
         yield (
-            f"{which}, at {tied.min():,.0f} cycles, which looks like the limit of a test. If that is a run-out, the "
+            f"{which}, at {tied.min():.0f} cycles, which looks like the limit of a test. If that is a run-out, the "
             f"line is wrong: give --runout-at {int(tied.min())}."
         )
 
@@ -49,6 +49,6 @@ def outliers(lives: Sequence[Life]) -> Iterator[str]:
     for row in np.flatnonzero(p < _OUTLIER_P)[:5]:
         life, expected = failed[row], 10 ** min(y[row] - residual[row] / free[row], 99)
         yield (
-            f"the life of {life.cycles:,.0f} ({life.specimen}) is an outlier: the others would make it about "
-            f"{_rounded(expected, 2):,.0f}. It is kept; if it is a slip, correct it or mark it invalid."
+            f"the life of {life.cycles:.0f} ({life.specimen}) is an outlier: the others would make it about "
+            f"{_rounded(expected, 2):.0f}. It is kept; if it is a slip, correct it or mark it invalid."
         )

@@ -39,8 +39,8 @@ class FatigueResult(Fatigue, SpecimenResult):
         return levels[-1] if levels and max(levels) < 1.05 * min(levels) else None
 
     def headline(self) -> str:
-        life = f"Nf {self.fatigue_life:,}" if self.fatigue_life else f"{self.record.count:,} cycles"
-        service = f", Ns {self.service_life.cycles:,.0f}" if self.service_life else ""
+        life = f"Nf {self.fatigue_life}" if self.fatigue_life else f"{self.record.count} cycles"
+        service = f", Ns {self.service_life.cycles:.0f}" if self.service_life else ""
         return f"{self.record.title}, {self.record.standing}, {life}{service}"
 
     def sheets(self) -> list[Sheet]:

@@ -113,12 +113,12 @@ def shown(key: str, value: float | None) -> str:
     if value is None or not math.isfinite(value):
         return "–"
     value *= _SHOWN_TIMES.get(key, 1)
-    return f"{_figure(value, figures) if figures else f'{value:,.0f}'} {unit}".strip()
+    return f"{_figure(value, figures) if figures else f'{value:.0f}'} {unit}".strip()
 
 
 def _figure(value: float, figures: int) -> str:
     rounded = float(f"{value:.{figures}g}")
-    return f"{rounded:,.0f}" if 10 ** (figures - 1) <= abs(rounded) < 1e9 else f"{value:#.{figures}g}"
+    return f"{rounded:.0f}" if 10 ** (figures - 1) <= abs(rounded) < 1e9 else f"{value:#.{figures}g}"
 
 
 def _wanted(one: Range) -> str:

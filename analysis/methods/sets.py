@@ -125,7 +125,7 @@ class SetResult(Presentable):
         )
         rows = [
             (
-                one.name + f", unbroken at {one.ran_out_at or 0:,.0f}" * bool(one.ran_out_at),
+                one.name + f", unbroken at {one.ran_out_at or 0:.0f}" * bool(one.ran_out_at),
                 *(shown(key, one.values.get(key)) for key in keys[:_MOST_COLUMNS]),
                 str(one.failed_checks),
             )

@@ -33,7 +33,7 @@ class SineFatigueResult(StrainFatigueResult):
             peak.finish()
         if peak.has_fallen(_LEAST_FALL):
             reason = (
-                f"Stiffness × cycles peaked in cycle {peak.cycle:,}. The test itself: {record.status}. {record.reason}"
+                f"Stiffness × cycles peaked in cycle {peak.cycle}. The test itself: {record.status}. {record.reason}"
             )
             record = replace(record, status="failed", end_cycle=peak.cycle, suspected_cycle=None, reason=reason)
         return super().of(record, choices)

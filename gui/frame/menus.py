@@ -9,10 +9,12 @@ from PySide6.QtWidgets import QMenu
 
 import configs
 from analysis.version import software_version
+from gui.errorlog import log_file
 from gui.frame.help import PAGES, Manual
 from gui.laboratory import UNITS
-from gui.parts.dialogs import YAML_FILES, ask, choose, present
+from gui.parts.dialogs import YAML_FILES, ask, choose, present, show_outside
 from gui.setup.programs import open_program, save_program
+from gui.shortcut import make_shortcut
 
 if TYPE_CHECKING:
     from gui.window import Window
@@ -62,6 +64,11 @@ def _file(menu: QMenu, window: "Window") -> None:
     _add(menu, "Open an &example program…", lambda: program("The examples", example=True))
     _add(menu, "&Save the program…", save)
     menu.addSeparator()
+    _add(
+        menu,
+        "Put a shortcut on the &desktop",
+        lambda: window.tasks.run(make_shortcut, lambda path: window.notice.say(f"The shortcut is {path}.")),
+    )
     _add(menu, "&Close the window", window.close)
 
 
@@ -84,4 +91,5 @@ def _help(menu: QMenu, window: "Window") -> None:
     for number, (title, name) in enumerate(PAGES.items()):
         _add(menu, title, lambda name=name: present(Manual(window, name)), "F1" * (number == 0))  # type: ignore[misc]
     menu.addSeparator()
+    _add(menu, "Open the log of &errors", lambda: show_outside(log_file()))
     _add(menu, "&About", lambda: ask(window, "About", _ABOUT.format(software_version()), {"Close": None}))

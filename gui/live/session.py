@@ -140,7 +140,6 @@ class Session(Activity):
                 rig_key(station.document.name),
                 station.name.removesuffix(" in stroke control" * station.in_process),
             )
-            api.expect_ending(self.feed.path, self.key)
         if self.plan:
             self.subject = f"specimen {self.plan.program.specimen.id}".strip()
         self.simulated = self.view.get("simulated", station and station.simulated)

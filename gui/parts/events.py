@@ -13,7 +13,18 @@ from gui.parts.wording import in_window_words
 
 _MOST = 500
 _GRAVE = ("fault", "shutdown", "interrupted", "traceback", "damage")
-_NOTABLE = (*NOTICES, "warning", "limit", "temperature", "travel", "refused", "stall", "slow disk", "gauge off")
+_NOTABLE = (
+    *NOTICES,
+    "warning",
+    "limit",
+    "temperature",
+    "travel",
+    "refused",
+    "stall",
+    "slow disk",
+    "gauge off",
+    "unsent",
+)
 _ROUTINE = ("device",)
 
 

@@ -3,6 +3,7 @@
 import re
 
 from analysis.errors import InputError
+from rig import api
 
 LIMITS = {
     "load": "Load limit",
@@ -51,6 +52,9 @@ _PHRASES = {
     r"`commission` proposes": "the station's check proposes",
     r" Give --station \S+": "",
     r"the file of --details": "the report's dialog",
+    r"Try: fatigue-rig notify test": "Send a test message from the rig's settings, under Stations.",
+    r"Save it under a name with 'fatigue-rig notify add NAME'.*? here": "Add the recipient under Messages",
+    r"(?:with|:) '?fatigue-rig notify add [^\s']+'?": " in the rig's settings, under Stations",
     r"Give 'strength'": "Fill in 'Strength'",
     r"--(sheet|encoding|tare) (?:NAME|FORCE)": lambda found: f"'{_OPTIONS[found[1]]}'",
     r"--(encoding|tare) (\w+)": lambda found: f"'{found[2]}' under '{_OPTIONS[found[1]]}'",
@@ -81,5 +85,5 @@ def explain(error: Exception) -> str:
     if isinstance(error, InputError):
         return str(error) if error.file else sentence(str(error))
     if isinstance(error, OSError):
-        return f"{error.filename or 'A file'}: {error.strerror}."
+        return f"{error.filename or 'A file'}: {api.cause_of(error)}."
     return f"Internal error: {error!r}. A running test is not affected. The Help menu opens the log of errors."

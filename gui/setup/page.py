@@ -1,7 +1,7 @@
 """The Set up page: from forms to a checked job."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -36,7 +36,8 @@ class Checked:
 
 def _check(plan: api.Plan, rig: str) -> Checked:
     station = station_for(rig, plan)
-    return Checked(plan, api.suited(plan, station), api.preflight(plan, station))
+    estimate, of_the_pc = api.preflight(plan, station), api.check_unattended(station)
+    return Checked(plan, api.suited(plan, station), replace(estimate, warnings=(*estimate.warnings, *of_the_pc)))
 
 
 class SetupPage(QWidget):

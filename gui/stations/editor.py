@@ -14,6 +14,7 @@ from gui.parts.basics import STRETCH, Notice, button, column, row, scrolling
 from gui.parts.dialogs import FormDialog
 from gui.parts.wording import beside_a_field
 from gui.stations import steps
+from gui.stations.messages import MessagesStep
 from gui.stations.meter import Meter, connected
 from gui.tasks import Tasks
 from rig import api
@@ -46,9 +47,10 @@ class StationEditor(FormDialog):
         data = _without_its_figures(example) if new else example
         self.general, self.limits = steps.general_step(data), steps.limits_step(data)
         self.instruments, self.channels = steps.InstrumentsStep(data), steps.ChannelsStep(data, example)
+        self.messages = MessagesStep(station, self.notice)
         self.steps: dict[str, steps.Step] = {"Name": self.general}
         self.steps |= {} if station.in_process else {"Instruments": self.instruments}
-        self.steps |= {"Channels": self.channels, "Limits": self.limits}
+        self.steps |= {"Channels": self.channels, "Limits": self.limits, "Messages": self.messages}
         self.tabs = QTabWidget()
         for number, (title, step) in enumerate(self.steps.items(), 1):
             self.tabs.addTab(scrolling(column(step, margin=6), sideways=True), f"{number}. {title}")

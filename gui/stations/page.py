@@ -38,6 +38,7 @@ def _sheets(station: api.Station) -> list[Sheet]:
         for port, title in PORTS.items()
     ]
     instruments += [("Control", settings.control), ("Sample rate", str(settings.sample_rate))]
+    instruments.append(("Messages to", ", ".join(settings.notify.to) if settings.notify else "nobody"))
     channels = [
         (CHANNELS[name], str(one.input), str(one.scale), str(one.calibration.date) if one.calibration else "–")
         for name, one in station.channels.items()

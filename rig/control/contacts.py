@@ -1,7 +1,6 @@
 """How to reach each of this user's engines: a small file for each, which only this user can read."""
 
 import contextlib
-import hashlib
 import json
 import os
 from dataclasses import asdict, dataclass
@@ -12,6 +11,7 @@ from rig.store import disk, locks
 from rig.store.contents import journal_path
 from rig.store.home import home
 from rig.store.journal import JournalReader
+from rig.store.names import short_name
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class Contact:
 
 
 def _file(run: Path) -> Path:
-    return home() / f"{hashlib.sha256(os.fsencode(os.path.normcase(run.resolve()))).hexdigest()[:24]}.contact"
+    return home() / f"{short_name(run)}.contact"
 
 
 class Notice:

@@ -13,6 +13,7 @@ from analysis.errors import InputError
 from rig.control.announcer import Announcer
 from rig.control.readiness import check_unattended
 from rig.control.server import serving
+from rig.control.unseen import expect_ending
 from rig.control.windows_session import holding_session
 from rig.engine.engine import Engine
 from rig.engine.job import Job, ready_engine
@@ -65,6 +66,8 @@ def host(job: Job, when_ready: Callable[[], bool] = lambda: True) -> Ending:
                 reason = f"A fatigue test is running: {job.path.name}. Going on will stop it."
                 ended = "Stopped because Windows logged off, restarted or closed the console."
                 leaving = unlocked.enter_context(holding_session(reason, lambda: stop(ended))).begun
+            if job.attended or job.speed is not None or not engine.station.in_process:
+                expect_ending(job.path, engine.station.document.name)
             if engine.station.settings.notify:
                 announcer = Announcer(engine, job.path)
                 unlocked.callback(lambda: announcer.close(linger=leaving.is_set()))

@@ -42,7 +42,7 @@ class News:
 
     def of_event(self, event: Event) -> Iterator[Message]:
         if event.kind == "travel":
-            yield self._subject.message("travel", "has an LVDT near its end", f"Cycle {event.cycle:,}: {event.message}")
+            yield self._subject.message("travel", "has an LVDT near its end", f"Cycle {event.cycle}: {event.message}")
         elif event.kind in (BAND, LIMIT, GAUGE_OFF):
             self._cause = event
         elif event.kind == "pause":
@@ -61,7 +61,7 @@ class News:
             yield self._daily(shown)
 
     def _daily(self, shown: View) -> Message:
-        lines = [f"Cycle {shown['cycle']:,}, after {show_duration(shown['time'])}."]
+        lines = [f"Cycle {shown['cycle']}, after {show_duration(shown['time'])}."]
         for name, label, kind in (
             ("load_peak", "Peak load", "force"),
             ("horizontal_permanent", "Permanent horizontal deformation", "length"),
@@ -71,7 +71,7 @@ class News:
             if (value := (shown["row"] or {}).get(name)) is not None and math.isfinite(value):
                 lines.append(f"{label}: {self._display.show(value, kind, 3)}")
         if shown["tertiary_from"]:
-            lines.append(f"Tertiary creep since cycle {shown['tertiary_from']:,}.")
+            lines.append(f"Tertiary creep since cycle {shown['tertiary_from']}.")
         headline = "is still running" if shown["phase"] == "cycling" else f"is not cycling, but {shown['phase']}"
         if shown["silent_for"] > _STALLED_SECONDS:
             headline = f"has had no sample for {show_duration(shown['silent_for'])}"
@@ -82,7 +82,7 @@ class News:
         """A rig that may not have shut down properly is a fault, whatever became of the specimen."""
         kind = "fault" if ending.failed else "fracture" if ending.status in ("fractured", "failed") else "ending"
         headline = _ENDINGS.get(ending.status, ending.status) + (", with problems" if ending.problems else "")
-        lines = [ending.reason, *ending.problems, f"It has had {cycles:,} cycles."]
+        lines = [ending.reason, *ending.problems, f"It has had {cycles} cycles."]
         if ending.outcome == "unsure":
             lines.append("It may have broken: look at the specimen, and amend the run.")
         if self._resumable and ending.status in OPEN_ENDED:

@@ -69,7 +69,7 @@ class Estimate:
 
 
 def _megabytes(size: float) -> str:
-    return f"{size / 1e6:,.1f} MB" if size < 1e9 else f"{size / 1e9:,.1f} GB"
+    return f"{size / 1e6:.1f} MB" if size < 1e9 else f"{size / 1e9:.1f} GB"
 
 
 def preflight(plan: Plan, station: Station) -> Estimate:
@@ -231,7 +231,6 @@ def require_space(path: Path, needed: float) -> None:
     free = shutil.disk_usage(path.parent).free
     if free < needed + _RESERVE_BYTES:
         raise InputError(
-            f"the run needs about {(needed + _RESERVE_BYTES) / 1e6:,.0f} MB, "
-            f"and its disk has {free / 1e6:,.0f} MB free.",
+            f"the run needs about {(needed + _RESERVE_BYTES) / 1e6:.0f} MB, and its disk has {free / 1e6:.0f} MB free.",
             path,
         )

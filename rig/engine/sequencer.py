@@ -332,10 +332,10 @@ class Sequencer:
     def _end(self) -> None:
         cycles = self._monitor.cutter.begun
         if self._plan.ends_in_runout:
-            self.ending = Ending("runout", f"The specimen ran out, unbroken, at {cycles:,} cycles.")
+            self.ending = Ending("runout", f"The specimen ran out, unbroken, at {cycles} cycles.")
         else:
             self.ending = Ending(
-                "completed", f"The program is complete after {cycles:,} cycles, and the specimen is unbroken."
+                "completed", f"The program is complete after {cycles} cycles, and the specimen is unbroken."
             )
 
     def _fail(self, reason: str) -> None:

@@ -14,7 +14,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from analysis.errors import InputError
-from rig.control.apart import start_apart
+from rig.control.processes import error_log, start_apart
 from rig.maintenance.station_files import Changes, add_station, changed, write_station
 from rig.station import PORTS, Station, load_station, parse_station
 from rig.store.home import home
@@ -65,7 +65,7 @@ def _start(path: Path) -> None:
     assert process.stdout
     with process.stdout:
         if not process.stdout.readline():
-            raise InputError(f"its emulators did not start. See {home() / 'engine.log'}.", path)
+            raise InputError(f"its emulators did not start. See {error_log()}.", path)
 
 
 def _serve(path: Path) -> None:

@@ -2,13 +2,13 @@
 
 import contextlib
 import json
-import os
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from analysis.report.sheet import Sheet
 from rig.maintenance.station_files import drivers_of
 from rig.station import Station
+from rig.store import disk
 from rig.store.contents import now
 from rig.store.home import home
 from rig.store.names import short_name
@@ -27,8 +27,7 @@ class LastCheck:
 
 
 def _file(station: Station) -> Path:
-    name = station.document.name
-    return home() / f"{short_name(os.path.normcase(Path(name).resolve()) if Path(name).is_file() else name)}.check"
+    return home() / f"{short_name(station.document.name)}.check"
 
 
 def _scales(station: Station) -> dict[str, float]:
@@ -38,7 +37,7 @@ def _scales(station: Station) -> dict[str, float]:
 def remember_check(station: Station, passed: bool, sheets: list[Sheet], proposed_limits: dict[str, str]) -> None:
     wiring = {"drivers": drivers_of(station), "inputs": station.inputs, "scales": _scales(station)}
     found = {"date": now(), "passed": passed, "sheets": [*map(asdict, sheets)], "proposed_limits": proposed_limits}
-    _file(station).write_text(json.dumps(found | wiring), "utf-8")
+    disk.write_privately(_file(station), json.dumps(found | wiring))
 
 
 def last_check(station: Station) -> LastCheck | None:

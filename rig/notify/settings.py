@@ -23,6 +23,8 @@ _SERVICE_URL = re.compile(
 
 def refuse_urls(text: str, file: str, devices: tuple[str, ...]) -> None:
     """Before the text is parsed, so that no other error can quote one. The settings of `devices` are their drivers'."""
+    if not re.search(r"(?mi)^[\s#\"']*notify\b", text):  # the first release's stations open whatever they cite
+        return
     section = ""
     for number, line in enumerate(text.split("\n"), 1):
         if key := re.match(r"[\"']?(\w+)", line):

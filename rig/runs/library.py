@@ -3,7 +3,6 @@
 import contextlib
 import json
 import os
-import secrets
 from collections.abc import Generator, Iterable, Iterator
 from dataclasses import astuple, dataclass, replace
 from pathlib import Path
@@ -109,9 +108,7 @@ def _write_index(file: Path, known: Iterable[tuple[list[int], Listing]]) -> None
         (state, astuple(one)) for state, one in known if one.outcome not in ("running", "interrupted", UNREADABLE)
     ]
     with contextlib.suppress(OSError):
-        draft = file.with_suffix(f".{secrets.token_hex(4)}.draft")
-        draft.write_text(json.dumps({"version": software_version(), "runs": lasting}), "utf-8")
-        disk.replace(draft, file)
+        disk.write_privately(file, json.dumps({"version": software_version(), "runs": lasting}))
 
 
 def list_runs(folders: Iterable[Path]) -> Generator[tuple[list[Listing], int], None, None]:

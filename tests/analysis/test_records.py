@@ -212,3 +212,11 @@ class TestOtherLaboratories:
         assert series.fit.slope == pytest.approx(-24.07, abs=0.006) and series.fit.log_sd == pytest.approx(
             0.5526, abs=5e-5
         )
+
+
+def test_a_gauge_that_is_zeroed_before_the_first_pulse_counts_from_there():
+    time = np.arange(0, 12, 0.02)
+    pulse = np.where(time < 2, 0, np.sin(np.pi * time) ** 2)
+    stroke = np.where(time < 1.9, 5.6, 0.1 * pulse + 0.01 * np.maximum(time - 2, 0))
+    record = rig.load_record({"time (s)": time, "load (N)": 50 + 1000 * pulse, "vertical (mm)": stroke})
+    assert record.cycles["vertical_permanent"][[0, 4]] == pytest.approx([0.01, 0.05], abs=0.005)

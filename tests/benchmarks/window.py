@@ -2,13 +2,14 @@ import gc
 import os
 import shutil
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import psutil
 
 from analysis.cycles.rows import ROW, blank_rows
 from tests.benchmarks.figures import Figure, best_of
-from tests.support import make_plan, simulate
+from tests.support import make_plan, make_station, simulate
 
 
 def measure(folder):
@@ -42,15 +43,16 @@ def measure(folder):
         }
 
     def attach(count):
-        feed = window.session.feed = Feed(Path("benchmark.h5"), lambda: iter(()))
-        feed.plan, feed.done = make_plan("{load: 900 N, until: fracture}"), True
-        window.session.attached.emit()
+        with mock.patch.object(Feed, "start"):
+            session = window.rigs.follow(folder / "benchmark.h5")
+        feed = session.feed
+        feed.plan, feed.station = make_plan("{load: 900 N, until: fracture}"), make_station()
         grow(feed, count)
         return feed
 
     def update(feed):
         grow(feed, 1)
-        window.run.refresh()
+        window.rigs.updated.emit()
         application.processEvents()
         application.processEvents()
 
@@ -60,7 +62,7 @@ def measure(folder):
         return psutil.Process().memory_info().rss / 1e6
 
     for logarithmic in (False, True):
-        window.run.log_axis.setChecked(logarithmic)
+        window.run.cycling.log_axis.setChecked(logarithmic)
         short, long = (best_of(20, lambda feed=attach(count): update(feed)) for count in (980, 1_000_000))  # noqa: B008
         name = f"A redraw at 1,000,000 cycles against one at 1,000, {'log' if logarithmic else 'linear'} axis"
         yield Figure(name, f"{long / short:.2f} times ({1000 * long:.0f} ms)", "2 times", long <= 2 * short)
@@ -84,9 +86,39 @@ def measure(folder):
     window.go_to(window.review)
 
     def open_and_close():
-        window.review.open_run(Path(shutil.copy(original, folder / "copy.h5")))
-        while window.review.tasks.pending:
+        window.review.open_runs([Path(shutil.copy(original, folder / "copy.h5"))])
+        while window.review.tasks.pending or window.review.curves.tasks.pending:
             application.processEvents()
         window.review.close_run.click()
 
     yield growth("After 100 runs opened and closed", open_and_close, 10, 100)
+    yield from library(folder, window)
+
+
+def library(folder, window, count=5000):
+    import h5py
+
+    from rig import api
+
+    original, runs = simulate(folder / "short.h5", "{stress: 40 psi, cycles: 3}").path, folder / "library"
+    for number in range(count):
+        (runs / str(number // 100)).mkdir(parents=True, exist_ok=True)
+        shutil.copy(original, runs / str(number // 100) / f"{number}.h5")
+
+    def open_each():
+        for path in runs.glob("*/*.h5"):
+            h5py.File(path, "r").close()
+
+    opening = best_of(1, open_each)
+    first, again = (best_of(1, lambda: list(api.list_runs([runs]))) for _ in range(2))
+    name = f"Listing {count:,} runs against only opening each with h5py"
+    yield Figure(f"{name}, the first time", f"{first / opening:.1f} times ({first:.1f} s)", "none", True)
+    yield Figure(f"{name}, afterwards", f"{again / opening:.2f} times ({again:.2f} s)", "1 time", again <= opening)
+    window.library.model.all = list(api.list_runs([runs]))[-1][0]
+    search = best_of(3, lambda: [window.library.search.set_value(text) for text in ("lime", "")]) / 2
+    yield Figure(
+        "A search among them, against that listing",
+        f"{search / again:.2f} times ({1000 * search:.0f} ms)",
+        "1 time",
+        search <= again,
+    )

@@ -6,6 +6,7 @@ from rig import api
 from tests.gui.driving import answer, click, dialog, drawn, measure, settle, start, type_in, until
 
 
+@pytest.mark.usefixtures("engine_threads")
 def test_planned_in_a_form_each_specimen_gets_its_own_loading(qtbot, launch, tmp_path):
     window = launch()
     type_in(qtbot, window.setup.specimen["height"], "2.5")

@@ -110,7 +110,10 @@ def messages():
     """Every text in the source that the window could show, with each option as it would be spelt."""
     rooms = [
         Path(analysis.__file__).parent,
-        *(Path(rig.__file__).parent / room for room in ("campaign", "desk", "engine", "runs", "store")),
+        *(
+            Path(rig.__file__).parent / room
+            for room in ("campaign", "control", "desk", "engine", "notify", "runs", "store")
+        ),
     ]
     for path in (path for room in rooms for path in room.rglob("*.py") if path.stem not in ("summarising", "seal")):
         tree = ast.parse(path.read_text("utf-8"))
@@ -124,7 +127,9 @@ def messages():
 
 
 def test_no_message_reaches_the_window_with_a_flag_or_a_command():
-    pattern = re.compile(r"(?<!\S)--[a-z]{2}|fatigue-rig (amend|campaign|recover|tare|commission)|\blimits\.[a-z]")
+    pattern = re.compile(
+        r"(?<!\S)--[a-z]{2}|fatigue-rig (amend|campaign|recover|tare|commission|notify)|\blimits\.[a-z]"
+    )
     advice = [text for text in messages() if pattern.search(text)]
     values = {"column": ("load=Machine Load:UNIT", "mix=-", "series=Lab", "stress=HEADER[:UNIT]"), "sheet": ["NAME"]}
     values |= {

@@ -15,6 +15,7 @@ from tests.gui.driving import click, dialog, drawn, go, seat, settle, start, til
 from tests.support import SIM_STATION, SIMPLE, events, wait_for
 
 
+@pytest.mark.usefixtures("engine_threads")
 def test_a_simple_test_to_fracture_and_on_to_the_next_specimen(qtbot, window):
     form, page = window.setup.specimen, window.run
     for key, text in (("id", "<b>007</b>"), ("notes", "chipped edge"), ("dry_mass", "950"), ("operator", "Lab 2")):
@@ -78,6 +79,7 @@ def test_two_levels_with_a_pause_a_note_and_the_forecast(qtbot, window):
     assert "Service life" in window.review.results.toPlainText()
 
 
+@pytest.mark.usefixtures("engine_threads")
 def test_a_correction_while_seated_takes_effect_and_leaves_no_stub(qtbot, window, tmp_path):
     first = seat(qtbot, window)
     window.go_to(window.setup)
@@ -152,6 +154,7 @@ def test_a_killed_window_loses_no_cycle_and_the_next_shows_the_ending_once(qtbot
     assert not launch().rigs.all
 
 
+@pytest.mark.usefixtures("engine_threads")
 def test_a_strength_test_has_its_live_curve_and_a_pdf_report(qtbot, window, tmp_path):
     window.setup.loading.method.set_value("dnit-136")
     session = start(qtbot, window, "Real time")

@@ -6,6 +6,7 @@ from rig import api
 from rig.maintenance import emulated_rig
 from sim.emulators.rack import Rack
 from tests.gui.driving import answer, click, dialog, measure, seat, settle, type_in, until
+from tests.rig import services
 from tests.support import SIM_STATION
 
 
@@ -83,9 +84,10 @@ def test_a_rig_is_added_step_by_step_read_and_calibrated(qtbot, window):
         click(qtbot, editor.channels.read)
         until(qtbot, lambda: editor.channels.readings["load"].text().startswith("1.000 V  =  224.8 lbf"))
         click(qtbot, editor.next)
-        click(qtbot, editor.save)
+        click(qtbot, editor.next)
         assert editor.limits.form["limits.load"].error.text() == "Fill this in."
         editor.limits.form.fill({"limits": {"load": "4 kN", "horizontal": "3 mm", "stroke": "6 mm"}})
+        click(qtbot, editor.next)
         click(qtbot, editor.save)
         until(qtbot, lambda: page.rig.name == window.setup.rig.name == "Frame: 2")
         assert not window.setup.specimen["height"].value() and not rack.frame.pressure  # no example on a real rig
@@ -123,3 +125,23 @@ def test_the_emulated_rig_starts_when_it_is_needed(qtbot, window):
         until(qtbot, lambda: window.page is window.setup)
     finally:
         emulated_rig._started.pop().kill()
+
+
+def test_a_recipient_is_added_and_tried_and_its_url_stays_out_of_the_station(qtbot, window, tmp_path):
+    (file := tmp_path / "own.yaml").write_text(SIM_STATION)
+    editor = window.stations.edit(api.load_station(file), False)
+    editor.tabs.setCurrentIndex(editor.tabs.count() - 1)
+    with services.web_hook() as hook:
+        editor.messages.new.fill({"name": "night", "url": hook.url})
+        click(qtbot, editor.save)
+        assert editor.messages.new["url"].error.isVisible()
+        click(qtbot, editor.messages.add)
+        until(qtbot, editor.messages.list.count)
+        click(qtbot, editor.messages.test)
+        until(qtbot, lambda: "Sent to night" in editor.notice.text.text())
+        assert len(hook.got) == 1
+    editor.messages.events["daily"].setChecked(False)
+    click(qtbot, editor.save)
+    until(qtbot, lambda: "notify" in file.read_text())
+    notify = api.load_station(file).settings.notify
+    assert notify.to == ("night",) and len(notify.events) == 5 and services.SECRET not in file.read_text()

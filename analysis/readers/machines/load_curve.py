@@ -57,7 +57,7 @@ def read_load_curve(path: Path | Columns, options: TableOptions) -> LoadCurve:
     for name in (name for name in _SIGNALS if name in columns):
         values = columns[name][whole] - (0 if name == "load" else columns[name][whole][0])
         if count := remove_spikes(values):
-            table.warn(f"spikes under {excerpt(table.columns[name].header)} were smoothed away: {count:,}.")
+            table.warn(f"spikes under {excerpt(table.columns[name].header)} were smoothed away: {count}.")
         signals[name] = values if values.max() >= -values.min() else -values
     load = signals["load"]
     if "vertical" in signals and load[0] > _UNDER_WAY * load.max():

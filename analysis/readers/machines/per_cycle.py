@@ -63,8 +63,8 @@ def _rows_of_the_test(table: Table, values: dict[str, np.ndarray], lines: np.nda
             column[-1] = np.nan
         return len(lines)
     table.warn(
-        f"the last {len(lines) - count:,} rows have no reading, or only zeros, so the test is taken to end at cycle "
-        f"{cycle[count - 1]:,.0f}.",
+        f"the last {len(lines) - count} rows have no reading, or only zeros, so the test is taken to end at cycle "
+        f"{cycle[count - 1]:.0f}.",
         lines[count],
     )
     return count

@@ -43,7 +43,7 @@ def doubts(table: Table, rows: np.ndarray, stated_frequency: float | None, disc:
         elif not _SLOWEST < hertz < _FASTEST:
             yield f"{pace}, which no fatigue test has. Check the units of time and cycles."
     if (end := last_loaded(rows, _LITTLE)) and not last_loaded(rows):
-        yield f"after cycle {end:,} it carries under a fifth of its load. If it broke there, its life is {end:,}."
+        yield f"after cycle {end} it carries under a fifth of its load. If it broke there, its life is {end}."
     if (
         disc
         and np.isfinite(rows["load_peak"]).any()

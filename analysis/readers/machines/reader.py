@@ -165,7 +165,7 @@ class RecordReader:
             reason = f"{reason or 'The record ends here.'} --fractured would say that it broke."
         end = verdict.cycle if found else last_loaded(rows)
         if end and not found:
-            self.table.warn(f"the load is gone after cycle {end:,}, so the test is taken to end there.")
+            self.table.warn(f"the load is gone after cycle {end}, so the test is taken to end there.")
         elif self.series and (found or fractured):
             rows["cut_short"] |= rows["cycle"] == (end or rows["cycle"][-1])
         stated = parse_quantity(self.specimen["frequency"], "frequency").value if "frequency" in self.specimen else None

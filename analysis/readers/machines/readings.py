@@ -57,5 +57,5 @@ class Readings:
         """Warns of what was missing, and gives the notes."""
         for role, (count, line, figure) in sorted(self._missing.items()):
             header = excerpt(self._table.columns[role].header)
-            self._table.warn(f"{figure:g} under {header} is taken for no reading ({count:,} in all).", line)
+            self._table.warn(f"{figure:g} under {header} is taken for no reading ({count} in all).", line)
         return [f"A tare of {self._tare:.5g} N was taken off the load"] if self._tare else []

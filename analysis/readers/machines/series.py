@@ -111,9 +111,7 @@ class Series:
         if empty:
             table.warn(f"{empty} rows without a reading were left out.")
         for name in (name for name, count in self._spikes.items() if count):
-            table.warn(
-                f"spikes under {excerpt(table.columns[name].header)} were smoothed away: {self._spikes[name]:,}."
-            )
+            table.warn(f"spikes under {excerpt(table.columns[name].header)} were smoothed away: {self._spikes[name]}.")
         if counter.restarts:
             self.notes.append(f"The cycle counter starts again {counter.restarts} times, and was carried on")
 
@@ -220,7 +218,7 @@ class Series:
     def _doubt_the_counter(self, counts: int, pulses: int) -> None:
         if pulses >= 5 and abs(counts - pulses) > 3 and not 0.6 < counts / pulses < 1.5:
             self._table.warn(
-                f"{excerpt(self._table.columns['cycle'].header)} counts {counts:,} where the load shows {pulses:,} "
+                f"{excerpt(self._table.columns['cycle'].header)} counts {counts} where the load shows {pulses} "
                 f"pulses. To count the pulses, give {self._table.spell('column', 'cycle=-')}."
             )
 
@@ -229,13 +227,13 @@ class Series:
         large = swings >= swings.max(initial=0) / 2
         if large.any() and (stray := ~large & (lengths < np.median(lengths[large]) / 2)).any():
             self._table.warn(
-                f"{stray.sum():,} of its cycles are small and brief. If they are noise, the count is too high."
+                f"{stray.sum()} of its cycles are small and brief. If they are noise, the count is too high."
             )
         elif large.any() and (long := lengths > 2.5 * np.median(lengths)).any() and not gaps:
-            self._table.warn(f"the load does not pulse for {long.sum():,} stretches, which are taken for rests.")
+            self._table.warn(f"the load does not pulse for {long.sum()} stretches, which are taken for rests.")
         if gaps and gaps.missed:
             self._table.warn(
-                f"has {gaps.bridged:,} gaps in time, in which {gaps.missed:,} cycles are taken to have gone on. If the "
+                f"has {gaps.bridged} gaps in time, in which {gaps.missed} cycles are taken to have gone on. If the "
                 f"machine stood still in them, give {self._table.spell('column', 'time=-')}."
             )
         if gaps and gaps.pauses:

@@ -113,7 +113,7 @@ class Table:
     def describe(self) -> str:
         """What was taken for what, and what was left out."""
         parts = [f"{self.name}: took " + ", ".join([*map(str, self.columns.values()), *self.used])]
-        parts.append(f"{self.rows_read:,} rows")
+        parts.append(f"{self.rows_read} rows")
         if lines := sum(any(map(str.strip, cells)) for cells in self.layout.preamble):
             parts[-1] += f", below {lines} line{'s' * (lines > 1)} of heading"
         others = "the other curves' columns" if self.layout.beside_others else None
@@ -148,7 +148,7 @@ class Table:
         counted = f"{self.name}: further lines with such warnings:"
         self.warnings = [
             *(one for one in self.warnings if not one.startswith(counted)),
-            f"{counted} {self._unshown:,}.",
+            f"{counted} {self._unshown}.",
         ]
 
     def error(self, cause: str, line: int | None = None) -> InputError:

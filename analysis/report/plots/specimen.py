@@ -108,7 +108,7 @@ def _construct(axes: Axes, result: Fatigue, x: np.ndarray) -> None:
             x[-1],
             color="black",
             linewidth=1,
-            label=f"{'Fracture' if result.record.status == 'fractured' else 'Failure'}, Nf = {result.fatigue_life:,}",
+            label=f"{'Fracture' if result.record.status == 'fractured' else 'Failure'}, Nf = {result.fatigue_life}",
         )
     if life := result.service_life:
         level = result.record.display.unit("length").from_base(life.deformation_mm)
@@ -116,7 +116,7 @@ def _construct(axes: Axes, result: Fatigue, x: np.ndarray) -> None:
         share = (
             f"{life.cycle_ratio_fraction:.0%} of Σ n/N" if life.cycle_ratio_fraction else f"{life.fraction:.0%} of Nf"
         )
-        label = f"Service life, Ns = {life.cycles:,.0f} ({share})"
+        label = f"Service life, Ns = {life.cycles:.0f} ({share})"
         axes.plot([x[-1], b, b], [level, level, axes.get_ylim()[0]], color=VERMILION, linewidth=1.2, label=label)
         axes.plot([x[-1], b], [level, level], "o", color=VERMILION)
         for name, position, shift in (("A", x[-1], 6), ("B", b, -13)):

@@ -134,7 +134,7 @@ class Trends:
             if cycle := self._product.observe(rows["cycle"][new:], stiffness[new:], fall):
                 top = self._product.cycle
                 message = (
-                    f"The specimen failed in cycle {top:,}: stiffness × cycles peaked, and has fallen by {fall:.0%}."
+                    f"The specimen failed in cycle {top}: stiffness × cycles peaked, and has fallen by {fall:.0%}."
                 )
                 yield int(np.searchsorted(rows["cycle"], cycle)), "stop", FAILURE, message, top
 
@@ -158,4 +158,4 @@ def _failure(rows: Columns, met: np.ndarray, what: str) -> Iterator[_Finding]:
     if len(met) >= _CONFIRMING:
         for at in np.flatnonzero(sliding_window_view(met, _CONFIRMING).sum(axis=1) > _CONFIRMING // 2).tolist():
             cycle = int(rows["cycle"][at + _CONFIRMING // 2])
-            yield at + _CONFIRMING - 1, "stop", FAILURE, f"The specimen failed in cycle {cycle:,}: {what}.", cycle
+            yield at + _CONFIRMING - 1, "stop", FAILURE, f"The specimen failed in cycle {cycle}: {what}.", cycle
