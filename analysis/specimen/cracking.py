@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from analysis.cycles.peak import without_spikes
 from analysis.geometry import Geometry
 from analysis.specimen.creep import NotApplicable
-from analysis.specimen.strength import without_spikes
 
 _CONTACT = 0.005  # of the peak
 

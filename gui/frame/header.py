@@ -81,7 +81,7 @@ class Header(QFrame):
         """`chosen` is the rig under Set up, which is listed even when idle. Gives the words for the window's title."""
         rigs = self._rigs
         lines: list[tuple[Activity | None, str, str, Standing]] = [
-            (one, one.rig, one.subject, one.standing) for one in rigs.all
+            (one, one.rig, one.subject, one.standing) for one in rigs.latest
         ]
         if chosen and all(one.key != chosen.key for one in rigs.all):
             unguarded = chosen.station and not chosen.station.settings.interlock

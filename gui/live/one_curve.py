@@ -3,7 +3,7 @@
 import numpy as np
 from PySide6.QtWidgets import QWidget
 
-from analysis.specimen.strength import without_spikes
+from analysis.cycles.peak import without_spikes
 from analysis.units import Display
 from gui import theme
 from gui.live.readings import reading_text

@@ -43,6 +43,13 @@ class Rigs(QObject):
     def active(self) -> list[Activity]:
         return [one for one in self.all if one.active]
 
+    @property
+    def latest(self) -> list[Activity]:
+        """Without those that are over and whose rig has been started again."""
+        last = {one.key: one for one in self.all}
+        busy = {one.key for one in self.active}
+        return [one for one in self.all if one.active or not one.key or (last[one.key] is one and one.key not in busy)]
+
     def busy_with(self, key: str) -> Activity | None:
         return next((one for one in self.active if one.key == key), None)
 
@@ -68,9 +75,6 @@ class Rigs(QObject):
         self.updated.emit()
 
     def add(self, activity: Activity, show: bool = True) -> None:
-        """What the same rig reported earlier goes, since someone has been there to start it again."""
-        for earlier in [one for one in self.all if one.key and one.key == activity.key and not one.active]:
-            self.drop(earlier)
         self.all.append(activity)
         activity.changed.connect(self.updated)
         self.show(activity if show or not self.shown else self.shown)
@@ -80,7 +84,7 @@ class Rigs(QObject):
             activity.leave()
             self.all.remove(activity)
             self._announced.discard(activity)
-            self.shown = next(iter(self.active + self.all), None) if activity is self.shown else self.shown
+            self.shown = next(iter(self.active + self.latest), None) if activity is self.shown else self.shown
             self.updated.emit()
 
     def follow(self, path: Path, job: api.Job | None = None, show: bool = True) -> Session:
@@ -111,20 +115,15 @@ class Rigs(QObject):
 
     def _tick(self) -> None:
         for one in list(self.all):
-            was_named = bool(one.key)
             one.tick()
-            if one.key and not was_named:
-                self._supersede(one)
+            if one not in self.latest and (one.acknowledged or one.standing.tone != "bad"):
+                self.drop(one)  # someone has been there to start its rig again; but a fault waits to be acknowledged
+                continue
             if one.over and one not in self._announced:
                 self._announced.add(one)
                 self._held_until = time.monotonic() + HOLD_SECONDS if one is self.shown else self._held_until
                 self.ended.emit(one)
         self.updated.emit()
-
-    def _supersede(self, newer: Activity) -> None:
-        for one in [one for one in self.all if one is not newer and one.key == newer.key and not one.active]:
-            if one.acknowledged or (one.simulated and one.standing.tone != "bad"):
-                self.drop(one)
 
     def leave(self) -> None:
         for timer in self._timers:

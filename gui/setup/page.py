@@ -173,8 +173,8 @@ class SetupPage(QWidget):
     def hinder(self, obstacle: str, seated: bool) -> None:
         """What else stands in the way; and whether this specimen is in the rig already."""
         self._obstacle = obstacle
-        self.rig_choice.setEnabled(not seated)
-        self.leave.setEnabled(not seated)
+        for part in (self.rig_choice, self.leave, self.speed, self.folder):
+            part.setEnabled(not seated)
         self.seat.setText("&Seat it again, as corrected  →" if seated and not obstacle else "&Seat the specimen  →")
         self.seat.setEnabled(bool(self.checked) and not obstacle)
         self.hint.setText(obstacle or self._lacking)
@@ -185,9 +185,10 @@ class SetupPage(QWidget):
         if assignment:
             if self.specimen["id"].value() != assignment.entry.slot.id or self.specimen.is_example:
                 self.specimen.move_on("")
-            settled = {key: assignment.nominal.get(key, "") for key in ("strip_width", "gauge_length", "temperature")}
+            settled = {key: assignment.nominal.get(key, "") for key in ("strip_width", "gauge_length")}
+            stated = self.specimen["temperature"].as_typed() or assignment.nominal.get("temperature", "")
             entering = not before or before.campaign.folder != assignment.campaign.folder
-            for key, text in ((settled if entering else {}) | assignment.given).items():
+            for key, text in ((settled if entering else {}) | {"temperature": stated} | assignment.given).items():
                 self.specimen[key].set_value(text)
             self.campaign.say(assignment.words)
         elif before:

@@ -11,7 +11,8 @@ from gui.parts.forms import Form
 
 EXAMPLES = {"in": {"height": "1.89 in", "diameter": "4.01 in"}, "mm": {"height": "48 mm", "diameter": "102 mm"}}
 NEEDED = ("id", "height", "diameter")
-OF_ONE_SPECIMEN = ("height", "diameter", "dry_mass", "submerged_mass", "saturated_mass", "conditioning", "notes")
+_TYPED = ("height", "diameter", "dry_mass", "submerged_mass", "saturated_mass", "notes")
+OF_ONE_SPECIMEN = (*_TYPED, "temperature", "conditioning")
 """Never carried on to the next."""
 _MEASURE = "measure it"
 
@@ -46,7 +47,7 @@ class SpecimenForm(Form):
         self._example: dict[str, str] | None = None
 
     def _own_texts(self) -> dict[str, str]:
-        return {key: self[key].as_typed() for key in OF_ONE_SPECIMEN}
+        return {key: self[key].as_typed() for key in _TYPED}
 
     def show_example(self, sheet: Mapping[str, str]) -> None:
         """So that a newcomer can try the simulator at once."""

@@ -174,6 +174,11 @@ class StationsPage(QWidget):
         self.added.emit(self.rig.key)
         self.notice.say(f"{self.rig.name} is added. Test its connections, calibrate its sensors, and check it.")
 
+    def _changed(self, path: Path) -> None:
+        self._take(path)
+        busy = self._rigs.busy_with(self.rig.key)
+        self.notice.say("Saved." + " It takes effect at the next seating or resume, and not in this test." * bool(busy))
+
     def add_emulated(self) -> None:
         taken = {rig.name for rig in self._laboratory.rigs.values()}
         name = next(name for n in range(1, len(taken) + 2) if (name := _EMULATED + f" {n}" * (n > 1)) not in taken)
@@ -189,7 +194,7 @@ class StationsPage(QWidget):
     def edit(self, station: api.Station, new: bool) -> StationEditor:
         self.meter.stop()
         editor = StationEditor(self, station, new, self._laboratory)
-        editor.saved.connect(self._added if new else self._take)
+        editor.saved.connect(self._added if new else self._changed)
         present(editor)
         return editor
 

@@ -7,6 +7,7 @@ from typing import Annotated, Literal
 
 import numpy as np
 
+from analysis.cycles.peak import passes_its_peak
 from analysis.errors import InputError, as_path, expect
 from analysis.geometry import geometry_of
 from analysis.method import Method
@@ -14,14 +15,12 @@ from analysis.methods import named_method
 from analysis.readers.machines.load_curve import read_load_curve
 from analysis.readers.machines.preamble import specimen_sheet
 from analysis.readers.machines.reader import RecordReader, display_of
-from analysis.readers.tables.options import TableOptions
+from analysis.readers.tables.options import TableOptions, check_sheet
 from analysis.readers.tables.source import Progress
 from analysis.readers.tables.table import Table
 from analysis.readers.yaml.document import dump, parse, read_text
 from analysis.readers.yaml.fields import AnyCase, Section, Text, validate
 from analysis.record import Event
-from analysis.specimen.strength import passes_its_peak
-from analysis.units import parse_quantity
 from rig.desk.reanalysis import sha256
 from rig.station import BASE_UNITS, CHANNEL_KINDS
 from rig.store import locks
@@ -78,16 +77,6 @@ def save_mapping(path: Path, columns: Mapping[str, str], options: TableOptions) 
     path.write_text(dump({"columns": dict(columns)} | {key: value for key, value in stated.items() if value}), "utf-8")
 
 
-def _checked(specimen: Mapping[str, str]) -> dict[str, str]:
-    for key in set(specimen) & {"height", "diameter", "strip_width", "gauge_length"}:
-        try:
-            if not 1 <= parse_quantity(specimen[key], "length").value <= 500:
-                raise ValueError(f"{specimen[key]} is not between 1 and 500 mm.")
-        except ValueError as error:
-            raise InputError(f"{key}: {error}") from None
-    return dict(specimen)
-
-
 def import_record(
     path: str | Path,
     out: str | Path,
@@ -115,10 +104,13 @@ def import_record(
         raise InputError("is an HDF5 file. Only text tables, workbooks and TDMS files can be imported.", path)
     refuse_existing(out)
     with locks.own_run(out):
-        options, specimen = options or TableOptions(), _checked(specimen or {})
+        options = options or TableOptions()
         chosen = named_method(method) if method else None
-        specimen = {**options.specimen, **specimen}
-        specimen |= {"stress_formula": "line"} if chosen and chosen.checks else {}
+        specimen = {**options.specimen, **(specimen or {})}
+        for key in specimen.keys() & {"height", "diameter", "strip_width", "gauge_length"}:
+            check_sheet(key, specimen[key])
+        if chosen and (formula := chosen.program.get("specimen", {}).get("stress_formula")):
+            specimen["stress_formula"] = formula
         if chosen.is_one_curve if chosen else strength:
             _import_load_curve(path, out, options, specimen, chosen)
         else:

@@ -12,7 +12,7 @@ from rig.runs.batch import Workers, each_file
 from rig.runs.opening import is_named_run, load_curves, run_files
 from rig.store.reader import is_run
 
-_TABLES = (".csv", ".tsv", ".txt", ".dat", ".xlsx")
+_TABLES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xls", ".ods", ".tdms")
 
 
 def _read(options: TableOptions, path: Path) -> list[Broken | InputError]:

@@ -112,7 +112,7 @@ def library(folder, window, count=5000):
     opening = best_of(1, open_each)
     first, again = (best_of(1, lambda: list(api.list_runs([runs]))) for _ in range(2))
     name = f"Listing {count:,} runs against only opening each with h5py"
-    yield Figure(f"{name}, the first time", f"{first / opening:.1f} times ({first:.1f} s)", "none", True)
+    yield Figure(f"{name}, the first time", f"{first / opening:.1f} times ({first:.1f} s)")
     yield Figure(f"{name}, afterwards", f"{again / opening:.2f} times ({again:.2f} s)", "1 time", again <= opening)
     window.library.model.all = list(api.list_runs([runs]))[-1][0]
     search = best_of(3, lambda: [window.library.search.set_value(text) for text in ("lime", "")]) / 2

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from analysis.cycles.interference import remove_spikes
+from analysis.cycles.peak import passes_its_peak
 from analysis.cycles.rows import blank_rows, columns_of
 from analysis.errors import excerpt
 from analysis.geometry import geometry_of
@@ -82,7 +83,7 @@ def read_curve_record(path: Path | Columns, options: TableOptions) -> Record:
     sheet = {**specimen_sheet(table.layout), **options.specimen}
     return Record(
         file=str(path),
-        status="fractured" if _passes_its_peak(curve.signals["load"]) else "completed",
+        status="fractured" if passes_its_peak(curve.signals) else "completed",
         cycles=columns_of(curve.rows()),
         simulated=curve.simulated,
         specimen=sheet,
@@ -93,10 +94,6 @@ def read_curve_record(path: Path | Columns, options: TableOptions) -> Record:
         curve={**curve.signals, **({} if curve.time is None else {"time": curve.time})},
         method="tensile-strength",
     )
-
-
-def _passes_its_peak(load: np.ndarray) -> bool:
-    return bool(load[load.argmax() :].min() < 0.9 * load.max())
 
 
 def _pulses(load: np.ndarray) -> int:

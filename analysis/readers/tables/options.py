@@ -19,7 +19,7 @@ _SHEET = dict.fromkeys(("height", "diameter", "strip_width", "gauge_length"), ("
 }
 
 
-def _check_sheet(key: str, text: str) -> None:
+def check_sheet(key: str, text: str) -> None:
     if key not in (known := [*_SHEET, "id", "mix", "conditioning", "operator", "notes"]):
         raise InputError(f"a specimen's sheet has no {excerpt(key)}. {suggestion(key, known)}")
     try:
@@ -72,7 +72,7 @@ class TableOptions:
         if not (isinstance(self.specimen, Mapping) and all(isinstance(one, str) for one in self.specimen.values())):
             raise InputError(f"specimen must map keys to text, as in {{'height': '62 mm'}}, not {self.specimen!r}.")
         for key, text in self.specimen.items():
-            _check_sheet(key, text)
+            check_sheet(key, text)
         if not 0 <= self.level_tolerance <= 0.25:
             raise InputError("the tolerance of a level must lie between 0 and 25 %.")
 

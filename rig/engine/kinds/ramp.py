@@ -6,8 +6,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from analysis.cycles.fracture import UNBROKEN, Verdict
+from analysis.cycles.peak import without_spikes
 from analysis.cycles.rows import blank_rows
-from analysis.specimen.strength import without_spikes
 from drivers.ports import Samples, Schedule, Train
 from rig.engine.cutter import Cut
 from rig.engine.kinds.kind import Kind
