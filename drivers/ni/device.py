@@ -12,7 +12,7 @@ from drivers.examination import Transcript
 from drivers.ports import DeviceError
 
 FULL_SCALE = 10.0
-INSTALL = 'NI devices need the extra "ni": pip install "fatigue-rig[ni]"'
+INSTALL = 'NI devices need the extra "ni". In the project\'s folder: pip install ".[ni]"'
 # NI's status codes, as nidaqmx.error_codes lists them.
 RAN_DRY = (-200290, -200621, -200018, -200016)
 EXPIRED = (-200678, -200644, -201434, -200712)

@@ -54,7 +54,7 @@ def _write(urls: dict[str, str]) -> None:
 
 def _checked(name: str) -> str:
     if not is_name(name.strip()):
-        raise InputError(f"a recipient's name is {NAME_RULE}, such as 'anna' or 'lab-chat'. Its URL is given apart.")
+        raise InputError(f"a recipient's name is {NAME_RULE}, such as 'duty' or 'lab-chat'. Its URL is given apart.")
     return name.strip()
 
 

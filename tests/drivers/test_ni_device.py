@@ -192,7 +192,7 @@ def test_without_the_extra_only_ni_stations_are_refused(cli, tmp_path, monkeypat
             monkeypatch.setitem(sys.modules, name, None)
         elif name.startswith("sim.emulators.ni_"):
             monkeypatch.delitem(sys.modules, name)
-    program, advice = write_program(tmp_path, "{load: 600 N, cycles: 4}"), 'pip install "fatigue-rig[ni]"'
+    program, advice = write_program(tmp_path, "{load: 600 N, cycles: 4}"), 'pip install ".[ni]"'
     assert cli("check", program, "--station", EXAMPLE.with_name("reference-rig.yaml")).code == 0
     refused = cli("run", program, "--station", EXAMPLE, "--out", tmp_path / "r.h5")
     assert refused.code == 2 and "ni-rig.yaml, line 4" in refused.err and advice in refused.err

@@ -21,7 +21,7 @@ def free_port():
 
 
 def mail_url(port, password=SECRET):
-    return f"mailto://rig:{password}@127.0.0.1:{port}?from=rig@lab.invalid&to=anna@lab.invalid"
+    return f"mailto://rig:{password}@127.0.0.1:{port}?from=rig@lab.invalid&to=duty@lab.invalid"
 
 
 class Mail:

@@ -39,7 +39,7 @@ def no_proxy(monkeypatch):
 @pytest.fixture
 def mail():
     with mail_server() as server:
-        api.save_recipient("anna", server.url)
+        api.save_recipient("duty", server.url)
         yield server
 
 
@@ -71,13 +71,13 @@ def files_with_the_secret(*folders):
 def test_a_recipient_is_added_tried_listed_and_removed(cli, monkeypatch):
     with mail_server() as mail:
         monkeypatch.setattr(sys, "stdin", io.StringIO(f"{mail.url}\r\n"))
-        replies = [cli("notify", "add", "Anna"), cli("notify", "test"), cli("notify", "list")]
+        replies = [cli("notify", "add", "Duty"), cli("notify", "test"), cli("notify", "list")]
     assert [reply.code for reply in replies] == [0, 0, 0] and SECRET not in str(replies)
-    assert (mail.subjects, replies[2].out) == (["fatigue-rig: a test message"], "Anna\n")
+    assert (mail.subjects, replies[2].out) == (["fatigue-rig: a test message"], "Duty\n")
     assert files_with_the_secret(home()) == ["recipients.json"]
     assert os.name == "nt" or (home() / "recipients.json").stat().st_mode & 0o077 == 0
-    assert "Use one of: Anna" in cli("notify", "remove", "bob").err
-    assert cli("notify", "remove", "anna").code == 0
+    assert "Use one of: Duty" in cli("notify", "remove", "stores").err
+    assert cli("notify", "remove", "duty").code == 0
     assert files_with_the_secret(home()) == [] and cli("notify", "test").code == 2
 
 
@@ -85,9 +85,9 @@ def test_a_recipient_is_added_tried_listed_and_removed(cli, monkeypatch):
     ("arguments", "typed", "cause"),
     [
         (["add", mail_url(1)], mail_url(1), "a recipient's name is"),
-        (["add", "anna", mail_url(1)], "", "give only the name"),
-        (["add", "anna"], SECRET, "not a service's URL"),
-        (["add", "anna"], f"pigeon://{SECRET}", "no such service"),
+        (["add", "duty", mail_url(1)], "", "give only the name"),
+        (["add", "duty"], SECRET, "not a service's URL"),
+        (["add", "duty"], f"pigeon://{SECRET}", "no such service"),
         (["test", mail_url(1)], "", "a recipient's name is"),
         (["remove", mail_url(1)], "", "a recipient's name is"),
     ],
@@ -140,12 +140,11 @@ def test_a_failure_is_told_in_our_words_and_remembered_until_it_is_mended(
         f"notify: {mail_url(1)}",
         f"notify:\n  to:\n    - unheardof://{SECRET}",
         f"notify: {{to:{mail_url(1)}}}",
-        f"notify: {{to: [anna]}}  # tgram://{SECRET}/1",
+        f"notify: {{to: [duty]}}  # tgram://{SECRET}/1",
         f"notify: {{to: 'rig:{SECRET}@lab.invalid'}}",
-        f"notify: {{to: [anna], events: [https://chat.invalid/{SECRET}]}}",
-        f"notfy: {{to: slack://{SECRET}}}",
+        f"notify: {{to: [duty], events: [https://chat.invalid/{SECRET}]}}",
         f"# notify: unheardof://{SECRET}",
-        f"# https://chat.invalid/api/webhooks/1/{SECRET}",
+        f"notify: {{to: duty}}\n# https://chat.invalid/api/webhooks/1/{SECRET}",
     ],
 )
 def test_a_url_in_a_station_is_refused_and_not_repeated(station, text):
@@ -155,12 +154,16 @@ def test_a_url_in_a_station_is_refused_and_not_repeated(station, text):
 
 
 def test_a_station_keeps_its_other_urls_and_sends_nothing_unless_asked(station):
+    assert api.load_station(station("# The camera: http://viewer:viewer@camera.invalid")).settings.notify is None
+    with pytest.raises(InputError, match="Did you mean 'notify'") as refused:
+        api.load_station(station(f"notfy: {{to: 'slack://{SECRET}'}}"))
+    assert SECRET not in str(refused.value)
     assert api.load_station().settings.notify is None
     text = (
-        "notify:\n  to: anna, Anna, lab chat\n  events: [Fault]\n  daily_at: 7:30\n# See https://maker.invalid/manual"
+        "notify:\n  to: duty, Duty, lab chat\n  events: [Fault]\n  daily_at: 7:30\n# See https://maker.invalid/manual"
     )
     wanted = api.load_station(station(text, ("daq: {driver: sim", "daq: {port: 'socket://127.0.0.1:9', driver: sim")))
-    assert dict(wanted.settings.notify) == {"to": ("Anna", "lab chat"), "events": ("fault",), "daily_at": time(7, 30)}
+    assert dict(wanted.settings.notify) == {"to": ("Duty", "lab chat"), "events": ("fault",), "daily_at": time(7, 30)}
     for text, cause in (
         ("{to: a, events: [falt]}", "'fault'"),
         ("{to: a, daily_at: 8 am}", "23:59"),
@@ -172,11 +175,11 @@ def test_a_station_keeps_its_other_urls_and_sends_nothing_unless_asked(station):
 
 def test_word_that_cannot_be_sent_is_said_before_any_load(cli, hook, station, tmp_path, monkeypatch):
     program, out = write_program(tmp_path, "{load: 500 N, cycles: 1}"), tmp_path / "r.h5"
-    options = "--station", station("notify: {to: [chat, bob]}")
+    options = "--station", station("notify: {to: [chat, stores]}")
     campaign = api.plan_campaign(DATA / "format-1" / "campaign" / "campaign.yaml", tmp_path / "study").folder
     for command in (["check", program], ["run", program, "--out", out], ["campaign", "run", campaign]):
         reply = cli(*command, *options)
-        assert reply.code == 2 and "line 16: you have no recipient called 'bob'" in reply.err
+        assert reply.code == 2 and "line 16: you have no recipient called 'stores'" in reply.err
     monkeypatch.setitem(sys.modules, "apprise", None)
     with pytest.raises(InputError, match="pip install"):
         rig.run(program, out, station=station("notify: {to: chat}"))
@@ -185,7 +188,7 @@ def test_word_that_cannot_be_sent_is_said_before_any_load(cli, hook, station, tm
 
 def test_a_hung_server_holds_up_neither_the_run_nor_other_recipients(cli, mail, hook, station, tmp_path):
     name = "Frame <b>1</b> *ü* @everyone"
-    text = f'name: "{name}\\nBcc: x@lab.invalid"\nnotify: {{to: [chat, anna]}}'
+    text = f'name: "{name}\\nBcc: x@lab.invalid"\nnotify: {{to: [chat, duty]}}'
     short_lvdt = station(text, ("name: Simulator\n", ""), ("sequence_effect: 0", "rough: true, mishap: out-of-travel"))
     hook.answering.clear()
     run = rig.run(
@@ -282,7 +285,7 @@ def test_the_daily_message_comes_once_a_day_and_says_only_what_is_so():
     sent = [(now, message) for now in moments for message in news.due(now, CYCLING)]
     assert [now for now, _ in sent] == [datetime(2026, 3, day, 8) for day in (3, 4, 5)]
     assert sent[0][1].title == "Frame 1: specimen T1 is still running"
-    assert all(part in sent[0][1].body for part in ("Cycle 43,200", "850 N", "0.25 mm", "due at 2026-03-04 08:00"))
+    assert all(part in sent[0][1].body for part in ("Cycle 43200", "850 N", "0.25 mm", "due at 2026-03-04 08:00"))
     for day, change, headline in (
         (10, {"phase": "paused"}, "but paused"),
         (11, {"silent_for": 600}, "no sample for 10"),

@@ -81,5 +81,5 @@ def test_a_campaign_with_a_method():
 
 def test_recipients():
     shutil.copy(FORMAT_2 / "recipients.json", home())
-    assert recipients.recipient_names() == ["anna", "Labor Süd"]
+    assert recipients.recipient_names() == ["duty", "Labor Süd"]
     assert recipients.find_url("labor süd") == "jsons://chat.invalid/token"
