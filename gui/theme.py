@@ -107,7 +107,7 @@ QProgressBar::chunk {{ background: {accent}; border-radius: 3px; }}
 """
 _TONE = """
 QLabel#tag[tone="{0}"], QFrame#alarm[tone="{0}"], QFrame#card[tone="{0}"] {{ background: {1}; color: {2}; }}
-QFrame[tone="{0}"] QLabel {{ color: {2}; }}
+QFrame[tone="{0}"] QLabel, QFrame[tone="{0}"] QLabel#faint {{ color: {2}; }}
 """
 
 

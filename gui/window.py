@@ -15,7 +15,7 @@ from gui.frame.errands import Errands
 from gui.frame.header import Header
 from gui.frame.menus import add_menus
 from gui.frame.safety import Safety
-from gui.laboratory import SIMULATORS, Laboratory
+from gui.laboratory import SIMULATORS, Laboratory, rig_key
 from gui.library.page import LibraryPage
 from gui.library.review import ReviewPage
 from gui.library.study import StudyPage
@@ -32,6 +32,8 @@ from gui.stations.meter import Meter
 from gui.stations.page import StationsPage
 from gui.tasks import Tasks
 from rig import api
+
+_NOT_STOPPED = "not stopped. Click its name above, then STOP."
 
 
 class Window(QWidget):
@@ -164,6 +166,8 @@ class Window(QWidget):
         words = self.header.refresh(self.setup.rig)
         self.setWindowTitle(f"{words} — fatigue-rig".replace("[*]", "[ *]"))
         self.alarm.refresh()
+        if self.notice.text.text().endswith(_NOT_STOPPED) and (self.rigs.targets or not self.rigs.active):
+            self.notice.say("")
         simulated = getattr(self.page, "simulated", None)
         real_test = any(one.simulated is False for one in self.rigs.active)
         self.header.name_the_banner(real_test)
@@ -174,18 +178,19 @@ class Window(QWidget):
 
     def stop_now(self) -> None:
         if not self.rigs.targets and (others := self.rigs.active):
-            self.notice.say(
-                f"{', '.join(one.rig for one in others)}: not stopped. Click its name above, then STOP.", True
-            )
+            self.notice.say(f"{', '.join(one.rig for one in others)}: {_NOT_STOPPED}", True)
         self.rigs.stop()
 
     def start(self, job: api.Job) -> None:
         def begin(_: object) -> None:
             if (known := self.rigs.of(job.path)) and known.active:  # a second press
-                return
+                return None
+            if not job.plan and job.station and (busy := self.rigs.busy_with(rig_key(job.station.document.name))):
+                return self.notice.say(f"{busy.rig} is busy with {busy.subject}, so nothing was resumed.", bad=True)
             if self.seating.begin(job) if job.plan and job.attended else self.rigs.follow(job.path, job):
                 self.laboratory.take_in(job.path)
                 self.go_to(self.run)
+            return None
 
         self.notice.say("")
         self.tasks.run(Meter.release, begin)
@@ -247,7 +252,7 @@ class Window(QWidget):
         form = self.setup.specimen
         if self.seating.session:
             self.notice.say("A specimen is seated. Start it, or go back from it, before setting up another.", True)
-        elif form.is_measured and form["id"].value() != assignment.entry.slot.id:
+        elif form.is_measured and not self.setup.is_of(assignment):
             text = f"Set up holds the measurements of specimen {form['id'].value()}, which has not been tested."
             ask(self, "Another specimen", text, {"Replace them": take, "Cancel": None})
         else:

@@ -3,7 +3,7 @@
 import re
 import secrets
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from PySide6.QtCore import QTimer, Signal
 from PySide6.QtWidgets import QCheckBox, QWidget
@@ -16,11 +16,19 @@ from gui.parts.fields import Choice, Field, PathField, QuantityField, ShareField
 from gui.parts.forms import Form, Rows, merged, set_display
 from gui.parts.wording import beside_a_field
 from gui.setup.conditions import Conditions
-from gui.setup.methods import has_a_life, keys_needed, method_choices, method_or_none
+from gui.setup.methods import has_a_life, keys_needed, level_kind, method_choices, method_or_none
 from gui.tasks import Tasks
 from rig import api
 
-_ALWAYS = ("name", "method", "specimen.height", "specimen.diameter", "specimen.temperature", "replicates")
+_ALWAYS = (
+    "name",
+    "method",
+    "specimen.height",
+    "specimen.diameter",
+    "specimen.strip_width",
+    "specimen.temperature",
+    "replicates",
+)
 _OWN_LOADING = ("program.pulse.shape", "program.pulse.frequency", "program.pulse.duration", "program.preload")
 
 
@@ -37,6 +45,8 @@ class PlanDialog(FormDialog):
                 "method": ("Method", Choice(method_choices())),
                 "specimen.height": ("Nominal height", QuantityField("length", "each is measured later")),
                 "specimen.diameter": ("Nominal diameter", QuantityField("length", "each is measured later")),
+                "specimen.strip_width": ("Strip width", QuantityField("length", "the method's, or 12.7 mm")),
+                "specimen.gauge_length": ("Gauge length", QuantityField("length", "the diameter")),
                 "specimen.temperature": ("Temperature", QuantityField("temperature", "optional")),
                 "replicates": ("Specimens", Field("of each mix at each level", "each")),
                 "strength": (
@@ -53,7 +63,7 @@ class PlanDialog(FormDialog):
             }
         )
         self.mixes = Rows("Mix", lambda: [Field("its name")])
-        self.levels = Rows("Level", lambda: [QuantityField("stress", also=("percentage",))])
+        self.levels = Rows("Level", lambda: [self._level_field()])
         self.sequences = Rows(
             "Two-level sequence", lambda: [QuantityField("stress", "first"), QuantityField("stress", "then")]
         )
@@ -71,6 +81,12 @@ class PlanDialog(FormDialog):
         self._timer = QTimer(self, singleShot=True, interval=250)
         self._start()
 
+    def _level_field(self) -> QuantityField:
+        (field := QuantityField("stress", also=("percentage",))).prefer(
+            level_kind(method_or_none(self.form["method"].value()))
+        )
+        return field
+
     def _start(self) -> None:
         set_display(self, self._laboratory.display)
         self.form["replicates"].set_value("3")
@@ -78,6 +94,7 @@ class PlanDialog(FormDialog):
         self.mixes.fill([[""]])
         self.levels.fill([[""]] * 3)
         self._timer.timeout.connect(self._check)
+        self.form["method"].changed.connect(self._check)
         for signal in (
             *(one.changed for one in (self.form, self.mixes, self.levels, self.sequences, self.conditions)),
             self.wet.toggled,
@@ -93,7 +110,9 @@ class PlanDialog(FormDialog):
         needed, one_curve = keys_needed(method), bool(method and method.is_one_curve)
         pulse = [key for key in _OWN_LOADING if "duration" not in key or self.form[_OWN_LOADING[0]].value() != "sine"]
         own = [*pulse, *["prestress"] * bool(self.sequences.lines)]
-        self.form.show_only([*_ALWAYS, "folder", *(needed if method else own)])
+        self.form.show_only(
+            [*_ALWAYS, "folder", *["specimen.gauge_length"] * (not one_curve), *(needed if method else own)]
+        )
         self.conditions.blockSignals(True)
         self.conditions.suit(not one_curve, not one_curve and has_a_life(method))
         self.conditions.blockSignals(False)
@@ -102,6 +121,8 @@ class PlanDialog(FormDialog):
             f"Unless given: {', '.join(map(str, method.levels or [method.program.get('level')]))}" if method else ""
         )
         self._usual.setVisible(bool(method))
+        for (level,) in self.levels.lines.values():
+            cast(QuantityField, level).prefer(level_kind(method))
         self.sequences.setVisible(not method)
         self.wet.setVisible(one_curve)
         data, conditions, lists = (

@@ -86,14 +86,16 @@ class Header(QFrame):
         if chosen and all(one.key != chosen.key for one in rigs.all):
             unguarded = chosen.station and not chosen.station.settings.interlock
             lines.append((None, chosen.name, "", Standing("Idle", "idle", UNKNOWN) if unguarded else IDLE))
+        lines.sort(key=lambda line: line[1].casefold())  # so that each keeps its place
         self._arrange(len(lines))
         for chip, (activity, *line) in zip(self.chips, lines, strict=False):
             chip.activity = activity
             chip.show_rig(*line)  # type: ignore[arg-type]
             chip.setChecked(len(lines) > 1 and activity is not None and activity is rigs.shown)
         self._name_the_stop(rigs.targets)
-        shown = next((line for line in lines if line[0] is rigs.shown), lines[0] if lines else None)
-        others = len([one for one in rigs.active if one is not rigs.shown])
+        in_view = next(iter(rigs.targets), None) if rigs.shown not in rigs.latest else rigs.shown
+        shown = next((line for line in lines if line[0] is in_view), lines[0] if lines else None)
+        others = len([one for one in rigs.active if one is not in_view])
         return in_words(*shown[1:]) + f" (and {others} more running)" * bool(others) if shown else ""
 
     def name_the_banner(self, real_test: bool) -> None:

@@ -19,6 +19,8 @@ _OUTCOMES = {"": "As it stands", "fractured": "Fractured", "unbroken": "Unbroken
 _TEXTS = {"id": "Specimen id", "mix": "Mix", "operator": "Operator", "notes": "Notes"}
 _MEASURES = {"height": "Height", "diameter": "Diameter", "temperature": "Temperature"}
 
+_RESIZED = "The loads stay, so the stresses change. A campaign plans again a specimen that is then off its level."
+
 
 class AmendDialog(FormDialog):
     amended = Signal(Path)
@@ -47,6 +49,8 @@ class AmendDialog(FormDialog):
         )
         for part in (verdict, self.sheet, signature):
             part.changed.connect(self.note_typing)
+        for key in ("height", "diameter"):
+            self.sheet[key].changed.connect(lambda: self.notice.say(_RESIZED))
 
     def _choices(self) -> dict[str, Any] | None:
         cycle, typed = self.cycle.value() if self.cycle.isEnabled() else "", self.sheet.texts()

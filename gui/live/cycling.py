@@ -130,6 +130,8 @@ class Cycling(QWidget):
 
     def outlook(self, session: Session) -> str:
         ahead, real_time = session.feed.forecast, session.phase == "cycling" and not session.simulated
+        if session.plan and session.plan.search:
+            return "The load is raised in steps until it gives the method's deformation. The measured pulses follow."
         if session.plan and session.plan.method and math.isfinite(session.plan.cycles) and not ahead:
             return f"The program ends with cycle {session.plan.cycles:.0f}."
         return f"Forecast: {forecast_text(ahead, real_time)}.{track_record_text(ahead)}" if ahead else _NO_FORECAST

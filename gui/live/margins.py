@@ -31,8 +31,9 @@ def margins(session: Session) -> Iterator[Margin]:
     row, limits, program = session.feed.last_whole, session.station.settings.limits, session.plan.program
     now = {name: one["value"] for name, one in (session.view.get("readings") or {}).items()} if session.live else {}
     now["horizontal"] = now.get("horizontal") and now["horizontal"] + (now.get("horizontal_2") or 0.0)
-    peaks = {"load": row.get("load_peak")}
+    peaks, curve = {"load": row.get("load_peak")}, session.feed.curve
     peaks |= {name: row[f"{name}_permanent"] + row[f"{name}_resilient"] for name in session.station.directions if row}
+    peaks |= {name: float(curve[name].max()) for name in curve.keys() & {"horizontal", "vertical"} if not session.live}
     most = now | {name: peak for name, peak in peaks.items() if peak is not None and peak == peak}
     yield _upper("Load", "force", most.get("load"), limits.load.value)
     if limits.horizontal and "horizontal" in session.station.inputs:

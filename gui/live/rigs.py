@@ -59,16 +59,15 @@ class Rigs(QObject):
     @property
     def targets(self) -> list[Activity]:
         """Of STOP: the rig that is shown; but if that is at rest, whatever is not."""
-        if self.shown and (self.shown.active or time.monotonic() < self._held_until):
-            return [self.shown] * self.shown.active
-        return self.active
+        if shown := self.shown and (self.shown if self.shown.active else self.busy_with(self.shown.key)):
+            return [shown]
+        return [] if time.monotonic() < self._held_until else self.active
 
     def stop(self) -> None:
-        targets = self.targets
-        for one in targets:
+        for one in (targets := self.targets):
             one.stop()
-        self.shown = targets[0] if targets else self.shown
-        self._held_until = time.monotonic() + HOLD_SECONDS
+        if targets:
+            self.shown, self._held_until = targets[0], time.monotonic() + HOLD_SECONDS
 
     def show(self, activity: Activity) -> None:
         self.shown, self._held_until = activity, 0.0
@@ -121,7 +120,8 @@ class Rigs(QObject):
                 continue
             if one.over and one not in self._announced:
                 self._announced.add(one)
-                self._held_until = time.monotonic() + HOLD_SECONDS if one is self.shown else self._held_until
+                if one is self.shown and one.standing.cycle:  # a person may have been about to stop it
+                    self._held_until = max(self._held_until, time.monotonic() + HOLD_SECONDS)
                 self.ended.emit(one)
         self.updated.emit()
 

@@ -39,7 +39,7 @@ class RunPage(QWidget):
         self.margins, self.log = Margins(), EventTable()
         self.note = named(QLineEdit(placeholderText="Add a note, and press Enter"), "Note")
         self.note.returnPressed.connect(self._add_note)
-        self.pause, self.resume = button("&Pause", self._order("pause")), button("&Go on", self._order("resume"))
+        self.pause, self.resume = button("&Pause", self._order("pause")), button("&Resume", self._order("resume"))
         self.outlook, self.idle = label(style="strong", wrap=True), label(_IDLE, "faint")
         self._lay_out()
         self._connected: tuple[object, ...] = ()
@@ -109,6 +109,8 @@ class RunPage(QWidget):
         self.note.setEnabled(session.live or bool(session.path and session.view.get("cycle")))
         self._logged += len(new := session.feed.events[self._logged :])
         self.log.add_events(new)
+        self._plots.setVisible(bool(plan))
+        self.margins.setVisible(bool(plan))
         if plan:
             plots.draw(session, display)
             self.outlook.setText(plots.outlook(session))
@@ -130,6 +132,8 @@ class RunPage(QWidget):
             self.note.setText(self._drafts.pop(session.feed.path, ""))
             self.notice.say("")
         self._connected, self._logged = connected, 0
+        self.headlines.show_figures([])
+        self.outlook.setText("")
         self.log.setRowCount(0)
         self._plots.setCurrentWidget(plots)
         plots.connect_to(session.feed, station.directions if station else ["horizontal"], display)

@@ -80,7 +80,7 @@ class SeatPage(QWidget):
             return
         self._describe(session)
         phase, outdated, events = session.phase, self.outdated is session, session.feed.events
-        waiting = not session.under_way and not (session.started and session.job) and not outdated
+        waiting = not session.under_way and not session.started and not outdated
         armed = waiting and self.clear.isChecked() and not (session.stale or self.unsure or session.withdrawn)
         self.clear.setEnabled(waiting and phase not in ("", "preparing"))
         self.preload.setEnabled(armed and phase == "ready")
@@ -102,7 +102,10 @@ class SeatPage(QWidget):
             self.clear.setChecked(False)
             self.clear.blockSignals(False)
         self._described = described
-        if plan and station:
+        if not (plan and station):
+            self.sheets.say("")
+            self.headlines.show_figures([])
+        else:
             rows = [("Rig", session.rig), *plan.method_rows(), *plan.conditions()]
             self.sheets.show_sheets([Sheet("This test", (), rows), plan.loading_sheet(), plan.specimen_sheet()])
             self.headlines.show_figures(loading_figures(plan, display))

@@ -1,15 +1,35 @@
 """Keeps Set up and the seated specimen in step, until its test is under way."""
 
+import contextlib
+import math
 from collections.abc import Callable
+from typing import Any
+from weakref import WeakSet
 
 from PySide6.QtCore import QObject, Signal
 
+from analysis.units import parse_quantity
 from gui.live.rigs import Rigs
 from gui.live.seat import SeatPage
 from gui.live.session import Session
 from gui.setup.assignment import Assignment
 from gui.setup.page import SetupPage
 from rig import api
+
+_CONVERTED = ("length", "force", "stress", "temperature", "speed")
+
+
+def _alike(one: Any, other: Any) -> bool:
+    """Of two programs' data, in whichever units."""
+    if isinstance(one, dict) and isinstance(other, dict):
+        return one.keys() == other.keys() and all(_alike(one[key], other[key]) for key in one)
+    if isinstance(one, list) and isinstance(other, list):
+        return len(one) == len(other) and all(map(_alike, one, other))
+    with contextlib.suppress(ValueError):
+        first, second = (parse_quantity(str(text), *_CONVERTED) for text in (one, other))
+        if first.unit != second.unit and first.unit.kind == second.unit.kind:
+            return math.isclose(first.value, second.value, rel_tol=2e-5)
+    return bool(one == other)
 
 
 class Seating(QObject):
@@ -22,6 +42,7 @@ class Seating(QObject):
         self.session: Session | None = None
         """The one that the form describes."""
         self._withdrawn: dict[Session, Callable[[], object]] = {}
+        self._looked_at: WeakSet[Session] = WeakSet()
         self._moved_on: dict[Session, tuple[dict[str, str], Assignment | None]] = {}
         seat.back_wanted.connect(lambda session: self.withdraw(session, self.returned.emit))
         seat.again_wanted.connect(lambda _: setup.seat_specimen())
@@ -44,10 +65,20 @@ class Seating(QObject):
     @property
     def outdated(self) -> bool:
         seated, checked = self.session, self._setup.checked
-        same = seated and seated.plan and checked and checked.plan.document.text == seated.plan.document.text
+        same = seated and seated.plan and checked and _alike(checked.plan.document.data, seated.plan.document.data)
         return bool(seated) and not same
 
+    def _recognise(self) -> None:
+        """A test that was attached may be that of the specimen which the form still holds."""
+        for session in self._rigs.sessions:
+            if (plan := session.plan) and not session.job and session not in self._looked_at:
+                self._looked_at.add(session)
+                sheet, typed = plan.document.data["specimen"], self._setup.specimen.as_typed()
+                if not self.session and all(_alike(sheet.get(key), typed[key]) for key in ("id", "height", "diameter")):
+                    self.session = session
+
     def refresh(self) -> None:
+        self._recognise()
         for session in [one for one in self._withdrawn if one.settled]:
             self._finish_withdrawing(session)
         if (seated := self.session) and seated.under_way and not seated.withdrawn:

@@ -59,7 +59,7 @@ class Session(Activity):
         self.path: Path | None = path.resolve()
         """None once a seating that was given up has been cleared away."""
         self.job, self.tasks, self.rig = job, Tasks(self, report), path.name
-        self.started = not (job and job.attended)
+        self.started = bool(job and not job.attended)
         """Start has been pressed."""
         self.settled = self.withdrawn = self._settling = self._unanswered = False
         self._refusals = 0
@@ -150,7 +150,7 @@ class Session(Activity):
             self._refusals, self.started = refusals, False
         if self.feed.done and not self._settling:
             self._settling = True
-            unused = self.job and self.job.plan and self.feed.record and not self.view["cycle"]
+            unused = (self.withdrawn or (self.job and self.job.plan)) and self.feed.record and not self.view["cycle"]
             path = self.feed.path
             self.tasks.run(lambda: api.clear_away(path) if unused else path, self._settle, lambda _: self._settle(path))
 

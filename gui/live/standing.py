@@ -36,6 +36,7 @@ _ENDINGS = {
     "interrupted": ("Interrupted", "bad", "Make sure that the rig has stopped. Then Resume, under Run, goes on."),
 }
 _UNSURE = ("May have fractured", "bad", "Look at the specimen. Then say what it shows with Amend, under Run.")
+_PAUSED = "See to the cause. Then, with hands clear, press Resume under Run."
 _PAUSES = ("limit", "temperature", "gauge off", "refused")
 
 
@@ -61,9 +62,10 @@ def while_running(view: api.View, events: Sequence[Event], interlocked: bool, on
     phase = view.get("phase", "")
     state, tone = ("Loading", "good") if one_curve and phase == "cycling" else _PHASES.get(phase, _PHASES[""])
     hydraulics = UNKNOWN if not interlocked else OFF if phase in ("", "preparing", "ready", "closed") else ON
-    causes = [one.message for one in _since(events[-50:], "resume") if one.kind in _PAUSES and phase == "paused"]
-    first = "The test has paused, and waits." * bool(causes)
-    return Standing(state, tone, hydraulics, view.get("cycle", 0), first, " ".join(causes[-2:]))
+    causes = [one for one in _since(events[-50:], "resume") if one.kind in _PAUSES and phase == "paused"]
+    first = "It goes on by itself, so keep clear." if {one.kind for one in causes} == {"temperature"} else _PAUSED
+    why = " ".join(one.message for one in causes[-2:])
+    return Standing(state, tone, hydraulics, view.get("cycle", 0), first * bool(causes), why)
 
 
 def ended(view: api.View, events: Sequence[Event], interlocked: bool, one_curve: bool) -> Standing:

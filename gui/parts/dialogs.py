@@ -24,8 +24,24 @@ def fit(window: QWidget, width: int, height: int) -> None:
 def present(dialog: QDialog) -> None:
     dialog.setWindowModality(Qt.WindowModality.NonModal)
     dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+    if (owner := dialog.parentWidget()) and not isinstance(dialog, QMessageBox):
+        _keep_under_the_header(dialog, owner)
     dialog.show()
     dialog.raise_()
+
+
+def _keep_under_the_header(dialog: QDialog, owner: QWidget) -> None:
+    """So that it covers neither STOP nor the rigs' states."""
+    while above := owner.parentWidget():
+        owner = above
+    if header := owner.findChild(QWidget, "header"):
+        room, top = dialog.screen().availableGeometry(), header.mapToGlobal(header.rect().bottomLeft()).y() + 2
+        dialog.resize(dialog.width(), min(dialog.height(), room.bottom() - top - _TITLE_BAR))
+        centre = owner.geometry().center()
+        left = min(max(room.left(), centre.x() - dialog.width() // 2), room.right() - dialog.width())
+        dialog.move(
+            left, max(top, min(centre.y() - dialog.height() // 2, room.bottom() - dialog.height() - _TITLE_BAR))
+        )
 
 
 def ask(parent: QWidget, title: str, text: str, choices: Mapping[str, Callable[[], object] | None]) -> QMessageBox:

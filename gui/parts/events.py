@@ -58,6 +58,9 @@ class EventTable(QTableWidget):
             when = f"{datetime.fromisoformat(event.date).astimezone():%d %b %H:%M}" if event.date else ""
             mark = _severity(event.kind)
             text = f"Note: {event.message}" if event.kind == "note" else in_window_words(event.message)
+            text = (
+                "The rig's settings changed. The run's file has the earlier ones." if event.kind == "station" else text
+            )
             for place, words in enumerate((when, str(event.cycle), f"{mark[0]}: {text}" if mark else text)):
                 self.setItem(number, place, item := QTableWidgetItem(words[:600]))
                 item.setToolTip(tip(words) * (place == 2))

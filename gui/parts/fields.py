@@ -143,13 +143,18 @@ class QuantityField(Field):
                 self._converted = (text := figure(own.from_base(given.value))), given
         super().set_value(text)
 
+    def prefer(self, kind: str) -> None:
+        """Of the kinds that it takes, the one that a bare number is of."""
+        if kind != self._kinds[0]:
+            self._kinds = (kind, *(other for other in self._kinds if other != kind))
+            self.set_display(self._display)
+
     def set_display(self, display: Display) -> None:
-        kind, before = self._kinds[0], self.edit.text()
+        self._display, kind, before = display, self._kinds[0], self.edit.text()
         with contextlib.suppress(ValueError):
             before = str(self._quantity() or "")
         if not self._fixed:
-            speed = f"{display.length}/min" if kind == "speed" else self.symbol.text()
-            self.symbol.setText(getattr(display, kind, speed))
+            self.symbol.setText(_FIXED_UNITS.get(kind) or getattr(display, kind, f"{display.length}/min"))
         self.set_value(before)
         self.changed.emit()
 

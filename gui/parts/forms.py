@@ -99,11 +99,11 @@ class Form(QWidget):
             whole = merged(whole, nested) if text else whole
         return whole
 
-    def fill(self, data: Mapping[str, Any]) -> dict[str, Any]:
+    def fill(self, data: Mapping[str, Any], only: Iterable[str] | None = None) -> dict[str, Any]:
         """Gives back what it has no field for."""
         rest = dict(data)
-        for key, field in self.fields.items():
-            field.set_value(str(_take(rest, key.split(".")) or ""))
+        for key in self.fields if only is None else only:
+            self.fields[key].set_value(str(_take(rest, key.split(".")) or ""))
         return rest
 
     def show_error(self, place: Place, cause: str) -> bool:

@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 from rig import api
 
@@ -18,20 +18,14 @@ class Assignment:
     entries: list[api.Entry] = field(repr=False)
 
     @classmethod
-    def next_of(cls, campaign: api.Campaign, taken: str = "") -> "Assignment | None":
-        """The first that waits. `taken` is one that has just been started."""
+    def due(cls, campaign: api.Campaign, wanted: str = "", taken: str = "") -> "Assignment | None":
+        """The one that is `wanted`, unless it has had a cycle; else the first that waits, but for `taken`."""
         with reading:
             entries = campaign.entries()
-        waiting = (one for one in entries if one.state == api.WAITING and one.slot.id != taken)
-        return next((cls(campaign, entry, entries) for entry in waiting), None)
-
-    def afresh(self) -> "Assignment | None":
-        """With the results that have come since; the next, if this one has been tested meanwhile."""
-        found = self.next_of(self.campaign)
-        same = (
-            (one for one in found.entries if one.slot == self.entry.slot and one.state == api.WAITING) if found else ()
-        )
-        return next((replace(found, entry=entry) for entry in same if found), found)
+        untested = [one for one in entries if one.state in (api.WAITING, "running") and not one.life]
+        chosen = [one for one in untested if one.slot.id == wanted]
+        chosen += [one for one in untested if one.state == api.WAITING and one.slot.id != taken]
+        return cls(campaign, chosen[0], entries) if chosen else None
 
     @property
     def nominal(self) -> Mapping[str, str]:

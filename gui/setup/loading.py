@@ -16,7 +16,7 @@ from gui.parts.fields import Choice, NumberField, PathField, QuantityField
 from gui.parts.forms import Form, merged
 from gui.setup.blocks import BlockEditor
 from gui.setup.conditions import Conditions
-from gui.setup.methods import OWN, has_a_life, keys_needed, method_choices, method_or_none
+from gui.setup.methods import OWN, has_a_life, keys_needed, level_kind, method_choices, method_or_none
 
 SIMPLE, TWO_LEVEL, BLOCKS = "One stress, to fracture", "Two levels", "Any program of blocks"
 RAMP, AS_OPENED, _FROM_FILE = "own ramp", "as opened", "from a file"
@@ -133,6 +133,7 @@ class Loading(QWidget):
             self._fill_editor(self._short_blocks(self._arranged[1]))  # never over blocks that someone has made
         if name != self._arranged[0]:  # a level means something else under each method
             self._typed_levels[self._arranged[0]] = self.form["level"].as_typed()
+            self.form["level"].prefer(level_kind(method))
             self.form["level"].set_value(self._typed_levels.get(name, ""))
         self._arranged, own = (name, protocol), name == OWN
         self.levels.show_only(("protocol", *_SHORT[protocol]) if own else ("ramp", "travel") * (name == RAMP))
@@ -170,12 +171,23 @@ class Loading(QWidget):
             self.method.offer(method_choices() | _EXTRA | {AS_OPENED: "As in the program that was opened"})
             name = AS_OPENED
         self.method.set_value(name)
-        self.levels.fill(usual | short)
-        self._fill_editor(blocks if name == OWN else usual["blocks"])
-        self._from_short_form = None if short.get("protocol") == BLOCKS else self._from_short_form
-        own = ("pulse", "preload", "reference") if name == OWN else keys_needed(self.chosen)
-        # A file that gives no preload means the usual one exactly.
-        self.form.fill(merged(usual, {"preload": "20 lbf"}, {key: rest.pop(key) for key in own if key in rest}))
+        if name == OWN:
+            self.levels.fill(
+                usual | {key: self.levels[key].as_typed() or usual.get(key) for key in ("ramp", "travel")} | short
+            )
+            self._fill_editor(blocks)
+            self._from_short_form = None if short["protocol"] == BLOCKS else self._from_short_form
+            # A file that gives no preload means the usual one exactly.
+            own = merged(
+                usual,
+                {"preload": "20 lbf"},
+                {key: rest.pop(key) for key in ("pulse", "preload", "reference") if key in rest},
+            )
+            self.form.fill(own, _PULSE)
+        elif name == RAMP:
+            self.levels.fill(short, ("ramp", "travel"))
+        else:
+            rest = self.form.fill(rest, keys_needed(self.chosen))
         unshown = {key: rest.pop(key) for key in ("runout", "failure") if key in rest and not has_a_life(self.chosen)}
         self._others = {self.method.value(): self.conditions.fill(rest) | unshown}
         self._rearrange()

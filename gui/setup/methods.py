@@ -35,3 +35,8 @@ def keys_needed(method: Method | None) -> list[str]:
     level = str(method.program.get("level", "")) if method else ""
     of_strength = "%" in level
     return [*["level"] * bool(level), *["strength"] * of_strength, *["modulus"] * (of_strength and has_a_life(method))]
+
+
+def level_kind(method: Method | None) -> str:
+    """What a bare number means: that of the method's own level."""
+    return "percentage" if "strength" in keys_needed(method) else "stress"

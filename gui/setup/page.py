@@ -18,7 +18,8 @@ from gui.parts.forms import Form, merged, set_display
 from gui.parts.wording import beside_a_field
 from gui.setup import specimen
 from gui.setup.assignment import Assignment, reading
-from gui.setup.loading import Loading, example
+from gui.setup.draft import draft_of, restore
+from gui.setup.loading import Loading
 from gui.setup.preview import Preview
 from gui.tasks import Tasks
 from rig import api
@@ -51,6 +52,8 @@ class SetupPage(QWidget):
         self.specimen, self.loading, self.preview = specimen.SpecimenForm(), Loading(), Preview()
         self.checked: Checked | None = None
         self.assignment: Assignment | None = None
+        self._campaign_folder = laboratory.recall("assignment")
+        """Of the campaign that the form is for. It is known before the campaign has been read."""
         self.rig_choice, self.verdict = Choice(laboratory.names(), 14).bare(), label(style="tag")
         self.speed, self.units = Choice(list(SPEEDS)), Choice(list(UNITS))
         self.folder = PathField("The folder for runs", mode="folder")
@@ -118,24 +121,22 @@ class SetupPage(QWidget):
         if (key := rig_key(laboratory.recall("station"))) in laboratory.rigs:
             self.rig_choice.set_value(key)
         self.folder.set_value(str(laboratory.folder))
-        try:
-            self.loading.fill(program := laboratory.preferences["program"])
-            self.specimen.fill(laboratory.preferences.get("draft") or program["specimen"])
-            if "draft" not in laboratory.preferences:  # the first release kept a tested specimen's measurements
-                self.specimen.move_on(self.specimen["id"].value())
-        except (LookupError, TypeError, AttributeError, ValueError):  # the first launch, or a damaged file
-            self.loading.fill({key: example(laboratory.display)[key] for key in ("preload", "blocks")})
-            self.specimen.show_example({"id": "1", "mix": "limestone"})
-        if folder := laboratory.recall("assignment"):
-            self.tasks.run(lambda: Assignment.next_of(api.Campaign(Path(folder))), self.assign)
+        restore(laboratory, self.loading, self.specimen)
+        if folder := self._campaign_folder:
+            wanted = self.specimen["id"].value()
+            self.tasks.run(
+                lambda: Assignment.due(api.Campaign(Path(folder)), wanted), self.assign, self._lose_campaign, "due"
+            )
+
+    def _lose_campaign(self, error: Exception) -> None:
+        self.assign(None)
+        self._timer.stop()
+        self._show(None, "Fill in the specimen's id.")
+        self.notice.complain(error)
 
     def remember(self) -> None:
-        """What has been typed and not yet tested comes back at the next launch."""
-        self._laboratory.remember(station=self.rig_choice.value(), speed=self.speed.value(), folder=self.folder.value())
-        if not self.specimen.is_example:
-            program = self.loading.program() or self._laboratory.preferences.get("program")
-            self._laboratory.remember(program=program, draft=self.specimen.as_typed())
-        self._laboratory.remember(assignment=str(self.assignment.campaign.folder) if self.assignment else "")
+        filing = {"station": self.rig_choice.value(), "speed": self.speed.value(), "folder": self.folder.value()}
+        self._laboratory.remember(**filing, **draft_of(self.loading, self.specimen), assignment=self._campaign_folder)
 
     def _change_units(self) -> None:
         display, was_example = self._laboratory.display, self.specimen.is_example
@@ -179,46 +180,52 @@ class SetupPage(QWidget):
         self.seat.setEnabled(bool(self.checked) and not obstacle)
         self.hint.setText(obstacle or self._lacking)
 
+    def is_of(self, assignment: Assignment) -> bool:
+        """Every campaign counts from 001."""
+        own = self._campaign_folder, self.specimen["id"].value()
+        return own == (str(assignment.campaign.folder), assignment.entry.slot.id)
+
     def assign(self, assignment: Assignment | None) -> None:
         """Measurements that were typed for another specimen are cleared."""
-        before, self.assignment = self.assignment, assignment
-        if assignment:
-            if self.specimen["id"].value() != assignment.entry.slot.id or self.specimen.is_example:
-                self.specimen.move_on("")
-            settled = {key: assignment.nominal.get(key, "") for key in ("strip_width", "gauge_length")}
-            stated = self.specimen["temperature"].as_typed() or assignment.nominal.get("temperature", "")
-            entering = not before or before.campaign.folder != assignment.campaign.folder
-            for key, text in ((settled if entering else {}) | {"temperature": stated} | assignment.given).items():
+        folder = str(assignment.campaign.folder) if assignment else ""
+        if assignment and not self.is_of(assignment):
+            self.specimen.move_on("")
+            nominal = ("temperature", *("strip_width", "gauge_length") * (folder != self._campaign_folder))
+            for key, text in ({key: assignment.nominal.get(key, "") for key in nominal} | assignment.given).items():
                 self.specimen[key].set_value(text)
-            self.campaign.say(assignment.words)
-        elif before:
+        elif self._campaign_folder and not assignment:
             self.specimen["id"].set_value("")
+        self.assignment, self._campaign_folder = assignment, folder
+        self.campaign.say(assignment.words if assignment else "")
         self._suit()
 
     def move_on(self) -> None:
         """The specimen is under test, and the form is for the next."""
         used, assignment = self.specimen["id"].value(), self.assignment
-        self.specimen.move_on("" if assignment else specimen.next_id(used))
+        self.specimen.move_on("" if self._campaign_folder else specimen.next_id(used))
         self.checked = None
         self.remember()
-        if assignment:
-            self.tasks.run(lambda: Assignment.next_of(assignment.campaign, used), self._assign_next, key="assignment")
-
-    def _assign_next(self, assignment: Assignment | None) -> None:
-        self.assign(assignment)
-        self.remember()
+        if folder := self._campaign_folder:
+            known = assignment and assignment.campaign
+            self.tasks.run(
+                lambda: Assignment.due(known or api.Campaign(Path(folder)), taken=used), self.assign, key="due"
+            )
 
     def follow_campaign(self) -> None:
-        if (assignment := self.assignment) and self.specimen["id"].value():
-            self.tasks.run(assignment.afresh, self._assign_next, key="assignment")
+        """With the results that have come since."""
+        if (assignment := self.assignment) and (wanted := self.specimen["id"].value()):
+            self.tasks.run(lambda: Assignment.due(assignment.campaign, wanted), self.assign, key="due")
 
     def validate(self, then: Callable[[Checked], object] = lambda _: None) -> None:
         """`then` is called only if what the forms hold now is sound."""
         self._timer.stop()
+        self.remember()
         assignment, rig, display = self.assignment, self.rig_choice.value(), self._laboratory.display
         method = assignment.campaign.links.method if assignment else self.loading.chosen
         one_curve = bool(method and method.is_one_curve) if assignment else self.loading.is_one_curve
         self.specimen.suit(method, one_curve, assignment.nominal if assignment else {}, display)
+        if self._campaign_folder and not assignment:
+            return self._show(None, "The campaign is being read.")
         sheet, loading = self.specimen.read(), {} if assignment else self.loading.program()
         if sheet is None or loading is None or (lacking := [key for key in specimen.NEEDED if key not in sheet]):
             why = "" if sheet is None or loading is None else f"Fill in this specimen's {' and '.join(lacking)}."
@@ -262,7 +269,6 @@ class SetupPage(QWidget):
             self._seat()
 
     def _seat(self) -> None:
-        self.remember()
         assignment, speed, rig = self.assignment, SPEEDS[self.speed.value()], self.rig_choice.value()
         folder = assignment.campaign.runs_folder if assignment else self._laboratory.folder
 

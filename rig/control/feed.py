@@ -1,5 +1,6 @@
 """A run as it grows, for a display. The rows come from its journal, so a display that stalls misses none."""
 
+import contextlib
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -53,6 +54,7 @@ class Feed:
         self._heard = time.monotonic()
         self._cycle = 0
         self._journal: JournalReader | None = None
+        self._forecaster: threading.Thread | None = None
         self._leaving = threading.Event()
         self._thread = threading.Thread(target=self._work, name="feed", daemon=True)
 
@@ -73,7 +75,8 @@ class Feed:
             for view in self._views():
                 if self._leaving.is_set():
                     return
-                if view["ending"]:
+                if view["ending"]:  # reading a long run takes seconds, which are not the engine's silence
+                    self.view = self.view and self.view | {"phase": "closed"}
                     self._read_to_the_end()
                 with self.lock:
                     self.view, self._heard = (self.view or {}) | view, time.monotonic()
@@ -106,14 +109,23 @@ class Feed:
             self.add({name: whole.cycles[name] for name in ROW.names or ()}, whole.events)
             self._rows += whole.cycles.tobytes()
             outrun = self._cycle > 1.05 * self._forecast_cycle  # as a fast simulator does
-            if len(whole.cycles) and (outrun or time.monotonic() > self._forecast_at):
-                self._update_forecast(self._journal.header, whole.state)
+            if len(whole.cycles) and (outrun or time.monotonic() > self._forecast_at) and not self._forecasting():
+                # Apart, so that the readings stay fresh meanwhile.
+                known = self._journal.header, whole.state, bytes(self._rows), tuple(self.events)
+                self._forecaster = threading.Thread(
+                    target=self._update_forecast, args=known, name="forecast", daemon=True
+                )
+                self._forecaster.start()
 
-    def _update_forecast(self, header: Header, state: State) -> None:
-        started, rows = time.monotonic(), np.frombuffer(bytes(self._rows), ROW)
+    def _forecasting(self) -> bool:
+        return bool(self._forecaster and self._forecaster.is_alive())
+
+    def _update_forecast(self, header: Header, state: State, table: bytes, events: tuple[Event, ...]) -> None:
+        started, rows = time.monotonic(), np.frombuffer(table, ROW)
         columns = {name: rows[name] for name in ROW.names or ()}
-        self.forecast = analyze(make_record(self.path, header, state, columns, tuple(self.events))).forecast
-        self._forecast_cycle = self._cycle
+        with contextlib.suppress(InputError):  # such as a damaged review, which must not hide the test
+            self.forecast = analyze(make_record(self.path, header, state, columns, events)).forecast
+        self._forecast_cycle = int(rows["cycle"][-1])
         self._forecast_at = time.monotonic() + max(1.0, 50 * (time.monotonic() - started))
 
     def _read_to_the_end(self) -> None:

@@ -91,7 +91,8 @@ def _run_inputs(run: Run) -> Iterator[Sheet]:
     plan, station = stored_plan(header), parse_station(header.station, "its station")
     rows += [*plan.method_rows()[:1], *plan.conditions(), ("Station", station.name)]
     yield Sheet("Specimen and record", (), rows)
-    yield plan.loading_sheet()
+    resized = run.record.geometry != plan.program.specimen.geometry
+    yield replace(plan.loading_sheet(), caption="As programmed, before the dimensions were amended." * resized)
     channels = []
     for name, channel in station.channels.items():
         known = channel.calibration

@@ -12,6 +12,7 @@ from analysis.errors import InputError
 from analysis.methods import has_a_life
 from analysis.methods.findings import shown
 from analysis.record import Record
+from analysis.specimen.fatigue import level_of
 from analysis.version import software_version
 from rig.runs.opening import is_named_run
 from rig.store import disk
@@ -88,8 +89,10 @@ def read_listing(path: Path) -> Listing:
         listing = _listing(path, header, record)
         if has_a_life(record) or journal_path(path).exists():
             return listing
-        key, value = next(iter(analyze(Run(path).record).method.values.items()), ("", None))
-        return replace(listing, result=shown(key, value))
+        result = analyze(Run(path).record)
+        key, value = next(iter(result.method.values.items()), ("", None))
+        last = tuple(filter(None, map(level_of, result.blocks[-1:])))  # a load that is searched for is in no program
+        return replace(listing, result=shown(key, value), stresses_mpa=last)
     except (InputError, OSError) as error:
         return Listing(str(path), path.stem, reason=str(error))
 

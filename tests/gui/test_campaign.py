@@ -1,7 +1,10 @@
+import shutil
+
 import pytest
 
 from gui import theme
 from gui.campaign.planning import PlanDialog
+from gui.setup.assignment import Assignment
 from rig import api
 from tests.gui.driving import answer, click, dialog, drawn, measure, settle, start, type_in, until
 
@@ -44,12 +47,21 @@ def test_planned_in_a_form_each_specimen_gets_its_own_loading(qtbot, launch, tmp
     type_in(qtbot, page.reason, "Chipped")
     click(qtbot, page.repeat)
     until(qtbot, lambda: "001r" in [entry.slot.id for entry in page.grid.cells.values()])
+    page.grid.setCurrentCell(*next(spot for spot, entry in page.grid.cells.items() if entry.slot.id == "001r"))
+    click(qtbot, page.take)
+    measure(window, height="1.95 in")
+    type_in(qtbot, window.setup.specimen["strip_width"], "0.75")
+    typed = settle(qtbot, window).plan.program.specimen
     window.close()
     again = launch()
     until(qtbot, lambda: again.setup.assignment)
-    assert (
-        again.setup.specimen["id"].value() == "003" and again.setup.assignment.campaign.folder == tmp_path / "Trial-1"
-    )
+    assert settle(qtbot, again).plan.program.specimen == typed and typed.id == "001r"
+
+    entry = again.setup.assignment.entry
+    twin = api.Campaign(shutil.copytree(tmp_path / "Trial-1", tmp_path / "Trial-2"))
+    again.campaign.setup_wanted.emit(Assignment(twin, entry, twin.entries()))
+    answer(qtbot, again, "Replace them")
+    assert [again.setup.specimen[key].value() for key in ("id", "height", "strip_width")] == ["001r", "", ""]
 
 
 def test_a_campaign_s_specimen_gets_its_method(qtbot, window):
@@ -65,7 +77,7 @@ def test_a_campaign_s_specimen_gets_its_method(qtbot, window):
         | {"specimen": {"height": "63 mm", "diameter": "100 mm"}}
     )
     plan.mixes.fill([["CBUQ"]])
-    plan.levels.fill([["20 %"]])
+    plan.levels.fill([["20"]])
     window.go_to(window.campaign)
     click(qtbot, plan.save)
     click(qtbot, window.campaign.next)

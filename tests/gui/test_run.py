@@ -11,7 +11,7 @@ from gui.library.reporting import ReportDialog
 from gui.setup import loading
 from rig.control import client, contacts
 from rig.store.reader import Run
-from tests.gui.driving import click, dialog, drawn, go, seat, settle, start, tiles, type_in, until
+from tests.gui.driving import click, dialog, drawn, go, measure, seat, settle, start, tiles, type_in, until
 from tests.support import SIM_STATION, SIMPLE, events, wait_for
 
 
@@ -80,9 +80,16 @@ def test_two_levels_with_a_pause_a_note_and_the_forecast(qtbot, window):
 
 
 @pytest.mark.usefixtures("engine_threads")
-def test_a_correction_while_seated_takes_effect_and_leaves_no_stub(qtbot, window, tmp_path):
-    first = seat(qtbot, window)
-    window.go_to(window.setup)
+def test_a_correction_while_seated_takes_effect_and_leaves_no_stub(qtbot, launch, tmp_path):
+    earlier = launch()
+    measure(earlier, height="2 in")
+    seat(qtbot, earlier)
+    earlier.leave()
+    window = launch()
+    until(qtbot, lambda: window.seating.session)
+    first = window.rigs.session
+    window.laboratory.set_units("SI (kPa, N, mm)")
+    assert settle(qtbot, window) and not window.seating.outdated
     type_in(qtbot, window.setup.specimen["height"], "52.5 mm")
     window.go_to(window.run)
     window.seat.clear.setChecked(True)

@@ -155,9 +155,16 @@ def test_what_was_typed_comes_back_but_no_tested_specimen_s_measurements(qtbot, 
     first = launch()
     measure(first, height="2.1 in")
     type_in(qtbot, first.setup.specimen["notes"], "chipped")
-    first.close()
-    second = launch()
-    assert settle(qtbot, second).plan.program.specimen.notes == "chipped"
+    type_in(qtbot, first.setup.loading.levels["stress"], "44")
+    settle(qtbot, first)
+    first.setup.loading.method.set_value("dnit-183")
+    type_in(qtbot, first.setup.loading.form["level"], "40")
+    settle(qtbot, first)
+    second = launch()  # as after a crash
+    program = settle(qtbot, second).plan.program
+    assert (program.specimen.notes, str(program.level)) == ("chipped", "40 %")
+    second.setup.loading.method.set_value("")
+    assert str(settle(qtbot, second).plan.highest.typed) == "44 psi"
     of_the_first_release = {"program": second.setup.checked.plan.document.data, "station": "sim-stroke"}
     second.close()
     (api.home() / "window.json").write_text(json.dumps(of_the_first_release))

@@ -1,3 +1,6 @@
+import time
+from types import SimpleNamespace
+
 import psutil
 import pytest
 from PySide6.QtCore import QPoint, Qt
@@ -71,10 +74,23 @@ def test_with_two_rigs_stop_names_the_one_that_it_stops(qtbot, window, moving, m
     until(qtbot, lambda: not stop.isEnabled())
     qtbot.keyClick(window, Qt.Key.Key_F12)
     assert (moving.stops, second.stops) == (0, 1) and "Frame 1: not stopped" in window.notice.text.text()
-    monkeypatch.setattr(rigs, "HOLD_SECONDS", 0)
-    window.rigs.stop()
-    click(qtbot, stop)
+    pressed = time.monotonic()
+    for later in (3, 6):  # pressing on does not prolong that
+        monkeypatch.setattr(rigs, "time", SimpleNamespace(monotonic=lambda later=later: pressed + later))
+        qtbot.keyClick(window, Qt.Key.Key_F12)
     assert (moving.stops, second.stops) == (1, 1)
+
+
+def test_stop_reaches_a_rig_whose_other_test_was_just_refused(qtbot, window, moving):
+    window.rigs.add(refused := Moving("Frame 1"))
+    refused.moving = False
+    qtbot.keyClick(window, Qt.Key.Key_F12)
+    assert (moving.stops, refused.stops) == (1, 0)
+
+
+def test_a_dialog_leaves_stop_in_sight(qtbot, window):
+    plan = window.campaign.offer_plan()
+    assert plan.frameGeometry().top() >= window.header.mapToGlobal(window.header.rect().bottomLeft()).y()
 
 
 @pytest.mark.parametrize("room", [(1366, 700), (960, 490), (683, 340)], ids=["100 %", "200 %", "200 % of a laptop"])
