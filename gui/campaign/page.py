@@ -34,7 +34,11 @@ class CampaignPage(QWidget):
         self.tasks = Tasks(self, self.notice.complain)
         self.campaign: api.Campaign | None = None
         self.status: api.Status | None = None
-        self.known, self.progress, self.summary = Choice(letters=18).bare(), QProgressBar(), label(wrap=True)
+        self.known, self.progress, self.summary = (
+            Choice(letters=18).bare(),
+            QProgressBar(textVisible=False),
+            label(wrap=True),
+        )
         self.grid, self.lives, self.remark = Grid(), LivesPlot(), label("", "faint", wrap=True)
         self.take, self.show_run = (
             button("Set &up this one", lambda: self._set_up(self.grid.chosen)),
@@ -120,7 +124,6 @@ class CampaignPage(QWidget):
         counted = [entry for entry in status.entries if entry.state != "invalid"]
         self.progress.setRange(0, len(counted))
         self.progress.setValue(sum(entry.state == api.DONE for entry in counted))
-        self.progress.setFormat("%v of %m done")
         self.summary.setText("   ·   ".join(f"{name}: {text}" for name, text in status.summary_sheet().rows[:4]))
         self.notice.say(" ".join(status.warnings[:3]), bad=True)
         self.grid.show_entries(status.entries, status.next)

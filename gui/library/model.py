@@ -23,6 +23,12 @@ _TONES = dict.fromkeys(("invalid", "fault", "interrupted", "may have fractured",
 _FIGURES = ("Stress", "Cycles", "Result")
 
 
+def _side(column: str) -> Qt.AlignmentFlag:
+    return (
+        Qt.AlignmentFlag.AlignRight if column in _FIGURES else Qt.AlignmentFlag.AlignLeft
+    ) | Qt.AlignmentFlag.AlignVCenter
+
+
 def _natural(text: str) -> tuple[int, str]:
     """So that specimen 9 comes before specimen 10."""
     return len(text), text.casefold()
@@ -94,7 +100,11 @@ class RunsModel(QAbstractTableModel):
     def headerData(self, section: int, orientation: Qt.Orientation, role: int = _ROLE.DisplayRole) -> Any:
         if orientation == Qt.Orientation.Horizontal and role == _ROLE.DisplayRole:
             return COLUMNS[section] + f" ({self.display.stress})" * (COLUMNS[section] == "Stress")
-        return None
+        return (
+            _side(COLUMNS[section])
+            if orientation == Qt.Orientation.Horizontal and role == _ROLE.TextAlignmentRole
+            else None
+        )
 
     def cells(self, one: api.Listing) -> tuple[str, ...]:
         stress = self.display.unit("stress")
@@ -116,8 +126,8 @@ class RunsModel(QAbstractTableModel):
             return self.cells(one)[index.column()]
         if role == _ROLE.DecorationRole and name == "Outcome":
             return QColor(theme.TONES[_TONES.get(one.outcome, "idle")][0])
-        if role == _ROLE.TextAlignmentRole and name in _FIGURES:
-            return Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
+        if role == _ROLE.TextAlignmentRole:
+            return _side(name)
         if role == _ROLE.ToolTipRole:
             return tip("\n".join(filter(None, [one.path, one.notes, in_window_words(one.reason)])))
         return None

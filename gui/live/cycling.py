@@ -9,6 +9,7 @@ import pyqtgraph as pg
 from PySide6.QtWidgets import QCheckBox, QWidget
 
 from analysis.report.fatigue import forecast_text, track_record_text
+from analysis.specimen.remaining_life import Forecast
 from analysis.units import Display, modulus_unit
 from gui import theme
 from gui.live.readings import reading_text
@@ -24,15 +25,29 @@ _NO_FORECAST = "No forecast yet: it needs similar specimens, reference lives, or
 _FURTHEST = 4.0  # times the present cycle: a forecast beyond that would squeeze the curve to nothing
 
 
+class _ForecastMark:
+    def __init__(self, plot: CyclePlot) -> None:
+        self._plot = plot
+        self.band = pg.LinearRegionItem(movable=False, brush=pg.mkBrush(213, 94, 0, 35), pen=pg.mkPen(None))
+        self._likeliest = pg.InfiniteLine(pen=pen(theme.VERMILION, 1.5, dashed=True))
+        for item in (self.band, self._likeliest):
+            plot.addItem(item)
+
+    def show(self, ahead: Forecast | None, furthest: float) -> None:
+        self.band.setVisible(bool(ahead and ahead.low < furthest))
+        self._likeliest.setVisible(bool(ahead and ahead.cycles < furthest))
+        if ahead:
+            self.band.setRegion(self._plot.position(np.minimum([ahead.low, ahead.high], furthest)))
+            self._likeliest.setPos(self._plot.position(ahead.cycles))
+
+
 class Cycling(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.plots = {"horizontal_permanent": CyclePlot(""), "vertical_permanent": CyclePlot(), "modulus": CyclePlot()}
         self.pulse, self.log_axis = PulsePlots(), QCheckBox("Log c&ycles")
         self.log_axis.toggled.connect(self._set_logarithmic)
-        self.band = pg.LinearRegionItem(movable=False, brush=pg.mkBrush(213, 94, 0, 35), pen=pg.mkPen(None))
-        self.likeliest = pg.InfiniteLine(pen=pen(theme.VERMILION, 1.5, dashed=True))
-        self._creep = self.plots["horizontal_permanent"]
+        self.forecasts = {name: _ForecastMark(plot) for name, plot in self.plots.items() if name != "modulus"}
         self.levels: list[float] = []
         self._events: list[float] = []
         self._level: float | None = None
@@ -76,10 +91,6 @@ class Cycling(QWidget):
                 plot.add_marks(self.levels, theme.GREEN, dashed=False)
                 plot.add_marks(self._events, theme.PURPLE)
         self.plots["horizontal_permanent"].setVisible("horizontal" in directions)
-        self._creep, before = self.plots[f"{directions[0]}_permanent"], self._creep
-        for item in (self.band, self.likeliest):
-            before.removeItem(item)
-            self._creep.addItem(item)
 
     def draw(self, session: Session, display: Display) -> None:
         feed = session.feed
@@ -91,18 +102,11 @@ class Cycling(QWidget):
         state = len(feed.traces["modulus"]), self._counted, session.view.get("cycle"), feed.forecast, session.live
         if state != self._drawn:
             self._drawn = state
-            self._draw_forecast(session)
+            for mark in self.forecasts.values():
+                mark.show(feed.forecast if session.live else None, _FURTHEST * session.view.get("cycle", 0))
             for plot in self.plots.values():
                 plot.redraw()
             self.pulse.show(session.view.get("pulse"), display)
-
-    def _draw_forecast(self, session: Session) -> None:
-        ahead, furthest = session.feed.forecast, _FURTHEST * session.view.get("cycle", 0)
-        self.band.setVisible(bool(session.live and ahead and ahead.low < furthest))
-        self.likeliest.setVisible(bool(session.live and ahead and ahead.cycles < furthest))
-        if ahead:
-            self.band.setRegion(self._creep.position(np.minimum([ahead.low, ahead.high], furthest)))
-            self.likeliest.setPos(self._creep.position(ahead.cycles))
 
     def figures(self, session: Session, display: Display) -> list[Figure]:
         plan, last, cycle = session.plan, session.feed.last_whole, session.view.get("cycle", 0)

@@ -45,10 +45,17 @@ class _Axis(pg.AxisItem):
         decimals = max(0, math.ceil(-math.log10(spacing) - 1e-9)) if spacing > 0 else 0
         return [f"{value:z.{decimals}f}" for value in values]
 
+    def logTickValues(self, minVal: float, maxVal: float, size: float, stdTicks: Any) -> list:
+        """Powers of ten, with figures between them wherever fewer than three would show."""
+        low, high = max(minVal, -30), min(maxVal, 30)
+        for between in ((1,), (1, 2, 5), (1, 1.5, 2, 3, 4, 5, 7), np.arange(1, 10, 0.25)):
+            ticks = (np.arange(math.floor(low), high + 1)[:, None] + np.log10(between)).ravel()
+            if len(ticks := ticks[(ticks >= low) & (ticks <= high)]) >= 3:
+                break
+        return [(1.0, ticks.tolist())]
+
     def logTickStrings(self, values: Sequence[float], scale: float, spacing: float) -> list[str]:
-        """Only the decades, unless there are none: the ticks between would crowd a small plot."""
-        few = self.range[1] - self.range[0] < 1
-        return [figure(10**value, 6) if few or abs(value - round(value)) < 1e-6 else "" for value in values]
+        return [figure(10**value, 6) for value in values]
 
 
 class Plot(pg.PlotWidget):

@@ -228,7 +228,11 @@ class SetupPage(QWidget):
             return self._show(None, "The campaign is being read.")
         sheet, loading = self.specimen.read(), {} if assignment else self.loading.program()
         if sheet is None or loading is None or (lacking := [key for key in specimen.NEEDED if key not in sheet]):
-            why = "" if sheet is None or loading is None else f"Fill in this specimen's {' and '.join(lacking)}."
+            why = (
+                ""
+                if sheet is None or loading is None
+                else f"Fill in this specimen's {' and '.join(lacking).replace('id and height and', 'id, height and')}."
+            )
             return self.tasks.run(lambda: None, lambda _: self._show(None, why), key="check")
 
         def check() -> Checked:

@@ -67,8 +67,8 @@ def test_two_levels_with_a_pause_a_note_and_the_forecast(qtbot, window):
     until(qtbot, lambda: "Note: Door opened" in page.log.texts())
     page.cycling.plots["modulus"].setXRange(0, 5)
     click(qtbot, page.resume)
-    until(qtbot, lambda: page.cycling.band.isVisible() or page.card.result)
-    assert page.cycling.band.getRegion()[0] > 407
+    until(qtbot, lambda: page.cycling.forecasts["horizontal_permanent"].band.isVisible() or page.card.result)
+    assert page.cycling.forecasts["horizontal_permanent"].band.getRegion()[0] > 407
     click(qtbot, page.cycling.plots["modulus"].show_all)
     click(qtbot, page.card.review)
     until(qtbot, lambda: window.review.current)
