@@ -10,6 +10,7 @@ from typing import Any
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QListWidget, QListWidgetItem, QWidget
 
+from analysis.readers.text import encoding_doubts
 from analysis.report.sheet import Sheet
 from gui.laboratory import SIMULATORS, Laboratory, Rig, rig_key
 from gui.live.readings import SENSORS, reading_text
@@ -188,6 +189,8 @@ class StationsPage(QWidget):
         def take(_: object) -> None:
             self._laboratory.note("stations", str(path.resolve()))
             self._added(path)
+            for doubt in encoding_doubts(path):
+                self.notice.say(doubt, bad=True)
 
         self.tasks.run(lambda: api.load_station(path), take)
 

@@ -80,7 +80,7 @@ def _serve(path: Path) -> None:
         used = time.monotonic()
         while time.monotonic() - used < _IDLE_SECONDS:
             time.sleep(0.2)
-            used = time.monotonic() if rack.daq.scanning else used
+            used = time.monotonic() if rack.links["daq"].in_use else used
 
 
 if __name__ == "__main__":

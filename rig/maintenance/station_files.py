@@ -1,5 +1,6 @@
 """This user's named rigs, and changing a station's file without losing its comments or its earlier text."""
 
+import copy
 import io
 import itertools
 import re
@@ -9,11 +10,11 @@ from pathlib import Path
 from typing import Any
 
 from pydantic.fields import FieldInfo
-from ruamel.yaml import YAML
+from ruamel.yaml import YAML, YAMLError
 
 import configs
 from analysis.errors import InputError
-from analysis.readers.yaml.document import Place, read_text
+from analysis.readers.yaml.document import Place, read_text, tidied
 from rig.engine.drivers import GROUP, make_device
 from rig.station import PORTS, Station, load_station, parse_station
 from rig.store import disk
@@ -52,7 +53,10 @@ def changed(station: Station, changes: Changes) -> Station:
     """Checked, with its drivers' settings, but not saved."""
     yaml = YAML()
     yaml.preserve_quotes, yaml.width = True, 200
-    data = yaml.load(station.document.text)
+    try:
+        data = yaml.load(tidied(station.document.text))
+    except YAMLError:  # such as a trailing empty document, which the reader lets pass; only the comments are lost
+        data = copy.deepcopy(station.document.data)
     for place, value in changes.items():
         _put(data, place, value)
     yaml.dump(data, text := io.StringIO())

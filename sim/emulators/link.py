@@ -97,6 +97,10 @@ class Link:
         del self._connections[peer]
         peer.close()
 
+    @property
+    def in_use(self) -> bool:
+        return bool(self._connections)
+
     def hang_up(self) -> None:
         for peer in list(self._connections):
             self._drop(peer)

@@ -145,3 +145,11 @@ def test_a_recipient_is_added_and_tried_and_its_url_stays_out_of_the_station(qtb
     until(qtbot, lambda: "notify" in file.read_text())
     notify = api.load_station(file).settings.notify
     assert notify.to == ("night",) and len(notify.events) == 5 and services.SECRET not in file.read_text()
+
+
+@pytest.mark.parametrize("saved", [SIM_STATION.replace(": ", ":\u00a0"), f"{SIM_STATION}---\n"])
+def test_a_station_can_be_changed_however_it_was_saved(tmp_path, saved):
+    (file := tmp_path / "own.yaml").write_text(saved, "utf-8")
+    earlier = api.change_station(api.load_station(file), {("limits", "lag"): "15 ms"})
+    limits = api.load_station(file).settings.limits
+    assert (str(limits.lag), str(limits.load), earlier.read_text("utf-8")) == ("15 ms", "8 kN", saved)

@@ -58,11 +58,14 @@ def read_text(path: Path) -> str:
     return re.sub(r"\r+\n?", "\n", text).strip("\0\x1a\ufeff")
 
 
-def parse(text: str, name: str) -> Document:
-    # Word processors and web pages turn spaces into no-break spaces.
+def tidied(text: str) -> str:
+    """Word processors and web pages turn spaces into no-break spaces, and leave tabs at the ends of lines."""
     readable = text.replace("\u00a0", " ").replace("\u202f", " ")
-    readable = re.sub(r"[ \t]+$", "", readable, flags=re.MULTILINE) if "\t" in text else readable
-    builder = _Builder(name, YAML(typ="safe", pure=True).parse(readable))
+    return re.sub(r"[ \t]+$", "", readable, flags=re.MULTILINE) if "\t" in text else readable
+
+
+def parse(text: str, name: str) -> Document:
+    builder = _Builder(name, YAML(typ="safe", pure=True).parse(readable := tidied(text)))
     try:
         return Document(name, text, builder.document(), builder.lines)
     except YAMLError as error:
