@@ -19,6 +19,7 @@ def main() -> None:
     if sys.platform == "linux" and not any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"))):
         parser.error("there is no screen to open a window on. The command fatigue-rig works without one.")
     try:
+        import shiboken6
         from PySide6.QtCore import qInstallMessageHandler
         from PySide6.QtWidgets import QApplication
     except ImportError as error:
@@ -44,7 +45,9 @@ def main() -> None:
     window.show()
     for run in runs:
         window.open(run)
-    sys.exit(application.exec())
+    status = application.exec()
+    shiboken6.delete(window)  # while Qt's timers can still be stopped
+    sys.exit(status)
 
 
 def _report_without_window(kind: Any, error: Any, trace: Any) -> None:

@@ -54,7 +54,10 @@ class Window(QWidget):
         )
         self.library, self.review, self.study = LibraryPage(laboratory), ReviewPage(laboratory), StudyPage(laboratory)
         self.campaign, self.stations = CampaignPage(laboratory), StationsPage(laboratory, self.rigs)
-        self.seating, self.errands = Seating(self.rigs, self.setup, self.seat), Errands(self, laboratory, self.tasks)
+        self.seating, self.errands = (
+            Seating(self.rigs, self.setup, self.seat, laboratory),
+            Errands(self, laboratory, self.tasks),
+        )
         self._safety = Safety(self.header.stop, self.stop_now)
         self.pages, self._tabs = QStackedWidget(), dict[QWidget, int]()
         self._closing = self._may_close = False

@@ -15,6 +15,7 @@ from .engine.job import (
     parse_speed as parse_speed,
     resume_briefing as resume_briefing,
 )
+from .engine.states import DROPPING as DROPPING
 from .control.client import (
     EngineLost as EngineLost,
     View as View,

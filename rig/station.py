@@ -44,6 +44,7 @@ CHANNEL_KINDS = {
 COMMAND_KINDS = {"load": "force", "stroke": "length"}
 BASE_UNITS = {"force": "N", "length": "mm", "temperature": "degC"}
 LIMIT_MARGIN = 0.02  # by which a program must stay under a limit, or noise would trip it
+_MOST_VOLTS = 20.0  # twice what an acquisition usually reads
 LVDTS = ("horizontal", "horizontal_2", "vertical")
 
 Volts = Annotated[Quantity, quantity("voltage", positive=False)]
@@ -217,17 +218,27 @@ class Station:
         return [name for name in ("horizontal", "vertical") if name in self.inputs]
 
     @property
+    def load_limit_is_possible(self) -> bool:
+        """A slip of the unit gives one far beyond what the load channel can read."""
+        return self.settings.limits.load.value <= _MOST_VOLTS * abs(self.channels["load"].scale.value)
+
+    @property
+    def capacity(self) -> float:
+        """The newtons that defaults are shares of: the load limit, unless that would blunt the guards."""
+        return min(self.settings.limits.load.value, _MOST_VOLTS * abs(self.channels["load"].scale.value))
+
+    @property
     def load_noise(self) -> float:
         """In newtons. Unless it is stated: 40 N, but from 0.2 to 1 % of the load limit."""
         limits = self.settings.limits
-        usual = min(max(40.0, 0.002 * limits.load.value), 0.01 * limits.load.value)
+        usual = min(max(40.0, 0.002 * self.capacity), 0.01 * self.capacity)
         return limits.load_noise.value if limits.load_noise else usual
 
     @property
     def tare(self) -> float:
         """The most newtons that are tared without asking."""
         limits = self.settings.limits
-        return 0.01 * limits.load.value if limits.tare is None else limits.tare.value
+        return 0.01 * self.capacity if limits.tare is None else limits.tare.value
 
     @cached_property
     def inputs(self) -> dict[str, int]:

@@ -120,6 +120,8 @@ class Header(QFrame):
 
     def _name_the_stop(self, targets: list[Activity]) -> None:
         what = f"all {len(targets)} rigs" if len(targets) > 1 else targets[0].rig if targets else ""
+        if len(targets) == 1 and sum(one.rig == what for one in self._rigs.active) > 1:
+            what = targets[0].subject
         fitted = self.stop.fontMetrics().elidedText(what, Qt.TextElideMode.ElideMiddle, self.stop.width() - 16)
         self.stop.setText(f"STOP  ({STOP_KEY})" + f"\n{literal(fitted)}" * bool(what))
         self.stop.setEnabled(bool(targets))

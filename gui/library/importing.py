@@ -80,6 +80,7 @@ class ImportDialog(FormDialog):
         self._lay_out()
         self._timer = QTimer(self, singleShot=True, interval=400)
         self._connect()
+        self.notice.say("Reading…")
         self.tasks.run(lambda: worksheets(path), self._offer_sheets)
 
     def _lay_out(self) -> None:

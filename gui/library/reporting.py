@@ -28,7 +28,8 @@ def _suggested_name(request: api.Request, folder: Path) -> Path:
     """Beside what it reports on, unless that is one of our examples."""
     first, alone = request.paths[0], len(request.paths) == 1
     folder = folder if first.is_relative_to(configs.FOLDER) else first.parent
-    return (request.lead.file if request.lead else folder / (first.name if alone else "study")).with_suffix(".pdf")
+    name = "study" if not alone else first.stem if first.suffix == ".h5" else f"{first.stem}-report"
+    return request.lead.file.with_suffix(".pdf") if request.lead else folder / f"{name}.pdf"
 
 
 class ReportDialog(FormDialog):

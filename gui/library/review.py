@@ -41,7 +41,7 @@ def _specimen_sheets(opened: Opened) -> list[Sheet]:
         ("Started", run.header.started[:16].replace("T", " ")),
         ("File", str(run.path)),
     ]
-    plan = api.stored_plan(run.header) if run.header.program else None
+    plan = replace(api.stored_plan(run.header), shown_in=record.display) if run.header.program else None
     loading = [Sheet("Test", (), [*plan.method_rows(), *plan.conditions()]), plan.loading_sheet()] if plan else []
     return [Sheet("", (), rows), conditions_sheet(record), *(sheet for sheet in loading if sheet.rows)]
 

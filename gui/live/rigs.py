@@ -3,9 +3,11 @@
 import time
 from collections.abc import Callable
 from pathlib import Path
+from weakref import WeakSet
 
 from PySide6.QtCore import QObject, QTimer, Signal
 
+from gui.laboratory import SIMULATORS
 from gui.live.session import Activity, Session
 from gui.tasks import Tasks
 from rig import api
@@ -25,6 +27,7 @@ class Rigs(QObject):
         self.shown: Activity | None = None
         self._report, self.tasks = report, Tasks(self, report)
         self._held_until = 0.0
+        self._over_before: dict[Activity, WeakSet[Activity]] = {}
         self._announced: set[Activity] = set()
         self._timers = [QTimer(self, interval=_REFRESH_MS), QTimer(self, interval=_LOOK_AROUND_MS)]
         for timer, action in zip(self._timers, (self._tick, self.look_around), strict=True):
@@ -46,9 +49,9 @@ class Rigs(QObject):
     @property
     def latest(self) -> list[Activity]:
         """Without those that are over and whose rig has been started again."""
-        last = {one.key: one for one in self.all}
-        busy = {one.key for one in self.active}
-        return [one for one in self.all if one.active or not one.key or (last[one.key] is one and one.key not in busy)]
+        busy = {one.key for one in self.active} - set(SIMULATORS)  # each simulated test has a rig of its own
+        followed = {one for later in self.all for one in self._over_before[later] if one.key == later.key != ""}
+        return [one for one in self.all if one.active or not (one in followed or one.key in busy)]
 
     def busy_with(self, key: str) -> Activity | None:
         return next((one for one in self.active if one.key == key), None)
@@ -74,6 +77,7 @@ class Rigs(QObject):
         self.updated.emit()
 
     def add(self, activity: Activity, show: bool = True) -> None:
+        self._over_before[activity] = WeakSet(one for one in self.all if one.over)
         self.all.append(activity)
         activity.changed.connect(self.updated)
         self.show(activity if show or not self.shown else self.shown)
@@ -83,6 +87,7 @@ class Rigs(QObject):
             activity.leave()
             self.all.remove(activity)
             self._announced.discard(activity)
+            del self._over_before[activity]
             self.shown = next(iter(self.active + self.latest), None) if activity is self.shown else self.shown
             self.updated.emit()
 
@@ -114,6 +119,8 @@ class Rigs(QObject):
 
     def _tick(self) -> None:
         for one in list(self.all):
+            if one not in self.all:  # dropped by what an earlier one set off
+                continue
             one.tick()
             if one not in self.latest and (one.acknowledged or one.standing.tone != "bad"):
                 self.drop(one)  # someone has been there to start its rig again; but a fault waits to be acknowledged
@@ -122,6 +129,8 @@ class Rigs(QObject):
                 self._announced.add(one)
                 if one is self.shown and one.standing.cycle:  # a person may have been about to stop it
                     self._held_until = max(self._held_until, time.monotonic() + HOLD_SECONDS)
+                elif one.standing.tone == "bad" and not one.acknowledged and self.shown and not self.shown.active:
+                    self.shown = one
                 self.ended.emit(one)
         self.updated.emit()
 

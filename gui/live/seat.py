@@ -1,6 +1,7 @@
 """Seating a specimen: live sensors, a checklist, the preload and the start."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QCheckBox, QGridLayout, QWidget
@@ -106,6 +107,7 @@ class SeatPage(QWidget):
             self.sheets.say("")
             self.headlines.show_figures([])
         else:
+            plan = replace(plan, shown_in=display)
             rows = [("Rig", session.rig), *plan.method_rows(), *plan.conditions()]
             self.sheets.show_sheets([Sheet("This test", (), rows), plan.loading_sheet(), plan.specimen_sheet()])
             self.headlines.show_figures(loading_figures(plan, display))

@@ -4,11 +4,11 @@ import contextlib
 import math
 from collections.abc import Callable
 from typing import Any
-from weakref import WeakSet
 
 from PySide6.QtCore import QObject, Signal
 
 from analysis.units import parse_quantity
+from gui.laboratory import Laboratory
 from gui.live.rigs import Rigs
 from gui.live.seat import SeatPage
 from gui.live.session import Session
@@ -36,13 +36,12 @@ class Seating(QObject):
     returned = Signal()
     """The specimen is out of the rig again, and its form is as it was."""
 
-    def __init__(self, rigs: Rigs, setup: SetupPage, seat: SeatPage) -> None:
+    def __init__(self, rigs: Rigs, setup: SetupPage, seat: SeatPage, laboratory: Laboratory) -> None:
         super().__init__(rigs)
-        self._rigs, self._setup, self._seat = rigs, setup, seat
+        self._rigs, self._setup, self._seat, self._laboratory = rigs, setup, seat, laboratory
         self.session: Session | None = None
         """The one that the form describes."""
         self._withdrawn: dict[Session, Callable[[], object]] = {}
-        self._looked_at: WeakSet[Session] = WeakSet()
         self._moved_on: dict[Session, tuple[dict[str, str], Assignment | None]] = {}
         seat.back_wanted.connect(lambda session: self.withdraw(session, self.returned.emit))
         seat.again_wanted.connect(lambda _: setup.seat_specimen())
@@ -54,7 +53,7 @@ class Seating(QObject):
         if (seated := self.session) and seated.live:
             self.withdraw(seated, self._setup.seat_specimen)
             return None
-        self.session = self._rigs.follow(job.path, job)
+        self._link(self._rigs.follow(job.path, job))
         return self.session
 
     def withdraw(self, session: Session, then: Callable[[], object]) -> None:
@@ -68,25 +67,22 @@ class Seating(QObject):
         same = seated and seated.plan and checked and _alike(checked.plan.document.data, seated.plan.document.data)
         return bool(seated) and not same
 
-    def _recognise(self) -> None:
-        """A test that was attached may be that of the specimen which the form still holds."""
-        for session in self._rigs.sessions:
-            if (plan := session.plan) and not session.job and session not in self._looked_at:
-                self._looked_at.add(session)
-                sheet, typed = plan.document.data["specimen"], self._setup.specimen.as_typed()
-                if not self.session and all(_alike(sheet.get(key), typed[key]) for key in ("id", "height", "diameter")):
-                    self.session = session
+    def _link(self, session: Session | None) -> None:
+        """It is remembered, so that the next launch knows whose form it holds, whatever has been corrected in it."""
+        self.session = session
+        self._laboratory.remember(seated=str(session.feed.path) if session else "")
 
     def refresh(self) -> None:
-        self._recognise()
+        if not self.session and (path := self._laboratory.recall("seated")):
+            self.session = next((one for one in self._rigs.sessions if str(one.feed.path) == path and one.plan), None)
         for session in [one for one in self._withdrawn if one.settled]:
             self._finish_withdrawing(session)
         if (seated := self.session) and seated.under_way and not seated.withdrawn:
-            self.session = None
+            self._link(None)
             self._moved_on[seated] = self._setup.specimen.as_typed(), self._setup.assignment
             self._setup.move_on()
         elif seated and seated.settled:
-            self.session = None
+            self._link(None)
         for session in [one for one in self._moved_on if one.settled]:
             self._give_back(session)
         self._seat.outdated = self.session if self.outdated else None
@@ -104,7 +100,7 @@ class Seating(QObject):
 
     def _finish_withdrawing(self, session: Session) -> None:
         then = self._withdrawn.pop(session)
-        self.session = None if self.session is session else self.session
+        self._link(None if self.session is session else self.session)
         if session.standing.tone == "bad" or session.view.get("cycle"):
             session.acknowledged = False
             return

@@ -78,7 +78,7 @@ def ended(view: api.View, events: Sequence[Event], interlocked: bool, one_curve:
     stored = [event.message for event in _since(events, "device") if event.kind == "shutdown"]
     problems = list(dict.fromkeys([*stored, *(ending["problems"] if ending["status"] != "interrupted" else ())]))
     was_on = any(event.kind == "hydraulics" for event in events)
-    if was_on and any(text.startswith("Dropping the hydraulics") for text in problems):
+    if was_on and any(text.startswith(api.DROPPING) for text in problems):
         first = f"{EMERGENCY} The hydraulics could not be switched off."
         return Standing(state, "bad", UNKNOWN, cycle, first, ending["reason"])
     hydraulics = OFF if interlocked and ending["status"] != "interrupted" else UNKNOWN

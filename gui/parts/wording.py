@@ -32,6 +32,7 @@ _RUN = r'"[^"]*"'
 _PHRASES = {
     r'(?:Name it with|Choose with) --column "?(\w+)=\S.*?(?:"|(?=\.(?:\s|$))|$)': r"Choose its column, as '\1'",
     r'(?:give|with) --column "?(\w+)=-"?': r"give no column the role '\1'",
+    r'--column "?(\w+)=-"?': r"Giving no column the role '\1'",
     r'(?:with )?--column "?(\w+)=[^"]*?:(?:UNIT|ratio)"?': r"in the column chosen as '\1'",
     rf'--column (?="?(\w+)=){_VALUE}': r"a column chosen as '\1'",
     r"--column\b": "The column",

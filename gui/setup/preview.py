@@ -1,5 +1,7 @@
 """What a plan will do: its peak load, its pulse, its levels over the cycles, its duration and its disk space."""
 
+from dataclasses import replace
+
 import numpy as np
 from PySide6.QtWidgets import QWidget
 
@@ -25,7 +27,7 @@ class Preview(QWidget):
         self.setLayout(column(self.headlines, (card("", (plots, 2), (self.sheets, 3)), 1)))
 
     def show_estimate(self, estimate: api.Estimate, display: Display) -> None:
-        plan, line = estimate.plan, estimate.plan.outline()
+        line = (plan := replace(estimate.plan, shown_in=display)).outline()
         self.headlines.show_figures(loading_figures(plan, display))
         self.pulse.setVisible(bool(plan.peaks()))
         self.outline.setVisible(len(set(plan.peaks())) != 1 or len(plan.nodes) > 1)

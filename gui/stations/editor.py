@@ -109,7 +109,12 @@ class StationEditor(FormDialog):
         wanted = wanted if self.channels in wanted else wanted[1:]  # the control must agree with the command's scale
         self.notice.say("")
         try:
-            return None if (changes := self._changes(*wanted)) is None else api.changed(self._station, changes)
+            draft = None if (changes := self._changes(*wanted)) is None else api.changed(self._station, changes)
+            if draft and self.limits in wanted and not draft.load_limit_is_possible:
+                raise draft.document.error(
+                    "this is far beyond what the load channel reads. Check its unit.", "limits", "load"
+                )
+            return draft
         except PlacedError as error:
             cause = beside_a_field(error.cause)
             shown = (index for index, step in enumerate(order) if step.show_error(error.place, cause))

@@ -270,7 +270,7 @@ class StationsPage(QWidget):
             cell, volts = api.Calibration(station, "load"), self._volts["load"]
             reading = reading_text("load", cell.value(volts), self._laboratory.display)
             text = f"The load reads {reading}. If nothing bears on the load cell, that becomes its zero."
-            take = partial(self.tasks.run, lambda: cell.save_zero(volts), lambda _: self._laboratory.read_rigs())
+            take = partial(self.tasks.run, lambda: cell.save_zero(volts), lambda _: self._changed(Path(self.rig.key)))
             ask(self, "Tare the load", text, {"Nothing bears on it: tare": take, "Cancel": None})
 
     def _adopt(self) -> None:

@@ -5,7 +5,7 @@ import json
 import queue
 import subprocess
 import threading
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from datetime import datetime
 from pathlib import Path
 
@@ -14,7 +14,7 @@ from rig.control import processes
 from rig.control.news import News
 from rig.control.view import view
 from rig.engine.engine import Engine
-from rig.engine.states import Ending
+from rig.engine.states import BY_THE_OPERATOR, Ending
 from rig.notify import recipients
 from rig.notify.delivery import Message
 from rig.notify.messenger import UNSENT
@@ -57,6 +57,8 @@ class Announcer:
     def _work(self) -> None:
         try:
             while not isinstance(heard := self._next(), Ending | None):
+                # An emulator says what it is only when it is opened.
+                self._news.subject = replace(self._subject, simulated=self._engine.logbook.state.simulated)
                 for message in [message for event in heard for message in self._news.of_event(event)]:
                     self._post(message)
                 if self._messenger and self._messenger.poll() is not None:
@@ -64,8 +66,9 @@ class Announcer:
                     self._hang_up()
                 for message in self._news.due(datetime.now(), view(self._engine)):
                     self._post(message)
-            if heard:
-                self._post(self._news.of_ending(heard, view(self._engine)["cycle"]), heard.status == "fractured")
+            cycles = view(self._engine)["cycle"]
+            if heard and (cycles or heard.failed or heard.reason != BY_THE_OPERATOR):  # not for a seating given up
+                self._post(self._news.of_ending(heard, cycles), heard.status == "fractured")
             if heard and self._messenger:
                 processes.tell(self._messenger, None)
         finally:

@@ -7,7 +7,7 @@ from datetime import datetime, time, timedelta
 from analysis.record import OPEN_ENDED, Event
 from analysis.units import Display, show_duration
 from rig.control.client import View
-from rig.engine.states import Ending
+from rig.engine.states import DROPPING, Ending
 from rig.engine.watch.program_limits import BAND, LIMIT
 from rig.notify.delivery import Message
 from rig.notify.wording import Subject
@@ -30,11 +30,12 @@ class News:
     """Times are those of the PC's clock, without a zone, so that the daily message follows summer time."""
 
     def __init__(self, subject: Subject, display: Display, resumable: bool, daily_at: time, now: datetime) -> None:
-        self._subject, self._display, self._resumable, self._daily_at = subject, display, resumable, daily_at
+        self.subject, self._display, self._resumable, self._daily_at = subject, display, resumable, daily_at
         self._next_daily = self._daily_after(now)
         self._cause: Event | None = None
         self._pause: Message | None = None
-        self._pause_told = datetime.min
+        self._told: dict[str, datetime] = {}
+        """By cause, so that a pause by hand does not hold back word of a limit's."""
 
     def _daily_after(self, now: datetime) -> datetime:
         today = datetime.combine(now.date(), self._daily_at)
@@ -42,20 +43,22 @@ class News:
 
     def of_event(self, event: Event) -> Iterator[Message]:
         if event.kind == "travel":
-            yield self._subject.message("travel", "has an LVDT near its end", f"Cycle {event.cycle}: {event.message}")
+            yield self.subject.message("travel", "has an LVDT near its end", f"Cycle {event.cycle}: {event.message}")
         elif event.kind in (BAND, LIMIT, GAUGE_OFF):
             self._cause = event
         elif event.kind == "pause":
             # A pause begins within a cycle or two of its cause.
-            cause = [self._cause.message] if self._cause and event.cycle - self._cause.cycle <= 3 else []
-            self._pause = self._subject.message("pause", "is paused", event.message, *cause, "The hydraulics are on.")
+            self._cause = self._cause if self._cause and event.cycle - self._cause.cycle <= 3 else None
+            cause = [self._cause.message] if self._cause else []
+            self._pause = self.subject.message("pause", "is paused", event.message, *cause, "The hydraulics are on.")
         elif event.kind == "resume":
             self._cause = self._pause = None
 
     def due(self, now: datetime, shown: View) -> Iterator[Message]:
-        if self._pause and abs(now - self._pause_told) >= BETWEEN_PAUSES:
+        cause = self._cause.kind if self._cause else ""
+        if self._pause and abs(now - self._told.get(cause, datetime.min)) >= BETWEEN_PAUSES:
             yield self._pause
-            self._pause, self._pause_told = None, now
+            self._pause, self._told[cause] = None, now
         if now >= self._next_daily:
             self._next_daily = self._daily_after(now)
             yield self._daily(shown)
@@ -70,21 +73,26 @@ class News:
         ):
             if (value := (shown["row"] or {}).get(name)) is not None and math.isfinite(value):
                 lines.append(f"{label}: {self._display.show(value, kind, 3)}")
+        if self._cause and shown["phase"] == "paused":
+            lines.insert(0, self._cause.message)
         if shown["tertiary_from"]:
             lines.append(f"Tertiary creep since cycle {shown['tertiary_from']}.")
         headline = "is still running" if shown["phase"] == "cycling" else f"is not cycling, but {shown['phase']}"
         if shown["silent_for"] > _STALLED_SECONDS:
             headline = f"has had no sample for {show_duration(shown['silent_for'])}"
         following = f"The next such message is due at {self._next_daily:%Y-%m-%d %H:%M}. If none comes, look at the PC."
-        return self._subject.message("daily", headline, *lines, *shown["notices"], following)
+        return self.subject.message("daily", headline, *lines, *shown["notices"], following)
 
     def of_ending(self, ending: Ending, cycles: int) -> Message:
         """A rig that may not have shut down properly is a fault, whatever became of the specimen."""
         kind = "fault" if ending.failed else "fracture" if ending.status in ("fractured", "failed") else "ending"
         headline = _ENDINGS.get(ending.status, ending.status) + (", with problems" if ending.problems else "")
         lines = [ending.reason, *ending.problems, f"It has had {cycles} cycles."]
+        if any(problem.startswith(DROPPING) for problem in ending.problems):
+            headline = f"NEEDS THE EMERGENCY STOP: it {headline}"
+            lines.insert(0, "Go to the rig, and press its emergency stop. The hydraulics could not be switched off.")
         if ending.outcome == "unsure":
             lines.append("It may have broken: look at the specimen, and amend the run.")
         if self._resumable and ending.status in OPEN_ENDED:
-            lines.append(f'If the specimen is whole, the test can go on: fatigue-rig resume "{self._subject.run}"')
-        return self._subject.message(kind, headline, *lines)
+            lines.append(f'If the specimen is whole, the test can go on: fatigue-rig resume "{self.subject.run}"')
+        return self.subject.message(kind, headline, *lines)

@@ -15,7 +15,7 @@ from rig.engine.kinds.kind import kind_of
 from rig.engine.logbook import Logbook
 from rig.engine.monitor import Scan
 from rig.engine.starting_point import StartingPoint
-from rig.engine.states import Alarm, Ending, Phase
+from rig.engine.states import BY_THE_OPERATOR, DROPPING, Alarm, Ending, Phase
 from rig.engine.watch.evidence import AFTERMATH_SECONDS
 from rig.engine.watch.glance import Glance
 from rig.engine.watch.program_limits import BAND
@@ -215,7 +215,7 @@ class Engine:
         while not self._requests.empty():
             name, text = self._requests.get()
             if name == "stop":
-                return Ending("stopped", text or "Stopped by the operator.")
+                return Ending("stopped", text or BY_THE_OPERATOR)
             if name == "note":
                 self.logbook.log("note", text)
             elif sampled:
@@ -253,7 +253,7 @@ class Engine:
         # The loader's order only joins a queue, whereas a dead link to the interlock would hold it up.
         self._attempt("Stopping the loader", self.instruments.loader.stop)
         if self.instruments.interlock:
-            self._attempt("Dropping the hydraulics", self.instruments.interlock.disable)
+            self._attempt(DROPPING, self.instruments.interlock.disable)
         self._sequencer.move(Phase.UNLOADING)
 
     def _close(self, ending: Ending) -> Ending:

@@ -192,6 +192,11 @@ def _warnings(plan: Plan, station: Station) -> list[str]:
         )
     if station.settings.interlock is None:
         warnings.append("The station has no interlock: if this PC dies, the loader keeps playing, or holds a peak.")
+    if not station.load_limit_is_possible:
+        limit = station.settings.limits.load
+        warnings.append(
+            f"The station's limits.load, {limit}, is far beyond what its load channel reads. Check its unit."
+        )
     bandwidth = station.settings.limits.bandwidth
     if bandwidth and 1 / plan.program.pulse.seconds > _WELL_FOLLOWED * bandwidth.value:
         warnings.append(

@@ -33,6 +33,10 @@ TRANSITIONS = {phase: onward | {Phase.UNLOADING} for phase, onward in _ONWARD.it
     Phase.CLOSED: set(),
 }
 
+DROPPING = "Dropping the hydraulics"
+"""The step of a shutdown whose failure needs a person at once."""
+BY_THE_OPERATOR = "Stopped by the operator."
+
 Action = Literal["log", "pause", "stop", "fault", "trim", "next", "replan", "prompt", "finish"]
 
 

@@ -96,7 +96,7 @@ class Commissioning:
     """`peak` is in newtons, and 5 % of the station's limit unless given."""
 
     def __init__(self, station: Station, peak: float | None = None) -> None:
-        self._station, self._peak = station, peak or 0.05 * station.settings.limits.load.value
+        self._station, self._peak = station, peak or 0.05 * station.capacity
         self._engine: Engine | None = None
         self._starved: _Starved | None = None
         self._stopped = False

@@ -86,7 +86,7 @@ class Survey:
         errors = np.nan_to_num(self.hum["load"]) + 3 * self.noise["load"] + abs(self.valley_error_n)
         limits = {
             "lag": f"{min(200, 5 * math.ceil((2000 * self.lag_s + 10) / 5))} ms",
-            "load_noise": f"{math.ceil(max(2 * errors, 0.002 * station.settings.limits.load.value))} N",
+            "load_noise": f"{math.ceil(max(2 * errors, 0.002 * station.capacity))} N",
         }
         return limits if self.bandwidth_is_least else limits | {"bandwidth": f"{self.bandwidth_hz:.0f} Hz"}
 

@@ -83,6 +83,8 @@ class Plan(ABC):
     doubts: tuple[str, ...] = ()
     similar: tuple[Broken, ...] = ()
     """For the forecast. They too are stored with the run."""
+    shown_in: Display | None = None
+    """In place of the units of its first level."""
 
     @abstractmethod
     def loading_sheet(self) -> Sheet: ...
@@ -119,7 +121,7 @@ class Plan(ABC):
 
     @property
     def display(self) -> Display:
-        return Display.like(self.levels[0].typed.unit)
+        return self.shown_in or Display.like(self.levels[0].typed.unit)
 
     @cached_property
     def cycles(self) -> float:

@@ -71,7 +71,7 @@ def _listing(path: Path, header: Header, record: Record) -> Listing:
         path=str(path),
         specimen=record.specimen.get("id") or path.stem,
         mix=record.specimen.get("mix", ""),
-        method=record.method,
+        method=record.method if header.program or record.method_file else "imported",
         date=header.started,
         outcome=_OUTCOMES.get(record.standing, record.standing),
         cycles=None if header.is_one_curve else record.life or record.count or None,

@@ -84,13 +84,14 @@ def test_a_correction_while_seated_takes_effect_and_leaves_no_stub(qtbot, launch
     earlier = launch()
     measure(earlier, height="2 in")
     seat(qtbot, earlier)
+    earlier.laboratory.set_units("SI (kPa, N, mm)")
+    assert settle(qtbot, earlier) and not earlier.seating.outdated
+    earlier.go_to(earlier.setup)
+    type_in(qtbot, earlier.setup.specimen["height"], "52.5 mm")
     earlier.leave()
     window = launch()
     until(qtbot, lambda: window.seating.session)
     first = window.rigs.session
-    window.laboratory.set_units("SI (kPa, N, mm)")
-    assert settle(qtbot, window) and not window.seating.outdated
-    type_in(qtbot, window.setup.specimen["height"], "52.5 mm")
     window.go_to(window.run)
     window.seat.clear.setChecked(True)
     until(qtbot, window.seat.again.isVisible)

@@ -86,7 +86,10 @@ def test_a_rig_is_added_step_by_step_read_and_calibrated(qtbot, window):
         click(qtbot, editor.next)
         click(qtbot, editor.next)
         assert editor.limits.form["limits.load"].error.text() == "Fill this in."
-        editor.limits.form.fill({"limits": {"load": "4 kN", "horizontal": "3 mm", "stroke": "6 mm"}})
+        editor.limits.form.fill({"limits": {"load": "4000", "horizontal": "3 mm", "stroke": "6 mm"}})
+        click(qtbot, editor.next)
+        assert "Check its unit" in editor.limits.form["limits.load"].error.text()
+        editor.limits.form["limits.load"].set_value("4")
         click(qtbot, editor.next)
         click(qtbot, editor.save)
         until(qtbot, lambda: page.rig.name == window.setup.rig.name == "Frame: 2")

@@ -302,6 +302,9 @@ def test_a_flurry_of_pauses_is_one_message_but_one_that_lasts_is_not_missed():
             (minute, one.body.partition("\n")[0]) for one in news.due(EVENING + timedelta(minutes=minute), CYCLING)
         ]
     assert sent == [(0, "In minute 0."), (15, "In minute 4.")]
+    for kind in ("resume", "limit", "pause"):
+        list(news.of_event(Event(0, 99, kind, f"The {kind}.")))
+    assert "The limit." in next(news.due(EVENING + timedelta(minutes=16), CYCLING)).body
 
 
 @pytest.mark.parametrize(
@@ -310,7 +313,7 @@ def test_a_flurry_of_pauses_is_one_message_but_one_that_lasts_is_not_missed():
         (Ending("failed", "Half its stiffness."), "fracture", "failure criterion"),
         (Ending("runout", "It ran out."), "ending", "has run out"),
         (Ending("stopped", "By hand.", outcome="unsure"), "ending", "may have broken"),
-        (Ending("completed", "Done.", ("Dropping the hydraulics failed",)), "fault", "hydraulics failed"),
+        (Ending("completed", "Done.", ("Dropping the hydraulics failed",)), "fault", "press its emergency stop"),
     ],
 )
 def test_every_ending_has_its_message(ending, kind, said):

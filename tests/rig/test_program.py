@@ -161,3 +161,9 @@ def test_any_text_gives_a_plan_or_a_refusal(position, removed, inserted):
         assert parse_program(GOOD[:position] + inserted + GOOD[position + removed :], "p.yaml", None).levels
     except InputError as error:
         assert str(error).startswith("p.yaml")
+
+
+def test_a_load_limit_in_the_wrong_unit_is_named_and_blunts_no_guard():
+    station = make_station(("load: 8 kN", "load: 8000 kN"))
+    assert (station.load_noise, station.tare) == (40, 200)
+    assert "Check its unit" in " ".join(preflight(make_plan("{stress: 32 psi, cycles: 5}"), station).warnings)

@@ -69,7 +69,7 @@ class _LogTicks(LogLocator):
 
 
 def _plain_number(value: float, _: int) -> str:
-    return f"{value:.0f}" if 1000 <= value < 1e8 else f"{value:g}"
+    return f"{value:.0f}" if 1000 <= value < 1e13 else f"{value:g}"
 
 
 def log_axis(axes: Axes, name: str) -> None:
