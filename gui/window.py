@@ -33,6 +33,7 @@ from gui.stations.page import StationsPage
 from gui.tasks import Tasks
 from rig import api
 
+_NARROWEST = 600
 _NOT_STOPPED = "not stopped. Click its name above, then STOP."
 
 
@@ -84,6 +85,8 @@ class Window(QWidget):
                 self.pages.addWidget(page)
                 self._tabs[page] = number
         add_menus(self)
+        for part in (self.header, self.alarm, self.pages):
+            part.setMinimumWidth(_NARROWEST)  # better squeezed buttons than STOP off the screen
         self.setLayout(column(self.header, self.alarm, (self.pages, 1), self.notice, spacing=0))
 
     def _connect_frame(self) -> None:

@@ -72,11 +72,6 @@ class Header(QFrame):
     def resizeEvent(self, event: Any) -> None:
         self.stop.setFixedWidth(max(_NARROWEST_STOP, min(_STOP_WIDTH, self.width() // 5)))
 
-    def minimumSizeHint(self) -> Any:
-        hint = super().minimumSizeHint()
-        hint.setWidth(hint.width() - self.stop.width() + _NARROWEST_STOP)
-        return hint
-
     def refresh(self, chosen: Rig | None) -> str:
         """`chosen` is the rig under Set up, which is listed even when idle. Gives the words for the window's title."""
         rigs = self._rigs
