@@ -128,7 +128,9 @@ class WiredFrame(ABC):
             while not until.is_set():
                 if not self.links:  # on Windows, a selector cannot wait for nothing
                     until.wait(_STEP_SECONDS)
-                ready = self._selector.select(_STEP_SECONDS) if self.links else []
+                ready = []
+                with contextlib.suppress(OSError):  # Windows minds a link that another thread closes meanwhile
+                    ready = self._selector.select(_STEP_SECONDS) if self.links else []
                 with self._now():
                     for key, _ in ready:
                         key.data(key.fileobj)
