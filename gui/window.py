@@ -61,7 +61,7 @@ class Window(QWidget):
         )
         self._safety = Safety(self.header.stop, self.stop_now)
         self.pages, self._tabs = QStackedWidget(), dict[QWidget, int]()
-        self._closing = self._may_close = False
+        self._may_close, self._stopping = False, list[Session]()
         self._lay_out()
         self.dark.setChecked(dark)
         self._connect_frame()
@@ -178,9 +178,8 @@ class Window(QWidget):
         real_test = any(one.simulated is False for one in self.rigs.active)
         self.header.name_the_banner(real_test)
         self.header.banner.setVisible(self.setup.simulated and not real_test if simulated is None else simulated)
-        if self._closing and not self.rigs.active:
-            self._closing = False
-            self.close()
+        if self._stopping and all(one.settled for one in self._stopping):
+            self._close_if_stopped_well()
 
     def stop_now(self) -> None:
         if not self.rigs.targets and (others := self.rigs.active):
@@ -290,6 +289,14 @@ class Window(QWidget):
         self.close()
 
     def _stop_and_close(self) -> None:
-        self._closing = True
-        for one in self.rigs.active:
+        self._stopping = [one for one in self.rigs.sessions if one.active]
+        for one in self._stopping:
             one.stop()
+
+    def _close_if_stopped_well(self) -> None:
+        """Otherwise the window stays, with the alarm."""
+        stopped, self._stopping = self._stopping, []
+        if all(one.standing.tone != "bad" for one in stopped):
+            for one in stopped:
+                one.acknowledge()
+            self.close()
