@@ -7,6 +7,8 @@ import numpy as np
 from analysis.cycles.rows import DIRECTIONS, RESPONSE
 from analysis.record import Record
 
+_SHORTFALL = 0.005  # of the target: a pulse that loses its pressure just after the peak is fitted too low
+
 
 def measured(record: Record) -> Record:
     """Without the cycles after its end, and with NaN for cycles that were cut short or whose gauge had failed."""
@@ -38,7 +40,7 @@ def _misshapen_at_the_end(cycles: dict[str, np.ndarray]) -> np.ndarray:
     """The load may have gone during a cycle before the one in which a guard noticed."""
     misfit, peak = cycles["load_noise"], cycles["load_peak"]
     first, reached = max(0, len(misfit) - 4), np.nan_to_num(peak[-12:] / cycles["load_target"][-12:])
-    short = reached[-4:] < np.median(reached) - 0.02
+    short = reached[-4:] < np.median(reached) - _SHORTFALL
     usual = np.median(np.nan_to_num(misfit[-50:]))
     return first + np.flatnonzero(short | (misfit[first:] > 5 * usual + 0.01 * peak[first:]))
 
