@@ -19,7 +19,6 @@ def main() -> None:
     if sys.platform == "linux" and not any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"))):
         parser.error("there is no screen to open a window on. The command fatigue-rig works without one.")
     try:
-        import shiboken6
         from PySide6.QtCore import qInstallMessageHandler
         from PySide6.QtWidgets import QApplication
     except ImportError as error:
@@ -30,6 +29,8 @@ def main() -> None:
         sys.exit(2)
     qInstallMessageHandler(_log_for_qt)
     sys.excepthook = _report_without_window
+
+    import shiboken6
 
     from gui.window import Window
 

@@ -7,7 +7,7 @@ import numpy as np
 from analysis.cycles.rows import DIRECTIONS, RESPONSE
 from analysis.record import Record
 
-_SHORTFALL = 0.005  # of the target: a pulse that loses its pressure just after the peak is fitted too low
+_ASTRAY = 0.005  # of the target: a pulse that loses its pressure just after the peak is fitted too high or too low
 
 
 def measured(record: Record) -> Record:
@@ -40,9 +40,9 @@ def _misshapen_at_the_end(cycles: dict[str, np.ndarray]) -> np.ndarray:
     """The load may have gone during a cycle before the one in which a guard noticed."""
     misfit, peak = cycles["load_noise"], cycles["load_peak"]
     first, reached = max(0, len(misfit) - 4), np.nan_to_num(peak[-12:] / cycles["load_target"][-12:])
-    short = reached[-4:] < np.median(reached) - _SHORTFALL
+    astray = np.abs(reached[-4:] - np.median(reached)) > _ASTRAY
     usual = np.median(np.nan_to_num(misfit[-50:]))
-    return first + np.flatnonzero(short | (misfit[first:] > 5 * usual + 0.01 * peak[first:]))
+    return first + np.flatnonzero(astray | (misfit[first:] > 5 * usual + 0.01 * peak[first:]))
 
 
 def _up_to(cycles: dict[str, np.ndarray], end: int) -> dict[str, np.ndarray]:
