@@ -1,5 +1,7 @@
 """From a station file to its devices."""
 
+import contextlib
+from collections.abc import Iterator
 from importlib.metadata import entry_points
 from typing import Any
 
@@ -12,6 +14,7 @@ from drivers.ports import DeviceError
 from rig.engine.instruments import BackgroundInterlock, BackgroundLoader, DirectLoader, Instruments, WallClock
 from rig.program.plan import Plan
 from rig.station import BUILT_IN, PORTS, SIM, Station, parse_station
+from rig.store import locks
 
 GROUP = "fatigue_rig.{port}"
 
@@ -51,6 +54,14 @@ def addresses(station: Station) -> list[str]:
         return [] if station.document.name in BUILT_IN else [station.document.text]
     devices = [make_device(station, port) for port in PORTS]
     return sorted({device.address for device in devices if device})
+
+
+@contextlib.contextmanager
+def own_instruments(station: Station) -> Iterator[None]:
+    with contextlib.ExitStack() as held:
+        for address in addresses(station):
+            held.enter_context(locks.own_device(address, station.document.name))
+        yield
 
 
 def follows_a_standard(plan: Plan) -> bool:

@@ -10,7 +10,7 @@ from pathlib import Path
 from analysis.errors import InputError, excerpt
 from analysis.life_curve import LifeCurve
 from analysis.record import Broken, Event
-from rig.engine.drivers import addresses, make_instruments, suited
+from rig.engine.drivers import make_instruments, own_instruments, suited
 from rig.engine.engine import Engine
 from rig.engine.preflight import preflight, require_space
 from rig.engine.starting_point import StartingPoint, unrecorded_cycles
@@ -198,8 +198,7 @@ def ready_engine(job: Job) -> Iterator[Engine]:
             plan, station, header, state, start_from = _take_up(job)
         estimate = preflight(plan, station)
         require_space(job.path, estimate.peak_bytes + (0 if job.plan else 3 * job.path.stat().st_size))
-        for address in addresses(station):
-            held.enter_context(locks.own_device(address, station.document.name))
+        held.enter_context(own_instruments(station))
         speed = header.setup.get("speed") if job.speed == AS_BEFORE else job.speed
         instruments = make_instruments(plan, station, header.setup.get("seed", 0), speed, state.checkpoint)
         warnings = tuple(

@@ -8,10 +8,9 @@ import numpy as np
 from analysis.cycles.filters import steady_mean
 from analysis.errors import InputError
 from drivers.ports import DeviceError
-from rig.engine.drivers import addresses, make_device
+from rig.engine.drivers import make_device, own_instruments
 from rig.engine.watch.guards import SATURATED
 from rig.station import Station
-from rig.store import locks
 
 _READING_SECONDS = 0.5
 _MOST_EMPTY_READS = 30  # each takes up to 0.1 s
@@ -24,8 +23,7 @@ def _to_itself(station: Station) -> Iterator[contextlib.ExitStack]:
             "the simulator has no sensors to read. Give each point with its reading.", station.document.name
         )
     with contextlib.ExitStack() as held:
-        for address in addresses(station):
-            held.enter_context(locks.own_device(address, station.document.name))
+        held.enter_context(own_instruments(station))
         yield held
 
 
