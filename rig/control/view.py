@@ -23,6 +23,7 @@ def view(engine: Engine, detailed: bool = False) -> dict[str, Any]:
     shown = {
         "status": ending.status if ending else "running",
         "phase": str(engine.phase),
+        "pause_causes": sorted(engine.pause_causes),
         "cycle": int(row["cycle"]) if row is not None else monitor.cutter.begun - monitor.cutter.in_cycle,
         "engine_pid": None if ending else os.getpid(),
         "simulated": engine.logbook.state.simulated,

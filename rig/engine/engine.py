@@ -74,6 +74,10 @@ class Engine:
         return self._sequencer.phase
 
     @property
+    def pause_causes(self) -> frozenset[str]:
+        return self._sequencer.pause_causes
+
+    @property
     def run_id(self) -> str:
         return self._recorder.run_id
 

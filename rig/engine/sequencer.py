@@ -54,6 +54,11 @@ class Sequencer:
         self._nobody_there = station.in_process and not attended
         self._entered = self._steady_since = self._idle_looks = 0
 
+    @property
+    def pause_causes(self) -> frozenset[str]:
+        """Why the test pauses, or is about to. It is a copy, so that another thread may read it."""
+        return frozenset(self._pauses)
+
     def move(self, phase: Phase) -> None:
         if phase not in TRANSITIONS[self.phase]:
             raise RuntimeError(f"the engine cannot go from {self.phase} to {phase}")
