@@ -4,7 +4,7 @@
 from .program.plan import Plan as Plan
 from .program.reading import load_program as load_program, parse_program as parse_program, stored_plan as stored_plan
 from .station import SIM as SIM, Station as Station, load_station as load_station, parse_station as parse_station
-from .engine.drivers import suited as suited
+from .engine.simulators import suited as suited
 from .engine.preflight import Estimate as Estimate, preflight as preflight
 
 # Running

@@ -18,10 +18,7 @@ from analysis.readers.yaml.fields import (
     Force,
     KeyProblem,
     Length,
-    Number,
     Section,
-    Share,
-    Temperature,
     Text,
     default,
     quantity,
@@ -30,9 +27,15 @@ from analysis.readers.yaml.fields import (
 )
 from analysis.units import Quantity
 from rig.notify.settings import Notify, refuse_urls
+from rig.simulation import Simulation
 
 SIM = "sim"
-BUILT_IN = {SIM: "simulator.yaml", "sim-rough": "simulator-rough.yaml", "sim-stroke": "simulator-stroke.yaml"}
+BUILT_IN = {
+    SIM: "simulator.yaml",
+    "sim-physical": "simulator-physical.yaml",
+    "sim-rough": "simulator-rough.yaml",
+    "sim-stroke": "simulator-stroke.yaml",
+}
 PORTS = ("loader", "daq", "interlock")
 CHANNEL_KINDS = {
     "load": "force",
@@ -130,28 +133,10 @@ class Limits(Section):
     jump: Length = default("0.5 mm")
     load_noise: Force | None = None
     tare: Annotated[Quantity, quantity("force", low="0 N")] | None = None
+    ram_weight: Annotated[Quantity, quantity("force", low="0 N")] = default("0 N")
+    scale_error: Percentage = default("5 %")
     bandwidth: Annotated[Quantity, quantity("frequency")] | None = None
     flat: Duration = default("10 s")
-
-
-class Simulation(Section):
-    mix: Annotated[Literal["limestone", "gravel"], AnyCase] | None = None
-    sequence_effect: Annotated[Number, Field(ge=0, le=1)] = 0.0
-    gain: Annotated[Number, Field(gt=0, le=3)] = 0.97
-    lag: Annotated[Quantity, quantity("time", low="0.1 ms", high="1 s")] = default("2 ms")
-    chamber_start: Temperature | None = None
-    frame: Annotated[Literal["small", "large"], AnyCase] = "small"
-    rough: bool = False
-    cold: bool | None = None
-    fracture: Annotated[Literal["brittle", "slight", "ductile", "crack"], AnyCase] | None = None
-    mishap: Text = ""
-    mishap_at: Share = 0.5
-
-    @model_validator(mode="after")
-    def _only_when_rough(self) -> Self:
-        for key in sorted(self.model_fields_set & {"cold", "fracture", "mishap"}) if not self.rough else ():
-            raise KeyProblem(f"'{key}' needs 'rough: true'.", key)
-        return self
 
 
 def _absent_if_none(value: Any) -> Any:
@@ -271,7 +256,7 @@ class Station:
 
 
 def load_station(name: str | Path = SIM) -> Station:
-    """Read and check a station file; `sim`, `sim-rough` and `sim-stroke` are the simulator."""
+    """Read and check a station file; the names in `BUILT_IN` are the simulators."""
     path = (
         configs.FOLDER / "stations" / BUILT_IN[str(name)]
         if str(name) in BUILT_IN and isinstance(name, str)

@@ -22,8 +22,8 @@ class CrushedSpecimen:
             disc.asphalt.strength * random.lognormal(0, 0.04) if disc.asphalt else _STRENGTH * random.lognormal(0, 0.12)
         )
         cold = min(1.0, disc.asphalt.strength**-0.5) * random.uniform(0.93, 1.05) if disc.asphalt else 1.0
-        self._at_peak = _SHARE_AT_PEAK * disc.diameter * cold if disc.asphalt else _STROKE_AT_PEAK
-        self._peak = self.strength * math.pi * disc.height * disc.diameter / 2
+        self.stroke_at_peak = _SHARE_AT_PEAK * disc.diameter * cold if disc.asphalt else _STROKE_AT_PEAK
+        self.peak_load = self.strength * math.pi * disc.height * disc.diameter / 2
         self.damage = 0.0
         """The furthest stroke so far, over that at the peak."""
         self.damages = np.zeros(0)
@@ -35,10 +35,10 @@ class CrushedSpecimen:
 
     def respond(self, stroke: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The load, and the horizontal and vertical deformation."""
-        furthest = np.maximum.accumulate(np.maximum(stroke, self.damage * self._at_peak))
-        damage = furthest / self._at_peak
-        load = self._peak * (damage * np.exp(1 - damage)) ** 1.5
+        furthest = np.maximum.accumulate(np.maximum(stroke, self.damage * self.stroke_at_peak))
+        damage = furthest / self.stroke_at_peak
+        load = self.peak_load * (damage * np.exp(1 - damage)) ** 1.5
         load *= np.maximum(1 - (furthest - stroke) / np.clip(furthest, 1e-9, _SPRING_BACK), 0)
         self.damage, self.damages = float(damage[-1]), damage
-        opening = _SPREAD * furthest + _CRACK * np.maximum(furthest - self._at_peak, 0)
-        return load, opening + _ELASTIC_OPENING * load / self._peak, stroke
+        opening = _SPREAD * furthest + _CRACK * np.maximum(furthest - self.stroke_at_peak, 0)
+        return load, opening + _ELASTIC_OPENING * load / self.peak_load, stroke

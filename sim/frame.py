@@ -1,8 +1,9 @@
 """A servo-hydraulic frame, its chamber and its sensors: command volts in, sensor volts out."""
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
@@ -63,6 +64,9 @@ class Frame:
     def __init__(self, disc: Disc, traits: Traits, rate: float, seed: int) -> None:
         self.traits, self.rate, self._seed = traits, rate, seed
         self._force, self._reach = (5, 3) if traits.large else (1, 1)
+        self._command_scale = (
+            STROKE_MM_PER_VOLT * self._reach if traits.stroke_control else NEWTONS_PER_VOLT * self._force
+        )
         self._noise = np.random.default_rng([seed, 1])
         self.sample = 0
         self.pressure = False
@@ -72,12 +76,7 @@ class Frame:
 
     def mount(self, disc: Disc, seed: int, roughness: Roughness) -> None:
         random, self.traits = np.random.default_rng([seed, 0]), replace(self.traits, roughness=roughness)
-        self.specimen = (
-            CrushedSpecimen(disc, random)
-            if self.traits.stroke_control
-            else Specimen(disc, self.rate, random, roughness)
-        )
-        self._servo = Servo(self.rate, self.traits.lag, roughness.servo)
+        self._place_specimen(disc, random, roughness)
         self._noise_volts = (np.hypot(_CONVERTER_NOISE, roughness.noise) * _QUANTILES).astype(np.float32)
         self.seats = dict(_SEATED_VOLTS)
         """What each LVDT reads without deformation. Replace it to reseat one."""
@@ -87,6 +86,24 @@ class Frame:
         """The sample at which the mishap strikes."""
         self._held = 0.0
         self._pressed_until = 0
+
+    def _place_specimen(self, disc: Disc, random: np.random.Generator, roughness: Roughness) -> None:
+        self.specimen = (
+            CrushedSpecimen(disc, random)
+            if self.traits.stroke_control
+            else Specimen(disc, self.rate, random, roughness)
+        )
+        self._servo = Servo(self.rate, self.traits.lag, roughness.servo)
+
+    def checkpoint(self) -> dict[str, Any]:
+        """Return what `take_up` needs to bring back the same specimen."""
+        return {"damage": self.specimen.damage, "highest_load": self.specimen.highest_load}
+
+    def take_up(self, checkpoint: Mapping[str, Any], rested_seconds: float) -> None:
+        """Go on with the specimen of an earlier engine. This frame's specimens do not heal."""
+        self.specimen.damage = checkpoint["damage"]
+        self.specimen.highest_load = checkpoint["highest_load"]
+        self.mend()
 
     def mend(self) -> None:
         """Put right the mishap, as a technician would before going on."""
@@ -138,12 +155,30 @@ class Frame:
         first, self.sample = self.sample, self.sample + len(command)
         self.carried, horizontal, vertical = self.specimen.respond(self._push(command, first))
         moved = self._as_the_lvdts_feel_it({"horizontal": horizontal, "vertical": vertical}, first)
+        openings = moved["horizontal"], horizontal
+        volts = self._to_volts(names, first, command, sync, self.carried, openings, moved["vertical"])
+        thrown = self.traits.roughness.fracture.throws
+        if thrown in names and not self.traits.stroke_control:
+            volts[names.index(thrown), self.specimen.damages >= 1] = _THROWN_VOLTS
+        return volts
+
+    def _to_volts(
+        self,
+        names: list[str],
+        first: int,
+        command: np.ndarray,
+        sync: np.ndarray,
+        load: np.ndarray,
+        openings: tuple[np.ndarray, np.ndarray],
+        vertical: np.ndarray,
+    ) -> np.ndarray:
+        """`openings` is the horizontal deformation as each of the two gauges feels it."""
         share = _FIRST_LVDT_SHARE if "horizontal_2" in names else 1.0
         sources = {
-            "load": (self.carried, 1 / (NEWTONS_PER_VOLT * self._force)),
-            "horizontal": (moved["horizontal"], share / HORIZONTAL_MM_PER_VOLT),
-            "horizontal_2": (horizontal, (1 - share) / HORIZONTAL_MM_PER_VOLT),
-            "vertical": (moved["vertical"], 1 / (VERTICAL_MM_PER_VOLT * self._reach)),
+            "load": (load, 1 / (NEWTONS_PER_VOLT * self._force)),
+            "horizontal": (openings[0], share / HORIZONTAL_MM_PER_VOLT),
+            "horizontal_2": (openings[1], (1 - share) / HORIZONTAL_MM_PER_VOLT),
+            "vertical": (vertical, 1 / (VERTICAL_MM_PER_VOLT * self._reach)),
             "command": (command, 1.0),
             "sync": (sync, SYNC_VOLTS),
         }
@@ -154,8 +189,6 @@ class Frame:
             np.multiply(*sources.get(name, (command, 0.0)), out=row, casting="same_kind")
             if name in self.seats:
                 row += self.seats[name]
-            if name == self.traits.roughness.fracture.throws and not self.traits.stroke_control:
-                row[self.specimen.damages >= 1] = _THROWN_VOLTS
         return volts
 
     def _as_the_lvdts_feel_it(self, moved: dict[str, np.ndarray], first: int) -> dict[str, np.ndarray]:
@@ -173,10 +206,8 @@ class Frame:
     def _push(self, command: np.ndarray, first: int) -> np.ndarray:
         # The strips only press: the frame cannot pull on the specimen.
         rough, stiction = self.traits.roughness, 0.0
-        if self.traits.stroke_control:
-            wanted = np.maximum(command, 0) * (STROKE_MM_PER_VOLT * self._reach * self.pressure)
-        else:
-            wanted = np.maximum(command, 0) * (NEWTONS_PER_VOLT * self._force * self.pressure)
+        wanted = np.maximum(command, 0) * (self._command_scale * self.pressure)
+        if not self.traits.stroke_control:
             wanted *= self._gain(first, len(command)) - _DROOP_PER_NEWTON * wanted
             stiction = rough.servo.stiction if rough.servo and self.pressure else 0.0
         if rough.mishap and self.struck_at is not None:

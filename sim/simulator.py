@@ -1,17 +1,12 @@
-"""The whole simulated rig, in one process: the three ports, and the clock that they share.
-
-Time moves in ticks. Flat out, many ticks come in one block; when the engine finds something to act on in the middle,
-the simulator goes back to the end of that tick. So every speed gives the same run.
-"""
+"""The whole simulated rig, in one process: the three ports, and the clock that they share."""
 
 import time
 from collections.abc import Mapping
 from typing import Any
 
 from drivers.ports import DeviceError, Samples
-from sim.frame import FULL_SCALE, Frame, Traits
+from sim.frame import FULL_SCALE, Frame
 from sim.player import Player
-from sim.specimen import Disc
 
 TICK_SECONDS = 0.02
 _LARGEST_BLOCK = 96_000
@@ -51,34 +46,24 @@ class SimulatedInterlock:
 
 
 class Simulator:
-    """Is the Daq and the engine's clock, and has the other two ports. `speed` None is flat out."""
+    """Is the Daq and the engine's clock, and has the other two ports. `speed` None is flat out.
+
+    It gives one short block at a time, as a real acquisition does, so the engine runs the loop that a real rig runs.
+    """
 
     full_scale = FULL_SCALE
     can_wait = True
+    can_rewind = False
 
-    def __init__(
-        self,
-        disc: Disc,
-        traits: Traits,
-        rate: float,
-        seed: int,
-        speed: float | None,
-        checkpoint: Mapping[str, Any] | None = None,
-    ) -> None:
-        self.frame = Frame(disc, traits, rate, seed)
-        self.loader, self.interlock = Player(rate), SimulatedInterlock(self.frame)
-        if checkpoint:
-            self.frame.specimen.damage, self.frame.specimen.highest_load = (
-                checkpoint["damage"],
-                checkpoint["highest_load"],
-            )
-            self.frame.mend()
-        self._speed, self._idle = speed, False
-        self._tick = max(1, round(TICK_SECONDS * rate))
-        self._ticks_ahead = 1
+    def __init__(self, frame: Frame, speed: float | None) -> None:
+        self.frame = frame
+        self.loader = Player(frame.rate)
+        self.interlock = SimulatedInterlock(frame)
+        self._speed = speed
+        self._idle = False
+        self._tick = max(1, round(TICK_SECONDS * frame.rate))
         self._due: float | None = None
         self._inputs: list[int] = []
-        self._before = self.frame.snapshot(), self.loader.snapshot()
 
     def open(self) -> str:
         return "Simulated acquisition"
@@ -97,6 +82,54 @@ class Simulator:
         self._inputs = []
 
     def rewind(self, sample: int) -> Samples | None:
+        return None
+
+    def wait_for_person(self, waiting: bool) -> None:
+        if waiting != self._idle:
+            self._idle, self._due = waiting, None
+
+    def checkpoint(self) -> dict[str, Any]:
+        return self.frame.checkpoint()
+
+    def monotonic(self) -> float:
+        return time.monotonic()
+
+    @property
+    def _pace(self) -> float | None:
+        return 1.0 if self._idle else self._speed
+
+    def _next_ticks(self) -> int:
+        return 1
+
+    def _paced_ticks(self) -> int:
+        ticks = self._next_ticks()
+        if self._pace is None:
+            return ticks
+        ticks = max(1, min(ticks, round(self._pace)))
+        now = time.monotonic()
+        # After a hold-up it carries on from here, and does not race to catch up.
+        self._due = max(self._due or now, now - 0.5) + ticks * self._tick / self.frame.rate / self._pace
+        time.sleep(max(0.0, self._due - now))
+        return ticks
+
+    def _generate(self, count: int) -> Samples:
+        first = self.frame.sample
+        return Samples(first, self.frame.run(*self.loader.render(count), self._inputs))
+
+
+class FastSimulator(Simulator):
+    """Gives many ticks in one block. When the engine finds something to act on in the middle, it goes back to the end
+    of that tick. So every speed gives the same run.
+    """
+
+    can_rewind = True
+
+    def __init__(self, frame: Frame, speed: float | None) -> None:
+        super().__init__(frame, speed)
+        self._ticks_ahead = 1
+        self._before = self.frame.snapshot(), self.loader.snapshot()
+
+    def rewind(self, sample: int) -> Samples | None:
         """Give the last block again, ending with the tick that holds `sample`; None if it does already."""
         first, end = self._before[0][0].sample, self.frame.sample
         wanted = (max(sample, first) // self._tick + 1) * self._tick
@@ -109,31 +142,10 @@ class Simulator:
             self._due -= (end - wanted) / self.frame.rate / (self._pace or 1)
         return self._generate(wanted - first)
 
-    def wait_for_person(self, waiting: bool) -> None:
-        if waiting != self._idle:
-            self._idle, self._due = waiting, None
-
-    def checkpoint(self) -> dict[str, Any]:
-        return {"damage": self.frame.specimen.damage, "highest_load": self.frame.specimen.highest_load}
-
-    def monotonic(self) -> float:
-        return time.monotonic()
-
-    @property
-    def _pace(self) -> float | None:
-        return 1.0 if self._idle else self._speed
-
-    def _paced_ticks(self) -> int:
-        ticks = self._ticks_ahead = min(2 * self._ticks_ahead, _LARGEST_BLOCK // self._tick)
-        if self._pace is None:
-            return ticks
-        ticks = max(1, min(ticks, round(self._pace)))
-        now = time.monotonic()
-        # After a hold-up it carries on from here, and does not race to catch up.
-        self._due = max(self._due or now, now - 0.5) + ticks * self._tick / self.frame.rate / self._pace
-        time.sleep(max(0.0, self._due - now))
-        return ticks
+    def _next_ticks(self) -> int:
+        self._ticks_ahead = min(2 * self._ticks_ahead, _LARGEST_BLOCK // self._tick)
+        return self._ticks_ahead
 
     def _generate(self, count: int) -> Samples:
-        first, self._before = self.frame.sample, (self.frame.snapshot(), self.loader.snapshot())
-        return Samples(first, self.frame.run(*self.loader.render(count), self._inputs))
+        self._before = self.frame.snapshot(), self.loader.snapshot()
+        return super()._generate(count)

@@ -17,10 +17,10 @@ from sim.roughness import Roughness
 
 _MODULUS = 2200.0  # MPa, undamaged
 _DELAYED = ((0.45, 0.07), (0.5, 15.0))  # Kelvin elements: share of the elastic compliance, and seconds
-_VERTICAL_CREEP = 1.8
+VERTICAL_CREEP = 1.8
 _COLD_STIFFNESS, _COLD_CREEP = 8.0, 0.4
-_LOADS = np.linspace(0, 12_000, 4801)
-_DAMAGES = np.linspace(0, 1, 2001)
+LOADS = np.linspace(0, 12_000, 4801)
+DAMAGES = np.linspace(0, 1, 2001)
 
 
 @dataclass(frozen=True)
@@ -52,11 +52,10 @@ class Specimen:
         roughness = roughness or Roughness()
         self.disc, self._rate, self._fracture = disc, rate, roughness.fracture
         self.variate = float(random.standard_normal())
-        life = disc.asphalt.life if disc.asphalt else partial(mixes.life, disc.mix)
-        self._damage_per_pulse = 1 / life(self.variate, disc.centre_stress(_LOADS))
+        self._damage_per_pulse = damage_per_pulse(disc, self.variate)
         self._horizontal, self._vertical = gauge_factors((disc.gauge_length or disc.diameter) / disc.diameter)
-        creep = _creep_curve(random)
-        softening = 1 - 0.12 * -np.expm1(-_DAMAGES / 0.05) - 0.2 * _DAMAGES - 0.45 * _DAMAGES**8
+        creep = creep_curve(random)
+        softening = 1 - 0.12 * -np.expm1(-DAMAGES / 0.05) - 0.2 * DAMAGES - 0.45 * DAMAGES**8
         modulus = disc.asphalt.modulus if disc.asphalt else _MODULUS
         compliance = 1 / (modulus * random.lognormal(0, 0.08) * disc.height * softening)
         if roughness.cold:
@@ -91,11 +90,11 @@ class Specimen:
             felt = np.add(delayed, felt, out=delayed)
             states.append(state)
         self._delayed = states
-        both = np.interp(damage, _DAMAGES, self._compliance_and_creep)
+        both = np.interp(damage, DAMAGES, self._compliance_and_creep)
         elastic, creep = felt * both.real, both.imag
         if age is not None and fracture.softer != 1:
             elastic *= np.where(damage >= 1, fracture.softer, 1)
-        horizontal, vertical = self._horizontal * elastic + creep, self._vertical * elastic + _VERTICAL_CREEP * creep
+        horizontal, vertical = self._horizontal * elastic + creep, self._vertical * elastic + VERTICAL_CREEP * creep
         if age is not None:
             parted, pulses = -np.expm1(-age / fracture.split_seconds), np.maximum(damage - 1, 0) / self._per_pulse
             horizontal = horizontal + fracture.split[0] * parted + fracture.flow[0] * pulses
@@ -104,7 +103,7 @@ class Specimen:
 
     def _accumulate(self, load: np.ndarray) -> np.ndarray:
         """Damage grows while the load rises, by the rise of 1/N(load): each pulse adds 1/N of its own peak."""
-        potential = np.interp(load, _LOADS, self._damage_per_pulse)
+        potential = np.interp(load, LOADS, self._damage_per_pulse)
         if self.disc.sequence_effect:
             highest = np.maximum.accumulate(np.maximum(load, self.highest_load))
             potential *= (highest / np.maximum(load, 1.0)) ** self.disc.sequence_effect
@@ -129,9 +128,15 @@ class Specimen:
         return np.maximum(np.arange(before, self.broken_for), 0) / self._rate
 
 
-def _creep_curve(random: np.random.Generator) -> np.ndarray:
+def damage_per_pulse(disc: Disc, variate: float) -> np.ndarray:
+    """Return 1 / N at each of `LOADS`, for a disc that lasts `variate` standard deviations longer than the median."""
+    life = disc.asphalt.life if disc.asphalt else partial(mixes.life, disc.mix)
+    return np.asarray(1 / life(variate, disc.centre_stress(LOADS)))
+
+
+def creep_curve(random: np.random.Generator) -> np.ndarray:
     """Permanent horizontal deformation against damage."""
     size, service = 0.25 * random.lognormal(0, 0.15), random.uniform(0.76, 0.84)
     onset = service - 0.22
-    tertiary = (1 - service) * (np.maximum(_DAMAGES - onset, 0) / (service - onset)) ** 3
-    return np.asarray(size * (0.35 * -np.expm1(-_DAMAGES / 0.035) + _DAMAGES + tertiary))
+    tertiary = (1 - service) * (np.maximum(DAMAGES - onset, 0) / (service - onset)) ** 3
+    return np.asarray(size * (0.35 * -np.expm1(-DAMAGES / 0.035) + DAMAGES + tertiary))

@@ -106,7 +106,7 @@ def _run_simulated(campaign: "api.Campaign", station: "api.Station", speed: floa
             campaign,
             station,
             speed,
-            (os.cpu_count() or 1) if station.document.name in ("sim", "sim-rough") else 1,
+            (os.cpu_count() or 1) if station.document.name in ("sim", "sim-physical", "sim-rough") else 1,
             count,
             stopping,
             announce,

@@ -28,6 +28,9 @@ def emulate(
     instruments: Annotated[
         str, typer.Option(metavar="reference|ni|ni-t7", help="The reference rig, one NI device, or that and a T7.")
     ] = "reference",
+    physical: Annotated[
+        bool, typer.Option("--physical", help="Use the closed-loop frame and the specimen of sim-physical.")
+    ] = False,
 ) -> None:
     """Serve the emulated instruments on this PC, until Ctrl+C."""
     from rig.cli.output import say
@@ -41,6 +44,7 @@ def emulate(
         mishap=mishap,
         say=say,
         instruments=instruments,
+        physical=physical,
     )
 
 

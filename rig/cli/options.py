@@ -15,7 +15,8 @@ if TYPE_CHECKING:
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 RunFile = Annotated[Path, typer.Argument(metavar="RUN.h5", show_default=False)]
 StationFile = Annotated[
-    str, typer.Option(metavar="FILE|sim", help="The station file, or a simulator: sim, sim-rough or sim-stroke.")
+    str,
+    typer.Option(metavar="FILE|sim", help="A station file, or sim, sim-physical, sim-rough or sim-stroke."),
 ]
 Speed = Annotated[str | None, typer.Option(metavar="X|max", help="The simulator's speed, in times real time.")]
 Seed = Annotated[int | None, typer.Option(min=0, metavar="N", help="Chooses the simulated specimen.")]

@@ -29,8 +29,8 @@ def run(
 ) -> Run:
     """Run a program in this process, to its end. A fault is a status of the run, and no exception.
 
-    `station` is a station file, or a simulator: `sim`, `sim-rough` or `sim-stroke`. `seed` and `speed`, in times real
-    time, are the simulator's.
+    `station` is a station file, or a simulator: `sim`, `sim-physical`, `sim-rough` or `sim-stroke`. `seed` and
+    `speed`, in times real time, are the simulator's.
 
     >>> import configs
     >>> run(configs.FOLDER / "programs" / "simple-40-psi.yaml", "102.h5", seed=1, speed="max")

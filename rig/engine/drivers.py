@@ -5,15 +5,13 @@ from collections.abc import Iterator
 from importlib.metadata import entry_points
 from typing import Any
 
-import configs
 from analysis.errors import excerpt, suggestion
-from analysis.readers.yaml.document import read_text
 from analysis.readers.yaml.fields import KeyProblem, check_keys, validate
-from analysis.record import FIRST_METHOD
 from drivers.ports import DeviceError
-from rig.engine.instruments import BackgroundInterlock, BackgroundLoader, DirectLoader, Instruments, WallClock
+from rig.engine.instruments import BackgroundInterlock, BackgroundLoader, Instruments, WallClock
+from rig.engine.simulators import simulated_instruments
 from rig.program.plan import Plan
-from rig.station import BUILT_IN, PORTS, SIM, Station, parse_station
+from rig.station import BUILT_IN, PORTS, SIM, Station
 from rig.store import locks
 
 GROUP = "fatigue_rig.{port}"
@@ -64,75 +62,16 @@ def own_instruments(station: Station) -> Iterator[None]:
         yield
 
 
-def follows_a_standard(plan: Plan) -> bool:
-    return plan.method is not None and plan.method.calculation != FIRST_METHOD
-
-
-def suited(plan: Plan, station: Station) -> Station:
-    """For a present-day method, a built-in simulator becomes one of the right kind and size."""
-    if not follows_a_standard(plan) or station.document.name not in BUILT_IN:
-        return station
-    text = read_text(configs.FOLDER / "stations" / f"simulator-methods{'-stroke' * (plan.control == 'stroke')}.yaml")
-    return parse_station(text + "  rough: true\n" * station.settings.simulator.rough, station.document.name)
-
-
-def simulated_mix(plan: Plan, station: Station) -> str:
-    from sim.mixes import DEFAULT_MIX, MIXES
-
-    named = (mix for mix in MIXES if mix in plan.program.specimen.mix.casefold())
-    return station.settings.simulator.mix or next(named, DEFAULT_MIX)
-
-
 def make_instruments(
-    plan: Plan, station: Station, seed: int = 0, speed: float | None = None, checkpoint: dict | None = None
+    plan: Plan,
+    station: Station,
+    seed: int = 0,
+    speed: float | None = None,
+    checkpoint: dict | None = None,
+    rested_seconds: float = 0.0,
 ) -> Instruments:
-    """`speed` None is flat out. Seed, speed and checkpoint are the simulator's."""
-    if not station.in_process:
-        loader, daq, interlock = (make_device(station, port) for port in PORTS)
-        return Instruments(BackgroundLoader(loader), daq, interlock and BackgroundInterlock(interlock), WallClock())
-    from sim.asphalt import Asphalt
-    from sim.frame import Traits
-    from sim.roughness import MISHAPS, Roughness, draw_roughness
-    from sim.simulator import Simulator
-    from sim.specimen import Disc
-
-    settings, program = station.settings.simulator, plan.program
-    shape, standard = program.specimen.geometry, follows_a_standard(plan)
-    usual = plan.method.temperature if plan.method else None
-    stated = program.specimen.temperature.value if program.specimen.temperature else usual
-    setpoint = stated if standard and stated is not None else Traits.chamber_setpoint
-    setpoint = program.temperature.target.value if program.temperature else setpoint
-    disc = Disc(
-        shape.height,
-        shape.diameter,
-        shape.strip_width,
-        simulated_mix(plan, station),
-        settings.sequence_effect,
-        Asphalt(setpoint, program.specimen.conditioning == "wet") if standard else None,
-        shape.gauge_length,
-    )
-    start = settings.chamber_start.value if settings.chamber_start else setpoint
-    if settings.mishap and settings.mishap not in MISHAPS:
-        cause = f"no mishap is called {excerpt(settings.mishap)}. {suggestion(settings.mishap, MISHAPS)}"
-        raise station.document.error(cause, "simulator", "mishap")
-    roughness = Roughness()
-    if settings.rough:
-        cold = bool(settings.cold) if standard else settings.cold  # that asphalt follows the temperature instead
-        roughness = draw_roughness(seed, settings.fracture, cold, settings.mishap or None, settings.mishap_at)
-    rig = Simulator(
-        disc,
-        Traits(
-            settings.gain,
-            settings.lag.value,
-            start,
-            setpoint,
-            station.settings.control == "stroke",
-            roughness,
-            settings.frame == "large",
-        ),
-        station.rate,
-        seed,
-        speed,
-        checkpoint,
-    )
-    return Instruments(DirectLoader(rig.loader), rig, rig.interlock, rig)
+    """All but the plan and the station is for a simulator. `speed` None is flat out."""
+    if station.in_process:
+        return simulated_instruments(plan, station, seed, speed, checkpoint, rested_seconds)
+    loader, daq, interlock = (make_device(station, port) for port in PORTS)
+    return Instruments(BackgroundLoader(loader), daq, interlock and BackgroundInterlock(interlock), WallClock())

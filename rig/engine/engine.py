@@ -143,7 +143,7 @@ class Engine:
     def _read(self, deadline: float, acted_on: Callable[[Scan], list[Alarm]]) -> Scan | None:
         """The next block, scanned. A simulator that has run on past something to act on is taken back to it."""
         self._streaming, asked = False, self.instruments.clock.monotonic()
-        block = self.instruments.daq.read() if self.instruments.clock.can_wait else self._gather(deadline)
+        block = self.instruments.daq.read() if self.instruments.clock.can_rewind else self._gather(deadline)
         if not block.volts.size:
             # Time in which the whole PC stood still is not the instrument's silence.
             self._silent_for += min(self.instruments.clock.monotonic() - asked, _LONGEST_READ)
@@ -153,7 +153,7 @@ class Engine:
             return None
         self._note_arrival()
         block = self._cut(deadline) or block
-        before = self.monitor.snapshot() if self.instruments.clock.can_wait else {}  # real time is never taken back
+        before = self.monitor.snapshot() if self.instruments.clock.can_rewind else {}
         scan = self.monitor.scan(block)
         if (alarms := acted_on(scan)) and (shorter := self._cut(alarms[0].sample)):
             self.monitor.restore(before)

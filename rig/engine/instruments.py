@@ -20,6 +20,8 @@ class Clock(Protocol):
     """The engine counts time in samples. This is for the rest, and for what only simulated time can do."""
 
     can_wait: bool
+    """Time stands still while the engine is busy."""
+    can_rewind: bool
 
     def monotonic(self) -> float: ...
 
@@ -34,6 +36,7 @@ class Clock(Protocol):
 
 class WallClock:
     can_wait = False
+    can_rewind = False
 
     def monotonic(self) -> float:
         return time.monotonic()

@@ -10,9 +10,10 @@ from pathlib import Path
 from analysis.errors import InputError, excerpt
 from analysis.life_curve import LifeCurve
 from analysis.record import Broken, Event
-from rig.engine.drivers import make_instruments, own_instruments, suited
+from rig.engine.drivers import make_instruments, own_instruments
 from rig.engine.engine import Engine
 from rig.engine.preflight import preflight, require_space
+from rig.engine.simulators import suited
 from rig.engine.starting_point import StartingPoint, unrecorded_cycles
 from rig.engine.watch.program_limits import spent_limits
 from rig.notify import recipients
@@ -200,7 +201,8 @@ def ready_engine(job: Job) -> Iterator[Engine]:
         require_space(job.path, estimate.peak_bytes + (0 if job.plan else 3 * job.path.stat().st_size))
         held.enter_context(own_instruments(station))
         speed = header.setup.get("speed") if job.speed == AS_BEFORE else job.speed
-        instruments = make_instruments(plan, station, header.setup.get("seed", 0), speed, state.checkpoint)
+        seed = header.setup.get("seed", 0)
+        instruments = make_instruments(plan, station, seed, speed, state.checkpoint, start_from.rested)
         warnings = tuple(
             Event(start_from.time, start_from.cycles, "warning", text, None, now()) for text in estimate.warnings
         )

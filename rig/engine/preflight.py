@@ -13,8 +13,9 @@ from analysis.errors import InputError
 from analysis.readers.yaml.document import Place
 from analysis.units import Display
 from drivers.ports import BalancingLoader
-from rig.engine.drivers import follows_a_standard, make_instruments, simulated_mix, suited
+from rig.engine.drivers import make_instruments
 from rig.engine.kinds.kind import kind_of
+from rig.engine.simulators import follows_a_standard, simulated_mix, suited
 from rig.program.loading import totals
 from rig.program.method import ASSUMED_STRENGTH
 from rig.program.plan import Plan

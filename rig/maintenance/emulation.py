@@ -13,6 +13,7 @@ from rig.store import disk
 from sim.emulators.rack import Rack
 from sim.emulators.wired_frame import WiredFrame
 from sim.mixes import MIXES
+from sim.physical.traits import Physics
 from sim.roughness import MISHAPS, Roughness, draw_roughness
 from sim.specimen import Disc
 
@@ -39,6 +40,7 @@ def emulate(
     mishap: str | None,
     say: Callable[[str], None],
     instruments: str = "reference",
+    physical: bool = False,
 ) -> None:
     """Until Ctrl+C."""
     if mix not in MIXES:
@@ -47,6 +49,8 @@ def emulate(
         raise InputError(f"--control takes load or stroke, not {excerpt(control)}.")
     if mishap and not (rough and mishap in MISHAPS):
         raise InputError(f"--mishap needs --rough, and takes one of: {', '.join(MISHAPS)}.")
+    if mishap and physical:
+        raise InputError("--mishap is for the fast frame, and cannot be used with --physical.")
     earlier = write_station.read_bytes() if write_station.exists() else b""
     if earlier.strip() and not re.search(rb"(?m)^simulated: true", earlier):
         raise InputError("exists and is not an emulator's station, so it is not overwritten.", write_station)
@@ -56,6 +60,7 @@ def emulate(
         report=say,
         stroke_control=control == "stroke",
         roughness=lambda seed: draw_roughness(seed, mishap=mishap) if rough else Roughness(),
+        physics=Physics() if physical else None,
     )
     stopped = threading.Event()
     with on_interrupt(stopped.set, signal.SIGTERM):

@@ -13,6 +13,8 @@ import numpy as np
 from sim.emulators.link import Link
 from sim.emulators.readings import Readings
 from sim.frame import INPUTS, Frame, Traits
+from sim.physical.frame import PhysicalFrame
+from sim.physical.traits import Physics
 from sim.roughness import Roughness
 from sim.specimen import Disc
 
@@ -78,8 +80,12 @@ class WiredFrame(ABC):
         report: Callable[[str], None] = lambda _: None,
         stroke_control: bool = False,
         roughness: Callable[[int], Roughness] = lambda seed: Roughness(),
+        physics: Physics | None = None,
     ) -> None:
-        self.frame = Frame(disc or Disc(), Traits(stroke_control=stroke_control, roughness=roughness(seed)), RATE, seed)
+        """With `physics`, the frame is the physical one."""
+        disc = disc or Disc()
+        traits = Traits(stroke_control=stroke_control, roughness=roughness(seed))
+        self.frame = PhysicalFrame(disc, traits, physics, RATE, seed) if physics else Frame(disc, traits, RATE, seed)
         self._seed, self._report, self._roughness = seed, report, roughness
         self.tally = Tally()
         self._selector = selectors.DefaultSelector()

@@ -6,7 +6,7 @@ from rig.station import PORTS, parse_station
 from sim.emulators.ni_rack import NiRack
 from sim.emulators.rack import Rack
 from sim.emulators.readings import Readings
-from sim.frame import Traits
+from sim.frame import Frame, Traits
 from sim.simulator import Simulator
 from sim.specimen import Disc
 
@@ -32,7 +32,7 @@ def hurried(rack, seconds):
 class TestSimulator(RigContract):
     @pytest.fixture
     def rig(self):
-        simulator = Simulator(Disc(), Traits(), 1000, 0, 1)
+        simulator = Simulator(Frame(Disc(), Traits(), 1000, 0), 1)
         simulator._paced_ticks = lambda: 1  # real time's blocks, without the waiting
         return Rig(simulator.loader, simulator, simulator.interlock, INPUTS)
 

@@ -1,0 +1,109 @@
+"""From a station whose driver is `sim` to its simulated devices."""
+
+from dataclasses import replace
+
+import configs
+from analysis.errors import excerpt, suggestion
+from analysis.readers.yaml.document import read_text
+from analysis.record import FIRST_METHOD
+from rig.engine.instruments import DirectLoader, Instruments
+from rig.program.plan import Plan
+from rig.simulation import given_values
+from rig.station import BUILT_IN, Station, parse_station
+
+
+def follows_a_standard(plan: Plan) -> bool:
+    return plan.method is not None and plan.method.calculation != FIRST_METHOD
+
+
+def suited(plan: Plan, station: Station) -> Station:
+    """For a present-day method, a built-in simulator becomes one of the right kind and size."""
+    if station.document.name not in BUILT_IN:
+        return station
+    settings = station.settings.simulator
+    if settings.physical and plan.control == station.settings.control:
+        return station
+    if not settings.physical and not follows_a_standard(plan):
+        return station
+    file = "simulator-methods-stroke.yaml" if plan.control == "stroke" else "simulator-methods.yaml"
+    text = read_text(configs.FOLDER / "stations" / file)
+    if settings.rough:
+        text += "  rough: true\n"
+    if settings.physical:
+        text += "  physical: true\n"
+    return parse_station(text, station.document.name)
+
+
+def simulated_mix(plan: Plan, station: Station) -> str:
+    from sim.mixes import DEFAULT_MIX, MIXES
+
+    named = (mix for mix in MIXES if mix in plan.program.specimen.mix.casefold())
+    return station.settings.simulator.mix or next(named, DEFAULT_MIX)
+
+
+def _chamber_setpoint(plan: Plan, station: Station) -> float | None:
+    """Return the specimen's temperature in °C, or None if the simulator's own applies."""
+    program = plan.program
+    if program.temperature:
+        return program.temperature.target.value
+    if not follows_a_standard(plan) and not station.settings.simulator.physical:
+        return None
+    if program.specimen.temperature:
+        return program.specimen.temperature.value
+    return plan.method.temperature if plan.method else None
+
+
+def simulated_instruments(
+    plan: Plan, station: Station, seed: int, speed: float | None, checkpoint: dict | None, rested_seconds: float
+) -> Instruments:
+    """A `checkpoint` brings back the specimen of an earlier engine, after its rest."""
+    from sim.asphalt import Asphalt
+    from sim.frame import Frame, Traits
+    from sim.physical.frame import PhysicalFrame
+    from sim.physical.traits import Faults, Machine, Material, Physics
+    from sim.roughness import MISHAPS, draw_roughness
+    from sim.simulator import FastSimulator, Simulator
+    from sim.specimen import Disc
+
+    settings = station.settings.simulator
+    if settings.mishap and settings.mishap not in MISHAPS:
+        cause = f"no mishap is called {excerpt(settings.mishap)}. {suggestion(settings.mishap, MISHAPS)}"
+        raise station.document.error(cause, "simulator", "mishap")
+    setpoint = _chamber_setpoint(plan, station)
+    if setpoint is None:
+        setpoint = Traits.chamber_setpoint
+    specimen = plan.program.specimen
+    is_standard = follows_a_standard(plan)
+    disc = Disc(
+        specimen.geometry.height,
+        specimen.geometry.diameter,
+        specimen.geometry.strip_width,
+        simulated_mix(plan, station),
+        settings.sequence_effect,
+        Asphalt(setpoint, specimen.conditioning == "wet") if is_standard else None,
+        specimen.geometry.gauge_length,
+    )
+    traits = Traits(
+        gain=settings.gain,
+        lag=settings.lag.value,
+        chamber_start=settings.chamber_start.value if settings.chamber_start else setpoint,
+        chamber_setpoint=setpoint,
+        stroke_control=station.settings.control == "stroke",
+        large=settings.frame == "large",
+    )
+    if settings.rough:
+        cold = bool(settings.cold) if is_standard else settings.cold  # that asphalt follows the temperature instead
+        roughness = draw_roughness(seed, settings.fracture, cold, settings.mishap or None, settings.mishap_at)
+        traits = replace(traits, roughness=roughness)
+    if settings.physical:
+        physics = Physics(
+            Machine(**given_values(settings.machine)),
+            Material(**given_values(settings.material)),
+            Faults(**given_values(settings.faults)),
+        )
+        rig = Simulator(PhysicalFrame(disc, traits, physics, station.rate, seed), speed)
+    else:
+        rig = FastSimulator(Frame(disc, traits, station.rate, seed), speed)
+    if checkpoint:
+        rig.frame.take_up(checkpoint, rested_seconds)
+    return Instruments(DirectLoader(rig.loader), rig, rig.interlock, rig)
