@@ -15,6 +15,8 @@ _FEWEST_CYCLES = 25  # in a shorter life it does
 _ONE_LEVEL, _MIXED_ROWS = 0.1, 30
 _CRACK_MM, _CRACKED_STIFFNESS = 0.1, 0.7
 _SLIP_MM = 0.005
+_LEAST_SHARED = 0.05  # of one gauge's creep; a disc opens by a tenth to a fifth of what it flattens
+LEAST_REST_SECONDS = 0.5  # beyond a cycle's own period; less may be the rounding of a clock
 SLIP_DELAY, CRACK_DELAY = 2, 3
 """How many more rows it takes to know one."""
 
@@ -113,5 +115,21 @@ def find_slips(rows: Columns, direction: str) -> list[tuple[int, float]]:
         steady = np.ptp(np.diff(rows["time"][span])) < 0.01 and not np.ptp(rows["load_target"][span])
         allowed = 0 if steady else np.median(np.abs(rows[f"{direction}_resilient"][span]))
         if near.argmax() == 2 and near[2] > _SLIP_MM + allowed + 4 * max(near[0], near[4]):
+            if _moved_by_itself(rows, direction, at):
+                continue
             slips.append((at + 1, float(steps[at - 1 : at + 2].sum() - 1.5 * (steps[at - 2] + steps[at + 2]))))
     return slips
+
+
+def _moved_by_itself(rows: Columns, direction: str, at: int) -> bool:
+    """Say whether the step after row `at` is the specimen's own movement in a rest, or just after one."""
+    intervals = np.diff(rows["time"][at - 2 : at + 4])
+    if not intervals[:3].max() > intervals.min() + LEAST_REST_SECONDS:
+        return False
+    before, after = rows[f"{direction}_permanent"][at : at + 2]
+    if after < before:
+        # It can recover all that it has crept since the gauge was zeroed, but no more.
+        return bool(after > -_SLIP_MM)
+    # Creep under the preload, or under the first pulses, moves the other gauge on as well.
+    others = [rows[f"{name}_permanent"] for name in gauges(rows) if name != direction]
+    return any(other[at + 1] - other[at] > _LEAST_SHARED * (after - before) for other in others)

@@ -14,6 +14,7 @@ from analysis.specimen.blocks import Block, find_blocks
 from analysis.specimen.measured import measured
 from analysis.specimen.pulses import stored_pulses
 from analysis.specimen.quality import Quality, find_quality
+from analysis.specimen.rests import rest_warnings
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -40,6 +41,7 @@ class ModulusTest(SpecimenResult):
         record = measured(record)
         warnings = [*record.warnings, *(event.message for event in record.events if event.kind in NOTICES)]
         warnings += ["The specimen broke, or may have."] * (record.outcome != "unbroken")
+        warnings += rest_warnings(record, "A rest undoes some of the conditioning, so the modulus may be higher.")
         found = tuple(find_blocks(record)[0]), find_quality(record)
         return cls(record, (*warnings, *record.review_warnings), Findings(choices.method), *found)
 

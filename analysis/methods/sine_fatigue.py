@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Self
 
-from analysis.cycles import breaks, mechanics
+from analysis.cycles import mechanics
 from analysis.life.conditions import conditions_of
 from analysis.method import Method
 from analysis.methods.base import Assessed, Choices
@@ -14,6 +14,7 @@ from analysis.record import Record
 from analysis.specimen.criteria import finite_mean
 from analysis.specimen.measured import measured
 from analysis.specimen.product_peak import ProductPeak
+from analysis.specimen.rests import TransientFilter, period_of
 
 _LEAST_FALL = 0.02
 
@@ -27,9 +28,10 @@ class SineFatigueResult(StrainFatigueResult):
     @classmethod
     def of(cls, record: Record, choices: Choices) -> Self:
         """A test that went on past the peak, to fracture or to a stop, has its life there too."""
-        peak, rows = ProductPeak(), measured(record).cycles
-        if record.status != "failed" and (stiffness := breaks.stiffness(rows)) is not None:
-            peak.observe(rows["cycle"], stiffness)
+        rows = measured(record).cycles
+        peak = ProductPeak(TransientFilter(period_of(rows)))
+        if record.status != "failed":
+            peak.observe(rows)
             peak.finish()
         if peak.has_fallen(_LEAST_FALL):
             reason = (

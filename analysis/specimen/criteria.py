@@ -12,6 +12,8 @@ from analysis.cycles.breaks import stiffness
 from analysis.errors import InputError
 from analysis.record import Record
 from analysis.specimen.creep import Curve, NotApplicable, thin
+from analysis.specimen.product_peak import bridged, top_of_cubic
+from analysis.specimen.rests import TransientFilter, period_of, times_of
 
 _MOST_EXTRAPOLATED = 2.0  # times the cycles that were applied
 
@@ -66,14 +68,19 @@ def find_criteria(record: Record, creep: Curve | None, settings: Settings) -> Cr
     values = stiffness(record.cycles)
     with contextlib.suppress(NotApplicable):
         if values is not None:
-            curve = thin(record.cycles["cycle"][:-1], values[:-1])
-            initial = finite_mean(values[around(record, settings.stiffness_cycle)])
+            cycles = record.cycles["cycle"]
+            transients = TransientFilter(period_of(record.cycles))
+            settled = transients.settled(cycles, times_of(record.cycles), values)
+            curve = thin(cycles[:-1], np.where(settled, values, np.nan)[:-1])
+            early = around(record, settings.stiffness_cycle)
+            early_cycles = cycles[early][np.isfinite(values[early])]
+            initial = finite_mean(np.interp(early_cycles, cycles[settled], values[settled]))
             found |= {
                 "half_stiffness": _crossing(curve, initial / 2, min(settings.stiffness_cycle, record.count / 2))
                 if initial
                 else None,
                 "half_stiffness_fitted": _fitted_half(curve) if _at_one_level(record) else None,
-                "stiffness_cycles_peak": _peak(curve),
+                "stiffness_cycles_peak": _peak(curve, transients.has_rested),
             }
     return Criteria(**{name: None if value is None else round(value) for name, value in found.items()})
 
@@ -102,18 +109,17 @@ def _at_one_level(record: Record) -> bool:
     return "block" not in record.cycles or not np.ptp(record.cycles["block"])
 
 
-def _peak(curve: Curve) -> float | None:
-    """The top is flat, so it is taken from a cubic through its neighbourhood."""
+def _peak(curve: Curve, has_rested: bool) -> float | None:
     product = curve.x * curve.y
     top = int(product.argmax())
     if product[-1] > product[top] - max(4 * curve.noise * curve.x[-1] / curve.weight[-1] ** 0.5, 0.002 * product[top]):
         return None
     near = product > 0.95 * product[top]
+    if has_rested:
+        near = bridged(near)
     if near.sum() < 8:
         return float(curve.x[top])
-    cubic = np.polynomial.Polynomial.fit(curve.x[near], product[near], 3)
-    fine = np.linspace(curve.x[near][0], curve.x[near][-1], 500)
-    return float(fine[cubic(fine).argmax()])
+    return top_of_cubic(curve.x[near], product[near])
 
 
 def flow_number(curve: Curve) -> float | None:

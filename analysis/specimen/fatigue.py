@@ -15,11 +15,16 @@ from analysis.specimen.criteria import Criteria, Settings, around, find_criteria
 from analysis.specimen.measured import measured
 from analysis.specimen.quality import Quality, find_quality, quality_warnings
 from analysis.specimen.remaining_life import Forecast, forecast
+from analysis.specimen.rests import rest_warnings
 from analysis.specimen.service_life import Creep, ServiceLife, analyze_creep, has_several_levels, last_level_start
 from analysis.specimen.similar import FEWEST, comparable
 
 _MOST_NOTICES = 10
 _WIDE_INTERVAL = 0.05  # of the life: wider than the differences that a study looks for
+_AFTER_A_REST = (
+    "Asphalt recovers in a rest, so its life may be longer than without one. The cycles in which it lost that "
+    "stiffness again are left out of the stiffness criteria."
+)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -167,6 +172,7 @@ def _doubts(record: Record) -> list[str]:
     events = [event for event in record.events if event.kind in NOTICES and (event.kind != "crack" or record.failed)]
     doubts = [f"After cycle {event.cycle}: {event.message}" for event in events[:_MOST_NOTICES]]
     doubts += [f"The events hold {len(events) - _MOST_NOTICES} more such notices."] * (len(events) > _MOST_NOTICES)
+    doubts += rest_warnings(record, _AFTER_A_REST)
     if record.outcome == "unsure":
         doubts.append(
             f"The specimen may have fractured in cycle {record.suspected_cycle}, so it has no life yet. Look at it, "

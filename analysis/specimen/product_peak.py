@@ -1,39 +1,58 @@
 """The peak of stiffness × cycles, found as the cycles come: the same during a test as after it."""
 
+import copy
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from analysis.cycles import breaks
+from analysis.cycles.rows import Columns
+from analysis.specimen.rests import TransientFilter, times_of
+
 _LEAST_GROUP, _GROWTH = 10, 0.01
 _NEAR_THE_TOP = 0.97
 _CONFIRMING = 2  # groups
+_BRIDGING = 3  # points on each side of the top, which carry the cubic across a transient that is left out
 
 
 @dataclass
 class ProductPeak:
     """Attributes are replaced and never changed in place, so a shallow copy is a snapshot."""
 
+    _transients: TransientFilter
     _points: tuple[tuple[float, float], ...] = ()
     """The middle cycle of each group, and its median product."""
     _open: np.ndarray = field(default_factory=lambda: np.zeros((2, 0)))
 
-    def observe(self, cycles: np.ndarray, stiffness: np.ndarray, fall: float = np.inf) -> int | None:
-        """The cycle, if any of these, with which the product has fallen by that share of its peak."""
-        known = np.isfinite(stiffness)
-        left = np.hstack([self._open, [cycles[known], stiffness[known]]])
-        while left.shape[1] and left[0, -1] >= (end := left[0, 0] + max(_LEAST_GROUP, _GROWTH * left[0, 0]) - 1):
-            group, left = np.split(left, [int(np.searchsorted(left[0], end, "right"))], axis=1)
-            self._points = (*self._points, (float(group[0].mean()), float(np.median(group[0] * group[1]))))
+    def observe(self, rows: Columns, fall: float = np.inf) -> int | None:
+        """Return the cycle, if any of these, with which the product has fallen by that share of its peak."""
+        stiffness = breaks.stiffness(rows)
+        if stiffness is None:
+            return None
+        self._transients = copy.copy(self._transients)
+        settled = self._transients.settled(rows["cycle"], times_of(rows), stiffness)
+        self._open = np.hstack([self._open, [rows["cycle"][settled], stiffness[settled]]])
+        while self._open.shape[1]:
+            cycles = self._open[0]
+            end = cycles[0] + max(_LEAST_GROUP, _GROWTH * cycles[0]) - 1
+            if cycles[-1] < end:
+                break
+            group, self._open = np.split(self._open, [int(np.searchsorted(cycles, end, "right"))], axis=1)
+            self._add(group)
             if self.has_fallen(fall):
-                self._open = left
-                return int(group[0, -1])
-        self._open = left
+                # After a gap, it is the next row that shows the group to be complete.
+                return int(cycles[np.searchsorted(cycles, end)])
         return None
 
     def finish(self) -> None:
         """No more cycles will come, so the last ones are a group."""
-        if (left := self._open).shape[1] > 2 or (left.shape[1] and self._are_sparse):
-            self._points = (*self._points, (float(left[0].mean()), float(np.median(left[0] * left[1]))))
+        count = self._open.shape[1]
+        if count > 2 or (count and self._are_sparse):
+            self._add(self._open)
+
+    def _add(self, group: np.ndarray) -> None:
+        cycles, stiffness = group
+        self._points = (*self._points, (float(cycles.mean()), float(np.median(cycles * stiffness))))
 
     @property
     def _are_sparse(self) -> bool:
@@ -47,10 +66,25 @@ class ProductPeak:
 
     @property
     def cycle(self) -> int:
-        """The top is flat, so it is taken from a cubic through its neighbourhood."""
         cycles, products = np.array(self._points).T
         near = products > _NEAR_THE_TOP * products.max()
+        if self._transients.has_rested:
+            near = bridged(near)
         if near.sum() < 6:
             return round(cycles[products.argmax()])
-        fine = np.linspace(cycles[near][0], cycles[near][-1], 1000)
-        return round(fine[np.polynomial.Polynomial.fit(cycles[near], products[near], 3)(fine).argmax()])
+        return round(top_of_cubic(cycles[near], products[near]))
+
+
+def bridged(near: np.ndarray) -> np.ndarray:
+    """Add a few points on each side, since the top may lie in a transient that was left out."""
+    positions = np.flatnonzero(near)
+    wider = near.copy()
+    wider[max(0, positions[0] - _BRIDGING) : positions[0]] = True
+    wider[positions[-1] : positions[-1] + _BRIDGING + 1] = True
+    return wider
+
+
+def top_of_cubic(cycles: np.ndarray, products: np.ndarray) -> float:
+    """The top is flat, so it is taken from a cubic through its neighbourhood."""
+    fine = np.linspace(cycles[0], cycles[-1], 1000)
+    return float(fine[np.polynomial.Polynomial.fit(cycles, products, 3)(fine).argmax()])

@@ -11,6 +11,7 @@ from analysis.cycles.fracture import crack_verdict
 from analysis.cycles.mechanics import load_range
 from analysis.cycles.rows import DIRECTIONS, Columns, columns_of
 from analysis.specimen.product_peak import ProductPeak
+from analysis.specimen.rests import TransientFilter
 from rig.engine.starting_point import StartingPoint
 from rig.engine.states import Action, Alarm
 from rig.engine.watch.guards import load_floor
@@ -41,13 +42,10 @@ class Trends:
         self._first_stiffness: tuple[float, ...] = ()
         self._slipped = dict.fromkeys(self._gauges, 0.0) | slipped
         self._missed_levels: frozenset[float] = frozenset()
-        self._product = ProductPeak()
-        if (
-            self._failure
-            and self._failure.past_peak
-            and (stiffness := breaks.stiffness(columns_of(earlier))) is not None
-        ):
-            self._product.observe(earlier["cycle"], stiffness)
+        self._early_transients = TransientFilter(plan.program.pulse.period)
+        self._product = ProductPeak(TransientFilter(plan.program.pulse.period))
+        if self._failure and self._failure.past_peak:
+            self._product.observe(columns_of(earlier))
         self._remember(earlier)
 
     @property
@@ -57,13 +55,21 @@ class Trends:
 
     def _remember(self, rows: np.ndarray) -> None:
         if self._failure and self._failure.stiffness and len(self._first_stiffness) < _CONFIRMING:
-            stiffness = breaks.stiffness(columns_of(rows[rows["cycle"] >= self._failure.from_cycle - 2]))
-            known = () if stiffness is None else stiffness[np.isfinite(stiffness)][:_CONFIRMING].tolist()
-            self._first_error = self._first_error or self._error(rows[rows["cycle"] >= self._failure.from_cycle - 2])
-            self._first_stiffness = (*self._first_stiffness, *known)[:_CONFIRMING]
+            self._take_first_stiffness(rows, self._failure.from_cycle)
         if room := FIRST_ROWS - len(self._first):
             self._first = _joined(self._first, rows[:room])
         self._last = _joined(self._last[-LAST_ROWS:], rows[room:][-LAST_ROWS:])
+
+    def _take_first_stiffness(self, rows: np.ndarray, from_cycle: int) -> None:
+        """What a rest has just given back would make the reference too high, and the life too short."""
+        stiffness = breaks.stiffness(columns_of(rows))
+        if stiffness is None:
+            return
+        self._early_transients = copy.copy(self._early_transients)
+        settled = self._early_transients.settled(rows["cycle"], rows["time"], stiffness)
+        counted = settled & (rows["cycle"] >= from_cycle - 2)
+        self._first_error = self._first_error or self._error(rows[counted])
+        self._first_stiffness = (*self._first_stiffness, *stiffness[counted][:_CONFIRMING].tolist())[:_CONFIRMING]
 
     def _error(self, rows: np.ndarray) -> float:
         """Of the first row's resilient deformation, in mm."""
@@ -129,14 +135,15 @@ class Trends:
 
     def _past_the_peak(self, rows: Columns, new: int) -> Iterator[_Finding]:
         assert self._failure
-        if (fall := self._failure.past_peak) and (stiffness := breaks.stiffness(rows)) is not None:
-            self._product = copy.copy(self._product)
-            if cycle := self._product.observe(rows["cycle"][new:], stiffness[new:], fall):
-                top = self._product.cycle
-                message = (
-                    f"The specimen failed in cycle {top}: stiffness × cycles peaked, and has fallen by {fall:.0%}."
-                )
-                yield int(np.searchsorted(rows["cycle"], cycle)), "stop", FAILURE, message, top
+        fall = self._failure.past_peak
+        if not fall:
+            return
+        self._product = copy.copy(self._product)
+        cycle = self._product.observe({name: column[new:] for name, column in rows.items()}, fall)
+        if cycle:
+            top = self._product.cycle
+            message = f"The specimen failed in cycle {top}: stiffness × cycles peaked, and has fallen by {fall:.0%}."
+            yield int(np.searchsorted(rows["cycle"], cycle)), "stop", FAILURE, message, top
 
     def _deformation_failure(self, rows: Columns, new: int) -> Iterator[_Finding]:
         for name in self._gauges:

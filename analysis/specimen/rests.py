@@ -1,0 +1,132 @@
+"""Rests in a cyclic test, and the transient that follows each.
+
+Part of the stiffness that asphalt loses under load is reversible (self-heating and thixotropy). It returns in a rest,
+and is lost again in the cycles after it. That second fall is no damage, and must not be read as a failure.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from analysis.cycles.breaks import LEAST_REST_SECONDS
+from analysis.cycles.rows import Columns
+from analysis.record import Event, Record
+from analysis.units import show_duration
+
+_REFERENCE_ROWS = 9  # their median is the stiffness before a rest
+_FEWEST_CYCLES = 10  # after a rest; the mean of fewer is mostly noise
+_MARGIN = 1.5  # times the cycles in which the mean stiffness returns; under 2 % of an exponential transient is left
+_LONGEST = 1 / 3  # of the cycles so far; a transient that is slower than this cannot make stiffness × cycles fall
+_SETTLED_PART = 0.8  # of the cycles between regular rests: what comes later is as settled as such a test gets
+_MOST_NAMED = 5  # rests in one warning
+
+
+@dataclass
+class TransientFilter:
+    """Says which cycles are settled, from the earlier ones alone, so that a live test and its analysis agree.
+
+    Attributes are replaced and never changed in place, so a shallow copy is a snapshot.
+    """
+
+    period: float
+    """Seconds for one cycle, or NaN if that is unknown."""
+    has_rested: bool = False
+    _last_cycle: float = math.nan
+    _last_time: float = math.nan
+    _last_settled_cycle: float = 0.0
+    _last_settled_values: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    _rest_cycle: float = 0.0
+    _usual_stretch: float = math.inf
+    """The cycles from one rest to the next."""
+    _transient_cycles: float = 0.0
+    """How long the transient lasts, as far as that is known yet."""
+    _reference: float = math.nan
+    _excess: float = 0.0
+    """The sum of the stiffness above the reference, since the rest."""
+
+    def settled(self, cycles: np.ndarray, times: np.ndarray, stiffness: np.ndarray) -> np.ndarray:
+        """Return a mask of the rows that have a stiffness and are in no transient."""
+        mask = np.zeros(len(cycles), bool)
+        known = np.flatnonzero(np.isfinite(stiffness))
+        if not len(known):
+            return mask
+        loaded_seconds = np.diff(cycles[known], prepend=self._last_cycle) * self.period
+        idle_seconds = np.diff(times[known], prepend=self._last_time) - loaded_seconds
+        rests = np.flatnonzero(idle_seconds > np.maximum(LEAST_REST_SECONDS, loaded_seconds / 2))
+        for number, rows in enumerate(np.split(known, rests)):
+            if number:
+                self._begin_transient()
+            if len(rows):
+                mask[rows] = self._follow(cycles[rows], stiffness[rows])
+        self._last_time = float(times[known[-1]])
+        return mask
+
+    def _begin_transient(self) -> None:
+        had_settled = self._last_settled_cycle > self._rest_cycle
+        never_settles = self._last_cycle > (1 + _LONGEST) * self._last_settled_cycle
+        if had_settled or never_settles:
+            self._usual_stretch = self._last_cycle - self._rest_cycle
+        self.has_rested = True
+        self._rest_cycle = self._last_cycle
+        self._transient_cycles = min(_LONGEST * self._rest_cycle, _SETTLED_PART * self._usual_stretch)
+        self._reference = float(np.median(self._last_settled_values))
+        self._excess = 0.0
+
+    def _follow(self, cycles: np.ndarray, stiffness: np.ndarray) -> np.ndarray:
+        """Take rows that have no rest between them."""
+        age = cycles - self._rest_cycle
+        settled = np.ones(len(cycles), bool)
+        if self.has_rested and age[0] < self._transient_cycles:
+            excess = self._excess + np.cumsum(stiffness - self._reference, dtype=float)
+            self._excess = float(excess[-1])
+            returned = age[(excess <= 0) & (age >= _FEWEST_CYCLES)]
+            if len(returned):
+                self._transient_cycles = min(self._transient_cycles, _MARGIN * float(returned[0]))
+            # A transient only adds stiffness, so a specimen that is this much softer is really failing.
+            failing = stiffness < self._reference / (1 + _LONGEST)
+            settled = (age >= self._transient_cycles) | failing
+        if settled.any():
+            self._last_settled_cycle = float(cycles[settled][-1])
+            self._last_settled_values = np.append(self._last_settled_values, stiffness[settled])[-_REFERENCE_ROWS:]
+        self._last_cycle = float(cycles[-1])
+        return settled
+
+
+def times_of(rows: Columns) -> np.ndarray:
+    return rows["time"] if "time" in rows else np.full(len(rows["cycle"]), np.nan)
+
+
+def period_of(rows: Columns) -> float:
+    """Return the usual seconds for one cycle, or NaN if the rows do not show them."""
+    periods = np.diff(times_of(rows)) / np.maximum(np.diff(rows["cycle"]), 1)
+    periods = periods[np.isfinite(periods)]
+    period = float(np.median(periods)) if len(periods) else 0.0
+    return period if period > 0 else math.nan
+
+
+def unplanned_rests(record: Record) -> list[Event]:
+    """Return the resumes that lie between two cycles, without those that the program itself asked for."""
+    rests = []
+    planned_at = None
+    for event in record.events:
+        if event.kind in ("gauge off", "block end"):
+            planned_at = event.cycle
+        elif event.kind == "resume":
+            # The pulse that was under way at the prompt may still be counted.
+            planned = planned_at is not None and event.cycle <= planned_at + 1
+            planned_at = None
+            if not planned and 0 < event.cycle < record.count:
+                rests.append(event)
+    return rests
+
+
+def rest_warnings(record: Record, consequence: str) -> Iterator[str]:
+    rests = unplanned_rests(record)
+    if not rests:
+        return
+    named = [f"for {show_duration(rest.value or 0.0)} after cycle {rest.cycle}" for rest in rests[:_MOST_NAMED]]
+    if len(rests) > _MOST_NAMED:
+        named.append(f"and {len(rests) - _MOST_NAMED} more times")
+    yield f"The specimen rested {', '.join(named)}, which the program did not plan. {consequence}"
