@@ -1,11 +1,12 @@
 """What all pages share: the units, the rigs and the folders."""
 
 from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
 from platformdirs import user_documents_path
-from PySide6.QtCore import QLocale, QObject, Signal
+from PySide6.QtCore import QLocale, QObject, QTimer, Signal
 
 from analysis.errors import InputError
 from analysis.units import SI, US, Display
@@ -15,11 +16,27 @@ from rig import api
 UNITS = {"SI (kPa, N, mm)": Display("kPa", SI.force, SI.length), "US (psi, lbf, in)": US}
 SIMULATORS = (api.SIM, "sim-rough")
 _STROKE_SIMULATOR = "sim-stroke"
+_INTERLOCKS_MS = 1000  # how soon an order from another program shows
 
 
 def rig_key(name: str) -> str:
     """Of a station's name or file. The simulator in stroke control is the same rig."""
     return api.SIM if name in ("", _STROKE_SIMULATOR) else name if name in SIMULATORS else str(Path(name).resolve())
+
+
+def last_order(station: api.Station | None) -> api.LastOrder | None:
+    """What came of the last order to its interlock. A check that has passed since then has dropped the hydraulics."""
+    order = api.last_order(station) if station else None
+    if station and order and not order.confirmed_off:
+        check = api.last_check(station)
+        if check and check.passed and datetime.fromisoformat(check.date) > order.date:
+            return api.LastOrder(datetime.fromisoformat(check.date), confirmed_off=True)
+    return order
+
+
+def _may_have_pressure(station: api.Station | None) -> bool:
+    order = last_order(station)
+    return order is not None and not order.confirmed_off
 
 
 @dataclass(frozen=True)
@@ -29,6 +46,8 @@ class Rig:
     problem: str = ""
     """Why its file cannot be read."""
     check: api.LastCheck | None = None
+    may_have_pressure: bool = False
+    """No engine has it, and its interlock has not confirmed that the hydraulics are off."""
 
     @classmethod
     def read(cls, key: str) -> "Rig":
@@ -36,7 +55,7 @@ class Rig:
             station = api.load_station(key)
         except InputError as error:
             return cls(key, None, str(error))
-        return cls(key, station, check=api.last_check(station))
+        return cls(key, station, check=api.last_check(station), may_have_pressure=_may_have_pressure(station))
 
     @property
     def name(self) -> str:
@@ -54,6 +73,8 @@ class Rig:
             return "Its file cannot be read", "bad"
         if self.failed:
             return f"FAILED its check on {day}", "bad"
+        if self.may_have_pressure:
+            return "Hydraulics UNKNOWN", "bad"
         if check is None:
             return ("Needs no check", "idle") if self.station.in_process else ("Never checked", "wait")
         return (f"Changed since its check on {day}", "wait") if check.outdated else (f"Checked on {day}", "good")
@@ -76,6 +97,13 @@ class Laboratory(QObject):
         if (chosen := rig_key(self.recall("station"))) not in SIMULATORS and Path(chosen).is_file():
             self.note("stations", chosen)
         self.read_rigs()
+        self._timer = QTimer(self, interval=_INTERLOCKS_MS)
+        self._timer.timeout.connect(self._follow_interlocks)
+        self._timer.start()
+
+    def _follow_interlocks(self) -> None:
+        if any(rig.may_have_pressure != _may_have_pressure(rig.station) for rig in self.rigs.values()):
+            self.read_rigs()
 
     def recall(self, key: str, usual: str = "") -> str:
         return found if isinstance(found := self.preferences.get(key), str) and found else usual

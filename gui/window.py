@@ -169,7 +169,7 @@ class Window(QWidget):
     def _refresh(self) -> None:
         if self.page in (self.run, self.seat):
             self.go_to(self.run)
-        words = self.header.refresh(self.setup.rig)
+        words = self.header.refresh(self.setup.rig, self.laboratory.rigs.values())
         self.setWindowTitle(f"{words} — fatigue-rig".replace("[*]", "[ *]"))
         self.alarm.refresh()
         if self.notice.text.text().endswith(_NOT_STOPPED) and (self.rigs.targets or not self.rigs.active):

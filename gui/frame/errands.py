@@ -11,6 +11,7 @@ from gui.laboratory import SIMULATORS, Laboratory, rig_key
 from gui.library.amending import AmendDialog
 from gui.library.importing import ImportDialog
 from gui.library.reporting import ReportDialog
+from gui.live.standing import HANDS_CLEAR
 from gui.parts.dialogs import ask, present
 from gui.tasks import Tasks
 from rig import api
@@ -58,7 +59,8 @@ class Errands(QObject):
 
         def confirm(found: tuple[list[str], api.Job]) -> None:
             choices = {"Hydraulics on, and resume": lambda: self.job_ready.emit(found[1]), "Cancel": None}
-            ask(self._window, "Resume the test", "\n\n".join([*found[0], api.RESUME_QUESTION]), choices)
+            text = "\n\n".join([*found[0], api.RESUME_QUESTION])
+            ask(self._window, "Resume the test", text, choices, tick=HANDS_CLEAR)
 
         listed = self._laboratory.rigs.keys() - set(SIMULATORS)
         self._tasks.run(brief, confirm, key="resume")

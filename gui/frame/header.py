@@ -1,6 +1,6 @@
 """The head of every page: the menus, the pages' tabs, a chip for each rig, and STOP."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from PySide6.QtCore import Qt, Signal
@@ -9,7 +9,7 @@ from PySide6.QtWidgets import QFrame, QGridLayout, QMenuBar, QPushButton, QSizeP
 from gui.laboratory import Rig
 from gui.live.rigs import Rigs
 from gui.live.session import Activity
-from gui.live.standing import HYDRAULICS_TONES, IDLE, UNKNOWN, Standing
+from gui.live.standing import HYDRAULICS_TONES, OFF, UNKNOWN, Standing
 from gui.parts.basics import STRETCH, button, column, label, literal, row, show_tag
 
 STOP_KEY = "F12"
@@ -18,6 +18,11 @@ _CHIP_WIDTH, _STOP_WIDTH, _NARROWEST_STOP, _ROOMY = 440, 190, 130, 1100
 
 def in_words(rig: str, subject: str, standing: Standing) -> str:
     return " · ".join(filter(None, [rig, subject, standing.state, standing.hydraulics]))
+
+
+def _idle(rig: Rig) -> Standing:
+    has_no_interlock = rig.station is not None and not rig.station.settings.interlock
+    return Standing("Idle", "idle", UNKNOWN if has_no_interlock or rig.may_have_pressure else OFF)
 
 
 class Chip(QPushButton):
@@ -72,15 +77,19 @@ class Header(QFrame):
     def resizeEvent(self, event: Any) -> None:
         self.stop.setFixedWidth(max(_NARROWEST_STOP, min(_STOP_WIDTH, self.width() // 5)))
 
-    def refresh(self, chosen: Rig | None) -> str:
-        """`chosen` is the rig under Set up, which is listed even when idle. Gives the words for the window's title."""
+    def refresh(self, chosen: Rig, listed: Iterable[Rig]) -> str:
+        """Gives the words for the window's title.
+
+        An idle rig has a chip if it is the one `chosen` under Set up, or if it may have been left under pressure.
+        """
         rigs = self._rigs
         lines: list[tuple[Activity | None, str, str, Standing]] = [
             (one, one.rig, one.subject, one.standing) for one in rigs.latest
         ]
-        if chosen and all(one.key != chosen.key for one in rigs.all):
-            unguarded = chosen.station and not chosen.station.settings.interlock
-            lines.append((None, chosen.name, "", Standing("Idle", "idle", UNKNOWN) if unguarded else IDLE))
+        busy_keys = {activity.key for activity in rigs.latest}
+        for rig in listed:
+            if rig.key not in busy_keys and (rig.key == chosen.key or rig.may_have_pressure):
+                lines.append((None, rig.name, "", _idle(rig)))
         lines.sort(key=lambda line: line[1].casefold())  # so that each keeps its place
         self._arrange(len(lines))
         for chip, (activity, *line) in zip(self.chips, lines, strict=False):
@@ -89,6 +98,7 @@ class Header(QFrame):
             chip.setChecked(len(lines) > 1 and activity is not None and activity is rigs.shown)
         self._name_the_stop(rigs.targets)
         in_view = next(iter(rigs.targets), None) if rigs.shown not in rigs.latest else rigs.shown
+        lines.sort(key=lambda line: line[1] != chosen.name)  # of several idle rigs, the title names the chosen one
         shown = next((line for line in lines if line[0] is in_view), lines[0] if lines else None)
         others = len([one for one in rigs.active if one is not in_view])
         return in_words(*shown[1:]) + f" (and {others} more running)" * bool(others) if shown else ""

@@ -26,7 +26,8 @@ class Safety(QObject):
         if (kind := event.type()) not in _WATCHED:
             return False
         if (kind == _KEY and event.key() == Qt.Key.Key_F12) or (kind == _PRESS and self._on_stop_past_a_list(event)):
-            self._stop()
+            if not (kind == _KEY and event.isAutoRepeat()):  # a key that is held down is one press
+                self._stop()
             for _ in range(9):  # a menu and its submenus
                 if popup := QApplication.activePopupWidget():
                     popup.close()

@@ -65,7 +65,7 @@ class ReviewPage(QWidget):
         self.close_run = button("&Close", self._close, "quiet")
         self.amend = button("A&mend…", lambda: self.amend_wanted.emit(self.current.run.path) if self.current else None)
         self.resume = button(
-            "&Resume the test…", lambda: self.resume_wanted.emit(self.current.run.path) if self.current else None
+            "Resume the test…", lambda: self.resume_wanted.emit(self.current.run.path) if self.current else None
         )
         self.recover = button("Recover", self._recover)
         self.report = button("Rep&ort…", self._report, "primary")

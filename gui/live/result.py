@@ -32,7 +32,7 @@ class ResultCard(QWidget):
         self.review = button("Rev&iew", lambda: self._wish(self.review_wanted))
         self.report = button("Rep&ort…", lambda: self._wish(self.report_wanted))
         self.amend = button("A&mend…", lambda: self._wish(self.amend_wanted))
-        self.resume = button("&Resume…", lambda: self._wish(self.resume_wanted))
+        self.resume = button("Resume…", lambda: self._wish(self.resume_wanted))
         self.next = button("&Next specimen  →", lambda: self.next_wanted.emit(self._session), "primary")
         self.setLayout(row(self.resume, self.amend, self.review, self.report, STRETCH, self.next))
 

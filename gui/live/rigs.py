@@ -12,9 +12,12 @@ from gui.live.session import Activity, Session
 from gui.tasks import Tasks
 from rig import api
 
-_REFRESH_MS, _LOOK_AROUND_MS = 200, 2000
+_REFRESH_MS = 200
+_LOOK_AROUND_MS = 500  # about as long as a new engine takes to switch the hydraulics on
 HOLD_SECONDS = 5.0
-"""For so long after a stop or an ending, STOP stays with its rig, so that pressing it again stops no other."""
+"""For so long after a stop or an ending, STOP spares the rigs at rest, so that pressing on gives up no seating."""
+DOUBLE_PRESS_SECONDS = 0.5
+"""Two presses within this time, the usual one for a double click, are one order."""
 
 
 class Rigs(QObject):
@@ -27,6 +30,8 @@ class Rigs(QObject):
         self.shown: Activity | None = None
         self._report, self.tasks = report, Tasks(self, report)
         self._held_until = 0.0
+        self._just_stopped: list[Activity] = []
+        self._double_press_until = 0.0
         self._over_before: dict[Activity, WeakSet[Activity]] = {}
         self._announced: set[Activity] = set()
         self._timers = [QTimer(self, interval=_REFRESH_MS), QTimer(self, interval=_LOOK_AROUND_MS)]
@@ -61,19 +66,65 @@ class Rigs(QObject):
 
     @property
     def targets(self) -> list[Activity]:
-        """Of STOP: the rig that is shown; but if that is at rest, whatever is not."""
-        if shown := self.shown and (self.shown if self.shown.active else self.busy_with(self.shown.key)):
-            return [shown]
-        return [] if time.monotonic() < self._held_until else self.active
+        """What STOP stops. Rigs that may move come before rigs at rest, and among equals the shown one comes first."""
+        candidates = [activity for activity in self.all if activity.may_move]
+        if not candidates:
+            candidates = self.active
+            if time.monotonic() < self._held_until and self.shown not in candidates:
+                return []
+        # An order may never reach a rig whose contact is lost, so that rig must not keep STOP from the others.
+        reachable = [activity for activity in candidates if not activity.over]
+        if self.shown and self.shown in reachable:
+            return [self.shown]
+        if self.shown and not self.shown.active:
+            on_the_shown_rig = [activity for activity in reachable if activity.key == self.shown.key]
+            return on_the_shown_rig or candidates
+        return candidates
 
     def stop(self) -> None:
-        for one in (targets := self.targets):
-            one.stop()
+        now = time.monotonic()
+        if now < self._double_press_until:
+            for activity in self._just_stopped:
+                activity.stop()
+            return
+        targets = self.targets
+        any_may_move = any(activity.may_move for activity in targets)
+        for activity in targets:
+            activity.stop()
         if targets:
-            self.shown, self._held_until = targets[0], time.monotonic() + HOLD_SECONDS
+            self.shown = targets[0]
+            self._held_until = now + HOLD_SECONDS
+        if any_may_move:
+            self._just_stopped = targets
+            self._double_press_until = now + DOUBLE_PRESS_SECONDS
+        else:
+            self._stop_unattached()
+
+    def _stop_unattached(self) -> None:
+        """Something else may have started a test since the last look around."""
+        following = {session.feed.path for session in self.sessions if session.active}
+
+        def stop_them() -> list[Path]:
+            stopped = []
+            for path in api.unfinished_runs():
+                view = None if path in following else api.ask(path, "status")
+                if view and not view["ending"] and view["phase"] != "ready":
+                    api.ask(path, "stop")
+                    stopped.append(path)
+            return stopped
+
+        def attach(stopped: list[Path]) -> None:
+            for path in stopped:
+                known = self.of(path)
+                if not (known and known.active):
+                    self.follow(path)
+
+        self.tasks.run(stop_them, attach)
 
     def show(self, activity: Activity) -> None:
-        self.shown, self._held_until = activity, 0.0
+        self.shown = activity
+        self._held_until = 0.0
+        self._double_press_until = 0.0
         self.updated.emit()
 
     def add(self, activity: Activity, show: bool = True) -> None:

@@ -1,12 +1,11 @@
 """The Run page: the test as it goes, and its result."""
 
-from collections.abc import Callable
 from datetime import datetime
 from pathlib import Path
 from typing import Any
 
 from PySide6.QtCore import Qt, Signal
-from PySide6.QtWidgets import QLineEdit, QStackedWidget, QWidget
+from PySide6.QtWidgets import QCheckBox, QLineEdit, QStackedWidget, QWidget
 
 from analysis.units import show_duration
 from gui.laboratory import Laboratory
@@ -17,6 +16,7 @@ from gui.live.readings import reading_text
 from gui.live.result import ResultCard
 from gui.live.rigs import Rigs
 from gui.live.session import Session
+from gui.live.standing import HANDS_CLEAR, pause_causes, waits_for_resume
 from gui.parts.basics import Notice, button, card, column, label, named, page, panel, row, set_property
 from gui.parts.events import EventTable
 from gui.parts.figures import Figure
@@ -39,7 +39,11 @@ class RunPage(QWidget):
         self.margins, self.log = Margins(), EventTable()
         self.note = named(QLineEdit(placeholderText="Add a note, and press Enter"), "Note")
         self.note.returnPressed.connect(self._add_note)
-        self.pause, self.resume = button("&Pause", self._order("pause")), button("&Resume", self._order("resume"))
+        self.pause = button("&Pause", lambda: self._order("pause"))
+        self.clear = QCheckBox(HANDS_CLEAR)
+        self.clear.toggled.connect(self._enable_resume)
+        self.resume = button("Resume", lambda: self._order("resume"), "live")  # no key, since it starts the pulses
+        self._pause_shown: tuple[object, ...] = ()
         self.outlook, self.idle = label(style="strong", wrap=True), label(_IDLE, "faint")
         self._lay_out()
         self._connected: tuple[object, ...] = ()
@@ -56,15 +60,33 @@ class RunPage(QWidget):
         side = column(card("Margin to the limits", self.margins), (card("Events", (self.log, 1), self.note), 1))
         tiles = row((self.state, 1), (self.headlines, 5), (self.card.headlines, 5))
         self._test = panel(column(tiles, (row((self._plots, 7), (side, 3)), 1)))
-        self._controls = panel(row(self.pause, self.resume, (self.outlook, 1)))
+        self._controls = panel(row(self.pause, self.clear, self.resume, (self.outlook, 1)))
         self.setLayout(page(column(self._test, self.idle), self.notice, column(self._controls, self.card)))
 
     @property
     def simulated(self) -> bool | None:
         return self._rigs.session.simulated if self._rigs.session else None
 
-    def _order(self, name: str) -> Callable[[], object]:
-        return lambda: self._rigs.session.request(name) if self._rigs.session else None
+    def _order(self, name: str) -> None:
+        self.clear.setChecked(False)
+        if self._rigs.session:
+            self._rigs.session.request(name)
+
+    def _enable_resume(self) -> None:
+        self.resume.setEnabled(self.clear.isChecked())
+
+    def _offer_pause_and_resume(self, session: Session, can_pause: bool) -> None:
+        """A tick holds for one pause of one test. It cannot be given ahead, and it is used up by Resume."""
+        waiting = session.live and not session.stale and waits_for_resume(session.view)
+        pause = (session, waiting, session.view.get("cycle"), pause_causes(session.view))
+        if pause != self._pause_shown:
+            self._pause_shown = pause
+            self.clear.setChecked(False)
+        self.clear.setEnabled(waiting)
+        self.clear.setVisible(waiting)
+        self._enable_resume()
+        goes_on_by_itself = session.phase == "paused" and not waits_for_resume(session.view)
+        self.pause.setEnabled(can_pause and (session.phase == "cycling" or goes_on_by_itself))
 
     def _add_note(self) -> None:
         def amend(path: Path) -> None:
@@ -86,6 +108,9 @@ class RunPage(QWidget):
     def showEvent(self, event: Any) -> None:
         self.refresh()
 
+    def hideEvent(self, event: Any) -> None:
+        self.clear.setChecked(False)
+
     def _conclude_again(self) -> None:
         self._concluded = None
 
@@ -104,8 +129,7 @@ class RunPage(QWidget):
         self._connect(session, plots)
         self.state.show_figure(standing.state, standing.hydraulics)
         set_property(self.state, "tone", standing.tone)
-        self.pause.setEnabled(session.phase == "cycling" and plots is self.cycling)
-        self.resume.setEnabled(session.phase == "paused")
+        self._offer_pause_and_resume(session, can_pause=plots is self.cycling)
         self.note.setEnabled(session.live or bool(session.path and session.view.get("cycle")))
         self._logged += len(new := session.feed.events[self._logged :])
         self.log.add_events(new)

@@ -12,6 +12,7 @@ from gui.laboratory import Laboratory
 from gui.live.readings import SENSORS, reading_text
 from gui.live.rigs import Rigs
 from gui.live.session import Session
+from gui.live.standing import HANDS_CLEAR
 from gui.parts.basics import STRETCH, Notice, button, card, column, empty, label, page, row, scrolling, show_tag
 from gui.parts.figures import loading_figures
 from gui.parts.sheets import SheetView
@@ -49,7 +50,7 @@ class SeatPage(QWidget):
         self.travel = {name: Bar((_ENOUGH_TRAVEL, 0.98)) for name, (_, kind) in SENSORS.items() if kind == "length"}
         for name, tile in self.tiles.items():
             tile.body.addWidget(self.travel[name]) if name in self.travel else tile.body.addStretch(1)
-        self.clear = QCheckBox("The specimen is in place, and &hands are clear")
+        self.clear = QCheckBox(HANDS_CLEAR)
         self.clear.toggled.connect(self.refresh)
         self.preload = button("&Preload only", lambda: self._order("preload"), "live")
         self.zero = button("&Zero the LVDTs", lambda: self._order("zero"))
@@ -74,6 +75,7 @@ class SeatPage(QWidget):
     def _order(self, name: str) -> None:
         if session := self._rigs.session:
             session.request(name)
+            self.clear.setChecked(False)  # hands may go back to the specimen after a preload or a refusal
             self.refresh()
 
     def refresh(self) -> None:

@@ -2,11 +2,13 @@
 
 import threading
 from collections.abc import Callable, Iterator
+from dataclasses import replace
+from datetime import datetime
 from pathlib import Path
 
 from PySide6.QtCore import QObject, Signal
 
-from gui.laboratory import rig_key
+from gui.laboratory import last_order, rig_key
 from gui.live import standing
 from gui.live.standing import BEFORE_CYCLING, Standing
 from gui.tasks import Tasks
@@ -28,6 +30,11 @@ class Activity(QObject):
     def active(self) -> bool:
         """There is something for STOP to stop."""
         raise NotImplementedError
+
+    @property
+    def may_move(self) -> bool:
+        """It is active, and its hydraulics are on, are unknown, or will come on without a further order."""
+        return self.active
 
     @property
     def over(self) -> bool:
@@ -63,6 +70,8 @@ class Session(Activity):
         """Start has been pressed."""
         self.settled = self.withdrawn = self._settling = self._unanswered = False
         self._refusals = 0
+        self._preload_ordered = False
+        self._last_order = last_order(job.station if job else None)
         self._cancelled = threading.Event()
         self.feed = api.Feed(self.path, self._views)
         self._learn_names()
@@ -95,6 +104,17 @@ class Session(Activity):
         return self.live or lost
 
     @property
+    def may_move(self) -> bool:
+        if not self.active:
+            return False
+        if self.standing.hydraulics != standing.OFF:
+            return True
+        if self.phase == "closed":
+            return False
+        waits_for_a_person = self.phase == "ready" or bool(self.job and self.job.attended)
+        return self.started or self._preload_ordered or not waits_for_a_person
+
+    @property
     def over(self) -> bool:
         return self.feed.done
 
@@ -119,6 +139,24 @@ class Session(Activity):
 
     @property
     def standing(self) -> Standing:
+        """The engine's account, with what the interlock has answered to others before or since."""
+        own = self._own_standing()
+        order = self._last_order
+        if self.live and not self.job and not self.view:  # only just attached
+            return replace(own, hydraulics=standing.UNKNOWN)
+        if order and not order.confirmed_off and own.hydraulics == standing.OFF:
+            return replace(own, hydraulics=standing.UNKNOWN)
+        if order and order.confirmed_off and not self.active and self._last_used_rig_before(order.date):
+            return replace(own, hydraulics=standing.OFF)
+        return own
+
+    def _last_used_rig_before(self, date: datetime) -> bool:
+        for event in reversed(self.feed.events):
+            if event.kind in ("hydraulics", "device") and event.date:
+                return datetime.fromisoformat(event.date) < date
+        return False
+
+    def _own_standing(self) -> Standing:
         feed, view, cycle = self.feed, self.view, self.view.get("cycle", 0)
         interlocked = not self.station or bool(self.station.settings.interlock)
         one_curve = bool(self.plan and self.plan.is_one_curve)
@@ -148,6 +186,8 @@ class Session(Activity):
         self._learn_names()
         if self.seating and (refusals := sum(one.kind == "refused" for one in self.feed.events)) > self._refusals:
             self._refusals, self.started = refusals, False
+            self._preload_ordered = False
+        self._last_order = last_order(self.station) if self.over or self.phase in ("", "preparing", "closed") else None
         if self.feed.done and not self._settling:
             self._settling = True
             unused = (self.withdrawn or (self.job and self.job.plan)) and self.feed.record and not self.view["cycle"]
@@ -164,6 +204,7 @@ class Session(Activity):
 
         if self.active:
             self.started |= name == "start"
+            self._preload_ordered |= name == "preload"
             self.tasks.run(lambda: api.ask(self.feed.path, name, text), answered)
 
     def stop(self) -> None:

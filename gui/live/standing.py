@@ -36,8 +36,14 @@ _ENDINGS = {
     "interrupted": ("Interrupted", "bad", "Make sure that the rig has stopped. Then Resume, under Run, goes on."),
 }
 _UNSURE = ("May have fractured", "bad", "Look at the specimen. Then say what it shows with Amend, under Run.")
-_PAUSED = "See to the cause. Then, with hands clear, press Resume under Run."
-_PAUSES = ("limit", "temperature", "gauge off", "refused")
+HANDS_CLEAR = "The specimen is in place, and &hands are clear"
+_TO_GO_ON = "tick that hands are clear and press Resume, under Run."
+_PROMPTS = {"gauge off": "Take the horizontal gauge off."}
+"""The instruction of each planned pause, by its cause."""
+_ENDING_BY_THEMSELVES = {"temperature", "block end", "load search"}
+"""The causes of a pause that need no Resume."""
+_EXPLAINING_A_PAUSE = ("limit", "temperature", "refused")
+"""Kinds of event."""
 
 
 @dataclass(frozen=True)
@@ -51,21 +57,44 @@ class Standing:
     why: str = ""
 
 
-IDLE = Standing("Idle", "idle")
-
-
 def _since(events: Sequence[Event], *kinds: str) -> list[Event]:
     return list(takewhile(lambda event: event.kind not in kinds, reversed(events)))[::-1]
+
+
+def pause_causes(view: api.View) -> set[str]:
+    """Empty until the pulses have ended, so that nobody is sent to a specimen that is still being loaded."""
+    if view.get("phase") != "paused":
+        return set()
+    return set(view.get("pause_causes", ["operator"]))  # an engine of an earlier release names none
+
+
+def waits_for_resume(view: api.View) -> bool:
+    return bool(pause_causes(view) - _ENDING_BY_THEMSELVES)
+
+
+def _pause_advice(view: api.View, events: Sequence[Event]) -> tuple[str, str]:
+    """Gives what to do and why. A pause that the operator asked for needs neither."""
+    causes = pause_causes(view)
+    if not causes:
+        return "", ""
+    messages = [event.message for event in _since(events[-50:], "resume") if event.kind in _EXPLAINING_A_PAUSE]
+    why = " ".join(messages[-2:])
+    instructions = [instruction for cause, instruction in _PROMPTS.items() if cause in causes]
+    if instructions:
+        return " ".join(instructions), f"The preload stays on. When you have done it, {_TO_GO_ON} {why}"
+    if not waits_for_resume(view):
+        return ("It goes on by itself, so keep clear.", why) if "temperature" in causes else ("", "")
+    if why or "limit" in causes:
+        return f"See to the cause. Then {_TO_GO_ON}", why
+    return "", ""
 
 
 def while_running(view: api.View, events: Sequence[Event], interlocked: bool, one_curve: bool = False) -> Standing:
     phase = view.get("phase", "")
     state, tone = ("Loading", "good") if one_curve and phase == "cycling" else _PHASES.get(phase, _PHASES[""])
     hydraulics = UNKNOWN if not interlocked else OFF if phase in ("", "preparing", "ready", "closed") else ON
-    causes = [one for one in _since(events[-50:], "resume") if one.kind in _PAUSES and phase == "paused"]
-    first = "It goes on by itself, so keep clear." if {one.kind for one in causes} == {"temperature"} else _PAUSED
-    why = " ".join(one.message for one in causes[-2:])
-    return Standing(state, tone, hydraulics, view.get("cycle", 0), first * bool(causes), why)
+    first, why = _pause_advice(view, events)
+    return Standing(state, tone, hydraulics, view.get("cycle", 0), first, why.strip())
 
 
 def ended(view: api.View, events: Sequence[Event], interlocked: bool, one_curve: bool) -> Standing:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from PySide6.QtCore import QSize, Qt, QTimer, QUrl
 from PySide6.QtGui import QDesktopServices
-from PySide6.QtWidgets import QDialog, QFileDialog, QMessageBox, QWidget
+from PySide6.QtWidgets import QAbstractButton, QCheckBox, QDialog, QFileDialog, QMessageBox, QWidget
 
 from gui.parts.wording import in_window_words
 
@@ -44,8 +44,19 @@ def _keep_under_the_header(dialog: QDialog, owner: QWidget) -> None:
         )
 
 
-def ask(parent: QWidget, title: str, text: str, choices: Mapping[str, Callable[[], object] | None]) -> QMessageBox:
-    """The last choice does nothing, and is the default. The others wake too late for a double press to hit them."""
+def ask(
+    parent: QWidget, title: str, text: str, choices: Mapping[str, Callable[[], object] | None], tick: str = ""
+) -> QMessageBox:
+    """The last choice does nothing, and is the default. The others wake too late for a double press to hit them.
+
+    With the text of a `tick`, they wake only while that is ticked.
+    """
+    actions: list[QAbstractButton] = []
+
+    def wake(awake: bool) -> None:
+        for action_button in actions:
+            action_button.setEnabled(awake)
+
     box = QMessageBox(QMessageBox.Icon.Question, title, in_window_words(text), parent=parent)
     box.setOption(QMessageBox.Option.DontUseNativeDialog)
     box.setTextFormat(Qt.TextFormat.PlainText)
@@ -54,7 +65,13 @@ def ask(parent: QWidget, title: str, text: str, choices: Mapping[str, Callable[[
         if action:
             choice.clicked.connect(lambda _=False, action=action: action())
             choice.setEnabled(False)
-            QTimer.singleShot(_SECOND_PRESS_MS, box, lambda choice=choice: choice.setEnabled(True))
+            actions.append(choice)
+    if tick:
+        check_box = QCheckBox(tick, box)
+        check_box.toggled.connect(wake)
+        box.setCheckBox(check_box)
+    else:
+        QTimer.singleShot(_SECOND_PRESS_MS, box, lambda: wake(True))
     box.setDefaultButton(choice)
     box.setEscapeButton(choice)
     present(box)

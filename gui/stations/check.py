@@ -2,7 +2,7 @@
 
 from PySide6.QtWidgets import QCheckBox, QDialog, QWidget
 
-from gui.laboratory import Laboratory, Rig
+from gui.laboratory import Laboratory, Rig, last_order
 from gui.live import standing
 from gui.live.readings import reading_text
 from gui.live.rigs import Rigs
@@ -28,6 +28,7 @@ class Checking(Activity):
         self.error, self.step, self.view = "", 0, api.View()
         self._check: api.Commissioning | None = None
         self._stopped = False
+        self._last_order = last_order(station)
         Tasks(self, self._fail).run(self._run, self._finish)
 
     def _run(self) -> api.Findings:
@@ -55,6 +56,7 @@ class Checking(Activity):
         return not (self.found or self.error)
 
     def tick(self) -> None:
+        self._last_order = last_order(self._station)
         if self._check and self.active:
             self.step, view = self._check.progress()
             self.view = view or {}
@@ -62,9 +64,11 @@ class Checking(Activity):
     @property
     def standing(self) -> Standing:
         interlocked = bool(self._station.settings.interlock)
-        hydraulics = standing.OFF if interlocked else standing.UNKNOWN
+        unconfirmed = self._last_order is not None and not self._last_order.confirmed_off
+        hydraulics = standing.OFF if interlocked and not unconfirmed else standing.UNKNOWN
         if self.active:
-            return Standing("Checking", "wait", standing.while_running(self.view, (), interlocked).hydraulics)
+            is_on = standing.while_running(self.view, (), interlocked).hydraulics == standing.ON
+            return Standing("Checking", "wait", standing.ON if is_on else hydraulics)
         if self._problems:
             return Standing("Check FAILED", "bad", standing.UNKNOWN, 0, standing.EMERGENCY, " ".join(self._problems))
         if not self.found:

@@ -30,6 +30,11 @@ from rig import api
 
 _EMULATED = "Emulated rig"
 
+_MAY_HAVE_PRESSURE = (
+    "Its interlock has not confirmed that the hydraulics are off. Treat the rig as under pressure. "
+    "'Test the connections' orders them off again."
+)
+
 
 def _sheets(station: api.Station) -> list[Sheet]:
     settings, data = station.settings, station.document.data
@@ -66,6 +71,7 @@ class StationsPage(QWidget):
             label("", "heading", elide=True),
             label(style="tag"),
         )
+        self.pressure_warning = Notice()
         self.settings, self.findings, self.readings = SheetView(), SheetView(), Headlines(5, 15)
         kinds: dict[str, Callable[[], object]] = {"The emulated rig, for practice": self.add_emulated}
         kinds |= {f"Real: {name}…": partial(self.edit, one, True) for name, one in api.station_examples().items()}
@@ -95,7 +101,7 @@ class StationsPage(QWidget):
         rigs = card("Rigs", (self.list, 1), row((self.add, 1), self.remove))
         rigs.setFixedWidth(230)
         tools = row(self.test, self.contact, self.read, self.tare, self.calibrate, STRETCH)
-        head = card("", row(self.name, self.verdict, STRETCH), tools)
+        head = card("", row(self.name, self.verdict, STRETCH), self.pressure_warning, tools)
         settings = card("", (self.settings, 1), row(self.change, STRETCH))
         findings = card("", (self.findings, 1), row(self.check, self.adopt, STRETCH))
         details = column(head, self.readings, (row((settings, 1), (findings, 1)), 1))
@@ -139,6 +145,7 @@ class StationsPage(QWidget):
         rig = self.rig
         self.name.setText(rig.name)
         show_tag(self.verdict, *rig.verdict)
+        self.pressure_warning.say(_MAY_HAVE_PRESSURE if rig.may_have_pressure else "", bad=True)
         self.settings.show_sheets(_sheets(rig.station) if rig.station else [], [rig.problem] * bool(rig.problem))
         if rig.check:
             self.findings.show_sheets(rig.check.sheets)

@@ -11,6 +11,7 @@ from typing import BinaryIO
 
 from analysis.errors import InputError
 from rig.control.announcer import Announcer
+from rig.control.last_order import remembering_orders
 from rig.control.readiness import check_unattended
 from rig.control.server import serving
 from rig.control.unseen import expect_ending
@@ -56,6 +57,7 @@ def host(job: Job, when_ready: Callable[[], bool] = lambda: True) -> Ending:
         check_unattended(job.station)
     # What is on `unlocked` ends when the run and the rig are free again.
     with contextlib.ExitStack() as unlocked, ready_engine(job) as engine, contextlib.ExitStack() as held:
+        held.enter_context(remembering_orders(engine))
         try:
             stop = functools.partial(engine.request, "stop")
             held.enter_context(on_interrupt(lambda: stop("Stopped by Ctrl+C or by the system."), *_system_signals()))

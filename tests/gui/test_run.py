@@ -4,15 +4,20 @@ import time
 
 import numpy as np
 import pytest
+from PySide6.QtCore import Qt
 
 import rig
+from analysis.record import Event
 from gui import theme
 from gui.library.reporting import ReportDialog
+from gui.live import standing
 from gui.setup import loading
+from rig import api
 from rig.control import client, contacts
 from rig.store.reader import Run
 from tests.gui.driving import click, dialog, drawn, go, measure, seat, settle, start, tiles, type_in, until
-from tests.support import SIM_STATION, SIMPLE, events, wait_for
+from tests.gui.ticking import tick
+from tests.support import SIM_STATION, SIMPLE, events, make_plan, make_station, wait_for
 
 
 @pytest.mark.usefixtures("engine_threads")
@@ -28,6 +33,7 @@ def test_a_simple_test_to_fracture_and_on_to_the_next_specimen(qtbot, window):
     window.seat.clear.setChecked(True)
     click(qtbot, window.seat.preload)
     click(qtbot, window.seat.zero)
+    assert not window.seat.clear.isChecked() and not window.seat.start.isEnabled()
     assert float(window.seat.tiles["load"].figure.text().split()[0]) == pytest.approx(20, abs=1)
     assert "Hydraulics ON" in window.windowTitle()
     go(qtbot, window)
@@ -66,6 +72,8 @@ def test_two_levels_with_a_pause_a_note_and_the_forecast(qtbot, window):
     type_in(qtbot, page.note, "Door opened\r")
     until(qtbot, lambda: "Note: Door opened" in page.log.texts())
     page.cycling.plots["modulus"].setXRange(0, 5)
+    assert not page.resume.isEnabled()
+    tick(qtbot, page.clear)
     click(qtbot, page.resume)
     until(qtbot, lambda: page.cycling.forecasts["horizontal_permanent"].band.isVisible() or page.card.result)
     assert page.cycling.forecasts["horizontal_permanent"].band.getRegion()[0] > 407
@@ -77,6 +85,56 @@ def test_two_levels_with_a_pause_a_note_and_the_forecast(qtbot, window):
     assert session.feed.cycle_ratio == pytest.approx(0.25 + (record.count - 407) / 352.8, abs=0.002)
     assert page.cycling.levels == [408]
     assert "Service life" in window.review.results.toPlainText()
+
+
+@pytest.mark.usefixtures("engine_threads")
+def test_each_pause_needs_its_own_tick_and_a_planned_one_leads_with_its_instruction(qtbot, window, tmp_path):
+    blocks = "{stress: 16 psi, cycles: 3}, {remove_gauge: horizontal}, {stress: 16 psi, until: fracture}"
+    path, page = tmp_path / "r.h5", window.run
+    window.rigs.follow(path, api.Job(path, make_plan(blocks), make_station(), 1, 10.0, attended=True))
+    window.go_to(page)
+    until(qtbot, lambda: window.page is window.seat)
+    session = go(qtbot, window)
+    until(qtbot, lambda: window.alarm.first.text().endswith("Paused. Take the horizontal gauge off."))
+    qtbot.mouseClick(page.resume, Qt.MouseButton.LeftButton)
+    tick(qtbot, page.clear)
+    assert page.resume.shortcut().isEmpty()
+    qtbot.keyClick(window, Qt.Key.Key_R, Qt.KeyboardModifier.AltModifier)
+    qtbot.keyClick(page.clear, Qt.Key.Key_Return)
+    window.go_to(window.library)
+    window.go_to(page)
+    assert not page.clear.isChecked() and not page.resume.isEnabled()
+    type_in(qtbot, page.note, "Gauge off\r")  # orders are obeyed in turn, so a Resume would show before this
+    until(qtbot, lambda: "Note: Gauge off" in page.log.texts())
+    assert client.status(path)["pause_causes"] == ["gauge off"]
+    tick(qtbot, page.clear)
+    click(qtbot, page.resume)
+    until(qtbot, lambda: page.state.figure.text() == "Cycling")
+    click(qtbot, page.pause)
+    until(qtbot, page.clear.isVisible)
+    assert not page.clear.isChecked() and not page.resume.isEnabled() and not window.alarm.isVisible()
+    qtbot.keyClick(window, Qt.Key.Key_F12)
+    until(qtbot, lambda: session.settled)
+
+
+@pytest.mark.parametrize(
+    ("phase", "causes", "logged", "headline", "needs_resume"),
+    [
+        ("paused", ["gauge off"], [], "Take the horizontal gauge off.", True),  # as when a run is resumed
+        ("pausing", ["gauge off"], ["gauge off"], "", False),
+        ("paused", ["gauge off", "temperature"], ["temperature"], "Take the horizontal gauge off.", True),
+        ("paused", ["limit"], ["limit"], "See to the cause.", True),
+        ("paused", ["operator"], ["gauge off", "refused"], "See to the cause.", True),
+        ("paused", ["temperature"], ["limit", "temperature"], "It goes on by itself, so keep clear.", False),
+        ("paused", ["operator", "temperature"], ["temperature"], "See to the cause.", True),
+        ("paused", ["load search"], [], "", False),
+    ],
+)
+def test_the_advice_for_a_pause_follows_its_cause(phase, causes, logged, headline, needs_resume):
+    view = {"phase": phase, "pause_causes": causes, "cycle": 60}
+    shown = standing.while_running(view, [Event(0, 60, kind, "Any words.") for kind in logged], True)
+    assert shown.first.partition(" Then")[0] == headline
+    assert standing.waits_for_resume(view) == needs_resume
 
 
 @pytest.mark.usefixtures("engine_threads")

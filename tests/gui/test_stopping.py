@@ -1,9 +1,9 @@
-import time
 from types import SimpleNamespace
 
 import psutil
 import pytest
-from PySide6.QtCore import QPoint, Qt
+from PySide6.QtCore import QEvent, QPoint, Qt
+from PySide6.QtGui import QKeyEvent
 from PySide6.QtWidgets import QApplication, QFileDialog, QMessageBox
 
 from analysis.record import Event
@@ -13,7 +13,8 @@ from gui.parts.dialogs import ask, choose
 from rig import api
 from rig.control import client
 from rig.store.reader import Run
-from tests.gui.driving import answer, click, dialog, start, type_in, until
+from tests.gui.driving import answer, click, dialog, seat, start, type_in, until
+from tests.gui.ticking import tick
 from tests.support import SIM_STATION, make_plan
 
 
@@ -36,6 +37,21 @@ def moving(window):
     yield rig
     for one in window.rigs.all:
         one.moving = False
+
+
+@pytest.fixture
+def clock(monkeypatch):
+    """The time between presses is set by the test."""
+    clock = SimpleNamespace(seconds=1000.0)
+    monkeypatch.setattr(rigs, "time", SimpleNamespace(monotonic=lambda: clock.seconds))
+    return clock
+
+
+def launch_elsewhere(tmp_path):
+    (tmp_path / "s.yaml").write_text(f"{SIM_STATION.replace('Simulator', 'Frame 7')}# {tmp_path}")
+    plan = make_plan("{stress: 16 psi, until: fracture}")
+    api.launch(api.Job(tmp_path / "r.h5", plan, api.load_station(tmp_path / "s.yaml")))
+    return tmp_path / "r.h5"
 
 
 def test_the_key_and_the_button_stop_whatever_has_the_focus(qtbot, window, moving):
@@ -63,7 +79,7 @@ def test_the_key_and_the_button_stop_whatever_has_the_focus(qtbot, window, movin
     assert moving.stops == 5
 
 
-def test_with_two_rigs_stop_names_the_one_that_it_stops(qtbot, window, moving, monkeypatch):
+def test_with_two_rigs_stop_names_the_one_that_it_stops(qtbot, window, moving, clock):
     window.rigs.add(second := Moving("Frame 2"), show=False)
     stop, chips = window.header.stop, window.header.chips
     assert [chip.name.text() for chip in chips[:2]] == ["Frame 1", "Frame 2"] and stop.text().endswith("Frame 1")
@@ -71,14 +87,69 @@ def test_with_two_rigs_stop_names_the_one_that_it_stops(qtbot, window, moving, m
     assert stop.text().endswith("Frame 2") and "Frame 2 · Cycling · Hydraulics ON (and 1 more" in window.windowTitle()
     click(qtbot, stop)
     second.moving = False
-    until(qtbot, lambda: not stop.isEnabled())
-    qtbot.keyClick(window, Qt.Key.Key_F12)
-    assert (moving.stops, second.stops) == (0, 1) and "Frame 1: not stopped" in window.notice.text.text()
-    pressed = time.monotonic()
-    for later in (3, 6):  # pressing on does not prolong that
-        monkeypatch.setattr(rigs, "time", SimpleNamespace(monotonic=lambda later=later: pressed + later))
-        qtbot.keyClick(window, Qt.Key.Key_F12)
+    until(qtbot, lambda: stop.text().endswith("Frame 1"))
+    assert stop.isEnabled()
+    assert (moving.stops, second.stops) == (0, 1)
+    clock.seconds += 0.7
+    click(qtbot, stop)
     assert (moving.stops, second.stops) == (1, 1)
+
+
+def test_a_double_press_or_a_held_key_is_one_order_but_pressing_on_is_not(qtbot, window, moving, clock):
+    window.rigs.add(Moving("Frame 2"))
+    qtbot.keyClick(window, Qt.Key.Key_F12)
+    window.rigs.shown.moving = False
+    clock.seconds += 0.3
+    qtbot.keyClick(window, Qt.Key.Key_F12)
+    clock.seconds += 0.3
+    held = QKeyEvent(QEvent.Type.KeyPress, Qt.Key.Key_F12, Qt.KeyboardModifier.NoModifier, autorep=True)
+    QApplication.sendEvent(window, held)
+    assert moving.stops == 0
+    qtbot.keyClick(window, Qt.Key.Key_F12)
+    assert moving.stops == 1
+
+
+def test_a_rig_whose_contact_is_lost_does_not_keep_stop_from_the_others(qtbot, window, moving):
+    class Lost(Moving):
+        over = True
+        standing = standing.out_of_touch("Lost contact", "", 9)
+
+    lost = Lost("Frame 2")
+    window.rigs.add(lost)
+    qtbot.keyClick(window, Qt.Key.Key_F12)
+    assert (moving.stops, lost.stops) == (1, 1)
+
+
+@pytest.mark.usefixtures("engine_threads")
+def test_stop_passes_a_seated_rig_for_those_under_pressure(qtbot, window, clock):
+    seated = seat(qtbot, window)
+    others = [Moving("Frame 1"), Moving("Frame 2")]
+    for rig in others:
+        window.rigs.add(rig, show=False)
+    assert window.header.stop.text().endswith("all 2 rigs")
+    qtbot.keyClick(window, Qt.Key.Key_F12)
+    assert [rig.stops for rig in others] == [1, 1]
+    for rig in others:
+        rig.moving = False
+    for _ in range(2):
+        clock.seconds += 0.7
+        qtbot.keyClick(window, Qt.Key.Key_F12)
+    assert "Simulator: not stopped" in window.notice.text.text()
+    assert client.status(seated.path)["phase"] == "ready"
+    clock.seconds += rigs.HOLD_SECONDS
+    qtbot.keyClick(window, Qt.Key.Key_F12)
+    until(qtbot, lambda: seated.settled)
+
+
+@pytest.mark.usefixtures("engine_threads")
+def test_stop_is_with_the_shown_rig_from_the_moment_its_pressure_is_ordered(qtbot, window, moving):
+    seated = seat(qtbot, window)
+    assert window.header.stop.text().endswith("Frame 1")
+    tick(qtbot, window.seat.clear)
+    click(qtbot, window.seat.preload)
+    qtbot.keyClick(window, Qt.Key.Key_F12)
+    assert moving.stops == 0
+    until(qtbot, lambda: seated.settled)
 
 
 def test_stop_reaches_a_rig_whose_other_test_was_just_refused(qtbot, window, moving):
@@ -120,15 +191,21 @@ def test_hydraulics_that_could_not_be_dropped_lead_with_the_emergency_stop():
 
 
 def test_a_test_that_something_else_starts_is_attached(qtbot, window, tmp_path):
-    (tmp_path / "s.yaml").write_text(f"{SIM_STATION.replace('Simulator', 'Frame 7')}# {tmp_path}")
-    job = api.Job(
-        tmp_path / "r.h5", make_plan("{stress: 16 psi, until: fracture}"), api.load_station(tmp_path / "s.yaml")
-    )
-    api.launch(job)
+    path = launch_elsewhere(tmp_path)
     until(qtbot, lambda: "Frame 7 · specimen T1" in window.windowTitle() and window.header.stop.isEnabled())
     qtbot.keyClick(window, Qt.Key.Key_F12)
     until(qtbot, lambda: "Stopped" in window.windowTitle())
-    assert Run(job.path).record.status == "stopped"
+    assert Run(path).record.status == "stopped"
+
+
+@pytest.mark.usefixtures("engine_threads")
+def test_the_key_stops_a_test_that_is_not_attached_yet(qtbot, window, tmp_path):
+    window.rigs._timers[1].stop()
+    path = launch_elsewhere(tmp_path)
+    assert not window.rigs.all
+    qtbot.keyClick(window, Qt.Key.Key_F12)
+    until(qtbot, lambda: "Frame 7 · specimen T1 · Stopped" in window.windowTitle())
+    assert Run(path).record.status == "stopped"
 
 
 def test_leaving_attaching_stale_data_a_crash_and_resuming(qtbot, launch):
@@ -158,7 +235,11 @@ def test_leaving_attaching_stale_data_a_crash_and_resuming(qtbot, launch):
     third, count = launch(), Run(path).record.count
     click(qtbot, third.alarm.show_it)
     click(qtbot, third.run.card.resume)
-    assert dialog(qtbot, third, QMessageBox).defaultButton().text() == "Cancel"
+    question = dialog(qtbot, third, QMessageBox)
+    assert question.defaultButton().text() == "Cancel"
+    qtbot.wait(100)  # longer than other questions hold their answers back
+    assert [button.text() for button in question.buttons() if button.isEnabled()] == ["Cancel"]
+    tick(qtbot, question.checkBox())
     answer(qtbot, third, "Hydraulics on, and resume")
     until(qtbot, lambda: third.rigs.session.live and len(third.rigs.session.feed.traces["modulus"]) > count + 1)
     until(qtbot, lambda: third.page is third.run and third.run.cycling._level)
