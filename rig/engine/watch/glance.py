@@ -6,7 +6,7 @@ A scan costs about the same for any small block, and a danger must be seen withi
 import numpy as np
 
 from rig.engine.signals import Signals
-from rig.engine.watch.guards import load_floor
+from rig.engine.watch.guards import highest_load, load_floor
 from rig.program.plan import Plan
 from rig.station import LVDTS, Station
 
@@ -18,8 +18,10 @@ class Glance:
         limits = station.settings.limits
         self._station, self._jump, self._floor = station, limits.jump.value, load_floor(plan, station)
         self._tolerance = limits.following_error.value
-        tops = {"load": limits.load, "horizontal": limits.horizontal, "vertical": limits.stroke}
+        tops = {"horizontal": limits.horizontal, "vertical": limits.stroke}
         self._bands = {name: [-top.value, top.value] for name, top in tops.items() if top and name in station.inputs}
+        most_load = min(limits.load.value, highest_load(plan, station))
+        self._bands["load"] = [-most_load, most_load]
         for limit in (one for one in plan.program.limits if one.watch in self._bands):
             band = self._bands[limit.watch]
             band[0] = max(band[0], limit.below.value) if limit.below else band[0]
@@ -28,7 +30,7 @@ class Glance:
 
     def is_calm(self, volts: np.ndarray, scanned: Signals) -> bool:
         """Whether no guard or limit could be about to act on these volts, which follow the `scanned` signals."""
-        if not self._in_load_control or not scanned.end:
+        if not self._in_load_control or not scanned.end or not np.isfinite(volts).all():
             return False
         measures = Signals(self._station, volts, zeros=scanned.zeros, shifts=scanned.shifts).measures
         for name, (low, high) in self._bands.items():

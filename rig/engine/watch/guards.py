@@ -24,6 +24,11 @@ def load_floor(plan: Plan, station: Station) -> float:
     return max(0.2 * plan.preload, station.load_noise)
 
 
+def highest_load(plan: Plan, station: Station) -> float:
+    """The most that the program allows: its highest peak, with the following error and the floor."""
+    return plan.highest.peak * (1 + station.settings.limits.following_error.value) + load_floor(plan, station)
+
+
 class Guards:
     """Attributes are replaced and never changed in place, so a shallow copy is a snapshot."""
 
@@ -33,7 +38,7 @@ class Guards:
         self._tolerance, self._floor = self._limits.following_error.value, load_floor(plan, station)
         self._lag, self._ringing = self._samples(self._limits.lag.value) + 1, self._samples(_RINGING_SECONDS)
         self._period = self._samples(plan.program.pulse.period)
-        self._highest = plan.highest.peak * (1 + self._tolerance) + self._floor
+        self._highest = highest_load(plan, station)
         self._unchanged = {name: 0 for name in ("load", *LVDTS) if name in station.inputs}
         self.lvdts_seated_at: int | None = None
         """The sample from which they are guarded; None while someone may be setting them."""
