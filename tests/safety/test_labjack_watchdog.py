@@ -154,6 +154,11 @@ def test_nothing_is_written_to_another_instrument(t7, register, value):
     assert t7.writes == []
 
 
+def test_a_driver_that_was_never_opened_can_be_closed(t7):
+    make_driver().close()
+    assert (t7.writes, t7.closings) == ([], 0)
+
+
 def test_the_watchdog_is_set_up_armed_and_fed_before_the_line_goes_high(t7, opened):
     opened.enable(2)
     assert {register: t7.values[register] for register in WATCHDOG} == WATCHDOG

@@ -241,7 +241,7 @@ def examine(card, opened, monkeypatch):
             card.do("other process")
             card.expired = False
             card.errors["low"] = [after_its_death]
-            assert NiInterlock.Settings.model_validate_json(command[-1]) == SETTINGS
+            assert command[-1] == SETTINGS.model_dump_json()
             return SimpleNamespace(returncode=exit_code, stderr=b"first\nlast" if capture_output else None)
 
         monkeypatch.setattr(module, "time", SimpleNamespace(sleep=sleep))
