@@ -79,10 +79,15 @@ class SeatPage(QWidget):
             self.refresh()
 
     def refresh(self) -> None:
-        if not ((session := self._rigs.session) and session.seating):
+        session = self._rigs.session
+        if not session:
+            return
+        phase = session.phase  # read once, since the feed's thread may change it at any time
+        if not session.seating or phase not in _ADVICE:
             return
         self._describe(session)
-        phase, outdated, events = session.phase, self.outdated is session, session.feed.events
+        outdated = self.outdated is session
+        events = session.feed.events
         waiting = not session.under_way and not session.started and not outdated
         armed = waiting and self.clear.isChecked() and not (session.stale or self.unsure or session.withdrawn)
         self.clear.setEnabled(waiting and phase not in ("", "preparing"))
