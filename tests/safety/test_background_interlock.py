@@ -48,6 +48,12 @@ def test_it_feeds_only_when_asked_and_at_most_four_times_a_second(bench):
         assert bench.device.feed.call_count == feeds
 
 
+def test_opening_and_checking_go_straight_to_the_device(bench):
+    bench.interlock.open()
+    bench.interlock.check()
+    assert bench.device.mock_calls[1:] == [call.open(), call.check()]
+
+
 def test_a_feed_that_hangs_holds_nobody_up_and_gets_no_second_thread(bench):
     bench.interlock.feed()
     bench.now += 1

@@ -90,6 +90,14 @@ def test_a_spike_is_not_travel():
         assert travel_alarms(watch, station(), "vertical", stretch(9, start, 7)) == []
 
 
+def test_travel_is_read_just_before_the_next_pulse_and_a_dropout_does_not_hide_it():
+    for dropout in range(685, 700):
+        reading = stretch(9, 685, 15)
+        reading[dropout] = 0
+        watch = TravelWatch(station(), FULL_SCALE, plan().display)
+        assert len(travel_alarms(watch, station(), "vertical", reading)) == 1
+
+
 def test_each_lvdt_is_warned_of_once_until_it_is_reseated():
     watch = TravelWatch(station(), FULL_SCALE, plan().display)
     assert len(travel_alarms(watch, station(), "vertical", 9)) == 1

@@ -1,5 +1,6 @@
 """The journal's frames. The expected bytes are built here from the format's description, not by its own code."""
 
+import itertools
 import json
 import struct
 import sys
@@ -90,10 +91,11 @@ def test_frames_of_another_run_do_not_pass(path, tmp_path):
 
 
 def test_any_damaged_byte_costs_its_own_frame_and_no_other(path):
-    for position in range(len(numbered(2))):
+    for position, flipped in itertools.product(range(len(numbered(2))), (0x01, 0x06)):
         damaged = bytearray(numbered(2))
-        damaged[position] ^= 1
+        damaged[position] ^= flipped
         assert read(path, header_frame(), numbered(1), damaged, numbered(3)) == ([1, 3], 1)
+        assert read(path, header_frame(), numbered(1), damaged) == ([1], 0)
 
 
 @pytest.mark.parametrize("kept", [0, 1, 15, 16, 17, -1])
@@ -167,15 +169,15 @@ def test_rows_of_format_1_get_blanks_for_the_later_columns(path, has_header):
     assert np.isnan(batch.cycles["lag"]).all()
 
 
+@pytest.mark.skipif(disk.OPEN_FILES_STAY, reason="nobody can take an open journal away there, so none is copied")
 def test_a_journal_goes_on_after_it_was_closed_and_in_a_copy(path, tmp_path):
-    first = JournalWriter(tmp_path / "draft", HEADER)
+    first = JournalWriter(tmp_path / "draft", header=HEADER)
     first.append(Batch(State(time=1)))
     first.close()
     second = JournalWriter(tmp_path / "draft", resuming=first)
     second.append(Batch(State(time=2)))
-    if disk.OPEN_FILES_STAY:
-        pytest.skip("nobody can take an open journal away here, so none is ever copied")
     third = second.copy_to(path)
+    assert path.read_bytes() == (tmp_path / "draft").read_bytes()
     third.append(Batch(State(time=3)))
     assert disk.is_at(third.fileno(), path)
     assert not locks.is_held(tmp_path / "draft")
