@@ -1,27 +1,227 @@
-"""The peak of one long load curve."""
+"""The peak of one long load curve. The engine's verdict, every result and the plot all take it from here."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 
 import numpy as np
 
-from analysis.cycles.filters import running_median
+from analysis.cycles.filters import noise_of, running_median
+from analysis.cycles.flat_top import is_clipped
 
-_PAST_THE_PEAK = 0.9
-_DENSE = 200
+PAST_THE_PEAK = 0.9  # of the peak
+BEDDING_STROKE = 1.0  # mm after contact, in which a proud stone may give way
+LEAST_STRENGTH = 0.1  # MPa: compacted asphalt is stronger, even wet and warm
+BEYOND_A_STONE = 0.5  # MPa: no proud stone carries so much
+SOFTEST_FRAME = 20_000.0  # N/mm, with its load cell and fixture
+_DENSE = 200  # samples
 _QUIET = 0.001  # of the range: so small a ripple is left alone
-_WIDEST = 21  # samples: at 1 kHz, two filtered spikes or one wave of hum
+_FILTER_SECONDS = 0.021  # two filtered spikes, or one wave of hum
+_USUAL_RATE = 1000.0  # Hz. A slower record is filtered over as many samples, since a spike takes at least one.
+_LOADED = 0.2  # of the highest load: the ram has left its approach behind
+_STALLED = 1 / 3  # of the speed at which the ram loaded the specimen
+_COMMAND_NOISE = 0.01  # mm
+_CONTACT = 0.005  # of the peak
+_FREE_STROKE = 0.2  # mm at a level load, which show that the ram had not yet touched
+_MOST_OFFSET = 0.1  # of the peak
+_NEVER_A_SPLIT = 0.15  # of the highest load: crushed halves do not carry seven times what split the disc
+_NO_EARLY_SPLIT = 0.5  # of the highest load, for a peak within the bedding stroke
+_LEAST_FALL = 0.03  # of the highest load: less is a ripple
 
 
-def without_spikes(load: np.ndarray) -> np.ndarray:
+@dataclass(frozen=True)
+class RampCurve:
+    """A load curve without its spikes, for as long as the ram advanced. The integers are positions in it."""
+
+    load: np.ndarray
+    stroke: np.ndarray | None
+    command: np.ndarray | None
+    time: np.ndarray | None
+    contact: int | None
+    """Where the load began, if the record starts before that."""
+    offset: float
+    """What the load read before contact."""
+    peak: int
+    """The first one at which the specimen can have split."""
+    valley: int
+    """The least load after the peak, before any higher load."""
+    second_peak: int | None
+    early_peak: int | None
+    """The highest one that was passed over as bedding in."""
+    clipped: bool
+
+    @property
+    def peak_load(self) -> float:
+        return float(self.load[self.peak])
+
+    @property
+    def least_load(self) -> float:
+        return float(self.load[self.valley])
+
+    @property
+    def passed(self) -> bool:
+        """The load fell while the ram still advanced. A fall as the ram stands or withdraws is only unloading."""
+        return self.peak > 0 and self.peak_load > 0 and self.least_load < PAST_THE_PEAK * self.peak_load
+
+    def may_be_a_stone(self, stress: float) -> bool:
+        """Whether a peak of this stress, in MPa, is too low for asphalt, or too early for asphalt that weak."""
+        if stress < LEAST_STRENGTH:
+            return True
+        if self.stroke is None or stress > BEYOND_A_STONE:
+            return False
+        return bool(self.stroke[self.peak] - self.stroke[self.contact or 0] < BEDDING_STROKE / 2)
+
+    @property
+    def crushed(self) -> bool:
+        """After the split, the halves took more load than the whole specimen had."""
+        return self.second_peak is not None and bool(self.load[self.second_peak] > self.peak_load)
+
+
+def without_spikes(load: np.ndarray, rate: float = _USUAL_RATE) -> np.ndarray:
     """A running median, over 1 % of the curve at most. Not for a sparse curve, whose peak may be one reading."""
     if len(load) < _DENSE:
         return load
-    narrow, wide = running_median(load, 3), running_median(load, max(3, min(_WIDEST, len(load) // 100)))
+    narrow = running_median(load, 3)
+    wide = running_median(load, _filter_width(load, rate))
     return np.where(np.abs(narrow - wide) > _QUIET * np.ptp(wide), wide, narrow)
 
 
+def _filter_width(load: np.ndarray, rate: float) -> int:
+    widest = round(_FILTER_SECONDS * max(rate, _USUAL_RATE))
+    return max(3, min(widest, len(load) // 100))
+
+
 def passes_its_peak(curve: Mapping[str, np.ndarray]) -> bool:
-    """The load fell while the ram still advanced. A fall as the ram withdraws is only unloading."""
-    load = without_spikes(curve["load"])
-    peak, end = int(load.argmax()), int(curve["vertical"].argmax()) if "vertical" in curve else len(load) - 1
-    return 0 < peak < end and bool(load[peak : end + 1].min() < _PAST_THE_PEAK * load[peak])
+    return read_ramp(curve).passed
+
+
+def read_ramp(curve: Mapping[str, np.ndarray]) -> RampCurve:
+    """`curve` has the `load`, and perhaps the `vertical` deformation, the stroke `command` and the `time`."""
+    curve = _until_a_reading_is_missing(curve)
+    raw_load = np.asarray(curve["load"], float)
+    time = _usable_time(curve)
+    rate = _USUAL_RATE if time is None else (len(time) - 1) / float(time[-1] - time[0])
+    load = without_spikes(raw_load, rate)
+    stroke = without_spikes(np.asarray(curve["vertical"], float), rate) if "vertical" in curve else None
+    command = without_spikes(np.asarray(curve["command"], float), rate) if "command" in curve else None
+    headway = _headway(load, stroke, command, time)
+    end = len(headway) - int(headway[::-1].argmax())
+    load = load[:end]
+
+    highest = int(load.argmax())
+    contact, offset = _contact(load, stroke, highest)
+    noise = noise_of(raw_load, 2) if len(raw_load) > 2 else 0.0
+    ripple = max(_LEAST_FALL * load[highest], 6 * noise)
+    peak = highest
+    early_peak = None
+    for candidate in _lower_peaks(load, headway, highest, ripple):
+        share = load[candidate] / load[highest]
+        is_early = stroke is None or stroke[candidate] - stroke[contact or 0] < BEDDING_STROKE
+        if share >= (_NO_EARLY_SPLIT if is_early else _NEVER_A_SPLIT):
+            peak = candidate
+            break
+        early_peak = candidate
+
+    is_highest = peak == highest
+    clipped = is_clipped(raw_load[:end], load, np.arange(end) if stroke is None else stroke, peak)
+    if not clipped:
+        load, peak = _with_sharp_tip(raw_load, load, peak, _filter_width(raw_load, rate))
+    valley = peak + int(load[peak : end if is_highest else highest].argmin())
+    return RampCurve(
+        load=load,
+        stroke=None if stroke is None else stroke[:end],
+        command=None if command is None else command[:end],
+        time=None if time is None else time[:end],
+        contact=contact,
+        offset=offset,
+        peak=peak,
+        valley=valley,
+        second_peak=_later_peak(load, peak, ripple) if is_highest else highest,
+        early_peak=early_peak,
+        clipped=clipped,
+    )
+
+
+def _until_a_reading_is_missing(curve: Mapping[str, np.ndarray]) -> Mapping[str, np.ndarray]:
+    """A channel that gives no number ends a run, but the samples after that are stored too."""
+    names = [name for name in ("load", "vertical", "command") if name in curve]
+    missing = np.flatnonzero(~np.isfinite([curve[name] for name in names]).all(axis=0))
+    if not len(missing):
+        return curve
+    return {name: np.nan_to_num(values[: max(1, missing[0])]) for name, values in curve.items()}
+
+
+def _usable_time(curve: Mapping[str, np.ndarray]) -> np.ndarray | None:
+    """From the first sample on. None unless the record has a clock that runs forward."""
+    time = np.asarray(curve.get("time", ()), float)
+    if len(time) < 2 or not (np.diff(time) >= 0).all() or not time[-1] > time[0]:
+        return None
+    return time - time[0]
+
+
+def _headway(
+    load: np.ndarray, stroke: np.ndarray | None, command: np.ndarray | None, time: np.ndarray | None
+) -> np.ndarray:
+    """A measure that grows only while the ram advances in earnest. It ends where the command turns back.
+
+    A ram that has stopped may still creep on, and with the pressure off it sinks under its own weight.
+    """
+    end = len(load)
+    if command is not None:
+        end = int(np.flatnonzero(command >= command.max() - _COMMAND_NOISE)[-1]) + 1
+    if stroke is None:
+        return np.arange(end)
+    highest = int(load[:end].argmax())
+    loaded = int(np.argmax(load > _LOADED * load[highest]))
+    if time is None or not time[highest] > time[loaded]:
+        return stroke[:end]
+    speed = max(0.0, (stroke[highest] - stroke[loaded]) / (time[highest] - time[loaded]))
+    headway = stroke[:end] - _STALLED * speed * time[:end]
+    headway[:loaded] = np.minimum(headway[:loaded], headway[loaded])  # a wait before the loading is no stall
+    return headway
+
+
+def _contact(load: np.ndarray, stroke: np.ndarray | None, highest: int) -> tuple[int | None, float]:
+    """The last sample before the load began, and what the load cell read until then."""
+    offset = 0.0
+    free = 0 if stroke is None else int(np.argmax(stroke[: highest + 1] > stroke[0] + _FREE_STROKE))
+    if free > 1:
+        levels = [float(np.median(part)) for part in np.array_split(load[:free], min(free, 5))]
+        if np.ptp(levels) < _CONTACT / 2 * load[highest] and abs(levels[0]) < _MOST_OFFSET * load[highest]:
+            offset = levels[0]
+    loaded = int(np.argmax(load > _LOADED * load[highest]))
+    untouched = np.flatnonzero(load[:loaded] < offset + _CONTACT * load[highest])
+    return (int(untouched[-1]) if len(untouched) > 1 else None), offset
+
+
+def _lower_peaks(load: np.ndarray, headway: np.ndarray, highest: int, ripple: float) -> Iterator[int]:
+    """The peaks before the highest one, after each of which the load fell by a tenth while the ram advanced."""
+    so_far = np.maximum.accumulate(load[: highest + 1])
+    records = np.flatnonzero(np.diff(so_far, prepend=-np.inf) > 0)
+    fallen = np.flatnonzero(load[: highest + 1] < np.minimum(PAST_THE_PEAK * so_far, so_far - ripple))
+    for number in np.unique(np.searchsorted(records, fallen)).tolist():
+        peak = int(records[number - 1])
+        valley = peak + int(load[peak : records[number]].argmin())
+        if headway[valley] > headway[peak]:
+            yield peak
+
+
+def _with_sharp_tip(raw_load: np.ndarray, load: np.ndarray, peak: int, width: int) -> tuple[np.ndarray, int]:
+    """The median blunts the tip of a snap. It is put back, as far as it continues the rise, which a spike does not."""
+    fallen = np.flatnonzero(load[peak : peak + width + 1] < PAST_THE_PEAK * load[peak])
+    if len(raw_load) < _DENSE or not len(fallen) or peak < 4 * width:
+        return load, peak
+    fall = peak + int(fallen[0])
+    rise = np.arange(fall - 3 * width, fall - width)
+    tip = np.arange(fall - width, fall)
+    continued = np.polyval(np.polyfit(rise - fall, load[rise], 1), tip - fall)
+    sharp = load.copy()
+    sharp[tip] = np.maximum(load[tip], np.minimum(raw_load[tip], continued))
+    return sharp, int(tip[sharp[tip].argmax()])
+
+
+def _later_peak(load: np.ndarray, peak: int, ripple: float) -> int | None:
+    """Where the load has risen again by a tenth of the peak, if it does."""
+    regained = load[peak:] - np.minimum.accumulate(load[peak:])
+    if regained.max() > max((1 - PAST_THE_PEAK) * load[peak], ripple):
+        return peak + int(regained.argmax())
+    return None

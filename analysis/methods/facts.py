@@ -5,10 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from analysis.cycles.peak import read_ramp
+from analysis.cycles.ram_speed import ram_speeds
 from analysis.life.conditions import conditions_of
 from analysis.methods.findings import Facts
 from analysis.record import Record
-from analysis.specimen.cracking import while_advancing
 from analysis.specimen.pulses import Pulse, shape_error
 from analysis.units import parse_quantity
 
@@ -43,16 +44,12 @@ def curve_facts(record: Record) -> Facts:
     curve = record.curve or {}
     if "vertical" not in curve:
         return {}
-    stroke, load = while_advancing(curve)
-    facts: Facts = {"final_load": float(load[load.argmax() :].min())}
-    loaded = np.flatnonzero(load > 0.2 * load.max())
-    if (
-        len(loaded) > 2
-        and np.isfinite(time := np.asarray(curve.get("time", np.nan))).all()
-        and np.ptp(time[loaded]) > 0
-    ):
-        facts["speed"] = float(np.polyfit(time[loaded] - time[0], stroke[loaded], 1)[0])
-        facts["sample_rate"] = (len(time) - 1) / float(np.ptp(time))
+    ramp = read_ramp(curve)
+    facts: Facts = {"final_load": ramp.least_load}
+    speeds = ram_speeds(ramp)
+    if speeds:
+        facts["speed"] = speeds
+        facts["sample_rate"] = (len(curve["time"]) - 1) / float(np.ptp(curve["time"]))
     return facts
 
 

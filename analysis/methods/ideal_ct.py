@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from analysis.cycles.peak import read_ramp
 from analysis.method import Method
 from analysis.methods.base import Assessed
 from analysis.methods.findings import Values
@@ -21,8 +22,8 @@ class CrackingTest(StrengthTest):
         remark = "The slope is a regression over the falling samples. Displacement counts from where the load began."
         try:
             if not (record.curve and record.geometry and strength.values["strength_mpa"]):
-                raise NotApplicable("it needs a load curve that passes its peak, and the specimen's dimensions")
-            values |= cracking_values(record.curve, record.geometry, method.settings)
+                raise NotApplicable("the record gives no strength")
+            values |= cracking_values(read_ramp(record.curve), record.geometry, method.settings)
         except NotApplicable as reason:
             return Assessed(values | strength.values, strength.facts, doubts=(f"No CT index: {reason}.",))
         return Assessed(values | strength.values, strength.facts, (remark,))

@@ -11,7 +11,7 @@ from analysis.methods.base import Assessed, Choices, SpecimenResult
 from analysis.methods.facts import curve_facts, general_facts
 from analysis.methods.findings import Facts, Findings
 from analysis.methods.sets import Member, Summary, known, statistics
-from analysis.record import Record
+from analysis.record import NOTICES, Record
 from analysis.report.sheet import Figures, Section, Sheet, titled
 from analysis.report.specimen import summary_sheet
 from analysis.specimen.strength import Strength, find_strength
@@ -34,7 +34,7 @@ class StrengthTest(SpecimenResult):
 
     @classmethod
     def of(cls, record: Record, choices: Choices) -> Self:
-        warnings = list(record.warnings)
+        warnings = [*record.warnings, *(event.message for event in record.events if event.kind in NOTICES)]
         strength = find_strength(record, warnings)
         return cls(
             record=record,

@@ -4,28 +4,19 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from analysis.cycles.peak import without_spikes
+from analysis.cycles.peak import RampCurve
 from analysis.geometry import Geometry
 from analysis.specimen.creep import NotApplicable
 
-_CONTACT = 0.005  # of the peak
 
-
-def while_advancing(curve: Mapping[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-    """The stroke and the load, without the ram's way back."""
-    stroke, load = (without_spikes(np.asarray(curve[name], float)) for name in ("vertical", "load"))
-    end = int(stroke.argmax()) + 1
-    return stroke[:end], load[:end]
-
-
-def cracking_values(curve: Mapping[str, np.ndarray], disc: Geometry, settings: Mapping[str, float]) -> dict[str, float]:
-    if "vertical" not in curve:
+def cracking_values(ramp: RampCurve, disc: Geometry, settings: Mapping[str, float]) -> dict[str, float]:
+    if ramp.stroke is None:
         raise NotApplicable("the record has no displacement of the load line")
-    stroke, load = while_advancing(curve)
-    top = int(load.argmax())
-    touching = np.flatnonzero(load[:top] < _CONTACT * load[top])
-    if len(touching) > 1:  # the ram's way to the specimen is no displacement of it
-        stroke, load, top = stroke[touching[-1] :] - stroke[touching[-1]], load[touching[-1] :], top - int(touching[-1])
+    # Neither the ram's way to the specimen nor the crushing of its halves is work of fracture.
+    span = slice(ramp.contact or 0, ramp.valley + 1 if ramp.crushed else None)
+    load = ramp.load[span]
+    stroke = ramp.stroke[span] - (0.0 if ramp.contact is None else ramp.stroke[ramp.contact])
+    top = ramp.peak - span.start
 
     def first_under(newtons: float) -> int | None:
         under = np.flatnonzero(load[top:] < newtons)
@@ -35,18 +26,19 @@ def cracking_values(curve: Mapping[str, np.ndarray], disc: Geometry, settings: M
     if upper is None or middle is None or lower is None:
         raise NotApplicable(f"the load never fell to {settings['slope_to']:.0%} of its peak")
     falling = slice(upper, lower) if lower - upper >= 2 else slice(upper - 1, lower + 1)
-    if not np.ptp(stroke[falling]) > 0 or not (slope := -float(np.polyfit(stroke[falling], load[falling], 1)[0])) > 0:
+    slope = -float(np.polyfit(stroke[falling], load[falling], 1)[0]) if np.ptp(stroke[falling]) > 0 else 0.0
+    if not slope > 0:
         raise NotApplicable("the load fell at once, so the curve has no slope after its peak")
     end = (first_under(settings["stop_load"]) or len(load)) + 1
     work = float(np.sum((load[:end][1:] + load[:end][:-1]) / 2 * np.diff(stroke[:end]))) / 1000  # J
     energy = 1e6 * work / (disc.diameter * disc.height)
     pair = [middle, middle - 1]
-    at = float(np.interp(settings["slope_at"] * load[top], load[pair], stroke[pair]))
-    index = disc.height / settings["reference_height"] * at / disc.diameter * energy / (slope / 1000)
+    l75 = float(np.interp(settings["slope_at"] * load[top], load[pair], stroke[pair]))
+    index = disc.height / settings["reference_height"] * l75 / disc.diameter * energy / (slope / 1000)
     return {
         "ct_index": index,
         "fracture_energy_j_m2": energy,
         "work_j": work,
-        "l75_mm": at,
+        "l75_mm": l75,
         "m75_kn_mm": slope / 1000,
     }

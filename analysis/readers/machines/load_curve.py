@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from analysis.cycles.interference import remove_spikes
-from analysis.cycles.peak import passes_its_peak
+from analysis.cycles.peak import passes_its_peak, read_ramp
 from analysis.cycles.rows import blank_rows, columns_of
 from analysis.errors import excerpt
 from analysis.geometry import geometry_of
@@ -37,8 +37,14 @@ class LoadCurve:
     def rows(self) -> np.ndarray:
         """The one cycle that it counts as."""
         rows = blank_rows(1)
-        rows["cycle"], rows["block"], rows["load_peak"] = 1, 1, self.signals["load"].max()
+        rows["cycle"] = rows["block"] = 1
+        rows["load_peak"] = read_ramp(self.samples).peak_load
         return rows
+
+    @property
+    def samples(self) -> dict[str, np.ndarray]:
+        """The signals, with their time if the file has it."""
+        return {**self.signals, **({} if self.time is None else {"time": self.time})}
 
 
 def read_load_curve(path: Path | Columns, options: TableOptions) -> LoadCurve:
@@ -62,8 +68,10 @@ def read_load_curve(path: Path | Columns, options: TableOptions) -> LoadCurve:
         signals[name] = values if values.max() >= -values.min() else -values
     load = signals["load"]
     if "vertical" in signals and load[0] > _UNDER_WAY * load.max():
-        start, gained = abs(float(columns["vertical"][whole][0])), signals["vertical"][load.argmax()]
-        if start < _ZEROED * gained:  # the machine zeroed it, and began to log only under load
+        logged = columns["vertical"][whole]
+        peak = read_ramp(signals).peak
+        start = float(logged[0] * np.sign(logged[peak] - logged[0]))  # in the direction in which the ram advances
+        if 0 < start < _ZEROED * signals["vertical"][peak]:  # the machine zeroed it, and began to log only under load
             signals["vertical"] = signals["vertical"] + start
     if abs(load[0]) > 0.1 * load.max():
         advice = table.spell("tare", "first")
@@ -83,7 +91,7 @@ def read_curve_record(path: Path | Columns, options: TableOptions) -> Record:
     sheet = {**specimen_sheet(table.layout), **options.specimen}
     return Record(
         file=str(path),
-        status="fractured" if passes_its_peak(curve.signals) else "completed",
+        status="fractured" if passes_its_peak(curve.samples) else "completed",
         cycles=columns_of(curve.rows()),
         simulated=curve.simulated,
         specimen=sheet,
@@ -91,7 +99,7 @@ def read_curve_record(path: Path | Columns, options: TableOptions) -> Record:
         display=display_of(table),
         notes=(table.describe(),),
         warnings=tuple(table.warnings),
-        curve={**curve.signals, **({} if curve.time is None else {"time": curve.time})},
+        curve=curve.samples,
         method="tensile-strength",
     )
 

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from analysis.cycles.mechanics import per_cycle
+from analysis.cycles.peak import read_ramp
 from analysis.record import Record
 from analysis.report.plots.style import BLUE, GREEN, GREY, VERMILION, colour, legend, literal, new_figure
 from analysis.report.trace import Trace
@@ -32,15 +33,22 @@ def load_curve_figure(record: Record, strength: Strength | None) -> Figure:
     curve = record.curve or {}
     figure, (axes,) = new_figure(f"Strength test of {record.title}", record.simulated)
     force, length = record.display.unit("force"), record.display.unit("length")
-    advanced = int(curve["vertical"].argmax()) + 1 if "vertical" in curve else 0  # the rest is the ram's way back
-    rows = drawn_rows(advanced if advanced > 1 else len(curve["load"]))
-    x = length.from_base(curve["vertical"]) if "vertical" in curve else np.arange(len(curve["load"]))
-    axes.plot(x[rows], force.from_base(curve["load"][rows]), color=BLUE)
-    axes.set_xlabel(f"Vertical deformation ({length.symbol})" if "vertical" in curve else "Reading")
+    ramp = read_ramp(curve)
+    rows = drawn_rows(len(ramp.load))
+    x = np.arange(len(ramp.load)) if ramp.stroke is None else length.from_base(ramp.stroke)
+    load = force.from_base(ramp.load)
+    axes.plot(x[rows], force.from_base(curve["load"][rows]), color=GREY, linewidth=0.5)  # as read, with any spikes
+    axes.plot(x[rows], load[rows], color=BLUE)
+    axes.set_xlabel("Reading" if ramp.stroke is None else f"Vertical deformation ({length.symbol})")
     axes.set_ylabel(f"Load ({force.symbol})")
     if strength and strength.strength_mpa:
         name = f"Strength, {record.display.show(strength.strength_mpa, 'stress')}"
-        axes.axhline(force.from_base(strength.peak_load_n), color=VERMILION, linestyle="--", label=name)
+        axes.axhline(load[ramp.peak], color=VERMILION, linestyle="--", label=name)
+        axes.plot(x[ramp.peak], load[ramp.peak], "o", color=VERMILION)
+    if ramp.clipped:
+        axes.axhline(load[ramp.peak], color=GREY, linestyle=":", label="The load signal is clipped here")
+    if ramp.second_peak is not None:
+        axes.plot(x[ramp.second_peak], load[ramp.second_peak], "s", color=GREY, label="Second peak, not used")
     legend(axes)
     return figure
 

@@ -42,35 +42,48 @@ class RampPlan(Plan):
 
 def _ramps(blocks: Sequence[Block], place: Place) -> Iterator[Place]:
     for index, block in enumerate(blocks):
-        yield from [(*place, index)] if block.ramp else _ramps(block.blocks or (), (*place, index, "blocks"))
+        if block.ramp:
+            yield (*place, index)
+        else:
+            yield from _ramps(block.blocks or (), (*place, index, "blocks"))
+
+
+def _refuse_what_is_for_pulses(reading: Reading) -> None:
+    for key in _FOR_PULSES:
+        if key in reading.program.model_fields_set:
+            raise reading.document.error(f"'{key}' is for pulses, and does not belong in a program with a ramp.", key)
+    for number, limit in enumerate(reading.program.limits):
+        if limit.action == "pause":
+            raise reading.document.error("a ramp cannot pause. Use 'stop' or 'log'.", "limits", number, "action")
 
 
 def plan_of(reading: Reading, folder: Path | None, reference: LifeCurve | None) -> Plan | None:
-    document, program = reading.document, reading.program
-    if (place := next(_ramps(program.blocks, ("blocks",)), None)) is None:
+    document = reading.document
+    program = reading.program
+    place = next(_ramps(program.blocks, ("blocks",)), None)
+    if place is None:
         return None
-    speed, travel = program.blocks[0].ramp, program.blocks[0].travel or Quantity(5, unit("mm"))
-    if not speed or len(program.blocks) > 1:
+    block = program.blocks[0]
+    if not block.ramp or len(program.blocks) > 1:
         cause = "a ramp breaks the specimen and needs stroke control, so it must be the program's only block."
         raise document.error(cause, *place)
-    for key in (key for key in _FOR_PULSES if key in program.model_fields_set):
-        raise document.error(f"'{key}' is for pulses, and does not belong in a program with a ramp.", key)
-    for number in (number for number, limit in enumerate(program.limits) if limit.action == "pause"):
-        raise document.error("a ramp cannot pause. Use 'stop' or 'log'.", "limits", number, "action")
-    if not _SECONDS[0] <= (seconds := travel.value / speed.value) <= _SECONDS[1]:
-        cause = f"{travel} at {speed} takes {seconds:.3g} s. A ramp may last from 0.5 to 30 s."
+    _refuse_what_is_for_pulses(reading)
+    travel = block.travel or Quantity(5, unit("mm"))
+    seconds = travel.value / block.ramp.value
+    if not _SECONDS[0] <= seconds <= _SECONDS[1]:
+        cause = f"{travel} at {block.ramp} takes {seconds:.3g} s. A ramp may last from 0.5 to 30 s."
         raise document.error(cause, *place, "ramp")
     # The engine times a ramp as one long cycle: there and back.
     frequency = Quantity(1 / (seconds + _RETURN_SECONDS), unit("Hz"))
     pulse = Pulse.model_construct(frequency=frequency, duration=Quantity(seconds, unit("s")))
-    level, program = Level(program.preload.value, speed, place), program.model_copy(update={"pulse": pulse})
+    level = Level(program.preload.value, block.ramp, place)
     return RampPlan(
         document,
-        program,
+        program.model_copy(update={"pulse": pulse}),
         (Constant(level.peak, 1),),
         (level,),
         None,
-        speed=speed,
+        speed=block.ramp,
         travel=travel,
-        down_to=program.blocks[0].down_to,
+        down_to=block.down_to,
     )

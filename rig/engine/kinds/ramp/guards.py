@@ -1,0 +1,153 @@
+"""The checks of a ramp. Each compares two of the command, the load and the vertical LVDT."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from analysis.cycles.flat_top import FEWEST_SAMPLES, ends_in_flat_top
+from analysis.cycles.peak import BEDDING_STROKE, BEYOND_A_STONE, LEAST_STRENGTH, SOFTEST_FRAME
+from analysis.specimen.strength import tensile_stress
+from rig.engine.kinds.ramp.schedule import SEATING_STEP
+from rig.engine.signals import Signals
+from rig.engine.watch.guards import Finding, Guards
+from rig.engine.watch.persistence import running
+from rig.program.kinds.ramp import RampPlan
+from rig.program.plan import Plan
+from rig.station import Station
+
+FALLEN = 0.5  # of the peak: well past it, and before the halves are crushed
+_SLACK = 0.2  # mm by which the vertical LVDT may differ from the ram, through play
+_SURELY_UNDER = 0.85  # of the load at which a ramp ends, so that noise does not end it early
+_NEAR_THE_PEAK = 0.9
+_STRETCH = 0.3  # mm of command, over which the ram must move and the load must change
+_FLAT_STRETCHES = (1, 2, 4)  # a slightly clipped or a noisy load needs a longer look
+_LOOKS_PER_STRETCH = 10
+_LEAST_SHARE = 0.05  # of the command, which reaches even the stiffest specimen in a soft frame
+_COMMAND_NOISE = 0.01  # mm
+
+
+class RampGuards(Guards):
+    def __init__(self, plan: Plan, station: Station, full_scale: float) -> None:
+        super().__init__(plan, station, full_scale)
+        assert isinstance(plan, RampPlan)
+        self._highest = self._limits.load.value
+        self._down_to = _SURELY_UNDER * plan.down_to.value if plan.down_to else None
+        self._stress_per_load = tensile_stress(1.0, plan.program.specimen.geometry)
+        self._bedding = self._samples(BEDDING_STROKE / plan.speed.value)
+        self._stretch = max(FEWEST_SAMPLES, self._samples(_STRETCH / plan.speed.value))
+        self._peak = 0.0
+        self._last_carried = 0
+        """The latest sample at which the ram stood still, or the load was near its peak."""
+        self.command_at_zero = 0.0
+        """The commanded stroke at which the LVDTs were zeroed."""
+
+    def _following(self, signals: Signals) -> Iterator[Finding]:
+        yield from self._stroke_error(signals)
+        if not self.expect_load:
+            return
+        yield from self._load_drop(signals)
+        # At fixed sample numbers, so that the outcome does not depend on how the blocks are cut.
+        step = max(1, self._stretch // _LOOKS_PER_STRETCH)
+        first = max(signals.fresh, 2 * self._stretch + self._lag)
+        first += -(signals.first + first) % step
+        for at in range(first, signals.volts.shape[1], step):
+            finding = self._stall_or_clipping(signals, at)
+            if finding:
+                yield finding
+                return
+
+    def _recent(self, signals: Signals) -> tuple[int, np.ndarray, np.ndarray, np.ndarray]:
+        """A position far enough before the newest block, and from there the command and its range over the lag."""
+        first = max(0, signals.fresh - self._lag - 2 * self._lasting.samples)
+        command = signals.values["command"][first:] - self.command_at_zero
+        return first, command, running(np.minimum, command, self._lag), running(np.maximum, command, self._lag)
+
+    def _stroke_error(self, signals: Signals) -> Iterator[Finding]:
+        """An LVDT between the platens trails the command by what the load stretches the frame, but never leads it."""
+        first, command, least, most = self._recent(signals)
+        moved = signals.values["vertical"][first:]
+        astray = moved > most + self._tolerance * np.abs(most) + _SLACK
+        if self.expect_load:
+            load = running(np.maximum, signals.values["load"][first:], self._lag)
+            frame_stretch = load.clip(0) / SOFTEST_FRAME
+            astray |= moved < least - self._tolerance * np.abs(least) - _SLACK - frame_stretch
+        at = self._lasting.unbroken(astray, signals.fresh - first)
+        if at is not None:
+            message = (
+                f"The stroke was {self._display.show(float(moved[at]), 'length')} while the command was "
+                f"{self._display.show(float(command[at]), 'length')}. Check the hydraulics, the vertical LVDT, and "
+                "that the controller is in stroke control."
+            )
+            yield first + at, "following error", message, float(moved[at])
+
+    def _load_drop(self, signals: Signals) -> Iterator[Finding]:
+        """The ordinary end of a ramp. After a low peak the ram goes on a little, since a stone may have given way."""
+        first, command, least, most = self._recent(signals)
+        since = signals.fresh - first
+        load = signals.values["load"][first:]
+        advancing = (command > least) & (command >= most - _COMMAND_NOISE) & (command > SEATING_STEP)
+
+        steady = running(np.minimum, load, self._lasting.samples)
+        steady[:since] = 0  # those have had their say, and the first of them lack the samples before
+        peak = np.maximum.accumulate(np.maximum(steady, self._peak))
+        self._peak = float(peak[-1])
+
+        samples = signals.first + first + np.arange(len(load))
+        carried = (steady > np.maximum(_NEAR_THE_PEAK * peak, self._floor)) | (most <= SEATING_STEP)
+        last_carried = np.maximum.accumulate(np.where(carried, samples, self._last_carried))
+        self._last_carried = int(last_carried[-1])
+
+        fallen = load < np.maximum(FALLEN * peak, self._floor)
+        if not fallen.any():
+            return
+        smooth = self._without_hum(signals.values["load"], first)
+        stress = self._stress_per_load * peak
+        is_blind = (smooth < self._floor) & (stress > LEAST_STRENGTH)
+        fallen &= is_blind | (stress > BEYOND_A_STONE) | (samples - last_carried > self._bedding)
+        if self._down_to:
+            fallen &= smooth < self._down_to
+        at = self._lasting.unbroken(fallen & advancing, since)
+        if at is not None:
+            message = "The load fell away while the ram was to advance. Check the load cell and the hydraulics."
+            yield first + at, "load drop", message, float(load[at])
+
+    def _without_hum(self, load: np.ndarray, first: int) -> np.ndarray:
+        """From `first` on: the median over the last tenth of a second, which holds whole waves of 50 and of 60 Hz."""
+        width = self._samples(0.1)
+        if first < width:
+            return load[first:]
+        return np.median(sliding_window_view(load[first - width + 1 :], width), axis=1)
+
+    def _stall_or_clipping(self, signals: Signals, at: int) -> Finding | None:
+        """While the command advances the LVDT must move, and while the LVDT moves the load must change."""
+
+        def level(name: str, end: int) -> float:
+            values = signals.values[name][end - self._stretch // 6 : end + 1]
+            return float(np.sort(values)[len(values) // 2])
+
+        begin = at - self._stretch - self._lag
+        command = min(level("command", at), level("command", at - self._lag))
+        commanded = command - level("command", begin)
+        if commanded < _STRETCH - 3 * _COMMAND_NOISE:
+            return None
+        if level("vertical", at) - level("vertical", begin) < _LEAST_SHARE * commanded:
+            message = (
+                "The vertical LVDT stood still while the command advanced. Check the hydraulics, the LVDT, and that "
+                "the controller is in stroke control."
+            )
+            return at, "following error", message, level("vertical", at)
+
+        load = level("load", at)
+        if load * self._stress_per_load < LEAST_STRENGTH:
+            return None
+        still_moving = level("vertical", at) - level("vertical", at - self._stretch // 2) > _LEAST_SHARE * commanded
+        spans = [round(1.5 * count * self._stretch) for count in _FLAT_STRETCHES]
+        loads = signals.values["load"]
+        if still_moving and any(ends_in_flat_top(loads[at - span : at]) for span in spans if span <= at):
+            message = (
+                f"The load signal is clipped: it stayed at {self._display.show(load, 'force')} while the ram "
+                "advanced, so the true load is higher. Check the range of the load cell and of its conditioner."
+            )
+            return at, "clipped", message, load
+        return None

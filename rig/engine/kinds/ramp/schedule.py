@@ -1,0 +1,41 @@
+"""A ramp in the loader's terms."""
+
+from drivers.ports import Schedule, Train
+from rig.program.kinds.ramp import RampPlan
+from rig.program.plan import Plan
+from rig.station import LIMIT_MARGIN, Station
+
+SEATING_STEP = 0.05  # mm: against a cold specimen in a stiff frame, one step is about 3 kN
+
+
+def usable_travel(plan: RampPlan, station: Station, start: float) -> float:
+    """The program's travel counts from contact, `start` mm from zero, as far as the stroke limit has room for it."""
+    return min(plan.travel.value, station.settings.limits.stroke.value * (1 - LIMIT_MARGIN) - start)
+
+
+def schedule_from(plan: RampPlan, station: Station, start: float) -> Schedule:
+    """The ram is seated `start` mm from zero, and the ramp begins there."""
+    mm_per_volt = station.channels["command"].scale.value
+    travel = usable_travel(plan, station, start)
+    top = (start + travel) / mm_per_volt
+    return Schedule(
+        period=plan.program.pulse.period,
+        pulse=travel / plan.speed.value,
+        preload=start / mm_per_volt,
+        highest=top,
+        max_trim=1.0,
+        steps=lambda: iter([Train(top, 1)]),
+        ramp=True,
+    )
+
+
+def first_schedule(plan: Plan, station: Station, done: int, first_rest: float | None) -> Schedule:
+    assert isinstance(plan, RampPlan)
+    return schedule_from(plan, station, SEATING_STEP)
+
+
+def check_travel(plan: Plan, station: Station) -> None:
+    assert isinstance(plan, RampPlan)
+    if usable_travel(plan, station, SEATING_STEP) < plan.travel.value:
+        cause = f"a travel of {plan.travel} reaches the station's stroke limit of {station.settings.limits.stroke}."
+        raise plan.document.error(cause, "blocks", 0)

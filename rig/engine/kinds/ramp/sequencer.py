@@ -1,0 +1,166 @@
+"""Brings the strip onto the specimen, step by step, before a ramp."""
+
+from dataclasses import dataclass
+
+from rig.engine.kinds.ramp.guards import RampGuards
+from rig.engine.kinds.ramp.schedule import SEATING_STEP, schedule_from, usable_travel
+from rig.engine.sequencer import LOOK_SECONDS, SEATING_SECONDS, Sequencer
+from rig.engine.states import Ending
+from rig.engine.watch.guards import load_floor
+from rig.program.kinds.ramp import RampPlan
+
+MOST_APPROACH = 1.2  # mm: a gap of 1 mm, and a soft toe
+_LEAST_TRAVEL = 0.9  # of the program's, which the approach must leave under the stroke limit
+_APPROACH_SPEED = 1.0  # mm/s at most, even for a loader that starts each step from zero
+_MOST_SEATING = 0.1  # of the station's load limit
+_FREE_LAG = 0.02  # mm by which a ram that touches nothing may fall short of its command
+_SCALE_ERROR = 0.03  # between the command and the vertical LVDT
+_FREE_OPENING = 0.01  # mm by which the horizontal gauge of an untouched specimen may drift
+
+
+@dataclass(frozen=True)
+class _Reading:
+    stroke: float
+    """The commanded one."""
+    load: float
+    vertical: float
+    horizontal: float
+
+
+class RampSequencer(Sequencer):
+    _plan: RampPlan
+    _stroke = SEATING_STEP
+    """Where the ram is seated, in mm from the command's zero."""
+    _ram_has_moved = False
+    _before_seating: _Reading
+    _first_in_the_air: _Reading | None = None
+
+    def pause(self, cause: str) -> None:
+        if self._monitor.cutter.begun:
+            return self._log("refused", "A ramp cannot be paused. Stop ends it.")
+        return super().pause(cause)
+
+    def _stray_command(self) -> str | None:
+        command = self._monitor.signals.mean("command", LOOK_SECONDS)
+        return self._length(command) if abs(command) > 2 * SEATING_STEP else None
+
+    def _prepare(self) -> None:
+        schedule = schedule_from(self._plan, self._station, self._stroke)
+        self._instruments.loader.send(lambda loader: loader.prepare(schedule))
+
+    def _seat(self) -> None:
+        self._before_seating = self._read()
+        self._monitor.guards.expect_load = False
+        self._after(2 * LOOK_SECONDS, self._seat_after_lift)
+
+    def _seat_after_lift(self) -> None:
+        """The pressure has had time to lift a ram that rested on the specimen."""
+        reading = self._read()
+        self._note_movement(reading)
+        if self._tare_held_weight(reading):
+            self._sensors.drop_tare()
+            self._sensors.take_tare()
+        super()._seat()
+
+    def _await_preload(self) -> None:
+        """Wait for the pressure, and then step forward until a load shows that the strips touch."""
+        floor = load_floor(self._plan, self._station)
+        reading = self._read()
+        self._note_movement(reading)
+        if self._tare_held_weight(reading):  # the pressure came late
+            self._sensors.drop_tare()
+            reading = self._read()
+        if not -floor < reading.load < _MOST_SEATING * self._station.settings.limits.load.value:
+            shown = self._plan.display.show(reading.load, "force")
+            return self._fail(f"The load is {shown} before the ramp. Check the ram's set point and the load's sign.")
+
+        waited_in_vain = self._seconds_since(self._entered) > SEATING_SECONDS
+        touches = reading.load >= floor
+        # A ram that rests on the specimen may be just where the command wants it. The ramp's guards will tell.
+        has_pressure = self._ram_has_moved or (touches and waited_in_vain)
+        if not has_pressure and waited_in_vain:
+            return self._fail(
+                f"The ram did not move, and the load stayed at {self._plan.display.show(reading.load, 'force')}. "
+                "Is the pressure on, and the vertical LVDT connected?"
+            )
+        if not has_pressure or not self._instruments.loader.idle():
+            self._steady_since = max(self._steady_since, self._now)
+        if self._seconds_since(self._steady_since) < 2 * LOOK_SECONDS:
+            return self._after(LOOK_SECONDS, self._await_preload)
+        return self._seated() if touches else self._step_forward(reading)
+
+    def _read(self) -> _Reading:
+        signals = self._monitor.signals
+        return _Reading(
+            stroke=self._stroke,
+            load=signals.mean("load", LOOK_SECONDS),
+            vertical=signals.mean("vertical", LOOK_SECONDS),
+            horizontal=signals.mean("horizontal", LOOK_SECONDS) if "horizontal" in signals.measures else 0.0,
+        )
+
+    def _note_movement(self, reading: _Reading) -> None:
+        """A load alone does not show that the pressure is on, since it may be the ram's weight."""
+        moved = abs(reading.vertical - self._before_seating.vertical)
+        load_change = abs(reading.load - self._before_seating.load)
+        if moved > SEATING_STEP / 2 or load_change > load_floor(self._plan, self._station):
+            self._ram_has_moved = True
+
+    def _tare_held_weight(self, reading: _Reading) -> bool:
+        """The strips cannot pull, so a load that is negative only through the tare was a real load before."""
+        floor = load_floor(self._plan, self._station)
+        return not self._monitor.zeroed and reading.load < -floor < reading.load + self._sensors.tare
+
+    def _step_forward(self, reading: _Reading) -> None:
+        obstacle = self._unseen_contact(reading) or self._no_room()
+        if obstacle:
+            return self._fail(obstacle)
+        self._stroke += SEATING_STEP
+        seconds = max(LOOK_SECONDS, self._stroke / _APPROACH_SPEED)
+        self._prepare()
+        self._instruments.loader.send(lambda loader: loader.seat(seconds))
+        self._steady_since = self._now + round(seconds * self._station.rate)
+        return self._after(LOOK_SECONDS, self._await_preload)
+
+    def _unseen_contact(self, reading: _Reading) -> str | None:
+        """A load opens the specimen and stretches the frame, whether or not the load cell shows it."""
+        first = self._first_in_the_air = self._first_in_the_air or reading
+        commanded = reading.stroke - first.stroke
+        moved = reading.vertical - first.vertical
+        opened = reading.horizontal - first.horizontal
+        if opened > _FREE_OPENING:
+            return f"The specimen opened by {self._length(opened)}, but no load shows. Check the load cell."
+        if commanded - moved > _FREE_LAG + _SCALE_ERROR * commanded:
+            return (
+                f"The ram moved {self._length(moved)} of the {self._length(commanded)} commanded, but no load shows. "
+                "Check the load cell, the vertical LVDT and the pressure, and that the controller is in stroke control."
+            )
+        return None
+
+    def _no_room(self) -> str | None:
+        stroke = self._stroke + SEATING_STEP
+        advice = "Bring the strip onto the specimen with the controller's set point, and check the load cell."
+        travel_left = usable_travel(self._plan, self._station, stroke)
+        if stroke > MOST_APPROACH + SEATING_STEP / 2 or travel_left < _LEAST_TRAVEL * self._plan.travel.value:
+            return f"No load showed within {self._length(self._stroke)} of approach. {advice}"
+        refusal = self._instruments.loader.loader.refusal(schedule_from(self._plan, self._station, stroke))
+        if refusal:
+            return f"The approach leaves the loader too little range for the ramp: {refusal}. {advice}"
+        return None
+
+    def _seated(self) -> None:
+        guards = self._monitor.guards
+        assert isinstance(guards, RampGuards)
+        if not self._monitor.zeroed:
+            guards.command_at_zero = self._stroke
+            if self._stroke > SEATING_STEP:
+                travel = self._length(usable_travel(self._plan, self._station, self._stroke))
+                message = f"The strip touched after {self._length(self._stroke)}. The ramp may travel {travel} more."
+                self._log("approach", message, self._stroke)
+        self._first_in_the_air = None
+        super()._seated()
+
+    def _end(self) -> None:
+        self.ending = Ending("completed", "The ramp ran its whole travel, and the load never fell to half its peak.")
+
+    def _length(self, mm: float) -> str:
+        return self._plan.display.show(mm, "length", 3)

@@ -1,0 +1,135 @@
+"""Other machines' load curves. They share one true curve, P = 15 kN × (r e^(1 - r))^1.5 with r = stroke / 3 mm."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy.integrate import quad
+from scipy.optimize import brentq
+
+import analysis
+from analysis.geometry import geometry_of
+from analysis.record import Event, Record
+
+DISC = {"height": "62 mm", "diameter": "150 mm"}
+SPEED = 50 / 60
+STROKE = np.arange(0, 20, SPEED / 100)
+STRENGTH = 2 * 15_000 / (math.pi * 62 * 150)
+
+
+def true_load(mm):
+    ratio = np.maximum(mm, 0) / 3
+    return 15_000 * (ratio * np.exp(1 - ratio)) ** 1.5
+
+
+def falls_to(load):
+    return brentq(lambda mm: true_load(mm) - load, 3, 30)
+
+
+def true_ct_index(end):
+    energy = 1000 * quad(true_load, 0, end)[0] / (62 * 150)
+    slope = 3.0 / (falls_to(0.65 * 15_000) - falls_to(0.85 * 15_000))
+    return energy / slope * falls_to(0.75 * 15_000) / 150
+
+
+def analyzed(stroke, load, time=None, noise=5.0):
+    time = np.arange(len(load)) / 100 if time is None else time
+    load = load + np.random.default_rng(1).normal(0, noise, len(load))
+    columns = {"Time (s)": time, "Displacement (mm)": stroke, "Load (N)": load}
+    return analysis.analyze(columns, method="astm-d8225", specimen=DISC)
+
+
+def failed_checks(result):
+    return [check.name for check in result.method.checks if check.passed is False]
+
+
+@pytest.mark.parametrize(
+    ("stroke", "load"),
+    [
+        (STROKE, true_load(STROKE)),
+        (STROKE, true_load(STROKE - 1) + 80),
+        (STROKE, true_load(STROKE) + 400 * np.exp(-(((STROKE - 0.06) / 0.02) ** 2))),
+    ],
+    ids=["plain", "approach with a zero error", "proud stone"],
+)
+def test_the_ct_index_counts_from_contact(stroke, load):
+    values = analyzed(stroke, load).method.values
+    assert values["strength_mpa"] == pytest.approx(STRENGTH, rel=0.007)
+    assert values["ct_index"] == pytest.approx(true_ct_index(falls_to(100)), rel=0.02)
+
+
+def test_an_elastic_frame_is_no_change_of_speed():
+    time = (STROKE + true_load(STROKE) / 40_000) / SPEED
+    assert analyzed(STROKE, true_load(STROKE), time).warnings == ()
+
+
+def test_a_speed_that_is_right_only_on_average_fails():
+    time = np.where(STROKE < 2.8, STROKE / 0.6, 2.8 / 0.6 + (STROKE - 2.8) / 0.93)
+    assert failed_checks(analyzed(STROKE, true_load(STROKE), time)) == ["speed"]
+
+
+def test_a_negative_first_displacement_is_not_added():
+    stroke = STROKE[12:] - STROKE[12]
+    load = true_load(STROKE[12:])
+    from_zero = analyzed(stroke, load).method.values["l75_mm"]
+    assert analyzed(stroke - 0.25, load).method.values["l75_mm"] == pytest.approx(from_zero)
+
+
+@pytest.mark.parametrize(("stop", "has_peaked"), [(2.0, False), (7.0, True)])
+def test_a_load_that_relaxes_under_a_standing_ram_has_not_fallen(stop, has_peaked):
+    standing = np.maximum(STROKE - stop, 0)
+    stroke = np.minimum(STROKE, stop) + 0.002 * standing
+    result = analyzed(stroke, true_load(np.minimum(STROKE, stop)) * np.exp(-standing))
+    assert failed_checks(result) == ["final_load"]
+    assert result.strength.strength_mpa == (pytest.approx(STRENGTH, rel=0.002) if has_peaked else None)
+
+
+def test_crushed_halves_add_nothing_to_the_strength_or_the_work():
+    halves = 19_000 * np.exp(-(((STROKE - 13) / 2) ** 2))
+    load = np.maximum(true_load(STROKE), halves)
+    result = analyzed(STROKE, load)
+    valley = STROKE[np.argmax(halves > true_load(STROKE) + 1)]
+    assert result.strength.strength_mpa == pytest.approx(STRENGTH, rel=0.002)
+    assert result.method.values["ct_index"] == pytest.approx(true_ct_index(valley), rel=0.01)
+    assert "second peak of 190" in result.warnings[0]
+    assert "Second peak, not used" in result.plot().axes[0].get_legend_handles_labels()[1]
+
+
+@pytest.mark.parametrize("noise", [0, 30])
+@pytest.mark.parametrize("level", [12_000, 14_200])
+@pytest.mark.parametrize("every", [1, 10])
+def test_a_clipped_curve_gives_no_result(every, level, noise):
+    stroke = STROKE[::every]
+    result = analyzed(stroke, np.minimum(true_load(stroke), level), stroke / SPEED, noise)
+    assert (result.strength.strength_mpa, result.method.values["ct_index"]) == (None, None)
+    assert "signal is clipped" in result.warnings[0]
+
+
+@pytest.mark.parametrize("resolution", [1, 100, 250])
+def test_a_coarsely_logged_top_is_not_clipped(resolution):
+    result = analyzed(STROKE, resolution * np.round(true_load(STROKE) / resolution), noise=0)
+    assert result.strength.strength_mpa == pytest.approx(STRENGTH)
+
+
+def own_record(load, **fields):
+    stroke = STROKE[: len(load)]
+    curve = {"load": load, "vertical": stroke, "command": stroke, "time": stroke / SPEED}
+    geometry = geometry_of(DISC)
+    return Record(
+        "r.h5", cycles={"cycle": np.ones(1)}, geometry=geometry, curve=curve, method="tensile-strength", **fields
+    )
+
+
+def test_a_notice_and_a_fault_after_the_peak_are_warnings():
+    load = np.where(STROKE < 6, true_load(STROKE), np.nan)
+    notice = Event(1.0, 0, "reseat", "The vertical LVDT moved.")
+    result = analysis.analyze(own_record(load, status="fault", reason="The load gives no reading.", events=(notice,)))
+    assert result.strength.strength_mpa == pytest.approx(STRENGTH, rel=0.001)
+    assert result.warnings == (notice.message, "The run ended in a fault after the peak. The load gives no reading.")
+
+
+@pytest.mark.parametrize("count", [1, 2, 5, 500])
+@pytest.mark.parametrize("reading", [0.0, -20.0, 300.0, np.nan])
+def test_a_curve_without_a_rise_gives_no_strength(count, reading):
+    result = analysis.analyze(own_record(np.full(count, reading), status="fault"))
+    assert result.strength.strength_mpa is None and result.warnings[0].startswith("No strength: the test ended")
