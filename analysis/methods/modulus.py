@@ -11,9 +11,10 @@ from analysis.record import NOTICES, Record
 from analysis.report.sheet import Figures, Sheet
 from analysis.report.specimen import cycle_columns, summary_sheet
 from analysis.specimen.blocks import Block, find_blocks
+from analysis.specimen.gauges import gauge_warnings
 from analysis.specimen.measured import measured
 from analysis.specimen.pulses import stored_pulses
-from analysis.specimen.quality import Quality, find_quality
+from analysis.specimen.quality import Quality, find_quality, quality_warnings
 from analysis.specimen.rests import rest_warnings
 
 if TYPE_CHECKING:
@@ -42,8 +43,11 @@ class ModulusTest(SpecimenResult):
         warnings = [*record.warnings, *(event.message for event in record.events if event.kind in NOTICES)]
         warnings += ["The specimen broke, or may have."] * (record.outcome != "unbroken")
         warnings += rest_warnings(record, "A rest undoes some of the conditioning, so the modulus may be higher.")
-        found = tuple(find_blocks(record)[0]), find_quality(record)
-        return cls(record, (*warnings, *record.review_warnings), Findings(choices.method), *found)
+        quality = find_quality(record)
+        warnings += quality_warnings(record, quality)
+        warnings += gauge_warnings(record, whole_cycles(record))
+        blocks = tuple(find_blocks(record)[0])
+        return cls(record, (*warnings, *record.review_warnings), Findings(choices.method), blocks, quality)
 
     def sheets(self) -> list[Sheet]:
         return [summary_sheet(self.record, [("Cycles", str(self.record.count))]), *self.method.sheets()]

@@ -15,6 +15,7 @@ from analysis.methods.resilient_modulus import counted_rows, find_moduli
 from analysis.methods.sets import Member, Summary, known, level_count, line
 from analysis.record import Record
 from analysis.specimen.creep import NotApplicable
+from analysis.specimen.gauges import early_rows, gauge_warnings
 
 _LINES = {"3": "stress_difference_mpa", "1": "stress_mpa", "2": "initial_strain", "4": "stress_ratio"}
 
@@ -34,7 +35,9 @@ class StressFatigueResult(FatigueResult):
         kept = {
             name: record.cycles[name][: len(found.record.cycles["cycle"])] for name in unread if "permanent" not in name
         }
-        return replace(found, record=replace(found.record, cycles={**found.record.cycles, **kept}))
+        with_gauge = replace(found.record, cycles={**found.record.cycles, **kept})
+        warnings = (*found.warnings, *gauge_warnings(with_gauge, early_rows(with_gauge)))
+        return replace(found, record=with_gauge, warnings=warnings)
 
     @classmethod
     def derived(cls, values: Values, given: Mapping[str, float | None]) -> Values:

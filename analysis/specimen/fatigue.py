@@ -12,6 +12,7 @@ from analysis.record import NOTICES, Broken, Record
 from analysis.specimen.blocks import Block, find_blocks
 from analysis.specimen.creep import NotApplicable
 from analysis.specimen.criteria import Criteria, Settings, around, find_criteria, finite_mean
+from analysis.specimen.gauges import early_rows, gauge_warnings
 from analysis.specimen.measured import measured
 from analysis.specimen.quality import Quality, find_quality, quality_warnings
 from analysis.specimen.remaining_life import Forecast, forecast
@@ -69,6 +70,7 @@ def find_fatigue(
     record = measured(whole)
     quality, (blocks, block_of_row) = find_quality(record), find_blocks(record)
     warnings = [*record.warnings, *_doubts(record), *quality_warnings(record, quality)]
+    warnings += gauge_warnings(record, early_rows(record))
     damage = _damage(record, blocks, block_of_row, reference, warnings)
     creep = _creep(record, blocks, damage.cumulative, secondary, warnings)
     reviewed = _reviewed(record, blocks, damage.cumulative, warnings)

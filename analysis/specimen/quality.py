@@ -7,7 +7,6 @@ import numpy as np
 
 from analysis.cycles.breaks import stiffness
 from analysis.cycles.filters import noise_of
-from analysis.cycles.mechanics import per_cycle
 from analysis.record import Record
 
 SETTLING_CYCLES = 10
@@ -94,14 +93,5 @@ def quality_warnings(record: Record, quality: Quality) -> Iterator[str]:
     share, scatter = quality.load_range_share, quality.resilient_scatter
     if share and abs(share - 1) > _RANGE_TOLERANCE and not any(event.kind == "load range" for event in record.events):
         yield f"The load range was {share:.0%} of the one that was due: the frame did not follow its command."
-    if record.has("horizontal_resilient") and record.has("vertical_resilient"):
-        early = {name: column[:2000] for name, column in record.cycles.items()}
-        ratios = per_cycle(early, record.geometry)["poisson_total"]
-        ratios = ratios[np.isfinite(ratios)]
-        if len(ratios) and not -0.05 < (poisson := float(np.median(ratios[: 1 + len(ratios) // 4]))) < 0.55:
-            yield (
-                f"The two gauges give a Poisson's ratio of {poisson:.2f}, which no such solid has. Either the vertical "
-                "one takes in the frame, or the gauge length or a scale is wrong, and with it the modulus."
-            )
     if scatter and scatter > _NOISY:
         yield f"The gauge is noisy for so stiff a specimen: single moduli scatter by {scatter:.0%}."

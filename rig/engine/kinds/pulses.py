@@ -157,7 +157,8 @@ class PulseMonitor(Monitor):
         if plan.searching is not None:
             moved = sum(values for name, values in reduced.responses.items() if name.startswith("horizontal"))
             seen = zip(rows, np.asarray(moved).tolist(), ends, strict=True)
-            yield from filter(None, (self._search.observe(plan, *each) for each in seen))
+            for row, response, end in seen:
+                yield from self._search.observe(plan, row, response, end)
         if plan.gauge_off_after and not self._prompted and rows["cycle"][-1] >= plan.gauge_off_after:
             self._prompted, at = True, int(np.argmax(rows["cycle"] >= plan.gauge_off_after))
             message = "The test pauses at the preload. Then take the horizontal gauge off the specimen, and resume."

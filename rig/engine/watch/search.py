@@ -1,7 +1,10 @@
 """Finding, from below, the load that gives a deformation."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
+from analysis.specimen.stacked_cycles import Estimate
 from rig.engine.states import Alarm
 from rig.engine.watch.response import error_per_noise
 from rig.program.loading import totals
@@ -12,6 +15,9 @@ _MOST_GROWTH = 2.0  # of the pulse's height, in one step
 _NEAR = 0.6  # of the target: from here the last step is taken on trust
 _CLEAR = 3.0  # standard errors
 _BLIND_GROWTH = 3.0  # times the first height: the most that is tried without seeing the gauge move
+_LEAST_DELAYED = 0.05  # of the recovered deformation comes after the pulse; asphalt has three times this at 4 °C
+_LEAST_SHARED = 0.5  # of the vertical gauge's delayed share, which a frame's spring can only make smaller
+_NO_RECOVERY = "The horizontal LVDT follows the load at once, without the delayed recovery of asphalt"
 
 
 class LoadSearch:
@@ -20,29 +26,62 @@ class LoadSearch:
     def __init__(self, plan: Plan, station: Station) -> None:
         self._error_per_noise = error_per_noise(plan, station)
         self._gauges = 2 if "horizontal_2" in station.inputs and plan.program.specimen.gauge_length else 1
-        self._seen: tuple[tuple[float, float], ...] = ()
+        self._responses: tuple[float, ...] = ()
+        self._rows: tuple[np.void, ...] = ()
         self._decided_for: int | None = None
 
-    def observe(self, plan: Plan, row: np.void, moved: float, end: int) -> Alarm | None:
+    def observe(self, plan: Plan, row: np.void, moved: float, end: int) -> Iterator[Alarm]:
         """`moved` is the horizontal gauges' response, which for a dead one is about nothing."""
-        index, search = plan.searching, plan.search
-        if index is None or search is None or index == self._decided_for:
-            return None
-        self._seen = (*self._seen[-1:], (moved, float(row["load_peak"] - row["load_valley"])))
-        if row["cycle"] < totals(plan.nodes[: index + 1]).cycles:
-            return None
-        self._decided_for, (moved, carried) = index, np.mean(self._seen, axis=0).tolist()
-        height, lowest = float(row["load_target"]) - plan.preload, search.least - plan.preload
-        error = float(row["horizontal_noise"]) * self._error_per_noise / len(self._seen) ** 0.5
+        index = plan.searching
+        if index is None or index == self._decided_for:
+            return
+        self._responses = (*self._responses, moved)
+        self._rows = (*self._rows, row.copy())
+        if row["cycle"] >= totals(plan.nodes[: index + 1]).cycles:
+            self._decided_for = index
+            yield from self._decide(plan, np.array(self._rows), end)
+
+    def _decide(self, plan: Plan, rows: np.ndarray, end: int) -> Iterator[Alarm]:
+        """Take the next step, from the last two pulses of this one."""
+        search = plan.search
+        assert search
+        last = rows[-2:]
+        moved = float(np.mean(self._responses[-2:]))
+        carried = float(np.mean(last["load_peak"] - last["load_valley"]))
+        error = float(last["horizontal_noise"][-1]) * self._error_per_noise / len(last) ** 0.5
+        height = float(last["load_target"][-1]) - plan.preload
+        lowest = search.least - plan.preload
         if not moved > _CLEAR * error + 1e-6 and height > _BLIND_GROWTH * lowest:
             cause = "The horizontal LVDT does not move with the load, so the search for a load has stopped. Check it."
-            return Alarm(end, "fault", "search", cause, moved)
+            yield Alarm(end, "fault", "search", cause, moved)
+            return
+        delayed = self._delayed_share(rows, "horizontal")
+        # Only the vertical gauge can show that the specimen does recover. A frozen one, or a dummy, does not.
+        vertical = self._delayed_share(rows, "vertical")
+        if delayed.most < _LEAST_DELAYED and delayed.most < _LEAST_SHARED * vertical.least:
+            cause = (
+                f"{_NO_RECOVERY} that the vertical one shows. It is probably locked, and reads only cross-talk from "
+                "the load, so the search for a load has stopped. Check that it moves freely."
+            )
+            yield Alarm(end, "fault", "search", cause, moved)
+            return
         # Noise must not make the specimen look stiffer than it is.
         needed = carried * search.deformation * self._gauges / max(moved + error, 1e-9)
-        peak = plan.preload + max(lowest, min(needed, _MOST_GROWTH * height))
-        found, peak = height >= _NEAR * needed or height + plan.preload >= search.most * 0.999, min(peak, search.most)
+        peak = min(plan.preload + max(lowest, min(needed, _MOST_GROWTH * height)), search.most)
+        is_last = height >= _NEAR * needed or height + plan.preload >= search.most * 0.999
+        if is_last and delayed.value < _LEAST_DELAYED:
+            doubt = f"{_NO_RECOVERY}. Unless the specimen is frozen, the gauge is probably locked, and the load wrong."
+            yield Alarm(end, "log", "doubt", doubt)
         shown = plan.display.show
         message = f"{shown(height + plan.preload, 'force')} gave {shown(moved / self._gauges, 'length', 2)}. "
-        message += f"The load {'for the test is' if found else 'goes up to'} {shown(peak, 'force')}"
+        message += f"The load {'for the test is' if is_last else 'goes up to'} {shown(peak, 'force')}"
         message += ", the most that the program allows." if peak == search.most else "."
-        return Alarm(end, "replan", LOAD_FOUND if found else LOAD_SEARCH, message, peak)
+        yield Alarm(end, "replan", LOAD_FOUND if is_last else LOAD_SEARCH, message, peak)
+
+    def _delayed_share(self, rows: np.ndarray, direction: str) -> Estimate:
+        """Return the share of a gauge's recovery that comes after the pulse: NaN for a sine, or without the gauge."""
+        recovered = rows[f"{direction}_resilient"].astype(float)
+        delayed = recovered - rows[f"{direction}_instant"]
+        squares = max(float(recovered @ recovered), 1e-18)
+        error = float(rows[f"{direction}_noise"].mean()) * self._error_per_noise / squares**0.5
+        return Estimate(float(delayed @ recovered) / squares, error)

@@ -1,0 +1,233 @@
+"""Whether the gauges behind a modulus or a strain measured the specimen.
+
+Asphalt trails its load: it has a phase lag, and it goes on recovering after a pulse. A frame's spring and electrical
+cross-talk do neither. So the trailing part of each reading is the specimen's alone, and the two directions must agree
+on it, wherever the vertical LVDT is mounted.
+"""
+
+import contextlib
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from analysis.cycles.mechanics import gauges_added, load_range
+from analysis.errors import InputError
+from analysis.geometry import DEFAULT_STRIP_WIDTH, Geometry
+from analysis.life.conditions import conditions_of
+from analysis.record import Record
+from analysis.specimen.play import find_play
+from analysis.specimen.stacked_cycles import Estimate, StackedCycles, stack_cycles
+
+_POISSON_RANGE = (0.1, 0.55)  # asphalt has 0.15 to 0.5
+_LEAST_LAG = math.tan(math.radians(4))  # asphalt has twice this at 4 °C and 10 Hz
+_LEAST_RECOVERY = 0.02  # of the amplitude; asphalt has over three times this at 4 °C
+_FROZEN_DEGREES = 0.0  # below this, asphalt itself may hardly lag
+_CHANNEL_DELAY_SECONDS = 0.001  # by which two signal conditioners may differ
+_HARMFUL_ERROR = 0.04  # of a modulus
+_POISSON_LAG = 0.2  # of the trailing part: Poisson's ratio has a lag of its own, which adds to the horizontal one
+_LEAST_STEP = 1.5  # times the load, between two steps that can show a gap
+_MOST_NONLINEARITY = 0.1  # of the deformation: what asphalt may soften between the steps of a load search
+_USUAL_DISC = Geometry(height=50, diameter=8 * DEFAULT_STRIP_WIDTH)
+_EARLY_CYCLES = 120  # every fatigue method takes its initial values from these
+
+
+def early_rows(record: Record) -> np.ndarray:
+    """Return the rows from which a fatigue test takes its initial values, before there is much damage."""
+    if not record.has("horizontal_resilient"):
+        return np.zeros(0, int)
+    rows = np.flatnonzero(np.isfinite(record.cycles["horizontal_resilient"]))
+    early = rows[record.cycles["cycle"][rows] <= min(_EARLY_CYCLES, record.count / 2)]
+    return early if len(early) else rows[:1]
+
+
+def gauge_warnings(record: Record, rows: np.ndarray) -> Iterator[str]:
+    """Name the likeliest fault of the gauges in these rows. One fault may fail several checks; the first counts."""
+    if not len(rows):
+        return
+    stack = None
+    with contextlib.suppress(OSError, InputError):  # the samples are read only now, and the file may have been moved
+        stack = stack_cycles(record, rows)
+    ratio = _ratio_of_rows(record, rows)
+    warning = _opens_too_far(record, ratio)
+    if stack:
+        warning = warning or _locked(record, stack) or _play(stack) or _disagreement(record, stack)
+    elif ratio:
+        warning = warning or _opens_too_little(record, ratio)
+    warning = warning or _disproportion(record, rows)
+    if warning:
+        yield warning
+
+
+def _poisson(record: Record, ratio: float) -> float:
+    """Return the Poisson's ratio for this horizontal deformation over the vertical one."""
+    a, b, c, d = (record.geometry or _USUAL_DISC).factors
+    ratio /= gauges_added(record.cycles, record.geometry)
+    return (c * ratio - a) / max(b - d * ratio, 1e-3)
+
+
+def _on_the_faces(record: Record) -> bool:
+    disc = record.geometry
+    return bool(disc and disc.gauge_length and disc.gauge_length < 0.97 * disc.diameter)
+
+
+def _ratio_of_rows(record: Record, rows: np.ndarray) -> Estimate | None:
+    """Return the horizontal over the vertical deformation."""
+    if not record.has("vertical_resilient"):
+        return None
+    horizontal = record.cycles["horizontal_resilient"][rows]
+    vertical = record.cycles["vertical_resilient"][rows]
+    known = np.isfinite(horizontal) & (vertical > 0)
+    if not known.any():
+        return None
+    ratios = horizontal[known] / vertical[known]
+    median = float(np.median(ratios))
+    deviation = 1.4826 * float(np.median(np.abs(ratios - median)))
+    return Estimate(median, 1.25 * deviation / math.sqrt(len(ratios)))
+
+
+def _opens_too_far(record: Record, ratio: Estimate | None) -> str | None:
+    if ratio is None or _poisson(record, ratio.least) <= _POISSON_RANGE[1]:
+        return None
+    if ratio.value > gauges_added(record.cycles, record.geometry):
+        return (
+            "The horizontal gauge moves more than the vertical one, which no disc does. The two LVDT cables are "
+            "probably swapped, or else a scale is far off. Moduli and strains are wrong."
+        )
+    return (
+        f"The two gauges give a Poisson's ratio of {_poisson(record, ratio.value):.2f}, which no such solid has. Check "
+        "each LVDT's scale and range, the gauge length, whether the cables are swapped, and whether the load's signal "
+        "leaks into a gauge's (cross-talk). Moduli and strains may be wrong."
+    )
+
+
+def _opens_too_little(record: Record, ratio: Estimate) -> str | None:
+    """Without samples, a frame's spring cannot be told from a fault, so only a gross one is named."""
+    least = _POISSON_RANGE[0] if _on_the_faces(record) else -0.05
+    if _poisson(record, ratio.most) >= least:
+        return None
+    return (
+        f"The two gauges give a Poisson's ratio of {_poisson(record, ratio.value):.2f}, which no such solid has. "
+        "Either the vertical one takes in the frame, or the horizontal one is locked, or the gauge length or a scale "
+        "is wrong, and with it the modulus."
+    )
+
+
+def _locked(record: Record, stack: StackedCycles) -> str | None:
+    degrees = conditions_of(record)["temperature"]
+    if degrees is not None and degrees < _FROZEN_DEGREES:
+        return None
+    names = ["horizontal_1", "horizontal_2"] if "horizontal_2" in stack.signals else ["horizontal"]
+    for name in names:
+        amplitude = abs(stack.amplitude(name).value)
+        lagging = stack.lagging(name)
+        recovery = stack.recovery(name, steady_creep=True)
+        shows_no_lag = lagging.most < _LEAST_LAG * amplitude
+        shows_no_recovery = recovery is not None and max(recovery.most, -recovery.least) < _LEAST_RECOVERY * amplitude
+        recovers = recovery is not None and recovery.least > _LEAST_RECOVERY * amplitude
+        if shows_no_recovery or (shows_no_lag and not recovers):
+            gauge = "One of the two horizontal gauges" if len(names) > 1 else "The horizontal gauge"
+            return (
+                f"{gauge} follows the load at once, without the phase lag and delayed recovery of asphalt. It is "
+                "probably locked or off the specimen, and shows only cross-talk from the load. Moduli and strains "
+                "are then wrong."
+            )
+    return None
+
+
+def _play(stack: StackedCycles) -> str | None:
+    gap = find_play(stack, "horizontal")
+    if gap < _HARMFUL_ERROR:
+        return None
+    return (
+        "The horizontal gauge stands still at each reversal of the load. It probably has play, or it sticks: check its "
+        f"mounting and its tip. Moduli are then about {gap:.0%} too high, and strains too low."
+    )
+
+
+def _trailing(stack: StackedCycles, name: str, steady_creep: bool) -> Estimate:
+    """Return the delayed recovery; or for a sine the lagging part, which a conditioner's delay makes less certain."""
+    recovery = stack.recovery(name, steady_creep)
+    if recovery is not None:
+        return recovery
+    lagging = stack.lagging(name)
+    from_delay = 2 * math.pi * _CHANNEL_DELAY_SECONDS / stack.pulse_seconds * abs(stack.amplitude(name).value)
+    return Estimate(lagging.value, math.hypot(lagging.error, from_delay / 3))
+
+
+def _disagreement(record: Record, stack: StackedCycles) -> str | None:
+    """Creep and drift differ between the gauges, so a finding must hold whenever in the cycle they take place."""
+    if "vertical" not in stack.signals or not _compared(record, stack, steady_creep=False):
+        return None
+    return _compared(record, stack, steady_creep=True)
+
+
+def _compared(record: Record, stack: StackedCycles, steady_creep: bool) -> str | None:
+    """Hold the ratio of the two gauges' trailing parts against that of their amplitudes, and against a solid's."""
+    horizontal = _trailing(stack, "horizontal", steady_creep)
+    vertical = _trailing(stack, "vertical", steady_creep)
+    amplitudes = [stack.amplitude(name).value for name in ("horizontal", "vertical")]
+    if min(amplitudes) <= 0:
+        return None
+    whole = amplitudes[0] / amplitudes[1]
+    if vertical.least > 0:
+        ratio = horizontal.value / vertical.value
+        trailing = Estimate(ratio, math.hypot(horizontal.error, ratio * vertical.error) / vertical.value)
+        # A frame's spring can only lower the ratio of the amplitudes.
+        if whole > (1 + _HARMFUL_ERROR) * trailing.most:
+            return _cross_talk("less", "Moduli are then too low, or wholly wrong if the gauge is locked.")
+        if _on_the_faces(record) and (1 + _POISSON_LAG) * whole < trailing.least:
+            return _cross_talk("more", "Moduli are then too high.")
+        if _poisson(record, trailing.most) < _POISSON_RANGE[0]:
+            return _wrong_scale(_poisson(record, ratio))
+        if _poisson(record, trailing.least / (1 + _POISSON_LAG)) > _POISSON_RANGE[1]:
+            return _wrong_scale(_poisson(record, ratio))
+    if _on_the_faces(record) and _poisson(record, whole) < _POISSON_RANGE[0]:
+        return _wrong_scale(_poisson(record, whole))
+    return None
+
+
+def _cross_talk(less_or_more: str, consequence: str) -> str:
+    return (
+        f"The horizontal gauge trails the load {less_or_more} than the vertical one, although both are on one "
+        "specimen. Probably the load's signal leaks into its own (cross-talk): check the wiring. "
+        f"{consequence} Swapped cables, or play in the vertical gauge, can look the same."
+    )
+
+
+def _wrong_scale(poisson: float) -> str:
+    return (
+        f"The two gauges give a Poisson's ratio of {poisson:.2f}, which asphalt does not have, and the frame's spring "
+        "does not explain it. Check each LVDT's scale and range, the gauge length, and whether the cables are "
+        "swapped. Moduli and strains may be wrong."
+    )
+
+
+def _disproportion(record: Record, rows: np.ndarray) -> str | None:
+    """Play takes the same length off every step of a load search, so the line through them misses the origin."""
+    if not any(event.kind == "load found" for event in record.events):
+        return None
+    # A gauge may have been put right in a pause.
+    resumed = max((event.cycle for event in record.events if event.kind == "resume"), default=0)
+    rows = rows[record.cycles["cycle"][rows] > resumed]
+    loads = load_range(record.cycles)[rows].astype(float)
+    recovered = record.cycles["horizontal_resilient"][rows].astype(float)
+    crept = np.diff(record.cycles["horizontal_permanent"][rows], prepend=np.nan)
+    # The first pulse of a step follows a pause, in which the gauge has moved.
+    counted = np.abs(np.diff(loads, prepend=np.nan)) < _MOST_NONLINEARITY * loads
+    if counted.sum() < 6 or loads[counted].max() < _LEAST_STEP * loads[counted].min():
+        return None
+    # Warm asphalt creeps. That bends the line of the recovered or of the whole deformation, but not both one way.
+    lost = min(_shortfall(loads[counted], openings[counted]) for openings in (recovered, recovered + crept))
+    if not lost.least > _MOST_NONLINEARITY * recovered[-1]:
+        return None
+    return (
+        "The steps of the load search are not proportional: each deformation is short by about "
+        f"{record.display.show(lost.value, 'length', 2)}. The horizontal gauge probably has play, and the modulus is "
+        "then too high."
+    )
+
+
+def _shortfall(loads: np.ndarray, openings: np.ndarray) -> Estimate:
+    (_, intercept), covariance = np.polyfit(loads, openings, 1, cov=True)
+    return Estimate(-float(intercept), math.sqrt(covariance[1, 1]))
