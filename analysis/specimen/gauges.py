@@ -20,10 +20,12 @@ from analysis.specimen.play import find_play
 from analysis.specimen.stacked_cycles import Estimate, StackedCycles, stack_cycles
 
 _POISSON_RANGE = (0.1, 0.55)  # asphalt has 0.15 to 0.5
+_LEAST_TRAILING_POISSON = 0.14  # it needs less margin, since the trailing parts carry their own
 _LEAST_LAG = math.tan(math.radians(4))  # asphalt has twice this at 4 °C and 10 Hz
-_LEAST_RECOVERY = 0.02  # of the amplitude; asphalt has over three times this at 4 °C
+_LEAST_RECOVERY = 0.01  # of the amplitude; asphalt has about three times this at 4 °C
 _FROZEN_DEGREES = 0.0  # below this, asphalt itself may hardly lag
 _CHANNEL_DELAY_SECONDS = 0.001  # by which two signal conditioners may differ
+_LATE_CREEP = 0.1  # of a cycle's permanent deformation may come after its pulse
 _HARMFUL_ERROR = 0.04  # of a modulus
 _POISSON_LAG = 0.2  # of the trailing part: Poisson's ratio has a lag of its own, which adds to the horizontal one
 _LEAST_STEP = 1.5  # times the load, between two steps that can show a gap
@@ -49,11 +51,12 @@ def gauge_warnings(record: Record, rows: np.ndarray) -> Iterator[str]:
     with contextlib.suppress(OSError, InputError):  # the samples are read only now, and the file may have been moved
         stack = stack_cycles(record, rows)
     ratio = _ratio_of_rows(record, rows)
-    warning = _opens_too_far(record, ratio)
+    warning = _swapped(record, ratio)
     if stack:
-        warning = warning or _locked(record, stack) or _play(stack) or _disagreement(record, stack)
-    elif ratio:
-        warning = warning or _opens_too_little(record, ratio)
+        warning = warning or _locked(record, stack) or _play(stack)
+        warning = warning or _opens_too_far(record, ratio) or _disagreement(record, stack)
+    else:
+        warning = warning or _opens_too_far(record, ratio) or _opens_too_little(record, ratio)
     warning = warning or _disproportion(record, rows)
     if warning:
         yield warning
@@ -86,14 +89,18 @@ def _ratio_of_rows(record: Record, rows: np.ndarray) -> Estimate | None:
     return Estimate(median, 1.25 * deviation / math.sqrt(len(ratios)))
 
 
+def _swapped(record: Record, ratio: Estimate | None) -> str | None:
+    if ratio is None or ratio.least <= gauges_added(record.cycles, record.geometry):
+        return None
+    return (
+        "The horizontal gauge moves more than the vertical one, which no disc does. The two LVDT cables are "
+        "probably swapped, or else a scale is far off. Moduli and strains are wrong."
+    )
+
+
 def _opens_too_far(record: Record, ratio: Estimate | None) -> str | None:
     if ratio is None or _poisson(record, ratio.least) <= _POISSON_RANGE[1]:
         return None
-    if ratio.value > gauges_added(record.cycles, record.geometry):
-        return (
-            "The horizontal gauge moves more than the vertical one, which no disc does. The two LVDT cables are "
-            "probably swapped, or else a scale is far off. Moduli and strains are wrong."
-        )
     return (
         f"The two gauges give a Poisson's ratio of {_poisson(record, ratio.value):.2f}, which no such solid has. Check "
         "each LVDT's scale and range, the gauge length, whether the cables are swapped, and whether the load's signal "
@@ -101,10 +108,10 @@ def _opens_too_far(record: Record, ratio: Estimate | None) -> str | None:
     )
 
 
-def _opens_too_little(record: Record, ratio: Estimate) -> str | None:
+def _opens_too_little(record: Record, ratio: Estimate | None) -> str | None:
     """Without samples, a frame's spring cannot be told from a fault, so only a gross one is named."""
     least = _POISSON_RANGE[0] if _on_the_faces(record) else -0.05
-    if _poisson(record, ratio.most) >= least:
+    if ratio is None or _poisson(record, ratio.most) >= least:
         return None
     return (
         f"The two gauges give a Poisson's ratio of {_poisson(record, ratio.value):.2f}, which no such solid has. "
@@ -121,7 +128,7 @@ def _locked(record: Record, stack: StackedCycles) -> str | None:
     for name in names:
         amplitude = abs(stack.amplitude(name).value)
         lagging = stack.lagging(name)
-        recovery = stack.recovery(name, steady_creep=True)
+        recovery = stack.recovery(name)
         shows_no_lag = lagging.most < _LEAST_LAG * amplitude
         shows_no_recovery = recovery is not None and max(recovery.most, -recovery.least) < _LEAST_RECOVERY * amplitude
         recovers = recovery is not None and recovery.least > _LEAST_RECOVERY * amplitude
@@ -145,46 +152,50 @@ def _play(stack: StackedCycles) -> str | None:
     )
 
 
-def _trailing(stack: StackedCycles, name: str, steady_creep: bool) -> Estimate:
-    """Return the delayed recovery; or for a sine the lagging part, which a conditioner's delay makes less certain."""
-    recovery = stack.recovery(name, steady_creep)
-    if recovery is not None:
-        return recovery
-    lagging = stack.lagging(name)
-    from_delay = 2 * math.pi * _CHANNEL_DELAY_SECONDS / stack.pulse_seconds * abs(stack.amplitude(name).value)
-    return Estimate(lagging.value, math.hypot(lagging.error, from_delay / 3))
+def _trailing(stack: StackedCycles, name: str) -> Estimate:
+    """Return the delayed recovery, or else the lagging part. What could feign it counts as three standard errors."""
+    # Off the specimen, an LVDT between the platens shows the ram's travel. The loop is still sound.
+    trailing = None if stack.loses_contact else stack.recovery(name)
+    if trailing is not None:
+        feigned = _LATE_CREEP * stack.creep[name]
+    else:
+        trailing = stack.lagging(name)
+        amplitude = stack.amplitude(name).value
+        radians = stack.angular_frequency * _CHANNEL_DELAY_SECONDS if name == "vertical" else 0.0
+        from_delay = radians * (amplitude + trailing.value**2 / amplitude)
+        feigned = math.hypot(from_delay, stack.creep[name] / math.pi)
+    return Estimate(trailing.value, math.hypot(trailing.error, feigned / 3))
 
 
 def _disagreement(record: Record, stack: StackedCycles) -> str | None:
-    """Creep and drift differ between the gauges, so a finding must hold whenever in the cycle they take place."""
-    if "vertical" not in stack.signals or not _compared(record, stack, steady_creep=False):
-        return None
-    return _compared(record, stack, steady_creep=True)
-
-
-def _compared(record: Record, stack: StackedCycles, steady_creep: bool) -> str | None:
     """Hold the ratio of the two gauges' trailing parts against that of their amplitudes, and against a solid's."""
-    horizontal = _trailing(stack, "horizontal", steady_creep)
-    vertical = _trailing(stack, "vertical", steady_creep)
+    if "vertical" not in stack.signals:
+        return None
     amplitudes = [stack.amplitude(name).value for name in ("horizontal", "vertical")]
     if min(amplitudes) <= 0:
         return None
     whole = amplitudes[0] / amplitudes[1]
+    horizontal = _trailing(stack, "horizontal")
+    vertical = _trailing(stack, "vertical")
     if vertical.least > 0:
-        ratio = horizontal.value / vertical.value
-        trailing = Estimate(ratio, math.hypot(horizontal.error, ratio * vertical.error) / vertical.value)
+        least, most = _bounds_of_ratio(horizontal, vertical)
+        least /= 1 + _POISSON_LAG
         # A frame's spring can only lower the ratio of the amplitudes.
-        if whole > (1 + _HARMFUL_ERROR) * trailing.most:
+        if whole > (1 + _HARMFUL_ERROR) * most:
             return _cross_talk("less", "Moduli are then too low, or wholly wrong if the gauge is locked.")
-        if _on_the_faces(record) and (1 + _POISSON_LAG) * whole < trailing.least:
+        if _on_the_faces(record) and whole < least:
             return _cross_talk("more", "Moduli are then too high.")
-        if _poisson(record, trailing.most) < _POISSON_RANGE[0]:
-            return _wrong_scale(_poisson(record, ratio))
-        if _poisson(record, trailing.least / (1 + _POISSON_LAG)) > _POISSON_RANGE[1]:
-            return _wrong_scale(_poisson(record, ratio))
+        if _poisson(record, most) < _LEAST_TRAILING_POISSON or _poisson(record, least) > _POISSON_RANGE[1]:
+            return _wrong_scale(_poisson(record, horizontal.value / vertical.value))
     if _on_the_faces(record) and _poisson(record, whole) < _POISSON_RANGE[0]:
         return _wrong_scale(_poisson(record, whole))
     return None
+
+
+def _bounds_of_ratio(above: Estimate, below: Estimate) -> tuple[float, float]:
+    """Return Fieller's interval for three standard errors. `below` must be clearly positive."""
+    roots = np.roots([below.least * below.most, -2 * above.value * below.value, above.least * above.most]).real
+    return float(roots.min()), float(roots.max())
 
 
 def _cross_talk(less_or_more: str, consequence: str) -> str:

@@ -15,6 +15,8 @@ _FEWEST_SAMPLES = 20  # in a cycle
 _ALIKE = 0.15  # of the peak load; the three sets of DNIT 135 lie within this
 _SPIKE = 6.0  # standard deviations from the other cycles
 _HUM_BAND_HERTZ = 6.0  # on each side of the mains, and of its third harmonic
+_PULSE_BANDWIDTH = 3.5  # times a pulse's own frequency; above this the load has only noise
+_CONTACT_NEWTONS = 20.0  # the zero of a load cell is no better than this
 _QUIET_SECONDS = 0.1  # whole waves of both 50 and 60 Hz
 _UNLOADING_SECONDS = 0.01  # after a pulse, for the delay of a signal conditioner
 
@@ -41,6 +43,8 @@ class StackedCycles:
     """A row for each cycle, about its own mean. With two gauges, `horizontal` is `horizontal_1` plus `_2`."""
     creep: dict[str, float]
     """What each signal gains in a cycle."""
+    load_level: float
+    """The mean load."""
 
     @cached_property
     def load(self) -> np.ndarray:
@@ -60,46 +64,59 @@ class StackedCycles:
     def _upper_half(self) -> np.ndarray:
         return np.asarray(self.load > (self.load.max() + np.percentile(self.load, 2)) / 2)
 
+    @cached_property
+    def _load_rate(self) -> np.ndarray:
+        hertz = np.fft.rfftfreq(len(self.load), self.interval)
+        spectrum = np.fft.rfft(self.load) * (hertz < _PULSE_BANDWIDTH / self.pulse_seconds)
+        return np.fft.irfft(2j * np.pi * hertz * spectrum, len(self.load))
+
+    @cached_property
+    def angular_frequency(self) -> float:
+        """Radians a second: the root mean square over the load's spectrum."""
+        return float(self._load_rate.std() / self.load.std())
+
+    @property
+    def loses_contact(self) -> bool:
+        """Whether the load falls so low that the strip may leave the specimen."""
+        return self.load_level + float(self.load.min()) < _CONTACT_NEWTONS
+
     def amplitude(self, name: str) -> Estimate:
         """Return the part of a signal that is in step with the load, for the load's whole range."""
         return _mean(self._in_step(name))
 
     def lagging(self, name: str) -> Estimate:
-        """Return the part that is a quarter of a wave behind. Over the amplitude, it is the tangent of the lag."""
-        spectrum = np.fft.rfft(self.load)
-        delayed_load = np.fft.irfft(-1j * spectrum, len(self.load))
-        return _mean(self._projected(name, delayed_load))
+        """Return the width of its loop against the load. For a sine, this over the amplitude is the lag's tangent."""
+        return _mean(self._projected(name, -self._load_rate / self.angular_frequency))
 
-    def recovery(self, name: str, steady_creep: bool = False) -> Estimate | None:
+    def recovery(self, name: str) -> Estimate | None:
         """Return what a gauge still recovers once the load has gone, or None if the cycle has too short a rest.
 
-        What a gauge gains in a cycle is taken to come with the pulse, or with `steady_creep` evenly, as a drift does.
+        It is the height of the start of the rest above a line through the remainder, so a steady drift adds nothing.
         """
         middle = float(np.flatnonzero(self._upper_half).mean())
         start = round(middle + (self.pulse_seconds / 2 + _UNLOADING_SECONDS) / self.interval)
-        width = max(1, round(_QUIET_SECONDS / self.interval))
         end = len(self.load) - round(_UNLOADING_SECONDS / self.interval)
-        late_width = max(width, (end - start) // (2 * width) * width)
-        if end - start < 2 * width or self._upper_half[start:].any():
+        width = max(1, round(_QUIET_SECONDS / self.interval))
+        later_width = (end - start - width) // (2 * width) * width
+        if later_width < width or self._upper_half[start:].any():
             return None
+        edges = start + np.cumsum([0, width, later_width, later_width])
+        reach = (width + later_width) / (2 * later_width)
 
-        def fall(values: np.ndarray) -> np.ndarray:
-            early = values[..., start : start + width].mean(axis=-1)
-            return np.asarray(early - values[..., end - late_width : end].mean(axis=-1))
+        def height(values: np.ndarray) -> np.ndarray:
+            first, second, third = (part.mean(axis=-1) for part in np.split(values, edges, axis=-1)[1:4])
+            return np.asarray(first - second - reach * (second - third))
 
         # A slow servo leaves a tail of load, and whatever merely follows that tail is no recovery.
-        tail = fall(self.load) / np.ptp(self.load)
-        readings = self._without_creep(name) if steady_creep else self.signals[name]
-        return _mean(fall(readings) - tail * self._in_step(name))
+        tail = height(self.load) / np.ptp(self.load)
+        return _mean(height(self.signals[name]) - tail * self._in_step(name))
 
     def _in_step(self, name: str) -> np.ndarray:
         return self._projected(name, self.load)
 
     def _projected(self, name: str, shape: np.ndarray) -> np.ndarray:
-        return np.asarray(self._without_creep(name) @ shape / (shape @ shape) * np.ptp(self.load))
-
-    def _without_creep(self, name: str) -> np.ndarray:
-        return np.asarray(self.signals[name] - self.creep[name] * np.arange(len(self.load)) / len(self.load))
+        drift = self.creep[name] * np.arange(len(shape)) / len(shape)
+        return np.asarray((self.signals[name] - drift) @ shape / (shape @ shape) * np.ptp(self.load))
 
 
 def clear_of_hum(hertz: np.ndarray) -> np.ndarray:
@@ -140,7 +157,8 @@ def stack_cycles(record: Record, rows: np.ndarray) -> StackedCycles | None:
         signals["horizontal"] = signals["horizontal_1"] + signals["horizontal_2"]
         creep["horizontal_1"] = creep["horizontal"]
         creep["horizontal"] += creep["horizontal_2"]
-    return StackedCycles(interval, signals, creep)
+    load_level = float(np.median([window["load"].mean() for window in windows]))
+    return StackedCycles(interval, signals, creep, load_level)
 
 
 def _like_cycles(record: Record, rows: np.ndarray) -> list[int]:

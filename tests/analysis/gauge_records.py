@@ -10,7 +10,7 @@ from scipy.signal import lfilter
 from analysis.cycles.fitting import Shape
 from analysis.cycles.reduction import reduce_cycles
 from analysis.cycles.rows import columns_of
-from analysis.geometry import Geometry
+from analysis.geometry import geometry_of
 from analysis.record import Event, Record
 
 RATE = 1000
@@ -80,7 +80,10 @@ class Bench:
 
     def record(self):
         period, pulse, opening, shares = LOADINGS[self.method]
-        disc = Geometry(50, 100, gauge_length=50 if self.vertical == "faces" else None)
+        sheet = {"height": "50 mm", "diameter": "100 mm", "temperature": f"{self.degrees} °C"}
+        if self.vertical == "faces":
+            sheet["gauge_length"] = "50 mm"
+        disc = geometry_of(sheet)
         a, b, c, d = disc.factors
         length = round(period * RATE)
         time = np.arange(length * len(shares)) / RATE
@@ -117,7 +120,6 @@ class Bench:
             for cycle, start in enumerate(starts, 1)
         }
         events = (Event(18.0, 6, "load found", ""),) if self.method == "en-12697-26-c" else ()
-        sheet = {"temperature": f"{self.degrees} °C"}
         return Record(
             "bench", "completed", columns_of(rows), specimen=sheet, geometry=disc, events=events, waveforms=waveforms
         )
