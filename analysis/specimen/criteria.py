@@ -119,7 +119,9 @@ def _peak(curve: Curve, has_rested: bool) -> float | None:
         near = bridged(near)
     if near.sum() < 8:
         return float(curve.x[top])
-    return top_of_cubic(curve.x[near], product[near])
+    cycle = top_of_cubic(curve.x[near], product[near])
+    # A product that still rises at the end has not peaked, even if its last point is low by chance.
+    return cycle if cycle < curve.x[-1] else None
 
 
 def flow_number(curve: Curve) -> float | None:

@@ -12,7 +12,7 @@ _RETARDATION_TIMES = 0.02 * 2.5 ** np.arange(9)  # of the pulse's duration; so c
 _BANDWIDTH = 10.0  # times the pulse's own frequency
 _FEWEST_HARMONICS = 5
 _SAMPLES_IN_A_PULSE = 100  # more would only take time
-_FIRST_GUESSES = (0.1, 0.6)  # of the reading's range
+_FIRST_GUESSES = (0.1, 0.4, 1.2)  # of the reading's range; from one alone, the fit may stop short
 _ITERATIONS = 8
 _VARIANCE_RATIO = 25.0  # by which a gap must improve the fit: five standard errors
 
@@ -24,14 +24,15 @@ def find_play(stack: StackedCycles, name: str) -> float:
     hertz = np.fft.rfftfreq(readings.shape[1], step * stack.interval)
     used = clear_of_hum(hertz) & (hertz > 0) & (hertz <= _BANDWIDTH / stack.pulse_seconds)
     reading = readings.mean(axis=0)
-    if used.sum() < _FEWEST_HARMONICS or not np.ptp(reading) > 0:
+    span = np.ptp(np.fft.irfft(np.fft.rfft(reading) * used, len(reading)))
+    if used.sum() < _FEWEST_HARMONICS or not span > 0:
         return 0.0
     terms = _linear_terms(_block_means(stack.load, step), hertz, stack.pulse_seconds)
-    measured = _harmonics(reading / np.ptp(reading), used)
+    measured = _harmonics(reading / span, used)
     weights, linear_misfit = _fit(terms[len(reading) :], measured, used)
     misfit, gap = min(_fit_with_gap(terms, weights, guess, measured, used) for guess in _FIRST_GUESSES)
     # The median over the harmonics is the noise. The lowest ones also hold real changes from cycle to cycle.
-    scatter = _harmonics(readings.T / np.ptp(reading), used).var(axis=1, ddof=1)
+    scatter = _harmonics(readings.T / span, used).var(axis=1, ddof=1)
     variance = max(float(np.median(scatter)) / len(readings), misfit / (len(measured) - _FEWEST_HARMONICS))
     return gap if linear_misfit - misfit > _VARIANCE_RATIO * variance else 0.0
 

@@ -73,6 +73,13 @@ def test_the_peak_of_stiffness_times_cycles_is_not_at_a_rest(life, time_constant
     assert live_failure(rows, "{past_peak: 10 %}", resumed_after=rests[0] + 20, at_once=50) == paused
 
 
+def test_a_record_that_ends_in_a_transient_has_no_peak_at_the_rest():
+    rows = rested_rows(4000, 100, [3000])[:3200]
+    rows["horizontal_resilient"][2995:3000] *= 1.005
+    assert analysis.analyze(record_of(rows)).criteria.stiffness_cycles_peak is None
+    assert analysis.analyze(record_of(rows), method="en-12697-24-f").fatigue_life is None
+
+
 def test_a_rest_does_not_raise_the_reference_of_half_stiffness():
     whole = rested_rows(1000, 5, [], power=1)
     rested = rested_rows(1000, 5, [47], power=1)
