@@ -1,7 +1,6 @@
 """What all pages share: the units, the rigs and the folders."""
 
 from dataclasses import dataclass
-from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -25,13 +24,7 @@ def rig_key(name: str) -> str:
 
 
 def last_order(station: api.Station | None) -> api.LastOrder | None:
-    """What came of the last order to its interlock. A check that has passed since then has dropped the hydraulics."""
-    order = api.last_order(station) if station else None
-    if station and order and not order.confirmed_off:
-        check = api.last_check(station)
-        if check and check.passed and datetime.fromisoformat(check.date) > order.date:
-            return api.LastOrder(datetime.fromisoformat(check.date), confirmed_off=True)
-    return order
+    return api.last_order(station) if station else None
 
 
 def _may_have_pressure(station: api.Station | None) -> bool:

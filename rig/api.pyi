@@ -26,7 +26,7 @@ from .control.client import (
 )
 from .control.contacts import forget as forget, unfinished_runs as unfinished_runs
 from .control.unseen import acknowledge as acknowledge, unseen_runs as unseen_runs
-from .control.last_order import LastOrder as LastOrder, last_order as last_order, remember_order as remember_order
+from .control.last_order import LastOrder as LastOrder, last_order as last_order
 from .control.feed import Feed as Feed
 from .control.host import on_interrupt as on_interrupt
 from .control.in_process import resume as resume, run as run

@@ -47,6 +47,7 @@ CHANNEL_KINDS = {
 COMMAND_KINDS = {"load": "force", "stroke": "length"}
 BASE_UNITS = {"force": "N", "length": "mm", "temperature": "degC"}
 LIMIT_MARGIN = 0.02  # by which a program must stay under a limit, or noise would trip it
+_USUAL_SCALE_ERROR = 0.05  # well beyond what two calibrated load channels differ by
 _MOST_VOLTS = 20.0  # twice what an acquisition usually reads
 LVDTS = ("horizontal", "horizontal_2", "vertical")
 
@@ -134,7 +135,7 @@ class Limits(Section):
     load_noise: Force | None = None
     tare: Annotated[Quantity, quantity("force", low="0 N")] | None = None
     ram_weight: Annotated[Quantity, quantity("force", low="0 N")] = default("0 N")
-    scale_error: Percentage = default("5 %")
+    scale_error: Percentage | None = None
     bandwidth: Annotated[Quantity, quantity("frequency")] | None = None
     flat: Duration = default("10 s")
 
@@ -224,6 +225,17 @@ class Station:
         """The most newtons that are tared without asking."""
         limits = self.settings.limits
         return 0.01 * self.capacity if limits.tare is None else limits.tare.value
+
+    @property
+    def scale_error(self) -> float:
+        """The share by which the load channel may disagree with a steady command."""
+        limits = self.settings.limits
+        if limits.scale_error:
+            return limits.scale_error.value
+        if self.in_process and not self.settings.simulator.physical:
+            stated = abs(1 / self.settings.simulator.gain - 1)  # the station itself says that its frame is this far off
+            return min(stated + _USUAL_SCALE_ERROR, limits.following_error.value)
+        return _USUAL_SCALE_ERROR
 
     @cached_property
     def inputs(self) -> dict[str, int]:

@@ -64,6 +64,8 @@ class LastMoments:
     """The pressure is known to be off once things have settled."""
     patience: int | None = None
     """Where the machine's stop is not known: within so many samples of losing its load, a broken specimen opens."""
+    ram_weight: float = 0.0
+    """What the station says that the load may read with the pressure off."""
 
 
 @dataclass(frozen=True)
@@ -136,8 +138,21 @@ def _read_load(moments: LastMoments) -> _Load:
         share=1.0 if came_back else share,
         fell_at=min(fell_at, stopped - 1),
         overloaded=bool(load.max() > _OVERLOADED * due.max() + noise),
-        stays_off_zero=moments.dumped and abs(float(np.median(load[moments.settled :]))) > 2 * noise,
+        stays_off_zero=moments.dumped and _stays_off_zero(load, fell_at, moments),
     )
+
+
+def _stays_off_zero(load: np.ndarray, fell_at: int, moments: LastMoments) -> bool:
+    """Return whether the load reads wrong with the pressure off, as after an electrical fault.
+
+    A ram that sinks onto the halves presses on them too. But then the load has been near zero on its way.
+    """
+    near_zero = 2 * moments.load_noise
+    at_rest = float(np.median(load[moments.settled :]))
+    if -near_zero <= at_rest <= near_zero + moments.ram_weight:
+        return False
+    has_read_zero = np.count_nonzero(np.abs(load[fell_at:]) < moments.load_noise) > moments.spike
+    return at_rest < 0 or not has_read_zero
 
 
 def _stiffness_left(rows: Columns) -> float:
@@ -164,7 +179,7 @@ def _from_samples(rows: Columns, moments: LastMoments, lost: Collection[str]) ->
     cycle = int(moments.cycle[load.fell_at if let_go else min(onset, moments.stopped)])
     if not let_go and still:
         return UNBROKEN
-    if load.stays_off_zero:
+    if load.stays_off_zero and not (let_go and any(gauge.went_on for gauge in opened)):
         return Verdict(
             "unsure", cycle, "it seems to have opened, but so does an electrical fault: the load is not zero"
         )

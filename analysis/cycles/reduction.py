@@ -4,7 +4,7 @@ A row depends on its own cycle's samples alone, so cutting the stream anywhere g
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -18,11 +18,45 @@ _Windows = dict[str, np.ndarray]
 
 
 @dataclass(frozen=True)
+class LoadCurves:
+    """The fitted load and command, a row for each cycle. A cycle that was cut off has NaN."""
+
+    grid: np.ndarray
+    """The samples from the start of a cycle at which the curves are given."""
+    load: np.ndarray
+    command: np.ndarray
+    command_valley: np.ndarray
+
+    @classmethod
+    def blank(cls, grid: np.ndarray, count: int) -> "LoadCurves":
+        curves = np.full((2, count, len(grid)), np.nan, np.float32)
+        return cls(grid, curves[0], curves[1], np.full(count, np.nan))
+
+
+@dataclass(frozen=True)
 class Reduction:
+    """All but the rows is there only where the shape of the cycle is known."""
+
     rows: np.ndarray
     responses: dict[str, np.ndarray]
     """How far each LVDT moved with the load. Unlike a resilient deformation, this has a sign and averages to nothing
-    for a dead gauge. Only where the shape is known."""
+    for a dead gauge."""
+    levels: dict[str, np.ndarray] = field(default_factory=dict)
+    """Where each LVDT stood when its cycle was over."""
+    curves: LoadCurves | None = None
+
+    def select(self, positions: list[int]) -> "Reduction":
+        """Return the reduction of these rows alone."""
+        curves = self.curves
+        if curves:
+            parts = (curves.load, curves.command, curves.command_valley)
+            curves = LoadCurves(curves.grid, *(part[positions] for part in parts))
+        return Reduction(
+            self.rows[positions],
+            {name: values[positions] for name, values in self.responses.items()},
+            {name: values[positions] for name, values in self.levels.items()},
+            curves,
+        )
 
 
 def reduce_cycles(
@@ -32,8 +66,12 @@ def reduce_cycles(
 
     Without a `shape`, as for another machine's file, a window may start at any phase of the load.
     """
-    rows, lengths = blank_rows(len(starts)), ends - starts
-    responses = {name: np.full(len(starts), np.nan) for name in signals if shape and name.startswith(DIRECTIONS)}
+    rows = blank_rows(len(starts))
+    lengths = ends - starts
+    gauges = [name for name in signals if shape and name.startswith(DIRECTIONS)]
+    responses = {name: np.full(len(starts), np.nan) for name in gauges}
+    levels = {name: np.full(len(starts), np.nan) for name in gauges}
+    curves = None
     for length in set(lengths.tolist()):
         chosen = np.flatnonzero(lengths == length)
         windows = {name: _windows(values, starts[chosen], length) for name, values in signals.items()}
@@ -42,12 +80,21 @@ def reduce_cycles(
         elif length < _WHOLE * shape.period:
             columns = _cut_off(windows, shape)
         else:
-            columns = _Fitted(windows, shape).columns()
+            fitted = _Fitted(windows, shape)
+            for name in gauges:
+                responses[name][chosen] = fitted.responses[name]
+                levels[name][chosen] = fitted.levels[name]
+            if "command" in windows:
+                curves = curves or LoadCurves.blank(fitted.grid, len(starts))
+                fitted.fill_in(curves, chosen)
+            columns = fitted.columns()
+        if shape:
+            columns["load_raw_peak"] = windows["load"].max(axis=1)
         if "temperature" in windows:
             columns["temperature"] = np.median(windows["temperature"][:, :: 1 + length // 50], axis=1)
         for name, column in columns.items():
-            (responses[name] if name in responses else rows[name])[chosen] = column
-    return Reduction(rows, responses)
+            rows[name][chosen] = column
+    return Reduction(rows, responses, levels, curves)
 
 
 def _windows(values: np.ndarray, starts: np.ndarray, length: int) -> np.ndarray:
@@ -71,6 +118,20 @@ class _Fitted:
         self._each = np.arange(len(windows["load"]))
         self._top = self._fits["load"].blurred.argmax(axis=1)
         self._lag = self._find_lag(self._fits["load"].blurred)
+        self.grid = self._model.grid
+        self.levels: _Windows = {}
+        self.responses: _Windows = {}
+        middle = self._lag + shape.pulse / 2
+        for name, fit in self._fits.items():
+            if name.startswith(DIRECTIONS):
+                self.levels[name] = self._unloaded(fit, middle + shape.period / 2)
+                self.responses[name] = self._at(fit, middle) - self.levels[name]
+
+    def fill_in(self, curves: LoadCurves, positions: np.ndarray) -> None:
+        command = self._fits["command"]
+        curves.load[positions] = self._fits["load"].curve
+        curves.command[positions] = command.curve
+        curves.command_valley[positions] = self._unloaded(command, np.zeros(len(positions)))
 
     def _find_lag(self, load: np.ndarray) -> np.ndarray:
         """In samples, from a parabola through the top of the load."""
@@ -113,14 +174,9 @@ class _Fitted:
             columns["instant"] = peak - self._at(fit, self._lag + shape.pulse)
         return {f"{direction}_{name}": column for name, column in columns.items()}
 
-    def _response(self, fit: Fit) -> np.ndarray:
-        middle = self._lag + self._shape.pulse / 2
-        return np.asarray(self._at(fit, middle) - self._unloaded(fit, middle + self._shape.period / 2))
-
     def columns(self) -> _Windows:
         fits, load = dict(self._fits), self._fits["load"]
-        columns = {name: self._response(fit) for name, fit in fits.items() if name.startswith(DIRECTIONS)}
-        columns |= {
+        columns = {
             "load_peak": load.curve.max(axis=1),
             "load_valley": self._unloaded(load, self._model.grid[load.curve.argmin(axis=1)]),
             "load_noise": load.noise,
@@ -129,7 +185,7 @@ class _Fitted:
             "spikes": sum(fit.spikes for fit in fits.values()) + np.zeros(len(self._each), int),
         }
         if "horizontal_2" in fits:
-            first, second = columns["horizontal"], columns["horizontal_2"]
+            first, second = self.responses["horizontal"], self.responses["horizontal_2"]
             columns["horizontal_mismatch"] = _share(first - second, first + second)
             fits["horizontal"] = _facing(fits["horizontal"], fits["horizontal_2"])
         gauges = [name for name in DIRECTIONS if name in fits]

@@ -30,6 +30,7 @@ UNITS = {
     "vertical_hum": "mm",
     "spikes": "1",
     "cut_short": "1",
+    "load_raw_peak": "N",
 }
 _OTHER_TYPES = {"cycle": "<i8", "time": "<f8", "block": "<i4", "spikes": "<u2", "cut_short": "u1"}
 ROW = np.dtype([(name, _OTHER_TYPES.get(name, "<f4")) for name in UNITS])

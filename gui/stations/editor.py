@@ -23,12 +23,8 @@ from rig import api
 def connections_sheet(station: api.Station) -> Sheet:
     """Not for the window's own thread."""
     Meter.release()
-    station = connected(station)
-    rows = []
-    for port, answered, words in api.try_connections(station):
-        if port == "interlock" and answered:  # opening an interlock drops the hydraulics
-            api.remember_order(station, confirmed_off=True)
-        rows.append((steps.PORTS[port], "answers" if answered else "FAILED", words))
+    answers = api.try_connections(connected(station))
+    rows = [(steps.PORTS[port], "answers" if answered else "FAILED", words) for port, answered, words in answers]
     return Sheet("Connections", (), rows)
 
 

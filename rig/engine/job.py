@@ -14,7 +14,7 @@ from rig.engine.drivers import make_instruments, own_instruments
 from rig.engine.engine import Engine
 from rig.engine.preflight import preflight, require_space
 from rig.engine.simulators import suited
-from rig.engine.starting_point import StartingPoint, unrecorded_cycles
+from rig.engine.starting_point import StartingPoint, prompt_is_open, unrecorded_cycles
 from rig.engine.watch.program_limits import spent_limits
 from rig.notify import recipients
 from rig.program.method import ASSUMED_STRENGTH, Basis
@@ -146,12 +146,16 @@ def resume_briefing(run: Run, station: Station | None = None) -> list[str]:
     resized = record.geometry != plan.program.specimen.geometry
     silenced = recipients.obstacle(station.settings.notify.to) if station.settings.notify else None
     level = f"in block {step.block}, at {plan.display.show(step.peak, 'force')}"
+    reminders = []
+    if prompt_is_open(run):
+        reminders.append("Take the horizontal gauge off the specimen now. The test will pause for this once more.")
     return [
         f"{run.path}: {record.status} after cycle {record.count}. {record.reason}",
         *([doubt[0]] if doubt else []),
         *(f"This limit has acted, and will not again: {one.message}" for one in spent),
         *(["Its dimensions were amended, but its loads stay those of the program."] * resized),
         *([f"Word of it cannot be sent: {silenced}"] if silenced else []),
+        *reminders,
         f"It would go on {'in the closing rest' if step.cycles == 0 else level}, on {station.name}.",
     ]
 

@@ -64,8 +64,14 @@ class Monitor(ABC):
         self.travel = TravelWatch(station, full_scale, plan.display)
         self._edges: list[tuple[int, int]] = []
         self.zeroed = start_from.zeros is not None
+        self.records_holds = True
         if start_from.gauge_is_off:
             self.take_gauge_off()
+
+    @property
+    def recent_rows(self) -> np.ndarray:
+        """Some whole cycles, of which the last is the latest."""
+        return blank_rows(0)
 
     def snapshot(self) -> dict:
         return vars(self) | {name: copy.copy(getattr(self, name)) for name in self.watches}
@@ -116,7 +122,7 @@ class Monitor(ABC):
         scan = Scan(begun, cut.edges, alarms + cut.alarms)
         if cut.edges:
             self._edges = [*self._edges, *enumerate(cut.edges, begun + 1)][-_EDGES_KEPT:]
-        if cut.holds and self.zeroed:
+        if cut.holds and self.zeroed and self.records_holds:
             scan.holds = self._holds(cut)
         if cut.cycles:
             self._rows(scan, cut)

@@ -3,14 +3,19 @@
 from collections.abc import Callable
 from dataclasses import replace
 
+import numpy as np
+
 from analysis.units import Display
 from rig.engine.monitor import Monitor
 from rig.station import Station
 
 _LOOK_SECONDS = 0.2  # whole waves of both 50 and 60 Hz
 _LEAST_TARE = 1.0  # N
-_RESEATED_MM = 0.1  # more than a specimen recovers
+_RESEATED_MM = 0.1  # a smaller move is no reseating
 _COLLAPSED_MM = 0.5
+_MOST_RECOVERY = 25.0  # times the resilient deformation: all the creep of asphalt under a long sine
+_RECOVERABLE_SHARE = 0.8  # of the deformation so far. Reseating a gauge draws it back by more
+_ALIKE = 3.0  # the factor within which both gauges show a recovery, each against its resilient deformation
 
 
 class Sensors:
@@ -18,45 +23,91 @@ class Sensors:
         self, station: Station, monitor: Monitor, display: Display, last: dict[str, float], log: Callable[..., None]
     ) -> None:
         """`last` is where the deformations stood when an earlier engine ended."""
-        self._station, self._monitor, self._display, self._log = station, monitor, display, log
-        last = {name: value for name, value in last.items() if name not in monitor.guards.ignored}
-        self._last, self._shifts = last, monitor.signals.shifts
+        self._station = station
+        self._monitor = monitor
+        self._display = display
+        self._log = log
+        self._last = {name: value for name, value in last.items() if name not in monitor.guards.ignored}
+        self._shifts = monitor.signals.shifts
+        self._new_tare = 0.0
         self.tare = 0.0
+        self.load_without_pressure = 0.0
+        """What the load read, after its tare, just before the hydraulics were enabled."""
 
     def _mean(self, name: str) -> float:
         return self._monitor.signals.mean(name, _LOOK_SECONDS)
 
+    def _force(self, newtons: float) -> str:
+        return self._display.show(newtons, "force", 3)
+
     def _set_tare(self, newtons: float) -> None:
-        signals, self.tare = self._monitor.signals, newtons
+        signals = self._monitor.signals
         zeros = {name: zero for name, zero in (signals.zeros or {}).items() if name != "load"}
-        self._monitor.signals = replace(signals, zeros=zeros | ({"load": newtons} if newtons else {}))
+        if newtons:
+            zeros["load"] = newtons
+        self._monitor.signals = replace(signals, zeros=zeros)
+        self.tare = newtons
 
     def refusal(self, load_floor: float) -> str | None:
-        """Why the hydraulics should stay off."""
-        if stuck := self._monitor.guards.saturated_lvdts(self._monitor.signals):
-            return f"The {stuck[0]} LVDT is saturated, so no load is applied. Reseat it, or check its cable."
-        if not self._monitor.zeroed and abs(reading := self._mean("load")) > max(self._station.tare, load_floor):
+        """Return why the hydraulics should stay off, if they should."""
+        saturated = self._monitor.guards.saturated_lvdts(self._monitor.signals)
+        if saturated:
+            return f"The {saturated[0]} LVDT is saturated, so no load is applied. Reseat it, or check its cable."
+        reading = self._mean("load")
+        most_offset = max(self._station.tare, load_floor)
+        weight = self._station.settings.limits.ram_weight.value
+        if not self._monitor.zeroed and not -most_offset <= reading <= most_offset + weight:
             return (
-                f"The load reads {self._shown(reading)} with the hydraulics off, which is beyond the station's "
-                "limits.tare. Take off whatever bears on the cell. If nothing does: fatigue-rig tare STATION"
+                f"The load reads {self._force(reading)} with the hydraulics off, which is beyond the station's "
+                "limits.tare. Take off whatever bears on the cell, or give the ram's weight as limits.ram_weight. "
+                "If nothing bears on it: fatigue-rig tare STATION"
             )
         return None
 
     def take_tare(self) -> None:
         """With the hydraulics off, and only before the first load: later, the ram may be resting on the specimen."""
-        if not self._monitor.zeroed and _LEAST_TARE < abs(reading := self._mean("load")) <= self._station.tare:
-            self._set_tare(reading)
+        reading = self._mean("load")
+        if not self._monitor.zeroed:
+            weight = self._station.settings.limits.ram_weight.value
+            offset = min(reading, reading - weight, key=abs)
+            if _LEAST_TARE < abs(offset) <= self._station.tare:
+                self._set_tare(offset)
+        self.load_without_pressure = self._mean("load")
 
     def drop_tare(self) -> None:
-        self._log("tare", f"The {self._shown(self.tare)} with the hydraulics off was a real load, and is not tared.")
+        self._log("tare", f"The {self._force(self.tare)} with the hydraulics off was a real load, and is not tared.")
         self._set_tare(0.0)
 
     def log_tare(self) -> None:
         if self.tare:
-            self._log("tare", f"The load read {self._shown(self.tare)} with the hydraulics off: tared.", self.tare)
+            self._log("tare", f"The load read {self._force(self.tare)} with the hydraulics off: tared.", self.tare)
 
-    def _shown(self, newtons: float) -> str:
-        return self._display.show(newtons, "force", 3)
+    def tare_again(self, drift: float, load_floor: float) -> bool:
+        """Take a drift of the zero off the load, if the station allows so much, and return whether it does."""
+        if abs(self._new_tare + drift) > max(self._station.tare, load_floor):
+            return False
+        self._shift_load(drift)
+        return True
+
+    def _shift_load(self, newtons: float) -> None:
+        """As for a reseated LVDT, the run keeps its first zero, and later samples are stored less the shift."""
+        shift = {"load": self._shifts.get("load", 0.0) + newtons}
+        self._new_tare += newtons
+        self._shifts = self._shifts | shift
+        self._monitor.signals = replace(self._monitor.signals, shifts=self._monitor.signals.shifts | shift)
+
+    def undo_new_tare(self) -> None:
+        if self._new_tare:
+            self._shift_load(-self._new_tare)
+
+    def keep_new_tare(self) -> None:
+        if self._new_tare:
+            message = (
+                f"The load's zero had drifted by {self._force(self._new_tare)} against the controller's, and was "
+                "tared again at the preload. Earlier recorded loads may be off by up to that much."
+            )
+            self._log("retare", message, self._new_tare)
+        self._new_tare = 0.0
 
     def release(self) -> None:
         """Someone may now move the LVDTs."""
@@ -71,13 +122,27 @@ class Sensors:
         return bool(self._last) and all(self._mean(name) - last > _COLLAPSED_MM for name, last in self._last.items())
 
     def carry_on(self) -> dict[str, float]:
-        """Make each deformation that has been moved go on from where it was, and say by how much."""
+        """Make each gauge that has been reseated go on from where it was, and return by how much it was moved."""
         self._monitor.signals = replace(self._monitor.signals, shifts=self._shifts)
-        moved = {name: self._mean(name) - last for name, last in self._last.items()}
-        moved = {name: shift for name, shift in moved.items() if abs(shift) > _RESEATED_MM}
-        shifts = self._shifts | {name: self._shifts.get(name, 0.0) + shift for name, shift in moved.items()}
+        moves = {name: self._mean(name) - last for name, last in self._last.items()}
+        reseated = {
+            name: move for name, move in moves.items() if abs(move) > _RESEATED_MM and not self._recovered(name, moves)
+        }
+        shifts = self._shifts | {name: self._shifts.get(name, 0.0) + move for name, move in reseated.items()}
         self._monitor.signals = replace(self._monitor.signals, shifts=shifts)
-        return moved
+        return reseated
+
+    def _recovered(self, name: str, moves: dict[str, float]) -> bool:
+        """Return whether the specimen's own recovery explains this gauge's move. Every gauge shows a recovery."""
+        rows = self._monitor.recent_rows[-10:]
+        if not len(rows) or not 0 < -moves[name] < _RECOVERABLE_SHARE * self._last[name]:
+            return False
+        recoveries = {}
+        for gauge, move in moves.items():
+            resilient = float(np.median(rows[f"{gauge}_resilient"]))
+            if resilient > 0:
+                recoveries[gauge] = -move / resilient
+        return name in recoveries and recoveries[name] < min(_MOST_RECOVERY, _ALIKE * min(recoveries.values()))
 
     def settle(self) -> None:
         """The same for good, now that the preload is on as it was."""
@@ -88,4 +153,5 @@ class Sensors:
             )
             self._log("reseat", message, shift)
             self._monitor.travel.rearm()
-        self._last, self._shifts = {}, self._monitor.signals.shifts
+        self._last = {}
+        self._shifts = self._monitor.signals.shifts

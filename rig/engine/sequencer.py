@@ -1,6 +1,7 @@
 """Takes a test from state to state: soak, seat, zero, creep, cycle, pause and go on."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import cast
 
@@ -15,7 +16,7 @@ from rig.engine.states import TRANSITIONS, Alarm, Ending, Phase
 from rig.engine.watch.compensation import LevelCompensator, RangeCompensator
 from rig.engine.watch.guards import load_floor
 from rig.engine.watch.program_limits import BAND, BAND_RETURN
-from rig.program.plan import BLOCK_END, GAUGE_OFF, LOAD_FOUND, LOAD_SEARCH, Plan
+from rig.program.plan import BLOCK_END, GAUGE_OFF, GAUGE_OFF_PROMPT, LOAD_FOUND, LOAD_SEARCH, Plan
 from rig.station import Station
 
 RAMP_SECONDS = 1.0
@@ -27,7 +28,7 @@ Scheduler = Callable[[Plan, Station, int, float | None], Schedule]
 """A plan in the loader's terms, after so many cycles. The seconds, if given, replace the rest before the next one."""
 
 
-class Sequencer:
+class Sequencer(ABC):
     """Acts only at `deadline`, a sample number, or when it is told something; so its moves do not depend on speed."""
 
     def __init__(
@@ -48,11 +49,11 @@ class Sequencer:
         self.phase = Phase.PREPARING
         self.deadline: float = math.inf
         self.ending: Ending | None = None
-        self._then: Callable[[], None] = self._idle
+        self._then: Callable[[], None] = lambda: None
         self._pauses: set[str] = set()
         self._next_load: Alarm | None = None
         self._nobody_there = station.in_process and not attended
-        self._entered = self._steady_since = self._idle_looks = 0
+        self._entered = self._steady_since = 0
 
     @property
     def pause_causes(self) -> frozenset[str]:
@@ -66,6 +67,9 @@ class Sequencer:
         self._instruments.clock.wait_for_person(False)
 
     def begin(self) -> None:
+        if self._start_from.prompt_is_open:
+            self._log(GAUGE_OFF, GAUGE_OFF_PROMPT)
+            self._pauses.add(GAUGE_OFF)
         self._prepare()
         if self._attended:
             self.move(Phase.READY)
@@ -144,9 +148,6 @@ class Sequencer:
     def _after(self, seconds: float, then: Callable[[], None]) -> None:
         self.deadline, self._then = self._now + round(seconds * self._station.rate) - 1, then
 
-    def _idle(self) -> None:
-        """Nothing is planned."""
-
     def _pressurise(self) -> None:
         if not self._instruments.loader.idle() or self._seconds_since(0) < LOOK_SECONDS:
             return self._after(LOOK_SECONDS, self._pressurise)
@@ -161,6 +162,7 @@ class Sequencer:
         self._sensors.take_tare()
         self._sensors.carry_on()
         self._monitor.guards.pressurised = True
+        self._monitor.guards.allowance = max(0.0, self._sensors.load_without_pressure)
         self._monitor.seat_lvdts()
         self.move(Phase.SOAKING if self._plan.program.temperature else Phase.SEATING)
         if self._instruments.interlock:
@@ -197,47 +199,19 @@ class Sequencer:
 
     def _seat(self) -> None:
         self._monitor.guards.expect_load = self._monitor.program_limits.active = False
-        self._idle_looks = 0
+        self._monitor.guards.allowance = self._station.tare + max(0.0, self._sensors.load_without_pressure)
         self._instruments.loader.send(lambda loader: loader.seat(RAMP_SECONDS))
         self._steady_since = self._now + round(RAMP_SECONDS * self._station.rate)
         self._after(RAMP_SECONDS + LOOK_SECONDS, self._await_preload)
 
+    @abstractmethod
     def _await_preload(self) -> None:
-        load, command = (self._monitor.signals.mean(name, LOOK_SECONDS) for name in ("load", "command"))
-        tolerance = min(load_floor(self._plan, self._station), self._plan.preload / 2)
-        idle = self._instruments.loader.idle()
-        self._idle_looks = self._idle_looks + 1 if idle else 0
-        if load < -tolerance - self._plan.preload / 4:
-            return self._fail("The load reads negative under compression. Reverse the sign of its scale.")
-        if self._idle_looks > 2 and abs(command - self._plan.preload) > tolerance:
-            shown = self._plan.display.show(command, "force")
-            return self._fail(
-                f"The command reads {shown} where the preload is due. Check the loader's output, "
-                "its termination and the read-back wire."
-            )
-        error = load - self._plan.preload
-        if (
-            self._idle_looks > 2
-            and abs(error) > tolerance > abs(error + self._sensors.tare)
-            and not self._monitor.zeroed
-        ):
-            self._sensors.drop_tare()
-        if not idle or abs(error) > tolerance:
-            self._steady_since = self._now
-        if self._seconds_since(self._steady_since) >= 2 * LOOK_SECONDS:
-            return self._seated()
-        if self._seconds_since(self._entered) > SEATING_SECONDS:
-            shown = self._plan.display.show(load, "force")
-            return self._fail(
-                f"The load stayed at {shown} instead of reaching the preload. Is the pressure on, "
-                "and the specimen in place? For friction, raise the program's preload: the load must come within "
-                "half of it, and within the station's limits.load_noise."
-            )
-        return self._after(LOOK_SECONDS, self._await_preload)
+        """Look again and again until the specimen is seated, and then call `_seated`."""
 
     def _seated(self) -> None:
         self.move(Phase.PRELOADING)
         self._monitor.guards.expect_load = True
+        self._monitor.guards.allowance = 0.0
         if not self._monitor.zeroed:
             self._sensors.log_tare()
             self._zero()
@@ -255,6 +229,9 @@ class Sequencer:
             return self._after(LOOK_SECONDS, self._cycle)
         if self._pauses:
             return self._paused()
+        return self._start()
+
+    def _start(self) -> None:
         self.move(Phase.CYCLING)
         if self._monitor.cutter.begun >= self._plan.cycles:
             return self.finish()

@@ -28,6 +28,9 @@ class StartingPoint:
     trim: float = 1.0
     lift: float = 0.0
     gauge_is_off: bool = False
+    """The prompt to take it off was given, so it measures nothing any more."""
+    prompt_is_open: bool = False
+    """No cycle has followed that prompt, so nobody may have acted on it."""
     shifts: dict[str, float] = field(default_factory=dict)
     slipped: dict[str, float] = field(default_factory=dict)
     doubt: Verdict | None = None
@@ -71,6 +74,7 @@ class StartingPoint:
             trim=state.trim,
             lift=state.lift,
             gauge_is_off=any(event.kind == GAUGE_OFF for event in record.events),
+            prompt_is_open=prompt_is_open(run),
             shifts=state.shifts or {},
             slipped={name: sum(size for _, size in find_slips(columns, name)) for name in gauges(columns)},
             doubt=crack_verdict(record.crack) if record.crack else unsure,
@@ -80,6 +84,12 @@ class StartingPoint:
             events=tuple(events),
             deformations={name: _last_known(columns[f"{name}_permanent"]) for name in gauges(columns)},
         )
+
+
+def prompt_is_open(run: Run) -> bool:
+    """Return whether the run ended while it waited for its horizontal gauge to be taken off."""
+    prompts = [event.cycle for event in run.record.events if event.kind == GAUGE_OFF]
+    return bool(prompts) and run.record.count <= prompts[-1]
 
 
 def _whole_rows(run: Run) -> np.ndarray:

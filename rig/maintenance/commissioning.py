@@ -17,6 +17,7 @@ from analysis.report.sheet import Sheet, titled
 from drivers.ports import Interlock
 from rig.control.client import View
 from rig.control.host import on_interrupt
+from rig.control.last_order import remembering_orders
 from rig.control.view import view
 from rig.engine.engine import Engine
 from rig.engine.job import Job, ready_engine
@@ -149,7 +150,7 @@ class Commissioning:
 
     def _run(self, path: Path, program: str, station: Station, starve: bool) -> Run:
         job = Job(path, parse_program(program, "the station check", None), station, seed=0, speed=4.0)
-        with ready_engine(job) as engine, on_interrupt(self.stop):
+        with ready_engine(job) as engine, remembering_orders(engine), on_interrupt(self.stop):
             if starve and engine.instruments.interlock:
                 self._starved = _Starved(engine.instruments.interlock, engine)
                 engine.instruments = replace(engine.instruments, interlock=self._starved)

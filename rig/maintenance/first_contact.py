@@ -14,6 +14,7 @@ from analysis.errors import InputError, as_path
 from analysis.report.sheet import Sheet, titled
 from drivers.examination import Examinable, Listen, Observation, Transcript
 from drivers.ports import Daq, DeviceError
+from rig.control.last_order import remember_order
 from rig.engine.drivers import make_device
 from rig.maintenance import bundle
 from rig.maintenance.quiet_signals import judge_signals
@@ -114,6 +115,7 @@ class _Visit:
                 held.callback(self._try, port, self._close(port))
             self._progress("Leave the hydraulics off. Nothing here enables them, or commands a load.")
             if self._opens("interlock"):
+                remember_order(self._station, confirmed_off=True)
                 self._try("interlock", self._examine("interlock"), "trying its watchdog")
             opened = [port for port in ("loader", "daq") if self._opens(port)]
             if "daq" in opened:

@@ -8,6 +8,7 @@ import numpy as np
 from analysis.cycles.filters import steady_mean
 from analysis.errors import InputError
 from drivers.ports import DeviceError
+from rig.control.last_order import remember_order
 from rig.engine.drivers import make_device, own_instruments
 from rig.engine.watch.guards import SATURATED
 from rig.station import Station
@@ -34,7 +35,10 @@ def try_connections(station: Station) -> Iterator[tuple[str, bool, str]]:
             if device := make_device(station, port):
                 held.callback(_close_quietly, device)
                 try:
-                    yield port, True, device.open()
+                    identity = device.open()
+                    if port == "interlock":
+                        remember_order(station, confirmed_off=True)
+                    yield port, True, identity
                 except DeviceError as error:
                     yield port, False, str(error)
 

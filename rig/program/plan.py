@@ -19,6 +19,7 @@ from rig.program.method import Basis
 from rig.program.model import Program
 
 BLOCK_END, LOAD_SEARCH, LOAD_FOUND, GAUGE_OFF = "block end", "load search", "load found", "gauge off"
+GAUGE_OFF_PROMPT = "The test pauses at the preload. Then take the horizontal gauge off the specimen, and resume."
 SEARCH_PULSES = 3
 STANDSTILL = Break(4.0)
 """Time for the engine to hold the loader before its next pulse."""

@@ -13,7 +13,7 @@ from analysis.record import FIRST_METHOD, Event
 from analysis.version import software_version
 
 FORMAT = "fatigue-rig"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 HOLD_UNITS = {
     "time": "s",
     "cycle": "1",
@@ -23,8 +23,8 @@ HOLD_UNITS = {
     "temperature": "degC",
 }
 HOLD = np.dtype([(name, {"time": "<f8", "cycle": "<i8"}.get(name, "<f4")) for name in HOLD_UNITS])
-ROW_1 = np.dtype(ROW.descr[:16])
-"""The row of format version 1, which ends with the temperature."""
+ROW_OF_VERSION = {1: np.dtype(ROW.descr[:16]), 2: np.dtype(ROW.descr[:25]), 3: ROW}
+"""Each format version has added columns at the end of the row."""
 
 
 def journal_path(run: Path) -> Path:

@@ -21,7 +21,7 @@ from analysis.cycles.rows import ROW, blank_rows
 from analysis.errors import InputError
 from analysis.record import Event
 from rig.store import disk, locks
-from rig.store.contents import FORMAT_VERSION, HOLD, ROW_1, Batch, Header, State, Waveform
+from rig.store.contents import FORMAT_VERSION, HOLD, ROW_OF_VERSION, Batch, Header, State, Waveform
 
 _MARKER = b"\x89FRJ"
 _FRAME = struct.Struct("<4sIII")
@@ -142,10 +142,11 @@ class JournalReader:
             offset += array.nbytes
             return array
 
-        cycles = take(ROW_1 if self._version == 1 else ROW, description["rows"][0])
-        if self._version == 1:
-            stored, cycles = cycles, blank_rows(len(cycles))
-            cycles[list(ROW_1.names or ())] = stored
+        cycles = take(ROW_OF_VERSION[self._version], description["rows"][0])
+        if cycles.dtype != ROW:
+            stored = cycles
+            cycles = blank_rows(len(stored))
+            cycles[list(stored.dtype.names or ())] = stored
         holds = take(HOLD, description["rows"][1])
         rows = len(self.header.channels)
         waveforms = tuple(

@@ -70,7 +70,7 @@ class RunFile:
     def rows(self, group: str, dtype: np.dtype, first: int, stop: int) -> np.ndarray:
         columns = {name: self.file[group][name][first:stop] for name in self.file[group]}
         count = min(map(len, columns.values()))
-        rows = blank_rows(count) if dtype == ROW else np.zeros(count, dtype)  # version 1 has fewer columns
+        rows = blank_rows(count) if dtype == ROW else np.zeros(count, dtype)  # earlier versions have fewer columns
         for name in columns.keys() & set(dtype.names or ()):
             rows[name] = columns[name][:count]
         return rows
@@ -160,7 +160,7 @@ def make_record(
     geometry = header.setup.get("geometry")
     review = read_review(path, header.run_id)
     if missing := [name for name in ROW.names or () if name not in cycles]:
-        cycles = cycles | _added_in_version_2(missing, len(cycles["cycle"]), bool(header.program) and state.status)
+        cycles = cycles | _added_columns(missing, len(cycles["cycle"]), bool(header.program) and state.status)
     record = Record(
         file=str(path),
         status=state.status,
@@ -190,7 +190,7 @@ def make_record(
     return amended(record, state.time) if review.amendments else record
 
 
-def _added_in_version_2(names: list[str], count: int, status: str | bool) -> dict[str, np.ndarray]:
+def _added_columns(names: list[str], count: int, status: str | bool) -> dict[str, np.ndarray]:
     """`status` is False for an imported run. Version 1 did not flag the cycle that a stop cut short."""
     blank = blank_rows(1)
     columns = {name: blank[name].repeat(count) for name in names}

@@ -12,7 +12,8 @@ from sim.specimen import DAMAGES, LOADS, VERTICAL_CREEP, Disc, creep_curve, dama
 
 _SOFTENING = (1 - 0.2 * DAMAGES - 0.45 * DAMAGES**8).tolist()  # the stiffness that is left, against damage
 _RIPPLE = 1.25  # a load that falls by less than this factor and rises again is no new pulse
-_FLOW_SECONDS = 0.05  # permanent deformation follows the damage with this delay
+_FLOW_SECONDS = 0.01  # at the top of a pulse, permanent deformation follows the damage with this delay
+_PERMANENT_SHARE = 0.4  # of the fast simulator's creep, which stands for the solid's own creep too
 _HEALING_SECONDS = 120.0
 _REVERSIBLE_DAMAGE = 0.03  # the share of life in which the reversible softening builds up
 _BEDDING_EXPOSURE = 0.75e6  # N² s: five pulses of 2 kN and 0.1 s
@@ -53,7 +54,7 @@ class FatigueDisc:
         self._gauge_factor = vertical_factor / disc.height
         self._vertical_factor = gauge_factors(1.0)[1] / disc.height
         self._damage_per_pulse = (damage_per_pulse(disc, float(random.standard_normal())) / material.life).tolist()
-        self._creep_curve = creep_curve(random).tolist()
+        self._creep_curve = (_PERMANENT_SHARE * creep_curve(random)).tolist()
         self._highest_tabled_load = float(LOADS[-1])
         self.damage = 0.0
         """The share of its life that is spent."""
@@ -65,6 +66,9 @@ class FatigueDisc:
         self._bedding = 0.0
         self._split = 0.0
         self._softness = 1.0
+        self._stiffness_left = 1.0
+        self._permanent_target = 0.0
+        self._highest_load = 1.0
 
     @property
     def broken(self) -> bool:
@@ -105,9 +109,10 @@ class FatigueDisc:
         elif load * _RIPPLE < self._pulse_peak:
             self._pulse_peak = load * _RIPPLE
         self._reversible_loss *= 1 - seconds / _HEALING_SECONDS
-        self._softness = 1 / (_look_up(_SOFTENING, self.damage) * (1 - self._reversible_loss))
-        self._permanent += (_look_up(self._creep_curve, self.damage) - self._permanent) * seconds / _FLOW_SECONDS
-        self._bedding += (self._material.bedding - self._bedding) * min(1.0, load * load * seconds / _BEDDING_EXPOSURE)
+        self._softness = 1 / (self._stiffness_left * (1 - self._reversible_loss))
+        flow_rate = (load / self._highest_load) ** 2 / _FLOW_SECONDS
+        self._permanent += (self._permanent_target - self._permanent) * flow_rate * seconds
+        self._bedding += (self._material.bedding - self._bedding) * load * load * seconds / _BEDDING_EXPOSURE
         if self.damage >= 1:
             self._split += (1 - self._split) * seconds / _SPLIT_SECONDS
 
@@ -116,9 +121,15 @@ class FatigueDisc:
         before = _look_up(self._damage_per_pulse, self._pulse_peak / self._highest_tabled_load)
         growth = _look_up(self._damage_per_pulse, load / self._highest_tabled_load) - before
         self._pulse_peak = load
-        self.damage += growth
+        self._highest_load = max(self._highest_load, load)
+        self._set_damage(self.damage + growth)
         still_to_lose = self._material.healing - self._reversible_loss
         self._reversible_loss += still_to_lose * min(1.0, growth / _REVERSIBLE_DAMAGE)
+
+    def _set_damage(self, damage: float) -> None:
+        self.damage = damage
+        self._stiffness_left = _look_up(_SOFTENING, damage)
+        self._permanent_target = _look_up(self._creep_curve, damage)
 
     def checkpoint(self) -> dict[str, Any]:
         return {
@@ -131,7 +142,7 @@ class FatigueDisc:
 
     def restore(self, checkpoint: dict[str, Any], rested_seconds: float) -> None:
         """Become the disc of that checkpoint, after a rest without load."""
-        self.damage = checkpoint["damage"]
+        self._set_damage(checkpoint["damage"])
         self._reversible_loss = checkpoint["reversible_loss"] * math.exp(-rested_seconds / _HEALING_SECONDS)
         self._permanent = checkpoint["permanent"]
         self._bedding = checkpoint["bedding"]

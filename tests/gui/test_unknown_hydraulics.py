@@ -1,5 +1,6 @@
 """A rig whose interlock has not confirmed the drop stays UNKNOWN, until it has."""
 
+import threading
 from types import SimpleNamespace
 
 import psutil
@@ -9,7 +10,7 @@ from drivers.ports import DeviceError
 from gui.laboratory import Rig
 from rig import api
 from rig.control import client
-from rig.control.last_order import remembering_orders
+from rig.control.last_order import remember_order, remembering_orders
 from rig.engine.instruments import Instruments
 from rig.maintenance.last_check import remember_check
 from rig.store.home import home
@@ -94,7 +95,7 @@ def test_an_interlock_that_could_not_be_opened_confirms_nothing(station):
     def refuse():
         raise DeviceError("Interlock", "no reply came.")
 
-    api.remember_order(station, confirmed_off=False)
+    remember_order(station, confirmed_off=False)
     interlock = SimpleNamespace(open=refuse, disable=lambda: None)  # as a driver does that has not found its device
     engine = SimpleNamespace(station=station, instruments=Instruments(None, None, interlock, None))
     with remembering_orders(engine):
@@ -108,25 +109,30 @@ def test_the_record_follows_the_interlock_into_another_station_file(rack, statio
     (tmp_path / "same.yaml").write_text(rack.station_text())
     with Rack().running() as other_rack:
         (tmp_path / "other.yaml").write_text(other_rack.station_text())
-    api.remember_order(station, confirmed_off=False)
+    remember_order(station, confirmed_off=False)
     assert Rig.read(str(tmp_path / "same.yaml")).may_have_pressure
     assert not Rig.read(str(tmp_path / "other.yaml")).may_have_pressure
-    api.remember_order(api.load_station(tmp_path / "other.yaml"), confirmed_off=True)
+    remember_order(api.load_station(tmp_path / "other.yaml"), confirmed_off=True)
     assert Rig.read(station.document.name).may_have_pressure
-    api.remember_order(api.load_station(tmp_path / "same.yaml"), confirmed_off=True)
+    remember_order(api.load_station(tmp_path / "same.yaml"), confirmed_off=True)
     assert not Rig.read(station.document.name).may_have_pressure
 
 
 def test_a_damaged_record_confirms_nothing(station):
-    api.remember_order(station, confirmed_off=True)
+    remember_order(station, confirmed_off=True)
     next(home().glob("*.interlock")).write_text("{")
     assert Rig.read(station.document.name).may_have_pressure
 
 
-def test_only_a_later_check_that_passed_confirms_the_drop(qtbot, station):
-    api.remember_order(station, confirmed_off=False)
-    qtbot.wait(20)  # longer than a tick of the clock
-    remember_check(station, False, [], {})
+def test_a_check_and_a_first_contact_keep_the_record_too(rack, station, tmp_path):
+    check = api.Commissioning(station)
+    thread = threading.Thread(target=check.run)
+    thread.start()
+    wait_for(lambda: (check.progress()[1] or {}).get("phase") in ("seating", "preloading", "cycling"))
+    rack.links["interlock"].cut = True
+    check.stop()
+    thread.join()
     assert Rig.read(station.document.name).may_have_pressure
-    remember_check(station, True, [], {})
+    rack.links["interlock"].cut = False
+    api.first_contact(station, tmp_path / "bundle.zip")
     assert not Rig.read(station.document.name).may_have_pressure

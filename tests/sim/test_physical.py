@@ -83,8 +83,8 @@ def test_the_frame_s_sensors_show_the_reference_solid(celsius, column, hertz):
 def test_the_loop_slows_down_as_the_specimen_softens():
     def lag(damage):
         frame = make_frame(Machine(integral_time=0, frame_deflection=0))
-        frame.specimen.damage = damage
-        push(frame, np.full(1000, 1000))
+        frame.take_up(frame.checkpoint() | {"damage": damage}, 0)
+        push(frame, np.full(2000, 3000))
         push(frame, np.full(1000, 50))
         push(frame, haversines(2000, 1))
         return frame.carried.argmax() - 50

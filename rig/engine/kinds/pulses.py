@@ -15,17 +15,19 @@ from drivers.ports import Loader, Rest, Schedule, Train
 from rig.engine.cutter import Cut, bare_edges
 from rig.engine.kinds.kind import Kind
 from rig.engine.monitor import Monitor, Scan
-from rig.engine.sequencer import Sequencer
+from rig.engine.pulse_sequencer import PulseSequencer
 from rig.engine.starting_point import StartingPoint
 from rig.engine.states import Action, Alarm
 from rig.engine.watch import evidence
+from rig.engine.watch.excursions import ExcursionWatch
 from rig.engine.watch.guards import load_floor
+from rig.engine.watch.load_agreement import LoadAgreement
 from rig.engine.watch.onset import OnsetWatch
 from rig.engine.watch.response import GaugeWatch, PeakWatch
 from rig.engine.watch.search import LoadSearch
 from rig.engine.watch.trends import Trends
 from rig.program.loading import Step
-from rig.program.plan import GAUGE_OFF, Plan
+from rig.program.plan import GAUGE_OFF, GAUGE_OFF_PROMPT, Plan
 from rig.station import Station
 from rig.store.contents import Waveform
 
@@ -56,7 +58,7 @@ def _schedule(plan: Plan, station: Station, done: int, first_rest: float | None)
 
 
 class PulseMonitor(Monitor):
-    watches = (*Monitor.watches, "_onset", "_peaks", "_gauges", "_trends", "_search")
+    watches = (*Monitor.watches, "_onset", "_peaks", "_gauges", "_trends", "_search", "_agreement", "_excursions")
 
     def __init__(
         self, plan: Plan, station: Station, full_scale: float, start_from: StartingPoint, loader: Loader
@@ -73,6 +75,12 @@ class PulseMonitor(Monitor):
             GaugeWatch(plan, station),
             Trends(plan, station, start_from),
         )
+        self._agreement = LoadAgreement(plan, station)
+        self._excursions = ExcursionWatch(plan, station)
+
+    @property
+    def recent_rows(self) -> np.ndarray:
+        return self._trends.rows
 
     def _lasting(self, rows: np.ndarray) -> np.ndarray:
         """Trends are watched on a gauge that stays on to the end."""
@@ -118,11 +126,18 @@ class PulseMonitor(Monitor):
             scan.alarms.append(Alarm(int(ends[int(self.blocks.plan.cycles - cycles[0])]), "finish", "last cycle", ""))
         whole = np.flatnonzero(rows["cut_short"] == 0).tolist()
         if len(whole) < len(rows):
-            reduced = Reduction(rows[whole], {name: values[whole] for name, values in reduced.responses.items()})
+            reduced = reduced.select(whole)
         if whole:
             scan.alarms += self._watch(
                 reduced, [steps[at] for at in whole], starts[whole].tolist(), ends[whole].tolist()
             )
+
+    def _reduce(self, begun: int, cut: Cut, alarms: list[Alarm]) -> Scan:
+        scan = super()._reduce(begun, cut, alarms)
+        if self.guards.lvdts_seated_at is not None:
+            for _, start, end in cut.holds:
+                scan.alarms += self._excursions.check_rest(self.signals, start, end)
+        return scan
 
     def _was_interrupted(self, start: int, end: int) -> bool:
         """Some loaders drop to the preload in the middle of a pulse when they are told to hold."""
@@ -147,6 +162,11 @@ class PulseMonitor(Monitor):
             if self._onset.observe(step.block, step.peak, time, deformation):
                 action: Action = "next" if step.until_tertiary else "log"
                 yield Alarm(end, action, "tertiary", "Tertiary creep has begun.", deformation)
+        for alarm in self._agreement.check(reduced, ends):
+            if alarm.action == "trim":
+                self.compensator.switch_off()
+            yield alarm
+        yield from self._excursions.check_cycles(self.signals, reduced, starts, ends)
         yield from self._gauges.check(reduced, ends)
         yield from self._trends.check(rows, ends)
         yield from self.travel.check(self.signals, reduced.rows, ends)
@@ -161,8 +181,7 @@ class PulseMonitor(Monitor):
                 yield from self._search.observe(plan, row, response, end)
         if plan.gauge_off_after and not self._prompted and rows["cycle"][-1] >= plan.gauge_off_after:
             self._prompted, at = True, int(np.argmax(rows["cycle"] >= plan.gauge_off_after))
-            message = "The test pauses at the preload. Then take the horizontal gauge off the specimen, and resume."
-            yield Alarm(ends[at], "prompt", GAUGE_OFF, message)
+            yield Alarm(ends[at], "prompt", GAUGE_OFF, GAUGE_OFF_PROMPT)
 
 
 def _without_horizontal(rows: np.ndarray) -> np.ndarray:
@@ -176,4 +195,4 @@ def _compliances(rows: np.ndarray) -> list[float]:
     return [0.0] * len(rows) if stiffness is None else np.nan_to_num(1 / np.maximum(stiffness, 1e-6)).tolist()
 
 
-KIND = Kind(PulseMonitor, Sequencer, _schedule)
+KIND = Kind(PulseMonitor, PulseSequencer, _schedule)

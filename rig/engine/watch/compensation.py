@@ -13,6 +13,7 @@ _DEADBAND, _NOISE_ALLOWANCE = 0.002, 0.005
 _RANGE_DEADBAND, _FIRST_LOOK, _LATER_LOOK = 0.004, 3, 25  # a share, and cycles
 _MEMORY = 31 / 32
 _INITIAL_CYCLES = 10
+_CONFIRMING_CYCLES = 3
 _FAILING_STIFFNESS, _RECOVERED_STIFFNESS = 0.6, 0.7
 _LATENCY_SECONDS = 0.12
 _QUEUEING_SECONDS = 0.2  # by which the engine may trail a stream that is being queued
@@ -31,11 +32,17 @@ class Compensator:
         self._block = 0
         self._wanted = self._got = self._weight = 0.0
         self._compliances: tuple[float, ...] = ()
-        self._soft_cycles = 0
+        self._contrary_cycles = 0
 
     @property
     def corrects(self) -> bool:
         return self.trim != 1
+
+    def switch_off(self) -> None:
+        """Stop correcting, and take back any correction that raises the load."""
+        self._bound = 0.0
+        self.trim = min(self.trim, 1.0)
+        self.lift = min(self.lift, 0.0)
 
     def observe(
         self, start: int, end: int, block: int, target: float, peak: float, valley: float, compliance: float
@@ -74,8 +81,10 @@ class Compensator:
             return
         threshold = _RECOVERED_STIFFNESS if self.frozen else _FAILING_STIFFNESS
         soft = compliance * threshold > self._compliances[_INITIAL_CYCLES // 2] > 0
-        self._soft_cycles = self._soft_cycles + 1 if soft else 0
-        self.frozen = self._soft_cycles >= 3
+        self._contrary_cycles = self._contrary_cycles + 1 if soft != self.frozen else 0
+        if self._contrary_cycles >= _CONFIRMING_CYCLES:
+            self.frozen = soft
+            self._contrary_cycles = 0
 
     def _adjust(self, end: int, needed: float) -> Alarm | None:
         trim = min(max(needed, 1 - self._bound), 1 + self._bound)
@@ -112,6 +121,10 @@ class LevelCompensator(Compensator):
     def corrects(self) -> bool:
         return any(gain != 1 for gain in (self.trim, *self.gains.values()))
 
+    def switch_off(self) -> None:
+        super().switch_off()
+        self._levels = {}
+
     def _weigh(self, start: int, end: int, block: int, target: float, peak: float, valley: float) -> Alarm | None:
         if not math.isfinite(target):
             return None
@@ -137,6 +150,9 @@ class RangeCompensator(Compensator):
         self.lift = lift
         self._seen: tuple[tuple[float, float], ...] = ()
         self._needed = _FIRST_LOOK
+
+    def watch_stiffness(self, compliance: float) -> None:
+        """It never freezes: such a test's life can lie beyond that loss, and its medians ignore a breaking specimen."""
 
     def _weigh(self, start: int, end: int, block: int, target: float, peak: float, valley: float) -> Alarm | None:
         height = target - self._preload

@@ -40,6 +40,7 @@ def last_moments(
         spike=spike,
         load_noise=load_noise,
         dumped=waited,
+        ram_weight=signals.station.settings.limits.ram_weight.value,
     )
 
 

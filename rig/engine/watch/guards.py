@@ -46,6 +46,8 @@ class Guards:
         """Gauges that have been taken off."""
         self.pressurised = self.expect_load = False
         """The second is off while the load may still be on its way, as when the hydraulics come up."""
+        self.allowance = 0.0
+        """Newtons by which the load may also exceed its command, while its zero or its scale is being checked."""
 
     def _samples(self, seconds: float) -> int:
         return round(seconds * self._station.rate)
@@ -151,7 +153,7 @@ class Guards:
         most, least = (running(extreme, command, self._lag) for extreme in (np.maximum, np.minimum))
         # A spike on the read-back would stretch that range, and so only ever widen the margin.
         margin = self._tolerance * running(np.maximum, most, self._ringing) + self._floor
-        found = [self._lasting.first(load > most + margin, since)]
+        found = [self._lasting.first(load > most + margin + self.allowance, since)]
         if self.expect_load:
             low = load < least - margin
             found += [first_run(low, sag, sag, since), self._lasting.unbroken(low & (load < _GONE * least), since)]

@@ -71,11 +71,20 @@ class GaugeWatch:
         self._error_per_noise = error_per_noise(plan, station)
         self._compliance, self._doubt = dict.fromkeys(names, 0.0), dict.fromkeys(names, (0.0, 0))
         self._average = dict.fromkeys(names, 0.0)
+        self._last_level = dict.fromkeys(names, math.nan)
 
     @property
     def doubted(self) -> list[str]:
         """The gauges that have shown no response in the latest cycles."""
         return [name for name, (doubt, _) in self._doubt.items() if doubt >= _DEAD_CYCLES / 2]
+
+    def _creep(self, name: str, reduced: Reduction) -> list[float]:
+        """Return how far the gauge has moved on in each cycle, or zero where it has not."""
+        levels = reduced.levels[name]
+        steps = np.diff(levels, prepend=self._last_level[name])
+        self._last_level = self._last_level | {name: float(levels[-1])}
+        creep: list[float] = np.fmax(steps, 0).tolist()
+        return creep
 
     def check(self, reduced: Reduction, ends: list[int]) -> Iterator[Alarm]:
         rows = reduced.rows
@@ -83,7 +92,12 @@ class GaugeWatch:
         for name, compliance in self._compliance.items():
             (doubt, cycles), average = self._doubt[name], self._average[name]
             errors = (rows[f"{name.removesuffix('_2')}_noise"] * self._error_per_noise + 1e-7).tolist()
-            for end, load, moved, error in zip(ends, loads, reduced.responses[name].tolist(), errors, strict=True):
+            responses = reduced.responses[name].tolist()
+            for end, load, response, creep, error in zip(
+                ends, loads, responses, self._creep(name, reduced), errors, strict=True
+            ):
+                # What a cycle keeps is missing from its response, but only a working gauge can show it.
+                moved = response + creep
                 if math.isnan(moved + error) or not load:
                     continue
                 # A gauge that shows a faint response, cycle after cycle, is held to no more.
@@ -93,7 +107,8 @@ class GaugeWatch:
                 doubt = max(0.0, doubt + min(against, 1.0))
                 cycles = cycles + 1 if doubt else 0
                 if not doubt:
-                    compliance = _MEMORY * compliance + (1 - _MEMORY) * min(moved, _MOST_GAIN * least) / load
+                    recovered = min(max(response, 0.0), _MOST_GAIN * least)
+                    compliance = _MEMORY * compliance + (1 - _MEMORY) * recovered / load
                 elif doubt >= _DEAD_CYCLES:
                     message = (
                         f"The {name} LVDT does not move with the load. Check its cable, its seat and the sign of its "

@@ -1,0 +1,163 @@
+"""The steps of a test in load control: reach the preload, tare again if the zero has drifted, and check the scale."""
+
+from dataclasses import replace
+
+from drivers.ports import Train
+from rig.engine.scale_check import Rise, check_load
+from rig.engine.sequencer import LOOK_SECONDS, RAMP_SECONDS, SEATING_SECONDS, Sequencer
+from rig.engine.watch.guards import load_floor
+
+_SETTLING_LOOKS = 2  # after the loader has finished, before its command is believed
+_DRIFT_SECONDS = 2.0  # a load that is still off after this long is not on its way to the preload
+_LONGEST_CHECK_SECONDS = 3.0  # a slow loop trails a creeping specimen, but less the longer the load is held
+_FRICTION_SHARE = 0.25  # of the noise floor: what friction leaves when both loads are reached from below
+
+
+class PulseSequencer(Sequencer):
+    """The scale is checked once the operator has asked for the pulses, since hands are then clear of the ram."""
+
+    _scale_is_checked = False
+    _has_checked_before = False
+    _load_at_preload = 0.0
+    _command_at_preload = 0.0
+    _looks_since_idle = 0
+
+    @property
+    def _floor(self) -> float:
+        return load_floor(self._plan, self._station)
+
+    @property
+    def _tolerance(self) -> float:
+        """How near to the preload the load must come, in newtons."""
+        return min(self._floor, self._plan.preload / 2)
+
+    def _mean(self, name: str) -> float:
+        return self._monitor.signals.mean(name, LOOK_SECONDS)
+
+    def _force(self, newtons: float) -> str:
+        return self._plan.display.show(newtons, "force")
+
+    def _loader_has_settled(self) -> bool:
+        """Call this once in each look."""
+        self._looks_since_idle = self._looks_since_idle + 1 if self._instruments.loader.idle() else 0
+        return self._looks_since_idle > _SETTLING_LOOKS
+
+    def _seat(self) -> None:
+        self._looks_since_idle = 0
+        super()._seat()
+
+    def _await_preload(self) -> None:
+        preload = self._plan.preload
+        load = self._mean("load")
+        command = self._mean("command")
+        has_settled = self._loader_has_settled()
+        if load < -self._tolerance - preload / 4 and not self._monitor.zeroed:
+            return self._fail("The load reads negative under compression. Reverse the sign of its scale.")
+        if has_settled and abs(command - preload) > self._tolerance:
+            return self._fail(
+                f"The command reads {self._force(command)} where the preload is due. Check the loader's output, "
+                "its termination and the read-back wire."
+            )
+        is_off = abs(load - preload) > self._tolerance
+        if is_off or not self._looks_since_idle:
+            self._steady_since = self._now
+        if is_off and has_settled and self._correct_zero(load):
+            return self._after(LOOK_SECONDS, self._await_preload)
+        if self._seconds_since(self._steady_since) >= 2 * LOOK_SECONDS:
+            return self._seated()
+        if self._seconds_since(self._entered) > SEATING_SECONDS and is_off:
+            return self._fail(self._why_not_seated(load))
+        return self._after(LOOK_SECONDS, self._await_preload)
+
+    def _correct_zero(self, load: float) -> bool:
+        """Return whether the load's zero explained the error, and has been corrected."""
+        error = load - self._plan.preload
+        if not self._monitor.zeroed:
+            was_real_load = abs(error + self._sensors.tare) < self._tolerance
+            if was_real_load:
+                self._sensors.drop_tare()
+            return was_real_load
+        # Without pressure the load stays as it was, and a person may still be bringing the pressure up.
+        has_pressure = abs(load - self._sensors.load_without_pressure) > self._tolerance
+        waited = self._looks_since_idle * LOOK_SECONDS
+        is_due = waited >= _DRIFT_SECONDS if has_pressure else self._seconds_since(self._entered) > SEATING_SECONDS
+        if not is_due or not self._sensors.tare_again(error, self._floor):
+            return False
+        self._scale_is_checked = False  # only a load that follows its command proves that this was drift
+        self._entered = self._now
+        return True
+
+    def _why_not_seated(self, load: float) -> str:
+        stayed = f"The load stayed at {self._force(load)} instead of reaching the preload."
+        if self._monitor.zeroed:
+            return (
+                f"{stayed} Is the pressure on, and the specimen in place? If the load channel's zero has drifted, "
+                "the station's limits.tare says how much of that may be tared."
+            )
+        if abs(load - self._sensors.load_without_pressure) > self._tolerance:
+            return (
+                f"{stayed} That is {load / self._plan.preload:.2f} times the command. Check the scales of the load "
+                "channel and of the command, and the controller's span and zero. For friction, raise the program's "
+                "preload: the load must come within half of it, and within the station's limits.load_noise."
+            )
+        return (
+            f"{stayed} Is the pressure on, and the specimen in place? For friction, raise the program's preload: the "
+            "load must come within half of it, and within the station's limits.load_noise."
+        )
+
+    def _start(self) -> None:
+        if self._scale_is_checked or self._monitor.cutter.begun >= self._plan.cycles:
+            return super()._start()
+        self._load_at_preload = self._mean("load")
+        self._command_at_preload = self._mean("command")
+        load = check_load(self._plan)
+        self._watch_for_scale_check(load - self._plan.preload)
+        schedule = self._schedule(self._plan, self._station, self._monitor.cutter.begun, None)
+        # This schedule is never started. A loader ramps slowly only to its preload, so that stands in for the load.
+        raised = replace(
+            schedule,
+            preload=load / self._station.channels["command"].scale.value,
+            steps=lambda: iter([Train(schedule.highest, 1)]),
+        )
+        self._instruments.loader.send(lambda loader: loader.prepare(raised))
+        self._ramp_to_preload()
+        return self._after(RAMP_SECONDS, self._await_check_load)
+
+    def _watch_for_scale_check(self, rise: float) -> None:
+        """Let a wrong scale reach the check, whose message gives the ratio, before a guard trips on it."""
+        self._monitor.guards.allowance = rise
+        self._monitor.guards.expect_load = False
+        self._monitor.program_limits.active = False
+        self._monitor.records_holds = False
+
+    def _ramp_to_preload(self) -> None:
+        self._looks_since_idle = 0
+        self._instruments.loader.send(lambda loader: loader.seat(RAMP_SECONDS))
+
+    def _await_check_load(self) -> None:
+        if not self._loader_has_settled():
+            return self._after(LOOK_SECONDS, self._await_check_load)
+        rise = Rise(self._mean("load") - self._load_at_preload, self._mean("command") - self._command_at_preload)
+        # After a pause the preload was reached from above, so friction counts twice.
+        friction = self._floor if self._has_checked_before else _FRICTION_SHARE * self._floor
+        if not rise.agrees(self._station.scale_error, friction):
+            if self._looks_since_idle * LOOK_SECONDS < _LONGEST_CHECK_SECONDS:
+                return self._after(LOOK_SECONDS, self._await_check_load)
+            self._sensors.undo_new_tare()
+            return self._fail(rise.refusal(self._plan.display))
+        self._log("scale check", rise.describe(self._plan.display), rise.ratio)
+        self._sensors.keep_new_tare()
+        self._scale_is_checked = True
+        self._has_checked_before = True
+        self._prepare()
+        self._ramp_to_preload()
+        return self._after(RAMP_SECONDS, self._await_return)
+
+    def _await_return(self) -> None:
+        if not self._loader_has_settled():
+            return self._after(LOOK_SECONDS, self._await_return)
+        self._monitor.guards.allowance = 0.0
+        self._monitor.guards.expect_load = True
+        self._monitor.program_limits.active = True
+        self._monitor.records_holds = True
+        return self._cycle()

@@ -1,0 +1,49 @@
+"""Before the first pulse, a low and slow load shows whether the load channel and the controller agree."""
+
+from dataclasses import dataclass
+
+from analysis.units import Display
+from rig.program.plan import Plan
+
+_OF_HIGHEST = 0.25  # of the highest pulse: such a load does under 1 % of that pulse's damage
+_OF_LOWEST = 0.5  # of the lowest pulse, since a slow load strains asphalt more than a quick one
+_NO_RESPONSE = 0.2  # of the command's rise
+
+
+def check_load(plan: Plan) -> float:
+    """Return the load at which the scale is checked, in newtons."""
+    heights = [level.peak - plan.preload for level in plan.levels]
+    if plan.search:
+        heights.append(plan.search.least - plan.preload)
+    return plan.preload + min(_OF_HIGHEST * max(heights), _OF_LOWEST * min(heights))
+
+
+@dataclass(frozen=True)
+class Rise:
+    """How far the load and the command rose from the preload, in newtons. An offset of either does not matter."""
+
+    load: float
+    command: float
+
+    @property
+    def ratio(self) -> float:
+        return self.load / self.command if self.command > 0 else 0.0
+
+    def agrees(self, share: float, newtons: float) -> bool:
+        """Return whether they differ by no more than that share, or than so many newtons of friction and noise."""
+        return abs(self.load - self.command) <= max(share * self.command, newtons)
+
+    def describe(self, display: Display) -> str:
+        load = display.show(self.load, "force", 3)
+        command = display.show(self.command, "force", 3)
+        return f"The load rose by {load} when the command rose by {command}, a ratio of {self.ratio:.3f}."
+
+    def refusal(self, display: Display) -> str:
+        if self.ratio < _NO_RESPONSE:
+            advice = "Is the pressure on, and the controller in load control?"
+        else:
+            advice = (
+                "Check the scales of the load channel and of the command, and the controller's span. If the load "
+                "channel is known to be right, the station's limits.scale_error can allow the difference."
+            )
+        return f"The check of the load's scale failed, so no pulse was applied. {self.describe(display)} {advice}"
