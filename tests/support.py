@@ -23,6 +23,7 @@ STRAND, STRAND_BLOCKS = TABLES / "warner-hulsbos-constant.csv", TABLES / "warner
 SIM_STATION = (configs.FOLDER / "stations" / "simulator.yaml").read_text()
 WITH_CHAMBER = ("# temperature:", "temperature:")
 PSI, LBF = 0.006894757293168, 4.4482216152605
+SCALE_CHECK = 3040  # the samples that the check of the load's scale takes on the fast simulator
 COMMAND = [sys.executable, "-m", "rig"]
 
 needs_public = pytest.mark.skipif(not PUBLIC.is_dir(), reason="other laboratories' files are not shipped")

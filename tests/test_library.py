@@ -33,7 +33,7 @@ def runs(tmp_path_factory):
         rig.run(PROGRAMS / "simple-40-psi.yaml", folder / "101.h5", seed=1, speed="max")
 
     def stop(engine):
-        each_block(engine, lambda block: engine.request("stop") if block.first > 4000 else None)
+        each_block(engine, lambda block: engine.request("stop") if block.first > 7000 else None)
 
     simulate(folder / "stopped.h5", "{stress: 70 psi, until: fracture}", meddle=stop)
     return folder

@@ -1,6 +1,7 @@
 """From a block of samples to alarms and rows. It touches no instrument and no file."""
 
 import copy
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from typing import ClassVar
@@ -64,7 +65,8 @@ class Monitor(ABC):
         self.travel = TravelWatch(station, full_scale, plan.display)
         self._edges: list[tuple[int, int]] = []
         self.zeroed = start_from.zeros is not None
-        self.records_holds = True
+        self.scale_check = (math.inf, math.inf)
+        """The first and last sample of the check of the load's scale, which is no time under the preload."""
         if start_from.gauge_is_off:
             self.take_gauge_off()
 
@@ -122,8 +124,10 @@ class Monitor(ABC):
         scan = Scan(begun, cut.edges, alarms + cut.alarms)
         if cut.edges:
             self._edges = [*self._edges, *enumerate(cut.edges, begun + 1)][-_EDGES_KEPT:]
-        if cut.holds and self.zeroed and self.records_holds:
-            scan.holds = self._holds(cut)
+        if cut.holds and self.zeroed:
+            first, last = self.scale_check
+            is_at_preload = [not first < (start + end) / 2 < last for _, start, end in cut.holds]
+            scan.holds = self._holds(cut)[is_at_preload]
         if cut.cycles:
             self._rows(scan, cut)
         return scan

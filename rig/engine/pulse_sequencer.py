@@ -1,5 +1,6 @@
 """The steps of a test in load control: reach the preload, tare again if the zero has drifted, and check the scale."""
 
+import math
 from dataclasses import replace
 
 from drivers.ports import Train
@@ -128,7 +129,7 @@ class PulseSequencer(Sequencer):
         self._monitor.guards.allowance = rise
         self._monitor.guards.expect_load = False
         self._monitor.program_limits.active = False
-        self._monitor.records_holds = False
+        self._monitor.scale_check = (self._now, math.inf)
 
     def _ramp_to_preload(self) -> None:
         self._looks_since_idle = 0
@@ -159,5 +160,5 @@ class PulseSequencer(Sequencer):
         self._monitor.guards.allowance = 0.0
         self._monitor.guards.expect_load = True
         self._monitor.program_limits.active = True
-        self._monitor.records_holds = True
+        self._monitor.scale_check = (self._monitor.scale_check[0], self._now)
         return self._cycle()

@@ -5,7 +5,7 @@ import pytest
 import rig
 from analysis import analyze
 from rig.engine.states import Phase
-from tests.support import LBF, WITH_CHAMBER, each_block, events, simulate
+from tests.support import LBF, SCALE_CHECK, WITH_CHAMBER, each_block, events, simulate
 
 TWO_LEVELS = "{stress: 16 psi, cycles: 700}, {stress: 32 psi, until: fracture}"
 SINE = "pulse: {shape: sine, frequency: 30 Hz}"
@@ -66,7 +66,7 @@ def test_the_file_is_plain_hdf5_as_designed(broken):
     with h5py.File(broken[0].path) as file:
         assert (file.attrs["format"], file.attrs["format_version"], file.attrs["status"]) == (
             "fatigue-rig",
-            2,
+            3,
             "fractured",
         )
         assert file.attrs["simulated"] and file.attrs["software_version"]
@@ -199,7 +199,7 @@ def test_a_pause_cuts_no_pulse_short_and_loses_no_cycle(tmp_path, pulse, after):
 
     def pause_once(engine):
         def act(block):
-            if block.first == round((4 + after) * 50) * 20:
+            if block.first == round((4 + after) * 50) * 20 + SCALE_CHECK:
                 engine.request("pause")
             if engine.phase == Phase.PAUSED:
                 held.append(engine.monitor.signals.mean("load", 0.02))

@@ -16,7 +16,17 @@ from rig.engine.states import TRANSITIONS, Phase
 from rig.store import recorder
 from rig.store.journal import JournalWriter
 from rig.store.reader import Run
-from tests.support import WITH_CHAMBER, each_block, events, make_plan, make_station, simulate, wait_for, write_program
+from tests.support import (
+    SCALE_CHECK,
+    WITH_CHAMBER,
+    each_block,
+    events,
+    make_plan,
+    make_station,
+    simulate,
+    wait_for,
+    write_program,
+)
 
 BLOCKS, CHAMBER = "{load: 900 N, cycles: 40}", "temperature: {target: 25 degC, soak: 1 s}"
 PHASES = [phase for phase in Phase if phase != Phase.CLOSED]
@@ -168,7 +178,7 @@ def test_an_lvdt_may_be_set_freely_but_must_be_in_range_for_the_preload(tmp_path
 def test_single_noisy_samples_end_no_test(tmp_path):
     def spike(engine):
         def act(block):
-            block.volts[[0, 3], 5] += [1.5, 0.5] if block.first in (5000, 7200) else 0
+            block.volts[[0, 3], 5] += [1.5, 0.5] if block.first - SCALE_CHECK in (5000, 7200) else 0
 
         each_block(engine, act)
 
@@ -184,7 +194,7 @@ def test_a_closing_rest_is_served_after_a_stop(tmp_path):
         each_block(engine, lambda block: engine.request("stop") if block.first > 20_000 else None)
 
     path = simulate(tmp_path / "r.h5", "{load: 900 N, cycles: 2}, {rest: 100 s}", meddle=stop).path
-    assert events(rig.resume(path, speed="max"), "completed")[0].time == pytest.approx(106, abs=3)
+    assert events(rig.resume(path, speed="max"), "completed")[0].time == pytest.approx(109, abs=3)
 
 
 def test_a_stalled_disk_delays_no_guard(tmp_path, monkeypatch):
@@ -200,7 +210,7 @@ def test_a_stalled_disk_delays_no_guard(tmp_path, monkeypatch):
             if engine.phase == Phase.UNLOADING:
                 unloaded_while_stalled.append(not engine.instruments.daq.frame.pressure and not released.is_set())
                 released.set()
-            elif block.first > 9_000 and stalling.wait(60):
+            elif block.first > 9_000 + SCALE_CHECK and stalling.wait(60):
                 railed(engine, block)
 
         each_block(engine, act)

@@ -12,7 +12,7 @@ from analysis.cycles.rows import blank_rows, columns_of
 from rig.engine.states import Phase
 from sim.roughness import MISHAPS, Fracture, Roughness, ServoTraits
 from tests.rig.rough import NO_HORIZONTAL, drawn_trial, rough_station, trial
-from tests.support import each_block, events, make_station, simulate
+from tests.support import SCALE_CHECK, each_block, events, make_station, simulate
 
 TO_FRACTURE, FEW = "{stress: 40 psi, until: fracture}", "{stress: 32 psi, cycles: 30}"
 SHORT_PULSE, SINE = "pulse: {duration: 0.1 s}", "pulse: {shape: sine, frequency: 10 Hz}"
@@ -30,10 +30,13 @@ def only(path, blocks, extra="", station=None, **roughness):
 
 
 def disturbed(path, blocks, change, extra=""):
-    """`change` gets each block's volts, and the numbers of its samples."""
+    """`change` gets each block's volts, and the numbers of its samples without those of the scale check."""
 
     def meddle(engine):
-        each_block(engine, lambda block: change(block.volts, block.first + np.arange(block.volts.shape[1])))
+        def act(block):
+            change(block.volts, block.first - SCALE_CHECK + np.arange(block.volts.shape[1]))
+
+        each_block(engine, act)
 
     return trial(path, blocks, extra, 1, make_station(), meddle)
 

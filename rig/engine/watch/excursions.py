@@ -22,6 +22,7 @@ _LEAST_EXCURSION = 0.045  # of the peak
 _HARMLESS = 0.5  # of the peak: a load below this does a few per cent of a pulse's damage
 _NEIGHBOURHOOD_SECONDS = 0.025  # on either side of the excursion
 _GAUGE_DELAY_SECONDS = 0.004  # the most by which an LVDT's conditioner may trail the load's
+_TREND_TERMS = 6  # of the polynomial that takes the pulse itself out of that neighbourhood
 _CLEAR = 5.0  # standard errors. Mains hum on an LVDT cannot reach this within a spike
 _LEAST_PROPORTION = 0.05  # of the movement under a whole pulse: warm asphalt is that much stiffer under a knock
 _MOST_PROPORTION = 3.0
@@ -40,7 +41,7 @@ class Evidence(Enum):
 def gauge_evidence(excursion: np.ndarray, gauge: np.ndarray, compliance: float, most_delay: int) -> Evidence:
     """Regress a gauge on the load's excursion. `compliance` is its movement under a pulse, in mm/N."""
     count = len(excursion) - most_delay
-    trend = np.vander(np.linspace(-1, 1, count), 4)
+    trend = np.vander(np.linspace(-1, 1, count), _TREND_TERMS)
     delayed = [gauge[delay : delay + count] for delay in range(most_delay + 1)]
     series = np.column_stack([excursion[:count], *delayed]).astype(float)
     if count < 2 * trend.shape[1] or not np.isfinite(series).all() or not compliance > 0:

@@ -21,7 +21,6 @@ _CONFIRMING_CYCLES = 5  # of the last `_LOOKED_BACK`, so that no single disturbe
 _LOOKED_BACK = 6
 _UNCERTAINTY = 0.005  # of the comparison itself
 _LOAD_TOLERANCE = 0.05 - _UNCERTAINTY  # so that no error of 5 % passes
-_STEADY_CREEP = 0.1  # of the resilient deformation in a cycle. A loop needs an error to follow faster creep
 _DRIFT_SHARE = 0.6  # of the noise floor, so that the warning comes before the following error trips
 _NEAR_THE_TOP = 0.9  # of the pulse's height
 _LIFTED = 0.25  # of the preload
@@ -97,18 +96,16 @@ class LoadAgreement:
         weights = seconds / seconds.sum()
         mean_command = reduced.curves.command @ weights
         mean_error = reduced.curves.load @ weights - mean_command
+        mean_error = np.where(mean_error < 0, np.minimum(mean_error + self._creep_error(rows), 0), mean_error)
         rest_command = reduced.curves.command_valley
         rest_error = rows["load_valley"] - rest_command
         scale_error = mean_error / mean_command
         if self._has_rest:
             # A drift of the zero changes the mean too. A wrong scale also changes the pulse above its rest.
             scale_error = _agreed(scale_error, (mean_error - rest_error) / (mean_command - rest_command))
-        creep = np.diff(rows["vertical_permanent"], prepend=self._last_vertical)
-        self._last_vertical = rows["vertical_permanent"][-1]
-        is_steady = np.abs(creep) < _STEADY_CREEP * rows["vertical_resilient"]
         true_over_read = 1 / (1 + scale_error)
         is_off_scale = np.abs(true_over_read - 1) > min(_LOAD_TOLERANCE, self._scale_limit)
-        row = self._confirmed(SCALE, is_off_scale & is_steady & ~is_flat)
+        row = self._confirmed(SCALE, is_off_scale & ~is_flat)
         if row is not None:
             yield self._scale_alarm(float(1 + scale_error[row]), ends[row])
         if not self._has_rest:
@@ -123,6 +120,14 @@ class LoadAgreement:
                 "loads with it. Pause and resume the test to tare it again."
             )
             yield Alarm(ends[row], "log", DRIFT, message, float(rest_error[row]))
+
+    def _creep_error(self, rows: np.ndarray) -> np.ndarray:
+        """Return the mean error that a proportional loop needs, to move the ram on by each cycle's creep."""
+        creep = np.diff(rows["vertical_permanent"], prepend=self._last_vertical)
+        self._last_vertical = rows["vertical_permanent"][-1]
+        height = rows["load_peak"] - rows["load_valley"]
+        error = rows["lag"] / self._plan.program.pulse.period * height * creep / np.abs(rows["vertical_resilient"])
+        return np.asarray(np.maximum(error, 0))
 
     def _scale_alarm(self, ratio: float, end: int) -> Alarm:
         message = (

@@ -1,0 +1,241 @@
+"""On a closed-loop rig, no wrong load passes in silence, and no specimen is lost to ordinary physics."""
+
+import numpy as np
+import pytest
+
+from analysis import analyze
+from rig.engine.job import resume_briefing
+from rig.engine.states import Phase
+from rig.store.reader import Run
+from tests.rig.physical import physical_station, pulses, resume_physical, run_physical
+
+TWELVE = pulses("{load: 2 kN, cycles: 12}")
+SINE = pulses("{load: 3 kN, cycles: 30}", "{shape: sine, frequency: 10 Hz}").replace("50 N", "600 N")
+FIRST_PULSE = 5.1  # seconds, about
+
+
+@pytest.fixture
+def run(tmp_path):
+    def call(program=TWELVE, each_block=None, **station):
+        return run_physical(tmp_path / "r.h5", program, physical_station(**station), each_block=each_block)
+
+    return call
+
+
+def warned(outcome, text):
+    return any(text in warning for warning in outcome.warnings)
+
+
+def load_warnings(outcome):
+    return [warning for warning in outcome.warnings if warning.startswith("After cycle")]
+
+
+def stop_at(cycle):
+    def act(engine, block):
+        if engine.monitor.cutter.begun >= cycle:
+            engine.request("stop")
+
+    return act
+
+
+@pytest.mark.parametrize("program", [TWELVE, SINE], ids=["pulses", "sine"])
+@pytest.mark.parametrize("machine", ["{bandwidth: 45 Hz}", "{bandwidth: 25 Hz, integral_time: 0 s}"])
+def test_a_sound_rig_gives_its_load_without_a_warning(run, program, machine):
+    outcome = run(program.replace("cycles: 30", "cycles: 60"), machine=machine)
+    cycles = outcome.record.cycles
+    assert outcome.record.status == "completed"
+    assert not [warning for warning in load_warnings(outcome) if "of the range" not in warning]
+    assert outcome.events("scale check")[0].value == pytest.approx(1, abs=0.02)
+    assert cycles["load_peak"][3:] == pytest.approx(outcome.true_peaks()[3:], rel=0.01)
+    assert cycles["load_raw_peak"] == pytest.approx(outcome.true_peaks(), abs=3)
+
+
+@pytest.mark.parametrize(
+    ("fault", "ratio"),
+    [("load_scale: 0.9", 0.9), ("load_scale: 0.94", 0.94), ("load_scale: 1.15", 1.15), ("span: 1.45", 1.45)],
+)
+def test_a_wrong_scale_is_refused_at_a_low_load(run, fault, ratio):
+    outcome = run(faults=f"{{{fault}}}")
+    assert (outcome.record.status, outcome.record.count) == ("fault", 0)
+    assert float(outcome.record.reason.split("a ratio of ")[1][:5]) == pytest.approx(ratio, abs=0.01)
+    assert outcome.true_load.max() < 0.4 * 2000
+
+
+def test_a_scale_that_is_wrong_by_less_than_the_limit_passes(run):
+    outcome = run(faults="{load_scale: 0.96}")
+    assert outcome.record.status == "completed"
+    assert not load_warnings(outcome)
+
+
+def test_a_span_that_the_station_allows_is_compensated_and_named(run):
+    outcome = run(faults="{span: 0.93}", limits="scale_error: 10 %", machine="{bandwidth: 45 Hz}")
+    assert outcome.true_peaks()[-1] == pytest.approx(2000, rel=0.02)
+    assert warned(outcome, "reads 0.93 times the command")
+
+
+@pytest.mark.parametrize("program", [pulses("{load: 2 kN, cycles: 20}"), SINE.replace("30}", "60}")])
+def test_a_scale_that_changes_in_the_test_does_not_overload_the_specimen(run, program):
+    outcome = run(program, faults=f"{{load_scale: 0.88, start: {FIRST_PULSE + 2} s}}")
+    assert outcome.events("load scale")[0].value == pytest.approx(0.88, abs=0.015)
+    assert warned(outcome, "compensation is switched off")
+    assert outcome.true_peaks()[-1] < 1.02 * outcome.record.cycles["load_target"][-1]
+
+
+@pytest.mark.parametrize("clip", [1800, 1950])
+def test_a_clipped_load_is_named_and_not_compensated(run, clip):
+    outcome = run(pulses("{load: 2 kN, cycles: 24}"), faults=f"{{load_clip: {clip} N}}")
+    assert outcome.true_peaks()[-1] < 1.05 * 2000
+    if clip == 1800 or outcome.true_peaks().max() > 1.05 * 2000:
+        assert warned(outcome, "conditioner clips")
+
+
+@pytest.mark.parametrize("blow", ["blow: 9 kN, blow_time: 8 ms", "blow: 2 kN, blow_time: 6 ms"])
+def test_a_real_blow_trips_in_its_first_cycle(run, blow):
+    outcome = run(faults=f"{{{blow}}}")
+    assert outcome.record.status == "fault"
+    assert outcome.record.count <= 2
+    assert outcome.record.cycles["load_raw_peak"][0] == pytest.approx(min(outcome.true_peaks()[0], 10_000), abs=3)
+
+
+def test_a_small_real_blow_is_warned_of(run):
+    outcome = run(faults="{blow: 400 N, blow_time: 4 ms}")
+    assert outcome.record.status == "completed"
+    assert warned(outcome, "real knock")
+
+
+def spikes(volts_by_row, every, phase=50):
+    def act(engine, block):
+        edge = engine.monitor.cutter.last_edge
+        if edge is not None:
+            samples = block.first + np.arange(block.volts.shape[1])
+            is_spike = (samples - edge - phase) % 500 < 3 if every else np.abs(samples - 7300) < 2
+            for row, volts in volts_by_row.items():
+                block.volts[row] += volts * is_spike
+
+    return act
+
+
+@pytest.mark.parametrize("volts", [{0: 7.9}, {0: 7.9, 1: 7.9, 2: 7.9}, {0: 7.9, 1: 0.03}], ids=str)
+def test_an_electrical_spike_beyond_the_limit_is_only_recorded(run, volts):
+    outcome = run(each_block=spikes(volts, every=False))
+    assert outcome.record.status == "completed"
+    assert outcome.record.cycles["load_raw_peak"].max() > 7900
+    assert not load_warnings(outcome)
+
+
+def test_a_spike_in_every_cycle_that_the_gauges_deny_is_warned_of(run):
+    outcome = run(each_block=spikes({0: 2}, every=True))
+    assert outcome.record.status == "completed"
+    assert warned(outcome, "the LVDTs do not show it")
+
+
+def test_hum_that_the_ram_follows_is_warned_of(run):
+    outcome = run(SINE, faults=f"{{command_hum: 300 N, start: {FIRST_PULSE} s}}")
+    assert warned(outcome, "mains hum")
+
+
+def test_lift_off_is_warned_of(run):
+    outcome = run(machine="{integral_time: 40 ms, valve_overlap: 0.05 mm/s}")
+    assert np.count_nonzero(outcome.true_load[-1500:-500] == 0) > 2 * 20
+    assert warned(outcome, "lifts off")
+
+
+@pytest.mark.parametrize("drift", [30, -30, 55])
+def test_drift_is_warned_of_and_tared_again_on_a_resume(run, drift):
+    faults = f"{{load_drift: {drift} N, start: {FIRST_PULSE} s, drift_time: 3 s}}"
+    first = run(pulses("{load: 2 kN, cycles: 24}"), stop_at(14), faults=faults)
+    assert warned(first, "zero has probably drifted") or first.record.status == "fault"
+    outcome = resume_physical(first.run.path)
+    assert outcome.record.status == "completed"
+    assert outcome.events("retare")[0].value == pytest.approx(drift, abs=2)
+    assert outcome.record.cycles["load_valley"][-1] == pytest.approx(50, abs=3)
+    assert outcome.run.waveform(24)["load"][-50:].mean() == pytest.approx(50, abs=3)
+    assert warned(outcome, "tared again")
+
+
+def test_drift_is_tared_again_after_a_pause(run):
+    def pause_once(engine, block):
+        if block.first == 9000:
+            engine.request("pause")
+        if engine.phase == Phase.PAUSED:
+            engine.request("resume")
+
+    outcome = run(each_block=pause_once, faults=f"{{load_drift: 30 N, start: {FIRST_PULSE} s, drift_time: 1 s}}")
+    assert outcome.record.status == "completed"
+    assert outcome.events("retare")[0].value == pytest.approx(30, abs=2)
+
+
+def test_a_ram_that_does_not_move_is_not_tared_as_drift(run):
+    def no_pressure(engine, block):
+        block.volts[0] = 0.02 if block.first < 1000 else 0.09
+
+    path = run(each_block=stop_at(3)).run.path
+    outcome = resume_physical(path, no_pressure)
+    assert "Is the pressure on" in outcome.record.reason
+    assert not outcome.events("retare")
+    assert not (outcome.run.state.shifts or {}).get("load")
+
+
+@pytest.mark.parametrize("material", ["{bedding: 0.3 mm}", "{life: 6 %}"])
+def test_creep_is_no_dead_gauge(run, material):
+    outcome = run(pulses("{load: 2 kN, cycles: 15}"), material=material)
+    assert outcome.record.status == "completed", outcome.record.reason
+
+
+def test_a_gauge_that_locks_is_still_found(run):
+    outcome = run(pulses("{load: 2 kN, cycles: 30}"), faults=f"{{gauge_scale: 0, start: {FIRST_PULSE + 2} s}}")
+    assert "horizontal LVDT does not move" in outcome.record.reason
+
+
+@pytest.mark.parametrize("weight", [0, 120, 400])
+def test_the_ram_s_weight_does_not_hide_a_fracture(run, weight):
+    outcome = run(
+        pulses("{load: 2 kN, until: fracture}"), machine=f"{{ram_weight: {weight} N}}", material="{life: 6 %}"
+    )
+    assert outcome.true_load[-1] == pytest.approx(weight, abs=10)
+    assert outcome.record.status == "fractured", outcome.record.reason
+    broke_in = np.searchsorted(outcome.record.cycles["time"], outcome.broke_at)
+    assert analyze(outcome.record).fatigue_life == pytest.approx(broke_in, abs=1)
+
+
+def test_a_ram_that_rests_on_the_specimen_is_not_tared(run):
+    outcome = run(machine="{ram_weight: 200 N, gap: 0 mm}", limits="ram_weight: 200 N")
+    assert outcome.record.status == "completed", outcome.record.reason
+    assert outcome.record.cycles["load_peak"][-1] == pytest.approx(outcome.true_peaks()[-1], abs=10)
+
+
+def test_recovery_in_a_rest_is_no_reseating(run, monkeypatch):
+    program = SINE.replace("20 degC", "30 degC").replace("30}", "100}")
+    first = run(program, stop_at(80), material="{life: 10000 %}")
+    monkeypatch.setattr("sim.physical.frame.FatigueDisc.restore", rested_for_a_day(first.frame.specimen))
+    outcome = resume_physical(first.run.path)
+    vertical = outcome.record.cycles["vertical_permanent"]
+    assert vertical[first.record.count - 2] - vertical[first.record.count] > 0.15
+    assert not outcome.events("reseat")
+
+
+def rested_for_a_day(specimen):
+    restore = type(specimen).restore
+    return lambda self, checkpoint, seconds: restore(self, checkpoint, 86_400)
+
+
+def test_a_prompt_is_given_again_after_a_crash(tmp_path):
+    def crash_in_the_pause(engine, block):
+        if engine.phase == Phase.PREPARING:
+            engine._sequencer._nobody_there = False
+        if engine.phase == Phase.PAUSED:
+            engine.request("stop")
+
+    def confirm(engine, block):
+        if engine.phase == Phase.READY:
+            engine.request("start")
+        if engine.phase == Phase.PAUSED and not pauses:
+            pauses.append((engine.monitor.cutter.begun, engine.pause_causes))
+            engine.request("resume")
+
+    pauses = []
+    program = pulses("{load: 1 kN, cycles: 3}, {remove_gauge: horizontal}, {load: 1 kN, cycles: 3}")
+    path = run_physical(tmp_path / "r.h5", program, each_block=crash_in_the_pause).run.path
+    assert any("Take the horizontal gauge off" in line for line in resume_briefing(Run(path)))
+    assert resume_physical(path, confirm, attended=True).record.count == 6
+    assert pauses == [(3, {"gauge off"})]
