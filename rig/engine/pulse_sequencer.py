@@ -7,6 +7,7 @@ from drivers.ports import Train
 from rig.engine.scale_check import Rise, check_load
 from rig.engine.sequencer import LOOK_SECONDS, RAMP_SECONDS, SEATING_SECONDS, Sequencer
 from rig.engine.watch.guards import load_floor
+from rig.engine.watch.load_agreement import SCALE, is_off_scale
 
 _SETTLING_LOOKS = 2  # after the loader has finished, before its command is believed
 _DRIFT_SECONDS = 2.0  # a load that is still off after this long is not on its way to the preload
@@ -146,13 +147,22 @@ class PulseSequencer(Sequencer):
                 return self._after(LOOK_SECONDS, self._await_check_load)
             self._sensors.undo_new_tare()
             return self._fail(rise.refusal(self._plan.display))
-        self._log("scale check", rise.describe(self._plan.display), rise.ratio)
+        self._log_scale(rise, friction)
         self._sensors.keep_new_tare()
         self._scale_is_checked = True
         self._has_checked_before = True
         self._prepare()
         self._ramp_to_preload()
         return self._after(RAMP_SECONDS, self._await_return)
+
+    def _log_scale(self, rise: Rise, friction: float) -> None:
+        """A station may allow a large disagreement, but the result must still mention it."""
+        message = rise.describe(self._plan.display)
+        if abs(rise.load - rise.command) > friction and is_off_scale(rise.ratio, self._station.scale_error):
+            advice = "If it is the load channel's scale that is wrong, so are the recorded and the true loads."
+            self._log(SCALE, f"{message} {advice}", rise.ratio)
+        else:
+            self._log("scale check", message, rise.ratio)
 
     def _await_return(self) -> None:
         if not self._loader_has_settled():

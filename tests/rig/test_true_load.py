@@ -70,7 +70,7 @@ def test_a_scale_that_is_wrong_by_less_than_the_limit_passes(run):
 def test_a_span_that_the_station_allows_is_compensated_and_named(run):
     outcome = run(faults="{span: 0.93}", limits="scale_error: 10 %", machine="{bandwidth: 45 Hz}")
     assert outcome.true_peaks()[-1] == pytest.approx(2000, rel=0.02)
-    assert warned(outcome, "reads 0.93 times the command")
+    assert warned(outcome, "a ratio of 0.93")
 
 
 @pytest.mark.parametrize("program", [pulses("{load: 2 kN, cycles: 20}"), SINE.replace("30}", "60}")])
@@ -205,8 +205,8 @@ def test_a_ram_that_rests_on_the_specimen_is_not_tared(run):
 
 
 def test_recovery_in_a_rest_is_no_reseating(run, monkeypatch):
-    program = SINE.replace("20 degC", "30 degC").replace("30}", "100}")
-    first = run(program, stop_at(80), material="{life: 10000 %}")
+    program = pulses("{load: 2 kN, cycles: 24}", "{frequency: 2 Hz, duration: 0.4 s}").replace("20 degC", "35 degC")
+    first = run(program, stop_at(20), material="{life: 10000 %}")
     monkeypatch.setattr("sim.physical.frame.FatigueDisc.restore", rested_for_a_day(first.frame.specimen))
     outcome = resume_physical(first.run.path)
     vertical = outcome.record.cycles["vertical_permanent"]

@@ -14,7 +14,7 @@ from analysis.cycles.rows import blank_rows
 from analysis.errors import InputError
 from analysis.record import Event
 from rig.store import disk, locks
-from rig.store.contents import FORMAT_VERSION, HOLD, ROW_1, Batch, Header, State, Waveform
+from rig.store.contents import FORMAT_VERSION, HOLD, ROW_OF_VERSION, Batch, Header, State, Waveform
 from rig.store.journal import JournalReader, JournalWriter
 
 HEADER = Header({"id": "T1"}, {"load": {}, "vertical": {}}, {}, run_id="this run")
@@ -160,7 +160,7 @@ def test_a_newer_format_is_refused(path):
 
 @pytest.mark.parametrize("has_header", [True, False])
 def test_rows_of_format_1_get_blanks_for_the_later_columns(path, has_header):
-    rows = np.ones(2, ROW_1)
+    rows = np.ones(2, ROW_OF_VERSION[1])
     start = header_frame(1) if has_header else b""
     path.write_bytes(start + numbered(1, rows=(2, 0), arrays=rows.tobytes()))
     reader = JournalReader(path) if has_header else JournalReader(path, HEADER, 1)

@@ -25,6 +25,7 @@ _GAUGE_DELAY_SECONDS = 0.004  # the most by which an LVDT's conditioner may trai
 _TREND_TERMS = 6  # of the polynomial that takes the pulse itself out of that neighbourhood
 _CLEAR = 5.0  # standard errors. Mains hum on an LVDT cannot reach this within a spike
 _LEAST_PROPORTION = 0.05  # of the movement under a whole pulse: warm asphalt is that much stiffer under a knock
+_USUAL_PROPORTION = 0.25  # a gauge that could have shown this much, and shows nothing, denies the knock
 _MOST_PROPORTION = 3.0
 _REPEATS = 3  # cycles
 _SAME_PHASE_SECONDS = 0.003
@@ -52,11 +53,12 @@ def gauge_evidence(excursion: np.ndarray, gauge: np.ndarray, compliance: float, 
     scatters = (series[:, 1:] - np.outer(expected, proportions)).std(axis=0, ddof=trend.shape[1] + 1)
     best = int(scatters.argmin())
     proportion = proportions[best]
-    margin = _CLEAR * scatters[best] / np.linalg.norm(expected)
-    if proportion + margin < _LEAST_PROPORTION or proportion - margin > _MOST_PROPORTION:
-        return Evidence.ELECTRICAL
-    is_in_proportion = _LEAST_PROPORTION < proportion < _MOST_PROPORTION
-    return Evidence.REAL if is_in_proportion and proportion > margin else Evidence.UNCLEAR
+    error = scatters[best] / np.linalg.norm(expected)
+    if max(_LEAST_PROPORTION, _CLEAR * error) < proportion < _MOST_PROPORTION:
+        return Evidence.REAL
+    is_too_small = proportion + _CLEAR * error < _USUAL_PROPORTION
+    is_too_large = proportion - _CLEAR * error > _MOST_PROPORTION
+    return Evidence.ELECTRICAL if is_too_small or is_too_large else Evidence.UNCLEAR
 
 
 class ExcursionWatch:

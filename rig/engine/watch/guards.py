@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from analysis.cycles.rows import DIRECTIONS
 from rig.engine.signals import Signals
 from rig.engine.states import Alarm
 from rig.engine.watch.persistence import Persistence, first_run, running
@@ -12,6 +13,7 @@ from rig.station import LVDTS, Station
 
 SATURATED = 0.999
 _JUMP_SECONDS = 0.008  # a filtered step is over by then, and a specimen that flows has hardly begun
+_YIELDING = 0.1  # of the jump, since the cycle before: the horizontal gauge moves a sixth as far as the vertical
 _RINGING_SECONDS = 0.15  # three swings of a 20 Hz servo
 _SAG_SECONDS = 0.04  # too little load harms nothing at once, and a specimen that settles takes it up again
 _GONE = 0.35  # of the command: no sag, but a load that is lost
@@ -103,12 +105,27 @@ class Guards:
         places = first + back + np.flatnonzero(jumped)
         # A soft specimen under quick pulses moves as fast, but did so in the cycle before too.
         jumped[jumped] = np.abs(values[places] - values[(places - self._period).clip(0)]) > limit.value
+        jumped[jumped] = ~self._is_yielding(signals, first + back + np.flatnonzero(jumped))
         if (at := self._lasting.unbroken(jumped, signals.fresh - first - back)) is not None:
             message = (
                 f"The {name} LVDT jumped by {self._display.show(float(steps[at]), 'length', 3)}. Check its cable and "
                 f"its seat. The station's limits.jump allows {limit}."
             )
             yield first + back + at, "jump", message, float(steps[at])
+
+    def _is_yielding(self, signals: Signals, places: np.ndarray) -> np.ndarray:
+        """Return where the specimen itself gives way: it carries its load, and both gauges have moved on."""
+        if self.ignored or "horizontal" not in signals.measures or self._station.settings.control != "load":
+            return np.zeros(len(places), bool)
+        load = signals.values["load"][places]
+        command = signals.values["command"][places]
+        is_yielding = np.abs(load - command) <= self._tolerance * command + self._floor
+        for name in DIRECTIONS:
+            values = signals.measures[name]
+            is_yielding &= (
+                values[places] - values[(places - self._period).clip(0)] > _YIELDING * self._limits.jump.value
+            )
+        return np.asarray(is_yielding)
 
     def _flatness(self, name: str, signals: Signals, flat: bool) -> Iterator[Finding]:
         count = (self._unchanged[name] + signals.volts.shape[1] - signals.fresh) * flat

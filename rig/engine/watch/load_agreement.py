@@ -27,6 +27,11 @@ _LIFTED = 0.25  # of the preload
 _LIFTED_SECONDS = 0.02  # longer than a ripple of the fitted curve
 
 
+def is_off_scale(ratio: np.ndarray | float, scale_limit: float) -> np.ndarray:
+    """Return whether this ratio of the load's reading to its command calls for a warning."""
+    return np.asarray(np.abs(1 / ratio - 1) > min(_LOAD_TOLERANCE, scale_limit))
+
+
 class LoadAgreement:
     """Each finding is reported once. Attributes are replaced and never changed in place, so a copy is a snapshot."""
 
@@ -96,18 +101,17 @@ class LoadAgreement:
         weights = seconds / seconds.sum()
         mean_command = reduced.curves.command @ weights
         mean_error = reduced.curves.load @ weights - mean_command
-        mean_error = np.where(mean_error < 0, np.minimum(mean_error + self._creep_error(rows), 0), mean_error)
         rest_command = reduced.curves.command_valley
         rest_error = rows["load_valley"] - rest_command
+        ratio = 1 + mean_error / mean_command
+        mean_error = np.where(mean_error < 0, np.minimum(mean_error + self._creep_error(rows), 0), mean_error)
         scale_error = mean_error / mean_command
         if self._has_rest:
             # A drift of the zero changes the mean too. A wrong scale also changes the pulse above its rest.
             scale_error = _agreed(scale_error, (mean_error - rest_error) / (mean_command - rest_command))
-        true_over_read = 1 / (1 + scale_error)
-        is_off_scale = np.abs(true_over_read - 1) > min(_LOAD_TOLERANCE, self._scale_limit)
-        row = self._confirmed(SCALE, is_off_scale & ~is_flat)
+        row = self._confirmed(SCALE, is_off_scale(1 + scale_error, self._scale_limit) & ~is_flat)
         if row is not None:
-            yield self._scale_alarm(float(1 + scale_error[row]), ends[row])
+            yield self._scale_alarm(float(ratio[row]), ends[row])
         if not self._has_rest:
             return
         drift = _agreed(rest_error, mean_error)
