@@ -22,6 +22,7 @@ NOTICES = (
     "load drift",
     "load excursion",
     "load hum",
+    "load peak",
     "lift-off",
     "retare",
     "compensation limit",

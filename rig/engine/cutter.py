@@ -13,6 +13,7 @@ from rig.engine.states import Alarm
 HOLD_SECONDS = 0.2
 START_SECONDS = 5.0
 _CLOCKS_APART = 3e-4
+_REST_TOLERANCE = 0.02  # of a rest, over which a loader's clock has time to drift
 _VOTE_SECONDS = 0.015
 _SLIGHTLY_EARLY = 0.01  # of a period
 _RISEN = 0.25  # of the lowest pulse
@@ -63,7 +64,7 @@ class Cutter:
     def expect_start(self, sample: int) -> None:
         rest = self._blocks.rest_before(self.begun + 1) * self._rate
         self._earliest, self._on_time, self.winding_down = sample, sample, False
-        self._latest = sample + rest * (1 + _CLOCKS_APART) + START_SECONDS * self._rate
+        self._latest = sample + rest * (1 + _REST_TOLERANCE) + START_SECONDS * self._rate
 
     def wind_down(self) -> None:
         """The loader has been told to hold: pulses may still come, but need not."""
@@ -149,7 +150,7 @@ class Cutter:
         self.expect_nothing()
         if self._blocks.step(self.begun + 1).cycles != 0:
             rest = self._blocks.rest_before(self.begun + 1) * self._rate
-            due, loose = edge + self._period + rest, rest and 0.1 * self._rate + _CLOCKS_APART * rest
+            due, loose = edge + self._period + rest, rest and 0.1 * self._rate + _REST_TOLERANCE * rest
             self._on_time = due - loose - max(_SLIGHTLY_EARLY * self._period, self._majority)
             self._earliest = min(self._on_time, due - loose - 0.4 * self._period)
             self._latest = math.inf if self.winding_down else due + loose + max(0.4 * self._period, self._majority)

@@ -60,7 +60,7 @@ class Engine:
         self._trip_cycle, self._silent_for, self._crack, self._start_from = 0, 0.0, 0, start_from
         self._stall: tuple[float, float] = -np.inf, 0.0
         """When the PC last stood still, and for how long."""
-        self._glance = Glance(plan, station)
+        self._glance = Glance(plan, station, instruments.daq.full_scale)
         self._read_failure: DeviceError | None = None
         self._unrecorded: list[Scan] = []
         self._problems: list[str] = []

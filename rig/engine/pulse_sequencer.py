@@ -44,9 +44,19 @@ class PulseSequencer(Sequencer):
         self._looks_since_idle = self._looks_since_idle + 1 if self._instruments.loader.idle() else 0
         return self._looks_since_idle > _SETTLING_LOOKS
 
+    @property
+    def _seconds_idle(self) -> float:
+        return self._looks_since_idle * LOOK_SECONDS
+
+    def _has_pressure(self, load: float) -> bool:
+        """Without pressure, the load stays as it was before the hydraulics were enabled."""
+        return abs(load - self._sensors.load_without_pressure) > self._tolerance
+
     def _seat(self) -> None:
         self._looks_since_idle = 0
         super()._seat()
+        # A ram that closes a gap in load control lands with a bump. One within the check's load does no harm.
+        self._monitor.guards.allowance += check_load(self._plan) - self._plan.preload
 
     def _await_preload(self) -> None:
         preload = self._plan.preload
@@ -67,7 +77,8 @@ class PulseSequencer(Sequencer):
             return self._after(LOOK_SECONDS, self._await_preload)
         if self._seconds_since(self._steady_since) >= 2 * LOOK_SECONDS:
             return self._seated()
-        if self._seconds_since(self._entered) > SEATING_SECONDS and is_off:
+        is_held_above = load > preload and self._has_pressure(load) and self._seconds_idle > 2 * _DRIFT_SECONDS
+        if is_off and (is_held_above or self._seconds_since(self._entered) > SEATING_SECONDS):
             return self._fail(self._why_not_seated(load))
         return self._after(LOOK_SECONDS, self._await_preload)
 
@@ -79,14 +90,15 @@ class PulseSequencer(Sequencer):
             if was_real_load:
                 self._sensors.drop_tare()
             return was_real_load
-        # Without pressure the load stays as it was, and a person may still be bringing the pressure up.
-        has_pressure = abs(load - self._sensors.load_without_pressure) > self._tolerance
-        waited = self._looks_since_idle * LOOK_SECONDS
-        is_due = waited >= _DRIFT_SECONDS if has_pressure else self._seconds_since(self._entered) > SEATING_SECONDS
+        if self._has_pressure(load):
+            is_due = self._seconds_idle >= _DRIFT_SECONDS
+        else:  # a person may still be bringing it up
+            is_due = self._seconds_since(self._entered) > SEATING_SECONDS
         if not is_due or not self._sensors.tare_again(error, self._floor):
             return False
         self._scale_is_checked = False  # only a load that follows its command proves that this was drift
         self._entered = self._now
+        self._looks_since_idle = 0
         return True
 
     def _why_not_seated(self, load: float) -> str:
@@ -96,7 +108,7 @@ class PulseSequencer(Sequencer):
                 f"{stayed} Is the pressure on, and the specimen in place? If the load channel's zero has drifted, "
                 "the station's limits.tare says how much of that may be tared."
             )
-        if abs(load - self._sensors.load_without_pressure) > self._tolerance:
+        if self._has_pressure(load):
             return (
                 f"{stayed} That is {load / self._plan.preload:.2f} times the command. Check the scales of the load "
                 "channel and of the command, and the controller's span and zero. For friction, raise the program's "
@@ -143,7 +155,7 @@ class PulseSequencer(Sequencer):
         # After a pause the preload was reached from above, so friction counts twice.
         friction = self._floor if self._has_checked_before else _FRICTION_SHARE * self._floor
         if not rise.agrees(self._station.scale_error, friction):
-            if self._looks_since_idle * LOOK_SECONDS < _LONGEST_CHECK_SECONDS:
+            if self._seconds_idle < _LONGEST_CHECK_SECONDS:
                 return self._after(LOOK_SECONDS, self._await_check_load)
             self._sensors.undo_new_tare()
             return self._fail(rise.refusal(self._plan.display))

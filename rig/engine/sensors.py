@@ -14,7 +14,6 @@ _LEAST_TARE = 1.0  # N
 _RESEATED_MM = 0.1  # a smaller move is no reseating
 _COLLAPSED_MM = 0.5
 _MOST_RECOVERY = 25.0  # times the resilient deformation: all the creep of asphalt under a long sine
-_RECOVERABLE_SHARE = 0.8  # of the deformation so far. Reseating a gauge draws it back by more
 _ALIKE = 3.0  # the factor within which both gauges show a recovery, each against its resilient deformation
 
 
@@ -135,7 +134,7 @@ class Sensors:
     def _recovered(self, name: str, moves: dict[str, float]) -> bool:
         """Return whether the specimen's own recovery explains this gauge's move. Every gauge shows a recovery."""
         rows = self._monitor.recent_rows[-10:]
-        if not len(rows) or not 0 < -moves[name] < _RECOVERABLE_SHARE * self._last[name]:
+        if not len(rows) or not 0 < -moves[name] < self._last[name]:
             return False
         recoveries = {}
         for gauge, move in moves.items():

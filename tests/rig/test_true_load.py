@@ -103,6 +103,24 @@ def test_a_small_real_blow_is_warned_of(run):
     assert warned(outcome, "real knock")
 
 
+def test_peaks_that_no_compensation_corrects_are_warned_of(run):
+    outcome = run(pulses("{load: 2 kN, cycles: 9}", extra="compensation: 0 %"), machine="{bandwidth: 18 Hz}")
+    assert 0.85 < outcome.true_peaks()[-1] / 2000 < 0.95
+    assert warned(outcome, "no peak compensation")
+
+
+def test_the_bump_of_closing_a_gap_ends_no_test(run):
+    outcome = run(machine="{gap: 0.3 mm, frame_deflection: 0.006 mm}")
+    assert outcome.true_load[:2000].max() > 250
+    assert outcome.record.status == "completed"
+
+
+def test_a_grossly_wrong_span_is_named_at_the_preload(run):
+    outcome = run(faults="{span: 2}")
+    assert "2.00 times the command" in outcome.record.reason
+    assert len(outcome.true_load) < 10_000
+
+
 def spikes(volts_by_row, every, phase=50):
     def act(engine, block):
         edge = engine.monitor.cutter.last_edge

@@ -6,7 +6,7 @@ A scan costs about the same for any small block, and a danger must be seen withi
 import numpy as np
 
 from rig.engine.signals import Signals
-from rig.engine.watch.guards import highest_load, load_floor
+from rig.engine.watch.guards import SATURATED, highest_load, load_floor
 from rig.program.plan import Plan
 from rig.station import LVDTS, Station
 
@@ -14,7 +14,8 @@ _LVDT_MOVE = 0.5  # of the jump that trips
 
 
 class Glance:
-    def __init__(self, plan: Plan, station: Station) -> None:
+    def __init__(self, plan: Plan, station: Station, full_scale: float) -> None:
+        self._rail = SATURATED * full_scale
         limits = station.settings.limits
         self._station, self._jump, self._floor = station, limits.jump.value, load_floor(plan, station)
         self._tolerance = limits.following_error.value
@@ -30,7 +31,7 @@ class Glance:
 
     def is_calm(self, volts: np.ndarray, scanned: Signals) -> bool:
         """Whether no guard or limit could be about to act on these volts, which follow the `scanned` signals."""
-        if not self._in_load_control or not scanned.end or not np.isfinite(volts).all():
+        if not self._in_load_control or not scanned.end or not np.abs(volts).max() < self._rail:
             return False
         measures = Signals(self._station, volts, zeros=scanned.zeros, shifts=scanned.shifts).measures
         for name, (low, high) in self._bands.items():

@@ -122,9 +122,8 @@ class Guards:
         is_yielding = np.abs(load - command) <= self._tolerance * command + self._floor
         for name in DIRECTIONS:
             values = signals.measures[name]
-            is_yielding &= (
-                values[places] - values[(places - self._period).clip(0)] > _YIELDING * self._limits.jump.value
-            )
+            growth = values[places] - values[(places - self._period).clip(0)]
+            is_yielding &= growth > _YIELDING * self._limits.jump.value
         return np.asarray(is_yielding)
 
     def _flatness(self, name: str, signals: Signals, flat: bool) -> Iterator[Finding]:

@@ -16,6 +16,7 @@ CLIPPED = "load clipped"
 DRIFT = "load drift"
 LIFT_OFF = "lift-off"
 HUM = "load hum"
+PEAK = "load peak"
 
 _CONFIRMING_CYCLES = 5  # of the last `_LOOKED_BACK`, so that no single disturbed cycle decides
 _LOOKED_BACK = 6
@@ -42,7 +43,7 @@ class LoadAgreement:
         self._scale_limit = station.scale_error
         pulse = plan.program.pulse
         self._has_rest = pulse.seconds < 0.99 * pulse.period
-        self._recent = {kind: np.zeros(0, bool) for kind in (SCALE, CLIPPED, DRIFT, LIFT_OFF, HUM)}
+        self._recent = {kind: np.zeros(0, bool) for kind in (SCALE, CLIPPED, DRIFT, LIFT_OFF, HUM, PEAK)}
         self._last_vertical = np.nan
 
     def check(self, reduced: Reduction, ends: list[int]) -> Iterator[Alarm]:
@@ -55,6 +56,8 @@ class LoadAgreement:
         yield from self._scale_and_zero(reduced, seconds, is_flat, ends)
         yield from self._lift_off(reduced, seconds, ends)
         yield from self._hum(reduced, ends)
+        if not self._plan.program.compensation.value:  # otherwise compensation corrects it, or says that it cannot
+            yield from self._missed_peaks(reduced, ends)
 
     def _confirmed(self, kind: str, is_suspect: np.ndarray) -> int | None:
         """Return the row that confirms this kind of finding for the first time, if there is one."""
@@ -166,6 +169,17 @@ class LoadAgreement:
                 "hum is on the controller's input, the specimen receives it too. Check the grounds and shields."
             )
             yield Alarm(ends[row], "log", HUM, message, float(hum[row]))
+
+    def _missed_peaks(self, reduced: Reduction, ends: list[int]) -> Iterator[Alarm]:
+        peak = reduced.rows["load_peak"]
+        target = reduced.rows["load_target"]
+        row = self._confirmed(PEAK, np.abs(peak / target - 1) > _LOAD_TOLERANCE)
+        if row is not None:
+            message = (
+                f"The peaks are {self._force(peak[row])} instead of {self._force(target[row])}, and the program has "
+                "no peak compensation. Tune the servo, or allow compensation."
+            )
+            yield Alarm(ends[row], "log", PEAK, message, float(peak[row] / target[row]))
 
 
 def _agreed(first: np.ndarray, second: np.ndarray) -> np.ndarray:
