@@ -13,7 +13,7 @@ from gui import preferences
 from rig import api
 
 UNITS = {"SI (kPa, N, mm)": Display("kPa", SI.force, SI.length), "US (psi, lbf, in)": US}
-SIMULATORS = (api.SIM, "sim-rough")
+SIMULATORS = (api.SIM, "sim-rough", "sim-physical")
 _STROKE_SIMULATOR = "sim-stroke"
 _INTERLOCKS_MS = 1000  # how soon an order from another program shows
 

@@ -14,6 +14,7 @@ HOLD_SECONDS = 0.2
 START_SECONDS = 5.0
 _CLOCKS_APART = 3e-4
 _REST_TOLERANCE = 0.02  # of a rest, over which a loader's clock has time to drift
+_LEAST_REST_TOLERANCE = 0.1  # seconds
 _VOTE_SECONDS = 0.015
 _SLIGHTLY_EARLY = 0.01  # of a period
 _RISEN = 0.25  # of the lowest pulse
@@ -150,7 +151,8 @@ class Cutter:
         self.expect_nothing()
         if self._blocks.step(self.begun + 1).cycles != 0:
             rest = self._blocks.rest_before(self.begun + 1) * self._rate
-            due, loose = edge + self._period + rest, rest and 0.1 * self._rate + _REST_TOLERANCE * rest
+            due = edge + self._period + rest
+            loose = max(_LEAST_REST_TOLERANCE * self._rate, _REST_TOLERANCE * rest) if rest else 0.0
             self._on_time = due - loose - max(_SLIGHTLY_EARLY * self._period, self._majority)
             self._earliest = min(self._on_time, due - loose - 0.4 * self._period)
             self._latest = math.inf if self.winding_down else due + loose + max(0.4 * self._period, self._majority)

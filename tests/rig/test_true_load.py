@@ -104,7 +104,9 @@ def test_a_small_real_blow_is_warned_of(run):
 
 
 def test_peaks_that_no_compensation_corrects_are_warned_of(run):
-    outcome = run(pulses("{load: 2 kN, cycles: 9}", extra="compensation: 0 %"), machine="{bandwidth: 18 Hz}")
+    outcome = run(
+        pulses("{load: 2 kN, cycles: 9}", extra="compensation: 0 %"), machine="{bandwidth: 15 Hz, integral_time: 0 s}"
+    )
     assert 0.85 < outcome.true_peaks()[-1] / 2000 < 0.95
     assert warned(outcome, "no peak compensation")
 
