@@ -1,6 +1,20 @@
 """What to mutate. Each group gives, for each source file, the quick tests that must notice a change in it."""
 
 GROUPS = {
+    "formulas": {
+        "analysis/hondros.py": ["tests/formulas/test_disc.py"],
+        "analysis/geometry.py": ["tests/formulas/test_disc.py"],
+        "analysis/cycles/mechanics.py": ["tests/formulas/test_disc.py"],
+        "analysis/life/miner.py": ["tests/formulas/test_miner.py"],
+        "analysis/life/fit.py": ["tests/formulas/test_sn_line.py"],
+        "analysis/specimen/cracking.py": ["tests/formulas/test_cracking.py"],
+        "analysis/methods/findings.py": ["tests/formulas/test_tolerances.py"],
+        "analysis/methods/resilient_modulus.py": ["tests/formulas/test_resilient_modulus.py"],
+        "analysis/methods/pulsed_stiffness.py": ["tests/formulas/test_pulsed_stiffness.py"],
+        "analysis/methods/stress_fatigue.py": ["tests/formulas/test_stress_fatigue.py"],
+        "analysis/methods/strain_fatigue.py": ["tests/formulas/test_strain_fatigue.py"],
+        "analysis/methods/sine_fatigue.py": ["tests/formulas/test_strain_fatigue.py"],
+    },
     "guards": {
         "rig/engine/watch/guards.py": ["tests/safety/test_guards.py"],
         "rig/engine/watch/persistence.py": ["tests/safety/test_persistence.py"],

@@ -1,0 +1,115 @@
+"""A method's checks, just inside and just outside each bound, and the figures as they are shown."""
+
+import math
+
+import pytest
+
+from analysis.method import Method, Range
+from analysis.methods.findings import Check, Findings, checked, shown
+from analysis.units import parse_quantity
+
+
+def between(low, high, kind="length", diameter=None):
+    bounds = [parse_quantity(text, kind) if text else None for text in (low, high)]
+    return Range(*bounds, diameter)
+
+
+def check(name, ranges, fact, diameter=None):
+    return checked({name: ranges}, {name: fact}, diameter)[0]
+
+
+@pytest.mark.parametrize(
+    ("height", "passes"), [(39.95, False), (39.97, True), (55, True), (70.06, True), (70.08, False)]
+)
+def test_a_bound_allows_a_thousandth_for_rounding(height, passes):
+    assert check("height", [between("40 mm", "70 mm")], height).passed is passes
+
+
+@pytest.mark.parametrize(("degrees", "passes"), [(-20.03, False), (-20.01, True), (-9.995, True), (-9.98, False)])
+def test_the_allowance_widens_a_range_below_zero_too(degrees, passes):
+    assert check("temperature", [between("-20 degC", "-10 degC", "temperature")], degrees).passed is passes
+
+
+def test_a_bound_of_zero_is_met_by_zero():
+    assert check("soak", [between("0 s", "0 s", "time")], 0).passed
+
+
+@pytest.mark.parametrize(
+    ("low", "high", "verdicts", "wanted"),
+    [
+        ("40 mm", None, [False, True, True], "40 mm or more"),
+        (None, "70 mm", [True, True, False], "up to 70 mm"),
+        ("40 mm", "70 mm", [False, True, False], "40 mm to 70 mm"),
+    ],
+)
+def test_either_bound_may_be_open(low, high, verdicts, wanted):
+    checks = [check("height", [between(low, high)], height) for height in (10, 50, 90)]
+    assert [result.passed for result in checks] == verdicts
+    assert checks[0].wanted == wanted
+
+
+@pytest.mark.parametrize(("heights", "passes"), [((61, 63), True), (95, True), ((62, 95), False), ((62, 64), False)])
+def test_all_figures_must_lie_in_the_same_range(heights, passes):
+    assert check("height", [between("61 mm", "63 mm"), between("94 mm", "96 mm")], heights).passed is passes
+
+
+@pytest.mark.parametrize("fact", [None, math.nan, ()])
+def test_what_is_not_recorded_neither_passes_nor_fails(fact):
+    assert check("height", [between("40 mm", "70 mm")], fact).passed is None
+
+
+def test_figures_are_given_in_the_unit_of_the_first_range():
+    ranges = [between("1 in", "3 in"), between("94 mm", "96 mm")]
+    assert check("height", ranges, (50.8, math.nan, 63.5)).found == "2 to 2.5 in"
+
+
+def test_a_range_of_temperature_is_a_difference():
+    ranges = [between(None, "1.8 degF", "temperature")]
+    assert check("temperature_drift", ranges, 0.99).passed
+    result = check("temperature_drift", ranges, 1.01)
+    assert (result.passed, result.found) == (False, "1.818 °F")
+
+
+@pytest.mark.parametrize(
+    ("diameter", "passes"), [(100, False), (81, False), (119, False), (150, True), (79, True), (None, True)]
+)
+def test_a_range_for_one_diameter_holds_within_a_fifth_of_it(diameter, passes):
+    ranges = [between("35 mm", "65 mm", diameter=100), between("50 mm", "100 mm", diameter=150)]
+    assert check("height", ranges, 80, diameter).passed is passes
+
+
+def test_each_verdict_is_reported_and_only_a_failure_warns():
+    method = Method("own", "ideal-ct", checks={"height": ()})
+    checks = (Check("height", False, "", ""), Check("diameter", True, "", ""), Check("soak", None, "", ""))
+    findings = Findings(method, {"ct_index": 130.84}, checks)
+    (warning,) = findings.warnings()
+    assert "Height" in warning
+    values, verdicts = findings.sheets()
+    assert list(values.rows) == [("CT index", "130.8")]
+    assert [row[:2] for row in verdicts.rows] == [
+        ("Height", "FAILED"),
+        ("Diameter", "passed"),
+        ("Soak", "not checkable"),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "text"),
+    [
+        ("fatigue_life", 412_320.4, "412320 cycles"),
+        ("resilient_modulus_mpa", 6613.2, "6610 MPa"),
+        ("resilient_modulus_mpa", 100.2, "100 MPa"),
+        ("resilient_modulus_mpa", 99.94, "99.9 MPa"),
+        ("strength_mpa", 1.7, "1.70 MPa"),
+        ("initial_strain", 209.4e-6, "209 µε"),
+        ("strain_for_a_million", 9.176e-6, "9.18 µε"),
+        ("cov", 0.0549, "5.5 %"),
+        ("k2", 7.668e-12, "7.668e-12"),
+        ("k2", 1e9, "1.000e+09"),
+        ("n3", 3.3977, "3.398"),
+        ("ct_index", None, "–"),
+        ("ct_index", math.inf, "–"),
+    ],
+)
+def test_a_value_is_shown_in_its_unit(key, value, text):
+    assert shown(key, value) == text
