@@ -23,10 +23,9 @@ def record_of(cycles, sheet=DISC, status="completed", waveforms=None, **columns)
     return Record("made up", status, table, specimen=sheet, geometry=geometry_of(sheet), waveforms=waveforms or {})
 
 
-def assess(record, method_name, **settings):
+def assess(record, method_name, **changes):
     """The method's values, the facts for its checks, its remarks and its warnings."""
-    method = load_method(method_name)
-    method = replace(method, settings={**method.settings, **settings})
+    method = replace(load_method(method_name), **changes)
     return analyze(record, method=method).assess(method)
 
 

@@ -41,10 +41,15 @@ def test_the_slope_is_the_regression_of_the_readings_from_85_to_65_per_cent():
 
 @pytest.mark.parametrize(
     ("falling", "slope"),
-    [([9500, 8000, 7000, 4000], 1.0), ([9500, 8000, 4000, 3000], 2.75), ([9500, 9000, 6000, 5000], 3.0)],
-    ids=["two readings", "one reading", "no reading"],
+    [
+        ([9500, 8000, 7000, 4000], 1.0),
+        ([9500, 8000, 4000, 3000], 2.75),
+        ([9500, 9000, 6000, 5000], 3.0),
+        ([9500, 8000, 7999.5, 4000], 0.0005),
+    ],
+    ids=["two readings", "one reading", "no reading", "almost flat"],
 )
-def test_with_under_two_readings_in_that_range_their_neighbours_count_too(falling, slope):
+def test_a_slope_needs_two_readings_in_that_range_or_else_their_neighbours(falling, slope):
     load = [0, 6000, 10_000, *falling, 2000, 0]
     assert values_of(np.arange(len(load)), load)["m75_kn_mm"] == pytest.approx(slope)
 
@@ -80,7 +85,7 @@ def test_contact_begins_at_half_a_per_cent_of_the_peak(second_load, l75):
         (STROKE[:13], TRIANGLE[:13], "never fell to 65%"),
         (STROKE[:24], TRIANGLE[:24], "never fell to 65%"),
         ([0, 1, 2, 3, 3, 3, 4], [0, 6000, 10_000, 8000, 7500, 7000, 0], "no slope"),
-        ([0, 1, 2, 3, 4, 5, 6, 7], [0, 6000, 10_000, 8000, 8100, 8200, 4000, 0], "no slope"),
+        ([0, 1, 2, 3, 4, 5, 6, 7], [0, 6000, 10_000, 8000, 8000.5, 8001, 4000, 0], "no slope"),
     ],
 )
 def test_a_curve_without_a_falling_slope_has_no_index(stroke, load, words):
@@ -91,3 +96,7 @@ def test_a_curve_without_a_falling_slope_has_no_index(stroke, load, words):
 def test_a_record_without_displacement_has_no_index():
     with pytest.raises(NotApplicable, match="no displacement"):
         cracking_values({"load": TRIANGLE}, Geometry(62, 150), SETTINGS)
+
+
+def test_a_record_that_begins_at_contact_keeps_its_own_zero():
+    assert values_of(STROKE + 0.1, TRIANGLE)["l75_mm"] == pytest.approx(4.1)

@@ -128,3 +128,11 @@ def test_a_set_has_the_mean_of_its_specimens():
     members = [member(resilient_modulus_mpa=modulus) for modulus in (5000, 6000, 7000)]
     values = ResilientModulusTest.summarise(members, load_method("dnit-135")).values
     assert (values["resilient_modulus_mpa"], values["sd"]) == pytest.approx((6000, 1000))
+
+
+def test_a_noisy_gauge_is_smoothed_with_a_remark():
+    noise = np.random.default_rng(1).normal(0, 0.01 * RESPONSE.max(), len(TIME))
+    waveform = {"time": TIME, "load": 50 + LOAD, "horizontal": YOKE * (RESPONSE + noise)}
+    result = assess(record_of([1], waveforms={1: waveform}, load_peak=1050), "dnit-135")
+    assert result.values["resilient_modulus_mpa"] == pytest.approx(MODULI[0], rel=0.03)
+    assert "noisy" in result.remarks[0]

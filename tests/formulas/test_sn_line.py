@@ -50,10 +50,10 @@ def test_two_specimens_give_a_line_and_no_scatter():
     assert fit.failure_probability(10, np.array([0.999e6, 1.001e6])) == pytest.approx([0, 1])
 
 
-def log_likelihood(centres, scale, distribution):
-    z = (np.log10(CYCLES) - centres) / scale
+def log_likelihood(centres, scale, distribution, cycles=CYCLES, failed=FAILED):
+    z = (np.log10(cycles) - centres) / scale
     scatter = SCATTER[distribution]
-    return np.sum(scatter.logpdf(z[FAILED]) - math.log(scale)) + np.sum(scatter.logsf(z[~FAILED]))
+    return np.sum(scatter.logpdf(z[failed]) - math.log(scale)) + np.sum(scatter.logsf(z[~failed]))
 
 
 def derivatives(function, point, step=1e-4):
@@ -177,3 +177,37 @@ def test_a_search_that_does_not_converge_gives_no_line(monkeypatch):
     monkeypatch.setattr("analysis.life.fit._MAX_STEPS", 1)
     with pytest.raises(NoFit, match="did not converge"):
         maximum_likelihood(STRESS, CYCLES, FAILED)
+
+
+@pytest.mark.parametrize(
+    ("distribution", "log_lives", "failed"),
+    [
+        ("lognormal", [2, 5, 5, 5, 1.9, 5, 5, 5], [1, 0, 0, 0, 1, 0, 0, 0]),
+        ("weibull", [2, 5, 5, 5, 1.9, 5, 5, 5], [1, 0, 0, 0, 1, 0, 0, 0]),
+        ("weibull", [1] + [5] * 19 + [1] + [4] * 19, ([1] + [0] * 19) * 2),
+    ],
+)
+def test_a_few_early_failures_among_run_outs_are_fitted_too(distribution, log_lives, failed):
+    """The search starts far from the top, so Newton's full steps overshoot."""
+    stress = np.repeat([10, 100], len(failed) // 2)
+    failed = np.array(failed, bool)
+    cycles = 10.0 ** np.array(log_lives)
+
+    def likelihood(parameters):
+        intercept, slope, scale = parameters
+        return log_likelihood(intercept + slope * np.log10(stress), scale, distribution, cycles, failed)
+
+    fit = maximum_likelihood(stress, cycles, failed, distribution)
+    gradient, _ = derivatives(likelihood, np.array([fit.intercept, fit.slope, fit.scale]))
+    assert gradient == pytest.approx(0, abs=1e-5)
+
+
+def test_a_singular_search_gives_no_line(monkeypatch):
+    def singular(*_):
+        raise np.linalg.LinAlgError
+
+    monkeypatch.setattr(np.linalg, "solve", singular)
+    with pytest.raises(NoFit, match="undetermined"):
+        maximum_likelihood(STRESS, CYCLES, FAILED)
+    with pytest.raises(NoFit, match="undetermined"):
+        level_log_likelihood(STRESS, CYCLES, FAILED, "lognormal")

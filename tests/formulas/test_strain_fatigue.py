@@ -101,3 +101,9 @@ def test_a_stiffness_that_falls_in_a_line_has_its_life_half_way_to_zero(last, st
     result = assess(record_of(cycles, DISC | {"temperature": "20 degC"}, status, horizontal_resilient=opening), ANNEX_F)
     assert result.values["fatigue_life"] == life
     assert [warning[:11] for warning in result.doubts] == warnings
+
+
+@pytest.mark.parametrize(("usual", "fahrenheit"), [(10, 50), (0, 32), (None, 68)])
+def test_the_methods_usual_temperature_stands_in_for_a_reading(usual, fahrenheit):
+    result = assess(record_of(CYCLES), ANNEX_F, temperature=usual)
+    assert result.values["poisson"] == pytest.approx(poisson_by_hand(fahrenheit))

@@ -89,3 +89,7 @@ def test_once_the_gauge_is_off_the_creep_is_the_vertical_one(unread, vertical, i
     record = analyze(record_of(CYCLES, vertical_permanent=vertical, **columns), method="dnit-183").record
     assert record.has("horizontal_permanent") == is_horizontal
     assert record.has("horizontal_resilient")
+
+
+def test_a_stress_gives_no_strain_without_a_modulus():
+    assert StressFatigueResult.derived({"stress_mpa": 0.34}, {})["initial_strain"] is None

@@ -59,7 +59,7 @@ def test_what_is_not_recorded_neither_passes_nor_fails(fact):
 
 
 def test_figures_are_given_in_the_unit_of_the_first_range():
-    ranges = [between("1 in", "3 in"), between("94 mm", "96 mm")]
+    ranges = [between(None, "3 in"), between("94 mm", "96 mm")]
     assert check("height", ranges, (50.8, math.nan, 63.5)).found == "2 to 2.5 in"
 
 
@@ -103,7 +103,7 @@ def test_each_verdict_is_reported_and_only_a_failure_warns():
         ("strength_mpa", 1.7, "1.70 MPa"),
         ("initial_strain", 209.4e-6, "209 µε"),
         ("strain_for_a_million", 9.176e-6, "9.18 µε"),
-        ("cov", 0.0549, "5.5 %"),
+        ("cov", 0.0954, "9.5 %"),
         ("k2", 7.668e-12, "7.668e-12"),
         ("k2", 1e9, "1.000e+09"),
         ("n3", 3.3977, "3.398"),
@@ -113,3 +113,9 @@ def test_each_verdict_is_reported_and_only_a_failure_warns():
 )
 def test_a_value_is_shown_in_its_unit(key, value, text):
     assert shown(key, value) == text
+
+
+def test_departures_and_unconfirmed_figures_are_reported():
+    findings = Findings(Method("own", "ideal-ct", unconfirmed="From memory."), departures=("Too slow.",))
+    assert list(findings.sheets()[1].rows) == [("Departure", "noted", "Too slow.", "")]
+    assert findings.to_dict().items() >= {"name": "own", "unconfirmed": "From memory."}.items()

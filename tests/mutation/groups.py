@@ -9,7 +9,10 @@ GROUPS = {
         "analysis/life/fit.py": ["tests/formulas/test_sn_line.py"],
         "analysis/specimen/cracking.py": ["tests/formulas/test_cracking.py"],
         "analysis/methods/findings.py": ["tests/formulas/test_tolerances.py"],
-        "analysis/methods/resilient_modulus.py": ["tests/formulas/test_resilient_modulus.py"],
+        "analysis/methods/resilient_modulus.py": [
+            "tests/formulas/test_resilient_modulus.py",
+            "tests/formulas/test_stress_fatigue.py::test_a_specimens_own_modulus_is_that_of_its_first_sixty_cycles",
+        ],
         "analysis/methods/pulsed_stiffness.py": ["tests/formulas/test_pulsed_stiffness.py"],
         "analysis/methods/stress_fatigue.py": ["tests/formulas/test_stress_fatigue.py"],
         "analysis/methods/strain_fatigue.py": ["tests/formulas/test_strain_fatigue.py"],
