@@ -3,12 +3,14 @@ import json
 import os
 import threading
 from dataclasses import dataclass
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
 from hypothesis import HealthCheck, settings
 
 from rig.cli import main
+from tests.steady_clock import SteadyClock
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin, and starve the other worker
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or each process that a test starts compiles all that it imports
@@ -62,6 +64,29 @@ def engine_threads(monkeypatch):
     yield
     for thread in threads:
         thread.join(60)
+
+
+@pytest.fixture
+def steady_clock(monkeypatch):
+    """For every test that runs an emulated rig. Its engine must be in this process, or be a `patient_engine`."""
+    SteadyClock().install(monkeypatch)
+    monkeypatch.setattr("drivers.ni.device._REPLY_SECONDS", 60)  # gRPC keeps its own time
+
+
+@pytest.fixture
+def patient_engine(monkeypatch):
+    """Engines that are launched get a process which waits for slow emulators. Give their station a long watchdog."""
+    from rig.control import host, processes
+
+    start_apart = processes.start_apart
+
+    def start(module, *arguments):
+        if module == host.__name__:
+            module = "tests.patient_engine"
+        return start_apart(module, *arguments)
+
+    monkeypatch.setattr(processes, "start_apart", start)
+    monkeypatch.setenv("PYTHONPATH", str(Path(__file__).parents[1]), prepend=os.pathsep)
 
 
 @dataclass

@@ -6,13 +6,13 @@ from sim.emulators.rack import Rack
 
 
 @pytest.fixture
-def rack():
+def rack(steady_clock):
     with Rack().running() as running:
         yield running
 
 
 @pytest.fixture
-def ni_rack():
+def ni_rack(steady_clock):
     with NiRack().running() as running:
         yield running
 

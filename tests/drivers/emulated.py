@@ -8,6 +8,17 @@ from rig.store.reader import Run
 from tests.support import make_plan, wait_for
 
 FAST = "pulse: {frequency: 10 Hz, duration: 0.06 s}"
+LONG_WATCHDOG_MS = 10_000
+STEP_MS = 40  # an emulator acts at the end of its step of 20 ms, and the load needs another to fall
+
+
+def write_patient_station(path, text):
+    """Write a station for an engine in another process, which a busy PC may hold up while the emulators run on."""
+    assert "watchdog: 2 s" in text
+    text = text.replace("watchdog: 2 s", f"watchdog: {LONG_WATCHDOG_MS} ms")
+    text = text.replace("loader: {driver: ni-daqmx,", "loader: {driver: ni-daqmx, buffer: 10,")
+    path.write_text(text)
+    return path
 
 
 def run_on(rack, path, blocks, extra=FAST, station=(), meanwhile=None):

@@ -12,6 +12,8 @@ from sim.specimen import Disc
 
 INPUTS = {"load": 0, "command": 3, "sync": 4}
 
+pytestmark = pytest.mark.usefixtures("steady_clock")
+
 
 def hurried(rack, seconds):
     """The rig's time runs ahead by so much at each read that brings samples, which shortens only the listening."""

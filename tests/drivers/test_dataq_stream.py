@@ -8,9 +8,11 @@ from hypothesis import strategies as st
 
 from drivers import DeviceError, dataq_di2108
 from drivers.dataq_di2108 import DataqDi2108, _Stream
+from rig.engine import engine
 from sim.emulators.di2108 import Di2108
 from sim.emulators.rack import Rack
 from sim.emulators.readings import Readings
+from tests.support import wait_for
 
 INPUTS = {"load": 0, "horizontal": 1, "command": 3, "sync": 4}
 
@@ -63,6 +65,17 @@ def test_whole_scans_that_go_missing_are_noticed_by_the_clock(monkeypatch):
         stream.samples()
 
 
+def test_the_driver_names_a_silence_before_the_engine_does():
+    stream = _Stream("DAQ", 5, 3, 1000)
+    empty_reads = 0
+    with pytest.raises(DeviceError, match="sent nothing"):
+        while empty_reads * dataq_di2108._BLOCK_SECONDS < 0.9 * engine.SILENCE_SECONDS:
+            stream.take(b"")
+            stream.samples()
+            empty_reads += 1
+    assert empty_reads * dataq_di2108._BLOCK_SECONDS == pytest.approx(0.8, abs=0.02)
+
+
 def read_until_it_fails(daq):
     deadline = time.monotonic() + 30
     with pytest.raises(DeviceError) as failure:
@@ -79,6 +92,7 @@ def connect(rack):
     return daq
 
 
+@pytest.mark.usefixtures("steady_clock")
 @pytest.mark.parametrize(("silent", "words"), [(False, "overflowed"), (True, "sent nothing")])
 def test_overflow(silent, words):
     with Rack(readings=Readings(silent_overflow=silent)).running() as rack:
@@ -90,6 +104,7 @@ def test_overflow(silent, words):
         assert words in read_until_it_fails(daq)
 
 
+@pytest.mark.usefixtures("steady_clock")
 @pytest.mark.parametrize("kept", [False, True])
 def test_a_unit_left_streaming_a_longer_list(kept):
     with Rack(readings=Readings(list_is_kept=kept)).running() as rack:
@@ -97,12 +112,14 @@ def test_a_unit_left_streaming_a_longer_list(kept):
             earlier.sendall("".join(f"slist {n} {n}\r" for n in range(8)).encode() + b"eol 1\rstart\r")
             while len(earlier.recv(4096)) and not rack.daq.scanning:
                 pass
-        time.sleep(0.1)
+        wait_for(lambda: rack.daq.scanning and not rack.links["daq"].in_use)
         daq = connect(rack)
         if kept:
             assert "out of step" in read_until_it_fails(daq)
         else:
-            volts = np.hstack([daq.read().volts for _ in range(10)])
+            volts = daq.read().volts
+            while volts.shape[1] < 150:
+                volts = np.hstack([volts, daq.read().volts])
             daq.close()
             assert volts[1] == pytest.approx(-6, abs=0.01)
 

@@ -13,6 +13,8 @@ from rig.store import locks
 from sim.emulators.ni_rack import NiRack, NiRackWithT7
 from sim.emulators.readings import Readings
 
+pytestmark = pytest.mark.usefixtures("steady_clock")
+
 
 @pytest.fixture(autouse=True)
 def short_trials(monkeypatch):

@@ -20,10 +20,13 @@ from rig.engine.preflight import preflight
 from rig.station import PORTS, load_station, parse_station
 from sim.emulators.ni_rack import NiRack, NiRackWithT7
 from sim.emulators.readings import Readings
+from tests.drivers.emulated import STEP_MS
 from tests.support import make_plan, wait_for, write_program
 
 EXAMPLE = configs.FOLDER / "stations" / "ni-rig.yaml"
 INPUTS = {"load": 0, "command": 3, "sync": 4}
+
+pytestmark = pytest.mark.usefixtures("steady_clock")
 
 
 @contextlib.contextmanager
@@ -143,7 +146,7 @@ def test_a_line_that_cannot_be_dropped_is_left_to_the_watchdog(ni_rack):
         with ni_rack.lock:
             ni_rack.card.abort_tasks()
     assert ni_rack.frame.pressure
-    ni_rack.skip(10)
+    ni_rack.skip(10 + STEP_MS / 1000)
     assert not ni_rack.frame.pressure
 
 

@@ -8,12 +8,14 @@ from rig.control import client
 from rig.engine.states import Phase
 from sim.emulators.ni_rack import NiRack
 from sim.emulators.readings import Readings
-from tests.drivers.emulated import FAST, run_on
+from tests.drivers.emulated import FAST, LONG_WATCHDOG_MS, STEP_MS, run_on, write_patient_station
 from tests.support import events, make_plan, wait_for, write_program
 
 ENDLESS = "{load: 600 N, until: fracture}"
 PRELOAD = make_plan(ENDLESS).preload
 SHORT_BUFFER = ("loader: {", "loader: {buffer: 1, ")
+
+pytestmark = pytest.mark.usefixtures("steady_clock")
 
 
 @pytest.fixture(autouse=True)
@@ -74,10 +76,10 @@ def test_an_output_that_runs_dry_rests_at_the_preload_and_ends_the_test(tmp_path
     assert not rack.frame.pressure and not rack.card.outputs.any()
 
 
-def test_an_engine_killed_at_a_peak_leaves_it_no_longer_than_the_watchdog(cli, ni_rack, tmp_path):
-    (tmp_path / "station.yaml").write_text(ni_rack.station_text())
+def test_an_engine_killed_at_a_peak_leaves_it_no_longer_than_the_watchdog(cli, ni_rack, patient_engine, tmp_path):
+    station = write_patient_station(tmp_path / "station.yaml", ni_rack.station_text())
     program, path = write_program(tmp_path, ENDLESS, FAST, hold="0 s"), tmp_path / "r.h5"
-    assert cli("run", program, "--out", path, "--station", tmp_path / "station.yaml", "--detach").code == 0
+    assert cli("run", program, "--out", path, "--station", station, "--detach").code == 0
     engine = psutil.Process(client.status(path)["engine_pid"])
     try:
         wait_for(lambda: ni_rack.tally.peaks)
@@ -88,6 +90,6 @@ def test_an_engine_killed_at_a_peak_leaves_it_no_longer_than_the_watchdog(cli, n
             wait_for(lambda: [ni_rack.skip(0.013), ni_rack.card.outputs[0] > 0.5][-1])
             ni_rack.card.abort_tasks()  # the worst that NI's driver could do with the stream of a dead program
             loads = watch_load(ni_rack)
-            ni_rack.skip(2.2)
+            ni_rack.skip(LONG_WATCHDOG_MS / 1000 + 0.2)
     assert loads[50] > 450 and ni_rack.card.outputs[0] > 0.5
-    assert max(loads[2000 + 40 : 2200]) < 5  # the emulator's own time, to its next step
+    assert max(loads[LONG_WATCHDOG_MS + STEP_MS : LONG_WATCHDOG_MS + 200]) < 5

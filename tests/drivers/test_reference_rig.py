@@ -15,11 +15,13 @@ from rig.store.reader import Run
 from sim.emulators.rack import Rack
 from sim.emulators.readings import Readings
 from sim.roughness import draw_roughness
-from tests.drivers.emulated import FAST, run_on
+from tests.drivers.emulated import FAST, LONG_WATCHDOG_MS, STEP_MS, run_on, write_patient_station
 from tests.support import COMMAND, SIMPLE, events, make_plan, wait_for, write_program
 
 NAMES = {"loader": "Keysight", "daq": "DI-2108", "interlock": "LabJack"}
 ENDLESS = "{load: 600 N, until: fracture}"
+
+pytestmark = pytest.mark.usefixtures("steady_clock")
 
 
 @pytest.mark.parametrize("readings", [Readings(), Readings.opposite()], ids=["assumed", "opposite"])
@@ -56,16 +58,18 @@ def test_a_sine_at_30_hz_with_a_rest(rack, tmp_path):
     assert record.cycles["load_peak"][[44, 75]] == pytest.approx([600, 900], rel=0.01)
 
 
-def test_killing_the_engine_drops_the_hydraulics_and_the_run_resumes(cli, rack, tmp_path):
-    (tmp_path / "station.yaml").write_text(rack.station_text())
+def test_killing_the_engine_drops_the_hydraulics_and_the_run_resumes(cli, rack, patient_engine, tmp_path):
+    station = write_patient_station(tmp_path / "station.yaml", rack.station_text())
     program, path = write_program(tmp_path, "{load: 600 N, cycles: 30}", FAST), tmp_path / "r.h5"
-    assert cli("run", program, "--out", path, "--station", tmp_path / "station.yaml", "--detach").code == 0
+    assert cli("run", program, "--out", path, "--station", station, "--detach").code == 0
     wait_for(lambda: client.status(path)["cycle"] > 10)
-    psutil.Process(client.status(path)["engine_pid"]).kill()
+    engine = psutil.Process(client.status(path)["engine_pid"])
     with rack.lock:
-        rack.catch_up()
-        killed_at = rack.frame.sample
-    wait_for(lambda: rack.frame.sample >= killed_at + 2000 + 40)  # the emulator's own time, to its next step
+        engine.kill()
+        assert rack.frame.pressure
+        rack.skip((LONG_WATCHDOG_MS + STEP_MS) / 1000)
+        assert not rack.frame.pressure
+    wait_for(lambda: client.status(path)["engine_pid"] is None)
     assert not rack.frame.pressure and rack.generator.switches["OUTP"]
     recorded, felt, writes = Run(path).record.count, len(rack.tally.peaks), rack.t7.flash_writes
     assert cli("resume", path, "--yes").code == 0
@@ -84,6 +88,10 @@ def reply_cut_short(link):
 
 def late_reply(link):
     link.delay = 2.5
+
+
+def long_silence(link):
+    link.delay = 10
 
 
 def reboot(link):
@@ -108,10 +116,12 @@ def test_a_late_reply_or_a_reset_is_retried_and_logged(rack, tmp_path, fault):
 
 @pytest.mark.parametrize(
     ("port", "fault"),
-    [*((port, fault) for port in NAMES for fault in (cut, reboot)), ("daq", reply_cut_short), ("daq", late_reply)],
+    [*((port, fault) for port in NAMES for fault in (cut, reboot)), ("daq", reply_cut_short), ("daq", long_silence)],
 )
 def test_a_failing_link_ends_safe_and_is_named(rack, tmp_path, monkeypatch, port, fault):
     monkeypatch.setattr("rig.engine.instruments._RETRY_SECONDS", 1)
+    # The driver counts silence in reads, which a busy PC slows down. The engine's own limit would then come first.
+    monkeypatch.setattr("rig.engine.engine.SILENCE_SECONDS", 30)
 
     def strike(_):
         with rack.lock:
@@ -195,13 +205,14 @@ def test_a_program_too_large_for_the_sequencer_is_refused_with_a_way_out(rack):
     assert preflight(make_plan("{load: 500 N, cycles: 18000000}", "pulse: {shape: sine, frequency: 30 Hz}"), station)
 
 
-def test_the_emulate_command(cli, tmp_path):
+def test_the_emulate_command(cli, patient_engine, tmp_path):
     station = tmp_path / "station.yaml"
     with subprocess.Popen([*COMMAND, "emulate", "--write-station", station]) as emulator:
         try:
             wait_for(station.exists)
             program = write_program(tmp_path, "{load: 600 N, cycles: 4}", FAST)
-            assert cli("run", program, "--out", tmp_path / "r.h5", "--station", station).code == 0
+            patient = write_patient_station(tmp_path / "patient.yaml", station.read_text())
+            assert cli("run", program, "--out", tmp_path / "r.h5", "--station", patient).code == 0
         finally:
             emulator.terminate()
     assert (Run(tmp_path / "r.h5").record.count, Run(tmp_path / "r.h5").record.simulated) == (4, True)

@@ -57,7 +57,7 @@ def test_the_proposed_limits_of_a_check_that_passed_are_taken_with_a_click(qtbot
     assert api.last_check(api.load_station(file)).outdated
 
 
-def test_a_rig_is_added_step_by_step_read_and_calibrated(qtbot, window):
+def test_a_rig_is_added_step_by_step_read_and_calibrated(qtbot, steady_clock, window):
     window.go_to(page := window.stations)
     example = next(one for one in api.station_examples().values() if "keysight-33500" in api.drivers_of(one).values())
     editor = page.edit(example, True)
@@ -115,9 +115,10 @@ def test_a_rig_is_added_step_by_step_read_and_calibrated(qtbot, window):
     assert page.rig.station.channels["load"] == cell
 
 
-def test_the_emulated_rig_starts_when_it_is_needed(qtbot, window):
+def test_the_emulated_rig_starts_when_it_is_needed(qtbot, patient_engine, window):
     window.stations.add_emulated()
     until(qtbot, lambda: window.setup.rig.name == "Emulated rig")
+    api.change_station(window.setup.rig.station, {("watchdog",): "10 s"})  # a busy PC may hold the engine up
     measure(window)
     try:
         session = seat(qtbot, window)

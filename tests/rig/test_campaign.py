@@ -14,7 +14,7 @@ from rig.control import contacts
 from rig.program.reading import load_program
 from rig.store.reader import Run
 from sim.emulators.rack import Rack
-from tests.support import COMMAND, command, wait_for
+from tests.support import COMMAND, wait_for
 
 STUDY = configs.FOLDER / "campaigns" / "cowher-kennedy-1975.yaml"
 QUICK = """specimen: {height: 1.89 in, diameter: 4.01 in}
@@ -108,7 +108,7 @@ def test_an_interrupted_campaign_goes_on(cli, planned, tmp_path):
     assert Run(first.path).record.status == "fractured"
 
 
-def test_a_real_station_waits_for_the_technician(cli, planned, tmp_path, monkeypatch):
+def test_a_real_station_waits_for_the_technician(cli, planned, steady_clock, engine_threads, tmp_path, monkeypatch):
     planned(
         QUICK.replace("40 psi", "90 psi")
         .replace("50 psi", "95 psi")
@@ -119,8 +119,9 @@ def test_a_real_station_waits_for_the_technician(cli, planned, tmp_path, monkeyp
         arguments = "campaign", "run", tmp_path / "study", "--station", tmp_path / "s.yaml"
         monkeypatch.setattr(sys, "stdin", io.StringIO("48 mm\n4 in\nn\n"))
         assert cli(*arguments).code == 2 and rack.dropped_at is None
-        ended = command(*arguments, "--count", "1", input="48\n4 in\n50 mm\n4 in\ny\n")
-    assert ended.returncode == 0 and "has no unit" in ended.stderr
+        monkeypatch.setattr(sys, "stdin", io.StringIO("48\n4 in\n50 mm\n4 in\ny\n"))
+        ended = cli(*arguments, "--count", "1")
+    assert ended.code == 0 and "has no unit" in ended.err
     record = Run(tmp_path / "study" / "runs" / "specimen-001.h5").record
     assert (record.status, record.geometry.height) == ("fractured", 50)
 

@@ -1,5 +1,7 @@
+import io
 import json
 import math
+import sys
 from dataclasses import replace
 from datetime import date
 
@@ -18,7 +20,7 @@ def verdicts(reply):
     return {check["name"]: check["passed"] for check in json.loads(reply.out)["checks"]}
 
 
-def test_a_sound_station_passes_with_a_real_watchdog_trip(cli, tmp_path):
+def test_a_sound_station_passes_with_a_real_watchdog_trip(cli, steady_clock, tmp_path):
     with Rack().running() as rack:
         (tmp_path / "s.yaml").write_text(rack.station_text())
         reply = cli("commission", tmp_path / "s.yaml", "--yes", "--json")
@@ -26,7 +28,7 @@ def test_a_sound_station_passes_with_a_real_watchdog_trip(cli, tmp_path):
     assert len(rack.tally.peaks) == 8 + 24 and max(rack.tally.peaks) < 410
 
 
-def test_a_relay_that_is_not_in_the_chain_fails(cli, tmp_path):
+def test_a_relay_that_is_not_in_the_chain_fails(cli, steady_clock, tmp_path):
     with Rack().running() as rack:
         rack.t7.drives_high = lambda line: True
         (tmp_path / "s.yaml").write_text(rack.station_text())
@@ -69,13 +71,14 @@ def test_a_calibration_is_fitted_saved_and_stored_with_each_run(cli, engine_thre
     assert bad.code == 2 and "off the line" in bad.err
 
 
-def test_a_temperature_in_fahrenheit_and_readings_from_the_instrument(tmp_path):
+def test_a_temperature_in_fahrenheit_and_readings_from_the_instrument(cli, steady_clock, tmp_path, monkeypatch):
     with Rack().running() as rack:
         station = tmp_path / "s.yaml"
         station.write_text(rack.station_text())
-        refused = command("calibrate", station, "vertical", "--serial", "1", input="0 mm\n1,5 mm\n1 mm\n2 mm\n\n")
-    assert refused.stderr.count("reads -7.0") + refused.stderr.count("reads -6.9") == 3
-    assert "has a comma" in refused.stderr and "hardly change" in refused.stderr
+        monkeypatch.setattr(sys, "stdin", io.StringIO("0 mm\n1,5 mm\n1 mm\n2 mm\n\n"))
+        refused = cli("calibrate", station, "vertical", "--serial", "1")
+    assert refused.err.count("reads -7.0") + refused.err.count("reads -6.9") == 3
+    assert "has a comma" in refused.err and "hardly change" in refused.err
     points = [part for text in ("32 degF=0 V", "50 degF=1 V", "68 degF=2 V") for part in ("--point", text)]
     assert command("calibrate", station, "temperature", "--serial", "1", *points, "--yes").returncode == 0
     channel = load_station(station).channels["temperature"]
@@ -102,7 +105,7 @@ def test_a_rough_rig_is_measured_and_gets_limits_that_it_can_run_with(cli, tmp_p
     assert "bandwidth" in preflight(quick, station).warnings[0]
 
 
-def test_tare_writes_the_offset(cli, tmp_path):
+def test_tare_writes_the_offset(cli, steady_clock, tmp_path):
     with Rack(roughness=lambda _: Roughness(load_offset=0.2, hum={"load": 0.02})).running() as rack:
         (tmp_path / "s.yaml").write_text(rack.station_text())
         assert cli("tare", tmp_path / "s.yaml", "--yes").code == 0

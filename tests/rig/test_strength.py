@@ -36,7 +36,7 @@ def test_the_ram_keeps_its_speed_and_stops_after_the_peak(tmp_path, seed):
     assert curve["load"][curve["vertical"].argmax() - 5] == pytest.approx(curve["load"].max() / 2, rel=0.04)
 
 
-def test_through_the_drivers(tmp_path):
+def test_through_the_drivers(steady_clock, tmp_path):
     with Rack(stroke_control=True).running() as rack:
         run = run_on(rack, tmp_path / "r.h5", RAMP, "")
         assert run.record.status == "fractured", run.record.reason
