@@ -22,7 +22,7 @@ ENDLESS = "{stress: 16 psi, until: fracture}"
 
 
 @pytest.fixture
-def rack():
+def rack(steady_clock):
     with Rack().running() as rack:
         yield rack
 
@@ -77,7 +77,9 @@ def test_a_failed_drop_outlasts_the_window_until_a_command_has_its_answer(qtbot,
     until(qtbot, lambda: "Hydraulics off" in second.windowTitle())
 
 
-def test_a_killed_engine_leaves_it_unknown_until_the_connections_are_tested(qtbot, launch, station, tmp_path):
+def test_a_killed_engine_leaves_it_unknown_until_the_connections_are_tested(
+    qtbot, patient_engine, launch, station, tmp_path
+):
     start_elsewhere(station, tmp_path / "r.h5")
     psutil.Process(client.status(tmp_path / "r.h5")["engine_pid"]).kill()
     wait_for(lambda: client.status(tmp_path / "r.h5")["status"] == "interrupted")
