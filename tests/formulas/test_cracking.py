@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from analysis.cycles.peak import read_ramp
 from analysis.geometry import Geometry
 from analysis.readers.method_file import load_method
 from analysis.specimen.cracking import cracking_values
@@ -15,7 +16,8 @@ TRIANGLE = np.interp(STROKE, [0, 2, 10], [0, 10_000, 0])
 
 
 def values_of(stroke, load, height=62):
-    return cracking_values({"vertical": np.array(stroke), "load": np.array(load)}, Geometry(height, 150), SETTINGS)
+    ramp = read_ramp({"vertical": np.array(stroke), "load": np.array(load)})
+    return cracking_values(ramp, Geometry(height, 150), SETTINGS)
 
 
 @pytest.mark.parametrize("height", [38, 62, 95])
@@ -95,8 +97,14 @@ def test_a_curve_without_a_falling_slope_has_no_index(stroke, load, words):
 
 def test_a_record_without_displacement_has_no_index():
     with pytest.raises(NotApplicable, match="no displacement"):
-        cracking_values({"load": TRIANGLE}, Geometry(62, 150), SETTINGS)
+        cracking_values(read_ramp({"load": TRIANGLE}), Geometry(62, 150), SETTINGS)
 
 
 def test_a_record_that_begins_at_contact_keeps_its_own_zero():
     assert values_of(STROKE + 0.1, TRIANGLE)["l75_mm"] == pytest.approx(4.1)
+
+
+def test_crushing_the_halves_is_no_work_of_fracture():
+    stroke = np.concatenate([STROKE[:41], [9, 10, 11]])
+    load = np.concatenate([TRIANGLE[:41], [6000, 12_000, 15_000]])
+    assert values_of(stroke, load)["work_j"] == pytest.approx(50 - 2.5)
