@@ -13,7 +13,8 @@ from gui import preferences
 from rig import api
 
 UNITS = {"SI (kPa, N, mm)": Display("kPa", SI.force, SI.length), "US (psi, lbf, in)": US}
-SIMULATORS = (api.SIM, "sim-rough", "sim-physical")
+_PHYSICAL_SIMULATOR = "sim-physical"
+SIMULATORS = (api.SIM, "sim-rough", _PHYSICAL_SIMULATOR)
 _STROKE_SIMULATOR = "sim-stroke"
 _INTERLOCKS_MS = 1000  # how soon an order from another program shows
 
@@ -75,7 +76,9 @@ class Rig:
 
 def station_for(key: str, plan: api.Plan) -> api.Station:
     """The simulator takes whichever control the plan needs."""
-    return api.load_station(_STROKE_SIMULATOR if key in SIMULATORS and plan.control == "stroke" else key)
+    if key in SIMULATORS and key != _PHYSICAL_SIMULATOR and plan.control == "stroke":
+        return api.load_station(_STROKE_SIMULATOR)
+    return api.load_station(key)
 
 
 class Laboratory(QObject):

@@ -20,6 +20,7 @@ _SLOW_TO_RECOVER = 0.25  # of the resilient deformation: what a whole specimen m
 _UNKNOWN_RESILIENT = 0.3  # mm, before any cycle has been measured
 _LOST, _SAGGING, _OVERLOADED = 0.5, 0.85, 1.25  # of the load that was due
 _BEYOND_DOUBT = 3.0  # times the least opening that counts
+_KNOCK_WINDOW = 3  # lengths of a spike, before the load fell
 _LOOKED_BACK = 16  # cycles
 _WORN, _SPENT = 0.5, 0.2  # of the first stiffness
 
@@ -134,10 +135,15 @@ def _read_load(moments: LastMoments) -> _Load:
         if len(due[span]) and (due[span] - load[span]).mean() > noise:
             share = min(share, float(load[span].sum() / due[span].sum()))
     came_back = np.count_nonzero(pulses[carried[carried >= stopped + moments.spike]]) > moments.spike
+    highest = load.max()
+    if moments.dumped:
+        # A knock is as brief as a spike, but a spike has no reason to come just as the specimen breaks.
+        just_before = slice(max(0, fell_at - _KNOCK_WINDOW * moments.spike), stopped)
+        highest = max(highest, moments.signals["load"][just_before].max())
     return _Load(
         share=1.0 if came_back else share,
         fell_at=min(fell_at, stopped - 1),
-        overloaded=bool(load.max() > _OVERLOADED * due.max() + noise),
+        overloaded=bool(highest > _OVERLOADED * due.max() + noise),
         stays_off_zero=moments.dumped and _stays_off_zero(load, fell_at, moments),
     )
 

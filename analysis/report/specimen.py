@@ -57,7 +57,9 @@ def sheet_rows(specimen: Mapping[str, str]) -> list[tuple[str, str]]:
 def cycle_columns(record: Record, derived: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
     """Those that hold anything, each name ending in its unit."""
     columns, named = dict(record.cycles) | {name: values.astype("float32") for name, values in derived.items()}, {}
-    for name, unit in (UNITS | mechanics.UNITS).items():
+    units = UNITS | mechanics.UNITS
+    units["load_raw_peak"] = units.pop("load_raw_peak")  # last, so that the released columns keep their places
+    for name, unit in units.items():
         values = columns.get(name, np.zeros(0))
         if name == "cycle" or (values if name in ("spikes", "cut_short") else np.isfinite(values)).any():
             named[name if unit == "1" else f"{name}_{unit.replace(' ', '')}"] = values

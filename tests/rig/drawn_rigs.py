@@ -167,12 +167,12 @@ def _load_error(outcome):
     Life goes with about the fourth power of the load, so each is the steady error that would do the same damage.
     """
     cycles = outcome.record.cycles
-    whole = np.flatnonzero(cycles["cut_short"] == 0)
-    if not len(whole):
+    true = outcome.true_peaks()
+    counts = (cycles["cut_short"] == 0) | (true > 1.25 * cycles["load_target"])
+    if not counts.any():
         return 0.0
-    true = outcome.true_peaks()[whole]
-    ratios = (true / cycles["load_target"][whole], true / cycles["load_peak"][whole])
-    return max(abs(float(np.mean(ratio**4)) ** 0.25 - 1) for ratio in ratios)
+    ratios = (true / cycles["load_target"], true / cycles["load_peak"])
+    return max(abs(float(np.mean(ratio[counts] ** 4)) ** 0.25 - 1) for ratio in ratios)
 
 
 def _is_true(warning, outcome):

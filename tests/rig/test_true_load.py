@@ -97,6 +97,12 @@ def test_a_real_blow_trips_in_its_first_cycle(run, blow):
     assert outcome.record.cycles["load_raw_peak"][0] == pytest.approx(min(outcome.true_peaks()[0], 10_000), abs=3)
 
 
+def test_a_specimen_that_a_blow_breaks_gets_no_life(run):
+    outcome = run(faults="{blow: 6 kN, blow_time: 6 ms}", material="{life: 2 %}")
+    assert (outcome.record.count, outcome.record.outcome) == (1, "unsure")
+    assert "a load well above" in outcome.record.reason
+
+
 def test_a_small_real_blow_is_warned_of(run):
     outcome = run(faults="{blow: 400 N, blow_time: 4 ms}")
     assert outcome.record.status == "completed"

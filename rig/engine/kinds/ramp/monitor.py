@@ -58,6 +58,7 @@ class RampMonitor(Monitor):
             row["block"] = 1
             row["time"] = self.time(start)
             row["load_peak"] = ramp.peak_load
+            row["load_raw_peak"] = curve["load"].max()
             row["load_valley"] = ramp.load[0]
             span = slice(start - self.signals.first, end - self.signals.first)
             scan.waveforms.append(Waveform(cycle, self.time(start), self.signals.volts[:-1, span]))
