@@ -53,7 +53,8 @@ class RampMonitor(Monitor):
     def _rows(self, scan: Scan, cut: Cut) -> None:
         scan.rows = blank_rows(len(cut.cycles))
         for row, (cycle, start, end) in zip(scan.rows, cut.cycles, strict=True):
-            ramp = read_ramp(self._curve(start, end))
+            curve = self._curve(start, end)
+            ramp = read_ramp(curve)
             row["cycle"] = cycle
             row["block"] = 1
             row["time"] = self.time(start)
