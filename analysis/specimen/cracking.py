@@ -8,6 +8,8 @@ from analysis.cycles.peak import RampCurve
 from analysis.geometry import Geometry
 from analysis.specimen.creep import NotApplicable
 
+_ROUNDING = 1e-6  # of the peak: a line that falls by less is level
+
 
 def cracking_values(ramp: RampCurve, disc: Geometry, settings: Mapping[str, float]) -> dict[str, float]:
     if ramp.stroke is None:
@@ -27,7 +29,7 @@ def cracking_values(ramp: RampCurve, disc: Geometry, settings: Mapping[str, floa
         raise NotApplicable(f"the load never fell to {settings['slope_to']:.0%} of its peak")
     falling = slice(upper, lower) if lower - upper >= 2 else slice(upper - 1, lower + 1)
     slope = -float(np.polyfit(stroke[falling], load[falling], 1)[0]) if np.ptp(stroke[falling]) > 0 else 0.0
-    if not slope > 0:
+    if not slope * np.ptp(stroke[falling]) > _ROUNDING * load[top]:
         raise NotApplicable("the load fell at once, so the curve has no slope after its peak")
     end = (first_under(settings["stop_load"]) or len(load)) + 1
     work = float(np.sum((load[:end][1:] + load[:end][:-1]) / 2 * np.diff(stroke[:end]))) / 1000  # J

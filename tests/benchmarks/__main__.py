@@ -21,6 +21,7 @@ GROUPS = (
     "ni",
     "trips",
     "rough",
+    "physical",
     "crashes",
 )
 

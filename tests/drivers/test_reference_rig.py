@@ -4,9 +4,11 @@ from dataclasses import replace
 import numpy as np
 import psutil
 import pytest
+from scipy.signal import find_peaks
 
 import rig
 from analysis import InputError, analyze, read_lives
+from analysis.record import NOTICES
 from rig.control import client
 from rig.engine.preflight import preflight
 from rig.engine.states import Phase
@@ -14,6 +16,7 @@ from rig.station import parse_station
 from rig.store.reader import Run
 from sim.emulators.rack import Rack
 from sim.emulators.readings import Readings
+from sim.physical.traits import Material, Physics
 from sim.roughness import draw_roughness
 from tests.drivers.emulated import FAST, LONG_WATCHDOG_MS, STEP_MS, run_on, write_patient_station
 from tests.support import COMMAND, SIMPLE, events, make_plan, wait_for, write_program
@@ -235,3 +238,21 @@ def test_two_levels_to_fracture_on_the_rough_rig_give_a_service_life(tmp_path):
     result = analyze(run.record, reference=read_lives(SIMPLE))
     assert run.record.status == "fractured", run.record.reason
     assert 0.7 < result.service_life.fraction < 0.9 and result.quality.spikes > 5
+
+
+def test_two_levels_to_fracture_on_the_physical_frame(tmp_path):
+    blocks = "{stress: 40 psi, cycles: 20}, {stress: 48 psi, until: fracture}"
+    with Rack(seed=1, physics=Physics(material=Material(life=0.4))).running() as rack:
+        loads = []
+        rack.tally.feel = loads.append
+        run = run_on(rack, tmp_path / "r.h5", blocks, "pulse: {frequency: 4 Hz, duration: 0.125 s}")
+    true_load = np.concatenate(loads)
+    true_peaks = true_load[find_peaks(true_load, height=1500, distance=200)[0]]
+    result = analyze(run.record, reference=read_lives(SIMPLE))
+    assert run.record.status == "fractured", run.record.reason
+    assert result.fatigue_life == pytest.approx(len(true_peaks), abs=1)
+    assert run.record.cycles["load_peak"][25:45] == pytest.approx(true_peaks[25:45], rel=0.02)
+    # The frame's specimen has 40 % of the life in the reference, and the scatter of that mix.
+    assert 0.25 < result.cycle_ratio < 0.65
+    assert 0.7 < result.service_life.fraction < 0.9
+    assert not [event for event in run.record.events if event.kind in NOTICES]

@@ -108,3 +108,8 @@ def test_crushing_the_halves_is_no_work_of_fracture():
     stroke = np.concatenate([STROKE[:41], [9, 10, 11]])
     load = np.concatenate([TRIANGLE[:41], [6000, 12_000, 15_000]])
     assert values_of(stroke, load)["work_j"] == pytest.approx(50 - 2.5)
+
+
+def test_a_load_that_falls_in_steps_has_no_slope():
+    with pytest.raises(NotApplicable, match="no slope"):
+        values_of(range(9), 1000.0 * np.array([0, 6, 10, 8, 8, 8, 8, 4, 0]))

@@ -18,6 +18,7 @@ from tests.rig.crashes import recovered
 from tests.support import DATA
 
 FORMAT_1, FORMAT_2 = DATA / "format-1", DATA / "format-2"
+FORMAT_3 = DATA / "format-3"
 
 
 def test_runs(tmp_path):
@@ -40,6 +41,20 @@ def test_runs_of_version_2(tmp_path):
     shutil.copy(FORMAT_2 / "crashed.h5.journal", tmp_path)
     assert recovered(tmp_path / "crashed.h5").cycles["lag"].tolist() == run.record.cycles["lag"][:8].tolist()
     assert rig.resume(tmp_path / "crashed.h5", speed="max").record.count > 25
+
+
+def test_runs_of_version_3(tmp_path):
+    run = Run(FORMAT_3 / "stopped.h5")
+    assert (run.record.status, run.record.count, rig.verify(run.path)) == ("stopped", 4, None)
+    assert run.record.cycles["load_raw_peak"][:3] == pytest.approx(run.record.cycles["load_peak"][:3], rel=0.01)
+    shutil.copy(FORMAT_3 / "crashed.h5.journal", tmp_path)
+    assert recovered(tmp_path / "crashed.h5").cycles["load_raw_peak"][0] == run.record.cycles["load_raw_peak"][0]
+    assert rig.resume(tmp_path / "crashed.h5", speed="max").record.count == 8
+
+
+def test_earlier_versions_have_no_raw_peak():
+    for path in (FORMAT_1 / "finished.h5", FORMAT_2 / "unsure.h5"):
+        assert not Run(path).record.has("load_raw_peak")
 
 
 def test_a_program_keeps_its_loads_and_its_random_order():
