@@ -24,6 +24,12 @@ GROUPS = {
         "rig/engine/watch/glance.py": ["tests/safety/test_glance.py"],
         "rig/engine/watch/program_limits.py": ["tests/safety/test_program_limits.py"],
     },
+    "sequencer": {
+        "rig/engine/sequencer.py": ["tests/safety/test_sequencer.py", "tests/safety/test_pulse_sequencer.py"],
+        "rig/engine/pulse_sequencer.py": ["tests/safety/test_pulse_sequencer.py", "tests/safety/test_sequencer.py"],
+        "rig/engine/scale_check.py": ["tests/safety/test_pulse_sequencer.py"],
+        "rig/engine/sensors.py": ["tests/safety/test_sensors.py"],
+    },
     "interlocks": {
         "drivers/labjack_t7.py": ["tests/safety/test_labjack_watchdog.py"],
         "drivers/ni/interlock.py": ["tests/safety/test_ni_watchdog.py"],

@@ -1,0 +1,233 @@
+"""Reaching the preload, taring again and checking the scale, as docs/true-load.md states them.
+
+The preload is 100 N, the floor 40 N, and the most that is tared 80 N.
+"""
+
+import math
+
+import pytest
+
+from drivers.ports import Train
+from rig.engine.scale_check import Rise, check_load
+from rig.engine.starting_point import StartingPoint
+from rig.engine.states import Phase
+from rig.engine.watch.load_agreement import SCALE
+from tests.safety.bench import ZEROS, Bench
+from tests.safety.made_up import plan, station
+
+RESUMED = StartingPoint(cycles=7, zeros=ZEROS)
+LOW_PULSES = "{load: 500 N, cycles: 100}"  # the check's rise is 100 N, so that friction outweighs the share
+
+
+def seating(*arguments, **setup):
+    return Bench(*arguments, **setup).reach(Phase.SEATING)
+
+
+def drifted_in_a_pause(drift, program=None):
+    """Return the bench when it has begun to seat the specimen again."""
+    bench = Bench(program).reach(Phase.CYCLING).pulse(500)
+    bench.sequencer.obey("pause")
+    bench.reach(Phase.PAUSED).sequencer.obey("resume")
+    bench.offset = drift
+    return bench.reach(Phase.SEATING)
+
+
+@pytest.mark.parametrize(
+    ("preload", "load", "is_seated"),
+    [(100, 140, True), (100, 141, False), (100, 60, True), (100, 59, False), (60, 90, True), (60, 91, False)],
+)
+def test_the_load_must_come_within_the_floor_and_within_half_of_the_preload(preload, load, is_seated):
+    bench = seating(plan(preload=preload))
+    bench.forced["load"] = load
+    assert (bench.run(1500).phase == Phase.PRELOADING) == is_seated
+
+
+def test_the_load_must_stay_at_the_preload_for_half_a_second():
+    bench = seating(pump_is_on=False).run(3000)
+    bench.pump_is_on = True
+    bench.run(250).pump_is_on = False
+    bench.run(250).pump_is_on = True
+    assert bench.reach(Phase.PRELOADING).now == 250 + 3500 + 500
+
+
+def test_a_busy_loader_is_neither_seated_nor_blamed():
+    bench = seating()
+    bench.loader.is_idle = False
+    assert bench.run(3000).phase == Phase.SEATING
+    bench.forced["command"] = 0
+    assert not bench.run(1000).ending
+    bench.loader.is_idle = True
+    bench.forced["load"] = 0
+    assert not bench.run(500).ending
+    assert "where the preload is due" in bench.run(250).fault()
+
+
+@pytest.mark.parametrize(("command", "is_wrong"), [(140, False), (141, True), (60, False), (59, True)])
+def test_a_command_that_is_not_the_preload_is_a_fault(command, is_wrong):
+    bench = seating(pump_is_on=False)
+    bench.forced["command"] = command
+    assert bool(bench.run(2000).ending) == is_wrong
+
+
+@pytest.mark.parametrize(("load", "start_from", "is_reversed"), [(-65, None, 0), (-66, None, 1), (-66, RESUMED, 0)])
+def test_a_negative_load_at_the_first_preload_is_a_reversed_sign(load, start_from, is_reversed):
+    bench = seating(start_from=start_from)
+    bench.forced["load"] = load
+    assert bool(bench.run(1250).ending) == is_reversed
+    if is_reversed:
+        assert "Reverse the sign" in bench.fault()
+
+
+def test_a_person_has_a_minute_to_bring_the_pressure_up():
+    bench = seating(pump_is_on=False)
+    assert not bench.run(60_000).ending
+    assert "Is the pressure on, and the specimen in place? For friction" in bench.run(250).fault()
+
+
+def test_a_pressure_that_comes_at_the_last_moment_is_in_time():
+    bench = seating(pump_is_on=False).run(60_000)
+    bench.pump_is_on = True
+    bench.reach(Phase.PRELOADING)
+
+
+def test_a_load_that_is_held_above_the_preload_is_a_fault_within_seconds():
+    bench = seating(gain=2)
+    assert not bench.run(5000).ending
+    assert "2.00 times the command" in bench.run(250).fault()
+
+
+@pytest.mark.parametrize(("load", "is_fault"), [(50, False), (160, False), (240, False), (241, True), (159, True)])
+def test_a_load_that_is_low_or_is_only_the_rams_weight_is_waited_for(load, is_fault):
+    bench = seating(rig=station(ram_weight="200 N"), weight=200)
+    bench.forced["load"] = load
+    assert bool(bench.run(5250).ending) == is_fault
+
+
+def test_an_offset_is_tared_and_logged():
+    bench = Bench(offset=60).reach(Phase.PRELOADING)
+    assert bench.reading("load") == 100
+    assert [event.value for event in bench.logged("tare")] == [60]
+
+
+@pytest.mark.parametrize(("load", "was_real"), [(61, True), (60, False), (139, True), (140, False)])
+def test_the_tare_is_cancelled_if_the_preload_reads_right_only_without_it(load, was_real):
+    tare = 80 if load < 100 else -80
+    bench = seating(weight=tare)
+    bench.forced["load"] = load
+    assert not bench.run(1500).logged("tare")
+    assert bool(bench.run(250).logged("tare")) == was_real
+    assert (bench.run(500).phase == Phase.PRELOADING) == was_real
+
+
+@pytest.mark.parametrize("drift", [80, -50])
+def test_a_drift_is_tared_after_two_seconds_and_kept_once_the_scale_has_been_checked_again(drift):
+    bench = drifted_in_a_pause(drift)
+    assert bench.run(2750).reading("load") == 100 + drift
+    assert bench.run(250).reading("load") == 100
+    assert bench.run(250).phase == Phase.SEATING
+    assert bench.run(250).phase == Phase.PRELOADING
+    assert not bench.logged("retare")
+    bench.reach(Phase.CYCLING)
+    assert len(bench.logged("scale check")) == 2
+    assert [event.value for event in bench.logged("retare")] == [drift]
+
+
+def test_a_drift_beyond_the_stations_tare_is_a_fault():
+    assert "limits.tare" in drifted_in_a_pause(81).run(6000).fault()
+
+
+def test_a_load_that_may_only_lack_pressure_is_tared_after_a_minute_and_the_tare_is_undone_if_the_check_fails():
+    bench = seating(start_from=RESUMED, weight=30, pump_is_on=False)
+    assert bench.run(60_000).reading("load") == 30
+    assert bench.run(250).reading("load") == 100
+    bench.forced["load"] = -20  # the minute begins anew
+    assert not bench.run(1000).ending
+    bench.forced.clear()
+    assert "Is the pressure on" in bench.run(10_000).fault()
+    assert bench.reading("load") == 30
+    assert not bench.orders("start")
+
+
+@pytest.mark.parametrize(
+    ("blocks", "load"),
+    [
+        ("{load: 4100 N, cycles: 5}", 1100),
+        ("{load: 4100 N, cycles: 5}, {load: 2200 N, cycles: 5}", 1100),
+        ("{load: 4100 N, cycles: 5}, {load: 2000 N, cycles: 5}", 1050),
+    ],
+)
+def test_the_check_rises_by_a_quarter_of_the_highest_pulse_but_at_most_half_of_the_lowest(blocks, load):
+    assert check_load(plan(blocks=blocks)) == load
+
+
+def test_the_check_stays_under_the_first_load_of_a_search():
+    program = plan("find: {deformation: 0.005 mm, least: 60 kPa, most: 650 kPa}", "{of_level: 100 %, cycles: 5}")
+    assert check_load(program) == pytest.approx((100 + program.search.least) / 2)
+
+
+def test_the_guards_make_room_for_the_check_and_for_no_longer():
+    bench = Bench().run(2200)
+    assert bench.guards.allowance == 975
+    assert not bench.guards.expect_load
+    assert not bench.monitor.program_limits.active
+    assert bench.monitor.scale_check == (2150, math.inf)
+    assert list(bench.loader.schedule.steps()) == [Train(4000 / 1024, 1)]
+    assert bench.reach(Phase.CYCLING).monitor.scale_check == (2150, 5150)
+
+
+@pytest.mark.parametrize(("gain", "passes"), [(1.049, True), (1.051, False), (0.951, True), (0.949, False)])
+def test_no_pulse_is_applied_if_the_scale_is_over_5_percent_off(gain, passes):
+    bench = Bench(gain=gain).run(7000)
+    assert bool(bench.orders("start")) == passes
+    if not passes:
+        assert f"a ratio of {gain}. Check the scales" in bench.fault()
+        assert bench.now == 2150 + 750 + 3000
+
+
+def test_a_slow_load_has_three_seconds_to_agree():
+    bench = Bench(gain=0.9).run(5650)
+    bench.gain = 1
+    bench.reach(Phase.CYCLING)
+
+
+@pytest.mark.parametrize(("short_by", "passes"), [(10, True), (10.5, False)])
+def test_a_quarter_of_the_floor_is_taken_for_friction_without_a_warning(short_by, passes):
+    bench = Bench(plan(blocks=LOW_PULSES)).run(2200)
+    bench.offset = -short_by
+    assert bool(bench.run(4000).orders("start")) == passes
+    assert not bench.logged(SCALE)
+
+
+@pytest.mark.parametrize(("short_by", "passes"), [(40, True), (40.5, False)])
+def test_after_a_pause_the_whole_floor_is_taken_for_friction(short_by, passes):
+    bench = drifted_in_a_pause(60, plan(blocks=LOW_PULSES)).reach(Phase.PRELOADING).run(100)
+    bench.offset -= short_by
+    assert (bench.run(4000).phase == Phase.CYCLING) == passes
+
+
+@pytest.mark.parametrize(("gain", "kind"), [(0.96, "scale check"), (0.95, SCALE)])
+def test_a_disagreement_that_the_station_allows_is_still_a_warning(gain, kind):
+    bench = Bench(rig=station(scale_error="20 %"), gain=gain).reach(Phase.CYCLING)
+    assert bench.events[-1].kind == kind
+    assert bench.events[-1].value == pytest.approx(gain)
+
+
+def test_a_pause_during_the_check_comes_before_the_first_pulse():
+    bench = Bench().run(3000)
+    bench.sequencer.obey("pause")
+    assert not bench.reach(Phase.PAUSED).orders("start")
+    assert bench.reading("load") == 100
+
+
+@pytest.mark.parametrize(
+    ("load", "command", "ratio", "advice"),
+    [
+        (199, 1000, "0.199", "Is the pressure on"),
+        (200, 1000, "0.200", "Check the scales"),
+        (1, 0.5, "2.000", "Check the scales"),
+        (500, 0, "0.000", "Is the pressure on"),
+        (-500, -0.5, "0.000", "Is the pressure on"),
+    ],
+)
+def test_a_refusal_tells_no_response_from_a_wrong_scale(load, command, ratio, advice):
+    assert f"a ratio of {ratio}. {advice}" in Rise(load, command).refusal(plan().display)
