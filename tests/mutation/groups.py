@@ -19,9 +19,9 @@ GROUPS = {
         "analysis/methods/sine_fatigue.py": ["tests/formulas/test_strain_fatigue.py"],
     },
     "guards": {
-        "rig/engine/watch/guards.py": ["tests/safety/test_guards.py"],
+        "rig/engine/watch/guards.py": ["tests/safety/test_guards.py", "tests/safety/test_guard_exceptions.py"],
         "rig/engine/watch/persistence.py": ["tests/safety/test_persistence.py"],
-        "rig/engine/watch/glance.py": ["tests/safety/test_glance.py"],
+        "rig/engine/watch/glance.py": ["tests/safety/test_glance.py", "tests/safety/test_guard_exceptions.py"],
         "rig/engine/watch/program_limits.py": ["tests/safety/test_program_limits.py"],
     },
     "sequencer": {
@@ -29,6 +29,12 @@ GROUPS = {
         "rig/engine/pulse_sequencer.py": ["tests/safety/test_pulse_sequencer.py", "tests/safety/test_sequencer.py"],
         "rig/engine/scale_check.py": ["tests/safety/test_pulse_sequencer.py"],
         "rig/engine/sensors.py": ["tests/safety/test_sensors.py"],
+    },
+    "watches": {
+        "rig/engine/watch/excursions.py": ["tests/safety/test_excursions.py"],
+        "rig/engine/watch/load_agreement.py": ["tests/safety/test_load_agreement.py"],
+        "rig/engine/kinds/ramp/guards.py": ["tests/safety/test_ramp_guards.py"],
+        "rig/engine/kinds/ramp/sequencer.py": ["tests/safety/test_ramp_sequencer.py"],
     },
     "interlocks": {
         "drivers/labjack_t7.py": ["tests/safety/test_labjack_watchdog.py"],

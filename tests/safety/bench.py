@@ -10,6 +10,7 @@ from drivers.ports import Samples
 from rig.engine.instruments import Instruments
 from rig.engine.kinds import pulses
 from rig.engine.monitor import Monitor
+from rig.engine.pulse_sequencer import PulseSequencer
 from rig.engine.starting_point import StartingPoint
 from tests.safety.made_up import FULL_SCALE, plan, station, volts
 
@@ -86,7 +87,6 @@ class Bench:
     """The load channel reads `gain` times the command under pressure, and `weight` without it, plus `offset`."""
 
     monitor_type = StubMonitor
-    kind = pulses.KIND
 
     def __init__(self, program=None, rig=None, attended=False, start_from=None, loader_type=SpyLoader, **frame):
         self.rig = rig or station(scale_error="5 %")
@@ -107,10 +107,13 @@ class Bench:
         self.guards = self.monitor.guards
         interlock = SimpleNamespace(enable=self.enabled.append)
         instruments = Instruments(self.loader, None, interlock if self.rig.settings.interlock else None, self)
-        self.sequencer = self.kind.sequencer(
-            program, self.rig, instruments, self.monitor, start_from, self.log, attended, self.kind.schedule
+        self.sequencer = self.make_sequencer(
+            program, self.rig, instruments, self.monitor, start_from, self.log, attended
         )
         self.sequencer.begin()
+
+    def make_sequencer(self, *arguments):
+        return PulseSequencer(*arguments, pulses.KIND.schedule)
 
     def log(self, kind, message, value=None):
         self.events.append(Event(self.now, kind, message, value))

@@ -80,3 +80,12 @@ def ways_to_cut(sample):
     if sample is not None:
         ways.append((sample, sample + 1))
     return ways
+
+
+def stroke_station(scales=None, **limits):
+    return station({"command": "1 mm/V"} | (scales or {}), control="stroke", **limits)
+
+
+@cache
+def ramp_plan(extra=""):
+    return make_plan(f"{{ramp: 2 mm/s, travel: 5 mm{extra}}}")

@@ -1,0 +1,176 @@
+"""Each warning about the true load, just within and just beyond the threshold that docs/true-load.md states."""
+
+import copy
+
+import numpy as np
+import pytest
+
+from analysis.cycles.reduction import LoadCurves, Reduction
+from analysis.cycles.rows import blank_rows
+from rig.engine.watch.load_agreement import CLIPPED, DRIFT, HUM, LIFT_OFF, PEAK, SCALE, LoadAgreement
+from tests.safety.made_up import PRELOAD, plan, station
+
+GRID = np.arange(0, 1000, 0.25)  # in samples, and so fine that a width loses little in rounding
+SINE = "pulse: {shape: sine}"
+NO_COMPENSATION = "compensation: 0 %"
+
+
+def pulse(peak=4000, milliseconds=400):
+    return PRELOAD + (peak - PRELOAD) * np.where(milliseconds > GRID, np.sin(np.pi * GRID / milliseconds) ** 2, 0)
+
+
+def cycles(load, command=None, count=8, **columns):
+    """Return the reduction of equal cycles, whose valley is the end of their curve."""
+    command = pulse() if command is None else command
+    rows = blank_rows(count)
+    usual = {"load_peak": load.max(), "load_valley": load[-1], "load_target": command.max(), "load_hum": 0}
+    gauge = {"lag": 0.01, "vertical_permanent": 0, "vertical_resilient": 0.1}
+    for name, value in (usual | gauge | columns).items():
+        rows[name] = value
+    curves = LoadCurves(GRID, np.tile(load, (count, 1)), np.tile(command, (count, 1)), np.full(count, command[-1]))
+    return Reduction(rows, {}, {}, curves)
+
+
+def make_watch(extra="", scale_error="5 %"):
+    return LoadAgreement(plan(extra), station(scale_error=scale_error))
+
+
+def alarms(reduced, *arguments, **limits):
+    """An alarm's sample is the number of its cycle here. It must not matter how many cycles come at a time."""
+    numbers = list(range(1, len(reduced.rows) + 1))
+    at_once = list(make_watch(*arguments, **limits).check(reduced, numbers))
+    watch = make_watch(*arguments, **limits)
+    singly = [alarm for number in numbers for alarm in watch.check(reduced.select([number - 1]), [number])]
+    assert {(alarm.sample, alarm.kind) for alarm in singly} == {(alarm.sample, alarm.kind) for alarm in at_once}
+    return at_once
+
+
+def findings(reduced, *arguments, **limits):
+    return [(alarm.kind, alarm.action) for alarm in alarms(reduced, *arguments, **limits)]
+
+
+def test_a_sound_load_gives_no_warning_even_from_a_slow_servo():
+    assert findings(cycles(pulse())) == []
+    assert findings(cycles(pulse(PRELOAD + 3900 / 1.25, milliseconds=500))) == []
+
+
+def test_cycles_without_curves_are_passed_over():
+    assert list(make_watch().check(Reduction(blank_rows(8), {}), list(range(8)))) == []
+
+
+@pytest.mark.parametrize(
+    ("humming", "cycle"), [("11110000", None), ("111111111111", 5), ("0110111", 7), ("11001110", None), ("0101111", 7)]
+)
+def test_a_finding_must_show_in_five_of_six_cycles_and_is_given_once(humming, cycle):
+    hum = [200 * int(digit) for digit in humming]
+    given = alarms(cycles(pulse(), count=len(hum), load_hum=hum))
+    assert [alarm.sample for alarm in given] == ([cycle] if cycle else [])
+
+
+def test_a_copy_is_a_snapshot():
+    watch = make_watch()
+    snapshot = copy.copy(watch)
+    humming = cycles(pulse(), load_hum=200)
+    assert list(watch.check(humming, list(range(8)))) == list(snapshot.check(humming, list(range(8)))) != []
+
+
+@pytest.mark.parametrize(
+    ("limit", "true_over_read", "action"),
+    [
+        ("5 %", 1.044, None),
+        ("5 %", 1.046, "trim"),
+        ("5 %", 0.956, None),
+        ("5 %", 0.954, "log"),
+        ("2 %", 1.019, None),
+        ("2 %", 1.021, "trim"),
+        ("10 %", 1.046, "log"),
+        ("10 %", 1.094, "log"),
+        ("10 %", 1.096, "trim"),
+    ],
+)
+@pytest.mark.parametrize(("extra", "milliseconds"), [("", 400), (SINE, 1000)])
+def test_a_wrong_scale_is_a_warning_and_a_low_one_ends_compensation(extra, milliseconds, limit, true_over_read, action):
+    command = pulse(milliseconds=milliseconds)
+    given = alarms(cycles(command / true_over_read, command), extra, scale_error=limit)
+    assert [(alarm.kind, alarm.action) for alarm in given] == ([(SCALE, action)] if action else [])
+    if action:
+        assert given[0].value == pytest.approx(1 / true_over_read)
+        assert ("switched off" in given[0].message) == (action == "trim")
+        assert ("scale and zero" in given[0].message) == (extra == SINE)
+
+
+@pytest.mark.parametrize(("lost", "creep", "warns"), [(135, 0.05, False), (137, 0.05, True), (90, -0.05, True)])
+def test_the_mean_error_that_moves_the_ram_on_by_the_creep_is_no_wrong_scale(lost, creep, warns):
+    """The loop needs 0.05 s / 2 s × the height × 0.05 mm / 0.1 mm, which is 47.5 N. And 4.5 % of the mean is 88.3 N."""
+    command = pulse(milliseconds=1000)
+    load = command - lost
+    load += (command - command.mean()) * (3800 / 3900 - 1)
+    reduced = cycles(load, command, lag=0.05, vertical_permanent=creep * np.arange(8), vertical_resilient=-0.1)
+    assert ((SCALE, "trim") in findings(reduced, "pulse: {shape: sine, frequency: 0.5 Hz}")) == warns
+
+
+@pytest.mark.parametrize(("gain", "warns"), [(1, False), (0.999, False), (1.04, False), (1.05, True)])
+def test_creep_never_makes_a_reading_high(gain, warns):
+    command = pulse(milliseconds=1000)
+    assert bool(findings(cycles(gain * command, command, vertical_permanent=np.arange(8)), SINE)) == warns
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize(("peak", "within", "beyond"), [(4000, 23.9, 24.1), (4000, 0, 60), (400, 17.9, 18.1)])
+def test_a_drift_is_told_from_a_wrong_scale(peak, within, beyond, sign):
+    command = pulse(peak)
+    assert findings(cycles(command + sign * within, command)) == []
+    (alarm,) = alarms(cycles(command + sign * beyond, command))
+    assert (alarm.kind, alarm.action) == (DRIFT, "log")
+    assert alarm.value == pytest.approx(sign * beyond)
+
+
+@pytest.mark.parametrize(("gain", "warns"), [(1.046, False), (1.048, True)])
+def test_a_wrong_scale_is_found_beside_a_drift(gain, warns):
+    assert ((SCALE, "log") in findings(cycles(gain * pulse() + 50))) == warns
+
+
+@pytest.mark.parametrize("mean_error", [0, 10, -30])
+def test_friction_that_leaves_the_rest_high_but_not_the_mean_is_no_drift(mean_error):
+    assert findings(cycles(pulse() + mean_error, load_valley=PRELOAD + 30)) == []
+
+
+@pytest.mark.parametrize(("duration", "kind"), [(985, DRIFT), (995, SCALE)])
+def test_without_a_rest_a_drift_shows_as_a_wrong_scale(duration, kind):
+    command = pulse(milliseconds=duration)
+    assert findings(cycles(command + 150, command), f"pulse: {{duration: {duration} ms}}") == [(kind, "log")]
+
+
+@pytest.mark.parametrize(
+    ("peak", "flat_at", "warns"),
+    [(4000, 3830, False), (4000, 3760, True), (4000, 2500, True), (500, 465, False), (500, 440, True)],
+)
+def test_a_flat_top_is_clipping_and_no_wrong_scale(peak, flat_at, warns):
+    given = alarms(cycles(np.minimum(pulse(peak), flat_at), pulse(peak)))
+    assert [(alarm.kind, alarm.action, alarm.value) for alarm in given] == (
+        [(CLIPPED, "trim", flat_at)] if warns else []
+    )
+
+
+@pytest.mark.parametrize(("load", "milliseconds", "warns"), [(24, 19.5, False), (24, 20.5, True), (25, 50, False)])
+def test_lift_off_is_under_a_quarter_of_the_preload_for_over_20_ms(load, milliseconds, warns):
+    curve = np.where((GRID >= 400) & (400 + milliseconds > GRID), load, pulse())
+    given = alarms(cycles(curve))
+    assert [alarm.kind for alarm in given] == ([LIFT_OFF] if warns else [])
+    if warns:
+        assert given[0].value == pytest.approx(milliseconds / 1000)
+
+
+@pytest.mark.parametrize(("peak", "within", "beyond"), [(4000, 179, 181), (500, 40, 41)])
+def test_hum_must_be_over_its_share_of_the_peak_and_over_the_floor(peak, within, beyond):
+    assert findings(cycles(pulse(peak), pulse(peak), load_hum=within)) == []
+    (alarm,) = alarms(cycles(pulse(peak), pulse(peak), load_hum=beyond))
+    assert (alarm.kind, alarm.action, alarm.value) == (HUM, "log", beyond)
+
+
+@pytest.mark.parametrize(("share", "warns"), [(1.044, False), (1.046, True), (0.956, False), (0.954, True)])
+def test_missed_peaks_are_a_warning_only_without_compensation(share, warns):
+    reduced = cycles(pulse(), load_target=4000 / share)
+    assert findings(reduced) == []
+    given = [(alarm.kind, alarm.value) for alarm in alarms(reduced, NO_COMPENSATION)]
+    assert given == ([(PEAK, pytest.approx(share))] if warns else [])
