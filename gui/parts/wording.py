@@ -15,6 +15,8 @@ LIMITS = {
     "spike": "Longest spike",
     "jump": "Jump",
     "tare": "Largest tare",
+    "ram_weight": "Ram's weight",
+    "scale_error": "Scale error",
     "bandwidth": "Bandwidth",
     "flat": "Dead gauge after",
 }

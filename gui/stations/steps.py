@@ -31,6 +31,8 @@ _LIMIT_FIELDS = {
     "spike": ("time", "10", "ms"),
     "jump": ("length", "0.5", "mm"),
     "tare": ("force", "1 % of the load limit", "N"),
+    "ram_weight": ("force", "0", "N"),
+    "scale_error": ("percentage", "5", "%"),
     "flat": ("time", "10", "s"),
 }
 

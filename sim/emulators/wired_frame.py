@@ -23,6 +23,8 @@ ENABLE_LINE = 0
 _STEP_SECONDS = 0.005
 _CLOCK_ERROR = -30e-6  # of the DAQ, against the PC
 _LEAST_PULSE = 60.0  # newtons
+_LEVEL_NEWTONS = 2.0
+_HELD_SECONDS = 0.3  # at one level, which the top of no pulse lasts
 _TESTED = 0.01  # of a life: more than a commissioning spends
 
 _STATION = """\
@@ -47,23 +49,38 @@ limits: {{load: {limit}, horizontal: 3 mm, stroke: 6 mm}}
 
 
 class Tally:
-    """The pulses that the specimen has felt, counted from its true load alone."""
+    """The pulses that the specimen has felt, counted from its true load alone. A load that is held is no pulse."""
 
     def __init__(self) -> None:
         self.peaks: list[float] = []
-        self._valley, self._rising = 0.0, False
+        self._valley = 0.0
+        self._rising = False
+        self._level = 0.0
+        self._samples_at_level = 0
 
     def feel(self, load: np.ndarray) -> None:
         for value in load.tolist():
             if self._rising:
-                self.peaks[-1] = max(self.peaks[-1], value)
-                if value < self.peaks[-1] - _LEAST_PULSE:
-                    self._valley, self._rising = value, False
+                self._follow_pulse(value)
             elif value > self._valley + _LEAST_PULSE:
                 self.peaks.append(value)
                 self._rising = True
+                self._samples_at_level = 0
             else:
                 self._valley = min(value, self._valley + 0.5)  # it forgets, so that a slow ramp is no pulse
+
+    def _follow_pulse(self, value: float) -> None:
+        self._samples_at_level += 1
+        if abs(value - self._level) > _LEVEL_NEWTONS:
+            self._level = value
+            self._samples_at_level = 0
+        self.peaks[-1] = max(self.peaks[-1], value)
+        is_held = self._samples_at_level > _HELD_SECONDS * RATE
+        if is_held or value < self.peaks[-1] - _LEAST_PULSE:
+            self._valley = value
+            self._rising = False
+        if is_held:
+            self.peaks.pop()
 
 
 class WiredFrame(ABC):

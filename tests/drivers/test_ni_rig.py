@@ -44,7 +44,8 @@ def test_a_random_block_is_compensated_by_level_and_pauses_without_a_dip(ni_rack
         wait_for(lambda: engine.ending or engine.phase == Phase.CYCLING)
         around_the_pause.extend(loads)
 
-    run = run_on(ni_rack, tmp_path / "r.h5", blocks, station=[SHORT_BUFFER], meanwhile=pause)
+    trusted_cell = ("limits: {", "limits: {scale_error: 15 %, ")
+    run = run_on(ni_rack, tmp_path / "r.h5", blocks, station=[SHORT_BUFFER, trusted_cell], meanwhile=pause)
     cycles, felt = run.record.cycles, np.array(ni_rack.tally.peaks)
     assert (run.record.status, run.record.simulated, len(events(run, "pause"))) == ("completed", True, 1)
     planned = [step.peak for step in make_plan(blocks).steps() for _ in range(step.cycles)]

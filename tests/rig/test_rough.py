@@ -331,7 +331,12 @@ def test_a_faint_gauge_neither_trips_nor_feigns_a_fall_in_stiffness(tmp_path):
 
 
 def test_resuming_keeps_a_doubt_and_does_not_revive_what_was_ruled_out(tmp_path):
-    cracked = trial(tmp_path / "a.h5", TO_FRACTURE, "runout: 400", 1, rough_station(fracture="crack")).run
+    def stop_after_the_crack(engine):
+        specimen = engine.instruments.daq.frame.specimen
+        each_block(engine, lambda block: engine.request("stop") if (specimen.broken_for or 0) > 6000 else None)
+
+    station = rough_station(fracture="crack")
+    cracked = trial(tmp_path / "a.h5", TO_FRACTURE, "runout: 400", 1, station, stop_after_the_crack).run
     again = rig.resume(cracked.path, speed="max").record
     assert again.count > cracked.record.count and again.suspected_cycle == cracked.record.suspected_cycle > 0
     flowed = trial(tmp_path / "b.h5", TO_FRACTURE, "", 3, rough_station(fracture="ductile")).run
