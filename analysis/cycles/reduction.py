@@ -90,6 +90,8 @@ def reduce_cycles(
             columns = fitted.columns()
         if shape:
             columns["load_raw_peak"] = windows["load"].max(axis=1)
+            # A fit can overshoot after a change of level, or on a flat top.
+            columns["load_peak"] = np.minimum(columns["load_peak"], columns["load_raw_peak"])
         if "temperature" in windows:
             columns["temperature"] = np.median(windows["temperature"][:, :: 1 + length // 50], axis=1)
         for name, column in columns.items():

@@ -84,7 +84,12 @@ def _load_range_share(record: Record) -> float | None:
 
 
 def _scatter(record: Record) -> float | None:
-    values = stiffness({name: column[:2000] for name, column in record.cycles.items()})
+    early = {name: column[:2000] for name, column in record.cycles.items()}
+    if record.has("load_target"):
+        # After a change of level the specimen still recovers from the pulse before, which is no noise.
+        is_settled = np.diff(early["load_target"], prepend=np.nan) == 0
+        early = {name: column[is_settled] for name, column in early.items()}
+    values = stiffness(early)
     values = np.zeros(0) if values is None else values[values > 0]
     return noise_of(np.log(values), 2) if len(values) >= 10 else None
 

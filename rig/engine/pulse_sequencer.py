@@ -7,11 +7,13 @@ from drivers.ports import Train
 from rig.engine.scale_check import Rise, check_load
 from rig.engine.sequencer import LOOK_SECONDS, RAMP_SECONDS, SEATING_SECONDS, Sequencer
 from rig.engine.watch.guards import load_floor
-from rig.engine.watch.load_agreement import SCALE, is_off_scale
+from rig.engine.watch.load_agreement import SCALE, allowed_drift, is_off_scale
+from rig.engine.watch.program_limits import BAND
 
 _SETTLING_LOOKS = 2  # after the loader has finished, before its command is believed
 _DRIFT_SECONDS = 2.0  # a load that is still off after this long is not on its way to the preload
 _LONGEST_CHECK_SECONDS = 3.0  # a slow loop trails a creeping specimen, but less the longer the load is held
+_SURELY_TARED = 0.8  # of the drift that gives a warning
 _FRICTION_SHARE = 0.25  # of the noise floor: what friction leaves when both loads are reached from below
 
 
@@ -70,7 +72,10 @@ class PulseSequencer(Sequencer):
                 f"The command reads {self._force(command)} where the preload is due. Check the loader's output, "
                 "its termination and the read-back wire."
             )
-        is_off = abs(load - preload) > self._tolerance
+        tolerance = self._tolerance
+        if self._monitor.zeroed:  # a drift that is warned of must also be tared
+            tolerance = min(tolerance, _SURELY_TARED * allowed_drift(self._plan, self._station))
+        is_off = abs(load - preload) > tolerance
         if is_off or not self._looks_since_idle:
             self._steady_since = self._now
         if is_off and has_settled and self._correct_zero(load):
@@ -86,10 +91,11 @@ class PulseSequencer(Sequencer):
         """Return whether the load's zero explained the error, and has been corrected."""
         error = load - self._plan.preload
         if not self._monitor.zeroed:
-            was_real_load = abs(error + self._sensors.tare) < self._tolerance
-            if was_real_load:
+            if abs(error + self._sensors.tare) < self._tolerance:
                 self._sensors.drop_tare()
-            return was_real_load
+                return True
+            # The weight alone, with the pressure still off, must not pass for an offset.
+            return self._has_pressure(load) and self._sensors.correct_tare(error, self._tolerance)
         if self._has_pressure(load):
             is_due = self._seconds_idle >= _DRIFT_SECONDS
         else:  # a person may still be bringing it up
@@ -118,6 +124,11 @@ class PulseSequencer(Sequencer):
             f"{stayed} Is the pressure on, and the specimen in place? For friction, raise the program's preload: the "
             "load must come within half of it, and within the station's limits.load_noise."
         )
+
+    def _stay_paused(self) -> None:
+        if self._pauses - {BAND}:  # a person is at the rig, and may change a range or a span
+            self._scale_is_checked = False
+        super()._stay_paused()
 
     def _start(self) -> None:
         if self._scale_is_checked or self._monitor.cutter.begun >= self._plan.cycles:
@@ -152,8 +163,7 @@ class PulseSequencer(Sequencer):
         if not self._loader_has_settled():
             return self._after(LOOK_SECONDS, self._await_check_load)
         rise = Rise(self._mean("load") - self._load_at_preload, self._mean("command") - self._command_at_preload)
-        # After a pause the preload was reached from above, so friction counts twice.
-        friction = self._floor if self._has_checked_before else _FRICTION_SHARE * self._floor
+        friction = self._friction()
         if not rise.agrees(self._station.scale_error, friction):
             if self._seconds_idle < _LONGEST_CHECK_SECONDS:
                 return self._after(LOOK_SECONDS, self._await_check_load)
@@ -163,9 +173,18 @@ class PulseSequencer(Sequencer):
         self._sensors.keep_new_tare()
         self._scale_is_checked = True
         self._has_checked_before = True
+        self._monitor.note_scale_check(rise.ratio)
         self._prepare()
         self._ramp_to_preload()
         return self._after(RAMP_SECONDS, self._await_return)
+
+    def _friction(self) -> float:
+        """Return the newtons that friction may take off the rise. After a pause, the preload was reached from above."""
+        friction = _FRICTION_SHARE * self._floor
+        if not self._has_checked_before:
+            return friction
+        left_above = self._load_at_preload + self._sensors.new_tare - self._command_at_preload
+        return min(friction + 2 * max(left_above, 0.0), self._floor)
 
     def _log_scale(self, rise: Rise, friction: float) -> None:
         """A station may allow a large disagreement, but the result must still mention it."""

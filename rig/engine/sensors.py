@@ -28,7 +28,8 @@ class Sensors:
         self._log = log
         self._last = {name: value for name, value in last.items() if name not in monitor.guards.ignored}
         self._shifts = monitor.signals.shifts
-        self._new_tare = 0.0
+        self.new_tare = 0.0
+        """A drift that has been taken off, until the scale check confirms it."""
         self.tare = 0.0
         self.load_without_pressure = 0.0
         """What the load read, after its tare, just before the hydraulics were enabled."""
@@ -68,7 +69,7 @@ class Sensors:
         reading = self._mean("load")
         if not self._monitor.zeroed:
             weight = self._station.settings.limits.ram_weight.value
-            offset = min(reading, reading - weight, key=abs)
+            offset = reading - min(max(reading, 0.0), weight)  # what the ram's weight cannot explain
             if _LEAST_TARE < abs(offset) <= self._station.tare:
                 self._set_tare(offset)
         self.load_without_pressure = self._mean("load")
@@ -77,13 +78,23 @@ class Sensors:
         self._log("tare", f"The {self._force(self.tare)} with the hydraulics off was a real load, and is not tared.")
         self._set_tare(0.0)
 
+    def correct_tare(self, error: float, tolerance: float) -> bool:
+        """Tare this error of the preload if it was an offset that passed for the ram's weight. Return whether so."""
+        weight = self._station.settings.limits.ram_weight.value
+        taken_for_weight = min(self.load_without_pressure, weight)
+        if not (weight and 0 < error < taken_for_weight + tolerance and self.tare + error <= self._station.tare):
+            return False
+        self.load_without_pressure -= error
+        self._set_tare(self.tare + error)
+        return True
+
     def log_tare(self) -> None:
         if self.tare:
             self._log("tare", f"The load read {self._force(self.tare)} with the hydraulics off: tared.", self.tare)
 
     def tare_again(self, drift: float, load_floor: float) -> bool:
         """Take a drift of the zero off the load, if the station allows so much, and return whether it does."""
-        if abs(self._new_tare + drift) > max(self._station.tare, load_floor):
+        if abs(self.new_tare + drift) > max(self._station.tare, load_floor):
             return False
         self._shift_load(drift)
         return True
@@ -91,22 +102,23 @@ class Sensors:
     def _shift_load(self, newtons: float) -> None:
         """As for a reseated LVDT, the run keeps its first zero, and later samples are stored less the shift."""
         shift = {"load": self._shifts.get("load", 0.0) + newtons}
-        self._new_tare += newtons
+        self.new_tare += newtons
         self._shifts = self._shifts | shift
         self._monitor.signals = replace(self._monitor.signals, shifts=self._monitor.signals.shifts | shift)
 
     def undo_new_tare(self) -> None:
-        if self._new_tare:
-            self._shift_load(-self._new_tare)
+        if self.new_tare:
+            self._shift_load(-self.new_tare)
 
     def keep_new_tare(self) -> None:
-        if self._new_tare:
+        if self.new_tare:
             message = (
-                f"The load's zero had drifted by {self._force(self._new_tare)} against the controller's, and was "
-                "tared again at the preload. Earlier recorded loads may be off by up to that much."
+                f"The load's zero had drifted by {self._force(self.new_tare)} against the controller's, and was "
+                "tared again at the preload. If the load channel drifted, earlier loads are recorded wrong by up to "
+                "that much. If the controller drifted, later ones are."
             )
-            self._log("retare", message, self._new_tare)
-        self._new_tare = 0.0
+            self._log("retare", message, self.new_tare)
+        self.new_tare = 0.0
 
     def release(self) -> None:
         """Someone may now move the LVDTs."""

@@ -89,6 +89,45 @@ def test_a_clipped_load_is_named_and_not_compensated(run, clip):
         assert warned(outcome, "conditioner clips")
 
 
+def test_a_rare_high_level_that_clips_is_named_and_not_compensated(run):
+    blocks = "{repeat: 4, blocks: [{load: 1 kN, cycles: 3}, {load: 3 kN, cycles: 1}]}"
+    outcome = run(pulses(blocks), faults="{load_clip: 2600 N}")
+    assert warned(outcome, "conditioner clips")
+    assert outcome.true_peaks().max() < 1.03 * 3000
+
+
+def test_a_load_channel_that_saturates_softly_is_named(run):
+    def saturate(engine, block):
+        block.volts[0] *= 1 - 0.09 * (block.volts[0] / 2.2) ** 4
+
+    outcome = run(pulses("{load: 2 kN, cycles: 20}"), saturate, material="{life: 1000 %}")
+    assert warned(outcome, "scale and range")
+    assert outcome.true_peaks()[-1] < 1.03 * 2000
+
+
+def pause_at(sample):
+    def act(engine, block):
+        if block.first == sample:
+            engine.request("pause")
+        if engine.phase == Phase.PAUSED:
+            engine.request("resume")
+
+    return act
+
+
+def test_a_scale_that_changes_in_a_pause_is_refused(run):
+    outcome = run(each_block=pause_at(7000), faults="{load_scale: 0.9, start: 7.5 s}")
+    assert "a ratio of 0.90" in outcome.record.reason
+    assert outcome.record.count <= 5
+
+
+def test_compensation_does_not_turn_a_drift_into_a_load(run):
+    faults = f"{{load_drift: -35 N, start: {FIRST_PULSE} s, drift_time: 1 s}}"
+    outcome = run(pulses("{load: 500 N, cycles: 24}").replace("50 N", "90 N"), faults=faults)
+    assert warned(outcome, "zero has probably drifted")
+    assert outcome.true_peaks()[-1] == pytest.approx(500, rel=0.015)
+
+
 @pytest.mark.parametrize("blow", ["blow: 9 kN, blow_time: 8 ms", "blow: 2 kN, blow_time: 6 ms"])
 def test_a_real_blow_trips_in_its_first_cycle(run, blow):
     outcome = run(faults=f"{{{blow}}}")
@@ -179,14 +218,10 @@ def test_drift_is_warned_of_and_tared_again_on_a_resume(run, drift):
     assert warned(outcome, "tared again")
 
 
-def test_drift_is_tared_again_after_a_pause(run):
-    def pause_once(engine, block):
-        if block.first == 9000:
-            engine.request("pause")
-        if engine.phase == Phase.PAUSED:
-            engine.request("resume")
-
-    outcome = run(each_block=pause_once, faults=f"{{load_drift: 30 N, start: {FIRST_PULSE} s, drift_time: 1 s}}")
+@pytest.mark.parametrize("preload", ["50 N", "90 N"])
+def test_drift_is_tared_again_after_a_pause(run, preload):
+    faults = f"{{load_drift: 30 N, start: {FIRST_PULSE} s, drift_time: 1 s}}"
+    outcome = run(TWELVE.replace("50 N", preload), pause_at(9000), faults=faults)
     assert outcome.record.status == "completed"
     assert outcome.events("retare")[0].value == pytest.approx(30, abs=2)
 
@@ -224,8 +259,12 @@ def test_the_ram_s_weight_does_not_hide_a_fracture(run, weight):
     assert analyze(outcome.record).fatigue_life == pytest.approx(broke_in, abs=1)
 
 
-def test_a_ram_that_rests_on_the_specimen_is_not_tared(run):
-    outcome = run(machine="{ram_weight: 200 N, gap: 0 mm}", limits="ram_weight: 200 N")
+@pytest.mark.parametrize(
+    ("machine", "offset"), [("{ram_weight: 200 N, gap: 0 mm}", 0), ("{ram_weight: 200 N, gap: 0 mm}", 60), ("{}", 60)]
+)
+def test_a_resting_ram_is_told_from_an_offset(run, machine, offset):
+    faults = f"{{load_drift: {offset} N, drift_time: 1 ms}}"
+    outcome = run(machine=machine, faults=faults, limits="ram_weight: 280 N")
     assert outcome.record.status == "completed", outcome.record.reason
     assert outcome.record.cycles["load_peak"][-1] == pytest.approx(outcome.true_peaks()[-1], abs=10)
 

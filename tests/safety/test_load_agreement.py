@@ -35,12 +35,16 @@ def make_watch(extra="", scale_error="5 %"):
     return LoadAgreement(plan(extra), station(scale_error=scale_error))
 
 
+def check(watch, reduced, ends):
+    return watch.check(reduced.rows, reduced.curves, ends).alarms
+
+
 def alarms(reduced, *arguments, **limits):
     """An alarm's sample is the number of its cycle here. It must not matter how many cycles come at a time."""
     numbers = list(range(1, len(reduced.rows) + 1))
-    at_once = list(make_watch(*arguments, **limits).check(reduced, numbers))
+    at_once = check(make_watch(*arguments, **limits), reduced, numbers)
     watch = make_watch(*arguments, **limits)
-    singly = [alarm for number in numbers for alarm in watch.check(reduced.select([number - 1]), [number])]
+    singly = [alarm for number in numbers for alarm in check(watch, reduced.select([number - 1]), [number])]
     assert {(alarm.sample, alarm.kind) for alarm in singly} == {(alarm.sample, alarm.kind) for alarm in at_once}
     return at_once
 
@@ -52,10 +56,6 @@ def findings(reduced, *arguments, **limits):
 def test_a_sound_load_gives_no_warning_even_from_a_slow_servo():
     assert findings(cycles(pulse())) == []
     assert findings(cycles(pulse(PRELOAD + 3900 / 1.25, milliseconds=500))) == []
-
-
-def test_cycles_without_curves_are_passed_over():
-    assert list(make_watch().check(Reduction(blank_rows(8), {}), list(range(8)))) == []
 
 
 @pytest.mark.parametrize(
@@ -71,7 +71,7 @@ def test_a_copy_is_a_snapshot():
     watch = make_watch()
     snapshot = copy.copy(watch)
     humming = cycles(pulse(), load_hum=200)
-    assert list(watch.check(humming, list(range(8)))) == list(snapshot.check(humming, list(range(8)))) != []
+    assert check(watch, humming, list(range(8))) == check(snapshot, humming, list(range(8))) != []
 
 
 @pytest.mark.parametrize(
@@ -174,3 +174,54 @@ def test_missed_peaks_are_a_warning_only_without_compensation(share, warns):
     assert findings(reduced) == []
     given = [(alarm.kind, alarm.value) for alarm in alarms(reduced, NO_COMPENSATION)]
     assert given == ([(PEAK, pytest.approx(share))] if warns else [])
+
+
+@pytest.mark.parametrize(("flat_tops", "cycle"), [("1001", None), ("1011", 4), ("111", 3)])
+def test_clipping_must_show_in_three_of_four_cycles(flat_tops, cycle):
+    reduced = cycles(np.minimum(pulse(), 3000), count=len(flat_tops))
+    is_sound = np.array([digit == "0" for digit in flat_tops])
+    reduced.curves.load[is_sound] = pulse()
+    reduced.rows["load_peak"][is_sound] = 4000
+    assert [alarm.sample for alarm in alarms(reduced)] == ([cycle] if cycle else [])
+
+
+def test_cycles_at_other_levels_do_not_hide_a_finding():
+    reduced = cycles(pulse(), count=20, load_target=[1000, 1000, 1000, 4000] * 5, load_hum=[0, 0, 0, 200] * 5)
+    assert [(alarm.kind, alarm.sample) for alarm in alarms(reduced)] == [(HUM, 20)]
+
+
+@pytest.mark.parametrize(
+    ("checked_ratio", "mean_ratio", "peak_ratio", "warns"),
+    [
+        (1, 0.977, 0.95, True),
+        (1, 0.98, 0.95, False),
+        (1, 0.977, 0.96, False),
+        (0.98, 0.967, 0.95, True),
+        (0.98, 0.97, 0.95, False),
+        (1.04, 0.98, 0.95, False),
+    ],
+)
+def test_saturation_is_a_low_peak_and_a_mean_that_has_lost_half_as_much(checked_ratio, mean_ratio, peak_ratio, warns):
+    command = pulse(milliseconds=1000)
+    watch = make_watch(SINE)
+    watch.note_scale_check(checked_ratio)
+    given = check(watch, cycles(mean_ratio * command, command, load_peak=4000 * peak_ratio), list(range(8)))
+    assert [(alarm.kind, alarm.action) for alarm in given] == ([(SCALE, "trim")] if warns else [])
+
+
+@pytest.mark.parametrize(
+    ("load", "trusted"), [(pulse() + 23, 4023), (pulse() - 30, 4000), (pulse().clip(0, 3000), np.nan)]
+)
+def test_compensation_gets_no_drift_and_no_flat_top(load, trusted):
+    reduced = cycles(load, count=1)
+    peaks = make_watch().check(reduced.rows, reduced.curves, [1]).trusted_peaks
+    assert peaks == pytest.approx([trusted], abs=0.01, nan_ok=True)
+
+
+def test_a_drift_is_reported_again_after_a_scale_check():
+    watch = make_watch()
+    drifted = cycles(pulse() + 30)
+    assert check(watch, drifted, list(range(8)))
+    assert not check(watch, drifted, list(range(8)))
+    watch.note_scale_check(1)
+    assert [alarm.sample for alarm in check(watch, drifted, list(range(8)))] == [4]

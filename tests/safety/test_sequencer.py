@@ -314,7 +314,7 @@ def test_a_pause_lasts_until_the_operator_resumes_and_the_specimen_is_then_seate
     assert steps(bench) == [Train(4000 / 1024, 99)]
     bench.reach(Phase.CYCLING)
     assert len(bench.logged("zero")) == 1
-    assert len(bench.logged("scale check")) == 1
+    assert len(bench.logged("scale check")) == 2
 
 
 def test_a_gauge_that_was_reseated_in_a_pause_is_carried_on_before_it_is_guarded():

@@ -82,6 +82,9 @@ class PulseMonitor(Monitor):
     def recent_rows(self) -> np.ndarray:
         return self._trends.rows
 
+    def note_scale_check(self, ratio: float) -> None:
+        self._agreement.note_scale_check(ratio)
+
     def _lasting(self, rows: np.ndarray) -> np.ndarray:
         """Trends are watched on a gauge that stays on to the end."""
         return _without_horizontal(rows.copy()) if self._plan.gauge_off_after else rows
@@ -150,19 +153,25 @@ class PulseMonitor(Monitor):
     def _watch(self, reduced: Reduction, steps: list[Step], starts: list[int], ends: list[int]) -> Iterator[Alarm]:
         rows = self._lasting(reduced.rows)
         creeping = f"{self._station.directions[-1 if self._plan.gauge_off_after else 0]}_permanent"
-        loads = rows["load_peak"].tolist(), rows["load_valley"].tolist()
-        each = (*loads, _compliances(rows), rows["time"].tolist(), rows[creeping].tolist())
-        for step, start, end, peak, valley, compliance, time, deformation in zip(
-            steps, starts, ends, *each, strict=True
+        assert reduced.curves
+        agreement = self._agreement.check(rows, reduced.curves, ends)
+        peaks = rows["load_peak"].tolist()
+        trusted_peaks = agreement.trusted_peaks.tolist()
+        valleys = rows["load_valley"].tolist()
+        compliances = _compliances(rows)
+        times = rows["time"].tolist()
+        deformations = rows[creeping].tolist()
+        for step, start, end, peak, trusted_peak, valley, compliance, time, deformation in zip(
+            steps, starts, ends, peaks, trusted_peaks, valleys, compliances, times, deformations, strict=True
         ):
             if alarm := self._peaks.observe(start, end, step.peak, peak):
                 yield alarm
-            if alarm := self.compensator.observe(start, end, step.block, step.peak, peak, valley, compliance):
+            if alarm := self.compensator.observe(start, end, step.block, step.peak, trusted_peak, valley, compliance):
                 yield alarm
             if self._onset.observe(step.block, step.peak, time, deformation):
                 action: Action = "next" if step.until_tertiary else "log"
                 yield Alarm(end, action, "tertiary", "Tertiary creep has begun.", deformation)
-        for alarm in self._agreement.check(reduced, ends):
+        for alarm in agreement.alarms:
             if alarm.action == "trim":
                 self.compensator.switch_off()
             yield alarm

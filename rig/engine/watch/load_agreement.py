@@ -1,10 +1,11 @@
 """Compares each cycle's load with its command, for what would make the recorded load differ from the true one."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
-from analysis.cycles.reduction import Reduction
+from analysis.cycles.reduction import LoadCurves
 from rig.engine.states import Action, Alarm
 from rig.engine.watch.guards import load_floor
 from rig.engine.watch.persistence import first_run
@@ -18,12 +19,13 @@ LIFT_OFF = "lift-off"
 HUM = "load hum"
 PEAK = "load peak"
 
-_CONFIRMING_CYCLES = 5  # of the last `_LOOKED_BACK`, so that no single disturbed cycle decides
-_LOOKED_BACK = 6
+_CONFIRMING_CYCLES = 5  # at one level, so that no single disturbed cycle decides
+_CONFIRMING_FLAT_TOPS = 3  # fewer, since a high level may come seldom and no load limit sees it
 _UNCERTAINTY = 0.005  # of the comparison itself
 _LOAD_TOLERANCE = 0.05 - _UNCERTAINTY  # so that no error of 5 % passes
 _DRIFT_SHARE = 0.6  # of the noise floor, so that the warning comes before the following error trips
 _NEAR_THE_TOP = 0.9  # of the pulse's height
+_SATURATION_AT_THE_PEAK = 2.0  # times what a channel that saturates softly takes off a pulse's mean
 _LIFTED = 0.25  # of the preload
 _LIFTED_SECONDS = 0.02  # longer than a ripple of the fitted curve
 
@@ -31,6 +33,32 @@ _LIFTED_SECONDS = 0.02  # longer than a ripple of the fitted curve
 def is_off_scale(ratio: np.ndarray | float, scale_limit: float) -> np.ndarray:
     """Return whether this ratio of the load's reading to its command calls for a warning."""
     return np.asarray(np.abs(1 / ratio - 1) > min(_LOAD_TOLERANCE, scale_limit))
+
+
+def allowed_drift(plan: Plan, station: Station) -> float:
+    """Return the newtons by which the load's zero may wander without a warning."""
+    lowest_peak = min(level.peak for level in plan.levels)
+    return min(_DRIFT_SHARE * load_floor(plan, station), _LOAD_TOLERANCE * lowest_peak)
+
+
+@dataclass(frozen=True)
+class _Errors:
+    """How each cycle's mean load differs from its mean command."""
+
+    ratio: np.ndarray
+    """Of the two means, as they were measured."""
+    scale: np.ndarray
+    """The share by which the scale is surely wrong."""
+    drift: np.ndarray
+    """The newtons by which the zero is surely wrong. A sine cannot show this."""
+
+
+@dataclass(frozen=True)
+class Agreement:
+    alarms: list[Alarm]
+    """One with the action `trim` means that the reading is too low for compensation to rely on."""
+    trusted_peaks: np.ndarray
+    """For compensation: each cycle's peak without a drift of the zero, or NaN if its top is flat."""
 
 
 class LoadAgreement:
@@ -41,92 +69,100 @@ class LoadAgreement:
         self._rate = station.rate
         self._floor = load_floor(plan, station)
         self._scale_limit = station.scale_error
+        self._allowed_drift = allowed_drift(plan, station)
         pulse = plan.program.pulse
         self._has_rest = pulse.seconds < 0.99 * pulse.period
-        self._recent = {kind: np.zeros(0, bool) for kind in (SCALE, CLIPPED, DRIFT, LIFT_OFF, HUM, PEAK)}
+        self._suspicions: dict[tuple[str, float], np.ndarray] = {}
+        """For each kind of finding and each level, which of its latest cycles were suspect."""
+        self._reported: frozenset[str] = frozenset()
         self._last_vertical = np.nan
+        self._ratio_at_low_load = 1.0
 
-    def check(self, reduced: Reduction, ends: list[int]) -> Iterator[Alarm]:
-        """An alarm with the action `trim` means that the reading is too low for compensation to rely on."""
-        if reduced.curves is None:
-            return
-        seconds = np.gradient(reduced.curves.grid) / self._rate
-        is_flat, alarms = self._clipping(reduced, seconds, ends)
-        yield from alarms
-        yield from self._scale_and_zero(reduced, seconds, is_flat, ends)
-        yield from self._lift_off(reduced, seconds, ends)
-        yield from self._hum(reduced, ends)
+    def note_scale_check(self, ratio: float) -> None:
+        """Take the result of the check at a low load. The zero is then right too, so a new drift is reported."""
+        self._ratio_at_low_load = min(ratio, 1.0)
+        self._reported = self._reported - {DRIFT}
+        self._suspicions = {}
+
+    def check(self, rows: np.ndarray, curves: LoadCurves, ends: list[int]) -> Agreement:
+        seconds = np.gradient(curves.grid) / self._rate
+        is_flat = self._is_flat(rows, curves, seconds)
+        errors = self._mean_errors(rows, curves, seconds)
+        is_drifted = np.abs(errors.drift) > self._allowed_drift
+        alarms = [
+            *self._clipping(rows, is_flat, ends),
+            *self._scale(rows, curves, errors, is_flat, ends),
+            *self._drift(rows, curves, is_drifted, ends),
+            *self._lift_off(rows, curves, seconds, ends),
+            *self._hum(rows, ends),
+        ]
         if not self._plan.program.compensation.value:  # otherwise compensation corrects it, or says that it cannot
-            yield from self._missed_peaks(reduced, ends)
+            alarms += self._missed_peaks(rows, ends)
+        peaks = rows["load_peak"] - np.where(is_drifted, errors.drift, 0)
+        return Agreement(alarms, np.where(is_flat, np.nan, peaks))
 
-    def _confirmed(self, kind: str, is_suspect: np.ndarray) -> int | None:
-        """Return the row that confirms this kind of finding for the first time, if there is one."""
-        if kind not in self._recent:
+    def _confirmed(
+        self, kind: str, rows: np.ndarray, is_suspect: np.ndarray, needed: int = _CONFIRMING_CYCLES
+    ) -> int | None:
+        """Return the row that first confirms a finding: all but one of a level's latest cycles are suspect."""
+        if kind in self._reported or not (is_suspect.any() or self._suspicions):
             return None
-        earlier = len(self._recent[kind])
-        history = np.concatenate([self._recent[kind], is_suspect])
-        self._recent = self._recent | {kind: history[-_LOOKED_BACK:]}
-        position = first_run(history, _CONFIRMING_CYCLES, _LOOKED_BACK, earlier) if is_suspect.any() else None
-        if position is None:
-            return None
-        del self._recent[kind]
-        return position - earlier
+        suspicions = dict(self._suspicions)
+        confirming_rows = []
+        for level in set(rows["load_target"].tolist()):
+            at_level = np.flatnonzero(rows["load_target"] == level)
+            earlier = suspicions.pop((kind, level), np.zeros(0, bool))
+            history = np.concatenate([earlier, is_suspect[at_level]])
+            if history[-needed:].any():
+                suspicions[kind, level] = history[-needed:]
+            position = first_run(history, needed, needed + 1, len(earlier))
+            if position is not None:
+                confirming_rows.append(int(at_level[position - len(earlier)]))
+        self._suspicions = suspicions
+        if confirming_rows:
+            self._reported = self._reported | {kind}
+        return min(confirming_rows, default=None)
 
     def _force(self, newtons: float) -> str:
         return self._plan.display.show(float(newtons), "force", 3)
 
-    def _clipping(self, reduced: Reduction, seconds: np.ndarray, ends: list[int]) -> tuple[np.ndarray, list[Alarm]]:
+    def _is_flat(self, rows: np.ndarray, curves: LoadCurves, seconds: np.ndarray) -> np.ndarray:
         """A slow servo widens the whole pulse. Only clipping widens its top and not its middle."""
-        assert reduced.curves
-        peak = reduced.rows["load_peak"]
-        height = peak - reduced.rows["load_valley"]
-        top_width = (reduced.curves.load > (peak - (1 - _NEAR_THE_TOP) * height)[:, None]) @ seconds
-        half_width = (reduced.curves.load > (peak - height / 2)[:, None]) @ seconds
+        peak = rows["load_peak"]
+        height = peak - rows["load_valley"]
+        top_width = (curves.load > (peak - (1 - _NEAR_THE_TOP) * height)[:, None]) @ seconds
+        half_width = (curves.load > (peak - height / 2)[:, None]) @ seconds
         # The height of a haversine with these two widths, less the height that was read.
         hidden = height * (_NEAR_THE_TOP / np.cos(np.pi / 4 * top_width / half_width) ** 2 - 1)
-        is_flat = hidden > np.maximum(_LOAD_TOLERANCE * peak, self._floor)
-        row = self._confirmed(CLIPPED, is_flat)
-        if row is None:
-            return is_flat, []
-        message = (
-            f"The load signal is flat at {self._force(peak[row])}, as when its conditioner clips. The true peaks are "
-            "probably higher, and the load limit cannot see them. Peak compensation is switched off. Check the "
-            "conditioner's range and the supply pressure."
-        )
-        return is_flat, [Alarm(ends[row], "trim", CLIPPED, message, float(peak[row]))]
+        return np.asarray(hidden > np.maximum(_LOAD_TOLERANCE * peak, self._floor))
 
-    def _scale_and_zero(
-        self, reduced: Reduction, seconds: np.ndarray, is_flat: np.ndarray, ends: list[int]
-    ) -> Iterator[Alarm]:
-        """A servo's lag changes the shape of a pulse, but not its mean. So the means must agree."""
-        assert reduced.curves
-        rows = reduced.rows
-        weights = seconds / seconds.sum()
-        mean_command = reduced.curves.command @ weights
-        mean_error = reduced.curves.load @ weights - mean_command
-        rest_command = reduced.curves.command_valley
-        rest_error = rows["load_valley"] - rest_command
-        ratio = 1 + mean_error / mean_command
-        mean_error = np.where(mean_error < 0, np.minimum(mean_error + self._creep_error(rows), 0), mean_error)
-        scale_error = mean_error / mean_command
-        if self._has_rest:
-            # A drift of the zero changes the mean too. A wrong scale also changes the pulse above its rest.
-            scale_error = _agreed(scale_error, (mean_error - rest_error) / (mean_command - rest_command))
-        row = self._confirmed(SCALE, is_off_scale(1 + scale_error, self._scale_limit) & ~is_flat)
+    def _clipping(self, rows: np.ndarray, is_flat: np.ndarray, ends: list[int]) -> Iterator[Alarm]:
+        row = self._confirmed(CLIPPED, rows, is_flat, _CONFIRMING_FLAT_TOPS)
         if row is not None:
-            yield self._scale_alarm(float(ratio[row]), ends[row])
-        if not self._has_rest:
-            return
-        drift = _agreed(rest_error, mean_error)
-        allowed = np.minimum(_DRIFT_SHARE * self._floor, _LOAD_TOLERANCE * rows["load_target"])
-        row = self._confirmed(DRIFT, np.abs(drift) > allowed)
-        if row is not None:
+            peak = float(rows["load_peak"][row])
             message = (
-                f"Between pulses the load reads {self._force(rows['load_valley'][row])}, and the command is "
-                f"{self._force(rest_command[row])}. The load channel's zero has probably drifted, and the recorded "
-                "loads with it. Pause and resume the test to tare it again."
+                f"The load signal is flat at {self._force(peak)}, as when its conditioner clips. The true peaks are "
+                "probably higher, and the load limit cannot see them. Peak compensation is switched off. Check the "
+                "conditioner's range and the supply pressure."
             )
-            yield Alarm(ends[row], "log", DRIFT, message, float(rest_error[row]))
+            yield Alarm(ends[row], "trim", CLIPPED, message, peak)
+
+    def _mean_errors(self, rows: np.ndarray, curves: LoadCurves, seconds: np.ndarray) -> _Errors:
+        """A servo's lag changes the shape of a pulse, but not its mean. So the means must agree."""
+        weights = seconds / seconds.sum()
+        mean_command = curves.command @ weights
+        measured_error = curves.load @ weights - mean_command
+        unexplained = np.minimum(measured_error + self._creep_error(rows), 0)
+        mean_error = np.where(measured_error < 0, unexplained, measured_error)
+        ratio = 1 + measured_error / mean_command
+        if not self._has_rest:
+            return _Errors(ratio, mean_error / mean_command, np.zeros(len(rows)))
+        # Both a drift of the zero and a wrong scale change the mean. Only the first changes the rest as much, and
+        # only the second changes the pulse above its rest.
+        rest_error = rows["load_valley"] - curves.command_valley
+        pulse_error = (mean_error - rest_error) / (mean_command - curves.command_valley)
+        scale = _agreed(mean_error / mean_command, pulse_error)
+        return _Errors(ratio, scale, _agreed(rest_error - scale * curves.command_valley, measured_error))
 
     def _creep_error(self, rows: np.ndarray) -> np.ndarray:
         """Return the mean error that a proportional loop needs, to move the ram on by each cycle's creep."""
@@ -136,23 +172,45 @@ class LoadAgreement:
         error = rows["lag"] / self._plan.program.pulse.period * height * creep / np.abs(rows["vertical_resilient"])
         return np.asarray(np.maximum(error, 0))
 
-    def _scale_alarm(self, ratio: float, end: int) -> Alarm:
+    def _scale(
+        self, rows: np.ndarray, curves: LoadCurves, errors: _Errors, is_flat: np.ndarray, ends: list[int]
+    ) -> Iterator[Alarm]:
+        # What the mean has lost since the check at a low load may be saturation, which takes more off the peak.
+        lost = self._ratio_at_low_load - 1 - errors.scale
+        saturated_ratio = self._ratio_at_low_load - _SATURATION_AT_THE_PEAK * lost
+        peak_ratio = np.maximum(saturated_ratio, rows["load_peak"] / curves.command.max(axis=1))
+        is_saturated = (peak_ratio < 1) & is_off_scale(peak_ratio, self._scale_limit)
+        is_wrong = is_off_scale(1 + errors.scale, self._scale_limit)
+        row = self._confirmed(SCALE, rows, (is_wrong | is_saturated) & ~is_flat)
+        if row is None:
+            return
+        ratio = float(errors.ratio[row] if is_wrong[row] else peak_ratio[row])
         message = (
             f"The load channel reads {ratio:.2f} times the command, and the servo's lag does not explain this. Check "
-            f"the load channel's {'scale' if self._has_rest else 'scale and zero'}, and the controller's span. If the "
-            "channel is wrong, so are the recorded loads."
+            f"the load channel's {'scale and range' if self._has_rest else 'scale and zero'}, and the controller's "
+            "span. If the channel is wrong, so are the recorded loads."
         )
         action: Action = "log"
         if 1 / ratio - 1 > self._scale_limit - _UNCERTAINTY:
             action = "trim"
             message += " Peak compensation is switched off, so that it cannot overload the specimen."
-        return Alarm(end, action, SCALE, message, ratio)
+        yield Alarm(ends[row], action, SCALE, message, ratio)
 
-    def _lift_off(self, reduced: Reduction, seconds: np.ndarray, ends: list[int]) -> Iterator[Alarm]:
-        assert reduced.curves
-        is_unloaded = reduced.curves.load < _LIFTED * self._plan.preload
-        unloaded_seconds = is_unloaded @ seconds
-        row = self._confirmed(LIFT_OFF, unloaded_seconds > _LIFTED_SECONDS)
+    def _drift(self, rows: np.ndarray, curves: LoadCurves, is_drifted: np.ndarray, ends: list[int]) -> Iterator[Alarm]:
+        row = self._confirmed(DRIFT, rows, is_drifted)
+        if row is not None:
+            reading = float(rows["load_valley"][row])
+            command = float(curves.command_valley[row])
+            message = (
+                f"Between pulses the load reads {self._force(reading)}, and the command is {self._force(command)}. The "
+                "load channel's zero has probably drifted, and the recorded loads with it. Compensation ignores this "
+                "drift. Pause and resume the test to tare it again."
+            )
+            yield Alarm(ends[row], "log", DRIFT, message, reading - command)
+
+    def _lift_off(self, rows: np.ndarray, curves: LoadCurves, seconds: np.ndarray, ends: list[int]) -> Iterator[Alarm]:
+        unloaded_seconds = (curves.load < _LIFTED * self._plan.preload) @ seconds
+        row = self._confirmed(LIFT_OFF, rows, unloaded_seconds > _LIFTED_SECONDS)
         if row is not None:
             message = (
                 f"The load falls to about zero for {1000 * unloaded_seconds[row]:.0f} ms in each cycle, so the strip "
@@ -160,9 +218,9 @@ class LoadAgreement:
             )
             yield Alarm(ends[row], "log", LIFT_OFF, message, float(unloaded_seconds[row]))
 
-    def _hum(self, reduced: Reduction, ends: list[int]) -> Iterator[Alarm]:
-        hum = reduced.rows["load_hum"]
-        row = self._confirmed(HUM, hum > np.maximum(_LOAD_TOLERANCE * reduced.rows["load_peak"], self._floor))
+    def _hum(self, rows: np.ndarray, ends: list[int]) -> Iterator[Alarm]:
+        hum = rows["load_hum"]
+        row = self._confirmed(HUM, rows, hum > np.maximum(_LOAD_TOLERANCE * rows["load_peak"], self._floor))
         if row is not None:
             message = (
                 f"The load has {self._force(hum[row])} of mains hum, which is left out of the recorded peaks. If the "
@@ -170,10 +228,10 @@ class LoadAgreement:
             )
             yield Alarm(ends[row], "log", HUM, message, float(hum[row]))
 
-    def _missed_peaks(self, reduced: Reduction, ends: list[int]) -> Iterator[Alarm]:
-        peak = reduced.rows["load_peak"]
-        target = reduced.rows["load_target"]
-        row = self._confirmed(PEAK, np.abs(peak / target - 1) > _LOAD_TOLERANCE)
+    def _missed_peaks(self, rows: np.ndarray, ends: list[int]) -> Iterator[Alarm]:
+        peak = rows["load_peak"]
+        target = rows["load_target"]
+        row = self._confirmed(PEAK, rows, np.abs(peak / target - 1) > _LOAD_TOLERANCE)
         if row is not None:
             message = (
                 f"The peaks are {self._force(peak[row])} instead of {self._force(target[row])}, and the program has "

@@ -115,7 +115,8 @@ class Trends:
                 share = float((peak[at] - valley[at]) / (target[at] - preload))
                 message = (
                     f"The load runs from {low} to {high}, where {show(preload, 'force')} to {wanted} is due: "
-                    f"{share:.0%} of the range. Tune the servo, or lower the program's pulse.frequency."
+                    f"{share:.0%} of the range. Unless another warning explains this, tune the servo, or lower the "
+                    "program's pulse.frequency."
                 )
                 yield at, "log", "load range", message, share
             new = at + (first_true(~np.isin(target[at:], list(self._missed_levels))) or len(target))
