@@ -75,8 +75,8 @@ class Monitor(ABC):
         """Some whole cycles, of which the last is the latest."""
         return blank_rows(0)
 
-    def note_scale_check(self, ratio: float) -> None:  # noqa: B027
-        """Take the ratio of the load to its command, as found at a low load. Only pulses need it."""
+    def note_scale_check(self, ratio: float, offset: float) -> None:  # noqa: B027
+        """Take the line that a low load showed: load = ratio × command + offset. Only pulses need it."""
 
     def snapshot(self) -> dict:
         return vars(self) | {name: copy.copy(getattr(self, name)) for name in self.watches}

@@ -173,7 +173,7 @@ class PulseSequencer(Sequencer):
         self._sensors.keep_new_tare()
         self._scale_is_checked = True
         self._has_checked_before = True
-        self._monitor.note_scale_check(rise.ratio)
+        self._monitor.note_scale_check(rise.ratio, self._load_at_preload - rise.ratio * self._command_at_preload)
         self._prepare()
         self._ramp_to_preload()
         return self._after(RAMP_SECONDS, self._await_return)

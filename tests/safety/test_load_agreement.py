@@ -31,8 +31,8 @@ def cycles(load, command=None, count=8, **columns):
     return Reduction(rows, {}, {}, curves)
 
 
-def make_watch(extra="", scale_error="5 %"):
-    return LoadAgreement(plan(extra), station(scale_error=scale_error))
+def make_watch(extra="", scale_error="5 %", peak=4000):
+    return LoadAgreement(plan(extra, f"{{load: {peak} N, cycles: 100}}"), station(scale_error=scale_error))
 
 
 def check(watch, reduced, ends):
@@ -105,7 +105,9 @@ def test_the_mean_error_that_moves_the_ram_on_by_the_creep_is_no_wrong_scale(los
     command = pulse(milliseconds=1000)
     load = command - lost
     load += (command - command.mean()) * (3800 / 3900 - 1)
-    reduced = cycles(load, command, lag=0.05, vertical_permanent=creep * np.arange(8), vertical_resilient=-0.1)
+    reduced = cycles(
+        load, command, load_peak=4000, lag=0.05, vertical_permanent=creep * np.arange(8), vertical_resilient=-0.1
+    )
     assert ((SCALE, "trim") in findings(reduced, "pulse: {shape: sine, frequency: 0.5 Hz}")) == warns
 
 
@@ -119,8 +121,8 @@ def test_creep_never_makes_a_reading_high(gain, warns):
 @pytest.mark.parametrize(("peak", "within", "beyond"), [(4000, 23.9, 24.1), (4000, 0, 60), (400, 17.9, 18.1)])
 def test_a_drift_is_told_from_a_wrong_scale(peak, within, beyond, sign):
     command = pulse(peak)
-    assert findings(cycles(command + sign * within, command)) == []
-    (alarm,) = alarms(cycles(command + sign * beyond, command))
+    assert findings(cycles(command + sign * within, command), peak=peak) == []
+    (alarm,) = alarms(cycles(command + sign * beyond, command), peak=peak)
     assert (alarm.kind, alarm.action) == (DRIFT, "log")
     assert alarm.value == pytest.approx(sign * beyond)
 
@@ -204,7 +206,7 @@ def test_cycles_at_other_levels_do_not_hide_a_finding():
 def test_saturation_is_a_low_peak_and_a_mean_that_has_lost_half_as_much(checked_ratio, mean_ratio, peak_ratio, warns):
     command = pulse(milliseconds=1000)
     watch = make_watch(SINE)
-    watch.note_scale_check(checked_ratio)
+    watch.note_scale_check(checked_ratio, 0)
     given = check(watch, cycles(mean_ratio * command, command, load_peak=4000 * peak_ratio), list(range(8)))
     assert [(alarm.kind, alarm.action) for alarm in given] == ([(SCALE, "trim")] if warns else [])
 
@@ -223,5 +225,13 @@ def test_a_drift_is_reported_again_after_a_scale_check():
     drifted = cycles(pulse() + 30)
     assert check(watch, drifted, list(range(8)))
     assert not check(watch, drifted, list(range(8)))
-    watch.note_scale_check(1)
+    watch.note_scale_check(1, 0)
     assert [alarm.sample for alarm in check(watch, drifted, list(range(8)))] == [4]
+
+
+@pytest.mark.parametrize(("offset", "error", "warns"), [(0, -25, True), (-25, -25, False), (25, 0, False)])
+def test_an_offset_that_the_scale_check_saw_is_no_wrong_scale_in_a_sine(offset, error, warns):
+    command = pulse(800, milliseconds=1000)
+    watch = make_watch(SINE)
+    watch.note_scale_check(1, offset)
+    assert bool(check(watch, cycles(command + error, command), list(range(8)))) == warns

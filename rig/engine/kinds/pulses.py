@@ -82,8 +82,8 @@ class PulseMonitor(Monitor):
     def recent_rows(self) -> np.ndarray:
         return self._trends.rows
 
-    def note_scale_check(self, ratio: float) -> None:
-        self._agreement.note_scale_check(ratio)
+    def note_scale_check(self, ratio: float, offset: float) -> None:
+        self._agreement.note_scale_check(ratio, offset)
 
     def _lasting(self, rows: np.ndarray) -> np.ndarray:
         """Trends are watched on a gauge that stays on to the end."""

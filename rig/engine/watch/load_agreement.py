@@ -77,10 +77,12 @@ class LoadAgreement:
         self._reported: frozenset[str] = frozenset()
         self._last_vertical = np.nan
         self._ratio_at_low_load = 1.0
+        self._offset = 0.0
 
-    def note_scale_check(self, ratio: float) -> None:
+    def note_scale_check(self, ratio: float, offset: float) -> None:
         """Take the result of the check at a low load. The zero is then right too, so a new drift is reported."""
         self._ratio_at_low_load = min(ratio, 1.0)
+        self._offset = offset
         self._reported = self._reported - {DRIFT}
         self._suspicions = {}
 
@@ -156,7 +158,8 @@ class LoadAgreement:
         mean_error = np.where(measured_error < 0, unexplained, measured_error)
         ratio = 1 + measured_error / mean_command
         if not self._has_rest:
-            return _Errors(ratio, mean_error / mean_command, np.zeros(len(rows)))
+            scale = _agreed(mean_error, mean_error - self._offset) / mean_command
+            return _Errors(ratio, scale, np.zeros(len(rows)))
         # Both a drift of the zero and a wrong scale change the mean. Only the first changes the rest as much, and
         # only the second changes the pulse above its rest.
         rest_error = rows["load_valley"] - curves.command_valley
