@@ -79,10 +79,12 @@ class Sensors:
         self._set_tare(0.0)
 
     def correct_tare(self, error: float, tolerance: float) -> bool:
-        """Tare this error of the preload if it was an offset that passed for the ram's weight. Return whether so."""
+        """Tare this error of the preload if it was an offset that the ram's weight hid. Return whether so."""
         weight = self._station.settings.limits.ram_weight.value
-        taken_for_weight = min(self.load_without_pressure, weight)
-        if not (weight and 0 < error < taken_for_weight + tolerance and self.tare + error <= self._station.tare):
+        # The reading without pressure was this offset, and anything from nothing to the whole weight.
+        weight_then = self.load_without_pressure - error
+        is_possible = -tolerance < weight_then < weight + tolerance
+        if not (weight and is_possible and abs(self.tare + error) <= self._station.tare):
             return False
         self.load_without_pressure -= error
         self._set_tare(self.tare + error)

@@ -106,7 +106,13 @@ def test_the_mean_error_that_moves_the_ram_on_by_the_creep_is_no_wrong_scale(los
     load = command - lost
     load += (command - command.mean()) * (3800 / 3900 - 1)
     reduced = cycles(
-        load, command, load_peak=4000, lag=0.05, vertical_permanent=creep * np.arange(8), vertical_resilient=-0.1
+        load,
+        command,
+        load_peak=4000,
+        load_valley=200,
+        lag=0.05,
+        vertical_permanent=creep * np.arange(8),
+        vertical_resilient=-0.1,
     )
     assert ((SCALE, "trim") in findings(reduced, "pulse: {shape: sine, frequency: 0.5 Hz}")) == warns
 

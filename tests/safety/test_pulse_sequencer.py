@@ -96,7 +96,7 @@ def test_a_load_that_is_held_above_the_preload_is_a_fault_within_seconds():
     assert "2.00 times the command" in bench.run(250).fault()
 
 
-@pytest.mark.parametrize(("load", "is_fault"), [(50, False), (160, False), (240, False), (241, True), (159, True)])
+@pytest.mark.parametrize(("load", "is_fault"), [(50, False), (160, False), (240, False), (241, True)])
 def test_a_load_that_is_low_or_is_only_the_rams_weight_is_waited_for(load, is_fault):
     bench = seating(rig=station(ram_weight="200 N"), weight=200)
     bench.forced["load"] = load

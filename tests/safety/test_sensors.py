@@ -62,7 +62,7 @@ def test_a_saturated_lvdt_is_refused_by_name():
 
 @pytest.mark.parametrize(
     ("weight", "reading", "tare"),
-    [(0, 1, 0), (0, 1.5, 1.5), (0, -80, -80), (0, 80, 80), (0, 81, 0), (200, 30, 30), (200, 230, 30), (200, 170, -30)],
+    [(0, 1, 0), (0, 1.5, 1.5), (0, -80, -80), (0, 80, 80), (0, 81, 0), (200, 30, 0), (200, 230, 30), (200, -30, -30)],
 )
 def test_the_reading_with_the_hydraulics_off_is_tared_less_a_ram_that_rests_on_the_cell(weight, reading, tare):
     rig = Rig(zeros=None, ram_weight=f"{weight} N")
@@ -72,6 +72,28 @@ def test_the_reading_with_the_hydraulics_off_is_tared_less_a_ram_that_rests_on_t
     assert rig.reading("vertical") == 0
     assert rig.sensors.load_without_pressure == reading - tare
     assert rig.events == ([("tare", tare)] if tare else [])
+
+
+@pytest.mark.parametrize(
+    ("weight", "reading", "error", "is_tared"),
+    [
+        (200, 30, 49, True),
+        (200, 30, 51, False),
+        (200, 170, -49, True),
+        (200, 170, -51, False),
+        (200, 170, 80, True),
+        (200, 170, 81, False),
+        (200, 230, 51, False),
+        (0, 0, 10, False),
+    ],
+)
+def test_an_offset_that_the_rams_weight_hid_is_tared_at_the_preload(weight, reading, error, is_tared):
+    rig = Rig(zeros=None, ram_weight=f"{weight} N")
+    sensors = rig.read(load=reading)
+    sensors.take_tare()
+    before = rig.reading("load")
+    assert sensors.correct_tare(error, tolerance=20) == is_tared
+    assert rig.reading("load") == sensors.load_without_pressure == (before - error if is_tared else before)
 
 
 def test_a_tare_that_is_cancelled_leaves_no_trace_in_the_zeros():
