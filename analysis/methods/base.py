@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -72,6 +73,11 @@ class SpecimenResult(Presentable):
     initial: dict[str, float | None] = dict.fromkeys(mechanics.UNITS)
     settings: Settings = Settings()
     cycles_after: int = 0
+
+    @cached_property
+    def block_of_row(self) -> np.ndarray:
+        """Each row's index in `blocks`. It is zero throughout where a method finds no blocks."""
+        return np.zeros(self.record.count, int)
 
     @classmethod
     @abstractmethod

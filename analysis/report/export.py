@@ -10,9 +10,11 @@ from pathlib import Path
 import numpy as np
 
 from analysis.errors import InputError
-from analysis.report.sheet import Sheet
+from analysis.report.sheet import Sheet, titled
 
 MAX_WORKSHEET_ROWS = 1_048_575
+# These came after the column `simulated` was released, and follow it so that it keeps its place.
+_AFTER_SIMULATED = ("load_raw_peak_N",)
 Cell = str | float | int | None
 
 
@@ -30,9 +32,11 @@ def sheet_grid(sheet: Sheet) -> Grid:
             return text
         return None if text == "–" else float(text) if re.fullmatch(r"[+-]?\d+(\.\d+)?", text) else text
 
-    return Grid(
-        sheet.title, sheet.headers, [[cell(*pair) for pair in enumerate(row)] for row in sheet.rows], len(sheet.rows)
-    )
+    rows = []
+    for number, row in enumerate(sheet.rows):
+        texts = [*row, *(column[number] for column in sheet.export_columns.values())]
+        rows.append([cell(index, text) for index, text in enumerate(texts)])
+    return Grid(sheet.title, [*sheet.headers, *sheet.export_columns], rows, len(rows))
 
 
 def columns_grid(title: str, columns: Mapping[str, np.ndarray]) -> Grid:
@@ -48,6 +52,15 @@ def columns_grid(title: str, columns: Mapping[str, np.ndarray]) -> Grid:
             yield from zip(*(cells(values[start : start + 10_000]) for values in columns.values()), strict=True)
 
     return Grid(title, list(columns), rows(), length)
+
+
+def readings_grid(title: str, columns: Mapping[str, np.ndarray], simulated: bool) -> Grid:
+    """A specimen's readings. Those of a simulated one have a column that says so."""
+    ordered = {name: values for name, values in columns.items() if name not in _AFTER_SIMULATED}
+    if simulated:
+        ordered["simulated"] = np.ones(len(next(iter(columns.values()))), int)
+    ordered |= {name: columns[name] for name in _AFTER_SIMULATED if name in columns}
+    return columns_grid(titled(title, simulated), ordered)
 
 
 def _csv_cell(cell: Cell) -> Cell:

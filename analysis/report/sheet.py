@@ -1,7 +1,7 @@
 """Titled tables of text, and sections of them, which each front end draws in its own way."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
@@ -21,6 +21,8 @@ class Sheet:
     caption: str = ""
     text_columns: int = 1
     """How many columns, from the left, are words and not figures."""
+    export_columns: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    """More columns of figures, by header. Only `export` writes them, after the others."""
 
 
 @dataclass(frozen=True)

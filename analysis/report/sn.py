@@ -19,9 +19,31 @@ def levels_text(stresses: Sequence[float]) -> str:
     return "-".join(f"{stress:g}" for stress in stresses)
 
 
+def _quantity_name(result: SnResult) -> str:
+    return {"strain": "Strain", "force": "Load"}.get(result.unit.kind, "Stress")
+
+
 def level_name(result: SnResult) -> str:
-    name = {"strain": "Strain", "force": "Load"}.get(result.unit.kind, "Stress")
-    return f"{name}{f' {result.measure}' * (result.measure in ('amplitude', 'range'))} ({result.unit.symbol})"
+    name = _quantity_name(result)
+    if result.measure in ("amplitude", "range"):
+        name += f" {result.measure}"
+    return f"{name} ({result.unit.symbol})"
+
+
+def _first_release_level(result: SnResult, levels: Sequence[Group]) -> dict[str, list[str]]:
+    """Repeat the levels under the first release's header, which did not say 'amplitude' or 'range'."""
+    header = f"{_quantity_name(result)} ({result.unit.symbol})"
+    if header == level_name(result):
+        return {}
+    return {header: [levels_text(level.stresses) for level in levels]}
+
+
+def _first_release_statistics(groups: Sequence[Group]) -> dict[str, list[str]]:
+    """The first release called 'Unbroken' 'Ran out', and gave its '95 % limits' as logarithms."""
+    return {
+        "Ran out": [str(group.statistics.runouts) for group in groups],
+        "95 % limits of log N": [between(group.statistics.log_mean_ci, 4) for group in groups],
+    }
 
 
 def _of(series: Series, title: str) -> str:
@@ -88,7 +110,8 @@ def _line_sheet(series: Series, fit: Fit, result: SnResult) -> Sheet:
 
 def _curves_sheet(series: Series, result: SnResult) -> Sheet:
     fit, rows = series.fit, []
-    for level in series.levels[:: 1 + len(series.levels) // _MAX_LEVELS]:
+    levels = series.levels[:: 1 + len(series.levels) // _MAX_LEVELS]
+    for level in levels:
         stress = level.stresses[0]
         rows.append([f"{stress:g}", *(rounded(level.life(probability)) for probability in result.probabilities)])
         if fit:
@@ -100,21 +123,23 @@ def _curves_sheet(series: Series, result: SnResult) -> Sheet:
     headers = [level_name(result), *(f"Level {text}" for text in percents)]
     headers += [*(f"Line {text}" for text in percents), "Median, 95 %", "Next test, 95 %"] if fit else []
     caption = "Cycles by which that share has failed: from each level's own probability plot, and from the line."
-    return Sheet(_of(series, "S-N-P"), headers, rows, caption, 0)
+    return Sheet(_of(series, "S-N-P"), headers, rows, caption, 0, _first_release_level(result, levels))
 
 
 def _series_sheets(series: Series, result: SnResult) -> Iterator[Sheet]:
     if series.levels:
         title = titled(_of(series, "life by level"), series.simulated)
         rows, caption = [_statistics(level) for level in series.levels], f"Conditions: {conditions_text(series)}."
-        yield Sheet(title, (level_name(result), *_STATISTICS), rows, caption, text_columns=0)
+        earlier = _first_release_statistics(series.levels) | _first_release_level(result, series.levels)
+        yield Sheet(title, (level_name(result), *_STATISTICS), rows, caption, text_columns=0, export_columns=earlier)
         if series.fit:
             yield _line_sheet(series, series.fit, result)
         yield _curves_sheet(series, result)
     if series.sequences:
         rows = [[*_statistics(group), fixed(100 * group.share_at_larger_stress, 1)] for group in series.sequences]
         headers = (f"Sequence ({result.unit.symbol})", *_STATISTICS, "% at larger")
-        yield Sheet(titled(_of(series, "life by sequence"), series.simulated), headers, rows)
+        title = titled(_of(series, "life by sequence"), series.simulated)
+        yield Sheet(title, headers, rows, export_columns=_first_release_statistics(series.sequences))
 
 
 def sn_sheets(result: SnResult) -> Iterator[Sheet]:

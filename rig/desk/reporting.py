@@ -7,8 +7,6 @@ from functools import partial, reduce
 from pathlib import Path
 from typing import NamedTuple, cast
 
-import numpy as np
-
 from analysis.api import analyze, read_lives
 from analysis.errors import InputError
 from analysis.life.lives import Lives
@@ -20,7 +18,7 @@ from analysis.readers.machines.columns import is_record
 from analysis.readers.tables.options import TableOptions
 from analysis.record import Record
 from analysis.report.conclusions import study_conclusions
-from analysis.report.export import Grid, columns_grid, sheet_grid, write_csv, write_xlsx
+from analysis.report.export import Grid, readings_grid, sheet_grid, write_csv, write_xlsx
 from analysis.report.html import Report, render
 from analysis.report.presentable import Presentable
 from analysis.report.sections import study_sections
@@ -222,9 +220,8 @@ def write_report(request: Request, out: Path, figures: Path | None = None, worke
 
 
 def _readings_grid(result: SpecimenResult) -> Grid:
-    (title, columns), simulated = result.readings(), result.record.simulated
-    marks = {"simulated": np.ones(len(next(iter(columns.values()))), int)} if simulated else {}
-    return columns_grid(titled(title, simulated), columns | marks)
+    title, columns = result.readings()
+    return readings_grid(title, columns, result.record.simulated)
 
 
 def write_export(request: Request, out: Path, workers: Workers | None = None) -> Report:
