@@ -87,5 +87,5 @@ def stroke_station(scales=None, **limits):
 
 
 @cache
-def ramp_plan(extra=""):
-    return make_plan(f"{{ramp: 2 mm/s, travel: 5 mm{extra}}}")
+def ramp_plan(in_block="", extra=""):
+    return make_plan(f"{{ramp: 2 mm/s, travel: 5 mm{in_block}}}", extra)

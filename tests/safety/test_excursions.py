@@ -27,26 +27,26 @@ def wiggle(start, length=50):
 @pytest.mark.parametrize(
     ("proportion", "standard_error", "evidence"),
     [
-        (0.049, 0, Evidence.ELECTRICAL),
-        (0.051, 0, Evidence.REAL),
-        (2.99, 0, Evidence.REAL),
-        (3.01, 0, Evidence.ELECTRICAL),
-        (-1, 0, Evidence.ELECTRICAL),
-        (1, 0.199, Evidence.REAL),
-        (1, 0.201, Evidence.UNCLEAR),
-        (0, 0.0498, Evidence.ELECTRICAL),
-        (0, 0.0502, Evidence.UNCLEAR),
-        (0.1, 0.029, Evidence.ELECTRICAL),
-        (0.1, 0.031, Evidence.UNCLEAR),
-        (4, 0.199, Evidence.ELECTRICAL),
-        (4, 0.201, Evidence.UNCLEAR),
+        (0.049, 0, "ELECTRICAL"),
+        (0.051, 0, "REAL"),
+        (2.99, 0, "REAL"),
+        (3.01, 0, "ELECTRICAL"),
+        (-1, 0, "ELECTRICAL"),
+        (1, 0.199, "REAL"),
+        (1, 0.201, "UNCLEAR"),
+        (0, 0.0498, "ELECTRICAL"),
+        (0, 0.0502, "UNCLEAR"),
+        (0.1, 0.029, "ELECTRICAL"),
+        (0.1, 0.031, "UNCLEAR"),
+        (4, 0.199, "ELECTRICAL"),
+        (4, 0.201, "UNCLEAR"),
     ],
 )
 def test_a_gauge_must_move_in_proportion_by_five_standard_errors(proportion, standard_error, evidence):
     knock = 1000 * wiggle(10)
     noise = 1000 * standard_error * np.sqrt(50 - 7) * wiggle(30)  # seven terms are fitted
     trend = 1000 * np.linspace(-1, 1, 50) ** 5
-    assert gauge_evidence(knock, COMPLIANCE * (proportion * knock + noise + trend), COMPLIANCE, 0) == evidence
+    assert gauge_evidence(knock, COMPLIANCE * (proportion * knock + noise + trend), COMPLIANCE, 0).name == evidence
 
 
 @pytest.mark.parametrize("compliance", [0, -1, np.nan])
@@ -149,8 +149,10 @@ def test_a_gauge_may_trail_the_load_by_4_ms(delay, actions):
 
 
 @pytest.mark.parametrize("at", [5, 200, 990])
-def test_a_knock_is_found_anywhere_in_its_cycle(at):
-    assert Rig().cycle(6000, at) == ["fault"]
+def test_a_knock_is_found_early_and_late_in_a_cycle_or_a_rest(at):
+    rig = Rig()
+    assert rig.cycle(6000, at) == ["fault"]
+    assert rig.rest(6000, at) == ["fault"]
 
 
 def test_a_knock_is_found_at_a_low_sample_rate():
@@ -166,7 +168,7 @@ def test_a_knock_between_two_pulses_is_harmless_up_to_half_the_peak(load, action
 def test_a_knock_must_exceed_what_was_commanded_during_the_lag(margin, actions):
     rig = Rig()
     assert rig.cycle(rig.pulse[250] - rig.pulse[300] + margin, at=300, spikes=1) == actions
-    assert Rig().cycle(margin, at=150, spikes=1) == actions
+    assert Rig().cycle(margin, at=150, spikes=1, fitted=np.roll(rig.pulse, 5)) == actions
 
 
 def test_a_knock_must_exceed_the_fitted_curve_too():
@@ -207,6 +209,11 @@ def test_the_same_point_is_within_3_ms_or_one_sample_in_cycles_that_follow_each_
     assert bool(actions[-1]) == repeats
 
 
+def test_the_count_of_repeats_begins_at_nothing():
+    rig = Rig()
+    assert [rig.cycle(3000, at=1, spikes=1, horizontal=0, vertical=0) for _ in range(3)] == [[], [], ["log"]]
+
+
 @pytest.mark.parametrize(("size", "hum", "actions"), [(400, 200, ["log"]), (400, 201, []), (2000, 1500, ["fault"])])
 def test_hum_takes_the_place_of_the_warning_but_not_of_the_trip(size, hum, actions):
     assert Rig().cycle(size, hum=hum) == actions
@@ -219,6 +226,24 @@ def test_a_real_knock_in_a_rest_stops_the_test_beyond_the_limits():
     assert rig.rest(5040 - PRELOAD) == []
     assert rig.rest(5041 - PRELOAD) == ["fault"]
     assert (rig.alarms[0].sample, rig.alarms[0].value) == (FIRST + LEAD_IN + 1000, 5041)
+
+
+def test_a_knock_after_the_end_of_a_rest_is_left_for_the_next():
+    rig = Rig()
+    rig.cycle()
+    signals = rig.signals(np.full(1000, PRELOAD), 6000, 500)
+    assert list(rig.watch.check_rest(signals, FIRST + LEAD_IN, FIRST + LEAD_IN + 400)) == []
+
+
+def test_a_knock_in_a_rest_is_judged_by_the_latest_cycle():
+    rig = Rig()
+    rows = blank_rows(2)
+    rows["load_peak"] = 4000
+    rows["load_valley"] = PRELOAD
+    rows["horizontal_resilient"] = rows["vertical_resilient"] = COMPLIANCE * 3900 * np.array([0.2, 1])
+    reduced = Reduction(rows, {}, {}, LoadCurves.blank(np.arange(1000), 2))
+    assert list(rig.watch.check_cycles(rig.signals(rig.pulse, 0, 0), reduced, [0, 1000], [1000, 2000])) == []
+    assert rig.rest(6000) == ["fault"]
 
 
 def test_cycles_without_curves_are_passed_over():

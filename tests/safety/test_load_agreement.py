@@ -15,8 +15,8 @@ SINE = "pulse: {shape: sine}"
 NO_COMPENSATION = "compensation: 0 %"
 
 
-def pulse(peak=4000, milliseconds=400):
-    return PRELOAD + (peak - PRELOAD) * np.where(milliseconds > GRID, np.sin(np.pi * GRID / milliseconds) ** 2, 0)
+def pulse(peak=4000, samples=400):
+    return PRELOAD + (peak - PRELOAD) * np.where(samples > GRID, np.sin(np.pi * GRID / samples) ** 2, 0)
 
 
 def cycles(load, command=None, count=8, **columns):
@@ -31,8 +31,8 @@ def cycles(load, command=None, count=8, **columns):
     return Reduction(rows, {}, {}, curves)
 
 
-def make_watch(extra="", scale_error="5 %", peak=4000):
-    return LoadAgreement(plan(extra, f"{{load: {peak} N, cycles: 100}}"), station(scale_error=scale_error))
+def make_watch(extra="", scale_error="5 %", peak=4000, rate=1000):
+    return LoadAgreement(plan(extra, f"{{load: {peak} N, cycles: 100}}"), station(rate=rate, scale_error=scale_error))
 
 
 def check(watch, reduced, ends):
@@ -43,9 +43,13 @@ def alarms(reduced, *arguments, **limits):
     """An alarm's sample is the number of its cycle here. It must not matter how many cycles come at a time."""
     numbers = list(range(1, len(reduced.rows) + 1))
     at_once = check(make_watch(*arguments, **limits), reduced, numbers)
-    watch = make_watch(*arguments, **limits)
-    singly = [alarm for number in numbers for alarm in check(watch, reduced.select([number - 1]), [number])]
-    assert {(alarm.sample, alarm.kind) for alarm in singly} == {(alarm.sample, alarm.kind) for alarm in at_once}
+    for size in (1, 3):
+        watch = make_watch(*arguments, **limits)
+        in_batches = []
+        for first in range(0, len(numbers), size):
+            batch = numbers[first : first + size]
+            in_batches += check(watch, reduced.select([number - 1 for number in batch]), batch)
+        assert {(alarm.sample, alarm.kind) for alarm in in_batches} == {(alarm.sample, alarm.kind) for alarm in at_once}
     return at_once
 
 
@@ -55,7 +59,7 @@ def findings(reduced, *arguments, **limits):
 
 def test_a_sound_load_gives_no_warning_even_from_a_slow_servo():
     assert findings(cycles(pulse())) == []
-    assert findings(cycles(pulse(PRELOAD + 3900 / 1.25, milliseconds=500))) == []
+    assert findings(cycles(pulse(PRELOAD + 3900 / 1.25, samples=500))) == []
 
 
 @pytest.mark.parametrize(
@@ -88,9 +92,9 @@ def test_a_copy_is_a_snapshot():
         ("10 %", 1.096, "trim"),
     ],
 )
-@pytest.mark.parametrize(("extra", "milliseconds"), [("", 400), (SINE, 1000)])
-def test_a_wrong_scale_is_a_warning_and_a_low_one_ends_compensation(extra, milliseconds, limit, true_over_read, action):
-    command = pulse(milliseconds=milliseconds)
+@pytest.mark.parametrize(("extra", "samples"), [("", 400), (SINE, 1000)])
+def test_a_wrong_scale_is_a_warning_and_a_low_one_ends_compensation(extra, samples, limit, true_over_read, action):
+    command = pulse(samples=samples)
     given = alarms(cycles(command / true_over_read, command), extra, scale_error=limit)
     assert [(alarm.kind, alarm.action) for alarm in given] == ([(SCALE, action)] if action else [])
     if action:
@@ -99,27 +103,21 @@ def test_a_wrong_scale_is_a_warning_and_a_low_one_ends_compensation(extra, milli
         assert ("scale and zero" in given[0].message) == (extra == SINE)
 
 
-@pytest.mark.parametrize(("lost", "creep", "warns"), [(135, 0.05, False), (137, 0.05, True), (90, -0.05, True)])
+@pytest.mark.parametrize(("lost", "creep", "warns"), [(178, 0.05, False), (180, 0.05, True), (132, -0.05, True)])
 def test_the_mean_error_that_moves_the_ram_on_by_the_creep_is_no_wrong_scale(lost, creep, warns):
-    """The loop needs 0.05 s / 2 s × the height × 0.05 mm / 0.1 mm, which is 47.5 N. And 4.5 % of the mean is 88.3 N."""
-    command = pulse(milliseconds=1000)
+    """The loop needs 0.05 s / 2 s × 3800 N × 0.05 mm / 0.1 mm, which is 47.5 N. Without creep, 131.3 N may be lost."""
+    command = pulse(samples=1000) + 1000
     load = command - lost
     load += (command - command.mean()) * (3800 / 3900 - 1)
-    reduced = cycles(
-        load,
-        command,
-        load_peak=4000,
-        load_valley=200,
-        lag=0.05,
-        vertical_permanent=creep * np.arange(8),
-        vertical_resilient=-0.1,
-    )
-    assert ((SCALE, "trim") in findings(reduced, "pulse: {shape: sine, frequency: 0.5 Hz}")) == warns
+    reduced = cycles(load, command, lag=0.05, vertical_permanent=creep * np.arange(8), vertical_resilient=-0.1)
+    reduced.rows["load_peak"] = 5000  # a low peak would be taken for saturation
+    reduced.rows["load_valley"] = 1200
+    assert ((SCALE, "trim") in findings(reduced, "pulse: {shape: sine, frequency: 0.5 Hz}", rate=500)) == warns
 
 
 @pytest.mark.parametrize(("gain", "warns"), [(1, False), (0.999, False), (1.04, False), (1.05, True)])
 def test_creep_never_makes_a_reading_high(gain, warns):
-    command = pulse(milliseconds=1000)
+    command = pulse(samples=1000)
     assert bool(findings(cycles(gain * command, command, vertical_permanent=np.arange(8)), SINE)) == warns
 
 
@@ -131,6 +129,13 @@ def test_a_drift_is_told_from_a_wrong_scale(peak, within, beyond, sign):
     (alarm,) = alarms(cycles(command + sign * beyond, command), peak=peak)
     assert (alarm.kind, alarm.action) == (DRIFT, "log")
     assert alarm.value == pytest.approx(sign * beyond)
+
+
+@pytest.mark.parametrize(("drift", "expected"), [(23.9, []), (24.1, [(DRIFT, "log")])])
+def test_a_drift_is_measured_alike_at_another_frequency(drift, expected):
+    assert findings(cycles(pulse() + drift), "pulse: {frequency: 0.5 Hz, duration: 0.8 s}", rate=500) == expected
+    high_rest = cycles(pulse() + drift, load_valley=200)
+    assert findings(high_rest, "pulse: {frequency: 2 Hz, duration: 0.2 s}", rate=2000) == expected
 
 
 @pytest.mark.parametrize(("gain", "warns"), [(1.046, False), (1.048, True)])
@@ -145,7 +150,7 @@ def test_friction_that_leaves_the_rest_high_but_not_the_mean_is_no_drift(mean_er
 
 @pytest.mark.parametrize(("duration", "kind"), [(985, DRIFT), (995, SCALE)])
 def test_without_a_rest_a_drift_shows_as_a_wrong_scale(duration, kind):
-    command = pulse(milliseconds=duration)
+    command = pulse(samples=duration)
     assert findings(cycles(command + 150, command), f"pulse: {{duration: {duration} ms}}") == [(kind, "log")]
 
 
@@ -160,13 +165,14 @@ def test_a_flat_top_is_clipping_and_no_wrong_scale(peak, flat_at, warns):
     )
 
 
-@pytest.mark.parametrize(("load", "milliseconds", "warns"), [(24, 19.5, False), (24, 20.5, True), (25, 50, False)])
+@pytest.mark.parametrize(("load", "milliseconds", "warns"), [(24, 19.5, False), (24, 20.25, True), (25, 50, False)])
 def test_lift_off_is_under_a_quarter_of_the_preload_for_over_20_ms(load, milliseconds, warns):
     curve = np.where((GRID >= 400) & (400 + milliseconds > GRID), load, pulse())
     given = alarms(cycles(curve))
     assert [alarm.kind for alarm in given] == ([LIFT_OFF] if warns else [])
     if warns:
         assert given[0].value == pytest.approx(milliseconds / 1000)
+        assert "for 20 ms" in given[0].message
 
 
 @pytest.mark.parametrize(("peak", "within", "beyond"), [(4000, 179, 181), (500, 40, 41)])
@@ -210,7 +216,7 @@ def test_cycles_at_other_levels_do_not_hide_a_finding():
     ],
 )
 def test_saturation_is_a_low_peak_and_a_mean_that_has_lost_half_as_much(checked_ratio, mean_ratio, peak_ratio, warns):
-    command = pulse(milliseconds=1000)
+    command = pulse(samples=1000)
     watch = make_watch(SINE)
     watch.note_scale_check(checked_ratio, 0)
     given = check(watch, cycles(mean_ratio * command, command, load_peak=4000 * peak_ratio), list(range(8)))
@@ -237,7 +243,7 @@ def test_a_drift_is_reported_again_after_a_scale_check():
 
 @pytest.mark.parametrize(("offset", "error", "warns"), [(0, -25, True), (-25, -25, False), (25, 0, False)])
 def test_an_offset_that_the_scale_check_saw_is_no_wrong_scale_in_a_sine(offset, error, warns):
-    command = pulse(800, milliseconds=1000)
+    command = pulse(800, samples=1000)
     watch = make_watch(SINE)
     watch.note_scale_check(1, offset)
     assert bool(check(watch, cycles(command + error, command), list(range(8)))) == warns

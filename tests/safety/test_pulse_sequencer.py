@@ -132,6 +132,13 @@ def test_a_drift_is_tared_after_two_seconds_and_kept_once_the_scale_has_been_che
     assert [event.value for event in bench.logged("retare")] == [drift]
 
 
+def test_a_second_drift_is_given_two_seconds_of_its_own():
+    bench = drifted_in_a_pause(80).run(3000)
+    bench.offset = 30
+    assert bench.run(1750).reading("load") == 50
+    assert bench.run(250).reading("load") == 100
+
+
 def test_a_drift_beyond_the_stations_tare_is_a_fault():
     assert "limits.tare" in drifted_in_a_pause(81).run(6000).fault()
 

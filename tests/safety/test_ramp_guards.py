@@ -26,11 +26,13 @@ def first_alarm(readings, cuts, program, history, state):
     return None
 
 
-def expect(kind, sample, readings, program=None, history=400, **state):
+def expect(kind, sample, readings, program=None, history=400, finely=False, **state):
     """Assert the first alarm, or that there is none. Both must hold wherever the blocks end."""
     ways = [range(97, LENGTH, 97)]
     if sample is not None:
         ways += [(200,), (200, sample, sample + 1)]
+    if finely:
+        ways.append((200, *range(295, 390)))
     for cuts in ways:
         alarm = first_alarm(readings, cuts, program or ramp_plan(), history, state)
         assert (alarm and (alarm.kind, alarm.sample)) == (sample and (kind, sample))
@@ -79,8 +81,8 @@ def test_before_the_specimen_is_seated_the_ram_may_stand_still():
 
 @pytest.mark.parametrize(("delay", "sample"), [(60, None), (61, 360)])
 def test_the_lvdt_may_trail_the_command_by_the_lag(delay, sample):
-    expect("following error", sample, {"command": step(1, 1.25), "vertical": step(0.7, 1.25, 300 + delay)})
-    expect("following error", sample, {"command": step(1.25, 1), "vertical": step(1.7, 1, 300 + delay)})
+    expect("following error", sample, {"command": step(1, 1.25), "vertical": step(0.7, 1.25, 300 + delay)}, finely=True)
+    expect("following error", sample, {"command": step(1.25, 1), "vertical": step(1.7, 1, 300 + delay)}, finely=True)
 
 
 @pytest.mark.parametrize(("share", "sample"), [(0.499, 310), (0.501, None)])
@@ -94,7 +96,7 @@ def test_a_ramp_ends_when_the_load_has_fallen_to_half_its_peak(share, sample):
 def test_a_spike_is_no_peak(spike, sample):
     load = 1000 + SAMPLES
     load[311 - spike : 311] = 6000
-    expect("load drop", sample, ramp(load))
+    expect("load drop", sample, ramp(load), finely=True)
 
 
 @pytest.mark.parametrize(("samples", "sample"), [(10, None), (11, 310)])
@@ -113,7 +115,7 @@ def test_after_a_peak_under_half_a_megapascal_the_ram_goes_on_for_a_millimetre(s
 def test_that_millimetre_counts_from_where_the_load_was_last_near_its_peak(share, sample):
     readings = breaks(2000, 500)
     readings["load"][300:350] = share * 2000
-    expect("load drop", sample, readings)
+    expect("load drop", sample, readings, finely=True)
 
 
 @pytest.mark.parametrize(("stress", "left", "sample"), [(0.101, 39, 360), (0.101, 41, 810), (0.099, 39, 810)])

@@ -22,10 +22,10 @@ class RampBench(Bench):
     def make_sequencer(self, *arguments):
         return RampSequencer(*arguments, first_schedule)
 
-    def __init__(self, gap=0.0, contact=200.0, rig=None, **setup):
+    def __init__(self, gap=0.0, contact=200.0, program=None, rig=None, **setup):
         self.gap = gap
         self.contact = contact
-        super().__init__(ramp_plan(), rig or stroke_station(), **setup)
+        super().__init__(program or ramp_plan(), rig or stroke_station(), **setup)
 
     def readings(self):
         if not self.has_pressure:
@@ -94,6 +94,13 @@ def test_the_rams_weight_is_no_contact_until_something_shows_the_pressure(vertic
 def test_a_move_as_the_pressure_comes_counts_even_if_the_first_step_takes_it_back():
     bench = RampBench(rig=stroke_station(ram_weight="200 N"), weight=200, gain=0)
     bench.reach(Phase.PRELOADING, within=2250)
+
+
+def test_a_drift_of_the_lvdt_during_the_soak_does_not_show_the_pressure():
+    program = ramp_plan(extra="temperature: {target: 20 degC, band: 1 degC, soak: 2 s}")
+    bench = RampBench(program=program, pump_is_on=False).reach(Phase.SOAKING)
+    bench.forced["vertical"] = 0.1
+    assert bench.run(6000).strokes() == [0.05]
 
 
 def test_without_pressure_the_ram_is_not_stepped_and_the_test_ends_after_a_minute():

@@ -96,6 +96,13 @@ def test_an_offset_that_the_rams_weight_hid_is_tared_at_the_preload(weight, read
     assert rig.reading("load") == sensors.load_without_pressure == (before - error if is_tared else before)
 
 
+@pytest.mark.parametrize("hertz", [50, 60])
+def test_hum_is_not_tared(hertz):
+    sensors = Rig(zeros=None).read(load=20 + 30 * np.cos(2 * np.pi * hertz * np.arange(200) / 1000))
+    sensors.take_tare()
+    assert sensors.tare == pytest.approx(20, abs=0.01)
+
+
 def test_a_tare_that_is_cancelled_leaves_no_trace_in_the_zeros():
     rig = Rig(zeros=None)
     rig.read(load=60).take_tare()
@@ -137,6 +144,13 @@ def test_a_gauge_that_has_moved_by_over_a_tenth_of_a_millimetre_goes_on_from_whe
     rig.read(vertical=1 + move).settle()
     assert rig.reading("vertical") == pytest.approx(1 if is_reseated else 1 + move)
     assert rig.events == ([("reseat", pytest.approx(move, abs=1e-6))] if is_reseated else [])
+
+
+def test_released_gauges_are_not_guarded():
+    rig = Rig()
+    rig.monitor.seat_lvdts()
+    rig.read().release()
+    assert rig.monitor.guards.lvdts_seated_at is None
 
 
 def test_the_reseating_is_measured_anew_at_the_preload_and_then_stands():

@@ -163,6 +163,14 @@ def test_after_a_refusal_the_operator_must_ask_for_the_start_again():
     assert bench.run(6000).phase == Phase.PRELOADING
 
 
+def test_a_refusal_of_an_early_request_is_not_tried_again_unasked():
+    bench = Bench(attended=True, vertical=10)
+    bench.sequencer.obey("preload")
+    bench.run(500).forced.clear()
+    assert not bench.run(1000).enabled
+    assert len(bench.logged("refused")) == 1
+
+
 @pytest.mark.parametrize("asked", ["preload", "start", "zero", "resume", "anything else"])
 def test_a_request_out_of_its_time_does_nothing(asked):
     for bench in (Bench().reach(Phase.SEATING), cycling()):
