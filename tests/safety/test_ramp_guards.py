@@ -209,3 +209,10 @@ def test_a_noisy_load_is_found_clipped_by_a_longer_look(noise, first, last):
     alarm = first_alarm(readings, (), ramp_plan(), LENGTH, {})
     assert alarm.kind == "clipped"
     assert first < alarm.sample < last
+
+
+def test_a_coarse_load_that_rises_slowly_is_found_clipped_by_the_longest_look():
+    samples = np.arange(1800)
+    load = 500 + 50 * (np.minimum(samples, 1000) // 13)
+    readings = {"command": 0.002 * samples, "vertical": 0.002 * samples, "load": load}
+    assert first_alarm(readings, (), ramp_plan(), LENGTH, {}).kind == "clipped"

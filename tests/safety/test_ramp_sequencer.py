@@ -92,7 +92,8 @@ def test_the_rams_weight_is_no_contact_until_something_shows_the_pressure(vertic
 
 
 def test_a_move_as_the_pressure_comes_counts_even_if_the_first_step_takes_it_back():
-    bench = RampBench(rig=stroke_station(ram_weight="200 N"), weight=200, gain=0)
+    bench = RampBench(rig=stroke_station(ram_weight="200 N"), weight=200, gain=0).run(750)
+    assert bench.reading("load") == 0
     bench.reach(Phase.PRELOADING, within=2250)
 
 
