@@ -27,6 +27,9 @@ class StubMonitor(Monitor):
 
     recent_rows = blank_rows(0)
 
+    def note_scale_check(self, ratio, offset):
+        self.checked_line = (ratio, offset)
+
     def judge(self, stopped_at, trip):
         raise NotImplementedError
 

@@ -12,6 +12,7 @@ from rig.engine.scale_check import Rise, check_load
 from rig.engine.starting_point import StartingPoint
 from rig.engine.states import Phase
 from rig.engine.watch.load_agreement import SCALE
+from rig.engine.watch.program_limits import BAND
 from tests.safety.bench import ZEROS, Bench
 from tests.safety.made_up import plan, station
 
@@ -84,8 +85,9 @@ def test_a_person_has_a_minute_to_bring_the_pressure_up():
     assert "Is the pressure on, and the specimen in place? For friction" in bench.run(250).fault()
 
 
-def test_a_pressure_that_comes_at_the_last_moment_is_in_time():
-    bench = seating(pump_is_on=False).run(60_000)
+@pytest.mark.parametrize("weight", [0, 50])
+def test_a_pressure_that_comes_at_the_last_moment_is_in_time(weight):
+    bench = seating(weight=weight, pump_is_on=False).run(60_000)
     bench.pump_is_on = True
     bench.reach(Phase.PRELOADING)
 
@@ -130,6 +132,20 @@ def test_a_drift_is_tared_after_two_seconds_and_kept_once_the_scale_has_been_che
     bench.reach(Phase.CYCLING)
     assert len(bench.logged("scale check")) == 2
     assert [event.value for event in bench.logged("retare")] == [drift]
+
+
+@pytest.mark.parametrize(("drift", "is_tared"), [(19, False), (19.5, True), (-19, False), (-19.5, True)])
+def test_a_drift_is_tared_from_80_percent_of_what_gives_a_warning(drift, is_tared):
+    assert bool(drifted_in_a_pause(drift).reach(Phase.CYCLING).logged("retare")) == is_tared
+
+
+@pytest.mark.parametrize(("drift", "checks"), [(0, 1), (30, 2)])
+def test_after_a_pause_without_a_person_the_scale_is_checked_again_only_for_a_drift(drift, checks):
+    program = plan("temperature: {target: 20 degC, band: 1 degC, soak: 1 s, outside: pause}")
+    bench = Bench(program).reach(Phase.CYCLING).pulse(500)
+    bench.sequencer.pause(BAND)
+    bench.reach(Phase.PAUSED).offset = drift
+    assert len(bench.reach(Phase.CYCLING).logged("scale check")) == checks
 
 
 def test_a_second_drift_is_given_two_seconds_of_its_own():
@@ -210,6 +226,27 @@ def test_after_a_pause_the_whole_floor_is_taken_for_friction(short_by, passes):
     bench = drifted_in_a_pause(60, plan(blocks=LOW_PULSES)).reach(Phase.PRELOADING).run(100)
     bench.offset -= short_by
     assert (bench.run(4000).phase == Phase.CYCLING) == passes
+
+
+@pytest.mark.parametrize(("left_above", "friction"), [(10, 30), (0, 10), (-10, 10)])
+@pytest.mark.parametrize(("excess", "passes"), [(0, True), (0.5, False)])
+def test_after_a_pause_what_friction_left_above_the_preload_counts_twice(left_above, friction, excess, passes):
+    bench = drifted_in_a_pause(left_above, plan(blocks=LOW_PULSES)).reach(Phase.PRELOADING).run(100)
+    bench.offset -= friction + excess
+    assert (bench.run(4000).phase == Phase.CYCLING) == passes
+
+
+def test_a_load_above_the_first_preload_is_no_friction():
+    bench = seating(plan(blocks=LOW_PULSES))
+    bench.offset = 15
+    bench.run(1950).offset = 0
+    assert "scale failed" in bench.run(4000).fault()
+
+
+def test_the_monitor_is_told_the_line_that_the_check_showed():
+    bench = seating(gain=0.96)
+    bench.offset = 8
+    assert bench.reach(Phase.CYCLING).monitor.checked_line == pytest.approx((0.96, 8), abs=0.001)
 
 
 @pytest.mark.parametrize(("gain", "kind"), [(0.96, "scale check"), (0.95, SCALE)])
