@@ -4,21 +4,32 @@ import pytest
 
 from tests.interface import results
 
-# By command and path: the value that now holds. Each needs its reason.
-CORRECTED = {
+# Each row has a command, a path in its JSON, and the value that now holds. Each correction needs its reason.
+CORRECTED = [
     # The deformation at the peak is read without spikes, as the load is. It moves by one or two steps of the converter.
-    "analyze runs/astm-d6931-3.h5": {"[0].strength.vertical_mm": 1.874255},
-    "analyze runs/astm-d8225-2.h5": {"[0].strength.vertical_mm": 2.878559},
+    ("analyze runs/astm-d6931-3.h5", "[0].strength.vertical_mm", 1.874255),
+    ("analyze runs/astm-d8225-2.h5", "[0].strength.vertical_mm", 2.878559),
     # The stiffness criteria leave out the transient after a rest, here the pause for taking the gauge off.
-    "analyze runs/dnit-183-1.h5": {"[0].criteria.half_stiffness_fitted": 61},
-}
+    ("analyze runs/dnit-183-1.h5", "[0].criteria.half_stiffness_fitted", 61),
+    # The scatter leaves out the first cycle of each level, in which the specimen still recovers from the level before.
+    ("analyze format-2/unsure.h5", "[0].quality.resilient_scatter", 0.01158589),
+    ("analyze runs/dnit-135-1.h5", "[0].quality.resilient_scatter", 0.01096743),
+    ("analyze runs/dnit-183-1.h5", "[0].quality.resilient_scatter", 0.0008358287),
+    ("analyze runs/en-12697-24-e-1.h5", "[0].quality.resilient_scatter", 0.001823941),
+    ("analyze runs/en-12697-24-f-1.h5", "[0].quality.resilient_scatter", 0.006037507),
+    ("analyze runs/en-12697-26-c-1.h5", "[0].quality.resilient_scatter", 0.003788801),
+]
+
+
+def corrections_of(command):
+    return {path: value for corrected, path, value in CORRECTED if corrected == command}
 
 
 @pytest.mark.parametrize("group", results.GROUPS)
 def test_results_are_as_recorded(group, among_inputs):
     changes = []
     for command, recorded in results.load(group).items():
-        expected = results.leaves(recorded) | CORRECTED.get(command, {})
+        expected = results.leaves(recorded) | corrections_of(command)
         today = results.leaves(results.result_of(command))
         changes += [f"{command}: {change}" for change in results.differences(expected, today)]
     assert not changes, "\n".join(changes)
@@ -28,10 +39,10 @@ def test_each_correction_changes_a_recorded_result():
     recorded = {}
     for group in results.GROUPS:
         recorded |= results.load(group)
-    for command, corrections in CORRECTED.items():
+    for command, path, value in CORRECTED:
         released = results.leaves(recorded[command])
-        assert corrections.keys() <= released.keys()
-        assert len(list(results.differences(corrections, released))) == len(corrections)
+        assert path in released
+        assert any(results.differences({path: value}, released))
 
 
 @pytest.mark.parametrize(
