@@ -8,7 +8,6 @@ from drivers.ports import DeviceError, Samples
 from sim.frame import FULL_SCALE, Frame
 from sim.player import Player
 
-TICK_SECONDS = 0.02
 _LARGEST_BLOCK = 96_000
 
 
@@ -54,6 +53,7 @@ class Simulator:
     full_scale = FULL_SCALE
     can_wait = True
     can_rewind = False
+    tick_seconds = 0.04
 
     def __init__(self, frame: Frame, speed: float | None) -> None:
         self.frame = frame
@@ -61,7 +61,7 @@ class Simulator:
         self.interlock = SimulatedInterlock(frame)
         self._speed = speed
         self._idle = False
-        self._tick = max(1, round(TICK_SECONDS * frame.rate))
+        self._tick = max(1, round(self.tick_seconds * frame.rate))
         self._due: float | None = None
         self._inputs: list[int] = []
 
@@ -123,6 +123,7 @@ class FastSimulator(Simulator):
     """
 
     can_rewind = True
+    tick_seconds = 0.02
 
     def __init__(self, frame: Frame, speed: float | None) -> None:
         super().__init__(frame, speed)

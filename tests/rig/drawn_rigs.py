@@ -183,7 +183,7 @@ def _is_true(warning, outcome):
         return np.count_nonzero(pulsing < 0.25 * outcome.record.preload) > 5 * 15
     if "of the range" in warning or "miss their target" in warning or "cannot hold both" in warning:
         return np.abs(outcome.true_peaks() / cycles["load_target"] - 1).max() > 0.02
-    return False
+    return "The gauge is noisy" in warning  # it gives the scatter that was measured, and the true solid has none
 
 
 def _result_error(test, outcome, result):
