@@ -26,6 +26,7 @@ from rig.store.waveforms import Pieces, scaled
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _ROWS_AT_ONCE, _WAVEFORMS_AT_ONCE = 50_000, 100
+_NEIGHBOURS = 16  # waveforms
 _CALIBRATION = ("unit", "scale", "offset", "scaled_unit")
 
 
@@ -277,11 +278,12 @@ class Run:
 
 
 class _Waveforms(Mapping[int, dict[str, np.ndarray]]):
-    """Each is read when it is asked for."""
+    """They are read when one is asked for, with its neighbours, since opening the file costs more than reading."""
 
     def __init__(self, run: Run) -> None:
         self._path, self._header, self._state = run.path, run.header, run.state
         self._cycles, self._unfinished = run.stored_cycles, run.unfinished
+        self._nearby: dict[int, Waveform] = {}
 
     def __iter__(self) -> Iterator[int]:
         return iter(self._cycles.tolist())
@@ -298,9 +300,14 @@ class _Waveforms(Mapping[int, dict[str, np.ndarray]]):
         if self._unfinished:
             with contextlib.suppress(FileNotFoundError):
                 return scaled(self._header, self._state, next(one for one in self._journalled() if one.cycle == cycle))
-        position = int(np.flatnonzero(self._cycles == cycle)[0])
-        with run_file(self._path) as stored:
-            return scaled(self._header, self._state, stored.waveforms(position, position + 1)[0])
+        nearby = self._nearby
+        if cycle not in nearby:
+            position = int(np.flatnonzero(self._cycles == cycle)[0])
+            first = position - position % _NEIGHBOURS
+            with run_file(self._path) as stored:
+                nearby = {waveform.cycle: waveform for waveform in stored.waveforms(first, first + _NEIGHBOURS)}
+            self._nearby = nearby
+        return scaled(self._header, self._state, nearby[cycle])
 
     def _journalled(self) -> Iterator[Waveform]:
         pieces = Pieces()
