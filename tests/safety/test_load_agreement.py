@@ -247,3 +247,9 @@ def test_an_offset_that_the_scale_check_saw_is_no_wrong_scale_in_a_sine(offset, 
     watch = make_watch(SINE)
     watch.note_scale_check(1, offset)
     assert bool(check(watch, cycles(command + error, command), list(range(8)))) == warns
+
+
+@pytest.mark.parametrize("gain", [0.96, 1.04])
+def test_a_small_error_of_scale_on_a_high_preload_is_no_drift(gain):
+    command = pulse() + 900
+    assert findings(cycles(gain * command, command)) == []
