@@ -7,6 +7,7 @@ import numpy as np
 
 from analysis.cycles.filters import noise_of, running_median
 from analysis.cycles.flat_top import is_clipped
+from analysis.cycles.opening import horizontal_opening, split_at
 
 PAST_THE_PEAK = 0.9  # of the peak
 BEDDING_STROKE = 1.0  # mm after contact, in which a proud stone may give way
@@ -46,8 +47,12 @@ class RampCurve:
     """The least load after the peak, before any higher load."""
     second_peak: int | None
     early_peak: int | None
-    """The highest one that was passed over as bedding in."""
+    """The highest one that was passed over as no split."""
     clipped: bool
+    opened_at_peak: bool = False
+    """A higher load followed, but the horizontal gauge shows that the specimen had split at `peak`."""
+    whole_at_early_peak: bool = False
+    """The horizontal gauge shows that the specimen had not split at `early_peak`."""
 
     @property
     def peak_load(self) -> float:
@@ -60,6 +65,8 @@ class RampCurve:
     @property
     def passed(self) -> bool:
         """The load fell while the ram still advanced. A fall as the ram stands or withdraws is only unloading."""
+        if self.opened_at_peak:
+            return True
         return self.peak > 0 and self.peak_load > 0 and self.least_load < PAST_THE_PEAK * self.peak_load
 
     def may_be_a_stone(self, stress: float) -> bool:
@@ -95,7 +102,7 @@ def passes_its_peak(curve: Mapping[str, np.ndarray]) -> bool:
 
 
 def read_ramp(curve: Mapping[str, np.ndarray]) -> RampCurve:
-    """`curve` has the `load`, and perhaps the `vertical` deformation, the stroke `command` and the `time`."""
+    """`curve` has the `load`, and perhaps `vertical`, `horizontal`, the stroke `command` and the `time`."""
     curve = _until_a_reading_is_missing(curve)
     raw_load = np.asarray(curve["load"], float)
     time = _usable_time(curve)
@@ -113,13 +120,23 @@ def read_ramp(curve: Mapping[str, np.ndarray]) -> RampCurve:
     ripple = max(_LEAST_FALL * load[highest], 6 * noise)
     peak = highest
     early_peak = None
-    for candidate in _lower_peaks(load, headway, highest, ripple):
+    opened_at_peak = False
+    whole_at_early_peak = False
+    opening = horizontal_opening(curve)
+    for candidate, dip in _lower_peaks(load, headway, highest, ripple):
         share = load[candidate] / load[highest]
+        opened = None
+        if opening is not None and stroke is not None and share >= _NEVER_A_SPLIT:
+            opened = split_at(load, stroke, without_spikes(opening, rate), candidate)
         is_early = stroke is None or stroke[candidate] - stroke[contact or 0] < BEDDING_STROKE
-        if share >= (_NO_EARLY_SPLIT if is_early else _NEVER_A_SPLIT):
+        is_high = share >= (_NO_EARLY_SPLIT if is_early else _NEVER_A_SPLIT)
+        is_deep = load[dip] < PAST_THE_PEAK * load[candidate]
+        if opened or (opened is None and is_high and is_deep):
             peak = candidate
+            opened_at_peak = bool(opened)
             break
         early_peak = candidate
+        whole_at_early_peak = opened is False
 
     is_highest = peak == highest
     clipped = is_clipped(raw_load[:end], load, np.arange(end) if stroke is None else stroke, peak)
@@ -138,6 +155,8 @@ def read_ramp(curve: Mapping[str, np.ndarray]) -> RampCurve:
         second_peak=_later_peak(load, peak, ripple) if is_highest else highest,
         early_peak=early_peak,
         clipped=clipped,
+        opened_at_peak=opened_at_peak,
+        whole_at_early_peak=whole_at_early_peak,
     )
 
 
@@ -193,16 +212,16 @@ def _contact(load: np.ndarray, stroke: np.ndarray | None, highest: int) -> tuple
     return (int(untouched[-1]) if len(untouched) > 1 else None), offset
 
 
-def _lower_peaks(load: np.ndarray, headway: np.ndarray, highest: int, ripple: float) -> Iterator[int]:
-    """The peaks before the highest one, after each of which the load fell by a tenth while the ram advanced."""
+def _lower_peaks(load: np.ndarray, headway: np.ndarray, highest: int, ripple: float) -> Iterator[tuple[int, int]]:
+    """Yield each peak before the highest one and its valley, if the load fell beyond ripple as the ram advanced."""
     so_far = np.maximum.accumulate(load[: highest + 1])
     records = np.flatnonzero(np.diff(so_far, prepend=-np.inf) > 0)
-    fallen = np.flatnonzero(load[: highest + 1] < np.minimum(PAST_THE_PEAK * so_far, so_far - ripple))
+    fallen = np.flatnonzero(load[: highest + 1] < so_far - ripple)
     for number in np.unique(np.searchsorted(records, fallen)).tolist():
         peak = int(records[number - 1])
         valley = peak + int(load[peak : records[number]].argmin())
         if headway[valley] > headway[peak]:
-            yield peak
+            yield peak, valley
 
 
 def _with_sharp_tip(raw_load: np.ndarray, load: np.ndarray, peak: int, width: int) -> tuple[np.ndarray, int]:

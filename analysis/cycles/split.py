@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from analysis.cycles.fracture import UNBROKEN, Verdict
+from analysis.cycles.opening import horizontal_opening
 from analysis.cycles.peak import SOFTEST_FRAME, RampCurve
 
 WHEN = "during the ramp"
@@ -22,9 +23,11 @@ def judge_split(curve: Mapping[str, np.ndarray], ramp: RampCurve) -> Verdict:
         return UNBROKEN
     if ramp.clipped:
         return Verdict("unsure", 1, "the load fell, but its signal was clipped at the top", WHEN)
+    if ramp.opened_at_peak:
+        return Verdict("fractured", 1, "it opened as its load fell, and then the halves were crushed", WHEN)
     if _softened(ramp):
         return Verdict("fractured", 1, "its load fell as the ram advanced", WHEN)
-    if _sprang(_horizontal(curve), ramp, _LEAST_MOVEMENT):
+    if _sprang(horizontal_opening(curve), ramp, _LEAST_MOVEMENT):
         return Verdict("fractured", 1, "it opened, and let go of its load", WHEN)
     if _sprang(_lead(curve), ramp, _LEAST_SPRING, most=2 * ramp.peak_load / SOFTEST_FRAME):
         return Verdict("fractured", 1, "it snapped, and the frame sprang forward as the load fell", WHEN)
@@ -33,10 +36,6 @@ def judge_split(curve: Mapping[str, np.ndarray], ramp: RampCurve) -> Verdict:
     if "horizontal" in curve:
         return UNBROKEN
     return Verdict("unsure", 1, "the load fell at once, and no gauge moved with it, as when a load cell fails", WHEN)
-
-
-def _horizontal(curve: Mapping[str, np.ndarray]) -> np.ndarray | None:
-    return curve["horizontal"] + curve.get("horizontal_2", 0.0) if "horizontal" in curve else None
 
 
 def _lead(curve: Mapping[str, np.ndarray]) -> np.ndarray | None:

@@ -13,10 +13,7 @@ from analysis.methods.strain_fatigue import StrainFatigueResult
 from analysis.record import Record
 from analysis.specimen.criteria import finite_mean
 from analysis.specimen.measured import measured
-from analysis.specimen.product_peak import ProductPeak
-from analysis.specimen.rests import TransientFilter, period_of
-
-_LEAST_FALL = 0.02
+from analysis.specimen.product_peak import peak_of_finished_test
 
 
 def poisson_at(degrees: float, settings: Mapping[str, float]) -> float:
@@ -28,16 +25,10 @@ class SineFatigueResult(StrainFatigueResult):
     @classmethod
     def of(cls, record: Record, choices: Choices) -> Self:
         """A test that went on past the peak, to fracture or to a stop, has its life there too."""
-        rows = measured(record).cycles
-        peak = ProductPeak(TransientFilter(period_of(rows)))
-        if record.status != "failed":
-            peak.observe(rows)
-            peak.finish()
-        if peak.has_fallen(_LEAST_FALL):
-            reason = (
-                f"Stiffness × cycles peaked in cycle {peak.cycle}. The test itself: {record.status}. {record.reason}"
-            )
-            record = replace(record, status="failed", end_cycle=peak.cycle, suspected_cycle=None, reason=reason)
+        peak = None if record.status == "failed" else peak_of_finished_test(measured(record).cycles)
+        if peak:
+            reason = f"Stiffness × cycles peaked in cycle {peak}. The test itself: {record.status}. {record.reason}"
+            record = replace(record, status="failed", end_cycle=peak, suspected_cycle=None, reason=reason)
         return super().of(record, choices)
 
     def assess(self, method: Method) -> Assessed:

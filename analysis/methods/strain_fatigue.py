@@ -13,34 +13,34 @@ from analysis.methods.findings import Facts, Values
 from analysis.methods.sets import Member, Summary, known, level_count, line
 from analysis.specimen.criteria import finite_mean
 from analysis.specimen.pulses import stored_pulses
+from analysis.specimen.rests import initial_rows
 
 
 class StrainFatigueResult(FatigueResult):
     formulas = ("service", "criteria", "moduli")
     against = "initial_strain"
 
-    def early_rows(self, method: Method) -> tuple[dict[str, np.ndarray], tuple[str, ...]]:
-        """Those of the method's initial cycles, or else the nearest one, with a remark."""
-        cycle, (first, last) = (
-            self.record.cycles["cycle"],
-            (method.settings[key] for key in ("initial_from", "initial_to")),
-        )
-        rows, remarks = np.flatnonzero((cycle >= first) & (cycle <= last)), ()
-        if not len(rows) and len(cycle):
-            rows = np.abs(cycle - (first + last) / 2).argmin()[None]
-            return self._rows(rows), (
-                f"The initial values are those of cycle {cycle[rows[0]]}, the nearest that is stored.",
-            )
-        return self._rows(rows), remarks
-
-    def _rows(self, rows: np.ndarray) -> dict[str, np.ndarray]:
-        return {name: column[rows] for name, column in self.record.cycles.items()}
+    def early_rows(self, method: Method) -> tuple[dict[str, np.ndarray], tuple[str, ...], list[str]]:
+        """Return the rows of the method's initial cycles or their stand-ins, with remarks and warnings."""
+        cycles = self.record.cycles["cycle"]
+        first = method.settings["initial_from"]
+        last = method.settings["initial_to"]
+        due = np.flatnonzero((cycles >= first) & (cycles <= last))
+        is_missing = not len(due) and len(cycles) > 0
+        if is_missing:
+            due = np.abs(cycles - (first + last) / 2).argmin()[None]
+        rows, warnings = initial_rows(self.record, due)
+        remarks: tuple[str, ...] = ()
+        if is_missing and rows[0] == due[0]:
+            remarks = (f"The initial values are those of cycle {cycles[rows[0]]}, the nearest that is stored.",)
+        return {name: column[rows] for name, column in self.record.cycles.items()}, remarks, warnings
 
     def assess(self, method: Method) -> Assessed:
         return self.with_poisson(method, method.settings["poisson"])
 
     def with_poisson(self, method: Method, poisson: float) -> Assessed:
-        record, (early, remarks) = self.record, self.early_rows(method)
+        record = self.record
+        early, remarks, warnings = self.early_rows(method)
         derived = mechanics.per_cycle(early, record.geometry, poisson)
         values: Values = {
             "fatigue_life": self.fatigue_life,
@@ -50,13 +50,10 @@ class StrainFatigueResult(FatigueResult):
             "poisson": poisson,
         }
         facts = general_facts(record) | pulse_facts(record, [*stored_pulses(record, early["cycle"].tolist()).values()])
-        doubt = "No initial strain: it needs a horizontal deformation and the specimen's dimensions."
-        return Assessed(
-            values,
-            facts | {"initial_strain": values["initial_strain"]},
-            remarks,
-            (doubt,) * (not values["initial_strain"]),
-        )
+        doubts = [warning for warning in warnings if warning not in self.warnings]
+        if not values["initial_strain"]:
+            doubts = ["No initial strain: it needs a horizontal deformation and the specimen's dimensions."]
+        return Assessed(values, facts | {"initial_strain": values["initial_strain"]}, remarks, tuple(doubts))
 
     @classmethod
     def summarise(cls, members: Sequence[Member], method: Method) -> Summary:

@@ -16,6 +16,7 @@ from analysis.methods.sets import Member, Summary, known, level_count, line
 from analysis.record import Record
 from analysis.specimen.creep import NotApplicable
 from analysis.specimen.gauges import early_rows, gauge_warnings
+from analysis.specimen.rests import unplanned_rests
 
 _LINES = {"3": "stress_difference_mpa", "1": "stress_mpa", "2": "initial_strain", "4": "stress_ratio"}
 
@@ -60,12 +61,18 @@ class StressFatigueResult(FatigueResult):
             {key: stated(self.record, key) for key in ("strength", "modulus")},
         )
         values: Values = {"fatigue_life": self.fatigue_life, "stress_mpa": self.one_stress()}
+        doubts = []
         try:
             found = find_moduli(
                 record, counted_rows(record, settings, settings["last_measured_cycle"]), settings["poisson"]
             )
             pulses, remarks = found.pulses, found.remarks
             values["resilient_modulus_mpa"] = found.values["resilient_modulus_mpa"]
+            if any(rest.cycle < settings["last_measured_cycle"] for rest in unplanned_rests(record)):
+                doubts.append(
+                    "The resilient modulus may be too high, and the initial strain too low: the specimen regained "
+                    "stiffness in a rest before they had been measured."
+                )
         except NotApplicable as reason:
             pulses, remarks = (
                 [],
@@ -73,9 +80,8 @@ class StressFatigueResult(FatigueResult):
             )
         values = self.derived(values, given)
         facts = general_facts(record) | pulse_facts(record, pulses) | {"level": values["stress_ratio"]}
-        return Assessed(
-            values, facts, (*remarks, "The strain is σ / MR, as the standard has it, and not that at the centre.")
-        )
+        remarks = (*remarks, "The strain is σ / MR, as the standard has it, and not that at the centre.")
+        return Assessed(values, facts, remarks, tuple(doubts))
 
     @classmethod
     def summarise(cls, members: Sequence[Member], method: Method) -> Summary:

@@ -11,11 +11,19 @@ from analysis.specimen.creep import NotApplicable
 _ROUNDING = 1e-6  # of the peak: a line that falls by less is level
 
 
+def start_of_crushing(ramp: RampCurve) -> int | None:
+    """Return the position of the least load between the peak and a second one, if there is a second one."""
+    if ramp.second_peak is None:
+        return None
+    return ramp.peak + int(ramp.load[ramp.peak : ramp.second_peak].argmin())
+
+
 def cracking_values(ramp: RampCurve, disc: Geometry, settings: Mapping[str, float]) -> dict[str, float]:
     if ramp.stroke is None:
         raise NotApplicable("the record has no displacement of the load line")
     # Neither the ram's way to the specimen nor the crushing of its halves is work of fracture.
-    span = slice(ramp.contact or 0, ramp.valley + 1 if ramp.crushed else None)
+    crushing = start_of_crushing(ramp)
+    span = slice(ramp.contact or 0, None if crushing is None else crushing + 1)
     load = ramp.load[span]
     stroke = ramp.stroke[span] - (0.0 if ramp.contact is None else ramp.stroke[ramp.contact])
     top = ramp.peak - span.start
@@ -26,7 +34,8 @@ def cracking_values(ramp: RampCurve, disc: Geometry, settings: Mapping[str, floa
 
     upper, middle, lower = (first_under(settings[key] * load[top]) for key in ("slope_from", "slope_at", "slope_to"))
     if upper is None or middle is None or lower is None:
-        raise NotApplicable(f"the load never fell to {settings['slope_to']:.0%} of its peak")
+        course = "never fell" if crushing is None else "rose again before it had fallen"
+        raise NotApplicable(f"the load {course} to {settings['slope_to']:.0%} of its peak")
     falling = slice(upper, lower) if lower - upper >= 2 else slice(upper - 1, lower + 1)
     slope = -float(np.polyfit(stroke[falling], load[falling], 1)[0]) if np.ptp(stroke[falling]) > 0 else 0.0
     if not slope * np.ptp(stroke[falling]) > _ROUNDING * load[top]:

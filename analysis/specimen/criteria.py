@@ -116,7 +116,7 @@ def _peak(curve: Curve, has_rested: bool) -> float | None:
         return None
     near = product > 0.95 * product[top]
     if has_rested:
-        near = bridged(near)
+        near = bridged(near, curve.x)
     if near.sum() < 8:
         return float(curve.x[top])
     cycle = top_of_cubic(curve.x[near], product[near])

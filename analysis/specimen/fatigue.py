@@ -1,6 +1,6 @@
 """Everything that the record of a fatigue test says about its specimen."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,9 +14,10 @@ from analysis.specimen.creep import NotApplicable
 from analysis.specimen.criteria import Criteria, Settings, around, find_criteria, finite_mean
 from analysis.specimen.gauges import early_rows, gauge_warnings
 from analysis.specimen.measured import measured
+from analysis.specimen.product_peak import hidden_life_warnings, peak_of_finished_test
 from analysis.specimen.quality import Quality, find_quality, quality_warnings
 from analysis.specimen.remaining_life import Forecast, forecast
-from analysis.specimen.rests import rest_warnings
+from analysis.specimen.rests import initial_rows, rest_warnings, rests_before
 from analysis.specimen.service_life import Creep, ServiceLife, analyze_creep, has_several_levels, last_level_start
 from analysis.specimen.similar import FEWEST, comparable
 
@@ -69,7 +70,9 @@ def find_fatigue(
 ) -> Fatigue:
     record = measured(whole)
     quality, (blocks, block_of_row) = find_quality(record), find_blocks(record)
-    warnings = [*record.warnings, *_doubts(record), *quality_warnings(record, quality)]
+    # A life at the peak of stiffness × cycles is found from the cycles after it too.
+    judged = measured(replace(whole, end_cycle=None)) if whole.status == "failed" else record
+    warnings = [*record.warnings, *_doubts(record, judged), *quality_warnings(record, quality)]
     warnings += gauge_warnings(record, early_rows(record))
     damage = _damage(record, blocks, block_of_row, reference, warnings)
     creep = _creep(record, blocks, damage.cumulative, secondary, warnings)
@@ -80,6 +83,18 @@ def find_fatigue(
         level, since = level_of(blocks[-1]), last_level_start(blocks)
         ahead = forecast(record, damage.cumulative, damage.curve, level, since, alike, steady)
     three_stages = steady if creep and creep.stages.tertiary else None
+    criteria = find_criteria(record, three_stages, settings)
+    if judged.count > record.count:
+        peak = peak_of_finished_test(judged.cycles) or criteria.stiffness_cycles_peak
+        criteria = replace(criteria, stiffness_cycles_peak=peak)
+        warnings += hidden_life_warnings(judged.cycles, record.count)
+    initial = initial_values(record, settings)
+    if initial["modulus_total"]:
+        warnings += _initial_rows(record, settings)[1]
+    if criteria.half_stiffness and rests_before(record, settings.stiffness_cycle):
+        warnings.append(
+            f"Half stiffness may come too early: a rest raised its reference, in cycle {settings.stiffness_cycle}."
+        )
     return Fatigue(
         record=record,
         fatigue_life=record.life,
@@ -93,9 +108,9 @@ def find_fatigue(
         service_life=creep.service_life if creep else None,
         reviewed=reviewed,
         forecast=ahead,
-        criteria=find_criteria(record, three_stages, settings),
+        criteria=criteria,
         quality=quality,
-        initial=initial_values(record, settings),
+        initial=initial,
         settings=settings,
         warnings=(*warnings, *record.review_warnings),
     )
@@ -170,11 +185,11 @@ def _reviewed(record: Record, blocks: list[Block], ratio: np.ndarray | None, war
     return reviewed
 
 
-def _doubts(record: Record) -> list[str]:
+def _doubts(record: Record, judged: Record) -> list[str]:
     events = [event for event in record.events if event.kind in NOTICES and (event.kind != "crack" or record.failed)]
     doubts = [f"After cycle {event.cycle}: {event.message}" for event in events[:_MOST_NOTICES]]
     doubts += [f"The events hold {len(events) - _MOST_NOTICES} more such notices."] * (len(events) > _MOST_NOTICES)
-    doubts += rest_warnings(record, _AFTER_A_REST)
+    doubts += rest_warnings(judged, _AFTER_A_REST)
     if record.outcome == "unsure":
         doubts.append(
             f"The specimen may have fractured in cycle {record.suspected_cycle}, so it has no life yet. Look at it, "
@@ -183,8 +198,13 @@ def _doubts(record: Record) -> list[str]:
     return doubts
 
 
+def _initial_rows(record: Record, settings: Settings) -> tuple[np.ndarray, list[str]]:
+    positions = np.arange(len(record.cycles["cycle"]))
+    return initial_rows(record, positions[around(record, settings.initial_cycle)])
+
+
 def initial_values(record: Record, settings: Settings) -> dict[str, float | None]:
-    rows = around(record, settings.initial_cycle)
+    rows = _initial_rows(record, settings)[0]
     early = {name: column[rows] for name, column in record.cycles.items()}
     return {
         name: finite_mean(values)

@@ -7,10 +7,12 @@ import numpy as np
 
 from analysis.cycles import breaks
 from analysis.cycles.rows import Columns
-from analysis.specimen.rests import TransientFilter, times_of
+from analysis.specimen.rests import TransientFilter, period_of, times_of
 
 _LEAST_GROUP, _GROWTH = 10, 0.01
 _NEAR_THE_TOP = 0.97
+_FLAT_TOP = 0.1  # of the life: the product hardly changes within this, so the peak could be anywhere in it
+_LEAST_FALL = 0.02  # of the peak, in a finished test; less may be noise
 _CONFIRMING = 2  # groups
 _BRIDGING = 3  # points on each side of the top, which carry the cubic across a transient that is left out
 
@@ -69,19 +71,46 @@ class ProductPeak:
         cycles, products = np.array(self._points).T
         near = products > _NEAR_THE_TOP * products.max()
         if self._transients.has_rested:
-            near = bridged(near)
+            near = bridged(near, cycles)
         if near.sum() < 6:
             return round(cycles[products.argmax()])
         return round(top_of_cubic(cycles[near], products[near]))
 
 
-def bridged(near: np.ndarray) -> np.ndarray:
+def peak_of_finished_test(rows: Columns) -> int | None:
+    """Return the cycle of the peak, or None unless the product has clearly fallen since."""
+    peak = ProductPeak(TransientFilter(period_of(rows)))
+    peak.observe(rows)
+    peak.finish()
+    return peak.cycle if peak.has_fallen(_LEAST_FALL) else None
+
+
+def hidden_life_warnings(rows: Columns, life: int) -> list[str]:
+    """Warn of a life in or beside the transient after a rest, where no cycle shows the true stiffness."""
+    stiffness = breaks.stiffness(rows)
+    if stiffness is None:
+        return []
+    settled = TransientFilter(period_of(rows)).settled(rows["cycle"], times_of(rows), stiffness)
+    hidden = rows["cycle"][np.isfinite(stiffness) & ~settled]
+    nearby = hidden[np.abs(hidden - life) < _FLAT_TOP * life]
+    if not len(nearby):
+        return []
+    shown = rows["cycle"][settled]
+    first = shown[shown < nearby[0]].max(initial=0)
+    last = shown[shown > nearby[-1]].min(initial=hidden[-1] + 1)
+    return [f"The life is an estimate: between cycles {first} and {last}, the effect of a rest hides the stiffness."]
+
+
+def bridged(near: np.ndarray, cycles: np.ndarray) -> np.ndarray:
     """Add a few points on each side, since the top may lie in a transient that was left out."""
     positions = np.flatnonzero(near)
     wider = near.copy()
     wider[max(0, positions[0] - _BRIDGING) : positions[0]] = True
     wider[positions[-1] : positions[-1] + _BRIDGING + 1] = True
-    return wider
+    # The wider the gap, the better the slopes on its sides must be known.
+    span = cycles[wider]
+    reach = np.diff(span).max(initial=0) / 2
+    return wider | ((cycles > cycles[positions[0]] - reach) & (cycles < cycles[positions[-1]] + reach))
 
 
 def top_of_cubic(cycles: np.ndarray, products: np.ndarray) -> float:

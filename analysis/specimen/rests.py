@@ -20,6 +20,8 @@ _FEWEST_CYCLES = 10  # after a rest; the mean of fewer is mostly noise
 _MARGIN = 1.5  # times the cycles in which the mean stiffness returns; under 2 % of an exponential transient is left
 _LONGEST = 1 / 3  # of the cycles so far; a transient that is slower than this cannot make stiffness × cycles fall
 _SETTLED_PART = 0.8  # of the cycles between regular rests: what comes later is as settled as such a test gets
+_MANY = 6  # rests in a row that each cut a transient short; after fewer, the test will settle again
+_NEGLIGIBLE = 0.2  # of the cycles before an initial value: with so many fewer, the stiffness differs by a few percent
 _MOST_NAMED = 5  # rests in one warning
 
 
@@ -37,7 +39,13 @@ class TransientFilter:
     _last_time: float = math.nan
     _last_settled_cycle: float = 0.0
     _last_settled_values: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    _last_values: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    _unsettled_rests: int = 0
     _rest_cycle: float = 0.0
+    _shortest_transient: float = 0.0
+    """The least that the transient lasts, as shown by earlier ones that a rest cut short."""
+    _has_returned: bool = False
+    """The mean stiffness since the rest has come down to the reference."""
     _usual_stretch: float = math.inf
     """The cycles from one rest to the next."""
     _transient_cycles: float = 0.0
@@ -53,8 +61,7 @@ class TransientFilter:
         if not len(known):
             return mask
         loaded_seconds = np.diff(cycles[known], prepend=self._last_cycle) * self.period
-        idle_seconds = np.diff(times[known], prepend=self._last_time) - loaded_seconds
-        rests = np.flatnonzero(idle_seconds > np.maximum(LEAST_REST_SECONDS, loaded_seconds / 2))
+        rests = _rests_among(np.diff(times[known], prepend=self._last_time), loaded_seconds)
         for number, rows in enumerate(np.split(known, rests)):
             if number:
                 self._begin_transient()
@@ -65,13 +72,24 @@ class TransientFilter:
 
     def _begin_transient(self) -> None:
         had_settled = self._last_settled_cycle > self._rest_cycle
-        never_settles = self._last_cycle > (1 + _LONGEST) * self._last_settled_cycle
+        self._unsettled_rests = 0 if had_settled else self._unsettled_rests + 1
+        long_unsettled = self._last_cycle > (1 + _LONGEST) * self._last_settled_cycle
+        never_settles = long_unsettled and self._unsettled_rests >= _MANY
+        stretch = self._last_cycle - self._rest_cycle
         if had_settled or never_settles:
-            self._usual_stretch = self._last_cycle - self._rest_cycle
+            self._usual_stretch = stretch
+        if had_settled:
+            self._shortest_transient = 0.0
+        elif self._has_returned:
+            self._shortest_transient = self._transient_cycles
+        else:
+            self._shortest_transient = max(self._shortest_transient, stretch)
+        self._has_returned = False
         self.has_rested = True
         self._rest_cycle = self._last_cycle
         self._transient_cycles = min(_LONGEST * self._rest_cycle, _SETTLED_PART * self._usual_stretch)
-        self._reference = float(np.median(self._last_settled_values))
+        # Damage goes on during a transient, so the last settled stiffness may be out of date, and too high.
+        self._reference = float(min(np.median(self._last_settled_values), np.median(self._last_values)))
         self._excess = 0.0
 
     def _follow(self, cycles: np.ndarray, stiffness: np.ndarray) -> np.ndarray:
@@ -83,15 +101,23 @@ class TransientFilter:
             self._excess = float(excess[-1])
             returned = age[(excess <= 0) & (age >= _FEWEST_CYCLES)]
             if len(returned):
-                self._transient_cycles = min(self._transient_cycles, _MARGIN * float(returned[0]))
+                self._has_returned = True
+                needed = max(self._shortest_transient, _MARGIN * float(returned[0]))
+                self._transient_cycles = min(self._transient_cycles, needed)
             # A transient only adds stiffness, so a specimen that is this much softer is really failing.
             failing = stiffness < self._reference / (1 + _LONGEST)
             settled = (age >= self._transient_cycles) | failing
         if settled.any():
             self._last_settled_cycle = float(cycles[settled][-1])
             self._last_settled_values = np.append(self._last_settled_values, stiffness[settled])[-_REFERENCE_ROWS:]
+        self._last_values = np.append(self._last_values, stiffness)[-_REFERENCE_ROWS:]
         self._last_cycle = float(cycles[-1])
         return settled
+
+
+def _rests_among(seconds: np.ndarray, loaded_seconds: np.ndarray) -> np.ndarray:
+    """Return the positions of the intervals that took clearly longer than their cycles."""
+    return np.flatnonzero(seconds - loaded_seconds > np.maximum(LEAST_REST_SECONDS, loaded_seconds / 2))
 
 
 def times_of(rows: Columns) -> np.ndarray:
@@ -120,6 +146,38 @@ def unplanned_rests(record: Record) -> list[Event]:
             if not planned and 0 < event.cycle < record.count:
                 rests.append(event)
     return rests
+
+
+def rests_before(record: Record, cycle: float) -> list[int]:
+    """Return the cycles after which the specimen had a rest that can change its stiffness in `cycle`."""
+    rests = {rest.cycle for rest in unplanned_rests(record)}
+    if not record.has("waveform_error"):  # another machine's file shows a rest only as a gap in its times
+        cycles = record.cycles["cycle"]
+        gaps = _rests_among(np.diff(times_of(record.cycles)), np.diff(cycles) * period_of(record.cycles))
+        rests.update(cycles[gaps].tolist())
+    return sorted(int(rest) for rest in rests if _NEGLIGIBLE * cycle < rest < cycle)
+
+
+def initial_rows(record: Record, due: np.ndarray) -> tuple[np.ndarray, list[str]]:
+    """Return the positions of the rows for the initial values, and a warning if a rest came before the `due` ones.
+
+    The cycles after a rest repeat the start of the test, so those just before it are the better ones.
+    """
+    cycles = record.cycles["cycle"]
+    rests = rests_before(record, cycles[due[-1]]) if len(due) else []
+    if not rests:
+        return due, []
+    rest = rests[0]
+    before = np.flatnonzero((cycles <= rest) & (cycles >= (1 - _NEGLIGIBLE) * cycles[due[0]]))[-len(due) :]
+    if len(before):
+        return before, [
+            f"The initial strain and stiffness are those of cycles {cycles[before[0]]} to {cycles[before[-1]]}, "
+            f"earlier than usual, because the specimen rested after cycle {rest}."
+        ]
+    return due, [
+        f"The initial strain may be too low, and the initial stiffness too high: they are from cycles {cycles[due[0]]} "
+        f"to {cycles[due[-1]]}, and the specimen regained stiffness in a rest after cycle {rests[-1]}."
+    ]
 
 
 def rest_warnings(record: Record, consequence: str) -> Iterator[str]:

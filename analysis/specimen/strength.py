@@ -11,6 +11,10 @@ from analysis.record import Record
 
 _NOTABLE_EARLY_PEAK = 0.1  # of the peak: a stone that gives way under less has not harmed the specimen
 _NOTABLE_OFFSET = 0.01  # of the peak
+_EITHER_CAUSE = (
+    "Either the specimen split at the earlier peak and its halves were then crushed, or a stone gave way there and "
+    "it split at the later one. No horizontal gauge shows which, so look at the curve and the specimen."
+)
 
 
 @dataclass(frozen=True)
@@ -74,14 +78,20 @@ def _warnings(record: Record, ramp: RampCurve, strength: float) -> Iterator[str]
         return f"{load} at {record.display.show(float(ramp.stroke[position]), 'length', 3)}"
 
     if ramp.second_peak is not None:
+        cause = _EITHER_CAUSE if ramp.crushed else "That happens when the halves are crushed."
+        if ramp.opened_at_peak:
+            cause = "The horizontal gauge shows that the specimen had split, so that load crushed the halves."
         yield (
-            f"The load rose again to a second peak of {point(ramp.second_peak)}, as when the halves are crushed. "
-            f"The result is that of the first peak, {point(ramp.peak)}."
+            f"The load rose again to a second peak of {point(ramp.second_peak)}. {cause} "
+            f"The strength is that of the first peak, {point(ramp.peak)}."
         )
     if ramp.early_peak is not None and ramp.load[ramp.early_peak] > _NOTABLE_EARLY_PEAK * ramp.peak_load:
+        cause = _EITHER_CAUSE
+        if ramp.whole_at_early_peak:
+            cause = "The horizontal gauge shows no split there, so a stone may have given way."
         yield (
-            f"The load dipped after an early peak of {point(ramp.early_peak)}, as when a stone gives way. "
-            f"The result is that of the later peak, {point(ramp.peak)}."
+            f"The load dipped after an early peak of {point(ramp.early_peak)}. {cause} "
+            f"The strength is that of the later peak, {point(ramp.peak)}."
         )
     if abs(ramp.offset) > _NOTABLE_OFFSET * ramp.peak_load:
         offset = record.display.show(ramp.offset, "force")

@@ -133,3 +133,51 @@ def test_a_notice_and_a_fault_after_the_peak_are_warnings():
 def test_a_curve_without_a_rise_gives_no_strength(count, reading):
     result = analysis.analyze(own_record(np.full(count, reading), status="fault"))
     assert result.strength.strength_mpa is None and result.warnings[0].startswith("No strength: the test ended")
+
+
+def with_a_gauge(load, opening):
+    record = own_record(load + np.random.default_rng(1).normal(0, 5, len(load)), status="fractured")
+    if opening is not None:
+        record.curve["horizontal"] = opening + np.random.default_rng(2).normal(0, 0.001, len(load))
+    return analysis.analyze(record)
+
+
+OPENING = 0.1 * STROKE + 0.4 * np.maximum(STROKE - 3, 0)
+SHALLOW_CRUSH = np.maximum(true_load(STROKE), 21_000 * np.exp(-(((STROKE - 5.5) / 2) ** 2)) * (STROKE > 4))
+STONE = true_load(STROKE) * np.where(STROKE > 1.5, 1 - 0.3 * np.exp(-np.abs(STROKE - 1.5) / 0.2), 1)
+
+
+@pytest.mark.parametrize(
+    ("load", "opening", "words"),
+    [
+        (SHALLOW_CRUSH, OPENING, "had split"),
+        (SHALLOW_CRUSH, np.minimum(OPENING, 1.0), "had split"),
+        (STONE, OPENING, "no split there"),
+    ],
+    ids=["crushed halves", "the gauge runs out of range", "stone"],
+)
+def test_the_horizontal_gauge_tells_a_split_from_a_stone(load, opening, words):
+    result = with_a_gauge(load, opening)
+    assert result.strength.strength_mpa == pytest.approx(STRENGTH, rel=0.002)
+    (warning,) = result.warnings
+    assert words in warning
+
+
+@pytest.mark.parametrize("opening", [None, 0 * STROKE, np.nan * STROKE], ids=["no gauge", "dead gauge", "no readings"])
+@pytest.mark.parametrize("load", [SHALLOW_CRUSH, STONE], ids=["crushed halves", "stone"])
+def test_without_a_gauge_a_dip_has_both_peaks_and_both_causes_named(load, opening):
+    (warning,) = with_a_gauge(load, opening).warnings
+    assert warning.count(" N at ") == 2
+    assert "crushed" in warning and "stone" in warning
+
+
+def test_a_single_peak_with_a_gauge_has_no_warning():
+    assert with_a_gauge(true_load(STROKE), OPENING).warnings == ()
+
+
+def test_a_lower_second_peak_is_no_work_of_fracture():
+    halves = 9_000 * np.exp(-(((STROKE - 13) / 2) ** 2))
+    result = analyzed(STROKE, np.maximum(true_load(STROKE), halves))
+    valley = STROKE[np.argmax(halves > true_load(STROKE) + 1)]
+    assert result.method.values["ct_index"] == pytest.approx(true_ct_index(valley), rel=0.01)
+    assert any("ends at the valley" in warning for warning in result.warnings)

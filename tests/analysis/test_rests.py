@@ -13,6 +13,7 @@ from rig.engine.watch.trends import Trends
 from tests.support import make_plan, make_station
 
 PERIOD = 0.1
+DISC = {"height": "40 mm", "diameter": "100 mm"}
 
 
 def rested_rows(life, time_constant, rests, noise=0.0, seed=0, power=3):
@@ -117,3 +118,52 @@ def test_recovery_in_a_rest_is_no_slip(horizontal, vertical, rest, is_a_slip):
     rows["horizontal_permanent"] = 0.05 + horizontal * after
     rows["vertical_permanent"] = 0.3 + vertical * after
     assert bool(find_slips(columns_of(rows), "vertical")) == is_a_slip
+
+
+def resumes(rests):
+    return [Event(0.0, cycle, "resume", "", 600.0) for cycle in rests]
+
+
+@pytest.mark.parametrize("rests", [[550, 665], [495, 610], [545, 650], [500, 600, 680]])
+def test_a_rest_within_the_transient_of_another_makes_no_peak(rests):
+    rows = rested_rows(600, 40, rests, noise=0.003, power=1)
+    assert live_failure(rows, "{past_peak: 10 %}") == pytest.approx(600, rel=0.03)
+    # The product is n (1 - n / 1200), which has fallen by a tenth in cycle 790.
+    assert live_failure(rows[:780], "{past_peak: 10 %}") is None
+    result = analysis.analyze(record_of(rows, resumes(rests)), method="en-12697-24-f")
+    assert result.fatigue_life == pytest.approx(600, rel=0.03)
+    assert any("The life is an estimate" in warning for warning in result.warnings)
+
+
+def test_a_life_at_the_peak_is_among_the_criteria_and_names_a_later_rest():
+    record = record_of(rested_rows(600, 40, [700], power=1), resumes([700]))
+    result = analysis.analyze(record, method="en-12697-24-f")
+    assert result.criteria.stiffness_cycles_peak == result.fatigue_life == pytest.approx(600, rel=0.02)
+    assert any("after cycle 700" in warning for warning in result.warnings)
+    assert not any("estimate" in warning for warning in result.warnings)
+
+
+@pytest.mark.parametrize("method", ["en-12697-24-e", "en-12697-24-f", "cowher-kennedy"])
+@pytest.mark.parametrize(
+    ("rests", "words"), [([], None), ([5], None), ([110], None), ([93], "cycles 89 to 93"), ([70], "may be too low")]
+)
+def test_initial_values_avoid_a_transient_or_are_warned_of(method, rests, words):
+    result = analysis.analyze(record_of(rested_rows(4000, 40, rests)), method=method, specimen=DISC)
+    warnings = [warning for warning in result.warnings if warning.startswith("The initial strain")]
+    assert [words in warning for warning in warnings] == ([True] if words else [])
+    if rests != [70]:
+        unrested = analysis.analyze(record_of(rested_rows(4000, 40, [])), method=method, specimen=DISC)
+        assert result.initial["modulus_total"] == pytest.approx(unrested.initial["modulus_total"], rel=0.01)
+        if method != "cowher-kennedy":
+            strain = unrested.method.values["initial_strain"]
+            assert result.method.values["initial_strain"] == pytest.approx(strain, rel=0.01)
+
+
+def test_dnit_183_names_a_modulus_that_follows_a_rest():
+    def is_named(rest):
+        record = record_of(rested_rows(1000, 5, [rest]), resumes([rest]))
+        result = analysis.analyze(record, method="dnit-183", specimen=DISC)
+        return any("resilient modulus may be too high" in warning for warning in result.warnings)
+
+    assert is_named(40)
+    assert not is_named(200)
