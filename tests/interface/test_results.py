@@ -18,6 +18,8 @@ CORRECTED = [
     ("analyze runs/en-12697-24-e-1.h5", "[0].quality.resilient_scatter", 0.001823941),
     ("analyze runs/en-12697-24-f-1.h5", "[0].quality.resilient_scatter", 0.006037507),
     ("analyze runs/en-12697-26-c-1.h5", "[0].quality.resilient_scatter", 0.003788801),
+    # The peak of stiffness × cycles ended this test, but was sought only in the cycles up to itself.
+    ("analyze runs/en-12697-24-f-1.h5", "[0].criteria.stiffness_cycles_peak", 246),
 ]
 
 
