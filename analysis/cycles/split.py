@@ -25,6 +25,8 @@ def judge_split(curve: Mapping[str, np.ndarray], ramp: RampCurve) -> Verdict:
         return Verdict("unsure", 1, "the load fell, but its signal was clipped at the top", WHEN)
     if ramp.opened_at_peak:
         return Verdict("fractured", 1, "it opened as its load fell, and then the halves were crushed", WHEN)
+    if ramp.crushed:
+        return Verdict("fractured", 1, "its load fell, and then rose to a higher peak", WHEN)
     if _softened(ramp):
         return Verdict("fractured", 1, "its load fell as the ram advanced", WHEN)
     if _sprang(horizontal_opening(curve), ramp, _LEAST_MOVEMENT):
@@ -32,7 +34,7 @@ def judge_split(curve: Mapping[str, np.ndarray], ramp: RampCurve) -> Verdict:
     if _sprang(_lead(curve), ramp, _LEAST_SPRING, most=2 * ramp.peak_load / SOFTEST_FRAME):
         return Verdict("fractured", 1, "it snapped, and the frame sprang forward as the load fell", WHEN)
     if ramp.second_peak is not None:
-        return Verdict("fractured", 1, "its load fell, and rose again as the halves were crushed", WHEN)
+        return Verdict("fractured", 1, "its load fell, and then rose to a second peak", WHEN)
     if "horizontal" in curve:
         return UNBROKEN
     return Verdict("unsure", 1, "the load fell at once, and no gauge moved with it, as when a load cell fails", WHEN)
@@ -64,13 +66,21 @@ def _softened(ramp: RampCurve) -> bool:
     return bool(kept_falling and ramp.stroke[falling[-1]] - ramp.stroke[falling[0]] > _LEAST_MOVEMENT)
 
 
+def _steepest_fall(ramp: RampCurve) -> int:
+    """Return the first position after the load's sharpest drop, which may come well after a rounded peak."""
+    load = ramp.load[ramp.peak : ramp.valley + 1]
+    width = min(_FEWEST_SAMPLES, len(load) - 1)
+    start = int(np.argmax(load[:-width] - load[width:]))
+    steps = np.diff(load[start : start + width + 1])
+    return ramp.peak + start + int(steps.argmin()) + 1
+
+
 def _sprang(gauge: np.ndarray | None, ramp: RampCurve, least: float, most: float = np.inf) -> bool:
     """Whether the gauge moved on with the fall of the load, by more than its noise and than its earlier pace."""
     if gauge is None or ramp.time is None:
         return False
     count = max(_FEWEST_SAMPLES, int(np.searchsorted(ramp.time, _LOOK_SECONDS)))
-    carried = np.flatnonzero(ramp.load[: ramp.valley] >= _FALLING[0] * ramp.peak_load)
-    fall = int(carried[-1]) + 1
+    fall = _steepest_fall(ramp)
     before = gauge[max(0, fall - count) : fall]
     after = gauge[fall : min(fall + count, len(ramp.load))]
     after = after[len(after) // 3 :]  # the first of them may still be on their way

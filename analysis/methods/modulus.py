@@ -42,6 +42,8 @@ class ModulusTest(SpecimenResult):
         record = measured(record)
         warnings = [*record.warnings, *(event.message for event in record.events if event.kind in NOTICES)]
         warnings += ["The specimen broke, or may have."] * (record.outcome != "unbroken")
+        if record.status == "fault":
+            warnings.append(f"The run ended in a fault. {record.reason}")
         warnings += rest_warnings(record, "A rest undoes some of the conditioning, so the modulus may be higher.")
         quality = find_quality(record)
         warnings += quality_warnings(record, quality)

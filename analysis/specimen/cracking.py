@@ -9,6 +9,9 @@ from analysis.geometry import Geometry
 from analysis.specimen.creep import NotApplicable
 
 _ROUNDING = 1e-6  # of the peak: a line that falls by less is level
+_LEAST_ADVANCE = 0.02  # mm of the ram, in which no asphalt sheds a fifth of its load without a snap
+_MOST_LEAD = 10  # times the ram's advance: a specimen that yields faster is driven by the frame's spring
+_DENSE_RISE = 100  # readings up to the peak: such a record has some on any gradual fall too
 
 
 def start_of_crushing(ramp: RampCurve) -> int | None:
@@ -16,6 +19,27 @@ def start_of_crushing(ramp: RampCurve) -> int | None:
     if ramp.second_peak is None:
         return None
     return ramp.peak + int(ramp.load[ramp.peak : ramp.second_peak].argmin())
+
+
+def _ram_advance(ramp: RampCurve, stroke: np.ndarray, first: int, last: int) -> float:
+    """Return how far the ram went between two positions: by its command, or else by the clock, or else by the LVDT."""
+    if ramp.command is not None:
+        return float(ramp.command[last] - ramp.command[first])
+    start = ramp.contact or 0
+    if ramp.time is None or ramp.peak <= start or not (np.diff(ramp.time) > 0).all():
+        return float(stroke[last] - stroke[first])
+    # From half the peak on, since a record may begin with a wait.
+    start = min(int(np.argmax(ramp.load > ramp.peak_load / 2)), ramp.peak - 1)
+    speed = (stroke[ramp.peak] - stroke[start]) / (ramp.time[ramp.peak] - ramp.time[start])
+    return float(speed * (ramp.time[last] - ramp.time[first]))
+
+
+def _snapped(ramp: RampCurve, stroke: np.ndarray, upper: int, lower: int) -> bool:
+    """Return whether the load fell between two positions with hardly any advance of the ram."""
+    if upper == lower and ramp.peak - (ramp.contact or 0) > _DENSE_RISE:
+        return True
+    yielded = stroke[lower] - stroke[upper - 1]
+    return bool(_ram_advance(ramp, stroke, upper - 1, lower) < max(_LEAST_ADVANCE, yielded / _MOST_LEAD))
 
 
 def cracking_values(ramp: RampCurve, disc: Geometry, settings: Mapping[str, float]) -> dict[str, float]:
@@ -40,6 +64,11 @@ def cracking_values(ramp: RampCurve, disc: Geometry, settings: Mapping[str, floa
     slope = -float(np.polyfit(stroke[falling], load[falling], 1)[0]) if np.ptp(stroke[falling]) > 0 else 0.0
     if not slope * np.ptp(stroke[falling]) > _ROUNDING * load[top]:
         raise NotApplicable("the load fell at once, so the curve has no slope after its peak")
+    if _snapped(ramp, ramp.stroke, span.start + upper, span.start + lower):
+        raise NotApplicable(
+            f"the load fell at once from {settings['slope_from']:.0%} to {settings['slope_to']:.0%} of its peak, as "
+            "when a specimen snaps. The slope of such a fall belongs to the frame, and not to the specimen"
+        )
     end = (first_under(settings["stop_load"]) or len(load)) + 1
     work = float(np.sum((load[:end][1:] + load[:end][:-1]) / 2 * np.diff(stroke[:end]))) / 1000  # J
     energy = 1e6 * work / (disc.diameter * disc.height)

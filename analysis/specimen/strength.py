@@ -9,6 +9,8 @@ from analysis.cycles.split import judge_split
 from analysis.geometry import Geometry
 from analysis.record import Record
 
+UNSURE_ZERO = "unsure zero"
+"""The kind of event whose value is the most by which a ramp's loads may be wrong, in N."""
 _NOTABLE_EARLY_PEAK = 0.1  # of the peak: a stone that gives way under less has not harmed the specimen
 _NOTABLE_OFFSET = 0.01  # of the peak
 _EITHER_CAUSE = (
@@ -96,6 +98,10 @@ def _warnings(record: Record, ramp: RampCurve, strength: float) -> Iterator[str]
     if abs(ramp.offset) > _NOTABLE_OFFSET * ramp.peak_load:
         offset = record.display.show(ramp.offset, "force")
         yield f"The load read {offset} while the ram approached. If that is a zero error, it is in the peak too."
+    for event in record.events:
+        if event.kind == UNSURE_ZERO and (event.value or 0.0) > _NOTABLE_OFFSET * ramp.peak_load:
+            share = (event.value or 0.0) / ramp.peak_load
+            yield f"{event.message} That is {share:.1%} of the peak. Start with the strip just clear of the specimen."
     if ramp.may_be_a_stone(strength):
         yield "The peak is so low that it may be a stone that gave way. Check that the specimen has split."
     if record.status == "fault":

@@ -181,3 +181,15 @@ def test_a_lower_second_peak_is_no_work_of_fracture():
     valley = STROKE[np.argmax(halves > true_load(STROKE) + 1)]
     assert result.method.values["ct_index"] == pytest.approx(true_ct_index(valley), rel=0.01)
     assert any("ends at the valley" in warning for warning in result.warnings)
+
+
+@pytest.mark.parametrize("readings", [0, 3], ids=["between two readings", "over three readings"])
+def test_the_spring_of_the_frame_is_no_slope_of_the_specimen(readings):
+    rise = STROKE[STROKE < 3.5]
+    top = true_load(rise[-1])
+    fall = np.concatenate([np.linspace(0.82, 0.68, readings) * top, np.full(50, 50.0)])
+    sprung = rise[-1] + SPEED / 100 * np.arange(1, len(fall) + 1) + (top - fall) / 20_000
+    result = analyzed(np.concatenate([rise, sprung]), np.concatenate([true_load(rise), fall]))
+    assert result.strength.strength_mpa == pytest.approx(STRENGTH, rel=0.003)
+    assert result.method.values["ct_index"] is None
+    assert any("belongs to the frame" in warning for warning in result.warnings)

@@ -1,6 +1,7 @@
 """Each method's calculation against printed values or a closed form. docs/methods.md has the sources."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -291,3 +292,13 @@ def test_a_copy_s_implausible_setting_is_refused(tmp_path, change):
     (own := tmp_path / "own.yaml").write_text(load_method("astm-d8225").text.replace(*change), "utf-8")
     with pytest.raises(InputError, match=r"own.yaml, line \d+"):
         load_method(own)
+
+
+@pytest.mark.parametrize("status", ["fault", "completed"])
+def test_a_modulus_repeats_the_fault_that_ended_its_run(status):
+    columns = table(np.arange(1, 16), 0.005)
+    record = analysis.analyze(
+        columns, method="en-12697-26-c", specimen={"height": "50 mm", "diameter": "100 mm"}
+    ).record
+    result = analysis.analyze(replace(record, status=status, reason="The gauge is locked."))
+    assert ("The run ended in a fault. The gauge is locked." in result.warnings) == (status == "fault")

@@ -174,3 +174,47 @@ def test_on_the_closed_loop_simulator(tmp_path, traits):
     outcome = run_physical(tmp_path / "r.h5", program, physical_station(stroke=True, **traits))
     assert (outcome.record.status, outcome.warnings) == ("fractured", ())
     assert analyze(outcome.record).strength.peak_load_n == pytest.approx(outcome.frame.specimen.peak_load, rel=0.003)
+
+
+def late_snap(mm):
+    """The load eases by 6 % over 1 mm, and then falls away."""
+    return np.where(mm < 3, through((0, 0), (2, 12_000), (3, 11_280))(mm), 240)
+
+
+@with_and_without_gauge
+def test_a_snap_after_a_rounded_peak_is_a_fracture(tmp_path, horizontal):
+    run, _ = run_ramp(tmp_path / "r.h5", Bench(late_snap, 40_000), horizontal=horizontal)
+    result = analyze(run.record)
+    assert (run.record.status, result.warnings) == ("fractured", ()), run.record.reason
+    assert result.strength.strength_mpa == pytest.approx(12_000 * MPA_PER_NEWTON, rel=0.003)
+
+
+def test_a_snap_has_no_ct_index(tmp_path):
+    run, _ = run_ramp(tmp_path / "r.h5", Bench(snap(20_000, 2), 25_000), "astm-d8225")
+    values = analyze(run.record).method.values
+    assert values["strength_mpa"] and values["ct_index"] is None
+
+
+def test_the_reason_claims_no_cause_for_a_dip_that_no_gauge_explains(tmp_path):
+    run, _ = run_ramp(tmp_path / "r.h5", Bench(through((0, 0), (2, 10_000), (2.01, 6000), (5, 13_000), (8, 0))))
+    assert run.record.reason.endswith("its load fell, and then rose to a higher peak.")
+
+
+class OffsetBench(Bench):
+    """Its load cell reads 200 N too much."""
+
+    def respond(self, command):
+        load, opening, vertical = super().respond(command)
+        return load + 200, opening, vertical
+
+
+@pytest.mark.parametrize(
+    ("peak", "gap", "weight", "doubt"),
+    [(4000, 0, 0, "too low"), (4000, 0, 250, "too high"), (4000, 0.3, 0, None), (30_000, 0, 0, None)],
+    ids=["tared", "taken as weight", "free ram", "small share"],
+)
+def test_a_zero_that_no_free_ram_confirmed_is_warned_of(tmp_path, peak, gap, weight, doubt):
+    station = STATION.replace("limits: {", f"limits: {{ram_weight: {weight} N, ")
+    run, _ = run_ramp(tmp_path / "r.h5", OffsetBench(hump(peak, 2, toe=1), gap=gap), station=station)
+    warnings = analyze(run.record).warnings
+    assert [doubt in warning for warning in warnings] == ([True] if doubt else [])

@@ -1,7 +1,9 @@
 """Brings the strip onto the specimen, step by step, before a ramp."""
 
+import math
 from dataclasses import dataclass
 
+from analysis.specimen.strength import UNSURE_ZERO
 from rig.engine.kinds.ramp.guards import RampGuards
 from rig.engine.kinds.ramp.schedule import SEATING_STEP, schedule_from, usable_travel
 from rig.engine.sequencer import LOOK_SECONDS, SEATING_SECONDS, Sequencer
@@ -16,6 +18,7 @@ _MOST_SEATING = 0.1  # of the station's load limit
 _FREE_LAG = 0.02  # mm by which a ram that touches nothing may fall short of its command
 _SCALE_ERROR = 0.03  # between the command and the vertical LVDT
 _FREE_OPENING = 0.01  # mm by which the horizontal gauge of an untouched specimen may drift
+_NO_LOAD = 0.25  # of the load's floor: a mean reading within this is zero
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,10 @@ class RampSequencer(Sequencer):
     _ram_has_moved = False
     _before_seating: _Reading
     _first_in_the_air: _Reading | None = None
+    _was_free = False
+    """The ram has made a step under pressure, and the load still read zero."""
+    _least_untared = math.inf
+    """The strips cannot pull, so the load cell's offset is no more than its least reading."""
 
     def pause(self, cause: str) -> None:
         if self._monitor.cutter.begun:
@@ -50,6 +57,7 @@ class RampSequencer(Sequencer):
 
     def _seat(self) -> None:
         self._before_seating = self._read()
+        self._least_untared = min(self._least_untared, self._before_seating.load + self._sensors.tare)
         self._monitor.guards.expect_load = False
         self._after(2 * LOOK_SECONDS, self._seat_after_lift)
 
@@ -100,6 +108,7 @@ class RampSequencer(Sequencer):
 
     def _note_movement(self, reading: _Reading) -> None:
         """A load alone does not show that the pressure is on, since it may be the ram's weight."""
+        self._least_untared = min(self._least_untared, reading.load + self._sensors.tare)
         moved = abs(reading.vertical - self._before_seating.vertical)
         load_change = abs(reading.load - self._before_seating.load)
         if moved > SEATING_STEP / 2 or load_change > load_floor(self._plan, self._station):
@@ -114,6 +123,8 @@ class RampSequencer(Sequencer):
         obstacle = self._unseen_contact(reading) or self._no_room()
         if obstacle:
             return self._fail(obstacle)
+        if abs(reading.load) < _NO_LOAD * load_floor(self._plan, self._station):
+            self._was_free = True
         self._stroke += SEATING_STEP
         seconds = max(LOOK_SECONDS, self._stroke / _APPROACH_SPEED)
         self._prepare()
@@ -152,12 +163,26 @@ class RampSequencer(Sequencer):
         assert isinstance(guards, RampGuards)
         if not self._monitor.zeroed:
             guards.command_at_zero = self._stroke
+            if not self._was_free:
+                self._log_unsure_zero()
             if self._stroke > SEATING_STEP:
                 travel = self._length(usable_travel(self._plan, self._station, self._stroke))
                 message = f"The strip touched after {self._length(self._stroke)}. The ramp may travel {travel} more."
                 self._log("approach", message, self._stroke)
         self._first_in_the_air = None
         super()._seated()
+
+    def _log_unsure_zero(self) -> None:
+        """In stroke control, only a free ram tells its own weight from an offset of the load cell."""
+        if self._station.settings.limits.ram_weight.value:
+            amount = self._least_untared - self._sensors.tare
+            doubt = "was taken as the ram's weight. If it was an offset, every load is too high by that much."
+        else:
+            amount = self._sensors.tare
+            doubt = "was tared. If it was the ram's weight, every load is too low by that much."
+        if amount > _NO_LOAD * load_floor(self._plan, self._station):
+            shown = self._plan.display.show(amount, "force", 3)
+            self._log(UNSURE_ZERO, f"The ram was never seen free of load, and a reading of {shown} {doubt}", amount)
 
     def _end(self) -> None:
         self.ending = Ending("completed", "The ramp ran its whole travel, and the load never fell to half its peak.")
