@@ -23,6 +23,7 @@ NOTICES = (
     "load excursion",
     "load hum",
     "load peak",
+    "load spikes",
     "lift-off",
     "retare",
     "compensation limit",

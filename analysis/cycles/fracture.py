@@ -91,6 +91,9 @@ def _read_gauge(direction: str, rows: Columns, moments: LastMoments) -> _Gauge:
         elastic = step_up * abs(float(np.median(resilient[1:][alike])))
         # Life goes with about the fourth power of the load.
         creep = step_up**4 * abs(float(np.median(np.diff(permanent)[alike])))
+    elif moments.settled is not None:
+        # In the first cycles of a soft specimen, all that it moved may have been elastic.
+        elastic = max(elastic, float(np.ptp(moved)))
     least = _LEAST_OPENING + _SLOW_TO_RECOVER * elastic
     base = float(moved[moments.cycle == moments.cycle[0]][: max(moments.spike, len(moved) // 4)].min())
     excess = moved - base - 1.2 * creep * (moments.cycle - moments.cycle[0] + 1)
@@ -195,6 +198,8 @@ def _from_samples(rows: Columns, moments: LastMoments, lost: Collection[str]) ->
         return Verdict("unsure", cycle, "it opened, but still carried its load")
     if still and not any(gauge.beyond_doubt for gauge in opened):
         return Verdict("unsure", cycle, "it lost its load, but only one gauge moved, and not far")
+    if len(rows["cycle"]) < 2 and moments.due[load.fell_at] < _LOST * moments.due[: load.fell_at + 1].max():
+        return Verdict("unsure", cycle, "it carried its pulse and lost only the preload, as when the strip lifts off")
     if onset > (load.fell_at + moments.patience if moments.patience else moments.stopped) + 5 * moments.spike:
         return Verdict("unsure", cycle, "it lost its load, and opened only afterwards")
     return Verdict("fractured", cycle, "it opened, and let go of its load")

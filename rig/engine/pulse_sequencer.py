@@ -3,6 +3,9 @@
 import math
 from dataclasses import replace
 
+import numpy as np
+
+from analysis.cycles.filters import steady_mean
 from drivers.ports import Train
 from rig.engine.scale_check import Rise, check_load
 from rig.engine.sequencer import LOOK_SECONDS, RAMP_SECONDS, SEATING_SECONDS, Sequencer
@@ -13,6 +16,7 @@ from rig.engine.watch.program_limits import BAND
 _SETTLING_LOOKS = 2  # after the loader has finished, before its command is believed
 _DRIFT_SECONDS = 2.0  # a load that is still off after this long is not on its way to the preload
 _LONGEST_CHECK_SECONDS = 3.0  # a slow loop trails a creeping specimen, but less the longer the load is held
+_HUM_SECONDS = 0.1  # whole waves of both 50 and 60 Hz
 _SURELY_TARED = 0.8  # of the drift that gives a warning
 _FRICTION_SHARE = 0.25  # of the noise floor: what friction leaves when both loads are reached from below
 
@@ -25,6 +29,7 @@ class PulseSequencer(Sequencer):
     _load_at_preload = 0.0
     _command_at_preload = 0.0
     _looks_since_idle = 0
+    _load_has_moved = False
 
     @property
     def _floor(self) -> float:
@@ -54,6 +59,14 @@ class PulseSequencer(Sequencer):
         """Without pressure, the load stays as it was before the hydraulics were enabled."""
         return abs(load - self._sensors.load_without_pressure) > self._tolerance
 
+    def _recent_loads(self, seconds: float) -> list[float]:
+        """Return the load over these last seconds, in means that leave out hum and spikes."""
+        recent = self._monitor.signals.measures["load"][-round(seconds * self._station.rate) :]
+        return [steady_mean(part) for part in np.array_split(recent, round(seconds / _HUM_SECONDS))]
+
+    def _load_is_steady(self) -> bool:
+        return bool(np.ptp(self._recent_loads(2 * LOOK_SECONDS)) <= self._tolerance / 2)
+
     def _seat(self) -> None:
         self._looks_since_idle = 0
         super()._seat()
@@ -65,6 +78,9 @@ class PulseSequencer(Sequencer):
         load = self._mean("load")
         command = self._mean("command")
         has_settled = self._loader_has_settled()
+        since_the_ramp = [self._sensors.load_without_pressure, *self._recent_loads(RAMP_SECONDS + LOOK_SECONDS)]
+        if np.ptp(since_the_ramp) > self._tolerance:
+            self._load_has_moved = True
         if load < -self._tolerance - preload / 4 and not self._monitor.zeroed:
             return self._fail("The load reads negative under compression. Reverse the sign of its scale.")
         if has_settled and abs(command - preload) > self._tolerance:
@@ -83,15 +99,20 @@ class PulseSequencer(Sequencer):
         if self._seconds_since(self._steady_since) >= 2 * LOOK_SECONDS:
             return self._seated()
         is_held_above = load > preload and self._has_pressure(load) and self._seconds_idle > 2 * _DRIFT_SECONDS
-        if is_off and (is_held_above or self._seconds_since(self._entered) > SEATING_SECONDS):
+        patience = SEATING_SECONDS if self._load_is_steady() else SEATING_SECONDS + _DRIFT_SECONDS
+        if is_off and (is_held_above or self._seconds_since(self._entered) > patience):
             return self._fail(self._why_not_seated(load))
         return self._after(LOOK_SECONDS, self._await_preload)
 
     def _correct_zero(self, load: float) -> bool:
         """Return whether the load's zero explained the error, and has been corrected."""
         error = load - self._plan.preload
+        if not self._load_is_steady():
+            return False
         if not self._monitor.zeroed:
-            if abs(error + self._sensors.tare) < self._tolerance:
+            # An offset near the preload reads the same as such a weight, for as long as the pressure is off.
+            may_have_pressure = self._load_has_moved or self._seconds_since(self._entered) > SEATING_SECONDS
+            if may_have_pressure and abs(error + self._sensors.tare) < self._tolerance:
                 self._sensors.drop_tare()
                 return True
             # The weight alone, with the pressure still off, must not pass for an offset.

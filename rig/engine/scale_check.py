@@ -13,8 +13,6 @@ _NO_RESPONSE = 0.2  # of the command's rise
 def check_load(plan: Plan) -> float:
     """Return the load at which the scale is checked, in newtons."""
     heights = [level.peak - plan.preload for level in plan.levels]
-    if plan.search:
-        heights.append(plan.search.least - plan.preload)
     return plan.preload + min(_OF_HIGHEST * max(heights), _OF_LOWEST * min(heights))
 
 

@@ -148,7 +148,7 @@ class Sensors:
     def _recovered(self, name: str, moves: dict[str, float]) -> bool:
         """Return whether the specimen's own recovery explains this gauge's move. Every gauge shows a recovery."""
         rows = self._monitor.recent_rows[-10:]
-        if not len(rows) or not 0 < -moves[name] < self._last[name]:
+        if not len(rows) or not -moves[name] < self._last[name]:
             return False
         recoveries = {}
         for gauge, move in moves.items():

@@ -256,7 +256,6 @@ class Sequencer(ABC):
     def _hold(self) -> None:
         self._monitor.cutter.wind_down()
         self._instruments.loader.send(lambda loader: loader.hold())
-        self._steady_since = self._now
         self._after(LOOK_SECONDS, self._await_hold)
 
     def _await_hold(self) -> None:

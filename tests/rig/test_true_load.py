@@ -243,6 +243,27 @@ def test_creep_is_no_dead_gauge(run, material):
     assert outcome.record.status == "completed", outcome.record.reason
 
 
+def test_a_soft_specimen_that_loses_contact_in_its_first_cycle_has_not_broken(run):
+    def lose_the_load(engine, block):
+        edge = engine.monitor.cutter.last_edge
+        if edge is not None and block.first > edge + 400:
+            block.volts[0] = -0.9
+
+    program = pulses("{load: 7 kN, cycles: 5}", "{frequency: 1 Hz, duration: 0.4 s}").replace("20 degC", "40 degC")
+    outcome = run(program, lose_the_load, material="{life: 1000000 %}", machine="{ram_weight: 0 N}")
+    assert outcome.run.waveform(1)["vertical"].max() > 0.5
+    assert (outcome.record.status, outcome.record.count) == ("fault", 1)
+    assert outcome.record.outcome != "fractured"
+
+
+def test_a_long_lift_off_ends_no_test(run):
+    program = pulses("{load: 3.5 kN, cycles: 8}", "{frequency: 1 Hz, duration: 0.4 s}").replace("50 N", "70 N")
+    machine = "{bandwidth: 10 Hz, integral_time: 50 ms, valve_overlap: 0.05 mm/s}"
+    outcome = run(program.replace("20 degC", "35 degC"), machine=machine, material="{life: 100000 %}")
+    assert np.count_nonzero(outcome.true_load[-2500:-1500] == 0) > 50
+    assert outcome.record.status == "completed", outcome.record.reason
+
+
 def test_a_gauge_that_locks_is_still_found(run):
     outcome = run(pulses("{load: 2 kN, cycles: 30}"), faults=f"{{gauge_scale: 0, start: {FIRST_PULSE + 2} s}}")
     assert "horizontal LVDT does not move" in outcome.record.reason
@@ -267,6 +288,22 @@ def test_a_resting_ram_is_told_from_an_offset(run, machine, offset):
     outcome = run(machine=machine, faults=faults, limits="ram_weight: 280 N")
     assert outcome.record.status == "completed", outcome.record.reason
     assert outcome.record.cycles["load_peak"][-1] == pytest.approx(outcome.true_peaks()[-1], abs=10)
+
+
+def test_a_light_ram_that_was_tared_is_found_out_at_the_preload(run):
+    outcome = run(machine="{ram_weight: 60 N, gap: 0 mm}")
+    assert "was a real load" in outcome.events("tare")[0].message
+    assert outcome.events("zero")[0].time < 5
+
+
+def test_an_offset_stays_tared_while_the_pressure_is_late(run):
+    def late_pump(engine, block):
+        if block.first < 4000:
+            block.volts[0] = np.random.default_rng(block.first).normal(0.06, 0.001, block.volts.shape[1])
+
+    outcome = run(each_block=late_pump, faults="{load_drift: 60 N, drift_time: 1 ms}")
+    assert outcome.record.status == "completed", outcome.record.reason
+    assert outcome.events("tare")[0].value == pytest.approx(60, abs=2)
 
 
 def test_recovery_in_a_rest_is_no_reseating(run, monkeypatch):

@@ -251,3 +251,17 @@ def test_cycles_without_curves_are_passed_over():
     rows["spikes"] = 1
     rig = Rig()
     assert list(rig.watch.check_cycles(rig.signals(rig.pulse, 0, 0), Reduction(rows, {}), [FIRST], [FIRST + 900])) == []
+
+
+@pytest.mark.parametrize("at", [0, 1, 997, 999])
+@pytest.mark.parametrize("delay", [0, 3])
+def test_a_knock_at_the_edge_of_its_window_is_seen(at, delay):
+    rig = Rig()
+    rig.cycle()
+    knock = np.zeros(LEAD_IN + 1050)
+    knock[LEAD_IN + at] = 7000
+    shown = COMPLIANCE * (np.roll(knock, delay) + 5 * np.resize(NOISE, len(knock)))
+    readings = volts(rig.station, len(knock), load=PRELOAD + knock, horizontal=shown, vertical=shown)
+    signals = Signals(rig.station, readings, FIRST, zeros={})
+    alarms = rig.watch.check_rest(signals, FIRST + LEAD_IN, FIRST + LEAD_IN + 1000)
+    assert [alarm.action for alarm in alarms] == ["fault"]

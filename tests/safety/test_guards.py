@@ -147,12 +147,20 @@ def test_the_load_may_trail_its_command_by_the_lag_and_a_spike(before, after, de
 
 @pytest.mark.parametrize(
     ("load", "start", "sample"),
-    [(640, 400, None), (641, 400, 410), (640, 498, None), (640, 499, 509)],
+    [(640, 400, None), (641, 400, 410), (640, 948, None), (640, 949, 959)],
 )
-def test_the_load_may_ring_by_a_share_of_the_last_pulse_for_150_ms_and_the_lag(load, start, sample):
+def test_the_preload_may_be_off_by_a_share_of_the_last_pulse_for_600_ms_and_the_lag(load, start, sample):
     command = stretch(2000, 200, 100, rest=PRELOAD)
     ringing = command.copy()
     ringing[start : start + 11] = load
+    expect("following error", sample, station(), {"command": command, "load": ringing}, **PRESSURISED)
+
+
+@pytest.mark.parametrize(("rest", "start", "sample"), [(120, 498, None), (120, 499, 509), (119, 499, None)])
+def test_a_higher_load_may_ring_for_150_ms_and_the_lag(rest, start, sample):
+    command = stretch(2000, 200, 100, rest=rest)
+    ringing = command.copy()
+    ringing[start : start + 11] = 640
     expect("following error", sample, station(), {"command": command, "load": ringing}, **PRESSURISED)
 
 

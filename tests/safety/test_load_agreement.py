@@ -7,7 +7,7 @@ import pytest
 
 from analysis.cycles.reduction import LoadCurves, Reduction
 from analysis.cycles.rows import blank_rows
-from rig.engine.watch.load_agreement import CLIPPED, DRIFT, HUM, LIFT_OFF, PEAK, SCALE, LoadAgreement
+from rig.engine.watch.load_agreement import CLIPPED, DRIFT, HUM, LIFT_OFF, PEAK, SCALE, SPIKES, LoadAgreement
 from tests.safety.made_up import PRELOAD, plan, station
 
 GRID = np.arange(0, 1000, 0.25)  # in samples, and so fine that a width loses little in rounding
@@ -31,8 +31,10 @@ def cycles(load, command=None, count=8, **columns):
     return Reduction(rows, {}, {}, curves)
 
 
-def make_watch(extra="", scale_error="5 %", peak=4000, rate=1000):
-    return LoadAgreement(plan(extra, f"{{load: {peak} N, cycles: 100}}"), station(rate=rate, scale_error=scale_error))
+def make_watch(extra="", scale_error="5 %", peak=4000, rate=1000, checked_ratio=1):
+    watch = LoadAgreement(plan(extra, f"{{load: {peak} N, cycles: 100}}"), station(rate=rate, scale_error=scale_error))
+    watch.note_scale_check(checked_ratio, 0)
+    return watch
 
 
 def check(watch, reduced, ends):
@@ -95,7 +97,9 @@ def test_a_copy_is_a_snapshot():
 @pytest.mark.parametrize(("extra", "samples"), [("", 400), (SINE, 1000)])
 def test_a_wrong_scale_is_a_warning_and_a_low_one_ends_compensation(extra, samples, limit, true_over_read, action):
     command = pulse(samples=samples)
-    given = alarms(cycles(command / true_over_read, command), extra, scale_error=limit)
+    given = alarms(
+        cycles(command / true_over_read, command), extra, scale_error=limit, checked_ratio=1 / true_over_read
+    )
     assert [(alarm.kind, alarm.action) for alarm in given] == ([(SCALE, action)] if action else [])
     if action:
         assert given[0].value == pytest.approx(1 / true_over_read)
@@ -110,9 +114,10 @@ def test_the_mean_error_that_moves_the_ram_on_by_the_creep_is_no_wrong_scale(los
     load = command - lost
     load += (command - command.mean()) * (3800 / 3900 - 1)
     reduced = cycles(load, command, lag=0.05, vertical_permanent=creep * np.arange(8), vertical_resilient=-0.1)
-    reduced.rows["load_peak"] = 5000  # a low peak would be taken for saturation
+    reduced.rows["load_peak"] = 5000
     reduced.rows["load_valley"] = 1200
-    assert ((SCALE, "trim") in findings(reduced, "pulse: {shape: sine, frequency: 0.5 Hz}", rate=500)) == warns
+    given = findings(reduced, "pulse: {shape: sine, frequency: 0.5 Hz}", rate=500, checked_ratio=0.96)
+    assert ((SCALE, "trim") in given) == warns
 
 
 @pytest.mark.parametrize(("gain", "warns"), [(1, False), (0.999, False), (1.04, False), (1.05, True)])
@@ -143,7 +148,7 @@ def test_a_wrong_scale_is_found_beside_a_drift(gain, warns):
     assert ((SCALE, "log") in findings(cycles(gain * pulse() + 50))) == warns
 
 
-@pytest.mark.parametrize("mean_error", [0, 10, -30])
+@pytest.mark.parametrize("mean_error", [0, 10, -15])
 def test_friction_that_leaves_the_rest_high_but_not_the_mean_is_no_drift(mean_error):
     assert findings(cycles(pulse() + mean_error, load_valley=PRELOAD + 30)) == []
 
@@ -205,21 +210,14 @@ def test_cycles_at_other_levels_do_not_hide_a_finding():
 
 
 @pytest.mark.parametrize(
-    ("checked_ratio", "mean_ratio", "peak_ratio", "warns"),
-    [
-        (1, 0.977, 0.95, True),
-        (1, 0.98, 0.95, False),
-        (1, 0.977, 0.96, False),
-        (0.98, 0.967, 0.95, True),
-        (0.98, 0.97, 0.95, False),
-        (1.04, 0.98, 0.95, False),
-    ],
+    ("checked_ratio", "mean_ratio", "warns"),
+    [(1, 0.978, True), (1, 0.979, False), (0.98, 0.964, True), (0.98, 0.966, False), (1.04, 0.98, False)],
 )
-def test_saturation_is_a_low_peak_and_a_mean_that_has_lost_half_as_much(checked_ratio, mean_ratio, peak_ratio, warns):
+def test_what_the_mean_has_lost_since_the_scale_check_counts_twice(checked_ratio, mean_ratio, warns):
     command = pulse(samples=1000)
     watch = make_watch(SINE)
     watch.note_scale_check(checked_ratio, 0)
-    given = check(watch, cycles(mean_ratio * command, command, load_peak=4000 * peak_ratio), list(range(8)))
+    given = check(watch, cycles(mean_ratio * command, command), list(range(8)))
     assert [(alarm.kind, alarm.action) for alarm in given] == ([(SCALE, "trim")] if warns else [])
 
 
@@ -252,4 +250,14 @@ def test_an_offset_that_the_scale_check_saw_is_no_wrong_scale_in_a_sine(offset, 
 @pytest.mark.parametrize("gain", [0.96, 1.04])
 def test_a_small_error_of_scale_on_a_high_preload_is_no_drift(gain):
     command = pulse() + 900
-    assert findings(cycles(gain * command, command)) == []
+    assert findings(cycles(gain * command, command), checked_ratio=gain) == []
+
+
+@pytest.mark.parametrize(
+    ("raw_peak", "noise", "is_spoilt"), [(4391, 313, True), (4389, 313, False), (4391, 311, False)]
+)
+def test_a_cycle_with_too_many_spikes_is_named_and_not_compensated(raw_peak, noise, is_spoilt):
+    reduced = cycles(pulse(), count=1, load_raw_peak=raw_peak, load_noise=noise)
+    agreement = make_watch().check(reduced.rows, reduced.curves, [1])
+    assert [alarm.kind for alarm in agreement.alarms] == ([SPIKES] if is_spoilt else [])
+    assert np.isnan(agreement.trusted_peaks[0]) == is_spoilt

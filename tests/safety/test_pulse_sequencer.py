@@ -115,10 +115,18 @@ def test_an_offset_is_tared_and_logged():
 def test_the_tare_is_cancelled_if_the_preload_reads_right_only_without_it(load, was_real):
     tare = 80 if load < 100 else -80
     bench = seating(weight=tare)
-    bench.forced["load"] = load
-    assert not bench.run(1500).logged("tare")
+    bench.forced["load"] = 0  # as the pressure lifts the ram
+    bench.run(500).forced["load"] = load
+    assert not bench.run(1000).logged("tare")
     assert bool(bench.run(250).logged("tare")) == was_real
     assert (bench.run(500).phase == Phase.PRELOADING) == was_real
+
+
+def test_a_tare_is_not_cancelled_while_nothing_shows_that_the_pressure_is_on():
+    bench = seating(weight=80)
+    bench.forced["load"] = 80
+    assert not bench.run(60_000).logged("tare")
+    assert bench.run(500).logged("tare")
 
 
 @pytest.mark.parametrize("drift", [80, -50])

@@ -96,7 +96,8 @@ class ExcursionWatch:
         if self._last_row is None or not load.max() > self._allowed:
             return
         position = window.start + int(load.argmax())
-        if self._evidence(signals, window, load - np.median(load), position, self._last_row) == Evidence.REAL:
+        level = np.full(len(load), np.median(load))
+        if self._evidence(signals, window, level, position, self._last_row) == Evidence.REAL:
             yield self._trip(end, float(load.max()), "the LVDTs moved with it")
 
     def _check_cycle(
@@ -110,7 +111,7 @@ class ExcursionWatch:
         if not min(excursion[phase], load[phase] - commanded) > least:
             return
         repeats = self._repeats_at(int(row["cycle"]), phase)
-        evidence = self._evidence(signals, window, excursion, position, row)
+        evidence = self._evidence(signals, window, fitted, position, row)
         if evidence != Evidence.REAL and not repeats:
             return
         reason = "the LVDTs moved with it" if evidence == Evidence.REAL else "it comes at the same point of each cycle"
@@ -130,15 +131,14 @@ class ExcursionWatch:
         self._last_phase = phase
         return self._repeats >= _REPEATS
 
-    def _evidence(
-        self, signals: Signals, window: slice, excursion: np.ndarray, position: int, row: np.void
-    ) -> Evidence:
+    def _evidence(self, signals: Signals, window: slice, fitted: np.ndarray, position: int, row: np.void) -> Evidence:
         """It is real if one gauge says so and none denies it, since a spike can reach one gauge by cross-talk."""
         reach = max(8, round(_NEIGHBOURHOOD_SECONDS * self._rate))
-        first = max(window.start, position - reach)
-        stop = min(window.stop, position + reach)
-        near = excursion[first - window.start : stop - window.start]
         most_delay = round(_GAUGE_DELAY_SECONDS * self._rate)
+        # A knock at the edge of its window needs the samples just beyond it.
+        first = max(0, position - reach)
+        stop = min(position + reach, window.stop + 2 * most_delay, signals.volts.shape[1])
+        near = signals.values["load"][first:stop] - fitted.take(np.arange(first, stop) - window.start, mode="clip")
         verdicts = set()
         for direction in signals.measures.keys() & set(DIRECTIONS):
             compliance = row[f"{direction}_resilient"] / (row["load_peak"] - row["load_valley"])

@@ -15,6 +15,8 @@ SATURATED = 0.999
 _JUMP_SECONDS = 0.008  # a filtered step is over by then, and a specimen that flows has hardly begun
 _YIELDING = 0.1  # of the jump, since the cycle before: the horizontal gauge moves a sixth as far as the vertical
 _RINGING_SECONDS = 0.15  # three swings of a 20 Hz servo
+_SETTLING_SECONDS = 0.6  # after a pulse, in which a slow integrator may lift the strip off and land it again
+_AT_PRELOAD = 1.2  # times the preload, for the noise of the command's read-back
 _SAG_SECONDS = 0.04  # too little load harms nothing at once, and a specimen that settles takes it up again
 _GONE = 0.35  # of the command: no sag, but a load that is lost
 
@@ -39,6 +41,8 @@ class Guards:
         self._rail, self._lasting = SATURATED * full_scale, Persistence.of(station)
         self._tolerance, self._floor = self._limits.following_error.value, load_floor(plan, station)
         self._lag, self._ringing = self._samples(self._limits.lag.value) + 1, self._samples(_RINGING_SECONDS)
+        self._settling = self._samples(_SETTLING_SECONDS)
+        self._preload = plan.preload
         self._period = self._samples(plan.program.pulse.period)
         self._highest = highest_load(plan, station)
         self._unchanged = {name: 0 for name in ("load", *LVDTS) if name in station.inputs}
@@ -162,13 +166,16 @@ class Guards:
     def _following(self, signals: Signals) -> Iterator[Finding]:
         """The load may trail its command, and ring after a pulse, by a share of that pulse."""
         sag = max(self._samples(_SAG_SECONDS), self._lasting.samples)
-        first = max(0, signals.fresh - self._lag - self._ringing - max(sag, self._lasting.window))
+        first = max(0, signals.fresh - self._lag - self._settling - max(sag, self._lasting.window))
         load, command, since = signals.values["load"][first:], signals.values["command"][first:], signals.fresh - first
         if (np.abs(load[since:] - command[since:]) <= self._tolerance * command[since:] + self._floor).all():
             return  # within the margin of the command itself, and so of any range around it
         most, least = (running(extreme, command, self._lag) for extreme in (np.maximum, np.minimum))
         # A spike on the read-back would stretch that range, and so only ever widen the margin.
-        margin = self._tolerance * running(np.maximum, most, self._ringing) + self._floor
+        recent_peak = running(np.maximum, most, self._ringing)
+        at_rest = recent_peak < _AT_PRELOAD * self._preload
+        recent_peak[at_rest] = running(np.maximum, most, self._settling)[at_rest]
+        margin = self._tolerance * recent_peak + self._floor
         found = [self._lasting.first(load > most + margin + self.allowance, since)]
         if self.expect_load:
             low = load < least - margin

@@ -18,6 +18,7 @@ DRIFT = "load drift"
 LIFT_OFF = "lift-off"
 HUM = "load hum"
 PEAK = "load peak"
+SPIKES = "load spikes"
 
 _CONFIRMING_CYCLES = 5  # at one level, so that no single disturbed cycle decides
 _CONFIRMING_FLAT_TOPS = 3  # fewer, since a high level may come seldom and no load limit sees it
@@ -26,6 +27,9 @@ _LOAD_TOLERANCE = 0.05 - _UNCERTAINTY  # so that no error of 5 % passes
 _DRIFT_SHARE = 0.6  # of the noise floor, so that the warning comes before the following error trips
 _NEAR_THE_TOP = 0.9  # of the pulse's height
 _SATURATION_AT_THE_PEAK = 2.0  # times what a channel that saturates softly takes off a pulse's mean
+_LEAST_SATURATION = 0.015  # of the mean: a sound frame may fall this much further short at a high load
+_SPOILT_SPIKE = 0.1  # of the pulse's height, above its fitted peak
+_SPOILT_NOISE = 0.08  # of that height: with a spike, so much misfit means more spikes than the fit can leave out
 _LIFTED = 0.25  # of the preload
 _LIFTED_SECONDS = 0.02  # longer than a ripple of the fitted curve
 
@@ -58,7 +62,7 @@ class Agreement:
     alarms: list[Alarm]
     """One with the action `trim` means that the reading is too low for compensation to rely on."""
     trusted_peaks: np.ndarray
-    """For compensation: each cycle's peak without a drift of the zero, or NaN if its top is flat."""
+    """For compensation: each cycle's peak without a drift of the zero, or NaN if it cannot be read."""
 
 
 class LoadAgreement:
@@ -91,17 +95,19 @@ class LoadAgreement:
         is_flat = self._is_flat(rows, curves, seconds)
         errors = self._mean_errors(rows, curves, seconds)
         is_drifted = np.abs(errors.drift) > self._allowed_drift
+        is_spoilt = _is_spoilt(rows, self._plan.highest.peak)
         alarms = [
             *self._clipping(rows, is_flat, ends),
-            *self._scale(rows, curves, errors, is_flat, ends),
+            *self._scale(rows, errors, is_flat, ends),
             *self._drift(rows, curves, is_drifted, ends),
             *self._lift_off(rows, curves, seconds, ends),
             *self._hum(rows, ends),
+            *self._spikes(rows, is_spoilt, ends),
         ]
         if not self._plan.program.compensation.value:  # otherwise compensation corrects it, or says that it cannot
             alarms += self._missed_peaks(rows, ends)
         peaks = rows["load_peak"] - np.where(is_drifted, errors.drift, 0)
-        return Agreement(alarms, np.where(is_flat, np.nan, peaks))
+        return Agreement(alarms, np.where(is_flat | is_spoilt, np.nan, peaks))
 
     def _confirmed(
         self, kind: str, rows: np.ndarray, is_suspect: np.ndarray, needed: int = _CONFIRMING_CYCLES
@@ -143,9 +149,9 @@ class LoadAgreement:
         if row is not None:
             peak = float(rows["load_peak"][row])
             message = (
-                f"The load signal is flat at {self._force(peak)}, as when its conditioner clips. The true peaks are "
-                "probably higher, and the load limit cannot see them. Peak compensation is switched off. Check the "
-                "conditioner's range and the supply pressure."
+                f"The load signal is flat at {self._force(peak)}. Either its conditioner clips, and the true peaks are "
+                "higher than any limit can see, or the supply pressure is too low for the load. Check both. Peak "
+                "compensation is switched off."
             )
             yield Alarm(ends[row], "trim", CLIPPED, message, peak)
 
@@ -175,26 +181,26 @@ class LoadAgreement:
         error = rows["lag"] / self._plan.program.pulse.period * height * creep / np.abs(rows["vertical_resilient"])
         return np.asarray(np.maximum(error, 0))
 
-    def _scale(
-        self, rows: np.ndarray, curves: LoadCurves, errors: _Errors, is_flat: np.ndarray, ends: list[int]
-    ) -> Iterator[Alarm]:
+    def _scale(self, rows: np.ndarray, errors: _Errors, is_flat: np.ndarray, ends: list[int]) -> Iterator[Alarm]:
         # What the mean has lost since the check at a low load may be saturation, which takes more off the peak.
         lost = self._ratio_at_low_load - 1 - errors.scale
         saturated_ratio = self._ratio_at_low_load - _SATURATION_AT_THE_PEAK * lost
-        peak_ratio = np.maximum(saturated_ratio, rows["load_peak"] / curves.command.max(axis=1))
-        is_saturated = (peak_ratio < 1) & is_off_scale(peak_ratio, self._scale_limit)
+        is_saturated = (lost > _LEAST_SATURATION) & is_off_scale(saturated_ratio, self._scale_limit)
         is_wrong = is_off_scale(1 + errors.scale, self._scale_limit)
         row = self._confirmed(SCALE, rows, (is_wrong | is_saturated) & ~is_flat)
         if row is None:
             return
-        ratio = float(errors.ratio[row] if is_wrong[row] else peak_ratio[row])
-        message = (
-            f"The load channel reads {ratio:.2f} times the command, and the servo's lag does not explain this. Check "
-            f"the load channel's {'scale and range' if self._has_rest else 'scale and zero'}, and the controller's "
-            "span. If the channel is wrong, so are the recorded loads."
+        ratio = float(errors.ratio[row])
+        ratio_at_peak = ratio if is_wrong[row] else float(saturated_ratio[row])
+        message = f"The load channel reads {ratio:.2f} times the command, and the servo's lag does not explain this. "
+        if not is_wrong[row]:
+            message += f"If the channel saturates, it reads about {ratio_at_peak:.2f} times the true peak. "
+        message += (
+            f"Check the load channel's {'scale and range' if self._has_rest else 'scale and zero'}, and the "
+            "controller's span. If the channel is wrong, so are the recorded loads."
         )
         action: Action = "log"
-        if 1 / ratio - 1 > self._scale_limit - _UNCERTAINTY:
+        if 1 / ratio_at_peak - 1 > self._scale_limit - _UNCERTAINTY:
             action = "trim"
             message += " Peak compensation is switched off, so that it cannot overload the specimen."
         yield Alarm(ends[row], action, SCALE, message, ratio)
@@ -231,6 +237,15 @@ class LoadAgreement:
             )
             yield Alarm(ends[row], "log", HUM, message, float(hum[row]))
 
+    def _spikes(self, rows: np.ndarray, is_spoilt: np.ndarray, ends: list[int]) -> Iterator[Alarm]:
+        row = self._confirmed(SPIKES, rows, is_spoilt, needed=1)
+        if row is not None:
+            message = (
+                "The load signal has more spikes than can be left out, so this cycle's peak is unreliable. Later such "
+                "cycles have a large load_noise, and compensation ignores them. Check the cables and shields."
+            )
+            yield Alarm(ends[row], "log", SPIKES, message, float(rows["load_noise"][row]))
+
     def _missed_peaks(self, rows: np.ndarray, ends: list[int]) -> Iterator[Alarm]:
         peak = rows["load_peak"]
         target = rows["load_target"]
@@ -241,6 +256,13 @@ class LoadAgreement:
                 "no peak compensation. Tune the servo, or allow compensation."
             )
             yield Alarm(ends[row], "log", PEAK, message, float(peak[row] / target[row]))
+
+
+def _is_spoilt(rows: np.ndarray, highest_level: float) -> np.ndarray:
+    height = rows["load_peak"] - rows["load_valley"]
+    # The first cycle of a lower level fits badly too, but has no sample beyond the level before.
+    has_spike = rows["load_raw_peak"] > np.maximum(rows["load_peak"], highest_level) + _SPOILT_SPIKE * height
+    return np.asarray(has_spike & (rows["load_noise"] > _SPOILT_NOISE * height))
 
 
 def _agreed(first: np.ndarray, second: np.ndarray) -> np.ndarray:
