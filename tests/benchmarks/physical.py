@@ -31,7 +31,7 @@ def _seeds(trials):
 
 def _sound_figures(trials):
     for name, failed, allowed in (
-        ("false trips", [trial for trial in trials if trial.stopped], RIGS // 100),
+        ("false trips", [trial for trial in trials if trial.stopped and not trial.could_not_follow], RIGS // 100),
         ("with a false warning", [trial for trial in trials if trial.false_warnings], RIGS // 50),
         ("wrong outcomes", [trial for trial in trials if trial.wrong_outcome], 0),
         ("over 5 % off, without a warning", [trial for trial in trials if trial.is_off and not trial.warnings], 0),
@@ -39,6 +39,10 @@ def _sound_figures(trials):
         yield Figure(
             f"Of {RIGS} sound rigs: {name}", f"{len(failed)}{_seeds(failed)}", str(allowed), len(failed) <= allowed
         )
+    yield Figure(
+        "Sound rigs that were rightly stopped, with peaks 25 % short",
+        str(sum(trial.could_not_follow for trial in trials)),
+    )
     truly_warned = sum(len(trial.warnings) > len(trial.false_warnings) for trial in trials)
     yield Figure("Sound rigs that really lifted off or missed their load, and said so", str(truly_warned))
 

@@ -145,6 +145,8 @@ class Trial:
     description: str
     stopped: bool
     """By a guard or a check, and not by the end of the specimen."""
+    could_not_follow: bool
+    """Its last true peak was really off by the following error, so a stop was right."""
     wrong_outcome: bool
     load_error: float
     result_error: float
@@ -173,6 +175,11 @@ def _load_error(outcome):
         return 0.0
     ratios = (true / cycles["load_target"], true / cycles["load_peak"])
     return max(abs(float(np.mean(ratio[counts] ** 4)) ** 0.25 - 1) for ratio in ratios)
+
+
+def _last_peak_error(outcome):
+    cycles = outcome.record.cycles
+    return np.abs(outcome.true_peaks() / cycles["load_target"] - 1)[cycles["cut_short"] == 0][-1]
 
 
 def _is_true(warning, outcome):
@@ -213,6 +220,7 @@ def _trial(seed, test, rig, fault):
             fault=fault,
             description=f"{test.program!r} {rig} -> {record.status} after {record.count}: {record.reason}",
             stopped=record.status == "fault",
+            could_not_follow="The peak was" in record.reason and _last_peak_error(outcome) > 0.25,
             wrong_outcome=record.outcome != "failed" and record.outcome != ("fractured" if is_broken else "unbroken"),
             load_error=0.0 if test.kind == RAMP else _load_error(outcome),
             result_error=_result_error(test, outcome, result),

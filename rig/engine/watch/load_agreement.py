@@ -27,6 +27,7 @@ _LOAD_TOLERANCE = 0.05 - _UNCERTAINTY  # so that no error of 5 % passes
 _DRIFT_SHARE = 0.6  # of the noise floor, so that the warning comes before the following error trips
 _NEAR_THE_TOP = 0.9  # of the pulse's height
 _SATURATION_AT_THE_PEAK = 2.0  # times what a channel that saturates softly takes off a pulse's mean
+_TIME_CONSTANT_IN_LAGS = 2.0  # at most, for a loop that still follows its pulses
 _LEAST_SATURATION = 0.015  # of the mean: a sound frame may fall this much further short at a high load
 _SPOILT_SPIKE = 0.1  # of the pulse's height, above its fitted peak
 _SPOILT_NOISE = 0.08  # of that height: with a spike, so much misfit means more spikes than the fit can leave out
@@ -178,7 +179,9 @@ class LoadAgreement:
         creep = np.diff(rows["vertical_permanent"], prepend=self._last_vertical)
         self._last_vertical = rows["vertical_permanent"][-1]
         height = rows["load_peak"] - rows["load_valley"]
-        error = rows["lag"] / self._plan.program.pulse.period * height * creep / np.abs(rows["vertical_resilient"])
+        # A slow loop's time constant is longer than the lag of its peak, and viscoelasticity shortens that lag too.
+        time_constant = _TIME_CONSTANT_IN_LAGS * rows["lag"]
+        error = time_constant / self._plan.program.pulse.period * height * creep / np.abs(rows["vertical_resilient"])
         return np.asarray(np.maximum(error, 0))
 
     def _scale(self, rows: np.ndarray, errors: _Errors, is_flat: np.ndarray, ends: list[int]) -> Iterator[Alarm]:
