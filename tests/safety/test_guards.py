@@ -147,10 +147,10 @@ def test_the_load_may_trail_its_command_by_the_lag_and_a_spike(before, after, de
 
 @pytest.mark.parametrize(
     ("load", "start", "sample"),
-    [(640, 400, None), (641, 400, 410), (640, 948, None), (640, 949, 959)],
+    [(640, 400, None), (641, 400, 410), (640, 758, None), (640, 759, 769)],
 )
 def test_the_preload_may_be_off_by_a_share_of_the_last_pulse_for_600_ms_and_the_lag(load, start, sample):
-    command = stretch(2000, 200, 100, rest=PRELOAD, length=1100)
+    command = stretch(2000, 10, 100, rest=PRELOAD)
     ringing = command.copy()
     ringing[start : start + 11] = load
     expect("following error", sample, station(), {"command": command, "load": ringing}, **PRESSURISED)

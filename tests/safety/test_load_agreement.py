@@ -109,7 +109,7 @@ def test_a_wrong_scale_is_a_warning_and_a_low_one_ends_compensation(extra, sampl
 
 @pytest.mark.parametrize(("lost", "creep", "warns"), [(178, 0.05, False), (180, 0.05, True), (132, -0.05, True)])
 def test_the_mean_error_that_moves_the_ram_on_by_the_creep_is_no_wrong_scale(lost, creep, warns):
-    """The loop needs 2 × 0.025 s / 2 s × 3800 N × 0.05 mm / 0.1 mm, which is 47.5 N. Without creep, 131.3 N may be lost."""
+    """Creep needs 2 × 0.025 s / 2 s × 3800 N × 0.05 mm / 0.1 mm = 47.5 N. Without it, 131.3 N may be lost."""
     command = pulse(samples=1000) + 1000
     load = command - lost
     load += (command - command.mean()) * (3800 / 3900 - 1)
