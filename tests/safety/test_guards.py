@@ -153,7 +153,7 @@ def test_the_preload_may_be_off_by_a_share_of_the_last_pulse_for_600_ms_and_the_
     command = stretch(2000, 10, 100, rest=PRELOAD)
     ringing = command.copy()
     ringing[start : start + 11] = load
-    expect("following error", sample, station(), {"command": command, "load": ringing}, **PRESSURISED)
+    expect("following error", sample, station(), {"command": command, "load": ringing}, history=LENGTH, **PRESSURISED)
 
 
 @pytest.mark.parametrize(("rest", "start", "sample"), [(120, 498, None), (120, 499, 509), (119, 499, None)])
