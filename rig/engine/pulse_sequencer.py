@@ -7,7 +7,7 @@ import numpy as np
 
 from analysis.cycles.filters import steady_mean
 from drivers.ports import Train
-from rig.engine.scale_check import Rise, check_load
+from rig.engine.scale_check import SCALE_REFUSED, Rise, check_load
 from rig.engine.sequencer import LOOK_SECONDS, RAMP_SECONDS, SEATING_SECONDS, Sequencer
 from rig.engine.watch.guards import load_floor
 from rig.engine.watch.load_agreement import SCALE, allowed_drift, is_off_scale
@@ -189,6 +189,7 @@ class PulseSequencer(Sequencer):
             if self._seconds_idle < _LONGEST_CHECK_SECONDS:
                 return self._after(LOOK_SECONDS, self._await_check_load)
             self._sensors.undo_new_tare()
+            self._log(SCALE_REFUSED, rise.describe(self._plan.display), rise.ratio)
             return self._fail(rise.refusal(self._plan.display))
         self._log_scale(rise, friction)
         self._sensors.keep_new_tare()

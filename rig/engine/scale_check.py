@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from analysis.units import Display
 from rig.program.plan import Plan
 
+SCALE_REFUSED = "scale refused"
+
 _OF_HIGHEST = 0.25  # of the highest pulse: such a load does under 1 % of that pulse's damage
 _OF_LOWEST = 0.5  # of the lowest pulse, since a slow load strains asphalt more than a quick one
 _NO_RESPONSE = 0.2  # of the command's rise

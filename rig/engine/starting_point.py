@@ -11,6 +11,7 @@ from analysis.cycles.rows import UNITS, blank_rows, columns_of
 from analysis.record import Event
 from analysis.specimen.measured import measured
 from analysis.units import show_duration
+from rig.engine.scale_check import SCALE_REFUSED
 from rig.program.plan import GAUGE_OFF, Plan
 from rig.station import Station
 from rig.store.contents import now
@@ -104,9 +105,17 @@ def _last_known(values: np.ndarray) -> float:
     return float(values[np.isfinite(values)][-1])
 
 
+def _stood_still(run: Run) -> bool:
+    """Return whether the loader had been held, or never started, when the run ended."""
+    kinds = [event.kind for event in run.record.events if event.kind in ("pause", "resume", SCALE_REFUSED)]
+    return bool(kinds) and kinds[-1] != "resume"
+
+
 def unrecorded_cycles(run: Run, plan: Plan, station: Station) -> tuple[str, float | None] | None:
     """What the specimen may have received while nothing was recording."""
     if run.state.status in ("stopped", "fractured", "failed"):
+        return None
+    if run.state.status == "fault" and _stood_still(run):
         return None
     if any(event.kind == "damage" and event.cycle == run.record.count for event in run.record.events):
         return "Part of the record was lost: any number of cycles may be missing from its end.", None

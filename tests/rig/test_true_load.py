@@ -7,7 +7,7 @@ from analysis import analyze
 from rig.engine.job import resume_briefing
 from rig.engine.states import Phase
 from rig.store.reader import Run
-from tests.rig.physical import physical_station, pulses, resume_physical, run_physical
+from tests.rig.physical import SPECIMEN, physical_station, pulses, resume_physical, run_physical
 
 TWELVE = pulses("{load: 2 kN, cycles: 12}")
 SINE = pulses("{load: 3 kN, cycles: 30}", "{shape: sine, frequency: 10 Hz}").replace("50 N", "600 N")
@@ -59,6 +59,7 @@ def test_a_wrong_scale_is_refused_at_a_low_load(run, fault, ratio):
     assert (outcome.record.status, outcome.record.count) == ("fault", 0)
     assert float(outcome.record.reason.split("a ratio of ")[1][:5]) == pytest.approx(ratio, abs=0.01)
     assert outcome.true_load.max() < 0.4 * 2000
+    assert not any("may have been applied" in line for line in resume_briefing(outcome.run))
 
 
 def test_a_scale_that_is_wrong_by_less_than_the_limit_passes(run):
@@ -304,6 +305,14 @@ def test_an_offset_stays_tared_while_the_pressure_is_late(run):
     outcome = run(each_block=late_pump, faults="{load_drift: 60 N, drift_time: 1 ms}")
     assert outcome.record.status == "completed", outcome.record.reason
     assert outcome.events("tare")[0].value == pytest.approx(60, abs=2)
+
+
+def test_halves_that_are_crushed_without_a_deep_dip_have_split(tmp_path):
+    program = f"{SPECIMEN}\npreload_hold: 0.2 s\nblocks: [{{ramp: 50 mm/min, travel: 7 mm}}]"
+    station = physical_station(stroke=True, material="{crushing: 200 %, toe: 0.7}")
+    outcome = run_physical(tmp_path / "r.h5", program, station)
+    assert outcome.record.outcome == "fractured"
+    assert analyze(outcome.record).strength.peak_load_n == pytest.approx(outcome.frame.specimen.peak_load, rel=0.01)
 
 
 def test_recovery_in_a_rest_is_no_reseating(run, monkeypatch):

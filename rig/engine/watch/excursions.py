@@ -116,7 +116,8 @@ class ExcursionWatch:
             return
         reason = "the LVDTs moved with it" if evidence == Evidence.REAL else "it comes at the same point of each cycle"
         end = signals.first + window.stop
-        highest = float(load[phase])
+        reach = round(_SAME_PHASE_SECONDS * self._rate)
+        highest = float(load[max(0, phase - reach) : phase + reach + 1].max())
         if highest > self._allowed and evidence != Evidence.ELECTRICAL:
             yield self._trip(end, highest, reason)
         elif not self._has_warned and not row["load_hum"] > excursion[phase] / 2:  # hum has its own warning

@@ -73,7 +73,7 @@ class RampMonitor(Monitor):
         ramp = read_ramp(curve)
         if not trip:
             ran_whole_travel = stopped_at - start >= self._plan.program.pulse.seconds * self._station.rate
-            if not (ran_whole_travel and ramp.least_load < FALLEN * ramp.peak_load):
+            if not (ran_whole_travel and (ramp.crushed or ramp.least_load < FALLEN * ramp.peak_load)):
                 return UNBROKEN
         if "horizontal" in lost_gauges(self.signals, stopped_at, self._full_scale):
             del curve["horizontal"]
