@@ -94,6 +94,8 @@ def find_cracks(rows: Columns) -> np.ndarray:
     stiff, before = stiffness(rows), 4
     if stiff is None or len(stiff) <= before + CRACK_DELAY:
         return np.zeros(0, int)
+    if not all((np.diff(rows[f"{name}_permanent"]) > _CRACK_MM).any() for name in gauges(rows)):
+        return np.zeros(0, int)  # as in nearly every cycle of a live test
     cracked = np.diff(rows["cycle"])[before - 1 : -CRACK_DELAY] <= 2  # over missing cycles, creep looks like a step
     for name in gauges(rows):
         steps = sliding_window_view(np.diff(rows[f"{name}_permanent"]), before + CRACK_DELAY)

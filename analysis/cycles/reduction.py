@@ -151,7 +151,7 @@ class _Fitted:
             place = position % self._shape.period / self._model.step
         else:
             place = np.interp(position, grid, np.arange(len(grid)))
-        left = np.nan_to_num(place).astype(int) % len(grid)
+        left = np.fmax(place, 0).astype(int) % len(grid)
         low, high = fit.curve[self._each, left], fit.curve[self._each, (left + 1) % len(grid)]
         return np.asarray(low + (high - low) * (place % 1) + fit.creep * (position / self._shape.period - 0.5))
 

@@ -137,7 +137,7 @@ class FatigueDisc:
             "reversible_loss": self._reversible_loss,
             "permanent": self._permanent,
             "bedding": self._bedding,
-            "strains": [round(strain, 6) for strain in self._solid.strains.tolist()],
+            "strains": self._solid.strains.round(6).tolist(),
         }
 
     def restore(self, checkpoint: dict[str, Any], rested_seconds: float) -> None:
@@ -146,6 +146,5 @@ class FatigueDisc:
         self._reversible_loss = checkpoint["reversible_loss"] * math.exp(-rested_seconds / _HEALING_SECONDS)
         self._permanent = checkpoint["permanent"]
         self._bedding = checkpoint["bedding"]
-        self._solid.strains = np.array(checkpoint["strains"], float)
-        self._solid.rest(rested_seconds)
+        self._solid.restore(checkpoint["strains"], rested_seconds)
         self._wear(0.0)

@@ -56,22 +56,27 @@ class Solid:
     def __init__(self, celsius: float, step_seconds: float) -> None:
         self._times = _RETARDATION_TIMES * time_shift(celsius)
         steps = step_seconds / self._times
-        self._decay = np.exp(-steps)
         mean_decay = -np.expm1(-steps) / steps
-        self._uptake = _kelvin_compliances() * mean_decay * -np.expm1(-steps)
-        self._ones = np.ones(len(steps))
+        uptake = _kelvin_compliances() * mean_decay * -np.expm1(-steps)
         self.compliance = 1 / GLASSY_MODULUS + float(_kelvin_compliances() @ (1 - mean_decay))
-        self.strains = np.zeros(len(steps))
-        """What each element will hold after the next step, from earlier stresses alone."""
+        # One product takes a whole step, for speed: from the strains and the stress, to the strains and their sum.
+        advance = np.column_stack([np.diag(np.exp(-steps)), uptake])
+        self._transition = np.vstack([advance, advance.sum(axis=0)])
+        self._state = np.zeros(len(steps) + 1)
         self.creep = 0.0
+
+    @property
+    def strains(self) -> np.ndarray:
+        """What each element will hold after the next step, from earlier stresses alone."""
+        return self._state[:-1]
 
     def step(self, stress: float) -> None:
         """End a step at this stress."""
-        self.strains *= self._decay
-        self.strains += self._uptake * stress
-        self.creep = float(self._ones.dot(self.strains))
+        self._state[-1] = stress
+        self._state = self._transition.dot(self._state)
+        self.creep = self._state.item(-1)
 
-    def rest(self, seconds: float) -> None:
-        """Let it recover without stress."""
-        self.strains *= np.exp(-seconds / self._times)
+    def restore(self, strains: list[float], rested_seconds: float) -> None:
+        """Take these strains, less what a rest without stress has recovered."""
+        self._state[:-1] = np.array(strains) * np.exp(-rested_seconds / self._times)
         self.creep = float(self.strains.sum())

@@ -174,7 +174,8 @@ class Guards:
         # A spike on the read-back would stretch that range, and so only ever widen the margin.
         recent_peak = running(np.maximum, most, self._ringing)
         at_rest = recent_peak < _AT_PRELOAD * self._preload
-        recent_peak[at_rest] = running(np.maximum, most, self._settling)[at_rest]
+        if at_rest.any():
+            recent_peak[at_rest] = running(np.maximum, most, self._settling)[at_rest]
         margin = self._tolerance * recent_peak + self._floor
         found = [self._lasting.first(load > most + margin + self.allowance, since)]
         if self.expect_load:
