@@ -90,8 +90,9 @@ def reduce_cycles(
             columns = fitted.columns()
         if shape:
             columns["load_raw_peak"] = windows["load"].max(axis=1)
-            # A fit can overshoot after a change of level, or on a flat top.
-            columns["load_peak"] = np.minimum(columns["load_peak"], columns["load_raw_peak"])
+            # A fit can overshoot after a change of level, or on a flat top. Only hum can hide a true peak.
+            highest_possible = columns["load_raw_peak"] + 2 * np.fmax(columns.get("load_hum", 0), 0)
+            columns["load_peak"] = np.minimum(columns["load_peak"], highest_possible)
         if "temperature" in windows:
             columns["temperature"] = np.median(windows["temperature"][:, :: 1 + length // 50], axis=1)
         for name, column in columns.items():
