@@ -206,10 +206,16 @@ def _result_error(test, outcome, result):
     return 0.0
 
 
+def _stop_if_endless(engine, block):
+    """A fracture that the engine misses must show as a wrong outcome, and not as a test without an end."""
+    if block.first > 300 * engine.station.rate:
+        engine.request("stop")
+
+
 def _trial(seed, test, rig, fault):
     with tempfile.TemporaryDirectory() as folder:
         station = physical_station(stroke=test.kind == RAMP, **rig)
-        outcome = run_physical(Path(folder, "r.h5"), test.program, station, seed)
+        outcome = run_physical(Path(folder, "r.h5"), test.program, station, seed, _stop_if_endless)
         result = analyze(outcome.record)
         record = outcome.record
         warnings = [text for text in result.warnings if not any(words in text for words in NOT_ABOUT_THE_RIG)]

@@ -5,7 +5,7 @@ import pytest
 from tests.rig.drawn_rigs import faulty_trial, sound_trial
 
 
-@pytest.mark.parametrize("seed", [2, 5, 15, 24, 25])
+@pytest.mark.parametrize("seed", [2, 5, 15, 24, 25, 10140])
 def test_a_sound_rig_ends_rightly_without_a_false_alarm(seed):
     trial = sound_trial(seed)
     assert not (trial.stopped or trial.wrong_outcome or trial.is_off), trial.description

@@ -25,6 +25,7 @@ from rig.engine.watch.load_agreement import LoadAgreement
 from rig.engine.watch.onset import OnsetWatch
 from rig.engine.watch.response import GaugeWatch, PeakWatch
 from rig.engine.watch.search import LoadSearch
+from rig.engine.watch.split import SPLIT, SplitWatch
 from rig.engine.watch.trends import Trends
 from rig.program.loading import Step
 from rig.program.plan import GAUGE_OFF, GAUGE_OFF_PROMPT, Plan
@@ -58,7 +59,17 @@ def _schedule(plan: Plan, station: Station, done: int, first_rest: float | None)
 
 
 class PulseMonitor(Monitor):
-    watches = (*Monitor.watches, "_onset", "_peaks", "_gauges", "_trends", "_search", "_agreement", "_excursions")
+    watches = (
+        *Monitor.watches,
+        "_onset",
+        "_peaks",
+        "_gauges",
+        "_trends",
+        "_search",
+        "_agreement",
+        "_excursions",
+        "_split",
+    )
 
     def __init__(
         self, plan: Plan, station: Station, full_scale: float, start_from: StartingPoint, loader: Loader
@@ -77,6 +88,7 @@ class PulseMonitor(Monitor):
         )
         self._agreement = LoadAgreement(plan, station)
         self._excursions = ExcursionWatch(plan, station)
+        self._split = SplitWatch(station)
 
     @property
     def recent_rows(self) -> np.ndarray:
@@ -90,6 +102,8 @@ class PulseMonitor(Monitor):
         return _without_horizontal(rows.copy()) if self._plan.gauge_off_after else rows
 
     def judge(self, stopped_at: int, trip: Alarm | None) -> Verdict:
+        if trip and trip.kind == SPLIT:
+            return Verdict("fractured", int(trip.value or 0), "it opened wide in one cycle, and the ram followed it")
         edges = [edge for edge in self._edges if edge[1] <= stopped_at]
         rows = self._trends.rows
         rows = rows[rows["time"] + 0.99 * self._plan.program.pulse.period <= self.time(stopped_at)]
@@ -176,6 +190,7 @@ class PulseMonitor(Monitor):
                 self.compensator.switch_off()
             yield alarm
         yield from self._excursions.check_cycles(self.signals, reduced, starts, ends)
+        yield from self._split.check(reduced.rows, ends)
         yield from self._gauges.check(reduced, ends)
         yield from self._trends.check(rows, ends)
         yield from self.travel.check(self.signals, reduced.rows, ends)
