@@ -265,6 +265,16 @@ def test_a_long_lift_off_ends_no_test(run):
     assert outcome.record.status == "completed", outcome.record.reason
 
 
+def test_two_gauges_that_lose_their_supply_are_no_fracture(run):
+    def lose_the_supply(engine, block):
+        if block.first > 8000:
+            block.volts[1:3] = np.random.default_rng(block.first).normal(0, 4e-4, block.volts[1:3].shape)
+
+    record = run(each_block=lose_the_supply).record
+    assert record.status == "fault"
+    assert record.outcome != "fractured"
+
+
 def test_a_gauge_that_locks_is_still_found(run):
     outcome = run(pulses("{load: 2 kN, cycles: 30}"), faults=f"{{gauge_scale: 0, start: {FIRST_PULSE + 2} s}}")
     assert "horizontal LVDT does not move" in outcome.record.reason

@@ -25,7 +25,7 @@ from rig.engine.watch.load_agreement import LoadAgreement
 from rig.engine.watch.onset import OnsetWatch
 from rig.engine.watch.response import GaugeWatch, PeakWatch
 from rig.engine.watch.search import LoadSearch
-from rig.engine.watch.split import SPLIT, SplitWatch
+from rig.engine.watch.split import SPLIT, SplitWatch, split_verdict
 from rig.engine.watch.trends import Trends
 from rig.program.loading import Step
 from rig.program.plan import GAUGE_OFF, GAUGE_OFF_PROMPT, Plan
@@ -103,7 +103,7 @@ class PulseMonitor(Monitor):
 
     def judge(self, stopped_at: int, trip: Alarm | None) -> Verdict:
         if trip and trip.kind == SPLIT:
-            return Verdict("fractured", int(trip.value or 0), "it opened wide in one cycle, and the ram followed it")
+            return split_verdict(self.signals, trip, round(self._shape.period))
         edges = [edge for edge in self._edges if edge[1] <= stopped_at]
         rows = self._trends.rows
         rows = rows[rows["time"] + 0.99 * self._plan.program.pulse.period <= self.time(stopped_at)]

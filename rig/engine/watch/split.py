@@ -4,12 +4,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from analysis.cycles.fracture import Verdict
 from analysis.cycles.rows import DIRECTIONS
+from rig.engine.signals import Signals
 from rig.engine.states import Alarm
 from rig.station import Station
 
 SPLIT = "split"
 _VERTICAL_SHARE = 0.2  # of the jump. The ram may need several cycles to follow the halves all the way
+_LET_GO_SECONDS = 0.004  # longer than a spike
 _SUDDEN = 3.0  # times the growth in the cycle before, which tertiary creep does not gain
 
 
@@ -33,3 +36,18 @@ class SplitWatch:
         for row in np.flatnonzero(has_split).tolist():
             message = "Both LVDTs moved on in one cycle, by more than the station's limits.jump. Look at the specimen."
             yield Alarm(ends[row], "fault", SPLIT, message, float(rows["cycle"][row]))
+
+
+def split_verdict(signals: Signals, trip: Alarm, period: int) -> Verdict:
+    """A disc that splits lets go of its load for a moment. Two gauges that fail together do not touch the load."""
+    cycle = int(trip.value or 0)
+    end = trip.sample - signals.first
+    window = slice(max(0, end - period), end)
+    load = signals.values["load"][window]
+    command = signals.values["command"][window]
+    # Once the load has been half-way up, a servo's lag keeps it above half of the command.
+    risen = int(np.argmax(load > command.max() / 2))
+    was_let_go = np.count_nonzero(load[risen:] < command[risen:] / 2 - signals.station.load_noise)
+    if was_let_go >= _LET_GO_SECONDS * signals.station.rate:
+        return Verdict("fractured", cycle, "it opened wide in one cycle, and the ram followed it")
+    return Verdict("unsure", cycle, "both gauges stepped on, but it went on carrying its load")
