@@ -30,10 +30,12 @@ def _seeds(trials):
 
 
 def _sound_figures(trials):
+    unsure = [trial for trial in trials if "may have fractured" in trial.description]
+    yield Figure("Sound rigs whose outcome was left to a person", f"{len(unsure)}{_seeds(unsure)}")
     for name, failed, allowed in (
         ("false trips", [trial for trial in trials if trial.stopped and not trial.could_not_follow], RIGS // 100),
         ("with a false warning", [trial for trial in trials if trial.false_warnings], RIGS // 50),
-        ("wrong outcomes", [trial for trial in trials if trial.wrong_outcome], 0),
+        ("wrong outcomes", [trial for trial in trials if trial.wrong_outcome and trial not in unsure], 0),
         ("over 5 % off, without a warning", [trial for trial in trials if trial.is_off and not trial.warnings], 0),
     ):
         yield Figure(

@@ -148,6 +148,7 @@ class Trial:
     could_not_follow: bool
     """Its last true peak was really off by the following error, so a stop was right."""
     wrong_outcome: bool
+    """It is not what happened. That includes `unsure`, which leaves the outcome to a person."""
     load_error: float
     result_error: float
     warnings: tuple[str, ...]
