@@ -120,6 +120,21 @@ def test_the_mean_error_that_moves_the_ram_on_by_the_creep_is_no_wrong_scale(los
     assert ((SCALE, "trim") in given) == warns
 
 
+@pytest.mark.parametrize(("early_loss", "warns"), [(0, True), (40, False)])
+def test_creep_excuses_a_low_mean_only_on_a_loop_that_needed_it_from_the_start(early_loss, warns):
+    """Creep may need 2 × 0.025 s / 1 s × 3900 N × 0.05 mm / 0.1 mm = 97.5 N, and 6 % of the mean is 123 N."""
+    command = pulse(samples=1000)
+    reduced = cycles(command, command, count=14, lag=0.025, vertical_permanent=0.05 * np.arange(14))
+    reduced.curves.load[:7] -= early_loss
+    reduced.curves.load[7:] *= 0.94
+    assert ((SCALE, "trim") in findings(reduced, SINE)) == warns
+
+
+def test_a_rest_that_the_servo_disturbs_does_not_hide_a_wrong_scale():
+    disturbed = cycles(1.053 * pulse(), load_valley=1.053 * PRELOAD + 7)
+    assert findings(disturbed) == [(SCALE, "log")]
+
+
 @pytest.mark.parametrize(("gain", "warns"), [(1, False), (0.999, False), (1.04, False), (1.05, True)])
 def test_creep_never_makes_a_reading_high(gain, warns):
     command = pulse(samples=1000)

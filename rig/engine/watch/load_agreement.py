@@ -1,5 +1,6 @@
 """Compares each cycle's load with its command, for what would make the recorded load differ from the true one."""
 
+import statistics
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -28,6 +29,8 @@ _DRIFT_SHARE = 0.6  # of the noise floor, so that the warning comes before the f
 _NEAR_THE_TOP = 0.9  # of the pulse's height
 _SATURATION_AT_THE_PEAK = 2.0  # times what a channel that saturates softly takes off a pulse's mean
 _TIME_CONSTANT_IN_LAGS = 2.0  # at most, for a loop that still follows its pulses
+_CREEP_NEED_MARGIN = 2.0  # times the share of that allowance which a loop needed in its first cycles
+_ESTIMATES_AGREE = 0.8  # of the error of the mean: if the pulse alone shows this much, the zero is not its cause
 _LEAST_SATURATION = 0.015  # of the mean: a sound frame may fall this much further short at a high load
 _SPOILT_SPIKE = 0.1  # of the pulse's height, above its fitted peak
 _SPOILT_NOISE = 0.08  # of that height: with a spike, so much misfit means more spikes than the fit can leave out
@@ -82,11 +85,14 @@ class LoadAgreement:
         self._reported: frozenset[str] = frozenset()
         self._last_vertical = np.nan
         self._ratio_at_low_load = 1.0
+        self._creep_needs: tuple[float, ...] = ()
+        """The share of the allowance for creep that each of the first cycles needed, at most."""
         self._offset = 0.0
 
     def note_scale_check(self, ratio: float, offset: float) -> None:
         """Take the result of the check at a low load. The zero is then right too, so a new drift is reported."""
-        self._ratio_at_low_load = min(ratio, 1.0)
+        self._ratio_at_low_load = ratio
+        self._creep_needs = ()
         self._offset = offset
         self._reported = self._reported - {DRIFT}
         self._suspicions = {}
@@ -161,7 +167,9 @@ class LoadAgreement:
         weights = seconds / seconds.sum()
         mean_command = curves.command @ weights
         measured_error = curves.load @ weights - mean_command
-        unexplained = np.minimum(measured_error + self._creep_error(rows), 0)
+        creep_error = self._creep_error(rows)
+        creep_error *= self._needed_shares(creep_error, measured_error, mean_command)
+        unexplained = np.minimum(measured_error + creep_error, 0)
         mean_error = np.where(measured_error < 0, unexplained, measured_error)
         ratio = 1 + measured_error / mean_command
         if not self._has_rest:
@@ -171,7 +179,10 @@ class LoadAgreement:
         # only the second changes the pulse above its rest.
         rest_error = rows["load_valley"] - curves.command_valley
         pulse_error = (mean_error - rest_error) / (mean_command - curves.command_valley)
-        scale = _agreed(mean_error / mean_command, pulse_error)
+        mean_share = mean_error / mean_command
+        scale = _agreed(mean_share, pulse_error)
+        # The servo disturbs the rest a little, so the mean is the better estimate where both tell the same.
+        scale = np.where(np.abs(scale) > _ESTIMATES_AGREE * np.abs(mean_share), mean_share, scale)
         return _Errors(ratio, scale, _agreed(rest_error - scale * curves.command_valley, measured_error))
 
     def _creep_error(self, rows: np.ndarray) -> np.ndarray:
@@ -184,10 +195,29 @@ class LoadAgreement:
         error = time_constant / self._plan.program.pulse.period * height * creep / np.abs(rows["vertical_resilient"])
         return np.asarray(np.maximum(error, 0))
 
+    def _needed_shares(self, creep_error: np.ndarray, measured: np.ndarray, mean_command: np.ndarray) -> np.ndarray:
+        """Return the share of `creep_error` that this loop may need, for each cycle.
+
+        A loop with an integrator needs almost none. The first cycles show this: the specimen then creeps fast, and
+        the scale has only just been checked.
+        """
+        highest_reading = max(self._ratio_at_low_load - 1, 0) + _UNCERTAINTY
+        shortfall = highest_reading * mean_command + max(self._offset, 0) - measured
+        shares = np.ones(len(creep_error))
+        row = 0
+        while row < len(shares) and len(self._creep_needs) < _CONFIRMING_CYCLES:
+            if creep_error[row] > 0:
+                self._creep_needs = (*self._creep_needs, abs(shortfall[row]) / creep_error[row])
+            row += 1
+        if len(self._creep_needs) == _CONFIRMING_CYCLES:
+            shares[row:] = min(_CREEP_NEED_MARGIN * statistics.median(self._creep_needs), 1)
+        return shares
+
     def _scale(self, rows: np.ndarray, errors: _Errors, is_flat: np.ndarray, ends: list[int]) -> Iterator[Alarm]:
         # What the mean has lost since the check at a low load may be saturation, which takes more off the peak.
-        lost = self._ratio_at_low_load - 1 - errors.scale
-        saturated_ratio = self._ratio_at_low_load - _SATURATION_AT_THE_PEAK * lost
+        ratio_at_low_load = min(self._ratio_at_low_load, 1.0)
+        lost = ratio_at_low_load - 1 - errors.scale
+        saturated_ratio = ratio_at_low_load - _SATURATION_AT_THE_PEAK * lost
         is_saturated = (lost > _LEAST_SATURATION) & is_off_scale(saturated_ratio, self._scale_limit)
         is_wrong = is_off_scale(1 + errors.scale, self._scale_limit)
         row = self._confirmed(SCALE, rows, (is_wrong | is_saturated) & ~is_flat)
