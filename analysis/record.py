@@ -147,6 +147,8 @@ class Record:
     """The samples of some cycles, by channel, with their `time`."""
     similar: tuple[Broken, ...] = ()
     """Those of its campaign, or of its program's reference, when it began."""
+    vertical_excludes_frame: bool = False
+    """Whether the vertical gauge is known to read the specimen alone, without the frame's deflection."""
 
     def __repr__(self) -> str:
         return f"<Record: {self.title}, {self.standing}, {self.count:,} cycles>"

@@ -91,11 +91,16 @@ class Channel(Wire):
         return self.scale.unit.kind.removesuffix(" per volt")
 
 
+class VerticalChannel(Channel):
+    mounting: Annotated[Literal["ram", "platens"], AnyCase] = "ram"
+    """An LVDT between the platens reads the specimen alone. One on the ram reads the frame's deflection too."""
+
+
 class Channels(Section):
     load: Channel
     horizontal: Channel | None = None
     horizontal_2: Channel | None = None
-    vertical: Channel
+    vertical: VerticalChannel
     temperature: Channel | None = None
     command: Channel
     sync: Wire

@@ -69,9 +69,11 @@ def _poisson(record: Record, ratio: float) -> float:
     return (c * ratio - a) / max(b - d * ratio, 1e-3)
 
 
-def _on_the_faces(record: Record) -> bool:
+def _excludes_frame(record: Record) -> bool:
+    """Return whether the vertical gauge reads the specimen alone, as it does on a face or between the platens."""
     disc = record.geometry
-    return bool(disc and disc.gauge_length and disc.gauge_length < 0.97 * disc.diameter)
+    is_on_a_face = bool(disc and disc.gauge_length and disc.gauge_length < 0.97 * disc.diameter)
+    return is_on_a_face or record.vertical_excludes_frame
 
 
 def _ratio_of_rows(record: Record, rows: np.ndarray) -> Estimate | None:
@@ -110,7 +112,7 @@ def _opens_too_far(record: Record, ratio: Estimate | None) -> str | None:
 
 def _opens_too_little(record: Record, ratio: Estimate | None) -> str | None:
     """Without samples, a frame's spring cannot be told from a fault, so only a gross one is named."""
-    least = _POISSON_RANGE[0] if _on_the_faces(record) else -0.05
+    least = _POISSON_RANGE[0] if _excludes_frame(record) else -0.05
     if ratio is None or _poisson(record, ratio.most) >= least:
         return None
     return (
@@ -183,11 +185,11 @@ def _disagreement(record: Record, stack: StackedCycles) -> str | None:
         # A frame's spring can only lower the ratio of the amplitudes.
         if whole > (1 + _HARMFUL_ERROR) * most:
             return _cross_talk("less", "Moduli are then too low, or wholly wrong if the gauge is locked.")
-        if _on_the_faces(record) and whole < least:
+        if _excludes_frame(record) and whole < least:
             return _cross_talk("more", "Moduli are then too high.")
         if _poisson(record, most) < _LEAST_TRAILING_POISSON or _poisson(record, least) > _POISSON_RANGE[1]:
             return _wrong_scale(_poisson(record, horizontal.value / vertical.value))
-    if _on_the_faces(record) and _poisson(record, whole) < _POISSON_RANGE[0]:
+    if _excludes_frame(record) and _poisson(record, whole) < _POISSON_RANGE[0]:
         return _wrong_scale(_poisson(record, whole))
     return None
 

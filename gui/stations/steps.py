@@ -166,6 +166,9 @@ class InstrumentsStep(Step):
         )
 
 
+_MOUNTINGS = {"ram": "On the ram, so it reads the frame's deflection too", "platens": "Between the platens"}
+
+
 class ChannelsStep(Step):
     read_wanted = Signal()
 
@@ -192,15 +195,27 @@ class ChannelsStep(Step):
                 field.changed.connect(self.changed)
                 named(field.edit, f"{title}: {key}")
                 grid.addWidget(field, number, place)
+        self.mounting = Choice(_MOUNTINGS, letters=30)
+        self.mounting.set_value(self._stored_mounting())
+        named(self.mounting.box, "Vertical LVDT: mounting")
+        mounting_row = len(CHANNELS) + 1
+        grid.addWidget(label("The vertical LVDT is"), mounting_row, 0)
+        grid.addWidget(self.mounting, mounting_row, 1, 1, 3)
         advice = (
             "A wrong scale is a wrong load. Compression and opening are positive: give a scale a minus sign where its "
             "volts go the other way. The command's scale is the controller's span. Leave blank what is not wired."
         )
         self.setLayout(column(label(advice, wrap=True), grid, self.error, row(self.read, STRETCH), STRETCH))
 
+    def _stored_mounting(self) -> str:
+        vertical = self._channels.get("vertical") or {}
+        return str(vertical.get("mounting", "ram")).lower()
+
     def changes(self) -> dict[tuple[str, ...], Any] | None:
         self.error.setText("")
         found: dict[tuple[str, ...], Any] = {}
+        if self.mounting.value() != self._stored_mounting():
+            found["channels", "vertical", "mounting"] = self.mounting.value()
         for name, fields in self.fields.items():
             if (texts := read_all(fields.values())) is None:
                 return None
