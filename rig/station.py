@@ -92,8 +92,8 @@ class Channel(Wire):
 
 
 class VerticalChannel(Channel):
-    mounting: Annotated[Literal["ram", "platens"], AnyCase] = "ram"
-    """An LVDT between the platens reads the specimen alone. One on the ram reads the frame's deflection too."""
+    includes_frame: bool = True
+    """Whether the LVDT may read a deflection of the frame or the fixture, as well as that of the specimen."""
 
 
 class Channels(Section):

@@ -70,7 +70,7 @@ def _poisson(record: Record, ratio: float) -> float:
 
 
 def _excludes_frame(record: Record) -> bool:
-    """Return whether the vertical gauge reads the specimen alone, as it does on a face or between the platens."""
+    """Return whether the vertical gauge reads the specimen alone, because it is on a face or its station says so."""
     disc = record.geometry
     is_on_a_face = bool(disc and disc.gauge_length and disc.gauge_length < 0.97 * disc.diameter)
     return is_on_a_face or record.vertical_excludes_frame

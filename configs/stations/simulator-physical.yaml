@@ -7,7 +7,7 @@ interlock: {driver: sim}
 channels:
   load: {input: 0, scale: 1000 N/V}
   horizontal: {input: 1, scale: 0.25 mm/V}
-  vertical: {input: 2, scale: 0.5 mm/V, mounting: platens}
+  vertical: {input: 2, scale: 0.5 mm/V, includes_frame: false}
   command: {input: 3, scale: 1000 N/V}
   sync: {input: 4}
   temperature: {input: 6, scale: 10 degC/V}

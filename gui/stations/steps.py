@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import Any, Literal, get_args, get_origin
 
+from pydantic import TypeAdapter
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QCheckBox, QGridLayout, QWidget
 
@@ -166,9 +167,6 @@ class InstrumentsStep(Step):
         )
 
 
-_MOUNTINGS = {"ram": "On the ram, so it reads the frame's deflection too", "platens": "Between the platens"}
-
-
 class ChannelsStep(Step):
     read_wanted = Signal()
 
@@ -195,27 +193,22 @@ class ChannelsStep(Step):
                 field.changed.connect(self.changed)
                 named(field.edit, f"{title}: {key}")
                 grid.addWidget(field, number, place)
-        self.mounting = Choice(_MOUNTINGS, letters=30)
-        self.mounting.set_value(self._stored_mounting())
-        named(self.mounting.box, "Vertical LVDT: mounting")
-        mounting_row = len(CHANNELS) + 1
-        grid.addWidget(label("The vertical LVDT is"), mounting_row, 0)
-        grid.addWidget(self.mounting, mounting_row, 1, 1, 3)
+        self.includes_frame = QCheckBox("The vertical LVDT also reads the deflection of the frame or the fixture")
+        vertical = self._channels.get("vertical") or {}
+        self.includes_frame.setChecked(TypeAdapter(bool).validate_python(vertical.get("includes_frame", True)))
+        self._included_frame = self.includes_frame.isChecked()
+        grid.addWidget(self.includes_frame, len(CHANNELS) + 1, 0, 1, 5)
         advice = (
             "A wrong scale is a wrong load. Compression and opening are positive: give a scale a minus sign where its "
             "volts go the other way. The command's scale is the controller's span. Leave blank what is not wired."
         )
         self.setLayout(column(label(advice, wrap=True), grid, self.error, row(self.read, STRETCH), STRETCH))
 
-    def _stored_mounting(self) -> str:
-        vertical = self._channels.get("vertical") or {}
-        return str(vertical.get("mounting", "ram")).lower()
-
     def changes(self) -> dict[tuple[str, ...], Any] | None:
         self.error.setText("")
         found: dict[tuple[str, ...], Any] = {}
-        if self.mounting.value() != self._stored_mounting():
-            found["channels", "vertical", "mounting"] = self.mounting.value()
+        if self.includes_frame.isChecked() != self._included_frame:
+            found["channels", "vertical", "includes_frame"] = str(self.includes_frame.isChecked()).lower()
         for name, fields in self.fields.items():
             if (texts := read_all(fields.values())) is None:
                 return None

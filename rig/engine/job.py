@@ -94,7 +94,7 @@ def _header(job: Job, plan: Plan, station: Station) -> Header:
     of_the_mix = {key: f"{value:g} MPa" for key in ("strength", "modulus") if (value := getattr(plan.basis, key))}
     if plan.assumes_strength:
         of_the_mix["strength"] = f"{ASSUMED_STRENGTH:g} MPa"
-    setup["vertical_mounting"] = station.settings.channels.vertical.mounting
+    setup["vertical_excludes_frame"] = not station.settings.channels.vertical.includes_frame
     if plan.similar:
         setup["similar"] = [asdict(one) for one in plan.similar]
     if station.in_process:

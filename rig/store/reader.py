@@ -187,7 +187,7 @@ def make_record(
         suspected_cycle=state.outcome_cycle if state.outcome == "unsure" else None,
         amendments=review.amendments,
         similar=Broken.stored(header.setup.get("similar")),
-        vertical_excludes_frame=header.setup.get("vertical_mounting") == "platens",
+        vertical_excludes_frame=header.setup.get("vertical_excludes_frame", False),
     )
     return amended(record, state.time) if review.amendments else record
 

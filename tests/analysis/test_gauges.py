@@ -75,3 +75,10 @@ def test_one_locked_gauge_of_two_is_named():
 
 def test_frozen_asphalt_is_no_locked_gauge():
     assert not gauge_warnings(Bench("en-12697-24-f", degrees=-15).record(), "en-12697-24-f")
+
+
+@pytest.mark.parametrize("method", LOADINGS)
+@pytest.mark.parametrize(("cross_talk", "warns"), [(0, False), (-0.45, True)])
+def test_a_lowered_reading_is_named_if_the_vertical_gauge_is_known_to_exclude_the_frame(method, cross_talk, warns):
+    record = replace(Bench(method, cross_talk=cross_talk).record(), vertical_excludes_frame=True)
+    assert ("cross-talk" in gauge_warnings(record, method)) == warns

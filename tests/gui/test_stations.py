@@ -157,3 +157,14 @@ def test_a_station_can_be_changed_however_it_was_saved(tmp_path, saved):
     earlier = api.change_station(api.load_station(file), {("limits", "lag"): "15 ms"})
     limits = api.load_station(file).settings.limits
     assert (str(limits.lag), str(limits.load), earlier.read_text("utf-8")) == ("15 ms", "8 kN", saved)
+
+
+def test_a_station_says_whether_its_vertical_lvdt_includes_the_frame(qtbot, window, tmp_path):
+    file = tmp_path / "own.yaml"
+    file.write_text(SIM_STATION.replace("Simulator", "Own"))
+    editor = window.stations.edit(api.load_station(file), False)
+    assert editor.channels.includes_frame.isChecked()
+    editor.channels.includes_frame.setChecked(False)
+    api.change_station(api.load_station(file), editor.channels.changes())
+    assert not api.load_station(file).settings.channels.vertical.includes_frame
+    assert not window.stations.edit(api.load_station(file), False).channels.includes_frame.isChecked()
