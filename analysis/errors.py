@@ -1,22 +1,57 @@
 """The one exception that stands for bad input."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
 from os import PathLike
 from pathlib import Path
+from typing import Any
+
+from analysis.messages import Message, Severity, Terms, as_message, error
+from analysis.messages import excerpt as excerpt
+from analysis.remedies import Remedy
 
 
 class InputError(ValueError):
-    """Something that a person supplied cannot be used. The text names the file, the place and the cause."""
+    """Something that a person supplied cannot be used. The text names the file, the place and the cause.
+
+    `code`, `severity`, `values` and `remedies` give the cause as data. `message` is the cause with its file and line.
+    """
 
     def __init__(self, cause: str, file: str | PathLike[str] | None = None, line: int | None = None) -> None:
-        self.cause, self.file, self.line = cause, file, line
+        self.cause: Message = as_message(cause, Severity.ERROR)
+        self.file = file
+        self.line = line
         place = ", ".join(str(part) for part in (file, line and f"line {line}") if part)
-        super().__init__(f"{place}: {cause}" if place else cause)
+        self.message = self.cause.prefixed(f"{place}: ") if place else self.cause
+        super().__init__(self.message)
 
     def __reduce__(self) -> tuple:
-        """So that it comes back whole from a worker process."""
-        return InputError, (self.cause, self.file, self.line)
+        """Let the error come back whole from a worker process, whatever arguments its subclass takes."""
+        return _blank_error, (type(self), self.args), vars(self)
+
+    @property
+    def code(self) -> str:
+        return self.cause.code
+
+    @property
+    def severity(self) -> Severity:
+        return Severity.ERROR
+
+    @property
+    def values(self) -> Mapping[str, Any]:
+        return self.cause.values
+
+    @property
+    def remedies(self) -> tuple[Remedy, ...]:
+        return self.cause.remedies
+
+    def worded(self, terms: Terms) -> str:
+        """Return the file, the line and the cause, with each remedy in the given terms."""
+        return self.message.worded(terms)
+
+
+def _blank_error(kind: type[InputError], arguments: tuple) -> InputError:
+    return kind.__new__(kind, *arguments)
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
@@ -26,20 +61,18 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     return f"Did you mean '{nearest[0]}'?" if nearest else f"Use one of: {', '.join(choices)}."
 
 
-def excerpt(text: str, length: int = 60) -> str:
-    """Someone's text in quotes, short and printable enough for a message."""
-    shown = "".join(letter if letter.isprintable() else " " for letter in text[:length])
-    return f"'{shown}{'...' if len(text) > length else ''}'"
-
-
 def expect(argument: str, given: object, *kinds: type | None) -> None:
     """For the arguments of public functions. None among `kinds` allows None."""
     if not any(given is None if kind is None else isinstance(given, kind) for kind in kinds):
         names = " or ".join(kind.__name__ for kind in kinds if kind)
-        raise InputError(f"{argument} must be of the type {names}, not {type(given).__name__}.")
+        template = "{argument} must be of the type {expected}, not {given}."
+        raise InputError(
+            error("argument.wrong-type", template, argument=argument, expected=names, given=type(given).__name__)
+        )
 
 
 def as_path(argument: str, given: object) -> Path:
     if not isinstance(given, str | PathLike):
-        raise InputError(f"{argument} must be a path, not {type(given).__name__}.")
+        template = "{argument} must be a path, not {given}."
+        raise InputError(error("argument.not-a-path", template, argument=argument, given=type(given).__name__))
     return Path(given)

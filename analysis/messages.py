@@ -1,10 +1,14 @@
 """Errors, warnings and notes as data: each has a code, a severity, its values and its remedies."""
 
+import math
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import asdict
 from enum import StrEnum
+from numbers import Integral, Real
 from string import Formatter
 from typing import Any, Self
 
+from analysis import remedies
 from analysis.remedies import Remedy, in_python_terms
 
 Terms = Callable[[Remedy], str]
@@ -61,12 +65,88 @@ class Message(str):
         """Return the same message after a prefix, such as the name of a file."""
         return Message(self.code, self.severity, (prefix, *self.parts), self.values)
 
+    def to_stored(self) -> dict[str, Any]:
+        """Return JSON data from which `from_stored` makes the same message, for a file or another process."""
+        return {
+            "code": self.code,
+            "severity": self.severity.value,
+            "parts": [_stored_part(part) for part in self.parts],
+            "values": plain_value(self.values),
+        }
+
+    @staticmethod
+    def from_stored(data: str | Mapping[str, Any]) -> "Message":
+        """Return the message that `to_stored` described. A plain text, as earlier releases stored, is a warning."""
+        if isinstance(data, str):
+            return as_message(data)
+        parts = [_restored_part(part) for part in data["parts"]]
+        return Message(data["code"], Severity(data["severity"]), parts, data["values"])
+
+
+def _stored_part(part: str | Remedy) -> str | dict[str, Any]:
+    if isinstance(part, str):
+        return part
+    return {"remedy": type(part).__name__, "fields": asdict(part), "text": in_python_terms(part)}
+
+
+def _restored_part(part: str | Mapping[str, Any]) -> str | Remedy:
+    if isinstance(part, str):
+        return part
+    kind = getattr(remedies, part["remedy"], None)
+    if not (isinstance(kind, type) and issubclass(kind, Remedy)):
+        return str(part["text"])  # A later release wrote it.
+    try:
+        return kind(**part["fields"])
+    except TypeError:
+        return str(part["text"])
+
+
+def plain_value(value: Any) -> Any:
+    """Return one of a message's values as JSON can hold it. A number that is not finite becomes None."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if value is None or isinstance(value, bool | Message):
+        return value
+    if isinstance(value, Integral):
+        return int(value)
+    if isinstance(value, Real):
+        return float(value) if math.isfinite(value) else None
+    if isinstance(value, Mapping):
+        return {str(key): plain_value(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain_value(item) for item in value]
+    return str(value)
+
 
 def _joined(parts: Iterable[str | Remedy], terms: Terms) -> str:
-    return "".join(terms(part) if isinstance(part, Remedy) else part for part in parts)
+    text = ""
+    for part in parts:
+        if isinstance(part, str):
+            text += part
+            continue
+        words = terms(part)
+        # A flag or a name from Python keeps its case, even at the start of a sentence.
+        if text.endswith(". ") and words.partition(" ")[0].rstrip(":").isalpha():
+            words = words[0].upper() + words[1:]
+        text += words
+    return text
+
+
+def excerpt(text: str, length: int = 60) -> str:
+    """Return someone's text in quotes, short and printable enough for a message."""
+    shown = "".join(letter if letter.isprintable() else " " for letter in text[:length])
+    return f"'{shown}{'...' if len(text) > length else ''}'"
+
+
+def text_of(exception: BaseException) -> str:
+    """Return what an exception says. Unlike `str`, this keeps a message's data."""
+    if len(exception.args) == 1 and isinstance(exception.args[0], Message):
+        return exception.args[0]
+    return str(exception)
 
 
 def _filled(code: str, severity: Severity, template: str, values: Mapping[str, Any]) -> Message:
+    values = {name: text_of(value) if isinstance(value, BaseException) else value for name, value in values.items()}
     formatter = Formatter()
     parts: list[str | Remedy] = []
     for literal, name, format_spec, conversion in formatter.parse(template):
@@ -74,7 +154,9 @@ def _filled(code: str, severity: Severity, template: str, values: Mapping[str, A
         if name is None:
             continue
         value = values[name]
-        if isinstance(value, Remedy):
+        if conversion == "q":
+            parts.append(excerpt(str(value)))
+        elif isinstance(value, Remedy):
             parts.append(value)
         elif isinstance(value, Message):
             parts.extend(value.parts)
@@ -85,7 +167,10 @@ def _filled(code: str, severity: Severity, template: str, values: Mapping[str, A
 
 
 def note(code: str, template: str, /, **values: Any) -> Message:
-    """Make a note. The template is filled as by `str.format`; a value may be a `Remedy` or another message."""
+    """Make a note. The template is filled as by `str.format`, and `{name!q}` quotes someone's text.
+
+    A value may be a `Remedy`, another message or an exception. Their remedies are kept.
+    """
     return _filled(code, Severity.NOTE, template, values)
 
 
@@ -104,3 +189,8 @@ def as_message(text: str, severity: Severity = Severity.WARNING) -> Message:
     if isinstance(text, Message):
         return text
     return Message(UNCLASSIFIED, severity, (text,))
+
+
+def worded(text: str, terms: Terms) -> str:
+    """Return a message with each remedy in the given terms. A plain text is returned as it is."""
+    return text.worded(terms) if isinstance(text, Message) else text

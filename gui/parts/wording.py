@@ -2,7 +2,9 @@
 
 import re
 
+from analysis import remedies
 from analysis.errors import InputError
+from analysis.messages import worded
 from rig import api
 
 LIMITS = {
@@ -66,7 +68,85 @@ _PHRASES = {
 }
 
 
+_TABLE_CONTROLS = {
+    "columns": "Column",
+    "outcomes": "Outcome words",
+    "decimal": "Decimal mark",
+    "encoding": "Encoding",
+    "sheet": "Worksheet",
+    "tare": "Tare",
+    "curve": "Curve",
+    "runout_at": "Run-outs from",
+    "level_tolerance": "One level within",
+}
+
+
+def in_gui_terms(remedy: remedies.Remedy) -> str:
+    """Word a remedy by the controls that carry it out."""
+    match remedy:
+        case remedies.NameColumn(role) | remedies.UseColumn(role, ""):
+            return f"a choice of column for '{role}'"
+        case remedies.UseColumn(role, header):
+            return f"the column '{header}' for '{role}'"
+        case remedies.ColumnUnit(_, header, ""):
+            return f"a choice of unit for the column '{header}'"
+        case remedies.ColumnUnit(_, header, unit):
+            return f"the unit '{unit}' for the column '{header}'"
+        case remedies.OmitColumn(role):
+            return f"'no column' for '{role}'"
+        case remedies.OutcomeWord(word, outcome):
+            return f"'{word}' as '{outcome}' under 'Outcome words'"
+        case remedies.TableOption(name, "") | remedies.TableOptionName(name):
+            return f"'{_TABLE_CONTROLS[name]}'"
+        case remedies.TableOption(name, value):
+            return f"'{value}' under '{_TABLE_CONTROLS[name]}'"
+        case remedies.StationLimit(key):
+            return f"'{LIMITS.get(key) or _as_label(key)}'"
+        case remedies.SpecimenDimension(key) | remedies.ProgramKey(key) | remedies.EmulatorOption(key):
+            return f"'{_as_label(key)}'"
+        case remedies.UseStation(station):
+            return f"'{station}' as the station"
+        case remedies.SecondaryStage():
+            return "the green band in Review"
+        case remedies.EndsInFracture():
+            return "'Fractured', under Amend,"
+        case remedies.AsStrengthTest():
+            return "a strength test as its 'Method'"
+        case remedies.ByStrain():
+            return "a fit against strain"
+        case remedies.ReportDetails():
+            return "the report's dialog"
+        case remedies.Commissioning():
+            return "the station's check"
+        case remedies.MethodList():
+            return "the box 'Method'"
+        case remedies.Emulators():
+            return "an emulated rig, under Stations,"
+        case remedies.Recover():
+            return "press Recover, in Review"
+        case remedies.Resume():
+            return "press 'Resume the test', in Review"
+        case remedies.AmendAsFractured():
+            return "press Amend"
+        case remedies.TareStation():
+            return "press 'Tare the load', under Stations"
+        case remedies.PlanCampaign():
+            return "'Plan a new one', under Campaign"
+        case remedies.ShowCampaign():
+            return "its page, under Campaign"
+        case remedies.AddRecipient():
+            return "'Messages' in the rig's settings, under Stations"
+        case remedies.SendTestNotification():
+            return "a test message from the rig's settings, under Stations"
+    raise TypeError(f"{remedy!r} has no wording for the GUI")
+
+
+def _as_label(key: str) -> str:
+    return sentence(key.replace("_", " "))
+
+
 def in_window_words(text: str) -> str:
+    text = worded(text, in_gui_terms)
     if re.search(r"--|fatigue-rig|limits\.|`|Give '", text):
         for pattern, words in _PHRASES.items():
             text = re.sub(pattern, words, text)  # type: ignore[call-overload]
@@ -79,14 +159,15 @@ def sentence(text: str) -> str:
 
 def beside_a_field(cause: str) -> str:
     """A file's error, without the key that the field stands for."""
-    cause = re.sub(r"^\w+: ", "", cause)
+    cause = re.sub(r"^\w+: ", "", worded(cause, in_gui_terms))
     cause = re.sub(r"^'\w+' is missing\.?$", "Fill this in.", cause)
     return sentence(in_window_words(cause.replace("the list is too short.", "Add at least one.")))
 
 
 def explain(error: Exception) -> str:
     if isinstance(error, InputError):
-        return str(error) if error.file else sentence(str(error))
+        text = error.worded(in_gui_terms)
+        return text if error.file else sentence(text)
     if isinstance(error, OSError):
         return f"{error.filename or 'A file'}: {api.cause_of(error)}."
     return f"Internal error: {error!r}. A running test is not affected. The Help menu opens the log of errors."

@@ -19,6 +19,7 @@ from rig.cli import (
     streams,
     studying,
 )
+from rig.command_terms import in_command_terms
 
 BAD_INPUT = 2
 
@@ -47,7 +48,7 @@ def main(arguments: list[str] | None = None) -> None:
     try:
         app(arguments, prog_name="fatigue-rig")
     except InputError as error:
-        print(f"Error: {error}", file=sys.stderr)
+        print(f"Error: {error.worded(in_command_terms)}", file=sys.stderr)
         sys.exit(BAD_INPUT)
     except OSError as error:
         if streams.reader_has_left(error):

@@ -18,10 +18,11 @@ from rich.table import Table
 from analysis.report.presentable import Presentable
 from analysis.report.sheet import Sheet
 from rig import api
+from rig.command_terms import for_the_command_line
 
 
 def _printable(text: str) -> str:
-    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", text)
+    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", for_the_command_line(text))
 
 
 def console(stderr: bool = False) -> Console:
@@ -34,7 +35,7 @@ def say(*lines: str) -> None:
 
 
 def warn(warnings: Iterable[str]) -> None:
-    say(*(f"Warning: {warning}" for warning in warnings))
+    say(*(f"Warning: {for_the_command_line(warning)}" for warning in warnings))
 
 
 @contextlib.contextmanager
@@ -68,8 +69,18 @@ def workers() -> Iterator[api.Workers]:
         yield api.Workers(progress=lambda done, total: show(done / total) if total > 1 else None, processes=True)
 
 
+def _with_command_terms(data: Any) -> Any:
+    if isinstance(data, str):
+        return for_the_command_line(data)
+    if isinstance(data, dict):
+        return {key: _with_command_terms(value) for key, value in data.items()}
+    if isinstance(data, list | tuple):
+        return [_with_command_terms(value) for value in data]
+    return data
+
+
 def print_json(data: Any) -> None:
-    print(json.dumps(data, allow_nan=False), flush=True)
+    print(json.dumps(_with_command_terms(data), allow_nan=False), flush=True)
 
 
 def print_sheets(sheets: Iterable[Sheet]) -> None:
@@ -99,7 +110,7 @@ def print_sheets(sheets: Iterable[Sheet]) -> None:
 
 def present(result: Presentable, as_json: bool, plot: Path | None, source: str = "") -> None:
     """`source` is put before each warning."""
-    warn(source + warning for warning in result.warnings)
+    warn(source + for_the_command_line(warning) for warning in result.warnings)
     print_json(result.to_dict()) if as_json else print_sheets(result.sheets())
     if plot and not result.figures():
         warn([f"{source}There is nothing to plot."])

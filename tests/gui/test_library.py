@@ -115,7 +115,9 @@ def messages():
             for room in ("campaign", "control", "desk", "engine", "notify", "runs", "store")
         ),
     ]
-    for path in (path for room in rooms for path in room.rglob("*.py") if path.stem not in ("summarising", "seal")):
+    for path in (
+        path for room in rooms for path in room.rglob("*.py") if path.stem not in ("summarising", "seal", "remedies")
+    ):
         tree = ast.parse(path.read_text("utf-8"))
         skipped = {id(node.value) for node in ast.walk(tree) if isinstance(node, ast.Expr)}
         skipped |= {id(part) for node in ast.walk(tree) if isinstance(node, ast.JoinedStr) for part in node.values}

@@ -1,0 +1,100 @@
+"""Every remedy can be worded for Python, the command line and the GUI, and survives storage."""
+
+import ast
+import dataclasses
+import itertools
+import json
+import pickle
+import re
+import subprocess
+import sys
+import typing
+
+import numpy as np
+import pytest
+
+from analysis import InputError, TableOptions, remedies
+from analysis.messages import Message, error, warning
+from analysis.readers.yaml.document import PlacedError
+from analysis.remedies import in_python_terms
+from gui.parts.wording import explain, in_gui_terms
+from rig.command_terms import in_command_terms
+
+
+def examples_of(kind):
+    choices = []
+    for field in dataclasses.fields(kind):
+        is_literal = typing.get_origin(field.type) is typing.Literal
+        values = list(typing.get_args(field.type)) if is_literal else ["load"]
+        if field.default is not dataclasses.MISSING:
+            values.append(field.default)
+        choices.append(values)
+    return [kind(*values) for values in itertools.product(*choices)]
+
+
+KINDS = [kind for kind in vars(remedies).values() if isinstance(kind, type) and issubclass(kind, remedies.Remedy)]
+EXAMPLES = [example for kind in KINDS if not kind.__subclasses__() for example in examples_of(kind)]
+
+
+@pytest.mark.parametrize("remedy", EXAMPLES, ids=repr)
+def test_every_remedy_has_three_wordings_and_can_be_stored(remedy):
+    assert in_python_terms(remedy)
+    assert in_command_terms(remedy)
+    assert not re.search(r"--|fatigue-rig|TableOptions|limits\.|=|^$", in_gui_terms(remedy))
+    message = warning("test.advice", "Give {remedy}.", remedy=remedy)
+    assert Message.from_stored(json.loads(json.dumps(message.to_stored()))).remedies == (remedy,)
+
+
+@pytest.mark.parametrize(
+    ("remedy", "options"),
+    [
+        (remedies.TableOption("encoding", "cp1252"), TableOptions(encoding="cp1252")),
+        (remedies.TableOption("runout_at", 2000), TableOptions(runout_at=2000)),
+        (remedies.ColumnUnit("stress", 'σ "max"', "psi"), TableOptions(columns=['stress=σ "max":psi'])),
+        (remedies.OmitColumn("mix"), TableOptions(columns=["mix=-"])),
+        (remedies.OutcomeWord("didn't break", "runout"), TableOptions(outcomes={"didn't break": "runout"})),
+    ],
+)
+def test_advice_for_python_can_be_run(remedy, options):
+    assert eval(in_python_terms(remedy)) == options
+
+
+def test_a_windows_path_is_a_valid_python_string():
+    call = ast.parse(in_python_terms(remedies.Resume(r"C:\Users\new.h5")), mode="eval").body
+    assert call.args[0].value == r"C:\Users\new.h5"
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="It needs a POSIX shell.")
+@pytest.mark.parametrize(
+    "header", ["Load", "Load (kN)", "F[kN]", "a;b", "$HOME", 'dia 4"', "it's", "a|b>c", "x\\", "*"]
+)
+def test_advice_for_the_command_line_can_be_pasted(header):
+    advice = in_command_terms(remedies.UseColumn("load", header))
+    command = r"printf '%s\n' " + advice
+    printed = subprocess.run(["sh", "-c", command], capture_output=True, text=True, check=True).stdout
+    assert printed.splitlines() == ["--column", f"load={header}"]
+
+
+def test_an_error_is_worded_for_each_user_and_crosses_processes():
+    cause = error("run.not-closed", "was not closed after {n} cycles. {fix}", n=7, fix=remedies.Recover("x.h5"))
+    refusal = pickle.loads(pickle.dumps(PlacedError(cause, "x.h5", 3, ["key"])))
+    assert (refusal.code, refusal.severity, refusal.values) == ("run.not-closed", "error", {"n": 7})
+    assert (refusal.remedies, refusal.place) == ((remedies.Recover("x.h5"),), ("key",))
+    start = "x.h5, line 3: was not closed after 7 cycles. "
+    assert str(refusal) == start + 'Call rig.recover("x.h5")'
+    assert refusal.worded(in_command_terms) == start + 'Run: fatigue-rig recover "x.h5"'
+    assert explain(refusal) == start + "Press Recover, in Review"
+    assert warning("run.skipped", "Skipped {reason}", reason=refusal).remedies == refusal.remedies
+
+
+def test_a_plain_cause_still_makes_an_error():
+    refusal = InputError("is empty.", "a.csv")
+    assert (str(refusal), refusal.code, refusal.remedies) == ("a.csv: is empty.", "unclassified", ())
+
+
+def test_stored_values_are_json_and_an_unknown_remedy_keeps_its_text():
+    message = warning("a.b", "{n} {x} {fix}", n=np.int64(3), x=np.nan, fix=remedies.ByStrain())
+    stored = json.loads(json.dumps(message.to_stored(), allow_nan=False))
+    assert stored["values"] == {"n": 3, "x": None}
+    stored["parts"][-1]["remedy"] = "FromALaterRelease"
+    assert Message.from_stored(stored) == "3 nan by_strain=True"
