@@ -8,6 +8,7 @@ from analysis import hondros
 from analysis.units import parse_quantity
 
 DEFAULT_STRIP_WIDTH = 12.7
+_NEARLY_THE_DIAMETER = 0.97  # a yoke's stated length may fall this short of a core's measured diameter
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,11 @@ class Geometry:
     """Of both LVDTs, about the centre. None is the whole diameter."""
     line_load: bool = False
     """Stress is worked out as if the strip had no width, as present-day standards do."""
+
+    @property
+    def has_gauges_on_faces(self) -> bool:
+        """Whether the gauges span a part of each face, and not the whole diameter."""
+        return bool(self.gauge_length and self.gauge_length < _NEARLY_THE_DIAMETER * self.diameter)
 
     @property
     def factors(self) -> hondros.Factors:

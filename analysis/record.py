@@ -6,6 +6,7 @@ from pathlib import PurePath
 
 import numpy as np
 
+from analysis.gauge_rule import GaugeRule, rule_for_two_gauges
 from analysis.geometry import Geometry
 from analysis.life_curve import LifeCurve
 from analysis.units import SI, Display
@@ -149,6 +150,21 @@ class Record:
     """Those of its campaign, or of its program's reference, when it began."""
     vertical_excludes_frame: bool = False
     """Whether the vertical gauge is known to read the specimen alone, without the frame's deflection."""
+    gauge_rule: GaugeRule = GaugeRule.SINGLE
+    """How the horizontal gauges are combined in `cycles` and `curve`. For two gauges it follows the `geometry`."""
+    single_gauge_columns: frozenset[str] = frozenset()
+    """The columns of `cycles` that a table gave for only one of two gauges, so that no rule applies to them."""
+
+    def __post_init__(self) -> None:
+        # Whatever changes the dimensions, such as an amendment or a method, may also change the rule.
+        rule = rule_for_two_gauges(self.geometry)
+        if self.gauge_rule in (GaugeRule.SINGLE, rule):
+            return
+        cycles = rule.recombined_columns(self.cycles, self.gauge_rule, except_for=self.single_gauge_columns)
+        object.__setattr__(self, "cycles", cycles)
+        if self.curve:
+            object.__setattr__(self, "curve", rule.recombined_columns(self.curve, self.gauge_rule))
+        object.__setattr__(self, "gauge_rule", rule)
 
     def __repr__(self) -> str:
         return f"<Record: {self.title}, {self.standing}, {self.count:,} cycles>"
@@ -205,6 +221,10 @@ class Record:
     @property
     def title(self) -> str:
         return f"specimen {self.name}" if self.specimen.get("id") else PurePath(self.file).name
+
+    def samples(self, cycle: int) -> dict[str, np.ndarray]:
+        """Return a cycle's `waveforms`, with the specimen's deformation as `horizontal` in place of its gauges."""
+        return self.gauge_rule.measures(self.waveforms[cycle])
 
     def has(self, column: str) -> bool:
         return column in self.cycles and bool(np.isfinite(self.cycles[column]).any())

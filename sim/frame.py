@@ -77,6 +77,9 @@ class Frame:
     def mount(self, disc: Disc, seed: int, roughness: Roughness) -> None:
         random, self.traits = np.random.default_rng([seed, 0]), replace(self.traits, roughness=roughness)
         self._place_specimen(disc, random, roughness)
+        # Two gauges across the diameter share the opening. On the faces, each sees all of it.
+        together = 2.0 if disc.has_gauges_on_faces else 1.0
+        self._gauge_shares = (together * _FIRST_LVDT_SHARE, together * (1 - _FIRST_LVDT_SHARE))
         self._noise_volts = (np.hypot(_CONVERTER_NOISE, roughness.noise) * _QUANTILES).astype(np.float32)
         self.seats = dict(_SEATED_VOLTS)
         """What each LVDT reads without deformation. Replace it to reseat one."""
@@ -173,11 +176,11 @@ class Frame:
         vertical: np.ndarray,
     ) -> np.ndarray:
         """`openings` is the horizontal deformation as each of the two gauges feels it."""
-        share = _FIRST_LVDT_SHARE if "horizontal_2" in names else 1.0
+        first_share, second_share = self._gauge_shares if "horizontal_2" in names else (1.0, 0.0)
         sources = {
             "load": (load, 1 / (NEWTONS_PER_VOLT * self._force)),
-            "horizontal": (openings[0], share / HORIZONTAL_MM_PER_VOLT),
-            "horizontal_2": (openings[1], (1 - share) / HORIZONTAL_MM_PER_VOLT),
+            "horizontal": (openings[0], first_share / HORIZONTAL_MM_PER_VOLT),
+            "horizontal_2": (openings[1], second_share / HORIZONTAL_MM_PER_VOLT),
             "vertical": (vertical, 1 / (VERTICAL_MM_PER_VOLT * self._reach)),
             "command": (command, 1.0),
             "sync": (sync, SYNC_VOLTS),

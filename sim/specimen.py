@@ -21,6 +21,7 @@ VERTICAL_CREEP = 1.8
 _COLD_STIFFNESS, _COLD_CREEP = 8.0, 0.4
 LOADS = np.linspace(0, 12_000, 4801)
 DAMAGES = np.linspace(0, 1, 2001)
+_YOKE = 0.97  # of the diameter: no gauge so long can be fixed to a face
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,11 @@ class Disc:
     asphalt: Asphalt | None = None
     """In place of the mix."""
     gauge_length: float | None = None
+
+    @property
+    def has_gauges_on_faces(self) -> bool:
+        """Whether the horizontal gauges are on the faces. A gauge of nearly the whole diameter is a yoke."""
+        return self.gauge_length is not None and self.gauge_length < _YOKE * self.diameter
 
     def centre_stress(self, load: np.ndarray) -> np.ndarray:
         """The line-load solution, less what a strip of this width takes off it."""

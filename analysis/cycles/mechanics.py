@@ -36,12 +36,6 @@ def modulus(load: np.ndarray, opening: np.ndarray, geometry: Geometry, poisson: 
     return ratio(load * ((geometry.factors.a + poisson * geometry.factors.b) / geometry.height), opening)
 
 
-def gauges_added(cycles: Mapping[str, np.ndarray], geometry: Geometry | None) -> int:
-    """Two horizontal gauges are always added. On the two faces, each has measured the whole gauge length."""
-    on_the_faces = geometry and geometry.gauge_length and geometry.gauge_length < 0.97 * geometry.diameter
-    return 2 if on_the_faces and np.isfinite(cycles.get("horizontal_mismatch", np.nan)).any() else 1
-
-
 def per_cycle(
     cycles: Mapping[str, np.ndarray], geometry: Geometry | None, poisson: float = POISSON
 ) -> dict[str, np.ndarray]:
@@ -49,8 +43,6 @@ def per_cycle(
 
     Moduli and strain use the `poisson` given: the measured ratio is only as good as the vertical LVDT's mounting.
     """
-    if gauges_added(cycles, geometry) == 2:
-        cycles = {name: values / 2 if name.startswith("horizontal") else values for name, values in cycles.items()}
     missing = np.full(len(cycles["cycle"]), np.nan)
     columns = dict.fromkeys(UNITS, missing) | {"dissipated_energy": cycles.get("loop_area", missing)}
     a, b, c, d = geometry.factors if geometry else hondros.factors(1, 1 / 8)

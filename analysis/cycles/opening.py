@@ -13,7 +13,7 @@ _LEAST_OPENING = 0.02  # mm: less may be noise, or play in the gauge
 def horizontal_opening(curve: Mapping[str, np.ndarray]) -> np.ndarray | None:
     if "horizontal" not in curve:
         return None
-    return np.asarray(curve["horizontal"] + curve.get("horizontal_2", 0.0), float)
+    return np.asarray(curve["horizontal"], float)
 
 
 def split_at(load: np.ndarray, stroke: np.ndarray, opening: np.ndarray, peak: int) -> bool | None:

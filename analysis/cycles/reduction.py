@@ -11,6 +11,7 @@ import numpy as np
 from analysis.cycles.filters import running_median
 from analysis.cycles.fitting import Fit, Shape, best_fit, cycle_models
 from analysis.cycles.rows import DIRECTIONS, blank_rows
+from analysis.gauge_rule import GaugeRule
 
 _TAIL = 0.05
 _WHOLE = 0.9  # of its period; a window that is shorter was cut off
@@ -44,6 +45,16 @@ class Reduction:
     levels: dict[str, np.ndarray] = field(default_factory=dict)
     """Where each LVDT stood when its cycle was over."""
     curves: LoadCurves | None = None
+    gauge_rule: GaugeRule = GaugeRule.SINGLE
+
+    @property
+    def horizontal_response(self) -> np.ndarray:
+        """How far the specimen opened with the load."""
+        return self.gauge_rule.measures(self.responses)["horizontal"]
+
+    def gauge_noise(self, name: str) -> np.ndarray:
+        """Return the noise of one LVDT. Each of two horizontal ones is allowed the noise of both."""
+        return np.asarray(self.rows[f"{name.removesuffix('_2')}_noise"] / self.gauge_rule.weight_of(name))
 
     def select(self, positions: list[int]) -> "Reduction":
         """Return the reduction of these rows alone."""
@@ -56,11 +67,16 @@ class Reduction:
             {name: values[positions] for name, values in self.responses.items()},
             {name: values[positions] for name, values in self.levels.items()},
             curves,
+            self.gauge_rule,
         )
 
 
 def reduce_cycles(
-    signals: Mapping[str, np.ndarray], starts: np.ndarray, ends: np.ndarray, shape: Shape | None
+    signals: Mapping[str, np.ndarray],
+    starts: np.ndarray,
+    ends: np.ndarray,
+    shape: Shape | None,
+    gauge_rule: GaugeRule = GaugeRule.SINGLE,
 ) -> Reduction:
     """A row for each window `starts[i]:ends[i]`. The caller fills in cycle, time, block and load_target.
 
@@ -76,7 +92,7 @@ def reduce_cycles(
         chosen = np.flatnonzero(lengths == length)
         windows = {name: _windows(values, starts[chosen], length) for name, values in signals.items()}
         if shape is None:
-            columns = _from_extremes(windows)
+            columns = _from_extremes(windows, gauge_rule)
         elif length < _WHOLE * shape.period:
             columns = _cut_off(windows, shape)
         else:
@@ -87,7 +103,7 @@ def reduce_cycles(
             if "command" in windows:
                 curves = curves or LoadCurves.blank(fitted.grid, len(starts))
                 fitted.fill_in(curves, chosen)
-            columns = fitted.columns()
+            columns = fitted.columns(gauge_rule)
         if shape:
             columns["load_raw_peak"] = windows["load"].max(axis=1)
             # A fit can overshoot after a change of level, or on a flat top. Only hum can hide a true peak.
@@ -97,7 +113,7 @@ def reduce_cycles(
             columns["temperature"] = np.median(windows["temperature"][:, :: 1 + length // 50], axis=1)
         for name, column in columns.items():
             rows[name][chosen] = column
-    return Reduction(rows, responses, levels, curves)
+    return Reduction(rows, responses, levels, curves, gauge_rule)
 
 
 def _windows(values: np.ndarray, starts: np.ndarray, length: int) -> np.ndarray:
@@ -177,7 +193,7 @@ class _Fitted:
             columns["instant"] = peak - self._at(fit, self._lag + shape.pulse)
         return {f"{direction}_{name}": column for name, column in columns.items()}
 
-    def columns(self) -> _Windows:
+    def columns(self, gauge_rule: GaugeRule) -> _Windows:
         fits, load = dict(self._fits), self._fits["load"]
         columns = {
             "load_peak": load.curve.max(axis=1),
@@ -190,7 +206,7 @@ class _Fitted:
         if "horizontal_2" in fits:
             first, second = self.responses["horizontal"], self.responses["horizontal_2"]
             columns["horizontal_mismatch"] = _share(first - second, first + second)
-            fits["horizontal"] = _facing(fits["horizontal"], fits["horizontal_2"])
+            fits["horizontal"] = _combined(fits["horizontal"], fits["horizontal_2"], gauge_rule)
         gauges = [name for name in DIRECTIONS if name in fits]
         for direction in gauges:
             columns |= self._deformation(direction, fits[direction])
@@ -202,20 +218,22 @@ class _Fitted:
         return columns
 
 
-def _facing(first: Fit, second: Fit) -> Fit:
-    """Two LVDTs face each other across the diameter, and each sees its own side move."""
-    sums = {name: values + getattr(second, name) for name, values in vars(first).items()}
-    return Fit(**sums | {"noise": np.hypot(first.noise, second.noise)})
+def _combined(first: Fit, second: Fit, gauge_rule: GaugeRule) -> Fit:
+    """Return the fit of the specimen's deformation from those of its two gauges, whose noise is independent."""
+    parts = {name: gauge_rule.combine(values, getattr(second, name)) for name, values in vars(first).items()}
+    parts["noise"] = gauge_rule.weight * np.hypot(first.noise, second.noise)
+    parts["spikes"] = first.spikes + second.spikes
+    return Fit(**parts)
 
 
-def _from_extremes(windows: _Windows) -> _Windows:
+def _from_extremes(windows: _Windows, gauge_rule: GaugeRule) -> _Windows:
     load, columns = windows.get("load"), {}
     if load is not None:
         columns["load_peak"], columns["load_valley"] = load.max(axis=1), load.min(axis=1)
     if "horizontal_2" in windows:
         first, second = (np.ptp(windows[name], axis=1) for name in ("horizontal", "horizontal_2"))
         columns["horizontal_mismatch"] = _share(first - second, first + second)
-        windows = windows | {"horizontal": windows["horizontal"] + windows["horizontal_2"]}
+        windows = gauge_rule.measures(windows)
     sine = None if load is None else _sine_amplitude(load)
     for direction in (name for name in DIRECTIONS if name in windows):
         window = windows[direction]

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from analysis.cycles.mechanics import gauges_added, load_range
+from analysis.cycles.mechanics import load_range
 from analysis.life.lives import grouped
 from analysis.method import Method
 from analysis.methods.base import Assessed
@@ -32,7 +32,7 @@ class StiffnessTest(ModulusTest):
         if not disc or not len(rows) or not record.cycles["horizontal_resilient"][rows].min() > 0:
             doubt = "No stiffness: it needs the load, a horizontal deformation and the specimen's dimensions."
             return Assessed(values, general_facts(record), doubts=(doubt,))
-        opening = record.cycles["horizontal_resilient"][rows] / gauges_added(record.cycles, disc)
+        opening = record.cycles["horizontal_resilient"][rows]
         load, pulses = (
             load_range(record.cycles)[rows],
             [*stored_pulses(record, record.cycles["cycle"][rows].tolist()).values()],

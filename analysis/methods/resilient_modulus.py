@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from analysis.cycles.mechanics import gauges_added, load_range
+from analysis.cycles.mechanics import load_range
 from analysis.method import Method
 from analysis.methods.base import Assessed
 from analysis.methods.facts import general_facts, pulse_facts, stated
@@ -59,9 +59,8 @@ def find_moduli(record: Record, sets: Sequence[np.ndarray], poisson: float) -> M
         remarks.append("Without whole waveforms the curve fits cannot be made: MR is from the recovered deformation.")
     elif any(pulse.is_noisy("horizontal") for pulse in pulses.values() if "horizontal" in pulse.signals):
         remarks.append("The gauge is noisy, so its peak is read from a smoothed curve, and its start from a mean.")
-    opening /= gauges_added(record.cycles, disc)
     measured = None
-    if share < 0.97 and np.isfinite(flattening := deformations("vertical")[:, 1]).any():
+    if disc.has_gauges_on_faces and np.isfinite(flattening := deformations("vertical")[:, 1]).any():
         ratio = np.nanmean(opening[:, 1]) / np.nanmean(flattening)
         measured = float((c * ratio - a) / (b - d * ratio))
         if not _POSSIBLE_POISSON[0] <= measured <= _POSSIBLE_POISSON[1]:

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from analysis.cycles.mechanics import gauges_added, load_range
+from analysis.cycles.mechanics import load_range
 from analysis.errors import InputError
 from analysis.geometry import DEFAULT_STRIP_WIDTH, Geometry
 from analysis.life.conditions import conditions_of
@@ -65,14 +65,13 @@ def gauge_warnings(record: Record, rows: np.ndarray) -> Iterator[str]:
 def _poisson(record: Record, ratio: float) -> float:
     """Return the Poisson's ratio for this horizontal deformation over the vertical one."""
     a, b, c, d = (record.geometry or _USUAL_DISC).factors
-    ratio /= gauges_added(record.cycles, record.geometry)
     return (c * ratio - a) / max(b - d * ratio, 1e-3)
 
 
 def _excludes_frame(record: Record) -> bool:
     """Return whether the vertical gauge reads the specimen alone, because it is on a face or its station says so."""
     disc = record.geometry
-    is_on_a_face = bool(disc and disc.gauge_length and disc.gauge_length < 0.97 * disc.diameter)
+    is_on_a_face = bool(disc and disc.has_gauges_on_faces)
     return is_on_a_face or record.vertical_excludes_frame
 
 
@@ -92,7 +91,7 @@ def _ratio_of_rows(record: Record, rows: np.ndarray) -> Estimate | None:
 
 
 def _swapped(record: Record, ratio: Estimate | None) -> str | None:
-    if ratio is None or ratio.least <= gauges_added(record.cycles, record.geometry):
+    if ratio is None or ratio.least <= 1:
         return None
     return (
         "The horizontal gauge moves more than the vertical one, which no disc does. The two LVDT cables are "

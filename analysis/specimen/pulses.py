@@ -43,7 +43,7 @@ def stored_pulses(record: Record, cycles: Iterable[int]) -> dict[int, Pulse]:
     """Those of `cycles` that have samples with times, without spikes and hum."""
     wanted = [cycle for cycle in cycles if cycle in record.waveforms]
     needed = {near for cycle in wanted for near in (cycle - 1, cycle) if near in record.waveforms}
-    windows = {cycle: record.waveforms[cycle] for cycle in needed}
+    windows = {cycle: record.samples(cycle) for cycle in needed}
     found = {cycle: _pulse(windows[cycle], windows.get(cycle - 1)) for cycle in wanted}
     return {cycle: pulse for cycle, pulse in found.items() if pulse}
 
@@ -54,8 +54,6 @@ def _pulse(own: dict[str, np.ndarray], before: dict[str, np.ndarray] | None) -> 
     adjoins = before and len(before["time"]) and abs(own["time"][0] - before["time"][-1]) < 2.5 * interval
     parts = [before, own] if before and adjoins else [own]
     signals = {name: np.concatenate([part[name] for part in parts]).astype(float) for name in own}
-    if "horizontal_2" in signals:
-        signals["horizontal"] += signals.pop("horizontal_2")
     signals = {name: signals[name] for name in ("load", *DIRECTIONS) if np.isfinite(signals.get(name, np.nan)).all()}
     if "load" not in signals:
         return None

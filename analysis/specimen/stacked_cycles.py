@@ -40,7 +40,7 @@ class StackedCycles:
     interval: float
     """Seconds from sample to sample."""
     signals: dict[str, np.ndarray]
-    """A row for each cycle, about its own mean. With two gauges, `horizontal` is `horizontal_1` plus `_2`."""
+    """A row for each cycle, about its own mean. Two gauges are also there, as `horizontal_1` and `_2`."""
     creep: dict[str, float]
     """What each signal gains in a cycle."""
     load_level: float
@@ -154,9 +154,9 @@ def stack_cycles(record: Record, rows: np.ndarray) -> StackedCycles | None:
         return None
     if "horizontal_2" in signals:
         signals["horizontal_1"] = signals["horizontal"]
-        signals["horizontal"] = signals["horizontal_1"] + signals["horizontal_2"]
+        signals["horizontal"] = record.gauge_rule.combine(signals["horizontal_1"], signals["horizontal_2"])
         creep["horizontal_1"] = creep["horizontal"]
-        creep["horizontal"] += creep["horizontal_2"]
+        creep["horizontal"] = record.gauge_rule.combine(creep["horizontal_1"], creep["horizontal_2"])
     load_level = float(np.median([window["load"].mean() for window in windows]))
     return StackedCycles(interval, signals, creep, load_level)
 

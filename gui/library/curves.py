@@ -106,7 +106,9 @@ class Curves(QWidget):
         if (opened := self._current) and (nearest := opened.nearest_waveform(cycle)):
             self.cycle.setText(str(nearest))
             self.tasks.run(
-                lambda: opened.run.waveform(nearest), lambda found: self.pulse.show(found, self._display), key="cycle"
+                lambda: opened.result.record.samples(nearest),
+                lambda found: self.pulse.show(found, self._display),
+                key="cycle",
             )
 
     def _type_secondary(self) -> None:

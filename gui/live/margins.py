@@ -29,8 +29,7 @@ def margins(session: Session) -> Iterator[Margin]:
     if not (session.plan and session.station):
         return
     row, limits, program = session.feed.last_whole, session.station.settings.limits, session.plan.program
-    now = {name: one["value"] for name, one in (session.view.get("readings") or {}).items()} if session.live else {}
-    now["horizontal"] = now.get("horizontal") and now["horizontal"] + (now.get("horizontal_2") or 0.0)
+    now = (session.view.get("measures") or {}) if session.live else {}
     peaks, curve = {"load": row.get("load_peak")}, session.feed.curve
     peaks |= {name: row[f"{name}_permanent"] + row[f"{name}_resilient"] for name in session.station.directions if row}
     peaks |= {name: float(curve[name].max()) for name in curve.keys() & {"horizontal", "vertical"} if not session.live}

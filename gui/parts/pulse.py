@@ -19,13 +19,13 @@ class PulsePlots:
         self.hysteresis = self.loop.add_line(theme.GREEN)
 
     def show(self, signals: Mapping[str, Any] | None, display: Display) -> None:
-        """In N and mm; None clears the plots."""
+        """Show a cycle's measures, in N and mm. None clears the plots."""
         found = {name: np.asarray(values, float) for name, values in (signals or {}).items()}
         load = display.unit("force").from_base(found.get("load", np.zeros(0)))
         timed = len(load) and np.isfinite(found["time"]).all()
         time = found["time"] - found["time"][0] if timed else np.arange(len(load))
         direction = "horizontal" if "horizontal" in found or not found else "vertical"
-        opening = found.get(direction, np.zeros(0)) + found.get("horizontal_2", 0)
+        opening = found.get(direction, np.zeros(0))
         small = "mil" if display.length == "in" else "µm"
         self.pulse.name_axes("Time (s)" if timed or not found else "Sample", f"Load ({display.force})")
         self.loop.name_axes(f"{direction.capitalize()} change ({small})", f"Load ({display.force})")

@@ -10,8 +10,10 @@ import numpy as np
 
 from analysis.api import analyze
 from analysis.cycles import mechanics
-from analysis.cycles.rows import ROW
+from analysis.cycles.rows import ROW, blank_rows, columns_of
 from analysis.errors import InputError
+from analysis.gauge_rule import GaugeRule, gauge_rule
+from analysis.geometry import Geometry
 from analysis.record import Event, Record
 from analysis.report.trace import Trace
 from analysis.specimen.measured import measured
@@ -49,6 +51,8 @@ class Feed:
         self.cycle_ratio: float | None = None
         self.forecast: Forecast | None = None
         self.done = False
+        self._geometry: Geometry | None = None
+        self._gauge_rule = GaugeRule.SINGLE
         self._rows = bytearray()
         self._forecast_at, self._forecast_cycle = 0.0, 0
         self._heard = time.monotonic()
@@ -89,6 +93,12 @@ class Feed:
 
     def _take_up(self, header: Header) -> None:
         self.station = self.station or parse_station(header.station, header.setup["station_file"])
+        if self._geometry is None:
+            self._geometry = Geometry(**header.setup["geometry"])
+            with contextlib.suppress(InputError):  # a damaged review must not hide the test
+                amended = make_record(self.path, header, State(), columns_of(blank_rows(0)), ())
+                self._geometry = amended.geometry or self._geometry
+            self._gauge_rule = gauge_rule(header.channels, self._geometry)
         self.plan = self.plan or stored_plan(header)
 
     def _read_journal(self) -> None:
@@ -99,14 +109,15 @@ class Feed:
             for batch in self._journal.batches():
                 batches.append(Batch(batch.state, batch.cycles.copy(), events=batch.events))
                 for piece in (one for one in batch.waveforms if one.cycle == PIECE):
-                    more = scaled(self._journal.header, batch.state, piece)
+                    more = self._gauge_rule.measures(scaled(self._journal.header, batch.state, piece))
                     self.curve = {name: np.append(self.curve.get(name, ()), more[name]) for name in more}
                 self._heard = time.monotonic() if len(batches) % 1000 == 0 else self._heard
         except FileNotFoundError:  # the run is being closed
             return
         if batches:
             whole = Batch.joined(batches)
-            self.add({name: whole.cycles[name] for name in ROW.names or ()}, whole.events)
+            rows = self._gauge_rule.recombined_rows(whole.cycles, made_by=self._journal.header.gauge_rule)
+            self.add(columns_of(rows), whole.events)
             self._rows += whole.cycles.tobytes()
             outrun = self._cycle > 1.05 * self._forecast_cycle  # as a fast simulator does
             if len(whole.cycles) and (outrun or time.monotonic() > self._forecast_at) and not self._forecasting():
@@ -140,7 +151,7 @@ class Feed:
         assert self.plan
         new = columns["cycle"] > self._cycle
         columns = {name: values[new] for name, values in columns.items()}
-        geometry = self.plan.program.specimen.geometry
+        geometry = self._geometry or self.plan.program.specimen.geometry
         columns["modulus"] = mechanics.modulus(mechanics.load_range(columns), columns["horizontal_resilient"], geometry)
         peaks, counts = np.unique(columns["load_target"][np.isfinite(columns["load_target"])], return_counts=True)
         whole = np.flatnonzero(np.isfinite(columns["load_peak"]) & (columns["cut_short"] == 0))

@@ -2,7 +2,7 @@
 
 import math
 import os
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -55,7 +55,11 @@ def _details(engine: Engine) -> dict[str, Any]:
     pulse = None
     if (waveform := engine.logbook.last_waveform) is not None:
         step = -(-waveform.samples.shape[1] // _PULSE_POINTS)
-        values = type(signals)(station, np.nan_to_num(waveform.samples[:, ::step]), zeros=signals.zeros).measures
+        stored = np.nan_to_num(waveform.samples[:, ::step])
+        values = replace(signals, volts=stored, shifts={}).measures
         pulse = {name: row.tolist() for name, row in values.items()}
         pulse["time"] = (np.arange(len(pulse["load"])) * step / station.rate).tolist()
-    return {"readings": readings, "pulse": pulse}
+    measures = {
+        name: _number(values[-recent.shape[1] :].mean()) for name, values in signals.measures.items() if readings
+    }
+    return {"readings": readings, "measures": measures, "pulse": pulse}

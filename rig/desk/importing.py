@@ -9,6 +9,7 @@ import numpy as np
 
 from analysis.cycles.peak import passes_its_peak
 from analysis.errors import InputError, as_path, expect
+from analysis.gauge_rule import gauge_rule
 from analysis.geometry import geometry_of
 from analysis.method import Method
 from analysis.methods import named_method
@@ -127,6 +128,7 @@ def _header(path: Path, table: Table, specimen: dict[str, str], signals: Iterabl
     setup = {
         "import": {"name": path.name, "sha256": sha256(path), "preamble": preamble, "columns": mapping_of(table)},
         "geometry": geometry and asdict(geometry),
+        "horizontal_gauges": gauge_rule(list(signals) or table.columns, geometry).value,
         "display": asdict(display_of(table)),
         "sample_rate": rate,
     }

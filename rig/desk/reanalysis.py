@@ -106,7 +106,8 @@ def _batches(run: Run, header: Header, correction: _Correction, missing: int) ->
                 del signals["time"]
                 if any(event.kind == GAUGE_OFF and event.cycle < waveform.cycle for event in run.record.events):
                     signals = {name: values for name, values in signals.items() if not name.startswith("horizontal")}
-                fresh = reduce_cycles(signals, np.array([0]), np.array([waveform.samples.shape[1]]), shape).rows
+                ends = np.array([waveform.samples.shape[1]])
+                fresh = reduce_cycles(signals, np.array([0]), ends, shape, header.gauge_rule).rows
                 position = np.searchsorted(rows["cycle"], waveform.cycle)
                 for name in LABELS:
                     fresh[name] = run.record.cycles[name][position]

@@ -8,6 +8,7 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 from analysis.errors import InputError, excerpt
+from analysis.gauge_rule import gauge_rule
 from analysis.life_curve import LifeCurve
 from analysis.record import Broken, Event
 from rig.engine.drivers import make_instruments, own_instruments
@@ -81,6 +82,7 @@ def _header(job: Job, plan: Plan, station: Station) -> Header:
         "program_file": plan.document.name,
         "station_file": station.document.name,
         "geometry": asdict(program.specimen.geometry),
+        "horizontal_gauges": gauge_rule(station.channels, program.specimen.geometry).value,
         "display": asdict(plan.display),
         "sample_rate": station.rate,
         "preload": plan.preload,

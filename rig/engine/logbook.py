@@ -97,6 +97,6 @@ class Logbook:
         events = tuple(sorted(self._events, key=lambda event: event.time))
         # Copies, so that a few waveforms do not keep their whole blocks in memory.
         waveforms = tuple(replace(waveform, samples=waveform.samples.copy()) for waveform in self._waveforms)
-        parts = [Batch(self.state, scan.rows, scan.holds) for scan in self._scans]
+        parts = [Batch(self.state, monitor.as_stored(scan.rows), monitor.as_stored(scan.holds)) for scan in self._scans]
         self._scans, self._events, self._waveforms = [], [], []
         self._recorder.add(Batch.joined([*parts, Batch(self.state, waveforms=waveforms, events=events)]), may_wait)

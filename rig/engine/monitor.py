@@ -11,6 +11,7 @@ import numpy as np
 from analysis.cycles.filters import steady_mean
 from analysis.cycles.fracture import Verdict
 from analysis.cycles.rows import blank_rows
+from analysis.gauge_rule import gauge_rule
 from drivers.ports import Loader, Samples
 from rig.engine.block_tracker import BlockTracker
 from rig.engine.cutter import Cut, Cutter
@@ -56,7 +57,8 @@ class Monitor(ABC):
         self._plan, self._station, self._start_from, self._full_scale = plan, station, start_from, full_scale
         pulse, rate = plan.program.pulse, station.rate
         self._history = round((2 * max(pulse.period, 0.25) + evidence.AFTERMATH_SECONDS + 0.5) * rate)
-        self.signals = Signals.empty(station, start_from.zeros, start_from.shifts)
+        rule = start_from.gauge_rule or gauge_rule(station.channels, plan.program.specimen.geometry)
+        self.signals = Signals.empty(station, start_from.zeros, start_from.shifts, rule)
         self.blocks = BlockTracker(plan, start_from.cycles)
         self.guards = self.guards_type(plan, station, full_scale)
         self.program_limits = ProgramLimits(plan.program, station, start_from.messages)
@@ -86,6 +88,11 @@ class Monitor(ABC):
 
     def time(self, sample: int) -> float:
         return self._start_from.time + sample / self._station.rate
+
+    def as_stored(self, rows: np.ndarray) -> np.ndarray:
+        """Return rows or holds with their gauges combined as in the rest of the run's file."""
+        rule = self.signals.gauge_rule
+        return (self._start_from.stored_gauge_rule or rule).recombined_rows(rows, made_by=rule)
 
     def seat_lvdts(self, seated: bool = True) -> None:
         """They have been set, and are guarded from here on; or someone may be about to move them."""

@@ -141,7 +141,10 @@ class Sensors:
         reseated = {
             name: move for name, move in moves.items() if abs(move) > _RESEATED_MM and not self._recovered(name, moves)
         }
-        shifts = self._shifts | {name: self._shifts.get(name, 0.0) + move for name, move in reseated.items()}
+        shifts = dict(self._shifts)
+        for name, move in reseated.items():
+            # The first of two gauges takes the whole shift.
+            shifts[name] = shifts.get(name, 0.0) + move / self._monitor.signals.gauge_rule.weight_of(name)
         self._monitor.signals = replace(self._monitor.signals, shifts=shifts)
         return reseated
 

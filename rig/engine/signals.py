@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from analysis.cycles.filters import steady_mean
+from analysis.gauge_rule import GaugeRule
 from drivers.ports import DeviceError, Samples
 from rig.station import LVDTS, Station
 
@@ -24,10 +25,22 @@ class Signals:
     """Of the LVDTs, and the load's tare."""
     shifts: dict[str, float] = field(default_factory=dict)
     """By how much each LVDT has been reseated since it was zeroed."""
+    gauge_rule: GaugeRule = GaugeRule.SINGLE
 
     @classmethod
-    def empty(cls, station: Station, zeros: dict[str, float] | None, shifts: dict[str, float]) -> "Signals":
-        return cls(station, np.zeros((len(station.inputs), 0), np.float32), zeros=zeros, shifts=shifts)
+    def empty(
+        cls,
+        station: Station,
+        zeros: dict[str, float] | None,
+        shifts: dict[str, float],
+        gauge_rule: GaugeRule = GaugeRule.SINGLE,
+    ) -> "Signals":
+        volts = np.zeros((len(station.inputs), 0), np.float32)
+        return cls(station, volts, zeros=zeros, shifts=shifts, gauge_rule=gauge_rule)
+
+    def with_volts(self, volts: np.ndarray) -> "Signals":
+        """Return other samples, to be read with the same zeros and by the same rule."""
+        return Signals(self.station, volts, 0, 0, self.zeros, self.shifts, self.gauge_rule)
 
     @property
     def end(self) -> int:
@@ -42,7 +55,8 @@ class Signals:
         self.in_step(block, self.end)
         kept = self.volts[:, -history:]
         volts = np.concatenate([kept, block.volts], axis=1, dtype=np.float32)
-        signals = Signals(self.station, volts, block.first - kept.shape[1], kept.shape[1], self.zeros, self.shifts)
+        first = block.first - kept.shape[1]
+        signals = Signals(self.station, volts, first, kept.shape[1], self.zeros, self.shifts, self.gauge_rule)
         # Until the LVDTs are zeroed at the preload, their limits count from where they first stood.
         return signals if self.zeros is not None else signals.zeroed(slice(0, 1))
 
@@ -76,11 +90,8 @@ class Signals:
 
     @cached_property
     def measures(self) -> dict[str, np.ndarray]:
-        """As `values`, but with two horizontal LVDTs added up."""
-        values = dict(self.values)
-        if "horizontal_2" in values:
-            values["horizontal"] = values["horizontal"] + values.pop("horizontal_2")
-        return values
+        """As `values`, but with the specimen's deformation as `horizontal`, in place of its gauges."""
+        return self.gauge_rule.measures(self.values)
 
     def mean(self, name: str, seconds: float) -> float:
         return steady_mean(self.measures[name][-max(1, round(seconds * self.station.rate)) :])

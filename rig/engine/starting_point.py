@@ -8,6 +8,7 @@ import numpy as np
 from analysis.cycles.breaks import find_slips, gauges
 from analysis.cycles.fracture import Verdict, crack_verdict
 from analysis.cycles.rows import UNITS, blank_rows, columns_of
+from analysis.gauge_rule import GaugeRule
 from analysis.record import Event
 from analysis.specimen.measured import measured
 from analysis.units import show_duration
@@ -45,6 +46,10 @@ class StartingPoint:
     """To be logged first."""
     deformations: dict[str, float] = field(default_factory=dict)
     """Where the LVDTs last stood."""
+    gauge_rule: GaugeRule | None = None
+    """The rule of a resumed run, whose dimensions may have been amended."""
+    stored_gauge_rule: GaugeRule | None = None
+    """The rule of the rows in its file, which the new rows must keep to."""
 
     @classmethod
     def after(cls, run: Run, plan: Plan, station: Station) -> "StartingPoint":
@@ -81,6 +86,8 @@ class StartingPoint:
             doubt=crack_verdict(record.crack) if record.crack else unsure,
             ruled_whole=cycles * (record.status == "unbroken"),
             rows=rows,
+            gauge_rule=record.gauge_rule,
+            stored_gauge_rule=run.header.gauge_rule,
             messages=frozenset(event.message for event in record.events),
             events=tuple(events),
             deformations={name: _last_known(columns[f"{name}_permanent"]) for name in gauges(columns)},

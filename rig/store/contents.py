@@ -1,6 +1,7 @@
 """What a run holds, whether it is in the journal or in the HDF5 file."""
 
 import uuid
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
@@ -9,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from analysis.cycles.rows import ROW
+from analysis.gauge_rule import GaugeRule, has_two_gauges
 from analysis.record import FIRST_METHOD, Event
 from analysis.version import software_version
 
@@ -53,6 +55,18 @@ class Header:
     @property
     def is_one_curve(self) -> bool:
         return bool(self.setup.get("ramp"))
+
+    @property
+    def table_roles(self) -> Collection[str]:
+        """The roles of the columns of an imported table of cycles. A run with samples has none."""
+        return () if self.channels else tuple(self.setup.get("import", {}).get("columns", ()))
+
+    @property
+    def gauge_rule(self) -> GaugeRule:
+        """How the stored rows were combined. A run that does not say holds the sum of its two gauges."""
+        if "horizontal_gauges" in self.setup:
+            return GaugeRule(self.setup["horizontal_gauges"])
+        return GaugeRule.ADDED if has_two_gauges([*self.channels, *self.table_roles]) else GaugeRule.SINGLE
 
     @property
     def method(self) -> str:

@@ -12,6 +12,7 @@ import numpy as np
 
 from analysis.cycles.rows import ROW, blank_rows
 from analysis.errors import InputError
+from analysis.gauge_rule import single_gauge_columns
 from analysis.geometry import Geometry
 from analysis.life_curve import LifeCurve
 from analysis.readers.text import first_bytes
@@ -188,6 +189,8 @@ def make_record(
         amendments=review.amendments,
         similar=Broken.stored(header.setup.get("similar")),
         vertical_excludes_frame=header.setup.get("vertical_excludes_frame", False),
+        gauge_rule=header.gauge_rule,
+        single_gauge_columns=single_gauge_columns(header.table_roles),
     )
     return amended(record, state.time) if review.amendments else record
 
@@ -224,7 +227,7 @@ class Run:
         self._waveforms = _Waveforms(self)
         self.record = replace(self.record, waveforms=self._waveforms)
         if self.header.is_one_curve and len(self.stored_cycles):
-            self.record = replace(self.record, curve=self.waveform(1))
+            self.record = replace(self.record, curve=self.record.samples(1))
 
     def __repr__(self) -> str:
         return f"<Run: {self.path.name}, {self.record.standing}, {self.record.count:,} cycles>"
@@ -272,7 +275,10 @@ class Run:
         self.record = replace(self.record, status=status, warnings=(*self.record.warnings, warning))
 
     def waveform(self, cycle: int) -> dict[str, np.ndarray]:
-        """A stored cycle's samples in N, mm and °C, with their `time`. `stored_cycles` lists which there are."""
+        """A stored cycle's samples in N, mm and °C, with their `time`. `stored_cycles` lists which there are.
+
+        Each gauge is there as it read. `record.samples` gives the specimen's deformation instead.
+        """
         if cycle not in self.stored_cycles:
             raise InputError(f"holds no waveform of cycle {cycle}.", self.path)
         return self._waveforms[cycle]

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import analysis
+from analysis.gauge_rule import GaugeRule
 from tests.analysis.gauge_records import LOADINGS, Bench, complex_modulus, load_over_modulus, shift_factor
 
 
@@ -70,7 +71,8 @@ def test_one_locked_gauge_of_two_is_named():
     locked = Bench("dnit-135", scale=0, cross_talk=0.2, seed=1).record()
     for cycle, samples in sound.waveforms.items():
         samples["horizontal_2"] = locked.waveforms[cycle]["horizontal"]
-    assert "One of the two horizontal gauges" in gauge_warnings(sound, "dnit-135")
+    both = replace(sound, gauge_rule=GaugeRule.ADDED)
+    assert "One of the two horizontal gauges" in gauge_warnings(both, "dnit-135")
 
 
 def test_frozen_asphalt_is_no_locked_gauge():

@@ -3,6 +3,7 @@ import pytest
 
 from analysis.cycles.fitting import Shape
 from analysis.cycles.reduction import reduce_cycles
+from analysis.gauge_rule import gauge_rule
 
 SHAPES = {
     "0.4 s pulse": Shape(1000, 400, 1000),
@@ -18,7 +19,7 @@ RESPONSE, MM_PER_MILLIVOLT = 0.0015, 0.00025
 
 def reduced(signals, shape, cycles=1):
     edges = np.ceil(np.arange(cycles + 1) * shape.period - 1e-6).astype(int)
-    return reduce_cycles(signals, edges[:-1], edges[1:], shape).rows
+    return reduce_cycles(signals, edges[:-1], edges[1:], shape, gauge_rule(signals, None)).rows
 
 
 def haversines(shape, cycles, lag=0):

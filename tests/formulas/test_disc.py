@@ -7,6 +7,7 @@ import pytest
 
 from analysis import hondros
 from analysis.cycles import mechanics
+from analysis.gauge_rule import gauge_rule
 from analysis.geometry import Geometry, geometry_of
 
 
@@ -121,16 +122,14 @@ def test_the_strain_from_a_short_gauge_is_hookes_at_the_centre():
 
 
 @pytest.mark.parametrize(
-    ("gauge_length", "mismatch", "gauges"),
-    [(96.9, 0.02, 2), (97, 0.02, 1), (None, 0.02, 1), (50, math.nan, 1)],
+    ("gauge_length", "readings", "deformation"),
+    [(96.9, [3, 5], 4), (97, [3, 5], 8), (None, [3, 5], 8), (50, [3], 3)],
     ids=["two faces", "a yoke", "no gauge length", "one face"],
 )
-def test_two_gauges_are_averaged_only_on_the_faces(gauge_length, mismatch, gauges):
-    disc = Geometry(50, 100, gauge_length=gauge_length)
-    single = one_cycle(load_peak=1000, horizontal_resilient=0.002, vertical_resilient=0.006)
-    added = single | one_cycle(horizontal_resilient=0.002 * gauges, horizontal_mismatch=mismatch)
-    assert mechanics.gauges_added(added, disc) == gauges
-    np.testing.assert_equal(mechanics.per_cycle(added, disc), mechanics.per_cycle(single, disc))
+def test_two_gauges_are_averaged_only_on_the_faces(gauge_length, readings, deformation):
+    channels = dict(zip(["horizontal", "horizontal_2"], readings, strict=False))
+    rule = gauge_rule(channels, Geometry(50, 100, gauge_length=gauge_length))
+    assert rule.measures(channels) == {"horizontal": deformation}
 
 
 def test_a_load_without_a_valley_starts_from_zero():

@@ -1,8 +1,11 @@
 """EN 12697-26 Annex C: S = P (ν + 0.27) / (H t), and its correction for the shape of the pulse."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
+from analysis.gauge_rule import GaugeRule
 from analysis.methods.pulsed_stiffness import StiffnessTest, corrected
 from analysis.readers.method_file import load_method
 from tests.formulas.records import DISC, assess, member, record_of
@@ -39,7 +42,8 @@ def test_a_haversine_is_corrected():
 
 def test_gauges_on_the_faces_are_averaged_and_have_hondros_factors():
     sheet = DISC | {"gauge_length": "50 mm", "strip_width": "12.5 mm"}
-    record = record_of(CYCLES, sheet, horizontal_resilient=0.010, horizontal_mismatch=0.01)
+    record = record_of(CYCLES, sheet, horizontal_resilient=0.010)
+    record = replace(record, gauge_rule=GaugeRule.ADDED)  # as earlier releases stored two gauges
     stiffness = assess(record, METHOD.name).values["stiffness_mpa"]
     assert stiffness == pytest.approx(3000 * (0.2339 + 0.7801 * 0.35) / (0.005 * 50), rel=2e-4)
 

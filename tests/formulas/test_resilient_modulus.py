@@ -1,10 +1,12 @@
 """DNIT 135's moduli, by its printed formulas and on a solid whose creep is known in closed form."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
+from analysis.gauge_rule import GaugeRule
 from analysis.methods.resilient_modulus import ResilientModulusTest
 from analysis.readers.method_file import load_method
 from tests.formulas.records import DISC, assess, member, record_of
@@ -63,7 +65,8 @@ def test_each_gauge_length_has_its_factor(gauge_length, factor, precision):
 
 
 def test_two_gauges_on_the_faces_are_averaged():
-    record = record_of(CYCLES, DISC | {"gauge_length": "50 mm"}, horizontal_resilient=0.010, horizontal_mismatch=0.01)
+    record = record_of(CYCLES, DISC | {"gauge_length": "50 mm"}, horizontal_resilient=0.010)
+    record = replace(record, gauge_rule=GaugeRule.ADDED)  # as earlier releases stored two gauges
     modulus = assess(record, "dnit-135").values["resilient_modulus_mpa"]
     assert modulus == pytest.approx(3000 * (0.23 + 0.78 * 0.3) / (0.005 * 50))
 

@@ -7,6 +7,7 @@ from functools import cache
 
 import numpy as np
 
+from analysis.gauge_rule import gauge_rule
 from drivers.ports import Samples
 from rig.engine.signals import Signals
 from rig.station import parse_station
@@ -68,7 +69,7 @@ def volts(rig, length=LENGTH, **readings):
 
 def stream(rig, all_volts, cuts=(), history=HISTORY):
     """Yield the signals as the engine holds them after each block. A new block begins at each of the `cuts`."""
-    signals = Signals.empty(rig, {}, {})
+    signals = Signals.empty(rig, {}, {}, gauge_rule(rig.channels, None))
     for block in np.split(all_volts, list(cuts), axis=1):
         signals = signals.extended(Samples(signals.end, block), history)
         yield signals

@@ -4,6 +4,7 @@ import numpy as np
 
 from analysis.cycles.fracture import UNBROKEN, LastMoments, Verdict, judge
 from analysis.cycles.rows import DIRECTIONS, columns_of
+from analysis.gauge_rule import GaugeRule
 
 _GONE = 0.25  # of the peak that was last carried
 _BEFORE, _AFTER = 2, 2  # cycles kept around the last one that carried its load
@@ -15,7 +16,8 @@ _SPIKE = 0.01  # of a cycle
 class Ending:
     """Is shown every cycle, and keeps the samples around the last one that carried its load."""
 
-    def __init__(self, signals: list[str]) -> None:
+    def __init__(self, signals: list[str], gauge_rule: GaugeRule) -> None:
+        self._gauge_rule = gauge_rule
         self._signals = signals
         self._carried: list[tuple[int, np.ndarray]] = []
         self._since: list[tuple[int, np.ndarray]] = []
@@ -57,8 +59,7 @@ class Ending:
         """There is no command, so an earlier cycle says what load was due, and the record's end is the stop."""
         (_, earlier), *kept = [*self._carried, *self._since]
         signals = dict(zip(self._signals, np.hstack([window for _, window in kept]), strict=True))
-        if "horizontal_2" in signals and "horizontal" in signals:
-            signals["horizontal"] = signals["horizontal"] + signals["horizontal_2"]
+        signals = self._gauge_rule.measures(signals)
         pulse, count = earlier[self._signals.index("load")], len(signals["load"])
         return LastMoments(
             signals={name: values for name, values in signals.items() if name in ("load", *DIRECTIONS)},

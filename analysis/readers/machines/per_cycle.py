@@ -7,6 +7,7 @@ import numpy as np
 from analysis.cycles.mechanics import ratio
 from analysis.cycles.rows import DIRECTIONS, blank_rows
 from analysis.errors import excerpt
+from analysis.gauge_rule import GaugeRule
 from analysis.readers.machines.counting import Counter
 from analysis.readers.machines.readings import Readings
 from analysis.readers.tables.table import Chunk, Table
@@ -17,7 +18,7 @@ _UNZEROED = 0.5
 """A curve that starts further from zero than this share of its whole rise is taken as not zeroed."""
 
 
-def read_rows(table: Table, chunks: Iterator[Chunk], notes: list[str]) -> np.ndarray:
+def read_rows(table: Table, chunks: Iterator[Chunk], notes: list[str], gauge_rule: GaugeRule) -> np.ndarray:
     data, readings = table.whole(MAX_ROWS, chunks), Readings(table)
     values = readings.of(data)
     notes += readings.close()
@@ -36,7 +37,8 @@ def read_rows(table: Table, chunks: Iterator[Chunk], notes: list[str]) -> np.nda
     for direction in DIRECTIONS:
         first, second = (_deformations(values, direction, gauge, notes) for gauge in ("", "_2"))
         for name, column in (second | first).items():
-            rows[f"{direction}_{name}"] = column + second[name] if name in first and name in second else column
+            has_both = name in first and name in second
+            rows[f"{direction}_{name}"] = gauge_rule.combine(column, second[name]) if has_both else column
         if "resilient" in first and "resilient" in second:
             rows["horizontal_mismatch"] = ratio(
                 first["resilient"] - second["resilient"], first["resilient"] + second["resilient"]

@@ -8,6 +8,7 @@ import numpy as np
 
 from analysis.cycles.rows import ROW, columns_of
 from analysis.errors import excerpt
+from analysis.gauge_rule import gauge_rule, single_gauge_columns
 from analysis.geometry import geometry_of
 from analysis.readers.machines import per_cycle
 from analysis.readers.machines.columns import open_record
@@ -58,6 +59,7 @@ class RecordReader:
                     f"{excerpt(column.header)} is taken for the whole opening. If it is one side's, moduli are doubled."
                 )
         self.geometry, self.display = geometry_of(self.specimen), display_of(self.table)
+        self.gauge_rule = gauge_rule(self.table.columns, self.geometry)
         chunks = self.table.chunks(progress)
         first = next(chunks, None)
         if first is None:
@@ -69,12 +71,16 @@ class RecordReader:
             cycle = None
         repeats = cycle is None or np.mean(np.floor(cycle[1:]) == np.floor(cycle[:-1]) if len(cycle) > 1 else 0) > 0.3
         self.series = (
-            Series(self.table, chunks, scratch) if repeats and set(SIGNALS[:-1]) & set(first.numbers) else None
+            Series(self.table, chunks, scratch, self.gauge_rule)
+            if repeats and set(SIGNALS[:-1]) & set(first.numbers)
+            else None
         )
+        if self.series:
+            self.gauge_rule = gauge_rule(self.series.signals, self.geometry)
         self._waveforms: dict[int, dict[str, np.ndarray]] = {}
-        self._ending = Ending(self.series.signals if self.series else [])
+        self._ending = Ending(self.series.signals if self.series else [], self.gauge_rule)
         if self.series is None:
-            self._rows += per_cycle.read_rows(self.table, chunks, self._notes).tobytes()
+            self._rows += per_cycle.read_rows(self.table, chunks, self._notes, self.gauge_rule).tobytes()
 
     def _numbers_its_rows(self, cycle: np.ndarray, first: Chunk) -> bool:
         """Whether the counter has been dropped for that."""
@@ -183,6 +189,8 @@ class RecordReader:
             notes=self.notes(),
             warnings=tuple(self.table.warnings),
             waveforms=self._waveforms,
+            gauge_rule=self.gauge_rule,
+            single_gauge_columns=frozenset() if self.series else single_gauge_columns(self.table.columns),
             end_cycle=end if fractured or verdict.outcome != "unsure" else None,
             suspected_cycle=None if fractured or found else verdict.cycle,
         )

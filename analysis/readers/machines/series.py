@@ -17,6 +17,7 @@ from analysis.cycles.filters import noise_of
 from analysis.cycles.interference import find_hum, remove_hum, remove_spikes
 from analysis.cycles.reduction import reduce_cycles
 from analysis.errors import excerpt
+from analysis.gauge_rule import GaugeRule
 from analysis.readers.machines.counting import Counter, Detector
 from analysis.readers.machines.gaps import GAP, Gaps
 from analysis.readers.machines.readings import Readings
@@ -55,7 +56,8 @@ def _after_zeroing(load: np.ndarray, deformation: np.ndarray) -> float | None:
 
 
 class Series:
-    def __init__(self, table: Table, chunks: Iterator[Chunk], scratch: Path | None) -> None:
+    def __init__(self, table: Table, chunks: Iterator[Chunk], scratch: Path | None, gauge_rule: GaugeRule) -> None:
+        self._gauge_rule = gauge_rule
         self._table, self.notes = table, list[str]()
         self.signals = [name for name in SIGNALS if name in table.columns]
         self._type = np.dtype(
@@ -242,7 +244,8 @@ class Series:
     def _piece(self, data: np.ndarray, bounds: np.ndarray, done: int, gaps: Gaps | None) -> Piece:
         samples, starts = np.stack([data[name] for name in self.signals]), bounds[:-1]
         with np.errstate(invalid="ignore", over="ignore"):
-            rows = reduce_cycles(dict(zip(self.signals, samples, strict=True)), starts, bounds[1:], None).rows
+            signals = dict(zip(self.signals, samples, strict=True))
+            rows = reduce_cycles(signals, starts, bounds[1:], None, self._gauge_rule).rows
         names = self._type.names or ()
         rows["cycle"] = data["cycle"][starts] if "cycle" in names else done + 1 + np.arange(len(starts))
         if gaps:

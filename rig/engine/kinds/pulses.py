@@ -121,7 +121,9 @@ class PulseMonitor(Monitor):
         signals = self.signals
         cycles, starts, ends = np.array(cut.cycles).T
         steps = [self.blocks.step(cycle) for cycle, _, _ in cut.cycles]
-        reduced = reduce_cycles(signals.values, starts - signals.first, ends - signals.first, self._shape)
+        reduced = reduce_cycles(
+            signals.values, starts - signals.first, ends - signals.first, self._shape, signals.gauge_rule
+        )
         rows = scan.rows = reduced.rows
         rows["cycle"], rows["time"] = cycles, self._start_from.time + starts / self._station.rate
         rows["block"] = [step.block for step in steps]
@@ -199,8 +201,7 @@ class PulseMonitor(Monitor):
     def _interludes(self, reduced: Reduction, ends: list[int]) -> Iterator[Alarm]:
         plan, rows = self.blocks.plan, reduced.rows
         if plan.searching is not None:
-            moved = sum(values for name, values in reduced.responses.items() if name.startswith("horizontal"))
-            seen = zip(rows, np.asarray(moved).tolist(), ends, strict=True)
+            seen = zip(rows, reduced.horizontal_response.tolist(), ends, strict=True)
             for row, response, end in seen:
                 yield from self._search.observe(plan, row, response, end)
         if plan.gauge_off_after and not self._prompted and rows["cycle"][-1] >= plan.gauge_off_after:

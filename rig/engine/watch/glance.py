@@ -33,12 +33,13 @@ class Glance:
         """Whether no guard or limit could be about to act on these volts, which follow the `scanned` signals."""
         if not self._in_load_control or not scanned.end or not np.abs(volts).max() < self._rail:
             return False
-        measures = Signals(self._station, volts, zeros=scanned.zeros, shifts=scanned.shifts).measures
+        measures = scanned.with_volts(volts).measures
         for name, (low, high) in self._bands.items():
             values = measures[name].tolist()  # so few are quicker without NumPy
             if name in LVDTS:
                 last = float(scanned.measures[name][-1])
-                low, high = max(low, last - _LVDT_MOVE * self._jump), min(high, last + _LVDT_MOVE * self._jump)
+                move = _LVDT_MOVE * self._jump * scanned.gauge_rule.weight_of(name)
+                low, high = max(low, last - move), min(high, last + move)
             if not low < min(values) <= max(values) < high:
                 return False
         pairs = zip(measures["load"].tolist(), measures["command"].tolist(), strict=True)

@@ -91,7 +91,7 @@ class GaugeWatch:
         loads = np.maximum(rows["load_peak"] - rows["load_valley"], 0).tolist()
         for name, compliance in self._compliance.items():
             (doubt, cycles), average = self._doubt[name], self._average[name]
-            errors = (rows[f"{name.removesuffix('_2')}_noise"] * self._error_per_noise + 1e-7).tolist()
+            errors = (reduced.gauge_noise(name) * self._error_per_noise + 1e-7).tolist()
             responses = reduced.responses[name].tolist()
             for end, load, response, creep, error in zip(
                 ends, loads, responses, self._creep(name, reduced), errors, strict=True

@@ -25,13 +25,12 @@ class LoadSearch:
 
     def __init__(self, plan: Plan, station: Station) -> None:
         self._error_per_noise = error_per_noise(plan, station)
-        self._gauges = 2 if "horizontal_2" in station.inputs and plan.program.specimen.gauge_length else 1
         self._responses: tuple[float, ...] = ()
         self._rows: tuple[np.void, ...] = ()
         self._decided_for: int | None = None
 
     def observe(self, plan: Plan, row: np.void, moved: float, end: int) -> Iterator[Alarm]:
-        """`moved` is the horizontal gauges' response, which for a dead one is about nothing."""
+        """`moved` is how far the specimen opened with the load. A dead gauge gives about nothing."""
         index = plan.searching
         if index is None or index == self._decided_for:
             return
@@ -66,14 +65,14 @@ class LoadSearch:
             yield Alarm(end, "fault", "search", cause, moved)
             return
         # Noise must not make the specimen look stiffer than it is.
-        needed = carried * search.deformation * self._gauges / max(moved + error, 1e-9)
+        needed = carried * search.deformation / max(moved + error, 1e-9)
         peak = min(plan.preload + max(lowest, min(needed, _MOST_GROWTH * height)), search.most)
         is_last = height >= _NEAR * needed or height + plan.preload >= search.most * 0.999
         if is_last and delayed.value < _LEAST_DELAYED:
             doubt = f"{_NO_RECOVERY}. Unless the specimen is frozen, the gauge is probably locked, and the load wrong."
             yield Alarm(end, "log", "doubt", doubt)
         shown = plan.display.show
-        message = f"{shown(height + plan.preload, 'force')} gave {shown(moved / self._gauges, 'length', 2)}. "
+        message = f"{shown(height + plan.preload, 'force')} gave {shown(moved, 'length', 2)}. "
         message += f"The load {'for the test is' if is_last else 'goes up to'} {shown(peak, 'force')}"
         message += ", the most that the program allows." if peak == search.most else "."
         yield Alarm(end, "replan", LOAD_FOUND if is_last else LOAD_SEARCH, message, peak)
