@@ -6,36 +6,17 @@ from pathlib import PurePath
 
 import numpy as np
 
+from analysis.events import EventKind, Outcome, Status, severity_of
 from analysis.gauge_rule import GaugeRule, rule_for_two_gauges
 from analysis.geometry import Geometry
 from analysis.life_curve import LifeCurve
+from analysis.messages import Severity
 from analysis.units import SI, Display
 
-NOTICES = (
-    "shift",
-    "reseat",
-    "damage",
-    "doubt",
-    "crack",
-    "load range",
-    "load scale",
-    "load clipped",
-    "load drift",
-    "load excursion",
-    "load hum",
-    "load peak",
-    "load spikes",
-    "lift-off",
-    "retare",
-    "compensation limit",
-    "horizontal slip",
-    "vertical slip",
-    "horizontal lost",
-    "vertical lost",
-)
+NOTICES = tuple(kind for kind in EventKind if kind.bears_on_results)
 """The kinds of event that bear on a run's results."""
 FIRST_METHOD = "cowher-kennedy"
-OPEN_ENDED = ("interrupted", "stopped", "fault")
+OPEN_ENDED = (Status.INTERRUPTED, Status.STOPPED, Status.FAULT)
 
 
 @dataclass(frozen=True)
@@ -44,10 +25,15 @@ class Event:
     """Seconds since the run began."""
     cycle: int
     kind: str
+    """An `EventKind`, unless the file comes from a release that has other kinds."""
     message: str
     value: float | None = None
     date: str = ""
     """By the PC's clock, in ISO 8601."""
+
+    @property
+    def severity(self) -> Severity:
+        return severity_of(self.kind)
 
 
 @dataclass(frozen=True)
@@ -177,7 +163,9 @@ class Record:
     @property
     def standing(self) -> str:
         """Its status, unless a doubt or a reviewer overrules that."""
-        return "invalid" if self.invalid else "may have fractured" if self.outcome == "unsure" else self.status
+        if self.invalid:
+            return "invalid"
+        return "may have fractured" if self.outcome == Outcome.UNSURE else self.status
 
     @property
     def review_warnings(self) -> list[str]:
@@ -186,28 +174,34 @@ class Record:
     @property
     def failed(self) -> bool:
         """By fracture, or by its program's own criterion."""
-        return self.status in ("fractured", "failed")
+        return self.status in (Status.FRACTURED, Status.FAILED)
 
     @property
     def life(self) -> int | None:
         return min(self.end_cycle or self.count, self.count) if self.failed else None
 
     @property
-    def outcome(self) -> str:
+    def outcome(self) -> Outcome:
         """`fractured`, `failed`, `unsure` or `unbroken`."""
-        return self.status if self.failed else "unbroken" if self.suspected_cycle is None else "unsure"
+        if self.failed:
+            return Outcome(self.status)
+        return Outcome.UNBROKEN if self.suspected_cycle is None else Outcome.UNSURE
 
     @property
     def resumable(self) -> bool:
-        if self.status == "unbroken":
-            return self.recorded_status not in ("runout", "completed")
+        if self.status == Status.UNBROKEN:
+            return self.recorded_status not in (Status.RUNOUT, Status.COMPLETED)
         return self.status in OPEN_ENDED
 
     @property
     def crack(self) -> int | None:
         """The cycle of the first crack in the events that no person has ruled out."""
-        ruled = max((one.run_time for one in self.amendments if one.outcome == "unbroken"), default=-1.0)
-        return next((int(one.value or 0) for one in self.events if one.kind == "crack" and one.time > ruled), None)
+        rulings = [amendment.run_time for amendment in self.amendments if amendment.outcome == Outcome.UNBROKEN]
+        ruled_out_until = max(rulings, default=-1.0)
+        for event in self.events:
+            if event.kind == EventKind.CRACK and event.time > ruled_out_until:
+                return int(event.value or 0)
+        return None
 
     @property
     def count(self) -> int:

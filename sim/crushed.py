@@ -14,7 +14,7 @@ _SPREAD, _CRACK = 0.17, 0.35  # horizontal for each unit of vertical, throughout
 
 
 class CrushedSpecimen:
-    """Attributes are replaced and never changed in place, so a shallow copy is a snapshot."""
+    """A disc whose load rises to a peak and falls as the stroke grows."""
 
     def __init__(self, disc: Disc, random: np.random.Generator) -> None:
         self.disc = disc

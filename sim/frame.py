@@ -1,6 +1,5 @@
 """A servo-hydraulic frame, its chamber and its sensors: command volts in, sensor volts out."""
 
-import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -13,6 +12,7 @@ from sim.crushed import CrushedSpecimen
 from sim.interference import interfere
 from sim.roughness import Roughness
 from sim.servo import Servo
+from sim.snapshot import Snapshot
 from sim.specimen import Disc, Specimen
 
 FULL_SCALE = 10.0
@@ -81,6 +81,7 @@ class Frame:
         together = 2.0 if disc.has_gauges_on_faces else 1.0
         self._gauge_shares = (together * _FIRST_LVDT_SHARE, together * (1 - _FIRST_LVDT_SHARE))
         self._noise_volts = (np.hypot(_CONVERTER_NOISE, roughness.noise) * _QUANTILES).astype(np.float32)
+        self._noise_volts.flags.writeable = False
         self.seats = dict(_SEATED_VOLTS)
         """What each LVDT reads without deformation. Replace it to reseat one."""
         if roughness.mishap == mishaps.OUT_OF_TRAVEL:
@@ -113,15 +114,6 @@ class Frame:
         self.traits = replace(self.traits, roughness=replace(self.traits.roughness, mishap=None))
         self.seats, self.struck_at = dict(_SEATED_VOLTS), None
 
-    def snapshot(self) -> tuple["Frame", dict]:
-        twin = copy.copy(self)
-        twin.specimen, twin._servo = copy.copy(self.specimen), copy.copy(self._servo)
-        return twin, dict(self._noise.bit_generator.state)
-
-    def restore(self, snapshot: tuple["Frame", dict]) -> None:
-        vars(self).update(vars(snapshot[0]))
-        self._noise.bit_generator.state = snapshot[1]
-
     def run(self, command: np.ndarray, sync: np.ndarray, inputs: Sequence[int]) -> np.ndarray:
         """Volts at each of the wired `inputs`, a row each."""
         rough, names = self.traits.roughness, [_NAMES.get(number, "") for number in inputs]
@@ -143,10 +135,13 @@ class Frame:
         return volts
 
     def _look_ahead_for_mishap(self, command: np.ndarray, sync: np.ndarray, names: list[str]) -> None:
-        twin = self.snapshot()[0]
-        volts = twin._read(command, sync, names)
-        if twin.specimen.damage >= self.traits.roughness.mishap_at:
-            at = int(np.searchsorted(twin.specimen.damages, self.traits.roughness.mishap_at))
+        """Try the block, to find the sample at which the damage reaches that of the mishap."""
+        before = Snapshot(self)
+        volts = self._read(command, sync, names)
+        damages = self.specimen.damages
+        before.restore()
+        if damages[-1] >= self.traits.roughness.mishap_at:
+            at = int(np.searchsorted(damages, self.traits.roughness.mishap_at))
             self.struck_at = self.sample + at
             self._held = float(volts[names.index("horizontal" if "horizontal" in names else "vertical"), at])
 

@@ -1,10 +1,8 @@
 """The simulator's Loader: turns a schedule into command and Sync samples."""
 
-import copy
 import math
 from collections.abc import Iterator
 from functools import lru_cache
-from itertools import tee
 
 import numpy as np
 
@@ -81,14 +79,6 @@ class Player:
 
     def close(self) -> None:
         self.stop()
-
-    def snapshot(self) -> "Player":
-        twin = copy.copy(self)
-        self._steps, twin._steps = tee(self._steps)
-        return twin
-
-    def restore(self, snapshot: "Player") -> None:
-        vars(self).update(vars(snapshot))
 
     def render(self, count: int) -> tuple[np.ndarray, np.ndarray]:
         first, self._sample = self._sample, self._sample + count

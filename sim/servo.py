@@ -10,10 +10,7 @@ from sim.roughness import ServoTraits
 
 
 class Servo:
-    """A first-order lag, or with `traits` a delayed second-order loop that sticks.
-
-    Attributes are replaced and never changed in place, so a shallow copy is a snapshot.
-    """
+    """A first-order lag, or with `traits` a delayed second-order loop that sticks."""
 
     def __init__(self, rate: float, lag: float, traits: ServoTraits | None) -> None:
         pole = math.exp(-1 / (rate * lag))

@@ -7,6 +7,7 @@ from typing import Any
 from drivers.ports import DeviceError, Samples
 from sim.frame import FULL_SCALE, Frame
 from sim.player import Player
+from sim.snapshot import Snapshot
 
 _LARGEST_BLOCK = 96_000
 
@@ -128,16 +129,15 @@ class FastSimulator(Simulator):
     def __init__(self, frame: Frame, speed: float | None) -> None:
         super().__init__(frame, speed)
         self._ticks_ahead = 1
-        self._before = self.frame.snapshot(), self.loader.snapshot()
+        self._before = self.frame.sample, Snapshot(self.frame, self.loader)
 
     def rewind(self, sample: int) -> Samples | None:
         """Give the last block again, ending with the tick that holds `sample`; None if it does already."""
-        first, end = self._before[0][0].sample, self.frame.sample
+        first, end = self._before[0], self.frame.sample
         wanted = (max(sample, first) // self._tick + 1) * self._tick
         if wanted >= end:
             return None
-        self.frame.restore(self._before[0])
-        self.loader.restore(self._before[1])
+        self._before[1].restore()
         self._ticks_ahead = max(25, (wanted - first) // self._tick)
         if self._due is not None:
             self._due -= (end - wanted) / self.frame.rate / (self._pace or 1)
@@ -148,5 +148,5 @@ class FastSimulator(Simulator):
         return self._ticks_ahead
 
     def _generate(self, count: int) -> Samples:
-        self._before = self.frame.snapshot(), self.loader.snapshot()
+        self._before = self.frame.sample, Snapshot(self.frame, self.loader)
         return super()._generate(count)

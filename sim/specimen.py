@@ -50,7 +50,7 @@ class Disc:
 
 
 class Specimen:
-    """Attributes are replaced and never changed in place, so a shallow copy is a snapshot."""
+    """A disc that deforms, creeps and collects damage under load, until it breaks."""
 
     def __init__(
         self, disc: Disc, rate: float, random: np.random.Generator, roughness: Roughness | None = None

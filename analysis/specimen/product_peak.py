@@ -1,6 +1,5 @@
 """The peak of stiffness × cycles, found as the cycles come: the same during a test as after it."""
 
-import copy
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -19,7 +18,7 @@ _BRIDGING = 3  # points on each side of the top, which carry the cubic across a 
 
 @dataclass
 class ProductPeak:
-    """Attributes are replaced and never changed in place, so a shallow copy is a snapshot."""
+    """Follows the product of stiffness and cycles, to find its peak and the fall after it."""
 
     _transients: TransientFilter
     _points: tuple[tuple[float, float], ...] = ()
@@ -31,7 +30,6 @@ class ProductPeak:
         stiffness = breaks.stiffness(rows)
         if stiffness is None:
             return None
-        self._transients = copy.copy(self._transients)
         settled = self._transients.settled(rows["cycle"], times_of(rows), stiffness)
         self._open = np.hstack([self._open, [rows["cycle"][settled], stiffness[settled]]])
         while self._open.shape[1]:

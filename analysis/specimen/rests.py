@@ -27,10 +27,7 @@ _MOST_NAMED = 5  # rests in one warning
 
 @dataclass
 class TransientFilter:
-    """Says which cycles are settled, from the earlier ones alone, so that a live test and its analysis agree.
-
-    Attributes are replaced and never changed in place, so a shallow copy is a snapshot.
-    """
+    """Says which cycles are settled, from the earlier ones alone, so that a live test and its analysis agree."""
 
     period: float
     """Seconds for one cycle, or NaN if that is unknown."""

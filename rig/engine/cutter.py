@@ -42,8 +42,6 @@ def bare_edges(signals: Signals, first: int, stop: int) -> np.ndarray:
 class Cutter:
     """Sync is high or low by a vote of its latest samples, so a spike is no edge. An edge that comes early, or a Sync
     that is only ever a blip, counts if the command then rises.
-
-    Attributes are replaced and never changed in place, so a shallow copy is a snapshot.
     """
 
     def __init__(self, blocks: BlockTracker, rate: float, done: int) -> None:

@@ -25,6 +25,7 @@ from rig.station import Station
 from rig.store.contents import State
 from rig.store.disk import StorageError
 from rig.store.recorder import Recorder
+from sim.snapshot import Snapshot
 
 REQUESTS = ("preload", "zero", "start", "pause", "resume", "stop", "note")
 SILENCE_SECONDS = 1.0
@@ -153,10 +154,10 @@ class Engine:
             return None
         self._note_arrival()
         block = self._cut(deadline) or block
-        before = self.monitor.snapshot() if self.instruments.clock.can_rewind else {}
+        before = Snapshot(self.monitor if self.instruments.clock.can_rewind else None)
         scan = self.monitor.scan(block)
         if (alarms := acted_on(scan)) and (shorter := self._cut(alarms[0].sample)):
-            self.monitor.restore(before)
+            before.restore()
             scan = self.monitor.scan(shorter)
         self._streaming = True
         self._unrecorded.append(scan)

@@ -1,6 +1,5 @@
 """From a block of samples to alarms and rows. It touches no instrument and no file."""
 
-import copy
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
@@ -48,8 +47,6 @@ class Monitor(ABC):
     """Each kind of test has a subclass, which makes its rows and judges its ending."""
 
     guards_type: ClassVar[type[Guards]] = Guards
-    watches: ClassVar[tuple[str, ...]] = ("guards", "program_limits", "cutter", "compensator", "travel")
-    """The attributes that change with the samples, and so are copied for a snapshot."""
 
     def __init__(
         self, plan: Plan, station: Station, full_scale: float, start_from: StartingPoint, loader: Loader
@@ -79,12 +76,6 @@ class Monitor(ABC):
 
     def note_scale_check(self, ratio: float, offset: float) -> None:  # noqa: B027
         """Take the line that a low load showed: load = ratio × command + offset. Only pulses need it."""
-
-    def snapshot(self) -> dict:
-        return vars(self) | {name: copy.copy(getattr(self, name)) for name in self.watches}
-
-    def restore(self, snapshot: dict) -> None:
-        vars(self).update(snapshot)
 
     def time(self, sample: int) -> float:
         return self._start_from.time + sample / self._station.rate

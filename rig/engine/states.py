@@ -37,7 +37,28 @@ DROPPING = "Dropping the hydraulics"
 """The step of a shutdown whose failure needs a person at once."""
 BY_THE_OPERATOR = "Stopped by the operator."
 
-Action = Literal["log", "pause", "stop", "fault", "trim", "next", "replan", "prompt", "finish"]
+
+class AlarmAction(StrEnum):
+    """What the engine does about an alarm."""
+
+    LOG = "log"
+    PAUSE = "pause"
+    STOP = "stop"
+    FAULT = "fault"
+    TRIM = "trim"
+    """Send the peak compensation's new gain to the loader."""
+    NEXT = "next"
+    """End the block, and go on with the next one."""
+    REPLAN = "replan"
+    """Go on at the load that is the alarm's value."""
+    PROMPT = "prompt"
+    """Pause until a person has done what the alarm asks."""
+    FINISH = "finish"
+    """The program's last cycle is over."""
+
+
+Action = AlarmAction | Literal["log", "pause", "stop", "fault", "trim", "next", "replan", "prompt", "finish"]
+"""An action, or its word as a program's file gives it."""
 
 
 @dataclass(frozen=True)

@@ -157,8 +157,9 @@ class RunWriter:
         try:
             state, file = self._state, self._file
             self.append(Batch(state, waveforms=self._pieces.left_over()))
-            file.attrs.update(status=state.status, reason=_storable(state.reason), simulated=state.simulated)
-            file.attrs.update(ended=state.date, outcome=state.outcome, outcome_cycle=state.outcome_cycle or 0)
+            # h5py takes no subclass of str, such as an enum.
+            file.attrs.update(status=str(state.status), reason=_storable(state.reason), simulated=state.simulated)
+            file.attrs.update(ended=state.date, outcome=str(state.outcome), outcome_cycle=state.outcome_cycle or 0)
             self._store_state()
             for name in self._header.channels:
                 file[f"waveforms/{name}"].attrs["zero"] = (state.zeros or {}).get(name, 0.0)

@@ -1,7 +1,5 @@
 """Each guard alone, at its threshold and just beyond it. The thresholds are those that docs/running.md states."""
 
-import copy
-
 import numpy as np
 import pytest
 
@@ -369,13 +367,3 @@ def test_new_guards_leave_the_lvdts_and_the_following_error_alone():
     guards = Guards(plan(), station(), FULL_SCALE)
     (signals,) = stream(station(), volts(station(), load=2000, vertical=stretch(7)))
     assert guards.check(signals) == []
-
-
-def test_a_copy_of_the_guards_is_a_snapshot():
-    rig = station(flat="1 s")
-    guards = make_guards(rig)
-    snapshot = copy.copy(guards)
-    (signals,) = stream(rig, volts(rig, **lively_but("load", 1.0)))
-    assert guards.check(signals) == []
-    assert snapshot.check(signals) == []
-    assert [alarm.kind for alarm in guards.check(signals)] == ["flat"]

@@ -1,7 +1,5 @@
 """Each warning about the true load, just within and just beyond the threshold that docs/true-load.md states."""
 
-import copy
-
 import numpy as np
 import pytest
 
@@ -71,13 +69,6 @@ def test_a_finding_must_show_in_five_of_six_cycles_and_is_given_once(humming, cy
     hum = [200 * int(digit) for digit in humming]
     given = alarms(cycles(pulse(), count=len(hum), load_hum=hum))
     assert [alarm.sample for alarm in given] == ([cycle] if cycle else [])
-
-
-def test_a_copy_is_a_snapshot():
-    watch = make_watch()
-    snapshot = copy.copy(watch)
-    humming = cycles(pulse(), load_hum=200)
-    assert check(watch, humming, list(range(8))) == check(snapshot, humming, list(range(8))) != []
 
 
 @pytest.mark.parametrize(

@@ -71,6 +71,6 @@ def test_a_reading_counts_if_it_lasts_or_keeps_coming_back(picture, unbroken, fi
     assert Persistence(4).first(mask(picture), 0) == first
 
 
-def test_it_cannot_be_changed_so_snapshots_may_share_it():
+def test_it_cannot_be_changed():
     with pytest.raises(FrozenInstanceError):
         Persistence(4).samples = 5

@@ -59,18 +59,6 @@ def _schedule(plan: Plan, station: Station, done: int, first_rest: float | None)
 
 
 class PulseMonitor(Monitor):
-    watches = (
-        *Monitor.watches,
-        "_onset",
-        "_peaks",
-        "_gauges",
-        "_trends",
-        "_search",
-        "_agreement",
-        "_excursions",
-        "_split",
-    )
-
     def __init__(
         self, plan: Plan, station: Station, full_scale: float, start_from: StartingPoint, loader: Loader
     ) -> None:

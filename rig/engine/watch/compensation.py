@@ -1,6 +1,5 @@
 """Peak compensation: a bounded gain on the pulses' height above the preload, one for all levels or one for each."""
 
-import copy
 import math
 from dataclasses import replace
 from statistics import median
@@ -20,7 +19,7 @@ _QUEUEING_SECONDS = 0.2  # by which the engine may trail a stream that is being 
 
 
 class Compensator:
-    """Attributes are replaced and never changed in place, so a shallow copy is a snapshot."""
+    """Scales the pulses so that their peaks meet the target."""
 
     def __init__(self, preload: float, bound: float, latency: int, trim: float) -> None:
         """A correction shows in the cycles that begin `latency` samples after it was ordered."""
@@ -129,7 +128,7 @@ class LevelCompensator(Compensator):
         if not math.isfinite(target):
             return None
         if target in self._levels:
-            level = copy.copy(self._levels[target])
+            level = self._levels[target]
         else:
             level = Compensator(self._preload, self._bound, self._latency, self.trim)
             level._settled_from = self._settled_from

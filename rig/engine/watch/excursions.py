@@ -62,7 +62,7 @@ def gauge_evidence(excursion: np.ndarray, gauge: np.ndarray, compliance: float, 
 
 
 class ExcursionWatch:
-    """Attributes are replaced and never changed in place, so a shallow copy is a snapshot."""
+    """Watches for loads beyond their target, in pulses and in rests."""
 
     def __init__(self, plan: Plan, station: Station) -> None:
         self._display = plan.display

@@ -34,7 +34,7 @@ def highest_load(plan: Plan, station: Station) -> float:
 
 
 class Guards:
-    """Attributes are replaced and never changed in place, so a shallow copy is a snapshot."""
+    """Checks each block of samples against the limits of the station and of the program."""
 
     def __init__(self, plan: Plan, station: Station, full_scale: float) -> None:
         self._station, self._limits, self._display = station, station.settings.limits, plan.display

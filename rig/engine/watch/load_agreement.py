@@ -70,7 +70,7 @@ class Agreement:
 
 
 class LoadAgreement:
-    """Each finding is reported once. Attributes are replaced and never changed in place, so a copy is a snapshot."""
+    """Each finding is reported once."""
 
     def __init__(self, plan: Plan, station: Station) -> None:
         self._plan = plan

@@ -16,13 +16,13 @@ _WORTH_A_LOOK = 1.25  # times the usual rate, and well short of what `is_tertiar
 
 
 def _is_gaining(points: np.ndarray) -> bool:
-    """A glance, which spares the engine most of the full looks."""
+    """A quick check, which spares the engine most of the full looks."""
     rates = np.diff(points[len(points) % 16 :].reshape(16, -1).mean(axis=1))
     return bool(rates[-1] > _WORTH_A_LOOK * np.median(rates[2:-1]))
 
 
 class OnsetWatch:
-    """Attributes are replaced and never changed in place, so a shallow copy is a snapshot."""
+    """Reports the onset of tertiary creep, once in each block."""
 
     def __init__(self, period: float) -> None:
         self._period = period

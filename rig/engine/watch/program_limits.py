@@ -62,10 +62,7 @@ def _peak_beyond(detector: Detector, rows: np.ndarray, ends: list[int]) -> list[
 
 
 class ProgramLimits:
-    """A limit acts once for each engine, and the band on every excursion.
-
-    Attributes are replaced and never changed in place, so a shallow copy is a snapshot.
-    """
+    """A limit acts once for each engine, and the band on every excursion."""
 
     def __init__(self, program: Program, station: Station, past_messages: Collection[str]) -> None:
         self._lasting = Persistence.of(station)

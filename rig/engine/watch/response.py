@@ -26,10 +26,7 @@ def error_per_noise(plan: Plan, station: Station) -> float:
 
 
 class PeakWatch:
-    """Catches a wrong command, which the load follows faithfully, and a peak too brief for the guards of samples.
-
-    Attributes are replaced and never changed in place, so a shallow copy is a snapshot.
-    """
+    """Catches a wrong command, which the load follows faithfully, and a peak too brief for the guards of samples."""
 
     def __init__(self, plan: Plan, station: Station) -> None:
         self._plan, self._limits, self._floor = plan, station.settings.limits, load_floor(plan, station)
@@ -63,7 +60,6 @@ class GaugeWatch:
     """A dead LVDT still gives noise and hum, so it is known by not moving with the load.
 
     This is a sequential test: the fainter a gauge's response is beside its noise, the more cycles it takes.
-    Attributes are replaced and never changed in place, so a shallow copy is a snapshot.
     """
 
     def __init__(self, plan: Plan, station: Station) -> None:

@@ -21,7 +21,7 @@ _NO_RECOVERY = "The horizontal LVDT follows the load at once, without the delaye
 
 
 class LoadSearch:
-    """Attributes are replaced and never changed in place, so a shallow copy is a snapshot."""
+    """Chooses each next load of a search from the deformation under the last one."""
 
     def __init__(self, plan: Plan, station: Station) -> None:
         self._error_per_noise = error_per_noise(plan, station)

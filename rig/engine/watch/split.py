@@ -17,10 +17,7 @@ _SUDDEN = 3.0  # times the growth in the cycle before, which tertiary creep does
 
 
 class SplitWatch:
-    """A break late in a pulse can be over before a guard of the samples trips. Its opening stays, on both gauges.
-
-    Attributes are replaced and never changed in place, so a shallow copy is a snapshot.
-    """
+    """A break late in a pulse can be over before a guard of the samples trips. Its opening stays, on both gauges."""
 
     def __init__(self, station: Station) -> None:
         self._jump = station.settings.limits.jump.value

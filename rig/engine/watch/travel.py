@@ -15,7 +15,7 @@ _LOOKED_AT = np.array([-15, -8, -1])  # the middle one of three samples so far a
 
 
 class TravelWatch:
-    """Attributes are replaced and never changed in place, so a shallow copy is a snapshot."""
+    """Warns when an LVDT nears the end of its travel."""
 
     def __init__(self, station: Station, full_scale: float, display: Display) -> None:
         self._station, self._full_scale, self._display = station, full_scale, display

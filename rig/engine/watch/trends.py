@@ -1,6 +1,5 @@
 """What shows only over several cycles: slips, cracks, a load range that is missed, and a program's failure criteria."""
 
-import copy
 from collections.abc import Iterator
 
 import numpy as np
@@ -31,7 +30,7 @@ _Finding = tuple[int, Action, str, str, float]  # the row at which it is known, 
 
 
 class Trends:
-    """Attributes are replaced and never changed in place, so a shallow copy is a snapshot."""
+    """Keeps the first and the latest rows, and compares each new row with them."""
 
     def __init__(self, plan: Plan, station: Station, start: StartingPoint) -> None:
         earlier, slipped, self._ruled_whole = start.rows, start.slipped, start.ruled_whole
@@ -65,7 +64,6 @@ class Trends:
         stiffness = breaks.stiffness(columns_of(rows))
         if stiffness is None:
             return
-        self._early_transients = copy.copy(self._early_transients)
         settled = self._early_transients.settled(rows["cycle"], rows["time"], stiffness)
         counted = settled & (rows["cycle"] >= from_cycle - 2)
         self._first_error = self._first_error or self._error(rows[counted])
@@ -139,7 +137,6 @@ class Trends:
         fall = self._failure.past_peak
         if not fall:
             return
-        self._product = copy.copy(self._product)
         cycle = self._product.observe({name: column[new:] for name, column in rows.items()}, fall)
         if cycle:
             top = self._product.cycle
