@@ -64,13 +64,13 @@ class GaugeRule(StrEnum):
                     recombined[name] = columns[name] * (self.weight / made_by.weight)
         return recombined
 
-    def recombined_rows(self, rows: np.ndarray, made_by: "GaugeRule") -> np.ndarray:
+    def recombined_rows(self, rows: np.ndarray, made_by: "GaugeRule", except_for: Collection[str] = ()) -> np.ndarray:
         """Do the same for a structured array."""
         if made_by.weight == self.weight:
             return rows
         rows = rows.copy()
         columns = {name: rows[name] for name in rows.dtype.names or ()}
-        for name, values in self.recombined_columns(columns, made_by).items():
+        for name, values in self.recombined_columns(columns, made_by, except_for).items():
             rows[name] = values
         return rows
 

@@ -146,7 +146,8 @@ def _import_load_curve(
     if geometry_of(specimen) is None:
         raise InputError("a strength needs the specimen's --height and --diameter.", path)
     header = _header(path, table, specimen, curve.signals, curve.rate)
-    status = "fractured" if passes_its_peak(curve.signals) else "completed"
+    curve = replace(curve, gauge_rule=header.gauge_rule)
+    status = "fractured" if passes_its_peak(curve.gauge_rule.measures(curve.signals)) else "completed"
     said = [("import", table.describe()), *(("warning", warning) for warning in table.warnings)]
     batch = Batch(
         State(status, f"Imported from {path.name}.", curve.simulated, date=now()),

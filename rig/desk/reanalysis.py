@@ -9,9 +9,11 @@ from pathlib import Path
 import numpy as np
 
 from analysis.cycles.fitting import Shape
+from analysis.cycles.mechanics import ratio
 from analysis.cycles.reduction import reduce_cycles
 from analysis.cycles.rows import LABELS, ROW, mark_cut_short
 from analysis.errors import InputError, as_path
+from analysis.gauge_rule import SECOND_GAUGE, single_gauge_columns
 from analysis.record import Event
 from rig.program.plan import GAUGE_OFF
 from rig.station import LVDTS, load_station
@@ -33,7 +35,10 @@ class _Correction:
     """A calibration is a straight line, so a value read with one can be turned into that of another."""
 
     def __init__(self, old: Header, new: Header, tared: bool) -> None:
-        self._zeroed = (*LVDTS, *["load"] * tared)
+        self._zeroed = (*LVDTS, "load") if tared else LVDTS
+        self._old_rule = old.gauge_rule
+        self._new_rule = new.gauge_rule
+        self._single_gauge_columns = single_gauge_columns(old.table_roles)
         self.gains = {name: new.channels[name]["scale"] / channel["scale"] for name, channel in old.channels.items()}
         self._shifts = {
             name: (channel["offset"] - new.channels[name]["offset"]) * new.channels[name]["scale"]
@@ -44,9 +49,11 @@ class _Correction:
         return zeros and {name: zero * self.gains[name] + self._shifts[name] for name, zero in zeros.items()}
 
     def rows(self, rows: np.ndarray) -> np.ndarray:
-        rows, gains = rows.copy(), dict(self.gains)
-        if "horizontal_2" in gains:
-            gains["horizontal"] = (gains["horizontal"] + gains["horizontal_2"]) / 2
+        """Return rows or holds as the new calibration and the new rule for the gauges would have given them."""
+        rows = self._new_rule.recombined_rows(rows, self._old_rule, self._single_gauge_columns).copy()
+        gains: dict[str, float | np.ndarray] = dict(self.gains)
+        if SECOND_GAUGE in gains:
+            gains["horizontal"] = self._correct_mismatch(rows)
         for name in set(rows.dtype.names or ()) - {*LABELS, "horizontal_mismatch"}:
             channel = name.partition("_")[0]
             if channel in gains:
@@ -55,6 +62,22 @@ class _Correction:
             elif name == "loop_area":
                 rows[name] *= gains.get("load", 1) * gains.get("horizontal", 1)
         return rows
+
+    def _correct_mismatch(self, rows: np.ndarray) -> float | np.ndarray:
+        """Correct the mismatch of two gauges in place, and return the gain of their combined deformation.
+
+        Each gauge's gain counts by its share of the movement. Where that is not known, the shares are taken as equal.
+        """
+        first_gain = self.gains["horizontal"]
+        second_gain = self.gains[SECOND_GAUGE]
+        if first_gain == second_gain or "horizontal_mismatch" not in (rows.dtype.names or ()):
+            return (first_gain + second_gain) / 2
+        is_known = np.isfinite(rows["horizontal_mismatch"])
+        mismatch = np.where(is_known, rows["horizontal_mismatch"], 0.0)
+        first = first_gain * (1 + mismatch) / 2
+        second = second_gain * (1 - mismatch) / 2
+        rows["horizontal_mismatch"] = np.where(is_known, ratio(first - second, first + second), np.nan)
+        return np.asarray(first + second)
 
 
 def reanalyze(path: str | Path, out: str | Path, *, station: str | Path | None = None) -> Run:
@@ -69,7 +92,8 @@ def reanalyze(path: str | Path, out: str | Path, *, station: str | Path | None =
     if run.unfinished:
         raise InputError("is not closed. Let it finish, or recover it, first.", run.path)
     origin = {"name": run.path.name, "sha256": sha256(run.path), "run_id": run.header.run_id}
-    header = replace(run.header, run_id=str(uuid.uuid4()), setup=run.header.setup | {"reanalysis": origin})
+    setup = run.header.setup | {"reanalysis": origin, "horizontal_gauges": run.record.gauge_rule.value}
+    header = replace(run.header, run_id=str(uuid.uuid4()), setup=setup)
     if station is not None:
         corrected = load_station(station)
         kinds = [

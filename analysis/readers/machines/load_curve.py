@@ -10,11 +10,13 @@ from analysis.cycles.interference import remove_spikes
 from analysis.cycles.peak import passes_its_peak, read_ramp
 from analysis.cycles.rows import blank_rows, columns_of
 from analysis.errors import excerpt
+from analysis.gauge_rule import GaugeRule, gauge_rule
 from analysis.geometry import geometry_of
 from analysis.readers.machines.columns import ROLES
 from analysis.readers.machines.preamble import specimen_sheet
 from analysis.readers.machines.reader import display_of
 from analysis.readers.machines.readings import Readings
+from analysis.readers.tables.headers import header_meaning
 from analysis.readers.tables.options import TableOptions
 from analysis.readers.tables.source import Columns
 from analysis.readers.tables.table import Table
@@ -22,7 +24,7 @@ from analysis.record import Record
 
 MAX_ROWS = 2_000_000
 _UNDER_WAY, _ZEROED = 0.002, 0.1
-_SIGNALS = ("load", "horizontal", "vertical")
+_SIGNALS = ("load", "horizontal", "horizontal_2", "vertical")
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,7 @@ class LoadCurve:
     rate: float | None
     simulated: bool
     time: np.ndarray | None = None
+    gauge_rule: GaugeRule = GaugeRule.SINGLE
 
     def rows(self) -> np.ndarray:
         """The one cycle that it counts as."""
@@ -43,8 +46,8 @@ class LoadCurve:
 
     @property
     def samples(self) -> dict[str, np.ndarray]:
-        """The signals, with their time if the file has it."""
-        return {**self.signals, **({} if self.time is None else {"time": self.time})}
+        """The signals with their gauges combined, and with their time if the file has it."""
+        return {**self.gauge_rule.measures(self.signals), **({} if self.time is None else {"time": self.time})}
 
 
 def read_load_curve(path: Path | Columns, options: TableOptions) -> LoadCurve:
@@ -55,6 +58,8 @@ def read_load_curve(path: Path | Columns, options: TableOptions) -> LoadCurve:
     columns = readings.of(data)
     table.used += [note[0].lower() + note[1:] for note in readings.close()]
     columns = {name: values for name, values in columns.items() if name == "load" or np.isfinite(values).any()}
+    if "horizontal" not in columns or _is_total_of_both(table.columns["horizontal"].header):
+        columns.pop("horizontal_2", None)
     whole = np.isfinite(list(columns.values())).all(axis=0)
     if whole.sum() < 3:
         raise table.error("has fewer than three whole rows, which is no load curve.")
@@ -82,7 +87,15 @@ def read_load_curve(path: Path | Columns, options: TableOptions) -> LoadCurve:
         raise table.error("has several pulses, so it is no strength test. Import it without --strength.")
     time = columns["time"][whole] if "time" in columns else None
     step = 0.0 if time is None else float(np.median(np.diff(time)))
-    return LoadCurve(table, signals, 1 / step if step > 0 else None, bool(np.any(columns.get("simulated", 0))), time)
+    rule = gauge_rule(signals, geometry_of({**specimen_sheet(table.layout), **options.specimen}))
+    simulated = bool(np.any(columns.get("simulated", 0)))
+    return LoadCurve(table, signals, 1 / step if step > 0 else None, simulated, time, rule)
+
+
+def _is_total_of_both(header: str) -> bool:
+    """Return whether the file has combined its two gauges itself, in the column with this header."""
+    words = header_meaning(header).known
+    return "total" in words and not words & {"1", "a"}
 
 
 def read_curve_record(path: Path | Columns, options: TableOptions) -> Record:
@@ -100,6 +113,7 @@ def read_curve_record(path: Path | Columns, options: TableOptions) -> Record:
         notes=(table.describe(),),
         warnings=tuple(table.warnings),
         curve=curve.samples,
+        gauge_rule=curve.gauge_rule,
         method="tensile-strength",
     )
 
