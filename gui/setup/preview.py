@@ -32,9 +32,9 @@ class Preview(QWidget):
         self.pulse.setVisible(bool(plan.peaks()))
         self.outline.setVisible(len(set(plan.peaks())) != 1 or len(plan.nodes) > 1)
         if plan.peaks():
-            pulse, force = plan.program.pulse, display.unit("force")
+            pulse, force = plan.timings[0], display.unit("force")
             time = np.linspace(0, pulse.period, 600)
-            shape = np.sin(np.pi * np.minimum(time / pulse.seconds, 1)) ** 2
+            shape = np.sin(np.pi * np.minimum(time / pulse.loaded, 1)) ** 2
             self._pulse.setData(time, force.from_base(plan.preload + (max(plan.peaks()) - plan.preload) * shape))
             self.pulse.name_axes("One cycle (s)", f"Load ({force.symbol})")
             self.pulse.setYRange(0, 1.1 * force.from_base(max(plan.peaks())), padding=0)

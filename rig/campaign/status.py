@@ -139,13 +139,13 @@ def campaign_status(campaign: Campaign) -> Status:
         tested = [life.stresses[0] for life in campaign.simple_lives(entries, mix) if life.outcome == "failed"]
         if tested and len(lives) > 1 and all(lives.values()):
             hours = {
-                stress.value: ((life or 0) * program.pulse.period + design.changeover.value) / 3600
+                stress.value: ((life or 0) * plan.timings[0].period + design.changeover.value) / 3600
                 for stress, life in lives.items()
             }
             gains = gain_per_hour(tested, hours)
             best = max(design.stresses, key=lambda stress: gains[stress.value])
             suggestions[mix] = str(best), gains[best.value]
-    seconds = sum(left) * program.pulse.period if all(expected.values()) else None
+    seconds = sum(left) * plan.timings[0].period if all(expected.values()) else None
     return Status(
         design.name or campaign.folder.name,
         entries,

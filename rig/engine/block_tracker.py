@@ -2,8 +2,8 @@
 
 from bisect import bisect_right
 
-from rig.program.loading import Step
 from rig.program.plan import Plan
+from rig.program.segments import Step
 
 
 class BlockTracker:
@@ -16,6 +16,7 @@ class BlockTracker:
         self.plan, self._steps = plan, plan.steps(done)
         self._firsts, self._known = [done + 1], [next(self._steps)]
         self._rested = 0, 0.0
+        self.timing = plan.timing_of(done + 1)
 
     def step(self, cycle: int) -> Step:
         """Past the program's end, a step without cycles."""

@@ -45,10 +45,10 @@ class Cutter:
     """
 
     def __init__(self, blocks: BlockTracker, rate: float, done: int) -> None:
-        plan, pulse = blocks.plan, blocks.plan.program.pulse
+        plan, pulse = blocks.plan, blocks.timing
         self._blocks, self._rate, self._period = blocks, rate, pulse.period * rate
         self._longest, self._hold = math.ceil(self._period * (1 + _CLOCKS_APART)), round(HOLD_SECONDS * rate)
-        self._rising = round(pulse.seconds * rate / 2)
+        self._rising = round(pulse.loaded * rate / 2)
         self._least_rise = _RISEN * (min(level.peak for level in plan.levels) - plan.preload)
         self._voters = max(3, min(round(_VOTE_SECONDS * rate), self._rising + 3))
         self._majority = math.ceil(0.6 * self._voters)

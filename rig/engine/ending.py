@@ -38,14 +38,14 @@ def applied(scan: Scan, plan: Plan, stopped: float, ending: Ending) -> Scan:
     """Sync may run on for a moment after the stop, at time `stopped`. Such a cycle counts only if it was felt."""
     rows, broke_in = scan.rows, ending.cycle if ending.status == "fractured" else None
     felt = rows["load_peak"] > (plan.preload + np.nan_to_num(rows["load_target"], nan=2 * plan.preload)) / 2
-    period = plan.program.pulse.period
+    period = plan.timing_of(int(rows["cycle"][0]) if len(rows) else 1).period
     ends = rows["time"] + period
     if broke_in is None:
         kept = (rows["time"] < stopped) | felt
     else:
         kept = (rows["cycle"] <= broke_in) | (felt & (rows["time"] < stopped)) | (ends + 0.02 * period < stopped)
     count = int(np.flatnonzero(np.append(True, kept))[-1])
-    if not plan.is_one_curve:
+    if not plan.keeps_curve:
         mark_cut_short(rows, ends - 0.02 * period > stopped)
     holds = scan.holds[scan.holds["time"] < stopped - 0.1]
     return replace(scan, rows=rows[:count], waveforms=scan.waveforms[:count], holds=holds)

@@ -77,7 +77,7 @@ def parse_speed(given: float | str | None) -> float | None:
 def _header(job: Job, plan: Plan, station: Station) -> Header:
     program = plan.program
     setup = {
-        **method_keys(plan.method.name if plan.method else plan.calculation, plan.is_one_curve),
+        **method_keys(plan.method.name if plan.method else plan.calculation, plan.keeps_curve),
         "name": program.name,
         "program_file": plan.document.name,
         "station_file": station.document.name,
@@ -86,8 +86,8 @@ def _header(job: Job, plan: Plan, station: Station) -> Header:
         "display": asdict(plan.display),
         "sample_rate": station.rate,
         "preload": plan.preload,
-        "period": program.pulse.period,
-        "pulse": program.pulse.seconds,
+        "period": plan.timings[0].period,
+        "pulse": plan.timings[0].loaded,
         "loading": [[list(stage.shares.items()), stage.cycles, stage.seconds] for stage in plan.stages()],
         "reference": plan.reference and asdict(plan.reference),
     }
@@ -115,7 +115,7 @@ def resumable(run: Run, station: Station | None = None) -> tuple[Plan, Station]:
     header = run.header
     if not header.program or "reanalysis" in header.setup:
         raise InputError("was imported or recomputed, so there is no test to resume.", run.path)
-    if header.is_one_curve:
+    if not header.can_resume:
         raise InputError("is a strength test, which cannot be resumed.", run.path)
     if not run.record.resumable:
         hint = " If the specimen is whole, amend it to unbroken first." if run.record.failed else ""

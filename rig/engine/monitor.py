@@ -52,8 +52,9 @@ class Monitor(ABC):
         self, plan: Plan, station: Station, full_scale: float, start_from: StartingPoint, loader: Loader
     ) -> None:
         self._plan, self._station, self._start_from, self._full_scale = plan, station, start_from, full_scale
-        pulse, rate = plan.program.pulse, station.rate
-        self._history = round((2 * max(pulse.period, 0.25) + evidence.AFTERMATH_SECONDS + 0.5) * rate)
+        rate = station.rate
+        longest_period = max(timing.period for timing in plan.timings)
+        self._history = round((2 * max(longest_period, 0.25) + evidence.AFTERMATH_SECONDS + 0.5) * rate)
         rule = start_from.gauge_rule or gauge_rule(station.channels, plan.program.specimen.geometry)
         self.signals = Signals.empty(station, start_from.zeros, start_from.shifts, rule)
         self.blocks = BlockTracker(plan, start_from.cycles)

@@ -10,6 +10,7 @@ from typing import Any
 
 from analysis.cycles.rows import ROW
 from analysis.errors import InputError
+from analysis.messages import error
 from analysis.readers.yaml.document import Place
 from analysis.units import Display
 from drivers.ports import BalancingLoader
@@ -121,11 +122,17 @@ def _check_peaks(plan: Plan, station: Station) -> None:
 
 
 def _check_pulse(plan: Plan, station: Station) -> None:
-    pulse = plan.program.pulse
-    if (samples := pulse.seconds * station.rate) < MIN_PULSE_SAMPLES - 1e-9:
-        rate = station.settings.sample_rate
-        cause = f"a pulse needs {MIN_PULSE_SAMPLES} samples, and this one gets {samples:.3g} at {rate}."
-        raise plan.document.error(cause, "pulse", "duration" if pulse.duration else "frequency")
+    for timing in plan.timings:
+        samples = timing.loaded * station.rate
+        if samples < MIN_PULSE_SAMPLES - 1e-9:
+            cause = error(
+                "pulse.too-short",
+                "a pulse needs {needed} samples, and this one gets {samples:.3g} at {rate}.",
+                needed=MIN_PULSE_SAMPLES,
+                samples=samples,
+                rate=str(station.settings.sample_rate),
+            )
+            raise plan.document.error(cause, *plan.pulse_places.get(timing, ("blocks",)))
 
 
 def _check_instruments(plan: Plan, station: Station) -> None:
@@ -175,7 +182,8 @@ def _uploads(plan: Plan) -> Iterator[tuple[Plan, int]]:
 
 
 def _space(plan: Plan, station: Station, cycles: float) -> tuple[float, float]:
-    period, spent = plan.program.pulse.period, totals(plan.nodes, cycles)
+    spent = totals(plan.nodes, cycles)
+    period = spent.cycling / spent.cycles
     kept = cycles if plan.program.waveforms == "all" else waveform_selection.expected_count(cycles, spent.blocks)
     samples = 4 * len(station.channels) * kept * period * station.rate
     rows = cycles * ROW.itemsize + 5 * spent.rest * HOLD.itemsize + 300 * spent.blocks
@@ -199,16 +207,17 @@ def _warnings(plan: Plan, station: Station) -> list[str]:
             f"The station's limits.load, {limit}, is far beyond what its load channel reads. Check its unit."
         )
     bandwidth = station.settings.limits.bandwidth
-    if bandwidth and 1 / plan.program.pulse.seconds > _WELL_FOLLOWED * bandwidth.value:
+    quickest = min(timing.loaded for timing in plan.timings)
+    if bandwidth and 1 / quickest > _WELL_FOLLOWED * bandwidth.value:
         warnings.append(
-            f"A pulse of {plan.program.pulse.seconds:.3g} s is quick for a frame whose bandwidth is {bandwidth}: "
+            f"A pulse of {quickest:.3g} s is quick for a frame whose bandwidth is {bandwidth}: "
             "the load may not reach its range."
         )
     if plan.assumes_strength:
         warnings.append(f"The program gives no 'strength'. On a simulator it is taken as {ASSUMED_STRENGTH:g} MPa.")
     if plan.program.hold_valley and not isinstance(make_instruments(plan, station).loader.loader, BalancingLoader):
         warnings.append("This loader cannot move a sine's valley, so only its peak is compensated.")
-    if follows_a_standard(plan) and not plan.is_one_curve and "horizontal" not in station.inputs:
+    if follows_a_standard(plan) and not plan.keeps_curve and "horizontal" not in station.inputs:
         warnings.append("The station has no horizontal gauge, so the method will give no modulus and no strain.")
     if (
         station.in_process

@@ -80,7 +80,7 @@ class Sequencer(ABC):
     def _prepare(self) -> None:
         cutter, blocks = self._monitor.cutter, self._monitor.blocks
         if cutter.last_edge is not None:
-            rested = self._seconds_since(cutter.last_edge) - self._plan.program.pulse.period
+            rested = self._seconds_since(cutter.last_edge) - blocks.timing.period
         else:
             rested = self._start_from.rested if cutter.begun else 0.0
         blocks.shorten_rest(cutter.begun + 1, rested)
@@ -243,13 +243,13 @@ class Sequencer(ABC):
 
     def _hold_when_unloaded(self) -> None:
         """Some loaders drop to the preload at once, so the order is given between two pulses."""
-        cutter, pulse = self._monitor.cutter, self._plan.program.pulse
+        cutter, pulse = self._monitor.cutter, self._monitor.blocks.timing
         if cutter.in_cycle and cutter.last_edge is not None:
             phase = self._seconds_since(cutter.last_edge)
-            unloaded = min(pulse.seconds, max(pulse.period - _HOLD_MARGIN, 0.8 * pulse.seconds))
+            unloaded = min(pulse.loaded, max(pulse.period - _HOLD_MARGIN, 0.8 * pulse.loaded))
             if pulse.period > _HOLD_MARGIN and phase < unloaded:
                 return self._after(unloaded - phase, self._hold)
-            if pulse.period - phase < _HOLD_MARGIN < pulse.period - pulse.seconds:
+            if pulse.period - phase < _HOLD_MARGIN < pulse.period - pulse.loaded:
                 return self._after(pulse.period - phase + unloaded, self._hold)
         return self._hold()
 
@@ -262,7 +262,7 @@ class Sequencer(ABC):
         if not self._instruments.loader.idle():
             self._steady_since = self._now
         if self._monitor.cutter.in_cycle or self._seconds_since(self._steady_since) < LOOK_SECONDS - 1e-9:
-            if self._seconds_since(self._entered) > 3 * self._plan.program.pulse.period + 10:
+            if self._seconds_since(self._entered) > 3 * self._monitor.blocks.timing.period + 10:
                 return self._fail("The loader went on pulsing after it was told to hold.")
             return self._after(LOOK_SECONDS, self._await_hold)
         return self._paused()

@@ -58,7 +58,7 @@ class StartingPoint:
             0.0,
             (datetime.now().astimezone() - datetime.fromisoformat(state.date or run.header.started)).total_seconds(),
         )
-        ended = float(record.cycles["time"][-1]) + plan.program.pulse.period if cycles else state.time
+        ended = float(record.cycles["time"][-1]) + plan.timing_of(cycles).period if cycles else state.time
         time = max(state.time + away, ended)
         message = (
             f"Resumed after cycle {cycles}. The specimen rested for {show_duration(time - ended)}, and may have healed."
@@ -131,9 +131,9 @@ def unrecorded_cycles(run: Run, plan: Plan, station: Station) -> tuple[str, floa
             "The station has no interlock: any number of cycles may have been applied while nothing was recording.",
             None,
         )
+    period = plan.timing_of(run.record.count + 1).period
     usual, most = (
-        int(np.ceil((unwritten + station.settings.watchdog.value) / plan.program.pulse.period)) + 1
-        for unwritten in (1, 1 + STALL_SECONDS)
+        int(np.ceil((unwritten + station.settings.watchdog.value) / period)) + 1 for unwritten in (1, 1 + STALL_SECONDS)
     )
     text = f"Up to {usual} cycles may have been applied after the last recorded one, before the hydraulics dropped"
     if run.state.status == "fault":

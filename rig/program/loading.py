@@ -1,11 +1,13 @@
-"""A program's blocks with their loads worked out, and the steps that they unroll to."""
+"""A program's blocks with their loads worked out, and the segments that they unroll to."""
 
 import math
 import random
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import count, groupby
+from itertools import groupby
+
+from rig.program.segments import Control, Segment, Shape, Timing
 
 _DECK = 1000
 
@@ -15,6 +17,7 @@ class Constant:
     peak: float
     cycles: int | None
     """None, here and below, is until fracture."""
+    timing: Timing
     until_tertiary: bool = False
     """It has no `cycles` until the engine has ended it."""
     searching: bool = False
@@ -29,6 +32,16 @@ class Spectrum:
     shares: tuple[float, ...]
     seed: int
     cycles: int | None
+    timing: Timing
+
+
+@dataclass(frozen=True)
+class Hold:
+    """A steady load. It is no cycle, so holds are counted apart."""
+
+    peak: float
+    timing: Timing
+    of_found: float | None = None
 
 
 @dataclass(frozen=True)
@@ -42,57 +55,108 @@ class Repeat:
     nodes: tuple["Node", ...]
 
 
-Node = Constant | Spectrum | Break | Repeat
-
-
-@dataclass(frozen=True)
-class Step:
-    """A rest, then equal cycles. A program's last step has no cycles, only whatever rest ends it."""
-
-    block: int
-    peak: float
-    cycles: int | None
-    rest: float = 0.0
-    until_tertiary: bool = False
+Node = Constant | Spectrum | Hold | Break | Repeat
 
 
 @dataclass(frozen=True)
 class Totals:
+    """A figure is infinite if it grows until fracture."""
+
     cycles: float = 0
-    """Infinite if the loading goes on until fracture."""
-    rest: float = 0
+    holds: float = 0
     blocks: float = 0
+    cycling: float = 0
+    holding: float = 0
+    rest: float = 0
+    """These three are seconds. The time of a hold includes its rise and its return."""
+
+    @property
+    def seconds(self) -> float:
+        return self.cycling + self.holding + self.rest
+
+    @property
+    def is_endless(self) -> bool:
+        return math.isinf(self.cycles + self.holds)
+
+    def plus(self, other: "Totals", times: float = 1) -> "Totals":
+        added = {name: getattr(self, name) + times * value for name, value in vars(other).items() if value}
+        return replace(self, **added)
 
 
 def totals(nodes: Sequence[Node], cap: float = math.inf) -> Totals:
-    """What `nodes` come to within their first `cap` cycles. An unfinished pass counts pro rata."""
-    cycles = rest = blocks = 0.0
+    """Return what `nodes` come to within their first `cap` cycles. An unfinished pass counts pro rata."""
+    total = Totals()
     for node in nodes:
-        if cycles >= cap:
+        room = cap - total.cycles
+        if total.is_endless or room <= 0:
             break
         if isinstance(node, Break):
-            rest += node.seconds
+            total = total.plus(Totals(rest=node.seconds))
+        elif isinstance(node, Hold):
+            total = total.plus(Totals(holds=1, blocks=1, holding=node.timing.period))
         elif isinstance(node, Repeat):
             each = totals(node.nodes)
-            passes = min(node.times or math.inf, (cap - cycles) / each.cycles)
-            cycles, blocks = min(cap, cycles + passes * each.cycles), blocks + passes * each.blocks
-            rest += passes * each.rest if each.rest else 0
+            passes = node.times or math.inf
+            if each.cycles and passes * each.cycles >= room:
+                return replace(total.plus(each, room / each.cycles), cycles=cap)
+            total = total.plus(each, passes)
         else:
-            cycles, blocks = min(cap, cycles + (node.cycles or math.inf)), blocks + 1
-    return Totals(cycles, rest, blocks)
+            cycles = min(node.cycles or math.inf, room)
+            total = total.plus(Totals(cycles=cycles, blocks=1, cycling=cycles * node.timing.period))
+    return total
 
 
 def mixture(node: Node) -> Counter[float]:
-    """Cycles at each peak in one pass, or shares of one cycle if the node is endless."""
+    """Return the cycles at each peak in one pass, or shares of one cycle if the node is endless."""
     if isinstance(node, Constant):
         return Counter({node.peak: node.cycles or 1})
-    found: Counter[float] = Counter()
+    counts: Counter[float] = Counter()
     if isinstance(node, Spectrum):
         for peak, share in zip(node.peaks, node.shares, strict=True):
-            found.update({peak: share * (node.cycles or 1)})
-    for inner in node.nodes if isinstance(node, Repeat) else ():
-        found.update({peak: cycles * (node.times or 1) for peak, cycles in mixture(inner).items()})  # type: ignore[union-attr]
-    return found
+            counts.update({peak: share * (node.cycles or 1)})
+    if isinstance(node, Repeat):
+        times = node.times or 1
+        for inner in node.nodes:
+            counts.update({peak: cycles * times for peak, cycles in mixture(inner).items()})
+    return counts
+
+
+def timings(nodes: Sequence[Node]) -> tuple[Timing, ...]:
+    """Return each timing of cycles and holds once, in the order in which they first come."""
+    listed: list[Timing] = []
+    for node in nodes:
+        if isinstance(node, Repeat):
+            listed += timings(node.nodes)
+        elif not isinstance(node, Break):
+            listed.append(node.timing)
+    return tuple(dict.fromkeys(listed))
+
+
+def part_starts(nodes: Sequence[Node]) -> Iterator[tuple[int, int]]:
+    """Return the cycles and the holds that come before each part of the loading. A part is played in one go.
+
+    The passes in the middle of a repeat are left out, since they are like its second pass.
+    """
+    previous = None
+    for before, timing in _uniform_stretches(nodes, Totals()):
+        if timing != previous or timing.shape is Shape.HOLD:
+            yield int(before.cycles), int(before.holds)
+        previous = timing
+
+
+def _uniform_stretches(nodes: Sequence[Node], before: Totals) -> Iterator[tuple[Totals, Timing]]:
+    for node in nodes:
+        if before.is_endless:
+            return
+        own_timings = timings([node])
+        if isinstance(node, Repeat) and len(own_timings) > 1:
+            each = totals(node.nodes)
+            last = node.times - 1 if node.times else 1
+            for passes_before in sorted({0, min(1, last), last}):
+                yield from _uniform_stretches(node.nodes, before.plus(each, passes_before))
+        elif own_timings:
+            yield before, own_timings[0]
+        before = before.plus(totals([node]))
 
 
 def _deal(owed: list[float], size: int) -> Iterator[int]:
@@ -128,41 +192,91 @@ def _shuffled(spectrum: Spectrum, skipped: int) -> Iterator[float]:
         dealt = [before + more for before, more in zip(dealt, _counts(owed, size), strict=True)]
 
 
-def _unroll(nodes: Sequence[Node], numbers: Iterator[int], unwanted: Callable[[], int]) -> Iterator[Step | Break]:
-    """`unwanted` gives the cycles from here on that are already done, and whose levels do not matter."""
-    for node in nodes:
-        if isinstance(node, Break):
-            yield node
-        elif isinstance(node, Constant):
-            yield Step(next(numbers), node.peak, node.cycles, until_tertiary=node.until_tertiary)
-        elif isinstance(node, Repeat):
-            for _ in count() if node.times is None else range(node.times):
-                yield from _unroll(node.nodes, numbers, unwanted)
-        else:
-            block = next(numbers)
-            if len(set(node.peaks)) == 1:
-                yield Step(block, node.peaks[0], node.cycles)
-            else:
-                if skipped := max(0, min(unwanted(), node.cycles or unwanted()) - 1) // _DECK * _DECK:
-                    yield Step(block, math.nan, skipped)
-                yield from (Step(block, peak, len(list(run))) for peak, run in groupby(_shuffled(node, skipped)))
+class Unrolling:
+    """Goes once through a program's blocks, and gives the segments that remain after so many cycles and holds."""
 
+    def __init__(self, control: Control, preload: float, runout: int | None, cycles_done: int, holds_done: int) -> None:
+        self._control = control
+        self._preload = preload
+        self._runout = runout or math.inf
+        self._cycles_done = cycles_done
+        self._holds_done = holds_done
+        self._cycles: float = 0
+        self._holds = 0
+        self._block = 0
 
-def steps(nodes: Sequence[Node], runout: int | None, done: int = 0) -> Iterator[Step]:
-    """The steps that remain after `done` cycles."""
-    position, rest, last = 0, 0.0, Step(0, math.nan, 0)
-    for item in _unroll(nodes, count(1), lambda: done - position):  # noqa: B023 - it must see the latest
-        if position == runout:
-            break
-        if isinstance(item, Break):
-            rest += item.seconds
-            continue
-        last = item
-        end = min(position + (item.cycles or math.inf), runout or math.inf)
-        if end > done:
-            cycles = None if math.isinf(end) else int(end) - max(position, done)
-            yield replace(item, cycles=cycles, rest=rest if position >= done else 0.0)
-            if cycles is None:
+    @property
+    def _is_over(self) -> bool:
+        return self._cycles >= self._runout
+
+    @property
+    def _has_caught_up(self) -> bool:
+        return self._cycles >= self._cycles_done and self._holds >= self._holds_done
+
+    def segments(self, nodes: Sequence[Node]) -> Iterator[Segment]:
+        for node in nodes:
+            if self._is_over:
                 return
-        position, rest = int(end), 0.0
-    yield replace(last, cycles=0, rest=rest)
+            if isinstance(node, Repeat):
+                yield from self._repeat(node)
+            elif isinstance(node, Break):
+                if self._has_caught_up:
+                    rest = Timing(Shape.REST, node.seconds, 0.0)
+                    yield Segment(self._block, self._control, rest, self._preload, 1)
+            else:
+                self._block += 1
+                yield from self._loaded(node)
+
+    def _loaded(self, node: Constant | Spectrum | Hold) -> Iterator[Segment]:
+        if isinstance(node, Hold):
+            if self._has_caught_up:
+                yield Segment(self._block, self._control, node.timing, node.peak, 1)
+            self._holds += 1
+        elif isinstance(node, Constant):
+            yield from self._equal_cycles(node.timing, node.peak, node.cycles, node.until_tertiary)
+        elif len(set(node.peaks)) == 1:
+            yield from self._equal_cycles(node.timing, node.peaks[0], node.cycles)
+        else:
+            yield from self._random_cycles(node)
+
+    def _equal_cycles(
+        self, timing: Timing, peak: float, cycles: int | None, until_tertiary: bool = False
+    ) -> Iterator[Segment]:
+        first = max(self._cycles, self._cycles_done)
+        self._cycles = min(self._cycles + (cycles or math.inf), self._runout)
+        if self._cycles > first:
+            count = None if math.isinf(self._cycles) else int(self._cycles - first)
+            yield Segment(self._block, self._control, timing, peak, count, until_tertiary)
+
+    def _random_cycles(self, node: Spectrum) -> Iterator[Segment]:
+        done_here = int(min(self._cycles_done - self._cycles, node.cycles or math.inf))
+        if done_here == node.cycles:
+            self._cycles += done_here
+            return
+        skipped = max(0, done_here - 1) // _DECK * _DECK
+        self._cycles += skipped
+        for peak, run in groupby(_shuffled(node, skipped)):
+            if self._is_over:
+                return
+            yield from self._equal_cycles(node.timing, peak, len(list(run)))
+
+    def _repeat(self, node: Repeat) -> Iterator[Segment]:
+        passes_left = node.times or math.inf
+        passes_left -= self._skip_passes(node)
+        while passes_left and not self._is_over:
+            yield from self.segments(node.nodes)
+            passes_left -= 1
+
+    def _skip_passes(self, node: Repeat) -> int:
+        """Count off the passes that are done, so that the time to find a position does not grow with the test."""
+        each = totals(node.nodes)
+        passes = 0
+        if each.cycles:
+            passes = max(passes, int((self._cycles_done - self._cycles - 1) // each.cycles))
+        if each.holds:
+            passes = max(passes, int((self._holds_done - self._holds - 1) // each.holds))
+        passes = min(passes, node.times or passes)
+        self._cycles += passes * int(each.cycles)
+        self._holds += passes * int(each.holds)
+        self._block += passes * int(each.blocks)
+        return passes

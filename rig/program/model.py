@@ -26,6 +26,7 @@ from analysis.readers.yaml.fields import (
     whole,
 )
 from analysis.units import Quantity
+from rig.program.segments import Shape, Timing
 
 UNTIL_FRACTURE = "until fracture"
 DEFAULT_PULSE_SECONDS = 0.4
@@ -114,6 +115,10 @@ class Pulse(Section):
         if self.shape == "sine":
             return self.period
         return self.duration.value if self.duration else DEFAULT_PULSE_SECONDS
+
+    @property
+    def timing(self) -> Timing:
+        return Timing(Shape(self.shape), self.period, self.seconds)
 
 
 class Peak(Section):

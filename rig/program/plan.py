@@ -2,8 +2,8 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import ClassVar
 
@@ -14,15 +14,18 @@ from analysis.record import Broken, Stage
 from analysis.report.sheet import Sheet
 from analysis.report.specimen import sheet_rows
 from analysis.units import Display, Quantity
-from rig.program.loading import Break, Constant, Node, Step, mixture, steps, totals
+from rig.program.loading import Break, Constant, Hold, Node, Unrolling, mixture, timings, totals
 from rig.program.method import Basis
 from rig.program.model import Program
+from rig.program.segments import Control, Segment, Shape, Step, Timing, first_part
 
 BLOCK_END, LOAD_SEARCH, LOAD_FOUND, GAUGE_OFF = "block end", "load search", "load found", "gauge off"
 GAUGE_OFF_PROMPT = "The test pauses at the preload. Then take the horizontal gauge off the specimen, and resume."
 SEARCH_PULSES = 3
 STANDSTILL = Break(4.0)
 """Time for the engine to hold the loader before its next pulse."""
+_WITHOUT_CYCLES = Timing(Shape.HAVERSINE, period=1.0, loaded=0.4)
+"""It is never played. The guards look back by its period."""
 
 
 @dataclass(frozen=True)
@@ -60,12 +63,10 @@ class Plan(ABC):
 
     kind: ClassVar[str]
     """The name of its module there, and in rig/engine/kinds."""
-    control: ClassVar[str]
-    """What the frame's command must set."""
+    control: ClassVar[Control]
+    """What the frame's command must set. A station has one control mode, so all segments share it."""
     calculation: ClassVar[str]
     """By which its run is analysed, unless the program names a method."""
-    is_one_curve: ClassVar[bool] = False
-    """One long cycle, whose samples are the result. It can be neither paused nor resumed."""
 
     document: Document
     program: Program
@@ -86,6 +87,8 @@ class Plan(ABC):
     """For the forecast. They too are stored with the run."""
     shown_in: Display | None = None
     """In place of the units of its first level."""
+    pulse_places: Mapping[Timing, Place] = field(default_factory=dict)
+    """Where the file sets the length of each pulse."""
 
     @abstractmethod
     def loading_sheet(self) -> Sheet: ...
@@ -133,13 +136,61 @@ class Plan(ABC):
     def ends_in_runout(self) -> bool:
         return self.cycles == self.program.runout
 
-    def steps(self, done: int = 0) -> Iterator[Step]:
-        return steps(self.nodes, self.program.runout, done)
+    def segments(self, done: int = 0, holds_done: int = 0) -> Iterator[Segment]:
+        """Return the loading that remains after so many cycles and holds. It may never end."""
+        unrolling = Unrolling(self.control, self.preload, self.program.runout, done, holds_done)
+        return unrolling.segments(self.nodes)
+
+    def next_load(self, done: int, holds_done: int) -> Segment | None:
+        """Return the first of those segments that is no rest, or None at the program's end."""
+        return next((segment for segment in self.segments(done, holds_done) if segment.shape is not Shape.REST), None)
+
+    def steps(self, done: int = 0, holds_done: int = 0) -> Iterator[Step]:
+        """Return the part of those segments that a loader plays in one go."""
+        return first_part(self.segments(done, holds_done))
+
+    @cached_property
+    def timings(self) -> tuple[Timing, ...]:
+        """The timings of its cycles, each once. A program of holds alone has a nominal one."""
+        counted = tuple(timing for timing in timings(self.nodes) if timing.shape.is_counted)
+        return counted or (_WITHOUT_CYCLES,)
+
+    def timing_of(self, cycle: int) -> Timing:
+        """Return the timing of that cycle. Past the program's end, it is that of the last cycle."""
+        if len(self.timings) == 1:
+            return self.timings[0]
+        remaining = self.segments(int(min(max(cycle, 1), self.cycles)) - 1)
+        return next(segment.timing for segment in remaining if segment.shape.is_counted)
+
+    @cached_property
+    def shapes(self) -> frozenset[Shape]:
+        """The shapes of the segments that apply a load."""
+        return frozenset(timing.shape for timing in timings(self.nodes))
+
+    @property
+    def is_uniform(self) -> bool:
+        """All of its loading is cycles of one timing, so that only their levels differ."""
+        return len(self.timings) == 1 and all(shape.is_counted for shape in self.shapes)
+
+    @property
+    def keeps_curve(self) -> bool:
+        """Its result is one curve of samples, and not a row for each cycle."""
+        return any(shape.keeps_curve for shape in self.shapes)
+
+    @property
+    def can_pause(self) -> bool:
+        """It can be paused, and it can be resumed after a stop or a crash."""
+        return all(shape.can_be_interrupted for shape in self.shapes)
+
+    @property
+    def is_one_curve(self) -> bool:
+        """An earlier name of `keeps_curve`."""
+        return self.keeps_curve
 
     def seconds(self, cycles: float) -> float:
-        """From the first pulse to the end of that cycle, or of the program."""
-        whole = cycles >= self.cycles and not self.ends_in_runout
-        return cycles * self.program.pulse.period + totals(self.nodes, math.inf if whole else cycles).rest
+        """Return the time from the first load to the end of that cycle, or of the program."""
+        is_whole = cycles >= self.cycles and not self.ends_in_runout
+        return totals(self.nodes, math.inf if is_whole else cycles).seconds
 
     @property
     def awaited(self) -> int | None:
@@ -147,12 +198,18 @@ class Plan(ABC):
         waiting = (index for index, node in enumerate(self.nodes) if isinstance(node, Constant) and node.until_tertiary)
         return next(waiting, None)
 
+    def _ended(self, index: int, cycle: int) -> Constant:
+        """Return the open block at that position, with `cycle` as its last."""
+        node = self.nodes[index]
+        assert isinstance(node, Constant)
+        cycles_before = int(totals(self.nodes[:index]).cycles)
+        return Constant(node.peak, max(1, cycle - cycles_before), node.timing)
+
     def with_onset(self, cycle: int) -> "Plan":
-        """That block, ended with `cycle`."""
+        """Return the plan in which that block has ended with `cycle`."""
         index = self.awaited
         assert index is not None
-        ended = Constant(next(iter(mixture(self.nodes[index]))), max(1, cycle - int(totals(self.nodes[:index]).cycles)))
-        return replace(self, nodes=(*self.nodes[:index], ended, *self.nodes[index + 1 :]))
+        return replace(self, nodes=(*self.nodes[:index], self._ended(index, cycle), *self.nodes[index + 1 :]))
 
     @property
     def searching(self) -> int | None:
@@ -163,14 +220,16 @@ class Plan(ABC):
         """That step, ended with `cycle`, and followed by the next step or by the test itself at `peak`."""
         index = self.searching
         assert index is not None
-        before, step = self.nodes[:index], self.nodes[index]
-        ended = Constant(next(iter(mixture(step))), max(1, cycle - int(totals(before).cycles)))
-        onward = () if found else (Constant(peak, SEARCH_PULSES, searching=True), STANDSTILL)
-        rest = (
-            replace(node, peak=peak * node.of_found) if isinstance(node, Constant) and node.of_found else node
-            for node in self.nodes[index + 2 :]
-        )
-        return replace(self, nodes=(*before, ended, STANDSTILL, *onward, *rest))
+        ended = self._ended(index, cycle)
+        nodes = [*self.nodes[:index], ended, STANDSTILL]
+        if not found:
+            nodes += [Constant(peak, SEARCH_PULSES, ended.timing, searching=True), STANDSTILL]
+        for node in self.nodes[index + 2 :]:
+            if isinstance(node, Constant | Hold) and node.of_found:
+                nodes.append(replace(node, peak=peak * node.of_found))
+            else:
+                nodes.append(node)
+        return replace(self, nodes=tuple(nodes))
 
     def method_rows(self) -> list[tuple[str, str]]:
         if not self.method:

@@ -31,7 +31,7 @@ def parse_program(
     modules = (import_module(f"{kinds.__name__}.{found.name}") for found in pkgutil.iter_modules(kinds.__path__))
     plans = (module.plan_of(reading, folder, reference) for module in modules if module is not pulses)
     plan = next(filter(None, plans), None) or pulses.plan_of(reading, folder, reference)
-    if reading.method and reading.method.is_one_curve != plan.is_one_curve:
+    if reading.method and reading.method.is_one_curve != plan.keeps_curve:
         raise reading.document.error(f"these blocks are of another kind of test than {reading.method.name}.", "blocks")
     return replace(plan, method=reading.method, basis=reading.basis, departures=reading.departures)
 

@@ -53,8 +53,19 @@ class Header:
     software_version: str = field(default_factory=software_version)
 
     @property
-    def is_one_curve(self) -> bool:
+    def keeps_curve(self) -> bool:
+        """The run's result is one curve of samples, and not a row for each cycle."""
         return bool(self.setup.get("ramp"))
+
+    @property
+    def can_resume(self) -> bool:
+        """Its loading can go on after an interruption. A curve must be recorded in one piece."""
+        return not self.keeps_curve
+
+    @property
+    def is_one_curve(self) -> bool:
+        """An earlier name of `keeps_curve`."""
+        return self.keeps_curve
 
     @property
     def table_roles(self) -> Collection[str]:
@@ -71,7 +82,7 @@ class Header:
     @property
     def method(self) -> str:
         """The first release had one method for each kind of test, and did not name them."""
-        return str(self.setup.get("method") or ("tensile-strength" if self.is_one_curve else FIRST_METHOD))
+        return str(self.setup.get("method") or ("tensile-strength" if self.keeps_curve else FIRST_METHOD))
 
 
 def method_keys(method: str, is_one_curve: bool) -> dict[str, Any]:

@@ -27,8 +27,8 @@ from rig.engine.watch.response import GaugeWatch, PeakWatch
 from rig.engine.watch.search import LoadSearch
 from rig.engine.watch.split import SPLIT, SplitWatch, split_verdict
 from rig.engine.watch.trends import Trends
-from rig.program.loading import Step
 from rig.program.plan import GAUGE_OFF, GAUGE_OFF_PROMPT, Plan
+from rig.program.segments import Step
 from rig.station import Station
 from rig.store.contents import Waveform
 
@@ -47,10 +47,10 @@ def _schedule(plan: Plan, station: Station, done: int, first_rest: float | None)
                     yield Rest(rest)
                 yield Train(step.peak / newtons_per_volt, step.cycles)
 
-    pulse = plan.program.pulse
+    timing = plan.timing_of(done + 1)
     return Schedule(
-        pulse.period,
-        pulse.seconds,
+        timing.period,
+        timing.loaded,
         plan.preload / newtons_per_volt,
         plan.highest.peak / newtons_per_volt,
         1 + plan.program.compensation.value,
@@ -65,11 +65,12 @@ class PulseMonitor(Monitor):
         super().__init__(plan, station, full_scale, start_from, loader)
         start_from = replace(start_from, rows=self._lasting(start_from.rows))
         self._search, self._prompted = LoadSearch(plan, station), start_from.gauge_is_off
-        pulse, rate = plan.program.pulse, station.rate
-        self._shape = Shape(pulse.period * rate, pulse.seconds * rate, rate)
+        timing = self.blocks.timing
+        rate = station.rate
+        self._shape = Shape(timing.period * rate, timing.loaded * rate, rate)
         for compliance in _compliances(start_from.rows[:10]):
             self.compensator.watch_stiffness(compliance)
-        self._onset, self._peaks = OnsetWatch(pulse.period), PeakWatch(plan, station)
+        self._onset, self._peaks = OnsetWatch(timing.period), PeakWatch(plan, station)
         self._gauges, self._trends = (
             GaugeWatch(plan, station),
             Trends(plan, station, start_from),
@@ -94,7 +95,7 @@ class PulseMonitor(Monitor):
             return split_verdict(self.signals, trip, round(self._shape.period))
         edges = [edge for edge in self._edges if edge[1] <= stopped_at]
         rows = self._trends.rows
-        rows = rows[rows["time"] + 0.99 * self._plan.program.pulse.period <= self.time(stopped_at)]
+        rows = rows[rows["time"] + 0.99 * self.blocks.timing.period <= self.time(stopped_at)]
         floor, dead = load_floor(self._plan, self._station), {name.removesuffix("_2") for name in self._gauges.doubted}
         with np.errstate(all="ignore"):
             moments = evidence.last_moments(self.signals, rows, edges, stopped_at, floor)

@@ -43,7 +43,7 @@ class Guards:
         self._lag, self._ringing = self._samples(self._limits.lag.value) + 1, self._samples(_RINGING_SECONDS)
         self._settling = self._samples(_SETTLING_SECONDS)
         self._preload = plan.preload
-        self._period = self._samples(plan.program.pulse.period)
+        self._period = self._samples(plan.timings[0].period)
         self._highest = highest_load(plan, station)
         self._unchanged = {name: 0 for name in ("load", *LVDTS) if name in station.inputs}
         self.lvdts_seated_at: int | None = None

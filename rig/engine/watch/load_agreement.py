@@ -11,6 +11,7 @@ from rig.engine.states import Action, Alarm
 from rig.engine.watch.guards import load_floor
 from rig.engine.watch.persistence import first_run
 from rig.program.plan import Plan
+from rig.program.segments import Timing
 from rig.station import Station
 
 SCALE = "load scale"
@@ -78,8 +79,7 @@ class LoadAgreement:
         self._floor = load_floor(plan, station)
         self._scale_limit = station.scale_error
         self._allowed_drift = allowed_drift(plan, station)
-        pulse = plan.program.pulse
-        self._has_rest = pulse.seconds < 0.99 * pulse.period
+        self.set_timing(plan.timings[0])
         self._suspicions: dict[tuple[str, float], np.ndarray] = {}
         """For each kind of finding and each level, which of its latest cycles were suspect."""
         self._reported: frozenset[str] = frozenset()
@@ -88,6 +88,13 @@ class LoadAgreement:
         self._creep_needs: tuple[float, ...] = ()
         """The share of the allowance for creep that each of the first cycles needed, at most."""
         self._offset = 0.0
+
+    def set_timing(self, timing: Timing) -> None:
+        """Take the timing of the cycles that follow a change of pulse or a hold."""
+        self._period = timing.period
+        self._has_rest = timing.loaded < 0.99 * timing.period
+        self._last_vertical = np.nan
+        self._suspicions = {}
 
     def note_scale_check(self, ratio: float, offset: float) -> None:
         """Take the result of the check at a low load. The zero is then right too, so a new drift is reported."""
@@ -192,7 +199,7 @@ class LoadAgreement:
         height = rows["load_peak"] - rows["load_valley"]
         # A slow loop's time constant is longer than the lag of its peak, and viscoelasticity shortens that lag too.
         time_constant = _TIME_CONSTANT_IN_LAGS * rows["lag"]
-        error = time_constant / self._plan.program.pulse.period * height * creep / np.abs(rows["vertical_resilient"])
+        error = time_constant / self._period * height * creep / np.abs(rows["vertical_resilient"])
         return np.asarray(np.maximum(error, 0))
 
     def _needed_shares(self, creep_error: np.ndarray, measured: np.ndarray, mean_command: np.ndarray) -> np.ndarray:

@@ -9,6 +9,7 @@ from analysis.cycles.reduction import Reduction
 from rig.engine.states import Alarm
 from rig.engine.watch.guards import load_floor
 from rig.program.plan import Plan
+from rig.program.segments import Timing
 from rig.station import LVDTS, Station
 
 _MISSES_ALLOWED = 3
@@ -20,9 +21,10 @@ _MEMORY, _SLOWLY = 0.9, 0.05
 _MOST_GAIN = 8.0  # times the least: a slip must not pass for what the gauge usually shows
 
 
-def error_per_noise(plan: Plan, station: Station) -> float:
-    """About what the fit leaves of the noise, in a peak less a valley."""
-    return 4 / math.sqrt(plan.program.pulse.seconds * station.rate)
+def error_per_noise(plan: Plan, station: Station, timing: Timing | None = None) -> float:
+    """Return about what the fit leaves of the noise in a peak less a valley. The timing is the first, unless given."""
+    timing = timing or plan.timings[0]
+    return 4 / math.sqrt(timing.loaded * station.rate)
 
 
 class PeakWatch:

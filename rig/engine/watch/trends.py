@@ -41,8 +41,8 @@ class Trends:
         self._first_stiffness: tuple[float, ...] = ()
         self._slipped = dict.fromkeys(self._gauges, 0.0) | slipped
         self._missed_levels: frozenset[float] = frozenset()
-        self._early_transients = TransientFilter(plan.program.pulse.period)
-        self._product = ProductPeak(TransientFilter(plan.program.pulse.period))
+        self._early_transients = TransientFilter(plan.timings[0].period)
+        self._product = ProductPeak(TransientFilter(plan.timings[0].period))
         if self._failure and self._failure.past_peak:
             self._product.observe(columns_of(earlier))
         self._remember(earlier)

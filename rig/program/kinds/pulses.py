@@ -19,6 +19,7 @@ from rig.program.loading import Break, Constant, Node, Repeat, Spectrum, mixture
 from rig.program.method import ASSUMED_STRENGTH, Reading
 from rig.program.model import Block, Peak, Program
 from rig.program.plan import SEARCH_PULSES, STANDSTILL, Level, Outline, Plan, Search
+from rig.program.segments import Control, Timing
 from rig.runs.batch import Workers
 from rig.runs.opening import load_lives
 from rig.runs.similar import similar_in_reference
@@ -27,7 +28,9 @@ _STEPS_SKETCHED = 150
 
 
 class PulsePlan(Plan):
-    kind, control, calculation = "pulses", "load", FIRST_METHOD
+    kind = "pulses"
+    control = Control.LOAD
+    calculation = FIRST_METHOD
 
     def peaks(self) -> list[float]:
         return [level.peak for level in self.levels]
@@ -38,7 +41,7 @@ class PulsePlan(Plan):
             mix, whole, sample = mixture(node), totals([node]), totals([node], MAX_COUNT)
             if mix:
                 shares = {peak * per_load: count / mix.total() for peak, count in mix.items()}
-                seconds = self.program.pulse.period + (rest + sample.rest) / sample.cycles
+                seconds = (rest + sample.seconds) / sample.cycles
                 yield Stage(shares, None if math.isinf(whole.cycles) else whole.cycles, seconds)
             rest = 0.0 if mix else rest + whole.rest
 
@@ -100,7 +103,7 @@ def plan_of(reading: Reading, folder: Path | None, reference: LifeCurve | None) 
     if not resolver.levels:
         raise document.error("the program has no block that applies a load.", "blocks")
     plan = PulsePlan(document, program, nodes, tuple(resolver.levels), reference, similar=similar)
-    plan = replace(plan, doubts=tuple(resolver.doubts), **resolver.decided)
+    plan = replace(plan, doubts=tuple(resolver.doubts), pulse_places=resolver.pulse_places, **resolver.decided)
     if MAX_COUNT < plan.cycles < math.inf:
         raise document.error(f"the blocks come to more than {MAX_COUNT:,} cycles, which is the limit.", "blocks")
     return plan
@@ -142,7 +145,7 @@ def _rows(plan: Plan, nodes: Sequence[Node], indent: str = "") -> Iterator[list[
         elif isinstance(node, Repeat):
             yield [f"{indent}repeat {_count(node.times)}{' times' if node.times else ''}", "", "", ""]
             yield from _rows(plan, node.nodes, indent + "  ")
-        else:
+        elif isinstance(node, Spectrum):
             yield [f"{indent}random, seed {node.seed}", "", "", _count(node.cycles)]
             for peak, share in zip(node.peaks, node.shares, strict=True):
                 yield [f"{indent}  {share:.1%}", *level(peak), ""]
@@ -164,6 +167,7 @@ class _Resolver:
             reading.basis.strength,
         )
         self.levels: list[Level] = []
+        self.pulse_places: dict[Timing, Place] = {}
         self.doubts: dict[str, None] = {}
         self.decided: dict[str, Any] = {}
         """Fields of the plan."""
@@ -176,7 +180,7 @@ class _Resolver:
             raise self._document.error("'most' must be above 'least'.", "find", "most")
         across = self._program.specimen.diameter.value if find.deformation.unit.kind == "percentage" else 1
         self.decided["search"] = Search(find.deformation.value * across, least, most)
-        return Constant(least, SEARCH_PULSES, searching=True), STANDSTILL
+        return Constant(least, SEARCH_PULSES, self._program.pulse.timing, searching=True), STANDSTILL
 
     def nodes(self, blocks: Sequence[Block], place: Place) -> tuple[Node, ...]:
         nodes: list[Node] = []
@@ -203,10 +207,21 @@ class _Resolver:
         if block.random:
             peaks = tuple(self._peak(level, (*place, "random", n)) for n, level in enumerate(block.random))
             total = sum(level.share for level in block.random)
-            return Spectrum(peaks, tuple(level.share / total for level in block.random), block.seed or 0, block.cycles)
+            return Spectrum(
+                peaks,
+                tuple(level.share / total for level in block.random),
+                block.seed or 0,
+                block.cycles,
+                self._timing(block),
+            )
         peak = self._peak(block, place)
         cycles = self._share_of_life(peak, block.life_fraction, place) if block.life_fraction else block.cycles
-        return Constant(peak, cycles, block.until == "tertiary")
+        return Constant(peak, cycles, self._timing(block), block.until == "tertiary")
+
+    def _timing(self, block: Block) -> Timing:
+        pulse = self._program.pulse
+        self.pulse_places.setdefault(pulse.timing, ("pulse", "duration" if pulse.duration else "frequency"))
+        return pulse.timing
 
     def _remove_gauge(self, before: list[Node], place: Place) -> None:
         program, cycles = self._program, totals(before).cycles
@@ -225,7 +240,7 @@ class _Resolver:
             if share > 1 or len(place) > 2 or share * search.least <= self._program.preload.value:
                 cause = "a share of a load that is found must be 100 % at most, above the preload, and not in a repeat."
                 raise self._document.error(cause, *place, "of_level")
-            return Constant(share * search.least, block.cycles, tertiary, of_found=share)
+            return Constant(share * search.least, block.cycles, self._timing(block), tertiary, of_found=share)
         if level is None:
             raise self._document.error("'of_level' needs the program's 'level'.", *place, "of_level")
         if "level" not in self._document.data:
@@ -234,7 +249,7 @@ class _Resolver:
             self.decided["assumes_strength"] = not self._strength
             level = Quantity(level.value * (self._strength or ASSUMED_STRENGTH), unit("MPa"))
         typed = Quantity(float(f"{level.number * share:.6g}"), level.unit)
-        return Constant(self._load(typed, ("level",)), block.cycles, tertiary)
+        return Constant(self._load(typed, ("level",)), block.cycles, self._timing(block), tertiary)
 
     def _peak(self, given: Peak, place: Place) -> float:
         key = "stress" if given.stress else "load"

@@ -10,8 +10,9 @@ from analysis.report.sheet import Sheet
 from analysis.units import Quantity, show_duration, unit
 from rig.program.loading import Constant
 from rig.program.method import Reading
-from rig.program.model import Block, Pulse
+from rig.program.model import Block
 from rig.program.plan import Level, Outline, Plan
+from rig.program.segments import Control, Shape, Timing
 
 _SECONDS = 0.5, 30.0  # its samples are also held in memory until it ends
 _RETURN_SECONDS = 1.0
@@ -21,23 +22,26 @@ _FOR_PULSES = ("pulse", "preload", "runout", "failure", "reference", "compensati
 @dataclass(frozen=True, kw_only=True)
 class RampPlan(Plan):
     kind = "ramp"
-    control = "stroke"
+    control = Control.STROKE
     calculation = "tensile-strength"
-    is_one_curve = True
     speed: Quantity
     travel: Quantity
     down_to: Quantity | None
+
+    @property
+    def advance_seconds(self) -> float:
+        return self.timings[0].loaded
 
     def loading_sheet(self) -> Sheet:
         end = f"the load is back under {self.down_to}" if self.down_to else "failure"
         return Sheet("Loading", (), [("Ramp", f"{self.speed} until {end}, for {self.travel} at most")])
 
     def duration_rows(self, cycles: float | None, seconds: float | None) -> list[tuple[str, str]]:
-        return [("Duration", f"{show_duration(self.program.pulse.seconds)} at most")]
+        return [("Duration", f"{show_duration(self.advance_seconds)} at most")]
 
     def outline(self) -> Outline:
         stroke = self.display.unit("length").from_base(self.travel.value)
-        return Outline([0, self.program.pulse.seconds], [0, stroke], "Time (s)", f"Stroke ({self.display.length})", 2)
+        return Outline([0, self.advance_seconds], [0, stroke], "Time (s)", f"Stroke ({self.display.length})", 2)
 
 
 def _ramps(blocks: Sequence[Block], place: Place) -> Iterator[Place]:
@@ -73,14 +77,12 @@ def plan_of(reading: Reading, folder: Path | None, reference: LifeCurve | None) 
     if not _SECONDS[0] <= seconds <= _SECONDS[1]:
         cause = f"{travel} at {block.ramp} takes {seconds:.3g} s. A ramp may last from 0.5 to 30 s."
         raise document.error(cause, *place, "ramp")
-    # The engine times a ramp as one long cycle: there and back.
-    frequency = Quantity(1 / (seconds + _RETURN_SECONDS), unit("Hz"))
-    pulse = Pulse.model_construct(frequency=frequency, duration=Quantity(seconds, unit("s")))
+    timing = Timing(Shape.RAMP, seconds + _RETURN_SECONDS, seconds)
     level = Level(program.preload.value, block.ramp, place)
     return RampPlan(
         document,
-        program.model_copy(update={"pulse": pulse}),
-        (Constant(level.peak, 1),),
+        program,
+        (Constant(travel.value, 1, timing),),
         (level,),
         None,
         speed=block.ramp,

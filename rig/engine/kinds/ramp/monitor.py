@@ -72,7 +72,7 @@ class RampMonitor(Monitor):
         curve = self._curve(start, self.signals.end)
         ramp = read_ramp(curve)
         if not trip:
-            ran_whole_travel = stopped_at - start >= self._plan.program.pulse.seconds * self._station.rate
+            ran_whole_travel = stopped_at - start >= self._plan.timings[0].loaded * self._station.rate
             if not (ran_whole_travel and (ramp.crushed or ramp.least_load < FALLEN * ramp.peak_load)):
                 return UNBROKEN
         if "horizontal" in lost_gauges(self.signals, stopped_at, self._full_scale):

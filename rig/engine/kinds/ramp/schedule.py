@@ -19,7 +19,7 @@ def schedule_from(plan: RampPlan, station: Station, start: float) -> Schedule:
     travel = usable_travel(plan, station, start)
     top = (start + travel) / mm_per_volt
     return Schedule(
-        period=plan.program.pulse.period,
+        period=plan.timings[0].period,
         pulse=travel / plan.speed.value,
         preload=start / mm_per_volt,
         highest=top,
