@@ -19,7 +19,7 @@ _LEAST_OPENING, _WIDE_OPEN = 0.01, 0.5  # mm
 _SLOW_TO_RECOVER = 0.25  # of the resilient deformation: what a whole specimen may keep for a while
 _UNKNOWN_RESILIENT = 0.3  # mm, before any cycle has been measured
 _LOST, _SAGGING, _OVERLOADED = 0.5, 0.85, 1.25  # of the load that was due
-_BEYOND_DOUBT = 3.0  # times the least opening that counts
+_CLEARLY_OPENED = 3.0  # times the least opening that counts
 _KNOCK_WINDOW = 3  # lengths of a spike, before the load fell
 _LOOKED_BACK = 16  # cycles
 _WORN, _SPENT = 0.5, 0.2  # of the first stiffness
@@ -73,7 +73,7 @@ class LastMoments:
 class _Gauge:
     state: Literal["opened", "still", "withdrawn"]
     onset: int = 0
-    beyond_doubt: bool = False
+    is_clear: bool = False
     went_on: bool = False
     """It kept opening after the stop, which an electrical step does not."""
     wide: bool = False
@@ -111,7 +111,7 @@ def _read_gauge(direction: str, rows: Columns, moments: LastMoments) -> _Gauge:
     return _Gauge(
         "opened",
         onset=int(beyond.argmax()) if beyond.any() else moments.stopped,
-        beyond_doubt=opening > _BEYOND_DOUBT * least,
+        is_clear=opening > _CLEARLY_OPENED * least,
         went_on=bool(moved[moments.stopped :].max(initial=-np.inf) - at_the_stop > least + elastic),
         wide=bool(excess.max() > _WIDE_OPEN),
     )
@@ -196,7 +196,7 @@ def _from_samples(rows: Columns, moments: LastMoments, lost: Collection[str]) ->
         return Verdict("unsure", cycle, "it opened under a load well above the one that was due")
     if not let_go:
         return Verdict("unsure", cycle, "it opened, but still carried its load")
-    if still and not any(gauge.beyond_doubt for gauge in opened):
+    if still and not any(gauge.is_clear for gauge in opened):
         return Verdict("unsure", cycle, "it lost its load, but only one gauge moved, and not far")
     if len(rows["cycle"]) < 2 and moments.due[load.fell_at] < _LOST * moments.due[: load.fell_at + 1].max():
         return Verdict("unsure", cycle, "it carried its pulse and lost only the preload, as when the strip lifts off")

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from analysis.errors import InputError
 from analysis.geometry import geometry_of
+from analysis.messages import error
 from analysis.record import Record
 
 
@@ -31,8 +32,9 @@ def _with_sheet(record: Record, sheet: dict[str, str]) -> Record:
     """The loads stay what they were, so other dimensions mean other stresses."""
     try:
         geometry = geometry_of(sheet)
-    except ValueError as error:
-        raise InputError(f"its review amends a dimension wrongly: {error}", record.file) from None
+    except ValueError as problem:
+        cause = error("review.wrong-dimension", "its review amends a dimension wrongly: {problem}", problem=problem)
+        raise InputError(cause, record.file) from None
     factor = geometry.stress_per_load / record.geometry.stress_per_load if geometry and record.geometry else 1.0
     loading = tuple(
         replace(stage, shares={stress * factor: share for stress, share in stage.shares.items()})

@@ -8,6 +8,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from analysis.messages import Message, as_message, note, text_of, warning
+
 MIN_POINTS = 12
 _MAX_POINTS, _KNOTS = 600, 80  # they place a point to 0.2 % of the test, and a window's end to about 1 %
 _MIN_WINDOW = 0.12  # of the test; a shorter stretch would find a dip, and no stage
@@ -17,7 +19,14 @@ _LEAST_THIRD_STAGE = 0.01  # of the secondary rise; less could not be told from 
 
 
 class NotApplicable(Exception):
-    """The curve does not allow the construction. The text says why."""
+    """The curve does not allow the construction. The text says why.
+
+    Its severity says whether a person should look, or whether the record is simply not of that kind.
+    """
+
+    @property
+    def reason(self) -> Message:
+        return as_message(text_of(self))
 
 
 @dataclass(frozen=True)
@@ -61,12 +70,15 @@ def thin(x: np.ndarray, y: np.ndarray) -> Curve:
     known = np.isfinite(y)
     x, y = np.asarray(x[known], float), np.asarray(y[known], float)
     if len(x) < MIN_POINTS or x[-1] <= x[0]:
-        raise NotApplicable(f"the curve has {len(x)} points, and at least {MIN_POINTS} are needed")
+        template = "the curve has {points} points, and at least {needed} are needed"
+        raise NotApplicable(note("creep.too-few-points", template, points=len(x), needed=MIN_POINTS))
     firsts = np.unique(np.searchsorted(x, np.linspace(x[0], x[-1], _MAX_POINTS, endpoint=False)))
     weight = np.diff(firsts, append=len(x)).astype(float)
     x, y = np.add.reduceat(x, firsts) / weight, np.add.reduceat(y, firsts) / weight
     if len(x) < MIN_POINTS:
-        raise NotApplicable("the curve's points crowd into too small a part of the test")
+        raise NotApplicable(
+            warning("creep.crowded-points", "the curve's points crowd into too small a part of the test")
+        )
     # Each point against the chord of its neighbours, which a smooth trend hardly disturbs.
     share = (x[1:-1] - x[:-2]) / (x[2:] - x[:-2])
     misfit = y[1:-1] - (1 - share) * y[:-2] - share * y[2:]
@@ -121,7 +133,8 @@ def find_stages(curve: Curve, secondary: tuple[float, float] | None = None) -> S
     line = _slowest_line(curve, *(_windows(curve) if secondary is None else _given_window(curve, secondary)))
     if line.slope <= 0 or line.slope < 2 * line.error:
         where = "the range that was given" if secondary else f"its slowest stretch, {_shares(curve, line)} of the curve"
-        raise NotApplicable(f"the deformation does not rise beyond its scatter in {where}")
+        template = "the deformation does not rise beyond its scatter in {where}"
+        raise NotApplicable(warning("creep.no-rise", template, where=where))
     slowest = float(x[line.first] + x[line.last]) / 2
     noise = np.hypot(curve.noise / np.sqrt(np.convolve(curve.weight, np.ones(5), "same")), curve.wander)
     first, last = (line.first, line.last) if secondary else _straight_stretch(curve, line, noise)
@@ -195,7 +208,8 @@ def _windows(curve: Curve) -> tuple[np.ndarray, np.ndarray]:
 def _given_window(curve: Curve, secondary: tuple[float, float]) -> tuple[np.ndarray, np.ndarray]:
     inside = np.flatnonzero((curve.x >= secondary[0]) & (curve.x <= secondary[1]))
     if len(inside) < 3:
-        raise NotApplicable("the secondary range that was given holds fewer than 3 points of the curve")
+        cause = "the secondary range that was given holds fewer than 3 points of the curve"
+        raise NotApplicable(warning("creep.range-too-short", cause))
     return inside[:1], inside[-1:]
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from analysis.cycles import mechanics
 from analysis.cycles.breaks import stiffness
 from analysis.errors import InputError
+from analysis.messages import error
 from analysis.record import Record
 from analysis.specimen.creep import Curve, NotApplicable, thin
 from analysis.specimen.product_peak import bridged, top_of_cubic
@@ -35,7 +36,11 @@ class Settings:
     def checked(self) -> "Settings":
         numbers = all(isinstance(value, Real) for value in vars(self).values())
         if not (numbers and 0 <= self.poisson <= 0.5 and self.initial_cycle >= 1 and self.stiffness_cycle >= 1):
-            raise InputError("Poisson's ratio must be from 0 to 0.5, and the initial cycles 1 or more.")
+            raise InputError(
+                error(
+                    "settings.out-of-range", "Poisson's ratio must be from 0 to 0.5, and the initial cycles 1 or more."
+                )
+            )
         return self
 
 

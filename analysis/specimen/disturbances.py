@@ -106,12 +106,12 @@ def _ramp_in_end(curve: Curve) -> int:
     fastest = int(np.argmax((rates - 2 * errors)[:early]))
     sure = rates[fastest] - 3 * errors[fastest]
     ends = np.arange(2, width + 1)
-    openings, _, doubts = window_fits(replace(curve, wander=0.0), 0 * ends, ends)
-    slow = ends[openings + 3 * doubts < sure / 2]
+    openings, _, opening_errors = window_fits(replace(curve, wander=0.0), 0 * ends, ends)
+    slow = ends[openings + 3 * opening_errors < sure / 2]
     if sure <= 0 or not len(slow):
         return 0
     if (rates + 3 * errors)[fastest:].min() < sure:
         return max(fastest, min(int(slow[-1]), early))
     # It never slows down again, so only a start that does not creep at all can be told from early tertiary creep.
     stalled = np.flatnonzero(curve.y[:early] <= curve.y[0] + 2 * curve.noise)
-    return int(stalled[-1]) if (openings < doubts).any() else 0
+    return int(stalled[-1]) if (openings < opening_errors).any() else 0

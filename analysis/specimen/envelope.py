@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from analysis.life_curve import SAME_LEVEL
+from analysis.messages import note
 from analysis.specimen.creep import NotApplicable
 from analysis.specimen.fatigue import Fatigue, level_of
 
@@ -79,7 +80,7 @@ def predict_deformation(result: Fatigue, limits: Sequence[Limits]) -> Envelope:
     """Steps 4 and 5: each level adds what its limiting curves gain over the same stretch of damage."""
     ratio, record = result.cumulative_ratio, result.record
     if ratio is None or not record.has(COLUMN) or len(ratio) < 3:
-        raise NotApplicable("it has no cycle ratio, or no horizontal deformation")
+        raise NotApplicable(note("envelope.no-data", "it has no cycle ratio, or no horizontal deformation"))
     damage = ratio / ratio[-1] if result.fatigue_life else ratio
     before, totals = np.append(0, damage[:-1]), np.zeros((2, len(damage)))
     stress = np.array([level_of(block) or 0.0 for block in result.blocks])[result.block_of_row]
@@ -88,15 +89,14 @@ def predict_deformation(result: Fatigue, limits: Sequence[Limits]) -> Envelope:
             (one for one in limits if one.mix == _mix(result) and abs(level / one.stress - 1) <= SAME_LEVEL), None
         )
         if own is None:
-            raise NotApplicable(
-                f"it needs two simple-loading runs of its mix at {record.display.show(level, 'stress')}"
-            )
+            template = "it needs two simple-loading runs of its mix at {stress}"
+            raise NotApplicable(note("envelope.too-few-runs", template, stress=record.display.show(level, "stress")))
         rows = stress == level
         for total, curve in zip(totals, (own.low, own.high), strict=True):
             total[rows] = np.interp(damage[rows], GRID, curve) - np.interp(before[rows], GRID, curve)
     at = GRID[min(JUDGED_UP_TO, damage[-2]) >= GRID][1:]
     if not len(at):
-        raise NotApplicable("it has hardly begun")
+        raise NotApplicable(note("envelope.too-short", "it has hardly begun"))
     low, high = np.sort(
         [np.interp(at, np.append(0, damage), np.append(0, np.cumsum(total))) for total in totals], axis=0
     )

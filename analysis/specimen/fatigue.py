@@ -8,7 +8,9 @@ from analysis.cycles import mechanics
 from analysis.life.lives import Lives
 from analysis.life.reference import Reference
 from analysis.life_curve import LifeCurve, NoReference
+from analysis.messages import Message, Severity, note, warning
 from analysis.record import NOTICES, Broken, Record
+from analysis.remedies import SecondaryStage
 from analysis.specimen.blocks import Block, find_blocks
 from analysis.specimen.creep import NotApplicable
 from analysis.specimen.criteria import Criteria, Settings, around, find_criteria, finite_mean
@@ -18,8 +20,16 @@ from analysis.specimen.product_peak import hidden_life_warnings, peak_of_finishe
 from analysis.specimen.quality import Quality, find_quality, quality_warnings
 from analysis.specimen.remaining_life import Forecast, forecast
 from analysis.specimen.rests import initial_rows, rest_warnings, rests_before
-from analysis.specimen.service_life import Creep, ServiceLife, analyze_creep, has_several_levels, last_level_start
+from analysis.specimen.service_life import (
+    GAUGE_CLIPPED,
+    Creep,
+    ServiceLife,
+    analyze_creep,
+    has_several_levels,
+    last_level_start,
+)
 from analysis.specimen.similar import FEWEST, comparable
+from analysis.specimen.stored_events import event_message
 
 _MOST_NOTICES = 10
 _WIDE_INTERVAL = 0.05  # of the life: wider than the differences that a study looks for
@@ -72,7 +82,7 @@ def find_fatigue(
     quality, (blocks, block_of_row) = find_quality(record), find_blocks(record)
     # A life at the peak of stiffness × cycles is found from the cycles after it too.
     judged = measured(replace(whole, end_cycle=None)) if whole.status == "failed" else record
-    warnings = [*record.warnings, *_doubts(record, judged), *quality_warnings(record, quality)]
+    warnings = [*record.warnings, *_course_warnings(record, judged), *quality_warnings(record, quality)]
     warnings += gauge_warnings(record, early_rows(record))
     damage = _damage(record, blocks, block_of_row, reference, warnings)
     creep = _creep(record, blocks, damage.cumulative, secondary, warnings)
@@ -92,9 +102,8 @@ def find_fatigue(
     if initial["modulus_total"]:
         warnings += _initial_rows(record, settings)[1]
     if criteria.half_stiffness and rests_before(record, settings.stiffness_cycle):
-        warnings.append(
-            f"Half stiffness may come too early: a rest raised its reference, in cycle {settings.stiffness_cycle}."
-        )
+        template = "Half stiffness may come too early: a rest raised its reference, in cycle {cycle}."
+        warnings.append(warning("rest.raised-reference", template, cycle=settings.stiffness_cycle))
     return Fatigue(
         record=record,
         fatigue_life=record.life,
@@ -126,7 +135,8 @@ def _alike(
     elif len(alike) < FEWEST:
         why_not = f"it needs {FEWEST} others of this mix and direction of deformation, and has {len(alike)}"
     if why_not and given is not None:
-        warnings.append(f"The forecast does not use the similar specimens: {why_not}.")
+        template = "The forecast does not use the similar specimens: {reason}."
+        warnings.append(warning("forecast.similar-unused", template, reason=why_not))
     return () if why_not else alike
 
 
@@ -143,7 +153,7 @@ def _damage(
             return _Damage(curve)
         lives = _reference_lives(blocks, curve, record, warnings)
     except NoReference as reason:
-        warnings.append(f"No cycle ratio: {reason}")
+        warnings.append(warning("reference.no-cycle-ratio", "No cycle ratio: {reason}", reason=reason))
         return _Damage(curve)
     of_blocks = tuple(block.cycles / life for block, life in zip(blocks, lives.tolist(), strict=True))
     return _Damage(curve, of_blocks, np.cumsum(np.diff(record.cycles["cycle"], prepend=0) / lives[block_of_row]))
@@ -156,49 +166,69 @@ def _creep(
     secondary: tuple[float, float] | None,
     warnings: list[str],
 ) -> Creep | None:
+    # Only a fracture should show all three stages of creep. Otherwise it is no surprise that one is missing.
+    is_expected = record.status == "fractured" or secondary is not None
     try:
         creep = analyze_creep(record, blocks, ratio, secondary)
-    except NotApplicable as reason:
-        warnings.append(f"No creep stages and no service life: {reason}.")
+    except NotApplicable as refusal:
+        warnings.append(_missing("No creep stages and no service life: {reason}.", refusal.reason, is_expected))
         return None
+    life = creep.service_life
     if creep.no_service_life:
-        warnings.append(f"No service life: {creep.no_service_life}.")
-    elif (life := creep.service_life) and life.high - life.low > _WIDE_INTERVAL * record.count:
-        bounds = f"between {life.low} and {life.high} cycles"
-        warnings.append(f"The readings are sparse, noisy or disturbed: the service life lies {bounds}.")
-    if creep.service_life and creep.stages.accelerating_throughout and not creep.manual:
-        warnings.append(
+        warnings.append(_missing("No service life: {reason}.", creep.no_service_life, is_expected))
+    elif life and life.high - life.low > _WIDE_INTERVAL * record.count:
+        template = "The readings are sparse, noisy or disturbed: the service life lies between {low} and {high} cycles."
+        warnings.append(warning("service-life.wide-interval", template, low=life.low, high=life.high))
+    if life and creep.stages.accelerating_throughout and not creep.manual:
+        template = (
             "The creep speeds up from the start, so the service life rests on its slowest stretch and on no true "
-            "secondary stage. Another can be set with --secondary FROM:TO."
+            "secondary stage. Another can be set with {setting}."
         )
+        warnings.append(warning("service-life.no-secondary-stage", template, setting=SecondaryStage()))
     return creep
 
 
+def _missing(template: str, reason: Message, is_expected: bool) -> Message:
+    """Say why a result is missing. That is only a note, unless it was expected or a gauge is to blame."""
+    is_serious = reason.severity is Severity.WARNING and (is_expected or reason.code == GAUGE_CLIPPED)
+    make = warning if is_serious else note
+    return make(reason.code, template, reason=reason)
+
+
 def _reviewed(record: Record, blocks: list[Block], ratio: np.ndarray | None, warnings: list[str]) -> Creep | None:
+    """Return the creep with the secondary stage that a reviewer has set, if there is one."""
+    if not record.secondary:
+        return None
     reviewed = None
     try:
-        reviewed = analyze_creep(record, blocks, ratio, record.secondary) if record.secondary else None
-        if reviewed and reviewed.no_service_life:
-            raise NotApplicable(reviewed.no_service_life)
-    except NotApplicable as reason:
-        warnings.append(f"No service life from the secondary stage that was set by hand: {reason}.")
+        reviewed = analyze_creep(record, blocks, ratio, record.secondary)
+        reason = reviewed.no_service_life
+    except NotApplicable as refusal:
+        reason = refusal.reason
+    if reason:
+        template = "No service life from the secondary stage that was set by hand: {reason}."
+        warnings.append(_missing(template, reason, is_expected=True))
     return reviewed
 
 
-def _doubts(record: Record, judged: Record) -> list[str]:
+def _course_warnings(record: Record, judged: Record) -> list[Message]:
+    """Return the warnings about what happened in the test: its events, its rests and an unsure ending."""
     events = [event for event in record.events if event.kind in NOTICES and (event.kind != "crack" or record.failed)]
-    doubts = [f"After cycle {event.cycle}: {event.message}" for event in events[:_MOST_NOTICES]]
-    doubts += [f"The events hold {len(events) - _MOST_NOTICES} more such notices."] * (len(events) > _MOST_NOTICES)
-    doubts += rest_warnings(judged, _AFTER_A_REST)
+    warnings = [event_message(event, "After cycle {cycle}: {text}") for event in events[:_MOST_NOTICES]]
+    if len(events) > _MOST_NOTICES:
+        template = "The events hold {count} more such notices."
+        warnings.append(warning("event.more", template, count=len(events) - _MOST_NOTICES))
+    warnings += rest_warnings(judged, _AFTER_A_REST)
     if record.outcome == "unsure":
-        doubts.append(
-            f"The specimen may have fractured in cycle {record.suspected_cycle}, so it has no life yet. Look at it, "
+        template = (
+            "The specimen may have fractured in cycle {cycle}, so it has no life yet. Look at it, "
             "and amend the run to fractured or unbroken."
         )
-    return doubts
+        warnings.append(warning("outcome.unsure", template, cycle=record.suspected_cycle))
+    return warnings
 
 
-def _initial_rows(record: Record, settings: Settings) -> tuple[np.ndarray, list[str]]:
+def _initial_rows(record: Record, settings: Settings) -> tuple[np.ndarray, list[Message]]:
     positions = np.arange(len(record.cycles["cycle"]))
     return initial_rows(record, positions[around(record, settings.initial_cycle)])
 
@@ -223,9 +253,11 @@ def level_of(block: Block) -> float | None:
 def _reference_lives(blocks: list[Block], curve: LifeCurve, record: Record, warnings: list[str]) -> np.ndarray:
     levels = [level_of(block) or 0.0 for block in blocks]
     if not all(levels):
-        raise NoReference("the record does not give the stress, which needs the load and the specimen's dimensions.")
+        cause = "the record does not give the stress, which needs the load and the specimen's dimensions."
+        raise NoReference(warning("reference.no-stress", cause))
     if outside := sorted({level for level in levels if not curve.covers(level)}):
         shown = ", ".join(record.display.show(level, "stress") for level in outside[:5])
-        warnings.append(f"The reference life at {shown} is extrapolated beyond the tested levels.")
+        template = "The reference life at {stresses} is extrapolated beyond the tested levels."
+        warnings.append(warning("reference.extrapolated", template, stresses=shown))
     lives = {level: curve.life(level) for level in set(levels)}
     return np.array([lives[level] for level in levels])

@@ -4,10 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from analysis.cycles.rows import DIRECTIONS, RESPONSE
+from analysis.cycles.rows import RESPONSE
+from analysis.events import EventKind
 from analysis.record import Record
 
 _ASTRAY = 0.005  # of the target: a pulse that loses its pressure just after the peak is fitted too high or too low
+_SPOILT_COLUMNS: dict[str, tuple[str, ...]] = {
+    EventKind.HORIZONTAL_SLIP: ("horizontal_resilient", "horizontal_instant"),
+    EventKind.VERTICAL_SLIP: ("vertical_resilient", "vertical_instant"),
+    EventKind.HORIZONTAL_LOST: ("horizontal_resilient", "horizontal_instant", "horizontal_permanent"),
+    EventKind.VERTICAL_LOST: ("vertical_resilient", "vertical_instant", "vertical_permanent"),
+}
 
 
 def measured(record: Record) -> Record:
@@ -23,13 +30,14 @@ def measured(record: Record) -> Record:
         cut = np.append(cut, _misshapen_at_the_end(cycles))
     spoilt = {name: [cut] for name in (*RESPONSE, "load_peak", "load_valley") if len(cut)}
     for event in record.events:
-        direction, _, what = event.kind.partition(" ")
-        if direction in DIRECTIONS and event.value is not None:
-            lost = what == "lost"
-            first, last = (event.cycle - event.value, event.cycle) if lost else (event.value - 1, event.value + 1)
-            names = [f"{direction}_{name}" for name in ("resilient", "instant", *["permanent"] * lost)]
-            for name in (*names, "loop_area"):
-                spoilt.setdefault(name, []).append(np.arange(*np.searchsorted(cycle, [first, last + 1])))
+        if event.kind not in _SPOILT_COLUMNS or event.value is None:
+            continue
+        if event.kind in (EventKind.HORIZONTAL_LOST, EventKind.VERTICAL_LOST):
+            first, last = event.cycle - event.value, event.cycle
+        else:
+            first, last = event.value - 1, event.value + 1
+        for name in (*_SPOILT_COLUMNS[event.kind], "loop_area"):
+            spoilt.setdefault(name, []).append(np.arange(*np.searchsorted(cycle, [first, last + 1])))
     for name in spoilt.keys() & cycles.keys():
         cycles[name] = cycles[name].copy()
         cycles[name][np.concatenate(spoilt[name])] = np.nan

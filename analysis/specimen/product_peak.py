@@ -6,6 +6,7 @@ import numpy as np
 
 from analysis.cycles import breaks
 from analysis.cycles.rows import Columns
+from analysis.messages import Message, warning
 from analysis.specimen.rests import TransientFilter, period_of, times_of
 
 _LEAST_GROUP, _GROWTH = 10, 0.01
@@ -83,7 +84,7 @@ def peak_of_finished_test(rows: Columns) -> int | None:
     return peak.cycle if peak.has_fallen(_LEAST_FALL) else None
 
 
-def hidden_life_warnings(rows: Columns, life: int) -> list[str]:
+def hidden_life_warnings(rows: Columns, life: int) -> list[Message]:
     """Warn of a life in or beside the transient after a rest, where no cycle shows the true stiffness."""
     stiffness = breaks.stiffness(rows)
     if stiffness is None:
@@ -96,7 +97,8 @@ def hidden_life_warnings(rows: Columns, life: int) -> list[str]:
     shown = rows["cycle"][settled]
     first = shown[shown < nearby[0]].max(initial=0)
     last = shown[shown > nearby[-1]].min(initial=hidden[-1] + 1)
-    return [f"The life is an estimate: between cycles {first} and {last}, the effect of a rest hides the stiffness."]
+    template = "The life is an estimate: between cycles {first} and {last}, the effect of a rest hides the stiffness."
+    return [warning("rest.hides-life", template, first=int(first), last=int(last))]
 
 
 def bridged(near: np.ndarray, cycles: np.ndarray) -> np.ndarray:

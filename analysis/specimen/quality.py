@@ -7,6 +7,7 @@ import numpy as np
 
 from analysis.cycles.breaks import stiffness
 from analysis.cycles.filters import noise_of
+from analysis.messages import Message, warning
 from analysis.record import Record
 
 SETTLING_CYCLES = 10
@@ -94,9 +95,11 @@ def _scatter(record: Record) -> float | None:
     return noise_of(np.log(values), 2) if len(values) >= 10 else None
 
 
-def quality_warnings(record: Record, quality: Quality) -> Iterator[str]:
+def quality_warnings(record: Record, quality: Quality) -> Iterator[Message]:
     share, scatter = quality.load_range_share, quality.resilient_scatter
     if share and abs(share - 1) > _RANGE_TOLERANCE and not any(event.kind == "load range" for event in record.events):
-        yield f"The load range was {share:.0%} of the one that was due: the frame did not follow its command."
+        template = "The load range was {share:.0%} of the one that was due: the frame did not follow its command."
+        yield warning("load.range-missed", template, share=share)
     if scatter and scatter > _NOISY:
-        yield f"The gauge is noisy for so stiff a specimen: single moduli scatter by {scatter:.0%}."
+        template = "The gauge is noisy for so stiff a specimen: single moduli scatter by {scatter:.0%}."
+        yield warning("gauge.noisy", template, scatter=scatter)

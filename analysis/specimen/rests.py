@@ -12,6 +12,7 @@ import numpy as np
 
 from analysis.cycles.breaks import LEAST_REST_SECONDS
 from analysis.cycles.rows import Columns
+from analysis.messages import Message, note, warning
 from analysis.record import Event, Record
 from analysis.units import show_duration
 
@@ -155,33 +156,38 @@ def rests_before(record: Record, cycle: float) -> list[int]:
     return sorted(int(rest) for rest in rests if _NEGLIGIBLE * cycle < rest < cycle)
 
 
-def initial_rows(record: Record, due: np.ndarray) -> tuple[np.ndarray, list[str]]:
-    """Return the positions of the rows for the initial values, and a warning if a rest came before the `due` ones.
+def initial_rows(record: Record, usual: np.ndarray) -> tuple[np.ndarray, list[Message]]:
+    """Return the positions of the rows for the initial values, and a message if a rest came before the `usual` ones.
 
     The cycles after a rest repeat the start of the test, so those just before it are the better ones.
     """
     cycles = record.cycles["cycle"]
-    rests = rests_before(record, cycles[due[-1]]) if len(due) else []
+    rests = rests_before(record, cycles[usual[-1]]) if len(usual) else []
     if not rests:
-        return due, []
+        return usual, []
     rest = rests[0]
-    before = np.flatnonzero((cycles <= rest) & (cycles >= (1 - _NEGLIGIBLE) * cycles[due[0]]))[-len(due) :]
+    before = np.flatnonzero((cycles <= rest) & (cycles >= (1 - _NEGLIGIBLE) * cycles[usual[0]]))[-len(usual) :]
     if len(before):
-        return before, [
-            f"The initial strain and stiffness are those of cycles {cycles[before[0]]} to {cycles[before[-1]]}, "
-            f"earlier than usual, because the specimen rested after cycle {rest}."
-        ]
-    return due, [
-        f"The initial strain may be too low, and the initial stiffness too high: they are from cycles {cycles[due[0]]} "
-        f"to {cycles[due[-1]]}, and the specimen regained stiffness in a rest after cycle {rests[-1]}."
-    ]
+        template = (
+            "The initial strain and stiffness are those of cycles {first} to {last}, "
+            "earlier than usual, because the specimen rested after cycle {rest}."
+        )
+        first, last = cycles[before[[0, -1]]].tolist()
+        return before, [note("rest.earlier-initial-values", template, first=first, last=last, rest=rest)]
+    template = (
+        "The initial strain may be too low, and the initial stiffness too high: they are from cycles {first} "
+        "to {last}, and the specimen regained stiffness in a rest after cycle {rest}."
+    )
+    first, last = cycles[usual[[0, -1]]].tolist()
+    return usual, [warning("rest.before-initial-values", template, first=first, last=last, rest=rests[-1])]
 
 
-def rest_warnings(record: Record, consequence: str) -> Iterator[str]:
+def rest_warnings(record: Record, consequence: str) -> Iterator[Message]:
     rests = unplanned_rests(record)
     if not rests:
         return
     named = [f"for {show_duration(rest.value or 0.0)} after cycle {rest.cycle}" for rest in rests[:_MOST_NAMED]]
     if len(rests) > _MOST_NAMED:
         named.append(f"and {len(rests) - _MOST_NAMED} more times")
-    yield f"The specimen rested {', '.join(named)}, which the program did not plan. {consequence}"
+    template = "The specimen rested {rests}, which the program did not plan. {consequence}"
+    yield warning("rest.unplanned", template, rests=", ".join(named), consequence=consequence)

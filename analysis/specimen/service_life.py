@@ -7,7 +7,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from analysis.messages import Message, note, warning
 from analysis.record import Record
+from analysis.remedies import SecondaryStage
 from analysis.specimen.blocks import Block
 from analysis.specimen.creep import (
     MIN_POINTS,
@@ -27,7 +29,8 @@ _STAGE_LENGTHS = (0.12, 0.03)  # of the test: the shortest stage, and nearly a t
 _SPARSE = 0.025  # of the life; between readings that far apart, B may be anywhere
 _PENCIL = 0.004  # of the secondary rise: about a line's width on a plot
 _MODELLED, _MISJUDGED = (*WAVES, "rest"), 0.25  # none of these has just the shape that is fitted
-_BY_HAND = "Set the secondary stage with --secondary FROM:TO"
+GAUGE_CLIPPED = "service-life.gauge-clipped"
+_BY_HAND = note("creep.set-by-hand", "Set the secondary stage with {setting}", setting=SecondaryStage())
 
 
 @dataclass(frozen=True)
@@ -66,7 +69,7 @@ class Creep:
     """These three are cycles."""
     manual: bool
     service_life: ServiceLife | None
-    no_service_life: str | None
+    no_service_life: Message | None
 
 
 def creep_column(record: Record) -> str | None:
@@ -94,7 +97,7 @@ def analyze_creep(
     """Raises NotApplicable if not even the stages can be told."""
     column = creep_column(record)
     if column is None:
-        raise NotApplicable("the record has no permanent deformation")
+        raise NotApplicable(note("creep.no-deformation", "the record has no permanent deformation"))
     cycle, deformation = record.cycles["cycle"].astype(float), record.cycles[column]
     first_cycle = last_level_start(blocks)
     by_ratio = ratio is not None and has_several_levels(blocks)
@@ -108,20 +111,25 @@ def analyze_creep(
 
     hint = ". With a reference, the levels before it can be used" if first else ""
     if first and len(cycle) - first <= MIN_POINTS:
-        raise NotApplicable(f"the last level is too short to show a secondary stage{hint}")
+        template = "the last level is too short to show a secondary stage{hint}"
+        raise NotApplicable(note("creep.last-level-too-short", template, hint=hint))
     alone = _creep_alone(record, column, x, used)
     given = secondary and (float(np.interp(secondary[0], cycle, x)), float(np.interp(secondary[1], cycle, x)))
     try:
         stages = find_stages(alone.curve, given)
-    except NotApplicable as reason:
-        raise NotApplicable(f"{reason}. {_BY_HAND}{hint}") from None
+    except NotApplicable as refusal:
+        reason = refusal.reason
+        template = "{reason}. {advice}{hint}"
+        raise NotApplicable(warning(reason.code, template, reason=reason, advice=_BY_HAND, hint=hint)) from None
     if first and not secondary and stages.accelerating_throughout:
-        raise NotApplicable(f"the last level has no secondary stage: it speeds up from the start{hint}. {_BY_HAND}")
+        template = "the last level has no secondary stage: it speeds up from the start{hint}. {advice}"
+        raise NotApplicable(note("creep.no-secondary-stage", template, hint=hint, advice=_BY_HAND))
     start, end = secondary or (to_cycles(stages.start), to_cycles(stages.end))
     service_life, why_not = None, None
     try:
         if not record.failed:
-            raise NotApplicable("the construction needs the fracture life, and the record does not end in fracture")
+            cause = "the construction needs the fracture life, and the record does not end in fracture"
+            raise NotApplicable(note("service-life.no-fracture", cause))
         fracture = float(x[-1])
         curve, stages = _up_to_fracture(alone, stages, fracture, float(np.diff(deformation[-2:])[0]))
         level = float(stages.line(fracture))
@@ -140,8 +148,8 @@ def analyze_creep(
             deformation_mm=level,
             cycle_ratio_fraction=b / fracture if by_ratio else None,
         )
-    except NotApplicable as reason:
-        why_not = str(reason)
+    except NotApplicable as refusal:
+        why_not = refusal.reason
     slowest = to_cycles(stages.slowest if secondary else _slowest_point(alone, stages))
     return Creep(
         column=column,
@@ -197,8 +205,8 @@ def _up_to_fracture(alone: Separated, stages: Stages, fracture: float, last_gain
     curve = alone.curve
     level, last = float(stages.line(fracture)), curve.y[-1] + last_gain
     sparse = fracture - curve.x[-1] > _SPARSE * fracture and not _clipping(alone)
-    doubt = 3 * math.hypot(curve.noise, curve.wander, stages.slope_error * (fracture - stages.slowest))
-    if not (sparse and curve.y[-1] < level + doubt < last - 0.01 * stages.slope * fracture):
+    uncertainty = 3 * math.hypot(curve.noise, curve.wander, stages.slope_error * (fracture - stages.slowest))
+    if not (sparse and curve.y[-1] < level + uncertainty < last - 0.01 * stages.slope * fracture):
         return curve, stages
     longer = replace(
         curve, x=np.append(curve.x, fracture), y=np.append(curve.y, last), weight=np.append(curve.weight, 1)
@@ -206,14 +214,16 @@ def _up_to_fracture(alone: Separated, stages: Stages, fracture: float, last_gain
     return longer, replace(stages, tertiary=True)
 
 
-def _why_no_b(alone: Separated, stages: Stages, to_cycles: Callable[[float], float]) -> str:
-    if clipping := _clipping(alone):
-        return (
-            f"the gauge is clipped from cycle {to_cycles(clipping.start):.0f}, before the curve reached point A's level"
-        )
+def _why_no_b(alone: Separated, stages: Stages, to_cycles: Callable[[float], float]) -> Message:
+    clipping = _clipping(alone)
+    if clipping:
+        template = "the gauge is clipped from cycle {cycle:.0f}, before the curve reached point A's level"
+        return warning(GAUGE_CLIPPED, template, cycle=to_cycles(clipping.start))
     if stages.tertiary:
-        return f"the readings end before the curve rises through point A's level. {_BY_HAND}, if it is misplaced"
-    return f"the specimen broke without tertiary creep, so there is no point B. {_BY_HAND}, if it is misplaced"
+        template = "the readings end before the curve rises through point A's level. {advice}, if it is misplaced"
+        return warning("service-life.readings-end", template, advice=_BY_HAND)
+    template = "the specimen broke without tertiary creep, so there is no point B. {advice}, if it is misplaced"
+    return warning("service-life.no-tertiary-creep", template, advice=_BY_HAND)
 
 
 def _levels(alone: Separated, stages: Stages, fracture: float, manual: bool) -> tuple[float, float]:
@@ -229,9 +239,9 @@ def _levels(alone: Separated, stages: Stages, fracture: float, manual: bool) -> 
     taken_out = [one.size_mm or 0.0 for one in alone.disturbances if one.kind in _MODELLED]
     steps = sum(one.kind == "step" for one in alone.disturbances)  # each is closed to about a point's noise
     of_curve = curve.noise * math.sqrt((1 / 3 + steps) / np.median(curve.weight))
-    doubt = 2 * math.hypot(of_line, of_curve, curve.wander, *(_MISJUDGED * size for size in taken_out))
-    doubt += _PENCIL * stages.slope * np.ptp(curve.x)
-    return min(levels) - doubt, max(levels) + doubt
+    uncertainty = 2 * math.hypot(of_line, of_curve, curve.wander, *(_MISJUDGED * size for size in taken_out))
+    uncertainty += _PENCIL * stages.slope * np.ptp(curve.x)
+    return min(levels) - uncertainty, max(levels) + uncertainty
 
 
 def _bounds(curve: Curve, stages: Stages, levels: tuple[float, float], fracture: float) -> tuple[float, float]:

@@ -13,6 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
+from analysis.messages import warning
 from analysis.record import Broken, Record
 from analysis.specimen.blocks import find_blocks
 from analysis.specimen.creep import Curve, NotApplicable, thin
@@ -31,8 +32,9 @@ _STALL = 0.02  # of the deformation so far: a rate that noise makes negative is 
 # What is taken for granted counts as one specimen.
 _USUAL_SCATTER = np.array([0.2, 0.1, 0.1, 0.2])  # of the signs: replicates differ more in size than in shape
 _USUAL_LIFE_SCATTER = 0.25 * math.log(10)
-_TREND_DOUBT = 0.15  # of a sign on log life: Monkman and Grant's exponent is about so far from 1
-_USUAL_SLOPE, _SLOPE_DOUBT = -5.0, 10.0  # of log life on log stress: anything from asphalt's to a composite's
+_TREND_UNCERTAINTY = 0.15  # of a sign on log life: Monkman and Grant's exponent is about so far from 1
+_USUAL_SLOPE = -5.0  # of log life on log stress
+_SLOPE_UNCERTAINTY = 10.0  # anything from asphalt's slope to a composite's
 _MOST_FREEDOM = 5.0  # however many specimens there are, an odd one turns up more often than a normal law allows
 
 
@@ -56,20 +58,22 @@ def _profile(curve: Curve, end: float) -> np.ndarray:
 
 def as_broken(whole: Record) -> Broken:
     """Raises NotApplicable if the record can teach nothing."""
-    if whole.invalid or not whole.failed or whole.curve is not None:
-        raise NotApplicable("it is marked invalid" if whole.invalid else "it did not end in a fatigue failure")
+    if whole.invalid:
+        raise NotApplicable(warning("similar.invalid", "it is marked invalid"))
+    if not whole.failed or whole.curve is not None:
+        raise NotApplicable(warning("similar.no-failure", "it did not end in a fatigue failure"))
     record = measured(whole)
     column, blocks = creep_column(record), find_blocks(record)[0]
     if column is None:
-        raise NotApplicable("it has no permanent deformation")
+        raise NotApplicable(warning("similar.no-deformation", "it has no permanent deformation"))
     if has_several_levels(blocks):
-        raise NotApplicable("it had more than one level of load")
+        raise NotApplicable(warning("similar.several-levels", "it had more than one level of load"))
     curve, found = without_jolts(thin(record.cycles["cycle"][:-1], record.cycles[column][:-1]), broken=True)
     if any(one.kind == "clipping" for one in found):
-        raise NotApplicable("its gauge was clipped")
+        raise NotApplicable(warning("similar.clipped", "its gauge was clipped"))
     profile = _profile(curve, record.count)
     if profile[-1] <= profile[len(profile) // 4]:
-        raise NotApplicable("its deformation does not rise")
+        raise NotApplicable(warning("similar.no-rise", "its deformation does not rise"))
     return Broken(
         file=record.file,
         mix=record.specimen.get("mix", ""),
@@ -122,7 +126,7 @@ class _Series:
         known = np.isfinite(self.stresses) if self.knows(stress) else np.ones(len(self.lives), bool)
         levels = self.stresses[known] - stress if self.knows(stress) else np.zeros(len(self.lives))
         own, count = self.lives[known] - _USUAL_SLOPE * levels, int(known.sum())
-        lever, firm = levels - levels.mean(), (_USUAL_LIFE_SCATTER / _SLOPE_DOUBT) ** 2
+        lever, firm = levels - levels.mean(), (_USUAL_LIFE_SCATTER / _SLOPE_UNCERTAINTY) ** 2
         slope = lever @ own / (spread := lever @ lever + firm)
         freedom = count - lever @ lever / spread
         variance = (np.sum((own - own.mean() - slope * lever) ** 2) + _USUAL_LIFE_SCATTER**2) / freedom
@@ -133,7 +137,7 @@ class _Series:
     def of_signs(self, signs: np.ndarray, cycles: float) -> np.ndarray:
         """The log likelihood at each share, by the multivariate t of a regression on log life."""
         count, lever = len(self.lives), self.lives - self.lives.mean()
-        mean, spread = self.signs.mean(axis=0), lever @ lever + (_USUAL_SCATTER.max() / _TREND_DOUBT) ** 2
+        mean, spread = self.signs.mean(axis=0), lever @ lever + (_USUAL_SCATTER.max() / _TREND_UNCERTAINTY) ** 2
         trend = np.tensordot(lever, self.signs, 1) / spread
         residuals = self.signs - mean - lever[:, None, None] * trend
         freedom = count - lever @ lever / spread

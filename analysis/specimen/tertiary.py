@@ -46,11 +46,12 @@ def is_tertiary(curve: Curve, recovering: bool = False) -> bool:
     if whole is None or last is None or not accelerates(curve, recovering):
         return False
     usual, (rates, errors) = float(np.median(whole[0][2:-1])), last
-    gains, doubts = np.diff(rates), np.hypot(errors[1:], errors[:-1])
+    gains = np.diff(rates)
+    gain_errors = np.hypot(errors[1:], errors[:-1])
     if not recovering and (whole[0] + 2 * whole[1])[:2].max() < usual / 2:
         return False
     return bool(
         rates[-1] - errors[-1] > max(_SUSTAINED * usual, whole[0][4:-2].max())
-        and (gains > 2 * doubts).all()
-        and gains[-1] + doubts[-1] > _UNFADING * gains[:-1].max()
+        and (gains > 2 * gain_errors).all()
+        and gains[-1] + gain_errors[-1] > _UNFADING * gains[:-1].max()
     )

@@ -14,6 +14,7 @@ from analysis.cycles.reduction import reduce_cycles
 from analysis.cycles.rows import LABELS, ROW, mark_cut_short
 from analysis.errors import InputError, as_path
 from analysis.gauge_rule import SECOND_GAUGE, single_gauge_columns
+from analysis.messages import error
 from analysis.record import Event
 from rig.program.plan import GAUGE_OFF
 from rig.station import LVDTS, load_station
@@ -90,7 +91,7 @@ def reanalyze(path: str | Path, out: str | Path, *, station: str | Path | None =
     """
     run, out = Run(as_path("path", path)), as_path("out", out)
     if run.unfinished:
-        raise InputError("is not closed. Let it finish, or recover it, first.", run.path)
+        raise InputError(error("run.not-closed", "is not closed. Let it finish, or recover it, first."), run.path)
     origin = {"name": run.path.name, "sha256": sha256(run.path), "run_id": run.header.run_id}
     setup = run.header.setup | {"reanalysis": origin, "horizontal_gauges": run.record.gauge_rule.value}
     header = replace(run.header, run_id=str(uuid.uuid4()), setup=setup)
@@ -101,12 +102,14 @@ def reanalyze(path: str | Path, out: str | Path, *, station: str | Path | None =
             for both in (header.channels, corrected.calibrations)
         ]
         if not header.station or kinds[0] != kinds[1]:
-            raise InputError(f"does not have the channels with which {run.path} was recorded.", station)
+            template = "does not have the channels with which {run} was recorded."
+            raise InputError(error("reanalysis.other-channels", template, run=run.path), station)
         header = replace(header, channels=corrected.calibrations, station=corrected.document.text)
     correction = _Correction(run.header, header, "load" in (run.state.zeros or {}))
     missing = len(run.record.cycles["cycle"]) - len(run.stored_cycles)
     if missing and min(correction.gains.values(), default=1) < 0:
-        raise InputError(f"a scale cannot change its sign, since {missing} cycles have no stored waveform.", run.path)
+        template = "a scale cannot change its sign, since {cycles} cycles have no stored waveform."
+        raise InputError(error("reanalysis.reversed-scale", template, cycles=missing), run.path)
     refuse_existing(out)
     with locks.own_run(out):
         build(out, header, _batches(run, header, correction, missing))

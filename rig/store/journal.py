@@ -19,6 +19,7 @@ import numpy as np
 
 from analysis.cycles.rows import ROW, blank_rows
 from analysis.errors import InputError
+from analysis.messages import error
 from analysis.record import Event
 from rig.store import disk, locks
 from rig.store.contents import FORMAT_VERSION, HOLD, ROW_OF_VERSION, Batch, Header, State, Waveform
@@ -110,7 +111,7 @@ class JournalReader:
         self._version = spare_version
         header = self._read_header() or spare_header
         if header is None:
-            raise InputError("is not a journal, or its beginning is destroyed.", path)
+            raise InputError(error("journal.destroyed", "is not a journal, or its beginning is destroyed."), path)
         self.header = header
 
     def _read_header(self) -> Header | None:
@@ -118,7 +119,9 @@ class JournalReader:
             for _, payload in _frames(file, 0, 0, give_up_at=4 * _SEARCH):
                 description, _ = _description(payload[_FRAME.size :])
                 if description["format_version"] > FORMAT_VERSION:
-                    raise InputError("was written by a newer fatigue-rig. Upgrade to read it.", self.path)
+                    raise InputError(
+                        error("file.newer-format", "was written by a newer fatigue-rig. Upgrade to read it."), self.path
+                    )
                 self._version = description["format_version"]
                 return Header(**description["header"])
         return None

@@ -13,6 +13,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout, lock_descriptor, unlock_descriptor
 
 from analysis.errors import InputError
+from analysis.messages import error
 from rig.store import disk
 from rig.store.contents import journal_path
 
@@ -67,24 +68,26 @@ def is_held(path: Path) -> bool:
 @contextlib.contextmanager
 def own_run(run: Path) -> Iterator[None]:
     if not run.parent.is_dir():
-        raise InputError("its folder does not exist.", run)
+        raise InputError(error("run.no-folder", "its folder does not exist."), run)
     lock = _lock(_lock_path(run))
     try:
         lock.acquire(_PATIENCE)
-    except (NotImplementedError, OSError) as error:
-        if isinstance(error, Timeout | PermissionError) and _is_anothers(_lock_path(run)) and not is_owned(run):
-            cause = f"another user's engine has left {_lock_path(run).name} behind. Go on as that user, or delete it."
-            raise InputError(cause, run) from None
-        if isinstance(error, Timeout) or is_owned(run):
-            raise InputError("an engine or another command is working on this run.", run) from None
-        if isinstance(error, OSError) and not _lock_path(run).exists() and not _can_write(run.parent):
-            raise InputError(f"its folder cannot be written to: {error.strerror}.", run) from None
+    except (NotImplementedError, OSError) as problem:
+        if isinstance(problem, Timeout | PermissionError) and _is_anothers(_lock_path(run)) and not is_owned(run):
+            template = "another user's engine has left {lock} behind. Go on as that user, or delete it."
+            raise InputError(error("run.lock-left-behind", template, lock=_lock_path(run).name), run) from None
+        if isinstance(problem, Timeout) or is_owned(run):
+            raise InputError(error("run.in-use", "an engine or another command is working on this run."), run) from None
+        if isinstance(problem, OSError) and not _lock_path(run).exists() and not _can_write(run.parent):
+            template = "its folder cannot be written to: {reason}."
+            raise InputError(error("run.folder-unwritable", template, reason=problem.strerror), run) from None
         with contextlib.suppress(OSError):
             _lock_path(run).unlink()
-        raise InputError(f"no lock can be taken on this file system ({error}). Record on a local disk.", run) from None
+        template = "no lock can be taken on this file system ({reason}). Record on a local disk."
+        raise InputError(error("run.cannot-lock", template, reason=problem), run) from None
     try:
         if is_held(journal_path(run)):
-            raise InputError("an engine is recording this run.", run)
+            raise InputError(error("run.being-recorded", "an engine is recording this run."), run)
         yield
     finally:
         # Removed while still held where the system allows it, so that nobody can lock a file that is about to go.
@@ -99,8 +102,8 @@ def own_run(run: Path) -> Iterator[None]:
 def _is_anothers(path: Path) -> bool:
     try:
         os.close(os.open(path, os.O_RDWR))
-    except OSError as error:
-        return isinstance(error, PermissionError) and path.exists()
+    except OSError as problem:
+        return isinstance(problem, PermissionError) and path.exists()
     return False
 
 
@@ -121,8 +124,8 @@ def is_owned(run: Path) -> bool:
             with _locked_for_reading(_lock_path(run), 0) as free:
                 if free:
                     return False
-        except OSError as error:
-            return error.errno == errno.EBADF and is_held(_lock_path(run))  # NFS gives a reader only a shared lock
+        except OSError as problem:
+            return problem.errno == errno.EBADF and is_held(_lock_path(run))  # NFS gives a reader only a shared lock
         time.sleep(0.02)
     return True
 
@@ -141,8 +144,13 @@ def own_device(address: str, station: str) -> Iterator[None]:
                 path.touch(exist_ok=False)
                 path.chmod(0o666)  # whatever this user's umask
             got = held.enter_context(_locked_for_reading(path, _PATIENCE))
-        except OSError as error:
-            raise InputError(f"the station's lock, {path}, cannot be taken: {error.strerror}.", station) from None
+        except OSError as problem:
+            template = "the station's lock, {lock}, cannot be taken: {reason}."
+            raise InputError(
+                error("station.cannot-lock", template, lock=path, reason=problem.strerror), station
+            ) from None
         if not got:
-            raise InputError("another engine is using this station. It takes one at a time.", station)
+            raise InputError(
+                error("station.in-use", "another engine is using this station. It takes one at a time."), station
+            )
         yield

@@ -15,9 +15,12 @@ from analysis.errors import InputError
 from analysis.gauge_rule import single_gauge_columns
 from analysis.geometry import Geometry
 from analysis.life_curve import LifeCurve
+from analysis.messages import Message, error, warning
 from analysis.readers.text import first_bytes
 from analysis.record import Broken, Event, Record, Stage
+from analysis.remedies import Recover
 from analysis.specimen.amended import amended
+from analysis.specimen.stored_events import event_message
 from analysis.units import Display
 from rig.store import locks, seal
 from rig.store.contents import FORMAT, FORMAT_VERSION, HOLD, PIECE, Batch, Header, State, Waveform, journal_path
@@ -123,8 +126,9 @@ def _refusing_damage(path: Path) -> Iterator[None]:
         yield
     except InputError:
         raise
-    except (OSError, KeyError, ValueError, TypeError, RuntimeError, AttributeError, MemoryError) as error:
-        raise InputError(f"is damaged or cut short, and cannot be read as a run file ({error}).", path) from None
+    except (OSError, KeyError, ValueError, TypeError, RuntimeError, AttributeError, MemoryError) as problem:
+        template = "is damaged or cut short, and cannot be read as a run file ({reason})."
+        raise InputError(error("run.damaged", template, reason=problem), path) from None
 
 
 @contextlib.contextmanager
@@ -132,18 +136,19 @@ def run_file(path: Path) -> Iterator[RunFile]:
     """Damage met anywhere inside the block is an InputError too, so keep other file work out of it."""
     head = first_bytes(path)
     if path.suffix == ".journal":
-        raise InputError(f"is a run's journal. Name the run instead: {path.with_suffix('')}", path)
+        template = "is a run's journal. Name the run instead: {run}"
+        raise InputError(error("run.is-a-journal", template, run=path.with_suffix("")), path)
+    if not head:
+        raise InputError(error("file.empty", "is empty."), path)
     if _SIGNATURE not in head:
-        raise InputError("is empty." if not head else "is not an HDF5 file.", path)
+        raise InputError(error("run.not-hdf5", "is not an HDF5 file."), path)
     with _refusing_damage(path), h5py.File(path, "r", locking=False) as file:
         if str(file.attrs.get("format")) != FORMAT:
-            raise InputError("is an HDF5 file, but not a fatigue-rig run.", path)
-        if (version := int(file.attrs["format_version"])) > FORMAT_VERSION:
-            raise InputError(
-                f"has format version {version}, from a newer fatigue-rig; this one reads up to {FORMAT_VERSION}. "
-                "Upgrade.",
-                path,
-            )
+            raise InputError(error("run.not-ours", "is an HDF5 file, but not a fatigue-rig run."), path)
+        version = int(file.attrs["format_version"])
+        if version > FORMAT_VERSION:
+            template = "has format version {version}, from a newer fatigue-rig; this one reads up to {newest}. Upgrade."
+            raise InputError(error("file.newer-format", template, version=version, newest=FORMAT_VERSION), path)
         yield RunFile(file)
 
 
@@ -173,8 +178,8 @@ def make_record(
         geometry=Geometry(**geometry) if geometry else None,
         display=Display(**header.setup["display"]),
         events=events,
-        notes=tuple(event.message for event in events if event.kind == "import"),
-        warnings=tuple(event.message for event in events if event.kind == "warning" and not header.program),
+        notes=tuple(event_message(event) for event in events if event.kind == "import"),
+        warnings=tuple(event_message(event) for event in events if event.kind == "warning" and not header.program),
         loading=_loading(header, events),
         reference=LifeCurve.stored(header.setup.get("reference")),
         invalid=review.invalid,
@@ -246,14 +251,16 @@ class Run:
             self.record = make_record(path, self.header, self.state, stored.columns("cycles"), stored.events())
             self.stored_cycles: np.ndarray = stored.file["waveforms/cycle"][()]
         if self.state.status == "running":
-            self._mark_interrupted("This is a copy of an unfinished run without its journal, so cycles may be missing.")
+            cause = "This is a copy of an unfinished run without its journal, so cycles may be missing."
+            self._mark_interrupted(warning("run.without-journal", cause))
 
     def _read_journal(self) -> None:
         live = locks.is_owned(self.path)
         try:
             journal = JournalReader(journal_path(self.path))
         except InputError:
-            raise InputError(f'its journal is damaged. Run: fatigue-rig recover "{self.path}"', self.path) from None
+            cause = error("journal.damaged", "its journal is damaged. {recover}", recover=Recover(str(self.path)))
+            raise InputError(cause, self.path) from None
         self.header, self.state = journal.header, State()
         rows, events, stored = bytearray(), list[Event](), list[int]()
         for batch in journal.batches():
@@ -266,13 +273,12 @@ class Run:
         columns = {name: table[name].copy() for name in ROW.names or ()}
         self.record = make_record(self.path, self.header, self.state, columns, tuple(events))
         if not live:
-            self._mark_interrupted(
-                f'The run was not closed. To make its file whole, run: fatigue-rig recover "{self.path}"'
-            )
+            template = "The run was not closed. To make its file whole, {recover}"
+            self._mark_interrupted(warning("run.not-closed", template, recover=Recover(str(self.path))))
 
-    def _mark_interrupted(self, warning: str) -> None:
+    def _mark_interrupted(self, message: Message) -> None:
         status = "interrupted" if self.record.status == "running" else self.record.status
-        self.record = replace(self.record, status=status, warnings=(*self.record.warnings, warning))
+        self.record = replace(self.record, status=status, warnings=(*self.record.warnings, message))
 
     def waveform(self, cycle: int) -> dict[str, np.ndarray]:
         """A stored cycle's samples in N, mm and °C, with their `time`. `stored_cycles` lists which there are.
@@ -280,7 +286,7 @@ class Run:
         Each gauge is there as it read. `record.samples` gives the specimen's deformation instead.
         """
         if cycle not in self.stored_cycles:
-            raise InputError(f"holds no waveform of cycle {cycle}.", self.path)
+            raise InputError(error("run.no-waveform", "holds no waveform of cycle {cycle}.", cycle=cycle), self.path)
         return self._waveforms[cycle]
 
 

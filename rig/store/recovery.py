@@ -8,8 +8,10 @@ import numpy as np
 
 from analysis.cycles.rows import DIRECTIONS, ROW
 from analysis.errors import InputError, as_path
+from analysis.messages import error, warning
 from analysis.readers.text import first_bytes
 from analysis.record import Event
+from analysis.remedies import Recover
 from rig.store import disk, locks, seal
 from rig.store.contents import Batch, Header, State, journal_path, now
 from rig.store.journal import JournalReader
@@ -38,8 +40,9 @@ def recover(path: str | Path) -> bool:
 def rebuild_or_refuse(path: Path) -> None:
     try:
         rebuild(path)
-    except OSError as error:
-        raise InputError(f"cannot be rebuilt: {disk.cause_of(error)}. Nothing is lost.", path) from None
+    except OSError as problem:
+        template = "cannot be rebuilt: {reason}. Nothing is lost."
+        raise InputError(error("run.cannot-rebuild", template, reason=disk.cause_of(problem)), path) from None
 
 
 def rebuild(path: Path) -> None:
@@ -52,7 +55,8 @@ def rebuild(path: Path) -> None:
         journal = JournalReader(journal_path(path), *spare)
     finished = path.exists() and seal.is_sealed(path) and seal.is_intact(path)
     if journal and finished and _stored_header(path).run_id != journal.header.run_id:
-        raise InputError("is a finished run, but the journal beside it belongs to another. Rename one of them.", path)
+        cause = "is a finished run, but the journal beside it belongs to another. Rename one of them."
+        raise InputError(error("journal.of-another-run", cause), path)
     header = journal.header if journal else _stored_header(path)
     merger = _Merger(path, journal)
     build(path, header, merger.batches())
@@ -141,10 +145,14 @@ def verify(path: str | Path) -> str | None:
     path = as_path("path", path)
     if journal_path(path).exists():
         if locks.is_owned(path):
-            raise InputError("is still being recorded. Verify it when the test has ended.", path)
-        return f'was not closed. Run: fatigue-rig recover "{path}"'
+            cause = "is still being recorded. Verify it when the test has ended."
+            raise InputError(error("run.being-recorded", cause), path)
+        return warning("run.not-closed", "was not closed. {recover}", recover=Recover(str(path)))
     first_bytes(path)
     if seal.is_sealed(path):
-        return None if seal.is_intact(path) else "has been changed or damaged since it was closed."
+        if seal.is_intact(path):
+            return None
+        return warning("run.changed", "has been changed or damaged since it was closed.")
     with run_file(path):
-        return "has no checksum: it was rewritten by another program, or copied before it was closed."
+        cause = "has no checksum: it was rewritten by another program, or copied before it was closed."
+        return warning("run.no-checksum", cause)

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from analysis.errors import InputError
+from analysis.messages import error
 from analysis.readers.text import unreadable
 from analysis.record import Amendment
 from rig.store import disk
@@ -51,7 +52,9 @@ def read_review(run: Path, run_id: str) -> Review:
         with path.open("rb") as file:
             data = json.loads(file.read(_MAX_BYTES))
         if data["format_version"] > _VERSION:
-            raise InputError("was written by a newer fatigue-rig. Upgrade to read it.", path)
+            raise InputError(
+                error("file.newer-format", "was written by a newer fatigue-rig. Upgrade to read it."), path
+            )
         review = Review(
             invalid=str(data["invalid"]) if data["invalid"] else None,
             secondary=(float(data["secondary"][0]), float(data["secondary"][1])) if data["secondary"] else None,
@@ -60,10 +63,12 @@ def read_review(run: Path, run_id: str) -> Review:
         return review if data["run_id"] == run_id else Review()
     except InputError:
         raise
-    except OSError as error:
-        raise unreadable(path, error) from None
+    except OSError as problem:
+        raise unreadable(path, problem) from None
     except (ValueError, TypeError, LookupError, AttributeError, OverflowError, RecursionError):
-        raise InputError("cannot be read as the review of a run. Mend it or delete it.", path) from None
+        raise InputError(
+            error("review.damaged", "cannot be read as the review of a run. Mend it or delete it."), path
+        ) from None
 
 
 def update_review(run: Path, run_id: str, **changes: Any) -> None:
@@ -75,6 +80,7 @@ def update_review(run: Path, run_id: str, **changes: Any) -> None:
             draft, json.dumps({"format_version": _VERSION, "run_id": run_id, "date": now(), **asdict(review)}, indent=1)
         )
         disk.replace(draft, path)
-    except OSError as error:
+    except OSError as problem:
         disk.discard(draft)
-        raise InputError(f"cannot be written: {disk.cause_of(error)}.", path) from None
+        cause = error("file.unwritable", "cannot be written: {reason}.", reason=disk.cause_of(problem))
+        raise InputError(cause, path) from None

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from analysis import analyze
+from analysis.remedies import SecondaryStage
 from tests.analysis import disturbed_curves
 from tests.analysis.broken_series import real_series
 from tests.analysis.test_service_life import closed_form
@@ -39,7 +40,7 @@ def test_what_is_not_creep_is_named_and_fitted_through(name, service, kind):
 def test_no_third_stage_means_no_service_life(name):
     result = analyze(DATA / "creep" / f"{name}.csv", fractured=True)
     assert result.service_life is None and not result.creep.stages.tertiary
-    assert "without tertiary creep" in result.warnings[-1] and "--secondary" in result.warnings[-1]
+    assert "without tertiary creep" in result.warnings[-1] and result.warnings[-1].remedies == (SecondaryStage(),)
 
 
 def test_a_gauge_clipped_before_point_b_is_the_reason():
