@@ -31,7 +31,9 @@ _NEAR_THE_TOP = 0.9  # of the pulse's height
 _SATURATION_AT_THE_PEAK = 2.0  # times what a channel that saturates softly takes off a pulse's mean
 _TIME_CONSTANT_IN_LAGS = 2.0  # at most, for a loop that still follows its pulses
 _CREEP_NEED_MARGIN = 2.0  # times the share of that allowance which a loop needed in its first cycles
-_ESTIMATES_AGREE = 0.8  # of the error of the mean: if the pulse alone shows this much, the zero is not its cause
+_ESTIMATES_AGREE = (
+    1 / 3
+)  # of the mean's error: within this, the pulse shows the same error, so the zero is not its cause
 _LEAST_SATURATION = 0.015  # of the mean: a sound frame may fall this much further short at a high load
 _SPOILT_SPIKE = 0.1  # of the pulse's height, above its fitted peak
 _SPOILT_NOISE = 0.08  # of that height: with a spike, so much misfit means more spikes than the fit can leave out
@@ -185,11 +187,16 @@ class LoadAgreement:
         # Both a drift of the zero and a wrong scale change the mean. Only the first changes the rest as much, and
         # only the second changes the pulse above its rest.
         rest_error = rows["load_valley"] - curves.command_valley
-        pulse_error = (mean_error - rest_error) / (mean_command - curves.command_valley)
+        pulse_mean = mean_command - curves.command_valley
+        pulse_error = (mean_error - rest_error) / pulse_mean
         mean_share = mean_error / mean_command
         scale = _agreed(mean_share, pulse_error)
         # The servo disturbs the rest a little, so the mean is the better estimate where both tell the same.
-        scale = np.where(np.abs(scale) > _ESTIMATES_AGREE * np.abs(mean_share), mean_share, scale)
+        scale = np.where(_is_near(scale, mean_share), mean_share, scale)
+        # Creep leaves the rest alone. So it is no excuse if the rest is clearly off, and in the same proportion.
+        is_in_proportion = _is_near((measured_error - rest_error) / pulse_mean, ratio - 1)
+        is_in_proportion &= _is_near(rest_error / curves.command_valley, ratio - 1)
+        scale = np.where(is_in_proportion & (np.abs(rest_error) > self._allowed_drift), ratio - 1, scale)
         return _Errors(ratio, scale, _agreed(rest_error - scale * curves.command_valley, measured_error))
 
     def _creep_error(self, rows: np.ndarray) -> np.ndarray:
@@ -303,6 +310,10 @@ def _is_spoilt(rows: np.ndarray, highest_level: float) -> np.ndarray:
     # The first cycle of a lower level fits badly too, but has no sample beyond the level before.
     has_spike = rows["load_raw_peak"] > np.maximum(rows["load_peak"], highest_level) + _SPOILT_SPIKE * height
     return np.asarray(has_spike & (rows["load_noise"] > _SPOILT_NOISE * height))
+
+
+def _is_near(estimate: np.ndarray, error: np.ndarray) -> np.ndarray:
+    return np.asarray(np.abs(estimate - error) < _ESTIMATES_AGREE * np.abs(error))
 
 
 def _agreed(first: np.ndarray, second: np.ndarray) -> np.ndarray:
