@@ -39,8 +39,13 @@ class Evidence(Enum):
     UNCLEAR = "they are too noisy to tell"
 
 
-def gauge_evidence(excursion: np.ndarray, gauge: np.ndarray, compliance: float, most_delay: int) -> Evidence:
-    """Regress a gauge on the load's excursion. `compliance` is its movement under a pulse, in mm/N."""
+def gauge_evidence(
+    excursion: np.ndarray, gauge: np.ndarray, compliance: float, most_delay: int, creep: float = 0.0
+) -> Evidence:
+    """Regress a gauge on the load's excursion.
+
+    `compliance` is the gauge's recovery after a pulse, and `creep` is the movement that remained. Both are in mm/N.
+    """
     count = len(excursion) - most_delay
     trend = np.vander(np.linspace(-1, 1, count), _TREND_TERMS)
     delayed = [gauge[delay : delay + count] for delay in range(most_delay + 1)]
@@ -54,10 +59,11 @@ def gauge_evidence(excursion: np.ndarray, gauge: np.ndarray, compliance: float, 
     best = int(scatters.argmin())
     proportion = proportions[best]
     error = scatters[best] / np.linalg.norm(expected)
-    if max(_LEAST_PROPORTION, _CLEAR * error) < proportion < _MOST_PROPORTION:
+    most_proportion = _MOST_PROPORTION * (1 + max(creep, 0) / compliance)
+    if max(_LEAST_PROPORTION, _CLEAR * error) < proportion < most_proportion:
         return Evidence.REAL
     is_too_small = proportion + _CLEAR * error < _USUAL_PROPORTION
-    is_too_large = proportion - _CLEAR * error > _MOST_PROPORTION
+    is_too_large = proportion - _CLEAR * error > most_proportion
     return Evidence.ELECTRICAL if is_too_small or is_too_large else Evidence.UNCLEAR
 
 
@@ -84,9 +90,12 @@ class ExcursionWatch:
         least = np.maximum(_LEAST_EXCURSION * rows["load_peak"], self._floor)
         is_suspect = (rows["load_raw_peak"] - rows["load_peak"] > least) | (rows["spikes"] > 0)
         for index in np.flatnonzero(is_suspect).tolist():
+            previous = rows[index - 1] if index else self._last_row
+            # The load trails its command, so a cycle may begin with the end of a higher pulse.
+            target = max(rows[index]["load_target"], 0 if previous is None else previous["load_target"])
             window = slice(starts[index] - signals.first, ends[index] - signals.first)
             fitted = np.interp(np.arange(window.stop - window.start), reduced.curves.grid, reduced.curves.load[index])
-            yield from self._check_cycle(signals, window, fitted, rows[index], float(least[index]))
+            yield from self._check_cycle(signals, window, fitted, rows[index], float(least[index]), target)
         self._last_row = rows[-1]
 
     def check_rest(self, signals: Signals, start: int, end: int) -> Iterator[Alarm]:
@@ -101,14 +110,16 @@ class ExcursionWatch:
             yield self._trip(end, float(load.max()), "the LVDTs moved with it")
 
     def _check_cycle(
-        self, signals: Signals, window: slice, fitted: np.ndarray, row: np.void, least: float
+        self, signals: Signals, window: slice, fitted: np.ndarray, row: np.void, least: float, target: float
     ) -> Iterator[Alarm]:
         load = signals.values["load"][window]
         excursion = load - fitted
         phase = int(np.where(load > _HARMLESS * row["load_peak"], excursion, 0).argmax())
         position = window.start + phase
         commanded = signals.values["command"][max(0, position - self._lag) : position + 1].max()
-        if not min(excursion[phase], load[phase] - commanded) > least:
+        # Compensation raises the command of a slow servo above the load that is wanted.
+        intended = min(commanded, target)
+        if not min(excursion[phase], load[phase] - intended) > least:
             return
         repeats = self._repeats_at(int(row["cycle"]), phase)
         evidence = self._evidence(signals, window, fitted, position, row)
@@ -142,8 +153,11 @@ class ExcursionWatch:
         near = signals.values["load"][first:stop] - fitted.take(np.arange(first, stop) - window.start, mode="clip")
         verdicts = set()
         for direction in signals.measures.keys() & set(DIRECTIONS):
-            compliance = row[f"{direction}_resilient"] / (row["load_peak"] - row["load_valley"])
-            verdicts.add(gauge_evidence(near, signals.measures[direction][first:stop], compliance, most_delay))
+            gauge = signals.measures[direction]
+            height = row["load_peak"] - row["load_valley"]
+            compliance = row[f"{direction}_resilient"] / height
+            creep = (np.median(gauge[window][-reach:]) - np.median(gauge[window][:reach])) / height
+            verdicts.add(gauge_evidence(near, gauge[first:stop], compliance, most_delay, creep))
         if Evidence.ELECTRICAL in verdicts:
             return Evidence.ELECTRICAL
         return Evidence.REAL if Evidence.REAL in verdicts else Evidence.UNCLEAR
