@@ -18,6 +18,7 @@ import numpy as np
 from pydantic import BaseModel, Field
 
 from drivers.examination import Listen, Observation, Transcript
+from drivers.identity import EMULATED_SERIAL, Identity
 from drivers.ports import DeviceError, Samples
 
 SILENCE_SECONDS = 0.8
@@ -95,7 +96,8 @@ class DataqDi2108:
         if (dividend := self._command("info 9")) != str(_DIVIDEND):
             raise DeviceError(self._name, f"its rate dividend is {dividend[:20]!r}, not {_DIVIDEND}.")
         self._check_firmware(firmware)
-        return f"DATAQ DI-2108, serial {serial_number}, firmware {self._firmware / 100:.2f}"
+        text = f"DATAQ DI-2108, serial {serial_number}, firmware {self._firmware / 100:.2f}"
+        return Identity(text, emulated=serial_number == EMULATED_SERIAL)
 
     def _check_firmware(self, hexadecimal: str) -> None:
         try:

@@ -11,6 +11,7 @@ from pydantic import BaseModel, Field
 
 from drivers import trueform_sequence
 from drivers.examination import NO_SYNC_TRIAL, Listen, Observation, sync_edges
+from drivers.identity import EMULATED_SERIAL, Identity
 from drivers.ports import DeviceError, LinkError, Schedule, Train
 from drivers.scpi import SLOW_SECONDS, ScpiLink, block
 
@@ -65,7 +66,7 @@ class Keysight33500:
             )
         self._identified, self._model = True, identity.split(",")[1]
         self._link.send("*CLS", "OUTP OFF", "*RST", seconds=SLOW_SECONDS)
-        return identity
+        return Identity(identity, emulated=identity.split(",")[2] == EMULATED_SERIAL)
 
     def refusal(self, schedule: Schedule) -> str | None:
         if abs(schedule.highest) > MAX_VOLTS:

@@ -15,10 +15,9 @@ from .engine.job import (
     parse_speed as parse_speed,
     resume_briefing as resume_briefing,
 )
-from .engine.states import DROPPING as DROPPING
+from .control.protocol import View as View, present_value as present_value
 from .control.client import (
     EngineLost as EngineLost,
-    View as View,
     ask as ask,
     follow as follow,
     launch as launch,

@@ -7,9 +7,10 @@ from typing import Any
 from drivers.ports import DeviceError, Samples
 from sim.frame import FULL_SCALE, Frame
 from sim.player import Player
-from sim.snapshot import Snapshot
 
-_LARGEST_BLOCK = 96_000
+_LONGEST_LEAP = 96_000  # samples; longer arrays are no quicker
+_FASTEST_WITHOUT_LEAPS = 20.0  # times real time, which a slow PC still reaches block by block
+_LONGEST_HOLD_UP = 0.5  # seconds that are made up for; after a longer one it does not race to catch up
 
 
 class SimulatedInterlock:
@@ -53,17 +54,16 @@ class Simulator:
 
     full_scale = FULL_SCALE
     can_wait = True
-    can_rewind = False
-    tick_seconds = 0.04
+    block_seconds = 0.04
 
     def __init__(self, frame: Frame, speed: float | None) -> None:
         self.frame = frame
         self.loader = Player(frame.rate)
         self.interlock = SimulatedInterlock(frame)
+        self.block_samples = max(1, round(self.block_seconds * frame.rate))
         self._speed = speed
-        self._idle = False
-        self._tick = max(1, round(self.tick_seconds * frame.rate))
-        self._due: float | None = None
+        self._person_is_awaited = False
+        self._wake_at: float | None = None
         self._inputs: list[int] = []
 
     def open(self) -> str:
@@ -77,17 +77,16 @@ class Simulator:
 
     def read(self) -> Samples:
         self.interlock.watch()
-        return self._generate(self._paced_ticks() * self._tick)
+        self.keep_pace(self.block_samples)
+        return self._generate(self.block_samples)
 
     def close(self) -> None:
         self._inputs = []
 
-    def rewind(self, sample: int) -> Samples | None:
-        return None
-
     def wait_for_person(self, waiting: bool) -> None:
-        if waiting != self._idle:
-            self._idle, self._due = waiting, None
+        if waiting != self._person_is_awaited:
+            self._person_is_awaited = waiting
+            self._wake_at = None
 
     def checkpoint(self) -> dict[str, Any]:
         return self.frame.checkpoint()
@@ -95,23 +94,14 @@ class Simulator:
     def monotonic(self) -> float:
         return time.monotonic()
 
-    @property
-    def _pace(self) -> float | None:
-        return 1.0 if self._idle else self._speed
-
-    def _next_ticks(self) -> int:
-        return 1
-
-    def _paced_ticks(self) -> int:
-        ticks = self._next_ticks()
-        if self._pace is None:
-            return ticks
-        ticks = max(1, min(ticks, round(self._pace)))
+    def keep_pace(self, count: int) -> None:
+        """Wait for as long as this many samples take at the present speed."""
+        speed = 1.0 if self._person_is_awaited else self._speed
+        if speed is None:
+            return
         now = time.monotonic()
-        # After a hold-up it carries on from here, and does not race to catch up.
-        self._due = max(self._due or now, now - 0.5) + ticks * self._tick / self.frame.rate / self._pace
-        time.sleep(max(0.0, self._due - now))
-        return ticks
+        self._wake_at = max(self._wake_at or now, now - _LONGEST_HOLD_UP) + count / self.frame.rate / speed
+        time.sleep(max(0.0, self._wake_at - now))
 
     def _generate(self, count: int) -> Samples:
         first = self.frame.sample
@@ -119,34 +109,24 @@ class Simulator:
 
 
 class FastSimulator(Simulator):
-    """Gives many ticks in one block. When the engine finds something to act on in the middle, it goes back to the end
-    of that tick. So every speed gives the same run.
-    """
+    """A simulator whose frame is quick with long blocks, so that it can also leap ahead."""
 
-    can_rewind = True
-    tick_seconds = 0.02
+    block_seconds = 0.02
 
-    def __init__(self, frame: Frame, speed: float | None) -> None:
-        super().__init__(frame, speed)
-        self._ticks_ahead = 1
-        self._before = self.frame.sample, Snapshot(self.frame, self.loader)
+    @property
+    def needs_leaps(self) -> bool:
+        """Whether it is to run faster than it could block by block."""
+        return self._speed is None or self._speed > _FASTEST_WITHOUT_LEAPS
 
-    def rewind(self, sample: int) -> Samples | None:
-        """Give the last block again, ending with the tick that holds `sample`; None if it does already."""
-        first, end = self._before[0], self.frame.sample
-        wanted = (max(sample, first) // self._tick + 1) * self._tick
-        if wanted >= end:
-            return None
-        self._before[1].restore()
-        self._ticks_ahead = max(25, (wanted - first) // self._tick)
-        if self._due is not None:
-            self._due -= (end - wanted) / self.frame.rate / (self._pace or 1)
-        return self._generate(wanted - first)
+    def longest_leap(self) -> int:
+        """Return the most samples to leap over now. At a set speed, a leap takes as long as a block of real time."""
+        if self._person_is_awaited:
+            return 0
+        if self._speed is None:
+            return _LONGEST_LEAP
+        return min(_LONGEST_LEAP, round(self._speed) * self.block_samples)
 
-    def _next_ticks(self) -> int:
-        self._ticks_ahead = min(2 * self._ticks_ahead, _LARGEST_BLOCK // self._tick)
-        return self._ticks_ahead
-
-    def _generate(self, count: int) -> Samples:
-        self._before = self.frame.sample, Snapshot(self.frame, self.loader)
-        return super()._generate(count)
+    def leap(self, count: int) -> Samples:
+        """Return this many samples at once. The caller keeps the pace, since it may take the leap back."""
+        self.interlock.watch()
+        return self._generate(count)

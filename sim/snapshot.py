@@ -59,7 +59,8 @@ class Snapshot:
                 self._save(value)
 
     def _save(self, value: Any) -> None:
-        if id(value) in self._visited or _is_immutable(type(value)):
+        kind: type = type(value)
+        if id(value) in self._visited or _is_immutable(kind):
             return
         self._visited.add(id(value))
         if isinstance(value, tuple | frozenset):
@@ -78,7 +79,7 @@ class Snapshot:
         elif hasattr(value, "__dict__") and not getattr(value, "__slots__", ()) and not isinstance(value, Iterator):
             self._save_mapping(vars(value))
         else:
-            raise TypeError(f"the state of a {type(value).__name__} cannot be saved")
+            raise TypeError(f"the state of a {kind.__name__} cannot be saved")
 
     def _save_array(self, array: Any) -> None:
         if array.dtype.hasobject:

@@ -16,7 +16,7 @@ _TIME_LIMITS = (
     "drivers.ni.device._REPLY_SECONDS",
     "drivers.ni.loader._LATE_SECONDS",
     "drivers.ni.outputs._OVERDUE_SECONDS",
-    "rig.engine.engine.SILENCE_SECONDS",
+    "rig.engine.stalls.SILENCE_SECONDS",
 )
 
 if __name__ == "__main__":

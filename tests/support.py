@@ -65,15 +65,25 @@ def simulate(path, blocks, extra="", station=(), seed=1, speed=None, meddle=None
 
 
 def each_block(engine, action):
-    """Make the simulator give one tick at a time, and pass each through `action`, which may return another."""
-    rig = engine.instruments.daq
-    read, rig._paced_ticks = rig.read, lambda: 1
+    """Pass each block through `action`, which may return another. The simulator makes no leaps unless allowed again."""
+    simulator = engine.instruments.daq
 
-    def meddled():
-        block = read()
-        return action(block) or block
+    def meddled(give):
+        def give_meddled(*arguments):
+            block = give(*arguments)
+            return action(block) or block
 
-    rig.read = meddled
+        return give_meddled
+
+    simulator.read = meddled(simulator.read)
+    if hasattr(simulator, "leap"):
+        simulator.leap = meddled(simulator.leap)
+    allow_leaps(engine, 0)
+
+
+def allow_leaps(engine, samples):
+    """Let the fast simulator leap over no more than this many samples at once."""
+    engine.instruments.daq.longest_leap = lambda: samples
 
 
 def events(run, kind):

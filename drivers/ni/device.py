@@ -9,6 +9,7 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, BaseModel, Field
 
 from drivers.examination import Transcript
+from drivers.identity import EMULATED_SERIAL, Identity
 from drivers.ports import DeviceError
 
 FULL_SCALE = 10.0
@@ -102,9 +103,9 @@ class NiDevice:
             version = ".".join(map(str, System(self._options()).driver_version))
         if self._settings.serial and int(self._settings.serial, 16) != serial:
             raise DeviceError(self.name, f"its serial number is {serial:08X}, not {self._settings.serial}.")
-        identity = f"NI {product}, serial {'EMULATED' if simulated else f'{serial:08X}'}, NI-DAQmx {version}"
+        identity = f"NI {product}, serial {EMULATED_SERIAL if simulated else f'{serial:08X}'}, NI-DAQmx {version}"
         self.transcript.note(f"< {identity}")
-        return identity
+        return Identity(identity, emulated=simulated)
 
     def channel(self, name: str) -> str:
         return f"{self._settings.device}/{name}"

@@ -118,7 +118,7 @@ class Cycling(QWidget):
         level = shown("load_target", "stress", plan.program.specimen.geometry.stress_per_load)
         load = ("Peak load" if session.live else "Last peak", shown("load_peak", "force"), f"at {level}" * bool(last))
         if session.live and session.phase != "cycling":
-            now = ((session.view.get("readings") or {}).get("load") or {}).get("value")
+            now = api.present_value(session.view, "load")
             load = ("Load now", reading_text("load", now, display), f"last peak {shown('load_peak', 'force')}")
         direction = "horizontal" if shown("horizontal_permanent", "length") != "–" or not last else "vertical"
         ratio = session.feed.cycle_ratio

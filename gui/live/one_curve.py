@@ -31,11 +31,11 @@ class OneCurve(QWidget):
 
     def figures(self, session: Session, display: Display) -> list[Figure]:
         assert session.plan
-        load, readings = session.feed.curve.get("load", np.zeros(0)), session.view.get("readings") or {}
+        load = session.feed.curve.get("load", np.zeros(0))
         peak = float(without_spikes(load).max()) if len(load) > 1 else None
         stress = display.show(peak * session.plan.program.specimen.geometry.stress_per_load, "stress") if peak else ""
         now = {
-            name: reading_text(name, (readings.get(name) or {}).get("value") if session.live else None, display)
+            name: reading_text(name, api.present_value(session.view, name) if session.live else None, display)
             for name in ("load", "vertical")
         }
         highest = display.show(peak, "force") if peak else "–"

@@ -165,7 +165,7 @@ class RunPage(QWidget):
     def _surroundings(self, session: Session) -> list[Figure]:
         assert session.plan
         view, program, display = session.view, session.plan.program, self._laboratory.display
-        measured = ((view.get("readings") or {}).get("temperature") or {}).get("value") if session.live else None
+        measured = api.present_value(view, "temperature") if session.live else None
         stated = program.temperature.target if program.temperature else program.specimen.temperature
         due = f"{display.show(stated.value, 'temperature', 3)} is due" if stated else ""
         began = next((datetime.fromisoformat(one.date) for one in session.feed.events if one.date), None)

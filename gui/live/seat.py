@@ -122,13 +122,14 @@ class SeatPage(QWidget):
     def _show_readings(self, session: Session) -> None:
         display, readings = self._laboratory.display, session.view.get("readings") or {}
         for name, tile in self.tiles.items():
-            reading, note = readings.get(name) or {}, ""
+            reading = readings.get(name)
+            note = ""
             tile.setVisible(name in readings or name in ("load", "vertical"))
-            if name in self.travel and (left := reading.get("travel")) is not None:
+            if reading and name in self.travel and (left := reading.get("travel")) is not None:
                 share = left / reading["range"]
                 self.travel[name].show_share(share, "good" if share >= _ENOUGH_TRAVEL - 0.005 else "wait")
                 note = f"{display.show(left, 'length', 3)} of travel left ({share:.0%})"
-            tile.show_figure(reading_text(name, reading.get("value"), display), note, session.stale)
+            tile.show_figure(reading_text(name, api.present_value(session.view, name), display), note, session.stale)
 
     def _checks(self, session: Session) -> Iterator[tuple[str, str]]:
         rig, readings = self._laboratory.rigs.get(session.key), session.view.get("readings") or {}
@@ -147,7 +148,7 @@ class SeatPage(QWidget):
         elif readings:
             yield "good", "The LVDTs have travel enough."
         if session.plan and readings:
-            yield _temperature(session.plan, (readings.get("temperature") or {}).get("value"), self._laboratory.display)
+            yield _temperature(session.plan, api.present_value(session.view, "temperature"), self._laboratory.display)
         yield from (("wait", text) for text in warnings)
 
     def _show_checks(self, checks: list[tuple[str, str]]) -> None:

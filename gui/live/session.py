@@ -180,7 +180,7 @@ class Session(Activity):
             )
         if self.plan:
             self.subject = f"specimen {self.plan.program.specimen.id}".strip()
-        self.simulated = self.view.get("simulated", station and station.simulated)
+        self.simulated = self.view.get("simulated", station.simulated if station else None)
 
     def tick(self) -> None:
         self._learn_names()

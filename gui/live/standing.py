@@ -4,7 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import takewhile
 
-from analysis.record import OPEN_ENDED, Event
+from analysis.events import EventKind, Outcome, Status
+from analysis.record import Event
+from gui.parts.wording import in_window_words
 from rig import api
 
 ON, OFF, UNKNOWN = "Hydraulics ON", "Hydraulics off", "Hydraulics UNKNOWN"
@@ -25,25 +27,32 @@ _PHASES = {
     "closed": ("Stopping", "wait"),
 }
 _TAKE_OUT = "Take the specimen out."
-_ENDINGS = {
-    "fractured": ("Fractured", "over", _TAKE_OUT),
-    "failed": ("Failed by criterion", "over", _TAKE_OUT),
-    "runout": ("Ran out", "over", _TAKE_OUT),
-    "completed": ("Completed", "over", _TAKE_OUT),
-    "unbroken": ("Unbroken", "over", _TAKE_OUT),
-    "stopped": ("Stopped", "over", "Take the specimen out, or resume its test."),
-    "fault": ("Fault", "bad", "Put right the cause. Then, if the specimen is whole, press Resume under Run."),
-    "interrupted": ("Interrupted", "bad", "Make sure that the rig has stopped. Then Resume, under Run, goes on."),
+_ENDINGS: dict[str, tuple[str, str, str]] = {
+    Status.FRACTURED: ("Fractured", "over", _TAKE_OUT),
+    Status.FAILED: ("Failed by criterion", "over", _TAKE_OUT),
+    Status.RUNOUT: ("Ran out", "over", _TAKE_OUT),
+    Status.COMPLETED: ("Completed", "over", _TAKE_OUT),
+    Status.UNBROKEN: ("Unbroken", "over", _TAKE_OUT),
+    Status.STOPPED: ("Stopped", "over", "Take the specimen out, or resume its test."),
+    Status.FAULT: ("Fault", "bad", "Put right the cause. Then, if the specimen is whole, press Resume under Run."),
+    Status.INTERRUPTED: ("Interrupted", "bad", "Make sure that the rig has stopped. Then Resume, under Run, goes on."),
 }
+_CANNOT_GO_ON = f"{_TAKE_OUT} A strength test cannot go on."
+_AFTER_A_CURVE: dict[str, str] = {
+    Status.STOPPED: _CANNOT_GO_ON,
+    Status.FAULT: f"Put right the cause. {_CANNOT_GO_ON}",
+    Status.INTERRUPTED: f"Make sure that the rig has stopped. {_CANNOT_GO_ON}",
+}
+"""What to do about an unfinished test that cannot be resumed."""
 _UNSURE = ("May have fractured", "bad", "Look at the specimen. Then say what it shows with Amend, under Run.")
 HANDS_CLEAR = "The specimen is in place, and &hands are clear"
 _TO_GO_ON = "tick that hands are clear and press Resume, under Run."
-_PROMPTS = {"gauge off": "Take the horizontal gauge off."}
+_PROMPTS = {EventKind.GAUGE_OFF: "Take the horizontal gauge off."}
 """The instruction of each planned pause, by its cause."""
-_ENDING_BY_THEMSELVES = {"temperature", "block end", "load search"}
+_ENDING_BY_THEMSELVES = {EventKind.TEMPERATURE, EventKind.BLOCK_END, EventKind.LOAD_SEARCH}
 """The causes of a pause that need no Resume."""
-_EXPLAINING_A_PAUSE = ("limit", "temperature", "refused")
-"""Kinds of event."""
+_EXPLAINING_A_PAUSE = (EventKind.LIMIT, EventKind.TEMPERATURE, EventKind.REFUSED)
+_SHUTDOWN_PROBLEMS = (EventKind.SHUTDOWN, EventKind.INTERLOCK_FAILED)
 
 
 @dataclass(frozen=True)
@@ -77,14 +86,14 @@ def _pause_advice(view: api.View, events: Sequence[Event]) -> tuple[str, str]:
     causes = pause_causes(view)
     if not causes:
         return "", ""
-    messages = [event.message for event in _since(events[-50:], "resume") if event.kind in _EXPLAINING_A_PAUSE]
+    messages = [event.message for event in _since(events[-50:], EventKind.RESUME) if event.kind in _EXPLAINING_A_PAUSE]
     why = " ".join(messages[-2:])
     instructions = [instruction for cause, instruction in _PROMPTS.items() if cause in causes]
     if instructions:
         return " ".join(instructions), f"The preload stays on. When you have done it, {_TO_GO_ON} {why}"
     if not waits_for_resume(view):
-        return ("It goes on by itself, so keep clear.", why) if "temperature" in causes else ("", "")
-    if why or "limit" in causes:
+        return ("It goes on by itself, so keep clear.", why) if EventKind.TEMPERATURE in causes else ("", "")
+    if why or EventKind.LIMIT in causes:
         return f"See to the cause. Then {_TO_GO_ON}", why
     return "", ""
 
@@ -98,24 +107,32 @@ def while_running(view: api.View, events: Sequence[Event], interlocked: bool, on
 
 
 def ended(view: api.View, events: Sequence[Event], interlocked: bool, one_curve: bool) -> Standing:
-    ending, cycle = view["ending"], view["cycle"]
-    state, tone, first = _UNSURE if ending.get("outcome") == "unsure" else _ENDINGS[ending["status"]]
-    if not cycle and ending["status"] in ("fault", "stopped"):
-        first = "Put right the cause, and seat the specimen again." if tone == "bad" else "No cycle was applied."
-    elif one_curve and ending["status"] in OPEN_ENDED and ending.get("outcome") != "unsure":
-        first = f"{first.partition('. ')[0]}. " * (tone == "bad") + f"{_TAKE_OUT} A strength test cannot go on."
-    stored = [event.message for event in _since(events, "device") if event.kind == "shutdown"]
-    problems = list(dict.fromkeys([*stored, *(ending["problems"] if ending["status"] != "interrupted" else ())]))
-    was_on = any(event.kind == "hydraulics" for event in events)
-    if was_on and any(text.startswith(api.DROPPING) for text in problems):
+    ending = view["ending"]
+    assert ending
+    cycle = view["cycle"]
+    is_unsure = ending.get("outcome") == Outcome.UNSURE
+    is_interrupted = ending["status"] == Status.INTERRUPTED
+    state, tone, first = _UNSURE if is_unsure else _ENDINGS[ending["status"]]
+    was_on = any(event.kind == EventKind.HYDRAULICS for event in events)
+    if was_on and ending["interlock_failed"]:
         first = f"{EMERGENCY} The hydraulics could not be switched off."
         return Standing(state, "bad", UNKNOWN, cycle, first, ending["reason"])
-    hydraulics = OFF if interlocked and ending["status"] != "interrupted" else UNKNOWN
-    first = "Switch the pump off: this rig has no interlock. " * (not interlocked) + first
-    problems = problems if cycle or was_on else []
-    return Standing(
-        state, "bad" if problems else tone, hydraulics, cycle, first, " ".join([ending["reason"], *problems])
-    )
+
+    if not cycle and ending["status"] in (Status.FAULT, Status.STOPPED):
+        first = "Put right the cause, and seat the specimen again." if tone == "bad" else "No cycle was applied."
+    elif one_curve and ending["status"] in _AFTER_A_CURVE and not is_unsure:
+        first = _AFTER_A_CURVE[ending["status"]]
+    if not interlocked:
+        first = f"Switch the pump off: this rig has no interlock. {first}"
+
+    problems = [event.message for event in _since(events, EventKind.DEVICE) if event.kind in _SHUTDOWN_PROBLEMS]
+    if not is_interrupted:
+        problems += ending["problems"]
+    if not cycle and not was_on:
+        problems = []
+    why = " ".join([ending["reason"], *map(in_window_words, dict.fromkeys(problems))])
+    hydraulics = OFF if interlocked and not is_interrupted else UNKNOWN
+    return Standing(state, "bad" if problems else tone, hydraulics, cycle, first, why)
 
 
 def out_of_touch(state: str, why: str, cycle: int) -> Standing:

@@ -6,30 +6,16 @@ from datetime import datetime
 from PySide6.QtGui import QColor
 from PySide6.QtWidgets import QHeaderView, QTableWidget, QTableWidgetItem
 
-from analysis.record import NOTICES, Event
+from analysis.events import EventKind
+from analysis.messages import Severity
+from analysis.record import Event
 from gui import theme
 from gui.parts.basics import tip
 from gui.parts.wording import in_window_words
 
 _MOST = 500
-_GRAVE = ("fault", "shutdown", "interrupted", "traceback", "damage")
-_NOTABLE = (
-    *NOTICES,
-    "warning",
-    "limit",
-    "temperature",
-    "travel",
-    "refused",
-    "stall",
-    "slow disk",
-    "gauge off",
-    "unsent",
-)
-_ROUTINE = ("device",)
-
-
-def _severity(kind: str) -> tuple[str, str] | None:
-    return ("Fault", "bad") if kind in _GRAVE else ("Warning", "wait") if kind in _NOTABLE else None
+_ROUTINE = (EventKind.DEVICE,)
+_MARKS = {Severity.ERROR: ("Fault", "bad"), Severity.WARNING: ("Warning", "wait")}
 
 
 class EventTable(QTableWidget):
@@ -56,7 +42,7 @@ class EventTable(QTableWidget):
         for event in [one for one in events if self._routine or one.kind not in _ROUTINE][-_MOST:]:
             self.insertRow(number := self.rowCount())
             when = f"{datetime.fromisoformat(event.date).astimezone():%d %b %H:%M}" if event.date else ""
-            mark = _severity(event.kind)
+            mark = _MARKS.get(event.severity)
             text = f"Note: {event.message}" if event.kind == "note" else in_window_words(event.message)
             text = (
                 "The rig's settings changed. The run's file has the earlier ones." if event.kind == "station" else text

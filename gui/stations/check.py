@@ -49,7 +49,8 @@ class Checking(Activity):
 
     @property
     def _problems(self) -> list[str]:
-        return [text for text in (self.view.get("ending") or {}).get("problems", ()) if self.view["cycle"]]
+        ending = self.view.get("ending")
+        return ending["problems"] if ending and self.view["cycle"] else []
 
     @property
     def active(self) -> bool:

@@ -97,7 +97,8 @@ def _run_simulated(campaign: "api.Campaign", station: "api.Station", speed: floa
 
     stopping, faults = threading.Event(), []
 
-    def announce(entry: "api.Entry", view: dict) -> None:
+    def announce(entry: "api.Entry", view: "api.View") -> None:
+        assert view["ending"]
         say(f"SIMULATED {entry.slot.id}, {entry.slot.mix}, {entry.slot.loading}: {view['ending']['reason']}")
         faults.append(view["status"] in ("fault", "interrupted"))
 

@@ -13,6 +13,7 @@ from rich.text import Text
 from analysis.record import OPEN_ENDED
 from rig import api
 from rig.cli.output import console, say, warn
+from rig.command_terms import for_the_command_line
 
 FAULT = 1
 _LOG_SECONDS = 10.0
@@ -28,8 +29,9 @@ def progress_line(shown: api.View, plan: api.Plan | None = None) -> str:
             ("peak", "load_peak", 1, "force"),
             ("horizontal", "horizontal_permanent", 1, "length"),
         ):
-            if row[name] is not None:
-                parts.append(f"{label} {display.show(row[name] * factor, kind, 4 if kind != 'length' else 3)}")
+            value = row[name]
+            if value is not None:
+                parts.append(f"{label} {display.show(value * factor, kind, 4 if kind != 'length' else 3)}")
     if shown.get("tertiary_from"):
         parts.append(f"tertiary creep since cycle {shown['tertiary_from']}")
     return " | ".join(parts)
@@ -57,9 +59,10 @@ def _display() -> Iterator[Callable[[str, object], None]]:
 def conclude(shown: api.View, path: Path, resumable: bool = True) -> None:
     """Say how the run ended, and exit with 1 if by a fault."""
     ending = shown["ending"]
+    assert ending
     say(
         f"{path}: {ending['status']}{' (SIMULATED)' if shown['simulated'] else ''}. {ending['reason']}",
-        *ending["problems"],
+        *map(for_the_command_line, ending["problems"]),
     )
     if ending.get("outcome") == "unsure":
         say(f'Look at the specimen, then: fatigue-rig amend "{path}" --outcome fractured|unbroken --reason TEXT')

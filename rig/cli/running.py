@@ -10,6 +10,7 @@ import analysis
 from analysis.errors import InputError, excerpt
 from rig import api
 from rig.cli.options import Json, MethodName, NewRun, RunFile, Seed, Speed, StationFile, Yes, confirm
+from rig.command_terms import for_the_command_line
 
 app = typer.Typer()
 ProgramFile = Annotated[Path, typer.Argument(metavar="PROGRAM", show_default=False)]
@@ -82,7 +83,7 @@ def status(path: RunFile, as_json: Json = False) -> None:
     state = shown["status"] if shown["ending"] else f"running ({shown['phase']}), in process {shown['engine_pid']}"
     print(f"{path}: {state}, cycle {shown['cycle']}{' (SIMULATED)' if shown['simulated'] else ''}")
     if shown["ending"]:
-        print(shown["ending"]["reason"], *shown["ending"]["problems"], sep="\n")
+        print(shown["ending"]["reason"], *map(for_the_command_line, shown["ending"]["problems"]), sep="\n")
     else:
         from analysis.report.fatigue import forecast_text, track_record_text
 

@@ -9,6 +9,7 @@ from dataclasses import asdict, replace
 from datetime import datetime
 from pathlib import Path
 
+from analysis.events import EventKind, Status
 from analysis.record import Event
 from rig.control import processes
 from rig.control.news import News
@@ -17,7 +18,6 @@ from rig.engine.engine import Engine
 from rig.engine.states import BY_THE_OPERATOR, Ending
 from rig.notify import recipients
 from rig.notify.delivery import Message
-from rig.notify.messenger import UNSENT
 from rig.notify.wording import Subject
 
 _LOOK_SECONDS = 1.0
@@ -39,7 +39,7 @@ class Announcer:
         self._delivered = threading.Event()
         self._start_messenger()
         if obstacle := recipients.obstacle(self._wanted.to):
-            engine.recorder.notice(UNSENT, f"Word cannot be sent: {obstacle}")
+            engine.recorder.notice(EventKind.UNSENT, f"Word cannot be sent: {obstacle}")
         engine.recorder.on_events = self._heard.put
         self._thread = threading.Thread(target=self._work, name="announcer", daemon=True)
         self._thread.start()
@@ -62,13 +62,15 @@ class Announcer:
                 for message in [message for event in heard for message in self._news.of_event(event)]:
                     self._post(message)
                 if self._messenger and self._messenger.poll() is not None:
-                    self._engine.recorder.notice(UNSENT, "The messenger's process has ended. Word in it may be lost.")
+                    self._engine.recorder.notice(
+                        EventKind.UNSENT, "The messenger's process has ended. Word in it may be lost."
+                    )
                     self._hang_up()
                 for message in self._news.due(datetime.now(), view(self._engine)):
                     self._post(message)
             cycles = view(self._engine)["cycle"]
             if heard and (cycles or heard.failed or heard.reason != BY_THE_OPERATOR):  # not for a seating given up
-                self._post(self._news.of_ending(heard, cycles), heard.status == "fractured")
+                self._post(self._news.of_ending(heard, cycles), heard.status == Status.FRACTURED)
             if heard and self._messenger:
                 processes.tell(self._messenger, None)
         finally:
@@ -94,7 +96,9 @@ class Announcer:
         try:
             self._messenger = messenger = processes.start_apart("rig.notify.messenger")
         except OSError as error:
-            return self._engine.recorder.notice(UNSENT, f"No word can be sent: the messenger did not start ({error}).")
+            return self._engine.recorder.notice(
+                EventKind.UNSENT, f"No word can be sent: the messenger did not start ({error})."
+            )
         processes.tell(
             messenger, {"to": self._wanted.to, "events": self._wanted.events, "subject": asdict(self._subject)}
         )

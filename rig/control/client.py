@@ -5,18 +5,21 @@ import json
 import socket
 import time
 from collections.abc import Callable, Iterator
+from itertools import takewhile
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from analysis.errors import InputError
+from analysis.events import EventKind, Status
 from rig.control import contacts, processes
+from rig.control.protocol import EndingView, View, decode, earlier_interlock_failed
 from rig.store import locks
 from rig.store.contents import journal_path
 
 if TYPE_CHECKING:
+    from analysis.record import Record
     from rig.engine.job import Job
 
-View = dict[str, Any]
 _PATIENCE = 10.0
 
 
@@ -36,7 +39,7 @@ def _replies(run: Path, command: str, **fields: Any) -> Iterator[View]:
         link.sendall(json.dumps({"token": contact.token, "command": command, **fields}).encode() + b"\n")
         with link.makefile("rb") as lines:
             for line in lines:
-                yield json.loads(line)
+                yield decode(line)
 
 
 def ask(run: Path, command: str, text: str = "") -> View | None:
@@ -55,18 +58,29 @@ def _stored_view(run: Path) -> View:
 
     stored = Run(run)
     record = stored.record
-    live = record.status == "running"
-    reason = record.reason or "The engine ended without closing the run."
-    return {
-        "status": record.status,
-        "phase": "unknown" if live else "closed",
-        "cycle": record.count,
-        "engine_pid": stored.state.pid if live else None,
-        "simulated": record.simulated,
-        "ending": None
-        if live
-        else {"status": record.status, "reason": reason, "problems": list(record.warnings), "outcome": record.outcome},
-    }
+    is_running = record.status == Status.RUNNING
+    return View(
+        status=record.status,
+        phase="unknown" if is_running else "closed",
+        cycle=record.count,
+        engine_pid=stored.state.pid if is_running else None,
+        simulated=record.simulated,
+        ending=None if is_running else _stored_ending(record),
+    )
+
+
+def _stored_ending(record: "Record") -> EndingView:
+    # Each engine begins by logging its devices, so what follows the last of those events is the last engine's.
+    latest = list(takewhile(lambda event: event.kind != EventKind.DEVICE, reversed(record.events)))
+    shutdown_problems = [event.message for event in latest if event.kind == EventKind.SHUTDOWN]
+    interlock_failed = any(event.kind == EventKind.INTERLOCK_FAILED for event in latest)
+    return EndingView(
+        status=record.status,
+        reason=record.reason or "The engine ended without closing the run.",
+        problems=list(record.warnings),
+        interlock_failed=interlock_failed or earlier_interlock_failed(shutdown_problems),
+        outcome=record.outcome,
+    )
 
 
 def follow(run: Path, detailed: bool = False) -> Iterator[View]:
@@ -77,7 +91,8 @@ def follow(run: Path, detailed: bool = False) -> Iterator[View]:
             if shown["ending"]:
                 return
         if not (locks.is_owned(run) and journal_path(run).exists()):
-            yield (shown := _stored_view(run))
+            shown = _stored_view(run)
+            yield shown
             if shown["ending"]:
                 return
         elif contacts.find(run) is None:

@@ -18,7 +18,8 @@ from analysis.record import Event, Record
 from analysis.report.trace import Trace
 from analysis.specimen.measured import measured
 from analysis.specimen.remaining_life import Forecast
-from rig.control.client import EngineLost, View
+from rig.control.client import EngineLost
+from rig.control.protocol import View
 from rig.program.plan import Plan
 from rig.program.reading import stored_plan
 from rig.station import Station, parse_station

@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator
 from typing import BinaryIO
 
 from analysis.errors import InputError
+from analysis.events import EventKind
 from rig.control.announcer import Announcer
 from rig.control.last_order import remembering_orders
 from rig.control.readiness import check_unattended
@@ -41,7 +42,9 @@ def _awake(engine: Engine) -> Iterator[None]:
 
             held.enter_context(keep.running(on_fail="error"))
         except Exception:
-            engine.logbook.log("warning", "This PC could not be kept awake. Turn off sleep in its power settings.")
+            engine.logbook.log(
+                EventKind.WARNING, "This PC could not be kept awake. Turn off sleep in its power settings."
+            )
         yield
 
 

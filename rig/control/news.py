@@ -4,25 +4,25 @@ import math
 from collections.abc import Iterator
 from datetime import datetime, time, timedelta
 
+from analysis.events import EventKind, Outcome, Status
 from analysis.record import OPEN_ENDED, Event
 from analysis.units import Display, show_duration
-from rig.control.client import View
-from rig.engine.states import DROPPING, Ending
-from rig.engine.watch.program_limits import BAND, LIMIT
+from rig.command_terms import for_the_command_line
+from rig.control.protocol import View
+from rig.engine.states import Ending, Phase
 from rig.notify.delivery import Message
 from rig.notify.wording import Subject
-from rig.program.plan import GAUGE_OFF
 
 BETWEEN_PAUSES = timedelta(minutes=15)
 """A chamber at the edge of its band can pause a test all night long."""
 _STALLED_SECONDS = 60.0
-_ENDINGS = {
-    "fractured": "has fractured",
-    "failed": "has reached its failure criterion",
-    "runout": "has run out",
-    "completed": "has completed its program",
-    "stopped": "was stopped",
-    "fault": "was stopped by a FAULT",
+_ENDINGS: dict[str, str] = {
+    Status.FRACTURED: "has fractured",
+    Status.FAILED: "has reached its failure criterion",
+    Status.RUNOUT: "has run out",
+    Status.COMPLETED: "has completed its program",
+    Status.STOPPED: "was stopped",
+    Status.FAULT: "was stopped by a FAULT",
 }
 
 
@@ -42,16 +42,16 @@ class News:
         return today if today > now else today + timedelta(days=1)
 
     def of_event(self, event: Event) -> Iterator[Message]:
-        if event.kind == "travel":
+        if event.kind == EventKind.TRAVEL:
             yield self.subject.message("travel", "has an LVDT near its end", f"Cycle {event.cycle}: {event.message}")
-        elif event.kind in (BAND, LIMIT, GAUGE_OFF):
+        elif event.kind in (EventKind.TEMPERATURE, EventKind.LIMIT, EventKind.GAUGE_OFF):
             self._cause = event
-        elif event.kind == "pause":
+        elif event.kind == EventKind.PAUSE:
             # A pause begins within a cycle or two of its cause.
             self._cause = self._cause if self._cause and event.cycle - self._cause.cycle <= 3 else None
             cause = [self._cause.message] if self._cause else []
             self._pause = self.subject.message("pause", "is paused", event.message, *cause, "The hydraulics are on.")
-        elif event.kind == "resume":
+        elif event.kind == EventKind.RESUME:
             self._cause = self._pause = None
 
     def due(self, now: datetime, shown: View) -> Iterator[Message]:
@@ -73,11 +73,11 @@ class News:
         ):
             if (value := (shown["row"] or {}).get(name)) is not None and math.isfinite(value):
                 lines.append(f"{label}: {self._display.show(value, kind, 3)}")
-        if self._cause and shown["phase"] == "paused":
+        if self._cause and shown["phase"] == Phase.PAUSED:
             lines.insert(0, self._cause.message)
         if shown["tertiary_from"]:
             lines.append(f"Tertiary creep since cycle {shown['tertiary_from']}.")
-        headline = "is still running" if shown["phase"] == "cycling" else f"is not cycling, but {shown['phase']}"
+        headline = "is still running" if shown["phase"] == Phase.CYCLING else f"is not cycling, but {shown['phase']}"
         if shown["silent_for"] > _STALLED_SECONDS:
             headline = f"has had no sample for {show_duration(shown['silent_for'])}"
         following = f"The next such message is due at {self._next_daily:%Y-%m-%d %H:%M}. If none comes, look at the PC."
@@ -85,13 +85,18 @@ class News:
 
     def of_ending(self, ending: Ending, cycles: int) -> Message:
         """A rig that may not have shut down properly is a fault, whatever became of the specimen."""
-        kind = "fault" if ending.failed else "fracture" if ending.status in ("fractured", "failed") else "ending"
+        if ending.failed:
+            kind = "fault"
+        elif ending.status in (Status.FRACTURED, Status.FAILED):
+            kind = "fracture"
+        else:
+            kind = "ending"
         headline = _ENDINGS.get(ending.status, ending.status) + (", with problems" if ending.problems else "")
-        lines = [ending.reason, *ending.problems, f"It has had {cycles} cycles."]
-        if any(problem.startswith(DROPPING) for problem in ending.problems):
+        lines = [ending.reason, *map(for_the_command_line, ending.problems), f"It has had {cycles} cycles."]
+        if ending.interlock_failed:
             headline = f"NEEDS THE EMERGENCY STOP: it {headline}"
             lines.insert(0, "Go to the rig, and press its emergency stop. The hydraulics could not be switched off.")
-        if ending.outcome == "unsure":
+        if ending.outcome == Outcome.UNSURE:
             lines.append("It may have broken: look at the specimen, and amend the run.")
         if self._resumable and ending.status in OPEN_ENDED:
             lines.append(f'If the specimen is whole, the test can go on: fatigue-rig resume "{self.subject.run}"')

@@ -13,6 +13,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from rig.control import contacts
+from rig.control.protocol import encode
 from rig.control.view import view
 from rig.engine.engine import REQUESTS, Engine
 
@@ -109,7 +110,7 @@ class _Server:
             closing.pop_all()
 
     def _show(self, connection: socket.socket, detailed: bool) -> None:
-        connection.sendall(json.dumps(view(self._engine, detailed)).encode() + b"\n")
+        connection.sendall(encode(view(self._engine, detailed)))
 
     def _follow(self, connection: socket.socket, detailed: bool) -> None:
         with connection, contextlib.suppress(*_CLIENTS_FAULT):

@@ -8,7 +8,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, Protocol
 
-from drivers.ports import Daq, DeviceError, Interlock, LinkError, Loader, Samples
+from analysis.events import EventKind
+from drivers.ports import Daq, DeviceError, Interlock, LinkError, Loader
 
 _CHECK_SECONDS = 1.0
 _FEED_SECONDS = 0.25
@@ -17,16 +18,12 @@ _RETRY_SECONDS, _RETRY_PAUSE = 10.0, 0.1
 
 
 class Clock(Protocol):
-    """The engine counts time in samples. This is for the rest, and for what only simulated time can do."""
+    """The engine counts time in samples. This is for the rest, and for what a simulator needs to know."""
 
     can_wait: bool
     """Time stands still while the engine is busy."""
-    can_rewind: bool
 
     def monotonic(self) -> float: ...
-
-    def rewind(self, sample: int) -> Samples | None:
-        """The last block again, cut soon after `sample`, if time can be taken back."""
 
     def wait_for_person(self, waiting: bool) -> None: ...
 
@@ -36,13 +33,9 @@ class Clock(Protocol):
 
 class WallClock:
     can_wait = False
-    can_rewind = False
 
     def monotonic(self) -> float:
         return time.monotonic()
-
-    def rewind(self, sample: int) -> None:
-        return None
 
     def wait_for_person(self, waiting: bool) -> None:
         """Real time goes at a person's pace anyway."""
@@ -219,8 +212,20 @@ class Instruments:
     interlock: Interlock | None
     clock: Clock
 
-    def retries(self) -> Iterator[tuple[str, str]]:
+    def retries(self) -> Iterator[tuple[EventKind, str]]:
         """Events to log, each a kind and a message, for the calls that have had to be made again since last asked."""
         for retried in (self.loader.retried, getattr(self.interlock, "retried", [])):
             while retried:
-                yield "retry", f"{retried.pop(0)} Trying again."
+                yield EventKind.RETRY, f"{retried.pop(0)} Trying again."
+
+    def failures(self) -> list[str]:
+        """Return what the loader and the interlock now say is wrong with them."""
+        failures = []
+        if self.loader.failure:
+            failures.append(str(self.loader.failure))
+        try:
+            if self.interlock:
+                self.interlock.check()
+        except DeviceError as error:
+            failures.append(str(error))
+        return failures

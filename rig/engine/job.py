@@ -14,7 +14,7 @@ from analysis.record import Broken, Event
 from rig.engine.drivers import make_instruments, own_instruments
 from rig.engine.engine import Engine
 from rig.engine.preflight import preflight, require_space
-from rig.engine.simulators import suited
+from rig.engine.simulators import scanner_type_for, suited
 from rig.engine.starting_point import StartingPoint, prompt_is_open, unrecorded_cycles
 from rig.engine.watch.program_limits import spent_limits
 from rig.notify import recipients
@@ -231,4 +231,5 @@ def ready_engine(job: Job) -> Iterator[Engine]:
             state,
             replace(start_from, events=start_from.events + warnings),
             job.attended,
+            scanner_type_for(station, instruments),
         )

@@ -5,20 +5,28 @@ from dataclasses import replace
 
 import numpy as np
 
+from analysis.events import EventKind
 from analysis.record import NOTICES, Event
 from rig.engine.monitor import Monitor, Scan
 from rig.engine.states import Ending
-from rig.program.plan import GAUGE_OFF, Plan
+from rig.program.plan import Plan
 from rig.store.contents import Batch, State, Waveform, now
 from rig.store.recorder import Recorder
 from rig.store.waveform_selection import WaveformSelector
+
+_SHOWN_TO_FOLLOWERS = frozenset(
+    {*NOTICES, EventKind.TRAVEL, EventKind.REFUSED, EventKind.UNSENT, EventKind.SENT_LATE, EventKind.GAUGE_OFF}
+)
 
 
 class Logbook:
     def __init__(
         self, plan: Plan, monitor: Monitor, recorder: Recorder, state: State, events: tuple[Event, ...]
     ) -> None:
-        self._plan, self._monitor, self._recorder, self.state = plan, monitor, recorder, state
+        self._plan = plan
+        self._monitor = monitor
+        self._recorder = recorder
+        self.state = state
         self._selector = WaveformSelector(plan.program.waveforms == "all")
         self._events = list(events)
         self._waveforms: list[Waveform] = []
@@ -39,12 +47,12 @@ class Logbook:
         sample: int | None = None,
         cycle: int | None = None,
     ) -> None:
-        """At `sample` in `cycle`, or else now."""
+        """Log an event at this sample and in this cycle, or else now."""
         cycle = self._monitor.cutter.begun if cycle is None else cycle
         time = self._monitor.time(self._monitor.signals.end if sample is None else sample)
-        if kind == "tertiary":
+        if kind == EventKind.TERTIARY:
             self.tertiary_from = cycle
-        if kind in (*NOTICES, "travel", "refused", "unsent", "sent late", GAUGE_OFF):
+        if kind in _SHOWN_TO_FOLLOWERS:
             self.notices = (*self.notices[-4:], f"Cycle {cycle}: {message}")
         value = None if value is None else float(value)
         self._events.append(Event(time, cycle, kind, message, value, now()))
@@ -61,11 +69,12 @@ class Logbook:
                     target * self._plan.program.specimen.geometry.stress_per_load, "stress"
                 )
                 message = f"Block {block}, at {stress} ({self._plan.display.show(target, 'force')})."
-                self._events.append(Event(waveform.time, waveform.cycle, "level", message, target, now()))
+                self._events.append(Event(waveform.time, waveform.cycle, EventKind.LEVEL, message, target, now()))
                 self._waveforms += self._selector.mark(waveform.cycle - 1)
             self._waveforms += self._selector.offer(waveform)
         if len(scan.rows):
-            self.last_row, self.last_waveform = scan.rows[-1], scan.waveforms[-1]
+            self.last_row = scan.rows[-1]
+            self.last_waveform = scan.waveforms[-1]
         if len(scan.rows) or len(scan.holds):
             self._scans.append(scan)
 
@@ -98,5 +107,7 @@ class Logbook:
         # Copies, so that a few waveforms do not keep their whole blocks in memory.
         waveforms = tuple(replace(waveform, samples=waveform.samples.copy()) for waveform in self._waveforms)
         parts = [Batch(self.state, monitor.as_stored(scan.rows), monitor.as_stored(scan.holds)) for scan in self._scans]
-        self._scans, self._events, self._waveforms = [], [], []
+        self._scans = []
+        self._events = []
+        self._waveforms = []
         self._recorder.add(Batch.joined([*parts, Batch(self.state, waveforms=waveforms, events=events)]), may_wait)

@@ -1,4 +1,4 @@
-"""From a block of samples to alarms and rows. It touches no instrument and no file."""
+"""Turns blocks of samples into alarms and rows. It touches no instrument and no file."""
 
 import math
 from abc import ABC, abstractmethod
@@ -26,13 +26,18 @@ from rig.program.plan import Plan
 from rig.station import Station
 from rig.store.contents import HOLD, Waveform
 
-_EDGES_KEPT = 64
+_EDGES_KEPT = 64  # more than the cycles that the judgement of an ending looks at
+_SEATED_READING_SECONDS = 0.05  # enough for a provisional zero, which the one at the preload replaces
 
 
 @dataclass
 class Scan:
+    """What the monitor made of one block of samples."""
+
     begun_before: int
+    """The number of cycles that had begun before the block."""
     edges: list[int]
+    """The samples at which cycles began."""
     alarms: list[Alarm]
     rows: np.ndarray = field(default_factory=lambda: blank_rows(0))
     waveforms: list[Waveform] = field(default_factory=list)
@@ -51,7 +56,10 @@ class Monitor(ABC):
     def __init__(
         self, plan: Plan, station: Station, full_scale: float, start_from: StartingPoint, loader: Loader
     ) -> None:
-        self._plan, self._station, self._start_from, self._full_scale = plan, station, start_from, full_scale
+        self._plan = plan
+        self._station = station
+        self._start_from = start_from
+        self._full_scale = full_scale
         rate = station.rate
         longest_period = max(timing.period for timing in plan.timings)
         self._history = round((2 * max(longest_period, 0.25) + evidence.AFTERMATH_SECONDS + 0.5) * rate)
@@ -87,23 +95,28 @@ class Monitor(ABC):
         return (self._start_from.stored_gauge_rule or rule).recombined_rows(rows, made_by=rule)
 
     def seat_lvdts(self, seated: bool = True) -> None:
-        """They have been set, and are guarded from here on; or someone may be about to move them."""
-        self.guards.lvdts_seated_at, self.program_limits.lvdts_seated = self.signals.end if seated else None, seated
+        """Guard the LVDTs from here on; or stop guarding them, since someone may be about to move them."""
+        self.guards.lvdts_seated_at = self.signals.end if seated else None
+        self.program_limits.lvdts_seated = seated
         if seated and not self.zeroed:
-            self.signals = self.signals.zeroed(slice(-round(0.05 * self._station.rate), None))
+            self.signals = self.signals.zeroed(slice(-round(_SEATED_READING_SECONDS * self._station.rate), None))
 
     def take_gauge_off(self) -> None:
         """From here on, whatever the horizontal channels read is no measurement."""
         self.guards.ignored = frozenset({"horizontal", "horizontal_2"})
 
     def zero(self, seconds: float) -> None:
-        self.signals, self.zeroed = self.signals.zeroed(slice(-round(seconds * self._station.rate), None)), True
+        """Zero the LVDTs at their mean over these last seconds."""
+        self.signals = self.signals.zeroed(slice(-round(seconds * self._station.rate), None))
+        self.zeroed = True
         self.cutter.finish(self.signals.end)
 
     def scan(self, block: Samples) -> Scan:
+        """Take in the next samples. The alarms come in the order of their samples."""
         self.signals = self.signals.extended(block, self._history)
         with np.errstate(all="ignore"):  # a reading that is no number is the guards' to report
-            begun, cut = self.cutter.begun, self.cutter.cut(self.signals)
+            begun = self.cutter.begun
+            cut = self.cutter.cut(self.signals)
             scan = self._reduce(begun, cut, self.guards.check(self.signals))
             scan.alarms += self.program_limits.check(self.signals, scan.rows, [end for _, _, end in cut.cycles])
         scan.alarms.sort(key=lambda alarm: alarm.sample)
@@ -116,7 +129,7 @@ class Monitor(ABC):
 
     @abstractmethod
     def judge(self, stopped_at: int, trip: Alarm | None) -> Verdict:
-        """Whether the specimen broke. The rig was stopped at that sample, and the aftermath has been read."""
+        """Say whether the specimen broke. The rig was stopped at that sample, and the aftermath has been read."""
 
     @abstractmethod
     def _rows(self, scan: Scan, cut: Cut) -> None:
@@ -137,7 +150,8 @@ class Monitor(ABC):
     def _holds(self, cut: Cut) -> np.ndarray:
         cycles, starts, ends = np.array(cut.holds).T
         holds = np.zeros(len(starts), HOLD)
-        holds["cycle"], holds["time"] = cycles, self._start_from.time + (starts + ends) / 2 / self._station.rate
+        holds["cycle"] = cycles
+        holds["time"] = self._start_from.time + (starts + ends) / 2 / self._station.rate
         spans = [slice(start - self.signals.first, end - self.signals.first) for _, start, end in cut.holds]
         for name in ("load", "horizontal", "vertical", "temperature"):
             values = None if name in self.guards.ignored else self.signals.measures.get(name)

@@ -7,6 +7,7 @@ from analysis.errors import excerpt, suggestion
 from analysis.readers.yaml.document import read_text
 from analysis.record import FIRST_METHOD
 from rig.engine.instruments import DirectLoader, Instruments
+from rig.engine.scanner import Scanner
 from rig.program.plan import Plan
 from rig.simulation import given_values
 from rig.station import BUILT_IN, Station, parse_station
@@ -107,3 +108,14 @@ def simulated_instruments(
     if checkpoint:
         rig.frame.take_up(checkpoint, rested_seconds)
     return Instruments(DirectLoader(rig.loader), rig, rig.interlock, rig)
+
+
+def scanner_type_for(station: Station, instruments: Instruments) -> type[Scanner]:
+    """Return the scanner of a real rig, unless the fast simulator is to run faster than that one could."""
+    if not station.in_process:
+        return Scanner
+    from rig.engine.fast_forward import FastForwardScanner
+    from sim.simulator import FastSimulator
+
+    simulator = instruments.daq
+    return FastForwardScanner if isinstance(simulator, FastSimulator) and simulator.needs_leaps else Scanner

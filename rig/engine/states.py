@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from enum import StrEnum
 from typing import Literal
 
+from analysis.events import Outcome, Status
+
 
 class Phase(StrEnum):
     PREPARING = "preparing"
@@ -33,8 +35,6 @@ TRANSITIONS = {phase: onward | {Phase.UNLOADING} for phase, onward in _ONWARD.it
     Phase.CLOSED: set(),
 }
 
-DROPPING = "Dropping the hydraulics"
-"""The step of a shutdown whose failure needs a person at once."""
 BY_THE_OPERATOR = "Stopped by the operator."
 
 
@@ -63,24 +63,32 @@ Action = AlarmAction | Literal["log", "pause", "stop", "fault", "trim", "next", 
 
 @dataclass(frozen=True)
 class Alarm:
+    """What a watch has seen at a sample, and what is to be done about it."""
+
     sample: int
     action: Action
     kind: str
+    """An `EventKind`."""
     message: str
     value: float | None = None
 
 
 @dataclass(frozen=True)
 class Ending:
+    """How a test ended."""
+
     status: str
+    """A `Status`."""
     reason: str
     problems: tuple[str, ...] = ()
-    """Shutdown steps that failed."""
-    outcome: str = "unbroken"
-    """What became of the specimen: also `fractured`, `failed` by the program's criterion, or `unsure`."""
+    """A message for each step of the shutdown that failed."""
+    outcome: str = Outcome.UNBROKEN
+    """An `Outcome`."""
     cycle: int | None = None
-    """In which it did."""
+    """The cycle in which the specimen fractured or failed, or may have."""
+    interlock_failed: bool = False
+    """The hydraulics could not be switched off, so a person is needed at once."""
 
     @property
     def failed(self) -> bool:
-        return self.status in ("fault", "interrupted") or bool(self.problems)
+        return self.status in (Status.FAULT, Status.INTERRUPTED) or bool(self.problems)

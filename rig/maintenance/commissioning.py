@@ -15,9 +15,9 @@ from analysis.record import Record
 from analysis.report.data import plain
 from analysis.report.sheet import Sheet, titled
 from drivers.ports import Interlock
-from rig.control.client import View
 from rig.control.host import on_interrupt
 from rig.control.last_order import remembering_orders
+from rig.control.protocol import View
 from rig.control.view import view
 from rig.engine.engine import Engine
 from rig.engine.job import Job, ready_engine

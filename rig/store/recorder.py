@@ -8,9 +8,11 @@ from dataclasses import replace
 from pathlib import Path
 
 from analysis.errors import InputError
+from analysis.events import EventKind
+from analysis.messages import warning
 from analysis.record import Event
 from rig.store import disk, recovery
-from rig.store.contents import Batch, Header, State, journal_path
+from rig.store.contents import Batch, Header, State, journal_path, now
 from rig.store.disk import StorageError
 from rig.store.journal import JournalWriter
 from rig.store.reader import run_file
@@ -39,7 +41,8 @@ class Recorder:
 
     def __init__(self, path: Path, run_id: str, journal: JournalWriter, writer: RunWriter) -> None:
         self.run_id = run_id
-        self.path, self._journal = path.absolute(), journal
+        self.path = path.absolute()
+        self._journal = journal
         self._writer: RunWriter | None = writer
         self._changed = threading.Condition()
         self._waiting: list[Batch] = []
@@ -51,7 +54,11 @@ class Recorder:
         self.on_events: Callable[[tuple[Event, ...]], object] = lambda events: None
         """Called in the engine's thread, so it must not wait."""
         self._closing = False
-        self._failure: Exception | None = None
+        self._failure: StorageError | None = None
+        self._stall: StorageError | None = None
+        """Each is raised as the same object every time, so that a caller knows what it has already reported."""
+        self._last_state: State | None = None
+        self._last_cycle = 0
         self._thread = threading.Thread(target=self._work, name="recorder", daemon=True)
         self._thread.start()
 
@@ -122,10 +129,11 @@ class Recorder:
 
     def check(self) -> None:
         if self._failure:
-            cause = getattr(self._failure, "strerror", None) or repr(self._failure)
-            raise StorageError(f"{self.path} cannot be written: {cause}.")
+            raise self._failure
         if self.delay > STALL_SECONDS:
-            raise StorageError(f"The disk under {self.path} has not answered for {STALL_SECONDS:g} s.")
+            if not self._stall:
+                self._stall = StorageError(f"The disk under {self.path} has not answered for {STALL_SECONDS:g} s.")
+            raise self._stall
 
     def close(self) -> None:
         """Raises StorageError if the run could not be closed; the journal then stays."""
@@ -153,9 +161,11 @@ class Recorder:
                 self._writer.finish()
             else:
                 self._give_up_file()
-        except Exception:  # whatever has happened to the file, the journal can replace it
-            self._give_up_file()
+        except Exception as error:  # whatever has happened to the file, the journal can replace it
+            self._note_file_failure(error)
         self._keep_journal_in_place()
+        if not self._writer:
+            self._journal_last_notices()
         if disk.OPEN_FILES_STAY:
             self._journal.close()
         if self._writer:
@@ -163,27 +173,50 @@ class Recorder:
         else:
             recovery.rebuild(self.path)
 
+    def _journal_last_notices(self) -> None:
+        """The engine logs nothing more, so these go straight to the journal, from which the file will be rebuilt."""
+        state = self._last_state
+        notices = self.take_notices()
+        if state and notices:
+            events = tuple(Event(state.time, self._last_cycle, kind, text, None, now()) for kind, text in notices)
+            self._journal.append(Batch(state, events=events))
+            self._journal.sync()
+
     def _work(self) -> None:
-        flushed, closing = time.monotonic(), False
+        flushed_at = time.monotonic()
+        closing = False
         while not closing:
             with self._changed:
                 self._changed.wait_for(lambda: self._closing or self._waiting_bytes > _BACKLOG_BYTES / 4, SYNC_SECONDS)
-                batches, self._waiting, self._waiting_bytes, closing = self._waiting, [], 0, self._closing
-                self._writing_since, self._waiting_since = self._waiting_since, None
+                batches = self._waiting
+                closing = self._closing
+                self._waiting = []
+                self._waiting_bytes = 0
+                self._writing_since = self._waiting_since
+                self._waiting_since = None
                 self._changed.notify_all()
             try:
                 self._keep_journal_in_place()
-                if batches:
-                    self._journal.append(batch := Batch.joined(batches))
-                    self._journal.sync()
+                batch = Batch.joined(batches) if batches else None
+                if batch:
+                    self._write_to_journal(batch)
             except Exception as error:
-                self._failure = error
+                cause = getattr(error, "strerror", None) or repr(error)
+                self._failure = StorageError(f"{self.path} cannot be written: {cause}.")
                 return
-            if batches:
-                due = time.monotonic() - flushed > _FLUSH_SECONDS
-                flushed = time.monotonic() if due else flushed
-                self._copy_to_file(batch, due)
+            if batch:
+                flush = time.monotonic() - flushed_at > _FLUSH_SECONDS
+                if flush:
+                    flushed_at = time.monotonic()
+                self._copy_to_file(batch, flush)
             self._writing_since = None
+
+    def _write_to_journal(self, batch: Batch) -> None:
+        self._journal.append(batch)
+        self._journal.sync()
+        self._last_state = batch.state
+        if len(batch.cycles):
+            self._last_cycle = int(batch.cycles["cycle"][-1])
 
     def _keep_journal_in_place(self) -> None:
         """Follow a run that has been moved whole, and write a journal anew that has been taken from its run."""
@@ -193,14 +226,14 @@ class Recorder:
         moved = disk.present_name(self._journal.fileno())
         if moved and moved.suffix == ".journal" and self._writer and self._writer.is_at(moved.with_suffix("")):
             self.path = moved.with_suffix("")
-            self.notice("moved", f"The run was moved while it was open, and is now {self.path.name}.")
+            self.notice(EventKind.MOVED, f"The run was moved while it was open, and is now {self.path.name}.")
             return
         beside = moved and moved.parent / self.path.name
         if beside and self._writer and self._writer.is_at(beside):
             self.path = beside
         self.path.parent.mkdir(parents=True, exist_ok=True)
         self._journal = self._journal.copy_to(journal_path(self.path))
-        self.notice("journal", "The journal was deleted or replaced, and has been written anew in full.")
+        self.notice(EventKind.JOURNAL, "The journal was deleted or replaced, and has been written anew in full.")
 
     def _copy_to_file(self, batch: Batch, flush: bool) -> None:
         try:
@@ -208,8 +241,18 @@ class Recorder:
                 self._writer.append(batch)
             if self._writer and flush:
                 self._writer.flush()
-        except Exception:  # no reason to stop a test: the file is rebuilt at the end
-            self._give_up_file()
+        except Exception as error:  # no reason to stop a test: the file is rebuilt at the end
+            self._note_file_failure(error)
+
+    def _note_file_failure(self, error: Exception) -> None:
+        message = warning(
+            "disk.file-rebuilt",
+            "The HDF5 file could not be written ({cause}). Nothing is lost: it is rebuilt from the journal when the "
+            "run closes. Check the disk.",
+            cause=f"{type(error).__name__}: {error}",
+        )
+        self.notice(EventKind.FILE_REBUILT, message)
+        self._give_up_file()
 
     def _give_up_file(self) -> None:
         if self._writer:

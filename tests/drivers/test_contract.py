@@ -35,7 +35,6 @@ class TestSimulator(RigContract):
     @pytest.fixture
     def rig(self):
         simulator = Simulator(Frame(Disc(), Traits(), 1000, 0), 1)
-        simulator._paced_ticks = lambda: 1  # real time's blocks, without the waiting
         return Rig(simulator.loader, simulator, simulator.interlock, INPUTS)
 
 

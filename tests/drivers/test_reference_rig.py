@@ -124,7 +124,7 @@ def test_a_late_reply_or_a_reset_is_retried_and_logged(rack, tmp_path, fault):
 def test_a_failing_link_ends_safe_and_is_named(rack, tmp_path, monkeypatch, port, fault):
     monkeypatch.setattr("rig.engine.instruments._RETRY_SECONDS", 1)
     # The driver counts silence in reads, which a busy PC slows down. The engine's own limit would then come first.
-    monkeypatch.setattr("rig.engine.engine.SILENCE_SECONDS", 30)
+    monkeypatch.setattr("rig.engine.stalls.SILENCE_SECONDS", 30)
 
     def strike(_):
         with rack.lock:

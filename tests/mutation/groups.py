@@ -21,7 +21,7 @@ GROUPS = {
     "guards": {
         "rig/engine/watch/guards.py": ["tests/safety/test_guards.py", "tests/safety/test_guard_exceptions.py"],
         "rig/engine/watch/persistence.py": ["tests/safety/test_persistence.py"],
-        "rig/engine/watch/glance.py": ["tests/safety/test_glance.py", "tests/safety/test_guard_exceptions.py"],
+        "rig/engine/watch/precheck.py": ["tests/safety/test_precheck.py", "tests/safety/test_guard_exceptions.py"],
         "rig/engine/watch/program_limits.py": ["tests/safety/test_program_limits.py"],
     },
     "sequencer": {

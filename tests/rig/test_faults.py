@@ -10,7 +10,9 @@ import psutil
 import pytest
 
 import rig
+from analysis.remedies import Recover
 from drivers import Samples
+from rig import api
 from rig.engine.job import Job, ready_engine
 from rig.engine.states import TRANSITIONS, Phase
 from rig.store import recorder
@@ -120,7 +122,8 @@ def test_every_fault_in_every_state(tmp_path, fault, phase):
         too_early_to_jump = fault is unplugged and phase in (Phase.PREPARING, Phase.READY, Phase.PAUSED)
         assert ("does not move with the load" if too_early_to_jump else FAULTS[fault]) in ending.reason
     if fault is disk_full:
-        assert "recover" in ending.problems[0]
+        assert ending.problems[0].remedies == (Recover(str(tmp_path / "r.h5")),)
+        assert ending.reason not in ending.problems[0]
         assert rig.recover(tmp_path / "r.h5")
     assert rig.verify(tmp_path / "r.h5") is None
     assert Run(tmp_path / "r.h5").record.status == ("interrupted" if fault is disk_full else ending.status)
@@ -139,7 +142,10 @@ def test_a_failing_shutdown_step_skips_no_other(tmp_path, phase, step):
     assert command_is_zero(engine)
     assert not engine.instruments.daq.frame.pressure or step == "interlock.disable"
     assert ending.failed
-    assert events(Run(tmp_path / "r.h5"), "shutdown")
+    interlock_failed = step == "interlock.disable"
+    assert events(Run(tmp_path / "r.h5"), "interlock failed" if interlock_failed else "shutdown")
+    assert ending.interlock_failed == interlock_failed
+    assert api.status(tmp_path / "r.h5")["ending"]["interlock_failed"] == interlock_failed
 
 
 def test_every_state_can_unload():

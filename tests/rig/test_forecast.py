@@ -9,7 +9,7 @@ from rig.engine.states import Phase
 from rig.engine.watch.onset import OnsetWatch
 from tests.analysis.creep_shapes import AWKWARD_SHAPES, score
 from tests.rig.onset_trials import FALSE_SIGNS, false_alarm, true_alarm
-from tests.support import DATA, PUBLIC, SIMPLE, each_block, events, needs_public, simulate
+from tests.support import DATA, PUBLIC, SIMPLE, allow_leaps, each_block, events, needs_public, simulate
 
 
 @pytest.mark.parametrize("with_reference", [False, True])
@@ -78,7 +78,7 @@ def test_a_block_or_the_test_can_end_at_the_onset(tmp_path):
     def stop_in_the_second(engine):
         def act(_):
             left = ended.record.count + 5 - engine.monitor.cutter.begun
-            engine.instruments.daq._paced_ticks = lambda: 200 if left > 20 else 1
+            allow_leaps(engine, 4000 if left > 20 else 0)
             if engine.phase == Phase.CYCLING and not left:
                 engine.request("stop")
 

@@ -15,7 +15,7 @@ from rig import api
 from rig.engine.job import Job, ready_engine
 from rig.engine.states import Phase
 from sim.player import Player
-from tests.support import each_block
+from tests.support import allow_leaps, each_block
 
 STANDARDS = [name for name in method_names() if name != "cowher-kennedy"]
 QUICK = {
@@ -98,7 +98,7 @@ def test_the_gauge_comes_off_in_a_pause_and_is_not_missed(tmp_path):
             block.volts[row] = 10.0
             return block
 
-        del simulator.read, simulator._paced_ticks
+        del simulator.read, simulator.leap, simulator.longest_leap
         simulator._generate = saturated
 
     def take_it_off(engine, block):
@@ -173,9 +173,9 @@ def test_resuming_goes_on_where_the_method_was(tmp_path, method, stop_after):
     def stop(engine, _):
         if engine.monitor.cutter.begun >= stop_after:
             engine.request("stop")
-        # Tick by tick only near the stop.
+        # Block by block only near the stop.
         far = engine.phase == Phase.CYCLING and engine.monitor.cutter.begun < stop_after - 15
-        engine.instruments.daq._paced_ticks = lambda: 25 if far else 1
+        allow_leaps(engine, 500 if far else 0)
 
     whole = analysis.analyze(run(tmp_path, method, name="whole.h5")[0]).method.values
     stopped = run(tmp_path, method, meddle=stop)[0]

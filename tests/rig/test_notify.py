@@ -313,7 +313,7 @@ def test_a_flurry_of_pauses_is_one_message_but_one_that_lasts_is_not_missed():
         (Ending("failed", "Half its stiffness."), "fracture", "failure criterion"),
         (Ending("runout", "It ran out."), "ending", "has run out"),
         (Ending("stopped", "By hand.", outcome="unsure"), "ending", "may have broken"),
-        (Ending("completed", "Done.", ("Dropping the hydraulics failed",)), "fault", "press its emergency stop"),
+        (Ending("completed", "Done.", ("It is stuck.",), interlock_failed=True), "fault", "press its emergency stop"),
     ],
 )
 def test_every_ending_has_its_message(ending, kind, said):

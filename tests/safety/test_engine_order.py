@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from drivers.identity import Identity
 from drivers.ports import DeviceError, Samples
 from rig.engine.engine import Engine
 from rig.engine.instruments import DirectLoader, Instruments, WallClock
@@ -203,3 +204,43 @@ def test_the_watchdog_is_not_fed_without_samples():
     bench.silent_reads = 1000
     bench.engine.run()
     assert bench.after_start().count("interlock.feed") <= 1  # for the samples that came just before the silence
+
+
+def test_calm_blocks_are_scanned_at_each_multiple_of_60_ms_whatever_came_between():
+    bench = Bench()
+    ends = []
+    scan = bench.engine.monitor.scan
+
+    def noted_scan(block):
+        ends.append(bench.sample)
+        return scan(block)
+
+    bench.engine.monitor.scan = noted_scan
+    bench.engine.run()
+    # The first block has nothing to be compared with, and the sequencer's first deadline is at 250 ms.
+    assert [end for end in ends if end <= LAST_SAMPLE] == sorted([20, 260, *range(60, LAST_SAMPLE + 1, 60)])
+
+
+@pytest.mark.parametrize(
+    ("identity", "simulated"),
+    [
+        ("A DAQ, serial 1234", False),
+        ("A DAQ, serial EMULATED", True),
+        (Identity("A DAQ", emulated=True), True),
+        (Identity("A DAQ with an EMULATED port"), False),
+    ],
+)
+def test_an_emulated_device_marks_the_run_as_simulated(identity, simulated):
+    bench = Bench()
+    bench.engine.instruments.daq.open = lambda: identity
+    bench.engine.run()
+    assert bench.engine.logbook.state.simulated == simulated
+
+
+@pytest.mark.parametrize("is_the_same", [True, False])
+def test_a_failure_of_the_disk_is_told_once_and_a_second_one_too(is_the_same):
+    first = StorageError("The disk is full.")
+    second = first if is_the_same else StorageError("The disk is gone.")
+    ending = Bench(failures={"recorder.check": first, "recorder.close": second}).engine.run()
+    assert ending.reason == "The disk is full."
+    assert ending.problems[0].startswith("The cycles written" if is_the_same else "The disk is gone. The cycles")

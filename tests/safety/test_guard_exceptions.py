@@ -3,8 +3,8 @@
 import pytest
 
 from tests.safety.made_up import plan, station, stretch
-from tests.safety.test_glance import is_calm
 from tests.safety.test_guards import PRESSURISED, alarms_by_block, expect
+from tests.safety.test_precheck import is_calm
 
 
 @pytest.mark.parametrize(("load", "sample"), [(1790, None), (1791, 310), (710, None), (709, 339)])

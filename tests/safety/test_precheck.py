@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from rig.engine.signals import Signals
-from rig.engine.watch.glance import Glance
+from rig.engine.watch.precheck import FastPrecheck
 from tests.safety.made_up import AT_REST, plan, station, stream, stretch, volts
 
 PROGRAM_LIMITS = (
@@ -21,7 +21,9 @@ def is_calm(before, now, rig=None, extra="", peak=7500):
     (scanned,) = stream(rig, volts(rig, 10, **history))
     resting = AT_REST | before
     block = {name: stretch(value, 2, 1, resting.get(name, 0), length=5) for name, value in (before | now).items()}
-    return Glance(plan(extra, f"{{load: {peak} N, cycles: 100}}"), rig, 10.0).is_calm(volts(rig, 5, **block), scanned)
+    return FastPrecheck(plan(extra, f"{{load: {peak} N, cycles: 100}}"), rig, 10.0).is_calm(
+        volts(rig, 5, **block), scanned
+    )
 
 
 def test_a_rig_at_rest_is_calm():
@@ -93,13 +95,13 @@ def test_the_zeros_and_the_reseating_count():
     rig = station()
     block = volts(rig, 5, vertical=7)
     (scanned,) = stream(rig, block)
-    assert not Glance(plan(), rig, 10.0).is_calm(block, scanned)
-    assert Glance(plan(), rig, 10.0).is_calm(
+    assert not FastPrecheck(plan(), rig, 10.0).is_calm(block, scanned)
+    assert FastPrecheck(plan(), rig, 10.0).is_calm(
         block, replace(scanned, zeros={"vertical": 0.75}, shifts={"vertical": 0.75})
     )
 
 
 def test_nothing_is_calm_before_the_first_scan_or_in_stroke_control():
     rig = station()
-    assert not Glance(plan(), rig, 10.0).is_calm(volts(rig, 5), Signals.empty(rig, {}, {}))
+    assert not FastPrecheck(plan(), rig, 10.0).is_calm(volts(rig, 5), Signals.empty(rig, {}, {}))
     assert not is_calm({"load": 0, "command": 0}, {}, station({"command": "1 mm/V"}, control="stroke"))

@@ -1,0 +1,87 @@
+"""What an engine tells its clients. It travels as JSON, so each type is a dict."""
+
+import json
+from collections.abc import Sequence
+from typing import NotRequired, TypedDict
+
+from analysis.messages import Message
+
+_EARLIER_INTERLOCK_PROBLEM = "Dropping the hydraulics failed"
+"""Earlier releases reported a failed interlock only in these words. Their runs, and engines still running, are read."""
+
+
+class EndingView(TypedDict):
+    """An `Ending`. Its status is a `Status`, and its outcome an `Outcome`."""
+
+    status: str
+    reason: str
+    problems: list[str]
+    interlock_failed: bool
+    outcome: str
+    cycle: NotRequired[int | None]
+
+
+class Reading(TypedDict):
+    """The mean of one channel over the last moments. None stands for a reading that is no number."""
+
+    volts: float | None
+    value: float | None
+    travel: NotRequired[float | None]
+    """What is left of an LVDT's `range`, in mm."""
+    range: NotRequired[float]
+
+
+class View(TypedDict, total=False):
+    """The state of a test. It is in N, mm and s."""
+
+    # Always there, even for a run that is read from its file
+    status: str
+    phase: str
+    cycle: int
+    engine_pid: int | None
+    simulated: bool
+    ending: EndingView | None
+
+    # From a running engine
+    pause_causes: list[str]
+    time: float
+    silent_for: float
+    tertiary_from: int | None
+    notices: list[str]
+    row: dict[str, float | None] | None
+
+    # From a running engine that was asked for details
+    readings: dict[str, Reading]
+    measures: dict[str, float | None]
+    pulse: dict[str, list[float]] | None
+
+
+def present_value(view: View, channel: str) -> float | None:
+    """Return what a channel reads now, or None if the view does not say."""
+    reading = view.get("readings", {}).get(channel)
+    return reading["value"] if reading else None
+
+
+def encode(view: View) -> bytes:
+    """Return one line of JSON. Problems also go as data, so that each client can word their advice in its terms."""
+    data = dict(view)
+    ending = view.get("ending")
+    if ending:
+        data["problems"] = [text.to_stored() if isinstance(text, Message) else text for text in ending["problems"]]
+    return json.dumps(data).encode() + b"\n"
+
+
+def decode(line: bytes) -> View:
+    """Return the view in a line from an engine of this release or of an earlier one."""
+    data = json.loads(line)
+    ending = data.get("ending")
+    if ending:
+        ending["problems"] = [Message.from_stored(stored) for stored in data.pop("problems", ending["problems"])]
+        ending.setdefault("interlock_failed", earlier_interlock_failed(ending["problems"]))
+    view: View = data
+    return view
+
+
+def earlier_interlock_failed(problems: Sequence[str]) -> bool:
+    """Return whether the shutdown problems that an earlier release reported include a failed interlock."""
+    return any(problem.startswith(_EARLIER_INTERLOCK_PROBLEM) for problem in problems)

@@ -1,0 +1,83 @@
+"""Runs the fast simulator faster than the engine's loop could, and gives the same run as that loop.
+
+The engine does not know of this module. It sees only a scanner whose scans are sometimes long.
+"""
+
+from collections.abc import Callable
+
+from rig.engine.instruments import Instruments
+from rig.engine.monitor import Monitor, Scan
+from rig.engine.scanner import Scanner
+from rig.program.plan import Plan
+from rig.station import Station
+from sim.simulator import FastSimulator
+from sim.snapshot import Snapshot
+
+_SHORTEST_TRY_SECONDS = 1.0  # a leap's fixed costs outweigh those of fewer samples than this
+_ALARM_DELAY_SECONDS = 1.0  # an alarm is raised within this time after the sample that it names
+
+
+class FastForwardScanner(Scanner):
+    """Leaps over the stretches in which the engine would do nothing but record.
+
+    A leap is one long block. It ends where the ordinary scanner would also have ended a scan. If it raises an alarm,
+    the simulator and the monitor are taken back, and the leap is cut short before that alarm. The ordinary scanner
+    then takes over until the alarm comes again. So the engine acts on each alarm at the same sample as in real time.
+    """
+
+    def __init__(
+        self, plan: Plan, station: Station, instruments: Instruments, monitor: Monitor, has_request: Callable[[], bool]
+    ) -> None:
+        super().__init__(plan, station, instruments, monitor, has_request)
+        assert isinstance(instruments.daq, FastSimulator)
+        self._simulator = instruments.daq
+        self._shortest_try = round(_SHORTEST_TRY_SECONDS * station.rate)
+        self._alarm_delay = round(_ALARM_DELAY_SECONDS * station.rate)
+        self._next_try = self._shortest_try
+        """The length of the next leap, in samples: twice that of the last one."""
+        self._no_leap_before = 0
+        """While an alarm is awaited, the sample by which it will have come."""
+
+    def next_scan(self, deadline: float) -> Scan | None:
+        scan = self._leap(deadline) if self._may_leap() else None
+        if scan is None:
+            scan = super().next_scan(deadline)
+        if scan and scan.alarms:
+            self._no_leap_before = 0
+        return scan
+
+    def _may_leap(self) -> bool:
+        """The moments after a stop are never leapt over, since the specimen is judged by the samples last scanned."""
+        if not self._simulator.frame.pressure or self._has_request():
+            return False
+        return self._monitor.signals.end >= self._no_leap_before
+
+    def _leap(self, deadline: float) -> Scan | None:
+        """Return the scan of a long block without alarms, or None if the next alarm is too near."""
+        simulator = self._simulator
+        start = self._monitor.signals.end
+        end = self._last_regular_scan(start + min(self._next_try, simulator.longest_leap()))
+        if deadline < end:
+            end = self._end_of_block_with(int(deadline))
+        while end > start:
+            before = Snapshot(simulator.frame, simulator.loader, simulator.interlock, self._monitor)
+            scan = self._monitor.scan(simulator.leap(end - start))
+            if not scan.alarms:
+                self._next_try = max(self._shortest_try, 2 * (end - start))
+                simulator.keep_pace(end - start)
+                return scan
+            before.restore()
+            first_alarm = min(scan.alarms[0].sample, end - 1)
+            self._no_leap_before = min(end, max(start, first_alarm) + self._alarm_delay)
+            self._next_try = self._shortest_try
+            end = self._last_regular_scan(first_alarm)
+        return None
+
+    def _last_regular_scan(self, sample: int) -> int:
+        """Return where, up to `sample`, the ordinary scanner would last end a scan however calm the blocks are."""
+        block_end = sample - sample % self._simulator.block_samples
+        return self._end_of_block_with(block_end - block_end % self._scan_spacing - 1)
+
+    def _end_of_block_with(self, sample: int) -> int:
+        block = self._simulator.block_samples
+        return (sample // block + 1) * block

@@ -1,0 +1,61 @@
+"""The steps that end a test. Each one is tried, whatever became of those before it."""
+
+from collections.abc import Callable
+from enum import StrEnum
+
+from analysis.messages import Message, error
+from analysis.remedies import Recover
+from rig.engine.instruments import Instruments
+from rig.store.recorder import Recorder
+
+
+class Step(StrEnum):
+    """A step of the shutdown, as a message names it."""
+
+    STOP_LOADER = "Stopping the loader"
+    DROP_HYDRAULICS = "Dropping the hydraulics"
+    READ_AFTERMATH = "Reading the last samples"
+    CLOSE_ACQUISITION = "Closing the acquisition"
+    CLOSE_LOADER = "Closing the loader"
+    CLOSE_INTERLOCK = "Closing the interlock"
+    JUDGE_SPECIMEN = "Judging the specimen"
+    RECORD_ENDING = "Recording the last cycles"
+    CLOSE_RECORDER = "Closing the file"
+
+
+class Shutdown:
+    """Carries out the steps, and keeps a message for each that failed."""
+
+    def __init__(self) -> None:
+        self.problems: dict[Step, Message] = {}
+
+    def attempt(self, step: Step, action: Callable[[], object]) -> None:
+        try:
+            action()
+        except BaseException as failure:  # not even Ctrl+C may skip the steps that follow
+            cause = str(failure) or type(failure).__name__
+            self.problems[step] = error("shutdown.step-failed", "{step} failed: {cause}", step=step, cause=cause)
+
+    def make_safe(self, instruments: Instruments) -> None:
+        # The loader's order only joins a queue, whereas a dead link to the interlock would hold it up.
+        self.attempt(Step.STOP_LOADER, instruments.loader.stop)
+        if instruments.interlock:
+            self.attempt(Step.DROP_HYDRAULICS, instruments.interlock.disable)
+
+    def close_instruments(self, instruments: Instruments) -> None:
+        self.attempt(Step.CLOSE_ACQUISITION, instruments.daq.close)
+        self.attempt(Step.CLOSE_LOADER, instruments.loader.close)
+        if instruments.interlock:
+            self.attempt(Step.CLOSE_INTERLOCK, instruments.interlock.close)
+
+    def close_recorder(self, recorder: Recorder, reported: BaseException | None) -> None:
+        """The error that ended the test has been `reported` already, and is not told again."""
+        try:
+            recorder.close()
+        except BaseException as failure:
+            template = "The cycles written so far are safe in the journal. When the disk is well again, {recover}"
+            if failure is not reported:
+                template = "{cause} " + template
+            self.problems[Step.CLOSE_RECORDER] = error(
+                "shutdown.file-not-closed", template, cause=str(failure), recover=Recover(str(recorder.path))
+            )

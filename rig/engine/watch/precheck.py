@@ -1,0 +1,66 @@
+"""A quick check of each small block, so that calm blocks can be gathered and scanned together.
+
+A full scan costs about the same for any small block, and a danger must be seen within one block.
+"""
+
+import numpy as np
+
+from rig.engine.signals import Signals
+from rig.engine.watch.guards import SATURATED, highest_load, load_floor
+from rig.program.plan import Plan
+from rig.station import LVDTS, Station
+
+_LVDT_MOVE = 0.5  # of the jump that trips
+
+
+class FastPrecheck:
+    """Says whether a block can wait for its scan. It raises no alarm itself."""
+
+    def __init__(self, plan: Plan, station: Station, full_scale: float) -> None:
+        limits = station.settings.limits
+        self._rail = SATURATED * full_scale
+        self._jump = limits.jump.value
+        self._floor = load_floor(plan, station)
+        self._tolerance = limits.following_error.value
+        self._bands = _calm_bands(plan, station)
+        self._in_load_control = station.settings.control == "load"
+
+    def is_calm(self, volts: np.ndarray, scanned: Signals) -> bool:
+        """Return whether no guard or limit could be about to act on these volts, which follow the `scanned` signals."""
+        if not self._in_load_control or not scanned.end:
+            return False
+        if not np.abs(volts).max() < self._rail:  # a reading that is no number fails this too
+            return False
+        measures = scanned.with_volts(volts).measures
+        for name, (low, high) in self._bands.items():
+            values = measures[name].tolist()  # so few are quicker without NumPy
+            if name in LVDTS:
+                last = float(scanned.measures[name][-1])
+                move = _LVDT_MOVE * self._jump * scanned.gauge_rule.weight_of(name)
+                low = max(low, last - move)
+                high = min(high, last + move)
+            if not low < min(values) <= max(values) < high:
+                return False
+        pairs = zip(measures["load"].tolist(), measures["command"].tolist(), strict=True)
+        return all(abs(load - command) <= self._tolerance * command + self._floor for load, command in pairs)
+
+
+def _calm_bands(plan: Plan, station: Station) -> dict[str, tuple[float, float]]:
+    """Return, for each measure, the range that is inside all the limits of the station and of the program."""
+    limits = station.settings.limits
+    bands = {}
+    for name, highest in (("horizontal", limits.horizontal), ("vertical", limits.stroke)):
+        if highest and name in station.inputs:
+            bands[name] = (-highest.value, highest.value)
+    most_load = min(limits.load.value, highest_load(plan, station))
+    bands["load"] = (-most_load, most_load)
+    for limit in plan.program.limits:
+        if limit.watch not in bands:
+            continue
+        low, high = bands[limit.watch]
+        if limit.below:
+            low = max(low, limit.below.value)
+        if limit.above:
+            high = min(high, limit.above.value)
+        bands[limit.watch] = (low, high)
+    return bands
