@@ -3,6 +3,7 @@
 The engine does not know of this module. It sees only a scanner whose scans are sometimes long.
 """
 
+import math
 from collections.abc import Callable
 
 from rig.engine.instruments import Instruments
@@ -31,6 +32,9 @@ class FastForwardScanner(Scanner):
         super().__init__(plan, station, instruments, monitor, has_request)
         assert isinstance(instruments.daq, FastSimulator)
         self._simulator = instruments.daq
+        self._block = self._simulator.block_samples
+        self._grid = math.ceil(self._scan_spacing / self._block) * self._block
+        """The samples between the ordinary scanner's regular scans."""
         self._shortest_try = round(_SHORTEST_TRY_SECONDS * station.rate)
         self._alarm_delay = round(_ALARM_DELAY_SECONDS * station.rate)
         self._next_try = self._shortest_try
@@ -58,11 +62,12 @@ class FastForwardScanner(Scanner):
         start = self._monitor.signals.end
         end = self._last_regular_scan(start + min(self._next_try, simulator.longest_leap()))
         if deadline < end:
-            end = self._end_of_block_with(int(deadline))
+            end = (int(deadline) // self._block + 1) * self._block
         while end > start:
             before = Snapshot(simulator.frame, simulator.loader, simulator.interlock, self._monitor)
             scan = self._monitor.scan(simulator.leap(end - start))
             if not scan.alarms:
+                self._next_regular_scan = self._last_regular_scan(end) + self._scan_spacing
                 self._next_try = max(self._shortest_try, 2 * (end - start))
                 simulator.keep_pace(end - start)
                 return scan
@@ -74,10 +79,4 @@ class FastForwardScanner(Scanner):
         return None
 
     def _last_regular_scan(self, sample: int) -> int:
-        """Return where, up to `sample`, the ordinary scanner would last end a scan however calm the blocks are."""
-        block_end = sample - sample % self._simulator.block_samples
-        return self._end_of_block_with(block_end - block_end % self._scan_spacing - 1)
-
-    def _end_of_block_with(self, sample: int) -> int:
-        block = self._simulator.block_samples
-        return (sample // block + 1) * block
+        return sample - sample % self._grid

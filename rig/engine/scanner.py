@@ -18,8 +18,9 @@ SCAN_SECONDS = 0.06
 class Scanner:
     """Gathers calm blocks, and scans them together.
 
-    A scan follows the block that reaches the next multiple of `SCAN_SECONDS`, counted in samples from the start. It
-    comes sooner if a block is not calm, if the sequencer's deadline is reached, or if a request waits.
+    A regular scan follows the block that ends `SCAN_SECONDS` or more after the last regular one. An extra scan comes
+    when a block is not calm, when the sequencer's deadline is reached, or when a request waits. Extra scans do not
+    move the regular ones, so with blocks of one size those lie on a fixed grid of samples.
     """
 
     def __init__(
@@ -30,6 +31,7 @@ class Scanner:
         self._has_request = has_request
         self._precheck = FastPrecheck(plan, station, instruments.daq.full_scale)
         self._scan_spacing = max(1, round(SCAN_SECONDS * station.rate))
+        self._next_regular_scan = 0
         self._read_failure: DeviceError | None = None
 
     def next_scan(self, deadline: float) -> Scan | None:
@@ -43,8 +45,9 @@ class Scanner:
         if self._read_failure:
             raise self._read_failure
         scanned = self._monitor.signals
-        next_regular_scan = (scanned.end // self._scan_spacing + 1) * self._scan_spacing
-        until = min(deadline, next_regular_scan)
+        if scanned.end >= self._next_regular_scan:
+            self._next_regular_scan = scanned.end + self._scan_spacing
+        until = min(deadline, self._next_regular_scan)
         blocks = [self._daq.read()]
         while blocks[-1].volts.size:
             latest = blocks[-1]

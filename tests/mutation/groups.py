@@ -24,6 +24,11 @@ GROUPS = {
         "rig/engine/watch/precheck.py": ["tests/safety/test_precheck.py", "tests/safety/test_guard_exceptions.py"],
         "rig/engine/watch/program_limits.py": ["tests/safety/test_program_limits.py"],
     },
+    "loop": {
+        "rig/engine/scanner.py": ["tests/safety/test_engine_order.py"],
+        "rig/engine/shutdown.py": ["tests/safety/test_engine_order.py"],
+        "sim/snapshot.py": ["tests/sim/test_snapshot.py"],
+    },
     "sequencer": {
         "rig/engine/sequencer.py": ["tests/safety/test_sequencer.py", "tests/safety/test_pulse_sequencer.py"],
         "rig/engine/pulse_sequencer.py": ["tests/safety/test_pulse_sequencer.py", "tests/safety/test_sequencer.py"],

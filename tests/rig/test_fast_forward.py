@@ -15,7 +15,7 @@ from tests.rig.rough import rough_station
 from tests.rig.test_methods import program
 from tests.support import PROGRAMS, WITH_CHAMBER, make_plan, make_station
 
-TWO_LEVELS = "{stress: 40 psi, cycles: 15}, {rest: 1.5 s}, {stress: 80 psi, until: fracture}"
+TWO_LEVELS = "{stress: 40 psi, cycles: 8}, {rest: 1.5 s}, {stress: 80 psi, until: fracture}"
 SINE = "pulse: {shape: sine, frequency: 10 Hz}"
 
 

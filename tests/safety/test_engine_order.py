@@ -206,7 +206,7 @@ def test_the_watchdog_is_not_fed_without_samples():
     assert bench.after_start().count("interlock.feed") <= 1  # for the samples that came just before the silence
 
 
-def test_calm_blocks_are_scanned_at_each_multiple_of_60_ms_whatever_came_between():
+def test_calm_blocks_are_scanned_every_60_ms_whatever_came_between():
     bench = Bench()
     ends = []
     scan = bench.engine.monitor.scan
