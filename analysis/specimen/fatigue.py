@@ -228,7 +228,7 @@ def _course_warnings(record: Record, judged: Record) -> list[Message]:
     return warnings
 
 
-def _initial_rows(record: Record, settings: Settings) -> tuple[np.ndarray, list[Message]]:
+def _initial_rows(record: Record, settings: Settings) -> tuple[np.ndarray, list[str]]:
     positions = np.arange(len(record.cycles["cycle"]))
     return initial_rows(record, positions[around(record, settings.initial_cycle)])
 

@@ -33,11 +33,11 @@ def measured(record: Record) -> Record:
         if event.kind not in _SPOILT_COLUMNS or event.value is None:
             continue
         if event.kind in (EventKind.HORIZONTAL_LOST, EventKind.VERTICAL_LOST):
-            first, last = event.cycle - event.value, event.cycle
+            span = [event.cycle - event.value, event.cycle + 1]
         else:
-            first, last = event.value - 1, event.value + 1
+            span = [event.value - 1, event.value + 2]
         for name in (*_SPOILT_COLUMNS[event.kind], "loop_area"):
-            spoilt.setdefault(name, []).append(np.arange(*np.searchsorted(cycle, [first, last + 1])))
+            spoilt.setdefault(name, []).append(np.arange(*np.searchsorted(cycle, span)))
     for name in spoilt.keys() & cycles.keys():
         cycles[name] = cycles[name].copy()
         cycles[name][np.concatenate(spoilt[name])] = np.nan

@@ -156,7 +156,7 @@ def rests_before(record: Record, cycle: float) -> list[int]:
     return sorted(int(rest) for rest in rests if _NEGLIGIBLE * cycle < rest < cycle)
 
 
-def initial_rows(record: Record, usual: np.ndarray) -> tuple[np.ndarray, list[Message]]:
+def initial_rows(record: Record, usual: np.ndarray) -> tuple[np.ndarray, list[str]]:
     """Return the positions of the rows for the initial values, and a message if a rest came before the `usual` ones.
 
     The cycles after a rest repeat the start of the test, so those just before it are the better ones.
