@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from analysis.errors import InputError, excerpt
+from analysis.errors import InputError
+from analysis.messages import error
 
 SAME_LEVEL = 0.01
 """A stress within this share of a tested level is that level: the rig holds peaks no closer."""
@@ -45,7 +46,13 @@ class LifeCurve:
         if abs(stress / self.stresses[nearest] - 1) <= SAME_LEVEL:
             weights[nearest] = 1
         elif len(levels) == 1:
-            raise NoReference(f"the reference for {excerpt(self.name)} has one level, and says nothing of others.")
+            raise NoReference(
+                error(
+                    "reference.one-level",
+                    "the reference for {series!q} has one level, and says nothing of others.",
+                    series=self.name,
+                )
+            )
         elif self.covers(stress):
             above = int(np.searchsorted(levels, x))
             weights[above] = (x - levels[above - 1]) / (levels[above] - levels[above - 1])

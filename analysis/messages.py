@@ -6,7 +6,7 @@ from dataclasses import asdict
 from enum import StrEnum
 from numbers import Integral, Real
 from string import Formatter
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 from analysis import remedies
 from analysis.remedies import Remedy, in_python_terms
@@ -27,43 +27,83 @@ class Severity(StrEnum):
     """The work was refused or stopped."""
 
 
+class Place(NamedTuple):
+    """What a message is about: a file and perhaps a line in it, a key, or a series."""
+
+    name: str
+    line: int | None = None
+
+
 class Message(str):
     """A text that also carries its meaning as data. As a string, it gives its advice in Python's terms.
 
     Make one with `note`, `warning` or `error`. Joining it to another string loses the data, so pass it as a value of
-    another message instead.
+    another message instead. The text is a heading, which names the `specimens` and `places`, and then the `parts`.
     """
 
     code: str
     severity: Severity
     values: Mapping[str, Any]
     parts: tuple[str | Remedy, ...]
+    places: tuple[Place, ...]
+    specimens: tuple[str, ...]
+    heading: str
 
     def __new__(
-        cls, code: str, severity: Severity, parts: Iterable[str | Remedy], values: Mapping[str, Any] | None = None
+        cls,
+        code: str,
+        severity: Severity,
+        parts: Iterable[str | Remedy],
+        values: Mapping[str, Any] | None = None,
+        places: tuple[Place, ...] = (),
+        specimens: tuple[str, ...] = (),
     ) -> Self:
         parts = tuple(parts)
-        message = super().__new__(cls, _joined(parts, in_python_terms))
+        heading = _heading(specimens, places)
+        message = super().__new__(cls, heading + _joined(parts, in_python_terms))
         message.code = code
         message.severity = severity
         message.values = dict(values or {})
         message.parts = parts
+        message.places = places
+        message.specimens = specimens
+        message.heading = heading
         return message
 
     def __reduce__(self) -> tuple:
-        return Message, (self.code, self.severity, self.parts, self.values)
+        return Message, (self.code, self.severity, self.parts, self.values, self.places, self.specimens)
 
     @property
     def remedies(self) -> tuple[Remedy, ...]:
         return tuple(part for part in self.parts if isinstance(part, Remedy))
 
+    @property
+    def body(self) -> "Message":
+        """The same message without its heading."""
+        return Message(self.code, self.severity, self.parts, self.values)
+
     def worded(self, terms: Terms) -> str:
         """Return the text, with each remedy in the given terms."""
-        return _joined(self.parts, terms)
+        return self.heading + _joined(self.parts, terms)
 
     def prefixed(self, prefix: str) -> "Message":
-        """Return the same message after a prefix, such as the name of a file."""
-        return Message(self.code, self.severity, (prefix, *self.parts), self.values)
+        """Return the same message after some more words."""
+        return Message(self.code, self.severity, (prefix, self.heading, *self.parts), self.values)
+
+    def at(self, name: str, line: int | None = None) -> "Message":
+        """Return the same message about a file, a key or a series. Its values gain `place`, and perhaps `line`."""
+        values = {**self.values, "place": name}
+        if line:
+            values["line"] = line
+        return Message(self.code, self.severity, (self.heading, *self.parts), values, (Place(name, line),))
+
+    def about(self, specimen: str) -> "Message":
+        """Return the same message about one specimen among several."""
+        return Message(self.code, self.severity, self.parts, self.values, self.places, (specimen,))
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the message as an item of the JSON key `messages`."""
+        return {"code": self.code, "severity": self.severity.value, "text": self, "values": plain_value(self.values)}
 
     def to_stored(self) -> dict[str, Any]:
         """Return JSON data from which `from_stored` makes the same message, for a file or another process."""
@@ -72,6 +112,8 @@ class Message(str):
             "severity": self.severity.value,
             "parts": [_stored_part(part) for part in self.parts],
             "values": plain_value(self.values),
+            "places": [list(place) for place in self.places],
+            "specimens": list(self.specimens),
         }
 
     @staticmethod
@@ -80,7 +122,25 @@ class Message(str):
         if isinstance(data, str):
             return as_message(data)
         parts = [_restored_part(part) for part in data["parts"]]
-        return Message(data["code"], Severity(data["severity"]), parts, data["values"])
+        places = tuple(Place(*place) for place in data.get("places", ()))
+        specimens = tuple(data.get("specimens", ()))
+        return Message(data["code"], Severity(data["severity"]), parts, data["values"], places, specimens)
+
+
+def _heading(specimens: Iterable[str], places: Iterable[Place]) -> str:
+    """Return a heading such as `101, 102: lives.csv, lines 3, 7: `."""
+    lines_by_name: dict[str, list[str]] = {}
+    for place in places:
+        lines = lines_by_name.setdefault(place.name, [])
+        if place.line:
+            lines.append(str(place.line))
+    place_texts = []
+    for name, lines in lines_by_name.items():
+        word = "line" if len(lines) == 1 else "lines"
+        place_texts.append(f"{name}, {word} {', '.join(lines)}" if lines else name)
+    # A specimen without an id is named after its file, which need not be named twice.
+    names = [specimen for specimen in specimens if specimen not in lines_by_name]
+    return "".join(f"{text}: " for text in (", ".join(names), "; ".join(place_texts)) if text)
 
 
 def _stored_part(part: str | Remedy) -> str | dict[str, Any]:
@@ -159,7 +219,7 @@ def _filled(code: str, severity: Severity, template: str, values: Mapping[str, A
         elif isinstance(value, Remedy):
             parts.append(value)
         elif isinstance(value, Message):
-            parts.extend(value.parts)
+            parts.extend([value.heading, *value.parts])
         else:
             parts.append(format(formatter.convert_field(value, conversion), format_spec or ""))
     facts = {name: value for name, value in values.items() if not isinstance(value, Remedy)}
@@ -194,3 +254,15 @@ def as_message(text: str, severity: Severity = Severity.WARNING) -> Message:
 def worded(text: str, terms: Terms) -> str:
     """Return a message with each remedy in the given terms. A plain text is returned as it is."""
     return text.worded(terms) if isinstance(text, Message) else text
+
+
+def joined(separator: str, texts: Iterable[str]) -> str:
+    """Join texts as `str.join` does, but keep their remedies. The first one gives the code, severity and values."""
+    messages = [as_message(text) for text in texts]
+    if not messages:
+        return ""
+    parts: list[str | Remedy] = []
+    for message in messages:
+        parts += [separator, message.heading, *message.parts]
+    first = messages[0]
+    return Message(first.code, first.severity, parts[1:], first.values)

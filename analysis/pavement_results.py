@@ -33,7 +33,9 @@ class ThicknessResult(thickness.ThicknessResult, Presentable):
         return self.section().figures
 
     def tables(self) -> dict[str, Table]:
-        return {"design": [flat(self.to_dict())]}
+        design = self.to_dict()
+        del design["messages"]
+        return {"design": [flat(design)]}
 
 
 @dataclass(frozen=True, repr=False)

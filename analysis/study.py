@@ -8,6 +8,7 @@ from analysis.life.fit import Distribution
 from analysis.life.lives import Lives
 from analysis.life.miner import MinerResult, miner
 from analysis.life.sn import PROBABILITIES, SnResult, sn
+from analysis.messages import note, text_of, warning
 from analysis.specimen.creep import NotApplicable
 from analysis.specimen.envelope import Envelope, levels, limiting_curves, predict_deformation
 from analysis.specimen.fatigue import Fatigue
@@ -43,9 +44,11 @@ def deformation_envelopes(results: Sequence[Fatigue]) -> tuple[tuple[Envelope, .
         try:
             envelopes.append(predict_deformation(result, limits))
         except NotApplicable as reason:
-            reasons.setdefault(str(reason), []).append(result.record.name)
+            reasons.setdefault(text_of(reason), []).append(result.record.name)
+    template = "No predicted deformation for {specimens}: {reason}."
     return tuple(envelopes), [
-        f"No predicted deformation for {', '.join(names[:12])}: {why}." for why, names in reasons.items()
+        note("envelope.not-possible", template, specimens=", ".join(names[:12]), reason=reason)
+        for reason, names in reasons.items()
     ]
 
 
@@ -57,10 +60,12 @@ def evaluate(lives: Lives, reference: Lives | None, results: Sequence[Fatigue], 
     try:
         if compound.valid and reference:
             rule = miner(compound, reference, fatigue_limit=options.fatigue_limit)
-            warnings += [warning for warning in rule.warnings if warning not in compound.left_out()]
+            warnings += [message for message in rule.warnings if message not in compound.left_out()]
         elif compound.valid:
-            warnings.append("No cycle ratios: there are no simple-loading lives to refer to.")
+            warnings.append(
+                note("miner.no-reference", "No cycle ratios: there are no simple-loading lives to refer to.")
+            )
     except InputError as reason:
-        warnings.append(f"No cycle ratios: {reason}")
+        warnings.append(warning("miner.not-possible", "No cycle ratios: {reason}", reason=reason))
     envelopes, reasons = deformation_envelopes(results)
     return Study(lives, statistics, rule, envelopes, tuple(dict.fromkeys([*warnings, *reasons])))

@@ -8,7 +8,8 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
-from analysis.errors import InputError, excerpt
+from analysis.errors import InputError
+from analysis.messages import Severity, as_message, error, text_of
 
 _POUND_FORCE = 0.45359237 * 9.80665
 _INCH = 25.4
@@ -111,7 +112,7 @@ def find_unit(spelling: str) -> Unit | None:
 def unit(symbol: str) -> Unit:
     found = find_unit(symbol)
     if found is None:
-        raise ValueError(f"unknown unit {excerpt(symbol)}")
+        raise ValueError(error("unit.unknown", "unknown unit {text!q}", text=symbol))
     return found
 
 
@@ -150,18 +151,54 @@ def parse_quantity(text: str, *kinds: str) -> Quantity:
     wanted, choices = " or ".join(kinds), ", ".join(symbols)
     if re.search(r"\d\s*,\s*\d", text):
         raise ValueError(
-            f"{excerpt(text)} has a comma in its number. Write decimals with a point, and no thousands separator."
+            error(
+                "number.comma",
+                "{text!q} has a comma in its number. Write decimals with a point, and no thousands separator.",
+                text=text,
+            )
         )
     match = _QUANTITY.fullmatch(text)
     if not match or not math.isfinite(float(match[1])):
-        raise ValueError(f"{excerpt(text)} is not a number with a unit, such as '10 {symbols[0]}'.")
+        raise ValueError(
+            error(
+                "quantity.unreadable",
+                "{text!q} is not a number with a unit, such as '10 {example}'.",
+                text=text,
+                example=symbols[0],
+            )
+        )
     if not match[2]:
-        raise ValueError(f"{excerpt(text)} has no unit. Add a unit of {wanted}: {choices}.")
+        raise ValueError(
+            error(
+                "quantity.no-unit",
+                "{text!q} has no unit. Add a unit of {kind}: {units}.",
+                text=text,
+                kind=wanted,
+                units=choices,
+            )
+        )
     found = find_unit(match[2])
     if found is None:
-        raise ValueError(f"{excerpt(match[2])} is not a known unit. Use a unit of {wanted}: {choices}.")
+        raise ValueError(
+            error(
+                "unit.unknown",
+                "{text!q} is not a known unit. Use a unit of {kind}: {units}.",
+                text=match[2],
+                kind=wanted,
+                units=choices,
+            )
+        )
     if found.kind not in kinds:
-        raise ValueError(f"{excerpt(text)} has a unit of {found.kind}. Use a unit of {wanted}: {choices}.")
+        raise ValueError(
+            error(
+                "quantity.wrong-kind",
+                "{text!q} has a unit of {given}. Use a unit of {kind}: {units}.",
+                text=text,
+                given=found.kind,
+                kind=wanted,
+                units=choices,
+            )
+        )
     return Quantity(float(match[1]), found)
 
 
@@ -218,5 +255,6 @@ def read_quantity(text: str, kind: str, name: str = "") -> Quantity:
     """As `parse_quantity`, for what a person has typed under that `name`."""
     try:
         return parse_quantity(text, kind)
-    except ValueError as error:
-        raise InputError(f"{name}: {error}" if name else str(error)) from None
+    except ValueError as failure:
+        cause = as_message(text_of(failure), Severity.ERROR)
+        raise InputError(cause.at(name) if name else cause) from None

@@ -25,15 +25,17 @@ def _argument(text: str) -> str:
     return text if _NEEDS_NO_QUOTES.fullmatch(text) else _quoted(text)
 
 
+def as_flag(option: str, value: str) -> str:
+    """Return an option with its value. A pattern for the user to fill in is not quoted."""
+    is_pattern = value.endswith("=HEADER[:UNIT]")
+    return f"--{option} {value if is_pattern else _argument(value)}"
+
+
 def in_command_terms(remedy: remedies.Remedy) -> str:
     """Word a remedy as a flag or a command."""
     match remedy:
-        case remedies.NameColumn():
-            option, form = remedy.as_option()
-            return f"--{option} {form}"
         case remedies.TableSetting():
-            option, value = remedy.as_option()
-            return f"--{option} {_argument(value)}"
+            return as_flag(*remedy.as_option())
         case remedies.TableOptionName("columns"):
             return "--column"
         case remedies.TableOptionName("outcomes"):

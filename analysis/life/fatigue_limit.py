@@ -9,6 +9,7 @@ from scipy import special
 
 from analysis.errors import InputError
 from analysis.life.fit import NoFit
+from analysis.messages import error
 
 MIN_REPLICATES = 3
 
@@ -26,14 +27,26 @@ class FatigueLimit:
             return None
         for minimum, limit in given.items():
             if not (math.isfinite(minimum) and minimum <= limit < math.inf):
-                raise InputError(f"the fatigue limit {limit:g} cannot be below its minimum stress, {minimum:g}.")
+                raise InputError(
+                    error(
+                        "fatigue-limit.below-minimum",
+                        "the fatigue limit {limit:g} cannot be below its minimum stress, {minimum:g}.",
+                        limit=limit,
+                        minimum=minimum,
+                    )
+                )
         return cls(tuple(sorted(given)), tuple(given[minimum] for minimum in sorted(given)))
 
     def at(self, minimum: float | None) -> float:
         if len(self.limits) == 1:
             return self.limits[0]
         if minimum is None:
-            raise InputError("the fatigue limit depends on the minimum stress, and the table has no such column.")
+            raise InputError(
+                error(
+                    "fatigue-limit.no-minimum",
+                    "the fatigue limit depends on the minimum stress, and the table has no such column.",
+                )
+            )
         upper = int(np.clip(np.searchsorted(self.minimums, minimum), 1, len(self.limits) - 1))
         (x0, x1), (y0, y1) = self.minimums[upper - 1 : upper + 1], self.limits[upper - 1 : upper + 1]
         return y0 + (y1 - y0) * (minimum - x0) / (x1 - x0)
@@ -77,7 +90,13 @@ def fit_limit_model(levels: Sequence[tuple[float | None, float, np.ndarray]], li
     ]
     used = [(interval, logs) for interval, logs in used if interval > 0]
     if len({round(interval, 9) for interval, _ in used}) < 3:
-        raise NoFit(f"it needs three levels above the fatigue limit, each with {MIN_REPLICATES} failures or more")
+        raise NoFit(
+            error(
+                "fit.too-few-levels",
+                "it needs three levels above the fatigue limit, each with {failures} failures or more",
+                failures=MIN_REPLICATES,
+            )
+        )
     intervals = np.concatenate([np.full(len(logs), interval) for interval, logs in used])
     design = np.column_stack([1 / intervals, np.ones(len(intervals)), intervals])
     c1, c2, c3 = np.linalg.lstsq(design, np.concatenate([logs for _, logs in used]), rcond=None)[0].tolist()

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import special
 
 from analysis.life.scatter import CONFIDENCE, student
+from analysis.messages import error
 
 Distribution = Literal["lognormal", "weibull"]
 _SPENT = {"lognormal": 2.0, "weibull": 2.25}  # degrees of freedom, on the line
@@ -119,11 +120,18 @@ class Fit:
 
 def require_slope(stress: np.ndarray, failed: np.ndarray) -> None:
     if not failed.any():
-        raise NoFit("every specimen ran out, so the lives are only known to be longer than the tests")
+        raise NoFit(
+            error("fit.no-failures", "every specimen ran out, so the lives are only known to be longer than the tests")
+        )
     if np.ptp(np.log10(stress)) < 1e-6:
-        raise NoFit("there is only one stress level, and a line needs two")
+        raise NoFit(error("fit.one-level", "there is only one stress level, and a line needs two"))
     if np.ptp(np.log10(stress[failed])) < 1e-6:
-        raise NoFit("specimens failed at only one stress level, and a line needs failures at two")
+        raise NoFit(
+            error(
+                "fit.failures-at-one-level",
+                "specimens failed at only one stress level, and a line needs failures at two",
+            )
+        )
 
 
 def _as_tuples(matrix: np.ndarray) -> tuple[tuple[float, ...], ...]:
@@ -186,8 +194,15 @@ def _maximise(
                 p, (value, gradient, hessian) = trial, result
                 break
         if p[-1] > 1 / _LEAST_SCATTER:
-            raise NoFit("the failures lie exactly on one line, as tied lives do, so their scatter cannot be estimated")
-    raise NoFit(f"the maximum-likelihood fit did not converge in {_MAX_STEPS} steps")
+            raise NoFit(
+                error(
+                    "fit.no-scatter",
+                    "the failures lie exactly on one line, as tied lives do, so their scatter cannot be estimated",
+                )
+            )
+    raise NoFit(
+        error("fit.no-convergence", "the maximum-likelihood fit did not converge in {steps} steps", steps=_MAX_STEPS)
+    )
 
 
 def level_log_likelihood(
@@ -203,7 +218,7 @@ def level_log_likelihood(
     try:
         return _maximise(design, failed[kept], distribution, start)[2]
     except np.linalg.LinAlgError:
-        raise NoFit("the levels leave the scatter undetermined") from None
+        raise NoFit(error("fit.scatter-undetermined", "the levels leave the scatter undetermined")) from None
 
 
 def maximum_likelihood(
@@ -218,7 +233,12 @@ def maximum_likelihood(
     try:
         p, covariance, value = _maximise(design, failed, distribution, np.array([0, guess, 1]) * precision)
     except np.linalg.LinAlgError:
-        raise NoFit("the maximum-likelihood fit did not converge: the data leave the line undetermined") from None
+        raise NoFit(
+            error(
+                "fit.line-undetermined",
+                "the maximum-likelihood fit did not converge: the data leave the line undetermined",
+            )
+        ) from None
     scale = 1 / p[2]
     slope, offset = p[1] * scale, (p[0] - p[1] * x.mean()) * scale
     jacobian = scale * np.array([[1, -x.mean(), -offset], [0, 1, -slope], [0, 0, -scale]])

@@ -8,6 +8,8 @@ from typing import Any, Literal, TypeVar
 from analysis.errors import InputError
 from analysis.life.conditions import CONDITIONS, STRESS_RATIO, Condition
 from analysis.life.levels import settings
+from analysis.messages import error, note, warning
+from analysis.remedies import TableOptionName
 from analysis.units import Unit
 
 Outcome = Literal["failed", "runout", "invalid"]
@@ -105,13 +107,23 @@ class Lives:
 
     def left_out(self) -> list[str]:
         invalid = [life for life in self.specimens if life.outcome == "invalid"]
-        return [f"Left out as invalid: {listed(invalid)}."] if invalid else []
+        return (
+            [note("lives.invalid-left-out", "Left out as invalid: {specimens}.", specimens=listed(invalid))]
+            if invalid
+            else []
+        )
 
     def joined(self, other: "Lives") -> "Lives":
         """In this one's unit."""
         if other.unit.kind != self.unit.kind:
             raise InputError(
-                f"is in {other.unit.symbol}, which cannot be joined with {self.unit.symbol}.", other.source
+                error(
+                    "lives.mixed-units",
+                    "is in {unit}, which cannot be joined with {others}.",
+                    unit=other.unit.symbol,
+                    others=self.unit.symbol,
+                ),
+                other.source,
             )
         other = other.measured_as(self.measure, self.source)
         spellings = {life.mix.casefold(): life.mix for life in self.specimens if life.mix}
@@ -144,8 +156,14 @@ class Lives:
             return self
         if not measure or not self.measure:
             stated, silent = (self.source, other_source) if self.measure else (other_source, self.source)
-            doubt = f"{stated} gives the stress {measure or self.measure}. {silent} does not say, and is taken alike."
-            return replace(self, warnings=(*self.warnings, doubt))
+            assumption = warning(
+                "lives.measure-assumed",
+                "{stated_by} gives the stress {measure}. {silent} does not say, and is taken alike.",
+                stated_by=stated,
+                measure=measure or self.measure,
+                silent=silent,
+            )
+            return replace(self, warnings=(*self.warnings, assumption))
 
         def converted(life: Life, stress: float) -> float:
             span = _span(life, stress, self.measure)
@@ -155,15 +173,31 @@ class Lives:
                 return span + life.stress_min
             if span is not None and life.stress_ratio is not None and life.stress_ratio < 1:
                 return span / (1 - life.stress_ratio)
-            cause = f"gives the stress {self.measure}, and {other_source} the {measure}"
-            raise InputError(f"{cause}. Add a column of minimum stress, or give both alike.", self.source)
+            raise InputError(
+                error(
+                    "lives.mixed-measures",
+                    "gives the stress {measure}, and {other_source} the {other_measure}. Add a column of minimum "
+                    "stress, or give both alike.",
+                    measure=self.measure,
+                    other_source=other_source,
+                    other_measure=measure,
+                ),
+                self.source,
+            )
 
         specimens = tuple(
             replace(life, blocks=tuple((converted(life, stress), cycles) for stress, cycles in life.blocks))
             for life in self.specimens
         )
-        note = f"{self.source}: each stress {self.measure} was turned into the {measure}, as in {other_source}."
-        return replace(self, specimens=specimens, measure=measure, notes=(*self.notes, note))
+        conversion = note(
+            "lives.measure-converted",
+            "{source}: each stress {measure} was turned into the {other_measure}, as in {other_source}.",
+            source=self.source,
+            measure=self.measure,
+            other_measure=measure,
+            other_source=other_source,
+        )
+        return replace(self, specimens=specimens, measure=measure, notes=(*self.notes, conversion))
 
     def settled(self) -> "Lives":
         """With each measured stress and condition as its setting, so that those tested alike are equal."""
@@ -179,8 +213,13 @@ class Lives:
                 blocks = tuple((level[stress], cycles) for stress, cycles in life.blocks)
                 lives[row] = replace(life, blocks=blocks, own_stress=life.line_stress)
         merged = any(stress != setting for level in levels.values() for stress, setting in level.items())
-        note = f"Stresses within ±{100 * self.tolerance:g} % are one level; --level-tolerance sets that."
-        return replace(self, specimens=tuple(lives), notes=(*self.notes, *[note] * merged))
+        merging = note(
+            "lives.levels-merged",
+            "Stresses within ±{tolerance_pct:g} % are one level; {option} sets that.",
+            tolerance_pct=100 * self.tolerance,
+            option=TableOptionName("level_tolerance"),
+        )
+        return replace(self, specimens=tuple(lives), notes=(*self.notes, merging) if merged else self.notes)
 
     def _with_conditions_settled(self) -> list[Life]:
         unknown: dict[str, Any] = dict.fromkeys(self.pooled)

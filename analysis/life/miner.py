@@ -15,6 +15,7 @@ from analysis.life.ratio_doubt import SequenceEffect
 from analysis.life.reference import Reference
 from analysis.life.scatter import Scatter, scatter
 from analysis.life_curve import LifeCurve
+from analysis.messages import note, warning
 from analysis.units import Unit
 
 
@@ -81,7 +82,13 @@ def miner(lives: Lives, reference: Lives, *, fatigue_limit: Mapping[float, float
     lives, known, limit = lives.settled(), Reference.of(reference), FatigueLimit.of(fatigue_limit)
     warnings = [*lives.warnings, *known.warnings, *lives.left_out()]
     if unbroken := [life for life in lives.valid if life.outcome == "runout"]:
-        warnings.append(f"Unbroken, so their ratios are lower bounds and not in the means: {listed(unbroken)}.")
+        warnings.append(
+            note(
+                "miner.runouts-left-out",
+                "Unbroken, so their ratios are lower bounds and not in the means: {specimens}.",
+                specimens=listed(unbroken),
+            )
+        )
     damages: dict[int, Damage] = {}
     sequences, effects, alike_groups = [], [], []
     for name, members in grouped(lives.valid, lives.series_name).items():
@@ -91,10 +98,21 @@ def miner(lives: Lives, reference: Lives, *, fatigue_limit: Mapping[float, float
         damages |= {id(life): _damage(life, curve, harmless) for life in members}
         if outside := sorted({s for life in members for s in life.stresses if s > harmless and not curve.covers(s)}):
             shown = ", ".join(f"{stress:g}" for stress in outside[:8])
-            warnings.append(f"{name}: the life at {shown} {lives.unit.symbol} is extrapolated beyond the reference.")
+            warnings.append(
+                warning(
+                    "reference.extrapolated",
+                    "the life at {stresses} {unit} is extrapolated beyond the reference.",
+                    stresses=shown,
+                    unit=lives.unit.symbol,
+                ).at(name)
+            )
         if limit and not limit.covers(minimum):
             warnings.append(
-                f"{name}: the fatigue limit, {harmless:g}, is taken from beyond the minimum stresses given."
+                warning(
+                    "fatigue-limit.extrapolated",
+                    "the fatigue limit, {limit:g}, is taken from beyond the minimum stresses given.",
+                    limit=harmless,
+                ).at(name)
             )
         failed = [life for life in members if life.outcome == "failed"]
         for stresses, alike in sorted(grouped(failed, lambda life: life.stresses).items()):

@@ -12,6 +12,7 @@ from analysis.life import suspects
 from analysis.life.conditions import CONDITIONS, conditions_of
 from analysis.life.lives import Life, Lives, Measure, grouped
 from analysis.life_curve import LifeCurve, NoReference
+from analysis.messages import error, warning
 from analysis.record import Record
 from analysis.units import Unit
 
@@ -50,10 +51,20 @@ class Reference:
             if censored := sorted({life.stresses[0] for life in members if life.outcome == "runout"} & set(levels)):
                 shown = ", ".join(f"{stress:g}" for stress in censored)
                 warnings.append(
-                    f"{name}: the reference life at {shown} {lives.unit.symbol} leaves out run-outs, so it is too low."
+                    warning(
+                        "reference.runouts-left-out",
+                        "the reference life at {stresses} {unit} leaves out run-outs, so it is too low.",
+                        stresses=shown,
+                        unit=lives.unit.symbol,
+                    ).at(name)
                 )
         if not curves:
-            raise InputError("has no specimen that failed under a single stress, so it is no reference.", lives.source)
+            raise InputError(
+                error(
+                    "reference.no-failures", "has no specimen that failed under a single stress, so it is no reference."
+                ),
+                lives.source,
+            )
         return cls(curves, lives.unit, lives.source, tuple(warnings), lives.notes, lives.measure)
 
     def curve_for(self, record: Record) -> LifeCurve:
@@ -72,13 +83,28 @@ class Reference:
 
     def _for_peaks(self) -> "Reference":
         if self.measure in ("amplitude", "range"):
-            raise NoReference(f"gives the stress {self.measure}, and the specimen only its maximum.", self.source)
+            raise NoReference(
+                error(
+                    "reference.other-measure",
+                    "gives the stress {measure}, and the specimen only its maximum.",
+                    measure=self.measure,
+                ),
+                self.source,
+            )
         return self
 
     def curve_like(self, life: Life, unit: Unit) -> LifeCurve:
         """The series that was tested as `life` was, with its stresses in `unit`."""
         if unit.kind != self.unit.kind:
-            raise NoReference(f"is in {self.unit.symbol}, which cannot be compared with {unit.symbol}.", self.source)
+            raise NoReference(
+                error(
+                    "reference.other-unit",
+                    "is in {unit}, which cannot be compared with {wanted}.",
+                    unit=self.unit.symbol,
+                    wanted=unit.symbol,
+                ),
+                self.source,
+            )
         factor = self.unit.factor / unit.factor
 
         def differences(own: Life, curve: LifeCurve) -> Iterator[str]:
@@ -100,5 +126,13 @@ class Reference:
         if len(fitting) != 1:
             names, wanted = ", ".join(excerpt(curve.name) for curve in misfits), min(misfits.values(), key=len)
             cause = "the specimen does not say which is its own" if fitting else f"none is for {' and '.join(wanted)}"
-            raise NoReference(f"holds the series {names}, and {cause}.", self.source)
+            raise NoReference(
+                error(
+                    "reference.no-matching-series",
+                    "holds the series {series}, and {reason}.",
+                    series=names,
+                    reason=cause,
+                ),
+                self.source,
+            )
         return replace(fitting[0], stresses=tuple(stress * factor for stress in fitting[0].stresses))

@@ -16,6 +16,7 @@ from analysis.life.fatigue_limit import FatigueLimit, LimitModel, fit_limit_mode
 from analysis.life.fit import Distribution, Fit, NoFit, least_squares, maximum_likelihood, require_slope
 from analysis.life.lives import Life, Lives, Measure, grouped
 from analysis.life.scatter import Scatter, failed_cycles, scatter
+from analysis.messages import error, warning
 from analysis.units import Unit
 
 PROBABILITIES = (0.1, 0.5, 0.9)
@@ -112,11 +113,17 @@ def sn(
     spectrum: Mapping[float, float] | None = None,
 ) -> SnResult:
     if distribution not in ("lognormal", "weibull"):
-        raise InputError(f"the distribution must be lognormal or weibull, not '{distribution}'.")
+        raise InputError(
+            error(
+                "sn.unknown-distribution",
+                "the distribution must be lognormal or weibull, not '{distribution}'.",
+                distribution=distribution,
+            )
+        )
     if not all(0 < probability < 1 for probability in probabilities):
-        raise InputError("a probability must lie between 0 and 1, such as 0.05.")
+        raise InputError(error("sn.bad-probability", "a probability must lie between 0 and 1, such as 0.05."))
     if not all(0 < value < math.inf for pair in (spectrum or {}).items() for value in pair):
-        raise InputError("a spectrum's stresses and shares must be above zero.")
+        raise InputError(error("sn.bad-spectrum", "a spectrum's stresses and shares must be above zero."))
     lives = lives.settled()
     warnings = [*lives.warnings, *lives.left_out(), *suspects.unmarked_runouts(lives.valid)]
     series = [
@@ -158,21 +165,35 @@ def _series(name: str, members: list[Life], distribution: Distribution, warnings
             fit, (stress, cycles, failed) = fit_lives(simple, distribution), _columns(simple)
             misfit = checks.lack_of_fit(fit, stress, cycles, failed, np.array([life.stresses[0] for life in simple]))
     except NoFit as reason:
-        warnings.append(f"{name}: no S-N line, because {reason}.")
-    warnings += [f"{name}: {doubt}" for doubt in suspects.outliers(simple)]
+        warnings.append(warning("sn.no-line", "no S-N line, because {reason}.", reason=reason).at(name))
+    warnings += [outlier.at(name) for outlier in suspects.outliers(simple)]
     if fit and fit.slope >= 0:
-        warnings.append(f"{name}: life does not fall as stress rises. Check the table.")
+        warnings.append(
+            warning("sn.life-does-not-fall", "life does not fall as stress rises. Check the table.").at(name)
+        )
     if misfit and misfit.p < checks.SIGNIFICANCE:
         warnings.append(
-            f"{name}: a straight line does not fit the levels (p = {misfit.p:.2g}). Trust the levels' own figures more."
+            warning(
+                "sn.lack-of-fit",
+                "a straight line does not fit the levels (p = {p:.2g}). Trust the levels' own figures more.",
+                p=misfit.p,
+            ).at(name)
         )
     if any(group.statistics.runouts and group.statistics.failures for group in groups):
-        warnings.append(f"{name}: where a level has run-outs, its own statistics are of the failures, and so too low.")
+        warnings.append(
+            warning(
+                "sn.level-has-runouts",
+                "where a level has run-outs, its own statistics are of the failures, and so too low.",
+            ).at(name)
+        )
     ties = sum(group.statistics.failures - len(set(failed_cycles(group.specimens))) for group in groups)
     if ties > 0.3 * sum(group.statistics.failures for group in groups):
         warnings.append(
-            f"{name}: {ties} lives are tied with others. If they are rounded, or are run-outs, "
-            "the scatter is too small."
+            warning(
+                "sn.tied-lives",
+                "{count} lives are tied with others. If they are rounded, or are run-outs, the scatter is too small.",
+                count=ties,
+            ).at(name)
         )
     return Series(name, members[0].stress_min, levels, sequences, fit, misfit, checks.endurance(fit) if fit else None)
 
@@ -185,10 +206,15 @@ def _limit_model(
     ]
     try:
         if len({(life.mix, life.temperature, life.frequency) for life in lives.valid}) > 1 and limit:
-            raise NoFit("a fatigue limit belongs to one mix under one set of conditions, and the table has several")
+            raise NoFit(
+                error(
+                    "fit.several-mixes",
+                    "a fatigue limit belongs to one mix under one set of conditions, and the table has several",
+                )
+            )
         return fit_limit_model(levels, limit) if limit else None
     except NoFit as reason:
-        warnings.append(f"No model with a fatigue limit, because {reason}.")
+        warnings.append(warning("sn.no-limit-model", "No model with a fatigue limit, because {reason}.", reason=reason))
         return None
 
 
@@ -236,6 +262,10 @@ def _spectrum_lives(
 
     if outside := [f"{stress:g}" for stress in spectrum if not covers(stress)]:
         warnings.append(
-            f"{series.name}: the spectrum's {', '.join(outside)} is outside the range that the model was fitted to."
+            warning(
+                "sn.spectrum-extrapolated",
+                "the spectrum's {stresses} is outside the range that the model was fitted to.",
+                stresses=", ".join(outside),
+            ).at(series.name)
         )
     return tuple(spectrum_life(partial(log_life, probability=probability), spectrum) for probability in probabilities)

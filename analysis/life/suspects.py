@@ -6,6 +6,8 @@ import numpy as np
 from scipy import special
 
 from analysis.life.lives import Life
+from analysis.messages import Message, warning
+from analysis.remedies import TableOption
 
 _TIED = 0.002  # a machine stops a few cycles past its limit
 _OUTLIER_P = 0.01  # for a whole series
@@ -27,12 +29,18 @@ def unmarked_runouts(lives: Sequence[Life]) -> Iterator[str]:
     if len(tied) >= (2 if is_round else 3) or (stands_out and longest >= 1e4 and len(others) > 2):
         which = f"{len(tied)} failures share the longest life" if len(tied) > 1 else "The longest life is a failure"
         yield (
-            f"{which}, at {tied.min():.0f} cycles, which looks like the limit of a test. If that is a run-out, the "
-            f"line is wrong: give --runout-at {int(tied.min())}."
+            warning(
+                "lives.unmarked-runouts",
+                "{finding}, at {cycles:.0f} cycles, which looks like the limit of a test. If that is a run-out, "
+                "the line is wrong: give {advice}.",
+                finding=which,
+                cycles=tied.min(),
+                advice=TableOption("runout_at", int(tied.min())),
+            )
         )
 
 
-def outliers(lives: Sequence[Life]) -> Iterator[str]:
+def outliers(lives: Sequence[Life]) -> Iterator[Message]:
     """Each failure against the line through the others, by Student's t with Bonferroni's correction."""
     failed = [life for life in lives if life.outcome == "failed"]
     x, y = np.log10([life.line_stress for life in failed]), np.log10([life.cycles for life in failed])
@@ -49,6 +57,12 @@ def outliers(lives: Sequence[Life]) -> Iterator[str]:
     for row in np.flatnonzero(p < _OUTLIER_P)[:5]:
         life, expected = failed[row], 10 ** min(y[row] - residual[row] / free[row], 99)
         yield (
-            f"the life of {life.cycles:.0f} ({life.specimen}) is an outlier: the others would make it about "
-            f"{_rounded(expected, 2):.0f}. It is kept; if it is a slip, correct it or mark it invalid."
+            warning(
+                "lives.outlier",
+                "the life of {cycles:.0f} ({specimen}) is an outlier: the others would make it about "
+                "{expected:.0f}. It is kept; if it is a slip, correct it or mark it invalid.",
+                cycles=life.cycles,
+                specimen=life.specimen,
+                expected=_rounded(expected, 2),
+            )
         )

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from analysis.errors import InputError
+from analysis.messages import error
 
 _PER_ROOT_DIFFUSIVITY = 0.435  # Eq. 25
 
@@ -13,7 +14,13 @@ _PER_ROOT_DIFFUSIVITY = 0.435  # Eq. 25
 def diffusivity(friction_angle: float) -> float:
     """Eq. 22."""
     if not 0 <= friction_angle <= 70:
-        raise InputError(f"a friction angle must be from 0 to 70 degrees, not {friction_angle:g}.")
+        raise InputError(
+            error(
+                "pavement.bad-friction-angle",
+                "a friction angle must be from 0 to 70 degrees, not {degrees:g}.",
+                degrees=friction_angle,
+            )
+        )
     return math.tan(math.radians(45 + friction_angle / 2)) ** 2
 
 
@@ -31,7 +38,7 @@ def equivalent_thickness(layers: Sequence[tuple[float, float]], subgrade_frictio
     200
     """
     if not layers or not all(0 < thickness < math.inf for thickness, _ in layers):
-        raise InputError("give one layer or more, each with a thickness above zero.")
+        raise InputError(error("pavement.no-layers", "give one layer or more, each with a thickness above zero."))
     spreading = sum(thickness * math.sqrt(diffusivity(angle)) for thickness, angle in layers)
     return spreading / math.sqrt(diffusivity(subgrade_friction))
 

@@ -7,6 +7,7 @@ from scipy import special
 
 from analysis.errors import InputError
 from analysis.life.fit import Fit
+from analysis.messages import error
 from analysis.pavement.variables import Spread
 from analysis.units import Unit
 
@@ -42,7 +43,7 @@ def fatigue(given: Endurance, stress: Spread) -> Fatigue:
     """Warner and Hulsbos's Eq. 13. On a log-log line its sum is a power mean, alike at every probability."""
     acting, power = stress.values > 0, -given.line.slope
     if not acting.any():
-        raise InputError("a layer without stress has no fatigue life.")
+        raise InputError(error("pavement.no-stress", "a layer without stress has no fatigue life."))
     values = stress.values[acting]
     terms = np.log(stress.weights[acting]) + power * np.log(values)
     low, high = (given.unit.to_base(bound) for bound in given.line.stress_range)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from analysis.errors import InputError
+from analysis.messages import error
 from analysis.pavement.variables import Family, Variable
 
 FAMILIES: tuple[Family, ...] = ("normal", "lognormal", "weibull")
@@ -87,11 +88,28 @@ def assess(values: np.ndarray, family: Family) -> Candidate:
 def measured(name: str, kind: str, values: np.ndarray, family: str | None, simulated: bool = False) -> Measured:
     """`values` are above zero. Without a `family`, that of the least AIC is chosen."""
     if len(values) < MIN_VALUES:
-        raise InputError(f"a fit needs {MIN_VALUES} values, and there are {len(values)}.")
+        raise InputError(
+            error(
+                "distribution.too-few-values",
+                "a fit needs {needed} values, and there are {count}.",
+                needed=MIN_VALUES,
+                count=len(values),
+            )
+        )
     if values.std() < 1e-6 * values.mean():
-        raise InputError("all its values are alike, so there is nothing to fit. Give that one value instead.")
+        raise InputError(
+            error(
+                "distribution.no-scatter",
+                "all its values are alike, so there is nothing to fit. Give that one value instead.",
+            )
+        )
     if values.max() > 1e4 * values.min():
-        raise InputError("its greatest value is over 10,000 times its least. Check the table for a slip.")
+        raise InputError(
+            error(
+                "distribution.too-wide",
+                "its greatest value is over 10,000 times its least. Check the table for a slip.",
+            )
+        )
     candidates = tuple(assess(values, one) for one in FAMILIES)
     chosen = candidates[FAMILIES.index(family)] if family in FAMILIES else min(candidates, key=lambda one: one.aic)
     return Measured(name, kind, values, candidates, chosen, simulated)

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import optimize, special, stats
 
 from analysis.errors import InputError
+from analysis.messages import error, warning
 from analysis.pavement.boussinesq import Wheels
 from analysis.pavement.fatigue import Endurance, Fatigue, fatigue
 from analysis.pavement.fitting import Measured
@@ -67,8 +68,10 @@ class Estimate:
         return cls(float(failed.mean()), float(interval.low), float(interval.high), len(failed))
 
 
-def harr_trials(probability: float, variables: int = 2, error: float = 0.05) -> int:
-    return max(1, round((probability * (1 - probability) * (special.ndtri(1 - error / 2) / error) ** 2) ** variables))
+def harr_trials(probability: float, variables: int = 2, failure: float = 0.05) -> int:
+    return max(
+        1, round((probability * (1 - probability) * (special.ndtri(1 - failure / 2) / failure) ** 2) ** variables)
+    )
 
 
 @dataclass(frozen=True)
@@ -150,7 +153,13 @@ def _stresses(pavement: Pavement, trials: int, random: np.random.Generator) -> I
 
 def reliability(pavement: Pavement, trials: int = TRIALS, seed: int = 0) -> StrengthResult:
     if not 100 <= trials <= MAX_TRIALS or seed < 0:
-        raise InputError(f"the trials must be from 100 to {MAX_TRIALS:,}, and the seed 0 or more.")
+        raise InputError(
+            error(
+                "pavement.bad-trials",
+                "the trials must be from 100 to {limit:,}, and the seed 0 or more.",
+                limit=MAX_TRIALS,
+            )
+        )
     random, results = np.random.default_rng(seed), []
     any_failed, surviving = np.zeros(trials, bool), np.ones(trials)
     for layer, stress in zip(pavement.layers, _stresses(pavement, trials, random), strict=True):
@@ -170,13 +179,33 @@ def reliability(pavement: Pavement, trials: int = TRIALS, seed: int = 0) -> Stre
 def _warnings(pavement: Pavement, results: list[LayerResult]) -> Iterator[str]:
     for one in pavement.fits:
         if min(one.chosen.kolmogorov_p, one.chosen.chi_squared_p) <= 0.05:
-            yield f"The {one.chosen.variable.family} distribution is rejected at 5 % for the {one.name}."
+            yield warning(
+                "distribution.rejected",
+                "The {family} distribution is rejected at 5 % for the {quantity}.",
+                family=one.chosen.variable.family,
+                quantity=one.name,
+            )
         if len(one.values) < 20:
-            yield f"The {one.name} has only {len(one.values)} values, which say little about its tail."
+            yield warning(
+                "distribution.few-values",
+                "The {quantity} has only {count} values, which say little about its tail.",
+                quantity=one.name,
+                count=len(one.values),
+            )
     for result in results:
         name, negative = result.layer.name, float(result.layer.strength.below(np.zeros(1))[0])
         if negative > max(1e-9, result.failure_probability / 4):
             share = negative / result.failure_probability
-            yield f"In {name}, {share:.0%} of the failure probability comes from strengths below zero."
+            yield warning(
+                "pavement.negative-strengths",
+                "In {layer}, {share:.0%} of the failure probability comes from strengths below zero.",
+                layer=name,
+                share=share,
+            )
         if result.fatigue and result.fatigue.extrapolated > 0.1:
-            yield f"In {name}, {result.fatigue.extrapolated:.0%} of the fatigue damage is from untested stresses."
+            yield warning(
+                "pavement.fatigue-extrapolated",
+                "In {layer}, {share:.0%} of the fatigue damage is from untested stresses.",
+                layer=name,
+                share=result.fatigue.extrapolated,
+            )

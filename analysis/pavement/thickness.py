@@ -8,6 +8,7 @@ import numpy as np
 from scipy import stats
 
 from analysis.errors import InputError
+from analysis.messages import error, note, warning
 from analysis.pavement.diffusion import equivalence
 from analysis.pavement.variables import Variable
 
@@ -50,12 +51,26 @@ class Road:
             ("the subbase, in inches,", self.subbase_in, 0, 200),
         ):
             if not low <= value <= high:
-                raise InputError(f"{name} must be from {low:g} to {high:g}, not {value:g}.")
+                raise InputError(
+                    error(
+                        "road.out-of-range",
+                        "{quantity} must be from {low:g} to {high:g}, not {value:g}.",
+                        quantity=name,
+                        low=low,
+                        high=high,
+                        value=value,
+                    )
+                )
         # Near the root of Eq. 4 the scatter of traffic outweighs the mean, and no Beta distribution has such moments.
         if (short := 2 * self.axles_cov - float(self.traffic_term(self.axles))) >= 0:
             raise InputError(
-                f"the traffic is too light for Bourdeau's Eq. 4, which needs more than "
-                f"{self.axles * math.exp(short / _PER_LOG_AXLE):,.0f} axles of {self.axle_kip:g} kip."
+                error(
+                    "road.traffic-too-light",
+                    "the traffic is too light for Bourdeau's Eq. 4, which needs more than {axles:,.0f} axles of "
+                    "{axle_kip:g} kip.",
+                    axles=self.axles * math.exp(short / _PER_LOG_AXLE),
+                    axle_kip=self.axle_kip,
+                )
             )
 
     def traffic_term(self, axles: float | np.ndarray) -> np.ndarray:
@@ -127,24 +142,47 @@ def pavement_thickness(
     if design_in is None:
         reliability = 0.95 if reliability is None else reliability
         if not 0 < reliability < 1:
-            raise InputError(f"the reliability must lie between 0 and 1, such as 0.95, and cannot be {reliability:g}.")
+            raise InputError(
+                error(
+                    "road.bad-reliability",
+                    "the reliability must lie between 0 and 1, such as 0.95, and cannot be {reliability:g}.",
+                    reliability=reliability,
+                )
+            )
         design_in = road.design(reliability)
     elif reliability is not None or not 0 < design_in < 1e4:
-        raise InputError("give either a reliability, or an equivalent thickness above zero.")
+        raise InputError(
+            error("road.target-unclear", "give either a reliability, or an equivalent thickness above zero.")
+        )
     else:
         reliability = float(road.needed.cdf(design_in)) if road.needed else float(design_in >= mean)
     drawn, wearing, warnings = road.trials(seed), road.wearing_course(design_in), []
     reached = float(np.mean(drawn <= design_in * (1 + 1e-9)))
     check = Figures(float(drawn.mean()), float(drawn.std()), float(np.quantile(drawn, reliability)), reached)
     if 1 - reached > 1.5 * (1 - reliability) + 1e-4:
-        warnings.append(f"If the CBR is lognormal, this thickness has a reliability of only {reached:.4f}.")
+        warnings.append(
+            warning(
+                "road.less-reliable",
+                "If the CBR is lognormal, this thickness has a reliability of only {reliability:.4f}.",
+                reliability=reached,
+            )
+        )
     if road.tandem and road.axle_kip > _HEAVIEST_OF_A_PAIR:
         warnings.append(
-            f"The load is that of each axle, so this tandem carries {2 * road.axle_kip:g} kip. "
-            f"If {road.axle_kip:g} kip is the pair's, give {road.axle_kip / 2:g} kip."
+            warning(
+                "road.heavy-tandem",
+                "The load is that of each axle, so this tandem carries {pair_kip:g} kip. If {axle_kip:g} kip is "
+                "the pair's, give {half_kip:g} kip.",
+                pair_kip=2 * road.axle_kip,
+                axle_kip=road.axle_kip,
+                half_kip=road.axle_kip / 2,
+            )
         )
     if not wearing:
         warnings.append(
-            "The base and the subbase alone give this equivalent thickness. The road still needs a surface."
+            note(
+                "road.no-wearing-course",
+                "The base and the subbase alone give this equivalent thickness. The road still needs a surface.",
+            )
         )
     return ThicknessResult(mean, sd, design_in, reliability, wearing, check, road, seed, tuple(warnings))

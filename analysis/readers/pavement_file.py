@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from analysis.messages import error
 from analysis.pavement.strength import ITS_DIVISOR
 from analysis.readers.tables.options import TableOptions
 from analysis.readers.yaml.fields import AnyCase, KeyProblem, Length, Number, Section, Share, Text, default, quantity
@@ -52,16 +53,32 @@ class Scatter(Source):
     @model_validator(mode="after")
     def _complete(self) -> Self:
         if not (self.data or self.distribution or self.value):
-            raise KeyProblem("give a 'distribution' with its parameters, or the 'data' to fit one to.")
+            raise KeyProblem(
+                error(
+                    "pavement.no-distribution",
+                    "give a 'distribution' with its parameters, or the 'data' to fit one to.",
+                )
+            )
         wanted = tuple(Source.model_fields) if self.data else _PARAMETERS[self.distribution]
         for key in sorted(self.model_fields_set - {*wanted, "distribution"}):
-            raise KeyProblem(f"'{key}' does not belong here, only {', '.join(wanted)}.", key)
+            raise KeyProblem(
+                error("key.misplaced", "'{key}' does not belong here, only {keys}.", key=key, keys=", ".join(wanted)),
+                key,
+            )
         for key in () if self.data else wanted:
             given = getattr(self, key)
             if given is None and key != "location":
-                raise KeyProblem(f"'{key}' is missing.")
+                raise KeyProblem(error("key.missing", "'{key}' is missing.", key=key))
             if isinstance(given, Quantity) and given.value < (0 if key in ("sd", "location") else 1e-9):
-                raise KeyProblem(f"'{key}' cannot be {'negative' if given.value < 0 else 'zero'}.", key)
+                raise KeyProblem(
+                    error(
+                        "pavement.parameter-too-low",
+                        "'{key}' cannot be {fault}.",
+                        key=key,
+                        fault="negative" if given.value < 0 else "zero",
+                    ),
+                    key,
+                )
         return self
 
 
@@ -110,9 +127,12 @@ class Traffic(Section):
     @model_validator(mode="after")
     def _possible(self) -> Self:
         if (self.wheel_load is None) == (self.axle_load is None):
-            raise KeyProblem("give one of 'wheel_load' and 'axle_load'.")
+            raise KeyProblem(error("pavement.load-unclear", "give one of 'wheel_load' and 'axle_load'."))
         if self.dual_spacing and self.dual_spacing.value < 2 * self.radius.value * (1 - 1e-9):
-            raise KeyProblem("the tyres would overlap: the spacing is from centre to centre.", "dual_spacing")
+            raise KeyProblem(
+                error("pavement.tyres-overlap", "the tyres would overlap: the spacing is from centre to centre."),
+                "dual_spacing",
+            )
         return self
 
 
@@ -126,9 +146,17 @@ class PavementFile(Section):
     @model_validator(mode="after")
     def _possible(self) -> Self:
         if self.reliability > 1 - 1e-9:
-            raise KeyProblem("no strength gives a reliability of 1. Ask for less, such as 0.99.", "reliability")
+            raise KeyProblem(
+                error(
+                    "pavement.reliability-of-one", "no strength gives a reliability of 1. Ask for less, such as 0.99."
+                ),
+                "reliability",
+            )
         for number, layer in enumerate(self.layers):
             if not layer.stress and not (self.traffic and all(one.thickness for one in self.layers[: number + 1])):
-                cause = "give this layer a 'stress', or else the 'traffic' and a 'thickness' for it and those above."
+                cause = error(
+                    "pavement.no-stress",
+                    "give this layer a 'stress', or else the 'traffic' and a 'thickness' for it and those above.",
+                )
                 raise KeyProblem(cause, "layers", number)
         return self

@@ -11,14 +11,19 @@ import numpy as np
 from analysis.life.fit import Fit
 from analysis.life.miner import MinerResult
 from analysis.life.sn import Group, Series, SnResult
+from analysis.message_lists import with_messages
+from analysis.messages import as_message
 
 
 def plain(value: Any) -> Any:
-    """`value` with nothing in it that JSON lacks; NaN and infinity become None."""
+    """`value` with nothing in it that JSON lacks; NaN and infinity become None.
+
+    Wherever it has `warnings`, the same are added as `messages`.
+    """
     if is_dataclass(value) and not isinstance(value, type):
         return plain(asdict(value))
     if isinstance(value, dict):
-        return {key: plain(item) for key, item in value.items()}
+        return with_messages({key: plain(item) for key, item in value.items()})
     if isinstance(value, list | tuple | np.ndarray):
         return [plain(item) for item in value]
     if isinstance(value, np.generic):
@@ -27,8 +32,18 @@ def plain(value: Any) -> Any:
 
 
 def without_names(notes: Sequence[str]) -> list[str]:
-    """So that a table gives the same data wherever it lies."""
-    return [re.sub(r"^.*?: took (?=['\"])", "Took ", note) for note in notes]
+    """Return the notes without the name of their file, so that a table gives the same data wherever it lies."""
+    return [_without_name(text) for text in notes]
+
+
+def _without_name(text: str) -> str:
+    message = as_message(text)
+    if message.code == "table.read":
+        return message.body[0].upper() + message.body[1:]
+    if message.remedies:
+        return message
+    # An imported run holds only the text of its notes.
+    return re.sub(r"^.*?: took (?=['\"])", "Took ", text)
 
 
 def _group_data(group: Group, result: SnResult) -> dict[str, Any]:

@@ -10,7 +10,9 @@ from pathlib import Path
 import numpy as np
 
 from analysis.errors import InputError
+from analysis.messages import error
 from analysis.report.sheet import Sheet, titled
+from analysis.report.wording import for_a_report
 
 MAX_WORKSHEET_ROWS = 1_048_575
 # These came after the column `simulated` was released, and follow it so that it keeps its place.
@@ -34,7 +36,7 @@ def sheet_grid(sheet: Sheet) -> Grid:
 
     rows = []
     for number, row in enumerate(sheet.rows):
-        texts = [*row, *(column[number] for column in sheet.export_columns.values())]
+        texts = [*map(for_a_report, row), *(column[number] for column in sheet.export_columns.values())]
         rows.append([cell(index, text) for index, text in enumerate(texts)])
     return Grid(sheet.title, [*sheet.headers, *sheet.export_columns], rows, len(rows))
 
@@ -91,7 +93,12 @@ def write_xlsx(path: Path, grids: Sequence[Grid]) -> None:
     from openpyxl.styles import Font
 
     if any(grid.length > MAX_WORKSHEET_ROWS - 2 for grid in grids):
-        raise InputError(f"a worksheet holds {MAX_WORKSHEET_ROWS:,} rows. Export as .csv.", path)
+        raise InputError(
+            error(
+                "export.too-many-rows", "a worksheet holds {limit:,} rows. Export as .csv.", limit=MAX_WORKSHEET_ROWS
+            ),
+            path,
+        )
     with path.open("wb") as file:
         book = openpyxl.Workbook(write_only=True)
 

@@ -9,10 +9,13 @@ from pathlib import Path
 
 import jinja2
 
+from analysis.message_lists import serious
 from analysis.report.formulas import FORMULAS
 from analysis.report.particulars import STATEMENT, Particulars
 from analysis.report.plots.style import save_figure
+from analysis.report.repeats import without_repeats
 from analysis.report.sheet import Section
+from analysis.report.wording import for_a_report
 from analysis.version import software_version
 
 
@@ -24,6 +27,14 @@ class Report:
     sections: Sequence[Section]
     conclusions: Sequence[str] = ()
     particulars: Particulars = field(default_factory=Particulars)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "sections", without_repeats(self.sections))
+
+    @property
+    def warning_count(self) -> int:
+        """The number of its messages that are more than notes."""
+        return sum(len(serious(section.warnings)) for section in self.sections)
 
 
 def methods_of(report: Report) -> list[str]:
@@ -45,11 +56,13 @@ def render(report: Report, figures: Path | None = None) -> str:
                 (figures / f"{number}-{name}.svg").write_bytes(svg.getvalue())
                 save_figure(figure, figures / f"{number}-{name}.png")
         parts.append((section, images))
-    template = jinja2.Template(resources.files(__package__).joinpath("report.html").read_text("utf-8"), autoescape=True)
+    source = resources.files(__package__).joinpath("report.html").read_text("utf-8")
+    template = jinja2.Template(source, autoescape=True, finalize=for_a_report)
     logo, identity = report.particulars.logo, report.particulars.number
     return template.render(
         **vars(report),
         parts=parts,
+        warned=report.warning_count,
         methods=methods_of(report),
         version=software_version(),
         statement=STATEMENT,

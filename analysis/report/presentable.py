@@ -5,6 +5,8 @@ from html import escape
 from typing import TYPE_CHECKING, Any
 
 from analysis.errors import InputError, suggestion
+from analysis.message_lists import distinct, label, merged, serious
+from analysis.messages import Message, Severity, error
 from analysis.report.sheet import Figures, Sheet
 
 if TYPE_CHECKING:
@@ -16,6 +18,11 @@ Table = list[dict[str, Any]] | dict[str, Any]
 
 class Presentable(ABC):
     warnings: tuple[str, ...]
+
+    @property
+    def messages(self) -> tuple[Message, ...]:
+        """The `warnings` as data, each with a `code`, a `severity` and `values`. The serious ones come first."""
+        return distinct(self.warnings)
 
     @abstractmethod
     def to_dict(self) -> dict[str, Any]:
@@ -36,23 +43,37 @@ class Presentable(ABC):
     def tables(self) -> dict[str, Table]:
         """By name, as numbers. `pandas.DataFrame` takes any of them."""
         lists = {name: rows for name, rows in self.to_dict().items() if rows and isinstance(rows, list)}
+        lists.pop("messages", None)
         return {name: [flat(row) for row in rows] for name, rows in lists.items() if isinstance(rows[0], dict)}
 
     def plot(self, name: str | None = None) -> "Figure":
         """A Matplotlib figure: the main one, or that of one of the names in `figures()`."""
         figures = self.figures()
         if not figures:
-            raise InputError("this result has nothing to plot.")
+            raise InputError(error("figure.none", "this result has nothing to plot."))
         if name is not None and name not in figures:
-            raise InputError(f"there is no figure '{name}'. {suggestion(str(name), figures)}")
+            raise InputError(
+                error(
+                    "figure.unknown",
+                    "there is no figure '{name}'. {hint}",
+                    name=name,
+                    hint=suggestion(str(name), figures),
+                )
+            )
         return figures[name or next(iter(figures))]()
 
     def __repr__(self) -> str:
-        warned = f"; warnings: {len(self.warnings)}" if self.warnings else ""
-        return f"<{type(self).__name__}: {self.headline()}{warned}>"
+        warning_count = len(serious(self.warnings))
+        note_count = len(merged(self.warnings)) - warning_count
+        parts = [self.headline()]
+        if warning_count:
+            parts.append(f"warnings: {warning_count}")
+        if note_count:
+            parts.append(f"notes: {note_count}")
+        return f"<{type(self).__name__}: {'; '.join(parts)}>"
 
     def _repr_html_(self) -> str:
-        warnings = (f"<p><b>Warning:</b> {escape(warning)}</p>" for warning in self.warnings)
+        warnings = map(_message_html, merged(self.warnings))
         # The class keeps a notebook from taking someone's dollar signs for mathematics.
         return f'<div class="tex2jax_ignore mathjax_ignore">{"".join([*warnings, *map(_html, self.sheets())])}</div>'
 
@@ -63,6 +84,12 @@ def flat(row: dict[str, Any]) -> dict[str, Any]:
     for key in (key for key in row if key not in cells):
         cells |= {f"{key}_{name}": value for name, value in flat(row[key]).items()}
     return cells
+
+
+def _message_html(message: Message) -> str:
+    if message.severity == Severity.NOTE:
+        return f'<p style="opacity: 0.7"><small>Note: {escape(message)}</small></p>'
+    return f"<p><b>{label(message)}:</b> {escape(message)}</p>"
 
 
 def _html(sheet: Sheet) -> str:

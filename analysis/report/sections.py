@@ -6,6 +6,8 @@ from functools import partial
 from analysis.life.lives import Lives
 from analysis.life.miner import MinerResult
 from analysis.life.sn import SnResult
+from analysis.messages import as_message, joined
+from analysis.record import Record
 from analysis.report import miner, sn
 from analysis.report.fatigue import criteria_table
 from analysis.report.plots import life as life_plots
@@ -74,9 +76,14 @@ def _lives_sheet(lives: Lives) -> Sheet:
         titled("Specimens", lives.simulated),
         ("Specimen", "Series", "Outcome", f"Loading ({lives.unit.symbol})", "Cycles"),
         rows,
-        " ".join(lives.notes),
+        joined(" ", lives.notes),
         4,
     )
+
+
+def specimen_title(record: Record) -> str:
+    """Return the title of a specimen's own section, by which messages in other sections name it."""
+    return f"Specimen {record.name}" if record.specimen.get("id") else record.title
 
 
 def study_sections(study: Study, results: Sequence[Fatigue]) -> Iterator[Section]:
@@ -94,7 +101,9 @@ def study_sections(study: Study, results: Sequence[Fatigue]) -> Iterator[Section
         }
         yield Section("Deformation envelopes", [miner.envelopes_sheet(envelopes)], figures, formulas=["envelope"])
     if results:
-        warnings = [f"{result.record.name}: {warning}" for result in results for warning in result.warnings]
+        warnings = [
+            as_message(text).about(specimen_title(result.record)) for result in results for text in result.warnings
+        ]
         amended = [(one.record.name, str(each)) for one in results for each in one.record.amendments]
         sheets = [Sheet("Amendments", ("Specimen", "Amended"), amended, text_columns=2)] if amended else []
         yield Section("Failure criteria", [criteria_table(results), *sheets], {}, warnings, ["service", "criteria"])

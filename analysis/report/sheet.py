@@ -33,6 +33,8 @@ class Section:
     warnings: Sequence[str] = ()
     formulas: Sequence[str] = ()
     """Keys of `analysis.report.formulas.FORMULAS`."""
+    more_warnings_in: str = ""
+    """The title of the section that shows the warnings which this one shares with others."""
 
 
 def fixed(value: float | None, decimals: int = 0, sign: str = "") -> str:

@@ -5,6 +5,8 @@ from html import escape
 
 from PySide6.QtWidgets import QTextBrowser
 
+from analysis.message_lists import merged
+from analysis.messages import Message, Severity
 from analysis.report.sheet import Sheet
 from gui import theme
 from gui.parts.wording import in_window_words
@@ -15,6 +17,12 @@ _ALARMING = ("FAIL", "INVALID")
 
 def _words(text: str) -> str:
     return escape(in_window_words(text)).replace("  ", "&nbsp;&nbsp;&nbsp;")
+
+
+def _message_html(message: Message) -> str:
+    if message.severity == Severity.NOTE:
+        return f'<p style="color: {theme.current().faint}">Note: {_words(message)}</p>'
+    return f'<p style="background-color: {theme.current().error_ground}">⚠ {_words(message)}</p>'
 
 
 def sheet_html(sheet: Sheet) -> str:
@@ -43,11 +51,11 @@ class SheetView(QTextBrowser):
         self._shown: tuple[list[Sheet], list[str]] | None = None
 
     def show_sheets(self, sheets: Iterable[Sheet], warnings: Iterable[str] = ()) -> None:
-        """The warnings come first."""
-        self._shown = sheets, warnings = list(sheets), list(warnings)
-        style = f"background-color: {theme.current().error_ground}"
-        cautions = "".join(f'<p style="{style}">⚠ {_words(text)}</p>' for text in warnings)
-        self.setHtml(cautions + "".join(map(sheet_html, sheets)))
+        """Show the sheets below their warnings and notes."""
+        sheets = list(sheets)
+        warnings = list(warnings)
+        self._shown = sheets, warnings
+        self.setHtml("".join([*map(_message_html, merged(warnings)), *map(sheet_html, sheets)]))
 
     def say(self, text: str) -> None:
         self._shown = None

@@ -1,10 +1,10 @@
-"""Messages in the window's words. The rest of the product advises flags, commands and keys of files."""
+"""Messages in the GUI's terms: their advice names controls."""
 
 import re
 
 from analysis import remedies
 from analysis.errors import InputError
-from analysis.messages import worded
+from analysis.messages import as_message, worded
 from rig import api
 
 LIMITS = {
@@ -22,33 +22,11 @@ LIMITS = {
     "bandwidth": "Bandwidth",
     "flat": "Dead gauge after",
 }
-_OPTIONS = {
-    "sheet": "Worksheet",
-    "encoding": "Encoding",
-    "tare": "Tare",
-    "curve": "Curve",
-    "height": "Height",
-    "diameter": "Diameter",
-    "level-tolerance": "One level within",
-}
-_VALUE = r'(?:"[^"]*"|[^\s,]+?(?=[.,]?(?:\s|$)))'
 _RUN = r'"[^"]*"'
 _PHRASES = {
-    r'(?:Name it with|Choose with) --column "?(\w+)=\S.*?(?:"|(?=\.(?:\s|$))|$)': r"Choose its column, as '\1'",
-    r'(?:give|with) --column "?(\w+)=-"?': r"give no column the role '\1'",
-    r'--column "?(\w+)=-"?': r"Giving no column the role '\1'",
-    r'(?:with )?--column "?(\w+)=[^"]*?:(?:UNIT|ratio)"?': r"in the column chosen as '\1'",
-    rf'--column (?="?(\w+)=){_VALUE}': r"a column chosen as '\1'",
-    r"--column\b": "The column",
-    rf"(?:--outcome (?!fractured)){_VALUE}": "its meaning under 'Outcome words'",
-    r"--decimal point or --decimal comma": "'Decimal mark'",
-    r"--decimal\b": "'Decimal mark'",
-    r"give --runout-at (\d+)": r"put \1 in 'Run-outs from', under Advanced",
     r"--secondary FROM:TO": "the green band in Review",
     r"--fractured would say that it broke": "If it broke, press Amend",
-    r"Import it without --strength": "Import it as a record of cycles",
-    r"--by-strain": "a fit against strain",
-    r"(?:First run|[Rr]un): fatigue-rig recover " + _RUN: "Press Recover, in Review",
+    r"[Rr]un: fatigue-rig recover " + _RUN: "Press Recover, in Review",
     r"fatigue-rig recover " + _RUN: "Recover, in Review",
     rf"fatigue-rig amend {_RUN} --outcome fractured --reason TEXT": "press Amend",
     r"fatigue-rig tare STATION": "press 'Tare the load', under Stations",
@@ -56,18 +34,13 @@ _PHRASES = {
     r"See: fatigue-rig campaign status": "Open it, or choose another folder",
     r"`commission` proposes": "the station's check proposes",
     r" Give --station \S+": "",
-    r"the file of --details": "the report's dialog",
     r"Try: fatigue-rig notify test": "Send a test message from the rig's settings, under Stations.",
-    r"Save it under a name with 'fatigue-rig notify add NAME'.*? here": "Add the recipient under Messages",
-    r"(?:with|:) '?fatigue-rig notify add [^\s']+'?": " in the rig's settings, under Stations",
     r"Give 'strength'": "Fill in 'Strength'",
-    r"--(sheet|encoding|tare) (?:NAME|FORCE)": lambda found: f"'{_OPTIONS[found[1]]}'",
-    r"--(encoding|tare) (\w+)": lambda found: f"'{found[2]}' under '{_OPTIONS[found[1]]}'",
-    rf"(?<!\S)--({'|'.join(_OPTIONS)})\b": lambda found: f"'{_OPTIONS[found[1]]}'",
-    rf"\blimits\.({'|'.join(LIMITS)})\b": lambda found: f"'{LIMITS[found[1]]}'",
+    r"--height and --diameter": "'Height' and 'Diameter'",
+    rf"\blimits\.({'|'.join(LIMITS)})\b": lambda match: f"'{LIMITS[match[1]]}'",
 }
-
-
+"""For advice that is still written as text, and not as a `Remedy`."""
+_BESIDE_A_FIELD = {"key.missing": "Fill this in.", "list.too-short": "Add at least one."}
 _TABLE_CONTROLS = {
     "columns": "Column",
     "outcomes": "Outcome words",
@@ -146,6 +119,7 @@ def _as_label(key: str) -> str:
 
 
 def in_window_words(text: str) -> str:
+    """Return a message or a plain text with its advice in the GUI's terms."""
     text = worded(text, in_gui_terms)
     if re.search(r"--|fatigue-rig|limits\.|`|Give '", text):
         for pattern, words in _PHRASES.items():
@@ -158,10 +132,15 @@ def sentence(text: str) -> str:
 
 
 def beside_a_field(cause: str) -> str:
-    """A file's error, without the key that the field stands for."""
-    cause = re.sub(r"^\w+: ", "", worded(cause, in_gui_terms))
-    cause = re.sub(r"^'\w+' is missing\.?$", "Fill this in.", cause)
-    return sentence(in_window_words(cause.replace("the list is too short.", "Add at least one.")))
+    """Return a file's error without the key that the field stands for."""
+    message = as_message(cause)
+    if message.code in _BESIDE_A_FIELD:
+        return _BESIDE_A_FIELD[message.code]
+    if message.places:
+        return sentence(in_window_words(message.body))
+    # A cause that is still written as text begins with its key.
+    text = re.sub(r"^\w+: ", "", in_window_words(message))
+    return sentence(re.sub(r"^'\w+' is missing\.?$", _BESIDE_A_FIELD["key.missing"], text))
 
 
 def explain(error: Exception) -> str:

@@ -8,7 +8,8 @@ from typing import Annotated
 import typer
 
 import analysis
-from analysis.errors import InputError, excerpt
+from analysis.errors import InputError
+from analysis.messages import Message, error
 from rig import api
 from rig.cli import options as o
 
@@ -20,7 +21,9 @@ def _cycle_range(text: str | None) -> tuple[float, float] | None:
         return None
     match = re.fullmatch(r"(\d{1,12})\s*(?:[:-]|\.\.)\s*(\d{1,12})", text.strip())
     if not match or int(match[1]) >= int(match[2]):
-        raise InputError(f"--secondary {excerpt(text)} is not a range of cycles, such as 300:1200.")
+        raise InputError(
+            error("option.not-a-range", "--secondary {text!q} is not a range of cycles, such as 300:1200.", text=text)
+        )
     return float(match[1]), float(match[2])
 
 
@@ -52,7 +55,7 @@ def analyze(
 ) -> None:
     """Fatigue life, cycle ratio and service life of specimens, or the results of their method."""
     from analysis.methods import named_method
-    from rig.cli.output import present, say, workers
+    from rig.cli.output import present, present_without_warnings, say, say_error, warn, workers
 
     options = api.with_mapping(
         replace(o.table_options(column, decimal, encoding, sheet), curve=curve, tare=tare), mapping
@@ -70,17 +73,24 @@ def analyze(
             alike, notes = api.gather_similar(similar, replace(options, curve=None), pool)
             say(*notes)
         choices = {"similar": alike, "reference": lives, "secondary": _cycle_range(secondary), "settings": settings}
-        for path, results in api.analyze_files(files, options, fractured, pool, method=chosen, **choices):
-            if isinstance(results, InputError):
-                say(f"Error: {results}")
-                failed = True
-                continue
-            for number, result in enumerate(results, 1):
-                say(*result.record.notes)
-                if files == [path] and len(results) == 1:
-                    present(result, as_json, plot)
-                else:
+        # The warnings of several specimens come at the end, so that one which they share is shown once.
+        warnings: list[Message] = []
+        try:
+            for path, results in api.analyze_files(files, options, fractured, pool, method=chosen, **choices):
+                if isinstance(results, InputError):
+                    say_error(results)
+                    failed = True
+                    continue
+                for number, result in enumerate(results, 1):
+                    say(*result.record.notes)
+                    if files == [path] and len(results) == 1:
+                        present(result, as_json, plot)
+                        continue
                     name = f"-{path.stem}" + (f"-{number}" if len(results) > 1 else "")
-                    present(result, as_json, plot and plot.with_stem(plot.stem + name), f"{result.record.file}: ")
+                    warnings += [message.about(result.record.file) for message in result.messages]
+                    unplotted = present_without_warnings(result, as_json, plot and plot.with_stem(plot.stem + name))
+                    warnings += [message.about(result.record.file) for message in unplotted]
+        finally:
+            warn(warnings)
     if failed:
         raise typer.Exit(2)

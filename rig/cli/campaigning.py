@@ -8,6 +8,7 @@ import typer
 from analysis.errors import InputError
 from rig import api
 from rig.cli import options as o
+from rig.command_terms import for_the_command_line
 
 app = typer.Typer()
 commands = typer.Typer(no_args_is_help=True, rich_markup_mode=None)
@@ -77,7 +78,7 @@ def _run_attended(campaign: "api.Campaign", station: "api.Station", count: int |
             except InputError as error:
                 if getattr(error, "place", ())[:1] != ("specimen",):
                     raise
-                say(f"Not taken: {error.cause}")
+                say(error.cause.prefixed("Not taken: "))
                 continue
             assert job.plan
             loads = " then ".join(job.plan.display.show(level.peak, "force") for level in job.plan.levels)
@@ -99,7 +100,8 @@ def _run_simulated(campaign: "api.Campaign", station: "api.Station", speed: floa
 
     def announce(entry: "api.Entry", view: "api.View") -> None:
         assert view["ending"]
-        say(f"SIMULATED {entry.slot.id}, {entry.slot.mix}, {entry.slot.loading}: {view['ending']['reason']}")
+        reason = for_the_command_line(view["ending"]["reason"])
+        say(f"SIMULATED {entry.slot.id}, {entry.slot.mix}, {entry.slot.loading}: {reason}")
         faults.append(view["status"] in ("fault", "interrupted"))
 
     with api.on_interrupt(stopping.set):

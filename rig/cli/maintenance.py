@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from analysis.errors import InputError
+from analysis.messages import error
 from rig import api
 from rig.cli.options import Json, Seed, Yes, confirm
 
@@ -78,7 +79,11 @@ def commission(
     rig = api.load_station(station)
     if rig.settings.control != "load":
         raise InputError(
-            "is in stroke control. Check the same wiring with the frame and a station in load control.", station
+            error(
+                "commission.stroke-control",
+                "is in stroke control. Check the same wiring with the frame and a station in load control.",
+            ),
+            station,
         )
     check = api.Commissioning(rig, read_quantity(load, "force", "--load").value if load else None)
     say(*check.instructions())
@@ -97,8 +102,8 @@ def _ask_for_points(calibration: "api.Calibration") -> None:
         try:
             points.append((calibration.applied(text), calibration.read_volts()))
             say(f"  reads {points[-1][1]:.5f} V")
-        except InputError as error:
-            say(f"  Not taken: {error}")
+        except InputError as failure:
+            say(failure.message.prefixed("  Not taken: "))
 
 
 @app.command()

@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from analysis.errors import InputError
+from analysis.messages import error, joined
 from rig import api
 
 app = typer.Typer()
@@ -30,7 +31,12 @@ def add(context: typer.Context, name: Name) -> None:
     from rig.cli.output import say
 
     if context.args:
-        raise InputError("give only the name. The URL is then asked for, since it holds a password or a token.")
+        raise InputError(
+            error(
+                "recipient.url-as-argument",
+                "give only the name. The URL is then asked for, since it holds a password or a token.",
+            )
+        )
     api.save_recipient(name, _url_given())
     say(
         f"Saved '{name}'. Try it with: fatigue-rig notify test \"{name}\"",
@@ -66,13 +72,13 @@ def test(names: Annotated[list[str] | None, typer.Argument(metavar="[NAME...]", 
     from rig.cli.output import say
 
     if not (names := names or api.recipient_names()):
-        raise InputError("you have no recipients. To add one: fatigue-rig notify add NAME")
+        raise InputError(error("recipient.none", "you have no recipients. To add one: fatigue-rig notify add NAME"))
     failures = []
     for name in names:
         try:
             api.send_test_message(name)
             say(f"Sent to '{name}'. See that it arrives, and not as spam.")
-        except InputError as error:
-            failures.append(str(error))
+        except InputError as failure:
+            failures.append(failure.message)
     if failures:
-        raise InputError("\nError: ".join(failures))
+        raise InputError(joined("\nError: ", failures))

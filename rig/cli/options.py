@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any, cast
 
 import typer
 
-from analysis.errors import InputError, excerpt
+from analysis.errors import InputError
+from analysis.messages import error
 
 if TYPE_CHECKING:
     from analysis.readers.tables.options import TableOptions
@@ -85,13 +86,21 @@ def confirm(question: str, yes: bool) -> None:
         if not yes:
             typer.confirm(question, err=True, abort=True)
     except typer.Abort:
-        raise InputError("nothing was done. Answer yes, or give --yes.") from None
+        raise InputError(error("command.not-confirmed", "nothing was done. Answer yes, or give --yes.")) from None
 
 
 def pairs(option: str, given: list[str] | None, form: str) -> dict[str, str]:
     for text in given or ():
         if "=" not in text:
-            raise InputError(f"{option} {excerpt(text)} is not of the form {form}.")
+            raise InputError(
+                error(
+                    "option.malformed",
+                    "{option} {text!q} is not of the form {form}.",
+                    option=option,
+                    text=text,
+                    form=form,
+                )
+            )
     return {key.strip(): value.strip() for key, _, value in (text.rpartition("=") for text in given or ())}
 
 
@@ -105,7 +114,14 @@ def _numbers(option: str, given: list[str] | None, form: str) -> dict[float, flo
     except InputError:
         raise
     except ValueError:
-        raise InputError(f"{option} takes {form} as plain numbers in the table's unit, with a decimal point.") from None
+        raise InputError(
+            error(
+                "option.not-numbers",
+                "{option} takes {form} as plain numbers in the table's unit, with a decimal point.",
+                option=option,
+                form=form,
+            )
+        ) from None
 
 
 def fatigue_limits(given: list[str] | None) -> dict[float, float]:

@@ -15,6 +15,8 @@ from rich.console import Console
 from rich.progress import Progress
 from rich.table import Table
 
+from analysis.message_lists import label, merged, with_messages
+from analysis.messages import Message, text_of, warning
 from analysis.report.presentable import Presentable
 from analysis.report.sheet import Sheet
 from rig import api
@@ -35,7 +37,13 @@ def say(*lines: str) -> None:
 
 
 def warn(warnings: Iterable[str]) -> None:
-    say(*(f"Warning: {for_the_command_line(warning)}" for warning in warnings))
+    """Print warnings and notes, the serious ones first, and a repeated one only once."""
+    for message in merged(warnings):
+        say(message.prefixed(f"{label(message)}: "))
+
+
+def say_error(failure: Exception, lead: str = "Error: ") -> None:
+    say(lead + for_the_command_line(text_of(failure)))
 
 
 @contextlib.contextmanager
@@ -80,6 +88,8 @@ def _with_command_terms(data: Any) -> Any:
 
 
 def print_json(data: Any) -> None:
+    if isinstance(data, dict):
+        data = with_messages(data)
     print(json.dumps(_with_command_terms(data), allow_nan=False), flush=True)
 
 
@@ -108,13 +118,22 @@ def print_sheets(sheets: Iterable[Sheet]) -> None:
         )
 
 
-def present(result: Presentable, as_json: bool, plot: Path | None, source: str = "") -> None:
-    """`source` is put before each warning."""
-    warn(source + for_the_command_line(warning) for warning in result.warnings)
-    print_json(result.to_dict()) if as_json else print_sheets(result.sheets())
+def present(result: Presentable, as_json: bool, plot: Path | None) -> None:
+    """Print a result after its warnings, and save its plot."""
+    warn(result.warnings)
+    warn(present_without_warnings(result, as_json, plot))
+
+
+def present_without_warnings(result: Presentable, as_json: bool, plot: Path | None) -> list[Message]:
+    """Print a result and save its plot. Return a warning if there is no plot to save."""
+    if as_json:
+        print_json(result.to_dict())
+    else:
+        print_sheets(result.sheets())
     if plot and not result.figures():
-        warn([f"{source}There is nothing to plot."])
-    elif plot:
+        return [warning("figure.none", "There is nothing to plot.")]
+    if plot:
         from analysis.report.plots.style import save_figure
 
         save_figure(result.plot(), plot)
+    return []

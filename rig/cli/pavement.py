@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from analysis.errors import InputError
+from analysis.messages import error
 from rig import api
 from rig.cli import options as o
 
@@ -118,7 +119,9 @@ def diffusion(
     try:
         angles = [float(angle) for _, _, angle in parts]
     except ValueError:
-        raise InputError("--layer takes a thickness and an angle, such as '6 in=43'.") from None
+        raise InputError(
+            error("option.malformed", "--layer takes a thickness and an angle, such as '6 in=43'.")
+        ) from None
     unit = depths[0].unit
     layers = [(unit.from_base(depth.value), angle) for depth, angle in zip(depths, angles, strict=True)]
     data = {

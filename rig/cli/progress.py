@@ -11,9 +11,10 @@ from rich.live import Live
 from rich.text import Text
 
 from analysis.record import OPEN_ENDED
+from analysis.remedies import Resume
 from rig import api
-from rig.cli.output import console, say, warn
-from rig.command_terms import for_the_command_line
+from rig.cli.output import console, say, say_error, warn
+from rig.command_terms import for_the_command_line, in_command_terms
 
 FAULT = 1
 _LOG_SECONDS = 10.0
@@ -60,14 +61,12 @@ def conclude(shown: api.View, path: Path, resumable: bool = True) -> None:
     """Say how the run ended, and exit with 1 if by a fault."""
     ending = shown["ending"]
     assert ending
-    say(
-        f"{path}: {ending['status']}{' (SIMULATED)' if shown['simulated'] else ''}. {ending['reason']}",
-        *map(for_the_command_line, ending["problems"]),
-    )
+    simulated = " (SIMULATED)" if shown["simulated"] else ""
+    say(f"{path}: {ending['status']}{simulated}. {for_the_command_line(ending['reason'])}", *ending["problems"])
     if ending.get("outcome") == "unsure":
         say(f'Look at the specimen, then: fatigue-rig amend "{path}" --outcome fractured|unbroken --reason TEXT')
     if resumable and ending["status"] in OPEN_ENDED:
-        say(f'If the specimen is whole, the test can go on: fatigue-rig resume "{path}"')
+        say(f"If the specimen is whole, the test can go on: {in_command_terms(Resume(str(path)))}")
     if ending["status"] in ("fault", "interrupted") or ending["problems"]:
         raise typer.Exit(FAULT)
 
@@ -84,7 +83,7 @@ def run_job(job: api.Job, plan: api.Plan, detach: bool = False) -> api.View | No
         try:
             views = api.launch(job, interrupted.is_set)
         except api.EngineLost as lost:
-            say(f"Error: {lost}")
+            say_error(lost)
             raise typer.Exit(FAULT) from None
         if detach:
             say(f'The engine is running. Follow it with: fatigue-rig status "{job.path}"')

@@ -6,8 +6,10 @@ from typing import Annotated
 
 import typer
 
+from analysis.messages import as_message
 from rig import api
 from rig.cli import options as o
+from rig.command_terms import as_flag
 
 app = typer.Typer()
 
@@ -62,8 +64,12 @@ def report(
     request = replace(request, table=table, method=named_method(method) if method else None, details=details)
     with workers() as team:
         written = api.write_report(request, out, figures, team)
-    warn(warning for section in written.sections for warning in section.warnings)
-    warn(written.particulars.doubts)
+    messages = []
+    for section in written.sections:
+        for message in map(as_message, section.warnings):
+            needs_a_name = len(written.sections) > 1 and not message.heading
+            messages.append(message.about(section.title) if needs_a_name else message)
+    warn([*messages, *written.particulars.doubts])
     say(f"Wrote {out}.")
 
 
@@ -134,7 +140,7 @@ def import_(
     ] = None,
 ) -> None:
     """Turn another machine's record into a run file."""
-    from rig.cli.output import progress_bar, say
+    from rig.cli.output import progress_bar, say, warn
 
     options = api.with_mapping(
         replace(
@@ -142,13 +148,16 @@ def import_(
         ),
         mapping,
     )
+    # A run's events hold only text, so their advice has to be worded before it is stored.
+    options = replace(options, spell=as_flag)
     sheet_given = {"id": specimen_id, "mix": mix, "height": height, "diameter": diameter, "strip_width": strip_width}
     specimen = {key: text for key, text in (sheet_given | {"gauge_length": gauge_length}).items() if text}
     with progress_bar("Importing") as show:
         run = api.import_record(
             file, out, options, fractured=fractured, strength=strength, specimen=specimen, progress=show, method=method
         )
-    say(*(f"{'Warning: ' * (event.kind == 'warning')}{event.message}" for event in run.record.events))
+    say(*(event.message for event in run.record.events if event.kind != "warning"))
+    warn(event.message for event in run.record.events if event.kind == "warning")
     rows = f"{len(run.record.cycles['cycle'])} rows up to cycle {run.record.count}"
     say(f"Wrote {out}, with {'its load curve' if run.header.is_one_curve else rows}.")
     if save_mapping:

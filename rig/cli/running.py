@@ -7,7 +7,9 @@ from typing import Annotated, Any, cast
 import typer
 
 import analysis
-from analysis.errors import InputError, excerpt
+from analysis.errors import InputError
+from analysis.message_lists import label, merged
+from analysis.messages import error, note
 from rig import api
 from rig.cli.options import Json, MethodName, NewRun, RunFile, Seed, Speed, StationFile, Yes, confirm
 from rig.command_terms import for_the_command_line
@@ -67,7 +69,7 @@ def run(
     job = api.Job(out, plan, rig, seed, api.parse_speed(speed or 1))
     warn([*api.preflight(plan, rig).warnings, *api.check_unattended(rig)])
     if not rig.in_process and (seed is not None or speed):
-        warn(["--seed and --speed are the simulator's, and do nothing on this station."])
+        warn([note("option.ignored", "--seed and --speed are the simulator's, and do nothing on this station.")])
     run_job(job, plan, detach)
 
 
@@ -83,12 +85,13 @@ def status(path: RunFile, as_json: Json = False) -> None:
     state = shown["status"] if shown["ending"] else f"running ({shown['phase']}), in process {shown['engine_pid']}"
     print(f"{path}: {state}, cycle {shown['cycle']}{' (SIMULATED)' if shown['simulated'] else ''}")
     if shown["ending"]:
-        print(shown["ending"]["reason"], *map(for_the_command_line, shown["ending"]["problems"]), sep="\n")
+        for line in (shown["ending"]["reason"], *shown["ending"]["problems"]):
+            print(for_the_command_line(line))
     else:
         from analysis.report.fatigue import forecast_text, track_record_text
 
-        for notice in shown.get("notices", ()):
-            print(f"Warning: {notice}")
+        for notice in merged(shown.get("notices", ())):
+            print(f"{label(notice)}: {for_the_command_line(notice)}")
         forecast = analysis.analyze(api.open_run(path).record).forecast
         print(f"Forecast: {forecast_text(forecast, not shown['simulated'])}." if forecast else "No forecast yet.")
         if forecast and (scores := track_record_text(forecast)):
@@ -103,8 +106,16 @@ def _order(path: Path, request: str, done_in: tuple[str, ...]) -> "api.View":
     if api.ask(path, request) is None:
         shown = api.status(path)
         if not shown["ending"]:
-            raise InputError("its engine does not answer you: only the user who started a run can control it.", path)
-        raise InputError(f"no engine has this run; its status is '{shown['status']}'.", path)
+            raise InputError(
+                error(
+                    "engine.no-answer",
+                    "its engine does not answer you: only the user who started a run can control it.",
+                ),
+                path,
+            )
+        raise InputError(
+            error("engine.none", "no engine has this run; its status is '{status}'.", status=shown["status"]), path
+        )
     deadline = time.monotonic() + _WAIT_SECONDS
     for shown in api.follow(path):
         if shown["phase"] in done_in or (done_in and time.monotonic() > deadline):
@@ -201,7 +212,7 @@ def amend(
     from rig.cli.output import say
 
     if bad := [text for text in correction or () if "=" not in text]:
-        raise InputError(f"--set {excerpt(bad[0])} is not of the form KEY=VALUE.")
+        raise InputError(error("option.malformed", "--set {text!q} is not of the form KEY=VALUE.", text=bad[0]))
     sheet = {
         key.strip().replace("-", "_"): text.strip() for key, _, text in (one.partition("=") for one in correction or ())
     }

@@ -6,10 +6,12 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Literal
 
-from analysis.errors import InputError, as_path, excerpt
+from analysis.errors import InputError, as_path
+from analysis.messages import error
 from analysis.readers.yaml.document import dump, parse
 from analysis.readers.yaml.fields import check_keys, validate
 from analysis.record import Amendment, Record
+from analysis.remedies import Recover
 from rig.program.model import Specimen
 from rig.store import locks
 from rig.store.contents import now
@@ -38,13 +40,23 @@ def amend(
     """
     run = Run(as_path("path", path))
     if run.record.status == "running" and outcome:
-        raise InputError("is still running. Stop it before you give its outcome.", run.path)
+        raise InputError(
+            error("amendment.still-running", "is still running. Stop it before you give its outcome."), run.path
+        )
     if run.unfinished and outcome and not locks.is_owned(run.path):
-        raise InputError(f'was not closed. First run: fatigue-rig recover "{run.path}"', run.path)
+        raise InputError(
+            error("run.not-closed", "was not closed. First {recover}", recover=Recover(str(run.path))), run.path
+        )
     if not reason.strip() or max(len(reason), len(who or "")) > _MAX_TEXT:
-        raise InputError(f"an amendment needs a reason, of {_MAX_TEXT} characters at most.")
+        raise InputError(
+            error("amendment.no-reason", "an amendment needs a reason, of {limit} characters at most.", limit=_MAX_TEXT)
+        )
     if not outcome and not specimen:
-        raise InputError("there is nothing to amend: give an outcome, or a correction of the specimen sheet.")
+        raise InputError(
+            error(
+                "amendment.empty", "there is nothing to amend: give an outcome, or a correction of the specimen sheet."
+            )
+        )
     amendment = Amendment(
         who=(who or "").strip() or _user(),
         date=now(),
@@ -66,18 +78,32 @@ def review(run: Run, **decisions: Any) -> None:
 def _user() -> str:
     with contextlib.suppress(OSError, KeyError, ImportError):
         return getpass.getuser()
-    raise InputError("say who you are: this PC does not tell.")
+    raise InputError(error("amendment.no-author", "say who you are: this PC does not tell."))
 
 
 def _checked_cycle(record: Record, outcome: str | None, cycle: int | None) -> int | None:
     if outcome not in (None, "fractured", "unbroken"):
-        raise InputError(f"the outcome is 'fractured' or 'unbroken', not {excerpt(str(outcome))}.")
+        raise InputError(
+            error(
+                "amendment.unknown-outcome",
+                "the outcome is 'fractured' or 'unbroken', not {outcome!q}.",
+                outcome=outcome,
+            )
+        )
     if cycle is not None and not outcome:
-        raise InputError("a cycle needs an outcome to go with it.")
+        raise InputError(error("amendment.cycle-without-outcome", "a cycle needs an outcome to go with it."))
     if outcome == "fractured" and cycle is None:
         cycle = record.suspected_cycle or record.life or record.count
     if cycle is not None and not (cycle == int(cycle) and 1 <= cycle <= record.count):
-        raise InputError(f"has no cycle {cycle}: it ends with cycle {record.count}.", record.file)
+        raise InputError(
+            error(
+                "amendment.no-such-cycle",
+                "has no cycle {cycle}: it ends with cycle {last}.",
+                cycle=cycle,
+                last=record.count,
+            ),
+            record.file,
+        )
     return cycle and int(cycle)
 
 
@@ -89,7 +115,12 @@ def _checked_sheet(record: Record, changes: Mapping[str, str]) -> dict[str, str]
     try:
         check_keys(dict(changes), list(Specimen.model_fields))
         sheet = validate(Specimen, parse(dump({**_STAND_INS, **earlier, **changes}), "")).sheet()
-    except ValueError as error:
-        raise InputError(f"the specimen sheet: {getattr(error, 'cause', error)}", record.file) from None
+    except ValueError as failure:
+        raise InputError(
+            error(
+                "amendment.bad-specimen-data", "the specimen sheet: {reason}", reason=getattr(failure, "cause", failure)
+            ),
+            record.file,
+        ) from None
     derived = ["bulk_specific_gravity"] * any(key.endswith("_mass") for key in changes)
     return {key: sheet.get(key, "") for key in (*changes, *derived)}

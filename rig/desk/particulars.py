@@ -4,9 +4,11 @@ from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
+from analysis.messages import error
 from analysis.readers.text import encoding_doubts, first_bytes
 from analysis.readers.yaml.document import Document, dump, named_path, parse, read_text
 from analysis.readers.yaml.fields import Section, Text, validate
+from analysis.remedies import ReportDetails
 from analysis.report.particulars import Particulars
 from rig.store.home import home
 
@@ -33,7 +35,7 @@ def _logo(document: Document, path: Path) -> tuple[str, bytes]:
     image = first_bytes(path, _MAX_LOGO + 1)
     kind = next((kind for start, kind in _IMAGES.items() if image.startswith(start)), None)
     if not kind or len(image) > _MAX_LOGO:
-        raise document.error("the logo must be a PNG or JPEG image of 2 MB at most.", "logo")
+        raise document.error(error("report.bad-logo", "the logo must be a PNG or JPEG image of 2 MB at most."), "logo")
     return kind, image
 
 
@@ -61,7 +63,14 @@ def read_particulars(job: Path | None, known: Mapping[str, str], typed: Mapping[
         doubts += encoding_doubts(path)
         given = {key: text for key, text in validate(_File, document) if text}
         if path == own and "number" in given:
-            raise document.error("a number belongs to one report. Put it in the file of --details.", "number")
+            raise document.error(
+                error(
+                    "report.number-in-laboratory-file",
+                    "a number belongs to one report. Put it in {details}.",
+                    details=ReportDetails(),
+                ),
+                "number",
+            )
         if name := given.pop("logo", ""):
             logo = _logo(document, named_path(path.parent, name))
         texts |= given

@@ -10,6 +10,7 @@ from analysis.api import analyze
 from analysis.errors import InputError, as_path, excerpt
 from analysis.life.fit import NoFit
 from analysis.life.sn import fit_lives, sn
+from analysis.messages import Severity, as_message, error, note, text_of, warning
 from analysis.pavement import fitting
 from analysis.pavement.boussinesq import Wheels
 from analysis.pavement.fatigue import Endurance
@@ -31,8 +32,18 @@ _KINDS = {"strength": "stress", "stress": "stress", "thickness": "length", "whee
 
 def _of_runs(path: Path, role: str, mix: str) -> Measurements:
     if role not in ("strength", "thickness"):
-        raise InputError(f"runs give strengths and thicknesses, but no {role.replace('_', ' ')}.", path)
-    values, warnings, simulated, unit = [], [], False, None
+        raise InputError(
+            error(
+                "pavement.not-from-runs",
+                "runs give strengths and thicknesses, but no {quantity}.",
+                quantity=role.replace("_", " "),
+            ),
+            path,
+        )
+    values = []
+    warnings: list[str] = []
+    simulated = False
+    unit = None
     for record in (Run(file).record for file in run_files([path])):
         if mix and record.specimen.get("mix", "").casefold() != mix.casefold():
             continue
@@ -42,7 +53,9 @@ def _of_runs(path: Path, role: str, mix: str) -> Measurements:
             values.append(value)
             simulated, unit = simulated or record.simulated, record.display.unit(_KINDS[role])
         else:
-            warnings.append(f"Left out: {record.file} {'is marked invalid' if value else f'gives no {role}'}.")
+            reason = "is marked invalid" if value else f"gives no {role}"
+            make = note if value else warning
+            warnings.append(make("run.left-out", "Left out: {file} {reason}.", file=record.file, reason=reason))
     return Measurements(np.array(values), unit, [], warnings, simulated)
 
 
@@ -73,8 +86,8 @@ class _Reader:
         def read(key: str, how: Any) -> Any:
             try:
                 return getattr(given, key) and how(getattr(given, key))
-            except (InputError, NoFit) as error:
-                raise self._placed(error, (*place, key)) from None
+            except (InputError, NoFit) as failure:
+                raise self._placed(failure, (*place, key)) from None
 
         strength, stress, thickness = (
             read(role, lambda one, role=role: self._variable(one, (*place, role), f"{role} of {given.name}"))
@@ -84,23 +97,26 @@ class _Reader:
         rutting, endurance = read("rutting", self._rutting), read("fatigue", self._endurance)
         return Layer(given.name, strength, stress, thickness, divisor, rutting, endurance)
 
-    def _placed(self, error: Exception, place: Place) -> Exception:
-        if isinstance(error, InputError) and error.file == self._document.name:
-            return error
-        return self._document.error(f"{place[-1]}: {str(error).rstrip('.')}.", *place)
+    def _placed(self, failure: Exception, place: Place) -> Exception:
+        if isinstance(failure, InputError) and failure.file == self._document.name:
+            return failure
+        cause = as_message(text_of(failure), Severity.ERROR)
+        if isinstance(failure, NoFit):  # Its text is a clause, without a full stop.
+            cause = error(cause.code, "{reason}.", reason=cause)
+        return self._document.error(cause.at(str(place[-1])), *place)
 
     def _wheels(self, given: Traffic) -> Wheels:
         role, spacing = "wheel_load" if given.wheel_load else "axle_load", given.dual_spacing
         try:
             load = self._variable(getattr(given, role), ("traffic", role), role.replace("_", " "))
-        except InputError as error:
-            raise self._placed(error, ("traffic", role)) from None
+        except InputError as failure:
+            raise self._placed(failure, ("traffic", role)) from None
         tyres = 1 if given.wheel_load else 4 if spacing else 2
         return Wheels(load.times(1 / tyres), given.radius.value, spacing.value if spacing else None, given.poisson)
 
     def _path(self, source: Source) -> Path:
         if not source.data:
-            raise InputError("'data' is missing.")
+            raise InputError(error("key.missing", "'data' is missing."))
         return named_path(self._folder, source.data)
 
     def _measurements(self, source: Source, role: str, classed: bool = False) -> Measurements:
@@ -124,7 +140,11 @@ class _Reader:
         amounts = {key: one for key, one in given if isinstance(one, Quantity)}
         for key, amount in amounts.items():
             if amount.unit.kind != kind:
-                raise self._document.error(f"{amount} is not in a unit of {kind}.", *place, key)
+                raise self._document.error(
+                    error("quantity.wrong-kind", "{given} is not in a unit of {kind}.", given=amount, kind=kind),
+                    *place,
+                    key,
+                )
             self._units.append(amount.unit)
         values = {key: amount.value for key, amount in amounts.items()}
         if given.shape:
@@ -140,21 +160,39 @@ class _Reader:
     def _endurance(self, given: FatigueEntry) -> Endurance:
         lives = load_lives(self._path(given), given.options("stress"))
         if lives.unit.kind != "stress":
-            raise InputError(f"its lives are against {lives.unit.kind}, and a layer needs them against stress.")
+            raise InputError(
+                error(
+                    "pavement.lives-not-by-stress",
+                    "its lives are against {kind}, and a layer needs them against stress.",
+                    kind=lives.unit.kind,
+                )
+            )
         simple = [life for life in lives.specimens if len(set(life.stresses)) == 1 and life.outcome != "invalid"]
         mixes = sorted({life.mix or "" for life in simple})
         chosen = [life for life in simple if (life.mix or "").casefold() == given.mix.casefold() or not given.mix]
         if not chosen or (len(mixes) > 1 and not given.mix):
-            raise InputError(f"set 'mix' to one that has simple-loading lives: {', '.join(map(excerpt, mixes))}.")
+            raise InputError(
+                error(
+                    "pavement.mix-unclear",
+                    "set 'mix' to one that has simple-loading lives: {mixes}.",
+                    mixes=", ".join(map(excerpt, mixes)),
+                )
+            )
         chosen_lives = replace(lives, specimens=tuple(chosen))
         statistics = sn(chosen_lives, distribution=given.distribution)
         if len(statistics.series) > 1:
             names = ", ".join(excerpt(one.name) for one in statistics.series[:8])
-            raise InputError(f"its lives are of several series, {names}, and a layer needs one.")
+            raise InputError(
+                error(
+                    "pavement.several-series",
+                    "its lives are of several series, {series}, and a layer needs one.",
+                    series=names,
+                )
+            )
         line = fit_lives(chosen_lives.settled().specimens, given.distribution)
         if line.slope >= 0 or not line.log_sd:
-            raise NoFit("its lives must fall with stress, and show their scatter")
-        self._warnings += [warning for warning in statistics.warnings if "its own statistics" not in warning]
+            raise NoFit(error("fit.life-does-not-fall", "its lives must fall with stress, and show their scatter"))
+        self._warnings += [text for text in statistics.warnings if as_message(text).code != "sn.level-has-runouts"]
         self._notes += lives.notes
         self._simulated |= lives.simulated
         return Endurance(line, lives.unit, given.shift_factor, tuple(given.passes))

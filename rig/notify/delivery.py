@@ -13,9 +13,10 @@ from importlib.util import find_spec
 from typing import Any
 
 from analysis.errors import InputError
+from analysis.messages import error
 
 PATIENCE = 60.0
-_MISSING = 'messages need the package Apprise. To install it: pip install "apprise>=2"'
+_MISSING = error("notify.library-missing", 'messages need the package Apprise. To install it: pip install "apprise>=2"')
 _LATE = "the server did not answer in time"
 _CAUSES = (
     (r"getaddrinfo|name or service|name resolution|nodename|failed to resolve", "the server's name was not found"),
@@ -78,11 +79,19 @@ def _service(url: str) -> Any:
 def check_url(url: str) -> None:
     require_library()
     if not re.match(r"\w+://\S", url) or not url.isprintable():
-        raise InputError("that is not a service's URL. For mail it is like mailtos://USER:PASSWORD@example.org.")
+        raise InputError(
+            error(
+                "recipient.not-a-url",
+                "that is not a service's URL. For mail it is like mailtos://USER:PASSWORD@example.org.",
+            )
+        )
     if _service(url) is None:
         raise InputError(
-            "Apprise knows no such service, or the URL lacks a part. See https://appriseit.com for each service's "
-            "form. In a password, write @ as %40, / as %2F, ? as %3F and # as %23."
+            error(
+                "recipient.unknown-service",
+                "Apprise knows no such service, or the URL lacks a part. See https://appriseit.com for each "
+                "service's form. In a password, write @ as %40, / as %2F, ? as %3F and # as %23.",
+            )
         )
 
 
@@ -101,8 +110,8 @@ def _attempt(url: str, message: Message) -> str | None:
             return None
     except ImportError:
         return _MISSING
-    except Exception as error:
-        heard.append(str(error))
+    except Exception as failure:
+        heard.append(str(failure))
     said = "\n".join(heard).lower()
     return next((cause for sign, cause in _CAUSES if re.search(sign, said)), "the service did not take it")
 

@@ -4,6 +4,7 @@ import contextlib
 import os
 from pathlib import Path
 
+from analysis.messages import warning
 from rig.store.contents import now
 from rig.store.home import home
 
@@ -38,5 +39,12 @@ def last_failure(name: str) -> str | None:
                 if outcome != _FAILED or len(details) != 2:
                     return None
                 (title, cause), when = details, date[:16].replace("T", " ")
-                return f"The last message to '{name}' ({title}) failed at {when}: {cause}."
+                return warning(
+                    "notify.last-failed",
+                    "The last message to '{name}' ({title}) failed at {time}: {reason}.",
+                    name=name,
+                    title=title,
+                    time=when,
+                    reason=cause,
+                )
     return None

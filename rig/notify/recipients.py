@@ -9,7 +9,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from analysis.errors import InputError, suggestion
+from analysis.messages import error, text_of
 from analysis.readers.yaml.document import read_text
+from analysis.remedies import AddRecipient
 from rig.notify import delivery, history
 from rig.store import disk
 from rig.store.home import home
@@ -35,26 +37,43 @@ def _read() -> dict[str, str]:
     try:
         data = json.loads(read_text(path))
         if data["format_version"] > _VERSION:
-            raise InputError("was written by a newer fatigue-rig. Upgrade to read it.", path)
+            raise InputError(
+                error("file.newer-format", "was written by a newer fatigue-rig. Upgrade to read it."), path
+            )
         if all(is_name(name) and isinstance(url, str) for name, url in data["recipients"].items()):
             return dict(data["recipients"])
-    except json.JSONDecodeError as error:
-        line = error.lineno
+    except json.JSONDecodeError as failure:
+        line = failure.lineno
     except (TypeError, KeyError, AttributeError, RecursionError):
         pass
-    raise InputError("cannot be read as a list of recipients. Mend it, or delete it and add them again.", path, line)
+    raise InputError(
+        error(
+            "recipient.list-damaged",
+            "cannot be read as a list of recipients. Mend it, or delete it and add them again.",
+        ),
+        path,
+        line,
+    )
 
 
 def _write(urls: dict[str, str]) -> None:
     try:
         disk.write_privately(_file(), json.dumps({"format_version": _VERSION, "recipients": urls}, indent=1) + "\n")
-    except OSError as error:
-        raise InputError(f"cannot be written: {disk.cause_of(error)}.", _file()) from None
+    except OSError as failure:
+        raise InputError(
+            error("file.unwritable", "cannot be written: {reason}.", reason=disk.cause_of(failure)), _file()
+        ) from None
 
 
 def _checked(name: str) -> str:
     if not is_name(name.strip()):
-        raise InputError(f"a recipient's name is {NAME_RULE}, such as 'duty' or 'lab-chat'. Its URL is given apart.")
+        raise InputError(
+            error(
+                "recipient.bad-name",
+                "a recipient's name is {rule}, such as 'duty' or 'lab-chat'. Its URL is given apart.",
+                rule=NAME_RULE,
+            )
+        )
     return name.strip()
 
 
@@ -75,7 +94,15 @@ def require_url(name: str) -> str:
     if (url := find_url(name)) is None:
         known = recipient_names()
         others = f" {suggestion(name, known)}" if known else ""
-        raise InputError(f"you have no recipient called '{name}'.{others} To add it: fatigue-rig notify add NAME")
+        raise InputError(
+            error(
+                "recipient.unknown",
+                "you have no recipient called '{name}'.{hint} To add it: {add}",
+                name=name,
+                hint=others,
+                add=AddRecipient(),
+            )
+        )
     return url
 
 
@@ -85,8 +112,8 @@ def obstacle(names: Sequence[str]) -> str | None:
         for name in names:
             delivery.require_library()
             require_url(name)
-    except (InputError, OSError) as error:
-        return str(error)
+    except (InputError, OSError) as failure:
+        return text_of(failure)
     return None
 
 
@@ -111,4 +138,6 @@ def send_test_message(name: str) -> None:
     cause = delivery.send(url, message)
     history.note_attempt(name.strip(), message.title, cause)
     if cause:
-        raise InputError(f"the message to '{name.strip()}' was not sent: {cause}.")
+        raise InputError(
+            error("notify.not-sent", "the message to '{name}' was not sent: {reason}.", name=name.strip(), reason=cause)
+        )

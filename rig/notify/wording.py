@@ -5,6 +5,9 @@ import socket
 from dataclasses import dataclass
 from datetime import datetime
 
+from analysis.messages import note
+from analysis.remedies import Resume
+from rig.command_terms import for_the_command_line
 from rig.notify.delivery import Message
 
 
@@ -30,7 +33,8 @@ class Subject:
             f"Run: {self.run}",
             f"Time: {datetime.now().astimezone():%Y-%m-%d %H:%M (UTC%z)}",  # a message may be delivered hours late
         ]
-        shown = ["".join(letter if letter.isprintable() else " " for letter in line) for line in (*lines, "", *about)]
+        body = map(for_the_command_line, [*lines, "", *about])
+        shown = ["".join(letter if letter.isprintable() else " " for letter in line) for line in body]
         return Message(kind, f"SIMULATED {title}" if self.simulated else title, "\n".join(shown))
 
     def engine_lost(self) -> Message:
@@ -38,5 +42,5 @@ class Subject:
             "fault",
             "has lost its engine",
             "The engine's process ended without closing the run. Look at the rig: only an interlock stops it then.",
-            f'If the specimen is whole, the test can go on: fatigue-rig resume "{self.run}"',
+            note("run.resumable", "If the specimen is whole, the test can go on: {resume}", resume=Resume(self.run)),
         )

@@ -65,7 +65,7 @@ def test_the_advice_leads_to_the_right_line(cli, name, advice, slope):
 
 def test_a_flag_that_contradicts_its_header_is_asked_about(tmp_path):
     rows = (LIVES / "censor-flag.csv").read_text().splitlines()[1:]
-    with pytest.raises(InputError, match="--outcome 0=runout"):
+    with pytest.raises(InputError, match='"0": "runout"'):
         analysis.sn(written(tmp_path, "Stress (MPa),Cycles,Censored", *rows))
     assert runouts(analysis.sn(written(tmp_path, "Stress (MPa),Cycles,Broke", *rows)).series[0]) == 4
 
@@ -97,7 +97,7 @@ def test_an_unknown_condition_is_named_with_advice_that_parts_it(tmp_path):
         for binder, factor in (("PmB", 7), ("50/70", 1))
     ]
     path = written(tmp_path, "stress (kPa),cycles,Bindemittel", *rows)
-    assert "--column series=Bindemittel" in said(analysis.sn(path))
+    assert 'TableOptions(columns=["series=Bindemittel"])' in said(analysis.sn(path))
     assert len(analysis.sn(analysis.read_lives(path, TableOptions(["series=Bindemittel"]))).series) == 2
 
 
@@ -242,7 +242,7 @@ def test_a_counter_of_rows_or_of_half_cycles_is_found_out():
     columns = series(pulses(20))
     assert rig.load_record(columns | {"Count": np.arange(1, 2001)}).count == 20
     halves = rig.load_record(columns | {"Count": 1 + np.arange(2000) // 50})
-    assert "--column cycle=-" in " ".join(halves.warnings)
+    assert 'TableOptions(columns=["cycle=-"])' in " ".join(halves.warnings)
 
 
 def test_spikes_within_the_range_and_drifting_hum_make_no_cycles():

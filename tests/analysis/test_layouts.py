@@ -9,6 +9,7 @@ import analysis
 import rig
 from analysis import InputError
 from analysis.readers.tables import table
+from analysis.remedies import OutcomeWord
 from tests.analysis.layouts import LAYOUTS, Column, Layout
 
 STRESS = [400] * 3 + [300] * 3 + [200] * 3 + [150] * 2
@@ -74,7 +75,7 @@ def test_a_study(tmp_path_factory, layout, stress, unit, life, outcome, other):
     try:
         found = analysis.sn(layout.write(tmp_path_factory.mktemp("study"), columns))
     except InputError as doubt:
-        assert outcome[0] in ("Flag", "Verdict") and "--outcome" in str(doubt)
+        assert outcome[0] in ("Flag", "Verdict") and any(isinstance(fix, OutcomeWord) for fix in doubt.remedies)
         return
     fit = found.series[0].fit
     assert fit.slope == pytest.approx(-6.437, abs=1e-3)  # SciPy's censored fit

@@ -10,6 +10,7 @@ import rig
 from analysis import InputError, TableOptions, analyze, read_lives, sn
 from analysis.report.data import sn_data
 from analysis.report.sn import sn_sheets
+from rig.command_terms import in_command_terms
 from tests.support import SIMPLE, TWO_LEVEL
 
 
@@ -142,7 +143,7 @@ def test_outcomes_and_ids(tmp_path):
 def test_doubt_is_named_with_its_remedy(tmp_path, text, line, words, remedy):
     with pytest.raises(InputError) as refused:
         read(tmp_path, text)
-    assert f"t.csv, line {line}: " in str(refused.value) and words in str(refused.value)
+    assert f"t.csv, line {line}: " in str(refused.value) and words in refused.value.worded(in_command_terms)
     assert remedy is None or read(tmp_path, text, **remedy).specimens[0].cycles == 40
 
 

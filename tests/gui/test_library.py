@@ -9,7 +9,6 @@ import pytest
 
 import analysis
 import rig
-from analysis.readers.tables.options import as_flag
 from analysis.report.plots.style import VERMILION
 from gui import theme
 from gui.frame.help import Manual
@@ -94,7 +93,7 @@ def test_a_study_opens_on_its_plot_and_has_controls_for_its_options(qtbot, windo
     assert not window.header.banner.isVisible()
     (table := tmp_path / "t.csv").write_text("S1,mix,cycles\n16,real,9000\n16,real,7000\n32,real,500\n32,real,700\n")
     study.study([table, *runs])
-    until(qtbot, lambda: "Choose its column" in study.notice.text.text() and not study.tasks.pending)
+    until(qtbot, lambda: "a choice of column for" in study.notice.text.text() and not study.tasks.pending)
     study.advanced.columns.add(["stress", "S1", "psi"])
     study.advanced.form["runout_at"].set_value("9000")
     study.evaluate()
@@ -133,14 +132,6 @@ def test_no_message_reaches_the_window_with_a_flag_or_a_command():
         r"(?<!\S)--[a-z]{2}|fatigue-rig (amend|campaign|recover|tare|commission|notify)|\blimits\.[a-z]"
     )
     advice = [text for text in messages() if pattern.search(text)]
-    values = {"column": ("load=Machine Load:UNIT", "mix=-", "series=Lab", "stress=HEADER[:UNIT]"), "sheet": ["NAME"]}
-    values |= {
-        "outcome": ["DNF=runout", "not broken=runout"],
-        "tare": ["first", "FORCE"],
-        "encoding": ["NAME", "cp1250"],
-    }
-    advice += [f"Choose with {as_flag(option, value)}." for option, some in values.items() for value in some]
-    assert len(advice) > 30
     assert [text for text in map(in_window_words, advice) if pattern.search(text)] == []
 
 

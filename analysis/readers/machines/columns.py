@@ -6,11 +6,13 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from analysis.errors import InputError
+from analysis.messages import error
 from analysis.readers.tables.headers import COUNT, GUESS, Role, header_meaning
 from analysis.readers.tables.layout import Found, Header, find_header, lay_out, units_row_of
 from analysis.readers.tables.options import TableOptions
 from analysis.readers.tables.source import Columns, candidates
 from analysis.readers.tables.table import Table
+from analysis.remedies import TableOptionName
 
 _ANY = "deformation total mean"
 
@@ -140,9 +142,15 @@ def open_record(path: Path | Columns, options: TableOptions) -> tuple[Table, str
     if not 1 <= (options.curve or (0 if names else 1)) <= max(1, len(names)):
         listed = "; ".join(f"{number}: {name}" for number, name in enumerate(names, 1))
         cause = (
-            f"holds {len(names)} curves side by side. Choose with --curve: {listed}."
+            error(
+                "record.several-curves",
+                "holds {count} curves side by side. Choose with {option}: {curves}.",
+                count=len(names),
+                option=TableOptionName("curve"),
+                curves=listed,
+            )
             if names
-            else "holds only one curve."
+            else error("record.one-curve", "holds only one curve.")
         )
         raise InputError(cause, header.source.name)
     index = (options.curve or 1) - 1

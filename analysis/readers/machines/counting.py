@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from analysis.messages import error
 from analysis.readers.tables.table import Table
 
 _RISE = 0.08
@@ -19,7 +20,9 @@ class Counter:
 
     def follow(self, values: np.ndarray, steps: np.ndarray | None, lines: np.ndarray) -> np.ndarray:
         if (bad := np.flatnonzero(~((values >= 0) & (values < 1e12)))).size:
-            raise self._table.error("the cycle number is missing, negative or beyond 1e12.", lines[bad[0]])
+            raise self._table.error(
+                error("counter.impossible", "the cycle number is missing, negative or beyond 1e12."), lines[bad[0]]
+            )
         steps = np.zeros(len(values)) if steps is None else np.nan_to_num(steps)
         if self._first is None:
             self._first = self._value = float(values[0])
@@ -27,9 +30,11 @@ class Counter:
         before, stepped = np.append(self._value, values[:-1]), np.diff(steps, prepend=self._step) != 0
         restarts = np.flatnonzero(values < before)
         if (odd := restarts[~stepped[restarts] & (values[restarts] > max(self._first, 1))]).size:
-            cause = (
-                f"the cycle number falls from {before[odd[0]]:g} to {values[odd[0]]:g}, which is no new start. "
-                "Are the rows in order?"
+            cause = error(
+                "counter.falls",
+                "the cycle number falls from {before:g} to {after:g}, which is no new start. Are the rows in order?",
+                before=before[odd[0]],
+                after=values[odd[0]],
             )
             raise self._table.error(cause, lines[odd[0]])
         added = np.zeros(len(values))

@@ -9,9 +9,9 @@ import numpy as np
 from analysis.cycles.interference import remove_spikes
 from analysis.cycles.peak import passes_its_peak, read_ramp
 from analysis.cycles.rows import blank_rows, columns_of
-from analysis.errors import excerpt
 from analysis.gauge_rule import GaugeRule, gauge_rule
 from analysis.geometry import geometry_of
+from analysis.messages import error, warning
 from analysis.readers.machines.columns import ROLES
 from analysis.readers.machines.preamble import specimen_sheet
 from analysis.readers.machines.reader import display_of
@@ -21,6 +21,7 @@ from analysis.readers.tables.options import TableOptions
 from analysis.readers.tables.source import Columns
 from analysis.readers.tables.table import Table
 from analysis.record import Record
+from analysis.remedies import AsStrengthTest, TableOption
 
 MAX_ROWS = 2_000_000
 _UNDER_WAY, _ZEROED = 0.002, 0.1
@@ -56,20 +57,34 @@ def read_load_curve(path: Path | Columns, options: TableOptions) -> LoadCurve:
     data = table.whole(MAX_ROWS)
     readings = Readings(table)
     columns = readings.of(data)
-    table.used += [note[0].lower() + note[1:] for note in readings.close()]
+    readings.close()
+    if readings.tare_text():
+        table.used.append(readings.tare_text())
     columns = {name: values for name, values in columns.items() if name == "load" or np.isfinite(values).any()}
     if "horizontal" not in columns or _is_total_of_both(table.columns["horizontal"].header):
         columns.pop("horizontal_2", None)
     whole = np.isfinite(list(columns.values())).all(axis=0)
     if whole.sum() < 3:
-        raise table.error("has fewer than three whole rows, which is no load curve.")
+        raise table.error(error("curve.too-short", "has fewer than three whole rows, which is no load curve."))
     if not whole.all():
-        table.warn(f"{np.count_nonzero(~whole)} rows with an empty cell are left out.", int(data.lines[~whole][0]))
+        table.warn(
+            warning(
+                "curve.empty-cells", "{count} rows with an empty cell are left out.", count=np.count_nonzero(~whole)
+            ),
+            int(data.lines[~whole][0]),
+        )
     signals = {}
     for name in (name for name in _SIGNALS if name in columns):
         values = columns[name][whole] - (0 if name == "load" else columns[name][whole][0])
         if count := remove_spikes(values):
-            table.warn(f"spikes under {excerpt(table.columns[name].header)} were smoothed away: {count}.")
+            table.warn(
+                warning(
+                    "record.spikes-removed",
+                    "spikes under {header!q} were smoothed away: {count}.",
+                    header=table.columns[name].header,
+                    count=count,
+                )
+            )
         signals[name] = values if values.max() >= -values.min() else -values
     load = signals["load"]
     if "vertical" in signals and load[0] > _UNDER_WAY * load.max():
@@ -79,12 +94,22 @@ def read_load_curve(path: Path | Columns, options: TableOptions) -> LoadCurve:
         if 0 < start < _ZEROED * signals["vertical"][peak]:  # the machine zeroed it, and began to log only under load
             signals["vertical"] = signals["vertical"] + start
     if abs(load[0]) > 0.1 * load.max():
-        advice = table.spell("tare", "first")
+        advice = table.advice(TableOption("tare", "first"))
         table.warn(
-            f"the load does not start near zero. If the cell was not zeroed, the strength is wrong: give {advice}."
+            warning(
+                "curve.not-zeroed",
+                "the load does not start near zero. If the cell was not zeroed, the strength is wrong: give {advice}.",
+                advice=advice,
+            )
         )
     if _pulses(load) > 2:
-        raise table.error("has several pulses, so it is no strength test. Import it without --strength.")
+        raise table.error(
+            error(
+                "curve.several-pulses",
+                "has several pulses, so it is no strength test. Import it without {option}.",
+                option=AsStrengthTest(),
+            )
+        )
     time = columns["time"][whole] if "time" in columns else None
     step = 0.0 if time is None else float(np.median(np.diff(time)))
     rule = gauge_rule(signals, geometry_of({**specimen_sheet(table.layout), **options.specimen}))

@@ -6,8 +6,8 @@ import numpy as np
 
 from analysis.cycles.mechanics import ratio
 from analysis.cycles.rows import DIRECTIONS, blank_rows
-from analysis.errors import excerpt
 from analysis.gauge_rule import GaugeRule
+from analysis.messages import note, warning
 from analysis.readers.machines.counting import Counter
 from analysis.readers.machines.readings import Readings
 from analysis.readers.tables.table import Chunk, Table
@@ -29,7 +29,13 @@ def read_rows(table: Table, chunks: Iterator[Chunk], notes: list[str], gauge_rul
     counter, rows = Counter(table), blank_rows(count)
     rows["cycle"] = counter.follow(values["cycle"], values.get("step"), lines)
     if counter.restarts:
-        notes.append(f"The cycle counter starts again {counter.restarts} times, and was carried on")
+        notes.append(
+            note(
+                "counter.restarts",
+                "The cycle counter starts again {count} times, and was carried on.",
+                count=counter.restarts,
+            )
+        )
     rows["block"] = np.nan_to_num(values.get("step", 0)).clip(-1e9, 1e9)
     for name in ("time", "temperature", "load_target"):
         rows[name] = values.get(name, np.nan)
@@ -44,10 +50,24 @@ def read_rows(table: Table, chunks: Iterator[Chunk], notes: list[str], gauge_rul
                 first["resilient"] - second["resilient"], first["resilient"] + second["resilient"]
             )
         if second and first.keys() != second.keys():
-            table.warn(f"only one of the two {direction} LVDTs gives the {min(first.keys() ^ second.keys())} part.")
+            table.warn(
+                warning(
+                    "record.gauges-unlike",
+                    "only one of the two {direction} LVDTs gives the {part} part.",
+                    direction=direction,
+                    part=min(first.keys() ^ second.keys()),
+                )
+            )
     last = np.append(np.diff(rows["cycle"]) > 0, True)
     if not last.all():
-        table.warn(f"{(~last).sum()} rows repeat a cycle's number; the last of each was kept.", lines[last.argmin()])
+        table.warn(
+            warning(
+                "counter.repeats",
+                "{count} rows repeat a cycle's number; the last of each was kept.",
+                count=(~last).sum(),
+            ),
+            lines[last.argmin()],
+        )
     return rows[last]
 
 
@@ -65,8 +85,12 @@ def _rows_of_the_test(table: Table, values: dict[str, np.ndarray], lines: np.nda
             column[-1] = np.nan
         return len(lines)
     table.warn(
-        f"the last {len(lines) - count} rows have no reading, or only zeros, so the test is taken to end at cycle "
-        f"{cycle[count - 1]:.0f}.",
+        warning(
+            "record.trailing-rows",
+            "the last {count} rows have no reading, or only zeros, so the test is taken to end at cycle {cycle:.0f}.",
+            count=len(lines) - count,
+            cycle=cycle[count - 1],
+        ),
         lines[count],
     )
     return count
@@ -79,7 +103,12 @@ def _extremes_from_a_range(table: Table, values: dict[str, np.ndarray]) -> None:
     span = np.abs(values["load_range"] if "load_range" in values else 2 * values["load_amplitude"])
     known = next((role for role in ("load_max", "load_min", "load") if role in values), None)
     if known is None:
-        table.warn("gives only how far the load swings, so its valley is taken as zero. The peak stress may be higher.")
+        table.warn(
+            warning(
+                "record.valley-unknown",
+                "gives only how far the load swings, so its valley is taken as zero. The peak stress may be higher.",
+            )
+        )
     low = np.abs(values[known]) - span * {"load_max": 1, "load_min": 0, "load": 0.5}[known] if known else 0 * span
     values |= {"load_min": low, "load_max": low + span}
 
@@ -92,7 +121,11 @@ def _without_wild_readings(table: Table, values: dict[str, np.ndarray], lines: n
         wild[-3:] &= "resilient" not in role  # a specimen that breaks may do so
         for row in np.flatnonzero(wild):
             table.warn(
-                f"the reading under {excerpt(table.columns[role].header)} is far from all others, and is left out.",
+                warning(
+                    "record.wild-reading",
+                    "the reading under {header!q} is far from all others, and is left out.",
+                    header=table.columns[role].header,
+                ),
                 lines[row],
             )
         values[role] = np.where(wild, np.nan, values[role])
@@ -109,7 +142,7 @@ def _loads(rows: np.ndarray, values: dict[str, np.ndarray], notes: list[str]) ->
     )
     if np.nansum(np.sign(given.sum(axis=0))) < 0:
         given = -given
-        notes.append("The sign of load was reversed")
+        notes.append(note("record.sign-reversed", "The sign of load was reversed."))
     only_the_valley = "load_min" in values and "load_max" not in values and np.nanmedian(values["load_min"]) >= 0
     if only_the_valley:
         rows["load_peak"], rows["load_valley"] = values.get("load", np.nan), given[0]
@@ -138,8 +171,20 @@ def _deformations(values: dict[str, np.ndarray], direction: str, gauge: str, not
     permanent = sign * direct if direct is not None else (sign * extremes).min(axis=0)
     start = float(permanent[np.isfinite(permanent)][0])
     if sign < 0:
-        notes.append(f"The sign of {direction}{gauge} was reversed")
+        notes.append(
+            note(
+                "record.sign-reversed", "The sign of {direction}{gauge} was reversed.", direction=direction, gauge=gauge
+            )
+        )
     if abs(start) > _UNZEROED * np.ptp(known[:-1] if len(known) > 2 else known) > 0:
         permanent = permanent - start
-        notes.append(f"The {direction}{gauge} deformation counts from its first row, {start:.4g} mm")
+        notes.append(
+            note(
+                "record.zeroed-at-first-row",
+                "The {direction}{gauge} deformation counts from its first row, {start_mm:.4g} mm.",
+                direction=direction,
+                gauge=gauge,
+                start_mm=start,
+            )
+        )
     return parts | {"permanent": permanent}

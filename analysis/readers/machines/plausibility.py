@@ -5,8 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from analysis.geometry import Geometry
+from analysis.messages import warning
 from analysis.readers.machines.counting import Detector
 from analysis.readers.tables.table import Table
+from analysis.remedies import TableOption
 
 _STRONGEST = 10.0  # MPa
 _GONE, _LITTLE = 0.1, 0.2  # of the peak that was carried
@@ -37,22 +39,45 @@ def doubts(table: Table, rows: np.ndarray, stated_frequency: float | None, disc:
     periods = np.diff(rows["time"]) / np.diff(rows["cycle"])
     if len(periods := periods[periods > 0]) > 2:
         hertz = 1 / float(np.median(periods))
-        pace = f"by its clock it has {hertz:.3g} cycles a second"
         if stated_frequency and not 0.8 < hertz / stated_frequency < 1.25:
-            yield f"{pace}, but it states {stated_frequency:g} Hz. Unless rests explain that, the count is wrong."
+            yield warning(
+                "record.frequency-differs",
+                "by its clock it has {measured_hz:.3g} cycles a second, but it states {stated_hz:g} Hz. Unless "
+                "rests explain that, the count is wrong.",
+                measured_hz=hertz,
+                stated_hz=stated_frequency,
+            )
         elif not _SLOWEST < hertz < _FASTEST:
-            yield f"{pace}, which no fatigue test has. Check the units of time and cycles."
+            yield warning(
+                "record.frequency-impossible",
+                "by its clock it has {measured_hz:.3g} cycles a second, which no fatigue test has. Check the "
+                "units of time and cycles.",
+                measured_hz=hertz,
+            )
     if (end := last_loaded(rows, _LITTLE)) and not last_loaded(rows):
-        yield f"after cycle {end} it carries under a fifth of its load. If it broke there, its life is {end}."
+        yield warning(
+            "record.load-falls",
+            "after cycle {cycle} it carries under a fifth of its load. If it broke there, its life is {cycle}.",
+            cycle=end,
+        )
     if (
         disc
         and np.isfinite(rows["load_peak"]).any()
         and (stress := np.nanmedian(rows["load_peak"]) * disc.stress_per_load) > _STRONGEST
     ):
-        yield f"its loads make a tensile stress of {stress:.3g} MPa, which no asphalt bears. Check their unit."
+        yield warning(
+            "record.stress-impossible",
+            "its loads make a tensile stress of {stress_mpa:.3g} MPa, which no asphalt bears. Check their unit.",
+            stress_mpa=stress,
+        )
     valley, peak = (rows[name][np.isfinite(rows["load_valley"])] for name in ("load_valley", "load_peak"))
     if disc and len(valley) and np.median(valley) < -0.05 * np.median(peak):
         yield (
-            f"the load falls to {np.median(valley):.3g} N, but loading strips cannot pull. If the cell was not zeroed, "
-            f"give its reading without load as {table.spell('tare', 'FORCE')}."
+            warning(
+                "record.load-pulls",
+                "the load falls to {load_n:.3g} N, but loading strips cannot pull. If the cell was not zeroed, "
+                "give its reading without load as {advice}.",
+                load_n=np.median(valley),
+                advice=table.advice(TableOption("tare")),
+            )
         )

@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from analysis.cycles.rows import ROW, columns_of
-from analysis.errors import excerpt
 from analysis.gauge_rule import gauge_rule, single_gauge_columns
 from analysis.geometry import geometry_of
+from analysis.messages import error, note, warning
 from analysis.readers.machines import per_cycle
 from analysis.readers.machines.columns import open_record
 from analysis.readers.machines.ending import Ending
@@ -56,14 +56,18 @@ class RecordReader:
             first_of_two = role.startswith("horizontal") and header_meaning(column.header).known & {"1", "a"}
             if first_of_two and f"{role}_2" not in self.table.columns and not role.endswith("_2"):
                 self.table.warn(
-                    f"{excerpt(column.header)} is taken for the whole opening. If it is one side's, moduli are doubled."
+                    warning(
+                        "record.one-of-two-gauges",
+                        "{header!q} is taken for the whole opening. If it is one side's, moduli are doubled.",
+                        header=column.header,
+                    )
                 )
         self.geometry, self.display = geometry_of(self.specimen), display_of(self.table)
         self.gauge_rule = gauge_rule(self.table.columns, self.geometry)
         chunks = self.table.chunks(progress)
         first = next(chunks, None)
         if first is None:
-            raise self.table.error("has a header but no rows of numbers.")
+            raise self.table.error(error("table.no-rows", "has a header but no rows of numbers."))
         self.simulated = bool(np.nan_to_num(first.numbers.get("simulated", 0)).any())
         chunks = itertools.chain([first], chunks)
         cycle = self.table.in_base_units("cycle", first) if "cycle" in first.numbers else None
@@ -88,11 +92,26 @@ class RecordReader:
         if not swinging or (np.diff(cycle) != 1).any():
             return False
         counter = self.table.columns["cycle"]
-        doubt = f"{excerpt(counter.header)} seems to count rows and not cycles: {swinging[0]} swings within a few rows."
         if swinging[0] != "load":
-            self.table.warn(f"{doubt} If so, the count of cycles is far too high.")
+            self.table.warn(
+                warning(
+                    "counter.may-count-rows",
+                    "{header!q} seems to count rows and not cycles: {signal} swings within a few rows. If so, the "
+                    "count of cycles is far too high.",
+                    header=counter.header,
+                    signal=swinging[0],
+                )
+            )
             return False
-        self.table.warn(f"{doubt} The load's pulses are counted instead.")
+        self.table.warn(
+            warning(
+                "counter.counts-rows",
+                "{header!q} seems to count rows and not cycles: {signal} swings within a few rows. The load's "
+                "pulses are counted instead.",
+                header=counter.header,
+                signal=swinging[0],
+            )
+        )
         self.table.drop("cycle")
         del first.numbers["cycle"]
         return True
@@ -131,7 +150,7 @@ class RecordReader:
         """Cycle 0 is either the first pulse of a counter that starts there, or what came before the test."""
         swing = rows["load_peak"][:2] - rows["load_valley"][:2]
         if rows["cycle"][0] == 0 and len(swing) == 2 and swing[0] > swing[1] / 2:
-            self._notes.append("The cycle counter starts at 0, so 1 was added")
+            self._notes.append(note("counter.starts-at-zero", "The cycle counter starts at 0, so 1 was added."))
             return 1
         return 0
 
@@ -139,7 +158,7 @@ class RecordReader:
         rows = np.frombuffer(self._rows, ROW)
         if rows["cycle"][0] == 0:
             if len(rows) == 1:
-                raise self.table.error("has no cycle after cycle 0.")
+                raise self.table.error(error("record.no-cycles", "has no cycle after cycle 0."))
             rows = rows[1:]
         rows["block"] = number_blocks(rows["block"], rows["load_peak"])
         return rows
@@ -147,18 +166,19 @@ class RecordReader:
     def notes(self) -> tuple[str, ...]:
         notes = [*(self.series.notes if self.series else ()), *self._notes]
         if np.frombuffer(self._rows, ROW)["cycle"][0] == 0:
-            notes.append("Cycle 0 is taken as the time before the test")
+            notes.append(note("record.cycle-zero", "Cycle 0 is taken as the time before the test."))
         if any(role.endswith("_2") for role in self.table.columns):
-            notes.append(
-                "The two horizontal LVDTs are added across the diameter, or averaged if they have a gauge length"
-            )
+            rule = "The two horizontal LVDTs are added across the diameter, or averaged if they have a gauge length."
+            notes.append(note("record.two-gauges", rule))
         if self.geometry:
             sheet = {"strip_width": "12.7 mm, assumed", "gauge_length": "the diameter, assumed"} | self.specimen
-            notes.append(
-                f"Stress is for a height of {sheet['height']} and a diameter of {sheet['diameter']}. The strip's width "
-                f"is {sheet['strip_width']}, and the gauge length {sheet['gauge_length']}"
+            sizes = {key: sheet[key] for key in ("height", "diameter", "strip_width", "gauge_length")}
+            template = (
+                "Stress is for a height of {height} and a diameter of {diameter}. The strip's width is {strip_width}, "
+                "and the gauge length {gauge_length}."
             )
-        return self.table.describe(), *(f"{note}." for note in notes)
+            notes.append(note("record.dimensions", template, **sizes))
+        return self.table.describe(), *notes
 
     def record(self, fractured: bool) -> Record:
         """`fractured` is a person's word that it ends in fracture. The samples may say so too, and in which cycle."""
@@ -171,7 +191,13 @@ class RecordReader:
             reason = f"{reason or 'The record ends here.'} --fractured would say that it broke."
         end = verdict.cycle if found else last_loaded(rows)
         if end and not found:
-            self.table.warn(f"the load is gone after cycle {end}, so the test is taken to end there.")
+            self.table.warn(
+                warning(
+                    "record.load-gone",
+                    "the load is gone after cycle {cycle}, so the test is taken to end there.",
+                    cycle=end,
+                )
+            )
         elif self.series and (found or fractured):
             rows["cut_short"] |= rows["cycle"] == (end or rows["cycle"][-1])
         stated = parse_quantity(self.specimen["frequency"], "frequency").value if "frequency" in self.specimen else None

@@ -4,7 +4,8 @@ import re
 
 import numpy as np
 
-from analysis.errors import InputError, excerpt
+from analysis.errors import InputError
+from analysis.messages import error, note, warning
 from analysis.readers.tables.table import Chunk, Table
 from analysis.units import parse_quantity
 
@@ -33,12 +34,22 @@ class Readings:
         given = table.layout.options.tare
         try:
             self._tare = 0.0 if given is None else None if given == "first" else parse_quantity(given, "force").value
-        except ValueError as error:
-            raise InputError(f"the tare must be a force, such as '-0.12 kN', or 'first': {error}") from None
+        except ValueError as failure:
+            raise InputError(
+                error(
+                    "tare.unreadable",
+                    "the tare must be a force, such as '-0.12 kN', or 'first': {reason}",
+                    reason=failure,
+                )
+            ) from None
         if given and not table.columns.keys() & set(_LOADS):
-            raise table.error("has no load to tare.")
+            raise table.error(error("tare.no-load", "has no load to tare."))
         if given == "first" and "load" not in table.columns:
-            raise table.error("holds only each cycle's extremes, so none of them is a tare. Give a force.")
+            raise table.error(
+                error(
+                    "tare.only-extremes", "holds only each cycle's extremes, so none of them is a tare. Give a force."
+                )
+            )
 
     def of(self, chunk: Chunk) -> dict[str, np.ndarray]:
         numbers = dict(chunk.numbers)
@@ -56,6 +67,21 @@ class Readings:
     def close(self) -> list[str]:
         """Warns of what was missing, and gives the notes."""
         for role, (count, line, figure) in sorted(self._missing.items()):
-            header = excerpt(self._table.columns[role].header)
-            self._table.warn(f"{figure:g} under {header} is taken for no reading ({count} in all).", line)
-        return [f"A tare of {self._tare:.5g} N was taken off the load"] if self._tare else []
+            header = self._table.columns[role].header
+            self._table.warn(
+                warning(
+                    "record.no-reading",
+                    "{value:g} under {header!q} is taken for no reading ({count} in all).",
+                    value=figure,
+                    header=header,
+                    count=count,
+                ),
+                line,
+            )
+        if not self._tare:
+            return []
+        return [note("record.tared", "A tare of {tare_n:.5g} N was taken off the load.", tare_n=self._tare)]
+
+    def tare_text(self) -> str:
+        """Return the tare as an item in a list of what was used, or nothing if there is none."""
+        return f"a tare of {self._tare:.5g} N was taken off the load" if self._tare else ""

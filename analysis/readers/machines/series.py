@@ -16,12 +16,13 @@ import numpy as np
 from analysis.cycles.filters import noise_of
 from analysis.cycles.interference import find_hum, remove_hum, remove_spikes
 from analysis.cycles.reduction import reduce_cycles
-from analysis.errors import excerpt
 from analysis.gauge_rule import GaugeRule
+from analysis.messages import error, note, warning
 from analysis.readers.machines.counting import Counter, Detector
 from analysis.readers.machines.gaps import GAP, Gaps
 from analysis.readers.machines.readings import Readings
 from analysis.readers.tables.table import Chunk, Table
+from analysis.remedies import OmitColumn
 
 SIGNALS = ("load", "horizontal", "horizontal_2", "vertical", "temperature")
 MAX_CYCLE_ROWS = 2_000_000
@@ -108,14 +109,27 @@ class Series:
             self._observe(data)
             self._spool.write(data.tobytes())
         if not self._ends:
-            raise table.error("has no row with a reading.")
+            raise table.error(error("record.no-readings", "has no row with a reading."))
         self.notes += readings.close()
         if empty:
-            table.warn(f"{empty} rows without a reading were left out.")
+            table.warn(warning("record.empty-rows", "{count} rows without a reading were left out.", count=empty))
         for name in (name for name, count in self._spikes.items() if count):
-            table.warn(f"spikes under {excerpt(table.columns[name].header)} were smoothed away: {self._spikes[name]}.")
+            table.warn(
+                warning(
+                    "record.spikes-removed",
+                    "spikes under {header!q} were smoothed away: {count}.",
+                    header=table.columns[name].header,
+                    count=self._spikes[name],
+                )
+            )
         if counter.restarts:
-            self.notes.append(f"The cycle counter starts again {counter.restarts} times, and was carried on")
+            self.notes.append(
+                note(
+                    "counter.restarts",
+                    "The cycle counter starts again {count} times, and was carried on.",
+                    count=counter.restarts,
+                )
+            )
 
     def _observe(self, data: np.ndarray) -> None:
         last_time = self._ends[-1]["time"] if self._ends and self.rate else np.nan
@@ -149,13 +163,19 @@ class Series:
                 name, (-1.0 if lean < 0 else 1.0, self._zeroed.get(name, first))
             )
         if turned := [name for name, (sign, _) in found.items() if sign < 0]:
-            self.notes.append(f"The sign of {' and '.join(turned)} was reversed")
+            self.notes.append(
+                note("record.sign-reversed", "The sign of {signals} was reversed.", signals=" and ".join(turned))
+            )
         if self._zeroed:
             self.notes.append(
-                f"{' and '.join(self._zeroed)} jumps before the first pulse, and counts from there".capitalize()
+                note(
+                    "record.zeroed-after-jump",
+                    "{signals} jumps before the first pulse, and counts from there.",
+                    signals=" and ".join(self._zeroed).capitalize(),
+                )
             )
         elif any(zero for _, zero in found.values()):
-            self.notes.append("Deformations count from the first sample")
+            self.notes.append(note("record.zeroed-at-first-sample", "Deformations count from the first sample."))
         return found
 
     def _chunks(self) -> Iterator[np.ndarray]:
@@ -174,7 +194,15 @@ class Series:
         found = {name: hum for name in self._spikes if self.rate and (hum := find_hum(chunk[name], self.rate))}
         for name, (hertz, amplitude) in found.items():
             size = f"{amplitude:.2g} {'N' if name == 'load' else 'mm'}"
-            self.notes.append(f"Mains hum of ±{size} at {hertz:.0f} Hz was taken out of {name}")
+            self.notes.append(
+                note(
+                    "record.hum-removed",
+                    "Mains hum of ±{size} at {hertz:.0f} Hz was taken out of {signal}.",
+                    size=size,
+                    hertz=hertz,
+                    signal=name,
+                )
+            )
         return {name: hertz for name, (hertz, _) in found.items()}
 
     def pieces(self) -> Iterator[Piece]:
@@ -208,20 +236,39 @@ class Series:
                 done += len(bounds) - 1
             if edges:
                 if not is_open and edges[0] and chunk is not None:
-                    self.notes.append(f"{edges[0]} rows before the first pulse belong to no cycle")
+                    self.notes.append(
+                        note(
+                            "record.rows-before-first-pulse",
+                            "{count} rows before the first pulse belong to no cycle.",
+                            count=edges[0],
+                        )
+                    )
                 pending, first, is_open = pending[edges[-1] :], first + edges[-1], True
             if len(pending) > MAX_CYCLE_ROWS:
-                raise self._table.error(f"has more than {MAX_CYCLE_ROWS:,} rows in one cycle, which is the limit.")
+                raise self._table.error(
+                    error(
+                        "record.cycle-too-long",
+                        "has more than {limit:,} rows in one cycle, which is the limit.",
+                        limit=MAX_CYCLE_ROWS,
+                    )
+                )
         if not done:
-            raise self._table.error("has no cycle column, and its load shows no cycle.")
+            raise self._table.error(error("record.no-cycles", "has no cycle column, and its load shows no cycle."))
         if not counted:
             self._doubt_the_count(gaps)
 
     def _doubt_the_counter(self, counts: int, pulses: int) -> None:
         if pulses >= 5 and abs(counts - pulses) > 3 and not 0.6 < counts / pulses < 1.5:
             self._table.warn(
-                f"{excerpt(self._table.columns['cycle'].header)} counts {counts} where the load shows {pulses} "
-                f"pulses. To count the pulses, give {self._table.spell('column', 'cycle=-')}."
+                warning(
+                    "counter.disagrees",
+                    "{header!q} counts {counts} where the load shows {pulses} pulses. To count the pulses, give "
+                    "{advice}.",
+                    header=self._table.columns["cycle"].header,
+                    counts=counts,
+                    pulses=pulses,
+                    advice=self._table.advice(OmitColumn("cycle")),
+                )
             )
 
     def _doubt_the_count(self, gaps: Gaps | None) -> None:
@@ -229,17 +276,39 @@ class Series:
         large = swings >= swings.max(initial=0) / 2
         if large.any() and (stray := ~large & (lengths < np.median(lengths[large]) / 2)).any():
             self._table.warn(
-                f"{stray.sum()} of its cycles are small and brief. If they are noise, the count is too high."
+                warning(
+                    "record.small-cycles",
+                    "{count} of its cycles are small and brief. If they are noise, the count is too high.",
+                    count=stray.sum(),
+                )
             )
         elif large.any() and (long := lengths > 2.5 * np.median(lengths)).any() and not gaps:
-            self._table.warn(f"the load does not pulse for {long.sum()} stretches, which are taken for rests.")
+            self._table.warn(
+                warning(
+                    "record.rests-assumed",
+                    "the load does not pulse for {count} stretches, which are taken for rests.",
+                    count=long.sum(),
+                )
+            )
         if gaps and gaps.missed:
             self._table.warn(
-                f"has {gaps.bridged} gaps in time, in which {gaps.missed} cycles are taken to have gone on. If the "
-                f"machine stood still in them, give {self._table.spell('column', 'time=-')}."
+                warning(
+                    "record.gaps-bridged",
+                    "has {gaps} gaps in time, in which {cycles} cycles are taken to have gone on. If the machine "
+                    "stood still in them, give {advice}.",
+                    gaps=gaps.bridged,
+                    cycles=gaps.missed,
+                    advice=self._table.advice(OmitColumn("time")),
+                )
             )
         if gaps and gaps.pauses:
-            self._table.warn(f"has {gaps.pauses} gaps in time without any creep, which are taken for pauses.")
+            self._table.warn(
+                warning(
+                    "record.pauses-assumed",
+                    "has {count} gaps in time without any creep, which are taken for pauses.",
+                    count=gaps.pauses,
+                )
+            )
 
     def _piece(self, data: np.ndarray, bounds: np.ndarray, done: int, gaps: Gaps | None) -> Piece:
         samples, starts = np.stack([data[name] for name in self.signals]), bounds[:-1]

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from analysis.errors import InputError, excerpt, suggestion
+from analysis.messages import Message, as_message, error, joined, warning
 from analysis.readers.tables.headers import (
     COUNT,
     GUESS,
@@ -24,6 +25,7 @@ from analysis.readers.tables.numbers import is_figure, is_number, split_unit
 from analysis.readers.tables.options import TableOptions
 from analysis.readers.tables.source import HEAD_ROWS, Columns, Row, Source, candidates
 from analysis.readers.tables.workbooks import MAX_COLUMNS
+from analysis.remedies import ColumnUnit, NameColumn, TableOption, TableOptionName, UseColumn
 from analysis.units import Unit, find_unit, usual_symbols
 
 NONE = "-"
@@ -129,13 +131,28 @@ def _assignments(given: Sequence[str], roles: Sequence[Role], shared: bool) -> l
     for text in given:
         name, equals, rest = (part.strip() for part in text.partition("="))
         if not equals or not rest:
-            raise InputError(f"--column {excerpt(text)} is not of the form ROLE=HEADER or ROLE=HEADER:UNIT.")
+            raise InputError(
+                error(
+                    "column.malformed",
+                    "{option} {text!q} is not of the form ROLE=HEADER or ROLE=HEADER:UNIT.",
+                    option=TableOptionName("columns"),
+                    text=text,
+                )
+            )
         name = name.casefold()
         role = known.get(name) or known.get({"cycle": "cycles", "cycles": "cycle"}.get(name, ""))
         if role is None and shared:
             continue
         if role is None:
-            raise InputError(f"--column {excerpt(text)}: this table has no such role. {suggestion(name, known)}")
+            raise InputError(
+                error(
+                    "column.unknown-role",
+                    "{option} {text!q}: this table has no such role. {hint}",
+                    option=TableOptionName("columns"),
+                    text=text,
+                    hint=suggestion(name, known),
+                )
+            )
         header, colon, unit_text = rest.rpartition(":")
         found.append(_Assignment(role, header, unit_text, rest) if colon else _Assignment(role, rest, None, rest))
     return found
@@ -212,14 +229,18 @@ def find_header(
     """Without `insist`, the likeliest header even if it lacks something."""
     assignments = _assignments(options.columns, roles, options.shared)
 
-    def missing(candidate: Header) -> str | None:
+    def missing(candidate: Header) -> Message | None:
         unmet = [a for a in assignments if a.whole != NONE and not _assigned(a, candidate.head[candidate.row][1])]
         if unmet and not options.shared:
-            return f"has no column {excerpt(unmet[0].whole)}, which was asked for"
+            return error("column.not-found", "has no column {header!q}, which was asked for", header=unmet[0].whole)
         role = lacks(candidate.found)
-        return (
-            role
-            and f"has no column that reads as {role}. Name it with {options.spell('column', f'{role}=HEADER[:UNIT]')}"
+        if not role:
+            return None
+        return error(
+            "column.missing",
+            "has no column that reads as {role}. Name it with {advice}",
+            role=role,
+            advice=options.advice(NameColumn(role)),
         )
 
     def merit(candidate: Header) -> tuple[bool, bool, int, int, int]:
@@ -248,7 +269,10 @@ def find_header(
         if _is_header(head, row)
     ]
     if not everything:
-        raise InputError(f"has no header with numbers below it in its first {HEAD_ROWS} rows.", str(path))
+        raise InputError(
+            error("table.no-header", "has no header with numbers below it in its first {rows} rows.", rows=HEAD_ROWS),
+            str(path),
+        )
     sheets = list(dict.fromkeys(c.source.sheet for c in everything if missing(c) is None))
     counted = [c for c in everything if missing(c) is None and "cycle" in c.found]
     if len(sheets) > 1 and len({c.source.sheet for c in counted}) == 1:  # the others are single load curves
@@ -256,13 +280,22 @@ def find_header(
     elif len(sheets) > 1:
         names = ", ".join(excerpt(name or "") for name in sheets)
         raise InputError(
-            f"the sheets {names} each hold such a table. Choose with {options.spell('sheet', 'NAME')}.", str(path)
+            error(
+                "table.several-sheets",
+                "the sheets {sheets} each hold such a table. Choose with {advice}.",
+                sheets=names,
+                advice=options.advice(TableOption("sheet")),
+            ),
+            str(path),
         )
     best = max(everything, key=merit)
     if insist and (problem := missing(best)):
         line, cells = best.head[best.row]
         names = ", ".join(excerpt(cell.strip(), 40) for cell in cells[:20] if cell.strip())
-        raise InputError(f"{problem}. The headers are {names}.", best.source.name, line)
+        cause = error(
+            problem.code, "{problem}. The headers are {headers}.", problem=problem, headers=names, **problem.values
+        )
+        raise InputError(cause, best.source.name, line)
     filled = (source.sheet for source, head in ways if any(cell.strip() for _, cells in head for cell in cells))
     return replace(best, other_sheets=tuple(sheet for sheet in filled if sheet and sheet != best.source.sheet))
 
@@ -287,9 +320,9 @@ def unit_below(head: list[Row], header_row: int, index: int) -> str:
     return split_unit(next(filter(is_figure, cells), ""))[1]
 
 
-def _column(header: Header, role: Role, matches: list[tuple[int, Match]]) -> Column | str:
+def _column(header: Header, role: Role, matches: list[tuple[int, Match]]) -> Column | Message:
     """Or why there is none."""
-    cells, spell, (index, fit) = header.head[header.row][1], header.options.spell, matches[0]
+    cells, (index, fit) = header.head[header.row][1], matches[0]
     title, below = cells[index].strip() or f"#{index + 1}", unit_below(header.head, header.row, index)
     spelling = fit.unit_text or below
     if not spelling.strip("-1") and "percentage" in role.kinds and "ratio" in header_meaning(title).known:
@@ -298,7 +331,13 @@ def _column(header: Header, role: Role, matches: list[tuple[int, Match]]) -> Col
         rivals = [cells[other].strip() or f"#{other + 1}" for other, _ in matches]
         example = title if len(set(map(plain, rivals))) == len(rivals) else f"#{index + 1}"
         names = " and ".join(map(excerpt, rivals[:4]))
-        return f"{names} could each be the {role.name}. Choose with {spell('column', f'{role.name}={example}')}"
+        return error(
+            "column.ambiguous",
+            "{headers} could each be the {role}. Choose with {advice}",
+            headers=names,
+            role=role.name,
+            advice=header.options.advice(UseColumn(role.name, example)),
+        )
     if role.kinds and role.unit(spelling) is None and not (below and role.unit(below)):
         usual = [
             symbol
@@ -308,8 +347,15 @@ def _column(header: Header, role: Role, matches: list[tuple[int, Match]]) -> Col
         ]
         choices = "cycles, kilocycles or 1e6" if COUNT in role.kinds else ", ".join(usual)
         cause = f"is in {excerpt(spelling)}, which is no unit of {role.kinds[0]}" if spelling else "has no unit"
-        option = spell("column", f"{role.name}={title}:UNIT")
-        return f"the column {excerpt(title)} {cause}. Give one ({choices}) with {option}"
+        option = header.options.advice(ColumnUnit(role.name, title))
+        return error(
+            "column.no-unit",
+            "the column {header!q} {cause}. Give one ({units}) with {advice}",
+            header=title,
+            cause=cause,
+            units=choices,
+            advice=option,
+        )
     return Column(role.name, index, title, (role.unit(spelling) or role.unit(below)) if role.kinds else None)
 
 
@@ -322,18 +368,35 @@ def lay_out(header: Header, roles: Sequence[Role], found: Found, beside_others: 
             continue
         columns[role.name] = column
         if fit.rank[1] == GUESS and role.kinds[0] in ("stress", "length"):  # which many quantities share
-            option = header.options.spell("column", f"{role.name}=HEADER")
-            doubts.append(f"took {column} by its unit alone. If that is wrong, give {option}.")
+            option = header.options.advice(UseColumn(role.name))
+            doubts.append(
+                warning(
+                    "column.guessed",
+                    "took {column} by its unit alone. If that is wrong, give {advice}.",
+                    column=column,
+                    advice=option,
+                )
+            )
         strange = (
             header_meaning(column.header).unknown if role.name.startswith("cycles") and fit.rank[1] == LOOSE else ()
         )
         if strange:
-            option = header.options.spell("column", f"{role.name}={column.header}:UNIT")
+            option = header.options.advice(ColumnUnit(role.name, column.header))
             doubts.append(
-                f"took {column}, though {excerpt(strange[0])} is not understood. If it is a scale, give {option}."
+                warning(
+                    "column.unknown-word",
+                    "took {column}, though {word!q} is not understood. If it is a scale, give {advice}.",
+                    column=column,
+                    word=strange[0],
+                    advice=option,
+                )
             )
     if problems or (passed_over and header.lacks(columns)):
-        raise InputError("; ".join(problems or passed_over) + ".", header.source.name, header.head[header.row][0])
+        causes = as_message(joined("; ", problems or passed_over))
+        cause = error(causes.code, "{causes}.", causes=causes, **causes.values)
+        raise InputError(cause, header.source.name, header.head[header.row][0])
+    for problem in passed_over:
+        doubts.append(warning("column.not-read", "not read: {reason}.", reason=problem))
     return Layout(
         source=header.source,
         head=header.head,
@@ -341,7 +404,7 @@ def lay_out(header: Header, roles: Sequence[Role], found: Found, beside_others: 
         first_row=(units_row_of(header.head, header.row) or header.row) + 1,
         columns=columns,
         beside_others=beside_others,
-        doubts=(*doubts, *(f"not read: {problem}." for problem in passed_over)),
+        doubts=tuple(doubts),
         other_sheets=header.other_sheets,
         options=header.options,
     )

@@ -10,6 +10,7 @@ import numpy as np
 
 from analysis.errors import excerpt
 from analysis.life.lives import Life, Lives, Measure, Outcome
+from analysis.messages import error, warning
 from analysis.readers.tables.headers import COUNT, LOG_CYCLES, Role, header_meaning, match
 from analysis.readers.tables.layout import find_header
 from analysis.readers.tables.numbers import to_number
@@ -18,6 +19,7 @@ from analysis.readers.tables.outcomes import read_outcomes
 from analysis.readers.tables.series import SeriesOfRows
 from analysis.readers.tables.source import Columns
 from analysis.readers.tables.table import Chunk, Table
+from analysis.remedies import ByStrain, ColumnUnit, UseColumn
 from analysis.units import Unit
 
 MAX_SPECIMENS = 100_000
@@ -87,7 +89,9 @@ def read_lives(path: Path | Columns, options: TableOptions | None = None, by_str
     suffixes = [f"_{n}" for n in range(1, MAX_BLOCKS + 1) if f"stress_{n}" in table.columns] or [""]
     unit = _in_one_unit(table, data, f"stress{suffixes[0]}")
     if by_strain and unit.kind not in ("strain", "percentage"):
-        raise table.error("has no column of strains, so --by-strain cannot apply to it.")
+        raise table.error(
+            error("lives.no-strains", "has no column of strains, so {option} cannot apply to it.", option=ByStrain())
+        )
     lengths = np.nansum([data.numbers[f"cycles{suffix}"] for suffix in suffixes], axis=0)
     series = SeriesOfRows(table, data, np.nan_to_num(data.numbers[f"stress{suffixes[0]}"]))
     series.part_by(data.texts.get("series", [""] * len(lengths)))
@@ -110,7 +114,15 @@ def _in_one_unit(table: Table, data: Chunk, first_level: str) -> Unit:
     unit = cast(Unit, table.columns[first_level].unit)
     for role, column in table.columns.items():
         if column.unit and column.unit.kind not in (COUNT, unit.kind):
-            raise table.error(f"{excerpt(column.header)} is in {column.unit.symbol}, but others are in {unit.symbol}.")
+            raise table.error(
+                error(
+                    "lives.mixed-units",
+                    "{header!q} is in {unit}, but others are in {others}.",
+                    header=column.header,
+                    unit=column.unit.symbol,
+                    others=unit.symbol,
+                )
+            )
         if column.unit == LOG_CYCLES:
             data.numbers[role] = 10 ** data.numbers[role].clip(-100, 100)
         elif column.unit:
@@ -124,7 +136,13 @@ def _measure(table: Table, suffixes: list[str]) -> Measure | None:
     meant = [header_meaning(header).known for header in headers]
     found = {next((name for word, name in _MEASURES.items() if word in known), None) for known in meant} - {None}
     if len(found) > 1:
-        raise table.error(f"{' and '.join(map(excerpt, headers))} mix amplitude, range and maximum. Give them alike.")
+        raise table.error(
+            error(
+                "lives.mixed-measures",
+                "{headers} mix amplitude, range and maximum. Give them alike.",
+                headers=" and ".join(map(excerpt, headers)),
+            )
+        )
     return found.pop() if found else None
 
 
@@ -132,13 +150,25 @@ def _doubt_the_level(table: Table, unit: Unit, highest: float) -> None:
     """A workbook stores 40 % as 0.4; and a load is a poor level, since specimens differ in size."""
     stress, column = replace(_LEVEL, rules=()), table.columns.get("stress")
     if column and unit.symbol == "%" and table.layout.source.workbook and highest <= 1:
-        option = table.spell("column", f"stress={column.header}:ratio")
+        option = table.advice(ColumnUnit("stress", column.header, "ratio"))
         table.warn(
-            f"its levels are read as {highest:g} % at most. If its cells only show as percentages, give {option}."
+            warning(
+                "lives.small-percentages",
+                "its levels are read as {highest:g} % at most. If its cells only show as percentages, give {advice}.",
+                highest=highest,
+                advice=option,
+            )
         )
     for header in (one for one in table.left_out.values() if unit.kind == "force" and match(stress, one)):
-        option = table.spell("column", f"stress={header}")
-        table.warn(f"the level is a load. If {excerpt(header)} is the stress, give {option}.")
+        option = table.advice(UseColumn("stress", header))
+        table.warn(
+            warning(
+                "lives.level-is-load",
+                "the level is a load. If {header!q} is the stress, give {advice}.",
+                header=header,
+                advice=option,
+            )
+        )
 
 
 def _counts(table: Table, data: Chunk) -> list[int]:
@@ -152,8 +182,15 @@ def _counts(table: Table, data: Chunk) -> list[int]:
 
     if "count" in table.columns:
         if (counts := whole_numbers(data.texts["count"])) is None:
-            header = excerpt(table.columns["count"].header)
-            raise table.error(f"{header} must hold whole numbers, which add up to at most {MAX_SPECIMENS:,}.")
+            header = table.columns["count"].header
+            raise table.error(
+                error(
+                    "lives.bad-count",
+                    "{header!q} must hold whole numbers, which add up to at most {limit:,}.",
+                    header=header,
+                    limit=MAX_SPECIMENS,
+                )
+            )
         return list(counts.tolist())
     for index, header in table.left_out.items() if not table.declined("count") else ():
         meant, counts = header_meaning(header), whole_numbers(data.texts[f"#{index}"])
@@ -167,13 +204,32 @@ def _counts(table: Table, data: Chunk) -> list[int]:
 
 def _life(table: Table, data: Chunk, row: int, suffixes: list[str], outcome: Outcome, mix: str | None) -> Life:
     def positive(role: str) -> float:
-        value, header = float(data.numbers[role][row]), excerpt(table.columns[role].header)
+        value, header = float(data.numbers[role][row]), table.columns[role].header
         if math.isnan(value):
-            raise table.error(f"{header} is empty. Fill it in, or remove the row.", data.lines[row])
+            raise table.error(
+                error("cell.empty", "{header!q} is empty. Fill it in, or remove the row.", header=header),
+                data.lines[row],
+            )
         if not 1 / _MAX_NUMBER < value < _MAX_NUMBER:
-            raise table.error(f"{header} is {value:g}, but must be above 0 and below 1e15.", data.lines[row])
+            raise table.error(
+                error(
+                    "cell.out-of-range",
+                    "{header!q} is {value:g}, but must be above 0 and below 1e15.",
+                    header=header,
+                    value=value,
+                ),
+                data.lines[row],
+            )
         if role.startswith("cycles") and value < 1:
-            raise table.error(f"{header} is {value:g}, which is less than one cycle.", data.lines[row])
+            raise table.error(
+                error(
+                    "lives.below-one-cycle",
+                    "{header!q} is {value:g}, which is less than one cycle.",
+                    header=header,
+                    value=value,
+                ),
+                data.lines[row],
+            )
         return float(f"{value:.12g}")
 
     def given(role: str) -> bool:

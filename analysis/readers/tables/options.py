@@ -3,15 +3,12 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
-from analysis.errors import InputError, excerpt, suggestion
+from analysis.errors import InputError, suggestion
 from analysis.life.conditions import POOLABLE
 from analysis.life.lives import LEVEL_TOLERANCE, Lives
+from analysis.messages import Severity, as_message, error, text_of
+from analysis.remedies import Remedy, TableSetting
 from analysis.units import parse_quantity
-
-
-def as_flag(option: str, value: str = "") -> str:
-    return f'--{option} "{value}"' if set(value) & set(" ()#") else f"--{option} {value}".rstrip()
-
 
 _SHEET = dict.fromkeys(("height", "diameter", "strip_width", "gauge_length"), ("length", 1, 500)) | {
     **dict.fromkeys(("strength", "modulus"), ("stress", 0.001, 1e6)),
@@ -21,14 +18,21 @@ _SHEET = dict.fromkeys(("height", "diameter", "strip_width", "gauge_length"), ("
 
 def check_sheet(key: str, text: str) -> None:
     if key not in (known := [*_SHEET, "id", "mix", "conditioning", "operator", "notes"]):
-        raise InputError(f"a specimen's sheet has no {excerpt(key)}. {suggestion(key, known)}")
+        raise InputError(
+            error(
+                "specimen.unknown-key",
+                "a specimen's sheet has no {key!q}. {hint}",
+                key=key,
+                hint=suggestion(key, known),
+            )
+        )
     try:
         if key in _SHEET and not _SHEET[key][1] <= parse_quantity(text, _SHEET[key][0]).value <= _SHEET[key][2]:
-            raise ValueError(f"{text} is not possible.")
+            raise ValueError(error("specimen.impossible", "{text} is not possible.", text=text))
         if key == "conditioning" and text not in ("dry", "wet"):
-            raise ValueError("it is dry or wet.")
-    except ValueError as error:
-        raise InputError(f"{key}: {error}") from None
+            raise ValueError(error("specimen.unknown-conditioning", "it is dry or wet."))
+    except ValueError as failure:
+        raise InputError(as_message(text_of(failure), Severity.ERROR).at(key)) from None
 
 
 @dataclass(frozen=True)
@@ -61,20 +65,45 @@ class TableOptions:
     """What is not to part the series: `mix`, `temperature`, `frequency`, `stress_ratio` or `stress_min`."""
     specimen: Mapping[str, str] = field(default_factory=dict)
     """Keys of the specimen sheet, such as `height`, with their units. They override the file's own."""
-    spell: Callable[[str, str], str] = field(default=as_flag, repr=False)
-    """How a message should advise an option and its value, to whoever gave these."""
+    spell: Callable[[str, str], str] | None = field(default=None, repr=False)
+    """Words the advice of an option and its value. Without it, whoever shows a message words its advice."""
 
     def __post_init__(self) -> None:
         if isinstance(self.columns, str | Mapping):
-            raise InputError(f"columns must be a list, such as ['stress=S1:psi'], not {self.columns!r}.")
+            raise InputError(
+                error(
+                    "options.columns-not-a-list",
+                    "columns must be a list, such as ['stress=S1:psi'], not {given!r}.",
+                    given=self.columns,
+                )
+            )
         for name in (name for name in self.pool if name not in POOLABLE):
-            raise InputError(f"{excerpt(str(name))} cannot be pooled. {suggestion(str(name), POOLABLE)}")
+            raise InputError(
+                error(
+                    "options.not-poolable",
+                    "{name!q} cannot be pooled. {hint}",
+                    name=name,
+                    hint=suggestion(str(name), POOLABLE),
+                )
+            )
         if not (isinstance(self.specimen, Mapping) and all(isinstance(one, str) for one in self.specimen.values())):
-            raise InputError(f"specimen must map keys to text, as in {{'height': '62 mm'}}, not {self.specimen!r}.")
+            raise InputError(
+                error(
+                    "options.specimen-not-a-mapping",
+                    "specimen must map keys to text, as in {{'height': '62 mm'}}, not {given!r}.",
+                    given=self.specimen,
+                )
+            )
         for key, text in self.specimen.items():
             check_sheet(key, text)
         if not 0 <= self.level_tolerance <= 0.25:
-            raise InputError("the tolerance of a level must lie between 0 and 25 %.")
+            raise InputError(
+                error("options.tolerance-out-of-range", "the tolerance of a level must lie between 0 and 25 %.")
+            )
+
+    def advice(self, setting: TableSetting) -> Remedy | str:
+        """Return what a message holds in order to advise this setting."""
+        return self.spell(*setting.as_option()) if self.spell else setting
 
     def of_the_mix(self) -> dict[str, float]:
         """The `strength` and the `modulus` of the sheet, in MPa."""

@@ -8,9 +8,11 @@ import numpy as np
 
 from analysis.errors import InputError, excerpt
 from analysis.life.lives import Outcome
+from analysis.messages import error, warning
 from analysis.readers.tables.headers import header_meaning
 from analysis.readers.tables.table import Chunk, Table
 from analysis.readers.vocabulary import meaning, words
+from analysis.remedies import OmitColumn, OutcomeWord, Remedy, TableOptionName
 
 _OTHER: dict[Outcome, Outcome] = {"failed": "runout", "runout": "failed", "invalid": "failed"}
 _SEVERITY = ("failed", "runout", "invalid")
@@ -75,14 +77,20 @@ class _Column:
         for line, key, cell in zip(self._lines, self._keys, self._cells, strict=True):
             if key not in known:
                 raise self._table.error(
-                    f"{excerpt(cell) if cell else 'an empty cell'} under {excerpt(self.header)} is not a known "
-                    f"outcome. Say what it means with {self._advice(cell[:60], 'failed')} (or runout, or invalid).",
+                    error(
+                        "outcome.unknown-word",
+                        "{cell} under {header!q} is not a known outcome. Say what it means with {advice} "
+                        "(or runout, or invalid).",
+                        cell=excerpt(cell) if cell else "an empty cell",
+                        header=self.header,
+                        advice=self._advice(cell[:60], "failed"),
+                    ),
                     line,
                 )
         return [known[key] for key in self._keys]
 
-    def _advice(self, word: str, outcome: str) -> str:
-        return self._table.spell("outcome", f"{word}={outcome}")
+    def _advice(self, word: str, outcome: str) -> Remedy | str:
+        return self._table.advice(OutcomeWord(word, outcome))
 
     def _remarks(self, known: dict[str, Outcome]) -> list[Outcome]:
         found: list[Outcome] = []
@@ -93,8 +101,17 @@ class _Column:
                 taken, instead = (
                     ("is taken for a run-out", "failed") if found[-1] == "runout" else ("changes nothing", "runout")
                 )
-                advice = f"Otherwise give {self._advice(cell[:200], instead)} (or invalid)."
-                self._table.warn(f"the remark {excerpt(cell)} {taken}. {advice}", line)
+                advice = self._advice(cell[:200], instead)
+                self._table.warn(
+                    warning(
+                        "outcome.unclear-remark",
+                        "the remark {remark!q} {effect}. Otherwise give {advice} (or invalid).",
+                        remark=cell,
+                        effect=taken,
+                        advice=advice,
+                    ),
+                    line,
+                )
         return found
 
     def doubt(self) -> None:
@@ -106,8 +123,15 @@ class _Column:
                 cell = self._cells[int(own.argmax())]
                 other = self._cells[int(own.argmin())]
                 self._table.warn(
-                    f"{excerpt(cell)} under {excerpt(self.header)} marks the longest lives. If those ran out, the line "
-                    f"is wrong: give {self._advice(cell, 'runout')} {self._advice(other, 'failed')}."
+                    warning(
+                        "outcome.marks-longest-lives",
+                        "{cell!q} under {header!q} marks the longest lives. If those ran out, the line is wrong: give "
+                        "{as_runout} {as_failed}.",
+                        cell=cell,
+                        header=self.header,
+                        as_runout=self._advice(cell, "runout"),
+                        as_failed=self._advice(other, "failed"),
+                    )
                 )
 
     def _flags(self, named: bool) -> dict[str, Outcome]:
@@ -126,14 +150,27 @@ class _Column:
         if not named and longest is None:
             return {}
         if len(answers) == 1:
-            self._table.warn(f"{excerpt(self.header)} is the same throughout, which is taken to mean failed.")
+            self._table.warn(
+                warning(
+                    "outcome.all-alike",
+                    "{header!q} is the same throughout, which is taken to mean failed.",
+                    header=self.header,
+                )
+            )
             return dict.fromkeys(answers, "failed")
         fewer = bool(yes.mean() < 0.5) if longest is None else longest
         cells = {answers[key]: cell for key, cell in zip(self._keys, self._cells, strict=True)}
         raise self._table.error(
-            f"the column {excerpt(self.header)} may say which specimens ran out, but not which way round. If "
-            f"{excerpt(cells[fewer])} marks the run-outs{', as its long lives suggest' * (longest is not None)}, give "
-            f"{self._advice(cells[fewer], 'runout')}. To leave it out, give {self._table.spell('column', 'outcome=-')}."
+            error(
+                "outcome.ambiguous-flags",
+                "the column {header!q} may say which specimens ran out, but not which way round. If {cell!q} "
+                "marks the run-outs{evidence}, give {as_runout}. To leave it out, give {omit}.",
+                header=self.header,
+                cell=cells[fewer],
+                evidence="" if longest is None else ", as its long lives suggest",
+                as_runout=self._advice(cells[fewer], "runout"),
+                omit=self._table.advice(OmitColumn("outcome")),
+            )
         )
 
     def _meant_by_yes(self) -> Outcome | None:
@@ -154,7 +191,14 @@ def read_outcomes(table: Table, data: Chunk, cycles: np.ndarray) -> list[Outcome
     """Where several columns speak, invalid outranks a run-out, and that a failure."""
     for word, outcome in table.layout.options.outcomes.items():
         if outcome not in get_args(Outcome):
-            raise InputError(f"--outcome {excerpt(word)} must be set to failed, runout or invalid.")
+            raise InputError(
+                error(
+                    "outcome.unknown-meaning",
+                    "{option} {word!q} must be set to failed, runout or invalid.",
+                    option=TableOptionName("outcomes"),
+                    word=word,
+                )
+            )
     said_of: list[list[Outcome]] = [["runout" if line in table.exceeded else "failed" for line in data.lines.tolist()]]
     if "outcome" in table.columns:
         column = _Column(table, table.columns["outcome"].header, data.texts["outcome"], data.lines, cycles)

@@ -11,12 +11,14 @@ from analysis.errors import excerpt
 from analysis.life.conditions import CONDITIONS, STRESS_RATIO, Condition
 from analysis.life.levels import settings
 from analysis.life.lives import LEVEL_TOLERANCE, Outcome
+from analysis.messages import error, note, warning
 from analysis.readers.machines.preamble import specimen_sheet
 from analysis.readers.tables.headers import Role, header_meaning, match, stated_unit
 from analysis.readers.tables.layout import unit_below
 from analysis.readers.tables.numbers import MISSING, split_unit, to_number
 from analysis.readers.tables.outcomes import said
 from analysis.readers.tables.table import Chunk, Table
+from analysis.remedies import OmitColumn, UseColumn
 from analysis.units import parse_quantity
 
 _ROLES = {
@@ -58,7 +60,11 @@ class SeriesOfRows:
     def _read_mixes(self) -> None:
         names = self._data.texts.get("mix", [""] * len(self.labels))
         if any(names) and not all(names):
-            cause = f"{excerpt(self._table.columns['mix'].header)} is empty here but not in other rows."
+            cause = error(
+                "series.mix-missing",
+                "{header!q} is empty here but not in other rows.",
+                header=self._table.columns["mix"].header,
+            )
             raise self._table.error(cause, self._data.lines[names.index("")])
         self._label(names)
 
@@ -80,7 +86,11 @@ class SeriesOfRows:
         if cells[0] and len(cells) > 2 and not all(cells) and not any(map(all, pairwise(cells))):
             cells = [cells[row] for row in np.maximum.accumulate([row * bool(cell) for row, cell in enumerate(cells)])]
             table.warn(
-                f"the empty cells under {excerpt(header)} are taken to repeat the one above, as merged cells do."
+                note(
+                    "series.merged-cells",
+                    "the empty cells under {header!q} are taken to repeat the one above, as merged cells do.",
+                    header=header,
+                )
             )
         unit = role.unit(stated_unit(role, header) or below.get(index, ""))
         numbers = [to_number(split_unit(cell)[0].replace(",", "."), ".") for cell in cells]
@@ -146,8 +156,15 @@ class SeriesOfRows:
             if used := self._crosses_levels(part) or (repeated and all(names) and several and not by_mix):
                 names = [name if name and names.count(name) == 1 else f"part {n}" for n, name in enumerate(names, 1)]
                 self._label([names[number] for number in part])
-                advice = table.spell("column", "mix=-")
-                table.warn(f"its {len(names)} parts, one below the other, are taken for series. {advice} joins them.")
+                advice = table.advice(OmitColumn("mix"))
+                table.warn(
+                    warning(
+                        "series.parts",
+                        "its {count} parts, one below the other, are taken for series. {advice} joins them.",
+                        count=len(names),
+                        advice=advice,
+                    )
+                )
         if used:
             table.used.append(f"the titles {', '.join(map(excerpt, names[:12]))}")
             table.unwarn({line for _, line, _ in between})
@@ -167,8 +184,14 @@ class SeriesOfRows:
             dated = all(re.match(r"\d+[-./]\d+[-./]\d+|$", name) for name in names)
             if few and not dated and not (numbering or meant.known & _NO_CONDITION) and self._crosses_levels(groups):
                 table.warn(
-                    f"{excerpt(header)} sorts the specimens into {len(names)} groups, which are pooled. If it is a "
-                    f"condition of the test, part them with {table.spell('column', f'series={header}')}."
+                    warning(
+                        "series.groups-pooled",
+                        "{header!q} sorts the specimens into {count} groups, which are pooled. If it is a condition of "
+                        "the test, part them with {advice}.",
+                        header=header,
+                        count=len(names),
+                        advice=table.advice(UseColumn("series", header)),
+                    )
                 )
 
     def part_by(self, names: Sequence[str]) -> None:

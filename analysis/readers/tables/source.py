@@ -7,16 +7,18 @@ import io
 import re
 import threading
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import islice
 from os import PathLike
 from pathlib import Path
 from typing import Any, Protocol
 
 from analysis.errors import InputError, excerpt
-from analysis.readers.tables.options import TableOptions, as_flag
+from analysis.messages import error
+from analysis.readers.tables.options import TableOptions
 from analysis.readers.tables.workbooks import cell_text, format_of, sheet_rows
 from analysis.readers.text import GUESSED_CODE_PAGE, detect_encoding, first_bytes
+from analysis.remedies import TableOption
 
 HEAD_ROWS = 300
 MAX_LINE_CHARACTERS = 100_000
@@ -65,15 +67,25 @@ def as_table(given: TableLike, argument: str) -> Path | Columns:
             raise TypeError
         table = Columns([str(header) for header, _ in pairs], [list(column) for _, column in pairs])
     except (AttributeError, TypeError):
-        cause = (
-            f"{argument} must be a path, a DataFrame or a mapping of headers to columns, not {type(given).__name__}."
+        cause = error(
+            "argument.not-a-table",
+            "{argument} must be a path, a DataFrame or a mapping of headers to columns, not {given}.",
+            argument=argument,
+            given=type(given).__name__,
         )
         raise InputError(cause) from None
     if len({len(column) for column in table.columns}) > 1:
         lengths = ", ".join(
             f"{excerpt(name)} has {len(one)}" for name, one in zip(table.headers, table.columns, strict=True)
         )
-        raise InputError(f"the columns of {argument} differ in length: {lengths}.")
+        raise InputError(
+            error(
+                "table.unequal-columns",
+                "the columns of {argument} differ in length: {lengths}.",
+                argument=argument,
+                lengths=lengths,
+            )
+        )
     return table
 
 
@@ -89,7 +101,7 @@ class Source:
     workbook: str = ""
     """Its format, if it has a `sheet`."""
     memory: Columns | None = None
-    spell: Callable[[str, str], str] = as_flag
+    options: TableOptions = field(default_factory=TableOptions, compare=False)
 
     @property
     def name(self) -> str:
@@ -117,7 +129,12 @@ class Source:
                     if progress:
                         progress(raw.tell() / size)
             except UnicodeError:
-                cause = f"is not {self.encoding} text. Name its encoding, as in {self.spell('encoding', 'cp1250')}."
+                cause = error(
+                    "file.wrong-encoding",
+                    "is not {encoding} text. Name its encoding, as in {advice}.",
+                    encoding=self.encoding,
+                    advice=self.options.advice(TableOption("encoding", "cp1250")),
+                )
                 raise InputError(cause, self.path) from None
 
     def _rest_of_row(self, text: io.TextIOWrapper, block: str, number: int) -> str:
@@ -125,7 +142,9 @@ class Source:
         rest = text.readline(MAX_LINE_CHARACTERS)
         if len(rest) + len(block) - block.rfind("\n") > MAX_LINE_CHARACTERS:
             raise InputError(
-                f"is longer than {MAX_LINE_CHARACTERS:,} characters.", self.path, number + block.count("\n")
+                error("table.line-too-long", "is longer than {limit:,} characters.", limit=MAX_LINE_CHARACTERS),
+                self.path,
+                number + block.count("\n"),
             )
         quotes = block.count('"') + rest.count('"') if '"' in block or '"' in rest else 0
         while quotes % 2 and len(rest) < MAX_LINE_CHARACTERS and (line := text.readline(MAX_LINE_CHARACTERS)):
@@ -143,7 +162,9 @@ class Source:
                 yield number, cells
                 number = first + reader.line_num
         except csv.Error:
-            raise InputError("a quotation mark opens here and is never closed.", self.path, number) from None
+            raise InputError(
+                error("table.open-quote", "a quotation mark opens here and is never closed."), self.path, number
+            ) from None
 
     def _text_rows(self, progress: Progress | None) -> Rows:
         with contextlib.closing(self.blocks(progress)) as blocks:
@@ -162,25 +183,33 @@ def candidates(path: Path | Columns, options: TableOptions) -> list[tuple[Source
         return [(Source(Path(str(path)), memory=path), list(islice(path.rows(), HEAD_ROWS)))]
     head, encoding, sheet = first_bytes(path), options.encoding, options.sheet
     if not head:
-        raise InputError("is empty.", path)
+        raise InputError(error("file.empty", "is empty."), path)
     if kind := format_of(head):
         heads = _remembered(path, None, lambda: _sheet_heads(path, kind))
         named = [one for one in heads if sheet is None or (one[0].sheet or "").casefold() == sheet.casefold()]
         if not named and not options.shared:
             names = ", ".join(excerpt(source.sheet or "") for source, _ in heads)
-            raise InputError(f"has no sheet {excerpt(sheet or '')}. Its sheets are {names}.", path)
+            raise InputError(
+                error(
+                    "table.no-such-sheet",
+                    "has no sheet {sheet!q}. Its sheets are {sheets}.",
+                    sheet=sheet or "",
+                    sheets=names,
+                ),
+                path,
+            )
         return named or heads
     chosen = _known_encoding(encoding) if encoding else detect_encoding(path)
     found, errors = [], []
     for delimiter in _DELIMITERS:
         source = Source(
-            path, delimiter, chosen, guessed_encoding=not encoding and chosen == GUESSED_CODE_PAGE, spell=options.spell
+            path, delimiter, chosen, guessed_encoding=not encoding and chosen == GUESSED_CODE_PAGE, options=options
         )
         rows = source.rows()
         try:
             found.append((source, list(islice(rows, HEAD_ROWS))))
-        except InputError as error:
-            errors.append(error)
+        except InputError as failure:
+            errors.append(failure)
         finally:
             rows.close()
     if not found:
@@ -193,7 +222,13 @@ def _known_encoding(name: str) -> str:
         "".encode(name)
         return codecs.lookup(name).name
     except LookupError:
-        raise InputError(f"{excerpt(name)} is not a known encoding. Try utf-8, cp1250 or cp1252.") from None
+        raise InputError(
+            error(
+                "options.unknown-encoding",
+                "{encoding!q} is not a known encoding. Try utf-8, cp1250 or cp1252.",
+                encoding=name,
+            )
+        ) from None
 
 
 _memory: dict[tuple, Any] = {}

@@ -2,6 +2,7 @@
 
 import contextlib
 import re
+from collections import Counter
 from collections.abc import Collection, Generator, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
@@ -10,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from analysis.errors import InputError, excerpt
+from analysis.messages import Message, Severity, as_message, error, note, warning
 from analysis.readers.tables import bulk
 from analysis.readers.tables.headers import COUNT, Role, plain
 from analysis.readers.tables.layout import NONE, Column, Lacks, Layout, find_header, lay_out
@@ -27,6 +29,7 @@ from analysis.readers.tables.options import TableOptions
 from analysis.readers.tables.source import HEAD_ROWS, Columns, Progress, Row
 from analysis.readers.tables.workbooks import cell_text, tdms_columns
 from analysis.readers.vocabulary import Meaning, meaning
+from analysis.remedies import TableOption, TableOptionName
 
 _CHUNK_ROWS = 20_000
 _LEAST_BULK = 30_000  # characters; less is quicker to read row by row than to hand over
@@ -65,13 +68,21 @@ def _is_summary(cell: str) -> bool:
 
 class Table:
     def __init__(self, layout: Layout, keep_everything: bool = False) -> None:
-        decimal, self.spell = layout.options.decimal, layout.options.spell
+        decimal = layout.options.decimal
+        self.advice = layout.options.advice
         if decimal not in (None, ".", ",", "point", "comma"):
-            raise InputError(f"--decimal takes 'point' or 'comma', not {excerpt(str(decimal))}.")
+            raise InputError(
+                error(
+                    "options.unknown-decimal",
+                    "{option} takes 'point' or 'comma', not {given!q}.",
+                    option=TableOptionName("decimal"),
+                    given=decimal,
+                )
+            )
         self.layout = layout
         self.name = layout.source.name
         self.columns = layout.columns
-        self.warnings: list[str] = []
+        self.warnings: list[Message] = []
         self.exceeded: set[int] = set()
         """The lines whose life is written as '>1000000'."""
         self._stated_mark = {"point": ".", "comma": ","}.get(decimal or "", decimal) or layout.declared_decimal
@@ -86,7 +97,7 @@ class Table:
         self.rows_read = 0
         self._kept = {f"#{index}": index for index in self.left_out if keep_everything}
         self._kept |= {column.role: column.index for column in self.columns.values() if not column.unit}
-        self._unshown = 0
+        self._unshown: Counter[Severity] = Counter()
         self._after_blank = False
         self._skipped: tuple[int, str] | None = None
         self._skipped_numbers = False
@@ -94,7 +105,11 @@ class Table:
             self.warn(doubt)
         if layout.source.guessed_encoding:
             self.warn(
-                f"not UTF-8, so read as Windows-1252. If names look wrong, give {self.spell('encoding', 'NAME')}."
+                note(
+                    "file.encoding-guessed",
+                    "not UTF-8, so read as Windows-1252. If names look wrong, give {advice}.",
+                    advice=self.advice(TableOption("encoding")),
+                )
             )
 
     @classmethod
@@ -110,10 +125,10 @@ class Table:
         header = find_header(path, roles, lacks, options)
         return cls(lay_out(header, roles, header.found), keep_everything)
 
-    def describe(self) -> str:
+    def describe(self) -> Message:
         """What was taken for what, and what was left out."""
-        parts = [f"{self.name}: took " + ", ".join([*map(str, self.columns.values()), *self.used])]
-        parts.append(f"{self.rows_read} rows")
+        columns = ", ".join([*map(str, self.columns.values()), *self.used])
+        parts = [f"{self.rows_read} rows"]
         if lines := sum(any(map(str.strip, cells)) for cells in self.layout.preamble):
             parts[-1] += f", below {lines} line{'s' * (lines > 1)} of heading"
         others = "the other curves' columns" if self.layout.beside_others else None
@@ -121,7 +136,7 @@ class Table:
             if names:
                 listed = f"the {what} {', '.join(map(excerpt, names))}"
                 parts.append(f"left out {others if others and what == 'columns' and len(names) > 12 else listed}")
-        return "; ".join(parts) + "."
+        return note("table.read", "took {columns}; {extent}.", columns=columns, extent="; ".join(parts)).at(self.name)
 
     def declined(self, role: str) -> bool:
         """Whether a person has said that no column has it."""
@@ -136,20 +151,20 @@ class Table:
         self.left_out[column.index], self._numeric = column.header, [one for one in self._numeric if one != column]
 
     def unwarn(self, lines: Collection[int]) -> None:
-        starts = tuple(str(InputError("", self.name, line)) for line in lines)
-        self.warnings = [warning for warning in self.warnings if not warning.startswith(starts)]
+        """Take back the messages about these lines."""
+        self.warnings = [message for message in self.warnings if message.places[0].line not in lines]
 
     def warn(self, text: str, line: int | None = None) -> None:
-        """Past the first few about single lines, they are only counted."""
+        """Add a warning or a note about the table. Past the first few about single lines, they are only counted."""
+        message = as_message(text)
         if line is None or len(self.warnings) < _MAX_NOTES:
-            self.warnings.append(str(InputError(text, self.name, line and int(line))))
+            self.warnings.append(message.at(self.name, line and int(line)))
             return
-        self._unshown += 1
-        counted = f"{self.name}: further lines with such warnings:"
-        self.warnings = [
-            *(one for one in self.warnings if not one.startswith(counted)),
-            f"{counted} {self._unshown}.",
-        ]
+        self._unshown[message.severity] += 1
+        make = warning if self._unshown[Severity.WARNING] else note
+        count = make("table.more-lines", "further lines with such warnings: {count}.", count=self._unshown.total())
+        self.warnings = [earlier for earlier in self.warnings if earlier.code != count.code]
+        self.warnings.append(count.at(self.name))
 
     def error(self, cause: str, line: int | None = None) -> InputError:
         return InputError(cause, self.name, line and int(line))
@@ -223,7 +238,15 @@ class Table:
     def in_base_units(self, role: str, chunk: Chunk) -> np.ndarray:
         column, values = self.columns[role], chunk.numbers[role]
         if (huge := np.flatnonzero((values > 1e15) | (values < -1e15))).size:
-            raise self.error(f"{values[huge[0]]:g} under {excerpt(column.header)} is too large.", chunk.lines[huge[0]])
+            raise self.error(
+                error(
+                    "cell.out-of-range",
+                    "{value:g} under {header!q} is too large.",
+                    value=values[huge[0]],
+                    header=column.header,
+                ),
+                chunk.lines[huge[0]],
+            )
         return (
             np.asarray(column.unit.to_base(values))
             if column.unit and (column.unit.factor, column.unit.zero) != (1, 0)
@@ -236,9 +259,15 @@ class Table:
             parts.append(part)
             count += len(part.lines)
             if count > max_rows:
-                raise self.error(f"has more than {max_rows:,} rows, the limit for such a table.")
+                raise self.error(
+                    error(
+                        "table.too-many-rows",
+                        "has more than {limit:,} rows, the limit for such a table.",
+                        limit=max_rows,
+                    )
+                )
         if not parts:
-            raise self.error("has a header but no rows of numbers.")
+            raise self.error(error("table.no-rows", "has a header but no rows of numbers."))
         return Chunk.joined(parts)
 
     def _parts(self, batch: list[Row]) -> Iterator[Chunk]:
@@ -289,8 +318,16 @@ class Table:
             number, spelling = split_unit(cells[column.index])
             if any(map(str.isalpha, spelling.replace("%", "p"))) and (unit := role.unit(spelling)):
                 if unit != column.unit and column.unit:
-                    cause = f"is in another unit than its column, which is in {column.unit.symbol}"
-                    raise self.error(f"{excerpt(cells[column.index])} under {excerpt(column.header)} {cause}.", line)
+                    raise self.error(
+                        error(
+                            "cell.other-unit",
+                            "{cell!q} under {header!q} is in another unit than its column, which is in {unit}.",
+                            cell=cells[column.index],
+                            header=column.header,
+                            unit=column.unit.symbol,
+                        ),
+                        line,
+                    )
                 cells[column.index] = number
 
     def _texts(self, rows: list[Row]) -> dict[str, list[str]]:
@@ -315,7 +352,9 @@ class Table:
         summary = not is_number(filled[0]) and _is_summary(filled[0])
         if summary or filled[0].startswith("# ") or (len(filled) == 1 and not numbers and filled[0][0] != "["):
             self.titles += [] if summary or filled[0].startswith("#") else [(line, filled[0])]
-            self.warn(f"left out, as it is not a row of data: {excerpt(' '.join(filled))}.", line)
+            self.warn(
+                note("table.row-not-data", "left out, as it is not a row of data: {row!q}.", row=" ".join(filled)), line
+            )
             self._after_blank = after_blank
             return False
         wordy = any(not re.search(r"\d", word) for word in words)
@@ -323,10 +362,17 @@ class Table:
             self._skipped, self._skipped_numbers = (line, " ".join(filled)), False
             return False
         if not numbers and not words and not self.layout.beside_others:
-            self.warn(f"left out, as it has no numbers: {excerpt(' '.join(filled))}.", line)
+            self.warn(
+                warning("table.row-without-numbers", "left out, as it has no numbers: {row!q}.", row=" ".join(filled)),
+                line,
+            )
         if any(cell.strip() for cell in cells[self.layout.width :]):
             raise self.error(
-                "has more cells than the header. If its numbers hold commas, save the file with semicolons or tabs.",
+                error(
+                    "table.too-many-cells",
+                    "has more cells than the header. If its numbers hold commas, save the file with semicolons or "
+                    "tabs.",
+                ),
                 line,
             )
         return bool(numbers or words)
@@ -334,7 +380,14 @@ class Table:
     def _end_section(self, at_the_end: bool) -> None:
         """Lines that only lead up to the same header again, as between a machine's data blocks, are no loss."""
         if self._skipped and (at_the_end or self._skipped_numbers):
-            self.warn(f"another section starts here, and was not read: {excerpt(self._skipped[1])}.", self._skipped[0])
+            self.warn(
+                warning(
+                    "table.section-not-read",
+                    "another section starts here, and was not read: {title!q}.",
+                    title=self._skipped[1],
+                ),
+                self._skipped[0],
+            )
         self._skipped = None
 
     def _numbers(self, column: Column, rows: list[Row]) -> np.ndarray:
@@ -347,12 +400,26 @@ class Table:
                 values[position] = value
             elif is_number(cell):
                 raise self.error(
-                    f"{excerpt(cell)} under {excerpt(column.header)} does not use '{mark}' as its decimal mark, "
-                    "as the rest of the column does.",
+                    error(
+                        "cell.other-decimal-mark",
+                        "{cell!q} under {header!q} does not use '{mark}' as its decimal mark, as the rest of the "
+                        "column does.",
+                        cell=cell,
+                        header=column.header,
+                        mark=mark,
+                    ),
                     line,
                 )
             elif plain(cell) not in MISSING:
-                raise self.error(f"{excerpt(cell)} under {excerpt(column.header)} is not a number.", line)
+                raise self.error(
+                    error(
+                        "cell.not-a-number",
+                        "{cell!q} under {header!q} is not a number.",
+                        cell=cell,
+                        header=column.header,
+                    ),
+                    line,
+                )
         return values
 
     def _decide_mark(self, column: Column, rows: list[Row]) -> str:
@@ -380,11 +447,27 @@ class Table:
             return "."
         bare = [cell.strip() for cell in cells if cell.strip().isdigit()]
         if counted and bare and max(map(len, bare)) <= 3:
-            self.warn(f"read {excerpt(cell)} as {cell.replace(seen, '')}, since cycles are whole numbers.", line)
+            self.warn(
+                warning(
+                    "cell.thousands-assumed",
+                    "read {cell!q} as {number}, since cycles are whole numbers.",
+                    cell=cell,
+                    number=cell.replace(seen, ""),
+                ),
+                line,
+            )
             return OTHER_MARK[seen]
         raise self.error(
-            f"{excerpt(cell)} under {excerpt(column.header)} could be {to_number(cell, '.'):g} or "
-            f"{to_number(cell, ','):g}. Say which with "
-            f"{self.spell('decimal', 'point')} or {self.spell('decimal', 'comma')}.",
+            error(
+                "cell.ambiguous-decimal-mark",
+                "{cell!q} under {header!q} could be {with_point:g} or {with_comma:g}. Say which with {point} or "
+                "{comma}.",
+                cell=cell,
+                header=column.header,
+                with_point=to_number(cell, "."),
+                with_comma=to_number(cell, ","),
+                point=self.advice(TableOption("decimal", "point")),
+                comma=self.advice(TableOption("decimal", "comma")),
+            ),
             line,
         )

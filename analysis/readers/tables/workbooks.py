@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from analysis.errors import InputError
+from analysis.messages import error
 
 MAX_WORKBOOK_BYTES = 500_000_000
 MAX_COLUMNS = 1000
@@ -43,9 +44,16 @@ def _refusing_damage(path: Path, kind: str) -> Iterator[None]:
         yield
     except (InputError, KeyboardInterrupt, GeneratorExit):
         raise
-    except BaseException as error:  # the libraries let every kind through from a damaged file, and one of them panics
-        cause = f"is not a readable .{kind} file ({type(error).__name__}): it is damaged, or has a password."
-        raise InputError(f"{cause} Save it again.", path) from None
+    except BaseException as failure:  # the libraries let every kind through from a damaged file, and one of them panics
+        raise InputError(
+            error(
+                "workbook.damaged",
+                "is not a readable .{format} file ({failure}): it is damaged, or has a password. Save it again.",
+                format=kind,
+                failure=type(failure).__name__,
+            ),
+            path,
+        ) from None
 
 
 def _workbook(path: Path, kind: str) -> Any:
@@ -54,7 +62,14 @@ def _workbook(path: Path, kind: str) -> Any:
         with zipfile.ZipFile(path) as archive:
             size = sum(member.file_size for member in archive.infolist())
     if size > MAX_WORKBOOK_BYTES:
-        raise InputError(f"unpacks to more than {MAX_WORKBOOK_BYTES // 10**6} MB. Save it as .csv.", path)
+        raise InputError(
+            error(
+                "workbook.too-large",
+                "unpacks to more than {limit_mb} MB. Save it as .csv.",
+                limit_mb=MAX_WORKBOOK_BYTES // 10**6,
+            ),
+            path,
+        )
     content = io.BytesIO(path.read_bytes())  # since the libraries otherwise go by the name's ending
     if kind == "xlsx":
         import openpyxl
@@ -130,7 +145,13 @@ def _tdms(path: Path) -> Iterator[Any]:
     # A file object, or a stale .tdms_index beside it would be believed.
     with path.open("rb") as raw, TdmsFile.open(raw) as file:
         if file.file_status.incomplete_final_segment:
-            raise InputError("is cut short: its last segment is incomplete. Let LabVIEW close or defragment it.", path)
+            raise InputError(
+                error(
+                    "workbook.cut-short",
+                    "is cut short: its last segment is incomplete. Let LabVIEW close or defragment it.",
+                ),
+                path,
+            )
         yield file
 
 
@@ -139,7 +160,13 @@ def _tdms_step(group: Any) -> float | None:
     steps = {channel.properties.get("wf_increment") for channel in group.channels()}
     timed = any(str(channel.properties.get("unit_string")) in ("s", "sec", "ms") for channel in group.channels())
     if len(steps - {None}) > 1:
-        raise InputError(f"the channels of the group '{group.name}' have different sample rates, and cannot be joined.")
+        raise InputError(
+            error(
+                "workbook.mixed-rates",
+                "the channels of the group '{group}' have different sample rates, and cannot be joined.",
+                group=group.name,
+            )
+        )
     return None if timed or None in steps or not steps else float(steps.pop())
 
 

@@ -11,7 +11,8 @@ from typing import Any
 
 from ruamel.yaml import YAML, YAMLError, events
 
-from analysis.errors import InputError, excerpt
+from analysis.errors import InputError
+from analysis.messages import error
 from analysis.readers.text import detect_encoding, first_bytes
 
 MAX_BYTES = 500_000
@@ -49,12 +50,19 @@ def named_path(folder: Path, name: str) -> Path:
 def read_text(path: Path) -> str:
     content = first_bytes(path, MAX_BYTES + 1)
     if len(content) > MAX_BYTES:
-        raise InputError(f"is larger than {MAX_BYTES // 1000} kB, the limit for a YAML file.", path)
+        raise InputError(
+            error(
+                "yaml.too-large", "is larger than {limit_kb} kB, the limit for a YAML file.", limit_kb=MAX_BYTES // 1000
+            ),
+            path,
+        )
     encoding = detect_encoding(path)
     try:
         text = content.decode(encoding)
     except UnicodeError:
-        raise InputError("is not text in a known encoding. Save it as UTF-8.", path) from None
+        raise InputError(
+            error("file.wrong-encoding", "is not text in a known encoding. Save it as UTF-8."), path
+        ) from None
     return re.sub(r"\r+\n?", "\n", text).strip("\0\x1a\ufeff")
 
 
@@ -68,26 +76,28 @@ def parse(text: str, name: str) -> Document:
     builder = _Builder(name, YAML(typ="safe", pure=True).parse(readable := tidied(text)))
     try:
         return Document(name, text, builder.document(), builder.lines)
-    except YAMLError as error:
-        raise _syntax_error(error, readable, name) from None
-    except (AssertionError, ValueError, OverflowError) as error:
-        if isinstance(error, InputError):
+    except YAMLError as failure:
+        raise _syntax_error(failure, readable, name) from None
+    except (AssertionError, ValueError, OverflowError) as failure:
+        if isinstance(failure, InputError):
             raise
-        raise InputError("is not valid YAML: check its % directives and \\ escapes.", name) from None
+        raise InputError(
+            error("yaml.syntax", "is not valid YAML: check its % directives and \\ escapes."), name
+        ) from None
 
 
-def _syntax_error(error: YAMLError, text: str, name: str) -> InputError:
-    mark = getattr(error, "problem_mark", None)
-    line = mark.line + 1 if mark else text.count("\n", 0, getattr(error, "position", 0)) + 1
-    problem = getattr(error, "problem", None) or "it holds a control character"
-    opened = getattr(error, "context_mark", None)
+def _syntax_error(failure: YAMLError, text: str, name: str) -> InputError:
+    mark = getattr(failure, "problem_mark", None)
+    line = mark.line + 1 if mark else text.count("\n", 0, getattr(failure, "position", 0)) + 1
+    problem = getattr(failure, "problem", None) or "it holds a control character"
+    opened = getattr(failure, "context_mark", None)
     if "\\t" in problem:
         problem = "it has a tab, and YAML takes only spaces"
     elif "escape" in problem or "hex" in problem:
         problem += ". Put a Windows path in single quotes"
     elif opened and opened.line + 1 != line:
         problem += f", in what starts on line {opened.line + 1}"
-    return InputError(f"is not valid YAML: {problem}.", name, line)
+    return InputError(error("yaml.syntax", "is not valid YAML: {problem}.", problem=problem), name, line)
 
 
 class _Builder:
@@ -103,10 +113,12 @@ class _Builder:
             if isinstance(event, events.NodeEvent):
                 value = self._value(event, ())
                 if found is not None and value is not None:
-                    raise self._error("a second document starts here. A file holds one.", event)
+                    raise self._error(
+                        error("yaml.second-document", "a second document starts here. A file holds one."), event
+                    )
                 found = value if found is None else found
         if found is None:
-            raise InputError("is empty.", self.name)
+            raise InputError(error("file.empty", "is empty."), self.name)
         return found
 
     def _error(self, cause: str, event: Any) -> InputError:
@@ -115,19 +127,33 @@ class _Builder:
     def _count(self, depth: int, event: Any) -> None:
         self._values += 1
         if depth > MAX_DEPTH:
-            raise self._error(f"is nested more than {MAX_DEPTH} deep.", event)
+            raise self._error(error("yaml.too-deep", "is nested more than {limit} deep.", limit=MAX_DEPTH), event)
         if self._values > MAX_VALUES:
-            raise self._error(f"has more than {MAX_VALUES:,} values, counting what its aliases stand for.", event)
+            raise self._error(
+                error(
+                    "yaml.too-many-values",
+                    "has more than {limit:,} values, counting what its aliases stand for.",
+                    limit=MAX_VALUES,
+                ),
+                event,
+            )
 
     def _value(self, event: Any, place: tuple[str | int, ...]) -> Any:
         self._count(len(place), event)
         self.lines.setdefault(place, event.start_mark.line + 1)
         if isinstance(event, events.AliasEvent):
             if event.anchor not in self._anchors:
-                raise self._error(f"the alias *{event.anchor} stands for nothing above it, or for itself.", event)
+                raise self._error(
+                    error(
+                        "yaml.unknown-alias",
+                        "the alias *{alias} stands for nothing above it, or for itself.",
+                        alias=event.anchor,
+                    ),
+                    event,
+                )
             return self._copy(self._anchors[event.anchor], len(place), event)
         if event.tag not in (None, "!", "tag:yaml.org,2002:str"):
-            raise self._error("YAML tags such as !!python are not taken.", event)
+            raise self._error(error("yaml.tag", "YAML tags such as !!python are not taken."), event)
         value: Any
         if isinstance(event, events.ScalarEvent):
             empty = event.style is None and event.value in ("", "~", "null")
@@ -150,10 +176,10 @@ class _Builder:
         previous = None
         for event in self._members():
             if not isinstance(event, events.ScalarEvent):
-                raise self._error("a key must be a plain word.", event)
+                raise self._error(error("key.not-a-word", "a key must be a plain word."), event)
             key = event.value.strip()
             if key in own:
-                raise self._error(f"{excerpt(key)} is given twice.", event)
+                raise self._error(error("key.repeated", "{key!q} is given twice.", key=key), event)
             self.lines[(*place, key)] = event.start_mark.line + 1
             value = self._value(next(self._stream), (*place, key))
             if (
@@ -164,8 +190,11 @@ class _Builder:
                 and previous[-1:].isdigit()
             ):
                 raise self._error(
-                    f"{excerpt(f'{previous},{key}')} has a comma in its number. "
-                    "Write decimals with a point, and no thousands separator.",
+                    error(
+                        "number.comma",
+                        "{text!q} has a comma in its number. Write decimals with a point, and no thousands separator.",
+                        text=f"{previous},{key}",
+                    ),
                     event,
                 )
             if key == "<<" and isinstance(value, dict):

@@ -15,8 +15,10 @@ from pydantic import (
     WithJsonSchema,
     model_validator,
 )
+from pydantic_core import ErrorDetails
 
-from analysis.errors import excerpt, suggestion
+from analysis.errors import suggestion
+from analysis.messages import Message, Severity, as_message, error, text_of
 from analysis.readers.yaml.document import Document
 from analysis.units import Display, Quantity, figure, parse_quantity, usual_symbols
 
@@ -37,9 +39,9 @@ def check_keys(data: Any, known: list[str]) -> None:
     for key, value in data.items() if isinstance(data, dict) else ():
         if key not in known:
             hint = "Put a space after the colon." if key.partition(":")[0] in known else suggestion(key, known)
-            raise KeyProblem(f"unknown key {excerpt(key)}. {hint}", key)
+            raise KeyProblem(error("key.unknown", "unknown key {key!q}. {hint}", key=key, hint=hint), key)
         if value is None:
-            raise KeyProblem(f"'{key}' has no value.", key)
+            raise KeyProblem(error("key.no-value", "'{key}' has no value.", key=key), key)
 
 
 class Section(BaseModel):
@@ -62,7 +64,7 @@ def default(text: str, description: str | None = None) -> Any:
 
 def _single(value: Any) -> str:
     if isinstance(value, dict | list):
-        raise ValueError("one value is needed here, not a list or a section.")
+        raise ValueError(error("value.not-single", "one value is needed here, not a list or a section."))
     return str(value)
 
 
@@ -80,13 +82,27 @@ def quantity(*kinds: str, low: str | None = None, high: str | None = None, posit
     def read(value: Any) -> Quantity:
         found = parse_quantity(_single(value), *kinds)
         if abs(found.value) > 1e12:
-            raise ValueError(f"{found} is too large.")
+            raise ValueError(error("quantity.too-large", "{given} is too large.", given=found))
         if least and found.value < least.value:
-            raise ValueError(f"{found} is below the least that is allowed, {_like(least, found)}.")
+            raise ValueError(
+                error(
+                    "quantity.below-minimum",
+                    "{given} is below the least that is allowed, {minimum}.",
+                    given=found,
+                    minimum=_like(least, found),
+                )
+            )
         if most and found.value > most.value * (1 + 1e-9):
-            raise ValueError(f"{found} is above the most that is allowed, {_like(most, found)}.")
+            raise ValueError(
+                error(
+                    "quantity.above-maximum",
+                    "{given} is above the most that is allowed, {maximum}.",
+                    given=found,
+                    maximum=_like(most, found),
+                )
+            )
         if positive and not least and found.value < 1e-12:
-            raise ValueError(f"{found} must be above zero.")
+            raise ValueError(error("quantity.not-positive", "{given} must be above zero.", given=found))
         return found
 
     return PlainValidator(read)
@@ -100,19 +116,37 @@ def measured(*kinds: str) -> WithJsonSchema:
 def read_number(value: Any) -> float:
     text = _single(value).strip().replace("_", "").replace("−", "-")
     if re.fullmatch(r"[\d.]*,[\d,.]*", text):
-        raise ValueError(f"{excerpt(text)} has a comma. Write decimals with a point, and no thousands separator.")
+        raise ValueError(
+            error(
+                "number.comma",
+                "{text!q} has a comma. Write decimals with a point, and no thousands separator.",
+                text=text,
+            )
+        )
     if not re.fullmatch(_NUMBER, text) or not math.isfinite(float(text)):
-        raise ValueError(f"{excerpt(text)} is not a plain number.")
+        raise ValueError(error("number.unreadable", "{text!q} is not a plain number.", text=text))
     return float(text)
 
 
 def whole(low: int, high: int) -> Callable[[Any], int]:
     def read(value: Any) -> int:
         if re.fullmatch(r"\d{1,3}\.\d{3}", _single(value)):
-            raise ValueError(f"{excerpt(str(value))} is ambiguous. Write a whole number without a separator.")
+            raise ValueError(
+                error(
+                    "number.ambiguous", "{text!q} is ambiguous. Write a whole number without a separator.", text=value
+                )
+            )
         number = read_number(value)
         if not number.is_integer() or not low <= number <= high:
-            raise ValueError(f"{excerpt(str(value))} is not a whole number from {low} to {high:,}.")
+            raise ValueError(
+                error(
+                    "number.not-whole",
+                    "{text!q} is not a whole number from {low} to {high:,}.",
+                    text=value,
+                    low=low,
+                    high=high,
+                )
+            )
         return int(number)
 
     return read
@@ -122,7 +156,9 @@ def _share(value: Any) -> float:
     text = _single(value)
     share = parse_quantity(text, "percentage").value if "%" in text else read_number(text)
     if not 0 < share <= 1:
-        raise ValueError(f"{excerpt(text)} is not a share above 0 and up to 1, such as 0.25 or 25 %.")
+        raise ValueError(
+            error("number.not-a-share", "{text!q} is not a share above 0 and up to 1, such as 0.25 or 25 %.", text=text)
+        )
     return share
 
 
@@ -144,11 +180,11 @@ Duration = Annotated[Quantity, quantity("time", low="0 s", high="365 d"), measur
 Temperature = Annotated[Quantity, quantity("temperature", low="-100 °C", high="300 °C"), measured("temperature")]
 
 _SHAPES = {
-    "list_type": "a list is needed here, each item on a line that starts with '- '.",
-    "model_type": "keys with values are needed here, as in {key: value}.",
-    "dict_type": "keys with values are needed here, as in {key: value}.",
-    "too_long": "the list is too long.",
-    "too_short": "the list is too short.",
+    "list_type": error("value.not-a-list", "a list is needed here, each item on a line that starts with '- '."),
+    "model_type": error("value.not-a-section", "keys with values are needed here, as in {{key: value}}."),
+    "dict_type": error("value.not-a-section", "keys with values are needed here, as in {{key: value}}."),
+    "too_long": error("list.too-long", "the list is too long."),
+    "too_short": error("list.too-short", "the list is too short."),
 }
 
 
@@ -157,15 +193,27 @@ def validate(model: type[Model], document: Document, *place: str | int, data: An
     try:
         return model.model_validate(document.data if data is None else data)
     except ValidationError as failure:
-        error = failure.errors()[0]
-    place = (*place, *error["loc"])
-    cause = error.get("ctx", {}).get("error")
+        problem = failure.errors()[0]
+    place = (*place, *problem["loc"])
+    raised = problem.get("ctx", {}).get("error")
     key = next((part for part in reversed(place) if isinstance(part, str)), None)
-    if isinstance(cause, KeyProblem):
-        raise document.error(str(cause), *place, *cause.place)
-    if error["type"] == "missing":
-        raise document.error(f"'{key}' is missing.", *place)
-    if error["type"] == "literal_error":
-        cause = f"{excerpt(str(error['input']))} is not one of {error['ctx']['expected']}."
-    text = str(cause or _SHAPES.get(error["type"]) or f"{error['msg'][0].lower()}{error['msg'][1:]}.")
-    raise document.error(f"{key}: {text}" if key else text, *place)
+    if isinstance(raised, KeyProblem):
+        raise document.error(text_of(raised), *place, *raised.place)
+    if problem["type"] == "missing":
+        raise document.error(error("key.missing", "'{key}' is missing.", key=key), *place)
+    cause = _cause(problem)
+    raise document.error(cause.at(key) if key else cause, *place)
+
+
+def _cause(problem: ErrorDetails) -> Message:
+    """Return what Pydantic found wrong with a value, in our words where we have them."""
+    context = problem.get("ctx", {})
+    if problem["type"] == "literal_error":
+        template = "{given!q} is not one of {choices}."
+        return error("value.unknown-choice", template, given=problem["input"], choices=context["expected"])
+    if context.get("error"):
+        return as_message(text_of(context["error"]), Severity.ERROR)
+    if problem["type"] in _SHAPES:
+        return _SHAPES[problem["type"]]
+    reason = problem["msg"][0].lower() + problem["msg"][1:]
+    return error("value.invalid", "{reason}.", reason=reason)

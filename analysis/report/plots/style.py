@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from analysis.errors import InputError
+from analysis.messages import error
 
 # Okabe and Ito's palette, which colour-blind people can tell apart.
 BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"
@@ -89,8 +90,13 @@ def legend(axes: Axes, outside: bool = False) -> None:
 
 def save_figure(figure: Figure, path: Path) -> None:
     if path.suffix.lower() not in FORMATS:
-        raise InputError(f"a figure's name must end in one of {', '.join(FORMATS)}.", path)
+        raise InputError(
+            error("figure.unknown-format", "a figure's name must end in one of {formats}.", formats=", ".join(FORMATS)),
+            path,
+        )
     try:
         figure.savefig(path)
-    except OSError as error:
-        raise InputError(f"cannot be written: {error.strerror}.", path) from None
+    except OSError as failure:
+        raise InputError(
+            error("file.unwritable", "cannot be written: {reason}.", reason=failure.strerror), path
+        ) from None
