@@ -63,7 +63,7 @@ def _pulse(own: dict[str, np.ndarray], before: dict[str, np.ndarray] | None) -> 
             remove_hum(values, time, hum[0], 1 / interval)
         remove_spikes(values)
     start = len(time) - len(own["time"])
-    load = signals["load"][start:]
+    load = _without_stray_peaks(signals["load"][start:])
     weight = np.maximum(load - (load.max() + np.percentile(load, 2)) / 2, 0)
     if not weight.any():
         return None
@@ -71,6 +71,19 @@ def _pulse(own: dict[str, np.ndarray], before: dict[str, np.ndarray] | None) -> 
     middle = float(np.average(time[start:], weights=weight))
     duration = _duration(load, weight) * interval
     return Pulse(time[kept] - middle, {name: values[kept] for name, values in signals.items()}, duration)
+
+
+def _without_stray_peaks(load: np.ndarray) -> np.ndarray:
+    """Return one cycle's load, capped away from its pulse. A wide spike there would count as part of the pulse."""
+    edges = np.flatnonzero(np.diff(load > load.mean(), prepend=False, append=False))
+    if not len(edges):
+        return load
+    # The pulse is the longest stretch above the mean.
+    first, stop = max(edges.reshape(-1, 2).tolist(), key=lambda stretch: stretch[1] - stretch[0])
+    near = slice(max(0, 2 * first - stop), 2 * stop - first)
+    capped = np.minimum(load, load.mean())
+    capped[near] = load[near]
+    return capped
 
 
 def _duration(load: np.ndarray, above_half: np.ndarray) -> float:

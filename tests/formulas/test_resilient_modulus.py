@@ -139,3 +139,12 @@ def test_a_noisy_gauge_is_smoothed_with_a_remark():
     result = assess(record_of([1], waveforms={1: waveform}, load_peak=1050), "dnit-135")
     assert result.values["resilient_modulus_mpa"] == pytest.approx(MODULI[0], rel=0.03)
     assert "noisy" in result.remarks[0]
+
+
+@pytest.mark.parametrize("spike", [2000, 9000])
+def test_a_wide_spike_of_the_load_between_pulses_changes_no_modulus(spike):
+    load = 50 + LOAD
+    load[100:103] += spike
+    waveform = {"time": TIME, "load": load, "horizontal": (0.27 + 0.3) * RESPONSE}
+    result = assess(record_of([1], DISC, waveforms={1: waveform}, load_peak=1050), "dnit-135")
+    assert moduli_of(result) == pytest.approx(MODULI, rel=0.005)
