@@ -15,20 +15,23 @@ from typing import Any
 import numpy as np
 
 _COMMON_CONSTANTS = frozenset({NoneType, bool, int, float, str})
-_CONSTANTS = (
-    *(Number, np.bool_, str, bytes, NoneType, Enum, range, slice, np.dtype, PurePath, date, time, timedelta),
-    *(type, ModuleType, FunctionType, BuiltinFunctionType, partial, np.ufunc),
-)
+_VALUES = (Number, np.bool_, str, bytes, NoneType, Enum, range, slice, np.dtype, PurePath, date, time, timedelta)
+_CODE = (type, ModuleType, FunctionType, BuiltinFunctionType, partial, np.ufunc)
 
 
 @cache
 def _is_immutable(kind: Any) -> bool:
     """A frozen dataclass or model is taken at its word, so what it holds is shared with it."""
-    if issubclass(kind, _CONSTANTS):
+    if issubclass(kind, _VALUES + _CODE):
         return True
     if hasattr(kind, "__dataclass_params__"):
         return bool(kind.__dataclass_params__.frozen)
     return bool(getattr(kind, "model_config", {}).get("frozen"))
+
+
+@cache
+def _is_iterator(kind: Any) -> bool:
+    return issubclass(kind, Iterator)
 
 
 class Snapshot:
@@ -54,29 +57,30 @@ class Snapshot:
             restorer()
 
     def _save_each(self, values: Collection) -> None:
+        if _COMMON_CONSTANTS.issuperset(map(type, values)):  # much quicker than the loop, and usually so
+            return
         for value in values:
-            if type(value) not in _COMMON_CONSTANTS:
-                self._save(value)
+            self._save(value)
 
     def _save(self, value: Any) -> None:
         kind: type = type(value)
-        if id(value) in self._visited or _is_immutable(kind):
+        if _is_immutable(kind) or id(value) in self._visited:
             return
         self._visited.add(id(value))
-        if isinstance(value, tuple | frozenset):
+        if isinstance(value, (tuple, frozenset)):
             self._save_each(value)
-        elif isinstance(value, np.ndarray | np.void):
+        elif isinstance(value, (np.ndarray, np.void)):
             self._save_array(value)
         elif isinstance(value, dict):
             self._save_mapping(value)
-        elif isinstance(value, list | deque | set):
+        elif isinstance(value, (list, deque, set)):
             self._restorers.append(partial(_refill, value, list(value)))
             self._save_each(value)
         elif isinstance(value, np.random.Generator):
             self._restorers.append(partial(setattr, value.bit_generator, "state", value.bit_generator.state))
         elif isinstance(value, MethodType):
             self._save(value.__self__)
-        elif hasattr(value, "__dict__") and not getattr(value, "__slots__", ()) and not isinstance(value, Iterator):
+        elif hasattr(value, "__dict__") and not getattr(kind, "__slots__", ()) and not _is_iterator(kind):
             self._save_mapping(vars(value))
         else:
             raise TypeError(f"the state of a {kind.__name__} cannot be saved")
@@ -90,9 +94,10 @@ class Snapshot:
     def _save_mapping(self, mapping: dict) -> None:
         saved = dict(mapping)
         for key, value in saved.items():
-            if type(value) in _COMMON_CONSTANTS:
+            kind: type = type(value)
+            if kind in _COMMON_CONSTANTS:
                 continue
-            if hasattr(type(value), "__next__"):
+            if _is_iterator(kind):
                 mapping[key], saved[key] = self._fork(value)
             else:
                 self._save(value)
