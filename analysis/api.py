@@ -1,6 +1,8 @@
 """The public functions. They check their arguments, read what needs reading, and give presentable results."""
 
+import math
 from collections.abc import Mapping, Sequence
+from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -10,7 +12,7 @@ from analysis.life import sn as statistics
 from analysis.life.fit import Distribution
 from analysis.life.lives import Lives
 from analysis.method import Method
-from analysis.methods import method_of, named_method, result_of, under, with_sheet
+from analysis.methods import method_of, named_method, result_of, with_method
 from analysis.methods.base import Choices, SpecimenResult
 from analysis.readers.machines.load_curve import read_curve_record
 from analysis.readers.machines.reader import read_record
@@ -89,8 +91,9 @@ def analyze(
     in fracture. `reference` holds simple-loading lives; without it, that of the run's own program is used.
     `secondary` is a range of cycles that overrides the automatic choice of the secondary stage. `similar` lists broken
     specimens of the same series for the forecast: records, or tables that are taken to end in fracture.
-    `method` is a method's name or file, if the record was not run by it. `specimen` adds to its sheet, as in
-    `{"height": "62 mm", "diameter": "150 mm"}`.
+    `method` is a method's name or file, if the record was not run by it. `specimen` adds to its data, as in
+    `{"height": "62 mm", "diameter": "150 mm"}`. What `specimen` and `settings` give comes first, then the method, then
+    the record, and then the defaults.
 
     >>> cycle = list(range(1, 1001))
     >>> creep = [0.001 * n + 0.00002 * max(0, n - 700) ** 2 for n in cycle]
@@ -104,20 +107,28 @@ def analyze(
         raise InputError(f"secondary must be two cycles, the smaller first, such as (300, 1200), not {secondary!r}.")
     if similar is not None and (isinstance(similar, str) or not isinstance(similar, Sequence)):
         raise InputError("similar must be a list of records or tables, one for each broken specimen.")
-    chosen, options = named_method(method) if method else None, TableOptions(specimen=specimen or {})
-    if chosen and chosen.is_one_curve and not (isinstance(record, Record) or hasattr(record, "stored_cycles")):
+    chosen = named_method(method) if method else None
+    options = TableOptions(specimen=specimen or {})
+    if chosen and chosen.is_one_curve and not isinstance(record, Record) and not hasattr(record, "stored_cycles"):
         record = read_curve_record(_table(record, "record", "load_record"), options)
-    record = with_sheet(_record(record, "record", fractured), options.specimen)
-    record = under(record, chosen) if chosen else record
-    others = None if similar is None else tuple(map(_broken, similar))
-    lives = None if reference is None else _lives(reference, "reference")
-    choices = Choices(lives, secondary, (settings or Settings()).checked(), others, chosen or method_of(record))
+    record = with_method(_record(record, "record", fractured), chosen, options.specimen)
+    choices = Choices(
+        method=chosen or method_of(record),
+        reference=None if reference is None else _lives(reference, "reference"),
+        secondary=secondary,
+        settings=(settings or Settings()).checked(),
+        similar=None if similar is None else tuple(map(_broken, similar)),
+    )
     return result_of(record, choices)
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, Real) and not math.isnan(value)
 
 
 def _numbers(values: object) -> bool:
     try:
-        return not isinstance(values, str) and all(value - 0 == value for value in values)  # type: ignore[attr-defined]
+        return not isinstance(values, str) and all(_is_number(value) for value in values)  # type: ignore[attr-defined]
     except TypeError:
         return False
 

@@ -1,62 +1,143 @@
-"""A test method's settings and tolerances, as its file gives them."""
+"""What a method's plug-in declares, and what a method's file gives."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from pathlib import Path
+from typing import Any, TypeVar
 
-from analysis.units import Quantity
+from analysis.messages import Message
+from analysis.units import Quantity, find_unit
 
-CHECKS = {
-    "diameter": ("Diameter", "length"),
-    "height": ("Height", "length"),
-    "temperature": ("Temperature", "temperature"),
-    "temperature_drift": ("Range of temperature", "temperature"),
-    "soak": ("Soak", "time"),
-    "speed": ("Speed of the ram", "speed"),
-    "sample_rate": ("Sample rate", "frequency"),
-    "final_load": ("Least load after the peak", "force"),
-    "frequency": ("Frequency", "frequency"),
-    "period": ("Period", "time"),
-    "pulse_duration": ("Duration of the pulse", "time"),
-    "pulse_shape": ("Pulse shape, RMS off a haversine", "percentage"),
-    "rise_time": ("Rise time", "time"),
-    "load_area_factor": ("Load area factor", None),
-    "contact_load": ("Contact load", "force"),
-    "level": ("Stress, of the strength", "percentage"),
-    "peak_error": ("Error of the peak", "percentage"),
-    "valley_error": ("Error of the valley", "percentage"),
-    "deformation": ("Deformation, of the diameter", "percentage"),
-    "initial_strain": ("Initial strain", "strain"),
-    "conditioning": ("Conditioning pulses", None),
-    "set_scatter": ("Furthest set from the mean", "percentage"),
-    "specimens": ("Specimens", None),
-    "levels": ("Levels", None),
-    "deviation": ("Furthest specimen from the mean", "percentage"),
-    "r_squared": ("R² of the line", None),
-    "second_diameters": ("Second diameters too far from the first", None),
-}
-"""What a method may bound: its words, and its kind of unit."""
+_LARGEST_WITHOUT_EXPONENT = 1e9
+
+
+@dataclass(frozen=True)
+class ResultQuantity:
+    """One of the values that a method gives, and how it is shown."""
+
+    key: str
+    """Its name in `method.values` and in JSON. End it in its unit, as in `shear_strength_mpa`."""
+    label: str
+    unit: str = ""
+    digits: int = 4
+    """The number of significant figures. With 0, it is shown as a whole number."""
+    scale: float = 1.0
+    """The value is multiplied by this when it is shown in `unit`, such as 1e6 for a strain in µε."""
+    kind: str | None = None
+    """With `stress`, `force` or `length`, the GUI's tiles show it in the laboratory's own unit."""
+
+    def shown(self, value: float | None) -> str:
+        """Return the value as text, with its unit."""
+        if value is None or not math.isfinite(value):
+            return "–"
+        value *= self.scale
+        if not self.digits:
+            return f"{value:.0f} {self.unit}".strip()
+        rounded = float(f"{value:.{self.digits}g}")
+        if 10 ** (self.digits - 1) <= abs(rounded) < _LARGEST_WITHOUT_EXPONENT:
+            return f"{rounded:.0f} {self.unit}".strip()
+        return f"{value:#.{self.digits}g} {self.unit}".strip()
+
+
+@dataclass(frozen=True)
+class CheckedQuantity:
+    """A fact about a test or a set, to which a method's file may set bounds."""
+
+    key: str
+    """Its name in the file's `checks` or `set_checks`, and in the facts that the method finds."""
+    label: str
+    kind: str | None = None
+    """The kind of its unit, such as `length`, `force`, `time` or `percentage`. A plain number has none."""
+    is_difference: bool = False
+    """It matters for temperatures: a difference of 9 °F is one of 5 °C."""
+
+
+@dataclass(frozen=True)
+class MethodSettings:
+    """The base of a method's settings. Subclass it as a frozen dataclass, with a `setting` for each field.
+
+    To refuse a combination of values, raise ValueError in `__post_init__`.
+    """
+
+
+def setting(default: str, *, low: str | None = None, high: str | None = None) -> Any:
+    """Declare a setting by its default as a file would give it, such as `0.1 kN`, `85 %` or `0.3`.
+
+    The field holds a number in N, mm, s or MPa, which must be whole if the field is an `int`. A file's value must lie
+    between `low` and `high`. Without them, it must be within a factor of five of the default, since a value that is
+    further off has probably lost its unit or its decimal point.
+    """
+    number, _, spelling = default.partition(" ")
+    unit = find_unit(spelling) if spelling else None
+    if spelling and unit is None:
+        raise ValueError(f"the default '{default}' has an unknown unit.")
+    value = int(number) if number.isdecimal() else float(number)
+    if unit:
+        value = unit.to_base(float(number))
+    return field(default=value, metadata={"unit": unit, "low": low, "high": high})
+
+
+@dataclass(frozen=True, kw_only=True)
+class MethodPlugin:
+    """All that makes up a method. An entry point in the group `fatigue_rig.method` names one of these."""
+
+    file: Path
+    """The method's file, with its loading and its tolerances. Its `name` must be that of the entry point."""
+    calculation: str
+    """The name by which that file, and any copy of it, asks for `result`."""
+    result: type
+    """The subclass of `SpecimenResult` that finds the values, the formula text and the figures."""
+    quantities: tuple[ResultQuantity, ...]
+    """Those of a specimen and of a set."""
+    checks: tuple[CheckedQuantity, ...] = ()
+    settings: type[MethodSettings] = MethodSettings
+    earlier_files: tuple[Path, ...] = ()
+    """The editions of `file` that earlier releases had, so that they are not taken for a user's edits."""
 
 
 @dataclass(frozen=True)
 class Range:
+    """The bounds within which a check passes."""
+
     low: Quantity | None
     high: Quantity | None
     diameter: float | None = None
-    """It is only for discs of about so many mm."""
+    """If this is given, the range is only for discs of about so many mm."""
+
+    def __str__(self) -> str:
+        if self.low and self.high:
+            text = f"{self.low} to {self.high}"
+        elif self.low:
+            text = f"{self.low} or more"
+        else:
+            text = f"up to {self.high}"
+        return " ".join(text.split())
+
+
+@dataclass(frozen=True)
+class Bounds:
+    """What a method's file asks of one fact: it must lie in one of the ranges."""
+
+    quantity: CheckedQuantity
+    ranges: tuple[Range, ...]
+
+
+SettingsType = TypeVar("SettingsType", bound=MethodSettings)
 
 
 @dataclass(frozen=True)
 class Method:
+    """A method's file as it was read, with the plug-in that serves it."""
+
     name: str
     calculation: str
-    """The module of `analysis.methods` that gives its values."""
     title: str = ""
     source: str = ""
     unconfirmed: str = ""
-    """Said wherever its figures are shown."""
+    """This is said wherever the method's figures are shown."""
     text: str = field(default="", repr=False)
-    """The file, which a run keeps."""
+    """The file, which a run keeps. It is empty if the test named no method."""
     example: Mapping[str, str] = field(default_factory=dict)
     temperature: float | None = None
     """The usual one, in °C. It is never taken for a measurement."""
@@ -64,10 +145,60 @@ class Method:
     program: Mapping[str, Any] = field(default_factory=dict)
     own_choice: tuple[str, ...] = ()
     """The program's keys that are the user's to set, and so are no departures."""
-    settings: Mapping[str, float] = field(default_factory=dict)
-    checks: Mapping[str, tuple[Range, ...]] = field(default_factory=dict)
-    set_checks: Mapping[str, tuple[Range, ...]] = field(default_factory=dict)
+    settings: MethodSettings = field(default_factory=MethodSettings)
+    checks: Mapping[str, Bounds] = field(default_factory=dict)
+    set_checks: Mapping[str, Bounds] = field(default_factory=dict)
+    plugin: MethodPlugin | None = field(default=None, repr=False)
+    unavailable: Message | None = None
+    """Why a stored run's method has no plug-in here."""
+    version: str = ""
+    """A digest of the file's parsed content. Comments, wording, order and the spelling of units do not change it."""
+    based_on: str = ""
+    """The installed method of which this is a copy, if it is not that method itself."""
+    departures: tuple[Message, ...] = ()
+    """Each setting, check or part of the loading in which it differs from that method."""
+    is_earlier_edition: bool = False
+    """Whether it is the installed method's file as another release had it."""
 
     @property
     def is_one_curve(self) -> bool:
         return any("ramp" in block for block in self.program.get("blocks", ()))
+
+    @property
+    def has_file(self) -> bool:
+        return bool(self.text)
+
+    @property
+    def is_as_installed(self) -> bool:
+        """Whether it is, or once was, a plug-in's own file."""
+        return self.has_file and self.plugin is not None and not self.based_on
+
+    @property
+    def identity(self) -> tuple[str, str]:
+        """Results are pooled only if this is the same."""
+        return self.name, self.version
+
+    @property
+    def label(self) -> str:
+        """The name to show. Only the installed method itself has its bare name."""
+        if self.departures:
+            original = "" if self.based_on == self.name else f" from {self.based_on}"
+            return f"{self.name} (edited{original}, version {self.version})"
+        if self.based_on:
+            return f"{self.name} (a copy of {self.based_on}, version {self.version})"
+        if self.is_earlier_edition:
+            return f"{self.name} (earlier edition {self.version})"
+        return self.name
+
+    def settings_as(self, settings_type: type[SettingsType]) -> SettingsType:
+        """Return the settings with the type that the plug-in declares for them."""
+        if not isinstance(self.settings, settings_type):
+            raise TypeError(f"{self.name} has no settings of the type {settings_type.__name__}")
+        return self.settings
+
+    def quantity(self, key: str) -> ResultQuantity:
+        """Return the declaration of one of the method's values. An undeclared one is shown by its key."""
+        for quantity in self.plugin.quantities if self.plugin else ():
+            if quantity.key == key:
+                return quantity
+        return ResultQuantity(key, key)

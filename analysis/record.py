@@ -128,6 +128,8 @@ class Record:
     """The run's own status, where an amendment has replaced it."""
     method_file: str = ""
     """The text of the method's file when it was used; empty for the first release's two methods."""
+    method_as_installed: bool = False
+    """Whether that file was then a plug-in's own, and no copy of it. Runs of the first two releases do not say."""
     departures: tuple[str, ...] = ()
     """Of its program, from the method."""
     waveforms: Mapping[int, dict[str, np.ndarray]] = field(default_factory=dict, compare=False)

@@ -155,6 +155,16 @@ class ByStrain(Remedy):
 
 
 @dataclass(frozen=True)
+class OneMethod(Remedy):
+    """Analyse all the specimens by one method."""
+
+
+@dataclass(frozen=True)
+class PoolMethods(Remedy):
+    """Pool lives that were found by different methods."""
+
+
+@dataclass(frozen=True)
 class ReportDetails(Remedy):
     """Stands for the place where the user gives the details of one report."""
 
@@ -265,6 +275,10 @@ def in_python_terms(remedy: Remedy) -> str:
             return "strength=True"
         case ByStrain():
             return "by_strain=True"
+        case OneMethod():
+            return 'method="NAME"'
+        case PoolMethods():
+            return 'TableOptions(pool=["method"])'
         case ReportDetails():
             return "the file of that report's details"
         case Commissioning():

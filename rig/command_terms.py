@@ -56,6 +56,10 @@ def in_command_terms(remedy: remedies.Remedy) -> str:
             return "--strength"
         case remedies.ByStrain():
             return "--by-strain"
+        case remedies.OneMethod():
+            return "--method NAME"
+        case remedies.PoolMethods():
+            return "--pool method"
         case remedies.ReportDetails():
             return "the file of --details"
         case remedies.Commissioning():

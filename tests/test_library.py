@@ -134,30 +134,3 @@ def test_someones_own_analysis_py_is_named(tmp_path, how):
     (tmp_path / "analysis.py").write_text("import rig\n")
     ended = subprocess.run([sys.executable, *how], cwd=tmp_path, capture_output=True, text=True)
     assert ended.returncode and "analysis.py shadows fatigue-rig's own package" in ended.stderr
-
-
-def test_a_new_method_is_one_module(cli, runs, tmp_path, monkeypatch):
-    (tmp_path / "peak_load.py").write_text(
-        "from dataclasses import dataclass\n"
-        "from analysis.methods.base import SpecimenResult\n"
-        "from analysis.report.specimen import summary_sheet\n"
-        "@dataclass(repr=False)\n"
-        "class RESULT(SpecimenResult):\n"
-        "    test, formulas = 'Peak', ()\n"
-        "    record: object\n"
-        "    method: object = None\n"
-        "    warnings: tuple = ()\n"
-        "    of = classmethod(lambda cls, record, choices: cls(record))\n"
-        "    headline = lambda self: 'a peak'\n"
-        "    sheets = lambda self: [summary_sheet(self.record, [('Highest load', 'some')])]\n"
-        "    figures = lambda self: {}\n"
-        "    readings = lambda self: ('Peaks', {'load_N': self.record.cycles['load_peak']})\n"
-    )
-    monkeypatch.setattr("rig.store.contents.Header.method", "peak-load")
-    assert "needs a newer fatigue-rig" in cli("analyze", runs / "101.h5").err
-    monkeypatch.setattr("analysis.methods.__path__", [*sys.modules["analysis.methods"].__path__, str(tmp_path)])
-    assert "Highest load" in cli("analyze", runs / "101.h5").out
-    assert cli("report", runs / "101.h5", "--out", tmp_path / "r.html").code == 0
-    assert "Peak test of specimen" in (tmp_path / "r.html").read_text()
-    assert cli("export", runs / "101.h5", "--out", tmp_path / "r.csv").code == 0
-    assert (tmp_path / "r.csv").read_text().startswith("load_N")

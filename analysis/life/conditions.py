@@ -35,7 +35,7 @@ TEMPERATURE = Condition("temperature", "{} °C", 1.5)
 FREQUENCY = Condition("frequency", "{} Hz", 0.05, relative=True)
 STRESS_RATIO = Condition("stress_ratio", "R = {}", 0.015)
 CONDITIONS = (TEMPERATURE, FREQUENCY, STRESS_RATIO)
-POOLABLE = ("mix", "stress_min", *(condition.name for condition in CONDITIONS))
+POOLABLE = ("mix", "stress_min", *(condition.name for condition in CONDITIONS), "method")
 
 
 def conditions_of(record: Record) -> dict[str, Any]:

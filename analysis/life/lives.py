@@ -37,6 +37,8 @@ class Life:
     """The minimum over the maximum."""
     own_stress: float | None = None
     """As measured, where `blocks` holds the level that it belongs to."""
+    method: str | None = None
+    """The label of its run's method, which tells versions apart."""
 
     @property
     def line_stress(self) -> float:
@@ -236,11 +238,17 @@ class Lives:
     def _varied(self) -> list[Condition]:
         return [one for one in CONDITIONS if len({getattr(life, one.name) for life in self.valid} - {None}) > 1]
 
+    @cached_property
+    def methods(self) -> tuple[str, ...]:
+        """The methods by which its valid runs were tested."""
+        return tuple(dict.fromkeys(life.method for life in self.valid if life.method))
+
     def series_name(self, life: Life) -> str:
-        """A series is one mix, at one minimum stress and under the same conditions."""
+        """A series is one mix, at one minimum stress, under the same conditions and by one version of one method."""
+        method = life.method if len(self.methods) > 1 else None
         minimum = None if life.stress_min is None else f"minimum {life.stress_min:g} {self.unit.symbol}"
         conditions = (condition.text(getattr(life, condition.name)) for condition in self._varied)
-        return ", ".join(part for part in (life.mix, minimum, *conditions) if part) or "all"
+        return ", ".join(part for part in (life.mix, minimum, *conditions, method) if part) or "all"
 
 
 def _span(life: Life, stress: float, measure: Measure | None) -> float | None:

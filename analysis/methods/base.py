@@ -1,19 +1,20 @@
-"""What commands, reports and the window know of any method's result."""
+"""What commands, reports and the GUI know of any method's result."""
 
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from analysis.cycles import mechanics
 from analysis.life.lives import Lives
+from analysis.messages import Message, note
 from analysis.method import Method
-from analysis.methods.findings import Facts, Findings, Values, label, shown
-from analysis.methods.sets import Member, Summary
-from analysis.record import FIRST_METHOD, Broken, Record
+from analysis.methods.findings import Facts, Findings, Values
+from analysis.methods.sets import Member, Summary, statistics
+from analysis.record import Broken, Record
 from analysis.report.data import plain, without_names
 from analysis.report.presentable import Presentable, Table
 from analysis.report.sheet import Section
@@ -29,33 +30,57 @@ from analysis.specimen.strength import Strength
 class Choices:
     """What a person may say about an analysis. Each method takes what applies to it."""
 
+    method: Method
     reference: Lives | None = None
     secondary: tuple[float, float] | None = None
     settings: Settings = field(default_factory=Settings)
     similar: tuple[Broken, ...] | None = None
-    method: Method = field(default_factory=lambda: Method(FIRST_METHOD, FIRST_METHOD))
 
 
-class Assessed(NamedTuple):
+@dataclass(frozen=True)
+class Assessed:
+    """What a method finds in one specimen's record."""
+
     values: Values
+    """By the keys of its quantities, the main one first. A value that cannot be given is None."""
     facts: Facts
+    """By the keys of its checks."""
+    formulas: tuple[str, ...] = ()
+    """The paragraphs for a report's Methods section. They state the settings and options that were really used."""
     remarks: tuple[str, ...] = ()
-    """Of how the values were found."""
-    doubts: tuple[str, ...] = ()
+    """How this specimen's values were found. They are shown below the values."""
+    warnings: tuple[Message, ...] = ()
+    departures: tuple[Message, ...] = ()
+    """Where the user's own settings have taken the place of the method's."""
+
+
+def overridden(settings: Settings, **of_method: float) -> tuple[Message, ...]:
+    """Return a departure for each of the method's figures that the user has replaced with another."""
+    template = "{setting} is {value:g}, as given, where the method has {usual:.4g}."
+    return tuple(
+        note("method.overridden", template, setting=name, value=value, usual=of_method[name])
+        for name, value in settings.given().items()
+        if name in of_method and value != of_method[name]
+    )
 
 
 class SpecimenResult(Presentable):
     """One specimen's result, by its test's method. Lives are in cycles; the rest is in N, mm, s and MPa."""
 
     test: ClassVar[str]
-    """As in 'Fatigue test of specimen 1'."""
-    formulas: ClassVar[Sequence[str]]
-    """Keys of `analysis.report.formulas.FORMULAS`."""
+    """The kind of test, as in 'Fatigue test of specimen 1'."""
+    gives_a_life: ClassVar[bool] = False
+    has_sets: ClassVar[bool] = True
+    """Whether `summarise` gives a result for several specimens."""
+    compares_wet_and_dry: ClassVar[bool] = False
+    """Whether wet and dry specimens are one set."""
     against: ClassVar[str | None] = None
-    """For a method with a fatigue line: the value that a set's lives are drawn against."""
+    """For a method with a fatigue line, this is the value that a set's lives are drawn against."""
+    user_settings: ClassVar[tuple[str, ...]] = ()
+    """The fields of `Settings` that it uses."""
     record: Record
     method: Findings
-    """The method's `values`, and its `checks`."""
+    """The method's `values`, its `checks` and the `departures` from it."""
 
     # Every result has had these since the first release. A method sets those that it knows.
     fatigue_life: int | None = None
@@ -79,68 +104,108 @@ class SpecimenResult(Presentable):
         """Each row's index in `blocks`. It is zero throughout where a method finds no blocks."""
         return np.zeros(self.record.count, int)
 
+    @property
+    def formulas(self) -> tuple[str, ...]:
+        return self.method.formulas
+
     @classmethod
     @abstractmethod
-    def of(cls, record: Record, choices: Choices) -> Self: ...
+    def of(cls, record: Record, choices: Choices) -> Self:
+        """Return what any test of this kind gives, before `assess` adds the method's own values."""
+
+    @classmethod
+    def judged(cls, record: Record) -> Record:
+        """Return the record with the end of life that the method defines."""
+        return record
 
     def assess(self, method: Method) -> Assessed:
-        """The method's own values, and the facts that its file sets bounds to."""
+        """Return the method's own values, the facts for its checks and the text of its formulas."""
         return Assessed({}, {})
 
     @classmethod
     def summarise(cls, members: Sequence[Member], method: Method) -> Summary:
-        return Summary({}, {})
+        """Return the result of a set. Unless a method says otherwise, it has the means of the specimens' values."""
+        keys = list(dict.fromkeys(key for member in members for key in member.values))
+        return statistics(members, keys) if keys else Summary({}, {})
 
     @classmethod
     def derived(cls, values: Values, given: Mapping[str, float | None]) -> Values:
-        """What follows from a life and its level, with the mix's `strength` and `modulus` if they are `given`."""
+        """Return what follows from a life and its level, with the mix's `strength` and `modulus` if they are given."""
         return values
 
+    @classmethod
+    def table_levels(cls, lives: Lives) -> tuple[float, list[Message]]:
+        """Return the factor from the levels in a table of lives to base units, and any warnings about it."""
+        return lives.unit.factor, []
+
     def headline(self) -> str:
-        key, value = next(iter(self.method.values.items()))
-        return f"{self.record.title}, by {self.method.name}: {label(key)} {shown(key, value)}"
+        key = next(iter(self.method.values), None)
+        outcome = f"{self.method.label_of(key)} {self.method.shown(key)}" if key else self.record.standing
+        return f"{self.record.title}, by {self.method.label}: {outcome}"
 
     @classmethod
     def together(cls, results: Sequence[Self]) -> list[Section]:
-        """What a report says of several such tests, beside any study of their lives."""
+        """Return what a report says of several such tests, beside their sets and any study of their lives."""
         return []
 
     @abstractmethod
     def readings(self) -> tuple[str, dict[str, np.ndarray]]:
-        """The title and the columns of what was measured, each name ending in its unit. `export` writes it."""
+        """Return the title and the columns of what was measured, each name ending in its unit. `export` writes it."""
 
     def per_cycle(self) -> dict[str, np.ndarray]:
-        """Resilient moduli (MPa), Poisson's ratios, tensile strain and dissipated energy (mJ), for every row."""
+        """Return each row's moduli (MPa), Poisson's ratios, tensile strain and dissipated energy (mJ).
+
+        Where the method has its own formula for one of these, it is used.
+        """
         return mechanics.per_cycle(self.record.cycles, self.record.geometry, self.settings.poisson)
 
     def tables(self) -> dict[str, Table]:
         title, columns = self.readings()
-        return {title.lower().replace(" ", "_"): columns} | super().tables()
+        return {title.lower().replace(" ", "_"): columns} | super().tables() | self.method.tables()
 
     def to_dict(self) -> dict[str, Any]:
-        record, creep, ratios = self.record, self.creep, self.block_ratios or [None] * len(self.blocks)
-        stages = creep and {
-            "secondary_from": creep.secondary_from,
-            "secondary_to": creep.secondary_to,
-            "slowest": creep.slowest,
-            "tertiary": creep.stages.tertiary,
-            "manual": creep.manual,
-            "disturbances": creep.disturbances,
+        record = self.record
+        ratios = self.block_ratios or [None] * len(self.blocks)
+        blocks = [vars(block) | {"cycle_ratio": ratio} for block, ratio in zip(self.blocks, ratios, strict=True)]
+        amendments = [
+            {key: value for key, value in vars(amendment).items() if key != "run_time"}
+            for amendment in record.amendments
+        ]
+        data = {
+            "file": record.file,
+            "status": record.status,
+            "outcome": record.outcome,
+            "suspected_cycle": record.suspected_cycle,
+            "reason": record.reason,
+            "specimen": record.specimen.get("id"),
+            "simulated": record.simulated,
+            "invalid": record.invalid,
+            "cycles": record.count + self.cycles_after,
+            "fatigue_life": self.fatigue_life,
+            "cycle_ratio": self.cycle_ratio,
+            "service_life": self.service_life,
+            "criteria": self.criteria,
+            "initial": self.initial,
+            "quality": self.quality,
+            "forecast": self.forecast,
+            "strength": self.strength,
+            "blocks": blocks,
+            "stages": _stages(self.creep) if self.creep else None,
+            "method": self.method.to_dict(),
+            "reviewed_service_life": self.reviewed.service_life if self.reviewed else None,
+            "amendments": amendments,
+            "notes": without_names(record.notes),
+            "warnings": self.warnings,
         }
-        own = ("fatigue_life", "cycle_ratio", "service_life", "criteria", "initial", "quality", "forecast", "strength")
-        data: dict[str, Any] = plain(
-            {key: getattr(record, key) for key in ("file", "status", "outcome", "suspected_cycle", "reason")}
-            | {"specimen": record.specimen.get("id"), "simulated": record.simulated, "invalid": record.invalid}
-            | {"cycles": record.count + self.cycles_after}
-            | {key: getattr(self, key) for key in own}
-            | {
-                "blocks": [vars(one) | {"cycle_ratio": ratio} for one, ratio in zip(self.blocks, ratios, strict=True)],
-                "stages": stages,
-                "method": self.method.to_dict(),
-                "reviewed_service_life": self.reviewed and self.reviewed.service_life,
-                "amendments": [{k: v for k, v in vars(one).items() if k != "run_time"} for one in record.amendments],
-                "notes": without_names(record.notes),
-                "warnings": self.warnings,
-            }
-        )
-        return data
+        return dict(plain(data))
+
+
+def _stages(creep: Creep) -> dict[str, Any]:
+    return {
+        "secondary_from": creep.secondary_from,
+        "secondary_to": creep.secondary_to,
+        "slowest": creep.slowest,
+        "tertiary": creep.stages.tertiary,
+        "manual": creep.manual,
+        "disturbances": creep.disturbances,
+    }

@@ -1,65 +1,119 @@
 """Fatigue to fracture under repeated pulses, after Cowher and Kennedy (1975)."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import ClassVar, Self
 
 import numpy as np
 
-from analysis.method import Method
+import configs
+from analysis.method import Method, MethodPlugin, ResultQuantity
 from analysis.methods.base import Assessed, Choices, SpecimenResult
-from analysis.methods.facts import general_facts
-from analysis.methods.findings import Findings
+from analysis.methods.facts import GENERAL_CHECKS, general_facts
+from analysis.methods.findings import Findings, Values
 from analysis.record import Record
-from analysis.report.fatigue import fatigue_sheets
+from analysis.report.fatigue import CRITERIA_FORMULA, SERVICE_LIFE_FORMULA, fatigue_sheets, initial_sheet
 from analysis.report.sheet import Figures, Sheet
 from analysis.report.specimen import cycle_columns
 from analysis.specimen.fatigue import Fatigue, find_fatigue, level_of
+
+FATIGUE_LIFE = ResultQuantity("fatigue_life", "Fatigue life", "cycles", 0)
+STRESS = ResultQuantity("stress_mpa", "Tensile stress", "MPa", 3, kind="stress")
+_ONE_LEVEL = 1.05  # the highest block's stress over the lowest: compensation keeps one level well within this
 
 
 @dataclass(frozen=True, repr=False)
 class FatigueResult(Fatigue, SpecimenResult):
     test = "Fatigue"
-    formulas: ClassVar[Sequence[str]] = ("stress", "service", "criteria", "moduli")
+    gives_a_life = True
+    has_sets: ClassVar[bool] = False
+    user_settings: ClassVar[tuple[str, ...]] = ("poisson", "initial_cycle", "stiffness_cycle")
     method: Findings
 
     @classmethod
     def of(cls, record: Record, choices: Choices) -> Self:
-        found = find_fatigue(record, choices.reference, choices.secondary, choices.settings, choices.similar)
-        return cls(method=Findings(choices.method), **vars(found))
+        record = cls.judged(record)
+        fatigue = find_fatigue(record, choices.reference, choices.secondary, choices.settings, choices.similar)
+        return cls(method=Findings(choices.method), **vars(fatigue))
 
     def assess(self, method: Method) -> Assessed:
-        service = self.service_life.cycles if self.service_life else None
-        return Assessed({"fatigue_life": self.fatigue_life, "service_life": service}, general_facts(self.record))
+        values: Values = {
+            "fatigue_life": self.fatigue_life,
+            "service_life": self.service_life.cycles if self.service_life else None,
+        }
+        return Assessed(values, general_facts(self.record), formulas=self.formulas_with(self._moduli_formula()))
 
-    def one_stress(self) -> float | None:
-        """None unless the whole test was at one level."""
-        levels = [level for block in self.blocks if (level := level_of(block))]
-        return levels[-1] if levels and max(levels) < 1.05 * min(levels) else None
+    def formulas_with(self, *own: str) -> tuple[str, ...]:
+        """Return the formulas of any fatigue test, around those of a method."""
+        paragraphs = (self._stress_formula(), self.life_formula(), *own, SERVICE_LIFE_FORMULA, CRITERIA_FORMULA)
+        return tuple(paragraph for paragraph in paragraphs if paragraph)
+
+    def life_formula(self) -> str:
+        if self.record.status == "failed":
+            return "The fatigue life Nf counts every cycle up to that in which the program's criterion was met."
+        return "The fatigue life Nf counts every cycle up to and including that of fracture."
+
+    def _stress_formula(self) -> str:
+        disc = self.record.geometry
+        if disc is None:
+            return ""
+        if disc.line_load:
+            formula = "that of a line load, 2 P / (π t D)"
+        else:
+            formula = "Eq. 10 of Cowher and Kennedy (1975, Research Report 183-3), which allows for the strip's width"
+        return f"Tensile stress is {formula}. P is the peak load, with the preload included."
+
+    def _moduli_formula(self) -> str:
+        return (
+            "Moduli, Poisson's ratio and strain come from Hondros' elastic disc for the strip and the gauge length, "
+            f"as in ASTM D4123. Moduli and strain take ν = {self.settings.poisson:g}. Total values use the deformation "
+            "recovered by the end of the cycle, and instantaneous ones that recovered by the end of the pulse. "
+            "Dissipated energy is the area of the loop of load against deformation."
+        )
+
+    def single_stress(self) -> float | None:
+        """Return the stress if the whole test was at one level."""
+        levels = [level for level in map(level_of, self.blocks) if level]
+        return levels[-1] if levels and max(levels) < _ONE_LEVEL * min(levels) else None
 
     def headline(self) -> str:
-        life = f"Nf {self.fatigue_life}" if self.fatigue_life else f"{self.record.count} cycles"
-        service = f", Ns {self.service_life.cycles:.0f}" if self.service_life else ""
-        return f"{self.record.title}, {self.record.standing}, {life}{service}"
+        parts = [self.record.title]
+        if self.method.method.based_on:
+            parts.append(f"by {self.method.label}")
+        parts.append(self.record.standing)
+        parts.append(f"Nf {self.fatigue_life}" if self.fatigue_life else f"{self.record.count} cycles")
+        if self.service_life:
+            parts.append(f"Ns {self.service_life.cycles:.0f}")
+        return ", ".join(parts)
+
+    def initial_values_sheet(self) -> Sheet:
+        return initial_sheet(self, min(self.settings.initial_cycle, (self.record.count + 1) // 2))
 
     def sheets(self) -> list[Sheet]:
-        summary, *others = fatigue_sheets(self)
+        summary, *others = fatigue_sheets(self, self.initial_values_sheet())
         return [summary, *self.method.sheets(), *others]
 
     def figures(self) -> Figures:
         from analysis.report.plots.specimen import mechanics_figure, service_life_figure
 
+        if self.record.count <= 1:
+            return {}
         figures: Figures = {"service-life": partial(service_life_figure, self)}
         if self.reviewed:
             by_hand = replace(self, creep=self.reviewed, service_life=self.reviewed.service_life)
             figures["service-life-by-hand"] = partial(service_life_figure, by_hand)
         if self.record.has("load_peak"):
-            figures["cycles"] = partial(mechanics_figure, self)
-        return figures if self.record.count > 1 else {}
+            figures["cycles"] = lambda: mechanics_figure(self.record, self.per_cycle())
+        return figures
 
     def readings(self) -> tuple[str, dict[str, np.ndarray]]:
         return "Cycles", cycle_columns(self.record, self.per_cycle())
 
 
-RESULT = FatigueResult
+COWHER_KENNEDY = MethodPlugin(
+    file=configs.FOLDER / "methods" / "cowher-kennedy.yaml",
+    calculation="cowher-kennedy",
+    result=FatigueResult,
+    quantities=(FATIGUE_LIFE, ResultQuantity("service_life", "Service life", "cycles", 0)),
+    checks=GENERAL_CHECKS,
+)

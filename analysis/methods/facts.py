@@ -1,4 +1,4 @@
-"""What any record shows of how its test was done, for a method's checks."""
+"""What any record shows of how its test was done, with the checks that several methods make of it."""
 
 import contextlib
 from collections.abc import Sequence
@@ -8,6 +8,7 @@ import numpy as np
 from analysis.cycles.peak import read_ramp
 from analysis.cycles.ram_speed import ram_speeds
 from analysis.life.conditions import conditions_of
+from analysis.method import CheckedQuantity
 from analysis.methods.findings import Facts
 from analysis.record import Record
 from analysis.specimen.pulses import Pulse, shape_error
@@ -15,32 +16,70 @@ from analysis.units import parse_quantity
 
 _SETTLING = 30  # cycles, in which compensation finds its gain
 _GROUP = 20  # cycles; single ones carry the load cell's noise
+_TEMPERATURE_GROUP = 1000  # samples; single ones carry hum
+
+_SAMPLE_RATE = CheckedQuantity("sample_rate", "Sample rate", "frequency")
+GENERAL_CHECKS = (
+    CheckedQuantity("diameter", "Diameter", "length"),
+    CheckedQuantity("height", "Height", "length"),
+    CheckedQuantity("temperature", "Temperature", "temperature"),
+    CheckedQuantity("temperature_drift", "Range of temperature", "temperature", is_difference=True),
+    CheckedQuantity("soak", "Soak", "time"),
+)
+"""The checks whose facts `general_facts` gives."""
+CURVE_CHECKS = (
+    CheckedQuantity("speed", "Speed of the ram", "speed"),
+    CheckedQuantity("final_load", "Least load after the peak", "force"),
+    _SAMPLE_RATE,
+)
+"""The checks whose facts `curve_facts` gives."""
+PULSE_CHECKS = (
+    CheckedQuantity("frequency", "Frequency", "frequency"),
+    CheckedQuantity("period", "Period", "time"),
+    CheckedQuantity("contact_load", "Contact load", "force"),
+    CheckedQuantity("peak_error", "Error of the peak", "percentage"),
+    CheckedQuantity("valley_error", "Error of the valley", "percentage"),
+    CheckedQuantity("pulse_duration", "Duration of the pulse", "time"),
+    CheckedQuantity("pulse_shape", "Pulse shape, RMS off a haversine", "percentage"),
+    _SAMPLE_RATE,
+)
+"""The checks whose facts `pulse_facts` gives."""
 
 
 def stated(record: Record, key: str) -> float | None:
-    """The mix's `strength` or `modulus`, from the specimen sheet, in MPa."""
+    """Return the mix's `strength` or `modulus` from the specimen data, in MPa."""
     with contextlib.suppress(KeyError, ValueError):
         return parse_quantity(record.specimen[key], "stress").value
     return None
 
 
 def general_facts(record: Record) -> Facts:
-    disc, columns = record.geometry, record.curve or record.cycles
-    degrees = np.asarray(columns.get("temperature", ()))
-    degrees = degrees[np.isfinite(degrees)]
-    if record.curve and len(degrees):  # single samples carry hum
-        degrees = np.array([np.median(part) for part in np.array_split(degrees, 1 + len(degrees) // 1000)])
-    extremes = tuple(np.percentile(degrees, [1, 99]).round(2).tolist()) if len(degrees) else None
+    """Return the specimen's dimensions, its temperature and its soak."""
+    disc = record.geometry
+    extremes = _temperature_extremes(record)
     return {
         "diameter": disc.diameter if disc else None,
         "height": disc.height if disc else None,
         "temperature": extremes or conditions_of(record)["temperature"],
-        "temperature_drift": extremes and extremes[1] - extremes[0],
+        "temperature_drift": extremes[1] - extremes[0] if extremes else None,
         "soak": next((event.time for event in record.events if event.kind == "soak"), None),
     }
 
 
+def _temperature_extremes(record: Record) -> tuple[float, ...] | None:
+    columns = record.curve or record.cycles
+    degrees = np.asarray(columns.get("temperature", ()))
+    degrees = degrees[np.isfinite(degrees)]
+    if not len(degrees):
+        return None
+    if record.curve:
+        groups = np.array_split(degrees, 1 + len(degrees) // _TEMPERATURE_GROUP)
+        degrees = np.array([np.median(group) for group in groups])
+    return tuple(np.percentile(degrees, [1, 99]).round(2).tolist())
+
+
 def curve_facts(record: Record) -> Facts:
+    """Return the ram's speed, the sample rate and the final load of one load curve."""
     curve = record.curve or {}
     if "vertical" not in curve:
         return {}
@@ -53,9 +92,10 @@ def curve_facts(record: Record) -> Facts:
     return facts
 
 
-def pulse_facts(record: Record, pulses: Sequence[Pulse]) -> Facts:
+def pulse_facts(record: Record, pulses: Sequence[Pulse] = ()) -> Facts:
+    """Return the timing and the accuracy of a repeated load, and the shape of the given pulses."""
     hertz = conditions_of(record)["frequency"]
-    facts: Facts = {"frequency": hertz, "period": hertz and 1 / hertz}
+    facts: Facts = {"frequency": hertz, "period": 1 / hertz if hertz else None}
     if record.has("load_valley"):
         facts["contact_load"] = float(np.nanmedian(record.cycles["load_valley"]))
     if record.has("load_target"):
@@ -69,7 +109,7 @@ def pulse_facts(record: Record, pulses: Sequence[Pulse]) -> Facts:
 
 
 def _worst(errors: np.ndarray) -> float | None:
-    """That which 95 % of the groups of cycles keep to, once the load has settled."""
+    """Return the error that 95 % of the groups of cycles keep to, once the load has settled."""
     errors = errors[np.isfinite(errors)][_SETTLING:]
     groups = errors[: len(errors) // _GROUP * _GROUP].reshape(-1, _GROUP)
     return float(np.percentile(np.abs(np.median(groups, axis=1)), 95)) if len(groups) else None

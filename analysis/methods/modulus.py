@@ -1,16 +1,21 @@
 """What the tests of a modulus share: a few pulses that leave the specimen whole."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import partial
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
+from analysis.messages import warning
+from analysis.method import CheckedQuantity, ResultQuantity
 from analysis.methods.base import Choices, SpecimenResult
+from analysis.methods.curve import recorded_warnings
 from analysis.methods.findings import Findings
-from analysis.record import NOTICES, Record
+from analysis.record import Record
 from analysis.report.sheet import Figures, Sheet
 from analysis.report.specimen import cycle_columns, summary_sheet
 from analysis.specimen.blocks import Block, find_blocks
+from analysis.specimen.criteria import Settings
 from analysis.specimen.gauges import gauge_warnings
 from analysis.specimen.measured import measured
 from analysis.specimen.pulses import stored_pulses
@@ -20,43 +25,52 @@ from analysis.specimen.rests import rest_warnings
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+POISSON = ResultQuantity("poisson", "Poisson's ratio, as used", "", 2)
+STIFFNESS = ResultQuantity("stiffness_mpa", "Stiffness", "MPa", 3)
+CONDITIONING = CheckedQuantity("conditioning", "Conditioning pulses")
+
 
 def whole_cycles(record: Record) -> np.ndarray:
-    """The positions of the rows that have a load and a horizontal deformation."""
-    columns = (record.cycles.get(name, np.nan) for name in ("load_peak", "horizontal_resilient"))
-    return np.flatnonzero(np.isfinite(record.cycles["cycle"] + sum(columns)))
+    """Return the positions of the rows that have a load and a horizontal deformation."""
+    has_load = np.isfinite(record.cycles.get("load_peak", np.nan))
+    has_deformation = np.isfinite(record.cycles.get("horizontal_resilient", np.nan))
+    return np.flatnonzero(np.isfinite(record.cycles["cycle"]) & has_load & has_deformation)
 
 
 @dataclass(frozen=True, repr=False)
-class ModulusTest(SpecimenResult):
+class ModulusResult(SpecimenResult):
+    """The base for a method with a few pulses that leave the specimen whole. A subclass needs only `assess`."""
+
     test = "Modulus"
-    formulas = ()
     record: Record
     warnings: tuple[str, ...]
     method: Findings
     blocks: tuple[Block, ...] = ()
-    quality: Quality = Quality()  # noqa: RUF009
+    quality: Quality = field(default_factory=Quality)
+    settings: Settings = field(default_factory=Settings)
 
     @classmethod
     def of(cls, record: Record, choices: Choices) -> Self:
         record = measured(record)
-        warnings = [*record.warnings, *(event.message for event in record.events if event.kind in NOTICES)]
-        warnings += ["The specimen broke, or may have."] * (record.outcome != "unbroken")
-        if record.status == "fault":
-            warnings.append(f"The run ended in a fault. {record.reason}")
-        warnings += rest_warnings(record, "A rest undoes some of the conditioning, so the modulus may be higher.")
         quality = find_quality(record)
+        warnings = recorded_warnings(record)
+        if record.outcome != "unbroken":
+            warnings.append(warning("modulus.specimen-broke", "The specimen broke, or may have."))
+        if record.status == "fault":
+            warnings.append(warning("run.fault", "The run ended in a fault. {reason}", reason=record.reason))
+        warnings += rest_warnings(record, "A rest undoes some of the conditioning, so the modulus may be higher.")
         warnings += quality_warnings(record, quality)
         warnings += gauge_warnings(record, whole_cycles(record))
-        blocks = tuple(find_blocks(record)[0])
-        return cls(record, (*warnings, *record.review_warnings), Findings(choices.method), blocks, quality)
+        warnings += record.review_warnings
+        blocks, _ = find_blocks(record)
+        return cls(record, tuple(warnings), Findings(choices.method), tuple(blocks), quality, choices.settings)
 
     def sheets(self) -> list[Sheet]:
         return [summary_sheet(self.record, [("Cycles", str(self.record.count))]), *self.method.sheets()]
 
     def figures(self) -> Figures:
         last = self.record.cycles["cycle"][whole_cycles(self.record)[-1:]].tolist()
-        return {"pulse": lambda: self._pulse(last[0])} if stored_pulses(self.record, last) else {}
+        return {"pulse": partial(self._pulse, last[0])} if stored_pulses(self.record, last) else {}
 
     def readings(self) -> tuple[str, dict[str, np.ndarray]]:
         return "Cycles", cycle_columns(self.record, {})

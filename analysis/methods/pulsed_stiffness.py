@@ -1,79 +1,182 @@
 """Stiffness under single pulses, corrected for their shape, after EN 12697-26 Annex C."""
 
-import math
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 
-from analysis.cycles.mechanics import load_range
+import configs
+from analysis.cycles.mechanics import load_range, ratio
+from analysis.geometry import Geometry
 from analysis.life.lives import grouped
-from analysis.method import Method
-from analysis.methods.base import Assessed
-from analysis.methods.facts import general_facts, pulse_facts
+from analysis.messages import warning
+from analysis.method import CheckedQuantity, Method, MethodPlugin, MethodSettings, ResultQuantity, setting
+from analysis.methods.base import Assessed, Choices, overridden
+from analysis.methods.curve import PEAK_LOAD
+from analysis.methods.facts import GENERAL_CHECKS, PULSE_CHECKS, general_facts, pulse_facts
 from analysis.methods.findings import Values
-from analysis.methods.modulus import ModulusTest, whole_cycles
-from analysis.methods.sets import Member, Summary, known, statistics
+from analysis.methods.modulus import CONDITIONING, STIFFNESS, ModulusResult, whole_cycles
+from analysis.methods.sets import SET_CHECKS, SET_QUANTITIES, Member, Summary, known, statistics
+from analysis.record import Record
 from analysis.specimen.pulses import rise, stored_pulses
 
-_KEYS = ("stiffness_mpa", "measured_stiffness_mpa", "load_area_factor", "rise_time_s", "horizontal_mm", "peak_load_n")
+_SAME_LOAD = 0.1  # of the measured pulses' peak: the steps of the load search are further off, and do not condition
+_QUANTITIES = (
+    STIFFNESS,
+    ResultQuantity("measured_stiffness_mpa", "Stiffness, before the correction", "MPa", 3),
+    ResultQuantity("load_area_factor", "Load area factor", "", 2),
+    ResultQuantity("rise_time_s", "Rise time", "s", 3),
+    ResultQuantity("horizontal_mm", "Horizontal deformation", "mm", 3),
+    PEAK_LOAD,
+)
 
 
-def corrected(stiffness: float, area_factor: float, settings: Mapping[str, float]) -> float:
-    """To what it would be at the method's own load area factor."""
-    size = math.log10(stiffness) - settings["correction_log"]
-    return stiffness * (1 - settings["correction"] * size * (settings["area_factor"] - area_factor))
+@dataclass(frozen=True)
+class StiffnessSettings(MethodSettings):
+    poisson: float = setting("0.35", high="0.5")
+    counted: int = setting("5")
+    factor: float = setting("0.27")
+    correction: float = setting("0.322")
+    correction_log: float = setting("1.82")
+    area_factor: float = setting("0.6")
+    second_above: float = setting("10 %")
+    second_below: float = setting("20 %")
 
 
-class StiffnessTest(ModulusTest):
-    def assess(self, method: Method) -> Assessed:
-        record, settings, values = self.record, method.settings, Values.fromkeys(_KEYS)
-        disc, rows = record.geometry, whole_cycles(record)[-int(settings["counted"]) :]
-        if not disc or not len(rows) or not record.cycles["horizontal_resilient"][rows].min() > 0:
-            doubt = "No stiffness: it needs the load, a horizontal deformation and the specimen's dimensions."
-            return Assessed(values, general_facts(record), doubts=(doubt,))
-        opening = record.cycles["horizontal_resilient"][rows]
-        load, pulses = (
-            load_range(record.cycles)[rows],
-            [*stored_pulses(record, record.cycles["cycle"][rows].tolist()).values()],
+def corrected(stiffness: Any, area_factor: float, settings: StiffnessSettings) -> Any:
+    """Return a stiffness, or an array of them, as it would be at the method's own load area factor."""
+    size = np.log10(stiffness) - settings.correction_log
+    return stiffness * (1 - settings.correction * size * (settings.area_factor - area_factor))
+
+
+class StiffnessTest(ModulusResult):
+    user_settings = ("poisson",)
+
+    @classmethod
+    def of(cls, record: Record, choices: Choices) -> Self:
+        poisson = choices.method.settings_as(StiffnessSettings).poisson
+        return super().of(record, replace(choices, settings=choices.settings.with_defaults(poisson=poisson)))
+
+    def _factors(self, disc: Geometry, settings: StiffnessSettings) -> tuple[float, float]:
+        return (disc.factors.a, disc.factors.b) if disc.gauge_length else (settings.factor, 1.0)
+
+    def _measured_stiffness(self, disc: Geometry, settings: StiffnessSettings) -> np.ndarray:
+        a, b = self._factors(disc, settings)
+        load = load_range(self.record.cycles)
+        return ratio(load * (a + b * self.settings.poisson) / disc.height, self.record.cycles["horizontal_resilient"])
+
+    def _formula(self, disc: Geometry, settings: StiffnessSettings, is_corrected: bool) -> str:
+        a, b = self._factors(disc, settings)
+        factor = f"{a:.4g} + {b:.4g} ν" if disc.gauge_length else f"{a:g} + ν"
+        text = (
+            f"The measured stiffness is S = P ({factor}) / (t H), with P the range of the load, H the recovered "
+            f"horizontal deformation, t the height and ν = {self.settings.poisson:g}. It is the mean of the last "
+            f"{settings.counted} pulses."
         )
-        a, b = disc.factors[:2] if disc.gauge_length else (settings["factor"], 1.0)
-        stiffness = float(np.mean(load * (a + b * settings["poisson"]) / (opening * disc.height)))
-        values |= {
-            "measured_stiffness_mpa": stiffness,
-            "horizontal_mm": float(opening.mean()),
-            "peak_load_n": float(load.mean()),
-        }
-        facts = general_facts(record) | pulse_facts(record, pulses)
-        alike = np.abs(record.cycles["load_peak"][: rows[0]] / record.cycles["load_peak"][rows].mean() - 1) < 0.1
-        facts |= {"deformation": float(opening.mean()) / disc.diameter, "conditioning": int(alike.sum())}
-        if not pulses:
-            remark = "Without waveforms the load area factor is unknown, and the stiffness is not corrected."
-            return Assessed(values | {"stiffness_mpa": stiffness}, facts, (remark,))
-        seconds, area = rise(pulses)
-        values |= {
-            "stiffness_mpa": corrected(stiffness, area, settings),
-            "load_area_factor": area,
-            "rise_time_s": seconds,
-        }
-        return Assessed(values, facts | {"rise_time": seconds, "load_area_factor": area})
+        if disc.gauge_length:
+            text += " The factors are those of Hondros' elastic disc for the gauge length."
+        if is_corrected:
+            text += (
+                f" The stiffness is S [1 − {settings.correction:g} (log S − {settings.correction_log:g}) "
+                f"({settings.area_factor:g} − k)], with S in MPa and k the measured load area factor."
+            )
+        return text
+
+    def assess(self, method: Method) -> Assessed:
+        settings = method.settings_as(StiffnessSettings)
+        record = self.record
+        disc = record.geometry
+        rows = whole_cycles(record)[-settings.counted :]
+        values = Values.fromkeys(quantity.key for quantity in _QUANTITIES)
+        facts = general_facts(record)
+        if not disc or not len(rows) or not record.cycles["horizontal_resilient"][rows].min() > 0:
+            template = "No stiffness: it needs the load, a horizontal deformation and the specimen's dimensions."
+            return Assessed(values, facts, warnings=(warning("stiffness.not-measured", template),))
+
+        stiffness = float(self._measured_stiffness(disc, settings)[rows].mean())
+        deformation = float(record.cycles["horizontal_resilient"][rows].mean())
+        values["stiffness_mpa"] = stiffness
+        values["measured_stiffness_mpa"] = stiffness
+        values["horizontal_mm"] = deformation
+        values["peak_load_n"] = float(load_range(record.cycles)[rows].mean())
+
+        pulses = list(stored_pulses(record, record.cycles["cycle"][rows].tolist()).values())
+        peaks = record.cycles["load_peak"]
+        facts |= pulse_facts(record, pulses)
+        facts["deformation"] = deformation / disc.diameter
+        facts["conditioning"] = int(np.sum(np.abs(peaks[: rows[0]] / peaks[rows].mean() - 1) < _SAME_LOAD))
+
+        remarks = []
+        if pulses:
+            rise_time, area_factor = rise(pulses)
+            values["stiffness_mpa"] = float(corrected(stiffness, area_factor, settings))
+            values["load_area_factor"] = facts["load_area_factor"] = area_factor
+            values["rise_time_s"] = facts["rise_time"] = rise_time
+        else:
+            remarks.append("Without waveforms the load area factor is unknown, and the stiffness is not corrected.")
+        return Assessed(
+            values,
+            facts,
+            formulas=(self._formula(disc, settings, is_corrected=bool(pulses)),),
+            remarks=tuple(remarks),
+            departures=overridden(self.settings, poisson=settings.poisson),
+        )
+
+    def per_cycle(self) -> dict[str, np.ndarray]:
+        """Return the columns with the method's stiffness as the total modulus."""
+        columns = super().per_cycle()
+        if not self.record.geometry or not self.method.values.get("stiffness_mpa"):
+            return columns
+        settings = self.method.method.settings_as(StiffnessSettings)
+        stiffness = self._measured_stiffness(self.record.geometry, settings)
+        stiffness[stiffness <= 0] = np.nan
+        area_factor = self.method.values["load_area_factor"]
+        return columns | {"modulus_total": corrected(stiffness, area_factor, settings) if area_factor else stiffness}
 
     @classmethod
     def summarise(cls, members: Sequence[Member], method: Method) -> Summary:
         """Two runs of one specimen are its two diameters."""
-        specimens, apart = [], []
-        for name, runs in grouped(members, lambda member: member.name).items():
-            both = known(runs, "stiffness_mpa")
-            if both and all(
-                -method.settings["second_below"] <= one / both[0] - 1 <= method.settings["second_above"] for one in both
-            ):
-                specimens.append(replace(runs[0], values={"stiffness_mpa": float(np.mean(both))}))
-            elif both:
-                apart.append(name)
-        found = statistics(specimens, ("stiffness_mpa",))
-        turned = len({member.name for member in members}) < len(members)
-        remarks = (f"Left out, since their diameters disagree: {', '.join(apart)}.",) * bool(apart)
-        return Summary(found.values, found.facts | {"second_diameters": len(apart) if turned else None}, remarks)
+        settings = method.settings_as(StiffnessSettings)
+        runs_by_specimen = grouped(members, lambda member: member.name)
+        specimens = []
+        disagreeing = []
+        for name, runs in runs_by_specimen.items():
+            stiffnesses = known(runs, "stiffness_mpa")
+            if not stiffnesses:
+                continue
+            changes = [stiffness / stiffnesses[0] - 1 for stiffness in stiffnesses]
+            if -settings.second_below <= min(changes) and max(changes) <= settings.second_above:
+                specimens.append(replace(runs[0], values={"stiffness_mpa": float(np.mean(stiffnesses))}))
+            else:
+                disagreeing.append(name)
+        summary = statistics(specimens, ("stiffness_mpa",))
+        facts = summary.facts | {"second_diameters": None}
+        formulas = list(summary.formulas)
+        if len(runs_by_specimen) < len(members):
+            facts["second_diameters"] = len(disagreeing)
+            formulas.append(
+                f"A specimen's two diameters are averaged if the second is at most {100 * settings.second_above:g} % "
+                f"above the first and {100 * settings.second_below:g} % below it."
+            )
+        remarks = (f"Left out, since their diameters disagree: {', '.join(disagreeing)}.",) if disagreeing else ()
+        return Summary(summary.values, facts, remarks, tuple(formulas))
 
 
-RESULT = StiffnessTest
+EN_12697_26_C = MethodPlugin(
+    file=configs.FOLDER / "methods" / "en-12697-26-c.yaml",
+    calculation="pulsed-stiffness",
+    result=StiffnessTest,
+    settings=StiffnessSettings,
+    quantities=(*_QUANTITIES, *SET_QUANTITIES),
+    checks=(
+        *GENERAL_CHECKS,
+        *PULSE_CHECKS,
+        *SET_CHECKS,
+        CONDITIONING,
+        CheckedQuantity("rise_time", "Rise time", "time"),
+        CheckedQuantity("load_area_factor", "Load area factor"),
+        CheckedQuantity("deformation", "Deformation, of the diameter", "percentage"),
+        CheckedQuantity("second_diameters", "Second diameters too far from the first"),
+    ),
+)

@@ -1,27 +1,71 @@
 """The resilient, instantaneous and total moduli of DNIT 135/2018-ME."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from analysis.cycles.mechanics import load_range
-from analysis.method import Method
-from analysis.methods.base import Assessed
-from analysis.methods.facts import general_facts, pulse_facts, stated
+import configs
+from analysis.cycles import mechanics
+from analysis.geometry import Geometry
+from analysis.hondros import Factors
+from analysis.messages import warning
+from analysis.method import CheckedQuantity, Method, MethodPlugin, MethodSettings, ResultQuantity, setting
+from analysis.methods.base import Assessed, Choices, overridden
+from analysis.methods.curve import PEAK_LOAD
+from analysis.methods.facts import GENERAL_CHECKS, PULSE_CHECKS, general_facts, pulse_facts, stated
 from analysis.methods.findings import Values
-from analysis.methods.modulus import ModulusTest, whole_cycles
-from analysis.methods.sets import Member, Summary, statistics
+from analysis.methods.modulus import CONDITIONING, POISSON, ModulusResult, whole_cycles
+from analysis.methods.sets import SET_CHECKS, SET_QUANTITIES, Member, Summary, statistics
 from analysis.record import Record
 from analysis.specimen.creep import NotApplicable
+from analysis.specimen.criteria import Settings
 from analysis.specimen.pulses import Pulse, stored_pulses
 from analysis.specimen.recovery import recovery
 
+RESILIENT_MODULUS = ResultQuantity("resilient_modulus_mpa", "Resilient modulus MR", "MPa", 3)
+LEVEL = CheckedQuantity("level", "Stress, of the strength", "percentage")
 MODULI = ("resilient_modulus_mpa", "instantaneous_modulus_mpa", "total_modulus_mpa")
 _YOKE = 0.2692, 0.9976
-_PRINTED = {1.0: (0.27, 1.0, 3.59, -0.06), 0.5: (0.23, 0.78, 1.07, 0.31), 0.25: (0.14, 0.45, 0.49, 0.16)}
+_PRINTED = {
+    1.0: Factors(0.27, 1.0, 3.59, -0.06),
+    0.5: Factors(0.23, 0.78, 1.07, 0.31),
+    0.25: Factors(0.14, 0.45, 0.49, 0.16),
+}
 """The standard's rounding of Hondros' factors, by the gauge's share of the diameter."""
-_POSSIBLE_POISSON = 0.1, 0.5
+_SAME_SHARE = 0.03  # of a printed share: a 50 mm gauge on a 101.6 mm disc is one over D/2
+_LEAST_POISSON = 0.1
+_MOST_POISSON = 0.5
+
+
+@dataclass(frozen=True)
+class ModulusSettings(MethodSettings):
+    poisson: float = setting("0.3", high="0.5")
+    sets: int = setting("3")
+    set_cycles: int = setting("15")
+    counted: int = setting("5")
+
+
+class _Gauge(NamedTuple):
+    length: float
+    factors: Factors
+    is_yoke: bool
+
+    @classmethod
+    def of(cls, disc: Geometry) -> "_Gauge":
+        length = disc.gauge_length or disc.diameter
+        share = min(length / disc.diameter, 1)
+        for printed_share, factors in _PRINTED.items():
+            if abs(share / printed_share - 1) < _SAME_SHARE:
+                return cls(length, factors, is_yoke=printed_share == 1)
+        return cls(length, disc.factors, is_yoke=False)
+
+    @property
+    def terms(self) -> list[tuple[float, float]]:
+        """The a and b of P (a + b ν) / (t H), for each of `MODULI`."""
+        usual = self.factors.a, self.factors.b
+        return [_YOKE if self.is_yoke else usual, usual, usual]
 
 
 @dataclass(frozen=True)
@@ -30,79 +74,182 @@ class Moduli:
     set_scatter: float | None
     pulses: list[Pulse]
     remarks: tuple[str, ...]
+    formula: str
 
 
-def counted_rows(record: Record, settings: Mapping[str, float], up_to: float = np.inf) -> list[np.ndarray]:
-    """The last few rows of each of the last sets."""
-    rows, size = whole_cycles(record), int(settings["set_cycles"])
+def counted_rows(record: Record, settings: ModulusSettings, up_to: float = np.inf) -> list[np.ndarray]:
+    """Return the last few rows of each of the last sets."""
+    rows = whole_cycles(record)
     rows = rows[record.cycles["cycle"][rows] <= up_to]
-    ends = range(len(rows), max(0, len(rows) - size * int(settings["sets"])), -size)
-    return [rows[:end][-int(settings["counted"]) :] for end in ends][::-1]
+    first = max(0, len(rows) - settings.set_cycles * settings.sets)
+    ends = sorted(range(len(rows), first, -settings.set_cycles))
+    return [rows[:end][-settings.counted :] for end in ends]
 
 
-def find_moduli(record: Record, sets: Sequence[np.ndarray], poisson: float) -> Moduli:
-    if not (disc := record.geometry) or not sets:
+def _fitted(cycles: Sequence[int], pulses: Mapping[int, Pulse], direction: str) -> np.ndarray:
+    """Return the resilient, instantaneous and total deformation of each cycle, or NaN without a whole waveform."""
+    deformations = np.full((len(cycles), 3), np.nan)
+    for row, cycle in enumerate(cycles):
+        fit = recovery(pulses[cycle], direction) if cycle in pulses else None
+        if fit:
+            deformations[row] = fit.resilient, fit.instant, fit.total
+    return deformations
+
+
+def _moduli(record: Record, disc: Geometry, rows: np.ndarray, opening: np.ndarray, poisson: float) -> np.ndarray:
+    """Return the three moduli of each row."""
+    factors = [a + b * poisson for a, b in _Gauge.of(disc).terms]
+    load = mechanics.load_range(record.cycles)[rows]
+    return np.asarray(load[:, None] * factors / (np.where(opening > 0, opening, np.nan) * disc.height))
+
+
+def _measured_poisson(gauge: _Gauge, opening: np.ndarray, flattening: np.ndarray) -> float | None:
+    """Return Poisson's ratio from the instantaneous deformations."""
+    if not np.isfinite(flattening[:, 1]).any() or not np.isfinite(opening[:, 1]).any():
+        return None
+    a, b, c, d = gauge.factors
+    ratio = np.nanmean(opening[:, 1]) / np.nanmean(flattening[:, 1])
+    return float((c * ratio - a) / (b - d * ratio))
+
+
+def _formula(gauge: _Gauge, sets: Sequence[np.ndarray], poisson: str, is_fitted: bool, gives_all: bool) -> str:
+    resilient, usual, _ = (f"P ({a:.4g} + {b:.4g} ν) / (t H)" for a, b in gauge.terms)
+    text = f"The resilient modulus is MR = {resilient}, with P the range of the load, t the height and {poisson}. "
+    if is_fitted:
+        text += "H is the resilient horizontal deformation, from the curves that DNIT 135 fits to each recovery. "
+    else:
+        text += "H is the horizontal deformation that is recovered by the end of the cycle. "
+    if is_fitted and gives_all:
+        text += f"MI and MT are {usual}, with the instantaneous and the total deformation of those fits. "
+    return text + f"The result is the mean of the last {len(sets[-1])} cycles of each of {len(sets)} sets."
+
+
+def find_moduli(record: Record, sets: Sequence[np.ndarray], settings: Settings, gives_all: bool = True) -> Moduli:
+    """Return the mean moduli of the sets' rows. `gives_all` says whether MI and MT are reported too."""
+    disc = record.geometry
+    if not disc or not sets:
         raise NotApplicable("it needs the load, a horizontal deformation and the specimen's dimensions")
-    rows, remarks = np.concatenate(sets), []
+    gauge = _Gauge.of(disc)
+    rows = np.concatenate(sets)
     cycles = record.cycles["cycle"][rows].tolist()
-    pulses, share = stored_pulses(record, cycles), (disc.gauge_length or disc.diameter) / disc.diameter
-    printed = next((one for one in _PRINTED if abs(min(share, 1) / one - 1) < 0.03), None)
-    a, b, c, d = _PRINTED[printed] if printed else disc.factors
+    pulses = stored_pulses(record, cycles)
+    remarks = []
 
-    def deformations(direction: str) -> np.ndarray:
-        fits = (cycle in pulses and recovery(pulses[cycle], direction) for cycle in cycles)
-        return np.array([fit[:3] if fit else [np.nan] * 3 for fit in fits])
-
-    opening = deformations("horizontal")
-    if np.isnan(opening).all():
+    opening = _fitted(cycles, pulses, "horizontal")
+    is_fitted = not np.isnan(opening).all()
+    if not is_fitted:
         opening[:, 0] = record.cycles["horizontal_resilient"][rows]
         remarks.append("Without whole waveforms the curve fits cannot be made: MR is from the recovered deformation.")
     elif any(pulse.is_noisy("horizontal") for pulse in pulses.values() if "horizontal" in pulse.signals):
         remarks.append("The gauge is noisy, so its peak is read from a smoothed curve, and its start from a mean.")
+
+    poisson = float(settings.poisson)
+    poisson_text = f"ν = {poisson:g}"
     measured = None
-    if disc.has_gauges_on_faces and np.isfinite(flattening := deformations("vertical")[:, 1]).any():
-        ratio = np.nanmean(opening[:, 1]) / np.nanmean(flattening)
-        measured = float((c * ratio - a) / (b - d * ratio))
-        if not _POSSIBLE_POISSON[0] <= measured <= _POSSIBLE_POISSON[1]:
-            remarks.append("The measured Poisson's ratio is not possible, so the usual one is used.")
-        else:
+    if disc.has_gauges_on_faces:
+        measured = _measured_poisson(gauge, opening, _fitted(cycles, pulses, "vertical"))
+    if measured is not None and "poisson" not in settings.given():
+        if _LEAST_POISSON <= measured <= _MOST_POISSON:
             poisson = measured
-    load = load_range(record.cycles)[rows]
-    factors = [_YOKE[0] + _YOKE[1] * poisson if printed == 1 else a + b * poisson, *[a + b * poisson] * 2]
-    moduli = np.ma.masked_invalid(load[:, None] * factors / (np.where(opening > 0, opening, np.nan) * disc.height))
-    if printed != 1:
+            poisson_text = "ν measured from the ratio of the instantaneous horizontal and vertical deformations"
+        else:
+            remarks.append("The measured Poisson's ratio is not possible, so the usual one is used.")
+    if not gauge.is_yoke:
         remarks.append("The standard gives MR for a yoke only; here it has this gauge length's factor.")
-    means, parts = moduli.mean(axis=0), np.split(moduli, np.cumsum([len(one) for one in sets[:-1]]))
-    scatter = np.ma.abs(np.ma.array([part.mean(axis=0) for part in parts]) / means - 1).max()
+
+    moduli = np.ma.masked_invalid(_moduli(record, disc, rows, opening, poisson))
+    means = moduli.mean(axis=0)
+    scatter = None
+    if len(sets) > 1 and means.count():
+        parts = np.split(moduli, np.cumsum([len(set_rows) for set_rows in sets[:-1]]))
+        scatter = float(np.ma.abs(np.ma.array([part.mean(axis=0) for part in parts]) / means - 1).max())
     values: Values = dict(zip(MODULI, means.tolist(), strict=True))
-    values |= {"poisson": poisson, "measured_poisson": measured, "gauge_length_mm": share * disc.diameter}
-    return Moduli(
-        values, float(scatter) if len(sets) > 1 and means.count() else None, [*pulses.values()], tuple(remarks)
-    )
+    values |= {"poisson": poisson, "measured_poisson": measured, "gauge_length_mm": gauge.length}
+    formula = _formula(gauge, sets, poisson_text, is_fitted, gives_all)
+    return Moduli(values, scatter, list(pulses.values()), tuple(remarks), formula)
 
 
-class ResilientModulusTest(ModulusTest):
+def moduli_per_cycle(record: Record, poisson: float) -> dict[str, np.ndarray]:
+    """Return the columns of `mechanics.per_cycle`, with MR as the total modulus and MI as the instantaneous one."""
+    columns = mechanics.per_cycle(record.cycles, record.geometry, poisson)
+    rows = whole_cycles(record)
+    if not record.geometry or not len(rows):
+        return columns
+    cycles = record.cycles["cycle"][rows].tolist()
+    opening = _fitted(cycles, stored_pulses(record, cycles), "horizontal")
+    if np.isnan(opening).all():
+        opening[:, 0] = record.cycles["horizontal_resilient"][rows]
+    moduli = np.full((len(record.cycles["cycle"]), 3), np.nan)
+    moduli[rows] = _moduli(record, record.geometry, rows, opening, poisson)
+    return columns | {"modulus_total": moduli[:, 0], "modulus_instant": moduli[:, 1]}
+
+
+class ResilientModulusTest(ModulusResult):
+    user_settings = ("poisson",)
+
+    @classmethod
+    def of(cls, record: Record, choices: Choices) -> Self:
+        poisson = choices.method.settings_as(ModulusSettings).poisson
+        return super().of(record, replace(choices, settings=choices.settings.with_defaults(poisson=poisson)))
+
     def assess(self, method: Method) -> Assessed:
-        record, sets = self.record, counted_rows(self.record, method.settings)
+        settings = method.settings_as(ModulusSettings)
+        record = self.record
+        sets = counted_rows(record, settings)
+        facts = general_facts(record)
         try:
-            found = find_moduli(record, sets, method.settings["poisson"])
+            moduli = find_moduli(record, sets, self.settings)
         except NotApplicable as reason:
-            return Assessed(Values.fromkeys(MODULI), general_facts(record), doubts=(f"No modulus: {reason}.",))
-        facts, strength = general_facts(record) | pulse_facts(record, found.pulses), stated(record, "strength")
+            no_modulus = warning("modulus.not-measured", "No modulus: {reason}.", reason=reason)
+            return Assessed(Values.fromkeys(MODULI), facts, warnings=(no_modulus,))
+
         peaks = [float(record.cycles["load_peak"][rows].mean()) for rows in sets]
-        if strength and record.geometry:
-            facts["level"] = tuple(
-                peak * record.geometry.stress_per_load / strength for peak in peaks[:: len(peaks) - 1 or 1]
-            )
-        facts["conditioning"] = max(0, record.count - method.settings["sets"] * method.settings["set_cycles"])
-        facts["set_scatter"] = found.set_scatter
         contact = float(np.nanmean(record.cycles["load_valley"])) if record.has("load_valley") else None
-        loads = {"peak_load_n": float(np.mean(peaks)), "contact_load_n": contact}
-        return Assessed(found.values | loads, facts, found.remarks)
+        facts |= pulse_facts(record, moduli.pulses)
+        facts["conditioning"] = max(0, record.count - settings.sets * settings.set_cycles)
+        facts["set_scatter"] = moduli.set_scatter
+        strength = stated(record, "strength")
+        if strength and record.geometry:
+            first_and_last = (peaks[0], peaks[-1]) if len(peaks) > 1 else peaks
+            facts["level"] = tuple(peak * record.geometry.stress_per_load / strength for peak in first_and_last)
+        return Assessed(
+            moduli.values | {"peak_load_n": float(np.mean(peaks)), "contact_load_n": contact},
+            facts,
+            formulas=(moduli.formula,),
+            remarks=moduli.remarks,
+            departures=overridden(self.settings, poisson=settings.poisson),
+        )
+
+    def per_cycle(self) -> dict[str, np.ndarray]:
+        return moduli_per_cycle(self.record, self.method.values.get("poisson") or self.settings.poisson)
 
     @classmethod
     def summarise(cls, members: Sequence[Member], method: Method) -> Summary:
         return statistics(members, MODULI)
 
 
-RESULT = ResilientModulusTest
+DNIT_135 = MethodPlugin(
+    file=configs.FOLDER / "methods" / "dnit-135.yaml",
+    calculation="resilient-modulus",
+    result=ResilientModulusTest,
+    settings=ModulusSettings,
+    quantities=(
+        RESILIENT_MODULUS,
+        ResultQuantity("instantaneous_modulus_mpa", "Instantaneous modulus MI", "MPa", 3),
+        ResultQuantity("total_modulus_mpa", "Total modulus MT", "MPa", 3),
+        POISSON,
+        ResultQuantity("measured_poisson", "Poisson's ratio, measured", "", 2),
+        ResultQuantity("gauge_length_mm", "Gauge length", "mm", 4),
+        PEAK_LOAD,
+        ResultQuantity("contact_load_n", "Contact load", "N", 2),
+        *SET_QUANTITIES,
+    ),
+    checks=(
+        *GENERAL_CHECKS,
+        *PULSE_CHECKS,
+        *SET_CHECKS,
+        LEVEL,
+        CONDITIONING,
+        CheckedQuantity("set_scatter", "Furthest set from the mean", "percentage"),
+    ),
+)

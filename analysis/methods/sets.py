@@ -10,70 +10,112 @@ import numpy as np
 
 from analysis.life.fit import Fit, NoFit, least_squares, maximum_likelihood
 from analysis.life.levels import settings
-from analysis.methods.findings import Facts, Findings, Values, label, shown
+from analysis.method import CheckedQuantity, ResultQuantity
+from analysis.methods.findings import Facts, Findings, Values
 from analysis.report.data import plain
-from analysis.report.presentable import Presentable
+from analysis.report.presentable import Presentable, Table
 from analysis.report.sheet import Figures, Section, Sheet, titled
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_ONE_LEVEL = 0.03
+_ONE_LEVEL = 0.03  # of a level: specimens of slightly different sizes get slightly different stresses
+_FLATTEST_SLOPE = -0.5  # a line that is flatter gives no meaningful level for a million cycles
 _MOST_COLUMNS = 5
+_VALUES_IN_A_HEADLINE = 3
+
+_SPECIMENS = ResultQuantity("specimens", "Specimens", "", 0)
+_SPECIMENS_CHECK = CheckedQuantity("specimens", "Specimens")
+INITIAL_STRAIN = ResultQuantity("initial_strain", "Initial strain", "µε", 3, scale=1e6)
+SET_QUANTITIES = (
+    _SPECIMENS,
+    ResultQuantity("sd", "Standard deviation", "", 2),
+    ResultQuantity("cov", "Coefficient of variation", "%", 2, scale=100),
+)
+"""The quantities that `statistics` adds to the means."""
+SET_CHECKS = (_SPECIMENS_CHECK, CheckedQuantity("deviation", "Furthest specimen from the mean", "percentage"))
+"""The checks whose facts `statistics` gives."""
+LINE_QUANTITIES = (
+    _SPECIMENS,
+    ResultQuantity("r_squared", "R²", "", 4),
+    ResultQuantity("log_sd", "Standard deviation of log N", "", 3),
+    ResultQuantity("strain_for_a_million", "Strain for a million cycles", "µε", 3, scale=1e6),
+)
+LINE_CHECKS = (_SPECIMENS_CHECK, CheckedQuantity("levels", "Levels"), CheckedQuantity("r_squared", "R² of the line"))
 
 
 @dataclass(frozen=True)
 class Member:
+    """One specimen of a set."""
+
     name: str
     values: Values
     sheet: Mapping[str, str]
+    """Its specimen data, as typed."""
     ran_out_at: float | None = None
     failed_checks: int = 0
 
 
 class Summary(NamedTuple):
+    """What a method finds in a set. The fields are those of `Assessed`."""
+
     values: Values
     facts: Facts
     remarks: tuple[str, ...] = ()
+    formulas: tuple[str, ...] = ()
 
 
 def known(members: Sequence[Member], key: str) -> list[float]:
-    return [value for member in members if (value := member.values.get(key)) is not None]
+    """Return one value of each specimen that has it."""
+    values = (member.values.get(key) for member in members)
+    return [value for value in values if value is not None]
 
 
 def statistics(members: Sequence[Member], keys: Sequence[str]) -> Summary:
-    """The mean of each, and the scatter of the first."""
+    """Return the mean of each of the values, and the scatter of the first."""
+    means: Values = {}
+    for key in keys:
+        of_members = known(members, key)
+        means[key] = fmean(of_members) if of_members else None
     main = known(members, keys[0])
-    means: Values = {key: fmean(found) if (found := known(members, key)) else None for key in keys}
-    mean, sd = means[keys[0]], stdev(main) if len(main) > 1 else None
-    values = {keys[0]: mean, "sd": sd, "cov": sd / mean if mean and sd is not None else None} | means
-    furthest = max(abs(value / mean - 1) for value in main) if mean and len(main) > 1 else None
-    return Summary(values | {"specimens": len(main)}, {"specimens": len(main), "deviation": furthest})
+    mean = means[keys[0]]
+    values: Values = {keys[0]: mean, "sd": None, "cov": None, **means, "specimens": len(main)}
+    facts: Facts = {"specimens": len(main), "deviation": None}
+    if len(main) > 1:
+        values["sd"] = stdev(main)
+    if len(main) > 1 and mean:
+        values["cov"] = stdev(main) / mean
+        facts["deviation"] = max(abs(value / mean - 1) for value in main)
+    formula = "A set's values are the means of its specimens. The standard deviation, with n − 1, is that of the first."
+    return Summary(values, facts, formulas=(formula,))
 
 
 def _points(members: Sequence[Member], key: str) -> np.ndarray:
-    """Rows of that value, the cycles, and whether the specimen failed."""
-    rows = [
-        (one.values.get(key), one.values.get("fatigue_life") or one.ran_out_at, not one.ran_out_at) for one in members
-    ]
-    return np.array([row for row in rows if row[0] and row[1]], float).reshape(-1, 3)
+    """Return a row for each specimen with that value, its cycles, and whether it failed."""
+    rows = []
+    for member in members:
+        level = member.values.get(key)
+        cycles = member.values.get("fatigue_life") or member.ran_out_at
+        if level and cycles:
+            rows.append((level, cycles, not member.ran_out_at))
+    return np.array(rows, float).reshape(-1, 3)
 
 
 @dataclass(frozen=True)
 class Line:
-    """log N on the log of a value. Without a `fit`, nothing of it is known."""
+    """The line of log N on the log of a value. Without a `fit`, nothing of it is known."""
 
     fit: Fit | None = None
     coefficient: float | None = None
     exponent: float | None = None
     log_sd: float | None = None
     r_squared: float | None = None
-    """Over the failures."""
+    """This is taken over the failures."""
     at_a_million: float | None = None
 
 
 def line(members: Sequence[Member], key: str) -> Line:
-    """Run-outs count as censored lives."""
+    """Return the line of life against one value. Run-outs count as censored lives."""
     level, cycles, failed = _points(members, key).T
     broke = failed > 0
     try:
@@ -84,13 +126,21 @@ def line(members: Sequence[Member], key: str) -> Line:
     if level_count(members) < 2 or not logs.var():
         return Line()
     r_squared = float(1 - np.mean((logs - fit.log_life(level[broke])) ** 2) / logs.var())
-    million = 10 ** ((6 - fit.intercept) / fit.slope) if fit.slope < -0.5 else None
+    million = 10 ** ((6 - fit.intercept) / fit.slope) if fit.slope < _FLATTEST_SLOPE else None
     return Line(fit, 10 ** min(fit.intercept, 99), fit.slope, fit.log_sd, r_squared, million)
+
+
+def line_formula(members: Sequence[Member]) -> str:
+    """Return the sentence that says how `line` fits these specimens."""
+    if any(member.ran_out_at for member in members):
+        return "Log N is fitted by maximum likelihood, with run-outs as censored lives."
+    return "Log N is fitted by least squares."
 
 
 def level_count(members: Sequence[Member]) -> int:
     broken = [member for member in members if member.values.get("fatigue_life")]
-    return len(set(settings(known(broken, "stress_mpa") or known(broken, "initial_strain"), _ONE_LEVEL).values()))
+    levels = known(broken, "stress_mpa") or known(broken, "initial_strain")
+    return len(set(settings(levels, _ONE_LEVEL).values()))
 
 
 @dataclass(frozen=True, repr=False)
@@ -107,31 +157,39 @@ class SetResult(Presentable):
 
     @property
     def title(self) -> str:
-        return self.method.method.title + f" of {self.mix}" * bool(self.mix)
+        title = self.method.method.title
+        return f"{title} of {self.mix}" if self.mix else title
 
     def to_dict(self) -> dict[str, Any]:
-        specimens = [{"specimen": one.name, **one.values, "ran_out_at": one.ran_out_at} for one in self.members]
-        own = {key: getattr(self, key) for key in ("mix", "simulated", "warnings")}
-        data: dict[str, Any] = plain(own | {"method": self.method.to_dict(), "specimens": specimens})
-        return data
+        specimens = [
+            {"specimen": member.name, **member.values, "ran_out_at": member.ran_out_at} for member in self.members
+        ]
+        data = {
+            "mix": self.mix,
+            "simulated": self.simulated,
+            "warnings": self.warnings,
+            "method": self.method.to_dict(),
+            "specimens": specimens,
+        }
+        return dict(plain(data))
+
+    def tables(self) -> dict[str, Table]:
+        return super().tables() | self.method.tables()
 
     def headline(self) -> str:
-        first = [f"{label(key)} {shown(key, value)}" for key, value in self.method.values.items() if value is not None]
-        return f"{self.title}, by {self.method.name}: {'; '.join(first[:3]) or 'no result'}"
+        keys = [key for key, value in self.method.values.items() if value is not None]
+        texts = [f"{self.method.label_of(key)} {self.method.shown(key)}" for key in keys[:_VALUES_IN_A_HEADLINE]]
+        return f"{self.title}, by {self.method.label}: {'; '.join(texts) or 'no result'}"
 
     def sheets(self) -> list[Sheet]:
-        keys = list(
-            dict.fromkeys(key for one in self.members for key, value in one.values.items() if value is not None)
-        )
-        rows = [
-            (
-                one.name + f", unbroken at {one.ran_out_at or 0:.0f}" * bool(one.ran_out_at),
-                *(shown(key, one.values.get(key)) for key in keys[:_MOST_COLUMNS]),
-                str(one.failed_checks),
-            )
-            for one in self.members
-        ]
-        headers = ("Specimen", *map(label, keys[:_MOST_COLUMNS]), "Failed checks")
+        keys = dict.fromkeys(key for member in self.members for key in member.values if member.values[key] is not None)
+        quantities = [self.method.method.quantity(key) for key in keys][:_MOST_COLUMNS]
+        rows = []
+        for member in self.members:
+            name = f"{member.name}, unbroken at {member.ran_out_at:.0f}" if member.ran_out_at else member.name
+            cells = [quantity.shown(member.values.get(quantity.key)) for quantity in quantities]
+            rows.append((name, *cells, str(member.failed_checks)))
+        headers = ("Specimen", *(quantity.label for quantity in quantities), "Failed checks")
         return [*self.method.sheets(), Sheet(titled("Specimens of the set", self.simulated), headers, rows)]
 
     def figures(self) -> Figures:
@@ -144,6 +202,7 @@ class SetResult(Presentable):
     def _line(self, against: str, fit: Fit) -> "Figure":
         from analysis.report.plots.life import line_figure
 
-        factor, unit = (1e6, "µε") if against == "initial_strain" else (1.0, "MPa")
-        name, points = f"{label(against)} ({unit})", _points(self.members, against)
-        return line_figure(f"{self.title}, by {self.method.name}", name, points, fit, factor, self.simulated)
+        quantity = self.method.method.quantity(against)
+        title = f"{self.title}, by {self.method.label}"
+        axis = f"{quantity.label} ({quantity.unit})"
+        return line_figure(title, axis, _points(self.members, against), fit, quantity.scale, self.simulated)

@@ -1,75 +1,202 @@
 """Life against the initial strain at the centre, after EN 12697-24 Annex E."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 
+import configs
 from analysis.cycles import mechanics
-from analysis.method import Method
-from analysis.methods.base import Assessed
-from analysis.methods.cowher_kennedy import FatigueResult
-from analysis.methods.facts import general_facts, pulse_facts
+from analysis.messages import as_message, warning
+from analysis.method import CheckedQuantity, Method, MethodPlugin, MethodSettings, ResultQuantity, setting
+from analysis.methods.base import Assessed, Choices, overridden
+from analysis.methods.cowher_kennedy import FATIGUE_LIFE, STRESS, FatigueResult
+from analysis.methods.facts import GENERAL_CHECKS, PULSE_CHECKS, general_facts, pulse_facts
 from analysis.methods.findings import Facts, Values
-from analysis.methods.sets import Member, Summary, known, level_count, line
+from analysis.methods.modulus import POISSON, STIFFNESS
+from analysis.methods.sets import (
+    INITIAL_STRAIN,
+    LINE_CHECKS,
+    LINE_QUANTITIES,
+    Member,
+    Summary,
+    known,
+    level_count,
+    line,
+    line_formula,
+)
+from analysis.record import Record
+from analysis.report.fatigue import initial_sheet
+from analysis.report.sheet import Sheet
 from analysis.specimen.criteria import finite_mean
 from analysis.specimen.pulses import stored_pulses
 from analysis.specimen.rests import initial_rows
 
 
-class StrainFatigueResult(FatigueResult):
-    formulas = ("service", "criteria", "moduli")
-    against = "initial_strain"
+@dataclass(frozen=True)
+class InitialCycles(MethodSettings):
+    initial_from: int = setting("98")
+    initial_to: int = setting("102")
 
-    def early_rows(self, method: Method) -> tuple[dict[str, np.ndarray], tuple[str, ...], list[str]]:
-        """Return the rows of the method's initial cycles or their stand-ins, with remarks and warnings."""
+    def __post_init__(self) -> None:
+        if self.initial_from > self.initial_to:
+            raise ValueError("initial_from, initial_to must rise in that order.")
+
+    @property
+    def middle(self) -> int:
+        return (self.initial_from + self.initial_to) // 2
+
+
+@dataclass(frozen=True)
+class StrainSettings(InitialCycles):
+    poisson: float = setting("0.35", high="0.5")
+
+
+class _Early(NamedTuple):
+    """The rows from which the initial values are taken."""
+
+    cycles: dict[str, np.ndarray]
+    remarks: tuple[str, ...]
+    warnings: list[str]
+
+
+class StrainFatigueResult(FatigueResult):
+    against = "initial_strain"
+    has_sets = True
+
+    @classmethod
+    def poisson_by(cls, method: Method, record: Record) -> float:
+        """Return the Poisson's ratio that the method has for this test."""
+        return method.settings_as(StrainSettings).poisson
+
+    @classmethod
+    def of(cls, record: Record, choices: Choices) -> Self:
+        method = choices.method
+        settings = choices.settings.with_defaults(
+            poisson=cls.poisson_by(method, record), initial_cycle=method.settings_as(InitialCycles).middle
+        )
+        result = super().of(record, replace(choices, settings=settings))
+        early = result.mechanics_of(result._early().cycles)
+        return replace(result, initial={name: finite_mean(column) for name, column in early.items()})
+
+    def mechanics_of(self, cycles: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+        """Return the columns of `per_cycle` for some rows."""
+        return mechanics.per_cycle(cycles, self.record.geometry, self.settings.poisson)
+
+    def per_cycle(self) -> dict[str, np.ndarray]:
+        return self.mechanics_of(self.record.cycles)
+
+    def _initial_range(self) -> tuple[int, int]:
+        """Return the method's initial cycles, moved to the user's own initial cycle if one was given."""
+        usual = self.method.method.settings_as(InitialCycles)
+        shift = self.settings.initial_cycle - usual.middle
+        return max(1, usual.initial_from + shift), usual.initial_to + shift
+
+    def _early(self) -> _Early:
         cycles = self.record.cycles["cycle"]
-        first = method.settings["initial_from"]
-        last = method.settings["initial_to"]
-        due = np.flatnonzero((cycles >= first) & (cycles <= last))
-        is_missing = not len(due) and len(cycles) > 0
+        first, last = self._initial_range()
+        wanted = np.flatnonzero((cycles >= first) & (cycles <= last))
+        is_missing = not len(wanted) and len(cycles) > 0
         if is_missing:
-            due = np.abs(cycles - (first + last) / 2).argmin()[None]
-        rows, warnings = initial_rows(self.record, due)
+            wanted = np.array([np.abs(cycles - (first + last) / 2).argmin()])
+        rows, warnings = initial_rows(self.record, wanted)
         remarks: tuple[str, ...] = ()
-        if is_missing and rows[0] == due[0]:
+        if is_missing and rows[0] == wanted[0]:
             remarks = (f"The initial values are those of cycle {cycles[rows[0]]}, the nearest that is stored.",)
-        return {name: column[rows] for name, column in self.record.cycles.items()}, remarks, warnings
+        return _Early({name: column[rows] for name, column in self.record.cycles.items()}, remarks, warnings)
+
+    def poisson_formula(self) -> str:
+        return f"ν = {self.settings.poisson:g}."
+
+    def stiffness_formula(self) -> str:
+        return "The stiffness is ΔP (a + b ν) / (t ΔH), with the factors a and b of Hondros' elastic disc."
+
+    def _formula(self) -> str:
+        disc = self.record.geometry
+        opening_factor = "a + b ν" if disc and disc.gauge_length else "4/π − 1 + ν"
+        first, last = self._initial_range()
+        return (
+            f"The strain at the centre is ε = 2 ΔH (1 + 3 ν) / (π D ({opening_factor})), with ΔH the recovered "
+            f"horizontal deformation and D the diameter. {self.stiffness_formula()} ΔP is the range of the load, and t "
+            f"the height. The initial values are the means of cycles {first} to {last}. {self.poisson_formula()}"
+        )
 
     def assess(self, method: Method) -> Assessed:
-        return self.with_poisson(method, method.settings["poisson"])
-
-    def with_poisson(self, method: Method, poisson: float) -> Assessed:
         record = self.record
-        early, remarks, warnings = self.early_rows(method)
-        derived = mechanics.per_cycle(early, record.geometry, poisson)
+        early = self._early()
+        strain = self.initial["tensile_strain"]
         values: Values = {
             "fatigue_life": self.fatigue_life,
-            "initial_strain": finite_mean(derived["tensile_strain"]),
-            "stress_mpa": self.one_stress(),
-            "stiffness_mpa": finite_mean(derived["modulus_total"]),
-            "poisson": poisson,
+            "initial_strain": strain,
+            "stress_mpa": self.single_stress(),
+            "stiffness_mpa": self.initial["modulus_total"],
+            "poisson": float(self.settings.poisson),
         }
-        facts = general_facts(record) | pulse_facts(record, [*stored_pulses(record, early["cycle"].tolist()).values()])
-        doubts = [warning for warning in warnings if warning not in self.warnings]
-        if not values["initial_strain"]:
-            doubts = ["No initial strain: it needs a horizontal deformation and the specimen's dimensions."]
-        return Assessed(values, facts | {"initial_strain": values["initial_strain"]}, remarks, tuple(doubts))
+        pulses = list(stored_pulses(record, early.cycles["cycle"].tolist()).values())
+        warnings = [as_message(text) for text in early.warnings if text not in self.warnings]
+        if not strain:
+            template = "No initial strain: it needs a horizontal deformation and the specimen's dimensions."
+            warnings = [warning("strain.not-measured", template)]
+        return Assessed(
+            values,
+            general_facts(record) | pulse_facts(record, pulses) | {"initial_strain": strain},
+            formulas=self.formulas_with(self._formula()),
+            remarks=early.remarks,
+            warnings=tuple(warnings),
+            departures=overridden(
+                self.settings,
+                poisson=self.poisson_by(method, record),
+                initial_cycle=method.settings_as(InitialCycles).middle,
+            ),
+        )
+
+    def initial_values_sheet(self) -> Sheet:
+        cycles = self._early().cycles["cycle"]
+        middle = int(np.median(cycles)) if len(cycles) else 0
+        return initial_sheet(self, middle, without=("modulus_total", "tensile_strain"))
 
     @classmethod
     def summarise(cls, members: Sequence[Member], method: Method) -> Summary:
-        found, count = line(members, "initial_strain"), len(known(members, "fatigue_life"))
-        fit, strain = found.fit, found.at_a_million
+        fatigue_line = line(members, "initial_strain")
+        fit = fatigue_line.fit
+        strain = fatigue_line.at_a_million
+        failures = len(known(members, "fatigue_life"))
         values: Values = {
             "strain_for_a_million": strain,
-            "strain_exponent": found.exponent,
-            "r_squared": found.r_squared,
+            "strain_exponent": fatigue_line.exponent,
+            "r_squared": fatigue_line.r_squared,
             "strain_coefficient": 10 ** min(fit.intercept - 6 * fit.slope, 99) if fit else None,
-            "log_sd": found.log_sd,
-            "specimens": count,
+            "log_sd": fatigue_line.log_sd,
+            "specimens": failures,
         }
-        beyond = fit and strain and not fit.stress_range[0] <= strain <= fit.stress_range[1]
-        facts: Facts = {"specimens": count, "r_squared": found.r_squared, "levels": level_count(members)}
-        return Summary(values, facts, ("The strain for a million cycles is extrapolated.",) * bool(beyond))
+        facts: Facts = {"specimens": failures, "r_squared": fatigue_line.r_squared, "levels": level_count(members)}
+        remarks = []
+        if fit and strain and not fit.stress_range[0] <= strain <= fit.stress_range[1]:
+            remarks.append("The strain for a million cycles is extrapolated.")
+        formula = f"The fatigue line is N = C ε^n, with ε the initial strain. {line_formula(members)}"
+        return Summary(values, facts, tuple(remarks), (formula,))
 
 
-RESULT = StrainFatigueResult
+EN_12697_24_E = MethodPlugin(
+    file=configs.FOLDER / "methods" / "en-12697-24-e.yaml",
+    calculation="strain-fatigue",
+    result=StrainFatigueResult,
+    settings=StrainSettings,
+    quantities=(
+        FATIGUE_LIFE,
+        INITIAL_STRAIN,
+        STRESS,
+        STIFFNESS,
+        POISSON,
+        ResultQuantity("strain_coefficient", "C, of N = C ε^n with ε in µε", "", 4),
+        ResultQuantity("strain_exponent", "n", "", 4),
+        *LINE_QUANTITIES,
+    ),
+    checks=(
+        *GENERAL_CHECKS,
+        *PULSE_CHECKS,
+        *LINE_CHECKS,
+        CheckedQuantity("initial_strain", "Initial strain", "strain"),
+    ),
+)

@@ -1,95 +1,195 @@
 """From specimens' results, or a table of lives, to sets."""
 
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 from analysis.errors import InputError
 from analysis.life.conditions import TEMPERATURE, conditions_of
 from analysis.life.levels import settings
 from analysis.life.lives import Lives, grouped
+from analysis.messages import Message, error, note, warning
 from analysis.method import Method
 from analysis.methods import result_type
 from analysis.methods.base import SpecimenResult
 from analysis.methods.findings import Findings, checked
-from analysis.methods.sets import Member, SetResult
+from analysis.methods.sets import Member, SetResult, Summary
+from analysis.readers import method_plugins
+from analysis.remedies import OneMethod
 
-_HAS_A_RATIO = "tensile-strength"  # so its wet and dry specimens are one set
 _LEVEL_KEYS = {"stress": "stress_mpa", "strain": "initial_strain", "percentage": "stress_ratio"}
+_MOST_NAMES = 20
 
 
-def _set(method: Method, mix: str, members: Sequence[Member], simulated: bool, warnings: Sequence[str]) -> SetResult:
-    kind = result_type(method)
-    values, facts, remarks = kind.summarise(members, method)
-    findings = Findings(method, values, checked(method.set_checks, facts), remarks=remarks)
-    if failed := [member.name for member in members if member.failed_checks]:
-        warnings = [*warnings, f"These specimens failed a check of their own, and are kept: {', '.join(failed[:20])}."]
-    return SetResult(findings, mix, tuple(members), kind.against, simulated, (*warnings, *findings.warnings()))
+class _SetKey(NamedTuple):
+    """What the specimens of one set have in common."""
+
+    method: tuple[str, str]
+    mix: str
+    is_wet: bool
+    temperature: float | None
+
+
+def belongs_to_a_set(result: SpecimenResult) -> bool:
+    return result.has_sets and result.method.method.has_file
+
+
+def _summary(method: Method, members: Sequence[Member], warnings: list[str]) -> Summary:
+    try:
+        return result_type(method).summarise(members, method)
+    except Exception as failure:
+        if method.plugin is None or method_plugins.is_shipped(method.plugin):
+            raise
+        template = "The set has no result: the plug-in of {method} raised {failure}."
+        warnings.append(warning("method.plugin-broken", template, method=method.name, failure=repr(failure)))
+        return Summary({}, {})
+
+
+def _set(
+    method: Method,
+    mix: str,
+    members: Sequence[Member],
+    simulated: bool,
+    warnings: Sequence[str],
+    departures: Sequence[str] = (),
+) -> SetResult:
+    warnings = list(warnings)
+    summary = _summary(method, members, warnings)
+    findings = Findings(
+        method,
+        summary.values,
+        checked(method.set_checks, summary.facts),
+        departures=(*method.departures, *departures),
+        remarks=summary.remarks,
+        formulas=summary.formulas,
+    )
+    failed = [member.name for member in members if member.failed_checks]
+    if failed:
+        template = "These specimens failed a check of their own, and are kept: {specimens}."
+        warnings.append(warning("set.member-failed-check", template, specimens=", ".join(failed[:_MOST_NAMES])))
+    warnings += findings.warnings()
+    return SetResult(findings, mix, tuple(members), result_type(method).against, simulated, tuple(warnings))
+
+
+def _name(result: SpecimenResult) -> str:
+    return result.record.specimen.get("id") or result.record.title
 
 
 def _member(result: SpecimenResult) -> Member:
     record = result.record
-    ran_out = record.count if result.against and not record.failed else None
-    failed = sum(check.passed is False for check in result.method.checks)
-    return Member(record.specimen.get("id") or record.title, result.method.values, record.specimen, ran_out, failed)
+    ran_out_at = record.count if result.against and not record.failed else None
+    failed_checks = sum(check.passed is False for check in result.method.checks)
+    return Member(_name(result), result.method.values, record.specimen, ran_out_at, failed_checks)
+
+
+def _departures_of_specimens(results: Sequence[SpecimenResult]) -> list[Message]:
+    """Return each departure that is not the method file's own, once, with the specimens that have it."""
+    names: dict[str, list[str]] = {}
+    for result in results:
+        for departure in result.method.departures:
+            if departure not in result.method.method.departures:
+                names.setdefault(departure, []).append(_name(result))
+    template = "{departure} Specimens: {specimens}."
+    return [
+        note("set.member-departs", template, departure=departure, specimens=", ".join(specimens[:_MOST_NAMES]))
+        for departure, specimens in names.items()
+    ]
+
+
+def _keys(results: Sequence[SpecimenResult]) -> list[_SetKey]:
+    temperatures = [conditions_of(result.record)["temperature"] for result in results]
+    recorded = [degrees for degrees in temperatures if degrees is not None]
+    setpoints = settings(recorded, TEMPERATURE.tolerance, relative=False)
+    temperature_varies = len(set(setpoints.values())) > 1
+    keys = []
+    for result, degrees in zip(results, temperatures, strict=True):
+        specimen = result.record.specimen
+        keys.append(
+            _SetKey(
+                method=result.method.method.identity,
+                mix=specimen.get("mix", "").casefold(),
+                is_wet=specimen.get("conditioning") == "wet" and not result.compares_wet_and_dry,
+                temperature=setpoints.get(degrees) if temperature_varies else None,
+            )
+        )
+    return keys
+
+
+def _title(key: _SetKey, mix: str | None) -> str:
+    conditions = []
+    if key.is_wet:
+        conditions.append("wet")
+    if key.temperature is not None:
+        conditions.append(TEMPERATURE.text(key.temperature))
+    if conditions:
+        return ", ".join([mix or "the mix", *conditions])
+    return mix or ""
+
+
+def _version_warnings(key: _SetKey, methods: Mapping[_SetKey, Method]) -> list[Message]:
+    """Return a warning if specimens of this set's mix were tested by another version of its method."""
+    own = methods[key]
+    others = [
+        method.label
+        for other_key, method in methods.items()
+        if other_key.method != key.method
+        and other_key._replace(method=key.method) == key
+        and (method.based_on or method.name) == (own.based_on or own.name)
+    ]
+    if not others:
+        return []
+    template = "This set is by {method}. Specimens by {others} are kept apart from it. To pool them, give {remedy}."
+    return [warning("set.versions-differ", template, method=own.label, others=" and ".join(others), remedy=OneMethod())]
 
 
 def sets_of(results: Sequence[SpecimenResult]) -> list[SetResult]:
-    """One for each method, mix, temperature and conditioning. Methods without checks on a set have none."""
-    results = [result for result in results if result.method.method.set_checks]
-    degrees = {id(result): conditions_of(result.record)["temperature"] for result in results}
-    setting = settings((one for one in degrees.values() if one is not None), TEMPERATURE.tolerance, relative=False)
-
-    def key(result: SpecimenResult) -> tuple[str, str, bool, float | None]:
-        at = setting.get(degrees[id(result)] or 0.0) if len(set(setting.values())) > 1 else None
-        apart = result.record.specimen.get("conditioning") == "wet" and result.method.method.calculation != _HAS_A_RATIO
-        return result.method.name, result.record.specimen.get("mix", "").casefold(), apart, at
-
-    found = []
-    for (*_, wet, at), alike in grouped(results, key).items():
-        kept = [one for one in alike if not one.record.invalid and one.record.outcome != "unsure"]
-        left_out = [
-            f"{one.record.name} is left out: {one.record.standing}." for one in alike if id(one) not in map(id, kept)
-        ]
-        mix = ", ".join(
-            filter(
-                None,
-                [
-                    alike[0].record.specimen.get("mix") or "the mix" * (wet or at is not None),
-                    "wet" * wet,
-                    None if at is None else TEMPERATURE.text(at),
-                ],
-            )
-        )
-        simulated = any(one.record.simulated for one in alike)
-        found.append(_set(alike[0].method.method, mix, [*map(_member, kept)], simulated, left_out))
-    return found
+    """Return a set for each version of a method, mix, temperature and conditioning."""
+    results = [result for result in results if belongs_to_a_set(result)]
+    groups: dict[_SetKey, list[SpecimenResult]] = {}
+    for key, result in zip(_keys(results), results, strict=True):
+        groups.setdefault(key, []).append(result)
+    methods = {key: group[0].method.method for key, group in groups.items()}
+    sets = []
+    for key, group in groups.items():
+        kept = []
+        warnings = _version_warnings(key, methods)
+        for result in group:
+            record = result.record
+            if record.invalid or record.outcome == "unsure":
+                template = "{specimen} is left out: {reason}."
+                warnings.append(warning("set.left-out", template, specimen=record.name, reason=record.standing))
+            else:
+                kept.append(result)
+        title = _title(key, group[0].record.specimen.get("mix"))
+        simulated = any(result.record.simulated for result in group)
+        members = [_member(result) for result in kept]
+        sets.append(_set(methods[key], title, members, simulated, warnings, _departures_of_specimens(kept)))
+    return sets
 
 
 def sets_of_lives(lives: Lives, method: Method, given: Mapping[str, float | None]) -> list[SetResult]:
-    """`given` has the mix's `strength` and `modulus`, in MPa."""
-    kind, lives = result_type(method), lives.settled()
-    if not kind.against or lives.unit.kind not in _LEVEL_KEYS:
-        cause = f"gives no line against {lives.unit.kind}" if kind.against else "is no fatigue test"
-        raise InputError(f"is a table of lives, and {method.name} {cause}.", lives.source)
-    found, factor, warnings = [], lives.unit.factor, list(lives.warnings)
-    if kind.against == "stress_difference_mpa" and lives.measure == "range" and lives.unit.kind == "stress":
-        factor, warnings = factor / 4, [*warnings, "The table's Δσ is taken for the stress difference, which is 4 σ."]
-    for name, alike in grouped((one for one in lives.valid if len(one.stresses) == 1), lives.series_name).items():
-        members = [
-            Member(
-                life.specimen,
-                kind.derived(
-                    {
-                        "fatigue_life": life.cycles if life.outcome == "failed" else None,
-                        _LEVEL_KEYS[lives.unit.kind]: life.line_stress * factor,
-                    },
-                    given,
-                ),
-                {},
-                life.cycles if life.outcome == "runout" else None,
-            )
-            for life in alike
-        ]
-        lacking = not any(member.values.get(kind.against) for member in members)
-        doubts = [f"The table does not give the {kind.against.replace('_', ' ')} that the line needs."] * lacking
-        found.append(_set(method, name * (name != "all"), members, lives.simulated, [*warnings, *doubts]))
-    return found
+    """Return a set for each series of a table. `given` has the mix's `strength` and `modulus`, in MPa."""
+    calculation = result_type(method)
+    against = calculation.against
+    lives = lives.settled()
+    if not against or lives.unit.kind not in _LEVEL_KEYS:
+        cause = f"gives no line against {lives.unit.kind}" if against else "is no fatigue test"
+        template = "is a table of lives, and {method} {cause}."
+        raise InputError(error("method.takes-no-lives", template, method=method.name, cause=cause), lives.source)
+    factor, level_warnings = calculation.table_levels(lives)
+    at_one_level = [life for life in lives.valid if len(life.stresses) == 1]
+    sets = []
+    for series, series_lives in grouped(at_one_level, lives.series_name).items():
+        members = []
+        for life in series_lives:
+            values = {
+                "fatigue_life": life.cycles if life.outcome == "failed" else None,
+                _LEVEL_KEYS[lives.unit.kind]: life.line_stress * factor,
+            }
+            ran_out_at = life.cycles if life.outcome == "runout" else None
+            members.append(Member(life.specimen, calculation.derived(values, given), {}, ran_out_at))
+        warnings = [*lives.warnings, *level_warnings]
+        if not any(member.values.get(against) for member in members):
+            template = "The table does not give the {quantity} that the line needs."
+            warnings.append(warning("set.level-missing", template, quantity=against.replace("_", " ")))
+        sets.append(_set(method, "" if series == "all" else series, members, lives.simulated, warnings))
+    return sets

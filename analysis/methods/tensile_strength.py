@@ -1,106 +1,127 @@
 """The indirect tensile strength, from one load curve to failure."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Self
+from dataclasses import dataclass, replace
+from typing import Self
 
-import numpy as np
-
-from analysis.method import Method
-from analysis.methods.base import Assessed, Choices, SpecimenResult
-from analysis.methods.facts import curve_facts, general_facts
-from analysis.methods.findings import Facts, Findings
-from analysis.methods.sets import Member, Summary, known, statistics
-from analysis.record import NOTICES, Record
-from analysis.report.sheet import Figures, Section, Sheet, titled
+import configs
+from analysis.method import Method, MethodPlugin, ResultQuantity
+from analysis.methods.base import Assessed, Choices
+from analysis.methods.curve import PEAK_LOAD, PEAK_LOAD_FORMULA, CurveResult, recorded_warnings
+from analysis.methods.facts import CURVE_CHECKS, GENERAL_CHECKS, curve_facts, general_facts
+from analysis.methods.findings import Facts, Findings, Values
+from analysis.methods.sets import SET_CHECKS, SET_QUANTITIES, Member, Summary, known, statistics
+from analysis.record import Record
+from analysis.report.sheet import Section, Sheet, titled
 from analysis.report.specimen import summary_sheet
 from analysis.specimen.strength import Strength, find_strength
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-_HEADERS = ("Indirect tensile strength", "Peak load", "Vertical at the peak")
-_UNITS = {"time": "s", "load": "N", "horizontal": "mm", "vertical": "mm"}
+STRENGTH = ResultQuantity("strength_mpa", "Indirect tensile strength", "MPa", 3, kind="stress")
+_HEADERS = (STRENGTH.label, PEAK_LOAD.label, "Vertical at the peak")
+_FORMULA = (
+    "The indirect tensile strength is 2 P / (π t D), with t the specimen's height and D its diameter. It is given only "
+    "if the specimen split."
+)
+_RATIO_FORMULA = "The wet-to-dry ratio is the mean strength of the wet specimens over that of the dry ones."
 
 
 @dataclass(frozen=True, repr=False)
-class StrengthTest(SpecimenResult):
+class StrengthTest(CurveResult):
     test = "Strength"
-    formulas = ("strength",)
-    record: Record
-    warnings: tuple[str, ...]
-    method: Findings
+    compares_wet_and_dry = True
     strength: Strength | None = None
 
     @classmethod
     def of(cls, record: Record, choices: Choices) -> Self:
-        warnings = [*record.warnings, *(event.message for event in record.events if event.kind in NOTICES)]
+        warnings = recorded_warnings(record)
         strength = find_strength(record, warnings)
         return cls(
             record=record,
             warnings=(*warnings, *record.review_warnings),
             method=Findings(choices.method),
+            peak_load=strength.peak_load_n if strength and strength.strength_mpa else None,
             strength=strength,
         )
 
     def assess(self, method: Method) -> Assessed:
-        values = {key: getattr(self.strength, key, None) for key in ("strength_mpa", "peak_load_n")}
-        return Assessed(values, general_facts(self.record) | curve_facts(self.record))
+        values: Values = {
+            "strength_mpa": self.strength.strength_mpa if self.strength else None,
+            "peak_load_n": self.strength.peak_load_n if self.strength else None,
+        }
+        facts = general_facts(self.record) | curve_facts(self.record)
+        return Assessed(values, facts, formulas=(_FORMULA, PEAK_LOAD_FORMULA))
 
     @classmethod
     def summarise(cls, members: Sequence[Member], method: Method) -> Summary:
-        """With conditioned specimens, the statistics are the dry ones', and each set must pass the checks."""
-        parts = [
-            [one for one in members if (one.sheet.get("conditioning") == "wet") == wanted] for wanted in (False, True)
-        ]
-        dry, wet = (statistics(part, ["strength_mpa"]) for part in parts)
-        means = dry.values["strength_mpa"], wet.values["strength_mpa"]
-        if not (means[0] and means[1]):
-            return dry if means[0] else wet
-        values = {
-            "strength_ratio_pct": 100 * means[1] / means[0],
-            "dry_strength_mpa": means[0],
-            "wet_strength_mpa": means[1],
+        """With conditioned specimens, the statistics are those of the dry ones, and both groups are checked."""
+        wet_members = [member for member in members if member.sheet.get("conditioning") == "wet"]
+        dry_members = [member for member in members if member.sheet.get("conditioning") != "wet"]
+        wet = statistics(wet_members, ["strength_mpa"])
+        dry = statistics(dry_members, ["strength_mpa"])
+        wet_mean = wet.values["strength_mpa"]
+        dry_mean = dry.values["strength_mpa"]
+        if not dry_mean:
+            return wet
+        if not wet_mean:
+            return dry
+        values: Values = {
+            "strength_ratio_pct": 100 * wet_mean / dry_mean,
+            "dry_strength_mpa": dry_mean,
+            "wet_strength_mpa": wet_mean,
         }
-        deviations = [one for one in (dry.facts["deviation"], wet.facts["deviation"]) if isinstance(one, float)]
-        counts = [len(known(part, "strength_mpa")) for part in parts]
-        facts: Facts = {"specimens": min(counts), "deviation": max(deviations, default=None)}
-        return Summary(values | dry.values, facts, ("The other figures are those of the dry specimens.",))
+        deviations = [group.facts["deviation"] for group in (dry, wet)]
+        facts: Facts = {
+            "specimens": min(len(known(group, "strength_mpa")) for group in (dry_members, wet_members)),
+            "deviation": max((deviation for deviation in deviations if isinstance(deviation, float)), default=None),
+        }
+        remark = "The other figures are those of the dry specimens."
+        return Summary(values | dry.values, facts, (remark,), (*dry.formulas, _RATIO_FORMULA))
 
     @classmethod
     def together(cls, results: Sequence[Self]) -> list[Section]:
-        if any(one.method.method.set_checks for one in results):
+        """List the tests that named no method, and so are in no set."""
+        unnamed = [result for result in results if not result.method.method.has_file]
+        if len(unnamed) < 2:
             return []
-        rows = [(one.record.name, one.record.standing, *one._cells()) for one in results]
-        title = titled("Strengths", any(one.record.simulated for one in results))
-        sheet = Sheet(title, ("Specimen", "Status", *_HEADERS), rows, text_columns=2)
-        return [Section("Strength tests", [sheet], formulas=cls.formulas)]
+        rows = [(result.record.name, result.record.standing, *result._cells()) for result in unnamed]
+        title = titled("Strengths", any(result.record.simulated for result in unnamed))
+        table = Sheet(title, ("Specimen", "Status", *_HEADERS), rows, text_columns=2)
+        return [Section("Strength tests", [table])]
 
     def _cells(self) -> list[str]:
-        found = self.strength
-        values = (found.strength_mpa, found.peak_load_n, found.vertical_mm) if found else (None,) * 3
-        shown = zip(values, ("stress", "force", "length"), strict=True)
-        return ["–" if value is None else self.record.display.show(value, kind) for value, kind in shown]
+        if self.strength is None:
+            return ["–", "–", "–"]
+        values = {
+            "stress": self.strength.strength_mpa,
+            "force": self.strength.peak_load_n,
+            "length": self.strength.vertical_mm,
+        }
+        return ["–" if value is None else self.record.display.show(value, kind) for kind, value in values.items()]
 
     def headline(self) -> str:
-        if self.method.checks:
+        if self.method.method.has_file:
             return super().headline()
         return f"{self.record.title}, {self.record.standing}, strength {self._cells()[0]}"
 
     def sheets(self) -> list[Sheet]:
         return [summary_sheet(self.record, list(zip(_HEADERS, self._cells(), strict=True))), *self.method.sheets()]
 
-    def figures(self) -> Figures:
-        return {"load-curve": self._load_curve} if self.record.curve else {}
-
-    def readings(self) -> tuple[str, dict[str, np.ndarray]]:
-        curve = self.record.curve or {"load": np.zeros(0)}
-        return "Load curve", {f"{name}_{unit}": curve[name] for name, unit in _UNITS.items() if name in curve}
-
-    def _load_curve(self) -> "Figure":
-        from analysis.report.plots.specimen import load_curve_figure
-
-        return load_curve_figure(self.record, self.strength)
+    def peak_label(self) -> str | None:
+        return f"Strength, {self._cells()[0]}" if self.peak_load else None
 
 
-RESULT = StrengthTest
+ASTM_D6931 = MethodPlugin(
+    file=configs.FOLDER / "methods" / "astm-d6931.yaml",
+    calculation="tensile-strength",
+    result=StrengthTest,
+    quantities=(
+        STRENGTH,
+        PEAK_LOAD,
+        ResultQuantity("dry_strength_mpa", "Dry strength", "MPa", 3),
+        ResultQuantity("wet_strength_mpa", "Wet strength", "MPa", 3),
+        ResultQuantity("strength_ratio_pct", "Wet-to-dry ratio", "%", 3),
+        *SET_QUANTITIES,
+    ),
+    checks=(*GENERAL_CHECKS, *CURVE_CHECKS, *SET_CHECKS),
+)
+DNIT_136 = replace(ASTM_D6931, file=configs.FOLDER / "methods" / "dnit-136.yaml")

@@ -1,23 +1,24 @@
-"""A method's YAML file: one that ships, or a laboratory's own copy."""
+"""A method's YAML file: that of a plug-in, a laboratory's own copy, or the one that a run has stored."""
 
-from functools import lru_cache
+from dataclasses import Field as DataclassField
+from dataclasses import fields, replace
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Annotated, Any
 
 from pydantic import Field
 
-import configs
 from analysis.errors import InputError, excerpt, suggestion
-from analysis.method import CHECKS, Method, Range
+from analysis.messages import Message, as_message, error, warning
+from analysis.method import Bounds, CheckedQuantity, Method, MethodPlugin, MethodSettings, Range
+from analysis.readers import method_plugins
+from analysis.readers.method_versions import differences, version_of
 from analysis.readers.yaml.document import Document, named_path, parse, read_text
 from analysis.readers.yaml.fields import Section, Temperature, Text, quantity, read_number, validate
 from analysis.units import Quantity, Unit, parse_quantity
 
-FOLDER = configs.FOLDER / "methods"
-_PLAIN = Unit("", "number", 1)
-_FURTHEST = 5  # times the figure that ships
-_RISING = (("slope_to", "slope_at", "slope_from"), ("initial_from", "initial_to"))
-_OF_A_SETTING = ("force", "length", "time", "percentage", "stress")
+_NO_UNIT = Unit("", "number", 1)
+_FURTHEST_FACTOR = 5  # from a setting's default: a corrected figure is near the old one
 
 
 class _File(Section):
@@ -36,99 +37,221 @@ class _File(Section):
     set_checks: dict[str, Any] = {}
 
 
+def installed_methods() -> tuple[list[Method], list[Message]]:
+    """Return the methods that can be used, and a warning for each plug-in that cannot."""
+    methods = []
+    warnings = method_plugins.name_clashes()
+    for name in method_plugins.installed_names():
+        try:
+            methods.append(_editions(name)[0])
+        except InputError as failure:
+            warnings.append(warning("method.plugin-broken", "Left out: {cause}", cause=failure.cause))
+    return methods, warnings
+
+
 def method_names() -> list[str]:
-    return sorted(path.stem for path in FOLDER.glob("*.yaml"))
+    return [method.name for method in installed_methods()[0]]
 
 
 def load_method(name: str | Path, folder: Path = Path()) -> Method:
-    """By its name, or by the path of its file from `folder`."""
-    if (spelt := str(name).strip().casefold()) in method_names():
-        return parse_method(read_text(FOLDER / f"{spelt}.yaml"), spelt)
-    if not spelt.endswith((".yaml", ".yml")):
-        hint = suggestion(spelt, method_names())
-        raise InputError(f"no method is called {excerpt(str(name))}. {hint} A file of your own ends in .yaml.")
-    return parse_method(read_text(path := named_path(folder, str(name))), str(path))
+    """Return a method by its name, or by the path of its file from `folder`."""
+    spelling = str(name).strip().casefold()
+    if spelling.endswith((".yaml", ".yml")):
+        path = named_path(folder, str(name))
+        return parse_method(read_text(path), str(path))
+    if spelling in method_plugins.installed_names():
+        return _editions(spelling)[0]
+    template = "no method is called {name}. {hint} A file of your own ends in .yaml."
+    hint = suggestion(spelling, method_plugins.installed_names())
+    raise InputError(error("method.unknown", template, name=excerpt(str(name)), hint=hint))
 
 
 @lru_cache(maxsize=32)
-def parse_method(text: str, name: str) -> Method:
+def parse_method(text: str, name: str, is_stored: bool = False) -> Method:
+    """Read a method's file, and find how it differs from the installed method of which it is a copy."""
     document = parse(text, name)
     given = validate(_File, document)
-    blocks, sheet = given.program.get("blocks", []), given.program.get("specimen", {})
-    if not (isinstance(blocks, list) and all(isinstance(one, dict) for one in (sheet, *blocks))):
-        raise document.error("'blocks' must be a list, and 'specimen' keys with values, as in a program.", "program")
-    settings = {key: _setting(document, key, value) for key, value in given.settings.items()}
-    if (shipped := _shipped(given.calculation, name)) is not None:
-        for key in sorted(shipped.keys() ^ settings.keys()):
-            cause = "is missing" if key in shipped else f"is unknown. {suggestion(key, list(shipped))}"
-            raise document.error(f"the setting {excerpt(key)} {cause.rstrip('.')}.", "settings", key)
-        _check_against(document, given.settings, settings, shipped)
+    plugins = method_plugins.plugins_with(given.calculation, given.name.casefold())
+    if not plugins:
+        known = sorted({method.calculation for method in installed_methods()[0]})
+        template = "no installed plug-in has the calculation {calculation}."
+        if not is_stored:
+            template += " {hint}"
+        hint = suggestion(given.calculation, known)
+        cause = error("method.plugin-missing", template, calculation=excerpt(given.calculation), hint=hint)
+        raise document.error(cause, "calculation")
+    method = _with_plugin(document, given, next(iter(plugins.values())), is_stored)
+    if given.name.casefold() in method_plugins.installed_names():
+        return _compared(method, [given.name.casefold()])
+    return _compared(method, list(plugins))
+
+
+@lru_cache(maxsize=32)
+def stored_method(text: str, name: str, was_installed: bool = False) -> Method:
+    """Return the method whose file a run has kept. Without a usable plug-in, it has only its loading.
+
+    `was_installed` says that the file was then a plug-in's own, so any difference from today's is no user's edit.
+    """
+    try:
+        method = parse_method(text, name, is_stored=True)
+    except InputError as failure:
+        return replace(_loading_alone(text, name), unavailable=as_message(failure.cause))
+    if was_installed and method.based_on:
+        return replace(method, based_on="", departures=(), is_earlier_edition=bool(method.departures))
+    return method
+
+
+def _loading_alone(text: str, name: str) -> Method:
+    document = parse(text, name)
+    # A later release may have keys that this one lacks.
+    known = {key: value for key, value in document.data.items() if key in _File.model_fields}
+    method = _without_plugin(document, validate(_File, document, data=known))
+    return replace(method, version=version_of(method))
+
+
+@cache
+def _editions(name: str) -> tuple[Method, ...]:
+    """Return an installed method as it is today, and then as earlier releases had it."""
+    plugin = method_plugins.load_plugin(name)
+    editions: list[Method] = []
+    for file in (plugin.file, *plugin.earlier_files):
+        try:
+            document = parse(read_text(Path(file)), str(file))
+            method = _with_plugin(document, validate(_File, document), plugin, is_stored=bool(editions))
+        except (InputError, OSError, TypeError, AttributeError) as failure:
+            raise method_plugins.broken_plugin(name, str(failure).rstrip(".")) from None
+        if (method.name, method.calculation) != (name, plugin.calculation):
+            cause = f"its file must have 'name: {name}' and 'calculation: {plugin.calculation}'"
+            raise method_plugins.broken_plugin(name, cause)
+        editions.append(replace(method, is_earlier_edition=bool(editions)))
+    return tuple(editions)
+
+
+def _compared(method: Method, original_names: list[str]) -> Method:
+    """Return the method with its departures from the nearest edition of the named methods."""
+    editions = [edition for name in original_names for edition in _editions(name)]
+    original = min(editions, key=lambda edition: (len(differences(method, edition)), edition.source != method.source))
+    departures = differences(method, original)
+    if method.name == original.name and not departures:
+        return replace(method, is_earlier_edition=original.is_earlier_edition)
+    return replace(method, based_on=original.name, departures=departures)
+
+
+def _without_plugin(document: Document, given: _File) -> Method:
+    blocks = given.program.get("blocks", [])
+    specimen = given.program.get("specimen", {})
+    if not isinstance(blocks, list) or not all(isinstance(part, dict) for part in (specimen, *blocks)):
+        template = "'blocks' must be a list, and 'specimen' keys with values, as in a program."
+        raise document.error(error("method.bad-program", template), "program")
     return Method(
-        **{key: getattr(given, key) for key in ("name", "calculation", "title", "source", "unconfirmed", "example")},
-        text=text,
+        name=given.name,
+        calculation=given.calculation,
+        title=given.title,
+        source=given.source,
+        unconfirmed=given.unconfirmed,
+        text=document.text,
+        example=given.example,
         temperature=given.temperature.value if given.temperature else None,
         levels=tuple(given.levels),
         program=given.program,
         own_choice=tuple(given.own_choice),
-        settings=settings,
-        checks={key: _ranges(document, "checks", key) for key in given.checks},
-        set_checks={key: _ranges(document, "set_checks", key) for key in given.set_checks},
     )
 
 
-def _shipped(calculation: str, name: str) -> dict[str, float] | None:
-    """The settings that a calculation takes are those of the file that ships with it."""
-    if name in method_names():
-        return None
-    methods = [load_method(one) for one in method_names()]
-    for method in (method for method in methods if method.calculation == calculation):
-        return dict(method.settings)
-    known = sorted({method.calculation for method in methods})
-    raise InputError(f"no calculation is called {excerpt(calculation)}. {suggestion(calculation, known)}", name)
+def _with_plugin(document: Document, given: _File, plugin: MethodPlugin, is_stored: bool) -> Method:
+    method = replace(
+        _without_plugin(document, given),
+        plugin=plugin,
+        settings=_settings(document, given.settings, plugin.settings, is_stored),
+        checks={key: _bounds(document, "checks", key, plugin) for key in given.checks},
+        set_checks={key: _bounds(document, "set_checks", key, plugin) for key in given.set_checks},
+    )
+    return replace(method, version=version_of(method))
 
 
-def _check_against(document: Document, texts: dict[str, str], own: dict[str, float], shipped: dict[str, float]) -> None:
-    """A corrected figure is near the old one; one that is far off has lost its unit or its point."""
-    for key, value in own.items():
-        if not shipped[key] / _FURTHEST <= value <= shipped[key] * _FURTHEST or (key == "poisson" and value > 0.5):
-            raise document.error(f"{key}: {excerpt(texts[key])} is not plausible. Check its unit.", "settings", key)
-    for keys in (keys for keys in _RISING if keys[0] in own):
-        if sorted(values := [own[key] for key in keys]) != values or (keys[0] == "slope_to" and values[-1] >= 1):
-            raise document.error(f"{', '.join(keys)} must rise in that order.", "settings", keys[0])
-
-
-def _setting(document: Document, key: str, text: str) -> float:
-    try:
-        value = read_number(text) if text[-1:].isdigit() else parse_quantity(text, *_OF_A_SETTING).value
-        if not 0 < value < 1e9 or (key in ("sets", "counted", "set_cycles") and not value.is_integer()):
-            raise ValueError(f"{text} must be above zero, and a count whole.")
-    except ValueError as error:
-        raise document.error(f"{key}: {error}", "settings", key) from None
-    return value
-
-
-def _ranges(document: Document, section: str, key: str) -> tuple[Range, ...]:
-    if key not in CHECKS:
-        raise document.error(f"no check is called {excerpt(key)}. {suggestion(key, list(CHECKS))}", section, key)
-
-    def bound(text: Any, kind: str | None) -> Quantity | None:
-        if text is None:
-            return None
-        return parse_quantity(str(text), kind) if kind else Quantity(read_number(text), _PLAIN)
-
-    given, kind, found = document.data[section][key], CHECKS[key][1], []
-    for one in given if isinstance(given, list) and given else [given]:
+def _settings(
+    document: Document, texts: dict[str, str], settings_type: type[MethodSettings], is_stored: bool
+) -> MethodSettings:
+    """Return the file's settings, with the default for each that it leaves out."""
+    declared = {field.name: field for field in fields(settings_type)}
+    values = {}
+    for key, text in texts.items():
+        if key not in declared:
+            hint = suggestion(key, declared) if declared else "This method has none."
+            cause = error("method.unknown-setting", "the setting {key} is unknown. {hint}", key=excerpt(key), hint=hint)
+            raise document.error(cause, "settings", key)
         try:
-            if (
-                not isinstance(one, dict)
-                or one.keys() - {"from", "to", "diameter"}
-                or not (one.get("from") or one.get("to"))
-            ):
-                raise ValueError("give 'from', 'to' or both, as in {from: 98 mm, to: 102 mm}.")
-            diameter = bound(one.get("diameter"), "length")
-            found.append(
-                Range(bound(one.get("from"), kind), bound(one.get("to"), kind), diameter.value if diameter else None)
-            )
-        except ValueError as error:
-            raise document.error(f"{key}: {error}", section, key) from None
-    return tuple(found)
+            values[key] = _setting_value(declared[key], text)
+            # A run was accepted by the limits of its own day.
+            if not is_stored:
+                _check_plausible(declared[key], values[key], text)
+        except ValueError as failure:
+            cause = error("method.bad-setting", "{key}: {cause}", key=key, cause=failure)
+            raise document.error(cause, "settings", key) from None
+    try:
+        return settings_type(**values)
+    except ValueError as failure:
+        raise document.error(error("method.bad-setting", "settings: {cause}", cause=failure), "settings") from None
+
+
+def _setting_value(field: DataclassField, text: str) -> float:
+    unit = field.metadata.get("unit")
+    if text[-1:].isdigit():
+        value = read_number(text)
+    else:
+        value = parse_quantity(text, unit.kind if unit else "percentage").value
+    if field.type not in (int, "int"):
+        return value
+    if not value.is_integer():
+        raise ValueError(f"{excerpt(text)} is not a whole number.")
+    return int(value)
+
+
+def _check_plausible(field: DataclassField, value: float, text: str) -> None:
+    default: Any = field.default
+    low, high = sorted((default / _FURTHEST_FACTOR, default * _FURTHEST_FACTOR)) if default else (-1e9, 1e9)
+    if field.metadata.get("low"):
+        low = _setting_value(field, field.metadata["low"])
+    if field.metadata.get("high"):
+        high = _setting_value(field, field.metadata["high"])
+    if not low <= value <= high:
+        raise ValueError(f"{excerpt(text)} is not plausible. Check its unit.")
+
+
+def _checked_quantity(document: Document, section: str, key: str, plugin: MethodPlugin) -> CheckedQuantity:
+    declared = {check.key: check for check in plugin.checks}
+    if key in declared:
+        return declared[key]
+    # A file has always been free to name another shipped method's check, which is then not checkable.
+    for shipped in method_plugins.shipped_plugins().values():
+        for check in shipped.checks:
+            if check.key == key:
+                return check
+    hint = suggestion(key, declared)
+    cause = error("method.unknown-check", "no check is called {key}. {hint}", key=excerpt(key), hint=hint)
+    raise document.error(cause, section, key)
+
+
+def _bounds(document: Document, section: str, key: str, plugin: MethodPlugin) -> Bounds:
+    checked = _checked_quantity(document, section, key, plugin)
+    given = document.data[section][key]
+    alternatives = given if isinstance(given, list) and given else [given]
+    try:
+        return Bounds(checked, tuple(_range(alternative, checked.kind) for alternative in alternatives))
+    except ValueError as failure:
+        cause = error("method.bad-check", "{key}: {cause}", key=key, cause=failure)
+        raise document.error(cause, section, key) from None
+
+
+def _range(given: Any, kind: str | None) -> Range:
+    has_known_keys = isinstance(given, dict) and given.keys() <= {"from", "to", "diameter"}
+    if not has_known_keys or not (given.get("from") or given.get("to")):
+        raise ValueError("give 'from', 'to' or both, as in {from: 98 mm, to: 102 mm}.")
+    diameter = _bound(given.get("diameter"), "length")
+    return Range(_bound(given.get("from"), kind), _bound(given.get("to"), kind), diameter.value if diameter else None)
+
+
+def _bound(text: Any, kind: str | None) -> Quantity | None:
+    if text is None:
+        return None
+    return parse_quantity(str(text), kind) if kind else Quantity(read_number(text), _NO_UNIT)

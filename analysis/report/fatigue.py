@@ -11,15 +11,33 @@ from analysis.specimen.remaining_life import Forecast
 from analysis.units import figure, modulus_unit, show_duration
 
 _MAX_BLOCKS = 30
+SERVICE_LIFE_FORMULA = (
+    "Service life is the construction of Cowher and Kennedy's Fig. 32, on the curve without what is not creep: "
+    "a ramp-in, steps, rests, flat spells, clipping and slow cycles. The secondary line is fitted where the creep "
+    "rate is surely least. Its bounds allow for the choice of that stage, for the scatter about it, for what was "
+    "taken out and for the spacing of the readings."
+)
+CRITERIA_FORMULA = (
+    "Half stiffness is the first fall to half the stiffness at the stated cycle, and separately where an "
+    "exponential fitted to the whole test halves (after AASHTO T 321). The peak of stiffness × cycles follows "
+    "ASTM D7460. The flow number is the least creep rate of Francken's model (AASHTO T 378). All three were "
+    "made for other specimens than discs, and lives by different criteria are not comparable."
+)
 
 
-def fatigue_sheets(result: Fatigue) -> list[Sheet]:
-    sheets = [
-        summary_sheet(result.record, _summary(result)),
-        *([blocks_sheet(result)] if result.record.has("load_peak") else []),
+def fatigue_sheets(result: Fatigue, initial: Sheet) -> list[Sheet]:
+    """Return the tables of a fatigue test. `initial` is that of its initial values, which depends on the method."""
+    sheets = [summary_sheet(result.record, _summary(result))]
+    if result.record.has("load_peak"):
+        sheets.append(blocks_sheet(result))
+    optional = [
+        _disturbances_sheet(result),
+        _left_out_sheet(result),
+        _criteria_sheet(result),
+        initial,
+        _quality_sheet(result),
     ]
-    more = _disturbances_sheet, _left_out_sheet, _criteria_sheet, _initial_sheet, _quality_sheet
-    return sheets + [sheet for make in more if (sheet := make(result)).rows]
+    return sheets + [sheet for sheet in optional if sheet.rows]
 
 
 def _lives(result: Fatigue) -> dict[str, float | None]:
@@ -63,7 +81,8 @@ def criteria_table(results: Sequence[Fatigue]) -> Sheet:
     return Sheet(title, ("Specimen", "Status", *_lives(results[0]), "Ns, % of Nf"), rows, text_columns=2)
 
 
-def _initial_sheet(result: Fatigue) -> Sheet:
+def initial_sheet(result: Fatigue, cycle: int, without: Sequence[str] = ()) -> Sheet:
+    """Return the values near an early cycle, without those that a method shows as its own."""
     modulus = modulus_unit(result.record.display)
     quantities = {
         "modulus_total": ("Total resilient modulus", 1 / modulus.factor, modulus.symbol),
@@ -72,15 +91,14 @@ def _initial_sheet(result: Fatigue) -> Sheet:
         "tensile_strain": ("Resilient tensile strain", 1e6, "µε"),
         "dissipated_energy": ("Dissipated energy", 1, "mJ"),
     }
-    rows = [
-        (name, f"{figure(value * factor, 3)} {symbol}")
-        for key, (name, factor, symbol) in quantities.items()
-        if (value := result.initial[key]) is not None
-    ]
-    cycle = min(result.settings.initial_cycle, (result.record.count + 1) // 2)
-    caption = (
-        f"Moduli and strain take Poisson's ratio as {result.settings.poisson:g}." if result.record.geometry else ""
-    )
+    rows = []
+    for key, (name, factor, symbol) in quantities.items():
+        value = result.initial[key]
+        if value is not None and key not in without:
+            rows.append((name, f"{figure(value * factor, 3)} {symbol}"))
+    caption = ""
+    if result.record.geometry and "modulus_instant" not in without:
+        caption = f"Moduli and strain take Poisson's ratio as {result.settings.poisson:.3g}."
     return Sheet(f"Initial values, near cycle {cycle}", (), rows, caption)
 
 

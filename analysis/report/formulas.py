@@ -1,28 +1,6 @@
-"""What each figure in a report means, and whose formula it is."""
+"""The formulas of studies and pavements, for a report. Each test method gives the text of its own."""
 
 FORMULAS = {
-    "stress": (
-        "Tensile stress is Eq. 10 of Cowher and Kennedy (1975, Research Report 183-3), from the peak load with the "
-        "preload included. The fatigue life Nf counts every cycle up to and including that of fracture."
-    ),
-    "service": (
-        "Service life is the construction of Cowher and Kennedy's Fig. 32, on the curve without what is not creep: "
-        "a ramp-in, steps, rests, flat spells, clipping and slow cycles. The secondary line is fitted where the creep "
-        "rate is surely least. Its bounds allow for the choice of that stage, for the scatter about it, for what was "
-        "taken out and for the spacing of the readings."
-    ),
-    "criteria": (
-        "Half stiffness is the first fall to half the stiffness at the stated cycle, and separately where an "
-        "exponential fitted to the whole test halves (after AASHTO T 321). The peak of stiffness × cycles follows "
-        "ASTM D7460. The flow number is the least creep rate of Francken's model (AASHTO T 378). All three were "
-        "made for other specimens than discs, and lives by different criteria are not comparable."
-    ),
-    "moduli": (
-        "Moduli, Poisson's ratio and strain come from Hondros' elastic disc for the strip and the gauge length, "
-        "as in ASTM D4123. Total values use the deformation recovered by the end of the cycle, and instantaneous "
-        "ones that recovered by the end of the pulse. Dissipated energy is the area of the loop of load against "
-        "deformation."
-    ),
     "levels": (
         "Logarithms are base 10. Each level's limits are Student's, on the mean of log N. Probability plots put "
         "rank m of n at m / (n + 1), as Cowher and Kennedy (1975, Research Report 183-3) do."
@@ -51,10 +29,6 @@ FORMULAS = {
     "envelope": (
         "Deformation is predicted by Cowher and Kennedy's five steps: each level adds what its least and its most "
         "deforming simple-loading specimen gained over the same share of life."
-    ),
-    "strength": (
-        "The indirect tensile strength is 2 P / (π t D), as in ASTM D6931, with P the peak load after a running "
-        "median of three readings. It is given only if the load then fell by a tenth while the ram advanced."
     ),
     "layer strength": (
         "After Lee, Kim and Yun, a layer fails when its stress exceeds its tensile strength. A computed stress is the "

@@ -38,8 +38,9 @@ class Report:
 
 
 def methods_of(report: Report) -> list[str]:
-    used = {key for section in report.sections for key in section.formulas}
-    return [text for key, text in FORMULAS.items() if key in used]
+    """Return the paragraphs of the Methods section, each one once."""
+    used = (formula for section in report.sections for formula in section.formulas)
+    return list(dict.fromkeys(FORMULAS.get(formula, formula) for formula in used))
 
 
 def render(report: Report, figures: Path | None = None) -> str:

@@ -106,5 +106,5 @@ def study_sections(study: Study, results: Sequence[Fatigue]) -> Iterator[Section
         ]
         amended = [(one.record.name, str(each)) for one in results for each in one.record.amendments]
         sheets = [Sheet("Amendments", ("Specimen", "Amended"), amended, text_columns=2)] if amended else []
-        yield Section("Failure criteria", [criteria_table(results), *sheets], {}, warnings, ["service", "criteria"])
+        yield Section("Failure criteria", [criteria_table(results), *sheets], {}, warnings)
     yield Section("Inputs", [_lives_sheet(study.lives)])

@@ -32,7 +32,7 @@ class Section:
     figures: Figures = field(default_factory=dict)
     warnings: Sequence[str] = ()
     formulas: Sequence[str] = ()
-    """Keys of `analysis.report.formulas.FORMULAS`."""
+    """Paragraphs for the Methods section, or keys of `analysis.report.formulas.FORMULAS`."""
     more_warnings_in: str = ""
     """The title of the section that shows the warnings which this one shares with others."""
 

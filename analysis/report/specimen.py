@@ -12,7 +12,9 @@ from analysis.report.sheet import Sheet, titled
 from analysis.specimen.blocks import Block
 from analysis.specimen.fatigue import level_of
 
-_MAX_EVENTS, _MAX_LEVELS = 200, 6
+_MAX_EVENTS = 200
+_MAX_LEVELS = 6
+_CURVE_UNITS = {"time": "s", "load": "N", "horizontal": "mm", "vertical": "mm"}
 
 
 def summary_sheet(record: Record, results: Sequence[tuple[str, str]]) -> Sheet:
@@ -52,6 +54,12 @@ def events_sheet(record: Record, most: int | None = _MAX_EVENTS) -> Sheet:
 
 def sheet_rows(specimen: Mapping[str, str]) -> list[tuple[str, str]]:
     return [(key.replace("_", " ").capitalize(), text) for key, text in specimen.items()]
+
+
+def curve_columns(record: Record) -> dict[str, np.ndarray]:
+    """Return the readings of one load curve, each name ending in its unit."""
+    curve = record.curve or {"load": np.zeros(0)}
+    return {f"{name}_{unit}": curve[name] for name, unit in _CURVE_UNITS.items() if name in curve}
 
 
 def cycle_columns(record: Record, derived: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:

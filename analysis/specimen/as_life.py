@@ -4,6 +4,7 @@ from pathlib import PurePath
 
 from analysis.life.conditions import conditions_of
 from analysis.life.lives import Life, Outcome
+from analysis.messages import Message, note, warning
 from analysis.record import OPEN_ENDED, Record
 from analysis.specimen.blocks import find_blocks
 from analysis.specimen.criteria import Settings
@@ -12,16 +13,20 @@ from analysis.specimen.measured import measured
 from analysis.units import Unit
 
 
-def life_of(record: Record, unit: Unit) -> Life | None:
-    """None without cycles, or without the stress or strain that `unit` asks for. Unbroken is a run-out."""
+def life_of(record: Record, unit: Unit, strain: float | None = None) -> Life | None:
+    """Return a specimen's life, or None without cycles or without the stress or strain that `unit` asks for.
+
+    An unbroken specimen is a run-out. `strain` is the initial strain, if the test's method has its own formula for it.
+    """
     if record.curve is not None:
         return None
     record = measured(record)
     blocks, _ = find_blocks(record)
     levels = [level_of(block) or 0.0 for block in blocks]
-    if unit.kind == "strain":  # only a test at one level has one initial strain
-        strain = initial_values(record, Settings())["tensile_strain"] if len(set(levels)) == 1 else None
-        levels = [strain or 0.0] * len(levels)
+    if unit.kind == "strain":
+        if not strain and len(set(levels)) == 1:  # Only a test at one level has one initial strain.
+            strain = initial_values(record, Settings())["tensile_strain"]
+        levels = [strain or 0.0 for _ in levels]
     if not blocks or not all(levels):
         return None
     outcome: Outcome = "failed" if record.failed else "runout"
@@ -40,18 +45,20 @@ def life_of(record: Record, unit: Unit) -> Life | None:
     )
 
 
-def life_doubts(record: Record) -> tuple[str, ...]:
-    """What a study must not pass over in silence."""
+def life_warnings(record: Record) -> tuple[Message, ...]:
+    """Return what a study must say about a specimen's life."""
     if record.invalid:
         return ()
     name = record.file if record.name == record.file else f"Specimen {record.name} ({PurePath(record.file).name})"
     if record.outcome == "unsure":
-        doubt = f"may have fractured in cycle {record.suspected_cycle}, and is left out until someone amends it"
-    elif record.status in (*OPEN_ENDED, "running"):
-        how = {"fault": "ended in a fault", "running": "is still running"}.get(record.status, f"was {record.status}")
-        doubt = f"{how} at cycle {record.count}, and counts as a run-out. If it broke, amend it"
-    elif record.status == "failed":
-        doubt = "counts as failed by its program's criterion, and not by fracture"
-    else:
-        return ()
-    return (f"{name} {doubt}.",)
+        template = "{specimen} may have fractured in cycle {cycle}, and is left out until someone amends it."
+        return (warning("life.unsure", template, specimen=name, cycle=record.suspected_cycle),)
+    if record.status in (*OPEN_ENDED, "running"):
+        endings: dict[str, str] = {"fault": "ended in a fault", "running": "is still running"}
+        ending = endings.get(record.status, f"was {record.status}")
+        template = "{specimen} {ending} at cycle {cycle}, and counts as a run-out. If it broke, amend it."
+        return (warning("life.unfinished", template, specimen=name, ending=ending, cycle=record.count),)
+    if record.status == "failed":
+        template = "{specimen} counts as failed by its program's criterion, and not by fracture."
+        return (note("life.by-criterion", template, specimen=name),)
+    return ()

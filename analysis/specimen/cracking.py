@@ -1,7 +1,5 @@
 """The cracking tolerance index of ASTM D8225, from a load curve that goes on well past its peak."""
 
-from collections.abc import Mapping
-
 import numpy as np
 
 from analysis.cycles.peak import RampCurve
@@ -42,7 +40,17 @@ def _snapped(ramp: RampCurve, stroke: np.ndarray, upper: int, lower: int) -> boo
     return bool(_ram_advance(ramp, stroke, upper - 1, lower) < max(_LEAST_ADVANCE, yielded / _MOST_LEAD))
 
 
-def cracking_values(ramp: RampCurve, disc: Geometry, settings: Mapping[str, float]) -> dict[str, float]:
+def cracking_values(
+    ramp: RampCurve,
+    disc: Geometry,
+    *,
+    stop_load: float,
+    slope_from: float,
+    slope_at: float,
+    slope_to: float,
+    reference_height: float,
+) -> dict[str, float]:
+    """Return the CT index and its parts. The slope's three points are shares of the peak; the rest is in N and mm."""
     if ramp.stroke is None:
         raise NotApplicable("the record has no displacement of the load line")
     # Neither the ram's way to the specimen nor the crushing of its halves is work of fracture.
@@ -52,29 +60,29 @@ def cracking_values(ramp: RampCurve, disc: Geometry, settings: Mapping[str, floa
     stroke = ramp.stroke[span] - (0.0 if ramp.contact is None else ramp.stroke[ramp.contact])
     top = ramp.peak - span.start
 
-    def first_under(newtons: float) -> int | None:
-        under = np.flatnonzero(load[top:] < newtons)
-        return top + int(under[0]) if len(under) else None
+    def first_below(newtons: float) -> int | None:
+        below = np.flatnonzero(load[top:] < newtons)
+        return top + int(below[0]) if len(below) else None
 
-    upper, middle, lower = (first_under(settings[key] * load[top]) for key in ("slope_from", "slope_at", "slope_to"))
+    upper, middle, lower = (first_below(share * load[top]) for share in (slope_from, slope_at, slope_to))
     if upper is None or middle is None or lower is None:
         course = "never fell" if crushing is None else "rose again before it had fallen"
-        raise NotApplicable(f"the load {course} to {settings['slope_to']:.0%} of its peak")
+        raise NotApplicable(f"the load {course} to {slope_to:.0%} of its peak")
     falling = slice(upper, lower) if lower - upper >= 2 else slice(upper - 1, lower + 1)
     slope = -float(np.polyfit(stroke[falling], load[falling], 1)[0]) if np.ptp(stroke[falling]) > 0 else 0.0
     if not slope * np.ptp(stroke[falling]) > _ROUNDING * load[top]:
         raise NotApplicable("the load fell at once, so the curve has no slope after its peak")
     if _snapped(ramp, ramp.stroke, span.start + upper, span.start + lower):
         raise NotApplicable(
-            f"the load fell at once from {settings['slope_from']:.0%} to {settings['slope_to']:.0%} of its peak, as "
+            f"the load fell at once from {slope_from:.0%} to {slope_to:.0%} of its peak, as "
             "when a specimen snaps. The slope of such a fall belongs to the frame, and not to the specimen"
         )
-    end = (first_under(settings["stop_load"]) or len(load)) + 1
+    end = (first_below(stop_load) or len(load)) + 1
     work = float(np.sum((load[:end][1:] + load[:end][:-1]) / 2 * np.diff(stroke[:end]))) / 1000  # J
     energy = 1e6 * work / (disc.diameter * disc.height)
     pair = [middle, middle - 1]
-    l75 = float(np.interp(settings["slope_at"] * load[top], load[pair], stroke[pair]))
-    index = disc.height / settings["reference_height"] * l75 / disc.diameter * energy / (slope / 1000)
+    l75 = float(np.interp(slope_at * load[top], load[pair], stroke[pair]))
+    index = disc.height / reference_height * l75 / disc.diameter * energy / (slope / 1000)
     return {
         "ct_index": index,
         "fracture_energy_j_m2": energy,

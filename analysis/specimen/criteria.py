@@ -2,8 +2,9 @@
 
 import contextlib
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
+from typing import Any
 
 import numpy as np
 
@@ -19,19 +20,42 @@ from analysis.specimen.rests import TransientFilter, period_of, times_of
 _MOST_EXTRAPOLATED = 2.0  # times the cycles that were applied
 
 
+class _DefaultRatio(float):
+    """A ratio that the user has not given, so that a method's own may take its place."""
+
+
+class _DefaultCycle(int):
+    """A cycle that the user has not given."""
+
+
 @dataclass(frozen=True)
 class Settings:
     """Constants that differ between test methods, or whose clause we could not check.
+
+    One that is given takes the place of a method's own. One that is left out does not.
 
     >>> Settings(poisson=0.3).initial_cycle
     100
     """
 
-    poisson: float = mechanics.POISSON
-    initial_cycle: int = 100
+    poisson: float = _DefaultRatio(mechanics.POISSON)
+    initial_cycle: int = _DefaultCycle(100)
     """Initial modulus and strain are means of five cycles around this one."""
-    stiffness_cycle: int = 50
+    stiffness_cycle: int = _DefaultCycle(50)
     """Half stiffness is measured from this one."""
+
+    def given(self) -> dict[str, Any]:
+        """Return the settings that the user has given."""
+        return {
+            name: value for name, value in vars(self).items() if not isinstance(value, _DefaultRatio | _DefaultCycle)
+        }
+
+    def with_defaults(self, poisson: float, initial_cycle: int | None = None) -> "Settings":
+        """Return these settings with a method's own figures in place of those that the user has not given."""
+        defaults: dict[str, Any] = {"poisson": _DefaultRatio(poisson)}
+        if initial_cycle is not None:
+            defaults["initial_cycle"] = _DefaultCycle(initial_cycle)
+        return replace(self, **(defaults | self.given()))
 
     def checked(self) -> "Settings":
         numbers = all(isinstance(value, Real) for value in vars(self).values())

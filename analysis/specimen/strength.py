@@ -1,4 +1,4 @@
-"""The indirect tensile strength, from a load curve that rises to failure."""
+"""The peak load and the indirect tensile strength, from a load curve that rises to failure."""
 
 import math
 from collections.abc import Iterator
@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from analysis.cycles.peak import RampCurve, read_ramp
 from analysis.cycles.split import judge_split
 from analysis.geometry import Geometry
-from analysis.record import Record
+from analysis.messages import Message, warning
+from analysis.record import OPEN_ENDED, Record
 
 UNSURE_ZERO = "unsure zero"
 """The kind of event whose value is the most by which a ramp's loads may be wrong, in N."""
@@ -29,80 +30,119 @@ class Strength:
 
 
 def tensile_stress(load: float, disc: Geometry) -> float:
-    """2 P / (π t D), as in ASTM D6931."""
+    """Return 2 P / (π t D)."""
     return 2 * load / (math.pi * disc.height * disc.diameter)
 
 
-def find_strength(record: Record, warnings: list[str]) -> Strength | None:
+def find_peak_load(record: Record) -> tuple[float | None, list[Message]]:
+    """Return the peak load in N, if the curve has a true peak, and the warnings about it. No split is asked for."""
     if not record.curve:
-        warnings.append("No strength: no ramp was recorded.")
+        return None, [warning("peak.no-curve", "No result: no ramp was recorded.")]
+    ramp = read_ramp(record.curve)
+    obstacle = _no_peak(record, ramp, "result")
+    if obstacle:
+        return None, [obstacle]
+    warnings = list(_peak_warnings(record, ramp, "result"))
+    if record.status in OPEN_ENDED and record.status != "fault":
+        template = "The test was {status} after the load had fallen. Check that the specimen had failed by then."
+        warnings.append(warning("peak.ended-early", template, status=record.status))
+    return ramp.peak_load, warnings
+
+
+def find_strength(record: Record, warnings: list[str]) -> Strength | None:
+    """Return the peak and the strength, and add any warnings about them to the list."""
+    if not record.curve:
+        warnings.append(warning("peak.no-curve", "No strength: no ramp was recorded."))
         return None
     ramp = read_ramp(record.curve)
-    obstacle = _obstacle(record, ramp)
+    obstacle = _no_peak(record, ramp, "strength") or _no_split(record, ramp)
     strength = None
     if obstacle:
-        warnings.append(f"No strength: {obstacle}")
+        warnings.append(obstacle)
     elif record.geometry is None:
-        warnings.append("No strength: it needs the specimen's height and diameter.")
+        warnings.append(warning("strength.no-dimensions", "No strength: it needs the specimen's height and diameter."))
     else:
         strength = tensile_stress(ramp.peak_load, record.geometry)
-        warnings.extend(_warnings(record, ramp, strength))
+        warnings.extend(_peak_warnings(record, ramp, "strength"))
+        if ramp.may_be_a_stone(strength):
+            template = "The peak is so low that it may be a stone that gave way. Check that the specimen has split."
+            warnings.append(warning("strength.may-be-a-stone", template))
     vertical = None if ramp.stroke is None else float(ramp.stroke[ramp.peak])
     return Strength(ramp.peak_load, vertical, strength)
 
 
-def _obstacle(record: Record, ramp: RampCurve) -> str | None:
-    """Why the peak is not the specimen's strength."""
-    ending = f" {record.reason}" if record.status in ("fault", "stopped") else ""
+def _ending(record: Record) -> str:
+    return f" {record.reason}" if record.status in ("fault", "stopped") else ""
+
+
+def _no_peak(record: Record, ramp: RampCurve, result: str) -> Message | None:
+    """Return why the highest load is not the specimen's peak. `result` names what cannot then be given."""
     if ramp.clipped:
-        return (
-            f"the load signal is clipped. It stays flat at {record.display.show(ramp.peak_load, 'force')} while the "
-            "ram advances, so the true peak is higher. Check the range of the load cell and of its conditioner."
+        template = (
+            "No {result}: the load signal is clipped. It stays flat at {load} while the ram advances, so the true peak "
+            "is higher. Check the range of the load cell and of its conditioner."
         )
+        return warning("peak.clipped", template, result=result, load=record.display.show(ramp.peak_load, "force"))
     if not ramp.passed:
-        return f"the test ended before the load had fallen by a tenth with the ram still advancing.{ending}"
-    if record.status == "fractured":
-        return None
-    if record.status == "unbroken":
-        return "the run was amended to unbroken."
-    if record.outcome == "unsure":
-        return f"the gauges do not show that the specimen split. If it has, amend the run to fractured.{ending}"
-    if judge_split(record.curve or {}, ramp).outcome != "fractured":
-        return f"the load fell, but the gauges do not show that the specimen split.{ending}"
+        template = (
+            "No {result}: the test ended before the load had fallen by a tenth with the ram still advancing.{ending}"
+        )
+        return warning("peak.not-passed", template, result=result, ending=_ending(record))
     return None
 
 
-def _warnings(record: Record, ramp: RampCurve, strength: float) -> Iterator[str]:
+def _no_split(record: Record, ramp: RampCurve) -> Message | None:
+    """Return why the specimen cannot be taken to have split at its peak."""
+    if record.status == "fractured":
+        return None
+    if record.status == "unbroken":
+        return warning("strength.amended-unbroken", "No strength: the run was amended to unbroken.")
+    if record.outcome == "unsure":
+        template = (
+            "No strength: the gauges do not show that the specimen split. "
+            "If it has, amend the run to fractured.{ending}"
+        )
+        return warning("strength.split-unsure", template, ending=_ending(record))
+    if judge_split(record.curve or {}, ramp).outcome != "fractured":
+        template = "No strength: the load fell, but the gauges do not show that the specimen split.{ending}"
+        return warning("strength.no-split", template, ending=_ending(record))
+    return None
+
+
+def _peak_warnings(record: Record, ramp: RampCurve, result: str) -> Iterator[Message]:
     def point(position: int) -> str:
         load = record.display.show(float(ramp.load[position]), "force")
         if ramp.stroke is None:
             return load
         return f"{load} at {record.display.show(float(ramp.stroke[position]), 'length', 3)}"
 
+    peak = point(ramp.peak)
     if ramp.second_peak is not None:
         cause = _EITHER_CAUSE if ramp.crushed else "That happens when the halves are crushed."
         if ramp.opened_at_peak:
             cause = "The horizontal gauge shows that the specimen had split, so that load crushed the halves."
-        yield (
-            f"The load rose again to a second peak of {point(ramp.second_peak)}. {cause} "
-            f"The strength is that of the first peak, {point(ramp.peak)}."
+        template = (
+            "The load rose again to a second peak of {other}. {cause} The {result} is that of the first peak, {peak}."
+        )
+        yield warning(
+            "peak.second-peak", template, other=point(ramp.second_peak), cause=cause, result=result, peak=peak
         )
     if ramp.early_peak is not None and ramp.load[ramp.early_peak] > _NOTABLE_EARLY_PEAK * ramp.peak_load:
         cause = _EITHER_CAUSE
         if ramp.whole_at_early_peak:
             cause = "The horizontal gauge shows no split there, so a stone may have given way."
-        yield (
-            f"The load dipped after an early peak of {point(ramp.early_peak)}. {cause} "
-            f"The strength is that of the later peak, {point(ramp.peak)}."
+        template = (
+            "The load dipped after an early peak of {other}. {cause} The {result} is that of the later peak, {peak}."
         )
+        yield warning("peak.early-peak", template, other=point(ramp.early_peak), cause=cause, result=result, peak=peak)
     if abs(ramp.offset) > _NOTABLE_OFFSET * ramp.peak_load:
-        offset = record.display.show(ramp.offset, "force")
-        yield f"The load read {offset} while the ram approached. If that is a zero error, it is in the peak too."
+        template = "The load read {offset} while the ram approached. If that is a zero error, it is in the peak too."
+        yield warning("peak.zero-offset", template, offset=record.display.show(ramp.offset, "force"))
     for event in record.events:
         if event.kind == UNSURE_ZERO and (event.value or 0.0) > _NOTABLE_OFFSET * ramp.peak_load:
-            share = (event.value or 0.0) / ramp.peak_load
-            yield f"{event.message} That is {share:.1%} of the peak. Start with the strip just clear of the specimen."
-    if ramp.may_be_a_stone(strength):
-        yield "The peak is so low that it may be a stone that gave way. Check that the specimen has split."
+            template = "{cause} That is {share:.1%} of the peak. Start with the strip just clear of the specimen."
+            yield warning(
+                "peak.zero-unsure", template, cause=event.message, share=(event.value or 0.0) / ramp.peak_load
+            )
     if record.status == "fault":
-        yield f"The run ended in a fault after the peak. {record.reason}"
+        yield warning("run.fault", "The run ended in a fault after the peak. {reason}", reason=record.reason)

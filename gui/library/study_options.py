@@ -22,7 +22,13 @@ ENCODINGS = {"": "as the file shows", "utf-8": "UTF-8", "cp1252": "Western Europ
     "gb18030": "Chinese",
     "cp932": "Japanese",
 }
-_POOLED = {"mix": "mixes", "stress_min": "minimum stresses", "temperature": "temperatures", "frequency": "frequencies"}
+_POOLED = {
+    "method": "methods",
+    "mix": "mixes",
+    "stress_min": "minimum stresses",
+    "temperature": "temperatures",
+    "frequency": "frequencies",
+}
 _UNITS = [
     "",
     *(symbol for kind in ("stress", "force", "strain") for symbol in usual_symbols(kind)[:3]),

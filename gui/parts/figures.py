@@ -1,8 +1,6 @@
 """The few figures that lead a plan or a result: each a title, a figure and a note."""
 
-from analysis.methods import has_a_life
 from analysis.methods.base import SpecimenResult
-from analysis.methods.findings import label, shown
 from analysis.units import Display, figure, modulus_unit
 from rig import api
 
@@ -26,7 +24,7 @@ def loading_figures(plan: api.Plan, display: Display) -> list[Figure]:
 
 def result_figures(result: SpecimenResult) -> list[Figure]:
     record, figures = result.record, list[Figure]()
-    if has_a_life(record):
+    if result.gives_a_life:
         life = result.reviewed.service_life if result.reviewed else result.service_life
         figures.append(("Fatigue life, Nf" if result.fatigue_life else "Cycles", str(record.count), record.standing))
         if life:
@@ -34,16 +32,26 @@ def result_figures(result: SpecimenResult) -> list[Figure]:
             figures.append(("Service life, Ns", f"{life.cycles:.0f}", share))
     values = [(key, value) for key, value in result.method.values.items() if key not in _LIVES and value is not None]
     for key, value in values[: 3 - len(figures)]:
-        kind = {"strength_mpa": "stress", "stress_mpa": "stress", "peak_load_n": "force"}.get(key)
-        figures.append((label(key), record.display.show(value, kind) if kind else shown(key, value), ""))
-    if len(figures) < 3 and (modulus := result.initial["modulus_total"]):
+        quantity = result.method.method.quantity(key)
+        text = record.display.show(value, quantity.kind) if quantity.kind else quantity.shown(value)
+        figures.append((quantity.label, text, ""))
+    if result.method.method.unavailable:
+        figures.append(("Method", result.method.name, "no plug-in: raw data only"))
+    if len(figures) < 3 and not result.has_sets and (modulus := result.initial["modulus_total"]):
         unit = modulus_unit(record.display)
         figures.append(("Resilient modulus", f"{figure(unit.from_base(modulus), 3)} {unit.symbol}", "initial"))
-    if checks := result.method.checks:
-        failed, open_ = (sum(one.passed is verdict for one in checks) for verdict in (False, None))
-        figures.append(
-            ("Checks", f"{failed} FAILED" if failed else "None failed", f"{open_} not checkable" * bool(open_))
-        )
+    if result.method.checks or result.method.method.departures:
+        figures.append(_checks_figure(result))
     elif result.cycle_ratio is not None:
         figures.append(("Cycle ratio, Σ n/N", f"{result.cycle_ratio:.3f}", ""))
     return figures
+
+
+def _checks_figure(result: SpecimenResult) -> Figure:
+    verdicts = [check.passed for check in result.method.checks]
+    notes = []
+    if result.method.method.departures:
+        notes.append("edited method")
+    if None in verdicts:
+        notes.append(f"{verdicts.count(None)} not checkable")
+    return "Checks", f"{verdicts.count(False)} FAILED" if False in verdicts else "None failed", "; ".join(notes)

@@ -87,6 +87,10 @@ def in_gui_terms(remedy: remedies.Remedy) -> str:
             return "a strength test as its 'Method'"
         case remedies.ByStrain():
             return "a fit against strain"
+        case remedies.OneMethod():
+            return "one method for all, on the command line"
+        case remedies.PoolMethods():
+            return "'Pool different methods'"
         case remedies.ReportDetails():
             return "the report's dialog"
         case remedies.Commissioning():

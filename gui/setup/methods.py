@@ -5,7 +5,7 @@ from functools import cache
 from analysis.errors import InputError
 from analysis.method import Method
 from analysis.methods import result_type
-from analysis.readers.method_file import load_method, method_names
+from analysis.readers.method_file import installed_methods, load_method
 from analysis.record import FIRST_METHOD
 
 OWN = ""
@@ -14,8 +14,9 @@ OWN = ""
 
 @cache
 def method_choices() -> dict[str, str]:
-    shipped = {name: f"{name}: {load_method(name).title}" for name in method_names() if name != FIRST_METHOD}
-    return {OWN: f"{FIRST_METHOD}: Fatigue, with your own loading"} | shipped
+    methods, _ = installed_methods()
+    installed = {method.name: f"{method.name}: {method.title}" for method in methods if method.name != FIRST_METHOD}
+    return {OWN: f"{FIRST_METHOD}: Fatigue, with your own loading"} | installed
 
 
 def method_or_none(name: str) -> Method | None:
@@ -27,14 +28,17 @@ def method_or_none(name: str) -> Method | None:
 
 
 def has_a_life(method: Method | None) -> bool:
-    return method is None or result_type(method).test == "Fatigue"
+    return method is None or result_type(method).gives_a_life
 
 
 def keys_needed(method: Method | None) -> list[str]:
     """Of `level`, `strength` and `modulus`."""
     level = str(method.program.get("level", "")) if method else ""
-    of_strength = "%" in level
-    return [*["level"] * bool(level), *["strength"] * of_strength, *["modulus"] * (of_strength and has_a_life(method))]
+    if not level:
+        return []
+    if "%" not in level:
+        return ["level"]
+    return ["level", "strength", "modulus"] if has_a_life(method) else ["level", "strength"]
 
 
 def level_kind(method: Method | None) -> str:

@@ -12,6 +12,7 @@ from analysis.errors import InputError
 from analysis.life.lives import Life, Lives
 from analysis.life.reference import Reference
 from analysis.life_curve import SAME_LEVEL, LifeCurve, NoReference
+from analysis.methods import method_of
 from analysis.methods.facts import stated
 from analysis.readers.text import encoding_doubts
 from analysis.readers.yaml.document import Document, PlacedError, dump, named_path, parse, read_text
@@ -46,8 +47,8 @@ class Entry:
     remark: str = ""
     broken: Broken | None = field(default=None, repr=False)
     """What later specimens' forecasts learn from it."""
-    tested_as: tuple[str, str, str] | None = None
-    """Its run's method, mix and conditioning."""
+    tested_as: tuple[tuple[str, str], str, str] | None = None
+    """Its run's method and version, mix and conditioning."""
     strength: float | None = None
     simulated: bool | None = None
 
@@ -141,7 +142,7 @@ class Campaign:
                 life_of(record, MPA),
                 record.invalid or record.reason,
                 tested_as=(
-                    record.method,
+                    method_of(record).identity,
                     record.specimen.get("mix", "").casefold(),
                     record.specimen.get("conditioning", ""),
                 ),
@@ -173,7 +174,7 @@ class Campaign:
         level, life = slot.stresses[0] if slot.stresses else None, entry.life
         wanted = level.value * (entry.strength or 0.0 if level.unit.kind == "percentage" else 1) if level else None
         at_its_level = abs(life.stresses[0] / wanted - 1) <= 3 * SAME_LEVEL if wanted and life else True
-        return at_its_level and entry.tested_as == (self.links.method.name, slot.mix.casefold(), slot.conditioning)
+        return at_its_level and entry.tested_as == (self.links.method.identity, slot.mix.casefold(), slot.conditioning)
 
     def simple_lives(self, entries: list[Entry], mix: str) -> list[Life]:
         done = (

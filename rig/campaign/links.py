@@ -8,13 +8,23 @@ from pathlib import Path
 
 from analysis.errors import InputError
 from analysis.method import Method
-from analysis.readers.method_file import load_method
-from analysis.readers.yaml.document import Document, named_path
+from analysis.readers.method_file import load_method, stored_method
+from analysis.readers.yaml.document import Document, named_path, read_text
 from analysis.units import parse_quantity
 from rig.program.method import Basis, Earlier, mean_result
 
 METHOD, LINKS = "method.yaml", "links.json"
 _KEYS = ("strength", "modulus")
+
+
+def _method_of_campaign(folder: Path) -> Method:
+    """Return a campaign's method. Without its plug-in, the campaign can still be looked at and reported on."""
+    try:
+        return load_method(METHOD, folder)
+    except InputError as failure:
+        if failure.code not in ("method.plugin-missing", "method.plugin-broken"):
+            raise
+    return stored_method(read_text(folder / METHOD), METHOD)
 
 
 @dataclass(frozen=True)
@@ -44,7 +54,7 @@ class Links:
         if not (folder / METHOD).exists():
             return cls(folder, None, {})
         try:
-            return cls(folder, load_method(METHOD, folder), dict(json.loads((folder / LINKS).read_text("utf-8"))))
+            return cls(folder, _method_of_campaign(folder), dict(json.loads((folder / LINKS).read_text("utf-8"))))
         except (json.JSONDecodeError, TypeError):
             raise InputError(
                 "is damaged. Plan the campaign again in another folder, and copy it.", folder / LINKS

@@ -7,7 +7,6 @@ from typing import Annotated
 
 import typer
 
-import analysis
 from analysis.errors import InputError
 from analysis.messages import Message, error
 from rig import api
@@ -38,9 +37,9 @@ def analyze(
     ] = None,
     plot: o.Plot = None,
     as_json: o.Json = False,
-    poisson: o.Poisson = 0.35,
-    initial_cycle: o.InitialCycle = 100,
-    stiffness_cycle: o.StiffnessCycle = 50,
+    poisson: o.Poisson = None,
+    initial_cycle: o.InitialCycle = None,
+    stiffness_cycle: o.StiffnessCycle = None,
     column: o.Columns = None,
     decimal: o.Decimal = None,
     encoding: o.Encoding = None,
@@ -62,7 +61,7 @@ def analyze(
     )
     options = replace(options, specimen=o.sheet_keys(specimen, height=height, diameter=diameter))
     chosen = named_method(method) if method else None
-    settings, failed = analysis.Settings(poisson, initial_cycle, stiffness_cycle), False
+    settings, failed = o.analysis_settings(poisson, initial_cycle, stiffness_cycle), False
     with workers() as pool:
         lives = api.gather_lives(reference, replace(options, shared=True), pool) if reference else None
         say(*(lives.notes if lives else ()))

@@ -17,22 +17,24 @@ def methods(
     as_json: o.Json = False,
 ) -> None:
     """List the test methods."""
-    from analysis.readers.method_file import load_method, method_names
+    from analysis.readers.method_file import installed_methods, load_method
     from analysis.report.sheet import Sheet
-    from rig.cli.output import print_json, print_sheets
+    from rig.cli.output import print_json, print_sheets, warn
 
-    found = [load_method(one) for one in ([name] if name else method_names())]
-    if as_json:
-        return print_json(
-            {
-                "methods": [
-                    {key: getattr(one, key) for key in ("name", "title", "source", "unconfirmed")} for one in found
-                ]
-            }
-        )
     if name:
-        return print(found[0].text, end="")
-    rows = [(one.name, one.title, one.source + " (unconfirmed)" * bool(one.unconfirmed)) for one in found]
+        listed = [load_method(name)]
+    else:
+        listed, warnings = installed_methods()
+        warn(warnings)
+    if as_json:
+        keys = ("name", "title", "source", "unconfirmed", "version")
+        return print_json({"methods": [{key: getattr(method, key) for key in keys} for method in listed]})
+    if name:
+        return print(listed[0].text, end="")
+    rows = [
+        (method.name, method.title, f"{method.source} (unconfirmed)" if method.unconfirmed else method.source)
+        for method in listed
+    ]
     caption = (
         "Unconfirmed figures have not been held against the standard's text; `methods NAME` prints them. "
         "We certify compliance with no standard."

@@ -11,6 +11,7 @@ from analysis.messages import error
 
 if TYPE_CHECKING:
     from analysis.readers.tables.options import TableOptions
+    from analysis.specimen.criteria import Settings
     from analysis.study import StudyOptions
 
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
@@ -50,10 +51,18 @@ Spectrum = Annotated[
     list[str] | None, typer.Option(metavar="STRESS=SHARE", help="A level of a spectrum to predict. Repeatable.")
 ]
 Poisson = Annotated[
-    float, typer.Option(metavar="RATIO", min=0, max=0.5, help="Poisson's ratio, for moduli and strain.")
+    float | None,
+    typer.Option(
+        metavar="RATIO", min=0, max=0.5, help="Poisson's ratio, for moduli and strain: the method's, or 0.35."
+    ),
 ]
-InitialCycle = Annotated[int, typer.Option(metavar="N", min=1, help="Where initial modulus and strain are taken.")]
-StiffnessCycle = Annotated[int, typer.Option(metavar="N", min=1, help="Where half stiffness is measured from.")]
+InitialCycle = Annotated[
+    int | None,
+    typer.Option(metavar="N", min=1, help="Where initial modulus and strain are taken: the method's cycle, or 100."),
+]
+StiffnessCycle = Annotated[
+    int | None, typer.Option(metavar="N", min=1, help="Where half stiffness is measured from: 50 unless given.")
+]
 Curve = Annotated[int | None, typer.Option(metavar="N", min=1, help="Which of several curves that stand side by side.")]
 MappingFile = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Columns as `import --save-mapping` saved them.")
@@ -68,7 +77,9 @@ LevelTolerance = Annotated[
 ]
 Pool = Annotated[
     list[str] | None,
-    typer.Option(metavar="WHAT", help="Pool over mix, temperature, frequency, stress_ratio or stress_min. Repeatable."),
+    typer.Option(
+        metavar="WHAT", help="Pool over mix, method, temperature, frequency, stress_ratio or stress_min. Repeatable."
+    ),
 ]
 MethodName = Annotated[
     str | None, typer.Option("--method", metavar="NAME|FILE", help="A test method; `methods` lists them.")
@@ -150,6 +161,16 @@ def table_options(
 
     meanings = {word: meaning.lower() for word, meaning in pairs("--outcome", outcomes, "WORD=MEANING").items()}
     return TableOptions(tuple(columns or ()), decimal, encoding, sheet, meanings)
+
+
+def analysis_settings(
+    poisson: float | None, initial_cycle: int | None = None, stiffness_cycle: int | None = None
+) -> "Settings":
+    """Return the settings with only those that were typed, since each takes the place of a method's own."""
+    from analysis.specimen.criteria import Settings
+
+    typed: dict[str, Any] = {"poisson": poisson, "initial_cycle": initial_cycle, "stiffness_cycle": stiffness_cycle}
+    return Settings(**{name: value for name, value in typed.items() if value is not None})
 
 
 def for_a_study(

@@ -27,9 +27,9 @@ def report(
     probability: o.Probabilities = None,
     fatigue_limit: o.FatigueLimits = None,
     spectrum: o.Spectrum = None,
-    poisson: o.Poisson = 0.35,
-    initial_cycle: o.InitialCycle = 100,
-    stiffness_cycle: o.StiffnessCycle = 50,
+    poisson: o.Poisson = None,
+    initial_cycle: o.InitialCycle = None,
+    stiffness_cycle: o.StiffnessCycle = None,
     column: o.Columns = None,
     outcome: o.Outcomes = None,
     decimal: o.Decimal = None,
@@ -47,7 +47,6 @@ def report(
 ) -> None:
     """Write one HTML report on a specimen or a study."""
     from analysis.methods import named_method
-    from analysis.specimen.criteria import Settings
     from rig.cli.output import say, warn, workers
 
     table, study = (
@@ -59,7 +58,9 @@ def report(
         ),
         o.study_options(distribution, probability, fatigue_limit, spectrum),
     )
-    request = api.Request(files, reference, fractured, table, study, Settings(poisson, initial_cycle, stiffness_cycle))
+    request = api.Request(
+        files, reference, fractured, table, study, o.analysis_settings(poisson, initial_cycle, stiffness_cycle)
+    )
     table = replace(table, specimen=o.sheet_keys(specimen))
     request = replace(request, table=table, method=named_method(method) if method else None, details=details)
     with workers() as team:
@@ -83,7 +84,7 @@ def export(
     probability: o.Probabilities = None,
     fatigue_limit: o.FatigueLimits = None,
     spectrum: o.Spectrum = None,
-    poisson: o.Poisson = 0.35,
+    poisson: o.Poisson = None,
     column: o.Columns = None,
     outcome: o.Outcomes = None,
     decimal: o.Decimal = None,
@@ -95,7 +96,6 @@ def export(
     tare: o.Tare = None,
 ) -> None:
     """Write a specimen's cycles, or a study's tables, as CSV or xlsx."""
-    from analysis.specimen.criteria import Settings
     from rig.cli.output import say, workers
 
     table, study = (
@@ -108,7 +108,9 @@ def export(
         o.study_options(distribution, probability, fatigue_limit, spectrum),
     )
     with workers() as team:
-        api.write_export(api.Request(files, reference, fractured, table, study, Settings(poisson)), out, team)
+        api.write_export(
+            api.Request(files, reference, fractured, table, study, o.analysis_settings(poisson)), out, team
+        )
     say(f"Wrote {out}.")
 
 

@@ -12,7 +12,7 @@ from analysis.errors import InputError, as_path, expect
 from analysis.gauge_rule import gauge_rule
 from analysis.geometry import geometry_of
 from analysis.method import Method
-from analysis.methods import named_method
+from analysis.methods import named_method, specimen_by
 from analysis.readers.machines.load_curve import read_load_curve
 from analysis.readers.machines.preamble import specimen_sheet
 from analysis.readers.machines.reader import RecordReader, display_of
@@ -23,6 +23,7 @@ from analysis.readers.yaml.document import dump, parse, read_text
 from analysis.readers.yaml.fields import AnyCase, Section, Text, validate
 from analysis.record import Event
 from rig.desk.reanalysis import sha256
+from rig.program.method import Basis
 from rig.station import BASE_UNITS, CHANNEL_KINDS
 from rig.store import locks
 from rig.store.contents import Batch, Header, State, Waveform, method_keys, now
@@ -110,15 +111,15 @@ def import_record(
         specimen = {**options.specimen, **(specimen or {})}
         for key in specimen.keys() & {"height", "diameter", "strip_width", "gauge_length"}:
             check_sheet(key, specimen[key])
-        if chosen and (formula := chosen.program.get("specimen", {}).get("stress_formula")):
-            specimen["stress_formula"] = formula
         if chosen.is_one_curve if chosen else strength:
             _import_load_curve(path, out, options, specimen, chosen)
         else:
             reader = RecordReader(path, options, specimen, progress, out.parent)
             signals, rate = (reader.series.signals, reader.series.rate) if reader.series else ((), None)
             header = _header(path, reader.table, reader.specimen, signals, rate)
-            build(out, _by(header, chosen), _batches(reader, fractured, path.stat().st_size < _KEEP_ALL_BYTES))
+            build(
+                out, _by(header, chosen, specimen), _batches(reader, fractured, path.stat().st_size < _KEEP_ALL_BYTES)
+            )
     return Run(out)
 
 
@@ -142,7 +143,8 @@ def _import_load_curve(
 ) -> None:
     curve = read_load_curve(path, options)
     table = curve.table
-    specimen = specimen_sheet(table.layout) | specimen
+    given = specimen
+    specimen = specimen_sheet(table.layout) | given
     if geometry_of(specimen) is None:
         raise InputError("a strength needs the specimen's --height and --diameter.", path)
     header = _header(path, table, specimen, curve.signals, curve.rate)
@@ -156,12 +158,17 @@ def _import_load_curve(
         events=tuple(Event(0.0, 0, kind, text, None, now()) for kind, text in said),
     )
     header = replace(header, setup=header.setup | method_keys("tensile-strength", is_one_curve=True))
-    build(out, _by(header, method), [batch])
+    build(out, _by(header, method, given), [batch])
 
 
-def _by(header: Header, method: Method | None) -> Header:
-    keys = {"method": method.name, "basis": {"method_file": method.text}} if method else {}
-    return replace(header, setup=header.setup | keys)
+def _by(header: Header, method: Method | None, given: Mapping[str, str]) -> Header:
+    """Return the header with the method by which the record is analysed. `given` is the user's specimen data."""
+    if method is None:
+        return header
+    specimen = specimen_by(method, header.specimen, given)
+    geometry = geometry_of(specimen)
+    setup = {"method": method.name, "basis": asdict(Basis.of(method, {})), "geometry": geometry and asdict(geometry)}
+    return replace(header, specimen=specimen, setup=header.setup | setup)
 
 
 def _batches(reader: RecordReader, fractured: bool, keep_all: bool) -> Iterator[Batch]:

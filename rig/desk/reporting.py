@@ -1,19 +1,20 @@
 """From files to a report or an export."""
 
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial, reduce
 from pathlib import Path
-from typing import NamedTuple, cast
+from typing import Any, NamedTuple
 
 from analysis.api import analyze, read_lives
 from analysis.errors import InputError
-from analysis.life.lives import Lives
+from analysis.life.lives import Lives, grouped
 from analysis.method import Method
-from analysis.methods import has_a_life
+from analysis.methods import has_a_life, with_method
 from analysis.methods.base import SpecimenResult
-from analysis.methods.summarising import sets_of, sets_of_lives
+from analysis.methods.findings import Findings
+from analysis.methods.sets import SetResult
+from analysis.methods.summarising import belongs_to_a_set, sets_of, sets_of_lives
 from analysis.readers.machines.columns import is_record
 from analysis.readers.tables.options import TableOptions
 from analysis.record import Record
@@ -26,17 +27,18 @@ from analysis.report.sheet import Section, Sheet, titled
 from analysis.report.specimen import conditions_sheet, events_sheet, identity_rows, sheet_rows
 from analysis.specimen.criteria import Settings
 from analysis.specimen.fatigue import Fatigue
-from analysis.study import StudyOptions, evaluate, simple_loading
+from analysis.study import Study, StudyOptions, evaluate, simple_loading
 from analysis.units import Display
 from rig.desk.particulars import read_particulars
 from rig.program.reading import stored_plan
 from rig.runs.batch import Workers, each_file
-from rig.runs.opening import gather_lives, joined_lives, lives_of_record, load_curves, run_files
+from rig.runs.opening import gather_lives, joined_lives, lives_of_record, load_curves, run_files, with_options
 from rig.station import parse_station
 from rig.store import recovery
 from rig.store.reader import Run, is_run
 
-_MAX_SPECIMEN_SECTIONS, _MAX_CONCLUSIONS = 6, 12
+_MAX_SPECIMEN_SECTIONS = 6
+_MAX_CONCLUSIONS = 12
 
 
 class Lead(NamedTuple):
@@ -59,7 +61,7 @@ class Request:
     study: StudyOptions = field(default_factory=StudyOptions)
     settings: Settings = field(default_factory=Settings)
     method: Method | None = None
-    """For whatever was not run by one."""
+    """The one by which everything is analysed, in place of each run's own."""
     details: Path | None = None
     """The job's particulars."""
     particulars: Mapping[str, str] = field(default_factory=dict)
@@ -117,12 +119,14 @@ def _read(path: Path, request: Request) -> Run | Lives | list[Record]:
     return read_lives(path, request.table)
 
 
-def _study_lives(tables: list[Lives], runs: list[Run], unread: list[InputError]) -> Lives | None:
-    """None unless it is a study. Runs that could not be read are then named in its warnings."""
-    cyclic = [lives_of_record(run.record) for run in runs if has_a_life(run.record)]
-    of_runs = [*cyclic, *unread]
-    parts = [*tables, *([joined_lives(of_runs)] if of_runs and (tables or len(of_runs) > 1) else [])]
-    return reduce(Lives.joined, parts) if parts else None
+def _study_lives(tables: list[Lives], runs: list[Record], unread: list[InputError], request: Request) -> Lives | None:
+    """Return the lives if this is a study. Runs that could not be read are then named in its warnings."""
+    records = [with_method(record, request.method, request.table.specimen) for record in runs]
+    of_runs = [*(lives_of_record(record) for record in records if has_a_life(record)), *unread]
+    parts = list(tables)
+    if of_runs and (tables or len(of_runs) > 1):
+        parts.append(joined_lives(of_runs))
+    return with_options(reduce(Lives.joined, parts), request.table) if parts else None
 
 
 def _specimen_section(result: SpecimenResult, run: Run | None, alone: bool) -> Section:
@@ -139,11 +143,12 @@ def _specimen_section(result: SpecimenResult, run: Run | None, alone: bool) -> S
         *([events_sheet(record)] if record.events else []),
     ]
     title = f"Specimen {record.name}" if record.specimen.get("id") else record.title
-    return Section("The test" if alone else title, sheets, result.figures(), result.warnings, result.formulas)
+    return Section("The test" if alone else title, sheets, result.figures(), result.warnings)
 
 
 def _conclusion(result: Presentable) -> str:
-    return re.sub("^specimen ", "Specimen ", result.headline()) + "."
+    headline = result.headline()
+    return f"S{headline[1:]}." if headline.startswith("specimen ") else f"{headline}."
 
 
 def _sources(request: Request) -> str:
@@ -152,52 +157,110 @@ def _sources(request: Request) -> str:
 
 
 def _title(results: list[SpecimenResult], is_study: bool) -> str:
-    tests = {result.test for result in results}
-    test = tests.pop() if len(tests) == 1 and not is_study else "Fatigue"
-    return f"{test} test of {results[0].record.title}" if len(results) == 1 and not is_study else f"{test} study"
+    if is_study:
+        return "Fatigue study"
+    if len(results) == 1:
+        return f"{results[0].test} test of {results[0].record.title}"
+    tests = {result.test for result in results if not result.method.method.unavailable}
+    return f"{tests.pop()} study" if len(tests) == 1 else "Study"
+
+
+def _formulas(findings: Sequence[Findings]) -> list[str]:
+    """Return each paragraph once. One that holds for only some of the report's methods begins with their names."""
+    labels: dict[str, dict[str, None]] = {}
+    for finding in findings:
+        for paragraph in finding.formulas:
+            labels.setdefault(paragraph, {})[finding.label] = None
+    method_count = len({finding.label for finding in findings})
+    return [
+        paragraph if len(users) == method_count else f"{' and '.join(users)}: {paragraph}"
+        for paragraph, users in labels.items()
+    ]
+
+
+def _sets(results: list[SpecimenResult], tables: list[Lives], request: Request) -> list[SetResult]:
+    sets = sets_of(results) if len(results) > 1 else []
+    if request.method:
+        for table in tables:
+            sets += sets_of_lives(table, request.method, request.table.of_the_mix())
+    return sets
+
+
+def _conclusions(sets: list[SetResult], study: Study | None, results: list[SpecimenResult]) -> list[str]:
+    unanalysed = [result for result in results if result.method.method.unavailable]
+    if sets:
+        return [_conclusion(result) for result in (*sets, *unanalysed[:_MAX_CONCLUSIONS])]
+    if study:
+        return [*study_conclusions(study), *map(_conclusion, unanalysed[:_MAX_CONCLUSIONS])]
+    return [_conclusion(result) for result in results[:_MAX_CONCLUSIONS]]
+
+
+def _shown_singly(results: list[SpecimenResult], is_study: bool) -> list[SpecimenResult]:
+    """Return the results that get a section each. A large study's tables say enough about plain fatigue tests."""
+    if not is_study or len(results) <= _MAX_SPECIMEN_SECTIONS or any(map(belongs_to_a_set, results)):
+        return results
+    return [result for result in results if result.method.method.unavailable or result.method.method.departures]
 
 
 def gather(request: Request, workers: Workers) -> tuple[Report, list[SpecimenResult]]:
+    """Return the report on a request's files, and the result of each specimen."""
     files = run_files(request.paths)
-    found = list(each_file(partial(_read, request=request), files, workers))
-    unread = {path: one for path, one in zip(files, found, strict=True) if isinstance(one, InputError)}
-    runs = {one.record.file: one for one in found if isinstance(one, Run)}
-    lives = _study_lives([one for one in found if isinstance(one, Lives)], [*runs.values()], [*unread.values()])
-    lives = lives and request.table.applied_to(lives)
-    for error in (error for path, error in unread.items() if not (lives and is_run(path))):
-        raise error
+    runs: dict[str, Run] = {}
+    tables: list[Lives] = []
+    other_records: list[Record] = []
+    unread: dict[Path, InputError] = {}
+    for path, content in zip(files, each_file(partial(_read, request=request), files, workers), strict=True):
+        if isinstance(content, Run):
+            runs[content.record.file] = content
+        elif isinstance(content, Lives):
+            tables.append(content)
+        elif isinstance(content, InputError):
+            unread[path] = content
+        else:
+            other_records += content
+    run_records = [run.record for run in runs.values()]
+    lives = _study_lives(tables, run_records, list(unread.values()), request)
+    for path, failure in unread.items():
+        if not (lives and is_run(path)):
+            raise failure
+
     given = gather_lives(request.reference, replace(request.table, shared=True), workers) if request.reference else None
     reference = given or (simple_loading(lives) if lives else None)
-    records = [
-        *(run.record for run in runs.values()),
-        *(one for some in found if isinstance(some, list) for one in some),
-    ]
-    results = [
-        analyze(record, reference=reference, settings=request.settings, method=request.method) for record in records
-    ]
+    records = [*run_records, *other_records]
+    choices: dict[str, Any] = {
+        "settings": request.settings,
+        "method": request.method,
+        "specimen": request.table.specimen,
+    }
+    results = [analyze(record, reference=reference, **choices) for record in records]
     fatigued = [result for result in results if isinstance(result, Fatigue)]
     study = evaluate(lives, reference, fatigued, request.study) if lives else None
-    sections = list(study_sections(study, fatigued)) if study else []
-    sets = sets_of(results) if len(results) > 1 else []
-    for table in (one for one in found if isinstance(one, Lives) and request.method):
-        sets += sets_of_lives(table, cast(Method, request.method), request.table.of_the_mix())
-    sections = [*(one.section() for one in sets), *sections]
-    conclusions = [*map(_conclusion, sets)] or list(
-        study_conclusions(study) if study else map(_conclusion, results[:_MAX_CONCLUSIONS])
-    )
-    for method in dict.fromkeys(type(result) for result in results):
-        alike = [result for result in results if type(result) is method]
-        sections += method.together(alike) if len(alike) > 1 else []
-    if not lives or len(results) <= _MAX_SPECIMEN_SECTIONS or any(result.method.checks for result in results):
-        alone = len(results) == 1 and not sections
-        sections += [_specimen_section(result, runs.get(result.record.file), alone) for result in results]
-    simulated = any(one.simulated for one in (lives, given, *records) if one)
+    sets = _sets(results, tables, request)
+
+    sections = [result.section() for result in sets]
+    if study:
+        sections += study_sections(study, fatigued)
+    for alike in grouped(results, type).values():
+        if len(alike) > 1:
+            sections += alike[0].together(alike)
+    alone = len(results) == 1 and not sections
+    for result in _shown_singly(results, bool(lives)):
+        sections.append(_specimen_section(result, runs.get(result.record.file), alone))
+    if sections:
+        formulas = _formulas([*(result.method for result in results), *(result.method for result in sets)])
+        sections[0] = replace(sections[0], formulas=[*formulas, *sections[0].formulas])
+
+    simulated = any(source.simulated for source in (lives, given, *records) if source)
     days = sorted({run.header.started[:10] for run in runs.values() if run.header.program})
     tested = {"tested": " to ".join(dict.fromkeys(days[:1] + days[-1:]))}
     particulars = read_particulars(request.details, tested, request.particulars)
-    title, sources = request.lead[:2] if request.lead else (_title(results, bool(lives)), _sources(request))
-    sections = [request.lead.section, *sections] if request.lead else sections
-    return Report(title, sources, simulated, sections, conclusions, particulars), results
+    title = _title(results, bool(lives))
+    sources = _sources(request)
+    if request.lead:
+        title = request.lead.title
+        sources = request.lead.sources
+        sections.insert(0, request.lead.section)
+    return Report(title, sources, simulated, sections, _conclusions(sets, study, results), particulars), results
 
 
 def check_target(out: Path, endings: Sequence[str], inputs: Sequence[Path | None]) -> None:

@@ -6,11 +6,14 @@ from pathlib import Path
 
 from analysis.api import analyze, read_lives
 from analysis.errors import InputError, as_path
-from analysis.methods import named_method, with_sheet
+from analysis.messages import Message, error, warning
+from analysis.methods import named_method
+from analysis.methods.base import SpecimenResult
 from analysis.methods.sets import SetResult
-from analysis.methods.summarising import sets_of, sets_of_lives
+from analysis.methods.summarising import belongs_to_a_set, sets_of, sets_of_lives
 from analysis.readers.machines.columns import is_record
 from analysis.readers.tables.options import TableOptions
+from analysis.remedies import MethodList
 from rig.runs.opening import load_curves, run_files
 from rig.store.reader import is_run
 
@@ -32,27 +35,48 @@ def summarize(
     """A method's result for each set of one mix and temperature: means, the wet-to-dry ratio, or fatigue lines.
 
     `paths` are runs, folders, other machines' records or tables of lives, and `wet` the conditioned specimens. `method`
-    is needed for whatever was not run by one. Values are in N, mm, s and MPa.
+    is needed for whatever was not run by one, and to pool runs by different versions of a method.
+    Values are in N, mm, s and MPa.
 
     >>> _ = Path("lives.csv").write_text("strain (µε),cycles\\n100,160000\\n200,10000\\n400,625\\n", "utf-8")
     >>> round(summarize("lives.csv", method="en-12697-24-e")[0].method.values["strain_exponent"], 6)
     -4.0
     """
-    options, chosen, sets, results = options or TableOptions(), named_method(method) if method else None, [], []
-    files = dict.fromkeys(_files(paths, "paths"), False) | dict.fromkeys(_files(wet, "wet"), True)
-    for path, conditioned in files.items():
+    options = options or TableOptions()
+    chosen = named_method(method) if method else None
+    is_wet = dict.fromkeys(_files(paths, "paths"), False) | dict.fromkeys(_files(wet, "wet"), True)
+    sets = []
+    results = []
+    for path in is_wet:
         if chosen and not (chosen.is_one_curve or is_run(path) or is_record(path, options)):
             sets += sets_of_lives(read_lives(path, options), chosen, options.of_the_mix())
             continue
         if not chosen and not is_run(path):
-            raise InputError("is no run, so its method must be named. `fatigue-rig methods` lists them.", path)
+            template = "is no run, so its method must be named. See {methods}."
+            raise InputError(error("method.not-named", template, methods=MethodList()), path)
+        specimen = dict(options.specimen)
+        if is_wet[path]:
+            specimen["conditioning"] = "wet"
         for record in load_curves(path, options, fractured, chosen):
-            results.append(analyze(with_sheet(record, {"conditioning": "wet"} if conditioned else {}), method=chosen))
-    others = tuple(
-        f"{one.record.file} is left out: {one.method.name} has no sets."
-        for one in results
-        if not one.method.method.set_checks
+            results.append(analyze(record, method=chosen, specimen=specimen))
+    sets += sets_of(results)
+    others = [result for result in results if not belongs_to_a_set(result)]
+    if not sets:
+        for result in others:
+            if result.method.method.unavailable:
+                raise InputError(error("method.unavailable", "{cause}", cause=_left_out(result)))
+        template = "none of these follows a method that has sets. Name one; see {methods}."
+        raise InputError(error("method.has-no-sets", template, methods=MethodList()))
+    return [replace(sets[0], warnings=(*sets[0].warnings, *map(_left_out, others))), *sets[1:]]
+
+
+def _left_out(result: SpecimenResult) -> Message:
+    method = result.method.method
+    if method.unavailable:
+        template = "{file} is left out, since the method '{method}' is not available: {cause}"
+        return warning(
+            "method.unavailable", template, file=result.record.file, method=method.name, cause=method.unavailable
+        )
+    return warning(
+        "set.left-out", "{file} is left out: {method} has no sets.", file=result.record.file, method=method.name
     )
-    if not (sets := [*sets, *sets_of(results)]):
-        raise InputError("none of these follows a method that has sets. Name one; `fatigue-rig methods` lists them.")
-    return [replace(sets[0], warnings=(*sets[0].warnings, *others)), *sets[1:]]

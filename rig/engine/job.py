@@ -92,7 +92,10 @@ def _header(job: Job, plan: Plan, station: Station) -> Header:
         "reference": plan.reference and asdict(plan.reference),
     }
     if plan.basis != Basis():
-        setup |= {"basis": asdict(plan.basis), "departures": plan.departures}
+        # Those of an edited method follow from its stored file.
+        of_method = plan.method.departures if plan.method else ()
+        departures = [departure for departure in plan.departures if departure not in of_method]
+        setup |= {"basis": asdict(plan.basis), "departures": departures}
     of_the_mix = {key: f"{value:g} MPa" for key in ("strength", "modulus") if (value := getattr(plan.basis, key))}
     if plan.assumes_strength:
         of_the_mix["strength"] = f"{ASSUMED_STRENGTH:g} MPa"

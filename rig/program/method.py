@@ -9,15 +9,20 @@ from typing import Any, NamedTuple
 from analysis.api import analyze
 from analysis.errors import InputError, excerpt
 from analysis.life.conditions import TEMPERATURE, conditions_of
+from analysis.messages import Message, error, note
 from analysis.method import Method
-from analysis.readers.method_file import load_method, parse_method
+from analysis.methods.base import SpecimenResult
+from analysis.readers.method_file import load_method, stored_method
+from analysis.readers.method_versions import meaning_of
 from analysis.readers.yaml.document import Document, PlacedError, named_path
 from analysis.readers.yaml.fields import validate
-from analysis.units import find_unit, parse_quantity
+from analysis.record import Record
+from analysis.units import parse_quantity
 from rig.program.model import Program, Specimen
 from rig.runs.opening import load_record, run_files
 
 ASSUMED_STRENGTH = 1.0  # MPa, on a simulator only
+_TYPED_DIGITS = 4  # a figure that is typed in another unit, such as 72.52 psi for 500 kPa, is no departure
 _RESULTS = {"strength": ("strength_mpa",), "modulus": ("resilient_modulus_mpa", "stiffness_mpa")}
 
 
@@ -31,12 +36,19 @@ class Basis:
     """Both are the mix's, in MPa."""
     simulated: bool = False
     """Whether either comes from simulated runs."""
+    method_as_installed: bool = False
+    """Whether the method's file was a plug-in's own, so that a later edition does not make it look edited."""
 
     @classmethod
     def of(cls, method: Method | None, earlier: Mapping[str, "Earlier"]) -> "Basis":
-        means = {key: one.mpa for key, one in earlier.items()}
-        simulated = any(one.simulated for one in earlier.values())
-        return cls(method.text if method else "", means.get("strength"), means.get("modulus"), simulated)
+        means = {key: result.mpa for key, result in earlier.items()}
+        return cls(
+            method_file=method.text if method else "",
+            strength=means.get("strength"),
+            modulus=means.get("modulus"),
+            simulated=any(result.simulated for result in earlier.values()),
+            method_as_installed=bool(method and method.is_as_installed),
+        )
 
 
 class Earlier(NamedTuple):
@@ -57,14 +69,17 @@ class Reading:
 
 def read_program(document: Document, folder: Path | None, stored: Basis | None) -> Reading:
     method = _method(document, folder, stored)
-    program = _under(method, document) if method else validate(Program, document)
+    program = _program_by(method, document) if method else validate(Program, document)
     earlier = {
         key: _earlier(document, program, key, folder) for key in _RESULTS if getattr(program, key) and not stored
     }
-    departures = tuple(_departures(method.program, document.data, method.own_choice)) if method else ()
-    if method and "find" in method.program and not program.find:
-        departures += ("The load is given, and not searched for.",)
-    return Reading(document, program, method, stored or Basis.of(method, earlier), departures)
+    departures: list[str] = []
+    if method:
+        departures += method.departures
+        departures += _departures(method.program, document.data, method.own_choice)
+        if "find" in method.program and not program.find:
+            departures.append(note("program.departs", "The load is given, and not searched for."))
+    return Reading(document, program, method, stored or Basis.of(method, earlier), tuple(departures))
 
 
 def _method(document: Document, folder: Path | None, stored: Basis | None) -> Method | None:
@@ -72,39 +87,40 @@ def _method(document: Document, folder: Path | None, stored: Basis | None) -> Me
     if not isinstance(name, str):
         return None
     try:
-        return (
-            parse_method(stored.method_file, name)
-            if stored and stored.method_file
-            else load_method(name, folder or Path())
-        )
-    except InputError as error:
-        raise document.error(f"method: {error}", "method") from None
+        if stored and stored.method_file:
+            return stored_method(stored.method_file, name, stored.method_as_installed)
+        return load_method(name, folder or Path())
+    except InputError as failure:
+        raise document.error(failure.message.prefixed("method: "), "method") from None
 
 
-def _merged(under: Any, over: Any) -> Any:
-    if not (isinstance(under, dict) and isinstance(over, dict)):
-        return over
-    if str(over.get("shape")).casefold() == "sine":  # which fills its period
-        under = {key: value for key, value in under.items() if key != "duration"}
-    return under | {key: _merged(under.get(key), value) for key, value in over.items()}
+def _merged(of_method: Any, own: Any) -> Any:
+    """Return the method's keys, with the program's own in place of them."""
+    if not (isinstance(of_method, dict) and isinstance(own, dict)):
+        return own
+    if str(own.get("shape")).casefold() == "sine":  # A sine fills its period.
+        of_method = {key: value for key, value in of_method.items() if key != "duration"}
+    return of_method | {key: _merged(of_method.get(key), value) for key, value in own.items()}
 
 
-def _under(method: Method, document: Document) -> Program:
-    own, data = document.data, _merged(dict(method.program), document.data)
+def _program_by(method: Method, document: Document) -> Program:
+    own = document.data
+    data = _merged(dict(method.program), own)
     blocks = data.get("blocks") if isinstance(data.get("blocks"), list) else []
     at_its_level = any(isinstance(block, dict) and {"of_level", "blocks"} & block.keys() for block in blocks)
-    if "find" not in own and ("level" in own or not at_its_level):  # a load that is given is not searched for
+    if "find" not in own and ("level" in own or not at_its_level):  # A load that is given is not searched for.
         data.pop("find", None)
     try:
         if "specimen" not in own:
-            raise document.error("'specimen' is missing.")
+            raise document.error(error("program.no-specimen", "'specimen' is missing."))
         disc = validate(Specimen, document, "specimen", data=data["specimen"]).geometry
-        if stress := _stress(data.get("preload")):
-            data["preload"] = f"{stress / disc.stress_per_load:.1f} N"
+        preload_stress = _stress(data.get("preload"))
+        if preload_stress:
+            data["preload"] = f"{preload_stress / disc.stress_per_load:.1f} N"
         return validate(Program, document, data=data)
-    except PlacedError as error:
-        if error.place and error.place[0] not in own and error.place[0] in method.program:
-            raise document.error(f"method: in {method.name}, {error.cause}", "method") from None
+    except PlacedError as failure:
+        if failure.place and failure.place[0] not in own and failure.place[0] in method.program:
+            raise document.error(failure.cause.prefixed(f"method: in {method.name}, "), "method") from None
         raise
 
 
@@ -115,64 +131,79 @@ def _stress(text: Any) -> float | None:
         return None
 
 
-def _plain(value: Any) -> Any:
-    """So that the same quantity, however it is typed, is no departure."""
-    if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list):
-        return [_plain(item) for item in value]
-    number, _, spelling = str(value).strip().partition(" ")
-    unit = find_unit(spelling)
-    try:
-        return f"{unit.to_base(float(number)):.4g} {unit.kind}" if unit else str(value).casefold()
-    except ValueError:
-        return str(value).casefold()
-
-
 def _departures(
     theirs: Mapping[str, Any], own: Mapping[str, Any], free: tuple[str, ...], within: str = ""
-) -> Iterator[str]:
+) -> Iterator[Message]:
+    """Yield each of a program's keys that differs from the method's, apart from those that are free."""
     for key, value in own.items():
         usual = theirs.get(key, "haversine" if key == "shape" else None)
-        if key in free or _plain(usual) == _plain(value):
+        if key in free or meaning_of(usual, _TYPED_DIGITS) == meaning_of(value, _TYPED_DIGITS):
             continue
         if isinstance(value, dict) and isinstance(usual, dict):
             if key == "specimen":
                 value = {name: item for name, item in value.items() if name in usual}
             yield from _departures(usual, value, (), f"{key}.")
         elif isinstance(value, dict | list) and (usual is not None or key == "failure"):
-            yield f"The program has its own '{key}'."
-        elif usual is not None or within or key in ("preload", "compensation", "runout"):
-            yield f"{within}{key} is {value}" + (f", where the method has {usual}." if usual is not None else ".")
+            yield note("program.departs", "The program has its own '{key}'.", key=key)
+        elif usual is not None:
+            template = "{key} is {value}, where the method has {usual}."
+            yield note("program.departs", template, key=within + key, value=value, usual=usual)
+        elif within or key in ("preload", "compensation", "runout"):
+            yield note("program.departs", "{key} is {value}.", key=within + key, value=value)
 
 
 def _earlier(document: Document, program: Program, key: str, folder: Path | None) -> Earlier:
     text = getattr(program, key)
+    path = named_path(folder or Path(), text)
     try:
-        if (path := named_path(folder or Path(), text)).exists() or not text.strip()[:1].isdigit():
+        if path.exists() or not text.strip()[:1].isdigit():
             return mean_result(path, key, program.specimen.mix)
-        if not 0 < (mpa := parse_quantity(text, "stress").value) < 1e6:
+        mpa = parse_quantity(text, "stress").value
+        if not 0 < mpa < 1e6:
             raise ValueError(f"{text} must be above zero.")
         return Earlier(mpa)
-    except ValueError as error:
-        raise document.error(f"{key}: {error}", key) from None
+    except InputError as failure:
+        raise document.error(failure.message.prefixed(f"{key}: "), key) from None
+    except ValueError as failure:
+        raise document.error(error("program.bad-figure", "{key}: {cause}", key=key, cause=failure), key) from None
+
+
+def _value(result: SpecimenResult, key: str) -> float | None:
+    """Return a test's `strength` or `modulus`. That of a fatigue test is not the mix's."""
+    if result.gives_a_life:
+        return None
+    return next(filter(None, map(result.method.values.get, _RESULTS[key])), None)
+
+
+def _dry_specimens(path: Path, mix: str) -> list[Record]:
+    records = [load_record(file) for file in run_files([path])]
+    records = [record for record in records if not record.invalid and record.specimen.get("conditioning") != "wet"]
+    if mix:
+        return [record for record in records if record.specimen.get("mix", "").casefold() == mix.casefold()]
+    if len({record.specimen.get("mix", "").casefold() for record in records}) > 1:
+        template = "holds several mixes, and the specimen does not say which is its own."
+        raise InputError(error("earlier.several-mixes", template), path)
+    return records
 
 
 def mean_result(path: Path, key: str, mix: str) -> Earlier:
-    """The mean `strength` or `modulus` of that mix's valid, dry specimens in a folder of runs or a campaign."""
-    records = [load_record(file) for file in run_files([path])]
-    records = [one for one in records if not one.invalid and one.specimen.get("conditioning") != "wet"]
-    mixes = {one.specimen.get("mix", "").casefold() for one in records}
-    if not mix and len(mixes) > 1:
-        raise InputError("holds several mixes, and the specimen does not say which is its own.", path)
-    results = [analyze(one) for one in records if not mix or one.specimen.get("mix", "").casefold() == mix.casefold()]
-    values = [(one, value) for one in results for name in _RESULTS[key] if (value := one.method.values.get(name))]
-    values = [(one, value) for one, value in values if not one.against]
-    if not values:
-        raise InputError(f"holds no {key} test{f' of the mix {excerpt(mix)}' * bool(mix)} that gave a result.", path)
-    degrees = [found for one, _ in values if (found := conditions_of(one.record)["temperature"]) is not None]
+    """Return the mean `strength` or `modulus` of that mix's valid, dry specimens in a folder of runs or a campaign."""
+    results = [result for result in map(analyze, _dry_specimens(path, mix)) if _value(result, key)]
+    if not results:
+        template = "holds no {key} test{of_mix} that gave a result."
+        of_mix = f" of the mix {excerpt(mix)}" if mix else ""
+        raise InputError(error("earlier.no-result", template, key=key, of_mix=of_mix), path)
+    temperatures = [conditions_of(result.record)["temperature"] for result in results]
+    degrees = [temperature for temperature in temperatures if temperature is not None]
     if degrees and TEMPERATURE.differ(min(degrees), max(degrees)):
-        raise InputError(f"holds {key} tests at different temperatures. Give the figure itself.", path)
-    if len({one.record.simulated for one, _ in values}) > 1:
-        raise InputError("holds both simulated and real runs.", path)
-    return Earlier(float(f"{fmean(value for _, value in values):.5g}"), values[0][0].record.simulated)
+        template = "holds {key} tests at different temperatures. Give the figure itself."
+        raise InputError(error("earlier.temperatures-differ", template, key=key), path)
+    if len({result.record.simulated for result in results}) > 1:
+        raise InputError(error("earlier.simulated-and-real", "holds both simulated and real runs."), path)
+    labels = {result.method.method.identity: result.method.label for result in results}
+    if len(labels) > 1:
+        template = "holds {key} tests by different methods: {methods}. Give the figure itself."
+        methods = " and ".join(labels.values())
+        raise InputError(error("earlier.methods-differ", template, key=key, methods=methods), path)
+    mean = fmean(_value(result, key) or 0.0 for result in results)
+    return Earlier(float(f"{mean:.5g}"), results[0].record.simulated)

@@ -234,7 +234,7 @@ class Plan(ABC):
     def method_rows(self) -> list[tuple[str, str]]:
         if not self.method:
             return []
-        named = f"{self.method.name}: {self.method.title}. {self.method.unconfirmed}".strip()
+        named = f"{self.method.label}: {self.method.title}. {self.method.unconfirmed}".strip()
         return [("Method", named), *(("Departure", text) for text in self.departures)]
 
     def life_at(self, peak: float) -> float | None:

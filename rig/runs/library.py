@@ -9,8 +9,7 @@ from pathlib import Path
 
 from analysis.api import analyze
 from analysis.errors import InputError
-from analysis.methods import has_a_life
-from analysis.methods.findings import shown
+from analysis.methods import has_a_life, method_of
 from analysis.record import Record
 from analysis.specimen.fatigue import level_of
 from analysis.version import software_version
@@ -23,6 +22,7 @@ from rig.store.review import review_path
 
 MAX_DEPTH = 6
 UNREADABLE = "unreadable"
+NO_PLUGIN = "no plug-in"
 _READ_AT_ONCE = 200
 _LEVELS_SHOWN = 3
 _OUTCOMES = {"runout": "ran out", "failed": "failed by criterion"}
@@ -71,7 +71,7 @@ def _listing(path: Path, header: Header, record: Record) -> Listing:
         path=str(path),
         specimen=record.specimen.get("id") or path.stem,
         mix=record.specimen.get("mix", ""),
-        method=record.method if header.program or record.method_file else "imported",
+        method=method_of(record).label if header.program or record.method_file else "imported",
         date=header.started,
         outcome=_OUTCOMES.get(record.standing, record.standing),
         cycles=None if header.is_one_curve else record.life or record.count or None,
@@ -90,9 +90,11 @@ def read_listing(path: Path) -> Listing:
         if has_a_life(record) or journal_path(path).exists():
             return listing
         result = analyze(Run(path).record)
-        key, value = next(iter(result.method.values.items()), ("", None))
+        if result.method.method.unavailable:
+            return replace(listing, result=NO_PLUGIN)
+        main_value = result.method.shown(next(iter(result.method.values), ""))
         last = tuple(filter(None, map(level_of, result.blocks[-1:])))  # a load that is searched for is in no program
-        return replace(listing, result=shown(key, value), stresses_mpa=last)
+        return replace(listing, result=main_value, stresses_mpa=last)
     except (InputError, OSError) as error:
         return Listing(str(path), path.stem, reason=str(error))
 
@@ -108,7 +110,9 @@ def _read_index(file: Path) -> dict[str, tuple[list[int], Listing]]:
 
 def _write_index(file: Path, known: Iterable[tuple[list[int], Listing]]) -> None:
     lasting = [
-        (state, astuple(one)) for state, one in known if one.outcome not in ("running", "interrupted", UNREADABLE)
+        (state, astuple(listing))
+        for state, listing in known
+        if listing.outcome not in ("running", "interrupted", UNREADABLE) and listing.result != NO_PLUGIN
     ]
     with contextlib.suppress(OSError):
         disk.write_privately(file, json.dumps({"version": software_version(), "runs": lasting}))

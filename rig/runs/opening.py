@@ -10,8 +10,9 @@ from typing import Any
 from analysis.api import analyze
 from analysis.errors import InputError, as_path, expect
 from analysis.life.lives import Lives
+from analysis.messages import error, warning
 from analysis.method import Method
-from analysis.methods import has_a_life, with_sheet
+from analysis.methods import method_of, result_type, with_sheet
 from analysis.methods.base import SpecimenResult
 from analysis.readers.machines.columns import curve_names
 from analysis.readers.machines.load_curve import read_curve_record
@@ -20,7 +21,8 @@ from analysis.readers.tables.lives import read_lives
 from analysis.readers.tables.options import TableOptions
 from analysis.readers.tables.source import TableLike, as_table
 from analysis.record import Record
-from analysis.specimen.as_life import life_doubts, life_of
+from analysis.remedies import AmendAsFractured, PoolMethods
+from analysis.specimen.as_life import life_of, life_warnings
 from analysis.units import unit
 from rig.runs.batch import Workers, each_file
 from rig.store.reader import Run, is_run
@@ -50,8 +52,8 @@ def load_record(path: TableLike, options: TableOptions | None = None, *, fractur
         return read_record(table, options or TableOptions(), fractured)
     record = with_sheet(Run(table).record, options.specimen if options else {})
     if fractured and not record.failed:
-        command = f'fatigue-rig amend "{path}" --outcome fractured --reason TEXT'
-        advice = f'"Fractured" does not apply to a run. If it broke: {command}'
+        template = '"Fractured" does not apply to a run. If it broke: {remedy}'
+        advice = warning("run.not-amended", template, remedy=AmendAsFractured(str(path)))
         record = replace(record, warnings=(*record.warnings, advice))
     return record
 
@@ -67,48 +69,70 @@ def run_files(paths: Iterable[Path]) -> list[Path]:
         folders = [folder for folder in (path, path / "runs") if folder.is_dir()]
         inside = sorted(file for folder in folders for file in folder.iterdir() if is_named_run(file))
         if folders and not inside:
-            raise InputError("holds no run (.h5).", path)
+            raise InputError(error("folder.no-runs", "holds no run (.h5)."), path)
         found += inside or [path]
     return found
 
 
 def lives_of_record(record: Record, by_strain: bool = False) -> Lives | InputError:
-    level = unit("microstrain") if by_strain else record.display.unit("stress")
+    """Return a run's life, as its method defines it, or the reason why it has none."""
+    method = method_of(record)
     if record.curve is not None:
-        return InputError("is one load curve, which has no fatigue life.", record.file)
-    if not has_a_life(record):
-        return InputError("is a test of the modulus, which has no fatigue life.", record.file)
-    if (life := life_of(record, level)) is None:
-        return InputError(f"has no cycles, or no {'single initial strain' if by_strain else 'stress'}.", record.file)
+        return InputError(error("lives.one-curve", "is one load curve, which has no fatigue life."), record.file)
+    if method.unavailable:
+        template = "follows the method '{method}', which is not available: {cause}"
+        cause = error("method.unavailable", template, method=method.name, cause=method.unavailable)
+        return InputError(cause, record.file)
+    calculation = result_type(method)
+    if not calculation.gives_a_life:
+        template = "is a test of the {test}, which has no fatigue life."
+        return InputError(error("lives.no-fatigue-test", template, test=calculation.test.lower()), record.file)
+    record = calculation.judged(record)
+    level = unit("microstrain") if by_strain else record.display.unit("stress")
+    strain = None
+    if by_strain and calculation.against:
+        strain = analyze(record).method.values.get("initial_strain")
+    life = life_of(record, level, strain)
+    if life is None:
+        lacking = "single initial strain" if by_strain else "stress"
+        return InputError(error("lives.no-level", "has no cycles, or no {level}.", level=lacking), record.file)
     return Lives(
-        (life,),
+        (replace(life, method=method.label),),
         level,
         str(Path(record.file).parent),
-        warnings=life_doubts(record),
+        warnings=life_warnings(record),
         measure=None if by_strain else "maximum",
     )
+
+
+def with_options(lives: Lives, options: TableOptions) -> Lives:
+    """Return the lives of runs with a study's options, and with a warning if their methods are kept apart."""
+    lives = options.applied_to(lives)
+    if len(lives.methods) < 2 or "method" in lives.pooled:
+        return lives
+    template = "The runs follow different methods, and each has its own series: {methods}. To pool them, give {remedy}."
+    apart = warning("lives.methods-differ", template, methods=" and ".join(lives.methods), remedy=PoolMethods())
+    return replace(lives, warnings=(*lives.warnings, apart))
 
 
 def _lives_of_run(by_strain: bool, path: Path) -> Lives | InputError:
     return lives_of_record(Run(path).record, by_strain)
 
 
-def joined_lives(found: Sequence[Lives | InputError]) -> Lives:
-    """Runs that cannot be used are named in the warnings."""
-    usable, errors = (
-        [one for one in found if isinstance(one, Lives)],
-        [one for one in found if isinstance(one, InputError)],
-    )
+def joined_lives(of_runs: Sequence[Lives | InputError]) -> Lives:
+    """Return the lives of several runs as one study. Runs that cannot be used are named in the warnings."""
+    usable = [lives for lives in of_runs if isinstance(lives, Lives)]
+    failures = [failure for failure in of_runs if isinstance(failure, InputError)]
     if not usable:
-        raise errors[0]
-    left_out = Lives((), usable[0].unit, usable[0].source, warnings=tuple(f"Left out: {error}" for error in errors))
-    return reduce(Lives.joined, usable, left_out)
+        raise failures[0]
+    warnings = tuple(warning("lives.run-left-out", "Left out: {cause}", cause=failure.message) for failure in failures)
+    return reduce(Lives.joined, usable, Lives((), usable[0].unit, usable[0].source, warnings=warnings))
 
 
 def gather_lives(path: TableLike, options: TableOptions | None, workers: Workers, by_strain: bool = False) -> Lives:
     if isinstance(table := as_table(path, "path"), Path) and (table.is_dir() or is_run(table)):
         lives = joined_lives(list(each_file(partial(_lives_of_run, by_strain), run_files([table]), workers)))
-        return (options or TableOptions()).applied_to(lives)
+        return with_options(lives, options or TableOptions())
     expect("options", options, TableOptions, None)
     return read_lives(table, options, by_strain)
 
@@ -136,7 +160,8 @@ def load_curves(path: Path, options: TableOptions, fractured: bool, method: Meth
 
 
 def _analyze_curves(path: Path, options: TableOptions, fractured: bool, **choices: Any) -> list[SpecimenResult]:
-    return [analyze(record, **choices) for record in load_curves(path, options, fractured, choices.get("method"))]
+    records = load_curves(path, options, fractured, choices.get("method"))
+    return [analyze(record, specimen=options.specimen, **choices) for record in records]
 
 
 def analyze_files(

@@ -187,6 +187,7 @@ def make_record(
         curve={} if header.is_one_curve else None,
         method=header.method,
         method_file=header.setup.get("basis", {}).get("method_file", ""),
+        method_as_installed=header.setup.get("basis", {}).get("method_as_installed", False),
         departures=tuple(header.setup.get("departures", ())),
         preload=header.setup.get("preload"),
         end_cycle=state.outcome_cycle if state.outcome != "unsure" else None,

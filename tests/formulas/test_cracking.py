@@ -1,5 +1,7 @@
 """ASTM D8225's CT index, on curves whose area and slope are known by hand."""
 
+from dataclasses import asdict
+
 import numpy as np
 import pytest
 
@@ -9,7 +11,7 @@ from analysis.readers.method_file import load_method
 from analysis.specimen.cracking import cracking_values
 from analysis.specimen.creep import NotApplicable
 
-SETTINGS = load_method("astm-d8225").settings
+SETTINGS = asdict(load_method("astm-d8225").settings)
 # Up to 10 kN in 2 mm, then down in a line to nothing at 10 mm. The first reading under 0.1 kN is the last one.
 STROKE = np.linspace(0, 10, 51)
 TRIANGLE = np.interp(STROKE, [0, 2, 10], [0, 10_000, 0])
@@ -17,7 +19,7 @@ TRIANGLE = np.interp(STROKE, [0, 2, 10], [0, 10_000, 0])
 
 def values_of(stroke, load, height=62):
     ramp = read_ramp({"vertical": np.array(stroke), "load": np.array(load)})
-    return cracking_values(ramp, Geometry(height, 150), SETTINGS)
+    return cracking_values(ramp, Geometry(height, 150), **SETTINGS)
 
 
 @pytest.mark.parametrize("height", [38, 62, 95])
@@ -97,7 +99,7 @@ def test_a_curve_without_a_falling_slope_has_no_index(stroke, load, words):
 
 def test_a_record_without_displacement_has_no_index():
     with pytest.raises(NotApplicable, match="no displacement"):
-        cracking_values(read_ramp({"load": TRIANGLE}), Geometry(62, 150), SETTINGS)
+        cracking_values(read_ramp({"load": TRIANGLE}), Geometry(62, 150), **SETTINGS)
 
 
 def test_a_record_that_begins_at_contact_keeps_its_own_zero():

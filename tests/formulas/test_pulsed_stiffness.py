@@ -52,7 +52,7 @@ def test_gauges_on_the_faces_are_averaged_and_have_hondros_factors():
 def test_without_dimensions_or_a_deformation_there_is_no_stiffness(lack):
     result = assess(record_of(CYCLES, **lack), METHOD.name)
     assert result.values["stiffness_mpa"] is None
-    assert result.doubts[0].startswith("No stiffness")
+    assert result.warnings[0].startswith("No stiffness")
 
 
 @pytest.mark.parametrize(("second", "agrees"), [(3990, False), (4010, True), (5490, True), (5510, False)])

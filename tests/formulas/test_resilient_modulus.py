@@ -82,7 +82,7 @@ def test_a_cycle_that_did_not_open_is_left_out():
 def test_without_dimensions_or_a_gauge_there_is_no_modulus(lack):
     result = assess(record_of(CYCLES, **lack), "dnit-135")
     assert result.values["resilient_modulus_mpa"] is None
-    assert result.doubts[0].startswith("No modulus")
+    assert result.warnings[0].startswith("No modulus")
 
 
 def creep_response():

@@ -20,7 +20,7 @@ def test_the_initial_strain_is_the_mean_of_cycles_98_to_102():
     opening = np.array([1, 1, 1, 0.004, 0.007, 0.008, 0.009, 0.022, 1, 1, 1])
     result = assess(record_of(CYCLES, horizontal_resilient=opening), ANNEX_E)
     assert result.values["initial_strain"] == result.facts["initial_strain"] == pytest.approx(209.4e-6, rel=3e-4)
-    assert (result.remarks, result.doubts) == ((), ())
+    assert (result.remarks, result.warnings) == ((), ())
 
 
 @pytest.mark.parametrize(("cycles", "nearest"), [([10, 90, 109, 1000], 109), ([10, 91, 110, 1000], 91)])
@@ -33,7 +33,7 @@ def test_a_sparse_table_gives_the_cycle_nearest_to_100(cycles, nearest):
 def test_without_a_gauge_there_is_no_strain():
     result = assess(record_of(CYCLES, horizontal_resilient=None), ANNEX_E)
     assert result.values["initial_strain"] is None
-    assert result.doubts[0].startswith("No initial strain")
+    assert result.warnings[0].startswith("No initial strain")
 
 
 def summary_of(*microstrains):
@@ -70,7 +70,7 @@ def test_poissons_ratio_follows_the_temperature(celsius, fahrenheit):
 def test_the_stiffness_under_a_sine(sheet, fahrenheit):
     result = assess(record_of(CYCLES, DISC | sheet), ANNEX_F)
     assert result.values["stiffness_mpa"] == pytest.approx(3000 * (0.274 + poisson_by_hand(fahrenheit)) / (50 * 0.005))
-    assert any("that of 20 °C" in warning for warning in result.doubts) == (not sheet)
+    assert any("that of 20 °C" in warning for warning in result.warnings) == (not sheet)
 
 
 def test_a_short_gauge_has_hondros_factors_under_a_sine():
@@ -100,7 +100,7 @@ def test_a_stiffness_that_falls_in_a_line_has_its_life_half_way_to_zero(last, st
     opening = 0.005 / (1 - cycles / 10_000)
     result = assess(record_of(cycles, DISC | {"temperature": "20 degC"}, status, horizontal_resilient=opening), ANNEX_F)
     assert result.values["fatigue_life"] == life
-    assert [warning[:11] for warning in result.doubts] == warnings
+    assert [warning[:11] for warning in result.warnings] == warnings
 
 
 @pytest.mark.parametrize(("usual", "fahrenheit"), [(10, 50), (0, 32), (None, 68)])

@@ -1,11 +1,14 @@
 """A method's checks, just inside and just outside each bound, and the figures as they are shown."""
 
 import math
+from dataclasses import replace
 
 import pytest
 
-from analysis.method import Method, Range
-from analysis.methods.findings import Check, Findings, checked, shown
+from analysis.method import Bounds, Range
+from analysis.methods.facts import GENERAL_CHECKS
+from analysis.methods.findings import Check, Findings, checked
+from analysis.readers.method_file import installed_methods, load_method
 from analysis.units import parse_quantity
 
 
@@ -15,7 +18,8 @@ def between(low, high, kind="length", diameter=None):
 
 
 def check(name, ranges, fact, diameter=None):
-    return checked({name: ranges}, {name: fact}, diameter)[0]
+    (quantity,) = (quantity for quantity in GENERAL_CHECKS if quantity.key == name)
+    return checked({name: Bounds(quantity, ranges)}, {name: fact}, diameter)[0]
 
 
 @pytest.mark.parametrize(
@@ -79,8 +83,8 @@ def test_a_range_for_one_diameter_holds_within_a_fifth_of_it(diameter, passes):
 
 
 def test_each_verdict_is_reported_and_only_a_failure_warns():
-    method = Method("own", "ideal-ct", checks={"height": ()})
-    checks = (Check("height", False, "", ""), Check("diameter", True, "", ""), Check("soak", None, "", ""))
+    method = load_method("astm-d8225")
+    checks = (Check("height", False, "", ""), Check("diameter", True, "", ""), Check("temperature", None, "", ""))
     findings = Findings(method, {"ct_index": 130.84}, checks)
     (warning,) = findings.warnings()
     assert "Height" in warning
@@ -89,7 +93,7 @@ def test_each_verdict_is_reported_and_only_a_failure_warns():
     assert [row[:2] for row in verdicts.rows] == [
         ("Height", "FAILED"),
         ("Diameter", "passed"),
-        ("Soak", "not checkable"),
+        ("Temperature", "not checkable"),
     ]
 
 
@@ -112,10 +116,12 @@ def test_each_verdict_is_reported_and_only_a_failure_warns():
     ],
 )
 def test_a_value_is_shown_in_its_unit(key, value, text):
-    assert shown(key, value) == text
+    declared = [quantity for method in installed_methods()[0] for quantity in method.plugin.quantities]
+    assert {quantity.shown(value) for quantity in declared if quantity.key == key} == {text}
 
 
 def test_departures_and_unconfirmed_figures_are_reported():
-    findings = Findings(Method("own", "ideal-ct", unconfirmed="From memory."), departures=("Too slow.",))
+    method = replace(load_method("astm-d8225"), name="own", unconfirmed="From memory.")
+    findings = Findings(method, departures=("Too slow.",))
     assert list(findings.sheets()[1].rows) == [("Departure", "noted", "Too slow.", "")]
     assert findings.to_dict().items() >= {"name": "own", "unconfirmed": "From memory."}.items()

@@ -20,6 +20,16 @@ CORRECTED = [
     ("analyze runs/en-12697-26-c-1.h5", "[0].quality.resilient_scatter", 0.003788801),
     # The peak of stiffness × cycles ended this test, but was sought only in the cycles up to itself.
     ("analyze runs/en-12697-24-f-1.h5", "[0].criteria.stiffness_cycles_peak", 246),
+    # The initial values are the method's own. In this short test they were from its middle, and not from cycle 100.
+    ("analyze runs/en-12697-24-e-1.h5", "[0].initial.modulus_total", 5621.482),
+    ("analyze runs/en-12697-24-e-1.h5", "[0].initial.modulus_instant", 6569.567),
+    ("analyze runs/en-12697-24-e-1.h5", "[0].initial.poisson_total", 0.3427128),
+    ("analyze runs/en-12697-24-e-1.h5", "[0].initial.poisson_instant", 0.3434881),
+    ("analyze runs/en-12697-24-e-1.h5", "[0].initial.tensile_strain", 0.000515169),
+    ("analyze runs/en-12697-24-e-1.h5", "[0].initial.dissipated_energy", 53.19323),
+    # These took a Poisson's ratio of 0.35, beside the method's own stiffness and strain with 0.298.
+    ("analyze runs/en-12697-24-f-1.h5", "[0].initial.modulus_total", 7115.056),
+    ("analyze runs/en-12697-24-f-1.h5", "[0].initial.tensile_strain", 0.0002840535),
 ]
 
 

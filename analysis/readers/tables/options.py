@@ -17,7 +17,7 @@ _SHEET = dict.fromkeys(("height", "diameter", "strip_width", "gauge_length"), ("
 
 
 def check_sheet(key: str, text: str) -> None:
-    if key not in (known := [*_SHEET, "id", "mix", "conditioning", "operator", "notes"]):
+    if key not in (known := [*_SHEET, "id", "mix", "conditioning", "stress_formula", "operator", "notes"]):
         raise InputError(
             error(
                 "specimen.unknown-key",
@@ -31,6 +31,8 @@ def check_sheet(key: str, text: str) -> None:
             raise ValueError(error("specimen.impossible", "{text} is not possible.", text=text))
         if key == "conditioning" and text not in ("dry", "wet"):
             raise ValueError(error("specimen.unknown-conditioning", "it is dry or wet."))
+        if key == "stress_formula" and text not in ("strip", "line"):
+            raise ValueError(error("specimen.unknown-formula", "it is strip or line."))
     except ValueError as failure:
         raise InputError(as_message(text_of(failure), Severity.ERROR).at(key)) from None
 

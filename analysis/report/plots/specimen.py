@@ -1,12 +1,11 @@
 """Figures of one specimen."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from analysis.cycles.mechanics import per_cycle
 from analysis.cycles.peak import read_ramp
 from analysis.record import Record
 from analysis.report.plots.style import BLUE, GREEN, GREY, VERMILION, colour, legend, literal, new_figure
@@ -15,7 +14,6 @@ from analysis.specimen.disturbances import WAVES
 from analysis.specimen.envelope import Envelope
 from analysis.specimen.fatigue import Fatigue
 from analysis.specimen.service_life import Creep, creep_column
-from analysis.specimen.strength import Strength
 from analysis.units import modulus_unit
 
 _MAX_DRAWN = 4000
@@ -29,9 +27,10 @@ def drawn_rows(count: int) -> np.ndarray:
     ).astype(int)
 
 
-def load_curve_figure(record: Record, strength: Strength | None) -> Figure:
+def load_curve_figure(record: Record, title: str, peak_label: str | None) -> Figure:
+    """Draw load against deformation. The peak is marked only if it has a label."""
     curve = record.curve or {}
-    figure, (axes,) = new_figure(f"Strength test of {record.title}", record.simulated)
+    figure, (axes,) = new_figure(title, record.simulated)
     force, length = record.display.unit("force"), record.display.unit("length")
     ramp = read_ramp(curve)
     rows = drawn_rows(len(ramp.load))
@@ -41,9 +40,8 @@ def load_curve_figure(record: Record, strength: Strength | None) -> Figure:
     axes.plot(x[rows], load[rows], color=BLUE)
     axes.set_xlabel("Reading" if ramp.stroke is None else f"Vertical deformation ({length.symbol})")
     axes.set_ylabel(f"Load ({force.symbol})")
-    if strength and strength.strength_mpa:
-        name = f"Strength, {record.display.show(strength.strength_mpa, 'stress')}"
-        axes.axhline(load[ramp.peak], color=VERMILION, linestyle="--", label=name)
+    if peak_label:
+        axes.axhline(load[ramp.peak], color=VERMILION, linestyle="--", label=peak_label)
         axes.plot(x[ramp.peak], load[ramp.peak], "o", color=VERMILION)
     if ramp.clipped:
         axes.axhline(load[ramp.peak], color=GREY, linestyle=":", label="The load signal is clipped here")
@@ -131,8 +129,8 @@ def _construct(axes: Axes, result: Fatigue, x: np.ndarray) -> None:
             axes.annotate(name, (position, level), (shift, 6), textcoords="offset points", fontweight="bold")
 
 
-def mechanics_figure(result: Fatigue) -> Figure:
-    record, derived = result.record, per_cycle(result.record.cycles, result.record.geometry, result.settings.poisson)
+def mechanics_figure(record: Record, derived: Mapping[str, np.ndarray]) -> Figure:
+    """Draw each cycle's load and temperature, and the columns that the test's method derives from it."""
     force, modulus = record.display.unit("force"), modulus_unit(record.display)
     lacking = np.full(len(record.cycles["cycle"]), np.nan)
     panels = {

@@ -1,0 +1,66 @@
+"""The result of a run whose method has no usable plug-in here: its data, and no values."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
+
+from analysis.cycles import mechanics
+from analysis.messages import warning
+from analysis.methods.base import Choices, SpecimenResult
+from analysis.methods.findings import Findings
+from analysis.record import Record
+from analysis.report.sheet import Figures, Sheet
+from analysis.report.specimen import curve_columns, cycle_columns, summary_sheet
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, repr=False)
+class RawResult(SpecimenResult):
+    test = "Unanalysed"
+    has_sets = False
+    record: Record
+    warnings: tuple[str, ...]
+    method: Findings
+
+    @classmethod
+    def of(cls, record: Record, choices: Choices) -> Self:
+        method = choices.method
+        missing = warning(
+            "method.unavailable",
+            "Only the raw data are given, since the method '{method}' is not available: {cause} "
+            "Install or update the package that has its plug-in.",
+            method=method.name,
+            cause=method.unavailable,
+        )
+        warnings = (missing, *record.warnings, *record.review_warnings)
+        return cls(record, warnings, Findings(method, departures=record.departures))
+
+    def headline(self) -> str:
+        return f"{self.record.title}, by {self.method.name}: raw data only, without that method's plug-in"
+
+    def sheets(self) -> list[Sheet]:
+        rows = [("Method", f"{self.method.name}, whose plug-in is not available")]
+        if self.record.curve is None:
+            rows.append(("Cycles", str(self.record.count)))
+        rows += [("Departure", departure) for departure in self.method.departures]
+        return [summary_sheet(self.record, rows)]
+
+    def figures(self) -> Figures:
+        return {"load-curve": self._load_curve} if self.record.curve else {}
+
+    def per_cycle(self) -> dict[str, np.ndarray]:
+        """Return no values, since the method's formulas are unknown."""
+        return dict.fromkeys(mechanics.UNITS, np.full(len(self.record.cycles["cycle"]), np.nan))
+
+    def readings(self) -> tuple[str, dict[str, np.ndarray]]:
+        if self.record.curve is None:
+            return "Cycles", cycle_columns(self.record, {})
+        return "Load curve", curve_columns(self.record)
+
+    def _load_curve(self) -> "Figure":
+        from analysis.report.plots.specimen import load_curve_figure
+
+        return load_curve_figure(self.record, f"Load curve of {self.record.title}", None)
