@@ -24,10 +24,7 @@ LIMITS = {
 }
 _RUN = r'"[^"]*"'
 _PHRASES = {
-    r"--secondary FROM:TO": "the green band in Review",
     r"--fractured would say that it broke": "If it broke, press Amend",
-    r"[Rr]un: fatigue-rig recover " + _RUN: "Press Recover, in Review",
-    r"fatigue-rig recover " + _RUN: "Recover, in Review",
     rf"fatigue-rig amend {_RUN} --outcome fractured --reason TEXT": "press Amend",
     r"fatigue-rig tare STATION": "press 'Tare the load', under Stations",
     r"Make one with: fatigue-rig campaign plan FILE --out FOLDER": "Press 'Plan a new one' to make one",
