@@ -11,7 +11,18 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from drivers.examination import sync_edges as edges
-from drivers.ports import Daq, DeviceError, Interlock, Loader, Rest, Schedule, StreamingLoader, Train
+from drivers.ports import (
+    Daq,
+    DeviceError,
+    Dwell,
+    DwellingLoader,
+    Interlock,
+    Loader,
+    Rest,
+    Schedule,
+    StreamingLoader,
+    Train,
+)
 
 RATE, PERIOD, PULSE, PRELOAD = 1000.0, 0.2, 0.1, 0.1
 
@@ -164,3 +175,45 @@ class RigContract:
             assert _near(rig.listen(0.3)["load"][-1], PRELOAD, 0.02)
             rig.interlock.disable()
             assert _near(rig.listen(0.3)["load"][-100:], 0)
+
+
+class DwellContract:
+    """Add this to the test class of a rig whose loader is a `DwellingLoader`."""
+
+    def _start(self, rig: Rig, dwell: Dwell) -> None:
+        assert isinstance(rig.loader, DwellingLoader)
+        rig.loader.prepare_dwell(dwell)
+        rig.loader.seat(0.1)
+        assert _near(rig.listen(0.3)["command"][-50:], dwell.preload)
+        rig.loader.start()
+
+    def test_a_dwell_rises_stays_and_returns_without_sync(self, rig: Rig) -> None:
+        with rig.opened():
+            self._start(rig, Dwell(-PRELOAD, -1.1, rise=0.25, seconds=0.5, max_trim=1.1))
+            heard = rig.listen(1.6)
+            rig.loader.check()
+        height = -heard["command"] - PRELOAD
+        assert _near(height.max(), 1.0) and _near(height[-100:], 0) and not len(edges(heard))
+        # On even ramps, the time above each share of the height falls in a straight line.
+        seconds_above = [np.count_nonzero(height > share) / RATE for share in (0.1, 0.5, 0.9)]
+        assert _near(seconds_above, [0.95, 0.75, 0.55], 0.03)
+
+    def test_a_dwell_is_trimmed_within_its_bound_and_returns_evenly_when_held(self, rig: Rig) -> None:
+        with rig.opened():
+            self._start(rig, Dwell(PRELOAD, 1.1, rise=0.3, seconds=3600, max_trim=1.1))
+            lead = rig.loader.lead if isinstance(rig.loader, StreamingLoader) else 0
+            rig.loader.trim(5.0)
+            assert _near(rig.listen(0.8 + lead)["command"][-50:], 1.2)
+            rig.loader.hold()
+            command = rig.listen(1.0 + lead)["command"]
+            assert _near(command[-100:], PRELOAD) and np.abs(np.diff(command)).max() < 0.2
+
+    def test_a_dwell_stops_at_once_and_is_refused_beyond_the_range(self, rig: Rig) -> None:
+        assert isinstance(rig.loader, DwellingLoader)
+        assert rig.loader.dwell_refusal(Dwell(PRELOAD, 1000.0, 1, 1, 1.1))
+        with rig.opened():
+            self._start(rig, Dwell(PRELOAD, 1.0, rise=0.1, seconds=3600, max_trim=1.1))
+            rig.listen(0.3)
+            rig.loader.stop()
+            rig.listen(0.1)
+            assert _near(rig.listen(0.3)["command"], 0)

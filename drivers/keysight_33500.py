@@ -12,7 +12,7 @@ from pydantic import BaseModel, Field
 from drivers import trueform_sequence
 from drivers.examination import NO_SYNC_TRIAL, Listen, Observation, sync_edges
 from drivers.identity import EMULATED_SERIAL, Identity
-from drivers.ports import DeviceError, LinkError, Schedule, Train
+from drivers.ports import DeviceError, Dwell, LinkError, Schedule, Train
 from drivers.scpi import SLOW_SECONDS, ScpiLink, block
 
 MAX_VOLTS = 10.0
@@ -24,6 +24,13 @@ _SOLD_WITHOUT_ARBS = ("33509B", "33510B", "33519B", "33520B")
 _TRIAL_STEPS = [Train(0.5, 1), Train(1.0, 1)] * (trueform_sequence.MAX_STEPS // 2 - 1)
 _TRIAL = Schedule(0.1, 0.05, 0.1, 1.0, 1.1, lambda: iter(_TRIAL_STEPS))
 _UNLOADING_SECONDS, _SETTLING_SECONDS = 0.3, 0.2
+_LONGEST_EARLY_RETURN = 1.0  # seconds, since an order to stop waits behind it
+
+
+def _compiled(schedule: Schedule | Dwell) -> trueform_sequence.Sequence:
+    if isinstance(schedule, Dwell):
+        return trueform_sequence.compile_dwell(schedule)
+    return trueform_sequence.compile_schedule(schedule)
 
 
 class Keysight33500:
@@ -55,6 +62,8 @@ class Keysight33500:
         self.transcript, self._model = self._link.transcript, ""
         self._identified = self._on = self._balanced = False
         self._base = self._preload = self._highest = self._ceiling = 0.0
+        self._top = 0.0
+        self._dwell: Dwell | None = None
 
     def open(self) -> str:
         identity = self._link.query("*IDN?")
@@ -69,18 +78,31 @@ class Keysight33500:
         return Identity(identity, emulated=identity.split(",")[2] == EMULATED_SERIAL)
 
     def refusal(self, schedule: Schedule) -> str | None:
-        if abs(schedule.highest) > MAX_VOLTS:
-            return f"the highest load needs a command of {schedule.highest:.3g} V, and the limit is {MAX_VOLTS:g} V"
-        if abs(schedule.highest - schedule.preload) < 4 * _LEAST_SWING:
-            return "the pulses are too small for the command's scale; use a smaller span in the controller"
+        return self._refusal(schedule, schedule.highest)
+
+    def dwell_refusal(self, dwell: Dwell) -> str | None:
+        return self._refusal(dwell, dwell.level)
+
+    def _refusal(self, schedule: Schedule | Dwell, highest: float) -> str | None:
+        if abs(highest) > MAX_VOLTS:
+            return f"the highest load needs a command of {highest:.3g} V, and the limit is {MAX_VOLTS:g} V"
+        if abs(highest - schedule.preload) < 4 * _LEAST_SWING:
+            what = "hold is" if isinstance(schedule, Dwell) else "pulses are"
+            return f"the {what} too small for the command's scale; use a smaller span in the controller"
         try:
-            trueform_sequence.compile_schedule(schedule)
+            _compiled(schedule)
         except trueform_sequence.TooLarge as reason:
             return str(reason)
         return None
 
     def prepare(self, schedule: Schedule) -> None:
-        if refusal := self.refusal(schedule):
+        self._take(schedule, self.refusal(schedule))
+
+    def prepare_dwell(self, dwell: Dwell) -> None:
+        self._take(dwell, self.dwell_refusal(dwell))
+
+    def _take(self, schedule: Schedule | Dwell, refusal: str | None) -> None:
+        if refusal:
             raise DeviceError(self._name, f"{refusal}.")
         if self._on:
             self._ramp(0.0, _UNLOADING_SECONDS)
@@ -89,9 +111,10 @@ class Keysight33500:
         self._set("OUTP", "ON", "1")
         self._on = True
 
-    def _load(self, schedule: Schedule) -> None:
+    def _load(self, schedule: Schedule | Dwell) -> None:
         """What the output does while memory is cleared or a sequence is chosen is not documented, so it is off."""
-        sequence = trueform_sequence.compile_schedule(schedule)
+        sequence = _compiled(schedule)
+        self._dwell = schedule if isinstance(schedule, Dwell) else None
         self._on = False
         self._set("OUTP", "OFF", "0")
         self._set("VOLT:LIM:STAT", "OFF", "0")
@@ -171,6 +194,8 @@ class Keysight33500:
         # ABOR starts the sequence again, at its wait. With the swing shrunk first, nothing on the way can be a load.
         lifted = abs(self._base - self._preload) > 1e-9 and self._balanced
         top = max(self._base, self._preload if lifted else 0.0, key=abs) + math.copysign(_LEAST_SWING, self._highest)
+        if self._dwell:
+            self._lower_top(top, min(self._dwell.rise, _LONGEST_EARLY_RETURN))
         self._link.send(f"{self._level(top=True)} {top:.4f}", "ABOR")
         if lifted:
             self._set_base(self._preload)
@@ -246,6 +271,13 @@ class Keysight33500:
 
     def _set_top(self, volts: float) -> None:
         self._set(self._level(top=True), f"{volts:.4f}", volts, self._tolerance(volts))
+        self._top = volts
+
+    def _lower_top(self, volts: float, seconds: float) -> None:
+        """Take a steady load off in a staircase of settings, since a running sequence cannot skip to its return."""
+        for step in np.linspace(self._top, volts, _RAMP_STEPS + 1)[1:].tolist():
+            self._set_top(step)
+            time.sleep(seconds / _RAMP_STEPS)
 
     def _set_base(self, volts: float) -> None:
         self._set(self._level(top=False), f"{volts:.4f}", volts, self._tolerance(volts))

@@ -56,6 +56,30 @@ class Schedule:
 
 
 @dataclass(frozen=True)
+class Dwell:
+    """A steady load: an even rise from the preload to `level`, `seconds` there, and an even return. Sync stays low."""
+
+    preload: float
+    level: float
+    rise: float
+    """The seconds that the rise takes, and the return too."""
+    seconds: float
+    max_trim: float
+
+    @property
+    def duration(self) -> float:
+        return self.seconds + 2 * self.rise
+
+    def shape(self, elapsed: np.ndarray, end: float) -> np.ndarray:
+        """From 0 at the preload to 1 at the level, if the return is over at `end`. Both are seconds from the start."""
+        return np.asarray(np.clip(np.minimum(elapsed, end - elapsed) / self.rise, 0, 1))
+
+    def earliest_end(self, elapsed: float) -> float:
+        """When the command is back at the preload, if it begins to return after so many seconds."""
+        return min(self.duration, elapsed + min(elapsed, self.rise))
+
+
+@dataclass(frozen=True)
 class Samples:
     first: int
     """The number of samples that came before these."""
@@ -120,6 +144,20 @@ class StreamingLoader(Protocol):
 
     def trim_levels(self, gain: float, levels: Mapping[float, float]) -> None:
         """As `trim`, but each peak in `levels`, as the schedule's trains give it, has its own gain."""
+
+
+@runtime_checkable
+class DwellingLoader(Protocol):
+    """A loader may also have this. Without it, a program with a hold is refused."""
+
+    def dwell_refusal(self, dwell: Dwell) -> str | None:
+        """Why it cannot play this, without touching the instrument."""
+
+    def prepare_dwell(self, dwell: Dwell) -> None:
+        """As `prepare`, with the dwell in place of a schedule. `start` plays it once, on the loader's own clock.
+
+        `trim` scales its height while it plays. `hold` ends it early with an even return, which takes `rise` at most.
+        """
 
 
 class Daq(Device, Protocol):

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from drivers.ports import Rest, Schedule, Train
+from drivers.ports import Dwell, Rest, Schedule, Train
 
 NAME = "PROGRAM"
 MAX_STEPS = 512
@@ -18,6 +18,7 @@ MAX_POINTS = 1_000_000
 FULL_CODE = 32767
 _IDLE, _IDLE_POINTS = "PRELOAD", 32
 _ALLOTMENT = 128
+_DWELL_RATE = 1000.0  # points a second
 
 
 class TooLarge(Exception):
@@ -81,3 +82,24 @@ def compile_schedule(schedule: Schedule) -> Sequence:
     # It ends in an endless step, so it does not matter whether a sequence wraps.
     fields = [field(None, None, "repeatTilTrig"), *(field(*step) for step in steps), field(None, None)]
     return Sequence(rate, highest, segments, ",".join([f'"{NAME}"', *fields]).encode())
+
+
+def compile_dwell(dwell: Dwell) -> Sequence:
+    """The rise and the return are one segment each. Between them, a short segment at the level is repeated."""
+    rise_points = max(_IDLE_POINTS, round(dwell.rise * _DWELL_RATE))
+    repeats = max(1, round(dwell.seconds * _DWELL_RATE / _IDLE_POINTS))
+    if 2 * rise_points > MAX_POINTS - 10 * _ALLOTMENT or repeats > (MAX_STEPS - 4) * MAX_REPEATS:
+        raise TooLarge("the hold or its rise is too long for its memory")
+    sign = FULL_CODE if dwell.level > 0 else -FULL_CODE
+    rise = np.rint(np.linspace(-sign, sign, rise_points)).astype("<i2")
+    segments = {
+        _IDLE: np.full(_IDLE_POINTS, -sign, "<i2"),
+        "RISE": rise,
+        "LEVEL": np.full(_IDLE_POINTS, sign, "<i2"),
+        "RETURN": rise[::-1],
+    }
+    steps = [(_IDLE, 1, "repeatTilTrig"), ("RISE", 1, "once")]
+    steps += [("LEVEL", min(MAX_REPEATS, repeats - done), "repeat") for done in range(0, repeats, MAX_REPEATS)]
+    steps += [("RETURN", 1, "once"), (_IDLE, 1, "repeatInf")]
+    fields = [f'"{name}",{count},{play},lowAtStart,4' for name, count, play in steps]
+    return Sequence(_DWELL_RATE, dwell.level, segments, ",".join([f'"{NAME}"', *fields]).encode())

@@ -11,8 +11,8 @@ from pydantic import Field, model_validator
 from drivers.examination import NO_SYNC_TRIAL, Listen, Observation, sync_edges
 from drivers.ni.device import FULL_SCALE, NiDevice, NiSettings
 from drivers.ni.outputs import Outputs
-from drivers.ni.waveform import PIECE, RATE, SYNC_VOLTS, Correction, Waveform, without_sync
-from drivers.ports import DeviceError, Schedule
+from drivers.ni.waveform import PIECE, RATE, SYNC_VOLTS, Correction, DwellWaveform, Waveform, without_sync
+from drivers.ports import DeviceError, Dwell, Schedule
 
 _HOLD_SECONDS, _LATE_SECONDS = 0.25, 5.0
 _TRIAL_VOLTS = 0.02  # harmless even if it reaches the controller by a crossed wire
@@ -56,7 +56,7 @@ class NiLoader:
         self._device, self.lead = NiDevice(settings), settings.buffer
         self.address, self.transcript = self._device.address, self._device.transcript
         self._outputs = Outputs(self._device, (settings.command, settings.sync), settings.buffer)
-        self._waveform: Waveform | None = None
+        self._waveform: Waveform | DwellWaveform | None = None
 
     def open(self) -> str:
         identity = self._device.open()
@@ -70,16 +70,28 @@ class NiLoader:
             return f"a pulse must last {20 / RATE:g} s or more"
         return None
 
+    def dwell_refusal(self, dwell: Dwell) -> str | None:
+        if abs(dwell.level) > FULL_SCALE:
+            return f"the hold needs a command of {dwell.level:.3g} V, and the limit is {FULL_SCALE:g} V"
+        return None
+
     def prepare(self, schedule: Schedule) -> None:
-        """After a pause, the preload simply stays."""
-        if refusal := self.refusal(schedule):
-            raise DeviceError(self._device.name, f"{refusal}.")
-        low, high = sorted((0.0, schedule.preload))
-        self._outputs.set(min(max(self._outputs.resting, low), high))
+        self._get_ready(schedule.preload, self.refusal(schedule))
         self._waveform = Waveform(schedule)
 
+    def prepare_dwell(self, dwell: Dwell) -> None:
+        self._get_ready(dwell.preload, self.dwell_refusal(dwell))
+        self._waveform = DwellWaveform(dwell)
+
+    def _get_ready(self, preload: float, refusal: str | None) -> None:
+        """After a pause, the preload simply stays."""
+        if refusal:
+            raise DeviceError(self._device.name, f"{refusal}.")
+        low, high = sorted((0.0, preload))
+        self._outputs.set(min(max(self._outputs.resting, low), high))
+
     @property
-    def _prepared(self) -> Waveform:
+    def _prepared(self) -> Waveform | DwellWaveform:
         if self._waveform is None:
             raise DeviceError(self._device.name, "it has no schedule.")
         return self._waveform
@@ -110,9 +122,18 @@ class NiLoader:
         self._prepared.correction = Correction(gain, lift=lift)
 
     def hold(self) -> None:
-        """What is queued cannot be taken back, so the stream is stopped between two pulses."""
-        if (played := self._outputs.played()) is not None:
-            self._outputs.end_at(self._prepared.next_stop(played))
+        """What is queued cannot be taken back, so the stream is stopped between two pulses.
+
+        A dwell plays what is queued, and then returns.
+        """
+        played = self._outputs.played()
+        if played is None:
+            return
+        waveform = self._prepared
+        if isinstance(waveform, DwellWaveform):
+            waveform.must_return = True
+        else:
+            self._outputs.end_at(waveform.next_stop(played))
             self._outputs.wait(_HOLD_SECONDS)
 
     def stop(self) -> None:

@@ -9,7 +9,7 @@ from itertools import chain, islice
 import numpy as np
 
 from drivers.ni.device import FULL_SCALE
-from drivers.ports import Schedule, Train
+from drivers.ports import Dwell, Schedule, Train
 
 RATE = 2000.0
 SYNC_VOLTS = 3.3
@@ -79,3 +79,28 @@ class Waveform:
             if start + unloaded >= sample:
                 return sample if start - sample > needed else start + unloaded
         return sample
+
+
+class DwellWaveform:
+    """A steady load, made a piece at a time, so that it can be trimmed or ended early."""
+
+    longest_piece = PIECE
+
+    def __init__(self, dwell: Dwell) -> None:
+        self.schedule = dwell
+        self.correction = Correction()
+        self.must_return = False
+        """Set this or replace the correction, from any thread. Both hold for the pieces that are not yet made."""
+
+    def pieces(self) -> Iterator[np.ndarray]:
+        dwell = self.schedule
+        end = dwell.duration
+        made = 0
+        while made / RATE < end:
+            if self.must_return:
+                end = min(end, dwell.earliest_end(made / RATE))
+            gain = min(max(self.correction.gain, 0.0), dwell.max_trim)
+            shape = dwell.shape(np.arange(made, made + PIECE) / RATE, end)
+            command = dwell.preload + gain * (dwell.level - dwell.preload) * shape
+            yield without_sync(command.clip(-FULL_SCALE, FULL_SCALE))
+            made += PIECE

@@ -1,6 +1,6 @@
 import pytest
 
-from drivers.contract import Rig, RigContract
+from drivers.contract import DwellContract, Rig, RigContract
 from rig.engine.drivers import make_device
 from rig.station import PORTS, parse_station
 from sim.emulators.ni_rack import NiRack
@@ -31,21 +31,21 @@ def hurried(rack, seconds):
     return rig
 
 
-class TestSimulator(RigContract):
+class TestSimulator(RigContract, DwellContract):
     @pytest.fixture
     def rig(self):
         simulator = Simulator(Frame(Disc(), Traits(), 1000, 0), 1)
         return Rig(simulator.loader, simulator, simulator.interlock, INPUTS)
 
 
-class TestReferenceRig(RigContract):
+class TestReferenceRig(RigContract, DwellContract):
     @pytest.fixture(params=[Readings(), Readings.opposite()], ids=["assumed", "opposite"])
     def rig(self, request):
         with Rack(readings=request.param).running() as rack:
             yield hurried(rack, 0.015)
 
 
-class TestNiDevice(RigContract):
+class TestNiDevice(RigContract, DwellContract):
     @pytest.fixture
     def rig(self):
         with NiRack().running() as rack:
