@@ -81,6 +81,9 @@ class EventKind(_Word):
     LOAD_FOUND = "load found"
     TERTIARY = "tertiary"
     BLOCK_END = "block end"
+    HOLD = "hold"
+    HOLD_REACHED = "hold reached"
+    HOLD_END = "hold end"
     LAST_CYCLE = "last cycle"
     PAUSE = "pause"
     RESUME = "resume"
@@ -134,6 +137,7 @@ class EventKind(_Word):
     LOAD_HUM = "load hum", Severity.WARNING, Topic.RESULT
     LOAD_PEAK = "load peak", Severity.WARNING, Topic.RESULT
     LOAD_SPIKES = "load spikes", Severity.WARNING, Topic.RESULT
+    HOLD_INTERRUPTED = "hold interrupted", Severity.WARNING, Topic.RESULT
     LIFT_OFF = "lift-off", Severity.WARNING, Topic.RESULT
     RETARE = "retare", Severity.WARNING, Topic.RESULT
     COMPENSATION_LIMIT = "compensation limit", Severity.WARNING, Topic.RESULT
@@ -155,6 +159,7 @@ class EventKind(_Word):
     CLIPPED = "clipped", Severity.ERROR
     PEAK = "peak", Severity.ERROR
     SYNC = "sync", Severity.ERROR
+    HOLD_COMMAND = "hold command", Severity.ERROR
     SPLIT = "split", Severity.ERROR
     SEARCH = "search", Severity.ERROR
     SCALE_REFUSED = "scale refused", Severity.ERROR

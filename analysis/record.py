@@ -49,6 +49,29 @@ class Stage:
 
 
 @dataclass(frozen=True)
+class Hold:
+    """A time under a steady load. It is no cycle. A hold that was interrupted has an entry for each piece."""
+
+    number: int
+    """From 1, in the order of loading."""
+    after_cycle: int
+    load_target: float
+    """In newtons."""
+    start: float
+    """When the load began to rise. This time and the others are seconds since the run began."""
+    reached: float | None = None
+    """When the command had nearly reached its level, if it did."""
+    end: float | None = None
+    """When the command was found back at the preload; None if the record ends in the hold."""
+    seconds: float = 0.0
+    """The time at the level."""
+    is_complete: bool = False
+    curve: Mapping[str, np.ndarray] = field(default_factory=dict, compare=False, repr=False)
+    """The `time`, `load`, `horizontal`, `vertical` and `temperature`, as means over 0.2 s. They run from just before
+    the rise until the next load."""
+
+
+@dataclass(frozen=True)
 class Broken:
     """A specimen that failed under one level of load, as a forecast learns from it."""
 
@@ -136,6 +159,7 @@ class Record:
     """The samples of some cycles, by channel, with their `time`."""
     similar: tuple[Broken, ...] = ()
     """Those of its campaign, or of its program's reference, when it began."""
+    holds: tuple[Hold, ...] = ()
     vertical_excludes_frame: bool = False
     """Whether the vertical gauge is known to read the specimen alone, without the frame's deflection."""
     gauge_rule: GaugeRule = GaugeRule.SINGLE
@@ -177,6 +201,11 @@ class Record:
     def failed(self) -> bool:
         """By fracture, or by its program's own criterion."""
         return self.status in (Status.FRACTURED, Status.FAILED)
+
+    @property
+    def broke_in_hold(self) -> bool:
+        """It fractured in a hold or after one, with no cycle in between."""
+        return self.status == "fractured" and bool(self.holds) and self.holds[-1].after_cycle == self.life
 
     @property
     def life(self) -> int | None:

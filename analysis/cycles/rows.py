@@ -1,6 +1,7 @@
 """The row that each cycle is reduced to."""
 
 from collections.abc import Mapping
+from itertools import pairwise
 
 import numpy as np
 
@@ -31,11 +32,16 @@ UNITS = {
     "spikes": "1",
     "cut_short": "1",
     "load_raw_peak": "N",
+    "period": "s",
+    "pulse_duration": "s",
+    "hold_before": "s",
 }
 _OTHER_TYPES = {"cycle": "<i8", "time": "<f8", "block": "<i4", "spikes": "<u2", "cut_short": "u1"}
 ROW = np.dtype([(name, _OTHER_TYPES.get(name, "<f4")) for name in UNITS])
 DIRECTIONS = ("horizontal", "vertical")
-LABELS = ("cycle", "time", "block", "load_target", "cut_short")
+TIMING = ("period", "pulse_duration", "hold_before")
+"""The programmed timing of a cycle, and the time under holds since the cycle before, if there was one."""
+LABELS = ("cycle", "time", "block", "load_target", "cut_short", *TIMING)
 """What is known of a cycle without measuring it."""
 RESPONSE = tuple(name for name in UNITS if name.startswith((*DIRECTIONS, "loop", "waveform", "lag")))
 """What has no meaning for a cycle that was cut short."""
@@ -50,6 +56,29 @@ def blank_rows(count: int) -> np.ndarray:
 
 def columns_of(rows: np.ndarray) -> dict[str, np.ndarray]:
     return {name: rows[name] for name in rows.dtype.names or ()}
+
+
+def begins_stretch(rows: Columns) -> np.ndarray:
+    """Return a mask of the rows that follow a hold, or whose timing differs from that of the row before."""
+    if "period" not in rows:
+        return np.zeros(len(rows["cycle"]), bool)
+    begins = np.isfinite(rows["hold_before"])
+    for name in ("period", "pulse_duration"):
+        begins[1:] |= np.abs(np.diff(rows[name])) > 0  # earlier releases left NaN, which is no change
+    return np.asarray(begins)
+
+
+def stretches(rows: Columns) -> list[slice]:
+    """Return the runs of cycles that have one timing and no hold between them. There is always at least one.
+
+    Stiffness and creep can be compared from cycle to cycle only within such a stretch.
+    """
+    changes = np.flatnonzero(begins_stretch(rows)[1:]) + 1
+    return [slice(start, stop) for start, stop in pairwise([0, *changes.tolist(), len(rows["cycle"])])]
+
+
+def within(rows: Columns, stretch: slice) -> dict[str, np.ndarray]:
+    return {name: values[stretch] for name, values in rows.items()}
 
 
 def mark_cut_short(rows: np.ndarray, which: np.ndarray) -> None:

@@ -11,12 +11,14 @@ import numpy as np
 
 from analysis.errors import InputError
 from analysis.messages import error
+from analysis.record import Record
+from analysis.report.holds import hold_columns
 from analysis.report.sheet import Sheet, titled
 from analysis.report.wording import for_a_report
 
 MAX_WORKSHEET_ROWS = 1_048_575
 # These came after the column `simulated` was released, and follow it so that it keeps its place.
-_AFTER_SIMULATED = ("load_raw_peak_N",)
+_AFTER_SIMULATED = ("load_raw_peak_N", "period_s", "pulse_duration_s", "hold_before_s")
 Cell = str | float | int | None
 
 
@@ -63,6 +65,16 @@ def readings_grid(title: str, columns: Mapping[str, np.ndarray], simulated: bool
         ordered["simulated"] = np.ones(len(next(iter(columns.values()))), int)
     ordered |= {name: columns[name] for name in _AFTER_SIMULATED if name in columns}
     return columns_grid(titled(title, simulated), ordered)
+
+
+def measured_grids(title: str, columns: Mapping[str, np.ndarray], record: Record) -> list[Grid]:
+    """Return all that was measured on a specimen: these readings, and the curves of any holds."""
+    readings = readings_grid(title, columns, record.simulated)
+    of_holds = hold_columns(record)
+    if not of_holds:
+        return [readings]
+    holds = readings_grid("Hold curves", of_holds, record.simulated)
+    return [readings, holds] if readings.length else [holds]
 
 
 def _csv_cell(cell: Cell) -> Cell:

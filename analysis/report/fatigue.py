@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from datetime import datetime, timedelta
 
+from analysis.report.holds import holds_sheet
 from analysis.report.sheet import Sheet, between, fixed, titled
 from analysis.report.specimen import summary_sheet
 from analysis.specimen.disturbances import WAVES
@@ -31,6 +32,7 @@ def fatigue_sheets(result: Fatigue, initial: Sheet) -> list[Sheet]:
     if result.record.has("load_peak"):
         sheets.append(blocks_sheet(result))
     optional = [
+        holds_sheet(result.record),
         _disturbances_sheet(result),
         _left_out_sheet(result),
         _criteria_sheet(result),
@@ -240,5 +242,9 @@ def blocks_sheet(result: Fatigue) -> Sheet:
         for block, ratio in zip(result.blocks[:_MAX_BLOCKS], ratios, strict=False)
     ]
     more = len(result.blocks) - len(rows)
-    headers = ("Block", "Cycles", "Target stress", "Achieved stress", "Mean peak", "Cycle ratio")
+    headers: tuple[str, ...] = ("Block", "Cycles", "Target stress", "Achieved stress", "Mean peak", "Cycle ratio")
+    if len({block.period_s for block in result.blocks} - {None}) > 1:
+        headers = (*headers, "Frequency")
+        for row, block in zip(rows, result.blocks, strict=False):
+            row.append(f"{1 / block.period_s:.4g} Hz" if block.period_s else "–")
     return Sheet("Blocks", headers, rows, f"{more} more blocks are not shown." if more else "", 0)

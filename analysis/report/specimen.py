@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from analysis.cycles import mechanics
-from analysis.cycles.rows import UNITS
+from analysis.cycles.rows import TIMING, UNITS, stretches
 from analysis.life.conditions import FREQUENCY, TEMPERATURE, conditions_of
 from analysis.record import Record
 from analysis.report.sheet import Sheet, titled
@@ -67,6 +67,10 @@ def cycle_columns(record: Record, derived: Mapping[str, np.ndarray]) -> dict[str
     columns, named = dict(record.cycles) | {name: values.astype("float32") for name, values in derived.items()}, {}
     units = UNITS | mechanics.UNITS
     units["load_raw_peak"] = units.pop("load_raw_peak")  # last, so that the released columns keep their places
+    for name in TIMING:
+        unit = units.pop(name)
+        if record.holds or len(stretches(record.cycles)) > 1:  # otherwise they are the same in every row
+            units[name] = unit
     for name, unit in units.items():
         values = columns.get(name, np.zeros(0))
         if name == "cycle" or (values if name in ("spikes", "cut_short") else np.isfinite(values)).any():

@@ -6,7 +6,7 @@ from analysis.life.conditions import conditions_of
 from analysis.life.lives import Life, Outcome
 from analysis.messages import Message, note, warning
 from analysis.record import OPEN_ENDED, Record
-from analysis.specimen.blocks import find_blocks
+from analysis.specimen.blocks import find_blocks, is_mixed
 from analysis.specimen.criteria import Settings
 from analysis.specimen.fatigue import initial_values, level_of
 from analysis.specimen.measured import measured
@@ -30,7 +30,7 @@ def life_of(record: Record, unit: Unit, strain: float | None = None) -> Life | N
     if not blocks or not all(levels):
         return None
     outcome: Outcome = "failed" if record.failed else "runout"
-    outcome = "invalid" if record.invalid or record.outcome == "unsure" else outcome
+    outcome = "invalid" if record.invalid or record.outcome == "unsure" or is_mixed(record) else outcome
     loading = tuple(
         (float(f"{unit.from_base(level):.5g}"), float(block.cycles))
         for level, block in zip(levels, blocks, strict=True)
@@ -50,6 +50,9 @@ def life_warnings(record: Record) -> tuple[Message, ...]:
     if record.invalid:
         return ()
     name = record.file if record.name == record.file else f"Specimen {record.name} ({PurePath(record.file).name})"
+    if is_mixed(measured(record)):
+        template = "{specimen} had a hold or more than one kind of pulse, so its life is left out of the study."
+        return (warning("life.mixed-loading", template, specimen=name),)
     if record.outcome == "unsure":
         template = "{specimen} may have fractured in cycle {cycle}, and is left out until someone amends it."
         return (warning("life.unsure", template, specimen=name, cycle=record.suspected_cycle),)

@@ -5,13 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from analysis.cycles import mechanics
+from analysis.cycles.rows import stretches, within
 from analysis.life.lives import Lives
 from analysis.life.reference import Reference
 from analysis.life_curve import LifeCurve, NoReference
 from analysis.messages import Message, Severity, note, warning
 from analysis.record import NOTICES, Broken, Record
 from analysis.remedies import SecondaryStage
-from analysis.specimen.blocks import Block, find_blocks
+from analysis.specimen.blocks import Block, find_blocks, is_mixed
 from analysis.specimen.creep import NotApplicable
 from analysis.specimen.criteria import Criteria, Settings, around, find_criteria, finite_mean
 from analysis.specimen.gauges import early_rows, gauge_warnings
@@ -83,18 +84,23 @@ def find_fatigue(
     # A life at the peak of stiffness × cycles is found from the cycles after it too.
     judged = measured(replace(whole, end_cycle=None)) if whole.status == "failed" else record
     warnings = [*record.warnings, *_course_warnings(record, judged), *quality_warnings(record, quality)]
-    warnings += gauge_warnings(record, early_rows(record))
+    warnings += gauge_warnings(record, early_rows(_first_stretch(record)))
     damage = _damage(record, blocks, block_of_row, reference, warnings)
-    creep = _creep(record, blocks, damage.cumulative, secondary, warnings)
-    reviewed = _reviewed(record, blocks, damage.cumulative, warnings)
+    warnings += _mixed_warnings(record, damage)
+    # The cycle ratio joins the creep of several levels, but not that of several frequencies or of holds.
+    ratio = None if is_mixed(record) else damage.cumulative
+    cycled = replace(record, status="completed") if record.broke_in_hold else record
+    creep = _creep(cycled, blocks, ratio, secondary, warnings)
+    reviewed = _reviewed(cycled, blocks, ratio, warnings)
     ahead, steady = None, creep.curve if creep and creep.steady else None
     if blocks and not record.failed:
         alike = _alike(record, blocks, similar, warnings)
         level, since = level_of(blocks[-1]), last_level_start(blocks)
-        ahead = forecast(record, damage.cumulative, damage.curve, level, since, alike, steady)
+        ahead = forecast(record, ratio, damage.curve, level, since, alike, steady)
     three_stages = steady if creep and creep.stages.tertiary else None
-    criteria = find_criteria(record, three_stages, settings)
-    if judged.count > record.count:
+    is_one_stretch = len(stretches(judged.cycles)) == 1
+    criteria = find_criteria(record, three_stages, settings) if is_one_stretch else Criteria()
+    if is_one_stretch and judged.count > record.count:
         peak = peak_of_finished_test(judged.cycles) or criteria.stiffness_cycles_peak
         criteria = replace(criteria, stiffness_cycles_peak=peak)
         warnings += hidden_life_warnings(judged.cycles, record.count)
@@ -106,7 +112,7 @@ def find_fatigue(
         warnings.append(warning("rest.raised-reference", template, cycle=settings.stiffness_cycle))
     return Fatigue(
         record=record,
-        fatigue_life=record.life,
+        fatigue_life=None if record.broke_in_hold else record.life,
         cycles_after=whole.count - record.count,
         blocks=tuple(blocks),
         block_of_row=block_of_row,
@@ -123,6 +129,28 @@ def find_fatigue(
         settings=settings,
         warnings=(*warnings, *record.review_warnings),
     )
+
+
+def _first_stretch(record: Record) -> Record:
+    """Return the record up to its first change of timing, or to the first hold between two cycles."""
+    return replace(record, cycles=within(record.cycles, stretches(record.cycles)[0]))
+
+
+def _mixed_warnings(record: Record, damage: _Damage) -> list[Message]:
+    """Say what holds and changes of timing mean for the results."""
+    messages = []
+    if len(stretches(record.cycles)) > 1:
+        template = (
+            "The pulse changed, or a hold came, after cycle {cycle}. That changes the stiffness, so the initial values "
+            "are from before then, and no life is found from the stiffness."
+        )
+        messages.append(note("loading.mixed", template, cycle=_first_stretch(record).count))
+    if is_mixed(record) and damage.of_blocks:
+        template = "The cycle ratio counts cycles alone. It allows for neither holds nor a change of frequency."
+        messages.append(warning("reference.mixed-loading", template))
+    if record.broke_in_hold:
+        messages.append(warning("hold.fractured", "The specimen fractured in a hold, so it has no fatigue life."))
+    return messages
 
 
 def _alike(
@@ -229,6 +257,7 @@ def _course_warnings(record: Record, judged: Record) -> list[Message]:
 
 
 def _initial_rows(record: Record, settings: Settings) -> tuple[np.ndarray, list[str]]:
+    record = _first_stretch(record)
     positions = np.arange(len(record.cycles["cycle"]))
     return initial_rows(record, positions[around(record, settings.initial_cycle)])
 

@@ -77,7 +77,12 @@ def creep_column(record: Record) -> str | None:
 
 
 def has_several_levels(blocks: Sequence[Block]) -> bool:
-    return len({block.target_mpa or block.number for block in blocks}) > 1
+    """A change of timing, or a hold between two blocks, counts as a change of level."""
+    return len({_loading_of(block) for block in blocks}) > 1
+
+
+def _loading_of(block: Block) -> tuple[float, int]:
+    return block.target_mpa or block.number, block.stretch
 
 
 def _creep_alone(record: Record, column: str, x: np.ndarray, rows: slice) -> Separated:
@@ -177,7 +182,7 @@ def last_level_start(blocks: Sequence[Block]) -> int:
     for block in blocks:
         levels.setdefault(block.number, []).append(block)
     sizes = [sum(block.cycles for block in members) for members in levels.values()]
-    kinds = [{block.target_mpa or block.number for block in members} for members in levels.values()]
+    kinds = [{_loading_of(block) for block in members} for members in levels.values()]
     position = len(sizes) - 1
     while position > 0 and kinds[position - 1] == kinds[-1]:
         position -= 1

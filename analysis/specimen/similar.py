@@ -68,6 +68,8 @@ def as_broken(whole: Record) -> Broken:
         raise NotApplicable(warning("similar.no-deformation", "it has no permanent deformation"))
     if has_several_levels(blocks):
         raise NotApplicable(warning("similar.several-levels", "it had more than one level of load"))
+    if record.holds:
+        raise NotApplicable("it had a hold")
     curve, found = without_jolts(thin(record.cycles["cycle"][:-1], record.cycles[column][:-1]), broken=True)
     if any(one.kind == "clipping" for one in found):
         raise NotApplicable(warning("similar.clipped", "its gauge was clipped"))

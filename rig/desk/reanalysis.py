@@ -118,13 +118,17 @@ def reanalyze(path: str | Path, out: str | Path, *, station: str | Path | None =
     return Run(out)
 
 
+def _shape(header: Header, row: np.void) -> Shape | None:
+    """Return the shape of that row's cycle, unless it comes from another machine."""
+    timing = header.timing_near(float(row["period"]), float(row["pulse_duration"]))
+    if timing is None:
+        return None
+    rate = header.setup["sample_rate"]
+    return Shape(timing[0] * rate, timing[1] * rate, rate)
+
+
 def _batches(run: Run, header: Header, correction: _Correction, missing: int) -> Iterator[Batch]:
-    state, setup = replace(run.state, zeros=correction.zeros(run.state.zeros)), header.setup
-    shape = (
-        Shape(setup["period"] * setup["sample_rate"], setup["pulse"] * setup["sample_rate"], setup["sample_rate"])
-        if setup.get("period")
-        else None
-    )
+    state = replace(run.state, zeros=correction.zeros(run.state.zeros))
     with run_file(run.path) as stored:
         rows = correction.rows(stored.rows("cycles", ROW, 0, len(run.record.cycles["cycle"])))
         for batch in stored.batches():
@@ -134,8 +138,9 @@ def _batches(run: Run, header: Header, correction: _Correction, missing: int) ->
                 if any(event.kind == GAUGE_OFF and event.cycle < waveform.cycle for event in run.record.events):
                     signals = {name: values for name, values in signals.items() if not name.startswith("horizontal")}
                 ends = np.array([waveform.samples.shape[1]])
-                fresh = reduce_cycles(signals, np.array([0]), ends, shape, header.gauge_rule).rows
                 position = np.searchsorted(rows["cycle"], waveform.cycle)
+                shape = _shape(header, rows[position])
+                fresh = reduce_cycles(signals, np.array([0]), ends, shape, header.gauge_rule).rows
                 for name in LABELS:
                     fresh[name] = run.record.cycles[name][position]
                 fresh["spikes"] = max(fresh["spikes"][0], rows["spikes"][position])  # Sync is not stored

@@ -19,7 +19,7 @@ from analysis.readers.machines.columns import is_record
 from analysis.readers.tables.options import TableOptions
 from analysis.record import Record
 from analysis.report.conclusions import study_conclusions
-from analysis.report.export import Grid, readings_grid, sheet_grid, write_csv, write_xlsx
+from analysis.report.export import Grid, measured_grids, sheet_grid, write_csv, write_xlsx
 from analysis.report.html import Report, render
 from analysis.report.presentable import Presentable
 from analysis.report.sections import study_sections
@@ -282,9 +282,9 @@ def write_report(request: Request, out: Path, figures: Path | None = None, worke
     return report
 
 
-def _readings_grid(result: SpecimenResult) -> Grid:
+def _readings_grids(result: SpecimenResult) -> list[Grid]:
     title, columns = result.readings()
-    return readings_grid(title, columns, result.record.simulated)
+    return measured_grids(title, columns, result.record)
 
 
 def write_export(request: Request, out: Path, workers: Workers | None = None) -> Report:
@@ -298,7 +298,7 @@ def write_export(request: Request, out: Path, workers: Workers | None = None) ->
         sheets = [events_sheet(results[0].record, None) if sheet.title == "Events" else sheet for sheet in sheets]
     grids = [*map(sheet_grid, sheets), *([sheet_grid(Sheet("Warnings", (), warnings))] if warnings else [])]
     if out.suffix.lower() == ".csv":
-        write_csv(out, [_readings_grid(results[0])] if alone else grids)
+        write_csv(out, _readings_grids(results[0]) if alone else grids)
     else:
-        write_xlsx(out, [_readings_grid(results[0]), *grids] if alone else grids)
+        write_xlsx(out, [*_readings_grids(results[0]), *grids] if alone else grids)
     return report

@@ -7,19 +7,25 @@ from rig.program.segments import Step
 
 
 class BlockTracker:
-    """Unrolls the program only as far as it is asked, since it may be endless."""
+    """Follows the part of the program that the loader plays. It unrolls no more than is asked, as it may be endless."""
 
     def __init__(self, plan: Plan, done: int) -> None:
+        self.holds_done = 0
         self.follow(plan, done)
 
-    def follow(self, plan: Plan, done: int) -> None:
-        self.plan, self._steps = plan, plan.steps(done)
-        self._firsts, self._known = [done + 1], [next(self._steps)]
-        self._rested = 0, 0.0
+    def follow(self, plan: Plan, done: int, holds_done: int | None = None) -> None:
+        """Go on from so many cycles. The count of holds stays as it is, unless it is given."""
+        if holds_done is not None:
+            self.holds_done = holds_done
+        self.plan = plan
         self.timing = plan.timing_of(done + 1)
+        self._steps = plan.steps(done, self.holds_done)
+        self._firsts = [done + 1]
+        self._known = [next(self._steps)]
+        self._rested = 0, 0.0
 
     def step(self, cycle: int) -> Step:
-        """Past the program's end, a step without cycles."""
+        """Past the part's end, a step without cycles."""
         while (last := self._known[-1]).cycles and cycle >= self._firsts[-1] + last.cycles:
             self._firsts.append(self._firsts[-1] + last.cycles)
             self._known.append(next(self._steps))

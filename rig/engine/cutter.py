@@ -9,6 +9,7 @@ from drivers.ports import SYNC_THRESHOLD
 from rig.engine.block_tracker import BlockTracker
 from rig.engine.signals import Signals
 from rig.engine.states import Alarm
+from rig.program.segments import Timing
 
 HOLD_SECONDS = 0.2
 START_SECONDS = 5.0
@@ -45,13 +46,14 @@ class Cutter:
     """
 
     def __init__(self, blocks: BlockTracker, rate: float, done: int) -> None:
-        plan, pulse = blocks.plan, blocks.timing
-        self._blocks, self._rate, self._period = blocks, rate, pulse.period * rate
-        self._longest, self._hold = math.ceil(self._period * (1 + _CLOCKS_APART)), round(HOLD_SECONDS * rate)
-        self._rising = round(pulse.loaded * rate / 2)
+        plan = blocks.plan
+        self._blocks = blocks
+        self._rate = rate
+        self._hold = round(HOLD_SECONDS * rate)
         self._least_rise = _RISEN * (min(level.peak for level in plan.levels) - plan.preload)
-        self._voters = max(3, min(round(_VOTE_SECONDS * rate), self._rising + 3))
-        self._majority = math.ceil(0.6 * self._voters)
+        self.set_timing(blocks.timing)
+        self.last_cycle_end: float | None = None
+        """The sample at which the latest cycle ends by its period."""
         self.begun = done
         self.in_cycle = self.winding_down = False
         self.last_edge: int | None = None
@@ -59,6 +61,14 @@ class Cutter:
         self._doubtful: tuple[int, ...] = ()
         self._cursor = 0
         self._earliest = self._on_time = self._latest = math.inf
+
+    def set_timing(self, timing: Timing) -> None:
+        """Take the timing of the cycles that follow. No cycle may be under way."""
+        self._period = timing.period * self._rate
+        self._longest = math.ceil(self._period * (1 + _CLOCKS_APART))
+        self._rising = round(timing.loaded * self._rate / 2)
+        self._voters = max(3, min(round(_VOTE_SECONDS * self._rate), self._rising + 3))
+        self._majority = math.ceil(0.6 * self._voters)
 
     def expect_start(self, sample: int) -> None:
         rest = self._blocks.rest_before(self.begun + 1) * self._rate
@@ -146,6 +156,7 @@ class Cutter:
             )
             cut.alarms.append(Alarm(edge, "fault", "sync", message))
         self.begun, self.in_cycle, self.last_edge, self._doubtful = self.begun + 1, True, edge, ()
+        self.last_cycle_end = edge + self._period
         self.expect_nothing()
         if self._blocks.step(self.begun + 1).cycles != 0:
             rest = self._blocks.rest_before(self.begun + 1) * self._rate

@@ -15,7 +15,8 @@ from rig.program.plan import Plan
 
 def with_the_past(verdict: Verdict, crack: int | None, start: StartingPoint, begun: int) -> Verdict:
     """An earlier doubt stands until a fracture or a person ends it, and what a person has ruled out stays so."""
-    if verdict.cycle is not None and verdict.cycle <= start.ruled_whole:
+    is_in_a_cycle = not verdict.when
+    if is_in_a_cycle and verdict.cycle is not None and verdict.cycle <= start.ruled_whole:
         again = Verdict("unsure", start.ruled_whole + 1, "what was ruled out before it was resumed has gone on")
         verdict = again if begun > start.ruled_whole + 1 else UNBROKEN
     doubt = start.doubt or (crack_verdict(crack) if crack else None)
@@ -38,7 +39,7 @@ def applied(scan: Scan, plan: Plan, stopped: float, ending: Ending) -> Scan:
     """Sync may run on for a moment after the stop, at time `stopped`. Such a cycle counts only if it was felt."""
     rows, broke_in = scan.rows, ending.cycle if ending.status == "fractured" else None
     felt = rows["load_peak"] > (plan.preload + np.nan_to_num(rows["load_target"], nan=2 * plan.preload)) / 2
-    period = plan.timing_of(int(rows["cycle"][0]) if len(rows) else 1).period
+    period = rows["period"]
     ends = rows["time"] + period
     if broke_in is None:
         kept = (rows["time"] < stopped) | felt

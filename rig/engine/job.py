@@ -11,11 +11,12 @@ from analysis.errors import InputError, excerpt
 from analysis.gauge_rule import gauge_rule
 from analysis.life_curve import LifeCurve
 from analysis.record import Broken, Event
+from analysis.units import show_duration
 from rig.engine.drivers import make_instruments, own_instruments
 from rig.engine.engine import Engine
 from rig.engine.preflight import preflight, require_space
 from rig.engine.simulators import scanner_type_for, suited
-from rig.engine.starting_point import StartingPoint, prompt_is_open, unrecorded_cycles
+from rig.engine.starting_point import StartingPoint, hold_progress, prompt_is_open, unrecorded_cycles
 from rig.engine.watch.program_limits import spent_limits
 from rig.notify import recipients
 from rig.program.method import ASSUMED_STRENGTH, Basis
@@ -91,6 +92,8 @@ def _header(job: Job, plan: Plan, station: Station) -> Header:
         "loading": [[list(stage.shares.items()), stage.cycles, stage.seconds] for stage in plan.stages()],
         "reference": plan.reference and asdict(plan.reference),
     }
+    if len(plan.timings) > 1:
+        setup["timings"] = [[timing.period, timing.loaded] for timing in plan.timings]
     if plan.basis != Basis():
         # Those of an edited method follow from its stored file.
         of_method = plan.method.departures if plan.method else ()
@@ -143,15 +146,25 @@ def resumable(run: Run, station: Station | None = None) -> tuple[Plan, Station]:
     return plan, station or own
 
 
+def _where_it_goes_on(run: Run, plan: Plan) -> str:
+    progress = hold_progress(run, plan)[0]
+    segment = plan.next_load(run.record.count, progress.done)
+    if segment is None:
+        return "in the closing rest"
+    where = f"in block {segment.block}, at {plan.display.show(segment.level, 'force')}"
+    if segment.shape.is_counted:
+        return where
+    return f"{where}, held for {show_duration(segment.timing.loaded - progress.seconds_of_next)}"
+
+
 def resume_briefing(run: Run, station: Station | None = None) -> list[str]:
     """What a person should know before saying yes."""
     plan, station = resumable(run, station)
     record = run.record
-    step, doubt = next(plan.steps(record.count)), unrecorded_cycles(run, plan, station)
+    doubt = unrecorded_cycles(run, plan, station)
     spent = spent_limits(plan.program, {event.message for event in record.events})
     resized = record.geometry != plan.program.specimen.geometry
     silenced = recipients.obstacle(station.settings.notify.to) if station.settings.notify else None
-    level = f"in block {step.block}, at {plan.display.show(step.peak, 'force')}"
     reminders = []
     if prompt_is_open(run):
         reminders.append("Take the horizontal gauge off the specimen now. The test will pause for this once more.")
@@ -162,7 +175,7 @@ def resume_briefing(run: Run, station: Station | None = None) -> list[str]:
         *(["Its dimensions were amended, but its loads stay those of the program."] * resized),
         *([f"Word of it cannot be sent: {silenced}"] if silenced else []),
         *reminders,
-        f"It would go on {'in the closing rest' if step.cycles == 0 else level}, on {station.name}.",
+        f"It would go on {_where_it_goes_on(run, plan)}, on {station.name}.",
     ]
 
 

@@ -3,21 +3,22 @@
 import math
 import shutil
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from pathlib import Path
 from typing import Any
 
 from analysis.cycles.rows import ROW
 from analysis.errors import InputError
-from analysis.messages import error
+from analysis.messages import error, warning
 from analysis.readers.yaml.document import Place
 from analysis.units import Display
 from drivers.ports import BalancingLoader
+from rig.engine.cutter import HOLD_SECONDS
 from rig.engine.drivers import make_instruments
 from rig.engine.kinds.kind import kind_of
 from rig.engine.simulators import follows_a_standard, simulated_mix, suited
-from rig.program.loading import totals
+from rig.program.loading import part_starts, totals
 from rig.program.method import ASSUMED_STRENGTH
 from rig.program.plan import Plan
 from rig.station import BUILT_IN, LIMIT_MARGIN, SIM, Station
@@ -26,6 +27,7 @@ from rig.store.contents import HOLD
 
 MIN_PULSE_SAMPLES = 20
 ASSUMED_CYCLES = 100_000
+ASSUMED_SECONDS = 86_400  # of holds that are repeated until fracture
 _WELL_FOLLOWED = 0.45  # of its bandwidth, beyond which a first-order loop loses a tenth
 _THINNEST = 0.15  # of its diameter: half of what the methods allow
 _RESERVE_BYTES = 20_000_000
@@ -46,7 +48,8 @@ class Estimate:
 
     def rows(self) -> list[tuple[str, str]]:
         space = f"{_megabytes(self.file_bytes)}; {_megabytes(self.peak_bytes)} while running"
-        space += f", for {ASSUMED_CYCLES} cycles" if self.cycles is None else ""
+        if self.cycles is None:
+            space += f", for {ASSUMED_CYCLES} cycles" if math.isinf(self.plan.cycles) else ", for a day of holds"
         return [
             *self.plan.method_rows(),
             *self.plan.conditions(),
@@ -87,12 +90,12 @@ def preflight(plan: Plan, station: Station) -> Estimate:
         _check_instruments,
     ):
         check(plan, station)
-    cycles = plan.expected_life or (plan.cycles if math.isfinite(plan.cycles) else None)
-    file_bytes, peak_bytes = _space(plan, station, cycles or ASSUMED_CYCLES)
+    cycles = plan.expected_life or (None if plan.is_endless else plan.cycles)
+    file_bytes, peak_bytes = _space(plan, station, cycles)
     return Estimate(
         plan=plan,
         cycles=cycles,
-        seconds=cycles and plan.seconds(cycles),
+        seconds=None if cycles is None else plan.seconds(cycles),
         file_bytes=file_bytes,
         peak_bytes=peak_bytes,
         warnings=tuple(_warnings(plan, station)),
@@ -132,7 +135,7 @@ def _check_pulse(plan: Plan, station: Station) -> None:
                 samples=samples,
                 rate=str(station.settings.sample_rate),
             )
-            raise plan.document.error(cause, *plan.pulse_places.get(timing, ("blocks",)))
+            raise plan.document.error(cause, *plan.timing_places.get(timing, ("blocks",)))
 
 
 def _check_instruments(plan: Plan, station: Station) -> None:
@@ -144,9 +147,20 @@ def _check_instruments(plan: Plan, station: Station) -> None:
         raise plan.document.error(cause, *plan.highest.place)
     if refusal := instruments.daq.refusal(station.inputs, station.rate):
         raise station.document.error(f"the acquisition cannot do this: {refusal}.", "channels")
-    for part, done in _uploads(plan):
-        if refusal := instruments.loader.loader.refusal(kind_of(plan).schedule(part, station, done, None)):
-            raise plan.document.error(f"the loader of {station.name} cannot play this: {refusal}.", "blocks")
+    kind = kind_of(plan)
+    loader = instruments.loader.loader
+    for variant in _variants(plan):
+        kind.check_loader(variant, station, loader)
+    for variant, done, holds_done in _uploads(plan):
+        refusal = loader.refusal(kind.schedule(variant, station, done, holds_done, None))
+        if refusal:
+            cause = error(
+                "loader.cannot-play",
+                "the loader of {station} cannot play this: {reason}.",
+                station=station.name,
+                reason=refusal,
+            )
+            raise plan.document.error(cause, "blocks")
 
 
 def _check_channels(plan: Plan, station: Station) -> None:
@@ -172,22 +186,38 @@ def _check_control(plan: Plan, station: Station) -> None:
         raise plan.document.error(cause, "blocks", 0)
 
 
-def _uploads(plan: Plan) -> Iterator[tuple[Plan, int]]:
-    """The loader gets the program anew after each block that ends at tertiary creep."""
-    yield plan, 0
+def _variants(plan: Plan) -> Iterator[Plan]:
+    """Return the plan, and then what it becomes as each block ends that waits for tertiary creep."""
+    yield plan
     while plan.awaited is not None:
-        done = int(totals(plan.nodes[: plan.awaited]).cycles) + 1
-        plan = plan.with_onset(done)
-        yield plan, done
+        plan = plan.with_onset(int(totals(plan.nodes[: plan.awaited]).cycles) + 1)
+        yield plan
 
 
-def _space(plan: Plan, station: Station, cycles: float) -> tuple[float, float]:
-    spent = totals(plan.nodes, cycles)
-    period = spent.cycling / spent.cycles
-    kept = cycles if plan.program.waveforms == "all" else waveform_selection.expected_count(cycles, spent.blocks)
+def _uploads(plan: Plan) -> Iterator[tuple[Plan, int, int]]:
+    """Return the cycles and holds after which the loader gets a new schedule, each with the plan as it is then."""
+    for variant in _variants(plan):
+        for done, holds_done in part_starts(variant.nodes):
+            yield variant, done, holds_done
+        if variant.awaited is not None:
+            before = totals(variant.nodes[: variant.awaited])
+            onset = int(before.cycles) + 1
+            yield variant.with_onset(onset), onset, int(before.holds)
+
+
+def _space(plan: Plan, station: Station, cycles: float | None) -> tuple[float, float]:
+    """Return the bytes of the file, and those of the file and its journal together."""
+    spent = plan.totals_until(ASSUMED_CYCLES if cycles is None else cycles)
+    if spent.is_endless:
+        spent = replace(spent, blocks=0, holding=ASSUMED_SECONDS, rest=0)
+    period = spent.cycling / spent.cycles if spent.cycles else 0.0
+    kept = spent.cycles
+    if plan.program.waveforms != "all":
+        kept = waveform_selection.expected_count(spent.cycles, spent.blocks)
     samples = 4 * len(station.channels) * kept * period * station.rate
-    rows = cycles * ROW.itemsize + 5 * spent.rest * HOLD.itemsize + 300 * spent.blocks
-    frames = _FRAME_BYTES * (cycles * min(1, 5 * period) + 5 * spent.rest)
+    means = (spent.rest + spent.holding) / HOLD_SECONDS
+    rows = spent.cycles * ROW.itemsize + means * HOLD.itemsize + 300 * spent.blocks
+    frames = _FRAME_BYTES * (spent.cycles * min(1, 5 * period) + means)
     file = 200_000 + rows + _COMPRESSION * samples
     return file, file + rows + samples + frames
 
@@ -208,7 +238,7 @@ def _warnings(plan: Plan, station: Station) -> list[str]:
         )
     bandwidth = station.settings.limits.bandwidth
     quickest = min(timing.loaded for timing in plan.timings)
-    if bandwidth and 1 / quickest > _WELL_FOLLOWED * bandwidth.value:
+    if bandwidth and plan.cycles and 1 / quickest > _WELL_FOLLOWED * bandwidth.value:
         warnings.append(
             f"A pulse of {quickest:.3g} s is quick for a frame whose bandwidth is {bandwidth}: "
             "the load may not reach its range."
@@ -233,6 +263,13 @@ def _warnings(plan: Plan, station: Station) -> list[str]:
             warnings.append(f"The calibration of {name} (serial {calibration.serial}, {calibration.date}) is overdue.")
         elif not calibration and not station.simulated and name not in ("command", "temperature"):
             warnings.append(f"The station records no calibration of {name}.")
+    if plan.reference and not plan.is_uniform:
+        warnings.append(
+            warning(
+                "reference.mixed-loading",
+                "The reference's lives allow for neither holds nor a change of frequency, and this program has some.",
+            )
+        )
     if plan.reference:
         stresses = {level.peak * plan.program.specimen.geometry.stress_per_load for level in plan.levels}
         if outside := sorted(stress for stress in stresses if not plan.reference.covers(stress)):

@@ -152,13 +152,13 @@ class PulseSequencer(Sequencer):
         super()._stay_paused()
 
     def _start(self) -> None:
-        if self._scale_is_checked or self._monitor.cutter.begun >= self._plan.cycles:
+        if self._scale_is_checked or self._is_complete:
             return super()._start()
         self._load_at_preload = self._mean("load")
         self._command_at_preload = self._mean("command")
         load = check_load(self._plan)
         self._watch_for_scale_check(load - self._plan.preload)
-        schedule = self._schedule(self._plan, self._station, self._monitor.cutter.begun, None)
+        schedule = self._next_schedule()
         # This schedule is never started. A loader ramps slowly only to its preload, so that stands in for the load.
         raised = replace(
             schedule,

@@ -24,8 +24,8 @@ SEATING_SECONDS = 60.0  # time for a person to reset the safety chain and bring 
 LOOK_SECONDS = 0.25
 _HOLD_MARGIN = 0.1
 
-Scheduler = Callable[[Plan, Station, int, float | None], Schedule]
-"""A plan in the loader's terms, after so many cycles. The seconds, if given, replace the rest before the next one."""
+Scheduler = Callable[[Plan, Station, int, int, float | None], Schedule]
+"""A plan in the loader's terms, after so many cycles and holds. The seconds, if given, replace the first rest."""
 
 
 class Sequencer(ABC):
@@ -77,14 +77,39 @@ class Sequencer(ABC):
         else:
             self._after(LOOK_SECONDS, self._pressurise)
 
+    @property
+    def _has_begun(self) -> bool:
+        """The specimen has had some of the program's load."""
+        return self._monitor.cutter.begun > 0
+
+    @property
+    def _is_complete(self) -> bool:
+        """No load is left to apply."""
+        return self._monitor.cutter.begun >= self._plan.cycles
+
+    @property
+    def _pause_was_planned(self) -> bool:
+        """The program itself goes through pauses, which are no news if they end at once."""
+        return self._plan.search is not None
+
+    def _seconds_rested(self) -> float:
+        """Return the time since the last load ended."""
+        cutter = self._monitor.cutter
+        if cutter.last_cycle_end is not None:
+            return self._seconds_since(cutter.last_cycle_end)
+        return self._start_from.rested if cutter.begun else 0.0
+
     def _prepare(self) -> None:
-        cutter, blocks = self._monitor.cutter, self._monitor.blocks
-        if cutter.last_edge is not None:
-            rested = self._seconds_since(cutter.last_edge) - blocks.timing.period
-        else:
-            rested = self._start_from.rested if cutter.begun else 0.0
-        blocks.shorten_rest(cutter.begun + 1, rested)
-        schedule = self._schedule(self._plan, self._station, cutter.begun, blocks.rest_before(cutter.begun + 1))
+        self._monitor.blocks.shorten_rest(self._monitor.cutter.begun + 1, self._seconds_rested())
+        self._send_schedule()
+
+    def _next_schedule(self) -> Schedule:
+        blocks = self._monitor.blocks
+        done = self._monitor.cutter.begun
+        return self._schedule(self._plan, self._station, done, blocks.holds_done, blocks.rest_before(done + 1))
+
+    def _send_schedule(self) -> None:
+        schedule = self._next_schedule()
         self._instruments.loader.send(lambda loader: loader.prepare(schedule))
 
     def advance(self) -> None:
@@ -99,7 +124,7 @@ class Sequencer(ABC):
             self._attended = False
             self._instruments.clock.wait_for_person(False)
             self.obey("preload")
-        elif request == "zero" and self.phase == Phase.PRELOADING and not self._monitor.cutter.begun:
+        elif request == "zero" and self.phase == Phase.PRELOADING and not self._has_begun:
             self._zero()
         elif request == "pause":
             self.pause("operator")
@@ -142,7 +167,7 @@ class Sequencer(ABC):
     def _now(self) -> int:
         return self._monitor.signals.end
 
-    def _seconds_since(self, sample: int) -> float:
+    def _seconds_since(self, sample: float) -> float:
         return (self._now - sample) / self._station.rate
 
     def _after(self, seconds: float, then: Callable[[], None]) -> None:
@@ -218,7 +243,7 @@ class Sequencer(ABC):
         self._sensors.settle()
         self._monitor.program_limits.active = True
         self._instruments.clock.wait_for_person(self._attended)
-        self._after(0 if self._monitor.cutter.begun else self._plan.program.preload_hold.value, self._cycle)
+        self._after(0 if self._has_begun else self._plan.program.preload_hold.value, self._cycle)
 
     def _zero(self) -> None:
         self._monitor.zero(HOLD_SECONDS)
@@ -233,13 +258,16 @@ class Sequencer(ABC):
 
     def _start(self) -> None:
         self.move(Phase.CYCLING)
-        if self._monitor.cutter.begun >= self._plan.cycles:
-            return self.finish()
+        if self._is_complete:
+            self.finish()
+        else:
+            self._play()
+
+    def _play(self) -> None:
         self._monitor.cutter.expect_start(self._now)
         if self._monitor.compensator.corrects:
             self.send_trim()
         self._instruments.loader.send(lambda loader: loader.start())
-        return None
 
     def _hold_when_unloaded(self) -> None:
         """Some loaders drop to the preload at once, so the order is given between two pulses."""
@@ -281,7 +309,7 @@ class Sequencer(ABC):
         self._pauses -= {BLOCK_END, LOAD_SEARCH, *[GAUGE_OFF] * self._nobody_there}
         if self._pauses:
             self._log("pause", f"Paused at the preload after cycle {cycle}.")
-        if cycle >= self._plan.cycles and not self._monitor.blocks.rest_before(cycle + 1):
+        if self._is_complete and not self._monitor.blocks.rest_before(cycle + 1):
             return self._end()
         return self._stay_paused()
 
@@ -303,7 +331,7 @@ class Sequencer(ABC):
         self._sensors.carry_on()
         self._monitor.seat_lvdts()
         cutter, seconds = self._monitor.cutter, self._seconds_since(self._entered)
-        if seconds or not self._plan.search:
+        if seconds or not self._pause_was_planned:
             rested = f"The specimen rested for {show_duration(seconds)}, and may have healed."
             self._log("resume", f"Resumed after cycle {cutter.begun}. {rested}", seconds)
         self.move(Phase.SEATING)
@@ -315,9 +343,11 @@ class Sequencer(ABC):
         if self._plan.ends_in_runout:
             self.ending = Ending("runout", f"The specimen ran out, unbroken, at {cycles} cycles.")
         else:
-            self.ending = Ending(
-                "completed", f"The program is complete after {cycles} cycles, and the specimen is unbroken."
-            )
+            applied = f"{cycles} cycles"
+            holds = self._monitor.blocks.holds_done
+            if holds:
+                applied += " and 1 hold" if holds == 1 else f" and {holds} holds"
+            self.ending = Ending("completed", f"The program is complete after {applied}, and the specimen is unbroken.")
 
     def _fail(self, reason: str) -> None:
         self.ending = Ending("fault", reason)

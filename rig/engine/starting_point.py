@@ -5,14 +5,17 @@ from datetime import datetime
 
 import numpy as np
 
-from analysis.cycles.breaks import find_slips, gauges
+from analysis.cycles.breaks import gauges
 from analysis.cycles.fracture import Verdict, crack_verdict
-from analysis.cycles.rows import UNITS, blank_rows, columns_of
+from analysis.cycles.rows import DIRECTIONS, UNITS, blank_rows, columns_of
 from analysis.gauge_rule import GaugeRule
-from analysis.record import Event
+from analysis.messages import Message, warning
+from analysis.record import Event, Hold
 from analysis.specimen.measured import measured
 from analysis.units import show_duration
+from rig.engine.hold_progress import LEAST_REMAINDER, HoldProgress, closing_event
 from rig.engine.scale_check import SCALE_REFUSED
+from rig.engine.watch.slips import slips_in
 from rig.program.plan import GAUGE_OFF, Plan
 from rig.station import Station
 from rig.store.contents import now
@@ -25,7 +28,7 @@ class StartingPoint:
     cycles: int = 0
     time: float = 0.0
     rested: float = 0.0
-    """Seconds since the last cycle ended."""
+    """Seconds since the last cycle or hold ended."""
     zeros: dict[str, float] | None = None
     trim: float = 1.0
     lift: float = 0.0
@@ -50,6 +53,9 @@ class StartingPoint:
     """The rule of a resumed run, whose dimensions may have been amended."""
     stored_gauge_rule: GaugeRule | None = None
     """The rule of the rows in its file, which the new rows must keep to."""
+    holds: HoldProgress = field(default_factory=HoldProgress)
+    moved_in_hold: dict[str, float] = field(default_factory=dict)
+    """How far each LVDT moved in the last hold, if no cycle has followed it."""
 
     @classmethod
     def after(cls, run: Run, plan: Plan, station: Station) -> "StartingPoint":
@@ -59,11 +65,15 @@ class StartingPoint:
             (datetime.now().astimezone() - datetime.fromisoformat(state.date or run.header.started)).total_seconds(),
         )
         ended = float(record.cycles["time"][-1]) + plan.timing_of(cycles).period if cycles else state.time
+        last_hold = record.holds[-1] if record.holds and record.holds[-1].after_cycle == cycles else None
+        if last_hold:
+            ended = last_hold.end or state.time
         time = max(state.time + away, ended)
         message = (
             f"Resumed after cycle {cycles}. The specimen rested for {show_duration(time - ended)}, and may have healed."
         )
-        events = [Event(time, cycles, "resume", message, time - ended, now())]
+        progress, events = hold_progress(run, plan)
+        events.append(Event(time, cycles, "resume", message, time - ended, now()))
         if doubt := unrecorded_cycles(run, plan, station):
             events.append(Event(time, cycles, "doubt", doubt[0], doubt[1], now()))
         unsure = None
@@ -72,17 +82,22 @@ class StartingPoint:
             events.append(Event(time, cycles, "doubt", unsure.sentence, None, now()))
         rows = _whole_rows(run)
         columns = columns_of(rows)
+        deformations = {name: _last_known(columns[f"{name}_permanent"]) for name in gauges(columns)}
+        in_hold = _deformations(last_hold) if last_hold else {}
+        deformations |= {name: float(values[-1]) for name, values in in_hold.items()}
+        # A gain that was found at one frequency may overload the specimen at another.
+        keeps_timing = plan.timing_of(cycles) == plan.timing_of(cycles + 1)
         return cls(
             cycles=cycles,
             time=time,
             rested=time - ended,
             zeros=state.zeros,
-            trim=state.trim,
-            lift=state.lift,
+            trim=state.trim if keeps_timing else 1.0,
+            lift=state.lift if keeps_timing else 0.0,
             gauge_is_off=any(event.kind == GAUGE_OFF for event in record.events),
             prompt_is_open=prompt_is_open(run),
             shifts=state.shifts or {},
-            slipped={name: sum(size for _, size in find_slips(columns, name)) for name in gauges(columns)},
+            slipped={name: sum(size for _, size in slips_in(columns, name)) for name in gauges(columns)},
             doubt=crack_verdict(record.crack) if record.crack else unsure,
             ruled_whole=cycles * (record.status == "unbroken"),
             rows=rows,
@@ -90,8 +105,31 @@ class StartingPoint:
             stored_gauge_rule=run.header.gauge_rule,
             messages=frozenset(event.message for event in record.events),
             events=tuple(events),
-            deformations={name: _last_known(columns[f"{name}_permanent"]) for name in gauges(columns)},
+            deformations=deformations,
+            holds=progress,
+            moved_in_hold={name: float(np.ptp(values)) for name, values in in_hold.items()},
         )
+
+
+def hold_progress(run: Run, plan: Plan) -> tuple[HoldProgress, list[Event]]:
+    """Return how far the holds have come, and the event that closes a hold in which the run ended, if it did."""
+    holds = run.record.holds
+    cycles = run.record.count
+    if not holds or holds[-1].end is not None:
+        return HoldProgress.of(holds, cycles), []
+    before = HoldProgress.of(holds[:-1], cycles)
+    segment = plan.next_load(cycles, before.done)
+    remainder = segment.timing.loaded - before.seconds_of_next if segment else 0.0
+    seconds = min(holds[-1].seconds, remainder)
+    is_complete = seconds > remainder - LEAST_REMAINDER
+    kind, message = closing_event(seconds, is_complete)
+    return before.after(seconds, is_complete), [Event(run.state.time, cycles, kind, message, seconds, now())]
+
+
+def _deformations(hold: Hold) -> dict[str, np.ndarray]:
+    """Return the readings of each gauge that has any in this hold's curve."""
+    readings = {name: hold.curve[name][np.isfinite(hold.curve[name])] for name in DIRECTIONS}
+    return {name: values for name, values in readings.items() if len(values)}
 
 
 def prompt_is_open(run: Run) -> bool:
@@ -118,6 +156,20 @@ def _stood_still(run: Run) -> bool:
     return bool(kinds) and kinds[-1] != "resume"
 
 
+def _unrecorded_hold(station: Station) -> Message:
+    if station.settings.interlock is None:
+        return warning(
+            "hold.unrecorded",
+            "The station has no interlock: the loader may have played the whole hold while nothing was recording.",
+        )
+    return warning(
+        "hold.unrecorded",
+        "The held load may have stayed on for up to {seconds:.0f} s after the record ends, before the hydraulics "
+        "dropped.",
+        seconds=1 + STALL_SECONDS + station.settings.watchdog.value,
+    )
+
+
 def unrecorded_cycles(run: Run, plan: Plan, station: Station) -> tuple[str, float | None] | None:
     """What the specimen may have received while nothing was recording."""
     if run.state.status in ("stopped", "fractured", "failed"):
@@ -126,6 +178,13 @@ def unrecorded_cycles(run: Run, plan: Plan, station: Station) -> tuple[str, floa
         return None
     if any(event.kind == "damage" and event.cycle == run.record.count for event in run.record.events):
         return "Part of the record was lost: any number of cycles may be missing from its end.", None
+    if not plan.is_uniform:
+        holds = run.record.holds
+        if holds and holds[-1].end is None:
+            return _unrecorded_hold(station), None
+        upcoming = plan.next_load(run.record.count, HoldProgress.of(holds, run.record.count).done)
+        if upcoming is None or not upcoming.shape.is_counted:  # the loader had no pulse left to play
+            return None
     if station.settings.interlock is None:
         return (
             "The station has no interlock: any number of cycles may have been applied while nothing was recording.",

@@ -30,6 +30,7 @@ from rig.program.segments import Shape, Timing
 
 UNTIL_FRACTURE = "until fracture"
 DEFAULT_PULSE_SECONDS = 0.4
+DEFAULT_RISE_SECONDS = 1.0
 WATCHED_KINDS = {"load": "force", "horizontal": "length", "vertical": "length", "temperature": "temperature"}
 
 Dimension = Annotated[Quantity, quantity("length", low="10 mm", high="500 mm"), measured("length")]
@@ -85,17 +86,44 @@ class Specimen(Section):
         return entries | ({"bulk_specific_gravity": f"{gravity:.3f}"} if gravity else {})
 
 
+PulseShape = Annotated[Literal["haversine", "sine"], AnyCase]
+Frequency = Annotated[Quantity, quantity("frequency", low="0.1 Hz", high="30 Hz"), measured("frequency")]
+PulseDuration = Annotated[Quantity, quantity("time"), measured("time")]
+
+
+class OwnPulse(Section):
+    """A block's own pulse. What it leaves out comes from the program's pulse."""
+
+    shape: PulseShape | None = None
+    frequency: Frequency | None = None
+    duration: PulseDuration | None = Field(None, description="The loaded part of a haversine's period")
+
+
 class Pulse(Section):
-    shape: Annotated[Literal["haversine", "sine"], AnyCase] = "haversine"
-    frequency: Annotated[Quantity, quantity("frequency", low="0.1 Hz", high="30 Hz"), measured("frequency")] = default(
-        "1 Hz", "Cycles per second"
-    )
-    duration: Annotated[Quantity, quantity("time"), measured("time")] | None = Field(
+    shape: PulseShape = "haversine"
+    frequency: Frequency = default("1 Hz", "Cycles per second")
+    duration: PulseDuration | None = Field(
         None, description="The loaded part of a haversine's period; 0.4 s unless given"
     )
 
+    def changed_by(self, own: OwnPulse) -> "Pulse":
+        """Return this pulse with a block's own keys. Raises KeyProblem if they do not fit together."""
+        shape = own.shape or self.shape
+        duration = own.duration
+        if duration is None and shape == self.shape == "haversine":  # a sine's duration is only its period
+            duration = self.duration
+        pulse = self.model_copy(
+            update={"shape": shape, "frequency": own.frequency or self.frequency, "duration": duration}
+        )
+        pulse._check_duration()
+        return pulse
+
     @model_validator(mode="after")
     def _fits(self) -> Self:
+        self._check_duration()
+        return self
+
+    def _check_duration(self) -> None:
         if self.shape == "sine" and self.duration and abs(self.duration.value / self.period - 1) > 0.01:
             raise KeyProblem("a sine fills its period. Remove 'duration', or use a haversine.", "duration")
         if self.seconds > self.period * (1 + 1e-9):
@@ -104,7 +132,6 @@ class Pulse(Section):
                 f"its period, {self.period:.4g} s at {self.frequency}.",
                 "duration" if self.duration else "frequency",
             )
-        return self
 
     @property
     def period(self) -> float:
@@ -155,11 +182,11 @@ _BLOCK_KEYS = {
     "rest": {"rest"},
     "ramp": {"ramp", "travel", "down_to"},
     "remove_gauge": {"remove_gauge"},
-    "of_level": {"of_level", "cycles", "until"},
+    "of_level": {"of_level", "cycles", "until", "pulse", "hold", "rise"},
     "repeat": {"repeat", "blocks"},
-    "random": {"random", "seed", "cycles", "until"},
-    "stress": {"stress", "cycles", "until", "life_fraction"},
-    "load": {"load", "cycles", "until", "life_fraction"},
+    "random": {"random", "seed", "cycles", "until", "pulse"},
+    "stress": {"stress", "cycles", "until", "life_fraction", "pulse", "hold", "rise"},
+    "load": {"load", "cycles", "until", "life_fraction", "pulse", "hold", "rise"},
 }
 
 
@@ -175,6 +202,13 @@ class Block(Peak):
         None, description="Fracture, or the onset of tertiary creep"
     )
     life_fraction: Share | None = Field(None, description="Of the life in the program's reference")
+    pulse: OwnPulse | None = None
+    hold: Annotated[Quantity, quantity("time", low="1 s", high="30 d"), measured("time")] | None = Field(
+        None, description="In place of pulses, the load is held for this long. A hold is no cycle"
+    )
+    rise: Annotated[Quantity, quantity("time", low="0.1 s", high="60 s"), measured("time")] | None = Field(
+        None, description="The time in which a hold reaches its load, and in which it returns; 1 s unless given"
+    )
     rest: Annotated[Quantity, quantity("time", low="0.01 s", high="365 d"), measured("time")] | None = Field(
         None, description="Time at the preload"
     )
@@ -199,7 +233,11 @@ class Block(Peak):
         if kind == "repeat" and self.blocks is None:
             raise KeyProblem("'repeat' needs 'blocks' to repeat.")
         if "cycles" in _BLOCK_KEYS[kind]:
-            self.one_of(*(key for key in ("cycles", "until", "life_fraction") if key in _BLOCK_KEYS[kind]))
+            self.one_of(*(key for key in ("cycles", "until", "life_fraction", "hold") if key in _BLOCK_KEYS[kind]))
+        if self.hold and self.pulse:
+            raise KeyProblem("a hold has no pulse.", "pulse")
+        if self.rise and not self.hold:
+            raise KeyProblem("only a hold has a 'rise'.", "rise")
         if self.random and self.until == "tertiary":
             raise KeyProblem("only a block of equal pulses can end at the onset of tertiary creep.", "until")
         if self.random and abs((total := sum(level.share for level in self.random)) - 1) > 0.011:

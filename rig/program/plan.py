@@ -14,7 +14,7 @@ from analysis.record import Broken, Stage
 from analysis.report.sheet import Sheet
 from analysis.report.specimen import sheet_rows
 from analysis.units import Display, Quantity
-from rig.program.loading import Break, Constant, Hold, Node, Unrolling, mixture, timings, totals
+from rig.program.loading import Break, Constant, Hold, Node, Totals, Unrolling, mixture, timings, totals
 from rig.program.method import Basis
 from rig.program.model import Program
 from rig.program.segments import Control, Segment, Shape, Step, Timing, first_part
@@ -87,8 +87,8 @@ class Plan(ABC):
     """For the forecast. They too are stored with the run."""
     shown_in: Display | None = None
     """In place of the units of its first level."""
-    pulse_places: Mapping[Timing, Place] = field(default_factory=dict)
-    """Where the file sets the length of each pulse."""
+    timing_places: Mapping[Timing, Place] = field(default_factory=dict)
+    """Where the file sets the length of each pulse and each hold."""
 
     @abstractmethod
     def loading_sheet(self) -> Sheet: ...
@@ -187,10 +187,19 @@ class Plan(ABC):
         """An earlier name of `keeps_curve`."""
         return self.keeps_curve
 
+    @property
+    def is_endless(self) -> bool:
+        """Only the specimen can end it."""
+        return self.totals_until(self.cycles).is_endless
+
+    def totals_until(self, cycles: float) -> Totals:
+        """Return what the loading comes to at the end of that cycle. After its last cycle, the rest of it counts."""
+        is_whole = cycles >= self.cycles and not self.ends_in_runout
+        return totals(self.nodes, math.inf if is_whole else cycles)
+
     def seconds(self, cycles: float) -> float:
         """Return the time from the first load to the end of that cycle, or of the program."""
-        is_whole = cycles >= self.cycles and not self.ends_in_runout
-        return totals(self.nodes, math.inf if is_whole else cycles).seconds
+        return self.totals_until(cycles).seconds
 
     @property
     def awaited(self) -> int | None:
@@ -247,6 +256,8 @@ class Plan(ABC):
     @cached_property
     def expected_life(self) -> float | None:
         """Where Miner's rule puts fracture, if the reference covers the levels and the program lasts that long."""
+        if not self.is_uniform:
+            return None
         cycles = damage = 0.0
         for node in self.nodes:
             mix = mixture(node)

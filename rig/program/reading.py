@@ -33,7 +33,8 @@ def parse_program(
     plan = next(filter(None, plans), None) or pulses.plan_of(reading, folder, reference)
     if reading.method and reading.method.is_one_curve != plan.keeps_curve:
         raise reading.document.error(f"these blocks are of another kind of test than {reading.method.name}.", "blocks")
-    return replace(plan, method=reading.method, basis=reading.basis, departures=reading.departures)
+    departures = (*reading.departures, *plan.departures)
+    return replace(plan, method=reading.method, basis=reading.basis, departures=departures)
 
 
 def stored_plan(header: Header) -> Plan:

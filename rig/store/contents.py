@@ -25,8 +25,8 @@ HOLD_UNITS = {
     "temperature": "degC",
 }
 HOLD = np.dtype([(name, {"time": "<f8", "cycle": "<i8"}.get(name, "<f4")) for name in HOLD_UNITS])
-ROW_OF_VERSION = {1: np.dtype(ROW.descr[:16]), 2: np.dtype(ROW.descr[:25]), 3: ROW}
-"""Each format version has added columns at the end of the row."""
+ROW_OF_VERSION = {1: np.dtype(ROW.descr[:16]), 2: np.dtype(ROW.descr[:25]), 3: np.dtype(ROW.descr[:26])}
+"""The row of a journal that does not count its columns. Each format version has added columns at the end."""
 
 
 def journal_path(run: Path) -> Path:
@@ -78,6 +78,14 @@ class Header:
         if "horizontal_gauges" in self.setup:
             return GaugeRule(self.setup["horizontal_gauges"])
         return GaugeRule.ADDED if has_two_gauges([*self.channels, *self.table_roles]) else GaugeRule.SINGLE
+
+    def timing_near(self, period: float, pulse: float) -> tuple[float, float] | None:
+        """Return the exact period and pulse that a row holds in single precision; None for an imported run."""
+        if not self.setup.get("period"):
+            return None
+        timings = self.setup.get("timings") or [(self.setup["period"], self.setup["pulse"])]
+        nearest = min(timings, key=lambda timing: abs(timing[0] - period) + abs(timing[1] - pulse))
+        return nearest[0], nearest[1]
 
     @property
     def method(self) -> str:

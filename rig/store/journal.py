@@ -17,7 +17,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from analysis.cycles.rows import ROW, blank_rows
+from analysis.cycles.rows import ROW, UNITS, blank_rows
 from analysis.errors import InputError
 from analysis.messages import error
 from analysis.record import Event
@@ -71,6 +71,7 @@ class JournalWriter:
         description = {
             "state": {key: value for key, value in vars(batch.state).items() if value not in (None, "")},
             "rows": [len(batch.cycles), len(batch.holds)],
+            "columns": len(UNITS),
             "waveforms": [[waveform.cycle, waveform.time, waveform.samples.shape[1]] for waveform in batch.waveforms],
             "events": [vars(event) for event in batch.events],
         }
@@ -145,7 +146,8 @@ class JournalReader:
             offset += array.nbytes
             return array
 
-        cycles = take(ROW_OF_VERSION[self._version], description["rows"][0])
+        row = _row_with(description["columns"]) if "columns" in description else ROW_OF_VERSION[self._version]
+        cycles = take(row, description["rows"][0])
         if cycles.dtype != ROW:
             stored = cycles
             cycles = blank_rows(len(stored))
@@ -158,6 +160,10 @@ class JournalReader:
         )
         events = tuple(Event(**event) for event in description["events"])
         return Batch(State(**description["state"]), cycles, holds, waveforms, events)
+
+
+def _row_with(columns: int) -> np.dtype:
+    return ROW if columns == len(UNITS) else np.dtype(ROW.descr[:columns])
 
 
 def _frames(file: BinaryIO, position: int, salt: int, give_up_at: int | None = None) -> Iterator[tuple[int, bytes]]:

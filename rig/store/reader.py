@@ -24,6 +24,7 @@ from analysis.specimen.stored_events import event_message
 from analysis.units import Display
 from rig.store import locks, seal
 from rig.store.contents import FORMAT, FORMAT_VERSION, HOLD, PIECE, Batch, Header, State, Waveform, journal_path
+from rig.store.holds import holds_in, read_means, with_curves
 from rig.store.journal import JournalReader
 from rig.store.review import read_review
 from rig.store.waveforms import Pieces, scaled
@@ -194,6 +195,7 @@ def make_record(
         suspected_cycle=state.outcome_cycle if state.outcome == "unsure" else None,
         amendments=review.amendments,
         similar=Broken.stored(header.setup.get("similar")),
+        holds=holds_in(events, state.time),
         vertical_excludes_frame=header.setup.get("vertical_excludes_frame", False),
         gauge_rule=header.gauge_rule,
         single_gauge_columns=single_gauge_columns(header.table_roles),
@@ -232,6 +234,10 @@ class Run:
         self._read()
         self._waveforms = _Waveforms(self)
         self.record = replace(self.record, waveforms=self._waveforms)
+        if self.record.holds:
+            with _refusing_damage(path):
+                means = self.record.gauge_rule.recombined_columns(read_means(path), made_by=self.header.gauge_rule)
+            self.record = replace(self.record, holds=with_curves(self.record.holds, means))
         if self.header.is_one_curve and len(self.stored_cycles):
             self.record = replace(self.record, curve=self.record.samples(1))
 

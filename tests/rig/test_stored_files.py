@@ -52,6 +52,19 @@ def test_runs_of_version_3(tmp_path):
     assert rig.resume(tmp_path / "crashed.h5", speed="max").record.count == 8
 
 
+def test_runs_of_version_3_with_a_hold_and_two_frequencies(tmp_path):
+    record = Run(FORMAT_3 / "mixed.h5").record
+    assert (record.status, rig.verify(FORMAT_3 / "mixed.h5")) == ("completed", None)
+    assert record.cycles["period"] == pytest.approx([0.1] * 3 + [0.2] * 2)
+    (hold,) = record.holds
+    assert (hold.after_cycle, hold.load_target, hold.is_complete) == (3, 500, True)
+    assert hold.curve["load"].max() == pytest.approx(500, rel=0.01)
+    shutil.copy(FORMAT_3 / "mixed-crashed.h5.journal", tmp_path)
+    assert recovered(tmp_path / "mixed-crashed.h5").holds[0].end is None
+    resumed = rig.resume(tmp_path / "mixed-crashed.h5", speed="max").record
+    assert (resumed.count, sum(hold.seconds for hold in resumed.holds)) == (5, pytest.approx(4, abs=0.3))
+
+
 def test_earlier_versions_have_no_raw_peak():
     for path in (FORMAT_1 / "finished.h5", FORMAT_2 / "unsure.h5"):
         assert not Run(path).record.has("load_raw_peak")

@@ -28,7 +28,7 @@ from rig.engine.watch.search import LoadSearch
 from rig.engine.watch.split import SPLIT, SplitWatch, split_verdict
 from rig.engine.watch.trends import Trends
 from rig.program.plan import GAUGE_OFF, GAUGE_OFF_PROMPT, Plan
-from rig.program.segments import Step
+from rig.program.segments import Step, Timing
 from rig.station import Station
 from rig.store.contents import Waveform
 
@@ -36,11 +36,11 @@ _EDGE_JITTER = 9  # samples by which a spike beside an edge can move it
 _INTERRUPTED = 0.05  # RMS, of the pulse's height
 
 
-def _schedule(plan: Plan, station: Station, done: int, first_rest: float | None) -> Schedule:
+def pulse_schedule(plan: Plan, station: Station, done: int, holds_done: int, first_rest: float | None) -> Schedule:
     newtons_per_volt = station.channels["command"].scale.value
 
     def steps() -> Iterator[Train | Rest]:
-        for index, step in enumerate(plan.steps(done)):
+        for index, step in enumerate(plan.steps(done, holds_done)):
             rest = first_rest if index == 0 and first_rest is not None else step.rest
             if step.cycles != 0:
                 if rest:
@@ -66,18 +66,43 @@ class PulseMonitor(Monitor):
         start_from = replace(start_from, rows=self._lasting(start_from.rows))
         self._search, self._prompted = LoadSearch(plan, station), start_from.gauge_is_off
         timing = self.blocks.timing
-        rate = station.rate
-        self._shape = Shape(timing.period * rate, timing.loaded * rate, rate)
-        for compliance in _compliances(start_from.rows[:10]):
+        has_other_timing = np.abs(start_from.rows["period"] - np.float32(timing.period)) > 0
+        has_other_timing |= np.abs(start_from.rows["pulse_duration"] - np.float32(timing.loaded)) > 0
+        for compliance in _compliances(start_from.rows[~has_other_timing][:10]):
             self.compensator.watch_stiffness(compliance)
-        self._onset, self._peaks = OnsetWatch(timing.period), PeakWatch(plan, station)
-        self._gauges, self._trends = (
-            GaugeWatch(plan, station),
-            Trends(plan, station, start_from),
-        )
+        self._onset = OnsetWatch(timing.period)
+        self._peaks = PeakWatch(plan, station)
+        self._trends = Trends(plan, station, start_from)
         self._agreement = LoadAgreement(plan, station)
         self._excursions = ExcursionWatch(plan, station)
-        self._split = SplitWatch(station)
+        self._set_timing(timing)
+
+    def _set_timing(self, timing: Timing) -> None:
+        """Expect cycles of this timing, and drop what the watches have learnt from earlier cycles."""
+        rate = self._station.rate
+        self._timing = timing
+        self._shape = Shape(timing.period * rate, timing.loaded * rate, rate)
+        self.cutter.set_timing(timing)
+        self.guards.set_period(timing.period)
+        self._agreement.set_timing(timing)
+        self._gauges = GaugeWatch(self._plan, self._station, timing)
+        self._split = SplitWatch(self._station)
+
+    @property
+    def _creeping_gauge(self) -> str:
+        return self._station.directions[-1 if self._plan.gauge_off_after else 0]
+
+    def _comparable_rows(self) -> np.ndarray:
+        """Return the whole cycles with which the last moments of the test can be compared."""
+        return self._trends.rows
+
+    def _label(self, rows: np.ndarray) -> None:
+        rows["period"] = self._timing.period
+        rows["pulse_duration"] = self._timing.loaded
+
+    def _settled(self, rows: np.ndarray) -> list[int]:
+        """Return the positions of the new rows whose resilient deformation can be trusted."""
+        return list(range(len(rows)))
 
     @property
     def recent_rows(self) -> np.ndarray:
@@ -94,8 +119,8 @@ class PulseMonitor(Monitor):
         if trip and trip.kind == SPLIT:
             return split_verdict(self.signals, trip, round(self._shape.period))
         edges = [edge for edge in self._edges if edge[1] <= stopped_at]
-        rows = self._trends.rows
-        rows = rows[rows["time"] + 0.99 * self.blocks.timing.period <= self.time(stopped_at)]
+        rows = self._comparable_rows()
+        rows = rows[rows["time"] + 0.99 * self._timing.period <= self.time(stopped_at)]
         floor, dead = load_floor(self._plan, self._station), {name.removesuffix("_2") for name in self._gauges.doubted}
         with np.errstate(all="ignore"):
             moments = evidence.last_moments(self.signals, rows, edges, stopped_at, floor)
@@ -117,6 +142,7 @@ class PulseMonitor(Monitor):
         rows["cycle"], rows["time"] = cycles, self._start_from.time + starts / self._station.rate
         rows["block"] = [step.block for step in steps]
         rows["load_target"] = [math.nan if step.cycles == 0 else step.peak for step in steps]
+        self._label(rows)
         if self.guards.ignored:
             _without_horizontal(rows)
             reduced.responses.update({name: np.full(len(rows), np.nan) for name in self.guards.ignored})
@@ -130,8 +156,10 @@ class PulseMonitor(Monitor):
             Waveform(cycle, time, signals.as_first_seated(start, end))
             for (cycle, start, end), time in zip(cut.cycles, rows["time"].tolist(), strict=True)
         ]
-        if cycles[0] <= self.blocks.plan.cycles <= cycles[-1]:
-            scan.alarms.append(Alarm(int(ends[int(self.blocks.plan.cycles - cycles[0])]), "finish", "last cycle", ""))
+        next_steps = [*steps[1:], self.blocks.step(int(cycles[-1]) + 1)]
+        for step, next_step, end in zip(steps, next_steps, ends.tolist(), strict=True):
+            if step.cycles != 0 and next_step.cycles == 0:
+                scan.alarms.append(Alarm(end, "finish", "last cycle", ""))
         whole = np.flatnonzero(rows["cut_short"] == 0).tolist()
         if len(whole) < len(rows):
             reduced = reduced.select(whole)
@@ -157,17 +185,18 @@ class PulseMonitor(Monitor):
 
     def _watch(self, reduced: Reduction, steps: list[Step], starts: list[int], ends: list[int]) -> Iterator[Alarm]:
         rows = self._lasting(reduced.rows)
-        creeping = f"{self._station.directions[-1 if self._plan.gauge_off_after else 0]}_permanent"
+        settled = self._settled(rows)
         assert reduced.curves
         agreement = self._agreement.check(rows, reduced.curves, ends)
         peaks = rows["load_peak"].tolist()
         trusted_peaks = agreement.trusted_peaks.tolist()
         valleys = rows["load_valley"].tolist()
-        compliances = _compliances(rows)
+        compliances = np.full(len(rows), np.nan)
+        compliances[settled] = np.array(_compliances(rows))[settled]
         times = rows["time"].tolist()
-        deformations = rows[creeping].tolist()
+        deformations = rows[f"{self._creeping_gauge}_permanent"].tolist()
         for step, start, end, peak, trusted_peak, valley, compliance, time, deformation in zip(
-            steps, starts, ends, peaks, trusted_peaks, valleys, compliances, times, deformations, strict=True
+            steps, starts, ends, peaks, trusted_peaks, valleys, compliances.tolist(), times, deformations, strict=True
         ):
             if alarm := self._peaks.observe(start, end, step.peak, peak):
                 yield alarm
@@ -182,7 +211,10 @@ class PulseMonitor(Monitor):
             yield alarm
         yield from self._excursions.check_cycles(self.signals, reduced, starts, ends)
         yield from self._split.check(reduced.rows, ends)
-        yield from self._gauges.check(reduced, ends)
+        if len(settled) == len(rows):
+            yield from self._gauges.check(reduced, ends)
+        elif settled:
+            yield from self._gauges.check(reduced.select(settled), [ends[position] for position in settled])
         yield from self._trends.check(rows, ends)
         yield from self.travel.check(self.signals, reduced.rows, ends)
         yield from self._interludes(reduced, ends)
@@ -209,4 +241,4 @@ def _compliances(rows: np.ndarray) -> list[float]:
     return [0.0] * len(rows) if stiffness is None else np.nan_to_num(1 / np.maximum(stiffness, 1e-6)).tolist()
 
 
-KIND = Kind(PulseMonitor, PulseSequencer, _schedule)
+KIND = Kind(PulseMonitor, PulseSequencer, pulse_schedule)

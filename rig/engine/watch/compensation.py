@@ -26,6 +26,7 @@ class Compensator:
         self._preload, self._bound, self._latency = preload, bound, latency
         self.trim, self.lift = trim, 0.0
         self.frozen = False
+        self.is_switched_off = False
         self._at_bound = False
         self._settled_from = 0
         self._block = 0
@@ -39,6 +40,7 @@ class Compensator:
 
     def switch_off(self) -> None:
         """Stop correcting, and take back any correction that raises the load."""
+        self.is_switched_off = True
         self._bound = 0.0
         self.trim = min(self.trim, 1.0)
         self.lift = min(self.lift, 0.0)
@@ -75,6 +77,8 @@ class Compensator:
 
     def watch_stiffness(self, compliance: float) -> None:
         """Not a latch: the burst of creep after a step up in load can look like softening for a few cycles."""
+        if math.isnan(compliance):
+            return
         if len(self._compliances) < _INITIAL_CYCLES:
             self._compliances = tuple(sorted((*self._compliances, compliance)))
             return

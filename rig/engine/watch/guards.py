@@ -55,6 +55,10 @@ class Guards:
         self.allowance = 0.0
         """Newtons by which the load may also exceed its command, while its zero or its scale is being checked."""
 
+    def set_period(self, seconds: float) -> None:
+        """Take the period of the cycles that follow, by which a jump is compared with the cycle before."""
+        self._period = self._samples(seconds)
+
     def _samples(self, seconds: float) -> int:
         return round(seconds * self._station.rate)
 

@@ -30,6 +30,12 @@ class OnsetWatch:
         self._announced_in, self._highest = 0, 0.0
         self._start_again()
 
+    def change_loading(self, period: float) -> None:
+        """After a hold or a change of frequency, the creep may first recover, as after a step down in load."""
+        self._period = period
+        self._highest = math.inf
+        self._start_again()
+
     def _start_again(self) -> None:
         self._points: tuple[float, ...] = ()
         self._width, self._sum, self._count, self._seen, self._next_look, self._sightings = 1, 0.0, 0, 0, 0.0, 0

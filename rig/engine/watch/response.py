@@ -64,9 +64,9 @@ class GaugeWatch:
     This is a sequential test: the fainter a gauge's response is beside its noise, the more cycles it takes.
     """
 
-    def __init__(self, plan: Plan, station: Station) -> None:
+    def __init__(self, plan: Plan, station: Station, timing: Timing | None = None) -> None:
         names = [name for name in LVDTS if name in station.inputs and station.settings.limits.flat.value]
-        self._error_per_noise = error_per_noise(plan, station)
+        self._error_per_noise = error_per_noise(plan, station, timing)
         self._compliance, self._doubt = dict.fromkeys(names, 0.0), dict.fromkeys(names, (0.0, 0))
         self._average = dict.fromkeys(names, 0.0)
         self._last_level = dict.fromkeys(names, math.nan)

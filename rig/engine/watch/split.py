@@ -6,6 +6,7 @@ import numpy as np
 
 from analysis.cycles.fracture import Verdict
 from analysis.cycles.rows import DIRECTIONS
+from analysis.messages import error
 from rig.engine.signals import Signals
 from rig.engine.states import Alarm
 from rig.station import Station
@@ -27,15 +28,25 @@ class SplitWatch:
     def check(self, rows: np.ndarray, ends: list[int]) -> Iterator[Alarm]:
         levels = np.hstack([self._earlier, [rows[f"{name}_permanent"] for name in DIRECTIONS]])
         self._earlier = levels[:, -2:]
-        horizontal, vertical = np.diff(levels)
-        has_split = horizontal[1:] > np.maximum(self._jump, _SUDDEN * horizontal[:-1])
-        has_split &= vertical[1:] > _VERTICAL_SHARE * self._jump
-        for row in np.flatnonzero(has_split).tolist():
-            message = "Both LVDTs moved on in one cycle, by more than the station's limits.jump. Look at the specimen."
-            yield Alarm(ends[row], "fault", SPLIT, message, float(rows["cycle"][row]))
+        for row in np.flatnonzero(has_split(levels, self._jump)).tolist():
+            yield split_alarm(ends[row], int(rows["cycle"][row]))
 
 
-def split_verdict(signals: Signals, trip: Alarm, period: int) -> Verdict:
+def has_split(levels: np.ndarray, jump: float) -> np.ndarray:
+    """Return where both gauges stepped on. `levels` has a row for each gauge; its first two columns get no answer."""
+    horizontal, vertical = np.diff(levels)
+    has_opened = horizontal[1:] > np.maximum(jump, _SUDDEN * horizontal[:-1])
+    return np.asarray(has_opened & (vertical[1:] > _VERTICAL_SHARE * jump))
+
+
+def split_alarm(sample: int, cycle: int) -> Alarm:
+    message = error(
+        "specimen.split", "Both LVDTs moved on at once, by more than the station's limits.jump. Look at the specimen."
+    )
+    return Alarm(sample, "fault", SPLIT, message, float(cycle))
+
+
+def split_verdict(signals: Signals, trip: Alarm, period: int, how_fast: str = "in one cycle") -> Verdict:
     """A disc that splits lets go of its load for a moment. Two gauges that fail together do not touch the load."""
     cycle = int(trip.value or 0)
     end = trip.sample - signals.first
@@ -46,5 +57,5 @@ def split_verdict(signals: Signals, trip: Alarm, period: int) -> Verdict:
     risen = int(np.argmax(load > command.max() / 2))
     was_let_go = np.count_nonzero(load[risen:] < command[risen:] / 2 - signals.station.load_noise)
     if was_let_go >= _LET_GO_SECONDS * signals.station.rate:
-        return Verdict("fractured", cycle, "it opened wide in one cycle, and the ram followed it")
+        return Verdict("fractured", cycle, f"it opened wide {how_fast}, and the ram followed it")
     return Verdict("unsure", cycle, "both gauges stepped on, but it went on carrying its load")

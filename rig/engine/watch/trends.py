@@ -8,7 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from analysis.cycles import breaks
 from analysis.cycles.fracture import crack_verdict
 from analysis.cycles.mechanics import load_range
-from analysis.cycles.rows import DIRECTIONS, Columns, columns_of
+from analysis.cycles.rows import DIRECTIONS, Columns, columns_of, stretches, within
 from analysis.specimen.product_peak import ProductPeak
 from analysis.specimen.rests import TransientFilter
 from rig.engine.starting_point import StartingPoint
@@ -16,6 +16,7 @@ from rig.engine.states import Action, Alarm
 from rig.engine.watch.guards import load_floor
 from rig.engine.watch.persistence import first_run, first_true
 from rig.engine.watch.response import error_per_noise
+from rig.engine.watch.slips import slips_in
 from rig.program.plan import Plan
 from rig.station import Station
 
@@ -89,7 +90,7 @@ class Trends:
     def _slips(self, rows: Columns, new: int) -> Iterator[_Finding]:
         """The value of such an event is the cycle of the step."""
         for name in self._gauges:
-            for at, size in breaks.find_slips(rows, name):
+            for at, size in slips_in(rows, name):
                 if at + breaks.SLIP_DELAY >= new:
                     self._slipped = self._slipped | {name: self._slipped[name] + size}
                     cycle, shown = int(rows["cycle"][at]), self._plan.display.show(size, "length", 2)
@@ -97,7 +98,8 @@ class Trends:
                     yield at + breaks.SLIP_DELAY, "log", f"{name} slip", message, cycle
 
     def _cracks(self, rows: Columns) -> Iterator[_Finding]:
-        for at in breaks.find_cracks(rows).tolist():
+        stretch = stretches(rows)[-1]
+        for at in (stretch.start + breaks.find_cracks(within(rows, stretch))).tolist():
             cycle = int(rows["cycle"][at])
             yield at + breaks.CRACK_DELAY, "log", CRACK, crack_verdict(cycle).sentence, cycle
 
@@ -147,7 +149,7 @@ class Trends:
         for name in self._gauges:
             if limit := getattr(self._failure, name):
                 permanent = rows[f"{name}_permanent"] - self._slipped[name]
-                for at, size in breaks.find_slips(rows, name):  # rows before a slip are not off by it
+                for at, size in slips_in(rows, name):  # rows before a slip are not off by it
                     permanent[:at] += size
                 passed = (permanent > limit.value) & (rows["cycle"] > self._ruled_whole)
                 yield from _failure(rows, passed, f"its permanent {name} deformation passed {limit}")

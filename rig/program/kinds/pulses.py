@@ -1,4 +1,4 @@
-"""Pulses or a sine in load control, in blocks: the plan of a fatigue test."""
+"""Pulses, sines and holds in load control, in blocks: the plan of a fatigue or a creep test."""
 
 import itertools
 import math
@@ -10,21 +10,26 @@ from typing import Any
 from analysis.errors import InputError
 from analysis.life.reference import Reference
 from analysis.life_curve import LifeCurve, NoReference
+from analysis.messages import error, warning
 from analysis.readers.yaml.document import Document, Place, named_path
-from analysis.readers.yaml.fields import MAX_COUNT
+from analysis.readers.yaml.fields import MAX_COUNT, KeyProblem
 from analysis.record import FIRST_METHOD, Broken, Stage
 from analysis.report.sheet import Sheet
 from analysis.units import Display, Quantity, show_duration, unit
-from rig.program.loading import Break, Constant, Node, Repeat, Spectrum, mixture, totals
+from rig.program.loading import Break, Constant, Hold, Node, Repeat, Spectrum, mixture, timings, totals
 from rig.program.method import ASSUMED_STRENGTH, Reading
-from rig.program.model import Block, Peak, Program
+from rig.program.model import DEFAULT_RISE_SECONDS, Block, OwnPulse, Peak, Program
 from rig.program.plan import SEARCH_PULSES, STANDSTILL, Level, Outline, Plan, Search
-from rig.program.segments import Control, Timing
+from rig.program.segments import Control, Shape, Timing
 from rig.runs.batch import Workers
 from rig.runs.opening import load_lives
 from rig.runs.similar import similar_in_reference
 
 _STEPS_SKETCHED = 150
+_PAUSES = (
+    "The loader is prepared anew around each hold and at each change of pulse. Each time, the load stays at or below "
+    "the preload for a few seconds. These count towards a rest at that place, and are otherwise not in the duration."
+)
 
 
 class PulsePlan(Plan):
@@ -43,15 +48,13 @@ class PulsePlan(Plan):
                 shares = {peak * per_load: count / mix.total() for peak, count in mix.items()}
                 seconds = (rest + sample.seconds) / sample.cycles
                 yield Stage(shares, None if math.isinf(whole.cycles) else whole.cycles, seconds)
-            rest = 0.0 if mix else rest + whole.rest
+            rest = 0.0 if mix else rest + whole.seconds
 
     def loading_sheet(self) -> Sheet:
         return Sheet("Loading", ("Block", "Stress", "Peak load", "Cycles"), list(_rows(self, self.nodes)))
 
     def conditions(self) -> list[tuple[str, str]]:
-        pulse = self.program.pulse
-        loaded = "" if pulse.shape == "sine" else f", loaded for {pulse.seconds:g} s"
-        return [("Pulse", f"{pulse.shape} at {pulse.frequency}{loaded}, over a preload of {self.program.preload}")]
+        return [("Pulse", f"{self.timings[0].description}, over a preload of {self.program.preload}")]
 
     def duration_rows(self, cycles: float | None, seconds: float | None) -> list[tuple[str, str]]:
         if cycles is None or seconds is None:
@@ -86,14 +89,56 @@ class PulsePlan(Plan):
         )
 
 
+class MixedPlan(PulsePlan):
+    """It has holds, or pulses of more than one timing. Its outline is against time, since a hold has no cycles."""
+
+    kind = "mixed"
+
+    def conditions(self) -> list[tuple[str, str]]:
+        return [("Preload", str(self.program.preload)), ("Pauses", _PAUSES)]
+
+    def duration_rows(self, cycles: float | None, seconds: float | None) -> list[tuple[str, str]]:
+        if math.isinf(self.cycles):
+            rows = super().duration_rows(None, None)
+        else:
+            duration = "until fracture" if seconds is None else show_duration(seconds)
+            rows = [("Cycles", f"{self.cycles:.0f}, unless it breaks first"), ("Duration", duration)]
+        if not self.cycles:
+            rows[0] = ("Cycles", "none")
+        if Shape.HOLD in self.shapes:
+            rows.insert(1, ("Holds", "They are no cycles, so they count towards no life and no 'runout'."))
+        return rows
+
+    def outline(self) -> Outline:
+        points = [(0.0, self.preload)]
+        endless_from = None
+        for segment in itertools.islice(self.segments(), _STEPS_SKETCHED):
+            start = points[-1][0]
+            rise = segment.timing.rise
+            if segment.count is None:
+                endless_from = len(points)
+                end = start + max(start / 2, 1000 * segment.period)
+            else:
+                end = start + segment.count * segment.period
+            points += [(start + rise, segment.level), (end - rise, segment.level)]
+            if segment.count is not None:
+                points.append((end, self.preload))
+        per_load = self.program.specimen.geometry.stress_per_load / self.display.unit("stress").factor
+        return Outline(
+            x=[seconds for seconds, _ in points],
+            y=[load * per_load for _, load in points],
+            x_name="Time (s) (dashed: until fracture)" if endless_from else "Time (s)",
+            y_name=f"Peak stress ({self.display.stress})",
+            endless_from=endless_from or len(points),
+        )
+
+
 def plan_of(reading: Reading, folder: Path | None, reference: LifeCurve | None) -> Plan:
     document, program = reading.document, reading.program
     similar: tuple[Broken, ...] = ()
     if program.reference and folder is not None:
         reference = _read_reference(program, document, folder)
         similar = similar_in_reference(named_path(folder, program.reference), Workers(None))
-    if program.hold_valley and program.pulse.shape != "sine":
-        raise document.error("only a sine has a valley to hold.", "hold_valley")
     resolver = _Resolver(reading, reference)
     nodes = (*resolver.search_steps(), *resolver.nodes(program.blocks, ("blocks",)))
     if program.find and ("level" in document.data or not any(getattr(node, "of_found", None) for node in nodes)):
@@ -102,11 +147,45 @@ def plan_of(reading: Reading, folder: Path | None, reference: LifeCurve | None) 
         raise document.error("no block has 'of_level', so this level would not be applied.", "level")
     if not resolver.levels:
         raise document.error("the program has no block that applies a load.", "blocks")
-    plan = PulsePlan(document, program, nodes, tuple(resolver.levels), reference, similar=similar)
-    plan = replace(plan, doubts=tuple(resolver.doubts), pulse_places=resolver.pulse_places, **resolver.decided)
+    used = timings(nodes)
+    is_mixed = len(used) > 1 or not used[0].shape.is_counted
+    plan_type = MixedPlan if is_mixed else PulsePlan
+    plan = plan_type(document, program, nodes, tuple(resolver.levels), reference, similar=similar)
+    plan = replace(plan, doubts=tuple(resolver.doubts), timing_places=resolver.timing_places, **resolver.decided)
     if MAX_COUNT < plan.cycles < math.inf:
         raise document.error(f"the blocks come to more than {MAX_COUNT:,} cycles, which is the limit.", "blocks")
+    if program.hold_valley and plan.shapes - {Shape.HOLD} != {Shape.SINE}:
+        raise document.error("only a sine has a valley to hold.", "hold_valley")
+    if is_mixed:
+        _check_endings(plan)
+    if reading.method and set(used) != {program.pulse.timing}:
+        departure = warning("method.own-timing", "A block has a hold or a pulse of its own.")
+        plan = replace(plan, departures=(departure,))
     return plan
+
+
+def _check_endings(plan: Plan) -> None:
+    """Refuse an ending that holds or a change of frequency would set off by mistake, or would never reach."""
+    failure = plan.program.failure
+    if failure and (failure.stiffness or failure.past_peak):
+        cause = error(
+            "failure.mixed-loading",
+            "stiffness changes with the frequency and after a hold, so it cannot show a failure in this program. "
+            "Give a 'horizontal' or 'vertical' deformation instead.",
+        )
+        raise plan.document.error(cause, "failure")
+    ends_in_holds = plan.is_endless and math.isfinite(plan.cycles)
+    if failure and (ends_in_holds or not plan.cycles):
+        cause = error(
+            "failure.without-cycles", "a failure is judged on cycles, and a hold is none. Use 'limits' instead."
+        )
+        raise plan.document.error(cause, "failure")
+    if plan.program.runout and ends_in_holds:
+        cause = error(
+            "runout.never-reached",
+            "holds are no cycles, so this run-out would never be reached. Give the repeat a count instead.",
+        )
+        raise plan.document.error(cause, "runout")
 
 
 def _count(cycles: int | None) -> str:
@@ -117,6 +196,9 @@ def _rows(plan: Plan, nodes: Sequence[Node], indent: str = "") -> Iterator[list[
     def level(peak: float) -> list[str]:
         stress = peak * plan.program.specimen.geometry.stress_per_load
         return [plan.display.show(stress, "stress"), plan.display.show(peak, "force")]
+
+    def pulse_of(node: Constant | Spectrum) -> str:
+        return "" if plan.is_uniform else f" ({node.timing.description})"
 
     for node in nodes:
         if node is STANDSTILL:
@@ -133,12 +215,16 @@ def _rows(plan: Plan, nodes: Sequence[Node], indent: str = "") -> Iterator[list[
                 f"{SEARCH_PULSES} a step",
             ]
         elif isinstance(node, Constant) and node.of_found:
-            yield ["pulses", f"{node.of_found:.0%} of that found", "", _count(node.cycles)]
+            yield [f"pulses{pulse_of(node)}", f"{node.of_found:.0%} of that found", "", _count(node.cycles)]
+        elif isinstance(node, Hold):
+            held = f"{indent}hold for {show_duration(node.timing.loaded)} (rise {node.timing.rise:g} s)"
+            levels = [f"{node.of_found:.0%} of that found", ""] if node.of_found else level(node.peak)
+            yield [held, *levels, ""]
         elif isinstance(node, Break):
             yield [f"{indent}rest for {show_duration(node.seconds)}", "", "", ""]
         elif isinstance(node, Constant):
             yield [
-                f"{indent}pulses",
+                f"{indent}pulses{pulse_of(node)}",
                 *level(node.peak),
                 "until tertiary creep" if node.until_tertiary else _count(node.cycles),
             ]
@@ -146,7 +232,7 @@ def _rows(plan: Plan, nodes: Sequence[Node], indent: str = "") -> Iterator[list[
             yield [f"{indent}repeat {_count(node.times)}{' times' if node.times else ''}", "", "", ""]
             yield from _rows(plan, node.nodes, indent + "  ")
         elif isinstance(node, Spectrum):
-            yield [f"{indent}random, seed {node.seed}", "", "", _count(node.cycles)]
+            yield [f"{indent}random, seed {node.seed}{pulse_of(node)}", "", "", _count(node.cycles)]
             for peak, share in zip(node.peaks, node.shares, strict=True):
                 yield [f"{indent}  {share:.1%}", *level(peak), ""]
 
@@ -155,8 +241,8 @@ def _read_reference(program: Program, document: Document, folder: Path) -> LifeC
     try:
         lives = load_lives(named_path(folder, program.reference))
         return Reference.of(lives).curve(program.specimen.mix or None, unit("MPa"))
-    except InputError as error:
-        raise document.error(f"reference: {error}", "reference") from None
+    except InputError as problem:
+        raise document.error(f"reference: {problem}", "reference") from None
 
 
 class _Resolver:
@@ -167,7 +253,7 @@ class _Resolver:
             reading.basis.strength,
         )
         self.levels: list[Level] = []
-        self.pulse_places: dict[Timing, Place] = {}
+        self.timing_places: dict[Timing, Place] = {}
         self.doubts: dict[str, None] = {}
         self.decided: dict[str, Any] = {}
         """Fields of the plan."""
@@ -180,12 +266,12 @@ class _Resolver:
             raise self._document.error("'most' must be above 'least'.", "find", "most")
         across = self._program.specimen.diameter.value if find.deformation.unit.kind == "percentage" else 1
         self.decided["search"] = Search(find.deformation.value * across, least, most)
-        return Constant(least, SEARCH_PULSES, self._program.pulse.timing, searching=True), STANDSTILL
+        return Constant(least, SEARCH_PULSES, self._pulse_timing(None, ()), searching=True), STANDSTILL
 
     def nodes(self, blocks: Sequence[Block], place: Place) -> tuple[Node, ...]:
         nodes: list[Node] = []
         for index, block in enumerate(blocks):
-            if math.isinf(totals(nodes[-1:]).cycles) and blocks[index - 1].until != "tertiary":
+            if totals(nodes[-1:]).is_endless and blocks[index - 1].until != "tertiary":
                 raise self._document.error(
                     "this block is never reached: the one before lasts until fracture.", *place, index
                 )
@@ -201,7 +287,7 @@ class _Resolver:
             return self._of_level(block, block.of_level.value, place)
         if block.blocks:
             inner = self.nodes(block.blocks, (*place, "blocks"))
-            if not 0 < totals(inner).cycles < math.inf:
+            if not timings(inner) or totals(inner).is_endless:
                 raise self._document.error("what is repeated must apply a load, and must have a set length.", *place)
             return Repeat(block.repeat if isinstance(block.repeat, int) else None, inner)
         if block.random:
@@ -212,15 +298,35 @@ class _Resolver:
                 tuple(level.share / total for level in block.random),
                 block.seed or 0,
                 block.cycles,
-                self._timing(block),
+                self._timing(block, place),
             )
         peak = self._peak(block, place)
-        cycles = self._share_of_life(peak, block.life_fraction, place) if block.life_fraction else block.cycles
-        return Constant(peak, cycles, self._timing(block), block.until == "tertiary")
+        return self._at_one_level(block, peak, place)
 
-    def _timing(self, block: Block) -> Timing:
+    def _at_one_level(self, block: Block, peak: float, place: Place) -> Constant | Hold:
+        timing = self._timing(block, place)
+        if block.hold:
+            return Hold(peak, timing)
+        cycles = self._share_of_life(peak, block.life_fraction, place) if block.life_fraction else block.cycles
+        return Constant(peak, cycles, timing, block.until == "tertiary")
+
+    def _timing(self, block: Block, place: Place) -> Timing:
+        if not block.hold:
+            return self._pulse_timing(block.pulse, place)
+        timing = Timing.of_hold(block.hold.value, block.rise.value if block.rise else DEFAULT_RISE_SECONDS)
+        self.timing_places.setdefault(timing, (*place, "hold"))
+        return timing
+
+    def _pulse_timing(self, own: OwnPulse | None, block_place: Place) -> Timing:
         pulse = self._program.pulse
-        self.pulse_places.setdefault(pulse.timing, ("pulse", "duration" if pulse.duration else "frequency"))
+        place: Place = ("pulse",)
+        if own:
+            place = (*block_place, "pulse")
+            try:
+                pulse = pulse.changed_by(own)
+            except KeyProblem as problem:
+                raise self._document.error(str(problem), *place, *problem.place) from None
+        self.timing_places.setdefault(pulse.timing, (*place, "duration" if pulse.duration else "frequency"))
         return pulse.timing
 
     def _remove_gauge(self, before: list[Node], place: Place) -> None:
@@ -229,18 +335,22 @@ class _Resolver:
             raise self._document.error(
                 "a gauge comes off once, after a set number of cycles, and not in a repeat.", *place
             )
+        last_loaded = next(node for node in reversed(before) if not isinstance(node, Break))
+        if totals([last_loaded]).holds:
+            cause = error("gauge.off-after-hold", "a gauge comes off after a block of cycles, and not after a hold.")
+            raise self._document.error(cause, *place)
         failure = program.failure
         if any(one.watch == "horizontal" for one in program.limits) or (failure and failure.horizontal):
             raise self._document.error("the program sets a limit on the gauge that comes off here.", *place)
         self.decided["gauge_off_after"] = int(cycles)
 
-    def _of_level(self, block: Block, share: float, place: Place) -> Constant:
-        level, tertiary = self._program.level, block.until == "tertiary"
+    def _of_level(self, block: Block, share: float, place: Place) -> Constant | Hold:
+        level = self._program.level
         if search := self.decided.get("search"):
             if share > 1 or len(place) > 2 or share * search.least <= self._program.preload.value:
                 cause = "a share of a load that is found must be 100 % at most, above the preload, and not in a repeat."
                 raise self._document.error(cause, *place, "of_level")
-            return Constant(share * search.least, block.cycles, self._timing(block), tertiary, of_found=share)
+            return replace(self._at_one_level(block, share * search.least, place), of_found=share)
         if level is None:
             raise self._document.error("'of_level' needs the program's 'level'.", *place, "of_level")
         if "level" not in self._document.data:
@@ -249,7 +359,7 @@ class _Resolver:
             self.decided["assumes_strength"] = not self._strength
             level = Quantity(level.value * (self._strength or ASSUMED_STRENGTH), unit("MPa"))
         typed = Quantity(float(f"{level.number * share:.6g}"), level.unit)
-        return Constant(self._load(typed, ("level",)), block.cycles, self._timing(block), tertiary)
+        return self._at_one_level(block, self._load(typed, ("level",)), place)
 
     def _peak(self, given: Peak, place: Place) -> float:
         key = "stress" if given.stress else "load"
@@ -270,5 +380,5 @@ class _Resolver:
             if self._reference is None:
                 raise NoReference("it needs a table of lives: name one with the program's 'reference'.")
             return max(1, round(share * self._reference.life(peak * self._stress_per_load)))
-        except NoReference as error:
-            raise self._document.error(f"life_fraction: {error}", *place, "life_fraction") from None
+        except NoReference as problem:
+            raise self._document.error(f"life_fraction: {problem}", *place, "life_fraction") from None

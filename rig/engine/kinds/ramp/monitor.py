@@ -57,6 +57,8 @@ class RampMonitor(Monitor):
             ramp = read_ramp(curve)
             row["cycle"] = cycle
             row["block"] = 1
+            row["period"] = self.blocks.timing.period
+            row["pulse_duration"] = self.blocks.timing.loaded
             row["time"] = self.time(start)
             row["load_peak"] = ramp.peak_load
             row["load_raw_peak"] = curve["load"].max()

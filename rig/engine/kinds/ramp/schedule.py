@@ -29,7 +29,7 @@ def schedule_from(plan: RampPlan, station: Station, start: float) -> Schedule:
     )
 
 
-def first_schedule(plan: Plan, station: Station, done: int, first_rest: float | None) -> Schedule:
+def first_schedule(plan: Plan, station: Station, done: int, holds_done: int, first_rest: float | None) -> Schedule:
     assert isinstance(plan, RampPlan)
     return schedule_from(plan, station, SEATING_STEP)
 

@@ -1,0 +1,63 @@
+"""A test's holds as a sheet, and their creep curves as columns."""
+
+import numpy as np
+
+from analysis.cycles.rows import DIRECTIONS
+from analysis.record import Hold, Record
+from analysis.report.sheet import Sheet
+from analysis.units import show_duration
+
+_MAX_HOLDS = 30
+_UNITS = {"load": "N", "horizontal": "mm", "vertical": "mm", "temperature": "degC"}
+_UNSURE_SECONDS = 0.3  # by which the end of the time at the level may be off, as it is measured in means over 0.2 s
+
+
+def holds_sheet(record: Record) -> Sheet:
+    """Return a row for each hold, or for each piece of one that was interrupted."""
+    rows = [_row(record, hold) for hold in record.holds[:_MAX_HOLDS]]
+    headers = ("Hold", "After cycle", "Target load", "Median load", "Time", "Horizontal", "Vertical")
+    caption = "A deformation is what the specimen gained from before the rise to the end of the time at the level."
+    if len(record.holds) > len(rows):
+        caption += f" {len(record.holds) - len(rows)} more holds are not shown."
+    return Sheet("Holds", headers, rows, caption, 0)
+
+
+def _row(record: Record, hold: Hold) -> list[str]:
+    show = record.display.show
+    at_level = _at_level(hold)
+    load = show(float(np.median(hold.curve["load"][at_level])), "force") if len(at_level) else "–"
+    cells = [str(hold.number), str(hold.after_cycle), show(hold.load_target, "force"), load]
+    cells.append(show_duration(hold.seconds) if hold.is_complete else f"{show_duration(hold.seconds)}, interrupted")
+    for name in DIRECTIONS:
+        gained = hold.curve[name][at_level[-1]] - hold.curve[name][0] if len(at_level) else np.nan
+        cells.append(show(float(gained), "length", 3) if np.isfinite(gained) else "–")
+    return cells
+
+
+def _at_level(hold: Hold) -> np.ndarray:
+    """Return the positions in the hold's curve at which the load was at its level."""
+    if hold.reached is None or not hold.curve:
+        return np.zeros(0, int)
+    since_reached = hold.curve["time"] - hold.reached
+    return np.flatnonzero((since_reached > 0) & (since_reached < hold.seconds - _UNSURE_SECONDS))
+
+
+def hold_columns(record: Record) -> dict[str, np.ndarray]:
+    """Return the curves of all holds one after another, each name ending in its unit. Empty columns are left out."""
+    holds = [hold for hold in record.holds if hold.curve]
+    if not holds:
+        return {}
+    lengths = [len(hold.curve["time"]) for hold in holds]
+    time = np.concatenate([hold.curve["time"] for hold in holds])
+    columns = {
+        "hold": np.repeat([hold.number for hold in holds], lengths),
+        "after_cycle": np.repeat([hold.after_cycle for hold in holds], lengths),
+        "time_s": time.round(4),
+        "time_in_hold_s": (time - np.repeat([hold.start for hold in holds], lengths)).round(4),
+        "load_target_N": np.repeat([hold.load_target for hold in holds], lengths),
+    }
+    for name, unit in _UNITS.items():
+        values = np.concatenate([hold.curve[name] for hold in holds])
+        if np.isfinite(values).any():
+            columns[f"{name}_{unit}"] = values
+    return columns

@@ -1,0 +1,138 @@
+"""Gives the loader one part of the loading after another."""
+
+import math
+from dataclasses import replace
+from typing import cast
+
+from analysis.events import EventKind
+from analysis.messages import note
+from analysis.units import show_duration
+from drivers.ports import DwellingLoader
+from rig.engine.kinds.mixed.dwell import dwell_of
+from rig.engine.kinds.mixed.monitor import MixedMonitor
+from rig.engine.pulse_sequencer import PulseSequencer
+from rig.engine.sequencer import LOOK_SECONDS
+from rig.engine.states import Phase
+from rig.program.segments import Segment, Shape, Timing
+
+
+class MixedSequencer(PulseSequencer):
+    """The loader ends each part by itself. The next one is then prepared as after a pause.
+
+    That takes a few seconds, so a rest before a part is timed here, and those seconds count towards it.
+    """
+
+    _monitor: MixedMonitor
+    _hold_to_play: Segment | None = None
+    _rest_to_wait = 0.0
+    _hold_ended_at: int | None = None
+    _is_changing_part = False
+
+    @property
+    def _is_complete(self) -> bool:
+        return super()._is_complete and self._next_segment() is None
+
+    @property
+    def _has_begun(self) -> bool:
+        return super()._has_begun or self._monitor.progress.seconds_since_cycle is not None
+
+    @property
+    def _pause_was_planned(self) -> bool:
+        return self._is_changing_part or super()._pause_was_planned
+
+    def _next_segment(self) -> Segment | None:
+        return self._plan.next_load(self._monitor.cutter.begun, self._monitor.progress.done)
+
+    def _seconds_rested(self) -> float:
+        has_held = self._monitor.progress.seconds_since_cycle is not None
+        if has_held and self._hold_ended_at is not None:
+            return self._seconds_since(self._hold_ended_at)
+        return self._start_from.rested if has_held else super()._seconds_rested()
+
+    def _prepare(self) -> None:
+        blocks = self._monitor.blocks
+        cycles = self._monitor.cutter.begun
+        progress = self._monitor.progress
+        blocks.follow(self._plan, cycles, progress.done)
+        segment = self._next_segment()
+        self._hold_to_play = None
+        if segment is None:
+            return super()._prepare()
+        self._rest_to_wait = 0.0 if progress.seconds_of_next else blocks.rest_before(cycles + 1)
+        blocks.shorten_rest(cycles + 1, math.inf)
+        if segment.shape is not Shape.HOLD:
+            return self._send_schedule()
+        remainder = Timing.of_hold(segment.timing.loaded - progress.seconds_of_next, segment.timing.rise)
+        self._hold_to_play = replace(segment, timing=remainder)
+        dwell = dwell_of(self._hold_to_play, self._plan, self._station)
+        return self._instruments.loader.send(lambda loader: cast(DwellingLoader, loader).prepare_dwell(dwell))
+
+    def _play(self) -> None:
+        self._is_changing_part = False
+        rest_left = self._rest_to_wait - self._seconds_rested()
+        if rest_left > 0:
+            self._after(rest_left, self._play_now)
+        else:
+            self._play_now()
+
+    def _play_now(self) -> None:
+        if self._hold_to_play:
+            self._play_hold(self._hold_to_play)
+        else:
+            self._monitor.begin_cycles()
+            super()._play()
+
+    def _play_hold(self, hold: Segment) -> None:
+        display = self._plan.display
+        message = note(
+            "hold.begun",
+            "Block {block}, a hold at {stress} ({load}) for {duration}.",
+            block=hold.block,
+            stress=display.show(hold.level * self._plan.program.specimen.geometry.stress_per_load, "stress"),
+            load=display.show(hold.level, "force"),
+            duration=show_duration(hold.timing.loaded),
+        )
+        self._log(EventKind.HOLD, message, hold.level)
+        if self._monitor.begin_hold(hold).gain != 1:
+            self.send_trim()
+        self._instruments.loader.send(lambda loader: loader.start())
+
+    def send_trim(self) -> None:
+        watch = self._monitor.hold_watch
+        if watch is None:
+            super().send_trim()
+        elif self.phase == Phase.CYCLING:  # a hold that is ending early must not be raised again
+            gain = watch.gain
+            self._instruments.loader.send(lambda loader: loader.trim(gain))
+
+    def _hold_when_unloaded(self) -> None:
+        """A pause ends a hold early. The watch then reports when the command is back at the preload."""
+        watch = self._monitor.hold_watch
+        if watch is None:
+            super()._hold_when_unloaded()
+        elif not watch.is_over:
+            watch.end_early(self._now)
+            self._instruments.loader.send(lambda loader: loader.hold())
+
+    def finish(self) -> None:
+        """A part is over. Go on to the next one, if there is one."""
+        watch = self._monitor.hold_watch
+        if watch:
+            self._hold_ended_at = watch.unloaded_at
+            self._monitor.end_hold()
+        if self.phase == Phase.CYCLING and self._is_complete:
+            self._monitor.blocks.shorten_rest(self._monitor.cutter.begun + 1, self._seconds_rested())
+            super().finish()
+        elif self.phase == Phase.CYCLING:
+            self._is_changing_part = True
+            self.move(Phase.PAUSING)
+            self._after(0, self._await_loader)
+        elif watch:
+            self._await_loader()
+
+    def _await_loader(self) -> None:
+        """The loader has ended the part, but may still be busy with an order."""
+        if self._instruments.loader.idle():
+            self._paused()
+        else:
+            self._after(LOOK_SECONDS, self._await_loader)
