@@ -160,6 +160,7 @@ class Record:
     similar: tuple[Broken, ...] = ()
     """Those of its campaign, or of its program's reference, when it began."""
     holds: tuple[Hold, ...] = ()
+    """Its times under a steady load, each with its creep curve."""
     vertical_excludes_frame: bool = False
     """Whether the vertical gauge is known to read the specimen alone, without the frame's deflection."""
     gauge_rule: GaugeRule = GaugeRule.SINGLE
