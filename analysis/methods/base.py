@@ -166,7 +166,7 @@ class SpecimenResult(Presentable):
     def to_dict(self) -> dict[str, Any]:
         record = self.record
         ratios = self.block_ratios or [None] * len(self.blocks)
-        blocks = [vars(block) | {"cycle_ratio": ratio} for block, ratio in zip(self.blocks, ratios, strict=True)]
+        blocks = [block.as_row(ratio) for block, ratio in zip(self.blocks, ratios, strict=True)]
         amendments = [
             {key: value for key, value in vars(amendment).items() if key != "run_time"}
             for amendment in record.amendments

@@ -24,6 +24,13 @@ class Block:
     stretch: int = 1
     """It counts up at each change of timing, and after each hold. Stiffness and creep rate differ between stretches."""
 
+    def as_row(self, cycle_ratio: float | None) -> dict[str, float | None]:
+        """Return its fields and its cycle ratio. Later fields come last, so that released columns keep their places."""
+        row: dict[str, float | None] = vars(self) | {"cycle_ratio": cycle_ratio}
+        for name in ("period_s", "stretch"):
+            row[name] = row.pop(name)
+        return row
+
 
 def is_mixed(record: Record) -> bool:
     """Return whether the specimen had a hold, or cycles of more than one timing."""

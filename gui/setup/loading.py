@@ -21,7 +21,7 @@ from gui.setup.methods import OWN, has_a_life, keys_needed, level_kind, method_c
 SIMPLE, TWO_LEVEL, BLOCKS = "One stress, to fracture", "Two levels", "Any program of blocks"
 RAMP, AS_OPENED, _FROM_FILE = "own ramp", "as opened", "from a file"
 _EXTRA = {RAMP: "Strength, at your own speed", _FROM_FILE: "Your laboratory's own method file…"}
-_NOT_EDITABLE = {"of_level", "remove_gauge", "ramp"}
+_NOT_EDITABLE = {"pulse", "hold", "of_level", "remove_gauge", "ramp"}
 _PULSE = ("pulse.shape", "pulse.frequency", "pulse.duration", "preload", "reference")
 _SHORT = {SIMPLE: ("stress",), TWO_LEVEL: ("first", "prestress", "stress"), BLOCKS: ()}
 

@@ -29,8 +29,8 @@ class Preview(QWidget):
     def show_estimate(self, estimate: api.Estimate, display: Display) -> None:
         line = (plan := replace(estimate.plan, shown_in=display)).outline()
         self.headlines.show_figures(loading_figures(plan, display))
-        self.pulse.setVisible(bool(plan.peaks()))
-        self.outline.setVisible(len(set(plan.peaks())) != 1 or len(plan.nodes) > 1)
+        self.pulse.setVisible(bool(plan.peaks()) and plan.is_uniform)
+        self.outline.setVisible(len(set(plan.peaks())) != 1 or len(plan.nodes) > 1 or not plan.is_uniform)
         if plan.peaks():
             pulse, force = plan.timings[0], display.unit("force")
             time = np.linspace(0, pulse.period, 600)

@@ -75,6 +75,20 @@ def test_a_program_comes_out_as_it_went_in(qtbot, window, tmp_path):
         assert steps(saved) == pytest.approx(steps(PROGRAMS / f"{name}.yaml"), rel=2e-5, nan_ok=True)
 
 
+def test_a_program_keeps_its_holds_and_its_blocks_own_pulses(qtbot, window, tmp_path):
+    for name in ("creep-and-recovery", "two-frequencies"):
+        open_program(window.setup, PROGRAMS / f"{name}.yaml")
+        answer(qtbot, window, "Take the file's")
+        settle(qtbot, window)
+        saved = tmp_path / f"{name}.yaml"
+        save_program(window.setup, saved)
+        until(qtbot, lambda: not window.setup.tasks.pending)
+        opened = api.load_program(PROGRAMS / f"{name}.yaml").segments()
+        for ours, theirs in zip(api.load_program(saved).segments(), opened, strict=True):
+            assert (ours.timing, ours.count) == (theirs.timing, theirs.count)
+            assert ours.level == pytest.approx(theirs.level, rel=2e-5)
+
+
 def test_a_program_with_a_method_or_its_keys_keeps_its_loads(qtbot, window, tmp_path):
     for sheet, keys in [
         ("", "method: dnit-135\nstrength: 1.7 MPa\nlevel: 20 %"),

@@ -132,6 +132,15 @@ def test_check_of_holds_alone():
     assert math.isfinite(endless.to_dict()["file_bytes"])
 
 
+def test_a_hold_or_a_block_s_own_pulse_departs_from_a_method():
+    def departures(block):
+        return make_plan(block, "method: en-12697-24-e").departures
+
+    simple = departures("{load: 600 N, cycles: 5}")
+    for block in ("{load: 600 N, cycles: 5, pulse: {frequency: 1 Hz}}", "{load: 600 N, hold: 5 s}"):
+        assert departures(block) == (*simple, "A block has a hold or a pulse of its own.")
+
+
 HOLD = "{load: 500 N, hold: 5 s}"
 PULSES = "{load: 600 N, cycles: 5}"
 ENDLESS_HOLDS = f"{{repeat: until fracture, blocks: [{HOLD}]}}"

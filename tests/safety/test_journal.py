@@ -59,7 +59,7 @@ def test_the_bytes_that_are_written(path):
     writer.append(Batch(State(time=1)))
     writer.close()
     state = {name: value for name, value in asdict(State(time=1)).items() if value is not None and value != ""}
-    first = frame({"state": state, "rows": [0, 0], "waveforms": [], "events": []}, 1, SALT)
+    first = frame({"state": state, "rows": [0, 0], "columns": 29, "waveforms": [], "events": []}, 1, SALT)
     assert path.read_bytes() == header_frame() + bytes(8192) + header_frame() + first
 
 

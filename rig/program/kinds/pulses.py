@@ -10,7 +10,7 @@ from typing import Any
 from analysis.errors import InputError
 from analysis.life.reference import Reference
 from analysis.life_curve import LifeCurve, NoReference
-from analysis.messages import error, warning
+from analysis.messages import error, note
 from analysis.readers.yaml.document import Document, Place, named_path
 from analysis.readers.yaml.fields import MAX_COUNT, KeyProblem
 from analysis.record import FIRST_METHOD, Broken, Stage
@@ -159,7 +159,7 @@ def plan_of(reading: Reading, folder: Path | None, reference: LifeCurve | None) 
     if is_mixed:
         _check_endings(plan)
     if reading.method and set(used) != {program.pulse.timing}:
-        departure = warning("method.own-timing", "A block has a hold or a pulse of its own.")
+        departure = note("program.departs", "A block has a hold or a pulse of its own.")
         plan = replace(plan, departures=(departure,))
     return plan
 
