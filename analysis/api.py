@@ -11,6 +11,7 @@ from analysis.life import miner as miners_rule
 from analysis.life import sn as statistics
 from analysis.life.fit import Distribution
 from analysis.life.lives import Lives
+from analysis.messages import error
 from analysis.method import Method
 from analysis.methods import method_of, named_method, result_of, with_method
 from analysis.methods.base import Choices, SpecimenResult
@@ -33,7 +34,8 @@ if TYPE_CHECKING:
 def _table(given: TableLike, argument: str, opener: str) -> Path | Columns:
     table = as_table(given, argument)
     if isinstance(table, Path) and (table.is_dir() or table.suffix.lower() in (".h5", ".hdf5")):
-        raise InputError(f"is a run or a folder, and no table. Open it with rig.{opener}(...) first.", table)
+        template = "is a run or a folder, and no table. Open it with rig.{opener}(...) first."
+        raise InputError(error("argument.not-a-table", template, opener=opener), table)
     return table
 
 
@@ -55,7 +57,8 @@ def _broken(given: Record | Broken | TableLike) -> Broken:
     try:
         return as_broken(record)
     except NotApplicable as reason:
-        raise InputError(f"is no use as a similar specimen: {reason}.", record.file) from None
+        template = "is no use as a similar specimen: {reason}."
+        raise InputError(error("similar.unusable", template, reason=reason), record.file) from None
 
 
 def read_lives(path: TableLike, options: TableOptions | None = None) -> Lives:
@@ -104,9 +107,11 @@ def analyze(
     """
     expect("settings", settings, Settings, None)
     if secondary is not None and not (_numbers(secondary) and len(secondary) == 2 and secondary[0] < secondary[1]):
-        raise InputError(f"secondary must be two cycles, the smaller first, such as (300, 1200), not {secondary!r}.")
+        template = "secondary must be two cycles, the smaller first, such as (300, 1200), not {given}."
+        raise InputError(error("argument.bad-range", template, given=repr(secondary)))
     if similar is not None and (isinstance(similar, str) or not isinstance(similar, Sequence)):
-        raise InputError("similar must be a list of records or tables, one for each broken specimen.")
+        template = "similar must be a list of records or tables, one for each broken specimen."
+        raise InputError(error("argument.wrong-type", template))
     chosen = named_method(method) if method else None
     options = TableOptions(specimen=specimen or {})
     if chosen and chosen.is_one_curve and not isinstance(record, Record) and not hasattr(record, "stored_cycles"):
@@ -136,7 +141,8 @@ def _numbers(values: object) -> bool:
 def _check_numbers(**mappings: Mapping[float, float] | None) -> None:
     for name, given in mappings.items():
         if given is not None and not (isinstance(given, Mapping) and _numbers([*given, *given.values()])):
-            raise InputError(f"{name} must map numbers to numbers, such as {{40: 55}}, not {given!r}.")
+            template = "{argument} must map numbers to numbers, such as {{40: 55}}, not {given}."
+            raise InputError(error("argument.wrong-type", template, argument=name, given=repr(given)))
 
 
 def sn(
@@ -160,7 +166,8 @@ def sn(
     """
     _check_numbers(fatigue_limit=fatigue_limit, spectrum=spectrum)
     if not _numbers(probabilities):
-        raise InputError(f"probabilities must be a list of numbers, such as [0.05, 0.5], not {probabilities!r}.")
+        template = "probabilities must be a list of numbers, such as [0.05, 0.5], not {given}."
+        raise InputError(error("argument.wrong-type", template, given=repr(probabilities)))
     found = statistics.sn(
         _lives(lives, "lives"),
         distribution=distribution,

@@ -64,7 +64,7 @@ class Findings:
             "departures": self.departures,
             "remarks": self.remarks,
             "unconfirmed": self.method.unconfirmed or None,
-            "version": self.method.version or None,
+            "version": self.method.version if self.method.plugin and self.method.has_file else None,
             "edited": bool(self.method.departures),
             "based_on": self.method.based_on or None,
         }

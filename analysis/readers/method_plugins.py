@@ -67,6 +67,8 @@ def load_plugin(name: str) -> MethodPlugin:
         raise broken_plugin(name, f"importing it from {packages} raised {failure!r}") from None
     if not isinstance(plugin, MethodPlugin):
         raise broken_plugin(name, f"{entries[0].value} is no MethodPlugin")
+    if not hasattr(plugin.result, "assess"):
+        raise broken_plugin(name, "its result is no subclass of SpecimenResult")
     for ours in shipped_plugins().values():
         if plugin.calculation == ours.calculation and plugin.result is not ours.result:
             raise broken_plugin(name, f"'{plugin.calculation}' is the name of a calculation that ships")

@@ -17,6 +17,7 @@ def life_of(record: Record, unit: Unit, strain: float | None = None) -> Life | N
     """Return a specimen's life, or None without cycles or without the stress or strain that `unit` asks for.
 
     An unbroken specimen is a run-out. `strain` is the initial strain, if the test's method has its own formula for it.
+    Zero says that this formula gave none.
     """
     if record.curve is not None:
         return None
@@ -24,7 +25,9 @@ def life_of(record: Record, unit: Unit, strain: float | None = None) -> Life | N
     blocks, _ = find_blocks(record)
     levels = [level_of(block) or 0.0 for block in blocks]
     if unit.kind == "strain":
-        if not strain and len(set(levels)) == 1:  # Only a test at one level has one initial strain.
+        if len(set(levels)) != 1:  # Only a test at one level has one initial strain.
+            return None
+        if strain is None:
             strain = initial_values(record, Settings())["tensile_strain"]
         levels = [strain or 0.0 for _ in levels]
     if not blocks or not all(levels):

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from analysis.cycles.peak import RampCurve, read_ramp
 from analysis.cycles.split import judge_split
 from analysis.geometry import Geometry
-from analysis.messages import Message, warning
+from analysis.messages import Message, as_message, warning
 from analysis.record import OPEN_ENDED, Record
 
 UNSURE_ZERO = "unsure zero"
@@ -72,7 +72,7 @@ def find_strength(record: Record, warnings: list[str]) -> Strength | None:
 
 
 def _ending(record: Record) -> str:
-    return f" {record.reason}" if record.status in ("fault", "stopped") else ""
+    return as_message(record.reason).prefixed(" ") if record.status in ("fault", "stopped") else ""
 
 
 def _no_peak(record: Record, ramp: RampCurve, result: str) -> Message | None:

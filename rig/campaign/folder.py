@@ -47,8 +47,9 @@ class Entry:
     remark: str = ""
     broken: Broken | None = field(default=None, repr=False)
     """What later specimens' forecasts learn from it."""
-    tested_as: tuple[tuple[str, str], str, str] | None = None
-    """Its run's method and version, mix and conditioning."""
+    tested_as: tuple[str, str, str] | None = None
+    """Its run's method, mix and conditioning."""
+    method_version: str = ""
     strength: float | None = None
     simulated: bool | None = None
 
@@ -142,10 +143,11 @@ class Campaign:
                 life_of(record, MPA),
                 record.invalid or record.reason,
                 tested_as=(
-                    method_of(record).identity,
+                    record.method,
                     record.specimen.get("mix", "").casefold(),
                     record.specimen.get("conditioning", ""),
                 ),
+                method_version=method_of(record).version,
                 strength=stated(record, "strength"),
                 simulated=record.simulated,
             )
@@ -160,6 +162,8 @@ class Campaign:
         if entry.state == DONE and self.design.method:
             if not self._is_as_planned(slot, entry):
                 return replace(entry, slot=slot, state=INVALID, remark="It was not tested as the plan says.")
+            if self.links.method and entry.method_version != self.links.method.version:
+                return replace(entry, slot=slot, state=INVALID, remark="It followed another version of the method.")
         elif entry.state == DONE and entry.life:
             got, wanted = entry.life.stresses, [stress.value for stress in slot.stresses]
             alike = all(abs(a / b - 1) <= 2 * SAME_LEVEL for a, b in zip(got, wanted, strict=False))
@@ -174,7 +178,7 @@ class Campaign:
         level, life = slot.stresses[0] if slot.stresses else None, entry.life
         wanted = level.value * (entry.strength or 0.0 if level.unit.kind == "percentage" else 1) if level else None
         at_its_level = abs(life.stresses[0] / wanted - 1) <= 3 * SAME_LEVEL if wanted and life else True
-        return at_its_level and entry.tested_as == (self.links.method.identity, slot.mix.casefold(), slot.conditioning)
+        return at_its_level and entry.tested_as == (self.links.method.name, slot.mix.casefold(), slot.conditioning)
 
     def simple_lives(self, entries: list[Entry], mix: str) -> list[Life]:
         done = (

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from analysis.errors import InputError
+from analysis.messages import error
 from analysis.method import Method
 from analysis.readers.method_file import load_method, stored_method
 from analysis.readers.yaml.document import Document, named_path, read_text
@@ -46,8 +47,8 @@ class Links:
             return cls(
                 folder, load_method(data["method"], beside) if isinstance(data.get("method"), str) else None, earlier
             )
-        except InputError as error:
-            raise document.error(f"method: {error}", "method") from None
+        except InputError as failure:
+            raise document.error(failure.message.prefixed("method: "), "method") from None
 
     @classmethod
     def stored(cls, folder: Path) -> "Links":
@@ -56,9 +57,8 @@ class Links:
         try:
             return cls(folder, _method_of_campaign(folder), dict(json.loads((folder / LINKS).read_text("utf-8"))))
         except (json.JSONDecodeError, TypeError):
-            raise InputError(
-                "is damaged. Plan the campaign again in another folder, and copy it.", folder / LINKS
-            ) from None
+            template = "is damaged. Plan the campaign again in another folder, and copy it."
+            raise InputError(error("campaign.links-damaged", template), folder / LINKS) from None
 
     def store(self, folder: Path) -> None:
         """The method is copied, so that every specimen has the same one."""

@@ -1,6 +1,5 @@
 """The demonstration: one of the report's two-level tests, or a specimen of a method, simulated."""
 
-import itertools
 import os
 import sys
 from pathlib import Path
@@ -9,6 +8,7 @@ import typer
 
 import configs
 from analysis.api import analyze, read_lives
+from analysis.method import Method
 from analysis.methods import named_method
 from analysis.readers.yaml.document import dump
 from analysis.record import FIRST_METHOD
@@ -19,19 +19,35 @@ from rig.cli.progress import run_job
 _SEED = 1
 
 
+def _free_path(folder: Path) -> Path:
+    """Return the path for a new run, beside which no earlier demonstration has left a file."""
+    stem = "demo"
+    number = 1
+    while any(folder.glob(f"{stem}.*")):
+        number += 1
+        stem = f"demo-{number}"
+    return folder / f"{stem}.h5"
+
+
+def _write_program(path: Path, typed: str, method: Method) -> None:
+    is_file = Path(typed).suffix.casefold() in (".yaml", ".yml")
+    name = str(Path(typed).resolve()) if is_file else method.name
+    path.write_text(dump({"method": name, "specimen": {"id": "1", **method.example}}), "utf-8")
+
+
 def run_demo(folder: Path, show: bool, method: str | None = None) -> None:
     chosen = named_method(method) if method and method.casefold() != FIRST_METHOD else None
     folder.mkdir(parents=True, exist_ok=True)
-    names = (folder / f"demo{f'-{number}' if number > 1 else ''}.h5" for number in itertools.count(1))
-    path = next(name for name in names if not any(folder.glob(f"{name.stem}.*")))
-    program, lives = configs.FOLDER / "programs" / "two-level-16-to-32-psi.yaml", None
-    if chosen:
-        name = str(Path(str(method)).resolve()) if Path(str(method)).suffix in (".yaml", ".yml") else chosen.name
+    path = _free_path(folder)
+    plot = path.with_suffix(".png")
+    if method and chosen:
         program = path.with_suffix(".yaml")
-        program.write_text(dump({"method": name, "specimen": {"id": "1", **chosen.example}}), "utf-8")
+        lives = None
+        _write_program(program, method, chosen)
     else:
+        program = configs.FOLDER / "programs" / "two-level-16-to-32-psi.yaml"
         lives = read_lives(configs.FOLDER / "tables" / "cowher-kennedy-simple.csv")
-    plan, plot = api.load_program(program), path.with_suffix(".png")
+    plan = api.load_program(program)
     run_job(api.Job(path, plan, api.load_station(), _SEED, None), plan)
     present(analyze(api.Run(path).record, reference=lives), False, plot)
     if chosen:

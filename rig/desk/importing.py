@@ -11,6 +11,7 @@ from analysis.cycles.peak import passes_its_peak
 from analysis.errors import InputError, as_path, expect
 from analysis.gauge_rule import gauge_rule
 from analysis.geometry import geometry_of
+from analysis.messages import error
 from analysis.method import Method
 from analysis.methods import named_method, specimen_by
 from analysis.readers.machines.load_curve import read_load_curve
@@ -22,6 +23,7 @@ from analysis.readers.tables.table import Table
 from analysis.readers.yaml.document import dump, parse, read_text
 from analysis.readers.yaml.fields import AnyCase, Section, Text, validate
 from analysis.record import Event
+from analysis.remedies import SpecimenDimension
 from rig.desk.reanalysis import sha256
 from rig.program.method import Basis
 from rig.station import BASE_UNITS, CHANNEL_KINDS
@@ -68,12 +70,13 @@ def mapping_of(table: Table) -> dict[str, str]:
 
 def save_mapping(path: Path, columns: Mapping[str, str], options: TableOptions) -> None:
     if path.suffix.lower() not in (".yaml", ".yml"):
-        raise InputError("a mapping's name must end in .yaml.", path)
+        raise InputError(error("output.wrong-ending", "a mapping's name must end in .yaml."), path)
     if path.exists():
         try:
             with_mapping(TableOptions(), path)
         except InputError:
-            raise InputError("exists and is not a mapping, so it is not overwritten.", path) from None
+            template = "exists and is not a mapping, so it is not overwritten."
+            raise InputError(error("output.exists", template), path) from None
     decimal = {".": "point", ",": "comma"}.get(options.decimal or "", options.decimal)
     stated = {"decimal": decimal, "encoding": options.encoding, "sheet": options.sheet}
     path.write_text(dump({"columns": dict(columns)} | {key: value for key, value in stated.items() if value}), "utf-8")
@@ -103,7 +106,8 @@ def import_record(
     path, out = as_path("path", path), as_path("out", out)
     expect("options", options, TableOptions, None)
     if is_run(path):
-        raise InputError("is an HDF5 file. Only text tables, workbooks and TDMS files can be imported.", path)
+        template = "is an HDF5 file. Only text tables, workbooks and TDMS files can be imported."
+        raise InputError(error("import.is-a-run", template), path)
     refuse_existing(out)
     with locks.own_run(out):
         options = options or TableOptions()
@@ -146,7 +150,9 @@ def _import_load_curve(
     given = specimen
     specimen = specimen_sheet(table.layout) | given
     if geometry_of(specimen) is None:
-        raise InputError("a strength needs the specimen's --height and --diameter.", path)
+        template = "a load curve needs the specimen's {height} and {diameter}."
+        dimensions = {key: SpecimenDimension(key) for key in ("height", "diameter")}
+        raise InputError(error("import.no-dimensions", template, **dimensions), path)
     header = _header(path, table, specimen, curve.signals, curve.rate)
     curve = replace(curve, gauge_rule=header.gauge_rule)
     status = "fractured" if passes_its_peak(curve.gauge_rule.measures(curve.signals)) else "completed"

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from analysis.api import analyze, read_lives
 from analysis.errors import InputError
 from analysis.life.lives import Lives, grouped
+from analysis.messages import error
 from analysis.method import Method
 from analysis.methods import has_a_life, with_method
 from analysis.methods.base import SpecimenResult
@@ -22,7 +23,7 @@ from analysis.report.conclusions import study_conclusions
 from analysis.report.export import Grid, measured_grids, sheet_grid, write_csv, write_xlsx
 from analysis.report.html import Report, render
 from analysis.report.presentable import Presentable
-from analysis.report.sections import study_sections
+from analysis.report.sections import specimen_title, study_sections
 from analysis.report.sheet import Section, Sheet, titled
 from analysis.report.specimen import conditions_sheet, events_sheet, identity_rows, sheet_rows
 from analysis.specimen.criteria import Settings
@@ -142,8 +143,7 @@ def _specimen_section(result: SpecimenResult, run: Run | None, alone: bool) -> S
         *(_run_inputs(run) if run else ()),
         *([events_sheet(record)] if record.events else []),
     ]
-    title = f"Specimen {record.name}" if record.specimen.get("id") else record.title
-    return Section("The test" if alone else title, sheets, result.figures(), result.warnings)
+    return Section("The test" if alone else specimen_title(record), sheets, result.figures(), result.warnings)
 
 
 def _conclusion(result: Presentable) -> str:
@@ -265,9 +265,11 @@ def gather(request: Request, workers: Workers) -> tuple[Report, list[SpecimenRes
 
 def check_target(out: Path, endings: Sequence[str], inputs: Sequence[Path | None]) -> None:
     if out.suffix.lower() not in endings:
-        raise InputError(f"the name must end in {' or '.join(endings)}.", out)
+        raise InputError(
+            error("output.wrong-ending", "the name must end in {endings}.", endings=" or ".join(endings)), out
+        )
     if out.exists() and (is_run(out) or any(path and path.exists() and out.samefile(path) for path in inputs)):
-        raise InputError("is a run or one of the inputs, and is not overwritten.", out)
+        raise InputError(error("output.is-an-input", "is a run or one of the inputs, and is not overwritten."), out)
 
 
 def save_report(report: Report, out: Path, figures: Path | None = None) -> None:

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from analysis.errors import InputError
+from analysis.messages import error
 
 Result = TypeVar("Result")
 _WORTH_PROCESSES = 8
@@ -29,10 +30,10 @@ class Workers:
 def _attempt(work: Callable[[Path], Result], path: Path) -> Result | InputError:
     try:
         return work(path)
-    except InputError as error:
-        return error
-    except OSError as error:
-        return InputError(f"cannot be read: {error.strerror or error}.", path)
+    except InputError as failure:
+        return failure
+    except OSError as failure:
+        return InputError(error("file.unreadable", "cannot be read: {cause}.", cause=failure.strerror or failure), path)
 
 
 def each_file(work: Callable[[Path], Result], paths: Sequence[Path], workers: Workers) -> Iterator[Result | InputError]:

@@ -91,7 +91,7 @@ def lives_of_record(record: Record, by_strain: bool = False) -> Lives | InputErr
     level = unit("microstrain") if by_strain else record.display.unit("stress")
     strain = None
     if by_strain and calculation.against:
-        strain = analyze(record).method.values.get("initial_strain")
+        strain = analyze(record).method.values.get("initial_strain") or 0.0
     life = life_of(record, level, strain)
     if life is None:
         lacking = "single initial strain" if by_strain else "stress"

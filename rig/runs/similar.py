@@ -4,6 +4,7 @@ from functools import partial
 from pathlib import Path
 
 from analysis.errors import InputError
+from analysis.messages import error, note
 from analysis.readers.tables.options import TableOptions
 from analysis.record import Broken
 from analysis.specimen.creep import NotApplicable
@@ -16,19 +17,25 @@ _TABLES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xls", ".ods", ".tdms")
 
 
 def _read(options: TableOptions, path: Path) -> list[Broken | InputError]:
-    found: list[Broken | InputError] = []
+    specimens: list[Broken | InputError] = []
     for record in load_curves(path, options, True):
         try:
-            found.append(as_broken(record))
+            specimens.append(as_broken(record))
         except NotApplicable as reason:
-            found.append(InputError(f"{reason}.", record.file))
-    return found
+            specimens.append(InputError(error("similar.unusable", "{reason}.", reason=reason), record.file))
+    return specimens
 
 
 def _gather(files: list[Path], options: TableOptions, workers: Workers) -> tuple[tuple[Broken, ...], list[InputError]]:
-    results = each_file(partial(_read, options), files, workers)
-    found = [one for result in results for one in (result if isinstance(result, list) else [result])]
-    return tuple(one for one in found if isinstance(one, Broken)), [one for one in found if isinstance(one, InputError)]
+    specimens = []
+    failures = []
+    for result in each_file(partial(_read, options), files, workers):
+        for item in result if isinstance(result, list) else [result]:
+            if isinstance(item, Broken):
+                specimens.append(item)
+            else:
+                failures.append(item)
+    return tuple(specimens), failures
 
 
 def gather_similar(path: Path, options: TableOptions, workers: Workers) -> tuple[tuple[Broken, ...], list[str]]:
@@ -40,11 +47,16 @@ def gather_similar(path: Path, options: TableOptions, workers: Workers) -> tuple
         tables = [] if is_campaign else [file for file in sorted(path.iterdir()) if file.suffix.lower() in _TABLES]
         files = runs + tables
     if not files:
-        raise InputError(f"holds no run (.h5) and no record ({', '.join(_TABLES)}).", path)
-    specimens, errors = _gather(files, options, workers)
+        template = "holds no run (.h5) and no record ({endings})."
+        raise InputError(error("similar.no-files", template, endings=", ".join(_TABLES)), path)
+    specimens, failures = _gather(files, options, workers)
+    if not specimens and files == [path]:
+        raise failures[0]
     if not specimens:
-        raise errors[0] if files == [path] else InputError(f"holds no broken specimen to learn from. {errors[0]}", path)
-    return specimens, [f"Not among the similar specimens: {error}" for error in errors]
+        template = "holds no broken specimen to learn from. {cause}"
+        raise InputError(error("similar.none-broken", template, cause=failures[0].message), path)
+    template = "Not among the similar specimens: {cause}"
+    return specimens, [note("similar.left-out", template, cause=failure.message) for failure in failures]
 
 
 def similar_in_reference(path: Path, workers: Workers) -> tuple[Broken, ...]:
