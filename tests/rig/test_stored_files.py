@@ -103,7 +103,8 @@ def test_a_campaign_with_a_method():
         {"modulus": 5000},
     )
     found = analyze(Run(first.path).record)
-    assert (found.method.name, found.method.departures) == ("own-strength", ())
+    assert found.method.name == "own-strength"
+    assert found.method.departures == ("program.blocks[1].ramp is 8 mm/s, where dnit-136 has 0.8 mm/s.",)
     assert found.method.values["strength_mpa"] == pytest.approx(0.7683, abs=1e-4)
 
 
