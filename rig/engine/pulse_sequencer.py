@@ -40,6 +40,11 @@ class PulseSequencer(Sequencer):
         """How near to the preload the load must come, in newtons."""
         return min(self._floor, self._plan.preload / 2)
 
+    @property
+    def _looks_for_drift(self) -> bool:
+        """The preload is being reached again, so even a small error of the load is taken for a drift of its zero."""
+        return self._monitor.zeroed
+
     def _mean(self, name: str) -> float:
         return self._monitor.signals.mean(name, LOOK_SECONDS)
 
@@ -89,7 +94,7 @@ class PulseSequencer(Sequencer):
                 "its termination and the read-back wire."
             )
         tolerance = self._tolerance
-        if self._monitor.zeroed:  # a drift that is warned of must also be tared
+        if self._looks_for_drift:  # a drift that is warned of must also be tared
             tolerance = min(tolerance, _SURELY_TARED * allowed_drift(self._plan, self._station))
         is_off = abs(load - preload) > tolerance
         if is_off or not self._looks_since_idle:

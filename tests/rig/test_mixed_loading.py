@@ -163,6 +163,15 @@ def test_a_soft_specimen_raises_no_false_alarm(tmp_path):
     assert analyze(run.record).criteria.half_stiffness is None
 
 
+def test_friction_between_two_parts_is_not_tared_as_a_drift(tmp_path):
+    plan = make_plan("{load: 200 N, cycles: 3}, {load: 600 N, hold: 1 s}, {load: 600 N, cycles: 3}")
+    with ready_engine(Job(tmp_path / "r.h5", plan, load_station("sim-rough"), 1, None)) as engine:
+        engine.run()
+    run = Run(tmp_path / "r.h5")
+    assert run.record.holds[0].curve["load"][0] > PRELOAD + 7.5  # so much would be tared after an operator's pause
+    assert (run.record.status, events(run, "retare")) == ("completed", [])
+
+
 def test_a_run_out_ends_an_endless_mixture(tmp_path):
     blocks = f"{{repeat: until fracture, blocks: [{{load: 600 N, cycles: 5, {QUICK}}}, {{load: 500 N, hold: 2 s}}]}}"
     record = simulate(tmp_path / "r.h5", blocks, "runout: 12").record

@@ -40,6 +40,11 @@ class MixedSequencer(PulseSequencer):
     def _pause_was_planned(self) -> bool:
         return self._is_changing_part or super()._pause_was_planned
 
+    @property
+    def _looks_for_drift(self) -> bool:
+        """Between two parts the load comes down to the preload, and friction would pass for a small drift."""
+        return super()._looks_for_drift and not self._is_changing_part
+
     def _next_segment(self) -> Segment | None:
         return self._plan.next_load(self._monitor.cutter.begun, self._monitor.progress.done)
 
