@@ -42,7 +42,7 @@ def test_an_endless_random_program_is_taken_and_streamed_as_planned():
     plan = make_plan(f"{{random: [{levels}], seed: 1, until: fracture}}", "pulse: {shape: sine, frequency: 30 Hz}")
     station = load_station(EXAMPLE)
     assert preflight(plan, station).cycles is None and len(addresses(station)) == 1
-    cycles = list(islice(Waveform(kind_of(plan).schedule(plan, station, 0, None)).pieces(), 6000))
+    cycles = list(islice(Waveform(kind_of(plan).schedule(plan, station, 0, 0, None)).pieces(), 6000))
     planned = list(islice((step.peak for step in plan.steps() for _ in range(step.cycles)), 6000))
     assert [500 * cycle[0].max() for cycle in cycles] == pytest.approx(planned, rel=1e-3)
     assert [500 * cycle[0, -1] for cycle in cycles] == pytest.approx([plan.preload] * 6000, abs=4)
