@@ -6,7 +6,7 @@ Each member is also the string that files and JSON hold, and compares equal to i
 from enum import Enum, StrEnum, auto
 from typing import Self
 
-from analysis.messages import Severity
+from analysis.messages import UNCLASSIFIED, Message, Severity, as_message
 
 
 class _Word(StrEnum):
@@ -175,3 +175,17 @@ _SEVERITIES = {kind.value: kind.severity for kind in EventKind}
 def severity_of(kind: str) -> Severity:
     """Return the severity of a kind of event. One that this release does not know counts as a note."""
     return _SEVERITIES.get(kind, Severity.NOTE)
+
+
+def classified(text: str, kind: str) -> Message:
+    """Return what an event says as a message. A text without a code gets one, and its severity, from the kind."""
+    message = as_message(text)
+    if message.code != UNCLASSIFIED:
+        return message
+    code = "event." + kind.replace(" ", "-")
+    return Message(code, severity_of(kind), message.parts, message.values, message.places, message.specimens)
+
+
+def kind_of_ending(status: str) -> str:
+    """Return the kind of the event with which a run ends in this status."""
+    return EventKind.FRACTURE if status == Status.FRACTURED else status

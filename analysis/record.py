@@ -6,11 +6,11 @@ from pathlib import PurePath
 
 import numpy as np
 
-from analysis.events import EventKind, Outcome, Status, severity_of
+from analysis.events import EventKind, Outcome, Status, classified
 from analysis.gauge_rule import GaugeRule, rule_for_two_gauges
 from analysis.geometry import Geometry
 from analysis.life_curve import LifeCurve
-from analysis.messages import Severity
+from analysis.messages import Severity, as_message
 from analysis.units import SI, Display
 
 NOTICES = tuple(kind for kind in EventKind if kind.bears_on_results)
@@ -27,13 +27,17 @@ class Event:
     kind: str
     """An `EventKind`, unless the file comes from a release that has other kinds."""
     message: str
+    """A `Message`. A plain text is made into one, with the code and the severity of the `kind`."""
     value: float | None = None
     date: str = ""
     """By the PC's clock, in ISO 8601."""
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "message", classified(self.message, self.kind))
+
     @property
     def severity(self) -> Severity:
-        return severity_of(self.kind)
+        return as_message(self.message).severity
 
 
 @dataclass(frozen=True)

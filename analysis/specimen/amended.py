@@ -3,8 +3,9 @@
 from dataclasses import replace
 
 from analysis.errors import InputError
+from analysis.events import Status
 from analysis.geometry import geometry_of
-from analysis.messages import error
+from analysis.messages import error, note
 from analysis.record import Record
 
 
@@ -15,13 +16,19 @@ def amended(record: Record, run_time: float) -> Record:
         sheet |= amendment.specimen
     if sheet != record.specimen:
         record = _with_sheet(record, {key: text for key, text in sheet.items() if text})
-    verdicts = [one for one in record.amendments if one.outcome and one.run_time == run_time]
-    if not verdicts or record.status == "running":
+    verdicts = [entry for entry in record.amendments if entry.outcome and entry.run_time == run_time]
+    if not verdicts or record.status == Status.RUNNING:
         return record
     return replace(
         record,
         status=str(verdicts[-1].outcome),
-        reason=f"So amended by {verdicts[-1].who}. The run itself says: {record.status}. {record.reason}",
+        reason=note(
+            "review.amended",
+            "So amended by {who}. The run itself says: {status}. {reason}",
+            who=verdicts[-1].who,
+            status=record.status,
+            reason=record.reason,
+        ),
         end_cycle=verdicts[-1].cycle,
         suspected_cycle=None,
         recorded_status=record.status,

@@ -9,6 +9,7 @@ from dataclasses import asdict, replace
 from datetime import datetime
 from pathlib import Path
 
+from analysis import messages
 from analysis.events import EventKind, Status
 from analysis.record import Event
 from rig.control import processes
@@ -33,13 +34,15 @@ class Announcer:
         plan, simulated = engine.plan, engine.logbook.state.simulated
         specimen = plan.program.specimen.id or run.stem
         self._subject = Subject(engine.station.name, specimen, str(run.absolute()), simulated)
-        self._news = News(self._subject, plan.display, not plan.is_one_curve, self._wanted.daily_at, datetime.now())
+        self._news = News(self._subject, plan.display, plan.can_pause, self._wanted.daily_at, datetime.now())
         self._heard: queue.SimpleQueue[tuple[Event, ...] | Ending | None] = queue.SimpleQueue()
         self._messenger: subprocess.Popen[bytes] | None = None
         self._delivered = threading.Event()
         self._start_messenger()
-        if obstacle := recipients.obstacle(self._wanted.to):
-            engine.recorder.notice(EventKind.UNSENT, f"Word cannot be sent: {obstacle}")
+        obstacle = recipients.obstacle(self._wanted.to)
+        if obstacle:
+            unsent = messages.warning("notify.cannot-send", "Word cannot be sent: {obstacle}", obstacle=obstacle)
+            engine.recorder.notice(EventKind.UNSENT, unsent)
         engine.recorder.on_events = self._heard.put
         self._thread = threading.Thread(target=self._work, name="announcer", daemon=True)
         self._thread.start()
@@ -62,9 +65,8 @@ class Announcer:
                 for message in [message for event in heard for message in self._news.of_event(event)]:
                     self._post(message)
                 if self._messenger and self._messenger.poll() is not None:
-                    self._engine.recorder.notice(
-                        EventKind.UNSENT, "The messenger's process has ended. Word in it may be lost."
-                    )
+                    text = "The messenger's process has ended. Word in it may be lost."
+                    self._engine.recorder.notice(EventKind.UNSENT, messages.warning("notify.messenger-ended", text))
                     self._hang_up()
                 for message in self._news.due(datetime.now(), view(self._engine)):
                     self._post(message)
@@ -95,23 +97,24 @@ class Announcer:
     def _start_messenger(self) -> None:
         try:
             self._messenger = messenger = processes.start_apart("rig.notify.messenger")
-        except OSError as error:
-            return self._engine.recorder.notice(
-                EventKind.UNSENT, f"No word can be sent: the messenger did not start ({error})."
-            )
+        except OSError as problem:
+            template = "No word can be sent: the messenger did not start ({reason})."
+            unsent = messages.warning("notify.no-messenger", template, reason=problem)
+            self._engine.recorder.notice(EventKind.UNSENT, unsent)
+            return
         processes.tell(
             messenger, {"to": self._wanted.to, "events": self._wanted.events, "subject": asdict(self._subject)}
         )
         self._delivered.clear()
-        return threading.Thread(target=self._listen, args=(messenger,), name="receipts", daemon=True).start()
+        threading.Thread(target=self._listen, args=(messenger,), name="receipts", daemon=True).start()
 
     def _listen(self, messenger: "subprocess.Popen[bytes]") -> None:
         assert messenger.stdout
         with messenger.stdout:
             for line in messenger.stdout:
-                with contextlib.suppress(ValueError, TypeError):  # a service's own library may print
-                    kind, text = json.loads(line)
-                    self._engine.recorder.notice(kind, text)
+                with contextlib.suppress(ValueError, TypeError, LookupError):  # a service's own library may print
+                    kind, stored = json.loads(line)
+                    self._engine.recorder.notice(kind, messages.Message.from_stored(stored))
         self._delivered.set()
 
     def _hang_up(self) -> None:

@@ -11,10 +11,11 @@ from typing import TYPE_CHECKING, Any
 
 from analysis.errors import InputError
 from analysis.events import EventKind, Status
+from analysis.messages import Message, error
 from rig.control import contacts, processes
 from rig.control.protocol import EndingView, View, decode, earlier_interlock_failed
 from rig.store import locks
-from rig.store.contents import journal_path
+from rig.store.contents import ENGINE_GONE, journal_path
 
 if TYPE_CHECKING:
     from analysis.record import Record
@@ -76,7 +77,7 @@ def _stored_ending(record: "Record") -> EndingView:
     interlock_failed = any(event.kind == EventKind.INTERLOCK_FAILED for event in latest)
     return EndingView(
         status=record.status,
-        reason=record.reason or "The engine ended without closing the run.",
+        reason=record.reason or ENGINE_GONE,
         problems=list(record.warnings),
         interlock_failed=interlock_failed or earlier_interlock_failed(shutdown_problems),
         outcome=record.outcome,
@@ -96,7 +97,8 @@ def follow(run: Path, detailed: bool = False) -> Iterator[View]:
             if shown["ending"]:
                 return
         elif contacts.find(run) is None:
-            raise InputError("is being recorded by another user or another PC, and can be followed only there.", run)
+            cause = "is being recorded by another user or another PC, and can be followed only there."
+            raise InputError(error("run.recorded-elsewhere", cause), run)
         time.sleep(0.2)
 
 
@@ -104,22 +106,22 @@ def launch(job: "Job", cancelled: Callable[[], bool] = lambda: False, detailed: 
     """Start an engine that outlives this process, and follow it. Raises InputError if it refuses the job."""
     try:
         engine = processes.start_apart("rig.control.host")
-    except OSError as error:
-        raise InputError(
-            f"the engine cannot be started: {error}. FATIGUE_RIG_HOME can name a writable folder."
-        ) from None
+    except OSError as problem:
+        template = "the engine cannot be started: {reason}. FATIGUE_RIG_HOME can name a writable folder."
+        raise InputError(error("engine.cannot-start", template, reason=problem)) from None
     assert engine.stdin and engine.stdout
     with engine.stdin, engine.stdout:
         processes.tell(engine, job.to_json())
         reply = json.loads(engine.stdout.readline() or "{}")
         if "refused" in reply:
-            raise InputError(reply["refused"])
+            raise InputError(Message.from_stored(reply["refused"]))
         if "ready" in reply:
             views = follow(job.path, detailed)
             first = next(views)  # attached before the start, so that not even the shortest run's ending is missed
             if cancelled() or processes.tell(engine, "go"):
                 return _chained(first, views, job.path)
-    raise EngineLost(f"The engine ended before it started the test. See {processes.error_log()}.")
+    template = "The engine ended before it started the test. See {log}."
+    raise EngineLost(error("engine.ended-before-start", template, log=processes.error_log()))
 
 
 def _chained(first: View, rest: Iterator[View], run: Path) -> Iterator[View]:

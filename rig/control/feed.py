@@ -14,6 +14,7 @@ from analysis.cycles.rows import ROW, blank_rows, columns_of
 from analysis.errors import InputError
 from analysis.gauge_rule import GaugeRule, gauge_rule
 from analysis.geometry import Geometry
+from analysis.messages import text_of
 from analysis.record import Event, Record
 from analysis.report.trace import Trace
 from analysis.specimen.measured import measured
@@ -87,8 +88,8 @@ class Feed:
                     self.view, self._heard = (self.view or {}) | view, time.monotonic()
                 if not view["ending"]:
                     self._read_journal()
-        except (InputError, EngineLost, OSError) as error:
-            self.error = str(error)
+        except (InputError, EngineLost, OSError) as failure:
+            self.error = text_of(failure)
         finally:
             self.done = True
 

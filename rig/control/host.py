@@ -11,6 +11,7 @@ from typing import BinaryIO
 
 from analysis.errors import InputError
 from analysis.events import EventKind
+from analysis.messages import error, note, warning
 from rig.control.announcer import Announcer
 from rig.control.last_order import remembering_orders
 from rig.control.readiness import check_unattended
@@ -42,9 +43,8 @@ def _awake(engine: Engine) -> Iterator[None]:
 
             held.enter_context(keep.running(on_fail="error"))
         except Exception:
-            engine.logbook.log(
-                EventKind.WARNING, "This PC could not be kept awake. Turn off sleep in its power settings."
-            )
+            text = "This PC could not be kept awake. Turn off sleep in its power settings."
+            engine.logbook.log(EventKind.WARNING, warning("pc.may-sleep", text))
         yield
 
 
@@ -63,13 +63,16 @@ def host(job: Job, when_ready: Callable[[], bool] = lambda: True) -> Ending:
         held.enter_context(remembering_orders(engine))
         try:
             stop = functools.partial(engine.request, "stop")
-            held.enter_context(on_interrupt(lambda: stop("Stopped by Ctrl+C or by the system."), *_system_signals()))
+            interrupted = note("stop.interrupt", "Stopped by Ctrl+C or by the system.")
+            held.enter_context(on_interrupt(lambda: stop(interrupted), *_system_signals()))
             held.enter_context(serving(engine, job.path))
             leaving = threading.Event()
             if job.speed is not None or not engine.station.in_process:
                 held.enter_context(_awake(engine))
                 reason = f"A fatigue test is running: {job.path.name}. Going on will stop it."
-                ended = "Stopped because Windows logged off, restarted or closed the console."
+                ended = warning(
+                    "stop.session-ended", "Stopped because Windows logged off, restarted or closed the console."
+                )
                 leaving = unlocked.enter_context(holding_session(reason, lambda: stop(ended))).begun
             if job.attended or job.speed is not None or not engine.station.in_process:
                 expect_ending(job.path, engine.station.document.name)
@@ -78,9 +81,10 @@ def host(job: Job, when_ready: Callable[[], bool] = lambda: True) -> Ending:
                 unlocked.callback(lambda: announcer.close(linger=leaving.is_set()))
                 held.callback(announcer.conclude)
             if not when_ready():
-                stop("Cancelled before the start.")
-        except OSError as error:
-            engine.request("stop", f"Not started, because no client could have stopped it: {error}")
+                stop(note("stop.cancelled", "Cancelled before the start."))
+        except OSError as problem:
+            template = "Not started, because no client could have stopped it: {reason}"
+            engine.request("stop", error("engine.no-control-channel", template, reason=problem))
             raise InputError(engine.run().reason, job.path) from None
         return engine.run()
 
@@ -98,8 +102,8 @@ def serve(orders: BinaryIO, replies: BinaryIO) -> None:
 
     try:
         host(Job.from_json(json.loads(orders.readline())), ready)
-    except InputError as error:
-        reply({"refused": str(error)})
+    except InputError as refusal:
+        reply({"refused": refusal.message.to_stored()})
 
 
 def main() -> None:

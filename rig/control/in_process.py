@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Literal
 
 from analysis.errors import InputError, as_path
+from analysis.messages import error, joined
 from rig.control.host import host
 from rig.engine.job import Job, parse_speed
 from rig.program.reading import load_program
@@ -15,7 +16,7 @@ from rig.store.reader import Run
 def _finished(job: Job) -> Run:
     ending = host(job)
     if ending.problems:
-        raise RuntimeError(" ".join([ending.reason, *ending.problems]))
+        raise RuntimeError(joined(" ", [ending.reason, *ending.problems]))
     return Run(job.path)
 
 
@@ -37,7 +38,8 @@ def run(
     <Run: 102.h5, fractured, 384 cycles>
     """
     if seed is not None and not (isinstance(seed, Integral) and seed >= 0):
-        raise InputError(f"the seed must be a whole number, and not negative: {seed!r}.")
+        template = "the seed must be a whole number, and not negative: {seed!r}."
+        raise InputError(error("simulator.wrong-seed", template, seed=seed))
     return _finished(
         Job(as_path("out", out), load_program(program), load_station(station), seed and int(seed), parse_speed(speed))
     )

@@ -6,8 +6,8 @@ from datetime import datetime, time, timedelta
 
 from analysis.events import EventKind, Outcome, Status
 from analysis.record import OPEN_ENDED, Event
+from analysis.specimen.stored_events import event_message
 from analysis.units import Display, show_duration
-from rig.command_terms import for_the_command_line
 from rig.control.protocol import View
 from rig.engine.states import Ending, Phase
 from rig.notify.delivery import Message
@@ -43,7 +43,8 @@ class News:
 
     def of_event(self, event: Event) -> Iterator[Message]:
         if event.kind == EventKind.TRAVEL:
-            yield self.subject.message("travel", "has an LVDT near its end", f"Cycle {event.cycle}: {event.message}")
+            line = event_message(event, "Cycle {cycle}: {text}")
+            yield self.subject.message("travel", "has an LVDT near its end", line)
         elif event.kind in (EventKind.TEMPERATURE, EventKind.LIMIT, EventKind.GAUGE_OFF):
             self._cause = event
         elif event.kind == EventKind.PAUSE:
@@ -92,12 +93,12 @@ class News:
         else:
             kind = "ending"
         headline = _ENDINGS.get(ending.status, ending.status) + (", with problems" if ending.problems else "")
-        lines = [ending.reason, *map(for_the_command_line, ending.problems), f"It has had {cycles} cycles."]
+        lines = [ending.reason, *ending.problems, f"It has had {cycles} cycles."]
         if ending.interlock_failed:
             headline = f"NEEDS THE EMERGENCY STOP: it {headline}"
             lines.insert(0, "Go to the rig, and press its emergency stop. The hydraulics could not be switched off.")
         if ending.outcome == Outcome.UNSURE:
             lines.append("It may have broken: look at the specimen, and amend the run.")
         if self._resumable and ending.status in OPEN_ENDED:
-            lines.append(f'If the specimen is whole, the test can go on: fatigue-rig resume "{self.subject.run}"')
+            lines.append(self.subject.how_to_resume())
         return self.subject.message(kind, headline, *lines)

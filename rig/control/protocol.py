@@ -2,8 +2,9 @@
 
 import json
 from collections.abc import Sequence
-from typing import NotRequired, TypedDict
+from typing import Any, NotRequired, TypedDict
 
+from analysis.events import classified, kind_of_ending
 from analysis.messages import Message
 
 _EARLIER_INTERLOCK_PROBLEM = "Dropping the hydraulics failed"
@@ -63,12 +64,19 @@ def present_value(view: View, channel: str) -> float | None:
 
 
 def encode(view: View) -> bytes:
-    """Return one line of JSON. Problems also go as data, so that each client can word their advice in its terms."""
+    """Return one line of JSON. Messages also go as data, so that each client can word their advice in its terms."""
     data = dict(view)
     ending = view.get("ending")
     if ending:
-        data["problems"] = [text.to_stored() if isinstance(text, Message) else text for text in ending["problems"]]
+        data["reason"] = _stored(ending["reason"])
+        data["problems"] = [_stored(text) for text in ending["problems"]]
+    if view.get("notices"):
+        data["stored_notices"] = [_stored(text) for text in view["notices"]]
     return json.dumps(data).encode() + b"\n"
+
+
+def _stored(text: str) -> str | dict[str, Any]:
+    return text.to_stored() if isinstance(text, Message) else text
 
 
 def decode(line: bytes) -> View:
@@ -76,8 +84,12 @@ def decode(line: bytes) -> View:
     data = json.loads(line)
     ending = data.get("ending")
     if ending:
+        reason = Message.from_stored(data.pop("reason", ending["reason"]))
+        ending["reason"] = classified(reason, kind_of_ending(ending["status"]))
         ending["problems"] = [Message.from_stored(stored) for stored in data.pop("problems", ending["problems"])]
         ending.setdefault("interlock_failed", earlier_interlock_failed(ending["problems"]))
+    if "notices" in data:
+        data["notices"] = [Message.from_stored(stored) for stored in data.pop("stored_notices", data["notices"])]
     view: View = data
     return view
 

@@ -5,8 +5,8 @@ import traceback
 from dataclasses import replace
 
 from analysis.cycles.fracture import Verdict
-from analysis.events import EventKind, Status
-from analysis.messages import warning
+from analysis.events import EventKind, Outcome, Status, kind_of_ending
+from analysis.messages import error, joined, note, text_of, warning
 from drivers.identity import is_emulated
 from drivers.ports import DeviceError
 from rig.engine.ending import applied, concluded, with_the_past
@@ -105,7 +105,7 @@ class Engine:
             while ending is None:
                 ending = self._turn()
         except KeyboardInterrupt:
-            ending = Ending(Status.STOPPED, "Stopped by Ctrl+C.")
+            ending = Ending(Status.STOPPED, note("stop.interrupt", "Stopped by Ctrl+C."))
         except BaseException as raised:
             self._make_safe()
             failure = raised
@@ -124,7 +124,9 @@ class Engine:
         }
         for role, device in devices.items():
             identity = device.open() if device else "none"
-            self.logbook.log(EventKind.DEVICE, f"{role}: {identity}")
+            self.logbook.log(
+                EventKind.DEVICE, note("device.opened", "{role}: {identity}", role=role, identity=identity)
+            )
             if is_emulated(identity):
                 self.logbook.state = replace(self.logbook.state, simulated=True)
         instruments.daq.start(self.station.inputs, self.station.rate)
@@ -247,10 +249,13 @@ class Engine:
         self._sequencer.move(Phase.UNLOADING)
 
     def _explain(self, failure: BaseException) -> str:
-        if isinstance(failure, DeviceError | StorageError):
-            return str(failure)
+        if isinstance(failure, StorageError):
+            return text_of(failure)
+        if isinstance(failure, DeviceError):
+            return error("device.failed", "{cause}", cause=failure)
         self.logbook.log(EventKind.TRACEBACK, "".join(traceback.format_exception(failure)))
-        return f"Internal error: {failure!r}. The event log has the details; please report it."
+        template = "Internal error: {exception}. The event log has the details; please report it."
+        return error("engine.internal-error", template, exception=repr(failure))
 
     def _close(self, ending: Ending, failure: BaseException | None) -> Ending:
         """Close the instruments and the run. The `failure` is the exception that ended the test, if one did."""
@@ -278,7 +283,8 @@ class Engine:
             while self._stream_is_sound and self.monitor.signals.end <= last:
                 self._read(last)
         except DeviceError as failure:
-            self.logbook.log(EventKind.DEVICE, f"After the stop: {failure}")
+            message = warning("device.failed-after-stop", "After the stop: {cause}", cause=failure)
+            self.logbook.log(EventKind.DEVICE, message)
 
     def _record_ending(self, ending: Ending, stopped_at: int) -> Ending:
         """Judge the specimen, hand the last rows and events to the recorder, and return the final ending."""
@@ -296,7 +302,7 @@ class Engine:
 
     def _judge(self, stopped_at: int) -> Verdict:
         last_cycle = self.monitor.cutter.begun
-        verdict = Verdict("unsure", last_cycle, "the evidence could not be weighed")
+        verdict = Verdict(Outcome.UNSURE, last_cycle, "the evidence could not be weighed")
 
         def judge() -> None:
             nonlocal verdict
@@ -313,11 +319,11 @@ class Engine:
             causes.append(stall)
         if self._trip:
             causes += self.instruments.failures()
-        return " ".join([*causes, reason]) if causes else reason
+        return joined(" ", [*causes, reason]) if causes else reason
 
     def _log_ending(self, ending: Ending) -> None:
         trip = self._trip
-        kind = EventKind.FRACTURE if ending.status == Status.FRACTURED else EventKind(ending.status)
+        kind = kind_of_ending(ending.status)
         if trip and trip.kind in _LOST_GAUGES:
             left_out = warning("gauge.lost", "That gauge's last {cycles:.0f} cycles are left out.", cycles=trip.value)
             self.logbook.log(trip.kind, left_out, trip.value, trip.sample, self._trip_cycle)

@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from analysis.events import EventKind
+from analysis.events import EventKind, classified
+from analysis.messages import note
 from analysis.record import NOTICES, Event
 from rig.engine.monitor import Monitor, Scan
 from rig.engine.states import Ending
@@ -53,7 +54,7 @@ class Logbook:
         if kind == EventKind.TERTIARY:
             self.tertiary_from = cycle
         if kind in _SHOWN_TO_FOLLOWERS:
-            self.notices = (*self.notices[-4:], f"Cycle {cycle}: {message}")
+            self.notices = (*self.notices[-4:], classified(message, kind).prefixed(f"Cycle {cycle}: "))
         value = None if value is None else float(value)
         self._events.append(Event(time, cycle, kind, message, value, now()))
         self._waveforms += self._selector.mark(cycle)
@@ -68,7 +69,9 @@ class Logbook:
                 stress = self._plan.display.show(
                     target * self._plan.program.specimen.geometry.stress_per_load, "stress"
                 )
-                message = f"Block {block}, at {stress} ({self._plan.display.show(target, 'force')})."
+                load = self._plan.display.show(target, "force")
+                template = "Block {block}, at {stress} ({load})."
+                message = note("block.begun", template, block=block, stress=stress, load=load)
                 self._events.append(Event(waveform.time, waveform.cycle, EventKind.LEVEL, message, target, now()))
                 self._waveforms += self._selector.mark(waveform.cycle - 1)
             self._waveforms += self._selector.offer(waveform)

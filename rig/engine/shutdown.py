@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from enum import StrEnum
 
-from analysis.messages import Message, error
+from analysis.messages import Message, error, text_of
 from analysis.remedies import Recover
 from rig.engine.instruments import Instruments
 from rig.store.recorder import Recorder
@@ -33,7 +33,7 @@ class Shutdown:
         try:
             action()
         except BaseException as failure:  # not even Ctrl+C may skip the steps that follow
-            cause = str(failure) or type(failure).__name__
+            cause = text_of(failure) or type(failure).__name__
             self.problems[step] = error("shutdown.step-failed", "{step} failed: {cause}", step=step, cause=cause)
 
     def make_safe(self, instruments: Instruments) -> None:
@@ -57,5 +57,5 @@ class Shutdown:
             if failure is not reported:
                 template = "{cause} " + template
             self.problems[Step.CLOSE_RECORDER] = error(
-                "shutdown.file-not-closed", template, cause=str(failure), recover=Recover(str(recorder.path))
+                "shutdown.file-not-closed", template, cause=failure, recover=Recover(str(recorder.path))
             )

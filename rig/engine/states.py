@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from enum import StrEnum
 from typing import Literal
 
-from analysis.events import Outcome, Status
+from analysis.events import Outcome, Status, classified, kind_of_ending
+from analysis.messages import Message, Severity, note
 
 
 class Phase(StrEnum):
@@ -35,7 +36,7 @@ TRANSITIONS = {phase: onward | {Phase.UNLOADING} for phase, onward in _ONWARD.it
     Phase.CLOSED: set(),
 }
 
-BY_THE_OPERATOR = "Stopped by the operator."
+BY_THE_OPERATOR = note("stop.by-operator", "Stopped by the operator.")
 
 
 class AlarmAction(StrEnum):
@@ -80,6 +81,7 @@ class Ending:
     status: str
     """A `Status`."""
     reason: str
+    """A `Message`. A plain text gets the code and the severity of the ending's event."""
     problems: tuple[str, ...] = ()
     """A message for each step of the shutdown that failed."""
     outcome: str = Outcome.UNBROKEN
@@ -88,6 +90,12 @@ class Ending:
     """The cycle in which the specimen fractured or failed, or may have."""
     interlock_failed: bool = False
     """The hydraulics could not be switched off, so a person is needed at once."""
+
+    def __post_init__(self) -> None:
+        reason = classified(self.reason, kind_of_ending(self.status))
+        if self.status == Status.FAULT:  # What was only a warning has now stopped the test.
+            reason = Message(reason.code, Severity.ERROR, (reason.heading, *reason.parts), reason.values)
+        object.__setattr__(self, "reason", reason)
 
     @property
     def failed(self) -> bool:

@@ -15,11 +15,12 @@ import time
 from collections.abc import Callable, Iterable
 
 from analysis.errors import InputError
+from analysis.events import EventKind
+from analysis.messages import as_message, note, warning
 from rig.notify import delivery, history, recipients
 from rig.notify.delivery import Message
 from rig.notify.wording import Subject
 
-SENT, UNSENT, SENT_LATE = "sent", "unsent", "sent late"
 FIRST_WAIT, LONGEST_WAIT, GIVE_UP_AFTER = 2.0, 1800.0, 86400.0
 _SHUTDOWN_SECONDS = 10.0
 
@@ -68,15 +69,21 @@ class Outbox:
         history.note_attempt(name, message.title, cause)
         if cause is None:
             late = self._failing_since.pop(message, None) is not None
-            self._report(
-                SENT_LATE if late else SENT, f"Word was sent to '{name}'{' after all' * late}: {message.title}."
-            )
+            if late:
+                template = "Word was sent to '{name}' after all: {title}."
+                self._report(EventKind.SENT_LATE, note("notify.sent-late", template, name=name, title=message.title))
+            else:
+                template = "Word was sent to '{name}': {title}."
+                self._report(EventKind.SENT, note("notify.sent", template, name=name, title=message.title))
             return True
         first = message not in self._failing_since
         last = removed or time.monotonic() - self._failing_since.setdefault(message, time.monotonic()) > GIVE_UP_AFTER
         if first or last:
             outlook = "It is given up" if last else "It will be tried again"
-            self._report(UNSENT, f"Word could not be sent to '{name}' ({message.title}): {cause}. {outlook}.")
+            code = "notify.given-up" if last else "notify.unsent"
+            template = "Word could not be sent to '{name}' ({title}): {cause}. {outlook}."
+            unsent = warning(code, template, name=name, title=message.title, cause=cause, outlook=outlook)
+            self._report(EventKind.UNSENT, unsent)
         return last
 
 
@@ -108,7 +115,7 @@ def deliver(lines: Iterable[bytes], report: Report) -> None:
 
 def _answer(kind: str, text: str) -> None:
     with contextlib.suppress(OSError):  # the engine has gone
-        os.write(sys.stdout.fileno(), json.dumps([kind, text]).encode() + b"\n")
+        os.write(sys.stdout.fileno(), json.dumps([kind, as_message(text).to_stored()]).encode() + b"\n")
 
 
 def main() -> None:

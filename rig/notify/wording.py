@@ -42,5 +42,8 @@ class Subject:
             "fault",
             "has lost its engine",
             "The engine's process ended without closing the run. Look at the rig: only an interlock stops it then.",
-            note("run.resumable", "If the specimen is whole, the test can go on: {resume}", resume=Resume(self.run)),
+            self.how_to_resume(),
         )
+
+    def how_to_resume(self) -> str:
+        return note("run.resumable", "If the specimen is whole, the test can go on: {resume}", resume=Resume(self.run))

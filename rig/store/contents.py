@@ -10,9 +10,12 @@ from typing import Any
 import numpy as np
 
 from analysis.cycles.rows import ROW
+from analysis.events import Status, classified, kind_of_ending
 from analysis.gauge_rule import GaugeRule, has_two_gauges
+from analysis.messages import error
 from analysis.record import FIRST_METHOD, Event
 from analysis.version import software_version
+from rig.store.message_details import details_of, with_details
 
 FORMAT = "fatigue-rig"
 FORMAT_VERSION = 3
@@ -27,6 +30,7 @@ HOLD_UNITS = {
 HOLD = np.dtype([(name, {"time": "<f8", "cycle": "<i8"}.get(name, "<f4")) for name in HOLD_UNITS])
 ROW_OF_VERSION = {1: np.dtype(ROW.descr[:16]), 2: np.dtype(ROW.descr[:25]), 3: np.dtype(ROW.descr[:26])}
 """The row of a journal that does not count its columns. Each format version has added columns at the end."""
+ENGINE_GONE = error("engine.gone", "The engine ended without closing the run.")
 
 
 def journal_path(run: Path) -> Path:
@@ -102,8 +106,9 @@ def method_keys(method: str, is_one_curve: bool) -> dict[str, Any]:
 class State:
     """What changes as the run goes on, and all that is needed to take it up again."""
 
-    status: str = "running"
+    status: str = Status.RUNNING
     reason: str = ""
+    """A `Message` once the run has ended. A plain text gets the code and the severity of the ending's event."""
     simulated: bool = False
     time: float = 0.0
     date: str = ""
@@ -116,6 +121,27 @@ class State:
     outcome_cycle: int | None = None
     lift: float = 0.0
     """Newtons by which the valley's command is raised, beside the `trim`."""
+
+    def __post_init__(self) -> None:
+        if self.reason:
+            object.__setattr__(self, "reason", classified(self.reason, kind_of_ending(self.status)))
+
+    def to_stored(self) -> dict[str, Any]:
+        """Return the JSON data from which `from_stored` makes the same state."""
+        return {**vars(self), "reason_details": details_of(self.reason) or None}
+
+    @classmethod
+    def from_stored(cls, data: dict[str, Any]) -> "State":
+        values = dict(data)
+        details = values.pop("reason_details", None)
+        values["reason"] = with_details(values.get("reason", ""), details)
+        return cls(**values)
+
+
+def event_details(event: Event) -> dict[str, Any]:
+    """Return what must be stored beside an event's text. There is nothing if its kind says it all."""
+    details = details_of(event.message)
+    return {} if details == details_of(classified(str(event.message), event.kind)) else details
 
 
 PIECE = -1

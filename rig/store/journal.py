@@ -22,7 +22,8 @@ from analysis.errors import InputError
 from analysis.messages import error
 from analysis.record import Event
 from rig.store import disk, locks
-from rig.store.contents import FORMAT_VERSION, HOLD, ROW_OF_VERSION, Batch, Header, State, Waveform
+from rig.store.contents import FORMAT_VERSION, HOLD, ROW_OF_VERSION, Batch, Header, State, Waveform, event_details
+from rig.store.message_details import with_details
 
 _MARKER = b"\x89FRJ"
 _FRAME = struct.Struct("<4sIII")
@@ -69,11 +70,11 @@ class JournalWriter:
 
     def append(self, batch: Batch) -> None:
         description = {
-            "state": {key: value for key, value in vars(batch.state).items() if value not in (None, "")},
+            "state": {key: value for key, value in batch.state.to_stored().items() if value not in (None, "")},
             "rows": [len(batch.cycles), len(batch.holds)],
             "columns": len(UNITS),
             "waveforms": [[waveform.cycle, waveform.time, waveform.samples.shape[1]] for waveform in batch.waveforms],
-            "events": [vars(event) for event in batch.events],
+            "events": [_stored_event(event) for event in batch.events],
         }
         arrays = [batch.cycles, batch.holds, *(waveform.samples for waveform in batch.waveforms)]
         self._sequence += 1
@@ -158,8 +159,19 @@ class JournalReader:
             Waveform(cycle, time, take(np.dtype("<f4"), rows * length).reshape(rows, length))
             for cycle, time, length in description["waveforms"]
         )
-        events = tuple(Event(**event) for event in description["events"])
-        return Batch(State(**description["state"]), cycles, holds, waveforms, events)
+        events = tuple(_restored_event(event) for event in description["events"])
+        return Batch(State.from_stored(description["state"]), cycles, holds, waveforms, events)
+
+
+def _stored_event(event: Event) -> dict[str, Any]:
+    details = event_details(event)
+    return {**vars(event), "details": details} if details else vars(event)
+
+
+def _restored_event(data: dict[str, Any]) -> Event:
+    details = data.pop("details", None)
+    data["message"] = with_details(data["message"], details)
+    return Event(**data)
 
 
 def _row_with(columns: int) -> np.dtype:

@@ -26,6 +26,7 @@ from rig.store import locks, seal
 from rig.store.contents import FORMAT, FORMAT_VERSION, HOLD, PIECE, Batch, Header, State, Waveform, journal_path
 from rig.store.holds import holds_in, read_means, with_curves
 from rig.store.journal import JournalReader
+from rig.store.message_details import with_details
 from rig.store.review import read_review
 from rig.store.waveforms import Pieces, scaled
 
@@ -65,7 +66,7 @@ class RunFile:
             dict(file["specimen"].attrs), channels, json.loads(setup), program, station,
             attrs["run_id"], attrs["started"], attrs["software_version"],
         )  # fmt: skip
-        state = State(**json.loads(file["state"][()])) if "state" in file else State()
+        state = State.from_stored(json.loads(file["state"][()])) if "state" in file else State()
         self.state = replace(state, status=attrs["status"], simulated=bool(attrs["simulated"]))
 
     def columns(self, group: str) -> dict[str, np.ndarray]:
@@ -82,21 +83,21 @@ class RunFile:
         return rows
 
     def events(self) -> tuple[Event, ...]:
-        columns = self.columns("events")
-        return tuple(
-            Event(
-                time,
-                cycle,
-                kind.decode(),
-                message.decode(),
-                None if np.isnan(value) else value,
-                date.decode(),
+        columns = {name: values.tolist() for name, values in self.columns("events").items()}
+        events = []
+        for index, text in enumerate(columns["message"]):
+            details = columns["details"][index] if "details" in columns else b""
+            value = columns["value"][index]
+            event = Event(
+                time=columns["time"][index],
+                cycle=columns["cycle"][index],
+                kind=columns["kind"][index].decode(),
+                message=with_details(text.decode(), json.loads(details) if details else None),
+                value=None if np.isnan(value) else value,
+                date=columns["date"][index].decode(),
             )
-            for time, cycle, kind, message, value, date in zip(
-                *(columns[name].tolist() for name in ("time", "cycle", "kind", "message", "value", "date")),
-                strict=True,
-            )
-        )
+            events.append(event)
+        return tuple(events)
 
     def waveforms(self, first: int, stop: int) -> tuple[Waveform, ...]:
         """By their positions in the file."""

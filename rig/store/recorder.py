@@ -9,7 +9,7 @@ from pathlib import Path
 
 from analysis.errors import InputError
 from analysis.events import EventKind
-from analysis.messages import warning
+from analysis.messages import error, note, warning
 from analysis.record import Event
 from rig.store import disk, recovery
 from rig.store.contents import Batch, Header, State, journal_path, now
@@ -26,11 +26,10 @@ _BACKLOG_BYTES = 8_000_000
 
 def refuse_existing(path: Path) -> None:
     if journal_path(path).exists():
-        raise InputError(
-            "is an unfinished run, and no run is ever overwritten. Resume it, or choose another name.", path
-        )
+        cause = "is an unfinished run, and no run is ever overwritten. Resume it, or choose another name."
+        raise InputError(error("run.exists-unfinished", cause), path)
     if path.exists() or path.is_symlink():
-        raise InputError("exists, and no run is ever overwritten. Choose another name.", path)
+        raise InputError(error("run.exists", "exists, and no run is ever overwritten. Choose another name."), path)
 
 
 class Recorder:
@@ -96,8 +95,9 @@ class Recorder:
                     raise
                 journal = JournalWriter(journal_path(path), resuming=journal)
                 undo.pop_all()
-        except OSError as error:
-            raise InputError(f"cannot be written: {disk.cause_of(error)}.", path) from None
+        except OSError as problem:
+            cause = error("file.cannot-write", "cannot be written: {reason}.", reason=disk.cause_of(problem))
+            raise InputError(cause, path) from None
         return cls(path, header.run_id, journal, writer)
 
     def add(self, batch: Batch, may_wait: bool = False) -> None:
@@ -132,7 +132,8 @@ class Recorder:
             raise self._failure
         if self.delay > STALL_SECONDS:
             if not self._stall:
-                self._stall = StorageError(f"The disk under {self.path} has not answered for {STALL_SECONDS:g} s.")
+                template = "The disk under {run} has not answered for {seconds:g} s."
+                self._stall = StorageError(error("disk.stalled", template, run=self.path, seconds=STALL_SECONDS))
             raise self._stall
 
     def close(self) -> None:
@@ -147,9 +148,10 @@ class Recorder:
         try:
             self.check()
             self._finish()
-        except (OSError, InputError) as error:
-            cause = disk.cause_of(error) if isinstance(error, OSError) else error
-            raise StorageError(f"{self.path} cannot be closed: {cause}.") from None
+        except (OSError, InputError) as problem:
+            reason = disk.cause_of(problem) if isinstance(problem, OSError) else problem
+            cause = error("disk.cannot-close", "{run} cannot be closed: {reason}.", run=self.path, reason=reason)
+            raise StorageError(cause) from None
         finally:
             self._journal.close()
             self._give_up_file()
@@ -161,8 +163,8 @@ class Recorder:
                 self._writer.finish()
             else:
                 self._give_up_file()
-        except Exception as error:  # whatever has happened to the file, the journal can replace it
-            self._note_file_failure(error)
+        except Exception as problem:  # whatever has happened to the file, the journal can replace it
+            self._note_file_failure(problem)
         self._keep_journal_in_place()
         if not self._writer:
             self._journal_last_notices()
@@ -200,9 +202,10 @@ class Recorder:
                 batch = Batch.joined(batches) if batches else None
                 if batch:
                     self._write_to_journal(batch)
-            except Exception as error:
-                cause = getattr(error, "strerror", None) or repr(error)
-                self._failure = StorageError(f"{self.path} cannot be written: {cause}.")
+            except Exception as problem:
+                reason = getattr(problem, "strerror", None) or repr(problem)
+                cause = error("disk.cannot-write", "{run} cannot be written: {reason}.", run=self.path, reason=reason)
+                self._failure = StorageError(cause)
                 return
             if batch:
                 flush = time.monotonic() - flushed_at > _FLUSH_SECONDS
@@ -226,14 +229,16 @@ class Recorder:
         moved = disk.present_name(self._journal.fileno())
         if moved and moved.suffix == ".journal" and self._writer and self._writer.is_at(moved.with_suffix("")):
             self.path = moved.with_suffix("")
-            self.notice(EventKind.MOVED, f"The run was moved while it was open, and is now {self.path.name}.")
+            template = "The run was moved while it was open, and is now {name}."
+            self.notice(EventKind.MOVED, note("run.moved", template, name=self.path.name))
             return
         beside = moved and moved.parent / self.path.name
         if beside and self._writer and self._writer.is_at(beside):
             self.path = beside
         self.path.parent.mkdir(parents=True, exist_ok=True)
         self._journal = self._journal.copy_to(journal_path(self.path))
-        self.notice(EventKind.JOURNAL, "The journal was deleted or replaced, and has been written anew in full.")
+        text = "The journal was deleted or replaced, and has been written anew in full."
+        self.notice(EventKind.JOURNAL, note("journal.rewritten", text))
 
     def _copy_to_file(self, batch: Batch, flush: bool) -> None:
         try:
@@ -241,15 +246,15 @@ class Recorder:
                 self._writer.append(batch)
             if self._writer and flush:
                 self._writer.flush()
-        except Exception as error:  # no reason to stop a test: the file is rebuilt at the end
-            self._note_file_failure(error)
+        except Exception as problem:  # no reason to stop a test: the file is rebuilt at the end
+            self._note_file_failure(problem)
 
-    def _note_file_failure(self, error: Exception) -> None:
+    def _note_file_failure(self, problem: Exception) -> None:
         message = warning(
             "disk.file-rebuilt",
             "The HDF5 file could not be written ({cause}). Nothing is lost: it is rebuilt from the journal when the "
             "run closes. Check the disk.",
-            cause=f"{type(error).__name__}: {error}",
+            cause=f"{type(problem).__name__}: {problem}",
         )
         self.notice(EventKind.FILE_REBUILT, message)
         self._give_up_file()

@@ -8,12 +8,13 @@ import numpy as np
 
 from analysis.cycles.rows import DIRECTIONS, ROW
 from analysis.errors import InputError, as_path
+from analysis.events import EventKind, Status
 from analysis.messages import error, warning
 from analysis.readers.text import first_bytes
 from analysis.record import Event
 from analysis.remedies import Recover
 from rig.store import disk, locks, seal
-from rig.store.contents import Batch, Header, State, journal_path, now
+from rig.store.contents import ENGINE_GONE, Batch, Header, State, journal_path, now
 from rig.store.journal import JournalReader
 from rig.store.reader import run_file
 from rig.store.writer import build
@@ -30,7 +31,7 @@ def recover(path: str | Path) -> bool:
     path = as_path("path", path)
     if not journal_path(path).exists():
         with run_file(path) as stored:
-            if stored.state.status != "running":
+            if stored.state.status != Status.RUNNING:
                 return False
     with locks.own_run(path):
         rebuild_or_refuse(path)
@@ -90,13 +91,16 @@ class _Merger:
         self.damaged = bool(self._journal and self._journal.gaps)
         if empty:
             yield from self._without_journal()
-        if empty and self._state.status == "running":
-            yield self._note("damage", "The journal was missing or destroyed: the last cycles may be lost.")
+        if empty and self._state.status == Status.RUNNING:
+            text = "The journal was missing or destroyed: the last cycles may be lost."
+            yield self._note(EventKind.DAMAGE, error("journal.lost", text))
         if self.damaged:
-            yield self._note("damage", "Part of the journal was damaged: waveforms and events there are lost.")
-        if self._state.status == "running":
-            self._state = replace(self._state, status="interrupted", reason="The engine ended without closing the run.")
-            yield self._note("interrupted", f"Recovered after cycle {self._cycle}.")
+            text = "Part of the journal was damaged: waveforms and events there are lost."
+            yield self._note(EventKind.DAMAGE, error("journal.partly-lost", text))
+        if self._state.status == Status.RUNNING:
+            self._state = replace(self._state, status=Status.INTERRUPTED, reason=ENGINE_GONE)
+            message = warning("run.recovered", "Recovered after cycle {cycle}.", cycle=self._cycle)
+            yield self._note(EventKind.INTERRUPTED, message)
 
     def _note(self, kind: str, message: str) -> Batch:
         return Batch(self._state, events=(Event(self._state.time, self._cycle, kind, message, None, now()),))
@@ -105,7 +109,8 @@ class _Merger:
         if last > self._cycle:
             yield self._salvage(last)
         if last > self._cycle:
-            yield self._note("damage", f"The rows of cycles {self._cycle + 1} to {last} are lost.")
+            template = "The rows of cycles {first} to {last} are lost."
+            yield self._note(EventKind.DAMAGE, error("run.rows-lost", template, first=self._cycle + 1, last=last))
 
     def _salvage(self, last: int) -> Batch:
         """Each chunk of the old file has a checksum, and what was never written reads as NaN."""

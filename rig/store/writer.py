@@ -4,7 +4,7 @@ import contextlib
 import json
 import zlib
 from collections.abc import Iterable
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +12,9 @@ import h5py
 import numpy as np
 
 from analysis.cycles.rows import ROW, UNITS
+from analysis.events import Status
 from rig.store import disk, seal
-from rig.store.contents import FORMAT, FORMAT_VERSION, HOLD, HOLD_UNITS, Batch, Header, State
+from rig.store.contents import FORMAT, FORMAT_VERSION, HOLD, HOLD_UNITS, Batch, Header, State, event_details
 from rig.store.waveforms import Pieces
 
 _ROW_CHUNK, _EVENT_CHUNK, _SAMPLE_CHUNK = 1024, 64, 32768
@@ -57,7 +58,7 @@ class RunWriter:
 
     def _lay_out(self) -> None:
         header, file = self._header, self._file
-        file.attrs.update(format=FORMAT, format_version=FORMAT_VERSION, status="running", reason="")
+        file.attrs.update(format=FORMAT, format_version=FORMAT_VERSION, status=Status.RUNNING.value, reason="")
         file.attrs.update(simulated=self._state.simulated, run_id=header.run_id, started=header.started)
         file.attrs["software_version"] = header.software_version
         for name, text in (
@@ -74,7 +75,7 @@ class RunWriter:
         for group, columns in (("waveforms", _INDEX), ("events", _EVENT_NUMBERS)):
             for name, (code, unit) in columns.items():
                 self._create(f"{group}/{name}", np.dtype(code), _EVENT_CHUNK * 4, unit, fletcher32=True)
-        for name in EVENT_TEXTS:
+        for name in (*EVENT_TEXTS, "details"):
             self._create(f"events/{name}", h5py.string_dtype(), _EVENT_CHUNK, "")
         file["waveforms"].attrs["channels"] = " ".join(header.channels)
         file["waveforms"].attrs["sample_rate"] = header.setup.get("sample_rate") or np.nan
@@ -108,7 +109,7 @@ class RunWriter:
 
     def _store_state(self) -> None:
         self._file.pop("state", None)
-        self._file["state"] = json.dumps(asdict(self._state))
+        self._file["state"] = json.dumps(self._state.to_stored())
         self._stored_zeros = self._state.zeros, self._state.shifts
 
     def _write_pending(self) -> None:
@@ -132,6 +133,8 @@ class RunWriter:
             self._extend(f"events/{name}", [getattr(event, name) for event in batch.events])
         for name in EVENT_TEXTS:
             self._extend(f"events/{name}", [_storable(getattr(event, name)) for event in batch.events])
+        details = map(event_details, batch.events)
+        self._extend("events/details", [json.dumps(data) if data else "" for data in details])
         if self._raw.failure:
             raise self._raw.failure
 

@@ -21,7 +21,7 @@ FEW = "{stress: 8 psi, cycles: 5}"
 
 def test_a_problem_reaches_the_client_with_its_remedy():
     problem = error("shutdown.file-not-closed", "Then {recover}", recover=Recover("r.h5"))
-    view = {"ending": {"status": Status.FAULT, "problems": [problem], "interlock_failed": False}}
+    view = {"ending": {"status": Status.FAULT, "reason": "No.", "problems": [problem], "interlock_failed": False}}
     received = decode(encode(view))
     assert received == view
     assert received["ending"]["problems"][0].remedies == (Recover("r.h5"),)
@@ -31,7 +31,7 @@ def test_a_problem_reaches_the_client_with_its_remedy():
     ("step", "interlock_failed"), [("Dropping the hydraulics", True), ("Closing the loader", False)]
 )
 def test_an_engine_of_an_earlier_release_is_understood(step, interlock_failed):
-    line = json.dumps({"ending": {"status": "fault", "problems": [f"{step} failed: refused"]}}).encode()
+    line = json.dumps({"ending": {"status": "fault", "reason": "No.", "problems": [f"{step} failed: no"]}}).encode()
     assert decode(line)["ending"]["interlock_failed"] == interlock_failed
 
 
