@@ -7,7 +7,7 @@ from pathlib import PurePath
 import numpy as np
 
 from analysis.events import EventKind, Outcome, Status, classified
-from analysis.gauge_rule import GaugeRule, rule_for_two_gauges
+from analysis.gauge_rule import GaugeRule, gauge_rule, rule_for_two_gauges
 from analysis.geometry import Geometry
 from analysis.life_curve import LifeCurve
 from analysis.messages import Severity, as_message
@@ -73,6 +73,22 @@ class Hold:
     curve: Mapping[str, np.ndarray] = field(default_factory=dict, compare=False, repr=False)
     """The `time`, `load`, `horizontal`, `vertical` and `temperature`, as means over 0.2 s. They run from just before
     the rise until the next load."""
+
+
+@dataclass(frozen=True)
+class SegmentTraits:
+    """What follows for a run from the segments of its loading. The defaults are those of pulses, sines and holds."""
+
+    keeps_curve: bool = False
+    """Its samples are kept whole, as one curve."""
+    has_cycles: bool = True
+    """Its rows are load cycles, so they can be counted, and can give a life."""
+    can_resume: bool = True
+    """The loading can go on after an interruption."""
+
+
+SINGLE_CURVE = SegmentTraits(keeps_curve=True, has_cycles=False, can_resume=False)
+"""The traits of a load that rises once to failure. Its one row only sums the curve up."""
 
 
 @dataclass(frozen=True)
@@ -142,7 +158,10 @@ class Record:
     secondary: tuple[float, float] | None = None
     """The secondary stage as a reviewer has set it."""
     curve: Mapping[str, np.ndarray] | None = None
-    """The samples of a test that is one long curve, by channel; empty until it is over, and None for a cyclic test."""
+    """The samples of a test that is one long curve, by channel; empty until it is over, and None for a cyclic test.
+
+    Each gauge is there as it read. `curve_samples` gives the specimen's deformation instead.
+    """
     method: str = FIRST_METHOD
     preload: float | None = None
     """The one that was due, in newtons."""
@@ -168,9 +187,11 @@ class Record:
     vertical_excludes_frame: bool = False
     """Whether the vertical gauge is known to read the specimen alone, without the frame's deflection."""
     gauge_rule: GaugeRule = GaugeRule.SINGLE
-    """How the horizontal gauges are combined in `cycles` and `curve`. For two gauges it follows the `geometry`."""
+    """How the horizontal gauges are combined in `cycles`. For two gauges it follows the `geometry`."""
     single_gauge_columns: frozenset[str] = frozenset()
     """The columns of `cycles` that a table gave for only one of two gauges, so that no rule applies to them."""
+    stored_traits: SegmentTraits | None = None
+    """What its run says of its segments. A table does not say."""
 
     def __post_init__(self) -> None:
         # Whatever changes the dimensions, such as an amendment or a method, may also change the rule.
@@ -179,8 +200,6 @@ class Record:
             return
         cycles = rule.recombined_columns(self.cycles, self.gauge_rule, except_for=self.single_gauge_columns)
         object.__setattr__(self, "cycles", cycles)
-        if self.curve:
-            object.__setattr__(self, "curve", rule.recombined_columns(self.curve, self.gauge_rule))
         object.__setattr__(self, "gauge_rule", rule)
 
     def __repr__(self) -> str:
@@ -190,6 +209,11 @@ class Record:
     def ramp(self) -> Mapping[str, np.ndarray] | None:
         """The first release's name for `curve`."""
         return self.curve
+
+    @property
+    def traits(self) -> SegmentTraits:
+        """What follows from the segments of its loading. For a table, this follows from what the table holds."""
+        return self.stored_traits or (SegmentTraits() if self.curve is None else SINGLE_CURVE)
 
     @property
     def standing(self) -> str:
@@ -210,7 +234,7 @@ class Record:
     @property
     def broke_in_hold(self) -> bool:
         """It fractured in a hold or after one, with no cycle in between."""
-        return self.status == "fractured" and bool(self.holds) and self.holds[-1].after_cycle == self.life
+        return self.status == Status.FRACTURED and bool(self.holds) and self.holds[-1].after_cycle == self.life
 
     @property
     def life(self) -> int | None:
@@ -255,6 +279,11 @@ class Record:
     def samples(self, cycle: int) -> dict[str, np.ndarray]:
         """Return a cycle's `waveforms`, with the specimen's deformation as `horizontal` in place of its gauges."""
         return self.gauge_rule.measures(self.waveforms[cycle])
+
+    def curve_samples(self) -> dict[str, np.ndarray]:
+        """Return the `curve`, with the specimen's deformation as `horizontal` in place of its gauges."""
+        curve = self.curve or {}
+        return gauge_rule(curve, self.geometry).measures(curve)
 
     def has(self, column: str) -> bool:
         return column in self.cycles and bool(np.isfinite(self.cycles[column]).any())

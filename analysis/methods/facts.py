@@ -80,7 +80,7 @@ def _temperature_extremes(record: Record) -> tuple[float, ...] | None:
 
 def curve_facts(record: Record) -> Facts:
     """Return the ram's speed, the sample rate and the final load of one load curve."""
-    curve = record.curve or {}
+    curve = record.curve_samples()
     if "vertical" not in curve:
         return {}
     ramp = read_ramp(curve)

@@ -61,7 +61,7 @@ class CrackingTest(StrengthTest):
         try:
             if not (record.curve and record.geometry and self.peak_load):
                 raise NotApplicable("the record gives no strength")
-            ramp = read_ramp(record.curve)
+            ramp = read_ramp(record.curve_samples())
             cracking = cracking_values(ramp, record.geometry, **asdict(settings))
         except NotApplicable as reason:
             return replace(assessed, warnings=(warning("cracking.no-index", "No CT index: {reason}.", reason=reason),))

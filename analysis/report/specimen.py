@@ -58,7 +58,7 @@ def sheet_rows(specimen: Mapping[str, str]) -> list[tuple[str, str]]:
 
 def curve_columns(record: Record) -> dict[str, np.ndarray]:
     """Return the readings of one load curve, each name ending in its unit."""
-    curve = record.curve or {"load": np.zeros(0)}
+    curve = record.curve_samples() or {"load": np.zeros(0)}
     return {f"{name}_{unit}": curve[name] for name, unit in _CURVE_UNITS.items() if name in curve}
 
 

@@ -19,7 +19,7 @@ def life_of(record: Record, unit: Unit, strain: float | None = None) -> Life | N
     An unbroken specimen is a run-out. `strain` is the initial strain, if the test's method has its own formula for it.
     Zero says that this formula gave none.
     """
-    if record.curve is not None:
+    if not record.traits.has_cycles:
         return None
     record = measured(record)
     blocks, _ = find_blocks(record)

@@ -60,7 +60,7 @@ def as_broken(whole: Record) -> Broken:
     """Raises NotApplicable if the record can teach nothing."""
     if whole.invalid:
         raise NotApplicable(warning("similar.invalid", "it is marked invalid"))
-    if not whole.failed or whole.curve is not None:
+    if not (whole.failed and whole.traits.has_cycles):
         raise NotApplicable(warning("similar.no-failure", "it did not end in a fatigue failure"))
     record = measured(whole)
     column, blocks = creep_column(record), find_blocks(record)[0]

@@ -38,7 +38,7 @@ def find_peak_load(record: Record) -> tuple[float | None, list[Message]]:
     """Return the peak load in N, if the curve has a true peak, and the warnings about it. No split is asked for."""
     if not record.curve:
         return None, [warning("peak.no-curve", "No result: no ramp was recorded.")]
-    ramp = read_ramp(record.curve)
+    ramp = read_ramp(record.curve_samples())
     obstacle = _no_peak(record, ramp, "result")
     if obstacle:
         return None, [obstacle]
@@ -54,7 +54,7 @@ def find_strength(record: Record, warnings: list[str]) -> Strength | None:
     if not record.curve:
         warnings.append(warning("peak.no-curve", "No strength: no ramp was recorded."))
         return None
-    ramp = read_ramp(record.curve)
+    ramp = read_ramp(record.curve_samples())
     obstacle = _no_peak(record, ramp, "strength") or _no_split(record, ramp)
     strength = None
     if obstacle:
@@ -103,7 +103,7 @@ def _no_split(record: Record, ramp: RampCurve) -> Message | None:
             "If it has, amend the run to fractured.{ending}"
         )
         return warning("strength.split-unsure", template, ending=_ending(record))
-    if judge_split(record.curve or {}, ramp).outcome != "fractured":
+    if judge_split(record.curve_samples(), ramp).outcome != "fractured":
         template = "No strength: the load fell, but the gauges do not show that the specimen split.{ending}"
         return warning("strength.no-split", template, ending=_ending(record))
     return None

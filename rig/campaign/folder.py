@@ -9,6 +9,7 @@ from statistics import fmean
 from typing import Any
 
 from analysis.errors import InputError
+from analysis.events import Outcome, Status
 from analysis.life.lives import Life, Lives
 from analysis.life.reference import Reference
 from analysis.life_curve import SAME_LEVEL, LifeCurve, NoReference
@@ -16,7 +17,7 @@ from analysis.methods import method_of
 from analysis.methods.facts import stated
 from analysis.readers.text import encoding_doubts
 from analysis.readers.yaml.document import Document, PlacedError, dump, named_path, parse, read_text
-from analysis.record import Broken
+from analysis.record import Broken, Record
 from analysis.specimen.as_life import life_of
 from analysis.specimen.creep import NotApplicable
 from analysis.specimen.similar import as_broken
@@ -56,6 +57,19 @@ class Entry:
     @property
     def to_resume(self) -> Path | None:
         return self.path if self.state == UNFINISHED else None
+
+
+def _state_of(record: Record) -> str:
+    """Return the state of a specimen that has a run."""
+    if record.invalid:
+        return INVALID
+    if record.outcome == Outcome.UNSURE:
+        return UNSURE
+    if record.status == Status.RUNNING:
+        return RUNNING
+    if not record.resumable:
+        return DONE
+    return UNFINISHED if record.traits.can_resume else INVALID
 
 
 class Campaign:
@@ -133,12 +147,9 @@ class Campaign:
         version = tuple(file.stat().st_mtime_ns if file.exists() else None for file in files)
         if self._known.get(path, (None,))[0] != version or version[1]:
             record = Run(path).record
-            state = RUNNING if record.status == "running" else UNFINISHED if record.resumable else DONE
-            state = INVALID if state == UNFINISHED and record.curve is not None else state  # a ramp is not resumed
-            state = UNSURE if record.outcome == "unsure" else state
             entry = Entry(
                 self.order[0],
-                INVALID if record.invalid else state,
+                _state_of(record),
                 path,
                 life_of(record, MPA),
                 record.invalid or record.reason,

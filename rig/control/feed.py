@@ -147,7 +147,8 @@ class Feed:
         with self.lock:  # only now is it known which of the last cycles were no measurements
             self.traces, self.cycle_ratio, self._cycle = {name: Trace() for name in CURVES}, None, 0
         self.add(dict(measured(run.record).cycles), run.record.events[len(self.events) :])
-        self.record, self.curve = run.record, dict(run.record.curve or {})
+        self.curve = run.record.curve_samples()
+        self.record = run.record
 
     def add(self, columns: dict[str, np.ndarray], events: tuple[Event, ...]) -> None:
         assert self.plan

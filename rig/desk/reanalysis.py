@@ -132,7 +132,8 @@ def _batches(run: Run, header: Header, correction: _Correction, missing: int) ->
     with run_file(run.path) as stored:
         rows = correction.rows(stored.rows("cycles", ROW, 0, len(run.record.cycles["cycle"])))
         for batch in stored.batches():
-            for waveform in () if header.is_one_curve else batch.waveforms:  # whose row is only rescaled
+            # A row that is no cycle is only rescaled.
+            for waveform in batch.waveforms if header.traits.has_cycles else ():
                 signals = scaled(header, state, waveform)
                 del signals["time"]
                 if any(event.kind == GAUGE_OFF and event.cycle < waveform.cycle for event in run.record.events):

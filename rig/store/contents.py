@@ -2,7 +2,7 @@
 
 import uuid
 from collections.abc import Collection
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field, fields
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -13,7 +13,7 @@ from analysis.cycles.rows import ROW
 from analysis.events import Status, classified, kind_of_ending
 from analysis.gauge_rule import GaugeRule, has_two_gauges
 from analysis.messages import error
-from analysis.record import FIRST_METHOD, Event
+from analysis.record import FIRST_METHOD, SINGLE_CURVE, Event, SegmentTraits
 from analysis.version import software_version
 from rig.store.message_details import details_of, with_details
 
@@ -57,14 +57,20 @@ class Header:
     software_version: str = field(default_factory=software_version)
 
     @property
+    def traits(self) -> SegmentTraits:
+        """What follows from the segments of its loading. Earlier files say only whether that was a `ramp`."""
+        if "segments" not in self.setup:
+            return SINGLE_CURVE if self.setup.get("ramp") else SegmentTraits()
+        known = {trait.name for trait in fields(SegmentTraits)}
+        return SegmentTraits(**{name: value for name, value in self.setup["segments"].items() if name in known})
+
+    @property
     def keeps_curve(self) -> bool:
-        """The run's result is one curve of samples, and not a row for each cycle."""
-        return bool(self.setup.get("ramp"))
+        return self.traits.keeps_curve
 
     @property
     def can_resume(self) -> bool:
-        """Its loading can go on after an interruption. A curve must be recorded in one piece."""
-        return not self.keeps_curve
+        return self.traits.can_resume
 
     @property
     def is_one_curve(self) -> bool:
@@ -98,8 +104,8 @@ class Header:
 
 
 def method_keys(method: str, is_one_curve: bool) -> dict[str, Any]:
-    """For a header's `setup`."""
-    return {"method": method} | ({"ramp": True} if is_one_curve else {})
+    """Return the keys of a header's `setup` that give its method and the traits of its segments."""
+    return {"method": method, "segments": asdict(SINGLE_CURVE if is_one_curve else SegmentTraits())}
 
 
 @dataclass(frozen=True)

@@ -186,7 +186,7 @@ def make_record(
         reference=LifeCurve.stored(header.setup.get("reference")),
         invalid=review.invalid,
         secondary=review.secondary,
-        curve={} if header.is_one_curve else None,
+        curve={} if header.keeps_curve else None,
         method=header.method,
         method_file=header.setup.get("basis", {}).get("method_file", ""),
         method_as_installed=header.setup.get("basis", {}).get("method_as_installed", False),
@@ -199,6 +199,7 @@ def make_record(
         holds=holds_in(events, state.time),
         vertical_excludes_frame=header.setup.get("vertical_excludes_frame", False),
         gauge_rule=header.gauge_rule,
+        stored_traits=header.traits,
         single_gauge_columns=single_gauge_columns(header.table_roles),
     )
     return amended(record, state.time) if review.amendments else record
@@ -239,8 +240,8 @@ class Run:
             with _refusing_damage(path):
                 means = self.record.gauge_rule.recombined_columns(read_means(path), made_by=self.header.gauge_rule)
             self.record = replace(self.record, holds=with_curves(self.record.holds, means))
-        if self.header.is_one_curve and len(self.stored_cycles):
-            self.record = replace(self.record, curve=self.record.samples(1))
+        if self.header.keeps_curve and len(self.stored_cycles):
+            self.record = replace(self.record, curve=self.waveform(1))
 
     def __repr__(self) -> str:
         return f"<Run: {self.path.name}, {self.record.standing}, {self.record.count:,} cycles>"

@@ -7,10 +7,12 @@ import pytest
 
 import rig
 from analysis import analyze
+from analysis.record import SINGLE_CURVE, SegmentTraits
 from rig.campaign.folder import Campaign
 from rig.notify import recipients
 from rig.program.reading import load_program
 from rig.station import load_station
+from rig.store.contents import Header
 from rig.store.home import home
 from rig.store.journal import JournalReader
 from rig.store.reader import Run
@@ -112,3 +114,10 @@ def test_recipients():
     shutil.copy(FORMAT_2 / "recipients.json", home())
     assert recipients.recipient_names() == ["duty", "Labor Süd"]
     assert recipients.find_url("labor süd") == "jsons://chat.invalid/token"
+
+
+def test_the_traits_of_a_loading_come_from_its_segments_or_from_the_earlier_key():
+    assert Run(FORMAT_1 / "strength.h5").record.traits == SINGLE_CURVE
+    assert Run(FORMAT_1 / "finished.h5").record.traits == SegmentTraits()
+    header = Header({}, {}, {"segments": {"can_resume": False, "of_the_future": True}})
+    assert header.traits == SegmentTraits(keeps_curve=False, has_cycles=True, can_resume=False)

@@ -11,6 +11,7 @@ import rig
 from analysis.readers.machines.load_curve import read_curve_record
 from analysis.readers.method_file import load_method
 from analysis.readers.tables.options import TableOptions
+from analysis.report.specimen import curve_columns
 from rig.control.feed import Feed
 from rig.control.view import view
 from rig.engine.job import Job, ready_engine
@@ -204,10 +205,16 @@ def test_a_ramp_has_one_opening(tmp_path):
         ("name:", "control: stroke\nname:"),
     ]
     single, double = run_both(tmp_path, "blocks: [{ramp: 50 mm/min}]", changes=changes)
-    assert "horizontal_2" not in double.record.curve
-    assert double.record.curve["horizontal"].max() == pytest.approx(single.record.curve["horizontal"].max(), rel=NOISE)
+    opening = double.record.curve_samples()
+    assert "horizontal_2" not in opening
+    assert opening["horizontal"].max() == pytest.approx(single.record.curve["horizontal"].max(), rel=NOISE)
     amended = rig.amend(double.path, specimen={"gauge_length": ACROSS}, reason="A yoke", who="QA")
-    assert amended.record.curve["horizontal"] == pytest.approx(2 * double.record.curve["horizontal"])
+    assert amended.record.curve_samples()["horizontal"] == pytest.approx(2 * opening["horizontal"])
+    for gauge in ("horizontal", "horizontal_2"):
+        for curve in (double.record.curve, double.record.ramp, amended.record.curve):
+            assert np.array_equal(curve[gauge], double.waveform(1)[gauge])
+    exported = curve_columns(amended.record)
+    assert exported["horizontal_mm"] == pytest.approx(2 * opening["horizontal"])
 
 
 def test_a_stored_sum_opens_as_the_mean(tmp_path, face_runs):
@@ -365,4 +372,8 @@ def test_an_imported_load_curve_has_one_opening(tmp_path, gauge_length, shares):
     specimen = {"gauge_length": gauge_length}
     imported = rig.import_record(path, tmp_path / "curve.h5", strength=True, specimen=specimen).record
     for record in (imported, read_curve_record(path, TableOptions(specimen=specimen))):
-        assert record.curve["horizontal"][-1] == pytest.approx(1)
+        assert record.curve_samples()["horizontal"][-1] == pytest.approx(1)
+        if "total" not in shares:
+            assert [record.curve[name][-1] for name in ("horizontal", "horizontal_2")] == pytest.approx(
+                [*shares.values()]
+            )

@@ -46,9 +46,14 @@ class LoadCurve:
         return rows
 
     @property
+    def readings(self) -> dict[str, np.ndarray]:
+        """The signals, with their time if the file has it."""
+        return {**self.signals, **({} if self.time is None else {"time": self.time})}
+
+    @property
     def samples(self) -> dict[str, np.ndarray]:
         """The signals with their gauges combined, and with their time if the file has it."""
-        return {**self.gauge_rule.measures(self.signals), **({} if self.time is None else {"time": self.time})}
+        return self.gauge_rule.measures(self.readings)
 
 
 def read_load_curve(path: Path | Columns, options: TableOptions) -> LoadCurve:
@@ -137,7 +142,7 @@ def read_curve_record(path: Path | Columns, options: TableOptions) -> Record:
         display=display_of(table),
         notes=(table.describe(),),
         warnings=tuple(table.warnings),
-        curve=curve.samples,
+        curve=curve.readings,
         gauge_rule=curve.gauge_rule,
         method="tensile-strength",
     )

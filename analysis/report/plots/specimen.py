@@ -29,7 +29,7 @@ def drawn_rows(count: int) -> np.ndarray:
 
 def load_curve_figure(record: Record, title: str, peak_label: str | None) -> Figure:
     """Draw load against deformation. The peak is marked only if it has a label."""
-    curve = record.curve or {}
+    curve = record.curve_samples()
     figure, (axes,) = new_figure(title, record.simulated)
     force, length = record.display.unit("force"), record.display.unit("length")
     ramp = read_ramp(curve)
