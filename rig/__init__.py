@@ -9,7 +9,15 @@ from importlib.util import find_spec
 import lazy_loader
 
 # The public names are those of __init__.pyi. Each is imported when it is first used.
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+_public_name, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+
+
+def __getattr__(name: str) -> object:
+    if name == "__version__":
+        from analysis.version import software_version
+
+        return software_version()
+    return _public_name(name)
 
 
 def _refuse_a_shadowed_analysis() -> None:

@@ -12,3 +12,5 @@ from .api import resume as resume
 from .api import run as run
 from .api import summarize as summarize
 from .api import verify as verify
+
+__version__: str
