@@ -196,6 +196,10 @@ class Method:
             raise TypeError(f"{self.name} has no settings of the type {settings_type.__name__}")
         return self.settings
 
+    def takes(self, key: str) -> bool:
+        """Return whether the method has a use for one of the optional keys, such as `specimen.gauge_length`."""
+        return self.plugin is not None and key in self.plugin.result.optional_keys  # type: ignore[attr-defined]
+
     def quantity(self, key: str) -> ResultQuantity:
         """Return the declaration of one of the method's values. An undeclared one is shown by its key."""
         for quantity in self.plugin.quantities if self.plugin else ():

@@ -1,6 +1,6 @@
 """What is known of one tested specimen, wherever it came from."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import PurePath
 
@@ -38,6 +38,11 @@ class Event:
     @property
     def severity(self) -> Severity:
         return as_message(self.message).severity
+
+
+def was_loaded(cycles: int, events: Iterable[Event]) -> bool:
+    """Return whether a specimen has had any of its program, which need not begin with a cycle."""
+    return cycles > 0 or any(event.kind == EventKind.HOLD for event in events)
 
 
 @dataclass(frozen=True)
@@ -275,6 +280,13 @@ class Record:
     @property
     def title(self) -> str:
         return f"specimen {self.name}" if self.specimen.get("id") else PurePath(self.file).name
+
+    def against_time(self, channel: str) -> tuple[np.ndarray, np.ndarray]:
+        """Return the times and the readings that were kept of a channel outside the cycles. Both may be empty."""
+        curves = [hold.curve for hold in self.holds if channel in hold.curve]
+        times = np.concatenate([np.zeros(0), *(curve["time"] for curve in curves)])
+        readings = np.concatenate([np.zeros(0), *(curve[channel] for curve in curves)])
+        return times, readings
 
     def samples(self, cycle: int) -> dict[str, np.ndarray]:
         """Return a cycle's `waveforms`, with the specimen's deformation as `horizontal` in place of its gauges."""

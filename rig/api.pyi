@@ -3,9 +3,10 @@
 # Programs and stations
 from .program.plan import Plan as Plan
 from .program.reading import load_program as load_program, parse_program as parse_program, stored_plan as stored_plan
+from .program.segments import Control as Control
 from .station import SIM as SIM, Station as Station, load_station as load_station, parse_station as parse_station
 from .engine.simulators import suited as suited
-from .engine.preflight import Estimate as Estimate, preflight as preflight
+from .engine.preflight import Estimate as Estimate, calibration_warnings as calibration_warnings, preflight as preflight
 
 # Running
 from .engine.job import (

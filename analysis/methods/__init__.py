@@ -34,12 +34,16 @@ def method_of(record: Record) -> Method:
     """Return the method by which a record was run or imported, as its file then was."""
     if record.method_file:
         return stored_method(record.method_file, record.method, record.method_as_installed)
-    # A test that names no method has only the name of a calculation.
-    for plugin in method_plugins.plugins_with(record.method, record.method).values():
-        return Method(record.method, record.method, settings=plugin.settings(), plugin=plugin)
+    return bare_method(record.method)
+
+
+def bare_method(calculation: str) -> Method:
+    """Return the method of a test that names none, and so has only the name of a calculation."""
+    for plugin in method_plugins.plugins_with(calculation, calculation).values():
+        return Method(calculation, calculation, settings=plugin.settings(), plugin=plugin)
     template = "no installed plug-in has the calculation {calculation}."
-    cause = error("method.plugin-missing", template, calculation=excerpt(record.method))
-    return Method(record.method, record.method, unavailable=cause)
+    cause = error("method.plugin-missing", template, calculation=excerpt(calculation))
+    return Method(calculation, calculation, unavailable=cause)
 
 
 def has_a_life(record: Record) -> bool:

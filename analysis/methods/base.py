@@ -78,6 +78,10 @@ class SpecimenResult(Presentable):
     """For a method with a fatigue line, this is the value that a set's lives are drawn against."""
     user_settings: ClassVar[tuple[str, ...]] = ()
     """The fields of `Settings` that it uses."""
+    optional_keys: ClassVar[tuple[str, ...]] = ("compensation", "specimen.gauge_length")
+    """Of the keys that only some tests have a use for, these are the ones that a form asks for."""
+    modulus_label: ClassVar[str] = "Resilient modulus"
+    """What the method calls the `modulus_total` of `per_cycle`."""
     record: Record
     method: Findings
     """The method's `values`, its `checks` and the `departures` from it."""
@@ -158,6 +162,11 @@ class SpecimenResult(Presentable):
         Where the method has its own formula for one of these, it is used.
         """
         return mechanics.per_cycle(self.record.cycles, self.record.geometry, self.settings.poisson)
+
+    @classmethod
+    def has_own_cycle_formulas(cls) -> bool:
+        """Return whether `per_cycle` differs from the general formulas, which are all that a running test can apply."""
+        return cls.per_cycle is not SpecimenResult.per_cycle
 
     def tables(self) -> dict[str, Table]:
         title, columns = self.readings()

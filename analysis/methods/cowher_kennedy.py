@@ -26,6 +26,7 @@ _ONE_LEVEL = 1.05  # the highest block's stress over the lowest: compensation ke
 class FatigueResult(Fatigue, SpecimenResult):
     test = "Fatigue"
     gives_a_life = True
+    optional_keys = (*SpecimenResult.optional_keys, "runout", "failure")
     has_sets: ClassVar[bool] = False
     user_settings: ClassVar[tuple[str, ...]] = ("poisson", "initial_cycle", "stiffness_cycle")
     method: Findings

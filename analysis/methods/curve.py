@@ -32,6 +32,7 @@ def recorded_warnings(record: Record) -> list[str]:
 class CurveResult(SpecimenResult):
     """The base for a method that loads a specimen once, to failure. A subclass needs only `test` and `assess`."""
 
+    optional_keys = ("specimen.conditioning",)
     record: Record
     warnings: tuple[str, ...]
     method: Findings

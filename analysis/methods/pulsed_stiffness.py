@@ -51,6 +51,7 @@ def corrected(stiffness: Any, area_factor: float, settings: StiffnessSettings) -
 
 
 class StiffnessTest(ModulusResult):
+    modulus_label = STIFFNESS.label
     user_settings = ("poisson",)
 
     @classmethod

@@ -63,6 +63,7 @@ class _Early(NamedTuple):
 
 class StrainFatigueResult(FatigueResult):
     against = "initial_strain"
+    modulus_label = "Stiffness"
     has_sets = True
 
     @classmethod

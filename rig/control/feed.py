@@ -29,7 +29,7 @@ from rig.store.journal import JournalReader
 from rig.store.reader import Run, make_record
 from rig.store.waveforms import scaled
 
-CURVES = ("horizontal_permanent", "vertical_permanent", "modulus")
+CURVES = ("horizontal_permanent", "vertical_permanent", "horizontal_resilient", "modulus")
 
 
 class Feed:

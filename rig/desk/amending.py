@@ -116,11 +116,9 @@ def _checked_sheet(record: Record, changes: Mapping[str, str]) -> dict[str, str]
         check_keys(dict(changes), list(Specimen.model_fields))
         sheet = validate(Specimen, parse(dump({**_STAND_INS, **earlier, **changes}), "")).sheet()
     except ValueError as failure:
-        raise InputError(
-            error(
-                "amendment.bad-specimen-data", "the specimen sheet: {reason}", reason=getattr(failure, "cause", failure)
-            ),
-            record.file,
-        ) from None
+        reason = failure.cause if isinstance(failure, InputError) else failure
+        keys = getattr(failure, "place", ())
+        cause = error("amendment.bad-specimen-data", "the specimen sheet: {reason}", reason=reason, keys=keys)
+        raise InputError(cause, record.file) from None
     derived = ["bulk_specific_gravity"] * any(key.endswith("_mass") for key in changes)
     return {key: sheet.get(key, "") for key in (*changes, *derived)}

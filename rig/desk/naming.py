@@ -4,6 +4,7 @@ import itertools
 import re
 from pathlib import Path
 
+from analysis.record import was_loaded
 from rig.store import disk, locks
 from rig.store.reader import Run
 
@@ -18,11 +19,11 @@ def free_path(folder: Path, specimen: str) -> Path:
 
 
 def clear_away(path: Path) -> Path | None:
-    """Where a run is afterwards. One without a cycle moves out of the study's way, and goes if it holds nothing."""
+    """Where a run is afterwards. An unloaded one moves out of the study's way, and goes if it holds nothing."""
     with locks.own_run(path):
         run = Run(path)
         record = run.record
-        if run.unfinished or record.count or len(run.stored_cycles) or record.amendments:
+        if run.unfinished or was_loaded(record.count, record.events) or len(run.stored_cycles) or record.amendments:
             return path
         if record.status == "stopped" and not any(event.kind in ("hydraulics", "note") for event in record.events):
             disk.remove(path)

@@ -255,14 +255,7 @@ def _warnings(plan: Plan, station: Station) -> list[str]:
         and (mix := simulated_mix(plan, station)) not in plan.program.specimen.mix.casefold()
     ):
         warnings.append(f"The simulator knows limestone and gravel; this specimen is simulated as {mix}.")
-    for name, channel in station.channels.items():
-        calibration = channel.calibration
-        if calibration and (date.today() - calibration.date) > timedelta(
-            seconds=min(calibration.valid_for.value, 1e10)
-        ):
-            warnings.append(f"The calibration of {name} (serial {calibration.serial}, {calibration.date}) is overdue.")
-        elif not calibration and not station.simulated and name not in ("command", "temperature"):
-            warnings.append(f"The station records no calibration of {name}.")
+    warnings += calibration_warnings(station)
     if plan.reference and not plan.is_uniform:
         warnings.append(
             warning(
@@ -286,3 +279,17 @@ def require_space(path: Path, needed: float) -> None:
             f"the run needs about {(needed + _RESERVE_BYTES) / 1e6:.0f} MB, and its disk has {free / 1e6:.0f} MB free.",
             path,
         )
+
+
+def calibration_warnings(station: Station) -> list[str]:
+    """Return a warning for each channel whose calibration is overdue or missing."""
+    warnings: list[str] = []
+    for name, channel in station.channels.items():
+        calibration = channel.calibration
+        if calibration and (date.today() - calibration.date) > timedelta(
+            seconds=min(calibration.valid_for.value, 1e10)
+        ):
+            warnings.append(f"The calibration of {name} (serial {calibration.serial}, {calibration.date}) is overdue.")
+        elif not calibration and not station.simulated and name not in ("command", "temperature"):
+            warnings.append(f"The station records no calibration of {name}.")
+    return warnings

@@ -9,6 +9,7 @@ from typing import ClassVar
 
 from analysis.life_curve import LifeCurve, NoReference
 from analysis.method import Method
+from analysis.methods import bare_method
 from analysis.readers.yaml.document import Document, Place
 from analysis.record import Broken, Stage
 from analysis.report.sheet import Sheet
@@ -176,6 +177,16 @@ class Plan(ABC):
     def keeps_curve(self) -> bool:
         """Its result is one curve of samples, and not a row for each cycle."""
         return any(shape.keeps_curve for shape in self.shapes)
+
+    @property
+    def activity(self) -> str:
+        """The word for what the rig does while this plan is played."""
+        return "Cycling" if self.shapes <= {Shape.HAVERSINE, Shape.SINE} else "Loading"
+
+    @property
+    def analysed_by(self) -> Method:
+        """The method that gives its result, also if the program names none."""
+        return self.method or bare_method(self.calculation)
 
     @property
     def can_pause(self) -> bool:

@@ -38,4 +38,4 @@ def check_travel(plan: Plan, station: Station) -> None:
     assert isinstance(plan, RampPlan)
     if usable_travel(plan, station, SEATING_STEP) < plan.travel.value:
         cause = f"a travel of {plan.travel} reaches the station's stroke limit of {station.settings.limits.stroke}."
-        raise plan.document.error(cause, "blocks", 0)
+        raise plan.document.error(cause, "blocks", 0, "travel")
