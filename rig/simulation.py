@@ -4,6 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from analysis.messages import error
 from analysis.readers.yaml.fields import (
     AnyCase,
     Duration,
@@ -92,9 +93,10 @@ class Simulation(Section):
     def _keys_suit_the_simulator(self) -> Self:
         for key in sorted(self.model_fields_set):
             if key in ("machine", "material", "faults") and not self.physical:
-                raise KeyProblem(f"'{key}' needs 'physical: true'.", key)
+                raise KeyProblem(error("simulator.needs-physical", "'{key}' needs 'physical: true'.", key=key), key)
             if key in ("gain", "lag", "sequence_effect", "cold", "fracture", "mishap") and self.physical:
-                raise KeyProblem(f"'{key}' is for the fast simulator, and has no effect with 'physical: true'.", key)
+                template = "'{key}' is for the fast simulator, and has no effect with 'physical: true'."
+                raise KeyProblem(error("simulator.not-for-physical", template, key=key), key)
             if key in ("cold", "fracture", "mishap") and not self.rough:
-                raise KeyProblem(f"'{key}' needs 'rough: true'.", key)
+                raise KeyProblem(error("simulator.needs-rough", "'{key}' needs 'rough: true'.", key=key), key)
         return self

@@ -11,6 +11,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidat
 
 import configs
 from analysis.errors import as_path
+from analysis.messages import error
 from analysis.readers.yaml.document import Document, parse, read_text
 from analysis.readers.yaml.fields import (
     AnyCase,
@@ -110,22 +111,31 @@ class Channels(Section):
         used: dict[int, str] = {}
         for name, channel in self:
             if channel and used.setdefault(channel.input, name) != name:
-                raise KeyProblem(f"input {channel.input} is already that of '{used[channel.input]}'.", name, "input")
+                template = "input {input} is already that of '{channel}'."
+                raise KeyProblem(
+                    error("station.input-used-twice", template, input=channel.input, channel=used[channel.input]),
+                    name,
+                    "input",
+                )
             if not isinstance(channel, Channel):
                 continue
             kind = CHANNEL_KINDS.get(name, channel.kind)
             if channel.scale.unit.kind != f"{kind} per volt" or abs(channel.scale.value) < 1e-9:
+                template = "'{channel}' needs a scale other than zero, in a unit such as {unit}/V."
                 raise KeyProblem(
-                    f"'{name}' needs a scale other than zero, in a unit such as {BASE_UNITS[kind]}/V.",
-                    name,
-                    "scale",
+                    error("station.wrong-scale", template, channel=name, unit=BASE_UNITS[kind]), name, "scale"
                 )
             if channel.calibration and any(point.applied.unit.kind != kind for point in channel.calibration.points):
-                raise KeyProblem(f"the points of '{name}' need a unit of {kind}.", name, "calibration", "points")
+                template = "the points of '{channel}' need a unit of {kind}."
+                raise KeyProblem(
+                    error("station.wrong-points", template, channel=name, kind=kind), name, "calibration", "points"
+                )
         if self.horizontal_2 and not self.horizontal:
-            raise KeyProblem("a single horizontal LVDT is called 'horizontal'.", "horizontal_2")
+            text = "a single horizontal LVDT is called 'horizontal'."
+            raise KeyProblem(error("station.second-gauge-alone", text), "horizontal_2")
         if self.command.offset.value:
-            raise KeyProblem("the command takes no offset: 0 V must mean no load.", "command", "offset")
+            text = "the command takes no offset: 0 V must mean no load."
+            raise KeyProblem(error("station.command-offset", text), "command", "offset")
         return self
 
 
@@ -167,18 +177,22 @@ class Settings(Section):
     @model_validator(mode="after")
     def _whole(self) -> Self:
         if self.interlock is None and not self.accept_no_interlock:
-            raise KeyProblem(
-                "the station has no interlock, so nothing would stop the rig if this PC died. "
-                "Add one, or accept that with 'accept_no_interlock: true'.",
-                "interlock",
+            text = (
+                "the station has no interlock, so nothing would stop the rig if this PC died. Add one, or accept that"
+                " with 'accept_no_interlock: true'."
             )
-        if self.channels.command.kind != (kind := COMMAND_KINDS[self.control]):
-            cause = f"with 'control: {self.control}', the command needs a scale in a unit such as {BASE_UNITS[kind]}/V."
+            raise KeyProblem(error("station.no-interlock", text), "interlock")
+        kind = COMMAND_KINDS[self.control]
+        if self.channels.command.kind != kind:
+            template = "with 'control: {control}', the command needs a scale in a unit such as {unit}/V."
+            cause = error("station.wrong-command-scale", template, control=self.control, unit=BASE_UNITS[kind])
             raise KeyProblem(cause, "channels", "command", "scale")
         if self.channels.horizontal and not self.limits.horizontal:
-            raise KeyProblem("'horizontal' is missing: the most that the horizontal LVDT may read.", "limits")
+            text = "'horizontal' is missing: the most that the horizontal LVDT may read."
+            raise KeyProblem(error("station.no-horizontal-limit", text), "limits")
         if len({device.driver == SIM for device in (self.loader, self.daq, self.interlock) if device}) > 1:
-            raise KeyProblem("either every device has the driver 'sim', or none.", "daq")
+            text = "either every device has the driver 'sim', or none."
+            raise KeyProblem(error("station.partly-simulated", text), "daq")
         return self
 
 

@@ -15,18 +15,12 @@ NOT_CONVERTED = (
     "analysis/methods/",
     "analysis/readers/machines/reader.py",
     "analysis/readers/method_file.py",
-    "rig/campaign/",
-    "rig/control/",
     "rig/desk/importing.py",
     "rig/desk/reporting.py",
     "rig/desk/summarising.py",
     "rig/engine/",
-    "rig/maintenance/",
     "rig/program/",
     "rig/runs/",
-    "rig/simulation.py",
-    "rig/station.py",
-    "rig/store/",
 )
 ADVICE = re.compile(
     r"(?<![\w-])--[a-z]{2}|`commission`|(?<![\w.])limits\.[a-z]"

@@ -2,8 +2,10 @@
 
 from pathlib import PurePath
 
+from analysis.events import Outcome, Status
 from analysis.life.conditions import conditions_of
-from analysis.life.lives import Life, Outcome
+from analysis.life.lives import Life
+from analysis.life.lives import Outcome as LifeOutcome
 from analysis.messages import Message, note, warning
 from analysis.record import OPEN_ENDED, Record
 from analysis.specimen.blocks import find_blocks, is_mixed
@@ -32,8 +34,8 @@ def life_of(record: Record, unit: Unit, strain: float | None = None) -> Life | N
         levels = [strain or 0.0 for _ in levels]
     if not blocks or not all(levels):
         return None
-    outcome: Outcome = "failed" if record.failed else "runout"
-    outcome = "invalid" if record.invalid or record.outcome == "unsure" or is_mixed(record) else outcome
+    outcome: LifeOutcome = "failed" if record.failed else "runout"
+    outcome = "invalid" if record.invalid or record.outcome == Outcome.UNSURE or is_mixed(record) else outcome
     loading = tuple(
         (float(f"{unit.from_base(level):.5g}"), float(block.cycles))
         for level, block in zip(levels, blocks, strict=True)
@@ -56,15 +58,15 @@ def life_warnings(record: Record) -> tuple[Message, ...]:
     if is_mixed(measured(record)):
         template = "{specimen} had a hold or more than one kind of pulse, so its life is left out of the study."
         return (warning("life.mixed-loading", template, specimen=name),)
-    if record.outcome == "unsure":
+    if record.outcome == Outcome.UNSURE:
         template = "{specimen} may have fractured in cycle {cycle}, and is left out until someone amends it."
         return (warning("life.unsure", template, specimen=name, cycle=record.suspected_cycle),)
-    if record.status in (*OPEN_ENDED, "running"):
-        endings: dict[str, str] = {"fault": "ended in a fault", "running": "is still running"}
+    if record.status in (*OPEN_ENDED, Status.RUNNING):
+        endings: dict[str, str] = {Status.FAULT: "ended in a fault", Status.RUNNING: "is still running"}
         ending = endings.get(record.status, f"was {record.status}")
         template = "{specimen} {ending} at cycle {cycle}, and counts as a run-out. If it broke, amend it."
         return (warning("life.unfinished", template, specimen=name, ending=ending, cycle=record.count),)
-    if record.status == "failed":
+    if record.status == Status.FAILED:
         template = "{specimen} counts as failed by its program's criterion, and not by fracture."
         return (note("life.by-criterion", template, specimen=name),)
     return ()

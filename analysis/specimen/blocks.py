@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from analysis.cycles.rows import begins_stretch, stretches
+from analysis.events import Status
 from analysis.record import Record
 
 
@@ -77,7 +78,7 @@ def _mean_peaks(record: Record, starts: np.ndarray, block_of_run: np.ndarray) ->
     peak = record.cycles["load_peak"]
     counted = np.isfinite(peak)
     # Fracture or a stop may have cut the last pulse short, so it counts only if its block has no other.
-    if record.status not in ("completed", "runout") and starts[-1] < len(peak) - 1:
+    if record.status not in (Status.COMPLETED, Status.RUNOUT) and starts[-1] < len(peak) - 1:
         counted[-1] = False
     cycle, weights = record.cycles["cycle"], counted
     if cycle[-1] > len(cycle):  # a row stands for the cycles that are nearer to it than to its neighbours

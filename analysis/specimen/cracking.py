@@ -4,6 +4,7 @@ import numpy as np
 
 from analysis.cycles.peak import RampCurve
 from analysis.geometry import Geometry
+from analysis.messages import warning
 from analysis.specimen.creep import NotApplicable
 
 _ROUNDING = 1e-6  # of the peak: a line that falls by less is level
@@ -52,7 +53,7 @@ def cracking_values(
 ) -> dict[str, float]:
     """Return the CT index and its parts. The slope's three points are shares of the peak; the rest is in N and mm."""
     if ramp.stroke is None:
-        raise NotApplicable("the record has no displacement of the load line")
+        raise NotApplicable(warning("cracking.no-displacement", "the record has no displacement of the load line"))
     # Neither the ram's way to the specimen nor the crushing of its halves is work of fracture.
     crushing = start_of_crushing(ramp)
     span = slice(ramp.contact or 0, None if crushing is None else crushing + 1)
@@ -67,16 +68,19 @@ def cracking_values(
     upper, middle, lower = (first_below(share * load[top]) for share in (slope_from, slope_at, slope_to))
     if upper is None or middle is None or lower is None:
         course = "never fell" if crushing is None else "rose again before it had fallen"
-        raise NotApplicable(f"the load {course} to {slope_to:.0%} of its peak")
+        template = "the load {course} to {share:.0%} of its peak"
+        raise NotApplicable(warning("cracking.load-not-fallen", template, course=course, share=slope_to))
     falling = slice(upper, lower) if lower - upper >= 2 else slice(upper - 1, lower + 1)
     slope = -float(np.polyfit(stroke[falling], load[falling], 1)[0]) if np.ptp(stroke[falling]) > 0 else 0.0
     if not slope * np.ptp(stroke[falling]) > _ROUNDING * load[top]:
-        raise NotApplicable("the load fell at once, so the curve has no slope after its peak")
+        text = "the load fell at once, so the curve has no slope after its peak"
+        raise NotApplicable(warning("cracking.no-slope", text))
     if _snapped(ramp, ramp.stroke, span.start + upper, span.start + lower):
-        raise NotApplicable(
-            f"the load fell at once from {slope_from:.0%} to {slope_to:.0%} of its peak, as "
-            "when a specimen snaps. The slope of such a fall belongs to the frame, and not to the specimen"
+        template = (
+            "the load fell at once from {upper:.0%} to {lower:.0%} of its peak, as when a specimen snaps. The slope "
+            "of such a fall belongs to the frame, and not to the specimen"
         )
+        raise NotApplicable(warning("cracking.snapped", template, upper=slope_from, lower=slope_to))
     end = (first_below(stop_load) or len(load)) + 1
     work = float(np.sum((load[:end][1:] + load[:end][:-1]) / 2 * np.diff(stroke[:end]))) / 1000  # J
     energy = 1e6 * work / (disc.diameter * disc.height)

@@ -6,6 +6,7 @@ import numpy as np
 
 from analysis.cycles import mechanics
 from analysis.cycles.rows import stretches, within
+from analysis.events import EventKind, Outcome, Status
 from analysis.life.lives import Lives
 from analysis.life.reference import Reference
 from analysis.life_curve import LifeCurve, NoReference
@@ -82,14 +83,14 @@ def find_fatigue(
     record = measured(whole)
     quality, (blocks, block_of_row) = find_quality(record), find_blocks(record)
     # A life at the peak of stiffness × cycles is found from the cycles after it too.
-    judged = measured(replace(whole, end_cycle=None)) if whole.status == "failed" else record
+    judged = measured(replace(whole, end_cycle=None)) if whole.status == Status.FAILED else record
     warnings = [*record.warnings, *_course_warnings(record, judged), *quality_warnings(record, quality)]
     warnings += gauge_warnings(record, early_rows(_first_stretch(record)))
     damage = _damage(record, blocks, block_of_row, reference, warnings)
     warnings += _mixed_warnings(record, damage)
     # The cycle ratio joins the creep of several levels, but not that of several frequencies or of holds.
     ratio = None if is_mixed(record) else damage.cumulative
-    cycled = replace(record, status="completed") if record.broke_in_hold else record
+    cycled = replace(record, status=Status.COMPLETED) if record.broke_in_hold else record
     creep = _creep(cycled, blocks, ratio, secondary, warnings)
     reviewed = _reviewed(cycled, blocks, ratio, warnings)
     ahead, steady = None, creep.curve if creep and creep.steady else None
@@ -195,7 +196,7 @@ def _creep(
     warnings: list[str],
 ) -> Creep | None:
     # Only a fracture should show all three stages of creep. Otherwise it is no surprise that one is missing.
-    is_expected = record.status == "fractured" or secondary is not None
+    is_expected = record.status == Status.FRACTURED or secondary is not None
     try:
         creep = analyze_creep(record, blocks, ratio, secondary)
     except NotApplicable as refusal:
@@ -241,13 +242,15 @@ def _reviewed(record: Record, blocks: list[Block], ratio: np.ndarray | None, war
 
 def _course_warnings(record: Record, judged: Record) -> list[Message]:
     """Return the warnings about what happened in the test: its events, its rests and an unsure ending."""
-    events = [event for event in record.events if event.kind in NOTICES and (event.kind != "crack" or record.failed)]
+    events = [
+        event for event in record.events if event.kind in NOTICES and (event.kind != EventKind.CRACK or record.failed)
+    ]
     warnings = [event_message(event, "After cycle {cycle}: {text}") for event in events[:_MOST_NOTICES]]
     if len(events) > _MOST_NOTICES:
         template = "The events hold {count} more such notices."
         warnings.append(warning("event.more", template, count=len(events) - _MOST_NOTICES))
     warnings += rest_warnings(judged, _AFTER_A_REST)
-    if record.outcome == "unsure":
+    if record.outcome == Outcome.UNSURE:
         template = (
             "The specimen may have fractured in cycle {cycle}, so it has no life yet. Look at it, "
             "and amend the run to fractured or unbroken."

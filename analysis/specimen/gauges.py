@@ -13,8 +13,10 @@ import numpy as np
 
 from analysis.cycles.mechanics import load_range
 from analysis.errors import InputError
+from analysis.events import EventKind
 from analysis.geometry import DEFAULT_STRIP_WIDTH, Geometry
 from analysis.life.conditions import conditions_of
+from analysis.messages import Message, warning
 from analysis.record import Record
 from analysis.specimen.play import find_play
 from analysis.specimen.stacked_cycles import Estimate, StackedCycles, stack_cycles
@@ -43,7 +45,7 @@ def early_rows(record: Record) -> np.ndarray:
     return early if len(early) else rows[:1]
 
 
-def gauge_warnings(record: Record, rows: np.ndarray) -> Iterator[str]:
+def gauge_warnings(record: Record, rows: np.ndarray) -> Iterator[Message]:
     """Name the likeliest fault of the gauges in these rows. One fault may fail several checks; the first counts."""
     if not len(rows):
         return
@@ -51,15 +53,15 @@ def gauge_warnings(record: Record, rows: np.ndarray) -> Iterator[str]:
     with contextlib.suppress(OSError, InputError):  # the samples are read only now, and the file may have been moved
         stack = stack_cycles(record, rows)
     ratio = _ratio_of_rows(record, rows)
-    warning = _swapped(record, ratio)
+    fault = _swapped(record, ratio)
     if stack:
-        warning = warning or _locked(record, stack) or _play(stack)
-        warning = warning or _opens_too_far(record, ratio) or _disagreement(record, stack)
+        fault = fault or _locked(record, stack) or _play(stack)
+        fault = fault or _opens_too_far(record, ratio) or _disagreement(record, stack)
     else:
-        warning = warning or _opens_too_far(record, ratio) or _opens_too_little(record, ratio)
-    warning = warning or _disproportion(record, rows)
-    if warning:
-        yield warning
+        fault = fault or _opens_too_far(record, ratio) or _opens_too_little(record, ratio)
+    fault = fault or _disproportion(record, rows)
+    if fault:
+        yield fault
 
 
 def _poisson(record: Record, ratio: float) -> float:
@@ -90,38 +92,41 @@ def _ratio_of_rows(record: Record, rows: np.ndarray) -> Estimate | None:
     return Estimate(median, 1.25 * deviation / math.sqrt(len(ratios)))
 
 
-def _swapped(record: Record, ratio: Estimate | None) -> str | None:
+def _swapped(record: Record, ratio: Estimate | None) -> Message | None:
     if ratio is None or ratio.least <= 1:
         return None
-    return (
-        "The horizontal gauge moves more than the vertical one, which no disc does. The two LVDT cables are "
-        "probably swapped, or else a scale is far off. Moduli and strains are wrong."
+    text = (
+        "The horizontal gauge moves more than the vertical one, which no disc does. The two LVDT cables are probably "
+        "swapped, or else a scale is far off. Moduli and strains are wrong."
     )
+    return warning("gauge.swapped", text)
 
 
-def _opens_too_far(record: Record, ratio: Estimate | None) -> str | None:
+def _opens_too_far(record: Record, ratio: Estimate | None) -> Message | None:
     if ratio is None or _poisson(record, ratio.least) <= _POISSON_RANGE[1]:
         return None
-    return (
-        f"The two gauges give a Poisson's ratio of {_poisson(record, ratio.value):.2f}, which no such solid has. Check "
-        "each LVDT's scale and range, the gauge length, whether the cables are swapped, and whether the load's signal "
-        "leaks into a gauge's (cross-talk). Moduli and strains may be wrong."
+    template = (
+        "The two gauges give a Poisson's ratio of {poisson:.2f}, which no such solid has. Check each LVDT's scale and"
+        " range, the gauge length, whether the cables are swapped, and whether the load's signal leaks into a gauge's"
+        " (cross-talk). Moduli and strains may be wrong."
     )
+    return warning("gauge.opens-too-far", template, poisson=_poisson(record, ratio.value))
 
 
-def _opens_too_little(record: Record, ratio: Estimate | None) -> str | None:
+def _opens_too_little(record: Record, ratio: Estimate | None) -> Message | None:
     """Without samples, a frame's spring cannot be told from a fault, so only a gross one is named."""
     least = _POISSON_RANGE[0] if _excludes_frame(record) else -0.05
     if ratio is None or _poisson(record, ratio.most) >= least:
         return None
-    return (
-        f"The two gauges give a Poisson's ratio of {_poisson(record, ratio.value):.2f}, which no such solid has. "
-        "Either the vertical one takes in the frame, or the horizontal one is locked, or the gauge length or a scale "
-        "is wrong, and with it the modulus."
+    template = (
+        "The two gauges give a Poisson's ratio of {poisson:.2f}, which no such solid has. Either the vertical one "
+        "takes in the frame, or the horizontal one is locked, or the gauge length or a scale is wrong, and with it "
+        "the modulus."
     )
+    return warning("gauge.opens-too-little", template, poisson=_poisson(record, ratio.value))
 
 
-def _locked(record: Record, stack: StackedCycles) -> str | None:
+def _locked(record: Record, stack: StackedCycles) -> Message | None:
     degrees = conditions_of(record)["temperature"]
     if degrees is not None and degrees < _FROZEN_DEGREES:
         return None
@@ -135,22 +140,24 @@ def _locked(record: Record, stack: StackedCycles) -> str | None:
         recovers = recovery is not None and recovery.least > _LEAST_RECOVERY * amplitude
         if shows_no_recovery or (shows_no_lag and not recovers):
             gauge = "One of the two horizontal gauges" if len(names) > 1 else "The horizontal gauge"
-            return (
-                f"{gauge} follows the load at once, without the phase lag and delayed recovery of asphalt. It is "
-                "probably locked or off the specimen, and shows only cross-talk from the load. Moduli and strains "
-                "are then wrong."
+            template = (
+                "{gauge} follows the load at once, without the phase lag and delayed recovery of asphalt. It is "
+                "probably locked or off the specimen, and shows only cross-talk from the load. Moduli and strains are"
+                " then wrong."
             )
+            return warning("gauge.locked", template, gauge=gauge)
     return None
 
 
-def _play(stack: StackedCycles) -> str | None:
+def _play(stack: StackedCycles) -> Message | None:
     gap = find_play(stack, "horizontal")
     if gap < _HARMFUL_ERROR:
         return None
-    return (
-        "The horizontal gauge stands still at each reversal of the load. It probably has play, or it sticks: check its "
-        f"mounting and its tip. Moduli are then about {gap:.0%} too high, and strains too low."
+    template = (
+        "The horizontal gauge stands still at each reversal of the load. It probably has play, or it sticks: check "
+        "its mounting and its tip. Moduli are then about {share:.0%} too high, and strains too low."
     )
+    return warning("gauge.play", template, share=gap)
 
 
 def _trailing(stack: StackedCycles, name: str) -> Estimate:
@@ -168,7 +175,7 @@ def _trailing(stack: StackedCycles, name: str) -> Estimate:
     return Estimate(trailing.value, math.hypot(trailing.error, feigned / 3))
 
 
-def _disagreement(record: Record, stack: StackedCycles) -> str | None:
+def _disagreement(record: Record, stack: StackedCycles) -> Message | None:
     """Hold the ratio of the two gauges' trailing parts against that of their amplitudes, and against a solid's."""
     if "vertical" not in stack.signals:
         return None
@@ -199,28 +206,30 @@ def _bounds_of_ratio(above: Estimate, below: Estimate) -> tuple[float, float]:
     return float(roots.min()), float(roots.max())
 
 
-def _cross_talk(less_or_more: str, consequence: str) -> str:
-    return (
-        f"The horizontal gauge trails the load {less_or_more} than the vertical one, although both are on one "
-        "specimen. Probably the load's signal leaks into its own (cross-talk): check the wiring. "
-        f"{consequence} Swapped cables, or play in the vertical gauge, can look the same."
+def _cross_talk(less_or_more: str, consequence: str) -> Message:
+    template = (
+        "The horizontal gauge trails the load {comparison} than the vertical one, although both are on one specimen. "
+        "Probably the load's signal leaks into its own (cross-talk): check the wiring. {consequence} Swapped cables, "
+        "or play in the vertical gauge, can look the same."
     )
+    return warning("gauge.cross-talk", template, comparison=less_or_more, consequence=consequence)
 
 
-def _wrong_scale(poisson: float) -> str:
-    return (
-        f"The two gauges give a Poisson's ratio of {poisson:.2f}, which asphalt does not have, and the frame's spring "
+def _wrong_scale(poisson: float) -> Message:
+    template = (
+        "The two gauges give a Poisson's ratio of {poisson:.2f}, which asphalt does not have, and the frame's spring "
         "does not explain it. Check each LVDT's scale and range, the gauge length, and whether the cables are "
         "swapped. Moduli and strains may be wrong."
     )
+    return warning("gauge.wrong-scale", template, poisson=poisson)
 
 
-def _disproportion(record: Record, rows: np.ndarray) -> str | None:
+def _disproportion(record: Record, rows: np.ndarray) -> Message | None:
     """Play takes the same length off every step of a load search, so the line through them misses the origin."""
-    if not any(event.kind == "load found" for event in record.events):
+    if not any(event.kind == EventKind.LOAD_FOUND for event in record.events):
         return None
     # A gauge may have been put right in a pause.
-    resumed = max((event.cycle for event in record.events if event.kind == "resume"), default=0)
+    resumed = max((event.cycle for event in record.events if event.kind == EventKind.RESUME), default=0)
     rows = rows[record.cycles["cycle"][rows] > resumed]
     loads = load_range(record.cycles)[rows].astype(float)
     recovered = record.cycles["horizontal_resilient"][rows].astype(float)
@@ -233,11 +242,11 @@ def _disproportion(record: Record, rows: np.ndarray) -> str | None:
     lost = min(_shortfall(loads[counted], openings[counted]) for openings in (recovered, recovered + crept))
     if not lost.least > _MOST_NONLINEARITY * recovered[-1]:
         return None
-    return (
-        "The steps of the load search are not proportional: each deformation is short by about "
-        f"{record.display.show(lost.value, 'length', 2)}. The horizontal gauge probably has play, and the modulus is "
-        "then too high."
+    template = (
+        "The steps of the load search are not proportional: each deformation is short by about {shortfall}. The "
+        "horizontal gauge probably has play, and the modulus is then too high."
     )
+    return warning("gauge.disproportion", template, shortfall=record.display.show(lost.value, "length", 2))
 
 
 def _shortfall(loads: np.ndarray, openings: np.ndarray) -> Estimate:

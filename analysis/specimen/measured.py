@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from analysis.cycles.rows import RESPONSE
-from analysis.events import EventKind
+from analysis.events import EventKind, Status
 from analysis.record import Record
 
 _ASTRAY = 0.005  # of the target: a pulse that loses its pressure just after the peak is fitted too high or too low
@@ -24,9 +24,9 @@ def measured(record: Record) -> Record:
         cycles = _up_to(cycles, record.end_cycle)
     cycle = cycles["cycle"]
     cut = np.flatnonzero(cycles.get("cut_short", ()))
-    if record.status == "fractured" and record.has("waveform_error"):  # on our own rig, a row is one cycle
+    if record.status == Status.FRACTURED and record.has("waveform_error"):  # on our own rig, a row is one cycle
         cut = np.append(cut, len(cycle) - 1)
-    if record.status == "fault" and record.has("load_noise"):
+    if record.status == Status.FAULT and record.has("load_noise"):
         cut = np.append(cut, _misshapen_at_the_end(cycles))
     spoilt = {name: [cut] for name in (*RESPONSE, "load_peak", "load_valley") if len(cut)}
     for event in record.events:

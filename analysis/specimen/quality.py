@@ -7,6 +7,7 @@ import numpy as np
 
 from analysis.cycles.breaks import stiffness
 from analysis.cycles.filters import noise_of
+from analysis.events import EventKind
 from analysis.messages import Message, warning
 from analysis.record import Record
 
@@ -97,7 +98,11 @@ def _scatter(record: Record) -> float | None:
 
 def quality_warnings(record: Record, quality: Quality) -> Iterator[Message]:
     share, scatter = quality.load_range_share, quality.resilient_scatter
-    if share and abs(share - 1) > _RANGE_TOLERANCE and not any(event.kind == "load range" for event in record.events):
+    if (
+        share
+        and abs(share - 1) > _RANGE_TOLERANCE
+        and not any(event.kind == EventKind.LOAD_RANGE for event in record.events)
+    ):
         template = "The load range was {share:.0%} of the one that was due: the frame did not follow its command."
         yield warning("load.range-missed", template, share=share)
     if scatter and scatter > _NOISY:

@@ -12,6 +12,7 @@ import numpy as np
 
 from analysis.cycles.breaks import LEAST_REST_SECONDS
 from analysis.cycles.rows import Columns
+from analysis.events import EventKind
 from analysis.messages import Message, note, warning
 from analysis.record import Event, Record
 from analysis.units import show_duration
@@ -135,9 +136,9 @@ def unplanned_rests(record: Record) -> list[Event]:
     rests = []
     planned_at = None
     for event in record.events:
-        if event.kind in ("gauge off", "block end"):
+        if event.kind in (EventKind.GAUGE_OFF, EventKind.BLOCK_END):
             planned_at = event.cycle
-        elif event.kind == "resume":
+        elif event.kind == EventKind.RESUME:
             # The pulse that was under way at the prompt may still be counted.
             planned = planned_at is not None and event.cycle <= planned_at + 1
             planned_at = None

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from analysis.events import Status
 from analysis.messages import Message, note, warning
 from analysis.record import Record
 from analysis.remedies import SecondaryStage
@@ -108,7 +109,11 @@ def analyze_creep(
     by_ratio = ratio is not None and has_several_levels(blocks)
     x = ratio if by_ratio and ratio is not None else cycle
     first = 0 if by_ratio or secondary else int(np.searchsorted(cycle, first_cycle))
-    whole = record.status in ("completed", "runout", "failed")  # otherwise the last cycle is a jump, or was cut short
+    whole = record.status in (
+        Status.COMPLETED,
+        Status.RUNOUT,
+        Status.FAILED,
+    )  # otherwise the last cycle is a jump, or was cut short
     used = slice(first, None if whole else -1)
 
     def to_cycles(position: float) -> float:

@@ -6,11 +6,12 @@ from dataclasses import dataclass
 
 from analysis.cycles.peak import RampCurve, read_ramp
 from analysis.cycles.split import judge_split
+from analysis.events import EventKind, Outcome, Status
 from analysis.geometry import Geometry
 from analysis.messages import Message, as_message, warning
 from analysis.record import OPEN_ENDED, Record
 
-UNSURE_ZERO = "unsure zero"
+UNSURE_ZERO = EventKind.UNSURE_ZERO
 """The kind of event whose value is the most by which a ramp's loads may be wrong, in N."""
 _NOTABLE_EARLY_PEAK = 0.1  # of the peak: a stone that gives way under less has not harmed the specimen
 _NOTABLE_OFFSET = 0.01  # of the peak
@@ -43,7 +44,7 @@ def find_peak_load(record: Record) -> tuple[float | None, list[Message]]:
     if obstacle:
         return None, [obstacle]
     warnings = list(_peak_warnings(record, ramp, "result"))
-    if record.status in OPEN_ENDED and record.status != "fault":
+    if record.status in OPEN_ENDED and record.status != Status.FAULT:
         template = "The test was {status} after the load had fallen. Check that the specimen had failed by then."
         warnings.append(warning("peak.ended-early", template, status=record.status))
     return ramp.peak_load, warnings
@@ -72,7 +73,7 @@ def find_strength(record: Record, warnings: list[str]) -> Strength | None:
 
 
 def _ending(record: Record) -> str:
-    return as_message(record.reason).prefixed(" ") if record.status in ("fault", "stopped") else ""
+    return as_message(record.reason).prefixed(" ") if record.status in (Status.FAULT, Status.STOPPED) else ""
 
 
 def _no_peak(record: Record, ramp: RampCurve, result: str) -> Message | None:
@@ -93,17 +94,17 @@ def _no_peak(record: Record, ramp: RampCurve, result: str) -> Message | None:
 
 def _no_split(record: Record, ramp: RampCurve) -> Message | None:
     """Return why the specimen cannot be taken to have split at its peak."""
-    if record.status == "fractured":
+    if record.status == Status.FRACTURED:
         return None
-    if record.status == "unbroken":
+    if record.status == Status.UNBROKEN:
         return warning("strength.amended-unbroken", "No strength: the run was amended to unbroken.")
-    if record.outcome == "unsure":
+    if record.outcome == Outcome.UNSURE:
         template = (
             "No strength: the gauges do not show that the specimen split. "
             "If it has, amend the run to fractured.{ending}"
         )
         return warning("strength.split-unsure", template, ending=_ending(record))
-    if judge_split(record.curve_samples(), ramp).outcome != "fractured":
+    if judge_split(record.curve_samples(), ramp).outcome != Outcome.FRACTURED:
         template = "No strength: the load fell, but the gauges do not show that the specimen split.{ending}"
         return warning("strength.no-split", template, ending=_ending(record))
     return None
@@ -144,5 +145,5 @@ def _peak_warnings(record: Record, ramp: RampCurve, result: str) -> Iterator[Mes
             yield warning(
                 "peak.zero-unsure", template, cause=event.message, share=(event.value or 0.0) / ramp.peak_load
             )
-    if record.status == "fault":
+    if record.status == Status.FAULT:
         yield warning("run.fault", "The run ended in a fault after the peak. {reason}", reason=record.reason)

@@ -7,7 +7,9 @@ from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from dataclasses import replace
 from pathlib import Path
 
-from analysis.errors import InputError, excerpt
+from analysis.errors import InputError
+from analysis.events import Status as RunStatus
+from analysis.messages import error
 from analysis.readers.yaml.document import PlacedError
 from analysis.report.sheet import Section
 from rig.campaign.folder import DONE, INVALID, REPORT, RUNNING, UNFINISHED, UNSURE, WAITING, Campaign, Entry
@@ -21,6 +23,8 @@ from rig.station import Station
 from rig.store.reader import Run
 from rig.store.review import update_review
 
+_SOUND_ENDINGS = (RunStatus.FRACTURED, RunStatus.FAILED, RunStatus.RUNOUT, RunStatus.COMPLETED)
+
 
 def check_station(campaign: Campaign, station: Station) -> None:
     """Refuse now what would otherwise be refused on the tenth day."""
@@ -29,15 +33,14 @@ def check_station(campaign: Campaign, station: Station) -> None:
     for slot in {(slot.stresses, slot.mix if campaign.links.earlier else ""): slot for slot in campaign.order}.values():
         try:
             preflight(campaign.checked_plan(campaign.program_data(slot, 1), campaign.document.name), station)
-        except PlacedError as error:
-            raise (campaign.blame(error) if error.file == campaign.document.name else error) from None
+        except PlacedError as failure:
+            raise (campaign.blame(failure) if failure.file == campaign.document.name else failure) from None
     if any(
         entry.simulated not in (None, station.simulated) and (entry.life or entry.state == DONE)
         for entry in campaign.entries()
     ):
-        raise InputError(
-            "simulated and real runs cannot share a campaign. Plan it again in another folder.", campaign.folder
-        )
+        text = "simulated and real runs cannot share a campaign. Plan it again in another folder."
+        raise InputError(error("campaign.simulated-and-real", text), campaign.folder)
 
 
 def job_for(
@@ -104,7 +107,7 @@ def simulate(
                     pass  # in short waits, or Windows would not deliver Ctrl+C
                 for future in finished:
                     announce(running.pop(future), view := future.result())
-                    if view["status"] not in ("fractured", "failed", "runout", "completed"):
+                    if view["status"] not in _SOUND_ENDINGS:
                         stopping.set()
         except BaseException:
             stopping.set()
@@ -115,12 +118,10 @@ def mark_invalid(campaign: Campaign, specimen: str, reason: str) -> None:
     tested = {entry.slot.id: entry for entry in campaign.entries() if entry.path}
     entry = tested.get(specimen)
     if entry is None or entry.path is None:
-        raise InputError(
-            f"has no run of specimen {excerpt(specimen)}. Only a tested specimen can be repeated.",
-            campaign.folder,
-        )
+        template = "has no run of specimen {specimen!q}. Only a tested specimen can be repeated."
+        raise InputError(error("campaign.not-tested", template, specimen=specimen), campaign.folder)
     if entry.state == RUNNING:
-        raise InputError("is still running. Stop it first.", entry.path)
+        raise InputError(error("run.being-recorded", "is still running. Stop it first."), entry.path)
     update_review(entry.path, Run(entry.path).header.run_id, invalid=reason)
 
 
@@ -128,7 +129,7 @@ def campaign_request(status: Status, folder: Path) -> Request:
     """For a report on the specimens that are done. The others are listed, with the reason."""
     done = [entry.path for entry in status.entries if entry.state == DONE and entry.path]
     if not done:
-        raise InputError("has no finished specimen yet.", folder)
+        raise InputError(error("campaign.nothing-finished", "has no finished specimen yet."), folder)
     left_out = status.specimens_sheet(AMISS, "Left out")
     sheets = [status.summary_sheet(), *([left_out] if left_out.rows else [])]
     section = Section("Campaign", sheets, warnings=status.warnings)

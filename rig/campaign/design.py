@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, PlainValidator, model_validator
 
+from analysis.messages import error
 from analysis.method import Method
 from analysis.readers.yaml.document import Document
 from analysis.readers.yaml.fields import (
@@ -62,28 +63,31 @@ class Design(Section):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if not self.method and not self.stresses:
-            raise KeyProblem("'stresses' is missing.", "stresses")
+            raise KeyProblem(error("campaign.no-stresses", "'stresses' is missing."), "stresses")
         if not self.method and (self.conditioning or any(one.unit.kind != "stress" for one in self.stresses)):
-            raise KeyProblem("shares of the strength, and conditioning, need a 'method'.", "stresses")
+            text = "shares of the strength, and conditioning, need a 'method'."
+            raise KeyProblem(error("campaign.needs-method", text), "stresses")
         if self.method and self.sequences:
-            raise KeyProblem("a campaign with a method has no sequences.", "sequences")
+            text = "a campaign with a method has no sequences."
+            raise KeyProblem(error("campaign.method-with-sequences", text), "sequences")
         for key, values in (
             ("mixes", [mix.casefold() for mix in self.mixes]),
             ("stresses", [s.value for s in self.stresses]),
         ):
             if len(set(values)) < len(values):
-                raise KeyProblem(f"'{key}' lists something twice.", key)
+                raise KeyProblem(error("campaign.listed-twice", "'{key}' lists something twice.", key=key), key)
         for number, override in enumerate(self.overrides):
             if override.mix not in self.mixes or not all(map(self.has_level, override.stresses)):
-                raise KeyProblem(
-                    "an override must name one of the campaign's mixes, and its stresses.", "overrides", number
-                )
+                text = "an override must name one of the campaign's mixes, and its stresses."
+                raise KeyProblem(error("campaign.wrong-override", text), "overrides", number)
         for number, (first, second) in enumerate(self.sequences):
             if first == second or not all(self.has_level(first) and self.count(mix, first) for mix in self.mixes):
-                cause = "a sequence needs two different stresses, of which the first is also tested in simple loading."
+                text = "a sequence needs two different stresses, of which the first is also tested in simple loading."
+                cause = error("campaign.wrong-sequence", text)
                 raise KeyProblem(cause, "sequences", number)
         if own := [key for key in _OWN_KEYS if key in self.program]:
-            raise KeyProblem(f"the campaign itself sets each program's '{own[0]}'.", "program", own[0])
+            template = "the campaign itself sets each program's '{key}'."
+            raise KeyProblem(error("campaign.own-key", template, key=own[0]), "program", own[0])
         simple = sum(self.count(mix, stress) for mix in self.mixes for stress in self.stresses)
         simple = (simple if self.stresses else len(self.mixes) * self.replicates) * max(1, len(self.conditioning))
         if (
@@ -91,7 +95,8 @@ class Design(Section):
             < simple + len(self.mixes) * len(self.sequences) * (self.sequence_replicates or self.replicates)
             <= MAX_SPECIMENS
         ):
-            raise KeyProblem(f"a campaign has from 1 to {MAX_SPECIMENS} specimens.", "replicates")
+            template = "a campaign has from 1 to {most} specimens."
+            raise KeyProblem(error("campaign.wrong-size", template, most=MAX_SPECIMENS), "replicates")
         return self
 
     def has_level(self, stress: Quantity) -> bool:
@@ -106,7 +111,8 @@ def read_design(document: Document, method: Method | None) -> Design:
     """Without stresses of its own, it has the method's usual levels."""
     design = validate(Design, document)
     if method and design.stresses and "level" not in method.program:
-        raise document.error(f"{method.name} sets its own loading, so it takes no 'stresses'.", "stresses")
+        template = "{method} sets its own loading, so it takes no 'stresses'."
+        raise document.error(error("campaign.method-sets-loading", template, method=method.name), "stresses")
     return design.model_copy(update={"stresses": list(method.levels)}) if method and not design.stresses else design
 
 

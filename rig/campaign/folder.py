@@ -13,11 +13,13 @@ from analysis.events import Outcome, Status
 from analysis.life.lives import Life, Lives
 from analysis.life.reference import Reference
 from analysis.life_curve import SAME_LEVEL, LifeCurve, NoReference
+from analysis.messages import error, warning
 from analysis.methods import method_of
 from analysis.methods.facts import stated
 from analysis.readers.text import encoding_doubts
 from analysis.readers.yaml.document import Document, PlacedError, dump, named_path, parse, read_text
 from analysis.record import Broken, Record
+from analysis.remedies import PlanCampaign, ShowCampaign
 from analysis.specimen.as_life import life_of
 from analysis.specimen.creep import NotApplicable
 from analysis.specimen.similar import as_broken
@@ -36,6 +38,9 @@ DESIGN, PRIOR, RUNS, PROGRAMS, REPORT = "campaign.yaml", "earlier-lives.csv", "r
 DONE, RUNNING, UNFINISHED, INVALID, WAITING = "done", "running", "unfinished", "invalid", "waiting"
 BLOCKED, UNSURE = "blocked", "unsure"
 MPA = unit("MPa")
+_NOT_AS_PLANNED = warning("campaign.not-as-planned", "It was not tested as the plan says.")
+_OTHER_VERSION = warning("campaign.other-method-version", "It followed another version of the method.")
+_ENDED_EARLY = warning("campaign.no-second-stress", "It ended before its second stress.")
 
 
 @dataclass(frozen=True)
@@ -77,9 +82,8 @@ class Campaign:
         """`planned_from` is the folder of the file that it is being planned from."""
         folder = folder.parent if folder.name == DESIGN else folder
         if document is None and not (folder / DESIGN).is_file():
-            raise InputError(
-                "is not a campaign's folder. Make one with: fatigue-rig campaign plan FILE --out FOLDER", folder
-            )
+            template = "is not a campaign's folder. Make one with: {plan}"
+            raise InputError(error("campaign.not-a-folder", template, plan=PlanCampaign()), folder)
         self.folder, self.document = folder, document or parse(read_text(folder / DESIGN), str(folder / DESIGN))
         self.links = Links.found(self.document, planned_from, folder) if planned_from else Links.stored(folder)
         self.design = read_design(self.document, self.links.method)
@@ -108,12 +112,10 @@ class Campaign:
                 continue
             try:
                 name, entry = self._read(path)
-            except InputError as error:
-                self.warnings.append(str(error))
-                name, entry = (
-                    path.stem.removeprefix("specimen-"),
-                    Entry(self.order[0], INVALID, path, remark=error.cause),
-                )
+            except InputError as failure:
+                self.warnings.append(warning("campaign.run-unreadable", "{cause}", cause=failure))
+                name = path.stem.removeprefix("specimen-")
+                entry = Entry(self.order[0], INVALID, path, remark=failure.cause)
             if name not in found or (entry.life and not found[name].life):  # a seating that was given up has no cycles
                 found[name] = entry
         slots, entries = list(self.order), []
@@ -121,12 +123,15 @@ class Campaign:
             entries.append(self._judge(slot, found.pop(slot.id, None)))
             if entries[-1].state == INVALID:
                 slots.append(replace(slot, id=f"{slot.id}r"))
-        self.warnings += [
-            f"Specimen {entry.slot.id} may have fractured, and is left out until someone amends {entry.path}."
-            for entry in entries
-            if entry.state == UNSURE
-        ]
-        self.warnings += [f"{entry.path}: its specimen, '{name}', is not in the plan." for name, entry in found.items()]
+        for entry in entries:
+            if entry.state == UNSURE:
+                template = "Specimen {specimen} may have fractured, and is left out until someone amends {run}."
+                self.warnings.append(warning("campaign.unsure", template, specimen=entry.slot.id, run=entry.path))
+        for name, entry in found.items():
+            unplanned = warning(
+                "campaign.not-in-plan", "its specimen, '{specimen}', is not in the plan.", specimen=name
+            )
+            self.warnings.append(unplanned.at(str(entry.path)))
         return [self._unless_blocked(entry, entries) for entry in entries]
 
     def _unless_blocked(self, entry: Entry, entries: list[Entry]) -> Entry:
@@ -139,7 +144,8 @@ class Campaign:
             )
             if may_break and (one.slot.mix, one.slot.stresses) == (slot.mix, slot.stresses[:1]):
                 return entry
-        remark = f"No simple test broke at {slot.stresses[0]}. Put 'cycles' in its program, and run that into {RUNS}/."
+        template = "No simple test broke at {stress}. Put 'cycles' in its program, and run that into {folder}/."
+        remark = warning("campaign.blocked", template, stress=slot.stresses[0], folder=RUNS)
         return replace(entry, state=BLOCKED, remark=remark)
 
     def _read(self, path: Path) -> tuple[str, Entry]:
@@ -172,16 +178,16 @@ class Campaign:
             return Entry(slot)
         if entry.state == DONE and self.design.method:
             if not self._is_as_planned(slot, entry):
-                return replace(entry, slot=slot, state=INVALID, remark="It was not tested as the plan says.")
+                return replace(entry, slot=slot, state=INVALID, remark=_NOT_AS_PLANNED)
             if self.links.method and entry.method_version != self.links.method.version:
-                return replace(entry, slot=slot, state=INVALID, remark="It followed another version of the method.")
+                return replace(entry, slot=slot, state=INVALID, remark=_OTHER_VERSION)
         elif entry.state == DONE and entry.life:
             got, wanted = entry.life.stresses, [stress.value for stress in slot.stresses]
             alike = all(abs(a / b - 1) <= 2 * SAME_LEVEL for a, b in zip(got, wanted, strict=False))
             if not alike or len(got) > len(wanted) or (entry.life.mix or "").casefold() != slot.mix.casefold():
-                return replace(entry, slot=slot, state=INVALID, remark="It was not tested as the plan says.")
+                return replace(entry, slot=slot, state=INVALID, remark=_NOT_AS_PLANNED)
             if len(got) < len(wanted):
-                return replace(entry, slot=slot, state=INVALID, remark="It ended before its second stress.")
+                return replace(entry, slot=slot, state=INVALID, remark=_ENDED_EARLY)
         return replace(entry, slot=slot)
 
     def _is_as_planned(self, slot: Slot, entry: Entry) -> bool:
@@ -265,27 +271,23 @@ class Campaign:
             return parse_program(
                 dump(data), name, None, curve, basis or self.links.provisional(data["specimen"]["mix"])
             )
-        except PlacedError as error:
-            raise self.blame(error) from None
+        except PlacedError as failure:
+            raise self.blame(failure) from None
 
-    def blame(self, error: PlacedError) -> InputError:
-        place = (
-            ("stresses",)
-            if error.place[:1] in (("blocks",), ("level",))
-            else error.place
-            if error.place[:1] == ("specimen",)
-            else ("program", *error.place)
-        )
-        return self.document.error(error.cause, *place)
+    def blame(self, failure: PlacedError) -> InputError:
+        """Return an error in a generated program as one at the key of the campaign file that caused it."""
+        if failure.place[:1] in (("blocks",), ("level",)):
+            return self.document.error(failure.cause, "stresses")
+        if failure.place[:1] == ("specimen",):
+            return self.document.error(failure.cause, *failure.place)
+        return self.document.error(failure.cause, "program", *failure.place)
 
     def freeze(self, entries: list[Entry], slot: Slot, sheet: Mapping[str, str] | None = None) -> Plan:
         """The program of a specimen that is about to start, with its prestress count fixed for good."""
         prestress = self.prestress_cycles(entries, slot) if len(slot.stresses) == 2 else None
         if len(slot.stresses) == 2 and prestress is None:
-            cause = (
-                f"specimen {slot.id} needs the life of {slot.mix} at {slot.stresses[0]}, "
-                "and no simple test has broken there."
-            )
+            template = "specimen {specimen} needs the life of {mix} at {stress}, and no simple test has broken there."
+            cause = error("campaign.no-life", template, specimen=slot.id, mix=slot.mix, stress=slot.stresses[0])
             raise InputError(cause, self.folder)
         path = self.folder / PROGRAMS / f"{slot.id}.yaml"
         curve, basis = self.curve(entries, slot.mix), self.links.basis(slot.mix)
@@ -311,9 +313,10 @@ def draft_campaign(document: Document, folder: Path) -> Campaign:
     """Checked as a whole, and not yet written."""
     beside = Path(document.name).parent
     if any((folder / RUNS).glob("*.h5*")):
-        raise InputError("already has runs, so its plan stands. See: fatigue-rig campaign status", folder)
+        template = "already has runs, so its plan stands. See: {status}"
+        raise InputError(error("campaign.has-runs", template, status=ShowCampaign()), folder)
     if folder.is_dir() and not (folder / DESIGN).exists() and any(folder.iterdir()):
-        raise InputError("is not empty, and is not a campaign's folder.", folder)
+        raise InputError(error("campaign.folder-not-empty", "is not empty, and is not a campaign's folder."), folder)
     campaign = Campaign(folder, document, beside)
     source = named_path(beside, campaign.design.reference)
     try:
@@ -324,8 +327,8 @@ def draft_campaign(document: Document, folder: Path) -> Campaign:
             Reference.of(campaign.prior).curve(campaign.design.mixes[0], MPA)
         elif not campaign.design.reference:
             campaign.prior = None
-    except InputError as error:
-        raise document.error(f"reference: {error}", "reference") from None
+    except InputError as failure:
+        raise document.error(failure.message.prefixed("reference: "), "reference") from None
     for slot in {slot.stresses: slot for slot in campaign.order}.values():
         campaign.checked_plan(campaign.program_data(slot, 1), document.name)
     return campaign

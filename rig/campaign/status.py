@@ -7,6 +7,7 @@ from typing import Any
 
 from analysis.life.next_level import gain_per_hour
 from analysis.life_curve import LifeCurve, NoReference
+from analysis.messages import as_message
 from analysis.report.sheet import Sheet, fixed, titled
 from analysis.units import show_duration
 from rig.campaign.design import Slot
@@ -76,7 +77,7 @@ class Status:
                 entry.slot.id,
                 entry.slot.mix,
                 entry.slot.loading,
-                entry.state + (f": {entry.remark}" if entry.state in (INVALID, UNFINISHED, UNSURE, BLOCKED) else ""),
+                _state_with_remark(entry),
                 fixed(entry.life.cycles if entry.life else None),
                 fixed(self.expected_cycles.get(entry.slot.id)),
             )
@@ -109,6 +110,12 @@ class Status:
             ],
             "warnings": list(self.warnings),
         }
+
+
+def _state_with_remark(entry: Entry) -> str:
+    if entry.state in (INVALID, UNFINISHED, UNSURE, BLOCKED):
+        return as_message(entry.remark).prefixed(f"{entry.state}: ")
+    return entry.state
 
 
 def _expected(slot: Slot, curve: LifeCurve | None, prestress: float, runout: int | None) -> float | None:

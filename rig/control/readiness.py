@@ -1,16 +1,25 @@
 """What to know before a test is left alone."""
 
+from analysis.messages import warning
+from analysis.remedies import SendTestNotification
 from rig.control import windows_session
 from rig.notify import history, recipients
 from rig.station import Station
 
 
 def check_unattended(station: Station) -> list[str]:
-    """Warnings. Raises InputError if the station asks for word that cannot be sent. Nothing is sent to find out."""
+    """Return warnings. Raise InputError if the station's notifications cannot be sent. Nothing is sent to find out."""
     names = station.settings.notify.to if station.settings.notify else ()
-    if obstacle := recipients.obstacle(names):
+    obstacle = recipients.obstacle(names)
+    if obstacle:
         raise station.document.error(obstacle, "notify", "to")
-    warnings = [f"{failure} Try: fatigue-rig notify test" for failure in map(history.last_failure, names) if failure]
+    warnings: list[str] = []
+    for failure in map(history.last_failure, names):
+        if failure:
+            warnings.append(
+                warning("notify.last-failed", "{cause} Try: {test}", cause=failure, test=SendTestNotification())
+            )
     if not station.in_process and windows_session.restart_is_pending():
-        warnings.append("Windows is waiting to restart for an update, which would end the test. Restart it first.")
+        text = "Windows is waiting to restart for an update, which would end the test. Restart it first."
+        warnings.append(warning("pc.restart-pending", text))
     return warnings

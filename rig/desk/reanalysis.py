@@ -13,10 +13,10 @@ from analysis.cycles.mechanics import ratio
 from analysis.cycles.reduction import reduce_cycles
 from analysis.cycles.rows import LABELS, ROW, mark_cut_short
 from analysis.errors import InputError, as_path
+from analysis.events import EventKind
 from analysis.gauge_rule import SECOND_GAUGE, single_gauge_columns
-from analysis.messages import error
+from analysis.messages import error, note
 from analysis.record import Event
-from rig.program.plan import GAUGE_OFF
 from rig.station import LVDTS, load_station
 from rig.store import locks
 from rig.store.contents import HOLD, Batch, Header, now
@@ -136,7 +136,9 @@ def _batches(run: Run, header: Header, correction: _Correction, missing: int) ->
             for waveform in batch.waveforms if header.traits.has_cycles else ():
                 signals = scaled(header, state, waveform)
                 del signals["time"]
-                if any(event.kind == GAUGE_OFF and event.cycle < waveform.cycle for event in run.record.events):
+                if any(
+                    event.kind == EventKind.GAUGE_OFF and event.cycle < waveform.cycle for event in run.record.events
+                ):
                     signals = {name: values for name, values in signals.items() if not name.startswith("horizontal")}
                 ends = np.array([waveform.samples.shape[1]])
                 position = np.searchsorted(rows["cycle"], waveform.cycle)
@@ -153,8 +155,8 @@ def _batches(run: Run, header: Header, correction: _Correction, missing: int) ->
     gains = (
         ", ".join(f"{name} × {gain:.5g}" for name, gain in correction.gains.items() if gain != 1) or "no scale changed"
     )
-    message = (
-        f"Recomputed from {run.path.name} ({gains}): {len(run.stored_cycles)} cycles from their waveforms, "
-        f"{missing} rescaled."
+    template = "Recomputed from {run} ({gains}): {recomputed} cycles from their waveforms, {rescaled} rescaled."
+    message = note(
+        "reanalysis.done", template, run=run.path.name, gains=gains, recomputed=len(run.stored_cycles), rescaled=missing
     )
-    yield Batch(state, rows, events=(Event(state.time, run.record.count, "reanalysis", message, None, now()),))
+    yield Batch(state, rows, events=(Event(state.time, run.record.count, EventKind.REANALYSIS, message, None, now()),))

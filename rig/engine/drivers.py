@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from importlib.metadata import entry_points
 from typing import Any
 
-from analysis.errors import excerpt, suggestion
+from analysis.errors import suggestion
+from analysis.messages import error, text_of
 from analysis.readers.yaml.fields import KeyProblem, check_keys, validate
 from drivers.ports import DeviceError
 from rig.engine.instruments import BackgroundInterlock, BackgroundLoader, Instruments, WallClock
@@ -24,26 +25,31 @@ def make_device(station: Station, port: str) -> Any:
         return None
     installed = entry_points(group=GROUP.format(port=port))
     if entry.driver not in installed.names:
-        cause = (
-            f"no {port} driver is called {excerpt(entry.driver)}. "
-            f"{suggestion(entry.driver, [*sorted(installed.names), SIM])}"
+        template = "no {port} driver is called {driver!q}. {hint}"
+        cause = error(
+            "driver.unknown",
+            template,
+            port=port,
+            driver=entry.driver,
+            hint=suggestion(entry.driver, [*sorted(installed.names), SIM]),
         )
         raise station.document.error(cause, port, "driver")
     try:
         driver = installed[entry.driver].load()
-    except Exception as error:
+    except Exception as failure:
+        template = "the driver {driver!q} cannot be loaded: {reason}."
         raise station.document.error(
-            f"the driver {excerpt(entry.driver)} cannot be loaded: {error!r}.", port, "driver"
+            error("driver.cannot-load", template, driver=entry.driver, reason=repr(failure)), port, "driver"
         ) from None
     try:
         check_keys(entry.model_extra, list(driver.Settings.model_fields))
     except KeyProblem as problem:
-        raise station.document.error(str(problem), port, *problem.place) from None
+        raise station.document.error(text_of(problem), port, *problem.place) from None
     settings = validate(driver.Settings, station.document, port, data=entry.model_extra)
     try:
         return driver(settings)
-    except DeviceError as error:
-        raise station.document.error(str(error), port, "driver") from None
+    except DeviceError as failure:
+        raise station.document.error(error("driver.refused", "{cause}", cause=failure), port, "driver") from None
 
 
 def addresses(station: Station) -> list[str]:

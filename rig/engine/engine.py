@@ -10,7 +10,7 @@ from analysis.messages import error, joined, note, text_of, warning
 from drivers.identity import is_emulated
 from drivers.ports import DeviceError
 from rig.engine.ending import applied, concluded, with_the_past
-from rig.engine.instruments import Instruments
+from rig.engine.instruments import Instruments, device_failure
 from rig.engine.kinds.kind import kind_of
 from rig.engine.logbook import Logbook
 from rig.engine.monitor import Scan
@@ -81,6 +81,11 @@ class Engine:
     @property
     def pause_causes(self) -> frozenset[str]:
         return self._sequencer.pause_causes
+
+    @property
+    def trip(self) -> Alarm | None:
+        """The alarm that stopped the test, if one did."""
+        return self._trip
 
     @property
     def run_id(self) -> str:
@@ -252,7 +257,7 @@ class Engine:
         if isinstance(failure, StorageError):
             return text_of(failure)
         if isinstance(failure, DeviceError):
-            return error("device.failed", "{cause}", cause=failure)
+            return device_failure(failure)
         self.logbook.log(EventKind.TRACEBACK, "".join(traceback.format_exception(failure)))
         template = "Internal error: {exception}. The event log has the details; please report it."
         return error("engine.internal-error", template, exception=repr(failure))

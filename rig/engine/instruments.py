@@ -9,12 +9,18 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 from analysis.events import EventKind
+from analysis.messages import Message, error, note, text_of
 from drivers.ports import Daq, DeviceError, Interlock, LinkError, Loader
 
 _CHECK_SECONDS = 1.0
 _FEED_SECONDS = 0.25
 _CLOSING_SECONDS = 15.0
 _RETRY_SECONDS, _RETRY_PAUSE = 10.0, 0.1
+
+
+def device_failure(failure: BaseException) -> Message:
+    """Return what a driver has raised as a message."""
+    return error("device.failed", "{cause}", cause=failure)
 
 
 class Clock(Protocol):
@@ -114,19 +120,19 @@ class BackgroundLoader(DirectLoader):
         while not self._stopping and not self.failure:
             try:
                 self._carry_out_next()
-            except Exception as error:
-                self.failure = error
+            except Exception as failure:
+                self.failure = failure
         while not self._stopping:
             self._calls.get()
         try:
             self.loader.stop()
-        except Exception as error:
-            self._stop_failure = error
+        except Exception as failure:
+            self._stop_failure = failure
         try:
             if not self.failure and not self._stop_failure:
                 self.loader.check()  # a guard may have tripped because the loader had failed
-        except Exception as error:
-            self.failure = error
+        except Exception as failure:
+            self.failure = failure
 
     def _carry_out_next(self) -> None:
         try:
@@ -144,10 +150,10 @@ class BackgroundLoader(DirectLoader):
             try:
                 call(self.loader)
                 return
-            except LinkError as error:
+            except LinkError as failure:
                 if failing_since is None:
                     failing_since = time.monotonic()
-                    self.retried.append(str(error))
+                    self.retried.append(text_of(failure))
                 if self._stopping or time.monotonic() - failing_since > _RETRY_SECONDS:
                     raise
                 time.sleep(_RETRY_PAUSE)
@@ -186,13 +192,13 @@ class BackgroundInterlock:
                 if self._enabled:
                     self._interlock.feed()
                     self._fed, self._in_doubt = time.monotonic(), False
-            except LinkError as error:  # the next good samples ask again, for as long as the watchdog has not acted
-                self.retried += [] if self._in_doubt else [str(error)]
+            except LinkError as failure:  # the next good samples ask again, for as long as the watchdog has not acted
+                self.retried += [] if self._in_doubt else [text_of(failure)]
                 self._in_doubt = True
                 if time.monotonic() - self._fed > self._timeout:
-                    self._failure = error
-            except Exception as error:
-                self._failure = error
+                    self._failure = failure
+            except Exception as failure:
+                self._failure = failure
 
     def disable(self) -> None:
         self._enabled = False
@@ -216,16 +222,16 @@ class Instruments:
         """Events to log, each a kind and a message, for the calls that have had to be made again since last asked."""
         for retried in (self.loader.retried, getattr(self.interlock, "retried", [])):
             while retried:
-                yield EventKind.RETRY, f"{retried.pop(0)} Trying again."
+                yield EventKind.RETRY, note("device.retry", "{cause} Trying again.", cause=retried.pop(0))
 
     def failures(self) -> list[str]:
         """Return what the loader and the interlock now say is wrong with them."""
-        failures = []
+        failures: list[str] = []
         if self.loader.failure:
-            failures.append(str(self.loader.failure))
+            failures.append(device_failure(self.loader.failure))
         try:
             if self.interlock:
                 self.interlock.check()
-        except DeviceError as error:
-            failures.append(str(error))
+        except DeviceError as failure:
+            failures.append(device_failure(failure))
         return failures

@@ -15,6 +15,7 @@ import numpy as np
 from ruamel.yaml import YAML
 
 from analysis.errors import InputError
+from analysis.messages import error
 from drivers.examination import Transcript
 from rig.station import Station
 from rig.store import disk
@@ -27,16 +28,18 @@ _WITHHELD = "withheld"
 
 def check_target(path: Path) -> None:
     if path.suffix.lower() != ".zip":
-        raise InputError("the bundle's name must end in .zip.", path)
+        raise InputError(error("bundle.not-zip", "the bundle's name must end in .zip."), path)
     if not path.parent.is_dir():
-        raise InputError("its folder does not exist.", path)
+        raise InputError(error("file.no-folder", "its folder does not exist."), path)
     if path.exists() and not _is_bundle(path):
-        raise InputError("exists and is not an earlier bundle, so it is not overwritten.", path)
+        text = "exists and is not an earlier bundle, so it is not overwritten."
+        raise InputError(error("bundle.other-file", text), path)
     try:
         _draft(path).touch()
         _draft(path).unlink()
-    except OSError as error:
-        raise InputError(f"cannot be written: {error.strerror}.", path) from None
+    except OSError as problem:
+        template = "cannot be written: {reason}."
+        raise InputError(error("file.cannot-write", template, reason=problem.strerror), path) from None
 
 
 def _is_bundle(path: Path) -> bool:

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from analysis.errors import InputError, suggestion
+from analysis.messages import error, note, warning
 from analysis.report.sheet import Sheet
 from analysis.units import Quantity, read_quantity
 from rig.maintenance.meter import live_volts
@@ -17,6 +18,7 @@ from rig.maintenance.station_files import change_station
 from rig.station import Station
 
 MIN_POINTS = 3
+_USUAL_CHANGE = 0.05  # of a scale: a sound sensor moves by less between two calibrations
 WORST_RESIDUAL = 0.01
 """As a share of the span. A point further than this from the line is a mistake, or a bad sensor."""
 
@@ -56,7 +58,11 @@ class Calibration:
     def __init__(self, station: Station, channel: str) -> None:
         known = [name for name in station.channels if name != "command"]
         if channel not in known:
-            raise InputError(f"has no sensor '{channel}'. {suggestion(channel, known)}", station.document.name)
+            template = "has no sensor '{channel}'. {hint}"
+            raise InputError(
+                error("calibration.unknown-sensor", template, channel=channel, hint=suggestion(channel, known)),
+                station.document.name,
+            )
         self._station, self._name, self._channel = station, channel, station.channels[channel]
         self.points: list[tuple[Quantity, float]] = []
 
@@ -69,7 +75,7 @@ class Calibration:
 
     def volts_in(self, reading: Mapping[str, float]) -> float:
         if math.isnan(reading[self._name]):
-            raise InputError(f"the {self._name} channel is saturated.")
+            raise InputError(error("calibration.saturated", "the {channel} channel is saturated.", channel=self._name))
         return reading[self._name]
 
     def value(self, volts: float) -> float:
@@ -83,8 +89,11 @@ class Calibration:
     def change_of_scale(self) -> str:
         old = self._channel.scale
         factor = _fit_line(self.points).scale * self.points[0][0].unit.factor / old.value
-        caution = " That is a large change: check the units and the sign." if abs(factor - 1) > 0.05 else ""
-        return f"Until now the scale was {old}; the new one is {factor:.4g} times that.{caution}"
+        template = "Until now the scale was {old}; the new one is {factor:.4g} times that."
+        if abs(factor - 1) <= _USUAL_CHANGE:
+            return note("calibration.scale-changed", template, old=old, factor=factor)
+        template += " That is a large change: check the units and the sign."
+        return warning("calibration.large-change", template, old=old, factor=factor)
 
     def save(self, serial: str) -> Path:
         """Returns where the file's earlier text went."""
@@ -97,13 +106,15 @@ class Calibration:
 def _fit_line(points: Sequence[tuple[Quantity, float]]) -> Line:
     """Least squares of the readings on the reference, which is taken as exact."""
     if len({applied.value for applied, _ in points}) < MIN_POINTS:
-        raise InputError(f"a calibration needs at least {MIN_POINTS} different points.")
+        template = "a calibration needs at least {least} different points."
+        raise InputError(error("calibration.too-few-points", template, least=MIN_POINTS))
     unit = points[0][0].unit
     applied = np.array([unit.from_base(quantity.value) for quantity, _ in points])
     volts = np.array([reading for _, reading in points])
     slope, offset = np.polyfit(applied, volts, 1)
     if abs(slope) * np.ptp(applied) < 0.01:
-        raise InputError("the readings hardly change from point to point. Check the sensor and its input.")
+        text = "the readings hardly change from point to point. Check the sensor and its input."
+        raise InputError(error("calibration.no-response", text))
     residuals = (volts - offset) / slope - applied
     worst = float(np.abs(residuals).max() / np.ptp(applied))
     return Line(tuple(points), float(1 / slope), float(offset), tuple(residuals.tolist()), worst)
@@ -112,9 +123,8 @@ def _fit_line(points: Sequence[tuple[Quantity, float]]) -> Line:
 def _save(station: Station, channel: str, line: Line, serial: str) -> Path:
     """Write it into the station's file, comments kept."""
     if line.worst > WORST_RESIDUAL:
-        raise InputError(
-            f"not saved: a point lies {line.worst:.1%} of the span off the line, and {WORST_RESIDUAL:.0%} is allowed."
-        )
+        template = "not saved: a point lies {worst:.1%} of the span off the line, and {allowed:.0%} is allowed."
+        raise InputError(error("calibration.not-linear", template, worst=line.worst, allowed=WORST_RESIDUAL))
     # The base of a temperature scale is °C, whatever the points were given in.
     unit = line.points[0][0].unit
     offset = line.offset + unit.zero / line.scale

@@ -11,7 +11,10 @@ from typing import Any
 
 import numpy as np
 
+from analysis.events import EventKind, Status
+from analysis.messages import note, warning
 from analysis.record import Record
+from analysis.remedies import StationLimit
 from analysis.report.data import plain
 from analysis.report.sheet import Sheet, titled
 from drivers.ports import Interlock
@@ -21,6 +24,7 @@ from rig.control.protocol import View
 from rig.control.view import view
 from rig.engine.engine import Engine
 from rig.engine.job import Job, ready_engine
+from rig.engine.states import Alarm
 from rig.maintenance import survey
 from rig.maintenance.last_check import remember_check
 from rig.program.reading import parse_program
@@ -138,13 +142,14 @@ class Commissioning:
         with tempfile.TemporaryDirectory() as folder:
             program = _PROGRAM.format(preload=peak / 4, peak=peak, pulses=PULSES, rest=rest)
             run = self._run(Path(folder, "check.h5"), program, _allowing(station, lag="200 ms"), starve=True)
-            checks = [*_signal_checks(run, station), _watchdog_check(run.record, station, self._starved)]
+            trip = self._engine.trip if self._engine else None
+            checks = [*_signal_checks(run, station), _watchdog_check(run.record, station, self._starved, trip)]
             if any(check.passed is False for check in checks if check.name != "Lag"):
                 return Findings(station, checks, None)
             self._step = 2
             patient = _allowing(station, lag="200 ms", following_error="50 %")
             quick = self._run(Path(folder, "survey.h5"), survey.program(station, peak), patient, starve=False)
-            whole = quick.record.status == "completed"
+            whole = quick.record.status == Status.COMPLETED
             checks.append(Check("Short pulses", whole, "They passed every guard." if whole else quick.record.reason))
             return Findings(station, checks, survey.Survey.of(run, quick) if whole else None)
 
@@ -169,7 +174,7 @@ def _allowing(station: Station, **limits: str) -> Station:
 
 def _signal_checks(run: Run, station: Station) -> Iterator[Check]:
     record = run.record
-    identities = [event.message for event in record.events if event.kind == "device"][:3]
+    identities = [event.message for event in record.events if event.kind == EventKind.DEVICE][:3]
     yield Check("Identities", len(identities) == 3, "; ".join(identities) if len(identities) == 3 else record.reason)
     if len(identities) == 3:
         whole = record.count == PULSES
@@ -180,7 +185,8 @@ def _signal_checks(run: Run, station: Station) -> Iterator[Check]:
         return
     pulse, rows = survey.typical_pulse(run), record.cycles
     wrong = [name for name in LVDTS if name in pulse and not _correlation(pulse["load"], pulse[name]) > 0.5]
-    finding = f"Not rising with the load: {', '.join(wrong)}. Check the wiring, and the sign of the scale."
+    template = "Not rising with the load: {channels}. Check the wiring, and the sign of the scale."
+    finding = warning("commissioning.polarity", template, channels=", ".join(wrong))
     yield Check("Polarity", not wrong, finding if wrong else "Load, opening and stroke all rise under compression.")
     target = float(rows["load_target"][1])
     command = float(np.ptp(pulse["command"])) / (0.75 * target)
@@ -193,7 +199,11 @@ def _signal_checks(run: Run, station: Station) -> Iterator[Check]:
         f"{_GAIN_TOLERANCE:.0%} is needed).",
     )
     lag, allowed = float(np.nanmedian(rows["lag"])), station.settings.limits.lag
-    yield Check("Lag", lag < allowed.value, f"The load lags by {1000 * lag:.0f} ms; limits.lag allows {allowed}.")
+    is_prompt = lag < allowed.value
+    make = note if is_prompt else warning
+    template = "The load lags by {milliseconds:.0f} ms; {limit} allows {allowed}."
+    finding = make("commissioning.lag", template, milliseconds=1000 * lag, limit=StationLimit("lag"), allowed=allowed)
+    yield Check("Lag", is_prompt, finding)
     period = float(np.diff(record.cycles["time"]).mean())
     yield Check(
         "Sync",
@@ -206,21 +216,22 @@ def _correlation(first: np.ndarray, second: np.ndarray) -> float:
     return float(np.corrcoef(first, second)[0, 1]) if np.ptp(first) and np.ptp(second) else 0.0
 
 
-def _watchdog_check(record: Record, station: Station, starved: _Starved | None) -> Check:
+def _watchdog_check(record: Record, station: Station, starved: _Starved | None, trip: Alarm | None) -> Check:
     if starved is None:
-        return Check("Watchdog", None, "The station has no interlock: nothing stops this rig if the PC dies.")
+        text = "The station has no interlock: nothing stops this rig if the PC dies."
+        return Check("Watchdog", None, warning("station.no-interlock", text))
     if starved.since is None:
         return Check("Watchdog", None, "Not reached.")
-    if record.status != "fault":
-        return Check(
-            "Watchdog",
-            False,
-            "The load was STILL THERE long after feeding stopped. The relay is not in the hydraulic chain.",
-        )
-    seconds = next(event.time for event in record.events if event.kind == "fault") - starved.since
+    if record.status != Status.FAULT:
+        text = "The load was STILL THERE long after feeding stopped. The relay is not in the hydraulic chain."
+        return Check("Watchdog", False, warning("commissioning.watchdog-ineffective", text))
+    seconds = next(event.time for event in record.events if event.kind == EventKind.FAULT) - starved.since
+    # A stall or a failed instrument would have been added to the trip's own message.
+    lost_its_load = trip is not None and trip.kind == EventKind.FOLLOWING_ERROR and record.reason == trip.message
     # Any other loss of pressure would look the same, but would hardly come just at the timeout.
-    if seconds < int(station.settings.watchdog.value) - 0.5 or not record.reason.startswith("The load was"):
-        return Check("Watchdog", False, f"The check ended before the watchdog had acted: {record.reason}")
+    if seconds < int(station.settings.watchdog.value) - 0.5 or not lost_its_load:
+        template = "The check ended before the watchdog had acted: {reason}"
+        return Check("Watchdog", False, warning("commissioning.ended-early", template, reason=record.reason))
     timeout = station.settings.watchdog
     return Check(
         "Watchdog",

@@ -14,6 +14,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from analysis.errors import InputError
+from analysis.messages import error
 from rig.control.processes import error_log, start_apart
 from rig.maintenance.station_files import Changes, add_station, changed, write_station
 from rig.station import PORTS, Station, load_station, parse_station
@@ -65,7 +66,8 @@ def _start(path: Path) -> None:
     assert process.stdout
     with process.stdout:
         if not process.stdout.readline():
-            raise InputError(f"its emulators did not start. See {error_log()}.", path)
+            template = "its emulators did not start. See {log}."
+            raise InputError(error("emulators.not-started", template, log=error_log()), path)
 
 
 def _serve(path: Path) -> None:

@@ -6,7 +6,9 @@ import threading
 from collections.abc import Callable
 from pathlib import Path
 
-from analysis.errors import InputError, excerpt
+from analysis.errors import InputError
+from analysis.messages import error, note
+from analysis.remedies import EmulatorOption, UseStation
 from drivers.ni.device import INSTALL
 from rig.control.host import on_interrupt
 from rig.store import disk
@@ -18,15 +20,22 @@ from sim.roughness import MISHAPS, Roughness, draw_roughness
 from sim.specimen import Disc
 
 
+def _wrong_choice(option: str, choices: str, given: str) -> InputError:
+    template = "{option} takes {choices}, not {given!q}."
+    return InputError(
+        error("emulators.unknown-choice", template, option=EmulatorOption(option), choices=choices, given=given)
+    )
+
+
 def _rack_of(instruments: str) -> type[WiredFrame]:
     if instruments == "reference":
         return Rack
     if instruments not in ("ni", "ni-t7"):
-        raise InputError(f"--instruments takes reference, ni or ni-t7, not {excerpt(instruments)}.")
+        raise _wrong_choice("instruments", "reference, ni or ni-t7", instruments)
     try:
         from sim.emulators.ni_rack import NiRack, NiRackWithT7
     except ImportError:
-        raise InputError(INSTALL) from None
+        raise InputError(error("driver.not-installed", "{advice}", advice=INSTALL)) from None
     return NiRack if instruments == "ni" else NiRackWithT7
 
 
@@ -44,16 +53,32 @@ def emulate(
 ) -> None:
     """Until Ctrl+C."""
     if mix not in MIXES:
-        raise InputError(f"--mix takes {' or '.join(MIXES)}, not {excerpt(mix)}.")
+        raise _wrong_choice("mix", " or ".join(MIXES), mix)
     if control not in ("load", "stroke"):
-        raise InputError(f"--control takes load or stroke, not {excerpt(control)}.")
+        raise _wrong_choice("control", "load or stroke", control)
     if mishap and not (rough and mishap in MISHAPS):
-        raise InputError(f"--mishap needs --rough, and takes one of: {', '.join(MISHAPS)}.")
+        template = "{mishap} needs {rough}, and takes one of: {choices}."
+        cause = error(
+            "emulators.wrong-mishap",
+            template,
+            mishap=EmulatorOption("mishap"),
+            rough=EmulatorOption("rough"),
+            choices=", ".join(MISHAPS),
+        )
+        raise InputError(cause)
     if mishap and physical:
-        raise InputError("--mishap is for the fast frame, and cannot be used with --physical.")
+        template = "{mishap} is for the fast frame, and cannot be used with {physical}."
+        cause = error(
+            "emulators.mishap-with-physical",
+            template,
+            mishap=EmulatorOption("mishap"),
+            physical=EmulatorOption("physical"),
+        )
+        raise InputError(cause)
     earlier = write_station.read_bytes() if write_station.exists() else b""
     if earlier.strip() and not re.search(rb"(?m)^simulated: true", earlier):
-        raise InputError("exists and is not an emulator's station, so it is not overwritten.", write_station)
+        text = "exists and is not an emulator's station, so it is not overwritten."
+        raise InputError(error("emulators.other-file", text), write_station)
     rack = _rack_of(instruments)(
         Disc(mix=mix),
         seed,
@@ -67,5 +92,6 @@ def emulate(
         draft = write_station.with_name(f"{write_station.name}.draft")
         draft.write_text(rack.station_text())
         disk.replace(draft, write_station)
-        say(f'The emulators are listening. In another terminal, give a command --station "{write_station}"')
+        template = "The emulators are listening. In another terminal, give a command {station}"
+        say(note("emulators.listening", template, station=UseStation(str(write_station))))
         rack.serve(stopped)

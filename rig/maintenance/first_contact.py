@@ -11,11 +11,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from analysis.errors import InputError, as_path
+from analysis.messages import Message, error, warning
+from analysis.remedies import Emulators
 from analysis.report.sheet import Sheet, titled
 from drivers.examination import Examinable, Listen, Observation, Transcript
 from drivers.ports import Daq, DeviceError
 from rig.control.last_order import remember_order
 from rig.engine.drivers import make_device
+from rig.engine.instruments import device_failure
 from rig.maintenance import bundle
 from rig.maintenance.quiet_signals import judge_signals
 from rig.station import Station
@@ -61,14 +64,22 @@ def first_contact(
     """An instrument that fails is a row of the result. An InputError means that none was touched."""
     path = as_path("bundle_path", bundle_path)
     if station.in_process:
-        cause = "the simulator has no instruments to try. `fatigue-rig emulate` serves some."
-        raise InputError(cause, station.document.name)
+        template = "the simulator has no instruments to try. {emulators} serves some."
+        raise InputError(error("station.no-instruments", template, emulators=Emulators()), station.document.name)
     bundle.check_target(path)
     visit = _Visit(station, progress)
     visit.run()
     found = FirstContact(station, path, visit.rows)
     bundle.save(path, station, found.to_dict(), visit.transcripts, visit.noise)
     return found
+
+
+def _cause_of(failure: Exception) -> Message:
+    if isinstance(failure, InputError):
+        return failure.cause
+    if isinstance(failure, DeviceError):
+        return device_failure(failure)
+    return error("driver.failed", "Its driver failed: {exception}", exception=repr(failure))
 
 
 class _Listener:
@@ -131,9 +142,8 @@ class _Visit:
         try:
             for finding, ok in observations:
                 self._record(port, finding, ok)
-        except Exception as error:  # whatever a driver does, the other instruments are still tried
-            known = isinstance(error, DeviceError | InputError)
-            self._record(port, getattr(error, "cause", str(error)) if known else f"Its driver failed: {error!r}", False)
+        except Exception as failure:  # whatever a driver does, the other instruments are still tried
+            self._record(port, _cause_of(failure), False)
             return False
         return True
 
@@ -143,7 +153,7 @@ class _Visit:
 
     def _make(self, port: str) -> Iterator[Observation]:
         if (device := make_device(self._station, port)) is None:
-            yield "The station has none: nothing stops this rig if the PC dies.", None
+            yield warning("station.no-interlock", "The station has none: nothing stops this rig if the PC dies."), None
             return
         self._devices[port] = device
         if isinstance(device, Examinable):
@@ -163,7 +173,7 @@ class _Visit:
         daq, station = self._devices["daq"], self._station
         yield from self._examine("daq")
         if refusal := daq.refusal(station.inputs, station.rate):
-            yield f"It cannot sample this station: {refusal}.", False
+            yield error("station.cannot-sample", "It cannot sample this station: {reason}.", reason=refusal), False
             return
         listener = _Listener(daq, station)
         self.noise = listener(NOISE_SECONDS)

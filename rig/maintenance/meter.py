@@ -7,9 +7,11 @@ import numpy as np
 
 from analysis.cycles.filters import steady_mean
 from analysis.errors import InputError
+from analysis.messages import error
 from drivers.ports import DeviceError
 from rig.control.last_order import remember_order
 from rig.engine.drivers import make_device, own_instruments
+from rig.engine.instruments import device_failure
 from rig.engine.watch.guards import SATURATED
 from rig.station import Station
 
@@ -20,9 +22,8 @@ _MOST_EMPTY_READS = 30  # each takes up to 0.1 s
 @contextlib.contextmanager
 def _to_itself(station: Station) -> Iterator[contextlib.ExitStack]:
     if station.in_process:
-        raise InputError(
-            "the simulator has no sensors to read. Give each point with its reading.", station.document.name
-        )
+        text = "the simulator has no sensors to read. Give each point with its reading."
+        raise InputError(error("station.no-sensors", text), station.document.name)
     with contextlib.ExitStack() as held:
         held.enter_context(own_instruments(station))
         yield held
@@ -39,8 +40,8 @@ def try_connections(station: Station) -> Iterator[tuple[str, bool, str]]:
                     if port == "interlock":
                         remember_order(station, confirmed_off=True)
                     yield port, True, identity
-                except DeviceError as error:
-                    yield port, False, str(error)
+                except DeviceError as failure:
+                    yield port, False, device_failure(failure)
 
 
 def _close_quietly(device: object) -> None:
@@ -63,5 +64,5 @@ def live_volts(station: Station) -> Generator[dict[str, float], None, None]:
                         raise DeviceError("Acquisition", "no samples come. Check its cable.")
                 means = zip(station.inputs, map(steady_mean, np.hstack(blocks).astype(float)), strict=True)
                 yield {name: mean if abs(mean) < SATURATED * daq.full_scale else np.nan for name, mean in means}
-        except DeviceError as error:
-            raise InputError(str(error)) from None
+        except DeviceError as failure:
+            raise InputError(device_failure(failure)) from None

@@ -5,6 +5,8 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from analysis.cycles.fitting import MAINS_HERTZ
+from analysis.messages import Message, note, warning
+from analysis.remedies import StationLimit
 from drivers.examination import Observation
 from drivers.ports import SYNC_THRESHOLD
 from rig.engine.watch.guards import SATURATED
@@ -20,11 +22,17 @@ def judge_signals(
     yield _pace(np.array(delays), station)
     for name, volts in heard.items():
         if not np.isfinite(volts).all():
-            yield f"{name} gives no reading. Check its cable and its conditioner.", False
+            template = "{channel} gives no reading. Check its cable and its conditioner."
+            yield warning("signal.missing", template, channel=name), False
             continue
         level = float(np.median(volts))
         fault = _fault(name, level, float(volts.std()), station, full_scale)
-        yield f"{name} reads {level:.4f} V, with {_noise(name, volts, station)}.{fault}", not fault
+        template = "{channel} reads {volts:.4f} V, with {noise}."
+        reading = note("signal.reading", template, channel=name, volts=level, noise=_noise(name, volts, station))
+        if fault:
+            yield warning(fault.code, "{reading} {fault}", reading=reading, fault=fault, **reading.values), False
+        else:
+            yield reading, True
 
 
 def _pace(delays: np.ndarray, station: Station) -> Observation:
@@ -32,9 +40,11 @@ def _pace(delays: np.ndarray, station: Station) -> Observation:
     half = delays[-1, 0] / 2
     early, late = delays[delays[:, 0] < half, 1], delays[delays[:, 0] >= half, 1]
     if not len(early):
-        return "This PC stood still, so the pace of its samples could not be judged.", None
+        text = "This PC stood still, so the pace of its samples could not be judged."
+        return note("signal.pace-unknown", text), None
     if abs(late.min() - early.min()) > _RATE_TOLERANCE * half:
-        return f"Its samples do not keep pace with this PC's clock at {station.settings.sample_rate}.", False
+        template = "Its samples do not keep pace with this PC's clock at {rate}."
+        return warning("signal.wrong-pace", template, rate=station.settings.sample_rate), False
     return (
         f"Its samples come without a gap, and keep pace with this PC's clock at {station.settings.sample_rate}.",
         True,
@@ -51,13 +61,13 @@ def _noise(name: str, volts: np.ndarray, station: Station) -> str:
     return f"{text}, much of it hum at {mains:g} Hz" if hum[mains] > 0.7 * swing.std() > 0 else text
 
 
-def _fault(name: str, level: float, noise: float, station: Station, full_scale: float) -> str:
+def _fault(name: str, level: float, noise: float, station: Station, full_scale: float) -> Message | None:
     if abs(level) >= SATURATED * full_scale:
-        return " It is saturated: check its cable, or seat the sensor."
+        return warning("signal.saturated", "It is saturated: check its cable, or seat the sensor.")
     if name == "command" and abs(level) > _STRAY_VOLTS:
-        return " It should be at zero: check the loader and the read-back wire."
+        return warning("signal.command-not-zero", "It should be at zero: check the loader and the read-back wire.")
     if name == "sync" and not -0.5 < level < 2 * SYNC_THRESHOLD + 0.6:
-        return " That is no logic level: check its wire."
+        return warning("signal.no-logic-level", "That is no logic level: check its wire.")
     if name == "load" and 3 * noise * abs(station.channels[name].scale.value) > station.load_noise:
-        return " That is more than limits.load_noise allows for."
-    return ""
+        return warning("signal.noisy", "That is more than {limit} allows for.", limit=StationLimit("load_noise"))
+    return None

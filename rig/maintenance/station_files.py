@@ -14,6 +14,7 @@ from ruamel.yaml import YAML, YAMLError
 
 import configs
 from analysis.errors import InputError
+from analysis.messages import error
 from analysis.readers.yaml.document import Place, read_text, tidied
 from rig.engine.drivers import GROUP, make_device
 from rig.station import PORTS, Station, load_station, parse_station
@@ -93,7 +94,8 @@ def change_station(station: Station, changes: Changes) -> Path:
     """In the file as it is now, since another sensor may have been saved meanwhile. Gives the earlier text's file."""
     path = Path(station.document.name)
     if not path.is_file():
-        raise InputError("the built-in simulator cannot be changed or calibrated. Use a station file.")
+        text = "the built-in simulator cannot be changed or calibrated. Use a station file."
+        raise InputError(error("station.built-in", text))
     text = changed(parse_station(read_text(path), str(path)), changes).document.text
     (earlier := _spare_name(path)).write_bytes(path.read_bytes())
     write_station(path, text)

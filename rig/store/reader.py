@@ -12,6 +12,7 @@ import numpy as np
 
 from analysis.cycles.rows import ROW, blank_rows
 from analysis.errors import InputError
+from analysis.events import EventKind, Outcome, Status
 from analysis.gauge_rule import single_gauge_columns
 from analysis.geometry import Geometry
 from analysis.life_curve import LifeCurve
@@ -156,7 +157,7 @@ def run_file(path: Path) -> Iterator[RunFile]:
 
 def _loading(header: Header, events: tuple[Event, ...]) -> tuple[Stage, ...]:
     """A block that waited for tertiary creep has its length from the event that ended it."""
-    ends, stages, done = [event.cycle for event in events if event.kind == "block end"], [], 0.0
+    ends, stages, done = [event.cycle for event in events if event.kind == EventKind.BLOCK_END], [], 0.0
     for shares, cycles, seconds in header.setup.get("loading", ()):
         stages.append(Stage(dict(shares), ends.pop(0) - done if cycles is None and ends else cycles, seconds))
         done += stages[-1].cycles or 0
@@ -180,8 +181,10 @@ def make_record(
         geometry=Geometry(**geometry) if geometry else None,
         display=Display(**header.setup["display"]),
         events=events,
-        notes=tuple(event_message(event) for event in events if event.kind == "import"),
-        warnings=tuple(event_message(event) for event in events if event.kind == "warning" and not header.program),
+        notes=tuple(event_message(event) for event in events if event.kind == EventKind.IMPORT),
+        warnings=tuple(
+            event_message(event) for event in events if event.kind == EventKind.WARNING and not header.program
+        ),
         loading=_loading(header, events),
         reference=LifeCurve.stored(header.setup.get("reference")),
         invalid=review.invalid,
@@ -192,8 +195,8 @@ def make_record(
         method_as_installed=header.setup.get("basis", {}).get("method_as_installed", False),
         departures=tuple(header.setup.get("departures", ())),
         preload=header.setup.get("preload"),
-        end_cycle=state.outcome_cycle if state.outcome != "unsure" else None,
-        suspected_cycle=state.outcome_cycle if state.outcome == "unsure" else None,
+        end_cycle=state.outcome_cycle if state.outcome != Outcome.UNSURE else None,
+        suspected_cycle=state.outcome_cycle if state.outcome == Outcome.UNSURE else None,
         amendments=review.amendments,
         similar=Broken.stored(header.setup.get("similar")),
         holds=holds_in(events, state.time),
@@ -210,7 +213,7 @@ def _added_columns(names: list[str], count: int, status: str | bool) -> dict[str
     blank = blank_rows(1)
     columns = {name: blank[name].repeat(count) for name in names}
     if "cut_short" in columns:
-        columns["cut_short"][-1:] = status in ("fractured", "stopped", "fault")
+        columns["cut_short"][-1:] = status in (Status.FRACTURED, Status.STOPPED, Status.FAULT)
     return columns
 
 
@@ -219,11 +222,13 @@ def glance(path: Path) -> tuple[Header, Record]:
     with contextlib.suppress(FileNotFoundError):
         header, state = (
             JournalReader(journal_path(path)).header,
-            State("running" if locks.is_owned(path) else "interrupted"),
+            State(Status.RUNNING if locks.is_owned(path) else Status.INTERRUPTED),
         )
         return header, make_record(path, header, state, {"cycle": np.zeros(0, int)}, ())
     with run_file(path) as stored:
-        state = replace(stored.state, status="interrupted") if stored.state.status == "running" else stored.state
+        state = (
+            replace(stored.state, status=Status.INTERRUPTED) if stored.state.status == Status.RUNNING else stored.state
+        )
         return stored.header, make_record(path, stored.header, state, {"cycle": stored.file["cycles/cycle"][-1:]}, ())
 
 
@@ -259,7 +264,7 @@ class Run:
             self.header, self.state = stored.header, stored.state
             self.record = make_record(path, self.header, self.state, stored.columns("cycles"), stored.events())
             self.stored_cycles: np.ndarray = stored.file["waveforms/cycle"][()]
-        if self.state.status == "running":
+        if self.state.status == Status.RUNNING:
             cause = "This is a copy of an unfinished run without its journal, so cycles may be missing."
             self._mark_interrupted(warning("run.without-journal", cause))
 
@@ -286,7 +291,7 @@ class Run:
             self._mark_interrupted(warning("run.not-closed", template, recover=Recover(str(self.path))))
 
     def _mark_interrupted(self, message: Message) -> None:
-        status = "interrupted" if self.record.status == "running" else self.record.status
+        status = Status.INTERRUPTED if self.record.status == Status.RUNNING else self.record.status
         self.record = replace(self.record, status=status, warnings=(*self.record.warnings, message))
 
     def waveform(self, cycle: int) -> dict[str, np.ndarray]:

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from analysis.errors import InputError
+from analysis.events import Outcome
 from analysis.messages import error
 from analysis.readers.text import unreadable
 from analysis.record import Amendment
@@ -30,7 +31,9 @@ def review_path(run: Path) -> Path:
 
 
 def _amendment(data: dict[str, Any]) -> Amendment:
-    if data["outcome"] not in (None, "fractured", "unbroken") or (data["cycle"] is not None and data["cycle"] < 1):
+    if data["outcome"] not in (None, Outcome.FRACTURED, Outcome.UNBROKEN) or (
+        data["cycle"] is not None and data["cycle"] < 1
+    ):
         raise ValueError
     return Amendment(
         who=str(data["who"]),
