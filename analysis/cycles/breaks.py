@@ -15,6 +15,9 @@ _FEWEST_CYCLES = 25  # in a shorter life it does
 _ONE_LEVEL, _MIXED_ROWS = 0.1, 30
 _CRACK_MM, _CRACKED_STIFFNESS = 0.1, 0.7
 _SLIP_MM = 0.005
+_SLIP_FACTOR = 4  # times the steps before and after it, which neither creep nor noise reaches in one cycle
+_SLIP_OVER_NOISE = 6  # standard deviations of the steps around it, which are few
+_NOISE_STEPS = 8  # fewer than the rows that the engine always has in view
 _LEAST_SHARED = 0.05  # of one gauge's creep; a disc opens by a tenth to a fifth of what it flattens
 LEAST_REST_SECONDS = 0.5  # beyond a cycle's own period; less may be the rounding of a clock
 SLIP_DELAY, CRACK_DELAY = 2, 3
@@ -107,18 +110,28 @@ def find_cracks(rows: Columns) -> np.ndarray:
     return np.flatnonzero(cracked) + before
 
 
-def find_slips(rows: Columns, direction: str) -> list[tuple[int, float]]:
-    """The rows in which that gauge steps and then goes on as before, each with its mm."""
+def find_slips(rows: Columns, direction: str, weight: float = 1.0) -> list[tuple[int, float]]:
+    """Return the rows in which that deformation steps and then goes on as before, each with the step in mm.
+
+    `weight` is the share of one gauge's reading that goes into the deformation, and so also the share of its slip.
+    """
     steps = np.diff(rows[f"{direction}_permanent"])
     slips = []
-    for at in (np.flatnonzero(np.abs(steps[2:-SLIP_DELAY]) > _SLIP_MM) + 2).tolist():
-        near, span = np.abs(steps[at - 2 : at + 3]), slice(at - 2, at + 4)
+    for at in (np.flatnonzero(np.abs(steps[2:-SLIP_DELAY]) > weight * _SLIP_MM) + 2).tolist():
+        near = np.abs(steps[at - 2 : at + 3])
+        span = slice(at - 2, at + 4)
         # A rest or a change of level moves the curve too, by up to about what a pulse recovers.
         steady = np.ptp(np.diff(rows["time"][span])) < 0.01 and not np.ptp(rows["load_target"][span])
         allowed = 0 if steady else np.median(np.abs(rows[f"{direction}_resilient"][span]))
-        if near.argmax() == 2 and near[2] > _SLIP_MM + allowed + 4 * max(near[0], near[4]):
-            if _moved_by_itself(rows, direction, at):
-                continue
+        creep = abs(steps[at - 2] + steps[at + 2]) / 2
+        scatter = max(near[0], near[4]) - creep
+        # The weight shrinks a slip. It shrinks neither what the specimen does nor the margin for noise.
+        others = np.append(steps[max(0, at - _NOISE_STEPS) : at - 1], steps[at + 2])
+        noise = np.nan_to_num(np.std(others), nan=_SLIP_MM)
+        least_slip = np.clip(_SLIP_OVER_NOISE * noise, weight * _SLIP_MM, _SLIP_MM)
+        margin = allowed + least_slip + _SLIP_FACTOR * scatter + weight * (_SLIP_FACTOR - 1) * creep
+        is_slip = near.argmax() == 2 and near[2] > creep + margin
+        if is_slip and not _moved_by_itself(rows, direction, at):
             slips.append((at + 1, float(steps[at - 1 : at + 2].sum() - 1.5 * (steps[at - 2] + steps[at + 2]))))
     return slips
 

@@ -97,7 +97,9 @@ class StartingPoint:
             gauge_is_off=any(event.kind == GAUGE_OFF for event in record.events),
             prompt_is_open=prompt_is_open(run),
             shifts=state.shifts or {},
-            slipped={name: sum(size for _, size in slips_in(columns, name)) for name in gauges(columns)},
+            slipped={
+                name: sum(size for _, size in slips_in(columns, name, record.gauge_rule)) for name in gauges(columns)
+            },
             doubt=crack_verdict(record.crack) if record.crack else unsure,
             ruled_whole=cycles * (record.status == "unbroken"),
             rows=rows,

@@ -8,6 +8,7 @@ import pytest
 
 import analysis
 import rig
+from analysis.cycles.breaks import find_slips
 from analysis.readers.machines.load_curve import read_curve_record
 from analysis.readers.method_file import load_method
 from analysis.readers.tables.options import TableOptions
@@ -377,3 +378,21 @@ def test_an_imported_load_curve_has_one_opening(tmp_path, gauge_length, shares):
             assert [record.curve[name][-1] for name in ("horizontal", "horizontal_2")] == pytest.approx(
                 [*shares.values()]
             )
+
+
+@pytest.mark.parametrize(("millimetres", "count"), [(0.008, 1), (-0.008, 1), (0.003, 0)])
+def test_a_slip_of_one_face_gauge_is_reported_as_that_of_a_single_gauge_is(tmp_path, millimetres, count):
+    def slip(engine, block):
+        if engine.monitor.cutter.begun >= 20:
+            block.volts[list(engine.station.inputs).index("horizontal")] += millimetres / 0.25
+
+    for run in run_both(tmp_path, "pulse: {duration: 0.1 s}\nblocks: [{load: 800 N, cycles: 30}]", action=slip):
+        assert len(events(run, "horizontal slip")) == count
+
+
+def test_the_noise_of_two_face_gauges_feigns_no_more_slips_than_that_of_one():
+    first, second = np.random.default_rng(0).normal(0, 0.002, (2, 20_000))
+    rows = {"time": np.arange(20_000.0), "load_target": np.ones(20_000), "horizontal_resilient": np.ones(20_000)}
+    single = find_slips(rows | {"horizontal_permanent": first}, "horizontal")
+    averaged = find_slips(rows | {"horizontal_permanent": (first + second) / 2}, "horizontal", weight=0.5)
+    assert len(averaged) < len(single)

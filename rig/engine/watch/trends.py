@@ -9,6 +9,7 @@ from analysis.cycles import breaks
 from analysis.cycles.fracture import crack_verdict
 from analysis.cycles.mechanics import load_range
 from analysis.cycles.rows import DIRECTIONS, Columns, columns_of, stretches, within
+from analysis.gauge_rule import gauge_rule
 from analysis.specimen.product_peak import ProductPeak
 from analysis.specimen.rests import TransientFilter
 from rig.engine.starting_point import StartingPoint
@@ -38,6 +39,7 @@ class Trends:
         self._error_per_noise, self._first_error = error_per_noise(plan, station), 0.0
         self._plan, self._floor, self._failure = plan, load_floor(plan, station), plan.program.failure
         self._gauges = [name for name in DIRECTIONS[bool(plan.gauge_off_after) :] if name in station.inputs]
+        self._gauge_rule = start.gauge_rule or gauge_rule(station.channels, plan.program.specimen.geometry)
         self._first = self._last = earlier[:0]
         self._first_stiffness: tuple[float, ...] = ()
         self._slipped = dict.fromkeys(self._gauges, 0.0) | slipped
@@ -90,7 +92,7 @@ class Trends:
     def _slips(self, rows: Columns, new: int) -> Iterator[_Finding]:
         """The value of such an event is the cycle of the step."""
         for name in self._gauges:
-            for at, size in slips_in(rows, name):
+            for at, size in slips_in(rows, name, self._gauge_rule):
                 if at + breaks.SLIP_DELAY >= new:
                     self._slipped = self._slipped | {name: self._slipped[name] + size}
                     cycle, shown = int(rows["cycle"][at]), self._plan.display.show(size, "length", 2)
@@ -149,7 +151,7 @@ class Trends:
         for name in self._gauges:
             if limit := getattr(self._failure, name):
                 permanent = rows[f"{name}_permanent"] - self._slipped[name]
-                for at, size in slips_in(rows, name):  # rows before a slip are not off by it
+                for at, size in slips_in(rows, name, self._gauge_rule):  # rows before a slip are not off by it
                     permanent[:at] += size
                 passed = (permanent > limit.value) & (rows["cycle"] > self._ruled_whole)
                 yield from _failure(rows, passed, f"its permanent {name} deformation passed {limit}")
