@@ -18,8 +18,6 @@ NOT_CONVERTED = (
     "rig/desk/importing.py",
     "rig/desk/reporting.py",
     "rig/desk/summarising.py",
-    "rig/engine/",
-    "rig/program/",
     "rig/runs/",
 )
 ADVICE = re.compile(

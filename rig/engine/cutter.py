@@ -5,10 +5,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from analysis.events import EventKind
+from analysis.messages import error
 from drivers.ports import SYNC_THRESHOLD
 from rig.engine.block_tracker import BlockTracker
 from rig.engine.signals import Signals
-from rig.engine.states import Alarm
+from rig.engine.states import Alarm, AlarmAction
 from rig.program.segments import Timing
 
 HOLD_SECONDS = 0.2
@@ -150,11 +152,13 @@ class Cutter:
         if edge > self._latest + 1:
             cut.alarms.append(self._missed())
         elif edge < self._earliest:
-            message = (
-                f"The loader gave a pulse that the program does not have, after cycle {self.begun}. "
-                "Check the loader and the Sync wire."
+            message = error(
+                "sync.extra",
+                "The loader gave a pulse that the program does not have, after cycle {cycle}. Check the loader and "
+                "the Sync wire.",
+                cycle=self.begun,
             )
-            cut.alarms.append(Alarm(edge, "fault", "sync", message))
+            cut.alarms.append(Alarm(edge, AlarmAction.FAULT, EventKind.SYNC, message))
         self.begun, self.in_cycle, self.last_edge, self._doubtful = self.begun + 1, True, edge, ()
         self.last_cycle_end = edge + self._period
         self.expect_nothing()
@@ -168,5 +172,9 @@ class Cutter:
 
     def _missed(self) -> Alarm:
         due, self._latest = self._latest, math.inf
-        message = f"No Sync pulse came for cycle {self.begun + 1}. Check the loader and the Sync wire."
-        return Alarm(math.floor(due) + 1, "fault", "sync", message)
+        message = error(
+            "sync.missing",
+            "No Sync pulse came for cycle {cycle}. Check the loader and the Sync wire.",
+            cycle=self.begun + 1,
+        )
+        return Alarm(math.floor(due) + 1, AlarmAction.FAULT, EventKind.SYNC, message)

@@ -6,11 +6,17 @@ import numpy as np
 
 from analysis.cycles.fracture import UNBROKEN, Verdict, crack_verdict
 from analysis.cycles.rows import mark_cut_short
+from analysis.events import EventKind, Outcome, Status
+from analysis.messages import joined, note
 from rig.engine.monitor import Scan
-from rig.engine.starting_point import StartingPoint
+from rig.engine.starting_point import StartingPoint, verdict_message
 from rig.engine.states import Alarm, Ending
-from rig.engine.watch.trends import FAILURE
 from rig.program.plan import Plan
+
+_PLANNED_ENDS = {
+    Status.RUNOUT: note("test.runout", "The test reached its run-out."),
+    Status.COMPLETED: note("test.completed", "The program is complete."),
+}
 
 
 def with_the_past(verdict: Verdict, crack: int | None, start: StartingPoint, begun: int) -> Verdict:
@@ -20,24 +26,25 @@ def with_the_past(verdict: Verdict, crack: int | None, start: StartingPoint, beg
         again = Verdict("unsure", start.ruled_whole + 1, "what was ruled out before it was resumed has gone on")
         verdict = again if begun > start.ruled_whole + 1 else UNBROKEN
     doubt = start.doubt or (crack_verdict(crack) if crack else None)
-    return doubt if doubt and verdict.outcome != "fractured" else verdict
+    return doubt if doubt and verdict.outcome != Outcome.FRACTURED else verdict
 
 
 def concluded(stop: Ending, verdict: Verdict, trip: Alarm | None) -> Ending:
-    sentence = verdict.sentence
-    if verdict.outcome == "fractured":
-        return Ending("fractured", sentence, outcome="fractured", cycle=verdict.cycle)
-    if trip and trip.kind == FAILURE:
-        return Ending("failed", trip.message, outcome="failed", cycle=int(trip.value or 0))
-    if verdict.outcome == "unsure":
-        reason = {"runout": "The test reached its run-out.", "completed": "The program is complete."}.get(stop.status)
-        return Ending(stop.status, f"{sentence} {reason or stop.reason}", outcome="unsure", cycle=verdict.cycle)
+    if verdict.outcome == Outcome.FRACTURED:
+        return Ending(Status.FRACTURED, verdict_message(verdict), outcome=Outcome.FRACTURED, cycle=verdict.cycle)
+    if trip and trip.kind == EventKind.FAILURE:
+        return Ending(Status.FAILED, trip.message, outcome=Outcome.FAILED, cycle=int(trip.value or 0))
+    if verdict.outcome == Outcome.UNSURE:
+        # The reason of a planned end calls the specimen unbroken.
+        why_it_stopped = _PLANNED_ENDS.get(stop.status, stop.reason)
+        reason = joined(" ", [verdict_message(verdict), why_it_stopped])
+        return Ending(stop.status, reason, outcome=Outcome.UNSURE, cycle=verdict.cycle)
     return stop
 
 
 def applied(scan: Scan, plan: Plan, stopped: float, ending: Ending) -> Scan:
     """Sync may run on for a moment after the stop, at time `stopped`. Such a cycle counts only if it was felt."""
-    rows, broke_in = scan.rows, ending.cycle if ending.status == "fractured" else None
+    rows, broke_in = scan.rows, ending.cycle if ending.status == Status.FRACTURED else None
     felt = rows["load_peak"] > (plan.preload + np.nan_to_num(rows["load_target"], nan=2 * plan.preload)) / 2
     period = rows["period"]
     ends = rows["time"] + period

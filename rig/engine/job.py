@@ -8,8 +8,10 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 from analysis.errors import InputError, excerpt
+from analysis.events import EventKind, Status
 from analysis.gauge_rule import gauge_rule
 from analysis.life_curve import LifeCurve
+from analysis.messages import error, note, warning
 from analysis.record import Broken, Event
 from analysis.units import show_duration
 from rig.engine.drivers import make_instruments, own_instruments
@@ -20,7 +22,7 @@ from rig.engine.starting_point import StartingPoint, hold_progress, prompt_is_op
 from rig.engine.watch.program_limits import spent_limits
 from rig.notify import recipients
 from rig.program.method import ASSUMED_STRENGTH, Basis
-from rig.program.plan import BLOCK_END, LOAD_FOUND, LOAD_SEARCH, Plan
+from rig.program.plan import Plan
 from rig.program.reading import parse_program, stored_plan
 from rig.station import Station, parse_station
 from rig.store import locks, recovery, seal
@@ -72,7 +74,10 @@ def parse_speed(given: float | str | None) -> float | None:
             return float(given)
     except ValueError:
         pass
-    raise InputError(f"the speed must be 'max' or a number from 0.1 up, not {excerpt(str(given))}.")
+    cause = error(
+        "speed.invalid", "the speed must be 'max' or a number from 0.1 up, not {given}.", given=excerpt(str(given))
+    )
+    raise InputError(cause)
 
 
 def _header(job: Job, plan: Plan, station: Station) -> Header:
@@ -120,13 +125,16 @@ def resumable(run: Run, station: Station | None = None) -> tuple[Plan, Station]:
     """The plan and the station with which `run` would go on."""
     header = run.header
     if not header.program or "reanalysis" in header.setup:
-        raise InputError("was imported or recomputed, so there is no test to resume.", run.path)
+        cause = error("resume.not-a-test", "was imported or recomputed, so there is no test to resume.")
+        raise InputError(cause, run.path)
     if not header.can_resume:
-        raise InputError("is a strength test, which cannot be resumed.", run.path)
+        cause = error("resume.strength-test", "is a strength test, which cannot be resumed.")
+        raise InputError(cause, run.path)
     if not run.record.resumable:
         hint = " If the specimen is whole, amend it to unbroken first." if run.record.failed else ""
         status = run.record.status if run.record.failed else run.record.recorded_status or run.record.status
-        raise InputError(f"cannot be resumed: its status is '{status}'.{hint}", run.path)
+        cause = error("resume.ended", "cannot be resumed: its status is '{status}'.{hint}", status=status, hint=hint)
+        raise InputError(cause, run.path)
     own, plan = parse_station(header.station, header.setup["station_file"]), stored_plan(header)
     station = station and suited(plan, station)
     if station and (station.calibrations, station.rate, station.simulated) != (
@@ -134,15 +142,19 @@ def resumable(run: Run, station: Station | None = None) -> tuple[Plan, Station]:
         own.rate,
         own.simulated,
     ):
-        raise InputError(
+        cause = error(
+            "resume.other-station",
             "differs from the run's own station in its channels, calibration, sample rate or kind.",
+        )
+        raise InputError(
+            cause,
             station.document.name,
         )
     for event in run.record.events:
-        if event.kind == BLOCK_END:
+        if event.kind == EventKind.BLOCK_END:
             plan = plan.with_onset(event.cycle)
-        elif event.kind in (LOAD_SEARCH, LOAD_FOUND):
-            plan = plan.with_load(event.cycle, event.value or 0.0, event.kind == LOAD_FOUND)
+        elif event.kind in (EventKind.LOAD_SEARCH, EventKind.LOAD_FOUND):
+            plan = plan.with_load(event.cycle, event.value or 0.0, event.kind == EventKind.LOAD_FOUND)
     return plan, station or own
 
 
@@ -161,22 +173,50 @@ def resume_briefing(run: Run, station: Station | None = None) -> list[str]:
     """What a person should know before saying yes."""
     plan, station = resumable(run, station)
     record = run.record
-    doubt = unrecorded_cycles(run, plan, station)
+    unrecorded = unrecorded_cycles(run, plan, station)
     spent = spent_limits(plan.program, {event.message for event in record.events})
     resized = record.geometry != plan.program.specimen.geometry
     silenced = recipients.obstacle(station.settings.notify.to) if station.settings.notify else None
-    reminders = []
-    if prompt_is_open(run):
-        reminders.append("Take the horizontal gauge off the specimen now. The test will pause for this once more.")
-    return [
-        f"{run.path}: {record.status} after cycle {record.count}. {record.reason}",
-        *([doubt[0]] if doubt else []),
-        *(f"This limit has acted, and will not again: {one.message}" for one in spent),
-        *(["Its dimensions were amended, but its loads stay those of the program."] * resized),
-        *([f"Word of it cannot be sent: {silenced}"] if silenced else []),
-        *reminders,
-        f"It would go on {_where_it_goes_on(run, plan)}, on {station.name}.",
+    briefing: list[str] = [
+        note(
+            "resume.state",
+            "{run}: {status} after cycle {cycle}. {reason}",
+            run=run.path,
+            status=record.status,
+            cycle=record.count,
+            reason=record.reason,
+        )
     ]
+    if unrecorded:
+        briefing.append(unrecorded[0])
+    for limit in spent:
+        briefing.append(
+            warning("resume.limit-spent", "This limit has acted, and will not again: {limit}", limit=limit.message)
+        )
+    if resized:
+        briefing.append(
+            warning(
+                "resume.dimensions-amended", "Its dimensions were amended, but its loads stay those of the program."
+            )
+        )
+    if silenced:
+        briefing.append(warning("resume.no-notifications", "Word of it cannot be sent: {reason}", reason=silenced))
+    if prompt_is_open(run):
+        briefing.append(
+            warning(
+                "resume.gauge-still-on",
+                "Take the horizontal gauge off the specimen now. The test will pause for this once more.",
+            )
+        )
+    briefing.append(
+        note(
+            "resume.position",
+            "It would go on {position}, on {station}.",
+            position=_where_it_goes_on(run, plan),
+            station=station.name,
+        )
+    )
+    return briefing
 
 
 def _take_up(job: Job) -> tuple[Plan, Station, Header, State, StartingPoint]:
@@ -185,14 +225,15 @@ def _take_up(job: Job) -> tuple[Plan, Station, Header, State, StartingPoint]:
     run = Run(job.path)
     plan, station = resumable(run, job.station)
     if not seal.is_intact(job.path):
-        raise InputError("has been changed or damaged since it was closed, so it is not resumed.", job.path)
+        cause = error("resume.file-changed", "has been changed or damaged since it was closed, so it is not resumed.")
+        raise InputError(cause, job.path)
     start_from, header = StartingPoint.after(run, plan, station), run.header
     if station.document.text != header.station:
         event = Event(
             start_from.time,
             start_from.cycles,
-            "station",
-            f"The station changed. Until now it was:\n{header.station}",
+            EventKind.STATION,
+            note("station.changed", "The station changed. Until now it was:\n{earlier}", earlier=header.station),
             None,
             now(),
         )
@@ -227,11 +268,12 @@ def ready_engine(job: Job) -> Iterator[Engine]:
         seed = header.setup.get("seed", 0)
         instruments = make_instruments(plan, station, seed, speed, state.checkpoint, start_from.rested)
         warnings = tuple(
-            Event(start_from.time, start_from.cycles, "warning", text, None, now()) for text in estimate.warnings
+            Event(start_from.time, start_from.cycles, EventKind.WARNING, text, None, now())
+            for text in estimate.warnings
         )
         state = replace(
             state,
-            status="running",
+            status=Status.RUNNING,
             reason="",
             outcome="",
             outcome_cycle=None,

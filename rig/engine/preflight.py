@@ -10,8 +10,9 @@ from typing import Any
 
 from analysis.cycles.rows import ROW
 from analysis.errors import InputError
-from analysis.messages import error, warning
+from analysis.messages import error, note, warning
 from analysis.readers.yaml.document import Place
+from analysis.remedies import StationLimit, UseStation
 from analysis.units import Display
 from drivers.ports import BalancingLoader
 from rig.engine.cutter import HOLD_SECONDS
@@ -21,6 +22,7 @@ from rig.engine.simulators import follows_a_standard, simulated_mix, suited
 from rig.program.loading import part_starts, totals
 from rig.program.method import ASSUMED_STRENGTH
 from rig.program.plan import Plan
+from rig.program.segments import Control
 from rig.station import BUILT_IN, LIMIT_MARGIN, SIM, Station
 from rig.store import waveform_selection
 from rig.store.contents import HOLD
@@ -104,12 +106,14 @@ def preflight(plan: Plan, station: Station) -> Estimate:
 
 def _check_strength(plan: Plan, station: Station) -> None:
     if plan.assumes_strength and not station.simulated:
-        cause = "the level is a share of the mix's strength. Give 'strength': a stress, or a folder of strength tests."
+        cause = error(
+            "level.no-strength",
+            "the level is a share of the mix's strength. Give 'strength': a stress, or a folder of strength tests.",
+        )
         raise plan.document.error(cause, "level")
     if plan.basis.simulated and not station.simulated:
-        raise plan.document.error(
-            "its strength or modulus comes from simulated runs, and this rig is real.", "strength"
-        )
+        cause = error("basis.simulated", "its strength or modulus comes from simulated runs, and this rig is real.")
+        raise plan.document.error(cause, "strength")
 
 
 def _check_peaks(plan: Plan, station: Station) -> None:
@@ -120,7 +124,14 @@ def _check_peaks(plan: Plan, station: Station) -> None:
             limit if Display.like(limit.unit).length == plan.display.length else plan.display.show(limit.value, "force")
         )
         where = "is beyond" if level.peak > limit.value else f"is within {LIMIT_MARGIN:.0%} of"
-        cause = f"a peak of {level.typed}{load} {where} the station's load limit of {shown}."
+        cause = error(
+            "level.beyond-limit",
+            "a peak of {peak}{needs} {how} the station's load limit of {limit}.",
+            peak=level.typed,
+            needs=load,
+            how=where,
+            limit=shown,
+        )
         raise plan.document.error(cause, *level.place)
 
 
@@ -143,10 +154,16 @@ def _check_instruments(plan: Plan, station: Station) -> None:
     readable = abs(cell.scale.value) * instruments.daq.full_scale - cell.scale.value * cell.offset.value
     if plan.highest.peak > readable * (1 - LIMIT_MARGIN):
         shown = plan.display.show(readable, "force")
-        cause = f"a peak of {plan.highest.typed} is beyond what the load channel can read, {shown}."
+        cause = error(
+            "level.beyond-range",
+            "a peak of {peak} is beyond what the load channel can read, {readable}.",
+            peak=plan.highest.typed,
+            readable=shown,
+        )
         raise plan.document.error(cause, *plan.highest.place)
     if refusal := instruments.daq.refusal(station.inputs, station.rate):
-        raise station.document.error(f"the acquisition cannot do this: {refusal}.", "channels")
+        cause = error("acquisition.refuses", "the acquisition cannot do this: {reason}.", reason=refusal)
+        raise station.document.error(cause, "channels")
     kind = kind_of(plan)
     loader = instruments.loader.loader
     for variant in _variants(plan):
@@ -171,18 +188,29 @@ def _check_channels(plan: Plan, station: Station) -> None:
     needs += [("horizontal", ("find",))] if program.find else []
     for channel, place in needs:
         if channel not in station.inputs:
-            raise plan.document.error(f"the station, {station.name}, has no {channel} channel.", *place)
+            cause = error(
+                "station.no-channel",
+                "the station, {station}, has no {channel} channel.",
+                station=station.name,
+                channel=channel,
+            )
+            raise plan.document.error(cause, *place)
 
 
 def _check_control(plan: Plan, station: Station) -> None:
     needed, settings = plan.control, station.settings
     if settings.control != needed:
-        hint = (
-            f" Give --station {SIM if needed == 'load' else f'{SIM}-{needed}'}."
-            if station.document.name in BUILT_IN
-            else ""
+        template = "this needs {needed} control, and the station, {station}, is in {control} control."
+        if station.document.name in BUILT_IN:
+            template += " Give {simulator}."
+        cause = error(
+            "station.other-control",
+            template,
+            needed=needed,
+            station=station.name,
+            control=settings.control,
+            simulator=UseStation(SIM if needed is Control.LOAD else f"{SIM}-{needed}"),
         )
-        cause = f"this needs {needed} control, and the station, {station.name}, is in {settings.control} control.{hint}"
         raise plan.document.error(cause, "blocks", 0)
 
 
@@ -223,38 +251,72 @@ def _space(plan: Plan, station: Station, cycles: float | None) -> tuple[float, f
 
 
 def _warnings(plan: Plan, station: Station) -> list[str]:
-    warnings, disc = list(plan.doubts), plan.program.specimen
+    warnings, disc = list(plan.warnings), plan.program.specimen
     if (slenderness := disc.height.value / disc.diameter.value) > 1 or slenderness < _THINNEST:
         how = "higher than it is wide" if slenderness > 1 else "very thin"
-        warnings.append(
-            f"The disc is {how}: {disc.height} high and {disc.diameter} across. The load follows from these."
+        message = warning(
+            "specimen.odd-proportions",
+            "The disc is {how}: {height} high and {diameter} across. The load follows from these.",
+            how=how,
+            height=disc.height,
+            diameter=disc.diameter,
         )
+        warnings.append(message)
     if station.settings.interlock is None:
-        warnings.append("The station has no interlock: if this PC dies, the loader keeps playing, or holds a peak.")
+        message = warning(
+            "station.no-interlock",
+            "The station has no interlock: if this PC dies, the loader keeps playing, or holds a peak.",
+        )
+        warnings.append(message)
     if not station.load_limit_is_possible:
         limit = station.settings.limits.load
-        warnings.append(
-            f"The station's limits.load, {limit}, is far beyond what its load channel reads. Check its unit."
+        message = warning(
+            "station.impossible-load-limit",
+            "The station's {load_limit}, {limit}, is far beyond what its load channel reads. Check its unit.",
+            load_limit=StationLimit("load"),
+            limit=limit,
         )
+        warnings.append(message)
     bandwidth = station.settings.limits.bandwidth
     quickest = min(timing.loaded for timing in plan.timings)
     if bandwidth and plan.cycles and 1 / quickest > _WELL_FOLLOWED * bandwidth.value:
-        warnings.append(
-            f"A pulse of {quickest:.3g} s is quick for a frame whose bandwidth is {bandwidth}: "
-            "the load may not reach its range."
+        message = warning(
+            "pulse.too-quick",
+            "A pulse of {seconds:.3g} s is quick for a frame whose bandwidth is {bandwidth}: the load may not reach "
+            "its range.",
+            seconds=quickest,
+            bandwidth=bandwidth,
         )
+        warnings.append(message)
     if plan.assumes_strength:
-        warnings.append(f"The program gives no 'strength'. On a simulator it is taken as {ASSUMED_STRENGTH:g} MPa.")
+        message = note(
+            "strength.assumed",
+            "The program gives no 'strength'. On a simulator it is taken as {mpa:g} MPa.",
+            mpa=ASSUMED_STRENGTH,
+        )
+        warnings.append(message)
     if plan.program.hold_valley and not isinstance(make_instruments(plan, station).loader.loader, BalancingLoader):
-        warnings.append("This loader cannot move a sine's valley, so only its peak is compensated.")
+        message = warning(
+            "loader.cannot-balance", "This loader cannot move a sine's valley, so only its peak is compensated."
+        )
+        warnings.append(message)
     if follows_a_standard(plan) and not plan.keeps_curve and "horizontal" not in station.inputs:
-        warnings.append("The station has no horizontal gauge, so the method will give no modulus and no strain.")
+        message = warning(
+            "station.no-horizontal-gauge",
+            "The station has no horizontal gauge, so the method will give no modulus and no strain.",
+        )
+        warnings.append(message)
     if (
         station.in_process
         and not follows_a_standard(plan)
         and (mix := simulated_mix(plan, station)) not in plan.program.specimen.mix.casefold()
     ):
-        warnings.append(f"The simulator knows limestone and gravel; this specimen is simulated as {mix}.")
+        message = note(
+            "simulator.other-mix",
+            "The simulator knows limestone and gravel; this specimen is simulated as {mix}.",
+            mix=mix,
+        )
+        warnings.append(message)
     warnings += calibration_warnings(station)
     if plan.reference and not plan.is_uniform:
         warnings.append(
@@ -266,17 +328,26 @@ def _warnings(plan: Plan, station: Station) -> list[str]:
     if plan.reference:
         stresses = {level.peak * plan.program.specimen.geometry.stress_per_load for level in plan.levels}
         if outside := sorted(stress for stress in stresses if not plan.reference.covers(stress)):
-            warnings.append(
-                f"The reference does not reach {plan.display.show(outside[0], 'stress')}: that life is extrapolated."
+            message = warning(
+                "reference.extrapolated",
+                "The reference does not reach {stress}: that life is extrapolated.",
+                stress=plan.display.show(outside[0], "stress"),
             )
+            warnings.append(message)
     return warnings
 
 
 def require_space(path: Path, needed: float) -> None:
     free = shutil.disk_usage(path.parent).free
     if free < needed + _RESERVE_BYTES:
+        cause = error(
+            "disk.too-full",
+            "the run needs about {needed_mb:.0f} MB, and its disk has {free_mb:.0f} MB free.",
+            needed_mb=(needed + _RESERVE_BYTES) / 1000000.0,
+            free_mb=free / 1000000.0,
+        )
         raise InputError(
-            f"the run needs about {(needed + _RESERVE_BYTES) / 1e6:.0f} MB, and its disk has {free / 1e6:.0f} MB free.",
+            cause,
             path,
         )
 
@@ -289,7 +360,15 @@ def calibration_warnings(station: Station) -> list[str]:
         if calibration and (date.today() - calibration.date) > timedelta(
             seconds=min(calibration.valid_for.value, 1e10)
         ):
-            warnings.append(f"The calibration of {name} (serial {calibration.serial}, {calibration.date}) is overdue.")
+            message = warning(
+                "calibration.overdue",
+                "The calibration of {channel} (serial {serial}, {date}) is overdue.",
+                channel=name,
+                serial=calibration.serial,
+                date=calibration.date,
+            )
+            warnings.append(message)
         elif not calibration and not station.simulated and name not in ("command", "temperature"):
-            warnings.append(f"The station records no calibration of {name}.")
+            message = warning("calibration.missing", "The station records no calibration of {channel}.", channel=name)
+            warnings.append(message)
     return warnings

@@ -6,12 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from analysis.cycles.filters import steady_mean
+from analysis.events import EventKind
+from analysis.messages import Message, error, warning
+from analysis.remedies import StationLimit
 from drivers.ports import Train
-from rig.engine.scale_check import SCALE_REFUSED, Rise, check_load
+from rig.engine.scale_check import Rise, check_load
 from rig.engine.sequencer import LOOK_SECONDS, RAMP_SECONDS, SEATING_SECONDS, Sequencer
 from rig.engine.watch.guards import load_floor
-from rig.engine.watch.load_agreement import SCALE, allowed_drift, is_off_scale
-from rig.engine.watch.program_limits import BAND
+from rig.engine.watch.load_agreement import allowed_drift, is_off_scale
 
 _SETTLING_LOOKS = 2  # after the loader has finished, before its command is believed
 _DRIFT_SECONDS = 2.0  # a load that is still off after this long is not on its way to the preload
@@ -87,12 +89,16 @@ class PulseSequencer(Sequencer):
         if np.ptp(since_the_ramp) > self._tolerance:
             self._load_has_moved = True
         if load < -self._tolerance - preload / 4 and not self._monitor.zeroed:
-            return self._fail("The load reads negative under compression. Reverse the sign of its scale.")
+            cause = error("load.negative", "The load reads negative under compression. Reverse the sign of its scale.")
+            return self._fail(cause)
         if has_settled and abs(command - preload) > self._tolerance:
-            return self._fail(
-                f"The command reads {self._force(command)} where the preload is due. Check the loader's output, "
-                "its termination and the read-back wire."
+            cause = error(
+                "command.not-at-preload",
+                "The command reads {command} where the preload is due. Check the loader's output, its termination "
+                "and the read-back wire.",
+                command=self._force(command),
             )
+            return self._fail(cause)
         tolerance = self._tolerance
         if self._looks_for_drift:  # a drift that is warned of must also be tared
             tolerance = min(tolerance, _SURELY_TARED * allowed_drift(self._plan, self._station))
@@ -133,26 +139,36 @@ class PulseSequencer(Sequencer):
         self._looks_since_idle = 0
         return True
 
-    def _why_not_seated(self, load: float) -> str:
+    def _why_not_seated(self, load: float) -> Message:
         stayed = f"The load stayed at {self._force(load)} instead of reaching the preload."
         if self._monitor.zeroed:
-            return (
-                f"{stayed} Is the pressure on, and the specimen in place? If the load channel's zero has drifted, "
-                "the station's limits.tare says how much of that may be tared."
+            return error(
+                "preload.not-regained",
+                "{stayed} Is the pressure on, and the specimen in place? If the load channel's zero has drifted, the "
+                "station's {tare_limit} says how much of that may be tared.",
+                stayed=stayed,
+                tare_limit=StationLimit("tare"),
             )
         if self._has_pressure(load):
-            return (
-                f"{stayed} That is {load / self._plan.preload:.2f} times the command. Check the scales of the load "
-                "channel and of the command, and the controller's span and zero. For friction, raise the program's "
-                "preload: the load must come within half of it, and within the station's limits.load_noise."
+            return error(
+                "preload.off-scale",
+                "{stayed} That is {ratio:.2f} times the command. Check the scales of the load channel and of the "
+                "command, and the controller's span and zero. For friction, raise the program's preload: the load "
+                "must come within half of it, and within the station's {load_noise_limit}.",
+                stayed=stayed,
+                ratio=load / self._plan.preload,
+                load_noise_limit=StationLimit("load_noise"),
             )
-        return (
-            f"{stayed} Is the pressure on, and the specimen in place? For friction, raise the program's preload: the "
-            "load must come within half of it, and within the station's limits.load_noise."
+        return error(
+            "preload.not-reached",
+            "{stayed} Is the pressure on, and the specimen in place? For friction, raise the program's preload: the "
+            "load must come within half of it, and within the station's {load_noise_limit}.",
+            stayed=stayed,
+            load_noise_limit=StationLimit("load_noise"),
         )
 
     def _stay_paused(self) -> None:
-        if self._pauses - {BAND}:  # a person is at the rig, and may change a range or a span
+        if self._pauses - {EventKind.TEMPERATURE}:  # a person is at the rig, and may change a range or a span
             self._scale_is_checked = False
         super()._stay_paused()
 
@@ -194,7 +210,7 @@ class PulseSequencer(Sequencer):
             if self._seconds_idle < _LONGEST_CHECK_SECONDS:
                 return self._after(LOOK_SECONDS, self._await_check_load)
             self._sensors.undo_new_tare()
-            self._log(SCALE_REFUSED, rise.describe(self._plan.display), rise.ratio)
+            self._log(EventKind.SCALE_REFUSED, rise.describe(self._plan.display), rise.ratio)
             return self._fail(rise.refusal(self._plan.display))
         self._log_scale(rise, friction)
         self._sensors.keep_new_tare()
@@ -217,10 +233,14 @@ class PulseSequencer(Sequencer):
         """A station may allow a large disagreement, but the result must still mention it."""
         message = rise.describe(self._plan.display)
         if abs(rise.load - rise.command) > friction and is_off_scale(rise.ratio, self._station.scale_error):
-            advice = "If it is the load channel's scale that is wrong, so are the recorded and the true loads."
-            self._log(SCALE, f"{message} {advice}", rise.ratio)
+            message = warning(
+                "scale.allowed-error",
+                "{rise} If it is the load channel's scale that is wrong, so are the recorded and the true loads.",
+                rise=message,
+            )
+            self._log(EventKind.LOAD_SCALE, message, rise.ratio)
         else:
-            self._log("scale check", message, rise.ratio)
+            self._log(EventKind.SCALE_CHECK, message, rise.ratio)
 
     def _await_return(self) -> None:
         if not self._loader_has_settled():

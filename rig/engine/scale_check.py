@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
+from analysis.messages import Message, error, note
+from analysis.remedies import StationLimit
 from analysis.units import Display
 from rig.program.plan import Plan
-
-SCALE_REFUSED = "scale refused"
 
 _OF_HIGHEST = 0.25  # of the highest pulse: such a load does under 1 % of that pulse's damage
 _OF_LOWEST = 0.5  # of the lowest pulse, since a slow load strains asphalt more than a quick one
@@ -33,17 +33,30 @@ class Rise:
         """Return whether they differ by no more than that share, or than so many newtons of friction and noise."""
         return abs(self.load - self.command) <= max(share * self.command, newtons)
 
-    def describe(self, display: Display) -> str:
+    def describe(self, display: Display) -> Message:
         load = display.show(self.load, "force", 3)
         command = display.show(self.command, "force", 3)
-        return f"The load rose by {load} when the command rose by {command}, a ratio of {self.ratio:.3f}."
+        return note(
+            "scale.checked",
+            "The load rose by {load} when the command rose by {command}, a ratio of {ratio:.3f}.",
+            load=load,
+            command=command,
+            ratio=self.ratio,
+        )
 
-    def refusal(self, display: Display) -> str:
+    def refusal(self, display: Display) -> Message:
         if self.ratio < _NO_RESPONSE:
-            advice = "Is the pressure on, and the controller in load control?"
-        else:
-            advice = (
-                "Check the scales of the load channel and of the command, and the controller's span. If the load "
-                "channel is known to be right, the station's limits.scale_error can allow the difference."
+            return error(
+                "scale.no-response",
+                "The check of the load's scale failed, so no pulse was applied. {rise} Is the pressure on, and the "
+                "controller in load control?",
+                rise=self.describe(display),
             )
-        return f"The check of the load's scale failed, so no pulse was applied. {self.describe(display)} {advice}"
+        return error(
+            "scale.refused",
+            "The check of the load's scale failed, so no pulse was applied. {rise} Check the scales of the load "
+            "channel and of the command, and the controller's span. If the load channel is known to be right, the "
+            "station's {scale_error_limit} can allow the difference.",
+            rise=self.describe(display),
+            scale_error_limit=StationLimit("scale_error"),
+        )

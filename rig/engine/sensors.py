@@ -5,6 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from analysis.events import EventKind
+from analysis.messages import Message, note, warning
+from analysis.remedies import StationLimit, TareStation
 from analysis.units import Display
 from rig.engine.monitor import Monitor
 from rig.station import Station
@@ -48,19 +51,28 @@ class Sensors:
         self._monitor.signals = replace(signals, zeros=zeros)
         self.tare = newtons
 
-    def refusal(self, load_floor: float) -> str | None:
+    def refusal(self, load_floor: float) -> Message | None:
         """Return why the hydraulics should stay off, if they should."""
         saturated = self._monitor.guards.saturated_lvdts(self._monitor.signals)
         if saturated:
-            return f"The {saturated[0]} LVDT is saturated, so no load is applied. Reseat it, or check its cable."
+            return warning(
+                "gauge.saturated",
+                "The {gauge} LVDT is saturated, so no load is applied. Reseat it, or check its cable.",
+                gauge=saturated[0],
+            )
         reading = self._mean("load")
         most_offset = max(self._station.tare, load_floor)
         weight = self._station.settings.limits.ram_weight.value
         if not self._monitor.zeroed and not -most_offset <= reading <= most_offset + weight:
-            return (
-                f"The load reads {self._force(reading)} with the hydraulics off, which is beyond the station's "
-                "limits.tare. Take off whatever bears on the cell, or give the ram's weight as limits.ram_weight. "
-                "If nothing bears on it: fatigue-rig tare STATION"
+            return warning(
+                "tare.too-large",
+                "The load reads {reading} with the hydraulics off, which is beyond the station's {tare_limit}. Take "
+                "off whatever bears on the cell, or give the ram's weight as {ram_weight_limit}. If nothing bears on "
+                "it: {tare_station}",
+                reading=self._force(reading),
+                tare_limit=StationLimit("tare"),
+                ram_weight_limit=StationLimit("ram_weight"),
+                tare_station=TareStation(),
             )
         return None
 
@@ -75,7 +87,12 @@ class Sensors:
         self.load_without_pressure = self._mean("load")
 
     def drop_tare(self) -> None:
-        self._log("tare", f"The {self._force(self.tare)} with the hydraulics off was a real load, and is not tared.")
+        message = note(
+            "tare.dropped",
+            "The {reading} with the hydraulics off was a real load, and is not tared.",
+            reading=self._force(self.tare),
+        )
+        self._log(EventKind.TARE, message)
         self._set_tare(0.0)
 
     def correct_tare(self, error: float, tolerance: float) -> bool:
@@ -92,7 +109,10 @@ class Sensors:
 
     def log_tare(self) -> None:
         if self.tare:
-            self._log("tare", f"The load read {self._force(self.tare)} with the hydraulics off: tared.", self.tare)
+            message = note(
+                "tare.taken", "The load read {reading} with the hydraulics off: tared.", reading=self._force(self.tare)
+            )
+            self._log(EventKind.TARE, message, self.tare)
 
     def tare_again(self, drift: float, load_floor: float) -> bool:
         """Take a drift of the zero off the load, if the station allows so much, and return whether it does."""
@@ -114,12 +134,14 @@ class Sensors:
 
     def keep_new_tare(self) -> None:
         if self.new_tare:
-            message = (
-                f"The load's zero had drifted by {self._force(self.new_tare)} against the controller's, and was "
-                "tared again at the preload. If the load channel drifted, earlier loads are recorded wrong by up to "
-                "that much. If the controller drifted, later ones are."
+            message = warning(
+                "tare.repeated",
+                "The load's zero had drifted by {drift} against the controller's, and was tared again at the "
+                "preload. If the load channel drifted, earlier loads are recorded wrong by up to that much. If the "
+                "controller drifted, later ones are.",
+                drift=self._force(self.new_tare),
             )
-            self._log("retare", message, self.new_tare)
+            self._log(EventKind.RETARE, message, self.new_tare)
         self.new_tare = 0.0
 
     def release(self) -> None:
@@ -163,11 +185,14 @@ class Sensors:
     def settle(self) -> None:
         """The same for good, now that the preload is on as it was."""
         for name, shift in self.carry_on().items():
-            message = (
-                f"The {name} LVDT moved by {self._display.show(shift, 'length', 3)} while the test stood still. It is "
-                "taken as reseated, and its curve goes on from the last deformation."
+            message = warning(
+                "gauge.reseated",
+                "The {gauge} LVDT moved by {shift} while the test stood still. It is taken as reseated, and its "
+                "curve goes on from the last deformation.",
+                gauge=name,
+                shift=self._display.show(shift, "length", 3),
             )
-            self._log("reseat", message, shift)
+            self._log(EventKind.RESEAT, message, shift)
             self._monitor.travel.rearm()
         self._last = {}
         self._shifts = self._monitor.signals.shifts

@@ -5,18 +5,19 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import cast
 
-from analysis.units import show_duration
+from analysis.events import EventKind, Status
+from analysis.messages import Message, error, note, warning
 from drivers.ports import BalancingLoader, Schedule, StreamingLoader
 from rig.engine.cutter import HOLD_SECONDS
 from rig.engine.instruments import Instruments
 from rig.engine.monitor import Monitor
 from rig.engine.sensors import Sensors
-from rig.engine.starting_point import StartingPoint
+from rig.engine.starting_point import StartingPoint, resumed
 from rig.engine.states import TRANSITIONS, Alarm, Ending, Phase
 from rig.engine.watch.compensation import LevelCompensator, RangeCompensator
 from rig.engine.watch.guards import load_floor
-from rig.engine.watch.program_limits import BAND, BAND_RETURN
-from rig.program.plan import BLOCK_END, GAUGE_OFF, GAUGE_OFF_PROMPT, LOAD_FOUND, LOAD_SEARCH, Plan
+from rig.engine.watch.program_limits import BAND_RETURN
+from rig.program.plan import GAUGE_OFF_PROMPT, Plan
 from rig.station import Station
 
 RAMP_SECONDS = 1.0
@@ -68,8 +69,8 @@ class Sequencer(ABC):
 
     def begin(self) -> None:
         if self._start_from.prompt_is_open:
-            self._log(GAUGE_OFF, GAUGE_OFF_PROMPT)
-            self._pauses.add(GAUGE_OFF)
+            self._log(EventKind.GAUGE_OFF, GAUGE_OFF_PROMPT)
+            self._pauses.add(EventKind.GAUGE_OFF)
         self._prepare()
         if self._attended:
             self.move(Phase.READY)
@@ -129,7 +130,7 @@ class Sequencer(ABC):
         elif request == "pause":
             self.pause("operator")
         elif request == "resume":
-            self._pauses &= {BAND, BLOCK_END, LOAD_SEARCH}
+            self._pauses &= {EventKind.TEMPERATURE, EventKind.BLOCK_END, EventKind.LOAD_SEARCH}
             self._instruments.clock.wait_for_person(False)
 
     def pause(self, cause: str) -> None:
@@ -140,11 +141,11 @@ class Sequencer(ABC):
 
     def pause_for(self, alarm: Alarm) -> None:
         """For the next load of a search, or for a person to take the gauge off."""
-        if alarm.kind == GAUGE_OFF:
+        if alarm.kind == EventKind.GAUGE_OFF:
             self._monitor.take_gauge_off()
         else:
             self._next_load = alarm
-        self.pause(GAUGE_OFF if alarm.kind == GAUGE_OFF else LOAD_SEARCH)
+        self.pause(EventKind.GAUGE_OFF if alarm.kind == EventKind.GAUGE_OFF else EventKind.LOAD_SEARCH)
 
     def send_trim(self) -> None:
         compensator, newtons_per_volt = self._monitor.compensator, self._station.channels["command"].scale.value
@@ -177,13 +178,16 @@ class Sequencer(ABC):
         if not self._instruments.loader.idle() or self._seconds_since(0) < LOOK_SECONDS:
             return self._after(LOOK_SECONDS, self._pressurise)
         if shown := self._stray_command():
-            return self._fail(
-                f"The command reads {shown} before any load was asked for. Check the loader and its read-back wire."
+            cause = error(
+                "command.stray",
+                "The command reads {command} before any load was asked for. Check the loader and its read-back wire.",
+                command=shown,
             )
+            return self._fail(cause)
         if reason := self._sensors.refusal(load_floor(self._plan, self._station)):
             self._attended = self.phase == Phase.READY
             self._instruments.clock.wait_for_person(self._attended)
-            return self._log("refused", reason) if self._attended else self._fail(reason)
+            return self._log(EventKind.REFUSED, reason) if self._attended else self._fail(reason)
         self._sensors.take_tare()
         self._sensors.carry_on()
         self._monitor.guards.pressurised = True
@@ -192,7 +196,7 @@ class Sequencer(ABC):
         self.move(Phase.SOAKING if self._plan.program.temperature else Phase.SEATING)
         if self._instruments.interlock:
             self._instruments.interlock.enable(self._station.settings.watchdog.value)
-        self._log("hydraulics", "Hydraulics enabled.")
+        self._log(EventKind.HYDRAULICS, note("hydraulics.enabled", "Hydraulics enabled."))
         return self._soak() if self.phase == Phase.SOAKING else self._seat()
 
     def _stray_command(self) -> str | None:
@@ -214,9 +218,10 @@ class Sequencer(ABC):
     def _soak(self) -> None:
         if not self._soaked():
             return self._after(1, self._soak)
+        message = note("temperature.soaked", "The temperature has been within its band for long enough.")
         self._log(
-            "soak",
-            "The temperature has been within its band for long enough.",
+            EventKind.SOAK,
+            message,
             self._monitor.signals.mean("temperature", 1),
         )
         self.move(Phase.SEATING)
@@ -247,7 +252,8 @@ class Sequencer(ABC):
 
     def _zero(self) -> None:
         self._monitor.zero(HOLD_SECONDS)
-        self._log("zero", "LVDTs zeroed at the preload.", self._monitor.signals.mean("load", HOLD_SECONDS))
+        message = note("gauge.zeroed", "LVDTs zeroed at the preload.")
+        self._log(EventKind.ZERO, message, self._monitor.signals.mean("load", HOLD_SECONDS))
 
     def _cycle(self) -> None:
         if self._attended:
@@ -291,7 +297,8 @@ class Sequencer(ABC):
             self._steady_since = self._now
         if self._monitor.cutter.in_cycle or self._seconds_since(self._steady_since) < LOOK_SECONDS - 1e-9:
             if self._seconds_since(self._entered) > 3 * self._monitor.blocks.timing.period + 10:
-                return self._fail("The loader went on pulsing after it was told to hold.")
+                cause = error("loader.did-not-hold", "The loader went on pulsing after it was told to hold.")
+                return self._fail(cause)
             return self._after(LOOK_SECONDS, self._await_hold)
         return self._paused()
 
@@ -299,32 +306,45 @@ class Sequencer(ABC):
         self.move(Phase.PAUSED)
         self._monitor.cutter.expect_nothing()
         cycle = self._monitor.cutter.begun
-        if BLOCK_END in self._pauses and cycle < self._plan.cycles:
+        if EventKind.BLOCK_END in self._pauses and cycle < self._plan.cycles:
             self._plan = self._plan.with_onset(cycle)
             self._monitor.blocks.follow(self._plan, cycle)
-            self._log(BLOCK_END, f"The block has ended at the onset of tertiary creep, after cycle {cycle}.")
+            message = note(
+                "block.ended", "The block has ended at the onset of tertiary creep, after cycle {cycle}.", cycle=cycle
+            )
+            self._log(EventKind.BLOCK_END, message)
         if step := self._next_load:
-            self._plan, self._next_load = self._plan.with_load(cycle, step.value or 0.0, step.kind == LOAD_FOUND), None
+            self._plan, self._next_load = (
+                self._plan.with_load(cycle, step.value or 0.0, step.kind == EventKind.LOAD_FOUND),
+                None,
+            )
             self._monitor.blocks.follow(self._plan, cycle)
-        self._pauses -= {BLOCK_END, LOAD_SEARCH, *[GAUGE_OFF] * self._nobody_there}
+        self._pauses -= {EventKind.BLOCK_END, EventKind.LOAD_SEARCH, *[EventKind.GAUGE_OFF] * self._nobody_there}
         if self._pauses:
-            self._log("pause", f"Paused at the preload after cycle {cycle}.")
+            message = note("test.paused", "Paused at the preload after cycle {cycle}.", cycle=cycle)
+            self._log(EventKind.PAUSE, message)
         if self._is_complete and not self._monitor.blocks.rest_before(cycle + 1):
             return self._end()
         return self._stay_paused()
 
     def _stay_paused(self) -> None:
-        if BAND in self._pauses and self._soaked():
-            self._pauses.discard(BAND)
-        self._instruments.clock.wait_for_person(bool(self._pauses - {BAND}))
+        if EventKind.TEMPERATURE in self._pauses and self._soaked():
+            self._pauses.discard(EventKind.TEMPERATURE)
+        self._instruments.clock.wait_for_person(bool(self._pauses - {EventKind.TEMPERATURE}))
         released = self._monitor.guards.lvdts_seated_at is None
-        if self._pauses - {BAND} and not released:
+        if self._pauses - {EventKind.TEMPERATURE} and not released:
             self._sensors.release()
         elif released and self._sensors.collapsed:
             self._monitor.seat_lvdts()
-            return self._fail("Every LVDT has moved on while the test was paused. Look at the specimen.")
+            cause = error(
+                "specimen.moved-in-pause", "Every LVDT has moved on while the test was paused. Look at the specimen."
+            )
+            return self._fail(cause)
         if not self._pauses and (stuck := self._monitor.guards.saturated_lvdts(self._monitor.signals)):
-            self._log("refused", f"The {stuck[0]} LVDT is saturated, so the test stays paused. Reseat it.")
+            message = warning(
+                "gauge.saturated", "The {gauge} LVDT is saturated, so the test stays paused. Reseat it.", gauge=stuck[0]
+            )
+            self._log(EventKind.REFUSED, message)
             self._pauses.add("operator")
         if self._pauses:
             return self._after(LOOK_SECONDS, self._stay_paused)
@@ -332,8 +352,7 @@ class Sequencer(ABC):
         self._monitor.seat_lvdts()
         cutter, seconds = self._monitor.cutter, self._seconds_since(self._entered)
         if seconds or not self._pause_was_planned:
-            rested = f"The specimen rested for {show_duration(seconds)}, and may have healed."
-            self._log("resume", f"Resumed after cycle {cutter.begun}. {rested}", seconds)
+            self._log(EventKind.RESUME, resumed(cutter.begun, seconds), seconds)
         self.move(Phase.SEATING)
         self._prepare()
         return self._seat()
@@ -341,13 +360,19 @@ class Sequencer(ABC):
     def _end(self) -> None:
         cycles = self._monitor.cutter.begun
         if self._plan.ends_in_runout:
-            self.ending = Ending("runout", f"The specimen ran out, unbroken, at {cycles} cycles.")
+            reason = note("test.runout", "The specimen ran out, unbroken, at {cycles} cycles.", cycles=cycles)
+            self.ending = Ending(Status.RUNOUT, reason)
         else:
             applied = f"{cycles} cycles"
             holds = self._monitor.blocks.holds_done
             if holds:
                 applied += " and 1 hold" if holds == 1 else f" and {holds} holds"
-            self.ending = Ending("completed", f"The program is complete after {applied}, and the specimen is unbroken.")
+            reason = note(
+                "test.completed",
+                "The program is complete after {applied}, and the specimen is unbroken.",
+                applied=applied,
+            )
+            self.ending = Ending(Status.COMPLETED, reason)
 
-    def _fail(self, reason: str) -> None:
-        self.ending = Ending("fault", reason)
+    def _fail(self, reason: Message) -> None:
+        self.ending = Ending(Status.FAULT, reason)

@@ -7,6 +7,7 @@ import numpy as np
 
 from analysis.cycles.filters import steady_mean
 from analysis.gauge_rule import GaugeRule
+from analysis.messages import error
 from drivers.ports import DeviceError, Samples
 from rig.station import LVDTS, Station
 
@@ -48,7 +49,13 @@ class Signals:
 
     def in_step(self, block: Samples, due: int) -> Samples:
         if block.first != due or len(block.volts) != len(self.volts):
-            raise DeviceError("Acquisition", f"samples were lost: number {block.first} came where {due} was due.")
+            cause = error(
+                "acquisition.samples-lost",
+                "samples were lost: number {received} came where {expected} was due.",
+                received=block.first,
+                expected=due,
+            )
+            raise DeviceError("Acquisition", cause)
         return block
 
     def extended(self, block: Samples, history: int) -> "Signals":

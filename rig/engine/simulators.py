@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import configs
 from analysis.errors import excerpt, suggestion
+from analysis.messages import error
 from analysis.readers.yaml.document import read_text
 from analysis.record import FIRST_METHOD
 from rig.engine.instruments import DirectLoader, Instruments
@@ -68,7 +69,12 @@ def simulated_instruments(
 
     settings = station.settings.simulator
     if settings.mishap and settings.mishap not in MISHAPS:
-        cause = f"no mishap is called {excerpt(settings.mishap)}. {suggestion(settings.mishap, MISHAPS)}"
+        cause = error(
+            "simulator.unknown-mishap",
+            "no mishap is called {given}. {suggestion}",
+            given=excerpt(settings.mishap),
+            suggestion=suggestion(settings.mishap, MISHAPS),
+        )
         raise station.document.error(cause, "simulator", "mishap")
     setpoint = _chamber_setpoint(plan, station)
     if setpoint is None:

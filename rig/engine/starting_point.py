@@ -8,15 +8,15 @@ import numpy as np
 from analysis.cycles.breaks import gauges
 from analysis.cycles.fracture import Verdict, crack_verdict
 from analysis.cycles.rows import DIRECTIONS, UNITS, blank_rows, columns_of
+from analysis.events import EventKind, Outcome, Status
 from analysis.gauge_rule import GaugeRule
-from analysis.messages import Message, warning
+from analysis.messages import Message, note, warning
 from analysis.record import Event, Hold
 from analysis.specimen.measured import measured
 from analysis.units import show_duration
 from rig.engine.hold_progress import LEAST_REMAINDER, HoldProgress, closing_event
-from rig.engine.scale_check import SCALE_REFUSED
 from rig.engine.watch.slips import slips_in
-from rig.program.plan import GAUGE_OFF, Plan
+from rig.program.plan import Plan
 from rig.station import Station
 from rig.store.contents import now
 from rig.store.reader import Run
@@ -69,17 +69,15 @@ class StartingPoint:
         if last_hold:
             ended = last_hold.end or state.time
         time = max(state.time + away, ended)
-        message = (
-            f"Resumed after cycle {cycles}. The specimen rested for {show_duration(time - ended)}, and may have healed."
-        )
+        message = resumed(cycles, time - ended)
         progress, events = hold_progress(run, plan)
-        events.append(Event(time, cycles, "resume", message, time - ended, now()))
+        events.append(Event(time, cycles, EventKind.RESUME, message, time - ended, now()))
         if doubt := unrecorded_cycles(run, plan, station):
-            events.append(Event(time, cycles, "doubt", doubt[0], doubt[1], now()))
+            events.append(Event(time, cycles, EventKind.UNCERTAINTY, doubt[0], doubt[1], now()))
         unsure = None
-        if record.outcome == "unsure":
+        if record.outcome == Outcome.UNSURE:
             unsure = Verdict("unsure", record.suspected_cycle, "that was in doubt when the run was resumed")
-            events.append(Event(time, cycles, "doubt", unsure.sentence, None, now()))
+            events.append(Event(time, cycles, EventKind.UNCERTAINTY, verdict_message(unsure), None, now()))
         rows = _whole_rows(run)
         columns = columns_of(rows)
         deformations = {name: _last_known(columns[f"{name}_permanent"]) for name in gauges(columns)}
@@ -94,14 +92,14 @@ class StartingPoint:
             zeros=state.zeros,
             trim=state.trim if keeps_timing else 1.0,
             lift=state.lift if keeps_timing else 0.0,
-            gauge_is_off=any(event.kind == GAUGE_OFF for event in record.events),
+            gauge_is_off=any(event.kind == EventKind.GAUGE_OFF for event in record.events),
             prompt_is_open=prompt_is_open(run),
             shifts=state.shifts or {},
             slipped={
                 name: sum(size for _, size in slips_in(columns, name, record.gauge_rule)) for name in gauges(columns)
             },
             doubt=crack_verdict(record.crack) if record.crack else unsure,
-            ruled_whole=cycles * (record.status == "unbroken"),
+            ruled_whole=cycles * (record.status == Status.UNBROKEN),
             rows=rows,
             gauge_rule=record.gauge_rule,
             stored_gauge_rule=run.header.gauge_rule,
@@ -136,7 +134,7 @@ def _deformations(hold: Hold) -> dict[str, np.ndarray]:
 
 def prompt_is_open(run: Run) -> bool:
     """Return whether the run ended while it waited for its horizontal gauge to be taken off."""
-    prompts = [event.cycle for event in run.record.events if event.kind == GAUGE_OFF]
+    prompts = [event.cycle for event in run.record.events if event.kind == EventKind.GAUGE_OFF]
     return bool(prompts) and run.record.count <= prompts[-1]
 
 
@@ -152,10 +150,31 @@ def _last_known(values: np.ndarray) -> float:
     return float(values[np.isfinite(values)][-1])
 
 
+def verdict_message(verdict: Verdict) -> Message:
+    """Return the verdict on a specimen that has fractured, or may have."""
+    if verdict.outcome == Outcome.FRACTURED:
+        return note("specimen.fractured", "{sentence}", sentence=verdict.sentence, cycle=verdict.cycle)
+    return warning("specimen.may-have-fractured", "{sentence}", sentence=verdict.sentence, cycle=verdict.cycle)
+
+
+def resumed(cycle: int, seconds: float) -> Message:
+    """Return the note with which a test goes on after a rest of so many seconds."""
+    return note(
+        "test.resumed",
+        "Resumed after cycle {cycle}. The specimen rested for {rest}, and may have healed.",
+        cycle=cycle,
+        rest=show_duration(seconds),
+    )
+
+
 def _stood_still(run: Run) -> bool:
     """Return whether the loader had been held, or never started, when the run ended."""
-    kinds = [event.kind for event in run.record.events if event.kind in ("pause", "resume", SCALE_REFUSED)]
-    return bool(kinds) and kinds[-1] != "resume"
+    kinds = [
+        event.kind
+        for event in run.record.events
+        if event.kind in (EventKind.PAUSE, EventKind.RESUME, EventKind.SCALE_REFUSED)
+    ]
+    return bool(kinds) and kinds[-1] != EventKind.RESUME
 
 
 def _unrecorded_hold(station: Station) -> Message:
@@ -172,14 +191,17 @@ def _unrecorded_hold(station: Station) -> Message:
     )
 
 
-def unrecorded_cycles(run: Run, plan: Plan, station: Station) -> tuple[str, float | None] | None:
+def unrecorded_cycles(run: Run, plan: Plan, station: Station) -> tuple[Message, float | None] | None:
     """What the specimen may have received while nothing was recording."""
-    if run.state.status in ("stopped", "fractured", "failed"):
+    if run.state.status in (Status.STOPPED, Status.FRACTURED, Status.FAILED):
         return None
-    if run.state.status == "fault" and _stood_still(run):
+    if run.state.status == Status.FAULT and _stood_still(run):
         return None
-    if any(event.kind == "damage" and event.cycle == run.record.count for event in run.record.events):
-        return "Part of the record was lost: any number of cycles may be missing from its end.", None
+    if any(event.kind == EventKind.DAMAGE and event.cycle == run.record.count for event in run.record.events):
+        message = warning(
+            "cycles.lost", "Part of the record was lost: any number of cycles may be missing from its end."
+        )
+        return message, None
     if not plan.is_uniform:
         holds = run.record.holds
         if holds and holds[-1].end is None:
@@ -188,16 +210,21 @@ def unrecorded_cycles(run: Run, plan: Plan, station: Station) -> tuple[str, floa
         if upcoming is None or not upcoming.shape.is_counted:  # the loader had no pulse left to play
             return None
     if station.settings.interlock is None:
-        return (
+        message = warning(
+            "cycles.unrecorded-without-interlock",
             "The station has no interlock: any number of cycles may have been applied while nothing was recording.",
+        )
+        return (
+            message,
             None,
         )
     period = plan.timing_of(run.record.count + 1).period
     usual, most = (
         int(np.ceil((unwritten + station.settings.watchdog.value) / period)) + 1 for unwritten in (1, 1 + STALL_SECONDS)
     )
-    text = f"Up to {usual} cycles may have been applied after the last recorded one, before the hydraulics dropped"
-    if run.state.status == "fault":
-        return f"{text}.", usual
+    template = "Up to {usual} cycles may have been applied after the last recorded one, before the hydraulics dropped"
+    if run.state.status == Status.FAULT:
+        return warning("cycles.unrecorded", template + ".", usual=usual), usual
     # The disk that would have recorded its own stall is the one that stalled.
-    return f"{text}; or up to {most}, if the disk had stalled when the engine died.", most
+    template += "; or up to {most}, if the disk had stalled when the engine died."
+    return warning("cycles.unrecorded", template, usual=usual, most=most), most

@@ -91,7 +91,7 @@ def _method(document: Document, folder: Path | None, stored: Basis | None) -> Me
             return stored_method(stored.method_file, name, stored.method_as_installed)
         return load_method(name, folder or Path())
     except InputError as failure:
-        raise document.error(failure.message.prefixed("method: "), "method") from None
+        raise document.error(failure.message.at("method"), "method") from None
 
 
 def _merged(of_method: Any, own: Any) -> Any:
@@ -120,7 +120,7 @@ def _program_by(method: Method, document: Document) -> Program:
         return validate(Program, document, data=data)
     except PlacedError as failure:
         if failure.place and failure.place[0] not in own and failure.place[0] in method.program:
-            raise document.error(failure.cause.prefixed(f"method: in {method.name}, "), "method") from None
+            raise document.error(failure.cause.prefixed(f"in {method.name}, ").at("method"), "method") from None
         raise
 
 
@@ -160,12 +160,13 @@ def _earlier(document: Document, program: Program, key: str, folder: Path | None
             return mean_result(path, key, program.specimen.mix)
         mpa = parse_quantity(text, "stress").value
         if not 0 < mpa < 1e6:
-            raise ValueError(f"{text} must be above zero.")
+            cause = error("figure.not-positive", "{text} must be above zero.", text=text)
+            raise ValueError(cause)
         return Earlier(mpa)
     except InputError as failure:
-        raise document.error(failure.message.prefixed(f"{key}: "), key) from None
+        raise document.error(failure.message.at(key), key) from None
     except ValueError as failure:
-        raise document.error(error("program.bad-figure", "{key}: {cause}", key=key, cause=failure), key) from None
+        raise document.error(error("program.bad-figure", "{cause}", cause=failure).at(key), key) from None
 
 
 def _value(result: SpecimenResult, key: str) -> float | None:

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, PlainValidator, WithJsonSchema, model_validator
 
 from analysis.geometry import Geometry
+from analysis.messages import error
 from analysis.readers.yaml.fields import (
     MAX_COUNT,
     AnyCase,
@@ -58,14 +59,24 @@ class Specimen(Section):
     @model_validator(mode="after")
     def _possible(self) -> Self:
         if self.strip_width.value > self.diameter.value / 2:
-            raise KeyProblem(f"the strip, {self.strip_width}, is wider than half the diameter.", "strip_width")
+            cause = error(
+                "specimen.strip-too-wide",
+                "the strip, {strip_width}, is wider than half the diameter.",
+                strip_width=self.strip_width,
+            )
+            raise KeyProblem(cause, "strip_width")
         if self.gauge_length and not 0.1 <= self.gauge_length.value / self.diameter.value <= 1.001:
-            raise KeyProblem("the gauge length must be from a tenth of the diameter to the whole.", "gauge_length")
+            cause = error(
+                "specimen.gauge-length", "the gauge length must be from a tenth of the diameter to the whole."
+            )
+            raise KeyProblem(cause, "gauge_length")
         in_air = self.saturated_mass or self.dry_mass
         if in_air and self.submerged_mass and self.submerged_mass.value >= in_air.value:
-            raise KeyProblem("the submerged mass must be less than the mass in air.", "submerged_mass")
+            cause = error("specimen.submerged-mass", "the submerged mass must be less than the mass in air.")
+            raise KeyProblem(cause, "submerged_mass")
         if self.dry_mass and self.saturated_mass and self.saturated_mass.value < self.dry_mass.value:
-            raise KeyProblem("the saturated mass cannot be less than the dry mass.", "saturated_mass")
+            cause = error("specimen.saturated-mass", "the saturated mass cannot be less than the dry mass.")
+            raise KeyProblem(cause, "saturated_mass")
         return self
 
     @property
@@ -125,11 +136,18 @@ class Pulse(Section):
 
     def _check_duration(self) -> None:
         if self.shape == "sine" and self.duration and abs(self.duration.value / self.period - 1) > 0.01:
-            raise KeyProblem("a sine fills its period. Remove 'duration', or use a haversine.", "duration")
+            cause = error("pulse.sine-duration", "a sine fills its period. Remove 'duration', or use a haversine.")
+            raise KeyProblem(cause, "duration")
         if self.seconds > self.period * (1 + 1e-9):
+            cause = error(
+                "pulse.longer-than-period",
+                "the pulse's duration, {duration}, is longer than its period, {period:.4g} s at {frequency}.",
+                duration=self.duration or "by default 0.4 s",
+                period=self.period,
+                frequency=self.frequency,
+            )
             raise KeyProblem(
-                f"the pulse's duration, {self.duration or 'by default 0.4 s'}, is longer than "
-                f"its period, {self.period:.4g} s at {self.frequency}.",
+                cause,
                 "duration" if self.duration else "frequency",
             )
 
@@ -156,7 +174,9 @@ class Peak(Section):
         given = [key for key in keys if getattr(self, key) is not None]
         if len(given) != 1:
             choices = " or ".join(f"'{key}'" for key in keys)
-            raise KeyProblem(f"give {'only ' if given else ''}one of {choices}.", *given[-1:])
+            if given:
+                raise KeyProblem(error("key.only-one-of", "give only one of {choices}.", choices=choices), given[-1])
+            raise KeyProblem(error("key.one-of", "give one of {choices}.", choices=choices))
 
 
 class SpectrumLevel(Peak):
@@ -173,8 +193,9 @@ def _repeats(value: Any) -> int | str:
         return UNTIL_FRACTURE
     try:
         return whole(1, MAX_COUNT)(value)
-    except ValueError as error:
-        raise ValueError(f"{error} Give a count, or '{UNTIL_FRACTURE}'.") from None
+    except ValueError as failure:
+        cause = error("block.bad-repeat", "{cause} Give a count, or '{word}'.", cause=failure, word=UNTIL_FRACTURE)
+        raise ValueError(cause) from None
 
 
 _REPEATS_SCHEMA = {"anyOf": [{"type": "integer", "minimum": 1}, {"const": UNTIL_FRACTURE}]}
@@ -229,19 +250,29 @@ class Block(Peak):
         self.one_of(*_BLOCK_KEYS)
         kind = next(key for key in _BLOCK_KEYS if getattr(self, key) is not None)
         if foreign := sorted(self.model_fields_set - _BLOCK_KEYS[kind]):
-            raise KeyProblem(f"'{foreign[0]}' does not belong in a block with '{kind}'.", foreign[0])
+            cause = error(
+                "block.foreign-key", "'{key}' does not belong in a block with '{kind}'.", key=foreign[0], kind=kind
+            )
+            raise KeyProblem(cause, foreign[0])
         if kind == "repeat" and self.blocks is None:
-            raise KeyProblem("'repeat' needs 'blocks' to repeat.")
+            cause = error("block.nothing-to-repeat", "'repeat' needs 'blocks' to repeat.")
+            raise KeyProblem(cause)
         if "cycles" in _BLOCK_KEYS[kind]:
             self.one_of(*(key for key in ("cycles", "until", "life_fraction", "hold") if key in _BLOCK_KEYS[kind]))
         if self.hold and self.pulse:
-            raise KeyProblem("a hold has no pulse.", "pulse")
+            cause = error("hold.has-pulse", "a hold has no pulse.")
+            raise KeyProblem(cause, "pulse")
         if self.rise and not self.hold:
-            raise KeyProblem("only a hold has a 'rise'.", "rise")
+            cause = error("block.rise-without-hold", "only a hold has a 'rise'.")
+            raise KeyProblem(cause, "rise")
         if self.random and self.until == "tertiary":
-            raise KeyProblem("only a block of equal pulses can end at the onset of tertiary creep.", "until")
+            cause = error(
+                "block.random-until-tertiary", "only a block of equal pulses can end at the onset of tertiary creep."
+            )
+            raise KeyProblem(cause, "until")
         if self.random and abs((total := sum(level.share for level in self.random)) - 1) > 0.011:
-            raise KeyProblem(f"the shares add up to {total:.4g}, not to 1.", "random")
+            cause = error("block.shares", "the shares add up to {total:.4g}, not to 1.", total=total)
+            raise KeyProblem(cause, "random")
         return self
 
 
@@ -261,10 +292,17 @@ class Limit(Section):
     @model_validator(mode="after")
     def _has_threshold(self) -> Self:
         if not self.above and not self.below:
-            raise KeyProblem("a limit needs 'above' or 'below'.")
+            cause = error("limit.no-threshold", "a limit needs 'above' or 'below'.")
+            raise KeyProblem(cause)
         for key, threshold in (("above", self.above), ("below", self.below)):
             if threshold and threshold.unit.kind != WATCHED_KINDS[self.watch]:
-                raise KeyProblem(f"a limit on '{self.watch}' needs a unit of {WATCHED_KINDS[self.watch]}.", key)
+                cause = error(
+                    "limit.wrong-unit",
+                    "a limit on '{watch}' needs a unit of {kind}.",
+                    watch=self.watch,
+                    kind=WATCHED_KINDS[self.watch],
+                )
+                raise KeyProblem(cause, key)
         return self
 
 
@@ -279,7 +317,8 @@ class Chamber(Section):
     @model_validator(mode="after")
     def _has_width(self) -> Self:
         if self.band.span <= 0:
-            raise KeyProblem("the band must be above zero.", "band")
+            cause = error("temperature.no-band", "the band must be above zero.")
+            raise KeyProblem(cause, "band")
         return self
 
 
@@ -295,11 +334,14 @@ class Failure(Section):
     @model_validator(mode="after")
     def _has_criterion(self) -> Self:
         if not (self.stiffness or self.past_peak or self.horizontal or self.vertical):
-            raise KeyProblem("give 'stiffness', 'past_peak', 'horizontal' or 'vertical'.")
+            cause = error("failure.no-criterion", "give 'stiffness', 'past_peak', 'horizontal' or 'vertical'.")
+            raise KeyProblem(cause)
         if self.past_peak and not 0.03 <= self.past_peak <= 0.5:
-            raise KeyProblem("the fall must be from 3 to 50 %.", "past_peak")
+            cause = error("failure.fall", "the fall must be from 3 to 50 %.")
+            raise KeyProblem(cause, "past_peak")
         if self.stiffness and self.stiffness > 0.9:
-            raise KeyProblem("this is the stiffness that is left, and may be 90 % at most.", "stiffness")
+            cause = error("failure.stiffness", "this is the stiffness that is left, and may be 90 % at most.")
+            raise KeyProblem(cause, "stiffness")
         return self
 
 
@@ -346,5 +388,5 @@ class Program(Section):
     @model_validator(mode="after")
     def _has_blocks(self) -> Self:
         if not self.blocks:
-            raise KeyProblem("'blocks' is missing.", "blocks")
+            raise KeyProblem(error("key.missing", "'{key}' is missing.", key="blocks"), "blocks")
         return self

@@ -7,7 +7,9 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import ClassVar
 
+from analysis.events import EventKind
 from analysis.life_curve import LifeCurve, NoReference
+from analysis.messages import warning
 from analysis.method import Method
 from analysis.methods import bare_method
 from analysis.readers.yaml.document import Document, Place
@@ -20,8 +22,10 @@ from rig.program.method import Basis
 from rig.program.model import Program
 from rig.program.segments import Control, Segment, Shape, Step, Timing, first_part
 
-BLOCK_END, LOAD_SEARCH, LOAD_FOUND, GAUGE_OFF = "block end", "load search", "load found", "gauge off"
-GAUGE_OFF_PROMPT = "The test pauses at the preload. Then take the horizontal gauge off the specimen, and resume."
+GAUGE_OFF = EventKind.GAUGE_OFF
+GAUGE_OFF_PROMPT = warning(
+    "gauge.take-off", "The test pauses at the preload. Then take the horizontal gauge off the specimen, and resume."
+)
 SEARCH_PULSES = 3
 STANDSTILL = Break(4.0)
 """Time for the engine to hold the loader before its next pulse."""
@@ -83,7 +87,7 @@ class Plan(ABC):
     search: Search | None = None
     gauge_off_after: int | None = None
     """The last cycle with the horizontal gauge."""
-    doubts: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
     similar: tuple[Broken, ...] = ()
     """For the forecast. They too are stored with the run."""
     shown_in: Display | None = None

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from analysis.errors import as_path
 from analysis.life_curve import LifeCurve
+from analysis.messages import error
 from analysis.readers.text import encoding_doubts
 from analysis.readers.yaml.document import parse, read_text
 from rig.program import kinds
@@ -20,7 +21,7 @@ def load_program(path: str | Path) -> Plan:
     """Read and check a program file."""
     path = as_path("program", path)
     plan = parse_program(read_text(path), str(path), path.parent)
-    return replace(plan, doubts=(*plan.doubts, *encoding_doubts(path)))
+    return replace(plan, warnings=(*plan.warnings, *encoding_doubts(path)))
 
 
 def parse_program(
@@ -32,7 +33,10 @@ def parse_program(
     plans = (module.plan_of(reading, folder, reference) for module in modules if module is not pulses)
     plan = next(filter(None, plans), None) or pulses.plan_of(reading, folder, reference)
     if reading.method and reading.method.is_one_curve != plan.keeps_curve:
-        raise reading.document.error(f"these blocks are of another kind of test than {reading.method.name}.", "blocks")
+        cause = error(
+            "method.other-kind", "these blocks are of another kind of test than {method}.", method=reading.method.name
+        )
+        raise reading.document.error(cause, "blocks")
     departures = (*reading.departures, *plan.departures)
     return replace(plan, method=reading.method, basis=reading.basis, departures=departures)
 

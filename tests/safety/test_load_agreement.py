@@ -5,7 +5,8 @@ import pytest
 
 from analysis.cycles.reduction import LoadCurves, Reduction
 from analysis.cycles.rows import blank_rows
-from rig.engine.watch.load_agreement import CLIPPED, DRIFT, HUM, LIFT_OFF, PEAK, SCALE, SPIKES, LoadAgreement
+from analysis.events import EventKind
+from rig.engine.watch.load_agreement import LoadAgreement
 from tests.safety.made_up import PRELOAD, plan, station
 
 GRID = np.arange(0, 1000, 0.25)  # in samples, and so fine that a width loses little in rounding
@@ -91,7 +92,7 @@ def test_a_wrong_scale_is_a_warning_and_a_low_one_ends_compensation(extra, sampl
     given = alarms(
         cycles(command / true_over_read, command), extra, scale_error=limit, checked_ratio=1 / true_over_read
     )
-    assert [(alarm.kind, alarm.action) for alarm in given] == ([(SCALE, action)] if action else [])
+    assert [(alarm.kind, alarm.action) for alarm in given] == ([(EventKind.LOAD_SCALE, action)] if action else [])
     if action:
         assert given[0].value == pytest.approx(1 / true_over_read)
         assert ("switched off" in given[0].message) == (action == "trim")
@@ -108,7 +109,7 @@ def test_the_mean_error_that_moves_the_ram_on_by_the_creep_is_no_wrong_scale(los
     reduced.rows["load_peak"] = 5000
     reduced.rows["load_valley"] = 1200
     given = findings(reduced, "pulse: {shape: sine, frequency: 0.5 Hz}", rate=500, checked_ratio=0.96)
-    assert ((SCALE, "trim") in given) == warns
+    assert ((EventKind.LOAD_SCALE, "trim") in given) == warns
 
 
 @pytest.mark.parametrize(("early_loss", "warns"), [(0, True), (40, False)])
@@ -118,12 +119,12 @@ def test_creep_excuses_a_low_mean_only_on_a_loop_that_needed_it_from_the_start(e
     reduced = cycles(command, command, count=14, lag=0.025, vertical_permanent=0.05 * np.arange(14))
     reduced.curves.load[:7] -= early_loss
     reduced.curves.load[7:] *= 0.94
-    assert ((SCALE, "trim") in findings(reduced, SINE)) == warns
+    assert ((EventKind.LOAD_SCALE, "trim") in findings(reduced, SINE)) == warns
 
 
 def test_a_rest_that_the_servo_disturbs_does_not_hide_a_wrong_scale():
     disturbed = cycles(1.053 * pulse(), load_valley=1.053 * PRELOAD + 7)
-    assert findings(disturbed) == [(SCALE, "log")]
+    assert findings(disturbed) == [(EventKind.LOAD_SCALE, "log")]
 
 
 @pytest.mark.parametrize(("gain", "warns"), [(1, False), (0.999, False), (1.04, False), (1.05, True)])
@@ -138,11 +139,11 @@ def test_a_drift_is_told_from_a_wrong_scale(peak, within, beyond, sign):
     command = pulse(peak)
     assert findings(cycles(command + sign * within, command), peak=peak) == []
     (alarm,) = alarms(cycles(command + sign * beyond, command), peak=peak)
-    assert (alarm.kind, alarm.action) == (DRIFT, "log")
+    assert (alarm.kind, alarm.action) == (EventKind.LOAD_DRIFT, "log")
     assert alarm.value == pytest.approx(sign * beyond)
 
 
-@pytest.mark.parametrize(("drift", "expected"), [(23.9, []), (24.1, [(DRIFT, "log")])])
+@pytest.mark.parametrize(("drift", "expected"), [(23.9, []), (24.1, [(EventKind.LOAD_DRIFT, "log")])])
 def test_a_drift_is_measured_alike_at_another_frequency(drift, expected):
     assert findings(cycles(pulse() + drift), "pulse: {frequency: 0.5 Hz, duration: 0.8 s}", rate=500) == expected
     high_rest = cycles(pulse() + drift, load_valley=200)
@@ -151,7 +152,7 @@ def test_a_drift_is_measured_alike_at_another_frequency(drift, expected):
 
 @pytest.mark.parametrize(("gain", "warns"), [(1.046, False), (1.048, True)])
 def test_a_wrong_scale_is_found_beside_a_drift(gain, warns):
-    assert ((SCALE, "log") in findings(cycles(gain * pulse() + 50))) == warns
+    assert ((EventKind.LOAD_SCALE, "log") in findings(cycles(gain * pulse() + 50))) == warns
 
 
 @pytest.mark.parametrize("mean_error", [0, 10, -15])
@@ -159,7 +160,7 @@ def test_friction_that_leaves_the_rest_high_but_not_the_mean_is_no_drift(mean_er
     assert findings(cycles(pulse() + mean_error, load_valley=PRELOAD + 30)) == []
 
 
-@pytest.mark.parametrize(("duration", "kind"), [(985, DRIFT), (995, SCALE)])
+@pytest.mark.parametrize(("duration", "kind"), [(985, EventKind.LOAD_DRIFT), (995, EventKind.LOAD_SCALE)])
 def test_without_a_rest_a_drift_shows_as_a_wrong_scale(duration, kind):
     command = pulse(samples=duration)
     assert findings(cycles(command + 150, command), f"pulse: {{duration: {duration} ms}}") == [(kind, "log")]
@@ -172,7 +173,7 @@ def test_without_a_rest_a_drift_shows_as_a_wrong_scale(duration, kind):
 def test_a_flat_top_is_clipping_and_no_wrong_scale(peak, flat_at, warns):
     given = alarms(cycles(np.minimum(pulse(peak), flat_at), pulse(peak)))
     assert [(alarm.kind, alarm.action, alarm.value) for alarm in given] == (
-        [(CLIPPED, "trim", flat_at)] if warns else []
+        [(EventKind.LOAD_CLIPPED, "trim", flat_at)] if warns else []
     )
 
 
@@ -180,7 +181,7 @@ def test_a_flat_top_is_clipping_and_no_wrong_scale(peak, flat_at, warns):
 def test_lift_off_is_under_a_quarter_of_the_preload_for_over_20_ms(load, milliseconds, warns):
     curve = np.where((GRID >= 400) & (400 + milliseconds > GRID), load, pulse())
     given = alarms(cycles(curve))
-    assert [alarm.kind for alarm in given] == ([LIFT_OFF] if warns else [])
+    assert [alarm.kind for alarm in given] == ([EventKind.LIFT_OFF] if warns else [])
     if warns:
         assert given[0].value == pytest.approx(milliseconds / 1000)
         assert "for 20 ms" in given[0].message
@@ -190,7 +191,7 @@ def test_lift_off_is_under_a_quarter_of_the_preload_for_over_20_ms(load, millise
 def test_hum_must_be_over_its_share_of_the_peak_and_over_the_floor(peak, within, beyond):
     assert findings(cycles(pulse(peak), pulse(peak), load_hum=within)) == []
     (alarm,) = alarms(cycles(pulse(peak), pulse(peak), load_hum=beyond))
-    assert (alarm.kind, alarm.action, alarm.value) == (HUM, "log", beyond)
+    assert (alarm.kind, alarm.action, alarm.value) == (EventKind.LOAD_HUM, "log", beyond)
 
 
 @pytest.mark.parametrize(("share", "warns"), [(1.044, False), (1.046, True), (0.956, False), (0.954, True)])
@@ -198,7 +199,7 @@ def test_missed_peaks_are_a_warning_only_without_compensation(share, warns):
     reduced = cycles(pulse(), load_target=4000 / share)
     assert findings(reduced) == []
     given = [(alarm.kind, alarm.value) for alarm in alarms(reduced, NO_COMPENSATION)]
-    assert given == ([(PEAK, pytest.approx(share))] if warns else [])
+    assert given == ([(EventKind.LOAD_PEAK, pytest.approx(share))] if warns else [])
 
 
 @pytest.mark.parametrize(("flat_tops", "cycle"), [("1001", None), ("1011", 4), ("111", 3)])
@@ -212,7 +213,7 @@ def test_clipping_must_show_in_three_of_four_cycles(flat_tops, cycle):
 
 def test_cycles_at_other_levels_do_not_hide_a_finding():
     reduced = cycles(pulse(), count=20, load_target=[1000, 1000, 1000, 4000] * 5, load_hum=[0, 0, 0, 200] * 5)
-    assert [(alarm.kind, alarm.sample) for alarm in alarms(reduced)] == [(HUM, 20)]
+    assert [(alarm.kind, alarm.sample) for alarm in alarms(reduced)] == [(EventKind.LOAD_HUM, 20)]
 
 
 @pytest.mark.parametrize(
@@ -224,7 +225,7 @@ def test_what_the_mean_has_lost_since_the_scale_check_counts_twice(checked_ratio
     watch = make_watch(SINE)
     watch.note_scale_check(checked_ratio, 0)
     given = check(watch, cycles(mean_ratio * command, command), list(range(8)))
-    assert [(alarm.kind, alarm.action) for alarm in given] == ([(SCALE, "trim")] if warns else [])
+    assert [(alarm.kind, alarm.action) for alarm in given] == ([(EventKind.LOAD_SCALE, "trim")] if warns else [])
 
 
 @pytest.mark.parametrize(
@@ -265,5 +266,5 @@ def test_a_small_error_of_scale_on_a_high_preload_is_no_drift(gain):
 def test_a_cycle_with_too_many_spikes_is_named_and_not_compensated(raw_peak, noise, is_spoilt):
     reduced = cycles(pulse(), count=1, load_raw_peak=raw_peak, load_noise=noise)
     agreement = make_watch().check(reduced.rows, reduced.curves, [1])
-    assert [alarm.kind for alarm in agreement.alarms] == ([SPIKES] if is_spoilt else [])
+    assert [alarm.kind for alarm in agreement.alarms] == ([EventKind.LOAD_SPIKES] if is_spoilt else [])
     assert np.isnan(agreement.trusted_peaks[0]) == is_spoilt

@@ -7,12 +7,11 @@ import math
 
 import pytest
 
+from analysis.events import EventKind
 from drivers.ports import Train
 from rig.engine.scale_check import Rise, check_load
 from rig.engine.starting_point import StartingPoint
 from rig.engine.states import Phase
-from rig.engine.watch.load_agreement import SCALE
-from rig.engine.watch.program_limits import BAND
 from tests.safety.bench import ZEROS, Bench
 from tests.safety.made_up import plan, station
 
@@ -151,7 +150,7 @@ def test_a_drift_is_tared_from_80_percent_of_what_gives_a_warning(drift, is_tare
 def test_after_a_pause_without_a_person_the_scale_is_checked_again_only_for_a_drift(drift, checks):
     program = plan("temperature: {target: 20 degC, band: 1 degC, soak: 1 s, outside: pause}")
     bench = Bench(program).reach(Phase.CYCLING).pulse(500)
-    bench.sequencer.pause(BAND)
+    bench.sequencer.pause(EventKind.TEMPERATURE)
     bench.reach(Phase.PAUSED).offset = drift
     assert len(bench.reach(Phase.CYCLING).logged("scale check")) == checks
 
@@ -226,7 +225,7 @@ def test_a_quarter_of_the_floor_is_taken_for_friction_without_a_warning(short_by
     bench = Bench(plan(blocks=LOW_PULSES)).run(2200)
     bench.offset = -short_by
     assert bool(bench.run(4000).orders("start")) == passes
-    assert not bench.logged(SCALE)
+    assert not bench.logged(EventKind.LOAD_SCALE)
 
 
 @pytest.mark.parametrize(("short_by", "passes"), [(40, True), (40.5, False)])
@@ -257,7 +256,7 @@ def test_the_monitor_is_told_the_line_that_the_check_showed():
     assert bench.reach(Phase.CYCLING).monitor.checked_line == pytest.approx((0.96, 8), abs=0.001)
 
 
-@pytest.mark.parametrize(("gain", "kind"), [(0.96, "scale check"), (0.95, SCALE)])
+@pytest.mark.parametrize(("gain", "kind"), [(0.96, "scale check"), (0.95, EventKind.LOAD_SCALE)])
 def test_a_disagreement_that_the_station_allows_is_still_a_warning(gain, kind):
     bench = Bench(rig=station(scale_error="20 %"), gain=gain).reach(Phase.CYCLING)
     assert bench.events[-1].kind == kind

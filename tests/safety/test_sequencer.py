@@ -4,18 +4,17 @@ from dataclasses import replace
 
 import pytest
 
+from analysis.events import EventKind
 from drivers.ports import Rest, Train
 from rig.engine.starting_point import StartingPoint
 from rig.engine.states import Alarm, Phase
-from rig.engine.watch.program_limits import BAND
-from rig.program.plan import BLOCK_END, GAUGE_OFF, LOAD_FOUND, LOAD_SEARCH
 from tests.safety.bench import ZEROS, Bench, SpyLoader
 from tests.safety.made_up import plan, station
 
 CHAMBER = "temperature: {target: 20 degC, band: 2.5 degC, soak: 3 s, outside: pause}"
 ONE_CYCLE = "{load: 4000 N, cycles: 1}"
 WITH_A_REST = ONE_CYCLE + ", {rest: 10 s}, {load: 2048 N, cycles: 5}"
-GAUGE_PROMPT = Alarm(0, "prompt", GAUGE_OFF, "")
+GAUGE_PROMPT = Alarm(0, "prompt", EventKind.GAUGE_OFF, "")
 
 
 def cycling(*arguments, **setup):
@@ -224,10 +223,10 @@ def test_the_soak_begins_again_when_the_temperature_leaves():
 def test_a_pause_for_the_temperature_ends_after_a_new_soak_and_not_on_request():
     bench = cycling(plan(CHAMBER)).pulse(500)
     bench.forced["temperature"] = 25
-    bench.sequencer.pause(BAND)
+    bench.sequencer.pause(EventKind.TEMPERATURE)
     bench.reach(Phase.PAUSED).sequencer.obey("resume")
     bench.run(4000)
-    assert bench.sequencer.pause_causes == {BAND}
+    assert bench.sequencer.pause_causes == {EventKind.TEMPERATURE}
     assert not bench.waits_for_person
     assert bench.guards.lvdts_seated_at is not None
     bench.forced.clear()
@@ -360,24 +359,24 @@ def test_only_an_unattended_simulator_does_not_wait_for_the_gauge_to_be_taken_of
     bench.sequencer.pause_for(GAUGE_PROMPT)
     assert "horizontal" in bench.guards.ignored
     assert (bench.run(1000).phase == Phase.PAUSED) == waits
-    assert bench.sequencer.pause_causes == ({GAUGE_OFF} if waits else set())
+    assert bench.sequencer.pause_causes == ({EventKind.GAUGE_OFF} if waits else set())
 
 
 def test_a_prompt_that_was_open_when_the_run_ended_is_given_again():
     bench = Bench(attended=True, start_from=StartingPoint(cycles=7, zeros=ZEROS, prompt_is_open=True))
     bench.sequencer.obey("start")
     bench.reach(Phase.PAUSED)
-    assert bench.logged(GAUGE_OFF)
+    assert bench.logged(EventKind.GAUGE_OFF)
     assert not bench.orders("start")
 
 
-@pytest.mark.parametrize(("kind", "cycles"), [(LOAD_SEARCH, 3), (LOAD_FOUND, 5)])
+@pytest.mark.parametrize(("kind", "cycles"), [(EventKind.LOAD_SEARCH, 3), (EventKind.LOAD_FOUND, 5)])
 def test_a_search_goes_on_by_itself_at_its_next_load(kind, cycles):
     program = plan("find: {deformation: 0.005 mm, least: 60 kPa, most: 650 kPa}", "{of_level: 100 %, cycles: 5}")
     bench = cycling(program).pulse(500)
     bench.sequencer.pause_for(Alarm(0, "replan", kind, "", 2048.0))
     bench.sequencer.obey("resume")
-    assert bench.sequencer.pause_causes == {LOAD_SEARCH}
+    assert bench.sequencer.pause_causes == {EventKind.LOAD_SEARCH}
     bench.reach(Phase.SEATING)
     assert steps(bench)[1] == Train(2.0, cycles)
     assert bench.monitor.blocks.step(2).peak == 2048
@@ -393,9 +392,9 @@ def test_a_search_goes_on_by_itself_at_its_next_load(kind, cycles):
 @pytest.mark.parametrize("following", [", {load: 2048 N, cycles: 5}", ""])
 def test_a_block_ends_at_the_onset_of_tertiary_creep(following):
     bench = cycling(plan(blocks="{load: 4000 N, until: tertiary}" + following)).pulse(500)
-    bench.sequencer.pause(BLOCK_END)
+    bench.sequencer.pause(EventKind.BLOCK_END)
     bench.run(1000)
-    assert "after cycle 1." in bench.logged(BLOCK_END)[0].message
+    assert "after cycle 1." in bench.logged(EventKind.BLOCK_END)[0].message
     if following:
         assert steps(bench) == [Train(2.0, 5)]
         assert bench.monitor.blocks.step(2).peak == 2048
@@ -406,9 +405,9 @@ def test_a_block_ends_at_the_onset_of_tertiary_creep(following):
 
 def test_an_onset_in_the_last_cycle_before_the_runout_changes_nothing():
     bench = cycling(plan("runout: 1", "{load: 4000 N, until: tertiary}")).pulse(500)
-    bench.sequencer.pause(BLOCK_END)
+    bench.sequencer.pause(EventKind.BLOCK_END)
     assert bench.run(1000).ending.status == "runout"
-    assert not bench.logged(BLOCK_END)
+    assert not bench.logged(EventKind.BLOCK_END)
 
 
 def test_time_in_a_pause_counts_towards_a_rest():

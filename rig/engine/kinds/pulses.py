@@ -11,13 +11,15 @@ from analysis.cycles.fitting import Shape
 from analysis.cycles.fracture import Verdict, judge
 from analysis.cycles.reduction import Reduction, reduce_cycles
 from analysis.cycles.rows import RESPONSE, columns_of, mark_cut_short
+from analysis.events import EventKind
+from analysis.messages import note
 from drivers.ports import Loader, Rest, Schedule, Train
 from rig.engine.cutter import Cut, bare_edges
 from rig.engine.kinds.kind import Kind
 from rig.engine.monitor import Monitor, Scan
 from rig.engine.pulse_sequencer import PulseSequencer
 from rig.engine.starting_point import StartingPoint
-from rig.engine.states import Action, Alarm
+from rig.engine.states import Alarm, AlarmAction
 from rig.engine.watch import evidence
 from rig.engine.watch.excursions import ExcursionWatch
 from rig.engine.watch.guards import load_floor
@@ -25,9 +27,9 @@ from rig.engine.watch.load_agreement import LoadAgreement
 from rig.engine.watch.onset import OnsetWatch
 from rig.engine.watch.response import GaugeWatch, PeakWatch
 from rig.engine.watch.search import LoadSearch
-from rig.engine.watch.split import SPLIT, SplitWatch, split_verdict
+from rig.engine.watch.split import SplitWatch, split_verdict
 from rig.engine.watch.trends import Trends
-from rig.program.plan import GAUGE_OFF, GAUGE_OFF_PROMPT, Plan
+from rig.program.plan import GAUGE_OFF_PROMPT, Plan
 from rig.program.segments import Step, Timing
 from rig.station import Station
 from rig.store.contents import Waveform
@@ -116,7 +118,7 @@ class PulseMonitor(Monitor):
         return _without_horizontal(rows.copy()) if self._plan.gauge_off_after else rows
 
     def judge(self, stopped_at: int, trip: Alarm | None) -> Verdict:
-        if trip and trip.kind == SPLIT:
+        if trip and trip.kind == EventKind.SPLIT:
             return split_verdict(self.signals, trip, round(self._shape.period))
         edges = [edge for edge in self._edges if edge[1] <= stopped_at]
         rows = self._comparable_rows()
@@ -159,7 +161,7 @@ class PulseMonitor(Monitor):
         next_steps = [*steps[1:], self.blocks.step(int(cycles[-1]) + 1)]
         for step, next_step, end in zip(steps, next_steps, ends.tolist(), strict=True):
             if step.cycles != 0 and next_step.cycles == 0:
-                scan.alarms.append(Alarm(end, "finish", "last cycle", ""))
+                scan.alarms.append(Alarm(end, AlarmAction.FINISH, EventKind.LAST_CYCLE, ""))
         whole = np.flatnonzero(rows["cut_short"] == 0).tolist()
         if len(whole) < len(rows):
             reduced = reduced.select(whole)
@@ -203,10 +205,11 @@ class PulseMonitor(Monitor):
             if alarm := self.compensator.observe(start, end, step.block, step.peak, trusted_peak, valley, compliance):
                 yield alarm
             if self._onset.observe(step.block, step.peak, time, deformation):
-                action: Action = "next" if step.until_tertiary else "log"
-                yield Alarm(end, action, "tertiary", "Tertiary creep has begun.", deformation)
+                action = AlarmAction.NEXT if step.until_tertiary else AlarmAction.LOG
+                message = note("creep.tertiary", "Tertiary creep has begun.")
+                yield Alarm(end, action, EventKind.TERTIARY, message, deformation)
         for alarm in agreement.alarms:
-            if alarm.action == "trim":
+            if alarm.action == AlarmAction.TRIM:
                 self.compensator.switch_off()
             yield alarm
         yield from self._excursions.check_cycles(self.signals, reduced, starts, ends)
@@ -227,7 +230,7 @@ class PulseMonitor(Monitor):
                 yield from self._search.observe(plan, row, response, end)
         if plan.gauge_off_after and not self._prompted and rows["cycle"][-1] >= plan.gauge_off_after:
             self._prompted, at = True, int(np.argmax(rows["cycle"] >= plan.gauge_off_after))
-            yield Alarm(ends[at], "prompt", GAUGE_OFF, GAUGE_OFF_PROMPT)
+            yield Alarm(ends[at], AlarmAction.PROMPT, EventKind.GAUGE_OFF, GAUGE_OFF_PROMPT)
 
 
 def _without_horizontal(rows: np.ndarray) -> np.ndarray:

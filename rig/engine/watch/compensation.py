@@ -4,8 +4,10 @@ import math
 from dataclasses import replace
 from statistics import median
 
+from analysis.events import EventKind
+from analysis.messages import Message, as_message, note, warning
 from drivers.ports import BalancingLoader, Loader, StreamingLoader
-from rig.engine.states import Alarm
+from rig.engine.states import Alarm, AlarmAction
 from rig.program.plan import Plan
 
 _DEADBAND, _NOISE_ALLOWANCE = 0.002, 0.005
@@ -54,12 +56,15 @@ class Compensator:
         if not self._bound or (self.frozen and was_frozen):
             return None
         if was_frozen:
-            return Alarm(end, "log", "compensation resumed", "The specimen is stiff again: peak compensation goes on.")
+            message = note("compensation.resumed", "The specimen is stiff again: peak compensation goes on.")
+            return Alarm(end, AlarmAction.LOG, EventKind.COMPENSATION_RESUMED, message)
         if self.frozen:
-            message = (
-                f"The specimen has lost {1 - _FAILING_STIFFNESS:.0%} of its stiffness: peak compensation is frozen."
+            message = note(
+                "compensation.frozen",
+                "The specimen has lost {share:.0%} of its stiffness: peak compensation is frozen.",
+                share=1 - _FAILING_STIFFNESS,
             )
-            return Alarm(end, "log", "compensation frozen", message, self.trim)
+            return Alarm(end, AlarmAction.LOG, EventKind.COMPENSATION_FROZEN, message, self.trim)
         return self._weigh(start, end, block, target, peak, valley)
 
     def _weigh(self, start: int, end: int, block: int, target: float, peak: float, valley: float) -> Alarm | None:
@@ -97,11 +102,22 @@ class Compensator:
             return None
         self.trim, self._settled_from = trim, end + self._latency
         if self._at_bound:
-            message = (
-                f"Peaks need a gain of {needed:.3f}, and compensation stops at {trim:.3f}: they will miss their target."
+            message = warning(
+                "compensation.at-limit",
+                "Peaks need a gain of {needed:.3f}, and compensation stops at {gain:.3f}: they will miss their target.",
+                needed=needed,
+                gain=trim,
             )
-            return Alarm(end, "trim", "compensation limit", message, trim)
-        return Alarm(end, "trim", "compensation", f"Pulses are scaled by {trim:.4f}.", trim)
+            return Alarm(end, AlarmAction.TRIM, EventKind.COMPENSATION_LIMIT, message, trim)
+        message = note("compensation.scaled", "Pulses are scaled by {gain:.4f}.", gain=trim)
+        return Alarm(end, AlarmAction.TRIM, EventKind.COMPENSATION, message, trim)
+
+
+def _at_level(message: Message, newtons: float) -> Message:
+    """Return the same message about one level among several."""
+    opening, *rest = message.parts
+    parts = [f"At {newtons:.0f} N: ", str(opening)[:1].lower() + str(opening)[1:], *rest]
+    return Message(message.code, message.severity, parts, {**message.values, "level": newtons})
 
 
 class LevelCompensator(Compensator):
@@ -142,7 +158,7 @@ class LevelCompensator(Compensator):
             return None
         if target == max(self._levels):
             self.trim, self._settled_from = level.trim, level._settled_from
-        return replace(alarm, message=f"At {target:.0f} N: {alarm.message[0].lower()}{alarm.message[1:]}")
+        return replace(alarm, message=_at_level(as_message(alarm.message), target))
 
 
 class RangeCompensator(Compensator):
@@ -181,10 +197,15 @@ class RangeCompensator(Compensator):
             return None
         self.trim, self.lift, self._settled_from = trim, lift, end + self._latency
         if self._at_bound and not was_at_bound:
-            return Alarm(end, "trim", "compensation limit", "The frame cannot hold both the peak and the valley.", trim)
-        return Alarm(
-            end, "trim", "compensation", f"The sine is scaled by {trim:.4f}, and moved by {lift:+.1f} N.", trim
+            message = warning("compensation.cannot-balance", "The frame cannot hold both the peak and the valley.")
+            return Alarm(end, AlarmAction.TRIM, EventKind.COMPENSATION_LIMIT, message, trim)
+        message = note(
+            "compensation.balanced",
+            "The sine is scaled by {gain:.4f}, and moved by {lift:+.1f} N.",
+            gain=trim,
+            lift=lift,
         )
+        return Alarm(end, AlarmAction.TRIM, EventKind.COMPENSATION, message, trim)
 
 
 def compensator_for(plan: Plan, loader: Loader, rate: float, trim: float, lift: float) -> Compensator:

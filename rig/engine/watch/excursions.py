@@ -10,13 +10,13 @@ import numpy as np
 
 from analysis.cycles.reduction import Reduction
 from analysis.cycles.rows import DIRECTIONS
+from analysis.events import EventKind
+from analysis.messages import Message, error, warning
 from rig.engine.signals import Signals
-from rig.engine.states import Alarm
-from rig.engine.watch.guards import highest_load, load_floor
+from rig.engine.states import Alarm, AlarmAction
+from rig.engine.watch.guards import highest_load, load_floor, owner_of_limit
 from rig.program.plan import Plan
 from rig.station import Station
-
-EXCURSION = "load excursion"
 
 _LEAST_EXCURSION = 0.045  # of the peak
 _HARMLESS = 0.5  # of the peak: a load below this does a few per cent of a pulse's damage
@@ -133,7 +133,9 @@ class ExcursionWatch:
             yield self._trip(end, highest, reason)
         elif not self._has_warned and not row["load_hum"] > excursion[phase] / 2:  # hum has its own warning
             self._has_warned = True
-            yield Alarm(end, "log", EXCURSION, self._warning(highest, row, reason, evidence), highest)
+            yield Alarm(
+                end, AlarmAction.LOG, EventKind.LOAD_EXCURSION, self._warning(highest, row, reason, evidence), highest
+            )
 
     def _repeats_at(self, cycle: int, phase: int) -> bool:
         """Note an excursion, and return whether the cycles before had one at the same phase."""
@@ -163,23 +165,36 @@ class ExcursionWatch:
         return Evidence.REAL if Evidence.REAL in verdicts else Evidence.UNCLEAR
 
     def _trip(self, sample: int, load: float, reason: str) -> Alarm:
-        owner = "the station's limits.load" if self._allowed == self._station_limit else "what this program allows"
-        message = (
-            f"The load briefly reached {self._display.show(load, 'force')}, beyond {owner}, "
-            f"{self._display.show(self._allowed, 'force')}. This was a real knock and no electrical spike: {reason}. "
-            "Check the servo valve, the controller's tuning and the fixture."
+        owner = owner_of_limit("load" if self._allowed == self._station_limit else None)
+        message = error(
+            "load.knock-beyond-limit",
+            "The load briefly reached {load}, beyond {owner}, {limit}. This was a real knock and no electrical "
+            "spike: {reason}. Check the servo valve, the controller's tuning and the fixture.",
+            load=self._display.show(load, "force"),
+            owner=owner,
+            limit=self._display.show(self._allowed, "force"),
+            reason=reason,
         )
-        return Alarm(sample, "fault", EXCURSION, message, load)
+        return Alarm(sample, AlarmAction.FAULT, EventKind.LOAD_EXCURSION, message, load)
 
-    def _warning(self, load: float, row: np.void, reason: str, evidence: Evidence) -> str:
+    def _warning(self, load: float, row: np.void, reason: str, evidence: Evidence) -> Message:
         peak = self._display.show(float(row["load_peak"]), "force")
-        message = f"The load briefly reached {self._display.show(load, 'force')}, and the recorded peak is {peak}. "
+        highest = self._display.show(load, "force")
         if evidence == Evidence.ELECTRICAL:
-            return message + (
-                "It comes at the same point of each cycle, but the LVDTs do not show it. It is electrical "
-                "interference, or a knock that is too brief for them. Check the cables and the servo."
+            return warning(
+                "load.interference",
+                "The load briefly reached {load}, and the recorded peak is {peak}. It comes at the same point of "
+                "each cycle, but the LVDTs do not show it. It is electrical interference, or a knock that is too "
+                "brief for them. Check the cables and the servo.",
+                load=highest,
+                peak=peak,
             )
-        return message + (
-            f"This was a real knock and no electrical spike: {reason}. Check the servo valve, the controller's "
-            "tuning and the fixture. The column load_raw_peak has each cycle's highest sample."
+        return warning(
+            "load.knock",
+            "The load briefly reached {load}, and the recorded peak is {peak}. This was a real knock and no "
+            "electrical spike: {reason}. Check the servo valve, the controller's tuning and the fixture. The column "
+            "load_raw_peak has each cycle's highest sample.",
+            load=highest,
+            peak=peak,
+            reason=reason,
         )

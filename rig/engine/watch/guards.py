@@ -5,8 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from analysis.cycles.rows import DIRECTIONS
+from analysis.events import EventKind
+from analysis.messages import Message, error, note
+from analysis.remedies import Commissioning, StationLimit
 from rig.engine.signals import Signals
-from rig.engine.states import Alarm
+from rig.engine.states import Alarm, AlarmAction
 from rig.engine.watch.persistence import Persistence, first_run, running
 from rig.program.plan import Plan
 from rig.station import LVDTS, Station
@@ -19,8 +22,9 @@ _SETTLING_SECONDS = 0.6  # after a pulse, in which a slow integrator may lift th
 _AT_PRELOAD = 1.2  # times the preload, for the noise of the command's read-back
 _SAG_SECONDS = 0.04  # too little load harms nothing at once, and a specimen that settles takes it up again
 _GONE = 0.35  # of the command: no sag, but a load that is lost
+_LIMITED = {"load": "load", "horizontal": "deformation", "vertical": "stroke"}
 
-Finding = tuple[int, str, str, float | None]  # position in the signals, kind, message, value
+Finding = tuple[int, EventKind, Message, float | None]  # position in the signals, kind, message, value
 
 
 def load_floor(plan: Plan, station: Station) -> float:
@@ -31,6 +35,13 @@ def load_floor(plan: Plan, station: Station) -> float:
 def highest_load(plan: Plan, station: Station) -> float:
     """The most that the program allows: its highest peak, with the following error and the floor."""
     return plan.highest.peak * (1 + station.settings.limits.following_error.value) + load_floor(plan, station)
+
+
+def owner_of_limit(station_key: str | None) -> Message:
+    """Return the words for whoever set a limit: that key of the station, or else the program."""
+    if station_key is None:
+        return note("limit.of-program", "what this program allows")
+    return note("limit.of-station", "the station's {limit}", limit=StationLimit(station_key))
 
 
 class Guards:
@@ -68,7 +79,9 @@ class Guards:
         spans = zip(self._station.inputs, recent.min(axis=1).tolist(), recent.max(axis=1).tolist(), strict=True)
         found = [finding for span in spans for finding in self._channel(signals, start, *span)]
         found += [*self._frame(signals, start), *(self._following(signals) if self.pressurised else ())]
-        return [Alarm(signals.first + at, "fault", kind, message, value) for at, kind, message, value in found]
+        return [
+            Alarm(signals.first + at, AlarmAction.FAULT, kind, message, value) for at, kind, message, value in found
+        ]
 
     def saturated_lvdts(self, signals: Signals) -> list[str]:
         latest = np.abs(np.median(signals.volts[:, -3 * self._lasting.samples :], axis=1)).tolist()
@@ -88,7 +101,12 @@ class Guards:
         """`low` and `high` are its volts' extremes from `start` on, which spare most blocks a closer look."""
         if not np.isfinite(low + high):
             at = start + int(np.isfinite(signals.row(name)[start:]).argmin())
-            yield at, "missing", f"The {name} channel gives no reading. Check its cable and its conditioner.", None
+            message = error(
+                "channel.no-reading",
+                "The {channel} channel gives no reading. Check its cable and its conditioner.",
+                channel=name,
+            )
+            yield at, EventKind.MISSING, message, None
         elif (first := self._guarded_from(name, signals, start)) is not None:
             if max(high, -low) >= self._rail:
                 yield from self._saturation(name, signals, first)
@@ -101,7 +119,14 @@ class Guards:
         volts = signals.row(name)[first:]
         if (at := self._lasting.first(np.abs(volts) >= self._rail, signals.fresh - first)) is not None:
             advice = "Reseat it, or check its cable." if name in LVDTS else "Check its cable and its conditioner."
-            yield first + at, "saturated", f"The {name} channel is saturated at {volts[at]:.2f} V. {advice}", volts[at]
+            message = error(
+                "channel.saturated",
+                "The {channel} channel is saturated at {volts:.2f} V. {advice}",
+                channel=name,
+                volts=volts[at],
+                advice=advice,
+            )
+            yield first + at, EventKind.SATURATED, message, volts[at]
 
     def _jump(self, name: str, signals: Signals, first: int) -> Iterator[Finding]:
         values, limit = signals.values[name], self._limits.jump
@@ -115,11 +140,16 @@ class Guards:
         jumped[jumped] = np.abs(values[places] - values[(places - self._period).clip(0)]) > limit.value
         jumped[jumped] = ~self._is_yielding(signals, first + back + np.flatnonzero(jumped))
         if (at := self._lasting.unbroken(jumped, signals.fresh - first - back)) is not None:
-            message = (
-                f"The {name} LVDT jumped by {self._display.show(float(steps[at]), 'length', 3)}. Check its cable and "
-                f"its seat. The station's limits.jump allows {limit}."
+            message = error(
+                "gauge.jumped",
+                "The {gauge} LVDT jumped by {size}. Check its cable and its seat. The station's {jump_limit} allows "
+                "{limit}.",
+                gauge=name,
+                size=self._display.show(float(steps[at]), "length", 3),
+                jump_limit=StationLimit("jump"),
+                limit=limit,
             )
-            yield first + back + at, "jump", message, float(steps[at])
+            yield first + back + at, EventKind.JUMP, message, float(steps[at])
 
     def _is_yielding(self, signals: Signals, places: np.ndarray) -> np.ndarray:
         """Return where the specimen itself gives way: it carries its load, and both gauges have moved on."""
@@ -138,24 +168,24 @@ class Guards:
         count = (self._unchanged[name] + signals.volts.shape[1] - signals.fresh) * flat
         self._unchanged = self._unchanged | {name: count}
         if 0 < self._samples(self._limits.flat.value) <= count:
-            message = (
-                f"The {name} channel has not changed for {self._limits.flat}. Check its sensor. If its input is "
-                "really that quiet, set the station's limits.flat to 0 s."
+            message = error(
+                "channel.flat",
+                "The {channel} channel has not changed for {duration}. Check its sensor. If its input is really that "
+                "quiet, set the station's {flat_limit} to 0 s.",
+                channel=name,
+                duration=self._limits.flat,
+                flat_limit=StationLimit("flat"),
             )
-            yield signals.volts.shape[1] - 1, "flat", message, None
+            yield signals.volts.shape[1] - 1, EventKind.FLAT, message, None
 
     def _frame(self, signals: Signals, start: int) -> Iterator[Finding]:
         limits = self._limits
-        for kind, name, limit, owner in (
-            ("load", "load", limits.load.value, "the station's limits.load"),
-            ("load", "load", self._highest, "what this program allows"),
-            (
-                "deformation",
-                "horizontal",
-                limits.horizontal and limits.horizontal.value,
-                "the station's limits.horizontal",
-            ),
-            ("stroke", "vertical", limits.stroke.value, "the station's limits.stroke"),
+        horizontal_limit = limits.horizontal and limits.horizontal.value
+        for kind, name, limit, station_key in (
+            (EventKind.LOAD_LIMIT, "load", limits.load.value, "load"),
+            (EventKind.LOAD_LIMIT, "load", self._highest, None),
+            (EventKind.DEFORMATION_LIMIT, "horizontal", horizontal_limit, "horizontal"),
+            (EventKind.STROKE_LIMIT, "vertical", limits.stroke.value, "stroke"),
         ):
             if not limit or name not in signals.measures or (first := self._guarded_from(name, signals, start)) is None:
                 continue
@@ -164,8 +194,15 @@ class Guards:
                 continue
             if (at := self._lasting.first(np.abs(values) > limit, signals.fresh - first)) is not None:
                 quantity = "force" if name == "load" else "length"
-                value, bound = (self._display.show(float(one), quantity) for one in (values[at], limit))
-                yield first + at, f"{kind} limit", f"The {kind} reached {value}, beyond {owner}, {bound}.", values[at]
+                message = error(
+                    "limit.exceeded",
+                    "The {what} reached {reading}, beyond {owner}, {limit}.",
+                    what=_LIMITED[name],
+                    reading=self._display.show(float(values[at]), quantity),
+                    owner=owner_of_limit(station_key),
+                    limit=self._display.show(float(limit), quantity),
+                )
+                yield first + at, kind, message, values[at]
 
     def _following(self, signals: Signals) -> Iterator[Finding]:
         """The load may trail its command, and ring after a pulse, by a share of that pulse."""
@@ -186,13 +223,23 @@ class Guards:
             low = load < least - margin
             found += [first_run(low, sag, sag, since), self._lasting.unbroken(low & (load < _GONE * least), since)]
         if (at := min((one for one in found if one is not None), default=None)) is not None:
-            yield first + at, "following error", self._astray(float(load[at]), float(command[at])), load[at]
+            yield first + at, EventKind.FOLLOWING_ERROR, self._astray(float(load[at]), float(command[at])), load[at]
 
-    def _astray(self, load: float, command: float) -> str:
+    def _astray(self, load: float, command: float) -> Message:
         got, wanted, floor = (self._display.show(value, "force") for value in (load, command, self._floor))
-        return (
-            f"The load was {got} while the command was {wanted}. Check the hydraulics, the load cell and the "
-            f"controller. If they are sound, the station's limits.lag ({self._limits.lag}) allows for a slow servo, "
-            f"limits.following_error ({self._limits.following_error}) for ringing, and limits.load_noise ({floor}) "
-            "for noise and drift; `commission` proposes them."
+        return error(
+            "load.following-error",
+            "The load was {load} while the command was {command}. Check the hydraulics, the load cell and the "
+            "controller. If they are sound, the station's {lag_limit} ({lag}) allows for a slow servo, "
+            "{following_error_limit} ({tolerance}) for ringing, and {load_noise_limit} ({noise}) for noise and "
+            "drift; {commissioning} proposes them.",
+            load=got,
+            command=wanted,
+            lag_limit=StationLimit("lag"),
+            lag=self._limits.lag,
+            following_error_limit=StationLimit("following_error"),
+            tolerance=self._limits.following_error,
+            load_noise_limit=StationLimit("load_noise"),
+            noise=floor,
+            commissioning=Commissioning(),
         )

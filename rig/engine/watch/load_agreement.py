@@ -7,20 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from analysis.cycles.reduction import LoadCurves
-from rig.engine.states import Action, Alarm
+from analysis.events import EventKind
+from analysis.messages import warning
+from rig.engine.states import Alarm, AlarmAction
 from rig.engine.watch.guards import load_floor
 from rig.engine.watch.persistence import first_run
 from rig.program.plan import Plan
 from rig.program.segments import Timing
 from rig.station import Station
-
-SCALE = "load scale"
-CLIPPED = "load clipped"
-DRIFT = "load drift"
-LIFT_OFF = "lift-off"
-HUM = "load hum"
-PEAK = "load peak"
-SPIKES = "load spikes"
 
 _CONFIRMING_CYCLES = 5  # at one level, so that no single disturbed cycle decides
 _CONFIRMING_FLAT_TOPS = 3  # fewer, since a high level may come seldom and no load limit sees it
@@ -103,7 +97,7 @@ class LoadAgreement:
         self._ratio_at_low_load = ratio
         self._creep_needs = ()
         self._offset = offset
-        self._reported = self._reported - {DRIFT}
+        self._reported = self._reported - {EventKind.LOAD_DRIFT}
         self._suspicions = {}
 
     def check(self, rows: np.ndarray, curves: LoadCurves, ends: list[int]) -> Agreement:
@@ -161,15 +155,17 @@ class LoadAgreement:
         return np.asarray(hidden > np.maximum(_LOAD_TOLERANCE * peak, self._floor))
 
     def _clipping(self, rows: np.ndarray, is_flat: np.ndarray, ends: list[int]) -> Iterator[Alarm]:
-        row = self._confirmed(CLIPPED, rows, is_flat, _CONFIRMING_FLAT_TOPS)
+        row = self._confirmed(EventKind.LOAD_CLIPPED, rows, is_flat, _CONFIRMING_FLAT_TOPS)
         if row is not None:
             peak = float(rows["load_peak"][row])
-            message = (
-                f"The load signal is flat at {self._force(peak)}. Either its conditioner clips, and the true peaks are "
-                "higher than any limit can see, or the supply pressure is too low for the load. Check both. Peak "
-                "compensation is switched off."
+            message = warning(
+                "load.flat-top",
+                "The load signal is flat at {peak}. Either its conditioner clips, and the true peaks are higher than "
+                "any limit can see, or the supply pressure is too low for the load. Check both. Peak compensation is "
+                "switched off.",
+                peak=self._force(peak),
             )
-            yield Alarm(ends[row], "trim", CLIPPED, message, peak)
+            yield Alarm(ends[row], AlarmAction.TRIM, EventKind.LOAD_CLIPPED, message, peak)
 
     def _mean_errors(self, rows: np.ndarray, curves: LoadCurves, seconds: np.ndarray) -> _Errors:
         """A servo's lag changes the shape of a pulse, but not its mean. So the means must agree."""
@@ -234,75 +230,90 @@ class LoadAgreement:
         saturated_ratio = ratio_at_low_load - _SATURATION_AT_THE_PEAK * lost
         is_saturated = (lost > _LEAST_SATURATION) & is_off_scale(saturated_ratio, self._scale_limit)
         is_wrong = is_off_scale(1 + errors.scale, self._scale_limit)
-        row = self._confirmed(SCALE, rows, (is_wrong | is_saturated) & ~is_flat)
+        row = self._confirmed(EventKind.LOAD_SCALE, rows, (is_wrong | is_saturated) & ~is_flat)
         if row is None:
             return
         ratio = float(errors.ratio[row])
         ratio_at_peak = ratio if is_wrong[row] else float(saturated_ratio[row])
-        message = f"The load channel reads {ratio:.2f} times the command, and the servo's lag does not explain this. "
+        template = "The load channel reads {ratio:.2f} times the command, and the servo's lag does not explain this. "
         if not is_wrong[row]:
-            message += f"If the channel saturates, it reads about {ratio_at_peak:.2f} times the true peak. "
-        message += (
-            f"Check the load channel's {'scale and range' if self._has_rest else 'scale and zero'}, and the "
-            "controller's span. If the channel is wrong, so are the recorded loads."
+            template += "If the channel saturates, it reads about {ratio_at_peak:.2f} times the true peak. "
+        template += (
+            "Check the load channel's {suspects}, and the controller's span. If the channel is wrong, so are the "
+            "recorded loads."
         )
-        action: Action = "log"
+        action = AlarmAction.LOG
         if 1 / ratio_at_peak - 1 > self._scale_limit - _UNCERTAINTY:
-            action = "trim"
-            message += " Peak compensation is switched off, so that it cannot overload the specimen."
-        yield Alarm(ends[row], action, SCALE, message, ratio)
+            action = AlarmAction.TRIM
+            template += " Peak compensation is switched off, so that it cannot overload the specimen."
+        suspects = "scale and range" if self._has_rest else "scale and zero"
+        message = warning("load.off-scale", template, ratio=ratio, ratio_at_peak=ratio_at_peak, suspects=suspects)
+        yield Alarm(ends[row], action, EventKind.LOAD_SCALE, message, ratio)
 
     def _drift(self, rows: np.ndarray, curves: LoadCurves, is_drifted: np.ndarray, ends: list[int]) -> Iterator[Alarm]:
-        row = self._confirmed(DRIFT, rows, is_drifted)
+        row = self._confirmed(EventKind.LOAD_DRIFT, rows, is_drifted)
         if row is not None:
             reading = float(rows["load_valley"][row])
             command = float(curves.command_valley[row])
-            message = (
-                f"Between pulses the load reads {self._force(reading)}, and the command is {self._force(command)}. The "
-                "load channel's zero has probably drifted, and the recorded loads with it. Compensation ignores this "
-                "drift. Pause and resume the test to tare it again."
+            message = warning(
+                "load.drift",
+                "Between pulses the load reads {reading}, and the command is {command}. The load channel's zero has "
+                "probably drifted, and the recorded loads with it. Compensation ignores this drift. Pause and resume "
+                "the test to tare it again.",
+                reading=self._force(reading),
+                command=self._force(command),
             )
-            yield Alarm(ends[row], "log", DRIFT, message, reading - command)
+            yield Alarm(ends[row], AlarmAction.LOG, EventKind.LOAD_DRIFT, message, reading - command)
 
     def _lift_off(self, rows: np.ndarray, curves: LoadCurves, seconds: np.ndarray, ends: list[int]) -> Iterator[Alarm]:
         unloaded_seconds = (curves.load < _LIFTED * self._plan.preload) @ seconds
-        row = self._confirmed(LIFT_OFF, rows, unloaded_seconds > _LIFTED_SECONDS)
+        row = self._confirmed(EventKind.LIFT_OFF, rows, unloaded_seconds > _LIFTED_SECONDS)
         if row is not None:
-            message = (
-                f"The load falls to about zero for {1000 * unloaded_seconds[row]:.0f} ms in each cycle, so the strip "
-                "lifts off the specimen. It can then hammer or shift it. Raise the preload, or tune the servo."
+            message = warning(
+                "load.lift-off",
+                "The load falls to about zero for {milliseconds:.0f} ms in each cycle, so the strip lifts off the "
+                "specimen. It can then hammer or shift it. Raise the preload, or tune the servo.",
+                milliseconds=1000 * unloaded_seconds[row],
             )
-            yield Alarm(ends[row], "log", LIFT_OFF, message, float(unloaded_seconds[row]))
+            yield Alarm(ends[row], AlarmAction.LOG, EventKind.LIFT_OFF, message, float(unloaded_seconds[row]))
 
     def _hum(self, rows: np.ndarray, ends: list[int]) -> Iterator[Alarm]:
         hum = rows["load_hum"]
-        row = self._confirmed(HUM, rows, hum > np.maximum(_LOAD_TOLERANCE * rows["load_peak"], self._floor))
+        row = self._confirmed(
+            EventKind.LOAD_HUM, rows, hum > np.maximum(_LOAD_TOLERANCE * rows["load_peak"], self._floor)
+        )
         if row is not None:
-            message = (
-                f"The load has {self._force(hum[row])} of mains hum, which is left out of the recorded peaks. If the "
-                "hum is on the controller's input, the specimen receives it too. Check the grounds and shields."
+            message = warning(
+                "load.hum",
+                "The load has {hum} of mains hum, which is left out of the recorded peaks. If the hum is on the "
+                "controller's input, the specimen receives it too. Check the grounds and shields.",
+                hum=self._force(hum[row]),
             )
-            yield Alarm(ends[row], "log", HUM, message, float(hum[row]))
+            yield Alarm(ends[row], AlarmAction.LOG, EventKind.LOAD_HUM, message, float(hum[row]))
 
     def _spikes(self, rows: np.ndarray, is_spoilt: np.ndarray, ends: list[int]) -> Iterator[Alarm]:
-        row = self._confirmed(SPIKES, rows, is_spoilt, needed=1)
+        row = self._confirmed(EventKind.LOAD_SPIKES, rows, is_spoilt, needed=1)
         if row is not None:
-            message = (
-                "The load signal has more spikes than can be left out, so this cycle's peak is unreliable. Later such "
-                "cycles have a large load_noise, and compensation ignores them. Check the cables and shields."
+            message = warning(
+                "load.spikes",
+                "The load signal has more spikes than can be left out, so this cycle's peak is unreliable. Later "
+                "such cycles have a large load_noise, and compensation ignores them. Check the cables and shields.",
             )
-            yield Alarm(ends[row], "log", SPIKES, message, float(rows["load_noise"][row]))
+            yield Alarm(ends[row], AlarmAction.LOG, EventKind.LOAD_SPIKES, message, float(rows["load_noise"][row]))
 
     def _missed_peaks(self, rows: np.ndarray, ends: list[int]) -> Iterator[Alarm]:
         peak = rows["load_peak"]
         target = rows["load_target"]
-        row = self._confirmed(PEAK, rows, np.abs(peak / target - 1) > _LOAD_TOLERANCE)
+        row = self._confirmed(EventKind.LOAD_PEAK, rows, np.abs(peak / target - 1) > _LOAD_TOLERANCE)
         if row is not None:
-            message = (
-                f"The peaks are {self._force(peak[row])} instead of {self._force(target[row])}, and the program has "
-                "no peak compensation. Tune the servo, or allow compensation."
+            message = warning(
+                "load.peaks-missed",
+                "The peaks are {peak} instead of {target}, and the program has no peak compensation. Tune the servo, "
+                "or allow compensation.",
+                peak=self._force(peak[row]),
+                target=self._force(target[row]),
             )
-            yield Alarm(ends[row], "log", PEAK, message, float(peak[row] / target[row]))
+            yield Alarm(ends[row], AlarmAction.LOG, EventKind.LOAD_PEAK, message, float(peak[row] / target[row]))
 
 
 def _is_spoilt(rows: np.ndarray, highest_level: float) -> np.ndarray:

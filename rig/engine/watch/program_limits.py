@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from analysis.cycles.rows import DIRECTIONS
+from analysis.events import EventKind
+from analysis.messages import Message, warning
 from rig.engine.signals import Signals
-from rig.engine.states import Action, Alarm
+from rig.engine.states import Alarm, AlarmAction
 from rig.engine.watch.persistence import Persistence, first_true
 from rig.program.model import Program
 from rig.station import Station
 
-BAND = "temperature"
-LIMIT = "limit"
 _TEMPERATURE_SECONDS = 0.05  # a chamber does not change faster, so anything shorter is noise
 BAND_RETURN = 0.8
 """The temperature counts as back once it is within this share of the band, so that noise at the edge does nothing."""
@@ -21,29 +21,42 @@ BAND_RETURN = 0.8
 
 @dataclass(frozen=True)
 class Detector:
-    kind: str
+    kind: EventKind
     watch: str
     sign: int
     threshold: float
-    action: Action
-    message: str
+    action: AlarmAction
+    message: Message
 
 
 def _detectors(program: Program) -> Iterator[Detector]:
     for limit in program.limits:
         for sign, word, threshold in ((1, "above", limit.above), (-1, "below", limit.below)):
             if threshold:
-                text = f"The {limit.watch} reading went {word} {threshold} ({limit.action})."
-                yield Detector(LIMIT, limit.watch, sign, threshold.value, limit.action, text)
+                text = warning(
+                    "limit.passed",
+                    "The {watch} reading went {direction} {threshold} ({action}).",
+                    watch=limit.watch,
+                    direction=word,
+                    threshold=threshold,
+                    action=limit.action,
+                )
+                yield Detector(EventKind.LIMIT, limit.watch, sign, threshold.value, AlarmAction(limit.action), text)
     if chamber := program.temperature:
-        text = f"The temperature left its band, {chamber.target} ± {chamber.band} ({chamber.outside})."
+        text = warning(
+            "temperature.outside-band",
+            "The temperature left its band, {target} ± {band} ({action}).",
+            target=chamber.target,
+            band=chamber.band,
+            action=chamber.outside,
+        )
         for sign in (1, -1):
             yield Detector(
-                BAND,
+                EventKind.TEMPERATURE,
                 "temperature",
                 sign,
                 chamber.target.value + sign * chamber.band.span,
-                chamber.outside,
+                AlarmAction(chamber.outside),
                 text,
             )
 
@@ -79,11 +92,13 @@ class ProgramLimits:
         if self._outside:
             self._watch_for_return(signals)
         for detector in self._armed:
-            if (detector.kind == BAND and self._outside) or (detector.watch in DIRECTIONS and not self.lvdts_seated):
+            if (detector.kind == EventKind.TEMPERATURE and self._outside) or (
+                detector.watch in DIRECTIONS and not self.lvdts_seated
+            ):
                 continue
             warming = detector.watch == "temperature"
             first = max(0, signals.fresh - (self._warming.samples if warming else self._lasting.window))
-            first = max(first, self._inside_from - signals.first) if detector.kind == BAND else first
+            first = max(first, self._inside_from - signals.first) if detector.kind == EventKind.TEMPERATURE else first
             values = signals.measures[detector.watch][first:]
             beyond = values > detector.threshold if detector.sign > 0 else values < detector.threshold
             at = (self._warming.unbroken if warming else self._lasting.first)(beyond, signals.fresh - first)
@@ -100,7 +115,7 @@ class ProgramLimits:
             self._outside, self._inside_from = False, signals.first + first + back
 
     def _fire(self, detector: Detector, sample: int, value: float) -> Alarm:
-        if detector.kind == BAND:
+        if detector.kind == EventKind.TEMPERATURE:
             self._outside = True
         else:
             self._armed = tuple(one for one in self._armed if one is not detector)

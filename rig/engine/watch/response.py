@@ -6,7 +6,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from analysis.cycles.reduction import Reduction
-from rig.engine.states import Alarm
+from analysis.events import EventKind
+from analysis.messages import error
+from analysis.remedies import StationLimit
+from rig.engine.states import Alarm, AlarmAction
 from rig.engine.watch.guards import load_floor
 from rig.program.plan import Plan
 from rig.program.segments import Timing
@@ -45,17 +48,28 @@ class PeakWatch:
         self._misses = self._misses + 1 if missed else 0
         if peak > self._limits.load.value:
             shown = self._plan.display.show(peak, "force")
-            message = f"The load reached {shown}, beyond the station's limits.load, {self._limits.load}."
-            return Alarm(end, "fault", "load limit", message, peak)
+            message = error(
+                "limit.exceeded",
+                "The load reached {reading}, beyond the station's {load_limit}, {limit}.",
+                reading=shown,
+                load_limit=StationLimit("load"),
+                limit=self._limits.load,
+            )
+            return Alarm(end, AlarmAction.FAULT, EventKind.LOAD_LIMIT, message, peak)
         if self._misses != _MISSES_ALLOWED and not (missed and collapsed):
             return None
         got, wanted = (self._plan.display.show(load, "force") for load in (peak, target))
-        message = (
-            f"The peak was {got} instead of {wanted}. Check the hydraulics, the command's scale and the controller's "
+        message = error(
+            "load.peak-astray",
+            "The peak was {peak} instead of {target}. Check the hydraulics, the command's scale and the controller's "
             "span. If the frame cannot follow so quick a pulse, lower the program's pulse.frequency or lengthen its "
-            f"pulse.duration. The station's limits.following_error allows {self._limits.following_error}."
+            "pulse.duration. The station's {following_error_limit} allows {tolerance}.",
+            peak=got,
+            target=wanted,
+            following_error_limit=StationLimit("following_error"),
+            tolerance=self._limits.following_error,
         )
-        return Alarm(end, "fault", "peak", message, peak)
+        return Alarm(end, AlarmAction.FAULT, EventKind.PEAK, message, peak)
 
 
 class GaugeWatch:
@@ -91,27 +105,30 @@ class GaugeWatch:
             (doubt, cycles), average = self._doubt[name], self._average[name]
             errors = (reduced.gauge_noise(name) * self._error_per_noise + 1e-7).tolist()
             responses = reduced.responses[name].tolist()
-            for end, load, response, creep, error in zip(
+            for end, load, response, creep, noise in zip(
                 ends, loads, responses, self._creep(name, reduced), errors, strict=True
             ):
                 # What a cycle keeps is missing from its response, but only a working gauge can show it.
                 moved = response + creep
-                if math.isnan(moved + error) or not load:
+                if math.isnan(moved + noise) or not load:
                     continue
                 # A gauge that shows a faint response, cycle after cycle, is held to no more.
-                average += _SLOWLY * (min(moved / error, _FAINTEST) - average)
-                least = max(compliance * load / 2, (average if average > 1 else _FAINTEST) * error)
-                against = (1 - 2 * moved / least) * (least / error / _CLEAR_RESPONSE) ** 2
+                average += _SLOWLY * (min(moved / noise, _FAINTEST) - average)
+                least = max(compliance * load / 2, (average if average > 1 else _FAINTEST) * noise)
+                against = (1 - 2 * moved / least) * (least / noise / _CLEAR_RESPONSE) ** 2
                 doubt = max(0.0, doubt + min(against, 1.0))
                 cycles = cycles + 1 if doubt else 0
                 if not doubt:
                     recovered = min(max(response, 0.0), _MOST_GAIN * least)
                     compliance = _MEMORY * compliance + (1 - _MEMORY) * recovered / load
                 elif doubt >= _DEAD_CYCLES:
-                    message = (
-                        f"The {name} LVDT does not move with the load. Check its cable, its seat and the sign of its "
-                        "scale. If the specimen is too stiff for it, set the station's limits.flat to 0 s."
+                    message = error(
+                        "gauge.does-not-move",
+                        "The {gauge} LVDT does not move with the load. Check its cable, its seat and the sign of its "
+                        "scale. If the specimen is too stiff for it, set the station's {flat_limit} to 0 s.",
+                        gauge=name,
+                        flat_limit=StationLimit("flat"),
                     )
-                    yield Alarm(end, "fault", f"{name.removesuffix('_2')} lost", message, cycles)
+                    yield Alarm(end, AlarmAction.FAULT, EventKind(f"{name.removesuffix('_2')} lost"), message, cycles)
             self._compliance, self._doubt = self._compliance | {name: compliance}, self._doubt | {name: (doubt, cycles)}
             self._average = self._average | {name: average}

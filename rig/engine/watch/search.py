@@ -4,11 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from analysis.events import EventKind
+from analysis.messages import note, warning
 from analysis.specimen.stacked_cycles import Estimate
-from rig.engine.states import Alarm
+from rig.engine.states import Alarm, AlarmAction
 from rig.engine.watch.response import error_per_noise
 from rig.program.loading import totals
-from rig.program.plan import LOAD_FOUND, LOAD_SEARCH, Plan
+from rig.program.plan import Plan
 from rig.station import Station
 
 _MOST_GROWTH = 2.0  # of the pulse's height, in one step
@@ -51,31 +53,47 @@ class LoadSearch:
         height = float(last["load_target"][-1]) - plan.preload
         lowest = search.least - plan.preload
         if not moved > _CLEAR * error + 1e-6 and height > _BLIND_GROWTH * lowest:
-            cause = "The horizontal LVDT does not move with the load, so the search for a load has stopped. Check it."
-            yield Alarm(end, "fault", "search", cause, moved)
+            cause = error(
+                "search.gauge-still",
+                "The horizontal LVDT does not move with the load, so the search for a load has stopped. Check it.",
+            )
+            yield Alarm(end, AlarmAction.FAULT, EventKind.SEARCH, cause, moved)
             return
         delayed = self._delayed_share(rows, "horizontal")
         # Only the vertical gauge can show that the specimen does recover. A frozen one, or a dummy, does not.
         vertical = self._delayed_share(rows, "vertical")
         if delayed.most < _LEAST_DELAYED and delayed.most < _LEAST_SHARED * vertical.least:
-            cause = (
-                f"{_NO_RECOVERY} that the vertical one shows. It is probably locked, and reads only cross-talk from "
-                "the load, so the search for a load has stopped. Check that it moves freely."
+            cause = error(
+                "search.gauge-locked",
+                "{symptom} that the vertical one shows. It is probably locked, and reads only cross-talk from the "
+                "load, so the search for a load has stopped. Check that it moves freely.",
+                symptom=_NO_RECOVERY,
             )
-            yield Alarm(end, "fault", "search", cause, moved)
+            yield Alarm(end, AlarmAction.FAULT, EventKind.SEARCH, cause, moved)
             return
         # Noise must not make the specimen look stiffer than it is.
         needed = carried * search.deformation / max(moved + error, 1e-9)
         peak = min(plan.preload + max(lowest, min(needed, _MOST_GROWTH * height)), search.most)
         is_last = height >= _NEAR * needed or height + plan.preload >= search.most * 0.999
         if is_last and delayed.value < _LEAST_DELAYED:
-            doubt = f"{_NO_RECOVERY}. Unless the specimen is frozen, the gauge is probably locked, and the load wrong."
-            yield Alarm(end, "log", "doubt", doubt)
+            message = warning(
+                "search.no-recovery",
+                "{symptom}. Unless the specimen is frozen, the gauge is probably locked, and the load wrong.",
+                symptom=_NO_RECOVERY,
+            )
+            yield Alarm(end, AlarmAction.LOG, EventKind.UNCERTAINTY, message)
         shown = plan.display.show
-        message = f"{shown(height + plan.preload, 'force')} gave {shown(moved, 'length', 2)}. "
-        message += f"The load {'for the test is' if is_last else 'goes up to'} {shown(peak, 'force')}"
-        message += ", the most that the program allows." if peak == search.most else "."
-        yield Alarm(end, "replan", LOAD_FOUND if is_last else LOAD_SEARCH, message, peak)
+        template = "{load} gave {deformation}. "
+        template += "The load for the test is {next_load}" if is_last else "The load goes up to {next_load}"
+        template += ", the most that the program allows." if peak == search.most else "."
+        message = note(
+            "search.found" if is_last else "search.step",
+            template,
+            load=shown(height + plan.preload, "force"),
+            deformation=shown(moved, "length", 2),
+            next_load=shown(peak, "force"),
+        )
+        yield Alarm(end, AlarmAction.REPLAN, EventKind.LOAD_FOUND if is_last else EventKind.LOAD_SEARCH, message, peak)
 
     def _delayed_share(self, rows: np.ndarray, direction: str) -> Estimate:
         """Return the share of a gauge's recovery that comes after the pulse: NaN for a sine, or without the gauge."""

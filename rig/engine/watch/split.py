@@ -6,12 +6,13 @@ import numpy as np
 
 from analysis.cycles.fracture import Verdict
 from analysis.cycles.rows import DIRECTIONS
+from analysis.events import EventKind
 from analysis.messages import error
+from analysis.remedies import StationLimit
 from rig.engine.signals import Signals
-from rig.engine.states import Alarm
+from rig.engine.states import Alarm, AlarmAction
 from rig.station import Station
 
-SPLIT = "split"
 _VERTICAL_SHARE = 0.2  # of the jump. The ram may need several cycles to follow the halves all the way
 _LET_GO_SECONDS = 0.004  # longer than a spike
 _SUDDEN = 3.0  # times the growth in the cycle before, which tertiary creep does not gain
@@ -41,9 +42,11 @@ def has_split(levels: np.ndarray, jump: float) -> np.ndarray:
 
 def split_alarm(sample: int, cycle: int) -> Alarm:
     message = error(
-        "specimen.split", "Both LVDTs moved on at once, by more than the station's limits.jump. Look at the specimen."
+        "specimen.split",
+        "Both LVDTs moved on at once, by more than the station's {limit}. Look at the specimen.",
+        limit=StationLimit("jump"),
     )
-    return Alarm(sample, "fault", SPLIT, message, float(cycle))
+    return Alarm(sample, AlarmAction.FAULT, EventKind.SPLIT, message, float(cycle))
 
 
 def split_verdict(signals: Signals, trip: Alarm, period: int, how_fast: str = "in one cycle") -> Verdict:

@@ -4,9 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from analysis.events import EventKind
+from analysis.messages import warning
 from analysis.units import Display
 from rig.engine.signals import Signals
-from rig.engine.states import Alarm
+from rig.engine.states import Alarm, AlarmAction
 from rig.engine.watch.persistence import first_true
 from rig.station import LVDTS, Station
 
@@ -32,8 +34,11 @@ class TravelWatch:
             left = abs(scale) * self._full_scale - scale * volts - rows[f"{name.removesuffix('_2')}_resilient"]
             if (at := first_true(left < _LITTLE_LEFT * 2 * abs(scale) * self._full_scale)) is not None:
                 self._watched = tuple(one for one in self._watched if one != name)
-                message = (
-                    f"The {name} LVDT has {self._display.show(max(0.0, float(left[at])), 'length', 2)} of travel left. "
-                    "Pause, reseat it and resume: its curve goes on from where it was."
+                message = warning(
+                    "gauge.little-travel",
+                    "The {gauge} LVDT has {left} of travel left. Pause, reseat it and resume: its curve goes on from "
+                    "where it was.",
+                    gauge=name,
+                    left=self._display.show(max(0.0, float(left[at])), "length", 2),
                 )
-                yield Alarm(ends[at], "log", "travel", message, float(left[at]))
+                yield Alarm(ends[at], AlarmAction.LOG, EventKind.TRAVEL, message, float(left[at]))

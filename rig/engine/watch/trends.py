@@ -9,11 +9,13 @@ from analysis.cycles import breaks
 from analysis.cycles.fracture import crack_verdict
 from analysis.cycles.mechanics import load_range
 from analysis.cycles.rows import DIRECTIONS, Columns, columns_of, stretches, within
+from analysis.events import EventKind
 from analysis.gauge_rule import gauge_rule
+from analysis.messages import Message, note, warning
 from analysis.specimen.product_peak import ProductPeak
 from analysis.specimen.rests import TransientFilter
-from rig.engine.starting_point import StartingPoint
-from rig.engine.states import Action, Alarm
+from rig.engine.starting_point import StartingPoint, verdict_message
+from rig.engine.states import Alarm, AlarmAction
 from rig.engine.watch.guards import load_floor
 from rig.engine.watch.persistence import first_run, first_true
 from rig.engine.watch.response import error_per_noise
@@ -21,14 +23,15 @@ from rig.engine.watch.slips import slips_in
 from rig.program.plan import Plan
 from rig.station import Station
 
-FAILURE, CRACK = "failure", "crack"
 FIRST_ROWS, LAST_ROWS = 50, 300
 _LOOKED_BACK = 12
 _RANGE_CYCLES, _RANGE_TOLERANCE = 10, 0.1
 _BEYOND_NOISE = 4.0  # standard errors
 _CONFIRMING = 5  # cycles whose median must meet a failure criterion
 
-_Finding = tuple[int, Action, str, str, float]  # the row at which it is known, action, kind, message, value
+_Finding = tuple[
+    int, AlarmAction, EventKind, Message, float
+]  # the row at which it is known, action, kind, message, value
 
 
 class Trends:
@@ -96,14 +99,26 @@ class Trends:
                 if at + breaks.SLIP_DELAY >= new:
                     self._slipped = self._slipped | {name: self._slipped[name] + size}
                     cycle, shown = int(rows["cycle"][at]), self._plan.display.show(size, "length", 2)
-                    message = f"The {name} deformation stepped by {shown} in cycle {cycle}, as when its LVDT slips."
-                    yield at + breaks.SLIP_DELAY, "log", f"{name} slip", message, cycle
+                    message = warning(
+                        "gauge.slipped",
+                        "The {gauge} deformation stepped by {size} in cycle {cycle}, as when its LVDT slips.",
+                        gauge=name,
+                        size=shown,
+                        cycle=cycle,
+                    )
+                    yield at + breaks.SLIP_DELAY, AlarmAction.LOG, EventKind(f"{name} slip"), message, cycle
 
     def _cracks(self, rows: Columns) -> Iterator[_Finding]:
         stretch = stretches(rows)[-1]
         for at in (stretch.start + breaks.find_cracks(within(rows, stretch))).tolist():
             cycle = int(rows["cycle"][at])
-            yield at + breaks.CRACK_DELAY, "log", CRACK, crack_verdict(cycle).sentence, cycle
+            yield (
+                at + breaks.CRACK_DELAY,
+                AlarmAction.LOG,
+                EventKind.CRACK,
+                verdict_message(crack_verdict(cycle)),
+                cycle,
+            )
 
     def _load_range(self, rows: Columns, new: int) -> Iterator[_Finding]:
         preload, show = self._plan.preload, self._plan.display.show
@@ -115,12 +130,18 @@ class Trends:
                 self._missed_levels |= {float(target[at])}
                 low, high, wanted = (show(float(load[at]), "force") for load in (valley, peak, target))
                 share = float((peak[at] - valley[at]) / (target[at] - preload))
-                message = (
-                    f"The load runs from {low} to {high}, where {show(preload, 'force')} to {wanted} is due: "
-                    f"{share:.0%} of the range. Unless another warning explains this, tune the servo, or lower the "
-                    "program's pulse.frequency."
+                message = warning(
+                    "load.range-missed",
+                    "The load runs from {low} to {high}, where {preload} to {target} is due: {share:.0%} of the "
+                    "range. Unless another warning explains this, tune the servo, or lower the program's "
+                    "pulse.frequency.",
+                    low=low,
+                    high=high,
+                    preload=show(preload, "force"),
+                    target=wanted,
+                    share=share,
                 )
-                yield at, "log", "load range", message, share
+                yield at, AlarmAction.LOG, EventKind.LOAD_RANGE, message, share
             new = at + (first_true(~np.isin(target[at:], list(self._missed_levels))) or len(target))
 
     def _stiffness_failure(self, rows: Columns) -> Iterator[_Finding]:
@@ -144,8 +165,13 @@ class Trends:
         cycle = self._product.observe({name: column[new:] for name, column in rows.items()}, fall)
         if cycle:
             top = self._product.cycle
-            message = f"The specimen failed in cycle {top}: stiffness × cycles peaked, and has fallen by {fall:.0%}."
-            yield int(np.searchsorted(rows["cycle"], cycle)), "stop", FAILURE, message, top
+            message = note(
+                "failure.past-peak",
+                "The specimen failed in cycle {cycle}: stiffness × cycles peaked, and has fallen by {fall:.0%}.",
+                cycle=top,
+                fall=fall,
+            )
+            yield int(np.searchsorted(rows["cycle"], cycle)), AlarmAction.STOP, EventKind.FAILURE, message, top
 
     def _deformation_failure(self, rows: Columns, new: int) -> Iterator[_Finding]:
         for name in self._gauges:
@@ -167,4 +193,10 @@ def _failure(rows: Columns, met: np.ndarray, what: str) -> Iterator[_Finding]:
     if len(met) >= _CONFIRMING:
         for at in np.flatnonzero(sliding_window_view(met, _CONFIRMING).sum(axis=1) > _CONFIRMING // 2).tolist():
             cycle = int(rows["cycle"][at + _CONFIRMING // 2])
-            yield at + _CONFIRMING - 1, "stop", FAILURE, f"The specimen failed in cycle {cycle}: {what}.", cycle
+            message = note(
+                "failure.criterion-met",
+                "The specimen failed in cycle {cycle}: {criterion}.",
+                cycle=cycle,
+                criterion=what,
+            )
+            yield at + _CONFIRMING - 1, AlarmAction.STOP, EventKind.FAILURE, message, cycle

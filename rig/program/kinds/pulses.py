@@ -10,7 +10,7 @@ from typing import Any
 from analysis.errors import InputError
 from analysis.life.reference import Reference
 from analysis.life_curve import LifeCurve, NoReference
-from analysis.messages import error, note
+from analysis.messages import Message, Severity, as_message, error, note, text_of, warning
 from analysis.readers.yaml.document import Document, Place, named_path
 from analysis.readers.yaml.fields import MAX_COUNT, KeyProblem
 from analysis.record import FIRST_METHOD, Broken, Stage
@@ -142,20 +142,31 @@ def plan_of(reading: Reading, folder: Path | None, reference: LifeCurve | None) 
     resolver = _Resolver(reading, reference)
     nodes = (*resolver.search_steps(), *resolver.nodes(program.blocks, ("blocks",)))
     if program.find and ("level" in document.data or not any(getattr(node, "of_found", None) for node in nodes)):
-        raise document.error("'find' sets the level: it needs a block with 'of_level', and no 'level'.", "find")
+        cause = error("find.without-level", "'find' sets the level: it needs a block with 'of_level', and no 'level'.")
+        raise document.error(cause, "find")
     if "level" in document.data and all(level.place != ("level",) for level in resolver.levels):
-        raise document.error("no block has 'of_level', so this level would not be applied.", "level")
+        cause = error("level.unused", "no block has 'of_level', so this level would not be applied.")
+        raise document.error(cause, "level")
     if not resolver.levels:
-        raise document.error("the program has no block that applies a load.", "blocks")
+        cause = error("program.no-load", "the program has no block that applies a load.")
+        raise document.error(cause, "blocks")
     used = timings(nodes)
     is_mixed = len(used) > 1 or not used[0].shape.is_counted
     plan_type = MixedPlan if is_mixed else PulsePlan
     plan = plan_type(document, program, nodes, tuple(resolver.levels), reference, similar=similar)
-    plan = replace(plan, doubts=tuple(resolver.doubts), timing_places=resolver.timing_places, **resolver.decided)
+    plan = replace(
+        plan, warnings=tuple(dict.fromkeys(resolver.warnings)), timing_places=resolver.timing_places, **resolver.decided
+    )
     if MAX_COUNT < plan.cycles < math.inf:
-        raise document.error(f"the blocks come to more than {MAX_COUNT:,} cycles, which is the limit.", "blocks")
+        cause = error(
+            "program.too-many-cycles",
+            "the blocks come to more than {most:,} cycles, which is the limit.",
+            most=MAX_COUNT,
+        )
+        raise document.error(cause, "blocks")
     if program.hold_valley and plan.shapes - {Shape.HOLD} != {Shape.SINE}:
-        raise document.error("only a sine has a valley to hold.", "hold_valley")
+        cause = error("pulse.no-valley", "only a sine has a valley to hold.")
+        raise document.error(cause, "hold_valley")
     if is_mixed:
         _check_endings(plan)
     if reading.method and set(used) != {program.pulse.timing}:
@@ -242,7 +253,7 @@ def _read_reference(program: Program, document: Document, folder: Path) -> LifeC
         lives = load_lives(named_path(folder, program.reference))
         return Reference.of(lives).curve(program.specimen.mix or None, unit("MPa"))
     except InputError as problem:
-        raise document.error(f"reference: {problem}", "reference") from None
+        raise document.error(problem.message.at("reference"), "reference") from None
 
 
 class _Resolver:
@@ -254,7 +265,7 @@ class _Resolver:
         )
         self.levels: list[Level] = []
         self.timing_places: dict[Timing, Place] = {}
-        self.doubts: dict[str, None] = {}
+        self.warnings: list[Message] = []
         self.decided: dict[str, Any] = {}
         """Fields of the plan."""
 
@@ -263,7 +274,8 @@ class _Resolver:
             return ()
         least, most = (self._load(getattr(find, key), ("find", key)) for key in ("least", "most"))
         if least >= most:
-            raise self._document.error("'most' must be above 'least'.", "find", "most")
+            cause = error("find.range", "'most' must be above 'least'.")
+            raise self._document.error(cause, "find", "most")
         across = self._program.specimen.diameter.value if find.deformation.unit.kind == "percentage" else 1
         self.decided["search"] = Search(find.deformation.value * across, least, most)
         return Constant(least, SEARCH_PULSES, self._pulse_timing(None, ()), searching=True), STANDSTILL
@@ -272,9 +284,10 @@ class _Resolver:
         nodes: list[Node] = []
         for index, block in enumerate(blocks):
             if totals(nodes[-1:]).is_endless and blocks[index - 1].until != "tertiary":
-                raise self._document.error(
-                    "this block is never reached: the one before lasts until fracture.", *place, index
+                cause = error(
+                    "block.never-reached", "this block is never reached: the one before lasts until fracture."
                 )
+                raise self._document.error(cause, *place, index)
             if block.remove_gauge:
                 self._remove_gauge(nodes, (*place, index))
             nodes.append(self._node(block, (*place, index)))
@@ -288,7 +301,8 @@ class _Resolver:
         if block.blocks:
             inner = self.nodes(block.blocks, (*place, "blocks"))
             if not timings(inner) or totals(inner).is_endless:
-                raise self._document.error("what is repeated must apply a load, and must have a set length.", *place)
+                cause = error("block.cannot-repeat", "what is repeated must apply a load, and must have a set length.")
+                raise self._document.error(cause, *place)
             return Repeat(block.repeat if isinstance(block.repeat, int) else None, inner)
         if block.random:
             peaks = tuple(self._peak(level, (*place, "random", n)) for n, level in enumerate(block.random))
@@ -325,36 +339,45 @@ class _Resolver:
             try:
                 pulse = pulse.changed_by(own)
             except KeyProblem as problem:
-                raise self._document.error(str(problem), *place, *problem.place) from None
+                raise self._document.error(text_of(problem), *place, *problem.place) from None
         self.timing_places.setdefault(pulse.timing, (*place, "duration" if pulse.duration else "frequency"))
         return pulse.timing
 
     def _remove_gauge(self, before: list[Node], place: Place) -> None:
         program, cycles = self._program, totals(before).cycles
         if len(place) > 2 or "gauge_off_after" in self.decided or program.find or not 0 < cycles < math.inf:
-            raise self._document.error(
-                "a gauge comes off once, after a set number of cycles, and not in a repeat.", *place
+            cause = error(
+                "gauge.off-misplaced", "a gauge comes off once, after a set number of cycles, and not in a repeat."
             )
+            raise self._document.error(cause, *place)
         last_loaded = next(node for node in reversed(before) if not isinstance(node, Break))
         if totals([last_loaded]).holds:
             cause = error("gauge.off-after-hold", "a gauge comes off after a block of cycles, and not after a hold.")
             raise self._document.error(cause, *place)
         failure = program.failure
         if any(one.watch == "horizontal" for one in program.limits) or (failure and failure.horizontal):
-            raise self._document.error("the program sets a limit on the gauge that comes off here.", *place)
+            cause = error("gauge.off-with-limit", "the program sets a limit on the gauge that comes off here.")
+            raise self._document.error(cause, *place)
         self.decided["gauge_off_after"] = int(cycles)
 
     def _of_level(self, block: Block, share: float, place: Place) -> Constant | Hold:
         level = self._program.level
         if search := self.decided.get("search"):
             if share > 1 or len(place) > 2 or share * search.least <= self._program.preload.value:
-                cause = "a share of a load that is found must be 100 % at most, above the preload, and not in a repeat."
+                cause = error(
+                    "find.bad-share",
+                    "a share of a load that is found must be 100 % at most, above the preload, and not in a repeat.",
+                )
                 raise self._document.error(cause, *place, "of_level")
             return replace(self._at_one_level(block, share * search.least, place), of_found=share)
         if level is None:
-            raise self._document.error("'of_level' needs the program's 'level'.", *place, "of_level")
+            cause = error("level.missing", "'of_level' needs the program's 'level'.")
+            raise self._document.error(cause, *place, "of_level")
         if "level" not in self._document.data:
-            self.doubts[f"The program gives no 'level', so it is the method's usual one, {level}."] = None
+            message = warning(
+                "level.assumed", "The program gives no 'level', so it is the method's usual one, {level}.", level=level
+            )
+            self.warnings.append(message)
         if level.unit.kind == "percentage":
             self.decided["assumes_strength"] = not self._strength
             level = Quantity(level.value * (self._strength or ASSUMED_STRENGTH), unit("MPa"))
@@ -371,14 +394,26 @@ class _Resolver:
         preload = self._program.preload
         if peak <= preload.value:
             load = f" needs {Display.like(preload.unit).show(peak, 'force')}, which" if is_stress else ""
-            raise self._document.error(f"a peak of {typed}{load} is not above the preload of {preload}.", *place)
+            cause = error(
+                "level.below-preload",
+                "a peak of {peak}{needs} is not above the preload of {preload}.",
+                peak=typed,
+                needs=load,
+                preload=preload,
+            )
+            raise self._document.error(cause, *place)
         self.levels.append(Level(peak, typed, place))
         return peak
 
     def _share_of_life(self, peak: float, share: float, place: Place) -> int:
         try:
             if self._reference is None:
-                raise NoReference("it needs a table of lives: name one with the program's 'reference'.")
+                cause = error(
+                    "reference.missing", "it needs a table of lives: name one with the program's 'reference'."
+                )
+                raise NoReference(cause)
             return max(1, round(share * self._reference.life(peak * self._stress_per_load)))
         except NoReference as problem:
-            raise self._document.error(f"life_fraction: {problem}", *place, "life_fraction") from None
+            raise self._document.error(
+                as_message(text_of(problem), Severity.ERROR).at("life_fraction"), *place, "life_fraction"
+            ) from None

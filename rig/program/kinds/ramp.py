@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from analysis.life_curve import LifeCurve
+from analysis.messages import error
 from analysis.readers.yaml.document import Place
 from analysis.report.sheet import Sheet
 from analysis.units import Quantity, show_duration, unit
@@ -55,10 +56,14 @@ def _ramps(blocks: Sequence[Block], place: Place) -> Iterator[Place]:
 def _refuse_what_is_for_pulses(reading: Reading) -> None:
     for key in _FOR_PULSES:
         if key in reading.program.model_fields_set:
-            raise reading.document.error(f"'{key}' is for pulses, and does not belong in a program with a ramp.", key)
+            cause = error(
+                "ramp.foreign-key", "'{key}' is for pulses, and does not belong in a program with a ramp.", key=key
+            )
+            raise reading.document.error(cause, key)
     for number, limit in enumerate(reading.program.limits):
         if limit.action == "pause":
-            raise reading.document.error("a ramp cannot pause. Use 'stop' or 'log'.", "limits", number, "action")
+            cause = error("ramp.cannot-pause", "a ramp cannot pause. Use 'stop' or 'log'.")
+            raise reading.document.error(cause, "limits", number, "action")
 
 
 def plan_of(reading: Reading, folder: Path | None, reference: LifeCurve | None) -> Plan | None:
@@ -69,13 +74,22 @@ def plan_of(reading: Reading, folder: Path | None, reference: LifeCurve | None) 
         return None
     block = program.blocks[0]
     if not block.ramp or len(program.blocks) > 1:
-        cause = "a ramp breaks the specimen and needs stroke control, so it must be the program's only block."
+        cause = error(
+            "ramp.not-alone",
+            "a ramp breaks the specimen and needs stroke control, so it must be the program's only block.",
+        )
         raise document.error(cause, *place)
     _refuse_what_is_for_pulses(reading)
     travel = block.travel or Quantity(5, unit("mm"))
     seconds = travel.value / block.ramp.value
     if not _SECONDS[0] <= seconds <= _SECONDS[1]:
-        cause = f"{travel} at {block.ramp} takes {seconds:.3g} s. A ramp may last from 0.5 to 30 s."
+        cause = error(
+            "ramp.duration",
+            "{travel} at {speed} takes {seconds:.3g} s. A ramp may last from 0.5 to 30 s.",
+            travel=travel,
+            speed=block.ramp,
+            seconds=seconds,
+        )
         raise document.error(cause, *place, "ramp")
     timing = Timing(Shape.RAMP, seconds + _RETURN_SECONDS, seconds)
     level = Level(program.preload.value, block.ramp, place)

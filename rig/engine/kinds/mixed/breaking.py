@@ -8,12 +8,12 @@ import numpy as np
 from analysis.cycles.filters import running_median
 from analysis.cycles.fracture import UNBROKEN, Verdict, judge
 from analysis.cycles.rows import DIRECTIONS, blank_rows, columns_of
-from analysis.events import EventKind
+from analysis.events import EventKind, Outcome
 from rig.engine.cutter import HOLD_SECONDS
 from rig.engine.signals import Signals
 from rig.engine.states import Alarm
 from rig.engine.watch import evidence
-from rig.engine.watch.split import SPLIT, has_split, split_alarm, split_verdict
+from rig.engine.watch.split import has_split, split_alarm, split_verdict
 from rig.station import Station
 
 _LOOKED_BACK_SECONDS = 0.6  # longer than any guard takes to trip, and so short that creep adds little
@@ -42,13 +42,13 @@ def hold_verdict(
 ) -> Verdict:
     """Judge a test that ended in or after a hold. `lost` names the gauges that measure nothing."""
     looked_back = round(_LOOKED_BACK_SECONDS * signals.station.rate)
-    if trip and trip.kind == SPLIT:
+    if trip and trip.kind == EventKind.SPLIT:
         verdict = split_verdict(signals, trip, looked_back, "at once")
     else:
         verdict = _from_samples(signals, (cycle, stopped_at - looked_back), stopped_at, load_floor, lost)
-    if verdict.outcome == "unbroken" and trip and trip.kind in _END_OF_TRAVEL and _is_wide_open(signals, lost):
+    if verdict.outcome == Outcome.UNBROKEN and trip and trip.kind in _END_OF_TRAVEL and _is_wide_open(signals, lost):
         verdict = Verdict("unsure", cycle, "it deformed as far as the rig can follow")
-    if verdict.outcome == "unbroken":
+    if verdict.outcome == Outcome.UNBROKEN:
         return verdict
     when = f"in the hold after cycle {cycle}" if cycle else "in a hold"
     return replace(verdict, cycle=cycle, when=when)

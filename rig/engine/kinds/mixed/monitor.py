@@ -12,6 +12,7 @@ import numpy as np
 from analysis.cycles.filters import steady_mean
 from analysis.cycles.fracture import Verdict, judge
 from analysis.cycles.rows import DIRECTIONS, blank_rows, columns_of, stretches
+from analysis.events import Outcome
 from drivers.ports import Loader, StreamingLoader
 from rig.engine.cutter import HOLD_SECONDS, Cut
 from rig.engine.kinds.mixed.breaking import HoldSplitWatch, hold_verdict
@@ -119,7 +120,7 @@ class MixedMonitor(PulseMonitor):
             lost = evidence.lost_gauges(self.signals, stopped_at, self._full_scale) | self.guards.ignored
             floor = load_floor(self._plan, self._station)
             of_the_hold = hold_verdict(self.signals, self.cutter.begun, stopped_at, trip, floor, lost)
-        return of_the_cycles if of_the_hold.outcome == "unbroken" else of_the_hold
+        return of_the_cycles if of_the_hold.outcome == Outcome.UNBROKEN else of_the_hold
 
     def _comparable_rows(self) -> np.ndarray:
         rows = super()._comparable_rows()

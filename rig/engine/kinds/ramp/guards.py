@@ -7,6 +7,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from analysis.cycles.flat_top import FEWEST_SAMPLES, ends_in_flat_top
 from analysis.cycles.peak import BEDDING_STROKE, BEYOND_A_STONE, LEAST_STRENGTH, SOFTEST_FRAME
+from analysis.events import EventKind
+from analysis.messages import error
 from analysis.specimen.strength import tensile_stress
 from rig.engine.kinds.ramp.schedule import SEATING_STEP
 from rig.engine.signals import Signals
@@ -74,12 +76,14 @@ class RampGuards(Guards):
             astray |= moved < least - self._tolerance * np.abs(least) - _SLACK - frame_stretch
         at = self._lasting.unbroken(astray, signals.fresh - first)
         if at is not None:
-            message = (
-                f"The stroke was {self._display.show(float(moved[at]), 'length')} while the command was "
-                f"{self._display.show(float(command[at]), 'length')}. Check the hydraulics, the vertical LVDT, and "
-                "that the controller is in stroke control."
+            message = error(
+                "stroke.following-error",
+                "The stroke was {stroke} while the command was {command}. Check the hydraulics, the vertical LVDT, "
+                "and that the controller is in stroke control.",
+                stroke=self._display.show(float(moved[at]), "length"),
+                command=self._display.show(float(command[at]), "length"),
             )
-            yield first + at, "following error", message, float(moved[at])
+            yield first + at, EventKind.FOLLOWING_ERROR, message, float(moved[at])
 
     def _load_drop(self, signals: Signals) -> Iterator[Finding]:
         """The ordinary end of a ramp. After a low peak the ram goes on a little, since a stone may have given way."""
@@ -109,8 +113,11 @@ class RampGuards(Guards):
             fallen &= smooth < self._down_to
         at = self._lasting.unbroken(fallen & advancing, since)
         if at is not None:
-            message = "The load fell away while the ram was to advance. Check the load cell and the hydraulics."
-            yield first + at, "load drop", message, float(load[at])
+            message = error(
+                "load.fell-away",
+                "The load fell away while the ram was to advance. Check the load cell and the hydraulics.",
+            )
+            yield first + at, EventKind.LOAD_DROP, message, float(load[at])
 
     def _without_hum(self, load: np.ndarray, first: int) -> np.ndarray:
         """From `first` on: the median over the last tenth of a second, which holds whole waves of 50 and of 60 Hz."""
@@ -132,11 +139,12 @@ class RampGuards(Guards):
         if commanded < _STRETCH - 3 * _COMMAND_NOISE:
             return None
         if level("vertical", at) - level("vertical", begin) < _LEAST_SHARE * commanded:
-            message = (
+            message = error(
+                "stroke.stood-still",
                 "The vertical LVDT stood still while the command advanced. Check the hydraulics, the LVDT, and that "
-                "the controller is in stroke control."
+                "the controller is in stroke control.",
             )
-            return at, "following error", message, level("vertical", at)
+            return at, EventKind.FOLLOWING_ERROR, message, level("vertical", at)
 
         load = level("load", at)
         if load * self._stress_per_load < LEAST_STRENGTH:
@@ -145,9 +153,11 @@ class RampGuards(Guards):
         spans = [round(1.5 * count * self._stretch) for count in _FLAT_STRETCHES]
         loads = signals.values["load"]
         if still_moving and any(ends_in_flat_top(loads[at - span : at]) for span in spans if span <= at):
-            message = (
-                f"The load signal is clipped: it stayed at {self._display.show(load, 'force')} while the ram "
-                "advanced, so the true load is higher. Check the range of the load cell and of its conditioner."
+            message = error(
+                "load.clipped",
+                "The load signal is clipped: it stayed at {load} while the ram advanced, so the true load is higher. "
+                "Check the range of the load cell and of its conditioner.",
+                load=self._display.show(load, "force"),
             )
-            return at, "clipped", message, load
+            return at, EventKind.CLIPPED, message, load
         return None

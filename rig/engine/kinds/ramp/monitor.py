@@ -6,25 +6,26 @@ from analysis.cycles.fracture import UNBROKEN, Verdict
 from analysis.cycles.peak import read_ramp
 from analysis.cycles.rows import blank_rows
 from analysis.cycles.split import WHEN, judge_split
+from analysis.events import EventKind, Outcome
 from analysis.specimen.strength import tensile_stress
 from drivers.ports import Samples
 from rig.engine.cutter import Cut
 from rig.engine.kinds.ramp.guards import FALLEN, RampGuards
 from rig.engine.monitor import Monitor, Scan
-from rig.engine.states import Alarm
+from rig.engine.states import Alarm, AlarmAction
 from rig.engine.watch.evidence import lost_gauges
 from rig.store.contents import PIECE, Waveform
 
 _PIECE_SECONDS = 0.2
 _SYMPTOMS = {
-    "load drop",
-    "following error",
-    "deformation limit",
-    "stroke limit",
-    "load limit",
-    "saturated",
-    "clipped",
-    "jump",
+    EventKind.LOAD_DROP,
+    EventKind.FOLLOWING_ERROR,
+    EventKind.DEFORMATION_LIMIT,
+    EventKind.STROKE_LIMIT,
+    EventKind.LOAD_LIMIT,
+    EventKind.SATURATED,
+    EventKind.CLIPPED,
+    EventKind.JUMP,
 }
 """The trips that a split, or the crushing of the halves, can cause."""
 
@@ -65,7 +66,7 @@ class RampMonitor(Monitor):
             row["load_valley"] = ramp.load[0]
             span = slice(start - self.signals.first, end - self.signals.first)
             scan.waveforms.append(Waveform(cycle, self.time(start), self.signals.volts[:-1, span]))
-            scan.alarms.append(Alarm(end, "finish", "last cycle", ""))
+            scan.alarms.append(Alarm(end, AlarmAction.FINISH, EventKind.LAST_CYCLE, ""))
 
     def judge(self, stopped_at: int, trip: Alarm | None) -> Verdict:
         start = self.cutter.last_edge
@@ -81,7 +82,7 @@ class RampMonitor(Monitor):
             del curve["horizontal"]
         verdict = judge_split(curve, ramp)
         stress = tensile_stress(ramp.peak_load, self._plan.program.specimen.geometry)
-        if verdict.outcome == "fractured" and ramp.may_be_a_stone(stress):
+        if verdict.outcome == Outcome.FRACTURED and ramp.may_be_a_stone(stress):
             peak = self._plan.display.show(ramp.peak_load, "force")
             return Verdict("unsure", 1, f"the load fell after only {peak}, which may be a stone that gave way", WHEN)
         return verdict

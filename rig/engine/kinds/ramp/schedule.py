@@ -1,5 +1,6 @@
 """A ramp in the loader's terms."""
 
+from analysis.messages import error
 from drivers.ports import Schedule, Train
 from rig.program.kinds.ramp import RampPlan
 from rig.program.plan import Plan
@@ -37,5 +38,10 @@ def first_schedule(plan: Plan, station: Station, done: int, holds_done: int, fir
 def check_travel(plan: Plan, station: Station) -> None:
     assert isinstance(plan, RampPlan)
     if usable_travel(plan, station, SEATING_STEP) < plan.travel.value:
-        cause = f"a travel of {plan.travel} reaches the station's stroke limit of {station.settings.limits.stroke}."
+        cause = error(
+            "ramp.beyond-stroke-limit",
+            "a travel of {travel} reaches the station's stroke limit of {limit}.",
+            travel=plan.travel,
+            limit=station.settings.limits.stroke,
+        )
         raise plan.document.error(cause, "blocks", 0, "travel")

@@ -3,7 +3,8 @@
 import math
 from dataclasses import dataclass
 
-from analysis.specimen.strength import UNSURE_ZERO
+from analysis.events import EventKind, Status
+from analysis.messages import Message, error, note, warning
 from rig.engine.kinds.ramp.guards import RampGuards
 from rig.engine.kinds.ramp.schedule import SEATING_STEP, schedule_from, usable_travel
 from rig.engine.sequencer import LOOK_SECONDS, SEATING_SECONDS, Sequencer
@@ -44,10 +45,11 @@ class RampSequencer(Sequencer):
 
     def pause(self, cause: str) -> None:
         if self._monitor.cutter.begun:
-            return self._log("refused", "A ramp cannot be paused. Stop ends it.")
+            message = warning("ramp.pause-refused", "A ramp cannot be paused. Stop ends it.")
+            return self._log(EventKind.REFUSED, message)
         return super().pause(cause)
 
-    def _stray_command(self) -> str | None:
+    def _stray_command(self) -> Message | None:
         command = self._monitor.signals.mean("command", LOOK_SECONDS)
         return self._length(command) if abs(command) > 2 * SEATING_STEP else None
 
@@ -80,17 +82,25 @@ class RampSequencer(Sequencer):
             reading = self._read()
         if not -floor < reading.load < _MOST_SEATING * self._station.settings.limits.load.value:
             shown = self._plan.display.show(reading.load, "force")
-            return self._fail(f"The load is {shown} before the ramp. Check the ram's set point and the load's sign.")
+            cause = error(
+                "approach.unexpected-load",
+                "The load is {load} before the ramp. Check the ram's set point and the load's sign.",
+                load=shown,
+            )
+            return self._fail(cause)
 
         waited_in_vain = self._seconds_since(self._entered) > SEATING_SECONDS
         touches = reading.load >= floor
         # A ram that rests on the specimen may be just where the command wants it. The ramp's guards will tell.
         has_pressure = self._ram_has_moved or (touches and waited_in_vain)
         if not has_pressure and waited_in_vain:
-            return self._fail(
-                f"The ram did not move, and the load stayed at {self._plan.display.show(reading.load, 'force')}. "
-                "Is the pressure on, and the vertical LVDT connected?"
+            cause = error(
+                "approach.no-pressure",
+                "The ram did not move, and the load stayed at {load}. Is the pressure on, and the vertical LVDT "
+                "connected?",
+                load=self._plan.display.show(reading.load, "force"),
             )
+            return self._fail(cause)
         if not has_pressure or not self._instruments.loader.idle():
             self._steady_since = max(self._steady_since, self._now)
         if self._seconds_since(self._steady_since) < 2 * LOOK_SECONDS:
@@ -132,30 +142,47 @@ class RampSequencer(Sequencer):
         self._steady_since = self._now + round(seconds * self._station.rate)
         return self._after(LOOK_SECONDS, self._await_preload)
 
-    def _unseen_contact(self, reading: _Reading) -> str | None:
+    def _unseen_contact(self, reading: _Reading) -> Message | None:
         """A load opens the specimen and stretches the frame, whether or not the load cell shows it."""
         first = self._first_in_the_air = self._first_in_the_air or reading
         commanded = reading.stroke - first.stroke
         moved = reading.vertical - first.vertical
         opened = reading.horizontal - first.horizontal
         if opened > _FREE_OPENING:
-            return f"The specimen opened by {self._length(opened)}, but no load shows. Check the load cell."
+            return error(
+                "approach.opened-without-load",
+                "The specimen opened by {opening}, but no load shows. Check the load cell.",
+                opening=self._length(opened),
+            )
         if commanded - moved > _FREE_LAG + _SCALE_ERROR * commanded:
-            return (
-                f"The ram moved {self._length(moved)} of the {self._length(commanded)} commanded, but no load shows. "
-                "Check the load cell, the vertical LVDT and the pressure, and that the controller is in stroke control."
+            return error(
+                "approach.ram-held-back",
+                "The ram moved {moved} of the {commanded} commanded, but no load shows. Check the load cell, the "
+                "vertical LVDT and the pressure, and that the controller is in stroke control.",
+                moved=self._length(moved),
+                commanded=self._length(commanded),
             )
         return None
 
-    def _no_room(self) -> str | None:
+    def _no_room(self) -> Message | None:
         stroke = self._stroke + SEATING_STEP
         advice = "Bring the strip onto the specimen with the controller's set point, and check the load cell."
         travel_left = usable_travel(self._plan, self._station, stroke)
         if stroke > MOST_APPROACH + SEATING_STEP / 2 or travel_left < _LEAST_TRAVEL * self._plan.travel.value:
-            return f"No load showed within {self._length(self._stroke)} of approach. {advice}"
+            return error(
+                "approach.no-contact",
+                "No load showed within {stroke} of approach. {advice}",
+                stroke=self._length(self._stroke),
+                advice=advice,
+            )
         refusal = self._instruments.loader.loader.refusal(schedule_from(self._plan, self._station, stroke))
         if refusal:
-            return f"The approach leaves the loader too little range for the ramp: {refusal}. {advice}"
+            return error(
+                "approach.out-of-range",
+                "The approach leaves the loader too little range for the ramp: {reason}. {advice}",
+                reason=refusal,
+                advice=advice,
+            )
         return None
 
     def _seated(self) -> None:
@@ -167,8 +194,13 @@ class RampSequencer(Sequencer):
                 self._log_unsure_zero()
             if self._stroke > SEATING_STEP:
                 travel = self._length(usable_travel(self._plan, self._station, self._stroke))
-                message = f"The strip touched after {self._length(self._stroke)}. The ramp may travel {travel} more."
-                self._log("approach", message, self._stroke)
+                message = note(
+                    "approach.touched",
+                    "The strip touched after {stroke}. The ramp may travel {travel} more.",
+                    stroke=self._length(self._stroke),
+                    travel=travel,
+                )
+                self._log(EventKind.APPROACH, message, self._stroke)
         self._first_in_the_air = None
         super()._seated()
 
@@ -176,16 +208,23 @@ class RampSequencer(Sequencer):
         """In stroke control, only a free ram tells its own weight from an offset of the load cell."""
         if self._station.settings.limits.ram_weight.value:
             amount = self._least_untared - self._sensors.tare
-            doubt = "was taken as the ram's weight. If it was an offset, every load is too high by that much."
+            consequence = "was taken as the ram's weight. If it was an offset, every load is too high by that much."
         else:
             amount = self._sensors.tare
-            doubt = "was tared. If it was the ram's weight, every load is too low by that much."
+            consequence = "was tared. If it was the ram's weight, every load is too low by that much."
         if amount > _NO_LOAD * load_floor(self._plan, self._station):
             shown = self._plan.display.show(amount, "force", 3)
-            self._log(UNSURE_ZERO, f"The ram was never seen free of load, and a reading of {shown} {doubt}", amount)
+            message = note(
+                "zero.unsure",
+                "The ram was never seen free of load, and a reading of {reading} {consequence}",
+                reading=shown,
+                consequence=consequence,
+            )
+            self._log(EventKind.UNSURE_ZERO, message, amount)
 
     def _end(self) -> None:
-        self.ending = Ending("completed", "The ramp ran its whole travel, and the load never fell to half its peak.")
+        reason = note("ramp.completed", "The ramp ran its whole travel, and the load never fell to half its peak.")
+        self.ending = Ending(Status.COMPLETED, reason)
 
     def _length(self, mm: float) -> str:
         return self._plan.display.show(mm, "length", 3)
