@@ -1,7 +1,8 @@
 """The public functions. They check their arguments, read what needs reading, and give presentable results."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -11,11 +12,11 @@ from analysis.life import miner as miners_rule
 from analysis.life import sn as statistics
 from analysis.life.fit import Distribution
 from analysis.life.lives import Lives
-from analysis.messages import error
+from analysis.messages import Message, error
 from analysis.method import Method
-from analysis.methods import method_of, named_method, result_of, with_method
+from analysis.methods import has_a_life, method_of, named_method, reader_for, result_of, with_method
 from analysis.methods.base import Choices, SpecimenResult
-from analysis.readers.machines.load_curve import read_curve_record
+from analysis.methods.similar import of_the_same_method, similar_specimen
 from analysis.readers.machines.reader import read_record
 from analysis.readers.tables import lives as lives_reader
 from analysis.readers.tables.options import TableOptions
@@ -24,7 +25,6 @@ from analysis.record import Broken, Record
 from analysis.results import MinerResult, SnResult
 from analysis.specimen.creep import NotApplicable
 from analysis.specimen.criteria import Settings
-from analysis.specimen.similar import as_broken
 
 if TYPE_CHECKING:
     from analysis.pavement.thickness import Road
@@ -43,19 +43,19 @@ def _lives(given: Lives | TableLike, argument: str) -> Lives:
     return given if isinstance(given, Lives) else lives_reader.read_lives(_table(given, argument, "load_lives"))
 
 
-def _record(given: Record | TableLike, argument: str, fractured: bool) -> Record:
+def _record(given: Record | TableLike, argument: str, read: Callable[[Path | Columns], Record]) -> Record:
     given = getattr(given, "record", given) if hasattr(given, "stored_cycles") else given  # a whole run
     if isinstance(given, Record):
         return given
-    return read_record(_table(given, argument, "load_record"), TableOptions(), fractured)
+    return read(_table(given, argument, "load_record"))
 
 
 def _broken(given: Record | Broken | TableLike) -> Broken:
     if isinstance(given, Broken):
         return given
-    record = _record(given, "similar", fractured=True)
+    record = _record(given, "similar", lambda table: read_record(table, TableOptions(), fractured=True))
     try:
-        return as_broken(record)
+        return similar_specimen(record)
     except NotApplicable as reason:
         template = "is no use as a similar specimen: {reason}."
         raise InputError(error("similar.unusable", template, reason=reason), record.file) from None
@@ -93,7 +93,8 @@ def analyze(
     `record` comes from `rig.open_run` or `rig.load_record`, or is another machine's table, which `fractured` says ends
     in fracture. `reference` holds simple-loading lives; without it, that of the run's own program is used.
     `secondary` is a range of cycles that overrides the automatic choice of the secondary stage. `similar` lists broken
-    specimens of the same series for the forecast: records, or tables that are taken to end in fracture.
+    specimens of the same series for the forecast: records, or tables that are taken to end in fracture. Those that
+    follow another method, or another version of it, are left out unless `method` is given.
     `method` is a method's name or file, if the record was not run by it. `specimen` adds to its data, as in
     `{"height": "62 mm", "diameter": "150 mm"}`. What `specimen` and `settings` give comes first, then the method, then
     the record, and then the defaults.
@@ -114,17 +115,24 @@ def analyze(
         raise InputError(error("argument.wrong-type", template))
     chosen = named_method(method) if method else None
     options = TableOptions(specimen=specimen or {})
-    if chosen and chosen.is_one_curve and not isinstance(record, Record) and not hasattr(record, "stored_cycles"):
-        record = read_curve_record(_table(record, "record", "load_record"), options)
-    record = with_method(_record(record, "record", fractured), chosen, options.specimen)
+    reader = reader_for(chosen)
+    record = _record(record, "record", lambda table: reader.read(table, options, fractured))
+    record = with_method(record, chosen, options.specimen)
+    broken = None if similar is None else tuple(map(_broken, similar))
+    pooling_warnings: list[Message] = []
+    if broken and not chosen and has_a_life(record):
+        broken, pooling_warnings = of_the_same_method(record, broken)
     choices = Choices(
         method=chosen or method_of(record),
         reference=None if reference is None else _lives(reference, "reference"),
         secondary=secondary,
         settings=(settings or Settings()).checked(),
-        similar=None if similar is None else tuple(map(_broken, similar)),
+        similar=broken,
     )
-    return result_of(record, choices)
+    result = result_of(record, choices)
+    if pooling_warnings:
+        return replace(result, warnings=(*result.warnings, *pooling_warnings))  # type: ignore[type-var]
+    return result
 
 
 def _is_number(value: object) -> bool:

@@ -17,7 +17,7 @@ class ThicknessResult(thickness.ThicknessResult, Presentable):
 
     __repr__ = Presentable.__repr__
 
-    def to_dict(self) -> dict[str, Any]:
+    def json_data(self) -> dict[str, Any]:
         return dict(plain(self))
 
     def headline(self) -> str:
@@ -44,7 +44,7 @@ class PavementResult(strength.StrengthResult, Presentable):
 
     __repr__ = Presentable.__repr__
 
-    def to_dict(self) -> dict[str, Any]:
+    def json_data(self) -> dict[str, Any]:
         return strength_data(self)
 
     def headline(self) -> str:

@@ -17,7 +17,7 @@ class SnResult(sn.SnResult, Presentable):
 
     __repr__ = Presentable.__repr__
 
-    def to_dict(self) -> dict[str, Any]:
+    def json_data(self) -> dict[str, Any]:
         return sn_data(self)
 
     def headline(self) -> str:
@@ -51,7 +51,7 @@ class MinerResult(miner.MinerResult, Presentable):
 
     __repr__ = Presentable.__repr__
 
-    def to_dict(self) -> dict[str, Any]:
+    def json_data(self) -> dict[str, Any]:
         return miner_data(self)
 
     def headline(self) -> str:

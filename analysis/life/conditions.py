@@ -38,18 +38,45 @@ CONDITIONS = (TEMPERATURE, FREQUENCY, STRESS_RATIO)
 POOLABLE = ("mix", "stress_min", *(condition.name for condition in CONDITIONS), "method")
 
 
+def programmed_frequencies(record: Record) -> tuple[float, ...]:
+    """Return each frequency at which a run's cycles were programmed, in Hz and in the order of loading."""
+    if not record.has("period"):
+        return ()
+    periods = record.cycles["period"]
+    periods = periods[periods > 0]
+    _, first_rows = np.unique(periods, return_index=True)
+    return tuple(dict.fromkeys(float(f"{1 / period:.3g}") for period in periods[np.sort(first_rows)]))
+
+
 def conditions_of(record: Record) -> dict[str, Any]:
-    """The `temperature` and `frequency` as measured, or else as its sheet states them; None for what is unknown."""
-    found: dict[str, Any] = dict.fromkeys(("temperature", "frequency"))
-    for name in found.keys() & record.specimen.keys():
-        with contextlib.suppress(ValueError):
-            found[name] = parse_quantity(record.specimen[name], name).value
-    if record.has("temperature"):
-        found["temperature"] = round(float(np.nanmedian(record.cycles["temperature"])), 1)
-    elif record.curve and np.isfinite(record.curve.get("temperature", np.nan)).any():
-        found["temperature"] = round(float(np.nanmedian(record.curve["temperature"])), 1)
+    """Return the `temperature` and `frequency` as measured, or else as the specimen data state them.
+
+    What is unknown is None. So is the frequency of a test that had several.
+    """
+    return {"temperature": _temperature(record), "frequency": _frequency(record)}
+
+
+def _stated(record: Record, name: str) -> float | None:
+    with contextlib.suppress(KeyError, ValueError):
+        return parse_quantity(record.specimen[name], name).value
+    return None
+
+
+def _temperature(record: Record) -> float | None:
+    for columns in (record.cycles, record.curve or {}, *(hold.curve for hold in record.holds)):
+        degrees = columns.get("temperature", np.zeros(0))
+        if np.isfinite(degrees).any():
+            return round(float(np.nanmedian(degrees)), 1)
+    return _stated(record, "temperature")
+
+
+def _frequency(record: Record) -> float | None:
+    if len(programmed_frequencies(record)) > 1:
+        return None
     if record.has("time"):
         periods = np.diff(record.cycles["time"]) / np.diff(record.cycles["cycle"]).clip(1)
+        if record.has("hold_before"):
+            periods = periods[np.isnan(record.cycles["hold_before"][1:])]
         if (periods > 0).any():
-            found["frequency"] = float(f"{1 / np.median(periods[periods > 0]):.3g}")
-    return found
+            return float(f"{1 / np.median(periods[periods > 0]):.3g}")
+    return _stated(record, "frequency")

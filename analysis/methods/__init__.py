@@ -13,7 +13,9 @@ from analysis.messages import error, note, warning
 from analysis.method import Method
 from analysis.methods.base import Choices, SpecimenResult
 from analysis.methods.findings import Findings, checked
+from analysis.methods.plugin_failures import PluginFailure, calling_plugin, is_from_another_package
 from analysis.methods.raw import RawResult
+from analysis.methods.readers import CYCLES, Reader, reader_giving
 from analysis.readers import method_plugins
 from analysis.readers.method_file import load_method, stored_method
 from analysis.readers.method_versions import differences, meaning_of
@@ -24,6 +26,11 @@ _FORMULA = "stress_formula"
 
 def result_type(method: Method) -> type[SpecimenResult]:
     return method.plugin.result if method.plugin else RawResult
+
+
+def reader_for(method: Method | None) -> Reader:
+    """Return the reader that a method needs. Without a method, a table is taken to hold cycles."""
+    return result_type(method).reader if method else CYCLES
 
 
 def named_method(name: str | Path | Method) -> Method:
@@ -47,7 +54,7 @@ def bare_method(calculation: str) -> Method:
 
 
 def has_a_life(record: Record) -> bool:
-    return record.curve is None and result_type(method_of(record)).gives_a_life
+    return result_type(method_of(record)).gives_a_life
 
 
 def with_sheet(record: Record, changes: Mapping[str, str]) -> Record:
@@ -86,10 +93,8 @@ def specimen_by(method: Method, recorded: Mapping[str, str], given: Mapping[str,
 def with_method(record: Record, method: Method | None, given: Mapping[str, str]) -> Record:
     """Return the record as it is analysed by a method, or else by its own, with the specimen data of the user."""
     own = method_of(record)
-    if method is not None and method.is_one_curve != (record.curve is not None):
-        has, needs = ("cycles", "one load curve") if method.is_one_curve else ("one load curve", "cycles")
-        template = "holds {has}, and {method} needs {needs}."
-        raise InputError(error("method.wrong-kind", template, has=has, method=method.name, needs=needs), record.file)
+    if method is not None and method.plugin is not None:
+        _check_readings(record, method)
     departures = [*record.departures, *_formula_departures(method or own, given)]
     if method is None or method.identity == own.identity:
         return replace(with_sheet(record, given), departures=tuple(departures))
@@ -103,6 +108,15 @@ def with_method(record: Record, method: Method | None, given: Mapping[str, str])
         method_as_installed=method.is_as_installed,
         departures=(*departures, *_loading_departures(record, own, method)),
     )
+
+
+def _check_readings(record: Record, method: Method) -> None:
+    held = reader_giving(has_curve=record.curve is not None)
+    needed = reader_for(method)
+    if held is not needed:
+        template = "holds {has}, and {method} needs {needs}."
+        cause = error("method.wrong-kind", template, has=held.gives, method=method.name, needs=needed.gives)
+        raise InputError(cause, record.file)
 
 
 def _formula_departures(method: Method, given: Mapping[str, str]) -> list[str]:
@@ -132,19 +146,27 @@ def result_of(record: Record, choices: Choices) -> SpecimenResult:
     if method.plugin is None:
         return RawResult.of(record, choices)
     try:
-        return _assessed(record, choices)
-    except InputError:
-        raise
-    except Exception as failure:
-        if method_plugins.is_shipped(method.plugin):
-            raise
-        cause = method_plugins.broken_plugin(method.name, f"it raised {failure!r}").cause
-        return RawResult.of(record, replace(choices, method=replace(method, plugin=None, unavailable=cause)))
+        with calling_plugin(method, "assess"):
+            result = _assessed(record, choices)
+        if is_from_another_package(method):
+            _try_presenting(result)
+    except PluginFailure as failure:
+        unavailable = replace(method, plugin=None, unavailable=failure.cause)
+        return RawResult.of(record, replace(choices, method=unavailable))
+    return result
+
+
+def _try_presenting(result: SpecimenResult) -> None:
+    """Call what commands, reports and the GUI will call, so that a plug-in fails here and not in one of those."""
+    for function in ("headline", "sheets", "figures", "readings", "per_cycle", "tables"):
+        with calling_plugin(result.method.method, function):
+            getattr(result, function)()
 
 
 def _assessed(record: Record, choices: Choices) -> SpecimenResult:
     method = choices.method
-    result = result_type(method).of(record, choices)
+    with calling_plugin(method, "of"):
+        result = result_type(method).of(record, choices)
     assessed = result.assess(method)
     findings = Findings(
         method,

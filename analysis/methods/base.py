@@ -4,7 +4,7 @@ from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
@@ -13,6 +13,8 @@ from analysis.life.lives import Lives
 from analysis.messages import Message, note
 from analysis.method import Method
 from analysis.methods.findings import Facts, Findings, Values
+from analysis.methods.plugin_failures import calling_plugin
+from analysis.methods.readers import CYCLES, Reader
 from analysis.methods.sets import Member, Summary, statistics
 from analysis.record import Broken, Record
 from analysis.report.data import plain, without_names
@@ -24,6 +26,9 @@ from analysis.specimen.quality import Quality
 from analysis.specimen.remaining_life import Forecast
 from analysis.specimen.service_life import Creep, ServiceLife
 from analysis.specimen.strength import Strength
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True)
@@ -69,6 +74,8 @@ class SpecimenResult(Presentable):
 
     test: ClassVar[str]
     """The kind of test, as in 'Fatigue test of specimen 1'."""
+    reader: ClassVar[Reader] = CYCLES
+    """It reads another machine's table for this method. The method takes only records like those that it gives."""
     gives_a_life: ClassVar[bool] = False
     has_sets: ClassVar[bool] = True
     """Whether `summarise` gives a result for several specimens."""
@@ -168,11 +175,16 @@ class SpecimenResult(Presentable):
         """Return whether `per_cycle` differs from the general formulas, which are all that a running test can apply."""
         return cls.per_cycle is not SpecimenResult.per_cycle
 
+    def plot(self, name: str | None = None) -> "Figure":
+        """Return a Matplotlib figure: the main one, or that of one of the names in `figures()`."""
+        with calling_plugin(self.method.method, "figures"):
+            return super().plot(name)
+
     def tables(self) -> dict[str, Table]:
         title, columns = self.readings()
         return {title.lower().replace(" ", "_"): columns} | super().tables() | self.method.tables()
 
-    def to_dict(self) -> dict[str, Any]:
+    def json_data(self) -> dict[str, Any]:
         record = self.record
         ratios = self.block_ratios or [None] * len(self.blocks)
         blocks = [block.as_row(ratio) for block, ratio in zip(self.blocks, ratios, strict=True)]

@@ -7,6 +7,7 @@ from typing import ClassVar, Self
 import numpy as np
 
 import configs
+from analysis.events import Status
 from analysis.method import Method, MethodPlugin, ResultQuantity
 from analysis.methods.base import Assessed, Choices, SpecimenResult
 from analysis.methods.facts import GENERAL_CHECKS, general_facts
@@ -50,7 +51,7 @@ class FatigueResult(Fatigue, SpecimenResult):
         return tuple(paragraph for paragraph in paragraphs if paragraph)
 
     def life_formula(self) -> str:
-        if self.record.status == "failed":
+        if self.record.status == Status.FAILED:
             return "The fatigue life Nf counts every cycle up to that in which the program's criterion was met."
         return "The fatigue life Nf counts every cycle up to and including that of fracture."
 

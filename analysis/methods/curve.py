@@ -8,9 +8,11 @@ import numpy as np
 from analysis.method import ResultQuantity
 from analysis.methods.base import Choices, SpecimenResult
 from analysis.methods.findings import Findings
+from analysis.methods.readers import LOAD_CURVE
 from analysis.record import NOTICES, Record
 from analysis.report.sheet import Figures, Sheet
 from analysis.report.specimen import curve_columns, summary_sheet
+from analysis.specimen.stored_events import event_message
 from analysis.specimen.strength import find_peak_load
 
 if TYPE_CHECKING:
@@ -25,7 +27,7 @@ PEAK_LOAD_FORMULA = (
 
 def recorded_warnings(record: Record) -> list[str]:
     """Return what the reader of a file, or the engine during the test, has warned of."""
-    return [*record.warnings, *(event.message for event in record.events if event.kind in NOTICES)]
+    return [*record.warnings, *(event_message(event) for event in record.events if event.kind in NOTICES)]
 
 
 @dataclass(frozen=True, repr=False)
@@ -33,6 +35,7 @@ class CurveResult(SpecimenResult):
     """The base for a method that loads a specimen once, to failure. A subclass needs only `test` and `assess`."""
 
     optional_keys = ("specimen.conditioning",)
+    reader = LOAD_CURVE
     record: Record
     warnings: tuple[str, ...]
     method: Findings

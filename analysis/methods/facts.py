@@ -7,7 +7,8 @@ import numpy as np
 
 from analysis.cycles.peak import read_ramp
 from analysis.cycles.ram_speed import ram_speeds
-from analysis.life.conditions import conditions_of
+from analysis.events import EventKind
+from analysis.life.conditions import conditions_of, programmed_frequencies
 from analysis.method import CheckedQuantity
 from analysis.methods.findings import Facts
 from analysis.record import Record
@@ -62,7 +63,7 @@ def general_facts(record: Record) -> Facts:
         "height": disc.height if disc else None,
         "temperature": extremes or conditions_of(record)["temperature"],
         "temperature_drift": extremes[1] - extremes[0] if extremes else None,
-        "soak": next((event.time for event in record.events if event.kind == "soak"), None),
+        "soak": next((event.time for event in record.events if event.kind == EventKind.SOAK), None),
     }
 
 
@@ -96,6 +97,10 @@ def pulse_facts(record: Record, pulses: Sequence[Pulse] = ()) -> Facts:
     """Return the timing and the accuracy of a repeated load, and the shape of the given pulses."""
     hertz = conditions_of(record)["frequency"]
     facts: Facts = {"frequency": hertz, "period": 1 / hertz if hertz else None}
+    frequencies = programmed_frequencies(record)
+    if len(frequencies) > 1:
+        facts["frequency"] = (min(frequencies), max(frequencies))
+        facts["period"] = (1 / max(frequencies), 1 / min(frequencies))
     if record.has("load_valley"):
         facts["contact_load"] = float(np.nanmedian(record.cycles["load_valley"]))
     if record.has("load_target"):

@@ -5,9 +5,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from analysis.messages import Message, warning
+from analysis.messages import Message, joined, warning
 from analysis.method import Bounds, Method, Range
-from analysis.report.presentable import Table
+from analysis.report.presentable import Table, with_plain_strings
 from analysis.report.sheet import Sheet
 from analysis.units import Quantity
 
@@ -75,7 +75,7 @@ class Findings:
             tables["values"] = [dict(self.values)]
         if self.checks:
             tables["checks"] = [asdict(check) for check in self.checks]
-        return tables
+        return dict(with_plain_strings(tables))
 
     def warnings(self) -> Iterator[Message]:
         for check in self.checks:
@@ -95,7 +95,7 @@ class Findings:
         if not method.has_file:
             return []
         values = [(self.label_of(key), self.shown(key)) for key in self.values]
-        remarks = " ".join([*self.remarks, method.unconfirmed]).strip()
+        remarks = joined(" ", filter(None, [*self.remarks, method.unconfirmed]))
         sheets = [Sheet(f"{method.title}, by {self.label}", (), values, remarks)]
         rows = [(self._check_label(check), _VERDICTS[check.passed], check.found, check.wanted) for check in self.checks]
         rows += [("Departure", "noted", departure, "") for departure in self.departures]

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
+from analysis.events import Outcome, Status
 from analysis.messages import warning
 from analysis.method import CheckedQuantity, ResultQuantity
 from analysis.methods.base import Choices, SpecimenResult
@@ -54,9 +55,9 @@ class ModulusResult(SpecimenResult):
         record = measured(record)
         quality = find_quality(record)
         warnings = recorded_warnings(record)
-        if record.outcome != "unbroken":
+        if record.outcome != Outcome.UNBROKEN:
             warnings.append(warning("modulus.specimen-broke", "The specimen broke, or may have."))
-        if record.status == "fault":
+        if record.status == Status.FAULT:
             warnings.append(warning("run.fault", "The run ended in a fault. {reason}", reason=record.reason))
         warnings += rest_warnings(record, "A rest undoes some of the conditioning, so the modulus may be higher.")
         warnings += quality_warnings(record, quality)

@@ -43,7 +43,7 @@ class RawResult(SpecimenResult):
 
     def sheets(self) -> list[Sheet]:
         rows = [("Method", f"{self.method.name}, whose plug-in is not available")]
-        if self.record.curve is None:
+        if not self.record.curve:
             rows.append(("Cycles", str(self.record.count)))
         rows += [("Departure", departure) for departure in self.method.departures]
         return [summary_sheet(self.record, rows)]
@@ -56,9 +56,9 @@ class RawResult(SpecimenResult):
         return dict.fromkeys(mechanics.UNITS, np.full(len(self.record.cycles["cycle"]), np.nan))
 
     def readings(self) -> tuple[str, dict[str, np.ndarray]]:
-        if self.record.curve is None:
-            return "Cycles", cycle_columns(self.record, {})
-        return "Load curve", curve_columns(self.record)
+        if self.record.curve:
+            return "Load curve", curve_columns(self.record)
+        return "Cycles", cycle_columns(self.record, {})
 
     def _load_curve(self) -> "Figure":
         from analysis.report.plots.specimen import load_curve_figure

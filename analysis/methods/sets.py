@@ -160,7 +160,7 @@ class SetResult(Presentable):
         title = self.method.method.title
         return f"{title} of {self.mix}" if self.mix else title
 
-    def to_dict(self) -> dict[str, Any]:
+    def json_data(self) -> dict[str, Any]:
         specimens = [
             {"specimen": member.name, **member.values, "ran_out_at": member.ran_out_at} for member in self.members
         ]

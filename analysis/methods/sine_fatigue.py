@@ -8,8 +8,9 @@ import numpy as np
 
 import configs
 from analysis.cycles import mechanics
+from analysis.events import Status
 from analysis.life.conditions import conditions_of
-from analysis.messages import warning
+from analysis.messages import note, warning
 from analysis.method import Method, setting
 from analysis.methods.base import Assessed
 from analysis.methods.strain_fatigue import EN_12697_24_E, InitialCycles, StrainFatigueResult
@@ -43,13 +44,14 @@ class SineFatigueResult(StrainFatigueResult):
     @classmethod
     def judged(cls, record: Record) -> Record:
         """A test that went on past the peak, to fracture or to a stop, has its life at that peak too."""
-        if record.status == "failed":
+        if record.status == Status.FAILED:
             return record
         peak = peak_of_finished_test(measured(record).cycles)
         if not peak:
             return record
-        reason = f"Stiffness × cycles peaked in cycle {peak}. The test itself: {record.status}. {record.reason}"
-        return replace(record, status="failed", end_cycle=peak, suspected_cycle=None, reason=reason)
+        template = "Stiffness × cycles peaked in cycle {cycle}. The test itself: {status}. {reason}"
+        reason = note("life.at-stiffness-peak", template, cycle=peak, status=record.status, reason=record.reason)
+        return replace(record, status=Status.FAILED, end_cycle=peak, suspected_cycle=None, reason=reason)
 
     @classmethod
     def poisson_by(cls, method: Method, record: Record) -> float:
@@ -66,7 +68,7 @@ class SineFatigueResult(StrainFatigueResult):
         return columns | {"modulus_total": stiffness}
 
     def life_formula(self) -> str:
-        if self.record.status == "fractured":
+        if self.record.status == Status.FRACTURED:
             return super().life_formula()
         return "The fatigue life Nf is the cycle in which stiffness × cycles peaks."
 
@@ -91,10 +93,10 @@ class SineFatigueResult(StrainFatigueResult):
         if conditions_of(record)["temperature"] is None and "poisson" not in self.settings.given():
             template = "The temperature is not recorded, so Poisson's ratio is that of {degrees:g} °C."
             warnings.append(warning("poisson.temperature-assumed", template, degrees=_usual_temperature(method)))
-        if not record.failed and record.status != "running":
+        if not record.failed and record.status != Status.RUNNING:
             template = "No life yet: stiffness × cycles has not clearly passed its peak."
             warnings.append(warning("life.peak-not-reached", template))
-        if record.status == "fractured":
+        if record.status == Status.FRACTURED:
             template = "It broke before stiffness × cycles had clearly fallen, so its life is that to fracture."
             warnings.append(warning("life.broke-before-peak", template))
         return replace(assessed, warnings=tuple(warnings))

@@ -153,7 +153,8 @@ class StressFatigueResult(FatigueResult):
         except NotApplicable as reason:
             facts |= pulse_facts(record)
             stand_in = " The mix's stands in." if given["modulus"] else ""
-            remarks = [f"No modulus of its own: {reason}.{stand_in}"]
+            template = "No modulus of its own: {reason}.{stand_in}"
+            remarks: list[str] = [note("modulus.not-measured", template, reason=reason, stand_in=stand_in)]
             modulus_formula = "MR is that of the mix, as given." if given["modulus"] else ""
         else:
             values["resilient_modulus_mpa"] = moduli.values["resilient_modulus_mpa"]

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from analysis.errors import InputError
+from analysis.events import Outcome
 from analysis.life.conditions import TEMPERATURE, conditions_of
 from analysis.life.levels import settings
 from analysis.life.lives import Lives, grouped
@@ -12,9 +13,10 @@ from analysis.method import Method
 from analysis.methods import result_type
 from analysis.methods.base import SpecimenResult
 from analysis.methods.findings import Findings, checked
+from analysis.methods.plugin_failures import calling_plugin
 from analysis.methods.sets import Member, SetResult, Summary
-from analysis.readers import method_plugins
 from analysis.remedies import OneMethod
+from analysis.specimen.blocks import is_mixed
 
 _LEVEL_KEYS = {"stress": "stress_mpa", "strain": "initial_strain", "percentage": "stress_ratio"}
 _MOST_NAMES = 20
@@ -35,12 +37,10 @@ def belongs_to_a_set(result: SpecimenResult) -> bool:
 
 def _summary(method: Method, members: Sequence[Member], warnings: list[str]) -> Summary:
     try:
-        return result_type(method).summarise(members, method)
-    except Exception as failure:
-        if method.plugin is None or method_plugins.is_shipped(method.plugin):
-            raise
-        template = "The set has no result: the plug-in of {method} raised {failure}."
-        warnings.append(warning("method.plugin-broken", template, method=method.name, failure=repr(failure)))
+        with calling_plugin(method, "summarise"):
+            return Summary(*result_type(method).summarise(members, method))
+    except InputError as failure:
+        warnings.append(warning(failure.code, "The set has no result: {cause}", cause=failure))
         return Summary({}, {})
 
 
@@ -141,6 +141,16 @@ def _version_warnings(key: _SetKey, methods: Mapping[_SetKey, Method]) -> list[M
     return [warning("set.versions-differ", template, method=own.label, others=" and ".join(others), remedy=OneMethod())]
 
 
+def _why_left_out(result: SpecimenResult) -> str:
+    """Return why a specimen does not count in its set, or nothing if it does."""
+    record = result.record
+    if record.invalid or record.outcome == Outcome.UNSURE:
+        return record.standing
+    if result.gives_a_life and is_mixed(record):
+        return "it had a hold or more than one kind of pulse"
+    return ""
+
+
 def sets_of(results: Sequence[SpecimenResult]) -> list[SetResult]:
     """Return a set for each version of a method, mix, temperature and conditioning."""
     results = [result for result in results if belongs_to_a_set(result)]
@@ -153,10 +163,10 @@ def sets_of(results: Sequence[SpecimenResult]) -> list[SetResult]:
         kept = []
         warnings = _version_warnings(key, methods)
         for result in group:
-            record = result.record
-            if record.invalid or record.outcome == "unsure":
+            reason = _why_left_out(result)
+            if reason:
                 template = "{specimen} is left out: {reason}."
-                warnings.append(warning("set.left-out", template, specimen=record.name, reason=record.standing))
+                warnings.append(warning("set.left-out", template, specimen=result.record.name, reason=reason))
             else:
                 kept.append(result)
         title = _title(key, group[0].record.specimen.get("mix"))
@@ -175,7 +185,8 @@ def sets_of_lives(lives: Lives, method: Method, given: Mapping[str, float | None
         cause = f"gives no line against {lives.unit.kind}" if against else "is no fatigue test"
         template = "is a table of lives, and {method} {cause}."
         raise InputError(error("method.takes-no-lives", template, method=method.name, cause=cause), lives.source)
-    factor, level_warnings = calculation.table_levels(lives)
+    with calling_plugin(method, "table_levels"):
+        factor, level_warnings = calculation.table_levels(lives)
     at_one_level = [life for life in lives.valid if len(life.stresses) == 1]
     sets = []
     for series, series_lives in grouped(at_one_level, lives.series_name).items():
@@ -186,7 +197,8 @@ def sets_of_lives(lives: Lives, method: Method, given: Mapping[str, float | None
                 _LEVEL_KEYS[lives.unit.kind]: life.line_stress * factor,
             }
             ran_out_at = life.cycles if life.outcome == "runout" else None
-            members.append(Member(life.specimen, calculation.derived(values, given), {}, ran_out_at))
+            with calling_plugin(method, "derived"):
+                members.append(Member(life.specimen, calculation.derived(values, given), {}, ran_out_at))
         warnings = [*lives.warnings, *level_warnings]
         if not any(member.values.get(against) for member in members):
             template = "The table does not give the {quantity} that the line needs."

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from analysis.errors import InputError, excerpt, suggestion
-from analysis.messages import Message, as_message, error, warning
+from analysis.messages import Message, as_message, error, text_of, warning
 from analysis.method import Bounds, CheckedQuantity, Method, MethodPlugin, MethodSettings, Range
 from analysis.readers import method_plugins
 from analysis.readers.method_versions import differences, version_of
@@ -119,7 +119,7 @@ def _editions(name: str) -> tuple[Method, ...]:
             document = parse(read_text(Path(file)), str(file))
             method = _with_plugin(document, validate(_File, document), plugin, is_stored=bool(editions))
         except (InputError, OSError, TypeError, AttributeError) as failure:
-            raise method_plugins.broken_plugin(name, str(failure).rstrip(".")) from None
+            raise method_plugins.broken_plugin(name, text_of(failure)) from None
         if (method.name, method.calculation) != (name, plugin.calculation):
             cause = f"its file must have 'name: {name}' and 'calculation: {plugin.calculation}'"
             raise method_plugins.broken_plugin(name, cause)

@@ -76,8 +76,9 @@ def load_plugin(name: str) -> MethodPlugin:
 
 
 def broken_plugin(name: str, cause: str) -> InputError:
-    template = "the plug-in of the method '{method}' cannot be used: {cause}."
-    return InputError(error("method.plugin-broken", template, method=name, cause=cause))
+    template = "the plug-in of the method '{method}' cannot be used: {cause}{stop}"
+    stop = "" if cause.endswith(".") else "."
+    return InputError(error("method.plugin-broken", template, method=name, cause=cause, stop=stop))
 
 
 def plugins_with(calculation: str, method_name: str) -> dict[str, MethodPlugin]:

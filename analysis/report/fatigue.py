@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from datetime import datetime, timedelta
 
+from analysis.events import Status
 from analysis.report.holds import holds_sheet
 from analysis.report.sheet import Sheet, between, fixed, titled
 from analysis.report.specimen import summary_sheet
@@ -56,7 +57,7 @@ def _lives(result: Fatigue) -> dict[str, float | None]:
 
 def _criteria_sheet(result: Fatigue) -> Sheet:
     lives, whole = _lives(result), result.fatigue_life
-    renamed = {"Fracture": "The program's criterion"} if result.record.status == "failed" else {}
+    renamed = {"Fracture": "The program's criterion"} if result.record.status == Status.FAILED else {}
     rows = [
         (renamed.get(name, name), fixed(life), fixed(100 * life / whole, 1) if life and whole else "–")
         for name, life in lives.items()
@@ -214,7 +215,7 @@ def _summary(result: Fatigue) -> list[tuple[str, str]]:
             share += f", {life.cycle_ratio_fraction:.1%} of the cycle ratio"
         rows.append(("Service life, Ns", f"{life.cycles:.0f} cycles ({between((life.low, life.high))}); {share}"))
     if result.forecast:
-        rows.append(("Forecast", forecast_text(result.forecast, record.status == "running")))
+        rows.append(("Forecast", forecast_text(result.forecast, record.status == Status.RUNNING)))
     if result.reviewed and (life := result.reviewed.service_life):
         stage = between((life.secondary_from, life.secondary_to))
         rows.append(

@@ -25,8 +25,12 @@ class Presentable(ABC):
         return distinct(self.warnings)
 
     @abstractmethod
+    def json_data(self) -> dict[str, Any]:
+        """Return the data of `to_dict` with each message still whole, so that a command can word its advice."""
+
     def to_dict(self) -> dict[str, Any]:
-        """As the command's JSON, with its keys."""
+        """Return the command's JSON, with its keys. It holds only Python's built-in types."""
+        return dict(with_plain_strings(self.json_data()))
 
     @abstractmethod
     def headline(self) -> str:
@@ -76,6 +80,17 @@ class Presentable(ABC):
         warnings = map(_message_html, merged(self.warnings))
         # The class keeps a notebook from taking someone's dollar signs for mathematics.
         return f'<div class="tex2jax_ignore mathjax_ignore">{"".join([*warnings, *map(_html, self.sheets())])}</div>'
+
+
+def with_plain_strings(data: Any) -> Any:
+    """Return data with a `str` for each message or enum in it. YAML and other writers refuse subclasses of `str`."""
+    if isinstance(data, str):
+        return str(data)
+    if isinstance(data, dict):
+        return {with_plain_strings(key): with_plain_strings(value) for key, value in data.items()}
+    if isinstance(data, list | tuple):
+        return [with_plain_strings(value) for value in data]
+    return data
 
 
 def flat(row: dict[str, Any]) -> dict[str, Any]:

@@ -6,7 +6,8 @@ import numpy as np
 
 from analysis.cycles import mechanics
 from analysis.cycles.rows import TIMING, UNITS, stretches
-from analysis.life.conditions import FREQUENCY, TEMPERATURE, conditions_of
+from analysis.life.conditions import FREQUENCY, TEMPERATURE, conditions_of, programmed_frequencies
+from analysis.messages import note
 from analysis.record import Record
 from analysis.report.sheet import Sheet, titled
 from analysis.specimen.blocks import Block
@@ -18,8 +19,11 @@ _CURVE_UNITS = {"time": "s", "load": "N", "horizontal": "mm", "vertical": "mm"}
 
 
 def summary_sheet(record: Record, results: Sequence[tuple[str, str]]) -> Sheet:
+    status = record.status
+    if record.reason:
+        status = note("run.status", "{status}. {reason}", status=record.status, reason=record.reason)
     rows = [
-        ("Status", f"{record.status}. {record.reason}" if record.reason else record.status),
+        ("Status", status),
         *(("Amended", str(amendment)) for amendment in record.amendments),
         *results,
         *([("INVALID", record.invalid)] if record.invalid else []),
@@ -36,11 +40,17 @@ def identity_rows(record: Record, blocks: Sequence[Block]) -> list[tuple[str, st
 
 
 def conditions_sheet(record: Record) -> Sheet:
-    """What the test was done under, and how another machine's file was read."""
-    known = conditions_of(record)
-    texts = {one.words: one.text(known[one.name]).removeprefix(f"{one.words} ") for one in (TEMPERATURE, FREQUENCY)}
-    rows = [(name.capitalize(), text) for name, text in texts.items() if record.curve is None or name != "frequency"]
-    rows += [("" if number else "How it was read", note) for number, note in enumerate(record.notes)]
+    """Return the conditions of the test, and how another machine's file was read."""
+    conditions = conditions_of(record)
+    degrees = conditions["temperature"]
+    rows = [("Temperature", "not recorded" if degrees is None else TEMPERATURE.text(degrees))]
+    if conditions["frequency"]:
+        rows.append(("Frequency", FREQUENCY.text(conditions["frequency"])))
+    elif record.count > 1:
+        frequencies = ", ".join(FREQUENCY.text(hertz) for hertz in programmed_frequencies(record))
+        rows.append(("Frequency", frequencies or "not recorded"))
+    for number, text in enumerate(record.notes):
+        rows.append(("" if number else "How it was read", text))
     return Sheet("Conditions", (), rows)
 
 

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from analysis.errors import InputError
+from analysis.events import Status
 from rig import api
 from rig.cli import options as o
 from rig.command_terms import for_the_command_line
@@ -84,7 +85,7 @@ def _run_attended(campaign: "api.Campaign", station: "api.Station", count: int |
             loads = " then ".join(job.plan.display.show(level.peak, "force") for level in job.plan.levels)
             plan, question = job.plan, f"It gets {loads}. Is it in place, with its LVDTs set?"
         o.confirm(question, False)
-        if (run_job(job, plan) or {}).get("status") == "stopped":
+        if (run_job(job, plan) or {}).get("status") == Status.STOPPED:
             return
         count = count and count - 1
 
@@ -102,7 +103,7 @@ def _run_simulated(campaign: "api.Campaign", station: "api.Station", speed: floa
         assert view["ending"]
         reason = for_the_command_line(view["ending"]["reason"])
         say(f"SIMULATED {entry.slot.id}, {entry.slot.mix}, {entry.slot.loading}: {reason}")
-        faults.append(view["status"] in ("fault", "interrupted"))
+        faults.append(view["status"] in (Status.FAULT, Status.INTERRUPTED))
 
     with api.on_interrupt(stopping.set):
         api.simulate(

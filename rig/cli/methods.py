@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from analysis.messages import Message
 from rig import api
 from rig.cli import options as o
 
@@ -59,9 +60,20 @@ def summary(
     sheet: o.SheetName = None,
 ) -> None:
     """A method's result for a set: means, the wet-to-dry ratio, or fatigue lines."""
-    from rig.cli.output import present
+    from rig.cli.output import present, present_without_warnings, warn
 
     options = replace(o.table_options(column, decimal, encoding, sheet), specimen=o.sheet_keys(specimen))
     sets = api.summarize(files, method=method, wet=wet or (), options=options, fractured=fractured)
-    for number, found in enumerate(sets, 1):
-        present(found, as_json, plot and (plot.with_stem(f"{plot.stem}-{number}") if len(sets) > 1 else plot))
+    if len(sets) == 1:
+        present(sets[0], as_json, plot)
+        return
+    # The warnings come at the end, so that one which several sets share is shown once.
+    warnings: list[Message] = []
+    try:
+        for number, result in enumerate(sets, 1):
+            name = result.mix or result.method.label
+            warnings += [message.about(name) for message in result.messages]
+            unplotted = present_without_warnings(result, as_json, plot and plot.with_stem(f"{plot.stem}-{number}"))
+            warnings += [message.about(name) for message in unplotted]
+    finally:
+        warn(warnings)

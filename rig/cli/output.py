@@ -127,7 +127,7 @@ def present(result: Presentable, as_json: bool, plot: Path | None) -> None:
 def present_without_warnings(result: Presentable, as_json: bool, plot: Path | None) -> list[Message]:
     """Print a result and save its plot. Return a warning if there is no plot to save."""
     if as_json:
-        print_json(result.to_dict())
+        print_json(result.json_data())
     else:
         print_sheets(result.sheets())
     if plot and not result.figures():

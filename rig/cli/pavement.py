@@ -52,7 +52,7 @@ def strength(
     say(*result.pavement.notes)
     title, simulated = result.pavement.name or "Pavement reliability", result.pavement.simulated
     report = Report(title, f"From {file.name}.", simulated, [result.section()], [_sentence(result.headline())])
-    _present(report, result.to_dict() if as_json else None, plot, out)
+    _present(report, result.json_data() if as_json else None, plot, out)
 
 
 @commands.command()
@@ -94,7 +94,7 @@ def thickness(
     report = Report(
         "Pavement thickness", "From the inputs below.", False, [result.section()], [_sentence(result.headline())]
     )
-    _present(report, result.to_dict() if as_json else None, plot, out)
+    _present(report, result.json_data() if as_json else None, plot, out)
 
 
 @commands.command()

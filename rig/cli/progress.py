@@ -10,6 +10,7 @@ import typer
 from rich.live import Live
 from rich.text import Text
 
+from analysis.events import Outcome, Status
 from analysis.record import OPEN_ENDED
 from analysis.remedies import Resume
 from rig import api
@@ -63,11 +64,11 @@ def conclude(shown: api.View, path: Path, resumable: bool = True) -> None:
     assert ending
     simulated = " (SIMULATED)" if shown["simulated"] else ""
     say(f"{path}: {ending['status']}{simulated}. {for_the_command_line(ending['reason'])}", *ending["problems"])
-    if ending.get("outcome") == "unsure":
+    if ending.get("outcome") == Outcome.UNSURE:
         say(f'Look at the specimen, then: fatigue-rig amend "{path}" --outcome fractured|unbroken --reason TEXT')
     if resumable and ending["status"] in OPEN_ENDED:
         say(f"If the specimen is whole, the test can go on: {in_command_terms(Resume(str(path)))}")
-    if ending["status"] in ("fault", "interrupted") or ending["problems"]:
+    if ending["status"] in (Status.FAULT, Status.INTERRUPTED) or ending["problems"]:
         raise typer.Exit(FAULT)
 
 

@@ -8,6 +8,7 @@ import typer
 
 import analysis
 from analysis.errors import InputError
+from analysis.events import EventKind
 from analysis.message_lists import label, merged
 from analysis.messages import error, note
 from rig import api
@@ -178,7 +179,7 @@ def recover(path: RunFile) -> None:
     rebuilt = api.recover(path)
     api.forget(path)
     record = api.Run(path).record
-    warn(event.message for event in record.events if event.kind == "damage")
+    warn(event.message for event in record.events if event.kind == EventKind.DAMAGE)
     say(
         f"{path}: {'recovered' if rebuilt else 'was closed properly, and is left as it is'}; {record.status}, "
         f"with {record.count} cycles."

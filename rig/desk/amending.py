@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from analysis.errors import InputError, as_path
+from analysis.events import Outcome, Status
 from analysis.messages import error
 from analysis.readers.yaml.document import dump, parse
 from analysis.readers.yaml.fields import check_keys, validate
@@ -39,7 +40,7 @@ def amend(
     380
     """
     run = Run(as_path("path", path))
-    if run.record.status == "running" and outcome:
+    if run.record.status == Status.RUNNING and outcome:
         raise InputError(
             error("amendment.still-running", "is still running. Stop it before you give its outcome."), run.path
         )
@@ -92,7 +93,7 @@ def _checked_cycle(record: Record, outcome: str | None, cycle: int | None) -> in
         )
     if cycle is not None and not outcome:
         raise InputError(error("amendment.cycle-without-outcome", "a cycle needs an outcome to go with it."))
-    if outcome == "fractured" and cycle is None:
+    if outcome == Outcome.FRACTURED and cycle is None:
         cycle = record.suspected_cycle or record.life or record.count
     if cycle is not None and not (cycle == int(cycle) and 1 <= cycle <= record.count):
         raise InputError(

@@ -4,6 +4,7 @@ import itertools
 import re
 from pathlib import Path
 
+from analysis.events import EventKind, Status
 from analysis.record import was_loaded
 from rig.store import disk, locks
 from rig.store.reader import Run
@@ -25,7 +26,9 @@ def clear_away(path: Path) -> Path | None:
         record = run.record
         if run.unfinished or was_loaded(record.count, record.events) or len(run.stored_cycles) or record.amendments:
             return path
-        if record.status == "stopped" and not any(event.kind in ("hydraulics", "note") for event in record.events):
+        if record.status == Status.STOPPED and not any(
+            event.kind in (EventKind.HYDRAULICS, EventKind.NOTE) for event in record.events
+        ):
             disk.remove(path)
             return None
         disk.replace(path, aside := free_path(path.parent / NOT_TESTED, record.specimen.get("id", "")))

@@ -1,5 +1,6 @@
 """From files to a report or an export."""
 
+import io
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial, reduce
@@ -9,14 +10,14 @@ from typing import Any, NamedTuple
 from analysis.api import analyze, read_lives
 from analysis.errors import InputError
 from analysis.life.lives import Lives, grouped
-from analysis.messages import error
+from analysis.messages import Message, error, warning
 from analysis.method import Method
-from analysis.methods import has_a_life, with_method
+from analysis.methods import has_a_life, reader_for, with_method
 from analysis.methods.base import SpecimenResult
 from analysis.methods.findings import Findings
+from analysis.methods.plugin_failures import calling_plugin, is_from_another_package
 from analysis.methods.sets import SetResult
 from analysis.methods.summarising import belongs_to_a_set, sets_of, sets_of_lives
-from analysis.readers.machines.columns import is_record
 from analysis.readers.tables.options import TableOptions
 from analysis.record import Record
 from analysis.report.conclusions import study_conclusions
@@ -24,7 +25,7 @@ from analysis.report.export import Grid, measured_grids, sheet_grid, write_csv, 
 from analysis.report.html import Report, render
 from analysis.report.presentable import Presentable
 from analysis.report.sections import specimen_title, study_sections
-from analysis.report.sheet import Section, Sheet, titled
+from analysis.report.sheet import Figures, Section, Sheet, titled
 from analysis.report.specimen import conditions_sheet, events_sheet, identity_rows, sheet_rows
 from analysis.specimen.criteria import Settings
 from analysis.specimen.fatigue import Fatigue
@@ -115,7 +116,7 @@ def _read(path: Path, request: Request) -> Run | Lives | list[Record]:
         run = Run(path)
         run.record = replace(run.record, display=request.display or run.record.display)
         return run
-    if (request.method and request.method.is_one_curve) or is_record(path, request.table):
+    if reader_for(request.method).recognises(path, request.table):
         return load_curves(path, request.table, request.fractured, request.method)
     return read_lives(path, request.table)
 
@@ -130,20 +131,52 @@ def _study_lives(tables: list[Lives], runs: list[Record], unread: list[InputErro
     return with_options(reduce(Lives.joined, parts), request.table) if parts else None
 
 
+def _drawable(figures: Figures, method: Method) -> tuple[Figures, list[Message]]:
+    """Return the figures without those that another package's plug-in fails to draw, and a warning for each of those."""
+    if not is_from_another_package(method):
+        return figures, []
+    drawable = {}
+    warnings = []
+    for name, draw in figures.items():
+        try:
+            with calling_plugin(method, "figures"):
+                draw().savefig(io.BytesIO(), format="svg")
+        except InputError as failure:
+            warnings.append(warning(failure.code, "The figure '{name}' is left out: {cause}", name=name, cause=failure))
+        else:
+            drawable[name] = draw
+    return drawable, warnings
+
+
+def _together(results: list[SpecimenResult]) -> list[Section]:
+    """Return what a method says of several of its tests, or a warning if its plug-in fails."""
+    method = results[0].method.method
+    try:
+        with calling_plugin(method, "together"):
+            sections = list(results[0].together(results))
+    except InputError as failure:
+        left_out = warning(failure.code, "This section is left out: {cause}", cause=failure)
+        return [Section(f"{results[0].test} tests", warnings=[left_out])]
+    checked = []
+    for section in sections:
+        figures, warnings = _drawable(section.figures, method)
+        checked.append(replace(section, figures=figures, warnings=(*section.warnings, *warnings)))
+    return checked
+
+
 def _specimen_section(result: SpecimenResult, run: Run | None, alone: bool) -> Section:
-    record, (summary, *others) = result.record, result.sheets()
-    sheets = [
-        replace(
-            summary,
-            title=titled("Result", record.simulated),
-            rows=[*identity_rows(record, result.blocks), *summary.rows],
-        ),
-        *others,
-        conditions_sheet(record),
-        *(_run_inputs(run) if run else ()),
-        *([events_sheet(record)] if record.events else []),
-    ]
-    return Section("The test" if alone else specimen_title(record), sheets, result.figures(), result.warnings)
+    record = result.record
+    summary, *others = result.sheets() or [Sheet("", (), [])]
+    summary_rows = [*identity_rows(record, result.blocks), *summary.rows]
+    sheets = [replace(summary, title=titled("Result", record.simulated), rows=summary_rows), *others]
+    sheets.append(conditions_sheet(record))
+    if run:
+        sheets += _run_inputs(run)
+    if record.events:
+        sheets.append(events_sheet(record))
+    figures, figure_warnings = _drawable(result.figures(), result.method.method)
+    title = "The test" if alone else specimen_title(record)
+    return Section(title, sheets, figures, (*result.warnings, *figure_warnings))
 
 
 def _conclusion(result: Presentable) -> str:
@@ -242,7 +275,7 @@ def gather(request: Request, workers: Workers) -> tuple[Report, list[SpecimenRes
         sections += study_sections(study, fatigued)
     for alike in grouped(results, type).values():
         if len(alike) > 1:
-            sections += alike[0].together(alike)
+            sections += _together(alike)
     alone = len(results) == 1 and not sections
     for result in _shown_singly(results, bool(lives)):
         sections.append(_specimen_section(result, runs.get(result.record.file), alone))
@@ -294,7 +327,7 @@ def write_export(request: Request, out: Path, workers: Workers | None = None) ->
     check_target(out, (".csv", ".xlsx"), [*request.paths, request.reference])
     report, results = gather(request, workers or Workers())
     sheets = [sheet for section in report.sections for sheet in section.sheets]
-    warnings = [(warning,) for section in report.sections for warning in section.warnings]
+    warnings = [(message,) for section in report.sections for message in section.warnings]
     alone = len(report.sections) == len(results) == 1
     if alone:
         sheets = [events_sheet(results[0].record, None) if sheet.title == "Events" else sheet for sheet in sheets]

@@ -7,11 +7,10 @@ from pathlib import Path
 from analysis.api import analyze, read_lives
 from analysis.errors import InputError, as_path
 from analysis.messages import Message, error, warning
-from analysis.methods import named_method
+from analysis.methods import named_method, reader_for
 from analysis.methods.base import SpecimenResult
 from analysis.methods.sets import SetResult
 from analysis.methods.summarising import belongs_to_a_set, sets_of, sets_of_lives
-from analysis.readers.machines.columns import is_record
 from analysis.readers.tables.options import TableOptions
 from analysis.remedies import MethodList
 from rig.runs.opening import load_curves, run_files
@@ -48,7 +47,7 @@ def summarize(
     sets = []
     results = []
     for path in is_wet:
-        if chosen and not (chosen.is_one_curve or is_run(path) or is_record(path, options)):
+        if chosen and not is_run(path) and not reader_for(chosen).recognises(path, options):
             sets += sets_of_lives(read_lives(path, options), chosen, options.of_the_mix())
             continue
         if not chosen and not is_run(path):

@@ -8,6 +8,8 @@ from pathlib import Path
 from analysis.errors import as_path
 from analysis.life_curve import LifeCurve
 from analysis.messages import error
+from analysis.methods import reader_for
+from analysis.methods.readers import reader_giving
 from analysis.readers.text import encoding_doubts
 from analysis.readers.yaml.document import parse, read_text
 from rig.program import kinds
@@ -32,7 +34,7 @@ def parse_program(
     modules = (import_module(f"{kinds.__name__}.{found.name}") for found in pkgutil.iter_modules(kinds.__path__))
     plans = (module.plan_of(reading, folder, reference) for module in modules if module is not pulses)
     plan = next(filter(None, plans), None) or pulses.plan_of(reading, folder, reference)
-    if reading.method and reading.method.is_one_curve != plan.keeps_curve:
+    if reading.method and reading.method.plugin and reader_for(reading.method) is not reader_giving(plan.keeps_curve):
         cause = error(
             "method.other-kind", "these blocks are of another kind of test than {method}.", method=reading.method.name
         )

@@ -12,10 +12,9 @@ from analysis.errors import InputError, as_path, expect
 from analysis.life.lives import Lives
 from analysis.messages import error, warning
 from analysis.method import Method
-from analysis.methods import method_of, result_type, with_sheet
+from analysis.methods import method_of, reader_for, result_type, with_sheet
 from analysis.methods.base import SpecimenResult
-from analysis.readers.machines.columns import curve_names
-from analysis.readers.machines.load_curve import read_curve_record
+from analysis.methods.plugin_failures import PluginFailure, calling_plugin
 from analysis.readers.machines.reader import read_record
 from analysis.readers.tables.lives import read_lives
 from analysis.readers.tables.options import TableOptions
@@ -77,17 +76,22 @@ def run_files(paths: Iterable[Path]) -> list[Path]:
 def lives_of_record(record: Record, by_strain: bool = False) -> Lives | InputError:
     """Return a run's life, as its method defines it, or the reason why it has none."""
     method = method_of(record)
-    if record.curve is not None:
-        return InputError(error("lives.one-curve", "is one load curve, which has no fatigue life."), record.file)
     if method.unavailable:
         template = "follows the method '{method}', which is not available: {cause}"
         cause = error("method.unavailable", template, method=method.name, cause=method.unavailable)
         return InputError(cause, record.file)
     calculation = result_type(method)
     if not calculation.gives_a_life:
-        template = "is a test of the {test}, which has no fatigue life."
-        return InputError(error("lives.no-fatigue-test", template, test=calculation.test.lower()), record.file)
-    record = calculation.judged(record)
+        template = "holds {readings} from a test of the {test}, which has no fatigue life."
+        cause = error(
+            "lives.no-fatigue-test", template, readings=calculation.reader.gives, test=calculation.test.lower()
+        )
+        return InputError(cause, record.file)
+    try:
+        with calling_plugin(method, "judged"):
+            record = calculation.judged(record)
+    except PluginFailure as failure:
+        return InputError(failure.cause, record.file)
     level = unit("microstrain") if by_strain else record.display.unit("stress")
     strain = None
     if by_strain and calculation.against:
@@ -151,12 +155,10 @@ def load_lives(
 
 
 def load_curves(path: Path, options: TableOptions, fractured: bool, method: Method | None = None) -> list[Record]:
-    """As `load_record`, but a file with curves side by side gives a record for each."""
-    if method and method.is_one_curve and not is_run(path):
-        return [read_curve_record(path, options)]
-    count = 0 if options.curve or is_run(path) else len(curve_names(path, options))
-    each = [replace(options, curve=number + 1) for number in range(count)] or [options]
-    return [load_record(path, one, fractured=fractured) for one in each]
+    """Do as `load_record` does, but give a record for each of several curves that lie side by side in a file."""
+    if is_run(path):
+        return [load_record(path, options, fractured=fractured)]
+    return reader_for(method).read_each(path, options, fractured)
 
 
 def _analyze_curves(path: Path, options: TableOptions, fractured: bool, **choices: Any) -> list[SpecimenResult]:

@@ -5,10 +5,10 @@ from pathlib import Path
 
 from analysis.errors import InputError
 from analysis.messages import error, note
+from analysis.methods.similar import similar_specimen
 from analysis.readers.tables.options import TableOptions
 from analysis.record import Broken
 from analysis.specimen.creep import NotApplicable
-from analysis.specimen.similar import as_broken
 from rig.runs.batch import Workers, each_file
 from rig.runs.opening import is_named_run, load_curves, run_files
 from rig.store.reader import is_run
@@ -20,7 +20,7 @@ def _read(options: TableOptions, path: Path) -> list[Broken | InputError]:
     specimens: list[Broken | InputError] = []
     for record in load_curves(path, options, True):
         try:
-            specimens.append(as_broken(record))
+            specimens.append(similar_specimen(record))
         except NotApplicable as reason:
             specimens.append(InputError(error("similar.unusable", "{reason}.", reason=reason), record.file))
     return specimens
@@ -39,7 +39,7 @@ def _gather(files: list[Path], options: TableOptions, workers: Workers) -> tuple
 
 
 def gather_similar(path: Path, options: TableOptions, workers: Workers) -> tuple[tuple[Broken, ...], list[str]]:
-    """Records are taken to end in fracture. There is a note for each file that is left out."""
+    """Return the broken specimens, and a note for each file that is left out. Records are taken to end in fracture."""
     files = [path]
     if path.is_dir():
         runs = [file for folder in (path, path / "runs") for file in sorted(folder.glob("*")) if is_named_run(file)]
@@ -60,5 +60,5 @@ def gather_similar(path: Path, options: TableOptions, workers: Workers) -> tuple
 
 
 def similar_in_reference(path: Path, workers: Workers) -> tuple[Broken, ...]:
-    """The broken specimens of a reference, which has none if it is a table of lives."""
+    """Return the broken specimens of a reference, which has none if it is a table of lives."""
     return _gather(run_files([path]), TableOptions(), workers)[0] if path.is_dir() or is_run(path) else ()

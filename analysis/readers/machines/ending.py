@@ -4,6 +4,7 @@ import numpy as np
 
 from analysis.cycles.fracture import UNBROKEN, LastMoments, Verdict, judge
 from analysis.cycles.rows import DIRECTIONS, columns_of
+from analysis.events import Outcome
 from analysis.gauge_rule import GaugeRule
 
 _GONE = 0.25  # of the peak that was last carried
@@ -47,7 +48,7 @@ class Ending:
             whole = np.unique(moments.cycle)[_BEFORE - 1]
             with np.errstate(all="ignore"):
                 found = judge(columns_of(rows[rows["cycle"] < whole]), moments)
-            if found.outcome != "unbroken":
+            if found.outcome != Outcome.UNBROKEN:
                 return found
         return UNBROKEN
 

@@ -9,6 +9,7 @@ import numpy as np
 from analysis.cycles.interference import remove_spikes
 from analysis.cycles.peak import passes_its_peak, read_ramp
 from analysis.cycles.rows import blank_rows, columns_of
+from analysis.events import Status
 from analysis.gauge_rule import GaugeRule, gauge_rule
 from analysis.geometry import geometry_of
 from analysis.messages import error, warning
@@ -134,7 +135,7 @@ def read_curve_record(path: Path | Columns, options: TableOptions) -> Record:
     sheet = {**specimen_sheet(table.layout), **options.specimen}
     return Record(
         file=str(path),
-        status="fractured" if passes_its_peak(curve.samples) else "completed",
+        status=Status.FRACTURED if passes_its_peak(curve.samples) else Status.COMPLETED,
         cycles=columns_of(curve.rows()),
         simulated=curve.simulated,
         specimen=sheet,

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from analysis.cycles.peak import read_ramp
+from analysis.events import Status
 from analysis.record import Record
 from analysis.report.plots.style import BLUE, GREEN, GREY, VERMILION, colour, legend, literal, new_figure
 from analysis.report.trace import Trace
@@ -69,7 +70,7 @@ def service_life_figure(result: Fatigue) -> Figure:
     rows = drawn_rows(len(x))
     rows = rows[np.isfinite(y[rows])]
     axes.plot(x[rows], y[rows], color=BLUE, marker="." if len(rows) < 150 else "", label="Measured")
-    if record.status == "fractured" and len(rows) > 2 and np.ptp(y[rows[:-1]]) > 0:
+    if record.status == Status.FRACTURED and len(rows) > 2 and np.ptp(y[rows[:-1]]) > 0:
         low, high = min(0, y[rows].min()), y[rows[:-1]].max()
         axes.set_ylim(low, high + 0.08 * (high - low))  # the jump at fracture would flatten the rest
     _mark_levels(axes, result, x)

@@ -1,0 +1,44 @@
+"""A forecast learns only from specimens that were tested by the same version of the same method."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from analysis.messages import Message, warning
+from analysis.methods import method_of
+from analysis.record import Broken, Record
+from analysis.remedies import OneMethod
+from analysis.specimen.similar import as_broken
+
+
+@dataclass(frozen=True)
+class SimilarSpecimen(Broken):
+    method: str = ""
+    """The label of its method, which differs between versions. It is empty if the method is unknown."""
+
+
+def _method_label(record: Record) -> str:
+    """Return the label of a record's method. Another machine's record has none unless the user names one."""
+    was_run_here = record.preload is not None
+    return method_of(record).label if was_run_here or record.method_file else ""
+
+
+def similar_specimen(record: Record) -> SimilarSpecimen:
+    """Return what a forecast needs of a broken specimen. Raise NotApplicable if it can teach nothing."""
+    return SimilarSpecimen(**vars(as_broken(record)), method=_method_label(record))
+
+
+def of_the_same_method(record: Record, specimens: Sequence[Broken]) -> tuple[tuple[Broken, ...], list[Message]]:
+    """Return the specimens that may be pooled with a record, and a warning if its forecast loses any.
+
+    If the record's own method is unknown, the specimens must agree among themselves.
+    """
+    labels = [specimen.method if isinstance(specimen, SimilarSpecimen) else "" for specimen in specimens]
+    own = _method_label(record)
+    others = sorted(set(labels) - {"", own})
+    if not others or (not own and len(others) == 1):
+        return tuple(specimens), []
+    kept = tuple(specimen for specimen, label in zip(specimens, labels, strict=True) if label not in others)
+    if record.failed:
+        return kept, []
+    template = "The forecast leaves out the similar specimens that follow {methods}. To pool them, give {remedy}."
+    return kept, [warning("similar.methods-differ", template, methods=" and ".join(others), remedy=OneMethod())]
