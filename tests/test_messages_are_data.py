@@ -11,14 +11,6 @@ ROOT = Path(__file__).parent.parent
 WORDINGS = {"analysis/remedies.py", "rig/command_terms.py"}
 # These still write their messages as text. A file or a folder leaves the list when it is converted.
 NOT_CONVERTED = (
-    "analysis/api.py",
-    "analysis/methods/",
-    "analysis/readers/machines/reader.py",
-    "analysis/readers/method_file.py",
-    "rig/desk/importing.py",
-    "rig/desk/reporting.py",
-    "rig/desk/summarising.py",
-    "rig/runs/",
 )
 ADVICE = re.compile(
     r"(?<![\w-])--[a-z]{2}|`commission`|(?<![\w.])limits\.[a-z]"

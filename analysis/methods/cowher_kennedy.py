@@ -7,6 +7,7 @@ from typing import ClassVar, Self
 import numpy as np
 
 import configs
+from analysis.cycles.rows import stretches
 from analysis.events import Status
 from analysis.method import Method, MethodPlugin, ResultQuantity
 from analysis.methods.base import Assessed, Choices, SpecimenResult
@@ -88,8 +89,14 @@ class FatigueResult(Fatigue, SpecimenResult):
             parts.append(f"Ns {self.service_life.cycles:.0f}")
         return ", ".join(parts)
 
+    def initial_cycle(self) -> int:
+        """Return the cycle near which the initial values are taken. It comes before any hold or change of pulse."""
+        cycles = self.record.cycles["cycle"][stretches(self.record.cycles)[0]]
+        last = int(cycles[-1]) if len(cycles) else 0
+        return min(self.settings.initial_cycle, (last + 1) // 2)
+
     def initial_values_sheet(self) -> Sheet:
-        return initial_sheet(self, min(self.settings.initial_cycle, (self.record.count + 1) // 2))
+        return initial_sheet(self, self.initial_cycle())
 
     def sheets(self) -> list[Sheet]:
         summary, *others = fatigue_sheets(self, self.initial_values_sheet())

@@ -114,8 +114,7 @@ class StressFatigueResult(FatigueResult):
         return columns | {"tensile_strain": mechanics.ratio(stress, columns["modulus_total"])}
 
     def initial_values_sheet(self) -> Sheet:
-        cycle = min(self.settings.initial_cycle, (self.record.count + 1) // 2)
-        return initial_sheet(self, cycle, without=("modulus_total", "modulus_instant", "tensile_strain"))
+        return initial_sheet(self, self.initial_cycle(), without=("modulus_total", "modulus_instant", "tensile_strain"))
 
     @classmethod
     def derived(cls, values: Values, given: Mapping[str, float | None]) -> Values:

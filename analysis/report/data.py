@@ -14,6 +14,9 @@ from analysis.life.sn import Group, Series, SnResult
 from analysis.message_lists import with_messages
 from analysis.messages import as_message
 
+_STORED_AS_TEXT = "event.import"
+"""The code of a note in a run that one of the first two releases imported. They stored only its text."""
+
 
 def plain(value: Any) -> Any:
     """`value` with nothing in it that JSON lacks; NaN and infinity become None.
@@ -39,11 +42,10 @@ def without_names(notes: Sequence[str]) -> list[str]:
 def _without_name(text: str) -> str:
     message = as_message(text)
     if message.code == "table.read":
-        return message.body[0].upper() + message.body[1:]
-    if message.remedies:
-        return message
-    # An imported run holds only the text of its notes.
-    return re.sub(r"^.*?: took (?=['\"])", "Took ", text)
+        return f"Took {message.values['columns']}; {message.values['extent']}."
+    if message.code == _STORED_AS_TEXT:
+        return re.sub(r"^.*?: took (?=['\"])", "Took ", text)
+    return text
 
 
 def _group_data(group: Group, result: SnResult) -> dict[str, Any]:

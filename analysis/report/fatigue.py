@@ -13,6 +13,7 @@ from analysis.specimen.remaining_life import Forecast
 from analysis.units import figure, modulus_unit, show_duration
 
 _MAX_BLOCKS = 30
+_LONGEST_BY_WEEKDAY = 6 * 86400  # seconds; the name of a later day would be ambiguous
 SERVICE_LIFE_FORMULA = (
     "Service life is the construction of Cowher and Kennedy's Fig. 32, on the curve without what is not creep: "
     "a ramp-in, steps, rests, flat spells, clipping and slow cycles. The secondary line is fitted where the creep "
@@ -56,18 +57,17 @@ def _lives(result: Fatigue) -> dict[str, float | None]:
 
 
 def _criteria_sheet(result: Fatigue) -> Sheet:
-    lives, whole = _lives(result), result.fatigue_life
-    renamed = {"Fracture": "The program's criterion"} if result.record.status == Status.FAILED else {}
-    rows = [
-        (renamed.get(name, name), fixed(life), fixed(100 * life / whole, 1) if life and whole else "–")
-        for name, life in lives.items()
-    ]
-    caption = (
-        f"Half stiffness is from cycle {result.settings.stiffness_cycle}. A dash is not reached, or not measurable."
-    )
-    return Sheet(
-        "Life by each criterion", ("Criterion", "Cycles", "% of Nf"), rows if any(lives.values()) else [], caption
-    )
+    lives = _lives(result)
+    rows = []
+    if any(lives.values()):
+        for name, life in lives.items():
+            if name == "Fracture" and result.record.status == Status.FAILED:
+                name = "The program's criterion"
+            percentage = 100 * life / result.fatigue_life if life and result.fatigue_life else None
+            rows.append((name, fixed(life), fixed(percentage, 1)))
+    cycle = result.settings.stiffness_cycle
+    caption = f"Half stiffness is from cycle {cycle}. A dash is not reached, or not measurable."
+    return Sheet("Life by each criterion", ("Criterion", "Cycles", "% of Nf"), rows, caption)
 
 
 def criteria_table(results: Sequence[Fatigue]) -> Sheet:
@@ -106,15 +106,15 @@ def initial_sheet(result: Fatigue, cycle: int, without: Sequence[str] = ()) -> S
 
 
 def _quality_sheet(result: Fatigue) -> Sheet:
-    quality, rows = result.quality, []
+    quality = result.quality
+    show = result.record.display.show
+    rows = []
     if quality.peak_error_max is not None:
         rows.append(("Peak error", f"{quality.peak_error_rms:.2%} RMS, {quality.peak_error_max:.2%} at most"))
-    for name, share in (
-        ("Waveform error", quality.waveform_error),
-        ("Mismatch of the two LVDTs", quality.lvdt_mismatch),
-    ):
-        rows += [] if share is None else [(name, f"{share:.1%}")]
-    show = result.record.display.show
+    if quality.waveform_error is not None:
+        rows.append(("Waveform error", f"{quality.waveform_error:.1%}"))
+    if quality.lvdt_mismatch is not None:
+        rows.append(("Mismatch of the two LVDTs", f"{quality.lvdt_mismatch:.1%}"))
     if quality.load_range_share is not None:
         rows.append(("Load range", f"{quality.load_range_share:.1%} of what was due, at the worst level"))
     if quality.lag_s is not None:
@@ -124,46 +124,51 @@ def _quality_sheet(result: Fatigue) -> Sheet:
         ("deformation", "length", quality.deformation_noise_mm, quality.deformation_hum_mm),
     ):
         if noise is not None:
-            text = f"{show(noise, kind, 2)} RMS" + ("" if hum is None else f"; hum of {show(hum, kind, 2)}")
+            text = f"{show(noise, kind, 2)} RMS"
+            if hum is not None:
+                text += f"; hum of {show(hum, kind, 2)}"
             rows.append((f"Noise floor, {name}", text))
     if quality.resilient_scatter is not None:
         rows.append(("Scatter of single moduli", f"{quality.resilient_scatter:.1%}"))
     if quality.spikes is not None:
         rows.append(("Left out", f"spikes: {quality.spikes}; cycles cut short: {quality.cut_short}"))
     if quality.temperature_range:
-        rows.append(
-            (
-                "Temperature",
-                " to ".join(result.record.display.show(end, "temperature", 3) for end in quality.temperature_range),
-            )
-        )
+        extremes = [show(degrees, "temperature", 3) for degrees in quality.temperature_range]
+        rows.append(("Temperature", " to ".join(extremes)))
     return Sheet("Quality", (), rows)
 
 
+def _time_text(seconds: Sequence[float], running: bool) -> str:
+    """Return the expected time to fracture with its bounds. For a running test, these are times of day."""
+    if running and seconds[2] < _LONGEST_BY_WEEKDAY:
+        expected, earliest, latest = (f"{datetime.now() + timedelta(seconds=wait):%a %H:%M}" for wait in seconds)
+        return f"about {expected} ({earliest} to {latest})"
+    expected, earliest, latest = map(show_duration, seconds)
+    return f"after a further {expected} ({earliest} to {latest})"
+
+
 def forecast_text(forecast: Forecast, running: bool) -> str:
+    """Return the forecast cycle and time of fracture, and what the forecast is based on."""
     text = f"fracture near cycle {forecast.cycles} (90 %: {between((forecast.low, forecast.high))})"
     if forecast.seconds:
-        on_the_clock = running and forecast.seconds[2] < 6 * 86400
-        times = [
-            f"{datetime.now() + timedelta(seconds=one):%a %H:%M}" if on_the_clock else show_duration(one)
-            for one in forecast.seconds
-        ]
-        text += f", {'about' if on_the_clock else 'after a further'} {times[0]} ({times[1]} to {times[2]})"
+        text += f", {_time_text(forecast.seconds, running)}"
     names = {
         "similar specimens": f"{forecast.similar} similar specimens",
         "stress": "the stress",
         "acceleration": "the creep's acceleration",
     }
     if forecast.rests_on:
-        text += f"; from {' and '.join(names.get(one, one) for one in forecast.rests_on)}"
-    return text + ". Tertiary creep has begun" * forecast.tertiary
+        text += f"; from {' and '.join(names.get(basis, basis) for basis in forecast.rests_on)}"
+    if forecast.tertiary:
+        text += ". Tertiary creep has begun"
+    return text
 
 
 def track_record_text(forecast: Forecast) -> str:
-    """For a display that has room for one sentence."""
+    """Return one sentence on how well the similar specimens were forecast."""
     if not forecast.left_out:
         return ""
-    check = next(one for one in forecast.left_out if one.share == 0.5)
+    check = next(check for check in forecast.left_out if check.share == 0.5)
     return (
         f" Left out in turn at {check.share:.0%} of life, they were forecast with a median error of "
         f"{check.median_error:.0%}, and {check.covered:.0%} of the intervals held."
@@ -171,56 +176,56 @@ def track_record_text(forecast: Forecast) -> str:
 
 
 def _left_out_sheet(result: Fatigue) -> Sheet:
-    rows = [
-        [f"{share:.0%}" for share in (one.share, one.median_error, one.covered, one.median_width)]
-        for one in (result.forecast.left_out if result.forecast else ())
-    ]
+    checks = result.forecast.left_out if result.forecast else ()
+    rows = []
+    for check in checks:
+        shares = (check.share, check.median_error, check.covered, check.median_width)
+        rows.append([f"{share:.0%}" for share in shares])
     headers = ("Share of life", "Median error", "The 90 % interval held", "Its median width")
     caption = "Each similar specimen was forecast from the others. Errors and widths are shares of its life."
     return Sheet("How the forecast did on the similar specimens", headers, rows, caption, 0)
 
 
 def _disturbances_sheet(result: Fatigue) -> Sheet:
-    show, found = result.record.display.show, result.creep.disturbances if result.creep else ()
-    rows = [
-        (
-            one.kind.capitalize(),
-            between((one.start, one.end)),
-            "–" if one.size_mm is None else "±" * (one.kind in WAVES) + show(one.size_mm, "length", 3),
-        )
-        for one in found
-    ]
+    disturbances = result.creep.disturbances if result.creep else ()
+    rows = []
+    for disturbance in disturbances:
+        size = "–"
+        if disturbance.size_mm is not None:
+            sign = "±" if disturbance.kind in WAVES else ""
+            size = sign + result.record.display.show(disturbance.size_mm, "length", 3)
+        rows.append((disturbance.kind.capitalize(), between((disturbance.start, disturbance.end)), size))
     caption = "The stages and the service life are found without these."
     return Sheet("Not creep", ("What", "Cycles", "Size"), rows, caption, 2)
 
 
 def _summary(result: Fatigue) -> list[tuple[str, str]]:
-    record, creep = result.record, result.creep
-    after = f", and {result.cycles_after} more were applied" if result.cycles_after else ""
-    rows = [("Fatigue life, Nf" if result.fatigue_life else "Cycles", f"{record.count} cycles{after}")]
+    record = result.record
+    cycles = f"{record.count} cycles"
+    if result.cycles_after:
+        cycles += f", and {result.cycles_after} more were applied"
+    rows = [("Fatigue life, Nf" if result.fatigue_life else "Cycles", cycles)]
     if result.cycle_ratio is not None:
         rows.append(("Cycle ratio, Σ n/N", fixed(result.cycle_ratio, 3)))
+    creep = result.creep
     if creep:
         how = " (set by hand)" if creep.manual else ""
         rows.append(("Secondary creep", f"cycles {between((creep.secondary_from, creep.secondary_to))}{how}"))
-        rows.append(
-            (
-                "Tertiary creep",
-                f"from cycle {creep.secondary_to:.0f}" if creep.stages.tertiary else "none: there is no third stage",
-            )
-        )
-    if life := result.service_life:
+        tertiary = f"from cycle {creep.secondary_to:.0f}" if creep.stages.tertiary else "none: there is no third stage"
+        rows.append(("Tertiary creep", tertiary))
+    life = result.service_life
+    if life:
         share = f"{life.fraction:.1%} of Nf"
         if life.cycle_ratio_fraction:
             share += f", {life.cycle_ratio_fraction:.1%} of the cycle ratio"
         rows.append(("Service life, Ns", f"{life.cycles:.0f} cycles ({between((life.low, life.high))}); {share}"))
     if result.forecast:
         rows.append(("Forecast", forecast_text(result.forecast, record.status == Status.RUNNING)))
-    if result.reviewed and (life := result.reviewed.service_life):
-        stage = between((life.secondary_from, life.secondary_to))
-        rows.append(
-            ("Ns, set by hand", f"{life.cycles:.0f} cycles; {life.fraction:.1%} of Nf; secondary creep {stage}")
-        )
+    by_hand = result.reviewed.service_life if result.reviewed else None
+    if by_hand:
+        stage = between((by_hand.secondary_from, by_hand.secondary_to))
+        text = f"{by_hand.cycles:.0f} cycles; {by_hand.fraction:.1%} of Nf; secondary creep {stage}"
+        rows.append(("Ns, set by hand", text))
     return rows
 
 

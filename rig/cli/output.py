@@ -17,6 +17,7 @@ from rich.table import Table
 
 from analysis.message_lists import label, merged, with_messages
 from analysis.messages import Message, text_of, warning
+from analysis.methods.plugin_failures import PluginFailure
 from analysis.report.presentable import Presentable
 from analysis.report.sheet import Sheet
 from rig import api
@@ -125,7 +126,7 @@ def present(result: Presentable, as_json: bool, plot: Path | None) -> None:
 
 
 def present_without_warnings(result: Presentable, as_json: bool, plot: Path | None) -> list[Message]:
-    """Print a result and save its plot. Return a warning if there is no plot to save."""
+    """Print a result and save its plot. Return a warning if no plot can be saved."""
     if as_json:
         print_json(result.json_data())
     else:
@@ -135,5 +136,8 @@ def present_without_warnings(result: Presentable, as_json: bool, plot: Path | No
     if plot:
         from analysis.report.plots.style import save_figure
 
-        save_figure(result.plot(), plot)
+        try:
+            save_figure(result.plot(), plot)
+        except PluginFailure as failure:
+            return [warning(failure.code, "No plot was saved: {cause}", cause=failure)]
     return []

@@ -10,6 +10,7 @@ import typer
 from rich.live import Live
 from rich.text import Text
 
+from analysis.errors import InputError
 from analysis.events import Outcome, Status
 from analysis.record import OPEN_ENDED
 from analysis.remedies import Resume
@@ -58,7 +59,14 @@ def _display() -> Iterator[Callable[[str, object], None]]:
     yield log
 
 
-def conclude(shown: api.View, path: Path, resumable: bool = True) -> None:
+def _can_resume(path: Path) -> bool:
+    try:
+        return api.Run(path).header.can_resume
+    except (InputError, OSError):
+        return False
+
+
+def conclude(shown: api.View, path: Path) -> None:
     """Say how the run ended, and exit with 1 if by a fault."""
     ending = shown["ending"]
     assert ending
@@ -66,7 +74,7 @@ def conclude(shown: api.View, path: Path, resumable: bool = True) -> None:
     say(f"{path}: {ending['status']}{simulated}. {for_the_command_line(ending['reason'])}", *ending["problems"])
     if ending.get("outcome") == Outcome.UNSURE:
         say(f'Look at the specimen, then: fatigue-rig amend "{path}" --outcome fractured|unbroken --reason TEXT')
-    if resumable and ending["status"] in OPEN_ENDED:
+    if ending["status"] in OPEN_ENDED and _can_resume(path):
         say(f"If the specimen is whole, the test can go on: {in_command_terms(Resume(str(path)))}")
     if ending["status"] in (Status.FAULT, Status.INTERRUPTED) or ending["problems"]:
         raise typer.Exit(FAULT)
@@ -95,5 +103,5 @@ def run_job(job: api.Job, plan: api.Plan, detach: bool = False) -> api.View | No
                 warn(notice for notice in shown.get("notices", ()) if notice not in told)
                 told = set(shown.get("notices", ()))
                 show(progress_line(shown, plan), (shown["phase"], shown.get("row") is None, shown.get("tertiary_from")))
-    conclude(shown, job.path, not plan.is_one_curve)
+    conclude(shown, job.path)
     return shown

@@ -9,7 +9,6 @@ import typer
 from analysis.messages import as_message
 from rig import api
 from rig.cli import options as o
-from rig.command_terms import as_flag
 
 app = typer.Typer()
 
@@ -150,18 +149,17 @@ def import_(
         ),
         mapping,
     )
-    # A run's events hold only text, so their advice has to be worded before it is stored.
-    options = replace(options, spell=as_flag)
     sheet_given = {"id": specimen_id, "mix": mix, "height": height, "diameter": diameter, "strip_width": strip_width}
     specimen = {key: text for key, text in (sheet_given | {"gauge_length": gauge_length}).items() if text}
     with progress_bar("Importing") as show:
         run = api.import_record(
             file, out, options, fractured=fractured, strength=strength, specimen=specimen, progress=show, method=method
         )
-    say(*(event.message for event in run.record.events if event.kind != "warning"))
-    warn(event.message for event in run.record.events if event.kind == "warning")
-    rows = f"{len(run.record.cycles['cycle'])} rows up to cycle {run.record.count}"
-    say(f"Wrote {out}, with {'its load curve' if run.header.is_one_curve else rows}.")
+    record = run.record
+    say(*record.notes)
+    warn(record.warnings)
+    contents = "its load curve" if record.curve else f"{len(record.cycles['cycle'])} rows up to cycle {record.count}"
+    say(f"Wrote {out}, with {contents}.")
     if save_mapping:
         api.save_mapping(save_mapping, run.header.setup["import"]["columns"], options)
 

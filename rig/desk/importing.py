@@ -9,11 +9,13 @@ import numpy as np
 
 from analysis.cycles.peak import passes_its_peak
 from analysis.errors import InputError, as_path, expect
+from analysis.events import EventKind, Status
 from analysis.gauge_rule import gauge_rule
 from analysis.geometry import geometry_of
-from analysis.messages import error
+from analysis.messages import as_message, error, note
 from analysis.method import Method
-from analysis.methods import named_method, specimen_by
+from analysis.methods import named_method, reader_for, specimen_by
+from analysis.methods.readers import LOAD_CURVE, reader_giving
 from analysis.readers.machines.load_curve import read_load_curve
 from analysis.readers.machines.preamble import specimen_sheet
 from analysis.readers.machines.reader import RecordReader, display_of
@@ -34,7 +36,7 @@ from rig.store.recorder import refuse_existing
 from rig.store.waveform_selection import WaveformSelector
 from rig.store.writer import build
 
-_KEEP_ALL_BYTES = 50_000_000
+_KEEP_ALL_BYTES = 50_000_000  # A file that is smaller keeps the samples of every cycle.
 _ROWS_AT_ONCE = 50_000
 
 
@@ -46,26 +48,30 @@ class _Mapping(Section):
 
 
 def with_mapping(options: TableOptions, path: Path | None) -> TableOptions:
-    """What `options` says itself comes first."""
+    """Return the options with a saved mapping added. What the options say themselves comes first."""
     if path is None:
         return options
     saved = validate(_Mapping, parse(read_text(path), str(path)))
-    own = {text.partition("=")[0].strip() for text in options.columns}
-    columns = [f"{role}={header}" for role, header in saved.columns.items() if role not in own]
-    decimal, encoding, sheet = (
-        getattr(options, key) or getattr(saved, key) or None for key in ("decimal", "encoding", "sheet")
+    given_roles = {text.partition("=")[0].strip() for text in options.columns}
+    columns = [f"{role}={header}" for role, header in saved.columns.items() if role not in given_roles]
+    return replace(
+        options,
+        columns=(*columns, *options.columns),
+        decimal=options.decimal or saved.decimal,
+        encoding=options.encoding or saved.encoding or None,
+        sheet=options.sheet or saved.sheet or None,
     )
-    return replace(options, columns=(*columns, *options.columns), decimal=decimal, encoding=encoding, sheet=sheet)
 
 
 def mapping_of(table: Table) -> dict[str, str]:
-    """Each role's `HEADER:UNIT`."""
+    """Return each role's `HEADER:UNIT`. A column whose header is not unique is given by its number."""
     headers = [header.strip() for header in table.layout.headers]
-    return {
-        role: f"{column.header if headers.count(column.header) == 1 else f'#{column.index + 1}'}:{column.unit.symbol}"
-        for role, column in table.columns.items()
-        if column.unit
-    }
+    mapping = {}
+    for role, column in table.columns.items():
+        if column.unit:
+            name = column.header if headers.count(column.header) == 1 else f"#{column.index + 1}"
+            mapping[role] = f"{name}:{column.unit.symbol}"
+    return mapping
 
 
 def save_mapping(path: Path, columns: Mapping[str, str], options: TableOptions) -> None:
@@ -93,7 +99,7 @@ def import_record(
     progress: Progress | None = None,
     method: str | Path | None = None,
 ) -> Run:
-    """Another machine's record as a run file.
+    """Store another machine's record as a run file.
 
     `specimen` may give `id`, `mix`, and with their units `height`, `diameter`, `strip_width` and `gauge_length`.
 
@@ -115,14 +121,12 @@ def import_record(
         specimen = {**options.specimen, **(specimen or {})}
         for key in specimen.keys() & {"height", "diameter", "strip_width", "gauge_length"}:
             check_sheet(key, specimen[key])
-        if chosen.is_one_curve if chosen else strength:
+        reader = reader_for(chosen) if chosen else reader_giving(has_curve=strength)
+        if reader is LOAD_CURVE:
             _import_load_curve(path, out, options, specimen, chosen)
         else:
-            reader = RecordReader(path, options, specimen, progress, out.parent)
-            signals, rate = (reader.series.signals, reader.series.rate) if reader.series else ((), None)
-            header = _header(path, reader.table, reader.specimen, signals, rate)
-            build(
-                out, _by(header, chosen, specimen), _batches(reader, fractured, path.stat().st_size < _KEEP_ALL_BYTES)
+            _import_cycles(
+                path, out, RecordReader(path, options, specimen, progress, out.parent), fractured, specimen, chosen
             )
     return Run(out)
 
@@ -142,6 +146,23 @@ def _header(path: Path, table: Table, specimen: dict[str, str], signals: Iterabl
     return Header(specimen, channels, setup)
 
 
+def _events(notes: Iterable[str], warnings: Iterable[str]) -> tuple[Event, ...]:
+    """Return a reader's messages as events. Each message keeps its own code, severity and remedies."""
+    events = [Event(0.0, 0, EventKind.IMPORT, message, None, now()) for message in notes]
+    events += [Event(0.0, 0, EventKind.WARNING, message, None, now()) for message in warnings]
+    return tuple(events)
+
+
+def _import_cycles(
+    path: Path, out: Path, reader: RecordReader, fractured: bool, specimen: dict[str, str], method: Method | None
+) -> None:
+    signals = reader.series.signals if reader.series else ()
+    rate = reader.series.rate if reader.series else None
+    header = _header(path, reader.table, reader.specimen, signals, rate)
+    keep_all = path.stat().st_size < _KEEP_ALL_BYTES
+    build(out, _with_method(header, method, specimen), _batches(reader, fractured, keep_all))
+
+
 def _import_load_curve(
     path: Path, out: Path, options: TableOptions, specimen: dict[str, str], method: Method | None
 ) -> None:
@@ -155,19 +176,19 @@ def _import_load_curve(
         raise InputError(error("import.no-dimensions", template, **dimensions), path)
     header = _header(path, table, specimen, curve.signals, curve.rate)
     curve = replace(curve, gauge_rule=header.gauge_rule)
-    status = "fractured" if passes_its_peak(curve.gauge_rule.measures(curve.signals)) else "completed"
-    said = [("import", table.describe()), *(("warning", warning) for warning in table.warnings)]
+    status = Status.FRACTURED if passes_its_peak(curve.gauge_rule.measures(curve.signals)) else Status.COMPLETED
+    reason = note("import.source", "Imported from {file}.", file=path.name)
     batch = Batch(
-        State(status, f"Imported from {path.name}.", curve.simulated, date=now()),
+        State(status, reason, curve.simulated, date=now()),
         curve.rows(),
         waveforms=(Waveform(1, 0.0, np.array(list(curve.signals.values()), np.float32)),),
-        events=tuple(Event(0.0, 0, kind, text, None, now()) for kind, text in said),
+        events=_events([table.describe()], table.warnings),
     )
-    header = replace(header, setup=header.setup | method_keys("tensile-strength", is_one_curve=True))
-    build(out, _by(header, method, given), [batch])
+    header = replace(header, setup=header.setup | method_keys("tensile-strength", True))
+    build(out, _with_method(header, method, given), [batch])
 
 
-def _by(header: Header, method: Method | None, given: Mapping[str, str]) -> Header:
+def _with_method(header: Header, method: Method | None, given: Mapping[str, str]) -> Header:
     """Return the header with the method by which the record is analysed. `given` is the user's specimen data."""
     if method is None:
         return header
@@ -178,25 +199,27 @@ def _by(header: Header, method: Method | None, given: Mapping[str, str]) -> Head
 
 
 def _batches(reader: RecordReader, fractured: bool, keep_all: bool) -> Iterator[Batch]:
-    state, selector = State(simulated=reader.simulated, date=now()), WaveformSelector(keep_all)
+    state = State(simulated=reader.simulated, date=now())
+    selector = WaveformSelector(keep_all)
     for piece in reader.pieces():
+        waveforms: list[Waveform] = []
         cycles = zip(piece.rows["cycle"].tolist(), piece.rows["time"].tolist(), piece.windows, strict=True)
-        yield Batch(
-            state, waveforms=tuple(kept for cycle in cycles if cycle[0] for kept in selector.offer(Waveform(*cycle)))
-        )
-    record, rows = reader.record(fractured), reader.rows()
+        for cycle, start, samples in cycles:
+            if cycle:  # Cycle 0 is the time before the test.
+                waveforms += selector.offer(Waveform(cycle, start, samples))
+        yield Batch(state, waveforms=tuple(waveforms))
+    record = reader.record(fractured)
+    rows = reader.rows()
+    # The reader's advice is for a table. A run is amended instead.
+    finding = as_message(record.reason).values.get("finding", record.reason)
+    file = Path(reader.table.layout.source.path).name
     state = replace(
         state,
         status=record.status,
-        reason=f"Imported from {Path(reader.table.layout.source.path).name}. {record.reason.partition(' --')[0]}",
+        reason=note("import.source", "Imported from {file}. {finding}", file=file, finding=finding),
         outcome=record.outcome,
         outcome_cycle=record.end_cycle or record.suspected_cycle,
     )
-    for start in range(0, len(rows), _ROWS_AT_ONCE):
-        yield Batch(state, rows[start : start + _ROWS_AT_ONCE])
-    said = [*(("import", note) for note in record.notes), *(("warning", warning) for warning in record.warnings)]
-    yield Batch(
-        state,
-        waveforms=tuple(selector.finish()),
-        events=tuple(Event(0.0, 0, kind, text, None, now()) for kind, text in said),
-    )
+    for first in range(0, len(rows), _ROWS_AT_ONCE):
+        yield Batch(state, rows[first : first + _ROWS_AT_ONCE])
+    yield Batch(state, waveforms=tuple(selector.finish()), events=_events(record.notes, record.warnings))

@@ -132,7 +132,7 @@ def _study_lives(tables: list[Lives], runs: list[Record], unread: list[InputErro
 
 
 def _drawable(figures: Figures, method: Method) -> tuple[Figures, list[Message]]:
-    """Return the figures without those that another package's plug-in fails to draw, and a warning for each of those."""
+    """Return the figures that can be drawn, and a warning for each one on which another package's plug-in fails."""
     if not is_from_another_package(method):
         return figures, []
     drawable = {}

@@ -37,7 +37,7 @@ def _attempt(work: Callable[[Path], Result], path: Path) -> Result | InputError:
 
 
 def each_file(work: Callable[[Path], Result], paths: Sequence[Path], workers: Workers) -> Iterator[Result | InputError]:
-    """In the order of `paths`."""
+    """Yield the result of the work on each file, or its error, in the order of `paths`."""
     with contextlib.ExitStack() as held:
         executor = workers.executor
         if executor is None:

@@ -3,12 +3,14 @@
 import contextlib
 import json
 import os
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator, Mapping
 from dataclasses import astuple, dataclass, replace
 from pathlib import Path
 
 from analysis.api import analyze
 from analysis.errors import InputError
+from analysis.events import Status
+from analysis.messages import Message, as_message, text_of
 from analysis.methods import has_a_life, method_of
 from analysis.record import Record
 from analysis.specimen.fatigue import level_of
@@ -25,7 +27,7 @@ UNREADABLE = "unreadable"
 NO_PLUGIN = "no plug-in"
 _READ_AT_ONCE = 200
 _LEVELS_SHOWN = 3
-_OUTCOMES = {"runout": "ran out", "failed": "failed by criterion"}
+_OUTCOMES: dict[str, str] = {Status.RUNOUT: "ran out", Status.FAILED: "failed by criterion"}
 
 
 @dataclass(frozen=True)
@@ -50,7 +52,7 @@ class Listing:
 
 
 def _files(folder: Path, depth: int = 0) -> Iterator[tuple[str, list[int]]]:
-    """Each run, with what changes when it, its journal or its review does."""
+    """Yield each run's path, with a stamp that changes when the run, its journal or its review does."""
     try:
         entries = {entry.name: entry for entry in os.scandir(folder)}
     except OSError:
@@ -58,11 +60,20 @@ def _files(folder: Path, depth: int = 0) -> Iterator[tuple[str, list[int]]]:
     for name, entry in entries.items():
         with contextlib.suppress(OSError):
             if entry.is_dir(follow_symlinks=False):
-                yield from _files(Path(entry), depth + 1) if depth < MAX_DEPTH and name[0] != "." else ()
-            elif is_named_run(run := Path(name)):
-                parts = (entries.get(part.name) for part in (run, journal_path(run), review_path(run)))
-                states = [part.stat() for part in parts if part]
-                yield entry.path, [number for one in states for number in (one.st_mtime_ns, one.st_size)]
+                if depth < MAX_DEPTH and not name.startswith("."):
+                    yield from _files(Path(entry), depth + 1)
+            elif is_named_run(Path(name)):
+                yield entry.path, _stamp(Path(name), entries)
+
+
+def _stamp(run: Path, entries: Mapping[str, os.DirEntry]) -> list[int]:
+    """Return the time and the size of each of a run's files that is among a folder's entries."""
+    stamp = []
+    for file in (run, journal_path(run), review_path(run)):
+        if file.name in entries:
+            state = entries[file.name].stat()
+            stamp += [state.st_mtime_ns, state.st_size]
+    return stamp
 
 
 def _listing(path: Path, header: Header, record: Record) -> Listing:
@@ -74,7 +85,7 @@ def _listing(path: Path, header: Header, record: Record) -> Listing:
         method=method_of(record).label if header.program or record.method_file else "imported",
         date=header.started,
         outcome=_OUTCOMES.get(record.standing, record.standing),
-        cycles=None if header.is_one_curve else record.life or record.count or None,
+        cycles=None if header.keeps_curve else record.life or record.count or None,
         stresses_mpa=stresses[:_LEVELS_SHOWN],
         simulated=record.simulated,
         amended=bool(record.amendments),
@@ -95,39 +106,46 @@ def read_listing(path: Path) -> Listing:
         main_value = result.method.shown(next(iter(result.method.values), ""))
         last = tuple(filter(None, map(level_of, result.blocks[-1:])))  # a load that is searched for is in no program
         return replace(listing, result=main_value, stresses_mpa=last)
-    except (InputError, OSError) as error:
-        return Listing(str(path), path.stem, reason=str(error))
+    except (InputError, OSError) as failure:
+        return Listing(str(path), path.stem, reason=text_of(failure))
 
 
 def _read_index(file: Path) -> dict[str, tuple[list[int], Listing]]:
     with contextlib.suppress(OSError, ValueError, LookupError, TypeError):
         index = json.loads(file.read_bytes())
         if index["version"] == software_version():
-            known = ((state, Listing(*line)) for state, line in index["runs"])
-            return {one.path: (state, replace(one, stresses_mpa=tuple(one.stresses_mpa))) for state, one in known}
+            known = {}
+            for stamp, line in index["runs"]:
+                listing = Listing(*line)
+                reason = Message.from_stored(listing.reason)
+                known[listing.path] = stamp, replace(listing, stresses_mpa=tuple(listing.stresses_mpa), reason=reason)
+            return known
     return {}
 
 
 def _write_index(file: Path, known: Iterable[tuple[list[int], Listing]]) -> None:
+    """Write the listings that last as long as their files are unchanged. The reason is stored as a whole message."""
     lasting = [
-        (state, astuple(listing))
+        (state, [*astuple(listing)[:-1], as_message(listing.reason).to_stored()])
         for state, listing in known
-        if listing.outcome not in ("running", "interrupted", UNREADABLE) and listing.result != NO_PLUGIN
+        if listing.outcome not in (Status.RUNNING, Status.INTERRUPTED, UNREADABLE) and listing.result != NO_PLUGIN
     ]
     with contextlib.suppress(OSError):
         disk.write_privately(file, json.dumps({"version": software_version(), "runs": lasting}))
 
 
 def list_runs(folders: Iterable[Path]) -> Generator[tuple[list[Listing], int], None, None]:
-    """All that is known so far, and how many are still to be read; again and again until that is none."""
+    """Yield the runs that are known so far, and the number still to be read, until that number is zero."""
     files = {path: state for folder in folders for path, state in _files(folder.expanduser().resolve())}
-    index = _read_index(file := home() / "library.json")
+    file = home() / "library.json"
+    index = _read_index(file)
     known = {path: index[path] for path, state in files.items() if path in index and index[path][0] == state}
     unread = sorted(files.keys() - known.keys(), key=files.__getitem__)
     outdated = bool(unread)
     try:
         while True:
-            for path in [unread.pop() for _ in unread[:_READ_AT_ONCE]]:  # the newest first
+            for _ in range(min(_READ_AT_ONCE, len(unread))):
+                path = unread.pop()  # The newest comes first.
                 known[path] = files[path], read_listing(Path(path))
             yield [listing for _, listing in known.values()], len(unread)
             if not unread:

@@ -62,15 +62,15 @@ def is_named_run(file: Path) -> bool:
 
 
 def run_files(paths: Iterable[Path]) -> list[Path]:
-    """A folder stands for the runs in it, and in its `runs` folder as a campaign has."""
-    found = []
+    """Return the paths, with each folder replaced by the runs in it and in its `runs` folder, as a campaign has."""
+    files = []
     for path in paths:
         folders = [folder for folder in (path, path / "runs") if folder.is_dir()]
         inside = sorted(file for folder in folders for file in folder.iterdir() if is_named_run(file))
         if folders and not inside:
             raise InputError(error("folder.no-runs", "holds no run (.h5)."), path)
-        found += inside or [path]
-    return found
+        files += inside or [path]
+    return files
 
 
 def lives_of_record(record: Record, by_strain: bool = False) -> Lives | InputError:
@@ -134,7 +134,9 @@ def joined_lives(of_runs: Sequence[Lives | InputError]) -> Lives:
 
 
 def gather_lives(path: TableLike, options: TableOptions | None, workers: Workers, by_strain: bool = False) -> Lives:
-    if isinstance(table := as_table(path, "path"), Path) and (table.is_dir() or is_run(table)):
+    """Do as `load_lives` does, with the given workers."""
+    table = as_table(path, "path")
+    if isinstance(table, Path) and (table.is_dir() or is_run(table)):
         lives = joined_lives(list(each_file(partial(_lives_of_run, by_strain), run_files([table]), workers)))
         return with_options(lives, options or TableOptions())
     expect("options", options, TableOptions, None)
@@ -169,8 +171,9 @@ def _analyze_curves(path: Path, options: TableOptions, fractured: bool, **choice
 def analyze_files(
     paths: Sequence[Path], options: TableOptions, fractured: bool, workers: Workers, **choices: Any
 ) -> Iterator[tuple[Path, list[SpecimenResult] | InputError]]:
-    """Each file or folder's run, with a result for each of its curves. `choices` are those of `analysis.analyze`."""
-    files, work = run_files(paths), partial(_analyze_curves, options=options, fractured=fractured, **choices)
+    """Yield each file, or each run of a folder, with its results. `choices` are those of `analysis.analyze`."""
+    files = run_files(paths)
+    work = partial(_analyze_curves, options=options, fractured=fractured, **choices)
     return zip(files, each_file(work, files, workers), strict=True)
 
 

@@ -220,3 +220,47 @@ def test_a_checkout_finds_its_methods_whatever_the_installed_metadata_says(packa
     packages.remove_all()
     methods, warnings = installed_methods()
     assert (len(methods), warnings) == (SHIPPED, [])
+
+
+def with_function(example, folder, definition):
+    """Return a copy of the example whose result has one more function, which fails for a peak of 4,000 N."""
+    return variant(example, folder, (CODE, "    def assess(", f"{definition}\n\n    def assess("))
+
+
+@pytest.mark.parametrize(
+    ("function", "body"),
+    [
+        ("sheets", "1 / (self.peak_load - 4000)\n        return super().sheets()"),
+        ("readings", "1 / (self.peak_load - 4000)\n        return super().readings()"),
+        ("figures", "1 / (self.peak_load - 4000)\n        return {}"),
+        ("figures", "return {'odd': lambda: 1 / 0} if self.peak_load == 4000 else {}"),
+    ],
+)
+def test_a_plugin_that_fails_to_show_a_run_spares_the_others(cli, packages, example, tmp_path, function, body):
+    packages.add(with_function(example, tmp_path / "faulty", f"    def {function}(self):\n        {body}"))
+    runs = [imported(tmp_path, peak) for peak in (4000, 5000)]
+    cause = f"the plug-in of the method 'ideal-rt' cannot be used: its {function}() raised ZeroDivisionError"
+    text = report_text(cli, tmp_path, *runs)
+    assert cause in text
+    assert "RT index 99.7" in text  # 79.79 × 5 / 4
+    reply = cli("analyze", *runs, "--plot", tmp_path / "plot.png")
+    assert reply.code == 0
+    assert cause in reply.err
+    assert "99.7" in reply.out
+    assert cli("export", runs[0], "--out", tmp_path / "curve.xlsx").code == 0
+
+
+@pytest.mark.parametrize(
+    ("function", "arguments", "body"),
+    [
+        ("summarise", "members, method", "1 / 0"),
+        ("summarise", "members, method", "pass"),
+        ("together", "runs", "1 / 0"),
+    ],
+)
+def test_a_plugin_that_fails_on_a_set_spares_its_runs(cli, packages, example, tmp_path, function, arguments, body):
+    definition = f"    @classmethod\n    def {function}(cls, {arguments}):\n        {body}"
+    packages.add(with_function(example, tmp_path / "faulty", definition))
+    text = report_text(cli, tmp_path, *(imported(tmp_path, peak) for peak in (4000, 5000)))
+    assert f"'ideal-rt' cannot be used: its {function}() raised" in text
+    assert "RT index 99.7" in text

@@ -7,9 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from analysis.cycles.rows import ROW, columns_of
+from analysis.events import Outcome, Status
 from analysis.gauge_rule import gauge_rule, single_gauge_columns
 from analysis.geometry import geometry_of
-from analysis.messages import error, note, warning
+from analysis.messages import Message, error, note, warning
 from analysis.readers.machines import per_cycle
 from analysis.readers.machines.columns import open_record
 from analysis.readers.machines.ending import Ending
@@ -22,6 +23,7 @@ from analysis.readers.tables.options import TableOptions
 from analysis.readers.tables.source import Columns, Progress
 from analysis.readers.tables.table import Chunk, Table
 from analysis.record import Record
+from analysis.remedies import EndsInFracture
 from analysis.units import SI, Display, parse_quantity
 
 _FIRST_KEPT, _LAST_KEPT, _LONGEST_KEPT = 105, 50, 30_000  # cycles, cycles and samples
@@ -30,6 +32,14 @@ _FIRST_KEPT, _LAST_KEPT, _LONGEST_KEPT = 105, 50, 30_000  # cycles, cycles and s
 def display_of(table: Table) -> Display:
     units = [one.unit for one in table.columns.values() if one.unit and one.unit.kind in ("force", "length")]
     return Display.like(units[0]) if units else SI
+
+
+def _reason_without_fracture(finding: str, fractured: bool) -> Message:
+    """Return why a record ends whose samples show no fracture. The value `finding` is the text without its advice."""
+    if fractured:
+        return note("record.said-to-fracture", "Said to end in fracture.")
+    template = "{finding} {remedy} would say that it broke."
+    return note("record.open-ended", template, finding=finding or "The record ends here.", remedy=EndsInFracture())
 
 
 class RecordReader:
@@ -184,13 +194,10 @@ class RecordReader:
         """`fractured` is a person's word that it ends in fracture. The samples may say so too, and in which cycle."""
         rows = self.rows()
         verdict = self._ending.verdict(rows)
-        found, reason = verdict.outcome == "fractured", verdict.sentence
-        if fractured and not found:
-            reason = "Said to end in fracture."
-        elif not found:
-            reason = f"{reason or 'The record ends here.'} --fractured would say that it broke."
-        end = verdict.cycle if found else last_loaded(rows)
-        if end and not found:
+        shows_fracture = verdict.outcome == Outcome.FRACTURED
+        reason = verdict.sentence if shows_fracture else _reason_without_fracture(verdict.sentence, fractured)
+        end = verdict.cycle if shows_fracture else last_loaded(rows)
+        if end and not shows_fracture:
             self.table.warn(
                 warning(
                     "record.load-gone",
@@ -198,14 +205,14 @@ class RecordReader:
                     cycle=end,
                 )
             )
-        elif self.series and (found or fractured):
+        elif self.series and (shows_fracture or fractured):
             rows["cut_short"] |= rows["cycle"] == (end or rows["cycle"][-1])
         stated = parse_quantity(self.specimen["frequency"], "frequency").value if "frequency" in self.specimen else None
         for doubt in doubts(self.table, rows, stated, self.geometry):
             self.table.warn(doubt)
         return Record(
             file=self.name,
-            status="fractured" if fractured or found else "stopped",
+            status=Status.FRACTURED if fractured or shows_fracture else Status.STOPPED,
             cycles=columns_of(rows),
             simulated=self.simulated,
             reason=reason,
@@ -217,8 +224,8 @@ class RecordReader:
             waveforms=self._waveforms,
             gauge_rule=self.gauge_rule,
             single_gauge_columns=frozenset() if self.series else single_gauge_columns(self.table.columns),
-            end_cycle=end if fractured or verdict.outcome != "unsure" else None,
-            suspected_cycle=None if fractured or found else verdict.cycle,
+            end_cycle=end if fractured or verdict.outcome != Outcome.UNSURE else None,
+            suspected_cycle=None if fractured or shows_fracture else verdict.cycle,
         )
 
 
