@@ -54,7 +54,7 @@ def bare_method(calculation: str) -> Method:
 
 
 def has_a_life(record: Record) -> bool:
-    return result_type(method_of(record)).gives_a_life
+    return record.traits.has_cycles and result_type(method_of(record)).gives_a_life
 
 
 def with_sheet(record: Record, changes: Mapping[str, str]) -> Record:
@@ -111,7 +111,7 @@ def with_method(record: Record, method: Method | None, given: Mapping[str, str])
 
 
 def _check_readings(record: Record, method: Method) -> None:
-    held = reader_giving(has_curve=record.curve is not None)
+    held = reader_giving(has_curve=record.traits.keeps_curve)
     needed = reader_for(method)
     if held is not needed:
         template = "holds {has}, and {method} needs {needs}."

@@ -43,7 +43,7 @@ class RawResult(SpecimenResult):
 
     def sheets(self) -> list[Sheet]:
         rows = [("Method", f"{self.method.name}, whose plug-in is not available")]
-        if not self.record.curve:
+        if self.record.traits.has_cycles:
             rows.append(("Cycles", str(self.record.count)))
         rows += [("Departure", departure) for departure in self.method.departures]
         return [summary_sheet(self.record, rows)]
@@ -56,7 +56,7 @@ class RawResult(SpecimenResult):
         return dict.fromkeys(mechanics.UNITS, np.full(len(self.record.cycles["cycle"]), np.nan))
 
     def readings(self) -> tuple[str, dict[str, np.ndarray]]:
-        if self.record.curve:
+        if self.record.traits.keeps_curve:
             return "Load curve", curve_columns(self.record)
         return "Cycles", cycle_columns(self.record, {})
 

@@ -46,7 +46,7 @@ def conditions_sheet(record: Record) -> Sheet:
     rows = [("Temperature", "not recorded" if degrees is None else TEMPERATURE.text(degrees))]
     if conditions["frequency"]:
         rows.append(("Frequency", FREQUENCY.text(conditions["frequency"])))
-    elif record.count > 1:
+    elif record.traits.has_cycles and record.count:
         frequencies = ", ".join(FREQUENCY.text(hertz) for hertz in programmed_frequencies(record))
         rows.append(("Frequency", frequencies or "not recorded"))
     for number, text in enumerate(record.notes):

@@ -61,7 +61,7 @@ def _display() -> Iterator[Callable[[str, object], None]]:
 
 def _can_resume(path: Path) -> bool:
     try:
-        return api.Run(path).header.can_resume
+        return api.Run(path).record.traits.can_resume
     except (InputError, OSError):
         return False
 

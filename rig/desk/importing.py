@@ -24,7 +24,7 @@ from analysis.readers.tables.source import Progress
 from analysis.readers.tables.table import Table
 from analysis.readers.yaml.document import dump, parse, read_text
 from analysis.readers.yaml.fields import AnyCase, Section, Text, validate
-from analysis.record import Event
+from analysis.record import SINGLE_CURVE, Event
 from analysis.remedies import SpecimenDimension
 from rig.desk.reanalysis import sha256
 from rig.program.method import Basis
@@ -184,7 +184,7 @@ def _import_load_curve(
         waveforms=(Waveform(1, 0.0, np.array(list(curve.signals.values()), np.float32)),),
         events=_events([table.describe()], table.warnings),
     )
-    header = replace(header, setup=header.setup | method_keys("tensile-strength", True))
+    header = replace(header, setup=header.setup | method_keys("tensile-strength", SINGLE_CURVE.keeps_curve))
     build(out, _with_method(header, method, given), [batch])
 
 

@@ -85,7 +85,7 @@ def _listing(path: Path, header: Header, record: Record) -> Listing:
         method=method_of(record).label if header.program or record.method_file else "imported",
         date=header.started,
         outcome=_OUTCOMES.get(record.standing, record.standing),
-        cycles=None if header.keeps_curve else record.life or record.count or None,
+        cycles=(record.life or record.count or None) if record.traits.has_cycles else None,
         stresses_mpa=stresses[:_LEVELS_SHOWN],
         simulated=record.simulated,
         amended=bool(record.amendments),
