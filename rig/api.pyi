@@ -58,7 +58,7 @@ from .runs.opening import (
     open_run as open_run,
 )
 from .runs.library import UNREADABLE as UNREADABLE, Listing as Listing, list_runs as list_runs
-from .runs.similar import gather_similar as gather_similar, similar_in_reference as similar_in_reference
+from .runs.similar import broken_in_reference as broken_in_reference, gather_similar as gather_similar
 from .desk.amending import amend as amend, review as review
 from .desk.importing import (
     import_record as import_record,

@@ -10,8 +10,7 @@ import pytest
 ROOT = Path(__file__).parent.parent
 WORDINGS = {"analysis/remedies.py", "rig/command_terms.py"}
 # These still write their messages as text. A file or a folder leaves the list when it is converted.
-NOT_CONVERTED = (
-)
+NOT_CONVERTED = ()
 ADVICE = re.compile(
     r"(?<![\w-])--[a-z]{2}|`commission`|(?<![\w.])limits\.[a-z]"
     r"|fatigue-rig (amend|analyze|calibrate|campaign|commission|emulate|methods|notify|recover|resume|status|tare)\b"

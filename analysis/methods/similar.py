@@ -27,12 +27,17 @@ def similar_specimen(record: Record) -> SimilarSpecimen:
     return SimilarSpecimen(**vars(as_broken(record)), method=_method_label(record))
 
 
+def label_of(specimen: Broken) -> str:
+    """Return the label of a broken specimen's method, or nothing if that is unknown."""
+    return specimen.method if isinstance(specimen, SimilarSpecimen) else ""
+
+
 def of_the_same_method(record: Record, specimens: Sequence[Broken]) -> tuple[tuple[Broken, ...], list[Message]]:
     """Return the specimens that may be pooled with a record, and a warning if its forecast loses any.
 
     If the record's own method is unknown, the specimens must agree among themselves.
     """
-    labels = [specimen.method if isinstance(specimen, SimilarSpecimen) else "" for specimen in specimens]
+    labels = [label_of(specimen) for specimen in specimens]
     own = _method_label(record)
     others = sorted(set(labels) - {"", own})
     if not others or (not own and len(others) == 1):

@@ -65,9 +65,7 @@ def analyze(
     with workers() as pool:
         lives = api.gather_lives(reference, replace(options, shared=True), pool) if reference else None
         say(*(lives.notes if lives else ()))
-        alike = (
-            (api.similar_in_reference(reference, pool) or None) if reference and not (similar or fractured) else None
-        )
+        alike = (api.broken_in_reference(reference, pool) or None) if reference and not (similar or fractured) else None
         if similar:
             alike, notes = api.gather_similar(similar, replace(options, curve=None), pool)
             say(*notes)

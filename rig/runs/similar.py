@@ -1,11 +1,12 @@
 """A series' broken specimens, from a folder of runs or of other machines' records."""
 
+from dataclasses import asdict
 from functools import partial
 from pathlib import Path
 
 from analysis.errors import InputError
 from analysis.messages import error, note
-from analysis.methods.similar import similar_specimen
+from analysis.methods.similar import label_of, similar_specimen
 from analysis.readers.tables.options import TableOptions
 from analysis.record import Broken
 from analysis.specimen.creep import NotApplicable
@@ -59,6 +60,20 @@ def gather_similar(path: Path, options: TableOptions, workers: Workers) -> tuple
     return specimens, [note("similar.left-out", template, cause=failure.message) for failure in failures]
 
 
+def broken_in_reference(path: Path, workers: Workers) -> tuple[Broken, ...]:
+    """Return the broken specimens of a reference, each with its method. A table of lives has none."""
+    if not path.is_dir() and not is_run(path):
+        return ()
+    specimens, _ = _gather(run_files([path]), TableOptions(), workers)
+    return specimens
+
+
 def similar_in_reference(path: Path, workers: Workers) -> tuple[Broken, ...]:
-    """Return the broken specimens of a reference, which has none if it is a table of lives."""
-    return _gather(run_files([path]), TableOptions(), workers)[0] if path.is_dir() or is_run(path) else ()
+    """Return the broken specimens of a program's reference, as a run stores them.
+
+    A run does not store their methods, so there are none unless they all follow the same version of one method.
+    """
+    specimens = broken_in_reference(path, workers)
+    if len(set(map(label_of, specimens)) - {""}) > 1:
+        return ()
+    return Broken.stored([asdict(specimen) for specimen in specimens])
