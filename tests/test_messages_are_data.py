@@ -9,8 +9,6 @@ import pytest
 
 ROOT = Path(__file__).parent.parent
 WORDINGS = {"analysis/remedies.py", "rig/command_terms.py"}
-# These still write their messages as text. A file or a folder leaves the list when it is converted.
-NOT_CONVERTED = ()
 ADVICE = re.compile(
     r"(?<![\w-])--[a-z]{2}|`commission`|(?<![\w.])limits\.[a-z]"
     r"|fatigue-rig (amend|analyze|calibrate|campaign|commission|emulate|methods|notify|recover|resume|status|tare)\b"
@@ -69,10 +67,9 @@ def malformed_messages(tree):
 def faults_of(name, source):
     tree = ast.parse(source)
     faults = list(malformed_messages(tree))
-    if not name.startswith(NOT_CONVERTED):
-        faults += errors_without_a_code(tree)
-        if name not in WORDINGS and not name.startswith("rig/cli/"):
-            faults += advice_as_text(tree)
+    faults += errors_without_a_code(tree)
+    if name not in WORDINGS and not name.startswith("rig/cli/"):
+        faults += advice_as_text(tree)
     return faults
 
 
