@@ -69,7 +69,7 @@ def as_broken(whole: Record) -> Broken:
     if has_several_levels(blocks):
         raise NotApplicable(warning("similar.several-levels", "it had more than one level of load"))
     if record.holds:
-        raise NotApplicable("it had a hold")
+        raise NotApplicable(warning("similar.hold", "it had a hold"))
     curve, found = without_jolts(thin(record.cycles["cycle"][:-1], record.cycles[column][:-1]), broken=True)
     if any(one.kind == "clipping" for one in found):
         raise NotApplicable(warning("similar.clipped", "its gauge was clipped"))

@@ -307,7 +307,7 @@ class Engine:
 
     def _judge(self, stopped_at: int) -> Verdict:
         last_cycle = self.monitor.cutter.begun
-        verdict = Verdict(Outcome.UNSURE, last_cycle, "the evidence could not be weighed")
+        verdict = Verdict(Outcome.UNSURE.value, last_cycle, "the evidence could not be weighed")
 
         def judge() -> None:
             nonlocal verdict

@@ -2,15 +2,18 @@
 
 import contextlib
 import json
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
+from typing import Any
 
+from analysis.messages import Message
 from analysis.report.sheet import Sheet
 from rig.maintenance.station_files import drivers_of
 from rig.station import Station
 from rig.store import disk
 from rig.store.contents import now
 from rig.store.home import home
+from rig.store.message_details import details_of, with_details
 from rig.store.names import short_name
 
 _SAME_SCALE = 0.05  # a calibration moves it by less; the check itself allows as much
@@ -36,8 +39,16 @@ def _scales(station: Station) -> dict[str, float]:
 
 def remember_check(station: Station, passed: bool, sheets: list[Sheet], proposed_limits: dict[str, str]) -> None:
     wiring = {"drivers": drivers_of(station), "inputs": station.inputs, "scales": _scales(station)}
-    found = {"date": now(), "passed": passed, "sheets": [*map(asdict, sheets)], "proposed_limits": proposed_limits}
-    disk.write_privately(_file(station), json.dumps(found | wiring))
+    result = {"date": now(), "passed": passed, "sheets": [*map(asdict, sheets)], "proposed_limits": proposed_limits}
+    cells = [cell for sheet in sheets for row in sheet.rows for cell in row]
+    details = {cell: details_of(cell) for cell in cells if isinstance(cell, Message)}
+    disk.write_privately(_file(station), json.dumps(result | wiring | {"details": details}))
+
+
+def _restored_sheet(stored: dict[str, Any], details: dict[str, Any]) -> Sheet:
+    """Return a stored table. The `details` of the messages in it are listed by their texts."""
+    rows = [[with_details(cell, details.get(cell)) for cell in row] for row in stored["rows"]]
+    return replace(Sheet(**stored), rows=rows)
 
 
 def last_check(station: Station) -> LastCheck | None:
@@ -46,6 +57,6 @@ def last_check(station: Station) -> LastCheck | None:
         same = (kept["drivers"], kept["inputs"]) == (drivers_of(station), station.inputs) and all(
             abs(scale / kept["scales"][name] - 1) <= _SAME_SCALE for name, scale in _scales(station).items()
         )
-        sheets = [Sheet(**sheet) for sheet in kept["sheets"]]
+        sheets = [_restored_sheet(sheet, kept.get("details", {})) for sheet in kept["sheets"]]
         return LastCheck(str(kept["date"]), bool(kept["passed"]), sheets, dict(kept["proposed_limits"]), not same)
     return None

@@ -13,6 +13,7 @@ from analysis.errors import InputError
 from analysis.messages import Severity, error, warning
 from analysis.record import Event
 from analysis.remedies import Resume, StationLimit, TareStation
+from analysis.report.sheet import Sheet
 from analysis.units import SI
 from rig.control import client
 from rig.control.news import News
@@ -20,6 +21,7 @@ from rig.control.protocol import decode, encode
 from rig.control.view import view
 from rig.engine.job import Job
 from rig.engine.states import Ending
+from rig.maintenance.last_check import last_check, remember_check
 from rig.notify.wording import Subject
 from rig.store.contents import event_details, journal_path
 from rig.store.reader import Run
@@ -126,3 +128,10 @@ def test_a_notification_gives_advice_as_commands():
 def test_a_warning_that_ends_a_test_in_a_fault_is_an_error():
     reason = Ending("fault", DRIFT).reason
     assert (reason, reason.code, reason.severity) == (DRIFT, DRIFT.code, Severity.ERROR)
+
+
+def test_the_last_check_of_a_station_keeps_its_messages():
+    station = make_station()
+    remember_check(station, False, [Sheet("Check", (), [("Lag", STOP)])], {})
+    ((name, finding),) = last_check(station).sheets[0].rows
+    assert (name, data_of(finding)) == ("Lag", data_of(STOP))
