@@ -332,6 +332,10 @@ class Engine:
         if trip and trip.kind in _LOST_GAUGES:
             left_out = warning("gauge.lost", "That gauge's last {cycles:.0f} cycles are left out.", cycles=trip.value)
             self.logbook.log(trip.kind, left_out, trip.value, trip.sample, self._trip_cycle)
+        if trip and trip.kind == EventKind.LOAD_EXCURSION and ending.status == Status.FRACTURED:
+            # The ending's reason is then the fracture, but the result must say what may have caused it.
+            knock = warning("load.knock-before-fracture", "{knock}", knock=trip.message)
+            self.logbook.log(trip.kind, knock, trip.value, trip.sample, self._trip_cycle)
         if trip:
             self.logbook.log(kind, ending.reason, trip.value, trip.sample, self._trip_cycle)
         else:

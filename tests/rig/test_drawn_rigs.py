@@ -2,6 +2,7 @@
 
 import pytest
 
+from rig.engine.watch import excursions
 from tests.rig.drawn_rigs import faulty_trial, sound_trial
 
 
@@ -12,7 +13,14 @@ def test_a_sound_rig_ends_rightly_without_a_false_alarm(seed):
     assert not trial.false_warnings
 
 
-@pytest.mark.parametrize("seed", [19, 26, 28, 34, 36, 48, 10028, 10189, 20167, 20235, 20236, 20298])
+@pytest.mark.parametrize("seed", [19, 26, 28, 34, 36, 48, 10028, 10189, 20167, 20235, 20236, 20298, 30220])
 def test_a_faulty_rig_is_stopped_or_its_fault_is_named(seed):
     trial = faulty_trial(seed)
     assert trial.stopped or trial.is_named, trial
+
+
+def test_a_knock_that_stopped_the_test_is_named_although_the_specimen_then_broke(monkeypatch):
+    monkeypatch.setattr(excursions, "gauge_evidence", lambda *arguments: excursions.Evidence.UNCLEAR)
+    trial = faulty_trial(30220)
+    assert "-> fractured" in trial.description
+    assert trial.is_named

@@ -159,6 +159,8 @@ class ExcursionWatch:
             height = row["load_peak"] - row["load_valley"]
             compliance = row[f"{direction}_resilient"] / height
             creep = (np.median(gauge[window][-reach:]) - np.median(gauge[window][:reach])) / height
+            # Fast creep can hide the recovery. The gauge has still moved with the load.
+            compliance = max(compliance, _USUAL_PROPORTION * creep)
             verdicts.add(gauge_evidence(near, gauge[first:stop], compliance, most_delay, creep))
         if Evidence.ELECTRICAL in verdicts:
             return Evidence.ELECTRICAL
