@@ -103,9 +103,9 @@ class Header:
         return str(self.setup.get("method") or ("tensile-strength" if self.keeps_curve else FIRST_METHOD))
 
 
-def method_keys(method: str, is_one_curve: bool) -> dict[str, Any]:
+def method_keys(method: str, keeps_curve: bool) -> dict[str, Any]:
     """Return the keys of a header's `setup` that give its method and the traits of its segments."""
-    return {"method": method, "segments": asdict(SINGLE_CURVE if is_one_curve else SegmentTraits())}
+    return {"method": method, "segments": asdict(SINGLE_CURVE if keeps_curve else SegmentTraits())}
 
 
 @dataclass(frozen=True)
