@@ -48,7 +48,7 @@ class Rig:
         try:
             station = api.load_station(key)
         except InputError as error:
-            return cls(key, None, str(error))
+            return cls(key, None, error.message)
         return cls(key, station, check=api.last_check(station), may_have_pressure=_may_have_pressure(station))
 
     @property

@@ -125,7 +125,7 @@ class CampaignPage(QWidget):
         self.progress.setRange(0, len(counted))
         self.progress.setValue(sum(entry.state == api.DONE for entry in counted))
         self.summary.setText("   ·   ".join(f"{name}: {text}" for name, text in status.summary_sheet().rows[:4]))
-        self.notice.say(" ".join(status.warnings[:3]), bad=True)
+        self.notice.show_messages(status.warnings)
         self.grid.show_entries(status.entries, status.next)
         self.lives.show_series(series, self._laboratory.display.unit("stress"))
         self._enable()

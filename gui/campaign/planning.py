@@ -8,7 +8,9 @@ from typing import Any, cast
 from PySide6.QtCore import QTimer, Signal
 from PySide6.QtWidgets import QCheckBox, QWidget
 
+from analysis.methods import bare_method
 from analysis.readers.yaml.document import PlacedError, dump, parse
+from analysis.record import FIRST_METHOD
 from gui.laboratory import Laboratory
 from gui.parts.basics import STRETCH, Notice, button, card, column, label, row, scrolling
 from gui.parts.dialogs import FormDialog
@@ -16,7 +18,7 @@ from gui.parts.fields import Choice, Field, PathField, QuantityField, ShareField
 from gui.parts.forms import Form, Rows, merged, set_display
 from gui.parts.wording import beside_a_field
 from gui.setup.conditions import Conditions
-from gui.setup.methods import has_a_life, keys_needed, level_kind, method_choices, method_or_none
+from gui.setup.methods import keys_needed, level_kind, method_choices, method_or_none
 from gui.tasks import Tasks
 from rig import api
 
@@ -107,14 +109,15 @@ class PlanDialog(FormDialog):
     def _data(self) -> dict[str, Any] | None:
         """Shows only what the method needs, and reads that."""
         method = method_or_none(self.form["method"].value())
-        needed, one_curve = keys_needed(method), bool(method and method.is_one_curve)
+        needed = keys_needed(method)
+        analysed_by = method or bare_method(FIRST_METHOD)
+        optional = [key for key in self.form.fields if analysed_by.takes(key)]
+        has_wet_sets = analysed_by.takes("specimen.conditioning")
         pulse = [key for key in _OWN_LOADING if "duration" not in key or self.form[_OWN_LOADING[0]].value() != "sine"]
         own = [*pulse, *["prestress"] * bool(self.sequences.lines)]
-        self.form.show_only(
-            [*_ALWAYS, "folder", *["specimen.gauge_length"] * (not one_curve), *(needed if method else own)]
-        )
+        self.form.show_only([*_ALWAYS, "folder", *optional, *(needed if method else own)])
         self.conditions.blockSignals(True)
-        self.conditions.suit(not one_curve, not one_curve and has_a_life(method))
+        self.conditions.suit(analysed_by)
         self.conditions.blockSignals(False)
         self._levels.setVisible(levelled := not method or "level" in needed)
         self._usual.setText(
@@ -124,7 +127,7 @@ class PlanDialog(FormDialog):
         for (level,) in self.levels.lines.values():
             cast(QuantityField, level).prefer(level_kind(method))
         self.sequences.setVisible(not method)
-        self.wet.setVisible(one_curve)
+        self.wet.setVisible(has_wet_sets)
         data, conditions, lists = (
             self.form.read(),
             self.conditions.read(),
@@ -140,7 +143,7 @@ class PlanDialog(FormDialog):
         }
         data |= {
             "sequences": sequences * (not method),
-            "conditioning": ["dry", "wet"] * (one_curve and self.wet.isChecked()),
+            "conditioning": ["dry", "wet"] if has_wet_sets and self.wet.isChecked() else [],
         }
         return {key: value for key, value in merged(data, {"program": conditions}).items() if value or key == "seed"}
 

@@ -7,12 +7,14 @@ from PySide6.QtCore import QObject, Signal
 from PySide6.QtWidgets import QWidget
 
 from analysis.errors import InputError
+from analysis.record import was_loaded
 from gui.laboratory import SIMULATORS, Laboratory, rig_key
 from gui.library.amending import AmendDialog
 from gui.library.importing import ImportDialog
 from gui.library.reporting import ReportDialog
 from gui.live.standing import HANDS_CLEAR
 from gui.parts.dialogs import ask, present
+from gui.parts.wording import in_window_words
 from gui.tasks import Tasks
 from rig import api
 
@@ -52,14 +54,15 @@ class Errands(QObject):
                 try:
                     api.resume_briefing(run, station := api.switched_on(key))
                 except InputError as error:
-                    station, remarks = None, [f"The rig's settings of that time are used, since {error}"]
+                    station = None
+                    remarks = [f"The rig's settings of that time are used, since {in_window_words(error.message)}"]
             return [*api.resume_briefing(run, station), *remarks], api.Job(
-                path, None, station, speed=api.AS_BEFORE, attended=not run.record.count
+                path, None, station, speed=api.AS_BEFORE, attended=not was_loaded(run.record.count, run.record.events)
             )
 
         def confirm(found: tuple[list[str], api.Job]) -> None:
             choices = {"Hydraulics on, and resume": lambda: self.job_ready.emit(found[1]), "Cancel": None}
-            text = "\n\n".join([*found[0], api.RESUME_QUESTION])
+            text = "\n\n".join([*map(in_window_words, found[0]), api.RESUME_QUESTION])
             ask(self._window, "Resume the test", text, choices, tick=HANDS_CLEAR)
 
         listed = self._laboratory.rigs.keys() - set(SIMULATORS)

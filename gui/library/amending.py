@@ -7,6 +7,7 @@ from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QWidget
 
 from analysis.errors import InputError
+from analysis.events import Outcome
 from gui.parts.basics import STRETCH, Notice, button, column, label, row, scrolling
 from gui.parts.dialogs import FormDialog
 from gui.parts.fields import Choice, Field, NumberField
@@ -15,7 +16,7 @@ from gui.parts.wording import beside_a_field, in_window_words
 from gui.tasks import Tasks
 from rig import api
 
-_OUTCOMES = {"": "As it stands", "fractured": "Fractured", "unbroken": "Unbroken"}
+_OUTCOMES = {"": "As it stands", Outcome.FRACTURED.value: "Fractured", Outcome.UNBROKEN.value: "Unbroken"}
 _TEXTS = {"id": "Specimen id", "mix": "Mix", "operator": "Operator", "notes": "Notes"}
 _MEASURES = {"height": "Height", "diameter": "Diameter", "temperature": "Temperature"}
 
@@ -31,7 +32,7 @@ class AmendDialog(FormDialog):
         self.tasks = Tasks(self, self._refuse)
         self.outcome, self.cycle = Choice(_OUTCOMES), Field(str(record.suspected_cycle or record.life or record.count))
         self.cycle.setEnabled(False)
-        self.outcome.changed.connect(lambda: self.cycle.setEnabled(self.outcome.value() == "fractured"))
+        self.outcome.changed.connect(lambda: self.cycle.setEnabled(self.outcome.value() == Outcome.FRACTURED))
         self.sheet = Form(
             {key: (name, Field()) for key, name in _TEXTS.items()}
             | {key: (name, NumberField("with its unit")) for key, name in _MEASURES.items()}
@@ -41,7 +42,7 @@ class AmendDialog(FormDialog):
         verdict = Form({"outcome": ("&Outcome", self.outcome), "cycle": ("In cycle", self.cycle)})
         signature = Form({"reason": ("&Reason", self.reason), "who": ("Your name", self.who)})
         self.save = button("&Amend", self._save, "primary")
-        standing = label(in_window_words(f"{record.standing.capitalize()}. {record.reason}"), wrap=True)
+        standing = label(f"{record.standing.capitalize()}. {in_window_words(record.reason)}", wrap=True)
         kept = label("The run is not changed. Who, when and why are kept beside it.", "faint", wrap=True)
         parts = scrolling(column(standing, verdict, self.sheet, signature, kept, STRETCH))
         self.setLayout(
@@ -75,9 +76,11 @@ class AmendDialog(FormDialog):
 
     def _refuse(self, error: Exception) -> None:
         self.save.setEnabled(True)
-        cause = error.cause.removeprefix("the specimen sheet: ") if isinstance(error, InputError) else ""
-        if not self.sheet.show_error([cause.partition(":")[0]], beside_a_field(cause)):
-            self.notice.complain(error)
+        if isinstance(error, InputError) and error.code == "amendment.bad-specimen-data":
+            is_shown = self.sheet.show_error(error.values["keys"], beside_a_field(error.values["reason"]))
+            if is_shown:
+                return
+        self.notice.complain(error)
 
     def _done(self, run: api.Run) -> None:
         self.amended.emit(run.path)

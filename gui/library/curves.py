@@ -8,14 +8,13 @@ from PySide6.QtWidgets import QCheckBox, QLineEdit, QWidget
 from analysis.units import Display
 from gui import theme
 from gui.library.construction import Construction
-from gui.library.opened import CURVES, Opened, axis_of
+from gui.library.opened import Opened
 from gui.parts.basics import STRETCH, Notice, button, card, column, label, named, panel, row
 from gui.parts.fields import Choice
 from gui.parts.plots import CyclePlot, Key
 from gui.parts.pulse import PulsePlots
 from gui.tasks import Tasks
 
-_LOAD_CURVE = {"": "Load against stroke"}
 _EXPLAINED = (
     ("▮", theme.GREEN, "secondary stage"),
     ("A", theme.VERMILION, "its line, carried on to the fracture"),
@@ -50,7 +49,8 @@ class Curves(QWidget):
         self._current: Opened | None = None
         self._drawn: Sequence[tuple[Opened, str]] = ()
         self._display = Display()
-        self.plot.picked.connect(self.show_waveform)
+        self._counts_cycles = False
+        self.plot.picked.connect(self._pick)
         self.construction.dragged.connect(lambda *ends: self.secondary_chosen.emit(ends))
         self.cycle.returnPressed.connect(
             lambda: self.show_waveform(int(self.cycle.text())) if self.cycle.text().isdecimal() else None
@@ -64,36 +64,46 @@ class Curves(QWidget):
         """`drawn` has each one's colour."""
         another = not (current and self._current and current.run.path == self._current.run.path)
         self._current, self._drawn, self._display = current, drawn, display
-        one_curve = bool(current and current.result.record.curve is not None)
-        self.what.offer(
-            _LOAD_CURVE if one_curve else {name: CURVES[name] for name in (current.traces if current else CURVES)}
-        )
-        if another and current and (creep := current.result.creep) and self.what.value().endswith("permanent"):
+        graphs = current.graphs if current else {}
+        self.what.offer({name: graph.title for name, graph in graphs.items()})
+        self.what.setVisible(bool(graphs))
+        creep = current.result.creep if current else None
+        if another and creep and creep.column in graphs and self.what.value().endswith("permanent"):
             self.what.set_value(creep.column)
-        self.log_axis.setVisible(not one_curve)
-        self._waveform.setVisible(bool(current and not one_curve and len(current.run.stored_cycles)))
+        has_waveforms = bool(current and len(current.run.stored_cycles))
+        has_cycles = any(graph.counts_cycles for graph in graphs.values())
+        self._waveform.setVisible(has_waveforms and has_cycles)
         self._draw()
-        if current and not one_curve:
+        if current and has_cycles:
             typed = self.cycle.text()
             self.show_waveform(current.result.record.count / 2 if another or not typed.isdecimal() else int(typed))
 
+    def _pick(self, position: float) -> None:
+        if self._counts_cycles:
+            self.show_waveform(position)
+
     def _draw(self) -> None:
-        name, display, result = self.what.value(), self._display, self._current.result if self._current else None
-        title, unit = axis_of(name, display)
+        name = self.what.value()
+        result = self._current.result if self._current else None
+        graph = self._current.graphs.get(name) if self._current else None
+        self._counts_cycles = bool(graph and graph.counts_cycles)
         self.plot.clear_curves()
-        self.plot.name_axes("Cycles", title)
-        for one, colour in self._drawn:
-            if name in one.traces:
-                self.plot.add_curve(one.traces[name], colour, unit)
-            elif not name and (curve := one.result.record.curve):
-                self.plot.add_load_curve(curve, colour, display)
-        firsts = {block.first_cycle for block in result.blocks if block.number > 1} if result else ()
+        if graph:
+            self.plot.name_axes(graph.x_name, graph.y_name)
+        for opened, colour in self._drawn:
+            if name in opened.graphs:
+                self.plot.add_curve(opened.graphs[name].points, colour, opened.graphs[name].unit)
+        blocks = result.blocks if result and self._counts_cycles else ()
+        firsts = {block.first_cycle for block in blocks if block.number > 1}
         self.plot.add_marks(sorted(firsts), theme.GREEN, dashed=False)
-        self.plot.set_logarithmic(self.log_axis.isChecked() and bool(name))
-        of_creep = result if name.endswith("permanent") else None
-        self.construction.show(of_creep, name, 1 / unit.factor)
-        explained = _EXPLAINED[: 3 if self.construction.points.isVisible() else 1] if of_creep else ()
-        self.key.show_entries([*explained, *[("│", theme.GREEN, "new level")] * bool(firsts)])
+        self.log_axis.setVisible(self._counts_cycles)
+        self.plot.set_logarithmic(self.log_axis.isChecked() and self._counts_cycles)
+        of_creep = result if result and result.gives_a_life and name.endswith("permanent") else None
+        self.construction.show(of_creep, name, 1 / self._display.unit("length").factor)
+        entries = list(_EXPLAINED[: 3 if self.construction.points.isVisible() else 1]) if of_creep else []
+        if firsts:
+            entries.append(("│", theme.GREEN, "new block"))
+        self.key.show_entries(entries)
         self._stage.setVisible(bool(of_creep))
         self.automatic.setEnabled(bool(result and result.record.secondary))
         creep = result and (result.reviewed or result.creep)

@@ -17,6 +17,7 @@ from PySide6.QtWidgets import (
 )
 
 from analysis.errors import InputError
+from analysis.messages import Message, Severity, as_message
 from analysis.readers.machines.columns import ROLES, Preview, open_record, preview, worksheets
 from analysis.readers.tables.headers import COUNT
 from analysis.readers.tables.layout import NONE
@@ -33,6 +34,7 @@ from gui.parts.dialogs import YAML_FILES, FormDialog, choose
 from gui.parts.fields import Choice, Field, NumberField, PathField
 from gui.parts.forms import Form
 from gui.parts.plots import CyclePlot
+from gui.parts.wording import in_window_words
 from gui.setup.methods import method_choices, method_or_none
 from gui.tasks import Tasks
 from rig import api
@@ -43,6 +45,12 @@ _PLOTTED_BYTES = 30_000_000
 _SHEET = {"height": ("Height", "with its unit, for stress"), "diameter": ("Diameter", "with its unit, for stress")} | {
     "gauge_length": ("Gauge length", "the diameter, unless given")
 }
+
+
+def _with_short_name(message: Message, path: Path) -> Message:
+    """Return the message with the file's name in place of its whole path, which the dialog already shows."""
+    text = in_window_words(message).replace(str(path), path.name)
+    return Message(message.code, message.severity, [text], message.values)
 
 
 class ImportDialog(FormDialog):
@@ -194,19 +202,19 @@ class ImportDialog(FormDialog):
         return replace(self._options, columns=columns, decimal=self.decimal.value() or None, curve=None, tare=tare)
 
     def _check(self, *_: Any) -> None:
-        def read() -> tuple[str, Record | None]:
+        def read() -> tuple[list[Message], Record | None]:
             if self._path.stat().st_size < _PLOTTED_BYTES:
                 record = api.load_curves(self._path, options, False, method)[0]
-                return " ".join([*record.notes[:1], *record.warnings[:2]]).replace(
-                    f"{self._path}", self._path.name
-                ), record
+                notes = [as_message(text, Severity.NOTE) for text in record.notes[:1]]
+                return [*notes, *map(as_message, record.warnings)], record
             table, _ = open_record(self._path, options)
             next(table.chunks(), None)
-            return table.describe(), None
+            return [as_message(table.describe(), Severity.NOTE)], None
 
-        def accept(found: tuple[str, Record | None]) -> None:
-            self.notice.say(found[0])
-            self._draw(found[1])
+        def accept(preview: tuple[list[Message], Record | None]) -> None:
+            messages, record = preview
+            self.notice.show_messages(_with_short_name(message, self._path) for message in messages)
+            self._draw(record)
             self.start.setEnabled(True)
 
         self._timer.stop()

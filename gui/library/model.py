@@ -8,6 +8,7 @@ from typing import Any
 from PySide6.QtCore import QAbstractTableModel, Qt
 from PySide6.QtGui import QColor
 
+from analysis.events import Status
 from analysis.units import Display, figure
 from gui import theme
 from gui.parts.basics import tip
@@ -15,9 +16,14 @@ from gui.parts.wording import in_window_words
 from rig import api
 
 _ROLE = Qt.ItemDataRole
-_TONES = dict.fromkeys(("invalid", "fault", "interrupted", "may have fractured", api.UNREADABLE), "bad") | {
-    "running": "good",
-    "fractured": "over",
+_TONES = {
+    "invalid": "bad",
+    "may have fractured": "bad",
+    api.UNREADABLE: "bad",
+    Status.FAULT: "bad",
+    Status.INTERRUPTED: "bad",
+    Status.RUNNING: "good",
+    Status.FRACTURED: "over",
     "failed by criterion": "over",
 }
 _FIGURES = ("Stress", "Cycles", "Result")

@@ -17,14 +17,32 @@ from PySide6.QtGui import (
     QTextDocument,
 )
 
+from analysis.message_lists import label, merged
+from analysis.messages import Severity
 from analysis.report.html import Report, methods_of
 from analysis.report.particulars import STATEMENT
-from analysis.report.sheet import Sheet
+from analysis.report.sheet import Section, Sheet
+from analysis.report.wording import for_a_report
 from analysis.version import software_version
 from rig import api
 
 _POINTS = 8.5, 8.0, 7.5
 _DOTS_PER_INCH, _FOOT, _LOGO_HEIGHT = 96, 28, 56
+
+
+def _words(text: str) -> str:
+    """Return a message or a plain text as HTML, in a report's terms."""
+    return escape(for_a_report(text))
+
+
+def _messages(section: Section) -> Iterator[str]:
+    for message in merged(section.warnings):
+        if message.severity == Severity.NOTE:
+            yield f'<p style="color: #555555">{label(message)}: {_words(message)}</p>'
+        else:
+            yield f'<p style="background-color: #fdf1e7"><b>{label(message)}:</b> {_words(message)}</p>'
+    if section.more_warnings_in:
+        yield f"<p><b>See also the warnings under {escape(section.more_warnings_in)}.</b></p>"
 
 
 def _table(sheet: Sheet) -> str:
@@ -35,13 +53,13 @@ def _table(sheet: Sheet) -> str:
             for index in range(len(row))
         )
         each = zip(sides, wraps, row, strict=True)
-        return "".join(f'<{tag} align="{side}"{wrap}>{escape(cell)}</{tag}>' for side, wrap, cell in each)
+        return "".join(f'<{tag} align="{side}"{wrap}>{_words(cell)}</{tag}>' for side, wrap, cell in each)
 
     head = f'<thead><tr bgcolor="#dde2e8">{cells("th", list(sheet.headers))}</tr></thead>' if sheet.headers else ""
     body = "".join(f"<tr>{cells('td', list(row))}</tr>" for row in sheet.rows)
     body = body if sheet.headers else body.replace("<tr><td", '<tr><td width="30%"')
     table = f'<table width="100%" cellspacing="0" cellpadding="2">{head}{body}</table>'
-    return f"<h4>{escape(sheet.title)}</h4>{table}<p><small>{escape(sheet.caption)}</small></p>"
+    return f"<h4>{escape(sheet.title)}</h4>{table}<p><small>{_words(sheet.caption)}</small></p>"
 
 
 def _parts(report: Report, document: QTextDocument, width: int) -> Iterator[str]:
@@ -54,11 +72,14 @@ def _parts(report: Report, document: QTextDocument, width: int) -> Iterator[str]
     yield "<h3>SIMULATED: these figures are not measurements</h3>" * report.simulated
     yield f"<h1>{escape(report.title)}</h1><p>{escape(report.sources)}</p>"
     yield "<h2>Conclusion</h2>" * bool(report.conclusions)
-    yield from (f"<p>{escape(line)}</p>" for line in report.conclusions)
+    yield from (f"<p>{_words(line)}</p>" for line in report.conclusions)
+    if report.conclusions and report.warning_count:
+        warnings = "warning" if report.warning_count == 1 else f"{report.warning_count} warnings"
+        yield f"<p><b>Read it with the {warnings} below.</b></p>"
     yield _table(Sheet("", (), report.particulars.rows()))
     for number, section in enumerate(report.sections):
         yield f"<h2>{escape(section.title)}</h2>"
-        yield from (f"<p><b>Warning:</b> {escape(warning)}</p>" for warning in section.warnings)
+        yield from _messages(section)
         yield from map(_table, section.sheets[:1])
         for name, draw in section.figures.items():
             (figure := draw()).savefig(png := io.BytesIO(), format="png", dpi=170)
@@ -66,7 +87,7 @@ def _parts(report: Report, document: QTextDocument, width: int) -> Iterator[str]
             yield image(f"{number}-{name}", png.getvalue(), f'width="{widest}"')
         yield from map(_table, section.sheets[1:])
     yield "<h2>Methods</h2>" * bool(methods_of(report))
-    yield from (f"<p><small>{escape(text)}</small></p>" for text in methods_of(report))
+    yield from (f"<p><small>{_words(text)}</small></p>" for text in methods_of(report))
     yield f"<p>{STATEMENT} Written by fatigue-rig {software_version()}, "
     yield "which certifies compliance with no standard.</p>"
     yield "<p><br>Tested by, date: ______________________ &nbsp; Checked by, date: ______________________</p>"

@@ -9,6 +9,7 @@ from PySide6.QtGui import QColor
 from PySide6.QtWidgets import QLineEdit, QListWidget, QListWidgetItem, QTabWidget, QWidget
 
 import configs
+from analysis.events import Status
 from analysis.life.lives import Lives
 from analysis.report.sheet import Sheet
 from analysis.report.specimen import conditions_sheet, sheet_rows
@@ -20,6 +21,7 @@ from gui.parts.basics import STRETCH, Notice, button, card, column, named, page,
 from gui.parts.dialogs import TABLE_FILES, choose
 from gui.parts.events import EventTable
 from gui.parts.figures import result_figures
+from gui.parts.resuming import can_be_resumed
 from gui.parts.sheets import SheetView
 from gui.parts.tiles import Headlines
 from gui.tasks import Tasks
@@ -79,7 +81,7 @@ class ReviewPage(QWidget):
 
     def _lay_out(self) -> None:
         start = configs.FOLDER / "tables"
-        reference = button(
+        self.reference = button(
             "Reference lives…", lambda: choose(self, "Reference lives", TABLE_FILES, self.set_reference, start), "quiet"
         )
         self.list.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
@@ -91,7 +93,7 @@ class ReviewPage(QWidget):
         details = card("", (tabs, 1), row((self.reason, 1), self.invalid))
         right = column(self.headlines, (row((self.curves, 3), (details, 2)), 1))
         back = button("←  All runs", self.back_wanted.emit)
-        foot = row(back, reference, STRETCH, self.recover, self.resume, self.amend, self.report)
+        foot = row(back, self.reference, STRETCH, self.recover, self.resume, self.amend, self.report)
         self.setLayout(page(row(runs, (right, 1)), self.notice, foot))
 
     @property
@@ -172,9 +174,9 @@ class ReviewPage(QWidget):
         opened = self.current
         for part in (self.close_run, self.amend, self.report, self.invalid, self.reason):
             part.setEnabled(opened is not None)
-        cyclic = opened and opened.run.header.program and not opened.run.header.is_one_curve
-        self.resume.setVisible(bool(opened and cyclic and opened.result.record.resumable))
-        self.recover.setVisible(bool(opened and opened.run.unfinished and opened.run.record.status != "running"))
+        self.resume.setVisible(bool(opened and can_be_resumed(opened.run)))
+        self.recover.setVisible(bool(opened and opened.run.unfinished and opened.run.record.status != Status.RUNNING))
+        self.reference.setVisible(bool(opened and opened.result.gives_a_life))
         self._draw()
         self._show_results(opened)
 

@@ -8,6 +8,8 @@ from PySide6.QtWidgets import QListWidget, QStackedWidget, QTabWidget, QWidget
 
 import configs
 from analysis.errors import InputError
+from analysis.message_lists import serious
+from analysis.messages import warning
 from analysis.readers.machines.columns import worksheets
 from analysis.readers.tables.lives import headers_of
 from analysis.readers.tables.options import TableOptions
@@ -21,6 +23,7 @@ from gui.parts.fields import PathField
 from gui.parts.forms import form
 from gui.parts.picture import Picture
 from gui.parts.sheets import SheetView
+from gui.parts.wording import in_window_words
 from gui.tasks import Tasks
 from rig import api
 
@@ -36,6 +39,14 @@ def _columns_and_sheets(paths: list[Path], options: TableOptions) -> tuple[list[
             sheets += worksheets(path)
             headers += headers_of(path, options)
     return list(dict.fromkeys(headers)), list(dict.fromkeys(sheets))
+
+
+def _messages_of(section: Section) -> list[str]:
+    messages = list(section.warnings)
+    if section.more_warnings_in:
+        template = "See also the warnings under '{title}: tables'."
+        messages.append(warning("report.more-warnings", template, title=section.more_warnings_in))
+    return messages
 
 
 class StudyPage(QWidget):
@@ -142,8 +153,10 @@ class StudyPage(QWidget):
         self.contents.clear()
         self.contents.addItems(titles)
         self.save.setEnabled(report is not None)
-        self.conclusions.setText("\n".join(report.conclusions[:_MOST_CONCLUSIONS]) if report else "")
-        count = sum(len(section.warnings) for section in report.sections) if report else 0
+        self.conclusions.setText(
+            "\n".join(map(in_window_words, report.conclusions[:_MOST_CONCLUSIONS])) if report else ""
+        )
+        count = report.warning_count if report else 0
         self.warned.setText(f"⚠ Read it with its {'warning' if count == 1 else f'{count} warnings'}")
         self.warned.setVisible(bool(count))
         self.view.setCurrentWidget(self.sheets)
@@ -152,7 +165,9 @@ class StudyPage(QWidget):
         self.contents.setCurrentRow(titles.index(before) if before in titles else next(figures, 0))
 
     def _first_warned(self) -> int:
-        return next(index for index, (section, name) in enumerate(self._parts) if section.warnings and not name)
+        return next(
+            index for index, (section, name) in enumerate(self._parts) if serious(section.warnings) and not name
+        )
 
     def _show_part(self, index: int) -> None:
         if 0 <= index < len(self._parts):
@@ -161,4 +176,4 @@ class StudyPage(QWidget):
             if name:
                 self.picture.show_figure(section.figures[name])
             else:
-                self.sheets.show_sheets(section.sheets, section.warnings)
+                self.sheets.show_sheets(section.sheets, _messages_of(section))

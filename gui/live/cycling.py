@@ -8,19 +8,33 @@ import numpy as np
 import pyqtgraph as pg
 from PySide6.QtWidgets import QCheckBox, QWidget
 
+from analysis.events import EventKind
+from analysis.methods import result_type
 from analysis.report.fatigue import forecast_text, track_record_text
 from analysis.specimen.remaining_life import Forecast
-from analysis.units import Display, modulus_unit
+from analysis.units import Display, modulus_unit, show_duration
 from gui import theme
-from gui.live.readings import reading_text
+from gui.live.readings import SENSORS, reading_text
 from gui.live.session import Session
-from gui.parts.basics import STRETCH, card, column, label, row
+from gui.live.timeline import Timeline
+from gui.parts.basics import STRETCH, card, column, label, panel, row
 from gui.parts.figures import Figure
 from gui.parts.plots import CyclePlot, Key, pen
 from gui.parts.pulse import PulsePlots
 from rig import api
 
-_MARKED = ("pause", "resume", "limit", "temperature", "note", "fault", "reseat", "tertiary", "stopped", "interrupted")
+_MARKED = (
+    EventKind.PAUSE,
+    EventKind.RESUME,
+    EventKind.LIMIT,
+    EventKind.TEMPERATURE,
+    EventKind.NOTE,
+    EventKind.FAULT,
+    EventKind.RESEAT,
+    EventKind.TERTIARY,
+    EventKind.STOPPED,
+    EventKind.INTERRUPTED,
+)
 _NO_FORECAST = "No forecast yet: it needs similar specimens, reference lives, or creep that speeds up."
 _FURTHEST = 4.0  # times the present cycle: a forecast beyond that would squeeze the curve to nothing
 
@@ -41,6 +55,16 @@ class _ForecastMark:
             self._likeliest.setPos(self._plot.position(ahead.cycles))
 
 
+def _points(feed: api.Feed, name: str) -> Callable[..., tuple[np.ndarray, np.ndarray]]:
+    """Return a function that reads one of the feed's traces while holding its lock."""
+
+    def locked(*view: Any) -> tuple[np.ndarray, np.ndarray]:
+        with feed.lock:
+            return feed.traces[name].points(*view)
+
+    return locked
+
+
 class Cycling(QWidget):
     def __init__(self) -> None:
         super().__init__()
@@ -53,52 +77,73 @@ class Cycling(QWidget):
         self._level: float | None = None
         self._drawn: object = None
         self._counted = 0
-        key = Key(
-            ("│", theme.GREEN, "New level"), ("┊", theme.PURPLE, "Event"), ("▮", theme.VERMILION, "Forecast, 90 %")
-        )
+        self.key = Key()
+        self.timeline = Timeline()
+        self.response_title = label("", "heading")
         heading = row(label("Permanent deformation", "heading"), STRETCH, self.log_axis)
-        creep = card("", heading, key, (self.plots["horizontal_permanent"], 1), (self.plots["vertical_permanent"], 1))
+        creep_plots = [(self.plots[name], 1) for name in ("horizontal_permanent", "vertical_permanent")]
         last = row(label("Last cycle", "heading"), STRETCH, self.pulse.key)
-        pulse = card("", last, (row(self.pulse.pulse, self.pulse.loop), 1))
-        right = column((pulse, 1), (card("Resilient modulus", (self.plots["modulus"], 1)), 1))
-        self.setLayout(row((creep, 1), (right, 1)))
+        self._creep = card("", heading, self.key, *creep_plots)
+        self._last_cycle = card("", last, (row(self.pulse.pulse, self.pulse.loop), 1))
+        self._response = card("", self.response_title, (self.plots["modulus"], 1))
+        self._right = panel(column((self._last_cycle, 2), (self._response, 2), (self.timeline, 3)))
+        self.setLayout(row((self._creep, 1), (self._right, 1)))
 
     def _set_logarithmic(self, logarithmic: bool) -> None:
         for plot in self.plots.values():
             plot.set_logarithmic(logarithmic)
         self._drawn = None
 
-    def connect_to(self, feed: api.Feed, directions: list[str], display: Display) -> None:
-        def points(name: str) -> Callable[..., tuple[np.ndarray, np.ndarray]]:
-            def locked(*view: Any) -> tuple[np.ndarray, np.ndarray]:
-                with feed.lock:
-                    return feed.traces[name].points(*view)
-
-            return locked
-
-        self.levels, self._events, self._level, self._counted, self._drawn = [], [], None, 0, None
-        length, modulus = display.unit("length"), modulus_unit(display)
-        for name, text, colour, unit in (
-            ("horizontal_permanent", f"Horizontal ({length.symbol})", theme.BLUE, length),
-            ("vertical_permanent", f"Vertical ({length.symbol})", theme.ORANGE, length),
-            ("modulus", modulus.symbol, theme.PURPLE, modulus),
-        ):
-            plot = self.plots[name]
+    def connect_to(self, session: Session, directions: list[str], display: Display) -> None:
+        """Show the plots that suit the session's plan and method."""
+        self.levels = []
+        self._events = []
+        self._level = None
+        self._counted = 0
+        self._drawn = None
+        plan = session.plan
+        if plan is None:
+            return
+        result = result_type(plan.analysed_by)
+        length = display.unit("length")
+        for direction, colour, bottom in (("horizontal", theme.BLUE, ""), ("vertical", theme.ORANGE, "Cycles")):
+            plot = self.plots[f"{direction}_permanent"]
             plot.clear_curves()
-            plot.name_axes("" if name == "horizontal_permanent" else "Cycles", text)
-            plot.add_curve(points(name), colour, unit)
-            if name != "modulus":
-                plot.add_marks(self.levels, theme.GREEN, dashed=False)
-                plot.add_marks(self._events, theme.PURPLE)
+            plot.name_axes(bottom, f"{direction.capitalize()} ({length.symbol})")
+            plot.add_curve(_points(session.feed, f"{direction}_permanent"), colour, length)
+            plot.add_marks(self.levels, theme.GREEN, dashed=False)
+            plot.add_marks(self._events, theme.PURPLE)
         self.plots["horizontal_permanent"].setVisible("horizontal" in directions)
+        entries = [("│", theme.GREEN, "New level"), ("┊", theme.PURPLE, "Event")]
+        if result.gives_a_life:
+            entries.append(("▮", theme.VERMILION, "Forecast, 90 %"))
+        self.key.show_entries(entries)
+
+        # A modulus by the general formula would differ from the one that such a method gives afterwards.
+        if result.has_own_cycle_formulas():
+            title, trace, unit = "Resilient horizontal deformation", "horizontal_resilient", length
+        else:
+            title, trace, unit = result.modulus_label, "modulus", modulus_unit(display)
+        self.response_title.setText(title)
+        self.plots["modulus"].clear_curves()
+        self.plots["modulus"].name_axes("Cycles", unit.symbol)
+        self.plots["modulus"].add_curve(_points(session.feed, trace), theme.PURPLE, unit)
+
+        self.timeline.connect_to(session, ["load", *directions], display)
+        self.timeline.setVisible(not plan.is_uniform)
+        self._response.setVisible(plan.is_uniform)
+        self._creep.setVisible(plan.cycles > 0)
+        self._last_cycle.setVisible(plan.cycles > 0)
 
     def draw(self, session: Session, display: Display) -> None:
         feed = session.feed
         self._counted += len(new := feed.events[self._counted :])
-        for event in (event for event in new if event.kind == "level"):  # a resume logs the same level again
+        for event in (event for event in new if event.kind == EventKind.LEVEL):  # a resume logs the same level again
             self.levels += [event.cycle] * (self._level not in (None, event.value))
             self._level = event.value
         self._events += [event.cycle for event in new if event.kind in _MARKED]
+        if self.timeline.isVisible():
+            self.timeline.draw()
         state = len(feed.traces["modulus"]), self._counted, session.view.get("cycle"), feed.forecast, session.live
         if state != self._drawn:
             self._drawn = state
@@ -117,11 +162,13 @@ class Cycling(QWidget):
 
         level = shown("load_target", "stress", plan.program.specimen.geometry.stress_per_load)
         load = ("Peak load" if session.live else "Last peak", shown("load_peak", "force"), f"at {level}" * bool(last))
-        if session.live and session.phase != "cycling":
+        if session.live and (session.phase != "cycling" or not plan.is_uniform):
             now = api.present_value(session.view, "load")
             load = ("Load now", reading_text("load", now, display), f"last peak {shown('load_peak', 'force')}")
         direction = "horizontal" if shown("horizontal_permanent", "length") != "–" or not last else "vertical"
         ratio = session.feed.cycle_ratio
+        if not plan.cycles:
+            return [_reading_now(session, name, display) for name in ("load", "horizontal", "vertical")]
         return [
             ("Cycle", str(cycle), _progress(plan, cycle, last["block"]) if session.live and last else ""),
             load,
@@ -133,12 +180,23 @@ class Cycling(QWidget):
         ]
 
     def outlook(self, session: Session) -> str:
-        ahead, real_time = session.feed.forecast, session.phase == "cycling" and not session.simulated
-        if session.plan and session.plan.search:
+        plan = session.plan
+        assert plan
+        forecast = session.feed.forecast
+        if plan.search:
             return "The load is raised in steps until it gives the method's deformation. The measured pulses follow."
-        if session.plan and session.plan.method and math.isfinite(session.plan.cycles) and not ahead:
-            return f"The program ends with cycle {session.plan.cycles:.0f}."
-        return f"Forecast: {forecast_text(ahead, real_time)}.{track_record_text(ahead)}" if ahead else _NO_FORECAST
+        if forecast:
+            is_real_time = session.phase == "cycling" and not session.simulated
+            return f"Forecast: {forecast_text(forecast, is_real_time)}.{track_record_text(forecast)}"
+        if plan.is_endless:
+            return _NO_FORECAST
+        duration = f"The whole program takes {show_duration(plan.seconds(plan.cycles))}."
+        return f"{duration} Its last cycle is number {plan.cycles:.0f}." if plan.cycles else duration
+
+
+def _reading_now(session: Session, sensor: str, display: Display) -> Figure:
+    value = api.present_value(session.view, sensor) if session.live else None
+    return SENSORS[sensor][0], reading_text(sensor, value, display), ""
 
 
 def _progress(plan: api.Plan, cycle: int, block: float) -> str:

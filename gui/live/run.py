@@ -10,8 +10,8 @@ from PySide6.QtWidgets import QCheckBox, QLineEdit, QStackedWidget, QWidget
 from analysis.units import show_duration
 from gui.laboratory import Laboratory
 from gui.live.cycling import Cycling
+from gui.live.load_curve import LoadCurve
 from gui.live.margins import Margins
-from gui.live.one_curve import OneCurve
 from gui.live.readings import reading_text
 from gui.live.result import ResultCard
 from gui.live.rigs import Rigs
@@ -35,7 +35,9 @@ class RunPage(QWidget):
         self._rigs, self._laboratory, self.notice = rigs, laboratory, Notice()
         self.tasks = Tasks(self, self.notice.complain)
         self.state, self.headlines, self.card = Tile("State"), Headlines(5, 19), ResultCard(self.notice)
-        self.cycling, self.one_curve, self._plots = Cycling(), OneCurve(), QStackedWidget()
+        self.cycling = Cycling()
+        self.load_curve = LoadCurve()
+        self._plots = QStackedWidget()
         self.margins, self.log = Margins(), EventTable()
         self.note = named(QLineEdit(placeholderText="Add a note, and press Enter"), "Note")
         self.note.returnPressed.connect(self._add_note)
@@ -54,7 +56,7 @@ class RunPage(QWidget):
         laboratory.runs_changed.connect(self._conclude_again)
 
     def _lay_out(self) -> None:
-        for plots in (self.cycling, self.one_curve):
+        for plots in (self.cycling, self.load_curve):
             self._plots.addWidget(plots)
         self.idle.setAlignment(Qt.AlignmentFlag.AlignCenter)
         side = column(card("Margin to the limits", self.margins), (card("Events", (self.log, 1), self.note), 1))
@@ -86,6 +88,7 @@ class RunPage(QWidget):
         self.clear.setVisible(waiting)
         self._enable_resume()
         goes_on_by_itself = session.phase == "paused" and not waits_for_resume(session.view)
+        self.pause.setVisible(can_pause)
         self.pause.setEnabled(can_pause and (session.phase == "cycling" or goes_on_by_itself))
 
     def _add_note(self) -> None:
@@ -125,12 +128,12 @@ class RunPage(QWidget):
         if not session:
             return
         plan, standing = session.plan, session.standing
-        plots = self.one_curve if plan and plan.is_one_curve else self.cycling
+        plots = self.load_curve if plan and plan.keeps_curve else self.cycling
         self._connect(session, plots)
         self.state.show_figure(standing.state, standing.hydraulics)
         set_property(self.state, "tone", standing.tone)
-        self._offer_pause_and_resume(session, can_pause=plots is self.cycling)
-        self.note.setEnabled(session.live or bool(session.path and session.view.get("cycle")))
+        self._offer_pause_and_resume(session, can_pause=plan is None or plan.can_pause)
+        self.note.setEnabled(session.live or bool(session.path and session.was_loaded))
         self._logged += len(new := session.feed.events[self._logged :])
         self.log.add_events(new)
         self._plots.setVisible(bool(plan))
@@ -147,9 +150,9 @@ class RunPage(QWidget):
         self.card.headlines.setVisible(concluded)
         self.headlines.setVisible(not concluded)
 
-    def _connect(self, session: Session, plots: Cycling | OneCurve) -> None:
+    def _connect(self, session: Session, plots: Cycling | LoadCurve) -> None:
         display, station = self._laboratory.display, session.station
-        if (connected := (session, plots, bool(station), display)) == self._connected:
+        if (connected := (session, plots, bool(session.plan), bool(station), display)) == self._connected:
             return
         if (before := self._connected[:1]) != (session,):  # a half-typed note stays with its own test
             self._drafts |= {one.feed.path: self.note.text() for one in before if isinstance(one, Session)}
@@ -160,7 +163,7 @@ class RunPage(QWidget):
         self.outlook.setText("")
         self.log.setRowCount(0)
         self._plots.setCurrentWidget(plots)
-        plots.connect_to(session.feed, station.directions if station else ["horizontal"], display)
+        plots.connect_to(session, station.directions if station else ["horizontal"], display)
 
     def _surroundings(self, session: Session) -> list[Figure]:
         assert session.plan

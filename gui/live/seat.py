@@ -6,6 +6,9 @@ from dataclasses import replace
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QCheckBox, QGridLayout, QWidget
 
+from analysis.events import EventKind
+from analysis.message_lists import merged
+from analysis.messages import Severity
 from analysis.report.sheet import Sheet
 from analysis.units import Display
 from gui.laboratory import Laboratory
@@ -96,7 +99,7 @@ class SeatPage(QWidget):
         self.start.setEnabled(armed and phase not in ("", "preparing"))
         self.start.setText("Hydraulics on, and s&tart" if phase in ("", "preparing", "ready") else "S&tart the test")
         self.again.setVisible(outdated)
-        refusal = events[-1].message if phase == "ready" and events and events[-1].kind == "refused" else ""
+        refusal = events[-1].message if phase == "ready" and events and events[-1].kind == EventKind.REFUSED else ""
         self.notice.say(_CORRECTED if outdated else refusal or _ADVICE[phase], bad=outdated or bool(refusal))
         self._show_readings(session)
         self._show_checks(list(self._checks(session)))
@@ -136,8 +139,8 @@ class SeatPage(QWidget):
         if rig:
             words, tone = rig.verdict
             yield tone, f"{rig.name}: {words[0].lower() + words[1:] if tone != 'bad' else words}."
-        warnings = [event.message for event in session.feed.events if event.kind == "warning"]
-        if session.feed.events and not any("calibration" in text for text in warnings):
+        messages = merged(event.message for event in session.feed.events if event.kind == EventKind.WARNING)
+        if session.feed.events and session.station and not api.calibration_warnings(session.station):
             yield (
                 ("idle", "Simulated sensors need no calibration.")
                 if session.simulated
@@ -149,7 +152,8 @@ class SeatPage(QWidget):
             yield "good", "The LVDTs have travel enough."
         if session.plan and readings:
             yield _temperature(session.plan, api.present_value(session.view, "temperature"), self._laboratory.display)
-        yield from (("wait", text) for text in warnings)
+        for message in messages:
+            yield "idle" if message.severity == Severity.NOTE else "wait", message
 
     def _show_checks(self, checks: list[tuple[str, str]]) -> None:
         if checks != self.checks:

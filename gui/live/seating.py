@@ -101,7 +101,7 @@ class Seating(QObject):
     def _finish_withdrawing(self, session: Session) -> None:
         then = self._withdrawn.pop(session)
         self._link(None if self.session is session else self.session)
-        if session.standing.tone == "bad" or session.view.get("cycle"):
+        if session.standing.tone == "bad" or session.was_loaded:
             session.acknowledged = False
             return
         self._give_back(session)
@@ -110,9 +110,9 @@ class Seating(QObject):
         then()
 
     def _give_back(self, session: Session) -> None:
-        """A specimen that got no cycle is still the one to test, unless the next has been measured meanwhile."""
+        """A specimen that was never loaded is still the one to test, unless the next has been measured meanwhile."""
         sheet, assignment = self._moved_on.pop(session, (None, None))
-        if sheet and not session.view.get("cycle") and not self._setup.specimen.is_measured and not self.session:
+        if sheet and not session.was_loaded and not self._setup.specimen.is_measured and not self.session:
             self._setup.assign(assignment)
             self._setup.specimen.fill(sheet)
         self._setup.follow_campaign()

@@ -6,8 +6,12 @@ from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 
+import numpy as np
 from PySide6.QtCore import QObject, Signal
 
+from analysis.events import EventKind, Status
+from analysis.record import was_loaded
+from analysis.report.trace import Trace
 from gui.laboratory import last_order, rig_key
 from gui.live import standing
 from gui.live.standing import BEFORE_CYCLING, Standing
@@ -69,6 +73,9 @@ class Session(Activity):
         self.started = bool(job and not job.attended)
         """Start has been pressed."""
         self.settled = self.withdrawn = self._settling = self._unanswered = False
+        self.readings = {name: Trace() for name in ("load", "horizontal", "vertical")}
+        """What the engine has told this window of each channel, against the run's time."""
+        self._read_at = -1.0
         self._refusals = 0
         self._preload_ordered = False
         self._last_order = last_order(job.station if job else None)
@@ -123,14 +130,18 @@ class Session(Activity):
         return self.view.get("phase", "")
 
     @property
+    def was_loaded(self) -> bool:
+        return was_loaded(self.view.get("cycle", 0), self.feed.events)
+
+    @property
     def seating(self) -> bool:
-        return self.live and not self.view.get("cycle") and self.phase in BEFORE_CYCLING
+        return self.live and not self.was_loaded and self.phase in BEFORE_CYCLING
 
     @property
     def under_way(self) -> bool:
         """Past correcting: it has been started, and its hydraulics have come on."""
         on = self.live and self.phase in ("soaking", "seating", "preloading")
-        return bool(self.view.get("cycle")) or self.phase == "cycling" or (self.started and on)
+        return self.was_loaded or self.phase == "cycling" or (self.started and on)
 
     @property
     def stale(self) -> bool:
@@ -152,16 +163,16 @@ class Session(Activity):
 
     def _last_used_rig_before(self, date: datetime) -> bool:
         for event in reversed(self.feed.events):
-            if event.kind in ("hydraulics", "device") and event.date:
+            if event.kind in (EventKind.HYDRAULICS, EventKind.DEVICE) and event.date:
                 return datetime.fromisoformat(event.date) < date
         return False
 
     def _own_standing(self) -> Standing:
         feed, view, cycle = self.feed, self.view, self.view.get("cycle", 0)
         interlocked = not self.station or bool(self.station.settings.interlock)
-        one_curve = bool(self.plan and self.plan.is_one_curve)
+        plan = self.plan
         if feed.done and view.get("ending"):
-            return standing.ended(view, feed.events, interlocked, one_curve)
+            return standing.ended(view, feed.events, interlocked, can_resume=plan is None or plan.can_pause)
         if feed.done and not view:
             return Standing("Not started", "bad", first="Put right the cause, and try again.", why=feed.error or "")
         if feed.done:
@@ -170,7 +181,7 @@ class Session(Activity):
             return standing.out_of_touch("No answer", "The engine did not answer the last order.", cycle)
         if self.stale:
             return standing.out_of_touch("No data", f"No fresh data for {feed.age:.0f} s: the figures are old.", cycle)
-        return standing.while_running(view, feed.events, interlocked, one_curve)
+        return standing.while_running(view, feed.events, interlocked, plan.activity if plan else "Loading")
 
     def _learn_names(self) -> None:
         if (station := self.station) and not self.key:
@@ -184,15 +195,27 @@ class Session(Activity):
 
     def tick(self) -> None:
         self._learn_names()
-        if self.seating and (refusals := sum(one.kind == "refused" for one in self.feed.events)) > self._refusals:
-            self._refusals, self.started = refusals, False
+        self._keep_readings()
+        refusals = sum(event.kind == EventKind.REFUSED for event in self.feed.events) if self.seating else 0
+        if refusals > self._refusals:
+            self._refusals = refusals
+            self.started = False
             self._preload_ordered = False
         self._last_order = last_order(self.station) if self.over or self.phase in ("", "preparing", "closed") else None
         if self.feed.done and not self._settling:
             self._settling = True
-            unused = (self.withdrawn or (self.job and self.job.plan)) and self.feed.record and not self.view["cycle"]
+            unused = (self.withdrawn or (self.job and self.job.plan)) and self.feed.record and not self.was_loaded
             path = self.feed.path
             self.tasks.run(lambda: api.clear_away(path) if unused else path, self._settle, lambda _: self._settle(path))
+
+    def _keep_readings(self) -> None:
+        view = self.view
+        is_shown = self.plan is not None and not self.plan.is_uniform
+        if not is_shown or view.get("phase", "") in BEFORE_CYCLING or view.get("time", -1.0) <= self._read_at:
+            return
+        self._read_at = view["time"]
+        for name, trace in self.readings.items():
+            trace.extend(np.array([self._read_at]), np.array([api.present_value(view, name)], float))
 
     def _settle(self, path: Path | None) -> None:
         self.path, self.settled = path, True
@@ -214,7 +237,7 @@ class Session(Activity):
     def acknowledge(self) -> None:
         path = self.feed.path
         api.acknowledge(path)
-        if self.view.get("status") == "interrupted":
+        if self.view.get("status") == Status.INTERRUPTED:
             self.tasks.run(lambda: api.recover(path), lambda _: api.forget(path))
         super().acknowledge()
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from itertools import takewhile
 
 from analysis.events import EventKind, Outcome, Status
-from analysis.record import Event
-from gui.parts.wording import in_window_words
+from analysis.record import Event, was_loaded
+from gui.parts.wording import in_window_words, paragraph
 from rig import api
 
 ON, OFF, UNKNOWN = "Hydraulics ON", "Hydraulics off", "Hydraulics UNKNOWN"
@@ -20,7 +20,6 @@ _PHASES = {
     "soaking": ("Soaking", "wait"),
     "seating": ("Preloading", "wait"),
     "preloading": ("Preloaded", "wait"),
-    "cycling": ("Cycling", "good"),
     "pausing": ("Pausing", "wait"),
     "paused": ("Paused", "wait"),
     "unloading": ("Stopping", "wait"),
@@ -37,8 +36,8 @@ _ENDINGS: dict[str, tuple[str, str, str]] = {
     Status.FAULT: ("Fault", "bad", "Put right the cause. Then, if the specimen is whole, press Resume under Run."),
     Status.INTERRUPTED: ("Interrupted", "bad", "Make sure that the rig has stopped. Then Resume, under Run, goes on."),
 }
-_CANNOT_GO_ON = f"{_TAKE_OUT} A strength test cannot go on."
-_AFTER_A_CURVE: dict[str, str] = {
+_CANNOT_GO_ON = f"{_TAKE_OUT} This test cannot be resumed."
+_WITHOUT_RESUMING: dict[str, str] = {
     Status.STOPPED: _CANNOT_GO_ON,
     Status.FAULT: f"Put right the cause. {_CANNOT_GO_ON}",
     Status.INTERRUPTED: f"Make sure that the rig has stopped. {_CANNOT_GO_ON}",
@@ -87,7 +86,7 @@ def _pause_advice(view: api.View, events: Sequence[Event]) -> tuple[str, str]:
     if not causes:
         return "", ""
     messages = [event.message for event in _since(events[-50:], EventKind.RESUME) if event.kind in _EXPLAINING_A_PAUSE]
-    why = " ".join(messages[-2:])
+    why = paragraph(messages[-2:])
     instructions = [instruction for cause, instruction in _PROMPTS.items() if cause in causes]
     if instructions:
         return " ".join(instructions), f"The preload stays on. When you have done it, {_TO_GO_ON} {why}"
@@ -98,39 +97,40 @@ def _pause_advice(view: api.View, events: Sequence[Event]) -> tuple[str, str]:
     return "", ""
 
 
-def while_running(view: api.View, events: Sequence[Event], interlocked: bool, one_curve: bool = False) -> Standing:
+def while_running(view: api.View, events: Sequence[Event], interlocked: bool, activity: str = "Cycling") -> Standing:
     phase = view.get("phase", "")
-    state, tone = ("Loading", "good") if one_curve and phase == "cycling" else _PHASES.get(phase, _PHASES[""])
+    state, tone = (activity, "good") if phase == "cycling" else _PHASES.get(phase, _PHASES[""])
     hydraulics = UNKNOWN if not interlocked else OFF if phase in ("", "preparing", "ready", "closed") else ON
     first, why = _pause_advice(view, events)
     return Standing(state, tone, hydraulics, view.get("cycle", 0), first, why.strip())
 
 
-def ended(view: api.View, events: Sequence[Event], interlocked: bool, one_curve: bool) -> Standing:
+def ended(view: api.View, events: Sequence[Event], interlocked: bool, can_resume: bool) -> Standing:
     ending = view["ending"]
     assert ending
     cycle = view["cycle"]
+    is_untested = not was_loaded(cycle, events)
     is_unsure = ending.get("outcome") == Outcome.UNSURE
     is_interrupted = ending["status"] == Status.INTERRUPTED
     state, tone, first = _UNSURE if is_unsure else _ENDINGS[ending["status"]]
     was_on = any(event.kind == EventKind.HYDRAULICS for event in events)
     if was_on and ending["interlock_failed"]:
         first = f"{EMERGENCY} The hydraulics could not be switched off."
-        return Standing(state, "bad", UNKNOWN, cycle, first, ending["reason"])
+        return Standing(state, "bad", UNKNOWN, cycle, first, in_window_words(ending["reason"]))
 
-    if not cycle and ending["status"] in (Status.FAULT, Status.STOPPED):
+    if is_untested and ending["status"] in (Status.FAULT, Status.STOPPED):
         first = "Put right the cause, and seat the specimen again." if tone == "bad" else "No cycle was applied."
-    elif one_curve and ending["status"] in _AFTER_A_CURVE and not is_unsure:
-        first = _AFTER_A_CURVE[ending["status"]]
+    elif not can_resume and ending["status"] in _WITHOUT_RESUMING and not is_unsure:
+        first = _WITHOUT_RESUMING[ending["status"]]
     if not interlocked:
         first = f"Switch the pump off: this rig has no interlock. {first}"
 
     problems = [event.message for event in _since(events, EventKind.DEVICE) if event.kind in _SHUTDOWN_PROBLEMS]
     if not is_interrupted:
         problems += ending["problems"]
-    if not cycle and not was_on:
+    if is_untested and not was_on:
         problems = []
-    why = " ".join([ending["reason"], *map(in_window_words, dict.fromkeys(problems))])
+    why = paragraph([ending["reason"], *problems])
     hydraulics = OFF if interlocked and not is_interrupted else UNKNOWN
     return Standing(state, "bad" if problems else tone, hydraulics, cycle, first, why)
 

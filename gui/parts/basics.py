@@ -1,6 +1,6 @@
 """Labels, buttons and layouts."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from html import escape
 from typing import Any, TypeVar
 
@@ -19,9 +19,12 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from gui.parts.wording import explain, in_window_words
+from analysis.message_lists import merged
+from analysis.messages import Severity
+from gui.parts.wording import explain, in_window_words, marked
 
 STRETCH = None
+_MOST_MESSAGES = 3  # More would push the page's content out of view.
 Widget = TypeVar("Widget", bound=QWidget)
 Item = QWidget | QLayout | None | tuple[QWidget | QLayout, int]
 
@@ -202,6 +205,14 @@ class Notice(QFrame):
         self.text.setText(in_window_words(text))
         set_property(self, "bad", bad)
         self.setVisible(bool(text))
+
+    def show_messages(self, texts: Iterable[str]) -> None:
+        """Show the most serious messages, each once. Notes alone do not look like trouble."""
+        messages = merged(texts)
+        lines = [marked(message) for message in messages[:_MOST_MESSAGES]]
+        if len(messages) > _MOST_MESSAGES:
+            lines.append(f"The report has {len(messages) - _MOST_MESSAGES} more.")
+        self.say("\n".join(lines), bad=any(message.severity != Severity.NOTE for message in messages))
 
     def complain(self, error: Exception) -> None:
         self.say(explain(error), bad=True)

@@ -6,10 +6,12 @@ from typing import Any
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QFormLayout, QLabel, QWidget
 
+from analysis.messages import text_of
 from analysis.readers.yaml.document import Place
 from analysis.units import Display
 from gui.parts.basics import STRETCH, button, column, label, named, panel, row
 from gui.parts.fields import Entry, QuantityField
+from gui.parts.wording import in_window_words
 
 WIDEST = 460
 
@@ -37,7 +39,7 @@ def read_all(fields: Iterable[Entry]) -> list[str] | None:
             values.append(field.value())
             field.show_error("")
         except ValueError as error:
-            field.show_error(str(error))
+            field.show_error(in_window_words(text_of(error)))
             sound = False
     return values if sound else None
 

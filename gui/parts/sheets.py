@@ -9,7 +9,7 @@ from analysis.message_lists import merged
 from analysis.messages import Message, Severity
 from analysis.report.sheet import Sheet
 from gui import theme
-from gui.parts.wording import in_window_words
+from gui.parts.wording import in_window_words, marked
 
 _MAX_ROWS = 300
 _ALARMING = ("FAIL", "INVALID")
@@ -21,8 +21,10 @@ def _words(text: str) -> str:
 
 def _message_html(message: Message) -> str:
     if message.severity == Severity.NOTE:
-        return f'<p style="color: {theme.current().faint}">Note: {_words(message)}</p>'
-    return f'<p style="background-color: {theme.current().error_ground}">⚠ {_words(message)}</p>'
+        style = f"color: {theme.current().faint}"
+    else:
+        style = f"background-color: {theme.current().error_ground}"
+    return f'<p style="{style}">{_words(marked(message))}</p>'
 
 
 def sheet_html(sheet: Sheet) -> str:

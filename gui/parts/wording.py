@@ -1,10 +1,10 @@
 """Messages in the GUI's terms: their advice names controls."""
 
-import re
+from collections.abc import Iterable
 
 from analysis import remedies
 from analysis.errors import InputError
-from analysis.messages import as_message, worded
+from analysis.messages import Message, Severity, as_message, worded
 from rig import api
 
 LIMITS = {
@@ -22,21 +22,6 @@ LIMITS = {
     "bandwidth": "Bandwidth",
     "flat": "Dead gauge after",
 }
-_RUN = r'"[^"]*"'
-_PHRASES = {
-    r"--fractured would say that it broke": "If it broke, press Amend",
-    rf"fatigue-rig amend {_RUN} --outcome fractured --reason TEXT": "press Amend",
-    r"fatigue-rig tare STATION": "press 'Tare the load', under Stations",
-    r"Make one with: fatigue-rig campaign plan FILE --out FOLDER": "Press 'Plan a new one' to make one",
-    r"See: fatigue-rig campaign status": "Open it, or choose another folder",
-    r"`commission` proposes": "the station's check proposes",
-    r" Give --station \S+": "",
-    r"Try: fatigue-rig notify test": "Send a test message from the rig's settings, under Stations.",
-    r"Give 'strength'": "Fill in 'Strength'",
-    r"--height and --diameter": "'Height' and 'Diameter'",
-    rf"\blimits\.({'|'.join(LIMITS)})\b": lambda match: f"'{LIMITS[match[1]]}'",
-}
-"""For advice that is still written as text, and not as a `Remedy`."""
 _BESIDE_A_FIELD = {"key.missing": "Fill this in.", "list.too-short": "Add at least one."}
 _TABLE_CONTROLS = {
     "columns": "Column",
@@ -121,11 +106,18 @@ def _as_label(key: str) -> str:
 
 def in_window_words(text: str) -> str:
     """Return a message or a plain text with its advice in the GUI's terms."""
-    text = worded(text, in_gui_terms)
-    if re.search(r"--|fatigue-rig|limits\.|`|Give '", text):
-        for pattern, words in _PHRASES.items():
-            text = re.sub(pattern, words, text)  # type: ignore[call-overload]
-    return text
+    return worded(text, in_gui_terms)
+
+
+def marked(message: Message) -> str:
+    """Return a message in the GUI's terms, after the sign of its severity."""
+    mark = "Note:" if message.severity == Severity.NOTE else "⚠"
+    return f"{mark} {in_window_words(message)}"
+
+
+def paragraph(texts: Iterable[str]) -> str:
+    """Return messages or plain texts one after another, in the GUI's terms and without repeats."""
+    return " ".join(dict.fromkeys(in_window_words(text) for text in texts if text))
 
 
 def sentence(text: str) -> str:
@@ -137,11 +129,7 @@ def beside_a_field(cause: str) -> str:
     message = as_message(cause)
     if message.code in _BESIDE_A_FIELD:
         return _BESIDE_A_FIELD[message.code]
-    if message.places:
-        return sentence(in_window_words(message.body))
-    # A cause that is still written as text begins with its key.
-    text = re.sub(r"^\w+: ", "", in_window_words(message))
-    return sentence(re.sub(r"^'\w+' is missing\.?$", _BESIDE_A_FIELD["key.missing"], text))
+    return sentence(in_window_words(message.body))
 
 
 def explain(error: Exception) -> str:

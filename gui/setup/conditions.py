@@ -6,13 +6,15 @@ from typing import Any
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QWidget
 
+from analysis.method import Method
 from analysis.readers.yaml.document import Place
 from gui.parts.basics import column
 from gui.parts.fields import Choice, Entry, Field, NumberField, QuantityField, ShareField, SpanField
 from gui.parts.forms import Form, Rows
 
 _ACTIONS = {"stop": "stop", "pause": "pause", "log": "note it"}
-_ENDS = ("runout", "failure.stiffness", "failure.horizontal", "failure.vertical")
+OPTIONAL_KEYS = ("runout", "failure", "compensation")
+"""These are shown only if the method takes them."""
 _OF_A_TARGET = ("temperature.band", "temperature.soak", "temperature.outside")
 
 
@@ -41,18 +43,19 @@ class Conditions(QWidget):
         )
         self.limits = Rows("Limit", _limit, "beside the rig's own")
         self.setLayout(column(self.form, self.limits, spacing=4))
-        self._has_a_life = self._cyclic = True
+        self._unused_keys: list[str] = []
         self.form.changed.connect(self._rearrange)
         self.limits.changed.connect(self.changed)
         self._rearrange()
 
-    def suit(self, cyclic: bool, has_a_life: bool) -> None:
-        self._cyclic, self._has_a_life = cyclic, has_a_life
+    def suit(self, method: Method) -> None:
+        self._unused_keys = [key for key in OPTIONAL_KEYS if not method.takes(key)]
         self._rearrange()
 
     def _rearrange(self) -> None:
-        hidden = [*_ENDS * (not self._has_a_life), *["compensation"] * (not self._cyclic)]
-        hidden += _OF_A_TARGET * (not self.form["temperature.target"].edit.text().strip())
+        hidden = [key for key in self.form.fields if key.partition(".")[0] in self._unused_keys]
+        if not self.form["temperature.target"].edit.text().strip():
+            hidden += _OF_A_TARGET
         self.form.show_only(key for key in self.form.fields if key not in hidden)
         self.changed.emit()
 
@@ -74,11 +77,14 @@ class Conditions(QWidget):
         data, rows = self.form.read(), self.limits.read()
         if data is None or rows is None:
             return None
-        limits = [{"watch": watch, side: value or None, "action": action} for watch, side, value, action in rows]
+        if not all(value for _, _, value, _ in rows):
+            self.limits.show_error("A limit needs a value.")
+            return None
+        limits = [{"watch": watch, side: value, "action": action} for watch, side, value, action in rows]
         return data | ({"limits": limits} if limits else {})
 
     def show_error(self, place: Place, cause: str) -> bool:
         if place[:1] == ("limits",):
-            self.limits.show_error(cause.replace("'above' or 'below'", "a value"))
+            self.limits.show_error(cause)
             return True
         return self.form.show_error(place, cause)

@@ -8,19 +8,24 @@ from PySide6.QtWidgets import QWidget
 
 import configs
 from analysis.method import Method
+from analysis.methods import bare_method
 from analysis.readers.yaml.document import Place
+from analysis.record import FIRST_METHOD
 from analysis.units import Display
 from gui.parts.basics import Notice, button, card, column, label
 from gui.parts.dialogs import TABLE_FILES, YAML_FILES, choose
 from gui.parts.fields import Choice, NumberField, PathField, QuantityField
 from gui.parts.forms import Form, merged
+from gui.parts.wording import in_window_words
 from gui.setup.blocks import BlockEditor
-from gui.setup.conditions import Conditions
-from gui.setup.methods import OWN, has_a_life, keys_needed, level_kind, method_choices, method_or_none
+from gui.setup.conditions import OPTIONAL_KEYS, Conditions
+from gui.setup.methods import OWN, keys_needed, level_kind, method_choices, method_or_none
+from gui.setup.own_loadings import SINGLE_BLOCKS, single_block_for
 
 SIMPLE, TWO_LEVEL, BLOCKS = "One stress, to fracture", "Two levels", "Any program of blocks"
-RAMP, AS_OPENED, _FROM_FILE = "own ramp", "as opened", "from a file"
-_EXTRA = {RAMP: "Strength, at your own speed", _FROM_FILE: "Your laboratory's own method file…"}
+AS_OPENED = "as opened"
+_FROM_FILE = "from a file"
+_EXTRA = {name: form.title for name, form in SINGLE_BLOCKS.items()} | {_FROM_FILE: "Your laboratory's own method file…"}
 _NOT_EDITABLE = {"pulse", "hold", "of_level", "remove_gauge", "ramp"}
 _PULSE = ("pulse.shape", "pulse.frequency", "pulse.duration", "preload", "reference")
 _SHORT = {SIMPLE: ("stress",), TWO_LEVEL: ("first", "prestress", "stress"), BLOCKS: ()}
@@ -63,6 +68,13 @@ def _in_words(data: Mapping[str, Any], within: str = "") -> Iterator[str]:
             yield from _in_words(value, f"{name} ")
         else:
             yield "its own blocks" if key == "blocks" else f"{name} {value}"
+
+
+def _about(method: Method) -> str:
+    """Return where a method comes from, and how its file departs from the installed one."""
+    lines = [f"After {method.source}. {method.unconfirmed}".strip() if method.source else method.unconfirmed]
+    lines += [f"Departure: {in_window_words(departure)}" for departure in method.departures]
+    return "\n".join(filter(None, lines))
 
 
 class Loading(QWidget):
@@ -121,8 +133,10 @@ class Loading(QWidget):
         return None if self.method.value() in (AS_OPENED, *_EXTRA) else method_or_none(self.method.value())
 
     @property
-    def is_one_curve(self) -> bool:
-        return self.method.value() == RAMP or bool((method := self.chosen) and method.is_one_curve)
+    def analysed_by(self) -> Method:
+        """The method that will give the result, also if none is named."""
+        single = SINGLE_BLOCKS.get(self.method.value())
+        return self.chosen or bare_method(single.calculation if single else FIRST_METHOD)
 
     def _rearrange(self) -> None:
         name, protocol, method = self.method.value(), self.levels["protocol"].value(), self.chosen
@@ -136,16 +150,19 @@ class Loading(QWidget):
             self.form["level"].prefer(level_kind(method))
             self.form["level"].set_value(self._typed_levels.get(name, ""))
         self._arranged, own = (name, protocol), name == OWN
-        self.levels.show_only(("protocol", *_SHORT[protocol]) if own else ("ramp", "travel") * (name == RAMP))
+        if own:
+            self.levels.show_only(("protocol", *_SHORT[protocol]))
+        else:
+            self.levels.show_only(SINGLE_BLOCKS[name].keys if name in SINGLE_BLOCKS else ())
         pulse = [key for key in _PULSE if key != "pulse.duration" or self.form["pulse.shape"].value() != "sine"]
         self.form.show_only(pulse if own else keys_needed(method))
         self.form["level"].edit.setPlaceholderText(f"{method.program.get('level')} unless given" if method else "")
         self.editor.setVisible(own and protocol == BLOCKS)
-        self.about.setText(f"After {method.source}. {method.unconfirmed}" if method else "")
+        self.about.setText(_about(method) if method else "")
         self.about.setVisible(bool(method))
         others = ", ".join(_in_words(self._others.get(name, {})))
         self.others.say(others and f"Also from the program's file: {others}.")
-        return self.conditions.suit(not self.is_one_curve, not self.is_one_curve and has_a_life(method))
+        return self.conditions.suit(self.analysed_by)
 
     def _fill_editor(self, blocks: list[dict[str, Any]] | None) -> None:
         if blocks:
@@ -163,8 +180,10 @@ class Loading(QWidget):
             rest["specimen"] = {"stress_formula": formula}
         usual, blocks, name = example(self.display), rest.get("blocks", []), rest.pop("method", OWN)
         short = dict[str, str]()
-        if not name and blocks and blocks[0].keys() <= {"ramp", "travel"}:
-            name, short = RAMP, rest.pop("blocks")[0]
+        single = single_block_for(blocks)
+        if not name and single:
+            name = single
+            short = rest.pop("blocks")[0]
         elif not name and _editable(blocks):
             short = _short_form(rest.pop("blocks")) or {"protocol": BLOCKS}
         elif not name:
@@ -184,11 +203,12 @@ class Loading(QWidget):
                 {key: rest.pop(key) for key in ("pulse", "preload", "reference") if key in rest},
             )
             self.form.fill(own, _PULSE)
-        elif name == RAMP:
-            self.levels.fill(short, ("ramp", "travel"))
+        elif name in SINGLE_BLOCKS:
+            self.levels.fill(short, SINGLE_BLOCKS[name].keys)
         else:
             rest = self.form.fill(rest, keys_needed(self.chosen))
-        unshown = {key: rest.pop(key) for key in ("runout", "failure") if key in rest and not has_a_life(self.chosen)}
+        method = self.analysed_by
+        unshown = {key: rest.pop(key) for key in OPTIONAL_KEYS if key in rest and not method.takes(key)}
         self._others = {self.method.value(): self.conditions.fill(rest) | unshown}
         self._rearrange()
 
@@ -219,8 +239,12 @@ class Loading(QWidget):
             return None
         if name == OWN:
             own["blocks"] = self.editor.blocks() if protocol == BLOCKS else self._short_blocks(protocol)
-        elif name == RAMP:
-            own["blocks"] = [levels] if "ramp" in levels else self.levels["ramp"].show_error("Fill this in.")
+        elif name in SINGLE_BLOCKS:
+            required = SINGLE_BLOCKS[name].keys[0]
+            if required not in levels:
+                self.levels[required].show_error("Fill this in.")
+                return None
+            own["blocks"] = [levels]
         elif name != AS_OPENED:
             own = {"method": name} | own
         return None if own.get("blocks", ()) is None else merged(own, conditions, self._others.get(name, {}))
@@ -231,8 +255,9 @@ class Loading(QWidget):
         if place[:1] == ("blocks",) and (name, protocol) == (OWN, BLOCKS):
             self.editor.show_error(place, cause)
             return True
-        if place[:1] == ("blocks",) and name == RAMP:
-            return self.levels.show_error(["travel" if "travel" in cause else "ramp"], cause)
+        if place[:1] == ("blocks",) and name in SINGLE_BLOCKS:
+            keys = SINGLE_BLOCKS[name].keys
+            return self.levels.show_error([place[-1] if place[-1] in keys else keys[0]], cause)
         if place[:1] == ("blocks",) and name == OWN:
             first = protocol == TWO_LEVEL and place[1:2] == (0,)
             return self.levels.show_error(

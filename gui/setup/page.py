@@ -9,7 +9,9 @@ from PySide6.QtCore import QTimer, Signal
 from PySide6.QtWidgets import QWidget
 
 from analysis.errors import InputError
+from analysis.methods import bare_method
 from analysis.readers.yaml.document import PlacedError, dump
+from analysis.record import FIRST_METHOD
 from gui.laboratory import UNITS, Laboratory, Rig, rig_key, station_for
 from gui.parts.basics import STRETCH, Notice, button, card, column, label, page, row, scrolling, show_tag
 from gui.parts.dialogs import ask
@@ -221,9 +223,12 @@ class SetupPage(QWidget):
         self._timer.stop()
         self.remember()
         assignment, rig, display = self.assignment, self.rig_choice.value(), self._laboratory.display
-        method = assignment.campaign.links.method if assignment else self.loading.chosen
-        one_curve = bool(method and method.is_one_curve) if assignment else self.loading.is_one_curve
-        self.specimen.suit(method, one_curve, assignment.nominal if assignment else {}, display)
+        if assignment:
+            self.specimen.suit(
+                assignment.campaign.links.method or bare_method(FIRST_METHOD), assignment.nominal, display
+            )
+        else:
+            self.specimen.suit(self.loading.analysed_by, {}, display)
         if self._campaign_folder and not assignment:
             return self._show(None, "The campaign is being read.")
         sheet, loading = self.specimen.read(), {} if assignment else self.loading.program()

@@ -14,6 +14,7 @@ NEEDED = ("id", "height", "diameter")
 _TYPED = ("height", "diameter", "dry_mass", "submerged_mass", "saturated_mass", "notes")
 OF_ONE_SPECIMEN = (*_TYPED, "temperature", "conditioning")
 """Never carried on to the next."""
+_OPTIONAL = ("gauge_length", "conditioning")
 _MEASURE = "measure it"
 
 
@@ -79,17 +80,17 @@ class SpecimenForm(Form):
             self[key].set_value("")
         self["id"].set_value(following)
 
-    def suit(self, method: Method | None, one_curve: bool, nominal: Mapping[str, str], display: Display) -> None:
+    def suit(self, method: Method, nominal: Mapping[str, str], display: Display) -> None:
         """Say what a blank field stands for."""
 
         def shown(text: str) -> str:
             return display.show(parse_quantity(text, "length").value, "length")
 
-        strip = nominal.get("strip_width") or (method.program.get("specimen", {}) if method else {}).get("strip_width")
+        strip = nominal.get("strip_width") or method.program.get("specimen", {}).get("strip_width")
         self["strip_width"].edit.setPlaceholderText(shown(strip or "0.5 in"))
         for key in ("height", "diameter"):
             self[key].edit.setPlaceholderText(
                 f"{_MEASURE}; about {shown(nominal[key])}" if key in nominal else _MEASURE
             )
-        unneeded = "gauge_length" if one_curve else "conditioning"
-        self.show_only(key for key, text in self.as_typed().items() if key != unneeded or text)
+        unused = [key for key in _OPTIONAL if not method.takes(f"specimen.{key}")]
+        self.show_only(key for key, text in self.as_typed().items() if key not in unused or text)

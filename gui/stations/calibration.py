@@ -7,6 +7,7 @@ from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QWidget
 
 from analysis.errors import InputError
+from analysis.messages import text_of
 from analysis.report.sheet import Sheet
 from analysis.units import Quantity
 from gui.live.readings import SENSORS
@@ -16,7 +17,7 @@ from gui.parts.fields import Choice, Field, NumberField
 from gui.parts.forms import form
 from gui.parts.sheets import SheetView
 from gui.parts.tiles import Tile
-from gui.parts.wording import explain
+from gui.parts.wording import explain, in_window_words
 from gui.stations.meter import Meter
 from gui.tasks import Tasks
 from rig import api
@@ -76,7 +77,7 @@ class CalibrationDialog(FormDialog):
         try:
             self._awaited = self._calibration.applied(self.applied.value())
         except ValueError as error:
-            return self.applied.show_error(str(error))
+            return self.applied.show_error(in_window_words(text_of(error)))
         self._skip = 1  # the reading that is under way began before the press
         self.applied.show_error("")
         self.notice.say("Reading…")

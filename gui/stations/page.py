@@ -19,7 +19,7 @@ from gui.parts.basics import STRETCH, Notice, button, card, column, label, menu_
 from gui.parts.dialogs import YAML_FILES, ask, choose, present
 from gui.parts.sheets import SheetView
 from gui.parts.tiles import Headlines
-from gui.parts.wording import LIMITS
+from gui.parts.wording import LIMITS, in_window_words
 from gui.stations.calibration import CalibrationDialog
 from gui.stations.check import CheckDialog
 from gui.stations.editor import StationEditor, connections_sheet
@@ -227,7 +227,9 @@ class StationsPage(QWidget):
     def _test(self) -> None:
         def show(sheet: Sheet) -> None:
             failed = any(verdict == "FAILED" for _, verdict, _ in sheet.rows)
-            self.notice.say("\n".join(f"{port} {verdict}: {words}" for port, verdict, words in sheet.rows), failed)
+            self.notice.say(
+                "\n".join(f"{port} {verdict}: {in_window_words(words)}" for port, verdict, words in sheet.rows), failed
+            )
 
         if station := self.rig.station:
             self.notice.say("Asking each instrument…")

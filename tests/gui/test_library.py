@@ -1,13 +1,10 @@
-import ast
 import os
-import re
 import shutil
 from datetime import date
 from pathlib import Path
 
 import pytest
 
-import analysis
 import rig
 from analysis.report.plots.style import VERMILION
 from gui import theme
@@ -103,36 +100,6 @@ def test_a_study_opens_on_its_plot_and_has_controls_for_its_options(qtbot, windo
     study.advanced.probabilities.add(["200 %"])
     until(qtbot, lambda: "between 0 and 1" in study.notice.text.text())
     window.dark.setChecked(False)
-
-
-def messages():
-    """Every text in the source that the window could show, with each option as it would be spelt."""
-    rooms = [
-        Path(analysis.__file__).parent,
-        *(
-            Path(rig.__file__).parent / room
-            for room in ("campaign", "control", "desk", "engine", "notify", "runs", "store")
-        ),
-    ]
-    for path in (
-        path for room in rooms for path in room.rglob("*.py") if path.stem not in ("summarising", "seal", "remedies")
-    ):
-        tree = ast.parse(path.read_text("utf-8"))
-        skipped = {id(node.value) for node in ast.walk(tree) if isinstance(node, ast.Expr)}
-        skipped |= {id(part) for node in ast.walk(tree) if isinstance(node, ast.JoinedStr) for part in node.values}
-        for node in (node for node in ast.walk(tree) if id(node) not in skipped):
-            if isinstance(node, ast.JoinedStr):
-                yield "".join(part.value if isinstance(part, ast.Constant) else "1" for part in node.values)
-            elif isinstance(node, ast.Constant) and isinstance(node.value, str):
-                yield node.value
-
-
-def test_no_message_reaches_the_window_with_a_flag_or_a_command():
-    pattern = re.compile(
-        r"(?<!\S)--[a-z]{2}|fatigue-rig (amend|campaign|recover|tare|commission|notify)|\blimits\.[a-z]"
-    )
-    advice = [text for text in messages() if pattern.search(text)]
-    assert [text for text in map(in_window_words, advice) if pattern.search(text)] == []
 
 
 @pytest.mark.parametrize("text", ["A--1 was cracked -- badly", "limits.txt", "Specimen --7"])

@@ -228,7 +228,7 @@ def test_a_strength_test_has_its_live_curve_and_a_pdf_report(qtbot, window, tmp_
         qtbot,
         lambda: len(session.feed.curve.get("load", ())) > 500 and tiles(window.run.headlines)["Peak so far"] != "–",
     )
-    assert session.live and drawn(window.run.one_curve.plot, theme.BLUE).sum() > 100
+    assert session.live and drawn(window.run.load_curve.plot, theme.BLUE).sum() > 100
     click(qtbot, window.run.card.report)
     assert "Indirect tensile strength" in tiles(window.run.card.headlines)
     report = dialog(qtbot, window, ReportDialog)

@@ -128,7 +128,7 @@ def test_each_method_shows_only_what_it_needs(qtbot, window):
         return {key for form in parts for key, field in form.fields.items() if field.isVisible()}
 
     assert shown("dnit-136") == {"temperature.target"}
-    assert shown(loading.RAMP) == {"ramp", "travel", "temperature.target"}
+    assert shown("own speed") == {"ramp", "travel", "temperature.target"}
     assert shown("dnit-135") == {"level", "strength", "temperature.target", "compensation"}
     assert {"modulus", "runout", "failure.stiffness"} < shown("dnit-183")
     for key, text in (("failure.stiffness", "50"), ("temperature.target", "77"), ("temperature.soak", "30")):

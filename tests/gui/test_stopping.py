@@ -186,7 +186,7 @@ def test_stop_and_each_page_s_last_button_fit_the_screen(qtbot, window, moving, 
 def test_hydraulics_that_could_not_be_dropped_lead_with_the_emergency_stop():
     ending = {"status": "fault", "reason": "No samples came.", "problems": ["It is stuck."], "interlock_failed": True}
     view = {"cycle": 9, "ending": ending}
-    found = standing.ended(view, [Event(0, 0, "hydraulics", "Hydraulics enabled.")], True, False)
+    found = standing.ended(view, [Event(0, 0, "hydraulics", "Hydraulics enabled.")], True, can_resume=True)
     assert found.first.startswith("Press the rig's emergency stop") and found.hydraulics == standing.UNKNOWN
 
 

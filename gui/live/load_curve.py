@@ -14,14 +14,14 @@ from gui.parts.plots import Plot, load_curve
 from rig import api
 
 
-class OneCurve(QWidget):
+class LoadCurve(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.plot = Plot()
         self.line = self.plot.add_line(theme.BLUE)
         self.setLayout(column(card("Load against stroke", (self.plot, 1))))
 
-    def connect_to(self, feed: api.Feed, directions: list[str], display: Display) -> None:
+    def connect_to(self, session: Session, directions: list[str], display: Display) -> None:
         self.plot.name_axes(f"Vertical deformation ({display.length})", f"Load ({display.force})")
 
     def draw(self, session: Session, display: Display) -> None:
@@ -30,16 +30,16 @@ class OneCurve(QWidget):
         self.plot.show_axes(bool(len(x)))
 
     def figures(self, session: Session, display: Display) -> list[Figure]:
-        assert session.plan
         load = session.feed.curve.get("load", np.zeros(0))
         peak = float(without_spikes(load).max()) if len(load) > 1 else None
-        stress = display.show(peak * session.plan.program.specimen.geometry.stress_per_load, "stress") if peak else ""
         now = {
             name: reading_text(name, api.present_value(session.view, name) if session.live else None, display)
             for name in ("load", "vertical")
         }
         highest = display.show(peak, "force") if peak else "–"
-        return [("Load now", now["load"], ""), ("Peak so far", highest, stress), ("Stroke", now["vertical"], "")]
+        return [("Load now", now["load"], ""), ("Peak so far", highest, ""), ("Stroke", now["vertical"], "")]
 
     def outlook(self, session: Session) -> str:
-        return "The ram advances until the specimen fails. This test cannot be paused."
+        assert session.plan
+        loading = " ".join(f"{': '.join(cells)}." for cells in session.plan.loading_sheet().rows)
+        return loading if session.plan.can_pause else f"{loading} This test cannot be paused."
