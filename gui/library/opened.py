@@ -12,7 +12,7 @@ from analysis.methods.base import SpecimenResult
 from analysis.record import Record
 from analysis.report.trace import Trace
 from analysis.units import Display, Unit, modulus_unit
-from gui.parts.plots import Points, load_curve
+from gui.parts.plots import Points, fine_unit, load_curve
 from rig import api
 
 CURVES = {
@@ -73,7 +73,7 @@ def _graphs_of_samples(record: Record) -> dict[str, Graph]:
     for channel, (title, kind) in _AGAINST_TIME.items():
         times, readings = record.against_time(channel)
         if np.isfinite(readings).any():
-            unit = display.unit(kind)
+            unit = fine_unit(kind, display)
             y_name = f"{title} ({unit.symbol})"
             graphs[channel] = Graph(f"{title} against time", "Time (s)", y_name, Trace(times, readings), unit)
     return graphs

@@ -19,7 +19,7 @@ from gui.live.session import Session
 from gui.live.timeline import Timeline
 from gui.parts.basics import STRETCH, card, column, label, panel, row
 from gui.parts.figures import Figure
-from gui.parts.plots import CyclePlot, Key, pen
+from gui.parts.plots import CyclePlot, Key, fine_unit, pen
 from gui.parts.pulse import PulsePlots
 from rig import api
 
@@ -79,6 +79,7 @@ class Cycling(QWidget):
         self._counted = 0
         self.key = Key()
         self.timeline = Timeline()
+        self.timeline.hide()
         self.response_title = label("", "heading")
         heading = row(label("Permanent deformation", "heading"), STRETCH, self.log_axis)
         creep_plots = [(self.plots[name], 1) for name in ("horizontal_permanent", "vertical_permanent")]
@@ -121,15 +122,21 @@ class Cycling(QWidget):
 
         # A modulus by the general formula would differ from the one that such a method gives afterwards.
         if result.has_own_cycle_formulas():
-            title, trace, unit = "Resilient horizontal deformation", "horizontal_resilient", length
+            title = "Resilient horizontal deformation"
+            trace = "horizontal_resilient"
+            unit = fine_unit("length", display)
         else:
-            title, trace, unit = result.modulus_label, "modulus", modulus_unit(display)
+            title = result.modulus_label
+            trace = "modulus"
+            unit = modulus_unit(display)
         self.response_title.setText(title)
         self.plots["modulus"].clear_curves()
         self.plots["modulus"].name_axes("Cycles", unit.symbol)
         self.plots["modulus"].add_curve(_points(session.feed, trace), theme.PURPLE, unit)
 
-        self.timeline.connect_to(session, ["load", *directions], display)
+        # Beside the last cycle, there is room for only one deformation.
+        deformations = [name for name in ("horizontal", "vertical") if name in directions]
+        self.timeline.connect_to(session, ["load", *(deformations[:1] if plan.cycles else deformations)], display)
         self.timeline.setVisible(not plan.is_uniform)
         self._response.setVisible(plan.is_uniform)
         self._creep.setVisible(plan.cycles > 0)

@@ -12,6 +12,7 @@ from analysis.units import Display
 from gui.live.session import Session
 from gui.parts.basics import STRETCH, Notice, button, row
 from gui.parts.figures import result_figures
+from gui.parts.resuming import can_be_resumed
 from gui.parts.tiles import Headlines
 from gui.tasks import Tasks
 from rig import api
@@ -41,22 +42,21 @@ class ResultCard(QWidget):
             signal.emit(self._session.path)
 
     def show_session(self, session: Session, display: Display) -> None:
-        def read(path: Path) -> SpecimenResult:
-            return analyze(replace(api.Run(path).record, display=display))
+        def read(path: Path) -> tuple[SpecimenResult, bool]:
+            run = api.Run(path)
+            return analyze(replace(run.record, display=display)), can_be_resumed(run)
 
         self._session, path = session, session.path
         self._show(None)
-        if path and session.view.get("cycle"):
-            self.tasks.run(lambda: read(path), self._show, key="result")
+        if path and session.was_loaded:
+            self.tasks.run(lambda: read(path), lambda outcome: self._show(*outcome), key="result")
         else:
             self.tasks.run(lambda: None, self._show, key="result")
 
-    def _show(self, result: SpecimenResult | None) -> None:
+    def _show(self, result: SpecimenResult | None, can_resume: bool = False) -> None:
         self.result = result
         self.headlines.show_figures(result_figures(result) if result else [])
         for one in (self.review, self.report, self.amend):
             one.setVisible(bool(result))
-        self.resume.setVisible(bool(result and result.record.resumable and result.record.curve is None))
-        self.next.setText(
-            "&Next specimen  →" if self._session and self._session.view.get("cycle") else "Back to Set up  →"
-        )
+        self.resume.setVisible(can_resume)
+        self.next.setText("&Next specimen  →" if self._session and self._session.was_loaded else "Back to Set up  →")

@@ -89,6 +89,7 @@ class RunPage(QWidget):
         self._enable_resume()
         goes_on_by_itself = session.phase == "paused" and not waits_for_resume(session.view)
         self.pause.setVisible(can_pause)
+        self.resume.setVisible(can_pause)
         self.pause.setEnabled(can_pause and (session.phase == "cycling" or goes_on_by_itself))
 
     def _add_note(self) -> None:

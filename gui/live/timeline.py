@@ -6,7 +6,7 @@ from analysis.units import Display
 from gui import theme
 from gui.live.session import Session
 from gui.parts.basics import card, column
-from gui.parts.plots import CyclePlot
+from gui.parts.plots import CyclePlot, fine_unit
 
 _CHANNELS = {
     "load": ("Load", "force", theme.PURPLE),
@@ -25,7 +25,7 @@ class Timeline(QWidget):
         shown = [name for name in _CHANNELS if name in channels]
         for name, (title, kind, colour) in _CHANNELS.items():
             plot = self.plots[name]
-            unit = display.unit(kind)
+            unit = fine_unit(kind, display)
             plot.clear_curves()
             plot.add_curve(session.readings[name], colour, unit)
             plot.name_axes("Time (s)" if name == shown[-1] else "", f"{title} ({unit.symbol})")

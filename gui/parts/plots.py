@@ -10,6 +10,7 @@ import pyqtgraph as pg
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QLabel, QSizePolicy
 
+from analysis import units
 from analysis.report.trace import Trace
 from analysis.units import Display, Unit, figure
 from gui import theme
@@ -179,6 +180,13 @@ class CyclePlot(Plot):
             event.scenePos()
         ):
             self.picked.emit(self.cycle_at(self.getViewBox().mapSceneToView(event.scenePos()).x()))
+
+
+def fine_unit(kind: str, display: Display) -> Unit:
+    """Return the display's unit of that kind, or for a length one that suits a specimen's elastic deformation."""
+    if kind != "length":
+        return display.unit(kind)
+    return units.unit("mil" if display.length == "in" else "µm")
 
 
 def load_curve(curve: Mapping[str, np.ndarray], display: Display) -> tuple[np.ndarray, np.ndarray]:

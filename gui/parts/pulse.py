@@ -7,7 +7,7 @@ import numpy as np
 
 from analysis.units import Display
 from gui import theme
-from gui.parts.plots import Key, Plot
+from gui.parts.plots import Key, Plot, fine_unit
 
 
 class PulsePlots:
@@ -26,14 +26,14 @@ class PulsePlots:
         time = found["time"] - found["time"][0] if timed else np.arange(len(load))
         direction = "horizontal" if "horizontal" in found or not found else "vertical"
         opening = found.get(direction, np.zeros(0))
-        small = "mil" if display.length == "in" else "µm"
+        small = fine_unit("length", display)
         self.pulse.name_axes("Time (s)" if timed or not found else "Sample", f"Load ({display.force})")
-        self.loop.name_axes(f"{direction.capitalize()} change ({small})", f"Load ({display.force})")
+        self.loop.name_axes(f"{direction.capitalize()} change ({small.symbol})", f"Load ({display.force})")
         self.load.setData(time, load)
         for plot in (self.pulse, self.loop):
             plot.show_axes(bool(len(load)))
         self.command.setData(
             *((time, display.unit("force").from_base(found["command"])) if "command" in found else ([], []))
         )
-        change = (opening - opening[:1]) / (0.0254 if small == "mil" else 0.001)
+        change = (opening - opening[:1]) / small.factor
         self.hysteresis.setData(*((change, load) if len(change) == len(load) else ([], [])))

@@ -7,11 +7,13 @@ from PySide6.QtCore import Qt, Signal
 from PySide6.QtGui import QBrush, QColor
 from PySide6.QtWidgets import QAbstractItemView, QHeaderView, QStyledItemDelegate, QTreeWidget, QTreeWidgetItem, QWidget
 
+from analysis.messages import text_of
 from analysis.readers.yaml.document import Place
 from analysis.units import Display, parse_quantity
 from gui import theme
 from gui.parts.basics import STRETCH, button, column, label, row
 from gui.parts.fields import with_point
+from gui.parts.wording import in_window_words
 
 PULSES, REST, REPEAT, RANDOM, LEVEL = "Pulses", "Rest", "Repeat", "Random", "Level"
 _KIND, _VALUE, _LENGTH = range(3)
@@ -154,7 +156,7 @@ class BlockEditor(QWidget):
             if kind in (PULSES, LEVEL):
                 block["stress" if parse_quantity(value, "stress", "force").unit.kind == "stress" else "load"] = value
         except ValueError as error:
-            raise _BadCell(str(error), place) from None
+            raise _BadCell(in_window_words(text_of(error)), place) from None
         if kind == RANDOM:
             block = {"random": self._read_children(item, place), "seed": value.removeprefix("seed").strip() or "0"}
         if kind in (REST, REPEAT, LEVEL):

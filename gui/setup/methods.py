@@ -1,7 +1,5 @@
 """The choice of a method, and what each one needs to be told."""
 
-from functools import cache
-
 from analysis.errors import InputError
 from analysis.method import Method
 from analysis.methods import result_type
@@ -12,7 +10,6 @@ OWN = ""
 """No method is named, and the program has its own loading."""
 
 
-@cache
 def method_choices() -> dict[str, str]:
     methods, _ = installed_methods()
     installed = {method.name: f"{method.name}: {method.title}" for method in methods if method.name != FIRST_METHOD}
@@ -27,18 +24,13 @@ def method_or_none(name: str) -> Method | None:
         return None
 
 
-def has_a_life(method: Method | None) -> bool:
-    return method is None or result_type(method).gives_a_life
-
-
 def keys_needed(method: Method | None) -> list[str]:
-    """Of `level`, `strength` and `modulus`."""
-    level = str(method.program.get("level", "")) if method else ""
-    if not level:
+    """Return those of `level`, `strength` and `modulus` that the method takes."""
+    if method is None or "level" not in method.program:
         return []
-    if "%" not in level:
+    if "%" not in str(method.program["level"]):
         return ["level"]
-    return ["level", "strength", "modulus"] if has_a_life(method) else ["level", "strength"]
+    return ["level", "strength", "modulus"] if result_type(method).gives_a_life else ["level", "strength"]
 
 
 def level_kind(method: Method | None) -> str:

@@ -38,7 +38,7 @@ class Preview(QWidget):
             self._pulse.setData(time, force.from_base(plan.preload + (max(plan.peaks()) - plan.preload) * shape))
             self.pulse.name_axes("One cycle (s)", f"Load ({force.symbol})")
             self.pulse.setYRange(0, 1.1 * force.from_base(max(plan.peaks())), padding=0)
-        self.outline.name_axes(line.x_name.partition(" (dashed")[0], line.y_name)
+        self.outline.name_axes(line.x_name, line.y_name)
         self._counted.setData(line.x[: line.endless_from + 1], line.y[: line.endless_from + 1])
         self._endless.setData(line.x[line.endless_from :], line.y[line.endless_from :])
         self.outline.setYRange(0, 1.1 * max(line.y), padding=0)

@@ -16,6 +16,7 @@ from gui.library.amending import AmendDialog
 from gui.parts.basics import Notice
 from gui.parts.events import EventTable
 from rig import api
+from rig.runs.library import NO_PLUGIN
 from tests.gui.driving import click, settle, start, tiles, until
 from tests.methods.conftest import packages  # noqa: F401
 from tests.methods.test_plugins import example  # noqa: F401
@@ -76,6 +77,8 @@ def test_a_plug_in_shows_only_its_own_figures_and_its_runs_open_without_it(qtbot
     assert review.results.toPlainText().count("⚠") == 1
     assert "Only the raw data" in review.results.toPlainText()
     assert "ideal-rt" in review.specimen.toPlainText()
+    window.go_to(window.library)
+    until(qtbot, lambda: [(run.method, run.result) for run in window.library.model.shown] == [("ideal-rt", NO_PLUGIN)])
 
 
 def test_an_edited_modulus_method_shows_its_departure_and_one_modulus(qtbot, window, tmp_path):
@@ -101,7 +104,7 @@ def test_a_hold_between_two_frequencies_is_run_and_reviewed(qtbot, window):
     assert window.run.cycling.timeline.isVisible()
     graphs = reviewed(qtbot, window).current.graphs
     assert graphs["load_peak"].points.points()[0][-1] == 25
-    assert np.median(graphs["load"].points.points()[1]) == pytest.approx(500, rel=0.03)
+    assert graphs["load"].points.points()[1].max() == pytest.approx(500, rel=0.03)
 
 
 def test_a_run_without_cycles_is_kept_and_has_a_result(qtbot, window, tmp_path):

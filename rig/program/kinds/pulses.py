@@ -83,7 +83,7 @@ class PulsePlan(Plan):
         return Outline(
             x=[cycle for cycle, _ in points],
             y=[load * per_load for _, load in points],
-            x_name="Cycles" + (" (dashed: until fracture)" if endless else ""),
+            x_name="Cycles",
             y_name=f"Peak stress ({self.display.stress})",
             endless_from=endless or len(points),
         )
@@ -127,7 +127,7 @@ class MixedPlan(PulsePlan):
         return Outline(
             x=[seconds for seconds, _ in points],
             y=[load * per_load for _, load in points],
-            x_name="Time (s) (dashed: until fracture)" if endless_from else "Time (s)",
+            x_name="Time (s)",
             y_name=f"Peak stress ({self.display.stress})",
             endless_from=endless_from or len(points),
         )
