@@ -14,7 +14,7 @@ from analysis.report.fatigue import forecast_text, track_record_text
 from analysis.specimen.remaining_life import Forecast
 from analysis.units import Display, modulus_unit, show_duration
 from gui import theme
-from gui.live.readings import SENSORS, reading_text
+from gui.live.readings import reading_text
 from gui.live.session import Session
 from gui.live.timeline import Timeline
 from gui.parts.basics import STRETCH, card, column, label, panel, row
@@ -201,9 +201,9 @@ class Cycling(QWidget):
         return f"{duration} Its last cycle is number {plan.cycles:.0f}." if plan.cycles else duration
 
 
-def _reading_now(session: Session, sensor: str, display: Display) -> Figure:
-    value = api.present_value(session.view, sensor) if session.live else None
-    return SENSORS[sensor][0], reading_text(sensor, value, display), ""
+def _reading_now(session: Session, measure: str, display: Display) -> Figure:
+    value = session.view.get("measures", {}).get(measure) if session.live else None
+    return f"{measure.capitalize()} now", reading_text(measure, value, display), ""
 
 
 def _progress(plan: api.Plan, cycle: int, block: float) -> str:

@@ -215,7 +215,7 @@ class Session(Activity):
             return
         self._read_at = view["time"]
         for name, trace in self.readings.items():
-            trace.extend(np.array([self._read_at]), np.array([api.present_value(view, name)], float))
+            trace.extend(np.array([self._read_at]), np.array([view.get("measures", {}).get(name)], float))
 
     def _settle(self, path: Path | None) -> None:
         self.path, self.settled = path, True

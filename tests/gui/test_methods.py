@@ -102,6 +102,7 @@ def test_a_hold_between_two_frequencies_is_run_and_reviewed(qtbot, window):
     window.setup.loading.fill(MIXED)
     run_to_its_result(qtbot, window)
     assert window.run.cycling.timeline.isVisible()
+    assert not window.run.cycling.plots["modulus"].isVisible()
     graphs = reviewed(qtbot, window).current.graphs
     assert graphs["load_peak"].points.points()[0][-1] == 25
     assert graphs["load"].points.points()[1].max() == pytest.approx(500, rel=0.03)
