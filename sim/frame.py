@@ -38,7 +38,7 @@ _CONVERTER_NOISE = 1.2 / COUNTS_PER_VOLT
 _QUANTILES = ndtri((np.arange(65536) + 0.5) / 65536)
 _THROWN_VOLTS = 11.0
 _SPRING_BACK_SECONDS = 0.1
-_DROOP_PER_NEWTON = 3e-6  # the valve passes relatively less at high load
+DROOP_PER_NEWTON = 3e-6  # the valve passes relatively less at high load
 _WARMING, _WARMING_SECONDS = 0.015, 1800.0  # the gain creeps up as the oil warms
 _GAIN_STEP = 200  # samples
 _CHAMBER_SECONDS = 120.0
@@ -206,7 +206,7 @@ class Frame:
         rough, stiction = self.traits.roughness, 0.0
         wanted = np.maximum(command, 0) * (self._command_scale * self.pressure)
         if not self.traits.stroke_control:
-            wanted *= self._gain(first, len(command)) - _DROOP_PER_NEWTON * wanted
+            wanted *= self._gain(first, len(command)) - DROOP_PER_NEWTON * wanted
             stiction = rough.servo.stiction if rough.servo and self.pressure else 0.0
         if rough.mishap and self.struck_at is not None:
             wanted = mishaps.spoil_push(rough.mishap, wanted, self._age(self.struck_at, first))

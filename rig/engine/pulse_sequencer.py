@@ -27,7 +27,8 @@ class PulseSequencer(Sequencer):
     """The scale is checked once the operator has asked for the pulses, since hands are then clear of the ram."""
 
     _scale_is_checked = False
-    _has_checked_before = False
+    _error_from_below: float | None = None
+    """The load less its command at the preload before the first check, when the ram had come from below."""
     _load_at_preload = 0.0
     _command_at_preload = 0.0
     _looks_since_idle = 0
@@ -206,17 +207,21 @@ class PulseSequencer(Sequencer):
             return self._after(LOOK_SECONDS, self._await_check_load)
         rise = Rise(self._mean("load") - self._load_at_preload, self._mean("command") - self._command_at_preload)
         friction = self._friction()
-        if not rise.agrees(self._station.scale_error, friction):
+        corrected = rise.without_reversal(self._reversal())
+        allowed = self._station.scale_error
+        if not (rise.agrees(allowed, friction) or corrected.agrees(allowed, _FRICTION_SHARE * self._floor)):
             if self._seconds_idle < _LONGEST_CHECK_SECONDS:
                 return self._after(LOOK_SECONDS, self._await_check_load)
             self._sensors.undo_new_tare()
             self._log(EventKind.SCALE_REFUSED, rise.describe(self._plan.display), rise.ratio)
             return self._fail(rise.refusal(self._plan.display))
-        self._log_scale(rise, friction)
+        self._log_scale(rise, corrected, friction)
         self._sensors.keep_new_tare()
         self._scale_is_checked = True
-        self._has_checked_before = True
-        self._monitor.note_scale_check(rise.ratio, self._load_at_preload - rise.ratio * self._command_at_preload)
+        if self._error_from_below is None:
+            self._error_from_below = self._load_at_preload - self._command_at_preload
+        load_from_below = self._load_at_preload - (corrected.load - rise.load)
+        self._monitor.note_scale_check(corrected.ratio, load_from_below - corrected.ratio * self._command_at_preload)
         self._prepare()
         self._ramp_to_preload()
         return self._after(RAMP_SECONDS, self._await_return)
@@ -224,15 +229,25 @@ class PulseSequencer(Sequencer):
     def _friction(self) -> float:
         """Return the newtons that friction may take off the rise. After a pause, the preload was reached from above."""
         friction = _FRICTION_SHARE * self._floor
-        if not self._has_checked_before:
+        if self._error_from_below is None:
             return friction
         left_above = self._load_at_preload + self._sensors.new_tare - self._command_at_preload
         return min(friction + 2 * max(left_above, 0.0), self._floor)
 
-    def _log_scale(self, rise: Rise, friction: float) -> None:
+    def _reversal(self) -> float:
+        """Return the newtons by which friction leaves the preload higher from above than it did from below.
+
+        This is measured, so it is nil on a rig without friction, and a scale that has fallen only makes it smaller.
+        """
+        if self._error_from_below is None or self._sensors.new_tare:
+            return 0.0
+        error_from_above = self._load_at_preload - self._command_at_preload
+        return min(max(error_from_above - self._error_from_below, 0.0), self._floor)
+
+    def _log_scale(self, rise: Rise, corrected: Rise, friction: float) -> None:
         """A station may allow a large disagreement, but the result must still mention it."""
         message = rise.describe(self._plan.display)
-        if abs(rise.load - rise.command) > friction and is_off_scale(rise.ratio, self._station.scale_error):
+        if abs(rise.load - rise.command) > friction and is_off_scale(corrected.ratio, self._station.scale_error):
             message = warning(
                 "scale.allowed-error",
                 "{rise} If it is the load channel's scale that is wrong, so are the recorded and the true loads.",

@@ -33,6 +33,11 @@ class Rise:
         """Return whether they differ by no more than that share, or than so many newtons of friction and noise."""
         return abs(self.load - self.command) <= max(share * self.command, newtons)
 
+    def without_reversal(self, newtons: float) -> "Rise":
+        """Return the rise with what the reversal of friction took off it, if that brings it nearer to the command."""
+        corrected = Rise(self.load + newtons, self.command)
+        return min(self, corrected, key=lambda rise: abs(rise.load - rise.command))
+
     def describe(self, display: Display) -> Message:
         load = display.show(self.load, "force", 3)
         command = display.show(self.command, "force", 3)

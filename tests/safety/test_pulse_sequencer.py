@@ -282,3 +282,19 @@ def test_a_pause_during_the_check_comes_before_the_first_pulse():
 )
 def test_a_refusal_tells_no_response_from_a_wrong_scale(load, command, ratio, advice):
     assert f"a ratio of {ratio}. {advice}" in Rise(load, command).refusal(plan().display)
+
+
+@pytest.mark.parametrize(("gain", "passes"), [(0.96, True), (0.949, False), (0.9, False)])
+@pytest.mark.parametrize("gain_before", [0.96, 1])
+def test_friction_and_a_small_error_of_scale_add_up_but_hide_no_large_one(gain_before, gain, passes):
+    friction = 10
+    bench = Bench(gain=gain_before)
+    bench.offset = -friction
+    bench.reach(Phase.CYCLING).pulse(500).sequencer.obey("pause")
+    bench.reach(Phase.PAUSED).sequencer.obey("resume")
+    bench.gain = gain
+    bench.offset = friction
+    bench.reach(Phase.PRELOADING).run(100).offset = -friction
+    assert (bench.run(6000).phase == Phase.CYCLING) == passes
+    if gain == gain_before:
+        assert not bench.logged(EventKind.LOAD_SCALE)

@@ -69,11 +69,13 @@ class Agreement:
 class LoadAgreement:
     """Each finding is reported once."""
 
-    def __init__(self, plan: Plan, station: Station) -> None:
+    def __init__(self, plan: Plan, station: Station, droop: float = 0.0) -> None:
+        """`droop` is the share of its load that the frame is known to lose for each newton."""
         self._plan = plan
         self._rate = station.rate
         self._floor = load_floor(plan, station)
         self._scale_limit = station.scale_error
+        self._droop = droop
         self._allowed_drift = allowed_drift(plan, station)
         self.set_timing(plan.timings[0])
         self._suspicions: dict[tuple[str, float], np.ndarray] = {}
@@ -174,7 +176,8 @@ class LoadAgreement:
         measured_error = curves.load @ weights - mean_command
         creep_error = self._creep_error(rows)
         creep_error *= self._needed_shares(creep_error, measured_error, mean_command)
-        unexplained = np.minimum(measured_error + creep_error, 0)
+        droop_error = self._droop * (curves.command**2 @ weights)
+        unexplained = np.minimum(measured_error + creep_error + droop_error, 0)
         mean_error = np.where(measured_error < 0, unexplained, measured_error)
         ratio = 1 + measured_error / mean_command
         if not self._has_rest:
