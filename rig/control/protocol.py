@@ -44,6 +44,10 @@ class View(TypedDict, total=False):
     ending: EndingView | None
 
     # From a running engine
+    activity: str
+    """The phase, or the running segment's own word for it, such as "holding"."""
+    segment: str | None
+    """The running segment, in words."""
     pause_causes: list[str]
     time: float
     silent_for: float

@@ -11,7 +11,7 @@ from analysis.events import Status
 from rig.control.protocol import EndingView, Reading, View
 from rig.engine.engine import Engine
 from rig.engine.signals import Signals
-from rig.engine.states import Ending
+from rig.engine.states import Ending, Phase
 from rig.station import LVDTS
 from rig.store.contents import Waveform
 
@@ -25,9 +25,13 @@ def view(engine: Engine, detailed: bool = False) -> View:
     row = engine.logbook.last_row
     monitor = engine.monitor
     signals = monitor.signals
+    phase = engine.phase
+    timing = monitor.running_timing if phase == Phase.CYCLING else None
     shown = View(
         status=ending.status if ending else Status.RUNNING,
-        phase=str(engine.phase),
+        phase=str(phase),
+        activity=timing.shape.activity if timing else str(phase),
+        segment=timing.description if timing else None,
         pause_causes=sorted(engine.pause_causes),
         cycle=int(row["cycle"]) if row is not None else monitor.cutter.begun - monitor.cutter.in_cycle,
         engine_pid=None if ending else os.getpid(),

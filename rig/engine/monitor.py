@@ -23,6 +23,7 @@ from rig.engine.watch.guards import Guards
 from rig.engine.watch.program_limits import ProgramLimits
 from rig.engine.watch.travel import TravelWatch
 from rig.program.plan import Plan
+from rig.program.segments import Timing
 from rig.station import Station
 from rig.store.contents import HOLD, Waveform
 
@@ -85,6 +86,11 @@ class Monitor(ABC):
 
     def note_scale_check(self, ratio: float, offset: float) -> None:  # noqa: B027
         """Take the line that a low load showed: load = ratio × command + offset. Only pulses need it."""
+
+    @property
+    def running_timing(self) -> Timing:
+        """The timing of the segment that the loader plays, or is about to. Another thread may read this."""
+        return self.blocks.timing
 
     def time(self, sample: int) -> float:
         return self._start_from.time + sample / self._station.rate

@@ -97,7 +97,7 @@ def preflight(plan: Plan, station: Station) -> Estimate:
     return Estimate(
         plan=plan,
         cycles=cycles,
-        seconds=None if cycles is None else plan.seconds(cycles),
+        seconds=None if cycles is None else plan.duration(cycles),
         file_bytes=file_bytes,
         peak_bytes=peak_bytes,
         warnings=tuple(_warnings(plan, station)),

@@ -2,9 +2,8 @@
 
 from dataclasses import dataclass
 from enum import StrEnum
-from typing import Literal
 
-from analysis.events import Outcome, Status, classified, kind_of_ending
+from analysis.events import EventKind, Outcome, Status, classified, kind_of_ending
 from analysis.messages import Message, Severity, note
 
 
@@ -58,18 +57,13 @@ class AlarmAction(StrEnum):
     """The program's last cycle is over."""
 
 
-Action = AlarmAction | Literal["log", "pause", "stop", "fault", "trim", "next", "replan", "prompt", "finish"]
-"""An action, or its word as a program's file gives it."""
-
-
 @dataclass(frozen=True)
 class Alarm:
     """What a watch has seen at a sample, and what is to be done about it."""
 
     sample: int
-    action: Action
-    kind: str
-    """An `EventKind`."""
+    action: AlarmAction
+    kind: EventKind
     message: str
     value: float | None = None
 
@@ -78,14 +72,12 @@ class Alarm:
 class Ending:
     """How a test ended."""
 
-    status: str
-    """A `Status`."""
+    status: Status
     reason: str
     """A `Message`. A plain text gets the code and the severity of the ending's event."""
     problems: tuple[str, ...] = ()
     """A message for each step of the shutdown that failed."""
-    outcome: str = Outcome.UNBROKEN
-    """An `Outcome`."""
+    outcome: Outcome = Outcome.UNBROKEN
     cycle: int | None = None
     """The cycle in which the specimen fractured or failed, or may have."""
     interlock_failed: bool = False

@@ -159,6 +159,51 @@ def _uniform_stretches(nodes: Sequence[Node], before: Totals) -> Iterator[tuple[
         before = before.plus(totals([node]))
 
 
+class PauseTally:
+    """Adds up the seconds that the pauses between parts add to a loading, within its first `cap` cycles."""
+
+    def __init__(self, pause: float, cap: float) -> None:
+        self.seconds = 0.0
+        self._pause = pause
+        self._cycles_left = cap
+        self._timing: Timing | None = None
+        self._rest = 0.0
+
+    def add(self, nodes: Sequence[Node]) -> None:
+        for node in nodes:
+            if not self._cycles_left > 0:
+                return
+            if isinstance(node, Break):
+                self._rest += node.seconds
+            elif isinstance(node, Repeat):
+                self._add_repeat(node)
+            else:
+                self._add_loaded(node)
+
+    def _add_loaded(self, node: Constant | Spectrum | Hold) -> None:
+        if self._timing and (isinstance(node, Hold) or node.timing != self._timing):
+            self.seconds += max(self._pause - self._rest, 0.0)  # A pause counts towards a rest.
+        self._timing = node.timing
+        self._rest = 0.0
+        self._cycles_left -= min(totals([node]).cycles, self._cycles_left)
+
+    def _add_repeat(self, node: Repeat) -> None:
+        """Every later pass is like the second. An unfinished one counts pro rata."""
+        self.add(node.nodes)
+        if node.times == 1:
+            return
+        after_first = self.seconds
+        self.add(node.nodes)
+        each_adds = self.seconds - after_first
+        passes_left = (node.times or math.inf) - 2
+        cycles = totals(node.nodes).cycles
+        if cycles or not self._cycles_left:
+            passes_left = min(passes_left, self._cycles_left / max(cycles, 1))
+            self._cycles_left -= passes_left * cycles
+        if each_adds:
+            self.seconds += passes_left * each_adds
+
+
 def _deal(owed: list[float], size: int) -> Iterator[int]:
     """Levels, each time the one that is owed most."""
     for _ in range(size):

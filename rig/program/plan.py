@@ -7,7 +7,6 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import ClassVar
 
-from analysis.events import EventKind
 from analysis.life_curve import LifeCurve, NoReference
 from analysis.messages import warning
 from analysis.method import Method
@@ -17,16 +16,17 @@ from analysis.record import Broken, Stage
 from analysis.report.sheet import Sheet
 from analysis.report.specimen import sheet_rows
 from analysis.units import Display, Quantity
-from rig.program.loading import Break, Constant, Hold, Node, Totals, Unrolling, mixture, timings, totals
+from rig.program.loading import Break, Constant, Hold, Node, PauseTally, Totals, Unrolling, mixture, timings, totals
 from rig.program.method import Basis
 from rig.program.model import Program
 from rig.program.segments import Control, Segment, Shape, Step, Timing, first_part
 
-GAUGE_OFF = EventKind.GAUGE_OFF
 GAUGE_OFF_PROMPT = warning(
     "gauge.take-off", "The test pauses at the preload. Then take the horizontal gauge off the specimen, and resume."
 )
 SEARCH_PULSES = 3
+PART_CHANGE_SECONDS = 1.8
+"""The engine needs this long to reach the preload again between two parts. A real loader adds its upload."""
 STANDSTILL = Break(4.0)
 """Time for the engine to hold the loader before its next pulse."""
 _WITHOUT_CYCLES = Timing(Shape.HAVERSINE, period=1.0, loaded=0.4)
@@ -209,12 +209,21 @@ class Plan(ABC):
 
     def totals_until(self, cycles: float) -> Totals:
         """Return what the loading comes to at the end of that cycle. After its last cycle, the rest of it counts."""
+        return totals(self.nodes, self._cap(cycles))
+
+    def _cap(self, cycles: float) -> float:
         is_whole = cycles >= self.cycles and not self.ends_in_runout
-        return totals(self.nodes, math.inf if is_whole else cycles)
+        return math.inf if is_whole else cycles
 
     def seconds(self, cycles: float) -> float:
         """Return the time from the first load to the end of that cycle, or of the program."""
         return self.totals_until(cycles).seconds
+
+    def duration(self, cycles: float) -> float:
+        """Return those seconds together with the pauses between the parts of the loading."""
+        pauses = PauseTally(PART_CHANGE_SECONDS, self._cap(cycles))
+        pauses.add(self.nodes)
+        return self.seconds(cycles) + pauses.seconds
 
     @property
     def awaited(self) -> int | None:

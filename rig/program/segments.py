@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from enum import StrEnum
 
+from analysis.units import show_duration
+
 
 class Control(StrEnum):
     """What the frame's command sets."""
@@ -24,6 +26,11 @@ class Shape(StrEnum):
     def is_counted(self) -> bool:
         """Each repetition is a cycle: it begins with a Sync edge, and gets a number and a row."""
         return self not in (Shape.HOLD, Shape.REST)
+
+    @property
+    def activity(self) -> str:
+        """What the rig is doing while it plays this shape, in one word."""
+        return {Shape.RAMP: "loading", Shape.HOLD: "holding", Shape.REST: "resting"}.get(self, "cycling")
 
     @property
     def keeps_curve(self) -> bool:
@@ -53,7 +60,9 @@ class Timing:
 
     @property
     def description(self) -> str:
-        """The timing of pulses or of a sine, in words."""
+        """The shape and its timing, in words."""
+        if self.shape not in (Shape.HAVERSINE, Shape.SINE):
+            return f"{self.shape} for {show_duration(self.loaded or self.period)}"
         text = f"{self.shape} at {1 / self.period:.6g} Hz"
         if self.shape is Shape.SINE:
             return text

@@ -41,6 +41,10 @@ GROUPS = {
         "rig/engine/kinds/ramp/guards.py": ["tests/safety/test_ramp_guards.py"],
         "rig/engine/kinds/ramp/sequencer.py": ["tests/safety/test_ramp_sequencer.py"],
     },
+    "mixed": {
+        f"rig/engine/kinds/mixed/{name}.py": ["tests/rig/test_mixed_loading.py"]
+        for name in ("breaking", "dwell", "hold_watch", "monitor", "sequencer")
+    },
     "interlocks": {
         "drivers/labjack_t7.py": ["tests/safety/test_labjack_watchdog.py"],
         "drivers/ni/interlock.py": ["tests/safety/test_ni_watchdog.py"],

@@ -3,6 +3,7 @@
 import csv
 import shutil
 from dataclasses import replace
+from itertools import groupby
 
 import numpy as np
 import openpyxl
@@ -11,12 +12,14 @@ import pytest
 import rig
 from analysis import analyze
 from analysis.cycles.rows import ROW
+from rig.control.view import view
 from rig.engine.job import Job, ready_engine, resume_briefing
+from rig.engine.preflight import preflight
 from rig.engine.states import Phase
 from rig.station import load_station
 from rig.store.reader import Run
 from sim.player import Player
-from tests.support import SIMPLE, allow_leaps, each_block, events, make_plan, simulate
+from tests.support import SIMPLE, allow_leaps, each_block, events, make_plan, make_station, simulate
 
 QUICK = "pulse: {shape: sine, frequency: 10 Hz}"
 SLOW = "pulse: {shape: sine, frequency: 0.5 Hz}"
@@ -322,3 +325,31 @@ def test_a_load_channel_that_reads_low_is_reported_and_does_not_raise_the_hold(t
     run = simulate(tmp_path / "r.h5", "{load: 2000 N, hold: 6 s}", meddle=meddle)
     assert max(commands) == pytest.approx(2000, abs=1)
     assert complaints(run) == ["load peak"]
+
+
+@pytest.mark.parametrize("extra", ["", "runout: 13"])
+def test_the_estimated_duration_is_that_of_the_run(tmp_path, extra):
+    faster = "pulse: {frequency: 2 Hz}"
+    blocks = (
+        "{load: 600 N, cycles: 3}, "
+        f"{{repeat: 4, blocks: [{{load: 600 N, cycles: 4, {faster}}}, {{load: 500 N, hold: 2 s}}]}}, {{rest: 1 s}}, "
+        f"{{load: 600 N, cycles: 3}}, {{rest: 5 s}}, {{load: 600 N, cycles: 2, {faster}}}"
+    )
+    times = simulate(tmp_path / "r.h5", blocks, extra).record.cycles["time"]
+    estimate = preflight(make_plan(blocks, extra), make_station())
+    # A run-out within a repeat counts its last pass pro rata, with that share of its hold and its pauses.
+    assert estimate.seconds == pytest.approx(times[-1] + 0.5 - times[0], abs=3 if extra else 0.5)
+
+
+def test_the_view_describes_the_running_segment(tmp_path):
+    shown = []
+
+    def look(engine):
+        each_block(engine, lambda block: shown.append((view(engine)["activity"], view(engine)["segment"])))
+
+    simulate(tmp_path / "r.h5", "{load: 600 N, cycles: 2}, {load: 500 N, hold: 2 s}", meddle=look)
+    assert ("seating", None) in shown
+    assert [pair for pair, _ in groupby(shown) if pair[1]] == [
+        ("cycling", "haversine at 1 Hz, loaded for 0.4 s"),
+        ("holding", "hold for 2 s"),
+    ]

@@ -119,7 +119,7 @@ def test_check_gives_the_duration_the_outline_and_the_pauses(cli, tmp_path):
     text = " ".join(reply.out.split())
     assert reply.code == 0 and "hold for" in text and "at 5 Hz" in text and "few seconds" in text
     estimate = preflight(make_plan(MIXED), make_station())
-    assert (estimate.cycles, estimate.seconds, estimate.warnings) == (18, 168, ())
+    assert (estimate.cycles, estimate.seconds, estimate.warnings) == (18, pytest.approx(168 + 3 * 1.8), ())
     outline = estimate.plan.outline()
     assert outline.x_name == "Time (s)" and outline.x[-1] == 168 and list(outline.x) == sorted(outline.x)
 

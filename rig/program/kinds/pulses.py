@@ -19,7 +19,7 @@ from analysis.units import Display, Quantity, show_duration, unit
 from rig.program.loading import Break, Constant, Hold, Node, Repeat, Spectrum, mixture, timings, totals
 from rig.program.method import ASSUMED_STRENGTH, Reading
 from rig.program.model import DEFAULT_RISE_SECONDS, Block, OwnPulse, Peak, Program
-from rig.program.plan import SEARCH_PULSES, STANDSTILL, Level, Outline, Plan, Search
+from rig.program.plan import PART_CHANGE_SECONDS, SEARCH_PULSES, STANDSTILL, Level, Outline, Plan, Search
 from rig.program.segments import Control, Shape, Timing
 from rig.runs.batch import Workers
 from rig.runs.opening import load_lives
@@ -28,7 +28,8 @@ from rig.runs.similar import similar_in_reference
 _STEPS_SKETCHED = 150
 _PAUSES = (
     "The loader is prepared anew around each hold and at each change of pulse. Each time, the load stays at or below "
-    "the preload for a few seconds. These count towards a rest at that place, and are otherwise not in the duration."
+    "the preload for a few seconds. These count towards a rest at that place. The duration allows "
+    f"{PART_CHANGE_SECONDS:g} s for each."
 )
 
 
@@ -60,7 +61,7 @@ class PulsePlan(Plan):
         if cycles is None or seconds is None:
             texts = (
                 "until fracture",
-                f"until fracture; {show_duration(self.seconds(10_000))} for the first 10000 cycles",
+                f"until fracture; {show_duration(self.duration(10_000))} for the first 10000 cycles",
             )
         elif self.expected_life:
             texts = f"about {cycles:.0f}, by Miner's rule and the reference", f"about {show_duration(seconds)}"

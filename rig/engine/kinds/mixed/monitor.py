@@ -67,6 +67,13 @@ class MixedMonitor(PulseMonitor):
         return row
 
     @property
+    def running_timing(self) -> Timing:
+        watch = self.hold_watch
+        if watch:
+            return watch.hold.timing
+        return super().running_timing
+
+    @property
     def _follows_hold(self) -> bool:
         return self.hold_watch is not None or self.progress.seconds_since_cycle is not None
 

@@ -49,7 +49,7 @@ class RampSequencer(Sequencer):
             return self._log(EventKind.REFUSED, message)
         return super().pause(cause)
 
-    def _stray_command(self) -> Message | None:
+    def _stray_command(self) -> str | None:
         command = self._monitor.signals.mean("command", LOOK_SECONDS)
         return self._length(command) if abs(command) > 2 * SEATING_STEP else None
 
