@@ -161,10 +161,6 @@ class Method:
     """Whether it is the installed method's file as another release had it."""
 
     @property
-    def is_one_curve(self) -> bool:
-        return any("ramp" in block for block in self.program.get("blocks", ()))
-
-    @property
     def has_file(self) -> bool:
         return bool(self.text)
 
