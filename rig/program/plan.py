@@ -198,11 +198,6 @@ class Plan(ABC):
         return all(shape.can_be_interrupted for shape in self.shapes)
 
     @property
-    def is_one_curve(self) -> bool:
-        """An earlier name of `keeps_curve`."""
-        return self.keeps_curve
-
-    @property
     def is_endless(self) -> bool:
         """Only the specimen can end it."""
         return self.totals_until(self.cycles).is_endless
