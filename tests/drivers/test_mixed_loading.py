@@ -6,6 +6,7 @@ import pytest
 from analysis import InputError
 from drivers.ports import Dwell
 from drivers.trueform_sequence import compile_dwell
+from rig.engine import pulse_sequencer, sequencer
 from rig.engine.preflight import preflight
 from rig.engine.states import Phase
 from rig.station import parse_station
@@ -15,6 +16,13 @@ from tests.support import make_plan, wait_for
 TWO_FREQUENCIES = "{load: 600 N, cycles: 8}, {load: 600 N, cycles: 4, pulse: {frequency: 4 Hz}}"
 
 pytestmark = pytest.mark.usefixtures("steady_clock")
+
+
+@pytest.fixture(autouse=True)
+def quick_start(monkeypatch):
+    """Save real time on the slow seating, which other tests of the drivers prove."""
+    for module in (sequencer, pulse_sequencer):
+        monkeypatch.setattr(module, "RAMP_SECONDS", 0.25)
 
 
 def gather_true_load(rack):
@@ -30,9 +38,14 @@ def gather_true_load(rack):
 
 
 @pytest.mark.parametrize(
-    ("rack_name", "station"), [("rack", []), ("ni_rack", [("loader: {", "loader: {buffer: 0.5, ")])]
+    ("rack_name", "station", "pulses", "periods"),
+    [
+        ("rack", [], "{load: 600 N, cycles: 8}", [0.1] * 8),  # The next test changes this generator's frequency.
+        ("ni_rack", [("loader: {", "loader: {buffer: 0.5, ")], TWO_FREQUENCIES, [0.1] * 8 + [0.25] * 4),
+    ],
+    ids=["generator", "ni"],
 )
-def test_two_frequencies_and_a_hold_that_is_paused(request, tmp_path, rack_name, station):
+def test_pulses_and_a_hold_that_is_paused(request, tmp_path, rack_name, station, pulses, periods):
     rack = request.getfixturevalue(rack_name)
     loads = gather_true_load(rack)
 
@@ -42,10 +55,12 @@ def test_two_frequencies_and_a_hold_that_is_paused(request, tmp_path, rack_name,
         wait_for(lambda: engine.ending or engine.phase == Phase.PAUSED)
         engine.request("resume")
 
-    blocks = f"{TWO_FREQUENCIES}, {{load: 1500 N, hold: 5 s, rise: 0.5 s}}"
+    blocks = f"{pulses}, {{load: 1500 N, hold: 5 s, rise: 0.5 s}}"
     record = run_on(rack, tmp_path / "r.h5", blocks, station=station, meanwhile=pause).record
-    assert (record.status, record.count) == ("completed", 12), record.reason
-    assert np.delete(np.diff(record.cycles["time"]), 7) == pytest.approx([0.1] * 7 + [0.25] * 3, abs=0.002)
+    assert (record.status, record.count) == ("completed", len(periods)), record.reason
+    is_within_a_block = np.diff(periods) == 0
+    intervals = np.diff(record.cycles["time"])[is_within_a_block]
+    assert intervals == pytest.approx(np.array(periods[1:])[is_within_a_block], abs=0.002)
     assert [hold.is_complete for hold in record.holds] == [False, True]
     true_load = np.array(loads)
     assert np.count_nonzero(true_load > 1420) / 1000 == pytest.approx(5, abs=0.5)
