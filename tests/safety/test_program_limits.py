@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from analysis.cycles.rows import blank_rows
+from analysis.messages import warning
 from rig.engine.watch.program_limits import ProgramLimits, spent_limits
 from tests.safety.made_up import AT_REST, LENGTH, plan, station, stream, stretch, volts, ways_to_cut
 
@@ -79,6 +80,16 @@ def test_only_a_deformation_limit_stays_spent_after_a_resume():
     assert [detector.watch for detector in spent_limits(plan(extra).program, messages)] == ["vertical"]
     alarms = alarms_of(armed(extra, messages), {"vertical": 2, "load": 2000, "horizontal": 3})
     assert [alarm.value for alarm in alarms] == [2000, 3]
+
+
+def test_a_spent_limit_is_known_by_its_data_or_by_an_earlier_format_s_sentence():
+    program = plan("limits: [{watch: vertical, above: 1 mm}, {watch: vertical, above: 2 mm}]").program
+    reworded = warning(
+        "limit.passed", "Other words", watch="vertical", direction="above", threshold="2 mm", action="stop"
+    )
+    earlier = "The vertical reading went above 1 mm (stop)."
+    assert [detector.threshold for detector in spent_limits(program, [reworded])] == [2]
+    assert [detector.threshold for detector in spent_limits(program, [earlier])] == [1]
 
 
 @pytest.mark.parametrize(

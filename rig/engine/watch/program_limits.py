@@ -7,7 +7,7 @@ import numpy as np
 
 from analysis.cycles.rows import DIRECTIONS
 from analysis.events import EventKind
-from analysis.messages import Message, warning
+from analysis.messages import Message, as_message, warning
 from rig.engine.signals import Signals
 from rig.engine.states import Alarm, AlarmAction
 from rig.engine.watch.persistence import Persistence, first_true
@@ -63,7 +63,16 @@ def _detectors(program: Program) -> Iterator[Detector]:
 
 def spent_limits(program: Program, past_messages: Collection[str]) -> list[Detector]:
     """Deformation does not go back, so a limit on it that has acted would stop a resumed test at once."""
-    return [one for one in _detectors(program) if one.watch in DIRECTIONS and one.message in past_messages]
+    on_deformation = [detector for detector in _detectors(program) if detector.watch in DIRECTIONS]
+    return [detector for detector in on_deformation if any(_is_about(past, detector) for past in past_messages)]
+
+
+def _is_about(stored: str, detector: Detector) -> bool:
+    """Return whether a stored event's message is the one that this detector gives."""
+    past = as_message(stored)
+    if past.code != detector.message.code:
+        return stored == detector.message  # Formats 1 and 2 store only the sentence, so it must not be reworded.
+    return all(str(past.values.get(name)) == str(value) for name, value in detector.message.values.items())
 
 
 def _peak_beyond(detector: Detector, rows: np.ndarray, ends: list[int]) -> list[tuple[int, float]]:
