@@ -181,7 +181,9 @@ class Session(Activity):
             return standing.out_of_touch("No answer", "The engine did not answer the last order.", cycle)
         if self.stale:
             return standing.out_of_touch("No data", f"No fresh data for {feed.age:.0f} s: the figures are old.", cycle)
-        return standing.while_running(view, feed.events, interlocked, plan.activity if plan else "Loading")
+        # An engine of an earlier release does not say what its segment does.
+        activity = view.get("activity", "").capitalize() or (plan.activity if plan else "Loading")
+        return standing.while_running(view, feed.events, interlocked, activity)
 
     def _learn_names(self) -> None:
         if (station := self.station) and not self.key:

@@ -184,7 +184,7 @@ def _import_load_curve(
         waveforms=(Waveform(1, 0.0, np.array(list(curve.signals.values()), np.float32)),),
         events=_events([table.describe()], table.warnings),
     )
-    header = replace(header, setup=header.setup | method_keys("tensile-strength", SINGLE_CURVE.keeps_curve))
+    header = replace(header, setup=header.setup | method_keys("tensile-strength", SINGLE_CURVE))
     build(out, _with_method(header, method, given), [batch])
 
 

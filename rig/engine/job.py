@@ -83,7 +83,7 @@ def parse_speed(given: float | str | None) -> float | None:
 def _header(job: Job, plan: Plan, station: Station) -> Header:
     program = plan.program
     setup = {
-        **method_keys(plan.method.name if plan.method else plan.calculation, plan.keeps_curve),
+        **method_keys(plan.method.name if plan.method else plan.calculation, plan.traits),
         "name": program.name,
         "program_file": plan.document.name,
         "station_file": station.document.name,

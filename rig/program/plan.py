@@ -12,7 +12,7 @@ from analysis.messages import warning
 from analysis.method import Method
 from analysis.methods import bare_method
 from analysis.readers.yaml.document import Document, Place
-from analysis.record import Broken, Stage
+from analysis.record import Broken, SegmentTraits, Stage
 from analysis.report.sheet import Sheet
 from analysis.report.specimen import sheet_rows
 from analysis.units import Display, Quantity
@@ -191,6 +191,11 @@ class Plan(ABC):
     def analysed_by(self) -> Method:
         """The method that gives its result, also if the program names none."""
         return self.method or bare_method(self.calculation)
+
+    @property
+    def traits(self) -> SegmentTraits:
+        """What a run of this plan stores about its segments."""
+        return SegmentTraits(keeps_curve=self.keeps_curve, has_cycles=not self.keeps_curve, can_resume=self.can_pause)
 
     @property
     def can_pause(self) -> bool:

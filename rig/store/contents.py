@@ -73,11 +73,6 @@ class Header:
         return self.traits.can_resume
 
     @property
-    def is_one_curve(self) -> bool:
-        """An earlier name of `keeps_curve`."""
-        return self.keeps_curve
-
-    @property
     def table_roles(self) -> Collection[str]:
         """The roles of the columns of an imported table of cycles. A run with samples has none."""
         return () if self.channels else tuple(self.setup.get("import", {}).get("columns", ()))
@@ -103,9 +98,9 @@ class Header:
         return str(self.setup.get("method") or ("tensile-strength" if self.keeps_curve else FIRST_METHOD))
 
 
-def method_keys(method: str, keeps_curve: bool) -> dict[str, Any]:
+def method_keys(method: str, traits: SegmentTraits) -> dict[str, Any]:
     """Return the keys of a header's `setup` that give its method and the traits of its segments."""
-    return {"method": method, "segments": asdict(SINGLE_CURVE if keeps_curve else SegmentTraits())}
+    return {"method": method, "segments": asdict(traits)}
 
 
 @dataclass(frozen=True)
