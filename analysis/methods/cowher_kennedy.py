@@ -103,11 +103,12 @@ class FatigueResult(Fatigue, SpecimenResult):
         return [summary, *self.method.sheets(), *others]
 
     def figures(self) -> Figures:
-        from analysis.report.plots.specimen import mechanics_figure, service_life_figure
+        from analysis.report.plots.specimen import holds_figure, mechanics_figure, service_life_figure
 
+        of_holds: Figures = {"holds": partial(holds_figure, self.record)} if self.record.holds else {}
         if self.record.count <= 1:
-            return {}
-        figures: Figures = {"service-life": partial(service_life_figure, self)}
+            return of_holds
+        figures: Figures = {"service-life": partial(service_life_figure, self), **of_holds}
         if self.reviewed:
             by_hand = replace(self, creep=self.reviewed, service_life=self.reviewed.service_life)
             figures["service-life-by-hand"] = partial(service_life_figure, by_hand)

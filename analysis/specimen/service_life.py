@@ -102,6 +102,8 @@ def analyze_creep(
 ) -> Creep:
     """Raises NotApplicable if not even the stages can be told."""
     column = creep_column(record)
+    if not record.count:
+        raise NotApplicable(note("creep.no-cycles", "the test has no cycles"))
     if column is None:
         raise NotApplicable(note("creep.no-deformation", "the record has no permanent deformation"))
     cycle, deformation = record.cycles["cycle"].astype(float), record.cycles[column]

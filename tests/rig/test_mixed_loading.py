@@ -9,6 +9,7 @@ import numpy as np
 import openpyxl
 import pytest
 
+import analysis
 import rig
 from analysis import analyze
 from analysis.cycles.rows import ROW
@@ -91,6 +92,17 @@ def test_the_creep_curve_of_a_hold_is_that_of_the_simulated_solid(mixed):
     # The rest is timed from the end of the return, and includes the change to the next block.
     assert mixed.record.cycles["time"][42] - hold.start == pytest.approx(1 + 60 + 1 + 20, abs=0.3)
     assert since[-1] > 81
+
+
+def test_the_curve_of_a_first_hold_begins_after_the_scale_check_and_is_drawn(tmp_path):
+    program = tmp_path / "hold.yaml"
+    program.write_text("specimen: {height: 50 mm, diameter: 100 mm}\nblocks: [{load: 500 N, hold: 2 s}]", "utf-8")
+    result = analysis.analyze(rig.run(program, tmp_path / "hold.h5", seed=1, speed="max"))
+    (hold,) = result.record.holds
+    assert hold.start - hold.curve["time"][0] < 0.3
+    seconds, opening = result.plot().axes[0].lines[0].get_data()
+    assert seconds[0] < 0 < 2 < seconds[-1]
+    assert opening[0] == 0 < opening.max()
 
 
 def test_an_export_has_the_curve_and_the_periods(cli, mixed, tmp_path):

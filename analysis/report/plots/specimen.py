@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from analysis.cycles.peak import read_ramp
+from analysis.cycles.rows import DIRECTIONS
 from analysis.events import Status
 from analysis.record import Record
 from analysis.report.plots.style import BLUE, GREEN, GREY, VERMILION, colour, legend, literal, new_figure
@@ -19,6 +20,7 @@ from analysis.units import modulus_unit
 
 _MAX_DRAWN = 4000
 _MAX_LEVEL_MARKS = 12
+_MAX_HOLDS = 8
 
 
 def drawn_rows(count: int) -> np.ndarray:
@@ -49,6 +51,25 @@ def load_curve_figure(record: Record, title: str, peak_label: str | None) -> Fig
     if ramp.second_peak is not None:
         axes.plot(x[ramp.second_peak], load[ramp.second_peak], "s", color=GREY, label="Second peak, not used")
     legend(axes)
+    return figure
+
+
+def holds_figure(record: Record) -> Figure:
+    """Draw the creep and the recovery in the first holds, each from its own start."""
+    holds = [hold for hold in record.holds if hold.curve][:_MAX_HOLDS]
+    measured = [name for name in DIRECTIONS if any(np.isfinite(hold.curve[name]).any() for hold in holds)]
+    title = f"{'First holds' if len(record.holds) > _MAX_HOLDS else 'Holds'} of {record.title}"
+    figure, panes = new_figure(title, record.simulated, max(1, len(measured)))
+    length = record.display.unit("length")
+    for axes, name in zip(panes, measured, strict=False):
+        for hold in holds:
+            rows = drawn_rows(len(hold.curve["time"]))
+            gained = length.from_base(hold.curve[name][rows] - hold.curve[name][0])
+            label = f"Hold {hold.number}, {record.display.show(hold.load_target, 'force')}"
+            axes.plot(hold.curve["time"][rows] - hold.start, gained, color=colour(hold.number - 1), label=label)
+        axes.set_xlabel("Time from the start of the hold (s)")
+        axes.set_ylabel(f"{name.capitalize()} deformation gained ({length.symbol})")
+        legend(axes)
     return figure
 
 

@@ -8,6 +8,7 @@ from analysis.events import EventKind
 from analysis.messages import note
 from analysis.units import show_duration
 from drivers.ports import DwellingLoader
+from rig.engine.cutter import HOLD_SECONDS
 from rig.engine.kinds.mixed.dwell import dwell_of
 from rig.engine.kinds.mixed.monitor import MixedMonitor
 from rig.engine.pulse_sequencer import PulseSequencer
@@ -75,6 +76,9 @@ class MixedSequencer(PulseSequencer):
     def _play(self) -> None:
         self._is_changing_part = False
         rest_left = self._rest_to_wait - self._seconds_rested()
+        if self._hold_to_play:
+            # Its curve begins with a whole mean at the preload, and none is recorded during the scale check.
+            rest_left = max(rest_left, 2 * HOLD_SECONDS)
         if rest_left > 0:
             self._after(rest_left, self._play_now)
         else:
