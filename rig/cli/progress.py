@@ -24,7 +24,7 @@ _LOG_SECONDS = 10.0
 
 def progress_line(shown: api.View, plan: api.Plan | None = None) -> str:
     parts = ["SIMULATED"] if shown["simulated"] else []
-    parts += [shown["status"] if shown["ending"] else shown["phase"], f"cycle {shown['cycle']}"]
+    parts += [shown["status"] if shown["ending"] else shown.get("activity", shown["phase"]), f"cycle {shown['cycle']}"]
     if plan and (row := shown.get("row")):
         display, per_load = plan.display, plan.program.specimen.geometry.stress_per_load
         for label, name, factor, kind in (

@@ -74,10 +74,11 @@ class MixedSequencer(PulseSequencer):
         return self._instruments.loader.send(lambda loader: cast(DwellingLoader, loader).prepare_dwell(dwell))
 
     def _play(self) -> None:
+        follows_scale_check = not self._is_changing_part
         self._is_changing_part = False
         rest_left = self._rest_to_wait - self._seconds_rested()
-        if self._hold_to_play:
-            # Its curve begins with a whole mean at the preload, and none is recorded during the scale check.
+        if self._hold_to_play and follows_scale_check:
+            # Its curve begins with a whole mean at the preload, and none is recorded during that check.
             rest_left = max(rest_left, 2 * HOLD_SECONDS)
         if rest_left > 0:
             self._after(rest_left, self._play_now)
