@@ -1,1 +1,1 @@
-"""From samples to a row for each cycle, and what the rows show of a break."""
+"""Reduces sampled signals to one row for each load cycle, and detects fracture in cyclic tests and in ramps."""

@@ -1,4 +1,11 @@
-"""What the rows alone show of a break: a flow, a crack, or the slip of one gauge that only looks like one."""
+"""Finds signs of failure in the table of cycles (`rows`), without the raw samples.
+
+- A *flow* is a permanent deformation that suddenly grows fast, while the specimen still carries its load.
+- A *crack* is a step of the permanent deformation on every gauge, after which the specimen is much softer.
+- A *slip* is a step of one gauge, which then goes on as before. The gauge has moved, and the specimen has not.
+
+The thresholds are empirical, and were tuned on the simulator. Deformations are in mm.
+"""
 
 from collections.abc import Collection
 from dataclasses import dataclass, replace
@@ -6,145 +13,232 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from analysis.cycles.filters import first_true
 from analysis.cycles.mechanics import load_range, ratio
 from analysis.cycles.rows import DIRECTIONS, Columns
 
-_FLOW_MM = 0.04  # in a cycle: a 100 mm disc would be open by 1 % within 25 cycles
-_SUDDEN = 3.0  # times the rate before. Tertiary creep does not gain that within two cycles
-_FEWEST_CYCLES = 25  # in a shorter life it does
-_ONE_LEVEL, _MIXED_ROWS = 0.1, 30
-_CRACK_MM, _CRACKED_STIFFNESS = 0.1, 0.7
-_SLIP_MM = 0.005
-_SLIP_FACTOR = 4  # times the steps before and after it, which neither creep nor noise reaches in one cycle
+# Flows. A rate is the growth of the permanent deformation in mm per cycle.
+_FLOW_RATE = 0.04  # at this rate, a 100 mm disc would be open by 1 % within 25 cycles
+_SUDDEN_RISE = 3.0  # times the earlier rate: tertiary creep does not gain so much within two cycles
+_MIN_LIFE_CYCLES = 25  # in a shorter life, tertiary creep does gain so much
+_MIN_RATES = 6  # no flow is sought in fewer rows
+_SLOW_PERCENTILE = 10  # this percentile of all rates stands for ordinary creep
+_REFERENCE_ROWS = 3  # the rate before a flow is taken from this many rows
+_LASTING_ROWS = 3  # a flow is certain only if it lasts for this many rows, or adds `_LASTING_MM`
+_LASTING_MM = 1
+_PARTIAL_START = 0.1  # of the flow's rate: a row that gains this much more than usual holds the start of the flow
+_LEVEL_TOLERANCE = 0.1  # of the load: peaks that differ by less belong to one load level
+_RECENT_ROWS = 30  # this many of the last rows show whether load levels are mixed
+_MIXED_LEVEL_CHANGES = 3  # the levels are mixed if they change this often in those rows
+
+# Cracks.
+_CRACK_STEP_MM = 0.1  # every gauge must step by more than this
+_CRACK_STEP_RATIO = 5  # times the earlier steps, so that fast creep is no crack
+_CRACKED_STIFFNESS = 0.7  # of the earlier stiffness: a cracked specimen is softer than this
+_ROWS_BEFORE_CRACK = 4  # a crack is compared with this many earlier rows
+_MAX_CYCLE_GAP = 2  # cycles between two rows: over more missing cycles, creep looks like a step
+CRACK_DELAY = 3
+"""The number of later rows that it takes to recognise a crack."""
+
+# Slips.
+_SLIP_STEP_MM = 0.005  # a smaller step is ignored
+_SLIP_STEP_RATIO = 4  # times the steps before and after it, which neither creep nor noise reaches in one cycle
 _SLIP_OVER_NOISE = 6  # standard deviations of the steps around it, which are few
-_NOISE_STEPS = 8  # fewer than the rows that the engine always has in view
-_LEAST_SHARED = 0.05  # of one gauge's creep; a disc opens by a tenth to a fifth of what it flattens
-LEAST_REST_SECONDS = 0.5  # beyond a cycle's own period; less may be the rounding of a clock
-SLIP_DELAY, CRACK_DELAY = 2, 3
-"""How many more rows it takes to know one."""
+_NOISE_STEPS = 8  # the noise is taken from this far back, which is fewer rows than the engine always has in view
+_EVEN_TIMING_SECONDS = 0.01  # if the intervals between rows differ by less, there was no rest among them
+_MIN_SHARED_CREEP = 0.05  # of one gauge's creep; a disc opens by a tenth to a fifth of what it flattens
+LEAST_REST_SECONDS = 0.5
+"""The shortest time beyond a cycle's own period that counts as a rest. Less may be the rounding of a clock."""
+SLIP_DELAY = 2
+"""The number of later rows that it takes to recognise a slip."""
 
 
 def gauges(rows: Columns) -> list[str]:
+    """Return the directions in which the rows have a permanent deformation."""
     return [name for name in DIRECTIONS if np.isfinite(rows.get(f"{name}_permanent", np.nan)).any()]
 
 
 def stiffness(rows: Columns) -> np.ndarray | None:
-    """Cyclic load over recovered deformation, to which the modulus is proportional."""
-    for name in (f"{direction}_resilient" for direction in DIRECTIONS):
-        if "load_peak" in rows and np.isfinite(rows.get(name, np.nan)).any():
-            return ratio(load_range(rows), rows[name])
+    """Return each row's cyclic load over its resilient deformation, to which the modulus is proportional.
+
+    The horizontal gauge is preferred. The result is None if the rows lack the load or a deformation.
+    """
+    for direction in DIRECTIONS:
+        column = f"{direction}_resilient"
+        if "load_peak" in rows and np.isfinite(rows.get(column, np.nan)).any():
+            return ratio(load_range(rows), rows[column])
     return None
 
 
 @dataclass(frozen=True)
 class Flow:
+    """A fast growth of the permanent deformation in the last cycles of a test."""
+
     cycle: int
-    """In which it began."""
+    """The cycle in which the flow began, or the last cycle if it had no clear start."""
     mm_per_cycle: float
     certain: bool
-    """It began at once, under an unchanged load, on every gauge that works."""
-
-
-def _flow_along(rows: Columns, direction: str) -> Flow | None:
-    known = np.isfinite(rows[f"{direction}_permanent"])
-    cycle, peak, permanent = (rows[name][known] for name in ("cycle", "load_peak", f"{direction}_permanent"))
-    rates = np.diff(permanent) / np.diff(cycle)
-    cycle, peak = cycle[1:], peak[1:]
-    flow, changes = _flow_in(cycle, peak, rates), np.abs(np.diff(peak[-_MIXED_ROWS:])) > _ONE_LEVEL * peak[-1:]
-    if np.count_nonzero(changes) < 3 or not rates[-_MIXED_ROWS:].max() > _FLOW_MM:
-        return flow
-    # Under mixed levels, light pulses hide a flow and heavy ones feign its start. Each level is held against itself.
-    starts = []
-    for level in set(peak[-_MIXED_ROWS:].tolist()):
-        own = np.abs(peak - level) < _ONE_LEVEL / 2 * level
-        if (found := _flow_in(cycle[own], peak[own], rates[own])) and found.certain:
-            calm = cycle[own & (cycle < found.cycle)].max()
-            usual = np.abs(rates[cycle <= calm][-_MIXED_ROWS:]).max()
-            first = cycle[(cycle > calm) & (rates > _SUDDEN * usual)].min(initial=found.cycle)
-            starts.append(replace(found, cycle=int(first)))
-    return min(starts, key=lambda one: one.cycle, default=flow)
-
-
-def _flow_in(cycle: np.ndarray, peak: np.ndarray, rates: np.ndarray) -> Flow | None:
-    if len(rates) < 6 or (rate := float(rates[-2:].min())) < _FLOW_MM or rate < _SUDDEN * np.percentile(rates, 10):
-        return None
-    first = len(rates) - int(np.argmax(np.append(rates[::-1] < rate / 2, True)))
-    before = rates[max(0, first - 4) : max(0, first - 1)]
-    lasted = len(rates) - first >= 3 or rates[first:].sum() > 1
-    around = peak[max(0, first - 4) : first + 2]
-    sudden = (
-        len(before) == 3 and cycle[first] > _FEWEST_CYCLES and _SUDDEN * before.max() < rates[first : first + 2].max()
-    )
-    if not (sudden and lasted and np.ptp(around) < _ONE_LEVEL * around.max()):
-        return Flow(int(cycle[-1]), rate, certain=False)
-    begun = rates[first - 1] > np.median(before) + 0.1 * rate  # part of the way through the cycle before
-    return Flow(int(cycle[first - begun]), rate, certain=True)
+    """Whether the flow began suddenly, under an unchanged load, on every gauge that works."""
 
 
 def find_flow(rows: Columns, lost: Collection[str] = ()) -> Flow | None:
-    """Deformation that races away in the last rows, while the pieces still carry the load."""
-    flows = [_flow_along(rows, name) for name in gauges(rows) if name not in lost]
-    found = [flow for flow in flows if flow]
-    if not found:
+    """Return the flow in the last rows, if there is one. `lost` names the gauges to leave out."""
+    by_gauge = [_flow_on_gauge(rows, name) for name in gauges(rows) if name not in lost]
+    flows = [flow for flow in by_gauge if flow]
+    if not flows:
         return None
-    certain = [flow.cycle for flow in found if flow.certain]
-    agreed = len(found) == len(flows) and bool(certain) and max(certain) - min(certain) <= 1
-    return Flow(min(certain or [flow.cycle for flow in found]), found[0].mm_per_cycle, agreed)
+    rate = flows[0].mm_per_cycle
+    certain_starts = [flow.cycle for flow in flows if flow.certain]
+    if not certain_starts:
+        return Flow(min(flow.cycle for flow in flows), rate, certain=False)
+    every_gauge_flows = len(flows) == len(by_gauge)
+    starts_agree = max(certain_starts) - min(certain_starts) <= 1
+    return Flow(min(certain_starts), rate, certain=every_gauge_flows and starts_agree)
+
+
+def _flow_on_gauge(rows: Columns, direction: str) -> Flow | None:
+    """Return the flow that one gauge shows, if there is one."""
+    permanent = rows[f"{direction}_permanent"]
+    is_measured = np.isfinite(permanent)
+    measured_cycles = rows["cycle"][is_measured]
+    rates = np.diff(permanent[is_measured]) / np.diff(measured_cycles)
+    cycles = measured_cycles[1:]
+    peak_loads = rows["load_peak"][is_measured][1:]
+    flow = _flow_in_rates(cycles, peak_loads, rates)
+
+    recent_loads = peak_loads[-_RECENT_ROWS:]
+    level_changes = np.count_nonzero(np.abs(np.diff(recent_loads)) > _LEVEL_TOLERANCE * recent_loads[-1:])
+    if level_changes >= _MIXED_LEVEL_CHANGES and rates[-_RECENT_ROWS:].max() > _FLOW_RATE:
+        return _flow_under_mixed_levels(cycles, peak_loads, rates) or flow
+    return flow
+
+
+def _flow_under_mixed_levels(cycles: np.ndarray, peak_loads: np.ndarray, rates: np.ndarray) -> Flow | None:
+    """Return the earliest certain flow among the cycles of any one load level.
+
+    Light pulses hide a flow, and heavy ones look like its start. So each level is compared only with itself.
+    """
+    flows = []
+    for level in set(peak_loads[-_RECENT_ROWS:].tolist()):
+        at_level = np.abs(peak_loads - level) < _LEVEL_TOLERANCE / 2 * level
+        flow = _flow_in_rates(cycles[at_level], peak_loads[at_level], rates[at_level])
+        if flow and flow.certain:
+            # The flow may have begun under another level, after the last ordinary cycle of this one.
+            last_ordinary_cycle = cycles[at_level & (cycles < flow.cycle)].max()
+            ordinary_rate = np.abs(rates[cycles <= last_ordinary_cycle][-_RECENT_ROWS:]).max()
+            is_flowing = (cycles > last_ordinary_cycle) & (rates > _SUDDEN_RISE * ordinary_rate)
+            first_cycle = cycles[is_flowing].min(initial=flow.cycle)
+            flows.append(replace(flow, cycle=int(first_cycle)))
+    return min(flows, key=lambda flow: flow.cycle, default=None)
+
+
+def _flow_in_rates(cycles: np.ndarray, peak_loads: np.ndarray, rates: np.ndarray) -> Flow | None:
+    """Return a flow if the last two rates are both high, and far above those of ordinary creep."""
+    if len(rates) < _MIN_RATES:
+        return None
+    final_rate = float(rates[-2:].min())
+    if final_rate < _FLOW_RATE or final_rate < _SUDDEN_RISE * np.percentile(rates, _SLOW_PERCENTILE):
+        return None
+
+    # The flow is the last unbroken series of rows with at least half of the final rate.
+    flowing_rows = first_true(rates[::-1] < final_rate / 2)
+    start = len(rates) - flowing_rows
+    # The row just before the start may hold a part of the flow, so it is no reference.
+    reference_start = max(0, start - 1 - _REFERENCE_ROWS)
+    reference_rates = rates[reference_start : max(0, start - 1)]
+    loads_around_start = peak_loads[reference_start : start + 2]
+    has_lasted = flowing_rows >= _LASTING_ROWS or rates[start:].sum() > _LASTING_MM
+    is_sudden = (
+        len(reference_rates) == _REFERENCE_ROWS
+        and cycles[start] > _MIN_LIFE_CYCLES
+        and _SUDDEN_RISE * reference_rates.max() < rates[start : start + 2].max()
+    )
+    is_certain = is_sudden and has_lasted and np.ptp(loads_around_start) < _LEVEL_TOLERANCE * loads_around_start.max()
+    if not is_certain:
+        return Flow(int(cycles[-1]), final_rate, certain=False)
+    if rates[start - 1] > np.median(reference_rates) + _PARTIAL_START * final_rate:
+        start -= 1  # the flow began part of the way through the cycle before
+    return Flow(int(cycles[start]), final_rate, certain=True)
 
 
 def find_cracks(rows: Columns) -> np.ndarray:
-    """The rows in which every gauge steps on, and after which the specimen is much softer."""
-    stiff, before = stiffness(rows), 4
-    if stiff is None or len(stiff) <= before + CRACK_DELAY:
+    """Return the indices of the rows in which every gauge steps up, and after which the specimen is much softer."""
+    stiffnesses = stiffness(rows)
+    window_steps = _ROWS_BEFORE_CRACK + CRACK_DELAY
+    if stiffnesses is None or len(stiffnesses) <= window_steps:
         return np.zeros(0, int)
-    if not all((np.diff(rows[f"{name}_permanent"]) > _CRACK_MM).any() for name in gauges(rows)):
-        return np.zeros(0, int)  # as in nearly every cycle of a live test
-    cracked = np.diff(rows["cycle"])[before - 1 : -CRACK_DELAY] <= 2  # over missing cycles, creep looks like a step
-    for name in gauges(rows):
-        steps = sliding_window_view(np.diff(rows[f"{name}_permanent"]), before + CRACK_DELAY)
-        step = steps[:, before - 1]
-        cracked &= (step > _CRACK_MM) & (step > 5 * np.abs(steps[:, :2]).max(axis=1)) & (step == steps.max(axis=1))
-    if cracked.any():
-        around = sliding_window_view(stiff, before + CRACK_DELAY + 1)
-        cracked &= np.median(around[:, -3:], axis=1) < _CRACKED_STIFFNESS * np.median(around[:, :3], axis=1)
-    return np.flatnonzero(cracked) + before
+    steps_by_gauge = [np.diff(rows[f"{name}_permanent"]) for name in gauges(rows)]
+    if not all((steps > _CRACK_STEP_MM).any() for steps in steps_by_gauge):
+        return np.zeros(0, int)  # a quick way out, which nearly every cycle of a live test takes
+
+    # Each candidate row has a window of steps around it. Its own step has this index in the window.
+    own_step = _ROWS_BEFORE_CRACK - 1
+    is_crack = np.diff(rows["cycle"])[own_step:-CRACK_DELAY] <= _MAX_CYCLE_GAP
+    for steps in steps_by_gauge:
+        windows = sliding_window_view(steps, window_steps)
+        step = windows[:, own_step]
+        earlier_step = np.abs(windows[:, : own_step - 1]).max(axis=1)
+        is_crack &= step > _CRACK_STEP_MM
+        is_crack &= step > _CRACK_STEP_RATIO * earlier_step
+        is_crack &= step == windows.max(axis=1)
+    if is_crack.any():
+        windows = sliding_window_view(stiffnesses, window_steps + 1)
+        stiffness_before = np.median(windows[:, :own_step], axis=1)
+        stiffness_after = np.median(windows[:, -CRACK_DELAY:], axis=1)
+        is_crack &= stiffness_after < _CRACKED_STIFFNESS * stiffness_before
+    return np.flatnonzero(is_crack) + _ROWS_BEFORE_CRACK
 
 
 def find_slips(rows: Columns, direction: str, weight: float = 1.0) -> list[tuple[int, float]]:
-    """Return the rows in which that deformation steps and then goes on as before, each with the step in mm.
+    """Return each slip in the deformation of one direction, as the index of its row and its size in mm.
 
     `weight` is the share of one gauge's reading that goes into the deformation, and so also the share of its slip.
     """
     steps = np.diff(rows[f"{direction}_permanent"])
+    # A step is compared with the two steps on either side of it.
+    candidates = np.flatnonzero(np.abs(steps[2:-SLIP_DELAY]) > weight * _SLIP_STEP_MM) + 2
     slips = []
-    for at in (np.flatnonzero(np.abs(steps[2:-SLIP_DELAY]) > weight * _SLIP_MM) + 2).tolist():
-        near = np.abs(steps[at - 2 : at + 3])
-        span = slice(at - 2, at + 4)
-        # A rest or a change of level moves the curve too, by up to about what a pulse recovers.
-        steady = np.ptp(np.diff(rows["time"][span])) < 0.01 and not np.ptp(rows["load_target"][span])
-        allowed = 0 if steady else np.median(np.abs(rows[f"{direction}_resilient"][span]))
-        creep = abs(steps[at - 2] + steps[at + 2]) / 2
-        scatter = max(near[0], near[4]) - creep
-        # The weight shrinks a slip. It shrinks neither what the specimen does nor the margin for noise.
-        others = np.append(steps[max(0, at - _NOISE_STEPS) : at - 1], steps[at + 2])
-        noise = np.nan_to_num(np.std(others), nan=_SLIP_MM)
-        least_slip = np.clip(_SLIP_OVER_NOISE * noise, weight * _SLIP_MM, _SLIP_MM)
-        margin = allowed + least_slip + _SLIP_FACTOR * scatter + weight * (_SLIP_FACTOR - 1) * creep
-        is_slip = near.argmax() == 2 and near[2] > creep + margin
-        if is_slip and not _moved_by_itself(rows, direction, at):
-            slips.append((at + 1, float(steps[at - 1 : at + 2].sum() - 1.5 * (steps[at - 2] + steps[at + 2]))))
+    for index in candidates.tolist():
+        stands_out = _step_stands_out(rows, direction, steps, index, weight)
+        if stands_out and not _is_movement_in_rest(rows, direction, index):
+            # A slip may spread over three steps. Their ordinary creep is estimated from the two steps outside them.
+            creep = 3 / 2 * (steps[index - 2] + steps[index + 2])
+            size = steps[index - 1 : index + 2].sum() - creep
+            slips.append((index + 1, float(size)))
     return slips
 
 
-def _moved_by_itself(rows: Columns, direction: str, at: int) -> bool:
-    """Say whether the step after row `at` is the specimen's own movement in a rest, or just after one."""
-    intervals = np.diff(rows["time"][at - 2 : at + 4])
-    if not intervals[:3].max() > intervals.min() + LEAST_REST_SECONDS:
+def _step_stands_out(rows: Columns, direction: str, steps: np.ndarray, index: int, weight: float) -> bool:
+    """Return whether the step after row `index` is far larger than the steps around it."""
+    nearby_rows = slice(index - 2, index + 4)
+    has_even_timing = np.ptp(np.diff(rows["time"][nearby_rows])) < _EVEN_TIMING_SECONDS
+    if has_even_timing and not np.ptp(rows["load_target"][nearby_rows]):
+        allowance = 0
+    else:
+        # A rest or a change of level moves the curve too, by up to about the resilient deformation.
+        allowance = np.median(np.abs(rows[f"{direction}_resilient"][nearby_rows]))
+    sizes = np.abs(steps[index - 2 : index + 3])
+    creep = abs(steps[index - 2] + steps[index + 2]) / 2
+    scatter = max(sizes[0], sizes[-1]) - creep
+    other_steps = np.append(steps[max(0, index - _NOISE_STEPS) : index - 1], steps[index + 2])
+    noise = np.nan_to_num(np.std(other_steps), nan=_SLIP_STEP_MM)
+    # The weight shrinks a slip. It shrinks neither what the specimen does nor the margin for noise.
+    least_slip = np.clip(_SLIP_OVER_NOISE * noise, weight * _SLIP_STEP_MM, _SLIP_STEP_MM)
+    margin = allowance + least_slip + _SLIP_STEP_RATIO * scatter + weight * (_SLIP_STEP_RATIO - 1) * creep
+    middle = 2
+    return bool(sizes.argmax() == middle and sizes[middle] > creep + margin)
+
+
+def _is_movement_in_rest(rows: Columns, direction: str, index: int) -> bool:
+    """Return whether the step after row `index` is the specimen's own movement in a rest, or just after one."""
+    intervals = np.diff(rows["time"][index - 2 : index + 4])
+    follows_rest = intervals[:3].max() > intervals.min() + LEAST_REST_SECONDS
+    if not follows_rest:
         return False
-    before, after = rows[f"{direction}_permanent"][at : at + 2]
+    before, after = rows[f"{direction}_permanent"][index : index + 2]
     if after < before:
-        # It can recover all that it has crept since the gauge was zeroed, but no more.
-        return bool(after > -_SLIP_MM)
+        # The specimen can recover all that it has crept since the gauge was zeroed, but no more.
+        return bool(after > -_SLIP_STEP_MM)
     # Creep under the preload, or under the first pulses, moves the other gauge on as well.
     others = [rows[f"{name}_permanent"] for name in gauges(rows) if name != direction]
-    return any(other[at + 1] - other[at] > _LEAST_SHARED * (after - before) for other in others)
+    return any(other[index + 1] - other[index] > _MIN_SHARED_CREEP * (after - before) for other in others)
