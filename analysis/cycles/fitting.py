@@ -1,6 +1,10 @@
-"""Fitting one cycle's samples as a smooth curve plus mains hum, with spikes left out.
+"""Fits the samples of each load cycle with a smooth curve plus mains hum, and leaves electrical spikes out.
 
-The fit is linear, so noise scatters what is read from the curve but does not inflate it, as it does an extreme.
+Peaks and valleys are then read from the curve. Noise inflates the extremes of raw samples. The fit is linear least
+squares, so noise scatters what is read from the curve, but does not inflate it.
+
+Times and positions are counted in samples unless a name says otherwise. `cycle_models` and `best_fit` are the entry
+points.
 """
 
 import math
@@ -10,196 +14,316 @@ from functools import lru_cache
 import numpy as np
 
 MAINS_HERTZ = (50.0, 60.0)
-_USUAL_RATE = 1000.0
-_KNOTS_IN_A_PULSE = 10  # a cubic spline then meets a haversine within 0.03 %
-_LONGEST_LAG = 0.06  # seconds after the pulse in which the knots stay close
-_LONG_REST = 0.2  # seconds: room for that lag, and for several waves of hum alone
-_SHORT_CYCLE = 0.06  # seconds, in which neither a trend nor a second mains frequency can be told from hum
-_PULSE_HARMONICS, _SINE_HARMONICS = 6, 3  # times the pulse's own frequency
-_SPIKE_SECONDS = 0.012  # three samples, as an acquisition's filter spreads them
-_SPIKE_SHARE = 0.05  # of the curve's range; a smaller spike moves the fit by under 0.5 %
-_SPIKE_F = 12.0  # the variance ratio that it must reach, which noise does less than once in a million cycles
-_MOST_SPIKES = 4
-_SPIKE_PENALTY = 6.0  # on the misfit, or hum of the other frequency would pass for a spike
+_DEFAULT_RATE = 1000.0  # Hz: turns seconds into samples if the sampling rate is not known
+
+# The choice of a model.
+_NEGLIGIBLE_REST = 0.01  # of the period: a shorter rest counts as none
+_LONG_REST_SECONDS = 0.2  # room for the load's lag, and for several waves of hum alone
+_LONG_REST_SHARE = 0.1  # of the period: a long rest must also be this long
+_SHORT_CYCLE_SECONDS = 0.06  # in a shorter cycle, neither a trend nor a second mains frequency can be told from hum
+_HUM_DRIFT_SECONDS = 0.3  # in a longer cycle the hum may drift, since the mains is never exactly on its frequency
+_SHARP_PULSE_SECONDS = 0.055  # without a long rest, a shorter pulse has too much at 50 and 60 Hz itself
+_MIN_RATE_FOR_HUM = 250  # Hz: no hum is fitted at a lower sampling rate
+
+# The spline, for a pulse with a long rest.
+_KNOTS_PER_PULSE = 10  # a cubic spline then meets a haversine within 0.03 %
+_MIN_KNOT_SPACING = 2.5  # samples, so that there are more samples than terms
+_LAST_KNOT_CLEARANCE = 2.5  # knot spacings: no further knot is added with less room before the end of the cycle
+_MAX_LAG_SECONDS = 0.06  # the knots stay close for this long after the pulse, because the load lags its command
+
+# The harmonics, for a sine or a pulse with a short rest.
+_PULSE_HARMONICS = 6  # the highest frequency, in multiples of the pulse's own frequency
+_SINE_HARMONICS = 3  # the same for a continuous sine
+_MAX_FREQUENCY = 0.2  # waves per sample: each wave has at least five samples
+_MAINS_CLEARANCE = 0.6  # harmonic numbers: a harmonic nearer to the mains is left to the hum's terms
+_TREND_SIGNIFICANCE = 4  # standard errors: a smaller trend is dropped from the fit
+
+# The points at which the fitted curve is given.
+_GRID_POINTS_PER_PULSE = 100
+_GRID_POINTS_IN_REST = 41  # few are needed, because the signals change slowly there
+_BLUR_POINTS = 9  # the blurred curve is the mean of this many shifted copies of the curve
+_BLUR_DIVISOR = 6  # the largest shift is the pulse's length divided by this
+
+# Spikes.
+_SPIKE_SECONDS = 0.012  # the length of a spike of three samples, as an acquisition's filter spreads it
+_SPIKE_SHARE = 0.05  # of the curve's range: a smaller spike moves the fit by under 0.5 %
+_SPIKE_F_RATIO = 12.0  # the variance ratio that a spike must reach; noise does so less than once in a million cycles
+_OUTLIER_DEVIATIONS = 4.8  # times the RMS residual: a sample further from the curve may be a spike
+_OUTLIER_SHARE = 0.09  # of the sum of squared residuals: so may a sample that gives more than this alone
+_MAX_SPIKES = 4  # in one cycle
+_SPIKE_PENALTY = 6.0  # times the noise for each spike, or hum of the other mains frequency would pass for a spike
 
 
 @dataclass(frozen=True)
 class Shape:
-    """How many samples a programmed cycle and its pulse take. Without the `rate`, hum cannot be told from signal."""
+    """The programmed timing of a cycle: the number of samples in its period and in its load pulse."""
 
     period: float
     pulse: float
     rate: float | None = None
+    """The sampling rate in Hz. Without it, hum cannot be told from the signal."""
 
     @property
     def rest(self) -> float:
-        return self.period - self.pulse if self.period - self.pulse > 0.01 * self.period else 0.0
+        """The number of samples between two pulses. It is 0 for a continuous sine."""
+        rest = self.period - self.pulse
+        return rest if rest > _NEGLIGIBLE_REST * self.period else 0.0
 
     def samples(self, seconds: float) -> float:
-        return seconds * (self.rate or _USUAL_RATE)
+        """Convert seconds to a number of samples."""
+        return seconds * (self.rate or _DEFAULT_RATE)
 
 
 @dataclass(frozen=True)
 class Fit:
-    """A row for each cycle."""
+    """The fit of one signal over several cycles. Each array has one row or one element for each cycle."""
 
     curve: np.ndarray
-    """At the model's `grid`."""
+    """The smooth curve, at the points of the model's `grid`."""
     blurred: np.ndarray
-    """The same, smoothed so far that noise hardly moves its extremes."""
+    """The same curve, smoothed so far that noise hardly moves the positions of its extremes."""
     creep: np.ndarray
-    """What a periodic curve gains in a period. It is not part of `curve`."""
+    """The rise of the linear trend over one period, for a periodic model. It is not part of `curve`."""
     noise: np.ndarray
-    """RMS."""
+    """The RMS of the residuals."""
     hum: np.ndarray
-    """Amplitude."""
+    """The amplitude of the mains hum, or NaN if hum cannot be told from the signal."""
     spikes: np.ndarray
+    """The number of spikes that were left out."""
 
 
-def _each(rows: np.ndarray, matrix: np.ndarray) -> np.ndarray:
-    """Row by row, since one product of matrices rounds differently for each number of rows."""
+def _multiply_rows(rows: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+    """Return `rows @ matrix` row by row, because one product of matrices rounds differently for each number of rows."""
     return np.asarray(np.matmul(rows[:, None, :], matrix)[:, 0])
 
 
-def _splines(knots: np.ndarray, at: np.ndarray) -> np.ndarray:
-    """Cubic B-splines, a column each, by the recursion of Cox and de Boor."""
+def _splines(knots: np.ndarray, positions: np.ndarray) -> np.ndarray:
+    """Return the cubic B-splines at these positions, one in each column, by the recursion of Cox and de Boor."""
     knots = np.concatenate([knots[:1].repeat(3), knots, knots[-1:].repeat(3)])
-    at = at.clip(knots[0], knots[-1] - 1e-9)[:, None]
-    values = ((knots[:-1] <= at) & (at < knots[1:])).astype(float)
+    positions = positions.clip(knots[0], knots[-1] - 1e-9)[:, None]
+    values = ((knots[:-1] <= positions) & (positions < knots[1:])).astype(float)
     for degree in (1, 2, 3):
-        rise = (at - knots[:-degree]) / np.maximum(knots[degree:] - knots[:-degree], 1e-9)
+        rise = (positions - knots[:-degree]) / np.maximum(knots[degree:] - knots[:-degree], 1e-9)
         values = rise[:, :-1] * values[:, :-1] + (1 - rise[:, 1:]) * values[:, 1:]
     return values
 
 
-def _waves(cycles_per_sample: list[float], at: np.ndarray) -> np.ndarray:
-    angles = 2 * np.pi * at[:, None] * np.array(cycles_per_sample)
+def _waves(frequencies: list[float], positions: np.ndarray) -> np.ndarray:
+    """Return a column with the cosine of each frequency, in waves per sample, and then a column with each sine."""
+    angles = 2 * np.pi * positions[:, None] * np.array(frequencies)
     return np.hstack([np.cos(angles), np.sin(angles)])
 
 
+def _transposed_float32(matrix: np.ndarray) -> np.ndarray:
+    return matrix.T.astype(np.float32).copy()
+
+
 class CycleModel:
-    """A spline for a pulse with a long rest; otherwise, as for a sine, harmonics of the period and a trend."""
+    """A linear model for cycles of one length and shape. Its matrices are computed once, and serve every cycle.
 
-    def __init__(self, length: int, shape: Shape, mains: tuple[float, ...]) -> None:
-        self._shape, self._length = shape, length
-        self.periodic = shape.rest < max(shape.samples(_LONG_REST), 0.1 * shape.period)
-        self._mains = self._separable(mains)
-        self._busy = shape.period if self.periodic else shape.pulse + shape.samples(_LONGEST_LAG)
-        self.step = self._busy / math.ceil(self._busy / shape.pulse * 100)
-        """Of the `grid`, as far as the load moves."""
-        later = np.linspace(self._busy, length - 1, 0 if self.periodic else 41)
-        self.grid = np.concatenate([np.arange(round(self._busy / self.step)) * self.step, later])
-        at = np.arange(length, dtype=float)
-        smooth, hum = self._smooth(at), _waves(self._mains, at)
-        self._smooth_terms, self._hum_terms = smooth.shape[1], hum.shape[1]
-        ramp = (at[:, None] - length / 2) / shape.period
-        others = [hum * ramp] if length > shape.samples(0.3) else []  # the mains is never exactly on its frequency
-        self._trend = self.periodic and length >= shape.samples(_SHORT_CYCLE)
-        design = np.hstack([smooth, hum, *others, *[ramp] * self._trend])
+    For a pulse with a long rest, the smooth curve is a cubic spline. Otherwise, as for a sine, the model is `periodic`:
+    the curve is a sum of harmonics of the period, and a linear trend takes up the creep.
+
+    The model's terms are in this order: the smooth curve, the hum, the drift of the hum, and the trend.
+    """
+
+    def __init__(self, length: int, shape: Shape, mains_hertz: tuple[float, ...]) -> None:
+        self._shape = shape
+        self._length = length
+        self.periodic = shape.rest < max(shape.samples(_LONG_REST_SECONDS), _LONG_REST_SHARE * shape.period)
+        self._has_trend = self.periodic and length >= shape.samples(_SHORT_CYCLE_SECONDS)
+        self._hum_frequencies = self._separable_frequencies(mains_hertz)
+
+        # The active part of the cycle is the part in which the load moves.
+        self._active_length = shape.period if self.periodic else shape.pulse + shape.samples(_MAX_LAG_SECONDS)
+        self.step = self._active_length / math.ceil(self._active_length / shape.pulse * _GRID_POINTS_PER_PULSE)
+        """The spacing of the `grid` in the active part of the cycle."""
+        active_grid = np.arange(round(self._active_length / self.step)) * self.step
+        rest_grid = np.linspace(self._active_length, length - 1, 0 if self.periodic else _GRID_POINTS_IN_REST)
+        self.grid = np.concatenate([active_grid, rest_grid])
+        """The positions in the cycle at which fitted curves are given."""
+
+        positions = np.arange(length, dtype=float)
+        smooth = self._smooth_basis(positions)
+        hum = _waves(self._hum_frequencies, positions)
+        trend = (positions[:, None] - length / 2) / shape.period
+        self._smooth_terms = smooth.shape[1]
+        self._hum_terms = hum.shape[1]
+        columns = [smooth, hum]
+        if length > shape.samples(_HUM_DRIFT_SECONDS):
+            columns.append(hum * trend)
+        if self._has_trend:
+            columns.append(trend)
+        design = np.hstack(columns)
         solver = np.linalg.pinv(design, 1e-6)
-        self._design, self._solver = design.T.astype(np.float32).copy(), solver.T.astype(np.float32).copy()
+        self._terms_to_samples = _transposed_float32(design)
+        self._samples_to_terms = _transposed_float32(solver)
         self._trend_error = float(np.linalg.norm(solver[-1]))
-        self._trend_leak = (solver @ solver[-1] / self._trend_error**2).astype(np.float32)
-        offsets = np.linspace(-1, 1, 9) * shape.pulse / 6
-        blurred = np.mean([self._smooth(self.grid + offset) for offset in offsets], axis=0)
-        self._reader = np.vstack([self._smooth(self.grid), blurred]).T.astype(np.float32).copy()
-        self._gap = max(1, min(round(shape.samples(_SPIKE_SECONDS)), length // 4))
-        self._repair_at = lru_cache(maxsize=256)(self._repair)
+        """The standard error of the trend, for noise with a standard deviation of 1."""
+        self._trend_coupling = (solver @ solver[-1] / self._trend_error**2).astype(np.float32)
+        """How much each term changes for each unit of trend, when the trend is dropped from the fit."""
 
-    def _separable(self, mains: tuple[float, ...]) -> list[float]:
-        """Without a long rest, a pulse under 55 ms has too much at 50 and 60 Hz itself."""
-        shape = self._shape
-        sharp = self.periodic and shape.rest and shape.pulse < shape.samples(0.055)
-        return [] if sharp or not shape.rate or shape.rate < 250 else [hertz / shape.rate for hertz in mains]
+        shifts = np.linspace(-1, 1, _BLUR_POINTS) * shape.pulse / _BLUR_DIVISOR
+        blurred = np.mean([self._smooth_basis(self.grid + shift) for shift in shifts], axis=0)
+        self._terms_to_curves = _transposed_float32(np.vstack([self._smooth_basis(self.grid), blurred]))
+        """Gives the curve, followed by the blurred curve, from the smooth terms."""
 
-    def _smooth(self, at: np.ndarray) -> np.ndarray:
+        self._spike_length = max(1, min(round(shape.samples(_SPIKE_SECONDS)), length // 4))
+        self._cached_repair_matrix = lru_cache(maxsize=256)(self._repair_matrix)
+
+    def _separable_frequencies(self, mains_hertz: tuple[float, ...]) -> list[float]:
+        """Return the mains frequencies in waves per sample, or none if hum cannot be told from the signal."""
         shape = self._shape
-        if not self.periodic:
-            knots = np.arange(0, self._busy, spacing := max(shape.pulse / _KNOTS_IN_A_PULSE, 2.5)).tolist()
-            while knots[-1] + 2.5 * spacing < self._length:  # recovery slows down, so the knots spread out
-                knots.append(knots[-1] + spacing)
-                spacing *= 2
-            splines = _splines(np.array([*knots, self._length - 1]), at)
-            splines[:, 1] += splines[:, 0]  # level at the start, where the curve could otherwise follow a spike
-            return splines[:, 1:]
-        most = shape.period * min(_PULSE_HARMONICS / shape.pulse, 0.2) if shape.rest else _SINE_HARMONICS
-        harmonics = [
-            number / shape.period
-            for number in range(1, round(most) + 1)
-            if number == 1
-            or (
-                all(abs(number - mains * shape.period) > 0.6 for mains in self._mains)
-                and (shape.rest or number / shape.period < min(self._mains, default=0.2))
-            )
-        ]
-        return np.hstack([np.ones((len(at), 1)), _waves(harmonics, at)])
+        if not shape.rate or shape.rate < _MIN_RATE_FOR_HUM:
+            return []
+        if self.periodic and shape.rest and shape.pulse < shape.samples(_SHARP_PULSE_SECONDS):
+            return []
+        return [hertz / shape.rate for hertz in mains_hertz]
+
+    def _smooth_basis(self, positions: np.ndarray) -> np.ndarray:
+        """Return the functions of which the smooth curve is a weighted sum, one in each column."""
+        if self.periodic:
+            constant = np.ones((len(positions), 1))
+            return np.hstack([constant, _waves(self._harmonic_frequencies(), positions)])
+        splines = _splines(self._knots(), positions)
+        # Joining the first two splines makes the curve level at its start, where it could otherwise follow a spike.
+        splines[:, 1] += splines[:, 0]
+        return splines[:, 1:]
+
+    def _knots(self) -> np.ndarray:
+        """Return the spline's knots. They are even in the pulse, and spread out in the rest as recovery slows down."""
+        spacing = max(self._shape.pulse / _KNOTS_PER_PULSE, _MIN_KNOT_SPACING)
+        knots = np.arange(0, self._active_length, spacing).tolist()
+        while knots[-1] + _LAST_KNOT_CLEARANCE * spacing < self._length:
+            knots.append(knots[-1] + spacing)
+            spacing *= 2
+        return np.array([*knots, self._length - 1])
+
+    def _harmonic_frequencies(self) -> list[float]:
+        """Return the frequencies of a periodic curve, in waves per sample. The fundamental is always among them."""
+        shape = self._shape
+        highest = shape.period * min(_PULSE_HARMONICS / shape.pulse, _MAX_FREQUENCY) if shape.rest else _SINE_HARMONICS
+        sine_limit = min(self._hum_frequencies, default=_MAX_FREQUENCY)  # a sine's harmonics stay below the mains
+        frequencies = []
+        for number in range(1, round(highest) + 1):
+            frequency = number / shape.period
+            is_clear_of_hum = all(abs(number - hum * shape.period) > _MAINS_CLEARANCE for hum in self._hum_frequencies)
+            is_wanted = shape.rest or frequency < sine_limit
+            if number == 1 or (is_clear_of_hum and is_wanted):
+                frequencies.append(frequency)
+        return frequencies
 
     def fit(self, windows: np.ndarray) -> Fit:
-        level = windows[:, :1]  # taken off first, since single precision would lose a small signal on a large level
+        """Fit each row of `windows`, which holds the samples of one cycle."""
+        # The level is taken off first, since single precision would lose a small signal on a large level.
+        level = windows[:, :1]
         samples = (windows - level).astype(np.float32, copy=False)
-        terms = _each(samples, self._solver)
-        misfit = _each(terms, self._design)
-        np.subtract(samples, misfit, out=misfit)
-        squares, spikes = np.einsum("ij,ij->i", misfit, misfit), np.zeros(len(samples), int)
-        worst = np.maximum(misfit.max(axis=1), -misfit.min(axis=1))
-        span = np.ptp(terms[:, : self._smooth_terms] @ self._reader[:, : len(self.grid) : 10], axis=1)
-        for row in np.flatnonzero(self._stands_out(worst, squares) & (worst > _SPIKE_SHARE * span / 2)).tolist():
-            spikes[row] = self._leave_out_spikes(samples[row], terms[row], misfit[row])
-            squares[row] = misfit[row] @ misfit[row]
-        noise, creep = np.sqrt(squares / max(1, self._length - len(self._design))), np.zeros(len(samples), np.float32)
-        if self._trend:  # it costs much precision, so it stays only where it is clearly there
-            clear = np.abs(terms[:, -1]) > 4 * self._trend_error * noise
-            terms -= np.where(clear, 0, terms[:, -1])[:, None] * self._trend_leak
+        count = len(samples)
+        grid_size = len(self.grid)
+        terms = _multiply_rows(samples, self._samples_to_terms)
+        residuals = _multiply_rows(terms, self._terms_to_samples)
+        np.subtract(samples, residuals, out=residuals)
+        square_sums = np.einsum("ij,ij->i", residuals, residuals)
+
+        # A cheap test, on every tenth point of the curve, picks the few cycles that are searched for spikes.
+        largest_residuals = np.maximum(residuals.max(axis=1), -residuals.min(axis=1))
+        rough_ranges = np.ptp(terms[:, : self._smooth_terms] @ self._terms_to_curves[:, :grid_size:10], axis=1)
+        is_large = largest_residuals > _SPIKE_SHARE * rough_ranges / 2
+        may_have_spike = self._is_outlier(largest_residuals, square_sums) & is_large
+        spikes = np.zeros(count, int)
+        for row in np.flatnonzero(may_have_spike).tolist():
+            spikes[row] = self._remove_spikes(samples[row], terms[row], residuals[row])
+            square_sums[row] = residuals[row] @ residuals[row]
+        noise = np.sqrt(square_sums / max(1, self._degrees_of_freedom))
+
+        creep = np.zeros(count, np.float32)
+        if self._has_trend:
+            # The trend costs much precision, so it stays in the fit only where it is clearly there.
+            is_significant = np.abs(terms[:, -1]) > _TREND_SIGNIFICANCE * self._trend_error * noise
+            dropped_trend = np.where(is_significant, 0, terms[:, -1])
+            terms -= dropped_trend[:, None] * self._trend_coupling
             creep = terms[:, -1]
-        curves = _each(terms[:, : self._smooth_terms], self._reader) + level
-        hum = terms[:, self._smooth_terms :][:, : self._hum_terms]
-        amplitude = np.sqrt(np.square(hum).sum(axis=1)) if self._mains else np.full(len(samples), np.nan)
-        return Fit(curves[:, : len(self.grid)], curves[:, len(self.grid) :], creep, noise, amplitude, spikes)
 
-    def _stands_out(self, worst: np.ndarray, squares: np.ndarray) -> np.ndarray:
-        """A cheap first look. In a short cycle, a spike is much of the misfit that it is held against."""
-        return np.asarray(worst**2 * self._length > min(4.8**2, 0.09 * self._length) * squares)
+        curves = _multiply_rows(terms[:, : self._smooth_terms], self._terms_to_curves) + level
+        if self._hum_frequencies:
+            hum_terms = terms[:, self._smooth_terms : self._smooth_terms + self._hum_terms]
+            hum = np.sqrt(np.square(hum_terms).sum(axis=1))
+        else:
+            hum = np.full(count, np.nan)
+        return Fit(curves[:, :grid_size], curves[:, grid_size:], creep, noise, hum, spikes)
 
-    def _leave_out_spikes(self, samples: np.ndarray, terms: np.ndarray, misfit: np.ndarray) -> int:
-        """Replace each by what the other samples say, in all three arrays, and count them."""
-        most = min(_MOST_SPIKES, max(1, self._length // (4 * self._gap)))
-        for count in range(most):
-            at, squares = int(np.abs(misfit).argmax()), float(misfit @ misfit)
-            span = np.ptp(terms[: self._smooth_terms] @ self._reader)
-            if not (abs(misfit[at]) > _SPIKE_SHARE * span and self._stands_out(misfit[at], np.asarray(squares))):
+    @property
+    def _degrees_of_freedom(self) -> int:
+        """The number of samples, less the number of terms."""
+        return self._length - len(self._terms_to_samples)
+
+    def _is_outlier(self, residual: np.ndarray, square_sum: np.ndarray) -> np.ndarray:
+        """Return whether a residual is large enough, beside the sum of all squared residuals, to be a spike.
+
+        In a short cycle, a spike is itself much of that sum, so the limit is lower there.
+        """
+        limit = min(_OUTLIER_DEVIATIONS**2, _OUTLIER_SHARE * self._length)
+        return np.asarray(residual**2 * self._length > limit * square_sum)
+
+    def _remove_spikes(self, samples: np.ndarray, terms: np.ndarray, residuals: np.ndarray) -> int:
+        """Replace each spike of one cycle by what the other samples predict, and return the number of spikes.
+
+        All three arrays are updated in place.
+        """
+        max_spikes = min(_MAX_SPIKES, max(1, self._length // (4 * self._spike_length)))
+        for count in range(max_spikes):
+            worst = int(np.abs(residuals).argmax())
+            square_sum = float(residuals @ residuals)
+            curve_range = np.ptp(terms[: self._smooth_terms] @ self._terms_to_curves)
+            is_large = abs(residuals[worst]) > _SPIKE_SHARE * curve_range
+            if not (is_large and self._is_outlier(residuals[worst], np.asarray(square_sum))):
                 return count
-            firsts = np.arange(at - self._gap - self._gap // 2, at + self._gap // 2 + 1, max(1, self._gap // 8))
-            gaps = [slice(first, first + self._gap) for first in np.unique(firsts.clip(0, self._length - self._gap))]
-            errors = [self._repair_at(gap.start) @ misfit[gap] for gap in gaps]
-            gains = [float(error @ misfit[gap]) for gap, error in zip(gaps, errors, strict=True)]
-            best = int(np.argmax(gains))
-            freedom = self._length - len(self._design) - self._gap
-            if gains[best] * freedom < _SPIKE_F * self._gap * (squares - gains[best]):
-                return count
-            samples[gaps[best]] -= errors[best]
-            terms[:] = samples @ self._solver
-            misfit[:] = samples - terms @ self._design
-        return most
 
-    def _repair(self, first: int) -> np.ndarray:
-        """From the misfit in a gap to its samples' errors, as a fit without them would find these."""
-        gap = slice(first, first + self._gap)
-        leverage = self._solver[gap].astype(float) @ self._design[:, gap]
-        return np.linalg.pinv(np.eye(self._gap) - leverage, 1e-3).astype(np.float32)
+            # The spike is the span whose removal reduces the sum of squares most, if that passes an F test.
+            spans = self._spans_around(worst)
+            errors = [self._cached_repair_matrix(span.start) @ residuals[span] for span in spans]
+            reductions = [float(error @ residuals[span]) for span, error in zip(spans, errors, strict=True)]
+            best = int(np.argmax(reductions))
+            dof = self._degrees_of_freedom - self._spike_length
+            if reductions[best] * dof < _SPIKE_F_RATIO * self._spike_length * (square_sum - reductions[best]):
+                return count
+
+            samples[spans[best]] -= errors[best]
+            terms[:] = samples @ self._samples_to_terms
+            residuals[:] = samples - terms @ self._terms_to_samples
+        return max_spikes
+
+    def _spans_around(self, position: int) -> list[slice]:
+        """Return the spans of one spike length that are tried for a spike at or near this position."""
+        width = self._spike_length
+        starts = np.arange(position - width - width // 2, position + width // 2 + 1, max(1, width // 8))
+        starts = np.unique(starts.clip(0, self._length - width))
+        return [slice(start, start + width) for start in starts]
+
+    def _repair_matrix(self, start: int) -> np.ndarray:
+        """Return the matrix that turns a span's residuals into those that a fit without this span would give."""
+        span = slice(start, start + self._spike_length)
+        leverage = self._samples_to_terms[span].astype(float) @ self._terms_to_samples[:, span]
+        return np.linalg.pinv(np.eye(self._spike_length) - leverage, 1e-3).astype(np.float32)
 
 
 @lru_cache(maxsize=8)
 def cycle_models(length: int, shape: Shape) -> tuple[CycleModel, ...]:
-    """One that takes either mains frequency, or for a short cycle one for each. They share their grid."""
-    if length < shape.samples(_SHORT_CYCLE):
+    """Return the models to try on cycles of this length. They all have the same grid.
+
+    Usually one model fits both mains frequencies. A short cycle has one model for each frequency.
+    """
+    if length < shape.samples(_SHORT_CYCLE_SECONDS):
         return tuple(CycleModel(length, shape, (hertz,)) for hertz in MAINS_HERTZ)
     return (CycleModel(length, shape, MAINS_HERTZ),)
 
 
 def best_fit(models: tuple[CycleModel, ...], windows: np.ndarray) -> Fit:
-    best, *rivals = (model.fit(windows) for model in models)
-    for rival in rivals:
-        better = rival.noise * _SPIKE_PENALTY**rival.spikes < best.noise * _SPIKE_PENALTY**best.spikes
+    """Fit each row of `windows` with every model, and keep for each row the fit with the least noise and spikes."""
+    best = models[0].fit(windows)
+    for model in models[1:]:
+        other = model.fit(windows)
+        is_better = other.noise * _SPIKE_PENALTY**other.spikes < best.noise * _SPIKE_PENALTY**best.spikes
         for name, values in vars(best).items():
-            values[better] = getattr(rival, name)[better]
+            values[is_better] = getattr(other, name)[is_better]
     return best

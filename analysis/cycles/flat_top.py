@@ -1,22 +1,22 @@
-"""Telling a clipped load signal from the rounded top of a sound curve."""
+"""Tells a load signal that was clipped, as by a saturated amplifier, from the rounded top of a true load curve."""
 
 import math
 
 import numpy as np
 
-from analysis.cycles.filters import noise_of
+from analysis.cycles.filters import MAD_TO_DEVIATION, noise_of
 
-FEWEST_SAMPLES = 12
-_PARTS = 6
-_MAD_TO_DEVIATION = 1.4826
-_MEDIAN_ERROR = 1.25  # times the error of a mean
-_LEVEL = 0.0005  # of the load: a conditioner at its limit is steadier than this, apart from noise
-_CORNER = 20  # times the top's unevenness. Before a rounded top, the load rises by about 4 times that.
-_BANDS = (0.002, 0.005, 0.01, 0.02, 0.04)  # of the peak: the top is tried at each depth, since its noise is unknown
+FEWEST_SAMPLES = 12  # a top with fewer samples is not judged
+_PARTS = 6  # the top is cut into this many parts, whose medians are compared
+_MEDIAN_ERROR = 1.25  # the standard error of a median, divided by that of a mean
+_NOISE_MARGIN = 6  # standard errors by which the medians of a flat top may differ
+_FLATNESS = 0.0005  # of the load: a signal conditioner at its limit is steadier than this, apart from noise
+_CORNER_RISE = 20  # times the top's unevenness. Before a rounded top, the load rises by only about 4 times that.
+_TOP_DEPTHS = (0.002, 0.005, 0.01, 0.02, 0.04)  # of the peak: each depth is tried, since the top's noise is unknown
 
 
 def ends_in_flat_top(load: np.ndarray) -> bool:
-    """Whether the load rises steeply in the first third of these samples, and is level in the rest.
+    """Return whether the load rises steeply in the first third of these samples, and is level in the rest.
 
     A specimen's load slows down before its peak. A clipped signal has a corner, and then nothing but noise.
     """
@@ -28,25 +28,30 @@ def ends_in_flat_top(load: np.ndarray) -> bool:
     top = float(levels.mean())
     unevenness = float(np.ptp(levels))
     rise = top - float(np.median(load[:part_size]))
-    if rise <= _CORNER * unevenness:
+    if rise <= _CORNER_RISE * unevenness:
         return False
-    scatter = _MAD_TO_DEVIATION * float(np.median(np.abs(parts - levels[:, None])))
-    noise = max(scatter, noise_of(parts.ravel(), 2))  # the first has the hum; the second is better for few samples
+    scatter = MAD_TO_DEVIATION * float(np.median(np.abs(parts - levels[:, None])))
+    # The scatter includes hum. The estimate from differences is better for few samples.
+    noise = max(scatter, noise_of(parts.ravel(), 2))
     error_of_level = _MEDIAN_ERROR * noise / math.sqrt(part_size)
     resolution = float(np.diff(np.unique(load)).min())
-    is_level = unevenness <= 6 * error_of_level + _LEVEL * top
-    return is_level and rise > _CORNER * max(2 * error_of_level, resolution)
+    is_level = unevenness <= _NOISE_MARGIN * error_of_level + _FLATNESS * top
+    return is_level and rise > _CORNER_RISE * max(2 * error_of_level, resolution)
 
 
 def is_clipped(load: np.ndarray, smooth_load: np.ndarray, stroke: np.ndarray, peak: int) -> bool:
-    """Whether the top around the sample `peak` is flat although the ram advanced."""
-    for band in _BANDS:
-        below = np.flatnonzero(smooth_load < (1 - band) * smooth_load[peak])
-        first = int(below[below < peak].max(initial=-1)) + 1
-        stop = int(below[below > peak].min(initial=len(load)))
-        lead_in = max(0, first - (stop - first) // 2)
-        stop = min(stop, first + 2 * (first - lead_in))
-        advanced = stroke[stop - 1] - stroke[first] > stroke[first] - stroke[lead_in]
-        if advanced and ends_in_flat_top(load[lead_in:stop]):
+    """Return whether the load is flat around the index `peak` although the ram advanced.
+
+    `load` is the raw signal, and `smooth_load` is the same without its spikes.
+    """
+    for depth in _TOP_DEPTHS:
+        below_top = np.flatnonzero(smooth_load < (1 - depth) * smooth_load[peak])
+        top_start = int(below_top[below_top < peak].max(initial=-1)) + 1
+        top_end = int(below_top[below_top > peak].min(initial=len(load)))
+        # The samples that are judged are one third rise and two thirds top.
+        rise_start = max(0, top_start - (top_end - top_start) // 2)
+        top_end = min(top_end, top_start + 2 * (top_start - rise_start))
+        ram_advanced = stroke[top_end - 1] - stroke[top_start] > stroke[top_start] - stroke[rise_start]
+        if ram_advanced and ends_in_flat_top(load[rise_start:top_end]):
             return True
     return False

@@ -1,90 +1,138 @@
-"""Spikes and mains hum in samples whose pulse has no known shape."""
+"""Finds and removes electrical spikes and mains hum in a signal whose pulse shape is not known.
+
+Such signals come from other machines' files. If the shape is known, `analysis.cycles.fitting` does this work.
+"""
 
 from collections.abc import Callable
 
 import numpy as np
 
-_MAINS = (50.0, 60.0)
-_SAMPLE = 20_000
-_FEWEST = 50
-_LEAST_SPIKE = 0.06  # of the signal's span
-_MOST_BLUNTED = 0.15
-_BEYOND = 0.75
-_AROUND = np.arange(-2, 3)
+from analysis.cycles.fitting import MAINS_HERTZ
 
+# Spikes. A signal's span is the range of all but a few of its samples.
+_MIN_SAMPLES = 50  # a shorter signal is left alone
+_MEDIAN_OFFSETS = np.arange(-2, 3)  # a median of five samples removes a spike of one or two
+_MIN_SPIKE = 0.06  # of the span: a sample nearer to its median is no spike
+_RANGE_TRIM = 2000  # one sample in this many, at either end of the range, is left out of the span
+_CLIPPING_SAMPLES = 20_000  # the median's effect on true peaks is measured on this many samples
+_PEAK_TRIM = 1000  # one sample in this many, at either end of the range, counts as a true peak
+_CLIPPING_MARGIN = 3  # a spike must be this many times what the median takes off true peaks
+_MAX_CLIPPING = 0.15  # of the span: if the median takes more off true peaks, the pulse is as brief as a spike
+_BRIEF_PULSE_SPIKE = 0.75  # of the span: a spike must then lie this far outside the usual range
 
-def _usual_range(values: np.ndarray) -> tuple[float, float]:
-    """That of all but a few samples."""
-    few = max(2, len(values) // 2000)
-    ordered = np.partition(values, [few, len(values) - 1 - few])
-    return float(ordered[few]), float(ordered[-1 - few])
-
-
-def _medians(values: np.ndarray, at: np.ndarray) -> np.ndarray:
-    return np.sort(values[np.abs(len(values) - 1 - np.abs(len(values) - 1 - (at[:, None] + _AROUND)))], axis=1)[:, 2]
-
-
-def _blunted(values: np.ndarray, span: float) -> float:
-    """The share of the span that a median of five takes off the usual extremes."""
-    sample = values[:_SAMPLE]
-    few = max(5, len(sample) // 1000)
-    order = np.argpartition(sample, [few, len(sample) - 1 - few])
-    lost = (np.median(np.abs(sample[at] - _medians(sample, at))) for at in (order[:few], order[-few:]))
-    return float(max(lost)) / span
+# Hum.
+_SPECTRUM_SECONDS = 4  # the spectrum is taken of this much of the signal
+_MIN_RATE = 130  # Hz: a little over twice the higher mains frequency
+_ZERO_PADDING = 4  # times the signal's length, which makes the spectrum's frequency steps finer
+_MAINS_TOLERANCE_HERTZ = 0.6  # the hum's line is sought this near to the nominal frequency
+_LINE_WIDTH_HERTZ = 0.5  # the line is taken to reach this far to either side, plus the window's leakage
+_LEAKAGE_BINS = 3  # frequency steps of the unpadded spectrum
+_BACKGROUND_HERTZ = 21  # the line is compared with the spectrum within this distance
+_MIN_PROMINENCE = 4  # times the highest amplitude in that background
+_MIN_HUM = 0.003  # of the signal's range: weaker hum is ignored
+_MAX_HUM = 0.4  # of the signal's range: a stronger line is not taken for hum
+_MIN_WAVES = 10  # hum is not removed from a signal with fewer waves of it
 
 
 def remove_spikes(values: np.ndarray, seams: Callable[[], np.ndarray] | None = None) -> int:
-    """In place: one or two samples that leave the curve. Where a pulse is that brief too, only those far beyond it."""
-    if len(values) < _FEWEST or not np.isfinite(values).all():
+    """Replace spikes of one or two samples by the local median, in place, and return the number of samples replaced.
+
+    If the pulse is itself that brief, only samples far outside the usual range are replaced. `seams` returns the
+    indices of the samples that follow a gap in the logging. A jump is natural there, so they are left alone.
+    """
+    if len(values) < _MIN_SAMPLES or not np.isfinite(values).all():
         return 0
     jumps = np.abs(np.diff(values))
-    if not jumps.max() > _LEAST_SPIKE * np.ptp(values):
+    if not jumps.max() > _MIN_SPIKE * np.ptp(values):
         return 0
     low, high = _usual_range(values)
-    if not (span := high - low) > 0:
+    span = high - low
+    if not span > 0:
         return 0
-    blunted = _blunted(values, span)
-    coarse = blunted > _MOST_BLUNTED
-    least = span * (_BEYOND if coarse else max(_LEAST_SPIKE, 3 * blunted))
-    edges = np.flatnonzero(jumps > least)
-    at = np.union1d(edges, edges + 1)
-    at = at[at < len(values) - 2]  # the last ones may be the fracture
-    at = np.setdiff1d(at, seams()[:, None] + _AROUND[:-1]) if seams and len(at) else at
-    medians = _medians(values, at)
-    wild = np.abs(values[at] - medians) > least
-    if coarse:
-        wild &= (values[at] > high + least) | (values[at] < low - least)
-    values[at[wild]] = medians[wild]
-    return int(wild.sum())
+
+    clipping = _peak_clipping(values) / span
+    pulse_is_brief = clipping > _MAX_CLIPPING
+    threshold_share = _BRIEF_PULSE_SPIKE if pulse_is_brief else max(_MIN_SPIKE, _CLIPPING_MARGIN * clipping)
+    threshold = span * threshold_share
+    before_jumps = np.flatnonzero(jumps > threshold)
+    candidates = np.union1d(before_jumps, before_jumps + 1)
+    candidates = candidates[candidates < len(values) - 2]  # the last samples may show the fracture
+    if seams and len(candidates):
+        near_seams = seams()[:, None] + _MEDIAN_OFFSETS[:-1]
+        candidates = np.setdiff1d(candidates, near_seams)
+
+    medians = _local_medians(values, candidates)
+    is_spike = np.abs(values[candidates] - medians) > threshold
+    if pulse_is_brief:
+        is_spike &= (values[candidates] > high + threshold) | (values[candidates] < low - threshold)
+    values[candidates[is_spike]] = medians[is_spike]
+    return int(is_spike.sum())
+
+
+def _usual_range(values: np.ndarray) -> tuple[float, float]:
+    """Return the lowest and the highest value, apart from a few extreme samples that may be spikes."""
+    trimmed = max(2, len(values) // _RANGE_TRIM)
+    ordered = np.partition(values, [trimmed, len(values) - 1 - trimmed])
+    return float(ordered[trimmed]), float(ordered[-1 - trimmed])
+
+
+def _local_medians(values: np.ndarray, indices: np.ndarray) -> np.ndarray:
+    """Return the median of the five samples around each index. The signal is mirrored at its ends."""
+    last = len(values) - 1
+    neighbours = indices[:, None] + _MEDIAN_OFFSETS
+    mirrored = np.abs(last - np.abs(last - neighbours))
+    return np.sort(values[mirrored], axis=1)[:, len(_MEDIAN_OFFSETS) // 2]
+
+
+def _peak_clipping(values: np.ndarray) -> float:
+    """Return how much the local median typically takes off the signal's peaks or valleys, whichever is more."""
+    part = values[:_CLIPPING_SAMPLES]
+    count = max(5, len(part) // _PEAK_TRIM)
+    order = np.argpartition(part, [count, len(part) - 1 - count])
+    valleys = order[:count]
+    peaks = order[-count:]
+    losses = [np.median(np.abs(part[indices] - _local_medians(part, indices))) for indices in (valleys, peaks)]
+    return float(max(losses))
 
 
 def find_hum(values: np.ndarray, rate: float, whatever_its_size: bool = False) -> tuple[float, float] | None:
-    """Its frequency and amplitude, if a line at the mains frequency stands well above those around it."""
-    values = values[: int(4 * rate)].astype(float)
-    if len(values) < rate / 2 or rate < 130 or not np.isfinite(values).all():
+    """Return the frequency and the amplitude of mains hum, if its line stands well above the spectrum around it.
+
+    `rate` is the sampling rate in Hz. With `whatever_its_size`, hum is accepted even if it is most of the signal.
+    """
+    values = values[: int(_SPECTRUM_SECONDS * rate)].astype(float)
+    if len(values) < rate / 2 or rate < _MIN_RATE or not np.isfinite(values).all():
         return None
-    window, span = np.hanning(len(values)), np.ptp(values)
-    amplitudes = 2 * np.abs(np.fft.rfft((values - values.mean()) * window, 4 * len(values))) / window.sum()
-    hertz, width = np.fft.rfftfreq(4 * len(values), 1 / rate), 0.5 + 3 * rate / len(values)
-    for mains in _MAINS:
-        off = np.abs(hertz - mains)
-        line = np.where(off < 0.6, amplitudes, 0).argmax()
-        if (
-            max(4 * amplitudes[(off > width) & (off < 21)].max(), 0.003 * span)
-            < amplitudes[line]
-            < (1 if whatever_its_size else 0.4) * span
-        ):
-            return float(hertz[line]), float(amplitudes[line])
+    signal_range = np.ptp(values)
+    max_amplitude = signal_range if whatever_its_size else _MAX_HUM * signal_range
+    window = np.hanning(len(values))
+    padded_length = _ZERO_PADDING * len(values)
+    spectrum = np.fft.rfft((values - values.mean()) * window, padded_length)
+    amplitudes = 2 * np.abs(spectrum) / window.sum()
+    frequencies = np.fft.rfftfreq(padded_length, 1 / rate)
+    line_width = _LINE_WIDTH_HERTZ + _LEAKAGE_BINS * rate / len(values)
+    for mains in MAINS_HERTZ:
+        distance = np.abs(frequencies - mains)
+        line = np.where(distance < _MAINS_TOLERANCE_HERTZ, amplitudes, 0).argmax()
+        background = amplitudes[(distance > line_width) & (distance < _BACKGROUND_HERTZ)].max()
+        min_amplitude = max(_MIN_PROMINENCE * background, _MIN_HUM * signal_range)
+        if min_amplitude < amplitudes[line] < max_amplitude:
+            return float(frequencies[line]), float(amplitudes[line])
     return None
 
 
 def remove_hum(values: np.ndarray, time: np.ndarray, hertz: float, rate: float) -> None:
-    """In place. Half a second at a time, since the mains drift."""
-    count = min(len(values), round(rate / 2))
-    if count < 10 * rate / hertz:
+    """Subtract hum of this frequency, in place. It is fitted to half a second at a time, because the mains drifts."""
+    block_length = min(len(values), round(rate / 2))
+    if block_length < _MIN_WAVES * rate / hertz:
         return
-    starts = np.append(np.arange(0, len(values) - count, count), len(values) - count)
-    at, window = starts[:, None] + np.arange(count), np.hanning(count)
-    wave, blocks = np.exp(2j * np.pi * hertz * time[at]), values[at]
-    amplitude = 2 * ((blocks - blocks.mean(axis=1, keepdims=True)) * wave.conj()) @ window / window.sum()
-    values[at] = blocks - np.nan_to_num((amplitude[:, None] * wave).real)
+    last_start = len(values) - block_length  # the last block may overlap the one before it
+    starts = np.append(np.arange(0, last_start, block_length), last_start)
+    indices = starts[:, None] + np.arange(block_length)
+    blocks = values[indices]
+    centred = blocks - blocks.mean(axis=1, keepdims=True)
+    window = np.hanning(block_length)
+    wave = np.exp(2j * np.pi * hertz * time[indices])
+    complex_amplitudes = 2 * (centred * wave.conj()) @ window / window.sum()
+    hum = (complex_amplitudes[:, None] * wave).real
+    values[indices] = blocks - np.nan_to_num(hum)

@@ -1,4 +1,9 @@
-"""The peak of one long load curve. The engine's verdict, every result and the plot all take it from here."""
+"""Finds the peak load of a strength test, in which the ram advances at a constant speed (a ramp).
+
+The peak is not always the highest load. A stone that stands proud of the surface may give way before the specimen
+does, and the halves of a split specimen may be crushed under a higher load. `read_ramp` tells these apart. The engine's
+verdict, every result and the plot all take the peak from it. Loads are in N, and strokes in mm.
+"""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -9,50 +14,54 @@ from analysis.cycles.filters import noise_of, running_median
 from analysis.cycles.flat_top import is_clipped
 from analysis.cycles.opening import horizontal_opening, split_at
 
-PAST_THE_PEAK = 0.9  # of the peak
+PAST_THE_PEAK = 0.9  # of the peak: once the load has fallen below this, the peak has been passed
 BEDDING_STROKE = 1.0  # mm after contact, in which a proud stone may give way
 LEAST_STRENGTH = 0.1  # MPa: compacted asphalt is stronger, even wet and warm
 BEYOND_A_STONE = 0.5  # MPa: no proud stone carries so much
 SOFTEST_FRAME = 20_000.0  # N/mm, with its load cell and fixture
-_DENSE = 200  # samples
+_MIN_FILTER_SAMPLES = 200  # a sparser curve is not filtered, since its peak may be one reading
 _QUIET = 0.001  # of the range: so small a ripple is left alone
 _FILTER_SECONDS = 0.021  # two filtered spikes, or one wave of hum
 _USUAL_RATE = 1000.0  # Hz. A slower record is filtered over as many samples, since a spike takes at least one.
 _LOADED = 0.2  # of the highest load: the ram has left its approach behind
 _STALLED = 1 / 3  # of the speed at which the ram loaded the specimen
-_COMMAND_NOISE = 0.01  # mm
-_CONTACT = 0.005  # of the peak
+_COMMAND_NOISE = 0.01  # mm: a command this near to its highest value has not yet turned back
+_CONTACT = 0.005  # of the highest load: above this, the strip touches the specimen
 _FREE_STROKE = 0.2  # mm at a level load, which show that the ram had not yet touched
-_MOST_OFFSET = 0.1  # of the peak
+_FREE_STROKE_PARTS = 5  # the load is level if the medians of this many parts of that stroke agree
+_MAX_OFFSET = 0.1  # of the highest load: a higher level is not taken for the load cell's zero offset
 _NEVER_A_SPLIT = 0.15  # of the highest load: crushed halves do not carry seven times what split the disc
 _NO_EARLY_SPLIT = 0.5  # of the highest load, for a peak within the bedding stroke
 _LEAST_FALL = 0.03  # of the highest load: less is a ripple
+_RIPPLE_DEVIATIONS = 6  # times the load's noise: a smaller fall is a ripple too
 
 
 @dataclass(frozen=True)
 class RampCurve:
-    """A load curve without its spikes, for as long as the ram advanced. The integers are positions in it."""
+    """A load curve without its spikes, for as long as the ram advanced. The integers are indices of its samples."""
 
     load: np.ndarray
     stroke: np.ndarray | None
     command: np.ndarray | None
     time: np.ndarray | None
     contact: int | None
-    """Where the load began, if the record starts before that."""
+    """The last sample before the load began, if the record starts before that."""
     offset: float
-    """What the load read before contact."""
+    """The reading of the load cell before contact."""
     peak: int
-    """The first one at which the specimen can have split."""
+    """The first peak at which the specimen can have split."""
     valley: int
     """The least load after the peak, before any higher load."""
     second_peak: int | None
+    """The top of a later rise of the load, if there is one."""
     early_peak: int | None
-    """The highest one that was passed over as no split."""
+    """The highest peak before `peak` that was judged not to be the split."""
     clipped: bool
+    """Whether the load signal is flat at the peak, as when an amplifier saturates."""
     opened_at_peak: bool = False
-    """A higher load followed, but the horizontal gauge shows that the specimen had split at `peak`."""
+    """Whether the horizontal gauge shows that the specimen split at `peak`, although a higher load followed."""
     whole_at_early_peak: bool = False
-    """The horizontal gauge shows that the specimen had not split at `early_peak`."""
+    """Whether the horizontal gauge shows that the specimen had not split at `early_peak`."""
 
     @property
     def peak_load(self) -> float:
@@ -64,13 +73,13 @@ class RampCurve:
 
     @property
     def passed(self) -> bool:
-        """The load fell while the ram still advanced. A fall as the ram stands or withdraws is only unloading."""
+        """Whether the load fell while the ram advanced. A fall as the ram stands or withdraws is only unloading."""
         if self.opened_at_peak:
             return True
         return self.peak > 0 and self.peak_load > 0 and self.least_load < PAST_THE_PEAK * self.peak_load
 
     def may_be_a_stone(self, stress: float) -> bool:
-        """Whether a peak of this stress, in MPa, is too low for asphalt, or too early for asphalt that weak."""
+        """Return whether a peak of this stress, in MPa, is too low for asphalt, or too early for asphalt that weak."""
         if stress < LEAST_STRENGTH:
             return True
         if self.stroke is None or stress > BEYOND_A_STONE:
@@ -79,13 +88,16 @@ class RampCurve:
 
     @property
     def crushed(self) -> bool:
-        """After the split, the halves took more load than the whole specimen had."""
+        """Whether, after the split, the halves took more load than the whole specimen had."""
         return self.second_peak is not None and bool(self.load[self.second_peak] > self.peak_load)
 
 
 def without_spikes(load: np.ndarray, rate: float = _USUAL_RATE) -> np.ndarray:
-    """A running median, over 1 % of the curve at most. Not for a sparse curve, whose peak may be one reading."""
-    if len(load) < _DENSE:
+    """Return a signal of a ramp without its spikes. A sparse curve is returned as it is.
+
+    A narrow running median is used, except where it differs clearly from a wide one, which removes longer spikes.
+    """
+    if len(load) < _MIN_FILTER_SAMPLES:
         return load
     narrow = running_median(load, 3)
     wide = running_median(load, _filter_width(load, rate))
@@ -93,6 +105,7 @@ def without_spikes(load: np.ndarray, rate: float = _USUAL_RATE) -> np.ndarray:
 
 
 def _filter_width(load: np.ndarray, rate: float) -> int:
+    """Return the width of the wide median in samples. It covers at most 1 % of the curve."""
     widest = round(_FILTER_SECONDS * max(rate, _USUAL_RATE))
     return max(3, min(widest, len(load) // 100))
 
@@ -102,7 +115,10 @@ def passes_its_peak(curve: Mapping[str, np.ndarray]) -> bool:
 
 
 def read_ramp(curve: Mapping[str, np.ndarray]) -> RampCurve:
-    """`curve` has the `load`, and perhaps `vertical`, `horizontal`, the stroke `command` and the `time`."""
+    """Clean a ramp's signals, and find its contact, its peak and what followed the peak.
+
+    `curve` has the `load`, and perhaps `vertical`, `horizontal`, the stroke `command` and the `time`.
+    """
     curve = _until_a_reading_is_missing(curve)
     raw_load = np.asarray(curve["load"], float)
     time = _usable_time(curve)
@@ -111,13 +127,15 @@ def read_ramp(curve: Mapping[str, np.ndarray]) -> RampCurve:
     stroke = without_spikes(np.asarray(curve["vertical"], float), rate) if "vertical" in curve else None
     command = without_spikes(np.asarray(curve["command"], float), rate) if "command" in curve else None
     headway = _headway(load, stroke, command, time)
-    end = len(headway) - int(headway[::-1].argmax())
+    end = len(headway) - int(headway[::-1].argmax())  # the ramp ends at the last sample with the most headway
     load = load[:end]
 
     highest = int(load.argmax())
     contact, offset = _contact(load, stroke, highest)
     noise = noise_of(raw_load, 2) if len(raw_load) > 2 else 0.0
-    ripple = max(_LEAST_FALL * load[highest], 6 * noise)
+    ripple = max(_LEAST_FALL * load[highest], _RIPPLE_DEVIATIONS * noise)
+
+    # The peak is the highest load, unless an earlier and lower peak was the split.
     peak = highest
     early_peak = None
     opened_at_peak = False
@@ -129,8 +147,10 @@ def read_ramp(curve: Mapping[str, np.ndarray]) -> RampCurve:
         if opening is not None and stroke is not None and share >= _NEVER_A_SPLIT:
             opened = split_at(load, stroke, without_spikes(opening, rate), candidate)
         is_early = stroke is None or stroke[candidate] - stroke[contact or 0] < BEDDING_STROKE
-        is_high = share >= (_NO_EARLY_SPLIT if is_early else _NEVER_A_SPLIT)
+        min_share = _NO_EARLY_SPLIT if is_early else _NEVER_A_SPLIT
+        is_high = share >= min_share
         is_deep = load[dip] < PAST_THE_PEAK * load[candidate]
+        # The horizontal gauge decides if it can. Otherwise a deep dip after a high peak is the split.
         if opened or (opened is None and is_high and is_deep):
             peak = candidate
             opened_at_peak = bool(opened)
@@ -139,10 +159,12 @@ def read_ramp(curve: Mapping[str, np.ndarray]) -> RampCurve:
         whole_at_early_peak = opened is False
 
     is_highest = peak == highest
-    clipped = is_clipped(raw_load[:end], load, np.arange(end) if stroke is None else stroke, peak)
+    travel = np.arange(end) if stroke is None else stroke
+    clipped = is_clipped(raw_load[:end], load, travel, peak)
     if not clipped:
         load, peak = _with_sharp_tip(raw_load, load, peak, _filter_width(raw_load, rate))
-    valley = peak + int(load[peak : end if is_highest else highest].argmin())
+    fall_end = end if is_highest else highest
+    valley = peak + int(load[peak:fall_end].argmin())
     return RampCurve(
         load=load,
         stroke=None if stroke is None else stroke[:end],
@@ -161,7 +183,7 @@ def read_ramp(curve: Mapping[str, np.ndarray]) -> RampCurve:
 
 
 def _until_a_reading_is_missing(curve: Mapping[str, np.ndarray]) -> Mapping[str, np.ndarray]:
-    """A channel that gives no number ends a run, but the samples after that are stored too."""
+    """Cut the curve off at its first missing reading. Such a reading ends a run, but later samples are stored too."""
     names = [name for name in ("load", "vertical", "command") if name in curve]
     missing = np.flatnonzero(~np.isfinite([curve[name] for name in names]).all(axis=0))
     if not len(missing):
@@ -170,7 +192,7 @@ def _until_a_reading_is_missing(curve: Mapping[str, np.ndarray]) -> Mapping[str,
 
 
 def _usable_time(curve: Mapping[str, np.ndarray]) -> np.ndarray | None:
-    """From the first sample on. None unless the record has a clock that runs forward."""
+    """Return the time since the first sample, or None unless the record has a clock that runs forward."""
     time = np.asarray(curve.get("time", ()), float)
     if len(time) < 2 or not (np.diff(time) >= 0).all() or not time[-1] > time[0]:
         return None
@@ -180,7 +202,7 @@ def _usable_time(curve: Mapping[str, np.ndarray]) -> np.ndarray | None:
 def _headway(
     load: np.ndarray, stroke: np.ndarray | None, command: np.ndarray | None, time: np.ndarray | None
 ) -> np.ndarray:
-    """A measure that grows only while the ram advances in earnest. It ends where the command turns back.
+    """Return a measure that grows only while the ram advances at speed. It ends where the command turns back.
 
     A ram that has stopped may still creep on, and with the pressure off it sinks under its own weight.
     """
@@ -200,34 +222,44 @@ def _headway(
 
 
 def _contact(load: np.ndarray, stroke: np.ndarray | None, highest: int) -> tuple[int | None, float]:
-    """The last sample before the load began, and what the load cell read until then."""
+    """Return the index of the last sample before the load began, or None, and the load cell's reading until then."""
     offset = 0.0
-    free = 0 if stroke is None else int(np.argmax(stroke[: highest + 1] > stroke[0] + _FREE_STROKE))
-    if free > 1:
-        levels = [float(np.median(part)) for part in np.array_split(load[:free], min(free, 5))]
-        if np.ptp(levels) < _CONTACT / 2 * load[highest] and abs(levels[0]) < _MOST_OFFSET * load[highest]:
+    free_samples = 0
+    if stroke is not None:
+        free_samples = int(np.argmax(stroke[: highest + 1] > stroke[0] + _FREE_STROKE))
+    if free_samples > 1:
+        parts = np.array_split(load[:free_samples], min(free_samples, _FREE_STROKE_PARTS))
+        levels = [float(np.median(part)) for part in parts]
+        is_level = np.ptp(levels) < _CONTACT / 2 * load[highest]
+        if is_level and abs(levels[0]) < _MAX_OFFSET * load[highest]:
             offset = levels[0]
     loaded = int(np.argmax(load > _LOADED * load[highest]))
     untouched = np.flatnonzero(load[:loaded] < offset + _CONTACT * load[highest])
-    return (int(untouched[-1]) if len(untouched) > 1 else None), offset
+    contact = int(untouched[-1]) if len(untouched) > 1 else None
+    return contact, offset
 
 
 def _lower_peaks(load: np.ndarray, headway: np.ndarray, highest: int, ripple: float) -> Iterator[tuple[int, int]]:
     """Yield each peak before the highest one and its valley, if the load fell beyond ripple as the ram advanced."""
-    so_far = np.maximum.accumulate(load[: highest + 1])
-    records = np.flatnonzero(np.diff(so_far, prepend=-np.inf) > 0)
-    fallen = np.flatnonzero(load[: highest + 1] < so_far - ripple)
-    for number in np.unique(np.searchsorted(records, fallen)).tolist():
-        peak = int(records[number - 1])
-        valley = peak + int(load[peak : records[number]].argmin())
+    running_max = np.maximum.accumulate(load[: highest + 1])
+    new_highs = np.flatnonzero(np.diff(running_max, prepend=-np.inf) > 0)
+    in_dips = np.flatnonzero(load[: highest + 1] < running_max - ripple)
+    # Each dip lies between two successive new highs, of which the first is its peak.
+    for next_high in np.unique(np.searchsorted(new_highs, in_dips)).tolist():
+        peak = int(new_highs[next_high - 1])
+        valley = peak + int(load[peak : new_highs[next_high]].argmin())
         if headway[valley] > headway[peak]:
             yield peak, valley
 
 
 def _with_sharp_tip(raw_load: np.ndarray, load: np.ndarray, peak: int, width: int) -> tuple[np.ndarray, int]:
-    """The median blunts the tip of a snap. It is put back, as far as it continues the rise, which a spike does not."""
+    """Return the load with the tip of a sudden break restored, and the new index of its peak.
+
+    The running median blunts such a tip. The raw samples are put back as far as they continue the straight rise before
+    them, which a spike does not do. `width` is that of the median.
+    """
     fallen = np.flatnonzero(load[peak : peak + width + 1] < PAST_THE_PEAK * load[peak])
-    if len(raw_load) < _DENSE or not len(fallen) or peak < 4 * width:
+    if len(raw_load) < _MIN_FILTER_SAMPLES or not len(fallen) or peak < 4 * width:
         return load, peak
     fall = peak + int(fallen[0])
     rise = np.arange(fall - 3 * width, fall - width)
@@ -239,7 +271,7 @@ def _with_sharp_tip(raw_load: np.ndarray, load: np.ndarray, peak: int, width: in
 
 
 def _later_peak(load: np.ndarray, peak: int, ripple: float) -> int | None:
-    """Where the load has risen again by a tenth of the peak, if it does."""
+    """Return the index at which the load has recovered most after the peak, if that is over a tenth of the peak."""
     regained = load[peak:] - np.minimum.accumulate(load[peak:])
     if regained.max() > max((1 - PAST_THE_PEAK) * load[peak], ripple):
         return peak + int(regained.argmax())

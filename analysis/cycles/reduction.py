@@ -1,4 +1,10 @@
-"""The one reduction from samples to cycles: live, on reanalysis and on import.
+"""Reduces sampled signals to one row of results for each load cycle: live, on reanalysis and on import.
+
+`reduce_cycles` is the entry point. A *window* is the samples of one signal in one cycle. There are three cases:
+
+- If the programmed shape of the cycle is known, the results come from a fitted curve (`_FittedCycles`).
+- If such a cycle was cut short, only its highest and lowest load are kept (`_cut_short_columns`).
+- If the shape is not known, as in another machine's file, they come from the raw samples (`_columns_from_extremes`).
 
 A row depends on its own cycle's samples alone, so cutting the stream anywhere gives the same rows.
 """
@@ -10,20 +16,32 @@ import numpy as np
 
 from analysis.cycles.filters import running_median
 from analysis.cycles.fitting import Fit, Shape, best_fit, cycle_models
+from analysis.cycles.mechanics import ratio
 from analysis.cycles.rows import DIRECTIONS, blank_rows
 from analysis.gauge_rule import GaugeRule
 
-_TAIL = 0.05
-_WHOLE = 0.9  # of its period; a window that is shorter was cut off
-_Windows = dict[str, np.ndarray]
+_TAIL = 0.05  # of the period: the unloaded level of a signal is read from this last part of the cycle
+_COMPLETE_CYCLE = 0.9  # of the period: a shorter window was cut short
+_MAX_LEAD = 0.1  # of the period: a periodic load that is earlier than this is taken to lag instead
+_TEMPERATURE_SAMPLES = 50  # the temperature is the median of at most this many samples, since it changes slowly
+_CUT_SHORT_FILTER_SECONDS = 0.02  # the width of the median that takes spikes out of a cycle that is not fitted
+_CUT_SHORT_FILTERS_PER_PULSE = 10  # a short pulse gets a narrower median, which keeps its peak
+
+# For cycles of unknown shape.
+_UNLOADED_BAND = 0.02  # of the load's range: a load this near to its valley counts as unloaded
+_MIN_SINE_SAMPLES = 8  # a window with fewer samples is never taken for a sine
+_SINE_ASYMMETRY = 0.15  # of the amplitude: a sine's mean lies this near to the middle of its range
+_SINE_RESIDUAL = 0.1  # of the amplitude: a sine differs from its fundamental by less than this RMS
+
+_Arrays = dict[str, np.ndarray]
 
 
 @dataclass(frozen=True)
 class LoadCurves:
-    """The fitted load and command, a row for each cycle. A cycle that was cut off has NaN."""
+    """The fitted load and command, with one row for each cycle. A cycle that was cut short has NaN."""
 
     grid: np.ndarray
-    """The samples from the start of a cycle at which the curves are given."""
+    """The positions at which the curves are given, in samples from the start of a cycle."""
     load: np.ndarray
     command: np.ndarray
     command_valley: np.ndarray
@@ -36,20 +54,22 @@ class LoadCurves:
 
 @dataclass(frozen=True)
 class Reduction:
-    """All but the rows is there only where the shape of the cycle is known."""
+    """The result of `reduce_cycles`. It has `responses`, `levels` and `curves` only if the cycle's shape is known."""
 
     rows: np.ndarray
     responses: dict[str, np.ndarray]
-    """How far each LVDT moved with the load. Unlike a resilient deformation, this has a sign and averages to nothing
-    for a dead gauge."""
+    """How far each LVDT moved with the load in each cycle.
+
+    Unlike a resilient deformation, this has a sign, and averages to zero for a dead gauge.
+    """
     levels: dict[str, np.ndarray] = field(default_factory=dict)
-    """Where each LVDT stood when its cycle was over."""
+    """The reading of each LVDT at the end of each cycle."""
     curves: LoadCurves | None = None
     gauge_rule: GaugeRule = GaugeRule.SINGLE
 
     @property
     def horizontal_response(self) -> np.ndarray:
-        """How far the specimen opened with the load."""
+        """How far the specimen opened with the load in each cycle."""
         return self.gauge_rule.measures(self.responses)["horizontal"]
 
     def gauge_noise(self, name: str) -> np.ndarray:
@@ -60,8 +80,9 @@ class Reduction:
         """Return the reduction of these rows alone."""
         curves = self.curves
         if curves:
-            parts = (curves.load, curves.command, curves.command_valley)
-            curves = LoadCurves(curves.grid, *(part[positions] for part in parts))
+            curves = LoadCurves(
+                curves.grid, curves.load[positions], curves.command[positions], curves.command_valley[positions]
+            )
         return Reduction(
             self.rows[positions],
             {name: values[positions] for name, values in self.responses.items()},
@@ -78,31 +99,34 @@ def reduce_cycles(
     shape: Shape | None,
     gauge_rule: GaugeRule = GaugeRule.SINGLE,
 ) -> Reduction:
-    """A row for each window `starts[i]:ends[i]`. The caller fills in cycle, time, block and load_target.
+    """Reduce each window `starts[i]:ends[i]` to a row. The caller fills in cycle, time, block and load_target.
 
     Without a `shape`, as for another machine's file, a window may start at any phase of the load.
     """
     rows = blank_rows(len(starts))
     lengths = ends - starts
-    gauges = [name for name in signals if shape and name.startswith(DIRECTIONS)]
+    gauges = []
+    if shape:
+        gauges = [name for name in signals if name.startswith(DIRECTIONS)]
     responses = {name: np.full(len(starts), np.nan) for name in gauges}
     levels = {name: np.full(len(starts), np.nan) for name in gauges}
     curves = None
+    # All cycles of one length are reduced together, as the rows of one array.
     for length in set(lengths.tolist()):
-        chosen = np.flatnonzero(lengths == length)
-        windows = {name: _windows(values, starts[chosen], length) for name, values in signals.items()}
+        indices = np.flatnonzero(lengths == length)
+        windows = {name: _cut_windows(values, starts[indices], length) for name, values in signals.items()}
         if shape is None:
-            columns = _from_extremes(windows, gauge_rule)
-        elif length < _WHOLE * shape.period:
-            columns = _cut_off(windows, shape)
+            columns = _columns_from_extremes(windows, gauge_rule)
+        elif length < _COMPLETE_CYCLE * shape.period:
+            columns = _cut_short_columns(windows, shape)
         else:
-            fitted = _Fitted(windows, shape)
+            fitted = _FittedCycles(windows, shape)
             for name in gauges:
-                responses[name][chosen] = fitted.responses[name]
-                levels[name][chosen] = fitted.levels[name]
+                responses[name][indices] = fitted.responses[name]
+                levels[name][indices] = fitted.levels[name]
             if "command" in windows:
                 curves = curves or LoadCurves.blank(fitted.grid, len(starts))
-                fitted.fill_in(curves, chosen)
+                fitted.copy_curves_to(curves, indices)
             columns = fitted.columns(gauge_rule)
         if shape:
             columns["load_raw_peak"] = windows["load"].max(axis=1)
@@ -110,115 +134,146 @@ def reduce_cycles(
             highest_possible = columns["load_raw_peak"] + 2 * np.fmax(columns.get("load_hum", 0), 0)
             columns["load_peak"] = np.minimum(columns["load_peak"], highest_possible)
         if "temperature" in windows:
-            columns["temperature"] = np.median(windows["temperature"][:, :: 1 + length // 50], axis=1)
+            stride = 1 + length // _TEMPERATURE_SAMPLES
+            columns["temperature"] = np.median(windows["temperature"][:, ::stride], axis=1)
         for name, column in columns.items():
-            rows[name][chosen] = column
+            rows[name][indices] = column
     return Reduction(rows, responses, levels, curves, gauge_rule)
 
 
-def _windows(values: np.ndarray, starts: np.ndarray, length: int) -> np.ndarray:
-    if starts[-1] - starts[0] == length * (len(starts) - 1):
+def _cut_windows(values: np.ndarray, starts: np.ndarray, length: int) -> np.ndarray:
+    """Return an array with one row of `length` samples for each start. Adjacent windows need no copy."""
+    are_adjacent = starts[-1] - starts[0] == length * (len(starts) - 1)
+    if are_adjacent:
         return values[starts[0] : starts[-1] + length].reshape(-1, length)
     return values[starts[:, None] + np.arange(length)]
 
 
-def _cut_off(windows: _Windows, shape: Shape) -> _Windows:
-    load = np.array([running_median(row, round(min(shape.samples(0.02), shape.pulse / 10))) for row in windows["load"]])
+def _cut_short_columns(windows: _Arrays, shape: Shape) -> _Arrays:
+    """Return the few columns that have a meaning for cycles that were cut short."""
+    width = round(min(shape.samples(_CUT_SHORT_FILTER_SECONDS), shape.pulse / _CUT_SHORT_FILTERS_PER_PULSE))
+    load = np.array([running_median(window, width) for window in windows["load"]])
     return {"load_peak": load.max(axis=1), "load_valley": load.min(axis=1), "cut_short": np.ones(len(load))}
 
 
-class _Fitted:
-    """Reads cycles of a known shape from their fitted curves, each at its own lag."""
+class _FittedCycles:
+    """Fits cycles of a known shape and of one length, and reads their results from the fitted curves.
 
-    def __init__(self, windows: _Windows, shape: Shape) -> None:
-        models = cycle_models(windows["load"].shape[1], shape)
-        self._model, self._shape = models[0], shape
+    The load lags its command. The lag is measured for each cycle, and shifts the times at which that cycle is read.
+    """
+
+    def __init__(self, windows: _Arrays, shape: Shape) -> None:
+        count, length = windows["load"].shape
+        models = cycle_models(length, shape)
+        self._model = models[0]
+        self._shape = shape
         self._fits = {name: best_fit(models, window) for name, window in windows.items() if name != "temperature"}
-        self._each = np.arange(len(windows["load"]))
-        self._top = self._fits["load"].blurred.argmax(axis=1)
+        self._cycle_indices = np.arange(count)
         self._lag = self._find_lag(self._fits["load"].blurred)
         self.grid = self._model.grid
-        self.levels: _Windows = {}
-        self.responses: _Windows = {}
-        middle = self._lag + shape.pulse / 2
+        self.levels: _Arrays = {}
+        self.responses: _Arrays = {}
+        pulse_middle = self._lag + shape.pulse / 2
         for name, fit in self._fits.items():
             if name.startswith(DIRECTIONS):
-                self.levels[name] = self._unloaded(fit, middle + shape.period / 2)
-                self.responses[name] = self._at(fit, middle) - self.levels[name]
+                self.levels[name] = self._unloaded_value(fit, pulse_middle + shape.period / 2)
+                self.responses[name] = self._value_at(fit, pulse_middle) - self.levels[name]
 
-    def fill_in(self, curves: LoadCurves, positions: np.ndarray) -> None:
+    def copy_curves_to(self, curves: LoadCurves, indices: np.ndarray) -> None:
+        """Write the fitted load and command into these rows of `curves`."""
         command = self._fits["command"]
-        curves.load[positions] = self._fits["load"].curve
-        curves.command[positions] = command.curve
-        curves.command_valley[positions] = self._unloaded(command, np.zeros(len(positions)))
+        curves.load[indices] = self._fits["load"].curve
+        curves.command[indices] = command.curve
+        curves.command_valley[indices] = self._unloaded_value(command, np.zeros(len(indices)))
 
     def _find_lag(self, load: np.ndarray) -> np.ndarray:
-        """In samples, from a parabola through the top of the load."""
-        shape, model = self._shape, self._model
-        before, top, after = (load[self._each, (self._top + step) % load.shape[1]] for step in (-1, 0, 1))
-        between = np.nan_to_num(_share(after - before, 2 * (2 * top - before - after)))
-        lag = model.grid[self._top] + between * model.step - shape.pulse / 2
-        early = 0.1 * shape.period
-        return np.asarray((lag + early) % shape.period - early if model.periodic else lag)
+        """Return the number of samples by which each cycle's peak load follows the middle of its programmed pulse."""
+        shape = self._shape
+        model = self._model
+        # A parabola through the highest point and its two neighbours places the peak between the points of the grid.
+        top_index = load.argmax(axis=1)
+        before = load[self._cycle_indices, top_index - 1]
+        top = load[self._cycle_indices, top_index]
+        after = load[self._cycle_indices, (top_index + 1) % load.shape[1]]
+        vertex_offset = np.nan_to_num(ratio(after - before, 2 * (2 * top - before - after)))
+        lag = model.grid[top_index] + vertex_offset * model.step - shape.pulse / 2
+        if model.periodic:
+            max_lead = _MAX_LEAD * shape.period
+            lag = (lag + max_lead) % shape.period - max_lead
+        return np.asarray(lag)
 
-    def _at(self, fit: Fit, position: np.ndarray) -> np.ndarray:
-        """The curve at a number of samples into the cycle. A periodic one may be read beyond the cycle's end."""
-        grid, periodic = self._model.grid, self._model.periodic
-        if periodic:
-            place = position % self._shape.period / self._model.step
+    def _value_at(self, fit: Fit, position: np.ndarray) -> np.ndarray:
+        """Return each cycle's curve, with its creep, at a number of samples into that cycle.
+
+        A periodic curve may be read beyond the end of the cycle.
+        """
+        grid = self._model.grid
+        if self._model.periodic:
+            grid_position = position % self._shape.period / self._model.step
         else:
-            place = np.interp(position, grid, np.arange(len(grid)))
-        left = np.fmax(place, 0).astype(int) % len(grid)
-        low, high = fit.curve[self._each, left], fit.curve[self._each, (left + 1) % len(grid)]
-        return np.asarray(low + (high - low) * (place % 1) + fit.creep * (position / self._shape.period - 0.5))
+            grid_position = np.interp(position, grid, np.arange(len(grid)))
+        left_index = np.fmax(grid_position, 0).astype(int) % len(grid)
+        left = fit.curve[self._cycle_indices, left_index]
+        right = fit.curve[self._cycle_indices, (left_index + 1) % len(grid)]
+        interpolated = left + (right - left) * (grid_position % 1)
+        creep = fit.creep * (position / self._shape.period - 0.5)
+        return np.asarray(interpolated + creep)
 
-    def _unloaded(self, fit: Fit, trough: np.ndarray) -> np.ndarray:
-        """What is left when the cycle is over. `trough` is where a sine is least."""
-        shape, tail = self._shape, min(_TAIL * self._shape.period, self._shape.rest / 2)
+    def _unloaded_value(self, fit: Fit, trough: np.ndarray) -> np.ndarray:
+        """Return each cycle's value at the end of its rest. A sine has no rest, and is read at position `trough`."""
+        shape = self._shape
+        grid = self._model.grid
+        tail = min(_TAIL * shape.period, shape.rest / 2)
         if not self._model.periodic:
-            return np.asarray(
-                fit.curve[:, np.searchsorted(self._model.grid, self._model.grid[-1] - tail) :].mean(axis=1)
-            )
-        return self._at(fit, self._lag + shape.period - tail if shape.rest else trough)
+            tail_start = np.searchsorted(grid, grid[-1] - tail)
+            return np.asarray(fit.curve[:, tail_start:].mean(axis=1))
+        if shape.rest:
+            return self._value_at(fit, self._lag + shape.period - tail)
+        return self._value_at(fit, trough)
 
-    def _deformation(self, direction: str, fit: Fit) -> _Windows:
-        shape, grid = self._shape, self._model.grid
-        top, trough = grid[fit.blurred.argmax(axis=1)], grid[fit.blurred.argmin(axis=1)]
-        if self._model.periodic:  # the peak of this cycle's pulse, and the trough after it
+    def _deformation_columns(self, direction: str, fit: Fit) -> _Arrays:
+        """Return the columns of one direction. The instantaneous deformation is that recovered by the pulse's end."""
+        shape = self._shape
+        top = self.grid[fit.blurred.argmax(axis=1)]
+        trough = self.grid[fit.blurred.argmin(axis=1)]
+        if self._model.periodic:
+            # Take the peak of this cycle's own pulse, and the trough after it.
             top = self._lag + (top - self._lag) % shape.period
             trough = top + (trough - top) % shape.period
-        peak, permanent = self._at(fit, top), self._unloaded(fit, trough)
+        peak = self._value_at(fit, top)
+        permanent = self._unloaded_value(fit, trough)
         columns = {"permanent": permanent, "resilient": peak - permanent, "noise": fit.noise, "hum": fit.hum}
         if shape.rest:
-            columns["instant"] = peak - self._at(fit, self._lag + shape.pulse)
+            columns["instant"] = peak - self._value_at(fit, self._lag + shape.pulse)
         return {f"{direction}_{name}": column for name, column in columns.items()}
 
-    def columns(self, gauge_rule: GaugeRule) -> _Windows:
-        fits, load = dict(self._fits), self._fits["load"]
+    def columns(self, gauge_rule: GaugeRule) -> _Arrays:
+        """Return every column that the fits give, by its name in the table of cycles."""
+        fits = dict(self._fits)
+        load = fits["load"]
         columns = {
             "load_peak": load.curve.max(axis=1),
-            "load_valley": self._unloaded(load, self._model.grid[load.curve.argmin(axis=1)]),
+            "load_valley": self._unloaded_value(load, self.grid[load.curve.argmin(axis=1)]),
             "load_noise": load.noise,
             "load_hum": load.hum,
             "lag": self._lag / (self._shape.rate or np.nan),
-            "spikes": sum(fit.spikes for fit in fits.values()) + np.zeros(len(self._each), int),
+            "spikes": np.asarray(sum(fit.spikes for fit in fits.values())),
         }
         if "horizontal_2" in fits:
-            first, second = self.responses["horizontal"], self.responses["horizontal_2"]
-            columns["horizontal_mismatch"] = _share(first - second, first + second)
-            fits["horizontal"] = _combined(fits["horizontal"], fits["horizontal_2"], gauge_rule)
-        gauges = [name for name in DIRECTIONS if name in fits]
-        for direction in gauges:
-            columns |= self._deformation(direction, fits[direction])
-        if gauges:
-            columns["loop_area"] = _loop_area(load.curve, fits[gauges[0]].curve)
+            columns["horizontal_mismatch"] = _mismatch(self.responses["horizontal"], self.responses["horizontal_2"])
+            fits["horizontal"] = _combined_fit(fits["horizontal"], fits["horizontal_2"], gauge_rule)
+        directions = [name for name in DIRECTIONS if name in fits]
+        for direction in directions:
+            columns |= self._deformation_columns(direction, fits[direction])
+        if directions:
+            columns["loop_area"] = _loop_area(load.curve, fits[directions[0]].curve)
         if "command" in fits:
-            pulse = slice(int(np.searchsorted(self._model.grid, self._shape.pulse)))
-            columns["waveform_error"] = _shape_error(load.curve[:, pulse], fits["command"].curve[:, pulse])
+            pulse_end = int(np.searchsorted(self.grid, self._shape.pulse))
+            columns["waveform_error"] = _waveform_error(load.curve[:, :pulse_end], fits["command"].curve[:, :pulse_end])
         return columns
 
 
-def _combined(first: Fit, second: Fit, gauge_rule: GaugeRule) -> Fit:
+def _combined_fit(first: Fit, second: Fit, gauge_rule: GaugeRule) -> Fit:
     """Return the fit of the specimen's deformation from those of its two gauges, whose noise is independent."""
     parts = {name: gauge_rule.combine(values, getattr(second, name)) for name, values in vars(first).items()}
     parts["noise"] = gauge_rule.weight * np.hypot(first.noise, second.noise)
@@ -226,64 +281,87 @@ def _combined(first: Fit, second: Fit, gauge_rule: GaugeRule) -> Fit:
     return Fit(**parts)
 
 
-def _from_extremes(windows: _Windows, gauge_rule: GaugeRule) -> _Windows:
-    load, columns = windows.get("load"), {}
+def _columns_from_extremes(windows: _Arrays, gauge_rule: GaugeRule) -> _Arrays:
+    """Return the columns of cycles whose shape is not known, mostly from their highest and lowest samples."""
+    columns = {}
+    load = windows.get("load")
+    sine_amplitude = None
     if load is not None:
-        columns["load_peak"], columns["load_valley"] = load.max(axis=1), load.min(axis=1)
+        columns["load_peak"] = load.max(axis=1)
+        columns["load_valley"] = load.min(axis=1)
+        sine_amplitude = _sine_amplitude(load)
     if "horizontal_2" in windows:
-        first, second = (np.ptp(windows[name], axis=1) for name in ("horizontal", "horizontal_2"))
-        columns["horizontal_mismatch"] = _share(first - second, first + second)
+        first_range = np.ptp(windows["horizontal"], axis=1)
+        second_range = np.ptp(windows["horizontal_2"], axis=1)
+        columns["horizontal_mismatch"] = _mismatch(first_range, second_range)
         windows = gauge_rule.measures(windows)
-    sine = None if load is None else _sine_amplitude(load)
-    for direction in (name for name in DIRECTIONS if name in windows):
-        window = windows[direction]
-        permanent = window.min(axis=1) if load is None else _when_last_unloaded(window, load)
-        columns[f"{direction}_permanent"], columns[f"{direction}_resilient"] = permanent, window.max(axis=1) - permanent
-        if sine is not None and load is not None:  # the deformation lags, and is not least when the load is
-            of_a_sine = np.ptp(load, axis=1) * _share(_fundamental(window)[0], sine)
-            columns[f"{direction}_resilient"] = np.where(sine > 0, of_a_sine, columns[f"{direction}_resilient"])
-        if load is not None and "loop_area" not in columns:
-            columns["loop_area"] = _loop_area(load, window)
+    directions = [name for name in DIRECTIONS if name in windows]
+    for direction in directions:
+        deformation = windows[direction]
+        permanent = deformation.min(axis=1) if load is None else _when_last_unloaded(deformation, load)
+        resilient = deformation.max(axis=1) - permanent
+        if load is not None and sine_amplitude is not None:
+            # Under a sine the deformation lags, and is not least when the load is. So the amplitudes are compared.
+            amplitude, _ = _fundamental(deformation)
+            resilient_under_sine = np.ptp(load, axis=1) * ratio(amplitude, sine_amplitude)
+            resilient = np.where(sine_amplitude > 0, resilient_under_sine, resilient)
+        columns[f"{direction}_permanent"] = permanent
+        columns[f"{direction}_resilient"] = resilient
+    if load is not None and directions:
+        columns["loop_area"] = _loop_area(load, windows[directions[0]])
     return columns
 
 
 def _fundamental(windows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The amplitude of one wave in each window, beside a drift; and the RMS of what that leaves."""
+    """Fit one whole sine wave and a straight line to each window. Return the amplitudes and the RMS residuals."""
     phase = np.arange(windows.shape[1]) / windows.shape[1]
     basis = np.column_stack([np.cos(2 * np.pi * phase), np.sin(2 * np.pi * phase), np.ones(len(phase)), phase])
-    terms = (windows - windows[:, :1]) @ np.linalg.pinv(basis).T
-    return np.hypot(terms[:, 0], terms[:, 1]), (windows - windows[:, :1] - terms @ basis.T).std(axis=1)
+    changes = windows - windows[:, :1]
+    terms = changes @ np.linalg.pinv(basis).T
+    residuals = changes - terms @ basis.T
+    return np.hypot(terms[:, 0], terms[:, 1]), residuals.std(axis=1)
 
 
 def _sine_amplitude(load: np.ndarray) -> np.ndarray | None:
-    """0 for a window that is no whole sine, and None if none is."""
-    low, high = load.min(axis=1), load.max(axis=1)
-    if load.shape[1] < 8 or not (np.abs(2 * load.mean(axis=1) - low - high) < 0.15 * (high - low)).any():
+    """Return the load's amplitude in each window that is a whole sine, and 0 in the others.
+
+    The result is None if a quick test shows that no window can be a sine.
+    """
+    low = load.min(axis=1)
+    high = load.max(axis=1)
+    if load.shape[1] < _MIN_SINE_SAMPLES:
         return None
-    amplitude, rest = _fundamental(load)
-    return np.where(rest < 0.1 * amplitude, amplitude, 0)
+    is_symmetric = np.abs(2 * load.mean(axis=1) - low - high) < _SINE_ASYMMETRY * (high - low)
+    if not is_symmetric.any():
+        return None
+    amplitude, residual = _fundamental(load)
+    return np.where(residual < _SINE_RESIDUAL * amplitude, amplitude, 0)
 
 
 def _when_last_unloaded(deformation: np.ndarray, load: np.ndarray) -> np.ndarray:
-    """The mean over the last samples at which the load is near its valley, wherever in the window those are."""
+    """Return the mean deformation over the last samples of each window at which the load is near its valley."""
     low = load.min(axis=1, keepdims=True)
-    unloaded = load <= low + 0.02 * (load.max(axis=1, keepdims=True) - low)
-    last = unloaded & (np.cumsum(unloaded[:, ::-1], axis=1)[:, ::-1] <= max(1, _TAIL * load.shape[1]))
-    return _share(np.where(last, deformation, 0).sum(axis=1), last.sum(axis=1))
+    high = load.max(axis=1, keepdims=True)
+    is_unloaded = load <= low + _UNLOADED_BAND * (high - low)
+    rank_from_end = np.cumsum(is_unloaded[:, ::-1], axis=1)[:, ::-1]
+    is_used = is_unloaded & (rank_from_end <= max(1, _TAIL * load.shape[1]))
+    return ratio(np.where(is_used, deformation, 0).sum(axis=1), is_used.sum(axis=1))
 
 
-def _share(part: np.ndarray, whole: np.ndarray) -> np.ndarray:
-    return np.divide(part, whole, out=np.full(len(part), np.nan), where=whole > 0)
+def _mismatch(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Return the difference between the movements of two gauges, as a share of their sum."""
+    return ratio(first - second, first + second)
 
 
 def _loop_area(load: np.ndarray, deformation: np.ndarray) -> np.ndarray:
-    """The area of the closed polygon of load against deformation."""
-    load, deformation = load - load[:, :1], deformation - deformation[:, :1]
+    """Return the area of each cycle's hysteresis loop of load against deformation, by the shoelace formula."""
+    load = load - load[:, :1]
+    deformation = deformation - deformation[:, :1]
     return 0.5 * (load[:, :-1] * deformation[:, 1:] - load[:, 1:] * deformation[:, :-1]).sum(axis=1)
 
 
-def _shape_error(load: np.ndarray, command: np.ndarray) -> np.ndarray:
-    """RMS difference between load and command during the pulse, each scaled to its own range."""
+def _waveform_error(load: np.ndarray, command: np.ndarray) -> np.ndarray:
+    """Return the RMS difference between the load and the command of each pulse, each scaled to its own range."""
 
     def scaled(values: np.ndarray) -> np.ndarray:
         low = values.min(axis=1, keepdims=True)

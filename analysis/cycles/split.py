@@ -1,4 +1,7 @@
-"""Why the load fell after a ramp's peak. The specimen may have split, or the pump or the load cell may have failed."""
+"""Decides why the load fell after the peak of a strength test (a ramp).
+
+The specimen may have split, or the pump or the load cell may have failed. A split needs evidence besides the fall.
+"""
 
 from collections.abc import Mapping
 
@@ -9,16 +12,18 @@ from analysis.cycles.opening import horizontal_opening
 from analysis.cycles.peak import SOFTEST_FRAME, RampCurve
 
 WHEN = "during the ramp"
-_FALLING = 0.95, 0.5  # of the peak
-_LEAST_MOVEMENT = 0.05  # mm
-_LEAST_SPRING = 0.01  # mm: what 5 kN stretch a very stiff frame
-_MOST_LAG = 0.25  # of the commanded advance
-_LOOK_SECONDS = 0.05  # on either side of the fall: long enough to show where a gauge stood, and its noise
-_FEWEST_SAMPLES = 5
+_FALL_START = 0.95  # of the peak: a gradual fall of the load is measured from here
+_FALL_END = 0.5  # of the peak: it is measured down to here
+_MIN_MOVEMENT = 0.05  # mm: a smaller movement of the ram or of the horizontal gauge is no evidence
+_MIN_SPRING = 0.01  # mm: a load of 5 kN stretches a very stiff frame by this much
+_MAX_RAM_LAG = 0.25  # of the commanded advance: a ram that falls further behind has lost its pressure
+_WINDOW_SECONDS = 0.05  # on either side of the fall: long enough to show where a gauge stood, and its noise
+_MIN_WINDOW_SAMPLES = 5  # the least length of that window, for a slowly sampled record
+_NOISE_MARGIN = 4  # times a gauge's median absolute deviation, which a jump must also exceed
 
 
 def judge_split(curve: Mapping[str, np.ndarray], ramp: RampCurve) -> Verdict:
-    """`curve` holds only the gauges that can be trusted."""
+    """Decide whether the specimen split. `curve` must hold only the gauges that can be trusted."""
     if not ramp.passed or _ram_fell_behind(ramp):
         return UNBROKEN
     if ramp.clipped:
@@ -29,9 +34,10 @@ def judge_split(curve: Mapping[str, np.ndarray], ramp: RampCurve) -> Verdict:
         return Verdict("fractured", 1, "its load fell, and then rose to a higher peak", WHEN)
     if _softened(ramp):
         return Verdict("fractured", 1, "its load fell as the ram advanced", WHEN)
-    if _sprang(horizontal_opening(curve), ramp, _LEAST_MOVEMENT):
+    if _jumped_with_fall(horizontal_opening(curve), ramp, _MIN_MOVEMENT):
         return Verdict("fractured", 1, "it opened, and let go of its load", WHEN)
-    if _sprang(_lead(curve), ramp, _LEAST_SPRING, most=2 * ramp.peak_load / SOFTEST_FRAME):
+    max_spring = 2 * ramp.peak_load / SOFTEST_FRAME
+    if _jumped_with_fall(_lead_over_command(curve), ramp, _MIN_SPRING, max_spring):
         return Verdict("fractured", 1, "it snapped, and the frame sprang forward as the load fell", WHEN)
     if ramp.second_peak is not None:
         return Verdict("fractured", 1, "its load fell, and then rose to a second peak", WHEN)
@@ -40,50 +46,58 @@ def judge_split(curve: Mapping[str, np.ndarray], ramp: RampCurve) -> Verdict:
     return Verdict("unsure", 1, "the load fell at once, and no gauge moved with it, as when a load cell fails", WHEN)
 
 
-def _lead(curve: Mapping[str, np.ndarray]) -> np.ndarray | None:
-    """By how much the vertical LVDT is ahead of the command."""
-    return curve["vertical"] - curve["command"] if "vertical" in curve and "command" in curve else None
+def _lead_over_command(curve: Mapping[str, np.ndarray]) -> np.ndarray | None:
+    """Return how far the vertical LVDT is ahead of the stroke command, or None if either is missing."""
+    if "vertical" in curve and "command" in curve:
+        return curve["vertical"] - curve["command"]
+    return None
 
 
 def _ram_fell_behind(ramp: RampCurve) -> bool:
-    """A ram that loses its pressure lets the load relax. Under a failing specimen it keeps up, or gains."""
+    """Return whether the ram fell behind its command while the load fell.
+
+    A ram that loses its pressure lets the load relax. Under a failing specimen it keeps up, or gains.
+    """
     if ramp.command is None or ramp.stroke is None:
         return False
     commanded = ramp.command[ramp.valley] - ramp.command[ramp.peak]
     moved = ramp.stroke[ramp.valley] - ramp.stroke[ramp.peak]
-    return bool(commanded - moved > _MOST_LAG * commanded + _LEAST_SPRING)
+    return bool(commanded - moved > _MAX_RAM_LAG * commanded + _MIN_SPRING)
 
 
 def _softened(ramp: RampCurve) -> bool:
-    """The load fell over a long advance of the ram, which a failed load cell does not imitate."""
+    """Return whether the load fell over a long advance of the ram, which a failed load cell does not imitate."""
     if ramp.stroke is None:
         return False
     shares = ramp.load[ramp.peak : ramp.valley + 1] / ramp.peak_load
-    falling = ramp.peak + np.flatnonzero((shares < _FALLING[0]) & (shares > _FALLING[1]))
+    falling = ramp.peak + np.flatnonzero((shares < _FALL_START) & (shares > _FALL_END))
     if len(falling) < 2:
         return False
-    kept_falling = ramp.load[falling[0]] - ramp.load[falling[-1]] > (1 - _FALLING[0]) / 2 * ramp.peak_load
-    return bool(kept_falling and ramp.stroke[falling[-1]] - ramp.stroke[falling[0]] > _LEAST_MOVEMENT)
+    load_drop = ramp.load[falling[0]] - ramp.load[falling[-1]]
+    advance = ramp.stroke[falling[-1]] - ramp.stroke[falling[0]]
+    kept_falling = load_drop > (1 - _FALL_START) / 2 * ramp.peak_load
+    return bool(kept_falling and advance > _MIN_MOVEMENT)
 
 
 def _steepest_fall(ramp: RampCurve) -> int:
-    """Return the first position after the load's sharpest drop, which may come well after a rounded peak."""
+    """Return the first index after the load's sharpest drop, which may come well after a rounded peak."""
     load = ramp.load[ramp.peak : ramp.valley + 1]
-    width = min(_FEWEST_SAMPLES, len(load) - 1)
+    width = min(_MIN_WINDOW_SAMPLES, len(load) - 1)
     start = int(np.argmax(load[:-width] - load[width:]))
     steps = np.diff(load[start : start + width + 1])
     return ramp.peak + start + int(steps.argmin()) + 1
 
 
-def _sprang(gauge: np.ndarray | None, ramp: RampCurve, least: float, most: float = np.inf) -> bool:
-    """Whether the gauge moved on with the fall of the load, by more than its noise and than its earlier pace."""
+def _jumped_with_fall(gauge: np.ndarray | None, ramp: RampCurve, min_jump: float, max_jump: float = np.inf) -> bool:
+    """Return whether the gauge jumped as the load fell, by more than its noise and its earlier pace explain."""
     if gauge is None or ramp.time is None:
         return False
-    count = max(_FEWEST_SAMPLES, int(np.searchsorted(ramp.time, _LOOK_SECONDS)))
+    count = max(_MIN_WINDOW_SAMPLES, int(np.searchsorted(ramp.time, _WINDOW_SECONDS)))
     fall = _steepest_fall(ramp)
     before = gauge[max(0, fall - count) : fall]
     after = gauge[fall : min(fall + count, len(ramp.load))]
-    after = after[len(after) // 3 :]  # the first of them may still be on their way
+    after = after[len(after) // 3 :]  # the gauge may still be moving in the first samples
     level = np.median(before)
     scatter = np.median(np.abs(before - level))
-    return bool(least + 4 * scatter < np.median(after) - level < most)
+    jump = np.median(after) - level
+    return bool(min_jump + _NOISE_MARGIN * scatter < jump < max_jump)
