@@ -1,4 +1,7 @@
-"""A disc that a ram in stroke control crushes. Its strength and its curve are assumptions, not measurements."""
+"""The simulated specimen of a strength test, which a ram in stroke control loads until it splits.
+
+Its strength and its load curve are assumptions, not measurements. Loads are in N, and lengths in mm.
+"""
 
 import math
 
@@ -6,39 +9,60 @@ import numpy as np
 
 from sim.specimen import Disc
 
-_STRENGTH = 0.62  # MPa, about 90 psi
-_STROKE_AT_PEAK = 1.6  # mm, as are the two below
-_SPRING_BACK, _ELASTIC_OPENING = 0.15, 0.03
-_SHARE_AT_PEAK = 0.02  # of the diameter, for a present-day asphalt
-_SPREAD, _CRACK = 0.17, 0.35  # horizontal for each unit of vertical, throughout and past the peak
+# A specimen of the mixes of Cowher and Kennedy.
+_MIX_STRENGTH = 0.62  # MPa, about 90 psi
+_MIX_SCATTER = 0.12  # the standard deviation of the natural logarithm of the strength
+_MIX_STROKE_AT_PEAK = 1.6  # mm
+
+# A specimen of present-day asphalt.
+_ASPHALT_SCATTER = 0.04  # the standard deviation of the natural logarithm of the strength
+_ASPHALT_STROKE_AT_PEAK = 0.02  # of the diameter
+_STROKE_SCATTER = (0.93, 1.05)  # the range of a random factor on that stroke
+
+_CURVE_EXPONENT = 1.5  # a larger one gives a softer start and a narrower peak
+_SPRING_BACK = 0.15  # mm: the load falls to zero as the ram withdraws this far
+_ELASTIC_OPENING = 0.03  # mm at the peak load
+_OPENING_PER_STROKE = 0.17  # mm of horizontal opening for each mm of stroke
+_CRACK_OPENING_PER_STROKE = 0.35  # the further opening for each mm of stroke past the peak
 
 
 class CrushedSpecimen:
-    """A disc whose load rises to a peak and falls as the stroke grows."""
+    """A disc whose load rises to a peak and then falls as the stroke grows."""
 
     def __init__(self, disc: Disc, random: np.random.Generator) -> None:
         self.disc = disc
-        self.strength = (
-            disc.asphalt.strength * random.lognormal(0, 0.04) if disc.asphalt else _STRENGTH * random.lognormal(0, 0.12)
-        )
-        cold = min(1.0, disc.asphalt.strength**-0.5) * random.uniform(0.93, 1.05) if disc.asphalt else 1.0
-        self.stroke_at_peak = _SHARE_AT_PEAK * disc.diameter * cold if disc.asphalt else _STROKE_AT_PEAK
+        if disc.asphalt:
+            self.strength = disc.asphalt.strength * random.lognormal(0, _ASPHALT_SCATTER)
+            # Colder asphalt is stronger, and reaches its peak after less stroke.
+            stroke_factor = min(1.0, disc.asphalt.strength**-0.5) * random.uniform(*_STROKE_SCATTER)
+            self.stroke_at_peak = _ASPHALT_STROKE_AT_PEAK * disc.diameter * stroke_factor
+        else:
+            self.strength = _MIX_STRENGTH * random.lognormal(0, _MIX_SCATTER)
+            self.stroke_at_peak = _MIX_STROKE_AT_PEAK
         self.peak_load = self.strength * math.pi * disc.height * disc.diameter / 2
         self.damage = 0.0
-        """The furthest stroke so far, over that at the peak."""
+        """The furthest stroke so far, divided by the stroke at the peak load."""
         self.damages = np.zeros(0)
+        """The damage at each sample of the last block."""
         self.highest_load = 0.0
+        """This is not used here. A frame's checkpoint stores it for either kind of specimen."""
 
     @property
     def broken(self) -> bool:
         return self.damage >= 1
 
     def respond(self, stroke: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The load, and the horizontal and vertical deformation."""
+        """Return the load, the horizontal deformation and the vertical deformation for the next block of strokes."""
         furthest = np.maximum.accumulate(np.maximum(stroke, self.damage * self.stroke_at_peak))
-        damage = furthest / self.stroke_at_peak
-        load = self.peak_load * (damage * np.exp(1 - damage)) ** 1.5
-        load *= np.maximum(1 - (furthest - stroke) / np.clip(furthest, 1e-9, _SPRING_BACK), 0)
-        self.damage, self.damages = float(damage[-1]), damage
-        opening = _SPREAD * furthest + _CRACK * np.maximum(furthest - self.stroke_at_peak, 0)
-        return load, opening + _ELASTIC_OPENING * load / self.peak_load, stroke
+        damages = furthest / self.stroke_at_peak
+        self.damages = damages
+        self.damage = float(damages[-1])
+
+        load = self.peak_load * (damages * np.exp(1 - damages)) ** _CURVE_EXPONENT
+        unloaded_share = (furthest - stroke) / np.clip(furthest, 1e-9, _SPRING_BACK)
+        load *= np.maximum(1 - unloaded_share, 0)
+
+        past_peak = np.maximum(furthest - self.stroke_at_peak, 0)
+        permanent_opening = _OPENING_PER_STROKE * furthest + _CRACK_OPENING_PER_STROKE * past_peak
+        elastic_opening = _ELASTIC_OPENING * load / self.peak_load
+        return load, permanent_opening + elastic_opening, stroke

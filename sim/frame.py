@@ -1,5 +1,10 @@
-"""A servo-hydraulic frame, its chamber and its sensors: command volts in, sensor volts out."""
+"""Simulates a servo-hydraulic load frame with its specimen, temperature chamber and sensors.
 
+`Frame.run` takes a block of command samples in volts, and returns the volts that the acquisition would measure. The
+chain is: command, setpoint, servo, specimen, sensors, faults and interference, and a noisy 16-bit converter.
+"""
+
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -15,9 +20,10 @@ from sim.servo import Servo
 from sim.snapshot import Snapshot
 from sim.specimen import Disc, Specimen
 
-FULL_SCALE = 10.0
-COUNTS_PER_VOLT = 32768 / FULL_SCALE
-SYNC_VOLTS = 3.3
+FULL_SCALE = 10.0  # volts, of the command and of every input
+_HALF_RANGE_COUNTS = 32768  # of a 16-bit converter
+COUNTS_PER_VOLT = _HALF_RANGE_COUNTS / FULL_SCALE
+SYNC_VOLTS = 3.3  # the high level of the Sync signal, which marks the start of each cycle
 INPUTS = {
     "load": 0,
     "horizontal": 1,
@@ -27,76 +33,100 @@ INPUTS = {
     "horizontal_2": 5,
     "temperature": 6,
 }
-_NAMES = {number: name for name, number in INPUTS.items()}
-NEWTONS_PER_VOLT, STROKE_MM_PER_VOLT = 1000.0, 1.0
-HORIZONTAL_MM_PER_VOLT, VERTICAL_MM_PER_VOLT = 0.25, 0.5
+"""The number of the acquisition input to which each signal is wired."""
+_INPUT_NAMES = {number: name for name, number in INPUTS.items()}
+
+NEWTONS_PER_VOLT = 1000.0
+STROKE_MM_PER_VOLT = 1.0
+HORIZONTAL_MM_PER_VOLT = 0.25
+VERTICAL_MM_PER_VOLT = 0.5
 DEGREES_PER_VOLT = 10.0
-_SEATED_VOLTS = {"horizontal": -6.0, "horizontal_2": -5.5, "vertical": -7.0}
-_FIRST_LVDT_SHARE = 0.52
-_CONVERTER_NOISE = 1.2 / COUNTS_PER_VOLT
-# Picking among the normal quantiles is several times quicker than drawing normal numbers.
+_LARGE_LOAD_FACTOR = 5  # a large frame has this many times the load for each volt
+_LARGE_STROKE_FACTOR = 3  # and this many times the stroke
+
+_SEATED_VOLTS = {"horizontal": -6.0, "horizontal_2": -5.5, "vertical": -7.0}  # the LVDTs' readings when undeformed
+_FIRST_LVDT_SHARE = 0.52  # of the sum of two horizontal gauges, which do not move quite alike
+_THROWN_VOLTS = 11.0  # an LVDT that the fracture throws off reads beyond the input's range
+_CONVERTER_NOISE = 1.2 / COUNTS_PER_VOLT  # volts RMS, which is 1.2 counts
+# Picking among the normal quantiles with 16 random bits is several times quicker than drawing normal numbers.
 _QUANTILES = ndtri((np.arange(65536) + 0.5) / 65536)
-_THROWN_VOLTS = 11.0
-_SPRING_BACK_SECONDS = 0.1
-DROOP_PER_NEWTON = 3e-6  # the valve passes relatively less at high load
-_WARMING, _WARMING_SECONDS = 0.015, 1800.0  # the gain creeps up as the oil warms
-_GAIN_STEP = 200  # samples
-_CHAMBER_SECONDS = 120.0
+_PICKS_PER_WORD = 4  # the random generator gives words of 64 bits
+
+_SPRING_BACK_SECONDS = 0.1  # the time constant with which a ram withdraws when the pressure is released
+DROOP_PER_NEWTON = 3e-6  # the gain falls with the load, since the valve passes relatively less at high load
+_WARMING_GAIN = 0.015  # the gain creeps up by this much as the oil warms
+_WARMING_SECONDS = 1800.0  # half of that rise takes this long
+_GAIN_STEP = 200  # samples: the gain drifts so slowly that it can change in steps
+_CHAMBER_SECONDS = 120.0  # the time constant with which the chamber reaches its setpoint
 
 
 @dataclass(frozen=True)
 class Traits:
+    """The settings of a simulated frame. Temperatures are in degrees Celsius."""
+
     gain: float = 0.97
+    """The applied load divided by the commanded load, at a low load and with cold oil."""
     lag: float = 0.002
-    """Seconds."""
+    """The time constant of the servo, in seconds."""
     chamber_start: float = 23.9
     chamber_setpoint: float = 23.9
-    """Degrees Celsius."""
     stroke_control: bool = False
+    """Whether the command is a stroke. Otherwise it is a load."""
     roughness: Roughness = field(default_factory=Roughness)
     large: bool = False
-    """A frame with five times the load and three times the stroke."""
+    """Whether the frame has five times the load and three times the stroke."""
 
 
 class Frame:
-    """The same commands give the same volts, however they are cut into blocks."""
+    """A simulated frame. The same commands give the same volts, however they are cut into blocks.
+
+    In its methods, `first` is the number of a block's first sample, and `names` has the signal of each row of volts.
+    """
 
     def __init__(self, disc: Disc, traits: Traits, rate: float, seed: int) -> None:
-        self.traits, self.rate, self._seed = traits, rate, seed
-        self._force, self._reach = (5, 3) if traits.large else (1, 1)
-        self._command_scale = (
-            STROKE_MM_PER_VOLT * self._reach if traits.stroke_control else NEWTONS_PER_VOLT * self._force
-        )
-        self._noise = np.random.default_rng([seed, 1])
+        self.traits = traits
+        self.rate = rate
+        self._seed = seed
+        self._load_factor = _LARGE_LOAD_FACTOR if traits.large else 1
+        self._stroke_factor = _LARGE_STROKE_FACTOR if traits.large else 1
+        if traits.stroke_control:
+            self._command_scale = STROKE_MM_PER_VOLT * self._stroke_factor
+        else:
+            self._command_scale = NEWTONS_PER_VOLT * self._load_factor
+        self._noise_generator = np.random.default_rng([seed, 1])
         self.sample = 0
+        """The number of samples that have been simulated."""
         self.pressure = False
+        """Whether the hydraulic pressure is on."""
         self.carried = np.zeros(0)
-        """The true load during the last block."""
+        """The true load at each sample of the last block."""
         self.mount(disc, seed, traits.roughness)
 
     def mount(self, disc: Disc, seed: int, roughness: Roughness) -> None:
-        random, self.traits = np.random.default_rng([seed, 0]), replace(self.traits, roughness=roughness)
-        self._place_specimen(disc, random, roughness)
+        """Put a new specimen into the frame, and seat the LVDTs on it."""
+        self.traits = replace(self.traits, roughness=roughness)
+        self._place_specimen(disc, np.random.default_rng([seed, 0]), roughness)
         # Two gauges across the diameter share the opening. On the faces, each sees all of it.
-        together = 2.0 if disc.has_gauges_on_faces else 1.0
-        self._gauge_shares = (together * _FIRST_LVDT_SHARE, together * (1 - _FIRST_LVDT_SHARE))
+        total_share = 2.0 if disc.has_gauges_on_faces else 1.0
+        self._gauge_shares = (total_share * _FIRST_LVDT_SHARE, total_share * (1 - _FIRST_LVDT_SHARE))
         self._noise_volts = (np.hypot(_CONVERTER_NOISE, roughness.noise) * _QUANTILES).astype(np.float32)
-        self._noise_volts.flags.writeable = False
+        self._noise_volts.flags.writeable = False  # so that a snapshot does not copy it
         self.seats = dict(_SEATED_VOLTS)
-        """What each LVDT reads without deformation. Replace it to reseat one."""
+        """The volts that each LVDT reads without deformation. Replace it to reseat an LVDT."""
         if roughness.mishap == mishaps.OUT_OF_TRAVEL:
             self.seats["horizontal"] = mishaps.seat_near_the_end(FULL_SCALE, HORIZONTAL_MM_PER_VOLT)
         self.struck_at: int | None = None
-        """The sample at which the mishap strikes."""
-        self._held = 0.0
-        self._pressed_until = 0
+        """The sample at which the mishap began, or None if it has not begun."""
+        self._volts_at_mishap = 0.0
+        self._pressure_on_until = 0
 
     def _place_specimen(self, disc: Disc, random: np.random.Generator, roughness: Roughness) -> None:
-        self.specimen = (
-            CrushedSpecimen(disc, random)
-            if self.traits.stroke_control
-            else Specimen(disc, self.rate, random, roughness)
-        )
+        """Create the models of the specimen and of the servo. A subclass may use other models."""
+        self.specimen: CrushedSpecimen | Specimen
+        if self.traits.stroke_control:
+            self.specimen = CrushedSpecimen(disc, random)
+        else:
+            self.specimen = Specimen(disc, self.rate, random, roughness)
         self._servo = Servo(self.rate, self.traits.lag, roughness.servo)
 
     def checkpoint(self) -> dict[str, Any]:
@@ -104,60 +134,72 @@ class Frame:
         return {"damage": self.specimen.damage, "highest_load": self.specimen.highest_load}
 
     def take_up(self, checkpoint: Mapping[str, Any], rested_seconds: float) -> None:
-        """Go on with the specimen of an earlier engine. This frame's specimens do not heal."""
+        """Restore the specimen of an interrupted run. This frame's specimens do not heal in a rest."""
         self.specimen.damage = checkpoint["damage"]
         self.specimen.highest_load = checkpoint["highest_load"]
         self.mend()
 
     def mend(self) -> None:
-        """Put right the mishap, as a technician would before going on."""
-        self.traits = replace(self.traits, roughness=replace(self.traits.roughness, mishap=None))
-        self.seats, self.struck_at = dict(_SEATED_VOLTS), None
+        """Repair the mishap, as a technician would before the test is resumed."""
+        repaired = replace(self.traits.roughness, mishap=None)
+        self.traits = replace(self.traits, roughness=repaired)
+        self.seats = dict(_SEATED_VOLTS)
+        self.struck_at = None
 
     def run(self, command: np.ndarray, sync: np.ndarray, inputs: Sequence[int]) -> np.ndarray:
-        """Volts at each of the wired `inputs`, a row each."""
-        rough, names = self.traits.roughness, [_NAMES.get(number, "") for number in inputs]
-        if rough.mishap and self.struck_at is None:
+        """Simulate the next block of samples, and return a row of volts for each of the numbered `inputs`."""
+        roughness = self.traits.roughness
+        names = [_INPUT_NAMES.get(number, "") for number in inputs]
+        if roughness.mishap and self.struck_at is None:
             self._look_ahead_for_mishap(command, sync, names)
-        first, volts = self.sample, self._read(command, sync, names)
-        if rough.mishap and self.struck_at is not None:
-            mishaps.spoil_readings(rough.mishap, volts, names, self._age(self.struck_at, first), self._held)
-        if rough.hum or rough.drift or rough.load_offset or rough.spikes_per_minute:
-            interfere(volts, names, rough, self._seed, self.rate, first)
-        noisy = [row for row, name in zip(volts, names, strict=True) if name not in ("command", "sync")]
-        words = -(-len(noisy) // 4)  # for each sample, so that the noise does not depend on how blocks are cut
-        picks = self._noise.bit_generator.random_raw((len(command), words)).view("<u2")
-        for number, row in enumerate(noisy):
-            row += self._noise_volts.take(picks[:, number], mode="clip")
-        volts *= COUNTS_PER_VOLT
-        np.rint(volts, out=volts).clip(-32768, 32767, out=volts)
-        volts *= 1 / COUNTS_PER_VOLT
+        first = self.sample
+        volts = self._read(command, sync, names)
+        if roughness.mishap and self.struck_at is not None:
+            age = self._seconds_since(self.struck_at, first)
+            mishaps.disturb_readings(roughness.mishap, volts, names, age, self._volts_at_mishap)
+        if roughness.hum or roughness.drift or roughness.load_offset or roughness.spikes_per_minute:
+            interfere(volts, names, roughness, self._seed, self.rate, first)
+        self._add_noise(volts, names)
+        _quantise(volts)
         return volts
 
+    def _add_noise(self, volts: np.ndarray, names: list[str]) -> None:
+        """Add white noise to the row of each sensor, in place."""
+        noisy_rows = [row for row, name in zip(volts, names, strict=True) if name not in ("command", "sync")]
+        # Each sample takes whole random words, so that the noise does not depend on how blocks are cut.
+        words_per_sample = math.ceil(len(noisy_rows) / _PICKS_PER_WORD)
+        words = self._noise_generator.bit_generator.random_raw((volts.shape[1], words_per_sample))
+        picks = words.view("<u2")
+        for number, row in enumerate(noisy_rows):
+            row += self._noise_volts.take(picks[:, number], mode="clip")
+
     def _look_ahead_for_mishap(self, command: np.ndarray, sync: np.ndarray, names: list[str]) -> None:
-        """Try the block, to find the sample at which the damage reaches that of the mishap."""
-        before = Snapshot(self)
+        """Simulate the block and undo it, to find the sample at which the damage reaches that of the mishap."""
+        snapshot = Snapshot(self)
         volts = self._read(command, sync, names)
         damages = self.specimen.damages
-        before.restore()
+        snapshot.restore()
         if damages[-1] >= self.traits.roughness.mishap_at:
-            at = int(np.searchsorted(damages, self.traits.roughness.mishap_at))
-            self.struck_at = self.sample + at
-            self._held = float(volts[names.index("horizontal" if "horizontal" in names else "vertical"), at])
+            index = int(np.searchsorted(damages, self.traits.roughness.mishap_at))
+            self.struck_at = self.sample + index
+            lvdt_row = names.index(mishaps.affected_lvdt(names))
+            self._volts_at_mishap = float(volts[lvdt_row, index])
 
-    def _age(self, since: int, first: int) -> np.ndarray:
-        return np.arange(first - since, self.sample - since) / self.rate
+    def _seconds_since(self, sample: int, first: int) -> np.ndarray:
+        """Return the time since `sample`, for each sample of the current block."""
+        return np.arange(first - sample, self.sample - sample) / self.rate
 
     def _read(self, command: np.ndarray, sync: np.ndarray, names: list[str]) -> np.ndarray:
-        """What sound sensors on quiet wires give."""
-        first, self.sample = self.sample, self.sample + len(command)
-        self.carried, horizontal, vertical = self.specimen.respond(self._push(command, first))
-        moved = self._as_the_lvdts_feel_it({"horizontal": horizontal, "vertical": vertical}, first)
-        openings = moved["horizontal"], horizontal
-        volts = self._to_volts(names, first, command, sync, self.carried, openings, moved["vertical"])
-        thrown = self.traits.roughness.fracture.throws
-        if thrown in names and not self.traits.stroke_control:
-            volts[names.index(thrown), self.specimen.damages >= 1] = _THROWN_VOLTS
+        """Advance the mechanics by one block, and return the sensors' volts without electrical faults or noise."""
+        first = self.sample
+        self.sample += len(command)
+        self.carried, horizontal, vertical = self.specimen.respond(self._move_ram(command, first))
+        at_lvdts = self._movement_at_lvdts(horizontal, vertical, first)
+        openings = (at_lvdts["horizontal"], horizontal)  # the second horizontal gauge never slips
+        volts = self._to_volts(names, first, command, sync, self.carried, openings, at_lvdts["vertical"])
+        thrown_lvdt = self.traits.roughness.fracture.throws
+        if thrown_lvdt in names and not self.traits.stroke_control:
+            volts[names.index(thrown_lvdt), self.specimen.damages >= 1] = _THROWN_VOLTS
         return volts
 
     def _to_volts(
@@ -170,55 +212,74 @@ class Frame:
         openings: tuple[np.ndarray, np.ndarray],
         vertical: np.ndarray,
     ) -> np.ndarray:
-        """`openings` is the horizontal deformation as each of the two gauges feels it."""
+        """Convert the signals to volts. `openings` has the horizontal deformation at each of the two gauges."""
         first_share, second_share = self._gauge_shares if "horizontal_2" in names else (1.0, 0.0)
+        # Each source is a signal, and its volts per unit.
         sources = {
-            "load": (load, 1 / (NEWTONS_PER_VOLT * self._force)),
+            "load": (load, 1 / (NEWTONS_PER_VOLT * self._load_factor)),
             "horizontal": (openings[0], first_share / HORIZONTAL_MM_PER_VOLT),
             "horizontal_2": (openings[1], second_share / HORIZONTAL_MM_PER_VOLT),
-            "vertical": (vertical, 1 / (VERTICAL_MM_PER_VOLT * self._reach)),
+            "vertical": (vertical, 1 / (VERTICAL_MM_PER_VOLT * self._stroke_factor)),
             "command": (command, 1.0),
             "sync": (sync, SYNC_VOLTS),
         }
         if "temperature" in names:
-            sources["temperature"] = self._chamber(np.arange(first, self.sample) / self.rate), 1 / DEGREES_PER_VOLT
+            temperature = self._chamber_temperature(self._seconds_since(0, first))
+            sources["temperature"] = (temperature, 1 / DEGREES_PER_VOLT)
+        unwired = (command, 0.0)  # any signal times zero
         volts = np.empty((len(names), len(command)), np.float32)
         for row, name in zip(volts, names, strict=True):
-            np.multiply(*sources.get(name, (command, 0.0)), out=row, casting="same_kind")
+            signal, volts_per_unit = sources.get(name, unwired)
+            np.multiply(signal, volts_per_unit, out=row, casting="same_kind")
             if name in self.seats:
                 row += self.seats[name]
         return volts
 
-    def _as_the_lvdts_feel_it(self, moved: dict[str, np.ndarray], first: int) -> dict[str, np.ndarray]:
-        rough = self.traits.roughness
-        for share, name, slip in rough.slips:
-            if self.specimen.damage >= share:
-                moved[name] = moved[name] + slip * (self.specimen.damages >= share)
+    def _movement_at_lvdts(self, horizontal: np.ndarray, vertical: np.ndarray, first: int) -> dict[str, np.ndarray]:
+        """Return each deformation as its LVDT measures it, with slips and with the withdrawal of the ram."""
+        roughness = self.traits.roughness
+        movement = {"horizontal": horizontal, "vertical": vertical}
+        for life_share, name, slip in roughness.slips:
+            if self.specimen.damage >= life_share:
+                movement[name] = movement[name] + np.where(self.specimen.damages >= life_share, slip, 0.0)
         if self.pressure:
-            self._pressed_until = self.sample
-        elif rough.fracture.springs_back:
-            age = self._age(self._pressed_until, first)
-            moved["vertical"] = moved["vertical"] * np.exp(-age / _SPRING_BACK_SECONDS)
-        return moved
+            self._pressure_on_until = self.sample
+        elif roughness.fracture.springs_back:
+            seconds_off = self._seconds_since(self._pressure_on_until, first)
+            movement["vertical"] = movement["vertical"] * np.exp(-seconds_off / _SPRING_BACK_SECONDS)
+        return movement
 
-    def _push(self, command: np.ndarray, first: int) -> np.ndarray:
-        # The strips only press: the frame cannot pull on the specimen.
-        rough, stiction = self.traits.roughness, 0.0
-        wanted = np.maximum(command, 0) * (self._command_scale * self.pressure)
+    def _move_ram(self, command: np.ndarray, first: int) -> np.ndarray:
+        """Return the load in N, or in stroke control the stroke in mm, that the ram applies for this command."""
+        roughness = self.traits.roughness
+        scale = self._command_scale if self.pressure else 0.0
+        setpoint = np.maximum(command, 0) * scale  # the strips only press: the frame cannot pull on the specimen
+        stiction = 0.0
         if not self.traits.stroke_control:
-            wanted *= self._gain(first, len(command)) - DROOP_PER_NEWTON * wanted
-            stiction = rough.servo.stiction if rough.servo and self.pressure else 0.0
-        if rough.mishap and self.struck_at is not None:
-            wanted = mishaps.spoil_push(rough.mishap, wanted, self._age(self.struck_at, first))
-        return self._servo.follow(wanted, stiction)
+            setpoint *= self._gain(first, len(command)) - DROOP_PER_NEWTON * setpoint
+            if roughness.servo and self.pressure:
+                stiction = roughness.servo.stiction
+        if roughness.mishap and self.struck_at is not None:
+            setpoint = mishaps.disturb_setpoint(roughness.mishap, setpoint, self._seconds_since(self.struck_at, first))
+        return self._servo.follow(setpoint, stiction)
 
     def _gain(self, first: int, count: int) -> np.ndarray:
-        """It drifts so slowly that steps will do."""
-        step, skipped = divmod(first, _GAIN_STEP)
-        seconds = np.arange(step, step + (skipped + count) // _GAIN_STEP + 1) * _GAIN_STEP / self.rate
-        gains = self.traits.gain + _WARMING * seconds / (seconds + _WARMING_SECONDS)
-        return np.repeat(gains, _GAIN_STEP)[skipped : skipped + count]
+        """Return the gain at each of `count` samples. It rises in small steps as the oil warms."""
+        first_step, offset = divmod(first, _GAIN_STEP)
+        step_count = (offset + count) // _GAIN_STEP + 1
+        seconds = np.arange(first_step, first_step + step_count) * _GAIN_STEP / self.rate
+        gains = self.traits.gain + _WARMING_GAIN * seconds / (seconds + _WARMING_SECONDS)
+        return np.repeat(gains, _GAIN_STEP)[offset : offset + count]
 
-    def _chamber(self, seconds: np.ndarray) -> np.ndarray:
-        start, setpoint = self.traits.chamber_start, self.traits.chamber_setpoint
-        return np.asarray(setpoint + (start - setpoint) * np.exp(-seconds / _CHAMBER_SECONDS))
+    def _chamber_temperature(self, seconds: np.ndarray) -> np.ndarray:
+        setpoint = self.traits.chamber_setpoint
+        initial_error = self.traits.chamber_start - setpoint
+        return np.asarray(setpoint + initial_error * np.exp(-seconds / _CHAMBER_SECONDS))
+
+
+def _quantise(volts: np.ndarray) -> None:
+    """Round to the converter's steps, and clip to its range, in place."""
+    volts *= COUNTS_PER_VOLT
+    np.rint(volts, out=volts)
+    volts.clip(-_HALF_RANGE_COUNTS, _HALF_RANGE_COUNTS - 1, out=volts)
+    volts *= 1 / COUNTS_PER_VOLT

@@ -1,59 +1,93 @@
-"""What the wires pick up between the sensors and the acquisition: hum, spikes, drift and noise."""
+"""Adds to simulated signals what the wires pick up: mains hum, spikes, a daily drift and the load's offset.
+
+All of it depends only on the seed and on the numbers of the samples, and not on how they are cut into blocks.
+"""
 
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from sim.roughness import Roughness
 
-_EPOCH_SECONDS = 10
-_THIRD_HARMONIC = 0.2
+_THIRD_HARMONIC = 0.2  # of the hum's amplitude
 _DAY_SECONDS = 86_400
-_DRIFT_STEP = 200  # samples; it is so slow that steps will do
+_DRIFT_STEP = 200  # samples: the drift is so slow that it can change in steps
+
+_EPOCH_SECONDS = 10  # the spikes of each such span of time have their own seed, so any span can be drawn by itself
+_EPOCH_OVERLAP = 0.01  # of an epoch: a spike of the epoch before may reach into its start
+_SPIKE_SECONDS = (0.001, 0.001, 0.002, 0.003)  # a spike's length is one of these
+_MIN_SPIKE_VOLTS = 0.1
+_SPIKE_VOLTS_RATIO = 80  # the largest spike over the smallest; heights are even on a logarithmic scale
+
+
+class _Spike(NamedTuple):
+    time: float
+    """The start of the spike, in seconds."""
+    seconds: float
+    input_position: float
+    """A number from 0 to 1 that chooses the input, however many inputs there are."""
+    volts: float
 
 
 @lru_cache(maxsize=32)
-def _spikes_of_epoch(seed: int, epoch: int, per_minute: float) -> tuple[tuple[float, float, float, float], ...]:
-    """Each with its time, its length, a share that picks its input, and its volts."""
+def _spikes_of_epoch(seed: int, epoch: int, per_minute: float) -> tuple[_Spike, ...]:
     random = np.random.default_rng([seed, 3, epoch])
-    return tuple(
-        (
-            (epoch + random.random()) * _EPOCH_SECONDS,
-            float(random.choice([0.001, 0.001, 0.002, 0.003])),
-            random.random(),
-            float(random.choice([-1, 1])) * 0.1 * 80 ** random.random(),
-        )
-        for _ in range(random.poisson(per_minute * _EPOCH_SECONDS / 60))
-    )
+    spikes = []
+    for _ in range(random.poisson(per_minute * _EPOCH_SECONDS / 60)):
+        time = (epoch + random.random()) * _EPOCH_SECONDS
+        seconds = float(random.choice(_SPIKE_SECONDS))
+        input_position = random.random()
+        sign = float(random.choice([-1, 1]))
+        volts = sign * _MIN_SPIKE_VOLTS * _SPIKE_VOLTS_RATIO ** random.random()
+        spikes.append(_Spike(time, seconds, input_position, volts))
+    return tuple(spikes)
 
 
-def _spikes(roughness: Roughness, seed: int, rate: float, first: int, end: int) -> Iterator[tuple[slice, float, float]]:
-    samples = _EPOCH_SECONDS * rate
-    for epoch in range(max(0, int(first / samples - 0.01)), int(end / samples) + 1):
-        for time, seconds, pick, volts in _spikes_of_epoch(seed, epoch, roughness.spikes_per_minute):
-            start = int(time * rate)
-            stop = start + max(1, round(seconds * rate))
+def _spikes_in_block(per_minute: float, seed: int, rate: float, first: int, end: int) -> Iterator[tuple[slice, _Spike]]:
+    """Yield each spike that touches the samples from `first` to `end`, after the part of the block that it covers."""
+    epoch_samples = _EPOCH_SECONDS * rate
+    first_epoch = max(0, int(first / epoch_samples - _EPOCH_OVERLAP))
+    last_epoch = int(end / epoch_samples)
+    for epoch in range(first_epoch, last_epoch + 1):
+        for spike in _spikes_of_epoch(seed, epoch, per_minute):
+            start = int(spike.time * rate)
+            stop = start + max(1, round(spike.seconds * rate))
             if start < end and stop > first:
-                yield slice(max(0, start - first), stop - first), pick, volts
+                yield slice(max(0, start - first), stop - first), spike
+
+
+def _hum_wave(hertz: float, rate: float, first: int, count: int) -> np.ndarray:
+    """Return a sine of amplitude 1, with its third harmonic."""
+    periods = np.arange(first, first + count) * (hertz / rate)
+    phase = 2 * np.pi * (periods - np.floor(periods))
+    wave: np.ndarray = np.sin(phase.astype(np.float32))
+    wave += _THIRD_HARMONIC * wave * (3 - 4 * wave * wave)  # sin 3x = sin x (3 - 4 sin² x)
+    return wave
+
+
+def _daily_wave(rate: float, first: int, count: int) -> np.ndarray:
+    """Return a stepped sine with an amplitude of 1 and a period of one day."""
+    first_step, offset = divmod(first, _DRIFT_STEP)
+    step_count = (offset + count) // _DRIFT_STEP + 1
+    days = np.arange(first_step, first_step + step_count) * (_DRIFT_STEP / rate / _DAY_SECONDS)
+    levels = np.sin(2 * np.pi * days).astype(np.float32)
+    return np.repeat(levels, _DRIFT_STEP)[offset : offset + count]
 
 
 def interfere(
     volts: np.ndarray, names: Sequence[str], roughness: Roughness, seed: int, rate: float, first: int
 ) -> None:
-    """Add to `volts`, a row for each of `names`. It depends on the samples' numbers, and not on how they are cut."""
+    """Add the interference to `volts` in place. It has a row for each of `names`, and starts at sample `first`."""
     count = volts.shape[1]
-    turns = np.arange(first, first + count) * (roughness.mains_hertz / rate)
-    wave = np.sin((2 * np.pi * (turns - np.floor(turns))).astype(np.float32))
-    wave += _THIRD_HARMONIC * wave * (3 - 4 * wave * wave)
-    step, skipped = divmod(first, _DRIFT_STEP)
-    days = np.arange(step, step + (skipped + count) // _DRIFT_STEP + 1) * (_DRIFT_STEP / rate / _DAY_SECONDS)
-    swing = np.repeat(np.sin(2 * np.pi * days).astype(np.float32), _DRIFT_STEP)[skipped : skipped + count]
+    hum = _hum_wave(roughness.mains_hertz, rate, first, count)
+    drift = _daily_wave(rate, first, count)
     for row, name in zip(volts, names, strict=True):
-        row += roughness.hum.get(name, 0.0) * wave
+        row += roughness.hum.get(name, 0.0) * hum
         if name in roughness.drift:
-            row += roughness.drift[name] * swing
+            row += roughness.drift[name] * drift
         if name == "load":
             row += roughness.load_offset
-    for span, pick, height in _spikes(roughness, seed, rate, first, first + count):
-        volts[int(pick * len(names)), span] += height
+    for span, spike in _spikes_in_block(roughness.spikes_per_minute, seed, rate, first, first + count):
+        volts[int(spike.input_position * len(names)), span] += spike.volts

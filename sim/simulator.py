@@ -1,4 +1,8 @@
-"""The whole simulated rig, in one process: the three ports, and the clock that they share."""
+"""The whole simulated rig in one process: the acquisition, the loader and the interlock of `drivers.ports`.
+
+Simulated time advances only when the engine reads samples. Usually it reads one short block. With a `FastSimulator` it
+may also *leap*: it takes many cycles at once, and undoes the leap if something in them needs its attention.
+"""
 
 import time
 from collections.abc import Mapping
@@ -10,46 +14,56 @@ from sim.player import Player
 
 _LONGEST_LEAP = 96_000  # samples; longer arrays are no quicker
 _FASTEST_WITHOUT_LEAPS = 20.0  # times real time, which a slow PC still reaches block by block
-_LONGEST_HOLD_UP = 0.5  # seconds that are made up for; after a longer one it does not race to catch up
+_MAX_CATCH_UP_SECONDS = 0.5  # of a delay on the PC, only this much is made up for by running faster
+_INPUT_COUNT = 8
 
 
 class SimulatedInterlock:
+    """Switches the frame's pressure. Its watchdog releases the pressure unless it is fed in simulated time."""
+
     NAME = "Simulated interlock"
 
     def __init__(self, frame: Frame) -> None:
         self._frame = frame
-        self._timeout = self._fed = 0.0
+        self._timeout_samples = 0.0
+        self._last_fed_sample = 0
 
     def open(self) -> str:
         return self.NAME
 
     def enable(self, timeout: float) -> None:
-        self._timeout, self._fed, self._frame.pressure = timeout * self._frame.rate, self._frame.sample, True
+        self._timeout_samples = timeout * self._frame.rate
+        self._last_fed_sample = self._frame.sample
+        self._frame.pressure = True
 
     def feed(self) -> None:
         if not self._frame.pressure:
             raise DeviceError(self.NAME, "the hydraulics have dropped")
-        self._fed = self._frame.sample
+        self._last_fed_sample = self._frame.sample
 
     def disable(self) -> None:
         self._frame.pressure = False
 
     def check(self) -> None:
-        """It has no link to fail."""
+        """Do nothing, because a simulated interlock has no link that could fail."""
 
     def close(self) -> None:
         self.disable()
 
     def watch(self) -> None:
-        """Called between blocks, so a long block that is fed afterwards does no harm."""
-        if self._frame.sample - self._fed > self._timeout:
+        """Release the pressure if the watchdog has run out.
+
+        This is called only between blocks, so a long block does no harm if the watchdog is fed after it.
+        """
+        if self._frame.sample - self._last_fed_sample > self._timeout_samples:
             self._frame.pressure = False
 
 
 class Simulator:
-    """Is the Daq and the engine's clock, and has the other two ports. `speed` None is flat out.
+    """The simulated acquisition (`Daq`) and the engine's clock. It holds the `loader` and the `interlock`.
 
     It gives one short block at a time, as a real acquisition does, so the engine runs the loop that a real rig runs.
+    `speed` is a multiple of real time. With None, the simulator runs as fast as it can.
     """
 
     full_scale = FULL_SCALE
@@ -70,7 +84,10 @@ class Simulator:
         return "Simulated acquisition"
 
     def refusal(self, inputs: Mapping[str, int], rate: float) -> str | None:
-        return None if all(0 <= number < 8 for number in inputs.values()) else "its inputs are numbered 0 to 7"
+        """Return the reason why these inputs cannot be sampled, or None if they can."""
+        if all(0 <= number < _INPUT_COUNT for number in inputs.values()):
+            return None
+        return f"its inputs are numbered 0 to {_INPUT_COUNT - 1}"
 
     def start(self, inputs: Mapping[str, int], rate: float) -> None:
         self._inputs = list(inputs.values())
@@ -84,6 +101,7 @@ class Simulator:
         self._inputs = []
 
     def wait_for_person(self, waiting: bool) -> None:
+        """Run in real time while the engine waits for the operator, and at the set speed otherwise."""
         if waiting != self._person_is_awaited:
             self._person_is_awaited = waiting
             self._wake_at = None
@@ -100,12 +118,14 @@ class Simulator:
         if speed is None:
             return
         now = time.monotonic()
-        self._wake_at = max(self._wake_at or now, now - _LONGEST_HOLD_UP) + count / self.frame.rate / speed
+        block_start = max(self._wake_at or now, now - _MAX_CATCH_UP_SECONDS)
+        self._wake_at = block_start + count / self.frame.rate / speed
         time.sleep(max(0.0, self._wake_at - now))
 
     def _generate(self, count: int) -> Samples:
         first = self.frame.sample
-        return Samples(first, self.frame.run(*self.loader.render(count), self._inputs))
+        command, sync = self.loader.render(count)
+        return Samples(first, self.frame.run(command, sync, self._inputs))
 
 
 class FastSimulator(Simulator):
@@ -127,6 +147,6 @@ class FastSimulator(Simulator):
         return min(_LONGEST_LEAP, round(self._speed) * self.block_samples)
 
     def leap(self, count: int) -> Samples:
-        """Return this many samples at once. The caller keeps the pace, since it may take the leap back."""
+        """Return this many samples at once. The caller must call `keep_pace`, since it may undo the leap."""
         self.interlock.watch()
         return self._generate(count)

@@ -1,4 +1,4 @@
-"""Saves the state of any objects and of all that they hold, so that simulated time can be taken back."""
+"""Saves the state of any objects and of all that they hold, so that a stretch of simulation can be undone."""
 
 import copy
 import itertools
@@ -21,7 +21,10 @@ _CODE = (type, ModuleType, FunctionType, BuiltinFunctionType, partial, np.ufunc)
 
 @cache
 def _is_immutable(kind: Any) -> bool:
-    """A frozen dataclass or model is taken at its word, so what it holds is shared with it."""
+    """Return whether objects of this type need no saving.
+
+    A frozen dataclass or pydantic model is assumed not to change, so nothing that it holds is saved.
+    """
     if issubclass(kind, _VALUES + _CODE):
         return True
     if hasattr(kind, "__dataclass_params__"):
@@ -45,7 +48,7 @@ class Snapshot:
         self._visited: set[int] = set()
         self._restorers: list[Callable[[], object]] = []
         self._forks: dict[int, tuple[Iterator, Iterator]] = {}
-        """For each iterator met: the one that goes on in its place, and one that stays where it was."""
+        """The two copies of each iterator, by its id: one to use from now on, and one that stays where it was."""
         self._save_each(objects)
 
     def restore(self) -> None:
@@ -57,12 +60,14 @@ class Snapshot:
             restorer()
 
     def _save_each(self, values: Collection) -> None:
-        if _COMMON_CONSTANTS.issuperset(map(type, values)):  # much quicker than the loop, and usually so
+        # Most collections hold only plain values, and this test is much quicker than the loop.
+        if _COMMON_CONSTANTS.issuperset(map(type, values)):
             return
         for value in values:
             self._save(value)
 
     def _save(self, value: Any) -> None:
+        """Record how to restore this object, and then do the same for all that it holds."""
         kind: type = type(value)
         if _is_immutable(kind) or id(value) in self._visited:
             return
@@ -92,6 +97,7 @@ class Snapshot:
             self._restorers.append(partial(_rewrite, array, array.tobytes()))
 
     def _save_mapping(self, mapping: dict) -> None:
+        """Save a dictionary or an object's attributes. Each iterator in it is replaced by a copy that can be undone."""
         saved = dict(mapping)
         for key, value in saved.items():
             kind: type = type(value)
@@ -104,14 +110,18 @@ class Snapshot:
         self._restorers.append(partial(_reset, mapping, saved))
 
     def _fork(self, iterator: Iterator) -> tuple[Iterator, Iterator]:
-        """A generator cannot be copied or taken back, but what it yields from here on can be kept."""
+        """Return one copy of an iterator to use from now on, and one to restore.
+
+        A generator cannot be copied or rewound, but `itertools.tee` keeps what it yields from here on.
+        """
         if id(iterator) not in self._forks:
-            going_on = itertools.tee(iterator, 1)[0]
-            self._forks[id(iterator)] = going_on, copy.copy(going_on)
+            live = itertools.tee(iterator, 1)[0]
+            self._forks[id(iterator)] = (live, copy.copy(live))
         return self._forks[id(iterator)]
 
 
 def _rewrite(array: Any, data: bytes) -> None:
+    """Write saved bytes back into the same array."""
     saved = np.frombuffer(data, array.dtype)
     if isinstance(array, np.void):  # one row of a table
         for name in array.dtype.names or ():
@@ -129,7 +139,10 @@ def _refill(container: list | deque | set, items: list) -> None:
 
 
 def _reset(mapping: dict, saved: dict) -> None:
-    """It is emptied only if its keys have changed, since another thread may be reading an object's attributes."""
+    """Give a dictionary its saved items again, in their saved order.
+
+    It is emptied only if its keys have changed, since another thread may be reading an object's attributes.
+    """
     for key in mapping.keys() - saved.keys():
         del mapping[key]
     if list(mapping) != list(saved):
