@@ -1,1 +1,1 @@
-"""From laboratory results to the reliability of a road."""
+"""Estimates the reliability of a pavement from laboratory results."""

@@ -1,4 +1,7 @@
-"""Bourdeau's Eqs. 16 to 25: how granular layers spread a load. Angles are in degrees, and lengths in any one unit."""
+"""How granular layers spread a load, by Eqs. 16 to 25 of Bourdeau's "Probabilistic Modeling of Flexible Pavements".
+
+The vertical stress spreads with depth as in a diffusion. Angles are in degrees, and lengths are in any one unit.
+"""
 
 import math
 from collections.abc import Sequence
@@ -8,11 +11,11 @@ import numpy as np
 from analysis.errors import InputError
 from analysis.messages import error
 
-_PER_ROOT_DIFFUSIVITY = 0.435  # Eq. 25
+_LAYER_COEFFICIENT_FACTOR = 0.435  # times the square root of the diffusivity, in Eq. 25
 
 
 def diffusivity(friction_angle: float) -> float:
-    """Eq. 22."""
+    """Return the coefficient of diffusivity of a material with this angle of internal friction (Eq. 22)."""
     if not 0 <= friction_angle <= 70:
         raise InputError(
             error(
@@ -25,12 +28,12 @@ def diffusivity(friction_angle: float) -> float:
 
 
 def equivalence(friction_angle: float) -> float:
-    """The material's coefficient in Eq. 25."""
-    return _PER_ROOT_DIFFUSIVITY * math.sqrt(diffusivity(friction_angle))
+    """Return the layer coefficient in Eq. 25: the equivalent thickness that one unit of this material gives."""
+    return _LAYER_COEFFICIENT_FACTOR * math.sqrt(diffusivity(friction_angle))
 
 
 def equivalent_thickness(layers: Sequence[tuple[float, float]], subgrade_friction: float) -> float:
-    """Eq. 18: the depth of subgrade that spreads a load as these (thickness, friction angle) layers do.
+    """Return the depth of subgrade that spreads a load as these (thickness, friction angle) layers do (Eq. 18).
 
     Angles are in degrees, and the result has the unit of the thicknesses.
 
@@ -44,6 +47,6 @@ def equivalent_thickness(layers: Sequence[tuple[float, float]], subgrade_frictio
 
 
 def vertical_stress(offset: float | np.ndarray, depth: float, friction_angle: float) -> np.ndarray:
-    """Eq. 16: the expected stress for each unit of a line load."""
+    """Return the expected vertical stress for each unit of a line load, at a horizontal offset from it (Eq. 16)."""
     width = depth * math.sqrt(diffusivity(friction_angle))
     return np.asarray(np.exp(-np.square(offset / width) / 2) / (width * math.sqrt(2 * math.pi)))

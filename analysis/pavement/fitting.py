@@ -1,4 +1,4 @@
-"""Distributions fitted to measurements, and whether they fit."""
+"""Fits normal, lognormal and Weibull distributions to measurements, and tests how well each one fits."""
 
 import math
 from dataclasses import dataclass
@@ -10,14 +10,35 @@ from analysis.messages import error
 from analysis.pavement.variables import Family, Variable
 
 FAMILIES: tuple[Family, ...] = ("normal", "lognormal", "weibull")
-MIN_VALUES, MAX_VALUES = 5, 100_000
-_RESAMPLES = 199
-_LARGEST_RESAMPLE = 500  # beyond it, neither statistic's distribution changes with the count
-_SHAPES = 1.0, 500.0  # below 1 the likelihood has no maximum
+MIN_VALUES = 5
+MAX_VALUES = 100_000
+_MIN_SCATTER = 1e-6  # of the mean: values with a smaller standard deviation count as all alike
+_MAX_RANGE = 1e4  # the greatest value over the least: a wider range suggests a typing error
+
+# The tests of fit.
+_RESAMPLES = 199  # with the measured sample they make 200, so p-values come in steps of 0.005
+_LARGEST_RESAMPLE = 500  # values: beyond this, neither statistic's distribution changes with the count
+_VALUES_PER_BIN = 5  # the usual least expected count in a chi-squared test
+_MIN_BINS = 4
+_MAX_BINS = 20
+
+# The Weibull fit.
+_MIN_SHAPE = 1.0  # below 1 the likelihood has no maximum
+_MAX_SHAPE = 500.0
+_LOCATIONS = 150  # the number of location parameters that are tried
+_RESAMPLE_LOCATIONS = 30  # fewer are tried for each of the many resamples
+_CLOSEST_LOCATION = 1e-3  # of the standard deviation, or of the least value if less: its least distance from that value
+_SHAPE_TIMES_LOG_SD = 1.28  # π / √6: the logarithm of a Weibull variable has a standard deviation of this / shape
+_NEWTON_STEPS = 7
 
 
 @dataclass(frozen=True)
 class Candidate:
+    """One fitted distribution, with Akaike's information criterion (AIC) and two tests of fit.
+
+    The tests are the Kolmogorov-Smirnov test and the chi-squared test. Each has its statistic and its p-value.
+    """
+
     variable: Variable
     aic: float
     kolmogorov: float
@@ -25,68 +46,109 @@ class Candidate:
     chi_squared: float
     chi_squared_p: float
     bins: int
+    """The number of bins in the chi-squared test."""
 
 
 @dataclass(frozen=True)
 class Measured:
+    """The measurements of one quantity, with a fit of each family and the fit that was chosen."""
+
     name: str
     kind: str
+    """The kind of the quantity's unit, such as "stress"."""
     values: np.ndarray
     candidates: tuple[Candidate, ...]
     chosen: Candidate
     simulated: bool = False
 
 
-def _weibull(values: np.ndarray, locations: int) -> Variable:
-    """Maximum likelihood over a grid of locations, from zero to just below the least value."""
+def _fit_weibull(values: np.ndarray, location_count: int) -> Variable:
+    """Fit a three-parameter Weibull distribution by maximum likelihood.
+
+    Locations from zero to just below the least value are tried at once. Each has one row or element in the arrays.
+    """
     least = values.min()
-    gaps = np.geomspace(min(least, values.std()) * 1e-3, least, locations)
+    gaps = np.geomspace(min(least, values.std()) * _CLOSEST_LOCATION, least, location_count)  # least value - location
     logs = np.log(values - least + gaps[:, None])
-    top = logs.max(axis=1)
-    logs -= top[:, None]
-    shape, mean = (1.28 / logs.std(axis=1)).clip(*_SHAPES), logs.mean(axis=1)
-    for _ in range(7):
+    max_log = logs.max(axis=1)
+    logs -= max_log[:, None]  # so that their powers cannot overflow
+    mean_log = logs.mean(axis=1)
+
+    # Newton's method solves the likelihood equation for the shape.
+    shape = (_SHAPE_TIMES_LOG_SD / logs.std(axis=1)).clip(_MIN_SHAPE, _MAX_SHAPE)
+    for _ in range(_NEWTON_STEPS):
         powers = np.exp(shape[:, None] * logs)
-        first, second = ((powers * term).sum(axis=1) / powers.sum(axis=1) for term in (logs, logs * logs))
-        step = (first - 1 / shape - mean) / (second - first**2 + shape**-2)
-        shape = np.maximum(shape - step, shape / 2).clip(*_SHAPES)
+        first_moment = (powers * logs).sum(axis=1) / powers.sum(axis=1)
+        second_moment = (powers * (logs * logs)).sum(axis=1) / powers.sum(axis=1)
+        step = (first_moment - 1 / shape - mean_log) / (second_moment - first_moment**2 + shape**-2)
+        shape = np.maximum(shape - step, shape / 2).clip(_MIN_SHAPE, _MAX_SHAPE)
+
     log_scale = np.log(np.exp(shape[:, None] * logs).mean(axis=1)) / shape
-    best = np.argmax(np.log(shape) - top + (shape - 1) * mean - shape * log_scale)
-    return Variable.weibull(float(least - gaps[best]), math.exp(log_scale[best] + top[best]), float(shape[best]))
+    log_likelihood = np.log(shape) - max_log + (shape - 1) * mean_log - shape * log_scale
+    best = np.argmax(log_likelihood)
+    return Variable.weibull(
+        location=float(least - gaps[best]), scale=math.exp(log_scale[best] + max_log[best]), shape=float(shape[best])
+    )
 
 
-def fit(values: np.ndarray, family: Family, locations: int = 150) -> Variable:
+def fit(values: np.ndarray, family: Family, locations: int = _LOCATIONS) -> Variable:
+    """Fit a distribution of this family. For a Weibull distribution, `locations` location parameters are tried."""
     if family == "weibull":
-        return _weibull(values, locations)
+        return _fit_weibull(values, locations)
     if family == "normal":
         return Variable(family, float(values.mean()), float(values.std(ddof=1)))
-    variance = float(np.log(values).var(ddof=1))
-    mean = math.exp(np.log(values).mean() + variance / 2)
-    return Variable(family, mean, mean * math.sqrt(math.expm1(variance)))
+    log_variance = float(np.log(values).var(ddof=1))
+    mean = math.exp(np.log(values).mean() + log_variance / 2)
+    return Variable(family, mean, mean * math.sqrt(math.expm1(log_variance)))
 
 
 def _statistics(values: np.ndarray, variable: Variable, bins: int) -> tuple[float, float]:
-    """Kolmogorov's distance times √n, and chi-squared over equally likely bins."""
-    count, shares = len(values), variable.below(np.sort(values))
-    distance = np.abs(shares - (np.arange(count) + 0.5) / count).max() + 0.5 / count
-    found = np.bincount(np.minimum(shares * bins, bins - 1).astype(int), minlength=bins)
-    return float(distance * math.sqrt(count)), float(np.square(found - count / bins).sum() * bins / count)
+    """Return the Kolmogorov-Smirnov distance times √n, and chi-squared over equally likely bins."""
+    count = len(values)
+    probabilities = variable.below(np.sort(values))
+    distance = np.abs(probabilities - (np.arange(count) + 0.5) / count).max() + 0.5 / count
+    bin_numbers = np.minimum(probabilities * bins, bins - 1).astype(int)
+    bin_counts = np.bincount(bin_numbers, minlength=bins)
+    chi_squared = np.square(bin_counts - count / bins).sum() * bins / count
+    return float(distance * math.sqrt(count)), float(chi_squared)
 
 
 def assess(values: np.ndarray, family: Family) -> Candidate:
-    """The p-values come from samples of the fitted distribution, each fitted anew, so they allow for the fitting."""
-    variable, count, random = fit(values, family), len(values), np.random.default_rng(0)
-    bins, size = min(20, max(4, count // 5)), min(count, _LARGEST_RESAMPLE)
-    seen = _statistics(values, variable, bins)
-    samples = variable.draw(_RESAMPLES * size, random).reshape(_RESAMPLES, size)
-    chance = np.array([_statistics(sample, fit(sample, family, 30), bins) for sample in samples])
-    kolmogorov_p, chi_squared_p = ((1 + (chance >= np.array(seen) - 1e-9).sum(axis=0)) / (1 + _RESAMPLES)).tolist()
-    aic = 2 * (3 if family == "weibull" else 2) - 2 * float(variable.law.logpdf(values).sum())
-    return Candidate(variable, aic, seen[0] / math.sqrt(count), kolmogorov_p, seen[1], chi_squared_p, bins)
+    """Fit a distribution of this family, and test the fit.
+
+    The p-values come from a parametric bootstrap: samples are drawn from the fitted distribution, and each is fitted
+    again. So they allow for the parameters having been estimated from the same values.
+    """
+    variable = fit(values, family)
+    count = len(values)
+    bins = min(_MAX_BINS, max(_MIN_BINS, count // _VALUES_PER_BIN))
+    scaled_distance, chi_squared = _statistics(values, variable, bins)
+
+    size = min(count, _LARGEST_RESAMPLE)
+    resamples = variable.draw(_RESAMPLES * size, np.random.default_rng(0)).reshape(_RESAMPLES, size)
+    resampled = np.array([_statistics(sample, fit(sample, family, _RESAMPLE_LOCATIONS), bins) for sample in resamples])
+
+    parameter_count = 3 if family == "weibull" else 2
+    log_likelihood = float(variable.law.logpdf(values).sum())
+    return Candidate(
+        variable,
+        aic=2 * parameter_count - 2 * log_likelihood,
+        kolmogorov=scaled_distance / math.sqrt(count),
+        kolmogorov_p=_p_value(scaled_distance, resampled[:, 0]),
+        chi_squared=chi_squared,
+        chi_squared_p=_p_value(chi_squared, resampled[:, 1]),
+        bins=bins,
+    )
+
+
+def _p_value(observed: float, resampled: np.ndarray) -> float:
+    """Return the share of all samples, the observed one included, whose statistic is at least the observed one."""
+    at_least_as_large = int(np.count_nonzero(resampled >= observed - 1e-9))  # a tie counts, despite rounding
+    return (1 + at_least_as_large) / (1 + len(resampled))
 
 
 def measured(name: str, kind: str, values: np.ndarray, family: str | None, simulated: bool = False) -> Measured:
-    """`values` are above zero. Without a `family`, that of the least AIC is chosen."""
+    """Fit every family to values that are all above zero. Choose `family`, or without it the fit with the least AIC."""
     if len(values) < MIN_VALUES:
         raise InputError(
             error(
@@ -96,20 +158,23 @@ def measured(name: str, kind: str, values: np.ndarray, family: str | None, simul
                 count=len(values),
             )
         )
-    if values.std() < 1e-6 * values.mean():
+    if values.std() < _MIN_SCATTER * values.mean():
         raise InputError(
             error(
                 "distribution.no-scatter",
                 "all its values are alike, so there is nothing to fit. Give that one value instead.",
             )
         )
-    if values.max() > 1e4 * values.min():
+    if values.max() > _MAX_RANGE * values.min():
         raise InputError(
             error(
                 "distribution.too-wide",
                 "its greatest value is over 10,000 times its least. Check the table for a slip.",
             )
         )
-    candidates = tuple(assess(values, one) for one in FAMILIES)
-    chosen = candidates[FAMILIES.index(family)] if family in FAMILIES else min(candidates, key=lambda one: one.aic)
+    candidates = tuple(assess(values, candidate_family) for candidate_family in FAMILIES)
+    if family in FAMILIES:
+        chosen = candidates[FAMILIES.index(family)]
+    else:
+        chosen = min(candidates, key=lambda candidate: candidate.aic)
     return Measured(name, kind, values, candidates, chosen, simulated)

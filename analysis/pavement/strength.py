@@ -1,4 +1,8 @@
-"""Lee, Kim and Yun: the probability that a layer's tensile strength is less than its stress. In N, mm and MPa."""
+"""Computes the probability that a pavement layer's tensile strength is less than its stress, after Lee, Kim and Yun.
+
+`reliability` is the entry point. It finds each probability twice: by numerical integration, and as a check by counting
+failures in Monte Carlo trials. ITS is the indirect tensile strength. Values are in N, mm and MPa.
+"""
 
 import math
 from collections.abc import Iterator
@@ -17,17 +21,31 @@ from analysis.pavement.rutting import Rutting
 from analysis.pavement.variables import Spread, Variable
 from analysis.units import SI, Display
 
-ITS_DIVISOR = 1.15
-TRIALS, MAX_TRIALS = 1_000_000, 10_000_000
+ITS_DIVISOR = 1.15  # the ITS divided by the tensile strength, unless a layer states its own ratio
+TRIALS = 1_000_000
+MAX_TRIALS = 10_000_000
+_NARROW_STRENGTH = 20  # a strength with this many times less scatter than the stress is integrated the other way round
+# The range in which a critical strength is sought, in natural logarithms.
+_SEARCH_BELOW = 5  # below the mean stress
+_SEARCH_ABOVE = 8  # above the greater of the mean stress and the mean strength
+
+# The limits at which a warning is given.
+_SIGNIFICANCE = 0.05  # a fitted distribution is rejected at this p-value
+_FEW_VALUES = 20  # fewer measurements say little about the tail of a distribution
+_NEGATIVE_STRENGTH_SHARE = 0.25  # of the failure probability, from strengths below zero
+_NEGLIGIBLE_PROBABILITY = 1e-9  # of a strength below zero
+_EXTRAPOLATED_SHARE = 0.1  # of the fatigue damage, from stresses outside the tested range
 
 
 @dataclass(frozen=True)
 class Layer:
+    """One layer of a pavement, with optional data for the comparison of rutting classes and for fatigue."""
+
     name: str
     strength: Variable
     """The indirect tensile strength, as measured."""
     stress: Variable | None = None
-    """Without it, the stress is computed from the wheels and the thicknesses down to here."""
+    """The tensile stress. Without it, the stress is computed from the wheels, at the bottom of this layer."""
     thickness: Variable | None = None
     divisor: float = ITS_DIVISOR
     rutting: Rutting | None = None
@@ -40,22 +58,25 @@ class Layer:
 
 @dataclass(frozen=True)
 class Pavement:
+    """The input of the analysis: the layers from the top down, and the wheels that load them."""
+
     layers: tuple[Layer, ...]
     wheels: Wheels | None = None
     reliability: float = 0.99
-    """The target for the critical strengths."""
+    """The target reliability, for which the critical strengths are found."""
     name: str = ""
     display: Display = SI
     fits: tuple[Measured, ...] = ()
+    """The distributions that were fitted to tables of measurements."""
     simulated: bool = False
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
-    """Which column of each table was taken for what."""
+    """The notes that say which column of each table was used for which quantity."""
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """With Clopper and Pearson's 95 % interval."""
+    """A failure probability from Monte Carlo trials, with its 95 % confidence interval by Clopper and Pearson."""
 
     failure_probability: float
     low: float
@@ -64,18 +85,25 @@ class Estimate:
 
     @classmethod
     def of(cls, failed: np.ndarray) -> "Estimate":
+        """Return the estimate from an array that says of each trial whether it failed."""
         interval = stats.binomtest(int(failed.sum()), len(failed)).proportion_ci()
         return cls(float(failed.mean()), float(interval.low), float(interval.high), len(failed))
 
 
 def harr_trials(probability: float, variables: int = 2, failure: float = 0.05) -> int:
-    return max(
-        1, round((probability * (1 - probability) * (special.ndtri(1 - failure / 2) / failure) ** 2) ** variables)
-    )
+    """Return the number of Monte Carlo trials that Harr's rule asks for, with this many random variables.
+
+    `failure` is both the absolute error that is allowed in the probability, and the risk of exceeding that error.
+    """
+    normal_score = special.ndtri(1 - failure / 2)
+    trials_per_variable = probability * (1 - probability) * (normal_score / failure) ** 2
+    return max(1, round(trials_per_variable**variables))
 
 
 @dataclass(frozen=True)
 class LayerResult:
+    """The reliability of one layer. `target` is the reliability for which its critical strength is found."""
+
     layer: Layer
     stress: Spread
     monte_carlo: Estimate
@@ -84,7 +112,10 @@ class LayerResult:
 
     @property
     def method(self) -> str:
-        """A computed stress is known only by its trials, over which the strength is then integrated."""
+        """The name of the method that gives `failure_probability`.
+
+        A computed stress is known only by its trials, over which the strength is then integrated.
+        """
         return "integration" if self.layer.stress else "conditional Monte Carlo"
 
     @cached_property
@@ -92,11 +123,16 @@ class LayerResult:
         return self.with_mean(self.layer.strength.mean)
 
     def with_mean(self, mean: float, constant_cv: bool = True) -> float:
-        """The failure probability if the mean ITS were another."""
-        given, stress = self.layer.strength, self.layer.stress
-        moved = given.times(mean / given.mean) if constant_cv else replace(given, mean=mean)
-        strength = moved.times(1 / self.layer.divisor)
-        if stress and stress.sd and strength.sd < stress.sd / 20:  # too sharp a step for the stress's points
+        """Return the failure probability that the layer would have with this mean ITS.
+
+        With `constant_cv`, the ITS keeps its coefficient of variation. Otherwise it keeps its standard deviation.
+        """
+        measured_its = self.layer.strength
+        its = measured_its.times(mean / measured_its.mean) if constant_cv else replace(measured_its, mean=mean)
+        strength = its.times(1 / self.layer.divisor)
+        stress = self.layer.stress
+        if stress and stress.sd and strength.sd < stress.sd / _NARROW_STRENGTH:
+            # The strength's distribution is too sharp a step for the stress's points, so its own points are used.
             points = strength.spread()
             return float(points.weights @ stress.law.sf(points.values))
         return float(self.stress.weights @ strength.below(self.stress.values))
@@ -106,44 +142,57 @@ class LayerResult:
         return {constant_cv: self._find_critical(constant_cv) for constant_cv in (True, False)}
 
     def critical_strength(self, constant_cv: bool) -> float | None:
-        """The mean ITS that gives the target reliability; None if none does."""
+        """Return the mean ITS that gives the target reliability, or None if none does."""
         return self._critical_strengths[constant_cv]
 
     def _find_critical(self, constant_cv: bool) -> float | None:
-        def excess(log_mean: float) -> float:
+        def excess_probability(log_mean: float) -> float:
             return self.with_mean(math.exp(log_mean), constant_cv) - (1 - self.target)
 
-        centre = math.log(max(self.stress.mean, 1e-9))
-        low, high = centre - 5, max(centre, math.log(self.layer.strength.mean)) + 8
-        return math.exp(optimize.brentq(excess, low, high, xtol=1e-6)) if excess(high) < 0 < excess(low) else None
+        log_stress = math.log(max(self.stress.mean, 1e-9))
+        low = log_stress - _SEARCH_BELOW
+        high = max(log_stress, math.log(self.layer.strength.mean)) + _SEARCH_ABOVE
+        if not excess_probability(high) < 0 < excess_probability(low):
+            return None
+        return math.exp(optimize.brentq(excess_probability, low, high, xtol=1e-6))
 
     @property
     def reliability_index(self) -> float | None:
+        """The mean of strength minus stress, divided by its standard deviation. It is None without scatter."""
         strength = self.layer.tensile_strength
         deviation = math.hypot(strength.sd, self.stress.sd)
         return (strength.mean - self.stress.mean) / deviation if deviation > 1e-12 else None
 
     @property
     def normal_approximation(self) -> float | None:
+        """The failure probability if strength and stress were both normally distributed."""
         return None if self.reliability_index is None else float(special.ndtr(-self.reliability_index))
 
 
 @dataclass(frozen=True)
 class StrengthResult:
+    """The reliability of each layer, and of the pavement as a whole."""
+
     pavement: Pavement
     layers: tuple[LayerResult, ...]
     failure_probability: float
-    """Of any layer. Given stresses count as independent; computed ones share their load and their depths."""
+    """The probability that at least one layer fails.
+
+    Stresses that were given count as independent. Computed stresses share their wheel load and their depths.
+    """
     monte_carlo: Estimate
     seed: int
     warnings: tuple[str, ...]
 
 
 def _stresses(pavement: Pavement, trials: int, random: np.random.Generator) -> Iterator[np.ndarray]:
-    wheels, depth = pavement.wheels, np.zeros(trials)
-    load = np.maximum(wheels.load.draw(trials, random), 0) if wheels else depth
+    """Yield each layer's stress in every trial, from the top down. A negative load or thickness is taken as zero."""
+    wheels = pavement.wheels
+    load = np.maximum(wheels.load.draw(trials, random), 0) if wheels else np.zeros(trials)
+    depth = np.zeros(trials)
     for layer in pavement.layers:
-        depth = depth + (np.maximum(layer.thickness.draw(trials, random), 0) if layer.thickness else 0)
+        if layer.thickness:
+            depth = depth + np.maximum(layer.thickness.draw(trials, random), 0)
         if layer.stress:
             yield layer.stress.draw(trials, random)
         else:
@@ -152,6 +201,7 @@ def _stresses(pavement: Pavement, trials: int, random: np.random.Generator) -> I
 
 
 def reliability(pavement: Pavement, trials: int = TRIALS, seed: int = 0) -> StrengthResult:
+    """Compute the failure probability of each layer and of the whole pavement. The same seed gives the same result."""
     if not 100 <= trials <= MAX_TRIALS or seed < 0:
         raise InputError(
             error(
@@ -160,49 +210,61 @@ def reliability(pavement: Pavement, trials: int = TRIALS, seed: int = 0) -> Stre
                 limit=MAX_TRIALS,
             )
         )
-    random, results = np.random.default_rng(seed), []
-    any_failed, surviving = np.zeros(trials, bool), np.ones(trials)
-    for layer, stress in zip(pavement.layers, _stresses(pavement, trials, random), strict=True):
+    random = np.random.default_rng(seed)
+    results = []
+    any_layer_failed = np.zeros(trials, bool)
+    survival_probability = np.ones(trials)  # of all layers, given each trial's computed stresses
+    for layer, stresses in zip(pavement.layers, _stresses(pavement, trials, random), strict=True):
         strength = layer.tensile_strength
-        failed, spread = strength.draw(trials, random) < stress, layer.stress and layer.stress.spread()
-        spread = spread or Spread.of_samples(stress)
-        worn = fatigue(layer.endurance, spread) if layer.endurance else None
-        results.append(LayerResult(layer, spread, Estimate.of(failed), pavement.reliability, worn))
-        any_failed |= failed
-        surviving *= 1 - (results[-1].failure_probability if layer.stress else strength.below(stress))
-    warnings = (*pavement.warnings, *_warnings(pavement, results))
+        failed = strength.draw(trials, random) < stresses
+        spread = layer.stress.spread() if layer.stress else Spread.of_samples(stresses)
+        layer_fatigue = fatigue(layer.endurance, spread) if layer.endurance else None
+        result = LayerResult(layer, spread, Estimate.of(failed), pavement.reliability, layer_fatigue)
+        results.append(result)
+        any_layer_failed |= failed
+        if layer.stress:
+            survival_probability *= 1 - result.failure_probability
+        else:
+            survival_probability *= 1 - strength.below(stresses)
     return StrengthResult(
-        pavement, tuple(results), float(1 - surviving.mean()), Estimate.of(any_failed), seed, warnings
+        pavement,
+        layers=tuple(results),
+        failure_probability=float(1 - survival_probability.mean()),
+        monte_carlo=Estimate.of(any_layer_failed),
+        seed=seed,
+        warnings=(*pavement.warnings, *_warnings(pavement, results)),
     )
 
 
 def _warnings(pavement: Pavement, results: list[LayerResult]) -> Iterator[str]:
-    for one in pavement.fits:
-        if min(one.chosen.kolmogorov_p, one.chosen.chi_squared_p) <= 0.05:
+    """Yield a warning for each poorly supported distribution, and for each result that rests on an extrapolation."""
+    for measured in pavement.fits:
+        if min(measured.chosen.kolmogorov_p, measured.chosen.chi_squared_p) <= _SIGNIFICANCE:
             yield warning(
                 "distribution.rejected",
                 "The {family} distribution is rejected at 5 % for the {quantity}.",
-                family=one.chosen.variable.family,
-                quantity=one.name,
+                family=measured.chosen.variable.family,
+                quantity=measured.name,
             )
-        if len(one.values) < 20:
+        if len(measured.values) < _FEW_VALUES:
             yield warning(
                 "distribution.few-values",
                 "The {quantity} has only {count} values, which say little about its tail.",
-                quantity=one.name,
-                count=len(one.values),
+                quantity=measured.name,
+                count=len(measured.values),
             )
     for result in results:
-        name, negative = result.layer.name, float(result.layer.strength.below(np.zeros(1))[0])
-        if negative > max(1e-9, result.failure_probability / 4):
-            share = negative / result.failure_probability
+        name = result.layer.name
+        negative_probability = float(result.layer.strength.below(np.zeros(1))[0])
+        if negative_probability > max(_NEGLIGIBLE_PROBABILITY, _NEGATIVE_STRENGTH_SHARE * result.failure_probability):
+            share = negative_probability / result.failure_probability
             yield warning(
                 "pavement.negative-strengths",
                 "In {layer}, {share:.0%} of the failure probability comes from strengths below zero.",
                 layer=name,
                 share=share,
             )
-        if result.fatigue and result.fatigue.extrapolated > 0.1:
+        if result.fatigue and result.fatigue.extrapolated > _EXTRAPOLATED_SHARE:
             yield warning(
                 "pavement.fatigue-extrapolated",
                 "In {layer}, {share:.0%} of the fatigue damage is from untested stresses.",

@@ -1,4 +1,9 @@
-"""Bourdeau's second-moment form of Shook and Finn's design equation. As it is empirical, it is in inches and kips."""
+"""Designs the thickness of a flexible pavement for a given reliability, from the traffic and the subgrade's strength.
+
+The method is Bourdeau's second-moment form of Shook and Finn's design equation, and equation numbers are Bourdeau's.
+The subgrade's strength is its California bearing ratio (CBR). The *equivalent thickness* is the sum of the courses'
+thicknesses, each times its layer coefficient. The equation is empirical, so it is in inches and kips.
+"""
 
 import math
 from dataclasses import dataclass
@@ -12,10 +17,25 @@ from analysis.messages import error, note, warning
 from analysis.pavement.diffusion import equivalence
 from analysis.pavement.variables import Variable
 
-_ROAD_TEST_CBR, _POWER, _PER_LOG_AXLE = 2.9, 0.4, 2.07
-_WEARING, _BASE, _SUBBASE = 2.0, 1.0, 0.75
-_HEAVIEST_OF_A_PAIR = 24  # kips: the Road Test's heaviest tandem carried 48
-_TRIALS = 200_000
+# Eqs. 3 and 4: equivalent thickness = traffic term × (_ROAD_TEST_CBR / CBR) ** _CBR_EXPONENT.
+_ROAD_TEST_CBR = 2.9  # percent: the subgrade of the AASHO Road Test
+_CBR_EXPONENT = 0.4
+_TRAFFIC_CONSTANT = -20.5  # inches
+_PER_LOG_AXLE = 2.07  # inches for each unit of the natural logarithm of the number of axles
+_PER_KIP = 0.669  # inches for each kip of axle load
+_PER_TANDEM_KIP = 0.0932  # further inches for each kip, if the axles are in tandem
+
+# Shook and Finn's layer coefficients.
+_WEARING_COEFFICIENT = 2.0
+_BASE_COEFFICIENT = 1.0
+_SUBBASE_COEFFICIENT = 0.75
+
+_BETA_DEVIATIONS = 4  # the Beta distribution ends this many standard deviations above its mean
+_DEFAULT_RELIABILITY = 0.95
+_MAX_TANDEM_AXLE_KIP = 24  # the Road Test's heaviest tandem carried 48 kips on its two axles
+_TRIALS = 200_000  # of the Monte Carlo check
+_RISK_RATIO = 1.5  # a warning is given if that check finds this many times the intended risk of failure
+_RISK_MARGIN = 1e-4  # the risk must exceed that by this much, which matters only for a very high reliability
 
 
 @dataclass(frozen=True)
@@ -33,12 +53,12 @@ class Road:
     axles_cov: float = 0.0
     axle_kip: float = 18.0
     tandem: bool = False
-    """`axle_kip` is then the load on each axle of a pair."""
+    """Whether the axles come in pairs. `axle_kip` is then the load on each axle of a pair."""
     base_in: float = 5.9
     subbase_in: float = 9.8
     base_friction: float | None = None
     subbase_friction: float | None = None
-    """In degrees. Without an angle, a course has Shook and Finn's coefficient."""
+    """The friction angles are in degrees. Without an angle, a course has Shook and Finn's coefficient."""
 
     def __post_init__(self) -> None:
         for name, value, low, high in (
@@ -62,62 +82,83 @@ class Road:
                     )
                 )
         # Near the root of Eq. 4 the scatter of traffic outweighs the mean, and no Beta distribution has such moments.
-        if (short := 2 * self.axles_cov - float(self.traffic_term(self.axles))) >= 0:
+        shortfall = 2 * self.axles_cov - float(self.traffic_term(self.axles))
+        if shortfall >= 0:
             raise InputError(
                 error(
                     "road.traffic-too-light",
                     "the traffic is too light for Bourdeau's Eq. 4, which needs more than {axles:,.0f} axles of "
                     "{axle_kip:g} kip.",
-                    axles=self.axles * math.exp(short / _PER_LOG_AXLE),
+                    axles=self.axles * math.exp(shortfall / _PER_LOG_AXLE),
                     axle_kip=self.axle_kip,
                 )
             )
 
     def traffic_term(self, axles: float | np.ndarray) -> np.ndarray:
-        """Eq. 4."""
-        return np.asarray(-20.5 + _PER_LOG_AXLE * np.log(axles) + (0.669 + 0.0932 * self.tandem) * self.axle_kip)
+        """Return the equivalent thickness that this many axles need on the Road Test's subgrade (Eq. 4)."""
+        per_kip = _PER_KIP + _PER_TANDEM_KIP if self.tandem else _PER_KIP
+        return np.asarray(_TRAFFIC_CONSTANT + _PER_LOG_AXLE * np.log(axles) + per_kip * self.axle_kip)
 
     @property
     def moments(self) -> tuple[float, float]:
-        """Eqs. 5 and 6, of the equivalent thickness that is needed."""
-        term, soil = float(self.traffic_term(self.axles)), (_ROAD_TEST_CBR / self.cbr) ** _POWER
-        mean = term * (1 + _POWER * (1 + _POWER) / 2 * self.cbr_cov**2) - _PER_LOG_AXLE / 2 * self.axles_cov**2
-        return soil * mean, soil * math.hypot(_PER_LOG_AXLE * self.axles_cov, _POWER * term * self.cbr_cov)
+        """The mean and the standard deviation of the required equivalent thickness (Eqs. 5 and 6)."""
+        traffic = float(self.traffic_term(self.axles))
+        soil_factor = (_ROAD_TEST_CBR / self.cbr) ** _CBR_EXPONENT
+        # The scatter of each input shifts the mean, by the second-order term of a Taylor series.
+        cbr_correction = _CBR_EXPONENT * (1 + _CBR_EXPONENT) / 2 * self.cbr_cov**2
+        axles_correction = _PER_LOG_AXLE / 2 * self.axles_cov**2
+        mean = soil_factor * (traffic * (1 + cbr_correction) - axles_correction)
+        sd = soil_factor * math.hypot(_PER_LOG_AXLE * self.axles_cov, _CBR_EXPONENT * traffic * self.cbr_cov)
+        return mean, sd
 
     @property
     def needed(self) -> Any:
-        """The Beta distribution from zero to four deviations above the mean; None without scatter."""
+        """The distribution of the required equivalent thickness, as a SciPy object. It is None without scatter.
+
+        It is the Beta distribution that has these `moments`, from zero to four standard deviations above the mean.
+        """
         mean, sd = self.moments
         if sd < 1e-6 * mean:
             return None
-        top, total = mean + 4 * sd, 4 * mean / sd - 1
-        return stats.beta(total * mean / top, total * (1 - mean / top), scale=top)
+        upper_bound = mean + _BETA_DEVIATIONS * sd
+        shape_sum = _BETA_DEVIATIONS * mean / sd - 1
+        return stats.beta(shape_sum * mean / upper_bound, shape_sum * (1 - mean / upper_bound), scale=upper_bound)
 
     def design(self, reliability: float) -> float:
-        return float(needed.ppf(reliability)) if (needed := self.needed) else self.moments[0]
+        """Return the equivalent thickness that is enough with this probability."""
+        distribution = self.needed
+        if distribution is None:
+            mean, _ = self.moments
+            return mean
+        return float(distribution.ppf(reliability))
 
     @property
     def coefficients(self) -> tuple[float, float, float]:
-        base = _BASE if self.base_friction is None else equivalence(self.base_friction)
-        return _WEARING, base, _SUBBASE if self.subbase_friction is None else equivalence(self.subbase_friction)
+        """The layer coefficients of the wearing course, the base and the subbase."""
+        base = _BASE_COEFFICIENT if self.base_friction is None else equivalence(self.base_friction)
+        subbase = _SUBBASE_COEFFICIENT if self.subbase_friction is None else equivalence(self.subbase_friction)
+        return _WEARING_COEFFICIENT, base, subbase
 
     def wearing_course(self, design: float) -> float:
-        """Eq. 11, or Eq. 25; zero where the base and the subbase suffice."""
+        """Return the thickness of the wearing course that completes the equivalent thickness `design` (Eq. 11 or 25).
+
+        It is zero if the base and the subbase are enough.
+        """
         wearing, base, subbase = self.coefficients
         return max(0.0, (design - base * self.base_in - subbase * self.subbase_in) / wearing)
 
     def trials(self, seed: int) -> np.ndarray:
-        """Eq. 3 itself, taking the CBR and the traffic to be lognormal."""
+        """Return the required equivalent thickness (Eq. 3) in Monte Carlo trials, with lognormal CBR and traffic."""
         random = np.random.default_rng(seed)
-        cbr, axles = (
-            Variable("lognormal", mean, mean * cov).draw(_TRIALS, random)
-            for mean, cov in ((self.cbr, self.cbr_cov), (self.axles, self.axles_cov))
-        )
-        return np.asarray(np.maximum(self.traffic_term(axles), 0) * (_ROAD_TEST_CBR / cbr) ** _POWER)
+        cbr = Variable("lognormal", self.cbr, self.cbr * self.cbr_cov).draw(_TRIALS, random)
+        axles = Variable("lognormal", self.axles, self.axles * self.axles_cov).draw(_TRIALS, random)
+        return np.asarray(np.maximum(self.traffic_term(axles), 0) * (_ROAD_TEST_CBR / cbr) ** _CBR_EXPONENT)
 
 
 @dataclass(frozen=True)
 class Figures:
+    """The mean and the standard deviation of the required equivalent thickness, and a design with its reliability."""
+
     mean_in: float
     sd_in: float
     design_in: float
@@ -126,9 +167,11 @@ class Figures:
 
 @dataclass(frozen=True)
 class ThicknessResult(Figures):
+    """A design by Bourdeau's method, in inches, with a Monte Carlo check."""
+
     wearing_course_in: float
     monte_carlo: Figures
-    """Its `design_in` is for the same reliability, and its `reliability` is that of the same design."""
+    """The check. Its `design_in` is for the same reliability, and its `reliability` is that of the same design."""
     road: Road
     seed: int
     warnings: tuple[str, ...]
@@ -137,10 +180,11 @@ class ThicknessResult(Figures):
 def pavement_thickness(
     road: Road, *, reliability: float | None = None, design_in: float | None = None, seed: int = 0
 ) -> ThicknessResult:
-    """The equivalent thickness for a `reliability`, 0.95 unless given, or the reliability of `design_in`."""
+    """Find the equivalent thickness for a `reliability`, 0.95 unless given, or the reliability of `design_in`."""
     mean, sd = road.moments
     if design_in is None:
-        reliability = 0.95 if reliability is None else reliability
+        if reliability is None:
+            reliability = _DEFAULT_RELIABILITY
         if not 0 < reliability < 1:
             raise InputError(
                 error(
@@ -154,20 +198,34 @@ def pavement_thickness(
         raise InputError(
             error("road.target-unclear", "give either a reliability, or an equivalent thickness above zero.")
         )
+    elif road.needed:
+        reliability = float(road.needed.cdf(design_in))
     else:
-        reliability = float(road.needed.cdf(design_in)) if road.needed else float(design_in >= mean)
-    drawn, wearing, warnings = road.trials(seed), road.wearing_course(design_in), []
-    reached = float(np.mean(drawn <= design_in * (1 + 1e-9)))
-    check = Figures(float(drawn.mean()), float(drawn.std()), float(np.quantile(drawn, reliability)), reached)
-    if 1 - reached > 1.5 * (1 - reliability) + 1e-4:
+        reliability = 1.0 if design_in >= mean else 0.0
+
+    required = road.trials(seed)
+    check = Figures(
+        mean_in=float(required.mean()),
+        sd_in=float(required.std()),
+        design_in=float(np.quantile(required, reliability)),
+        reliability=float(np.mean(required <= design_in * (1 + 1e-9))),  # a tie counts, despite rounding
+    )
+    wearing_course = road.wearing_course(design_in)
+    warnings = _warnings(road, reliability, check.reliability, wearing_course)
+    return ThicknessResult(mean, sd, design_in, reliability, wearing_course, check, road, seed, warnings)
+
+
+def _warnings(road: Road, reliability: float, simulated_reliability: float, wearing_course: float) -> tuple[str, ...]:
+    warnings = []
+    if 1 - simulated_reliability > _RISK_RATIO * (1 - reliability) + _RISK_MARGIN:
         warnings.append(
             warning(
                 "road.less-reliable",
                 "If the CBR is lognormal, this thickness has a reliability of only {reliability:.4f}.",
-                reliability=reached,
+                reliability=simulated_reliability,
             )
         )
-    if road.tandem and road.axle_kip > _HEAVIEST_OF_A_PAIR:
+    if road.tandem and road.axle_kip > _MAX_TANDEM_AXLE_KIP:
         warnings.append(
             warning(
                 "road.heavy-tandem",
@@ -178,11 +236,11 @@ def pavement_thickness(
                 half_kip=road.axle_kip / 2,
             )
         )
-    if not wearing:
+    if not wearing_course:
         warnings.append(
             note(
                 "road.no-wearing-course",
                 "The base and the subbase alone give this equivalent thickness. The road still needs a surface.",
             )
         )
-    return ThicknessResult(mean, sd, design_in, reliability, wearing, check, road, seed, tuple(warnings))
+    return tuple(warnings)

@@ -1,4 +1,4 @@
-"""A quantity that scatters."""
+"""Random variables, such as the strength or the thickness of a pavement layer."""
 
 import math
 from dataclasses import dataclass, replace
@@ -9,21 +9,24 @@ import numpy as np
 from scipy import special, stats
 
 Family = Literal["normal", "lognormal", "weibull", "fixed"]
-_SCORES = np.linspace(-8, 8, 20_001)
+_SCORES = np.linspace(-8, 8, 20_001)  # standard normal scores, at which a distribution is made discrete
+_HISTOGRAM_BINS = 4000  # the samples of a Monte Carlo simulation are condensed to at most this many values
 
 
 @dataclass(frozen=True)
 class Spread:
-    """A distribution as values with weights that add up to 1."""
+    """A discrete distribution: values, with weights that add up to 1."""
 
     values: np.ndarray
     weights: np.ndarray
 
     @classmethod
     def of_samples(cls, samples: np.ndarray) -> "Spread":
-        counts, edges = np.histogram(samples, 4000)
-        sums, filled = np.histogram(samples, edges, weights=samples)[0], counts > 0
-        return cls(sums[filled] / counts[filled], counts[filled] / len(samples))
+        """Condense samples to a histogram, in which each bin is represented by the mean of its samples."""
+        counts, edges = np.histogram(samples, _HISTOGRAM_BINS)
+        sums, _ = np.histogram(samples, edges, weights=samples)
+        is_filled = counts > 0
+        return cls(sums[is_filled] / counts[is_filled], counts[is_filled] / len(samples))
 
     @property
     def mean(self) -> float:
@@ -36,51 +39,65 @@ class Spread:
 
 @dataclass(frozen=True)
 class Variable:
-    """The mean and the deviation are those of the variable itself, never of its logarithm."""
+    """A random variable. Its mean and standard deviation are those of the variable itself, never of its logarithm."""
 
     family: Family
     mean: float
     sd: float = 0.0
     shape: float | None = None
-    """Of a Weibull distribution."""
+    """The shape parameter, which only a Weibull distribution has."""
 
     @classmethod
     def weibull(cls, location: float, scale: float, shape: float) -> "Variable":
-        mean, sd = _weibull_moments(shape)
-        return cls("weibull", location + scale * mean, scale * sd, shape)
+        """Return the variable that has a Weibull distribution with these three parameters."""
+        standard_mean, standard_sd = _weibull_moments(shape)
+        return cls("weibull", location + scale * standard_mean, scale * standard_sd, shape)
 
     @property
     def location_and_scale(self) -> tuple[float, float]:
-        mean, sd = _weibull_moments(self.shape or 1.0)
-        return self.mean - mean * self.sd / sd, self.sd / sd
+        """The location and the scale parameter of a Weibull distribution."""
+        standard_mean, standard_sd = _weibull_moments(self.shape or 1.0)
+        location = self.mean - standard_mean * self.sd / standard_sd
+        return location, self.sd / standard_sd
 
     @cached_property
     def law(self) -> Any:
-        """SciPy's distribution, for one that has scatter."""
+        """The distribution as a SciPy object. It is valid only if the standard deviation is above zero."""
         if self.family == "weibull":
             return stats.weibull_min(self.shape, *self.location_and_scale)
         if self.family == "lognormal":
-            variance = math.log1p((self.sd / self.mean) ** 2)
-            return stats.lognorm(math.sqrt(variance), scale=self.mean * math.exp(-variance / 2))
+            log_variance = math.log1p((self.sd / self.mean) ** 2)
+            return stats.lognorm(math.sqrt(log_variance), scale=self.mean * math.exp(-log_variance / 2))
         return stats.norm(self.mean, self.sd)
 
     def times(self, factor: float) -> "Variable":
+        """Return this variable multiplied by a constant."""
         return replace(self, mean=self.mean * factor, sd=self.sd * factor)
 
     def below(self, values: np.ndarray) -> np.ndarray:
-        return np.asarray(self.law.cdf(values) if self.sd else values > self.mean, float)
+        """Return the probability that the variable is less than each of these values."""
+        if not self.sd:
+            return np.asarray(values > self.mean, float)
+        return np.asarray(self.law.cdf(values), float)
 
     def draw(self, count: int, random: np.random.Generator) -> np.ndarray:
-        return np.asarray(self.law.rvs(count, random_state=random)) if self.sd else np.full(count, self.mean)
+        """Return random samples of the variable."""
+        if not self.sd:
+            return np.full(count, self.mean)
+        return np.asarray(self.law.rvs(count, random_state=random))
 
     def spread(self) -> Spread:
-        """Points at equal steps of the normal score, which reach far into both tails."""
+        """Return a discrete form, with values at equal steps of the normal score. They reach far into both tails."""
         if not self.sd:
             return Spread(np.array([self.mean]), np.ones(1))
-        tail, weights = special.ndtr(-np.abs(_SCORES)), np.exp(-np.square(_SCORES) / 2)
-        return Spread(np.where(_SCORES < 0, self.law.ppf(tail), self.law.isf(tail)), weights / weights.sum())
+        # Each half is computed from its own tail, since a probability close to 1 would lose its precision.
+        tail_probability = special.ndtr(-np.abs(_SCORES))
+        values = np.where(_SCORES < 0, self.law.ppf(tail_probability), self.law.isf(tail_probability))
+        weights = np.exp(-np.square(_SCORES) / 2)
+        return Spread(values, weights / weights.sum())
 
 
 def _weibull_moments(shape: float) -> tuple[float, float]:
+    """Return the mean and the standard deviation of a Weibull distribution with location 0 and scale 1."""
     mean = math.gamma(1 + 1 / shape)
     return mean, math.sqrt(math.gamma(1 + 2 / shape) - mean**2)
