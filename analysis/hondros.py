@@ -1,4 +1,7 @@
-"""Hondros' (1959) elastic disc between two strips, integrated over gauges that cross its centre."""
+"""The deformation of an elastic disc that is loaded between two strips, after Hondros (1959).
+
+His stresses along the two axes are integrated over gauges that cross the centre of the disc.
+"""
 
 import math
 from functools import lru_cache
@@ -6,9 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+_QUADRATURE_POINTS = 200  # of the Gauss-Legendre rule along half of a gauge
+
 
 class Factors(NamedTuple):
-    """The horizontal gauge opens by P (a + b ν) / (E t), and the vertical one closes by P (c + d ν) / (E t)."""
+    """The horizontal gauge opens by P (a + b ν) / (E t), and the vertical one closes by P (c + d ν) / (E t).
+
+    P is the load, ν is Poisson's ratio, E is the modulus, and t is the height of the specimen.
+    """
 
     a: float
     b: float
@@ -18,15 +26,24 @@ class Factors(NamedTuple):
 
 @lru_cache(maxsize=64)
 def factors(gauge: float, strip: float) -> Factors:
-    """The gauge's length and the strip's width are shares of the diameter."""
-    nodes, weights = np.polynomial.legendre.leggauss(200)
-    squared, angle = np.square(gauge * (nodes + 1) / 2), math.asin(strip)
+    """Return the factors for a gauge length and a strip width, both given as shares of the diameter."""
+    nodes, weights = np.polynomial.legendre.leggauss(_QUADRATURE_POINTS)
+    radius_squared = np.square(gauge * (nodes + 1) / 2)  # of each point, with the disc's radius as 1
+    half_angle = math.asin(strip)  # half of the angle that a strip covers, seen from the centre
     weights = weights * gauge / (math.pi * strip)
 
-    def terms(side: int) -> tuple[float, float]:
-        spread = (1 - squared) * math.sin(2 * angle) / (1 + 2 * side * squared * math.cos(2 * angle) + squared**2)
-        turn = np.arctan((1 - side * squared) / (1 + side * squared) * math.tan(angle))
-        return float(weights @ (spread - turn)), float(weights @ (spread + turn))
+    def integrals(sign: int) -> tuple[float, float]:
+        """Integrate the horizontal tension and the vertical compression along one axis.
 
-    (a, b), (d, c) = terms(1), terms(-1)
+        `sign` is 1 for the horizontal axis, and -1 for the vertical axis.
+        """
+        denominator = 1 + 2 * sign * radius_squared * math.cos(2 * half_angle) + radius_squared**2
+        sine_term = (1 - radius_squared) * math.sin(2 * half_angle) / denominator
+        arctan_term = np.arctan((1 - sign * radius_squared) / (1 + sign * radius_squared) * math.tan(half_angle))
+        tension = float(weights @ (sine_term - arctan_term))
+        compression = float(weights @ (sine_term + arctan_term))
+        return tension, compression
+
+    a, b = integrals(1)
+    d, c = integrals(-1)
     return Factors(a, b, c, d)

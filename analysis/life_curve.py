@@ -1,4 +1,8 @@
-"""Lives to divide by: each tested level's geometric mean, and a log-log line between levels."""
+"""The reference fatigue life at any stress, by which Miner's rule divides the cycles that were applied.
+
+At a tested stress level, it is the geometric mean of the lives there. Between two levels, it lies on a straight line
+of log life against log stress.
+"""
 
 import math
 from collections.abc import Mapping
@@ -12,40 +16,51 @@ from analysis.messages import error
 
 SAME_LEVEL = 0.01
 """A stress within this share of a tested level is that level: the rig holds peaks no closer."""
+_MAX_LOG_LIFE = 100  # a far extrapolation is clipped here, so that the life cannot overflow
 
 
 class NoReference(InputError):
-    """The reference says nothing about this mix or stress."""
+    """The reference tests give no life for this mix or this stress."""
 
 
 @dataclass(frozen=True)
 class LifeCurve:
-    """One series' levels, in rising order of stress."""
+    """The results of one series of constant-load tests. Each tuple has one item per level, by rising stress."""
 
     name: str
     stresses: tuple[float, ...]
     log_lives: tuple[float, ...]
+    """The mean decimal logarithm of the lives at each level."""
     counts: tuple[int, ...]
+    """The number of lives at each level."""
     log_sd: float | None
-    """Pooled within levels; None if no level has two failures."""
+    """The standard deviation of log life, pooled within levels. It is None if no level has two failures."""
     lives: tuple[tuple[float, ...], ...] = ()
+    """The individual lives at each level."""
 
     @classmethod
     def stored(cls, data: Mapping[str, Any] | None) -> "LifeCurve | None":
-        """From what `dataclasses.asdict` and JSON made of one."""
+        """Rebuild a curve that was stored as JSON by way of `dataclasses.asdict`."""
         if data is None:
             return None
-        stresses, log_lives, counts = (tuple(data[key]) for key in ("stresses", "log_lives", "counts"))
-        return cls(data["name"], stresses, log_lives, counts, data["log_sd"], tuple(map(tuple, data.get("lives", ()))))
+        return cls(
+            name=data["name"],
+            stresses=tuple(data["stresses"]),
+            log_lives=tuple(data["log_lives"]),
+            counts=tuple(data["counts"]),
+            log_sd=data["log_sd"],
+            lives=tuple(tuple(level) for level in data.get("lives", ())),
+        )
 
     def weights(self, stress: float) -> np.ndarray:
-        """What each level's log life contributes to the log life at `stress`."""
-        levels, x = np.log10(self.stresses), math.log10(stress)
-        weights = np.zeros(len(levels))
-        nearest = int(np.argmin(np.abs(levels - x)))
+        """Return the weight of each level, such that the log life at `stress` is the weighted sum of `log_lives`."""
+        log_levels = np.log10(self.stresses)
+        log_stress = math.log10(stress)
+        weights = np.zeros(len(log_levels))
+        nearest = int(np.argmin(np.abs(log_levels - log_stress)))
         if abs(stress / self.stresses[nearest] - 1) <= SAME_LEVEL:
             weights[nearest] = 1
-        elif len(levels) == 1:
+        elif len(log_levels) == 1:
             raise NoReference(
                 error(
                     "reference.one-level",
@@ -54,17 +69,24 @@ class LifeCurve:
                 )
             )
         elif self.covers(stress):
-            above = int(np.searchsorted(levels, x))
-            weights[above] = (x - levels[above - 1]) / (levels[above] - levels[above - 1])
-            weights[above - 1] = 1 - weights[above]
-        else:  # onward from the end level, at the slope of all levels: two neighbours alone can slope the wrong way
-            lever = self.counts * (levels - np.average(levels, weights=self.counts))
-            weights = lever / (lever @ levels) * (x - levels[nearest])
+            above = int(np.searchsorted(log_levels, log_stress))
+            below = above - 1
+            weights[above] = (log_stress - log_levels[below]) / (log_levels[above] - log_levels[below])
+            weights[below] = 1 - weights[above]
+        else:
+            # Extrapolate from the end level with the least-squares slope of all levels, because two neighbours alone
+            # can slope the wrong way.
+            deviations = self.counts * (log_levels - np.average(log_levels, weights=self.counts))
+            slope_weights = deviations / (deviations @ log_levels)
+            weights = slope_weights * (log_stress - log_levels[nearest])
             weights[nearest] += 1
         return weights
 
     def life(self, stress: float) -> float:
-        return float(10 ** np.clip(self.weights(stress) @ self.log_lives, -100, 100))
+        """Return the reference life at this stress, in cycles."""
+        log_life = self.weights(stress) @ self.log_lives
+        return float(10 ** np.clip(log_life, -_MAX_LOG_LIFE, _MAX_LOG_LIFE))
 
     def covers(self, stress: float) -> bool:
+        """Return whether this stress lies within the tested range."""
         return self.stresses[0] * (1 - SAME_LEVEL) <= stress <= self.stresses[-1] * (1 + SAME_LEVEL)

@@ -1,4 +1,6 @@
-"""Quantities as people type them. Inside, everything is in N, mm, s, MPa, g and degrees Celsius.
+"""Reads and shows quantities with units, such as `16 psi`.
+
+The program computes in base units: N, mm, s, MPa, g and degrees Celsius.
 
 The vocabulary is closed on purpose: a general unit parser reads `1,5` as 15 and `20 lb` as a mass.
 """
@@ -11,17 +13,24 @@ from typing import Any
 from analysis.errors import InputError
 from analysis.messages import Severity, as_message, error, text_of
 
-_POUND_FORCE = 0.45359237 * 9.80665
-_INCH = 25.4
-_PSI = _POUND_FORCE / _INCH**2
+_POUND_FORCE = 0.45359237 * 9.80665  # N
+_INCH = 25.4  # mm
+_PSI = _POUND_FORCE / _INCH**2  # MPa
+_FAHRENHEIT_AT_ZERO_CELSIUS = 32
+_USUAL_SYMBOL_COUNT = 4  # a message suggests this many units of a kind
 
 
 @dataclass(frozen=True)
 class Unit:
+    """A unit of measurement. It converts numbers or arrays to and from the base unit of its kind."""
+
     symbol: str
     kind: str
+    """What the unit measures, such as "force" or "length"."""
     factor: float
+    """The size of the unit, in base units."""
     zero: float = 0.0
+    """The number in this unit that equals zero in the base unit. Only °F needs it."""
 
     def to_base(self, number: Any) -> Any:
         return (number - self.zero) * self.factor
@@ -30,7 +39,7 @@ class Unit:
         return value / self.factor + self.zero
 
 
-# kind: {spellings, the first being the symbol: size in base units}
+# For each kind, this gives the spellings of each unit and its size in base units. The first spelling is the symbol.
 _VOCABULARY: dict[str, dict[str, float]] = {
     "force": {
         "N newton newtons": 1,
@@ -76,51 +85,69 @@ _VOCABULARY: dict[str, dict[str, float]] = {
     "angle": {"deg ° degree degrees": 1},
 }
 _US_SYMBOLS = {"lbf", "kip", "in", "mil", "psi", "ksi", "°F"}
-_QUOTIENTS = {"speed": ("length", "time")} | {
-    f"{kind} per volt": (kind, "voltage") for kind in ("force", "length", "temperature")
+# The kinds that are one unit divided by another, with the kinds of the numerator and of the denominator.
+_QUOTIENTS = {
+    "speed": ("length", "time"),
+    "force per volt": ("force", "voltage"),
+    "length per volt": ("length", "voltage"),
+    "temperature per volt": ("temperature", "voltage"),
 }
-
-
 _LOOKALIKES = str.maketrans({"º": "°", "˚": "°", "ɛ": "ε", "ϵ": "ε"})
 
 
-def _key(spelling: str) -> str:
-    return re.sub(r"[\s^]", "", spelling).replace("²", "2").translate(_LOOKALIKES).casefold()
+def _normalised(spelling: str) -> str:
+    """Return a spelling without the differences that do not matter: spaces, case, and characters that look alike."""
+    compact = re.sub(r"[\s^]", "", spelling).replace("²", "2")
+    return compact.translate(_LOOKALIKES).casefold()
 
 
-_UNITS = {
-    _key(spelling): Unit(spellings.split()[0], kind, factor, 32 if spellings.startswith("°F") else 0)
-    for kind, members in _VOCABULARY.items()
-    for spellings, factor in members.items()
-    for spelling in spellings.split()
-}
-_QUANTITY = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)\s*(.*)", re.DOTALL)
+def _units_by_spelling() -> dict[str, Unit]:
+    units = {}
+    for kind, sizes in _VOCABULARY.items():
+        for spellings, factor in sizes.items():
+            symbol = spellings.split()[0]
+            zero = _FAHRENHEIT_AT_ZERO_CELSIUS if symbol == "°F" else 0
+            for spelling in spellings.split():
+                units[_normalised(spelling)] = Unit(symbol, kind, factor, zero)
+    return units
+
+
+_UNITS = _units_by_spelling()
+_QUANTITY = re.compile(r"(?P<number>[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)\s*(?P<unit>.*)", re.DOTALL)
 
 
 def find_unit(spelling: str) -> Unit | None:
-    """The unit with that spelling, in any letter case."""
-    key = _key(spelling)
+    """Return the unit with this spelling, in any letter case, or None. It may be a quotient, such as `mm/min`."""
+    key = _normalised(spelling)
     if key in _UNITS:
         return _UNITS[key]
-    above, below = (_UNITS.get(part) for part in key.partition("/")[::2])
-    for kind, parts in _QUOTIENTS.items():
-        if above and below and (above.kind, below.kind) == parts:
-            return Unit(f"{above.symbol}/{below.symbol}", kind, above.factor / below.factor)
+    numerator_key, _, denominator_key = key.partition("/")
+    numerator = _UNITS.get(numerator_key)
+    denominator = _UNITS.get(denominator_key)
+    if numerator is None or denominator is None:
+        return None
+    for kind, part_kinds in _QUOTIENTS.items():
+        if (numerator.kind, denominator.kind) == part_kinds:
+            return Unit(f"{numerator.symbol}/{denominator.symbol}", kind, numerator.factor / denominator.factor)
     return None
 
 
 def unit(symbol: str) -> Unit:
-    found = find_unit(symbol)
-    if found is None:
+    """Return the unit with this spelling. Raise ValueError if there is none."""
+    known_unit = find_unit(symbol)
+    if known_unit is None:
         raise ValueError(error("unit.unknown", "unknown unit {text!q}", text=symbol))
-    return found
+    return known_unit
 
 
 def usual_symbols(kind: str) -> list[str]:
+    """Return the symbols of the most common units of this kind."""
     if kind in _QUOTIENTS:
-        above, below = _QUOTIENTS[kind]
-        return [f"{symbol}/{usual_symbols(below)[0]}" for symbol in usual_symbols(above)]
-    return [spellings.split()[0] for spellings in _VOCABULARY[kind]][:4]
+        numerator_kind, denominator_kind = _QUOTIENTS[kind]
+        denominator = usual_symbols(denominator_kind)[0]
+        return [f"{numerator}/{denominator}" for numerator in usual_symbols(numerator_kind)]
+    symbols = [spellings.split()[0] for spellings in _VOCABULARY[kind]]
+    return symbols[:_USUAL_SYMBOL_COUNT]
 
 
 @dataclass(frozen=True)
@@ -132,12 +159,12 @@ class Quantity:
 
     @property
     def value(self) -> float:
-        """In base units."""
+        """The quantity in base units."""
         return float(self.unit.to_base(self.number))
 
     @property
     def span(self) -> float:
-        """In base units, as a difference: 9 °F is a span of 5 °C."""
+        """The quantity in base units, taken as a difference: 9 °F is a span of 5 °C."""
         return self.number * self.unit.factor
 
     def __str__(self) -> str:
@@ -145,10 +172,11 @@ class Quantity:
 
 
 def parse_quantity(text: str, *kinds: str) -> Quantity:
-    """Read `16 psi`. Raises ValueError with the cause if it is not a quantity of one of `kinds`."""
+    """Read a text such as `16 psi`. Raise ValueError with the cause if it is not a quantity of one of `kinds`."""
     text = text.strip().replace("−", "-")
     symbols = [symbol for kind in kinds for symbol in usual_symbols(kind)]
-    wanted, choices = " or ".join(kinds), ", ".join(symbols)
+    wanted = " or ".join(kinds)
+    choices = ", ".join(symbols)
     if re.search(r"\d\s*,\s*\d", text):
         raise ValueError(
             error(
@@ -158,7 +186,7 @@ def parse_quantity(text: str, *kinds: str) -> Quantity:
             )
         )
     match = _QUANTITY.fullmatch(text)
-    if not match or not math.isfinite(float(match[1])):
+    if not match or not math.isfinite(float(match["number"])):
         raise ValueError(
             error(
                 "quantity.unreadable",
@@ -167,7 +195,7 @@ def parse_quantity(text: str, *kinds: str) -> Quantity:
                 example=symbols[0],
             )
         )
-    if not match[2]:
+    if not match["unit"]:
         raise ValueError(
             error(
                 "quantity.no-unit",
@@ -177,36 +205,38 @@ def parse_quantity(text: str, *kinds: str) -> Quantity:
                 units=choices,
             )
         )
-    found = find_unit(match[2])
-    if found is None:
+    given_unit = find_unit(match["unit"])
+    if given_unit is None:
         raise ValueError(
             error(
                 "unit.unknown",
                 "{text!q} is not a known unit. Use a unit of {kind}: {units}.",
-                text=match[2],
+                text=match["unit"],
                 kind=wanted,
                 units=choices,
             )
         )
-    if found.kind not in kinds:
+    if given_unit.kind not in kinds:
         raise ValueError(
             error(
                 "quantity.wrong-kind",
                 "{text!q} has a unit of {given}. Use a unit of {kind}: {units}.",
                 text=text,
-                given=found.kind,
+                given=given_unit.kind,
                 kind=wanted,
                 units=choices,
             )
         )
-    return Quantity(float(match[1]), found)
+    return Quantity(float(match["number"]), given_unit)
 
 
 def figure(number: float, digits: int = 4) -> str:
-    """A number to about `digits` significant figures, without an exponent where people would not write one."""
+    """Format a number to about `digits` significant figures, without an exponent where people would not write one."""
     if not math.isfinite(number):
         return "–"
-    return f"{number:.0f}" if 10**digits <= abs(number) < 1e12 else f"{number:.{digits}g}"
+    if 10**digits <= abs(number) < 1e12:
+        return f"{number:.0f}"
+    return f"{number:.{digits}g}"
 
 
 @dataclass(frozen=True)
@@ -220,14 +250,19 @@ class Display:
 
     @classmethod
     def like(cls, used: Unit) -> "Display":
-        """The family of `used`, with `used` itself for its own kind."""
-        family = vars(US if used.symbol.partition("/")[0] in _US_SYMBOLS else SI)
-        return cls(**{kind: used.symbol if kind == used.kind else symbol for kind, symbol in family.items()})
+        """Return the system of units, US or SI, to which `used` belongs, with `used` itself for its own kind."""
+        numerator_symbol = used.symbol.partition("/")[0]
+        system = US if numerator_symbol in _US_SYMBOLS else SI
+        symbols = dict(vars(system))
+        if used.kind in symbols:
+            symbols[used.kind] = used.symbol
+        return cls(**symbols)
 
     def unit(self, kind: str) -> Unit:
         return unit(getattr(self, kind))
 
     def show(self, value: float, kind: str, digits: int = 4) -> str:
+        """Format a value that is in base units, with the symbol of the unit in which it is shown."""
         shown = self.unit(kind)
         return f"{figure(shown.from_base(value), digits)} {shown.symbol}"
 
@@ -237,10 +272,12 @@ US = Display("psi", "lbf", "in", "°F")
 
 
 def modulus_unit(display: Display) -> Unit:
+    """Return the unit in which a modulus is shown."""
     return unit("ksi" if display.stress in _US_SYMBOLS else "MPa")
 
 
 def show_duration(seconds: float) -> str:
+    """Format a duration in seconds, minutes, hours or days, as suits its length."""
     if seconds < 120:
         return f"{seconds:.3g} s"
     minutes = round(seconds / 60)
@@ -252,7 +289,7 @@ def show_duration(seconds: float) -> str:
 
 
 def read_quantity(text: str, kind: str, name: str = "") -> Quantity:
-    """As `parse_quantity`, for what a person has typed under that `name`."""
+    """Read a quantity that a user typed. Raise InputError, which names the setting `name`, if it is not valid."""
     try:
         return parse_quantity(text, kind)
     except ValueError as failure:
