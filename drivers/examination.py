@@ -1,4 +1,4 @@
-"""What a driver may offer beyond its port, for a laboratory's first contact with the instrument."""
+"""A driver may offer a self-test and a transcript, which a laboratory uses when it first connects the instrument."""
 
 import time
 from collections import deque
@@ -9,41 +9,55 @@ import numpy as np
 
 from drivers.ports import SYNC_THRESHOLD
 
-_LINES_KEPT, _LONGEST_LINE = 5000, 300
+# A test can last for days, so the transcript is limited in size. A long line keeps its head and its tail.
+_LINES_KEPT = 5000
+_MAX_LINE_CHARACTERS = 300
+_HEAD_CHARACTERS = 240
+_TAIL_CHARACTERS = 55
 
 Observation = tuple[str, bool | None]
-"""A sentence, and whether all is well; None if it could not be tried."""
+"""An observation is a sentence and a verdict: True if all is well, False if not, and None if it could not be tried."""
 Listen = Callable[[float], Mapping[str, np.ndarray]]
-"""The volts of each channel: those since the last call, and so many seconds more."""
-NO_SYNC_TRIAL: Observation = "Sync was not tried, for want of the acquisition.", None
+"""This function waits for the given seconds, and returns each channel's volts since it was last called."""
+NO_SYNC_TRIAL: Observation = ("Sync was not tried, for want of the acquisition.", None)
 
 
 class Transcript:
-    """The latest exchanges with an instrument."""
+    """A transcript keeps the latest exchanges with an instrument. `str` gives them with their times in seconds."""
 
     def __init__(self) -> None:
         self._lines: deque[tuple[float, str]] = deque(maxlen=_LINES_KEPT)
 
     def note(self, text: str) -> None:
-        shown = text if len(text) <= _LONGEST_LINE else f"{text[: _LONGEST_LINE - 60]} ... {text[-55:]}"
-        self._lines.append((time.monotonic(), shown))
+        """Add a line. Drivers begin it with ">" for what they send, and with "<" for what they receive."""
+        if len(text) > _MAX_LINE_CHARACTERS:
+            text = f"{text[:_HEAD_CHARACTERS]} ... {text[-_TAIL_CHARACTERS:]}"
+        self._lines.append((time.monotonic(), text))
 
     def __str__(self) -> str:
-        lines = self._lines.copy()
-        return "".join(f"{when - lines[0][0]:9.3f} {text}\n" for when, text in lines)
+        lines = self._lines.copy()  # Another thread may add a line meanwhile.
+        if not lines:
+            return ""
+        start, _ = lines[0]
+        return "".join(f"{when - start:9.3f} {text}\n" for when, text in lines)
 
 
 @runtime_checkable
 class Examinable(Protocol):
+    """A driver that has these members can test its instrument."""
+
     transcript: Transcript
 
     def examine(self, listen: Listen | None) -> Iterator[Observation]:
-        """After `open`, try what the documents leave open. It neither enables the hydraulics nor commands a load.
+        """Try the behaviour that the instrument's documents do not specify, and yield what is observed.
 
-        A loader gets `listen` if the acquisition works.
+        This is called after `open`. It must neither enable the hydraulics nor command a load. A loader gets `listen` if
+        the acquisition works.
         """
 
 
 def sync_edges(heard: Mapping[str, np.ndarray]) -> np.ndarray:
-    high = heard["sync"] > SYNC_THRESHOLD
-    return np.flatnonzero(high & ~np.append(False, high[:-1]))
+    """Return the indices of the samples at which Sync rises. A first sample that is already high counts as a rise."""
+    is_high = heard["sync"] > SYNC_THRESHOLD
+    was_high = np.append(False, is_high[:-1])
+    return np.flatnonzero(is_high & ~was_high)

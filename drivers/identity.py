@@ -1,13 +1,13 @@
-"""What a device says of itself when it is opened."""
+"""A device gives its identity when it is opened. The identity also shows whether the device is an emulator."""
 
 from typing import Self
 
 EMULATED_SERIAL = "EMULATED"
-"""The serial number that our emulators give, in place of a real instrument's."""
+"""Our emulators give this in place of a serial number."""
 
 
 class Identity(str):
-    """The text that `open` returns for the log, together with whether a real instrument answered."""
+    """This is the text that `open` returns for the log. It also records whether an emulator answered."""
 
     emulated: bool
 

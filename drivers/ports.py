@@ -1,4 +1,14 @@
-"""What the engine needs of a rig. Everything here is in volts and seconds: calibration is the station's business."""
+"""The engine reaches a rig's instruments only through the three interfaces, or ports, that are defined here.
+
+- A `Loader` makes the command: the voltage that tells the servo controller which load to apply.
+- A `Daq` (data acquisition unit) samples the sensors, the command and Sync.
+- An `Interlock` keeps the hydraulics enabled for as long as the engine shows that it is alive.
+
+Sync is a logic signal that the loader raises at the start of each pulse, so that cycles can be counted. The preload is
+the small load that stays on the specimen between pulses.
+
+Everything here is in volts and seconds. The station file holds the calibration that turns volts into other units.
+"""
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
@@ -7,22 +17,26 @@ from typing import Protocol, runtime_checkable
 import numpy as np
 
 SYNC_THRESHOLD = 1.65
+"""Sync counts as high above this many volts, which is half of its 3.3 V logic level."""
 
 
 class DeviceError(Exception):
-    """An instrument failed, or cannot do what was asked. The text names it."""
+    """An instrument failed, or cannot do what was asked. The text names the instrument."""
 
     def __init__(self, device: str, cause: str) -> None:
         super().__init__(f"{device}: {cause}")
 
 
 class LinkError(DeviceError):
-    """No whole reply came, and the same call may safely be made again. While the signals are good, the engine does."""
+    """No complete reply came, and the same call may safely be made again.
+
+    The engine repeats the call for as long as the measured signals are good.
+    """
 
 
 @dataclass(frozen=True)
 class Train:
-    """Equal pulses from the preload to `peak`; endless if `cycles` is None."""
+    """A train is a number of equal pulses from the preload to `peak`. It is endless if `cycles` is None."""
 
     peak: float
     cycles: int | None
@@ -30,91 +44,117 @@ class Train:
 
 @dataclass(frozen=True)
 class Rest:
+    """During a rest, the command stays at the preload."""
+
     seconds: float
 
 
 @dataclass(frozen=True)
 class Schedule:
+    """A schedule describes the pulse trains and rests that a loader plays, in their order."""
+
     period: float
     pulse: float
-    """The loaded part of each period. A continuous sine is a pulse as long as its period."""
+    """The pulse is the loaded part of each period. A continuous sine is a pulse that is as long as its period."""
     preload: float
     highest: float
-    """The peak that is furthest from zero. All levels have its sign."""
+    """This is the peak that is furthest from zero. All levels have its sign."""
     max_trim: float
+    """This is the largest gain that `Loader.trim` may apply."""
     steps: Callable[[], Iterator[Train | Rest]]
-    """Starts afresh at each call, and may never end."""
+    """Each call gives a new iterator that starts at the first step. It may never end."""
     ramp: bool = False
-    """Each pulse is no haversine, but rises evenly for `pulse` seconds and falls evenly for the rest of its period."""
+    """If true, a pulse is not a haversine. It rises linearly for `pulse` seconds, and falls for the rest of its period.
+    """
 
     def shape(self, phase: np.ndarray, rate: float) -> np.ndarray:
-        """From 0 at the preload to 1 at the peak, at `phase` samples into a cycle."""
-        period, pulse = self.period * rate, self.pulse * rate
+        """Return the pulse's height at `phase` samples into a cycle, from 0 at the preload to 1 at the peak.
+
+        `rate` is in samples per second.
+        """
+        period_samples = self.period * rate
+        pulse_samples = self.pulse * rate
         if self.ramp:
-            return np.asarray(np.minimum(phase / pulse, (period - phase) / (period - pulse)))
-        return np.where(phase < pulse, np.sin(np.pi * phase / pulse) ** 2, 0)
+            rising = phase / pulse_samples
+            falling = (period_samples - phase) / (period_samples - pulse_samples)
+            return np.asarray(np.minimum(rising, falling))
+        haversine = np.sin(np.pi * phase / pulse_samples) ** 2
+        return np.where(phase < pulse_samples, haversine, 0)
 
 
 @dataclass(frozen=True)
 class Dwell:
-    """A steady load: an even rise from the preload to `level`, `seconds` there, and an even return. Sync stays low."""
+    """A dwell is a steady load, during which Sync stays low.
+
+    The command rises linearly from the preload to `level`, stays there for `seconds`, and returns linearly.
+    """
 
     preload: float
     level: float
     rise: float
-    """The seconds that the rise takes, and the return too."""
+    """The rise takes this many seconds, and so does the return."""
     seconds: float
     max_trim: float
+    """This is the largest gain that `Loader.trim` may apply."""
 
     @property
     def duration(self) -> float:
         return self.seconds + 2 * self.rise
 
     def shape(self, elapsed: np.ndarray, end: float) -> np.ndarray:
-        """From 0 at the preload to 1 at the level, if the return is over at `end`. Both are seconds from the start."""
-        return np.asarray(np.clip(np.minimum(elapsed, end - elapsed) / self.rise, 0, 1))
+        """Return the height at the times `elapsed`, from 0 at the preload to 1 at the level.
+
+        The return to the preload is complete at `end`. Both arguments are in seconds from the start.
+        """
+        seconds_from_nearer_end = np.minimum(elapsed, end - elapsed)
+        return np.asarray(np.clip(seconds_from_nearer_end / self.rise, 0, 1))
 
     def earliest_end(self, elapsed: float) -> float:
-        """When the command is back at the preload, if it begins to return after so many seconds."""
-        return min(self.duration, elapsed + min(elapsed, self.rise))
+        """Return when the command is back at the preload, if it begins to return at `elapsed` seconds."""
+        return_seconds = min(elapsed, self.rise)
+        return min(self.duration, elapsed + return_seconds)
 
 
 @dataclass(frozen=True)
 class Samples:
+    """This is one block of consecutive samples from a `Daq`."""
+
     first: int
-    """The number of samples that came before these."""
+    """This many samples came before the block."""
     volts: np.ndarray
-    """float32, a row for each input."""
+    """The array is float32, and has a row for each input."""
 
 
 class Device(Protocol):
+    """Every driver can be opened and closed, whichever port it serves."""
+
     def open(self) -> str:
-        """Connect, make sure that it is the right instrument, leave it harmless, and return its identity."""
+        """Connect, make sure that it is the right instrument, put it in a safe state, and return its identity."""
 
     def close(self) -> None:
-        """Release it. May be called at any time, and more than once."""
+        """Release the instrument. This may be called at any time, and more than once."""
 
 
 class Loader(Device, Protocol):
-    """Plays a schedule on its own clock, and raises Sync at the start of each pulse.
+    """A loader plays a schedule on its own clock, and raises Sync at the start of each pulse.
 
-    A call may take seconds: the engine makes them from a thread of their own, one at a time.
+    A call may take seconds. The engine therefore makes the calls from a separate thread, one at a time.
     """
 
     def refusal(self, schedule: Schedule) -> str | None:
-        """Why it cannot play this, without touching the instrument."""
+        """Return why the loader cannot play the schedule, or None if it can. Do not contact the instrument."""
 
     def prepare(self, schedule: Schedule) -> None:
-        """Take the schedule and verify every setting. The command stays between zero and the preload."""
+        """Take the schedule and verify every setting. Meanwhile the command stays between zero and the preload."""
 
     def seat(self, seconds: float) -> None:
-        """Ramp to the preload."""
+        """Ramp the command to the preload, over the given time."""
 
     def start(self) -> None:
         """Play the schedule once, then hold the preload."""
 
     def trim(self, gain: float) -> None:
-        """Scale each peak's height above the preload, until the next `prepare`."""
+        """Scale each peak's height above the preload by `gain`, until the next `prepare`."""
 
     def hold(self) -> None:
         """Go back to the preload, no later than the end of the running cycle."""
@@ -128,61 +168,80 @@ class Loader(Device, Protocol):
 
 @runtime_checkable
 class BalancingLoader(Protocol):
-    """A loader may also have this. Without it, only the peaks of a sine are compensated."""
+    """A loader may also be able to shift the whole wave. If it cannot, only the peaks of a sine are compensated."""
 
     def balance(self, gain: float, lift: float) -> None:
-        """As `trim`, with the whole wave moved by `lift` volts. Its valley never passes zero, nor its peak the most
-        that `trim` could give. `hold` goes back to the preload itself."""
+        """Apply `gain` as `trim` does, and move the whole wave by `lift` volts.
+
+        The valley never passes zero, and the peak never passes the highest that `trim` could give. `hold` goes back to
+        the preload without the lift.
+        """
 
 
 @runtime_checkable
 class StreamingLoader(Protocol):
-    """A loader that makes each cycle anew may also have this. Without it, one gain serves all levels."""
+    """A loader that computes each cycle as it plays may also trim each load level separately.
+
+    With any other loader, one gain serves all levels.
+    """
 
     lead: float
-    """The seconds that it has queued ahead, by which `trim`, `trim_levels` and `balance` come late."""
+    """The loader queues this many seconds ahead, so `trim`, `trim_levels` and `balance` take effect this much later."""
 
     def trim_levels(self, gain: float, levels: Mapping[float, float]) -> None:
-        """As `trim`, but each peak in `levels`, as the schedule's trains give it, has its own gain."""
+        """Apply `gain` as `trim` does, except to the peaks in `levels`, which maps a `Train.peak` to its own gain."""
 
 
 @runtime_checkable
 class DwellingLoader(Protocol):
-    """A loader may also have this. Without it, a program with a hold is refused."""
+    """A loader may also be able to play a `Dwell`. If it cannot, a program that holds a steady load is refused."""
 
     def dwell_refusal(self, dwell: Dwell) -> str | None:
-        """Why it cannot play this, without touching the instrument."""
+        """Return why the loader cannot play the dwell, or None if it can. Do not contact the instrument."""
 
     def prepare_dwell(self, dwell: Dwell) -> None:
-        """As `prepare`, with the dwell in place of a schedule. `start` plays it once, on the loader's own clock.
+        """Do as `prepare` does, with a dwell in place of a schedule. `start` plays it once, on the loader's own clock.
 
-        `trim` scales its height while it plays. `hold` ends it early with an even return, which takes `rise` at most.
+        `trim` scales its height while it plays. `hold` ends it early with a linear return, which takes `rise` at most.
         """
 
 
 class Daq(Device, Protocol):
+    """A data acquisition unit samples analogue inputs continuously, on its own clock."""
+
     full_scale: float
-    """The volts at which an input saturates."""
+    """An input saturates at this many volts."""
 
     def refusal(self, inputs: Mapping[str, int], rate: float) -> str | None:
-        """Why it cannot sample these, without touching the instrument."""
+        """Return why the inputs cannot be sampled at `rate`, or None if they can. Do not contact the instrument."""
 
     def start(self, inputs: Mapping[str, int], rate: float) -> None:
-        """Sample the inputs, whose rows come in this order. The names are the station's channels."""
+        """Start sampling at `rate` samples per second.
+
+        `inputs` maps the station's channel names to input numbers. The rows of each block come in the same order.
+        """
 
     def read(self) -> Samples:
-        """The next samples, without a gap, within 0.1 s; perhaps none. Lost or doubtful data is a DeviceError."""
+        """Return the samples that follow the last block, within 0.1 s. The block may be empty.
+
+        Raise DeviceError if data was lost or may be corrupt.
+        """
 
 
 class Interlock(Device, Protocol):
-    """Keeps the hydraulics enabled only while it is fed. Once they have dropped, only `enable` brings them back."""
+    """An interlock keeps the hydraulics enabled only while its watchdog is fed.
 
-    def enable(self, timeout: float) -> None: ...
+    Once the hydraulics have dropped, only `enable` brings them back.
+    """
+
+    def enable(self, timeout: float) -> None:
+        """Arm the watchdog and enable the hydraulics. They drop if `feed` is not called for `timeout` seconds."""
 
     def feed(self) -> None:
-        """Raise DeviceError if the hydraulics have dropped."""
+        """Restart the watchdog's timer. Raise DeviceError if the hydraulics have dropped."""
 
-    def disable(self) -> None: ...
+    def disable(self) -> None:
+        """Drop the hydraulics."""
 
     def check(self) -> None:
-        """Raise DeviceError if its link has failed since `open`. Asked after a fault, to find its cause."""
+        """Raise DeviceError if the link has failed since `open`. The engine asks after a fault, to find its cause."""
