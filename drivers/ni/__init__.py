@@ -1,1 +1,4 @@
-"""An NI-DAQmx device behind each of the three ports, through NI's `nidaqmx`. It has met only our emulator."""
+"""These drivers let an NI-DAQmx device serve as the loader, the DAQ or the interlock, through NI's `nidaqmx` package.
+
+They have been tested only against our emulator.
+"""

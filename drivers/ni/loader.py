@@ -1,4 +1,7 @@
-"""Loader: two analogue outputs of an NI device, to which the schedule is streamed."""
+"""This driver uses two analogue outputs of an NI device as the loader: one for the command and one for Sync.
+
+The PC computes the samples while the test runs (see `waveform`), and streams them to the device (see `outputs`).
+"""
 
 import time
 from collections.abc import Iterator, Mapping
@@ -14,12 +17,20 @@ from drivers.ni.outputs import Outputs
 from drivers.ni.waveform import PIECE, RATE, SYNC_VOLTS, Correction, DwellWaveform, Waveform, without_sync
 from drivers.ports import DeviceError, Dwell, Schedule
 
-_HOLD_SECONDS, _LATE_SECONDS = 0.25, 5.0
-_TRIAL_VOLTS = 0.02  # harmless even if it reaches the controller by a crossed wire
-_TRIAL_SECONDS, _COUNT_TOLERANCE = 1.0, 0.25
+_MIN_PULSE_SAMPLES = 20
+_HOLD_SECONDS = 0.25  # `hold` waits no longer than this for the stream to end.
+_LATE_SECONDS = 5.0  # If a ramp ends more than this late, the output's clock is taken to have stopped.
+
+# These are for the self-test.
+_TRIAL_VOLTS = 0.02  # This is harmless even if a crossed wire takes it to the controller.
+_TRIAL_SECONDS = 1.0
+_COUNT_TOLERANCE = 0.25  # The device's count of played samples may differ from the PC's clock by this many seconds.
+_LEVEL_SAMPLES = 100  # A steady level is measured over this many samples at most.
 
 
 class NiLoader:
+    """This class implements the `Loader` port, with `BalancingLoader`, `StreamingLoader` and `DwellingLoader`."""
+
     class Settings(NiSettings):
         command: int = Field(
             0,
@@ -53,8 +64,10 @@ class NiLoader:
             return self
 
     def __init__(self, settings: Settings) -> None:
-        self._device, self.lead = NiDevice(settings), settings.buffer
-        self.address, self.transcript = self._device.address, self._device.transcript
+        self._device = NiDevice(settings)
+        self.lead = settings.buffer
+        self.address = self._device.address
+        self.transcript = self._device.transcript
         self._outputs = Outputs(self._device, (settings.command, settings.sync), settings.buffer)
         self._waveform: Waveform | DwellWaveform | None = None
 
@@ -66,8 +79,8 @@ class NiLoader:
     def refusal(self, schedule: Schedule) -> str | None:
         if abs(schedule.highest) > FULL_SCALE:
             return f"the highest load needs a command of {schedule.highest:.3g} V, and the limit is {FULL_SCALE:g} V"
-        if schedule.pulse * RATE < 20:
-            return f"a pulse must last {20 / RATE:g} s or more"
+        if schedule.pulse * RATE < _MIN_PULSE_SAMPLES:
+            return f"a pulse must last {_MIN_PULSE_SAMPLES / RATE:g} s or more"
         return None
 
     def dwell_refusal(self, dwell: Dwell) -> str | None:
@@ -84,11 +97,15 @@ class NiLoader:
         self._waveform = DwellWaveform(dwell)
 
     def _get_ready(self, preload: float, refusal: str | None) -> None:
-        """After a pause, the preload simply stays."""
+        """Stop any stream, and limit the command to the range between zero and the new preload.
+
+        After a pause the command is already at the preload, so it stays there.
+        """
         if refusal:
             raise DeviceError(self._device.name, f"{refusal}.")
         low, high = sorted((0.0, preload))
-        self._outputs.set(min(max(self._outputs.resting, low), high))
+        command = min(max(self._outputs.resting, low), high)
+        self._outputs.set(command)
 
     @property
     def _prepared(self) -> Waveform | DwellWaveform:
@@ -99,11 +116,13 @@ class NiLoader:
     def seat(self, seconds: float) -> None:
         preload = self._prepared.schedule.preload
         if self._outputs.resting != preload:
-            ramp = without_sync(np.linspace(self._outputs.resting, preload, max(2, round(seconds * RATE))))
-            self._outputs.play(iter([ramp]), max(PIECE, ramp.shape[1]), then=preload)
+            sample_count = max(2, round(seconds * RATE))
+            ramp = without_sync(np.linspace(self._outputs.resting, preload, sample_count))
+            self._outputs.play(iter([ramp]), max(PIECE, sample_count), then=preload)
             self._await_rest(seconds)
 
     def _await_rest(self, seconds: float) -> None:
+        """Wait for the end of a stream that should last `seconds`, and raise DeviceError if it failed."""
         if not self._outputs.wait(seconds + _LATE_SECONDS):
             raise DeviceError(self._device.name, "its output's clock does not run.")
         self._outputs.check()
@@ -122,9 +141,9 @@ class NiLoader:
         self._prepared.correction = Correction(gain, lift=lift)
 
     def hold(self) -> None:
-        """What is queued cannot be taken back, so the stream is stopped between two pulses.
+        """Go back to the preload. Samples that are already queued cannot be changed.
 
-        A dwell plays what is queued, and then returns.
+        A stream of pulses is therefore stopped between two pulses. A dwell plays what is queued, and then returns.
         """
         played = self._outputs.played()
         if played is None:
@@ -150,21 +169,25 @@ class NiLoader:
             self._device.close()
 
     def examine(self, listen: Listen | None) -> Iterator[Observation]:
-        """The command stays at zero throughout. Sync gets its full volts only once its wire is known to be right."""
-        finding, wired = self._sync_is_wired(listen) if listen else NO_SYNC_TRIAL
-        yield finding, wired
-        yield from self._examine_stream(listen if wired else None)
+        """Check the Sync wire and the streaming. The command stays at zero throughout.
 
-    def _sync_is_wired(self, listen: Listen) -> Observation:
-        before = _latest(listen(0.2))
+        Sync gets its full voltage only after its wire is known to be right.
+        """
+        sentence, is_wired = self._examine_sync_wire(listen) if listen else NO_SYNC_TRIAL
+        yield sentence, is_wired
+        yield from self._examine_stream(listen if is_wired else None)
+
+    def _examine_sync_wire(self, listen: Listen) -> Observation:
+        """Put a small voltage on the Sync output, and report which input it reaches."""
+        before = _final_levels(listen(0.2))
         self._outputs.set(0.0, sync=_TRIAL_VOLTS)
         try:
-            risen = {name: volts - before[name] for name, volts in _latest(listen(0.2)).items()}
+            after = _final_levels(listen(0.2))
         finally:
             self._outputs.set(0.0)
-        if abs(risen["command"] / _TRIAL_VOLTS - 1) < 0.5:
+        if _is_trial_step(after["command"] - before["command"]):
             return "The Sync output reaches the command's input. Check the wires, and 'command' and 'sync'.", False
-        if not abs(risen["sync"] / _TRIAL_VOLTS - 1) < 0.5:
+        if not _is_trial_step(after["sync"] - before["sync"]):
             return (
                 f"{1000 * _TRIAL_VOLTS:g} mV on the Sync output did not show on the Sync input. Check its wire.",
                 False,
@@ -172,26 +195,44 @@ class NiLoader:
         return "The Sync output reaches its input, and keeps its value while no task runs.", True
 
     def _examine_stream(self, listen: Listen | None) -> Iterator[Observation]:
-        tick = np.stack([np.zeros(PIECE), (SYNC_VOLTS if listen else 0.0) * (np.arange(PIECE) < PIECE / 2)])
-        self._outputs.play(repeat(tick), PIECE, then=0.0)
-        first, began = self._outputs.played() or 0, time.monotonic()
-        time.sleep(_TRIAL_SECONDS)
-        played, seconds = self._outputs.played(), time.monotonic() - began
-        self._outputs.check()
-        stopping = time.monotonic()
-        self._outputs.set(0.0)
-        yield f"It streamed, and stopped within {1000 * (time.monotonic() - stopping):.0f} ms.", True
-        counted = ((played or 0) - first) / RATE
-        yield (
-            f"In {seconds:.2f} s it counted {counted:.2f} s of samples as played.",
-            abs(counted - seconds) < _COUNT_TOLERANCE,
-        )
+        """Stream a command of zero, and check the device's count of samples. With `listen`, also pulse Sync."""
+        sync = np.zeros(PIECE)
         if listen:
-            gaps = np.diff(sync_edges(listen(0.1)))
-            steady = len(gaps) > 2 and int(np.ptp(gaps)) <= 1
-            yield f"{len(gaps) + 1} Sync pulses came {'evenly' if steady else 'unevenly'}.", steady
+            sync[: PIECE // 2] = SYNC_VOLTS
+        piece = np.stack([np.zeros(PIECE), sync])
+        self._outputs.play(repeat(piece), PIECE, then=0.0)
+        played_before = self._outputs.played() or 0
+        began = time.monotonic()
+        time.sleep(_TRIAL_SECONDS)
+        played_after = self._outputs.played() or 0
+        seconds = time.monotonic() - began
+        self._outputs.check()
+
+        stop_began = time.monotonic()
+        self._outputs.set(0.0)
+        stop_seconds = time.monotonic() - stop_began
+        yield f"It streamed, and stopped within {1000 * stop_seconds:.0f} ms.", True
+
+        counted_seconds = (played_after - played_before) / RATE
+        count_is_right = abs(counted_seconds - seconds) < _COUNT_TOLERANCE
+        yield f"In {seconds:.2f} s it counted {counted_seconds:.2f} s of samples as played.", count_is_right
+
+        if listen:
+            periods = np.diff(sync_edges(listen(0.1)))
+            is_steady = len(periods) > 2 and int(np.ptp(periods)) <= 1  # Sampling may shift an edge by one sample.
+            manner = "evenly" if is_steady else "unevenly"
+            yield f"{len(periods) + 1} Sync pulses came {manner}.", is_steady
 
 
-def _latest(heard: Mapping[str, np.ndarray]) -> dict[str, float]:
-    """The level of each channel at the end of what was heard."""
-    return {name: float(np.median(volts[-max(1, min(100, len(volts) // 2)) :])) for name, volts in heard.items()}
+def _is_trial_step(rise_volts: float) -> bool:
+    """Return whether an input rose by the trial voltage, to within half of it."""
+    return abs(rise_volts / _TRIAL_VOLTS - 1) < 0.5
+
+
+def _final_levels(signals: Mapping[str, np.ndarray]) -> dict[str, float]:
+    """Return each channel's level at the end of the signals: the median of its last samples, from its second half."""
+    levels = {}
+    for name, volts in signals.items():
+        count = max(1, min(_LEVEL_SAMPLES, len(volts) // 2))
+        levels[name] = float(np.median(volts[-count:]))
+    return levels

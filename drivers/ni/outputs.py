@@ -1,6 +1,7 @@
-"""Two analogue outputs of an NI device, command and Sync, which either stand still or play a stream.
+"""This module drives the two analogue outputs of an NI device that carry the command and Sync.
 
-An NI output keeps its last value whatever happens to its task. So a stream ends with a write of where it shall rest.
+The outputs either stay at fixed voltages or play a stream of samples. An NI output keeps its last value whatever
+happens to its task, so every stream is followed by a write of the voltage at which the command is to rest.
 """
 
 import math
@@ -15,43 +16,55 @@ from drivers.ni.device import FULL_SCALE, RAN_DRY, NiDevice, NiError
 from drivers.ni.waveform import PIECE, RATE, without_sync
 from drivers.ports import DeviceError
 
-_LOOK_SECONDS = 0.1
-_OVERDUE_SECONDS, _STOPPING_SECONDS = 0.25, 5.0
+_MAX_POLL_SECONDS = 0.1  # The feeder thread tops up the queue at least this often,
+_POLLS_PER_LEAD = 5  # and at least this many times while one full queue plays.
+_OVERDUE_SECONDS = 0.25  # `check` reports a stalled feeder this long after the queue should have run out.
+_STOPPING_SECONDS = 5.0  # The feeder thread gets this long to end a stream.
 
 
 class Outputs:
+    """The outputs have two NI tasks: a static one that writes fixed voltages, and one for each stream.
+
+    While a stream plays, a feeder thread keeps `lead` seconds of samples queued in the device. Positions in a stream
+    are counted in samples from its start.
+    """
+
     def __init__(self, device: NiDevice, numbers: Sequence[int], lead: float) -> None:
-        self._device, self._lead = device, round(lead * RATE)
+        self._device = device
+        self._lead_samples = round(lead * RATE)
         self._channels = [device.channel(f"ao{number}") for number in numbers]
-        self._still: Any = None
-        self._stream: Any = None
+        self._static_task: Any = None
+        self._stream_task: Any = None
+        self._stream_lock = threading.Lock()  # It keeps the stream's task from being closed while it is queried.
         self._feeder: threading.Thread | None = None
-        self._wake, self._turn = threading.Event(), threading.Lock()
+        self._wake_feeder = threading.Event()
         self._failure: DeviceError | None = None
-        self._written, self._dry_at = 0, math.inf
-        self._ordered_end = self._own_end = math.inf
-        """Samples: where it was told to stop, and where its pieces end, once they are all queued."""
+        self._samples_queued = 0
+        self._runs_dry_at = math.inf  # At this time on the PC's clock, the queued samples will be used up.
+        self._ordered_end = math.inf  # The stream was told to stop at this position.
+        self._natural_end = math.inf  # The pieces end at this position, which is known once all are queued.
         self.resting = 0.0
-        """The command's volts when nothing plays."""
+        """The command has this many volts when no stream plays."""
 
     @property
     def is_open(self) -> bool:
-        return self._still is not None
+        return self._static_task is not None
 
     @property
     def _end(self) -> float:
-        return min(self._ordered_end, self._own_end)
+        return min(self._ordered_end, self._natural_end)
 
     @property
     def _all_queued(self) -> bool:
-        return math.isfinite(self._own_end)
+        return math.isfinite(self._natural_end)
 
     def open(self) -> None:
+        """Take both outputs, and set them to zero."""
         self._failure = None
         with self._device.doing(f"taking {' and '.join(self._channels)}"):
-            self._device.task("stream").close()  # that of an engine that died may still hold them
-            self._still = self._device.task("outputs")
-            self._add_channels(self._still)
+            self._device.task("stream").close()  # The stream of an engine that died may still hold the outputs.
+            self._static_task = self._device.task("outputs")
+            self._add_channels(self._static_task)
         self.set(0.0)
 
     def _add_channels(self, task: Any) -> None:
@@ -59,118 +72,162 @@ class Outputs:
             task.ao_channels.add_ao_voltage_chan(channel, min_val=-FULL_SCALE, max_val=FULL_SCALE)
 
     def set(self, command: float, sync: float = 0.0) -> None:
-        """At once, whatever was playing."""
+        """Stop any stream at once, and set the outputs to these voltages."""
         self.resting = command
         self.end_at(0)
         if not self.wait(_STOPPING_SECONDS):
             raise DeviceError(self._device.name, "its output cannot be stopped. Press the emergency stop.")
-        self.resting = command  # the stream may have come to rest elsewhere meanwhile
-        self._write_still(command, sync)
+        self.resting = command  # The feeder may have come to rest at another voltage meanwhile.
+        self._write_static(command, sync)
 
-    def _write_still(self, command: float, sync: float = 0.0) -> None:
+    def _write_static(self, command: float, sync: float = 0.0) -> None:
         with self._device.doing(f"setting the command to {command:.4f} V and Sync to {sync:g} V"):
             from nidaqmx.stream_writers import AnalogMultiChannelWriter
 
-            AnalogMultiChannelWriter(self._still.out_stream).write_one_sample(np.array([command, sync], float))
+            writer = AnalogMultiChannelWriter(self._static_task.out_stream)
+            writer.write_one_sample(np.array([command, sync], float))
 
     def play(self, pieces: Iterator[np.ndarray], longest: int, then: float) -> None:
-        """Returns once it has begun. Afterwards the command rests at `then`; or at zero, if the stream fails."""
+        """Start streaming the pieces, none of which has more than `longest` samples, and return without waiting.
+
+        Afterwards the command rests at `then` volts, or at zero if the stream fails.
+        """
         self.check()
         self.set(self.resting)
-        self._pieces, self.resting = pieces, then
-        self._written, self._ordered_end, self._own_end = 0, math.inf, math.inf
+        self._pieces = pieces
+        self.resting = then
+        self._samples_queued = 0
+        self._ordered_end = math.inf
+        self._natural_end = math.inf
         try:
-            self._start(buffer=2 * (self._lead + longest))
+            self._start_stream(buffer=2 * (self._lead_samples + longest))
         except BaseException:
             self._come_to_rest(0.0)
             raise
         self._feeder = threading.Thread(target=self._feed, name="ni output", daemon=True)
         self._feeder.start()
 
-    def _start(self, buffer: int) -> None:
+    def _start_stream(self, buffer: int) -> None:
+        """Create the stream's task with a buffer of so many samples, queue the first samples, and start it."""
         with self._device.doing(f"starting a stream at {RATE:g} Hz"):
             from nidaqmx.constants import RegenerationMode
             from nidaqmx.stream_writers import AnalogMultiChannelWriter
 
-            task = self._stream = self._device.task("stream")
+            task = self._device.task("stream")
+            self._stream_task = task
             self._add_channels(task)
             self._device.set_clock(task, RATE, buffer)
-            # Otherwise it would repeat old pulses when it ran dry.
+            # Otherwise the device would repeat old pulses when it ran out of samples.
             task.out_stream.regen_mode = RegenerationMode.DONT_ALLOW_REGENERATION
             task.out_stream.output_buf_size = buffer
             self._writer = AnalogMultiChannelWriter(task.out_stream, auto_start=False)
-            self._writer.verify_array_shape = False  # it would ask the driver at every write
+            self._writer.verify_array_shape = False  # The check would ask NI's driver at every write.
             self._top_up(0)
             task.start()
-        self._dry_at = time.monotonic() + self._written / RATE
+        self._runs_dry_at = time.monotonic() + self._samples_queued / RATE
 
     def played(self) -> int | None:
-        """The samples that have left the device; None if nothing plays."""
-        with self._turn, self._device.doing("asking how far the stream has come"):
-            return None if self._stream is None else int(self._stream.out_stream.total_samp_per_chan_generated)
+        """Return how many samples of the stream have left the device, or None if no stream plays."""
+        with self._stream_lock, self._device.doing("asking how far the stream has come"):
+            if self._stream_task is None:
+                return None
+            return int(self._stream_task.out_stream.total_samp_per_chan_generated)
 
     def end_at(self, sample: int) -> None:
+        """Tell the feeder to end the stream once this many samples have been played. This does not wait."""
         self._ordered_end = min(self._ordered_end, sample)
-        self._wake.set()
+        self._wake_feeder.set()
 
     def wait(self, seconds: float) -> bool:
-        """Whether the output has come to rest by then."""
-        if self._feeder:
-            self._feeder.join(seconds)
-        return not (self._feeder and self._feeder.is_alive())
+        """Wait up to `seconds` for the stream to end, and return whether the outputs are at rest."""
+        if self._feeder is None:
+            return True
+        self._feeder.join(seconds)
+        return not self._feeder.is_alive()
 
     def check(self) -> None:
-        """It asks nothing of the device, so it also answers when a call into NI's driver never returns."""
+        """Raise DeviceError if the stream has failed, or if the feeder has stalled.
+
+        This asks nothing of the device, so it also works while a call into NI's driver hangs.
+        """
         if self._failure:
             raise self._failure
-        if not (self._all_queued or self.wait(0)) and time.monotonic() > self._dry_at + _OVERDUE_SECONDS:
+        if self._all_queued or self.wait(0):
+            return
+        if time.monotonic() > self._runs_dry_at + _OVERDUE_SECONDS:
             raise DeviceError(self._device.name, "its output ran dry, because the PC or NI's driver stood still.")
 
     def close(self) -> None:
+        """Set the command to zero unless it already rests there, and release the outputs."""
         try:
-            if self.is_open and (self.resting or not self.wait(0)):
+            if self.is_open and (self.resting != 0 or not self.wait(0)):
                 self.set(0.0)
         finally:
-            still, self._still = self._still, None
-            self._device.release(still)
+            task = self._static_task
+            self._static_task = None
+            self._device.release(task)
 
     def _feed(self) -> None:
+        """Keep the queue filled until the stream ends or fails, and then bring the outputs to rest.
+
+        This is the feeder thread. It leaves any failure for `check` to raise.
+        """
         try:
-            while (played := self._played_without_a_gap()) < self._end:
+            while True:
+                played = self._played_without_a_gap()
+                if played >= self._end:
+                    break
                 self._top_up(played)
-                self._dry_at = time.monotonic() + (self._written - played) / RATE
-                self._wake.wait(min(_LOOK_SECONDS, self._lead / RATE / 5, max(0, self._end - played) / RATE))
-                self._wake.clear()
+                self._runs_dry_at = time.monotonic() + (self._samples_queued - played) / RATE
+                poll_seconds = min(_MAX_POLL_SECONDS, self._lead_samples / RATE / _POLLS_PER_LEAD)
+                seconds_to_end = max(0, self._end - played) / RATE
+                self._wake_feeder.wait(min(poll_seconds, seconds_to_end))
+                self._wake_feeder.clear()
         except DeviceError as error:
-            if not (isinstance(error, NiError) and error.code in RAN_DRY and self._all_queued):
+            ran_dry = isinstance(error, NiError) and error.code in RAN_DRY
+            if not (ran_dry and self._all_queued):  # Running dry after the last piece loses nothing.
                 self._failure = error
         except Exception as error:
             self._failure = DeviceError(self._device.name, f"its stream could not be made: {error!r}.")
         self._come_to_rest(0.0 if self._failure else self.resting)
 
     def _played_without_a_gap(self) -> int:
-        if (played := self.played() or 0) >= self._written:
+        """Return how many samples have been played. Raise NiError if the queue has run dry."""
+        played = self.played() or 0
+        if played >= self._samples_queued:
             raise NiError.of(self._device.name, RAN_DRY[0])
         return played
 
     def _top_up(self, played: int) -> None:
-        """The device's own buffer would take seconds more, and every correction would wait behind them."""
-        fresh, written, end = [], self._written, self._own_end
-        while written < played + self._lead:
-            if (piece := next(self._pieces, None)) is None:
-                piece, end = without_sync(np.full(PIECE, self.resting)), min(end, written)
-            fresh.append(piece)
-            written += piece.shape[1]
-        if fresh:
-            with self._device.doing(f"queueing samples up to {written}, of which {played} have been played"):
-                self._writer.write_many_sample(np.hstack(fresh), timeout=1.0)
-            self._written, self._own_end = written, end
+        """Queue pieces until they reach one lead beyond `played`. After the last piece, queue the resting voltage.
+
+        The device's own buffer could take seconds more, but every correction would then wait behind them.
+        """
+        new_pieces = []
+        queued = self._samples_queued
+        natural_end = self._natural_end
+        while queued < played + self._lead_samples:
+            piece = next(self._pieces, None)
+            if piece is None:
+                piece = without_sync(np.full(PIECE, self.resting))
+                natural_end = min(natural_end, queued)
+            new_pieces.append(piece)
+            queued += piece.shape[1]
+        if new_pieces:
+            with self._device.doing(f"queueing samples up to {queued}, of which {played} have been played"):
+                self._writer.write_many_sample(np.hstack(new_pieces), timeout=1.0)
+            self._samples_queued = queued
+            self._natural_end = natural_end
 
     def _come_to_rest(self, command: float) -> None:
-        with self._turn:
-            stream, self._stream, self.resting = self._stream, None, command
-            self._device.release(stream)
+        """Close the stream's task and write a fixed command. A failure is kept for `check`, unless one came earlier."""
+        with self._stream_lock:
+            task = self._stream_task
+            self._stream_task = None
+            self.resting = command
+            self._device.release(task)
         try:
-            self._write_still(command)
+            self._write_static(command)
         except DeviceError as error:
-            self._failure = self._failure or error
+            if not self._failure:
+                self._failure = error

@@ -1,4 +1,8 @@
-"""A schedule as samples of command and Sync, made one cycle at a time, so that it may be of any length."""
+"""This module turns a schedule or a dwell into samples for the two outputs of an NI device.
+
+The samples come in pieces. A piece is an array in volts, with one row for the command and one for Sync. Pieces are made
+only when they are needed, so a schedule may be of any length.
+"""
 
 import math
 from collections import deque
@@ -11,78 +15,116 @@ import numpy as np
 from drivers.ni.device import FULL_SCALE
 from drivers.ports import Dwell, Schedule, Train
 
-RATE = 2000.0
+RATE = 2000.0  # samples per second
 SYNC_VOLTS = 3.3
-PIECE = 200  # samples of a rest or a ramp at a time
-_STOPPING_SECONDS = 0.02  # allowed for stopping a task
-_CYCLES_KEPT = 1000  # more than any buffer holds
+PIECE = 200  # A rest, a ramp or a dwell is made this many samples at a time.
+_STOPPING_SECONDS = 0.02  # This much time is allowed for stopping a task.
+_MAX_STOPPING_SHARE = 0.15  # A stop is ordered no more than this share of a period early.
+_CYCLES_KEPT = 1000  # This is more cycles than any output buffer holds.
 
 
 @dataclass(frozen=True)
 class Correction:
+    """A correction changes the command, so that the measured load comes closer to its target."""
+
     gain: float = 1.0
+    """The height of each pulse is multiplied by this."""
     levels: Mapping[float, float] = field(default_factory=dict)
-    """Gains that replace `gain` for these peaks."""
+    """This maps a peak to a gain that replaces `gain` for that peak."""
     lift: float = 0.0
+    """The whole wave is moved by this many volts."""
 
 
 def without_sync(command: np.ndarray) -> np.ndarray:
+    """Return a piece that has this command, and in which Sync stays low."""
     return np.stack([command, np.zeros(len(command))])
 
 
 class Waveform:
+    """A waveform makes the pieces of a schedule. It can be played once."""
+
     def __init__(self, schedule: Schedule) -> None:
-        self.schedule, steps = schedule, schedule.steps()
-        self._steps = chain(list(islice(steps, 1)), steps)  # finding the first can take long, late in a random block
+        self.schedule = schedule
+        steps = schedule.steps()
+        # Finding the first step can take long when a test resumes late in a random block, so it is done before playing.
+        first_step = list(islice(steps, 1))
+        self._steps = chain(first_step, steps)
         self.correction = Correction()
-        """Replace it, from any thread. It holds for the cycles that are not yet made."""
-        self._starts: deque[int] = deque(maxlen=_CYCLES_KEPT)
+        """Any thread may replace this. It applies to the cycles that are not yet made."""
+        self._cycle_starts: deque[int] = deque(maxlen=_CYCLES_KEPT)
 
     @property
     def longest_piece(self) -> int:
-        return PIECE if self.schedule.ramp else max(PIECE, math.ceil(self.schedule.period * RATE))
+        """No piece has more samples than this."""
+        if self.schedule.ramp:
+            return PIECE
+        return max(PIECE, math.ceil(self.schedule.period * RATE))
 
     def pieces(self) -> Iterator[np.ndarray]:
-        """Each ends at the preload, so that an output that runs dry rests there. Only a ramp comes in parts."""
-        period, made, phase = self.schedule.period * RATE, 0, 0.0
+        """Yield the pieces in their order.
+
+        Each piece ends at the preload, so an output that runs out of samples rests there. The exception is a ramp,
+        whose cycle is split into several pieces.
+        """
+        period_samples = self.schedule.period * RATE
+        samples_made = 0
+        phase = 0.0  # The next cycle's first sample comes this fraction of a sample after the cycle's true start.
         for step in self._steps:
             if not isinstance(step, Train):
                 count = round(step.seconds * RATE)
                 for first in range(0, count, PIECE):
-                    yield without_sync(np.full(min(PIECE, count - first), self.schedule.preload))
-                made += count
+                    length = min(PIECE, count - first)
+                    yield without_sync(np.full(length, self.schedule.preload))
+                samples_made += count
                 continue
-            done = 0
-            while done != step.cycles:
-                count = math.ceil(period - phase - 1e-9)
-                self._starts.append(made)
+            cycles_made = 0
+            while step.cycles is None or cycles_made != step.cycles:
+                count = math.ceil(period_samples - phase - 1e-9)  # The small term absorbs rounding errors.
+                self._cycle_starts.append(samples_made)
                 for first in range(0, count, self.longest_piece):
-                    yield self._cycle(step.peak, phase + np.arange(first, min(count, first + self.longest_piece)))
-                # A period need not be whole samples: what is left over goes into the next.
-                done, made, phase = done + 1, made + count, max(0.0, phase + count - period)
+                    end = min(count, first + self.longest_piece)
+                    yield self._cycle_piece(step.peak, phase + np.arange(first, end))
+                cycles_made += 1
+                samples_made += count
+                # A period need not be a whole number of samples. What is left over goes into the next cycle.
+                phase = max(0.0, phase + count - period_samples)
 
-    def _cycle(self, peak: float, phases: np.ndarray) -> np.ndarray:
-        schedule, correction = self.schedule, self.correction
+    def _cycle_piece(self, peak: float, phases: np.ndarray) -> np.ndarray:
+        """Return the corrected piece at `phases` samples into a cycle. Sync is high for the first half of the pulse."""
+        schedule = self.schedule
+        correction = self.correction  # It is read once, because another thread may replace it.
+        # The levels are worked out as if the command were positive, and the sign is put back at the end.
         sign = math.copysign(1, schedule.highest)
-        preload, height = sign * schedule.preload, sign * (peak - schedule.preload)
+        preload = sign * schedule.preload
+        height = sign * (peak - schedule.preload)
         valley = max(0.0, preload + sign * correction.lift)
         gain = max(0.0, correction.levels.get(peak, correction.gain))
         top = min(valley + gain * height, preload + schedule.max_trim * height, FULL_SCALE)
-        command = sign * (min(valley, top) + max(0.0, top - valley) * schedule.shape(phases, RATE))
-        return np.stack([command, SYNC_VOLTS * (phases < schedule.pulse * RATE / 2)])
+        swing = max(0.0, top - valley)
+        command = sign * (min(valley, top) + swing * schedule.shape(phases, RATE))
+        sync = np.where(phases < schedule.pulse * RATE / 2, SYNC_VOLTS, 0.0)
+        return np.stack([command, sync])
 
     def next_stop(self, sample: int) -> int:
-        """The first sample, from this one on, at which stopping would cut no pulse."""
-        period, needed = self.schedule.period * RATE, _STOPPING_SECONDS * RATE
-        unloaded = round(min(self.schedule.pulse * RATE, period - min(needed, 0.15 * period)))
-        for start in self._starts.copy():
-            if start + unloaded >= sample:
-                return sample if start - sample > needed else start + unloaded
+        """Return the first sample, from `sample` on, at which the stream can be stopped without cutting a pulse."""
+        period_samples = self.schedule.period * RATE
+        stopping_samples = _STOPPING_SECONDS * RATE
+        # Stopping takes time. If a cycle has too short a rest, the stop is ordered just before the cycle ends.
+        latest_stop = period_samples - min(stopping_samples, _MAX_STOPPING_SHARE * period_samples)
+        stop_offset = round(min(self.schedule.pulse * RATE, latest_stop))
+        for start in self._cycle_starts.copy():  # Another thread may add a cycle meanwhile.
+            if start + stop_offset >= sample:
+                can_stop_before_pulse = start - sample > stopping_samples
+                return sample if can_stop_before_pulse else start + stop_offset
         return sample
 
 
 class DwellWaveform:
-    """A steady load, made a piece at a time, so that it can be trimmed or ended early."""
+    """This waveform makes a steady load one piece at a time, so that the load can be trimmed or ended early.
+
+    Any thread may replace `correction`, or set `must_return` to end the dwell. Both apply to the pieces that are not
+    yet made.
+    """
 
     longest_piece = PIECE
 
@@ -90,17 +132,16 @@ class DwellWaveform:
         self.schedule = dwell
         self.correction = Correction()
         self.must_return = False
-        """Set this or replace the correction, from any thread. Both hold for the pieces that are not yet made."""
 
     def pieces(self) -> Iterator[np.ndarray]:
         dwell = self.schedule
         end = dwell.duration
-        made = 0
-        while made / RATE < end:
+        samples_made = 0
+        while samples_made / RATE < end:
             if self.must_return:
-                end = min(end, dwell.earliest_end(made / RATE))
+                end = min(end, dwell.earliest_end(samples_made / RATE))
             gain = min(max(self.correction.gain, 0.0), dwell.max_trim)
-            shape = dwell.shape(np.arange(made, made + PIECE) / RATE, end)
-            command = dwell.preload + gain * (dwell.level - dwell.preload) * shape
+            elapsed = np.arange(samples_made, samples_made + PIECE) / RATE
+            command = dwell.preload + gain * (dwell.level - dwell.preload) * dwell.shape(elapsed, end)
             yield without_sync(command.clip(-FULL_SCALE, FULL_SCALE))
-            made += PIECE
+            samples_made += PIECE
