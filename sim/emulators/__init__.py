@@ -1,1 +1,4 @@
-"""The reference rig's instruments byte for byte, written from their documents and not from our drivers."""
+"""These emulators speak the instruments' own protocols, so that the real drivers can be tested without hardware.
+
+They were written from the instruments' documents, and not from our drivers.
+"""

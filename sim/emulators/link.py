@@ -1,4 +1,4 @@
-"""One instrument's socket on loopback, and the ways in which a cable can fail."""
+"""This module serves an emulated instrument on a loopback socket, and imitates the ways in which a cable can fail."""
 
 import contextlib
 import selectors
@@ -9,41 +9,55 @@ from dataclasses import dataclass, field
 from typing import Protocol
 
 HOST = "127.0.0.1"
-_MAX_MESSAGE_BYTES = 5_000_000
+_MAX_MESSAGE_BYTES = 5_000_000  # A client is disconnected if more of its bytes than this wait to be handled.
+_READ_BYTES = 1 << 16
 
 
 class Instrument(Protocol):
-    def receive(self, buffer: bytearray) -> bytes:
-        """Take whole messages out of `buffer`, and return the replies."""
+    """A link can serve any emulator that has these methods."""
 
-    def power_up(self) -> None: ...
+    def receive(self, buffer: bytearray) -> bytes:
+        """Take the complete messages out of `buffer`, and return the replies."""
+
+    def power_up(self) -> None:
+        """Return to the state that follows switching on."""
 
 
 @dataclass
 class _Connection:
+    """This holds one client's bytes that are not yet handled or sent. Nothing is sent before `silent_until`."""
+
     inbox: bytearray = field(default_factory=bytearray)
     outbox: bytearray = field(default_factory=bytearray)
     silent_until: float = 0.0
 
 
 class Link:
-    """`exclusive` is for a serial port, which one program has at a time."""
+    """A link listens on a free port, and passes bytes between its clients and the instrument.
+
+    It registers each socket with `selector`, together with the function to call when that socket is readable. An
+    `exclusive` link takes one client at a time, as a serial port does. A test causes faults by setting `cut`, `spoil`
+    or `delay`.
+    """
 
     def __init__(self, instrument: Instrument, selector: selectors.BaseSelector, exclusive: bool = False) -> None:
-        self.instrument, self._selector, self._exclusive = instrument, selector, exclusive
+        self.instrument = instrument
+        self._selector = selector
+        self._exclusive = exclusive
         self._listener = socket.create_server((HOST, 0))
         self.port: int = self._listener.getsockname()[1]
         self._connections: dict[socket.socket, _Connection] = {}
         self.cut = False
-        """Nothing passes either way, and neither end is told."""
+        """While this is true, nothing passes either way, and neither end is told."""
         self.spoil: Callable[[bytes], bytes] | None = None
-        """Changes the next bytes that the instrument sends."""
+        """This function is applied once, to the next bytes that the instrument sends."""
         self.delay = 0.0
-        """Holds up the next bytes that the instrument sends, and all behind them."""
+        """The next bytes that the instrument sends, and all behind them, are held up for this many seconds."""
         selector.register(self._listener, selectors.EVENT_READ, self._accept)
 
     @property
     def backlog(self) -> int:
+        """This many bytes wait to be sent to the slowest client."""
         return max((len(connection.outbox) for connection in self._connections.values()), default=0)
 
     def _accept(self, listener: socket.socket) -> None:
@@ -62,7 +76,7 @@ class Link:
         if connection is None:
             return
         try:
-            data = peer.recv(1 << 16)
+            data = peer.recv(_READ_BYTES)
         except OSError:
             data = b""
         if not data or len(connection.inbox) > _MAX_MESSAGE_BYTES:
@@ -73,20 +87,29 @@ class Link:
             self.flush()
 
     def stream(self, data: bytes) -> None:
+        """Queue bytes that the instrument sends without being asked, for every client."""
         for connection in self._connections.values():
             self._queue(connection, data)
 
     def _queue(self, connection: _Connection, data: bytes) -> None:
-        if data and not self.cut:
-            connection.outbox += self.spoil(data) if self.spoil else data
-            connection.silent_until = max(connection.silent_until, time.monotonic() + self.delay if self.delay else 0)
-            self.spoil, self.delay = None, 0.0
+        """Queue bytes for a client, and apply any fault that a test has set."""
+        if not data or self.cut:
+            return
+        if self.spoil:
+            data = self.spoil(data)
+        connection.outbox += data
+        if self.delay:
+            connection.silent_until = max(connection.silent_until, time.monotonic() + self.delay)
+        self.spoil = None
+        self.delay = 0.0
 
     def flush(self) -> None:
+        """Send as much of the queued data as the sockets take without blocking."""
         for peer, connection in list(self._connections.items()):
             if connection.outbox and time.monotonic() >= connection.silent_until:
                 try:
-                    del connection.outbox[: peer.send(connection.outbox)]
+                    sent_bytes = peer.send(connection.outbox)
+                    del connection.outbox[:sent_bytes]
                 except BlockingIOError:
                     continue
                 except OSError:
@@ -102,10 +125,12 @@ class Link:
         return bool(self._connections)
 
     def hang_up(self) -> None:
+        """Disconnect every client. They may connect again."""
         for peer in list(self._connections):
             self._drop(peer)
 
     def reboot(self) -> None:
+        """Imitate a short power cut at the instrument."""
         self.hang_up()
         self.instrument.power_up()
 

@@ -1,24 +1,29 @@
-"""The reference rig's three instruments, wired to the simulated frame."""
+"""This module wires the reference rig's three emulated instruments to the simulated load frame."""
 
 import numpy as np
 
 from sim.emulators import di2108
+from sim.emulators.assumptions import Assumptions
 from sim.emulators.link import HOST, Link
-from sim.emulators.readings import Readings
 from sim.emulators.t7 import T7
 from sim.emulators.trueform import Trueform
 from sim.emulators.wired_frame import ENABLE_LINE, RATE, WiredFrame
 
 
 def t7_keys(link: Link) -> str:
+    """Return the station file's settings for an emulated T7 on this link."""
     return f"driver: labjack-t7, host: {HOST}, port: {link.port}, line: {ENABLE_LINE}"
 
 
 class Rack(WiredFrame):
+    """This rig has a Keysight generator as its loader, a DI-2108 as its DAQ, and a T7 as its interlock."""
+
     name = "Emulated reference rig"
 
-    def _install(self, readings: Readings) -> None:
-        self.generator, self.daq, self.t7 = Trueform(readings), di2108.Di2108(readings), T7(readings)
+    def _install(self, assumptions: Assumptions) -> None:
+        self.generator = Trueform(assumptions)
+        self.daq = di2108.Di2108(assumptions)
+        self.t7 = T7(assumptions)
         self.links = {
             "loader": Link(self.generator, self._selector),
             "daq": Link(self.daq, self._selector, exclusive=True),
@@ -32,13 +37,16 @@ class Rack(WiredFrame):
             "interlock": t7_keys(self.links["interlock"]),
         }
 
-    def _command(self, count: int) -> tuple[np.ndarray, np.ndarray]:
+    def _render_command(self, count: int) -> tuple[np.ndarray, np.ndarray]:
         return self.generator.render(count, RATE)
 
-    def _take(self, volts: np.ndarray) -> None:
+    def _sample_inputs(self, volts: np.ndarray) -> None:
         link = self.links["daq"]
         if self.daq.scanning:
-            link.stream(self.daq.overflow() if link.backlog > di2108.BUFFER_BYTES else self.daq.sample(volts, RATE))
+            if link.backlog > di2108.BUFFER_BYTES:
+                link.stream(self.daq.overflow())
+            else:
+                link.stream(self.daq.sample(volts, RATE))
         self.t7.pass_time(volts.shape[1] / RATE)
 
     def _is_acquiring(self) -> bool:

@@ -3,9 +3,9 @@ import pytest
 from drivers.contract import DwellContract, Rig, RigContract
 from rig.engine.drivers import make_device
 from rig.station import PORTS, parse_station
+from sim.emulators.assumptions import Assumptions
 from sim.emulators.ni_rack import NiRack
 from sim.emulators.rack import Rack
-from sim.emulators.readings import Readings
 from sim.frame import Frame, Traits
 from sim.simulator import Simulator
 from sim.specimen import Disc
@@ -39,9 +39,9 @@ class TestSimulator(RigContract, DwellContract):
 
 
 class TestReferenceRig(RigContract, DwellContract):
-    @pytest.fixture(params=[Readings(), Readings.opposite()], ids=["assumed", "opposite"])
+    @pytest.fixture(params=[Assumptions(), Assumptions.opposite()], ids=["assumed", "opposite"])
     def rig(self, request):
-        with Rack(readings=request.param).running() as rack:
+        with Rack(assumptions=request.param).running() as rack:
             yield hurried(rack, 0.015)
 
 

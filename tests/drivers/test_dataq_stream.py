@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from drivers import DeviceError, dataq_di2108
 from drivers.dataq_di2108 import DataqDi2108, _Stream
 from rig.engine import engine
+from sim.emulators.assumptions import Assumptions
 from sim.emulators.di2108 import Di2108
 from sim.emulators.rack import Rack
-from sim.emulators.readings import Readings
 from tests.support import wait_for
 
 INPUTS = {"load": 0, "horizontal": 1, "command": 3, "sync": 4}
@@ -95,7 +95,7 @@ def connect(rack):
 @pytest.mark.usefixtures("steady_clock")
 @pytest.mark.parametrize(("silent", "words"), [(False, "overflowed"), (True, "sent nothing")])
 def test_overflow(silent, words):
-    with Rack(readings=Readings(silent_overflow=silent)).running() as rack:
+    with Rack(assumptions=Assumptions(silent_overflow=silent)).running() as rack:
         daq = connect(rack)
         while not daq.read().volts.size:
             pass
@@ -107,7 +107,7 @@ def test_overflow(silent, words):
 @pytest.mark.usefixtures("steady_clock")
 @pytest.mark.parametrize("kept", [False, True])
 def test_a_unit_left_streaming_a_longer_list(kept):
-    with Rack(readings=Readings(list_is_kept=kept)).running() as rack:
+    with Rack(assumptions=Assumptions(list_is_kept=kept)).running() as rack:
         with socket.create_connection(("127.0.0.1", rack.links["daq"].port)) as earlier:
             earlier.sendall("".join(f"slist {n} {n}\r" for n in range(8)).encode() + b"eol 1\rstart\r")
             while len(earlier.recv(4096)) and not rack.daq.scanning:
@@ -125,7 +125,7 @@ def test_a_unit_left_streaming_a_longer_list(kept):
 
 
 def test_the_driver_makes_good_the_filters_start_and_its_droop():
-    unit, equaliser = Di2108(Readings()), dataq_di2108._Equaliser(2, sync=1)
+    unit, equaliser = Di2108(Assumptions()), dataq_di2108._Equaliser(2, sync=1)
     unit.receive(bytearray(b"encode 0\rslist 0 0\rslist 1 1\rfilter * 1\rdec 20\rsrate 3000\rstart\r"))
     sine = 5 + np.sin(2 * np.pi * 30 * np.arange(1200) / 1000)
     raw = np.frombuffer(unit.sample(np.tile(sine, (8, 1)), 1000), "<i2").reshape(-1, 2).T / 3276.8

@@ -10,8 +10,8 @@ from rig.engine.drivers import addresses
 from rig.maintenance.quiet_signals import judge_signals
 from rig.station import parse_station
 from rig.store import locks
+from sim.emulators.assumptions import Assumptions
 from sim.emulators.ni_rack import NiRack, NiRackWithT7
-from sim.emulators.readings import Readings
 
 pytestmark = pytest.mark.usefixtures("steady_clock")
 
@@ -68,7 +68,7 @@ def test_the_command_tries_the_reference_rig_harmlessly(cli, rack, tmp_path):
 
 
 def test_an_ni_device_is_tried_harmlessly(tmp_path):
-    with NiRack(readings=Readings.opposite()).running() as rack:
+    with NiRack(assumptions=Assumptions.opposite()).running() as rack:
         commands, steps = watch_command(rack), []
         found = api.first_contact(station_of(rack), tmp_path / "b.zip", steps.append)
         assert (max(commands), rack.dropped_at, rack.frame.pressure) == (0, None, False)

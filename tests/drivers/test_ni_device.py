@@ -18,8 +18,8 @@ from rig.engine.drivers import GROUP, addresses, entry_points, make_device
 from rig.engine.kinds.kind import kind_of
 from rig.engine.preflight import preflight
 from rig.station import PORTS, load_station, parse_station
+from sim.emulators.assumptions import Assumptions
 from sim.emulators.ni_rack import NiRack, NiRackWithT7
-from sim.emulators.readings import Readings
 from tests.drivers.emulated import STEP_MS
 from tests.support import make_plan, wait_for, write_program
 
@@ -84,14 +84,14 @@ def test_a_stream_is_stopped_between_pulses():
     assert all(command[stop : stop + 40].max() == 0.1 for stop in set(stops))
 
 
-@pytest.mark.parametrize("readings", [Readings(), Readings.opposite()], ids=["assumed", "opposite"])
-def test_an_overrun_is_an_error_and_no_gap(readings):
-    with NiRack(readings=readings).running() as rack, opened(rack, "daq") as daq:
+@pytest.mark.parametrize("assumptions", [Assumptions(), Assumptions.opposite()], ids=["assumed", "opposite"])
+def test_an_overrun_is_an_error_and_no_gap(assumptions):
+    with NiRack(assumptions=assumptions).running() as rack, opened(rack, "daq") as daq:
         daq.start(INPUTS, 1000)
         with rack.lock:
             task = rack.card.running("ai")
-            assert task.size >= 20_000
-            task.size = 100
+            assert task.buffer_size >= 20_000
+            task.buffer_size = 100
             rack.skip(0.2)
         with pytest.raises(DeviceError, match="input overflowed"):
             daq.read()
@@ -123,9 +123,11 @@ def test_a_call_that_never_returns_is_noticed(ni_rack):
     assert not ni_rack.card.outputs.any()
 
 
-@pytest.mark.parametrize(("readings", "seconds"), [(Readings(), 0), (Readings(), 1.1), (Readings.opposite(), 1.1)])
-def test_what_a_dead_engine_left_is_cleared_without_enabling(readings, seconds):
-    with NiRack(readings=readings).running() as rack:
+@pytest.mark.parametrize(
+    ("assumptions", "seconds"), [(Assumptions(), 0), (Assumptions(), 1.1), (Assumptions.opposite(), 1.1)]
+)
+def test_what_a_dead_engine_left_is_cleared_without_enabling(assumptions, seconds):
+    with NiRack(assumptions=assumptions).running() as rack:
         station = parse_station(rack.station_text(), "emulated")
         loader, daq, interlock = (make_device(station, port) for port in PORTS)
         assert all(device.open() for device in (interlock, loader, daq))

@@ -6,8 +6,8 @@ import pytest
 
 from rig.control import client
 from rig.engine.states import Phase
+from sim.emulators.assumptions import Assumptions
 from sim.emulators.ni_rack import NiRack
-from sim.emulators.readings import Readings
 from tests.drivers.emulated import FAST, LONG_WATCHDOG_MS, STEP_MS, run_on, write_patient_station
 from tests.support import events, make_plan, wait_for, write_program
 
@@ -66,7 +66,7 @@ def test_an_output_that_runs_dry_rests_at_the_preload_and_ends_the_test(tmp_path
             rack.skip(3)
             during_the_stall.extend(loads)
 
-    with NiRack(readings=Readings.opposite()).running() as rack:
+    with NiRack(assumptions=Assumptions.opposite()).running() as rack:
         station = [SHORT_BUFFER, ("watchdog: 2 s", "watchdog: 10 s")]
         record = run_on(
             rack, tmp_path / "r.h5", ENDLESS, "pulse: {shape: sine, frequency: 10 Hz}", station, stall

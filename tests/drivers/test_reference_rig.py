@@ -14,8 +14,8 @@ from rig.engine.preflight import preflight
 from rig.engine.states import Phase
 from rig.station import parse_station
 from rig.store.reader import Run
+from sim.emulators.assumptions import Assumptions
 from sim.emulators.rack import Rack
-from sim.emulators.readings import Readings
 from sim.physical.traits import Material, Physics
 from sim.roughness import draw_roughness
 from tests.drivers.emulated import FAST, LONG_WATCHDOG_MS, STEP_MS, run_on, write_patient_station
@@ -27,14 +27,14 @@ ENDLESS = "{load: 600 N, until: fracture}"
 pytestmark = pytest.mark.usefixtures("steady_clock")
 
 
-@pytest.mark.parametrize("readings", [Readings(), Readings.opposite()], ids=["assumed", "opposite"])
-def test_the_cycles_recorded_per_level_are_those_received(tmp_path, readings):
+@pytest.mark.parametrize("assumptions", [Assumptions(), Assumptions.opposite()], ids=["assumed", "opposite"])
+def test_the_cycles_recorded_per_level_are_those_received(tmp_path, assumptions):
     def pause(engine):
         engine.request("pause")
         wait_for(lambda: engine.phase == Phase.PAUSED)
         engine.request("resume")
 
-    with Rack(seed=1, readings=readings, two_lvdts=True).running() as rack:
+    with Rack(seed=1, assumptions=assumptions, two_lvdts=True).running() as rack:
         blocks, pulse = (
             "{stress: 30 psi, cycles: 20}, {stress: 80 psi, until: fracture}",
             "pulse: {frequency: 4 Hz, duration: 0.1 s}",

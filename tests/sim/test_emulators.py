@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from sim.emulators.assumptions import Assumptions
 from sim.emulators.di2108 import Di2108
-from sim.emulators.readings import Readings
 from sim.emulators.t7 import T7
 from sim.emulators.trueform import Trueform
 
@@ -17,8 +17,8 @@ def say(instrument, text):
     return instrument.receive(bytearray(text if isinstance(text, bytes) else text.encode() + b"\n")).decode().strip()
 
 
-def playing(steps, readings=None):
-    generator = Trueform(readings or Readings())
+def playing(steps, assumptions=None):
+    generator = Trueform(assumptions or Assumptions())
     descriptor = f"seq,{steps}"
     say(generator, "DATA:ARB:DAC low," + ",".join(["-32767"] * 10) + "\nDATA:ARB high," + ",".join(["1"] * 10))
     say(
@@ -31,14 +31,14 @@ def playing(steps, readings=None):
 
 
 def test_at_50_ohms_an_open_input_gets_twice_the_volts():
-    generator = Trueform(Readings())
+    generator = Trueform(Assumptions())
     say(generator, "FUNC DC\nVOLT:HIGH 3\nVOLT:LOW 1\nOUTP ON")
     assert generator.render(10, 1000)[0][-1] == pytest.approx(4)
     assert float(say(generator, "OUTP:LOAD INF\nVOLT:HIGH?")) == pytest.approx(6)
 
 
 def test_a_bad_level_is_clipped_applied_and_reported():
-    generator = Trueform(Readings())
+    generator = Trueform(Assumptions())
     assert float(say(generator, "VOLT:HIGH 7\nVOLT:HIGH?")) == 5
     assert say(generator, "SYST:ERR?").startswith("-222")
     assert say(generator, "VOLT:LIM:HIGH 1\nVOLT:LIM:STAT ON\nVOLT:LIM:STAT?") == "0"
@@ -53,9 +53,9 @@ def test_abort_restarts_and_opc_blocks():
     assert say(generator, "*OPC?\n*IDN?") == ""
 
 
-@pytest.mark.parametrize(("readings", "held"), [(Readings(), 1), (Readings(waits_at_offset=True), 1.5)])
-def test_the_level_while_waiting_for_a_trigger(readings, held):
-    generator = playing("low,1,onceWaitTrig,maintain,4,high,1,repeatInf,maintain,4", readings)
+@pytest.mark.parametrize(("assumptions", "held"), [(Assumptions(), 1), (Assumptions(waits_at_offset=True), 1.5)])
+def test_the_level_while_waiting_for_a_trigger(assumptions, held):
+    generator = playing("low,1,onceWaitTrig,maintain,4,high,1,repeatInf,maintain,4", assumptions)
     say(generator, "*TRG")  # too early: the segment has not finished
     assert generator.render(30, 1000)[0][-1] == held
     say(generator, "*TRG")
@@ -63,7 +63,7 @@ def test_the_level_while_waiting_for_a_trigger(readings, held):
 
 
 def test_blocks_are_read_by_length_and_names_cannot_be_reused():
-    generator, message = Trueform(Readings()), b"DATA:ARB:DAC a,#216" + b"\n;" * 8 + b"\nSYST:ERR?\n"
+    generator, message = Trueform(Assumptions()), b"DATA:ARB:DAC a,#216" + b"\n;" * 8 + b"\nSYST:ERR?\n"
     assert say(generator, message).startswith("+0")
     assert say(generator, message).startswith("+786")
 
@@ -82,7 +82,7 @@ def modbus(t7, function, address, *words):
 
 
 def test_reading_a_pin_makes_it_an_input():
-    t7 = T7(Readings())
+    t7 = T7(Assumptions())
     modbus(t7, 16, 2000, 1)
     assert modbus(t7, 4, 2500) == b"\x04\x02\x00\x01" and t7.drives_high(0)
     modbus(t7, 4, 2000)
@@ -91,7 +91,7 @@ def test_reading_a_pin_makes_it_an_input():
 
 @pytest.mark.parametrize("strict", [0, 1])
 def test_any_traffic_feeds_the_watchdog_unless_it_is_strict(strict):
-    t7 = T7(Readings())
+    t7 = T7(Assumptions())
     for address, value in ((61604, 1), (61610, strict), (61612, 5), (61630, 1), (61634, 1), (61600, 1)):
         modbus(t7, 16, address, 0, value)
     assert modbus(t7, 16, 61604, 0, 9) == b"\x90\x03"
@@ -103,7 +103,7 @@ def test_any_traffic_feeds_the_watchdog_unless_it_is_strict(strict):
 
 
 def test_the_daq_echoes_only_when_idle_and_sends_whole_packets():
-    daq = Di2108(Readings())
+    daq = Di2108(Assumptions())
     assert say(daq, b"srate 10\r") == "Command not found"
     assert (
         say(daq, b"info 1\rencode 0\rslist 0 2\rslist 1 8\rstart 0\rinfo 1\r")
@@ -115,7 +115,7 @@ def test_the_daq_echoes_only_when_idle_and_sends_whole_packets():
 
 
 def test_the_daqs_filter_has_the_step_response_of_its_firmware():
-    daq = Di2108(Readings())
+    daq = Di2108(Assumptions())
     say(daq, b"encode 0\rfilter 0 1\rdec 10\rsrate 6000\rstart\r")
     step = np.frombuffer(daq.sample(np.full((8, 8), 5.0), 1000), "<i2") / 16384
     assert step == pytest.approx([0.004, 0.055, 0.238, 0.550, 0.834, 0.970, 0.999, 1], abs=0.001)
@@ -123,5 +123,5 @@ def test_the_daqs_filter_has_the_step_response_of_its_firmware():
 
 @given(st.binary(max_size=60) | st.text(' ;:#*?,"\r\n019VOLTDASEQinfslt', max_size=40).map(str.encode))
 def test_nonsense_does_not_bring_an_emulator_down(data):
-    for instrument in (Trueform(Readings()), Di2108(Readings()), T7(Readings())):
+    for instrument in (Trueform(Assumptions()), Di2108(Assumptions()), T7(Assumptions())):
         assert isinstance(instrument.receive(bytearray(data + b"\r\n")), bytes)
