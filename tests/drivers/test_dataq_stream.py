@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from drivers import DeviceError, dataq_di2108
 from drivers.dataq_di2108 import DataqDi2108, _Stream
-from rig.engine import engine
+from rig.engine import stalls
 from sim.emulators.assumptions import Assumptions
 from sim.emulators.di2108 import Di2108
 from sim.emulators.rack import Rack
@@ -69,7 +69,7 @@ def test_the_driver_names_a_silence_before_the_engine_does():
     stream = _Stream("DAQ", 5, 3, 1000)
     empty_reads = 0
     with pytest.raises(DeviceError, match="sent nothing"):
-        while empty_reads * dataq_di2108._BLOCK_SECONDS < 0.9 * engine.SILENCE_SECONDS:
+        while empty_reads * dataq_di2108._BLOCK_SECONDS < 0.9 * stalls.SILENCE_SECONDS:
             stream.take(b"")
             stream.samples()
             empty_reads += 1
