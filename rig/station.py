@@ -49,6 +49,7 @@ COMMAND_KINDS = {"load": "force", "stroke": "length"}
 BASE_UNITS = {"force": "N", "length": "mm", "temperature": "degC"}
 LIMIT_MARGIN = 0.02  # by which a program must stay under a limit, or noise would trip it
 _USUAL_SCALE_ERROR = 0.05  # well beyond what two calibrated load channels differ by
+_FAST_SIMULATOR_DROOP = 3e-6  # per newton, as in sim/frame.py, which the engine must not import
 _MOST_VOLTS = 20.0  # twice what an acquisition usually reads
 LVDTS = ("horizontal", "horizontal_2", "vertical")
 
@@ -255,6 +256,13 @@ class Station:
             stated = abs(1 / self.settings.simulator.gain - 1)  # the station itself says that its frame is this far off
             return min(stated + _USUAL_SCALE_ERROR, limits.following_error.value)
         return _USUAL_SCALE_ERROR
+
+    @property
+    def droop(self) -> float:
+        """The share of its load that the frame is known to lose for each newton. Only the fast simulator's is known."""
+        if self.in_process and not self.settings.simulator.physical:
+            return _FAST_SIMULATOR_DROOP
+        return 0.0
 
     @cached_property
     def inputs(self) -> dict[str, int]:

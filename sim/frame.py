@@ -53,7 +53,7 @@ _QUANTILES = ndtri((np.arange(65536) + 0.5) / 65536)
 _PICKS_PER_WORD = 4  # the random generator gives words of 64 bits
 
 _SPRING_BACK_SECONDS = 0.1  # the time constant with which a ram withdraws when the pressure is released
-DROOP_PER_NEWTON = 3e-6  # the gain falls with the load, since the valve passes relatively less at high load
+_DROOP_PER_NEWTON = 3e-6  # the gain falls with the load, since the valve passes relatively less at high load
 _WARMING_GAIN = 0.015  # the gain creeps up by this much as the oil warms
 _WARMING_SECONDS = 1800.0  # half of that rise takes this long
 _GAIN_STEP = 200  # samples: the gain drifts so slowly that it can change in steps
@@ -256,7 +256,7 @@ class Frame:
         setpoint = np.maximum(command, 0) * scale  # the strips only press: the frame cannot pull on the specimen
         stiction = 0.0
         if not self.traits.stroke_control:
-            setpoint *= self._gain(first, len(command)) - DROOP_PER_NEWTON * setpoint
+            setpoint *= self._gain(first, len(command)) - _DROOP_PER_NEWTON * setpoint
             if roughness.servo and self.pressure:
                 stiction = roughness.servo.stiction
         if roughness.mishap and self.struck_at is not None:

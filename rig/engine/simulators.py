@@ -125,12 +125,3 @@ def scanner_type_for(station: Station, instruments: Instruments) -> type[Scanner
 
     simulator = instruments.daq
     return FastForwardScanner if isinstance(simulator, FastSimulator) and simulator.needs_leaps else Scanner
-
-
-def known_droop(station: Station) -> float:
-    """Return the share of its load that the frame is known to lose for each newton. Only the fast simulator's is."""
-    if not station.in_process or station.settings.simulator.physical:
-        return 0.0
-    from sim.frame import DROOP_PER_NEWTON
-
-    return DROOP_PER_NEWTON

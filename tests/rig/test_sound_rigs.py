@@ -3,7 +3,6 @@
 import pytest
 
 from rig.engine.job import Job, ready_engine
-from rig.engine.simulators import known_droop
 from rig.engine.states import Phase
 from rig.program.reading import parse_program
 from rig.station import load_station
@@ -54,4 +53,4 @@ def test_the_droop_hides_no_error_of_5_percent(tmp_path):
 
 
 def test_no_droop_is_allowed_for_on_another_rig():
-    assert known_droop(load_station("sim-physical")) == 0
+    assert load_station("sim-physical").droop == 0

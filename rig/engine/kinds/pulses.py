@@ -18,7 +18,6 @@ from rig.engine.cutter import Cut, bare_edges
 from rig.engine.kinds.kind import Kind
 from rig.engine.monitor import Monitor, Scan
 from rig.engine.pulse_sequencer import PulseSequencer
-from rig.engine.simulators import known_droop
 from rig.engine.starting_point import StartingPoint
 from rig.engine.states import Alarm, AlarmAction
 from rig.engine.watch import evidence
@@ -76,7 +75,7 @@ class PulseMonitor(Monitor):
         self._onset = OnsetWatch(timing.period)
         self._peaks = PeakWatch(plan, station)
         self._trends = Trends(plan, station, start_from)
-        self._agreement = LoadAgreement(plan, station, known_droop(station))
+        self._agreement = LoadAgreement(plan, station, station.droop)
         self._excursions = ExcursionWatch(plan, station)
         self._set_timing(timing)
 
