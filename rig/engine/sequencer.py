@@ -313,13 +313,14 @@ class Sequencer(ABC):
                 "block.ended", "The block has ended at the onset of tertiary creep, after cycle {cycle}.", cycle=cycle
             )
             self._log(EventKind.BLOCK_END, message)
-        if step := self._next_load:
-            self._plan, self._next_load = (
-                self._plan.with_load(cycle, step.value or 0.0, step.kind == EventKind.LOAD_FOUND),
-                None,
-            )
+        step = self._next_load
+        if step:
+            self._plan = self._plan.with_load(cycle, step.value or 0.0, step.kind == EventKind.LOAD_FOUND)
+            self._next_load = None
             self._monitor.blocks.follow(self._plan, cycle)
-        self._pauses -= {EventKind.BLOCK_END, EventKind.LOAD_SEARCH, *[EventKind.GAUGE_OFF] * self._nobody_there}
+        self._pauses -= {EventKind.BLOCK_END, EventKind.LOAD_SEARCH}
+        if self._nobody_there:
+            self._pauses.discard(EventKind.GAUGE_OFF)
         if self._pauses:
             message = note("test.paused", "Paused at the preload after cycle {cycle}.", cycle=cycle)
             self._log(EventKind.PAUSE, message)

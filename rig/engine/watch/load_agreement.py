@@ -25,9 +25,7 @@ _NEAR_THE_TOP = 0.9  # of the pulse's height
 _SATURATION_AT_THE_PEAK = 2.0  # times what a channel that saturates softly takes off a pulse's mean
 _TIME_CONSTANT_IN_LAGS = 2.0  # at most, for a loop that still follows its pulses
 _CREEP_NEED_MARGIN = 2.0  # times the share of that allowance which a loop needed in its first cycles
-_ESTIMATES_AGREE = (
-    1 / 3
-)  # of the mean's error: within this, the pulse shows the same error, so the zero is not its cause
+_ESTIMATES_AGREE = 1 / 3  # of the mean's error: if the pulse shows the same within this, the zero is not its cause
 _LEAST_SATURATION = 0.015  # of the mean: a sound frame may fall this much further short at a high load
 _SPOILT_SPIKE = 0.1  # of the pulse's height, above its fitted peak
 _SPOILT_NOISE = 0.08  # of that height: with a spike, so much misfit means more spikes than the fit can leave out

@@ -29,9 +29,8 @@ _RANGE_CYCLES, _RANGE_TOLERANCE = 10, 0.1
 _BEYOND_NOISE = 4.0  # standard errors
 _CONFIRMING = 5  # cycles whose median must meet a failure criterion
 
-_Finding = tuple[
-    int, AlarmAction, EventKind, Message, float
-]  # the row at which it is known, action, kind, message, value
+_Finding = tuple[int, AlarmAction, EventKind, Message, float]
+"""The row at which it is known, and then the action, kind, message and value of its alarm."""
 
 
 class Trends:
