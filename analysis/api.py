@@ -11,13 +11,13 @@ from analysis.errors import InputError, expect
 from analysis.life import miner as miners_rule
 from analysis.life import sn as statistics
 from analysis.life.fit import Distribution
-from analysis.life.lives import Lives
-from analysis.messages import Message, error
+from analysis.life.lives import LEVEL_TOLERANCE, Lives
+from analysis.messages import Message, as_message, error
 from analysis.method import Method
 from analysis.methods import has_a_life, method_of, named_method, reader_for, result_of, with_method
 from analysis.methods.base import Choices, SpecimenResult
 from analysis.methods.similar import of_the_same_method, similar_specimen
-from analysis.readers.machines.reader import read_record
+from analysis.readers.machines.reader import read_record, without_fracture_advice
 from analysis.readers.tables import lives as lives_reader
 from analysis.readers.tables.options import TableOptions
 from analysis.readers.tables.source import Columns, TableLike, as_table
@@ -39,8 +39,27 @@ def _table(given: TableLike, argument: str, opener: str) -> Path | Columns:
     return table
 
 
-def _lives(given: Lives | TableLike, argument: str) -> Lives:
-    return given if isinstance(given, Lives) else lives_reader.read_lives(_table(given, argument, "load_lives"))
+def _options_for(options: TableOptions | None, *inputs: object) -> TableOptions:
+    """Return the options for a call's inputs. If several are tables, each takes only the columns that it has."""
+    expect("options", options, TableOptions, None)
+    if options is None:
+        return TableOptions()
+    already_read = (Lives, Record, Broken, type(None))
+    tables = [given for given in inputs if not isinstance(given, already_read) and not hasattr(given, "stored_cycles")]
+    return replace(options, shared=True) if len(tables) > 1 else options
+
+
+def _lives(given: Lives | TableLike, argument: str, options: TableOptions) -> Lives:
+    if not isinstance(given, Lives):
+        return lives_reader.read_lives(_table(given, argument, "load_lives"), options)
+    # The options with which the lives were read still hold, unless these replace them.
+    tolerance = given.tolerance if options.level_tolerance == LEVEL_TOLERANCE else options.level_tolerance
+    pool = tuple(dict.fromkeys([*given.pooled, *options.pool]))
+    lives = replace(options, level_tolerance=tolerance, pool=pool).applied_to(given)
+    if "method" not in pool:
+        return lives
+    warnings = tuple(text for text in lives.warnings if as_message(text).code != "lives.methods-differ")
+    return replace(lives, warnings=warnings)
 
 
 def _record(given: Record | TableLike, argument: str, read: Callable[[Path | Columns], Record]) -> Record:
@@ -50,10 +69,10 @@ def _record(given: Record | TableLike, argument: str, read: Callable[[Path | Col
     return read(_table(given, argument, "load_record"))
 
 
-def _broken(given: Record | Broken | TableLike) -> Broken:
+def _broken(given: Record | Broken | TableLike, options: TableOptions) -> Broken:
     if isinstance(given, Broken):
         return given
-    record = _record(given, "similar", lambda table: read_record(table, TableOptions(), fractured=True))
+    record = _record(given, "similar", lambda table: read_record(table, options, fractured=True))
     try:
         return similar_specimen(record)
     except NotApplicable as reason:
@@ -86,6 +105,7 @@ def analyze(
     similar: Sequence[Record | Broken | TableLike] | None = None,
     method: str | Path | Method | None = None,
     specimen: Mapping[str, str] | None = None,
+    options: TableOptions | None = None,
 ) -> SpecimenResult:
     """One specimen's life, cycle ratio, creep stages and service life; or its strength. Lives are in cycles, and the
     rest in N, mm, s and MPa.
@@ -97,7 +117,7 @@ def analyze(
     follow another method, or another version of it, are left out unless `method` is given.
     `method` is a method's name or file, if the record was not run by it. `specimen` adds to its data, as in
     `{"height": "62 mm", "diameter": "150 mm"}`. What `specimen` and `settings` give comes first, then the method, then
-    the record, and then the defaults.
+    the record, and then the defaults. `options` says how to read the tables.
 
     >>> cycle = list(range(1, 1001))
     >>> creep = [0.001 * n + 0.00002 * max(0, n - 700) ** 2 for n in cycle]
@@ -114,17 +134,22 @@ def analyze(
         template = "similar must be a list of records or tables, one for each broken specimen."
         raise InputError(error("argument.wrong-type", template))
     chosen = named_method(method) if method else None
-    options = TableOptions(specimen=specimen or {})
+    options = _options_for(options, record, reference, *(similar or ()))
+    own_data = TableOptions(specimen=specimen or {}).specimen
+    for_record = replace(options, specimen={**options.specimen, **own_data})
+    for_others = replace(options, specimen={})
     reader = reader_for(chosen)
-    record = _record(record, "record", lambda table: reader.read(table, options, fractured))
-    record = with_method(record, chosen, options.specimen)
-    broken = None if similar is None else tuple(map(_broken, similar))
+    record = _record(record, "record", lambda table: reader.read(table, for_record, fractured))
+    record = with_method(record, chosen, for_record.specimen)
+    if not has_a_life(record):
+        record = without_fracture_advice(record)
+    broken = None if similar is None else tuple(_broken(given, for_others) for given in similar)
     pooling_warnings: list[Message] = []
     if broken and not chosen and has_a_life(record):
         broken, pooling_warnings = of_the_same_method(record, broken)
     choices = Choices(
         method=chosen or method_of(record),
-        reference=None if reference is None else _lives(reference, "reference"),
+        reference=None if reference is None else _lives(reference, "reference", for_others),
         secondary=secondary,
         settings=(settings or Settings()).checked(),
         similar=broken,
@@ -160,11 +185,12 @@ def sn(
     probabilities: Sequence[float] = statistics.PROBABILITIES,
     fatigue_limit: Mapping[float, float] | None = None,
     spectrum: Mapping[float, float] | None = None,
+    options: TableOptions | None = None,
 ) -> SnResult:
     """Statistics of each level and sequence, and the S-N-P curves of each series.
 
     `probabilities` are of failure. `fatigue_limit` maps minimum stresses to limits, and `spectrum` stresses to their
-    shares, in the unit of `lives`.
+    shares, in the unit of `lives`. `options` says how to read a table, and what to pool.
 
     >>> result = sn({"stress (kPa)": [100, 100, 1000, 1000], "cycles": [5e5, 2e6, 50, 200]})
     >>> round(result.series[0].fit.slope, 6)
@@ -177,7 +203,7 @@ def sn(
         template = "probabilities must be a list of numbers, such as [0.05, 0.5], not {given}."
         raise InputError(error("argument.wrong-type", template, given=repr(probabilities)))
     found = statistics.sn(
-        _lives(lives, "lives"),
+        _lives(lives, "lives", _options_for(options, lives)),
         distribution=distribution,
         probabilities=probabilities,
         fatigue_limit=fatigue_limit,
@@ -187,11 +213,16 @@ def sn(
 
 
 def miner(
-    lives: Lives | TableLike, reference: Lives | TableLike, *, fatigue_limit: Mapping[float, float] | None = None
+    lives: Lives | TableLike,
+    reference: Lives | TableLike,
+    *,
+    fatigue_limit: Mapping[float, float] | None = None,
+    options: TableOptions | None = None,
 ) -> MinerResult:
     """Cycle ratios and predicted lives by Miner's rule, from the geometric mean life of each level in `reference`.
 
-    `fatigue_limit` maps minimum stresses to limits, in the unit of `lives`.
+    `fatigue_limit` maps minimum stresses to limits, in the unit of `lives`. `options` says how to read the tables,
+    and what to pool.
 
     >>> simple = {"stress (psi)": [16, 32], "cycles": [8000, 500]}
     >>> blocks = {"stress 1 (psi)": [16], "cycles 1": [2000], "stress 2 (psi)": [32], "cycles 2": [400]}
@@ -199,8 +230,10 @@ def miner(
     1.05
     """
     _check_numbers(fatigue_limit=fatigue_limit)
-    found = miners_rule.miner(_lives(lives, "lives"), _lives(reference, "reference"), fatigue_limit=fatigue_limit)
-    return MinerResult(**vars(found))
+    options = _options_for(options, lives, reference)
+    tested = _lives(lives, "lives", options)
+    simple = _lives(reference, "reference", options)
+    return MinerResult(**vars(miners_rule.miner(tested, simple, fatigue_limit=fatigue_limit)))
 
 
 def pavement_thickness(

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from analysis.errors import InputError
-from analysis.messages import error
+from analysis.messages import Message, error, warning
 
 SAME_LEVEL = 0.01
 """A stress within this share of a tested level is that level: the rig holds peaks no closer."""
@@ -37,6 +37,8 @@ class LifeCurve:
     """The standard deviation of log life, pooled within levels. It is None if no level has two failures."""
     lives: tuple[tuple[float, ...], ...] = ()
     """The individual lives at each level."""
+    other_method: str = ""
+    """The label of these tests' method, if it differs from that of the specimen for which the curve was chosen."""
 
     @classmethod
     def stored(cls, data: Mapping[str, Any] | None) -> "LifeCurve | None":
@@ -50,7 +52,18 @@ class LifeCurve:
             counts=tuple(data["counts"]),
             log_sd=data["log_sd"],
             lives=tuple(tuple(level) for level in data.get("lives", ())),
+            other_method=data.get("other_method", ""),
         )
+
+    def method_warnings(self, method: str) -> list[Message]:
+        """Return a warning if these lives are by another method than the one with this label."""
+        if self.other_method in ("", method):
+            return []
+        template = (
+            "The reference lives are by {reference_method}, and are used for a test by {method}. Lives by different "
+            "methods may not be comparable, so all that is found from the reference may be wrong."
+        )
+        return [warning("reference.other-method", template, reference_method=self.other_method, method=method)]
 
     def weights(self, stress: float) -> np.ndarray:
         """Return the weight of each level, such that the log life at `stress` is the weighted sum of `log_lives`."""

@@ -232,6 +232,12 @@ class Record:
         return [f"Marked invalid: {self.invalid}"] if self.invalid else []
 
     @property
+    def states_its_method(self) -> bool:
+        """Whether its method is known. That of another machine's record is unknown unless the user names one."""
+        was_run_here = self.preload is not None
+        return was_run_here or bool(self.method_file)
+
+    @property
     def failed(self) -> bool:
         """By fracture, or by its program's own criterion."""
         return self.status in (Status.FRACTURED, Status.FAILED)

@@ -39,6 +39,15 @@ class Life:
     """As measured, where `blocks` holds the level that it belongs to."""
     method: str | None = None
     """The label of its run's method, which tells versions apart."""
+    is_method_assumed: bool = False
+    """Whether it is another machine's record for which nobody has named a method."""
+    is_unusable: bool = False
+    """Whether it is left out for a reason that has its own warning, although nobody has marked it invalid."""
+
+    @property
+    def stated_method(self) -> str:
+        """The label of its method, or nothing if that is unknown."""
+        return "" if self.is_method_assumed else self.method or ""
 
     @property
     def line_stress(self) -> float:
@@ -108,12 +117,11 @@ class Lives:
         return tuple(life.specimen for life in self.specimens if life.outcome == "invalid")
 
     def left_out(self) -> list[str]:
-        invalid = [life for life in self.specimens if life.outcome == "invalid"]
-        return (
-            [note("lives.invalid-left-out", "Left out as invalid: {specimens}.", specimens=listed(invalid))]
-            if invalid
-            else []
-        )
+        """Return a note that names the specimens which were marked invalid, if there are any."""
+        invalid = [life for life in self.specimens if life.outcome == "invalid" and not life.is_unusable]
+        if not invalid:
+            return []
+        return [note("lives.invalid-left-out", "Left out as invalid: {specimens}.", specimens=listed(invalid))]
 
     def joined(self, other: "Lives") -> "Lives":
         """In this one's unit."""

@@ -93,7 +93,9 @@ def miner(lives: Lives, reference: Lives, *, fatigue_limit: Mapping[float, float
     sequences, effects, alike_groups = [], [], []
     for name, members in grouped(lives.valid, lives.series_name).items():
         minimum = members[0].stress_min
-        curve = known.curve_like(members[0], lives.unit)
+        example = next((life for life in members if life.stated_method), members[0])
+        curve = known.curve_like(example, lives.unit)
+        warnings += curve.method_warnings(example.stated_method)
         harmless = max(minimum or 0.0, limit.at(minimum) if limit else 0.0)
         damages |= {id(life): _damage(life, curve, harmless) for life in members}
         if outside := sorted({s for life in members for s in life.stresses if s > harmless and not curve.covers(s)}):

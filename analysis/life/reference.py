@@ -20,7 +20,7 @@ from analysis.units import Unit
 @dataclass(frozen=True)
 class Reference:
     curves: dict[Life, LifeCurve]
-    """By a specimen of the series."""
+    """By a specimen of the series, which states its method if any of them does."""
     unit: Unit
     source: str
     warnings: tuple[str, ...] = ()
@@ -40,7 +40,8 @@ class Reference:
             pooled = math.sqrt(sum(len(level) * level.var() for level in logs) / freedom) if freedom else None
             if logs:
                 means = tuple(float(level.mean()) for level in logs)
-                curves[members[0]] = LifeCurve(
+                example = next((life for life in members if life.stated_method), members[0])
+                curves[example] = LifeCurve(
                     name,
                     tuple(sorted(levels)),
                     means,
@@ -67,9 +68,9 @@ class Reference:
             )
         return cls(curves, lives.unit, lives.source, tuple(warnings), lives.notes, lives.measure)
 
-    def curve_for(self, record: Record) -> LifeCurve:
-        """Against the peak stress, in MPa."""
-        like = Life("", (), mix=record.specimen.get("mix") or None, **conditions_of(record))
+    def curve_for(self, record: Record, method: str = "") -> LifeCurve:
+        """Return a record's series against the peak stress, in MPa. `method` is the label of its method, if known."""
+        like = Life("", (), mix=record.specimen.get("mix") or None, method=method, **conditions_of(record))
         if self.measure in ("amplitude", "range") and record.geometry and record.has("load_valley"):
             minimum = float(np.nanmedian(record.cycles["load_valley"])) * record.geometry.stress_per_load
             curve, factor = self.curve_like(like, units.unit("MPa")), 2 if self.measure == "amplitude" else 1
@@ -77,9 +78,9 @@ class Reference:
                 return replace(curve, stresses=tuple(minimum + factor * stress for stress in curve.stresses))
         return self._for_peaks().curve_like(like, units.unit("MPa"))
 
-    def curve(self, mix: str | None, unit: Unit) -> LifeCurve:
-        """A mix's series against the peak stress, in `unit`."""
-        return self._for_peaks().curve_like(Life("", (), mix=mix), unit)
+    def curve(self, mix: str | None, unit: Unit, method: str = "") -> LifeCurve:
+        """Return a mix's series against the peak stress, in `unit`. `method` is the label of the test's method."""
+        return self._for_peaks().curve_like(Life("", (), mix=mix, method=method), unit)
 
     def _for_peaks(self) -> "Reference":
         if self.measure in ("amplitude", "range"):
@@ -94,7 +95,10 @@ class Reference:
         return self
 
     def curve_like(self, life: Life, unit: Unit) -> LifeCurve:
-        """The series that was tested as `life` was, with its stresses in `unit`."""
+        """Return the series that was tested as `life` was, with its stresses in `unit`.
+
+        A series by the same method comes first. One by another method serves if it is the only one that fits.
+        """
         if unit.kind != self.unit.kind:
             raise NoReference(
                 error(
@@ -121,11 +125,19 @@ class Reference:
                 if condition.differ(getattr(life, condition.name), getattr(own, condition.name)):
                     yield condition.text(getattr(life, condition.name))
 
-        misfits = {curve: list(differences(own, curve)) for own, curve in self.curves.items()}
-        fitting = [curve for curve, found in misfits.items() if not found]
+        misfits = {own: list(differences(own, curve)) for own, curve in self.curves.items()}
+        fitting = [own for own in self.curves if not misfits[own]]
+        method = life.stated_method
+        by_its_method = [own for own in fitting if method and own.stated_method == method]
+        fitting = by_its_method or fitting
         if len(fitting) != 1:
-            names, wanted = ", ".join(excerpt(curve.name) for curve in misfits), min(misfits.values(), key=len)
-            cause = "the specimen does not say which is its own" if fitting else f"none is for {' and '.join(wanted)}"
+            names = ", ".join(excerpt(curve.name) for curve in self.curves.values())
+            if not fitting:
+                cause = f"none is for {' and '.join(min(misfits.values(), key=len))}"
+            elif method and not by_its_method and len({own.method for own in fitting}) > 1:
+                cause = f"none that fits is by {method}"
+            else:
+                cause = "the specimen does not say which is its own"
             raise NoReference(
                 error(
                     "reference.no-matching-series",
@@ -135,4 +147,7 @@ class Reference:
                 ),
                 self.source,
             )
-        return replace(fitting[0], stresses=tuple(stress * factor for stress in fitting[0].stresses))
+        (example,) = fitting
+        curve = self.curves[example]
+        other_method = example.stated_method if method and not by_its_method else ""
+        return replace(curve, stresses=tuple(stress * factor for stress in curve.stresses), other_method=other_method)

@@ -36,7 +36,8 @@ class FatigueResult(Fatigue, SpecimenResult):
     @classmethod
     def of(cls, record: Record, choices: Choices) -> Self:
         record = cls.judged(record)
-        fatigue = find_fatigue(record, choices.reference, choices.secondary, choices.settings, choices.similar)
+        label = choices.method.label if record.states_its_method else ""
+        fatigue = find_fatigue(record, choices.reference, choices.secondary, choices.settings, choices.similar, label)
         return cls(method=Findings(choices.method), **vars(fatigue))
 
     def assess(self, method: Method) -> Assessed:

@@ -8,7 +8,7 @@ from typing import Any
 from analysis.messages import Message, joined, warning
 from analysis.method import Bounds, Method, Range
 from analysis.report.presentable import Table, with_plain_strings
-from analysis.report.sheet import Sheet
+from analysis.report.sheet import Computed, Sheet
 from analysis.units import Quantity
 
 Values = dict[str, float | None]
@@ -94,10 +94,13 @@ class Findings:
         method = self.method
         if not method.has_file:
             return []
-        values = [(self.label_of(key), self.shown(key)) for key in self.values]
+        values = [(self.label_of(key), Computed(self.shown(key))) for key in self.values]
         remarks = joined(" ", filter(None, [*self.remarks, method.unconfirmed]))
         sheets = [Sheet(f"{method.title}, by {self.label}", (), values, remarks)]
-        rows = [(self._check_label(check), _VERDICTS[check.passed], check.found, check.wanted) for check in self.checks]
+        rows: list[tuple[str, ...]] = [
+            (self._check_label(check), _VERDICTS[check.passed], Computed(check.found), check.wanted)
+            for check in self.checks
+        ]
         rows += [("Departure", "noted", departure, "") for departure in self.departures]
         if rows:
             caption = f"{self._source()} {_DECISION_RULE}".strip()

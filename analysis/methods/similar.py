@@ -18,8 +18,7 @@ class SimilarSpecimen(Broken):
 
 def _method_label(record: Record) -> str:
     """Return the label of a record's method. Another machine's record has none unless the user names one."""
-    was_run_here = record.preload is not None
-    return method_of(record).label if was_run_here or record.method_file else ""
+    return method_of(record).label if record.states_its_method else ""
 
 
 def similar_specimen(record: Record) -> SimilarSpecimen:

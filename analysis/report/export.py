@@ -13,12 +13,13 @@ from analysis.errors import InputError
 from analysis.messages import error
 from analysis.record import Record
 from analysis.report.holds import hold_columns
-from analysis.report.sheet import Sheet, titled
+from analysis.report.sheet import Computed, Sheet, titled
 from analysis.report.wording import for_a_report
 
 MAX_WORKSHEET_ROWS = 1_048_575
 # These came after the column `simulated` was released, and follow it so that it keeps its place.
 _AFTER_SIMULATED = ("load_raw_peak_N", "period_s", "pulse_duration_s", "hold_before_s")
+_NUMBER = re.compile(r"[+-]?\d+(\.\d+)?(e[+-]\d+)?")
 Cell = str | float | int | None
 
 
@@ -32,9 +33,12 @@ class Grid:
 
 def sheet_grid(sheet: Sheet) -> Grid:
     def cell(index: int, text: str) -> Cell:
-        if not sheet.headers or index < sheet.text_columns:
-            return text
-        return None if text == "–" else float(text) if re.fullmatch(r"[+-]?\d+(\.\d+)?", text) else text
+        is_column_of_figures = bool(sheet.headers) and index >= sheet.text_columns
+        if is_column_of_figures and text == "–":
+            return None
+        if is_column_of_figures or isinstance(text, Computed):
+            return float(text) if _NUMBER.fullmatch(text) else str(text)
+        return text
 
     rows = []
     for number, row in enumerate(sheet.rows):

@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 
 from analysis.events import Status
 from analysis.report.holds import holds_sheet
-from analysis.report.sheet import Sheet, between, fixed, titled
+from analysis.report.sheet import Sheet, between, computed_rows, fixed, titled
 from analysis.report.specimen import summary_sheet
 from analysis.specimen.disturbances import WAVES
 from analysis.specimen.fatigue import Fatigue
@@ -102,7 +102,7 @@ def initial_sheet(result: Fatigue, cycle: int, without: Sequence[str] = ()) -> S
     caption = ""
     if result.record.geometry and "modulus_instant" not in without:
         caption = f"Moduli and strain take Poisson's ratio as {result.settings.poisson:.3g}."
-    return Sheet(f"Initial values, near cycle {cycle}", (), rows, caption)
+    return Sheet(f"Initial values, near cycle {cycle}", (), computed_rows(rows), caption)
 
 
 def _quality_sheet(result: Fatigue) -> Sheet:
@@ -135,7 +135,7 @@ def _quality_sheet(result: Fatigue) -> Sheet:
     if quality.temperature_range:
         extremes = [show(degrees, "temperature", 3) for degrees in quality.temperature_range]
         rows.append(("Temperature", " to ".join(extremes)))
-    return Sheet("Quality", (), rows)
+    return Sheet("Quality", (), computed_rows(rows))
 
 
 def _time_text(seconds: Sequence[float], running: bool) -> str:

@@ -66,7 +66,7 @@ def _lives_sheet(lives: Lives) -> Sheet:
         (
             life.specimen,
             lives.series_name(life),
-            life.outcome,
+            "left out" if life.is_unusable else life.outcome,
             loading(life.blocks, life.total is not None),
             fixed(life.cycles),
         )

@@ -12,6 +12,10 @@ Figures = dict[str, Callable[[], "Figure"]]
 """By a name that suits a file. Each is drawn only when it is called."""
 
 
+class Computed(str):
+    """A cell that we computed and that no user typed. If it is a bare figure, an export writes it as a number."""
+
+
 @dataclass(frozen=True)
 class Sheet:
     title: str
@@ -23,6 +27,11 @@ class Sheet:
     """How many columns, from the left, are words and not figures."""
     export_columns: Mapping[str, Sequence[str]] = field(default_factory=dict)
     """More columns of figures, by header. Only `export` writes them, after the others."""
+
+
+def computed_rows(rows: Sequence[Sequence[str]]) -> list[tuple[str, str]]:
+    """Return a list of names and values, with each plain value marked as computed. A message stays as it is."""
+    return [(name, Computed(value) if type(value) is str else value) for name, value in rows]
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from analysis.life.checks import SIGNIFICANCE
 from analysis.life.conditions import CONDITIONS, STRESS_RATIO
 from analysis.life.fit import Fit
 from analysis.life.sn import Group, Series, SnResult
-from analysis.report.sheet import Sheet, between, fixed, p_value, rounded, titled
+from analysis.report.sheet import Sheet, between, computed_rows, fixed, p_value, rounded, titled
 from analysis.units import figure
 
 _STATISTICS = ("Failed", "Unbroken", "Mean N", "Geom. mean", "95 % limits", "Mean log N", "SD log N", "Prob. slope")
@@ -105,7 +105,7 @@ def _line_sheet(series: Series, fit: Fit, result: SnResult) -> Sheet:
                 f"{figure(million.stress)} {result.unit.symbol} ({bounds}){', extrapolated' * million.extrapolated}",
             )
         )
-    return Sheet(_of(series, "S-N line"), (), rows)
+    return Sheet(_of(series, "S-N line"), (), computed_rows(rows))
 
 
 def _curves_sheet(series: Series, result: SnResult) -> Sheet:
@@ -160,7 +160,7 @@ def sn_sheets(result: SnResult) -> Iterator[Sheet]:
                 f"fitted to {model.specimens} specimens",
             ),
         ]
-        yield Sheet("S-N-P model with a fatigue limit", (), facts)
+        yield Sheet("S-N-P model with a fatigue limit", (), computed_rows(facts))
     if result.spectrum_lives:
         total = sum(result.spectrum.values())
         shares = ", ".join(

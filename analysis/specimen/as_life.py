@@ -35,7 +35,9 @@ def life_of(record: Record, unit: Unit, strain: float | None = None) -> Life | N
     if not blocks or not all(levels):
         return None
     outcome: LifeOutcome = "failed" if record.failed else "runout"
-    outcome = "invalid" if record.invalid or record.outcome == Outcome.UNSURE or is_mixed(record) else outcome
+    is_unusable = not record.invalid and (record.outcome == Outcome.UNSURE or is_mixed(record))
+    if record.invalid or is_unusable:
+        outcome = "invalid"
     loading = tuple(
         (float(f"{unit.from_base(level):.5g}"), float(block.cycles))
         for level, block in zip(levels, blocks, strict=True)
@@ -46,6 +48,7 @@ def life_of(record: Record, unit: Unit, strain: float | None = None) -> Life | N
         outcome,
         record.specimen.get("mix") or None,
         simulated=record.simulated,
+        is_unusable=is_unusable,
         **conditions_of(record),
     )
 

@@ -79,14 +79,16 @@ def find_fatigue(
     secondary: tuple[float, float] | None,
     settings: Settings,
     similar: tuple[Broken, ...] | None = None,
+    method: str = "",
 ) -> Fatigue:
+    """Return all that a record says. `method` is the label of its method, if that is known."""
     record = measured(whole)
     quality, (blocks, block_of_row) = find_quality(record), find_blocks(record)
     # A life at the peak of stiffness × cycles is found from the cycles after it too.
     judged = measured(replace(whole, end_cycle=None)) if whole.status == Status.FAILED else record
     warnings = [*record.warnings, *_course_warnings(record, judged), *quality_warnings(record, quality)]
     warnings += gauge_warnings(record, early_rows(_first_stretch(record)))
-    damage = _damage(record, blocks, block_of_row, reference, warnings)
+    damage = _damage(record, blocks, block_of_row, reference, method, warnings)
     warnings += _mixed_warnings(record, damage)
     # The cycle ratio joins the creep of several levels, but not that of several frequencies or of holds.
     ratio = None if is_mixed(record) else damage.cumulative
@@ -170,16 +172,22 @@ def _alike(
 
 
 def _damage(
-    record: Record, blocks: list[Block], block_of_row: np.ndarray, reference: Lives | None, warnings: list[str]
+    record: Record,
+    blocks: list[Block],
+    block_of_row: np.ndarray,
+    reference: Lives | None,
+    method: str,
+    warnings: list[str],
 ) -> _Damage:
     curve = record.reference
     try:
         if reference and blocks:
             known = Reference.of(reference)
-            curve = known.curve_for(record)
+            curve = known.curve_for(record, method)
             warnings += known.warnings
         if not (curve and blocks):
             return _Damage(curve)
+        warnings += curve.method_warnings(method)
         lives = _reference_lives(blocks, curve, record, warnings)
     except NoReference as reason:
         warnings.append(warning("reference.no-cycle-ratio", "No cycle ratio: {reason}", reason=reason))

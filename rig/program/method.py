@@ -1,7 +1,7 @@
 """A program that names a method: the method's keys under its own, and what earlier tests of the mix have found."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from statistics import fmean
 from typing import Any, NamedTuple
@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from analysis.api import analyze
 from analysis.errors import InputError, excerpt
 from analysis.life.conditions import TEMPERATURE, conditions_of
-from analysis.messages import Message, error, note
+from analysis.messages import Message, error, note, warning
 from analysis.method import Method
 from analysis.methods.base import SpecimenResult
 from analysis.readers.method_file import load_method, stored_method
@@ -38,6 +38,12 @@ class Basis:
     """Whether either comes from simulated runs."""
     method_as_installed: bool = False
     """Whether the method's file was a plug-in's own, so that a later edition does not make it look edited."""
+    stored_warnings: list[dict[str, Any]] = field(default_factory=list, hash=False)
+    """The warnings about the tests that gave the strength and the modulus, as `Message.to_stored` gives them."""
+
+    @property
+    def warnings(self) -> tuple[Message, ...]:
+        return tuple(Message.from_stored(stored) for stored in self.stored_warnings)
 
     @classmethod
     def of(cls, method: Method | None, earlier: Mapping[str, "Earlier"]) -> "Basis":
@@ -48,12 +54,14 @@ class Basis:
             modulus=means.get("modulus"),
             simulated=any(result.simulated for result in earlier.values()),
             method_as_installed=bool(method and method.is_as_installed),
+            stored_warnings=[message.to_stored() for result in earlier.values() for message in result.warnings],
         )
 
 
 class Earlier(NamedTuple):
     mpa: float
     simulated: bool = False
+    warnings: tuple[Message, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -207,4 +215,23 @@ def mean_result(path: Path, key: str, mix: str) -> Earlier:
         methods = " and ".join(labels.values())
         raise InputError(error("earlier.methods-differ", template, key=key, methods=methods), path)
     mean = fmean(_value(result, key) or 0.0 for result in results)
-    return Earlier(float(f"{mean:.5g}"), results[0].record.simulated)
+    return Earlier(float(f"{mean:.5g}"), results[0].record.simulated, tuple(_earlier_warnings(results, key)))
+
+
+def _earlier_warnings(results: Sequence[SpecimenResult], key: str) -> Iterator[Message]:
+    """Yield a warning if the tests that gave a figure are by an edited method, and one if any failed a check."""
+    method = results[0].method.method
+    if method.departures:
+        template = "The mix's {key} is taken from tests by {method}. {departures}"
+        departures = " ".join(method.departures)
+        yield warning("earlier.edited-method", template, key=key, method=method.label, departures=departures)
+    specimens_by_check: dict[str, list[str]] = {}
+    for result in results:
+        for check in result.method.checks:
+            if check.passed is False:
+                label = method.checks[check.name].quantity.label
+                specimens_by_check.setdefault(label, []).append(result.record.name)
+    if specimens_by_check:
+        template = "The mix's {key} is taken from tests that failed checks of {method}: {checks}."
+        checks = "; ".join(f"{label} (specimen {', '.join(names)})" for label, names in specimens_by_check.items())
+        yield warning("earlier.checks-failed", template, key=key, method=method.label, checks=checks)

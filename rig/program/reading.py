@@ -40,7 +40,8 @@ def parse_program(
         )
         raise reading.document.error(cause, "blocks")
     departures = (*reading.departures, *plan.departures)
-    return replace(plan, method=reading.method, basis=reading.basis, departures=departures)
+    warnings = (*plan.warnings, *reading.basis.warnings)
+    return replace(plan, method=reading.method, basis=reading.basis, departures=departures, warnings=warnings)
 
 
 def stored_plan(header: Header) -> Plan:

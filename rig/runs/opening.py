@@ -101,7 +101,7 @@ def lives_of_record(record: Record, by_strain: bool = False) -> Lives | InputErr
         lacking = "single initial strain" if by_strain else "stress"
         return InputError(error("lives.no-level", "has no cycles, or no {level}.", level=lacking), record.file)
     return Lives(
-        (replace(life, method=method.label),),
+        (replace(life, method=method.label, is_method_assumed=not record.states_its_method),),
         level,
         str(Path(record.file).parent),
         warnings=life_warnings(record),
@@ -177,18 +177,28 @@ def analyze_files(
     return zip(files, each_file(work, files, workers), strict=True)
 
 
-def _analyze_file(reference: Lives | None, path: Path) -> SpecimenResult:
-    return analyze(load_record(path), reference=reference)
+def _analyze_file(reference: Lives | None, options: TableOptions | None, path: Path) -> SpecimenResult:
+    return analyze(load_record(path, options), options=options, reference=reference)
 
 
 def analyze_many(
-    paths: Iterable[str | Path], *, reference: Lives | TableLike | None = None, executor: Executor | None = None
+    paths: Iterable[str | Path],
+    *,
+    reference: Lives | TableLike | None = None,
+    executor: Executor | None = None,
+    options: TableOptions | None = None,
 ) -> Iterator[SpecimenResult | InputError]:
     """A result for each run or folder's run, in order; a bad file gives its error instead. Any executor will do.
+
+    `options` says how to read the tables.
 
     >>> [result.fatigue_life for result in analyze_many(["101.h5"])]
     [384]
     """
     files = run_files(as_path("paths", path) for path in ([paths] if isinstance(paths, str | Path) else paths))
-    lives = reference if reference is None or isinstance(reference, Lives) else load_lives(reference)
-    return each_file(partial(_analyze_file, lives), files, Workers(executor))
+    expect("options", options, TableOptions, None)
+    if reference is not None and not isinstance(reference, Lives):
+        if options and not all(map(is_named_run, files)):
+            options = replace(options, shared=True)
+        reference = load_lives(reference, options)
+    return each_file(partial(_analyze_file, reference, options), files, Workers(executor))

@@ -68,12 +68,10 @@ def broken_in_reference(path: Path, workers: Workers) -> tuple[Broken, ...]:
     return specimens
 
 
-def similar_in_reference(path: Path, workers: Workers) -> tuple[Broken, ...]:
+def similar_in_reference(path: Path, method: str, workers: Workers) -> tuple[Broken, ...]:
     """Return the broken specimens of a program's reference, as a run stores them.
 
-    A run does not store their methods, so there are none unless they all follow the same version of one method.
+    A run does not store their methods, so those are left out that are known to follow another than `method`.
     """
-    specimens = broken_in_reference(path, workers)
-    if len(set(map(label_of, specimens)) - {""}) > 1:
-        return ()
+    specimens = [specimen for specimen in broken_in_reference(path, workers) if label_of(specimen) in ("", method)]
     return Broken.stored([asdict(specimen) for specimen in specimens])

@@ -69,3 +69,10 @@ def test_a_warning_that_sets_share_is_shown_once(cli, tmp_path):
     assert all("Specimens: 1" in " ".join(result["warnings"]) for result in json_lines(reply))
     (line,) = (line for line in reply.err.splitlines() if "Specimens: 1" in line)
     assert "basalt, granite: " in line
+
+
+def test_a_mixed_loading_is_left_out_once_and_is_not_called_invalid(runs):
+    lives = rig.load_lives(runs["simple"].parent)
+    codes = [message.code for message in analysis.sn(lives).warnings]
+    assert codes.count("life.mixed-loading") == 2
+    assert "lives.invalid-left-out" not in codes

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -40,6 +41,14 @@ def _reason_without_fracture(finding: str, fractured: bool) -> Message:
         return note("record.said-to-fracture", "Said to end in fracture.")
     template = "{finding} {remedy} would say that it broke."
     return note("record.open-ended", template, finding=finding or "The record ends here.", remedy=EndsInFracture())
+
+
+def without_fracture_advice(record: Record) -> Record:
+    """Return the record without the advice on how to say that it ends in fracture."""
+    reason = record.reason
+    if not isinstance(reason, Message) or EndsInFracture() not in reason.remedies or "finding" not in reason.values:
+        return record
+    return replace(record, reason=note(reason.code, "{finding}", finding=reason.values["finding"]))
 
 
 class RecordReader:

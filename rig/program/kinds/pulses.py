@@ -137,10 +137,14 @@ class MixedPlan(PulsePlan):
 def plan_of(reading: Reading, folder: Path | None, reference: LifeCurve | None) -> Plan:
     document, program = reading.document, reading.program
     similar: tuple[Broken, ...] = ()
+    method = reading.method.label if reading.method else FIRST_METHOD
     if program.reference and folder is not None:
-        reference = _read_reference(program, document, folder)
-        similar = similar_in_reference(named_path(folder, program.reference), Workers(None))
+        reference = _read_reference(program, document, folder, method)
+        path = named_path(folder, program.reference)
+        similar = similar_in_reference(path, reference.other_method or method, Workers(None))
     resolver = _Resolver(reading, reference)
+    if reference:
+        resolver.warnings += reference.method_warnings(method)
     nodes = (*resolver.search_steps(), *resolver.nodes(program.blocks, ("blocks",)))
     if program.find and ("level" in document.data or not any(getattr(node, "of_found", None) for node in nodes)):
         cause = error("find.without-level", "'find' sets the level: it needs a block with 'of_level', and no 'level'.")
@@ -249,10 +253,10 @@ def _rows(plan: Plan, nodes: Sequence[Node], indent: str = "") -> Iterator[list[
                 yield [f"{indent}  {share:.1%}", *level(peak), ""]
 
 
-def _read_reference(program: Program, document: Document, folder: Path) -> LifeCurve:
+def _read_reference(program: Program, document: Document, folder: Path, method: str) -> LifeCurve:
     try:
         lives = load_lives(named_path(folder, program.reference))
-        return Reference.of(lives).curve(program.specimen.mix or None, unit("MPa"))
+        return Reference.of(lives).curve(program.specimen.mix or None, unit("MPa"), method)
     except InputError as problem:
         raise document.error(problem.message.at("reference"), "reference") from None
 
