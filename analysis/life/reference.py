@@ -133,7 +133,8 @@ class Reference:
         if len(fitting) != 1:
             names = ", ".join(excerpt(curve.name) for curve in self.curves.values())
             if not fitting:
-                cause = f"none is for {' and '.join(min(misfits.values(), key=len))}"
+                fewest = min(misfits.values(), key=len)
+                cause = f"none is for {' and '.join(fewest)}"
             elif method and not by_its_method and len({own.method for own in fitting}) > 1:
                 cause = f"none that fits is by {method}"
             else:

@@ -44,7 +44,7 @@ def in_report_terms(remedy: remedies.Remedy) -> str:
         case remedies.OneMethod():
             return "one method for the analysis of all the specimens"
         case remedies.PoolMethods():
-            return "the analysis the instruction to pool methods"
+            return "an instruction that the analysis is to pool methods"
         case remedies.ReportDetails():
             return "the report's details"
         case remedies.UseStation(station):
