@@ -107,6 +107,11 @@ class SpecimenDimension(Remedy):
 
 
 @dataclass(frozen=True)
+class DimensionsOfASet(Remedy):
+    """Give one height and one diameter for all the specimens of a set."""
+
+
+@dataclass(frozen=True)
 class StationLimit(Remedy):
     """Stands for the name of one of a station's limits, such as `limits.load`."""
 
@@ -259,6 +264,8 @@ def in_python_terms(remedy: Remedy) -> str:
             return f"TableOptions.{name}"
         case SpecimenDimension(key):
             return f'specimen["{key}"]'
+        case DimensionsOfASet():
+            return 'options=TableOptions(specimen={"height": "LENGTH", "diameter": "LENGTH"})'
         case StationLimit(key):
             return f"limits.{key}"
         case ProgramKey(key):

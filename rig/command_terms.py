@@ -42,6 +42,8 @@ def in_command_terms(remedy: remedies.Remedy) -> str:
             return "--outcome"
         case remedies.TableOptionName(name) | remedies.SpecimenDimension(name) | remedies.EmulatorOption(name):
             return "--" + name.replace("_", "-")
+        case remedies.DimensionsOfASet():
+            return "--specimen height=LENGTH --specimen diameter=LENGTH"
         case remedies.StationLimit(key):
             return f"limits.{key}"
         case remedies.ProgramKey(key):

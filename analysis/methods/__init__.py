@@ -3,15 +3,20 @@
 Each method's module declares a `MethodPlugin`, which pyproject.toml names as an entry point.
 """
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from analysis.errors import InputError, excerpt
 from analysis.geometry import geometry_of
-from analysis.messages import error, note, warning
+from analysis.messages import Message, Severity, as_message, error, note, warning
 from analysis.method import Method
-from analysis.methods.base import Choices, SpecimenResult
+from analysis.methods.assumptions import supplied_keys, was_run_here, with_assumptions, with_supplied_keys
+from analysis.methods.base import Assessed, Choices, SpecimenResult
+from analysis.methods.effects import original_of, place_of, with_each_edit_undone, without_effect
 from analysis.methods.findings import Findings, checked
 from analysis.methods.plugin_failures import PluginFailure, calling_plugin, is_from_another_package
 from analysis.methods.raw import RawResult
@@ -22,6 +27,7 @@ from analysis.readers.method_versions import differences, meaning_of
 from analysis.record import Record
 
 _FORMULA = "stress_formula"
+_FORMULA_PLACE = f"program.specimen.{_FORMULA}"
 
 
 def result_type(method: Method) -> type[SpecimenResult]:
@@ -59,7 +65,11 @@ def has_a_life(record: Record) -> bool:
 
 def with_sheet(record: Record, changes: Mapping[str, str]) -> Record:
     """Return the record with changes to its specimen data, and with the geometry that follows from them."""
-    specimen = {**record.specimen, **changes}
+    still_supplied = [key for key in supplied_keys(record.specimen) if key not in changes]
+    return _with_specimen(record, with_supplied_keys({**record.specimen, **changes}, still_supplied))
+
+
+def _with_specimen(record: Record, specimen: Mapping[str, str]) -> Record:
     if specimen == record.specimen:
         return record
     try:
@@ -80,19 +90,26 @@ def specimen_by(method: Method, recorded: Mapping[str, str], given: Mapping[str,
     """Return the specimen data for an analysis. The order of precedence is user, method, record, default.
 
     That order settles how a figure is calculated. Dimensions are facts about the test, so a method gives only those
-    that the record lacks.
+    that the record lacks, and they are listed as assumed. They replace what another method has assumed.
     """
     of_method = _specimen_keys(method)
     specimen = dict(recorded)
+    supplied = supplied_keys(recorded)
     for key, text in of_method.items():
-        if key == _FORMULA or key not in specimen:
+        if key == _FORMULA or key in supplied:
             specimen[key] = text
-    return specimen | dict(given)
+        elif key not in specimen:
+            specimen[key] = text
+            supplied.append(key)
+    return with_supplied_keys(specimen | dict(given), [key for key in supplied if key not in given])
 
 
 def with_method(record: Record, method: Method | None, given: Mapping[str, str]) -> Record:
     """Return the record as it is analysed by a method, or else by its own, with the specimen data of the user."""
     own = method_of(record)
+    for amendment in record.amendments:
+        # What a person has amended is no longer assumed.
+        record = with_sheet(record, {key: text for key, text in record.specimen.items() if key in amendment.specimen})
     if method is not None and method.plugin is not None:
         _check_readings(record, method)
     departures = [*record.departures, *_formula_departures(method or own, given)]
@@ -102,7 +119,7 @@ def with_method(record: Record, method: Method | None, given: Mapping[str, str])
     if _FORMULA in record.specimen and _specimen_keys(own).get(_FORMULA) not in (None, record.specimen[_FORMULA]):
         given = {_FORMULA: record.specimen[_FORMULA], **given}
     return replace(
-        with_sheet(record, specimen_by(method, record.specimen, given)),
+        _with_specimen(record, specimen_by(method, record.specimen, given)),
         method=method.name,
         method_file=method.text,
         method_as_installed=method.is_as_installed,
@@ -124,15 +141,14 @@ def _formula_departures(method: Method, given: Mapping[str, str]) -> list[str]:
     if not usual or meaning_of(given.get(_FORMULA, usual)) == usual:
         return []
     template = "The stress formula is {value}, as given, where the method has {usual}."
-    return [note("method.overridden", template, value=given[_FORMULA], usual=usual)]
+    return [note("method.overridden", template, value=given[_FORMULA], usual=usual, place=_FORMULA_PLACE)]
 
 
 def _loading_departures(record: Record, own: Method, method: Method) -> list[str]:
     """Return how the loading that was run differs from that of another method, which cannot undo it."""
-    was_run_here = record.preload is not None
-    if not own.has_file or not was_run_here:
+    if not own.has_file or not was_run_here(record):
         return []
-    free = (f"program.specimen.{_FORMULA}", *(f"program.{key}" for key in method.own_choice))
+    free = (_FORMULA_PLACE, *(f"program.{key}" for key in method.own_choice))
     return [
         note("method.run-otherwise", "As run, {change}", change=change)
         for change in differences(own, method, within="program.")
@@ -163,22 +179,91 @@ def _try_presenting(result: SpecimenResult) -> None:
             getattr(result, function)()
 
 
-def _assessed(record: Record, choices: Choices) -> SpecimenResult:
+def _calculated(record: Record, choices: Choices) -> tuple[SpecimenResult, Assessed]:
+    """Return what the plug-in finds. A value that is not a finite number becomes None."""
     method = choices.method
     with calling_plugin(method, "of"):
         result = result_type(method).of(record, choices)
-    assessed = result.assess(method)
+    with calling_plugin(method, "assess"):
+        assessed = result.assess(method)
+    values = {
+        key: None if value is None or not math.isfinite(value) else value for key, value in assessed.values.items()
+    }
+    return result, replace(assessed, values=values)
+
+
+def _figures_of(result: SpecimenResult, assessed: Assessed) -> str:
+    """Return all that a setting can change, as a text in which one NaN equals another."""
+    facts = {key: np.array(fact, float).tolist() for key, fact in assessed.facts.items()}
+    return repr((assessed.values, facts, result.blocks, result.initial, result.criteria))
+
+
+def _places_without_effect(record: Record, choices: Choices, figures: str) -> list[str]:
+    """Return the places of the changes to the method's calculation without which the figures are the same."""
+    trials = {}
+    for place, method in with_each_edit_undone(choices.method).items():
+        trials[place] = (record, replace(choices, method=method))
+    for method in (original_of(choices.method), choices.method):
+        usual = _specimen_keys(method).get(_FORMULA)
+        if usual and record.specimen.get(_FORMULA, usual) != usual:
+            trials[_FORMULA_PLACE] = (with_sheet(record, {_FORMULA: usual}), choices)
+    places = []
+    for place, trial in trials.items():
+        try:
+            if _figures_of(*_calculated(*trial)) == figures:
+                places.append(place)
+        except InputError:
+            continue  # Without the change there is no result, so it has an effect.
+    return places
+
+
+def _departures(record: Record, choices: Choices, result: SpecimenResult, assessed: Assessed) -> tuple[str, ...]:
+    """Return the departures from the method. Each that has not changed the result says so."""
+    departures = [*choices.method.departures, *record.departures, *assessed.departures]
+    if not departures or not any(assessed.values.values()):
+        return tuple(departures)
+    places = _places_without_effect(record, choices, _figures_of(result, assessed))
+    marked = [without_effect(departure) if place_of(departure) in places else departure for departure in departures]
+    if _FORMULA_PLACE in places and _FORMULA_PLACE not in map(place_of, departures):
+        # A run keeps its program's departures only as text.
+        formula = note("method.overridden", "The stress formula is {value}.", value=record.specimen[_FORMULA])
+        marked.append(without_effect(formula))
+    return tuple(marked)
+
+
+def _no_value_warnings(result: SpecimenResult, method: Method, assessed: Assessed) -> list[Message]:
+    """Return a warning if the main value is missing, and nothing else is known to say why."""
+    key = next(iter(assessed.values), None)
+    if key is None or assessed.values[key] is not None or result.shows_why_no_value():
+        return []
+    has_warned = any(as_message(text).severity != Severity.NOTE for text in assessed.warnings)
+    cause = result.what_the_record_lacks()
+    # The warnings of another package may be about something else.
+    if has_warned and not (cause and is_from_another_package(method)):
+        return []
+    cause = cause or "the method's calculation gave no number for this record, and did not say why"
+    template = "{quantity} is not given: {cause}."
+    return [warning("method.no-value", template, quantity=method.quantity(key).label, cause=cause)]
+
+
+def _assessed(record: Record, choices: Choices) -> SpecimenResult:
+    method = choices.method
+    result, assessed = _calculated(record, choices)
+    departures = _departures(record, choices, result, assessed)
+    noted_record, assessed, unmeasured = with_assumptions(result, method, assessed)
+    diameter = record.geometry.diameter if record.geometry else None
     findings = Findings(
         method,
         assessed.values,
-        checked(method.checks, assessed.facts, record.geometry.diameter if record.geometry else None),
-        departures=(*method.departures, *record.departures, *assessed.departures),
+        checked(method.checks, assessed.facts, diameter, unmeasured),
+        departures=departures,
         remarks=assessed.remarks,
         formulas=assessed.formulas,
     )
-    warnings = [*result.warnings, *assessed.warnings, *findings.warnings()]
+    warnings = [*result.warnings, *assessed.warnings, *_no_value_warnings(result, method, assessed)]
+    warnings += findings.warnings()
     unused = [name for name in choices.settings.given() if name not in result.user_settings]
     if unused and method.has_file:
         template = "The values of {method} do not depend on what was given for {settings}."
         warnings.append(warning("method.setting-unused", template, method=method.name, settings=", ".join(unused)))
-    return replace(result, method=findings, warnings=tuple(warnings))  # type: ignore[type-var]
+    return replace(result, record=noted_record, method=findings, warnings=tuple(warnings))  # type: ignore[type-var]

@@ -20,6 +20,7 @@ from analysis.record import Broken, Record
 from analysis.report.data import plain, without_names
 from analysis.report.presentable import Presentable, Table
 from analysis.report.sheet import Section
+from analysis.report.specimen import holds_data
 from analysis.specimen.blocks import Block
 from analysis.specimen.criteria import Criteria, Settings
 from analysis.specimen.quality import Quality
@@ -133,6 +134,24 @@ class SpecimenResult(Presentable):
         """Return the method's own values, the facts for its checks and the text of its formulas."""
         return Assessed({}, {})
 
+    def shows_why_no_value(self) -> bool:
+        """Return whether the status or the warnings of `of` already explain a missing main value."""
+        return self.gives_a_life and not self.record.failed
+
+    def what_the_record_lacks(self) -> str:
+        """Return, as a clause, what the record lacks of the things that most methods need. It may lack nothing."""
+        record = self.record
+        causes = []
+        if record.traits.has_cycles and record.count <= 1:
+            causes.append("the method needs repeated pulses, and the record has one load cycle at most")
+        elif record.traits.has_cycles and not record.has("load_peak"):
+            causes.append("the record has no load")
+        elif record.traits.has_cycles and not record.has("horizontal_resilient"):
+            causes.append("the record has no recovered horizontal deformation")
+        if record.geometry is None:
+            causes.append("the specimen's height and diameter are not both known")
+        return "; ".join(causes)
+
     @classmethod
     def summarise(cls, members: Sequence[Member], method: Method) -> Summary:
         """Return the result of a set. Unless a method says otherwise, it has the means of the specimens' values."""
@@ -211,6 +230,7 @@ class SpecimenResult(Presentable):
             "forecast": self.forecast,
             "strength": self.strength,
             "blocks": blocks,
+            "holds": holds_data(record),
             "stages": _stages(self.creep) if self.creep else None,
             "method": self.method.to_dict(),
             "reviewed_service_life": self.reviewed.service_life if self.reviewed else None,

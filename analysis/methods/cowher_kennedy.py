@@ -16,7 +16,7 @@ from analysis.methods.findings import Findings, Values
 from analysis.record import Record
 from analysis.report.fatigue import CRITERIA_FORMULA, SERVICE_LIFE_FORMULA, fatigue_sheets, initial_sheet
 from analysis.report.sheet import Figures, Sheet
-from analysis.report.specimen import cycle_columns
+from analysis.report.specimen import counted, cycle_columns, has_only_holds
 from analysis.specimen.fatigue import Fatigue, find_fatigue, level_of
 
 FATIGUE_LIFE = ResultQuantity("fatigue_life", "Fatigue life", "cycles", 0)
@@ -26,12 +26,15 @@ _ONE_LEVEL = 1.05  # the highest block's stress over the lowest: compensation ke
 
 @dataclass(frozen=True, repr=False)
 class FatigueResult(Fatigue, SpecimenResult):
-    test = "Fatigue"
     gives_a_life = True
     optional_keys = (*SpecimenResult.optional_keys, "runout", "failure")
     has_sets: ClassVar[bool] = False
     user_settings: ClassVar[tuple[str, ...]] = ("poisson", "initial_cycle", "stiffness_cycle")
     method: Findings
+
+    @property
+    def test(self) -> str:  # type: ignore[override]
+        return "Creep" if has_only_holds(self.record) else "Fatigue"
 
     @classmethod
     def of(cls, record: Record, choices: Choices) -> Self:
@@ -85,7 +88,12 @@ class FatigueResult(Fatigue, SpecimenResult):
         if self.method.method.based_on:
             parts.append(f"by {self.method.label}")
         parts.append(self.record.standing)
-        parts.append(f"Nf {self.fatigue_life}" if self.fatigue_life else f"{self.record.count} cycles")
+        if has_only_holds(self.record):
+            parts.append(counted(self.record.holds[-1].number, "hold"))
+        elif self.fatigue_life:
+            parts.append(f"Nf {self.fatigue_life}")
+        else:
+            parts.append(counted(self.record.count, "cycle"))
         if self.service_life:
             parts.append(f"Ns {self.service_life.cycles:.0f}")
         return ", ".join(parts)

@@ -48,6 +48,9 @@ class CurveResult(SpecimenResult):
         warnings = (*recorded_warnings(record), *peak_warnings, *record.review_warnings)
         return cls(record, warnings, Findings(choices.method), peak_load)
 
+    def shows_why_no_value(self) -> bool:
+        return self.peak_load is None
+
     def sheets(self) -> list[Sheet]:
         return [summary_sheet(self.record, []), *self.method.sheets()]
 

@@ -1,15 +1,15 @@
 """What a method gives: its values, and each of its checks as passed, failed or not checkable."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 from analysis.messages import Message, joined, warning
 from analysis.method import Bounds, Method, Range
 from analysis.report.presentable import Table, with_plain_strings
 from analysis.report.sheet import Computed, Sheet
-from analysis.units import Quantity
+from analysis.units import Quantity, figure
 
 Values = dict[str, float | None]
 """A method's values by their keys, in N, mm, s and MPa unless the key names another unit."""
@@ -54,7 +54,13 @@ class Findings:
 
     def shown(self, key: str) -> str:
         """Return one of the values as text, with its unit."""
-        return self.method.quantity(key).shown(self.values.get(key))
+        quantity = self.method.quantity(key)
+        keys = list(self.values)
+        if key == "sd" and key in keys[1:]:
+            # A standard deviation has the unit of the mean that it follows.
+            mean = self.method.quantity(keys[keys.index(key) - 1])
+            quantity = replace(quantity, unit=mean.unit, scale=mean.scale)
+        return quantity.shown(self.values.get(key))
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -83,7 +89,7 @@ class Findings:
                 yield warning(
                     "method.check-failed",
                     "{method}: a check failed. {check}: {value}, where {required} is required.",
-                    method=self.name,
+                    method=self.label,
                     check=self._check_label(check),
                     value=check.found,
                     required=check.wanted,
@@ -118,9 +124,17 @@ class Findings:
         return {**self.method.set_checks, **self.method.checks}[check.name].quantity.label
 
 
-def checked(all_bounds: Mapping[str, Bounds], facts: Facts, diameter: float | None = None) -> tuple[Check, ...]:
-    """Return the verdict on each of a method's checks."""
-    return tuple(_check(bounds, facts.get(name), diameter) for name, bounds in all_bounds.items())
+def checked(
+    all_bounds: Mapping[str, Bounds], facts: Facts, diameter: float | None = None, unmeasured: Collection[str] = ()
+) -> tuple[Check, ...]:
+    """Return the verdict on each of a method's checks. The `unmeasured` facts rest on an assumption, and get none."""
+    checks = []
+    for name, bounds in all_bounds.items():
+        check = _check(bounds, facts.get(name), diameter)
+        if name in unmeasured and check.passed is not None:
+            check = replace(check, passed=None, found=f"{check.found}, assumed")
+        checks.append(check)
+    return tuple(checks)
 
 
 def _ranges_for(ranges: Sequence[Range], diameter: float | None) -> Sequence[Range]:
@@ -136,8 +150,8 @@ def _check(bounds: Bounds, fact: float | tuple[float, ...] | None, diameter: flo
     quantity = bounds.quantity
     ranges = _ranges_for(bounds.ranges, diameter)
     wanted = " or ".join(str(allowed) for allowed in ranges)
-    figures = fact if isinstance(fact, tuple) else (fact,)
-    known = [figure for figure in figures if figure is not None and math.isfinite(figure)]
+    readings = fact if isinstance(fact, tuple) else (fact,)
+    known = [reading for reading in readings if reading is not None and math.isfinite(reading)]
     if not known:
         return Check(quantity.key, None, "not recorded", wanted)
 
@@ -151,6 +165,7 @@ def _check(bounds: Bounds, fact: float | tuple[float, ...] | None, diameter: flo
         return not allowed.high or bool(max(known) <= limit(allowed.high, 1))
 
     unit = next(bound.unit for bound in (ranges[0].low, ranges[0].high) if bound)
-    numbers = [figure / unit.factor if quantity.is_difference else unit.from_base(figure) for figure in known]
-    text = " to ".join(dict.fromkeys(f"{number:.4g}" for number in numbers))
+    numbers = [reading / unit.factor if quantity.is_difference else unit.from_base(reading) for reading in known]
+    rounded = [float(f"{number:.4g}") for number in numbers]
+    text = " to ".join(dict.fromkeys(map(figure, rounded)))
     return Check(quantity.key, any(holds(allowed) for allowed in ranges), f"{text} {unit.symbol}".strip(), wanted)

@@ -4,8 +4,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from analysis.errors import InputError
+from analysis.messages import error
 from analysis.method import Method
 from analysis.readers import method_plugins
+
+PLUGIN_FAILED = "method.plugin-failed"
 
 
 class PluginFailure(InputError):
@@ -14,6 +17,11 @@ class PluginFailure(InputError):
 
 def is_from_another_package(method: Method) -> bool:
     return method.plugin is not None and not method_plugins.is_shipped(method.plugin)
+
+
+def has_failed(method: Method) -> bool:
+    """Return whether a result's method is installed, but raised an exception on that record."""
+    return method.unavailable is not None and method.unavailable.code == PLUGIN_FAILED
 
 
 @contextmanager
@@ -26,5 +34,6 @@ def calling_plugin(method: Method, function: str) -> Iterator[None]:
     except (Exception, SystemExit) as failure:
         if not is_from_another_package(method):
             raise
-        broken = method_plugins.broken_plugin(method.name, f"its {function}() raised {failure!r}")
-        raise PluginFailure(broken.cause) from failure
+        template = "the plug-in of the method '{method}' failed: its {function}() raised {exception}."
+        cause = error(PLUGIN_FAILED, template, method=method.name, function=function, exception=repr(failure))
+        raise PluginFailure(cause) from failure

@@ -13,7 +13,6 @@ from analysis.life.lives import grouped
 from analysis.messages import warning
 from analysis.method import CheckedQuantity, Method, MethodPlugin, MethodSettings, ResultQuantity, setting
 from analysis.methods.base import Assessed, Choices, overridden
-from analysis.methods.curve import PEAK_LOAD
 from analysis.methods.facts import GENERAL_CHECKS, PULSE_CHECKS, general_facts, pulse_facts
 from analysis.methods.findings import Values
 from analysis.methods.modulus import CONDITIONING, STIFFNESS, ModulusResult, whole_cycles
@@ -28,7 +27,7 @@ _QUANTITIES = (
     ResultQuantity("load_area_factor", "Load area factor", "", 2),
     ResultQuantity("rise_time_s", "Rise time", "s", 3),
     ResultQuantity("horizontal_mm", "Horizontal deformation", "mm", 3),
-    PEAK_LOAD,
+    ResultQuantity("peak_load_n", "Load range, peak less contact load", "N", 4, kind="force"),
 )
 
 

@@ -1,14 +1,15 @@
 """The result of a run whose method has no usable plug-in here: its data, and no values."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
 from analysis.cycles import mechanics
-from analysis.messages import warning
+from analysis.messages import Message, warning
 from analysis.methods.base import Choices, SpecimenResult
 from analysis.methods.findings import Findings
+from analysis.methods.plugin_failures import PLUGIN_FAILED, has_failed
 from analysis.record import Record
 from analysis.report.sheet import Figures, Sheet
 from analysis.report.specimen import curve_columns, cycle_columns, summary_sheet
@@ -27,22 +28,30 @@ class RawResult(SpecimenResult):
 
     @classmethod
     def of(cls, record: Record, choices: Choices) -> Self:
-        method = choices.method
-        missing = warning(
-            "method.unavailable",
-            "Only the raw data are given, since the method '{method}' is not available: {cause} "
-            "Install or update the package that has its plug-in.",
-            method=method.name,
-            cause=method.unavailable,
-        )
-        warnings = (missing, *record.warnings, *record.review_warnings)
-        return cls(record, warnings, Findings(method, departures=record.departures))
+        result = cls(record, (), Findings(choices.method, departures=record.departures))
+        return replace(result, warnings=(result._why_unanalysed(), *record.warnings, *record.review_warnings))
+
+    def _why_unanalysed(self) -> Message:
+        method = self.method.method
+        if not has_failed(method):
+            template = (
+                "Only the raw data are given, since the method '{method}' is not available: {cause} "
+                "Install or update the package that has its plug-in."
+            )
+            return warning("method.unavailable", template, method=method.name, cause=method.unavailable)
+        lacking = self.what_the_record_lacks()
+        template = "Only the raw data of this record are given, since {cause} "
+        template += "A possible cause: {lacking}." if lacking else "Send the record and this message to its author."
+        return warning(PLUGIN_FAILED, template, method=method.name, cause=method.unavailable, lacking=lacking)
+
+    def _plugin_state(self) -> str:
+        return "failed on this record" if has_failed(self.method.method) else "is not available"
 
     def headline(self) -> str:
-        return f"{self.record.title}, by {self.method.name}: raw data only, without that method's plug-in"
+        return f"{self.record.title}, by {self.method.label}: raw data only, as its plug-in {self._plugin_state()}"
 
     def sheets(self) -> list[Sheet]:
-        rows = [("Method", f"{self.method.name}, whose plug-in is not available")]
+        rows = [("Method", f"{self.method.label}, whose plug-in {self._plugin_state()}")]
         if self.record.traits.has_cycles:
             rows.append(("Cycles", str(self.record.count)))
         rows += [("Departure", departure) for departure in self.method.departures]

@@ -36,12 +36,16 @@ SET_QUANTITIES = (
 SET_CHECKS = (_SPECIMENS_CHECK, CheckedQuantity("deviation", "Furthest specimen from the mean", "percentage"))
 """The checks whose facts `statistics` gives."""
 LINE_QUANTITIES = (
-    _SPECIMENS,
+    ResultQuantity("specimens", "Specimens with a life", "", 0),
     ResultQuantity("r_squared", "R²", "", 4),
     ResultQuantity("log_sd", "Standard deviation of log N", "", 3),
     ResultQuantity("strain_for_a_million", "Strain for a million cycles", "µε", 3, scale=1e6),
 )
-LINE_CHECKS = (_SPECIMENS_CHECK, CheckedQuantity("levels", "Levels"), CheckedQuantity("r_squared", "R² of the line"))
+LINE_CHECKS = (
+    CheckedQuantity("specimens", "Specimens with a life"),
+    CheckedQuantity("levels", "Levels"),
+    CheckedQuantity("r_squared", "R² of the line"),
+)
 
 
 @dataclass(frozen=True)
@@ -197,7 +201,7 @@ class SetResult(Presentable):
         return {"fatigue-line": partial(self._line, self.against, fit)} if self.against and fit else {}
 
     def section(self) -> Section:
-        return Section(self.title, self.sheets(), self.figures(), self.warnings)
+        return Section(f"{self.title}, by {self.method.label}", self.sheets(), self.figures(), self.warnings)
 
     def _line(self, against: str, fit: Fit) -> "Figure":
         from analysis.report.plots.life import line_figure

@@ -111,7 +111,9 @@ class StrainFatigueResult(FatigueResult):
         return f"ν = {self.settings.poisson:g}."
 
     def stiffness_formula(self) -> str:
-        return "The stiffness is ΔP (a + b ν) / (t ΔH), with the factors a and b of Hondros' elastic disc."
+        disc = self.record.geometry
+        factors = f"a = {disc.factors.a:.4g} and b = {disc.factors.b:.4g}" if disc else "a and b"
+        return f"The stiffness is ΔP (a + b ν) / (t ΔH), with the factors {factors} of Hondros' elastic disc."
 
     def _formula(self) -> str:
         disc = self.record.geometry

@@ -8,14 +8,16 @@ from analysis.events import Outcome
 from analysis.life.conditions import TEMPERATURE, conditions_of
 from analysis.life.levels import settings
 from analysis.life.lives import Lives, grouped
-from analysis.messages import Message, error, note, warning
+from analysis.messages import Message, Severity, as_message, error, note, warning
 from analysis.method import Method
 from analysis.methods import result_type
+from analysis.methods.assumptions import ASSUMPTION_CODE
 from analysis.methods.base import SpecimenResult
+from analysis.methods.effects import NO_EFFECT, place_of, with_each_edit_undone, without_effect
 from analysis.methods.findings import Findings, checked
 from analysis.methods.plugin_failures import calling_plugin
 from analysis.methods.sets import Member, SetResult, Summary
-from analysis.remedies import OneMethod
+from analysis.remedies import DimensionsOfASet, OneMethod
 from analysis.specimen.blocks import is_mixed
 
 _LEVEL_KEYS = {"stress": "stress_mpa", "strain": "initial_strain", "percentage": "stress_ratio"}
@@ -50,7 +52,7 @@ def _set(
     members: Sequence[Member],
     simulated: bool,
     warnings: Sequence[str],
-    departures: Sequence[str] = (),
+    results: Sequence[SpecimenResult] = (),
 ) -> SetResult:
     warnings = list(warnings)
     summary = _summary(method, members, warnings)
@@ -58,7 +60,7 @@ def _set(
         method,
         summary.values,
         checked(method.set_checks, summary.facts),
-        departures=(*method.departures, *departures),
+        departures=(*_departures_of_file(method, members, summary, results), *_departures_of_specimens(results)),
         remarks=summary.remarks,
         formulas=summary.formulas,
     )
@@ -81,12 +83,54 @@ def _member(result: SpecimenResult) -> Member:
     return Member(_name(result), result.method.values, record.specimen, ran_out_at, failed_checks)
 
 
+def _departures_of_file(
+    method: Method, members: Sequence[Member], summary: Summary, results: Sequence[SpecimenResult]
+) -> list[Message]:
+    """Return the edits of the method's file. Each that has changed neither a specimen nor the set says so."""
+    undone = with_each_edit_undone(method)
+    with_values = [result for result in results if any(result.method.values.values())]
+    departures = []
+    for departure in method.departures:
+        marked = without_effect(departure)
+        has_no_effect = bool(with_values) and all(marked in result.method.departures for result in with_values)
+        if has_no_effect:
+            otherwise = _summary(undone.get(place_of(departure) or "", method), members, [])
+            has_no_effect = (otherwise.values, otherwise.facts) == (summary.values, summary.facts)
+        departures.append(marked if has_no_effect else departure)
+    return departures
+
+
+def dimension_warnings(result: SpecimenResult) -> list[Message]:
+    """Return how to give a set its dimensions, if this specimen has none."""
+    if result.record.geometry:
+        return []
+    template = "The height and the diameter are not both known. If all specimens have the same, give {remedy}."
+    return [warning("set.no-dimensions", template, remedy=DimensionsOfASet())]
+
+
+def _member_messages(result: SpecimenResult) -> list[Message]:
+    """Return what a set must repeat of one specimen: its assumptions, and why it gave no value."""
+    messages = [message for message in result.messages if message.code == ASSUMPTION_CODE]
+    key = result.against or next(iter(result.method.values), None)
+    if key and result.method.values.get(key) is None:
+        template = "{quantity} is missing, so the specimen does not count in the set's result."
+        messages.append(warning("set.member-without-value", template, quantity=result.method.label_of(key)))
+        for message in result.messages:
+            if message.severity != Severity.NOTE and message.code != "method.check-failed":
+                messages.append(message)
+        messages += dimension_warnings(result)
+    # A set's own name goes before this one, so the specimen is given as the place.
+    return [message.body.at(_name(result)) for message in messages]
+
+
 def _departures_of_specimens(results: Sequence[SpecimenResult]) -> list[Message]:
     """Return each departure that is not the method file's own, once, with the specimens that have it."""
     names: dict[str, list[str]] = {}
     for result in results:
         for departure in result.method.departures:
-            if departure not in result.method.method.departures:
+            message = as_message(departure)
+            unmarked = message.values["departure"] if message.code == NO_EFFECT else departure
+            if unmarked not in result.method.method.departures:
                 names.setdefault(departure, []).append(_name(result))
     template = "{departure} Specimens: {specimens}."
     return [
@@ -128,17 +172,19 @@ def _title(key: _SetKey, mix: str | None) -> str:
 def _version_warnings(key: _SetKey, methods: Mapping[_SetKey, Method]) -> list[Message]:
     """Return a warning if specimens of this set's mix were tested by another version of its method."""
     own = methods[key]
-    others = [
+    labels = [
         method.label
         for other_key, method in methods.items()
-        if other_key.method != key.method
-        and other_key._replace(method=key.method) == key
+        if other_key._replace(method=key.method) == key
         and (method.based_on or method.name) == (own.based_on or own.name)
     ]
-    if not others:
+    if len(labels) < 2:
         return []
-    template = "This set is by {method}. Specimens by {others} are kept apart from it. To pool them, give {remedy}."
-    return [warning("set.versions-differ", template, method=own.label, others=" and ".join(others), remedy=OneMethod())]
+    # Each of the sets gets the same text, so that it is shown once.
+    template = (
+        "These versions of one method are kept apart, each in its own set: {methods}. To pool them, give {remedy}."
+    )
+    return [warning("set.versions-differ", template, methods="; ".join(labels), remedy=OneMethod())]
 
 
 def _why_left_out(result: SpecimenResult) -> str:
@@ -169,10 +215,11 @@ def sets_of(results: Sequence[SpecimenResult]) -> list[SetResult]:
                 warnings.append(warning("set.left-out", template, specimen=result.record.name, reason=reason))
             else:
                 kept.append(result)
+                warnings += _member_messages(result)
         title = _title(key, group[0].record.specimen.get("mix"))
         simulated = any(result.record.simulated for result in group)
         members = [_member(result) for result in kept]
-        sets.append(_set(methods[key], title, members, simulated, warnings, _departures_of_specimens(kept)))
+        sets.append(_set(methods[key], title, members, simulated, warnings, kept))
     return sets
 
 

@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 from analysis.events import Status
 from analysis.report.holds import holds_sheet
 from analysis.report.sheet import Sheet, between, computed_rows, fixed, titled
-from analysis.report.specimen import summary_sheet
+from analysis.report.specimen import counted, summary_sheet
 from analysis.specimen.disturbances import WAVES
 from analysis.specimen.fatigue import Fatigue
 from analysis.specimen.remaining_life import Forecast
@@ -153,7 +153,7 @@ def forecast_text(forecast: Forecast, running: bool) -> str:
     if forecast.seconds:
         text += f", {_time_text(forecast.seconds, running)}"
     names = {
-        "similar specimens": f"{forecast.similar} similar specimens",
+        "similar specimens": counted(forecast.similar, "similar specimen"),
         "stress": "the stress",
         "acceleration": "the creep's acceleration",
     }
@@ -201,9 +201,9 @@ def _disturbances_sheet(result: Fatigue) -> Sheet:
 
 def _summary(result: Fatigue) -> list[tuple[str, str]]:
     record = result.record
-    cycles = f"{record.count} cycles"
+    cycles = counted(record.count, "cycle") if result.fatigue_life else str(record.count)
     if result.cycles_after:
-        cycles += f", and {result.cycles_after} more were applied"
+        cycles += f", and then {result.cycles_after} more"
     rows = [("Fatigue life, Nf" if result.fatigue_life else "Cycles", cycles)]
     if result.cycle_ratio is not None:
         rows.append(("Cycle ratio, Σ n/N", fixed(result.cycle_ratio, 3)))
@@ -253,4 +253,4 @@ def blocks_sheet(result: Fatigue) -> Sheet:
         headers = (*headers, "Frequency")
         for row, block in zip(rows, result.blocks, strict=False):
             row.append(f"{1 / block.period_s:.4g} Hz" if block.period_s else "–")
-    return Sheet("Blocks", headers, rows, f"{more} more blocks are not shown." if more else "", 0)
+    return Sheet("Blocks", headers, rows, f"Not shown: {counted(more, 'more block')}." if more else "", 0)

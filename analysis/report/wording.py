@@ -29,6 +29,8 @@ def in_report_terms(remedy: remedies.Remedy) -> str:
             return f"'{encoding}'"
         case remedies.TableOption(name) | remedies.TableOptionName(name) | remedies.SpecimenDimension(name):
             return f"the {name.replace('_', ' ')}"
+        case remedies.DimensionsOfASet():
+            return "the height and the diameter"
         case remedies.StationLimit(key):
             return f"'{key.replace('_', ' ')}' limit"
         case remedies.ProgramKey(key):

@@ -55,6 +55,8 @@ def in_gui_terms(remedy: remedies.Remedy) -> str:
             return f"'{_TABLE_CONTROLS[name]}'"
         case remedies.TableOption(name, value):
             return f"'{value}' under '{_TABLE_CONTROLS[name]}'"
+        case remedies.DimensionsOfASet():
+            return "the height and the diameter"
         case remedies.StationLimit(key):
             return f"'{LIMITS.get(key) or _as_label(key)}'"
         case remedies.SpecimenDimension(key) | remedies.ProgramKey(key) | remedies.EmulatorOption(key):

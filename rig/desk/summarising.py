@@ -6,11 +6,12 @@ from pathlib import Path
 
 from analysis.api import analyze, read_lives
 from analysis.errors import InputError, as_path
-from analysis.messages import Message, error, warning
+from analysis.messages import Message, error, joined, warning
 from analysis.methods import named_method, reader_for
 from analysis.methods.base import SpecimenResult
+from analysis.methods.plugin_failures import PLUGIN_FAILED, has_failed
 from analysis.methods.sets import SetResult
-from analysis.methods.summarising import belongs_to_a_set, sets_of, sets_of_lives
+from analysis.methods.summarising import belongs_to_a_set, dimension_warnings, sets_of, sets_of_lives
 from analysis.readers.tables.options import TableOptions
 from analysis.remedies import MethodList
 from rig.runs.opening import load_curves, run_files
@@ -63,7 +64,8 @@ def summarize(
     if not sets:
         for result in others:
             if result.method.method.unavailable:
-                raise InputError(error("method.unavailable", "{cause}", cause=_left_out(result)))
+                cause = _left_out(result)
+                raise InputError(error(cause.code, "{cause}", cause=cause))
         template = "none of these follows a method that has sets. Name one; see {methods}."
         raise InputError(error("method.has-no-sets", template, methods=MethodList()))
     return [replace(sets[0], warnings=(*sets[0].warnings, *map(_left_out, others))), *sets[1:]]
@@ -71,11 +73,14 @@ def summarize(
 
 def _left_out(result: SpecimenResult) -> Message:
     method = result.method.method
+    if has_failed(method):
+        cause = joined(" ", [str(method.unavailable), *dimension_warnings(result)])
+        return warning(PLUGIN_FAILED, "{file} is left out, since {cause}", file=result.record.file, cause=cause)
     if method.unavailable:
         template = "{file} is left out, since the method '{method}' is not available: {cause}"
         return warning(
             "method.unavailable", template, file=result.record.file, method=method.name, cause=method.unavailable
         )
     return warning(
-        "set.left-out", "{file} is left out: {method} has no sets.", file=result.record.file, method=method.name
+        "set.left-out", "{file} is left out: {method} has no sets.", file=result.record.file, method=method.label
     )

@@ -73,7 +73,9 @@ def test_the_example_is_listed_and_demonstrated(cli, packages, example, tmp_path
     assert "RT index" not in text
 
 
-@pytest.mark.parametrize(("strip", "shear_mpa", "passes"), [(None, 1.20566, True), ("12.7 mm", 1.80848, False)])
+@pytest.mark.parametrize(
+    ("strip", "shear_mpa", "passes"), [(None, 1.20566, None), ("19.05 mm", 1.20566, True), ("12.7 mm", 1.80848, False)]
+)
 def test_the_example_gives_the_closed_form(cli, packages, example, tmp_path, strip, shear_mpa, passes):
     # 0.356 × 4,000 N / (62 mm × 19.05 mm) is 1.20566 MPa.
     packages.add(example)
@@ -239,7 +241,7 @@ def with_function(example, folder, definition):
 def test_a_plugin_that_fails_to_show_a_run_spares_the_others(cli, packages, example, tmp_path, function, body):
     packages.add(with_function(example, tmp_path / "faulty", f"    def {function}(self):\n        {body}"))
     runs = [imported(tmp_path, peak) for peak in (4000, 5000)]
-    cause = f"the plug-in of the method 'ideal-rt' cannot be used: its {function}() raised ZeroDivisionError"
+    cause = f"the plug-in of the method 'ideal-rt' failed: its {function}() raised ZeroDivisionError"
     text = report_text(cli, tmp_path, *runs)
     assert cause in text
     assert "RT index 99.7" in text  # 79.79 × 5 / 4
@@ -262,5 +264,69 @@ def test_a_plugin_that_fails_on_a_set_spares_its_runs(cli, packages, example, tm
     definition = f"    @classmethod\n    def {function}(cls, {arguments}):\n        {body}"
     packages.add(with_function(example, tmp_path / "faulty", definition))
     text = report_text(cli, tmp_path, *(imported(tmp_path, peak) for peak in (4000, 5000)))
-    assert f"'ideal-rt' cannot be used: its {function}() raised" in text
+    assert f"'ideal-rt' failed: its {function}() raised" in text
     assert "RT index 99.7" in text
+
+
+def verdicts(result):
+    return {check.name: check.passed for check in result.method.checks}
+
+
+def test_an_imported_run_remembers_what_was_assumed(packages, example, tmp_path):
+    packages.add(example)
+    path = imported(tmp_path)
+    result = analysis.analyze(rig.open_run(path))
+    (message,) = result.messages
+    assert (message.code, message.severity) == ("specimen.assumed", "note")
+    assert "assumed to be 19.05 mm. These depend on it: RT index, Shear strength." in message
+    assert (verdicts(result)["strip_width"], verdicts(result)["height"]) == (None, True)
+    assert "assumed to be 19.05 mm" in rig.summarize(path)[0].warnings[0]
+
+    rig.amend(path, specimen={"strip_width": "19.05 mm"}, reason="Measured.")
+    measured = analysis.analyze(rig.open_run(path))
+    assert verdicts(measured)["strip_width"] is True
+    assert not measured.messages
+
+
+def test_one_methods_assumption_is_no_fact_for_another(packages, example, tmp_path):
+    packages.add(example)
+    result = analysis.analyze(rig.open_run(imported(tmp_path, method="dnit-136")), method="ideal-rt")
+    assert result.method.values["shear_strength_mpa"] == pytest.approx(1.20566, rel=1e-5)
+
+
+def test_a_fact_that_follows_from_an_assumption_is_not_checkable(packages, example, tmp_path):
+    change = (
+        "ideal_rt/__init__.py",
+        'facts["strip_width"] = disc.strip_width',
+        'facts["height"] = 3.25 * disc.strip_width',
+    )
+    packages.add(variant(example, tmp_path / "derived", change))
+    result = analysis.analyze(rig.open_run(imported(tmp_path)))
+    assert (verdicts(result)["height"], verdicts(result)["diameter"]) == (None, True)
+
+
+def test_a_missing_main_value_has_a_reason(packages, example, tmp_path):
+    packages.add(
+        variant(
+            example,
+            tmp_path / "silent",
+            ("ideal_rt/__init__.py", "INDEX_PER_PASCAL = 6.618e-5", "INDEX_PER_PASCAL = float('nan')"),
+        )
+    )
+    curve = load_curve(tmp_path / "curve.csv", 4000)
+    for specimen, cause in (({}, "height and diameter"), (DISC, "gave no number")):
+        result = analysis.analyze(curve, method="ideal-rt", specimen=specimen)
+        assert result.method.values["rt_index"] is None
+        assert [cause in message for message in result.messages if message.code == "method.no-value"] == [True]
+
+
+def test_a_plugin_that_raises_is_not_said_to_be_missing(cli, packages, example, tmp_path):
+    packages.add(variant(example, tmp_path / "careless", ("ideal_rt/__init__.py", "if disc is None:", "if False:")))
+    curve = load_curve(tmp_path / "curve.csv", 4000)
+    for command in ("analyze", "summary"):
+        reply = cli(command, curve, "--method", "ideal-rt")
+        text = " ".join((reply.out + reply.err).split())
+        assert "its assess() raised AttributeError" in text
+        assert "diameter are not both known" in text
+        assert "not available" not in text
+        assert "Install" not in text

@@ -28,8 +28,7 @@ class RuttingTest(plugin.CurveResult):
         )
         formulas = (formula, plugin.PEAK_LOAD_FORMULA)
         if disc is None:
-            lacking = plugin.warning("ideal-rt.no-dimensions", "No RT index: it needs the height and the diameter.")
-            return plugin.Assessed(values, facts, formulas, warnings=(lacking,))
+            return plugin.Assessed(values, facts, formulas)  # The result then says that the dimensions are missing.
 
         facts["strip_width"] = disc.strip_width
         if self.peak_load is not None:
