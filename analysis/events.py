@@ -83,6 +83,7 @@ class EventKind(_Word):
     BLOCK_END = "block end"
     HOLD = "hold"
     HOLD_REACHED = "hold reached"
+    HOLD_RETURN = "hold return"
     HOLD_END = "hold end"
     LAST_CYCLE = "last cycle"
     PAUSE = "pause"

@@ -69,7 +69,7 @@ class Hold:
     start: float
     """When the load began to rise. This time and the others are seconds since the run began."""
     reached: float | None = None
-    """When the command had nearly reached its level, if it did."""
+    """When the command reached its level, if it did."""
     end: float | None = None
     """When the command was found back at the preload; None if the record ends in the hold."""
     seconds: float = 0.0

@@ -27,11 +27,25 @@ def _row(record: Record, hold: Hold) -> list[str]:
     at_level = _at_level(hold)
     load = show(float(np.median(hold.curve["load"][at_level])), "force") if len(at_level) else "–"
     cells = [str(hold.number), str(hold.after_cycle), show(hold.load_target, "force"), load]
-    cells.append(show_duration(hold.seconds) if hold.is_complete else f"{show_duration(hold.seconds)}, interrupted")
+    cells.append(_time(record, hold))
     for name in DIRECTIONS:
         gained = hold.curve[name][at_level[-1]] - hold.curve[name][0] if len(at_level) else np.nan
         cells.append(show(float(gained), "length", 3) if np.isfinite(gained) else "–")
     return cells
+
+
+def _time(record: Record, hold: Hold) -> str:
+    """Return the hold's time at its level, and how it ended if it is not complete."""
+    time = show_duration(hold.seconds)
+    if hold.is_complete:
+        return time
+    if not (record.broke_in_hold and hold is record.holds[-1]):
+        return f"{time}, interrupted"
+    pieces = [piece.seconds for piece in record.holds if piece.number == hold.number]
+    ending = "ruptured in the rise" if hold.reached is None else f"{time} to rupture"
+    if len(pieces) > 1:
+        return f"{ending} ({show_duration(sum(pieces))} in all)"
+    return ending
 
 
 def _at_level(hold: Hold) -> np.ndarray:

@@ -183,7 +183,33 @@ def initial_rows(record: Record, usual: np.ndarray) -> tuple[np.ndarray, list[st
     return usual, [warning("rest.before-initial-values", template, first=first, last=last, rest=rests[-1])]
 
 
+def _recovery_warnings(record: Record) -> Iterator[Message]:
+    """Warn of each stop between the end of a hold and the next load. A hold in pieces has a warning of its own."""
+    holds_done = 0
+    hold_ended_after: int | None = None
+    has_stopped = False
+    for event in record.events:
+        if event.kind == EventKind.HOLD:
+            hold_ended_after = None
+        elif event.kind == EventKind.HOLD_END:
+            holds_done += 1
+            hold_ended_after = event.cycle
+        elif event.kind in (EventKind.STOPPED, EventKind.FAULT, EventKind.INTERRUPTED):
+            has_stopped = True
+        elif event.kind == EventKind.RESUME:
+            if has_stopped and event.cycle == hold_ended_after:
+                template = (
+                    "The test stopped after hold {hold}, and was resumed. In between, the specimen recovered without "
+                    "its preload, and nothing was recorded. Its recovery curve has a gap, and may differ after it."
+                )
+                yield warning("hold.recovery-interrupted", template, hold=holds_done)
+                hold_ended_after = None
+            has_stopped = False
+
+
 def rest_warnings(record: Record, consequence: str) -> Iterator[Message]:
+    """Warn of the rests that the program did not plan, and of stops in the recovery after a hold."""
+    yield from _recovery_warnings(record)
     rests = unplanned_rests(record)
     if not rests:
         return

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from analysis.events import EventKind
-from analysis.messages import Message, note, warning
-from analysis.record import Hold
+from analysis.messages import Message, as_message, note, warning
+from analysis.record import Event, Hold
 from analysis.units import show_duration
 
-LEAST_REMAINDER = 0.5  # seconds: the time at the level is measured in windows of 0.2 s, so it is known no better
+_ENDS_COMPENSATION = ("hold.level-missed", "hold.correction-not-followed")
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,16 @@ class HoldProgress:
         if is_complete:
             return HoldProgress(self.done + 1, 0.0, since_cycle)
         return HoldProgress(self.done, self.seconds_of_next + seconds, since_cycle)
+
+
+def has_ended_compensation(events: Sequence[Event]) -> bool:
+    """Return whether a hold among these events has switched compensation off."""
+    return any(as_message(event.message).code in _ENDS_COMPENSATION for event in events)
+
+
+def return_note(is_complete: bool) -> Message:
+    """Return the message of the event that marks the end of a hold's time at its level."""
+    return note("hold.returning", "The command is returning to the preload.", is_complete=is_complete)
 
 
 def closing_event(seconds: float, is_complete: bool) -> tuple[EventKind, Message]:

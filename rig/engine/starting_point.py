@@ -14,11 +14,12 @@ from analysis.messages import Message, note, warning
 from analysis.record import Event, Hold
 from analysis.specimen.measured import measured
 from analysis.units import show_duration
-from rig.engine.hold_progress import LEAST_REMAINDER, HoldProgress, closing_event
+from rig.engine.hold_progress import HoldProgress, closing_event, has_ended_compensation
 from rig.engine.watch.slips import slips_in
 from rig.program.plan import Plan
 from rig.station import Station
 from rig.store.contents import now
+from rig.store.holds import LEAST_REMAINDER
 from rig.store.reader import Run
 from rig.store.recorder import STALL_SECONDS
 
@@ -56,6 +57,8 @@ class StartingPoint:
     holds: HoldProgress = field(default_factory=HoldProgress)
     moved_in_hold: dict[str, float] = field(default_factory=dict)
     """How far each LVDT moved in the last hold, if no cycle has followed it."""
+    compensation_is_off: bool = False
+    """A hold has shown that the load channel cannot be relied on, which a check at a low load may not show again."""
 
     @classmethod
     def after(cls, run: Run, plan: Plan, station: Station) -> "StartingPoint":
@@ -108,6 +111,7 @@ class StartingPoint:
             deformations=deformations,
             holds=progress,
             moved_in_hold={name: float(np.ptp(values)) for name, values in in_hold.items()},
+            compensation_is_off=has_ended_compensation(record.events),
         )
 
 
@@ -121,7 +125,7 @@ def hold_progress(run: Run, plan: Plan) -> tuple[HoldProgress, list[Event]]:
     segment = plan.next_load(cycles, before.done)
     remainder = segment.timing.loaded - before.seconds_of_next if segment else 0.0
     seconds = min(holds[-1].seconds, remainder)
-    is_complete = seconds > remainder - LEAST_REMAINDER
+    is_complete = holds[-1].is_complete or seconds > remainder - LEAST_REMAINDER
     kind, message = closing_event(seconds, is_complete)
     return before.after(seconds, is_complete), [Event(run.state.time, cycles, kind, message, seconds, now())]
 

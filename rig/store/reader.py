@@ -25,7 +25,7 @@ from analysis.specimen.stored_events import event_message
 from analysis.units import Display
 from rig.store import locks, seal
 from rig.store.contents import FORMAT, FORMAT_VERSION, HOLD, PIECE, Batch, Header, State, Waveform, journal_path
-from rig.store.holds import holds_in, read_means, with_curves
+from rig.store.holds import holds_in, holds_with_curves, read_means
 from rig.store.journal import JournalReader
 from rig.store.message_details import with_details
 from rig.store.review import read_review
@@ -244,7 +244,7 @@ class Run:
         if self.record.holds:
             with _refusing_damage(path):
                 means = self.record.gauge_rule.recombined_columns(read_means(path), made_by=self.header.gauge_rule)
-            self.record = replace(self.record, holds=with_curves(self.record.holds, means))
+            self.record = replace(self.record, holds=holds_with_curves(self.record.events, self.state.time, means))
         if self.header.keeps_curve and len(self.stored_cycles):
             self.record = replace(self.record, curve=self.waveform(1))
 

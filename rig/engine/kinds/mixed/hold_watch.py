@@ -3,85 +3,53 @@
 The guards compare the load with the command, sample by sample. This watch compares the command with the program.
 """
 
-import math
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 from analysis.events import EventKind
-from analysis.messages import Message, error, note, warning
+from analysis.messages import Message, error, note
 from analysis.units import show_duration
 from rig.engine.cutter import HOLD_SECONDS, START_SECONDS
-from rig.engine.hold_progress import LEAST_REMAINDER, closing_event
+from rig.engine.hold_progress import closing_event, return_note
+from rig.engine.kinds.mixed.hold_load import LATENCY_SECONDS, HoldLoad, HoldStart, Window
 from rig.engine.states import Alarm, AlarmAction
-from rig.engine.watch.guards import load_floor
 from rig.program.plan import Plan
 from rig.program.segments import Segment
 from rig.station import Station
+from rig.store.holds import LEAST_REMAINDER
 
 _AT_THE_PRELOAD = 0.1  # of the height: below this, the command has not yet left the preload or is nearly back
 _AT_THE_LEVEL = 0.95  # of the height, which leaves room for the read-back's calibration
+_RETURNING = 0.9  # of the height, and so far below the level that noise cannot pass for the return
 _TOO_HIGH = 1.1  # of the height
 _CLOCK_TOLERANCE = 0.02  # of the hold's time, as for a rest
 _LATE_SECONDS = 1.0  # beside that share, for the windows at both ends
-_LATENCY_SECONDS = 0.4  # until an order shows in a whole window
-_STEADY_WINDOWS = 3  # a correction rests on these, so that a load that is still settling gives none
-_DEADBAND = 0.005  # of the level
-_DEADBAND_OF_FLOOR = 0.05  # of the noise floor, which is about what is left of the noise in a window's mean
-_MISSED = 0.05  # of the level, as for the peaks of pulses
-_MISSED_SECONDS = 3.0  # a slow loop trails a creeping specimen, but less the longer the load is held
-
-
-@dataclass(frozen=True)
-class Window:
-    """The mean load and command over a short time, in newtons."""
-
-    end: int
-    """The sample after its last."""
-    seconds: float
-    load: float
-    command: float
-
-
-@dataclass(frozen=True)
-class HoldStart:
-    sample: int
-    command: float
-    """The read-back at the preload, in newtons."""
-    gain: float
-    may_compensate: bool
-    lead: float
-    """The seconds by which the loader obeys late."""
 
 
 class HoldWatch:
     def __init__(self, hold: Segment, plan: Plan, station: Station, start: HoldStart) -> None:
         self.hold = hold
-        self.gain = start.gain
+        self.load = HoldLoad(hold.level, plan, station, start)
         self.is_over = False
         self._start = start
         self._display = plan.display
         self._rate = station.rate
         self._height = hold.level - plan.preload
-        self._scale_error = station.scale_error
-        self._deadband = max(_DEADBAND * hold.level, _DEADBAND_OF_FLOOR * load_floor(plan, station))
-        self._bound = plan.program.compensation.value if start.may_compensate else 0.0
-        self._least_gain = start.gain
-        self._most_gain = start.gain
         self._seconds_near_level = 0.0
         self._has_reached_level = False
         self._last_loaded = start.sample
         self._ends_early_from: int | None = None
         self._deadline = start.sample + self._samples(START_SECONDS + hold.timing.rise)
-        self._trusted_from = start.sample
-        self._steady: list[Window] = []
-        self._seconds_missed = 0.0
-        self._has_warned = False
+        self._level_from = start.sample
+        """The sample at which the rise is over, once the command has come near the level."""
+        self._has_logged_level = False
+        self._has_logged_return = False
 
     @property
     def seconds_held(self) -> float:
         """The time at the level so far, without the ends of the two ramps that are near it."""
-        ramps = 2 * (1 - _AT_THE_LEVEL) * self.hold.timing.rise
-        return max(0.0, self._seconds_near_level - ramps)
+        end_of_rise = 1 - _AT_THE_LEVEL
+        start_of_return = 1 - _AT_THE_LEVEL * self.load.least_gain / self.load.gain
+        return max(0.0, self._seconds_near_level - (end_of_rise + start_of_return) * self.hold.timing.rise)
 
     @property
     def is_complete(self) -> bool:
@@ -95,10 +63,14 @@ class HoldWatch:
         """The sample at which the command was back at the preload."""
         return self._last_loaded + self._samples(_AT_THE_PRELOAD * self.hold.timing.rise)
 
-    def end_early(self, sample: int) -> None:
-        """The loader has been told to return to the preload."""
-        self._ends_early_from = sample + self._samples(self._start.lead + _LATENCY_SECONDS)
+    def end_early(self, sample: int) -> float:
+        """Take note that the loader has been told to return. Return the seconds that the level will have lasted."""
+        self._ends_early_from = sample + self._samples(self._start.lead + LATENCY_SECONDS)
         self._deadline = self._ends_early_from + self._samples(START_SECONDS + self.hold.timing.rise)
+        if not self._has_reached_level:
+            return 0.0
+        seconds = (sample - self._level_from) / self._rate + self._start.lead
+        return min(max(seconds, 0.0), self.hold.timing.loaded)
 
     def observe(self, window: Window) -> Iterator[Alarm]:
         if self.is_over or window.end <= self._start.sample:
@@ -106,14 +78,18 @@ class HoldWatch:
         share = (window.command - self._start.command) / self._height
         if share > _AT_THE_PRELOAD:
             self._last_loaded = window.end
-        if share > _TOO_HIGH * self._most_gain:
+        if share > _TOO_HIGH * self.load.most_gain:
             yield self._wrong_command(window)
         elif self._has_returned(window):
             yield from self._end(window)
         elif window.end > self._deadline:
             yield self._overdue(window)
-        elif share > _AT_THE_LEVEL * self._least_gain:
+        elif share > _AT_THE_LEVEL * self.load.least_gain:
             yield from self._at_level(window)
+        elif share < _RETURNING * self.load.least_gain and self._has_logged_level and not self._has_logged_return:
+            self._has_logged_return = True
+            message = return_note(self.is_complete)
+            yield Alarm(window.end, AlarmAction.LOG, EventKind.HOLD_RETURN, message, self.seconds_held)
 
     def _samples(self, seconds: float) -> int:
         return round(seconds * self._rate)
@@ -132,58 +108,35 @@ class HoldWatch:
     def _at_level(self, window: Window) -> Iterator[Alarm]:
         self._seconds_near_level += window.seconds
         if not self._has_reached_level:
+            self._come_near_level(window)
+        seconds_at_level = (window.end - self._level_from) / self._rate
+        if seconds_at_level < 0:
+            return
+        if not self._has_logged_level:
             yield self._reach_level(window)
-        elif self._ends_early_from is None and self.seconds_held < self.hold.timing.loaded - LEAST_REMAINDER:
-            yield from self._warn_if_missed(window)
-            yield from self._compensate(window)
+        elif self._ends_early_from is None and seconds_at_level < self.hold.timing.loaded - LEAST_REMAINDER:
+            yield from self.load.observe(window)
 
-    def _reach_level(self, window: Window) -> Alarm:
+    def _come_near_level(self, window: Window) -> None:
         self._has_reached_level = True
         timing = self.hold.timing
-        rest_of_the_rise = (1 - _AT_THE_LEVEL * self._least_gain / self._most_gain) * timing.rise
-        self._trusted_from = window.end + self._samples(rest_of_the_rise + _LATENCY_SECONDS)
+        rest_of_the_rise = (1 - _AT_THE_LEVEL) * timing.rise
+        self._level_from = window.end + self._samples(rest_of_the_rise - window.seconds)
         if self._ends_early_from is None:
             seconds = rest_of_the_rise + timing.loaded * (1 + _CLOCK_TOLERANCE) + timing.rise + _LATE_SECONDS
             self._deadline = window.end + self._samples(seconds)
-        message = note("hold.reached", "The command has reached the level of the hold.")
-        return Alarm(window.end, AlarmAction.LOG, EventKind.HOLD_REACHED, message, window.load)
 
-    def _warn_if_missed(self, window: Window) -> Iterator[Alarm]:
-        is_missed = abs(window.load / self.hold.level - 1) > _MISSED
-        self._seconds_missed = self._seconds_missed + window.seconds if is_missed else 0.0
-        if self._seconds_missed >= _MISSED_SECONDS + self._start.lead and not self._has_warned:
-            self._has_warned = True
-            message = warning(
-                "hold.level-missed",
-                "The held load reads {load} instead of {level}. Check the load channel's scale and range, the "
-                "controller's span and the supply pressure. If the channel is wrong, so is the recorded load.",
-                load=self._force(window.load),
-                level=self._force(self.hold.level),
-            )
-            yield Alarm(window.end, AlarmAction.LOG, EventKind.LOAD_PEAK, message, window.load / self.hold.level)
-
-    def _compensate(self, window: Window) -> Iterator[Alarm]:
-        """Correct only what the station allows its scale to be off by. More may be a channel that reads too low."""
-        if not self._bound or window.end < self._trusted_from:
-            return
-        self._steady = [*self._steady, window][-_STEADY_WINDOWS:]
-        loads = [steady.load for steady in self._steady]
-        if len(loads) < _STEADY_WINDOWS or max(loads) - min(loads) > self._deadband:
-            return
-        load = math.fsum(loads) / len(loads)
-        shortfall = self.hold.level - load
-        if abs(shortfall) < self._deadband or abs(load - window.command) > self._scale_error * window.command:
-            return
-        gain = min(max(self.gain + shortfall / self._height, 1 - self._bound), 1 + self._bound)
-        if gain == self.gain:
-            return
-        self.gain = gain
-        self._least_gain = min(self._least_gain, gain)
-        self._most_gain = max(self._most_gain, gain)
-        self._steady = []
-        self._trusted_from = window.end + self._samples(self._start.lead + 2 * _LATENCY_SECONDS)
-        message = note("hold.compensated", "The hold is scaled by {gain:.4f}.", gain=gain)
-        yield Alarm(window.end, AlarmAction.TRIM, EventKind.COMPENSATION, message, gain)
+    def _reach_level(self, window: Window) -> Alarm:
+        """The event's values let a reader tell when the return began, if the record ends before it was seen."""
+        self._has_logged_level = True
+        timing = self.hold.timing
+        message = note(
+            "hold.reached",
+            "The command has reached the level of the hold.",
+            planned_seconds=timing.loaded,
+            unseen_return_seconds=2 * (1 - _RETURNING) * timing.rise + LATENCY_SECONDS,
+        )
+        return Alarm(self._level_from, AlarmAction.LOG, EventKind.HOLD_REACHED, message, window.load)
 
     def _end(self, window: Window) -> Iterator[Alarm]:
         if not self.is_complete and self._ends_early_from is None:

@@ -16,7 +16,8 @@ from analysis.events import Outcome
 from drivers.ports import Loader, StreamingLoader
 from rig.engine.cutter import HOLD_SECONDS, Cut
 from rig.engine.kinds.mixed.breaking import HoldSplitWatch, hold_verdict
-from rig.engine.kinds.mixed.hold_watch import HoldStart, HoldWatch, Window
+from rig.engine.kinds.mixed.hold_load import HoldStart, Window
+from rig.engine.kinds.mixed.hold_watch import HoldWatch
 from rig.engine.kinds.pulses import PulseMonitor
 from rig.engine.monitor import Scan
 from rig.engine.starting_point import StartingPoint
@@ -51,6 +52,10 @@ class MixedMonitor(PulseMonitor):
             timing: compensator_for(plan, loader, station.rate, 1.0, 0.0) for timing in plan.timings
         }
         self._compensators[self._timing] = self.compensator
+        if start_from.compensation_is_off:
+            self._switch_compensation_off()
+        self._scale_ratio = 1.0
+        self._scale_offset = 0.0
         self._stretch_from = 1
         if len(start_from.rows):
             self._stretch_from = int(start_from.rows["cycle"][stretches(columns_of(start_from.rows))[-1].start])
@@ -77,6 +82,16 @@ class MixedMonitor(PulseMonitor):
     def _follows_hold(self) -> bool:
         return self.hold_watch is not None or self.progress.seconds_since_cycle is not None
 
+    def note_scale_check(self, ratio: float, offset: float) -> None:
+        super().note_scale_check(ratio, offset)
+        self._scale_ratio = ratio
+        self._scale_offset = offset
+        self._hold_gains = {}  # they rest on the earlier check
+
+    def _switch_compensation_off(self) -> None:
+        for compensator in self._compensators.values():
+            compensator.switch_off()
+
     def begin_cycles(self) -> None:
         """Get ready for the cycles that the loader is about to play."""
         timing = self.blocks.timing
@@ -102,6 +117,8 @@ class MixedMonitor(PulseMonitor):
             gain=self._hold_gains.get(hold.level, 1.0) if may_compensate else 1.0,
             may_compensate=may_compensate,
             lead=self._lead,
+            scale_ratio=self._scale_ratio,
+            scale_offset=self._scale_offset,
         )
         self.hold_watch = HoldWatch(hold, self._plan, self._station, start)
         self._hold_split = HoldSplitWatch(self._station)
@@ -113,7 +130,7 @@ class MixedMonitor(PulseMonitor):
         watch = self.hold_watch
         assert watch is not None
         self.hold_watch = None
-        self._hold_gains[watch.hold.level] = watch.gain
+        self._hold_gains[watch.hold.level] = watch.load.proven_gain
         self.progress = self.progress.after(watch.seconds_held, watch.is_complete)
         self.blocks.follow(self.blocks.plan, self.cutter.begun, self.progress.done)
 
@@ -168,6 +185,8 @@ class MixedMonitor(PulseMonitor):
             means.pop(name, None)
         seconds = (end - start) / self._station.rate
         yield from watch.observe(Window(end, seconds, means["load"], means["command"]))
+        if watch.load.has_warned:
+            self._switch_compensation_off()
         for name in means.keys() & self._before_hold.keys():
             self._moved_in_hold[name] = max(self._moved_in_hold[name], means[name] - self._before_hold[name])
         horizontal = means.get("horizontal", np.nan)

@@ -9,6 +9,7 @@ from analysis.messages import note
 from analysis.units import show_duration
 from drivers.ports import DwellingLoader
 from rig.engine.cutter import HOLD_SECONDS
+from rig.engine.hold_progress import return_note
 from rig.engine.kinds.mixed.dwell import dwell_of
 from rig.engine.kinds.mixed.monitor import MixedMonitor
 from rig.engine.pulse_sequencer import PulseSequencer
@@ -103,7 +104,7 @@ class MixedSequencer(PulseSequencer):
             duration=show_duration(hold.timing.loaded),
         )
         self._log(EventKind.HOLD, message, hold.level)
-        if self._monitor.begin_hold(hold).gain != 1:
+        if self._monitor.begin_hold(hold).load.gain != 1:
             self.send_trim()
         self._instruments.loader.send(lambda loader: loader.start())
 
@@ -112,7 +113,7 @@ class MixedSequencer(PulseSequencer):
         if watch is None:
             super().send_trim()
         elif self.phase == Phase.CYCLING:  # a hold that is ending early must not be raised again
-            gain = watch.gain
+            gain = watch.load.gain
             self._instruments.loader.send(lambda loader: loader.trim(gain))
 
     def _hold_when_unloaded(self) -> None:
@@ -121,7 +122,8 @@ class MixedSequencer(PulseSequencer):
         if watch is None:
             super()._hold_when_unloaded()
         elif not watch.is_over:
-            watch.end_early(self._now)
+            seconds = watch.end_early(self._now)
+            self._log(EventKind.HOLD_RETURN, return_note(is_complete=False), seconds)
             self._instruments.loader.send(lambda loader: loader.hold())
 
     def finish(self) -> None:

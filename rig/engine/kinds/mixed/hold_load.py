@@ -1,0 +1,190 @@
+"""Compares a hold's load with its command, and corrects the error that the scale check explains.
+
+A closed loop under a steady command has no reason to lose load. A reading that falls later, or that is lower than the
+scale check leads one to expect, may be the channel's fault, and to correct it would overload the specimen.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from statistics import fmean
+
+from analysis.events import EventKind
+from analysis.messages import Message, note, warning
+from rig.engine.states import Alarm, AlarmAction
+from rig.engine.watch.guards import load_floor
+from rig.engine.watch.load_agreement import is_off_scale
+from rig.program.plan import Plan
+from rig.station import Station
+
+LATENCY_SECONDS = 0.4  # until an order shows in a whole window
+_STEADY_WINDOWS = 3  # a correction rests on these, so that a load that is still settling gives none
+_DEADBAND = 0.005  # of the level
+_DEADBAND_OF_FLOOR = 0.05  # of the noise floor, which is about what is left of the noise in a window's mean
+_FRICTION_OF_FLOOR = 0.25  # of the noise floor, as in the scale check
+_FOLLOWED = 0.5  # of a correction: a sound load rises by all of it, and a clipped reading by none
+_MISSED = 0.05  # of the level, as for the peaks of pulses
+_MISSED_SECONDS = 3.0  # a slow loop trails a creeping specimen, but less the longer the load is held
+_ADVICE = (
+    "Check the load channel's scale and range, the controller's span and the supply pressure. If the channel is "
+    "wrong, so is the recorded load. Compensation is off for the rest of the test, and any gain above 1 is taken back."
+)
+
+
+@dataclass(frozen=True)
+class Window:
+    """The mean load and command over a short time, in newtons."""
+
+    end: int
+    """The sample after its last."""
+    seconds: float
+    load: float
+    command: float
+
+
+@dataclass(frozen=True)
+class HoldStart:
+    sample: int
+    command: float
+    """The read-back at the preload, in newtons."""
+    gain: float
+    may_compensate: bool
+    lead: float
+    """The seconds by which the loader obeys late."""
+    scale_ratio: float
+    """The scale check showed that load = `scale_ratio` × command + `scale_offset`."""
+    scale_offset: float
+
+
+class HoldLoad:
+    """The gain is set once, when the load first settles. After that, a raised gain can only come down towards 1."""
+
+    def __init__(self, level: float, plan: Plan, station: Station, start: HoldStart) -> None:
+        self.gain = start.gain
+        self.least_gain = start.gain
+        self.most_gain = start.gain
+        self.has_warned = False
+        self._level = level
+        self._height = level - plan.preload
+        self._start = start
+        self._station = station
+        self._display = plan.display
+        self._deadband = max(_DEADBAND * level, _DEADBAND_OF_FLOOR * load_floor(plan, station))
+        self._friction = _FRICTION_OF_FLOOR * load_floor(plan, station)
+        self._bound = plan.program.compensation.value if start.may_compensate else 0.0
+        self._seconds_to_settle = LATENCY_SECONDS
+        self._recent: list[Window] = []
+        self._has_settled = False
+        self._before_raise: Window | None = None
+        """The steady load before the gain was raised, until the reading has followed."""
+        self._seconds_missed = 0.0
+
+    @property
+    def proven_gain(self) -> float:
+        """The gain with which a later hold at this level may begin."""
+        if self._before_raise:
+            return min(self._start.gain, self.gain)
+        return self.gain
+
+    def observe(self, window: Window) -> Iterator[Alarm]:
+        """Take the next window in which the command is at the hold's level."""
+        if self.has_warned:
+            return
+        is_missed = self._is_off_scale(window) or abs(window.load / self._level - 1) > _MISSED
+        self._seconds_missed = self._seconds_missed + window.seconds if is_missed else 0.0
+        if self._seconds_missed >= _MISSED_SECONDS + self._start.lead:
+            yield self._level_missed(window)
+            return
+        steady = self._steady_mean(window)
+        if steady is None or not self._bound:
+            return
+        if self._before_raise:
+            yield from self._check_raise(self._before_raise, steady)
+        else:
+            yield from self._correct(steady)
+
+    def _droop(self, command: float) -> float:
+        return self._station.droop * command**2
+
+    def _is_off_scale(self, window: Window) -> bool:
+        load = window.load + self._droop(window.command)
+        if abs(load - window.command) <= self._friction:
+            return False
+        return load <= 0 or bool(is_off_scale(load / window.command, self._station.scale_error))
+
+    def _steady_mean(self, window: Window) -> Window | None:
+        """Return the mean of the latest windows, or None if the load has not settled."""
+        if self._seconds_to_settle > 0:
+            self._seconds_to_settle -= window.seconds
+            return None
+        self._recent = [*self._recent, window][-_STEADY_WINDOWS:]
+        loads = [recent.load for recent in self._recent]
+        if len(loads) < _STEADY_WINDOWS or max(loads) - min(loads) > self._deadband:
+            return None
+        seconds = sum(recent.seconds for recent in self._recent)
+        return Window(window.end, seconds, fmean(loads), fmean(recent.command for recent in self._recent))
+
+    def _credible_load(self, steady: Window) -> float:
+        """Return the reading, but no further from the command than the scale check explains."""
+        expected = self._start.scale_ratio * steady.command + self._start.scale_offset - self._droop(steady.command)
+        lowest, highest = sorted((expected, steady.command))
+        return min(max(steady.load, lowest), highest)
+
+    def _correct(self, steady: Window) -> Iterator[Alarm]:
+        is_first = not self._has_settled
+        self._has_settled = True
+        if self._is_off_scale(steady):
+            return
+        gain = self.gain + (self._level - self._credible_load(steady)) / self._height
+        gain = min(max(gain, 1 - self._bound), 1 + self._bound)
+        if not is_first:  # a slow loop may catch up, and then needs less
+            gain = min(max(gain, 1.0), self.gain)
+        if abs(gain - self.gain) * self._height < self._deadband:
+            return
+        if gain > self.gain:
+            self._before_raise = steady
+        self._set_gain(gain)
+        message = note("hold.compensated", "The hold is scaled by {gain:.4f}.", gain=gain)
+        yield Alarm(steady.end, AlarmAction.TRIM, EventKind.COMPENSATION, message, gain)
+
+    def _check_raise(self, before: Window, steady: Window) -> Iterator[Alarm]:
+        ordered = (self.gain - self._start.gain) * self._height
+        command_rise = steady.command - before.command
+        if command_rise < _FOLLOWED * ordered:  # the loader has not obeyed yet
+            return
+        self._before_raise = None
+        missing = command_rise - (steady.load - before.load)
+        if missing <= max((1 - _FOLLOWED) * command_rise, self._friction):
+            return
+        message = warning(
+            "hold.correction-not-followed",
+            "The command of the hold was raised by {rise}, but the load did not follow: it reads {load}. " + _ADVICE,
+            rise=self._force(command_rise),
+            load=self._force(steady.load),
+        )
+        yield self._give_up(steady, message)
+
+    def _level_missed(self, window: Window) -> Alarm:
+        message = warning(
+            "hold.level-missed",
+            "The held load reads {load} instead of {level}, and the command is {command}. " + _ADVICE,
+            load=self._force(window.load),
+            level=self._force(self._level),
+            command=self._force(window.command),
+        )
+        return self._give_up(window, message)
+
+    def _give_up(self, window: Window, message: Message) -> Alarm:
+        self.has_warned = True
+        action = AlarmAction.TRIM if self.gain > 1 else AlarmAction.LOG
+        self._set_gain(min(self.gain, 1.0))
+        return Alarm(window.end, action, EventKind.LOAD_PEAK, message, window.load / self._level)
+
+    def _set_gain(self, gain: float) -> None:
+        self.gain = gain
+        self.least_gain = min(self.least_gain, gain)
+        self.most_gain = max(self.most_gain, gain)
+        self._recent = []
+        self._seconds_to_settle = self._start.lead + LATENCY_SECONDS
+
+    def _force(self, newtons: float) -> str:
+        return self._display.show(newtons, "force")
