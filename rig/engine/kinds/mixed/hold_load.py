@@ -106,9 +106,12 @@ class HoldLoad:
         return self._station.droop * command**2
 
     def _is_off_scale(self, window: Window) -> bool:
-        load = window.load + self._droop(window.command)
-        if abs(load - window.command) <= self._friction:
+        """The offset of the scale check is friction, which is no error of scale however low the hold is."""
+        error = window.load + self._droop(window.command) - window.command
+        error = min(error, error - self._start.scale_offset, key=abs)
+        if abs(error) <= self._friction:
             return False
+        load = window.command + error
         return load <= 0 or bool(is_off_scale(load / window.command, self._station.scale_error))
 
     def _steady_mean(self, window: Window) -> Window | None:
