@@ -58,16 +58,42 @@ def malformed_messages(tree):
         if isinstance(code, ast.Constant) and not CODE.fullmatch(code.value):
             yield f"line {call.lineno} has a code that is not topic.cause"
         given = {keyword.arg for keyword in call.keywords}
-        if isinstance(template, ast.Constant) and None not in given:
-            for _, name, _, _ in Formatter().parse(template.value):
+        for text in texts_of(template, call.lineno, tree) if None not in given else ():
+            for _, name, _, _ in Formatter().parse(text):
                 if name is not None and name not in given:
                     yield f"line {call.lineno} gives no value for {name}"
+
+
+def texts_of(template, line, tree):
+    """Return a template's text. For a variable, these are its last value before that line and what was added to it."""
+    texts = []
+    if isinstance(template, ast.Name):
+        statements = [node for node in ast.walk(tree) if isinstance(node, ast.Assign | ast.AugAssign)]
+        for statement in sorted(statements, key=lambda node: node.lineno):
+            is_added = isinstance(statement, ast.AugAssign)
+            target = statement.target if is_added else statement.targets[0]
+            if statement.lineno <= line and ast.unparse(target) == template.id:
+                texts = [*texts, statement.value] if is_added else [statement.value]
+    return [node.value for node in [template, *texts] if isinstance(node, ast.Constant)]
+
+
+def hidden_makers(tree):
+    """A variable called `error` would make its function fail when it comes to report one."""
+    for function in (node for node in ast.walk(tree) if isinstance(node, ast.FunctionDef)):
+        nodes = list(ast.walk(function))
+        variables = {node.id for node in nodes if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store)}
+        variables |= {node.arg for node in nodes if isinstance(node, ast.arg)}
+        variables |= {node.name for node in nodes if isinstance(node, ast.ExceptHandler)}
+        called = {ast.unparse(node.func) for node in nodes if isinstance(node, ast.Call)}
+        for name in MAKERS & variables & called:
+            yield f"{function.name} calls {name}, but has a variable of that name"
 
 
 def faults_of(name, source):
     tree = ast.parse(source)
     faults = list(malformed_messages(tree))
     faults += errors_without_a_code(tree)
+    faults += hidden_makers(tree)
     if name not in WORDINGS and not name.startswith("rig/cli/"):
         faults += advice_as_text(tree)
     return faults
@@ -91,6 +117,8 @@ def test_every_message_is_data():
         "return f'Run fatigue-rig recover {path}'",
         "return warning('Noisy', 'It is noisy.')",
         "return warning('a.b', '{gauge} is noisy.', name=name)",
+        "text = 'A.'; text += '{gauge}'; return warning('a.b', text, name=name)",
+        "error = 0.1; return error('a.b', 'It is noisy.')",
     ],
 )
 def test_the_check_finds_each_kind_of_fault(statement):

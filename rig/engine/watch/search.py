@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from analysis.events import EventKind
-from analysis.messages import note, warning
+from analysis.messages import error, note, warning
 from analysis.specimen.stacked_cycles import Estimate
 from rig.engine.states import Alarm, AlarmAction
 from rig.engine.watch.response import error_per_noise
@@ -49,10 +49,10 @@ class LoadSearch:
         last = rows[-2:]
         moved = float(np.mean(self._responses[-2:]))
         carried = float(np.mean(last["load_peak"] - last["load_valley"]))
-        error = float(last["horizontal_noise"][-1]) * self._error_per_noise / len(last) ** 0.5
+        uncertainty = float(last["horizontal_noise"][-1]) * self._error_per_noise / len(last) ** 0.5
         height = float(last["load_target"][-1]) - plan.preload
         lowest = search.least - plan.preload
-        if not moved > _CLEAR * error + 1e-6 and height > _BLIND_GROWTH * lowest:
+        if not moved > _CLEAR * uncertainty + 1e-6 and height > _BLIND_GROWTH * lowest:
             cause = error(
                 "search.gauge-still",
                 "The horizontal LVDT does not move with the load, so the search for a load has stopped. Check it.",
@@ -72,7 +72,7 @@ class LoadSearch:
             yield Alarm(end, AlarmAction.FAULT, EventKind.SEARCH, cause, moved)
             return
         # Noise must not make the specimen look stiffer than it is.
-        needed = carried * search.deformation / max(moved + error, 1e-9)
+        needed = carried * search.deformation / max(moved + uncertainty, 1e-9)
         peak = min(plan.preload + max(lowest, min(needed, _MOST_GROWTH * height)), search.most)
         is_last = height >= _NEAR * needed or height + plan.preload >= search.most * 0.999
         if is_last and delayed.value < _LEAST_DELAYED:
@@ -100,5 +100,5 @@ class LoadSearch:
         recovered = rows[f"{direction}_resilient"].astype(float)
         delayed = recovered - rows[f"{direction}_instant"]
         squares = max(float(recovered @ recovered), 1e-18)
-        error = float(rows[f"{direction}_noise"].mean()) * self._error_per_noise / squares**0.5
-        return Estimate(float(delayed @ recovered) / squares, error)
+        uncertainty = float(rows[f"{direction}_noise"].mean()) * self._error_per_noise / squares**0.5
+        return Estimate(float(delayed @ recovered) / squares, uncertainty)
