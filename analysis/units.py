@@ -234,9 +234,11 @@ def figure(number: float, digits: int = 4) -> str:
     """Format a number to about `digits` significant figures, without an exponent where people would not write one."""
     if not math.isfinite(number):
         return "–"
-    if 10**digits <= abs(number) < 1e12:
+    text = f"{number:.{digits}g}"
+    # The rounded number decides, as 9999.8 rounds up to five digits.
+    if 10**digits <= abs(float(text)) < 1e12:
         return f"{number:.0f}"
-    return f"{number:.{digits}g}"
+    return text
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """The few figures that lead a plan or a result: each a title, a figure and a note."""
 
 from analysis.methods.base import SpecimenResult
+from analysis.methods.plugin_failures import has_failed
 from analysis.units import Display, figure, modulus_unit
 from rig import api
 
@@ -31,7 +32,8 @@ def result_figures(result: SpecimenResult) -> list[Figure]:
     record = result.record
     method = result.method.method
     if method.unavailable:
-        return [("Method", method.name, "no plug-in: raw data only")]
+        cause = "its plug-in failed" if has_failed(method) else "no plug-in"
+        return [("Method", method.name, f"{cause}: raw data only")]
     figures = _life_figures(result) if result.gives_a_life else []
     for key, value in result.method.values.items():
         if key in _LIVES or value is None:

@@ -158,7 +158,9 @@ def import_(
     record = run.record
     say(*record.notes)
     warn(record.warnings)
-    contents = "its load curve" if record.curve else f"{len(record.cycles['cycle'])} rows up to cycle {record.count}"
+    row_count = len(record.cycles["cycle"])
+    rows = "1 row" if row_count == 1 else f"{row_count} rows"
+    contents = "its load curve" if record.curve else f"{rows} up to cycle {record.count}"
     say(f"Wrote {out}, with {contents}.")
     if save_mapping:
         api.save_mapping(save_mapping, run.header.setup["import"]["columns"], options)

@@ -74,9 +74,7 @@ def read_load_curve(path: Path | Columns, options: TableOptions) -> LoadCurve:
         raise table.error(error("curve.too-short", "has fewer than three whole rows, which is no load curve."))
     if not whole.all():
         table.warn(
-            warning(
-                "curve.empty-cells", "{count} rows with an empty cell are left out.", count=np.count_nonzero(~whole)
-            ),
+            warning("curve.empty-cells", "Rows left out for an empty cell: {count}.", count=np.count_nonzero(~whole)),
             int(data.lines[~whole][0]),
         )
     signals = {}

@@ -112,7 +112,7 @@ class Series:
             raise table.error(error("record.no-readings", "has no row with a reading."))
         self.notes += readings.close()
         if empty:
-            table.warn(warning("record.empty-rows", "{count} rows without a reading were left out.", count=empty))
+            table.warn(warning("record.empty-rows", "Rows left out for lack of a reading: {count}.", count=empty))
         for name in (name for name, count in self._spikes.items() if count):
             table.warn(
                 warning(
@@ -239,7 +239,7 @@ class Series:
                     self.notes.append(
                         note(
                             "record.rows-before-first-pulse",
-                            "{count} rows before the first pulse belong to no cycle.",
+                            "Rows before the first pulse belong to no cycle: {count}.",
                             count=edges[0],
                         )
                     )

@@ -128,7 +128,7 @@ class Table:
     def describe(self) -> Message:
         """What was taken for what, and what was left out."""
         columns = ", ".join([*map(str, self.columns.values()), *self.used])
-        parts = [f"{self.rows_read} rows"]
+        parts = ["1 row" if self.rows_read == 1 else f"{self.rows_read} rows"]
         if lines := sum(any(map(str.strip, cells)) for cells in self.layout.preamble):
             parts[-1] += f", below {lines} line{'s' * (lines > 1)} of heading"
         others = "the other curves' columns" if self.layout.beside_others else None
