@@ -18,9 +18,9 @@ from analysis.methods.readers import CYCLES, Reader
 from analysis.methods.sets import Member, Summary, statistics
 from analysis.record import Broken, Record
 from analysis.report.data import plain, without_names
+from analysis.report.holds import holds_data
 from analysis.report.presentable import Presentable, Table
 from analysis.report.sheet import Section
-from analysis.report.specimen import holds_data
 from analysis.specimen.blocks import Block
 from analysis.specimen.criteria import Criteria, Settings
 from analysis.specimen.quality import Quality

@@ -1,5 +1,7 @@
 """A test's holds as a sheet, and their creep curves as columns."""
 
+from typing import Any
+
 import numpy as np
 
 from analysis.cycles.rows import DIRECTIONS
@@ -46,6 +48,25 @@ def _time(record: Record, hold: Hold) -> str:
     if len(pieces) > 1:
         return f"{ending} ({show_duration(sum(pieces))} in all)"
     return ending
+
+
+def holds_data(record: Record) -> list[dict[str, Any]]:
+    """Return the figures of the table of holds, for JSON. An interrupted hold has an item for each piece."""
+    items = []
+    for hold in record.holds:
+        at_level = _at_level(hold)
+        item = {
+            "hold": hold.number,
+            "after_cycle": hold.after_cycle,
+            "load_target_n": hold.load_target,
+            "load_n": float(np.median(hold.curve["load"][at_level])) if len(at_level) else None,
+            "duration_s": hold.seconds,
+            "complete": hold.is_complete,
+        }
+        for name in DIRECTIONS:
+            item[f"{name}_mm"] = float(hold.curve[name][at_level[-1]] - hold.curve[name][0]) if len(at_level) else None
+        items.append(item)
+    return items
 
 
 def _at_level(hold: Hold) -> np.ndarray:

@@ -1,16 +1,14 @@
 """What is shown of any specimen, whatever its test."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
 from analysis.cycles import mechanics
-from analysis.cycles.rows import DIRECTIONS, TIMING, UNITS, stretches
+from analysis.cycles.rows import TIMING, UNITS, stretches
 from analysis.life.conditions import FREQUENCY, TEMPERATURE, conditions_of, programmed_frequencies
 from analysis.messages import note
 from analysis.record import Record
-from analysis.report.holds import _at_level
 from analysis.report.sheet import Sheet, titled
 from analysis.specimen.blocks import Block
 from analysis.specimen.fatigue import level_of
@@ -28,25 +26,6 @@ def counted(count: int, noun: str) -> str:
 def has_only_holds(record: Record) -> bool:
     """Return whether the specimen has had a steady load, and no load cycle."""
     return bool(record.holds) and not record.count
-
-
-def holds_data(record: Record) -> list[dict[str, Any]]:
-    """Return the figures of the table of holds, for JSON. An interrupted hold has an item for each piece."""
-    items = []
-    for hold in record.holds:
-        at_level = _at_level(hold)
-        item = {
-            "hold": hold.number,
-            "after_cycle": hold.after_cycle,
-            "load_target_n": hold.load_target,
-            "load_n": float(np.median(hold.curve["load"][at_level])) if len(at_level) else None,
-            "duration_s": hold.seconds,
-            "complete": hold.is_complete,
-        }
-        for name in DIRECTIONS:
-            item[f"{name}_mm"] = float(hold.curve[name][at_level[-1]] - hold.curve[name][0]) if len(at_level) else None
-        items.append(item)
-    return items
 
 
 def summary_sheet(record: Record, results: Sequence[tuple[str, str]]) -> Sheet:
