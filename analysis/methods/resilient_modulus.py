@@ -240,7 +240,7 @@ DNIT_135 = MethodPlugin(
         POISSON,
         ResultQuantity("measured_poisson", "Poisson's ratio, measured", "", 2),
         ResultQuantity("gauge_length_mm", "Gauge length", "mm", 4),
-        replace(PEAK_LOAD, label="Mean peak load"),
+        PEAK_LOAD,
         ResultQuantity("contact_load_n", "Contact load", "N", 2),
         *SET_QUANTITIES,
     ),
