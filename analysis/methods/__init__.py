@@ -17,6 +17,7 @@ from analysis.method import Method
 from analysis.methods.assumptions import supplied_keys, was_run_here, with_assumptions, with_supplied_keys
 from analysis.methods.base import Assessed, Choices, SpecimenResult
 from analysis.methods.effects import original_of, place_of, with_each_edit_undone, without_effect
+from analysis.methods.facts import stated_temperature_warnings
 from analysis.methods.findings import Findings, checked
 from analysis.methods.plugin_failures import PluginFailure, calling_plugin, is_from_another_package
 from analysis.methods.raw import RawResult
@@ -112,18 +113,20 @@ def with_method(record: Record, method: Method | None, given: Mapping[str, str])
         record = with_sheet(record, {key: text for key, text in record.specimen.items() if key in amendment.specimen})
     if method is not None and method.plugin is not None:
         _check_readings(record, method)
-    departures = [*record.departures, *_formula_departures(method or own, given)]
     if method is None or method.identity == own.identity:
-        return replace(with_sheet(record, given), departures=tuple(departures))
+        return _with_formula_departure(with_sheet(record, given), method or own, own, given)
+    chosen = given
     # What a program has set against its own method is the user's choice too.
     if _FORMULA in record.specimen and _specimen_keys(own).get(_FORMULA) not in (None, record.specimen[_FORMULA]):
-        given = {_FORMULA: record.specimen[_FORMULA], **given}
+        chosen = {_FORMULA: record.specimen[_FORMULA], **given}
+    changed = _with_specimen(record, specimen_by(method, record.specimen, chosen))
+    changed = _with_formula_departure(changed, method, own, given)
     return replace(
-        _with_specimen(record, specimen_by(method, record.specimen, given)),
+        changed,
         method=method.name,
         method_file=method.text,
         method_as_installed=method.is_as_installed,
-        departures=(*departures, *_loading_departures(record, own, method)),
+        departures=(*changed.departures, *_loading_departures(record, own, method)),
     )
 
 
@@ -136,12 +139,23 @@ def _check_readings(record: Record, method: Method) -> None:
         raise InputError(cause, record.file)
 
 
-def _formula_departures(method: Method, given: Mapping[str, str]) -> list[str]:
+def _with_formula_departure(record: Record, method: Method, own: Method, given: Mapping[str, str]) -> Record:
+    """Return the record with one departure if its stress formula is not the method's, whatever has changed it."""
     usual = _specimen_keys(method).get(_FORMULA)
-    if not usual or meaning_of(given.get(_FORMULA, usual)) == usual:
-        return []
-    template = "The stress formula is {value}, as given, where the method has {usual}."
-    return [note("method.overridden", template, value=given[_FORMULA], usual=usual, place=_FORMULA_PLACE)]
+    used = record.specimen.get(_FORMULA, usual)
+    if record.geometry:
+        used = "line" if record.geometry.line_load else "strip"
+    departures = [departure for departure in record.departures if place_of(departure) != _FORMULA_PLACE]
+    if not usual or meaning_of(used) == usual:
+        return replace(record, departures=tuple(departures))
+    if usual == _specimen_keys(own).get(_FORMULA):
+        # The program may have made the same change. A run keeps that departure only as text, which begins with the key.
+        departures = [departure for departure in departures if not departure.startswith(f"specimen.{_FORMULA} ")]
+    is_amended = _FORMULA not in given and any(_FORMULA in amendment.specimen for amendment in record.amendments)
+    template = "The stress formula is {value}, as {origin}, where the method has {usual}."
+    origin = "amended" if is_amended else "given"
+    departures.append(note("method.overridden", template, value=used, origin=origin, usual=usual, place=_FORMULA_PLACE))
+    return replace(record, departures=tuple(departures))
 
 
 def _loading_departures(record: Record, own: Method, method: Method) -> list[str]:
@@ -223,12 +237,7 @@ def _departures(record: Record, choices: Choices, result: SpecimenResult, assess
     if not departures or not any(assessed.values.values()):
         return tuple(departures)
     places = _places_without_effect(record, choices, _figures_of(result, assessed))
-    marked = [without_effect(departure) if place_of(departure) in places else departure for departure in departures]
-    if _FORMULA_PLACE in places and _FORMULA_PLACE not in map(place_of, departures):
-        # A run keeps its program's departures only as text.
-        formula = note("method.overridden", "The stress formula is {value}.", value=record.specimen[_FORMULA])
-        marked.append(without_effect(formula))
-    return tuple(marked)
+    return tuple(without_effect(departure) if place_of(departure) in places else departure for departure in departures)
 
 
 def _no_value_warnings(result: SpecimenResult, method: Method, assessed: Assessed) -> list[Message]:
@@ -261,6 +270,7 @@ def _assessed(record: Record, choices: Choices) -> SpecimenResult:
         formulas=assessed.formulas,
     )
     warnings = [*result.warnings, *assessed.warnings, *_no_value_warnings(result, method, assessed)]
+    warnings += stated_temperature_warnings(result.record)
     warnings += findings.warnings()
     unused = [name for name in choices.settings.given() if name not in result.user_settings]
     if unused and method.has_file:

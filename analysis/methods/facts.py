@@ -9,6 +9,7 @@ from analysis.cycles.peak import read_ramp
 from analysis.cycles.ram_speed import ram_speeds
 from analysis.events import EventKind
 from analysis.life.conditions import conditions_of, programmed_frequencies
+from analysis.messages import Message, warning
 from analysis.method import CheckedQuantity
 from analysis.methods.findings import Facts
 from analysis.record import Record
@@ -18,6 +19,7 @@ from analysis.units import parse_quantity
 _SETTLING = 30  # cycles, in which compensation finds its gain
 _GROUP = 20  # cycles; single ones carry the load cell's noise
 _TEMPERATURE_GROUP = 1000  # samples; single ones carry hum
+_SAME_TEMPERATURE = 2.0  # °C; a chamber's band and a probe's error together stay within this
 
 _SAMPLE_RATE = CheckedQuantity("sample_rate", "Sample rate", "frequency")
 GENERAL_CHECKS = (
@@ -65,6 +67,20 @@ def general_facts(record: Record) -> Facts:
         "temperature_drift": extremes[1] - extremes[0] if extremes else None,
         "soak": next((event.time for event in record.events if event.kind == EventKind.SOAK), None),
     }
+
+
+def stated_temperature_warnings(record: Record) -> list[Message]:
+    """Return a warning if the specimen data state a temperature that is clearly not the measured one."""
+    try:
+        degrees = parse_quantity(record.specimen["temperature"], "temperature").value
+    except (KeyError, ValueError):
+        return []
+    measured = conditions_of(record)["temperature"]
+    if round(abs(measured - degrees), 1) <= _SAME_TEMPERATURE:
+        return []
+    template = "The temperature is stated as {stated}, but {measured} was measured. The measured one is used."
+    shown = record.display.show(measured, "temperature", 3)
+    return [warning("temperature.stated-differs", template, stated=record.specimen["temperature"], measured=shown)]
 
 
 def _temperature_extremes(record: Record) -> tuple[float, ...] | None:

@@ -10,7 +10,7 @@ import configs
 from analysis.cycles import mechanics
 from analysis.geometry import Geometry
 from analysis.hondros import Factors
-from analysis.messages import warning
+from analysis.messages import Message, note, warning
 from analysis.method import CheckedQuantity, Method, MethodPlugin, MethodSettings, ResultQuantity, setting
 from analysis.methods.base import Assessed, Choices, overridden
 from analysis.methods.curve import PEAK_LOAD
@@ -75,6 +75,20 @@ class Moduli:
     pulses: list[Pulse]
     remarks: tuple[str, ...]
     formula: str
+    usable_poisson: float | None
+    """The measured Poisson's ratio, if it is a possible one. The method then uses it, unless the user gives another."""
+
+
+def poisson_departures(settings: Settings, moduli: Moduli | None, fallback: float) -> tuple[Message, ...]:
+    """Return a departure if the user's Poisson's ratio is not the one that the method would have used."""
+    if moduli is None or moduli.usable_poisson is None:
+        return overridden(settings, poisson=fallback)
+    if "poisson" not in settings.given():
+        return ()
+    template = "{setting} is {value:g}, as given, where the method has the measured {usual:.3g}."
+    return (
+        note("method.overridden", template, setting="poisson", value=settings.poisson, usual=moduli.usable_poisson),
+    )
 
 
 def counted_rows(record: Record, settings: ModulusSettings, up_to: float = np.inf) -> list[np.ndarray]:
@@ -148,8 +162,9 @@ def find_moduli(record: Record, sets: Sequence[np.ndarray], settings: Settings, 
     measured = None
     if disc.has_gauges_on_faces:
         measured = _measured_poisson(gauge, opening, _fitted(cycles, pulses, "vertical"))
+    is_possible = measured is not None and _LEAST_POISSON <= measured <= _MOST_POISSON
     if measured is not None and "poisson" not in settings.given():
-        if _LEAST_POISSON <= measured <= _MOST_POISSON:
+        if is_possible:
             poisson = measured
             poisson_text = "ν measured from the ratio of the instantaneous horizontal and vertical deformations"
         else:
@@ -166,7 +181,7 @@ def find_moduli(record: Record, sets: Sequence[np.ndarray], settings: Settings, 
     values: Values = dict(zip(MODULI, means.tolist(), strict=True))
     values |= {"poisson": poisson, "measured_poisson": measured, "gauge_length_mm": gauge.length}
     formula = _formula(gauge, sets, poisson_text, is_fitted, gives_all)
-    return Moduli(values, scatter, list(pulses.values()), tuple(remarks), formula)
+    return Moduli(values, scatter, list(pulses.values()), tuple(remarks), formula, measured if is_possible else None)
 
 
 def moduli_per_cycle(record: Record, poisson: float) -> dict[str, np.ndarray]:
@@ -217,7 +232,7 @@ class ResilientModulusTest(ModulusResult):
             facts,
             formulas=(moduli.formula,),
             remarks=moduli.remarks,
-            departures=overridden(self.settings, poisson=settings.poisson),
+            departures=poisson_departures(self.settings, moduli, settings.poisson),
         )
 
     def per_cycle(self) -> dict[str, np.ndarray]:

@@ -8,7 +8,8 @@ import numpy as np
 
 import configs
 from analysis.cycles import mechanics
-from analysis.messages import as_message, warning
+from analysis.events import Status
+from analysis.messages import Message, as_message, warning
 from analysis.method import CheckedQuantity, Method, MethodPlugin, MethodSettings, ResultQuantity, setting
 from analysis.methods.base import Assessed, Choices, overridden
 from analysis.methods.cowher_kennedy import FATIGUE_LIFE, STRESS, FatigueResult
@@ -30,7 +31,7 @@ from analysis.record import Record
 from analysis.report.fatigue import initial_sheet
 from analysis.report.sheet import Sheet
 from analysis.specimen.criteria import finite_mean
-from analysis.specimen.pulses import stored_pulses
+from analysis.specimen.pulses import Pulse, stored_pulses
 from analysis.specimen.rests import initial_rows
 
 
@@ -107,6 +108,40 @@ class StrainFatigueResult(FatigueResult):
             remarks = (f"The initial values are those of cycle {cycles[rows[0]]}, the nearest that is stored.",)
         return _Early({name: column[rows] for name, column in self.record.cycles.items()}, remarks, warnings)
 
+    def _cycles_used(self) -> str:
+        """Return the cycles that gave the initial values, in words. The text is empty if none did."""
+        early = self._early().cycles
+        cycles = early["cycle"][np.isfinite(self.mechanics_of(early)["tensile_strain"])]
+        if not len(cycles):
+            return ""
+        if len(cycles) == 1:
+            return f"those of cycle {cycles[0]}"
+        return f"the means of cycles {cycles[0]} to {cycles[-1]}"
+
+    def _too_late_warning(self) -> Message | None:
+        """Return a warning if the life, or the test, ended too soon for the initial cycles."""
+        first, last = self._initial_range()
+        if self.fatigue_life and last >= self.fatigue_life:
+            cause = f"the specimen's life ended in cycle {self.fatigue_life}"
+        elif 0 < self.record.count < first and self.record.status != Status.RUNNING:
+            cause = f"the test ended in cycle {self.record.count}"
+        else:
+            return None
+        used = self._cycles_used()
+        template = "No initial strain: it is taken from cycles {first} to {last}, but {cause}."
+        if used:
+            template = "The initial values should be from cycles {first} to {last}, but {cause}. They are {used}."
+        return warning("strain.initial-cycles-too-late", template, first=first, last=last, cause=cause, used=used)
+
+    def _pulses_to_check(self) -> list[Pulse]:
+        """Return the pulses of the initial cycles, or else of the method's own, that came before the end of life."""
+        usual = self.method.method.settings_as(InitialCycles)
+        end = self.fatigue_life or np.inf
+        cycles = [cycle for cycle in self._early().cycles["cycle"].tolist() if cycle < end]
+        if not cycles:
+            cycles = [cycle for cycle in range(usual.initial_from, usual.initial_to + 1) if cycle < end]
+        return list(stored_pulses(self.record, cycles).values())
+
     def poisson_formula(self) -> str:
         return f"ν = {self.settings.poisson:g}."
 
@@ -118,11 +153,12 @@ class StrainFatigueResult(FatigueResult):
     def _formula(self) -> str:
         disc = self.record.geometry
         opening_factor = "a + b ν" if disc and disc.gauge_length else "4/π − 1 + ν"
-        first, last = self._initial_range()
+        used = self._cycles_used()
+        initial = f"The initial values are {used}." if used else "No cycle gave an initial strain."
         return (
             f"The strain at the centre is ε = 2 ΔH (1 + 3 ν) / (π D ({opening_factor})), with ΔH the recovered "
             f"horizontal deformation and D the diameter. {self.stiffness_formula()} ΔP is the range of the load, and t "
-            f"the height. The initial values are the means of cycles {first} to {last}. {self.poisson_formula()}"
+            f"the height. {initial} {self.poisson_formula()}"
         )
 
     def assess(self, method: Method) -> Assessed:
@@ -136,16 +172,20 @@ class StrainFatigueResult(FatigueResult):
             "stiffness_mpa": self.initial["modulus_total"],
             "poisson": float(self.settings.poisson),
         }
-        pulses = list(stored_pulses(record, early.cycles["cycle"].tolist()).values())
+        pulses = self._pulses_to_check()
+        too_late = self._too_late_warning()
         warnings = [as_message(text) for text in early.warnings if text not in self.warnings]
-        if not strain:
+        is_measurable = record.geometry is not None and record.has("horizontal_resilient")
+        if too_late and (strain or is_measurable):
+            warnings.append(too_late)
+        elif not strain:
             template = "No initial strain: it needs a horizontal deformation and the specimen's dimensions."
             warnings = [warning("strain.not-measured", template)]
         return Assessed(
             values,
             general_facts(record) | pulse_facts(record, pulses) | {"initial_strain": strain},
             formulas=self.formulas_with(self._formula()),
-            remarks=early.remarks,
+            remarks=early.remarks if strain else (),
             warnings=tuple(warnings),
             departures=overridden(
                 self.settings,

@@ -11,7 +11,7 @@ from analysis.cycles import mechanics
 from analysis.life.lives import Lives
 from analysis.messages import Message, note, warning
 from analysis.method import Method, MethodPlugin, ResultQuantity, setting
-from analysis.methods.base import Assessed, Choices, overridden
+from analysis.methods.base import Assessed, Choices
 from analysis.methods.cowher_kennedy import FATIGUE_LIFE, STRESS, FatigueResult
 from analysis.methods.facts import GENERAL_CHECKS, PULSE_CHECKS, general_facts, pulse_facts, stated
 from analysis.methods.findings import Facts, Values
@@ -23,6 +23,7 @@ from analysis.methods.resilient_modulus import (
     counted_rows,
     find_moduli,
     moduli_per_cycle,
+    poisson_departures,
 )
 from analysis.methods.sets import (
     INITIAL_STRAIN,
@@ -147,6 +148,7 @@ class StressFatigueResult(FatigueResult):
         values: Values = {"fatigue_life": self.fatigue_life, "stress_mpa": self.single_stress()}
         facts = general_facts(record)
         warnings = []
+        moduli = None
         try:
             moduli = self._moduli()
         except NotApplicable as reason:
@@ -159,6 +161,9 @@ class StressFatigueResult(FatigueResult):
             values["resilient_modulus_mpa"] = moduli.values["resilient_modulus_mpa"]
             facts |= pulse_facts(record, moduli.pulses)
             remarks = list(moduli.remarks)
+            if given["modulus"] and values["resilient_modulus_mpa"]:
+                template = "MR is this specimen's own, as measured. The stated modulus, {modulus}, is not used."
+                remarks.append(note("modulus.stated-unused", template, modulus=record.specimen["modulus"]))
             modulus_formula = f"{moduli.formula} The last set ends by cycle {settings.last_measured_cycle}."
             if any(rest.cycle < settings.last_measured_cycle for rest in unplanned_rests(record)):
                 warnings.append(_RESTED)
@@ -169,7 +174,7 @@ class StressFatigueResult(FatigueResult):
             formulas=self.formulas_with(modulus_formula, _STRAIN_FORMULA),
             remarks=(*remarks, "The strain is σ / MR, as the standard has it, and not that at the centre."),
             warnings=tuple(warnings),
-            departures=overridden(self.settings, poisson=settings.poisson),
+            departures=poisson_departures(self.settings, moduli, settings.poisson),
         )
 
     @classmethod
