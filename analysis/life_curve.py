@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from analysis.errors import InputError
+from analysis.life.minimum_stress import StressRange, reference_warnings
 from analysis.messages import Message, error, warning
 
 SAME_LEVEL = 0.01
@@ -39,6 +40,10 @@ class LifeCurve:
     """The individual lives at each level."""
     other_method: str = ""
     """The label of these tests' method, if it differs from that of the specimen for which the curve was chosen."""
+    stress_ranges: tuple[StressRange, ...] = ()
+    """Those of these tests, if they are runs."""
+    chosen_for: StressRange | None = None
+    """That of the specimen for which the curve was chosen, if it is known."""
 
     @classmethod
     def stored(cls, data: Mapping[str, Any] | None) -> "LifeCurve | None":
@@ -53,17 +58,25 @@ class LifeCurve:
             log_sd=data["log_sd"],
             lives=tuple(tuple(level) for level in data.get("lives", ())),
             other_method=data.get("other_method", ""),
+            stress_ranges=tuple(StressRange(**run) for run in data.get("stress_ranges", ())),
+            chosen_for=StressRange(**data["chosen_for"]) if data.get("chosen_for") else None,
         )
 
     def method_warnings(self, method: str) -> list[Message]:
-        """Return a warning if these lives are by another method than the one with this label."""
+        """Return warnings if these lives are by another method than this label's, or at another minimum stress."""
+        warnings = self.minimum_warnings()
         if self.other_method in ("", method):
-            return []
+            return warnings
         template = (
             "The reference lives are by {reference_method}, and are used for a test by {method}. Lives by different "
             "methods may not be comparable, so all that is found from the reference may be wrong."
         )
-        return [warning("reference.other-method", template, reference_method=self.other_method, method=method)]
+        other_method = warning("reference.other-method", template, reference_method=self.other_method, method=method)
+        return [other_method, *warnings]
+
+    def minimum_warnings(self) -> list[Message]:
+        """Return a warning if these lives are at another minimum stress than the specimen's."""
+        return reference_warnings(self.chosen_for, self.stress_ranges) if self.chosen_for else []
 
     def weights(self, stress: float) -> np.ndarray:
         """Return the weight of each level, such that the log life at `stress` is the weighted sum of `log_lives`."""

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from analysis.life.minimum_stress import StressRange
 from analysis.record import Record
 from analysis.units import parse_quantity
 
@@ -54,6 +55,21 @@ def conditions_of(record: Record) -> dict[str, Any]:
     What is unknown is None. So is the frequency of a test that had several.
     """
     return {"temperature": _temperature(record), "frequency": _frequency(record)}
+
+
+def stress_range_of(record: Record) -> StressRange | None:
+    """Return a record's stress range. Its minimum is the programmed preload, or else the measured one."""
+    if not (record.geometry and record.has("load_peak")):
+        return None
+    minimum = record.preload
+    if minimum is None and record.has("load_valley"):
+        minimum = float(np.nanmedian(record.cycles["load_valley"]))
+    # A percentile finds the highest level, and passes over the odd cycle at fracture.
+    peak = float(np.nanpercentile(record.cycles["load_peak"], 95))
+    if minimum is None or not peak > max(minimum, 0):
+        return None
+    stress_per_load = record.geometry.stress_per_load
+    return StressRange(record.name, minimum * stress_per_load, peak * stress_per_load)
 
 
 def _stated(record: Record, name: str) -> float | None:

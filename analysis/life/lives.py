@@ -8,7 +8,8 @@ from typing import Any, Literal, TypeVar
 from analysis.errors import InputError
 from analysis.life.conditions import CONDITIONS, STRESS_RATIO, Condition
 from analysis.life.levels import settings
-from analysis.messages import error, note, warning
+from analysis.life.minimum_stress import StressRange, series_warnings
+from analysis.messages import Message, error, note, warning
 from analysis.remedies import TableOptionName
 from analysis.units import Unit
 
@@ -43,6 +44,8 @@ class Life:
     """Whether it is another machine's record for which nobody has named a method."""
     is_unusable: bool = False
     """Whether it is left out for a reason that has its own warning, although nobody has marked it invalid."""
+    stress_range: StressRange | None = None
+    """That of its run. Unlike a table's `stress_min`, it does not part the series."""
 
     @property
     def stated_method(self) -> str:
@@ -229,7 +232,19 @@ class Lives:
             tolerance_pct=100 * self.tolerance,
             option=TableOptionName("level_tolerance"),
         )
-        return replace(self, specimens=tuple(lives), notes=(*self.notes, merging) if merged else self.notes)
+        notes = (*self.notes, merging) if merged else self.notes
+        added = [message for message in found._minimum_warnings() if message not in self.warnings]
+        return replace(self, specimens=tuple(lives), notes=notes, warnings=(*self.warnings, *added))
+
+    def _minimum_warnings(self) -> list[Message]:
+        """Return a warning for each series whose runs differ in their minimum stress, unless that is pooled."""
+        if "stress_min" in self.pooled:
+            return []
+        return [
+            message.at(name)
+            for name, members in grouped(self.valid, self.series_name).items()
+            for message in series_warnings(stress_ranges(members), self.unit)
+        ]
 
     def _with_conditions_settled(self) -> list[Life]:
         unknown: dict[str, Any] = dict.fromkeys(self.pooled)
@@ -291,6 +306,11 @@ def _by_minimum_or_ratio(lives: list[Life], measure: Measure | None, tolerance: 
         else replace(life, stress_min=minimums.get(life.stress_min, life.stress_min), stress_ratio=None)
         for life in lives
     ]
+
+
+def stress_ranges(lives: Iterable[Life]) -> tuple[StressRange, ...]:
+    """Return the stress ranges of those lives that come from runs."""
+    return tuple(life.stress_range for life in lives if life.stress_range)
 
 
 def grouped(items: Iterable[Item], key: Callable[[Item], Key]) -> dict[Key, list[Item]]:

@@ -9,8 +9,8 @@ import numpy as np
 from analysis import units
 from analysis.errors import InputError, excerpt
 from analysis.life import suspects
-from analysis.life.conditions import CONDITIONS, conditions_of
-from analysis.life.lives import Life, Lives, Measure, grouped
+from analysis.life.conditions import CONDITIONS, conditions_of, stress_range_of
+from analysis.life.lives import Life, Lives, Measure, grouped, stress_ranges
 from analysis.life_curve import LifeCurve, NoReference
 from analysis.messages import error, warning
 from analysis.record import Record
@@ -48,6 +48,7 @@ class Reference:
                     tuple(map(len, logs)),
                     pooled,
                     tuple(tuple((10**level).tolist()) for level in logs),
+                    stress_ranges=() if "stress_min" in lives.pooled else stress_ranges(members),
                 )
             if censored := sorted({life.stresses[0] for life in members if life.outcome == "runout"} & set(levels)):
                 shown = ", ".join(f"{stress:g}" for stress in censored)
@@ -71,6 +72,7 @@ class Reference:
     def curve_for(self, record: Record, method: str = "") -> LifeCurve:
         """Return a record's series against the peak stress, in MPa. `method` is the label of its method, if known."""
         like = Life("", (), mix=record.specimen.get("mix") or None, method=method, **conditions_of(record))
+        like = replace(like, stress_range=stress_range_of(record))
         if self.measure in ("amplitude", "range") and record.geometry and record.has("load_valley"):
             minimum = float(np.nanmedian(record.cycles["load_valley"])) * record.geometry.stress_per_load
             curve, factor = self.curve_like(like, units.unit("MPa")), 2 if self.measure == "amplitude" else 1
@@ -151,4 +153,5 @@ class Reference:
         (example,) = fitting
         curve = self.curves[example]
         other_method = example.stated_method if method and not by_its_method else ""
-        return replace(curve, stresses=tuple(stress * factor for stress in curve.stresses), other_method=other_method)
+        stresses = tuple(stress * factor for stress in curve.stresses)
+        return replace(curve, stresses=stresses, other_method=other_method, chosen_for=life.stress_range)

@@ -3,7 +3,7 @@
 from pathlib import PurePath
 
 from analysis.events import Outcome, Status
-from analysis.life.conditions import conditions_of
+from analysis.life.conditions import conditions_of, stress_range_of
 from analysis.life.lives import Life
 from analysis.life.lives import Outcome as LifeOutcome
 from analysis.messages import Message, note, warning
@@ -49,6 +49,7 @@ def life_of(record: Record, unit: Unit, strain: float | None = None) -> Life | N
         record.specimen.get("mix") or None,
         simulated=record.simulated,
         is_unusable=is_unusable,
+        stress_range=stress_range_of(record),
         **conditions_of(record),
     )
 

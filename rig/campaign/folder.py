@@ -13,12 +13,12 @@ from analysis.events import Outcome, Status
 from analysis.life.lives import Life, Lives
 from analysis.life.reference import Reference
 from analysis.life_curve import SAME_LEVEL, LifeCurve, NoReference
-from analysis.messages import error, warning
+from analysis.messages import Message, error, warning
 from analysis.methods import method_of
 from analysis.methods.facts import stated
 from analysis.readers.text import encoding_doubts
 from analysis.readers.yaml.document import Document, PlacedError, dump, named_path, parse, read_text
-from analysis.record import Broken, Record
+from analysis.record import FIRST_METHOD, Broken, Record
 from analysis.remedies import PlanCampaign, ShowCampaign
 from analysis.specimen.as_life import life_of
 from analysis.specimen.creep import NotApplicable
@@ -26,9 +26,9 @@ from analysis.specimen.similar import as_broken
 from analysis.units import unit
 from rig.campaign.design import Slot, random_order, read_design
 from rig.campaign.links import Links
-from rig.program.method import Basis
+from rig.program.method import Basis, temperature_warnings
 from rig.program.plan import Plan
-from rig.program.reading import parse_program
+from rig.program.reading import parse_program, planned_stress_range
 from rig.runs.opening import load_lives
 from rig.store.contents import journal_path
 from rig.store.reader import Run
@@ -305,7 +305,7 @@ def plan_campaign(file: Path, folder: Path | None = None) -> Campaign:
     document = parse(read_text(file), str(file))
     campaign = draft_campaign(document, folder or (file.parent if file.name == DESIGN else Path(file.stem)))
     write_campaign(campaign)
-    campaign.doubts = encoding_doubts(file)
+    campaign.doubts += encoding_doubts(file)
     return campaign
 
 
@@ -331,7 +331,31 @@ def draft_campaign(document: Document, folder: Path) -> Campaign:
         raise document.error(failure.message.prefixed("reference: "), "reference") from None
     for slot in {slot.stresses: slot for slot in campaign.order}.values():
         campaign.checked_plan(campaign.program_data(slot, 1), document.name)
+    campaign.doubts = list(dict.fromkeys(_earlier_test_warnings(campaign)))
     return campaign
+
+
+def _earlier_test_warnings(campaign: Campaign) -> list[Message]:
+    """Return warnings if the reference, the strength or the modulus comes from tests unlike the campaign's."""
+    warnings: list[Message] = []
+    if not campaign.prior and not campaign.links.earlier:
+        return warnings
+    method = campaign.links.method
+    label = method.label if method else FIRST_METHOD
+    # These paths lead through the campaign's folder, which may not exist yet.
+    earlier = {
+        key: str((campaign.folder / source).resolve()) if isinstance(source, str) else source
+        for key, source in campaign.links.earlier.items()
+    }
+    links = replace(campaign.links, earlier=earlier)
+    for slot in {slot.mix: slot for slot in campaign.order}.values():
+        plan = campaign.checked_plan(campaign.program_data(slot, 1), campaign.document.name)
+        warnings += temperature_warnings(plan.program, method, links.provisional(slot.mix))
+        if campaign.prior:
+            with contextlib.suppress(NoReference):  # Only the first mix must be in the reference.
+                curve = Reference.of(campaign.prior).curve(slot.mix, MPA, label)
+                warnings += replace(curve, chosen_for=planned_stress_range(plan)).method_warnings(label)
+    return warnings
 
 
 def write_campaign(campaign: Campaign) -> None:

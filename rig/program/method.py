@@ -23,6 +23,7 @@ from rig.runs.opening import load_record, run_files
 
 ASSUMED_STRENGTH = 1.0  # MPa, on a simulator only
 _TYPED_DIGITS = 4  # a figure that is typed in another unit, such as 72.52 psi for 500 kPa, is no departure
+_SAME_TEMPERATURE = 2.0  # °C, which is more than two chambers at one setting differ by
 _RESULTS = {"strength": ("strength_mpa",), "modulus": ("resilient_modulus_mpa", "stiffness_mpa")}
 
 
@@ -40,6 +41,8 @@ class Basis:
     """Whether the method's file was a plug-in's own, so that a later edition does not make it look edited."""
     stored_warnings: list[dict[str, Any]] = field(default_factory=list, hash=False)
     """The warnings about the tests that gave the strength and the modulus, as `Message.to_stored` gives them."""
+    temperatures: dict[str, float] = field(default_factory=dict, hash=False)
+    """The temperature of the tests that gave the `strength` and the `modulus`, in °C, where it is known."""
 
     @property
     def warnings(self) -> tuple[Message, ...]:
@@ -55,6 +58,7 @@ class Basis:
             simulated=any(result.simulated for result in earlier.values()),
             method_as_installed=bool(method and method.is_as_installed),
             stored_warnings=[message.to_stored() for result in earlier.values() for message in result.warnings],
+            temperatures={key: result.temperature for key, result in earlier.items() if result.temperature is not None},
         )
 
 
@@ -62,6 +66,7 @@ class Earlier(NamedTuple):
     mpa: float
     simulated: bool = False
     warnings: tuple[Message, ...] = ()
+    temperature: float | None = None
 
 
 @dataclass(frozen=True)
@@ -88,6 +93,27 @@ def read_program(document: Document, folder: Path | None, stored: Basis | None) 
         if "find" in method.program and not program.find:
             departures.append(note("program.departs", "The load is given, and not searched for."))
     return Reading(document, program, method, stored or Basis.of(method, earlier), tuple(departures))
+
+
+def temperature_warnings(program: Program, method: Method | None, basis: Basis) -> list[Message]:
+    """Return a warning for a strength or a modulus that was measured at another temperature than this test's."""
+    if program.temperature:
+        own = program.temperature.target.value
+    elif program.specimen.temperature:
+        own = program.specimen.temperature.value
+    elif method and method.temperature is not None:
+        own = method.temperature
+    else:
+        return []
+    template = (
+        "The mix's {key} is taken from tests at {tested:.3g} °C, and this test is at {own:.3g} °C. "
+        "The {key} of asphalt depends strongly on its temperature."
+    )
+    return [
+        warning("earlier.other-temperature", template, key=key, tested=tested, own=own)
+        for key, tested in basis.temperatures.items()
+        if abs(tested - own) > _SAME_TEMPERATURE
+    ]
 
 
 def _method(document: Document, folder: Path | None, stored: Basis | None) -> Method | None:
@@ -215,7 +241,10 @@ def mean_result(path: Path, key: str, mix: str) -> Earlier:
         methods = " and ".join(labels.values())
         raise InputError(error("earlier.methods-differ", template, key=key, methods=methods), path)
     mean = fmean(_value(result, key) or 0.0 for result in results)
-    return Earlier(float(f"{mean:.5g}"), results[0].record.simulated, tuple(_earlier_warnings(results, key)))
+    # Tests that recorded no temperature are taken to have had their method's.
+    temperature = fmean(degrees) if degrees else results[0].method.method.temperature
+    warnings = tuple(_earlier_warnings(results, key))
+    return Earlier(float(f"{mean:.5g}"), results[0].record.simulated, warnings, temperature)
 
 
 def _earlier_warnings(results: Sequence[SpecimenResult], key: str) -> Iterator[Message]:

@@ -6,6 +6,7 @@ from importlib import import_module
 from pathlib import Path
 
 from analysis.errors import as_path
+from analysis.life.minimum_stress import StressRange
 from analysis.life_curve import LifeCurve
 from analysis.messages import error
 from analysis.methods import reader_for
@@ -14,7 +15,7 @@ from analysis.readers.text import encoding_doubts
 from analysis.readers.yaml.document import parse, read_text
 from rig.program import kinds
 from rig.program.kinds import pulses
-from rig.program.method import Basis, read_program
+from rig.program.method import Basis, read_program, temperature_warnings
 from rig.program.plan import Plan
 from rig.store.contents import Header
 
@@ -40,8 +41,26 @@ def parse_program(
         )
         raise reading.document.error(cause, "blocks")
     departures = (*reading.departures, *plan.departures)
-    warnings = (*plan.warnings, *reading.basis.warnings)
+    warnings = (
+        *plan.warnings,
+        *reading.basis.warnings,
+        *temperature_warnings(reading.program, reading.method, reading.basis),
+    )
+    if plan.reference and not plan.reference.chosen_for:
+        curve = replace(plan.reference, chosen_for=planned_stress_range(plan))
+        plan = replace(plan, reference=curve)
+        warnings = (*warnings, *curve.minimum_warnings())
     return replace(plan, method=reading.method, basis=reading.basis, departures=departures, warnings=warnings)
+
+
+def planned_stress_range(plan: Plan) -> StressRange | None:
+    """Return the stress range that a plan asks for, or None if it has no level of load."""
+    if not plan.levels:
+        return None
+    specimen = plan.program.specimen
+    stress_per_load = specimen.geometry.stress_per_load
+    peak = max(level.peak for level in plan.levels)
+    return StressRange(specimen.id or "this test", plan.preload * stress_per_load, peak * stress_per_load)
 
 
 def stored_plan(header: Header) -> Plan:
