@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from analysis.errors import InputError
-from analysis.life.minimum_stress import StressRange, reference_warnings
 from analysis.messages import Message, error, warning
+from analysis.minimum_stress import StressRange, reference_warnings
 
 SAME_LEVEL = 0.01
 """A stress within this share of a tested level is that level: the rig holds peaks no closer."""

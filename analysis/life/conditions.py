@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from analysis.life.minimum_stress import StressRange
+from analysis.minimum_stress import StressRange
 from analysis.record import Record
 from analysis.units import parse_quantity
 

@@ -8,8 +8,8 @@ from typing import Any, Literal, TypeVar
 from analysis.errors import InputError
 from analysis.life.conditions import CONDITIONS, STRESS_RATIO, Condition
 from analysis.life.levels import settings
-from analysis.life.minimum_stress import StressRange, series_warnings
 from analysis.messages import Message, error, note, warning
+from analysis.minimum_stress import StressRange, series_warnings
 from analysis.remedies import TableOptionName
 from analysis.units import Unit
 

@@ -6,11 +6,11 @@ from importlib import import_module
 from pathlib import Path
 
 from analysis.errors import as_path
-from analysis.life.minimum_stress import StressRange
 from analysis.life_curve import LifeCurve
 from analysis.messages import error
 from analysis.methods import reader_for
 from analysis.methods.readers import reader_giving
+from analysis.minimum_stress import StressRange
 from analysis.readers.text import encoding_doubts
 from analysis.readers.yaml.document import parse, read_text
 from rig.program import kinds

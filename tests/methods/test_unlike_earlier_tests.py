@@ -6,7 +6,7 @@ import pytest
 
 import analysis
 import rig
-from analysis.life.minimum_stress import StressRange, series_warnings
+from analysis.minimum_stress import StressRange, series_warnings
 from analysis.units import unit
 from rig.campaign.folder import plan_campaign
 from rig.engine.job import Job
