@@ -28,7 +28,11 @@ class PulseSequencer(Sequencer):
 
     _scale_is_checked = False
     _error_from_below: float | None = None
-    """The load less its command at the preload before the first check, when the ram had come from below."""
+    """The load less its command at the preload when the ram comes from below, as it did before the first check."""
+    _first_reversal: float | None = None
+    """The newtons by which the preload read higher just after the first check than just before it."""
+    _has_kept_running = False
+    """The load has followed its command, and the test has not waited since. So nobody has let the pressure off."""
     _load_at_preload = 0.0
     _command_at_preload = 0.0
     _looks_since_idle = 0
@@ -129,7 +133,7 @@ class PulseSequencer(Sequencer):
                 return True
             # The weight alone, with the pressure still off, must not pass for an offset.
             return self._has_pressure(load) and self._sensors.correct_tare(error, self._tolerance)
-        if self._has_pressure(load):
+        if self._has_kept_running or self._has_pressure(load):
             is_due = self._seconds_idle >= _DRIFT_SECONDS
         else:  # a person may still be bringing it up
             is_due = self._seconds_since(self._entered) > SEATING_SECONDS
@@ -169,13 +173,17 @@ class PulseSequencer(Sequencer):
         )
 
     def _stay_paused(self) -> None:
+        if self._pauses:
+            self._has_kept_running = False
         if self._pauses - {EventKind.TEMPERATURE}:  # a person is at the rig, and may change a range or a span
             self._scale_is_checked = False
         super()._stay_paused()
 
     def _start(self) -> None:
         if self._scale_is_checked or self._is_complete:
-            return super()._start()
+            super()._start()
+            self._has_kept_running = True
+            return None
         self._load_at_preload = self._mean("load")
         self._command_at_preload = self._mean("command")
         load = check_load(self._plan)
@@ -214,12 +222,12 @@ class PulseSequencer(Sequencer):
                 return self._after(LOOK_SECONDS, self._await_check_load)
             self._sensors.undo_new_tare()
             self._log(EventKind.SCALE_REFUSED, rise.describe(self._plan.display), rise.ratio)
-            return self._fail(rise.refusal(self._plan.display))
+            return self._fail(rise.refusal(self._plan.display, self._has_begun))
         self._log_scale(rise, corrected, friction)
+        if self._error_from_below is None or self._sensors.new_tare:
+            self._error_from_below = self._load_at_preload - self._command_at_preload - self._reversal()
         self._sensors.keep_new_tare()
         self._scale_is_checked = True
-        if self._error_from_below is None:
-            self._error_from_below = self._load_at_preload - self._command_at_preload
         load_from_below = self._load_at_preload - (corrected.load - rise.load)
         self._monitor.note_scale_check(corrected.ratio, load_from_below - corrected.ratio * self._command_at_preload)
         self._prepare()
@@ -238,16 +246,36 @@ class PulseSequencer(Sequencer):
         """Return the newtons by which friction leaves the preload higher from above than it did from below.
 
         This is measured, so it is nil on a rig without friction, and a scale that has fallen only makes it smaller.
+        A new tare hides it, so what the first check measured is then used.
         """
-        if self._error_from_below is None or self._sensors.new_tare:
+        if self._sensors.new_tare:
+            return self._first_reversal or 0.0
+        return self._reversal_at(self._load_at_preload, self._command_at_preload)
+
+    def _reversal_at(self, load: float, command: float) -> float:
+        """Return the reversal that these readings show, at a preload that was reached from above."""
+        if self._error_from_below is None:
             return 0.0
-        error_from_above = self._load_at_preload - self._command_at_preload
-        return min(max(error_from_above - self._error_from_below, 0.0), self._floor)
+        return min(max(load - command - self._error_from_below, 0.0), self._floor)
+
+    def _may_be_off_scale(self, rise: Rise, corrected: Rise, friction: float) -> bool:
+        """Return whether a check that has passed still leaves room for an error that calls for a warning."""
+        allowed = self._station.scale_error
+        if not self._sensors.new_tare:
+            return not rise.agrees(0.0, friction) and bool(is_off_scale(corrected.ratio, allowed))
+        # A drift must not pass for friction, so only the reversal that was measured counts here.
+        possible_rises = [Rise(rise.load + self._reversal(), rise.command)]
+        if not self._has_kept_running:  # if the pressure was off meanwhile, the ram came from below
+            possible_rises.append(rise)
+        return any(
+            not possible.agrees(0.0, _FRICTION_SHARE * self._floor) and is_off_scale(possible.ratio, allowed)
+            for possible in possible_rises
+        )
 
     def _log_scale(self, rise: Rise, corrected: Rise, friction: float) -> None:
         """A station may allow a large disagreement, but the result must still mention it."""
         message = rise.describe(self._plan.display)
-        if abs(rise.load - rise.command) > friction and is_off_scale(corrected.ratio, self._station.scale_error):
+        if self._may_be_off_scale(rise, corrected, friction):
             message = warning(
                 "scale.allowed-error",
                 "{rise} If it is the load channel's scale that is wrong, so are the recorded and the true loads.",
@@ -260,6 +288,8 @@ class PulseSequencer(Sequencer):
     def _await_return(self) -> None:
         if not self._loader_has_settled():
             return self._after(LOOK_SECONDS, self._await_return)
+        if self._first_reversal is None:
+            self._first_reversal = self._reversal_at(self._mean("load"), self._mean("command"))
         self._monitor.guards.allowance = 0.0
         self._monitor.guards.expect_load = True
         self._monitor.program_limits.active = True

@@ -49,19 +49,23 @@ class Rise:
             ratio=self.ratio,
         )
 
-    def refusal(self, display: Display) -> Message:
+    def refusal(self, display: Display, has_begun: bool = False) -> Message:
+        """Return why the test stops. `has_begun` says that the specimen has had some of the program's load."""
+        consequence = "the loading did not go on" if has_begun else "no pulse was applied"
         if self.ratio < _NO_RESPONSE:
             return error(
                 "scale.no-response",
-                "The check of the load's scale failed, so no pulse was applied. {rise} Is the pressure on, and the "
+                "The check of the load's scale failed, so {consequence}. {rise} Is the pressure on, and the "
                 "controller in load control?",
+                consequence=consequence,
                 rise=self.describe(display),
             )
         return error(
             "scale.refused",
-            "The check of the load's scale failed, so no pulse was applied. {rise} Check the scales of the load "
+            "The check of the load's scale failed, so {consequence}. {rise} Check the scales of the load "
             "channel and of the command, and the controller's span. If the load channel is known to be right, the "
             "station's {scale_error_limit} can allow the difference.",
+            consequence=consequence,
             rise=self.describe(display),
             scale_error_limit=StationLimit("scale_error"),
         )

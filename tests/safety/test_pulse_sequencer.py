@@ -298,3 +298,66 @@ def test_friction_and_a_small_error_of_scale_add_up_but_hide_no_large_one(gain_b
     assert (bench.run(6000).phase == Phase.CYCLING) == passes
     if gain == gain_before:
         assert not bench.logged(EventKind.LOAD_SCALE)
+
+
+class StickyBench(Bench):
+    """Its ram has 4 N of friction, so the load stays that far behind whichever way it goes."""
+
+    load = 0.0
+
+    def readings(self):
+        driven = self.gain * self.loader.command if self.has_pressure else 0.0
+        self.load = min(max(self.load, driven - 4), driven + 4)
+        return {"command": self.loader.command, "load": self.load + self.offset}
+
+
+def drifted_while_running(drift, gain=0.98, cause=EventKind.LOAD_SEARCH):
+    """Return the bench as it seats the specimen again. The preload is 50 N, and the check rises by 237.5 N."""
+    program = plan(preload=50, blocks="{load: 1000 N, cycles: 100}")
+    bench = StickyBench(program, gain=0.98).reach(Phase.CYCLING).pulse(500)
+    bench.offset = drift
+    bench.gain = gain
+    bench.load = 1000.0  # the ram comes down from a pulse
+    bench.sequencer.pause(cause)
+    if cause == "operator":
+        bench.reach(Phase.PAUSED).sequencer.obey("resume")
+    return bench.reach(Phase.SEATING)
+
+
+def test_a_drift_that_looks_like_no_pressure_is_tared_at_once_if_the_test_has_not_waited():
+    bench = drifted_while_running(-35).reach(Phase.CYCLING, within=7000)
+    assert [event.value for event in bench.logged("retare")] == [pytest.approx(-35 + 4 - 1, abs=0.01)]
+
+
+def test_after_a_persons_pause_such_a_drift_still_waits_for_the_pressure():
+    assert drifted_while_running(-35, cause="operator").run(59_000).phase == Phase.SEATING
+
+
+def test_a_pressure_that_fails_between_two_parts_is_not_kept_as_a_tare():
+    bench = drifted_while_running(0)
+    bench.pump_is_on = False
+    assert "so the loading did not go on" in bench.run(10_000).fault()
+    assert "Is the pressure on" in bench.fault()
+    assert not bench.logged("retare")
+    assert bench.reading("load") == pytest.approx(4, abs=0.01)
+
+
+@pytest.mark.parametrize("drift", [-35, 35])
+@pytest.mark.parametrize("gain", [0.9, 0.945, 0.96, 0.98, 1.04, 1.055, 1.1])
+def test_after_a_new_tare_friction_is_allowed_for_but_no_wrong_scale_passes_in_silence(drift, gain):
+    bench = drifted_while_running(drift, gain).run(12_000, until=Phase.CYCLING)
+    is_silent = bench.phase == Phase.CYCLING and not bench.logged(EventKind.LOAD_SCALE)
+    assert is_silent == (abs(gain - 1) < 0.05)
+
+
+def test_a_ram_that_came_from_below_in_a_pause_hides_no_wrong_scale_behind_a_new_tare():
+    bench = drifted_while_running(-20, gain=0.93, cause="operator")
+    bench.load = 0.0
+    assert bench.reach(Phase.CYCLING, within=70_000).logged(EventKind.LOAD_SCALE)
+
+
+def test_the_check_after_the_one_with_a_new_tare_still_allows_for_friction():
+    bench = drifted_while_running(-35, gain=0.96).reach(Phase.CYCLING).pulse(500)
+    bench.sequencer.obey("pause")
+    bench.reach(Phase.PAUSED).sequencer.obey("resume")
+    assert len(bench.reach(Phase.CYCLING).logged("scale check")) == 3

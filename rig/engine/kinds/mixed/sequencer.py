@@ -17,6 +17,9 @@ from rig.engine.sequencer import LOOK_SECONDS
 from rig.engine.states import Phase
 from rig.program.segments import Segment, Shape, Timing
 
+_LONG_CHANGE_SECONDS = 4.0  # twice what a change of part takes, without the time that the loader needs
+_SLOWEST_LOADER_SECONDS = 10.0  # a real loader needs a few seconds to take the next part
+
 
 class MixedSequencer(PulseSequencer):
     """The loader ends each part by itself. The next one is then prepared as after a pause.
@@ -29,6 +32,7 @@ class MixedSequencer(PulseSequencer):
     _rest_to_wait = 0.0
     _hold_ended_at: int | None = None
     _is_changing_part = False
+    _seconds_loader_was_busy = 0.0
 
     @property
     def _is_complete(self) -> bool:
@@ -46,6 +50,11 @@ class MixedSequencer(PulseSequencer):
     def _looks_for_drift(self) -> bool:
         """Between two parts the load comes down to the preload, and friction would pass for a small drift."""
         return super()._looks_for_drift and not self._is_changing_part
+
+    def _loader_has_settled(self) -> bool:
+        if not self._instruments.loader.idle():
+            self._seconds_loader_was_busy += LOOK_SECONDS
+        return super()._loader_has_settled()
 
     def _next_segment(self) -> Segment | None:
         return self._plan.next_load(self._monitor.cutter.begun, self._monitor.progress.done)
@@ -75,9 +84,14 @@ class MixedSequencer(PulseSequencer):
         return self._instruments.loader.send(lambda loader: cast(DwellingLoader, loader).prepare_dwell(dwell))
 
     def _play(self) -> None:
-        follows_scale_check = not self._is_changing_part
-        self._is_changing_part = False
+        has_just_checked = self._seconds_since(self._monitor.scale_check[1]) < LOOK_SECONDS
+        follows_scale_check = has_just_checked or not self._is_changing_part
         rest_left = self._rest_to_wait - self._seconds_rested()
+        longest_change = _LONG_CHANGE_SECONDS + min(self._seconds_loader_was_busy, _SLOWEST_LOADER_SECONDS)
+        # A pause during the change has logged its own rest.
+        if self._is_changing_part and self._has_kept_running and -rest_left > longest_change:
+            self._log_unplanned_rest(-rest_left)
+        self._is_changing_part = False
         if self._hold_to_play and follows_scale_check:
             # Its curve begins with a whole mean at the preload, and none is recorded during that check.
             rest_left = max(rest_left, 2 * HOLD_SECONDS)
@@ -85,6 +99,17 @@ class MixedSequencer(PulseSequencer):
             self._after(rest_left, self._play_now)
         else:
             self._play_now()
+
+    def _log_unplanned_rest(self, seconds: float) -> None:
+        """Log it as a resume, which is how the analysis knows of a rest that the program did not plan."""
+        message = note(
+            "rest.slow-change",
+            "The change to the next part was slow. After cycle {cycle}, the specimen rested for {rest} more than "
+            "the program asks, and may have healed.",
+            cycle=self._monitor.cutter.begun,
+            rest=show_duration(seconds),
+        )
+        self._log(EventKind.RESUME, message, seconds)
 
     def _play_now(self) -> None:
         if self._hold_to_play:
@@ -137,6 +162,7 @@ class MixedSequencer(PulseSequencer):
             super().finish()
         elif self.phase == Phase.CYCLING:
             self._is_changing_part = True
+            self._seconds_loader_was_busy = 0.0
             self.move(Phase.PAUSING)
             self._after(0, self._await_loader)
         elif watch:
