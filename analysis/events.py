@@ -139,6 +139,7 @@ class EventKind(_Word):
     LOAD_PEAK = "load peak", Severity.WARNING, Topic.RESULT
     LOAD_SPIKES = "load spikes", Severity.WARNING, Topic.RESULT
     HOLD_INTERRUPTED = "hold interrupted", Severity.WARNING, Topic.RESULT
+    HOLD_GAUGE = "hold gauge", Severity.WARNING, Topic.RESULT
     LIFT_OFF = "lift-off", Severity.WARNING, Topic.RESULT
     RETARE = "retare", Severity.WARNING, Topic.RESULT
     COMPENSATION_LIMIT = "compensation limit", Severity.WARNING, Topic.RESULT

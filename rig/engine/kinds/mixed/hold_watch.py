@@ -63,6 +63,19 @@ class HoldWatch:
         """The sample at which the command was back at the preload."""
         return self._last_loaded + self._samples(_AT_THE_PRELOAD * self.hold.timing.rise)
 
+    def is_loading(self, window: Window) -> bool:
+        """Return whether the window ends in the rise or at the level, and so before the return."""
+        if self.is_over or self._has_logged_return or window.end <= self._start.sample:
+            return False
+        if self._ends_early_from is not None:
+            return False
+        seconds_at_level = (window.end - self._level_from) / self._rate
+        return not self._has_reached_level or seconds_at_level < self.hold.timing.loaded
+
+    def is_past_rise(self, window: Window) -> bool:
+        """Return whether the whole window comes after the rise."""
+        return self._has_reached_level and window.end - self._samples(window.seconds) >= self._level_from
+
     def end_early(self, sample: int) -> float:
         """Take note that the loader has been told to return. Return the seconds that the level will have lasted."""
         self._ends_early_from = sample + self._samples(self._start.lead + LATENCY_SECONDS)

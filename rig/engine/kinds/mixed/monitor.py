@@ -16,6 +16,7 @@ from analysis.events import Outcome
 from drivers.ports import Loader, StreamingLoader
 from rig.engine.cutter import HOLD_SECONDS, Cut
 from rig.engine.kinds.mixed.breaking import HoldSplitWatch, hold_verdict
+from rig.engine.kinds.mixed.hold_gauges import HoldGaugeWatch
 from rig.engine.kinds.mixed.hold_load import HoldStart, Window
 from rig.engine.kinds.mixed.hold_watch import HoldWatch
 from rig.engine.kinds.pulses import PulseMonitor
@@ -27,7 +28,7 @@ from rig.engine.watch.compensation import Compensator, compensator_for
 from rig.engine.watch.guards import load_floor
 from rig.program.plan import Plan
 from rig.program.segments import Segment, Timing
-from rig.station import Station
+from rig.station import LVDTS, Station
 
 _RECOVERING = 0.05  # of the resilient deformation: a cycle that ends so much lower than the last has a wrong stiffness
 
@@ -43,6 +44,7 @@ class MixedMonitor(PulseMonitor):
         """It is there from the start of a hold until the sequencer has taken note of its end."""
         self._lead = loader.lead if isinstance(loader, StreamingLoader) else 0.0
         self._hold_split = HoldSplitWatch(station)
+        self._hold_gauges: HoldGaugeWatch | None = None
         self._hold_gains: dict[float, float] = {}
         self._before_hold = dict.fromkeys(DIRECTIONS, 0.0)
         self._moved_in_hold = start_from.moved_in_hold
@@ -122,6 +124,9 @@ class MixedMonitor(PulseMonitor):
         )
         self.hold_watch = HoldWatch(hold, self._plan, self._station, start)
         self._hold_split = HoldSplitWatch(self._station)
+        looked_back = round(2 * HOLD_SECONDS * self._station.rate)
+        before = {name: values[-looked_back:] for name, values in self.signals.values.items()}
+        self._hold_gauges = HoldGaugeWatch(self.progress.done + 1, hold.level, self._plan, before, self._station.rate)
         self._before_hold = {name: self.signals.mean(name, HOLD_SECONDS) for name in self._station.directions}
         self._moved_in_hold = dict.fromkeys(self._before_hold, 0.0)
         return self.hold_watch
@@ -184,7 +189,12 @@ class MixedMonitor(PulseMonitor):
         for name in self.guards.ignored:
             means.pop(name, None)
         seconds = (end - start) / self._station.rate
-        yield from watch.observe(Window(end, seconds, means["load"], means["command"]))
+        window = Window(end, seconds, means["load"], means["command"])
+        yield from watch.observe(window)
+        if self._hold_gauges and watch.is_loading(window):
+            in_place = [name for name in LVDTS if name in self.signals.values and name not in self.guards.ignored]
+            readings = {name: steady_mean(self.signals.values[name][span]) for name in in_place}
+            yield from self._hold_gauges.check(window, readings, watch.is_past_rise(window))
         if watch.load.has_warned:
             self._switch_compensation_off()
         for name in means.keys() & self._before_hold.keys():
