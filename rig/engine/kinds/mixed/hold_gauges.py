@@ -130,10 +130,8 @@ class HoldGaugeWatch:
 
     def _slip(self, gauge: _Gauge) -> Message | None:
         first = self._latest - _SLIP_WINDOWS
-        if first < 0:
-            return None
-        if gauge.is_vertical and (self._level_from is None or first < self._level_from):
-            return None  # The loading strips may settle with a jerk during the rise.
+        if self._level_from is None or first < self._level_from:
+            return None  # In the rise, a specimen may yield and its loading strips may settle with a jerk.
         step = _step(gauge.moved)
         moved = abs(gauge.moved[first])
         if abs(step) < max(_LEAST_SLIP, _CLEAR * gauge.resolution, _SLIP_SHARE * moved):
