@@ -42,8 +42,8 @@ GROUPS = {
         "rig/engine/kinds/ramp/sequencer.py": ["tests/safety/test_ramp_sequencer.py"],
     },
     "mixed": {
-        f"rig/engine/kinds/mixed/{name}.py": ["tests/rig/test_mixed_loading.py"]
-        for name in ("breaking", "dwell", "hold_watch", "monitor", "sequencer")
+        f"rig/engine/kinds/mixed/{name}.py": ["tests/rig/test_mixed_loading.py", "tests/rig/test_hold_faults.py"]
+        for name in ("breaking", "dwell", "hold_load", "hold_watch", "monitor", "sequencer")
     },
     "interlocks": {
         "drivers/labjack_t7.py": ["tests/safety/test_labjack_watchdog.py"],
