@@ -1,7 +1,7 @@
 """Several specimens of one mix and method: their statistics, or their fatigue lines."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from statistics import fmean, stdev
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -10,6 +10,7 @@ import numpy as np
 
 from analysis.life.fit import Fit, NoFit, least_squares, maximum_likelihood
 from analysis.life.levels import settings
+from analysis.messages import joined
 from analysis.method import CheckedQuantity, ResultQuantity
 from analysis.methods.findings import Facts, Findings, Values
 from analysis.report.data import plain
@@ -186,6 +187,29 @@ class SetResult(Presentable):
         return f"{self.title}, by {self.method.label}: {'; '.join(texts) or 'no result'}"
 
     def sheets(self) -> list[Sheet]:
+        """Return the set's tables. Their titles are the same for every mix, so a row or a caption names it."""
+        if not self.mix:
+            return self._bare_sheets()
+        sheets = []
+        for sheet in self._bare_sheets():
+            if sheet.headers:
+                caption = joined(" ", filter(None, [f"Set: {self.mix}.", sheet.caption]))
+                sheets.append(replace(sheet, caption=caption))
+            else:
+                sheets.append(replace(sheet, rows=[("Set", self.mix), *sheet.rows]))
+        return sheets
+
+    def sheets_with_names(self) -> list[Sheet]:
+        """Return the set's tables with its name in the first row of each, since an export has no captions."""
+        name = f"{self.title}, by {self.method.label}"
+        sheets = []
+        for sheet in self._bare_sheets():
+            row = ["Set", name]
+            row += ["" for _ in sheet.headers[len(row) :]]
+            sheets.append(replace(sheet, rows=[row, *sheet.rows]))
+        return sheets
+
+    def _bare_sheets(self) -> list[Sheet]:
         keys = dict.fromkeys(key for member in self.members for key in member.values if member.values[key] is not None)
         quantities = [self.method.method.quantity(key) for key in keys][:_MOST_COLUMNS]
         rows = []

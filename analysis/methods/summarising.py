@@ -197,6 +197,15 @@ def _why_left_out(result: SpecimenResult) -> str:
     return ""
 
 
+def _simulation_warnings(results: Sequence[SpecimenResult]) -> list[Message]:
+    """Return a warning if a set has both simulated and real specimens."""
+    simulated = [_name(result) for result in results if result.record.simulated]
+    if len(simulated) in (0, len(results)):
+        return []
+    template = "The set mixes real specimens with simulated ones, so its result is no measurement. Simulated: {names}."
+    return [warning("set.simulated-and-real", template, names=", ".join(simulated[:_MOST_NAMES]))]
+
+
 def sets_of(results: Sequence[SpecimenResult]) -> list[SetResult]:
     """Return a set for each version of a method, mix, temperature and conditioning."""
     results = [result for result in results if belongs_to_a_set(result)]
@@ -216,6 +225,7 @@ def sets_of(results: Sequence[SpecimenResult]) -> list[SetResult]:
             else:
                 kept.append(result)
                 warnings += _member_messages(result)
+        warnings += _simulation_warnings(kept)
         title = _title(key, group[0].record.specimen.get("mix"))
         simulated = any(result.record.simulated for result in group)
         members = [_member(result) for result in kept]

@@ -34,6 +34,7 @@ from analysis.units import Display
 from rig.desk.particulars import read_particulars
 from rig.program.reading import stored_plan
 from rig.runs.batch import Workers, each_file
+from rig.runs.copies import without_copies
 from rig.runs.opening import gather_lives, joined_lives, lives_of_record, load_curves, run_files, with_options
 from rig.station import parse_station
 from rig.store import recovery
@@ -91,7 +92,8 @@ def _run_inputs(run: Run) -> Iterator[Sheet]:
         yield Sheet("Specimen and record", (), rows)
         return
     plan, station = stored_plan(header), parse_station(header.station, "its station")
-    rows += [*plan.method_rows()[:1], *plan.conditions(), ("Station", station.name)]
+    method_rows = [(name, text) for name, text in plan.method_rows() if name != "Departure"]
+    rows += [*method_rows, *plan.conditions(), ("Station", station.name)]
     yield Sheet("Specimen and record", (), rows)
     resized = run.record.geometry != plan.program.specimen.geometry
     yield replace(plan.loading_sheet(), caption="As programmed, before the dimensions were amended." * resized)
@@ -235,9 +237,15 @@ def _shown_singly(results: list[SpecimenResult], is_study: bool) -> list[Specime
     return [result for result in results if result.method.method.unavailable or result.method.method.departures]
 
 
-def gather(request: Request, workers: Workers) -> tuple[Report, list[SpecimenResult]]:
+def _set_sections(sets: list[SetResult], for_export: bool) -> list[Section]:
+    if for_export and len(sets) > 1:
+        return [replace(result.section(), sheets=result.sheets_with_names()) for result in sets]
+    return [result.section() for result in sets]
+
+
+def gather(request: Request, workers: Workers, for_export: bool = False) -> tuple[Report, list[SpecimenResult]]:
     """Return the report on a request's files, and the result of each specimen."""
-    files = run_files(request.paths)
+    files, copy_warnings = without_copies(run_files(request.paths))
     runs: dict[str, Run] = {}
     tables: list[Lives] = []
     other_records: list[Record] = []
@@ -270,7 +278,7 @@ def gather(request: Request, workers: Workers) -> tuple[Report, list[SpecimenRes
     study = evaluate(lives, reference, fatigued, request.study) if lives else None
     sets = _sets(results, tables, request)
 
-    sections = [result.section() for result in sets]
+    sections = _set_sections(sets, for_export)
     if study:
         sections += study_sections(study, fatigued)
     for alike in grouped(results, type).values():
@@ -282,6 +290,7 @@ def gather(request: Request, workers: Workers) -> tuple[Report, list[SpecimenRes
     if sections:
         formulas = _formulas([*(result.method for result in results), *(result.method for result in sets)])
         sections[0] = replace(sections[0], formulas=[*formulas, *sections[0].formulas])
+        sections[0] = replace(sections[0], warnings=(*copy_warnings, *sections[0].warnings))
 
     simulated = any(source.simulated for source in (lives, given, *records) if source)
     days = sorted({run.header.started[:10] for run in runs.values() if run.header.program})
@@ -325,7 +334,7 @@ def _readings_grids(result: SpecimenResult) -> list[Grid]:
 def write_export(request: Request, out: Path, workers: Workers | None = None) -> Report:
     """One specimen gives its cycles, and in a workbook its other tables too. Several give the study's tables."""
     check_target(out, (".csv", ".xlsx"), [*request.paths, request.reference])
-    report, results = gather(request, workers or Workers())
+    report, results = gather(request, workers or Workers(), for_export=True)
     sheets = [sheet for section in report.sections for sheet in section.sheets]
     warnings = [(message,) for section in report.sections for message in section.warnings]
     alone = len(report.sections) == len(results) == 1

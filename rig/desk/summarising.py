@@ -14,6 +14,7 @@ from analysis.methods.sets import SetResult
 from analysis.methods.summarising import belongs_to_a_set, dimension_warnings, sets_of, sets_of_lives
 from analysis.readers.tables.options import TableOptions
 from analysis.remedies import MethodList
+from rig.runs.copies import without_copies
 from rig.runs.opening import load_curves, run_files
 from rig.store.reader import is_run
 
@@ -47,7 +48,8 @@ def summarize(
     is_wet = dict.fromkeys(_files(paths, "paths"), False) | dict.fromkeys(_files(wet, "wet"), True)
     sets = []
     results = []
-    for path in is_wet:
+    files, copy_warnings = without_copies(list(is_wet))
+    for path in files:
         if chosen and not is_run(path) and not reader_for(chosen).recognises(path, options):
             sets += sets_of_lives(read_lives(path, options), chosen, options.of_the_mix())
             continue
@@ -68,7 +70,7 @@ def summarize(
                 raise InputError(error(cause.code, "{cause}", cause=cause))
         template = "none of these follows a method that has sets. Name one; see {methods}."
         raise InputError(error("method.has-no-sets", template, methods=MethodList()))
-    return [replace(sets[0], warnings=(*sets[0].warnings, *map(_left_out, others))), *sets[1:]]
+    return [replace(sets[0], warnings=(*sets[0].warnings, *copy_warnings, *map(_left_out, others))), *sets[1:]]
 
 
 def _left_out(result: SpecimenResult) -> Message:

@@ -12,6 +12,8 @@ from analysis.life.conditions import TEMPERATURE, conditions_of
 from analysis.messages import Message, error, note, warning
 from analysis.method import Method
 from analysis.methods.base import SpecimenResult
+from analysis.methods.plugin_failures import is_from_another_package
+from analysis.methods.summarising import sets_of
 from analysis.readers.method_file import load_method, stored_method
 from analysis.readers.method_versions import meaning_of
 from analysis.readers.yaml.document import Document, PlacedError, named_path
@@ -19,6 +21,7 @@ from analysis.readers.yaml.fields import validate
 from analysis.record import Record
 from analysis.units import parse_quantity
 from rig.program.model import Program, Specimen
+from rig.runs.copies import without_copies
 from rig.runs.opening import load_record, run_files
 
 ASSUMED_STRENGTH = 1.0  # MPa, on a simulator only
@@ -43,6 +46,8 @@ class Basis:
     """The warnings about the tests that gave the strength and the modulus, as `Message.to_stored` gives them."""
     temperatures: dict[str, float] = field(default_factory=dict, hash=False)
     """The temperature of the tests that gave the `strength` and the `modulus`, in °C, where it is known."""
+    origins: dict[str, str] = field(default_factory=dict, hash=False)
+    """For a `strength` or a `modulus` from tests, a text with the figure, the method and the number of specimens."""
 
     @property
     def warnings(self) -> tuple[Message, ...]:
@@ -59,6 +64,7 @@ class Basis:
             method_as_installed=bool(method and method.is_as_installed),
             stored_warnings=[message.to_stored() for result in earlier.values() for message in result.warnings],
             temperatures={key: result.temperature for key, result in earlier.items() if result.temperature is not None},
+            origins={key: result.origin for key, result in earlier.items() if result.origin},
         )
 
 
@@ -67,6 +73,7 @@ class Earlier(NamedTuple):
     simulated: bool = False
     warnings: tuple[Message, ...] = ()
     temperature: float | None = None
+    origin: str = ""
 
 
 @dataclass(frozen=True)
@@ -210,8 +217,8 @@ def _value(result: SpecimenResult, key: str) -> float | None:
     return next(filter(None, map(result.method.values.get, _RESULTS[key])), None)
 
 
-def _dry_specimens(path: Path, mix: str) -> list[Record]:
-    records = [load_record(file) for file in run_files([path])]
+def _dry_specimens(path: Path, files: Sequence[Path], mix: str) -> list[Record]:
+    records = [load_record(file) for file in files]
     records = [record for record in records if not record.invalid and record.specimen.get("conditioning") != "wet"]
     if mix:
         return [record for record in records if record.specimen.get("mix", "").casefold() == mix.casefold()]
@@ -223,7 +230,8 @@ def _dry_specimens(path: Path, mix: str) -> list[Record]:
 
 def mean_result(path: Path, key: str, mix: str) -> Earlier:
     """Return the mean `strength` or `modulus` of that mix's valid, dry specimens in a folder of runs or a campaign."""
-    results = [result for result in map(analyze, _dry_specimens(path, mix)) if _value(result, key)]
+    files, copy_warnings = without_copies(run_files([path]))
+    results = [result for result in map(analyze, _dry_specimens(path, files, mix)) if _value(result, key)]
     if not results:
         template = "holds no {key} test{of_mix} that gave a result."
         of_mix = f" of the mix {excerpt(mix)}" if mix else ""
@@ -243,13 +251,38 @@ def mean_result(path: Path, key: str, mix: str) -> Earlier:
     mean = fmean(_value(result, key) or 0.0 for result in results)
     # Tests that recorded no temperature are taken to have had their method's.
     temperature = fmean(degrees) if degrees else results[0].method.method.temperature
-    warnings = tuple(_earlier_warnings(results, key))
-    return Earlier(float(f"{mean:.5g}"), results[0].record.simulated, warnings, temperature)
+    warnings = (*copy_warnings, *_earlier_warnings(results, key), *_set_warnings(results, key))
+    specimens = "from 1 specimen" if len(results) == 1 else f"the mean of {len(results)} specimens"
+    origin = f"{mean:.5g} MPa, {specimens}, by {results[0].method.label}"
+    return Earlier(float(f"{mean:.5g}"), results[0].record.simulated, warnings, temperature, origin)
+
+
+def _set_warnings(results: Sequence[SpecimenResult], key: str) -> Iterator[Message]:
+    """Yield a warning if the tests that gave a figure fail their method's checks of a set."""
+    for summary in sets_of(results):
+        method = summary.method.method
+        failures = [
+            f"{method.set_checks[check.name].quantity.label}: {check.found}, where {check.wanted} is required"
+            for check in summary.method.checks
+            if check.passed is False
+        ]
+        if failures:
+            template = "The mix's {key} is taken from a set that failed checks of {method}. {checks}."
+            checks = ". ".join(failures)
+            yield warning("earlier.set-checks-failed", template, key=key, method=method.label, checks=checks)
 
 
 def _earlier_warnings(results: Sequence[SpecimenResult], key: str) -> Iterator[Message]:
-    """Yield a warning if the tests that gave a figure are by an edited method, and one if any failed a check."""
+    """Yield warnings if the tests that gave a figure are by an edited or a foreign method, or if any failed a check."""
     method = results[0].method.method
+    if is_from_another_package(method):
+        name = next(name for name in _RESULTS[key] if results[0].method.values.get(name))
+        template = (
+            "The mix's {key} is taken from the value '{label}' ({name}) of {method}, a method from another package. "
+            "Make sure that this is the indirect tensile {key}."
+        )
+        label = method.quantity(name).label
+        yield warning("earlier.other-package", template, key=key, label=label, name=name, method=method.label)
     if method.departures:
         template = "The mix's {key} is taken from tests by {method}. {departures}"
         departures = " ".join(method.departures)

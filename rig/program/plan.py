@@ -265,10 +265,12 @@ class Plan(ABC):
         return replace(self, nodes=tuple(nodes))
 
     def method_rows(self) -> list[tuple[str, str]]:
+        """Return rows for the method, the departures from it, and the figures that earlier tests gave."""
+        origins = [(f"Mix's {key}", origin) for key, origin in self.basis.origins.items()]
         if not self.method:
-            return []
+            return origins
         named = f"{self.method.label}: {self.method.title}. {self.method.unconfirmed}".strip()
-        return [("Method", named), *(("Departure", text) for text in self.departures)]
+        return [("Method", named), *(("Departure", text) for text in self.departures), *origins]
 
     def life_at(self, peak: float) -> float | None:
         try:

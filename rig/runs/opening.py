@@ -24,6 +24,7 @@ from analysis.remedies import AmendAsFractured, PoolMethods
 from analysis.specimen.as_life import life_of, life_warnings
 from analysis.units import unit
 from rig.runs.batch import Workers, each_file
+from rig.runs.copies import without_copies
 from rig.store.reader import Run, is_run
 
 
@@ -137,7 +138,9 @@ def gather_lives(path: TableLike, options: TableOptions | None, workers: Workers
     """Do as `load_lives` does, with the given workers."""
     table = as_table(path, "path")
     if isinstance(table, Path) and (table.is_dir() or is_run(table)):
-        lives = joined_lives(list(each_file(partial(_lives_of_run, by_strain), run_files([table]), workers)))
+        files, copy_warnings = without_copies(run_files([table]))
+        lives = joined_lives(list(each_file(partial(_lives_of_run, by_strain), files, workers)))
+        lives = replace(lives, warnings=(*lives.warnings, *copy_warnings))
         return with_options(lives, options or TableOptions())
     expect("options", options, TableOptions, None)
     return read_lives(table, options, by_strain)

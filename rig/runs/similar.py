@@ -11,6 +11,7 @@ from analysis.readers.tables.options import TableOptions
 from analysis.record import Broken
 from analysis.specimen.creep import NotApplicable
 from rig.runs.batch import Workers, each_file
+from rig.runs.copies import without_copies
 from rig.runs.opening import is_named_run, load_curves, run_files
 from rig.store.reader import is_run
 
@@ -50,6 +51,7 @@ def gather_similar(path: Path, options: TableOptions, workers: Workers) -> tuple
     if not files:
         template = "holds no run (.h5) and no record ({endings})."
         raise InputError(error("similar.no-files", template, endings=", ".join(_TABLES)), path)
+    files, copy_warnings = without_copies(files)
     specimens, failures = _gather(files, options, workers)
     if not specimens and files == [path]:
         raise failures[0]
@@ -57,14 +59,16 @@ def gather_similar(path: Path, options: TableOptions, workers: Workers) -> tuple
         template = "holds no broken specimen to learn from. {cause}"
         raise InputError(error("similar.none-broken", template, cause=failures[0].message), path)
     template = "Not among the similar specimens: {cause}"
-    return specimens, [note("similar.left-out", template, cause=failure.message) for failure in failures]
+    notes = [note("similar.left-out", template, cause=failure.message) for failure in failures]
+    return specimens, [*notes, *copy_warnings]
 
 
 def broken_in_reference(path: Path, workers: Workers) -> tuple[Broken, ...]:
     """Return the broken specimens of a reference, each with its method. A table of lives has none."""
     if not path.is_dir() and not is_run(path):
         return ()
-    specimens, _ = _gather(run_files([path]), TableOptions(), workers)
+    files, _ = without_copies(run_files([path]))  # The reference's lives carry the warnings.
+    specimens, _ = _gather(files, TableOptions(), workers)
     return specimens
 
 

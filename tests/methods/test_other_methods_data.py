@@ -102,7 +102,9 @@ def test_a_strength_from_unsound_tests_warns(cli, tmp_path, is_edited, height, e
     method = copy_of("dnit-136", tmp_path / "own.yaml", ("0.8 mm/s", "0.85 mm/s")) if is_edited else "dnit-136"
     (tmp_path / "runs").mkdir()
     disc = {"height": f"{height} mm", "diameter": "100 mm"}
-    rig.import_record(load_curve(tmp_path / "curve.csv", 4000), tmp_path / "runs/1.h5", method=method, specimen=disc)
+    curve = load_curve(tmp_path / "curve.csv", 4000)
+    for number in range(3):
+        rig.import_record(curve, tmp_path / f"runs/{number}.h5", method=method, specimen=disc)
     plan = plan_with_strength(tmp_path)
     assert plan.basis.strength == pytest.approx(2 * 4000 / (math.pi * height * 100), rel=0.02)
     assert codes(plan) == expected

@@ -40,7 +40,9 @@ def folder(tmp_path_factory):
     import_life(folder / "mixed" / "x.h5", 3500, 1000, 150)
     (folder / "strengths").mkdir()
     curve = load_curve(folder / "curve.csv", 4000)
-    rig.import_record(curve, folder / "strengths/1.h5", method="dnit-136", specimen={**DISC, "temperature": "20 °C"})
+    specimen = {**DISC, "temperature": "20 °C"}
+    for number in range(3):
+        rig.import_record(curve, folder / f"strengths/{number}.h5", method="dnit-136", specimen=specimen)
     return folder
 
 
