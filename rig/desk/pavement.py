@@ -24,6 +24,7 @@ from analysis.readers.text import encoding_doubts
 from analysis.readers.yaml.document import Place, named_path, parse, read_text
 from analysis.readers.yaml.fields import validate
 from analysis.units import Display, Quantity, Unit
+from rig.runs.copies import without_copies
 from rig.runs.opening import load_lives, run_files
 from rig.store.reader import Run, is_run
 
@@ -41,10 +42,11 @@ def _of_runs(path: Path, role: str, mix: str) -> Measurements:
             path,
         )
     values = []
-    warnings: list[str] = []
+    files, copy_warnings = without_copies(run_files([path]))
+    warnings: list[str] = list(copy_warnings)
     simulated = False
     unit = None
-    for record in (Run(file).record for file in run_files([path])):
+    for record in (Run(file).record for file in files):
         if mix and record.specimen.get("mix", "").casefold() != mix.casefold():
             continue
         found = analyze(record).strength if role == "strength" else None
