@@ -7,15 +7,15 @@ from analysis.pavement import strength, thickness
 from analysis.report.data import plain
 from analysis.report.pavement_strength import strength_data, strength_section
 from analysis.report.pavement_thickness import thickness_section
-from analysis.report.presentable import Presentable, Table, flat
-from analysis.report.sheet import Figures, Section, Sheet
+from analysis.report.result import Result, Table, flat
+from analysis.report.text_table import Figures, Section, TextTable
 
 
 @dataclass(frozen=True, repr=False)
-class ThicknessResult(thickness.ThicknessResult, Presentable):
+class ThicknessResult(thickness.ThicknessResult, Result):
     """Equivalent thicknesses in inches, and the reliability of the design."""
 
-    __repr__ = Presentable.__repr__
+    __repr__ = Result.__repr__
 
     def json_data(self) -> dict[str, Any]:
         return dict(plain(self))
@@ -26,8 +26,8 @@ class ThicknessResult(thickness.ThicknessResult, Presentable):
     def section(self) -> Section:
         return thickness_section(self)
 
-    def sheets(self) -> list[Sheet]:
-        return list(self.section().sheets)
+    def text_tables(self) -> list[TextTable]:
+        return list(self.section().text_tables)
 
     def figures(self) -> Figures:
         return self.section().figures
@@ -39,10 +39,10 @@ class ThicknessResult(thickness.ThicknessResult, Presentable):
 
 
 @dataclass(frozen=True, repr=False)
-class PavementResult(strength.StrengthResult, Presentable):
+class PavementResult(strength.StrengthResult, Result):
     """The probability that each layer fails, and that any does."""
 
-    __repr__ = Presentable.__repr__
+    __repr__ = Result.__repr__
 
     def json_data(self) -> dict[str, Any]:
         return strength_data(self)
@@ -53,8 +53,8 @@ class PavementResult(strength.StrengthResult, Presentable):
     def section(self) -> Section:
         return strength_section(self)
 
-    def sheets(self) -> list[Sheet]:
-        return list(self.section().sheets)
+    def text_tables(self) -> list[TextTable]:
+        return list(self.section().text_tables)
 
     def figures(self) -> Figures:
         return self.section().figures

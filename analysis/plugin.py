@@ -8,7 +8,7 @@ from analysis.methods.facts import CURVE_CHECKS, GENERAL_CHECKS, PULSE_CHECKS, c
 from analysis.methods.findings import Facts, Values
 from analysis.methods.modulus import ModulusResult
 from analysis.methods.sets import SET_CHECKS, SET_QUANTITIES, Member, Summary, statistics
-from analysis.report.sheet import Figures
+from analysis.report.text_table import Figures
 
 __all__ = [
     "CURVE_CHECKS",

@@ -5,17 +5,17 @@ from typing import Any
 
 from analysis.life import miner, sn
 from analysis.report.data import miner_data, sn_data
-from analysis.report.miner import miner_sheets
-from analysis.report.presentable import Presentable, Table, flat
-from analysis.report.sheet import Figures, Sheet
-from analysis.report.sn import sn_sheets
+from analysis.report.miner import miner_tables
+from analysis.report.result import Result, Table, flat
+from analysis.report.sn import sn_tables
+from analysis.report.text_table import Figures, TextTable
 
 
 @dataclass(frozen=True, repr=False)
-class SnResult(sn.SnResult, Presentable):
+class SnResult(sn.SnResult, Result):
     """Each series' levels and line, log10 N = intercept + slope · log10 S, with S in `unit`."""
 
-    __repr__ = Presentable.__repr__
+    __repr__ = Result.__repr__
 
     def json_data(self) -> dict[str, Any]:
         return sn_data(self)
@@ -24,8 +24,8 @@ class SnResult(sn.SnResult, Presentable):
         lines = [f"{one.name}, " + (f"slope {one.fit.slope:.3g}" if one.fit else "no line") for one in self.series[:4]]
         return "; ".join(lines) + (f"; and {len(self.series) - 4} more" if len(self.series) > 4 else "")
 
-    def sheets(self) -> list[Sheet]:
-        return list(sn_sheets(self))
+    def text_tables(self) -> list[TextTable]:
+        return list(sn_tables(self))
 
     def figures(self) -> Figures:
         from analysis.report.sections import sn_section
@@ -46,10 +46,10 @@ class SnResult(sn.SnResult, Presentable):
 
 
 @dataclass(frozen=True, repr=False)
-class MinerResult(miner.MinerResult, Presentable):
+class MinerResult(miner.MinerResult, Result):
     """Each specimen's and each sequence's cycle ratio, Σ n/N, and predicted life in cycles."""
 
-    __repr__ = Presentable.__repr__
+    __repr__ = Result.__repr__
 
     def json_data(self) -> dict[str, Any]:
         return miner_data(self)
@@ -58,8 +58,8 @@ class MinerResult(miner.MinerResult, Presentable):
         ratio = "none failed" if self.mean_ratio is None else f"mean cycle ratio {self.mean_ratio:.3f}"
         return f"{len(self.specimens)} specimens, {ratio}"
 
-    def sheets(self) -> list[Sheet]:
-        return list(miner_sheets(self))
+    def text_tables(self) -> list[TextTable]:
+        return list(miner_tables(self))
 
     def figures(self) -> Figures:
         from analysis.report.sections import miner_section

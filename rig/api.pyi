@@ -25,7 +25,7 @@ from .control.client import (
     status as status,
 )
 from .control.contacts import forget as forget, unfinished_runs as unfinished_runs
-from .control.unseen import acknowledge as acknowledge, unseen_runs as unseen_runs
+from .control.unacknowledged import acknowledge as acknowledge, unacknowledged_runs as unacknowledged_runs
 from .control.last_order import LastOrder as LastOrder, last_order as last_order
 from .control.feed import Feed as Feed
 from .control.host import on_interrupt as on_interrupt
@@ -59,17 +59,20 @@ from .runs.opening import (
 )
 from .runs.library import UNREADABLE as UNREADABLE, Listing as Listing, list_runs as list_runs
 from .runs.similar import broken_in_reference as broken_in_reference, gather_similar as gather_similar
-from .desk.amending import amend as amend, review as review
-from .desk.importing import (
+from .postprocess.amending import amend as amend, review as review
+from .postprocess.importing import (
     import_record as import_record,
     mapping_of as mapping_of,
     save_mapping as save_mapping,
     with_mapping as with_mapping,
 )
-from .desk.naming import clear_away as clear_away, free_path as free_path
-from .desk.particulars import keep_particulars as keep_particulars, own_particulars as own_particulars
-from .desk.reanalysis import reanalyze as reanalyze
-from .desk.reporting import (
+from .postprocess.naming import clear_away as clear_away, free_path as free_path
+from .postprocess.report_metadata import (
+    save_report_metadata as save_report_metadata,
+    saved_report_metadata as saved_report_metadata,
+)
+from .postprocess.reanalysis import reanalyze as reanalyze
+from .postprocess.reporting import (
     Request as Request,
     check_target as check_target,
     gather as gather,
@@ -77,8 +80,8 @@ from .desk.reporting import (
     write_export as write_export,
     write_report as write_report,
 )
-from .desk.summarising import summarize as summarize
-from .desk.pavement import pavement_strength as pavement_strength
+from .postprocess.summarising import summarize as summarize
+from .postprocess.pavement import pavement_strength as pavement_strength
 
 # Campaigns
 from .campaign.folder import (

@@ -64,7 +64,7 @@ def has_a_life(record: Record) -> bool:
     return record.traits.has_cycles and result_type(method_of(record)).gives_a_life
 
 
-def with_sheet(record: Record, changes: Mapping[str, str]) -> Record:
+def with_specimen_data(record: Record, changes: Mapping[str, str]) -> Record:
     """Return the record with changes to its specimen data, and with the geometry that follows from them."""
     still_supplied = [key for key in supplied_keys(record.specimen) if key not in changes]
     return _with_specimen(record, with_supplied_keys({**record.specimen, **changes}, still_supplied))
@@ -110,11 +110,13 @@ def with_method(record: Record, method: Method | None, given: Mapping[str, str])
     own = method_of(record)
     for amendment in record.amendments:
         # What a person has amended is no longer assumed.
-        record = with_sheet(record, {key: text for key, text in record.specimen.items() if key in amendment.specimen})
+        record = with_specimen_data(
+            record, {key: text for key, text in record.specimen.items() if key in amendment.specimen}
+        )
     if method is not None and method.plugin is not None:
         _check_readings(record, method)
     if method is None or method.identity == own.identity:
-        return _with_formula_departure(with_sheet(record, given), method or own, own, given)
+        return _with_formula_departure(with_specimen_data(record, given), method or own, own, given)
     chosen = given
     # What a program has set against its own method is the user's choice too.
     if _FORMULA in record.specimen and _specimen_keys(own).get(_FORMULA) not in (None, record.specimen[_FORMULA]):
@@ -188,7 +190,7 @@ def result_of(record: Record, choices: Choices) -> SpecimenResult:
 
 def _try_presenting(result: SpecimenResult) -> None:
     """Call what commands, reports and the GUI will call, so that a plug-in fails here and not in one of those."""
-    for function in ("headline", "sheets", "figures", "readings", "per_cycle", "tables"):
+    for function in ("headline", "text_tables", "figures", "readings", "per_cycle", "tables"):
         with calling_plugin(result.method.method, function):
             getattr(result, function)()
 
@@ -220,7 +222,7 @@ def _places_without_effect(record: Record, choices: Choices, figures: str) -> li
     for method in (original_of(choices.method), choices.method):
         usual = _specimen_keys(method).get(_FORMULA)
         if usual and record.specimen.get(_FORMULA, usual) != usual:
-            trials[_FORMULA_PLACE] = (with_sheet(record, {_FORMULA: usual}), choices)
+            trials[_FORMULA_PLACE] = (with_specimen_data(record, {_FORMULA: usual}), choices)
     places = []
     for place, trial in trials.items():
         try:

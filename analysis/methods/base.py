@@ -19,8 +19,8 @@ from analysis.methods.sets import Member, Summary, statistics
 from analysis.record import Broken, Record
 from analysis.report.data import plain, without_names
 from analysis.report.holds import holds_data
-from analysis.report.presentable import Presentable, Table
-from analysis.report.sheet import Section
+from analysis.report.result import Result, Table
+from analysis.report.text_table import Section
 from analysis.specimen.blocks import Block
 from analysis.specimen.criteria import Criteria, Settings
 from analysis.specimen.quality import Quality
@@ -70,7 +70,7 @@ def overridden(settings: Settings, **of_method: float) -> tuple[Message, ...]:
     )
 
 
-class SpecimenResult(Presentable):
+class SpecimenResult(Result):
     """One specimen's result, by its test's method. Lives are in cycles; the rest is in N, mm, s and MPa."""
 
     test: ClassVar[str]

@@ -14,9 +14,9 @@ from analysis.methods.base import Assessed, Choices, SpecimenResult
 from analysis.methods.facts import GENERAL_CHECKS, general_facts
 from analysis.methods.findings import Findings, Values
 from analysis.record import Record
-from analysis.report.fatigue import CRITERIA_FORMULA, SERVICE_LIFE_FORMULA, fatigue_sheets, initial_sheet
-from analysis.report.sheet import Figures, Sheet
+from analysis.report.fatigue import CRITERIA_FORMULA, SERVICE_LIFE_FORMULA, fatigue_tables, initial_table
 from analysis.report.specimen import counted, cycle_columns, has_only_holds
+from analysis.report.text_table import Figures, TextTable
 from analysis.specimen.fatigue import Fatigue, find_fatigue, level_of
 
 FATIGUE_LIFE = ResultQuantity("fatigue_life", "Fatigue life", "cycles", 0)
@@ -104,12 +104,12 @@ class FatigueResult(Fatigue, SpecimenResult):
         last = int(cycles[-1]) if len(cycles) else 0
         return min(self.settings.initial_cycle, (last + 1) // 2)
 
-    def initial_values_sheet(self) -> Sheet:
-        return initial_sheet(self, self.initial_cycle())
+    def initial_values_table(self) -> TextTable:
+        return initial_table(self, self.initial_cycle())
 
-    def sheets(self) -> list[Sheet]:
-        summary, *others = fatigue_sheets(self, self.initial_values_sheet())
-        return [summary, *self.method.sheets(), *others]
+    def text_tables(self) -> list[TextTable]:
+        summary, *others = fatigue_tables(self, self.initial_values_table())
+        return [summary, *self.method.text_tables(), *others]
 
     def figures(self) -> Figures:
         from analysis.report.plots.specimen import holds_figure, mechanics_figure, service_life_figure

@@ -10,8 +10,8 @@ from analysis.methods.base import Choices, SpecimenResult
 from analysis.methods.findings import Findings
 from analysis.methods.readers import LOAD_CURVE
 from analysis.record import NOTICES, Record
-from analysis.report.sheet import Figures, Sheet
-from analysis.report.specimen import curve_columns, summary_sheet
+from analysis.report.specimen import curve_columns, summary_table
+from analysis.report.text_table import Figures, TextTable
 from analysis.specimen.stored_events import event_message
 from analysis.specimen.strength import find_peak_load
 
@@ -51,8 +51,8 @@ class CurveResult(SpecimenResult):
     def shows_why_no_value(self) -> bool:
         return self.peak_load is None
 
-    def sheets(self) -> list[Sheet]:
-        return [summary_sheet(self.record, []), *self.method.sheets()]
+    def text_tables(self) -> list[TextTable]:
+        return [summary_table(self.record, []), *self.method.text_tables()]
 
     def figures(self) -> Figures:
         return {"load-curve": self._load_curve} if self.record.curve else {}

@@ -7,8 +7,8 @@ from typing import Any
 
 from analysis.messages import Message, joined, warning
 from analysis.method import Bounds, Method, Range
-from analysis.report.presentable import Table, with_plain_strings
-from analysis.report.sheet import Computed, Sheet
+from analysis.report.result import Table, with_plain_strings
+from analysis.report.text_table import Computed, TextTable
 from analysis.units import Quantity, figure
 
 Values = dict[str, float | None]
@@ -95,14 +95,14 @@ class Findings:
                     required=check.wanted,
                 )
 
-    def sheets(self) -> list[Sheet]:
+    def text_tables(self) -> list[TextTable]:
         """Return the values and the checks. A test that named no method has neither."""
         method = self.method
         if not method.has_file:
             return []
         values = [(self.label_of(key), Computed(self.shown(key))) for key in self.values]
         remarks = joined(" ", filter(None, [*self.remarks, method.unconfirmed]))
-        sheets = [Sheet(f"{method.title}, by {self.label}", (), values, remarks)]
+        text_tables = [TextTable(f"{method.title}, by {self.label}", (), values, remarks)]
         rows: list[tuple[str, ...]] = [
             (self._check_label(check), _VERDICTS[check.passed], Computed(check.found), check.wanted)
             for check in self.checks
@@ -110,8 +110,8 @@ class Findings:
         rows += [("Departure", "noted", departure, "") for departure in self.departures]
         if rows:
             caption = f"{self._source()} {_DECISION_RULE}".strip()
-            sheets.append(Sheet("Checks", ("Check", "Result", "Found", "Due"), rows, caption, 4))
-        return sheets
+            text_tables.append(TextTable("Checks", ("Check", "Result", "Found", "Due"), rows, caption, 4))
+        return text_tables
 
     def _source(self) -> str:
         if not self.method.source:

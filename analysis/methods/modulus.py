@@ -13,8 +13,8 @@ from analysis.methods.base import Choices, SpecimenResult
 from analysis.methods.curve import recorded_warnings
 from analysis.methods.findings import Findings
 from analysis.record import Record
-from analysis.report.sheet import Figures, Sheet
-from analysis.report.specimen import cycle_columns, summary_sheet
+from analysis.report.specimen import cycle_columns, summary_table
+from analysis.report.text_table import Figures, TextTable
 from analysis.specimen.blocks import Block, find_blocks
 from analysis.specimen.criteria import Settings
 from analysis.specimen.gauges import gauge_warnings
@@ -66,8 +66,8 @@ class ModulusResult(SpecimenResult):
         blocks, _ = find_blocks(record)
         return cls(record, tuple(warnings), Findings(choices.method), tuple(blocks), quality, choices.settings)
 
-    def sheets(self) -> list[Sheet]:
-        return [summary_sheet(self.record, [("Cycles", str(self.record.count))]), *self.method.sheets()]
+    def text_tables(self) -> list[TextTable]:
+        return [summary_table(self.record, [("Cycles", str(self.record.count))]), *self.method.text_tables()]
 
     def figures(self) -> Figures:
         last = self.record.cycles["cycle"][whole_cycles(self.record)[-1:]].tolist()

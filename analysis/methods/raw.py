@@ -11,8 +11,8 @@ from analysis.methods.base import Choices, SpecimenResult
 from analysis.methods.findings import Findings
 from analysis.methods.plugin_failures import PLUGIN_FAILED, has_failed
 from analysis.record import Record
-from analysis.report.sheet import Figures, Sheet
-from analysis.report.specimen import curve_columns, cycle_columns, summary_sheet
+from analysis.report.specimen import curve_columns, cycle_columns, summary_table
+from analysis.report.text_table import Figures, TextTable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -50,12 +50,12 @@ class RawResult(SpecimenResult):
     def headline(self) -> str:
         return f"{self.record.title}, by {self.method.label}: raw data only, as its plug-in {self._plugin_state()}"
 
-    def sheets(self) -> list[Sheet]:
+    def text_tables(self) -> list[TextTable]:
         rows = [("Method", f"{self.method.label}, whose plug-in {self._plugin_state()}")]
         if self.record.traits.has_cycles:
             rows.append(("Cycles", str(self.record.count)))
         rows += [("Departure", departure) for departure in self.method.departures]
-        return [summary_sheet(self.record, rows)]
+        return [summary_table(self.record, rows)]
 
     def figures(self) -> Figures:
         return {"load-curve": self._load_curve} if self.record.curve else {}

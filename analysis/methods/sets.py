@@ -14,8 +14,8 @@ from analysis.messages import joined
 from analysis.method import CheckedQuantity, ResultQuantity
 from analysis.methods.findings import Facts, Findings, Values
 from analysis.report.data import plain
-from analysis.report.presentable import Presentable, Table
-from analysis.report.sheet import Figures, Section, Sheet, titled
+from analysis.report.result import Result, Table
+from analysis.report.text_table import Figures, Section, TextTable, titled
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -149,7 +149,7 @@ def level_count(members: Sequence[Member]) -> int:
 
 
 @dataclass(frozen=True, repr=False)
-class SetResult(Presentable):
+class SetResult(Result):
     """A set of specimens by their method: `method.values` and `method.checks`, and each of its `members`."""
 
     method: Findings
@@ -186,30 +186,30 @@ class SetResult(Presentable):
         texts = [f"{self.method.label_of(key)} {self.method.shown(key)}" for key in keys[:_VALUES_IN_A_HEADLINE]]
         return f"{self.title}, by {self.method.label}: {'; '.join(texts) or 'no result'}"
 
-    def sheets(self) -> list[Sheet]:
+    def text_tables(self) -> list[TextTable]:
         """Return the set's tables. Their titles are the same for every mix, so a row or a caption names it."""
         if not self.mix:
-            return self._bare_sheets()
-        sheets = []
-        for sheet in self._bare_sheets():
+            return self._bare_tables()
+        text_tables = []
+        for sheet in self._bare_tables():
             if sheet.headers:
                 caption = joined(" ", filter(None, [f"Set: {self.mix}.", sheet.caption]))
-                sheets.append(replace(sheet, caption=caption))
+                text_tables.append(replace(sheet, caption=caption))
             else:
-                sheets.append(replace(sheet, rows=[("Set", self.mix), *sheet.rows]))
-        return sheets
+                text_tables.append(replace(sheet, rows=[("Set", self.mix), *sheet.rows]))
+        return text_tables
 
-    def sheets_with_names(self) -> list[Sheet]:
+    def text_tables_with_names(self) -> list[TextTable]:
         """Return the set's tables with its name in the first row of each, since an export has no captions."""
         name = f"{self.title}, by {self.method.label}"
-        sheets = []
-        for sheet in self._bare_sheets():
+        text_tables = []
+        for sheet in self._bare_tables():
             row = ["Set", name]
             row += ["" for _ in sheet.headers[len(row) :]]
-            sheets.append(replace(sheet, rows=[row, *sheet.rows]))
-        return sheets
+            text_tables.append(replace(sheet, rows=[row, *sheet.rows]))
+        return text_tables
 
-    def _bare_sheets(self) -> list[Sheet]:
+    def _bare_tables(self) -> list[TextTable]:
         keys = dict.fromkeys(key for member in self.members for key in member.values if member.values[key] is not None)
         quantities = [self.method.method.quantity(key) for key in keys][:_MOST_COLUMNS]
         rows = []
@@ -218,14 +218,14 @@ class SetResult(Presentable):
             cells = [quantity.shown(member.values.get(quantity.key)) for quantity in quantities]
             rows.append((name, *cells, str(member.failed_checks)))
         headers = ("Specimen", *(quantity.label for quantity in quantities), "Failed checks")
-        return [*self.method.sheets(), Sheet(titled("Specimens of the set", self.simulated), headers, rows)]
+        return [*self.method.text_tables(), TextTable(titled("Specimens of the set", self.simulated), headers, rows)]
 
     def figures(self) -> Figures:
         fit = line(self.members, self.against).fit if self.against else None
         return {"fatigue-line": partial(self._line, self.against, fit)} if self.against and fit else {}
 
     def section(self) -> Section:
-        return Section(f"{self.title}, by {self.method.label}", self.sheets(), self.figures(), self.warnings)
+        return Section(f"{self.title}, by {self.method.label}", self.text_tables(), self.figures(), self.warnings)
 
     def _line(self, against: str, fit: Fit) -> "Figure":
         from analysis.report.plots.life import line_figure

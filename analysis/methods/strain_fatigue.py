@@ -28,8 +28,8 @@ from analysis.methods.sets import (
     line_formula,
 )
 from analysis.record import Record
-from analysis.report.fatigue import initial_sheet
-from analysis.report.sheet import Sheet
+from analysis.report.fatigue import initial_table
+from analysis.report.text_table import TextTable
 from analysis.specimen.criteria import finite_mean
 from analysis.specimen.pulses import Pulse, stored_pulses
 from analysis.specimen.rests import initial_rows
@@ -194,10 +194,10 @@ class StrainFatigueResult(FatigueResult):
             ),
         )
 
-    def initial_values_sheet(self) -> Sheet:
+    def initial_values_table(self) -> TextTable:
         cycles = self._early().cycles["cycle"]
         middle = int(np.median(cycles)) if len(cycles) else 0
-        return initial_sheet(self, middle, without=("modulus_total", "tensile_strain"))
+        return initial_table(self, middle, without=("modulus_total", "tensile_strain"))
 
     @classmethod
     def summarise(cls, members: Sequence[Member], method: Method) -> Summary:

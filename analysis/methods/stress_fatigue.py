@@ -37,8 +37,8 @@ from analysis.methods.sets import (
     line_formula,
 )
 from analysis.record import Record
-from analysis.report.fatigue import initial_sheet
-from analysis.report.sheet import Sheet
+from analysis.report.fatigue import initial_table
+from analysis.report.text_table import TextTable
 from analysis.specimen.creep import NotApplicable
 from analysis.specimen.gauges import early_rows, gauge_warnings
 from analysis.specimen.rests import unplanned_rests
@@ -114,8 +114,8 @@ class StressFatigueResult(FatigueResult):
         stress = record.cycles["load_peak"] * record.geometry.stress_per_load
         return columns | {"tensile_strain": mechanics.ratio(stress, columns["modulus_total"])}
 
-    def initial_values_sheet(self) -> Sheet:
-        return initial_sheet(self, self.initial_cycle(), without=("modulus_total", "modulus_instant", "tensile_strain"))
+    def initial_values_table(self) -> TextTable:
+        return initial_table(self, self.initial_cycle(), without=("modulus_total", "modulus_instant", "tensile_strain"))
 
     @classmethod
     def derived(cls, values: Values, given: Mapping[str, float | None]) -> Values:

@@ -12,8 +12,8 @@ from analysis.methods.facts import CURVE_CHECKS, GENERAL_CHECKS, curve_facts, ge
 from analysis.methods.findings import Facts, Findings, Values
 from analysis.methods.sets import SET_CHECKS, SET_QUANTITIES, Member, Summary, known, statistics
 from analysis.record import Record
-from analysis.report.sheet import Section, Sheet, titled
-from analysis.report.specimen import summary_sheet
+from analysis.report.specimen import summary_table
+from analysis.report.text_table import Section, TextTable, titled
 from analysis.specimen.strength import Strength, find_strength
 
 STRENGTH = ResultQuantity("strength_mpa", "Indirect tensile strength", "MPa", 3, kind="stress")
@@ -85,7 +85,7 @@ class StrengthTest(CurveResult):
             return []
         rows = [(result.record.name, result.record.standing, *result._cells()) for result in unnamed]
         title = titled("Strengths", any(result.record.simulated for result in unnamed))
-        table = Sheet(title, ("Specimen", "Status", *_HEADERS), rows, text_columns=2)
+        table = TextTable(title, ("Specimen", "Status", *_HEADERS), rows, text_columns=2)
         return [Section("Strength tests", [table])]
 
     def _cells(self) -> list[str]:
@@ -103,8 +103,8 @@ class StrengthTest(CurveResult):
             return super().headline()
         return f"{self.record.title}, {self.record.standing}, strength {self._cells()[0]}"
 
-    def sheets(self) -> list[Sheet]:
-        return [summary_sheet(self.record, list(zip(_HEADERS, self._cells(), strict=True))), *self.method.sheets()]
+    def text_tables(self) -> list[TextTable]:
+        return [summary_table(self.record, list(zip(_HEADERS, self._cells(), strict=True))), *self.method.text_tables()]
 
     def peak_label(self) -> str | None:
         return f"Strength, {self._cells()[0]}" if self.peak_load else None

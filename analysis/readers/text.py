@@ -60,7 +60,7 @@ def detect_encoding(path: Path) -> str:
     return "utf-8"
 
 
-def encoding_doubts(path: Path) -> list[str]:
+def encoding_warnings(path: Path) -> list[str]:
     if detect_encoding(path) != GUESSED_CODE_PAGE:
         return []
     template = "{file} is not UTF-8, and was read as Windows-1252. If names look wrong, save it as UTF-8."

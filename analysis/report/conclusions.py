@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from analysis.life.checks import SIGNIFICANCE
 from analysis.life.miner import MinerResult
 from analysis.life.sn import Series
-from analysis.report.sheet import rounded
 from analysis.report.sn import conditions_text, levels_text
+from analysis.report.text_table import rounded
 from analysis.study import Study
 
 _MOST_LISTED = 8

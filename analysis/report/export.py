@@ -13,7 +13,7 @@ from analysis.errors import InputError
 from analysis.messages import error
 from analysis.record import Record
 from analysis.report.holds import hold_columns
-from analysis.report.sheet import Computed, Sheet, titled
+from analysis.report.text_table import Computed, TextTable, titled
 from analysis.report.wording import for_a_report
 
 MAX_WORKSHEET_ROWS = 1_048_575
@@ -31,7 +31,7 @@ class Grid:
     length: int
 
 
-def sheet_grid(sheet: Sheet) -> Grid:
+def table_grid(sheet: TextTable) -> Grid:
     def cell(index: int, text: str) -> Cell:
         is_column_of_figures = bool(sheet.headers) and index >= sheet.text_columns
         if is_column_of_figures and text == "–":

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from datetime import datetime, timedelta
 
 from analysis.events import Status
-from analysis.report.holds import holds_sheet
-from analysis.report.sheet import Sheet, between, computed_rows, fixed, titled
-from analysis.report.specimen import counted, summary_sheet
+from analysis.report.holds import holds_table
+from analysis.report.specimen import counted, summary_table
+from analysis.report.text_table import TextTable, between, computed_rows, fixed, titled
 from analysis.specimen.disturbances import WAVES
 from analysis.specimen.fatigue import Fatigue
 from analysis.specimen.remaining_life import Forecast
@@ -28,20 +28,20 @@ CRITERIA_FORMULA = (
 )
 
 
-def fatigue_sheets(result: Fatigue, initial: Sheet) -> list[Sheet]:
+def fatigue_tables(result: Fatigue, initial: TextTable) -> list[TextTable]:
     """Return the tables of a fatigue test. `initial` is that of its initial values, which depends on the method."""
-    sheets = [summary_sheet(result.record, _summary(result))]
+    text_tables = [summary_table(result.record, _summary(result))]
     if result.record.has("load_peak"):
-        sheets.append(blocks_sheet(result))
+        text_tables.append(blocks_table(result))
     optional = [
-        holds_sheet(result.record),
-        _disturbances_sheet(result),
-        _left_out_sheet(result),
-        _criteria_sheet(result),
+        holds_table(result.record),
+        _disturbances_table(result),
+        _left_out_table(result),
+        _criteria_table(result),
         initial,
-        _quality_sheet(result),
+        _quality_table(result),
     ]
-    return sheets + [sheet for sheet in optional if sheet.rows]
+    return text_tables + [sheet for sheet in optional if sheet.rows]
 
 
 def _lives(result: Fatigue) -> dict[str, float | None]:
@@ -56,7 +56,7 @@ def _lives(result: Fatigue) -> dict[str, float | None]:
     }
 
 
-def _criteria_sheet(result: Fatigue) -> Sheet:
+def _criteria_table(result: Fatigue) -> TextTable:
     lives = _lives(result)
     rows = []
     if any(lives.values()):
@@ -67,10 +67,10 @@ def _criteria_sheet(result: Fatigue) -> Sheet:
             rows.append((name, fixed(life), fixed(percentage, 1)))
     cycle = result.settings.stiffness_cycle
     caption = f"Half stiffness is from cycle {cycle}. A dash is not reached, or not measurable."
-    return Sheet("Life by each criterion", ("Criterion", "Cycles", "% of Nf"), rows, caption)
+    return TextTable("Life by each criterion", ("Criterion", "Cycles", "% of Nf"), rows, caption)
 
 
-def criteria_table(results: Sequence[Fatigue]) -> Sheet:
+def criteria_table(results: Sequence[Fatigue]) -> TextTable:
     rows = [
         [
             result.record.name,
@@ -81,10 +81,10 @@ def criteria_table(results: Sequence[Fatigue]) -> Sheet:
         for result in results
     ]
     title = titled("Cycles by each criterion", any(result.record.simulated for result in results))
-    return Sheet(title, ("Specimen", "Status", *_lives(results[0]), "Ns, % of Nf"), rows, text_columns=2)
+    return TextTable(title, ("Specimen", "Status", *_lives(results[0]), "Ns, % of Nf"), rows, text_columns=2)
 
 
-def initial_sheet(result: Fatigue, cycle: int, without: Sequence[str] = ()) -> Sheet:
+def initial_table(result: Fatigue, cycle: int, without: Sequence[str] = ()) -> TextTable:
     """Return the values near an early cycle, without those that a method shows as its own."""
     modulus = modulus_unit(result.record.display)
     quantities = {
@@ -102,10 +102,10 @@ def initial_sheet(result: Fatigue, cycle: int, without: Sequence[str] = ()) -> S
     caption = ""
     if result.record.geometry and "modulus_instant" not in without:
         caption = f"Moduli and strain take Poisson's ratio as {result.settings.poisson:.3g}."
-    return Sheet(f"Initial values, near cycle {cycle}", (), computed_rows(rows), caption)
+    return TextTable(f"Initial values, near cycle {cycle}", (), computed_rows(rows), caption)
 
 
-def _quality_sheet(result: Fatigue) -> Sheet:
+def _quality_table(result: Fatigue) -> TextTable:
     quality = result.quality
     show = result.record.display.show
     rows = []
@@ -135,7 +135,7 @@ def _quality_sheet(result: Fatigue) -> Sheet:
     if quality.temperature_range:
         extremes = [show(degrees, "temperature", 3) for degrees in quality.temperature_range]
         rows.append(("Temperature", " to ".join(extremes)))
-    return Sheet("Quality", (), computed_rows(rows))
+    return TextTable("Quality", (), computed_rows(rows))
 
 
 def _time_text(seconds: Sequence[float], running: bool) -> str:
@@ -175,7 +175,7 @@ def track_record_text(forecast: Forecast) -> str:
     )
 
 
-def _left_out_sheet(result: Fatigue) -> Sheet:
+def _left_out_table(result: Fatigue) -> TextTable:
     checks = result.forecast.left_out if result.forecast else ()
     rows = []
     for check in checks:
@@ -183,10 +183,10 @@ def _left_out_sheet(result: Fatigue) -> Sheet:
         rows.append([f"{share:.0%}" for share in shares])
     headers = ("Share of life", "Median error", "The 90 % interval held", "Its median width")
     caption = "Each similar specimen was forecast from the others. Errors and widths are shares of its life."
-    return Sheet("How the forecast did on the similar specimens", headers, rows, caption, 0)
+    return TextTable("How the forecast did on the similar specimens", headers, rows, caption, 0)
 
 
-def _disturbances_sheet(result: Fatigue) -> Sheet:
+def _disturbances_table(result: Fatigue) -> TextTable:
     disturbances = result.creep.disturbances if result.creep else ()
     rows = []
     for disturbance in disturbances:
@@ -196,7 +196,7 @@ def _disturbances_sheet(result: Fatigue) -> Sheet:
             size = sign + result.record.display.show(disturbance.size_mm, "length", 3)
         rows.append((disturbance.kind.capitalize(), between((disturbance.start, disturbance.end)), size))
     caption = "The stages and the service life are found without these."
-    return Sheet("Not creep", ("What", "Cycles", "Size"), rows, caption, 2)
+    return TextTable("Not creep", ("What", "Cycles", "Size"), rows, caption, 2)
 
 
 def _summary(result: Fatigue) -> list[tuple[str, str]]:
@@ -229,7 +229,7 @@ def _summary(result: Fatigue) -> list[tuple[str, str]]:
     return rows
 
 
-def blocks_sheet(result: Fatigue) -> Sheet:
+def blocks_table(result: Fatigue) -> TextTable:
     display = result.record.display
 
     def show(value: float | None, kind: str) -> str:
@@ -253,4 +253,4 @@ def blocks_sheet(result: Fatigue) -> Sheet:
         headers = (*headers, "Frequency")
         for row, block in zip(rows, result.blocks, strict=False):
             row.append(f"{1 / block.period_s:.4g} Hz" if block.period_s else "–")
-    return Sheet("Blocks", headers, rows, f"Not shown: {counted(more, 'more block')}." if more else "", 0)
+    return TextTable("Blocks", headers, rows, f"Not shown: {counted(more, 'more block')}." if more else "", 0)

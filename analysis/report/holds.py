@@ -6,7 +6,7 @@ import numpy as np
 
 from analysis.cycles.rows import DIRECTIONS
 from analysis.record import Hold, Record
-from analysis.report.sheet import Sheet
+from analysis.report.text_table import TextTable
 from analysis.units import show_duration
 
 _MAX_HOLDS = 30
@@ -14,14 +14,14 @@ _UNITS = {"load": "N", "horizontal": "mm", "vertical": "mm", "temperature": "deg
 _UNSURE_SECONDS = 0.3  # by which the end of the time at the level may be off, as it is measured in means over 0.2 s
 
 
-def holds_sheet(record: Record) -> Sheet:
+def holds_table(record: Record) -> TextTable:
     """Return a row for each hold, or for each piece of one that was interrupted."""
     rows = [_row(record, hold) for hold in record.holds[:_MAX_HOLDS]]
     headers = ("Hold", "After cycle", "Target load", "Median load", "Time", "Horizontal", "Vertical")
     caption = "A deformation is what the specimen gained from before the rise to the end of the time at the level."
     if len(record.holds) > len(rows):
         caption += f" {len(record.holds) - len(rows)} more holds are not shown."
-    return Sheet("Holds", headers, rows, caption, 0)
+    return TextTable("Holds", headers, rows, caption, 0)
 
 
 def _row(record: Record, hold: Hold) -> list[str]:

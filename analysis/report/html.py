@@ -11,10 +11,10 @@ import jinja2
 
 from analysis.message_lists import serious
 from analysis.report.formulas import FORMULAS
-from analysis.report.particulars import STATEMENT, Particulars
+from analysis.report.metadata import STATEMENT, ReportMetadata
 from analysis.report.plots.style import save_figure
 from analysis.report.repeats import without_repeats
-from analysis.report.sheet import Section
+from analysis.report.text_table import Section
 from analysis.report.wording import for_a_report
 from analysis.version import software_version
 
@@ -26,7 +26,7 @@ class Report:
     simulated: bool
     sections: Sequence[Section]
     conclusions: Sequence[str] = ()
-    particulars: Particulars = field(default_factory=Particulars)
+    particulars: ReportMetadata = field(default_factory=ReportMetadata)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "sections", without_repeats(self.sections))

@@ -3,12 +3,12 @@
 from collections.abc import Iterator, Sequence
 
 from analysis.life.miner import MinerResult
-from analysis.report.sheet import Sheet, between, fixed, p_value, rounded, titled
 from analysis.report.sn import levels_text
+from analysis.report.text_table import TextTable, between, fixed, p_value, rounded, titled
 from analysis.specimen.envelope import JUDGED_UP_TO, Envelope
 
 
-def _sequences_sheet(result: MinerResult) -> Sheet:
+def _sequences_table(result: MinerResult) -> TextTable:
     """In the form of Cowher and Kennedy's Table 20."""
     rows = [
         [
@@ -44,11 +44,11 @@ def _sequences_sheet(result: MinerResult) -> Sheet:
         f"the mean that scatter alone would give: {expected}. Over all failures the ratio is "
         f"{fixed(result.mean_ratio, 3)}, with a standard deviation of {fixed(result.ratio_sd, 3)}."
     )
-    return Sheet(titled("Measured life against Miner's rule", result.simulated), headers, rows, caption, 2)
+    return TextTable(titled("Measured life against Miner's rule", result.simulated), headers, rows, caption, 2)
 
 
-def miner_sheets(result: MinerResult) -> Iterator[Sheet]:
-    yield _sequences_sheet(result) if result.sequences else specimens_sheet(result)
+def miner_tables(result: MinerResult) -> Iterator[TextTable]:
+    yield _sequences_table(result) if result.sequences else specimens_table(result)
     if result.sequence_effects:
         rows = [
             [
@@ -62,7 +62,7 @@ def miner_sheets(result: MinerResult) -> Iterator[Sheet]:
             for one in result.sequence_effects
         ]
         caption = "Geometric mean cycle ratios of two-level tests. A p below 0.05 says that order matters."
-        yield Sheet(
+        yield TextTable(
             "Sequence effect", ("Series", "Increasing", "Decreasing", "Quotient", "95 % limits", "p"), rows, caption
         )
     if rules := result.rules:
@@ -71,7 +71,7 @@ def miner_sheets(result: MinerResult) -> Iterator[Sheet]:
             ["Manson and Halford", fixed(rules.exponent, 3), fixed(rules.damage_curve_error, 4)],
         ]
         caption = f"{rules.specimens} specimens; each sequence is predicted with an exponent fitted to the others."
-        yield Sheet(
+        yield TextTable(
             "An order-dependent rule against Miner's", ("Rule", "Exponent", "RMS error of log N"), rows, caption
         )
     if result.techniques:
@@ -80,12 +80,12 @@ def miner_sheets(result: MinerResult) -> Iterator[Sheet]:
             for one in result.techniques
         ]
         headers = ("Technique", "Predicts", "Mean squared deviation (%²)", "Mean deviation (%)")
-        yield Sheet(
+        yield TextTable(
             "Deacon's predictors, best first", headers, rows, f"Over {result.techniques[0].sequences} sequences.", 2
         )
 
 
-def specimens_sheet(result: MinerResult) -> Sheet:
+def specimens_table(result: MinerResult) -> TextTable:
     rows = [
         [
             damage.life.specimen,
@@ -107,10 +107,10 @@ def specimens_sheet(result: MinerResult) -> Sheet:
         "Predicted Nc",
         "Ne/Nc",
     )
-    return Sheet(titled("Cycle ratio of each specimen", result.simulated), headers, rows, text_columns=3)
+    return TextTable(titled("Cycle ratio of each specimen", result.simulated), headers, rows, text_columns=3)
 
 
-def envelopes_sheet(envelopes: Sequence[Envelope]) -> Sheet:
+def envelopes_table(envelopes: Sequence[Envelope]) -> TextTable:
     rows = [
         [one.result.record.name, one.verdict, fixed(100 * one.share_above), fixed(100 * one.share_below)]
         for one in envelopes
@@ -123,4 +123,4 @@ def envelopes_sheet(envelopes: Sequence[Envelope]) -> Sheet:
     title = titled(
         "Measured deformation against the predicted range", any(one.result.record.simulated for one in envelopes)
     )
-    return Sheet(title, ("Specimen", "Lies", "% above", "% below"), rows, caption, 2)
+    return TextTable(title, ("Specimen", "Lies", "% above", "% below"), rows, caption, 2)

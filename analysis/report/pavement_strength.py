@@ -9,7 +9,7 @@ from analysis.pavement.strength import Estimate, LayerResult, StrengthResult, ha
 from analysis.pavement.variables import Variable
 from analysis.report.data import plain
 from analysis.report.plots import pavement as plots
-from analysis.report.sheet import Figures, Section, Sheet, fixed, p_value, titled
+from analysis.report.text_table import Figures, Section, TextTable, fixed, p_value, titled
 from analysis.units import Display, figure
 
 _SHARES_FAILED = (0.1, 0.5, 0.9)
@@ -49,7 +49,7 @@ def _inputs(result: StrengthResult) -> Iterator[tuple[str, str]]:
         yield "Tyres", f"{tyres}; radius {display.show(wheels.radius, 'length')}; Poisson's ratio {wheels.poisson:g}"
 
 
-def _failure_sheet(result: StrengthResult) -> Sheet:
+def _failure_table(result: StrengthResult) -> TextTable:
     rows = [
         (
             one.layer.name,
@@ -68,19 +68,19 @@ def _failure_sheet(result: StrengthResult) -> Sheet:
         f"{result.seed}. Harr's count allows an absolute error of 0.05, so it is far too few for a small probability."
     )
     headers = ("Layer", "Probability", "Monte Carlo (95 % limits)", "If normal", "Index β", "Harr's trials")
-    return Sheet(titled("Probability of failure", result.pavement.simulated), headers, rows, caption)
+    return TextTable(titled("Probability of failure", result.pavement.simulated), headers, rows, caption)
 
 
-def _critical_sheet(result: StrengthResult) -> Sheet:
+def _critical_table(result: StrengthResult) -> TextTable:
     display, rows = result.pavement.display, []
     for one in result.layers:
         means = (one.layer.strength.mean, one.critical_strength(True), one.critical_strength(False))
         rows.append((one.layer.name, *(display.show(mean, "stress", 3) if mean else "none" for mean in means)))
     title = f"Mean ITS for a reliability of {result.pavement.reliability:g}"
-    return Sheet(title, ("Layer", "Now", "At constant CV", "At constant deviation"), rows)
+    return TextTable(title, ("Layer", "Now", "At constant CV", "At constant deviation"), rows)
 
 
-def _fit_sheets(result: StrengthResult) -> Iterator[Sheet]:
+def _fit_tables(result: StrengthResult) -> Iterator[TextTable]:
     for one in result.pavement.fits:
         rows = [
             (
@@ -92,15 +92,15 @@ def _fit_sheets(result: StrengthResult) -> Iterator[Sheet]:
             for fit in one.candidates
         ]
         title = titled(f"Fits to the {one.name}, {len(one.values)} values", one.simulated)
-        yield Sheet(title, ("Distribution", "ΔAIC", "K-S", "p", f"χ², {one.chosen.bins} bins", "p"), rows)
+        yield TextTable(title, ("Distribution", "ΔAIC", "K-S", "p", f"χ², {one.chosen.bins} bins", "p"), rows)
 
 
-def _layer_sheets(one: LayerResult, display: Display) -> Iterator[Sheet]:
+def _layer_tables(one: LayerResult, display: Display) -> Iterator[TextTable]:
     if rutting := one.layer.rutting:
         rows = [(name, str(len(its)), display.show(its.mean(), "stress", 3)) for name, its in rutting.strengths.items()]
         verdict = "differ" if rutting.p < 0.01 else "are not shown to differ"
         caption = f"F{rutting.degrees_of_freedom} = {rutting.f:.2f}, p {p_value(rutting.p)}: at 1 %, they {verdict}."
-        yield Sheet(f"Strength of {one.layer.name} by rutting class", ("Class", "Cores", "Mean ITS"), rows, caption)
+        yield TextTable(f"Strength of {one.layer.name} by rutting class", ("Class", "Cores", "Mean ITS"), rows, caption)
     if worn := one.fatigue:
         line = worn.given.line
         points = [(worn.passes(share), share) for share in _SHARES_FAILED]
@@ -111,7 +111,7 @@ def _layer_sheets(one: LayerResult, display: Display) -> Iterator[Sheet]:
             f"{-line.slope:.4f} log S ({worn.given.unit.symbol}) from {line.specimens} specimens."
         )
         table = [(figure(passes), _chance(share)) for passes, share in sorted(points)]
-        yield Sheet(f"Fatigue of {one.layer.name}", ("Axle passes", "Probability of failure"), table, caption, 0)
+        yield TextTable(f"Fatigue of {one.layer.name}", ("Axle passes", "Probability of failure"), table, caption, 0)
 
 
 def strength_section(result: StrengthResult) -> Section:
@@ -128,10 +128,10 @@ def strength_section(result: StrengthResult) -> Section:
         )
         if wanted
     }
-    sheets = [_failure_sheet(result), _critical_sheet(result), Sheet("Inputs", (), list(_inputs(result)))]
-    sheets += [*_fit_sheets(result), *(sheet for one in layers for sheet in _layer_sheets(one, pavement.display))]
+    text_tables = [_failure_table(result), _critical_table(result), TextTable("Inputs", (), list(_inputs(result)))]
+    text_tables += [*_fit_tables(result), *(sheet for one in layers for sheet in _layer_tables(one, pavement.display))]
     methods = ["layer strength", *["fits"] * bool(pavement.fits), *["road fatigue"] * worn]
-    return Section("Reliability of the layers", sheets, figures, result.warnings, methods)
+    return Section("Reliability of the layers", text_tables, figures, result.warnings, methods)
 
 
 def _layer_data(one: LayerResult) -> dict[str, Any]:

@@ -6,7 +6,7 @@ from functools import partial
 from analysis.pavement import diffusion
 from analysis.pavement.thickness import ThicknessResult
 from analysis.report.plots import pavement as plots
-from analysis.report.sheet import Section, Sheet, fixed
+from analysis.report.text_table import Section, TextTable, fixed
 from analysis.units import figure
 
 
@@ -32,14 +32,14 @@ def thickness_section(result: ThicknessResult) -> Section:
     axles = f"{road.axles:,.0f} {'tandem' if road.tandem else 'single'} axles of {road.axle_kip:.4g} kip"
     axles += f" on each axle, {2 * road.axle_kip:.4g} kip on the pair" * road.tandem
     inputs = [("Subgrade", f"CBR {road.cbr:g}, CV {road.cbr_cov:g}"), ("Traffic", f"{axles}, CV {road.axles_cov:g}")]
-    sheets = [
-        Sheet("Equivalent thickness", ("", "Second moment", "Monte Carlo"), rows, caption),
-        Sheet("Courses", ("Course", "Thickness", "Coefficient"), courses),
-        Sheet("Inputs", (), inputs),
+    text_tables = [
+        TextTable("Equivalent thickness", ("", "Second moment", "Monte Carlo"), rows, caption),
+        TextTable("Courses", ("Course", "Thickness", "Coefficient"), courses),
+        TextTable("Inputs", (), inputs),
     ]
     figures = {"sensitivity": plots.sensitivity_figure, "needed-thickness": plots.needed_figure}
     drawn = {name: partial(draw, result) for name, draw in figures.items()}
-    return Section("Thickness design", sheets, dict(drawn), result.warnings, ["thickness"])
+    return Section("Thickness design", text_tables, dict(drawn), result.warnings, ["thickness"])
 
 
 def diffusion_section(layers: Sequence[tuple[float, float]], subgrade: float, symbol: str) -> Section:
@@ -59,9 +59,9 @@ def diffusion_section(layers: Sequence[tuple[float, float]], subgrade: float, sy
         (f"Equivalent thickness of subgrade at {subgrade:g}°", f"{figure(depth)} {symbol}"),
         ("Greatest stress on it, for a unit of line load", f"{figure(peak)} 1/{symbol}"),
     ]
-    sheets = [
-        Sheet("Granular layers", ("Layer", "Thickness", "Friction", "Diffusivity", "Coefficient"), rows),
-        Sheet("Subgrade", (), totals),
+    text_tables = [
+        TextTable("Granular layers", ("Layer", "Thickness", "Friction", "Diffusivity", "Coefficient"), rows),
+        TextTable("Subgrade", (), totals),
     ]
     figures = {"diffusion": partial(plots.diffusion_figure, layers, symbol)}
-    return Section("Stress diffusion", sheets, dict(figures), formulas=["diffusion"])
+    return Section("Stress diffusion", text_tables, dict(figures), formulas=["diffusion"])

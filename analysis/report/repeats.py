@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from analysis.message_lists import distinct, merged
 from analysis.messages import Message, Severity
-from analysis.report.sheet import Section
+from analysis.report.text_table import Section
 
 
 def without_repeats(sections: Sequence[Section]) -> list[Section]:

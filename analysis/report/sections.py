@@ -12,7 +12,7 @@ from analysis.report import miner, sn
 from analysis.report.fatigue import criteria_table
 from analysis.report.plots import life as life_plots
 from analysis.report.plots import specimen as specimen_plots
-from analysis.report.sheet import Figures, Section, Sheet, fixed, titled
+from analysis.report.text_table import Figures, Section, TextTable, fixed, titled
 from analysis.specimen.fatigue import Fatigue
 from analysis.study import Study
 
@@ -48,16 +48,16 @@ def sn_section(result: SnResult) -> Section:
         *["limit"] * bool(result.limit_model or result.spectrum),
         *["lognormal"] * bool(result.lognormality),
     ]
-    return Section("Fatigue life", list(sn.sn_sheets(result)), figures, formulas=methods)
+    return Section("Fatigue life", list(sn.sn_tables(result)), figures, formulas=methods)
 
 
 def miner_section(result: MinerResult) -> Section:
-    sheets = [*miner.miner_sheets(result), *([miner.specimens_sheet(result)] if result.sequences else [])]
+    text_tables = [*miner.miner_tables(result), *([miner.specimens_table(result)] if result.sequences else [])]
     figures: Figures = {"cycle-ratios": partial(life_plots.cycle_ratio_figure, result)}
-    return Section("Cumulative damage", sheets, figures if result.sequences else {}, formulas=["miner", "rules"])
+    return Section("Cumulative damage", text_tables, figures if result.sequences else {}, formulas=["miner", "rules"])
 
 
-def _lives_sheet(lives: Lives) -> Sheet:
+def _lives_table(lives: Lives) -> TextTable:
     def loading(blocks: Sequence[tuple[float, float]], repeated: bool) -> str:
         text = ", ".join(f"{cycles:.0f} at {stress:g}" for stress, cycles in blocks[:4])
         return text + (", …" if len(blocks) > 4 else ", repeated" * repeated)
@@ -72,7 +72,7 @@ def _lives_sheet(lives: Lives) -> Sheet:
         )
         for life in lives.specimens
     ]
-    return Sheet(
+    return TextTable(
         titled("Specimens", lives.simulated),
         ("Specimen", "Series", "Outcome", f"Loading ({lives.unit.symbol})", "Cycles"),
         rows,
@@ -88,7 +88,7 @@ def specimen_title(record: Record) -> str:
 
 def study_sections(study: Study, results: Sequence[Fatigue]) -> Iterator[Section]:
     statistics = sn_section(study.sn)
-    yield Section(statistics.title, statistics.sheets, statistics.figures, study.warnings, statistics.formulas)
+    yield Section(statistics.title, statistics.text_tables, statistics.figures, study.warnings, statistics.formulas)
     if study.miner:
         yield miner_section(study.miner)
     if envelopes := study.envelopes:
@@ -99,12 +99,12 @@ def study_sections(study: Study, results: Sequence[Fatigue]) -> Iterator[Section
             )
             for number, start in enumerate(starts, 1)
         }
-        yield Section("Deformation envelopes", [miner.envelopes_sheet(envelopes)], figures, formulas=["envelope"])
+        yield Section("Deformation envelopes", [miner.envelopes_table(envelopes)], figures, formulas=["envelope"])
     if results:
         warnings = [
             as_message(text).about(specimen_title(result.record)) for result in results for text in result.warnings
         ]
         amended = [(one.record.name, str(each)) for one in results for each in one.record.amendments]
-        sheets = [Sheet("Amendments", ("Specimen", "Amended"), amended, text_columns=2)] if amended else []
-        yield Section("Failure criteria", [criteria_table(results), *sheets], {}, warnings)
-    yield Section("Inputs", [_lives_sheet(study.lives)])
+        text_tables = [TextTable("Amendments", ("Specimen", "Amended"), amended, text_columns=2)] if amended else []
+        yield Section("Failure criteria", [criteria_table(results), *text_tables], {}, warnings)
+    yield Section("Inputs", [_lives_table(study.lives)])

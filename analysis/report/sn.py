@@ -8,7 +8,7 @@ from analysis.life.checks import SIGNIFICANCE
 from analysis.life.conditions import CONDITIONS, STRESS_RATIO
 from analysis.life.fit import Fit
 from analysis.life.sn import Group, Series, SnResult
-from analysis.report.sheet import Sheet, between, computed_rows, fixed, p_value, rounded, titled
+from analysis.report.text_table import TextTable, between, computed_rows, fixed, p_value, rounded, titled
 from analysis.units import figure
 
 _STATISTICS = ("Failed", "Unbroken", "Mean N", "Geom. mean", "95 % limits", "Mean log N", "SD log N", "Prob. slope")
@@ -81,7 +81,7 @@ def _statistics(group: Group) -> list[str]:
     ]
 
 
-def _line_sheet(series: Series, fit: Fit, result: SnResult) -> Sheet:
+def _line_table(series: Series, fit: Fit, result: SnResult) -> TextTable:
     corrected = f"; {fixed(fit.corrected_log_sd, 4)} allowing for the few failures, as the lives below do" * (
         fit.widening > 1
     )
@@ -105,10 +105,10 @@ def _line_sheet(series: Series, fit: Fit, result: SnResult) -> Sheet:
                 f"{figure(million.stress)} {result.unit.symbol} ({bounds}){', extrapolated' * million.extrapolated}",
             )
         )
-    return Sheet(_of(series, "S-N line"), (), computed_rows(rows))
+    return TextTable(_of(series, "S-N line"), (), computed_rows(rows))
 
 
-def _curves_sheet(series: Series, result: SnResult) -> Sheet:
+def _curves_table(series: Series, result: SnResult) -> TextTable:
     fit, rows = series.fit, []
     levels = series.levels[:: 1 + len(series.levels) // _MAX_LEVELS]
     for level in levels:
@@ -123,28 +123,30 @@ def _curves_sheet(series: Series, result: SnResult) -> Sheet:
     headers = [level_name(result), *(f"Level {text}" for text in percents)]
     headers += [*(f"Line {text}" for text in percents), "Median, 95 %", "Next test, 95 %"] if fit else []
     caption = "Cycles by which that share has failed: from each level's own probability plot, and from the line."
-    return Sheet(_of(series, "S-N-P"), headers, rows, caption, 0, _first_release_level(result, levels))
+    return TextTable(_of(series, "S-N-P"), headers, rows, caption, 0, _first_release_level(result, levels))
 
 
-def _series_sheets(series: Series, result: SnResult) -> Iterator[Sheet]:
+def _series_tables(series: Series, result: SnResult) -> Iterator[TextTable]:
     if series.levels:
         title = titled(_of(series, "life by level"), series.simulated)
         rows, caption = [_statistics(level) for level in series.levels], f"Conditions: {conditions_text(series)}."
         earlier = _first_release_statistics(series.levels) | _first_release_level(result, series.levels)
-        yield Sheet(title, (level_name(result), *_STATISTICS), rows, caption, text_columns=0, export_columns=earlier)
+        yield TextTable(
+            title, (level_name(result), *_STATISTICS), rows, caption, text_columns=0, export_columns=earlier
+        )
         if series.fit:
-            yield _line_sheet(series, series.fit, result)
-        yield _curves_sheet(series, result)
+            yield _line_table(series, series.fit, result)
+        yield _curves_table(series, result)
     if series.sequences:
         rows = [[*_statistics(group), fixed(100 * group.share_at_larger_stress, 1)] for group in series.sequences]
         headers = (f"Sequence ({result.unit.symbol})", *_STATISTICS, "% at larger")
         title = titled(_of(series, "life by sequence"), series.simulated)
-        yield Sheet(title, headers, rows, export_columns=_first_release_statistics(series.sequences))
+        yield TextTable(title, headers, rows, export_columns=_first_release_statistics(series.sequences))
 
 
-def sn_sheets(result: SnResult) -> Iterator[Sheet]:
+def sn_tables(result: SnResult) -> Iterator[TextTable]:
     for series in result.series:
-        yield from _series_sheets(series, result)
+        yield from _series_tables(series, result)
     if model := result.limit_model:
         limits = ", ".join(
             f"{limit:g} at minimum {minimum:g}"
@@ -160,7 +162,7 @@ def sn_sheets(result: SnResult) -> Iterator[Sheet]:
                 f"fitted to {model.specimens} specimens",
             ),
         ]
-        yield Sheet("S-N-P model with a fatigue limit", (), computed_rows(facts))
+        yield TextTable("S-N-P model with a fatigue limit", (), computed_rows(facts))
     if result.spectrum_lives:
         total = sum(result.spectrum.values())
         shares = ", ".join(
@@ -170,7 +172,7 @@ def sn_sheets(result: SnResult) -> Iterator[Sheet]:
             [name, *(rounded(life) if life < 1e30 else "no damage" for life in lives)]
             for name, lives in result.spectrum_lives.items()
         ]
-        yield Sheet(
+        yield TextTable(
             "Life under the spectrum",
             ("Series", *(f"{100 * p:g} % failed" for p in result.probabilities)),
             rows,
@@ -190,7 +192,7 @@ def sn_sheets(result: SnResult) -> Iterator[Sheet]:
             for one in result.lognormality
         ]
         headers = ("Lives", "Specimens", "Bins", "Chi-squared", "p", "Anderson-Darling", "p")
-        yield Sheet(
+        yield TextTable(
             "Are the lives lognormal?",
             headers,
             rows,
@@ -208,7 +210,7 @@ def sn_sheets(result: SnResult) -> Iterator[Sheet]:
             ]
             for one in result.comparisons
         ]
-        yield Sheet(
+        yield TextTable(
             "Do the lines differ?",
             ("Series", "Against", f"At ({result.unit.symbol})", "Life ratio", "95 % limits", "p"),
             rows,

@@ -9,7 +9,7 @@ from analysis.cycles.rows import TIMING, UNITS, stretches
 from analysis.life.conditions import FREQUENCY, TEMPERATURE, conditions_of, programmed_frequencies
 from analysis.messages import note
 from analysis.record import Record
-from analysis.report.sheet import Sheet, titled
+from analysis.report.text_table import TextTable, titled
 from analysis.specimen.blocks import Block
 from analysis.specimen.fatigue import level_of
 
@@ -28,7 +28,7 @@ def has_only_holds(record: Record) -> bool:
     return bool(record.holds) and not record.count
 
 
-def summary_sheet(record: Record, results: Sequence[tuple[str, str]]) -> Sheet:
+def summary_table(record: Record, results: Sequence[tuple[str, str]]) -> TextTable:
     status = record.status
     if record.reason:
         status = note("run.status", "{status}. {reason}", status=record.status, reason=record.reason)
@@ -39,7 +39,7 @@ def summary_sheet(record: Record, results: Sequence[tuple[str, str]]) -> Sheet:
         *([("INVALID", record.invalid)] if record.invalid else []),
     ]
     title = record.file if record.name == record.file else f"Specimen {record.name}, {record.file}"
-    return Sheet(titled(title, record.simulated), (), rows)
+    return TextTable(titled(title, record.simulated), (), rows)
 
 
 def identity_rows(record: Record, blocks: Sequence[Block]) -> list[tuple[str, str]]:
@@ -49,7 +49,7 @@ def identity_rows(record: Record, blocks: Sequence[Block]) -> list[tuple[str, st
     return [(name, text) for name, text in (("Mix", record.specimen.get("mix")), ("Stress", loading)) if text]
 
 
-def conditions_sheet(record: Record) -> Sheet:
+def conditions_table(record: Record) -> TextTable:
     """Return the conditions of the test, and how another machine's file was read."""
     conditions = conditions_of(record)
     degrees = conditions["temperature"]
@@ -61,20 +61,20 @@ def conditions_sheet(record: Record) -> Sheet:
         rows.append(("Frequency", frequencies or "not recorded"))
     for number, text in enumerate(record.notes):
         rows.append(("" if number else "How it was read", text))
-    return Sheet("Conditions", (), rows)
+    return TextTable("Conditions", (), rows)
 
 
-def events_sheet(record: Record, most: int | None = _MAX_EVENTS) -> Sheet:
+def events_table(record: Record, most: int | None = _MAX_EVENTS) -> TextTable:
     events = record.events
     shown = events if most is None or len(events) <= most else events[: most // 2] + events[-most // 2 :]
     rows = [(event.date[:19].replace("T", " "), str(event.cycle), event.kind, event.message) for event in shown]
     caption = (
         f"Not shown: {counted(len(events) - len(shown), 'event')} in the middle." if len(shown) < len(events) else ""
     )
-    return Sheet("Events", ("Date", "Cycle", "Kind", "Message"), rows, caption, 4)
+    return TextTable("Events", ("Date", "Cycle", "Kind", "Message"), rows, caption, 4)
 
 
-def sheet_rows(specimen: Mapping[str, str]) -> list[tuple[str, str]]:
+def specimen_rows(specimen: Mapping[str, str]) -> list[tuple[str, str]]:
     return [(key.replace("_", " ").capitalize(), text) for key, text in specimen.items()]
 
 

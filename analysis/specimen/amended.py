@@ -15,7 +15,7 @@ def amended(record: Record, run_time: float) -> Record:
     for amendment in record.amendments:
         sheet |= amendment.specimen
     if sheet != record.specimen:
-        record = _with_sheet(record, {key: text for key, text in sheet.items() if text})
+        record = _with_specimen_data(record, {key: text for key, text in sheet.items() if text})
     verdicts = [entry for entry in record.amendments if entry.outcome and entry.run_time == run_time]
     if not verdicts or record.status == Status.RUNNING:
         return record
@@ -35,7 +35,7 @@ def amended(record: Record, run_time: float) -> Record:
     )
 
 
-def _with_sheet(record: Record, sheet: dict[str, str]) -> Record:
+def _with_specimen_data(record: Record, sheet: dict[str, str]) -> Record:
     """The loads stay what they were, so other dimensions mean other stresses."""
     try:
         geometry = geometry_of(sheet)

@@ -124,7 +124,7 @@ class CampaignPage(QWidget):
         counted = [entry for entry in status.entries if entry.state != "invalid"]
         self.progress.setRange(0, len(counted))
         self.progress.setValue(sum(entry.state == api.DONE for entry in counted))
-        self.summary.setText("   ·   ".join(f"{name}: {text}" for name, text in status.summary_sheet().rows[:4]))
+        self.summary.setText("   ·   ".join(f"{name}: {text}" for name, text in status.summary_table().rows[:4]))
         self.notice.show_messages(status.warnings)
         self.grid.show_entries(status.entries, status.next)
         self.lives.show_series(series, self._laboratory.display.unit("stress"))

@@ -20,8 +20,8 @@ from PySide6.QtGui import (
 from analysis.message_lists import label, merged
 from analysis.messages import Severity
 from analysis.report.html import Report, methods_of
-from analysis.report.particulars import STATEMENT
-from analysis.report.sheet import Section, Sheet
+from analysis.report.metadata import STATEMENT
+from analysis.report.text_table import Section, TextTable
 from analysis.report.wording import for_a_report
 from analysis.version import software_version
 from rig import api
@@ -45,7 +45,7 @@ def _messages(section: Section) -> Iterator[str]:
         yield f"<p><b>See also the warnings under {escape(section.more_warnings_in)}.</b></p>"
 
 
-def _table(sheet: Sheet) -> str:
+def _table(sheet: TextTable) -> str:
     def cells(tag: str, row: tuple[str, ...] | list[str]) -> str:
         sides = ("left" if not sheet.headers or index < sheet.text_columns else "right" for index in range(len(row)))
         wraps = (
@@ -76,16 +76,16 @@ def _parts(report: Report, document: QTextDocument, width: int) -> Iterator[str]
     if report.conclusions and report.warning_count:
         warnings = "warning" if report.warning_count == 1 else f"{report.warning_count} warnings"
         yield f"<p><b>Read it with the {warnings} below.</b></p>"
-    yield _table(Sheet("", (), report.particulars.rows()))
+    yield _table(TextTable("", (), report.particulars.rows()))
     for number, section in enumerate(report.sections):
         yield f"<h2>{escape(section.title)}</h2>"
         yield from _messages(section)
-        yield from map(_table, section.sheets[:1])
+        yield from map(_table, section.text_tables[:1])
         for name, draw in section.figures.items():
             (figure := draw()).savefig(png := io.BytesIO(), format="png", dpi=170)
             widest = min(width, round(1.3 * width * figure.get_figwidth() / figure.get_figheight()))
             yield image(f"{number}-{name}", png.getvalue(), f'width="{widest}"')
-        yield from map(_table, section.sheets[1:])
+        yield from map(_table, section.text_tables[1:])
     yield "<h2>Methods</h2>" * bool(methods_of(report))
     yield from (f"<p><small>{_words(text)}</small></p>" for text in methods_of(report))
     yield f"<p>{STATEMENT} Written by fatigue-rig {software_version()}, "

@@ -58,7 +58,7 @@ class ReportDialog(FormDialog):
         self.out.changed.connect(
             lambda: self.kind.set_value(ending) if (ending := Path(self.out.value()).suffix.lower()) in _KINDS else None
         )
-        self.tasks.run(api.own_particulars, self._fill)
+        self.tasks.run(api.saved_report_metadata, self._fill)
 
     def _fill(self, particulars: dict[str, str]) -> None:
         self.laboratory.fill(particulars)
@@ -79,7 +79,7 @@ class ReportDialog(FormDialog):
 
     def _write(self, out: Path) -> None:
         def work() -> Path:
-            api.keep_particulars(own)
+            api.save_report_metadata(own)
             out.parent.mkdir(parents=True, exist_ok=True)
             one_at_a_time(lambda: write_by_ending(request, out))
             return out

@@ -11,8 +11,8 @@ from PySide6.QtWidgets import QLineEdit, QListWidget, QListWidgetItem, QTabWidge
 import configs
 from analysis.events import Status
 from analysis.life.lives import Lives
-from analysis.report.sheet import Sheet
-from analysis.report.specimen import conditions_sheet, sheet_rows
+from analysis.report.specimen import conditions_table, specimen_rows
+from analysis.report.text_table import TextTable
 from gui import theme
 from gui.laboratory import Laboratory
 from gui.library.curves import Curves
@@ -22,7 +22,7 @@ from gui.parts.dialogs import TABLE_FILES, choose
 from gui.parts.events import EventTable
 from gui.parts.figures import result_figures
 from gui.parts.resuming import can_be_resumed
-from gui.parts.sheets import SheetView
+from gui.parts.text_tables import TextTableView
 from gui.parts.tiles import Headlines
 from gui.tasks import Tasks
 from rig import api
@@ -36,16 +36,16 @@ def _line(opened: Opened) -> str:
     )
 
 
-def _specimen_sheets(opened: Opened) -> list[Sheet]:
+def _specimen_tables(opened: Opened) -> list[TextTable]:
     run, record = opened.run, opened.result.record
     rows = [
-        *sheet_rows(record.specimen),
+        *specimen_rows(record.specimen),
         ("Started", run.header.started[:16].replace("T", " ")),
         ("File", str(run.path)),
     ]
     plan = replace(api.stored_plan(run.header), shown_in=record.display) if run.header.program else None
-    loading = [Sheet("Test", (), [*plan.method_rows(), *plan.conditions()]), plan.loading_sheet()] if plan else []
-    return [Sheet("", (), rows), conditions_sheet(record), *(sheet for sheet in loading if sheet.rows)]
+    loading = [TextTable("Test", (), [*plan.method_rows(), *plan.conditions()]), plan.loading_table()] if plan else []
+    return [TextTable("", (), rows), conditions_table(record), *(sheet for sheet in loading if sheet.rows)]
 
 
 class ReviewPage(QWidget):
@@ -61,7 +61,7 @@ class ReviewPage(QWidget):
         self.opened: list[Opened] = []
         self._reference: tuple[Path, Lives] | None = None
         self.list, self.headlines, self.curves = named(QListWidget(), "Open runs"), Headlines(4), Curves(self.notice)
-        self.results, self.specimen, self.events = SheetView(), SheetView(), EventTable(routine=True)
+        self.results, self.specimen, self.events = TextTableView(), TextTableView(), EventTable(routine=True)
         self.reason = named(QLineEdit(placeholderText="Why it is invalid"), "Reason")
         self.invalid = button("Mark &invalid", self._toggle_invalid)
         self.close_run = button("&Close", self._close, "quiet")
@@ -192,9 +192,9 @@ class ReviewPage(QWidget):
         if opened is None:
             self.specimen.say("")
             return self.results.say("Open one or more runs from the library to see their results.")
-        summary, *others = opened.result.sheets()
-        self.results.show_sheets([replace(summary, title=""), *others], opened.result.warnings)
-        self.specimen.show_sheets(_specimen_sheets(opened))
+        summary, *others = opened.result.text_tables()
+        self.results.show_tables([replace(summary, title=""), *others], opened.result.warnings)
+        self.specimen.show_tables(_specimen_tables(opened))
         return self.events.add_events(opened.result.record.events)
 
     def _report(self) -> None:

@@ -14,7 +14,7 @@ from analysis.readers.machines.columns import worksheets
 from analysis.readers.tables.lives import headers_of
 from analysis.readers.tables.options import TableOptions
 from analysis.report.html import Report
-from analysis.report.sheet import Section
+from analysis.report.text_table import Section
 from gui.laboratory import Laboratory
 from gui.library.study_options import Advanced
 from gui.parts.basics import STRETCH, Notice, button, card, column, label, menu_button, named, page, row, scrolling
@@ -22,7 +22,7 @@ from gui.parts.dialogs import TABLE_FILES, choose
 from gui.parts.fields import PathField
 from gui.parts.forms import form
 from gui.parts.picture import Picture
-from gui.parts.sheets import SheetView
+from gui.parts.text_tables import TextTableView
 from gui.parts.wording import in_window_words
 from gui.tasks import Tasks
 from rig import api
@@ -33,12 +33,12 @@ _MOST_CONCLUSIONS = 3
 
 
 def _columns_and_sheets(paths: list[Path], options: TableOptions) -> tuple[list[str], list[str]]:
-    headers, sheets = list[str](), list[str]()
+    headers, worksheet_names = list[str](), list[str]()
     for path in (path for path in paths if path.is_file() and path.suffix != ".h5"):
         with contextlib.suppress(InputError):  # the study itself says why
-            sheets += worksheets(path)
+            worksheet_names += worksheets(path)
             headers += headers_of(path, options)
-    return list(dict.fromkeys(headers)), list(dict.fromkeys(sheets))
+    return list(dict.fromkeys(headers)), list(dict.fromkeys(worksheet_names))
 
 
 def _messages_of(section: Section) -> list[str]:
@@ -65,7 +65,7 @@ class StudyPage(QWidget):
         self.reference = PathField("Reference lives", TABLE_FILES, hint="its own simple tests", start=_TABLES)
         self.advanced, self.conclusions = Advanced(), label(style="strong", wrap=True)
         self.warned = button("", lambda: self.contents.setCurrentRow(self._first_warned()), "quiet")
-        self.sheets, self.picture, self.view = SheetView(), Picture(self.notice.complain), QStackedWidget()
+        self.text_tables, self.picture, self.view = TextTableView(), Picture(self.notice.complain), QStackedWidget()
         self.save = button("Rep&ort…", lambda: self.report_wanted.emit(self._request()), "primary")
         self._lay_out()
         self._timer = QTimer(self, singleShot=True, interval=500)
@@ -83,7 +83,7 @@ class StudyPage(QWidget):
             "Tables of lives…": lambda: choose(self, "Tables of lives", TABLE_FILES, self.add, mode="many"),
             "Cowher and Kennedy's lives, as an example": lambda: self.study([*self.paths, *examples]),
         }
-        for part in (self.sheets, self.picture):
+        for part in (self.text_tables, self.picture):
             self.view.addWidget(part)
         self.tabs = QTabWidget()
         self.tabs.addTab(self.contents, "Contents")
@@ -159,8 +159,8 @@ class StudyPage(QWidget):
         count = report.warning_count if report else 0
         self.warned.setText(f"⚠ Read it with its {'warning' if count == 1 else f'{count} warnings'}")
         self.warned.setVisible(bool(count))
-        self.view.setCurrentWidget(self.sheets)
-        self.sheets.say(_EMPTY)
+        self.view.setCurrentWidget(self.text_tables)
+        self.text_tables.say(_EMPTY)
         figures = (index for index, (_, name) in enumerate(self._parts) if name)
         self.contents.setCurrentRow(titles.index(before) if before in titles else next(figures, 0))
 
@@ -172,8 +172,8 @@ class StudyPage(QWidget):
     def _show_part(self, index: int) -> None:
         if 0 <= index < len(self._parts):
             section, name = self._parts[index]
-            self.view.setCurrentWidget(self.picture if name else self.sheets)
+            self.view.setCurrentWidget(self.picture if name else self.text_tables)
             if name:
                 self.picture.show_figure(section.figures[name])
             else:
-                self.sheets.show_sheets(section.sheets, _messages_of(section))
+                self.text_tables.show_tables(section.text_tables, _messages_of(section))

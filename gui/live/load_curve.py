@@ -41,5 +41,5 @@ class LoadCurve(QWidget):
 
     def outlook(self, session: Session) -> str:
         assert session.plan
-        loading = " ".join(f"{': '.join(cells)}." for cells in session.plan.loading_sheet().rows)
+        loading = " ".join(f"{': '.join(cells)}." for cells in session.plan.loading_table().rows)
         return loading if session.plan.can_pause else f"{loading} This test cannot be paused."

@@ -155,7 +155,7 @@ class Rigs(QObject):
         following = {one.feed.path for one in self.sessions if one.active}
 
         def find() -> list[tuple[Path, bool]]:
-            paths = [*api.unfinished_runs(), *(api.unseen_runs() if first_time else ())]
+            paths = [*api.unfinished_runs(), *(api.unacknowledged_runs() if first_time else ())]
             views = {path: api.ask(path, "status") for path in paths if path not in following}
             return [(path, bool(view and not view["ending"])) for path, view in views.items()]
 

@@ -9,7 +9,7 @@ from PySide6.QtWidgets import QCheckBox, QGridLayout, QWidget
 from analysis.events import EventKind
 from analysis.message_lists import merged
 from analysis.messages import Severity
-from analysis.report.sheet import Sheet
+from analysis.report.text_table import TextTable
 from analysis.units import Display
 from gui.laboratory import Laboratory
 from gui.live.readings import SENSORS, reading_text
@@ -18,7 +18,7 @@ from gui.live.session import Session
 from gui.live.standing import HANDS_CLEAR
 from gui.parts.basics import STRETCH, Notice, button, card, column, empty, label, page, row, scrolling, show_tag
 from gui.parts.figures import loading_figures
-from gui.parts.sheets import SheetView
+from gui.parts.text_tables import TextTableView
 from gui.parts.tiles import Bar, Headlines, Tile
 from gui.parts.wording import in_window_words
 from rig import api
@@ -48,7 +48,7 @@ class SeatPage(QWidget):
         self.unsure = False
         """Its form is still being checked."""
         self.again = button("Seat a&gain, as corrected", lambda: self.again_wanted.emit(rigs.session))
-        self.notice, self.sheets, self.headlines = Notice(self.again), SheetView(), Headlines(3)
+        self.notice, self.text_tables, self.headlines = Notice(self.again), TextTableView(), Headlines(3)
         self.tiles = {name: Tile(title) for name, (title, _) in SENSORS.items()}
         self.travel = {name: Bar((_ENOUGH_TRAVEL, 0.98)) for name, (_, kind) in SENSORS.items() if kind == "length"}
         for name, tile in self.tiles.items():
@@ -64,7 +64,7 @@ class SeatPage(QWidget):
         # Away from the foot, where a second press of Seat or of Resume would land.
         orders = card("", self.clear, row(self.start, self.preload, self.zero, STRETCH))
         checklist = card("Before the hydraulics come on", (scrolling(column(self._list, STRETCH)), 1))
-        test = column(self.headlines, (card("", (self.sheets, 1)), 1))
+        test = column(self.headlines, (card("", (self.text_tables, 1)), 1))
         tiles = row(*((tile, 1) for tile in self.tiles.values()))
         content = column(tiles, (row((column(orders, (checklist, 1)), 1), (test, 1)), 1))
         self.setLayout(page(content, self.notice, row(self.back, STRETCH)))
@@ -114,12 +114,14 @@ class SeatPage(QWidget):
             self.clear.blockSignals(False)
         self._described = described
         if not (plan and station):
-            self.sheets.say("")
+            self.text_tables.say("")
             self.headlines.show_figures([])
         else:
             plan = replace(plan, shown_in=display)
             rows = [("Rig", session.rig), *plan.method_rows(), *plan.conditions()]
-            self.sheets.show_sheets([Sheet("This test", (), rows), plan.loading_sheet(), plan.specimen_sheet()])
+            self.text_tables.show_tables(
+                [TextTable("This test", (), rows), plan.loading_table(), plan.specimen_table()]
+            )
             self.headlines.show_figures(loading_figures(plan, display))
 
     def _show_readings(self, session: Session) -> None:

@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 from PySide6.QtWidgets import QWidget
 
-from analysis.report.sheet import Sheet
+from analysis.report.text_table import TextTable
 from analysis.units import Display
 from gui import theme
 from gui.parts.basics import card, column, row
 from gui.parts.figures import loading_figures
 from gui.parts.plots import Plot
-from gui.parts.sheets import SheetView
+from gui.parts.text_tables import TextTableView
 from gui.parts.tiles import Headlines
 from rig import api
 
@@ -19,12 +19,12 @@ from rig import api
 class Preview(QWidget):
     def __init__(self) -> None:
         super().__init__()
-        self.headlines, self.pulse, self.outline, self.sheets = Headlines(2, 19), Plot(), Plot(), SheetView()
+        self.headlines, self.pulse, self.outline, self.text_tables = Headlines(2, 19), Plot(), Plot(), TextTableView()
         self._pulse = self.pulse.add_line(theme.BLUE)
         self._counted = self.outline.add_line(theme.BLUE, width=3)
         self._endless = self.outline.add_line(theme.BLUE, width=3, dashed=True)
         plots = row((self.pulse, 1), (self.outline, 1))
-        self.setLayout(column(self.headlines, (card("", (plots, 2), (self.sheets, 3)), 1)))
+        self.setLayout(column(self.headlines, (card("", (plots, 2), (self.text_tables, 3)), 1)))
 
     def show_estimate(self, estimate: api.Estimate, display: Display) -> None:
         line = (plan := replace(estimate.plan, shown_in=display)).outline()
@@ -42,10 +42,12 @@ class Preview(QWidget):
         self._counted.setData(line.x[: line.endless_from + 1], line.y[: line.endless_from + 1])
         self._endless.setData(line.x[line.endless_from :], line.y[line.endless_from :])
         self.outline.setYRange(0, 1.1 * max(line.y), padding=0)
-        self.sheets.show_sheets([plan.loading_sheet(), Sheet("Outlook", (), estimate.rows())], estimate.warnings)
+        self.text_tables.show_tables(
+            [plan.loading_table(), TextTable("Outlook", (), estimate.rows())], estimate.warnings
+        )
 
     def clear(self, why: str) -> None:
         self.headlines.show_figures([("Peak load", "–", "")])
         for plot in (self.pulse, self.outline):
             plot.hide()
-        self.sheets.say(why)
+        self.text_tables.say(why)

@@ -8,14 +8,14 @@ from PySide6.QtWidgets import QWidget
 
 from analysis.errors import InputError
 from analysis.messages import text_of
-from analysis.report.sheet import Sheet
+from analysis.report.text_table import TextTable
 from analysis.units import Quantity
 from gui.live.readings import SENSORS
 from gui.parts.basics import STRETCH, Notice, button, column, label, row
 from gui.parts.dialogs import FormDialog, ask
 from gui.parts.fields import Choice, Field, NumberField
 from gui.parts.forms import form
-from gui.parts.sheets import SheetView
+from gui.parts.text_tables import TextTableView
 from gui.parts.tiles import Tile
 from gui.parts.wording import explain, in_window_words
 from gui.stations.meter import Meter
@@ -30,7 +30,7 @@ class CalibrationDialog(FormDialog):
 
     def __init__(self, parent: QWidget, station: api.Station) -> None:
         super().__init__(parent, f"Calibrate a sensor of {station.name}", 680, 500)
-        self._station, self.notice, self.table, self.volts = station, Notice(), SheetView(), Tile("It reads")
+        self._station, self.notice, self.table, self.volts = station, Notice(), TextTableView(), Tile("It reads")
         self.tasks, self.meter = Tasks(self, self.notice.complain), Meter(self)
         self.channel = Choice({name: SENSORS[name][0] for name in station.channels if name in SENSORS}).bare()
         self.serial, self.applied = Field(), NumberField("with its unit, as 2 kN or 0.5 mm")
@@ -107,12 +107,12 @@ class CalibrationDialog(FormDialog):
         self.point.offer(f"{number}: {applied}" for number, (applied, _) in enumerate(points, 1))
         self.drop.setEnabled(bool(points))
         try:
-            self.table.show_sheets([self._calibration.sheet()])
+            self.table.show_tables([self._calibration.sheet()])
             self.notice.say(self._calibration.change_of_scale())
             self.save.setEnabled(True)
         except InputError as reason:
             rows = [(str(applied), f"{volts:.5f}") for applied, volts in points]
-            self.table.show_sheets([Sheet("", ("Applied", "Reading (V)"), rows, text_columns=0)] if rows else [])
+            self.table.show_tables([TextTable("", ("Applied", "Reading (V)"), rows, text_columns=0)] if rows else [])
             self.notice.say(explain(reason) if rows else "")
             self.save.setEnabled(False)
 

@@ -10,7 +10,7 @@ from gui.live.session import Activity
 from gui.live.standing import Standing
 from gui.parts.basics import STRETCH, Notice, button, column, label, row, show_tag
 from gui.parts.dialogs import fit
-from gui.parts.sheets import SheetView
+from gui.parts.text_tables import TextTableView
 from gui.parts.tiles import Tile
 from gui.parts.wording import explain
 from gui.stations.meter import Meter, connected
@@ -95,7 +95,7 @@ class CheckDialog(QDialog):
         fit(self, 780, 520)
         self._rig, self._rigs, self._laboratory = rig, rigs, laboratory
         self.checking: Checking | None = None
-        self.notice, self.result_view, self.load = Notice(), SheetView(), Tile("Load")
+        self.notice, self.result_view, self.load = Notice(), TextTableView(), Tile("Load")
         self.steps = [label(style="tag") for _ in api.STEPS]
         self.clear = QCheckBox("The &dummy is in place, and everyone is clear")
         self.clear.toggled.connect(self._refresh)
@@ -144,7 +144,7 @@ class CheckDialog(QDialog):
     def _conclude(self) -> None:
         assert self.checking
         found, verdict = self.checking.found, self.checking.standing
-        self.result_view.show_sheets(found.sheets() if found else [])
+        self.result_view.show_tables(found.text_tables() if found else [])
         self.notice.say(f"{verdict.state}. {verdict.first} {self.checking.error}".strip(), verdict.tone == "bad")
         self._laboratory.read_rigs()
 

@@ -8,7 +8,7 @@ from PySide6.QtWidgets import QTabWidget, QWidget
 
 from analysis.errors import InputError
 from analysis.readers.yaml.document import PlacedError
-from analysis.report.sheet import Sheet
+from analysis.report.text_table import TextTable
 from gui.laboratory import Laboratory, rig_key
 from gui.parts.basics import STRETCH, Notice, button, column, row, scrolling
 from gui.parts.dialogs import FormDialog
@@ -20,12 +20,12 @@ from gui.tasks import Tasks
 from rig import api
 
 
-def connections_sheet(station: api.Station) -> Sheet:
+def connections_table(station: api.Station) -> TextTable:
     """Not for the window's own thread."""
     Meter.release()
     answers = api.try_connections(connected(station))
     rows = [(steps.PORTS[port], "answers" if answered else "FAILED", words) for port, answered, words in answers]
-    return Sheet("Connections", (), rows)
+    return TextTable("Connections", (), rows)
 
 
 def _without_its_figures(data: dict[str, Any]) -> dict[str, Any]:
@@ -129,7 +129,7 @@ class StationEditor(FormDialog):
         if draft := self._draft(self.instruments):
             self.instruments.result.say("Asking each instrument…")
             self.tasks.run(
-                lambda: [connections_sheet(draft)], self.instruments.result.show_sheets, self._no_test, "test"
+                lambda: [connections_table(draft)], self.instruments.result.show_tables, self._no_test, "test"
             )
 
     def _no_test(self, error: Exception) -> None:

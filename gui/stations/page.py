@@ -10,19 +10,19 @@ from typing import Any
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QListWidget, QListWidgetItem, QWidget
 
-from analysis.readers.text import encoding_doubts
-from analysis.report.sheet import Sheet
+from analysis.readers.text import encoding_warnings
+from analysis.report.text_table import TextTable
 from gui.laboratory import SIMULATORS, Laboratory, Rig, rig_key
 from gui.live.readings import SENSORS, reading_text
 from gui.live.rigs import Rigs
 from gui.parts.basics import STRETCH, Notice, button, card, column, label, menu_button, named, page, row, show_tag
 from gui.parts.dialogs import YAML_FILES, ask, choose, present
-from gui.parts.sheets import SheetView
+from gui.parts.text_tables import TextTableView
 from gui.parts.tiles import Headlines
 from gui.parts.wording import LIMITS, in_window_words
 from gui.stations.calibration import CalibrationDialog
 from gui.stations.check import CheckDialog
-from gui.stations.editor import StationEditor, connections_sheet
+from gui.stations.editor import StationEditor, connections_table
 from gui.stations.meter import Meter, connected
 from gui.stations.steps import CHANNELS, PORTS
 from gui.tasks import Tasks
@@ -36,7 +36,7 @@ _MAY_HAVE_PRESSURE = (
 )
 
 
-def _sheets(station: api.Station) -> list[Sheet]:
+def _sheets(station: api.Station) -> list[TextTable]:
     settings, data = station.settings, station.document.data
     shown = 1 if api.is_emulated_here(station.document.name) else None  # its addresses change at each start
     instruments = [
@@ -51,9 +51,11 @@ def _sheets(station: api.Station) -> list[Sheet]:
     ]
     limits = [(words, str(value)) for key, words in LIMITS.items() if (value := getattr(settings.limits, key))]
     return [
-        Sheet("Instruments", (), instruments),
-        Sheet("Channels", ("Channel", "Input", "Scale", "Calibrated"), channels, text_columns=4),
-        Sheet("Limits", (), limits, "" if station.document.name in SIMULATORS else f"Kept in {station.document.name}"),
+        TextTable("Instruments", (), instruments),
+        TextTable("Channels", ("Channel", "Input", "Scale", "Calibrated"), channels, text_columns=4),
+        TextTable(
+            "Limits", (), limits, "" if station.document.name in SIMULATORS else f"Kept in {station.document.name}"
+        ),
     ]
 
 
@@ -72,7 +74,7 @@ class StationsPage(QWidget):
             label(style="tag"),
         )
         self.pressure_warning = Notice()
-        self.settings, self.findings, self.readings = SheetView(), SheetView(), Headlines(5, 15)
+        self.settings, self.findings, self.readings = TextTableView(), TextTableView(), Headlines(5, 15)
         kinds: dict[str, Callable[[], object]] = {"The emulated rig, for practice": self.add_emulated}
         kinds |= {f"Real: {name}…": partial(self.edit, one, True) for name, one in api.station_examples().items()}
         kinds["From a station file…"] = lambda: choose(self, "A station file", YAML_FILES, self.add_file)
@@ -146,9 +148,9 @@ class StationsPage(QWidget):
         self.name.setText(rig.name)
         show_tag(self.verdict, *rig.verdict)
         self.pressure_warning.say(_MAY_HAVE_PRESSURE if rig.may_have_pressure else "", bad=True)
-        self.settings.show_sheets(_sheets(rig.station) if rig.station else [], [rig.problem] * bool(rig.problem))
+        self.settings.show_tables(_sheets(rig.station) if rig.station else [], [rig.problem] * bool(rig.problem))
         if rig.check:
-            self.findings.show_sheets(rig.check.sheets)
+            self.findings.show_tables(rig.check.text_tables)
         else:
             self.findings.say(
                 "The check loads a dummy specimen, trips the watchdog, and proposes limits for noise and lag."
@@ -196,7 +198,7 @@ class StationsPage(QWidget):
         def take(_: object) -> None:
             self._laboratory.note("stations", str(path.resolve()))
             self._added(path)
-            for doubt in encoding_doubts(path):
+            for doubt in encoding_warnings(path):
                 self.notice.say(doubt, bad=True)
 
         self.tasks.run(lambda: api.load_station(path), take)
@@ -225,7 +227,7 @@ class StationsPage(QWidget):
         )
 
     def _test(self) -> None:
-        def show(sheet: Sheet) -> None:
+        def show(sheet: TextTable) -> None:
             failed = any(verdict == "FAILED" for _, verdict, _ in sheet.rows)
             self.notice.say(
                 "\n".join(f"{port} {verdict}: {in_window_words(words)}" for port, verdict, words in sheet.rows), failed
@@ -233,7 +235,7 @@ class StationsPage(QWidget):
 
         if station := self.rig.station:
             self.notice.say("Asking each instrument…")
-            self.tasks.run(lambda: connections_sheet(station), show, key="test")
+            self.tasks.run(lambda: connections_table(station), show, key="test")
 
     def _ask_for_bundle(self) -> None:
         start = Path.home() / f"first-contact-{date.today()}.zip"
@@ -245,7 +247,7 @@ class StationsPage(QWidget):
             return api.first_contact(connected(station), bundle, progress=self._progressed.emit)
 
         def show(found: api.FirstContact) -> None:
-            self.findings.show_sheets(found.sheets())
+            self.findings.show_tables(found.text_tables())
             verdict = (
                 "Every instrument answered as it should" if found.passed else "Something is amiss: see the findings"
             )

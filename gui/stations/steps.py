@@ -14,7 +14,7 @@ from gui.live.readings import SENSORS, reading_text
 from gui.parts.basics import STRETCH, button, card, column, label, named, row, tip
 from gui.parts.fields import Choice, Entry, Field, NumberField, QuantityField
 from gui.parts.forms import Form, read_all
-from gui.parts.sheets import SheetView
+from gui.parts.text_tables import TextTableView
 from gui.parts.wording import LIMITS
 from rig import api
 
@@ -133,7 +133,7 @@ class InstrumentsStep(Step):
         self.instruments = {port: _Instrument(port, data.get(port)) for port in PORTS}
         self.unguarded = QCheckBox("I accept that nothing stops this rig if the PC dies")
         self.unguarded.setChecked(str(data.get("accept_no_interlock")).lower() in ("true", "yes"))
-        self.test, self.result = button("&Test the connections", self.test_wanted.emit), SheetView()
+        self.test, self.result = button("&Test the connections", self.test_wanted.emit), TextTableView()
         self.result.say("The test asks each instrument who it is. The hydraulics stay off.")
         cards = [
             card(PORTS[port], one, *[self.unguarded] * (port == "interlock")) for port, one in self.instruments.items()

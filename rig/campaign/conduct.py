@@ -11,13 +11,13 @@ from analysis.errors import InputError
 from analysis.events import Status as RunStatus
 from analysis.messages import error
 from analysis.readers.yaml.document import PlacedError
-from analysis.report.sheet import Section
+from analysis.report.text_table import Section
 from rig.campaign.folder import DONE, INVALID, REPORT, RUNNING, UNFINISHED, UNSURE, WAITING, Campaign, Entry
 from rig.campaign.status import AMISS, Status, campaign_status
 from rig.control import client
-from rig.desk.reporting import Lead, Request, gather, save_report
 from rig.engine.job import Job
 from rig.engine.preflight import preflight
+from rig.postprocess.reporting import Lead, Request, gather, save_report
 from rig.runs.batch import Workers
 from rig.station import Station
 from rig.store.reader import Run
@@ -130,9 +130,9 @@ def campaign_request(status: Status, folder: Path) -> Request:
     done = [entry.path for entry in status.entries if entry.state == DONE and entry.path]
     if not done:
         raise InputError(error("campaign.nothing-finished", "has no finished specimen yet."), folder)
-    left_out = status.specimens_sheet(AMISS, "Left out")
-    sheets = [status.summary_sheet(), *([left_out] if left_out.rows else [])]
-    section = Section("Campaign", sheets, warnings=status.warnings)
+    left_out = status.specimens_table(AMISS, "Left out")
+    text_tables = [status.summary_table(), *([left_out] if left_out.rows else [])]
+    section = Section("Campaign", text_tables, warnings=status.warnings)
     return Request(done, lead=Lead(status.name, f"From {len(done)} runs in {folder.name}.", section, folder / REPORT))
 
 

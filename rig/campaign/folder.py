@@ -16,7 +16,7 @@ from analysis.life_curve import SAME_LEVEL, LifeCurve, NoReference
 from analysis.messages import Message, error, warning
 from analysis.methods import method_of
 from analysis.methods.facts import stated
-from analysis.readers.text import encoding_doubts
+from analysis.readers.text import encoding_warnings
 from analysis.readers.yaml.document import Document, PlacedError, dump, named_path, parse, read_text
 from analysis.record import FIRST_METHOD, Broken, Record
 from analysis.remedies import PlanCampaign, ShowCampaign
@@ -305,7 +305,7 @@ def plan_campaign(file: Path, folder: Path | None = None) -> Campaign:
     document = parse(read_text(file), str(file))
     campaign = draft_campaign(document, folder or (file.parent if file.name == DESIGN else Path(file.stem)))
     write_campaign(campaign)
-    campaign.doubts += encoding_doubts(file)
+    campaign.doubts += encoding_warnings(file)
     return campaign
 
 

@@ -8,7 +8,7 @@ from typing import Any
 from analysis.life.next_level import gain_per_hour
 from analysis.life_curve import LifeCurve, NoReference
 from analysis.messages import as_message
-from analysis.report.sheet import Sheet, fixed, titled
+from analysis.report.text_table import TextTable, fixed, titled
 from analysis.units import show_duration
 from rig.campaign.design import Slot
 from rig.campaign.folder import BLOCKED, DONE, INVALID, RUNNING, UNFINISHED, UNSURE, WAITING, Campaign, Entry
@@ -42,7 +42,7 @@ class Status:
     def simulated(self) -> bool:
         return any(entry.simulated for entry in self.entries)
 
-    def summary_sheet(self) -> Sheet:
+    def summary_table(self) -> TextTable:
         counts = Counter(entry.state for entry in self.entries)
         rows = [
             (
@@ -69,9 +69,9 @@ class Status:
             rows.append(("Rig time left", f"{loaded}, and {show_duration(self.changeover_left)} of changeovers"))
         for mix, (stress, _) in self.suggestions.items():
             rows.append((f"One more of {mix}", f"at {stress} narrows its S-N line most for each rig hour"))
-        return Sheet(titled(self.name, self.simulated), (), rows)
+        return TextTable(titled(self.name, self.simulated), (), rows)
 
-    def specimens_sheet(self, states: tuple[str, ...] = (), title: str = "Test order") -> Sheet:
+    def specimens_table(self, states: tuple[str, ...] = (), title: str = "Test order") -> TextTable:
         rows = [
             (
                 entry.slot.id,
@@ -84,7 +84,7 @@ class Status:
             for entry in self.entries
             if not states or entry.state in states
         ]
-        return Sheet(title, ("Specimen", "Mix", "Loading", "State", "Cycles", "Expected"), rows, text_columns=4)
+        return TextTable(title, ("Specimen", "Mix", "Loading", "State", "Cycles", "Expected"), rows, text_columns=4)
 
     def to_dict(self) -> dict[str, Any]:
         return {

@@ -50,7 +50,7 @@ def analyze(
     method: o.MethodName = None,
     height: o.Height = None,
     diameter: o.Height = None,
-    specimen: o.SheetKeys = None,
+    specimen: o.SpecimenValues = None,
 ) -> None:
     """Fatigue life, cycle ratio and service life of specimens, or the results of their method."""
     from analysis.methods import named_method
@@ -59,7 +59,7 @@ def analyze(
     options = api.with_mapping(
         replace(o.table_options(column, decimal, encoding, sheet), curve=curve, tare=tare), mapping
     )
-    options = replace(options, specimen=o.sheet_keys(specimen, height=height, diameter=diameter))
+    options = replace(options, specimen=o.specimen_values(specimen, height=height, diameter=diameter))
     chosen = named_method(method) if method else None
     settings, failed = o.analysis_settings(poisson, initial_cycle, stiffness_cycle), False
     with workers() as pool:

@@ -18,14 +18,14 @@ Folder = Annotated[Path, typer.Argument(metavar="FOLDER", show_default=False)]
 
 
 def _show(campaign: "api.Campaign", everything: bool, as_json: bool) -> None:
-    from rig.cli.output import print_json, print_sheets, warn
+    from rig.cli.output import print_json, print_tables, warn
 
     found = api.campaign_status(campaign)
     warn([*campaign.doubts, *found.warnings])
     if as_json:
         return print_json(found.to_dict())
-    listing = found.specimens_sheet() if everything else found.specimens_sheet(api.AMISS, "Not done as planned")
-    return print_sheets([*([listing] if listing.rows else []), found.summary_sheet()])
+    listing = found.specimens_table() if everything else found.specimens_table(api.AMISS, "Not done as planned")
+    return print_tables([*([listing] if listing.rows else []), found.summary_table()])
 
 
 @commands.command()

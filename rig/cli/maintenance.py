@@ -56,10 +56,10 @@ def first_contact(
     as_json: Json = False,
 ) -> None:
     """Try each instrument with the hydraulics off, and save a bundle for a bug report."""
-    from rig.cli.output import print_json, print_sheets, say
+    from rig.cli.output import print_json, print_tables, say
 
     found = api.first_contact(api.load_station(station), out, progress=say)
-    print_json(found.to_dict()) if as_json else print_sheets(found.sheets())
+    print_json(found.to_dict()) if as_json else print_tables(found.text_tables())
     raise typer.Exit(0 if found.passed else 1)
 
 
@@ -74,7 +74,7 @@ def commission(
 ) -> None:
     """Check a station on a dummy specimen, measure its noise and servo, and propose its limits."""
     from analysis.units import read_quantity
-    from rig.cli.output import print_json, print_sheets, say
+    from rig.cli.output import print_json, print_tables, say
 
     rig = api.load_station(station)
     if rig.settings.control != "load":
@@ -89,7 +89,7 @@ def commission(
     say(*check.instructions())
     confirm("Is the dummy in place, and everyone clear?", yes)
     found = check.run()
-    print_json(found.to_dict()) if as_json else print_sheets(found.sheets())
+    print_json(found.to_dict()) if as_json else print_tables(found.text_tables())
     raise typer.Exit(0 if found.passed else 1)
 
 
@@ -119,14 +119,14 @@ def calibrate(
 ) -> None:
     """Calibrate a load cell or an LVDT at several points."""
     from analysis.units import read_quantity
-    from rig.cli.output import print_sheets, say
+    from rig.cli.output import print_tables, say
 
     calibration = api.Calibration(api.load_station(station), channel)
     for applied, _, volts in (text.partition("=") for text in point or ()):
         calibration.points.append((calibration.applied(applied), read_quantity(volts, "voltage").value))
     if not point:
         _ask_for_points(calibration)
-    print_sheets([calibration.sheet()])
+    print_tables([calibration.sheet()])
     say(calibration.change_of_scale())
     confirm(f"Write it to {station}?", yes)
     say(f"Saved. The earlier file is {calibration.save(serial)}.")

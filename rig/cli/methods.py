@@ -19,8 +19,8 @@ def methods(
 ) -> None:
     """List the test methods."""
     from analysis.readers.method_file import installed_methods, load_method
-    from analysis.report.sheet import Sheet
-    from rig.cli.output import print_json, print_sheets, warn
+    from analysis.report.text_table import TextTable
+    from rig.cli.output import print_json, print_tables, warn
 
     if name:
         listed = [load_method(name)]
@@ -40,7 +40,7 @@ def methods(
         "Unconfirmed figures have not been held against the standard's text; `methods NAME` prints them. "
         "We certify compliance with no standard."
     )
-    return print_sheets([Sheet("Methods", ("Name", "Test", "After"), rows, caption, 3)])
+    return print_tables([TextTable("Methods", ("Name", "Test", "After"), rows, caption, 3)])
 
 
 @app.command()
@@ -50,7 +50,7 @@ def summary(
     wet: Annotated[
         list[str] | None, typer.Option(metavar="FILE|FOLDER", help="Conditioned specimens, for the ratio. Repeatable.")
     ] = None,
-    specimen: o.SheetKeys = None,
+    specimen: o.SpecimenValues = None,
     fractured: o.Fractured = False,
     plot: o.Plot = None,
     as_json: o.Json = False,
@@ -62,7 +62,7 @@ def summary(
     """A method's result for a set: means, the wet-to-dry ratio, or fatigue lines."""
     from rig.cli.output import present, present_without_warnings, warn
 
-    options = replace(o.table_options(column, decimal, encoding, sheet), specimen=o.sheet_keys(specimen))
+    options = replace(o.table_options(column, decimal, encoding, sheet), specimen=o.specimen_values(specimen))
     sets = api.summarize(files, method=method, wet=wet or (), options=options, fractured=fractured)
     if len(sets) == 1:
         present(sets[0], as_json, plot)

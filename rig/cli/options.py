@@ -84,7 +84,7 @@ Pool = Annotated[
 MethodName = Annotated[
     str | None, typer.Option("--method", metavar="NAME|FILE", help="A test method; `methods` lists them.")
 ]
-SheetKeys = Annotated[
+SpecimenValues = Annotated[
     list[str] | None,
     typer.Option("--specimen", metavar="KEY=VALUE", help="Such as temperature, gauge_length, strength or modulus."),
 ]
@@ -115,7 +115,7 @@ def pairs(option: str, given: list[str] | None, form: str) -> dict[str, str]:
     return {key.strip(): value.strip() for key, _, value in (text.rpartition("=") for text in given or ())}
 
 
-def sheet_keys(given: list[str] | None, **others: str | None) -> dict[str, str]:
+def specimen_values(given: list[str] | None, **others: str | None) -> dict[str, str]:
     return pairs("--specimen", given, "KEY=VALUE") | {key: text for key, text in others.items() if text}
 
 

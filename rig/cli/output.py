@@ -18,8 +18,8 @@ from rich.table import Table
 from analysis.message_lists import label, merged, with_messages
 from analysis.messages import Message, text_of, warning
 from analysis.methods.plugin_failures import PluginFailure
-from analysis.report.presentable import Presentable
-from analysis.report.sheet import Sheet
+from analysis.report.result import Result
+from analysis.report.text_table import TextTable
 from rig import api
 from rig.command_terms import for_the_command_line
 
@@ -94,10 +94,10 @@ def print_json(data: Any) -> None:
     print(json.dumps(_with_command_terms(data), allow_nan=False), flush=True)
 
 
-def print_sheets(sheets: Iterable[Sheet]) -> None:
+def print_tables(text_tables: Iterable[TextTable]) -> None:
     out = console()
     out.width = 400  # a narrow terminal may wrap a line, but no figure is ever cut
-    for sheet in sheets:
+    for sheet in text_tables:
         table = Table(
             box=box.SIMPLE_HEAD if sheet.headers else None,
             show_header=bool(sheet.headers),
@@ -119,18 +119,18 @@ def print_sheets(sheets: Iterable[Sheet]) -> None:
         )
 
 
-def present(result: Presentable, as_json: bool, plot: Path | None) -> None:
+def present(result: Result, as_json: bool, plot: Path | None) -> None:
     """Print a result after its warnings, and save its plot."""
     warn(result.warnings)
     warn(present_without_warnings(result, as_json, plot))
 
 
-def present_without_warnings(result: Presentable, as_json: bool, plot: Path | None) -> list[Message]:
+def present_without_warnings(result: Result, as_json: bool, plot: Path | None) -> list[Message]:
     """Print a result and save its plot. Return a warning if no plot can be saved."""
     if as_json:
         print_json(result.json_data())
     else:
-        print_sheets(result.sheets())
+        print_tables(result.text_tables())
     if plot and not result.figures():
         return [warning("figure.none", "There is nothing to plot.")]
     if plot:

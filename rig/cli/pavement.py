@@ -23,11 +23,11 @@ Friction = Annotated[float | None, typer.Option(metavar="DEGREES", help="Gives i
 
 def _present(report: "Report", data: dict[str, Any] | None, plot: Path | None, out: Path | None) -> None:
     from analysis.report.plots.style import save_figure
-    from rig.cli.output import print_json, print_sheets, say, warn
+    from rig.cli.output import print_json, print_tables, say, warn
 
     (section,) = report.sections
     warn(section.warnings)
-    print_json(data) if data else print_sheets(section.sheets)
+    print_json(data) if data else print_tables(section.text_tables)
     if plot:
         save_figure(next(iter(section.figures.values()))(), plot)
     if out:

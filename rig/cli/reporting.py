@@ -39,7 +39,7 @@ def report(
     pool: o.Pool = None,
     tare: o.Tare = None,
     method: o.MethodName = None,
-    specimen: o.SheetKeys = None,
+    specimen: o.SpecimenValues = None,
     details: Annotated[
         Path | None, typer.Option(metavar="FILE.yaml", help="The customer, the report's number and the like.")
     ] = None,
@@ -60,7 +60,7 @@ def report(
     request = api.Request(
         files, reference, fractured, table, study, o.analysis_settings(poisson, initial_cycle, stiffness_cycle)
     )
-    table = replace(table, specimen=o.sheet_keys(specimen))
+    table = replace(table, specimen=o.specimen_values(specimen))
     request = replace(request, table=table, method=named_method(method) if method else None, details=details)
     with workers() as team:
         written = api.write_report(request, out, figures, team)
@@ -133,7 +133,7 @@ def import_(
     sheet: o.SheetName = None,
     curve: o.Curve = None,
     method: o.MethodName = None,
-    sheet_keys: o.SheetKeys = None,
+    specimen_values: o.SpecimenValues = None,
     tare: o.Tare = None,
     mapping: o.MappingFile = None,
     save_mapping: Annotated[
@@ -145,7 +145,10 @@ def import_(
 
     options = api.with_mapping(
         replace(
-            o.table_options(column, decimal, encoding, sheet), curve=curve, tare=tare, specimen=o.sheet_keys(sheet_keys)
+            o.table_options(column, decimal, encoding, sheet),
+            curve=curve,
+            tare=tare,
+            specimen=o.specimen_values(specimen_values),
         ),
         mapping,
     )

@@ -36,8 +36,8 @@ def demo(
 @app.command()
 def check(program: ProgramFile, station: StationFile = "sim", as_json: Json = False) -> None:
     """Check a program, and show its loads and duration."""
-    from analysis.report.sheet import Sheet
-    from rig.cli.output import print_json, print_sheets, warn
+    from analysis.report.text_table import TextTable
+    from rig.cli.output import print_json, print_tables, warn
 
     plan, rig = api.load_program(program), api.load_station(station)
     estimate = api.preflight(plan, rig)
@@ -48,8 +48,8 @@ def check(program: ProgramFile, station: StationFile = "sim", as_json: Json = Fa
     sheet = plan.program.specimen.sheet()
     specimen = ", ".join(f"{key} {sheet[key]}" for key in ("id", "mix", "height", "diameter") if key in sheet)
     rows = [("Specimen", specimen), *estimate.rows()]
-    return print_sheets(
-        [Sheet(f"{plan.program.name or 'The program'}: can run on {rig.name}", (), rows), plan.loading_sheet()]
+    return print_tables(
+        [TextTable(f"{plan.program.name or 'The program'}: can run on {rig.name}", (), rows), plan.loading_table()]
     )
 
 

@@ -62,8 +62,8 @@ def miner(
     pool: o.Pool = None,
 ) -> None:
     """Cycle ratios and lives predicted by Miner's rule."""
-    from analysis.report.miner import specimens_sheet
-    from rig.cli.output import present, print_sheets, say, workers
+    from analysis.report.miner import specimens_table
+    from rig.cli.output import present, print_tables, say, workers
 
     options = replace(o.table_options(column, decimal, encoding, sheet, outcome), shared=True)
     options = o.for_a_study(options, runout_at, level_tolerance, pool)
@@ -71,5 +71,5 @@ def miner(
         lives, known = (api.gather_lives(path, options, team) for path in (table, reference))
     result = analysis.miner(lives, known, fatigue_limit=o.fatigue_limits(fatigue_limit))
     say(*result.notes)
-    print_sheets([specimens_sheet(result)] if specimens and result.sequences and not as_json else [])
+    print_tables([specimens_table(result)] if specimens and result.sequences and not as_json else [])
     present(result, as_json, plot)

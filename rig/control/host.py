@@ -16,7 +16,7 @@ from rig.control.announcer import Announcer
 from rig.control.last_order import remembering_orders
 from rig.control.readiness import check_unattended
 from rig.control.server import serving
-from rig.control.unseen import expect_ending
+from rig.control.unacknowledged import expect_ending
 from rig.control.windows_session import holding_session
 from rig.engine.engine import Engine
 from rig.engine.job import Job, ready_engine

@@ -19,7 +19,7 @@ _PLANNED_ENDS = {
 }
 
 
-def with_the_past(verdict: Verdict, crack: int | None, start: StartingPoint, begun: int) -> Verdict:
+def merge_prior_verdict(verdict: Verdict, crack: int | None, start: StartingPoint, begun: int) -> Verdict:
     """An earlier doubt stands until a fracture or a person ends it, and what a person has ruled out stays so."""
     is_in_a_cycle = not verdict.when
     if is_in_a_cycle and verdict.cycle is not None and verdict.cycle <= start.ruled_whole:

@@ -9,7 +9,7 @@ from analysis.events import EventKind, Outcome, Status, kind_of_ending
 from analysis.messages import error, joined, note, text_of, warning
 from drivers.identity import is_emulated
 from drivers.ports import DeviceError
-from rig.engine.ending import applied, concluded, with_the_past
+from rig.engine.ending import applied, concluded, merge_prior_verdict
 from rig.engine.instruments import Instruments, device_failure
 from rig.engine.kinds.kind import kind_of
 from rig.engine.logbook import Logbook
@@ -314,7 +314,7 @@ class Engine:
             verdict = self.monitor.judge(stopped_at, self._trip)
 
         self._shutdown.attempt(Step.JUDGE_SPECIMEN, judge)
-        return with_the_past(verdict, self._first_crack_cycle, self._start_from, last_cycle)
+        return merge_prior_verdict(verdict, self._first_crack_cycle, self._start_from, last_cycle)
 
     def _with_causes(self, reason: str) -> str:
         """A guard often sees the effect of a stall or of a failed instrument before its cause is known."""

@@ -138,13 +138,13 @@ class BackgroundLoader(DirectLoader):
         try:
             call = self._calls.get(timeout=_CHECK_SECONDS)
         except queue.Empty:
-            self._patiently(lambda loader: loader.check())
+            self._retry(lambda loader: loader.check())
             return
         if call and not self._stopping:
-            self._patiently(call)
+            self._retry(call)
         self._calls.task_done()
 
-    def _patiently(self, call: Call) -> None:
+    def _retry(self, call: Call) -> None:
         failing_since = None
         while True:
             try:

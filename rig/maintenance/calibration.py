@@ -11,7 +11,7 @@ import numpy as np
 
 from analysis.errors import InputError, suggestion
 from analysis.messages import error, note, warning
-from analysis.report.sheet import Sheet
+from analysis.report.text_table import TextTable
 from analysis.units import Quantity, read_quantity
 from rig.maintenance.meter import live_volts
 from rig.maintenance.station_files import change_station
@@ -38,7 +38,7 @@ class Line:
     def symbol(self) -> str:
         return self.points[0][0].unit.symbol
 
-    def sheet(self, channel: str) -> Sheet:
+    def sheet(self, channel: str) -> TextTable:
         rows = [
             [str(applied), f"{volts:.5f}", f"{residual:+.3g}"]
             for (applied, volts), residual in zip(self.points, self.residuals, strict=True)
@@ -47,7 +47,7 @@ class Line:
             f"Scale {self.scale:.6g} {self.symbol}/V, offset {self.offset:.5f} V; "
             f"the worst residual is {self.worst:.3%} of the span."
         )
-        return Sheet(
+        return TextTable(
             f"Calibration of {channel}", ("Applied", "Reading (V)", f"Residual ({self.symbol})"), rows, caption, 0
         )
 
@@ -82,7 +82,7 @@ class Calibration:
         """As the station now reads them."""
         return (volts - self._channel.offset.value) * self._channel.scale.value
 
-    def sheet(self) -> Sheet:
+    def sheet(self) -> TextTable:
         """Raises InputError while the points give no line."""
         return _fit_line(self.points).sheet(self._name)
 

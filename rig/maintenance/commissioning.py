@@ -16,7 +16,7 @@ from analysis.messages import note, warning
 from analysis.record import Record
 from analysis.remedies import StationLimit
 from analysis.report.data import plain
-from analysis.report.sheet import Sheet, titled
+from analysis.report.text_table import TextTable, titled
 from drivers.ports import Interlock
 from rig.control.host import on_interrupt
 from rig.control.last_order import remembering_orders
@@ -69,11 +69,14 @@ class Findings:
     def proposed_limits(self) -> dict[str, str] | None:
         return self.measured.proposed_limits(self.station) if self.measured else None
 
-    def sheets(self) -> list[Sheet]:
+    def text_tables(self) -> list[TextTable]:
         rows = [(one.name, {True: "pass", False: "FAIL", None: "-"}[one.passed], one.finding) for one in self.checks]
         verdict = "stopped" if self.stopped else "passed" if self.passed else "FAILED"
         title = titled(f"Check of {self.station.name}: {verdict}", self.station.simulated)
-        return [Sheet(title, (), rows, text_columns=3), *(self.measured.sheets(self.station) if self.measured else ())]
+        return [
+            TextTable(title, (), rows, text_columns=3),
+            *(self.measured.text_tables(self.station) if self.measured else ()),
+        ]
 
     def to_dict(self) -> dict[str, Any]:
         found = {"checks": self.checks, "measured": self.measured, "proposed_limits": self.proposed_limits}
@@ -133,7 +136,7 @@ class Commissioning:
         found = self._check()
         if self._stopped:
             return Findings(self._station, [Check("Check", None, "Stopped before its end.")], None, stopped=True)
-        remember_check(self._station, found.passed, found.sheets(), found.proposed_limits or {})
+        remember_check(self._station, found.passed, found.text_tables(), found.proposed_limits or {})
         return found
 
     def _check(self) -> Findings:

@@ -13,7 +13,7 @@ import numpy as np
 from analysis.errors import InputError, as_path
 from analysis.messages import Message, error, warning
 from analysis.remedies import Emulators
-from analysis.report.sheet import Sheet, titled
+from analysis.report.text_table import TextTable, titled
 from drivers.examination import Examinable, Listen, Observation, Transcript
 from drivers.ports import Daq, DeviceError
 from rig.control.last_order import remember_order
@@ -47,11 +47,11 @@ class FirstContact:
     def passed(self) -> bool:
         return not any(row.ok is False for row in self.rows)
 
-    def sheets(self) -> list[Sheet]:
+    def text_tables(self) -> list[TextTable]:
         rows = [(row.instrument, {True: "ok", False: "FAIL", None: "open"}[row.ok], row.finding) for row in self.rows]
         title = f"First contact with {self.station.name}: {'passed' if self.passed else 'FAILED'}"
         caption = f"Saved in {self.bundle}. Attach that to a bug report."
-        return [Sheet(titled(title, self.station.simulated), (), rows, caption, text_columns=3)]
+        return [TextTable(titled(title, self.station.simulated), (), rows, caption, text_columns=3)]
 
     def to_dict(self) -> dict[str, Any]:
         findings = [row._asdict() for row in self.rows]

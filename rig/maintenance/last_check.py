@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from analysis.messages import Message
-from analysis.report.sheet import Sheet
+from analysis.report.text_table import TextTable
 from rig.maintenance.station_files import drivers_of
 from rig.station import Station
 from rig.store import disk
@@ -23,7 +23,7 @@ _SAME_SCALE = 0.05  # a calibration moves it by less; the check itself allows as
 class LastCheck:
     date: str
     passed: bool
-    sheets: list[Sheet]
+    text_tables: list[TextTable]
     proposed_limits: dict[str, str]
     outdated: bool
     """The drivers, the inputs or the scales have changed since."""
@@ -37,18 +37,25 @@ def _scales(station: Station) -> dict[str, float]:
     return {name: channel.scale.value for name, channel in station.channels.items()}
 
 
-def remember_check(station: Station, passed: bool, sheets: list[Sheet], proposed_limits: dict[str, str]) -> None:
+def remember_check(
+    station: Station, passed: bool, text_tables: list[TextTable], proposed_limits: dict[str, str]
+) -> None:
     wiring = {"drivers": drivers_of(station), "inputs": station.inputs, "scales": _scales(station)}
-    result = {"date": now(), "passed": passed, "sheets": [*map(asdict, sheets)], "proposed_limits": proposed_limits}
-    cells = [cell for sheet in sheets for row in sheet.rows for cell in row]
+    result = {
+        "date": now(),
+        "passed": passed,
+        "sheets": [*map(asdict, text_tables)],
+        "proposed_limits": proposed_limits,
+    }
+    cells = [cell for sheet in text_tables for row in sheet.rows for cell in row]
     details = {cell: details_of(cell) for cell in cells if isinstance(cell, Message)}
     disk.write_privately(_file(station), json.dumps(result | wiring | {"details": details}))
 
 
-def _restored_sheet(stored: dict[str, Any], details: dict[str, Any]) -> Sheet:
+def _restored_table(stored: dict[str, Any], details: dict[str, Any]) -> TextTable:
     """Return a stored table. The `details` of the messages in it are listed by their texts."""
     rows = [[with_details(cell, details.get(cell)) for cell in row] for row in stored["rows"]]
-    return replace(Sheet(**stored), rows=rows)
+    return replace(TextTable(**stored), rows=rows)
 
 
 def last_check(station: Station) -> LastCheck | None:
@@ -57,6 +64,6 @@ def last_check(station: Station) -> LastCheck | None:
         same = (kept["drivers"], kept["inputs"]) == (drivers_of(station), station.inputs) and all(
             abs(scale / kept["scales"][name] - 1) <= _SAME_SCALE for name, scale in _scales(station).items()
         )
-        sheets = [_restored_sheet(sheet, kept.get("details", {})) for sheet in kept["sheets"]]
-        return LastCheck(str(kept["date"]), bool(kept["passed"]), sheets, dict(kept["proposed_limits"]), not same)
+        text_tables = [_restored_table(sheet, kept.get("details", {})) for sheet in kept["sheets"]]
+        return LastCheck(str(kept["date"]), bool(kept["passed"]), text_tables, dict(kept["proposed_limits"]), not same)
     return None

@@ -7,7 +7,7 @@ import numpy as np
 
 from analysis.cycles.filters import running_median
 from analysis.cycles.fitting import MAINS_HERTZ
-from analysis.report.sheet import Sheet
+from analysis.report.text_table import TextTable
 from rig.engine.preflight import MIN_PULSE_SAMPLES
 from rig.station import Station
 from rig.store.reader import Run
@@ -90,7 +90,7 @@ class Survey:
         }
         return limits if self.bandwidth_is_least else limits | {"bandwidth": f"{self.bandwidth_hz:.0f} Hz"}
 
-    def sheets(self, station: Station) -> list[Sheet]:
+    def text_tables(self, station: Station) -> list[TextTable]:
         rows = []
         for name, noise in self.noise.items():
             factor, symbol = (1, "N") if name == "load" else (1000, "µm")
@@ -105,8 +105,8 @@ class Survey:
         ]
         caption = "These are for the station's 'limits'. They hold for a specimen as stiff as the dummy."
         return [
-            Sheet("Measured", (), rows),
-            Sheet("Proposed limits", (), [*self.proposed_limits(station).items()], caption),
+            TextTable("Measured", (), rows),
+            TextTable("Proposed limits", (), [*self.proposed_limits(station).items()], caption),
         ]
 
 

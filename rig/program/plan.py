@@ -13,8 +13,8 @@ from analysis.method import Method
 from analysis.methods import bare_method
 from analysis.readers.yaml.document import Document, Place
 from analysis.record import Broken, SegmentTraits, Stage
-from analysis.report.sheet import Sheet
-from analysis.report.specimen import sheet_rows
+from analysis.report.specimen import specimen_rows
+from analysis.report.text_table import TextTable
 from analysis.units import Display, Quantity
 from rig.program.loading import Break, Constant, Hold, Node, PauseTally, Totals, Unrolling, mixture, timings, totals
 from rig.program.method import Basis
@@ -96,7 +96,7 @@ class Plan(ABC):
     """Where the file sets the length of each pulse and each hold."""
 
     @abstractmethod
-    def loading_sheet(self) -> Sheet: ...
+    def loading_table(self) -> TextTable: ...
 
     @abstractmethod
     def outline(self) -> Outline: ...
@@ -117,8 +117,8 @@ class Plan(ABC):
         """The loading as a forecast needs it."""
         return iter(())
 
-    def specimen_sheet(self) -> Sheet:
-        return Sheet("Specimen", (), sheet_rows(self.program.specimen.sheet()))
+    def specimen_table(self) -> TextTable:
+        return TextTable("Specimen", (), specimen_rows(self.program.specimen.sheet()))
 
     @property
     def preload(self) -> float:

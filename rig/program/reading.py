@@ -11,7 +11,7 @@ from analysis.messages import error
 from analysis.methods import reader_for
 from analysis.methods.readers import reader_giving
 from analysis.minimum_stress import StressRange
-from analysis.readers.text import encoding_doubts
+from analysis.readers.text import encoding_warnings
 from analysis.readers.yaml.document import parse, read_text
 from rig.program import kinds
 from rig.program.kinds import pulses
@@ -24,7 +24,7 @@ def load_program(path: str | Path) -> Plan:
     """Read and check a program file."""
     path = as_path("program", path)
     plan = parse_program(read_text(path), str(path), path.parent)
-    return replace(plan, warnings=(*plan.warnings, *encoding_doubts(path)))
+    return replace(plan, warnings=(*plan.warnings, *encoding_warnings(path)))
 
 
 def parse_program(

@@ -12,7 +12,7 @@ from analysis.errors import InputError, as_path, expect
 from analysis.life.lives import Lives
 from analysis.messages import error, warning
 from analysis.method import Method
-from analysis.methods import method_of, reader_for, result_type, with_sheet
+from analysis.methods import method_of, reader_for, result_type, with_specimen_data
 from analysis.methods.base import SpecimenResult
 from analysis.methods.plugin_failures import PluginFailure, calling_plugin
 from analysis.readers.machines.reader import read_record
@@ -50,7 +50,7 @@ def load_record(path: TableLike, options: TableOptions | None = None, *, fractur
     table = as_table(path, "path")
     if not isinstance(table, Path) or not is_run(table):
         return read_record(table, options or TableOptions(), fractured)
-    record = with_sheet(Run(table).record, options.specimen if options else {})
+    record = with_specimen_data(Run(table).record, options.specimen if options else {})
     if fractured and not record.failed:
         template = '"Fractured" does not apply to a run. If it broke: {remedy}'
         advice = warning("run.not-amended", template, remedy=AmendAsFractured(str(path)))

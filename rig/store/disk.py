@@ -83,7 +83,7 @@ def sync_folder(folder: Path) -> None:
             os.close(descriptor)
 
 
-def patiently(action: Callable[[], Result]) -> Result:
+def retry(action: Callable[[], Result]) -> Result:
     """Windows refuses to replace, remove or write to a file while a reader or a virus scanner has it open."""
     for _ in range(_TRIES):
         with contextlib.suppress(PermissionError):
@@ -93,19 +93,19 @@ def patiently(action: Callable[[], Result]) -> Result:
 
 
 def replace(source: Path, target: Path) -> None:
-    patiently(lambda: os.replace(source, target))
+    retry(lambda: os.replace(source, target))
     sync_folder(target.parent)
 
 
 def remove(path: Path) -> None:
-    patiently(lambda: path.unlink(missing_ok=True))
+    retry(lambda: path.unlink(missing_ok=True))
     sync_folder(path.parent)
 
 
 def discard(path: Path) -> None:
     """Tidying up, which must not hide the error that made it necessary."""
     with contextlib.suppress(OSError):
-        patiently(lambda: path.unlink(missing_ok=True))
+        retry(lambda: path.unlink(missing_ok=True))
 
 
 class ShieldedFile(io.FileIO):
@@ -131,7 +131,7 @@ class ShieldedFile(io.FileIO):
         """Windows renames no open file, so it is closed and opened again, unnoticed by h5py."""
         self.close()
         replace(Path(str(self.name)), path)
-        patiently(lambda: io.FileIO.__init__(self, path, "r+"))
+        retry(lambda: io.FileIO.__init__(self, path, "r+"))
 
     def flush(self) -> None:
         """Nothing is buffered, and the inherited one refuses a file that has ever been closed."""

@@ -55,7 +55,7 @@ def _description(payload: bytes) -> tuple[dict[str, Any], int]:
 class JournalWriter:
     def __init__(self, path: Path, header: Header | None = None, *, resuming: "JournalWriter | None" = None) -> None:
         """Start a journal with `header`, or go on with one that was closed and has been moved to `path`."""
-        self._file = disk.patiently(lambda: io.FileIO(path, "a+")) if resuming else io.FileIO(path, "w+")
+        self._file = disk.retry(lambda: io.FileIO(path, "a+")) if resuming else io.FileIO(path, "w+")
         locks.hold(self._file.fileno())
         self._salt: int = resuming._salt if resuming else 0
         self._sequence: int = resuming._sequence if resuming else 0

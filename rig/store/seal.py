@@ -20,7 +20,7 @@ def _block(file: BinaryIO) -> bytes:
 
 
 def seal(path: Path) -> None:
-    with disk.patiently(lambda: path.open("r+b")) as file:
+    with disk.retry(lambda: path.open("r+b")) as file:
         block = _block(file)
         file.seek(0)
         file.write(block)

@@ -7,8 +7,8 @@ import pytest
 
 import analysis
 from analysis import InputError, TableOptions, remedies
-from analysis.report.export import sheet_grid, write_csv
-from analysis.report.sheet import Sheet, computed_rows
+from analysis.report.export import table_grid, write_csv
+from analysis.report.text_table import TextTable, computed_rows
 from analysis.report.wording import for_a_report, in_report_terms
 
 KINDS = [
@@ -61,5 +61,5 @@ def test_options_add_to_those_with_which_lives_were_read():
 
 def test_a_negative_figure_is_a_number_in_csv(tmp_path):
     rows = [*computed_rows([("n", "-3.318"), ("C", "7.252e+09")]), ("Mix", "-3.318")]
-    write_csv(tmp_path / "out.csv", [sheet_grid(Sheet("Line", (), rows))])
+    write_csv(tmp_path / "out.csv", [table_grid(TextTable("Line", (), rows))])
     assert (tmp_path / "out.csv").read_text().splitlines() == ["n,-3.318", "C,7252000000", "Mix,'-3.318"]

@@ -33,7 +33,7 @@ def test_what_is_not_creep_is_named_and_fitted_through(name, service, kind):
     life = result.service_life
     assert life.cycles == pytest.approx(service, abs=0.01 * result.fatigue_life) and life.low <= service <= life.high
     assert {one["kind"] for one in result.to_dict()["stages"]["disturbances"]} == {kind}
-    assert [sheet.rows[0][0] for sheet in result.sheets() if sheet.title == "Not creep"] == [kind.capitalize()]
+    assert [sheet.rows[0][0] for sheet in result.text_tables() if sheet.title == "Not creep"] == [kind.capitalize()]
 
 
 @pytest.mark.parametrize("name", ["no-third-stage", "runout-flagged"])

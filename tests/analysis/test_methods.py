@@ -209,7 +209,7 @@ def test_annex_e_strain():
     )
     assert found.method.values["initial_strain"] == pytest.approx(209.4e-6, rel=3e-4)
     assert (
-        all("confirmed" in sheet.caption for sheet in found.method.sheets()[:1])
+        all("confirmed" in sheet.caption for sheet in found.method.text_tables()[:1])
         and found.to_dict()["method"]["unconfirmed"]
     )
 

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import rig
 from analysis import InputError, TableOptions, analyze, read_lives, sn
 from analysis.report.data import sn_data
-from analysis.report.sn import sn_sheets
+from analysis.report.sn import sn_tables
 from rig.command_terms import in_command_terms
 from tests.support import SIMPLE, TWO_LEVEL
 
@@ -187,7 +187,7 @@ def test_any_input_gives_a_result_or_a_refusal(tmp_path, content):
     path = tmp_path / "any"
     path.write_bytes(content)
     for use in (
-        lambda: [sn_data(result := sn(read_lives(path))), *sn_sheets(result)],
+        lambda: [sn_data(result := sn(read_lives(path))), *sn_tables(result)],
         lambda: analyze(rig.load_record(path, fractured=True)).to_dict(),
     ):
         try:

@@ -88,7 +88,7 @@ def test_each_verdict_is_reported_and_only_a_failure_warns():
     findings = Findings(method, {"ct_index": 130.84}, checks)
     (warning,) = findings.warnings()
     assert "Height" in warning
-    values, verdicts = findings.sheets()
+    values, verdicts = findings.text_tables()
     assert list(values.rows) == [("CT index", "130.8")]
     assert [row[:2] for row in verdicts.rows] == [
         ("Height", "FAILED"),
@@ -123,5 +123,5 @@ def test_a_value_is_shown_in_its_unit(key, value, text):
 def test_departures_and_unconfirmed_figures_are_reported():
     method = replace(load_method("astm-d8225"), name="own", unconfirmed="From memory.")
     findings = Findings(method, departures=("Too slow.",))
-    assert list(findings.sheets()[1].rows) == [("Departure", "noted", "Too slow.", "")]
+    assert list(findings.text_tables()[1].rows) == [("Departure", "noted", "Too slow.", "")]
     assert findings.to_dict().items() >= {"name": "own", "unconfirmed": "From memory."}.items()

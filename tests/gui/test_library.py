@@ -68,7 +68,7 @@ def test_searching_overlaying_and_reporting_on_a_selection(qtbot, window, runs, 
     until(qtbot, lambda: "Saved" in report.notice.text.text())
     text = (tmp_path / "study.html").read_text("utf-8")
     assert "&lt;i&gt;Roads" in text and "Lab: 2" in text and "A slip" in text
-    assert {key: text for key, text in api.own_particulars().items() if text} == {"laboratory": "Lab: 2"}
+    assert {key: text for key, text in api.saved_report_metadata().items() if text} == {"laboratory": "Lab: 2"}
     click(qtbot, page.open)
     until(qtbot, lambda: len(window.review.opened) == 2 and window.page is window.review)
 
@@ -79,7 +79,7 @@ def test_a_study_opens_on_its_plot_and_has_controls_for_its_options(qtbot, windo
         study.contents.setCurrentRow(
             [study.contents.item(n).text() for n in range(study.contents.count())].index(title)
         )
-        return study.sheets.toPlainText()
+        return study.text_tables.toPlainText()
 
     window.dark.setChecked(True)
     window.go_to(study := window.study)

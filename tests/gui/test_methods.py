@@ -10,7 +10,7 @@ from analysis.messages import note, warning
 from analysis.record import Event
 from analysis.remedies import OmitColumn
 from analysis.report.html import Report
-from analysis.report.sheet import Section
+from analysis.report.text_table import Section
 from gui.library import pdf
 from gui.library.amending import AmendDialog
 from gui.parts.basics import Notice

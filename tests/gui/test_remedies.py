@@ -17,7 +17,7 @@ from analysis import InputError, TableOptions, remedies
 from analysis.messages import Message, error, note, warning
 from analysis.readers.yaml.document import PlacedError
 from analysis.remedies import in_python_terms
-from gui.parts.sheets import SheetView
+from gui.parts.text_tables import TextTableView
 from gui.parts.wording import explain, in_gui_terms
 from rig.command_terms import in_command_terms
 
@@ -102,8 +102,8 @@ def test_stored_values_are_json_and_an_unknown_remedy_keeps_its_text():
 
 
 def test_the_gui_shows_a_warning_once_and_before_a_note(qtbot):
-    view = SheetView()
+    view = TextTableView()
     qtbot.addWidget(view)
     serious = warning("a.b", "Give {advice}.", advice=remedies.OmitColumn("time"))
-    view.show_sheets([], [note("a.c", "It was assumed."), serious, serious])
+    view.show_tables([], [note("a.c", "It was assumed."), serious, serious])
     assert view.toPlainText().splitlines() == ["⚠ Give 'no column' for 'time'.", "Note: It was assumed."]

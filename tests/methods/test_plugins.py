@@ -232,7 +232,7 @@ def with_function(example, folder, definition):
 @pytest.mark.parametrize(
     ("function", "body"),
     [
-        ("sheets", "1 / (self.peak_load - 4000)\n        return super().sheets()"),
+        ("text_tables", "1 / (self.peak_load - 4000)\n        return super().text_tables()"),
         ("readings", "1 / (self.peak_load - 4000)\n        return super().readings()"),
         ("figures", "1 / (self.peak_load - 4000)\n        return {}"),
         ("figures", "return {'odd': lambda: 1 / 0} if self.peak_load == 4000 else {}"),

@@ -40,7 +40,7 @@ def test_a_report_states_every_frequency(cli, runs, tmp_path):
 
 
 def test_initial_values_are_titled_by_a_cycle_before_the_hold(runs):
-    assert analysis.analyze(rig.open_run(runs["hold"])).initial_values_sheet().title == "Initial values, near cycle 4"
+    assert analysis.analyze(rig.open_run(runs["hold"])).initial_values_table().title == "Initial values, near cycle 4"
 
 
 def test_a_forecast_pools_versions_of_a_method_only_when_asked(tmp_path):

@@ -89,7 +89,7 @@ def test_each_table_of_a_set_names_it(cli, tmp_path):
     import_strengths(tmp_path, [10_000], "A")
     runs = import_strengths(tmp_path, [12_000], "B")
     for summary, mix in zip(rig.summarize(runs), "AB", strict=True):
-        values, *others = summary.sheets()
+        values, *others = summary.text_tables()
         assert values.rows[0] == ("Set", mix)
         assert [sheet.caption[:7] for sheet in others] == [f"Set: {mix}.", f"Set: {mix}."]
     cli("export", runs, "--out", tmp_path / "sets.csv")

@@ -7,7 +7,7 @@ import pytest
 
 import rig
 from analysis import analyze
-from analysis.report.holds import holds_sheet
+from analysis.report.holds import holds_table
 from rig.store.reader import Run
 from tests.support import each_block, events, simulate
 
@@ -84,7 +84,7 @@ def test_a_hold_that_is_stopped_in_its_return_is_listed_as_a_whole_one_and_not_r
     blocks = "{load: 1000 N, hold: 5 s, rise: 10 s}"
     whole = simulate(tmp_path / "whole.h5", blocks).record
     stopped = stopped_run(tmp_path, blocks, 20).record
-    assert holds_sheet(stopped).rows == holds_sheet(whole).rows
+    assert holds_table(stopped).rows == holds_table(whole).rows
     assert [hold.is_complete for hold in rig.resume(tmp_path / "crash.h5", speed="max").record.holds] == [True]
 
 
@@ -109,7 +109,7 @@ def test_a_hold_in_which_the_specimen_broke_gives_the_time_to_rupture(tmp_path):
 
     record = simulate(tmp_path / "r.h5", "{load: 2000 N, hold: 20 s}", meddle=rupture).record
     assert record.holds[0].seconds == pytest.approx(3, abs=0.2)
-    assert holds_sheet(record).rows[0][4].endswith(" s to rupture")
+    assert holds_table(record).rows[0][4].endswith(" s to rupture")
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ from analysis import InputError, TableOptions
 from analysis.message_lists import merged
 from analysis.messages import Message, note, warning
 from analysis.report.html import Report, render
-from analysis.report.sheet import Section
+from analysis.report.text_table import Section
 
 LIVES = "stress_psi,cycles,mix\n16,8100,é\n16,9350,é\n32,570,é\n32,615,é\n12,50000,é\n12,50000,é\n"
 NOISY = warning("gauge.noisy", "The gauge is noisy.")

@@ -283,7 +283,7 @@ def test_a_fracture_in_a_hold_is_found_and_gives_no_fatigue_life(tmp_path, befor
     record = simulate(tmp_path / "r.h5", blocks).record
     result = analyze(record)
     assert (record.status, result.fatigue_life) == ("fractured", None) and "hold" in record.reason
-    assert "hold.fractured" in [message.code for message in result.warnings] and result.sheets()
+    assert "hold.fractured" in [message.code for message in result.warnings] and result.text_tables()
 
 
 def test_a_limit_acts_in_a_hold(tmp_path):

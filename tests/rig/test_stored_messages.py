@@ -13,7 +13,7 @@ from analysis.errors import InputError
 from analysis.messages import Severity, error, warning
 from analysis.record import Event
 from analysis.remedies import Resume, StationLimit, TareStation
-from analysis.report.sheet import Sheet
+from analysis.report.text_table import TextTable
 from analysis.units import SI
 from rig.control import client
 from rig.control.news import News
@@ -132,6 +132,6 @@ def test_a_warning_that_ends_a_test_in_a_fault_is_an_error():
 
 def test_the_last_check_of_a_station_keeps_its_messages():
     station = make_station()
-    remember_check(station, False, [Sheet("Check", (), [("Lag", STOP)])], {})
-    ((name, finding),) = last_check(station).sheets[0].rows
+    remember_check(station, False, [TextTable("Check", (), [("Lag", STOP)])], {})
+    ((name, finding),) = last_check(station).text_tables[0].rows
     assert (name, data_of(finding)) == ("Lag", data_of(STOP))

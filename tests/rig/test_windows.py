@@ -62,7 +62,7 @@ def test_a_draft_is_closed_before_it_is_removed(open_files_stay, tmp_path, monke
 
 
 def test_a_virus_scanner_is_waited_for_at_every_step(tmp_path, monkeypatch):
-    patiently, steps = disk.patiently, []
+    retry, steps = disk.retry, []
 
     def scanned(action):
         refusals = [PermissionError(errno.EACCES, "Access is denied")]
@@ -73,7 +73,7 @@ def test_a_virus_scanner_is_waited_for_at_every_step(tmp_path, monkeypatch):
             return action()
 
         steps.append(action.__qualname__.partition(".<locals>")[0])
-        return patiently(refused_once)
+        return retry(refused_once)
 
     monkeypatch.setattr(disk, "patiently", scanned)
     path = simulate(tmp_path / "r.h5", *STOPS_EARLY).path

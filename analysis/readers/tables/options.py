@@ -16,7 +16,7 @@ _SHEET = dict.fromkeys(("height", "diameter", "strip_width", "gauge_length"), ("
 }
 
 
-def check_sheet(key: str, text: str) -> None:
+def check_specimen_value(key: str, text: str) -> None:
     if key not in (known := [*_SHEET, "id", "mix", "conditioning", "stress_formula", "operator", "notes"]):
         raise InputError(
             error(
@@ -97,7 +97,7 @@ class TableOptions:
                 )
             )
         for key, text in self.specimen.items():
-            check_sheet(key, text)
+            check_specimen_value(key, text)
         if not 0 <= self.level_tolerance <= 0.25:
             raise InputError(
                 error("options.tolerance-out-of-range", "the tolerance of a level must lie between 0 and 25 %.")

@@ -14,7 +14,7 @@ from analysis.messages import Message, Severity, as_message, error, note, text_o
 from analysis.readers.yaml.document import Document, Place, named_path
 from analysis.readers.yaml.fields import MAX_COUNT, KeyProblem
 from analysis.record import FIRST_METHOD, Broken, Stage
-from analysis.report.sheet import Sheet
+from analysis.report.text_table import TextTable
 from analysis.units import Display, Quantity, show_duration, unit
 from rig.program.loading import Break, Constant, Hold, Node, Repeat, Spectrum, mixture, timings, totals
 from rig.program.method import ASSUMED_STRENGTH, Reading
@@ -51,8 +51,8 @@ class PulsePlan(Plan):
                 yield Stage(shares, None if math.isinf(whole.cycles) else whole.cycles, seconds)
             rest = 0.0 if mix else rest + whole.seconds
 
-    def loading_sheet(self) -> Sheet:
-        return Sheet("Loading", ("Block", "Stress", "Peak load", "Cycles"), list(_rows(self, self.nodes)))
+    def loading_table(self) -> TextTable:
+        return TextTable("Loading", ("Block", "Stress", "Peak load", "Cycles"), list(_rows(self, self.nodes)))
 
     def conditions(self) -> list[tuple[str, str]]:
         return [("Pulse", f"{self.timings[0].description}, over a preload of {self.program.preload}")]

@@ -7,7 +7,7 @@ from pathlib import Path
 from analysis.life_curve import LifeCurve
 from analysis.messages import error
 from analysis.readers.yaml.document import Place
-from analysis.report.sheet import Sheet
+from analysis.report.text_table import TextTable
 from analysis.units import Quantity, show_duration, unit
 from rig.program.loading import Constant
 from rig.program.method import Reading
@@ -33,9 +33,9 @@ class RampPlan(Plan):
     def advance_seconds(self) -> float:
         return self.timings[0].loaded
 
-    def loading_sheet(self) -> Sheet:
+    def loading_table(self) -> TextTable:
         end = f"the load is back under {self.down_to}" if self.down_to else "failure"
-        return Sheet("Loading", (), [("Ramp", f"{self.speed} until {end}, for {self.travel} at most")])
+        return TextTable("Loading", (), [("Ramp", f"{self.speed} until {end}, for {self.travel} at most")])
 
     def duration_rows(self, cycles: float | None, seconds: float | None) -> list[tuple[str, str]]:
         return [("Duration", f"{show_duration(self.advance_seconds)} at most")]

@@ -19,14 +19,14 @@ from analysis.methods.readers import LOAD_CURVE, reader_giving
 from analysis.readers.machines.load_curve import read_load_curve
 from analysis.readers.machines.preamble import specimen_sheet
 from analysis.readers.machines.reader import RecordReader, display_of
-from analysis.readers.tables.options import TableOptions, check_sheet
+from analysis.readers.tables.options import TableOptions, check_specimen_value
 from analysis.readers.tables.source import Progress
 from analysis.readers.tables.table import Table
 from analysis.readers.yaml.document import dump, parse, read_text
 from analysis.readers.yaml.fields import AnyCase, Section, Text, validate
 from analysis.record import SINGLE_CURVE, Event
 from analysis.remedies import SpecimenDimension
-from rig.desk.reanalysis import sha256
+from rig.postprocess.reanalysis import sha256
 from rig.program.method import Basis
 from rig.station import BASE_UNITS, CHANNEL_KINDS
 from rig.store import locks
@@ -120,7 +120,7 @@ def import_record(
         chosen = named_method(method) if method else None
         specimen = {**options.specimen, **(specimen or {})}
         for key in specimen.keys() & {"height", "diameter", "strip_width", "gauge_length"}:
-            check_sheet(key, specimen[key])
+            check_specimen_value(key, specimen[key])
         reader = reader_for(chosen) if chosen else reader_giving(has_curve=strength)
         if reader is LOAD_CURVE:
             _import_load_curve(path, out, options, specimen, chosen)

@@ -7,7 +7,7 @@ from PySide6.QtWidgets import QTextBrowser
 
 from analysis.message_lists import merged
 from analysis.messages import Message, Severity
-from analysis.report.sheet import Sheet
+from analysis.report.text_table import TextTable
 from gui import theme
 from gui.parts.wording import in_window_words, marked
 
@@ -27,7 +27,7 @@ def _message_html(message: Message) -> str:
     return f'<p style="{style}">{_words(marked(message))}</p>'
 
 
-def sheet_html(sheet: Sheet) -> str:
+def table_html(sheet: TextTable) -> str:
     def cell(tag: str, index: int, text: str) -> str:
         side = "right" if sheet.headers and index >= sheet.text_columns else "left"
         faint = tag == "th" or (index == 0 and not sheet.headers)
@@ -45,19 +45,19 @@ def sheet_html(sheet: Sheet) -> str:
     return f'{title}<table cellspacing="0" cellpadding="2">{head}{body}</table>{caption}'
 
 
-class SheetView(QTextBrowser):
+class TextTableView(QTextBrowser):
     def __init__(self) -> None:
         super().__init__()
         self.setTabChangesFocus(True)
         self.setMinimumSize(150, 50)
-        self._shown: tuple[list[Sheet], list[str]] | None = None
+        self._shown: tuple[list[TextTable], list[str]] | None = None
 
-    def show_sheets(self, sheets: Iterable[Sheet], warnings: Iterable[str] = ()) -> None:
+    def show_tables(self, text_tables: Iterable[TextTable], warnings: Iterable[str] = ()) -> None:
         """Show the sheets below their warnings and notes."""
-        sheets = list(sheets)
+        text_tables = list(text_tables)
         warnings = list(warnings)
-        self._shown = sheets, warnings
-        self.setHtml("".join([*map(_message_html, merged(warnings)), *map(sheet_html, sheets)]))
+        self._shown = text_tables, warnings
+        self.setHtml("".join([*map(_message_html, merged(warnings)), *map(table_html, text_tables)]))
 
     def say(self, text: str) -> None:
         self._shown = None
@@ -65,4 +65,4 @@ class SheetView(QTextBrowser):
 
     def restyle(self) -> None:
         if self._shown:
-            self.show_sheets(*self._shown)
+            self.show_tables(*self._shown)

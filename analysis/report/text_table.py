@@ -17,7 +17,7 @@ class Computed(str):
 
 
 @dataclass(frozen=True)
-class Sheet:
+class TextTable:
     title: str
     headers: Sequence[str]
     """Empty for a list of names and values."""
@@ -37,7 +37,7 @@ def computed_rows(rows: Sequence[Sequence[str]]) -> list[tuple[str, str]]:
 @dataclass(frozen=True)
 class Section:
     title: str
-    sheets: Sequence[Sheet] = ()
+    text_tables: Sequence[TextTable] = ()
     figures: Figures = field(default_factory=dict)
     warnings: Sequence[str] = ()
     formulas: Sequence[str] = ()

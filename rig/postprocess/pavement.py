@@ -20,7 +20,7 @@ from analysis.pavement.variables import Variable
 from analysis.pavement_results import PavementResult
 from analysis.readers.pavement_file import FatigueEntry, LayerEntry, PavementFile, Scatter, Source, Traffic
 from analysis.readers.tables.measurements import Measurements, read_measurements
-from analysis.readers.text import encoding_doubts
+from analysis.readers.text import encoding_warnings
 from analysis.readers.yaml.document import Place, named_path, parse, read_text
 from analysis.readers.yaml.fields import validate
 from analysis.units import Display, Quantity, Unit
@@ -65,7 +65,7 @@ class _Reader:
     def __init__(self, path: Path) -> None:
         self._document, self._folder = parse(read_text(path), str(path)), path.parent
         self._fits: list[fitting.Measured] = []
-        self._warnings = encoding_doubts(path)
+        self._warnings = encoding_warnings(path)
         self._units: list[Unit] = []
         self._notes: list[str] = []
         self._simulated, self._name = False, ""

@@ -25,7 +25,7 @@ def _new_number() -> str:
 
 
 @dataclass(frozen=True)
-class Particulars:
+class ReportMetadata:
     number: str = field(default_factory=_new_number)
     texts: dict[str, str] = field(default_factory=dict)
     logo: tuple[str, bytes] | None = None

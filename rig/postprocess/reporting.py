@@ -21,17 +21,17 @@ from analysis.methods.summarising import belongs_to_a_set, sets_of, sets_of_live
 from analysis.readers.tables.options import TableOptions
 from analysis.record import Record
 from analysis.report.conclusions import study_conclusions
-from analysis.report.export import Grid, measured_grids, sheet_grid, write_csv, write_xlsx
+from analysis.report.export import Grid, measured_grids, table_grid, write_csv, write_xlsx
 from analysis.report.html import Report, render
-from analysis.report.presentable import Presentable
+from analysis.report.result import Result
 from analysis.report.sections import specimen_title, study_sections
-from analysis.report.sheet import Figures, Section, Sheet, titled
-from analysis.report.specimen import conditions_sheet, events_sheet, identity_rows, sheet_rows
+from analysis.report.specimen import conditions_table, events_table, identity_rows, specimen_rows
+from analysis.report.text_table import Figures, Section, TextTable, titled
 from analysis.specimen.criteria import Settings
 from analysis.specimen.fatigue import Fatigue
 from analysis.study import Study, StudyOptions, evaluate, simple_loading
 from analysis.units import Display
-from rig.desk.particulars import read_particulars
+from rig.postprocess.report_metadata import read_report_metadata
 from rig.program.reading import stored_plan
 from rig.runs.batch import Workers, each_file
 from rig.runs.copies import without_copies
@@ -74,9 +74,9 @@ class Request:
     lead: Lead | None = None
 
 
-def _run_inputs(run: Run) -> Iterator[Sheet]:
+def _run_inputs(run: Run) -> Iterator[TextTable]:
     header, setup, path = run.header, run.header.setup, run.path
-    rows = sheet_rows(run.record.specimen)
+    rows = specimen_rows(run.record.specimen)
     rows += [
         ("Started", header.started[:19].replace("T", " ")),
         ("Recorded by", f"fatigue-rig {header.software_version}"),
@@ -89,14 +89,14 @@ def _run_inputs(run: Run) -> Iterator[Sheet]:
         if kind in setup
     ]
     if not header.program:
-        yield Sheet("Specimen and record", (), rows)
+        yield TextTable("Specimen and record", (), rows)
         return
     plan, station = stored_plan(header), parse_station(header.station, "its station")
     method_rows = [(name, text) for name, text in plan.method_rows() if name != "Departure"]
     rows += [*method_rows, *plan.conditions(), ("Station", station.name)]
-    yield Sheet("Specimen and record", (), rows)
+    yield TextTable("Specimen and record", (), rows)
     resized = run.record.geometry != plan.program.specimen.geometry
-    yield replace(plan.loading_sheet(), caption="As programmed, before the dimensions were amended." * resized)
+    yield replace(plan.loading_table(), caption="As programmed, before the dimensions were amended." * resized)
     channels = []
     for name, channel in station.channels.items():
         known = channel.calibration
@@ -110,7 +110,9 @@ def _run_inputs(run: Run) -> Iterator[Sheet]:
                 residuals,
             )
         )
-    yield Sheet("Calibration", ("Channel", "Scale", "Offset", "Serial", "Date", "Residuals"), channels, text_columns=6)
+    yield TextTable(
+        "Calibration", ("Channel", "Scale", "Offset", "Serial", "Date", "Residuals"), channels, text_columns=6
+    )
 
 
 def _read(path: Path, request: Request) -> Run | Lives | list[Record]:
@@ -168,20 +170,20 @@ def _together(results: list[SpecimenResult]) -> list[Section]:
 
 def _specimen_section(result: SpecimenResult, run: Run | None, alone: bool) -> Section:
     record = result.record
-    summary, *others = result.sheets() or [Sheet("", (), [])]
+    summary, *others = result.text_tables() or [TextTable("", (), [])]
     summary_rows = [*identity_rows(record, result.blocks), *summary.rows]
-    sheets = [replace(summary, title=titled("Result", record.simulated), rows=summary_rows), *others]
-    sheets.append(conditions_sheet(record))
+    text_tables = [replace(summary, title=titled("Result", record.simulated), rows=summary_rows), *others]
+    text_tables.append(conditions_table(record))
     if run:
-        sheets += _run_inputs(run)
+        text_tables += _run_inputs(run)
     if record.events:
-        sheets.append(events_sheet(record))
+        text_tables.append(events_table(record))
     figures, figure_warnings = _drawable(result.figures(), result.method.method)
     title = "The test" if alone else specimen_title(record)
-    return Section(title, sheets, figures, (*result.warnings, *figure_warnings))
+    return Section(title, text_tables, figures, (*result.warnings, *figure_warnings))
 
 
-def _conclusion(result: Presentable) -> str:
+def _conclusion(result: Result) -> str:
     headline = result.headline()
     return f"S{headline[1:]}." if headline.startswith("specimen ") else f"{headline}."
 
@@ -239,7 +241,7 @@ def _shown_singly(results: list[SpecimenResult], is_study: bool) -> list[Specime
 
 def _set_sections(sets: list[SetResult], for_export: bool) -> list[Section]:
     if for_export and len(sets) > 1:
-        return [replace(result.section(), sheets=result.sheets_with_names()) for result in sets]
+        return [replace(result.section(), text_tables=result.text_tables_with_names()) for result in sets]
     return [result.section() for result in sets]
 
 
@@ -295,7 +297,7 @@ def gather(request: Request, workers: Workers, for_export: bool = False) -> tupl
     simulated = any(source.simulated for source in (lives, given, *records) if source)
     days = sorted({run.header.started[:10] for run in runs.values() if run.header.program})
     tested = {"tested": " to ".join(dict.fromkeys(days[:1] + days[-1:]))}
-    particulars = read_particulars(request.details, tested, request.particulars)
+    particulars = read_report_metadata(request.details, tested, request.particulars)
     title = _title(results, bool(lives))
     sources = _sources(request)
     if request.lead:
@@ -335,12 +337,14 @@ def write_export(request: Request, out: Path, workers: Workers | None = None) ->
     """One specimen gives its cycles, and in a workbook its other tables too. Several give the study's tables."""
     check_target(out, (".csv", ".xlsx"), [*request.paths, request.reference])
     report, results = gather(request, workers or Workers(), for_export=True)
-    sheets = [sheet for section in report.sections for sheet in section.sheets]
+    text_tables = [sheet for section in report.sections for sheet in section.text_tables]
     warnings = [(message,) for section in report.sections for message in section.warnings]
     alone = len(report.sections) == len(results) == 1
     if alone:
-        sheets = [events_sheet(results[0].record, None) if sheet.title == "Events" else sheet for sheet in sheets]
-    grids = [*map(sheet_grid, sheets), *([sheet_grid(Sheet("Warnings", (), warnings))] if warnings else [])]
+        text_tables = [
+            events_table(results[0].record, None) if sheet.title == "Events" else sheet for sheet in text_tables
+        ]
+    grids = [*map(table_grid, text_tables), *([table_grid(TextTable("Warnings", (), warnings))] if warnings else [])]
     if out.suffix.lower() == ".csv":
         write_csv(out, _readings_grids(results[0]) if alone else grids)
     else:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from analysis.errors import InputError, suggestion
 from analysis.message_lists import distinct, label, merged, serious
 from analysis.messages import Message, Severity, error
-from analysis.report.sheet import Figures, Sheet
+from analysis.report.text_table import Figures, TextTable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -16,7 +16,7 @@ Table = list[dict[str, Any]] | dict[str, Any]
 """Rows, or columns by their names. `pandas.DataFrame` takes either."""
 
 
-class Presentable(ABC):
+class Result(ABC):
     warnings: tuple[str, ...]
 
     @property
@@ -37,7 +37,7 @@ class Presentable(ABC):
         """The result in a few words."""
 
     @abstractmethod
-    def sheets(self) -> list[Sheet]:
+    def text_tables(self) -> list[TextTable]:
         """The tables of text that the terminal, the window and the report show."""
 
     @abstractmethod
@@ -79,7 +79,9 @@ class Presentable(ABC):
     def _repr_html_(self) -> str:
         warnings = map(_message_html, merged(self.warnings))
         # The class keeps a notebook from taking someone's dollar signs for mathematics.
-        return f'<div class="tex2jax_ignore mathjax_ignore">{"".join([*warnings, *map(_html, self.sheets())])}</div>'
+        return (
+            f'<div class="tex2jax_ignore mathjax_ignore">{"".join([*warnings, *map(_html, self.text_tables())])}</div>'
+        )
 
 
 def with_plain_strings(data: Any) -> Any:
@@ -107,7 +109,7 @@ def _message_html(message: Message) -> str:
     return f"<p><b>{label(message)}:</b> {escape(message)}</p>"
 
 
-def _html(sheet: Sheet) -> str:
+def _html(sheet: TextTable) -> str:
     lines = [("th", sheet.headers), *(("td", row) for row in sheet.rows)]
     rows = "".join(f"<tr>{''.join(f'<{tag}>{escape(cell)}</{tag}>' for cell in cells)}</tr>" for tag, cells in lines)
     return f"<h4>{escape(sheet.title)}</h4><table>{rows}</table><p>{escape(sheet.caption)}</p>"

@@ -64,7 +64,7 @@ def amend(
         reason=reason.strip(),
         outcome=outcome,
         cycle=_checked_cycle(run.record, outcome, cycle),
-        specimen=_checked_sheet(run.record, specimen or {}),
+        specimen=_checked_specimen_data(run.record, specimen or {}),
         run_time=run.state.time,
     )
     update_review(run.path, run.header.run_id, amendments=(*run.record.amendments, amendment))
@@ -108,7 +108,7 @@ def _checked_cycle(record: Record, outcome: str | None, cycle: int | None) -> in
     return cycle and int(cycle)
 
 
-def _checked_sheet(record: Record, changes: Mapping[str, str]) -> dict[str, str]:
+def _checked_specimen_data(record: Record, changes: Mapping[str, str]) -> dict[str, str]:
     """As a program's own sheet would be read."""
     if not changes:
         return {}

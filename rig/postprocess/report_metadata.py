@@ -5,11 +5,11 @@ from dataclasses import replace
 from pathlib import Path
 
 from analysis.messages import error
-from analysis.readers.text import encoding_doubts, first_bytes
+from analysis.readers.text import encoding_warnings, first_bytes
 from analysis.readers.yaml.document import Document, dump, named_path, parse, read_text
 from analysis.readers.yaml.fields import Section, Text, validate
 from analysis.remedies import ReportDetails
-from analysis.report.particulars import Particulars
+from analysis.report.metadata import ReportMetadata
 from rig.store.home import home
 
 LABORATORY = "laboratory.yaml"
@@ -39,15 +39,15 @@ def _logo(document: Document, path: Path) -> tuple[str, bytes]:
     return kind, image
 
 
-def own_particulars() -> dict[str, str]:
+def saved_report_metadata() -> dict[str, str]:
     """What the laboratory's file says."""
     path = home() / LABORATORY
     return dict(validate(_File, parse(read_text(path), str(path)))) if path.is_file() else {}
 
 
-def keep_particulars(changes: Mapping[str, str]) -> None:
+def save_report_metadata(changes: Mapping[str, str]) -> None:
     """In the laboratory's file, which is left as it is if they are no changes."""
-    path, before = home() / LABORATORY, own_particulars()
+    path, before = home() / LABORATORY, saved_report_metadata()
     if any(before.get(key, "") != text for key, text in changes.items()):
         document = parse(dump({key: text for key, text in (before | dict(changes)).items() if text}), str(path))
         if name := document.data.get("logo"):
@@ -55,12 +55,12 @@ def keep_particulars(changes: Mapping[str, str]) -> None:
         path.write_text(document.text, "utf-8")
 
 
-def read_particulars(job: Path | None, known: Mapping[str, str], typed: Mapping[str, str]) -> Particulars:
+def read_report_metadata(job: Path | None, known: Mapping[str, str], typed: Mapping[str, str]) -> ReportMetadata:
     """Each source overrides the one before: what the runs make `known`, the laboratory's file, the job's, `typed`."""
     own, texts, logo, doubts = home() / LABORATORY, dict(known), None, list[str]()
     for path in filter(None, [own if own.is_file() else None, job]):
         document = parse(read_text(path), str(path))
-        doubts += encoding_doubts(path)
+        doubts += encoding_warnings(path)
         given = {key: text for key, text in validate(_File, document) if text}
         if path == own and "number" in given:
             raise document.error(
@@ -76,5 +76,5 @@ def read_particulars(job: Path | None, known: Mapping[str, str], typed: Mapping[
         texts |= given
     texts |= {key: text for key, text in typed.items() if text}
     number = texts.pop("number", None)
-    found = Particulars(texts=texts, logo=logo, doubts=tuple(doubts))
+    found = ReportMetadata(texts=texts, logo=logo, doubts=tuple(doubts))
     return replace(found, number=number) if number else found

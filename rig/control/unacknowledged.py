@@ -21,7 +21,7 @@ def _markers() -> dict[Path, Path]:
     return found
 
 
-def unseen_runs() -> list[Path]:
+def unacknowledged_runs() -> list[Path]:
     return sorted({run for run in _markers().values() if os.path.isfile(run)})
 
 
