@@ -65,7 +65,7 @@ class Stages:
         return np.asarray(self.intercept + self.slope * x)
 
 
-def thin(x: np.ndarray, y: np.ndarray) -> Curve:
+def thin(x: np.ndarray, y: np.ndarray, keep_spikes: bool = False) -> Curve:
     """`x` rises. Readings that are missing are passed over."""
     known = np.isfinite(y)
     x, y = np.asarray(x[known], float), np.asarray(y[known], float)
@@ -84,7 +84,8 @@ def thin(x: np.ndarray, y: np.ndarray) -> Curve:
     misfit = y[1:-1] - (1 - share) * y[:-2] - share * y[2:]
     spread = np.sqrt(1 / weight[1:-1] + (1 - share) ** 2 / weight[:-2] + share**2 / weight[2:])
     noise = 1.4826 * float(np.median(np.abs(misfit / spread)))
-    y = _without_spikes(y, noise / np.sqrt(weight))
+    if not keep_spikes:
+        y = _without_spikes(y, noise / np.sqrt(weight))
     return Curve(x, y, weight, noise, _wander(x, y, noise / float(np.median(weight)) ** 0.5))
 
 

@@ -43,12 +43,17 @@ class Settings:
     """Initial modulus and strain are means of five cycles around this one."""
     stiffness_cycle: int = _DefaultCycle(50)
     """Half stiffness is measured from this one."""
+    plain_construction: bool = False
+    """If true, the creep stages and the service life are found on the curve as measured, with nothing removed."""
 
     def given(self) -> dict[str, Any]:
         """Return the settings that the user has given."""
-        return {
+        given = {
             name: value for name, value in vars(self).items() if not isinstance(value, _DefaultRatio | _DefaultCycle)
         }
+        if not self.plain_construction:
+            del given["plain_construction"]
+        return given
 
     def with_defaults(self, poisson: float, initial_cycle: int | None = None) -> "Settings":
         """Return these settings with a method's own figures in place of those that the user has not given."""
@@ -58,7 +63,10 @@ class Settings:
         return replace(self, **(defaults | self.given()))
 
     def checked(self) -> "Settings":
-        numbers = all(isinstance(value, Real) for value in vars(self).values())
+        if not isinstance(self.plain_construction, bool | np.bool_):
+            template = "plain_construction must be True or False, not {given}."
+            raise InputError(error("argument.wrong-type", template, given=repr(self.plain_construction)))
+        numbers = all(isinstance(value, Real) for value in (self.poisson, self.initial_cycle, self.stiffness_cycle))
         if not (numbers and 0 <= self.poisson <= 0.5 and self.initial_cycle >= 1 and self.stiffness_cycle >= 1):
             raise InputError(
                 error(

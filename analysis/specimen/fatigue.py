@@ -93,14 +93,17 @@ def find_fatigue(
     # The cycle ratio joins the creep of several levels, but not that of several frequencies or of holds.
     ratio = None if is_mixed(record) else damage.cumulative
     cycled = replace(record, status=Status.COMPLETED) if record.broke_in_hold else record
-    creep = _creep(cycled, blocks, ratio, secondary, warnings)
-    reviewed = _reviewed(cycled, blocks, ratio, warnings)
-    ahead, steady = None, creep.curve if creep and creep.steady else None
+    creep = _creep(cycled, blocks, ratio, secondary, settings, warnings)
+    reviewed = _reviewed(cycled, blocks, ratio, settings, warnings)
+    cleaned = creep
+    if settings.plain_construction:  # The forecast and the flow number still use the cleaned curve.
+        cleaned = _creep(cycled, blocks, ratio, secondary, replace(settings, plain_construction=False), warnings=[])
+    ahead, steady = None, cleaned.curve if cleaned and cleaned.steady else None
     if blocks and not record.failed:
         alike = _alike(record, blocks, similar, warnings)
         level, since = level_of(blocks[-1]), last_level_start(blocks)
         ahead = forecast(record, ratio, damage.curve, level, since, alike, steady)
-    three_stages = steady if creep and creep.stages.tertiary else None
+    three_stages = steady if cleaned and cleaned.stages.tertiary else None
     is_one_stretch = len(stretches(judged.cycles)) == 1
     criteria = find_criteria(record, three_stages, settings) if is_one_stretch else Criteria()
     if is_one_stretch and judged.count > record.count:
@@ -201,12 +204,13 @@ def _creep(
     blocks: list[Block],
     ratio: np.ndarray | None,
     secondary: tuple[float, float] | None,
+    settings: Settings,
     warnings: list[str],
 ) -> Creep | None:
     # Only a fracture should show all three stages of creep. Otherwise it is no surprise that one is missing.
     is_expected = record.status == Status.FRACTURED or secondary is not None
     try:
-        creep = analyze_creep(record, blocks, ratio, secondary)
+        creep = analyze_creep(record, blocks, ratio, secondary, settings.plain_construction)
     except NotApplicable as refusal:
         warnings.append(_missing("No creep stages and no service life: {reason}.", refusal.reason, is_expected))
         return None
@@ -232,13 +236,15 @@ def _missing(template: str, reason: Message, is_expected: bool) -> Message:
     return make(reason.code, template, reason=reason)
 
 
-def _reviewed(record: Record, blocks: list[Block], ratio: np.ndarray | None, warnings: list[str]) -> Creep | None:
+def _reviewed(
+    record: Record, blocks: list[Block], ratio: np.ndarray | None, settings: Settings, warnings: list[str]
+) -> Creep | None:
     """Return the creep with the secondary stage that a reviewer has set, if there is one."""
     if not record.secondary:
         return None
     reviewed = None
     try:
-        reviewed = analyze_creep(record, blocks, ratio, record.secondary)
+        reviewed = analyze_creep(record, blocks, ratio, record.secondary, settings.plain_construction)
         reason = reviewed.no_service_life
     except NotApplicable as refusal:
         reason = refusal.reason

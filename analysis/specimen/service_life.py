@@ -71,6 +71,8 @@ class Creep:
     manual: bool
     service_life: ServiceLife | None
     no_service_life: Message | None
+    plain_construction: bool = False
+    """Whether `curve` is the measured curve, with nothing removed."""
 
 
 def creep_column(record: Record) -> str | None:
@@ -98,7 +100,11 @@ def _creep_alone(record: Record, column: str, x: np.ndarray, rows: slice) -> Sep
 
 
 def analyze_creep(
-    record: Record, blocks: Sequence[Block], ratio: np.ndarray | None, secondary: tuple[float, float] | None
+    record: Record,
+    blocks: Sequence[Block],
+    ratio: np.ndarray | None,
+    secondary: tuple[float, float] | None,
+    plain_construction: bool = False,
 ) -> Creep:
     """Raises NotApplicable if not even the stages can be told."""
     column = creep_column(record)
@@ -125,7 +131,10 @@ def analyze_creep(
     if first and len(cycle) - first <= MIN_POINTS:
         template = "the last level is too short to show a secondary stage{hint}"
         raise NotApplicable(note("creep.last-level-too-short", template, hint=hint))
-    alone = _creep_alone(record, column, x, used)
+    if plain_construction:
+        alone = Separated(thin(x[used], deformation[used], keep_spikes=True), disturbances=[])
+    else:
+        alone = _creep_alone(record, column, x, used)
     given = secondary and (float(np.interp(secondary[0], cycle, x)), float(np.interp(secondary[1], cycle, x)))
     try:
         stages = find_stages(alone.curve, given)
@@ -180,6 +189,7 @@ def analyze_creep(
         manual=bool(secondary),
         service_life=service_life,
         no_service_life=why_not,
+        plain_construction=plain_construction,
     )
 
 
