@@ -1,4 +1,8 @@
-"""What the engine knows of a test's last moments, in the terms of the judgement of fracture."""
+"""This module collects the evidence from the last moments of a test, from which a fracture is judged.
+
+When a guard stops a test, the specimen may have broken, or a sensor may have failed. `analysis.cycles.fracture` decides
+which. `last_moments` gives it the samples, and `lost_gauges` says which LVDTs it must not believe.
+"""
 
 import numpy as np
 
@@ -10,59 +14,102 @@ from rig.engine.watch.guards import SATURATED
 from rig.engine.watch.persistence import Persistence
 from rig.station import LVDTS
 
-AFTERMATH_SECONDS = 0.3
-_SETTLED_SECONDS = 0.05
-_CARRIED = 0.6  # of its target
-_SAME_VOLTS = 0.03
-_STEP_VOLTS = 0.5
+AFTERMATH_SECONDS = 0.3  # The engine records for so long after it has stopped the rig.
+_SETTLED_SECONDS = 0.05  # In this last part of that time, everything is taken to be at rest.
+_CARRIED_SHARE = 0.6  # A cycle has carried its load if its peak reached this share of the target.
+
+_BEFORE_STOP_SECONDS = 0.2  # A gauge's failure is looked for from so long before the stop.
+_FINAL_LEVEL_SPIKES = 4  # A gauge's final level is its median over so many spike lengths.
+_SAME_VOLTS = 0.03  # Two readings that differ by less are taken as equal.
+_UNPLUGGED_STEP_VOLTS = 0.5  # An unplugged gauge steps by more than this,
+_UNPLUGGED_STEP_SPIKES = 3  # within so many spike lengths.
+_THROWN_STEP_VOLTS = 5.0  # A gauge that goes to the end of its range by a fault steps by more, in one spike length.
 
 
 def last_moments(
     signals: Signals, rows: np.ndarray, edges: list[tuple[int, int]], stopped_at: int, load_noise: float
 ) -> LastMoments | None:
-    """`rows` are whole cycles, and `edges` the latest cycles with their first samples. None before the first cycle."""
-    rate, spike = signals.station.rate, Persistence.of(signals.station).samples
-    edges = [edge for edge in edges if edge[1] <= stopped_at]
+    """Return the samples since the start of the last cycle that carried its load, or None before the first cycle.
+
+    `rows` are the latest whole cycles. `edges` has the number and the first sample of each of the latest cycles.
+    `stopped_at` is the sample at which the rig was stopped.
+    """
+    rate = signals.station.rate
+    spike = Persistence.of(signals.station).samples
+    edges = [(cycle, start) for cycle, start in edges if start <= stopped_at]
     if not edges or stopped_at - signals.first < 2 * spike:
         return None
-    carried = rows[rows["load_peak"] > _CARRIED * rows["load_target"]][-2:]
-    begin = next((sample for cycle, sample in edges if len(carried) and cycle >= carried["cycle"][-1]), edges[0][1])
-    begin = max(0, min(begin, stopped_at - 2 * spike) - signals.first)
+
+    carried_rows = rows[rows["load_peak"] > _CARRIED_SHARE * rows["load_target"]][-2:]
+    first_sample = min(_start_of_last(carried_rows, edges), stopped_at - 2 * spike)
+    first = max(0, first_sample - signals.first)
+    count = signals.volts.shape[1] - first
+
     cycles, starts = np.array(edges).T
-    count = signals.volts.shape[1] - begin
-    waited = signals.end - stopped_at >= AFTERMATH_SECONDS * rate
+    sample_numbers = signals.first + first + np.arange(count)
+    edge_of_each_sample = (np.searchsorted(starts, sample_numbers, "right") - 1).clip(0)
+
+    # The last cycle that carried its load may already be breaking, so the lag is that of the cycle before it.
+    expected_load = _expected_load(signals, carried_rows[:1], spike)
+    has_aftermath = signals.end - stopped_at >= AFTERMATH_SECONDS * rate
     return LastMoments(
-        signals={name: signals.measures[name][begin:] for name in ("load", *DIRECTIONS) if name in signals.measures},
-        due=_due(signals, carried[:1], spike)[begin:],
-        cycle=cycles[(np.searchsorted(starts, signals.first + begin + np.arange(count), "right") - 1).clip(0)],
-        stopped=min(stopped_at - signals.first - begin, count - 1),
-        settled=count - round(_SETTLED_SECONDS * rate) if waited else None,
+        signals={name: signals.measures[name][first:] for name in ("load", *DIRECTIONS) if name in signals.measures},
+        due=expected_load[first:],
+        cycle=cycles[edge_of_each_sample],
+        stopped=min(stopped_at - signals.first - first, count - 1),
+        settled=count - round(_SETTLED_SECONDS * rate) if has_aftermath else None,
         spike=spike,
         load_noise=load_noise,
-        dumped=waited,
+        dumped=has_aftermath,
         ram_weight=signals.station.settings.limits.ram_weight.value,
     )
 
 
-def _due(signals: Signals, sound: np.ndarray, spike: int) -> np.ndarray:
-    """The command, as late as the load was in a `sound` cycle."""
+def _start_of_last(rows: np.ndarray, edges: list[tuple[int, int]]) -> int:
+    """Return the first sample of the last row's cycle. If that is not known, return that of the oldest edge."""
+    if len(rows):
+        for cycle, start in edges:
+            if cycle >= rows["cycle"][-1]:
+                return start
+    _, oldest_start = edges[0]
+    return oldest_start
+
+
+def _expected_load(signals: Signals, intact_rows: np.ndarray, spike: int) -> np.ndarray:
+    """Return the load that an intact specimen would carry: the command, delayed by the lag of the first given row."""
     command = running_median(signals.values["command"], spike)
-    lag = round(max(0.0, float(np.nan_to_num(sound["lag"]).sum())) * signals.station.rate)
-    return np.concatenate([command[:1].repeat(lag), command])[: len(command)]
+    lag_seconds = float(np.nan_to_num(intact_rows["lag"][0])) if len(intact_rows) else 0.0
+    lag = round(max(0.0, lag_seconds) * signals.station.rate)
+    delayed = np.concatenate([command[:1].repeat(lag), command])
+    return delayed[: len(command)]
 
 
 def lost_gauges(signals: Signals, stopped_at: int, full_scale: float) -> set[str]:
-    """Those that went at once to the end of their range, to nothing, or to the same volts as another."""
-    spike, lost = Persistence.of(signals.station).samples, set()
-    since = max(0, stopped_at - signals.first - round(0.2 * signals.station.rate))
-    volts = {name: running_median(signals.row(name)[since:], spike) for name in LVDTS if name in signals.values}
-    ends = {name: float(np.median(values[-4 * spike :])) for name, values in volts.items()}
-    for name, values in volts.items():
-        arrived = int(np.argmax(np.abs(values - ends[name]) < _SAME_VOLTS))
-        stepped = abs(ends[name] - values[max(0, arrived - 3 * spike)]) > _STEP_VOLTS
-        rests_at = [0.0, *(end for other, end in ends.items() if other != name)]
-        unplugged = stepped and min(abs(ends[name] - level) for level in rests_at) < _SAME_VOLTS
-        thrown = abs(ends[name] - values[max(0, arrived - spike)]) > 10 * _STEP_VOLTS or not arrived
-        if not np.isfinite(ends[name]) or unplugged or (thrown and abs(ends[name]) >= SATURATED * full_scale):
+    """Return the directions, horizontal or vertical, in which an LVDT failed at the stop.
+
+    A failed LVDT gives no number, or it goes at once to the end of its range, to 0 V or to the volts of another LVDT.
+    """
+    spike = Persistence.of(signals.station).samples
+    first = max(0, stopped_at - signals.first - round(_BEFORE_STOP_SECONDS * signals.station.rate))
+    names = [name for name in LVDTS if name in signals.values]
+    smooth_volts = {name: running_median(signals.row(name)[first:], spike) for name in names}
+    final_volts = {name: float(np.median(smooth_volts[name][-_FINAL_LEVEL_SPIKES * spike :])) for name in names}
+
+    lost = set()
+    for name in names:
+        volts = smooth_volts[name]
+        final = final_volts[name]
+        arrival = int(np.argmax(np.abs(volts - final) < _SAME_VOLTS))  # Here it first reads its final level.
+
+        volts_before_step = volts[max(0, arrival - _UNPLUGGED_STEP_SPIKES * spike)]
+        has_stepped = abs(final - volts_before_step) > _UNPLUGGED_STEP_VOLTS
+        open_input_levels = [0.0, *(final_volts[other] for other in names if other != name)]
+        is_unplugged = has_stepped and any(abs(final - level) < _SAME_VOLTS for level in open_input_levels)
+
+        volts_one_spike_before = volts[max(0, arrival - spike)]
+        came_at_once = arrival == 0 or abs(final - volts_one_spike_before) > _THROWN_STEP_VOLTS
+        is_thrown_to_end = came_at_once and abs(final) >= SATURATED * full_scale
+
+        if not np.isfinite(final) or is_unplugged or is_thrown_to_end:
             lost.add(name.removesuffix("_2"))
     return lost

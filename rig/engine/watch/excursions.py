@@ -1,6 +1,10 @@
-"""Tells a real knock on the specimen from an electrical spike. Both are too brief for the guards and for the fit.
+"""This module tells a real knock on the specimen from an electrical spike on the load channel.
 
-A real load moves the LVDTs in proportion, and often comes at the same phase of each cycle. A spike does neither.
+An excursion is a brief rise of the load reading above the curve that was fitted to its cycle. It is too brief for the
+guards, and the fit leaves it out. A knock is an excursion that the specimen really felt. A knock moves the LVDTs in
+proportion, and often comes at the same phase of each cycle. A spike does neither.
+
+A knock beyond the load limits stops the test. A smaller one gives a single warning.
 """
 
 from collections.abc import Iterator
@@ -18,16 +22,20 @@ from rig.engine.watch.guards import highest_load, load_floor, owner_of_limit
 from rig.program.plan import Plan
 from rig.station import Station
 
-_LEAST_EXCURSION = 0.045  # of the peak
-_HARMLESS = 0.5  # of the peak: a load below this does a few per cent of a pulse's damage
-_NEIGHBOURHOOD_SECONDS = 0.025  # on either side of the excursion
-_GAUGE_DELAY_SECONDS = 0.004  # the most by which an LVDT's conditioner may trail the load's
-_TREND_TERMS = 6  # of the polynomial that takes the pulse itself out of that neighbourhood
-_CLEAR = 5.0  # standard errors. Mains hum on an LVDT cannot reach this within a spike
-_LEAST_PROPORTION = 0.05  # of the movement under a whole pulse: warm asphalt is that much stiffer under a knock
-_USUAL_PROPORTION = 0.25  # a gauge that could have shown this much, and shows nothing, denies the knock
-_MOST_PROPORTION = 3.0
-_REPEATS = 3  # cycles
+_SMALLEST_EXCURSION = 0.045  # An excursion below this share of the peak load is ignored.
+_HARMLESS_SHARE = 0.5  # A load below this share of the peak does only a few per cent of a pulse's damage.
+_NEIGHBOURHOOD_SECONDS = 0.025  # The gauges are examined for so long on either side of an excursion,
+_FEWEST_NEIGHBOURS = 8  # but for this many samples at least, so that the regression has enough of them.
+_GAUGE_DELAY_SECONDS = 0.004  # An LVDT's conditioner may trail the load's conditioner by this much at most.
+_TREND_TERMS = 6  # A polynomial with so many terms takes the pulse itself out of the neighbourhood.
+_CLEAR_ERRORS = 5.0  # A result is clear beyond so many standard errors. Mains hum cannot reach this within a spike.
+
+# A proportion is a gauge's movement for each newton of the excursion, divided by that for each newton of a pulse.
+_LOWEST_PROPORTION = 0.05  # Warm asphalt is that much stiffer under a knock than under a whole pulse.
+_USUAL_PROPORTION = 0.25  # If a gauge could have shown this much and shows nothing, there was no knock.
+_HIGHEST_PROPORTION = 3.0  # A larger movement cannot be the specimen's, so the spike has reached the gauge too.
+
+_REPEATED_CYCLES = 3  # An excursion at the same phase of so many cycles in a row is no chance.
 _SAME_PHASE_SECONDS = 0.003
 
 
@@ -42,33 +50,39 @@ class Evidence(Enum):
 def gauge_evidence(
     excursion: np.ndarray, gauge: np.ndarray, compliance: float, most_delay: int, creep: float = 0.0
 ) -> Evidence:
-    """Regress a gauge on the load's excursion.
+    """Return what one gauge says about an excursion, by a regression of its readings on the excursion.
 
+    `excursion` is in N and `gauge` in mm, over the same samples. The gauge may trail by up to `most_delay` samples.
     `compliance` is the gauge's recovery after a pulse, and `creep` is the movement that remained. Both are in mm/N.
     """
     count = len(excursion) - most_delay
-    trend = np.vander(np.linspace(-1, 1, count), _TREND_TERMS)
-    delayed = [gauge[delay : delay + count] for delay in range(most_delay + 1)]
-    series = np.column_stack([excursion[:count], *delayed]).astype(float)
-    if count < 2 * trend.shape[1] or not np.isfinite(series).all() or not compliance > 0:
+    delayed_gauges = [gauge[delay : delay + count] for delay in range(most_delay + 1)]
+    series = np.column_stack([excursion[:count], *delayed_gauges]).astype(float)
+    if count < 2 * _TREND_TERMS or not np.isfinite(series).all() or not compliance > 0:
         return Evidence.UNCLEAR
+    trend = np.vander(np.linspace(-1, 1, count), _TREND_TERMS)
     series -= trend @ np.linalg.lstsq(trend, series, rcond=None)[0]
+
+    # Fit a proportion for each delay, and keep the delay that leaves the least scatter.
     expected = compliance * series[:, 0]
-    proportions = expected @ series[:, 1:] / (expected @ expected)
-    scatters = (series[:, 1:] - np.outer(expected, proportions)).std(axis=0, ddof=trend.shape[1] + 1)
+    movements = series[:, 1:]
+    proportions = expected @ movements / (expected @ expected)
+    scatters = (movements - np.outer(expected, proportions)).std(axis=0, ddof=_TREND_TERMS + 1)
     best = int(scatters.argmin())
     proportion = proportions[best]
-    error = scatters[best] / np.linalg.norm(expected)
-    most_proportion = _MOST_PROPORTION * (1 + max(creep, 0) / compliance)
-    if max(_LEAST_PROPORTION, _CLEAR * error) < proportion < most_proportion:
+    standard_error = scatters[best] / np.linalg.norm(expected)
+
+    uncertainty = _CLEAR_ERRORS * standard_error
+    highest_proportion = _HIGHEST_PROPORTION * (1 + max(creep, 0) / compliance)
+    if max(_LOWEST_PROPORTION, uncertainty) < proportion < highest_proportion:
         return Evidence.REAL
-    is_too_small = proportion + _CLEAR * error < _USUAL_PROPORTION
-    is_too_large = proportion - _CLEAR * error > most_proportion
+    is_too_small = proportion + uncertainty < _USUAL_PROPORTION
+    is_too_large = proportion - uncertainty > highest_proportion
     return Evidence.ELECTRICAL if is_too_small or is_too_large else Evidence.UNCLEAR
 
 
 class ExcursionWatch:
-    """Watches for loads beyond their target, in pulses and in rests."""
+    """This class looks for knocks, in load cycles and in rests."""
 
     def __init__(self, plan: Plan, station: Station) -> None:
         self._display = plan.display
@@ -76,33 +90,37 @@ class ExcursionWatch:
         self._floor = load_floor(plan, station)
         self._lag = round(station.settings.limits.lag.value * station.rate)
         self._station_limit = station.settings.limits.load.value
-        self._allowed = min(self._station_limit, highest_load(plan, station))
+        self._allowed_load = min(self._station_limit, highest_load(plan, station))
         self._last_row: np.void | None = None
-        self._last_cycle = 0
-        self._last_phase = 0
+        self._last_excursion: tuple[int, int] | None = None  # This holds its cycle and its phase.
         self._repeats = 0
         self._has_warned = False
 
     def check_cycles(self, signals: Signals, reduced: Reduction, starts: list[int], ends: list[int]) -> Iterator[Alarm]:
+        """Look for knocks in these cycles. `starts` and `ends` are the sample numbers between which each one lies."""
         if reduced.curves is None:
             return
         rows = reduced.rows
-        least = np.maximum(_LEAST_EXCURSION * rows["load_peak"], self._floor)
-        is_suspect = (rows["load_raw_peak"] - rows["load_peak"] > least) | (rows["spikes"] > 0)
+        thresholds = np.maximum(_SMALLEST_EXCURSION * rows["load_peak"], self._floor)
+        is_suspect = (rows["load_raw_peak"] - rows["load_peak"] > thresholds) | (rows["spikes"] > 0)
         for index in np.flatnonzero(is_suspect).tolist():
-            previous = rows[index - 1] if index else self._last_row
-            # The load trails its command, so a cycle may begin with the end of a higher pulse.
-            target = max(rows[index]["load_target"], 0 if previous is None else previous["load_target"])
+            row = rows[index]
+            target = row["load_target"]
+            previous_row = rows[index - 1] if index else self._last_row
+            if previous_row is not None:
+                # The load trails its command, so a cycle may begin with the end of a higher pulse.
+                target = max(target, previous_row["load_target"])
             window = slice(starts[index] - signals.first, ends[index] - signals.first)
-            fitted = np.interp(np.arange(window.stop - window.start), reduced.curves.grid, reduced.curves.load[index])
-            yield from self._check_cycle(signals, window, fitted, rows[index], float(least[index]), target)
+            phases = np.arange(ends[index] - starts[index])
+            fitted = np.interp(phases, reduced.curves.grid, reduced.curves.load[index])
+            yield from self._check_cycle(signals, window, fitted, row, float(thresholds[index]), target)
         self._last_row = rows[-1]
 
     def check_rest(self, signals: Signals, start: int, end: int) -> Iterator[Alarm]:
-        """Look for a knock beyond the limits while no pulse is on."""
+        """Look for a knock beyond the load limits while no pulse is on."""
         window = slice(start - signals.first, end - signals.first)
         load = signals.values["load"][window]
-        if self._last_row is None or not load.max() > self._allowed:
+        if self._last_row is None or not load.max() > self._allowed_load:
             return
         position = window.start + int(load.argmax())
         level = np.full(len(load), np.median(load))
@@ -110,71 +128,87 @@ class ExcursionWatch:
             yield self._trip(end, float(load.max()), "the LVDTs moved with it")
 
     def _check_cycle(
-        self, signals: Signals, window: slice, fitted: np.ndarray, row: np.void, least: float, target: float
+        self, signals: Signals, window: slice, fitted: np.ndarray, row: np.void, threshold: float, target: float
     ) -> Iterator[Alarm]:
+        """Judge a cycle's largest excursion. It must exceed the `fitted` and the intended load by `threshold` N."""
         load = signals.values["load"][window]
         excursion = load - fitted
-        phase = int(np.where(load > _HARMLESS * row["load_peak"], excursion, 0).argmax())
+        is_harmful = load > _HARMLESS_SHARE * row["load_peak"]
+        phase = int(np.where(is_harmful, excursion, 0).argmax())  # It is in samples since the cycle began.
         position = window.start + phase
         commanded = signals.values["command"][max(0, position - self._lag) : position + 1].max()
         # Compensation raises the command of a slow servo above the load that is wanted.
         intended = min(commanded, target)
-        if not min(excursion[phase], load[phase] - intended) > least:
+        if not min(excursion[phase], load[phase] - intended) > threshold:
             return
-        repeats = self._repeats_at(int(row["cycle"]), phase)
+
+        self._count_repeats(int(row["cycle"]), phase)
         evidence = self._evidence(signals, window, fitted, position, row)
-        if evidence != Evidence.REAL and not repeats:
+        if evidence == Evidence.REAL:
+            reason = "the LVDTs moved with it"
+        elif self._repeats >= _REPEATED_CYCLES:
+            reason = "it comes at the same point of each cycle"
+        else:
             return
-        reason = "the LVDTs moved with it" if evidence == Evidence.REAL else "it comes at the same point of each cycle"
+
         end = signals.first + window.stop
         reach = round(_SAME_PHASE_SECONDS * self._rate)
         highest = float(load[max(0, phase - reach) : phase + reach + 1].max())
-        if highest > self._allowed and evidence != Evidence.ELECTRICAL:
+        is_mostly_hum = row["load_hum"] > excursion[phase] / 2  # Mains hum has a warning of its own.
+        if highest > self._allowed_load and evidence != Evidence.ELECTRICAL:
             yield self._trip(end, highest, reason)
-        elif not self._has_warned and not row["load_hum"] > excursion[phase] / 2:  # hum has its own warning
+        elif not self._has_warned and not is_mostly_hum:
             self._has_warned = True
-            yield Alarm(
-                end, AlarmAction.LOG, EventKind.LOAD_EXCURSION, self._warning(highest, row, reason, evidence), highest
-            )
+            message = self._warning(highest, row, reason, evidence)
+            yield Alarm(end, AlarmAction.LOG, EventKind.LOAD_EXCURSION, message, highest)
 
-    def _repeats_at(self, cycle: int, phase: int) -> bool:
-        """Note an excursion, and return whether the cycles before had one at the same phase."""
-        is_same_phase = abs(phase - self._last_phase) <= max(1.0, _SAME_PHASE_SECONDS * self._rate)
-        self._repeats = self._repeats + 1 if is_same_phase and cycle == self._last_cycle + 1 else 1
-        self._last_cycle = cycle
-        self._last_phase = phase
-        return self._repeats >= _REPEATS
+    def _count_repeats(self, cycle: int, phase: int) -> None:
+        """Count the cycles in a row, up to this one, that have had an excursion at this phase."""
+        is_repeat = False
+        if self._last_excursion:
+            last_cycle, last_phase = self._last_excursion
+            is_same_phase = abs(phase - last_phase) <= max(1.0, _SAME_PHASE_SECONDS * self._rate)
+            is_repeat = is_same_phase and cycle == last_cycle + 1
+        self._repeats = self._repeats + 1 if is_repeat else 1
+        self._last_excursion = (cycle, phase)
 
     def _evidence(self, signals: Signals, window: slice, fitted: np.ndarray, position: int, row: np.void) -> Evidence:
-        """It is real if one gauge says so and none denies it, since a spike can reach one gauge by cross-talk."""
-        reach = max(8, round(_NEIGHBOURHOOD_SECONDS * self._rate))
+        """Return what the gauges together say about the excursion at `position`.
+
+        It is real only if one gauge says so and none denies it, since a spike can reach one gauge by cross-talk.
+        """
+        reach = max(_FEWEST_NEIGHBOURS, round(_NEIGHBOURHOOD_SECONDS * self._rate))
         most_delay = round(_GAUGE_DELAY_SECONDS * self._rate)
         # A knock at the edge of its window needs the samples just beyond it.
         first = max(0, position - reach)
         stop = min(position + reach, window.stop + 2 * most_delay, signals.volts.shape[1])
-        near = signals.values["load"][first:stop] - fitted.take(np.arange(first, stop) - window.start, mode="clip")
+        phases = np.arange(first, stop) - window.start
+        excursion = signals.values["load"][first:stop] - fitted.take(phases, mode="clip")
+        pulse_height = row["load_peak"] - row["load_valley"]
+
         verdicts = set()
         for direction in signals.measures.keys() & set(DIRECTIONS):
             gauge = signals.measures[direction]
-            height = row["load_peak"] - row["load_valley"]
-            compliance = row[f"{direction}_resilient"] / height
-            creep = (np.median(gauge[window][-reach:]) - np.median(gauge[window][:reach])) / height
+            level_at_start = np.median(gauge[window][:reach])
+            level_at_end = np.median(gauge[window][-reach:])
+            creep = (level_at_end - level_at_start) / pulse_height
+            compliance = row[f"{direction}_resilient"] / pulse_height
             # Fast creep can hide the recovery. The gauge has still moved with the load.
             compliance = max(compliance, _USUAL_PROPORTION * creep)
-            verdicts.add(gauge_evidence(near, gauge[first:stop], compliance, most_delay, creep))
+            verdicts.add(gauge_evidence(excursion, gauge[first:stop], compliance, most_delay, creep))
         if Evidence.ELECTRICAL in verdicts:
             return Evidence.ELECTRICAL
         return Evidence.REAL if Evidence.REAL in verdicts else Evidence.UNCLEAR
 
     def _trip(self, sample: int, load: float, reason: str) -> Alarm:
-        owner = owner_of_limit("load" if self._allowed == self._station_limit else None)
+        owner = owner_of_limit("load" if self._allowed_load == self._station_limit else None)
         message = error(
             "load.knock-beyond-limit",
             "The load briefly reached {load}, beyond {owner}, {limit}. This was a real knock and no electrical "
             "spike: {reason}. Check the servo valve, the controller's tuning and the fixture.",
             load=self._display.show(load, "force"),
             owner=owner,
-            limit=self._display.show(self._allowed, "force"),
+            limit=self._display.show(self._allowed_load, "force"),
             reason=reason,
         )
         return Alarm(sample, AlarmAction.FAULT, EventKind.LOAD_EXCURSION, message, load)

@@ -1,4 +1,4 @@
-"""Warns while an LVDT can still be reseated."""
+"""This module warns that an LVDT is near the end of its travel, while there is still time to reseat it."""
 
 from collections.abc import Iterator
 
@@ -12,33 +12,43 @@ from rig.engine.states import Alarm, AlarmAction
 from rig.engine.watch.persistence import first_true
 from rig.station import LVDTS, Station
 
-_LITTLE_LEFT = 0.1  # of its whole range
-_LOOKED_AT = np.array([-15, -8, -1])  # the middle one of three samples so far apart is no spike
+_WARNING_SHARE = 0.1  # The warning comes when this share of the whole range is left.
+# These samples, counted from the end of a cycle, give the level at rest. A spike cannot reach two of them.
+_SAMPLE_OFFSETS = np.array([-15, -8, -1])
 
 
 class TravelWatch:
-    """Warns when an LVDT nears the end of its travel."""
+    """This class warns once for each LVDT, until `rearm` is called."""
 
     def __init__(self, station: Station, full_scale: float, display: Display) -> None:
-        self._station, self._full_scale, self._display = station, full_scale, display
+        """`full_scale` is the range of the inputs, in volts."""
+        self._station = station
+        self._full_scale = full_scale
+        self._display = display
         self.rearm()
 
     def rearm(self) -> None:
         self._watched = tuple(name for name in LVDTS if name in self._station.inputs)
 
     def check(self, signals: Signals, rows: np.ndarray, ends: list[int]) -> Iterator[Alarm]:
-        places = (np.array(ends)[:, None] - signals.first + _LOOKED_AT).clip(0)
+        """Check the travel that is left at the peak of each of these cycles. `ends` has their last samples."""
+        positions = (np.array(ends)[:, None] - signals.first + _SAMPLE_OFFSETS).clip(0)
         for name in self._watched:
             scale = self._station.channels[name].scale.value
-            volts = np.sort(signals.row(name)[places], axis=1)[:, 1]
-            left = abs(scale) * self._full_scale - scale * volts - rows[f"{name.removesuffix('_2')}_resilient"]
-            if (at := first_true(left < _LITTLE_LEFT * 2 * abs(scale) * self._full_scale)) is not None:
-                self._watched = tuple(one for one in self._watched if one != name)
-                message = warning(
-                    "gauge.little-travel",
-                    "The {gauge} LVDT has {left} of travel left. Pause, reseat it and resume: its curve goes on from "
-                    "where it was.",
-                    gauge=name,
-                    left=self._display.show(max(0.0, float(left[at])), "length", 2),
-                )
-                yield Alarm(ends[at], AlarmAction.LOG, EventKind.TRAVEL, message, float(left[at]))
+            half_range = abs(scale) * self._full_scale
+            median_volts = np.sort(signals.row(name)[positions], axis=1)[:, 1]
+            direction = name.removesuffix("_2")
+            travel_left = half_range - scale * median_volts - rows[f"{direction}_resilient"]
+            index = first_true(travel_left < _WARNING_SHARE * 2 * abs(scale) * self._full_scale)
+            if index is None:
+                continue
+            self._watched = tuple(other for other in self._watched if other != name)
+            left = float(travel_left[index])
+            message = warning(
+                "gauge.little-travel",
+                "The {gauge} LVDT has {left} of travel left. Pause, reseat it and resume: its curve goes on from "
+                "where it was.",
+                gauge=name,
+                left=self._display.show(max(0.0, left), "length", 2),
+            )
+            yield Alarm(ends[index], AlarmAction.LOG, EventKind.TRAVEL, message, left)
