@@ -75,7 +75,7 @@ def test_a_virus_scanner_is_waited_for_at_every_step(tmp_path, monkeypatch):
         steps.append(action.__qualname__.partition(".<locals>")[0])
         return retry(refused_once)
 
-    monkeypatch.setattr(disk, "patiently", scanned)
+    monkeypatch.setattr(disk, "retry", scanned)
     path = simulate(tmp_path / "r.h5", *STOPS_EARLY).path
     assert set(steps) == {"replace", "ShieldedFile.move", "JournalWriter.__init__", "seal", "remove"}
     assert rig.verify(path) is None and not journal_path(path).exists()

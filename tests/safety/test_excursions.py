@@ -8,8 +8,9 @@ import pytest
 from analysis.cycles.reduction import LoadCurves, Reduction
 from analysis.cycles.rows import blank_rows
 from rig.engine.signals import Signals
+from rig.engine.watch import excursions
 from rig.engine.watch.excursions import Evidence, ExcursionWatch, gauge_evidence
-from tests.safety.made_up import PRELOAD, plan, station, stretch, volts
+from tests.safety.made_up import PRELOAD, plan, station, volts
 
 FIRST = 5000  # the number of the first sample held
 LEAD_IN = 300  # samples before the cycle
@@ -54,6 +55,13 @@ def test_a_gauge_that_does_not_follow_the_pulses_says_nothing(compliance):
     assert gauge_evidence(wiggle(10), wiggle(10), compliance, 0) == Evidence.UNCLEAR
 
 
+@pytest.mark.parametrize(("creep", "highest"), [(1, 6), (0.5, 4.5), (-0.5, 3)])
+def test_a_specimen_that_creeps_may_move_further_under_a_knock(creep, highest):
+    knock = 1000 * wiggle(10)
+    for proportion, evidence in ((highest - 0.01, Evidence.REAL), (highest + 0.01, Evidence.ELECTRICAL)):
+        assert gauge_evidence(knock, COMPLIANCE * proportion * knock, COMPLIANCE, 0, COMPLIANCE * creep) == evidence
+
+
 def test_a_gauge_says_nothing_without_a_dozen_readings():
     assert gauge_evidence(wiggle(1, 12), wiggle(1, 12), 1, 0) == Evidence.REAL
     assert gauge_evidence(wiggle(1, 11), wiggle(1, 11), 1, 0) == Evidence.UNCLEAR
@@ -63,37 +71,46 @@ def test_a_gauge_says_nothing_without_a_dozen_readings():
 class Rig:
     """Each gauge shows the given proportion of a knock. `None` stands for a gauge that is too noisy to tell."""
 
-    def __init__(self, peak=4000, rate=1000, **limits):
+    def __init__(self, peak=4000, rate=1000, lead_in=LEAD_IN, **limits):
         self.station = station(rate=rate, **limits)
         self.watch = ExcursionWatch(plan(blocks=f"{{load: {peak} N, cycles: 100}}"), self.station)
         phase = np.arange(1000)
         self.pulse = PRELOAD + (peak - PRELOAD) * np.where(phase < 400, np.sin(np.pi * phase / 400) ** 2, 0)
         self.number = 0
+        self.lead_in = lead_in
 
-    def signals(self, command, size, at, horizontal=1, vertical=1, delay=0):
-        knock = stretch(size, at, 1, length=1000)
-        readings = {"command": command, "load": command + knock}
+    def signals(self, load, size, at, horizontal=1, vertical=1, delay=0, command_gain=1, creep=0):
+        """Return the signals of this load with a knock added. `creep` is in mm for each sample."""
+        knock = np.zeros(1000)
+        knock[at] = size
+        readings = {"command": command_gain * load, "load": load + knock}
         for name, proportion in (("horizontal", horizontal), ("vertical", vertical)):
             shown = size * NOISE if proportion is None else proportion * np.roll(knock, delay)
-            readings[name] = COMPLIANCE * (command + shown)
-        readings = {name: np.pad(values, (LEAD_IN, 50), "edge") for name, values in readings.items()}
-        return Signals(self.station, volts(self.station, LEAD_IN + 1050, **readings), FIRST, zeros={})
+            readings[name] = COMPLIANCE * (load + shown) + creep * np.arange(1000)
+        readings = {name: np.pad(values, (self.lead_in, 50), "edge") for name, values in readings.items()}
+        return Signals(self.station, volts(self.station, self.lead_in + 1050, **readings), FIRST, zeros={})
 
-    def cycle(self, size=0, at=200, spikes=0, hum=0, fitted=None, **gauges):
-        self.number += 1
+    def cycle(self, size=0, at=200, spikes=0, hum=0, fitted=None, targets=(np.nan,), **gauges):
+        """Check a cycle with a knock. If there are several `targets`, calm cycles come before it in the same call."""
+        count = len(targets)
         signals = self.signals(self.pulse, size, at, **gauges)
         fitted = self.pulse if fitted is None else fitted
-        rows = blank_rows(1)
-        rows["cycle"] = self.number
+        rows = blank_rows(count)
+        rows["cycle"] = self.number + 1 + np.arange(count)
+        self.number += count
+        rows["load_target"] = targets
         rows["load_peak"] = fitted.max()
         rows["load_valley"] = PRELOAD
-        rows["load_raw_peak"] = signals.values["load"].max()
+        rows["load_raw_peak"][-1] = signals.values["load"].max()
         rows["load_hum"] = hum
-        rows["spikes"] = spikes
+        rows["spikes"][-1] = spikes
         rows["horizontal_resilient"] = rows["vertical_resilient"] = COMPLIANCE * (fitted.max() - PRELOAD)
-        curves = LoadCurves(np.arange(1000), fitted[None], self.pulse[None], np.array([PRELOAD]))
-        start = FIRST + LEAD_IN
-        self.alarms = list(self.watch.check_cycles(signals, Reduction(rows, {}, {}, curves), [start], [start + 1000]))
+        curves = LoadCurves(
+            np.arange(1000), np.tile(fitted, (count, 1)), np.tile(self.pulse, (count, 1)), np.full(count, PRELOAD)
+        )
+        starts = [FIRST + self.lead_in - 1000 * earlier for earlier in reversed(range(count))]
+        ends = [start + 1000 for start in starts]
+        self.alarms = list(self.watch.check_cycles(signals, Reduction(rows, {}, {}, curves), starts, ends))
         return [alarm.action for alarm in self.alarms]
 
     def rest(self, size, at=500, **gauges):
@@ -265,3 +282,89 @@ def test_a_knock_at_the_edge_of_its_window_is_seen(at, delay):
     signals = Signals(rig.station, readings, FIRST, zeros={})
     alarms = rig.watch.check_rest(signals, FIRST + LEAD_IN, FIRST + LEAD_IN + 1000)
     assert [alarm.action for alarm in alarms] == ["fault"]
+
+
+@pytest.mark.parametrize(("load", "spikes", "actions"), [(540, 0, []), (541, 0, ["log"]), (540, 1, ["log"])])
+def test_a_cycle_is_examined_only_if_its_row_shows_a_spike_or_a_high_sample(load, spikes, actions):
+    rig = Rig(peak=500)
+    assert rig.cycle(load - rig.pulse[130], at=130, spikes=spikes) == actions
+
+
+@pytest.mark.parametrize(
+    ("targets", "actions"),
+    [
+        ((4000,), ["log"]),
+        ((4200,), []),
+        ((4200, 4000), []),
+        ((4000, 4200, 4000), []),
+        ((4200, 4000, 4000), ["log"]),
+    ],
+)
+def test_under_a_raised_command_a_knock_must_exceed_the_target_of_its_cycle_and_the_one_before(targets, actions):
+    assert Rig().cycle(300, targets=targets, command_gain=1.2) == actions
+
+
+def test_the_target_of_the_cycle_before_is_remembered_between_calls():
+    rig = Rig()
+    rig.cycle(targets=(4200,))
+    assert rig.cycle(300, targets=(4000,), command_gain=1.2) == []
+
+
+def test_a_harmless_knock_is_passed_over_however_well_the_pulse_fits():
+    rig = Rig()
+    assert rig.cycle(1500, at=0, spikes=1, fitted=rig.pulse - 0.5) == []
+
+
+@pytest.mark.parametrize("at", [0, 5])
+def test_a_knock_is_found_in_the_first_samples_that_are_held(regressions, at):
+    rig = Rig(lead_in=0)
+    assert rig.cycle(6000, at) == ["fault"]
+    assert rig.alarms[0].value == pytest.approx(rig.pulse[at] + 6000)
+
+
+@pytest.mark.parametrize(("at", "neighbour", "counts"), [(150, 153, True), (150, 154, False), (250, 247, True)])
+def test_the_load_of_a_knock_is_the_highest_within_3_ms(at, neighbour, counts):
+    rig = Rig()
+    assert rig.cycle([1000, 990], [at, neighbour]) == ["log"]
+    expected = rig.pulse[neighbour] + 990 if counts else rig.pulse[at] + 1000
+    assert rig.alarms[0].value == pytest.approx(expected)
+
+
+@pytest.fixture
+def regressions(monkeypatch):
+    """The excursion, the compliance and the creep with which each gauge is examined."""
+    calls = []
+
+    def spy(excursion, gauge, compliance, most_delay, creep):
+        calls.append((excursion, compliance, creep))
+        return Evidence.REAL
+
+    monkeypatch.setattr(excursions, "gauge_evidence", spy)
+    return calls
+
+
+@pytest.mark.parametrize(
+    ("options", "at", "before", "after"),
+    [
+        ({}, 150, 25, 25),
+        ({"rate": 100}, 150, 8, 8),
+        ({"lead_in": 0}, 5, 5, 25),
+        ({}, 995, 25, 5 + 8),  # beyond its cycle, twice the 4 ms by which a gauge may trail
+    ],
+)
+def test_the_gauges_are_examined_for_25_ms_around_the_bare_knock(regressions, options, at, before, after):
+    Rig(**options).cycle(6000, at)
+    expected = np.zeros(before + after)
+    expected[before] = 6000
+    excursion, _, _ = regressions[0]
+    assert excursion == pytest.approx(expected, abs=0.01)
+
+
+@pytest.mark.parametrize(("per_sample", "hides_recovery"), [(1e-4, False), (1e-3, True)])
+def test_creep_is_the_movement_from_the_first_25_ms_of_a_cycle_to_its_last(regressions, per_sample, hides_recovery):
+    rig = Rig()
+    rig.cycle(2000, creep=per_sample)
+    _, compliance, creep = regressions[0]
+    movement = per_sample * (987 - 12) - COMPLIANCE * (rig.pulse[12] - PRELOAD)  # between the two middle samples
+    assert creep == pytest.approx(movement / 3900, rel=1e-4)
+    assert compliance == pytest.approx(creep / 4 if hides_recovery else COMPLIANCE)

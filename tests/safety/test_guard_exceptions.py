@@ -1,4 +1,4 @@
-"""Where a guard makes room: for a load that is being checked, and for a specimen that yields."""
+"""The guards make two exceptions: for a load that is being checked, and for a specimen that yields."""
 
 import pytest
 
@@ -30,6 +30,10 @@ def yielding(horizontal=0.1, load=1000):
 @pytest.mark.parametrize(("horizontal", "sample"), [(0.051, None), (0.049, 310), (-0.1, 310), (0.6, None)])
 def test_a_specimen_yields_if_both_gauges_move_on_by_a_tenth_of_a_jump(horizontal, sample):
     expect("jump", sample, station(), yielding(horizontal))
+
+
+def test_exactly_a_tenth_of_a_jump_is_no_yielding():
+    expect("jump", 310, station(jump="0.625 mm"), yielding(0.0625) | {"vertical": stretch(2, rest=1)})
 
 
 @pytest.mark.parametrize(("load", "sample"), [(1290, None), (1291, 310), (710, None), (709, 310)])

@@ -171,6 +171,14 @@ def test_ringing_is_allowed_for_in_all_the_samples_that_are_looked_back_on():
         assert not any(alarms_by_block(station(), {"command": command, "load": load}, [cut], 500, **PRESSURISED))
 
 
+def test_the_guard_looks_back_far_enough_for_a_pulse_that_is_still_settling():
+    command = stretch(2000, 0, 10, rest=PRELOAD)
+    load = command.copy()
+    load[690:705] = 640  # within 600 ms and the lag of 100 ms after the pulse
+    readings = {"command": command, "load": load}
+    assert not any(alarms_by_block(station(lag="100 ms"), readings, [690], LENGTH, **PRESSURISED))
+
+
 @pytest.mark.parametrize(("command", "load"), [(0, 41), (1000, -1000), (1000, 1291)])
 def test_a_following_error_that_fills_whole_blocks_late_in_a_test(command, load):
     readings = {"command": command, "load": stretch(load, 700, rest=command)}
@@ -201,6 +209,13 @@ def test_a_load_near_zero_is_not_lost_if_the_command_is_within_the_floor():
 def test_one_sample_that_is_no_number_trips_even_before_the_lvdts_are_seated(channel, reading):
     alarm = expect("missing", 300, station(), {channel: stretch(reading, samples=1)}, lvdts_seated_at=None)
     assert channel in alarm.message
+
+
+def test_a_channel_without_a_reading_is_not_judged_by_its_limit_too():
+    load = stretch(5041)
+    load[400] = np.nan
+    (alarms,) = alarms_by_block(station(), {"load": load})
+    assert [alarm.kind for alarm in alarms] == ["missing"]
 
 
 def test_the_very_first_sample_is_guarded():
@@ -278,9 +293,24 @@ def test_a_spike_on_a_smaller_step_is_no_jump(stays_at, sample):
 @pytest.mark.parametrize(("growth", "sample"), [(0, None), (0.5, None), (0.501, 410)])
 def test_a_quick_move_that_the_cycle_before_had_too_is_no_jump(growth, sample):
     program = plan("pulse: {frequency: 10 Hz, duration: 50 ms}")
-    vertical = np.where(np.arange(LENGTH) % 100 < 50, 2.0, 1.0)
+    vertical = quick_pulses()
     vertical[400:411] += growth
     expect("jump", sample, station(), {"vertical": vertical}, program=program, lvdts_seated_at=200)
+
+
+def quick_pulses():
+    """Return a vertical LVDT that moves by 1 mm, at once, ten times a second."""
+    return np.where(np.arange(LENGTH) % 100 < 50, 2.0, 1.0)
+
+
+def test_the_cycle_before_is_found_by_the_first_period_and_then_by_the_one_that_is_set():
+    fast = "{load: 4000 N, cycles: 5, pulse: {frequency: 10 Hz, duration: 50 ms}}"
+    slow = "{load: 4000 N, cycles: 5, pulse: {frequency: 4 Hz, duration: 50 ms}}"
+    guards = make_guards(station(), plan(blocks=f"{fast}, {slow}"), lvdts_seated_at=400)
+    (signals,) = stream(station(), volts(station(), vertical=quick_pulses()))
+    assert guards.check(signals) == []
+    guards.set_period(0.25)
+    assert [alarm.kind for alarm in guards.check(signals)] == ["jump"]
 
 
 def test_in_the_first_cycle_a_jump_is_measured_from_the_first_sample():
@@ -356,6 +386,13 @@ def test_a_sensor_that_never_changes(channel, flat, samples):
 def test_one_change_starts_the_flat_time_again():
     readings = lively_but("load", stretch(101, 350, 1, rest=100))
     assert not any(alarms_by_block(station(flat="400 ms"), readings, range(50, LENGTH, 50)))
+
+
+@pytest.mark.parametrize(("flat", "samples"), [("300 ms", [799]), ("301 ms", [])])
+def test_the_flat_time_counts_from_the_first_block_that_looks_back_on_no_change(flat, samples):
+    readings = lively_but("load", stretch(101, 350, 1, rest=100))
+    blocks = alarms_by_block(station(flat=flat), readings, [200, 500])
+    assert [alarm.sample for alarms in blocks for alarm in alarms] == samples
 
 
 def test_the_shortest_flat_time_still_counts():

@@ -12,6 +12,7 @@ import pytest
 
 from analysis.cycles.rows import blank_rows
 from analysis.errors import InputError
+from analysis.messages import warning
 from analysis.record import Event
 from rig.store import disk, locks
 from rig.store.contents import FORMAT_VERSION, HOLD, ROW_OF_VERSION, Batch, Header, State, Waveform
@@ -79,6 +80,26 @@ def test_a_batch_comes_back_whole(path):
     assert (batch.cycles.tobytes(), batch.holds.tobytes()) == (cycles.tobytes(), holds.tobytes())
     for got, written in zip(batch.waveforms, waveforms, strict=True):
         assert (got.cycle, got.time, got.samples.tolist()) == (written.cycle, written.time, written.samples.tolist())
+
+
+def test_an_event_keeps_its_code_and_its_values(path):
+    message = warning("gauge.slipped", "It slipped in cycle {cycle}.", cycle=7)
+    writer = JournalWriter(path, HEADER)
+    writer.append(Batch(State(), events=(Event(1.0, 7, "note", message), Event(2.0, 8, "note", "A plain note."))))
+    writer.close()
+    (batch,) = JournalReader(path).batches()
+    restored = batch.events[0].message
+    assert (restored, restored.code, restored.values) == ("It slipped in cycle 7.", "gauge.slipped", {"cycle": 7})
+    assert path.read_bytes().count(b'"details"') == 1  # the plain note needs none
+
+
+def test_rows_with_fewer_columns_get_blanks_for_the_others(path):
+    rows = np.ones(2, ROW_OF_VERSION[1])
+    description = {"state": {}, "rows": [2, 0], "columns": 16, "waveforms": [], "events": []}
+    path.write_bytes(header_frame() + frame(description, 1, SALT, rows.tobytes()))
+    (batch,) = JournalReader(path).batches()
+    assert batch.cycles["load_peak"].tolist() == [1, 1]
+    assert np.isnan(batch.cycles["lag"]).all()
 
 
 def test_frames_of_another_run_do_not_pass(path, tmp_path):

@@ -260,6 +260,12 @@ def test_a_refused_feed_is_no_lost_link(t7, enabled):
     assert "< namespace" in str(enabled.transcript).splitlines()[-1]
 
 
+def test_the_transcript_has_each_reply(t7):
+    driver = make_driver()
+    driver.open()
+    assert f"< {[0x0011, 0x2233]}" in str(driver.transcript)  # the two words of the test register
+
+
 def test_dropping_the_line_is_tried_twice(t7, enabled):
     t7.mishaps[RELAY] = ["lost"]
     enabled.disable()

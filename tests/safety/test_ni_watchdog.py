@@ -200,6 +200,22 @@ def test_a_failed_link_is_remembered_until_it_is_opened_again(card, enabled):
     enabled.check()
 
 
+def test_a_failed_write_says_which_level_it_was_to_set(card, opened):
+    card.errors["high"] = [UNPLUGGED]
+    with pytest.raises(NiError):
+        opened.enable(2)
+    assert "setting its enable line high" in str(opened.transcript).splitlines()[-2]
+
+
+def test_a_line_that_never_went_high_is_released_even_if_opening_failed(card):
+    card.errors["low"] = [UNPLUGGED, UNPLUGGED]
+    driver = NiInterlock(SETTINGS)
+    with pytest.raises(NiError, match="unplugged"):
+        driver.open()
+    driver.close()
+    assert card.steps[-2:] == ["close line", "close device"]
+
+
 def test_closing_drops_the_line_before_it_disarms_the_watchdog(card, enabled):
     enabled.close()
     enabled.close()
@@ -242,7 +258,7 @@ def examine(card, opened, monkeypatch):
             card.expired = False
             card.errors["low"] = [after_its_death]
             assert command[-1] == SETTINGS.model_dump_json()
-            return SimpleNamespace(returncode=exit_code, stderr=b"first\nlast" if capture_output else None)
+            return SimpleNamespace(returncode=exit_code, stderr=b"first\nsecond\nlast" if capture_output else None)
 
         monkeypatch.setattr(module, "time", SimpleNamespace(sleep=sleep))
         monkeypatch.setattr(subprocess, "run", other_process)
@@ -268,6 +284,12 @@ def test_an_examination_lets_the_watchdog_run_out_twice_over_a_low_line(card, ex
 )
 def test_an_examination_tells_of_a_watchdog_that_does_not_act(examine, case, results):
     assert examine(**case) == results
+
+
+def test_the_transcript_says_why_the_second_process_failed(opened, examine):
+    examine(exit_code=1)
+    assert "> arming its watchdog in another process" in str(opened.transcript)
+    assert "< [b'last']" in str(opened.transcript)
 
 
 def test_an_unplugged_card_does_not_pass_for_a_watchdog_that_acted(examine):

@@ -1,5 +1,7 @@
 """A program's own limits and its temperature band, each alone."""
 
+from dataclasses import FrozenInstanceError
+
 import numpy as np
 import pytest
 
@@ -131,6 +133,28 @@ def test_the_band_acts_again_only_after_a_return_to_within_80_percent(between, s
     for cuts in ([100], [100, 449, 450], range(70, LENGTH, 70)):
         alarms = alarms_of(armed(BAND), {"temperature": temperature}, cuts)
         assert [alarm.sample for alarm in alarms] == expected
+
+
+def test_a_temperature_that_is_out_from_the_first_sample_counts_from_there():
+    alarms = alarms_of(armed(BAND), {"temperature": stretch(25, 0, 50, rest=20)})
+    assert [alarm.sample for alarm in alarms] == [49]
+
+
+def test_a_return_is_seen_in_the_oldest_samples_that_are_held():
+    limits = armed(BAND)
+    temperature = np.full(LENGTH, 25.0)
+    temperature[100:150] = 20
+    blocks = stream(station(), volts(station(), temperature=temperature), [110], history=10)
+    alarms = [alarm for signals in blocks for alarm in limits.check(signals, blank_rows(0), [])]
+    assert [alarm.sample for alarm in alarms] == [49, 199]
+
+
+def test_a_detector_cannot_be_changed():
+    """Fast-forwarding saves no frozen object, so it could not undo a change."""
+    program = plan("limits: [{watch: vertical, above: 1 mm}]").program
+    (detector,) = spent_limits(program, ["The vertical reading went above 1 mm (stop)."])
+    with pytest.raises(FrozenInstanceError):
+        detector.threshold = 2
 
 
 def test_the_excursion_that_has_just_ended_is_not_taken_for_a_new_one():
