@@ -1,6 +1,6 @@
 """ASTM D8225's CT index, on curves whose area and slope are known by hand."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 import numpy as np
 import pytest
@@ -115,3 +115,82 @@ def test_crushing_the_halves_is_no_work_of_fracture():
 def test_a_load_that_falls_in_steps_has_no_slope():
     with pytest.raises(NotApplicable, match="no slope"):
         values_of(range(9), 1000.0 * np.array([0, 6, 10, 8, 8, 8, 8, 4, 0]))
+
+
+def test_a_fall_of_less_than_a_millionth_of_the_peak_is_level():
+    stroke = np.arange(7) / 2
+    with pytest.raises(NotApplicable, match="no slope"):
+        values_of(stroke, [0, 6000, 10_000, 8000, 7999.991, 4000, 0])
+    assert values_of(stroke, [0, 6000, 10_000, 8000, 7999.989, 4000, 0])["m75_kn_mm"] == pytest.approx(2.2e-5)
+
+
+def has_snapped(load, contact=None, **signals):
+    ramp = read_ramp({"load": np.array(load, float)})
+    signals = {name: np.array(values, float) for name, values in signals.items()}
+    ramp = replace(ramp, contact=contact, **signals)
+    try:
+        cracking_values(ramp, Geometry(62, 150), **SETTINGS)
+    except NotApplicable as refusal:
+        assert refusal.args[0].code == "cracking.snapped"
+        return True
+    return False
+
+
+RISE = [0, 2000, 5000, 6000, 10_000]
+FALL = [9000, 8000, 7000, 6000, 0]
+
+
+def with_fall_over(span, before):
+    """A signal for RISE and FALL that grows by `span` from 9000 N to 6000 N, which lie just outside 85 % to 65 %."""
+    start = before[-1] + 1
+    return [*before, start, start + span / 4, start + span / 2, start + span, start + span + 1]
+
+
+RISE_STROKE = [0, 1, 2, 3, 4]
+
+
+@pytest.mark.parametrize(
+    ("yielded", "advance", "snaps"), [(2.5, 0.24, True), (2.5, 0.25, False), (0.1, 0.019, True), (0.1, 0.021, False)]
+)
+def test_the_command_must_advance_a_tenth_of_the_stroke_and_20_micrometres(yielded, advance, snaps):
+    stroke = with_fall_over(yielded, RISE_STROKE)
+    assert has_snapped(RISE + FALL, stroke=stroke, command=with_fall_over(advance, RISE_STROKE)) == snaps
+
+
+@pytest.mark.parametrize(("yielded", "snaps"), [(0.019, True), (0.021, False)])
+def test_without_a_command_or_a_clock_the_stroke_shows_the_advance(yielded, snaps):
+    assert has_snapped(RISE + FALL, stroke=with_fall_over(yielded, RISE_STROKE)) == snaps
+
+
+@pytest.mark.parametrize(("seconds", "snaps"), [(0.49, True), (0.51, False)])
+@pytest.mark.parametrize(
+    ("rise", "times"),
+    [
+        (RISE, [0, 50, 60, 100, 102]),
+        ([0, 2000, 5001, 6000, 10_000], [0, 50, 98, 101, 102]),
+        ([0, 2000, 3000, 4000, 10_000], [0, 50, 60, 100, 102]),
+        ([0, 10_000], [100, 102]),
+    ],
+    ids=["one sample above half", "two samples above half", "no sample above half", "a rise of one step"],
+)
+def test_the_clock_shows_the_advance_at_the_speed_of_the_upper_half_of_the_rise(rise, times, seconds, snaps):
+    # That speed is 0.5 mm/s in each case, so a tenth of 2.5 mm takes 0.5 s.
+    stroke = with_fall_over(2.5, RISE_STROKE[: len(rise)])
+    assert has_snapped(rise + FALL, stroke=stroke, time=with_fall_over(seconds, times)) == snaps
+
+
+@pytest.mark.parametrize(
+    ("rise", "times"), [(RISE, [0, 0, 60, 100, 102]), ([10_000], [0])], ids=["a repeated time", "no rise"]
+)
+def test_a_clock_that_gives_no_speed_is_not_used(rise, times):
+    stroke = with_fall_over(2.5, RISE_STROKE[: len(rise)])
+    assert not has_snapped(rise + FALL, stroke=stroke, time=with_fall_over(0.001, times))
+
+
+@pytest.mark.parametrize("contact", [None, 3])
+@pytest.mark.parametrize(
+    ("samples_in_rise", "fall", "snaps"), [(100, [6000, 0], False), (101, [6000, 0], True), (101, FALL, False)]
+)
+def test_a_dense_record_has_a_sample_on_a_gradual_fall(contact, samples_in_rise, fall, snaps):
+    load = [*np.zeros(contact or 0), *np.linspace(0, 10_000, samples_in_rise + 1), *fall]
+    assert has_snapped(load, contact, stroke=np.arange(len(load))) == snaps

@@ -1,6 +1,7 @@
 """The elastic disc: its stress, Hondros' factors, and the moduli and strain of each cycle."""
 
 import math
+from dataclasses import FrozenInstanceError
 
 import numpy as np
 import pytest
@@ -47,15 +48,15 @@ def test_a_gauge_measures_no_more_than_the_diameter(gauge_length, a):
     assert Geometry(50, 101.6, gauge_length=gauge_length).factors.a == pytest.approx(a, abs=6e-5)
 
 
-def test_a_specimen_sheet_gives_the_geometry():
-    sheet = {"height": "2 in", "diameter": "150 mm", "strip_width": "19 mm", "gauge_length": "38 mm"}
-    assert geometry_of(sheet) == Geometry(50.8, 150, 19, 38, line_load=False)
-    assert not geometry_of(sheet | {"stress_formula": "strip"}).line_load
-    assert geometry_of(sheet | {"stress_formula": "line"}).line_load
+def test_a_specimen_specimen_gives_the_geometry():
+    specimen = {"height": "2 in", "diameter": "150 mm", "strip_width": "19 mm", "gauge_length": "38 mm"}
+    assert geometry_of(specimen) == Geometry(50.8, 150, 19, 38, line_load=False)
+    assert not geometry_of(specimen | {"stress_formula": "strip"}).line_load
+    assert geometry_of(specimen | {"stress_formula": "line"}).line_load
 
 
 @pytest.mark.parametrize(
-    ("sheet", "is_usable"),
+    ("specimen", "is_usable"),
     [
         ({"height": "50 mm"}, False),
         ({"height": "50 mm", "strip_width": "0.1 mm"}, False),
@@ -65,8 +66,8 @@ def test_a_specimen_sheet_gives_the_geometry():
         ({"height": "50 mm", "diameter": "100 mm", "strip_width": "51 mm"}, False),
     ],
 )
-def test_a_geometry_needs_both_dimensions_and_a_strip_of_half_the_diameter_at_most(sheet, is_usable):
-    assert (geometry_of(sheet) is not None) == is_usable
+def test_a_geometry_needs_both_dimensions_and_a_strip_of_half_the_diameter_at_most(specimen, is_usable):
+    assert (geometry_of(specimen) is not None) == is_usable
 
 
 def one_cycle(**columns):
@@ -140,3 +141,8 @@ def test_a_load_without_a_valley_starts_from_zero():
 def test_a_deformation_that_is_not_positive_gives_no_modulus():
     moduli = mechanics.modulus(np.full(3, 1000.0), np.array([0.002, 0, -0.002]), Geometry(50, 101.6))
     assert moduli == pytest.approx([6199, math.nan, math.nan], rel=1e-4, nan_ok=True)
+
+
+def test_a_geometry_cannot_be_changed():
+    with pytest.raises(FrozenInstanceError):
+        Geometry(50, 100).height = 60

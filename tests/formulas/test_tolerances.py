@@ -1,7 +1,7 @@
 """A method's checks, just inside and just outside each bound, and the figures as they are shown."""
 
 import math
-from dataclasses import replace
+from dataclasses import FrozenInstanceError, replace
 
 import pytest
 
@@ -72,6 +72,7 @@ def test_a_range_of_temperature_is_a_difference():
     assert check("temperature_drift", ranges, 0.99).passed
     result = check("temperature_drift", ranges, 1.01)
     assert (result.passed, result.found) == (False, "1.818 °F")
+    assert not check("temperature_drift", [between("1.8 degF", None, "temperature")], 0.99).passed
 
 
 @pytest.mark.parametrize(
@@ -125,3 +126,63 @@ def test_departures_and_unconfirmed_figures_are_reported():
     findings = Findings(method, departures=("Too slow.",))
     assert list(findings.text_tables()[1].rows) == [("Departure", "noted", "Too slow.", "")]
     assert findings.to_dict().items() >= {"name": "own", "unconfirmed": "From memory."}.items()
+
+
+def test_an_assumed_fact_gets_no_verdict():
+    limits = load_method("astm-d8225").checks
+    checks = checked(limits, {"height": 62, "diameter": 150}, unmeasured=["height", "temperature"])
+    verdicts = {result.name: (result.passed, result.found) for result in checks}
+    assert verdicts["height"] == (None, "62 mm, assumed")
+    assert verdicts["diameter"] == (True, "150 mm")
+    assert verdicts["temperature"] == (None, "not recorded")
+
+
+def test_equal_figures_are_given_once():
+    assert check("height", [between("40 mm", "70 mm")], (50.001, 50.002)).found == "50 mm"
+
+
+def test_a_standard_deviation_has_the_unit_of_the_mean_before_it():
+    method = load_method("dnit-135")
+    findings = Findings(method, {"peak_load_n": 1000.0, "resilient_modulus_mpa": 6000.0, "sd": 500.0, "cov": 0.1})
+    assert [findings.shown(key).split()[1] for key in findings.values] == ["N", "MPa", "MPa", "%"]
+    assert Findings(method, {"peak_load_n": 1000.0, "sd": 500.0}).shown("sd").endswith(" N")
+    assert Findings(method, {"sd": 500.0, "peak_load_n": 1000.0}).shown("sd") == method.quantity("sd").shown(500.0)
+
+
+def test_the_json_says_which_file_gave_the_result():
+    installed = load_method("astm-d8225")
+    data = Findings(installed).to_dict()
+    assert (data["version"], data["based_on"]) == (installed.version, None)
+    assert Findings(replace(installed, based_on="astm-d8225")).to_dict()["based_on"] == "astm-d8225"
+    assert Findings(replace(installed, plugin=None)).to_dict()["version"] is None
+    assert Findings(replace(installed, text="")).to_dict()["version"] is None
+
+
+def test_the_values_and_the_checks_are_tables_if_there_are_any():
+    method = load_method("astm-d8225")
+    findings = Findings(method, {"ct_index": 130.0}, (Check("height", True, "62 mm", "61 mm to 63 mm"),))
+    assert findings.tables() == {
+        "values": [{"ct_index": 130.0}],
+        "checks": [{"name": "height", "passed": True, "found": "62 mm", "wanted": "61 mm to 63 mm"}],
+    }
+    assert Findings(method).tables() == {}
+
+
+@pytest.mark.parametrize(
+    ("source", "departures", "start"),
+    [("X 1", (), "After X 1. "), ("X 1", ("Too slow.",), "This departs, as listed, from X 1. "), ("", (), "A figure")],
+)
+def test_the_checks_claim_to_follow_the_source_only_without_departures(source, departures, start):
+    method = replace(load_method("astm-d8225"), source=source)
+    values, checks = Findings(method, {}, (Check("height", True, "", ""),), departures).text_tables()
+    assert values.title.endswith(", by astm-d8225")
+    assert checks.caption.startswith(start)
+
+
+def test_findings_cannot_be_changed():
+    findings = Findings(load_method("astm-d8225"), checks=(Check("height", False, "", ""),))
+    assert findings.label == "astm-d8225"
+    with pytest.raises(FrozenInstanceError):
+        findings.checks = ()
+    with pytest.raises(FrozenInstanceError):
+        findings.checks[0].passed = True
