@@ -1,7 +1,14 @@
-"""What a user can do about a message. The command line, the GUI and Python each word it in their own terms.
+"""Defines the remedies: what a user can do about a message. Each front end words a remedy in its own terms.
 
-A new remedy needs three wordings: here for Python, in `rig/command_terms.py`, and in `gui/parts/wording.py`.
-The name of its class and its fields are stored in runs, so they must not change. Its fields are texts or numbers.
+For example, `OneMethod()` reads `method="NAME"` in Python, and names an option on the command line.
+
+To add a remedy:
+
+1. Add its class here. Runs store the class's name and its fields, so these must never change. Fields are texts or
+   numbers.
+2. Word it for Python in `in_python_terms` below, for the command line in `rig/command_terms.py`, and for reports in
+   `analysis/report/wording.py`. A test fails for any remedy that one of these three lacks.
+3. If the GUI has a control for it, name that in `gui/parts/wording.py`. Otherwise the GUI uses the report's wording.
 """
 
 import json

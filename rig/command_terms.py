@@ -1,4 +1,4 @@
-"""Remedies in the command line's terms, quoted so that they can be pasted into a shell."""
+"""Words the remedies for the command line, as options and commands that can be pasted into a shell."""
 
 import re
 import shlex
@@ -10,7 +10,7 @@ from analysis.messages import worded
 _ON_WINDOWS = sys.platform == "win32"
 _NEEDS_NO_QUOTES = re.compile(r"[\w=:./+@-]+")
 _ACTIVE_IN_DOUBLE_QUOTES = re.compile(r'[$`"!]|\\\\|\\$')
-"""What a POSIX shell still interprets between double quotes."""
+"""This finds what a POSIX shell still interprets between double quotes."""
 
 
 def _quoted(text: str) -> str:

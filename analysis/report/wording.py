@@ -1,4 +1,7 @@
-"""Advice as a report words it. Its readers may not have the program, so it names no flag, command or control."""
+"""Words the remedies for a report, whose readers may not have the program. So it names no option, command or control.
+
+The GUI uses these wordings too, for each remedy that has no control of its own there.
+"""
 
 from analysis import remedies
 from analysis.messages import Message

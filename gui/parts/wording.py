@@ -1,10 +1,11 @@
-"""Messages in the GUI's terms: their advice names controls."""
+"""Words messages and errors for the GUI, where their advice names buttons and fields."""
 
 from collections.abc import Iterable
 
 from analysis import remedies
 from analysis.errors import InputError
 from analysis.messages import Message, Severity, as_message, worded
+from analysis.report.wording import in_report_terms
 from rig import api
 
 LIMITS = {
@@ -22,6 +23,7 @@ LIMITS = {
     "bandwidth": "Bandwidth",
     "flat": "Dead gauge after",
 }
+"""The labels of a station's limits, by their keys in its file."""
 _BESIDE_A_FIELD = {"key.missing": "Fill this in.", "list.too-short": "Add at least one."}
 _TABLE_CONTROLS = {
     "columns": "Column",
@@ -37,16 +39,10 @@ _TABLE_CONTROLS = {
 
 
 def in_gui_terms(remedy: remedies.Remedy) -> str:
-    """Word a remedy by the controls that carry it out."""
+    """Word a remedy by the controls that carry it out. Any other remedy is worded as in a report."""
     match remedy:
-        case remedies.NameColumn(role) | remedies.UseColumn(role, ""):
-            return f"a choice of column for '{role}'"
-        case remedies.UseColumn(role, header):
-            return f"the column '{header}' for '{role}'"
         case remedies.ColumnUnit(_, header, ""):
             return f"a choice of unit for the column '{header}'"
-        case remedies.ColumnUnit(_, header, unit):
-            return f"the unit '{unit}' for the column '{header}'"
         case remedies.OmitColumn(role):
             return f"'no column' for '{role}'"
         case remedies.OutcomeWord(word, outcome):
@@ -55,8 +51,6 @@ def in_gui_terms(remedy: remedies.Remedy) -> str:
             return f"'{_TABLE_CONTROLS[name]}'"
         case remedies.TableOption(name, value):
             return f"'{value}' under '{_TABLE_CONTROLS[name]}'"
-        case remedies.DimensionsOfASet():
-            return "the height and the diameter"
         case remedies.StationLimit(key):
             return f"'{LIMITS.get(key) or _as_label(key)}'"
         case remedies.SpecimenDimension(key) | remedies.ProgramKey(key) | remedies.EmulatorOption(key):
@@ -69,16 +63,12 @@ def in_gui_terms(remedy: remedies.Remedy) -> str:
             return "'Fractured', under Amend,"
         case remedies.AsStrengthTest():
             return "a strength test as its 'Method'"
-        case remedies.ByStrain():
-            return "a fit against strain"
         case remedies.OneMethod():
             return "one method for all, on the command line"
         case remedies.PoolMethods():
             return "'Pool different methods'"
         case remedies.ReportDetails():
             return "the report's dialog"
-        case remedies.Commissioning():
-            return "the station's check"
         case remedies.MethodList():
             return "the box 'Method'"
         case remedies.Emulators():
@@ -99,7 +89,7 @@ def in_gui_terms(remedy: remedies.Remedy) -> str:
             return "'Messages' in the rig's settings, under Stations"
         case remedies.SendTestNotification():
             return "a test message from the rig's settings, under Stations"
-    raise TypeError(f"{remedy!r} has no wording for the GUI")
+    return in_report_terms(remedy)
 
 
 def _as_label(key: str) -> str:
@@ -123,11 +113,12 @@ def paragraph(texts: Iterable[str]) -> str:
 
 
 def sentence(text: str) -> str:
+    """Return the text with a capital first letter. The other letters keep their case."""
     return text[:1].upper() + text[1:]
 
 
 def beside_a_field(cause: str) -> str:
-    """Return a file's error without the key that the field stands for."""
+    """Return an error as it is shown beside a field of a form, where it need not name the field's key."""
     message = as_message(cause)
     if message.code in _BESIDE_A_FIELD:
         return _BESIDE_A_FIELD[message.code]
@@ -135,6 +126,7 @@ def beside_a_field(cause: str) -> str:
 
 
 def explain(error: Exception) -> str:
+    """Return the text that the GUI shows for an exception."""
     if isinstance(error, InputError):
         text = error.worded(in_gui_terms)
         return text if error.file else sentence(text)

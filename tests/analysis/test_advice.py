@@ -6,19 +6,23 @@ from dataclasses import MISSING, fields
 import pytest
 
 import analysis
-from analysis import InputError, TableOptions, remedies
+from analysis import InputError, TableOptions
+from analysis.remedies import in_python_terms
 from analysis.report.export import table_grid, write_csv
 from analysis.report.text_table import TextTable, computed_rows
 from analysis.report.wording import for_a_report, in_report_terms
+from rig.command_terms import in_command_terms
+from tests.analysis.remedy_examples import EXAMPLES, KINDS
 
-KINDS = [
-    kind
-    for kind in vars(remedies).values()
-    if isinstance(kind, type) and issubclass(kind, remedies.Remedy) and not kind.__subclasses__()
-]
 LIVES = {"S1": [16, 32], "cycles": [8000, 500]}
 STRESS_COLUMN = TableOptions(columns=["stress=S1:psi"])
 CREEP = {"cycle": list(range(1, 101)), "horizontal (mm)": [0.001 * n for n in range(1, 101)]}
+
+
+@pytest.mark.parametrize("terms", [in_python_terms, in_command_terms, in_report_terms])
+def test_every_remedy_has_each_wording(terms):
+    for remedy in EXAMPLES:
+        assert terms(remedy), remedy
 
 
 def test_each_remedy_has_a_wording_of_its_own_for_reports():
