@@ -1,4 +1,4 @@
-"""The one exception that stands for bad input."""
+"""Defines `InputError`, the one exception for bad input, and checks the arguments of public functions."""
 
 from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
@@ -21,8 +21,12 @@ class InputError(ValueError):
         self.cause: Message = as_message(cause, Severity.ERROR)
         self.file = file
         self.line = line
-        place = ", ".join(str(part) for part in (file, line and f"line {line}") if part)
-        self.message = self.cause.prefixed(f"{place}: ") if place else self.cause
+        place = []
+        if file:
+            place.append(str(file))
+        if line:
+            place.append(f"line {line}")
+        self.message = self.cause.prefixed(f"{', '.join(place)}: ") if place else self.cause
         super().__init__(self.message)
 
     def __reduce__(self) -> tuple:
@@ -55,23 +59,25 @@ def _blank_error(kind: type[InputError], arguments: tuple) -> InputError:
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
-    """A sentence that offers the nearest of `known`, or all of them."""
+    """Return a sentence that suggests the known word which is nearest to a mistyped one, or else lists them all."""
     choices = list(known)
     nearest = get_close_matches(word.lower(), choices, n=1)
     return f"Did you mean '{nearest[0]}'?" if nearest else f"Use one of: {', '.join(choices)}."
 
 
 def expect(argument: str, given: object, *kinds: type | None) -> None:
-    """For the arguments of public functions. None among `kinds` allows None."""
-    if not any(given is None if kind is None else isinstance(given, kind) for kind in kinds):
-        names = " or ".join(kind.__name__ for kind in kinds if kind)
-        template = "{argument} must be of the type {expected}, not {given}."
-        raise InputError(
-            error("argument.wrong-type", template, argument=argument, expected=names, given=type(given).__name__)
-        )
+    """Raise an InputError unless an argument of a public function has one of these types. None allows None."""
+    types = tuple(kind for kind in kinds if kind is not None)
+    if isinstance(given, types) or (given is None and None in kinds):
+        return
+    names = " or ".join(kind.__name__ for kind in types)
+    template = "{argument} must be of the type {expected}, not {given}."
+    cause = error("argument.wrong-type", template, argument=argument, expected=names, given=type(given).__name__)
+    raise InputError(cause)
 
 
 def as_path(argument: str, given: object) -> Path:
+    """Return an argument of a public function as a path, or raise an InputError that names the argument."""
     if not isinstance(given, str | PathLike):
         template = "{argument} must be a path, not {given}."
         raise InputError(error("argument.not-a-path", template, argument=argument, given=type(given).__name__))

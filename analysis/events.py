@@ -1,4 +1,4 @@
-"""The fixed words of a run: its status, its specimen's outcome, and the kinds of event in its log.
+"""Defines the fixed terms of a run: its status, its specimen's outcome, and the kinds of event in its log.
 
 Each member is also the string that files and JSON hold, and compares equal to it.
 """
@@ -9,13 +9,13 @@ from typing import Self
 from analysis.messages import UNCLASSIFIED, Message, Severity, as_message
 
 
-class _Word(StrEnum):
+class _Term(StrEnum):
     def __repr__(self) -> str:
-        """Show as a plain string does, so that a word looks the same whether or not it was read from a file."""
+        """Show as a plain string does, so that a term looks the same whether or not it was read from a file."""
         return repr(self.value)
 
 
-class Status(_Word):
+class Status(_Term):
     """How a run ended, or that it has not."""
 
     RUNNING = "running"
@@ -32,7 +32,7 @@ class Status(_Word):
     """An amendment says that the specimen is whole."""
 
 
-class Outcome(_Word):
+class Outcome(_Term):
     """What became of the specimen."""
 
     UNBROKEN = "unbroken"
@@ -40,6 +40,7 @@ class Outcome(_Word):
     FAILED = "failed"
     """It met the program's failure criterion."""
     UNSURE = "unsure"
+    """It may have fractured. A person has to decide."""
 
 
 class Topic(Enum):
@@ -51,15 +52,15 @@ class Topic(Enum):
     """The course of the test, the rig or the PC."""
 
 
-class EventKind(_Word):
+class EventKind(_Term):
     """A kind of event or of alarm. A stored file may also hold kinds that are not listed here."""
 
     severity: Severity
     topic: Topic
 
-    def __new__(cls, word: str, severity: Severity = Severity.NOTE, topic: Topic = Topic.OPERATION) -> Self:
-        kind = str.__new__(cls, word)
-        kind._value_ = word
+    def __new__(cls, value: str, severity: Severity = Severity.NOTE, topic: Topic = Topic.OPERATION) -> Self:
+        kind = str.__new__(cls, value)
+        kind._value_ = value
         kind.severity = severity
         kind.topic = topic
         return kind

@@ -1,4 +1,4 @@
-"""Lists of messages as people see them: the serious ones first, and a repeated one only once."""
+"""Prepares lists of messages for display: the serious ones come first, and a repeated one is shown only once."""
 
 from collections.abc import Iterable
 from typing import Any

@@ -1,4 +1,10 @@
-"""Errors, warnings and notes as data: each has a code, a severity, its values and its remedies."""
+"""Defines errors, warnings and notes as data, so that no code has to parse a sentence.
+
+A `Message` is a string that also has a `code`, a `severity`, the `values` in its text, and its remedies. A *remedy* is
+a piece of advice that Python, the command line, the GUI and a report each word in their own terms.
+
+    warning("set.no-dimensions", "The {name} is not known. Give {remedy}.", name="height", remedy=DimensionsOfASet())
+"""
 
 import math
 from collections.abc import Callable, Iterable, Mapping
@@ -186,7 +192,8 @@ def _joined(parts: Iterable[str | Remedy], terms: Terms) -> str:
             continue
         words = terms(part)
         # A flag or a name from Python keeps its case, even at the start of a sentence.
-        if text.endswith(". ") and words.partition(" ")[0].rstrip(":").isalpha():
+        first_word = words.partition(" ")[0].rstrip(":")
+        if text.endswith(". ") and first_word.isalpha():
             words = words[0].upper() + words[1:]
         text += words
     return text

@@ -1,4 +1,9 @@
-"""What a method's plug-in declares, and what a method's file gives."""
+"""Defines what a test method consists of.
+
+A method has two parts. Its *plug-in* is Python code, which computes the values. Its *file* is YAML, and gives the
+loading, the settings of the calculation and the checks. A laboratory may copy and edit the file. Each difference from
+the installed file is then reported as a *departure*. docs/development.md says how to add a method.
+"""
 
 import math
 from collections.abc import Mapping
@@ -42,7 +47,7 @@ class ResultQuantity:
 
 @dataclass(frozen=True)
 class CheckedQuantity:
-    """A fact about a test or a set, to which a method's file may set bounds."""
+    """A fact about a test or a set, for which a method's file may give an allowed range."""
 
     key: str
     """Its name in the file's `checks` or `set_checks`, and in the facts that the method finds."""
@@ -98,7 +103,7 @@ class MethodPlugin:
 
 @dataclass(frozen=True)
 class Range:
-    """The bounds within which a check passes."""
+    """The range within which a check passes. One of its ends may be open."""
 
     low: Quantity | None
     high: Quantity | None

@@ -1,4 +1,7 @@
-"""What is known of one tested specimen, wherever it came from."""
+"""Defines `Record`, which holds all that is known of one tested specimen, and the parts that it consists of.
+
+A record comes from a run of this rig, or from another machine's table. Every analysis starts from one.
+"""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
@@ -16,11 +19,15 @@ from analysis.units import SI, Display
 NOTICES = tuple(kind for kind in EventKind if kind.bears_on_results)
 """The kinds of event that bear on a run's results."""
 FIRST_METHOD = "cowher-kennedy"
+"""The method of a record that names none."""
 OPEN_ENDED = (Status.INTERRUPTED, Status.STOPPED, Status.FAULT)
+"""A test that ended in one of these ways has not reached the end of its program."""
 
 
 @dataclass(frozen=True)
 class Event:
+    """One entry in the log of a run."""
+
     time: float
     """Seconds since the run began."""
     cycle: int
@@ -50,11 +57,11 @@ class Stage:
     """One of a program's outermost blocks."""
 
     shares: Mapping[float, float]
-    """Of its cycles, by stress."""
+    """For each stress, the share of the block's cycles that have it."""
     cycles: float | None
-    """None if it has no set end."""
+    """This is None if the block has no fixed length."""
     seconds: float
-    """For each cycle, rests included."""
+    """The time that each cycle takes, with any rests."""
 
 
 @dataclass(frozen=True)
@@ -62,10 +69,10 @@ class Hold:
     """A time under a steady load. It is no cycle. A hold that was interrupted has an entry for each piece."""
 
     number: int
-    """From 1, in the order of loading."""
+    """Holds are numbered from 1, in the order of loading."""
     after_cycle: int
     load_target: float
-    """In newtons."""
+    """The setpoint of the load, in N."""
     start: float
     """When the load began to rise. This time and the others are seconds since the run began."""
     reached: float | None = None
@@ -106,39 +113,53 @@ class Broken:
     stress_mpa: float | None
     column: str
     deformation_mm: tuple[float, ...]
-    """Of that column, at even shares of the life from 0 to 1."""
+    """The values of that column of the cycles, at evenly spaced shares of the life from 0 to 1."""
 
     @classmethod
     def stored(cls, data: list[dict] | None) -> tuple["Broken", ...]:
-        """From what `dataclasses.asdict` and JSON made of some."""
-        keys = ("file", "mix", "life", "stress_mpa", "column")
+        """Return the specimens that a run has stored as JSON. Any further keys are ignored."""
         return tuple(
-            cls(**{key: one[key] for key in keys}, deformation_mm=tuple(one["deformation_mm"])) for one in data or ()
+            cls(
+                file=item["file"],
+                mix=item["mix"],
+                life=item["life"],
+                stress_mpa=item["stress_mpa"],
+                column=item["column"],
+                deformation_mm=tuple(item["deformation_mm"]),
+            )
+            for item in data or ()
         )
 
 
 @dataclass(frozen=True)
 class Amendment:
+    """A person's correction of a run's outcome, or of its specimen data."""
+
     who: str
     date: str
     reason: str
     outcome: str | None
     cycle: int | None
     specimen: Mapping[str, str]
-    """The keys of the specimen sheet that it corrects."""
+    """The corrected specimen data. An empty text removes its key."""
     run_time: float
-    """The run's clock when it was made. Its outcome lapses when the test goes on."""
+    """The run's clock when it was made. If the test is resumed later, the amended outcome no longer holds."""
 
     def __str__(self) -> str:
-        outcome = f"{self.outcome}{f' at cycle {self.cycle}' if self.cycle else ''}" if self.outcome else ""
-        changes = [outcome, *(f"{key.replace('_', ' ')} {text or 'removed'}" for key, text in self.specimen.items())]
-        when = self.date[:16].replace("T", " ")
-        return f"{', '.join(filter(None, changes))}; by {self.who} on {when}: {self.reason}"
+        changes = []
+        if self.outcome and self.cycle:
+            changes.append(f"{self.outcome} at cycle {self.cycle}")
+        elif self.outcome:
+            changes.append(self.outcome)
+        for key, text in self.specimen.items():
+            changes.append(f"{key.replace('_', ' ')} {text or 'removed'}")
+        when = self.date[: len("2000-01-01T00:00")].replace("T", " ")
+        return f"{', '.join(changes)}; by {self.who} on {when}: {self.reason}"
 
 
 @dataclass(frozen=True, repr=False)
 class Record:
-    """One tested specimen: its `cycles`, its `status`, its `specimen` sheet and its `events`, in N, mm and s."""
+    """One tested specimen: its `cycles`, its `status`, its `specimen` data and its `events`, in N, mm and s."""
 
     file: str
     status: str
@@ -148,7 +169,7 @@ class Record:
     reason: str = ""
     """Why the test ended."""
     specimen: Mapping[str, str] = field(default_factory=dict)
-    """The specimen sheet, as typed."""
+    """The specimen data as they were typed, such as `{"id": "17", "height": "63 mm"}`."""
     geometry: Geometry | None = None
     display: Display = SI
     events: tuple[Event, ...] = ()
@@ -157,11 +178,11 @@ class Record:
     loading: tuple[Stage, ...] = ()
     """The whole program, where it is known."""
     reference: LifeCurve | None = None
-    """The one that the program named, in MPa."""
+    """The reference lives that the program named, against stresses in MPa. They give the cycle ratio."""
     invalid: str | None = None
     """Why a reviewer has left the specimen out."""
     secondary: tuple[float, float] | None = None
-    """The secondary stage as a reviewer has set it."""
+    """The first and the last cycle of secondary creep, if a reviewer has set them by hand."""
     curve: Mapping[str, np.ndarray] | None = None
     """The samples of a test that is one long curve, by channel; empty until it is over, and None for a cyclic test.
 
@@ -169,11 +190,11 @@ class Record:
     """
     method: str = FIRST_METHOD
     preload: float | None = None
-    """The one that was due, in newtons."""
+    """The programmed load between pulses, in N. It is None for a record from another machine."""
     end_cycle: int | None = None
-    """The cycle in which it failed, or up to which it is known to be whole, if that is not simply the last."""
+    """The cycle in which the specimen failed, or up to which it is known to be whole. None means the last cycle."""
     suspected_cycle: int | None = None
-    """The cycle in which it may have fractured, as long as nobody has said."""
+    """The cycle in which the specimen may have fractured, until a person decides whether it did."""
     amendments: tuple[Amendment, ...] = ()
     recorded_status: str | None = None
     """The run's own status, where an amendment has replaced it."""
@@ -182,11 +203,11 @@ class Record:
     method_as_installed: bool = False
     """Whether that file was then a plug-in's own, and no copy of it. Runs of the first two releases do not say."""
     departures: tuple[str, ...] = ()
-    """Of its program, from the method."""
+    """The ways in which its program differs from the method."""
     waveforms: Mapping[int, dict[str, np.ndarray]] = field(default_factory=dict, compare=False)
     """The samples of some cycles, by channel, with their `time`."""
     similar: tuple[Broken, ...] = ()
-    """Those of its campaign, or of its program's reference, when it began."""
+    """The broken specimens of its campaign, or of its program's reference, when it began. They give its forecast."""
     holds: tuple[Hold, ...] = ()
     """Its times under a steady load, each with its creep curve."""
     vertical_excludes_frame: bool = False
@@ -222,7 +243,7 @@ class Record:
 
     @property
     def standing(self) -> str:
-        """Its status, unless a doubt or a reviewer overrules that."""
+        """The status to show. It is `status`, unless the specimen is marked invalid or may have fractured."""
         if self.invalid:
             return "invalid"
         return "may have fractured" if self.outcome == Outcome.UNSURE else self.status
@@ -239,27 +260,31 @@ class Record:
 
     @property
     def failed(self) -> bool:
-        """By fracture, or by its program's own criterion."""
+        """Whether the specimen fractured, or met its program's failure criterion."""
         return self.status in (Status.FRACTURED, Status.FAILED)
 
     @property
     def broke_in_hold(self) -> bool:
-        """It fractured in a hold or after one, with no cycle in between."""
+        """Whether the specimen fractured in a hold, or after one with no cycle in between."""
         return self.status == Status.FRACTURED and bool(self.holds) and self.holds[-1].after_cycle == self.life
 
     @property
     def life(self) -> int | None:
-        return min(self.end_cycle or self.count, self.count) if self.failed else None
+        """The cycle in which the specimen failed, or None if it has not failed."""
+        if not self.failed:
+            return None
+        return min(self.end_cycle or self.count, self.count)
 
     @property
     def outcome(self) -> Outcome:
-        """`fractured`, `failed`, `unsure` or `unbroken`."""
+        """What became of the specimen: `fractured`, `failed`, `unsure` or `unbroken`."""
         if self.failed:
             return Outcome(self.status)
         return Outcome.UNBROKEN if self.suspected_cycle is None else Outcome.UNSURE
 
     @property
     def resumable(self) -> bool:
+        """Whether the test ended before its program did, with the specimen not known to have failed."""
         if self.status == Status.UNBROKEN:
             return self.recorded_status not in (Status.RUNOUT, Status.COMPLETED)
         return self.status in OPEN_ENDED
@@ -276,7 +301,7 @@ class Record:
 
     @property
     def count(self) -> int:
-        """Cycles applied, which for an imported record may be more than its rows."""
+        """The number of cycles that were applied. An imported record may have fewer rows than this."""
         return int(self.cycles["cycle"][-1]) if len(self.cycles["cycle"]) else 0
 
     @property
@@ -304,4 +329,5 @@ class Record:
         return gauge_rule(curve, self.geometry).measures(curve)
 
     def has(self, column: str) -> bool:
+        """Return whether this column of the cycles has at least one reading."""
         return column in self.cycles and bool(np.isfinite(self.cycles[column]).any())

@@ -1,6 +1,11 @@
-"""The methods that ship, and the way from a record and a method to a result.
+"""Holds the test methods that ship with the program, and applies a method to a specimen's record.
 
-Each method's module declares a `MethodPlugin`, which pyproject.toml names as an entry point.
+Each method's module declares a `MethodPlugin`, which pyproject.toml names as an entry point. This module has the two
+steps of an analysis. `with_method` completes the record's specimen data from the method and from the user. `result_of`
+then calls the plug-in, applies the method's checks, and lists the *departures*: the known differences between the
+method and what was done.
+
+The *place* of a departure is its key in the method's file, such as `settings.poisson`.
 """
 
 import math
@@ -27,7 +32,7 @@ from analysis.readers.method_file import load_method, stored_method
 from analysis.readers.method_versions import differences, meaning_of
 from analysis.record import Record
 
-_FORMULA = "stress_formula"
+_FORMULA = "stress_formula"  # the key of the specimen data that says `strip` or `line`
 _FORMULA_PLACE = f"program.specimen.{_FORMULA}"
 
 
@@ -81,6 +86,7 @@ def _with_specimen(record: Record, specimen: Mapping[str, str]) -> Record:
 
 
 def _specimen_keys(method: Method) -> dict[str, str]:
+    """Return the specimen data that the method's file gives, such as the width of the loading strips."""
     keys = {key: str(text) for key, text in method.program.get("specimen", {}).items()}
     if _FORMULA in keys:
         keys[_FORMULA] = keys[_FORMULA].strip().casefold()
@@ -110,9 +116,8 @@ def with_method(record: Record, method: Method | None, given: Mapping[str, str])
     own = method_of(record)
     for amendment in record.amendments:
         # What a person has amended is no longer assumed.
-        record = with_specimen_data(
-            record, {key: text for key, text in record.specimen.items() if key in amendment.specimen}
-        )
+        amended = {key: text for key, text in record.specimen.items() if key in amendment.specimen}
+        record = with_specimen_data(record, amended)
     if method is not None and method.plugin is not None:
         _check_readings(record, method)
     if method is None or method.identity == own.identity:
@@ -133,6 +138,7 @@ def with_method(record: Record, method: Method | None, given: Mapping[str, str])
 
 
 def _check_readings(record: Record, method: Method) -> None:
+    """Refuse a load curve for a method that needs cycles, and cycles for one that needs a load curve."""
     held = reader_giving(has_curve=record.traits.keeps_curve)
     needed = reader_for(method)
     if held is not needed:
@@ -164,11 +170,11 @@ def _loading_departures(record: Record, own: Method, method: Method) -> list[str
     """Return how the loading that was run differs from that of another method, which cannot undo it."""
     if not own.has_file or not was_run_here(record):
         return []
-    free = (_FORMULA_PLACE, *(f"program.{key}" for key in method.own_choice))
+    free_places = (_FORMULA_PLACE, *(f"program.{key}" for key in method.own_choice))
     return [
         note("method.run-otherwise", "As run, {change}", change=change)
         for change in differences(own, method, within="program.")
-        if not change.values["place"].startswith(free)
+        if not change.values["place"].startswith(free_places)
     ]
 
 

@@ -1,4 +1,9 @@
-"""What a method or a default supplies where another machine's record has no measurement, and what rests on it."""
+"""Finds out which results depend on an assumed dimension.
+
+Another machine's record may lack a dimension, such as the width of the loading strips. The method or a default then
+supplies it. To see what depends on it, the calculation is repeated with that dimension a little smaller. A value that
+changes is named in a note. A check whose figure changes gets no verdict.
+"""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace

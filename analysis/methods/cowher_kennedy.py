@@ -1,4 +1,8 @@
-"""Fatigue to fracture under repeated pulses, after Cowher and Kennedy (1975)."""
+"""Evaluates a fatigue test under repeated pulses, after Cowher and Kennedy (1975).
+
+It gives the fatigue life Nf, and the service life Ns from the curve of permanent deformation. `FatigueResult` is also
+the base of the other fatigue methods.
+"""
 
 from dataclasses import dataclass, replace
 from functools import partial

@@ -1,4 +1,4 @@
-"""What the tests of one load curve share: a peak load, and the curve as a figure and as data."""
+"""Holds the base class for methods that load a specimen once to failure, and so have one load curve."""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Self

@@ -1,4 +1,4 @@
-"""Whether a departure from a method changes a result. This is found by calculating again without the departure."""
+"""Helps to find out whether a departure from a method changes a result, by calculating again without it."""
 
 from dataclasses import fields, replace
 

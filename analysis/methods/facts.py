@@ -1,4 +1,7 @@
-"""What any record shows of how its test was done, with the checks that several methods make of it."""
+"""Finds the facts that show how a test was done, such as its temperature and the accuracy of its load.
+
+A method's file gives an allowed range for some of these facts. The checks that several methods share are declared here.
+"""
 
 import contextlib
 from collections.abc import Sequence
@@ -84,6 +87,7 @@ def stated_temperature_warnings(record: Record) -> list[Message]:
 
 
 def _temperature_extremes(record: Record) -> tuple[float, ...] | None:
+    """Return the lowest and the highest temperature, without the 1 % of readings at each end."""
     columns = record.curve or record.cycles
     degrees = np.asarray(columns.get("temperature", ()))
     degrees = degrees[np.isfinite(degrees)]
@@ -120,8 +124,8 @@ def pulse_facts(record: Record, pulses: Sequence[Pulse] = ()) -> Facts:
     if record.has("load_valley"):
         facts["contact_load"] = float(np.nanmedian(record.cycles["load_valley"]))
     if record.has("load_target"):
-        facts["peak_error"] = _worst(record.cycles["load_peak"] / record.cycles["load_target"] - 1)
-        facts["valley_error"] = record.preload and _worst(record.cycles["load_valley"] / record.preload - 1)
+        facts["peak_error"] = _settled_error(record.cycles["load_peak"] / record.cycles["load_target"] - 1)
+        facts["valley_error"] = _valley_error(record)
     if pulses:
         facts["sample_rate"] = 1 / pulses[0].interval
         facts["pulse_duration"] = float(np.median([pulse.duration for pulse in pulses]))
@@ -129,8 +133,19 @@ def pulse_facts(record: Record, pulses: Sequence[Pulse] = ()) -> Facts:
     return facts
 
 
-def _worst(errors: np.ndarray) -> float | None:
+def _valley_error(record: Record) -> float | None:
+    """Return the relative error of the load between pulses. It is None for an unknown preload, and 0 for none."""
+    if not record.preload:
+        return record.preload
+    return _settled_error(record.cycles["load_valley"] / record.preload - 1)
+
+
+def _settled_error(errors: np.ndarray) -> float | None:
     """Return the error that 95 % of the groups of cycles keep to, once the load has settled."""
     errors = errors[np.isfinite(errors)][_SETTLING:]
-    groups = errors[: len(errors) // _GROUP * _GROUP].reshape(-1, _GROUP)
-    return float(np.percentile(np.abs(np.median(groups, axis=1)), 95)) if len(groups) else None
+    group_count = len(errors) // _GROUP
+    if not group_count:
+        return None
+    groups = errors[: group_count * _GROUP].reshape(group_count, _GROUP)
+    group_errors = np.abs(np.median(groups, axis=1))
+    return float(np.percentile(group_errors, 95))

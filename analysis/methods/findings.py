@@ -1,4 +1,9 @@
-"""What a method gives: its values, and each of its checks as passed, failed or not checkable."""
+"""Holds what a test method gives for a specimen or for a set: its values, and the verdicts of its checks.
+
+A *check* is a tolerance in the method's file, such as a range for the height. It is applied to a *fact*, which is a
+figure that the record shows. A check passes, fails, or is not checkable. A *departure* is a known difference between
+the method and what was done, such as an edited setting.
+"""
 
 import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
@@ -9,14 +14,14 @@ from analysis.messages import Message, joined, warning
 from analysis.method import Bounds, Method, Range
 from analysis.report.result import Table, with_plain_strings
 from analysis.report.text_table import Computed, TextTable
-from analysis.units import Quantity, figure
+from analysis.units import figure
 
 Values = dict[str, float | None]
 """A method's values by their keys, in N, mm, s and MPa unless the key names another unit."""
 Facts = dict[str, float | tuple[float, ...] | None]
-"""What a method's checks look at, by their keys and in N, mm, s and MPa. All of several figures must pass."""
+"""The figures for a method's checks, by their keys and in N, mm, s and MPa. Of a tuple, every figure must pass."""
 
-_ROUNDING = 1e-3  # of a bound: a sample rate of 39.99 Hz is no failure
+_ROUNDING = 1e-3  # of a limit: a sample rate of 39.99 Hz is no failure
 _SAME_DIAMETER = 0.2  # of a range's diameter: this tells discs of 100 mm from those of 150 mm
 _VERDICTS = {True: "passed", False: "FAILED", None: "not checkable"}
 _DECISION_RULE = "A figure passes if it lies within its range, with no allowance for its uncertainty."
@@ -24,6 +29,8 @@ _DECISION_RULE = "A figure passes if it lies within its range, with no allowance
 
 @dataclass(frozen=True)
 class Check:
+    """The verdict on one of a method's checks. `found` is the fact as text, and `wanted` is the required range."""
+
     name: str
     passed: bool | None
     """This is None if the record cannot show it."""
@@ -33,6 +40,8 @@ class Check:
 
 @dataclass(frozen=True)
 class Findings:
+    """A method's values and checks, with the texts that explain them."""
+
     method: Method
     values: Values = field(default_factory=dict)
     checks: tuple[Check, ...] = ()
@@ -96,7 +105,7 @@ class Findings:
                 )
 
     def text_tables(self) -> list[TextTable]:
-        """Return the values and the checks. A test that named no method has neither."""
+        """Return a table of the values and one of the checks. A test that named no method has neither."""
         method = self.method
         if not method.has_file:
             return []
@@ -110,7 +119,8 @@ class Findings:
         rows += [("Departure", "noted", departure, "") for departure in self.departures]
         if rows:
             caption = f"{self._source()} {_DECISION_RULE}".strip()
-            text_tables.append(TextTable("Checks", ("Check", "Result", "Found", "Due"), rows, caption, 4))
+            headers = ("Check", "Result", "Found", "Due")
+            text_tables.append(TextTable("Checks", headers, rows, caption, text_columns=len(headers)))
         return text_tables
 
     def _source(self) -> str:
@@ -138,6 +148,7 @@ def checked(
 
 
 def _ranges_for(ranges: Sequence[Range], diameter: float | None) -> Sequence[Range]:
+    """Return the ranges that are meant for discs of this diameter. If there are none, return all ranges."""
     if not diameter:
         return ranges
     fitting = [
@@ -146,26 +157,38 @@ def _ranges_for(ranges: Sequence[Range], diameter: float | None) -> Sequence[Ran
     return fitting or ranges
 
 
+def _is_within(readings: Sequence[float], allowed: Range, is_difference: bool) -> bool:
+    """Return whether all readings lie in the range, which is widened a little to allow for rounding."""
+    if allowed.low:
+        low = allowed.low.span if is_difference else allowed.low.value
+        if min(readings) < low - _ROUNDING * abs(low):
+            return False
+    if allowed.high:
+        high = allowed.high.span if is_difference else allowed.high.value
+        if max(readings) > high + _ROUNDING * abs(high):
+            return False
+    return True
+
+
+def _readings_text(readings: Sequence[float], allowed: Range, is_difference: bool) -> str:
+    """Return the readings as text, in the unit of the range."""
+    unit = next(limit.unit for limit in (allowed.low, allowed.high) if limit)
+    texts = []
+    for reading in readings:
+        number = reading / unit.factor if is_difference else unit.from_base(reading)
+        text = figure(float(f"{number:.4g}"))
+        if text not in texts:
+            texts.append(text)
+    return f"{' to '.join(texts)} {unit.symbol}".strip()
+
+
 def _check(bounds: Bounds, fact: float | tuple[float, ...] | None, diameter: float | None) -> Check:
     quantity = bounds.quantity
     ranges = _ranges_for(bounds.ranges, diameter)
-    wanted = " or ".join(str(allowed) for allowed in ranges)
-    readings = fact if isinstance(fact, tuple) else (fact,)
-    known = [reading for reading in readings if reading is not None and math.isfinite(reading)]
-    if not known:
-        return Check(quantity.key, None, "not recorded", wanted)
-
-    def limit(bound: Quantity, side: int) -> float:
-        value = bound.span if quantity.is_difference else bound.value
-        return value + side * _ROUNDING * abs(value)
-
-    def holds(allowed: Range) -> bool:
-        if allowed.low and min(known) < limit(allowed.low, -1):
-            return False
-        return not allowed.high or bool(max(known) <= limit(allowed.high, 1))
-
-    unit = next(bound.unit for bound in (ranges[0].low, ranges[0].high) if bound)
-    numbers = [reading / unit.factor if quantity.is_difference else unit.from_base(reading) for reading in known]
-    rounded = [float(f"{number:.4g}") for number in numbers]
-    text = " to ".join(dict.fromkeys(map(figure, rounded)))
-    return Check(quantity.key, any(holds(allowed) for allowed in ranges), f"{text} {unit.symbol}".strip(), wanted)
+    required = " or ".join(str(allowed) for allowed in ranges)
+    figures = fact if isinstance(fact, tuple) else (fact,)
+    readings = [reading for reading in figures if reading is not None and math.isfinite(reading)]
+    if not readings:
+        return Check(quantity.key, None, "not recorded", required)
+    passed = any(_is_within(readings, allowed, quantity.is_difference) for allowed in ranges)
+    return Check(quantity.key, passed, _readings_text(readings, ranges[0], quantity.is_difference), required)

@@ -1,4 +1,8 @@
-"""Fracture energy and the cracking tolerance index, after ASTM D8225."""
+"""Evaluates the IDEAL-CT cracking test of ASTM D8225.
+
+It is a strength test whose load curve goes on well past the peak. `analysis/specimen/cracking.py` computes the fracture
+energy and the cracking tolerance index (CT index) from that curve.
+"""
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace

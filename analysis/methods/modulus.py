@@ -1,4 +1,4 @@
-"""What the tests of a modulus share: a few pulses that leave the specimen whole."""
+"""Holds the base class for methods that measure a modulus with a few pulses, and leave the specimen whole."""
 
 from dataclasses import dataclass, field
 from functools import partial

@@ -1,4 +1,4 @@
-"""An exception in another package's plug-in becomes a message that names it. One in our own code stays a bug."""
+"""Turns an exception in another package's plug-in into a message that names it. One in our own code stays a bug."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager

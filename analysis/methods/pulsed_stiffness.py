@@ -1,4 +1,9 @@
-"""Stiffness under single pulses, corrected for their shape, after EN 12697-26 Annex C."""
+"""Computes the indirect tensile stiffness modulus (ITSM) of EN 12697-26 Annex C, from a few load pulses.
+
+The measured stiffness is P (ν + 0.27) / (t H). P is the range of the load, ν is Poisson's ratio, t is the specimen's
+height and H is the recovered horizontal deformation. It is then corrected for the shape of the pulse. That shape is
+given by the *load area factor*: the area below the rising load, divided by the rise time and the peak.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -20,7 +25,9 @@ from analysis.methods.sets import SET_CHECKS, SET_QUANTITIES, Member, Summary, k
 from analysis.record import Record
 from analysis.specimen.pulses import rise, stored_pulses
 
-_SAME_LOAD = 0.1  # of the measured pulses' peak: the steps of the load search are further off, and do not condition
+# An earlier pulse counts as conditioning if its peak is within this share of the measured pulses' peak. The steps of
+# the search for the right load are further off.
+_SAME_LOAD = 0.1
 _QUANTITIES = (
     STIFFNESS,
     ResultQuantity("measured_stiffness_mpa", "Stiffness, before the correction", "MPa", 3),
@@ -33,6 +40,12 @@ _QUANTITIES = (
 
 @dataclass(frozen=True)
 class StiffnessSettings(MethodSettings):
+    """The constants of the method. The last `counted` pulses give the stiffness, and `factor` is the 0.27 above.
+
+    `correction`, `correction_log` and `area_factor` are those of `corrected`. The stiffness on a specimen's second
+    diameter may be `second_above` above that on the first, or `second_below` below it.
+    """
+
     poisson: float = setting("0.35", high="0.5")
     counted: int = setting("5")
     factor: float = setting("0.27")
@@ -59,6 +72,7 @@ class StiffnessTest(ModulusResult):
         return super().of(record, replace(choices, settings=choices.settings.with_defaults(poisson=poisson)))
 
     def _factors(self, disc: Geometry, settings: StiffnessSettings) -> tuple[float, float]:
+        """Return the a and b of P (a + b ν) / (t H). The standard gives them only for the whole diameter."""
         return (disc.factors.a, disc.factors.b) if disc.gauge_length else (settings.factor, 1.0)
 
     def _measured_stiffness(self, disc: Geometry, settings: StiffnessSettings) -> np.ndarray:
@@ -103,16 +117,18 @@ class StiffnessTest(ModulusResult):
 
         pulses = list(stored_pulses(record, record.cycles["cycle"][rows].tolist()).values())
         peaks = record.cycles["load_peak"]
+        earlier_peaks = peaks[: rows[0]]
+        is_conditioning = np.abs(earlier_peaks / peaks[rows].mean() - 1) < _SAME_LOAD
         facts |= pulse_facts(record, pulses)
         facts["deformation"] = deformation / disc.diameter
-        facts["conditioning"] = int(np.sum(np.abs(peaks[: rows[0]] / peaks[rows].mean() - 1) < _SAME_LOAD))
+        facts["conditioning"] = int(is_conditioning.sum())
 
         remarks = []
         if pulses:
             rise_time, area_factor = rise(pulses)
             values["stiffness_mpa"] = float(corrected(stiffness, area_factor, settings))
-            values["load_area_factor"] = facts["load_area_factor"] = area_factor
-            values["rise_time_s"] = facts["rise_time"] = rise_time
+            values |= {"load_area_factor": area_factor, "rise_time_s": rise_time}
+            facts |= {"load_area_factor": area_factor, "rise_time": rise_time}
         else:
             remarks.append("Without waveforms the load area factor is unknown, and the stiffness is not corrected.")
         return Assessed(
@@ -136,7 +152,7 @@ class StiffnessTest(ModulusResult):
 
     @classmethod
     def summarise(cls, members: Sequence[Member], method: Method) -> Summary:
-        """Two runs of one specimen are its two diameters."""
+        """Return the statistics of a set. Two runs with one specimen id are tests on its two diameters."""
         settings = method.settings_as(StiffnessSettings)
         runs_by_specimen = grouped(members, lambda member: member.name)
         specimens = []

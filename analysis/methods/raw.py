@@ -1,4 +1,4 @@
-"""The result of a run whose method has no usable plug-in here: its data, and no values."""
+"""Gives the result of a run whose method's plug-in is missing or has failed. It has the run's data, and no values."""
 
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Self

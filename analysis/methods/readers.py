@@ -1,4 +1,4 @@
-"""The readers by which another machine's table becomes a record. Each result class names the one that it needs."""
+"""Defines the readers that turn another machine's table into a record. Each result class names the one it needs."""
 
 from abc import ABC, abstractmethod
 from dataclasses import replace
@@ -18,7 +18,7 @@ class Reader(ABC):
 
     @abstractmethod
     def read(self, table: Path | Columns, options: TableOptions, fractured: bool) -> Record:
-        """Return one specimen's record. `fractured` is a person's word that it ends in fracture."""
+        """Return one specimen's record. With `fractured`, the user states that it ends in fracture."""
 
     def read_each(self, path: Path, options: TableOptions, fractured: bool) -> list[Record]:
         """Return a record for each specimen in a file."""
@@ -49,7 +49,7 @@ class _LoadCurveReader(Reader):
     gives = "one load curve"
 
     def read(self, table: Path | Columns, options: TableOptions, fractured: bool) -> Record:
-        """The curve itself shows whether the specimen broke."""
+        """Return the record. `fractured` is not needed, since the curve itself shows whether the specimen broke."""
         return read_curve_record(table, options)
 
 

@@ -1,4 +1,12 @@
-"""The resilient, instantaneous and total moduli of DNIT 135/2018-ME."""
+"""Computes the resilient, instantaneous and total moduli (MR, MI and MT) of DNIT 135/2018-ME.
+
+Each modulus is P (a + b ν) / (t H). P is the range of the load, ν is Poisson's ratio and t is the specimen's height.
+H is the resilient, instantaneous or total horizontal deformation, which comes from curves that are fitted to the
+recovery after a pulse. The factors a and b depend on the gauge length. A *yoke* is a frame that holds the gauges
+across the whole diameter.
+
+After the conditioning pulses, the test has a few *sets* of cycles. Only the last cycles of each set count.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -27,16 +35,20 @@ from analysis.specimen.recovery import recovery
 RESILIENT_MODULUS = ResultQuantity("resilient_modulus_mpa", "Resilient modulus MR", "MPa", 3)
 LEVEL = CheckedQuantity("level", "Stress, of the strength", "percentage")
 MODULI = ("resilient_modulus_mpa", "instantaneous_modulus_mpa", "total_modulus_mpa")
-_YOKE = 0.2692, 0.9976
-_PRINTED = {
+_YOKE_FACTORS = (0.2692, 0.9976)  # the a and b in the standard's formula for MR
+_PRINTED_FACTORS = {
     1.0: Factors(0.27, 1.0, 3.59, -0.06),
     0.5: Factors(0.23, 0.78, 1.07, 0.31),
     0.25: Factors(0.14, 0.45, 0.49, 0.16),
 }
-"""The standard's rounding of Hondros' factors, by the gauge's share of the diameter."""
+"""These are Hondros' factors as the standard rounds them, by the gauge length as a share of the diameter."""
 _SAME_SHARE = 0.03  # of a printed share: a 50 mm gauge on a 101.6 mm disc is one over D/2
-_LEAST_POISSON = 0.1
-_MOST_POISSON = 0.5
+# A measured Poisson's ratio outside this range is taken for an error of measurement.
+_MIN_POISSON = 0.1
+_MAX_POISSON = 0.5
+# These are the columns of an array of deformations, or of moduli. The third column has the total ones.
+_RESILIENT = 0
+_INSTANT = 1
 
 
 @dataclass(frozen=True)
@@ -45,9 +57,12 @@ class ModulusSettings(MethodSettings):
     sets: int = setting("3")
     set_cycles: int = setting("15")
     counted: int = setting("5")
+    """This many cycles at the end of each set count."""
 
 
 class _Gauge(NamedTuple):
+    """The length over which the deformation is measured, in mm, with the factors for that length."""
+
     length: float
     factors: Factors
     is_yoke: bool
@@ -56,7 +71,7 @@ class _Gauge(NamedTuple):
     def of(cls, disc: Geometry) -> "_Gauge":
         length = disc.gauge_length or disc.diameter
         share = min(length / disc.diameter, 1)
-        for printed_share, factors in _PRINTED.items():
+        for printed_share, factors in _PRINTED_FACTORS.items():
             if abs(share / printed_share - 1) < _SAME_SHARE:
                 return cls(length, factors, is_yoke=printed_share == 1)
         return cls(length, disc.factors, is_yoke=False)
@@ -65,13 +80,16 @@ class _Gauge(NamedTuple):
     def terms(self) -> list[tuple[float, float]]:
         """The a and b of P (a + b ν) / (t H), for each of `MODULI`."""
         usual = self.factors.a, self.factors.b
-        return [_YOKE if self.is_yoke else usual, usual, usual]
+        return [_YOKE_FACTORS if self.is_yoke else usual, usual, usual]
 
 
 @dataclass(frozen=True)
 class Moduli:
+    """The mean moduli of a specimen, and how they were found."""
+
     values: Values
     set_scatter: float | None
+    """The largest relative difference between a set's modulus and the mean. It is None with only one set."""
     pulses: list[Pulse]
     remarks: tuple[str, ...]
     formula: str
@@ -92,17 +110,17 @@ def poisson_departures(settings: Settings, moduli: Moduli | None, fallback: floa
 
 
 def counted_rows(record: Record, settings: ModulusSettings, up_to: float = np.inf) -> list[np.ndarray]:
-    """Return the last few rows of each of the last sets."""
+    """Return, for each set, the indices of the rows that count. The sets are counted back from the cycle `up_to`."""
     rows = whole_cycles(record)
     rows = rows[record.cycles["cycle"][rows] <= up_to]
     first = max(0, len(rows) - settings.set_cycles * settings.sets)
-    ends = sorted(range(len(rows), first, -settings.set_cycles))
-    return [rows[:end][-settings.counted :] for end in ends]
+    set_ends = sorted(range(len(rows), first, -settings.set_cycles))
+    return [rows[:end][-settings.counted :] for end in set_ends]
 
 
-def _fitted(cycles: Sequence[int], pulses: Mapping[int, Pulse], direction: str) -> np.ndarray:
+def _fit_deformations(cycles: Sequence[int], pulses: Mapping[int, Pulse], direction: str) -> np.ndarray:
     """Return the resilient, instantaneous and total deformation of each cycle, or NaN without a whole waveform."""
-    deformations = np.full((len(cycles), 3), np.nan)
+    deformations = np.full((len(cycles), len(MODULI)), np.nan)
     for row, cycle in enumerate(cycles):
         fit = recovery(pulses[cycle], direction) if cycle in pulses else None
         if fit:
@@ -111,18 +129,21 @@ def _fitted(cycles: Sequence[int], pulses: Mapping[int, Pulse], direction: str) 
 
 
 def _moduli(record: Record, disc: Geometry, rows: np.ndarray, opening: np.ndarray, poisson: float) -> np.ndarray:
-    """Return the three moduli of each row."""
+    """Return the three moduli of each row. `opening` has the three horizontal deformations of each row."""
     factors = [a + b * poisson for a, b in _Gauge.of(disc).terms]
     load = mechanics.load_range(record.cycles)[rows]
-    return np.asarray(load[:, None] * factors / (np.where(opening > 0, opening, np.nan) * disc.height))
+    positive_opening = np.where(opening > 0, opening, np.nan)
+    return np.asarray(load[:, None] * factors / (positive_opening * disc.height))
 
 
 def _measured_poisson(gauge: _Gauge, opening: np.ndarray, flattening: np.ndarray) -> float | None:
-    """Return Poisson's ratio from the instantaneous deformations."""
-    if not np.isfinite(flattening[:, 1]).any() or not np.isfinite(opening[:, 1]).any():
+    """Return Poisson's ratio from the instantaneous horizontal (`opening`) and vertical deformations."""
+    horizontal = opening[:, _INSTANT]
+    vertical = flattening[:, _INSTANT]
+    if not np.isfinite(vertical).any() or not np.isfinite(horizontal).any():
         return None
     a, b, c, d = gauge.factors
-    ratio = np.nanmean(opening[:, 1]) / np.nanmean(flattening[:, 1])
+    ratio = np.nanmean(horizontal) / np.nanmean(vertical)
     return float((c * ratio - a) / (b - d * ratio))
 
 
@@ -138,6 +159,16 @@ def _formula(gauge: _Gauge, sets: Sequence[np.ndarray], poisson: str, is_fitted:
     return text + f"The result is the mean of the last {len(sets[-1])} cycles of each of {len(sets)} sets."
 
 
+def _set_scatter(moduli: np.ma.MaskedArray, sets: Sequence[np.ndarray]) -> float | None:
+    """Return the largest relative difference between a set's modulus and the mean of all sets."""
+    means = moduli.mean(axis=0)
+    if len(sets) < 2 or not means.count():
+        return None
+    boundaries = np.cumsum([len(rows) for rows in sets[:-1]])
+    set_means = np.ma.array([part.mean(axis=0) for part in np.split(moduli, boundaries)])
+    return float(np.ma.abs(set_means / means - 1).max())
+
+
 def find_moduli(record: Record, sets: Sequence[np.ndarray], settings: Settings, gives_all: bool = True) -> Moduli:
     """Return the mean moduli of the sets' rows. `gives_all` says whether MI and MT are reported too."""
     disc = record.geometry
@@ -149,10 +180,10 @@ def find_moduli(record: Record, sets: Sequence[np.ndarray], settings: Settings, 
     pulses = stored_pulses(record, cycles)
     remarks = []
 
-    opening = _fitted(cycles, pulses, "horizontal")
+    opening = _fit_deformations(cycles, pulses, "horizontal")
     is_fitted = not np.isnan(opening).all()
     if not is_fitted:
-        opening[:, 0] = record.cycles["horizontal_resilient"][rows]
+        opening[:, _RESILIENT] = record.cycles["horizontal_resilient"][rows]
         remarks.append("Without whole waveforms the curve fits cannot be made: MR is from the recovered deformation.")
     elif any(pulse.is_noisy("horizontal") for pulse in pulses.values() if "horizontal" in pulse.signals):
         remarks.append("The gauge is noisy, so its peak is read from a smoothed curve, and its start from a mean.")
@@ -161,8 +192,8 @@ def find_moduli(record: Record, sets: Sequence[np.ndarray], settings: Settings, 
     poisson_text = f"ν = {poisson:g}"
     measured = None
     if disc.has_gauges_on_faces:
-        measured = _measured_poisson(gauge, opening, _fitted(cycles, pulses, "vertical"))
-    is_possible = measured is not None and _LEAST_POISSON <= measured <= _MOST_POISSON
+        measured = _measured_poisson(gauge, opening, _fit_deformations(cycles, pulses, "vertical"))
+    is_possible = measured is not None and _MIN_POISSON <= measured <= _MAX_POISSON
     if measured is not None and "poisson" not in settings.given():
         if is_possible:
             poisson = measured
@@ -173,15 +204,16 @@ def find_moduli(record: Record, sets: Sequence[np.ndarray], settings: Settings, 
         remarks.append("The standard gives MR for a yoke only; here it has this gauge length's factor.")
 
     moduli = np.ma.masked_invalid(_moduli(record, disc, rows, opening, poisson))
-    means = moduli.mean(axis=0)
-    scatter = None
-    if len(sets) > 1 and means.count():
-        parts = np.split(moduli, np.cumsum([len(set_rows) for set_rows in sets[:-1]]))
-        scatter = float(np.ma.abs(np.ma.array([part.mean(axis=0) for part in parts]) / means - 1).max())
-    values: Values = dict(zip(MODULI, means.tolist(), strict=True))
+    values: Values = dict(zip(MODULI, moduli.mean(axis=0).tolist(), strict=True))
     values |= {"poisson": poisson, "measured_poisson": measured, "gauge_length_mm": gauge.length}
-    formula = _formula(gauge, sets, poisson_text, is_fitted, gives_all)
-    return Moduli(values, scatter, list(pulses.values()), tuple(remarks), formula, measured if is_possible else None)
+    return Moduli(
+        values=values,
+        set_scatter=_set_scatter(moduli, sets),
+        pulses=list(pulses.values()),
+        remarks=tuple(remarks),
+        formula=_formula(gauge, sets, poisson_text, is_fitted, gives_all),
+        usable_poisson=measured if is_possible else None,
+    )
 
 
 def moduli_per_cycle(record: Record, poisson: float) -> dict[str, np.ndarray]:
@@ -191,12 +223,12 @@ def moduli_per_cycle(record: Record, poisson: float) -> dict[str, np.ndarray]:
     if not record.geometry or not len(rows):
         return columns
     cycles = record.cycles["cycle"][rows].tolist()
-    opening = _fitted(cycles, stored_pulses(record, cycles), "horizontal")
+    opening = _fit_deformations(cycles, stored_pulses(record, cycles), "horizontal")
     if np.isnan(opening).all():
-        opening[:, 0] = record.cycles["horizontal_resilient"][rows]
-    moduli = np.full((len(record.cycles["cycle"]), 3), np.nan)
+        opening[:, _RESILIENT] = record.cycles["horizontal_resilient"][rows]
+    moduli = np.full((len(record.cycles["cycle"]), len(MODULI)), np.nan)
     moduli[rows] = _moduli(record, record.geometry, rows, opening, poisson)
-    return columns | {"modulus_total": moduli[:, 0], "modulus_instant": moduli[:, 1]}
+    return columns | {"modulus_total": moduli[:, _RESILIENT], "modulus_instant": moduli[:, _INSTANT]}
 
 
 class ResilientModulusTest(ModulusResult):

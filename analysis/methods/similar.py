@@ -1,4 +1,7 @@
-"""A forecast learns only from specimens that were tested by the same version of the same method."""
+"""Selects the similar specimens from which the life of a running test is forecast.
+
+A forecast may use only specimens that were tested by the same version of the same method.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

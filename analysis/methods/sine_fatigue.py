@@ -1,4 +1,8 @@
-"""Sinusoidal fatigue, whose life is the peak of stiffness × cycles, after EN 12697-24 Annex F."""
+"""Evaluates the fatigue test with a sinusoidal load of EN 12697-24 Annex F.
+
+It differs from Annex E in three ways. The life is the cycle in which stiffness × cycles peaks. Poisson's ratio follows
+from the temperature. The stiffness has the standard's own factor.
+"""
 
 import math
 from collections.abc import Mapping
@@ -19,10 +23,13 @@ from analysis.specimen.measured import measured
 from analysis.specimen.product_peak import peak_of_finished_test
 
 _USUAL_TEMPERATURE = 20.0  # °C, for a method's file that states none
+_MAX_EXPONENT = 100  # keeps math.exp from overflowing, whatever temperature a record states
 
 
 @dataclass(frozen=True)
 class SineSettings(InitialCycles):
+    """The stiffness is ΔP (`factor` + ν) / (t ΔH). The other constants are those of `poisson_at`."""
+
     factor: float = setting("0.274")
     poisson_least: float = setting("0.15")
     poisson_span: float = setting("0.35")
@@ -32,8 +39,9 @@ class SineSettings(InitialCycles):
 
 def poisson_at(degrees: float, settings: SineSettings) -> float:
     """Return Poisson's ratio at a temperature in °C."""
-    exponent = settings.poisson_shift - settings.poisson_slope * (1.8 * degrees + 32)
-    return settings.poisson_least + settings.poisson_span / (1 + math.exp(min(exponent, 100)))
+    fahrenheit = 1.8 * degrees + 32
+    exponent = settings.poisson_shift - settings.poisson_slope * fahrenheit
+    return settings.poisson_least + settings.poisson_span / (1 + math.exp(min(exponent, _MAX_EXPONENT)))
 
 
 def _usual_temperature(method: Method) -> float:
@@ -43,7 +51,7 @@ def _usual_temperature(method: Method) -> float:
 class SineFatigueResult(StrainFatigueResult):
     @classmethod
     def judged(cls, record: Record) -> Record:
-        """A test that went on past the peak, to fracture or to a stop, has its life at that peak too."""
+        """Return the record with its life at the peak of stiffness × cycles, even if the test went on past it."""
         if record.status == Status.FAILED:
             return record
         peak = peak_of_finished_test(measured(record).cycles)

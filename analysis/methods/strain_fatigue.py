@@ -1,4 +1,8 @@
-"""Life against the initial strain at the centre, after EN 12697-24 Annex E."""
+"""Evaluates the indirect tensile fatigue test (ITFT) of EN 12697-24 Annex E.
+
+A specimen gives its life and its *initial strain*: the horizontal strain at its centre, as a mean of a few cycles
+around cycle 100. A set gives the fatigue line, which is the life against that strain.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -34,9 +38,13 @@ from analysis.specimen.criteria import finite_mean
 from analysis.specimen.pulses import Pulse, stored_pulses
 from analysis.specimen.rests import initial_rows
 
+_MAX_LOG_COEFFICIENT = 99  # A line through almost equal strains can be so steep that its coefficient would overflow.
+
 
 @dataclass(frozen=True)
 class InitialCycles(MethodSettings):
+    """The first and the last of the cycles that give the initial strain and stiffness."""
+
     initial_from: int = setting("98")
     initial_to: int = setting("102")
 
@@ -55,7 +63,7 @@ class StrainSettings(InitialCycles):
 
 
 class _Early(NamedTuple):
-    """The rows from which the initial values are taken."""
+    """The rows from which the initial values are taken, with any messages about that choice."""
 
     cycles: dict[str, np.ndarray]
     remarks: tuple[str, ...]
@@ -96,6 +104,7 @@ class StrainFatigueResult(FatigueResult):
         return max(1, usual.initial_from + shift), usual.initial_to + shift
 
     def _early(self) -> _Early:
+        """Return the rows of the initial cycles. If none of these is stored, the nearest stored cycle is used."""
         cycles = self.record.cycles["cycle"]
         first, last = self._initial_range()
         wanted = np.flatnonzero((cycles >= first) & (cycles <= last))
@@ -205,11 +214,16 @@ class StrainFatigueResult(FatigueResult):
         fit = fatigue_line.fit
         strain = fatigue_line.at_a_million
         failures = len(known(members, "fatigue_life"))
+        coefficient = None
+        if fit:
+            # The fit takes the strain as a plain number, but the standard's C is for microstrain.
+            log_coefficient = fit.intercept - 6 * fit.slope
+            coefficient = 10 ** min(log_coefficient, _MAX_LOG_COEFFICIENT)
         values: Values = {
             "strain_for_a_million": strain,
             "strain_exponent": fatigue_line.exponent,
             "r_squared": fatigue_line.r_squared,
-            "strain_coefficient": 10 ** min(fit.intercept - 6 * fit.slope, 99) if fit else None,
+            "strain_coefficient": coefficient,
             "log_sd": fatigue_line.log_sd,
             "specimens": failures,
         }

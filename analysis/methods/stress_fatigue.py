@@ -1,4 +1,12 @@
-"""Controlled-stress fatigue and its four lines, after DNIT 183/2018-ME."""
+"""Evaluates the controlled-stress fatigue test of DNIT 183/2018-ME.
+
+The resilient modulus MR is measured in the first cycles, as in DNIT 135. The initial strain is the tensile stress
+divided by MR. The operator may then take the horizontal gauge off, and the test goes on to fracture.
+
+A set gives four fatigue lines: the life against the stress, the strain, the stress difference and the stress ratio.
+The *stress difference* is that between the horizontal tension and the vertical compression at the centre of the disc.
+The *stress ratio* is the tensile stress divided by the mix's strength.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -59,8 +67,11 @@ class StressFatigueSettings(ModulusSettings):
 
 
 def _gauge_was_taken_off(record: Record) -> bool:
-    gauged = np.isfinite(record.cycles.get("horizontal_resilient", np.zeros(0))).sum()
-    return record.has("vertical_permanent") and bool(gauged < len(record.cycles["cycle"]) - _LAST_ROWS)
+    """Return whether the horizontal gauge stopped reading before the end, and a vertical one can take its place."""
+    if not record.has("vertical_permanent"):
+        return False
+    rows_with_gauge = np.isfinite(record.cycles.get("horizontal_resilient", np.nan)).sum()
+    return bool(rows_with_gauge < len(record.cycles["cycle"]) - _LAST_ROWS)
 
 
 class StressFatigueResult(FatigueResult):
@@ -70,15 +81,17 @@ class StressFatigueResult(FatigueResult):
 
     @classmethod
     def of(cls, record: Record, choices: Choices) -> Self:
-        """Once the horizontal gauge is off, the creep and the criteria are those of the vertical one."""
+        """Analyse the record. If the horizontal gauge was taken off, the vertical one gives the creep and criteria."""
         poisson = choices.method.settings_as(StressFatigueSettings).poisson
         choices = replace(choices, settings=choices.settings.with_defaults(poisson=poisson))
         if not _gauge_was_taken_off(record):
             return super().of(record, choices)._with_own_initial_values()
-        unread = {name: np.full_like(values, np.nan) for name, values in record.cycles.items() if "horizontal" in name}
-        result = super().of(replace(record, cycles={**record.cycles, **unread}), choices)
+        horizontal = [name for name in record.cycles if "horizontal" in name]
+        blanked = {name: np.full_like(record.cycles[name], np.nan) for name in horizontal}
+        result = super().of(replace(record, cycles={**record.cycles, **blanked}), choices)
+        # The modulus still needs the gauge's early readings, so all but the permanent deformation are put back.
         count = len(result.record.cycles["cycle"])
-        restored = {name: record.cycles[name][:count] for name in unread if "permanent" not in name}
+        restored = {name: record.cycles[name][:count] for name in horizontal if "permanent" not in name}
         with_gauge = replace(result.record, cycles={**result.record.cycles, **restored})
         warnings = (*result.warnings, *gauge_warnings(with_gauge, early_rows(with_gauge)))
         return replace(result, record=with_gauge, warnings=warnings)

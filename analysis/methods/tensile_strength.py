@@ -1,4 +1,8 @@
-"""The indirect tensile strength, from one load curve to failure."""
+"""Evaluates the test of indirect tensile strength (ITS), after ASTM D6931 and DNIT 136.
+
+A specimen's strength follows from the peak of its load curve. A set with both wet and dry specimens also gives the
+ratio of their strengths, which is often called the tensile strength ratio (TSR).
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
