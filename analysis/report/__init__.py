@@ -1,1 +1,1 @@
-"""Results in words and tables, for the terminal, the window and reports alike."""
+"""Presents results as tables of text, figures and JSON data. The terminal, the GUI and the reports all use these."""

@@ -1,4 +1,4 @@
-"""What a report says first, in a sentence for each finding."""
+"""Writes the conclusions with which the report of a fatigue study begins: the S-N lines, and Miner's rule."""
 
 from collections.abc import Iterator
 
@@ -6,11 +6,10 @@ from analysis.life.checks import SIGNIFICANCE
 from analysis.life.miner import MinerResult
 from analysis.life.sn import Series
 from analysis.report.sn import conditions_text, levels_text
-from analysis.report.text_table import rounded
+from analysis.report.text_table import life_interval, rounded
 from analysis.study import Study
 
-_MOST_LISTED = 8
-_LARGEST_LOG_LIFE = 99  # A line through very few lives can have bounds that would overflow.
+_MOST_LISTED = 8  # series, or sequences, that the conclusions name
 
 
 def _specimens_text(series: Series) -> str:
@@ -28,13 +27,13 @@ def _line_text(series: Series, unit: str) -> str:
     fit = series.fit
     if not fit:
         return "They give no S-N line."
-    stress = series.levels[len(series.levels) // 2].stresses[0]
+    middle_level = series.levels[len(series.levels) // 2]
+    stress = middle_level.stresses[0]
     slope = f"{fit.slope:.2f}"
     life = f"{rounded(10 ** float(fit.log_life(stress)))} cycles"
     if fit.slope_ci:
         slope += f" (95 %: {fit.slope_ci[0]:.2f} to {fit.slope_ci[1]:.2f})"
-        low, high = (rounded(10 ** min(float(log), _LARGEST_LOG_LIFE)) for log in fit.confidence_bounds(stress))
-        life += f" ({low} to {high})"
+        life += f" ({life_interval(fit.confidence_bounds(stress))})"
     text = f"The S-N slope is {slope}, and the median life at {stress:g} {unit} is {life}."
     if series.lack_of_fit and series.lack_of_fit.p < SIGNIFICANCE:
         text += " A straight line does not fit these levels."
@@ -57,7 +56,7 @@ def _miner_text(result: MinerResult) -> str:
 
 
 def study_conclusions(study: Study) -> Iterator[str]:
-    """Yield a conclusion for each series that has simple loadings, and one on Miner's rule."""
+    """Yield a conclusion for each series that has tests at one constant stress, and one on Miner's rule."""
     for series in study.sn.series[:_MOST_LISTED]:
         if series.levels:
             yield f"{_specimens_text(series)} {_line_text(series, study.sn.unit.symbol)}"

@@ -1,4 +1,4 @@
-"""Results as plain data, for JSON. docs/commands.md lists the keys, and they do not change."""
+"""Turns results into plain data for JSON. The keys are public, so they do not change: see docs/commands.md."""
 
 import math
 import re
@@ -19,9 +19,9 @@ _STORED_AS_TEXT = "event.import"
 
 
 def plain(value: Any) -> Any:
-    """`value` with nothing in it that JSON lacks; NaN and infinity become None.
+    """Return the value with only the types that JSON has. NaN and infinity become None.
 
-    Wherever it has `warnings`, the same are added as `messages`.
+    Each dictionary that has the key `warnings` gains the key `messages`, which has the same warnings as data.
     """
     if is_dataclass(value) and not isinstance(value, type):
         return plain(asdict(value))
@@ -31,7 +31,9 @@ def plain(value: Any) -> Any:
         return [plain(item) for item in value]
     if isinstance(value, np.generic):
         return plain(value.item())
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return value
 
 
 def without_names(notes: Sequence[str]) -> list[str]:
@@ -49,90 +51,117 @@ def _without_name(text: str) -> str:
 
 
 def _group_data(group: Group, result: SnResult) -> dict[str, Any]:
-    return vars(group.statistics) | {"lives": [group.life(probability) for probability in result.probabilities]}
+    lives = [group.life(probability) for probability in result.probabilities]
+    return vars(group.statistics) | {"lives": lives}
+
+
+def _fit_data(fit: Fit) -> dict[str, Any]:
+    return {
+        "method": fit.method,
+        "distribution": fit.distribution,
+        "intercept": fit.intercept,
+        "slope": fit.slope,
+        "log_sd": fit.log_sd,
+        "corrected_log_sd": fit.corrected_log_sd,
+        "scale": fit.scale,
+        "intercept_ci": fit.intercept_ci,
+        "slope_ci": fit.slope_ci,
+    }
 
 
 def _line_data(fit: Fit, stress: float, probabilities: tuple[float, ...]) -> dict[str, Any]:
+    """Return what the S-N line gives at one stress."""
     return {
         "log_lives": [float(fit.log_life(stress, probability)) for probability in probabilities],
-        "log_median_ci": [float(bound) for bound in fit.confidence_bounds(stress)],
-        "log_prediction": [float(bound) for bound in fit.prediction_bounds(stress)],
+        "log_median_ci": [float(end) for end in fit.confidence_bounds(stress)],
+        "log_prediction": [float(end) for end in fit.prediction_bounds(stress)],
+    }
+
+
+def _level_data(level: Group, fit: Fit | None, result: SnResult) -> dict[str, Any]:
+    stress = level.stresses[0]
+    line = _line_data(fit, stress, result.probabilities) if fit else None
+    return {"stress": stress, **_group_data(level, result), "line": line}
+
+
+def _sequence_data(sequence: Group, result: SnResult) -> dict[str, Any]:
+    return {
+        "stresses": sequence.stresses,
+        **_group_data(sequence, result),
+        "share_at_larger_stress": sequence.share_at_larger_stress,
     }
 
 
 def _series_data(series: Series, result: SnResult) -> dict[str, Any]:
-    keys: tuple[str, ...] = ("method", "distribution", "intercept", "slope", "log_sd", "corrected_log_sd", "scale")
-    fit, keys = series.fit, (*keys, "intercept_ci", "slope_ci")
     return {
         "name": series.name,
         "conditions": series.conditions,
-        "fit": fit and {key: getattr(fit, key) for key in keys},
+        "fit": _fit_data(series.fit) if series.fit else None,
         "lack_of_fit": series.lack_of_fit,
         "million_cycles": series.endurance,
-        "levels": [
-            {
-                "stress": level.stresses[0],
-                **_group_data(level, result),
-                "line": fit and _line_data(fit, level.stresses[0], result.probabilities),
-            }
-            for level in series.levels
-        ],
-        "sequences": [
-            {
-                "stresses": group.stresses,
-                **_group_data(group, result),
-                "share_at_larger_stress": group.share_at_larger_stress,
-            }
-            for group in series.sequences
-        ],
+        "levels": [_level_data(level, series.fit, result) for level in series.levels],
+        "sequences": [_sequence_data(sequence, result) for sequence in series.sequences],
         "spectrum_lives": result.spectrum_lives.get(series.name),
     }
 
 
 def sn_data(result: SnResult) -> dict[str, Any]:
-    keys = (
-        "simulated",
-        "measure",
-        "probabilities",
-        "limit_model",
-        "lognormality",
-        "comparisons",
-        "invalid",
-        "warnings",
-    )
-    series = [_series_data(series, result) for series in result.series]
-    own = {"stress_unit": result.unit.symbol, "series": series, "notes": without_names(result.notes)}
-    return plain(own | {key: getattr(result, key) for key in keys})
+    """Return the JSON data of the command `sn`."""
+    data = {
+        "stress_unit": result.unit.symbol,
+        "series": [_series_data(series, result) for series in result.series],
+        "notes": without_names(result.notes),
+        "simulated": result.simulated,
+        "measure": result.measure,
+        "probabilities": result.probabilities,
+        "limit_model": result.limit_model,
+        "lognormality": result.lognormality,
+        "comparisons": result.comparisons,
+        "invalid": result.invalid,
+        "warnings": result.warnings,
+    }
+    return plain(data)
 
 
 def miner_data(result: MinerResult) -> dict[str, Any]:
-    keys: tuple[str, ...] = ("mix", "stresses", "life", "predicted_life", "deviation_pct", "cycle_ratio")
-    keys += ("cycle_ratio_ci", "expected_ratio", "rejects_miner")
-    return plain(
+    """Return the JSON data of the command `miner`."""
+    specimens = [
         {
-            "stress_unit": result.unit.symbol,
-            "simulated": result.simulated,
-            "specimens": [
-                {
-                    "specimen": damage.life.specimen,
-                    "outcome": damage.life.outcome,
-                    "life": damage.life.cycles,
-                    "cycle_ratio": damage.cycle_ratio,
-                    "predicted_life": damage.predicted_life,
-                }
-                for damage in result.specimens
-            ],
-            "sequences": [
-                {key: getattr(sequence, key) for key in keys} | vars(sequence.statistics)
-                for sequence in result.sequences
-            ],
-            "mean_ratio": result.mean_ratio,
-            "ratio_sd": result.ratio_sd,
-            "sequence_effects": result.sequence_effects,
-            "techniques": result.techniques,
-            "rules": result.rules,
-            "invalid": result.invalid,
-            "warnings": result.warnings,
-            "notes": without_names(result.notes),
+            "specimen": damage.life.specimen,
+            "outcome": damage.life.outcome,
+            "life": damage.life.cycles,
+            "cycle_ratio": damage.cycle_ratio,
+            "predicted_life": damage.predicted_life,
         }
-    )
+        for damage in result.specimens
+    ]
+    sequences = [
+        {
+            "mix": sequence.mix,
+            "stresses": sequence.stresses,
+            "life": sequence.life,
+            "predicted_life": sequence.predicted_life,
+            "deviation_pct": sequence.deviation_pct,
+            "cycle_ratio": sequence.cycle_ratio,
+            "cycle_ratio_ci": sequence.cycle_ratio_ci,
+            "expected_ratio": sequence.expected_ratio,
+            "rejects_miner": sequence.rejects_miner,
+            **vars(sequence.statistics),
+        }
+        for sequence in result.sequences
+    ]
+    data = {
+        "stress_unit": result.unit.symbol,
+        "simulated": result.simulated,
+        "specimens": specimens,
+        "sequences": sequences,
+        "mean_ratio": result.mean_ratio,
+        "ratio_sd": result.ratio_sd,
+        "sequence_effects": result.sequence_effects,
+        "techniques": result.techniques,
+        "rules": result.rules,
+        "invalid": result.invalid,
+        "warnings": result.warnings,
+        "notes": without_names(result.notes),
+    }
+    return plain(data)

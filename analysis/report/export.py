@@ -1,4 +1,8 @@
-"""Tables as CSV and xlsx. Figures are numbers there, and people's text never becomes a formula."""
+"""Writes tables as CSV files and Excel workbooks.
+
+Numbers are written as numbers, so that a spreadsheet can compute with them. Text that a person typed, such as a
+specimen's name, is written so that a spreadsheet never takes it for a formula.
+"""
 
 import csv
 import math
@@ -6,6 +10,8 @@ import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from string import ascii_uppercase
+from typing import Any
 
 import numpy as np
 
@@ -17,84 +23,95 @@ from analysis.report.text_table import Computed, TextTable, titled
 from analysis.report.wording import for_a_report
 
 MAX_WORKSHEET_ROWS = 1_048_575
+_HEADING_ROWS = 2  # the title and the headers
+_MAX_WORKSHEET_NAME = 31  # characters; this is Excel's limit
+_MAX_CELL_TEXT = 32_000  # characters; Excel's limit is 32,767
+_FORBIDDEN_IN_XML = re.compile(r"[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]")
+_MIN_COLUMN_WIDTH = 14  # characters
+_WIDTH_WITHOUT_HEADER = 24  # characters
+
+_FORMULA_STARTS = ("=", "+", "-", "@")
+_MAX_WHOLE_NUMBER = 1e15  # A spreadsheet keeps 15 digits.
+_BYTE_ORDER_MARK = "\ufeff"
+_ROWS_AT_ONCE = 10_000  # Long columns are converted in pieces, to save memory.
 # These came after the column `simulated` was released, and follow it so that it keeps its place.
 _AFTER_SIMULATED = ("load_raw_peak_N", "period_s", "pulse_duration_s", "hold_before_s")
 _NUMBER = re.compile(r"[+-]?\d+(\.\d+)?(e[+-]\d+)?")
+
 Cell = str | float | int | None
 
 
 @dataclass(frozen=True)
 class Grid:
+    """A table that is ready to be written. Its `rows` may be an iterator, so `length` gives their number."""
+
     title: str
     headers: Sequence[str]
     rows: Iterable[Sequence[Cell]]
     length: int
 
 
-def table_grid(sheet: TextTable) -> Grid:
-    def cell(index: int, text: str) -> Cell:
-        is_column_of_figures = bool(sheet.headers) and index >= sheet.text_columns
-        if is_column_of_figures and text == "–":
-            return None
-        if is_column_of_figures or isinstance(text, Computed):
-            return float(text) if _NUMBER.fullmatch(text) else str(text)
-        return text
-
+def table_grid(table: TextTable) -> Grid:
+    """Return a table of text as a grid, with its export columns, and with its numbers as numbers."""
     rows = []
-    for number, row in enumerate(sheet.rows):
-        texts = [*map(for_a_report, row), *(column[number] for column in sheet.export_columns.values())]
-        rows.append([cell(index, text) for index, text in enumerate(texts)])
-    return Grid(sheet.title, [*sheet.headers, *sheet.export_columns], rows, len(rows))
+    for index, row in enumerate(table.rows):
+        texts = [for_a_report(text) for text in row]
+        texts += [column[index] for column in table.export_columns.values()]
+        rows.append([_cell_of_text(table, column, text) for column, text in enumerate(texts)])
+    return Grid(table.title, [*table.headers, *table.export_columns], rows, len(rows))
 
 
-def columns_grid(title: str, columns: Mapping[str, np.ndarray]) -> Grid:
-    length = len(next(iter(columns.values())))
-
-    def cells(values: np.ndarray) -> list[Cell]:
-        # A single-precision 0.1 would otherwise be written as 0.10000000149.
-        exact = values.astype(str).astype(float) if values.dtype == np.float32 else values
-        return [value if math.isfinite(value) else None for value in exact.tolist()]
-
-    def rows() -> Iterator[Sequence[Cell]]:
-        for start in range(0, length, 10_000):
-            yield from zip(*(cells(values[start : start + 10_000]) for values in columns.values()), strict=True)
-
-    return Grid(title, list(columns), rows(), length)
-
-
-def readings_grid(title: str, columns: Mapping[str, np.ndarray], simulated: bool) -> Grid:
-    """A specimen's readings. Those of a simulated one have a column that says so."""
-    ordered = {name: values for name, values in columns.items() if name not in _AFTER_SIMULATED}
-    if simulated:
-        ordered["simulated"] = np.ones(len(next(iter(columns.values()))), int)
-    ordered |= {name: columns[name] for name in _AFTER_SIMULATED if name in columns}
-    return columns_grid(titled(title, simulated), ordered)
+def _cell_of_text(table: TextTable, column: int, text: str) -> Cell:
+    is_number_column = bool(table.headers) and column >= table.text_columns
+    if is_number_column and text == "–":
+        return None
+    if is_number_column or isinstance(text, Computed):
+        return float(text) if _NUMBER.fullmatch(text) else str(text)
+    return text
 
 
 def measured_grids(title: str, columns: Mapping[str, np.ndarray], record: Record) -> list[Grid]:
     """Return all that was measured on a specimen: these readings, and the curves of any holds."""
-    readings = readings_grid(title, columns, record.simulated)
-    of_holds = hold_columns(record)
-    if not of_holds:
+    readings = _readings_grid(title, columns, record.simulated)
+    hold_curves = hold_columns(record)
+    if not hold_curves:
         return [readings]
-    holds = readings_grid("Hold curves", of_holds, record.simulated)
+    holds = _readings_grid("Hold curves", hold_curves, record.simulated)
     return [readings, holds] if readings.length else [holds]
 
 
-def _csv_cell(cell: Cell) -> Cell:
-    if isinstance(cell, str):
-        return f"'{cell}" if cell.lstrip().startswith(("=", "+", "-", "@")) else cell
-    return int(cell) if isinstance(cell, float) and cell.is_integer() and abs(cell) < 1e15 else cell
+def _readings_grid(title: str, columns: Mapping[str, np.ndarray], simulated: bool) -> Grid:
+    """Return a specimen's readings as a grid. Simulated readings get a column that says so."""
+    length = len(next(iter(columns.values())))
+    ordered = {name: values for name, values in columns.items() if name not in _AFTER_SIMULATED}
+    if simulated:
+        ordered["simulated"] = np.ones(length, int)
+    ordered |= {name: columns[name] for name in _AFTER_SIMULATED if name in columns}
+    return Grid(titled(title, simulated), list(ordered), _rows_of(list(ordered.values()), length), length)
+
+
+def _rows_of(columns: Sequence[np.ndarray], length: int) -> Iterator[Sequence[Cell]]:
+    for start in range(0, length, _ROWS_AT_ONCE):
+        pieces = [_cells_of_readings(values[start : start + _ROWS_AT_ONCE]) for values in columns]
+        yield from zip(*pieces, strict=True)
+
+
+def _cells_of_readings(values: np.ndarray) -> list[Cell]:
+    if values.dtype == np.float32:
+        # A single-precision 0.1 would otherwise be written as 0.10000000149.
+        values = values.astype(str).astype(float)
+    return [value if math.isfinite(value) else None for value in values.tolist()]
 
 
 def write_csv(path: Path, grids: Sequence[Grid]) -> None:
-    """Several tables follow one another, each under its title."""
+    """Write the grids to one file. If there are several, each has its title, and an empty line separates them."""
+    has_several = len(grids) > 1
     with path.open("w", encoding="utf-8", errors="replace", newline="") as file:
         writer = csv.writer(file)
-        if len(grids) > 1:
-            file.write("\ufeff")  # which Excel needs, to show units and names as they are
+        if has_several:
+            file.write(_BYTE_ORDER_MARK)  # Without it, Excel does not read units and names as UTF-8.
         for grid in grids:
-            if len(grids) > 1:
+            if has_several:
                 writer.writerow([_csv_cell(grid.title)])
             if grid.headers:
                 writer.writerow(map(_csv_cell, grid.headers))
@@ -103,35 +120,48 @@ def write_csv(path: Path, grids: Sequence[Grid]) -> None:
                 writer.writerow([])
 
 
+def _csv_cell(cell: Cell) -> Cell:
+    """Put an apostrophe before a text that looks like a formula, and write a whole number without `.0`."""
+    if isinstance(cell, str) and cell.lstrip().startswith(_FORMULA_STARTS):
+        return f"'{cell}"
+    if isinstance(cell, float) and cell.is_integer() and abs(cell) < _MAX_WHOLE_NUMBER:
+        return int(cell)
+    return cell
+
+
 def write_xlsx(path: Path, grids: Sequence[Grid]) -> None:
+    """Write a workbook with a worksheet for each grid."""
     import openpyxl
+
+    if any(grid.length > MAX_WORKSHEET_ROWS - _HEADING_ROWS for grid in grids):
+        template = "a worksheet holds {limit:,} rows. Export as .csv."
+        raise InputError(error("export.too-many-rows", template, limit=MAX_WORKSHEET_ROWS), path)
+    with path.open("wb") as file:
+        workbook = openpyxl.Workbook(write_only=True)
+        for number, grid in enumerate(grids, 1):
+            name = re.sub(r"[^\w ,.()-]", "", f"{number} {grid.title}")
+            _fill_worksheet(workbook.create_sheet(name[:_MAX_WORKSHEET_NAME]), grid)
+        workbook.save(file)
+
+
+def _fill_worksheet(worksheet: Any, grid: Grid) -> None:
     from openpyxl.cell import WriteOnlyCell
     from openpyxl.styles import Font
 
-    if any(grid.length > MAX_WORKSHEET_ROWS - 2 for grid in grids):
-        raise InputError(
-            error(
-                "export.too-many-rows", "a worksheet holds {limit:,} rows. Export as .csv.", limit=MAX_WORKSHEET_ROWS
-            ),
-            path,
-        )
-    with path.open("wb") as file:
-        book = openpyxl.Workbook(write_only=True)
+    def text_cell(text: str, bold: bool = False) -> object:
+        cell = WriteOnlyCell(worksheet, _FORBIDDEN_IN_XML.sub(" ", text)[:_MAX_CELL_TEXT])
+        cell.data_type = "s"  # a string, even if it begins with =
+        cell.font = Font(bold=bold)
+        cell.quotePrefix = True  # It stays a string when someone edits it.
+        return cell
 
-        def text(sheet: object, value: str, bold: bool = False) -> object:
-            cell = WriteOnlyCell(sheet, re.sub(r"[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]", " ", value)[:32_000])
-            cell.data_type, cell.font, cell.quotePrefix = "s", Font(bold=bold), True
-            return cell
-
-        for number, grid in enumerate(grids, 1):
-            sheet = book.create_sheet(re.sub(r"[^\w ,.()-]", "", f"{number} {grid.title}")[:31])
-            for index, letter in enumerate("ABCDEFGHIJKLMNOPQRSTUVWXYZ"):
-                sheet.column_dimensions[letter].width = (
-                    max(14, len(grid.headers[index]) + 2) if index < len(grid.headers) else 24
-                )
-            sheet.append([text(sheet, grid.title, bold=True)])
-            if grid.headers:
-                sheet.append([text(sheet, header, bold=True) for header in grid.headers])
-            for row in grid.rows:
-                sheet.append([text(sheet, cell) if isinstance(cell, str) else cell for cell in row])
-        book.save(file)
+    for index, letter in enumerate(ascii_uppercase):
+        width = _WIDTH_WITHOUT_HEADER
+        if index < len(grid.headers):
+            width = max(_MIN_COLUMN_WIDTH, len(grid.headers[index]) + 2)
+        worksheet.column_dimensions[letter].width = width
+    worksheet.append([text_cell(grid.title, bold=True)])
+    if grid.headers:
+        worksheet.append([text_cell(header, bold=True) for header in grid.headers])
+    for row in grid.rows:
+        worksheet.append([text_cell(cell) if isinstance(cell, str) else cell for cell in row])

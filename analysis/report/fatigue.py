@@ -1,4 +1,8 @@
-"""A fatigue test's results as sheets."""
+"""Builds the tables of one fatigue test, and the sentences about its forecast.
+
+The fatigue life Nf is the cycle in which the specimen failed. The service life Ns is shorter: it is read from the curve
+of permanent deformation, where the steady (secondary) creep gives way to the accelerating (tertiary) creep.
+"""
 
 from collections.abc import Sequence
 from datetime import datetime, timedelta
@@ -30,21 +34,21 @@ CRITERIA_FORMULA = (
 
 def fatigue_tables(result: Fatigue, initial: TextTable) -> list[TextTable]:
     """Return the tables of a fatigue test. `initial` is that of its initial values, which depends on the method."""
-    text_tables = [summary_table(result.record, _summary(result))]
+    text_tables = [summary_table(result.record, _summary_rows(result))]
     if result.record.has("load_peak"):
         text_tables.append(blocks_table(result))
     optional = [
         holds_table(result.record),
         _disturbances_table(result),
-        _left_out_table(result),
-        _criteria_table(result),
+        _forecast_accuracy_table(result),
+        _lives_table(result),
         initial,
         _quality_table(result),
     ]
-    return text_tables + [sheet for sheet in optional if sheet.rows]
+    return text_tables + [table for table in optional if table.rows]
 
 
-def _lives(result: Fatigue) -> dict[str, float | None]:
+def _lives_by_criterion(result: Fatigue) -> dict[str, float | None]:
     criteria = result.criteria
     return {
         "Fracture": result.fatigue_life,
@@ -56,8 +60,9 @@ def _lives(result: Fatigue) -> dict[str, float | None]:
     }
 
 
-def _criteria_table(result: Fatigue) -> TextTable:
-    lives = _lives(result)
+def _lives_table(result: Fatigue) -> TextTable:
+    """Return one specimen's life by each failure criterion. The table has no rows if no criterion was met."""
+    lives = _lives_by_criterion(result)
     rows = []
     if any(lives.values()):
         for name, life in lives.items():
@@ -71,17 +76,15 @@ def _criteria_table(result: Fatigue) -> TextTable:
 
 
 def criteria_table(results: Sequence[Fatigue]) -> TextTable:
-    rows = [
-        [
-            result.record.name,
-            result.record.standing,
-            *map(fixed, _lives(result).values()),
-            fixed(100 * result.service_life.fraction if result.service_life else None, 1),
-        ]
-        for result in results
-    ]
+    """Return a row for each specimen, with its life by each failure criterion."""
+    rows = []
+    for result in results:
+        lives = [fixed(life) for life in _lives_by_criterion(result).values()]
+        service_percentage = 100 * result.service_life.fraction if result.service_life else None
+        rows.append([result.record.name, result.record.standing, *lives, fixed(service_percentage, 1)])
+    headers = ("Specimen", "Status", *_lives_by_criterion(results[0]), "Ns, % of Nf")
     title = titled("Cycles by each criterion", any(result.record.simulated for result in results))
-    return TextTable(title, ("Specimen", "Status", *_lives(results[0]), "Ns, % of Nf"), rows, text_columns=2)
+    return TextTable(title, headers, rows, text_columns=2)
 
 
 def initial_table(result: Fatigue, cycle: int, without: Sequence[str] = ()) -> TextTable:
@@ -106,6 +109,7 @@ def initial_table(result: Fatigue, cycle: int, without: Sequence[str] = ()) -> T
 
 
 def _quality_table(result: Fatigue) -> TextTable:
+    """Return how well the rig applied the load and measured the deformation."""
     quality = result.quality
     show = result.record.display.show
     rows = []
@@ -139,8 +143,9 @@ def _quality_table(result: Fatigue) -> TextTable:
 
 
 def _time_text(seconds: Sequence[float], running: bool) -> str:
-    """Return the expected time to fracture with its bounds. For a running test, these are times of day."""
-    if running and seconds[2] < _LONGEST_BY_WEEKDAY:
+    """Return the expected, earliest and latest time of fracture. For a running test, these are times of day."""
+    _, _, longest_wait = seconds
+    if running and longest_wait < _LONGEST_BY_WEEKDAY:
         expected, earliest, latest = (f"{datetime.now() + timedelta(seconds=wait):%a %H:%M}" for wait in seconds)
         return f"about {expected} ({earliest} to {latest})"
     expected, earliest, latest = map(show_duration, seconds)
@@ -175,7 +180,8 @@ def track_record_text(forecast: Forecast) -> str:
     )
 
 
-def _left_out_table(result: Fatigue) -> TextTable:
+def _forecast_accuracy_table(result: Fatigue) -> TextTable:
+    """Return how well each similar specimen's life is forecast from the others, at several shares of its life."""
     checks = result.forecast.left_out if result.forecast else ()
     rows = []
     for check in checks:
@@ -183,10 +189,11 @@ def _left_out_table(result: Fatigue) -> TextTable:
         rows.append([f"{share:.0%}" for share in shares])
     headers = ("Share of life", "Median error", "The 90 % interval held", "Its median width")
     caption = "Each similar specimen was forecast from the others. Errors and widths are shares of its life."
-    return TextTable("How the forecast did on the similar specimens", headers, rows, caption, 0)
+    return TextTable("How the forecast did on the similar specimens", headers, rows, caption, text_columns=0)
 
 
 def _disturbances_table(result: Fatigue) -> TextTable:
+    """Return what was taken out of the deformation curve because it is not creep, such as a gauge that slipped."""
     disturbances = result.creep.disturbances if result.creep else ()
     rows = []
     for disturbance in disturbances:
@@ -196,15 +203,20 @@ def _disturbances_table(result: Fatigue) -> TextTable:
             size = sign + result.record.display.show(disturbance.size_mm, "length", 3)
         rows.append((disturbance.kind.capitalize(), between((disturbance.start, disturbance.end)), size))
     caption = "The stages and the service life are found without these."
-    return TextTable("Not creep", ("What", "Cycles", "Size"), rows, caption, 2)
+    return TextTable("Not creep", ("What", "Cycles", "Size"), rows, caption, text_columns=2)
 
 
-def _summary(result: Fatigue) -> list[tuple[str, str]]:
+def _summary_rows(result: Fatigue) -> list[tuple[str, str]]:
     record = result.record
-    cycles = counted(record.count, "cycle") if result.fatigue_life else str(record.count)
+    if result.fatigue_life:
+        name = "Fatigue life, Nf"
+        cycles = counted(record.count, "cycle")
+    else:
+        name = "Cycles"
+        cycles = str(record.count)
     if result.cycles_after:
         cycles += f", and then {result.cycles_after} more"
-    rows = [("Fatigue life, Nf" if result.fatigue_life else "Cycles", cycles)]
+    rows = [(name, cycles)]
     if result.cycle_ratio is not None:
         rows.append(("Cycle ratio, Σ n/N", fixed(result.cycle_ratio, 3)))
     creep = result.creep
@@ -230,27 +242,31 @@ def _summary(result: Fatigue) -> list[tuple[str, str]]:
 
 
 def blocks_table(result: Fatigue) -> TextTable:
-    display = result.record.display
+    """Return a row for each block, which is a run of cycles under the same loading."""
 
     def show(value: float | None, kind: str) -> str:
-        return "–" if value is None else display.show(value, kind)
+        return "–" if value is None else result.record.display.show(value, kind)
 
-    ratios = result.block_ratios or [None] * len(result.blocks)
-    rows = [
-        [
+    periods = {block.period_s for block in result.blocks if block.period_s is not None}
+    frequency_varies = len(periods) > 1
+    headers: tuple[str, ...] = ("Block", "Cycles", "Target stress", "Achieved stress", "Mean peak", "Cycle ratio")
+    if frequency_varies:
+        headers += ("Frequency",)
+
+    cycle_ratios = result.block_ratios or [None] * len(result.blocks)
+    rows = []
+    for block, cycle_ratio in zip(result.blocks[:_MAX_BLOCKS], cycle_ratios, strict=False):
+        row = [
             str(block.number),
             str(block.cycles),
             show(block.target_mpa, "stress"),
             show(block.stress_mpa, "stress"),
             show(block.load_n, "force"),
-            fixed(ratio, 3),
+            fixed(cycle_ratio, 3),
         ]
-        for block, ratio in zip(result.blocks[:_MAX_BLOCKS], ratios, strict=False)
-    ]
-    more = len(result.blocks) - len(rows)
-    headers: tuple[str, ...] = ("Block", "Cycles", "Target stress", "Achieved stress", "Mean peak", "Cycle ratio")
-    if len({block.period_s for block in result.blocks} - {None}) > 1:
-        headers = (*headers, "Frequency")
-        for row, block in zip(rows, result.blocks, strict=False):
+        if frequency_varies:
             row.append(f"{1 / block.period_s:.4g} Hz" if block.period_s else "–")
-    return TextTable("Blocks", headers, rows, f"Not shown: {counted(more, 'more block')}." if more else "", 0)
+        rows.append(row)
+    hidden_count = len(result.blocks) - len(rows)
+    caption = f"Not shown: {counted(hidden_count, 'more block')}." if hidden_count else ""
+    return TextTable("Blocks", headers, rows, caption, text_columns=0)

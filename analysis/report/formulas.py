@@ -1,4 +1,4 @@
-"""The formulas of studies and pavements, for a report. Each test method gives the text of its own."""
+"""Holds the paragraphs of a report's Methods section for studies and pavements. Each test method has its own."""
 
 FORMULAS = {
     "levels": (

@@ -1,4 +1,4 @@
-"""One self-contained HTML file, which prints to PDF."""
+"""Renders a report as one HTML file, from the template report.html. The file holds its own images, and prints well."""
 
 import base64
 import io
@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from importlib import resources
 from pathlib import Path
+from typing import NamedTuple
 
 import jinja2
 
@@ -21,8 +22,11 @@ from analysis.version import software_version
 
 @dataclass(frozen=True)
 class Report:
+    """All that a report says. A message that several sections have is kept in only one of them."""
+
     title: str
     sources: str
+    """A sentence that names the files that the report is made from."""
     simulated: bool
     sections: Sequence[Section]
     conclusions: Sequence[str] = ()
@@ -37,6 +41,11 @@ class Report:
         return sum(len(serious(section.warnings)) for section in self.sections)
 
 
+class _Image(NamedTuple):
+    description: str
+    url: str
+
+
 def methods_of(report: Report) -> list[str]:
     """Return the paragraphs of the Methods section, each one once."""
     used = (formula for section in report.sections for formula in section.formulas)
@@ -44,29 +53,45 @@ def methods_of(report: Report) -> list[str]:
 
 
 def render(report: Report, figures: Path | None = None) -> str:
-    """`figures` is a folder that also gets each figure, as SVG and as PNG."""
-    parts = []
-    for number, section in enumerate(report.sections, 1):
-        images = []
-        for name, draw in section.figures.items():
-            figure, svg = draw(), io.BytesIO()
-            figure.savefig(svg, format="svg")
-            images.append((name.replace("-", " "), base64.b64encode(svg.getvalue()).decode()))
-            if figures:
-                figures.mkdir(parents=True, exist_ok=True)
-                (figures / f"{number}-{name}.svg").write_bytes(svg.getvalue())
-                save_figure(figure, figures / f"{number}-{name}.png")
-        parts.append((section, images))
+    """Return the report as HTML. If the folder `figures` is given, each figure is also saved there, as SVG and PNG."""
+    parts = [(section, _draw_figures(section, number, figures)) for number, section in enumerate(report.sections, 1)]
+    metadata = report.particulars
     source = resources.files(__package__).joinpath("report.html").read_text("utf-8")
     template = jinja2.Template(source, autoescape=True, finalize=for_a_report)
-    logo, identity = report.particulars.logo, report.particulars.number
     return template.render(
-        **vars(report),
+        title=report.title,
+        sources=report.sources,
+        simulated=report.simulated,
+        conclusions=report.conclusions,
+        warning_count=report.warning_count,
+        metadata=metadata,
         parts=parts,
-        warned=report.warning_count,
         methods=methods_of(report),
         version=software_version(),
         statement=STATEMENT,
-        logo=logo and f"data:{logo[0]};base64,{base64.b64encode(logo[1]).decode()}",
-        number_in_css="".join(letter if letter.isalnum() else f"\\{ord(letter):06x}" for letter in identity),
+        logo=_data_url(*metadata.logo) if metadata.logo else None,
+        number_in_css=_escape_for_css(metadata.number),
     )
+
+
+def _draw_figures(section: Section, section_number: int, folder: Path | None) -> list[_Image]:
+    images = []
+    for name, draw in section.figures.items():
+        figure = draw()
+        svg = io.BytesIO()
+        figure.savefig(svg, format="svg")
+        images.append(_Image(name.replace("-", " "), _data_url("image/svg+xml", svg.getvalue())))
+        if folder:
+            folder.mkdir(parents=True, exist_ok=True)
+            (folder / f"{section_number}-{name}.svg").write_bytes(svg.getvalue())
+            save_figure(figure, folder / f"{section_number}-{name}.png")
+    return images
+
+
+def _data_url(media_type: str, content: bytes) -> str:
+    return f"data:{media_type};base64,{base64.b64encode(content).decode()}"
+
+
+def _escape_for_css(text: str) -> str:
+    """Return a text that is safe inside a CSS string. Escaping for HTML does not work there."""
+    return "".join(letter if letter.isalnum() else f"\\{ord(letter):06x}" for letter in text)

@@ -1,4 +1,4 @@
-"""What ISO/IEC 17025 asks a report to say of who made it, for whom, and of what."""
+"""Holds a report's number and its other details, such as the laboratory and the customer, after ISO/IEC 17025."""
 
 import secrets
 from dataclasses import dataclass, field
@@ -17,7 +17,7 @@ _LABELS = {
     "authorised_by": "Authorised by",
     "replaces": "Amends and replaces",
 }
-_ALWAYS = ("laboratory", "customer", "received", "tested")
+_ALWAYS_SHOWN = ("laboratory", "customer", "received", "tested")
 
 
 def _new_number() -> str:
@@ -28,15 +28,19 @@ def _new_number() -> str:
 class ReportMetadata:
     number: str = field(default_factory=_new_number)
     texts: dict[str, str] = field(default_factory=dict)
+    """The details, by the keys of `_LABELS`."""
     logo: tuple[str, bytes] | None = None
-    """Its media type, and the image."""
+    """The media type of the logo, such as `image/png`, and the content of its file."""
     doubts: tuple[str, ...] = ()
-    """Of how its files were read; for whoever writes the report."""
+    """Warnings about how the files with these details were read. They are for the report's author, not its readers."""
 
     def rows(self) -> list[tuple[str, str]]:
-        given = {key: self.texts.get(key) or "not stated" for key in _LABELS if self.texts.get(key) or key in _ALWAYS}
-        return [
-            ("Report number", self.number),
-            *((_LABELS[key], text) for key, text in given.items()),
-            ("Issued", str(date.today())),
-        ]
+        """Return the names and values that the report begins with."""
+        rows = [("Report number", self.number)]
+        for key, label in _LABELS.items():
+            if self.texts.get(key):
+                rows.append((label, self.texts[key]))
+            elif key in _ALWAYS_SHOWN:
+                rows.append((label, "not stated"))
+        rows.append(("Issued", str(date.today())))
+        return rows

@@ -1,4 +1,4 @@
-"""Showing each message only once in a report."""
+"""Makes a report show each warning or note only once, even if several of its sections have it."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -14,33 +14,39 @@ def without_repeats(sections: Sequence[Section]) -> list[Section]:
     A message that concerns several sections moves to the report's first section, and names what it concerns. If it
     is a warning, the sections that lose it point to where it is.
     """
+    # For each text, these are the indices of the sections that have it, each with its own copy of the message.
     occurrences: dict[str, list[tuple[int, Message]]] = {}
     for index, section in enumerate(sections):
         for message in distinct(section.warnings):
             occurrences.setdefault(message.body, []).append((index, message))
 
-    kept: list[list[Message]] = [[] for _ in sections]
-    pointing: set[int] = set()
-    for group in occurrences.values():
-        indices = {index for index, _ in group}
+    kept_messages: list[list[Message]] = [[] for _ in sections]
+    pointing_to_first: set[int] = set()
+    for copies in occurrences.values():
+        indices = {index for index, _ in copies}
         if len(indices) == 1:
-            kept[indices.pop()] += [message for _, message in group]
+            kept_messages[indices.pop()] += [message for _, message in copies]
             continue
-        named = [(index, _named(message, sections[index])) for index, message in group]
-        subjects = {specimen for _, message in named for specimen in message.specimens}
-        own_sections = [index for index in indices if {sections[index].title} == subjects]
-        if own_sections:  # An overview only repeats what one specimen's own section says.
-            kept[own_sections[0]] += [message for _, message in named]
-            continue
-        kept[0] += [message for _, message in named]
-        if any(message.severity != Severity.NOTE for _, message in group):
-            pointing |= indices - {0}
+        messages = [_with_subject(message, sections[index]) for index, message in copies]
+        subjects = {specimen for message in messages for specimen in message.specimens}
+        own_sections = [index for index in indices if subjects == {sections[index].title}]
+        if own_sections:
+            # All copies are about one specimen, so an overview only repeats what that specimen's own section says.
+            kept_messages[own_sections[0]] += messages
+        else:
+            kept_messages[0] += messages
+            if any(message.severity != Severity.NOTE for message in messages):
+                pointing_to_first |= indices - {0}
 
-    result = [replace(section, warnings=merged(messages)) for section, messages in zip(sections, kept, strict=True)]
-    for index in pointing:
-        result[index] = replace(result[index], more_warnings_in=sections[0].title)
-    return result
+    new_sections = []
+    for index, section in enumerate(sections):
+        new_section = replace(section, warnings=merged(kept_messages[index]))
+        if index in pointing_to_first:
+            new_section = replace(new_section, more_warnings_in=sections[0].title)
+        new_sections.append(new_section)
+    return new_sections
 
 
-def _named(message: Message, section: Section) -> Message:
+def _with_subject(message: Message, section: Section) -> Message:
+    """Return the message so that it names what it is about. If it names no specimen, that is its section."""
     return message if message.specimens else message.about(section.title)

@@ -1,4 +1,4 @@
-"""What is shown of any specimen, whatever its test."""
+"""Builds the tables and the columns of readings that any specimen has, whatever its test."""
 
 from collections.abc import Mapping, Sequence
 
@@ -15,6 +15,7 @@ from analysis.specimen.fatigue import level_of
 
 _MAX_EVENTS = 200
 _MAX_LEVELS = 6
+_COUNT_COLUMNS = ("spikes", "cut_short")  # These hold whole numbers, so they are empty if they are all zero.
 _CURVE_UNITS = {"time": "s", "load": "N", "horizontal": "mm", "vertical": "mm"}
 
 
@@ -29,24 +30,32 @@ def has_only_holds(record: Record) -> bool:
 
 
 def summary_table(record: Record, results: Sequence[tuple[str, str]]) -> TextTable:
+    """Return a specimen's first table. It has the status of the test, and then the rows of `results`."""
     status = record.status
     if record.reason:
         status = note("run.status", "{status}. {reason}", status=record.status, reason=record.reason)
-    rows = [
-        ("Status", status),
-        *(("Amended", str(amendment)) for amendment in record.amendments),
-        *results,
-        *([("INVALID", record.invalid)] if record.invalid else []),
-    ]
+    rows = [("Status", status)]
+    rows += [("Amended", str(amendment)) for amendment in record.amendments]
+    rows += results
+    if record.invalid:
+        rows.append(("INVALID", record.invalid))
     title = record.file if record.name == record.file else f"Specimen {record.name}, {record.file}"
     return TextTable(titled(title, record.simulated), (), rows)
 
 
 def identity_rows(record: Record, blocks: Sequence[Block]) -> list[tuple[str, str]]:
-    """What a report says of a specimen before its result."""
-    stresses = list(dict.fromkeys(record.display.show(level, "stress") for one in blocks if (level := level_of(one))))
-    loading = ", ".join(stresses[:_MAX_LEVELS]) + ", …" * (len(stresses) > _MAX_LEVELS)
-    return [(name, text) for name, text in (("Mix", record.specimen.get("mix")), ("Stress", loading)) if text]
+    """Return the specimen's mix and its stresses, as far as they are known."""
+    rows = []
+    if record.specimen.get("mix"):
+        rows.append(("Mix", record.specimen["mix"]))
+    levels = [level_of(block) for block in blocks]
+    texts = [record.display.show(level, "stress") for level in levels if level]
+    stresses = list(dict.fromkeys(texts))
+    if len(stresses) > _MAX_LEVELS:
+        stresses = [*stresses[:_MAX_LEVELS], "…"]
+    if stresses:
+        rows.append(("Stress", ", ".join(stresses)))
+    return rows
 
 
 def conditions_table(record: Record) -> TextTable:
@@ -65,16 +74,25 @@ def conditions_table(record: Record) -> TextTable:
 
 
 def events_table(record: Record, most: int | None = _MAX_EVENTS) -> TextTable:
+    """Return the log of a test. Of more than `most` events, only the first and the last are shown. None shows all."""
     events = record.events
-    shown = events if most is None or len(events) <= most else events[: most // 2] + events[-most // 2 :]
-    rows = [(event.date[:19].replace("T", " "), str(event.cycle), event.kind, event.message) for event in shown]
-    caption = (
-        f"Not shown: {counted(len(events) - len(shown), 'event')} in the middle." if len(shown) < len(events) else ""
-    )
-    return TextTable("Events", ("Date", "Cycle", "Kind", "Message"), rows, caption, 4)
+    caption = ""
+    if most is not None and len(events) > most:
+        caption = f"Not shown: {counted(len(events) - most, 'event')} in the middle."
+        first_count = most // 2
+        last_count = most - first_count
+        events = events[:first_count] + events[-last_count:]
+    rows = [(date_and_time(event.date), str(event.cycle), event.kind, event.message) for event in events]
+    return TextTable("Events", ("Date", "Cycle", "Kind", "Message"), rows, caption, text_columns=4)
+
+
+def date_and_time(iso_date: str) -> str:
+    """Return a date in ISO 8601 as people read it: to the second, and without its time zone."""
+    return iso_date[: len("2000-01-01T00:00:00")].replace("T", " ")
 
 
 def specimen_rows(specimen: Mapping[str, str]) -> list[tuple[str, str]]:
+    """Return the specimen data as names and values."""
     return [(key.replace("_", " ").capitalize(), text) for key, text in specimen.items()]
 
 
@@ -85,16 +103,26 @@ def curve_columns(record: Record) -> dict[str, np.ndarray]:
 
 
 def cycle_columns(record: Record, derived: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
-    """Those that hold anything, each name ending in its unit."""
-    columns, named = dict(record.cycles) | {name: values.astype("float32") for name, values in derived.items()}, {}
-    units = UNITS | mechanics.UNITS
-    units["load_raw_peak"] = units.pop("load_raw_peak")  # last, so that the released columns keep their places
-    for name in TIMING:
-        unit = units.pop(name)
-        if record.holds or len(stretches(record.cycles)) > 1:  # otherwise they are the same in every row
-            units[name] = unit
-    for name, unit in units.items():
+    """Return the measured and the `derived` columns of the cycles, without empty ones. Each name ends in its unit."""
+    columns = dict(record.cycles)
+    columns |= {name: values.astype("float32") for name, values in derived.items()}
+    exported = {}
+    for name, unit in _units_in_export_order(record).items():
         values = columns.get(name, np.zeros(0))
-        if name == "cycle" or (values if name in ("spikes", "cut_short") else np.isfinite(values)).any():
-            named[name if unit == "1" else f"{name}_{unit.replace(' ', '')}"] = values
-    return named
+        is_filled = values.any() if name in _COUNT_COLUMNS else np.isfinite(values).any()
+        if is_filled or name == "cycle":
+            header = name if unit == "1" else f"{name}_{unit.replace(' ', '')}"
+            exported[header] = values
+    return exported
+
+
+def _units_in_export_order(record: Record) -> dict[str, str]:
+    """Return the unit of each column to export. The newer columns come last, so that the older keep their places."""
+    units = UNITS | mechanics.UNITS
+    newer = ["load_raw_peak", *TIMING]
+    names = [name for name in units if name not in newer]
+    names.append("load_raw_peak")
+    timing_varies = bool(record.holds) or len(stretches(record.cycles)) > 1
+    if timing_varies:
+        names += TIMING
+    return {name: units[name] for name in names}

@@ -1,31 +1,58 @@
-"""A long, growing curve that can be drawn in a time that does not depend on its length, and without hiding a spike."""
+"""Thins out a long, growing curve for a live plot, without hiding a spike.
+
+A curve may have millions of points, but a plot needs only about a thousand. So the visible part is cut into bins,
+and only the lowest and the highest point of each bin are drawn.
+
+To find those points in a time that does not depend on the curve's length, a `Trace` keeps a pyramid of *levels*.
+Level 0 has bins of 2 points, level 1 has bins of 4 points, and so on. Each level holds the indices of the lowest and
+the highest point of each of its bins, and is computed from the level below it.
+"""
 
 import itertools
+from typing import NamedTuple
 
 import numpy as np
 
-_BINS = 500
+_BINS = 500  # across the plot, at most
+_LOG_SEGMENTS = 12  # A logarithmic axis is cut into this many equal parts, and each gets its own size of bin.
+_MAX_VALUE = 1e30  # A larger value is treated as missing, which keeps the rest well within the range of a float32.
 
 
-class _Column:
+class _GrowingArray:
+    """An array that doubles its buffer when it is full, so that appending is cheap."""
+
     def __init__(self, dtype: type) -> None:
-        self._room: np.ndarray = np.empty(16, dtype)
-        self.values = self._room[:0]
+        self._buffer: np.ndarray = np.empty(16, dtype)
+        self.values = self._buffer[:0]
 
     def put(self, start: int, values: np.ndarray) -> None:
+        """Replace everything from `start` on with `values`."""
         end = start + len(values)
-        if end > len(self._room):
-            self._room = np.concatenate([self._room[:start], np.empty(2 * end - start, self._room.dtype)])
-        self._room[start:end] = values
-        self.values = self._room[:end]
+        if end > len(self._buffer):
+            self._buffer = np.concatenate([self._buffer[:start], np.empty(2 * end - start, self._buffer.dtype)])
+        self._buffer[start:end] = values
+        self.values = self._buffer[:end]
+
+
+class _Level(NamedTuple):
+    """For each bin of one size, the index of its lowest point and that of its highest point."""
+
+    lowest: _GrowingArray
+    highest: _GrowingArray
+
+
+def _pick(y: np.ndarray, left: np.ndarray, right: np.ndarray, is_better: np.ufunc) -> np.ndarray:
+    """Return, of each pair of indices, the one whose value is better. Any value is better than a missing one."""
+    return np.where(is_better(y[right], y[left]) | np.isnan(y[left]), right, left)
 
 
 class Trace:
-    """Level k holds, for each stretch of 2 ** (k + 1) points, where its least and its greatest value are."""
+    """A curve to which points can be added, and which gives the few points that are needed to draw it."""
 
     def __init__(self, x: np.ndarray | None = None, y: np.ndarray | None = None) -> None:
-        self._x, self._y = _Column(float), _Column(np.float32)
-        self._levels: list[tuple[_Column, _Column]] = []
+        self._x = _GrowingArray(float)
+        self._y = _GrowingArray(np.float32)
+        self._levels: list[_Level] = []
         if x is not None and y is not None:
             self.extend(x, y)
 
@@ -33,43 +60,73 @@ class Trace:
         return len(self._x.values)
 
     def extend(self, x: np.ndarray, y: np.ndarray) -> None:
-        """`x` goes on rising."""
+        """Add points at the end. The values of `x` must go on rising."""
         start = len(self)
         self._x.put(start, x)
-        self._y.put(start, np.where(np.abs(y) < 1e30, y, np.nan))
-        y, count = self._y.values, len(self)
-        for level in range((count - 1).bit_length() if count else 0):
-            if level == len(self._levels):
-                self._levels.append((_Column(np.int32), _Column(np.int32)))
-                start = 0
-            start //= 2
-            left = np.arange(2 * start, count, 2)
-            right = np.minimum(left + 1, count - 1)
-            for side, better in enumerate((np.less, np.greater)):
-                below = self._levels[level - 1][side].values if level else None
-                a, b = (left, right) if below is None else (below[left], below[right])
-                self._levels[level][side].put(start, np.where(better(y[b], y[a]) | np.isnan(y[a]), b, a))
-            count = (count + 1) // 2
+        self._y.put(start, np.where(np.abs(y) < _MAX_VALUE, y, np.nan))
+        self._update_levels(start)
+
+    def _update_levels(self, first_new_point: int) -> None:
+        """Compute the bins that the new points fall in. Each joins two items of the level below: bins, or points."""
+        y = self._y.values
+        item_count = len(self)
+        first_changed = first_new_point
+        number = 0
+        while item_count > 1:
+            if number == len(self._levels):
+                self._levels.append(_Level(_GrowingArray(np.int32), _GrowingArray(np.int32)))
+                first_changed = 0
+            first_bin = first_changed // 2
+            left = np.arange(2 * first_bin, item_count, 2)
+            right = np.minimum(left + 1, item_count - 1)  # An odd item at the end is paired with itself.
+            if number == 0:
+                lowest = _pick(y, left, right, np.less)
+                highest = _pick(y, left, right, np.greater)
+            else:
+                below = self._levels[number - 1]
+                lowest = _pick(y, below.lowest.values[left], below.lowest.values[right], np.less)
+                highest = _pick(y, below.highest.values[left], below.highest.values[right], np.greater)
+            self._levels[number].lowest.put(first_bin, lowest)
+            self._levels[number].highest.put(first_bin, highest)
+            first_changed = first_bin
+            item_count = (item_count + 1) // 2
+            number += 1
 
     def points(
         self, low: float = -np.inf, high: float = np.inf, logarithmic: bool = False
     ) -> tuple[np.ndarray, np.ndarray]:
-        """About a thousand points that draw the same line between `low` and `high`; only x > 0 if `logarithmic`."""
+        """Return up to about a thousand points that draw the same line as all points from x = `low` to x = `high`.
+
+        For a `logarithmic` x axis, only points with x > 0 are returned.
+        """
         x = self._x.values
-        least = int(np.searchsorted(x, 0, "right")) if logarithmic else 0
-        first, stop = max(least, int(np.searchsorted(x, low)) - 1), min(len(x), int(np.searchsorted(x, high)) + 1)
+        y = self._y.values
+        first_allowed = int(np.searchsorted(x, 0, "right")) if logarithmic else 0
+        # One more point on each side lets the line reach the edges of the plot.
+        first = max(first_allowed, int(np.searchsorted(x, low)) - 1)
+        stop = min(len(x), int(np.searchsorted(x, high)) + 1)
         if stop - first <= 2 * _BINS:
-            return x[first:stop].copy(), self._y.values[first:stop].astype(float)
-        cuts = (
-            np.searchsorted(x, np.geomspace(x[first], x[stop - 1], 13)).tolist() if logarithmic else [first, stop - 1]
-        )
-        picks = [np.array([first, stop - 1])]
-        for begin, end in itertools.pairwise(cuts):
-            level = ((end - begin) * (len(cuts) - 1) // _BINS).bit_length() - 1
-            if level < 0:
-                picks.append(np.arange(begin, end))
-            else:
-                picks += [side.values[begin >> level + 1 : (end >> level + 1) + 1] for side in self._levels[level]]
-        rows = np.unique(np.concatenate(picks))
-        rows = rows[rows >= least]
-        return x[rows], self._y.values[rows].astype(float)
+            return x[first:stop].copy(), y[first:stop].astype(float)
+
+        last = stop - 1
+        if logarithmic:
+            edges = np.searchsorted(x, np.geomspace(x[first], x[last], _LOG_SEGMENTS + 1)).tolist()
+        else:
+            edges = [first, last]
+        chosen = [np.array([first, last])]
+        for begin, end in itertools.pairwise(edges):
+            chosen += self._extremes(begin, end, segment_count=len(edges) - 1)
+        indices = np.unique(np.concatenate(chosen))
+        indices = indices[indices >= first_allowed]
+        return x[indices], y[indices].astype(float)
+
+    def _extremes(self, begin: int, end: int, segment_count: int) -> list[np.ndarray]:
+        """Return the indices of the points that draw one segment of the axis."""
+        points_per_bin = (end - begin) * segment_count // _BINS
+        if points_per_bin == 0:
+            return [np.arange(begin, end)]
+        number = points_per_bin.bit_length() - 1  # of the lowest level whose bins have more points than that
+        bin_size = 2 ** (number + 1)
+        bins = slice(begin // bin_size, end // bin_size + 1)
+        level = self._levels[number]
+        return [level.lowest.values[bins], level.highest.values[bins]]

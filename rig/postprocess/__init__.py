@@ -1,1 +1,1 @@
-"""Work that needs no engine: importing, amending, recomputing, reports and pavements."""
+"""Does the work on stored data, which needs no rig: importing, amending, recomputing, reports and pavements."""

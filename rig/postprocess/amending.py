@@ -1,4 +1,7 @@
-"""A person's last word on a run: its outcome, or a correction of its specimen sheet."""
+"""Lets a person correct a stored run: its outcome, or its specimen data.
+
+The run file is never changed. Each correction is an *amendment*, which is kept in a review file beside the run.
+"""
 
 import contextlib
 import getpass
@@ -19,8 +22,9 @@ from rig.store.contents import now
 from rig.store.reader import Run
 from rig.store.review import update_review
 
-_MAX_TEXT = 2000
-_STAND_INS = {"height": "50 mm", "diameter": "500 mm"}  # an imported sheet may have no dimensions
+_MAX_TEXT = 2000  # characters, in a reason or a name
+# An imported run may have no dimensions, but a program's specimen must. These stand in while other keys are checked.
+_STAND_INS = {"height": "50 mm", "diameter": "500 mm"}
 
 
 def amend(
@@ -32,7 +36,7 @@ def amend(
     specimen: Mapping[str, str] | None = None,
     who: str | None = None,
 ) -> Run:
-    """Set the outcome and its cycle, or correct keys of the specimen sheet, such as `{"height": "63.5 mm"}`.
+    """Set the outcome and its cycle, or correct keys of the specimen data, such as `{"height": "63.5 mm"}`.
 
     The run is not touched: who, when and why are kept beside it, in RUN.h5.review.json.
 
@@ -40,26 +44,20 @@ def amend(
     380
     """
     run = Run(as_path("path", path))
-    if run.record.status == Status.RUNNING and outcome:
-        raise InputError(
-            error("amendment.still-running", "is still running. Stop it before you give its outcome."), run.path
-        )
-    if run.unfinished and outcome and not locks.is_owned(run.path):
-        raise InputError(
-            error("run.not-closed", "was not closed. First {recover}", recover=Recover(str(run.path))), run.path
-        )
+    if outcome and run.record.status == Status.RUNNING:
+        cause = error("amendment.still-running", "is still running. Stop it before you give its outcome.")
+        raise InputError(cause, run.path)
+    if outcome and run.unfinished and not locks.is_owned(run.path):
+        cause = error("run.not-closed", "was not closed. First {recover}", recover=Recover(str(run.path)))
+        raise InputError(cause, run.path)
     if not reason.strip() or max(len(reason), len(who or "")) > _MAX_TEXT:
-        raise InputError(
-            error("amendment.no-reason", "an amendment needs a reason, of {limit} characters at most.", limit=_MAX_TEXT)
-        )
+        template = "an amendment needs a reason, of {limit} characters at most."
+        raise InputError(error("amendment.no-reason", template, limit=_MAX_TEXT))
     if not outcome and not specimen:
-        raise InputError(
-            error(
-                "amendment.empty", "there is nothing to amend: give an outcome, or a correction of the specimen sheet."
-            )
-        )
+        template = "there is nothing to amend: give an outcome, or a correction of the specimen sheet."
+        raise InputError(error("amendment.empty", template))
     amendment = Amendment(
-        who=(who or "").strip() or _user(),
+        who=(who or "").strip() or _login_name(),
         date=now(),
         reason=reason.strip(),
         outcome=outcome,
@@ -72,54 +70,51 @@ def amend(
 
 
 def review(run: Run, **decisions: Any) -> None:
-    """Keep beside a run that it is `invalid`, with the reason, or its `secondary` stage. None takes either back."""
+    """Store a reviewer's decisions beside a run. A value of None withdraws a decision.
+
+    `invalid` is the reason for leaving the specimen out. `secondary` is the first and last cycle of secondary creep.
+    """
     update_review(run.path, run.header.run_id, **decisions)
 
 
-def _user() -> str:
+def _login_name() -> str:
     with contextlib.suppress(OSError, KeyError, ImportError):
         return getpass.getuser()
     raise InputError(error("amendment.no-author", "say who you are: this PC does not tell."))
 
 
 def _checked_cycle(record: Record, outcome: str | None, cycle: int | None) -> int | None:
+    """Return the cycle of the outcome. A fracture without a cycle gets the most likely one."""
     if outcome not in (None, "fractured", "unbroken"):
-        raise InputError(
-            error(
-                "amendment.unknown-outcome",
-                "the outcome is 'fractured' or 'unbroken', not {outcome!q}.",
-                outcome=outcome,
-            )
-        )
+        template = "the outcome is 'fractured' or 'unbroken', not {outcome!q}."
+        raise InputError(error("amendment.unknown-outcome", template, outcome=outcome))
     if cycle is not None and not outcome:
         raise InputError(error("amendment.cycle-without-outcome", "a cycle needs an outcome to go with it."))
-    if outcome == Outcome.FRACTURED and cycle is None:
+    if cycle is None and outcome == Outcome.FRACTURED:
         cycle = record.suspected_cycle or record.life or record.count
-    if cycle is not None and not (cycle == int(cycle) and 1 <= cycle <= record.count):
-        raise InputError(
-            error(
-                "amendment.no-such-cycle",
-                "has no cycle {cycle}: it ends with cycle {last}.",
-                cycle=cycle,
-                last=record.count,
-            ),
-            record.file,
-        )
-    return cycle and int(cycle)
+    if cycle is None:
+        return None
+    if cycle != int(cycle) or not 1 <= cycle <= record.count:
+        template = "has no cycle {cycle}: it ends with cycle {last}."
+        raise InputError(error("amendment.no-such-cycle", template, cycle=cycle, last=record.count), record.file)
+    return int(cycle)
 
 
 def _checked_specimen_data(record: Record, changes: Mapping[str, str]) -> dict[str, str]:
-    """As a program's own sheet would be read."""
+    """Check the changes as a program's specimen data are checked, and return them as a run would store them."""
     if not changes:
         return {}
     earlier = {key: text for key, text in record.specimen.items() if key in Specimen.model_fields}
     try:
         check_keys(dict(changes), list(Specimen.model_fields))
-        sheet = validate(Specimen, parse(dump({**_STAND_INS, **earlier, **changes}), "")).sheet()
+        document = parse(dump({**_STAND_INS, **earlier, **changes}), "")
+        corrected = validate(Specimen, document).sheet()
     except ValueError as failure:
         reason = failure.cause if isinstance(failure, InputError) else failure
-        keys = getattr(failure, "place", ())
-        cause = error("amendment.bad-specimen-data", "the specimen sheet: {reason}", reason=reason, keys=keys)
+        place = getattr(failure, "place", ())
+        cause = error("amendment.bad-specimen-data", "the specimen sheet: {reason}", reason=reason, keys=place)
         raise InputError(cause, record.file) from None
-    derived = ["bulk_specific_gravity"] * any(key.endswith("_mass") for key in changes)
-    return {key: sheet.get(key, "") for key in (*changes, *derived)}
+    changed_keys = list(changes)
+    if any(key.endswith("_mass") for key in changes):
+        changed_keys.append("bulk_specific_gravity")  # It is computed from the masses.
+    return {key: corrected.get(key, "") for key in changed_keys}

@@ -1,4 +1,8 @@
-"""Another machine's record as an ordinary run file."""
+"""Imports a table from another testing machine as an ordinary run file.
+
+The table holds either the cycles of a repeated load, or one load curve to failure. A *mapping* is a small YAML file
+that says which column has which role, such as the load. It saves typing when many tables have the same layout.
+"""
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import asdict, replace
@@ -75,6 +79,7 @@ def mapping_of(table: Table) -> dict[str, str]:
 
 
 def save_mapping(path: Path, columns: Mapping[str, str], options: TableOptions) -> None:
+    """Write a mapping's file. It may replace an earlier mapping, but no other file."""
     if path.suffix.lower() not in (".yaml", ".yml"):
         raise InputError(error("output.wrong-ending", "a mapping's name must end in .yaml."), path)
     if path.exists():
@@ -84,8 +89,9 @@ def save_mapping(path: Path, columns: Mapping[str, str], options: TableOptions) 
             template = "exists and is not a mapping, so it is not overwritten."
             raise InputError(error("output.exists", template), path) from None
     decimal = {".": "point", ",": "comma"}.get(options.decimal or "", options.decimal)
-    stated = {"decimal": decimal, "encoding": options.encoding, "sheet": options.sheet}
-    path.write_text(dump({"columns": dict(columns)} | {key: value for key, value in stated.items() if value}), "utf-8")
+    settings = {"decimal": decimal, "encoding": options.encoding, "sheet": options.sheet}
+    given_settings = {key: value for key, value in settings.items() if value}
+    path.write_text(dump({"columns": dict(columns)} | given_settings), "utf-8")
 
 
 def import_record(
@@ -109,7 +115,8 @@ def import_record(
     >>> import_record("creep.csv", "creep.h5", fractured=True, specimen={"id": "17"})
     <Run: creep.h5, fractured, 900 cycles>
     """
-    path, out = as_path("path", path), as_path("out", out)
+    path = as_path("path", path)
+    out = as_path("out", out)
     expect("options", options, TableOptions, None)
     if is_run(path):
         template = "is an HDF5 file. Only text tables, workbooks and TDMS files can be imported."
@@ -125,23 +132,25 @@ def import_record(
         if reader is LOAD_CURVE:
             _import_load_curve(path, out, options, specimen, chosen)
         else:
-            _import_cycles(
-                path, out, RecordReader(path, options, specimen, progress, out.parent), fractured, specimen, chosen
-            )
+            record_reader = RecordReader(path, options, specimen, progress, out.parent)
+            _import_cycles(path, out, record_reader, fractured, specimen, chosen)
     return Run(out)
 
 
 def _header(path: Path, table: Table, specimen: dict[str, str], signals: Iterable[str], rate: float | None) -> Header:
-    preamble = "\n".join((table.layout.source.delimiter or "\t").join(cells) for cells in table.layout.preamble)
+    """Return the header of the new run. It keeps the table's preamble: the lines above the headers of its columns."""
+    delimiter = table.layout.source.delimiter or "\t"
+    preamble = "\n".join(delimiter.join(cells) for cells in table.layout.preamble)
     geometry = geometry_of(specimen)
     setup = {
         "import": {"name": path.name, "sha256": sha256(path), "preamble": preamble, "columns": mapping_of(table)},
-        "geometry": geometry and asdict(geometry),
+        "geometry": asdict(geometry) if geometry else None,
         "horizontal_gauges": gauge_rule(list(signals) or table.columns, geometry).value,
         "display": asdict(display_of(table)),
         "sample_rate": rate,
     }
     units = {name: BASE_UNITS[CHANNEL_KINDS[name]] for name in signals}
+    # The samples are stored in N and mm, and not in volts, so each channel's calibration changes nothing.
     channels = {name: {"unit": unit, "scale": 1.0, "offset": 0.0, "scaled_unit": unit} for name, unit in units.items()}
     return Header(specimen, channels, setup)
 
@@ -164,11 +173,11 @@ def _import_cycles(
 
 
 def _import_load_curve(
-    path: Path, out: Path, options: TableOptions, specimen: dict[str, str], method: Method | None
+    path: Path, out: Path, options: TableOptions, given: dict[str, str], method: Method | None
 ) -> None:
+    """Store one load curve. `given` is the user's specimen data, which override those in the table's preamble."""
     curve = read_load_curve(path, options)
     table = curve.table
-    given = specimen
     specimen = specimen_sheet(table.layout) | given
     if geometry_of(specimen) is None:
         template = "a load curve needs the specimen's {height} and {diameter}."
@@ -194,11 +203,16 @@ def _with_method(header: Header, method: Method | None, given: Mapping[str, str]
         return header
     specimen = specimen_by(method, header.specimen, given)
     geometry = geometry_of(specimen)
-    setup = {"method": method.name, "basis": asdict(Basis.of(method, {})), "geometry": geometry and asdict(geometry)}
+    setup = {
+        "method": method.name,
+        "basis": asdict(Basis.of(method, {})),
+        "geometry": asdict(geometry) if geometry else None,
+    }
     return replace(header, specimen=specimen, setup=header.setup | setup)
 
 
 def _batches(reader: RecordReader, fractured: bool, keep_all: bool) -> Iterator[Batch]:
+    """Yield the content of the new run: the waveforms as the table is read, then the rows, and then the events."""
     state = State(simulated=reader.simulated, date=now())
     selector = WaveformSelector(keep_all)
     for piece in reader.pieces():
@@ -210,7 +224,7 @@ def _batches(reader: RecordReader, fractured: bool, keep_all: bool) -> Iterator[
         yield Batch(state, waveforms=tuple(waveforms))
     record = reader.record(fractured)
     rows = reader.rows()
-    # The reader's advice is for a table. A run is amended instead.
+    # Only the reader's finding is kept. Its advice on stating a fracture is for tables, and a run is amended instead.
     finding = as_message(record.reason).values.get("finding", record.reason)
     file = Path(reader.table.layout.source.path).name
     state = replace(

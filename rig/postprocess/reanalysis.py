@@ -1,10 +1,15 @@
-"""A run's cycles worked out again from its waveforms, perhaps with a corrected calibration, into a new file."""
+"""Computes a run's cycles again from its stored waveforms, and writes them to a new run file.
+
+The user may give a corrected calibration. A run does not keep the waveform of every cycle, so the other cycles are
+*rescaled*: their stored values are converted from the old calibration to the new one.
+"""
 
 import hashlib
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -19,7 +24,7 @@ from analysis.messages import error, note
 from analysis.record import Event
 from rig.station import LVDTS, load_station
 from rig.store import locks
-from rig.store.contents import HOLD, Batch, Header, now
+from rig.store.contents import HOLD, Batch, Header, State, Waveform, now
 from rig.store.reader import Run, run_file
 from rig.store.recorder import refuse_existing
 from rig.store.review import read_review, update_review
@@ -33,7 +38,11 @@ def sha256(path: Path) -> str:
 
 
 class _Correction:
-    """A calibration is a straight line, so a value read with one can be turned into that of another."""
+    """Converts stored values from one calibration to another.
+
+    Both are straight lines, so the new value is the old one times a gain, plus a shift. A value that is measured from
+    a zero, such as a deformation or a tared load, needs only the gain.
+    """
 
     def __init__(self, old: Header, new: Header, tared: bool) -> None:
         self._zeroed = (*LVDTS, "load") if tared else LVDTS
@@ -47,7 +56,10 @@ class _Correction:
         }
 
     def zeros(self, zeros: dict[str, float] | None) -> dict[str, float] | None:
-        return zeros and {name: zero * self.gains[name] + self._shifts[name] for name, zero in zeros.items()}
+        """Return the zeros of the channels as the new calibration would have read them."""
+        if zeros is None:
+            return None
+        return {name: zero * self.gains[name] + self._shifts[name] for name, zero in zeros.items()}
 
     def rows(self, rows: np.ndarray) -> np.ndarray:
         """Return rows or holds as the new calibration and the new rule for the gauges would have given them."""
@@ -58,8 +70,9 @@ class _Correction:
         for name in set(rows.dtype.names or ()) - {*LABELS, "horizontal_mismatch"}:
             channel = name.partition("_")[0]
             if channel in gains:
-                relative = channel in self._zeroed or name.endswith(("_noise", "_hum"))
-                rows[name] = rows[name] * gains[channel] + (0 if relative else self._shifts[channel])
+                is_difference = channel in self._zeroed or name.endswith(("_noise", "_hum"))
+                shift = 0 if is_difference else self._shifts[channel]
+                rows[name] = rows[name] * gains[channel] + shift
             elif name == "loop_area":
                 rows[name] *= gains.get("load", 1) * gains.get("horizontal", 1)
         return rows
@@ -89,7 +102,8 @@ def reanalyze(path: str | Path, out: str | Path, *, station: str | Path | None =
     >>> reanalyze("101.h5", "101-again.h5")
     <Run: 101-again.h5, fractured, 384 cycles>
     """
-    run, out = Run(as_path("path", path)), as_path("out", out)
+    run = Run(as_path("path", path))
+    out = as_path("out", out)
     if run.unfinished:
         raise InputError(error("run.not-closed", "is not closed. Let it finish, or recover it, first."), run.path)
     origin = {"name": run.path.name, "sha256": sha256(run.path), "run_id": run.header.run_id}
@@ -97,66 +111,79 @@ def reanalyze(path: str | Path, out: str | Path, *, station: str | Path | None =
     header = replace(run.header, run_id=str(uuid.uuid4()), setup=setup)
     if station is not None:
         corrected = load_station(station)
-        kinds = [
-            [(name, one["scaled_unit"]) for name, one in both.items()]
-            for both in (header.channels, corrected.calibrations)
-        ]
-        if not header.station or kinds[0] != kinds[1]:
+        if not header.station or _names_and_units(header.channels) != _names_and_units(corrected.calibrations):
             template = "does not have the channels with which {run} was recorded."
             raise InputError(error("reanalysis.other-channels", template, run=run.path), station)
         header = replace(header, channels=corrected.calibrations, station=corrected.document.text)
-    correction = _Correction(run.header, header, "load" in (run.state.zeros or {}))
-    missing = len(run.record.cycles["cycle"]) - len(run.stored_cycles)
-    if missing and min(correction.gains.values(), default=1) < 0:
+    correction = _Correction(run.header, header, tared="load" in (run.state.zeros or {}))
+    rescaled_count = len(run.record.cycles["cycle"]) - len(run.stored_cycles)
+    if rescaled_count and any(gain < 0 for gain in correction.gains.values()):
         template = "a scale cannot change its sign, since {cycles} cycles have no stored waveform."
-        raise InputError(error("reanalysis.reversed-scale", template, cycles=missing), run.path)
+        raise InputError(error("reanalysis.reversed-scale", template, cycles=rescaled_count), run.path)
     refuse_existing(out)
     with locks.own_run(out):
-        build(out, header, _batches(run, header, correction, missing))
-        if amendments := read_review(run.path, run.header.run_id).amendments:
+        build(out, header, _batches(run, header, correction, rescaled_count))
+        amendments = read_review(run.path, run.header.run_id).amendments
+        if amendments:
             update_review(out, header.run_id, amendments=amendments)
     return Run(out)
 
 
+def _names_and_units(channels: Mapping[str, Mapping[str, Any]]) -> list[tuple[str, str]]:
+    return [(name, channel["scaled_unit"]) for name, channel in channels.items()]
+
+
 def _shape(header: Header, row: np.void) -> Shape | None:
-    """Return the shape of that row's cycle, unless it comes from another machine."""
+    """Return the programmed timing of a row's cycle, in samples. An imported run has no program, and gives None."""
     timing = header.timing_near(float(row["period"]), float(row["pulse_duration"]))
     if timing is None:
         return None
     rate = header.setup["sample_rate"]
-    return Shape(timing[0] * rate, timing[1] * rate, rate)
+    period, pulse_duration = timing
+    return Shape(period * rate, pulse_duration * rate, rate)
 
 
-def _batches(run: Run, header: Header, correction: _Correction, missing: int) -> Iterator[Batch]:
+def _recompute_row(run: Run, header: Header, state: State, waveform: Waveform, rows: np.ndarray) -> None:
+    """Replace the row of the waveform's cycle in `rows` with one that is computed from its samples."""
+    signals = scaled(header, state, waveform)
+    del signals["time"]
+    gauge_is_off = any(
+        event.kind == EventKind.GAUGE_OFF and event.cycle < waveform.cycle for event in run.record.events
+    )
+    if gauge_is_off:
+        signals = {name: values for name, values in signals.items() if not name.startswith("horizontal")}
+    position = np.searchsorted(rows["cycle"], waveform.cycle)
+    starts = np.array([0])
+    ends = np.array([waveform.samples.shape[1]])
+    new_rows = reduce_cycles(signals, starts, ends, _shape(header, rows[position]), header.gauge_rule).rows
+    for name in LABELS:
+        new_rows[name] = run.record.cycles[name][position]
+    # The earlier count includes spikes on the Sync signal, which is not stored.
+    new_rows["spikes"] = max(new_rows["spikes"][0], rows["spikes"][position])
+    mark_cut_short(new_rows, new_rows["cut_short"] == 1)
+    rows[position] = new_rows[0]
+
+
+def _batches(run: Run, header: Header, correction: _Correction, rescaled_count: int) -> Iterator[Batch]:
+    """Yield the content of the new run. Its rows come last, since every waveform may change one of them."""
     state = replace(run.state, zeros=correction.zeros(run.state.zeros))
     with run_file(run.path) as stored:
         rows = correction.rows(stored.rows("cycles", ROW, 0, len(run.record.cycles["cycle"])))
         for batch in stored.batches():
-            # A row that is no cycle is only rescaled.
-            for waveform in batch.waveforms if header.traits.has_cycles else ():
-                signals = scaled(header, state, waveform)
-                del signals["time"]
-                if any(
-                    event.kind == EventKind.GAUGE_OFF and event.cycle < waveform.cycle for event in run.record.events
-                ):
-                    signals = {name: values for name, values in signals.items() if not name.startswith("horizontal")}
-                ends = np.array([waveform.samples.shape[1]])
-                position = np.searchsorted(rows["cycle"], waveform.cycle)
-                shape = _shape(header, rows[position])
-                fresh = reduce_cycles(signals, np.array([0]), ends, shape, header.gauge_rule).rows
-                for name in LABELS:
-                    fresh[name] = run.record.cycles[name][position]
-                fresh["spikes"] = max(fresh["spikes"][0], rows["spikes"][position])  # Sync is not stored
-                mark_cut_short(fresh, fresh["cut_short"] == 1)
-                rows[position] = fresh[0]
-            yield Batch(
-                state, holds=correction.rows(batch.holds).astype(HOLD), waveforms=batch.waveforms, events=batch.events
-            )
-    gains = (
-        ", ".join(f"{name} × {gain:.5g}" for name, gain in correction.gains.items() if gain != 1) or "no scale changed"
-    )
-    template = "Recomputed from {run} ({gains}): {recomputed} cycles from their waveforms, {rescaled} rescaled."
+            # The one row of a strength test is no cycle, so it is only rescaled.
+            if header.traits.has_cycles:
+                for waveform in batch.waveforms:
+                    _recompute_row(run, header, state, waveform, rows)
+            holds = correction.rows(batch.holds).astype(HOLD)
+            yield Batch(state, holds=holds, waveforms=batch.waveforms, events=batch.events)
+    changed_gains = [f"{name} × {gain:.5g}" for name, gain in correction.gains.items() if gain != 1]
     message = note(
-        "reanalysis.done", template, run=run.path.name, gains=gains, recomputed=len(run.stored_cycles), rescaled=missing
+        "reanalysis.done",
+        "Recomputed from {run} ({gains}): {recomputed} cycles from their waveforms, {rescaled} rescaled.",
+        run=run.path.name,
+        gains=", ".join(changed_gains) or "no scale changed",
+        recomputed=len(run.stored_cycles),
+        rescaled=rescaled_count,
     )
-    yield Batch(state, rows, events=(Event(state.time, run.record.count, EventKind.REANALYSIS, message, None, now()),))
+    event = Event(state.time, run.record.count, EventKind.REANALYSIS, message, None, now())
+    yield Batch(state, rows, events=(event,))

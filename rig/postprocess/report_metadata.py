@@ -1,4 +1,8 @@
-"""A laboratory's particulars for its reports, from its own file and from one for the job."""
+"""Reads and saves the details that a report states, such as the laboratory, the customer and the logo.
+
+Details that hold for every report are in the laboratory's file, in the program's home folder. Those of one report may
+be in a second file, which has the same keys.
+"""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -13,8 +17,8 @@ from analysis.report.metadata import ReportMetadata
 from rig.store.home import home
 
 LABORATORY = "laboratory.yaml"
-_MAX_LOGO = 2_000_000
-_IMAGES = {b"\x89PNG": "image/png", b"\xff\xd8\xff": "image/jpeg"}
+_MAX_LOGO_BYTES = 2_000_000
+_MEDIA_TYPE_BY_FIRST_BYTES = {b"\x89PNG": "image/png", b"\xff\xd8\xff": "image/jpeg"}
 
 
 class _File(Section):
@@ -31,50 +35,66 @@ class _File(Section):
     replaces: Text = ""
 
 
-def _logo(document: Document, path: Path) -> tuple[str, bytes]:
-    image = first_bytes(path, _MAX_LOGO + 1)
-    kind = next((kind for start, kind in _IMAGES.items() if image.startswith(start)), None)
-    if not kind or len(image) > _MAX_LOGO:
-        raise document.error(error("report.bad-logo", "the logo must be a PNG or JPEG image of 2 MB at most."), "logo")
-    return kind, image
+def _read_logo(document: Document, path: Path) -> tuple[str, bytes]:
+    """Return the media type and the content of the image that `document` names."""
+    image = first_bytes(path, _MAX_LOGO_BYTES + 1)
+    for start, media_type in _MEDIA_TYPE_BY_FIRST_BYTES.items():
+        if image.startswith(start) and len(image) <= _MAX_LOGO_BYTES:
+            return media_type, image
+    raise document.error(error("report.bad-logo", "the logo must be a PNG or JPEG image of 2 MB at most."), "logo")
 
 
 def saved_report_metadata() -> dict[str, str]:
-    """What the laboratory's file says."""
+    """Return the details in the laboratory's file. Without that file, there are none."""
     path = home() / LABORATORY
-    return dict(validate(_File, parse(read_text(path), str(path)))) if path.is_file() else {}
+    if not path.is_file():
+        return {}
+    document = parse(read_text(path), str(path))
+    return dict(validate(_File, document))
 
 
 def save_report_metadata(changes: Mapping[str, str]) -> None:
-    """In the laboratory's file, which is left as it is if they are no changes."""
-    path, before = home() / LABORATORY, saved_report_metadata()
-    if any(before.get(key, "") != text for key, text in changes.items()):
-        document = parse(dump({key: text for key, text in (before | dict(changes)).items() if text}), str(path))
-        if name := document.data.get("logo"):
-            _logo(document, named_path(path.parent, name))
-        path.write_text(document.text, "utf-8")
+    """Store details in the laboratory's file. If it already has the same ones, it is not written."""
+    path = home() / LABORATORY
+    saved = saved_report_metadata()
+    if all(saved.get(key, "") == text for key, text in changes.items()):
+        return
+    texts = saved | dict(changes)
+    document = parse(dump({key: text for key, text in texts.items() if text}), str(path))
+    logo_name = document.data.get("logo")
+    if logo_name:
+        _read_logo(document, named_path(path.parent, logo_name))  # This refuses a bad logo before it is saved.
+    path.write_text(document.text, "utf-8")
 
 
-def read_report_metadata(job: Path | None, known: Mapping[str, str], typed: Mapping[str, str]) -> ReportMetadata:
-    """Each source overrides the one before: what the runs make `known`, the laboratory's file, the job's, `typed`."""
-    own, texts, logo, doubts = home() / LABORATORY, dict(known), None, list[str]()
-    for path in filter(None, [own if own.is_file() else None, job]):
+def read_report_metadata(
+    details_file: Path | None, from_runs: Mapping[str, str], typed: Mapping[str, str]
+) -> ReportMetadata:
+    """Return the details of one report.
+
+    They have four sources, and each overrides those before it: what the runs show, the laboratory's file, this
+    report's `details_file`, and what the user has `typed`.
+    """
+    laboratory_file = home() / LABORATORY
+    paths = [laboratory_file] if laboratory_file.is_file() else []
+    if details_file:
+        paths.append(details_file)
+
+    texts = dict(from_runs)
+    logo = None
+    warnings: list[str] = []
+    for path in paths:
         document = parse(read_text(path), str(path))
-        doubts += encoding_warnings(path)
+        warnings += encoding_warnings(path)
         given = {key: text for key, text in validate(_File, document) if text}
-        if path == own and "number" in given:
-            raise document.error(
-                error(
-                    "report.number-in-laboratory-file",
-                    "a number belongs to one report. Put it in {details}.",
-                    details=ReportDetails(),
-                ),
-                "number",
-            )
-        if name := given.pop("logo", ""):
-            logo = _logo(document, named_path(path.parent, name))
+        if path == laboratory_file and "number" in given:
+            template = "a number belongs to one report. Put it in {details}."
+            raise document.error(error("report.number-in-laboratory-file", template, details=ReportDetails()), "number")
+        if "logo" in given:
+            logo = _read_logo(document, named_path(path.parent, given.pop("logo")))
         texts |= given
     texts |= {key: text for key, text in typed.items() if text}
+
     number = texts.pop("number", None)
-    found = ReportMetadata(texts=texts, logo=logo, doubts=tuple(doubts))
-    return replace(found, number=number) if number else found
+    metadata = ReportMetadata(texts=texts, logo=logo, doubts=tuple(warnings))
+    return replace(metadata, number=number) if number else metadata

@@ -1,21 +1,26 @@
-"""From files to a report or an export."""
+"""Reads the files that a user names, analyses them, and writes a report or an export.
 
-import io
-from collections.abc import Iterator, Mapping, Sequence
+What a report holds depends on the files:
+
+- A *specimen* has a result of its own if it comes from a run, or from another machine's record.
+- A *set* is several specimens of one mix and one test method. It gives their statistics.
+- A *study* is a table of fatigue lives, or several fatigue tests. It gives S-N lines, and a test of Miner's rule.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial, reduce
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from analysis.api import analyze, read_lives
 from analysis.errors import InputError
 from analysis.life.lives import Lives, grouped
-from analysis.messages import Message, error, warning
+from analysis.messages import error
 from analysis.method import Method
 from analysis.methods import has_a_life, reader_for, with_method
 from analysis.methods.base import SpecimenResult
 from analysis.methods.findings import Findings
-from analysis.methods.plugin_failures import calling_plugin, is_from_another_package
 from analysis.methods.sets import SetResult
 from analysis.methods.summarising import belongs_to_a_set, sets_of, sets_of_lives
 from analysis.readers.tables.options import TableOptions
@@ -24,28 +29,27 @@ from analysis.report.conclusions import study_conclusions
 from analysis.report.export import Grid, measured_grids, table_grid, write_csv, write_xlsx
 from analysis.report.html import Report, render
 from analysis.report.result import Result
-from analysis.report.sections import specimen_title, study_sections
-from analysis.report.specimen import conditions_table, events_table, identity_rows, specimen_rows
-from analysis.report.text_table import Figures, Section, TextTable, titled
+from analysis.report.sections import study_sections
+from analysis.report.specimen import events_table
+from analysis.report.text_table import Section, TextTable
 from analysis.specimen.criteria import Settings
 from analysis.specimen.fatigue import Fatigue
 from analysis.study import Study, StudyOptions, evaluate, simple_loading
 from analysis.units import Display
 from rig.postprocess.report_metadata import read_report_metadata
-from rig.program.reading import stored_plan
+from rig.postprocess.specimen_sections import joint_sections, specimen_section
 from rig.runs.batch import Workers, each_file
 from rig.runs.copies import without_copies
 from rig.runs.opening import gather_lives, joined_lives, lives_of_record, load_curves, run_files, with_options
-from rig.station import parse_station
-from rig.store import recovery
 from rig.store.reader import Run, is_run
 
-_MAX_SPECIMEN_SECTIONS = 6
-_MAX_CONCLUSIONS = 12
+_MAX_SPECIMEN_SECTIONS = 6  # in a study of plain fatigue tests
+_MAX_CONCLUSIONS = 12  # about single specimens
+_MAX_NAMED_SOURCES = 12
 
 
 class Lead(NamedTuple):
-    """What a report on a campaign begins with, and where it usually goes."""
+    """The title, the sources and the first section of a campaign's report, with the file that it usually goes to."""
 
     title: str
     sources: str
@@ -59,60 +63,37 @@ class Request:
 
     paths: Sequence[Path]
     reference: Path | None = None
+    """The lives at constant stress, against which cycle ratios are computed."""
     fractured: bool = False
+    """Whether the user states that the records from other machines end in fracture."""
     table: TableOptions = field(default_factory=TableOptions)
     study: StudyOptions = field(default_factory=StudyOptions)
     settings: Settings = field(default_factory=Settings)
     method: Method | None = None
-    """The one by which everything is analysed, in place of each run's own."""
+    """The method by which everything is analysed, in place of each run's own."""
     details: Path | None = None
-    """The job's particulars."""
+    """A file with this report's details, such as its customer."""
     particulars: Mapping[str, str] = field(default_factory=dict)
-    """Such as `customer`, where they are in no file."""
+    """Details that the user has typed, by keys such as `customer`. They override those in files."""
     display: Display | None = None
-    """For runs, in place of the units of their programs."""
+    """The units in which runs are shown, in place of those of their programs."""
     lead: Lead | None = None
 
 
-def _run_inputs(run: Run) -> Iterator[TextTable]:
-    header, setup, path = run.header, run.header.setup, run.path
-    rows = specimen_rows(run.record.specimen)
-    rows += [
-        ("Started", header.started[:19].replace("T", " ")),
-        ("Recorded by", f"fatigue-rig {header.software_version}"),
-        ("Run id", header.run_id),
-    ]
-    rows.append(("File", "not closed" if run.unfinished else recovery.verify(path) or "unchanged since it was closed"))
-    rows += [
-        (f"{kind.capitalize()} of", f"{setup[kind]['name']}, SHA-256 {setup[kind]['sha256']}")
-        for kind in ("import", "reanalysis")
-        if kind in setup
-    ]
-    if not header.program:
-        yield TextTable("Specimen and record", (), rows)
-        return
-    plan, station = stored_plan(header), parse_station(header.station, "its station")
-    method_rows = [(name, text) for name, text in plan.method_rows() if name != "Departure"]
-    rows += [*method_rows, *plan.conditions(), ("Station", station.name)]
-    yield TextTable("Specimen and record", (), rows)
-    resized = run.record.geometry != plan.program.specimen.geometry
-    yield replace(plan.loading_table(), caption="As programmed, before the dimensions were amended." * resized)
-    channels = []
-    for name, channel in station.channels.items():
-        known = channel.calibration
-        residuals = ", ".join(point.residual for point in known.points if point.residual) if known else ""
-        channels.append(
-            (
-                name,
-                str(channel.scale),
-                str(channel.offset),
-                *((known.serial, str(known.date)) if known else ("–", "none recorded")),
-                residuals,
-            )
-        )
-    yield TextTable(
-        "Calibration", ("Channel", "Scale", "Offset", "Serial", "Date", "Residuals"), channels, text_columns=6
-    )
+@dataclass
+class _Inputs:
+    """The content of a request's files, sorted by kind."""
+
+    runs: dict[str, Run] = field(default_factory=dict)
+    """By the `file` of their records."""
+    tables: list[Lives] = field(default_factory=list)
+    other_records: list[Record] = field(default_factory=list)
+    """These come from other machines."""
+    unreadable: dict[Path, InputError] = field(default_factory=dict)
+
+    @property
+    def run_records(self) -> list[Record]:
+        return [run.record for run in self.runs.values()]
 
 
 def _read(path: Path, request: Request) -> Run | Lives | list[Record]:
@@ -125,72 +106,57 @@ def _read(path: Path, request: Request) -> Run | Lives | list[Record]:
     return read_lives(path, request.table)
 
 
-def _study_lives(tables: list[Lives], runs: list[Record], unread: list[InputError], request: Request) -> Lives | None:
-    """Return the lives if this is a study. Runs that could not be read are then named in its warnings."""
-    records = [with_method(record, request.method, request.table.specimen) for record in runs]
-    of_runs = [*(lives_of_record(record) for record in records if has_a_life(record)), *unread]
-    parts = list(tables)
-    if of_runs and (tables or len(of_runs) > 1):
-        parts.append(joined_lives(of_runs))
-    return with_options(reduce(Lives.joined, parts), request.table) if parts else None
-
-
-def _drawable(figures: Figures, method: Method) -> tuple[Figures, list[Message]]:
-    """Return the figures that can be drawn, and a warning for each one on which another package's plug-in fails."""
-    if not is_from_another_package(method):
-        return figures, []
-    drawable = {}
-    warnings = []
-    for name, draw in figures.items():
-        try:
-            with calling_plugin(method, "figures"):
-                draw().savefig(io.BytesIO(), format="svg")
-        except InputError as failure:
-            warnings.append(warning(failure.code, "The figure '{name}' is left out: {cause}", name=name, cause=failure))
+def _read_all(files: Sequence[Path], request: Request, workers: Workers) -> _Inputs:
+    inputs = _Inputs()
+    contents = each_file(partial(_read, request=request), files, workers)
+    for path, content in zip(files, contents, strict=True):
+        if isinstance(content, Run):
+            inputs.runs[content.record.file] = content
+        elif isinstance(content, Lives):
+            inputs.tables.append(content)
+        elif isinstance(content, InputError):
+            inputs.unreadable[path] = content
         else:
-            drawable[name] = draw
-    return drawable, warnings
+            inputs.other_records += content
+    return inputs
 
 
-def _together(results: list[SpecimenResult]) -> list[Section]:
-    """Return what a method says of several of its tests, or a warning if its plug-in fails."""
-    method = results[0].method.method
-    try:
-        with calling_plugin(method, "together"):
-            sections = list(results[0].together(results))
-    except InputError as failure:
-        left_out = warning(failure.code, "This section is left out: {cause}", cause=failure)
-        return [Section(f"{results[0].test} tests", warnings=[left_out])]
-    checked = []
-    for section in sections:
-        figures, warnings = _drawable(section.figures, method)
-        checked.append(replace(section, figures=figures, warnings=(*section.warnings, *warnings)))
-    return checked
-
-
-def _specimen_section(result: SpecimenResult, run: Run | None, alone: bool) -> Section:
-    record = result.record
-    summary, *others = result.text_tables() or [TextTable("", (), [])]
-    summary_rows = [*identity_rows(record, result.blocks), *summary.rows]
-    text_tables = [replace(summary, title=titled("Result", record.simulated), rows=summary_rows), *others]
-    text_tables.append(conditions_table(record))
-    if run:
-        text_tables += _run_inputs(run)
-    if record.events:
-        text_tables.append(events_table(record))
-    figures, figure_warnings = _drawable(result.figures(), result.method.method)
-    title = "The test" if alone else specimen_title(record)
-    return Section(title, text_tables, figures, (*result.warnings, *figure_warnings))
+def _study_lives(inputs: _Inputs, request: Request) -> Lives | None:
+    """Return the lives if the files make a study. Runs that could not be read are then named in its warnings."""
+    records = [with_method(record, request.method, request.table.specimen) for record in inputs.run_records]
+    lives_of_runs = [lives_of_record(record) for record in records if has_a_life(record)]
+    runs = [*lives_of_runs, *inputs.unreadable.values()]
+    parts = list(inputs.tables)
+    if runs and (inputs.tables or len(runs) > 1):
+        parts.append(joined_lives(runs))
+    if not parts:
+        return None
+    return with_options(reduce(Lives.joined, parts), request.table)
 
 
 def _conclusion(result: Result) -> str:
+    """Return a result's headline as a sentence. One that begins with the name of a file or a mix keeps its case."""
     headline = result.headline()
-    return f"S{headline[1:]}." if headline.startswith("specimen ") else f"{headline}."
+    if headline.startswith("specimen "):
+        headline = "Specimen " + headline.removeprefix("specimen ")
+    return f"{headline}."
 
 
 def _sources(request: Request) -> str:
-    names = ", ".join(path.name or str(path) for path in request.paths[:12]) + " and others" * (len(request.paths) > 12)
-    return f"From {names}" + (f"; reference lives from {request.reference.name}." if request.reference else ".")
+    text = "From " + ", ".join(path.name or str(path) for path in request.paths[:_MAX_NAMED_SOURCES])
+    if len(request.paths) > _MAX_NAMED_SOURCES:
+        text += " and others"
+    if request.reference:
+        text += f"; reference lives from {request.reference.name}"
+    return f"{text}."
+
+
+def _test_dates(runs: Iterable[Run]) -> str:
+    """Return the day on which the tests began, or the first and the last such day. Imported runs do not count."""
+    days = sorted({run.header.started.partition("T")[0] for run in runs if run.header.program})
+    if len(days) > 1:
+        return f"{days[0]} to {days[-1]}"
+    return days[0] if days else ""
 
 
 def _title(results: list[SpecimenResult], is_study: bool) -> str:
@@ -204,14 +170,16 @@ def _title(results: list[SpecimenResult], is_study: bool) -> str:
 
 def _formulas(findings: Sequence[Findings]) -> list[str]:
     """Return each paragraph once. One that holds for only some of the report's methods begins with their names."""
-    labels: dict[str, dict[str, None]] = {}
+    methods_by_paragraph: dict[str, list[str]] = {}
     for finding in findings:
         for paragraph in finding.formulas:
-            labels.setdefault(paragraph, {})[finding.label] = None
+            methods = methods_by_paragraph.setdefault(paragraph, [])
+            if finding.label not in methods:
+                methods.append(finding.label)
     method_count = len({finding.label for finding in findings})
     return [
-        paragraph if len(users) == method_count else f"{' and '.join(users)}: {paragraph}"
-        for paragraph, users in labels.items()
+        paragraph if len(methods) == method_count else f"{' and '.join(methods)}: {paragraph}"
+        for paragraph, methods in methods_by_paragraph.items()
     ]
 
 
@@ -245,74 +213,80 @@ def _set_sections(sets: list[SetResult], for_export: bool) -> list[Section]:
     return [result.section() for result in sets]
 
 
+def _sections(
+    sets: list[SetResult], study: Study | None, results: list[SpecimenResult], runs: Mapping[str, Run], for_export: bool
+) -> list[Section]:
+    """Return the sections from the general to the particular: sets, the study, and then single specimens."""
+    sections = _set_sections(sets, for_export)
+    if study:
+        sections += study_sections(study, _fatigue_results(results))
+    for same_kind in grouped(results, type).values():
+        if len(same_kind) > 1:
+            sections += joint_sections(same_kind)
+    is_alone = len(results) == 1 and not sections
+    for result in _shown_singly(results, is_study=study is not None):
+        sections.append(specimen_section(result, runs.get(result.record.file), is_alone))
+    return sections
+
+
+def _fatigue_results(results: list[SpecimenResult]) -> list[Fatigue]:
+    return [result for result in results if isinstance(result, Fatigue)]
+
+
 def gather(request: Request, workers: Workers, for_export: bool = False) -> tuple[Report, list[SpecimenResult]]:
     """Return the report on a request's files, and the result of each specimen."""
     files, copy_warnings = without_copies(run_files(request.paths))
-    runs: dict[str, Run] = {}
-    tables: list[Lives] = []
-    other_records: list[Record] = []
-    unread: dict[Path, InputError] = {}
-    for path, content in zip(files, each_file(partial(_read, request=request), files, workers), strict=True):
-        if isinstance(content, Run):
-            runs[content.record.file] = content
-        elif isinstance(content, Lives):
-            tables.append(content)
-        elif isinstance(content, InputError):
-            unread[path] = content
-        else:
-            other_records += content
-    run_records = [run.record for run in runs.values()]
-    lives = _study_lives(tables, run_records, list(unread.values()), request)
-    for path, failure in unread.items():
+    inputs = _read_all(files, request, workers)
+    lives = _study_lives(inputs, request)
+    # A study goes on without a run that cannot be read, and warns of it. Any other unreadable file is an error.
+    for path, failure in inputs.unreadable.items():
         if not (lives and is_run(path)):
             raise failure
 
-    given = gather_lives(request.reference, replace(request.table, shared=True), workers) if request.reference else None
-    reference = given or (simple_loading(lives) if lives else None)
-    records = [*run_records, *other_records]
-    choices: dict[str, Any] = {
-        "settings": request.settings,
-        "method": request.method,
-        "specimen": request.table.specimen,
-    }
-    results = [analyze(record, reference=reference, **choices) for record in records]
-    fatigued = [result for result in results if isinstance(result, Fatigue)]
-    study = evaluate(lives, reference, fatigued, request.study) if lives else None
-    sets = _sets(results, tables, request)
+    reference = None
+    if request.reference:
+        reference = gather_lives(request.reference, replace(request.table, shared=True), workers)
+    records = [*inputs.run_records, *inputs.other_records]
+    simulated = any(source.simulated for source in (lives, reference, *records) if source)
+    if lives and not reference:
+        reference = simple_loading(lives)
 
-    sections = _set_sections(sets, for_export)
-    if study:
-        sections += study_sections(study, fatigued)
-    for alike in grouped(results, type).values():
-        if len(alike) > 1:
-            sections += _together(alike)
-    alone = len(results) == 1 and not sections
-    for result in _shown_singly(results, bool(lives)):
-        sections.append(_specimen_section(result, runs.get(result.record.file), alone))
+    specimen = request.table.specimen
+    results = [
+        analyze(record, reference=reference, settings=request.settings, method=request.method, specimen=specimen)
+        for record in records
+    ]
+    study = evaluate(lives, reference, _fatigue_results(results), request.study) if lives else None
+    sets = _sets(results, inputs.tables, request)
+
+    sections = _sections(sets, study, results, inputs.runs, for_export)
     if sections:
-        formulas = _formulas([*(result.method for result in results), *(result.method for result in sets)])
-        sections[0] = replace(sections[0], formulas=[*formulas, *sections[0].formulas])
-        sections[0] = replace(sections[0], warnings=(*copy_warnings, *sections[0].warnings))
+        # The first section carries what concerns the whole report.
+        first = sections[0]
+        findings = [result.method for result in results] + [set_result.method for set_result in sets]
+        formulas = [*_formulas(findings), *first.formulas]
+        sections[0] = replace(first, formulas=formulas, warnings=(*copy_warnings, *first.warnings))
 
-    simulated = any(source.simulated for source in (lives, given, *records) if source)
-    days = sorted({run.header.started[:10] for run in runs.values() if run.header.program})
-    tested = {"tested": " to ".join(dict.fromkeys(days[:1] + days[-1:]))}
-    particulars = read_report_metadata(request.details, tested, request.particulars)
-    title = _title(results, bool(lives))
-    sources = _sources(request)
+    from_runs = {"tested": _test_dates(inputs.runs.values())}
+    metadata = read_report_metadata(request.details, from_runs, request.particulars)
     if request.lead:
         title = request.lead.title
         sources = request.lead.sources
         sections.insert(0, request.lead.section)
-    return Report(title, sources, simulated, sections, _conclusions(sets, study, results), particulars), results
+    else:
+        title = _title(results, is_study=study is not None)
+        sources = _sources(request)
+    return Report(title, sources, simulated, sections, _conclusions(sets, study, results), metadata), results
 
 
 def check_target(out: Path, endings: Sequence[str], inputs: Sequence[Path | None]) -> None:
+    """Refuse an output file that has none of these endings, or that would overwrite a run or one of the inputs."""
     if out.suffix.lower() not in endings:
-        raise InputError(
-            error("output.wrong-ending", "the name must end in {endings}.", endings=" or ".join(endings)), out
-        )
-    if out.exists() and (is_run(out) or any(path and path.exists() and out.samefile(path) for path in inputs)):
+        cause = error("output.wrong-ending", "the name must end in {endings}.", endings=" or ".join(endings))
+        raise InputError(cause, out)
+    if not out.exists():
+        return
+    if is_run(out) or any(path and path.exists() and out.samefile(path) for path in inputs):
         raise InputError(error("output.is-an-input", "is a run or one of the inputs, and is not overwritten."), out)
 
 
@@ -322,6 +296,7 @@ def save_report(report: Report, out: Path, figures: Path | None = None) -> None:
 
 
 def write_report(request: Request, out: Path, figures: Path | None = None, workers: Workers | None = None) -> Report:
+    """Write the HTML report. If the folder `figures` is given, each figure is also saved there."""
     check_target(out, (".html", ".htm"), [*request.paths, request.reference])
     report, _ = gather(request, workers or Workers())
     save_report(report, out, figures)
@@ -333,20 +308,34 @@ def _readings_grids(result: SpecimenResult) -> list[Grid]:
     return measured_grids(title, columns, result.record)
 
 
+def _export_tables(report: Report, only_record: Record | None) -> list[TextTable]:
+    """Return the report's tables, and one of its warnings. The export of only one record has all of its events."""
+    tables = []
+    for section in report.sections:
+        for table in section.text_tables:
+            is_log = table.title == "Events"
+            tables.append(events_table(only_record, most=None) if only_record and is_log else table)
+    warning_rows = [(message,) for section in report.sections for message in section.warnings]
+    if warning_rows:
+        tables.append(TextTable("Warnings", (), warning_rows))
+    return tables
+
+
 def write_export(request: Request, out: Path, workers: Workers | None = None) -> Report:
-    """One specimen gives its cycles, and in a workbook its other tables too. Several give the study's tables."""
+    """Write a CSV file or a workbook.
+
+    One specimen gives its readings, and in a workbook also its tables. Several specimens give the report's tables.
+    """
     check_target(out, (".csv", ".xlsx"), [*request.paths, request.reference])
     report, results = gather(request, workers or Workers(), for_export=True)
-    text_tables = [sheet for section in report.sections for sheet in section.text_tables]
-    warnings = [(message,) for section in report.sections for message in section.warnings]
-    alone = len(report.sections) == len(results) == 1
-    if alone:
-        text_tables = [
-            events_table(results[0].record, None) if sheet.title == "Events" else sheet for sheet in text_tables
-        ]
-    grids = [*map(table_grid, text_tables), *([table_grid(TextTable("Warnings", (), warnings))] if warnings else [])]
-    if out.suffix.lower() == ".csv":
-        write_csv(out, _readings_grids(results[0]) if alone else grids)
+    is_one_specimen = len(results) == 1 and len(report.sections) == 1
+    only_record = results[0].record if is_one_specimen else None
+    table_grids = [table_grid(table) for table in _export_tables(report, only_record)]
+    readings_grids = _readings_grids(results[0]) if is_one_specimen else []
+    if out.suffix.lower() == ".xlsx":
+        write_xlsx(out, readings_grids + table_grids)
+    elif is_one_specimen:
+        write_csv(out, readings_grids)
     else:
-        write_xlsx(out, [*_readings_grids(results[0]), *grids] if alone else grids)
+        write_csv(out, table_grids)
     return report
