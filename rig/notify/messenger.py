@@ -1,7 +1,14 @@
-"""As a program, the process that delivers one engine's messages, and outlives it until they are delivered.
+"""The messenger: a process that delivers the notifications of one test, and retries those that fail.
 
-It reads lines of JSON: its orders, then messages, then null. If they end without the null, the engine has died, and it
-says so. It answers with a line for each thing that the run's log should have.
+The engine, which is the process that runs the test, starts it. The messenger keeps running after the engine has ended,
+until every notification is delivered or given up. It reads lines of JSON from standard input:
+
+1. The settings: the recipients (`to`), the `events` that they want, and the `subject`, which identifies the test.
+2. Any number of notifications.
+3. `null`, when the test has ended. If the input ends without it, the engine has crashed, and the messenger sends a
+   notification about that.
+
+On standard output it writes one line of JSON for each event that the engine should add to the run's log.
 """
 
 import contextlib
@@ -21,110 +28,156 @@ from rig.notify import delivery, history, recipients
 from rig.notify.delivery import Message
 from rig.notify.wording import Subject
 
-FIRST_WAIT, LONGEST_WAIT, GIVE_UP_AFTER = 2.0, 1800.0, 86400.0
+# The delay between retries doubles from the first value to the longest.
+FIRST_RETRY_SECONDS = 2.0
+LONGEST_RETRY_SECONDS = 30 * 60.0
+GIVE_UP_SECONDS = 24 * 3600.0
 _SHUTDOWN_SECONDS = 10.0
+_NICENESS = 5  # The engine has priority over the messenger.
 
 Report = Callable[[str, str], object]
-"""Takes an event's kind and its text."""
+"""This function takes the kind and the text of an event for the run's log."""
 
 
 class Outbox:
-    """One recipient's, so that a dead server holds up nobody else's messages."""
+    """An outbox delivers to one recipient in its own thread, so that a slow server delays no other recipient."""
 
-    def __init__(self, name: str, report: Report) -> None:
-        self._name, self._report = name, report
-        self._arriving: queue.SimpleQueue[Message | None] = queue.SimpleQueue()
-        self._failing_since: dict[Message, float] = {}
-        self.thread = threading.Thread(target=self._work, name="outbox", daemon=True)
-        self.thread.start()
+    def __init__(self, recipient: str, report: Report) -> None:
+        self._recipient = recipient
+        self._report = report
+        self._incoming: queue.SimpleQueue[Message | None] = queue.SimpleQueue()
+        self._first_failure_times: dict[Message, float] = {}
+        self._thread = threading.Thread(target=self._deliver_all, name="outbox", daemon=True)
+        self._thread.start()
 
-    def put(self, message: Message | None) -> None:
-        """None says that no more will come."""
-        self._arriving.put(message)
+    def put(self, message: Message) -> None:
+        self._incoming.put(message)
 
-    def _work(self) -> None:
-        waiting: list[Message] = []
-        wait, more_to_come = FIRST_WAIT, True
-        while more_to_come or waiting:
+    def close(self) -> None:
+        """Say that no more notifications will come."""
+        self._incoming.put(None)
+
+    def wait_until_empty(self) -> None:
+        self._thread.join()
+
+    def _deliver_all(self) -> None:
+        pending: list[Message] = []
+        retry_seconds = FIRST_RETRY_SECONDS
+        is_open = True
+        while is_open or pending:
             try:
-                message = self._arriving.get(timeout=wait if waiting else None)
+                new_message = self._incoming.get(timeout=retry_seconds if pending else None)
             except queue.Empty:
-                wait = min(2 * wait, LONGEST_WAIT)
+                retry_seconds = min(2 * retry_seconds, LONGEST_RETRY_SECONDS)
             else:
-                if message is None:
-                    more_to_come = False
+                if new_message is None:
+                    is_open = False
                     continue
-                # "Still running" must not arrive after later news.
-                waiting, wait = [*(one for one in waiting if one.kind != "daily"), message], FIRST_WAIT
-            waiting = [one for one in waiting if not self._settled(one)]
+                # A daily "still running" must not arrive after later news, so an unsent one is dropped.
+                pending = [message for message in pending if message.kind != "daily"]
+                pending.append(new_message)
+                retry_seconds = FIRST_RETRY_SECONDS
+            pending = [message for message in pending if not self._try_to_deliver(message)]
 
-    def _settled(self, message: Message) -> bool:
-        """The URL is read for each attempt, so that it can be mended while the test runs."""
-        name, removed = self._name, False
+    def _try_to_deliver(self, message: Message) -> bool:
+        """Make one attempt. Return True if the notification was sent or is given up, and False if it needs a retry."""
+        recipient_exists = True
+        cause: str | None
         try:
-            url = recipients.find_url(name)
-            cause, removed = (delivery.send(url, message), False) if url else ("there is no such recipient", True)
+            url = recipients.find_url(self._recipient)  # It is read each time, so it can be corrected during a test.
+            if url:
+                cause = delivery.send(url, message)
+            else:
+                cause = "there is no such recipient"
+                recipient_exists = False
         except (InputError, OSError):
             cause = "the file of recipients cannot be read"
-        history.note_attempt(name, message.title, cause)
+        history.log_attempt(self._recipient, message.title, cause)
+
+        has_failed_before = message in self._first_failure_times
         if cause is None:
-            late = self._failing_since.pop(message, None) is not None
-            if late:
-                template = "Word was sent to '{name}' after all: {title}."
-                self._report(EventKind.SENT_LATE, note("notify.sent-late", template, name=name, title=message.title))
-            else:
-                template = "Word was sent to '{name}': {title}."
-                self._report(EventKind.SENT, note("notify.sent", template, name=name, title=message.title))
+            self._first_failure_times.pop(message, None)
+            self._report_success(message, has_failed_before)
             return True
-        first = message not in self._failing_since
-        last = removed or time.monotonic() - self._failing_since.setdefault(message, time.monotonic()) > GIVE_UP_AFTER
-        if first or last:
-            outlook = "It is given up" if last else "It will be tried again"
-            code = "notify.given-up" if last else "notify.unsent"
-            template = "Word could not be sent to '{name}' ({title}): {cause}. {outlook}."
-            unsent = warning(code, template, name=name, title=message.title, cause=cause, outlook=outlook)
-            self._report(EventKind.UNSENT, unsent)
-        return last
+
+        if recipient_exists:
+            first_failure_time = self._first_failure_times.setdefault(message, time.monotonic())
+            is_given_up = time.monotonic() - first_failure_time > GIVE_UP_SECONDS
+        else:
+            is_given_up = True
+        if is_given_up or not has_failed_before:
+            self._report_failure(message, cause, is_given_up)
+        return is_given_up
+
+    def _report_success(self, message: Message, is_late: bool) -> None:
+        name = self._recipient
+        if is_late:
+            template = "Word was sent to '{name}' after all: {title}."
+            self._report(EventKind.SENT_LATE, note("notify.sent-late", template, name=name, title=message.title))
+        else:
+            template = "Word was sent to '{name}': {title}."
+            self._report(EventKind.SENT, note("notify.sent", template, name=name, title=message.title))
+
+    def _report_failure(self, message: Message, cause: str, is_given_up: bool) -> None:
+        if is_given_up:
+            code = "notify.given-up"
+            outlook = "It is given up"
+        else:
+            code = "notify.unsent"
+            outlook = "It will be tried again"
+        template = "Word could not be sent to '{name}' ({title}): {cause}. {outlook}."
+        text = warning(code, template, name=self._recipient, title=message.title, cause=cause, outlook=outlook)
+        self._report(EventKind.UNSENT, text)
 
 
 def deliver(lines: Iterable[bytes], report: Report) -> None:
-    """Returns when every message is delivered or given up."""
-    whole = (json.loads(line) for line in lines if line.endswith(b"\n"))
-    if not (orders := next(whole, None)):
+    """Deliver the notifications in the engine's lines. Return when each one is delivered or given up."""
+    # If the engine crashes while it writes, its last line is incomplete.
+    items = (json.loads(line) for line in lines if line.endswith(b"\n"))
+    settings = next(items, None)
+    if not settings:
         return
-    for name in orders["to"]:
-        with contextlib.suppress(Exception):  # whatever it is, the first message will report it
-            delivery.warm_up(recipients.require_url(name))
-    outboxes = [Outbox(name, report) for name in orders["to"]]
+    for name in settings["to"]:
+        with contextlib.suppress(Exception):  # The first notification will meet the same problem, and report it.
+            delivery.preload_service(recipients.require_url(name))
+    outboxes = [Outbox(name, report) for name in settings["to"]]
 
-    def post(message: Message | None) -> None:
+    def send_to_all(message: Message) -> None:
         for outbox in outboxes:
             outbox.put(message)
 
-    for fields in whole:
-        if fields is None:
+    has_ended_normally = False
+    for item in items:
+        if item is None:
+            has_ended_normally = True
             break
-        post(Message(**fields))
-    else:
-        if "fault" in orders["events"]:
-            post(Subject(**orders["subject"]).engine_lost())
-    post(None)
+        send_to_all(Message(**item))
+    if not has_ended_normally and "fault" in settings["events"]:
+        send_to_all(Subject(**settings["subject"]).engine_lost())
+
     for outbox in outboxes:
-        outbox.thread.join()
+        outbox.close()
+    for outbox in outboxes:
+        outbox.wait_until_empty()
 
 
-def _answer(kind: str, text: str) -> None:
-    with contextlib.suppress(OSError):  # the engine has gone
-        os.write(sys.stdout.fileno(), json.dumps([kind, as_message(text).to_stored()]).encode() + b"\n")
+def _report_to_engine(kind: str, text: str) -> None:
+    line = json.dumps([kind, as_message(text).to_stored()]) + "\n"
+    with contextlib.suppress(OSError):  # The engine may have ended.
+        os.write(sys.stdout.fileno(), line.encode())
+
+
+def _exit_after_delay(*signal_arguments: object) -> None:
+    """Handle SIGTERM. When the PC shuts down, the engine is stopped too, and that notification must still be sent."""
+    threading.Timer(_SHUTDOWN_SECONDS, os._exit, [1]).start()
 
 
 def main() -> None:
-    # At a shutdown the engine is told to stop at the same moment, and word of that has yet to come.
-    signal.signal(signal.SIGTERM, lambda *_: threading.Timer(_SHUTDOWN_SECONDS, os._exit, [1]).start())
+    signal.signal(signal.SIGTERM, _exit_after_delay)
     if sys.platform != "win32":
-        os.nice(5)
-    deliver(sys.stdin.buffer, _answer)
-    os._exit(0)  # Python would wait for any of Apprise's threads that a server still holds
+        os.nice(_NICENESS)
+    deliver(sys.stdin.buffer, _report_to_engine)
+    os._exit(0)  # A normal exit would wait for any thread of Apprise that still waits for a server.
 
 
 if __name__ == "__main__":

@@ -1,4 +1,7 @@
-"""A station's `notify` section, and keeping service URLs out of station files, whose whole text every run stores."""
+"""The `notify` section of a station file, and the check that keeps service URLs out of that file.
+
+Every run file and report holds the whole text of its station file. A URL in it would publish a password or a token.
+"""
 
 import re
 from datetime import time
@@ -10,86 +13,103 @@ from analysis.errors import InputError, suggestion
 from analysis.messages import error, note
 from analysis.readers.yaml.fields import Section, default
 from analysis.remedies import AddRecipient
-from rig.notify.recipients import NAME_RULE, is_name
+from rig.notify.recipients import NAME_RULE, is_valid_name
 
 EVENTS = ("fracture", "ending", "fault", "pause", "travel", "daily")
+"""A notification can be sent for these events. `travel` means that an LVDT is near the end of its range."""
+
 _ADVICE = note(
     "notify.use-a-name", "Save it under a name with {add}, and write 'notify: {{to: NAME}}' here.", add=AddRecipient()
 )
 _SERVICE_URL = re.compile(
-    r"://[^\s/]*:[^\s/]*@"  # any with a password
+    # Any URL with a user and a password:
+    r"://[^\s/]*:[^\s/]*@"
+    # The URL of a common service of Apprise:
     r"|\b(mailto|apprise|discord|form|gchat|gotify|json|matrix|mmost|msteams|ntfy|o365|pbul|pover|rocket|sendgrid"
     r"|signal|slack|tgram|twilio|whatsapp|workflow|xml|zulip)s?://"
+    # A webhook, or a web address with a token:
     r"|\bhttps?://\S*(hooks?[./]|[?&](token|sig|key)=)",
     re.IGNORECASE,
 )
+# The two patterns for `notify` also match a line that is commented out.
+_MENTION_OF_NOTIFY = re.compile(r"^[\s#\"']*notify\b", re.MULTILINE | re.IGNORECASE)
+_NOTIFY_KEY = re.compile(r"[\s#]*notify\s*:")
+_TOP_LEVEL_KEY = re.compile(r"[\"']?(\w+)")
 
 
-def refuse_urls(text: str, file: str, devices: tuple[str, ...]) -> None:
-    """Before the text is parsed, so that no other error can quote one. The settings of `devices` are their drivers'."""
-    if not re.search(r"(?mi)^[\s#\"']*notify\b", text):  # the first release's stations open whatever they cite
+def refuse_urls(text: str, file: str, device_sections: tuple[str, ...]) -> None:
+    """Raise InputError if the text of a station file has a URL that may hold a secret.
+
+    Call this before the text is parsed, so that no other error can quote the URL. A file that does not mention
+    `notify` is not checked, so that the station files of the first release still open.
+    """
+    if not _MENTION_OF_NOTIFY.search(text):
         return
     section = ""
-    for number, line in enumerate(text.split("\n"), 1):
-        if key := re.match(r"[\"']?(\w+)", line):
-            section = key[1].lower()
-        of_notify = section == "notify" or re.match(r"[\s#]*notify\s*:", line)
-        looked_at = line.partition(" #")[2] if section in devices and not line.lstrip().startswith("#") else line
-        # A comment on a line of its own may belong to the next section, and cite a manual.
-        any_url = "://" in (re.sub(r"#.*", lambda comment: re.sub("https?://", "", comment[0]), line))
-        if (of_notify and any_url) or _SERVICE_URL.search(looked_at):
-            raise InputError(
-                error(
-                    "notify.url-in-station",
-                    "this line has a URL that may hold a password, and every run and report would show it. {advice}",
-                    advice=_ADVICE,
-                ),
-                file,
-                number,
-            )
+    for line_number, line in enumerate(text.split("\n"), 1):
+        key_match = _TOP_LEVEL_KEY.match(line)
+        if key_match:
+            section = key_match[1].lower()
+        is_about_notify = section == "notify" or _NOTIFY_KEY.match(line) is not None
+        if (is_about_notify and _has_any_url(line)) or _has_service_url(line, section in device_sections):
+            template = "this line has a URL that may hold a password, and every run and report would show it. {advice}"
+            raise InputError(error("notify.url-in-station", template, advice=_ADVICE), file, line_number)
 
 
-def _listed(value: Any) -> list[Any]:
-    items = [part.strip() for part in value.split(",")] if isinstance(value, str) else value
-    if not isinstance(items, list | tuple) or not items:
+def _has_any_url(line: str) -> bool:
+    """Return whether the line has a URL. A web address in a comment is allowed, since it may be that of a manual."""
+    content, _, comment = line.partition("#")
+    comment_without_web_addresses = re.sub("https?://", "", comment)
+    return "://" in content or "://" in comment_without_web_addresses
+
+
+def _has_service_url(line: str, is_in_device_section: bool) -> bool:
+    """Return whether the line has the URL of a service. A driver may need any URL, so its settings are not checked."""
+    is_comment = line.lstrip().startswith("#")
+    if is_in_device_section and not is_comment:
+        _, _, trailing_comment = line.partition(" #")
+        return _SERVICE_URL.search(trailing_comment) is not None
+    return _SERVICE_URL.search(line) is not None
+
+
+def _parse_list(value: Any) -> list[Any]:
+    """Return the items of a YAML list, or of a text in which they are separated by commas."""
+    if isinstance(value, str):
+        return [item.strip() for item in value.split(",")]
+    if not isinstance(value, list | tuple) or not value:
         raise ValueError(error("value.not-a-list", "one word or a list is needed here, as in [one, another]."))
-    return list(items)
+    return list(value)
 
 
-def _names(value: Any) -> tuple[str, ...]:
-    if not all(map(is_name, names := _listed(value))):
-        raise ValueError(
-            error(
-                "recipient.bad-name",
-                "a recipient goes by a name of {rule}, and not by an address. {advice}",
-                rule=NAME_RULE,
-                advice=_ADVICE,
-            )
-        )
-    return tuple({name.casefold(): name for name in names}.values())
+def _parse_recipients(value: Any) -> tuple[str, ...]:
+    """Return the names of the recipients, each one once."""
+    names = _parse_list(value)
+    if not all(is_valid_name(name) for name in names):
+        template = "a recipient goes by a name of {rule}, and not by an address. {advice}"
+        raise ValueError(error("recipient.bad-name", template, rule=NAME_RULE, advice=_ADVICE))
+    unique_names = {name.casefold(): name for name in names}
+    return tuple(unique_names.values())
 
 
-def _events(value: Any) -> tuple[str, ...]:
-    events = tuple(str(event).lower() for event in _listed(value))
-    for event in (event for event in events if event not in EVENTS):
-        raise ValueError(
-            error(
-                "notify.unknown-event",
-                "no event is called {event!q}. {hint}",
-                event=event,
-                hint=suggestion(event, EVENTS),
-            )
-        )
+def _parse_events(value: Any) -> tuple[str, ...]:
+    events = tuple(str(event).lower() for event in _parse_list(value))
+    for event in events:
+        if event not in EVENTS:
+            template = "no event is called {event!q}. {hint}"
+            raise ValueError(error("notify.unknown-event", template, event=event, hint=suggestion(event, EVENTS)))
     return events
 
 
-def _time_of_day(value: Any) -> time:
-    if not (found := re.fullmatch(r"([01]?\d|2[0-3]):([0-5]\d)", str(value))):
+def _parse_time_of_day(value: Any) -> time:
+    match = re.fullmatch(r"(?P<hour>[01]?\d|2[0-3]):(?P<minute>[0-5]\d)", str(value))
+    if not match:
         raise ValueError(error("notify.bad-time", "{text!q} is not a time of day from 00:00 to 23:59.", text=value))
-    return time(int(found[1]), int(found[2]))
+    return time(int(match["hour"]), int(match["minute"]))
 
 
 class Notify(Section):
-    to: Annotated[tuple[str, ...], PlainValidator(_names)]
-    events: Annotated[tuple[str, ...], PlainValidator(_events)] = EVENTS
-    daily_at: Annotated[time, PlainValidator(_time_of_day)] = default("08:00")
+    """This section says who is notified, of which events, and at what local time the daily notification is sent."""
+
+    to: Annotated[tuple[str, ...], PlainValidator(_parse_recipients)]
+    events: Annotated[tuple[str, ...], PlainValidator(_parse_events)] = EVENTS
+    daily_at: Annotated[time, PlainValidator(_parse_time_of_day)] = default("08:00")

@@ -129,7 +129,7 @@ def test_a_failure_is_told_in_our_words_and_remembered_until_it_is_mended(
     api.send_test_message("chat")
     assert api.check_unattended(rig_with_chat) == []
     hook.answering.clear()
-    monkeypatch.setattr(delivery, "PATIENCE", 0.05)
+    monkeypatch.setattr(delivery, "SEND_TIMEOUT_SECONDS", 0.05)
     assert "did not answer" in failure("chat")
     assert SECRET not in caplog.text and files_with_the_secret(home()) == ["recipients.json"]
 
@@ -254,7 +254,7 @@ def deliver(*messages, ended=True, events=("fault",)):
 
 
 def test_a_message_is_tried_until_it_goes_and_a_stale_daily_one_is_dropped(hook, monkeypatch):
-    monkeypatch.setattr(messenger, "FIRST_WAIT", 0.01)
+    monkeypatch.setattr(messenger, "FIRST_RETRY_SECONDS", 0.01)
     hook.status = 503
     thread, reports = deliver(SUBJECT.message("daily", "is still running"), SUBJECT.message("fracture", "broke"))
     wait_for(lambda: len(hook.asked) > 3)
@@ -265,8 +265,8 @@ def test_a_message_is_tried_until_it_goes_and_a_stale_daily_one_is_dropped(hook,
 
 
 def test_a_message_is_given_up_in_the_end(hook, monkeypatch):
-    monkeypatch.setattr(messenger, "FIRST_WAIT", 0.01)
-    monkeypatch.setattr(messenger, "GIVE_UP_AFTER", 0.05)
+    monkeypatch.setattr(messenger, "FIRST_RETRY_SECONDS", 0.01)
+    monkeypatch.setattr(messenger, "GIVE_UP_SECONDS", 0.05)
     hook.status = 503
     thread, reports = deliver(SUBJECT.message("fracture", "broke"), ended=False, events=["fracture"])
     thread.join(60)
