@@ -1,379 +1,371 @@
-"""A campaign's folder: its design, each specimen's program, and the runs so far. The runs alone say what is done."""
+"""A campaign's folder: how it is planned and written, how it is read, and the program that each specimen gets.
 
-import contextlib
+The folder holds:
+
+    campaign.yaml       the design
+    method.yaml         a copy of the test method, if there is one (see links.py)
+    earlier-lives.csv   a copy of the design's `reference`, if there is one
+    programs/001.yaml   the test program of each specimen
+    runs/               the run files so far, which alone say what is done
+    report.html         the report
+"""
+
 import csv
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from pathlib import Path
 from statistics import fmean
 from typing import Any
 
 from analysis.errors import InputError
-from analysis.events import Outcome, Status
 from analysis.life.lives import Life, Lives
 from analysis.life.reference import Reference
 from analysis.life_curve import SAME_LEVEL, LifeCurve, NoReference
 from analysis.messages import Message, error, warning
-from analysis.methods import method_of
-from analysis.methods.facts import stated
 from analysis.readers.text import encoding_warnings
 from analysis.readers.yaml.document import Document, PlacedError, dump, named_path, parse, read_text
-from analysis.record import FIRST_METHOD, Broken, Record
+from analysis.record import FIRST_METHOD
 from analysis.remedies import PlanCampaign, ShowCampaign
-from analysis.specimen.as_life import life_of
-from analysis.specimen.creep import NotApplicable
-from analysis.specimen.similar import as_broken
-from analysis.units import unit
 from rig.campaign.design import Slot, random_order, read_design
+from rig.campaign.entries import (
+    BLOCKED,
+    DONE,
+    INVALID,
+    MPA,
+    NO_SLOT,
+    UNSURE,
+    WAITING,
+    Entry,
+    RunCache,
+    is_blocked,
+    match_with_plan,
+    simple_lives,
+)
 from rig.campaign.links import Links
 from rig.program.method import Basis, temperature_warnings
 from rig.program.plan import Plan
 from rig.program.reading import parse_program, planned_stress_range
 from rig.runs.opening import load_lives
-from rig.store.contents import journal_path
-from rig.store.reader import Run
-from rig.store.review import review_path
 
-DESIGN, PRIOR, RUNS, PROGRAMS, REPORT = "campaign.yaml", "earlier-lives.csv", "runs", "programs", "report.html"
-DONE, RUNNING, UNFINISHED, INVALID, WAITING = "done", "running", "unfinished", "invalid", "waiting"
-BLOCKED, UNSURE = "blocked", "unsure"
-MPA = unit("MPa")
-_NOT_AS_PLANNED = warning("campaign.not-as-planned", "It was not tested as the plan says.")
-_OTHER_VERSION = warning("campaign.other-method-version", "It followed another version of the method.")
-_ENDED_EARLY = warning("campaign.no-second-stress", "It ended before its second stress.")
-
-
-@dataclass(frozen=True)
-class Entry:
-    slot: Slot
-    state: str = WAITING
-    path: Path | None = None
-    life: Life | None = None
-    """In MPa."""
-    remark: str = ""
-    broken: Broken | None = field(default=None, repr=False)
-    """What later specimens' forecasts learn from it."""
-    tested_as: tuple[str, str, str] | None = None
-    """Its run's method, mix and conditioning."""
-    method_version: str = ""
-    strength: float | None = None
-    simulated: bool | None = None
-
-    @property
-    def to_resume(self) -> Path | None:
-        return self.path if self.state == UNFINISHED else None
-
-
-def _state_of(record: Record) -> str:
-    """Return the state of a specimen that has a run."""
-    if record.invalid:
-        return INVALID
-    if record.outcome == Outcome.UNSURE:
-        return UNSURE
-    if record.status == Status.RUNNING:
-        return RUNNING
-    if not record.resumable:
-        return DONE
-    return UNFINISHED if record.traits.can_resume else INVALID
+DESIGN_FILE = "campaign.yaml"
+EARLIER_LIVES_FILE = "earlier-lives.csv"
+REPORT_FILE = "report.html"
+RUNS_FOLDER = "runs"
+PROGRAMS_FOLDER = "programs"
 
 
 class Campaign:
-    def __init__(self, folder: Path, document: Document | None = None, planned_from: Path | None = None) -> None:
-        """`planned_from` is the folder of the file that it is being planned from."""
-        folder = folder.parent if folder.name == DESIGN else folder
-        if document is None and not (folder / DESIGN).is_file():
-            template = "is not a campaign's folder. Make one with: {plan}"
-            raise InputError(error("campaign.not-a-folder", template, plan=PlanCampaign()), folder)
-        self.folder, self.document = folder, document or parse(read_text(folder / DESIGN), str(folder / DESIGN))
-        self.links = Links.found(self.document, planned_from, folder) if planned_from else Links.stored(folder)
+    def __init__(self, folder: Path, document: Document | None = None, source_folder: Path | None = None) -> None:
+        """Open the campaign in a folder.
+
+        For a campaign that is not written yet, give its campaign file as `document`, and that file's `source_folder`.
+        """
+        if folder.name == DESIGN_FILE:
+            folder = folder.parent
+        self.folder = folder
+        self.document = document or _read_design_file(folder)
+        if source_folder:
+            self.links = Links.from_campaign_file(self.document, source_folder, folder)
+        else:
+            self.links = Links.load(folder)
         self.design = read_design(self.document, self.links.method)
         self.order = random_order(self.design)
-        self.prior = load_lives(folder / PRIOR) if (folder / PRIOR).exists() else None
+        self.earlier_lives: Lives | None = None
+        if (folder / EARLIER_LIVES_FILE).exists():
+            self.earlier_lives = load_lives(folder / EARLIER_LIVES_FILE)
         self.warnings: list[str] = []
+        """These are about the runs. Each call of `entries` replaces them."""
         self.doubts: list[str] = []
-        """Of the file that it has just been planned from."""
-        self._known: dict[Path, tuple[tuple, tuple[str, Entry]]] = {}
+        """These warnings are about the campaign file. Only a campaign that has just been planned has them."""
+        self._run_cache = RunCache()
 
     @property
     def runs_folder(self) -> Path:
-        return self.folder / RUNS
+        return self.folder / RUNS_FOLDER
 
     def run_path(self, slot: Slot) -> Path:
-        return self.folder / RUNS / f"specimen-{slot.id}.h5"
+        return self.runs_folder / f"specimen-{slot.id}.h5"
+
+    def program_path(self, slot: Slot) -> Path:
+        return self.folder / PROGRAMS_FOLDER / f"{slot.id}.yaml"
 
     def entries(self, skip: Collection[str] = ()) -> list[Entry]:
-        """In the order of testing. An invalid specimen is followed, at the end, by its replacement.
+        """Read the runs, and return every specimen with its state, in the order of testing.
 
-        The runs of the ids in `skip` are not read, and count as waiting.
+        An invalid specimen gets a replacement at the end of the list: 007 is replaced by 007r. The runs of the ids
+        in `skip` are not read, and those specimens count as waiting.
         """
-        self.warnings, found = [], dict[str, Entry]()
-        for path in sorted((self.folder / RUNS).glob("*.h5")):
-            if path.stem.removeprefix("specimen-") in skip:
-                continue
-            try:
-                name, entry = self._read(path)
-            except InputError as failure:
-                self.warnings.append(warning("campaign.run-unreadable", "{cause}", cause=failure))
-                name = path.stem.removeprefix("specimen-")
-                entry = Entry(self.order[0], INVALID, path, remark=failure.cause)
-            if name not in found or (entry.life and not found[name].life):  # a seating that was given up has no cycles
-                found[name] = entry
-        slots, entries = list(self.order), []
-        for slot in slots:
-            entries.append(self._judge(slot, found.pop(slot.id, None)))
-            if entries[-1].state == INVALID:
-                slots.append(replace(slot, id=f"{slot.id}r"))
-        for entry in entries:
+        self.warnings = []
+        unmatched_runs = self._read_runs(skip)
+        slots_left = list(self.order)
+        entries = []
+        while slots_left:
+            slot = slots_left.pop(0)
+            if slot.id in unmatched_runs:
+                entry = match_with_plan(unmatched_runs.pop(slot.id), slot, self.links.method)
+            else:
+                entry = Entry(slot, WAITING)
+            entries.append(entry)
+            if entry.state == INVALID:
+                slots_left.append(replace(slot, id=f"{slot.id}r"))
             if entry.state == UNSURE:
                 template = "Specimen {specimen} may have fractured, and is left out until someone amends {run}."
-                self.warnings.append(warning("campaign.unsure", template, specimen=entry.slot.id, run=entry.path))
-        for name, entry in found.items():
-            unplanned = warning(
-                "campaign.not-in-plan", "its specimen, '{specimen}', is not in the plan.", specimen=name
-            )
-            self.warnings.append(unplanned.at(str(entry.path)))
-        return [self._unless_blocked(entry, entries) for entry in entries]
+                self.warnings.append(warning("campaign.unsure", template, specimen=slot.id, run=entry.path))
+        for specimen_id, entry in unmatched_runs.items():
+            template = "its specimen, '{specimen}', is not in the plan."
+            self.warnings.append(warning("campaign.not-in-plan", template, specimen=specimen_id).at(str(entry.path)))
+        return [_as_blocked(entry) if is_blocked(entry, entries) else entry for entry in entries]
 
-    def _unless_blocked(self, entry: Entry, entries: list[Entry]) -> Entry:
-        slot = entry.slot
-        if entry.state != WAITING or len(slot.stresses) < 2:
-            return entry
-        for one in entries:
-            may_break = one.state in (WAITING, RUNNING, UNFINISHED, UNSURE) or (
-                one.state == DONE and one.life and one.life.outcome == "failed"
-            )
-            if may_break and (one.slot.mix, one.slot.stresses) == (slot.mix, slot.stresses[:1]):
-                return entry
-        template = "No simple test broke at {stress}. Put 'cycles' in its program, and run that into {folder}/."
-        remark = warning("campaign.blocked", template, stress=slot.stresses[0], folder=RUNS)
-        return replace(entry, state=BLOCKED, remark=remark)
+    def _read_runs(self, skip: Collection[str]) -> dict[str, Entry]:
+        """Return an entry for each run file, by specimen id. A file that cannot be read is invalid."""
+        runs: dict[str, Entry] = {}
+        for path in sorted(self.runs_folder.glob("*.h5")):
+            id_in_file_name = path.stem.removeprefix("specimen-")
+            if id_in_file_name in skip:
+                continue
+            try:
+                specimen_id, entry = self._run_cache.read(path)
+            except InputError as failure:
+                self.warnings.append(warning("campaign.run-unreadable", "{cause}", cause=failure))
+                specimen_id = id_in_file_name
+                entry = Entry(NO_SLOT, INVALID, path, remark=failure.cause)
+            # A specimen has two runs if one was cancelled before its first cycle. The run with cycles counts.
+            if specimen_id not in runs or (entry.life and not runs[specimen_id].life):
+                runs[specimen_id] = entry
+        return runs
 
-    def _read(self, path: Path) -> tuple[str, Entry]:
-        files = (path, journal_path(path), review_path(path))
-        version = tuple(file.stat().st_mtime_ns if file.exists() else None for file in files)
-        if self._known.get(path, (None,))[0] != version or version[1]:
-            record = Run(path).record
-            entry = Entry(
-                self.order[0],
-                _state_of(record),
-                path,
-                life_of(record, MPA),
-                record.invalid or record.reason,
-                tested_as=(
-                    record.method,
-                    record.specimen.get("mix", "").casefold(),
-                    record.specimen.get("conditioning", ""),
-                ),
-                method_version=method_of(record).version,
-                strength=stated(record, "strength"),
-                simulated=record.simulated,
-            )
-            with contextlib.suppress(NotApplicable):
-                entry = replace(entry, broken=as_broken(record))
-            self._known[path] = version, (record.name, entry)
-        return self._known[path][1]
+    def life_curve(self, entries: list[Entry], mix: str) -> LifeCurve | None:
+        """Return what is known of a mix's life against stress, in MPa.
 
-    def _judge(self, slot: Slot, entry: Entry | None) -> Entry:
-        if entry is None:
-            return Entry(slot)
-        if entry.state == DONE and self.design.method:
-            if not self._is_as_planned(slot, entry):
-                return replace(entry, slot=slot, state=INVALID, remark=_NOT_AS_PLANNED)
-            if self.links.method and entry.method_version != self.links.method.version:
-                return replace(entry, slot=slot, state=INVALID, remark=_OTHER_VERSION)
-        elif entry.state == DONE and entry.life:
-            got, wanted = entry.life.stresses, [stress.value for stress in slot.stresses]
-            alike = all(abs(a / b - 1) <= 2 * SAME_LEVEL for a, b in zip(got, wanted, strict=False))
-            if not alike or len(got) > len(wanted) or (entry.life.mix or "").casefold() != slot.mix.casefold():
-                return replace(entry, slot=slot, state=INVALID, remark=_NOT_AS_PLANNED)
-            if len(got) < len(wanted):
-                return replace(entry, slot=slot, state=INVALID, remark=_ENDED_EARLY)
-        return replace(entry, slot=slot)
-
-    def _is_as_planned(self, slot: Slot, entry: Entry) -> bool:
-        assert self.links.method
-        level, life = slot.stresses[0] if slot.stresses else None, entry.life
-        wanted = level.value * (entry.strength or 0.0 if level.unit.kind == "percentage" else 1) if level else None
-        at_its_level = abs(life.stresses[0] / wanted - 1) <= 3 * SAME_LEVEL if wanted and life else True
-        return at_its_level and entry.tested_as == (self.links.method.name, slot.mix.casefold(), slot.conditioning)
-
-    def simple_lives(self, entries: list[Entry], mix: str) -> list[Life]:
-        done = (
-            entry
-            for entry in entries
-            if entry.state == DONE and entry.slot.mix == mix and len(entry.slot.stresses) == 1
-        )
-        return [
-            replace(entry.life, blocks=((entry.slot.stresses[0].value, entry.life.cycles),))
-            for entry in done
-            if entry.life
-        ]
-
-    def curve(self, entries: list[Entry], mix: str) -> LifeCurve | None:
-        """What is known of a mix's lives, in MPa: its results so far, and earlier lives at the other levels."""
-        if any(stress.unit.kind != "stress" for stress in self.design.stresses):
+        The curve has the campaign's own failures, and the earlier lives at stresses where it has no failure yet.
+        There is no curve if the levels are percentages of the strength.
+        """
+        if any(level.unit.kind != "stress" for level in self.design.stresses):
             return None
-        lives = [life for life in self.simple_lives(entries, mix) if life.outcome == "failed"]
+        lives = [replace(life, mix=mix) for life in simple_lives(entries, mix) if life.outcome == "failed"]
+        tested_stresses = {life.stresses[0] for life in lives}
+        earlier_curve = self._earlier_curve(mix)
+        if earlier_curve:
+            for stress, lives_at_stress in zip(earlier_curve.stresses, earlier_curve.lives, strict=True):
+                if all(abs(stress / tested - 1) > SAME_LEVEL for tested in tested_stresses):
+                    lives += [Life("", ((stress, cycles),), mix=mix) for cycles in lives_at_stress]
+        if not lives:
+            return None
+        return Reference.of(Lives(tuple(lives), MPA)).curve(mix, MPA)
+
+    def _earlier_curve(self, mix: str) -> LifeCurve | None:
+        if self.earlier_lives is None:
+            return None
         try:
-            earlier = Reference.of(self.prior).curve(mix, MPA) if self.prior else None
+            return Reference.of(self.earlier_lives).curve(mix, MPA)
         except NoReference:
-            earlier = None
-        tested = {life.stresses[0] for life in lives}
-        for stress, level in zip(earlier.stresses, earlier.lives, strict=True) if earlier else ():
-            if all(abs(stress / own - 1) > SAME_LEVEL for own in tested):
-                lives += [Life("", ((stress, cycles),), mix=mix) for cycles in level]
-        return (
-            Reference.of(Lives(tuple(replace(life, mix=mix) for life in lives), MPA)).curve(mix, MPA) if lives else None
-        )
+            return None
 
-    def prestress_cycles(self, entries: list[Entry], slot: Slot) -> int | None:
-        """The report's share of the arithmetic mean life, over the simple tests that come before `slot`."""
-        before = entries[: [entry.slot.id for entry in entries].index(slot.id)]
-        for among in (before, entries):  # the later ones only if every earlier one was invalid
-            lives = [life for life in self.simple_lives(among, slot.mix) if life.stresses[0] == slot.stresses[0].value]
-            if cycles := [life.cycles for life in lives if life.outcome == "failed"]:
-                return max(1, round(self.design.prestress * fmean(cycles)))
-        return None
+    def _prestress_cycles(self, entries: list[Entry], slot: Slot) -> int:
+        """Return the cycles at a sequence's first stress: the design's fraction of the mean life at that stress.
 
-    def program_data(self, slot: Slot, prestress: int | None, sheet: Mapping[str, str] | None = None) -> dict[str, Any]:
-        data = self.document.data
-        if self.links.method:
-            return self._by_the_method(slot, {**data["specimen"], **(sheet or {}), "id": slot.id, "mix": slot.mix})
-        blocks: list[dict[str, Any]] = [{"stress": str(slot.stresses[-1]), "until": "fracture"}]
-        provisional = len(slot.stresses) == 2 and prestress is None
-        if len(slot.stresses) == 2:
-            length = {"life_fraction": self.design.prestress} if provisional else {"cycles": prestress}
-            blocks.insert(0, {"stress": str(slot.stresses[0]), **length})
-        reference = {"reference": f"../{PRIOR if self.prior else RUNS}"} if provisional else {}
-        specimen = {**data["specimen"], **(sheet or {}), "id": slot.id, "mix": slot.mix}
-        return {
-            "name": f"{slot.mix}, {slot.loading}",
-            "specimen": specimen,
-            **data.get("program", {}),
-            **reference,
-            "blocks": blocks,
-        }
-
-    def _by_the_method(self, slot: Slot, sheet: dict[str, str]) -> dict[str, Any]:
-        return {
-            "name": f"{slot.mix}, {slot.loading}",
-            **self.links.program_keys(),
-            "specimen": sheet | ({"conditioning": slot.conditioning} if slot.conditioning else {}),
-            **({"level": str(slot.stresses[0])} if slot.stresses else {}),
-            **self.document.data.get("program", {}),
-        }
-
-    def checked_plan(
-        self, data: dict[str, Any], name: str, curve: LifeCurve | None = None, basis: Basis | None = None
-    ) -> Plan:
-        """An error in a generated program is one in the campaign file."""
-        try:
-            return parse_program(
-                dump(data), name, None, curve, basis or self.links.provisional(data["specimen"]["mix"])
-            )
-        except PlacedError as failure:
-            raise self.blame(failure) from None
-
-    def blame(self, failure: PlacedError) -> InputError:
-        """Return an error in a generated program as one at the key of the campaign file that caused it."""
-        if failure.place[:1] in (("blocks",), ("level",)):
-            return self.document.error(failure.cause, "stresses")
-        if failure.place[:1] == ("specimen",):
-            return self.document.error(failure.cause, *failure.place)
-        return self.document.error(failure.cause, "program", *failure.place)
-
-    def freeze(self, entries: list[Entry], slot: Slot, sheet: Mapping[str, str] | None = None) -> Plan:
-        """The program of a specimen that is about to start, with its prestress count fixed for good."""
-        prestress = self.prestress_cycles(entries, slot) if len(slot.stresses) == 2 else None
-        if len(slot.stresses) == 2 and prestress is None:
+        The mean is arithmetic, as in Cowher and Kennedy's report. It is taken over the simple tests that come before
+        the sequence. Later ones are used only if none of those gave a failure.
+        """
+        position = [entry.slot.id for entry in entries].index(slot.id)
+        failure_cycles = _failure_cycles_at_first_stress(entries[:position], slot)
+        if not failure_cycles:
+            failure_cycles = _failure_cycles_at_first_stress(entries, slot)
+        if not failure_cycles:
             template = "specimen {specimen} needs the life of {mix} at {stress}, and no simple test has broken there."
             cause = error("campaign.no-life", template, specimen=slot.id, mix=slot.mix, stress=slot.stresses[0])
             raise InputError(cause, self.folder)
-        path = self.folder / PROGRAMS / f"{slot.id}.yaml"
-        curve, basis = self.curve(entries, slot.mix), self.links.basis(slot.mix)
-        plan = self.checked_plan(self.program_data(slot, prestress, sheet), str(path), curve, basis)
-        for folder in (path.parent, self.folder / RUNS):
-            folder.mkdir(exist_ok=True)
+        return max(1, round(self.design.prestress * fmean(failure_cycles)))
+
+    def program_data(
+        self, slot: Slot, prestress_cycles: int | None, specimen_data: Mapping[str, str] | None = None
+    ) -> dict[str, Any]:
+        """Return the content of a specimen's program file.
+
+        `specimen_data` holds measured values, which replace the nominal ones. A sequence without `prestress_cycles`
+        gets a provisional program, which gives its first block as a fraction of the life.
+        """
+        specimen = {**self.document.data["specimen"], **(specimen_data or {}), "id": slot.id, "mix": slot.mix}
+        common_keys = self.document.data.get("program", {})
+        program: dict[str, Any] = {"name": f"{slot.mix}, {slot.loading}"}
+
+        if self.links.method:
+            if slot.conditioning:
+                specimen["conditioning"] = slot.conditioning
+            program.update(self.links.program_keys())
+            program["specimen"] = specimen
+            if slot.stresses:
+                program["level"] = str(slot.stresses[0])
+            program.update(common_keys)
+            return program
+
+        program["specimen"] = specimen
+        program.update(common_keys)
+        blocks: list[dict[str, Any]] = []
+        if slot.is_sequence and prestress_cycles is None:
+            reference = RUNS_FOLDER if self.earlier_lives is None else EARLIER_LIVES_FILE
+            program["reference"] = f"../{reference}"
+            blocks.append({"stress": str(slot.stresses[0]), "life_fraction": self.design.prestress})
+        elif slot.is_sequence:
+            blocks.append({"stress": str(slot.stresses[0]), "cycles": prestress_cycles})
+        blocks.append({"stress": str(slot.stresses[-1]), "until": "fracture"})
+        program["blocks"] = blocks
+        return program
+
+    def trial_plan(self, slot: Slot) -> Plan:
+        """Return a specimen's plan for checks and estimates. A sequence gets one cycle of prestress in it."""
+        data = self.program_data(slot, prestress_cycles=1)
+        return self._parse_program(data, self.document.name, None, self.links.provisional_basis(slot.mix))
+
+    def _parse_program(self, data: dict[str, Any], file_name: str, curve: LifeCurve | None, basis: Basis) -> Plan:
+        try:
+            return parse_program(dump(data), file_name, None, curve, basis)
+        except PlacedError as failure:
+            raise self.locate_in_campaign_file(failure) from None
+
+    def locate_in_campaign_file(self, failure: PlacedError) -> InputError:
+        """Return an error in a generated program as one at the key of the campaign file that caused it."""
+        program_key = failure.place[0] if failure.place else None
+        if program_key in ("blocks", "level"):
+            return self.document.error(failure.cause, "stresses")
+        if program_key == "specimen":
+            return self.document.error(failure.cause, *failure.place)
+        return self.document.error(failure.cause, "program", *failure.place)
+
+    def freeze(self, entries: list[Entry], slot: Slot, specimen_data: Mapping[str, str] | None = None) -> Plan:
+        """Write the final program of a specimen that is about to start, and return its plan.
+
+        This fixes a sequence's prestress cycles from the results so far. The plan also gets the mix's fractured
+        specimens, from which the life is forecast.
+        """
+        prestress_cycles = self._prestress_cycles(entries, slot) if slot.is_sequence else None
+        path = self.program_path(slot)
+        curve = self.life_curve(entries, slot.mix)
+        basis = self.links.basis(slot.mix)
+        plan = self._parse_program(self.program_data(slot, prestress_cycles, specimen_data), str(path), curve, basis)
+        path.parent.mkdir(exist_ok=True)
+        self.runs_folder.mkdir(exist_ok=True)
         path.write_text(plan.document.text, "utf-8")
-        alike = (one.broken for one in entries if one.state == DONE and one.slot.mix == slot.mix)
-        return replace(plan, similar=tuple(filter(None, alike)))
+        done_of_mix = [entry for entry in entries if entry.state == DONE and entry.slot.mix == slot.mix]
+        return replace(plan, similar=tuple(entry.broken for entry in done_of_mix if entry.broken))
+
+
+def _read_design_file(folder: Path) -> Document:
+    path = folder / DESIGN_FILE
+    if not path.is_file():
+        template = "is not a campaign's folder. Make one with: {plan}"
+        raise InputError(error("campaign.not-a-folder", template, plan=PlanCampaign()), folder)
+    return parse(read_text(path), str(path))
+
+
+def _as_blocked(entry: Entry) -> Entry:
+    template = "No simple test broke at {stress}. Put 'cycles' in its program, and run that into {folder}/."
+    remark = warning("campaign.blocked", template, stress=entry.slot.stresses[0], folder=RUNS_FOLDER)
+    return replace(entry, state=BLOCKED, remark=remark)
+
+
+def _failure_cycles_at_first_stress(entries: list[Entry], sequence: Slot) -> list[float]:
+    first_stress = sequence.stresses[0].value
+    failures = [life for life in simple_lives(entries, sequence.mix) if life.outcome == "failed"]
+    return [life.cycles for life in failures if life.stresses[0] == first_stress]
 
 
 def plan_campaign(file: Path, folder: Path | None = None) -> Campaign:
-    """Lay out a new campaign's folder. One that has runs is never planned again."""
-    file = file / DESIGN if file.is_dir() else file
+    """Check a campaign file, and write the campaign's folder. By default the folder is named after the file."""
+    if file.is_dir():
+        file = file / DESIGN_FILE
+    if folder is None:
+        folder = file.parent if file.name == DESIGN_FILE else Path(file.stem)
     document = parse(read_text(file), str(file))
-    campaign = draft_campaign(document, folder or (file.parent if file.name == DESIGN else Path(file.stem)))
+    campaign = draft_campaign(document, folder)
     write_campaign(campaign)
     campaign.doubts += encoding_warnings(file)
     return campaign
 
 
 def draft_campaign(document: Document, folder: Path) -> Campaign:
-    """Checked as a whole, and not yet written."""
-    beside = Path(document.name).parent
-    if any((folder / RUNS).glob("*.h5*")):
+    """Return a campaign that is fully checked but not yet written. A folder that has runs cannot be planned again."""
+    if any((folder / RUNS_FOLDER).glob("*.h5*")):
         template = "already has runs, so its plan stands. See: {status}"
         raise InputError(error("campaign.has-runs", template, status=ShowCampaign()), folder)
-    if folder.is_dir() and not (folder / DESIGN).exists() and any(folder.iterdir()):
+    if folder.is_dir() and not (folder / DESIGN_FILE).exists() and any(folder.iterdir()):
         raise InputError(error("campaign.folder-not-empty", "is not empty, and is not a campaign's folder."), folder)
-    campaign = Campaign(folder, document, beside)
-    source = named_path(beside, campaign.design.reference)
+    source_folder = Path(document.name).parent
+    campaign = Campaign(folder, document, source_folder)
     try:
-        if campaign.design.reference and not (
-            beside.resolve() == folder.resolve() and campaign.prior and not source.exists()
-        ):
-            campaign.prior = load_lives(source)
-            Reference.of(campaign.prior).curve(campaign.design.mixes[0], MPA)
-        elif not campaign.design.reference:
-            campaign.prior = None
+        campaign.earlier_lives = _load_reference(campaign, source_folder)
     except InputError as failure:
         raise document.error(failure.message.prefixed("reference: "), "reference") from None
-    for slot in {slot.stresses: slot for slot in campaign.order}.values():
-        campaign.checked_plan(campaign.program_data(slot, 1), document.name)
+    slot_by_loading = {slot.stresses: slot for slot in campaign.order}
+    for slot in slot_by_loading.values():
+        campaign.trial_plan(slot)  # This raises InputError if the program is not valid.
     campaign.doubts = list(dict.fromkeys(_earlier_test_warnings(campaign)))
     return campaign
 
 
+def _load_reference(campaign: Campaign, source_folder: Path) -> Lives | None:
+    """Return the earlier lives that the design names as its `reference`. They must include the first mix."""
+    if not campaign.design.reference:
+        return None
+    path = named_path(source_folder, campaign.design.reference)
+    # If a campaign is planned again from the file in its own folder, the original path may lead nowhere.
+    is_planned_in_place = source_folder.resolve() == campaign.folder.resolve()
+    if is_planned_in_place and campaign.earlier_lives is not None and not path.exists():
+        return campaign.earlier_lives
+    lives = load_lives(path)
+    Reference.of(lives).curve(campaign.design.mixes[0], MPA)  # This raises InputError if the mix is missing.
+    return lives
+
+
 def _earlier_test_warnings(campaign: Campaign) -> list[Message]:
     """Return warnings if the reference, the strength or the modulus comes from tests unlike the campaign's."""
-    warnings: list[Message] = []
-    if not campaign.prior and not campaign.links.earlier:
-        return warnings
+    if campaign.earlier_lives is None and not campaign.links.earlier:
+        return []
     method = campaign.links.method
-    label = method.label if method else FIRST_METHOD
-    # These paths lead through the campaign's folder, which may not exist yet.
-    earlier = {
-        key: str((campaign.folder / source).resolve()) if isinstance(source, str) else source
-        for key, source in campaign.links.earlier.items()
-    }
-    links = replace(campaign.links, earlier=earlier)
-    for slot in {slot.mix: slot for slot in campaign.order}.values():
-        plan = campaign.checked_plan(campaign.program_data(slot, 1), campaign.document.name)
-        warnings += temperature_warnings(plan.program, method, links.provisional(slot.mix))
-        if campaign.prior:
-            with contextlib.suppress(NoReference):  # Only the first mix must be in the reference.
-                curve = Reference.of(campaign.prior).curve(slot.mix, MPA, label)
-                warnings += replace(curve, chosen_for=planned_stress_range(plan)).method_warnings(label)
+    method_label = method.label if method else FIRST_METHOD
+
+    # The paths lead through the campaign's folder, which may not exist yet. So they are made absolute.
+    sources = dict(campaign.links.earlier)
+    for key, source in campaign.links.earlier.items():
+        if isinstance(source, str):
+            sources[key] = str((campaign.folder / source).resolve())
+    links = replace(campaign.links, earlier=sources)
+
+    warnings: list[Message] = []
+    slot_by_mix = {slot.mix: slot for slot in campaign.order}
+    for mix, slot in slot_by_mix.items():
+        plan = campaign.trial_plan(slot)
+        warnings += temperature_warnings(plan.program, method, links.provisional_basis(mix))
+        if campaign.earlier_lives is None:
+            continue
+        try:
+            curve = Reference.of(campaign.earlier_lives).curve(mix, MPA, method_label)
+            warnings += replace(curve, chosen_for=planned_stress_range(plan)).method_warnings(method_label)
+        except NoReference:
+            continue  # Only the first mix must be in the reference.
     return warnings
 
 
 def write_campaign(campaign: Campaign) -> None:
+    """Write a campaign's folder, with a provisional program for each specimen. An earlier plan is replaced."""
     folder = campaign.folder
-    for name in (RUNS, PROGRAMS):
+    for name in (RUNS_FOLDER, PROGRAMS_FOLDER):
         (folder / name).mkdir(parents=True, exist_ok=True)
-    (folder / DESIGN).write_text(campaign.document.text, "utf-8")
-    campaign.links.store(folder)
-    (folder / PRIOR).unlink(missing_ok=True)
-    if prior := campaign.prior:
-        with (folder / PRIOR).open("w", encoding="utf-8", newline="") as table:
-            rows = [
-                (life.mix or "", life.stresses[0], f"{life.cycles:.0f}", life.outcome)
-                for life in prior.valid
-                if len(life.stresses) == 1
-            ]
-            csv.writer(table).writerows([("mix", f"stress ({prior.unit.symbol})", "cycles", "outcome"), *rows])
-    for stale in (folder / PROGRAMS).glob("[0-9][0-9][0-9]*.yaml"):
-        stale.unlink()
+    (folder / DESIGN_FILE).write_text(campaign.document.text, "utf-8")
+    campaign.links.save()
+    (folder / EARLIER_LIVES_FILE).unlink(missing_ok=True)
+    if campaign.earlier_lives is not None:
+        _write_simple_lives(folder / EARLIER_LIVES_FILE, campaign.earlier_lives)
+    for old_program in (folder / PROGRAMS_FOLDER).glob("[0-9][0-9][0-9]*.yaml"):
+        old_program.unlink()
     for slot in campaign.order:
-        (folder / PROGRAMS / f"{slot.id}.yaml").write_text(dump(campaign.program_data(slot, None)), "utf-8")
+        campaign.program_path(slot).write_text(dump(campaign.program_data(slot, prestress_cycles=None)), "utf-8")
+
+
+def _write_simple_lives(path: Path, lives: Lives) -> None:
+    with path.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file)
+        writer.writerow(("mix", f"stress ({lives.unit.symbol})", "cycles", "outcome"))
+        for life in lives.valid:
+            if len(life.stresses) == 1:
+                writer.writerow((life.mix or "", life.stresses[0], f"{life.cycles:.0f}", life.outcome))

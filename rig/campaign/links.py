@@ -1,6 +1,9 @@
-"""A campaign's method, and the earlier campaigns whose strength and modulus it goes on from."""
+"""What a campaign takes from outside its own file: its test method, and the strength and modulus of its mixes.
 
-import contextlib
+A method may set the load from the mix's indirect tensile strength or its modulus. The campaign file gives each of these
+as a value, or as the folder of earlier tests that measured it.
+"""
+
 import json
 import os
 from dataclasses import dataclass
@@ -14,75 +17,97 @@ from analysis.readers.yaml.document import Document, named_path, read_text
 from analysis.units import parse_quantity
 from rig.program.method import Basis, Earlier, mean_result
 
-METHOD, LINKS = "method.yaml", "links.json"
-_KEYS = ("strength", "modulus")
+METHOD_FILE = "method.yaml"
+LINKS_FILE = "links.json"
 
 
-def _method_of_campaign(folder: Path) -> Method:
+def _load_campaign_method(folder: Path) -> Method:
     """Return a campaign's method. Without its plug-in, the campaign can still be looked at and reported on."""
     try:
-        return load_method(METHOD, folder)
+        return load_method(METHOD_FILE, folder)
     except InputError as failure:
         if failure.code not in ("method.plugin-missing", "method.plugin-broken"):
             raise
-    return stored_method(read_text(folder / METHOD), METHOD)
+    return stored_method(read_text(folder / METHOD_FILE), METHOD_FILE)
+
+
+def _parse_value_or_path(text: str, source_folder: Path, campaign_folder: Path) -> float | str:
+    """Return a stress in MPa. Any other text is a path from `source_folder`; return it from `campaign_folder`."""
+    try:
+        return parse_quantity(text, "stress").value
+    except ValueError:
+        relative_path = os.path.relpath(named_path(source_folder, text), campaign_folder)
+        return Path(relative_path).as_posix()
 
 
 @dataclass(frozen=True)
 class Links:
     folder: Path
+    """This is the campaign's folder."""
     method: Method | None
     earlier: dict[str, float | str]
-    """By `strength` and `modulus`: MPa, or a path from the campaign's folder."""
+    """The keys are `strength` and `modulus`. Each value is in MPa, or is a path from the campaign's folder."""
 
     @classmethod
-    def found(cls, document: Document, beside: Path, folder: Path) -> "Links":
-        data, earlier = document.data if isinstance(document.data, dict) else {}, dict[str, float | str]()
-        for key in (key for key in _KEYS if isinstance(data.get(key), str)):
+    def from_campaign_file(cls, document: Document, source_folder: Path, folder: Path) -> "Links":
+        """Read the links of a new campaign. Paths in its file start from `source_folder`.
+
+        The file has not been validated yet. A value of the wrong type is skipped here, and `read_design` reports it.
+        """
+        data = document.data if isinstance(document.data, dict) else {}
+        earlier = {}
+        for key in ("strength", "modulus"):
+            if isinstance(data.get(key), str):
+                earlier[key] = _parse_value_or_path(data[key], source_folder, folder)
+        method = None
+        if isinstance(data.get("method"), str):
             try:
-                earlier[key] = parse_quantity(data[key], "stress").value
-            except ValueError:
-                earlier[key] = Path(os.path.relpath(named_path(beside, data[key]), folder)).as_posix()
-        try:
-            return cls(
-                folder, load_method(data["method"], beside) if isinstance(data.get("method"), str) else None, earlier
-            )
-        except InputError as failure:
-            raise document.error(failure.message.prefixed("method: "), "method") from None
+                method = load_method(data["method"], source_folder)
+            except InputError as failure:
+                raise document.error(failure.message.prefixed("method: "), "method") from None
+        return cls(folder, method, earlier)
 
     @classmethod
-    def stored(cls, folder: Path) -> "Links":
-        if not (folder / METHOD).exists():
+    def load(cls, folder: Path) -> "Links":
+        """Read the links that `save` wrote in a campaign's folder."""
+        if not (folder / METHOD_FILE).exists():
             return cls(folder, None, {})
         try:
-            return cls(folder, _method_of_campaign(folder), dict(json.loads((folder / LINKS).read_text("utf-8"))))
+            method = _load_campaign_method(folder)
+            earlier = dict(json.loads((folder / LINKS_FILE).read_text("utf-8")))
         except (json.JSONDecodeError, TypeError):
             template = "is damaged. Plan the campaign again in another folder, and copy it."
-            raise InputError(error("campaign.links-damaged", template), folder / LINKS) from None
+            raise InputError(error("campaign.links-damaged", template), folder / LINKS_FILE) from None
+        return cls(folder, method, earlier)
 
-    def store(self, folder: Path) -> None:
-        """The method is copied, so that every specimen has the same one."""
+    def save(self) -> None:
+        """Write the links in the campaign's folder. The method is copied, so that all specimens use one version."""
         if self.method:
-            (folder / METHOD).write_text(self.method.text, "utf-8")
-            (folder / LINKS).write_text(json.dumps(self.earlier), "utf-8")
+            (self.folder / METHOD_FILE).write_text(self.method.text, "utf-8")
+            (self.folder / LINKS_FILE).write_text(json.dumps(self.earlier), "utf-8")
         else:
-            (folder / METHOD).unlink(missing_ok=True)
+            (self.folder / METHOD_FILE).unlink(missing_ok=True)
 
     def program_keys(self) -> dict[str, str]:
-        """For a program in the campaign's folder of programs."""
-        named = {key: f"../{one}" if isinstance(one, str) else f"{one:g} MPa" for key, one in self.earlier.items()}
-        return {"method": f"../{METHOD}", **named}
+        """Return the keys `method`, `strength` and `modulus` for a program, which is one folder below the campaign."""
+        keys = {"method": f"../{METHOD_FILE}"}
+        for key, source in self.earlier.items():
+            keys[key] = f"../{source}" if isinstance(source, str) else f"{source:g} MPa"
+        return keys
 
     def basis(self, mix: str) -> Basis:
-        """With the results of the earlier campaigns as they stand now."""
-        found = {
-            key: mean_result(self.folder / one, key, mix) if isinstance(one, str) else Earlier(one)
-            for key, one in self.earlier.items()
-        }
-        return Basis.of(self.method, found)
+        """Return the method with the mix's strength and modulus. A folder gives the mean of its results so far."""
+        values = {}
+        for key, source in self.earlier.items():
+            if isinstance(source, str):
+                values[key] = mean_result(self.folder / source, key, mix)
+            else:
+                values[key] = Earlier(source)
+        return Basis.of(self.method, values)
 
-    def provisional(self, mix: str) -> Basis:
-        """A campaign may be planned before the earlier ones have any result."""
-        with contextlib.suppress(InputError, OSError):
+    def provisional_basis(self, mix: str) -> Basis:
+        """Return the basis, or only the method if the earlier tests have no result yet. That is enough for planning."""
+        try:
             return self.basis(mix)
-        return Basis.of(self.method, {})
+        except (InputError, OSError):
+            return Basis.of(self.method, {})

@@ -1,4 +1,8 @@
-"""The command line. Commands import what they need when they run, so that `--help` is quick."""
+"""The `fatigue-rig` command line.
+
+Each module with an `app` defines a group of commands with Typer. A command's docstring is its `--help` text.
+Commands import NumPy and other large packages only when they run, so that `--help` is quick.
+"""
 
 import sys
 from typing import Annotated
@@ -7,29 +11,17 @@ import typer
 
 from analysis.errors import InputError
 from rig import api
-from rig.cli import (
-    analysing,
-    campaigning,
-    maintenance,
-    methods,
-    notifying,
-    pavement,
-    reporting,
-    running,
-    streams,
-    studying,
-)
+from rig.cli import analyze, campaign, lives, maintenance, methods, notify, pavement, reporting, running, streams
+from rig.cli.options import EXIT_BAD_INPUT, EXIT_FAULT
 from rig.command_terms import in_command_terms
 
-BAD_INPUT = 2
-
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
-for commands in (running, methods, analysing, studying, reporting, campaigning, pavement, maintenance, notifying):
-    app.add_typer(commands.app)
+for module in (running, methods, analyze, lives, reporting, campaign, pavement, maintenance, notify):
+    app.add_typer(module.app)
 
 
-def _show_version(wanted: bool) -> None:
-    if wanted:
+def _show_version(is_requested: bool) -> None:
+    if is_requested:
         from analysis.version import software_version
 
         print(f"fatigue-rig {software_version()}")
@@ -37,21 +29,29 @@ def _show_version(wanted: bool) -> None:
 
 
 @app.callback()
-def _options(
+def _global_options(
     version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
 ) -> None:
-    """Run and analyse repeated-load indirect tension tests on asphalt. Start with: fatigue-rig demo"""
+    """Run and analyse indirect tensile tests on asphalt: fatigue (ITFT), stiffness modulus (ITSM), resilient modulus
+    and strength.
+
+    To try it without hardware, run: fatigue-rig demo
+
+    To open the GUI, run: fatigue-rig-gui
+    """
 
 
 def main(arguments: list[str] | None = None) -> None:
+    """Run one command and exit. Bad input and file errors are printed as one line, without a traceback."""
     streams.prepare()
     try:
         app(arguments, prog_name="fatigue-rig")
-    except InputError as error:
-        print(f"Error: {error.worded(in_command_terms)}", file=sys.stderr)
-        sys.exit(BAD_INPUT)
-    except OSError as error:
-        if streams.reader_has_left(error):
-            sys.exit(1)
-        print(f"Error: {f'{error.filename}: ' if error.filename else ''}{api.cause_of(error)}.", file=sys.stderr)
-        sys.exit(BAD_INPUT)
+    except InputError as failure:
+        print(f"Error: {failure.worded(in_command_terms)}", file=sys.stderr)
+        sys.exit(EXIT_BAD_INPUT)
+    except OSError as failure:
+        if streams.discard_output_if_pipe_is_closed(failure):
+            sys.exit(EXIT_FAULT)
+        file_prefix = f"{failure.filename}: " if failure.filename else ""
+        print(f"Error: {file_prefix}{api.cause_of(failure)}.", file=sys.stderr)
+        sys.exit(EXIT_BAD_INPUT)

@@ -1,79 +1,98 @@
-"""The commands that list the test methods, and sum up a set of specimens."""
+"""The commands that list the test methods, and that summarise a set of specimens by their method."""
 
 from dataclasses import replace
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from analysis.messages import Message
 from rig import api
-from rig.cli import options as o
+from rig.cli import options
+
+if TYPE_CHECKING:
+    from analysis.method import Method
+    from analysis.report.text_table import TextTable
 
 app = typer.Typer()
 
 
-@app.command()
-def methods(
-    name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="Print its file, to read or to copy.")] = None,
-    as_json: o.Json = False,
-) -> None:
-    """List the test methods."""
-    from analysis.readers.method_file import installed_methods, load_method
-    from analysis.report.text_table import TextTable
-    from rig.cli.output import print_json, print_tables, warn
+def _describe_as_json(method: "Method") -> dict[str, object]:
+    return {key: getattr(method, key) for key in ("name", "title", "source", "unconfirmed", "version")}
 
-    if name:
-        listed = [load_method(name)]
-    else:
-        listed, warnings = installed_methods()
-        warn(warnings)
-    if as_json:
-        keys = ("name", "title", "source", "unconfirmed", "version")
-        return print_json({"methods": [{key: getattr(method, key) for key in keys} for method in listed]})
-    if name:
-        return print(listed[0].text, end="")
-    rows = [
-        (method.name, method.title, f"{method.source} (unconfirmed)" if method.unconfirmed else method.source)
-        for method in listed
-    ]
+
+def _make_table(test_methods: "list[Method]") -> "TextTable":
+    from analysis.report.text_table import TextTable
+
+    rows = []
+    for method in test_methods:
+        source = f"{method.source} (unconfirmed)" if method.unconfirmed else method.source
+        rows.append((method.name, method.title, source))
     caption = (
         "Unconfirmed figures have not been held against the standard's text; `methods NAME` prints them. "
         "We certify compliance with no standard."
     )
-    return print_tables([TextTable("Methods", ("Name", "Test", "After"), rows, caption, 3)])
+    return TextTable("Methods", ("Name", "Test", "After"), rows, caption, text_columns=3)
+
+
+@app.command()
+def methods(
+    name: Annotated[
+        str | None, typer.Argument(metavar="[NAME]", help="Print this method's file, so that you can read or copy it.")
+    ] = None,
+    as_json: options.Json = False,
+) -> None:
+    """List the test methods, such as ITFT, ITSM and IDEAL-CT."""
+    from analysis.readers.method_file import installed_methods, load_method
+    from rig.cli.output import print_json, print_tables, print_warnings
+
+    if name:
+        test_methods = [load_method(name)]
+    else:
+        test_methods, warnings = installed_methods()
+        print_warnings(warnings)
+    if as_json:
+        print_json({"methods": [_describe_as_json(method) for method in test_methods]})
+    elif name:
+        print(test_methods[0].text, end="")
+    else:
+        print_tables([_make_table(test_methods)])
 
 
 @app.command()
 def summary(
-    files: o.Files,
-    method: o.MethodName = None,
+    files: options.Files,
+    method: options.MethodName = None,
     wet: Annotated[
-        list[str] | None, typer.Option(metavar="FILE|FOLDER", help="Conditioned specimens, for the ratio. Repeatable.")
+        list[str] | None,
+        typer.Option(
+            metavar="FILE|FOLDER", help="Moisture-conditioned specimens, for the wet-to-dry ratio. Can be repeated."
+        ),
     ] = None,
-    specimen: o.SpecimenValues = None,
-    fractured: o.Fractured = False,
-    plot: o.Plot = None,
-    as_json: o.Json = False,
-    column: o.Columns = None,
-    decimal: o.Decimal = None,
-    encoding: o.Encoding = None,
-    sheet: o.SheetName = None,
+    specimen: options.SpecimenData = None,
+    fractured: options.Fractured = False,
+    plot: options.Plot = None,
+    as_json: options.Json = False,
+    column: options.Columns = None,
+    decimal: options.Decimal = None,
+    encoding: options.Encoding = None,
+    worksheet: options.Worksheet = None,
 ) -> None:
-    """A method's result for a set: means, the wet-to-dry ratio, or fatigue lines."""
-    from rig.cli.output import present, present_without_warnings, warn
+    """Calculate a test method's result for a set of specimens.
 
-    options = replace(o.table_options(column, decimal, encoding, sheet), specimen=o.specimen_values(specimen))
-    sets = api.summarize(files, method=method, wet=wet or (), options=options, fractured=fractured)
-    if len(sets) == 1:
-        present(sets[0], as_json, plot)
+    Depending on the method, the result is the means and their scatter, the wet-to-dry ratio, or the fatigue lines.
+    """
+    from rig.cli.output import present, present_one_of_several, print_warnings
+
+    table_options = options.make_table_options(column, decimal, encoding, worksheet)
+    table_options = replace(table_options, specimen=options.parse_specimen_data(specimen))
+    results = api.summarize(files, method=method, wet=wet or (), options=table_options, fractured=fractured)
+    if len(results) == 1:
+        present(results[0], as_json, plot)
         return
-    # The warnings come at the end, so that one which several sets share is shown once.
     warnings: list[Message] = []
     try:
-        for number, result in enumerate(sets, 1):
-            name = result.mix or result.method.label
-            warnings += [message.about(name) for message in result.messages]
-            unplotted = present_without_warnings(result, as_json, plot and plot.with_stem(f"{plot.stem}-{number}"))
-            warnings += [message.about(name) for message in unplotted]
+        for number, result in enumerate(results, 1):
+            set_name = result.mix or result.method.label
+            present_one_of_several(result, set_name, as_json, plot, f"-{number}", warnings)
     finally:
-        warn(warnings)
+        print_warnings(warnings)

@@ -1,4 +1,8 @@
-"""Options that several commands share."""
+"""The arguments and options that several commands share, and the functions that parse their values.
+
+Each `Annotated` alias declares one option. Typer names the option after the command's parameter, unless the alias
+gives a name: `initial_cycle: InitialCycle` becomes `--initial-cycle`.
+"""
 
 from dataclasses import replace
 from pathlib import Path
@@ -14,167 +18,248 @@ if TYPE_CHECKING:
     from analysis.specimen.criteria import Settings
     from analysis.study import StudyOptions
 
+EXIT_FAULT = 1
+EXIT_BAD_INPUT = 2
+
+# Input and output
+Files = Annotated[list[Path], typer.Argument(metavar="FILE...", help="The files or folders.", show_default=False)]
+RunFile = Annotated[Path, typer.Argument(metavar="RUN.h5", help="The run file of the test.", show_default=False)]
+NewRun = Annotated[Path, typer.Option(metavar="RUN.h5", help="The run file to create.", show_default=False)]
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
-RunFile = Annotated[Path, typer.Argument(metavar="RUN.h5", show_default=False)]
+Plot = Annotated[Path | None, typer.Option(metavar="FILE", help="Save a plot as .png, .svg or .pdf.")]
+Yes = Annotated[bool, typer.Option("--yes", help="Do not ask for confirmation.")]
+
+# Running a test
 StationFile = Annotated[
     str,
-    typer.Option(metavar="FILE|sim", help="A station file, or sim, sim-physical, sim-rough or sim-stroke."),
+    typer.Option(
+        "--station",
+        metavar="FILE|sim",
+        help="The station file that describes the rig, or a simulator: sim, sim-physical, sim-rough or sim-stroke.",
+    ),
 ]
-Speed = Annotated[str | None, typer.Option(metavar="X|max", help="The simulator's speed, in times real time.")]
-Seed = Annotated[int | None, typer.Option(min=0, metavar="N", help="Chooses the simulated specimen.")]
-Plot = Annotated[Path | None, typer.Option(metavar="FILE", help="Save a figure: .png, .svg or .pdf.")]
+SPEED_HELP = "The speed of the simulator, as a multiple of real time, or max."
+Speed = Annotated[str | None, typer.Option(metavar="X|max", help=SPEED_HELP)]
+Seed = Annotated[int | None, typer.Option(min=0, metavar="N", help="The random seed of the simulated specimen.")]
+
+# Reading a table
 Columns = Annotated[
     list[str] | None,
-    typer.Option("--column", metavar="ROLE=HEADER[:UNIT]", help="Name a column that is not recognised."),
+    typer.Option(
+        "--column",
+        metavar="ROLE=HEADER[:UNIT]",
+        help="Identify a column that is not recognised, such as stress=S1:psi. Can be repeated.",
+    ),
 ]
-Decimal = Annotated[str | None, typer.Option(metavar="point|comma", help="The table's decimal mark, if in doubt.")]
-Encoding = Annotated[str | None, typer.Option(metavar="NAME", help="The table's encoding, such as cp1250.")]
-SheetName = Annotated[str | None, typer.Option("--sheet", metavar="NAME", help="The worksheet that holds the table.")]
+Decimal = Annotated[
+    str | None, typer.Option(metavar="point|comma", help="The decimal separator of the table, if it is ambiguous.")
+]
+Encoding = Annotated[str | None, typer.Option(metavar="NAME", help="The text encoding of the table, such as cp1250.")]
+Worksheet = Annotated[str | None, typer.Option("--sheet", metavar="NAME", help="The worksheet that holds the table.")]
 Outcomes = Annotated[
     list[str] | None,
-    typer.Option("--outcome", metavar="WORD=failed|runout|invalid", help="What an outcome word means."),
+    typer.Option(
+        "--outcome",
+        metavar="WORD=failed|runout|invalid",
+        help="Define a word in the table's outcome column. Can be repeated.",
+    ),
 ]
-Files = Annotated[list[Path], typer.Argument(metavar="FILE...", show_default=False)]
-NewRun = Annotated[Path, typer.Option(metavar="RUN.h5", help="The new run file.", show_default=False)]
-REFERENCE = typer.Option(metavar="TABLE|FOLDER", help="Simple-loading lives.", show_default=False)
-OptionalReference = Annotated[Path | None, REFERENCE]
-Fractured = Annotated[bool, typer.Option("--fractured", help="An imported record ends in fracture.")]
-Distribution = Annotated[str, typer.Option(metavar="lognormal|weibull", help="Of life about the S-N line.")]
-Probabilities = Annotated[
-    list[float] | None, typer.Option(metavar="P", help="Of failure; 0.1, 0.5 and 0.9 unless given.")
+Curve = Annotated[
+    int | None,
+    typer.Option(metavar="N", min=1, help="The curve to read, from 1, if the table has several side by side."),
 ]
-FatigueLimits = Annotated[
+MappingFile = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="A column mapping that was saved with `import --save-mapping`.")
+]
+Tare = Annotated[
+    str | None,
+    typer.Option(
+        metavar="FORCE|first",
+        help="The zero offset to subtract from the loads in a table: a force, or first for the first reading.",
+    ),
+]
+Fractured = Annotated[
+    bool, typer.Option("--fractured", help="State that the data from another machine ends with fracture.")
+]
+SpecimenData = Annotated[
     list[str] | None,
-    typer.Option(metavar="MIN=LIMIT", help="No damage at or below LIMIT, at that minimum stress. Repeatable."),
+    typer.Option(
+        "--specimen",
+        metavar="KEY=VALUE",
+        help="Specimen data with its unit, such as temperature, gauge_length, strength or modulus. Can be repeated.",
+    ),
 ]
-Spectrum = Annotated[
-    list[str] | None, typer.Option(metavar="STRESS=SHARE", help="A level of a spectrum to predict. Repeatable.")
+
+# Analysing one specimen
+MethodName = Annotated[
+    str | None,
+    typer.Option(
+        "--method",
+        metavar="NAME|FILE",
+        help="The test method, such as en-12697-24-e (ITFT) or en-12697-26-c (ITSM). `methods` lists them.",
+    ),
 ]
+REFERENCE = typer.Option(
+    metavar="TABLE|FOLDER",
+    help="Fatigue lives at constant stress (simple loading), from which cycle ratios are calculated.",
+    show_default=False,
+)
+OptionalReference = Annotated[Path | None, REFERENCE]
 Poisson = Annotated[
     float | None,
     typer.Option(
-        metavar="RATIO", min=0, max=0.5, help="Poisson's ratio, for moduli and strain: the method's, or 0.35."
+        metavar="RATIO",
+        min=0,
+        max=0.5,
+        help="Poisson's ratio, used for modulus and strain. Default: the method's value, or 0.35.",
     ),
 ]
 InitialCycle = Annotated[
     int | None,
-    typer.Option(metavar="N", min=1, help="Where initial modulus and strain are taken: the method's cycle, or 100."),
+    typer.Option(
+        metavar="N",
+        min=1,
+        help="The cycle at which the initial modulus and strain are taken. Default: the method's cycle, or 100.",
+    ),
 ]
 StiffnessCycle = Annotated[
-    int | None, typer.Option(metavar="N", min=1, help="Where half stiffness is measured from: 50 unless given.")
+    int | None,
+    typer.Option(metavar="N", min=1, help="The reference cycle for the 50 % stiffness criterion. Default: 50."),
 ]
-Curve = Annotated[int | None, typer.Option(metavar="N", min=1, help="Which of several curves that stand side by side.")]
-MappingFile = Annotated[
-    Path | None, typer.Option(metavar="FILE", help="Columns as `import --save-mapping` saved them.")
+
+# Analysing the lives of many specimens
+Distribution = Annotated[
+    str, typer.Option(metavar="lognormal|weibull", help="The distribution of fatigue life about the S-N line.")
 ]
-Tare = Annotated[
-    str | None,
-    typer.Option(metavar="FORCE|first", help="What a record's load reads without load, or its first reading."),
+Probabilities = Annotated[
+    list[float] | None,
+    typer.Option(
+        metavar="P", help="A failure probability for the S-N-P curves. Can be repeated. Default: 0.1, 0.5 and 0.9."
+    ),
 ]
-RunoutAt = Annotated[float | None, typer.Option(metavar="N", min=1, help="Lives of N cycles or more are run-outs.")]
+FatigueLimits = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="MIN=LIMIT",
+        help="The fatigue limit at the minimum stress MIN. Stresses up to LIMIT do no damage. Can be repeated.",
+    ),
+]
+Spectrum = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="STRESS=SHARE",
+        help="Predict the life under a load spectrum. Repeat the option for each stress and its share of the cycles.",
+    ),
+]
+RunoutAt = Annotated[
+    float | None, typer.Option(metavar="N", min=1, help="Treat lives of N cycles or more as run-outs.")
+]
 LevelTolerance = Annotated[
-    float, typer.Option(metavar="PERCENT", min=0, max=25, help="Stresses within ± this are one level.")
+    float,
+    typer.Option(metavar="PERCENT", min=0, max=25, help="Treat stresses within ± this percentage as one stress level."),
 ]
 Pool = Annotated[
     list[str] | None,
     typer.Option(
-        metavar="WHAT", help="Pool over mix, method, temperature, frequency, stress_ratio or stress_min. Repeatable."
+        metavar="CONDITION",
+        help="Combine series that differ in this condition: mix, method, temperature, frequency, stress_ratio or "
+        "stress_min. Can be repeated.",
     ),
 ]
-MethodName = Annotated[
-    str | None, typer.Option("--method", metavar="NAME|FILE", help="A test method; `methods` lists them.")
-]
-SpecimenValues = Annotated[
-    list[str] | None,
-    typer.Option("--specimen", metavar="KEY=VALUE", help="Such as temperature, gauge_length, strength or modulus."),
-]
-Height = Annotated[str | None, typer.Option(metavar="LENGTH", help="With its unit, if the file does not give it.")]
-Yes = Annotated[bool, typer.Option("--yes", help="Do not ask first.")]
 
 
-def confirm(question: str, yes: bool) -> None:
+def confirm(question: str, yes: bool = False) -> None:
+    """Ask the question, unless `--yes` was given. Raise InputError if the user does not answer yes."""
+    if yes:
+        return
     try:
-        if not yes:
-            typer.confirm(question, err=True, abort=True)
+        typer.confirm(question, err=True, abort=True)
     except typer.Abort:
         raise InputError(error("command.not-confirmed", "nothing was done. Answer yes, or give --yes.")) from None
 
 
-def pairs(option: str, given: list[str] | None, form: str) -> dict[str, str]:
-    for text in given or ():
+def _parse_pairs(option: str, texts: list[str] | None, form: str) -> dict[str, str]:
+    """Split each `KEY=VALUE` text at its last equals sign. `option` and `form` are used in the error message."""
+    pairs = {}
+    for text in texts or ():
         if "=" not in text:
-            raise InputError(
-                error(
-                    "option.malformed",
-                    "{option} {text!q} is not of the form {form}.",
-                    option=option,
-                    text=text,
-                    form=form,
-                )
-            )
-    return {key.strip(): value.strip() for key, _, value in (text.rpartition("=") for text in given or ())}
+            template = "{option} {text!q} is not of the form {form}."
+            raise InputError(error("option.malformed", template, option=option, text=text, form=form))
+        key, _, value = text.rpartition("=")
+        pairs[key.strip()] = value.strip()
+    return pairs
 
 
-def specimen_values(given: list[str] | None, **others: str | None) -> dict[str, str]:
-    return pairs("--specimen", given, "KEY=VALUE") | {key: text for key, text in others.items() if text}
-
-
-def _numbers(option: str, given: list[str] | None, form: str) -> dict[float, float]:
+def _parse_number_pairs(option: str, texts: list[str] | None, form: str) -> dict[float, float]:
+    pairs = _parse_pairs(option, texts, form)
     try:
-        return {float(key): float(value) for key, value in pairs(option, given, form).items()}
-    except InputError:
-        raise
+        return {float(key): float(value) for key, value in pairs.items()}
     except ValueError:
-        raise InputError(
-            error(
-                "option.not-numbers",
-                "{option} takes {form} as plain numbers in the table's unit, with a decimal point.",
-                option=option,
-                form=form,
-            )
-        ) from None
+        template = "{option} takes {form} as plain numbers in the table's unit, with a decimal point."
+        raise InputError(error("option.not-numbers", template, option=option, form=form)) from None
 
 
-def fatigue_limits(given: list[str] | None) -> dict[float, float]:
-    """A table without minimum stresses needs only the limit."""
-    return _numbers("--fatigue-limit", [text if "=" in text else f"0={text}" for text in given or ()], "MIN=LIMIT")
+def parse_specimen_data(texts: list[str] | None, **own_options: str | None) -> dict[str, str]:
+    """Return the values of `--specimen`. A value from an option of its own, such as `--height`, takes priority."""
+    specimen_data = _parse_pairs("--specimen", texts, "KEY=VALUE")
+    for key, text in own_options.items():
+        if text:
+            specimen_data[key] = text
+    return specimen_data
 
 
-def study_options(
-    distribution: str, probabilities: list[float] | None, limits: list[str] | None, spectrum: list[str] | None
+def parse_fatigue_limits(texts: list[str] | None) -> dict[float, float]:
+    """Return the fatigue limits by minimum stress. A limit that is given alone is for a minimum stress of zero."""
+    pair_texts = [text if "=" in text else f"0={text}" for text in texts or ()]
+    return _parse_number_pairs("--fatigue-limit", pair_texts, "MIN=LIMIT")
+
+
+def make_study_options(
+    distribution: str, probabilities: list[float] | None, fatigue_limits: list[str] | None, spectrum: list[str] | None
 ) -> "StudyOptions":
     from analysis.life.sn import PROBABILITIES
     from analysis.study import StudyOptions
 
-    shares = _numbers("--spectrum", spectrum, "STRESS=SHARE")
-    return StudyOptions(cast(Any, distribution.lower()), probabilities or PROBABILITIES, fatigue_limits(limits), shares)
+    shares = _parse_number_pairs("--spectrum", spectrum, "STRESS=SHARE")
+    return StudyOptions(
+        distribution=cast(Any, distribution.lower()),  # The analysis refuses a name that it does not know.
+        probabilities=probabilities or PROBABILITIES,
+        fatigue_limit=parse_fatigue_limits(fatigue_limits),
+        spectrum=shares,
+    )
 
 
-def table_options(
+def make_table_options(
     columns: list[str] | None,
     decimal: str | None,
     encoding: str | None,
-    sheet: str | None,
+    worksheet: str | None,
     outcomes: list[str] | None = None,
 ) -> "TableOptions":
     from analysis.readers.tables.options import TableOptions
 
-    meanings = {word: meaning.lower() for word, meaning in pairs("--outcome", outcomes, "WORD=MEANING").items()}
-    return TableOptions(tuple(columns or ()), decimal, encoding, sheet, meanings)
+    outcome_pairs = _parse_pairs("--outcome", outcomes, "WORD=MEANING")
+    meanings = {word: meaning.lower() for word, meaning in outcome_pairs.items()}
+    return TableOptions(tuple(columns or ()), decimal, encoding, worksheet, meanings)
 
 
-def analysis_settings(
+def add_grouping(
+    table_options: "TableOptions", runout_at: float | None, tolerance_percent: float, pool: list[str] | None
+) -> "TableOptions":
+    """Return the options with the rules that sort lives into run-outs, stress levels and series."""
+    pooled_conditions = []
+    for text in pool or ():
+        for name in text.split(","):
+            pooled_conditions.append(name.strip().casefold().replace("-", "_"))
+    return replace(table_options, runout_at=runout_at, level_tolerance=tolerance_percent / 100, pool=pooled_conditions)
+
+
+def make_settings(
     poisson: float | None, initial_cycle: int | None = None, stiffness_cycle: int | None = None
 ) -> "Settings":
-    """Return the settings with only those that were typed, since each takes the place of a method's own."""
+    """Return analysis settings with only the values that the user typed, because each overrides the method's value."""
     from analysis.specimen.criteria import Settings
 
-    typed: dict[str, Any] = {"poisson": poisson, "initial_cycle": initial_cycle, "stiffness_cycle": stiffness_cycle}
-    return Settings(**{name: value for name, value in typed.items() if value is not None})
-
-
-def for_a_study(
-    table: "TableOptions", runout_at: float | None, percent: float, pool: list[str] | None
-) -> "TableOptions":
-    pooled = [name.strip().casefold().replace("-", "_") for names in pool or () for name in names.split(",")]
-    return replace(table, runout_at=runout_at, level_tolerance=percent / 100, pool=pooled)
+    values: dict[str, Any] = {"poisson": poisson, "initial_cycle": initial_cycle, "stiffness_cycle": stiffness_cycle}
+    typed_values = {name: value for name, value in values.items() if value is not None}
+    return Settings(**typed_values)

@@ -1,4 +1,4 @@
-"""The pavement commands."""
+"""The `pavement` commands, which calculate the reliability and the thickness of a road."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -8,131 +8,203 @@ import typer
 from analysis.errors import InputError
 from analysis.messages import error
 from rig import api
-from rig.cli import options as o
+from rig.cli import options
 
 if TYPE_CHECKING:
     from analysis.report.html import Report
 
 app = typer.Typer()
 commands = typer.Typer(no_args_is_help=True, rich_markup_mode=None)
-app.add_typer(commands, name="pavement", help="The reliability and the thickness of a road.")
-Out = Annotated[Path | None, typer.Option(metavar="REPORT.html", help="Write a report, with every figure.")]
-Seed = Annotated[int, typer.Option(min=0, metavar="N", help="Of the Monte Carlo trials.")]
-Friction = Annotated[float | None, typer.Option(metavar="DEGREES", help="Gives its coefficient, by Eq. 25.")]
+app.add_typer(commands, name="pavement", help="Calculate the reliability or thickness of a pavement.")
+ReportFile = Annotated[Path | None, typer.Option(metavar="REPORT.html", help="Write an HTML report with all plots.")]
+Seed = Annotated[int, typer.Option(min=0, metavar="N", help="The random seed of the Monte Carlo trials.")]
+FrictionAngle = Annotated[
+    float | None,
+    typer.Option(
+        metavar="DEGREES", help="The layer's friction angle, which gives its layer coefficient (Bourdeau's Eq. 25)."
+    ),
+]
 
 
-def _present(report: "Report", data: dict[str, Any] | None, plot: Path | None, out: Path | None) -> None:
+def _present(
+    report: "Report", json_data: dict[str, Any] | None, plot_path: Path | None, report_path: Path | None
+) -> None:
+    """Print the JSON data if there is any, or else the report's tables. Then save its first plot, and the report."""
     from analysis.report.plots.style import save_figure
-    from rig.cli.output import print_json, print_tables, say, warn
+    from rig.cli.output import print_json, print_messages, print_tables, print_warnings
 
     (section,) = report.sections
-    warn(section.warnings)
-    print_json(data) if data else print_tables(section.text_tables)
-    if plot:
-        save_figure(next(iter(section.figures.values()))(), plot)
-    if out:
-        api.save_report(report, out)
-        say(f"Wrote {out}.")
+    print_warnings(section.warnings)
+    if json_data:
+        print_json(json_data)
+    else:
+        print_tables(section.text_tables)
+    if plot_path:
+        draw_first_figure = next(iter(section.figures.values()))
+        save_figure(draw_first_figure(), plot_path)
+    if report_path:
+        api.save_report(report, report_path)
+        print_messages(f"Wrote {report_path}.")
+
+
+def _as_sentence(headline: str) -> str:
+    return f"{headline[:1].upper()}{headline[1:]}."
+
+
+def _parse_inches(text: str, option: str) -> float:
+    """Return a length, which may be typed in any unit, in inches."""
+    from analysis.units import read_quantity, unit
+
+    millimetres = read_quantity(text, "length", option).value
+    return float(unit("in").from_base(millimetres))
 
 
 @commands.command()
 def strength(
-    file: Annotated[Path, typer.Argument(metavar="FILE.yaml", show_default=False)],
-    trials: Annotated[int, typer.Option(metavar="N", help="Monte Carlo trials.")] = 1_000_000,
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE.yaml", help="The file that describes the pavement.", show_default=False)
+    ],
+    trials: Annotated[int, typer.Option(metavar="N", help="The number of Monte Carlo trials.")] = 1_000_000,
     seed: Seed = 0,
-    plot: o.Plot = None,
-    out: Out = None,
-    as_json: o.Json = False,
+    plot: options.Plot = None,
+    out: ReportFile = None,
+    as_json: options.Json = False,
 ) -> None:
-    """The probability that each layer fails (Lee, Kim and Yun)."""
+    """Calculate the probability that each layer fails.
+
+    The method is that of Lee, Kim and Yun.
+    """
     from analysis.report.html import Report
-    from rig.cli.output import say
+    from rig.cli.output import print_messages
 
     result = api.pavement_strength(file, trials=trials, seed=seed)
-    say(*result.pavement.notes)
-    title, simulated = result.pavement.name or "Pavement reliability", result.pavement.simulated
-    report = Report(title, f"From {file.name}.", simulated, [result.section()], [_sentence(result.headline())])
+    print_messages(*result.pavement.notes)
+    report = Report(
+        title=result.pavement.name or "Pavement reliability",
+        sources=f"From {file.name}.",
+        simulated=result.pavement.simulated,
+        sections=[result.section()],
+        conclusions=[_as_sentence(result.headline())],
+    )
     _present(report, result.json_data() if as_json else None, plot, out)
 
 
 @commands.command()
 def thickness(
-    cbr: Annotated[float, typer.Option(metavar="MEAN", help="Of the subgrade, in percent.", show_default=False)],
-    axles: Annotated[float, typer.Option(metavar="MEAN", help="Over the road's life.", show_default=False)],
-    cbr_cov: Annotated[float, typer.Option(metavar="CV", help="Such as 0.4.", show_default=False)],
-    axles_cov: Annotated[float, typer.Option(metavar="CV", help="Such as 0.15.")] = 0.0,
-    reliability: Annotated[float | None, typer.Option(metavar="P", help="0.95 unless given.")] = None,
-    design: Annotated[
-        str | None, typer.Option(metavar="LENGTH", help="An equivalent thickness, to find its reliability.")
+    cbr: Annotated[
+        float,
+        typer.Option(
+            metavar="MEAN", help="The subgrade's California bearing ratio (CBR), in percent.", show_default=False
+        ),
+    ],
+    axles: Annotated[
+        float, typer.Option(metavar="MEAN", help="The number of axle loads in the road's life.", show_default=False)
+    ],
+    cbr_cov: Annotated[
+        float,
+        typer.Option(metavar="CV", help="The coefficient of variation of the CBR, such as 0.4.", show_default=False),
+    ],
+    axles_cov: Annotated[
+        float, typer.Option(metavar="CV", help="The coefficient of variation of the number of axles, such as 0.15.")
+    ] = 0.0,
+    reliability: Annotated[
+        float | None, typer.Option(metavar="P", help="The required reliability. Default: 0.95.")
     ] = None,
-    axle_load: Annotated[str, typer.Option(metavar="FORCE", help="With its unit.")] = "18 kip",
+    design: Annotated[
+        str | None, typer.Option(metavar="LENGTH", help="Calculate the reliability of this equivalent thickness.")
+    ] = None,
+    axle_load: Annotated[str, typer.Option(metavar="FORCE", help="The axle load with its unit.")] = "18 kip",
     tandem: Annotated[
-        bool, typer.Option("--tandem", help="They come in pairs; --axle-load is then that of each axle of a pair.")
+        bool, typer.Option("--tandem", help="The axles are tandem axles. --axle-load is the load on each of the two.")
     ] = False,
-    base: Annotated[str, typer.Option(metavar="LENGTH", help="With its unit.")] = "5.9 in",
-    subbase: Annotated[str, typer.Option(metavar="LENGTH", help="With its unit.")] = "9.8 in",
-    base_friction: Friction = None,
-    subbase_friction: Friction = None,
+    base: Annotated[str, typer.Option(metavar="LENGTH", help="The thickness of the base with its unit.")] = "5.9 in",
+    subbase: Annotated[
+        str, typer.Option(metavar="LENGTH", help="The thickness of the subbase with its unit.")
+    ] = "9.8 in",
+    base_friction: FrictionAngle = None,
+    subbase_friction: FrictionAngle = None,
     seed: Seed = 0,
-    plot: o.Plot = None,
-    out: Out = None,
-    as_json: o.Json = False,
+    plot: options.Plot = None,
+    out: ReportFile = None,
+    as_json: options.Json = False,
 ) -> None:
-    """The thickness for a reliability, or the reverse (Bourdeau)."""
+    """Calculate the thickness that gives a required reliability.
+
+    With --design, calculate the reliability of a given thickness instead. The method is that of Bourdeau.
+    """
     from analysis import Road, pavement_thickness
     from analysis.report.html import Report
     from analysis.units import read_quantity, unit
 
-    def inches(option: str, text: str) -> float:
-        return float(unit("in").from_base(read_quantity(text, "length", option).value))
-
-    kips = unit("kip").from_base(read_quantity(axle_load, "force", "--axle-load").value)
-    courses = inches("--base", base), inches("--subbase", subbase), base_friction, subbase_friction
-    road = Road(cbr, cbr_cov, axles, axles_cov, kips, tandem, *courses)
-    given = None if design is None else inches("--design", design)
-    result = pavement_thickness(road, reliability=reliability, design_in=given, seed=seed)
+    axle_newtons = read_quantity(axle_load, "force", "--axle-load").value
+    road = Road(
+        cbr=cbr,
+        cbr_cov=cbr_cov,
+        axles=axles,
+        axles_cov=axles_cov,
+        axle_kip=unit("kip").from_base(axle_newtons),
+        tandem=tandem,
+        base_in=_parse_inches(base, "--base"),
+        subbase_in=_parse_inches(subbase, "--subbase"),
+        base_friction=base_friction,
+        subbase_friction=subbase_friction,
+    )
+    design_inches = None if design is None else _parse_inches(design, "--design")
+    result = pavement_thickness(road, reliability=reliability, design_in=design_inches, seed=seed)
     report = Report(
-        "Pavement thickness", "From the inputs below.", False, [result.section()], [_sentence(result.headline())]
+        title="Pavement thickness",
+        sources="From the inputs below.",
+        simulated=False,
+        sections=[result.section()],
+        conclusions=[_as_sentence(result.headline())],
     )
     _present(report, result.json_data() if as_json else None, plot, out)
 
 
 @commands.command()
 def diffusion(
-    layer: Annotated[
+    layer_texts: Annotated[
         list[str],
-        typer.Option(metavar="LENGTH=DEGREES", help="Thickness and friction angle, from the top. Repeatable."),
+        typer.Option(
+            "--layer",
+            metavar="LENGTH=DEGREES",
+            help="A layer's thickness and friction angle, such as '6 in=43'. Repeat it for each layer, from the top.",
+        ),
     ],
-    subgrade_friction: Annotated[float, typer.Option(metavar="DEGREES", show_default=False)],
-    plot: o.Plot = None,
-    out: Out = None,
-    as_json: o.Json = False,
+    subgrade_friction: Annotated[
+        float, typer.Option(metavar="DEGREES", help="The friction angle of the subgrade.", show_default=False)
+    ],
+    plot: options.Plot = None,
+    out: ReportFile = None,
+    as_json: options.Json = False,
 ) -> None:
-    """The equivalent thickness of granular layers (Bourdeau)."""
+    """Calculate the equivalent thickness of granular layers.
+
+    The method is Bourdeau's theory of stress diffusion.
+    """
     from analysis.pavement.diffusion import equivalence, equivalent_thickness
     from analysis.report.html import Report
     from analysis.report.pavement_thickness import diffusion_section
     from analysis.units import read_quantity
 
-    parts = [text.partition("=") for text in layer]
-    depths = [read_quantity(depth, "length", "--layer") for depth, _, _ in parts]
+    thicknesses = []
+    angle_texts = []
+    for text in layer_texts:
+        thickness_text, _, angle_text = text.partition("=")
+        thicknesses.append(read_quantity(thickness_text, "length", "--layer"))
+        angle_texts.append(angle_text)
     try:
-        angles = [float(angle) for _, _, angle in parts]
+        angles = [float(text) for text in angle_texts]
     except ValueError:
-        raise InputError(
-            error("option.malformed", "--layer takes a thickness and an angle, such as '6 in=43'.")
-        ) from None
-    unit = depths[0].unit
-    layers = [(unit.from_base(depth.value), angle) for depth, angle in zip(depths, angles, strict=True)]
-    data = {
+        cause = error("option.malformed", "--layer takes a thickness and an angle, such as '6 in=43'.")
+        raise InputError(cause) from None
+
+    unit = thicknesses[0].unit  # All layers are shown in the unit of the first.
+    layers = [(unit.from_base(length.value), angle) for length, angle in zip(thicknesses, angles, strict=True)]
+    json_data = {
         "equivalent_mm": unit.to_base(equivalent_thickness(layers, subgrade_friction)),
-        "coefficients": list(map(equivalence, angles)),
+        "coefficients": [equivalence(angle) for angle in angles],
     }
     section = diffusion_section(layers, subgrade_friction, unit.symbol)
-    _present(
-        Report("Granular layers", "From the inputs below.", False, [section]), data if as_json else None, plot, out
-    )
-
-
-def _sentence(headline: str) -> str:
-    return f"{headline[:1].upper()}{headline[1:]}."
+    report = Report(title="Granular layers", sources="From the inputs below.", simulated=False, sections=[section])
+    _present(report, json_data if as_json else None, plot, out)

@@ -1,183 +1,217 @@
-"""Commands that write files from results."""
+"""The commands that write files: reports, exports, imported runs and reanalysed runs."""
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from analysis.messages import as_message
+from analysis.messages import Message, as_message
 from rig import api
-from rig.cli import options as o
+from rig.cli import options
+
+if TYPE_CHECKING:
+    from analysis import Record
+    from analysis.report.html import Report
 
 app = typer.Typer()
 
 
+def _collect_warnings(html_report: "Report") -> list[Message]:
+    """Return the warnings of all sections. If there are several sections, each warning says what it is about."""
+    has_several_sections = len(html_report.sections) > 1
+    warnings = []
+    for section in html_report.sections:
+        for text in section.warnings:
+            message = as_message(text)
+            if has_several_sections and not message.heading:
+                message = message.about(section.title)
+            warnings.append(message)
+    return warnings
+
+
 @app.command()
 def report(
-    files: o.Files,
-    out: Annotated[Path, typer.Option(metavar="REPORT.html", help="The report.", show_default=False)],
-    reference: o.OptionalReference = None,
+    files: options.Files,
+    out: Annotated[Path, typer.Option(metavar="REPORT.html", help="The report to write.", show_default=False)],
+    reference: options.OptionalReference = None,
     figures: Annotated[
-        Path | None, typer.Option(metavar="FOLDER", help="Also save each figure as SVG and PNG.")
+        Path | None, typer.Option(metavar="FOLDER", help="Also save each plot in this folder, as SVG and PNG.")
     ] = None,
-    fractured: o.Fractured = False,
-    distribution: o.Distribution = "lognormal",
-    probability: o.Probabilities = None,
-    fatigue_limit: o.FatigueLimits = None,
-    spectrum: o.Spectrum = None,
-    poisson: o.Poisson = None,
-    initial_cycle: o.InitialCycle = None,
-    stiffness_cycle: o.StiffnessCycle = None,
-    column: o.Columns = None,
-    outcome: o.Outcomes = None,
-    decimal: o.Decimal = None,
-    encoding: o.Encoding = None,
-    sheet: o.SheetName = None,
-    runout_at: o.RunoutAt = None,
-    level_tolerance: o.LevelTolerance = 2,
-    pool: o.Pool = None,
-    tare: o.Tare = None,
-    method: o.MethodName = None,
-    specimen: o.SpecimenValues = None,
+    fractured: options.Fractured = False,
+    distribution: options.Distribution = "lognormal",
+    probability: options.Probabilities = None,
+    fatigue_limit: options.FatigueLimits = None,
+    spectrum: options.Spectrum = None,
+    poisson: options.Poisson = None,
+    initial_cycle: options.InitialCycle = None,
+    stiffness_cycle: options.StiffnessCycle = None,
+    column: options.Columns = None,
+    outcome: options.Outcomes = None,
+    decimal: options.Decimal = None,
+    encoding: options.Encoding = None,
+    worksheet: options.Worksheet = None,
+    runout_at: options.RunoutAt = None,
+    level_tolerance: options.LevelTolerance = 2,
+    pool: options.Pool = None,
+    tare: options.Tare = None,
+    method: options.MethodName = None,
+    specimen: options.SpecimenData = None,
     details: Annotated[
-        Path | None, typer.Option(metavar="FILE.yaml", help="The customer, the report's number and the like.")
+        Path | None,
+        typer.Option(metavar="FILE.yaml", help="A file of report details, such as the customer and the report number."),
     ] = None,
 ) -> None:
-    """Write one HTML report on a specimen or a study."""
-    from analysis.methods import named_method
-    from rig.cli.output import say, warn, workers
+    """Write an HTML report on a specimen or a study.
 
-    table, study = (
-        o.for_a_study(
-            replace(o.table_options(column, decimal, encoding, sheet, outcome), tare=tare),
-            runout_at,
-            level_tolerance,
-            pool,
-        ),
-        o.study_options(distribution, probability, fatigue_limit, spectrum),
-    )
-    request = api.Request(
-        files, reference, fractured, table, study, o.analysis_settings(poisson, initial_cycle, stiffness_cycle)
-    )
-    table = replace(table, specimen=o.specimen_values(specimen))
-    request = replace(request, table=table, method=named_method(method) if method else None, details=details)
-    with workers() as team:
-        written = api.write_report(request, out, figures, team)
-    messages = []
-    for section in written.sections:
-        for message in map(as_message, section.warnings):
-            needs_a_name = len(written.sections) > 1 and not message.heading
-            messages.append(message.about(section.title) if needs_a_name else message)
-    warn([*messages, *written.particulars.doubts])
-    say(f"Wrote {out}.")
+    Each FILE is a run file, a folder of run files, a table of fatigue lives, or test data from another machine.
+    """
+    from analysis.methods import named_method
+    from rig.cli.output import print_messages, print_warnings, workers_with_progress
+
+    table_options = options.make_table_options(column, decimal, encoding, worksheet, outcome)
+    table_options = replace(table_options, tare=tare)
+    table_options = options.add_grouping(table_options, runout_at, level_tolerance, pool)
+    study_options = options.make_study_options(distribution, probability, fatigue_limit, spectrum)
+    settings = options.make_settings(poisson, initial_cycle, stiffness_cycle)
+    table_options = replace(table_options, specimen=options.parse_specimen_data(specimen))
+    test_method = named_method(method) if method else None
+    request = api.Request(files, reference, fractured, table_options, study_options, settings, test_method, details)
+    with workers_with_progress() as workers:
+        html_report = api.write_report(request, out, figures, workers)
+    print_warnings([*_collect_warnings(html_report), *html_report.particulars.doubts])
+    print_messages(f"Wrote {out}.")
 
 
 @app.command()
 def export(
-    files: o.Files,
-    out: Annotated[Path, typer.Option(metavar="FILE.csv|FILE.xlsx", help="The table or workbook.", show_default=False)],
-    reference: o.OptionalReference = None,
-    fractured: o.Fractured = False,
-    distribution: o.Distribution = "lognormal",
-    probability: o.Probabilities = None,
-    fatigue_limit: o.FatigueLimits = None,
-    spectrum: o.Spectrum = None,
-    poisson: o.Poisson = None,
-    column: o.Columns = None,
-    outcome: o.Outcomes = None,
-    decimal: o.Decimal = None,
-    encoding: o.Encoding = None,
-    sheet: o.SheetName = None,
-    runout_at: o.RunoutAt = None,
-    level_tolerance: o.LevelTolerance = 2,
-    pool: o.Pool = None,
-    tare: o.Tare = None,
+    files: options.Files,
+    out: Annotated[Path, typer.Option(metavar="FILE.csv|FILE.xlsx", help="The file to write.", show_default=False)],
+    reference: options.OptionalReference = None,
+    fractured: options.Fractured = False,
+    distribution: options.Distribution = "lognormal",
+    probability: options.Probabilities = None,
+    fatigue_limit: options.FatigueLimits = None,
+    spectrum: options.Spectrum = None,
+    poisson: options.Poisson = None,
+    column: options.Columns = None,
+    outcome: options.Outcomes = None,
+    decimal: options.Decimal = None,
+    encoding: options.Encoding = None,
+    worksheet: options.Worksheet = None,
+    runout_at: options.RunoutAt = None,
+    level_tolerance: options.LevelTolerance = 2,
+    pool: options.Pool = None,
+    tare: options.Tare = None,
 ) -> None:
-    """Write a specimen's cycles, or a study's tables, as CSV or xlsx."""
-    from rig.cli.output import say, workers
+    """Export data and results to CSV or Excel.
 
-    table, study = (
-        o.for_a_study(
-            replace(o.table_options(column, decimal, encoding, sheet, outcome), tare=tare),
-            runout_at,
-            level_tolerance,
-            pool,
-        ),
-        o.study_options(distribution, probability, fatigue_limit, spectrum),
-    )
-    with workers() as team:
-        api.write_export(
-            api.Request(files, reference, fractured, table, study, o.analysis_settings(poisson)), out, team
-        )
-    say(f"Wrote {out}.")
+    One specimen gives the data of each cycle. Several specimens give the result tables of the study.
+    """
+    from rig.cli.output import print_messages, workers_with_progress
+
+    table_options = options.make_table_options(column, decimal, encoding, worksheet, outcome)
+    table_options = replace(table_options, tare=tare)
+    table_options = options.add_grouping(table_options, runout_at, level_tolerance, pool)
+    study_options = options.make_study_options(distribution, probability, fatigue_limit, spectrum)
+    settings = options.make_settings(poisson)
+    request = api.Request(files, reference, fractured, table_options, study_options, settings)
+    with workers_with_progress() as workers:
+        api.write_export(request, out, workers)
+    print_messages(f"Wrote {out}.")
+
+
+def _describe_contents(record: "Record") -> str:
+    if record.curve:
+        return "its load curve"
+    row_count = len(record.cycles["cycle"])
+    rows = "1 row" if row_count == 1 else f"{row_count} rows"
+    return f"{rows} up to cycle {record.count}"
 
 
 @app.command("import")
-def import_(
-    file: Annotated[Path, typer.Argument(metavar="FILE", show_default=False)],
-    out: o.NewRun,
-    fractured: o.Fractured = False,
-    strength: Annotated[bool, typer.Option("--strength", help="It is one load curve to failure.")] = False,
+def import_file(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="The other machine's data file.", show_default=False)],
+    out: options.NewRun,
+    fractured: options.Fractured = False,
+    strength: Annotated[
+        bool, typer.Option("--strength", help="The file is a strength test: one load curve up to failure.")
+    ] = False,
     specimen_id: Annotated[str | None, typer.Option("--id", metavar="TEXT", help="The specimen's id.")] = None,
-    mix: Annotated[str | None, typer.Option(metavar="TEXT", help="Its mix.")] = None,
-    height: Annotated[str | None, typer.Option(metavar="LENGTH", help="With its unit; stress needs it.")] = None,
-    diameter: Annotated[str | None, typer.Option(metavar="LENGTH", help="With its unit; stress needs it.")] = None,
-    strip_width: Annotated[str | None, typer.Option(metavar="LENGTH", help="0.5 in unless given.")] = None,
-    gauge_length: Annotated[
-        str | None, typer.Option(metavar="LENGTH", help="Of both LVDTs; the diameter unless given.")
+    mix: Annotated[str | None, typer.Option(metavar="TEXT", help="The name of the specimen's mix.")] = None,
+    height: Annotated[
+        str | None, typer.Option(metavar="LENGTH", help="The specimen's height with its unit. Needed for stress.")
     ] = None,
-    column: o.Columns = None,
-    decimal: o.Decimal = None,
-    encoding: o.Encoding = None,
-    sheet: o.SheetName = None,
-    curve: o.Curve = None,
-    method: o.MethodName = None,
-    specimen_values: o.SpecimenValues = None,
-    tare: o.Tare = None,
-    mapping: o.MappingFile = None,
+    diameter: Annotated[
+        str | None, typer.Option(metavar="LENGTH", help="The specimen's diameter with its unit. Needed for stress.")
+    ] = None,
+    strip_width: Annotated[
+        str | None, typer.Option(metavar="LENGTH", help="The width of the loading strips. Default: 0.5 in.")
+    ] = None,
+    gauge_length: Annotated[
+        str | None, typer.Option(metavar="LENGTH", help="The gauge length of both LVDTs. Default: the diameter.")
+    ] = None,
+    column: options.Columns = None,
+    decimal: options.Decimal = None,
+    encoding: options.Encoding = None,
+    worksheet: options.Worksheet = None,
+    curve: options.Curve = None,
+    method: options.MethodName = None,
+    specimen: options.SpecimenData = None,
+    tare: options.Tare = None,
+    mapping: options.MappingFile = None,
     save_mapping: Annotated[
-        Path | None, typer.Option(metavar="FILE.yaml", help="Keep the columns for the next file.")
+        Path | None, typer.Option(metavar="FILE.yaml", help="Save the column mapping, for later use with --mapping.")
     ] = None,
 ) -> None:
-    """Turn another machine's record into a run file."""
-    from rig.cli.output import progress_bar, say, warn
+    """Convert test data from another machine to a run file."""
+    from rig.cli.output import print_messages, print_warnings, progress_bar
 
-    options = api.with_mapping(
-        replace(
-            o.table_options(column, decimal, encoding, sheet),
-            curve=curve,
-            tare=tare,
-            specimen=o.specimen_values(specimen_values),
-        ),
-        mapping,
-    )
-    sheet_given = {"id": specimen_id, "mix": mix, "height": height, "diameter": diameter, "strip_width": strip_width}
-    specimen = {key: text for key, text in (sheet_given | {"gauge_length": gauge_length}).items() if text}
-    with progress_bar("Importing") as show:
+    table_options = options.make_table_options(column, decimal, encoding, worksheet)
+    table_options = replace(table_options, curve=curve, tare=tare, specimen=options.parse_specimen_data(specimen))
+    table_options = api.with_mapping(table_options, mapping)
+    specimen_options = {
+        "id": specimen_id,
+        "mix": mix,
+        "height": height,
+        "diameter": diameter,
+        "strip_width": strip_width,
+        "gauge_length": gauge_length,
+    }
+    specimen_data = {key: text for key, text in specimen_options.items() if text}
+    with progress_bar("Importing") as show_progress:
         run = api.import_record(
-            file, out, options, fractured=fractured, strength=strength, specimen=specimen, progress=show, method=method
+            file,
+            out,
+            table_options,
+            fractured=fractured,
+            strength=strength,
+            specimen=specimen_data,
+            progress=show_progress,
+            method=method,
         )
     record = run.record
-    say(*record.notes)
-    warn(record.warnings)
-    row_count = len(record.cycles["cycle"])
-    rows = "1 row" if row_count == 1 else f"{row_count} rows"
-    contents = "its load curve" if record.curve else f"{rows} up to cycle {record.count}"
-    say(f"Wrote {out}, with {contents}.")
+    print_messages(*record.notes)
+    print_warnings(record.warnings)
+    print_messages(f"Wrote {out}, with {_describe_contents(record)}.")
     if save_mapping:
-        api.save_mapping(save_mapping, run.header.setup["import"]["columns"], options)
+        api.save_mapping(save_mapping, run.header.setup["import"]["columns"], table_options)
 
 
 @app.command()
 def reanalyze(
-    path: o.RunFile,
-    out: o.NewRun,
+    path: options.RunFile,
+    out: options.NewRun,
     station: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="A station with the corrected calibration.")
+        Path | None, typer.Option(metavar="FILE", help="A station file with a corrected calibration.")
     ] = None,
 ) -> None:
-    """Work out a run's cycles again from its waveforms, into a new file."""
-    from rig.cli.output import say
+    """Recalculate a run's cycles from its stored waveforms.
 
-    say(api.reanalyze(path, out, station=station).record.events[-1].message, f"Wrote {out}.")
+    The result is a new run file. The original file is not changed.
+    """
+    from rig.cli.output import print_messages
+
+    new_run = api.reanalyze(path, out, station=station)
+    reanalysis_event = new_run.record.events[-1]
+    print_messages(reanalysis_event.message, f"Wrote {out}.")

@@ -1,4 +1,8 @@
-"""The archive that first contact leaves for a bug report: versions, station, findings, transcripts and noise."""
+"""Writes the diagnostic bundle: the ZIP file that a first contact with the instruments leaves for a bug report.
+
+It holds the findings, the software versions, the station file, each instrument's transcript and a sample of the noise.
+A bundle is meant to be sent to other people, so passwords and comments are removed.
+"""
 
 import contextlib
 import io
@@ -6,7 +10,7 @@ import json
 import platform
 import re
 import zipfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
@@ -20,13 +24,14 @@ from drivers.examination import Transcript
 from rig.station import Station
 from rig.store import disk
 
-_FINDINGS = "findings.json"
+_FINDINGS_FILE = "findings.json"
 _PACKAGES = ("fatigue-rig", "numpy", "pydantic", "pyvisa", "pyvisa-py", "pyserial", "pymodbus", "nidaqmx", "grpcio")
 _SECRET_KEY = re.compile(r"pass(word|phrase|wd)|token|secret|key$|credential", re.IGNORECASE)
 _WITHHELD = "withheld"
 
 
 def check_target(path: Path) -> None:
+    """Raise InputError unless a bundle can be written at this path. Only an earlier bundle may be overwritten."""
     if path.suffix.lower() != ".zip":
         raise InputError(error("bundle.not-zip", "the bundle's name must end in .zip."), path)
     if not path.parent.is_dir():
@@ -35,20 +40,22 @@ def check_target(path: Path) -> None:
         text = "exists and is not an earlier bundle, so it is not overwritten."
         raise InputError(error("bundle.other-file", text), path)
     try:
-        _draft(path).touch()
-        _draft(path).unlink()
-    except OSError as problem:
+        _temporary_path(path).touch()
+        _temporary_path(path).unlink()
+    except OSError as failure:
         template = "cannot be written: {reason}."
-        raise InputError(error("file.cannot-write", template, reason=problem.strerror), path) from None
+        raise InputError(error("file.cannot-write", template, reason=failure.strerror), path) from None
 
 
 def _is_bundle(path: Path) -> bool:
-    with contextlib.suppress(OSError, zipfile.BadZipFile), zipfile.ZipFile(path) as archive:
-        return _FINDINGS in archive.namelist()
-    return False
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return _FINDINGS_FILE in archive.namelist()
+    except (OSError, zipfile.BadZipFile):
+        return False
 
 
-def _draft(path: Path) -> Path:
+def _temporary_path(path: Path) -> Path:
     return path.with_name(f"{path.name}.draft")
 
 
@@ -59,57 +66,72 @@ def save(
     transcripts: Mapping[str, Transcript],
     noise: Mapping[str, np.ndarray],
 ) -> None:
-    secrets = list(_secrets(station.document.data))
-    texts = {
-        _FINDINGS: json.dumps(_without(secrets, findings), indent=2),
-        "versions.json": json.dumps(_versions(), indent=2),
-        "station.yaml": _as_yaml(_without(secrets, station.document.data)),
-        **{f"transcripts/{port}.txt": _without(secrets, str(lines)) for port, lines in transcripts.items()},
-        **({"noise.csv": _as_table(noise, station.rate)} if noise else {}),
+    """Write the bundle. `transcripts` are by port, and `noise` holds the volts of each channel."""
+    secrets = _find_secrets(station.document.data)
+    text_by_file_name = {
+        _FINDINGS_FILE: json.dumps(_redact(findings, secrets), indent=2),
+        "versions.json": json.dumps(_collect_versions(), indent=2),
+        "station.yaml": _format_yaml(_redact(station.document.data, secrets)),
     }
-    with zipfile.ZipFile(_draft(path), "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, text in texts.items():
-            archive.writestr(name, text)
-    disk.replace(_draft(path), path)
+    for port, transcript in transcripts.items():
+        text_by_file_name[f"transcripts/{port}.txt"] = _redact(str(transcript), secrets)
+    if noise:
+        text_by_file_name["noise.csv"] = _format_csv(noise, station.rate)
+
+    with zipfile.ZipFile(_temporary_path(path), "w", zipfile.ZIP_DEFLATED) as archive:
+        for file_name, text in text_by_file_name.items():
+            archive.writestr(file_name, text)
+    disk.replace(_temporary_path(path), path)
 
 
-def _versions() -> dict[str, str]:
-    found = {"python": platform.python_version(), "system": platform.platform()}
+def _collect_versions() -> dict[str, str]:
+    versions = {"python": platform.python_version(), "system": platform.platform()}
     for package in _PACKAGES:
         with contextlib.suppress(PackageNotFoundError):
-            found[package] = version(package)
-    return found
+            versions[package] = version(package)
+    return versions
 
 
-def _secrets(data: Any) -> Iterator[str]:
-    """Ours have none, but another package's driver may take a password among its settings."""
-    for key, value in data.items() if isinstance(data, Mapping) else ():
-        if _SECRET_KEY.search(str(key)) and isinstance(value, str | int) and str(value):
-            yield str(value)
-        yield from _secrets(value)
+def _is_secret_key(key: object) -> bool:
+    return _SECRET_KEY.search(str(key)) is not None
 
 
-def _without(secrets: list[str], data: Any) -> Any:
+def _find_secrets(data: Any) -> list[str]:
+    """Return the values of keys such as `password`. Our drivers have none, but a driver from another package may."""
+    if not isinstance(data, Mapping):
+        return []
+    secrets = []
+    for key, value in data.items():
+        if _is_secret_key(key) and isinstance(value, str | int) and value != "":
+            secrets.append(str(value))
+        secrets += _find_secrets(value)
+    return secrets
+
+
+def _redact(data: Any, secrets: list[str]) -> Any:
+    """Return a copy of the data in which the values of secret keys, and the secrets in any text, are withheld."""
     if isinstance(data, Mapping):
-        return {
-            key: _WITHHELD if _SECRET_KEY.search(str(key)) else _without(secrets, value) for key, value in data.items()
-        }
+        return {key: _WITHHELD if _is_secret_key(key) else _redact(value, secrets) for key, value in data.items()}
     if isinstance(data, list):
-        return [_without(secrets, item) for item in data]
-    for secret in secrets if isinstance(data, str) else ():
-        data = data.replace(secret, _WITHHELD)
+        return [_redact(item, secrets) for item in data]
+    if isinstance(data, str):
+        for secret in secrets:
+            data = data.replace(secret, _WITHHELD)
     return data
 
 
-def _as_yaml(data: Any) -> str:
-    """Written anew, so that whatever people have noted in comments stays at home."""
-    text, yaml = io.StringIO(), YAML()
-    yaml.dump(data, text)
-    return text.getvalue()
+def _format_yaml(data: Any) -> str:
+    """Return the data as new YAML text. The original text is not used, because its comments may be private."""
+    stream = io.StringIO()
+    YAML().dump(data, stream)
+    return stream.getvalue()
 
 
-def _as_table(noise: Mapping[str, np.ndarray], rate: float) -> str:
-    volts, text = np.array(list(noise.values())), io.StringIO()
-    header = ",".join(["time (s)", *(f"{name} (V)" for name in noise)])
-    np.savetxt(text, np.vstack([np.arange(volts.shape[1]) / rate, volts]).T, "%.6f", ",", header=header, comments="")
-    return text.getvalue()
+def _format_csv(noise: Mapping[str, np.ndarray], sample_rate: float) -> str:
+    volts = np.array(list(noise.values()))
+    seconds = np.arange(volts.shape[1]) / sample_rate
+    rows = np.vstack([seconds, volts]).T
+    headers = ["time (s)"] + [f"{channel} (V)" for channel in noise]
+    stream = io.StringIO()
+    np.savetxt(stream, rows, fmt="%.6f", delimiter=",", header=",".join(headers), comments="")
+    return stream.getvalue()

@@ -1,10 +1,11 @@
-"""The check of a new station: a few low pulses on a dummy specimen, then a real trip of the watchdog, then a survey.
+"""Commissioning checks a new station by loading a dummy specimen. It makes two ordinary runs, with every guard on.
 
-Both are ordinary runs with every guard on. In the first, feeding stops after the last pulse.
+1. A few slow pulses at a low load check the wiring, the scales and the timing. After the last pulse the watchdog is no
+   longer fed. It must then drop the hydraulics, which the engine sees as a loss of load.
+2. If all is well, short pulses measure the response of the servo. survey.py evaluates them.
 """
 
 import tempfile
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -28,14 +29,17 @@ from rig.engine.states import Alarm
 from rig.maintenance import survey
 from rig.maintenance.last_check import remember_check
 from rig.program.reading import parse_program
-from rig.station import LVDTS, Limits, Station
+from rig.station import LVDTS, PORTS, Limits, Station
 from rig.store.reader import Run
 
 STEPS = ("Preload and slow pulses", "The watchdog drops the hydraulics", "Short pulses")
-PULSES = 8
-_PERIOD = 0.5
-_GAIN_TOLERANCE = 0.05
-_PROGRAM = """
+_SLOW_PULSES_STEP, _WATCHDOG_STEP, _SHORT_PULSES_STEP = range(len(STEPS))
+
+_SLOW_PULSE_COUNT = 8
+_PERIOD_SECONDS = 0.5  # This is the program's 2 Hz.
+_DEFAULT_PEAK_FRACTION = 0.05  # This is a fraction of the station's load limit.
+_PRELOAD_FRACTION = 0.25  # This is a fraction of the peak load.
+_SLOW_PROGRAM = """
 specimen: {{id: dummy, height: 50 mm, diameter: 100 mm}}
 pulse: {{frequency: 2 Hz, duration: 0.3 s}}
 preload: {preload:.1f} N
@@ -43,23 +47,37 @@ preload_hold: 0.5 s
 compensation: 0 %
 blocks: [{{load: {peak:.1f} N, cycles: {pulses}}}, {{rest: {rest} s}}]
 """
+# The final rest lasts this much longer than the watchdog's timeout, so that the loss of load falls within it.
+_REST_AFTER_TIMEOUT_SECONDS = 3
+_REST_WITHOUT_INTERLOCK_SECONDS = 0.5
+_SIMULATOR_SPEED = 4.0  # This is a multiple of real time. A real rig ignores it.
+
+_GAIN_TOLERANCE = 0.05
+_PERIOD_TOLERANCE = 0.005
+_MIN_CORRELATION = 0.5  # An LVDT's correlation with the load is near +1, or near −1 if its sign is wrong.
+# The load must fall between these margins before and after the watchdog's timeout.
+_EARLY_TRIP_SECONDS = 0.5
+_LATE_TRIP_SECONDS = 1
 
 
 @dataclass(frozen=True)
 class Check:
     name: str
     passed: bool | None
-    """None if it could not be tried."""
+    """This is None if the check could not be made."""
     finding: str
 
 
 @dataclass(frozen=True)
 class Findings:
+    """These are the results of commissioning a station."""
+
     station: Station
     checks: list[Check]
     measured: survey.Survey | None
+    """This is None unless the short pulses were completed."""
     stopped: bool = False
-    """By the operator, so that it says nothing of the station."""
+    """This is True if the operator stopped the check. The result then says nothing about the station."""
 
     @property
     def passed(self) -> bool:
@@ -70,174 +88,246 @@ class Findings:
         return self.measured.proposed_limits(self.station) if self.measured else None
 
     def text_tables(self) -> list[TextTable]:
-        rows = [(one.name, {True: "pass", False: "FAIL", None: "-"}[one.passed], one.finding) for one in self.checks]
-        verdict = "stopped" if self.stopped else "passed" if self.passed else "FAILED"
+        if self.stopped:
+            verdict = "stopped"
+        elif self.passed:
+            verdict = "passed"
+        else:
+            verdict = "FAILED"
         title = titled(f"Check of {self.station.name}: {verdict}", self.station.simulated)
-        return [
-            TextTable(title, (), rows, text_columns=3),
-            *(self.measured.text_tables(self.station) if self.measured else ()),
-        ]
+        labels = {True: "pass", False: "FAIL", None: "-"}
+        rows = [(check.name, labels[check.passed], check.finding) for check in self.checks]
+        tables = [TextTable(title, (), rows, text_columns=3)]
+        if self.measured:
+            tables += self.measured.text_tables(self.station)
+        return tables
 
     def to_dict(self) -> dict[str, Any]:
-        found = {"checks": self.checks, "measured": self.measured, "proposed_limits": self.proposed_limits}
-        return dict(plain({"passed": self.passed, "simulated": self.station.simulated} | found))
+        data = {
+            "passed": self.passed,
+            "simulated": self.station.simulated,
+            "checks": self.checks,
+            "measured": self.measured,
+            "proposed_limits": self.proposed_limits,
+        }
+        return dict(plain(data))
 
 
-class _Starved:
-    """An interlock that is no longer fed once the pulses are over."""
+class _InterlockUnderTest:
+    """This wraps the real interlock, and stops feeding its watchdog when the slow pulses are over."""
 
     def __init__(self, interlock: Interlock, engine: Engine) -> None:
-        self._interlock, self._engine = interlock, engine
-        self.open, self.enable, self.disable = interlock.open, interlock.enable, interlock.disable
-        self.check, self.close = interlock.check, interlock.close
-        self.since: float | None = None
+        self._interlock = interlock
+        self._engine = engine
+        self.open = interlock.open
+        self.enable = interlock.enable
+        self.disable = interlock.disable
+        self.check = interlock.check
+        self.close = interlock.close
+        self.feeding_stopped_at: float | None = None
+        """This is in seconds from the start of the run."""
 
     def feed(self) -> None:
         monitor = self._engine.monitor
-        if monitor.cutter.begun < PULSES or monitor.cutter.in_cycle:
+        if monitor.cutter.begun < _SLOW_PULSE_COUNT or monitor.cutter.in_cycle:
             self._interlock.feed()
-        elif self.since is None:
-            self.since = monitor.time(monitor.signals.end)
+        elif self.feeding_stopped_at is None:
+            self.feeding_stopped_at = monitor.time(monitor.signals.end)
 
 
 class Commissioning:
-    """`peak` is in newtons, and 5 % of the station's limit unless given."""
+    """This commissions one station. Show its `instructions`, get a confirmation, and then call `run`."""
 
-    def __init__(self, station: Station, peak: float | None = None) -> None:
-        self._station, self._peak = station, peak or 0.05 * station.capacity
+    def __init__(self, station: Station, peak_load: float | None = None) -> None:
+        """`peak_load` is in N. The default is 5 % of the station's load limit."""
+        self._station = station
+        self._peak_load = peak_load or _DEFAULT_PEAK_FRACTION * station.capacity
         self._engine: Engine | None = None
-        self._starved: _Starved | None = None
-        self._stopped = False
-        self._step = 0
+        self._interlock: _InterlockUnderTest | None = None
+        self._is_stopped = False
+        self._step = _SLOW_PULSES_STEP
 
     def instructions(self) -> list[str]:
-        name, peak = self._station.name, self._peak
         return [
-            f"This applies {PULSES} pulses of {peak:.0f} N on {name}, then lets the watchdog drop the hydraulics.",
-            f"If all is well, {survey.PULSES} short pulses to the same load follow, which measure the servo.",
+            f"This applies {_SLOW_PULSE_COUNT} pulses of {self._peak_load:.0f} N on {self._station.name}, then lets "
+            "the watchdog drop the hydraulics.",
+            f"If all is well, {survey.SHORT_PULSE_COUNT} short pulses to the same load follow, which measure the "
+            "servo.",
             "1. Put in a dummy specimen that deforms measurably, such as a polymer disc, with the LVDTs on it.",
             "2. Set the controller's own load and stroke limits, and stand by the emergency stop.",
             "3. Both times that the relay closes, reset the safety chain and bring the pressure up within a minute.",
         ]
 
     def stop(self) -> None:
-        """From any thread."""
-        self._stopped = True
+        """Stop the check. This may be called from any thread."""
+        self._is_stopped = True
         if self._engine:
             self._engine.request("stop")
 
     def progress(self) -> tuple[int, View | None]:
-        """From any thread: which of `STEPS` it is at, and what its engine shows."""
-        waiting = self._step == 0 and self._starved and self._starved.since is not None
-        return 1 if waiting else self._step, view(self._engine, detailed=True) if self._engine else None
+        """Return the index of the present step in `STEPS`, and the engine's state. Any thread may call this."""
+        step = self._step
+        if step == _SLOW_PULSES_STEP and self._interlock and self._interlock.feeding_stopped_at is not None:
+            step = _WATCHDOG_STEP
+        engine_view = view(self._engine, detailed=True) if self._engine else None
+        return step, engine_view
 
     def run(self) -> Findings:
-        """This loads whatever is in the frame. Its result is remembered, unless it was stopped."""
-        found = self._check()
-        if self._stopped:
-            return Findings(self._station, [Check("Check", None, "Stopped before its end.")], None, stopped=True)
-        remember_check(self._station, found.passed, found.text_tables(), found.proposed_limits or {})
-        return found
-
-    def _check(self) -> Findings:
-        station, peak = self._station, self._peak
-        rest = station.settings.watchdog.value + 3 if station.settings.interlock else 0.5
+        """Make the check, which loads whatever is in the frame. The result is saved, unless the check was stopped."""
         with tempfile.TemporaryDirectory() as folder:
-            program = _PROGRAM.format(preload=peak / 4, peak=peak, pulses=PULSES, rest=rest)
-            run = self._run(Path(folder, "check.h5"), program, _allowing(station, lag="200 ms"), starve=True)
-            trip = self._engine.trip if self._engine else None
-            checks = [*_signal_checks(run, station), _watchdog_check(run.record, station, self._starved, trip)]
-            if any(check.passed is False for check in checks if check.name != "Lag"):
-                return Findings(station, checks, None)
-            self._step = 2
-            patient = _allowing(station, lag="200 ms", following_error="50 %")
-            quick = self._run(Path(folder, "survey.h5"), survey.program(station, peak), patient, starve=False)
-            whole = quick.record.status == Status.COMPLETED
-            checks.append(Check("Short pulses", whole, "They passed every guard." if whole else quick.record.reason))
-            return Findings(station, checks, survey.Survey.of(run, quick) if whole else None)
+            findings = self._run_both_parts(Path(folder))
+        if self._is_stopped:
+            return Findings(self._station, [Check("Check", None, "Stopped before its end.")], None, stopped=True)
+        remember_check(self._station, findings.passed, findings.text_tables(), findings.proposed_limits or {})
+        return findings
 
-    def _run(self, path: Path, program: str, station: Station, starve: bool) -> Run:
-        job = Job(path, parse_program(program, "the station check", None), station, seed=0, speed=4.0)
+    def _run_both_parts(self, folder: Path) -> Findings:
+        station = self._station
+        tolerant_station = _with_limits(station, lag="200 ms")
+        slow_run = self._run_program(folder / "check.h5", self._slow_program(), tolerant_station, test_watchdog=True)
+        trip = self._engine.trip if self._engine else None
+        checks = _check_signals(slow_run, station)
+        checks.append(_check_watchdog(slow_run.record, station, self._interlock, trip))
+        # Too much lag does not end the check, because the short pulses lead to a better limit for it.
+        if any(check.passed is False for check in checks if check.name != "Lag"):
+            return Findings(station, checks, None)
+
+        self._step = _SHORT_PULSES_STEP
+        tolerant_station = _with_limits(station, lag="200 ms", following_error="50 %")
+        program = survey.short_pulse_program(station, self._peak_load)
+        short_run = self._run_program(folder / "survey.h5", program, tolerant_station, test_watchdog=False)
+        if short_run.record.status != Status.COMPLETED:
+            checks.append(Check("Short pulses", False, short_run.record.reason))
+            return Findings(station, checks, None)
+        checks.append(Check("Short pulses", True, "They passed every guard."))
+        return Findings(station, checks, survey.measure(slow_run, short_run))
+
+    def _slow_program(self) -> str:
+        settings = self._station.settings
+        if settings.interlock:
+            rest_seconds = settings.watchdog.value + _REST_AFTER_TIMEOUT_SECONDS
+        else:
+            rest_seconds = _REST_WITHOUT_INTERLOCK_SECONDS
+        preload = _PRELOAD_FRACTION * self._peak_load
+        return _SLOW_PROGRAM.format(preload=preload, peak=self._peak_load, pulses=_SLOW_PULSE_COUNT, rest=rest_seconds)
+
+    def _run_program(self, path: Path, program: str, station: Station, test_watchdog: bool) -> Run:
+        job = Job(path, parse_program(program, "the station check", None), station, seed=0, speed=_SIMULATOR_SPEED)
         with ready_engine(job) as engine, remembering_orders(engine), on_interrupt(self.stop):
-            if starve and engine.instruments.interlock:
-                self._starved = _Starved(engine.instruments.interlock, engine)
-                engine.instruments = replace(engine.instruments, interlock=self._starved)
+            if test_watchdog and engine.instruments.interlock:
+                self._interlock = _InterlockUnderTest(engine.instruments.interlock, engine)
+                engine.instruments = replace(engine.instruments, interlock=self._interlock)
             self._engine = engine
-            if self._stopped:
+            if self._is_stopped:  # The stop came before this engine existed.
                 self.stop()
             engine.run()
         return Run(path)
 
 
-def _allowing(station: Station, **limits: str) -> Station:
-    """A servo is let be slower than the station says, so that it can be measured. The limits of load stay."""
-    wider = Limits.model_validate(station.document.data["limits"] | limits)
-    return replace(station, settings=station.settings.model_copy(update={"limits": wider}))
+def _with_limits(station: Station, **limits: str) -> Station:
+    """Return the station with some limits replaced. A slow servo can be measured only if it trips no guard."""
+    new_limits = Limits.model_validate(station.document.data["limits"] | limits)
+    return replace(station, settings=station.settings.model_copy(update={"limits": new_limits}))
 
 
-def _signal_checks(run: Run, station: Station) -> Iterator[Check]:
+def _check_signals(run: Run, station: Station) -> list[Check]:
+    """Return the checks of the slow pulses."""
     record = run.record
-    identities = [event.message for event in record.events if event.kind == EventKind.DEVICE][:3]
-    yield Check("Identities", len(identities) == 3, "; ".join(identities) if len(identities) == 3 else record.reason)
-    if len(identities) == 3:
-        whole = record.count == PULSES
-        yield Check("Preload and pulses", whole, f"{PULSES} pulses passed every guard." if whole else record.reason)
+    checks = []
+    # The first event about each instrument gives its identity.
+    device_messages = [event.message for event in record.events if event.kind == EventKind.DEVICE]
+    if len(device_messages) >= len(PORTS):
+        checks.append(Check("Identities", True, "; ".join(device_messages[: len(PORTS)])))
+        checks.append(_check_pulse_count(record))
+    else:
+        checks.append(Check("Identities", False, record.reason))
+
     if record.count < 2:
-        for name in ("Polarity", "Volts to load", "Lag", "Sync"):
-            yield Check(name, None, "Not reached.")
-        return
-    pulse, rows = survey.typical_pulse(run), record.cycles
-    wrong = [name for name in LVDTS if name in pulse and not _correlation(pulse["load"], pulse[name]) > 0.5]
-    template = "Not rising with the load: {channels}. Check the wiring, and the sign of the scale."
-    finding = warning("commissioning.polarity", template, channels=", ".join(wrong))
-    yield Check("Polarity", not wrong, finding if wrong else "Load, opening and stroke all rise under compression.")
-    target = float(rows["load_target"][1])
-    command = float(np.ptp(pulse["command"])) / (0.75 * target)
-    # Friction lowers the peak and raises the valley alike, so their sum shows the gain alone.
-    load = float(np.median(rows["load_peak"] + rows["load_valley"])) / (1.25 * target)
-    yield Check(
-        "Volts to load",
-        max(abs(command - 1), abs(load - 1)) <= _GAIN_TOLERANCE,
-        f"The command reads back at {command:.1%}, and the load is {load:.1%} of what was asked (within "
-        f"{_GAIN_TOLERANCE:.0%} is needed).",
+        checks += [Check(name, None, "Not reached.") for name in ("Polarity", "Volts to load", "Lag", "Sync")]
+        return checks
+    pulse = survey.typical_pulse(run)
+    checks += [_check_polarity(pulse), _check_gain(record, pulse), _check_lag(record, station), _check_sync(record)]
+    return checks
+
+
+def _check_pulse_count(record: Record) -> Check:
+    if record.count == _SLOW_PULSE_COUNT:
+        return Check("Preload and pulses", True, f"{_SLOW_PULSE_COUNT} pulses passed every guard.")
+    return Check("Preload and pulses", False, record.reason)
+
+
+def _rises_with_load(deformation: np.ndarray, load: np.ndarray) -> bool:
+    if np.ptp(load) == 0 or np.ptp(deformation) == 0:
+        return False
+    return bool(np.corrcoef(load, deformation)[0, 1] > _MIN_CORRELATION)
+
+
+def _check_polarity(pulse: dict[str, np.ndarray]) -> Check:
+    wrong_channels = [name for name in LVDTS if name in pulse and not _rises_with_load(pulse[name], pulse["load"])]
+    if wrong_channels:
+        template = "Not rising with the load: {channels}. Check the wiring, and the sign of the scale."
+        return Check("Polarity", False, warning("commissioning.polarity", template, channels=", ".join(wrong_channels)))
+    return Check("Polarity", True, "Load, opening and stroke all rise under compression.")
+
+
+def _check_gain(record: Record, pulse: dict[str, np.ndarray]) -> Check:
+    """Check that the command signal and the load both have the size that the program asked for."""
+    cycles = record.cycles
+    target_peak = float(cycles["load_target"][1])
+    target_range = (1 - _PRELOAD_FRACTION) * target_peak
+    command_gain = float(np.ptp(pulse["command"])) / target_range
+    # Friction lowers the peak and raises the valley by the same amount, so their sum depends only on the gain.
+    target_sum = (1 + _PRELOAD_FRACTION) * target_peak
+    load_gain = float(np.median(cycles["load_peak"] + cycles["load_valley"])) / target_sum
+    passed = max(abs(command_gain - 1), abs(load_gain - 1)) <= _GAIN_TOLERANCE
+    finding = (
+        f"The command reads back at {command_gain:.1%}, and the load is {load_gain:.1%} of what was asked (within "
+        f"{_GAIN_TOLERANCE:.0%} is needed)."
     )
-    lag, allowed = float(np.nanmedian(rows["lag"])), station.settings.limits.lag
-    is_prompt = lag < allowed.value
-    make = note if is_prompt else warning
+    return Check("Volts to load", passed, finding)
+
+
+def _check_lag(record: Record, station: Station) -> Check:
+    lag_seconds = float(np.nanmedian(record.cycles["lag"]))
+    allowed = station.settings.limits.lag
+    passed = lag_seconds < allowed.value
+    make_message = note if passed else warning
     template = "The load lags by {milliseconds:.0f} ms; {limit} allows {allowed}."
-    finding = make("commissioning.lag", template, milliseconds=1000 * lag, limit=StationLimit("lag"), allowed=allowed)
-    yield Check("Lag", is_prompt, finding)
-    period = float(np.diff(record.cycles["time"]).mean())
-    yield Check(
-        "Sync",
-        abs(period / _PERIOD - 1) < 0.005,
-        f"{record.count} edges, {period:.4f} s apart where {_PERIOD} s is due.",
+    finding = make_message(
+        "commissioning.lag", template, milliseconds=1000 * lag_seconds, limit=StationLimit("lag"), allowed=allowed
     )
+    return Check("Lag", passed, finding)
 
 
-def _correlation(first: np.ndarray, second: np.ndarray) -> float:
-    return float(np.corrcoef(first, second)[0, 1]) if np.ptp(first) and np.ptp(second) else 0.0
+def _check_sync(record: Record) -> Check:
+    """Check the period of the Sync signal, whose edges mark the start of each cycle."""
+    period = float(np.diff(record.cycles["time"]).mean())
+    passed = abs(period / _PERIOD_SECONDS - 1) < _PERIOD_TOLERANCE
+    return Check("Sync", passed, f"{record.count} edges, {period:.4f} s apart where {_PERIOD_SECONDS} s is due.")
 
 
-def _watchdog_check(record: Record, station: Station, starved: _Starved | None, trip: Alarm | None) -> Check:
-    if starved is None:
+def _check_watchdog(
+    record: Record, station: Station, interlock: _InterlockUnderTest | None, trip: Alarm | None
+) -> Check:
+    """Check that the load fell at the watchdog's timeout. `trip` is the alarm that ended the run, if any did."""
+    if interlock is None:
         text = "The station has no interlock: nothing stops this rig if the PC dies."
         return Check("Watchdog", None, warning("station.no-interlock", text))
-    if starved.since is None:
+    if interlock.feeding_stopped_at is None:
         return Check("Watchdog", None, "Not reached.")
     if record.status != Status.FAULT:
         text = "The load was STILL THERE long after feeding stopped. The relay is not in the hydraulic chain."
         return Check("Watchdog", False, warning("commissioning.watchdog-ineffective", text))
-    seconds = next(event.time for event in record.events if event.kind == EventKind.FAULT) - starved.since
-    # A stall or a failed instrument would have been added to the trip's own message.
-    lost_its_load = trip is not None and trip.kind == EventKind.FOLLOWING_ERROR and record.reason == trip.message
-    # Any other loss of pressure would look the same, but would hardly come just at the timeout.
-    if seconds < int(station.settings.watchdog.value) - 0.5 or not lost_its_load:
+
+    fault_time = next(event.time for event in record.events if event.kind == EventKind.FAULT)
+    delay = fault_time - interlock.feeding_stopped_at
+    timeout = station.settings.watchdog
+    # After a stall or a failed instrument, the run's reason would say more than the trip's own message.
+    only_lost_its_load = trip is not None and trip.kind == EventKind.FOLLOWING_ERROR and record.reason == trip.message
+    # Any other loss of pressure looks the same, but is unlikely to come just at the timeout.
+    is_too_early = delay < int(timeout.value) - _EARLY_TRIP_SECONDS
+    if is_too_early or not only_lost_its_load:
         template = "The check ended before the watchdog had acted: {reason}"
         return Check("Watchdog", False, warning("commissioning.ended-early", template, reason=record.reason))
-    timeout = station.settings.watchdog
-    return Check(
-        "Watchdog",
-        seconds <= timeout.value + 1,
-        f"The load fell {seconds:.1f} s after feeding stopped; the timeout is {timeout}.",
-    )
+    passed = delay <= timeout.value + _LATE_TRIP_SECONDS
+    return Check("Watchdog", passed, f"The load fell {delay:.1f} s after feeding stopped; the timeout is {timeout}.")

@@ -1,4 +1,8 @@
-"""Serving the emulated instruments on this PC."""
+"""Serves emulated instruments on this PC, for the `emulate` command.
+
+The emulators speak the protocols of the real instruments, and are wired to a simulated load frame and specimen.
+Together they are called a rack. A station file with their addresses lets any other command use them like a real rig.
+"""
 
 import re
 import signal
@@ -20,18 +24,40 @@ from sim.roughness import MISHAPS, Roughness, draw_roughness
 from sim.specimen import Disc
 
 
-def _wrong_choice(option: str, choices: str, given: str) -> InputError:
+def _unknown_choice_error(option: str, choices: str, given: str) -> InputError:
     template = "{option} takes {choices}, not {given!q}."
-    return InputError(
-        error("emulators.unknown-choice", template, option=EmulatorOption(option), choices=choices, given=given)
-    )
+    cause = error("emulators.unknown-choice", template, option=EmulatorOption(option), choices=choices, given=given)
+    return InputError(cause)
 
 
-def _rack_of(instruments: str) -> type[WiredFrame]:
+def _check_mishap(mishap: str, rough: bool, physical: bool) -> None:
+    option = EmulatorOption("mishap")
+    if not rough or mishap not in MISHAPS:
+        template = "{mishap} needs {rough}, and takes one of: {choices}."
+        choices = ", ".join(MISHAPS)
+        cause = error("emulators.wrong-mishap", template, mishap=option, rough=EmulatorOption("rough"), choices=choices)
+        raise InputError(cause)
+    if physical:
+        template = "{mishap} is for the fast frame, and cannot be used with {physical}."
+        cause = error("emulators.mishap-with-physical", template, mishap=option, physical=EmulatorOption("physical"))
+        raise InputError(cause)
+
+
+def _check_overwrite(station_path: Path) -> None:
+    """Raise InputError if the file holds anything other than a simulated station, such as a real rig's calibration."""
+    if not station_path.exists():
+        return
+    content = station_path.read_bytes()
+    if content.strip() and not re.search(rb"^simulated: true", content, re.MULTILINE):
+        text = "exists and is not an emulator's station, so it is not overwritten."
+        raise InputError(error("emulators.other-file", text), station_path)
+
+
+def _choose_rack_class(instruments: str) -> type[WiredFrame]:
     if instruments == "reference":
         return Rack
     if instruments not in ("ni", "ni-t7"):
-        raise _wrong_choice("instruments", "reference, ni or ni-t7", instruments)
+        raise _unknown_choice_error("instruments", "reference, ni or ni-t7", instruments)
     try:
         from sim.emulators.ni_rack import NiRack, NiRackWithT7
     except ImportError:
@@ -40,58 +66,48 @@ def _rack_of(instruments: str) -> type[WiredFrame]:
 
 
 def emulate(
-    write_station: Path,
+    station_path: Path,
     *,
     seed: int,
     mix: str,
     control: str,
     rough: bool,
     mishap: str | None,
-    say: Callable[[str], None],
+    report: Callable[[str], None],
     instruments: str = "reference",
     physical: bool = False,
 ) -> None:
-    """Until Ctrl+C."""
+    """Write the emulators' station file, and serve them until Ctrl+C or SIGTERM. `report` gets their messages.
+
+    `rough` adds the noise and the other imperfections of a real rig, and `mishap` names a fault that occurs during the
+    test. `physical` uses the closed-loop model of the frame.
+    """
     if mix not in MIXES:
-        raise _wrong_choice("mix", " or ".join(MIXES), mix)
+        raise _unknown_choice_error("mix", " or ".join(MIXES), mix)
     if control not in ("load", "stroke"):
-        raise _wrong_choice("control", "load or stroke", control)
-    if mishap and not (rough and mishap in MISHAPS):
-        template = "{mishap} needs {rough}, and takes one of: {choices}."
-        cause = error(
-            "emulators.wrong-mishap",
-            template,
-            mishap=EmulatorOption("mishap"),
-            rough=EmulatorOption("rough"),
-            choices=", ".join(MISHAPS),
-        )
-        raise InputError(cause)
-    if mishap and physical:
-        template = "{mishap} is for the fast frame, and cannot be used with {physical}."
-        cause = error(
-            "emulators.mishap-with-physical",
-            template,
-            mishap=EmulatorOption("mishap"),
-            physical=EmulatorOption("physical"),
-        )
-        raise InputError(cause)
-    earlier = write_station.read_bytes() if write_station.exists() else b""
-    if earlier.strip() and not re.search(rb"(?m)^simulated: true", earlier):
-        text = "exists and is not an emulator's station, so it is not overwritten."
-        raise InputError(error("emulators.other-file", text), write_station)
-    rack = _rack_of(instruments)(
+        raise _unknown_choice_error("control", "load or stroke", control)
+    if mishap:
+        _check_mishap(mishap, rough, physical)
+    _check_overwrite(station_path)
+
+    def make_roughness(specimen_seed: int) -> Roughness:
+        return draw_roughness(specimen_seed, mishap=mishap) if rough else Roughness()
+
+    rack_class = _choose_rack_class(instruments)
+    rack = rack_class(
         Disc(mix=mix),
         seed,
-        report=say,
+        report=report,
         stroke_control=control == "stroke",
-        roughness=lambda seed: draw_roughness(seed, mishap=mishap) if rough else Roughness(),
+        roughness=make_roughness,
         physics=Physics() if physical else None,
     )
-    stopped = threading.Event()
-    with on_interrupt(stopped.set, signal.SIGTERM):
-        draft = write_station.with_name(f"{write_station.name}.draft")
-        draft.write_text(rack.station_text())
-        disk.replace(draft, write_station)
+    stop_requested = threading.Event()
+    with on_interrupt(stop_requested.set, signal.SIGTERM):
+        # The file is written under another name first, so that no other program can read half of it.
+        temporary_path = station_path.with_name(f"{station_path.name}.draft")
+        temporary_path.write_text(rack.station_text())
+        disk.replace(temporary_path, station_path)
         template = "The emulators are listening. In another terminal, give a command {station}"
-        say(note("emulators.listening", template, station=UseStation(str(write_station))))
-        rack.serve(stopped)
+        report(note("emulators.listening", template, station=UseStation(str(station_path))))
+        rack.serve(stop_requested)

@@ -1,8 +1,13 @@
-"""A laboratory's first try of each instrument. It never enables the hydraulics, and commands no load."""
+"""First contact tests each instrument of a station for the first time, and saves a bundle for a bug report.
+
+It never enables the hydraulics, and commands no load. If one instrument fails, the others are still tested. The order
+matters. The interlock comes first, because opening it drops the hydraulics. The loader is opened before the noise is
+sampled, because that sets its output to zero.
+"""
 
 import contextlib
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -14,7 +19,7 @@ from analysis.errors import InputError, as_path
 from analysis.messages import Message, error, warning
 from analysis.remedies import Emulators
 from analysis.report.text_table import TextTable, titled
-from drivers.examination import Examinable, Listen, Observation, Transcript
+from drivers.examination import Examinable, Listen, Transcript
 from drivers.ports import Daq, DeviceError
 from rig.control.last_order import remember_order
 from rig.engine.drivers import make_device
@@ -25,20 +30,22 @@ from rig.station import Station
 from rig.store import locks
 
 NOISE_SECONDS = 2.0
-# The interlock comes first, since opening it drops the hydraulics; and the loader is at zero before the noise is taken.
-_INSTRUMENTS = {"interlock": "Interlock", "loader": "Loader", "daq": "Acquisition"}
-_PATIENCE_SECONDS = 5.0
+_INSTRUMENT_BY_PORT = {"interlock": "Interlock", "loader": "Loader", "daq": "Acquisition"}
+_OVERDUE_SECONDS = 5.0  # Samples are overdue if they take this much longer than their rate promises.
+_MAX_OVERDUE_READS = 2  # One overdue read is not enough, because the PC itself may have stalled.
 
 
 class Row(NamedTuple):
     instrument: str
     finding: str
     ok: bool | None
-    """None for what could not be settled."""
+    """This is None if the question could not be answered."""
 
 
 @dataclass(frozen=True)
 class FirstContact:
+    """This is the result of a first contact."""
+
     station: Station
     bundle: Path
     rows: list[Row]
@@ -48,10 +55,12 @@ class FirstContact:
         return not any(row.ok is False for row in self.rows)
 
     def text_tables(self) -> list[TextTable]:
-        rows = [(row.instrument, {True: "ok", False: "FAIL", None: "open"}[row.ok], row.finding) for row in self.rows]
-        title = f"First contact with {self.station.name}: {'passed' if self.passed else 'FAILED'}"
+        labels = {True: "ok", False: "FAIL", None: "open"}
+        rows = [(row.instrument, labels[row.ok], row.finding) for row in self.rows]
+        verdict = "passed" if self.passed else "FAILED"
+        title = titled(f"First contact with {self.station.name}: {verdict}", self.station.simulated)
         caption = f"Saved in {self.bundle}. Attach that to a bug report."
-        return [TextTable(titled(title, self.station.simulated), (), rows, caption, text_columns=3)]
+        return [TextTable(title, (), rows, caption, text_columns=3)]
 
     def to_dict(self) -> dict[str, Any]:
         findings = [row._asdict() for row in self.rows]
@@ -61,20 +70,23 @@ class FirstContact:
 def first_contact(
     station: Station, bundle_path: str | PathLike[str], progress: Callable[[str], None] = lambda _: None
 ) -> FirstContact:
-    """An instrument that fails is a row of the result. An InputError means that none was touched."""
+    """Test the station's instruments, and save the bundle. `progress` gets a line of text for each step.
+
+    An instrument that fails gives a row of the result. If InputError is raised, no instrument has been touched.
+    """
     path = as_path("bundle_path", bundle_path)
     if station.in_process:
         template = "the simulator has no instruments to try. {emulators} serves some."
         raise InputError(error("station.no-instruments", template, emulators=Emulators()), station.document.name)
     bundle.check_target(path)
-    visit = _Visit(station, progress)
-    visit.run()
-    found = FirstContact(station, path, visit.rows)
-    bundle.save(path, station, found.to_dict(), visit.transcripts, visit.noise)
-    return found
+    tester = _InstrumentTester(station, progress)
+    tester.run()
+    result = FirstContact(station, path, tester.rows)
+    bundle.save(path, station, result.to_dict(), tester.transcripts, tester.noise)
+    return result
 
 
-def _cause_of(failure: Exception) -> Message:
+def _describe_failure(failure: Exception) -> Message:
     if isinstance(failure, InputError):
         return failure.cause
     if isinstance(failure, DeviceError):
@@ -82,108 +94,153 @@ def _cause_of(failure: Exception) -> Message:
     return error("driver.failed", "Its driver failed: {exception}", exception=repr(failure))
 
 
-class _Listener:
-    def __init__(self, daq: Daq, station: Station) -> None:
-        self._daq, self._station, self._count = daq, station, 0
-        daq.start(station.inputs, station.rate)
-        self._began = time.monotonic()
-        self.delays: list[tuple[float, float]] = []
-        """For each block, its seconds by the samples, and by how much the PC's clock was then ahead."""
+class _SampleReader:
+    """This starts the acquisition and reads its samples. It checks that none is lost, and records when they arrive."""
 
-    def __call__(self, seconds: float) -> dict[str, np.ndarray]:
-        rate, blocks, asked = self._station.rate, [], time.monotonic()
-        wanted = max(self._count, (asked - self._began) * rate) + seconds * rate
-        looks = 0
-        while self._count < wanted:
-            block = self._daq.read()
-            if block.first != self._count:
-                raise DeviceError("Acquisition", f"number {block.first} came where {self._count} was due.")
-            blocks.append(block.volts)
-            self._count += block.volts.shape[1]
-            self.delays.append((self._count / rate, time.monotonic() - self._began - self._count / rate))
-            looks += time.monotonic() - asked > seconds + _PATIENCE_SECONDS
-            if looks > 2:  # more than one, since the PC itself may have stood still
+    def __init__(self, daq: Daq, station: Station) -> None:
+        self._daq = daq
+        self._station = station
+        self._sample_count = 0
+        daq.start(station.inputs, station.rate)
+        self._started_at = time.monotonic()
+        self.delays: list[tuple[float, float]] = []
+        """For each block, this has the time of its last sample and how much later it arrived, both in seconds."""
+
+    def read(self, seconds: float) -> dict[str, np.ndarray]:
+        """Wait for the given time, and return each channel's volts since the previous call."""
+        rate = self._station.rate
+        called_at = time.monotonic()
+        samples_until_now = max(self._sample_count, (called_at - self._started_at) * rate)
+        target_count = samples_until_now + seconds * rate
+        blocks = []
+        overdue_reads = 0
+        while self._sample_count < target_count:
+            blocks.append(self._read_block())
+            if time.monotonic() - called_at > seconds + _OVERDUE_SECONDS:
+                overdue_reads += 1
+            if overdue_reads > _MAX_OVERDUE_READS:
                 raise DeviceError("Acquisition", "far fewer samples come than its rate promises.")
         return dict(zip(self._station.inputs, np.hstack(blocks), strict=True))
 
+    def _read_block(self) -> np.ndarray:
+        block = self._daq.read()
+        if block.first != self._sample_count:
+            raise DeviceError("Acquisition", f"number {block.first} came where {self._sample_count} was due.")
+        self._sample_count += block.volts.shape[1]
+        sample_time = self._sample_count / self._station.rate
+        arrival_time = time.monotonic() - self._started_at
+        self.delays.append((sample_time, arrival_time - sample_time))
+        return block.volts
 
-class _Visit:
+
+class _InstrumentTester:
     def __init__(self, station: Station, progress: Callable[[str], None]) -> None:
-        self._station, self._progress = station, progress
+        self._station = station
+        self._progress = progress
+        self._devices: dict[str, Any] = {}
+        self._listen: Listen | None = None
+        """Once the acquisition works, the loader's self-test reads its own signals back with this function."""
         self.rows: list[Row] = []
         self.transcripts: dict[str, Transcript] = {}
         self.noise: dict[str, np.ndarray] = {}
-        self._devices: dict[str, Any] = {}
-        self._listen: Listen | None = None
 
     def run(self) -> None:
-        for port in _INSTRUMENTS:
-            self._try(port, self._make(port))
-        with contextlib.ExitStack() as held:
+        for port in _INSTRUMENT_BY_PORT:
+            self._make_driver(port)
+        with contextlib.ExitStack() as cleanup:
             for address in sorted({device.address for device in self._devices.values()}):
-                held.enter_context(locks.own_device(address, self._station.document.name))
+                cleanup.enter_context(locks.own_device(address, self._station.document.name))
+            # The callbacks run in reverse order, so the interlock is closed first.
             for port in reversed(self._devices):
-                held.callback(self._try, port, self._close(port))
-            self._progress("Leave the hydraulics off. Nothing here enables them, or commands a load.")
-            if self._opens("interlock"):
-                remember_order(self._station, confirmed_off=True)
-                self._try("interlock", self._examine("interlock"), "trying its watchdog")
-            opened = [port for port in ("loader", "daq") if self._opens(port)]
-            if "daq" in opened:
-                self._try("daq", self._sample(), "taking a sample of the noise")
-            if "loader" in opened:
-                self._try("loader", self._examine("loader"), "trying Sync, with the command at zero")
-        self.rows.sort(key=lambda row: list(_INSTRUMENTS.values()).index(row.instrument))
+                cleanup.callback(self._close, port)
+            self._test_instruments()
+        instrument_order = list(_INSTRUMENT_BY_PORT.values())
+        self.rows.sort(key=lambda row: instrument_order.index(row.instrument))
 
-    def _try(self, port: str, observations: Iterable[Observation], doing: str = "") -> bool:
-        """Whether they came to their end."""
-        if doing:
-            self._progress(f"{_INSTRUMENTS[port]}: {doing}.")
-        try:
-            for finding, ok in observations:
-                self._record(port, finding, ok)
-        except Exception as failure:  # whatever a driver does, the other instruments are still tried
-            self._record(port, _cause_of(failure), False)
-            return False
-        return True
+    def _test_instruments(self) -> None:
+        self._progress("Leave the hydraulics off. Nothing here enables them, or commands a load.")
+        if self._open("interlock"):
+            remember_order(self._station, confirmed_off=True)
+            self._announce("interlock", "trying its watchdog")
+            with self._recording_failure("interlock"):
+                self._run_self_test("interlock")
+        loader_is_open = self._open("loader")
+        daq_is_open = self._open("daq")
+        if daq_is_open:
+            self._announce("daq", "taking a sample of the noise")
+            with self._recording_failure("daq"):
+                self._run_self_test("daq")
+                self._sample_noise()
+        if loader_is_open:
+            self._announce("loader", "trying Sync, with the command at zero")
+            with self._recording_failure("loader"):
+                self._run_self_test("loader")
+
+    def _announce(self, port: str, activity: str) -> None:
+        self._progress(f"{_INSTRUMENT_BY_PORT[port]}: {activity}.")
 
     def _record(self, port: str, finding: str, ok: bool | None) -> None:
-        self.rows.append(Row(_INSTRUMENTS[port], finding, ok if ok is None else bool(ok)))
+        if ok is not None:
+            ok = bool(ok)  # A driver may give a NumPy boolean.
+        self.rows.append(Row(_INSTRUMENT_BY_PORT[port], finding, ok))
         self.transcripts.setdefault(port, Transcript()).note(f"= {finding}")
 
-    def _make(self, port: str) -> Iterator[Observation]:
-        if (device := make_device(self._station, port)) is None:
-            yield warning("station.no-interlock", "The station has none: nothing stops this rig if the PC dies."), None
-            return
-        self._devices[port] = device
-        if isinstance(device, Examinable):
-            self.transcripts[port] = device.transcript
-
-    def _opens(self, port: str) -> bool:
-        return port in self._devices and self._try(port, self._open(port), "connecting")
-
-    def _open(self, port: str) -> Iterator[Observation]:
-        yield f"It answers: {self._devices[port].open()}", True
-
-    def _examine(self, port: str) -> Iterator[Observation]:
-        if isinstance(device := self._devices[port], Examinable):
-            yield from device.examine(self._listen)
-
-    def _sample(self) -> Iterator[Observation]:
-        daq, station = self._devices["daq"], self._station
-        yield from self._examine("daq")
-        if refusal := daq.refusal(station.inputs, station.rate):
-            yield error("station.cannot-sample", "It cannot sample this station: {reason}.", reason=refusal), False
-            return
-        listener = _Listener(daq, station)
-        self.noise = listener(NOISE_SECONDS)
-        self._listen = listener
-        yield from judge_signals(self.noise, listener.delays, station, daq.full_scale)
-
-    def _close(self, port: str) -> Iterator[Observation]:
+    @contextlib.contextmanager
+    def _recording_failure(self, port: str) -> Iterator[None]:
+        """Record any exception as a failure of this instrument, so that the other instruments are still tested."""
         try:
-            if port == "loader":
-                self._devices[port].stop()
-        finally:
-            self._devices[port].close()
-        yield from ()
+            yield
+        except Exception as failure:
+            self._record(port, _describe_failure(failure), False)
+
+    def _make_driver(self, port: str) -> None:
+        with self._recording_failure(port):
+            device = make_device(self._station, port)
+            if device is None:  # Only the interlock is optional.
+                text = "The station has none: nothing stops this rig if the PC dies."
+                self._record(port, warning("station.no-interlock", text), None)
+                return
+            self._devices[port] = device
+            if isinstance(device, Examinable):
+                self.transcripts[port] = device.transcript
+
+    def _open(self, port: str) -> bool:
+        """Connect to an instrument, and return whether it answered."""
+        if port not in self._devices:
+            return False
+        self._announce(port, "connecting")
+        try:
+            identity = self._devices[port].open()
+        except Exception as failure:
+            self._record(port, _describe_failure(failure), False)
+            return False
+        self._record(port, f"It answers: {identity}", True)
+        return True
+
+    def _run_self_test(self, port: str) -> None:
+        device = self._devices[port]
+        if isinstance(device, Examinable):
+            for finding, ok in device.examine(self._listen):
+                self._record(port, finding, ok)
+
+    def _sample_noise(self) -> None:
+        daq = self._devices["daq"]
+        refusal = daq.refusal(self._station.inputs, self._station.rate)
+        if refusal:
+            template = "It cannot sample this station: {reason}."
+            self._record("daq", error("station.cannot-sample", template, reason=refusal), False)
+            return
+        reader = _SampleReader(daq, self._station)
+        self.noise = reader.read(NOISE_SECONDS)
+        self._listen = reader.read
+        for finding, ok in judge_signals(self.noise, reader.delays, self._station, daq.full_scale):
+            self._record("daq", finding, ok)
+
+    def _close(self, port: str) -> None:
+        device = self._devices[port]
+        with self._recording_failure(port):
+            try:
+                if port == "loader":
+                    device.stop()
+            finally:
+                device.close()

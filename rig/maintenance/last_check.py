@@ -1,6 +1,5 @@
-"""How each station's last check ended, kept in this user's folder."""
+"""Saves and loads the result of each station's latest commissioning. It is kept as JSON in the user's folder."""
 
-import contextlib
 import json
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
@@ -16,7 +15,8 @@ from rig.store.home import home
 from rig.store.message_details import details_of, with_details
 from rig.store.names import short_name
 
-_SAME_SCALE = 0.05  # a calibration moves it by less; the check itself allows as much
+# A scale counts as unchanged within this fraction. A recalibration changes it less, and commissioning allows as much.
+_SCALE_TOLERANCE = 0.05
 
 
 @dataclass(frozen=True)
@@ -26,10 +26,10 @@ class LastCheck:
     text_tables: list[TextTable]
     proposed_limits: dict[str, str]
     outdated: bool
-    """The drivers, the inputs or the scales have changed since."""
+    """This is True if the station's drivers, inputs or scales have changed since the check."""
 
 
-def _file(station: Station) -> Path:
+def _file_path(station: Station) -> Path:
     return home() / f"{short_name(station.document.name)}.check"
 
 
@@ -37,33 +37,60 @@ def _scales(station: Station) -> dict[str, float]:
     return {name: channel.scale.value for name, channel in station.channels.items()}
 
 
+def _collect_message_details(text_tables: list[TextTable]) -> dict[str, Any]:
+    """Return the code and the values of each message in the tables, by its text. JSON alone would lose them."""
+    details: dict[str, Any] = {}
+    for table in text_tables:
+        for row in table.rows:
+            for cell in row:
+                if isinstance(cell, Message):
+                    details[cell] = details_of(cell)
+    return details
+
+
 def remember_check(
     station: Station, passed: bool, text_tables: list[TextTable], proposed_limits: dict[str, str]
 ) -> None:
-    wiring = {"drivers": drivers_of(station), "inputs": station.inputs, "scales": _scales(station)}
-    result = {
+    """Save the result, together with the wiring of the station that it applies to."""
+    data = {
         "date": now(),
         "passed": passed,
-        "sheets": [*map(asdict, text_tables)],
+        "sheets": [asdict(table) for table in text_tables],
         "proposed_limits": proposed_limits,
+        "drivers": drivers_of(station),
+        "inputs": station.inputs,
+        "scales": _scales(station),
+        "details": _collect_message_details(text_tables),
     }
-    cells = [cell for sheet in text_tables for row in sheet.rows for cell in row]
-    details = {cell: details_of(cell) for cell in cells if isinstance(cell, Message)}
-    disk.write_privately(_file(station), json.dumps(result | wiring | {"details": details}))
+    disk.write_privately(_file_path(station), json.dumps(data))
 
 
-def _restored_table(stored: dict[str, Any], details: dict[str, Any]) -> TextTable:
-    """Return a stored table. The `details` of the messages in it are listed by their texts."""
-    rows = [[with_details(cell, details.get(cell)) for cell in row] for row in stored["rows"]]
-    return replace(TextTable(**stored), rows=rows)
+def _restore_table(stored_table: dict[str, Any], details: dict[str, Any]) -> TextTable:
+    rows = []
+    for stored_row in stored_table["rows"]:
+        rows.append([with_details(cell, details.get(cell)) for cell in stored_row])
+    return replace(TextTable(**stored_table), rows=rows)
+
+
+def _has_same_wiring(station: Station, stored: dict[str, Any]) -> bool:
+    same_drivers = stored["drivers"] == drivers_of(station)
+    same_inputs = stored["inputs"] == station.inputs
+    if not same_drivers or not same_inputs:
+        return False
+    ratios = (scale / stored["scales"][name] for name, scale in _scales(station).items())
+    return all(abs(ratio - 1) <= _SCALE_TOLERANCE for ratio in ratios)
 
 
 def last_check(station: Station) -> LastCheck | None:
-    with contextlib.suppress(OSError, ValueError, LookupError, TypeError, ZeroDivisionError):
-        kept = json.loads(_file(station).read_bytes())
-        same = (kept["drivers"], kept["inputs"]) == (drivers_of(station), station.inputs) and all(
-            abs(scale / kept["scales"][name] - 1) <= _SAME_SCALE for name, scale in _scales(station).items()
+    """Return the saved result. Return None if the station was never checked, or if the file is damaged."""
+    try:
+        stored = json.loads(_file_path(station).read_bytes())
+        return LastCheck(
+            date=str(stored["date"]),
+            passed=bool(stored["passed"]),
+            text_tables=[_restore_table(table, stored.get("details", {})) for table in stored["sheets"]],
+            proposed_limits=dict(stored["proposed_limits"]),
+            outdated=not _has_same_wiring(station, stored),
         )
-        text_tables = [_restored_table(sheet, kept.get("details", {})) for sheet in kept["sheets"]]
-        return LastCheck(str(kept["date"]), bool(kept["passed"]), text_tables, dict(kept["proposed_limits"]), not same)
-    return None
+    except (OSError, ValueError, LookupError, TypeError, ZeroDivisionError):
+        return None

@@ -1,4 +1,4 @@
-"""What a few seconds of an unloaded rig's signals say about its acquisition and its wiring."""
+"""Checks a rig's acquisition and wiring from a few seconds of its signals, which are sampled without any load."""
 
 from collections.abc import Iterator, Mapping, Sequence
 
@@ -12,62 +12,95 @@ from drivers.ports import SYNC_THRESHOLD
 from rig.engine.watch.guards import SATURATED
 from rig.station import BASE_UNITS, Station
 
-_RATE_TOLERANCE = 0.25  # a short sample shows only a gross error, such as a rate that is shared among the inputs
-_STRAY_VOLTS = 0.05
+# This is a fraction of the sample rate. A short sample shows only a gross error, such as one rate for all inputs.
+_RATE_TOLERANCE = 0.25
+_MAX_IDLE_COMMAND_VOLTS = 0.05
+# Sync is a logic signal, whose high level is twice its threshold. These limits leave a margin on each side.
+_MIN_SYNC_VOLTS = -0.5
+_MAX_SYNC_VOLTS = 2 * SYNC_THRESHOLD + 0.6
+_STRONG_HUM_RATIO = 0.7  # Hum whose amplitude is this many times the RMS noise has a quarter of the noise's power.
 
 
 def judge_signals(
-    heard: Mapping[str, np.ndarray], delays: Sequence[tuple[float, float]], station: Station, full_scale: float
+    volts_by_channel: Mapping[str, np.ndarray],
+    delays: Sequence[tuple[float, float]],
+    station: Station,
+    full_scale_volts: float,
 ) -> Iterator[Observation]:
-    yield _pace(np.array(delays), station)
-    for name, volts in heard.items():
-        if not np.isfinite(volts).all():
-            template = "{channel} gives no reading. Check its cable and its conditioner."
-            yield warning("signal.missing", template, channel=name), False
-            continue
-        level = float(np.median(volts))
-        fault = _fault(name, level, float(volts.std()), station, full_scale)
-        template = "{channel} reads {volts:.4f} V, with {noise}."
-        reading = note("signal.reading", template, channel=name, volts=level, noise=_noise(name, volts, station))
-        if fault:
-            yield warning(fault.code, "{reading} {fault}", reading=reading, fault=fault, **reading.values), False
-        else:
-            yield reading, True
+    """Yield a finding and a verdict for the sample rate, and then for each channel.
+
+    For each block of samples, `delays` has the time of its last sample and how much later it arrived, in seconds.
+    """
+    yield _judge_sample_rate(delays, station)
+    for channel, volts in volts_by_channel.items():
+        yield _judge_channel(channel, volts, station, full_scale_volts)
 
 
-def _pace(delays: np.ndarray, station: Station) -> Observation:
-    """The quickest block of each half is the one that the PC held up least."""
-    half = delays[-1, 0] / 2
-    early, late = delays[delays[:, 0] < half, 1], delays[delays[:, 0] >= half, 1]
-    if not len(early):
+def _judge_sample_rate(delays: Sequence[tuple[float, float]], station: Station) -> Observation:
+    """Compare the acquisition's clock with the PC's. If they run at different speeds, the delay drifts.
+
+    The shortest delays in the two halves of the sample are compared, because a busy PC lengthens the others.
+    """
+    sample_times, block_delays = np.array(delays).T
+    half_time = sample_times[-1] / 2
+    early_delays = block_delays[sample_times < half_time]
+    late_delays = block_delays[sample_times >= half_time]
+    if len(early_delays) == 0:
         text = "This PC stood still, so the pace of its samples could not be judged."
         return note("signal.pace-unknown", text), None
-    if abs(late.min() - early.min()) > _RATE_TOLERANCE * half:
+    rate = station.settings.sample_rate
+    drift = abs(late_delays.min() - early_delays.min())
+    if drift > _RATE_TOLERANCE * half_time:
         template = "Its samples do not keep pace with this PC's clock at {rate}."
-        return warning("signal.wrong-pace", template, rate=station.settings.sample_rate), False
-    return (
-        f"Its samples come without a gap, and keep pace with this PC's clock at {station.settings.sample_rate}.",
-        True,
-    )
+        return warning("signal.wrong-pace", template, rate=rate), False
+    return f"Its samples come without a gap, and keep pace with this PC's clock at {rate}.", True
 
 
-def _noise(name: str, volts: np.ndarray, station: Station) -> str:
-    swing, seconds = volts - volts.mean(), np.arange(len(volts)) / station.rate
-    text = f"noise of {1000 * swing.std():.2f} mV RMS"
-    if channel := station.channels.get(name):
-        text += f" ({abs(channel.scale.value) * swing.std():.2g} {BASE_UNITS[channel.kind]})"
-    hum = {hertz: 2 * abs(np.mean(swing * np.exp(2j * np.pi * hertz * seconds))) for hertz in MAINS_HERTZ}
-    mains = max(hum, key=hum.__getitem__)
-    return f"{text}, much of it hum at {mains:g} Hz" if hum[mains] > 0.7 * swing.std() > 0 else text
+def _judge_channel(channel: str, volts: np.ndarray, station: Station, full_scale_volts: float) -> Observation:
+    if not np.isfinite(volts).all():
+        template = "{channel} gives no reading. Check its cable and its conditioner."
+        return warning("signal.missing", template, channel=channel), False
+    level_volts = float(np.median(volts))
+    noise = _describe_noise(channel, volts, station)
+    template = "{channel} reads {volts:.4f} V, with {noise}."
+    reading = note("signal.reading", template, channel=channel, volts=level_volts, noise=noise)
+    fault = _find_fault(channel, level_volts, float(volts.std()), station, full_scale_volts)
+    if fault:
+        return warning(fault.code, "{reading} {fault}", reading=reading, fault=fault, **reading.values), False
+    return reading, True
 
 
-def _fault(name: str, level: float, noise: float, station: Station, full_scale: float) -> Message | None:
-    if abs(level) >= SATURATED * full_scale:
+def _amplitude_at(hertz: float, samples: np.ndarray, sample_rate: float) -> float:
+    """Return the amplitude of the sine wave of this frequency in the samples."""
+    seconds = np.arange(len(samples)) / sample_rate
+    return float(2 * abs(np.mean(samples * np.exp(2j * np.pi * hertz * seconds))))
+
+
+def _describe_noise(channel: str, volts: np.ndarray, station: Station) -> str:
+    noise = volts - volts.mean()
+    rms_volts = noise.std()
+    text = f"noise of {1000 * rms_volts:.2f} mV RMS"
+    sensor = station.channels.get(channel)
+    if sensor:
+        text += f" ({abs(sensor.scale.value) * rms_volts:.2g} {BASE_UNITS[sensor.kind]})"
+    hum_volts = {hertz: _amplitude_at(hertz, noise, station.rate) for hertz in MAINS_HERTZ}
+    mains_hertz = max(MAINS_HERTZ, key=lambda hertz: hum_volts[hertz])
+    if rms_volts > 0 and hum_volts[mains_hertz] > _STRONG_HUM_RATIO * rms_volts:
+        text += f", much of it hum at {mains_hertz:g} Hz"
+    return text
+
+
+def _find_fault(
+    channel: str, level_volts: float, rms_volts: float, station: Station, full_scale_volts: float
+) -> Message | None:
+    if abs(level_volts) >= SATURATED * full_scale_volts:
         return warning("signal.saturated", "It is saturated: check its cable, or seat the sensor.")
-    if name == "command" and abs(level) > _STRAY_VOLTS:
+    if channel == "command" and abs(level_volts) > _MAX_IDLE_COMMAND_VOLTS:
         return warning("signal.command-not-zero", "It should be at zero: check the loader and the read-back wire.")
-    if name == "sync" and not -0.5 < level < 2 * SYNC_THRESHOLD + 0.6:
+    if channel == "sync" and not _MIN_SYNC_VOLTS < level_volts < _MAX_SYNC_VOLTS:
         return warning("signal.no-logic-level", "That is no logic level: check its wire.")
-    if name == "load" and 3 * noise * abs(station.channels[name].scale.value) > station.load_noise:
-        return warning("signal.noisy", "That is more than {limit} allows for.", limit=StationLimit("load_noise"))
+    if channel == "load":
+        peak_noise_newtons = 3 * rms_volts * abs(station.channels[channel].scale.value)
+        if peak_noise_newtons > station.load_noise:
+            return warning("signal.noisy", "That is more than {limit} allows for.", limit=StationLimit("load_noise"))
     return None
