@@ -41,7 +41,7 @@ from rig.campaign.entries import (
     match_with_plan,
     simple_lives,
 )
-from rig.campaign.links import Links
+from rig.campaign.links import METHOD_FILE, Links
 from rig.program.method import Basis, temperature_warnings
 from rig.program.plan import Plan
 from rig.program.reading import parse_program, planned_stress_range
@@ -69,6 +69,9 @@ class Campaign:
         else:
             self.links = Links.load(folder)
         self.design = read_design(self.document, self.links.method)
+        if self.design.method and self.links.method is None:
+            text = "is missing. Plan the campaign again in another folder, and copy it."
+            raise InputError(error("campaign.method-missing", text), folder / METHOD_FILE)
         self.order = random_order(self.design)
         self.earlier_lives: Lives | None = None
         if (folder / EARLIER_LIVES_FILE).exists():

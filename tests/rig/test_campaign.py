@@ -1,4 +1,5 @@
 import io
+import shutil
 import signal
 import subprocess
 import sys
@@ -14,7 +15,7 @@ from rig.control import contacts
 from rig.program.reading import load_program
 from rig.store.reader import Run
 from sim.emulators.rack import Rack
-from tests.support import COMMAND, wait_for
+from tests.support import COMMAND, DATA, wait_for
 
 STUDY = configs.FOLDER / "campaigns" / "cowher-kennedy-1975.yaml"
 QUICK = """specimen: {height: 1.89 in, diameter: 4.01 in}
@@ -148,3 +149,11 @@ def test_a_level_of_run_outs_blocks_only_its_own_sequences(cli, engine_threads, 
     found = cli("campaign", "status", tmp_path / "c", "--json").json["specimens"]
     assert [one["stresses"] for one in found if one["state"] != "done"] == [["24 psi", "70 psi"]]
     assert {one["state"] for one in found} == {"done", "blocked"}
+
+
+def test_a_campaign_that_has_lost_its_method_file_is_refused(cli, tmp_path):
+    folder = shutil.copytree(DATA / "format-2" / "method-campaign", tmp_path / "study")
+    (folder / "method.yaml").unlink()
+    reply = cli("campaign", "status", folder)
+    assert reply.code == 2
+    assert "method.yaml: is missing" in reply.err
