@@ -81,6 +81,7 @@ def analyze(
     poisson: options.Poisson = None,
     initial_cycle: options.InitialCycle = None,
     stiffness_cycle: options.StiffnessCycle = None,
+    plain_construction: options.PlainConstruction = False,
     column: options.Columns = None,
     decimal: options.Decimal = None,
     encoding: options.Encoding = None,
@@ -113,7 +114,7 @@ def analyze(
     specimen_data = options.parse_specimen_data(specimen, height=height, diameter=diameter)
     table_options = replace(table_options, specimen=specimen_data)
     test_method = named_method(method) if method else None
-    settings = options.make_settings(poisson, initial_cycle, stiffness_cycle)
+    settings = options.make_settings(poisson, plain_construction, initial_cycle, stiffness_cycle)
 
     with workers_with_progress() as workers:
         reference_lives = None

@@ -126,6 +126,14 @@ StiffnessCycle = Annotated[
     int | None,
     typer.Option(metavar="N", min=1, help="The reference cycle for the 50 % stiffness criterion. Default: 50."),
 ]
+PlainConstruction = Annotated[
+    bool,
+    typer.Option(
+        "--plain-construction",
+        help="Find the service life by the plain construction of Cowher and Kennedy's Fig. 32, on the creep curve as "
+        "measured. Spikes, gauge slips and other disturbances are not removed.",
+    ),
+]
 
 # Analysing the lives of many specimens
 Distribution = Annotated[
@@ -255,11 +263,14 @@ def add_grouping(
 
 
 def make_settings(
-    poisson: float | None, initial_cycle: int | None = None, stiffness_cycle: int | None = None
+    poisson: float | None,
+    plain_construction: bool,
+    initial_cycle: int | None = None,
+    stiffness_cycle: int | None = None,
 ) -> "Settings":
     """Return analysis settings with only the values that the user typed, because each overrides the method's value."""
     from analysis.specimen.criteria import Settings
 
     values: dict[str, Any] = {"poisson": poisson, "initial_cycle": initial_cycle, "stiffness_cycle": stiffness_cycle}
     typed_values = {name: value for name, value in values.items() if value is not None}
-    return Settings(**typed_values)
+    return Settings(**typed_values, plain_construction=plain_construction)

@@ -46,6 +46,7 @@ def report(
     poisson: options.Poisson = None,
     initial_cycle: options.InitialCycle = None,
     stiffness_cycle: options.StiffnessCycle = None,
+    plain_construction: options.PlainConstruction = False,
     column: options.Columns = None,
     outcome: options.Outcomes = None,
     decimal: options.Decimal = None,
@@ -73,7 +74,7 @@ def report(
     table_options = replace(table_options, tare=tare)
     table_options = options.add_grouping(table_options, runout_at, level_tolerance, pool)
     study_options = options.make_study_options(distribution, probability, fatigue_limit, spectrum)
-    settings = options.make_settings(poisson, initial_cycle, stiffness_cycle)
+    settings = options.make_settings(poisson, plain_construction, initial_cycle, stiffness_cycle)
     table_options = replace(table_options, specimen=options.parse_specimen_data(specimen))
     test_method = named_method(method) if method else None
     request = api.Request(files, reference, fractured, table_options, study_options, settings, test_method, details)
@@ -94,6 +95,7 @@ def export(
     fatigue_limit: options.FatigueLimits = None,
     spectrum: options.Spectrum = None,
     poisson: options.Poisson = None,
+    plain_construction: options.PlainConstruction = False,
     column: options.Columns = None,
     outcome: options.Outcomes = None,
     decimal: options.Decimal = None,
@@ -114,7 +116,7 @@ def export(
     table_options = replace(table_options, tare=tare)
     table_options = options.add_grouping(table_options, runout_at, level_tolerance, pool)
     study_options = options.make_study_options(distribution, probability, fatigue_limit, spectrum)
-    settings = options.make_settings(poisson)
+    settings = options.make_settings(poisson, plain_construction)
     request = api.Request(files, reference, fractured, table_options, study_options, settings)
     with workers_with_progress() as workers:
         api.write_export(request, out, workers)

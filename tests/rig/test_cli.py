@@ -5,6 +5,8 @@ import sys
 import h5py
 import pytest
 
+from analysis.report.html import Report
+from rig import api
 from tests.support import SIMPLE, TWO_LEVEL, simulate, write_program
 
 
@@ -95,3 +97,41 @@ def test_exit_status(cli, engine_threads, tmp_path):
 def test_help_imports_nothing_heavy():
     code = "import sys, rig.cli; print({'numpy', 'h5py', 'pydantic', 'rich.console'} & set(sys.modules))"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout.strip() == "set()"
+
+
+@pytest.fixture
+def slipped_curve(tmp_path):
+    """The secondary line is 1e-4 n, so point A is at 0.2 mm. The gauge slips by 0.03 mm after cycle 1450.
+
+    With u = n - 1400, the creep reaches point A where 1e-4 u + 1e-6 u² = 0.06, which is cycle 1600. With the slip
+    left in, it does so where 1e-4 u + 1e-6 u² = 0.03, which is cycle 1530.
+    """
+    lines = ["cycle,horizontal_permanent_mm"]
+    for cycle in range(1, 2001):
+        creep = 1e-4 * cycle + 1e-6 * max(0, cycle - 1400) ** 2
+        slip = 0.03 if cycle > 1450 else 0
+        lines.append(f"{cycle},{creep + slip}")
+    path = tmp_path / "slipped.csv"
+    path.write_text("\n".join(lines))
+    return path
+
+
+def test_the_plain_construction_leaves_a_slip_in_the_curve(cli, slipped_curve):
+    cleaned = cli("analyze", slipped_curve, "--fractured", "--json").json
+    plain = cli("analyze", slipped_curve, "--fractured", "--json", "--plain-construction").json
+    assert cleaned["service_life"]["cycles"] == pytest.approx(1600, abs=5)
+    assert plain["service_life"]["cycles"] == pytest.approx(1530, abs=2)
+
+
+@pytest.mark.parametrize(("command", "writer"), [("report", "write_report"), ("export", "write_export")])
+def test_reports_and_exports_take_the_plain_construction(cli, slipped_curve, monkeypatch, command, writer):
+    requests = []
+
+    def keep_request(request, *other_arguments):
+        requests.append(request)
+        return Report("Empty", "", simulated=False, sections=[])
+
+    monkeypatch.setattr(api, writer, keep_request)
+    assert cli(command, slipped_curve, "--out", "unused").code == 0
+    assert cli(command, slipped_curve, "--out", "unused", "--plain-construction").code == 0
+    assert [request.settings.plain_construction for request in requests] == [False, True]
