@@ -12,7 +12,17 @@ from analysis.events import Status as RunStatus
 from analysis.messages import error
 from analysis.readers.yaml.document import PlacedError
 from analysis.report.text_table import Section
-from rig.campaign.entries import DONE, INVALID, RUNNING, UNFINISHED, UNSURE, WAITING, Entry
+from rig.campaign.entries import (
+    DONE,
+    INVALID,
+    RUNNING,
+    UNFINISHED,
+    UNSURE,
+    WAITING,
+    Entry,
+    is_postponed,
+    simple_tests_for,
+)
 from rig.campaign.folder import REPORT_FILE, Campaign
 from rig.campaign.status import AMISS, Status, campaign_status
 from rig.control import client
@@ -75,12 +85,12 @@ def _is_ready(entry: Entry, entries: list[Entry]) -> bool:
     A sequence waits for all earlier simple tests at its first stress. Otherwise its prestress cycles would depend on
     which of the parallel tests happens to end first.
     """
-    if entry.state not in (WAITING, UNFINISHED):
+    if entry.state not in (WAITING, UNFINISHED) or is_postponed(entry, entries):
         return False
     if not entry.slot.is_sequence:
         return True
     earlier_entries = entries[: entries.index(entry)]
-    simple_tests = [earlier for earlier in earlier_entries if earlier.slot.is_simple_test_for(entry.slot)]
+    simple_tests = simple_tests_for(entry, earlier_entries)
     return all(simple_test.state in (DONE, INVALID, UNSURE) for simple_test in simple_tests)
 
 

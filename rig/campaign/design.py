@@ -174,10 +174,6 @@ class Slot:
     def is_sequence(self) -> bool:
         return len(self.stresses) == 2
 
-    def is_simple_test_for(self, sequence: "Slot") -> bool:
-        """Return whether this is a simple test of the sequence's mix, at the sequence's first stress."""
-        return self.mix == sequence.mix and self.stresses == (sequence.stresses[0],)
-
     @property
     def loading(self) -> str:
         """This describes the loading, such as `16 psi then 32 psi` or `30 %, wet`."""

@@ -27,6 +27,7 @@ DONE = "done"
 UNSURE = "unsure"  # It may have fractured. Someone must look at it and amend the run.
 INVALID = "invalid"  # It does not count, and the campaign adds a replacement.
 BLOCKED = "blocked"  # It is a sequence that cannot start, because no simple test fractured at its first stress.
+STILL_TO_TEST = (WAITING, UNFINISHED, RUNNING)
 
 MPA = unit("MPa")
 NO_SLOT = Slot("", "", ())
@@ -176,14 +177,35 @@ def is_blocked(entry: Entry, entries: list[Entry]) -> bool:
     """Return whether the entry is a waiting sequence that will never get the life at its first stress."""
     if entry.state != WAITING or not entry.slot.is_sequence:
         return False
-    simple_tests = [other for other in entries if other.slot.is_simple_test_for(entry.slot)]
-    return not any(_has_failed_or_may_fail(simple_test) for simple_test in simple_tests)
+    for simple_test in simple_tests_for(entry, entries):
+        if _has_failed(simple_test) or simple_test.state in (*STILL_TO_TEST, UNSURE):
+            return False
+    return True
 
 
-def _has_failed_or_may_fail(entry: Entry) -> bool:
-    if entry.state == DONE:
-        return entry.life is not None and entry.life.outcome == "failed"
-    return entry.state in (WAITING, RUNNING, UNFINISHED, UNSURE)
+def is_postponed(entry: Entry, entries: list[Entry]) -> bool:
+    """Return whether the entry is a sequence that must wait for a simple test to give the life at its first stress.
+
+    That test may come later in the order, for example if it replaces an invalid one.
+    """
+    if entry.state != WAITING or not entry.slot.is_sequence:
+        return False
+    simple_tests = simple_tests_for(entry, entries)
+    if any(_has_failed(simple_test) for simple_test in simple_tests):
+        return False
+    return any(simple_test.state in STILL_TO_TEST for simple_test in simple_tests)
+
+
+def simple_tests_for(sequence: Entry, entries: list[Entry]) -> list[Entry]:
+    """Return the simple tests of a sequence's mix, at its first stress."""
+    first_stress = sequence.slot.stresses[0]
+    return [
+        entry for entry in entries if entry.slot.mix == sequence.slot.mix and entry.slot.stresses == (first_stress,)
+    ]
+
+
+def _has_failed(entry: Entry) -> bool:
+    return entry.state == DONE and entry.life is not None and entry.life.outcome == "failed"
 
 
 def simple_lives(entries: list[Entry], mix: str) -> list[Life]:

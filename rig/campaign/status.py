@@ -11,13 +11,24 @@ from analysis.messages import as_message
 from analysis.report.text_table import TextTable, fixed, titled
 from analysis.units import show_duration
 from rig.campaign.design import Design, Slot
-from rig.campaign.entries import BLOCKED, DONE, INVALID, RUNNING, UNFINISHED, UNSURE, WAITING, Entry, simple_lives
+from rig.campaign.entries import (
+    BLOCKED,
+    DONE,
+    INVALID,
+    RUNNING,
+    STILL_TO_TEST,
+    UNFINISHED,
+    UNSURE,
+    WAITING,
+    Entry,
+    is_postponed,
+    simple_lives,
+)
 from rig.campaign.folder import Campaign
 from rig.program.plan import Plan
 
 AMISS = (RUNNING, UNFINISHED, UNSURE, INVALID, BLOCKED)
 """These are the states of a specimen that is neither done nor waiting."""
-_STILL_TO_TEST = (WAITING, UNFINISHED, RUNNING)
 _STATES_IN_SUMMARY_ORDER = (DONE, RUNNING, UNFINISHED, UNSURE, INVALID, WAITING, BLOCKED)
 
 
@@ -47,13 +58,13 @@ class Status:
         """This is the specimen to test next. An unfinished test comes before any new one."""
         for state in (UNFINISHED, WAITING):
             for entry in self.entries:
-                if entry.state == state:
+                if entry.state == state and not is_postponed(entry, self.entries):
                     return entry
         return None
 
     @property
     def finished(self) -> bool:
-        return not any(entry.state in _STILL_TO_TEST for entry in self.entries)
+        return not any(entry.state in STILL_TO_TEST for entry in self.entries)
 
     @property
     def simulated(self) -> bool:
@@ -182,7 +193,7 @@ def campaign_status(campaign: Campaign) -> Status:
     plan = campaign.trial_plan(campaign.order[0])  # All specimens have the same period and the same run-out.
     curves = {mix: campaign.life_curve(entries, mix) for mix in design.mixes}
 
-    entries_left = [entry for entry in entries if entry.state in _STILL_TO_TEST]
+    entries_left = [entry for entry in entries if entry.state in STILL_TO_TEST]
     expected_cycles = {}
     for entry in entries_left:
         expected_cycles[entry.slot.id] = _estimate_cycles(entry.slot, curves[entry.slot.mix], design, plan)

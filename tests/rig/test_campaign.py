@@ -157,3 +157,16 @@ def test_a_campaign_that_has_lost_its_method_file_is_refused(cli, tmp_path):
     reply = cli("campaign", "status", folder)
     assert reply.code == 2
     assert "method.yaml: is missing" in reply.err
+
+
+def test_a_sequence_waits_for_the_replacement_of_its_only_simple_test(cli, planned, tmp_path):
+    folder = tmp_path / "study"
+    planned(
+        "specimen: {height: 1.89 in, diameter: 4.01 in}\nmixes: [limestone]\nstresses: [70 psi]\nreplicates: 1\n"
+        "sequences: [[70 psi, 80 psi]]\nprogram: {preload_hold: 0.4 s}\n"
+    )
+    assert cli("campaign", "run", folder, "--count", "1").code == 0
+    assert cli("campaign", "repeat", folder, "001", "--reason", "Chipped").code == 0
+    assert cli("campaign", "status", folder, "--json").json["next"] == "001r"
+    assert cli("campaign", "run", folder, "--count", "1").code == 0
+    assert cli("campaign", "status", folder, "--json").json["next"] == "002"
