@@ -33,10 +33,16 @@ def station_of(rack, *changes):
 
 
 def watch_command(rack):
-    """Gathers the most volts that the controller gets in each step."""
-    seen, run = [0.0], rack.frame.run
-    rack.frame.run = lambda command, *rest: (seen.append(np.abs(command).max()), run(command, *rest))[1]
-    return seen
+    """Return a list that collects the highest voltage which the controller gets in each step."""
+    highest_volts = [0.0]
+    run_frame = rack.frame.run
+
+    def run_and_record(command, *other_arguments):
+        highest_volts.append(np.abs(command).max())
+        return run_frame(command, *other_arguments)
+
+    rack.frame.run = run_and_record
+    return highest_volts
 
 
 def contents(path):
@@ -115,7 +121,10 @@ def test_a_slow_stream_hum_and_a_stray_command_are_named(rack, monkeypatch, slow
     monkeypatch.setattr("rig.maintenance.quiet_signals._RATE_TOLERANCE", 0.25)
     seconds = np.arange(2000) / 1000
     heard = {"load": 0.05 * np.sin(2 * np.pi * 60 * seconds), "command": np.full(2000, 0.3)}
-    delays = [(at, 0.02 + slowness * at + 0.4 * (0.5 < at < 0.9)) for at in seconds[::20]]
+    delays = []
+    for sample_time in seconds[::20]:
+        pc_stall = 0.4 if 0.5 < sample_time < 0.9 else 0
+        delays.append((sample_time, 0.02 + slowness * sample_time + pc_stall))
     pace, load, command = judge_signals(heard, delays, station_of(rack), 10.0)
     assert (pace[1], load[1], command[1]) == (keeps_pace, False, False)
     assert "hum at 60 Hz" in load[0] and "should be at zero" in command[0]

@@ -1,4 +1,4 @@
-"""A mail server and a chat's web hook, on loopback."""
+"""A mail server and a chat's webhook for the tests of notifications. Both listen on loopback."""
 
 import contextlib
 import email
@@ -26,7 +26,8 @@ def mail_url(port, password=SECRET):
 
 class Mail:
     def __init__(self):
-        self.port, self.got = free_port(), []
+        self.port = free_port()
+        self.got = []
         self.url = mail_url(self.port)
 
     async def handle_DATA(self, server, session, envelope):
@@ -62,12 +63,18 @@ def mail_server():
 
 
 class Hook(ThreadingHTTPServer):
-    """Answers with `status` once `answering` is set. Like some real ones, it quotes the token in a refusal."""
+    """This webhook answers with `status` once `answering` is set. Like some real ones, it quotes the token.
+
+    `asked` has every notification that was posted, and `got` has those that were accepted.
+    """
 
     def __init__(self):
         super().__init__(("127.0.0.1", 0), _Request)
         self.url = f"json://127.0.0.1:{self.server_address[1]}/{SECRET}?rto=300"
-        self.status, self.asked, self.got, self.answering = 200, [], [], threading.Event()
+        self.status = 200
+        self.asked = []
+        self.got = []
+        self.answering = threading.Event()
         self.answering.set()
 
     @property
@@ -77,18 +84,20 @@ class Hook(ThreadingHTTPServer):
 
 class _Request(BaseHTTPRequestHandler):
     def do_POST(self):
-        hook, message = self.server, json.loads(self.rfile.read(int(self.headers["Content-Length"])))
+        hook = self.server
+        message = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
         status = hook.status
         hook.asked.append(message)
         hook.answering.wait()
-        hook.got += [message] * (status == 200)
+        if status == 200:
+            hook.got.append(message)
         with contextlib.suppress(OSError):
             self.send_response(status)
             self.end_headers()
             self.wfile.write(f"About {self.path}".encode())
 
     def log_message(self, *_):
-        """It would print the token."""
+        """Log nothing, because the usual log line would print the token."""
 
 
 @contextlib.contextmanager

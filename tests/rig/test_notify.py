@@ -173,7 +173,7 @@ def test_a_station_keeps_its_other_urls_and_sends_nothing_unless_asked(station):
             api.load_station(station(f"notify: {text}"))
 
 
-def test_word_that_cannot_be_sent_is_said_before_any_load(cli, hook, station, tmp_path, monkeypatch):
+def test_a_recipient_that_cannot_be_notified_is_reported_before_any_load(cli, hook, station, tmp_path, monkeypatch):
     program, out = write_program(tmp_path, "{load: 500 N, cycles: 1}"), tmp_path / "r.h5"
     options = "--station", station("notify: {to: [chat, stores]}")
     campaign = api.plan_campaign(DATA / "format-1" / "campaign" / "campaign.yaml", tmp_path / "study").folder
@@ -242,9 +242,12 @@ def test_a_resumed_run_sends_what_was_chosen_and_is_not_held_up_by_a_lost_recipi
 
 
 def deliver(*messages, ended=True, events=("fault",)):
-    """Starts a messenger in a thread; gives that, and what it reports."""
-    orders = {"to": ["chat"], "events": events, "subject": asdict(SUBJECT)}
-    lines = [json.dumps(line).encode() + b"\n" for line in (orders, *map(asdict, messages), *[None] * ended)]
+    """Start a messenger in a thread. Return the thread, and the list that collects what it reports."""
+    settings = {"to": ["chat"], "events": events, "subject": asdict(SUBJECT)}
+    items = [settings, *map(asdict, messages)]
+    if ended:
+        items.append(None)
+    lines = [json.dumps(item).encode() + b"\n" for item in items]
     reports = []
     thread = threading.Thread(
         target=messenger.deliver, args=(lines, lambda *report: reports.append(report)), daemon=True
