@@ -81,6 +81,11 @@ def test_each_limit_of_the_frame(channel, limit, step, blocks, kind, named, sign
     assert (" N" in alarm.message) == (channel == "load")
 
 
+def test_a_spike_on_the_load_does_not_hide_another_limit():
+    readings = {"load": stretch(9000, 305, 1), "vertical": stretch(6.001)}
+    expect("stroke limit", 310, station(jump="50 mm"), readings)
+
+
 def test_the_highest_level_sets_the_programs_limit():
     program = plan(blocks="{load: 2000 N, cycles: 5}, {load: 4000 N, cycles: 5}, {load: 1000 N, cycles: 5}")
     expect("load limit", None, station(), {"load": stretch(5040)}, program=program)

@@ -16,7 +16,8 @@ BAND = "temperature: {target: 20 degC, band: 2.5 degC}"
 def armed(extra, past_messages=(), lvdts_seated=True):
     limits = ProgramLimits(plan(extra).program, station(), past_messages)
     limits.active = True
-    limits.lvdts_seated = lvdts_seated
+    if lvdts_seated:
+        limits.lvdts_seated = True
     return limits
 
 

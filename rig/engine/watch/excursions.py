@@ -9,6 +9,7 @@ A knock beyond the load limits stops the test. A smaller one gives a single warn
 
 from collections.abc import Iterator
 from enum import Enum
+from typing import NamedTuple
 
 import numpy as np
 
@@ -81,6 +82,12 @@ def gauge_evidence(
     return Evidence.ELECTRICAL if is_too_small or is_too_large else Evidence.UNCLEAR
 
 
+class _Excursion(NamedTuple):
+    cycle: int
+    phase: int
+    repeats: int
+
+
 class ExcursionWatch:
     """This class looks for knocks, in load cycles and in rests."""
 
@@ -92,8 +99,7 @@ class ExcursionWatch:
         self._station_limit = station.settings.limits.load.value
         self._allowed_load = min(self._station_limit, highest_load(plan, station))
         self._last_row: np.void | None = None
-        self._last_excursion: tuple[int, int] | None = None  # This holds its cycle and its phase.
-        self._repeats = 0
+        self._last_excursion: _Excursion | None = None
         self._has_warned = False
 
     def check_cycles(self, signals: Signals, reduced: Reduction, starts: list[int], ends: list[int]) -> Iterator[Alarm]:
@@ -142,11 +148,11 @@ class ExcursionWatch:
         if not min(excursion[phase], load[phase] - intended) > threshold:
             return
 
-        self._count_repeats(int(row["cycle"]), phase)
+        repeats = self._count_repeats(int(row["cycle"]), phase)
         evidence = self._evidence(signals, window, fitted, position, row)
         if evidence == Evidence.REAL:
             reason = "the LVDTs moved with it"
-        elif self._repeats >= _REPEATED_CYCLES:
+        elif repeats >= _REPEATED_CYCLES:
             reason = "it comes at the same point of each cycle"
         else:
             return
@@ -162,15 +168,15 @@ class ExcursionWatch:
             message = self._warning(highest, row, reason, evidence)
             yield Alarm(end, AlarmAction.LOG, EventKind.LOAD_EXCURSION, message, highest)
 
-    def _count_repeats(self, cycle: int, phase: int) -> None:
-        """Count the cycles in a row, up to this one, that have had an excursion at this phase."""
-        is_repeat = False
-        if self._last_excursion:
-            last_cycle, last_phase = self._last_excursion
-            is_same_phase = abs(phase - last_phase) <= max(1.0, _SAME_PHASE_SECONDS * self._rate)
-            is_repeat = is_same_phase and cycle == last_cycle + 1
-        self._repeats = self._repeats + 1 if is_repeat else 1
-        self._last_excursion = (cycle, phase)
+    def _count_repeats(self, cycle: int, phase: int) -> int:
+        """Remember an excursion, and return how many cycles in a row have now had one at this phase."""
+        last = self._last_excursion
+        phase_tolerance = max(1.0, _SAME_PHASE_SECONDS * self._rate)
+        repeats = 1
+        if last and cycle == last.cycle + 1 and abs(phase - last.phase) <= phase_tolerance:
+            repeats = last.repeats + 1
+        self._last_excursion = _Excursion(cycle, phase, repeats)
+        return repeats
 
     def _evidence(self, signals: Signals, window: slice, fitted: np.ndarray, position: int, row: np.void) -> Evidence:
         """Return what the gauges together say about the excursion at `position`.
