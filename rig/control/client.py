@@ -1,4 +1,8 @@
-"""Starting an engine in its own process, and talking to one."""
+"""A client uses these functions to start an engine in its own process, and to talk to a running one.
+
+An engine is addressed by the path of its run file. It answers with a `View`, which is the present state of its test.
+When no engine answers, `status` and `follow` make the view from the run file instead.
+"""
 
 import contextlib
 import json
@@ -21,41 +25,46 @@ if TYPE_CHECKING:
     from analysis.record import Record
     from rig.engine.job import Job
 
-_PATIENCE = 10.0
+_TIMEOUT_SECONDS = 10.0  # An engine gets this time to answer, and to free its run after the end.
+_RECONNECT_SECONDS = 0.2
+_POLL_SECONDS = 0.02
+_MAX_TEXT_CHARACTERS = 4000  # A longer text is cut, so that the request fits the server's limit.
 
 
 class EngineLost(Exception):
-    """The engine's process ended, or never started, without a word."""
+    """The engine's process ended, or never started, without saying why."""
 
 
 def _replies(run: Path, command: str, **fields: Any) -> Iterator[View]:
-    """Nothing at all if no engine of this user's answers for the run."""
+    """Send a request, and yield the views that come back. There are none if no engine of this user has the run."""
     contact = contacts.find(run)
     if contact is None:
         return
     with (
         contextlib.suppress(OSError, ValueError),
-        socket.create_connection(("127.0.0.1", contact.port), _PATIENCE) as link,
+        socket.create_connection(("127.0.0.1", contact.port), _TIMEOUT_SECONDS) as connection,
     ):
-        link.sendall(json.dumps({"token": contact.token, "command": command, **fields}).encode() + b"\n")
-        with link.makefile("rb") as lines:
+        request = {"token": contact.token, "command": command, **fields}
+        connection.sendall(json.dumps(request).encode() + b"\n")
+        with connection.makefile("rb") as lines:
             for line in lines:
                 yield decode(line)
 
 
 def ask(run: Path, command: str, text: str = "") -> View | None:
-    """Send a request; the engine's view of things, or None if none answers."""
-    return next(iter(list(_replies(run, command, text=text[:4000]))), None)
+    """Send a request, such as "pause". Return the engine's view of the test, or None if no engine answers."""
+    views = list(_replies(run, command, text=text[:_MAX_TEXT_CHARACTERS]))
+    return views[0] if views else None
 
 
 def status(run: str | Path) -> View:
-    """The status, the cycle and the engine's process id, from the engine or else from the file."""
+    """Return a test's status, its cycle and the engine's process id, from the engine or else from the file."""
     run = Path(run)
     return ask(run, "status") or _stored_view(run)
 
 
 def _stored_view(run: Path) -> View:
-    from rig.store.reader import Run
+    from rig.store.reader import Run  # This import is slow, and a live engine's client does not need it.
 
     stored = Run(run)
     record = stored.record
@@ -85,25 +94,33 @@ def _stored_ending(record: "Record") -> EndingView:
 
 
 def follow(run: Path, detailed: bool = False) -> Iterator[View]:
-    """Views until the run is over; the last has an `ending`, even if the engine died."""
+    """Yield views until the test is over. The last one has an `ending`, even if the engine died.
+
+    With `detailed`, the views also have the live readings and the latest pulse.
+    """
     while True:
-        for shown in _replies(run, "follow", detailed=detailed):
-            yield shown
-            if shown["ending"]:
+        for view in _replies(run, "follow", detailed=detailed):
+            yield view
+            if view["ending"]:
                 return
-        if not (locks.is_owned(run) and journal_path(run).exists()):
-            shown = _stored_view(run)
-            yield shown
-            if shown["ending"]:
+        is_being_recorded = locks.is_owned(run) and journal_path(run).exists()
+        if not is_being_recorded:
+            view = _stored_view(run)
+            yield view
+            if view["ending"]:
                 return
         elif contacts.find(run) is None:
             cause = "is being recorded by another user or another PC, and can be followed only there."
             raise InputError(error("run.recorded-elsewhere", cause), run)
-        time.sleep(0.2)
+        time.sleep(_RECONNECT_SECONDS)
 
 
 def launch(job: "Job", cancelled: Callable[[], bool] = lambda: False, detailed: bool = False) -> Iterator[View]:
-    """Start an engine that outlives this process, and follow it. Raises InputError if it refuses the job."""
+    """Start an engine that outlives this process, and follow it. Raise InputError if it refuses the job.
+
+    The engine reads the job, answers "ready" or "refused", and then waits for "go". If `cancelled` returns true, no
+    "go" is sent, and the engine stops before it applies any load.
+    """
     try:
         engine = processes.start_apart("rig.control.host")
     except OSError as problem:
@@ -111,22 +128,24 @@ def launch(job: "Job", cancelled: Callable[[], bool] = lambda: False, detailed: 
         raise InputError(error("engine.cannot-start", template, reason=problem)) from None
     assert engine.stdin and engine.stdout
     with engine.stdin, engine.stdout:
-        processes.tell(engine, job.to_json())
+        processes.send_line(engine, job.to_json())
         reply = json.loads(engine.stdout.readline() or "{}")
         if "refused" in reply:
             raise InputError(Message.from_stored(reply["refused"]))
         if "ready" in reply:
             views = follow(job.path, detailed)
-            first = next(views)  # attached before the start, so that not even the shortest run's ending is missed
-            if cancelled() or processes.tell(engine, "go"):
-                return _chained(first, views, job.path)
+            # Connect before the start, so that not even the shortest test's ending is missed.
+            first_view = next(views)
+            if cancelled() or processes.send_line(engine, "go"):
+                return _until_run_is_free(first_view, views, job.path)
     template = "The engine ended before it started the test. See {log}."
     raise EngineLost(error("engine.ended-before-start", template, log=processes.error_log()))
 
 
-def _chained(first: View, rest: Iterator[View], run: Path) -> Iterator[View]:
-    yield first
-    yield from rest
-    deadline = time.monotonic() + _PATIENCE
+def _until_run_is_free(first_view: View, later_views: Iterator[View], run: Path) -> Iterator[View]:
+    """Yield all the views, and then wait until the engine has given up its lock on the run."""
+    yield first_view
+    yield from later_views
+    deadline = time.monotonic() + _TIMEOUT_SECONDS
     while locks.is_owned(run) and time.monotonic() < deadline:
-        time.sleep(0.02)
+        time.sleep(_POLL_SECONDS)

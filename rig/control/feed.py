@@ -1,4 +1,8 @@
-"""A run as it grows, for a display. The rows come from its journal, so a display that stalls misses none."""
+"""A feed collects the data of a running test for a display, such as the GUI.
+
+The present state comes from the engine, as views. The rows of cycles and the events come from the run's journal, so a
+display that stalls for a while misses none of them.
+"""
 
 import contextlib
 import threading
@@ -26,41 +30,54 @@ from rig.program.reading import stored_plan
 from rig.station import Station, parse_station
 from rig.store.contents import PIECE, Batch, Header, State, journal_path
 from rig.store.journal import JournalReader
-from rig.store.reader import Run, make_record
+from rig.store.reader import Run
+from rig.store.records import make_record
 from rig.store.waveforms import scaled
 
-CURVES = ("horizontal_permanent", "vertical_permanent", "horizontal_resilient", "modulus")
+_TRACED_COLUMNS = ("horizontal_permanent", "vertical_permanent", "horizontal_resilient", "modulus")
+_BATCHES_PER_SIGN_OF_LIFE = 1000  # Reading a long journal takes seconds, which must not look like a silent engine.
+# The forecast of the remaining life is slow to compute. After each one, there is a pause of this multiple of the time
+# that it took. The pause ends early if the count of cycles grows by the given factor, as in a fast simulation.
+_FORECAST_PAUSE_FACTOR = 50
+_SHORTEST_FORECAST_PAUSE_SECONDS = 1.0
+_FORECAST_CYCLE_GROWTH = 1.05
 
 
 class Feed:
-    """Follows an engine from a thread of its own. Read its attributes while holding `lock`."""
+    """This class follows an engine from a thread of its own. Hold `lock` while you read its attributes."""
 
     def __init__(self, path: Path, views: Callable[[], Iterator[View]]) -> None:
-        self.path, self._views = path, views
+        """`views` is called in that thread, and gives the engine's views of the run at `path`."""
+        self.path = path
+        self._views = views
         self.lock = threading.Lock()
         self.plan: Plan | None = None
         self.station: Station | None = None
         self.record: Record | None = None
-        """Once it has ended."""
+        """The whole record, once the test has ended."""
         self.last_whole: dict[str, float] = {}
-        """The last row that is a measurement."""
+        """The row of the latest cycle that was measured in full."""
         self.curve: dict[str, np.ndarray] = {}
-        """Of a test that is one long curve, the samples so far."""
+        """The samples so far, if the test is one long curve, such as a ramp."""
         self.view: View | None = None
         self.error: str | None = None
-        self.traces = {name: Trace() for name in CURVES}
+        """The reason why the test could not be started or followed."""
+        self.traces = {name: Trace() for name in _TRACED_COLUMNS}
+        """The curves against the cycle number, for plotting."""
         self.events: list[Event] = []
         self.cycle_ratio: float | None = None
+        """Miner's sum so far, if the plan knows the life at each load."""
         self.forecast: Forecast | None = None
         self.done = False
         self._geometry: Geometry | None = None
         self._gauge_rule = GaugeRule.SINGLE
-        self._rows = bytearray()
-        self._forecast_at, self._forecast_cycle = 0.0, 0
-        self._heard = time.monotonic()
-        self._cycle = 0
+        self._row_bytes = bytearray()
+        self._last_cycle = 0
+        self._last_view_at = time.monotonic()
+        self._next_forecast_at = 0.0
+        self._last_forecast_cycle = 0
         self._journal: JournalReader | None = None
-        self._forecaster: threading.Thread | None = None
+        self._forecast_thread: threading.Thread | None = None
         self._leaving = threading.Event()
         self._thread = threading.Thread(target=self._work, name="feed", daemon=True)
 
@@ -73,19 +90,23 @@ class Feed:
 
     @property
     def age(self) -> float:
-        """Seconds since the engine last had a sample that we know of."""
-        return time.monotonic() - self._heard + (self.view or {}).get("silent_for", 0.0)
+        """The age, in seconds, of the engine's latest sample that we know of."""
+        view = self.view or {}
+        return time.monotonic() - self._last_view_at + view.get("silent_for", 0.0)
 
     def _work(self) -> None:
         try:
             for view in self._views():
                 if self._leaving.is_set():
                     return
-                if view["ending"]:  # reading a long run takes seconds, which are not the engine's silence
-                    self.view = self.view and self.view | {"phase": "closed"}
-                    self._read_to_the_end()
+                if view["ending"]:
+                    # Reading a long run takes seconds. A closed phase keeps that from looking like a silent engine.
+                    if self.view:
+                        self.view = self.view | {"phase": "closed"}
+                    self._read_finished_run()
                 with self.lock:
-                    self.view, self._heard = (self.view or {}) | view, time.monotonic()
+                    self.view = (self.view or {}) | view
+                    self._last_view_at = time.monotonic()
                 if not view["ending"]:
                     self._read_journal()
         except (InputError, EngineLost, OSError) as failure:
@@ -93,78 +114,98 @@ class Feed:
         finally:
             self.done = True
 
-    def _take_up(self, header: Header) -> None:
+    def _read_header(self, header: Header) -> None:
+        """Get the station, the specimen's geometry and the plan, unless they are known already."""
         self.station = self.station or parse_station(header.station, header.setup["station_file"])
         if self._geometry is None:
             self._geometry = Geometry(**header.setup["geometry"])
-            with contextlib.suppress(InputError):  # a damaged review must not hide the test
+            with contextlib.suppress(InputError):  # A damaged review must not hide the test.
                 amended = make_record(self.path, header, State(), columns_of(blank_rows(0)), ())
                 self._geometry = amended.geometry or self._geometry
             self._gauge_rule = gauge_rule(header.channels, self._geometry)
         self.plan = self.plan or stored_plan(header)
 
     def _read_journal(self) -> None:
+        """Take in what has been added to the journal since the last call."""
         try:
             self._journal = self._journal or JournalReader(journal_path(self.path))
-            self._take_up(self._journal.header)
+            header = self._journal.header
+            self._read_header(header)
             batches: list[Batch] = []
             for batch in self._journal.batches():
+                # The copy lets the memory of the batch's waveforms go.
                 batches.append(Batch(batch.state, batch.cycles.copy(), events=batch.events))
-                for piece in (one for one in batch.waveforms if one.cycle == PIECE):
-                    more = self._gauge_rule.measures(scaled(self._journal.header, batch.state, piece))
-                    self.curve = {name: np.append(self.curve.get(name, ()), more[name]) for name in more}
-                self._heard = time.monotonic() if len(batches) % 1000 == 0 else self._heard
-        except FileNotFoundError:  # the run is being closed
+                self._extend_curve(header, batch)
+                if len(batches) % _BATCHES_PER_SIGN_OF_LIFE == 0:
+                    self._last_view_at = time.monotonic()
+        except FileNotFoundError:  # The run is being closed.
             return
-        if batches:
-            whole = Batch.joined(batches)
-            rows = self._gauge_rule.recombined_rows(whole.cycles, made_by=self._journal.header.gauge_rule)
-            self.add(columns_of(rows), whole.events)
-            self._rows += whole.cycles.tobytes()
-            outrun = self._cycle > 1.05 * self._forecast_cycle  # as a fast simulator does
-            if len(whole.cycles) and (outrun or time.monotonic() > self._forecast_at) and not self._forecasting():
-                # Apart, so that the readings stay fresh meanwhile.
-                known = self._journal.header, whole.state, bytes(self._rows), tuple(self.events)
-                self._forecaster = threading.Thread(
-                    target=self._update_forecast, args=known, name="forecast", daemon=True
-                )
-                self._forecaster.start()
+        if not batches:
+            return
+        new = Batch.joined(batches)
+        rows = self._gauge_rule.recombined_rows(new.cycles, made_by=header.gauge_rule)
+        self.add(columns_of(rows), new.events)
+        self._row_bytes += new.cycles.tobytes()
+        if len(new.cycles) and self._needs_forecast():
+            # It has its own thread, so that the readings stay fresh meanwhile.
+            arguments = (header, new.state, bytes(self._row_bytes), tuple(self.events))
+            self._forecast_thread = threading.Thread(
+                target=self._update_forecast, args=arguments, name="forecast", daemon=True
+            )
+            self._forecast_thread.start()
 
-    def _forecasting(self) -> bool:
-        return bool(self._forecaster and self._forecaster.is_alive())
+    def _extend_curve(self, header: Header, batch: Batch) -> None:
+        for waveform in batch.waveforms:
+            if waveform.cycle == PIECE:
+                piece = self._gauge_rule.measures(scaled(header, batch.state, waveform))
+                self.curve = {name: np.append(self.curve.get(name, ()), piece[name]) for name in piece}
 
-    def _update_forecast(self, header: Header, state: State, table: bytes, events: tuple[Event, ...]) -> None:
-        started, rows = time.monotonic(), np.frombuffer(table, ROW)
+    def _needs_forecast(self) -> bool:
+        if self._forecast_thread and self._forecast_thread.is_alive():
+            return False
+        has_grown = self._last_cycle > _FORECAST_CYCLE_GROWTH * self._last_forecast_cycle
+        return has_grown or time.monotonic() > self._next_forecast_at
+
+    def _update_forecast(self, header: Header, state: State, row_bytes: bytes, events: tuple[Event, ...]) -> None:
+        started = time.monotonic()
+        rows = np.frombuffer(row_bytes, ROW)
         columns = {name: rows[name] for name in ROW.names or ()}
-        with contextlib.suppress(InputError):  # such as a damaged review, which must not hide the test
+        with contextlib.suppress(InputError):  # A damaged review, for example, must not hide the test.
             self.forecast = analyze(make_record(self.path, header, state, columns, events)).forecast
-        self._forecast_cycle = int(rows["cycle"][-1])
-        self._forecast_at = time.monotonic() + max(1.0, 50 * (time.monotonic() - started))
+        self._last_forecast_cycle = int(rows["cycle"][-1])
+        pause = max(_SHORTEST_FORECAST_PAUSE_SECONDS, _FORECAST_PAUSE_FACTOR * (time.monotonic() - started))
+        self._next_forecast_at = time.monotonic() + pause
 
-    def _read_to_the_end(self) -> None:
+    def _read_finished_run(self) -> None:
+        """Draw the traces again from the start. Only now is it known which of the last cycles were no measurements."""
         run = Run(self.path)
-        self._take_up(run.header)
-        with self.lock:  # only now is it known which of the last cycles were no measurements
-            self.traces, self.cycle_ratio, self._cycle = {name: Trace() for name in CURVES}, None, 0
-        self.add(dict(measured(run.record).cycles), run.record.events[len(self.events) :])
+        self._read_header(run.header)
+        with self.lock:
+            self.traces = {name: Trace() for name in _TRACED_COLUMNS}
+            self.cycle_ratio = None
+            self._last_cycle = 0
+        new_events = run.record.events[len(self.events) :]
+        self.add(dict(measured(run.record).cycles), new_events)
         self.curve = run.record.curve_samples()
         self.record = run.record
 
     def add(self, columns: dict[str, np.ndarray], events: tuple[Event, ...]) -> None:
+        """Take in rows of cycles and new events. Cycles that are known already are left out."""
         assert self.plan
-        new = columns["cycle"] > self._cycle
-        columns = {name: values[new] for name, values in columns.items()}
+        is_new = columns["cycle"] > self._last_cycle
+        columns = {name: values[is_new] for name, values in columns.items()}
         geometry = self._geometry or self.plan.program.specimen.geometry
         columns["modulus"] = mechanics.modulus(mechanics.load_range(columns), columns["horizontal_resilient"], geometry)
-        peaks, counts = np.unique(columns["load_target"][np.isfinite(columns["load_target"])], return_counts=True)
-        whole = np.flatnonzero(np.isfinite(columns["load_peak"]) & (columns["cut_short"] == 0))
-        lives = [self.plan.life_at(peak) for peak in peaks.tolist()]
+        whole_rows = np.flatnonzero(np.isfinite(columns["load_peak"]) & (columns["cut_short"] == 0))
+        targets = columns["load_target"]
+        levels, counts = np.unique(targets[np.isfinite(targets)], return_counts=True)
+        lives = [self.plan.life_at(level) for level in levels.tolist()]
         with self.lock:
             self.events += events
-            if len(whole):
-                self.last_whole = {name: float(values[whole[-1]]) for name, values in columns.items()}
-            if new.any():
-                self._cycle = int(columns["cycle"][-1])
+            if len(whole_rows):
+                self.last_whole = {name: float(values[whole_rows[-1]]) for name, values in columns.items()}
+            if is_new.any():
+                self._last_cycle = int(columns["cycle"][-1])
                 for name, trace in self.traces.items():
                     trace.extend(columns["cycle"], columns[name])
             if lives and all(lives):

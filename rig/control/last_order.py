@@ -1,6 +1,8 @@
-"""Whether each rig's interlock has confirmed that the hydraulics are off, kept in this user's folder.
+"""This module remembers whether each rig's hydraulics are known to be off, so that the next user can be warned.
 
-The record says "not off" before the hydraulics come on, so that it is right even after a killed engine or a power cut.
+The interlock is the instrument that switches the hydraulics. A small file in this user's folder says whether it
+confirmed the last order to switch them off. The file says "not confirmed" from before the hydraulics come on. So it is
+right even after a killed engine or a power cut.
 """
 
 import contextlib
@@ -20,28 +22,28 @@ from rig.store import disk
 from rig.store.home import home
 from rig.store.names import short_name
 
-_LOCK_PATIENCE_SECONDS = 1.0  # outlasts a reader, who holds the lock only to read the file
+_LOCK_WAIT_SECONDS = 1.0  # This outlasts a reader, which holds the lock only to read the file.
 
 
 @dataclass(frozen=True)
 class LastOrder:
-    """What came of the last order to an interlock."""
+    """The time of the last order to an interlock, and whether it confirmed that the hydraulics are off."""
 
     date: datetime
     confirmed_off: bool
 
 
 def _has_real_interlock(station: Station) -> bool:
-    """The built-in simulator ends with its engine, and leaves no pressure behind."""
+    """The built-in simulator does not count. It ends with its engine, and leaves no pressure behind."""
     return station.settings.interlock is not None and not station.in_process
 
 
-def _file(station: Station) -> Path:
+def _record_path(station: Station) -> Path:
     return home() / f"{short_name(station.document.name)}.interlock"
 
 
 def _lock(file: Path) -> FileLock:
-    """An engine holds this while it is in charge of the interlock. The system frees it if the engine dies."""
+    """Return the lock that an engine holds while it controls the interlock. The system frees it if the engine dies."""
     return FileLock(file.with_name(f"{file.name}.lock"), thread_local=False)
 
 
@@ -50,9 +52,9 @@ def _interlock_settings(station: Station) -> dict[str, Any]:
     return station.settings.interlock.model_dump(mode="json")
 
 
-def _files_of(station: Station) -> list[Path]:
-    """Also finds the record of another station file with the same interlock, such as one for stroke control."""
-    own_file = _file(station)
+def _records_of(station: Station) -> list[Path]:
+    """Return the station's record, and those of other station files for the same interlock, as for stroke control."""
+    own_file = _record_path(station)
     files = [own_file] if own_file.exists() else []
     for file in home().glob("*.interlock"):
         with contextlib.suppress(OSError, ValueError, LookupError, TypeError):
@@ -62,7 +64,7 @@ def _files_of(station: Station) -> list[Path]:
 
 
 def remember_order(station: Station, confirmed_off: bool) -> None:
-    """A record that cannot be written holds up neither a test nor its shutdown."""
+    """Replace the interlock's record. A failure to write is ignored, since it must not stop a test or its shutdown."""
     if not _has_real_interlock(station):
         return
     record = {
@@ -71,9 +73,9 @@ def remember_order(station: Station, confirmed_off: bool) -> None:
         "interlock": _interlock_settings(station),
     }
     with contextlib.suppress(OSError):
-        disk.write_privately(_file(station), json.dumps(record))
-        for file in _files_of(station):
-            if file != _file(station):
+        disk.write_privately(_record_path(station), json.dumps(record))
+        for file in _records_of(station):
+            if file != _record_path(station):
                 disk.discard(file)
 
 
@@ -81,40 +83,43 @@ def _read(file: Path) -> LastOrder:
     try:
         record = json.loads(file.read_bytes())
         return LastOrder(datetime.fromisoformat(record["date"]), record["confirmed_off"] is True)
-    except (ValueError, LookupError, TypeError):  # a damaged record confirms nothing
+    except (ValueError, LookupError, TypeError):  # A damaged record confirms nothing.
         return LastOrder(datetime.fromtimestamp(file.stat().st_mtime, UTC), confirmed_off=False)
 
 
 def last_order(station: Station) -> LastOrder | None:
-    """None if there is no record, or while a live engine is in charge of the interlock."""
+    """Return the last order to a station's interlock. Of several records, an unconfirmed one comes first.
+
+    Return None if there is no record, or while a live engine controls the interlock.
+    """
     if not _has_real_interlock(station):
         return None
     orders = []
     with contextlib.suppress(OSError):
-        for file in _files_of(station):
+        for file in _records_of(station):
             order = _read(file)
             if not order.confirmed_off:
                 try:
                     with _lock(file).acquire(0):
-                        order = _read(file)  # its engine may have ended since the first reading
+                        order = _read(file)  # Its engine may have ended since the first reading.
                 except Timeout:
                     return None
                 except OSError:
-                    pass
+                    pass  # The lock cannot be tried, so the first reading counts.
             orders.append(order)
     return max(orders, key=lambda order: (not order.confirmed_off, order.date), default=None)
 
 
 class _WatchedInterlock:
-    """Passes every call on, and notes how the orders to drop the hydraulics went."""
+    """This wrapper passes every call on to an interlock, and notes whether the order to switch off succeeded."""
 
-    def __init__(self, interlock: Interlock, station: Station, held: contextlib.ExitStack) -> None:
+    def __init__(self, interlock: Interlock, station: Station, cleanup: contextlib.ExitStack) -> None:
         self._interlock = interlock
         self._station = station
-        self._held = held
+        self._cleanup = cleanup
         self._opened = False
         self.confirmed_off: bool | None = None
-        """None for as long as nothing new is known."""
+        """This is None for as long as there is nothing new to record."""
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._interlock, name)
@@ -123,7 +128,7 @@ class _WatchedInterlock:
         identity = self._interlock.open()
         self._opened = True
         with contextlib.suppress(OSError):
-            self._held.enter_context(_lock(_file(self._station)).acquire(_LOCK_PATIENCE_SECONDS))
+            self._cleanup.enter_context(_lock(_record_path(self._station)).acquire(_LOCK_WAIT_SECONDS))
         remember_order(self._station, confirmed_off=False)
         return identity
 
@@ -136,12 +141,12 @@ class _WatchedInterlock:
 
 @contextlib.contextmanager
 def remembering_orders(engine: Engine) -> Iterator[None]:
-    """Keep the record for an engine that is run inside this block. Nothing is written while it has pressure."""
+    """Keep the record for an engine that runs inside this block. Nothing is written while the hydraulics are on."""
     if engine.instruments.interlock is None or not _has_real_interlock(engine.station):
         yield
         return
-    with contextlib.ExitStack() as held:
-        interlock: Any = _WatchedInterlock(engine.instruments.interlock, engine.station, held)
+    with contextlib.ExitStack() as cleanup:
+        interlock: Any = _WatchedInterlock(engine.instruments.interlock, engine.station, cleanup)
         engine.instruments = replace(engine.instruments, interlock=interlock)
         try:
             yield

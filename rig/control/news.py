@@ -1,4 +1,8 @@
-"""Which of a run's events are worth a message, and when. It is told the time, and touches nothing."""
+"""This module decides which notifications a running test needs and when, and writes their text.
+
+There is one for an LVDT near the end of its travel, one for a pause, one each day, and one at the end. Nothing is sent
+from here, and the caller gives the time.
+"""
 
 import math
 from collections.abc import Iterator
@@ -13,9 +17,16 @@ from rig.engine.states import Ending, Phase
 from rig.notify.delivery import Message
 from rig.notify.wording import Subject
 
-BETWEEN_PAUSES = timedelta(minutes=15)
-"""A chamber at the edge of its band can pause a test all night long."""
-_STALLED_SECONDS = 60.0
+# A chamber at the edge of its band can pause a test all night long, so one cause is reported only this often.
+_PAUSE_REPORT_INTERVAL = timedelta(minutes=15)
+_CYCLES_FROM_CAUSE_TO_PAUSE = 3  # A pause begins within a cycle or two of its cause.
+_STALLED_SECONDS = 60.0  # After so long without a sample, the daily notification says so in its headline.
+_DAILY_READINGS = (  # These are a column of the latest row, its label, and its kind of quantity.
+    ("load_peak", "Peak load", "force"),
+    ("horizontal_permanent", "Permanent horizontal deformation", "length"),
+    ("vertical_permanent", "Permanent vertical deformation", "length"),
+    ("temperature", "Temperature", "temperature"),
+)
 _ENDINGS: dict[str, str] = {
     Status.FRACTURED: "has fractured",
     Status.FAILED: "has reached its failure criterion",
@@ -27,72 +38,89 @@ _ENDINGS: dict[str, str] = {
 
 
 class News:
-    """Times are those of the PC's clock, without a zone, so that the daily message follows summer time."""
+    """This class makes the notifications of one test.
+
+    Times are those of the PC's clock, without a zone, so that the daily notification follows summer time.
+    """
 
     def __init__(self, subject: Subject, display: Display, resumable: bool, daily_at: time, now: datetime) -> None:
-        self.subject, self._display, self._resumable, self._daily_at = subject, display, resumable, daily_at
-        self._next_daily = self._daily_after(now)
-        self._cause: Event | None = None
-        self._pause: Message | None = None
-        self._told: dict[str, datetime] = {}
-        """By cause, so that a pause by hand does not hold back word of a limit's."""
+        self.subject = subject
+        self._display = display
+        self._resumable = resumable
+        self._daily_at = daily_at
+        self._next_daily = self._first_daily_after(now)
+        self._pause_cause: Event | None = None
+        self._unsent_pause: Message | None = None
+        self._pause_reported_at: dict[str, datetime] = {}
+        """This is kept for each cause, so that a pause by hand does not hold back the report of a pause by a limit."""
 
-    def _daily_after(self, now: datetime) -> datetime:
+    def _first_daily_after(self, now: datetime) -> datetime:
         today = datetime.combine(now.date(), self._daily_at)
         return today if today > now else today + timedelta(days=1)
 
     def of_event(self, event: Event) -> Iterator[Message]:
+        """Take in an event, and yield any notification to send at once. That of a pause comes from `due`."""
         if event.kind == EventKind.TRAVEL:
             line = event_message(event, "Cycle {cycle}: {text}")
             yield self.subject.message("travel", "has an LVDT near its end", line)
         elif event.kind in (EventKind.TEMPERATURE, EventKind.LIMIT, EventKind.GAUGE_OFF):
-            self._cause = event
+            self._pause_cause = event
         elif event.kind == EventKind.PAUSE:
-            # A pause begins within a cycle or two of its cause.
-            self._cause = self._cause if self._cause and event.cycle - self._cause.cycle <= 3 else None
-            cause = [self._cause.message] if self._cause else []
-            self._pause = self.subject.message("pause", "is paused", event.message, *cause, "The hydraulics are on.")
+            if self._pause_cause and event.cycle - self._pause_cause.cycle > _CYCLES_FROM_CAUSE_TO_PAUSE:
+                self._pause_cause = None
+            lines = [event.message]
+            if self._pause_cause:
+                lines.append(self._pause_cause.message)
+            self._unsent_pause = self.subject.message("pause", "is paused", *lines, "The hydraulics are on.")
         elif event.kind == EventKind.RESUME:
-            self._cause = self._pause = None
+            self._pause_cause = None
+            self._unsent_pause = None
 
-    def due(self, now: datetime, shown: View) -> Iterator[Message]:
-        cause = self._cause.kind if self._cause else ""
-        if self._pause and abs(now - self._told.get(cause, datetime.min)) >= BETWEEN_PAUSES:
-            yield self._pause
-            self._pause, self._told[cause] = None, now
+    def due(self, now: datetime, view: View) -> Iterator[Message]:
+        """Yield the notifications whose time has come: that of a pause which still lasts, and the daily one."""
+        cause = self._pause_cause.kind if self._pause_cause else ""
+        since_last_report = abs(now - self._pause_reported_at.get(cause, datetime.min))  # The clock may be set back.
+        if self._unsent_pause and since_last_report >= _PAUSE_REPORT_INTERVAL:
+            yield self._unsent_pause
+            self._unsent_pause = None
+            self._pause_reported_at[cause] = now
         if now >= self._next_daily:
-            self._next_daily = self._daily_after(now)
-            yield self._daily(shown)
+            self._next_daily = self._first_daily_after(now)
+            yield self._daily(view)
 
-    def _daily(self, shown: View) -> Message:
-        lines = [f"Cycle {shown['cycle']}, after {show_duration(shown['time'])}."]
-        for name, label, kind in (
-            ("load_peak", "Peak load", "force"),
-            ("horizontal_permanent", "Permanent horizontal deformation", "length"),
-            ("vertical_permanent", "Permanent vertical deformation", "length"),
-            ("temperature", "Temperature", "temperature"),
-        ):
-            if (value := (shown["row"] or {}).get(name)) is not None and math.isfinite(value):
-                lines.append(f"{label}: {self._display.show(value, kind, 3)}")
-        if self._cause and shown["phase"] == Phase.PAUSED:
-            lines.insert(0, self._cause.message)
-        if shown["tertiary_from"]:
-            lines.append(f"Tertiary creep since cycle {shown['tertiary_from']}.")
-        headline = "is still running" if shown["phase"] == Phase.CYCLING else f"is not cycling, but {shown['phase']}"
-        if shown["silent_for"] > _STALLED_SECONDS:
-            headline = f"has had no sample for {show_duration(shown['silent_for'])}"
-        following = f"The next such message is due at {self._next_daily:%Y-%m-%d %H:%M}. If none comes, look at the PC."
-        return self.subject.message("daily", headline, *lines, *shown["notices"], following)
+    def _daily(self, view: View) -> Message:
+        lines = []
+        if self._pause_cause and view["phase"] == Phase.PAUSED:
+            lines.append(self._pause_cause.message)
+        lines.append(f"Cycle {view['cycle']}, after {show_duration(view['time'])}.")
+        row = view["row"] or {}
+        for column, label, quantity in _DAILY_READINGS:
+            value = row.get(column)
+            if value is not None and math.isfinite(value):
+                lines.append(f"{label}: {self._display.show(value, quantity, 3)}")
+        if view["tertiary_from"]:
+            lines.append(f"Tertiary creep since cycle {view['tertiary_from']}.")
+
+        if view["silent_for"] > _STALLED_SECONDS:
+            headline = f"has had no sample for {show_duration(view['silent_for'])}"
+        elif view["phase"] == Phase.CYCLING:
+            headline = "is still running"
+        else:
+            headline = f"is not cycling, but {view['phase']}"
+        last_line = f"The next such message is due at {self._next_daily:%Y-%m-%d %H:%M}. If none comes, look at the PC."
+        return self.subject.message("daily", headline, *lines, *view["notices"], last_line)
 
     def of_ending(self, ending: Ending, cycles: int) -> Message:
-        """A rig that may not have shut down properly is a fault, whatever became of the specimen."""
+        """Return the last notification. If the rig may not have shut down properly, its kind is always "fault"."""
         if ending.failed:
             kind = "fault"
         elif ending.status in (Status.FRACTURED, Status.FAILED):
             kind = "fracture"
         else:
             kind = "ending"
-        headline = _ENDINGS.get(ending.status, ending.status) + (", with problems" if ending.problems else "")
+        headline = _ENDINGS.get(ending.status, ending.status)
+        if ending.problems:
+            headline += ", with problems"
         lines = [ending.reason, *ending.problems, f"It has had {cycles} cycles."]
         if ending.interlock_failed:
             headline = f"NEEDS THE EMERGENCY STOP: it {headline}"

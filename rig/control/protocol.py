@@ -1,4 +1,4 @@
-"""What an engine tells its clients. It travels as JSON, so each type is a dict."""
+"""These types describe what an engine tells its clients. They travel as lines of JSON, so each one is a dict."""
 
 import json
 from collections.abc import Sequence
@@ -8,11 +8,11 @@ from analysis.events import classified, kind_of_ending
 from analysis.messages import Message
 
 _EARLIER_INTERLOCK_PROBLEM = "Dropping the hydraulics failed"
-"""Earlier releases reported a failed interlock only in these words. Their runs, and engines still running, are read."""
+"""Earlier releases reported a failed interlock only in these words. We still read their runs and their live engines."""
 
 
 class EndingView(TypedDict):
-    """An `Ending`. Its status is a `Status`, and its outcome an `Outcome`."""
+    """How a test ended, as in `rig.engine.states.Ending`. Its status is a `Status`, and its outcome an `Outcome`."""
 
     status: str
     reason: str
@@ -28,14 +28,15 @@ class Reading(TypedDict):
     volts: float | None
     value: float | None
     travel: NotRequired[float | None]
-    """What is left of an LVDT's `range`, in mm."""
+    """The travel that an LVDT has left, in mm."""
     range: NotRequired[float]
+    """An LVDT's whole travel, in mm."""
 
 
 class View(TypedDict, total=False):
     """The state of a test. It is in N, mm and s."""
 
-    # Always there, even for a run that is read from its file
+    # These are always there, even for a run that is read from its file.
     status: str
     phase: str
     cycle: int
@@ -43,7 +44,7 @@ class View(TypedDict, total=False):
     simulated: bool
     ending: EndingView | None
 
-    # From a running engine
+    # These come only from a running engine.
     activity: str
     """The phase, or the running segment's own word for it, such as "holding"."""
     segment: str | None
@@ -51,14 +52,21 @@ class View(TypedDict, total=False):
     pause_causes: list[str]
     time: float
     silent_for: float
+    """The seconds since the engine last received samples."""
     tertiary_from: int | None
+    """The cycle in which tertiary creep was found."""
     notices: list[str]
+    """The warnings that the operator should see."""
     row: dict[str, float | None] | None
+    """The row of the latest cycle."""
 
-    # From a running engine that was asked for details
+    # These come only from a running engine that was asked for details.
     readings: dict[str, Reading]
+    """The present reading of each channel."""
     measures: dict[str, float | None]
+    """The same values, but with two horizontal LVDTs combined into the specimen's deformation."""
     pulse: dict[str, list[float]] | None
+    """The samples of the latest cycle, thinned for a plot."""
 
 
 def present_value(view: View, channel: str) -> float | None:

@@ -1,4 +1,4 @@
-"""What to know before a test is left alone."""
+"""This module checks, before the start, that a test can be left unattended."""
 
 from analysis.messages import warning
 from analysis.remedies import SendTestNotification
@@ -8,7 +8,10 @@ from rig.station import Station
 
 
 def check_unattended(station: Station) -> list[str]:
-    """Return warnings. Raise InputError if the station's notifications cannot be sent. Nothing is sent to find out."""
+    """Return warnings about a failed notification or a pending restart of Windows.
+
+    Raise InputError if the station's notifications cannot be sent at all. Nothing is sent to find that out.
+    """
     names = station.settings.notify.to if station.settings.notify else ()
     obstacle = recipients.obstacle(names)
     if obstacle:

@@ -1,4 +1,8 @@
-"""The runs whose ending nobody has acknowledged yet: of each station, its latest."""
+"""This module remembers the runs whose ending nobody has seen yet, so that the GUI can show it when it next opens.
+
+Each station has one marker file in the user's folder. It holds the path of the station's latest run, until a person
+has acknowledged how that run ended.
+"""
 
 import contextlib
 import os
@@ -9,23 +13,28 @@ from rig.store.names import short_name
 
 
 def expect_ending(run: Path, station: str) -> None:
+    """Mark a run that is about to start as the station's latest."""
     with contextlib.suppress(OSError):
-        (home() / f"{short_name(station)}.unseen").write_bytes(os.fsencode(run.resolve()))
+        marker = home() / f"{short_name(station)}.unseen"
+        marker.write_bytes(os.fsencode(run.resolve()))
 
 
-def _markers() -> dict[Path, Path]:
-    found = {}
+def _runs_by_marker() -> dict[Path, Path]:
+    runs = {}
     for marker in home().glob("*.unseen"):
         with contextlib.suppress(OSError, ValueError):
-            found[marker] = Path(os.fsdecode(marker.read_bytes()))
-    return found
+            runs[marker] = Path(os.fsdecode(marker.read_bytes()))
+    return runs
 
 
 def unacknowledged_runs() -> list[Path]:
-    return sorted({run for run in _markers().values() if os.path.isfile(run)})
+    """Return the marked runs that still exist."""
+    return sorted({run for run in _runs_by_marker().values() if os.path.isfile(run)})
 
 
 def acknowledge(run: Path) -> None:
-    for marker in (marker for marker, named in _markers().items() if named == run.resolve()):
-        with contextlib.suppress(OSError):
-            marker.unlink()
+    """Record that a person has seen how this run ended."""
+    for marker, marked_run in _runs_by_marker().items():
+        if marked_run == run.resolve():
+            with contextlib.suppress(OSError):
+                marker.unlink()

@@ -1,4 +1,4 @@
-"""Makes the view that a client is shown of a running engine."""
+"""This module makes a `View` of a running engine: the present state of its test, as plain data for a client."""
 
 import math
 import os
@@ -15,25 +15,34 @@ from rig.engine.states import Ending, Phase
 from rig.station import LVDTS
 from rig.store.contents import Waveform
 
-_PULSE_POINTS = 500
-_READING_SECONDS = 0.1  # whole waves of both 50 and 60 Hz
+_PULSE_POINTS = 500  # A plot needs no more, and each view has to carry them.
+_READING_SECONDS = 0.1  # This holds whole waves of both 50 and 60 Hz, so a mean over it has no mains hum.
 
 
 def view(engine: Engine, detailed: bool = False) -> View:
-    """This is safe to call from another thread: it reads only what the engine replaces whole."""
+    """Return the state of an engine's test. With `detailed`, add the live readings and the latest pulse.
+
+    Any thread may call this, since it reads only objects that the engine replaces and never changes.
+    """
     ending = engine.ending
     row = engine.logbook.last_row
     monitor = engine.monitor
     signals = monitor.signals
     phase = engine.phase
     timing = monitor.running_timing if phase == Phase.CYCLING else None
-    shown = View(
+    if row is not None:
+        cycle = int(row["cycle"])
+    elif monitor.cutter.in_cycle:
+        cycle = monitor.cutter.begun - 1  # The cycle that has begun is not complete yet.
+    else:
+        cycle = monitor.cutter.begun
+    result = View(
         status=ending.status if ending else Status.RUNNING,
         phase=str(phase),
         activity=timing.shape.activity if timing else str(phase),
         segment=timing.description if timing else None,
         pause_causes=sorted(engine.pause_causes),
-        cycle=int(row["cycle"]) if row is not None else monitor.cutter.begun - monitor.cutter.in_cycle,
+        cycle=cycle,
         engine_pid=None if ending else os.getpid(),
         simulated=engine.logbook.state.simulated,
         time=monitor.time(signals.end),
@@ -45,13 +54,14 @@ def view(engine: Engine, detailed: bool = False) -> View:
     )
     if detailed:
         waveform = engine.logbook.last_waveform
-        shown["readings"] = _readings(signals, engine.instruments.daq.full_scale)
-        shown["measures"] = _measures(signals)
-        shown["pulse"] = _pulse(signals, waveform) if waveform else None
-    return shown
+        result["readings"] = _readings(signals, engine.instruments.daq.full_scale)
+        result["measures"] = _measures(signals)
+        result["pulse"] = _pulse(signals, waveform) if waveform else None
+    return result
 
 
 def _number(value: Any) -> float | None:
+    """Return a value for JSON, which has no NaN and no infinity."""
     return float(value) if math.isfinite(value) else None
 
 
@@ -92,8 +102,10 @@ def _measures(signals: Signals) -> dict[str, float | None]:
 
 
 def _pulse(signals: Signals, waveform: Waveform) -> dict[str, list[float]]:
+    """Return a cycle's samples in N and mm, thinned to the points that a plot needs."""
     step = math.ceil(waveform.samples.shape[1] / _PULSE_POINTS)
     stored = np.nan_to_num(waveform.samples[:, ::step])
+    # A stored waveform is already corrected for any reseating of an LVDT.
     measures = replace(signals, volts=stored, shifts={}).measures
     pulse = {name: values.tolist() for name, values in measures.items()}
     pulse["time"] = (np.arange(len(pulse["load"])) * step / signals.station.rate).tolist()

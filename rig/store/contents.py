@@ -1,4 +1,8 @@
-"""What a run holds, whether it is in the journal or in the HDF5 file."""
+"""These are the contents of a run, which are the same in the journal and in the HDF5 file.
+
+A run has one `Header`, and then a series of `Batch` objects. Each batch has the latest `State`, and what is new since
+the batch before: rows of cycles, mean readings between cycles, raw waveforms and events.
+"""
 
 import uuid
 from collections.abc import Collection
@@ -27,9 +31,11 @@ HOLD_UNITS = {
     "vertical": "mm",
     "temperature": "degC",
 }
-HOLD = np.dtype([(name, {"time": "<f8", "cycle": "<i8"}.get(name, "<f4")) for name in HOLD_UNITS])
+_WIDE_HOLD_TYPES = {"time": "<f8", "cycle": "<i8"}
+HOLD = np.dtype([(name, _WIDE_HOLD_TYPES.get(name, "<f4")) for name in HOLD_UNITS])
+"""A row of mean readings, taken while no pulse is on. The HDF5 file has these rows in its group `/preload`."""
 ROW_OF_VERSION = {1: np.dtype(ROW.descr[:16]), 2: np.dtype(ROW.descr[:25]), 3: np.dtype(ROW.descr[:26])}
-"""The row of a journal that does not count its columns. Each format version has added columns at the end."""
+"""A cycle's row in a journal that does not state its number of columns. Each version added columns at the end."""
 ENGINE_GONE = error("engine.gone", "The engine ended without closing the run.")
 
 
@@ -38,27 +44,30 @@ def journal_path(run: Path) -> Path:
 
 
 def now() -> str:
+    """Return the local date and time in ISO 8601."""
     return datetime.now().astimezone().isoformat(timespec="milliseconds")
 
 
 @dataclass(frozen=True)
 class Header:
-    """What is settled before the first sample."""
+    """The facts of a run that are known before its first sample, and never change."""
 
     specimen: dict[str, str]
     channels: dict[str, dict[str, Any]]
-    """The stored waveforms, in order: each with `unit`, `scale`, `offset` and `scaled_unit`."""
+    """The channels whose waveforms are stored, in order. Each has a `unit`, `scale`, `offset` and `scaled_unit`."""
     setup: dict[str, Any]
-    """Geometry, display units, sample rate, period and pulse; the seed, the reference, or an import's source."""
+    """Everything else, as JSON data: the geometry, the display units, the sample rate, the timing and so on."""
     program: str = ""
+    """The text of the program file. It is empty for an imported run."""
     station: str = ""
+    """The text of the station file."""
     run_id: str = field(default_factory=lambda: str(uuid.uuid4()))
     started: str = field(default_factory=now)
     software_version: str = field(default_factory=software_version)
 
     @property
     def traits(self) -> SegmentTraits:
-        """What follows from the segments of its loading. Earlier files say only whether that was a `ramp`."""
+        """The properties of the loading, such as whether it can be resumed. Earlier files only mark a `ramp`."""
         if "segments" not in self.setup:
             return SINGLE_CURVE if self.setup.get("ramp") else SegmentTraits()
         known = {trait.name for trait in fields(SegmentTraits)}
@@ -75,17 +84,22 @@ class Header:
     @property
     def table_roles(self) -> Collection[str]:
         """The roles of the columns of an imported table of cycles. A run with samples has none."""
-        return () if self.channels else tuple(self.setup.get("import", {}).get("columns", ()))
+        if self.channels:
+            return ()
+        return tuple(self.setup.get("import", {}).get("columns", ()))
 
     @property
     def gauge_rule(self) -> GaugeRule:
-        """How the stored rows were combined. A run that does not say holds the sum of its two gauges."""
+        """The rule by which two horizontal LVDTs gave the stored deformation. Earlier files always hold their sum."""
         if "horizontal_gauges" in self.setup:
             return GaugeRule(self.setup["horizontal_gauges"])
         return GaugeRule.ADDED if has_two_gauges([*self.channels, *self.table_roles]) else GaugeRule.SINGLE
 
     def timing_near(self, period: float, pulse: float) -> tuple[float, float] | None:
-        """Return the exact period and pulse that a row holds in single precision; None for an imported run."""
+        """Return the exact period and pulse duration that are nearest to these, or None for an imported run.
+
+        A row holds both only in single precision.
+        """
         if not self.setup.get("period"):
             return None
         timings = self.setup.get("timings") or [(self.setup["period"], self.setup["pulse"])]
@@ -94,8 +108,10 @@ class Header:
 
     @property
     def method(self) -> str:
-        """The first release had one method for each kind of test, and did not name them."""
-        return str(self.setup.get("method") or ("tensile-strength" if self.keeps_curve else FIRST_METHOD))
+        """The name of the test method. The first release had one for each kind of test, and did not store it."""
+        if self.setup.get("method"):
+            return str(self.setup["method"])
+        return "tensile-strength" if self.keeps_curve else FIRST_METHOD
 
 
 def method_keys(method: str, traits: SegmentTraits) -> dict[str, Any]:
@@ -105,23 +121,30 @@ def method_keys(method: str, traits: SegmentTraits) -> dict[str, Any]:
 
 @dataclass(frozen=True)
 class State:
-    """What changes as the run goes on, and all that is needed to take it up again."""
+    """The facts of a run that change as it goes on. They include all that is needed to resume it."""
 
     status: str = Status.RUNNING
     reason: str = ""
     """A `Message` once the run has ended. A plain text gets the code and the severity of the ending's event."""
     simulated: bool = False
     time: float = 0.0
+    """Seconds since the run began."""
     date: str = ""
     zeros: dict[str, float] | None = None
+    """The reading of each channel that counts as zero, in mm or N."""
     trim: float = 1.0
+    """The gain of the peak compensation."""
     checkpoint: dict[str, Any] | None = None
+    """A simulator's own state, from which it can go on."""
     pid: int | None = None
+    """The id of the engine's process."""
     shifts: dict[str, float] | None = None
+    """The millimetres by which each LVDT has been reseated since it was zeroed."""
     outcome: str = ""
+    """What became of the specimen, as an `Outcome`."""
     outcome_cycle: int | None = None
     lift: float = 0.0
-    """Newtons by which the valley's command is raised, beside the `trim`."""
+    """The newtons by which the peak compensation raises the command at the valley."""
 
     def __post_init__(self) -> None:
         if self.reason:
@@ -140,25 +163,31 @@ class State:
 
 
 def event_details(event: Event) -> dict[str, Any]:
-    """Return what must be stored beside an event's text. There is nothing if its kind says it all."""
+    """Return what must be stored beside an event's text. It is empty if the event's kind implies all of it."""
     details = details_of(event.message)
-    return {} if details == details_of(classified(str(event.message), event.kind)) else details
+    implied_details = details_of(classified(str(event.message), event.kind))
+    return {} if details == implied_details else details
 
 
 PIECE = -1
-"""In place of a cycle: a stretch of a long curve that is still going on."""
+"""A waveform with this cycle number is a piece of one long curve, such as a ramp, that is still being recorded."""
 
 
 @dataclass(frozen=True)
 class Waveform:
+    """The raw samples of one cycle."""
+
     cycle: int
     time: float
+    """The time of the first sample, in seconds since the run began."""
     samples: np.ndarray
-    """float32, a row for each of the header's channels."""
+    """The samples as float32, with a row for each of the header's channels."""
 
 
 @dataclass(frozen=True)
 class Batch:
+    """The latest state of a run, and the data that are new since the batch before."""
+
     state: State
     cycles: np.ndarray = field(default_factory=lambda: np.zeros(0, ROW))
     holds: np.ndarray = field(default_factory=lambda: np.zeros(0, HOLD))
@@ -167,12 +196,15 @@ class Batch:
 
     @property
     def size(self) -> int:
+        """The number of bytes in its arrays."""
         return self.cycles.nbytes + self.holds.nbytes + sum(waveform.samples.nbytes for waveform in self.waveforms)
 
     @classmethod
     def joined(cls, batches: list["Batch"]) -> "Batch":
+        """Return one batch with the data of all of these, and the state of the last."""
         if len(batches) == 1:
             return batches[0]
+        # Joining the bytes is much quicker than np.concatenate for rows with so many fields.
         return cls(
             batches[-1].state,
             np.frombuffer(b"".join(batch.cycles.tobytes() for batch in batches), ROW),

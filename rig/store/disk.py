@@ -1,4 +1,8 @@
-"""Getting bytes onto the disk for good."""
+"""These file operations survive a power cut, and work on Windows too.
+
+The system keeps written data in memory for a while. To sync a file is to wait until its data are on the disk. A new or
+removed name is on the disk only when its folder has been synced as well.
+"""
 
 import contextlib
 import io
@@ -11,8 +15,9 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 OPEN_FILES_STAY = sys.platform == "win32"
-"""Windows lets nobody move, replace or remove a file that is open."""
-_TRIES = 50
+"""Whether an open file cannot be moved, replaced or removed, as on Windows."""
+_TRIES = 50  # Together these give a virus scanner 5 s to close a file.
+_RETRY_SECONDS = 0.1
 Result = TypeVar("Result")
 
 
@@ -21,7 +26,7 @@ class StorageError(Exception):
 
 
 def cause_of(error: OSError) -> str:
-    """For a message. Windows says "denied" of a file that is merely open elsewhere."""
+    """Return the cause of an error, for a message. Windows says "denied" of a file that is only open elsewhere."""
     cause = str(error.strerror or error).rstrip(".")
     if OPEN_FILES_STAY and isinstance(error, PermissionError):
         return f"{cause}. If another program has the file open, close it there and try again"
@@ -29,12 +34,15 @@ def cause_of(error: OSError) -> str:
 
 
 def write_all(file: io.RawIOBase, data: Any) -> None:
-    view = memoryview(data).cast("B")
-    while view:
-        view = view[file.write(view) :]
+    """Write all of the data. An unbuffered file may take only a part in one call."""
+    unwritten = memoryview(data).cast("B")
+    while unwritten:
+        count = file.write(unwritten)
+        unwritten = unwritten[count:]
 
 
 def write_durably(path: Path, text: str) -> None:
+    """Write a text file, and sync it."""
     with path.open("w", encoding="utf-8") as file:
         file.write(text)
         file.flush()
@@ -42,7 +50,10 @@ def write_durably(path: Path, text: str) -> None:
 
 
 def write_privately(path: Path, text: str) -> None:
-    """All or nothing, and for this user alone. On Windows the user's own folder sees to that."""
+    """Replace a text file in one step with one that only this user can read.
+
+    On Windows the file has the rights of its folder, so it must be in the user's own folder.
+    """
     descriptor, draft = tempfile.mkstemp(".draft", f"{path.name}.", path.parent)
     try:
         with open(descriptor, "w", encoding="utf-8") as file:
@@ -55,7 +66,7 @@ def write_privately(path: Path, text: str) -> None:
 
 
 def is_at(descriptor: int, path: Path) -> bool:
-    """Whether that open file is the one under this name."""
+    """Return whether this open file is the one that now has this path."""
     try:
         return os.path.samestat(os.fstat(descriptor), path.stat())
     except OSError:
@@ -63,18 +74,19 @@ def is_at(descriptor: int, path: Path) -> bool:
 
 
 def present_name(descriptor: int) -> Path | None:
-    """Where an open file has been moved to, if the system tells. Windows lets nobody move one."""
+    """Return the path that an open file has now, even if it was moved. Return None if the system does not tell."""
     with contextlib.suppress(OSError):
         if sys.platform == "darwin":
             import fcntl
 
-            return Path(os.fsdecode(fcntl.fcntl(descriptor, fcntl.F_GETPATH, bytes(1024)).rstrip(b"\0")))
+            padded_name = fcntl.fcntl(descriptor, fcntl.F_GETPATH, bytes(1024))
+            return Path(os.fsdecode(padded_name.rstrip(b"\0")))
         return Path(os.readlink(f"/proc/self/fd/{descriptor}"))
     return None
 
 
 def sync_folder(folder: Path) -> None:
-    # Windows cannot open a folder, and NTFS journals its names anyway.
+    # This fails on Windows, which cannot open a folder. Its file system, NTFS, keeps names safe by itself.
     with contextlib.suppress(OSError):
         descriptor = os.open(folder, os.O_RDONLY)
         try:
@@ -84,11 +96,14 @@ def sync_folder(folder: Path) -> None:
 
 
 def retry(action: Callable[[], Result]) -> Result:
-    """Windows refuses to replace, remove or write to a file while a reader or a virus scanner has it open."""
+    """Call `action`, and try again for some seconds while permission is denied.
+
+    Windows refuses to replace, remove or write to a file while a reader or a virus scanner has it open.
+    """
     for _ in range(_TRIES):
         with contextlib.suppress(PermissionError):
             return action()
-        time.sleep(0.1)
+        time.sleep(_RETRY_SECONDS)
     return action()
 
 
@@ -103,38 +118,40 @@ def remove(path: Path) -> None:
 
 
 def discard(path: Path) -> None:
-    """Tidying up, which must not hide the error that made it necessary."""
+    """Remove a file if that is possible. A failure is ignored, so that it cannot hide an earlier error."""
     with contextlib.suppress(OSError):
         retry(lambda: path.unlink(missing_ok=True))
 
 
 class ShieldedFile(io.FileIO):
-    """The file under h5py while a run is written.
+    """h5py writes a run through this file object, which protects the engine from the disk in two ways.
 
-    Its I/O lets other threads run, which HDF5's own does not always do, so a stalled disk cannot hold up the guards.
-    It also keeps write errors to itself, because HDF5 can crash on closing a file that it failed to write.
+    Other threads can run while it waits for the disk. That is not always so with HDF5's own file access, where a
+    stalled disk could hold up the safety checks. And a write error is kept in `failure` and not raised, because HDF5
+    can crash when it closes a file that it failed to write.
     """
 
     failure: OSError | None = None
 
     def write(self, data: Any) -> int:
-        view = memoryview(data).cast("B")
-        size = len(view)
+        unwritten = memoryview(data).cast("B")
+        size = len(unwritten)
         try:
-            while view and not self.failure:
-                view = view[super().write(view) :]
+            while unwritten and not self.failure:
+                count = super().write(unwritten)
+                unwritten = unwritten[count:]
         except OSError as error:
             self.failure = error
         return size
 
     def move(self, path: Path) -> None:
-        """Windows renames no open file, so it is closed and opened again, unnoticed by h5py."""
+        """Rename the file. Windows cannot rename an open one, so it is closed and opened again, unnoticed by h5py."""
         self.close()
         replace(Path(str(self.name)), path)
         retry(lambda: io.FileIO.__init__(self, path, "r+"))
 
     def flush(self) -> None:
-        """Nothing is buffered, and the inherited one refuses a file that has ever been closed."""
+        """Do nothing, since nothing is buffered. The inherited method refuses a file that has ever been closed."""
 
     def truncate(self, size: int | None = None) -> int:
         try:

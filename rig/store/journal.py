@@ -1,7 +1,15 @@
-"""The journal: an append-only chain of checksummed frames, from which the run file can be rebuilt.
+"""The journal is the safe record of a running test. The run's HDF5 file can always be rebuilt from it.
 
-A frame is a marker, its payload's length, its sequence number and a CRC-32, then the payload: the length of a JSON
-description, that description, and the arrays that it lists. Frame 0 is the header, which is written twice.
+It is a series of frames, and is only ever appended to. So a crash or a power cut can damage only its end. A frame has:
+
+1. A prefix: a marker, the length of the payload, a sequence number and a CRC-32 checksum.
+2. A payload: the length of a JSON description, that description, and the bytes of the arrays that it lists.
+
+Frame 0 holds the run's header, and is written twice. Each later frame holds one `Batch`. After a damaged frame, a
+reader searches for the next marker and goes on from there.
+
+The checksums of the batches start from a salt, which comes from the run's id. After a power cut a file can show blocks
+of a deleted file, and the salt keeps the frames of another run from passing as this run's.
 """
 
 import io
@@ -12,8 +20,9 @@ import struct
 import zlib
 from collections.abc import Iterator
 from dataclasses import asdict
+from functools import cache
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
@@ -26,47 +35,67 @@ from rig.store.contents import FORMAT_VERSION, HOLD, ROW_OF_VERSION, Batch, Head
 from rig.store.message_details import with_details
 
 _MARKER = b"\x89FRJ"
-_FRAME = struct.Struct("<4sIII")
-_LENGTH = struct.Struct("<I")
-_HEADER_SPACING = 8192  # so that one bad sector cannot take both copies
-_SEARCH = 1 << 20
+_PREFIX = struct.Struct("<4sIII")  # These are the marker, the payload's length, the sequence number and the checksum.
+_UINT32 = struct.Struct("<I")
+_HEADER_SALT = 0  # The run's id is not known until the header has been read.
+_HEADER_SPACING_BYTES = 8192  # The two copies are so far apart that one bad sector cannot destroy both.
+_SEARCH_BYTES = 1 << 20  # So much is read at once in the search for a marker.
+_HEADER_SEARCH_BYTES = 4 * _SEARCH_BYTES  # A file without a header in its first part is taken to have none.
+
+
+class _Frame(NamedTuple):
+    sequence: int
+    payload: bytes
+    end: int
+    """The position in the file just after this frame."""
 
 
 def _checksum(salt: int, sequence: int, payload: bytes) -> int:
-    return zlib.crc32(payload, zlib.crc32(_LENGTH.pack(sequence), salt))
+    return zlib.crc32(payload, zlib.crc32(_UINT32.pack(sequence), salt))
 
 
 def _salt(header: Header) -> int:
-    """After a power cut a file can show blocks of a deleted one; another run's frames must not pass."""
     return zlib.crc32(header.run_id.encode())
 
 
-def _frame(salt: int, sequence: int, description: dict[str, Any], arrays: list[np.ndarray]) -> bytes:
+def _encode_frame(salt: int, sequence: int, description: dict[str, Any], arrays: list[np.ndarray]) -> bytes:
     text = json.dumps(description, separators=(",", ":")).encode()
-    payload = b"".join([_LENGTH.pack(len(text)), text, *(array.tobytes() for array in arrays)])
-    return _FRAME.pack(_MARKER, len(payload), sequence, _checksum(salt, sequence, payload)) + payload
+    payload = b"".join([_UINT32.pack(len(text)), text, *(array.tobytes() for array in arrays)])
+    return _PREFIX.pack(_MARKER, len(payload), sequence, _checksum(salt, sequence, payload)) + payload
 
 
-def _description(payload: bytes) -> tuple[dict[str, Any], int]:
-    end = _LENGTH.size + _LENGTH.unpack_from(payload)[0]
-    return json.loads(payload[_LENGTH.size : end]), end
+def _read_description(payload: bytes) -> tuple[dict[str, Any], int]:
+    """Return a payload's description, and the offset at which its arrays begin."""
+    (length,) = _UINT32.unpack_from(payload)
+    end = _UINT32.size + length
+    return json.loads(payload[_UINT32.size : end]), end
 
 
 class JournalWriter:
+    """This class appends batches to a journal. They are safe on the disk only after `sync`."""
+
     def __init__(self, path: Path, header: Header | None = None, *, resuming: "JournalWriter | None" = None) -> None:
-        """Start a journal with `header`, or go on with one that was closed and has been moved to `path`."""
-        self._file = disk.retry(lambda: io.FileIO(path, "a+")) if resuming else io.FileIO(path, "w+")
-        locks.hold(self._file.fileno())
-        self._salt: int = resuming._salt if resuming else 0
-        self._sequence: int = resuming._sequence if resuming else 0
-        if header:
+        """Start a new journal with `header`, or go on with the journal of `resuming`, which is now at `path`."""
+        if resuming:
+            self._file = disk.retry(lambda: io.FileIO(path, "a+"))
+            self._salt: int = resuming._salt
+            self._sequence: int = resuming._sequence
+            locks.hold(self._file.fileno())
+        else:
+            assert header
+            self._file = io.FileIO(path, "w+")
             self._salt = _salt(header)
-            frame = _frame(0, 0, {"format_version": FORMAT_VERSION, "header": asdict(header)}, [])
-            try:
-                disk.write_all(self._file, frame + bytes(_HEADER_SPACING) + frame)
-            except OSError:
-                self._file.close()
-                raise
+            self._sequence = 0
+            locks.hold(self._file.fileno())
+            self._write_header(header)
+
+    def _write_header(self, header: Header) -> None:
+        frame = _encode_frame(_HEADER_SALT, 0, {"format_version": FORMAT_VERSION, "header": asdict(header)}, [])
+        try:
+            disk.write_all(self._file, frame + bytes(_HEADER_SPACING_BYTES) + frame)
+        except OSError:
+            self._file.close()
+            raise
 
     def append(self, batch: Batch) -> None:
         description = {
@@ -78,13 +107,16 @@ class JournalWriter:
         }
         arrays = [batch.cycles, batch.holds, *(waveform.samples for waveform in batch.waveforms)]
         self._sequence += 1
-        disk.write_all(self._file, _frame(self._salt, self._sequence, description, arrays))
+        disk.write_all(self._file, _encode_frame(self._salt, self._sequence, description, arrays))
 
     def fileno(self) -> int:
         return self._file.fileno()
 
     def copy_to(self, path: Path) -> "JournalWriter":
-        """All that it holds, wherever its own name has gone. The copy takes over."""
+        """Copy the whole journal to `path`, close this writer, and return one for the copy.
+
+        The copy is made from the open file, so this works even after the journal has been deleted.
+        """
         draft = path.with_name(f"{path.name}.restored")
         with draft.open("wb") as copy:
             self._file.seek(0)
@@ -103,13 +135,18 @@ class JournalWriter:
 
 
 class JournalReader:
-    """Reads what is sound. It can be asked again and again while the journal grows, and holds no file open between."""
+    """This class reads the undamaged frames of a journal.
+
+    `batches` can be called again and again while the journal grows. No file stays open between the calls.
+    """
 
     def __init__(self, path: Path, spare_header: Header | None = None, spare_version: int = FORMAT_VERSION) -> None:
+        """The spare header and format version are used if both copies of the journal's own header are destroyed."""
         self.path = path
         self.gaps = 0
-        """Damaged stretches with sound frames after them. A power cut leaves none: it only tears the end."""
-        self._position = self._sequence = 0
+        """The number of places at which frames are missing between good ones. A power cut leaves none."""
+        self._position = 0
+        self._sequence = 0
         self._version = spare_version
         header = self._read_header() or spare_header
         if header is None:
@@ -118,49 +155,67 @@ class JournalReader:
 
     def _read_header(self) -> Header | None:
         with self.path.open("rb") as file:
-            for _, payload in _frames(file, 0, 0, give_up_at=4 * _SEARCH):
-                description, _ = _description(payload[_FRAME.size :])
-                if description["format_version"] > FORMAT_VERSION:
-                    raise InputError(
-                        error("file.newer-format", "was written by a newer fatigue-rig. Upgrade to read it."), self.path
-                    )
-                self._version = description["format_version"]
-                return Header(**description["header"])
-        return None
+            frame = next(_good_frames(file, 0, _HEADER_SALT, give_up_at=_HEADER_SEARCH_BYTES), None)
+        if frame is None:
+            return None
+        description, _ = _read_description(frame.payload)
+        if description["format_version"] > FORMAT_VERSION:
+            cause = error("file.newer-format", "was written by a newer fatigue-rig. Upgrade to read it.")
+            raise InputError(cause, self.path)
+        self._version = description["format_version"]
+        return Header(**description["header"])
 
     def batches(self) -> Iterator[Batch]:
-        """Those that have not been read yet."""
+        """Yield the batches that have not been read yet."""
         with self.path.open("rb") as file:
-            for end, frame in _frames(file, self._position, _salt(self.header)):
-                sequence = _FRAME.unpack_from(frame)[2]
-                if sequence > self._sequence:
-                    self.gaps += sequence > self._sequence + 1
-                    self._position, self._sequence = end, sequence
-                    yield self._batch(frame[_FRAME.size :])
+            for frame in _good_frames(file, self._position, _salt(self.header)):
+                if frame.sequence <= self._sequence:
+                    continue
+                if frame.sequence > self._sequence + 1:
+                    self.gaps += 1
+                self._position = frame.end
+                self._sequence = frame.sequence
+                yield self._decode_batch(frame.payload)
 
-    def _batch(self, payload: bytes) -> Batch:
-        description, offset = _description(payload)
+    def _decode_batch(self, payload: bytes) -> Batch:
+        description, offset = _read_description(payload)
+        cycle_count, hold_count = description["rows"]
 
-        def take(dtype: np.dtype, count: int) -> np.ndarray:
-            nonlocal offset
-            array = np.frombuffer(payload, dtype, count, offset)
-            offset += array.nbytes
-            return array
+        stored_cycles = np.frombuffer(payload, self._row_type(description), cycle_count, offset)
+        offset += stored_cycles.nbytes
+        holds = np.frombuffer(payload, HOLD, hold_count, offset)
+        offset += holds.nbytes
 
-        row = _row_with(description["columns"]) if "columns" in description else ROW_OF_VERSION[self._version]
-        cycles = take(row, description["rows"][0])
-        if cycles.dtype != ROW:
-            stored = cycles
-            cycles = blank_rows(len(stored))
-            cycles[list(stored.dtype.names or ())] = stored
-        holds = take(HOLD, description["rows"][1])
-        rows = len(self.header.channels)
-        waveforms = tuple(
-            Waveform(cycle, time, take(np.dtype("<f4"), rows * length).reshape(rows, length))
-            for cycle, time, length in description["waveforms"]
-        )
+        channel_count = len(self.header.channels)
+        waveforms = []
+        for cycle, time, length in description["waveforms"]:
+            samples = np.frombuffer(payload, "<f4", channel_count * length, offset)
+            offset += samples.nbytes
+            waveforms.append(Waveform(cycle, time, samples.reshape(channel_count, length)))
+
+        state = State.from_stored(description["state"])
         events = tuple(_restored_event(event) for event in description["events"])
-        return Batch(State.from_stored(description["state"]), cycles, holds, waveforms, events)
+        return Batch(state, _with_all_columns(stored_cycles), holds, tuple(waveforms), events)
+
+    def _row_type(self, description: dict[str, Any]) -> np.dtype:
+        """Return the type of a frame's rows of cycles. An earlier release wrote only the first of today's columns."""
+        if "columns" not in description:
+            return ROW_OF_VERSION[self._version]
+        return _row_type_with(description["columns"])
+
+
+@cache
+def _row_type_with(column_count: int) -> np.dtype:
+    return np.dtype(ROW.descr[:column_count])
+
+
+def _with_all_columns(stored: np.ndarray) -> np.ndarray:
+    """Return rows of cycles with blanks for the columns that they lack."""
+    if stored.dtype == ROW:
+        return stored
+    rows = blank_rows(len(stored))
+    rows[list(stored.dtype.names or ())] = stored
+    return rows
 
 
 def _stored_event(event: Event) -> dict[str, Any]:
@@ -174,23 +229,36 @@ def _restored_event(data: dict[str, Any]) -> Event:
     return Event(**data)
 
 
-def _row_with(columns: int) -> np.dtype:
-    return ROW if columns == len(UNITS) else np.dtype(ROW.descr[:columns])
-
-
-def _frames(file: BinaryIO, position: int, salt: int, give_up_at: int | None = None) -> Iterator[tuple[int, bytes]]:
-    """Each frame that passes its checksum, with the position after it."""
+def _good_frames(file: BinaryIO, position: int, salt: int, give_up_at: int | None = None) -> Iterator[_Frame]:
+    """Yield each frame from `position` on that passes its checksum. No frame is looked for beyond `give_up_at`."""
     size = os.fstat(file.fileno()).st_size
-    while position + _FRAME.size <= min(size, give_up_at or size):
-        file.seek(position)
-        start = file.read(_FRAME.size)
-        marker, length, sequence, checksum = _FRAME.unpack(start)
-        if marker == _MARKER and _LENGTH.size <= length <= size - position - _FRAME.size:
-            payload = file.read(length)
-            if checksum == _checksum(salt, sequence, payload):
-                position += _FRAME.size + length
-                yield position, start + payload
-                continue
-        file.seek(position + 1)
-        found = file.read(_SEARCH).find(_MARKER)
-        position += 1 + found if found >= 0 else _SEARCH - len(_MARKER)
+    search_end = min(size, give_up_at) if give_up_at else size
+    while position + _PREFIX.size <= search_end:
+        frame = _frame_at(file, position, salt, size)
+        if frame:
+            yield frame
+            position = frame.end
+        else:
+            position = _next_possible_frame(file, position)
+
+
+def _frame_at(file: BinaryIO, position: int, salt: int, file_size: int) -> _Frame | None:
+    """Return the frame that begins at this position, or None if there is no whole and undamaged one."""
+    file.seek(position)
+    marker, length, sequence, checksum = _PREFIX.unpack(file.read(_PREFIX.size))
+    end = position + _PREFIX.size + length
+    if marker != _MARKER or length < _UINT32.size or end > file_size:
+        return None
+    payload = file.read(length)
+    if checksum != _checksum(salt, sequence, payload):
+        return None
+    return _Frame(sequence, payload, end)
+
+
+def _next_possible_frame(file: BinaryIO, position: int) -> int:
+    """Return the position of the next marker after this one, or the position from which the search must go on."""
+    file.seek(position + 1)
+    offset = file.read(_SEARCH_BYTES).find(_MARKER)
+    if offset < 0:
+        return position + _SEARCH_BYTES - len(_MARKER)  # A marker may have been cut by the end of what was read.
+    return position + 1 + offset

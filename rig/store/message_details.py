@@ -1,4 +1,4 @@
-"""What a run keeps of a message beside its text: the code, the severity, the values and the remedies."""
+"""A run stores each message as its text and its details: the code, the severity, the values and the remedies."""
 
 from collections.abc import Mapping
 from typing import Any

@@ -1,4 +1,4 @@
-"""A run's stored samples: in their units, and in one piece."""
+"""This module converts stored samples to physical units, and joins the pieces of a long curve."""
 
 from collections.abc import Iterable
 
@@ -8,23 +8,28 @@ from rig.store.contents import PIECE, Header, State, Waveform
 
 
 def scaled(header: Header, state: State, waveform: Waveform) -> dict[str, np.ndarray]:
+    """Return a waveform's channels in N, mm and °C, and the `time` of each sample in seconds."""
     zeros = state.zeros or {}
-    signals = {
-        name: (row - channel["offset"]) * channel["scale"] - zeros.get(name, 0.0)
-        for (name, channel), row in zip(header.channels.items(), waveform.samples, strict=True)
-    }
+    signals = {}
+    for (name, channel), samples in zip(header.channels.items(), waveform.samples, strict=True):
+        signals[name] = (samples - channel["offset"]) * channel["scale"] - zeros.get(name, 0.0)
     rate = header.setup.get("sample_rate") or np.nan
-    return signals | {"time": waveform.time + np.arange(waveform.samples.shape[1]) / rate}
+    signals["time"] = waveform.time + np.arange(waveform.samples.shape[1]) / rate
+    return signals
 
 
-class Pieces:
-    """A long curve is journalled in pieces as it goes. They count only if the whole one never comes."""
+class PieceCollector:
+    """This class collects the pieces of one long curve, such as a ramp.
+
+    The engine writes such a curve to the journal in pieces while it is measured, and then once more as a whole. The
+    pieces are used only if the whole curve never comes, as after a crash.
+    """
 
     def __init__(self) -> None:
         self._pieces: list[Waveform] = []
 
-    def taken_from(self, waveforms: Iterable[Waveform]) -> tuple[Waveform, ...]:
-        """Gives back the whole ones."""
+    def take_out_pieces(self, waveforms: Iterable[Waveform]) -> tuple[Waveform, ...]:
+        """Keep the pieces among these waveforms, and return the whole ones."""
         whole = []
         for waveform in waveforms:
             if waveform.cycle == PIECE:
@@ -34,6 +39,9 @@ class Pieces:
                 self._pieces.clear()
         return tuple(whole)
 
-    def left_over(self) -> tuple[Waveform, ...]:
-        pieces = self._pieces
-        return (Waveform(1, pieces[0].time, np.hstack([one.samples for one in pieces])),) if pieces else ()
+    def unfinished_curve(self) -> tuple[Waveform, ...]:
+        """Return the remaining pieces as one waveform of cycle 1, or nothing if there are none."""
+        if not self._pieces:
+            return ()
+        samples = np.hstack([piece.samples for piece in self._pieces])
+        return (Waveform(1, self._pieces[0].time, samples),)

@@ -137,7 +137,7 @@ def another_user(monkeypatch):
         assert theirs
         monkeypatch.setattr(os, "open", read_only)
 
-    monkeypatch.setattr(locks, "_PATIENCE", 0.01)
+    monkeypatch.setattr(locks, "_WAIT_SECONDS", 0.01)
     return switch
 
 
@@ -170,9 +170,15 @@ def test_a_pending_restart_is_said_before_a_real_test(monkeypatch):
 def ask_the_engine(monkeypatch):
     """Sends a window's message, as Windows does when the session is about to end."""
     if not ON_WINDOWS:
-        made, make = [], windows_session.Farewell
-        monkeypatch.setattr(windows_session, "Farewell", lambda stop: made.append(make(stop)) or made[0])
-        return lambda message, certain: made[0].answer(message, certain)
+        guards = []
+
+        class RememberedGuard(windows_session.SessionGuard):
+            def __init__(self, stop):
+                super().__init__(stop)
+                guards.append(self)
+
+        monkeypatch.setattr(windows_session, "SessionGuard", RememberedGuard)
+        return lambda message, certain: guards[0].answer(message, certain)
     import ctypes
 
     user = ctypes.windll.user32
@@ -190,7 +196,8 @@ def run_while(tmp_path, meanwhile):
             client.ask(path, "stop")
             raise
 
-    (thread := threading.Thread(target=act)).start()
+    thread = threading.Thread(target=act)
+    thread.start()
     run = rig.run(write_program(tmp_path, "{stress: 8 psi, until: fracture}"), path, speed=30)
     thread.join()
     return run
