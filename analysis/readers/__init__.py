@@ -1,1 +1,1 @@
-"""People's files in: tables, other machines' records and YAML."""
+"""Readers for the files that users supply: tables, records from other test machines, and YAML files."""

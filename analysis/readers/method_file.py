@@ -1,4 +1,9 @@
-"""A method's YAML file: that of a plug-in, a laboratory's own copy, or the one that a run has stored."""
+"""Reads the YAML file of a test method, which has the method's loading, its settings and its tolerance checks.
+
+The file may be a plug-in's own, a laboratory's edited copy, or the copy that a run has stored. A copy is compared with
+the installed method, so that a report can list its *departures*, which are the differences. An installed method may
+have several *editions*: today's file, and the files of earlier releases.
+"""
 
 from dataclasses import Field as DataclassField
 from dataclasses import fields, replace
@@ -18,10 +23,14 @@ from analysis.readers.yaml.fields import Section, Temperature, Text, quantity, r
 from analysis.units import Quantity, Unit, parse_quantity
 
 _NO_UNIT = Unit("", "number", 1)
-_FURTHEST_FACTOR = 5  # from a setting's default: a corrected figure is near the old one
+# A setting without limits of its own must be within this factor of its default. That catches a wrong unit.
+_MAX_FACTOR_FROM_DEFAULT = 5
+_MAX_SETTING = 1e9  # This is the limit if the default is zero.
 
 
-class _File(Section):
+class _MethodFile(Section):
+    """The keys of a method's file."""
+
     name: Text
     title: Text
     source: Text = ""
@@ -68,9 +77,12 @@ def load_method(name: str | Path, folder: Path = Path()) -> Method:
 
 @lru_cache(maxsize=32)
 def parse_method(text: str, name: str, is_stored: bool = False) -> Method:
-    """Read a method's file, and find how it differs from the installed method of which it is a copy."""
+    """Read a method's file, and find how it differs from the installed method of which it is a copy.
+
+    `name` is the file's name for error messages. `is_stored` says that the text comes from a run file.
+    """
     document = parse(text, name)
-    given = validate(_File, document)
+    given = validate(_MethodFile, document)
     plugins = method_plugins.plugins_with(given.calculation, given.name.casefold())
     if not plugins:
         known = sorted({method.calculation for method in installed_methods()[0]})
@@ -80,10 +92,11 @@ def parse_method(text: str, name: str, is_stored: bool = False) -> Method:
         hint = suggestion(given.calculation, known)
         cause = error("method.plugin-missing", template, calculation=excerpt(given.calculation), hint=hint)
         raise document.error(cause, "calculation")
-    method = _with_plugin(document, given, next(iter(plugins.values())), is_stored)
+    method = _build_with_plugin(document, given, next(iter(plugins.values())), is_stored)
+    # A copy with a new name is compared with every method that has its calculation.
     if given.name.casefold() in method_plugins.installed_names():
-        return _compared(method, [given.name.casefold()])
-    return _compared(method, list(plugins))
+        return _with_departures(method, [given.name.casefold()])
+    return _with_departures(method, list(plugins))
 
 
 @lru_cache(maxsize=32)
@@ -95,17 +108,17 @@ def stored_method(text: str, name: str, was_installed: bool = False) -> Method:
     try:
         method = parse_method(text, name, is_stored=True)
     except InputError as failure:
-        return replace(_loading_alone(text, name), unavailable=as_message(failure.cause))
+        return replace(_parse_without_plugin(text, name), unavailable=as_message(failure.cause))
     if was_installed and method.based_on:
         return replace(method, based_on="", departures=(), is_earlier_edition=bool(method.departures))
     return method
 
 
-def _loading_alone(text: str, name: str) -> Method:
+def _parse_without_plugin(text: str, name: str) -> Method:
     document = parse(text, name)
     # A later release may have keys that this one lacks.
-    known = {key: value for key, value in document.data.items() if key in _File.model_fields}
-    method = _without_plugin(document, validate(_File, document, data=known))
+    known = {key: value for key, value in document.data.items() if key in _MethodFile.model_fields}
+    method = _build_without_plugin(document, validate(_MethodFile, document, data=known))
     return replace(method, version=version_of(method))
 
 
@@ -115,29 +128,35 @@ def _editions(name: str) -> tuple[Method, ...]:
     plugin = method_plugins.load_plugin(name)
     editions: list[Method] = []
     for file in (plugin.file, *plugin.earlier_files):
+        is_earlier = len(editions) > 0
         try:
             document = parse(read_text(Path(file)), str(file))
-            method = _with_plugin(document, validate(_File, document), plugin, is_stored=bool(editions))
+            method = _build_with_plugin(document, validate(_MethodFile, document), plugin, is_stored=is_earlier)
         except (InputError, OSError, TypeError, AttributeError) as failure:
             raise method_plugins.broken_plugin(name, text_of(failure)) from None
         if (method.name, method.calculation) != (name, plugin.calculation):
             cause = f"its file must have 'name: {name}' and 'calculation: {plugin.calculation}'"
             raise method_plugins.broken_plugin(name, cause)
-        editions.append(replace(method, is_earlier_edition=bool(editions)))
+        editions.append(replace(method, is_earlier_edition=is_earlier))
     return tuple(editions)
 
 
-def _compared(method: Method, original_names: list[str]) -> Method:
+def _with_departures(method: Method, original_names: list[str]) -> Method:
     """Return the method with its departures from the nearest edition of the named methods."""
     editions = [edition for name in original_names for edition in _editions(name)]
-    original = min(editions, key=lambda edition: (len(differences(method, edition)), edition.source != method.source))
+
+    def distance(edition: Method) -> tuple[int, bool]:
+        cites_another_source = edition.source != method.source
+        return len(differences(method, edition)), cites_another_source
+
+    original = min(editions, key=distance)
     departures = differences(method, original)
     if method.name == original.name and not departures:
         return replace(method, is_earlier_edition=original.is_earlier_edition)
     return replace(method, based_on=original.name, departures=departures)
 
 
-def _without_plugin(document: Document, given: _File) -> Method:
+def _build_without_plugin(document: Document, given: _MethodFile) -> Method:
     blocks = given.program.get("blocks", [])
     specimen = given.program.get("specimen", {})
     if not isinstance(blocks, list) or not all(isinstance(part, dict) for part in (specimen, *blocks)):
@@ -158,18 +177,18 @@ def _without_plugin(document: Document, given: _File) -> Method:
     )
 
 
-def _with_plugin(document: Document, given: _File, plugin: MethodPlugin, is_stored: bool) -> Method:
+def _build_with_plugin(document: Document, given: _MethodFile, plugin: MethodPlugin, is_stored: bool) -> Method:
     method = replace(
-        _without_plugin(document, given),
+        _build_without_plugin(document, given),
         plugin=plugin,
-        settings=_settings(document, given.settings, plugin.settings, is_stored),
-        checks={key: _bounds(document, "checks", key, plugin) for key in given.checks},
-        set_checks={key: _bounds(document, "set_checks", key, plugin) for key in given.set_checks},
+        settings=_read_settings(document, given.settings, plugin.settings, is_stored),
+        checks={key: _read_check(document, "checks", key, plugin) for key in given.checks},
+        set_checks={key: _read_check(document, "set_checks", key, plugin) for key in given.set_checks},
     )
     return replace(method, version=version_of(method))
 
 
-def _settings(
+def _read_settings(
     document: Document, texts: dict[str, str], settings_type: type[MethodSettings], is_stored: bool
 ) -> MethodSettings:
     """Return the file's settings, with the default for each that it leaves out."""
@@ -181,8 +200,8 @@ def _settings(
             cause = error("method.unknown-setting", "the setting {key} is unknown. {hint}", key=excerpt(key), hint=hint)
             raise document.error(cause, "settings", key)
         try:
-            values[key] = _setting_value(declared[key], text)
-            # A run was accepted by the limits of its own day.
+            values[key] = _read_setting(declared[key], text)
+            # A stored setting passed the limits of the release that stored it, which may have been wider.
             if not is_stored:
                 _check_plausible(declared[key], values[key], text)
         except ValueError as failure:
@@ -194,12 +213,11 @@ def _settings(
         raise document.error(error("method.bad-setting", "settings: {cause}", cause=failure), "settings") from None
 
 
-def _setting_value(field: DataclassField, text: str) -> float:
+def _read_setting(field: DataclassField, text: str) -> float:
     unit = field.metadata.get("unit")
-    if text[-1:].isdigit():
-        value = read_number(text)
-    else:
-        value = parse_quantity(text, unit.kind if unit else "percentage").value
+    kind = unit.kind if unit else "percentage"
+    is_bare_number = text[-1:].isdigit()
+    value = read_number(text) if is_bare_number else parse_quantity(text, kind).value
     if field.type not in (int, "int"):
         return value
     if not value.is_integer():
@@ -209,20 +227,24 @@ def _setting_value(field: DataclassField, text: str) -> float:
 
 def _check_plausible(field: DataclassField, value: float, text: str) -> None:
     default: Any = field.default
-    low, high = sorted((default / _FURTHEST_FACTOR, default * _FURTHEST_FACTOR)) if default else (-1e9, 1e9)
+    if default:
+        low, high = sorted((default / _MAX_FACTOR_FROM_DEFAULT, default * _MAX_FACTOR_FROM_DEFAULT))
+    else:
+        low = -_MAX_SETTING
+        high = _MAX_SETTING
     if field.metadata.get("low"):
-        low = _setting_value(field, field.metadata["low"])
+        low = _read_setting(field, field.metadata["low"])
     if field.metadata.get("high"):
-        high = _setting_value(field, field.metadata["high"])
+        high = _read_setting(field, field.metadata["high"])
     if not low <= value <= high:
         raise ValueError(f"{excerpt(text)} is not plausible. Check its unit.")
 
 
-def _checked_quantity(document: Document, section: str, key: str, plugin: MethodPlugin) -> CheckedQuantity:
+def _find_checked_quantity(document: Document, section: str, key: str, plugin: MethodPlugin) -> CheckedQuantity:
     declared = {check.key: check for check in plugin.checks}
     if key in declared:
         return declared[key]
-    # A file has always been free to name another shipped method's check, which is then not checkable.
+    # A file may name another shipped method's check. Its result then says that this could not be checked.
     for shipped in method_plugins.shipped_plugins().values():
         for check in shipped.checks:
             if check.key == key:
@@ -232,26 +254,29 @@ def _checked_quantity(document: Document, section: str, key: str, plugin: Method
     raise document.error(cause, section, key)
 
 
-def _bounds(document: Document, section: str, key: str, plugin: MethodPlugin) -> Bounds:
-    checked = _checked_quantity(document, section, key, plugin)
+def _read_check(document: Document, section: str, key: str, plugin: MethodPlugin) -> Bounds:
+    """Read a check, which is one allowed range, or a list of ranges of which any may be met."""
+    checked = _find_checked_quantity(document, section, key, plugin)
     given = document.data[section][key]
     alternatives = given if isinstance(given, list) and given else [given]
     try:
-        return Bounds(checked, tuple(_range(alternative, checked.kind) for alternative in alternatives))
+        return Bounds(checked, tuple(_read_range(alternative, checked.kind) for alternative in alternatives))
     except ValueError as failure:
         cause = error("method.bad-check", "{key}: {cause}", key=key, cause=failure)
         raise document.error(cause, section, key) from None
 
 
-def _range(given: Any, kind: str | None) -> Range:
+def _read_range(given: Any, kind: str | None) -> Range:
     has_known_keys = isinstance(given, dict) and given.keys() <= {"from", "to", "diameter"}
     if not has_known_keys or not (given.get("from") or given.get("to")):
         raise ValueError("give 'from', 'to' or both, as in {from: 98 mm, to: 102 mm}.")
-    diameter = _bound(given.get("diameter"), "length")
-    return Range(_bound(given.get("from"), kind), _bound(given.get("to"), kind), diameter.value if diameter else None)
+    diameter = _read_limit(given.get("diameter"), "length")
+    return Range(
+        _read_limit(given.get("from"), kind), _read_limit(given.get("to"), kind), diameter.value if diameter else None
+    )
 
 
-def _bound(text: Any, kind: str | None) -> Quantity | None:
+def _read_limit(text: Any, kind: str | None) -> Quantity | None:
     if text is None:
         return None
     return parse_quantity(str(text), kind) if kind else Quantity(read_number(text), _NO_UNIT)

@@ -1,4 +1,9 @@
-"""Finding the methods' plug-ins by their entry points. One that is broken does not affect the others."""
+"""Finds and loads the plug-ins that implement test methods.
+
+A Python package offers a method through an entry point in the group `fatigue_rig.method`. The *shipped* methods are
+those of this package. Each plug-in has one *calculation*, which is the code that evaluates a test. Several methods may
+share a calculation. A broken plug-in does not affect the others.
+"""
 
 import tomllib
 from functools import cache
@@ -31,6 +36,7 @@ def _shipped_entries() -> dict[str, EntryPoint]:
 
 @cache
 def _other_entries() -> dict[str, list[EntryPoint]]:
+    """Return the entry points of other packages, by name. Two packages may use the same name."""
     entries: dict[str, list[EntryPoint]] = {}
     for entry in entry_points(group=GROUP):
         if _package_of(entry) != _OUR_PACKAGE:
@@ -69,20 +75,24 @@ def load_plugin(name: str) -> MethodPlugin:
         raise broken_plugin(name, f"{entries[0].value} is no MethodPlugin")
     if not hasattr(plugin.result, "assess"):
         raise broken_plugin(name, "its result is no subclass of SpecimenResult")
-    for ours in shipped_plugins().values():
-        if plugin.calculation == ours.calculation and plugin.result is not ours.result:
+    for our_plugin in shipped_plugins().values():
+        if plugin.calculation == our_plugin.calculation and plugin.result is not our_plugin.result:
             raise broken_plugin(name, f"'{plugin.calculation}' is the name of a calculation that ships")
     return plugin
 
 
 def broken_plugin(name: str, cause: str) -> InputError:
+    """Return the error that says why a method's plug-in cannot be used."""
     template = "the plug-in of the method '{method}' cannot be used: {cause}{stop}"
     stop = "" if cause.endswith(".") else "."
     return InputError(error("method.plugin-broken", template, method=name, cause=cause, stop=stop))
 
 
 def plugins_with(calculation: str, method_name: str) -> dict[str, MethodPlugin]:
-    """Return the plug-ins that have a calculation, by name. That of the named method comes alone, if it has it."""
+    """Return the plug-ins that have this calculation, by the names of their methods.
+
+    The named method's own plug-in is preferred, then the shipped ones, and then those of other packages.
+    """
     is_installed = method_name in _shipped_entries() or method_name in _other_entries()
     if is_installed and load_plugin(method_name).calculation == calculation:
         return {method_name: load_plugin(method_name)}
@@ -106,12 +116,12 @@ def plugins_with(calculation: str, method_name: str) -> dict[str, MethodPlugin]:
 def name_clashes() -> list[Message]:
     """Return a warning for each plug-in that is ignored because a shipped method has its name."""
     template = "The package {package} offers a method called '{method}'. It is ignored: a shipped method has that name."
-    return [
-        warning("method.name-taken", template, package=_package_of(entry), method=name)
-        for name in shipped_names()
-        for entry in _other_entries().get(name, ())
-    ]
+    warnings = []
+    for name in shipped_names():
+        for entry in _other_entries().get(name, ()):
+            warnings.append(warning("method.name-taken", template, package=_package_of(entry), method=name))
+    return warnings
 
 
 def is_shipped(plugin: MethodPlugin) -> bool:
-    return any(plugin.result is ours.result for ours in shipped_plugins().values())
+    return any(plugin.result is shipped.result for shipped in shipped_plugins().values())

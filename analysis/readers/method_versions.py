@@ -1,4 +1,7 @@
-"""What makes two methods the same, and how they differ."""
+"""Compares test methods by their content, and gives each a version that changes when its content does.
+
+Only the *meaning* of a value counts, and not its spelling. For example, `0.1 kN` and `100 N` are the same.
+"""
 
 import hashlib
 import json
@@ -9,7 +12,7 @@ from typing import Any, NamedTuple
 
 from analysis.messages import Message, note
 from analysis.method import Bounds, Method
-from analysis.units import find_unit
+from analysis.units import Quantity, find_unit
 
 _DIGITS = 6  # significant figures: enough for any real change, and few enough to hide the rounding of a unit's factor
 _VERSION_LENGTH = 8
@@ -34,7 +37,7 @@ def meaning_of(value: Any, digits: int = _DIGITS) -> Any:
         return [meaning_of(item, digits) for item in value]
     text = " ".join(str(value).replace("−", "-").split())
     match = _NUMBER_AND_UNIT.fullmatch(text)
-    if match and not match[2]:
+    if match and not match[2]:  # This is a number without a unit.
         return f"{float(match[1]):.{digits}g}"
     unit = find_unit(match[2]) if match else None
     if not match or not unit:
@@ -44,6 +47,7 @@ def meaning_of(value: Any, digits: int = _DIGITS) -> Any:
 
 
 def _leaves(value: Any, path: str) -> Iterator[tuple[str, _Item]]:
+    """Yield each single value within nested dicts and lists, with a path such as `program.blocks[1].cycles`."""
     if isinstance(value, dict):
         for key, item in value.items():
             yield from _leaves(item, f"{path}.{key}")
@@ -68,17 +72,21 @@ def _checks(section: str, checks: Mapping[str, Bounds]) -> Iterator[tuple[str, _
         meanings = []
         texts = []
         for allowed in bounds.ranges:
-            ends = [
-                end and (end.span if bounds.quantity.is_difference else end.value)
-                for end in (allowed.low, allowed.high)
-            ]
-            meanings.append(meaning_of([*ends, allowed.diameter]))
+            limits = [_limit_value(limit, bounds.quantity.is_difference) for limit in (allowed.low, allowed.high)]
+            meanings.append(meaning_of([*limits, allowed.diameter]))
             texts.append(f"{allowed} for a diameter of {allowed.diameter:g} mm" if allowed.diameter else str(allowed))
         yield f"{section}.{key}", _Item(sorted(meanings), " or ".join(texts))
 
 
+def _limit_value(limit: Quantity | None, is_difference: bool) -> float | None:
+    """Return a limit in base units. A difference of temperatures is converted without the offset of its scale."""
+    if limit is None:
+        return None
+    return limit.span if is_difference else limit.value
+
+
 def _content(method: Method) -> dict[str, _Item]:
-    """Return all that bears on a test or its result, by its place in the file. Titles and remarks do not."""
+    """Return everything that affects a test or its result, by its place in the file. Titles and remarks do not."""
     content = {"calculation": _Item(method.calculation, method.calculation)}
     content["own_choice"] = _Item(sorted(method.own_choice), ", ".join(method.own_choice) or "empty")
     if method.temperature is not None:
@@ -101,22 +109,23 @@ def version_of(method: Method) -> str:
 
 def differences(method: Method, original: Method, within: str = "") -> tuple[Message, ...]:
     """Return a departure for each thing that differs from the original, among the places that begin with `within`."""
-    own = _content(method)
-    theirs = _content(original)
+    own_items = _content(method)
+    original_items = _content(original)
     departures = []
-    for place in own | theirs:
+    for place in own_items | original_items:
         if not place.startswith(within):
             continue
-        if place in own and place in theirs and own[place].meaning == theirs[place].meaning:
+        own = own_items.get(place)
+        usual = original_items.get(place)
+        if own and usual and own.meaning == usual.meaning:
             continue
-        departures.append(
-            note(
-                "method.changed",
-                "{place} is {value}, where {original} has {usual}.",
-                place=place,
-                value=own[place].text if place in own else "left out",
-                original=original.label,
-                usual=theirs[place].text if place in theirs else "none",
-            )
+        departure = note(
+            "method.changed",
+            "{place} is {value}, where {original} has {usual}.",
+            place=place,
+            value=own.text if own else "left out",
+            original=original.label,
+            usual=usual.text if usual else "none",
         )
+        departures.append(departure)
     return tuple(departures)

@@ -1,4 +1,8 @@
-"""From people's words, in any of the languages of vocabulary.toml, to what they mean."""
+"""Translates the words of a header or a cell to a small set of English *terms*.
+
+vocabulary.toml lists the phrases for each term in six languages. For example, "Oberspannung" and "Peak stress" both
+give the terms `max` and `stress`. The other readers then work with terms only, whatever the language of the file.
+"""
 
 import re
 import tomllib
@@ -7,67 +11,132 @@ from dataclasses import dataclass
 from functools import cache, lru_cache
 from importlib import resources
 
-_LONGEST_PHRASE = 4  # words
-_LONGEST_COMPOUND = 40  # letters
-_JOINTS = ("", "s", "n", "en", "es")  # between the parts of a German compound, and at the end of a plural
-_SHORTEST_PART = 3  # letters; otherwise almost any word would split into something
+MAX_TEXT_CHARACTERS = 200  # The rest of a longer header or cell is ignored.
+
+_MAX_PHRASE_WORDS = 4
+_MAX_COMPOUND_LETTERS = 40
+_MIN_PART_LETTERS = 3  # With shorter parts, almost any word could be split into known ones.
+_MAX_SYMBOL_LETTERS = 4  # This is a Greek letter with its subscript, such as σmin.
+_LINKING_LETTERS = ("", "s", "n", "en", "es")  # They join the parts of a German compound, or end a plural.
+_FIRST_CHINESE_CHARACTER = "\u3400"
+_CAMEL_CASE_BOUNDARY = re.compile(r"(?<=[a-z]{2})(?=[A-Z][a-z])")
+# A word is a run of Chinese characters, of other letters, or of digits.
+_WORD = re.compile(r"[\u3400-\u9fff]+|[^\W\d_\u3400-\u9fff]+|\d+")
+
+_Terms = tuple[str, ...]
+_TermsByPhrase = dict[str, _Terms]
 
 
 @dataclass(frozen=True)
 class Meaning:
-    known: frozenset[str]
-    """Single letters and digits stand for themselves."""
-    unknown: tuple[str, ...]
+    """What a text says, as far as the vocabulary knows its words."""
+
+    terms: frozenset[str]
+    """A single letter or digit that is not in the vocabulary counts as a term of its own."""
+    unknown_words: tuple[str, ...]
+
+    @property
+    def long_terms(self) -> set[str]:
+        """The terms without single letters and digits, which are often only subscripts."""
+        return {term for term in self.terms if len(term) > 1}
 
 
-def words(text: str) -> list[str]:
-    """In lower case and without accents."""
-    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", text[:200]).replace("∆", "δ").replace("ɛ", "ε")
-    bare = "".join(letter for letter in unicodedata.normalize("NFKD", text) if not unicodedata.combining(letter))
-    return re.findall(r"[\u3400-\u9fff]+|[^\W\d_\u3400-\u9fff]+|\d+", bare.casefold())
+def is_chinese(word: str) -> bool:
+    return word >= _FIRST_CHINESE_CHARACTER
 
 
-@cache
-def _phrases(section: str) -> dict[str, tuple[str, ...]]:
-    table = tomllib.loads(resources.files(__package__).joinpath("vocabulary.toml").read_text("utf-8"))[section]
-    return {
-        " ".join(words(phrase)): tuple(meant.split())
-        for meant, languages in table.items()
-        for listed in languages.values()
-        for phrase in listed.split(",")
-    }
-
-
-def _split(word: str, phrases: dict[str, tuple[str, ...]]) -> tuple[str, ...] | None:
-    """The meanings of a compound's parts, if all are known."""
-    if not word:
-        return ()
-    for end in range(len(word), (_SHORTEST_PART if word.isascii() else 1) - 1, -1):
-        for joint in _JOINTS if word[:end] in phrases else ():
-            if word[end:].startswith(joint) and (rest := _split(word[end + len(joint) :], phrases)) is not None:
-                return (*phrases[word[:end]], *rest)
-    return None
-
-
-def _scan(word: str, phrases: dict[str, tuple[str, ...]]) -> tuple[str, ...]:
-    """Chinese has no spaces, so what is known is picked out of the rest."""
-    known = "|".join(sorted((phrase for phrase in phrases if not phrase.isascii() and phrase in word), key=len)[::-1])
-    return tuple(meant for part in (re.findall(known, word) if known else ()) for meant in phrases[part])
+def split_words(text: str) -> list[str]:
+    """Return the words of a text, in lower case and without accents. `MaxLoad2` gives `max`, `load` and `2`."""
+    text = _CAMEL_CASE_BOUNDARY.sub(" ", text[:MAX_TEXT_CHARACTERS])
+    text = text.replace("∆", "δ").replace("ɛ", "ε")  # These look like the Greek letters, but are other characters.
+    decomposed = unicodedata.normalize("NFKD", text)
+    without_accents = "".join(letter for letter in decomposed if not unicodedata.combining(letter))
+    return _WORD.findall(without_accents.casefold())
 
 
 @lru_cache(maxsize=4096)
-def meaning(text: str, section: str = "headers") -> Meaning:
-    phrases, left = _phrases(section), words(text)
-    known, unknown = list[str](), list[str]()
-    while left:
-        count = next((n for n in range(min(_LONGEST_PHRASE, len(left)), 0, -1) if " ".join(left[:n]) in phrases), 0)
-        word, found, left = left[0], phrases.get(" ".join(left[:count])) if count else None, left[max(count, 1) :]
-        if found is None and len(word) <= _LONGEST_COMPOUND:
-            found = (word,) if len(word) == 1 and word < "\u3400" else _split(word, phrases)
-        if found is None and word[0] in "σε" and len(word) <= 4:  # with a subscript
-            found = (*phrases.get(word[0], ()), *phrases.get(word[1:], ())) or None
-        if found is None:
-            unknown.append(word)
-            found = _scan(word, phrases) if word >= "\u3400" else ()
-        known += found
-    return Meaning(frozenset(known), tuple(unknown))
+def interpret(text: str, section: str = "headers") -> Meaning:
+    """Return the meaning of a text according to one section of vocabulary.toml."""
+    phrases = _load_phrases(section)
+    words = split_words(text)
+    terms: list[str] = []
+    unknown_words = []
+    while words:
+        phrase_length = _longest_phrase_length(words, phrases)
+        if phrase_length:
+            terms += phrases[" ".join(words[:phrase_length])]
+            words = words[phrase_length:]
+            continue
+        word = words.pop(0)
+        word_terms = _interpret_unlisted_word(word, phrases)
+        if word_terms is not None:
+            terms += word_terms
+            continue
+        unknown_words.append(word)
+        if is_chinese(word):
+            terms += _terms_within(word, phrases)
+    return Meaning(frozenset(terms), tuple(unknown_words))
+
+
+@cache
+def _load_phrases(section: str) -> _TermsByPhrase:
+    text = resources.files(__package__).joinpath("vocabulary.toml").read_text("utf-8")
+    phrases = {}
+    for terms, lists_by_language in tomllib.loads(text)[section].items():
+        for phrase_list in lists_by_language.values():
+            for phrase in phrase_list.split(","):
+                phrases[" ".join(split_words(phrase))] = tuple(terms.split())
+    return phrases
+
+
+def _longest_phrase_length(words: list[str], phrases: _TermsByPhrase) -> int:
+    """Return the number of words in the longest known phrase with which `words` begins, or 0."""
+    for length in range(min(_MAX_PHRASE_WORDS, len(words)), 0, -1):
+        if " ".join(words[:length]) in phrases:
+            return length
+    return 0
+
+
+def _interpret_unlisted_word(word: str, phrases: _TermsByPhrase) -> _Terms | None:
+    """Return the terms of a single letter, a compound or a symbol with a subscript. Any other word gives None."""
+    if len(word) == 1 and not is_chinese(word):
+        return (word,)
+    if len(word) <= _MAX_COMPOUND_LETTERS:
+        terms = _split_compound(word, phrases)
+        if terms is not None:
+            return terms
+    if word[0] in "σε" and len(word) <= _MAX_SYMBOL_LETTERS:
+        terms = phrases.get(word[0], ()) + phrases.get(word[1:], ())
+        return terms or None
+    return None
+
+
+def _split_compound(word: str, phrases: _TermsByPhrase) -> _Terms | None:
+    """Return the terms of a compound's parts, or None unless every part is known. Longer parts are tried first."""
+    if not word:
+        return ()
+    min_length = _MIN_PART_LETTERS if word.isascii() else 1
+    for length in range(len(word), min_length - 1, -1):
+        first_part = word[:length]
+        rest = word[length:]
+        if first_part not in phrases:
+            continue
+        for link in _LINKING_LETTERS:
+            if not rest.startswith(link):
+                continue
+            other_terms = _split_compound(rest.removeprefix(link), phrases)
+            if other_terms is not None:
+                return phrases[first_part] + other_terms
+    return None
+
+
+def _terms_within(word: str, phrases: _TermsByPhrase) -> list[str]:
+    """Return the terms of the known phrases inside a run of Chinese text, which has no spaces between its words."""
+    contained = [phrase for phrase in phrases if not phrase.isascii() and phrase in word]
+    if not contained:
+        return []
+    longest_first = sorted(contained, key=len, reverse=True)
+    terms: list[str] = []
+    for phrase in re.findall("|".join(longest_first), word):
+        terms += phrases[phrase]
+    return terms

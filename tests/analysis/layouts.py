@@ -1,4 +1,4 @@
-"""One table, as different people and programs would save it."""
+"""Writes one table in the many layouts in which different people and programs would save it."""
 
 import csv
 from dataclasses import dataclass
@@ -17,29 +17,51 @@ class Column:
 @dataclass(frozen=True)
 class Layout:
     kind: str
-    """A delimiter, or a workbook's ending."""
-    units: str
-    comma: bool
+    """A delimiter, or a workbook's file ending."""
+    header_format: str
+    """Joins a column's name and its unit. If it is empty, the units get a row of their own."""
+    has_decimal_comma: bool
     encoding: str
-    title: bool
-    order: int
+    has_title: bool
+    order_seed: int
+    """The seed with which the columns are shuffled."""
 
     def write(self, folder, columns):
-        columns = [columns[index] for index in np.random.default_rng(self.order).permutation(len(columns))]
+        order = np.random.default_rng(self.order_seed).permutation(len(columns))
+        columns = [columns[index] for index in order]
         if self.kind == "tdms":
-            return _tdms(folder / "t.tdms", columns)
-        rows = [["Laboratory 2"], []] * self.title
-        rows += [[self.units.format(one.name, one.unit) if one.unit and self.units else one.name for one in columns]]
-        rows += [[one.unit for one in columns]] * (not self.units)
-        rows += [list(row) for row in zip(*(one.cells for one in columns), strict=True)]
-        if len(self.kind) > 1:
-            return {"xlsx": _xlsx, "xls": _xls, "ods": _ods}[self.kind](folder / f"t.{self.kind}", rows)
-        mark = "," if self.comma and self.kind != "," else "."
-        with (folder / "t.csv").open("w", encoding=self.encoding, newline="") as file:
-            csv.writer(file, delimiter=self.kind).writerows(
-                [cell if isinstance(cell, str) else f"{cell:.10g}".replace(".", mark) for cell in row] for row in rows
-            )
-        return folder / "t.csv"
+            return _write_tdms(folder / "t.tdms", columns)
+        rows = self._rows(columns)
+        workbook_writers = {"xlsx": _write_xlsx, "xls": _write_xls, "ods": _write_ods}
+        if self.kind in workbook_writers:
+            return workbook_writers[self.kind](folder / f"t.{self.kind}", rows)
+        path = folder / "t.csv"
+        with path.open("w", encoding=self.encoding, newline="") as file:
+            writer = csv.writer(file, delimiter=self.kind)
+            for row in rows:
+                writer.writerow([self._text_of(cell) for cell in row])
+        return path
+
+    def _rows(self, columns):
+        rows = [["Laboratory 2"], []] if self.has_title else []
+        rows.append([self._header_of(column) for column in columns])
+        if not self.header_format:
+            rows.append([column.unit for column in columns])
+        rows += map(list, zip(*(column.cells for column in columns), strict=True))
+        return rows
+
+    def _header_of(self, column):
+        if column.unit and self.header_format:
+            return self.header_format.format(column.name, column.unit)
+        return column.name
+
+    def _text_of(self, cell):
+        if isinstance(cell, str):
+            return cell
+        text = f"{cell:.10g}"
+        if self.has_decimal_comma and self.kind != ",":
+            return text.replace(".", ",")
+        return text
 
 
 LAYOUTS = st.builds(
@@ -53,7 +75,7 @@ LAYOUTS = st.builds(
 )
 
 
-def _xlsx(path, rows):
+def _write_xlsx(path, rows):
     import openpyxl
 
     book = openpyxl.Workbook()
@@ -63,7 +85,7 @@ def _xlsx(path, rows):
     return path
 
 
-def _xls(path, rows):
+def _write_xls(path, rows):
     import xlwt
 
     book = xlwt.Workbook()
@@ -75,18 +97,19 @@ def _xls(path, rows):
     return path
 
 
-def _ods(path, rows):
+def _write_ods(path, rows):
     import pandas as pd
 
     pd.DataFrame(rows, dtype=object).to_excel(path, engine="odf", header=False, index=False)
     return path
 
 
-def _tdms(path, columns):
+def _write_tdms(path, columns):
     from nptdms import ChannelObject, TdmsWriter
 
+    channels = [
+        ChannelObject("Data", column.name, np.array(column.cells), {"unit_string": column.unit}) for column in columns
+    ]
     with TdmsWriter(str(path)) as writer:
-        writer.write_segment(
-            [ChannelObject("Data", one.name, np.array(one.cells), {"unit_string": one.unit}) for one in columns]
-        )
+        writer.write_segment(channels)
     return path

@@ -1,3 +1,5 @@
+"""One test of 60 cycles at two load levels, written as different machines would write it, and read back."""
+
 import hashlib
 
 import numpy as np
@@ -8,9 +10,11 @@ from analysis import InputError, TableOptions, analyze, read_lives, sn
 from analysis.readers.machines.columns import curve_names
 from tests.support import PUBLIC, needs_public
 
-POINTS, COUNT = 50, 60
+POINTS = 50  # samples in a cycle
+COUNT = 60  # cycles
 SAMPLE = np.arange(POINTS * COUNT)
-CYCLE, PHASE = SAMPLE // POINTS + 1, SAMPLE % POINTS / 20
+CYCLE = SAMPLE // POINTS + 1
+PHASE = SAMPLE % POINTS / 20  # The pulse lasts while this is below 1.
 PEAKS = np.where(np.arange(COUNT) < 25, 800.0, 1600.0)
 PULSE = np.where(PHASE < 1, np.sin(np.pi * PHASE) ** 2, 0)
 LOAD = 90 + (PEAKS[CYCLE - 1] - 90) * PULSE
@@ -34,7 +38,7 @@ def assert_is_the_test(record, direction="horizontal", stored=None):
 @pytest.mark.parametrize("sign", [1, -1])
 @pytest.mark.parametrize("counter", [None, "plain", "from zero", "restarting", "no time"])
 def test_a_time_series(tmp_path, monkeypatch, sign, counter):
-    monkeypatch.setattr("analysis.readers.machines.series._CHUNK", 777)
+    monkeypatch.setattr("analysis.readers.machines.spool._CHUNK_ROWS", 777)
     monkeypatch.setattr("analysis.readers.tables.table._CHUNK_ROWS", 500)
     noise = np.random.default_rng(0).normal(0, 1, len(LOAD))
     columns = {
@@ -42,10 +46,12 @@ def test_a_time_series(tmp_path, monkeypatch, sign, counter):
         "Load (kN)": sign * (LOAD + noise) / 1000,
         "Horizontal (µm)": 1000 * (1.7 - sign * OPENING),
     }
-    if counter:
-        columns["Cycle"] = {"from zero": CYCLE - 1, "restarting": np.where(CYCLE > 25, CYCLE - 25, CYCLE)}.get(
-            counter, CYCLE
-        )
+    if counter == "from zero":
+        columns["Cycle"] = CYCLE - 1
+    elif counter == "restarting":
+        columns["Cycle"] = np.where(CYCLE > 25, CYCLE - 25, CYCLE)
+    elif counter:
+        columns["Cycle"] = CYCLE
     if counter == "no time":
         del columns["Time (s)"]
     assert_is_the_test(rig.load_record(write(tmp_path / "s.csv", ",".join(columns), *columns.values())))
@@ -79,16 +85,13 @@ def test_instron_wavematrix(tmp_path, names):
     path.write_text(path.read_text().replace(".", ","))
     assert_is_the_test(rig.load_record(path), "vertical", np.unique(CYCLE[kept]) - 1)
 
-    extremes = ",".join(
-        f'"{name}(8800 (0,1):{name}):{end} ({unit})"'
-        for name, unit in (("Position", "mm"), (load, "N"))
-        for end in ("Maximum", "Minimum")
-    )
+    trend_header = f'"{total}","{step}",'
+    for name, unit in (("Position", "mm"), (load, "N")):
+        for extreme in ("Maximum", "Minimum"):
+            trend_header += f'"{name}(8800 (0,1):{name}):{extreme} ({unit})",'
     cycles = np.arange(1, COUNT + 1)
     trends = cycles, 1 + (cycles > 25), -0.002 * cycles, -0.002 * cycles - 1e-5 * PEAKS, np.full(COUNT, -90), -PEAKS
-    record = rig.load_record(
-        write(tmp_path / "Test1.steps.trends.csv", f'"{total}","{step}",{extremes},', *trends, ending=",")
-    )
+    record = rig.load_record(write(tmp_path / "Test1.steps.trends.csv", trend_header, *trends, ending=","))
     assert_is_the_test(record, "vertical")
     assert record.cycles["vertical_resilient"] == pytest.approx(1e-5 * PEAKS, rel=1e-4)
 
@@ -104,11 +107,13 @@ def test_mts_data_blocks_are_joined(tmp_path, monkeypatch):
             "Sec\tN\tmm\tsegments",
         ]
         lines += [f"{n / POINTS}\t{-LOAD[n]:.3f}\t{-OPENING[n]:.6f}\t{2 * n // POINTS}" for n in rows]
-        lines += ["", "Data Acquisition\t\t\tTime:\t12.6", "Axial Force\tOther", "N\tmm", "5\t6"] * int(rows[0] == 0)
+        if rows[0] == 0:  # A block with other columns follows the first.
+            lines += ["", "Data Acquisition\t\t\tTime:\t12.6", "Axial Force\tOther", "N\tmm", "5\t6"]
     (tmp_path / "specimen.dat").write_text("\r\n".join(lines))
     record = rig.load_record(tmp_path / "specimen.dat")
     assert_is_the_test(record, "vertical")
-    assert len(record.warnings) == 1 and "another section" in record.warnings[0]
+    assert len(record.warnings) == 1
+    assert "another section" in record.warnings[0]
 
 
 def test_a_uts_export_with_its_preamble_and_a_saved_mapping(cli, tmp_path):
@@ -136,18 +141,17 @@ def test_a_uts_export_with_its_preamble_and_a_saved_mapping(cli, tmp_path):
     assert cli("import", path, "--out", tmp_path / "r.h5", "--fractured", "--mix", "No").code == 0
     run = rig.open_run(tmp_path / "r.h5")
     assert_is_the_test(run.record)
-    assert (run.record.status, run.record.specimen["id"], run.record.specimen["mix"], run.record.geometry.height) == (
-        "fractured",
-        "007",
-        "No",
-        48,
-    )
+    assert run.record.status == "fractured"
+    assert run.record.specimen["id"] == "007"
+    assert run.record.specimen["mix"] == "No"
+    assert run.record.geometry.height == 48
     assert run.header.setup["import"]["sha256"] == hashlib.sha256(path.read_bytes()).hexdigest()
     assert "Setting 39,39" in run.header.setup["import"]["preamble"]
-    assert rig.verify(run.path) is None and cli("import", path, "--out", run.path).code == 2
+    assert rig.verify(run.path) is None
+    assert cli("import", path, "--out", run.path).code == 2
 
     odd = write(tmp_path / "odd.csv", "a,b,c", CYCLE, LOAD, OPENING)
-    named = [part for text in ("cycle=a", "load=b:N", "horizontal=c:mm") for part in ("--column", text)]
+    named = ["--column", "cycle=a", "--column", "load=b:N", "--column", "horizontal=c:mm"]
     assert cli("import", odd, "--out", tmp_path / "1.h5", *named, "--save-mapping", tmp_path / "m.yaml").code == 0
     assert cli("import", odd, "--out", tmp_path / "2.h5", "--mapping", tmp_path / "m.yaml").code == 0
     assert_is_the_test(rig.open_run(tmp_path / "2.h5").record)
@@ -156,7 +160,8 @@ def test_a_uts_export_with_its_preamble_and_a_saved_mapping(cli, tmp_path):
 
 def test_columns_by_number_pass_over_a_wide_title(tmp_path):
     rows = [f"{n},{n / 1000}" for n in range(1, 20)]
-    (path := tmp_path / "r.csv").write_text("\n".join(["Creep test,", "Count,Reading", *rows]))
+    path = tmp_path / "r.csv"
+    path.write_text("\n".join(["Creep test,", "Count,Reading", *rows]))
     record = rig.load_record(path, TableOptions(["cycle=#1", "horizontal_permanent=#2:mm"]))
     assert record.count == 19
 
@@ -203,15 +208,15 @@ class TestOtherLaboratories:
         assert len(curve_names(path, TableOptions())) == 9
         creeps = [analyze(rig.load_record(path, TableOptions(curve=number))).creep for number in (1, 2, 3, 7)]
         for creep, (low, high) in zip(creeps, [(6055, 13001), (4280, 6330), (5032, 6406)], strict=False):
-            assert creep.stages.tertiary and low <= creep.slowest <= high
+            assert creep.stages.tertiary
+            assert low <= creep.slowest <= high
         assert not creeps[3].stages.tertiary
 
     def test_bosch_run_outs(self):
         (series,) = sn(read_lives(PUBLIC / "fatigue-data-fractures.csv")).series
         assert (len(series.simple), sum(level.statistics.runouts for level in series.levels)) == (30, 8)
-        assert series.fit.slope == pytest.approx(-24.07, abs=0.006) and series.fit.log_sd == pytest.approx(
-            0.5526, abs=5e-5
-        )
+        assert series.fit.slope == pytest.approx(-24.07, abs=0.006)
+        assert series.fit.log_sd == pytest.approx(0.5526, abs=5e-5)
 
 
 def test_a_gauge_that_is_zeroed_before_the_first_pulse_counts_from_there():

@@ -1,74 +1,128 @@
-"""Cycle numbers: from a counter that may start again, or from the load alone."""
+"""Finds the cycle numbers of a record: from the machine's counter, or else from the pulses of the load."""
 
 import numpy as np
 
-from analysis.messages import error
+from analysis.messages import Message, error, note
 from analysis.readers.tables.table import Table
 
-_RISE = 0.08
-_STEPS_IN_A_RISE = 8
+_MAX_CYCLE_NUMBER = 1e12
+_ROUNDING_MARGIN = 1e-9  # cycles: the conversion from kilocycles or half cycles may leave 6.999... for 7
+
+# A pulse is a rise of the load by at least the larger of these two. Both are empirical.
+_MIN_RISE_OF_RANGE = 0.08  # of the load's whole range
+_MIN_RISE_OF_NOISE = 8  # standard deviations of the noise
+_LEVELS_PER_RISE = 8  # The load is rounded down to levels, of which this many make the smallest rise.
 
 
-class Counter:
-    """Makes a machine's counter rise throughout, chunk by chunk."""
+class CycleCounter:
+    """Turns a machine's cycle counter, which may start again, into numbers that rise through the whole record."""
 
     def __init__(self, table: Table) -> None:
         self._table = table
-        self._first: float | None = None
-        self._value = self._step = self._offset = 0.0
-        self.restarts = 0
+        self._first_count: float | None = None
+        self._last_count = 0.0
+        self._last_step = 0.0
+        self._offset = 0.0
+        self._restart_count = 0
 
-    def follow(self, values: np.ndarray, steps: np.ndarray | None, lines: np.ndarray) -> np.ndarray:
-        if (bad := np.flatnonzero(~((values >= 0) & (values < 1e12)))).size:
-            raise self._table.error(
-                error("counter.impossible", "the cycle number is missing, negative or beyond 1e12."), lines[bad[0]]
-            )
-        steps = np.zeros(len(values)) if steps is None else np.nan_to_num(steps)
-        if self._first is None:
-            self._first = self._value = float(values[0])
-            self._step = float(steps[0])
-        before, stepped = np.append(self._value, values[:-1]), np.diff(steps, prepend=self._step) != 0
-        restarts = np.flatnonzero(values < before)
-        if (odd := restarts[~stepped[restarts] & (values[restarts] > max(self._first, 1))]).size:
+    def cycle_numbers(self, counts: np.ndarray, steps: np.ndarray | None, lines: np.ndarray) -> np.ndarray:
+        """Return the cycle numbers for the next chunk of rows.
+
+        `counts` has the counter's values, and `steps` the step of the machine's program, if the record has that.
+        """
+        is_possible = (counts >= 0) & (counts < _MAX_CYCLE_NUMBER)
+        if not is_possible.all():
+            cause = error("counter.impossible", "the cycle number is missing, negative or beyond 1e12.")
+            raise self._table.error(cause, lines[~is_possible][0])
+        steps = np.zeros(len(counts)) if steps is None else np.nan_to_num(steps)
+        if self._first_count is None:
+            self._first_count = float(counts[0])
+            self._last_count = self._first_count
+            self._last_step = float(steps[0])
+        previous_counts = np.append(self._last_count, counts[:-1])
+        starts_a_step = np.diff(steps, prepend=self._last_step) != 0
+        restarts = np.flatnonzero(counts < previous_counts)
+
+        # A counter may fall at a new step, or back to its start. Any other fall means that rows are out of order.
+        is_unexplained = ~starts_a_step[restarts] & (counts[restarts] > max(self._first_count, 1))
+        if is_unexplained.any():
+            row = restarts[is_unexplained][0]
             cause = error(
                 "counter.falls",
                 "the cycle number falls from {before:g} to {after:g}, which is no new start. Are the rows in order?",
-                before=before[odd[0]],
-                after=values[odd[0]],
+                before=previous_counts[row],
+                after=counts[row],
             )
-            raise self._table.error(cause, lines[odd[0]])
-        added = np.zeros(len(values))
-        # A counter that starts again at 0 has not counted its last cycle yet.
-        added[restarts] = np.floor(before[restarts]) + (values[restarts] < 1) * (self._first < 1)
-        offsets = self._offset + np.cumsum(added)
-        self._value, self._step, self._offset = float(values[-1]), float(steps[-1]), float(offsets[-1])
-        self.restarts += len(restarts)
-        return np.asarray(np.floor(values + 1e-9) + offsets)
+            raise self._table.error(cause, lines[row])
+
+        cycles_before_restart = np.zeros(len(counts))
+        cycles_before_restart[restarts] = np.floor(previous_counts[restarts])
+        if self._first_count < 1:  # A counter that runs from 0 to 9 has counted 10 cycles.
+            restarts_at_zero = restarts[counts[restarts] < 1]
+            cycles_before_restart[restarts_at_zero] += 1
+        offsets = self._offset + np.cumsum(cycles_before_restart)
+        self._last_count = float(counts[-1])
+        self._last_step = float(steps[-1])
+        self._offset = float(offsets[-1])
+        self._restart_count += len(restarts)
+        return np.asarray(np.floor(counts + _ROUNDING_MARGIN) + offsets)
+
+    def notes(self) -> list[Message]:
+        if not self._restart_count:
+            return []
+        template = "The cycle counter starts again {count} times, and was carried on."
+        return [note("counter.restarts", template, count=self._restart_count)]
 
 
-class Detector:
-    """Starts a cycle wherever the load leaves a valley and goes on to rise by 8 % of its whole range."""
+class PulseDetector:
+    """Finds the start of each load pulse, chunk by chunk.
 
-    def __init__(self, span: float, noise: float) -> None:
-        self._quantum = max(_RISE * span, 8 * noise, 1e-30) / _STEPS_IN_A_RISE
-        self._rising, self._extreme, self._left_valley = False, np.inf, 0
+    It follows the load through its peaks and valleys, and ignores every reversal that is smaller than the smallest
+    rise. A pulse starts at the last sample that is still near the bottom of its valley.
+    """
 
-    def starts(self, load: np.ndarray, first: int) -> list[int]:
-        """The numbers of the samples, of which `load[0]` is `first`. One may lie in an earlier chunk."""
-        levels = np.floor(load / self._quantum)
-        ends = np.append(np.flatnonzero(levels[1:] != levels[:-1]), len(levels) - 1)
-        # On a long flank, only its first two levels and its last can matter.
-        rises = np.diff(levels[ends]) > 0
-        turns = np.flatnonzero(rises[1:] != rises[:-1]) + 1
-        ends = ends[np.unique(np.concatenate([[0, 1, len(ends) - 1], turns, turns + 1]).clip(max=len(ends) - 1))]
-        found = []
-        for end, level in zip((ends + first).tolist(), levels[ends].tolist(), strict=True):
-            if self._rising and level > self._extreme - _STEPS_IN_A_RISE:
-                self._extreme = max(self._extreme, level)
-            elif self._rising or level <= self._extreme + 1:
-                self._extreme = level if self._rising else min(level, self._extreme)
-                self._rising, self._left_valley = False, end
-            elif level >= self._extreme + _STEPS_IN_A_RISE:
-                self._rising, self._extreme = True, level
-                found.append(self._left_valley)
-        return found
+    def __init__(self, load_range: float, noise: float) -> None:
+        smallest_rise = max(_MIN_RISE_OF_RANGE * load_range, _MIN_RISE_OF_NOISE * noise, 1e-30)
+        self._level_size = smallest_rise / _LEVELS_PER_RISE
+        self._is_in_pulse = False
+        self._extreme_level = np.inf  # the highest level of this pulse, or the lowest of this valley
+        self._valley_end = 0
+
+    def find_starts(self, load: np.ndarray, first_sample: int = 0) -> list[int]:
+        """Return the numbers of the samples at which pulses start. One of them may lie in an earlier chunk.
+
+        `first_sample` is the number of `load[0]` in the whole record.
+        """
+        levels = np.floor(load / self._level_size)
+        indices = _indices_near_turns(levels)
+        starts = []
+        for sample, level in zip((indices + first_sample).tolist(), levels[indices].tolist(), strict=True):
+            if self._is_in_pulse:
+                if level > self._extreme_level - _LEVELS_PER_RISE:
+                    self._extreme_level = max(self._extreme_level, level)
+                else:
+                    self._is_in_pulse = False
+                    self._extreme_level = level
+                    self._valley_end = sample
+            elif level <= self._extreme_level + 1:
+                self._extreme_level = min(level, self._extreme_level)
+                self._valley_end = sample
+            elif level >= self._extreme_level + _LEVELS_PER_RISE:
+                self._is_in_pulse = True
+                self._extreme_level = level
+                starts.append(self._valley_end)
+        return starts
+
+
+def _indices_near_turns(levels: np.ndarray) -> np.ndarray:
+    """Return the indices of the few samples that can matter to the detector, so that its Python loop stays short.
+
+    A run of samples at one level is represented by its last sample. Of the runs on a steady rise or fall, only the
+    first two and the last matter.
+    """
+    run_ends = np.append(np.flatnonzero(levels[1:] != levels[:-1]), len(levels) - 1)
+    is_rise = np.diff(levels[run_ends]) > 0
+    turning_runs = np.flatnonzero(is_rise[1:] != is_rise[:-1]) + 1
+    last_run = len(run_ends) - 1
+    kept_runs = np.concatenate([[0, 1, last_run], turning_runs, turning_runs + 1])
+    return np.asarray(run_ends[np.unique(kept_runs.clip(max=last_run))])

@@ -1,4 +1,12 @@
-"""Whether another machine's time series ends in fracture."""
+"""Decides whether another machine's time series ends in fracture.
+
+`analysis.cycles.fracture.judge` makes the decision, from the samples around the moment at which the load was lost.
+This module finds that moment. A cycle is *loaded* if its peak load is near that of the cycles before it, and *unloaded*
+if the peak is far lower. Several steady pulses at a far lower peak are a step down to a new load level. The thresholds
+are empirical.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -7,68 +15,116 @@ from analysis.cycles.rows import DIRECTIONS, columns_of
 from analysis.events import Outcome
 from analysis.gauge_rule import GaugeRule
 
-_GONE = 0.25  # of the peak that was last carried
-_BEFORE, _AFTER = 2, 2  # cycles kept around the last one that carried its load
-_STEADY = 6  # cycles, which make a lower load a level
-_NOISE = 0.02  # of the peak
-_SPIKE = 0.01  # of a cycle
+_UNLOADED_FRACTION = 0.25  # of the lowest recent peak: a cycle with a lower peak is unloaded
+_KEPT_LOADED_CYCLES = 3  # The first shows the expected load. The others are judged.
+_KEPT_UNLOADED_CYCLES = 2
+_STEADY_CYCLES = 6  # This many steady pulses at a lower load are a new level.
+_STEADY_SPREAD = 0.15  # of their highest peak: steady pulses differ by less than this
+_MAX_STEPS_DOWN = 20  # Later ones are not judged, which limits the memory that is needed.
+_NOISE_FRACTION = 0.02  # of the peak load: this much is assumed to be noise
+_SPIKE_FRACTION = 0.01  # of a cycle: anything briefer is an electrical spike
+_MIN_SPIKE_SAMPLES = 2
 
 
-class Ending:
-    """Is shown every cycle, and keeps the samples around the last one that carried its load."""
+class _Cycle(NamedTuple):
+    number: int
+    samples: np.ndarray
+    """A row of samples for each signal."""
+
+
+class EndingJudge:
+    """Is given every cycle in turn, and keeps the samples around the last loaded one."""
 
     def __init__(self, signals: list[str], gauge_rule: GaugeRule) -> None:
-        self._gauge_rule = gauge_rule
         self._signals = signals
-        self._carried: list[tuple[int, np.ndarray]] = []
-        self._since: list[tuple[int, np.ndarray]] = []
-        self._peaks: list[float] = []
-        self._lower: list[float] = []
-        self._at_steps_down: list[LastMoments] = []
+        self._gauge_rule = gauge_rule
+        self._loaded_cycles: list[_Cycle] = []
+        self._loaded_peaks: list[float] = []
+        self._unloaded_cycles: list[_Cycle] = []  # the first few after the last loaded cycle
+        self._unloaded_peaks: list[float] = []  # the latest few
+        self._steps_down: list[LastMoments] = []
 
-    def observe(self, rows: np.ndarray, windows: list[np.ndarray]) -> None:
-        for cycle, peak, window in zip(rows["cycle"].tolist(), rows["load_peak"].tolist(), windows, strict=True):
-            gone = bool(self._peaks) and peak < _GONE * min(self._peaks)
-            self._lower = [*self._lower, peak][-_STEADY:] if gone else []
-            if gone and self._is_a_lower_level(window):
-                self._at_steps_down += [self._last_moments()][
-                    : len(self._carried) > _BEFORE and len(self._at_steps_down) < 20
-                ]
-                self._carried, self._since, self._peaks = [(cycle, window)], [], [peak]
-            elif gone:
-                self._since += [(cycle, window)][: _AFTER - len(self._since)]
+    def observe(self, rows: np.ndarray, samples_by_cycle: list[np.ndarray]) -> None:
+        numbers = rows["cycle"].tolist()
+        peaks = rows["load_peak"].tolist()
+        for number, peak, samples in zip(numbers, peaks, samples_by_cycle, strict=True):
+            if self._loaded_peaks and peak < _UNLOADED_FRACTION * min(self._loaded_peaks):
+                self._observe_unloaded(_Cycle(number, samples), peak)
             else:
-                self._carried = [*self._carried, *self._since, (cycle, window)][-_BEFORE - 1 :]
-                self._since, self._peaks = [], [*self._peaks[-2:], peak]
+                self._observe_loaded(_Cycle(number, samples), peak)
 
     def verdict(self, rows: np.ndarray) -> Verdict:
-        """The pieces of a broken specimen may carry a steady load too, so each step down is judged before the end."""
-        at_the_end = "load" in self._signals and len(self._carried) > _BEFORE
-        for moments in [*self._at_steps_down, *([self._last_moments()] if at_the_end else [])]:
-            whole = np.unique(moments.cycle)[_BEFORE - 1]
+        """Return the verdict on the record, whose table of cycles is `rows`.
+
+        The halves of a broken specimen may carry a steady load too. So each step down is judged first, and the end of
+        the record last.
+        """
+        candidates = list(self._steps_down)
+        if "load" in self._signals and self._has_enough_cycles():
+            candidates.append(self._last_moments())
+        for moments in candidates:
+            last_loaded_cycle = np.unique(moments.cycle)[_KEPT_LOADED_CYCLES - 2]
+            earlier_rows = rows[rows["cycle"] < last_loaded_cycle]
             with np.errstate(all="ignore"):
-                found = judge(columns_of(rows[rows["cycle"] < whole]), moments)
-            if found.outcome != Outcome.UNBROKEN:
-                return found
+                verdict = judge(columns_of(earlier_rows), moments)
+            if verdict.outcome != Outcome.UNBROKEN:
+                return verdict
         return UNBROKEN
 
-    def _is_a_lower_level(self, window: np.ndarray) -> bool:
-        pulsed = np.ptp(window[self._signals.index("load")]) > 2 * _NOISE * min(self._peaks)
-        return bool(len(self._lower) == _STEADY and pulsed and np.ptp(self._lower) < 0.15 * max(self._lower))
+    def _has_enough_cycles(self) -> bool:
+        return len(self._loaded_cycles) == _KEPT_LOADED_CYCLES
+
+    def _observe_loaded(self, cycle: _Cycle, peak: float) -> None:
+        # If the load has come back, the unloaded cycles before this one were only an interruption.
+        self._loaded_cycles = [*self._loaded_cycles, *self._unloaded_cycles, cycle][-_KEPT_LOADED_CYCLES:]
+        self._loaded_peaks = [*self._loaded_peaks, peak][-_KEPT_LOADED_CYCLES:]
+        self._unloaded_cycles = []
+        self._unloaded_peaks = []
+
+    def _observe_unloaded(self, cycle: _Cycle, peak: float) -> None:
+        self._unloaded_peaks = [*self._unloaded_peaks, peak][-_STEADY_CYCLES:]
+        if self._is_new_level(cycle):
+            if self._has_enough_cycles() and len(self._steps_down) < _MAX_STEPS_DOWN:
+                self._steps_down.append(self._last_moments())
+            self._loaded_cycles = [cycle]
+            self._loaded_peaks = [peak]
+            self._unloaded_cycles = []
+        elif len(self._unloaded_cycles) < _KEPT_UNLOADED_CYCLES:
+            self._unloaded_cycles.append(cycle)
+
+    def _is_new_level(self, cycle: _Cycle) -> bool:
+        peaks = self._unloaded_peaks
+        if len(peaks) < _STEADY_CYCLES:
+            return False
+        has_pulse = np.ptp(self._load_of(cycle)) > 2 * _NOISE_FRACTION * min(self._loaded_peaks)
+        is_steady = np.ptp(peaks) < _STEADY_SPREAD * max(peaks)
+        return bool(has_pulse and is_steady)
+
+    def _load_of(self, cycle: _Cycle) -> np.ndarray:
+        return np.asarray(cycle.samples[self._signals.index("load")])
 
     def _last_moments(self) -> LastMoments:
-        """There is no command, so an earlier cycle says what load was due, and the record's end is the stop."""
-        (_, earlier), *kept = [*self._carried, *self._since]
-        signals = dict(zip(self._signals, np.hstack([window for _, window in kept]), strict=True))
-        signals = self._gauge_rule.measures(signals)
-        pulse, count = earlier[self._signals.index("load")], len(signals["load"])
+        """Return the kept samples in the form that `judge` needs.
+
+        The record has no load command, so an earlier pulse stands for the expected load. It is not known when the
+        machine stopped, so the last sample stands for that.
+        """
+        earlier_pulse = self._load_of(self._loaded_cycles[0])
+        pulse_length = len(earlier_pulse)
+        cycles = self._loaded_cycles[1:] + self._unloaded_cycles
+        samples = np.hstack([cycle.samples for cycle in cycles])
+        signals = self._gauge_rule.measures(dict(zip(self._signals, samples, strict=True)))
+        sample_count = len(signals["load"])
+        settled = None
+        if self._unloaded_cycles and sample_count > 2 * pulse_length:
+            settled = sample_count - pulse_length
         return LastMoments(
             signals={name: values for name, values in signals.items() if name in ("load", *DIRECTIONS)},
-            due=np.concatenate([np.resize(pulse, window.shape[1]) for _, window in kept]),
-            cycle=np.concatenate([np.full(window.shape[1], cycle) for cycle, window in kept]),
-            stopped=count - 1,
-            settled=count - len(pulse) if self._since and count > 2 * len(pulse) else None,
-            spike=max(2, round(_SPIKE * len(pulse))),
-            load_noise=_NOISE * float(pulse.max()),
-            patience=len(pulse) // 2,
+            due=np.concatenate([np.resize(earlier_pulse, cycle.samples.shape[1]) for cycle in cycles]),
+            cycle=np.concatenate([np.full(cycle.samples.shape[1], cycle.number) for cycle in cycles]),
+            stopped=sample_count - 1,
+            settled=settled,
+            spike=max(_MIN_SPIKE_SAMPLES, round(_SPIKE_FRACTION * pulse_length)),
+            load_noise=_NOISE_FRACTION * float(earlier_pulse.max()),
+            patience=pulse_length // 2,
         )

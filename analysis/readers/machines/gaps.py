@@ -1,4 +1,9 @@
-"""Cycles that went on while a machine without a counter logged nothing."""
+"""Counts the cycles that went on during gaps in a time series that has no cycle counter.
+
+Many machines log a few cycles, then nothing for a while. The clock then shows how many cycles were missed. But a gap
+may also be a pause, in which the machine stood still. A specimen does not creep without load, so a gap across which the
+permanent deformation hardly grows is taken for a pause. The thresholds are empirical.
+"""
 
 from itertools import pairwise
 
@@ -7,48 +12,95 @@ import numpy as np
 from analysis.cycles.breaks import gauges
 from analysis.cycles.rows import columns_of
 
-GAP = 5  # sample intervals
-_FEW, _LONG_STRETCH = 2, 20  # more gaps, between shorter stretches of cycles, are a plan of logging
-_PAUSED = 0.2  # of the creep that the missing cycles would have brought
+GAP_INTERVALS = 5
+"""A step in time of more than this many sample intervals is a gap."""
+
+_PERIOD_TOLERANCE = 0.3  # of the median period: only periods this close to it are averaged
+_MAX_MISSED_CYCLES = 1e12
+
+# Many gaps between short runs of cycles are a logging schedule. So a pause must follow a run of some length.
+_FEW_GAPS = 2
+_MIN_RUN_WITH_FEW_GAPS = 5  # cycles
+_MIN_RUN_WITH_MANY_GAPS = 20  # cycles
+
+_CREEP_RATE_CYCLES = 20  # The creep rate is measured within this many cycles before a gap.
+_PAUSE_CREEP_FRACTION = 0.2  # of the creep that the missed cycles would have caused: with less, the gap is a pause
+_MAX_EXTRAPOLATION = 5  # times the cycles in the run before the gap: creep slows, so its rate is not used for more
 
 
-class Gaps:
-    """Numbers the detected cycles by the clock wherever the samples have a gap. A logged rest is no gap."""
+class GapBridge:
+    """Is given the detected cycles chunk by chunk. `gap_count` is the number of gaps in the whole record."""
 
-    def __init__(self, count: int, interval: float) -> None:
-        self._few, self._interval = count <= _FEW, interval
-        self._last_peak = self._period = float("nan")
-        self._logged_since_peak = 0
-        self.missed = self.bridged = self.pauses = 0
+    def __init__(self, gap_count: int, sample_interval: float) -> None:
+        self._min_run = _MIN_RUN_WITH_FEW_GAPS if gap_count <= _FEW_GAPS else _MIN_RUN_WITH_MANY_GAPS
+        self._sample_interval = sample_interval
+        self._period = float("nan")
+        self._last_peak_time = float("nan")
+        self._samples_since_last_peak = 0
+        self.missed_cycles = 0
+        self.bridged_gaps = 0
+        self.pauses = 0
 
-    def numbers_ahead(self, rows: np.ndarray, time: np.ndarray, load: np.ndarray, bounds: np.ndarray) -> np.ndarray:
-        """How many cycles were missed before each row. Rows with a gap inside are marked as cut short."""
-        peaks = np.array([start + load[start:end].argmax() for start, end in pairwise(bounds)])
-        elapsed = np.diff(time[peaks], prepend=self._last_peak)
-        logged = np.diff(peaks, prepend=bounds[0] - self._logged_since_peak) * self._interval
+    def count_missed_cycles(
+        self, rows: np.ndarray, time: np.ndarray, load: np.ndarray, edges: np.ndarray
+    ) -> np.ndarray:
+        """Return, for each row, how many cycles have been missed since the start of the record.
+
+        Row `i` has the samples from `edges[i]` up to `edges[i + 1]`. A row with a gap inside is marked `cut_short`.
+        """
+        peaks = np.array([start + load[start:end].argmax() for start, end in pairwise(edges)])
+        # These times all run from the previous peak to each row's own.
+        elapsed = np.diff(time[peaks], prepend=self._last_peak_time)
+        logged = np.diff(peaks, prepend=edges[0] - self._samples_since_last_peak) * self._sample_interval
         unlogged = elapsed - logged
-        whole = np.sort(elapsed[(unlogged < GAP * self._interval) & (elapsed > 0)])
-        if len(whole):
-            self._period = float(np.mean(whole[np.abs(whole / whole[len(whole) // 2] - 1) <= 0.3]))
-        elif np.isnan(self._period):
-            self._period = float(np.median(np.diff(bounds))) * self._interval
-        missed = np.where(unlogged > self._period / 2, np.rint(elapsed / self._period) - 1, 0).clip(0, 1e12).astype(int)
-        for since, row in pairwise([0, *np.flatnonzero(missed).tolist()]):
-            if row - since >= (5 if self._few else _LONG_STRETCH) and self._paused(
-                rows[since:], row - since, missed[row]
-            ):
-                missed[row], self.pauses = 0, self.pauses + 1
-        inside = np.setdiff1d(np.flatnonzero(np.diff(time[: bounds[-1]]) > self._period / 2) + 1, bounds)
-        rows["cut_short"][(np.searchsorted(bounds, inside[inside > bounds[0]]) - 1)] = 1
-        self._last_peak, self._logged_since_peak = float(time[peaks[-1]]), int(bounds[-1] - peaks[-1])
-        before, self.missed = self.missed, self.missed + int(missed.sum())
-        self.bridged += int(np.count_nonzero(missed))
-        return np.asarray(before + np.cumsum(missed))
+        self._update_period(elapsed, unlogged, edges)
 
-    def _paused(self, rows: np.ndarray, row: int, missed: int) -> bool:
-        """A specimen that is not loaded does not creep."""
-        for name in gauges(columns_of(rows))[:1]:
-            before, after = np.split(rows[f"{name}_permanent"][max(0, row - 20) : row + 2], [min(row, 20) - 1])
-            rate = (before[-1] - before[0]) / (len(before) - 1)
-            return bool(after[-1] - before[-1] < rate * (len(after) + _PAUSED * min(missed, 5 * row)))
+        follows_gap = unlogged > self._period / 2
+        missed = np.where(follows_gap, np.rint(elapsed / self._period) - 1, 0)
+        missed = missed.clip(0, _MAX_MISSED_CYCLES).astype(int)
+        run_start = 0
+        for row in np.flatnonzero(missed).tolist():
+            run_length = row - run_start
+            if run_length >= self._min_run and _is_pause(rows[run_start:], run_length, missed[row]):
+                missed[row] = 0
+                self.pauses += 1
+            run_start = row
+        self._mark_interrupted_rows(rows, time, edges)
+
+        self._last_peak_time = float(time[peaks[-1]])
+        self._samples_since_last_peak = int(edges[-1] - peaks[-1])
+        missed_so_far = self.missed_cycles + np.cumsum(missed)
+        self.missed_cycles += int(missed.sum())
+        self.bridged_gaps += int(np.count_nonzero(missed))
+        return np.asarray(missed_so_far)
+
+    def _update_period(self, elapsed: np.ndarray, unlogged: np.ndarray, edges: np.ndarray) -> None:
+        is_fully_logged = (unlogged < GAP_INTERVALS * self._sample_interval) & (elapsed > 0)
+        periods = np.sort(elapsed[is_fully_logged])
+        if len(periods):
+            median = periods[len(periods) // 2]
+            is_typical = np.abs(periods / median - 1) <= _PERIOD_TOLERANCE
+            self._period = float(np.mean(periods[is_typical]))
+        elif np.isnan(self._period):  # No two cycles follow each other, so the length of a logged cycle must do.
+            self._period = float(np.median(np.diff(edges))) * self._sample_interval
+
+    def _mark_interrupted_rows(self, rows: np.ndarray, time: np.ndarray, edges: np.ndarray) -> None:
+        after_gaps = np.flatnonzero(np.diff(time[: edges[-1]]) > self._period / 2) + 1
+        inside_cycles = np.setdiff1d(after_gaps[after_gaps > edges[0]], edges)
+        rows["cut_short"][np.searchsorted(edges, inside_cycles) - 1] = 1
+
+
+def _is_pause(rows: np.ndarray, first_after_gap: int, missed_cycles: int) -> bool:
+    """Return whether the specimen crept too little across a gap to have been loaded. `rows` begins with the run."""
+    directions = gauges(columns_of(rows))
+    if not directions:
         return False
+    creep = rows[f"{directions[0]}_permanent"]
+    # The last row before the gap may be incomplete, so it is counted with those after the gap.
+    last_before_gap = first_after_gap - 1
+    before = creep[max(0, first_after_gap - _CREEP_RATE_CYCLES) : last_before_gap]
+    after = creep[last_before_gap : first_after_gap + 2]
+    creep_per_cycle = (before[-1] - before[0]) / (len(before) - 1)
+    extrapolated_cycles = min(missed_cycles, _MAX_EXTRAPOLATION * first_after_gap)
+    max_creep_in_pause = creep_per_cycle * (len(after) + _PAUSE_CREEP_FRACTION * extrapolated_cycles)
+    return bool(after[-1] - before[-1] < max_creep_in_pause)

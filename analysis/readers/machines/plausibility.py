@@ -1,83 +1,129 @@
-"""An imported record against what a fatigue test can do."""
+"""Checks an imported record against what a fatigue test on asphalt can do, to catch wrong units and wrong counts.
+
+The thresholds are empirical.
+"""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 from analysis.geometry import Geometry
-from analysis.messages import warning
-from analysis.readers.machines.counting import Detector
+from analysis.messages import Message, warning
+from analysis.readers.machines.counting import PulseDetector
 from analysis.readers.tables.table import Table
 from analysis.remedies import TableOption
 
-_STRONGEST = 10.0  # MPa
-_GONE, _LITTLE = 0.1, 0.2  # of the peak that was carried
-_FASTEST, _SLOWEST = 200.0, 1e-4  # Hz
+_MAX_STRESS_MPA = 10.0  # No asphalt bears a higher tensile stress.
+_MIN_FREQUENCY_HZ = 1e-4
+_MAX_FREQUENCY_HZ = 200.0
+_MIN_FREQUENCY_RATIO = 0.8  # the frequency by the clock, divided by the stated frequency
+_MAX_FREQUENCY_RATIO = 1.25
+_MAX_PULL_FRACTION = 0.05  # of the peak load: the valley may lie this far below zero
+
+# A lasting drop of the peak load.
+_LOAD_GONE_FRACTION = 0.1  # of the earlier peaks: below this, the test has ended
+_LOAD_LOW_FRACTION = 0.2  # of the earlier peaks: below this, the user is warned
+_DROP_ROWS = 3  # The load must drop within this many rows.
+_EARLIER_PEAK_ROWS = 7  # The earlier peak load is the median of this many rows.
+_MAX_DROPS_TRIED = 100
+
+# A signal that oscillates from row to row.
+_MIN_OSCILLATION_ROWS = 20
+_MAX_OSCILLATION_ROWS = 2000
+_MIN_OSCILLATIONS = 3
+_RANGE_EXAGGERATION = 4  # The detector is told a larger range, so that it counts only swings of about a third of it.
+_MIN_STEP_CORRELATION = 0.15  # Successive steps of a smooth signal are alike. For noise, this correlation is negative.
 
 
-def last_loaded(rows: np.ndarray, share: float = _GONE) -> int | None:
-    """The last cycle that carried a load, if the machine went on counting after it."""
-    known = rows[np.isfinite(rows["load_peak"])]
-    peak = known["load_peak"]
-    onward = np.maximum.accumulate(peak[::-1])[::-1]
-    for row in np.flatnonzero(onward[3:-1] < share * onward[:-4])[:100] + 3:
-        if onward[row] < share * np.median(peak[max(0, row - 7) : row]):
-            return int(known["cycle"][row - 1])
+def find_last_loaded_cycle(rows: np.ndarray, fraction: float = _LOAD_GONE_FRACTION) -> int | None:
+    """Return the last cycle before the peak load drops below this fraction for good, or None if it never does.
+
+    Some machines go on counting after the specimen has broken.
+    """
+    rows = rows[np.isfinite(rows["load_peak"])]
+    peaks = rows["load_peak"]
+    highest_from_here = np.maximum.accumulate(peaks[::-1])[::-1]
+    # The last row alone is not a lasting drop.
+    later = highest_from_here[_DROP_ROWS:-1]
+    earlier = highest_from_here[: len(later)]
+    drop_rows = np.flatnonzero(later < fraction * earlier) + _DROP_ROWS
+    for row in drop_rows[:_MAX_DROPS_TRIED]:
+        # The median makes sure that the drop is not just the end of a spike.
+        earlier_peak = np.median(peaks[max(0, row - _EARLIER_PEAK_ROWS) : row])
+        if highest_from_here[row] < fraction * earlier_peak:
+            return int(rows["cycle"][row - 1])
     return None
 
 
-def swings_smoothly(values: np.ndarray) -> bool:
-    """As samples within cycles do, and one value for each cycle does not."""
-    values = values[np.isfinite(values)][:2000]
-    if len(values) < 20 or not np.ptp(values) > 0:
+def oscillates_smoothly(values: np.ndarray) -> bool:
+    """Return whether the values look like samples within cycles, and not like one value for each cycle."""
+    values = values[np.isfinite(values)][:_MAX_OSCILLATION_ROWS]
+    if len(values) < _MIN_OSCILLATION_ROWS or not np.ptp(values) > 0:
+        return False
+    detector = PulseDetector(_RANGE_EXAGGERATION * np.ptp(values), noise=0)
+    if len(detector.find_starts(values)) < _MIN_OSCILLATIONS:
         return False
     steps = np.diff(values) - np.diff(values).mean()
-    return len(Detector(4 * np.ptp(values), 0).starts(values, 0)) >= 3 and steps[1:] @ steps[:-1] > 0.15 * steps @ steps
+    return bool(steps[1:] @ steps[:-1] > _MIN_STEP_CORRELATION * steps @ steps)
 
 
-def doubts(table: Table, rows: np.ndarray, stated_frequency: float | None, disc: Geometry | None) -> Iterator[str]:
+def plausibility_warnings(
+    table: Table, rows: np.ndarray, stated_hz: float | None, geometry: Geometry | None
+) -> Iterator[Message]:
+    """Yield a warning for each thing in the record's table of cycles that is unlikely to be right."""
+    yield from _check_frequency(rows, stated_hz)
+    yield from _check_load_drop(rows)
+    if geometry:  # These checks hold only for an indirect tension test.
+        yield from _check_stress(rows, geometry)
+        yield from _check_valley(table, rows)
+
+
+def _check_frequency(rows: np.ndarray, stated_hz: float | None) -> Iterator[Message]:
     periods = np.diff(rows["time"]) / np.diff(rows["cycle"])
-    if len(periods := periods[periods > 0]) > 2:
-        hertz = 1 / float(np.median(periods))
-        if stated_frequency and not 0.8 < hertz / stated_frequency < 1.25:
-            yield warning(
-                "record.frequency-differs",
-                "by its clock it has {measured_hz:.3g} cycles a second, but it states {stated_hz:g} Hz. Unless "
-                "rests explain that, the count is wrong.",
-                measured_hz=hertz,
-                stated_hz=stated_frequency,
-            )
-        elif not _SLOWEST < hertz < _FASTEST:
-            yield warning(
-                "record.frequency-impossible",
-                "by its clock it has {measured_hz:.3g} cycles a second, which no fatigue test has. Check the "
-                "units of time and cycles.",
-                measured_hz=hertz,
-            )
-    if (end := last_loaded(rows, _LITTLE)) and not last_loaded(rows):
-        yield warning(
-            "record.load-falls",
-            "after cycle {cycle} it carries under a fifth of its load. If it broke there, its life is {cycle}.",
-            cycle=end,
+    periods = periods[periods > 0]
+    if len(periods) < 3:
+        return
+    measured_hz = 1 / float(np.median(periods))
+    if stated_hz and not _MIN_FREQUENCY_RATIO < measured_hz / stated_hz < _MAX_FREQUENCY_RATIO:
+        template = (
+            "by its clock it has {measured_hz:.3g} cycles a second, but it states {stated_hz:g} Hz. Unless "
+            "rests explain that, the count is wrong."
         )
-    if (
-        disc
-        and np.isfinite(rows["load_peak"]).any()
-        and (stress := np.nanmedian(rows["load_peak"]) * disc.stress_per_load) > _STRONGEST
-    ):
-        yield warning(
-            "record.stress-impossible",
-            "its loads make a tensile stress of {stress_mpa:.3g} MPa, which no asphalt bears. Check their unit.",
-            stress_mpa=stress,
+        yield warning("record.frequency-differs", template, measured_hz=measured_hz, stated_hz=stated_hz)
+    elif not _MIN_FREQUENCY_HZ < measured_hz < _MAX_FREQUENCY_HZ:
+        template = (
+            "by its clock it has {measured_hz:.3g} cycles a second, which no fatigue test has. Check the "
+            "units of time and cycles."
         )
-    valley, peak = (rows[name][np.isfinite(rows["load_valley"])] for name in ("load_valley", "load_peak"))
-    if disc and len(valley) and np.median(valley) < -0.05 * np.median(peak):
-        yield (
-            warning(
-                "record.load-pulls",
-                "the load falls to {load_n:.3g} N, but loading strips cannot pull. If the cell was not zeroed, "
-                "give its reading without load as {advice}.",
-                load_n=np.median(valley),
-                advice=table.advice(TableOption("tare")),
-            )
+        yield warning("record.frequency-impossible", template, measured_hz=measured_hz)
+
+
+def _check_load_drop(rows: np.ndarray) -> Iterator[Message]:
+    """Warn if the load drops far, but not so far that the test is taken to have ended."""
+    cycle = find_last_loaded_cycle(rows, _LOAD_LOW_FRACTION)
+    if cycle and not find_last_loaded_cycle(rows):
+        template = "after cycle {cycle} it carries under a fifth of its load. If it broke there, its life is {cycle}."
+        yield warning("record.load-falls", template, cycle=cycle)
+
+
+def _check_stress(rows: np.ndarray, geometry: Geometry) -> Iterator[Message]:
+    if not np.isfinite(rows["load_peak"]).any():
+        return
+    stress = np.nanmedian(rows["load_peak"]) * geometry.stress_per_load
+    if stress > _MAX_STRESS_MPA:
+        template = "its loads make a tensile stress of {stress_mpa:.3g} MPa, which no asphalt bears. Check their unit."
+        yield warning("record.stress-impossible", template, stress_mpa=stress)
+
+
+def _check_valley(table: Table, rows: np.ndarray) -> Iterator[Message]:
+    has_valley = np.isfinite(rows["load_valley"])
+    if not has_valley.any():
+        return
+    valley = np.median(rows["load_valley"][has_valley])
+    peak = np.median(rows["load_peak"][has_valley])
+    if valley < -_MAX_PULL_FRACTION * peak:
+        template = (
+            "the load falls to {load_n:.3g} N, but loading strips cannot pull. If the cell was not zeroed, "
+            "give its reading without load as {advice}."
         )
+        yield warning("record.load-pulls", template, load_n=valley, advice=table.advice(TableOption("tare")))

@@ -1,16 +1,19 @@
-"""What the lines above a record's header say about its specimen."""
+"""Reads specimen data from the preamble of a table, which is the lines above its header.
+
+These are lines such as `Specimen ID,007`, `Diameter (mm),101.6`, `Height,48,mm` and `Temperature: 20 °C`. A wrong
+dimension gives a wrong stress, so a quantity is accepted only if it has a unit, is unambiguous and is plausible.
+"""
 
 import contextlib
-import itertools
 import re
-from collections.abc import Sequence
 
-from analysis.readers.tables.headers import Role, match
+from analysis.readers.tables.head import cell_at, filled_cells
+from analysis.readers.tables.headers import Role, match_header
 from analysis.readers.tables.layout import Layout
-from analysis.readers.tables.numbers import is_ambiguous, to_number
+from analysis.readers.tables.numbers import is_ambiguous, parse_number
 from analysis.units import Quantity, parse_quantity
 
-_FACTS = (
+_ROLES = (
     Role("id", ("specimen [name number identification]", "identification [name]")),
     Role("mix", ("mix [name]",)),
     Role("operator", ("operator [name]",)),
@@ -21,33 +24,68 @@ _FACTS = (
     Role("temperature", ("temperature [specimen mean]",), ("temperature",)),
     Role("frequency", ("frequency [load cycle]",), ("frequency",)),
 )
-_MOST_CELLS = 30
-_PLAUSIBLE = {"strip_width": (5, 50), "temperature": (-60, 100), "frequency": (0.001, 100)}
-
-
-def _quantity(role: Role, stated: str | None, cells: Sequence[str], comma_separated: bool) -> Quantity | None:
-    """Only with a unit and beyond doubt, since a wrong dimension is a wrong stress."""
-    with contextlib.suppress(ValueError):
-        return parse_quantity(cells[0], role.kinds[0])
-    unit = role.unit("".join(cells[1:2]).strip("()[] ")) or role.unit(stated or "")
-    number = to_number(cells[0], ".") or to_number(cells[0], ",")
-    several = len(cells) > 1 and (to_number(cells[1], ".") or to_number(cells[1], ","))
-    doubtful = several or (is_ambiguous(cells[0]) and not (comma_separated and "." in cells[0]))
-    return Quantity(number, unit) if unit and number and not doubtful else None
+_PLAUSIBLE_RANGES = {  # in mm, °C and Hz
+    "gauge_length": (10, 500),
+    "strip_width": (5, 50),
+    "diameter": (10, 500),
+    "height": (10, 500),
+    "temperature": (-60, 100),
+    "frequency": (0.001, 100),
+}
+_MAX_LABELS_PER_LINE = 30
+_LABEL_END = re.compile(r"(?<=\D)[:=：]")  # A colon after a digit belongs to a time of day.
 
 
 def specimen_sheet(layout: Layout) -> dict[str, str]:
-    sheet: dict[str, str] = {}
-    comma_separated = layout.source.delimiter == ","
+    """Return the specimen data that the preamble states, as text. If an item occurs twice, the first is used."""
+    specimen: dict[str, str] = {}
+    is_comma_separated = layout.source.delimiter == ","
     for row in layout.preamble:
-        cells = [cell.strip() for cell in row if cell.strip()]
-        cells = [
-            part.strip() for cell in cells for part in re.split("(?<=\\D)[:=：]", cell, maxsplit=1) if part.strip()
-        ]
-        for at, role in itertools.product(range(min(len(cells) - 1, _MOST_CELLS)), _FACTS):
-            if (role.kinds or not at) and (fit := match(role, cells[at])) and fit.sure:
-                amount = _quantity(role, fit.unit_text, cells[at + 1 :], comma_separated) if role.kinds else None
-                low, high = _PLAUSIBLE.get(role.name, (10, 500))
-                if not role.kinds or (amount and low <= amount.value <= high):
-                    sheet.setdefault(role.name, str(amount or cells[1]))
-    return sheet
+        cells = _split_labels_from_values(row)
+        for position in range(min(len(cells) - 1, _MAX_LABELS_PER_LINE)):
+            following_cells = cells[position + 1 :]
+            for role in _ROLES:
+                is_text = not role.kinds
+                if is_text and position > 0:  # The label of a text counts only at the start of a line.
+                    continue
+                match = match_header(role, cells[position])
+                if match is None or not match.is_exact:
+                    continue
+                if is_text:
+                    specimen.setdefault(role.name, following_cells[0])
+                    continue
+                quantity = _read_quantity(role, match.unit_text, following_cells, is_comma_separated)
+                lowest, highest = _PLAUSIBLE_RANGES[role.name]
+                if quantity and lowest <= quantity.value <= highest:
+                    specimen.setdefault(role.name, str(quantity))
+    return specimen
+
+
+def _split_labels_from_values(row: list[str]) -> list[str]:
+    """Return a row's filled cells, with a cell such as `Height: 50 mm` split in two."""
+    parts = []
+    for cell in filled_cells(row):
+        parts += _LABEL_END.split(cell, maxsplit=1)
+    return filled_cells(parts)
+
+
+def _read_quantity(role: Role, label_unit: str | None, cells: list[str], is_comma_separated: bool) -> Quantity | None:
+    """Read the cells after a label. The unit may be in the number's own cell, in the next cell, or in the label."""
+    cell = cells[0]
+    with contextlib.suppress(ValueError):
+        return parse_quantity(cell, role.kinds[0])
+    next_cell = cell_at(cells, 1)
+    unit = role.parse_unit(next_cell.strip("()[] ")) or role.parse_unit(label_unit or "")
+    number = _parse_with_either_mark(cell)
+    if not unit or not number:
+        return None
+    if _parse_with_either_mark(next_cell):  # These are several measurements, or a number split at its decimal comma.
+        return None
+    has_decimal_point = is_comma_separated and "." in cell
+    if is_ambiguous(cell) and not has_decimal_point:
+        return None
+    return Quantity(number, unit)
+
+
+def _parse_with_either_mark(cell: str) -> float | None:
+    return parse_number(cell, ".") or parse_number(cell, ",")

@@ -1,410 +1,273 @@
-"""Finding a table's header among titles, preambles and worksheets."""
+"""The layout of a table: where its data starts, and which column holds what, in which unit.
 
-import itertools
+`header_search` finds a `Header`, in which several columns may still match one role. `make_layout` settles on one column
+and one unit for each role. Where it cannot, it tells the user which option would decide.
+"""
+
 import re
 from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass, field, replace
-from pathlib import Path
+from dataclasses import dataclass
+from typing import NamedTuple
 
-from analysis.errors import InputError, excerpt, suggestion
+from analysis.errors import InputError, excerpt
 from analysis.messages import Message, as_message, error, joined, warning
-from analysis.readers.tables.headers import (
-    COUNT,
-    GUESS,
-    LOOSE,
-    STRICT,
-    Match,
-    Role,
-    count_unit,
-    header_meaning,
-    match,
-    plain,
-    stated_unit,
-)
-from analysis.readers.tables.numbers import is_figure, is_number, split_unit
+from analysis.readers.tables.head import find_units_row, unit_below, unmerged_headers
+from analysis.readers.tables.headers import COUNT, Certainty, Match, Role, comparable, header_meaning
 from analysis.readers.tables.options import TableOptions
-from analysis.readers.tables.source import HEAD_ROWS, Columns, Row, Source, candidates
+from analysis.readers.tables.source import HEAD_ROWS, SPACES, Row, Source
 from analysis.readers.tables.workbooks import MAX_COLUMNS
-from analysis.remedies import ColumnUnit, NameColumn, TableOption, TableOptionName, UseColumn
-from analysis.units import Unit, find_unit, usual_symbols
+from analysis.remedies import ColumnUnit, UseColumn
+from analysis.units import Unit, usual_symbols
 
 NONE = "-"
-"""As a header, says that no column has the role."""
-Found = dict[str, list[tuple[int, Match]]]
-Lacks = Callable[[Collection[str]], str | None]
+"""In the option `ROLE=HEADER`, this header says that no column has the role."""
+
+_MAX_LISTED_RIVALS = 4
+_MTS_FIRST_LINE = re.compile(r"MTS793(?:\|[^|]*){4}\|([.,])\|")  # The sixth field is the decimal mark.
+
+
+class ColumnMatch(NamedTuple):
+    """A column whose header matches a role."""
+
+    position: int
+    """The column's index, from 0."""
+    match: Match
+
+
+MatchesByRole = dict[str, list[ColumnMatch]]
+MissingRoleFinder = Callable[[Collection[str]], str | None]
+"""A function that is given the roles that have a column. It returns a role that is still needed, or None."""
+
+
+@dataclass(frozen=True)
+class Header:
+    """A row that may be a table's header, with the columns that match each role best."""
+
+    source: Source
+    head: list[Row]
+    """The first rows of the source."""
+    row: int
+    """The header's index in the head."""
+    matches: MatchesByRole
+    options: TableOptions
+    find_missing_role: MissingRoleFinder
+    other_sheets: tuple[str, ...] = ()
+
+    @property
+    def line(self) -> int:
+        return self.head[self.row][0]
+
+    @property
+    def cells(self) -> list[str]:
+        return self.head[self.row][1]
+
+    @property
+    def unmerged_cells(self) -> list[str]:
+        """The cells, with a merged cell repeated for each of its columns."""
+        return unmerged_headers(self.head, self.row)
 
 
 @dataclass(frozen=True)
 class Column:
+    """A column that is read."""
+
     role: str
     index: int
     header: str
     unit: Unit | None
-    """None for text."""
+    """A column of text has no unit."""
 
     def __str__(self) -> str:
-        shown = self.unit and self.unit.symbol != "cycles"
-        return f"{excerpt(self.header)} as {self.role}" + (f" ({self.unit.symbol})" if self.unit and shown else "")
+        text = f"{excerpt(self.header)} as {self.role}"
+        if self.unit and self.unit.symbol != "cycles":
+            text += f" ({self.unit.symbol})"
+        return text
 
 
 @dataclass(frozen=True)
 class Layout:
     source: Source
     head: list[Row]
+    """The first rows of the source. `header_row` and `first_data_row` are indices into it."""
     header_row: int
-    first_row: int
-    """Rows are counted from 0, and the data starts at this one."""
+    first_data_row: int
     columns: dict[str, Column]
-    beside_others: bool = False
-    doubts: tuple[str, ...] = ()
-    other_sheets: tuple[str, ...] = ()
-    options: TableOptions = field(default_factory=TableOptions)
+    """The columns to read, by role."""
+    has_other_curves: bool
+    """Whether these columns are one of several curves that stand side by side."""
+    warnings: tuple[str, ...]
+    other_sheets: tuple[str, ...]
+    options: TableOptions
 
     @property
     def preamble(self) -> list[list[str]]:
+        """The rows above the header."""
         return [cells for _, cells in self.head[: self.header_row]]
-
-    @property
-    def declared_decimal(self) -> str | None:
-        """An MTS 793 file states it in its first line."""
-        declared = re.match(r"MTS793(?:\|[^|]*){4}\|([.,])\|", (self.source.delimiter or "").join(self.head[0][1]))
-        return declared[1] if declared else None
 
     @property
     def headers(self) -> list[str]:
         return self.head[self.header_row][1]
 
-    def left_out(self) -> dict[int, str]:
-        """The columns without a role that hold anything, by their positions."""
-        used, rows = {column.index for column in self.columns.values()}, [row for _, row in self.head[self.first_row :]]
-        filled = {index for row in rows for index, cell in enumerate(row[:MAX_COLUMNS]) if cell.strip()}
-        unseen = set(range(self.cells)) if len(self.head) == HEAD_ROWS else set()  # they may begin further down
-        named = {index: header.strip() for index, header in enumerate(self.headers) if header.strip()}
-        return {index: named.get(index, f"#{index + 1}") for index in sorted((filled | unseen & named.keys()) - used)}
+    @property
+    def is_long(self) -> bool:
+        """Whether the table may go on below its head."""
+        return len(self.head) == HEAD_ROWS
 
     @property
-    def cells(self) -> int:
-        return len(self.headers)
+    def declared_decimal_mark(self) -> str | None:
+        """The decimal mark that an MTS 793 file states in its first line. Other files have None."""
+        _, first_cells = self.head[0]
+        declaration = _MTS_FIRST_LINE.match((self.source.delimiter or "").join(first_cells))
+        return declaration[1] if declaration else None
 
     @property
-    def width(self) -> int:
-        """Cells to the right of this are an error. Only a comma can split a number into such cells."""
-        if self.source.delimiter not in (",", " "):
-            return MAX_COLUMNS
-        return self.cells
+    def max_cells(self) -> int:
+        """The number of cells that a row may fill.
 
-    def repeats(self, cells: list[str], header_only: bool = False) -> bool:
-        """Whether a row is the header or its units again."""
-        first = next(iter(self.columns.values())).index
-        return any(
-            row[first : first + 1] == cells[first : first + 1] and row == cells[: len(row)] and any(row)
-            for _, row in self.head[self.header_row : self.header_row + 1 if header_only else self.first_row]
-        )
+        A comma or a space can also stand inside a number. With these delimiters, a row that is longer than the header
+        may hold a number that was split in two.
+        """
+        if self.source.delimiter in (",", SPACES):
+            return len(self.headers)
+        return MAX_COLUMNS
 
+    def find_unused_columns(self) -> dict[int, str]:
+        """Return the headers of the columns that hold something but have no role, by index."""
+        names = {index: header.strip() for index, header in enumerate(self.headers) if header.strip()}
+        filled: set[int] = set()
+        for _, cells in self.head[self.first_data_row :]:
+            filled.update(index for index, cell in enumerate(cells[:MAX_COLUMNS]) if cell.strip())
+        if self.is_long:  # A column with a header may begin further down.
+            filled.update(names)
+        used = {column.index for column in self.columns.values()}
+        return {index: names.get(index, f"#{index + 1}") for index in sorted(filled - used)}
 
-@dataclass(frozen=True)
-class _Assignment:
-    role: Role
-    header: str
-    unit_text: str | None
-    whole: str
+    def repeats_header(self, cells: list[str]) -> bool:
+        return self._repeats(self.headers, cells)
 
+    def repeats_header_or_units(self, cells: list[str]) -> bool:
+        return any(self._repeats(original, cells) for _, original in self.head[self.header_row : self.first_data_row])
 
-@dataclass(frozen=True)
-class Header:
-    source: Source
-    head: list[Row]
-    row: int
-    found: Found
-    options: TableOptions
-    lacks: Lacks
-    other_sheets: tuple[str, ...] = ()
-
-    @property
-    def cells(self) -> list[str]:
-        return _with_merged_headers(self.head, self.row)
+    def _repeats(self, original: list[str], cells: list[str]) -> bool:
+        """Return whether a row begins with all the cells of `original`."""
+        if original != cells[: len(original)] or not any(original):
+            return False
+        # A short row of units is not repeated by a row that goes on with data.
+        first_role_index = next(iter(self.columns.values())).index
+        return first_role_index < len(original) or first_role_index >= len(cells)
 
 
-def _assignments(given: Sequence[str], roles: Sequence[Role], shared: bool) -> list[_Assignment]:
-    known = {role.name: role for role in roles}
-    found = []
-    for text in given:
-        name, equals, rest = (part.strip() for part in text.partition("="))
-        if not equals or not rest:
-            raise InputError(
-                error(
-                    "column.malformed",
-                    "{option} {text!q} is not of the form ROLE=HEADER or ROLE=HEADER:UNIT.",
-                    option=TableOptionName("columns"),
-                    text=text,
-                )
-            )
-        name = name.casefold()
-        role = known.get(name) or known.get({"cycle": "cycles", "cycles": "cycle"}.get(name, ""))
-        if role is None and shared:
+def make_layout(
+    header: Header, roles: Sequence[Role], matches: MatchesByRole, has_other_curves: bool = False
+) -> Layout:
+    """Choose the column and the unit of each role in `matches`.
+
+    A column that is ambiguous or has no unit is an error if it is needed or certain. Otherwise it is skipped.
+    """
+    columns = {}
+    errors: list[Message] = []
+    reasons_to_skip: list[Message] = []
+    warnings: list[Message] = []
+    for role in roles:
+        if role.name not in matches:
             continue
-        if role is None:
-            raise InputError(
-                error(
-                    "column.unknown-role",
-                    "{option} {text!q}: this table has no such role. {hint}",
-                    option=TableOptionName("columns"),
-                    text=text,
-                    hint=suggestion(name, known),
-                )
-            )
-        header, colon, unit_text = rest.rpartition(":")
-        found.append(_Assignment(role, header, unit_text, rest) if colon else _Assignment(role, rest, None, rest))
-    return found
-
-
-def _assigned(assignment: _Assignment, cells: list[str]) -> list[tuple[int, Match]]:
-    if assignment.whole == NONE:
-        return []
-    for header, unit_text in ((assignment.whole, None), (assignment.header, assignment.unit_text)):
-        if header.startswith("#") and header[1:].isdigit() and 0 < int(header[1:]) <= len(cells):
-            indices = [int(header[1:]) - 1]
+        match = matches[role.name][0].match
+        column_or_error = _make_column(header, role, matches[role.name])
+        if isinstance(column_or_error, Column):
+            columns[role.name] = column_or_error
+            warnings += _uncertainty_warnings(column_or_error, role, match, header.options)
+        elif match.is_assigned or (match.is_exact and not role.is_optional):
+            errors.append(column_or_error)
         else:
-            indices = [index for index, cell in enumerate(cells) if plain(cell) == plain(header)]
-        if indices:
-            return [
-                (i, Match((0, STRICT), unit_text or stated_unit(assignment.role, cells[i]), assigned=True))
-                for i in indices
-            ]
-    return []
-
-
-def _recognise(head: list[Row], row: int, roles: Sequence[Role], assignments: list[_Assignment]) -> Found:
-    cells = _with_merged_headers(head, row)
-    found = {assignment.role.name: met for assignment in assignments if (met := _assigned(assignment, cells))}
-    found |= {assignment.role.name: [] for assignment in assignments if assignment.whole == NONE}
-    taken = {index for matches in found.values() for index, _ in matches}
-    named = [i for i, cell in enumerate(cells) if cell.strip() and i not in taken and not is_number(cell)]
-    below = {i: unit_below(head, row, i) for i in named}
-    fits = {role.name: [(i, fit) for i in named if (fit := match(role, cells[i], below[i]))] for role in roles}
-    surely_named = {i for matches in fits.values() for i, fit in matches if fit.sure}
-    for guessing, role in itertools.product((False, True), roles):
-        if role.name in found or (guessing and any(re.match(role.by_unit or "", name) for name in found)):
-            continue
-        matches = [
-            (i, fit)
-            for i, fit in fits[role.name]
-            if i not in taken and (fit.sure or i not in surely_named) and (fit.rank[1] == GUESS) == guessing
-        ]
-        # A column may begin late, but one that is wholly empty is no rival and needs no unit.
-        filled = [(i, fit) for i, fit in matches if _filled_below(head, row, i, figures=bool(role.kinds))]
-        if matches := filled or [(i, fit) for i, fit in matches if fit.sure and not role.dispensable]:
-            best = min(fit.rank for _, fit in matches)
-            found[role.name] = [(i, fit) for i, fit in matches if fit.rank == best]
-            taken |= {index for index, _ in found[role.name]}
-    return {name: matches for name, matches in found.items() if matches}
-
-
-def _with_merged_headers(head: list[Row], row: int) -> list[str]:
-    """Blank headers at the end, above figures, are the last one's: a cell that was merged over several columns."""
-    cells = head[row][1][:MAX_COLUMNS]
-    last = max((index for index, cell in enumerate(cells) if cell.strip()), default=0)
-    merged = all(_filled_below(head, row, index, figures=True) for index in range(last + 1, len(cells)))
-    return cells[: last + 1] + [cells[last]] * (len(cells) - last - 1) if merged and last == 1 else cells
-
-
-def _is_header(head: list[Row], row: int) -> bool:
-    """Text, with numbers soon below it."""
-    filled = [cell for cell in head[row][1][:MAX_COLUMNS] if cell.strip()]
-    if sum(not is_figure(cell) for cell in filled) <= len(filled) / 2:
-        return False
-    below = [cells for _, cells in head[row + 1 : row + 8] if any(cell.strip() for cell in cells)][:4]
-    return not below or any(is_figure(cell) for cells in below for cell in cells[:MAX_COLUMNS])
-
-
-def _filled_below(head: list[Row], row: int, index: int, figures: bool = False) -> bool:
-    below = ("".join(cells[index : index + 1]) for _, cells in head[row + 1 :] if any(map(is_figure, cells)))
-    first, holds = next(below, None), is_figure if figures else str.strip
-    return first is None or any(map(holds, itertools.chain([first], below)))
-
-
-def find_header(
-    path: Path | Columns, roles: Sequence[Role], lacks: Lacks, options: TableOptions, insist: bool = True
-) -> Header:
-    """Without `insist`, the likeliest header even if it lacks something."""
-    assignments = _assignments(options.columns, roles, options.shared)
-
-    def missing(candidate: Header) -> Message | None:
-        unmet = [a for a in assignments if a.whole != NONE and not _assigned(a, candidate.head[candidate.row][1])]
-        if unmet and not options.shared:
-            return error("column.not-found", "has no column {header!q}, which was asked for", header=unmet[0].whole)
-        role = lacks(candidate.found)
-        if not role:
-            return None
-        return error(
-            "column.missing",
-            "has no column that reads as {role}. Name it with {advice}",
-            role=role,
-            advice=options.advice(NameColumn(role)),
-        )
-
-    def merit(candidate: Header) -> tuple[bool, bool, int, int, int]:
-        """Blanks are the last resort as a delimiter, since they also stand within headers."""
-        cells = [cell for cell in candidate.head[candidate.row][1] if cell.strip()]
-        complete, delimited = missing(candidate) is None, candidate.source.delimiter != " " and len(cells) > 1
-        if candidate.source.delimiter == " ":  # blanks may split a header, and none of the rows below it
-            complete &= all(
-                _filled_below(candidate.head, candidate.row, found[0][0]) for found in candidate.found.values()
-            )
-        # A column that is named by its number is in every row that is wide enough, titles included.
-        taken = [
-            (role, candidate.head[candidate.row][1][index])
-            for role in roles
-            for index, _ in candidate.found.get(role.name, ())[:1]
-        ]
-        named = sum(bool(cell.strip()) + bool(match(role, cell)) for role, cell in taken)
-        sure = sum(found[0][1].sure for found in candidate.found.values())
-        return complete, delimited, sure + len(candidate.found), named, 0 if complete else len(cells)
-
-    ways = candidates(path, options)
-    everything = [
-        Header(source, head, row, _recognise(head, row, roles, assignments), options, lacks)
-        for source, head in ways
-        for row in range(len(head))
-        if _is_header(head, row)
-    ]
-    if not everything:
-        raise InputError(
-            error("table.no-header", "has no header with numbers below it in its first {rows} rows.", rows=HEAD_ROWS),
-            str(path),
-        )
-    sheets = list(dict.fromkeys(c.source.sheet for c in everything if missing(c) is None))
-    counted = [c for c in everything if missing(c) is None and "cycle" in c.found]
-    if len(sheets) > 1 and len({c.source.sheet for c in counted}) == 1:  # the others are single load curves
-        everything = counted
-    elif len(sheets) > 1:
-        names = ", ".join(excerpt(name or "") for name in sheets)
-        raise InputError(
-            error(
-                "table.several-sheets",
-                "the sheets {sheets} each hold such a table. Choose with {advice}.",
-                sheets=names,
-                advice=options.advice(TableOption("sheet")),
-            ),
-            str(path),
-        )
-    best = max(everything, key=merit)
-    if insist and (problem := missing(best)):
-        line, cells = best.head[best.row]
-        names = ", ".join(excerpt(cell.strip(), 40) for cell in cells[:20] if cell.strip())
-        cause = error(
-            problem.code, "{problem}. The headers are {headers}.", problem=problem, headers=names, **problem.values
-        )
-        raise InputError(cause, best.source.name, line)
-    filled = (source.sheet for source, head in ways if any(cell.strip() for _, cells in head for cell in cells))
-    return replace(best, other_sheets=tuple(sheet for sheet in filled if sheet and sheet != best.source.sheet))
-
-
-def units_row_of(head: list[Row], header_row: int) -> int | None:
-    for row in range(header_row + 1, min(header_row + 3, len(head))):
-        cells = [cell.strip(" ()[]") for cell in head[row][1][:MAX_COLUMNS] if cell.strip()]
-        if cells:
-            return row if not any(map(is_figure, cells)) and any(map(_is_unit, cells)) else None
-    return None
-
-
-def _is_unit(cell: str) -> bool:
-    return bool(find_unit(cell) or count_unit(cell))
-
-
-def unit_below(head: list[Row], header_row: int, index: int) -> str:
-    """From the row of units, or else from the column's own first cell."""
-    if (row := units_row_of(head, header_row)) is not None:
-        return "".join(head[row][1][index : index + 1]).strip(" ()[]")
-    cells = ("".join(cells[index : index + 1]) for _, cells in head[header_row + 1 : header_row + 8])
-    return split_unit(next(filter(is_figure, cells), ""))[1]
-
-
-def _column(header: Header, role: Role, matches: list[tuple[int, Match]]) -> Column | Message:
-    """Or why there is none."""
-    cells, (index, fit) = header.head[header.row][1], matches[0]
-    title, below = cells[index].strip() or f"#{index + 1}", unit_below(header.head, header.row, index)
-    spelling = fit.unit_text or below
-    if not spelling.strip("-1") and "percentage" in role.kinds and "ratio" in header_meaning(title).known:
-        spelling = "ratio"
-    if len(matches) > 1:
-        rivals = [cells[other].strip() or f"#{other + 1}" for other, _ in matches]
-        example = title if len(set(map(plain, rivals))) == len(rivals) else f"#{index + 1}"
-        names = " and ".join(map(excerpt, rivals[:4]))
-        return error(
-            "column.ambiguous",
-            "{headers} could each be the {role}. Choose with {advice}",
-            headers=names,
-            role=role.name,
-            advice=header.options.advice(UseColumn(role.name, example)),
-        )
-    if role.kinds and role.unit(spelling) is None and not (below and role.unit(below)):
-        usual = [
-            symbol
-            for kind in role.kinds
-            if kind != COUNT
-            for symbol in usual_symbols(kind)[: 3 if kind == role.kinds[0] else 2]
-        ]
-        choices = "cycles, kilocycles or 1e6" if COUNT in role.kinds else ", ".join(usual)
-        cause = f"is in {excerpt(spelling)}, which is no unit of {role.kinds[0]}" if spelling else "has no unit"
-        option = header.options.advice(ColumnUnit(role.name, title))
-        return error(
-            "column.no-unit",
-            "the column {header!q} {cause}. Give one ({units}) with {advice}",
-            header=title,
-            cause=cause,
-            units=choices,
-            advice=option,
-        )
-    return Column(role.name, index, title, (role.unit(spelling) or role.unit(below)) if role.kinds else None)
-
-
-def lay_out(header: Header, roles: Sequence[Role], found: Found, beside_others: bool = False) -> Layout:
-    columns, problems, passed_over, doubts = dict[str, Column](), list[str](), list[str](), list[str]()
-    for role in (role for role in roles if role.name in found):
-        column, fit = _column(header, role, found[role.name]), found[role.name][0][1]
-        if isinstance(column, str):
-            (passed_over if (role.dispensable or not fit.sure) and not fit.assigned else problems).append(column)
-            continue
-        columns[role.name] = column
-        if fit.rank[1] == GUESS and role.kinds[0] in ("stress", "length"):  # which many quantities share
-            option = header.options.advice(UseColumn(role.name))
-            doubts.append(
-                warning(
-                    "column.guessed",
-                    "took {column} by its unit alone. If that is wrong, give {advice}.",
-                    column=column,
-                    advice=option,
-                )
-            )
-        strange = (
-            header_meaning(column.header).unknown if role.name.startswith("cycles") and fit.rank[1] == LOOSE else ()
-        )
-        if strange:
-            option = header.options.advice(ColumnUnit(role.name, column.header))
-            doubts.append(
-                warning(
-                    "column.unknown-word",
-                    "took {column}, though {word!q} is not understood. If it is a scale, give {advice}.",
-                    column=column,
-                    word=strange[0],
-                    advice=option,
-                )
-            )
-    if problems or (passed_over and header.lacks(columns)):
-        causes = as_message(joined("; ", problems or passed_over))
+            reasons_to_skip.append(column_or_error)
+    if not errors and reasons_to_skip and header.find_missing_role(columns):
+        errors = reasons_to_skip
+    if errors:
+        causes = as_message(joined("; ", errors))
         cause = error(causes.code, "{causes}.", causes=causes, **causes.values)
-        raise InputError(cause, header.source.name, header.head[header.row][0])
-    for problem in passed_over:
-        doubts.append(warning("column.not-read", "not read: {reason}.", reason=problem))
+        raise InputError(cause, header.source.name, header.line)
+    for reason in reasons_to_skip:
+        warnings.append(warning("column.not-read", "not read: {reason}.", reason=reason))
+    last_header_row = find_units_row(header.head, header.row) or header.row
     return Layout(
         source=header.source,
         head=header.head,
         header_row=header.row,
-        first_row=(units_row_of(header.head, header.row) or header.row) + 1,
+        first_data_row=last_header_row + 1,
         columns=columns,
-        beside_others=beside_others,
-        doubts=tuple(doubts),
+        has_other_curves=has_other_curves,
+        warnings=tuple(warnings),
         other_sheets=header.other_sheets,
         options=header.options,
     )
+
+
+def _make_column(header: Header, role: Role, matches: list[ColumnMatch]) -> Column | Message:
+    """Return the role's column, or the error that says why it cannot be read."""
+    if len(matches) > 1:
+        return _ambiguity_error(header, role, matches)
+    index, match = matches[0]
+    title = _title_of(header, index)
+    if not role.kinds:
+        return Column(role.name, index, title, None)
+    spelling_below = unit_below(header.head, header.row, index)
+    spelling = match.unit_text or spelling_below
+    is_dimensionless = not spelling.strip("-1")  # The unit is left out, or written as - or 1.
+    if is_dimensionless and "percentage" in role.kinds and "ratio" in header_meaning(title).terms:
+        spelling = "ratio"
+    unit = role.parse_unit(spelling)
+    if unit is None and spelling_below:
+        unit = role.parse_unit(spelling_below)
+    if unit is None:
+        return _unit_error(role, title, spelling, header.options)
+    return Column(role.name, index, title, unit)
+
+
+def _title_of(header: Header, index: int) -> str:
+    return header.cells[index].strip() or f"#{index + 1}"
+
+
+def _ambiguity_error(header: Header, role: Role, matches: list[ColumnMatch]) -> Message:
+    titles = [_title_of(header, index) for index, _ in matches]
+    are_titles_distinct = len(set(map(comparable, titles))) == len(titles)
+    example = titles[0] if are_titles_distinct else f"#{matches[0].position + 1}"
+    return error(
+        "column.ambiguous",
+        "{headers} could each be the {role}. Choose with {advice}",
+        headers=" and ".join(map(excerpt, titles[:_MAX_LISTED_RIVALS])),
+        role=role.name,
+        advice=header.options.advice(UseColumn(role.name, example)),
+    )
+
+
+def _unit_error(role: Role, title: str, spelling: str, options: TableOptions) -> Message:
+    if COUNT in role.kinds:
+        examples = "cycles, kilocycles or 1e6"
+    else:
+        symbols = list(usual_symbols(role.kinds[0])[:3])
+        for kind in role.kinds[1:]:
+            symbols += usual_symbols(kind)[:2]
+        examples = ", ".join(symbols)
+    return error(
+        "column.no-unit",
+        "the column {header!q} {cause}. Give one ({units}) with {advice}",
+        header=title,
+        cause=f"is in {excerpt(spelling)}, which is no unit of {role.kinds[0]}" if spelling else "has no unit",
+        units=examples,
+        advice=options.advice(ColumnUnit(role.name, title)),
+    )
+
+
+def _uncertainty_warnings(column: Column, role: Role, match: Match, options: TableOptions) -> list[Message]:
+    """Return a warning if the column may have been taken for the wrong thing, or at the wrong scale."""
+    # Many quantities are in MPa or mm. A guess from another unit, such as seconds, is safe.
+    if match.is_guessed and role.kinds[0] in ("stress", "length"):
+        template = "took {column} by its unit alone. If that is wrong, give {advice}."
+        return [warning("column.guessed", template, column=column, advice=options.advice(UseColumn(role.name)))]
+    if match.certainty == Certainty.PARTIAL and role.name.startswith("cycles"):
+        unknown_words = header_meaning(column.header).unknown_words
+        if unknown_words:
+            template = "took {column}, though {word!q} is not understood. If it is a scale, give {advice}."
+            advice = options.advice(ColumnUnit(role.name, column.header))
+            return [warning("column.unknown-word", template, column=column, word=unknown_words[0], advice=advice)]
+    return []

@@ -1,248 +1,292 @@
-"""Reading a table of lives: a row for each specimen."""
+"""Reads a table of fatigue lives, which has a row for each specimen.
+
+A row gives a *level* and a number of cycles. The level is usually a stress, and its role is always called `stress`, but
+it may also be a strain, a load or a percentage of the strength. A specimen that was loaded in several *blocks* has a
+numbered pair of columns for each: `stress_1`, `cycles_1`, `stress_2` and so on.
+"""
 
 import math
 from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
-from typing import cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from analysis.errors import excerpt
 from analysis.life.lives import Life, Lives, Measure, Outcome
 from analysis.messages import error, warning
-from analysis.readers.tables.headers import COUNT, LOG_CYCLES, Role, header_meaning, match
-from analysis.readers.tables.layout import find_header
-from analysis.readers.tables.numbers import to_number
+from analysis.readers.tables.grouping import SeriesGrouping
+from analysis.readers.tables.head import filled_cells
+from analysis.readers.tables.header_search import find_header
+from analysis.readers.tables.headers import COUNT, LOG_CYCLES, Role, header_meaning, match_header
+from analysis.readers.tables.numbers import parse_number
 from analysis.readers.tables.options import TableOptions
 from analysis.readers.tables.outcomes import read_outcomes
-from analysis.readers.tables.series import SeriesOfRows
 from analysis.readers.tables.source import Columns
-from analysis.readers.tables.table import Chunk, Table
+from analysis.readers.tables.table import MAX_MAGNITUDE, Chunk, Table
 from analysis.remedies import ByStrain, ColumnUnit, UseColumn
 from analysis.units import Unit
 
 MAX_SPECIMENS = 100_000
 MAX_BLOCKS = 9
-_MAX_NUMBER = 1e15
+_SIGNIFICANT_DIGITS = 12  # Rounding to these hides the error that the conversion of units leaves.
+
+
+class _Block(NamedTuple):
+    """The roles of the two columns of one block of loading."""
+
+    stress: str
+    cycles: str
+
+
+_ONLY_BLOCK = _Block("stress", "cycles")
+_NUMBERED_BLOCKS = [_Block(f"stress_{number}", f"cycles_{number}") for number in range(1, MAX_BLOCKS + 1)]
 
 _LEVEL_KINDS = ("stress", "percentage", "strain", "force")
-_OF_A_LEVEL = "max amplitude range initial horizontal step"
-_OF_A_LIFE = "number count failure life cycle load"
-_MEASURES: dict[str, Measure] = {"range": "range", "amplitude": "amplitude", "max": "maximum"}
-_STRAIN = f"strain [{_OF_A_LEVEL} resilient]"
-_LEVEL = Role(
-    "stress",
-    (f"stress|s [{_OF_A_LEVEL}]", _STRAIN, "amplitude|range", f"load [{_OF_A_LEVEL}]", "ratio [stress load strength]"),
-    _LEVEL_KINDS,
-    by_unit="stress",
+_MEASURE_BY_TERM: dict[str, Measure] = {"range": "range", "amplitude": "amplitude", "max": "maximum"}
+# The terms that may also stand in the header of a level, and in that of a life. `Role.rules` explains the notation.
+_LEVEL_TERMS = "max amplitude range initial horizontal step"
+_LIFE_TERMS = "number count failure life cycle load"
+_STRAIN_RULE = f"strain [{_LEVEL_TERMS} resilient]"
+_LEVEL_RULES = (
+    f"stress|s [{_LEVEL_TERMS}]",
+    _STRAIN_RULE,
+    "amplitude|range",
+    f"load [{_LEVEL_TERMS}]",
+    "ratio [stress load strength]",
 )
-# Those without rules are found by their cells, unless a person names them.
+_LIFE_RULES = (
+    f"cycle failure [{_LIFE_TERMS} total]",
+    f"life [{_LIFE_TERMS} total]",
+    "n f|failure [cycle]",
+    f"cycle [{_LIFE_TERMS} total]",
+    "number failure",
+    "n",
+)
+_LEVEL = Role("stress", _LEVEL_RULES, _LEVEL_KINDS, guess_unless="stress")
+
+
+def _numbered_block_roles() -> list[Role]:
+    roles = []
+    for number, block in enumerate(_NUMBERED_BLOCKS, 1):
+        roles.append(Role(block.stress, (f"stress|s {number} [{_LEVEL_TERMS}]",), _LEVEL_KINDS))
+        roles.append(Role(block.cycles, (f"cycle|life|n {number} [{_LIFE_TERMS} step]",), (COUNT,)))
+    return roles
+
+
 ROLES = (
-    Role("specimen", ("specimen [name number identification]", "name [identification]", "number"), dispensable=True),
+    Role("specimen", ("specimen [name number identification]", "name [identification]", "number"), is_optional=True),
     Role("mix", ("mix [name number]", "series [name number]")),
-    *(Role(name, ()) for name in ("series", "outcome", "count", "temperature", "frequency", "stress_ratio")),
+    # A role without rules has a column only if the user names one. Otherwise the unused columns are examined later.
+    Role("series", ()),
+    Role("outcome", ()),
+    Role("count", ()),
+    Role("temperature", ()),
+    Role("frequency", ()),
+    Role("stress_ratio", ()),
     Role("stress_min", ("stress|s min",), _LEVEL_KINDS),
-    *(
-        role
-        for number in range(1, MAX_BLOCKS + 1)
-        for role in (
-            Role(f"stress_{number}", (f"stress|s {number} [{_OF_A_LEVEL}]",), _LEVEL_KINDS),
-            Role(f"cycles_{number}", (f"cycle|life|n {number} [{_OF_A_LIFE} step]",), (COUNT,)),
-        )
-    ),
+    *_numbered_block_roles(),
     _LEVEL,
-    Role(
-        "cycles",
-        (
-            f"cycle failure [{_OF_A_LIFE} total]",
-            f"life [{_OF_A_LIFE} total]",
-            "n f|failure [cycle]",
-            f"cycle [{_OF_A_LIFE} total]",
-            "number failure",
-            "n",
-        ),
-        (COUNT,),
-        by_unit="cycles",
-    ),
+    Role("cycles", _LIFE_RULES, (COUNT,), guess_unless="cycles"),
 )
-
-
-def _lacks(found: Collection[str]) -> str | None:
-    numbers = [n for n in range(1, MAX_BLOCKS + 1) if f"stress_{n}" in found or f"cycles_{n}" in found]
-    needed = [f"{name}_{n}" for n in range(1, max(numbers, default=0) + 1) for name in ("stress", "cycles")]
-    return next((role for role in needed or ["stress", "cycles"] if role not in found), None)
 
 
 def headers_of(path: Path, options: TableOptions) -> list[str]:
-    """Even where they are not yet enough to read the file."""
-    header = find_header(path, ROLES, _lacks, options, insist=False)
-    return [cell.strip() for cell in header.head[header.row][1] if cell.strip()]
+    """Return a table's headers, even if a column that is needed is not recognised among them."""
+    return filled_cells(find_header(path, ROLES, _find_missing_role, options, allow_incomplete=True).cells)
 
 
 def read_lives(path: Path | Columns, options: TableOptions | None = None, by_strain: bool = False) -> Lives:
-    """Read a table with a stress and a life, or numbered pairs of them, for each specimen."""
+    """Read a table of lives. With `by_strain`, its column of strains is the level, even if it has stresses too."""
     options = options or TableOptions()
-    roles = [replace(one, rules=(_STRAIN, *one.rules)) if by_strain and one is _LEVEL else one for one in ROLES]
-    table = Table.open(path, roles, _lacks, options, keep_everything=True)
-    data = table.whole(MAX_SPECIMENS)
-    suffixes = [f"_{n}" for n in range(1, MAX_BLOCKS + 1) if f"stress_{n}" in table.columns] or [""]
-    unit = _in_one_unit(table, data, f"stress{suffixes[0]}")
+    roles = list(ROLES)
+    if by_strain:
+        roles[roles.index(_LEVEL)] = replace(_LEVEL, rules=(_STRAIN_RULE, *_LEVEL_RULES))
+    table = Table.open(path, roles, _find_missing_role, options, keep_unused_columns=True)
+    data = table.read_all(MAX_SPECIMENS)
+    blocks = [block for block in _NUMBERED_BLOCKS if block.stress in table.columns] or [_ONLY_BLOCK]
+    unit = cast(Unit, table.columns[blocks[0].stress].unit)
+    _convert_units(table, data, unit)
     if by_strain and unit.kind not in ("strain", "percentage"):
-        raise table.error(
-            error("lives.no-strains", "has no column of strains, so {option} cannot apply to it.", option=ByStrain())
-        )
-    lengths = np.nansum([data.numbers[f"cycles{suffix}"] for suffix in suffixes], axis=0)
-    series = SeriesOfRows(table, data, np.nan_to_num(data.numbers[f"stress{suffixes[0]}"]))
-    series.part_by(data.texts.get("series", [""] * len(lengths)))
-    counts, outcomes = _counts(table, data), read_outcomes(table, data, lengths)
+        template = "has no column of strains, so {option} cannot apply to it."
+        raise table.error(error("lives.no-strains", template, option=ByStrain()))
+
+    grouping = SeriesGrouping(table, data, np.nan_to_num(data.numbers[blocks[0].stress]))
+    specimen_counts = _read_specimen_counts(table, data)
+    total_cycles = np.nansum([data.numbers[block.cycles] for block in blocks], axis=0)
+    outcomes = read_outcomes(table, data, total_cycles)
     specimens: list[Life] = []
-    for row, count in enumerate(counts):
-        outcome = series.headed[row] or "failed" if outcomes[row] == "failed" else outcomes[row]
-        known = {name: float(values[row]) for name, values in series.conditions.items() if np.isfinite(values[row])}
-        life = _life(table, data, row, suffixes, outcome, ", ".join(series.labels[row]) or None)
-        specimens += [replace(life, **known)] * count  # type: ignore[arg-type]
-    series.doubt_other_columns()
-    _doubt_the_level(table, unit, max((stress for life in specimens for stress in life.stresses), default=0.0))
-    measure = _measure(table, suffixes)
-    return options.applied_to(
-        Lives(tuple(specimens), unit, table.name, (table.describe(),), tuple(table.warnings), measure)
-    )
+    for row, outcome in enumerate(outcomes):
+        if outcome == "failed":
+            outcome = grouping.outcomes_from_titles[row] or outcome
+        mix = ", ".join(grouping.labels[row]) or None
+        conditions: dict[str, Any] = {}
+        for name, values in grouping.conditions.items():
+            if np.isfinite(values[row]):
+                conditions[name] = float(values[row])
+        life = _read_life(table, data, row, blocks, outcome, mix)
+        specimens += [replace(life, **conditions)] * specimen_counts[row]
+
+    grouping.warn_of_unknown_conditions()
+    _warn_of_small_percentages(table, unit, specimens)
+    _warn_if_level_is_load(table, unit)
+    measure = _read_measure(table, blocks)
+    lives = Lives(tuple(specimens), unit, table.name, (table.describe(),), tuple(table.warnings), measure)
+    return options.applied_to(lives)
 
 
-def _in_one_unit(table: Table, data: Chunk, first_level: str) -> Unit:
-    unit = cast(Unit, table.columns[first_level].unit)
+def _find_missing_role(roles: Collection[str]) -> str | None:
+    """Return a role that is still needed. If any numbered block is there, it and all before it must be complete."""
+    needed_blocks = [_ONLY_BLOCK]
+    for count, block in enumerate(_NUMBERED_BLOCKS, 1):
+        if block.stress in roles or block.cycles in roles:
+            needed_blocks = _NUMBERED_BLOCKS[:count]
+    for block in needed_blocks:
+        for role in block:
+            if role not in roles:
+                return role
+    return None
+
+
+def _convert_units(table: Table, data: Chunk, level_unit: Unit) -> None:
+    """Convert the lives to cycles and the levels to `level_unit`, in place. Clipping only prevents an overflow."""
     for role, column in table.columns.items():
-        if column.unit and column.unit.kind not in (COUNT, unit.kind):
-            raise table.error(
-                error(
-                    "lives.mixed-units",
-                    "{header!q} is in {unit}, but others are in {others}.",
-                    header=column.header,
-                    unit=column.unit.symbol,
-                    others=unit.symbol,
-                )
+        if column.unit is None:
+            continue
+        if column.unit.kind not in (COUNT, level_unit.kind):
+            cause = error(
+                "lives.mixed-units",
+                "{header!q} is in {unit}, but others are in {others}.",
+                header=column.header,
+                unit=column.unit.symbol,
+                others=level_unit.symbol,
             )
+            raise table.error(cause)
         if column.unit == LOG_CYCLES:
             data.numbers[role] = 10 ** data.numbers[role].clip(-100, 100)
-        elif column.unit:
-            factor = column.unit.factor / (1 if column.unit.kind == COUNT else unit.factor)
-            data.numbers[role] = data.numbers[role].clip(-1e100, 1e100) * factor
-    return unit
+            continue
+        factor = column.unit.factor
+        if column.unit.kind != COUNT:
+            factor /= level_unit.factor
+        data.numbers[role] = data.numbers[role].clip(-1e100, 1e100) * factor
 
 
-def _measure(table: Table, suffixes: list[str]) -> Measure | None:
-    headers = [table.columns[f"stress{suffix}"].header for suffix in suffixes]
-    meant = [header_meaning(header).known for header in headers]
-    found = {next((name for word, name in _MEASURES.items() if word in known), None) for known in meant} - {None}
-    if len(found) > 1:
-        raise table.error(
-            error(
-                "lives.mixed-measures",
-                "{headers} mix amplitude, range and maximum. Give them alike.",
-                headers=" and ".join(map(excerpt, headers)),
-            )
-        )
-    return found.pop() if found else None
+def _read_measure(table: Table, blocks: list[_Block]) -> Measure | None:
+    """Return whether the headers give the level as a range, an amplitude or a maximum, or None if they do not say."""
+    headers = [table.columns[block.stress].header for block in blocks]
+    measures: set[Measure] = set()
+    for header in headers:
+        for term, measure in _MEASURE_BY_TERM.items():
+            if term in header_meaning(header).terms:
+                measures.add(measure)
+                break
+    if len(measures) > 1:
+        template = "{headers} mix amplitude, range and maximum. Give them alike."
+        raise table.error(error("lives.mixed-measures", template, headers=" and ".join(map(excerpt, headers))))
+    return measures.pop() if measures else None
 
 
-def _doubt_the_level(table: Table, unit: Unit, highest: float) -> None:
-    """A workbook stores 40 % as 0.4; and a load is a poor level, since specimens differ in size."""
-    stress, column = replace(_LEVEL, rules=()), table.columns.get("stress")
-    if column and unit.symbol == "%" and table.layout.source.workbook and highest <= 1:
-        option = table.advice(ColumnUnit("stress", column.header, "ratio"))
-        table.warn(
-            warning(
-                "lives.small-percentages",
-                "its levels are read as {highest:g} % at most. If its cells only show as percentages, give {advice}.",
-                highest=highest,
-                advice=option,
-            )
-        )
-    for header in (one for one in table.left_out.values() if unit.kind == "force" and match(stress, one)):
-        option = table.advice(UseColumn("stress", header))
-        table.warn(
-            warning(
-                "lives.level-is-load",
-                "the level is a load. If {header!q} is the stress, give {advice}.",
-                header=header,
-                advice=option,
-            )
-        )
+def _warn_of_small_percentages(table: Table, unit: Unit, specimens: list[Life]) -> None:
+    """Warn if the levels may be 100 times too small. A workbook stores a cell that shows 40 % as 0.4."""
+    if "stress" not in table.columns or unit.symbol != "%" or not table.layout.source.workbook_format:
+        return
+    highest = max((max(life.stresses, default=0.0) for life in specimens), default=0.0)
+    if highest <= 1:
+        template = "its levels are read as {highest:g} % at most. If its cells only show as percentages, give {advice}."
+        advice = table.advice(ColumnUnit("stress", table.columns["stress"].header, "ratio"))
+        table.warn(warning("lives.small-percentages", template, highest=highest, advice=advice))
 
 
-def _counts(table: Table, data: Chunk) -> list[int]:
-    """How many specimens each row stands for."""
+def _warn_if_level_is_load(table: Table, unit: Unit) -> None:
+    """Point out unused columns in a unit of stress. A load is a poor level, because specimens differ in size."""
+    if unit.kind != "force":
+        return
+    stress_by_unit_alone = replace(_LEVEL, rules=())
+    for header in table.unused_columns.values():
+        if match_header(stress_by_unit_alone, header):
+            template = "the level is a load. If {header!q} is the stress, give {advice}."
+            advice = table.advice(UseColumn("stress", header))
+            table.warn(warning("lives.level-is-load", template, header=header, advice=advice))
 
-    def whole_numbers(cells: list[str]) -> np.ndarray | None:
-        values = np.array([to_number(cell.replace(",", ".") or "1", ".") for cell in cells], float)
-        return (
-            values.astype(int) if ((values >= 0) & (values % 1 == 0)).all() and values.sum() <= MAX_SPECIMENS else None
-        )
 
+def _read_specimen_counts(table: Table, data: Chunk) -> list[int]:
+    """Return how many specimens each row stands for. Without a column of counts, that is one."""
     if "count" in table.columns:
-        if (counts := whole_numbers(data.texts["count"])) is None:
+        counts = _parse_counts(data.texts["count"])
+        if counts is None:
+            template = "{header!q} must hold whole numbers, which add up to at most {limit:,}."
             header = table.columns["count"].header
-            raise table.error(
-                error(
-                    "lives.bad-count",
-                    "{header!q} must hold whole numbers, which add up to at most {limit:,}.",
-                    header=header,
-                    limit=MAX_SPECIMENS,
-                )
-            )
-        return list(counts.tolist())
-    for index, header in table.left_out.items() if not table.declined("count") else ():
-        meant, counts = header_meaning(header), whole_numbers(data.texts[f"#{index}"])
-        if "count" in meant.known and meant.known <= {"count", "specimen", "number", "n"} and counts is not None:
-            runs_on = np.mean(np.diff(counts) == 1) >= 0.5 if len(counts) > 1 else False  # it numbers the specimens
-            if not runs_on:
-                table.use(index, "the count of specimens")
-                return list(counts.tolist())
+            raise table.error(error("lives.bad-count", template, header=header, limit=MAX_SPECIMENS))
+        return counts
+    if not table.is_omitted("count"):
+        for index, header in table.unused_columns.items():
+            terms = header_meaning(header).terms
+            if "count" not in terms or not terms <= {"count", "specimen", "number", "n"}:
+                continue
+            counts = _parse_counts(data.unused_column(index))
+            if counts is not None and not _are_serial_numbers(counts):
+                table.mark_as_used(index, "the count of specimens")
+                return counts
     return [1] * len(data.lines)
 
 
-def _life(table: Table, data: Chunk, row: int, suffixes: list[str], outcome: Outcome, mix: str | None) -> Life:
-    def positive(role: str) -> float:
-        value, header = float(data.numbers[role][row]), table.columns[role].header
-        if math.isnan(value):
-            raise table.error(
-                error("cell.empty", "{header!q} is empty. Fill it in, or remove the row.", header=header),
-                data.lines[row],
-            )
-        if not 1 / _MAX_NUMBER < value < _MAX_NUMBER:
-            raise table.error(
-                error(
-                    "cell.out-of-range",
-                    "{header!q} is {value:g}, but must be above 0 and below 1e15.",
-                    header=header,
-                    value=value,
-                ),
-                data.lines[row],
-            )
-        if role.startswith("cycles") and value < 1:
-            raise table.error(
-                error(
-                    "lives.below-one-cycle",
-                    "{header!q} is {value:g}, which is less than one cycle.",
-                    header=header,
-                    value=value,
-                ),
-                data.lines[row],
-            )
-        return float(f"{value:.12g}")
+def _parse_counts(cells: list[str]) -> list[int] | None:
+    """Return the cells as whole numbers, with 1 for an empty cell, or None if they cannot be counts of specimens."""
+    counts = []
+    for cell in cells:
+        number = parse_number(cell.replace(",", "."), ".") if cell else 1.0
+        if number is None or number < 0 or not number.is_integer():
+            return None
+        counts.append(int(number))
+    return counts if sum(counts) <= MAX_SPECIMENS else None
 
-    def given(role: str) -> bool:
+
+def _are_serial_numbers(numbers: list[int]) -> bool:
+    """Return whether at least half of the numbers are one more than the number before."""
+    return len(numbers) > 1 and bool(np.mean(np.diff(numbers) == 1) >= 0.5)
+
+
+def _read_life(table: Table, data: Chunk, row: int, blocks: list[_Block], outcome: Outcome, mix: str | None) -> Life:
+    def is_filled(role: str) -> bool:
         return role in data.numbers and not math.isnan(data.numbers[role][row])
 
-    used = [s for s in suffixes if s == suffixes[0] or given(f"stress{s}") or given(f"cycles{s}")]
-    name = data.texts["specimen"][row] if "specimen" in data.texts else ""
-    name = name or f"line {data.lines[row]}"
-    if outcome == "invalid" and not (given(f"stress{used[0]}") and given(f"cycles{used[0]}")):
+    name = f"line {data.lines[row]}"
+    if "specimen" in data.texts and data.texts["specimen"][row]:
+        name = data.texts["specimen"][row]
+    first_block = blocks[0]
+    if outcome == "invalid" and not (is_filled(first_block.stress) and is_filled(first_block.cycles)):
         return Life(name, (), outcome, mix)
-    blocks = tuple((positive(f"stress{s}"), positive(f"cycles{s}")) for s in used)
-    total = positive("cycles") if suffixes != [""] and given("cycles") else None
-    if total is not None and abs(total - sum(cycles for _, cycles in blocks)) <= 1:  # their sum: they do not repeat
-        total = None
-    minimum = float(data.numbers["stress_min"][row]) if given("stress_min") else None
-    return Life(name, blocks, outcome, mix, minimum, total)
+
+    loading = []
+    for block in blocks:
+        if block == first_block or is_filled(block.stress) or is_filled(block.cycles):
+            stress = _read_positive(table, data, row, block.stress)
+            cycles = _read_positive(table, data, row, block.cycles)
+            loading.append((stress, cycles))
+    # Beside numbered blocks, a plain column of cycles is the whole life, in which the blocks may have been repeated.
+    total_cycles = None
+    if first_block != _ONLY_BLOCK and is_filled("cycles"):
+        stated_total = _read_positive(table, data, row, "cycles")
+        sum_of_blocks = sum(cycles for _, cycles in loading)
+        if abs(stated_total - sum_of_blocks) > 1:
+            total_cycles = stated_total
+    minimum_stress = float(data.numbers["stress_min"][row]) if is_filled("stress_min") else None
+    return Life(name, tuple(loading), outcome, mix, minimum_stress, total_cycles)
+
+
+def _read_positive(table: Table, data: Chunk, row: int, role: str) -> float:
+    """Return a level or a number of cycles, which must be there and above zero."""
+    value = float(data.numbers[role][row])
+    header = table.columns[role].header
+    line = data.lines[row]
+    if math.isnan(value):
+        template = "{header!q} is empty. Fill it in, or remove the row."
+        raise table.error(error("cell.empty", template, header=header), line)
+    if not 1 / MAX_MAGNITUDE < value < MAX_MAGNITUDE:
+        template = "{header!q} is {value:g}, but must be above 0 and below 1e15."
+        raise table.error(error("cell.out-of-range", template, header=header, value=value), line)
+    if role.startswith("cycles") and value < 1:
+        template = "{header!q} is {value:g}, which is less than one cycle."
+        raise table.error(error("lives.below-one-cycle", template, header=header, value=value), line)
+    return float(f"{value:.{_SIGNIFICANT_DIGITS}g}")

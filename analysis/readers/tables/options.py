@@ -1,4 +1,4 @@
-"""What a person can say to settle an ambiguous table."""
+"""The options with which a user says how a table is to be read."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -10,25 +10,31 @@ from analysis.messages import Severity, as_message, error, text_of
 from analysis.remedies import Remedy, TableSetting
 from analysis.units import parse_quantity
 
-_SHEET = dict.fromkeys(("height", "diameter", "strip_width", "gauge_length"), ("length", 1, 500)) | {
-    **dict.fromkeys(("strength", "modulus"), ("stress", 0.001, 1e6)),
+_MAX_LEVEL_TOLERANCE = 0.25
+
+# The quantities among the specimen data: the kind of unit, and the lowest and highest value in mm, MPa or °C.
+_SPECIMEN_QUANTITIES = {
+    "height": ("length", 1, 500),
+    "diameter": ("length", 1, 500),
+    "strip_width": ("length", 1, 500),
+    "gauge_length": ("length", 1, 500),
+    "strength": ("stress", 0.001, 1e6),
+    "modulus": ("stress", 0.001, 1e6),
     "temperature": ("temperature", -100, 300),
 }
+_SPECIMEN_KEYS = [*_SPECIMEN_QUANTITIES, "id", "mix", "conditioning", "stress_formula", "operator", "notes"]
 
 
 def check_specimen_value(key: str, text: str) -> None:
-    if key not in (known := [*_SHEET, "id", "mix", "conditioning", "stress_formula", "operator", "notes"]):
-        raise InputError(
-            error(
-                "specimen.unknown-key",
-                "a specimen's sheet has no {key!q}. {hint}",
-                key=key,
-                hint=suggestion(key, known),
-            )
-        )
+    """Raise an `InputError` unless `key` is an item of specimen data, and `text` is a possible value for it."""
+    if key not in _SPECIMEN_KEYS:
+        template = "a specimen's sheet has no {key!q}. {hint}"
+        raise InputError(error("specimen.unknown-key", template, key=key, hint=suggestion(key, _SPECIMEN_KEYS)))
     try:
-        if key in _SHEET and not _SHEET[key][1] <= parse_quantity(text, _SHEET[key][0]).value <= _SHEET[key][2]:
-            raise ValueError(error("specimen.impossible", "{text} is not possible.", text=text))
+        if key in _SPECIMEN_QUANTITIES:
+            kind, lowest, highest = _SPECIMEN_QUANTITIES[key]
+            if not lowest <= parse_quantity(text, kind).value <= highest:
+                raise ValueError(error("specimen.impossible", "{text} is not possible.", text=text))
         if key == "conditioning" and text not in ("dry", "wet"):
             raise ValueError(error("specimen.unknown-conditioning", "it is dry or wet."))
         if key == "stress_formula" and text not in ("strip", "line"):
@@ -39,7 +45,7 @@ def check_specimen_value(key: str, text: str) -> None:
 
 @dataclass(frozen=True)
 class TableOptions:
-    """Settles what a table leaves in doubt. `decimal` is `point` or `comma`.
+    """Says how to read a table, where the table itself is ambiguous or incomplete.
 
     >>> from analysis import read_lives
     >>> read_lives({"S1": [16, 32], "cycles": [8100, 570]}, TableOptions(columns=["stress=S1:psi"]))
@@ -47,78 +53,75 @@ class TableOptions:
     """
 
     columns: Sequence[str] = ()
-    """Each `ROLE=HEADER` or `ROLE=HEADER:UNIT`."""
+    """What the columns hold. Each item is `ROLE=HEADER` or `ROLE=HEADER:UNIT`.
+
+    In place of a header, `#3` is the third column, and `-` says that no column has the role.
+    """
     decimal: str | None = None
+    """The decimal mark: `point` or `comma`."""
     encoding: str | None = None
+    """The encoding of a text file, such as `cp1250`."""
     sheet: str | None = None
+    """The name of the worksheet to read."""
     outcomes: Mapping[str, str] = field(default_factory=dict)
-    """Further words for `failed`, `runout` and `invalid`."""
+    """The table's own words for outcomes, each with its meaning: `failed`, `runout` or `invalid`."""
     curve: int | None = None
-    """Which of several that stand side by side, from 1."""
+    """The number of the curve to read, from 1, if the file has several curves side by side."""
     shared: bool = False
-    """These options serve several tables, so a column or a sheet that this one lacks is passed over."""
+    """Whether the options serve several tables. A named column or worksheet that a table lacks is then no error."""
     tare: str | None = None
-    """What a record's load reads without any load, such as `-0.12 kN`; or `first`, for its first reading."""
+    """What a record's load cell reads without any load, such as `-0.12 kN`. With `first`, it is the first reading."""
     runout_at: float | None = None
-    """Lives of at least so many cycles are run-outs."""
+    """Lives of at least this many cycles are run-outs."""
     level_tolerance: float = LEVEL_TOLERANCE
-    """Stresses within ± this share of their middle are one level."""
+    """Stresses that lie within ± this fraction of their middle count as one stress level."""
     pool: Sequence[str] = ()
-    """What is not to part the series: `mix`, `temperature`, `frequency`, `stress_ratio` or `stress_min`."""
+    """What does not separate the series: `mix`, `temperature`, `frequency`, `stress_ratio` or `stress_min`."""
     specimen: Mapping[str, str] = field(default_factory=dict)
-    """Keys of the specimen sheet, such as `height`, with their units. They override the file's own."""
+    """Specimen data with their units, such as `{"height": "62 mm"}`. They override what the file states."""
     spell: Callable[[str, str], str] | None = field(default=None, repr=False)
-    """Words the advice of an option and its value. Without it, whoever shows a message words its advice."""
+    """A function that turns an option's name and value into the text with which messages advise that option.
+
+    Without it, the advice is worded for Python, the command line or the GUI, wherever the message is shown.
+    """
 
     def __post_init__(self) -> None:
         if isinstance(self.columns, str | Mapping):
-            raise InputError(
-                error(
-                    "options.columns-not-a-list",
-                    "columns must be a list, such as ['stress=S1:psi'], not {given!r}.",
-                    given=self.columns,
-                )
-            )
-        for name in (name for name in self.pool if name not in POOLABLE):
-            raise InputError(
-                error(
-                    "options.not-poolable",
-                    "{name!q} cannot be pooled. {hint}",
-                    name=name,
-                    hint=suggestion(str(name), POOLABLE),
-                )
-            )
-        if not (isinstance(self.specimen, Mapping) and all(isinstance(one, str) for one in self.specimen.values())):
-            raise InputError(
-                error(
-                    "options.specimen-not-a-mapping",
-                    "specimen must map keys to text, as in {{'height': '62 mm'}}, not {given!r}.",
-                    given=self.specimen,
-                )
-            )
+            template = "columns must be a list, such as ['stress=S1:psi'], not {given!r}."
+            raise InputError(error("options.columns-not-a-list", template, given=self.columns))
+        for name in self.pool:
+            if name not in POOLABLE:
+                hint = suggestion(str(name), POOLABLE)
+                template = "{name!q} cannot be pooled. {hint}"
+                raise InputError(error("options.not-poolable", template, name=name, hint=hint))
+        is_mapping = isinstance(self.specimen, Mapping)
+        if not is_mapping or not all(isinstance(text, str) for text in self.specimen.values()):
+            template = "specimen must map keys to text, as in {{'height': '62 mm'}}, not {given!r}."
+            raise InputError(error("options.specimen-not-a-mapping", template, given=self.specimen))
         for key, text in self.specimen.items():
             check_specimen_value(key, text)
-        if not 0 <= self.level_tolerance <= 0.25:
-            raise InputError(
-                error("options.tolerance-out-of-range", "the tolerance of a level must lie between 0 and 25 %.")
-            )
+        if not 0 <= self.level_tolerance <= _MAX_LEVEL_TOLERANCE:
+            template = "the tolerance of a level must lie between 0 and 25 %."
+            raise InputError(error("options.tolerance-out-of-range", template))
 
     def advice(self, setting: TableSetting) -> Remedy | str:
-        """Return what a message holds in order to advise this setting."""
+        """Return the value to put into a message that advises this setting."""
         return self.spell(*setting.as_option()) if self.spell else setting
 
     def of_the_mix(self) -> dict[str, float]:
-        """The `strength` and the `modulus` of the sheet, in MPa."""
-        return {
-            key: parse_quantity(self.specimen[key], "stress").value
-            for key in ("strength", "modulus")
-            if key in self.specimen
-        }
+        """Return the mix's `strength` and `modulus` in MPa, as far as the specimen data state them."""
+        values = {}
+        for key in ("strength", "modulus"):
+            if key in self.specimen:
+                values[key] = parse_quantity(self.specimen[key], "stress").value
+        return values
 
     def applied_to(self, lives: Lives) -> Lives:
-        limit = self.runout_at or float("inf")
-        specimens = tuple(
-            replace(life, outcome="runout") if life.outcome == "failed" and life.cycles >= limit else life
-            for life in lives.specimens
-        )
-        return replace(lives, specimens=specimens, tolerance=self.level_tolerance, pooled=tuple(self.pool))
+        """Return the lives with `runout_at`, `level_tolerance` and `pool` applied."""
+        runout_cycles = self.runout_at or float("inf")
+        specimens = []
+        for life in lives.specimens:
+            if life.outcome == "failed" and life.cycles >= runout_cycles:
+                life = replace(life, outcome="runout")
+            specimens.append(life)
+        return replace(lives, specimens=tuple(specimens), tolerance=self.level_tolerance, pooled=tuple(self.pool))

@@ -1,4 +1,12 @@
-"""Which specimens of a table failed. The column is known by its cells, and its header says only what a yes means."""
+"""Reads the outcome of each specimen in a table of lives: `failed`, `runout` or `invalid`.
+
+A run-out is a specimen whose test was stopped before it failed. A run-out that is taken for a failure makes the S-N
+line wrong. So every unused column is examined, whatever its header. A column can state outcomes in three ways:
+
+- *Words*, such as "failed" and "run-out". Every cell must be understood.
+- *Flags*, such as yes and no, or 1 and 0. The header must say what a yes means, and the lives must not contradict it.
+- *Remarks* in free text. A remark that is not understood gives a warning.
+"""
 
 import re
 from collections.abc import Sequence
@@ -11,204 +19,291 @@ from analysis.life.lives import Outcome
 from analysis.messages import error, warning
 from analysis.readers.tables.headers import header_meaning
 from analysis.readers.tables.table import Chunk, Table
-from analysis.readers.vocabulary import meaning, words
+from analysis.readers.vocabulary import interpret, is_chinese, split_words
 from analysis.remedies import OmitColumn, OutcomeWord, Remedy, TableOptionName
 
-_OTHER: dict[Outcome, Outcome] = {"failed": "runout", "runout": "failed", "invalid": "failed"}
-_SEVERITY = ("failed", "runout", "invalid")
-_NAMES_AN_OUTCOME = {"outcome", "failure", "runout", "censor"}
+_PRECEDENCE: tuple[Outcome, ...] = ("failed", "runout", "invalid")  # If columns disagree, the later outcome wins.
+_OUTCOME_OF_OTHER_FLAG: dict[Outcome, Outcome] = {"failed": "runout", "runout": "failed", "invalid": "failed"}
+_OUTCOME_HEADER_TERMS = {"outcome", "failure", "runout", "censor"}
+_COUNTING_HEADER_TERMS = {"number", "count", "step"}  # Under such a header, 0 and 1 are numbers and not flags.
+_YES_SIGNS = ("*", "+", "✓", "→", "->")
+
+# Run-outs are usually stopped at one number of cycles, which is the longest life in the table. These limits are
+# empirical.
+_RUNOUT_LIFE_FRACTION = 0.8  # of the longest life: flags may mark run-outs if all their lives reach this
+_SUSPECT_LIFE_FRACTION = 0.7  # of the longest unmarked life: an unknown mark is suspect if all its lives exceed this
+_SUSPECT_MAX_ROW_FRACTION = 0.6  # of the rows: a more frequent mark is not suspect
+_SUSPECT_MIN_ROWS = 5
+
+_ADVISED_WORD_CHARACTERS = 60
+_ADVISED_REMARK_CHARACTERS = 200
 
 
-def _key(cell: str) -> str:
-    """A lone sign, such as an arrow, is its own word."""
-    cell = re.sub(r"^([01])[.,]0+$", r"\1", cell.strip())
-    return " ".join(words(cell)) or cell.strip("-–— ")
+def read_outcomes(table: Table, data: Chunk, cycles: np.ndarray) -> list[Outcome]:
+    """Return each row's outcome. `cycles` has each row's life. A specimen failed unless the table says otherwise."""
+    for word, outcome in table.layout.options.outcomes.items():
+        if outcome not in get_args(Outcome):
+            template = "{option} {word!q} must be set to failed, runout or invalid."
+            raise InputError(error("outcome.unknown-meaning", template, option=TableOptionName("outcomes"), word=word))
+    from_lives: list[Outcome] = []
+    for line in data.lines.tolist():
+        from_lives.append("runout" if line in table.lower_bound_lines else "failed")
+    outcome_columns = [from_lives]
+    if "outcome" in table.columns:
+        column = _CandidateColumn(table, table.columns["outcome"].header, data.texts["outcome"], data.lines, cycles)
+        outcomes = column.read(is_assigned=True)
+        if outcomes:
+            outcome_columns.append(outcomes)
+    elif not table.is_omitted("outcome"):
+        for index, header in list(table.unused_columns.items()):
+            column = _CandidateColumn(table, header, data.unused_column(index), data.lines, cycles)
+            outcomes = column.read(is_assigned=False)
+            if outcomes:
+                outcome_columns.append(outcomes)
+                table.mark_as_used(index, "outcome")
+            else:
+                column.warn_if_it_marks_longest_lives()
+    return [max(row, key=_PRECEDENCE.index) for row in zip(*outcome_columns, strict=True)]
 
 
-def said(cell: str, among_other_words: bool = False) -> Outcome | None:
-    meant = meaning(cell, "outcomes")
-    kinds = meant.known & {"failed", "runout", "invalid"}
-    if among_other_words:  # where a lone letter is no word
-        meant = meaning(" ".join(word for word in words(cell) if len(word) > 1 or word >= "\u3400"), "outcomes")
-        kinds = meant.known & {"failed", "runout", "invalid"}
-    elif meant.unknown or meant.known - kinds - {"not"}:
+def parse_outcome(text: str) -> Outcome | None:
+    """Return the outcome for a text such as `Run-out` or `not broken`, or None if the text has any other words."""
+    meaning = interpret(text, "outcomes")
+    if meaning.unknown_words or meaning.terms - {*_PRECEDENCE, "not"}:
         return None
-    if kinds == {"failed"}:
-        return "runout" if "not" in meant.known else "failed"
-    return cast(Outcome, next(iter(kinds))) if len(kinds) == 1 and "not" not in meant.known else None
+    return _outcome_of_terms(meaning.terms)
 
 
-def _answer(key: str) -> bool | None:
-    meant = meaning(key, "answers")
-    plain = not meant.unknown and meant.known in ({"yes"}, {"no"})
-    return "yes" in meant.known if plain else True if key in ("*", "+", "✓", "→", "->") else None
+def _find_outcome_in(text: str) -> Outcome | None:
+    """Return the outcome that a text mentions among other words. Single letters, such as F and R, do not count."""
+    words = [word for word in split_words(text) if _is_whole_word(word)]
+    return _outcome_of_terms(interpret(" ".join(words), "outcomes").terms)
 
 
-class _Column:
+def _outcome_of_terms(terms: frozenset[str]) -> Outcome | None:
+    mentioned = [outcome for outcome in _PRECEDENCE if outcome in terms]
+    if len(mentioned) != 1:
+        return None
+    if "not" not in terms:
+        return mentioned[0]
+    return "runout" if mentioned[0] == "failed" else None
+
+
+def _is_whole_word(text: str) -> bool:
+    """Return whether a text is more than a single letter. One Chinese character is a whole word."""
+    return len(text) > 1 or is_chinese(text)
+
+
+def _cell_key(cell: str) -> str:
+    """Return the form in which cells are compared: their words in lower case, or else their signs. A dash is empty."""
+    cell = re.sub(r"^([01])[.,]0+$", r"\1", cell.strip())  # 1.0 is the flag 1.
+    return " ".join(split_words(cell)) or cell.strip("-–— ")
+
+
+def _parse_flag(key: str) -> bool | None:
+    """Return True for a yes, False for a no, and None for anything else."""
+    meaning = interpret(key, "answers")
+    if not meaning.unknown_words and meaning.terms in ({"yes"}, {"no"}):
+        return "yes" in meaning.terms
+    return True if key in _YES_SIGNS else None
+
+
+class _CandidateColumn:
+    """A column that may state outcomes. Its cells are compared by their keys: see `_cell_key`."""
+
     def __init__(self, table: Table, header: str, cells: Sequence[str], lines: np.ndarray, cycles: np.ndarray) -> None:
-        self._table, self.header, self._cells, self._lines, self._cycles = table, header, cells, lines, cycles
-        self._keys = [_key(cell) for cell in cells]
-        self._filled = sorted(set(self._keys) - {""})
-        meant = header_meaning(header)
-        self._topic = {word for word in meant.known if len(word) > 1}
-        self._named = bool(self._topic & _NAMES_AN_OUTCOME) and self._topic <= {*_NAMES_AN_OUTCOME, "specimen"}
-        self._named &= not meant.unknown
-        self._given = {_key(word): cast(Outcome, one) for word, one in table.layout.options.outcomes.items()}
+        self._table = table
+        self._header = header
+        self._cells = cells
+        self._lines = lines
+        self._cycles = cycles
+        self._keys = [_cell_key(cell) for cell in cells]
+        self._filled_keys = set(self._keys) - {""}
+        user_words = table.layout.options.outcomes
+        self._user_outcomes = {_cell_key(word): cast(Outcome, outcome) for word, outcome in user_words.items()}
+        meaning = header_meaning(header)
+        self._header_terms = meaning.long_terms
+        self._has_outcome_header = (
+            bool(self._header_terms & _OUTCOME_HEADER_TERMS)
+            and self._header_terms <= {*_OUTCOME_HEADER_TERMS, "specimen"}
+            and not meaning.unknown_words
+        )
 
-    def outcomes(self, assigned: bool) -> list[Outcome] | None:
-        """None if it says nothing of them."""
-        known = {key: found for key in self._filled if (found := self._given.get(key) or said(key))}
-        flags = self._filled and all(_answer(key) is not None for key in self._filled)
-        if flags and not {"number", "count", "step"} & self._topic:
-            known = self._flags(assigned or self._named)
-            return [known[key] for key in self._keys] if known else None
-        clear = {key for key in known if len(key) > 1 or key >= "\u3400" or key in self._given}
-        wholly = len(known) == len(self._filled) and (clear or len(known) > 1)
-        if not assigned and "remark" in self._topic and not (wholly and "failed" in known.values()):
-            return self._remarks(known) if self._filled else None
-        if assigned or self._named or wholly or (len(clear) >= len(self._filled) / 2 > 0):
-            return self._words(known | self._given)
-        mentioned = any(said(key, among_other_words=True) in ("runout", "invalid") for key in self._filled)
-        return self._remarks({key: known[key] for key in clear}) if mentioned or clear else None
+    def read(self, is_assigned: bool) -> list[Outcome] | None:
+        """Return each row's outcome, or None if the column is about something else.
 
-    def _words(self, known: dict[str, Outcome]) -> list[Outcome]:
-        if "" not in known and ("failed" not in {known.get(key) for key in self._filled} or "remark" in self._topic):
-            known[""] = "failed"  # a column that marks only the exceptions
-        for line, key, cell in zip(self._lines, self._keys, self._cells, strict=True):
-            if key not in known:
-                raise self._table.error(
-                    error(
-                        "outcome.unknown-word",
-                        "{cell} under {header!q} is not a known outcome. Say what it means with {advice} "
-                        "(or runout, or invalid).",
-                        cell=excerpt(cell) if cell else "an empty cell",
-                        header=self.header,
-                        advice=self._advice(cell[:60], "failed"),
-                    ),
-                    line,
+        `is_assigned` says that the user named this column as the outcome.
+        """
+        is_named = is_assigned or self._has_outcome_header
+        holds_flags = bool(self._filled_keys) and all(_parse_flag(key) is not None for key in self._filled_keys)
+        if holds_flags and not self._header_terms & _COUNTING_HEADER_TERMS:
+            return self._read_flags(is_named)
+
+        understood = {}
+        for key in self._filled_keys:
+            outcome = self._user_outcomes.get(key) or parse_outcome(key)
+            if outcome:
+                understood[key] = outcome
+        # A single F or R could mean anything, unless the column has nothing but such letters, and several of them.
+        certain = {key: understood[key] for key in understood if _is_whole_word(key) or key in self._user_outcomes}
+        is_all_understood = len(understood) == len(self._filled_keys) and (bool(certain) or len(understood) > 1)
+        is_half_certain = bool(certain) and len(certain) >= len(self._filled_keys) / 2
+
+        if "remark" in self._header_terms and not is_assigned:
+            holds_only_outcomes = is_all_understood and "failed" in understood.values()
+            if not holds_only_outcomes:
+                return self._read_remarks(understood) if self._filled_keys else None
+        if is_named or is_all_understood or is_half_certain:
+            return self._read_words(understood | self._user_outcomes)
+        if certain or any(_find_outcome_in(key) in ("runout", "invalid") for key in self._filled_keys):
+            return self._read_remarks(certain)
+        return None
+
+    def warn_if_it_marks_longest_lives(self) -> None:
+        """Warn if the column has two values, of which one stands beside the longest lives, as a run-out mark would."""
+        distinct_keys = sorted(set(self._keys))
+        if len(self._keys) < _SUSPECT_MIN_ROWS or len(distinct_keys) != 2:
+            return
+        for key in distinct_keys:
+            is_marked = np.array(self._keys) == key
+            if is_marked.mean() >= _SUSPECT_MAX_ROW_FRACTION:
+                continue
+            if np.nanmin(self._cycles[is_marked]) > _SUSPECT_LIFE_FRACTION * np.nanmax(self._cycles[~is_marked]):
+                marked_cell = self._cells[int(is_marked.argmax())]
+                other_cell = self._cells[int(is_marked.argmin())]
+                message = warning(
+                    "outcome.marks-longest-lives",
+                    "{cell!q} under {header!q} marks the longest lives. If those ran out, the line is wrong: give "
+                    "{as_runout} {as_failed}.",
+                    cell=marked_cell,
+                    header=self._header,
+                    as_runout=self._advice(marked_cell, "runout"),
+                    as_failed=self._advice(other_cell, "failed"),
                 )
-        return [known[key] for key in self._keys]
+                self._table.warn(message)
 
     def _advice(self, word: str, outcome: str) -> Remedy | str:
         return self._table.advice(OutcomeWord(word, outcome))
 
-    def _remarks(self, known: dict[str, Outcome]) -> list[Outcome]:
-        found: list[Outcome] = []
+    def _read_words(self, outcome_by_key: dict[str, Outcome]) -> list[Outcome]:
+        # In a column that marks only the exceptions, an empty cell is a failure.
+        names_failures = any(outcome_by_key.get(key) == "failed" for key in self._filled_keys)
+        if not names_failures or "remark" in self._header_terms:
+            outcome_by_key.setdefault("", "failed")
         for line, key, cell in zip(self._lines, self._keys, self._cells, strict=True):
-            clear = known.get(key) or self._given.get(key) or said(re.split("[,;(]", cell)[0])
-            found.append(clear or ("runout" if said(key, among_other_words=True) == "runout" else "failed"))
-            if key and not clear:
-                taken, instead = (
-                    ("is taken for a run-out", "failed") if found[-1] == "runout" else ("changes nothing", "runout")
+            if key not in outcome_by_key:
+                cause = error(
+                    "outcome.unknown-word",
+                    "{cell} under {header!q} is not a known outcome. Say what it means with {advice} "
+                    "(or runout, or invalid).",
+                    cell=excerpt(cell) if cell else "an empty cell",
+                    header=self._header,
+                    advice=self._advice(cell[:_ADVISED_WORD_CHARACTERS], "failed"),
                 )
-                advice = self._advice(cell[:200], instead)
-                self._table.warn(
-                    warning(
-                        "outcome.unclear-remark",
-                        "the remark {remark!q} {effect}. Otherwise give {advice} (or invalid).",
-                        remark=cell,
-                        effect=taken,
-                        advice=advice,
-                    ),
-                    line,
-                )
-        return found
+                raise self._table.error(cause, line)
+        return [outcome_by_key[key] for key in self._keys]
 
-    def doubt(self) -> None:
-        """A column that was not understood may still single out the longest lives."""
-        values = sorted(set(self._keys))
-        for key in values if len(values) == 2 else ():
-            own = np.array(self._keys) == key
-            if own.mean() < 0.6 and np.nanmin(self._cycles[own]) > 0.7 * np.nanmax(self._cycles[~own]):
-                cell = self._cells[int(own.argmax())]
-                other = self._cells[int(own.argmin())]
-                self._table.warn(
-                    warning(
-                        "outcome.marks-longest-lives",
-                        "{cell!q} under {header!q} marks the longest lives. If those ran out, the line is wrong: give "
-                        "{as_runout} {as_failed}.",
-                        cell=cell,
-                        header=self.header,
-                        as_runout=self._advice(cell, "runout"),
-                        as_failed=self._advice(other, "failed"),
-                    )
-                )
+    def _read_remarks(self, outcome_by_key: dict[str, Outcome]) -> list[Outcome]:
+        outcomes: list[Outcome] = []
+        for line, key, cell in zip(self._lines, self._keys, self._cells, strict=True):
+            first_clause = re.split("[,;(]", cell)[0]
+            outcome = outcome_by_key.get(key) or self._user_outcomes.get(key) or parse_outcome(first_clause)
+            if outcome is None:
+                outcome = "runout" if _find_outcome_in(key) == "runout" else "failed"
+                if key:
+                    self._warn_of_unclear_remark(line, cell, outcome)
+            outcomes.append(outcome)
+        return outcomes
 
-    def _flags(self, named: bool) -> dict[str, Outcome]:
-        answers = {key: bool(_answer(key)) for key in set(self._keys)}
-        yes = np.array([answers[key] for key in self._keys])
-        told = {answers[key]: self._given[key] for key in answers if key in self._given}
-        longest = self._longest(yes)
-        if not told and (by_header := self._meant_by_yes()):
-            # A column of failures that leaves some cells empty has not said what became of those.
-            blank = "" in answers and by_header == "failed" and longest is not False
-            if not blank and not (longest is not None and by_header == ("failed" if longest else "runout")):
-                told = {True: by_header}
-        if told:
-            answer, outcome = next(iter(told.items()))
-            return {key: told.get(one, _OTHER[outcome] if one != answer else outcome) for key, one in answers.items()}
-        if not named and longest is None:
-            return {}
-        if len(answers) == 1:
-            self._table.warn(
-                warning(
-                    "outcome.all-alike",
-                    "{header!q} is the same throughout, which is taken to mean failed.",
-                    header=self.header,
-                )
-            )
-            return dict.fromkeys(answers, "failed")
-        fewer = bool(yes.mean() < 0.5) if longest is None else longest
-        cells = {answers[key]: cell for key, cell in zip(self._keys, self._cells, strict=True)}
-        raise self._table.error(
-            error(
-                "outcome.ambiguous-flags",
-                "the column {header!q} may say which specimens ran out, but not which way round. If {cell!q} "
-                "marks the run-outs{evidence}, give {as_runout}. To leave it out, give {omit}.",
-                header=self.header,
-                cell=cells[fewer],
-                evidence="" if longest is None else ", as its long lives suggest",
-                as_runout=self._advice(cells[fewer], "runout"),
-                omit=self._table.advice(OmitColumn("outcome")),
-            )
+    def _warn_of_unclear_remark(self, line: int, remark: str, assumed: Outcome) -> None:
+        message = warning(
+            "outcome.unclear-remark",
+            "the remark {remark!q} {effect}. Otherwise give {advice} (or invalid).",
+            remark=remark,
+            effect="is taken for a run-out" if assumed == "runout" else "changes nothing",
+            advice=self._advice(remark[:_ADVISED_REMARK_CHARACTERS], _OUTCOME_OF_OTHER_FLAG[assumed]),
         )
+        self._table.warn(message, line)
 
-    def _meant_by_yes(self) -> Outcome | None:
-        by_words = said(self.header, among_other_words=True)
-        only_of_that = not set(meaning(self.header, "outcomes").unknown) & set(meaning(self.header).unknown)
-        if "censor" in self._topic or not only_of_that:  # programs differ in which way round they have `censor`
+    def _read_flags(self, is_named: bool) -> list[Outcome] | None:
+        """Read a column of yes and no, in which an empty cell is a no. `is_named` says that it is about outcomes."""
+        flags = [bool(_parse_flag(key)) for key in self._keys]
+        flag_of_longest = self._flag_of_longest_lives(np.array(flags))
+        outcome_by_flag: dict[bool, Outcome] = {}
+        for key, flag in zip(self._keys, flags, strict=True):
+            if key in self._user_outcomes:
+                outcome_by_flag[flag] = self._user_outcomes[key]
+        if not outcome_by_flag:
+            outcome_of_yes = self._outcome_of_yes()
+            if outcome_of_yes and self._can_trust_header(outcome_of_yes, flag_of_longest):
+                outcome_by_flag[True] = outcome_of_yes
+        if outcome_by_flag:
+            for flag, outcome in list(outcome_by_flag.items()):
+                outcome_by_flag.setdefault(not flag, _OUTCOME_OF_OTHER_FLAG[outcome])
+            return [outcome_by_flag[flag] for flag in flags]
+
+        if not is_named and flag_of_longest is None:
             return None
-        return by_words or ("runout" if "runout" in self._topic else "failed" if "failure" in self._topic else None)
+        if len(set(self._keys)) == 1:
+            template = "{header!q} is the same throughout, which is taken to mean failed."
+            self._table.warn(warning("outcome.all-alike", template, header=self._header))
+            return ["failed"] * len(flags)
+        raise self._ambiguous_flags_error(flags, flag_of_longest)
 
-    def _longest(self, yes: np.ndarray) -> bool | None:
-        """The answer, if any, whose lives are all about the longest, as those of run-outs are."""
-        top = np.nan_to_num(self._cycles) >= 0.8 * np.nan_to_num(self._cycles).max()
-        found = [answer for answer in (True, False) if (yes == answer).any() and top[yes == answer].all()]
-        return found[0] if len(found) == 1 and not yes.all() and yes.any() else None
+    def _outcome_of_yes(self) -> Outcome | None:
+        """Return what a yes means according to the header, or None if the header does not say."""
+        if "censor" in self._header_terms:  # In some programs, 1 means censored. In others, it means failed.
+            return None
+        unknown_as_outcome = set(interpret(self._header, "outcomes").unknown_words)
+        unknown_as_header = set(interpret(self._header).unknown_words)
+        if unknown_as_outcome & unknown_as_header:  # An example is "Cracked face photographed".
+            return None
+        outcome = _find_outcome_in(self._header)
+        if outcome:
+            return outcome
+        if "runout" in self._header_terms:
+            return "runout"
+        return "failed" if "failure" in self._header_terms else None
 
+    def _can_trust_header(self, outcome_of_yes: Outcome, flag_of_longest: bool | None) -> bool:
+        """Return False if the header would make failures of the longest lives, or run-outs of unexplained blanks."""
+        if outcome_of_yes == "runout":
+            return flag_of_longest is not False
+        if outcome_of_yes == "failed" and "" in self._keys:
+            # An empty cell may just not have been filled in. It is a run-out only if the lives say so too.
+            return flag_of_longest is False
+        if outcome_of_yes == "failed":
+            return flag_of_longest is not True
+        return True
 
-def read_outcomes(table: Table, data: Chunk, cycles: np.ndarray) -> list[Outcome]:
-    """Where several columns speak, invalid outranks a run-out, and that a failure."""
-    for word, outcome in table.layout.options.outcomes.items():
-        if outcome not in get_args(Outcome):
-            raise InputError(
-                error(
-                    "outcome.unknown-meaning",
-                    "{option} {word!q} must be set to failed, runout or invalid.",
-                    option=TableOptionName("outcomes"),
-                    word=word,
-                )
-            )
-    said_of: list[list[Outcome]] = [["runout" if line in table.exceeded else "failed" for line in data.lines.tolist()]]
-    if "outcome" in table.columns:
-        column = _Column(table, table.columns["outcome"].header, data.texts["outcome"], data.lines, cycles)
-        said_of.append(column.outcomes(assigned=True) or said_of[0])
-    elif not table.declined("outcome"):
-        for index, header in list(table.left_out.items()):
-            column = _Column(table, header, data.texts[f"#{index}"], data.lines, cycles)
-            if found := column.outcomes(assigned=False):
-                said_of.append(found)
-                table.use(index, "outcome")
-            elif len(data.lines) > 4:
-                column.doubt()
-    return [max(row, key=_SEVERITY.index) for row in zip(*said_of, strict=True)]
+    def _flag_of_longest_lives(self, flags: np.ndarray) -> bool | None:
+        """Return the flag whose lives are all close to the longest, as those of run-outs are, or None."""
+        if flags.all() or not flags.any():
+            return None
+        cycles = np.nan_to_num(self._cycles)
+        is_long = cycles >= _RUNOUT_LIFE_FRACTION * cycles.max()
+        is_every_yes_long = bool(is_long[flags].all())
+        is_every_no_long = bool(is_long[~flags].all())
+        if is_every_yes_long == is_every_no_long:
+            return None
+        return is_every_yes_long
+
+    def _ambiguous_flags_error(self, flags: list[bool], flag_of_longest: bool | None) -> InputError:
+        if flag_of_longest is None:
+            runout_flag = bool(np.mean(flags) < 0.5)  # Run-outs are usually the minority.
+            evidence = ""
+        else:
+            runout_flag = flag_of_longest
+            evidence = ", as its long lives suggest"
+        cell_by_flag = dict(zip(flags, self._cells, strict=True))
+        cause = error(
+            "outcome.ambiguous-flags",
+            "the column {header!q} may say which specimens ran out, but not which way round. If {cell!q} "
+            "marks the run-outs{evidence}, give {as_runout}. To leave it out, give {omit}.",
+            header=self._header,
+            cell=cell_by_flag[runout_flag],
+            evidence=evidence,
+            as_runout=self._advice(cell_by_flag[runout_flag], "runout"),
+            omit=self._table.advice(OmitColumn("outcome")),
+        )
+        return self._table.error(cause)

@@ -1,4 +1,7 @@
-"""Worksheets of xlsx, xls and ods workbooks, and groups of LabVIEW's TDMS files, as rows of cells."""
+"""Reads the worksheets of xlsx, xls and ods workbooks as rows of text cells.
+
+A TDMS file from LabVIEW is treated as a workbook too: each group is a worksheet, and each channel is a column.
+"""
 
 import contextlib
 import io
@@ -18,180 +21,198 @@ from analysis.messages import error
 
 MAX_WORKBOOK_BYTES = 500_000_000
 MAX_COLUMNS = 1000
-_TDMS_ROWS = 200_000
-_MARKS = {b"\xd0\xcf\x11\xe0": "xls", b"PK\x03\x04": "xlsx", b"TDSm": "tdms"}
+_TDMS_CHUNK_ROWS = 200_000
+_FORMAT_BY_SIGNATURE = {b"\xd0\xcf\x11\xe0": "xls", b"PK\x03\x04": "xlsx", b"TDSm": "tdms"}
+
+_ValueRows = Iterator[Sequence[object]]
 
 
 class StoredNumber(str):
-    """A cell that holds a number, so its decimal mark is not in doubt."""
+    """The text of a cell that was stored as a number. Its decimal mark is always a point."""
 
 
 def cell_text(value: object) -> str:
+    """Return the value of a worksheet's or a DataFrame's cell as text. A missing value gives an empty text."""
     if isinstance(value, Real) and not isinstance(value, bool):
-        return StoredNumber(f"{value:.15g}") if math.isfinite(value) else "" if math.isnan(value) else str(value)
-    return "" if value is None or str(value) in ("<NA>", "NaT") else str(value)
+        if math.isfinite(value):
+            return StoredNumber(f"{value:.15g}")
+        return "" if math.isnan(value) else str(value)
+    if value is None or str(value) in ("<NA>", "NaT"):  # The last two are missing values in pandas.
+        return ""
+    return str(value)
 
 
-def format_of(head: bytes) -> str | None:
-    """From a file's first bytes; None for text."""
-    found = _MARKS.get(head[:4])
-    return "ods" if found == "xlsx" and b"opendocument.spreadsheet" in head[:200] else found
+def detect_workbook_format(first_bytes: bytes) -> str | None:
+    """Return `xlsx`, `xls`, `ods` or `tdms`, or None if the file is not a workbook."""
+    file_format = _FORMAT_BY_SIGNATURE.get(first_bytes[:4])
+    if file_format == "xlsx" and b"opendocument.spreadsheet" in first_bytes[:200]:  # Both are zip archives.
+        return "ods"
+    return file_format
+
+
+def read_sheet_rows(
+    path: Path, file_format: str, only_sheet: str | None = None, max_rows: int | None = None
+) -> Iterator[tuple[str, int, list[str]]]:
+    """Yield the worksheet's name, the row's number and the cells of each row. `max_rows` applies to each worksheet."""
+    with _report_damage(path, file_format):
+        for name, rows in _worksheets(path, file_format):
+            if only_sheet is not None and name != only_sheet:
+                continue
+            for number, values in enumerate(rows, 1):
+                if max_rows and number > max_rows:
+                    break
+                yield name, number, [cell_text(value) for value in values[:MAX_COLUMNS]]
+
+
+def read_tdms_columns(path: Path, group_name: str, skipped_rows: int) -> Iterator[list[np.ndarray]]:
+    """Yield a group's columns as arrays, chunk by chunk. The rows to skip are counted as in `read_sheet_rows`."""
+    with _report_damage(path, "tdms"), _open_tdms(path) as file:
+        group = file[group_name]
+        rows_above_samples = len(file.properties | group.properties) + 1
+        yield from _tdms_chunks(group, skipped_rows - rows_above_samples)
 
 
 @contextlib.contextmanager
-def _refusing_damage(path: Path, kind: str) -> Iterator[None]:
+def _report_damage(path: Path, file_format: str) -> Iterator[None]:
     try:
         yield
     except (InputError, KeyboardInterrupt, GeneratorExit):
         raise
-    except BaseException as failure:  # the libraries let every kind through from a damaged file, and one of them panics
-        raise InputError(
-            error(
-                "workbook.damaged",
-                "is not a readable .{format} file ({failure}): it is damaged, or has a password. Save it again.",
-                format=kind,
-                failure=type(failure).__name__,
-            ),
-            path,
-        ) from None
+    # For a damaged file, the libraries raise errors of every kind. A panic in Rust code is not even an Exception.
+    except BaseException as failure:
+        template = "is not a readable .{format} file ({failure}): it is damaged, or has a password. Save it again."
+        cause = error("workbook.damaged", template, format=file_format, failure=type(failure).__name__)
+        raise InputError(cause, path) from None
 
 
-def _workbook(path: Path, kind: str) -> Any:
-    size = path.stat().st_size
-    if kind != "xls":
+def _worksheets(path: Path, file_format: str) -> Iterator[tuple[str, _ValueRows]]:
+    """Yield the name and the rows of each worksheet. A library is imported only when it is needed."""
+    if file_format == "tdms":
+        with _open_tdms(path) as file:
+            for group in file.groups():
+                yield group.name, _tdms_rows(file, group)
+        return
+    _check_size(path, file_format)
+    content = io.BytesIO(path.read_bytes())  # Given a path, the libraries would take the format from its ending.
+    if file_format == "xlsx":
+        import openpyxl
+
+        with _ignore_warnings():
+            xlsx_book = openpyxl.load_workbook(content, read_only=True, data_only=True)
+        for sheet in xlsx_book.worksheets:
+            yield sheet.title, _xlsx_rows(sheet)
+    elif file_format == "xls":
+        import xlrd
+
+        xls_book = xlrd.open_workbook(file_contents=content.getvalue(), logfile=io.StringIO(), ragged_rows=True)
+        for sheet in xls_book.sheets():
+            yield sheet.name, _xls_rows(sheet)
+    else:
+        from python_calamine import CalamineWorkbook
+
+        ods_book = CalamineWorkbook.from_filelike(content)
+        for name in ods_book.sheet_names:
+            yield name, iter(ods_book.get_sheet_by_name(name).to_python(skip_empty_area=False))
+
+
+def _check_size(path: Path, file_format: str) -> None:
+    if file_format == "xls":
+        size = path.stat().st_size
+    else:
         with zipfile.ZipFile(path) as archive:
             size = sum(member.file_size for member in archive.infolist())
     if size > MAX_WORKBOOK_BYTES:
-        raise InputError(
-            error(
-                "workbook.too-large",
-                "unpacks to more than {limit_mb} MB. Save it as .csv.",
-                limit_mb=MAX_WORKBOOK_BYTES // 10**6,
-            ),
-            path,
-        )
-    content = io.BytesIO(path.read_bytes())  # since the libraries otherwise go by the name's ending
-    if kind == "xlsx":
-        import openpyxl
-
-        with _quietly():
-            return openpyxl.load_workbook(content, read_only=True, data_only=True)
-    if kind == "xls":
-        import xlrd
-
-        return xlrd.open_workbook(file_contents=content.getvalue(), logfile=io.StringIO(), ragged_rows=True)
-    from python_calamine import CalamineWorkbook
-
-    return CalamineWorkbook.from_filelike(content)
+        template = "unpacks to more than {limit_mb} MB. Save it as .csv."
+        raise InputError(error("workbook.too-large", template, limit_mb=MAX_WORKBOOK_BYTES // 10**6), path)
 
 
 @contextlib.contextmanager
-def _quietly() -> Iterator[None]:
+def _ignore_warnings() -> Iterator[None]:
+    """Silence openpyxl, which warns about styles and extensions that we do not read."""
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # about styles and extensions, which are not read
+        warnings.simplefilter("ignore")
         yield
 
 
-def _xlsx_values(worksheet: Any) -> Iterator[Sequence[object]]:
-    worksheet.reset_dimensions()  # some programs write wrong ones
-    rows = worksheet.iter_rows(values_only=True)
+def _xlsx_rows(sheet: Any) -> _ValueRows:
+    sheet.reset_dimensions()  # Some programs store a wrong size of the worksheet.
+    rows = sheet.iter_rows(values_only=True)
     while True:
-        with _quietly():
+        with _ignore_warnings():
             row = next(rows, None)
         if row is None:
             return
         yield row
 
 
-def _xls_values(sheet: Any) -> Iterator[Sequence[object]]:
+def _xls_rows(sheet: Any) -> _ValueRows:
     import xlrd
 
-    shown = {xlrd.XL_CELL_BOOLEAN: bool, xlrd.XL_CELL_ERROR: xlrd.error_text_from_code.get}
+    def value_of(cell: Any) -> object:
+        # xlrd gives booleans and error codes as numbers, which would be taken for data.
+        if cell.ctype == xlrd.XL_CELL_BOOLEAN:
+            return bool(cell.value)
+        if cell.ctype == xlrd.XL_CELL_ERROR:
+            return xlrd.error_text_from_code.get(cell.value)
+        return cell.value
+
     for row in sheet.get_rows():
-        yield [shown[cell.ctype](cell.value) if cell.ctype in shown else cell.value for cell in row]
-
-
-def _values(path: Path, kind: str) -> Iterator[tuple[str, Iterator[Sequence[object]]]]:
-    if kind == "tdms":
-        with _tdms(path) as file:
-            yield from ((group.name, _tdms_values(file, group)) for group in file.groups())
-        return
-    book = _workbook(path, kind)
-    if kind == "xlsx":
-        yield from ((sheet.title, _xlsx_values(sheet)) for sheet in book.worksheets)
-    elif kind == "xls":
-        yield from ((sheet.name, _xls_values(sheet)) for sheet in book.sheets())
-    else:
-        for name in book.sheet_names:
-            yield name, iter(book.get_sheet_by_name(name).to_python(skip_empty_area=False))
-
-
-def sheet_rows(path: Path, kind: str, only: str | None, most: int | None) -> Iterator[tuple[str, int, list[str]]]:
-    """Each row, with its sheet and its number: of that sheet `only` or of all, and `most` of each."""
-    with _refusing_damage(path, kind):
-        for name, rows in _values(path, kind):
-            for number, values in enumerate(rows if only in (None, name) else (), 1):
-                if most and number > most:
-                    break
-                yield name, number, [cell_text(value) for value in values[:MAX_COLUMNS]]
+        yield [value_of(cell) for cell in row]
 
 
 @contextlib.contextmanager
-def _tdms(path: Path) -> Iterator[Any]:
+def _open_tdms(path: Path) -> Iterator[Any]:
     from nptdms import TdmsFile
     from nptdms.log import log_manager
 
     log_manager.set_level(logging.CRITICAL)
-    # A file object, or a stale .tdms_index beside it would be believed.
+    # Given a path, the library would trust a .tdms_index file beside it, which may be out of date.
     with path.open("rb") as raw, TdmsFile.open(raw) as file:
         if file.file_status.incomplete_final_segment:
-            raise InputError(
-                error(
-                    "workbook.cut-short",
-                    "is cut short: its last segment is incomplete. Let LabVIEW close or defragment it.",
-                ),
-                path,
-            )
+            template = "is cut short: its last segment is incomplete. Let LabVIEW close or defragment it."
+            raise InputError(error("workbook.cut-short", template), path)
         yield file
 
 
-def _tdms_step(group: Any) -> float | None:
-    """Seconds from sample to sample, if the channels are waveforms that agree and none of them is the time."""
-    steps = {channel.properties.get("wf_increment") for channel in group.channels()}
-    timed = any(str(channel.properties.get("unit_string")) in ("s", "sec", "ms") for channel in group.channels())
-    if len(steps - {None}) > 1:
-        raise InputError(
-            error(
-                "workbook.mixed-rates",
-                "the channels of the group '{group}' have different sample rates, and cannot be joined.",
-                group=group.name,
-            )
-        )
-    return None if timed or None in steps or not steps else float(steps.pop())
-
-
-def _tdms_values(file: Any, group: Any) -> Iterator[Sequence[object]]:
-    """The properties stand above the header, as a text file's preamble does."""
+def _tdms_rows(file: Any, group: Any) -> _ValueRows:
+    """Yield a row for each property, then a header row, then the samples, as a text export would have them."""
     yield from (file.properties | group.properties).items()
-    units = [channel.properties.get("unit_string") for channel in group.channels()]
-    names = [f"{one.name} ({unit})" if unit else one.name for one, unit in zip(group.channels(), units, strict=True)]
-    yield [*names, *["time (s)"] * bool(_tdms_step(group))]
-    for columns in _tdms_columns(group, 0):
+    headers = []
+    for channel in group.channels():
+        unit = channel.properties.get("unit_string")
+        headers.append(f"{channel.name} ({unit})" if unit else channel.name)
+    if _tdms_sample_interval(group):
+        headers.append("time (s)")
+    yield headers
+    for columns in _tdms_chunks(group, 0):
         yield from zip(*columns, strict=True)
 
 
-def _tdms_columns(group: Any, first: int) -> Iterator[list[np.ndarray]]:
-    step, length = _tdms_step(group), max(map(len, group.channels()), default=0)
-    for start in range(first, length, _TDMS_ROWS):
-        count = min(_TDMS_ROWS, length - start)
-        parts = [channel[start : start + count] for channel in group.channels()]
-        columns = [
-            part if len(part) == count else np.append(part, np.full(count - len(part), np.nan)) for part in parts
-        ]
-        yield [*columns, *([step * np.arange(start, start + count)] if step else [])]
+def _tdms_chunks(group: Any, first_sample: int) -> Iterator[list[np.ndarray]]:
+    """Yield the channels in chunks. Short channels are filled with NaN, and a time column is added if possible."""
+    interval = _tdms_sample_interval(group)
+    length = max(map(len, group.channels()), default=0)
+    for start in range(first_sample, length, _TDMS_CHUNK_ROWS):
+        count = min(_TDMS_CHUNK_ROWS, length - start)
+        columns = []
+        for channel in group.channels():
+            values = channel[start : start + count]
+            if len(values) != count:
+                values = np.append(values, np.full(count - len(values), np.nan))
+            columns.append(values)
+        if interval:
+            columns.append(interval * np.arange(start, start + count))
+        yield columns
 
 
-def tdms_columns(path: Path, name: str, after_row: int) -> Iterator[list[np.ndarray]]:
-    """A group's columns in stretches, from the row after that one."""
-    with _refusing_damage(path, "tdms"), _tdms(path) as file:
-        yield from _tdms_columns(file[name], after_row - len(file.properties | file[name].properties) - 1)
+def _tdms_sample_interval(group: Any) -> float | None:
+    """Return the seconds between samples. It is None if a channel does not state them, or if one holds the time."""
+    intervals = {channel.properties.get("wf_increment") for channel in group.channels()}
+    if len(intervals - {None}) > 1:
+        template = "the channels of the group '{group}' have different sample rates, and cannot be joined."
+        raise InputError(error("workbook.mixed-rates", template, group=group.name))
+    units = {str(channel.properties.get("unit_string")) for channel in group.channels()}
+    has_time_channel = bool(units & {"s", "sec", "ms"})
+    if has_time_channel or None in intervals or not intervals:
+        return None
+    return float(intervals.pop())

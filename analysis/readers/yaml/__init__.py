@@ -1,1 +1,1 @@
-"""Reading the YAML files that people write."""
+"""Reads the YAML files that users write. `document` parses the text, and `fields` validates the values."""

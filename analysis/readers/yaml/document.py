@@ -1,11 +1,13 @@
-"""YAML as plain dicts, lists and text, with the line of every value.
+"""Parses a YAML file into dicts, lists and text, and remembers the line of every value for error messages.
 
-Scalars stay text until a model says what they are, so that `007` and `No` are kept as typed.
+Every single value stays text until a model in `fields` says what it is. So the specimen id `007` does not become the
+number 7, and the mix `No` does not become False.
 """
 
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from io import StringIO
 from pathlib import Path
 from typing import Any
 
@@ -18,24 +20,31 @@ from analysis.readers.text import detect_encoding, first_bytes
 MAX_BYTES = 500_000
 MAX_DEPTH = 24
 MAX_VALUES = 20_000
+
 Place = Sequence[str | int]
+"""The keys and list indices that lead to a value, such as `("blocks", 0, "cycles")`."""
 
 
 @dataclass(frozen=True)
 class Document:
+    """A parsed YAML file."""
+
     name: str
     text: str
     data: Any
     lines: dict[tuple[str | int, ...], int] = field(repr=False)
+    """The line number of each place."""
 
     def error(self, cause: str, *place: str | int) -> "PlacedError":
-        """An error at `place`, or at the nearest thing around it that the file has."""
-        known = next((place[:n] for n in range(len(place), -1, -1) if place[:n] in self.lines), ())
-        return PlacedError(cause, self.name, self.lines.get(known, 1), place)
+        """Return an error about a place. If the file lacks that place, the line is that of the section around it."""
+        existing_place = place
+        while existing_place and existing_place not in self.lines:
+            existing_place = existing_place[:-1]
+        return PlacedError(cause, self.name, self.lines.get(existing_place, 1), place)
 
 
 class PlacedError(InputError):
-    """Also knows its keys, so that a form can show it beside the right field."""
+    """An error that also has its place in the file, so that a form in the GUI can show it beside the right field."""
 
     def __init__(self, cause: str, file: str, line: int, place: Place) -> None:
         super().__init__(cause, file, line)
@@ -43,182 +52,191 @@ class PlacedError(InputError):
 
 
 def named_path(folder: Path, name: str) -> Path:
-    """What a file in `folder` points at, even if it was written on Windows."""
+    """Return the path that a file in `folder` means by `name`, which may have the backslashes of Windows."""
     return folder / name.replace("\\", "/")
 
 
 def read_text(path: Path) -> str:
+    """Return the text of a small file in any usual encoding, with plain line endings and without padding."""
     content = first_bytes(path, MAX_BYTES + 1)
     if len(content) > MAX_BYTES:
-        raise InputError(
-            error(
-                "yaml.too-large", "is larger than {limit_kb} kB, the limit for a YAML file.", limit_kb=MAX_BYTES // 1000
-            ),
-            path,
-        )
+        template = "is larger than {limit_kb} kB, the limit for a YAML file."
+        raise InputError(error("yaml.too-large", template, limit_kb=MAX_BYTES // 1000), path)
     encoding = detect_encoding(path)
     try:
         text = content.decode(encoding)
     except UnicodeError:
-        raise InputError(
-            error("file.wrong-encoding", "is not text in a known encoding. Save it as UTF-8."), path
-        ) from None
+        cause = error("file.wrong-encoding", "is not text in a known encoding. Save it as UTF-8.")
+        raise InputError(cause, path) from None
     return re.sub(r"\r+\n?", "\n", text).strip("\0\x1a\ufeff")
 
 
 def tidied(text: str) -> str:
-    """Word processors and web pages turn spaces into no-break spaces, and leave tabs at the ends of lines."""
-    readable = text.replace("\u00a0", " ").replace("\u202f", " ")
-    return re.sub(r"[ \t]+$", "", readable, flags=re.MULTILINE) if "\t" in text else readable
+    """Return the text without the no-break spaces and trailing tabs that word processors and web pages leave."""
+    text = text.replace("\u00a0", " ").replace("\u202f", " ")
+    if "\t" in text:
+        text = re.sub(r"[ \t]+$", "", text, flags=re.MULTILINE)
+    return text
 
 
 def parse(text: str, name: str) -> Document:
-    builder = _Builder(name, YAML(typ="safe", pure=True).parse(readable := tidied(text)))
+    """Parse YAML text. `name` is the file's name for error messages."""
+    tidy_text = tidied(text)
+    builder = _DataBuilder(name, YAML(typ="safe", pure=True).parse(tidy_text))
     try:
-        return Document(name, text, builder.document(), builder.lines)
+        return Document(name, text, builder.build(), builder.lines)
     except YAMLError as failure:
-        raise _syntax_error(failure, readable, name) from None
-    except (AssertionError, ValueError, OverflowError) as failure:
-        if isinstance(failure, InputError):
-            raise
-        raise InputError(
-            error("yaml.syntax", "is not valid YAML: check its % directives and \\ escapes."), name
-        ) from None
+        raise _syntax_error(failure, tidy_text, name) from None
+    except InputError:
+        raise
+    except (AssertionError, ValueError, OverflowError):  # The parser raises these for some faults too.
+        cause = error("yaml.syntax", "is not valid YAML: check its % directives and \\ escapes.")
+        raise InputError(cause, name) from None
 
 
 def _syntax_error(failure: YAMLError, text: str, name: str) -> InputError:
-    mark = getattr(failure, "problem_mark", None)
-    line = mark.line + 1 if mark else text.count("\n", 0, getattr(failure, "position", 0)) + 1
+    problem_mark = getattr(failure, "problem_mark", None)
+    if problem_mark:
+        line = problem_mark.line + 1
+    else:  # The error about a control character has only its position in the text.
+        position = getattr(failure, "position", 0)
+        line = text.count("\n", 0, position) + 1
     problem = getattr(failure, "problem", None) or "it holds a control character"
-    opened = getattr(failure, "context_mark", None)
+    context_mark = getattr(failure, "context_mark", None)
     if "\\t" in problem:
         problem = "it has a tab, and YAML takes only spaces"
     elif "escape" in problem or "hex" in problem:
         problem += ". Put a Windows path in single quotes"
-    elif opened and opened.line + 1 != line:
-        problem += f", in what starts on line {opened.line + 1}"
+    elif context_mark and context_mark.line + 1 != line:
+        problem += f", in what starts on line {context_mark.line + 1}"
     return InputError(error("yaml.syntax", "is not valid YAML: {problem}.", problem=problem), name, line)
 
 
-class _Builder:
+class _DataBuilder:
+    """Builds plain data from the parser's events, such as "a list starts" and "a value follows".
+
+    In YAML, `&name` gives a value an *anchor*, and the *alias* `*name` repeats that value. The depth and the number of
+    values are limited, because a small file with nested aliases can stand for a huge one.
+    """
+
     def __init__(self, name: str, stream: Iterator[Any]) -> None:
-        self.name, self._stream = name, stream
+        self._name = name
+        self._stream = stream
         self.lines: dict[tuple[str | int, ...], int] = {}
         self._anchors: dict[str, Any] = {}
-        self._values = 0
+        self._value_count = 0
 
-    def document(self) -> Any:
-        found = None
+    def build(self) -> Any:
+        data = None
         for event in self._stream:
-            if isinstance(event, events.NodeEvent):
-                value = self._value(event, ())
-                if found is not None and value is not None:
-                    raise self._error(
-                        error("yaml.second-document", "a second document starts here. A file holds one."), event
-                    )
-                found = value if found is None else found
-        if found is None:
-            raise InputError(error("file.empty", "is empty."), self.name)
-        return found
+            if not isinstance(event, events.NodeEvent):
+                continue
+            value = self._read_value(event, ())
+            if value is None:
+                continue
+            if data is not None:
+                cause = error("yaml.second-document", "a second document starts here. A file holds one.")
+                raise self._error(cause, event)
+            data = value
+        if data is None:
+            raise InputError(error("file.empty", "is empty."), self._name)
+        return data
 
     def _error(self, cause: str, event: Any) -> InputError:
-        return InputError(cause, self.name, event.start_mark.line + 1)
+        return InputError(cause, self._name, event.start_mark.line + 1)
 
-    def _count(self, depth: int, event: Any) -> None:
-        self._values += 1
+    def _count_value(self, depth: int, event: Any) -> None:
+        self._value_count += 1
         if depth > MAX_DEPTH:
             raise self._error(error("yaml.too-deep", "is nested more than {limit} deep.", limit=MAX_DEPTH), event)
-        if self._values > MAX_VALUES:
-            raise self._error(
-                error(
-                    "yaml.too-many-values",
-                    "has more than {limit:,} values, counting what its aliases stand for.",
-                    limit=MAX_VALUES,
-                ),
-                event,
-            )
+        if self._value_count > MAX_VALUES:
+            template = "has more than {limit:,} values, counting what its aliases stand for."
+            raise self._error(error("yaml.too-many-values", template, limit=MAX_VALUES), event)
 
-    def _value(self, event: Any, place: tuple[str | int, ...]) -> Any:
-        self._count(len(place), event)
+    def _read_value(self, event: Any, place: tuple[str | int, ...]) -> Any:
+        """Return the value that starts with this event."""
+        self._count_value(len(place), event)
         self.lines.setdefault(place, event.start_mark.line + 1)
         if isinstance(event, events.AliasEvent):
             if event.anchor not in self._anchors:
-                raise self._error(
-                    error(
-                        "yaml.unknown-alias",
-                        "the alias *{alias} stands for nothing above it, or for itself.",
-                        alias=event.anchor,
-                    ),
-                    event,
-                )
+                template = "the alias *{alias} stands for nothing above it, or for itself."
+                raise self._error(error("yaml.unknown-alias", template, alias=event.anchor), event)
             return self._copy(self._anchors[event.anchor], len(place), event)
         if event.tag not in (None, "!", "tag:yaml.org,2002:str"):
             raise self._error(error("yaml.tag", "YAML tags such as !!python are not taken."), event)
         value: Any
         if isinstance(event, events.ScalarEvent):
-            empty = event.style is None and event.value in ("", "~", "null")
-            value = None if empty else event.value.encode(errors="replace").decode().replace("\0", "")
+            value = _scalar_text(event)
         elif isinstance(event, events.SequenceStartEvent):
-            value = [self._value(item, (*place, index)) for index, item in enumerate(self._members())]
+            value = [self._read_value(item, (*place, index)) for index, item in enumerate(self._item_events())]
         else:
-            value = self._mapping(place, event.flow_style)
+            value = self._read_mapping(place, is_in_braces=event.flow_style)
         if event.anchor:
             self._anchors[event.anchor] = value
         return value
 
-    def _members(self) -> Iterator[Any]:
-        while not isinstance(event := next(self._stream), events.CollectionEndEvent):
+    def _item_events(self) -> Iterator[Any]:
+        """Yield the first event of each item or key, up to the end of the current list or mapping."""
+        while True:
+            event = next(self._stream)
+            if isinstance(event, events.CollectionEndEvent):
+                return
             yield event
 
-    def _mapping(self, place: tuple[str | int, ...], in_braces: bool) -> dict[str, Any]:
-        own: dict[str, Any] = {}
-        merged: dict[str, Any] = {}
-        previous = None
-        for event in self._members():
+    def _read_mapping(self, place: tuple[str | int, ...], is_in_braces: bool) -> dict[str, Any]:
+        mapping: dict[str, Any] = {}
+        inherited: dict[str, Any] = {}  # from YAML's merge key, <<
+        previous_value = None
+        for event in self._item_events():
             if not isinstance(event, events.ScalarEvent):
                 raise self._error(error("key.not-a-word", "a key must be a plain word."), event)
             key = event.value.strip()
-            if key in own:
+            if key in mapping:
                 raise self._error(error("key.repeated", "{key!q} is given twice.", key=key), event)
             self.lines[(*place, key)] = event.start_mark.line + 1
-            value = self._value(next(self._stream), (*place, key))
-            if (
-                in_braces
-                and value is None
-                and key[:1].isdigit()
-                and isinstance(previous, str)
-                and previous[-1:].isdigit()
-            ):
-                raise self._error(
-                    error(
-                        "number.comma",
-                        "{text!q} has a comma in its number. Write decimals with a point, and no thousands separator.",
-                        text=f"{previous},{key}",
-                    ),
-                    event,
+            value = self._read_value(next(self._stream), (*place, key))
+            if is_in_braces and value is None and _is_split_number(previous_value, key):
+                template = (
+                    "{text!q} has a comma in its number. Write decimals with a point, and no thousands separator."
                 )
+                raise self._error(error("number.comma", template, text=f"{previous_value},{key}"), event)
             if key == "<<" and isinstance(value, dict):
-                merged |= value
+                inherited |= value
             else:
-                own[key] = previous = value
-        return merged | own
+                mapping[key] = value
+                previous_value = value
+        return inherited | mapping
 
-    def _copy(self, value: Any, depth: int, alias: Any) -> Any:
-        self._count(depth, alias)
+    def _copy(self, value: Any, depth: int, alias_event: Any) -> Any:
+        self._count_value(depth, alias_event)
         if isinstance(value, dict):
-            return {key: self._copy(item, depth + 1, alias) for key, item in value.items()}
+            return {key: self._copy(item, depth + 1, alias_event) for key, item in value.items()}
         if isinstance(value, list):
-            return [self._copy(item, depth + 1, alias) for item in value]
+            return [self._copy(item, depth + 1, alias_event) for item in value]
         return value
 
 
-def dump(data: Any) -> str:
-    """YAML text for plain data, in the style of the shipped files."""
-    from io import StringIO
+def _scalar_text(event: Any) -> str | None:
+    is_quoted = event.style is not None
+    if not is_quoted and event.value in ("", "~", "null"):
+        return None
+    # An escape can give a zero byte or half of a surrogate pair. Neither could be stored in a run file.
+    return str(event.value.encode(errors="replace").decode().replace("\0", ""))
 
-    writer, text = YAML(typ="safe", pure=True), StringIO()
-    writer.default_flow_style, writer.width, writer.allow_unicode = None, 110, True
+
+def _is_split_number(previous_value: Any, key: str) -> bool:
+    """Recognise `{load: 1,5 kN}`, which YAML reads as the value `1` and then the key `5 kN`."""
+    return isinstance(previous_value, str) and previous_value[-1:].isdigit() and key[:1].isdigit()
+
+
+def dump(data: Any) -> str:
+    """Return plain data as YAML text, in the style of the shipped files."""
+    writer = YAML(typ="safe", pure=True)
+    writer.default_flow_style = None  # Only the innermost lists and mappings are written on one line.
+    writer.width = 110
+    writer.allow_unicode = True
     writer.representer.sort_base_mapping_type_on_output = False
     writer.indent(mapping=2, sequence=4, offset=2)
+    text = StringIO()
     writer.dump(data, text)
     return text.getvalue()

@@ -1,4 +1,8 @@
-"""The kinds of value in people's files, and validation that points at a line."""
+"""Validates the data of a YAML file with Pydantic, and reports each error with its line.
+
+A file is described by subclasses of `Section`. Their fields use the types of this module, such as `Force` and `Count`,
+which read a value from the text that the user typed.
+"""
 
 import math
 import re
@@ -24,11 +28,14 @@ from analysis.units import Display, Quantity, figure, parse_quantity, usual_symb
 
 MAX_COUNT = 10**9
 _NUMBER = r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?"
+_MAX_QUANTITY = 1e12  # in base units
+_MIN_POSITIVE_QUANTITY = 1e-12  # in base units
+_ROUNDING_MARGIN = 1e-9  # This relative excess is allowed, so that a limit can be typed in another unit.
 Model = TypeVar("Model", bound=BaseModel)
 
 
 class KeyProblem(ValueError):
-    """Raised by a section about one of its keys."""
+    """The error that a section's validator raises. `place` leads from the section to the value that is wrong."""
 
     def __init__(self, cause: str, *place: str | int) -> None:
         super().__init__(cause)
@@ -36,142 +43,133 @@ class KeyProblem(ValueError):
 
 
 def check_keys(data: Any, known: list[str]) -> None:
-    for key, value in data.items() if isinstance(data, dict) else ():
+    """Raise a `KeyProblem` if `data` is a mapping with an unknown key, or with a key that has no value."""
+    if not isinstance(data, dict):
+        return
+    for key, value in data.items():
         if key not in known:
-            hint = "Put a space after the colon." if key.partition(":")[0] in known else suggestion(key, known)
+            lacks_space = key.partition(":")[0] in known  # YAML reads load:5 as one key.
+            hint = "Put a space after the colon." if lacks_space else suggestion(key, known)
             raise KeyProblem(error("key.unknown", "unknown key {key!q}. {hint}", key=key, hint=hint), key)
         if value is None:
             raise KeyProblem(error("key.no-value", "'{key}' has no value.", key=key), key)
 
 
 class Section(BaseModel):
+    """A mapping in a YAML file, whose keys are the fields of the subclass."""
+
     model_config = ConfigDict(extra="forbid", frozen=True, validate_default=True)
 
     @model_validator(mode="before")
     @classmethod
-    def _known_keys(cls, data: Any) -> Any:
-        if isinstance(data, dict):  # free text may be left blank
-            blank = [key for key, info in cls.model_fields.items() if info.default == "" and data.get(key) is None]
-            data = {key: value for key, value in data.items() if key not in blank}
+    def _check_keys(cls, data: Any) -> Any:
+        if isinstance(data, dict):  # An optional text may be left blank.
+            optional_texts = [key for key, field in cls.model_fields.items() if field.default == ""]
+            blank_keys = [key for key in optional_texts if data.get(key) is None]
+            data = {key: value for key, value in data.items() if key not in blank_keys}
         check_keys(data, list(cls.model_fields))
         return data
 
 
 def default(text: str, description: str | None = None) -> Any:
-    """A default as a person would type it, which is then read like their own value."""
+    """Return a field whose default is text, such as `5 in`. It is read in the same way as a user's value."""
     return Field(text, description=description)
 
 
-def _single(value: Any) -> str:
+def _read_text(value: Any) -> str:
     if isinstance(value, dict | list):
         raise ValueError(error("value.not-single", "one value is needed here, not a list or a section."))
     return str(value)
 
 
-def _like(bound: Quantity, given: Quantity) -> str:
-    """In the unit that was typed, unless that is of the same family."""
-    family = Display.like(given.unit).length
-    if family == Display.like(bound.unit).length or bound.unit.kind != given.unit.kind:
-        return str(bound)
-    return f"{figure(given.unit.from_base(bound.value))} {given.unit.symbol}"
+def _limit_text(limit: Quantity, given: Quantity) -> str:
+    """Return a limit as text. It is converted to the user's unit if that belongs to another system of units."""
+    is_same_system = Display.like(given.unit).length == Display.like(limit.unit).length
+    if is_same_system or limit.unit.kind != given.unit.kind:
+        return str(limit)
+    return f"{figure(given.unit.from_base(limit.value))} {given.unit.symbol}"
 
 
 def quantity(*kinds: str, low: str | None = None, high: str | None = None, positive: bool = True) -> PlainValidator:
-    least, most = (bound and parse_quantity(bound, *kinds) for bound in (low, high))
+    """Return a validator for a number with a unit of one of these kinds, such as `force`.
+
+    `low` and `high` are the limits, with their units. Without `low`, the value must be above zero if `positive` is set.
+    """
+    minimum = parse_quantity(low, *kinds) if low else None
+    maximum = parse_quantity(high, *kinds) if high else None
 
     def read(value: Any) -> Quantity:
-        found = parse_quantity(_single(value), *kinds)
-        if abs(found.value) > 1e12:
-            raise ValueError(error("quantity.too-large", "{given} is too large.", given=found))
-        if least and found.value < least.value:
-            raise ValueError(
-                error(
-                    "quantity.below-minimum",
-                    "{given} is below the least that is allowed, {minimum}.",
-                    given=found,
-                    minimum=_like(least, found),
-                )
-            )
-        if most and found.value > most.value * (1 + 1e-9):
-            raise ValueError(
-                error(
-                    "quantity.above-maximum",
-                    "{given} is above the most that is allowed, {maximum}.",
-                    given=found,
-                    maximum=_like(most, found),
-                )
-            )
-        if positive and not least and found.value < 1e-12:
-            raise ValueError(error("quantity.not-positive", "{given} must be above zero.", given=found))
-        return found
+        given = parse_quantity(_read_text(value), *kinds)
+        if abs(given.value) > _MAX_QUANTITY:
+            raise ValueError(error("quantity.too-large", "{given} is too large.", given=given))
+        if minimum and given.value < minimum.value:
+            template = "{given} is below the least that is allowed, {minimum}."
+            limit = _limit_text(minimum, given)
+            raise ValueError(error("quantity.below-minimum", template, given=given, minimum=limit))
+        if maximum and given.value > maximum.value * (1 + _ROUNDING_MARGIN):
+            template = "{given} is above the most that is allowed, {maximum}."
+            limit = _limit_text(maximum, given)
+            raise ValueError(error("quantity.above-maximum", template, given=given, maximum=limit))
+        if positive and not minimum and given.value < _MIN_POSITIVE_QUANTITY:
+            raise ValueError(error("quantity.not-positive", "{given} must be above zero.", given=given))
+        return given
 
     return PlainValidator(read)
 
 
 def measured(*kinds: str) -> WithJsonSchema:
+    """Return the JSON schema of a number with a unit, with which an editor can check a file."""
     examples = [f"10 {symbol}" for symbol in usual_symbols(kinds[0])[:2]]
     return WithJsonSchema({"type": "string", "pattern": rf"^{_NUMBER}\s*[^\s\d.,]", "examples": examples})
 
 
 def read_number(value: Any) -> float:
-    text = _single(value).strip().replace("_", "").replace("−", "-")
+    """Return the value of a number without a unit. A comma is refused, because `1,500` is ambiguous."""
+    text = _read_text(value).strip().replace("_", "").replace("−", "-")
     if re.fullmatch(r"[\d.]*,[\d,.]*", text):
-        raise ValueError(
-            error(
-                "number.comma",
-                "{text!q} has a comma. Write decimals with a point, and no thousands separator.",
-                text=text,
-            )
-        )
+        template = "{text!q} has a comma. Write decimals with a point, and no thousands separator."
+        raise ValueError(error("number.comma", template, text=text))
     if not re.fullmatch(_NUMBER, text) or not math.isfinite(float(text)):
         raise ValueError(error("number.unreadable", "{text!q} is not a plain number.", text=text))
     return float(text)
 
 
 def whole(low: int, high: int) -> Callable[[Any], int]:
+    """Return a function that reads a whole number from `low` to `high`."""
+
     def read(value: Any) -> int:
-        if re.fullmatch(r"\d{1,3}\.\d{3}", _single(value)):
-            raise ValueError(
-                error(
-                    "number.ambiguous", "{text!q} is ambiguous. Write a whole number without a separator.", text=value
-                )
-            )
+        if re.fullmatch(r"\d{1,3}\.\d{3}", _read_text(value)):  # In German, 5.000 is five thousand.
+            template = "{text!q} is ambiguous. Write a whole number without a separator."
+            raise ValueError(error("number.ambiguous", template, text=value))
         number = read_number(value)
         if not number.is_integer() or not low <= number <= high:
-            raise ValueError(
-                error(
-                    "number.not-whole",
-                    "{text!q} is not a whole number from {low} to {high:,}.",
-                    text=value,
-                    low=low,
-                    high=high,
-                )
-            )
+            template = "{text!q} is not a whole number from {low} to {high:,}."
+            raise ValueError(error("number.not-whole", template, text=value, low=low, high=high))
         return int(number)
 
     return read
 
 
-def _share(value: Any) -> float:
-    text = _single(value)
+def _read_share(value: Any) -> float:
+    text = _read_text(value)
     share = parse_quantity(text, "percentage").value if "%" in text else read_number(text)
     if not 0 < share <= 1:
-        raise ValueError(
-            error("number.not-a-share", "{text!q} is not a share above 0 and up to 1, such as 0.25 or 25 %.", text=text)
-        )
+        template = "{text!q} is not a share above 0 and up to 1, such as 0.25 or 25 %."
+        raise ValueError(error("number.not-a-share", template, text=text))
     return share
 
 
-def _word(value: Any) -> Any:
+def _to_lower_case(value: Any) -> Any:
     return " ".join(value.split()).lower() if isinstance(value, str) else value
 
 
-AnyCase = BeforeValidator(_word)
-Text = Annotated[str, PlainValidator(_single), WithJsonSchema({"type": ["string", "number", "boolean", "null"]})]
+AnyCase = BeforeValidator(_to_lower_case)
+"""Added to a choice of words, this accepts them in any letter case."""
+Text = Annotated[str, PlainValidator(_read_text), WithJsonSchema({"type": ["string", "number", "boolean", "null"]})]
 Number = Annotated[float, PlainValidator(read_number), WithJsonSchema({"type": "number"})]
 Count = Annotated[int, PlainValidator(whole(1, MAX_COUNT)), WithJsonSchema({"type": "integer", "minimum": 1})]
 Seed = Annotated[int, PlainValidator(whole(0, 2**53)), WithJsonSchema({"type": "integer", "minimum": 0})]
-Share = Annotated[float, PlainValidator(_share), WithJsonSchema({"type": ["number", "string"]})]
+Share = Annotated[float, PlainValidator(_read_share), WithJsonSchema({"type": ["number", "string"]})]
 Force = Annotated[Quantity, quantity("force"), measured("force")]
 Length = Annotated[Quantity, quantity("length"), measured("length")]
 Stress = Annotated[Quantity, quantity("stress"), measured("stress")]
@@ -179,7 +177,7 @@ Mass = Annotated[Quantity, quantity("mass"), measured("mass")]
 Duration = Annotated[Quantity, quantity("time", low="0 s", high="365 d"), measured("time")]
 Temperature = Annotated[Quantity, quantity("temperature", low="-100 °C", high="300 °C"), measured("temperature")]
 
-_SHAPES = {
+_MESSAGES_BY_ERROR_TYPE = {
     "list_type": error("value.not-a-list", "a list is needed here, each item on a line that starts with '- '."),
     "model_type": error("value.not-a-section", "keys with values are needed here, as in {{key: value}}."),
     "dict_type": error("value.not-a-section", "keys with values are needed here, as in {{key: value}}."),
@@ -189,23 +187,27 @@ _SHAPES = {
 
 
 def validate(model: type[Model], document: Document, *place: str | int, data: Any = None) -> Model:
-    """The document, or `data` found at `place` in it, as a `model`; else the first error, with its line."""
+    """Return the document's data as a `model`, or raise the first error with its line.
+
+    To validate only a part of the document, give that part as `data`, and its `place`.
+    """
     try:
         return model.model_validate(document.data if data is None else data)
     except ValidationError as failure:
         problem = failure.errors()[0]
     place = (*place, *problem["loc"])
     raised = problem.get("ctx", {}).get("error")
-    key = next((part for part in reversed(place) if isinstance(part, str)), None)
+    keys = [part for part in place if isinstance(part, str)]
+    key = keys[-1] if keys else None
     if isinstance(raised, KeyProblem):
         raise document.error(text_of(raised), *place, *raised.place)
     if problem["type"] == "missing":
         raise document.error(error("key.missing", "'{key}' is missing.", key=key), *place)
-    cause = _cause(problem)
+    cause = _describe(problem)
     raise document.error(cause.at(key) if key else cause, *place)
 
 
-def _cause(problem: ErrorDetails) -> Message:
+def _describe(problem: ErrorDetails) -> Message:
     """Return what Pydantic found wrong with a value, in our words where we have them."""
     context = problem.get("ctx", {})
     if problem["type"] == "literal_error":
@@ -213,7 +215,7 @@ def _cause(problem: ErrorDetails) -> Message:
         return error("value.unknown-choice", template, given=problem["input"], choices=context["expected"])
     if context.get("error"):
         return as_message(text_of(context["error"]), Severity.ERROR)
-    if problem["type"] in _SHAPES:
-        return _SHAPES[problem["type"]]
+    if problem["type"] in _MESSAGES_BY_ERROR_TYPE:
+        return _MESSAGES_BY_ERROR_TYPE[problem["type"]]
     reason = problem["msg"][0].lower() + problem["msg"][1:]
     return error("value.invalid", "{reason}.", reason=reason)
