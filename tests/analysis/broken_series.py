@@ -1,4 +1,4 @@
-"""Series of broken specimens, real and made up, and the scores of a forecast on each from the others."""
+"""Real and synthetic series of broken specimens, on which the forecast of a life from similar specimens is scored."""
 
 from dataclasses import replace
 
@@ -17,25 +17,33 @@ def real_series(name):
 
 
 def made_up_series(seed, shape, count=8, with_stress=True):
-    """Three stresses, with lives that scatter by 0.2 in log10 and deformations by 15 %.
+    """Return records at three stresses, with lives that scatter by 0.2 in log10 and deformations by 15 %.
 
-    Each specimen's shape strays from the series' own by up to a quarter of each parameter's range, either way.
+    `shape` gives a creep curve from the fraction of the life, and from a function that picks each parameter in a range.
+    Each specimen's parameters differ from those of the series by up to a quarter of that range, either way.
     """
-    random, records = np.random.default_rng(seed), []
-    centres = random.uniform(0.25, 0.75, 8)
+    random = np.random.default_rng(seed)
+    series_positions = random.uniform(0.25, 0.75, 8)
+    records = []
     for index in range(count):
         stress = 0.1 * 1.4 ** (index % 3)
         life = round(20_000 * (stress / 0.1) ** -4 * 10 ** random.normal(0, 0.2))
-        n, own = (
-            np.unique(np.linspace(1, life, 400).round().astype(int)),
-            iter(centres + random.uniform(-0.25, 0.25, 8)),
-        )
-        y = shape(n / life, lambda low, high, own=own: low + (high - low) * next(own))
-        y = (y + random.normal(0, 0.008 * (y[200] - y[100]), len(n))) * random.lognormal(0, 0.15) * stress**0.2
-        record = curve_record(n, y)
-        loads = {"load_peak": np.full(len(n), stress / DISC.stress_per_load)}
-        records.append(replace(record, cycles=record.cycles | loads, geometry=DISC) if with_stress else record)
+        cycles = np.unique(np.linspace(1, life, 400).round().astype(int))
+        positions = series_positions + random.uniform(-0.25, 0.25, 8)
+        curve = shape(cycles / life, _parameter_picker(positions))
+        noise = random.normal(0, 0.008 * (curve[200] - curve[100]), len(cycles))
+        record = curve_record(cycles, (curve + noise) * random.lognormal(0, 0.15) * stress**0.2)
+        if with_stress:
+            loads = {"load_peak": np.full(len(cycles), stress / DISC.stress_per_load)}
+            record = replace(record, cycles=record.cycles | loads, geometry=DISC)
+        records.append(record)
     return records
+
+
+def _parameter_picker(positions):
+    """Return a function that gives the value at the next of these positions, from 0 to 1, in a range."""
+    remaining = iter(positions)
+    return lambda low, high: low + (high - low) * next(remaining)
 
 
 def stopped_at(record, share):
@@ -44,11 +52,11 @@ def stopped_at(record, share):
 
 
 def left_out(series, share, learn=True):
-    """The scores over several series, each specimen's forecast coming from its own curve so far and from the others."""
-    found = []
+    """Score the forecast for each specimen at this share of its life. With `learn`, it uses the other specimens."""
+    lives_and_forecasts = []
     for records in series:
         broken = [as_broken(record) for record in records]
         for index, record in enumerate(records):
             others = broken[:index] + broken[index + 1 :] if learn else None
-            found.append((record.count, analyze(stopped_at(record, share), similar=others).forecast))
-    return scores(found)
+            lives_and_forecasts.append((record.count, analyze(stopped_at(record, share), similar=others).forecast))
+    return scores(lives_and_forecasts)

@@ -12,8 +12,8 @@ from analysis.geometry import geometry_of
 from analysis.record import Event, Record
 
 DISC = {"height": "62 mm", "diameter": "150 mm"}
-SPEED = 50 / 60
-STROKE = np.arange(0, 20, SPEED / 100)
+SPEED = 50 / 60  # mm/s
+STROKE = np.arange(0, 20, SPEED / 100)  # mm, at 100 samples a second
 STRENGTH = 2 * 15_000 / (math.pi * 62 * 150)
 
 
@@ -23,10 +23,12 @@ def true_load(mm):
 
 
 def falls_to(load):
+    """Return the stroke after the peak at which the true curve has fallen to this load."""
     return brentq(lambda mm: true_load(mm) - load, 3, 30)
 
 
 def true_ct_index(end):
+    """Return the CT index of ASTM D8225, with the work of fracture taken up to the stroke `end`."""
     energy = 1000 * quad(true_load, 0, end)[0] / (62 * 150)
     slope = 3.0 / (falls_to(0.65 * 15_000) - falls_to(0.85 * 15_000))
     return energy / slope * falls_to(0.75 * 15_000) / 150
@@ -76,10 +78,10 @@ def test_a_negative_first_displacement_is_not_added():
 
 
 @pytest.mark.parametrize(("stop", "has_peaked"), [(2.0, False), (7.0, True)])
-def test_a_load_that_relaxes_under_a_standing_ram_has_not_fallen(stop, has_peaked):
-    standing = np.maximum(STROKE - stop, 0)
-    stroke = np.minimum(STROKE, stop) + 0.002 * standing
-    result = analyzed(stroke, true_load(np.minimum(STROKE, stop)) * np.exp(-standing))
+def test_a_load_that_relaxes_under_a_stopped_actuator_has_not_fallen(stop, has_peaked):
+    lost_stroke = np.maximum(STROKE - stop, 0)
+    stroke = np.minimum(STROKE, stop) + 0.002 * lost_stroke
+    result = analyzed(stroke, true_load(np.minimum(STROKE, stop)) * np.exp(-lost_stroke))
     assert failed_checks(result) == ["final_load"]
     assert result.strength.strength_mpa == (pytest.approx(STRENGTH, rel=0.002) if has_peaked else None)
 
@@ -132,7 +134,8 @@ def test_a_notice_and_a_fault_after_the_peak_are_warnings():
 @pytest.mark.parametrize("reading", [0.0, -20.0, 300.0, np.nan])
 def test_a_curve_without_a_rise_gives_no_strength(count, reading):
     result = analysis.analyze(own_record(np.full(count, reading), status="fault"))
-    assert result.strength.strength_mpa is None and result.warnings[0].startswith("No strength: the test ended")
+    assert result.strength.strength_mpa is None
+    assert result.warnings[0].startswith("No strength: the test ended")
 
 
 def with_a_gauge(load, opening):
@@ -143,7 +146,8 @@ def with_a_gauge(load, opening):
 
 
 OPENING = 0.1 * STROKE + 0.4 * np.maximum(STROKE - 3, 0)
-SHALLOW_CRUSH = np.maximum(true_load(STROKE), 21_000 * np.exp(-(((STROKE - 5.5) / 2) ** 2)) * (STROKE > 4))
+CRUSHED_HALVES = np.where(STROKE > 4, 21_000 * np.exp(-(((STROKE - 5.5) / 2) ** 2)), 0)
+SHALLOW_CRUSH = np.maximum(true_load(STROKE), CRUSHED_HALVES)
 STONE = true_load(STROKE) * np.where(STROKE > 1.5, 1 - 0.3 * np.exp(-np.abs(STROKE - 1.5) / 0.2), 1)
 
 
@@ -168,7 +172,8 @@ def test_the_horizontal_gauge_tells_a_split_from_a_stone(load, opening, words):
 def test_without_a_gauge_a_dip_has_both_peaks_and_both_causes_named(load, opening):
     (warning,) = with_a_gauge(load, opening).warnings
     assert warning.count(" N at ") == 2
-    assert "crushed" in warning and "stone" in warning
+    assert "crushed" in warning
+    assert "stone" in warning
 
 
 def test_a_single_peak_with_a_gauge_has_no_warning():

@@ -1,3 +1,5 @@
+"""Tables of lives are read alike however they were saved, and a faulty one gives a helpful error."""
+
 import csv
 import io
 
@@ -25,35 +27,48 @@ def text_of(rows, delimiter=",", **options):
     return text.getvalue()
 
 
-def changed(rows, change, headers=()):
-    columns = [index for index, header in enumerate(rows[0]) if header.startswith(headers or "")]
-    return [
-        rows[0],
-        *([change(cell) if index in columns else cell for index, cell in enumerate(row)] for row in rows[1:]),
-    ]
+def changed(rows, change, header_starts=""):
+    """Apply a change to the cells of the columns whose headers start so, or else to all cells below the header."""
+    headers = rows[0]
+    new_rows = [headers]
+    for row in rows[1:]:
+        cells = zip(headers, row, strict=True)
+        new_rows.append([change(cell) if header.startswith(header_starts) else cell for header, cell in cells])
+    return new_rows
 
 
 def with_units_row(rows):
-    names, units = zip(
-        *((header[:-4], "psi") if header.endswith("_psi") else (header, "") for header in rows[0]), strict=True
-    )
+    names = [header.removesuffix("_psi") for header in rows[0]]
+    units = ["psi" if header.endswith("_psi") else "" for header in rows[0]]
     return [names, units, *rows[1:]]
 
 
+def with_empty_rows_and_columns(rows):
+    spaced = []
+    for row in rows:
+        spaced.append(["", *row, ""])
+        spaced.append(["", ""])
+    return spaced
+
+
+def with_thousands_separator(rows, separator):
+    return changed(rows, lambda cell: f"{int(cell):,}".replace(",", separator), "cycles")
+
+
 def workbook(rows):
-    book, saved = openpyxl.Workbook(), io.BytesIO()
+    book = openpyxl.Workbook()
     book.active.append(["About this study"])
     sheet = book.create_sheet("Lives")
     for row in [["Title"], [], *changed(rows, float, ("stress", "cycles", "height"))]:
         sheet.append([None, *row])
+    saved = io.BytesIO()
     book.save(saved)
     return saved.getvalue()
 
 
 def german(rows):
-    return changed(
-        changed(rows, lambda cell: cell.replace(".", ",")), lambda cell: f"{int(cell):,}".replace(",", "."), ("cycles",)
-    )
+    with_decimal_commas = changed(rows, lambda cell: cell.replace(".", ","))
+    return with_thousands_separator(with_decimal_commas, ".")
 
 
 FORMS = {
@@ -61,14 +76,12 @@ FORMS = {
     "utf-16 with tabs": lambda rows: text_of(rows, "\t").encode("utf-16"),
     "code page": lambda rows: ("Prüfbericht\n" + text_of(rows)).encode("cp1252"),
     "german": lambda rows: text_of(german(rows), ";").encode(),
-    "thousands": lambda rows: text_of(changed(rows, lambda cell: f"{int(cell):,}", ("cycles",))).encode(),
-    "spaces in thousands": lambda rows: text_of(
-        changed(rows, lambda cell: f"{int(cell):,}".replace(",", "\u202f"), ("cycles",)), ";"
-    ).encode(),
+    "thousands": lambda rows: text_of(with_thousands_separator(rows, ",")).encode(),
+    "spaces in thousands": lambda rows: text_of(with_thousands_separator(rows, "\u202f"), ";").encode(),
     "aligned text": lambda rows: "\n".join("".join(f"{cell:>14}" for cell in row) for row in rows).encode(),
     "preamble": lambda rows: ("Fatigue, 1975\nTemperature,75\n\n" + text_of(rows)).encode(),
     "units row": lambda rows: text_of(with_units_row(rows)).encode(),
-    "gaps": lambda rows: text_of([["", *row, ""] for one in rows for row in (one, [])]).encode(),
+    "gaps": lambda rows: text_of(with_empty_rows_and_columns(rows)).encode(),
     "trailer": lambda rows: (text_of(rows) + "\nSummary\nmix,count,mean,sd\nall,72,5,1\n").encode(),
     "upper case": lambda rows: text_of(
         [[header.upper() for header in rows[0]], *rows[1:]], quoting=csv.QUOTE_ALL
@@ -116,14 +129,10 @@ def test_outcomes_and_ids(tmp_path):
         ("1e3", "runout"),
         ("x", "invalid"),
     ]
-    assert [life.outcome for life in read(tmp_path, "stress_psi,Nf,Runout\n1,5,no\n1,5,yes\n").specimens] == [
-        "failed",
-        "runout",
-    ]
-    assert [life.outcome for life in read(tmp_path, "stress_psi,Nf,Failed\n1,5,0\n1,5,1\n").specimens] == [
-        "runout",
-        "failed",
-    ]
+    lives = read(tmp_path, "stress_psi,Nf,Runout\n1,5,no\n1,5,yes\n")
+    assert [life.outcome for life in lives.specimens] == ["failed", "runout"]
+    lives = read(tmp_path, "stress_psi,Nf,Failed\n1,5,0\n1,5,1\n")
+    assert [life.outcome for life in lives.specimens] == ["runout", "failed"]
 
 
 @pytest.mark.parametrize(
@@ -140,17 +149,19 @@ def test_outcomes_and_ids(tmp_path):
         ("stress_psi,cycles\n1,5,40\n", 2, "more cells", None),
     ],
 )
-def test_doubt_is_named_with_its_remedy(tmp_path, text, line, words, remedy):
+def test_an_error_names_its_line_and_its_remedy(tmp_path, text, line, words, remedy):
     with pytest.raises(InputError) as refused:
         read(tmp_path, text)
-    assert f"t.csv, line {line}: " in str(refused.value) and words in refused.value.worded(in_command_terms)
-    assert remedy is None or read(tmp_path, text, **remedy).specimens[0].cycles == 40
+    assert f"t.csv, line {line}: " in str(refused.value)
+    assert words in refused.value.worded(in_command_terms)
+    if remedy:
+        assert read(tmp_path, text, **remedy).specimens[0].cycles == 40
 
 
 def test_no_row_is_dropped_silently(tmp_path):
     lives = read(tmp_path, "id,stress_psi,cycles\na,1,40\nb,,\nMean,1,40\n\nNotes,see,below\nc,2,5\n")
     assert len(lives.specimens) == 1
-    assert [warning.split("line ")[1][0] for warning in lives.warnings] == ["3", "4", "6"]
+    assert [warning.values["line"] for warning in lives.warnings] == [3, 4, 6]
 
 
 HEADERS = [
@@ -170,10 +181,15 @@ HEADERS = [
 CELLS = st.sampled_from(
     ["", "0", "1", "2", "3", "-1", "1,250", "2.5", "1e300", "1e-300", "nan", "inf", "runout", '"', "a", "40000"]
 )
+
+
+def table_bytes(headers, rows, delimiter):
+    lines = [delimiter.join(row[: len(headers)]) for row in [headers, *rows]]
+    return "\n".join(lines).encode()
+
+
 TABLES = st.builds(
-    lambda headers, rows, delimiter: "\n".join(
-        delimiter.join(row[: len(headers)]) for row in [headers, *rows]
-    ).encode(),
+    table_bytes,
     st.lists(st.sampled_from(HEADERS), min_size=2, max_size=4, unique=True)
     | st.sampled_from([HEADERS[:2], HEADERS[5:8], [HEADERS[2], *HEADERS[6:8]]]),
     st.lists(st.lists(CELLS | st.integers(1, 50).map(str), min_size=4, max_size=4), max_size=16),
@@ -186,10 +202,15 @@ TABLES = st.builds(
 def test_any_input_gives_a_result_or_a_refusal(tmp_path, content):
     path = tmp_path / "any"
     path.write_bytes(content)
-    for use in (
-        lambda: [sn_data(result := sn(read_lives(path))), *sn_tables(result)],
-        lambda: analyze(rig.load_record(path, fractured=True)).to_dict(),
-    ):
+
+    def as_lives():
+        result = sn(read_lives(path))
+        return [sn_data(result), *sn_tables(result)]
+
+    def as_record():
+        return analyze(rig.load_record(path, fractured=True)).to_dict()
+
+    for use in (as_lives, as_record):
         try:
             assert use()
         except InputError as error:
@@ -198,7 +219,9 @@ def test_any_input_gives_a_result_or_a_refusal(tmp_path, content):
 
 def test_summaries_run_outs_and_temperatures_as_people_write_them(tmp_path):
     rows = ["A,150,900,10", "B,150,>10000,25", "Avg 150 kPa,150,1000,", "Min,150,900,", "CV (%),25,80,", "Count,2,2,"]
-    (path := tmp_path / "t.csv").write_text("\n".join(["Specimen,Stress (kPa),Nf,Temperature (C)", *rows]))
+    path = tmp_path / "t.csv"
+    path.write_text("\n".join(["Specimen,Stress (kPa),Nf,Temperature (C)", *rows]))
     lives = read_lives(path)
     assert [(life.cycles, life.outcome) for life in lives.specimens] == [(900, "failed"), (10_000, "runout")]
-    assert len(lives.warnings) == 4 and [row["series"] for row in lives.table()] == ["10 °C", "25 °C"]
+    assert len(lives.warnings) == 4
+    assert [row["series"] for row in lives.table()] == ["10 °C", "25 °C"]
