@@ -1,1 +1,1 @@
-"""One specimen: its geometry, its cycles and its creep curve."""
+"""The results of one specimen: its lives, its creep curve, its strength and the quality of its test."""

@@ -1,4 +1,4 @@
-"""A record as people have amended it."""
+"""Applies to a record the amendments that people have made: corrected specimen data, and a corrected outcome."""
 
 from dataclasses import replace
 
@@ -10,41 +10,45 @@ from analysis.record import Record
 
 
 def amended(record: Record, run_time: float) -> Record:
-    """`run_time` is where the run's clock stands now."""
-    sheet = dict(record.specimen)
+    """Return the record with its amendments applied.
+
+    `run_time` is the present time on the run's own clock. An amended outcome counts only if it was given at that same
+    time, because a run that has been resumed since then has a new outcome.
+    """
+    specimen = dict(record.specimen)
     for amendment in record.amendments:
-        sheet |= amendment.specimen
-    if sheet != record.specimen:
-        record = _with_specimen_data(record, {key: text for key, text in sheet.items() if text})
-    verdicts = [entry for entry in record.amendments if entry.outcome and entry.run_time == run_time]
-    if not verdicts or record.status == Status.RUNNING:
+        specimen |= amendment.specimen
+    if specimen != record.specimen:
+        without_blanks = {key: text for key, text in specimen.items() if text}
+        record = _with_specimen_data(record, without_blanks)
+
+    outcomes = [amendment for amendment in record.amendments if amendment.outcome and amendment.run_time == run_time]
+    if not outcomes or record.status == Status.RUNNING:
         return record
+    latest = outcomes[-1]
+    template = "So amended by {who}. The run itself says: {status}. {reason}"
     return replace(
         record,
-        status=str(verdicts[-1].outcome),
-        reason=note(
-            "review.amended",
-            "So amended by {who}. The run itself says: {status}. {reason}",
-            who=verdicts[-1].who,
-            status=record.status,
-            reason=record.reason,
-        ),
-        end_cycle=verdicts[-1].cycle,
+        status=str(latest.outcome),
+        reason=note("review.amended", template, who=latest.who, status=record.status, reason=record.reason),
+        end_cycle=latest.cycle,
         suspected_cycle=None,
         recorded_status=record.status,
     )
 
 
-def _with_specimen_data(record: Record, sheet: dict[str, str]) -> Record:
-    """The loads stay what they were, so other dimensions mean other stresses."""
+def _with_specimen_data(record: Record, specimen: dict[str, str]) -> Record:
+    """Return the record with other specimen data. The loads stay the same, so new dimensions change the stresses."""
     try:
-        geometry = geometry_of(sheet)
+        geometry = geometry_of(specimen)
     except ValueError as problem:
         cause = error("review.wrong-dimension", "its review amends a dimension wrongly: {problem}", problem=problem)
         raise InputError(cause, record.file) from None
-    factor = geometry.stress_per_load / record.geometry.stress_per_load if geometry and record.geometry else 1.0
-    loading = tuple(
-        replace(stage, shares={stress * factor: share for stress, share in stage.shares.items()})
-        for stage in record.loading
-    )
-    return replace(record, specimen=sheet, geometry=geometry, loading=loading)
+    stress_factor = 1.0
+    if geometry and record.geometry:
+        stress_factor = geometry.stress_per_load / record.geometry.stress_per_load
+    loading = []
+    for stage in record.loading:
+        shares = {stress * stress_factor: share for stress, share in stage.shares.items()}
+        loading.append(replace(stage, shares=shares))
+    return replace(record, specimen=specimen, geometry=geometry, loading=tuple(loading))

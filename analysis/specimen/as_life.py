@@ -1,4 +1,4 @@
-"""Lives from tested specimens, so that a folder of runs serves wherever a table does."""
+"""Turns the record of a test into a life, so that a folder of runs can be used wherever a table of lives can."""
 
 from pathlib import PurePath
 
@@ -9,9 +9,9 @@ from analysis.life.lives import Outcome as LifeOutcome
 from analysis.messages import Message, note, warning
 from analysis.record import OPEN_ENDED, Record
 from analysis.specimen.blocks import find_blocks, is_mixed
-from analysis.specimen.criteria import Settings
 from analysis.specimen.fatigue import initial_values, level_of
 from analysis.specimen.measured import measured
+from analysis.specimen.settings import Settings
 from analysis.units import Unit
 
 
@@ -34,17 +34,23 @@ def life_of(record: Record, unit: Unit, strain: float | None = None) -> Life | N
         levels = [strain or 0.0 for _ in levels]
     if not blocks or not all(levels):
         return None
-    outcome: LifeOutcome = "failed" if record.failed else "runout"
+
+    # An unusable life is left out like an invalid one, although nobody has marked the run as invalid.
     is_unusable = not record.invalid and (record.outcome == Outcome.UNSURE or is_mixed(record))
+    outcome: LifeOutcome
     if record.invalid or is_unusable:
         outcome = "invalid"
-    loading = tuple(
-        (float(f"{unit.from_base(level):.5g}"), float(block.cycles))
-        for level, block in zip(levels, blocks, strict=True)
-    )
+    elif record.failed:
+        outcome = "failed"
+    else:
+        outcome = "runout"
+    loading = []
+    for level, block in zip(levels, blocks, strict=True):
+        rounded_level = float(f"{unit.from_base(level):.5g}")
+        loading.append((rounded_level, float(block.cycles)))
     return Life(
         record.name,
-        loading,
+        tuple(loading),
         outcome,
         record.specimen.get("mix") or None,
         simulated=record.simulated,

@@ -1,4 +1,4 @@
-"""What a specimen received: cycles and achieved stress, block by block."""
+"""The loading that a specimen received: its cycles and its achieved stress, block by block."""
 
 from dataclasses import dataclass
 
@@ -8,20 +8,23 @@ from analysis.cycles.rows import begins_stretch, stretches
 from analysis.events import Status
 from analysis.record import Record
 
+_FULL_PEAK = 0.95  # of the peak before it. A last pulse that reaches this was not cut short.
+
 
 @dataclass(frozen=True)
 class Block:
-    """One level of one block. A random block has an entry for each of its levels."""
+    """One level of load in one block of a program. A random block has an entry for each of its levels."""
 
     number: int
     first_cycle: int
     cycles: int
     load_n: float | None
+    """The mean of the measured peak loads."""
     stress_mpa: float | None
-    """From the mean peak that was measured."""
+    """The tensile stress that `load_n` gives."""
     target_mpa: float | None
     period_s: float | None = None
-    """As programmed, where the record says."""
+    """The programmed period, if the record has it."""
     stretch: int = 1
     """It counts up at each change of timing, and after each hold. Stiffness and creep rate differ between stretches."""
 
@@ -39,56 +42,81 @@ def is_mixed(record: Record) -> bool:
 
 
 def find_blocks(record: Record) -> tuple[list[Block], np.ndarray]:
-    """The blocks, and for each row the position of its block among them."""
+    """Return the blocks in the order in which they began, and for each row the index of its block.
+
+    The rows are first cut into *groups*: consecutive rows with the same block number and target load. An ordinary
+    block is one group. A level of a random block has many.
+    """
     cycle = record.cycles["cycle"]
     if not len(cycle):
         return [], np.zeros(0, int)
     number = record.cycles.get("block", np.ones(len(cycle), int))
     target = record.cycles["load_target"] if record.has("load_target") else np.zeros(len(cycle))
-    starts = np.flatnonzero(np.append(True, (number[1:] != number[:-1]) | (target[1:] != target[:-1])))
-    rows = np.diff(starts, append=len(cycle))
-    # Where only some cycles were stored, those in a gap belong to the row after it.
-    counts = np.diff(cycle[starts + rows - 1], prepend=0)
-    _, firsts, block_of_run = np.unique(number[starts] + 1j * target[starts], return_index=True, return_inverse=True)
-    block_of_run, firsts = np.argsort(np.argsort(firsts))[block_of_run], np.sort(firsts)
-    loads = _mean_peaks(record, starts, block_of_run)
-    per_load = record.geometry.stress_per_load if record.geometry else np.nan
-    totals = np.bincount(block_of_run, counts)
     period = record.cycles.get("period", np.zeros(len(cycle)))
-    stretch_of_row = np.cumsum(np.append(True, begins_stretch(record.cycles)[1:]))
-    blocks = [
-        Block(
-            number=int(number[starts[first]]),
-            first_cycle=int(cycle[starts[first] - 1]) + 1 if first else 1,
-            cycles=int(total),
-            load_n=_known(load),
-            stress_mpa=_known(load * per_load),
-            target_mpa=_known(float(target[starts[first]]) * per_load),
-            period_s=_known(float(f"{period[starts[first]]:.7g}")),
-            stretch=int(stretch_of_row[starts[first]]),
+    stretch = np.cumsum(np.append(True, begins_stretch(record.cycles)[1:]))
+
+    changes = (number[1:] != number[:-1]) | (target[1:] != target[:-1])
+    group_starts = np.flatnonzero(np.append(True, changes))
+    group_rows = np.diff(group_starts, append=len(cycle))
+    # Where only some cycles were stored, those in a gap belong to the row after it.
+    group_cycles = np.diff(cycle[group_starts + group_rows - 1], prepend=0)
+    first_groups, block_of_group = _distinct_pairs(number[group_starts], target[group_starts])
+
+    loads = _mean_peaks(record, group_starts, block_of_group)
+    block_cycles = np.bincount(block_of_group, group_cycles)
+    stress_per_load = record.geometry.stress_per_load if record.geometry else np.nan
+    blocks = []
+    for row, cycles, load in zip(group_starts[first_groups], block_cycles, loads, strict=True):
+        block = Block(
+            number=int(number[row]),
+            first_cycle=int(cycle[row - 1]) + 1 if row > 0 else 1,
+            cycles=int(cycles),
+            load_n=_positive_or_none(load),
+            stress_mpa=_positive_or_none(load * stress_per_load),
+            target_mpa=_positive_or_none(float(target[row]) * stress_per_load),
+            period_s=_positive_or_none(float(f"{period[row]:.7g}")),  # It is stored in single precision.
+            stretch=int(stretch[row]),
         )
-        for first, total, load in zip(firsts, totals, loads, strict=True)
-    ]
-    return blocks, np.repeat(block_of_run, rows)
+        blocks.append(block)
+    return blocks, np.repeat(block_of_group, group_rows)
 
 
-def _mean_peaks(record: Record, starts: np.ndarray, block_of_run: np.ndarray) -> np.ndarray:
+def _distinct_pairs(numbers: np.ndarray, targets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return where each distinct pair first occurs, in order, and for every pair its index among those."""
+    pairs = numbers + 1j * targets  # As complex numbers, the pairs are sorted much faster than as rows.
+    _, first_places, sorted_index = np.unique(pairs, return_index=True, return_inverse=True)
+    order_of_appearance = np.argsort(np.argsort(first_places))
+    return np.sort(first_places), order_of_appearance[sorted_index]
+
+
+def _mean_peaks(record: Record, group_starts: np.ndarray, block_of_group: np.ndarray) -> np.ndarray:
+    """Return the mean peak load of each block, or NaN for a block without one."""
     if not record.has("load_peak"):
-        return np.full(block_of_run.max() + 1, np.nan)
+        return np.full(block_of_group.max() + 1, np.nan)
     peak = record.cycles["load_peak"]
-    counted = np.isfinite(peak)
-    # Fracture or a stop may have cut the last pulse short, so it counts only if its block has no other.
-    if record.status not in (Status.COMPLETED, Status.RUNOUT) and starts[-1] < len(peak) - 1:
-        counted[-1] = False
-    cycle, weights = record.cycles["cycle"], counted
-    if cycle[-1] > len(cycle):  # a row stands for the cycles that are nearer to it than to its neighbours
+    cycle = record.cycles["cycle"]
+    is_counted = np.isfinite(peak)
+    # Fracture or a stop may have cut the last pulse short, so it counts only if its group has no other.
+    ended_normally = record.status in (Status.COMPLETED, Status.RUNOUT)
+    if not ended_normally and group_starts[-1] < len(peak) - 1:
+        is_counted[-1] = False
+
+    weights = is_counted
+    if cycle[-1] > len(cycle):
+        # Only some cycles were stored. Each row stands for the cycles that are nearer to it than to its neighbours.
+        previous_peak = peak[max(0, len(peak) - 2)]
+        if np.isfinite(peak[-1]) and peak[-1] > _FULL_PEAK * previous_peak:
+            is_counted[-1] = True
         edges = np.concatenate([[0.5], (cycle[1:] + cycle[:-1]) / 2, [cycle[-1] + 0.5]])
-        counted[-1] |= np.isfinite(peak[-1]) and peak[-1] > 0.95 * peak[-2:][0]
-        weights = counted * np.diff(edges)
-    sums = np.bincount(block_of_run, np.add.reduceat(np.where(counted, peak, 0) * weights, starts, dtype=float))
-    counts = np.bincount(block_of_run, np.add.reduceat(weights, starts, dtype=float))
+        weights = np.where(is_counted, np.diff(edges), 0)
+
+    def sum_by_block(values: np.ndarray) -> np.ndarray:
+        return np.bincount(block_of_group, np.add.reduceat(values, group_starts, dtype=float))
+
+    sums = sum_by_block(np.where(is_counted, peak, 0) * weights)
+    counts = sum_by_block(weights)
     return np.asarray(np.divide(sums, counts, out=np.full(len(sums), np.nan), where=counts > 0))
 
 
-def _known(value: float) -> float | None:
+def _positive_or_none(value: float) -> float | None:
     return float(value) if value > 0 else None

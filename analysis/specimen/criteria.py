@@ -1,187 +1,181 @@
-"""Other definitions of failure, beside fracture and service life. They do not agree, so each keeps its name."""
+"""Definitions of failure other than fracture and service life. They give different lives, so each keeps its name."""
 
-import contextlib
+import itertools
 import math
 from dataclasses import dataclass, replace
-from numbers import Real
-from typing import Any
 
 import numpy as np
 
-from analysis.cycles import mechanics
-from analysis.cycles.breaks import stiffness
-from analysis.errors import InputError
-from analysis.messages import error
+from analysis.cycles import breaks
 from analysis.record import Record
 from analysis.specimen.creep import Curve, NotApplicable, thin
-from analysis.specimen.product_peak import bridged, top_of_cubic
+from analysis.specimen.product_peak import top_of_cubic, widen_across_gap
 from analysis.specimen.rests import TransientFilter, period_of, times_of
+from analysis.specimen.settings import Settings
 
-_MOST_EXTRAPOLATED = 2.0  # times the cycles that were applied
+_MAX_EXTRAPOLATION = 2.0  # times the cycles that were applied
+_SAME_LEVEL = 0.97  # the lowest target load over the highest
+_MIN_FALL_DEVIATIONS = 4  # standard deviations by which stiffness × cycles must have fallen since its peak
+_MIN_FALL = 0.002  # of the peak, for a curve without noise
+_NEAR_THE_TOP = 0.95  # of the peak. The cubic is fitted to the points above this.
+_MIN_CUBIC_POINTS = 8  # twice the number of a cubic's coefficients
 
-
-class _DefaultRatio(float):
-    """A ratio that the user has not given, so that a method's own may take its place."""
-
-
-class _DefaultCycle(int):
-    """A cycle that the user has not given."""
-
-
-@dataclass(frozen=True)
-class Settings:
-    """Constants that differ between test methods, or whose clause we could not check.
-
-    One that is given takes the place of a method's own. One that is left out does not.
-
-    >>> Settings(poisson=0.3).initial_cycle
-    100
-    """
-
-    poisson: float = _DefaultRatio(mechanics.POISSON)
-    initial_cycle: int = _DefaultCycle(100)
-    """Initial modulus and strain are means of five cycles around this one."""
-    stiffness_cycle: int = _DefaultCycle(50)
-    """Half stiffness is measured from this one."""
-    plain_construction: bool = False
-    """If true, the creep stages and the service life are found on the curve as measured, with nothing removed."""
-
-    def given(self) -> dict[str, Any]:
-        """Return the settings that the user has given."""
-        given = {
-            name: value for name, value in vars(self).items() if not isinstance(value, _DefaultRatio | _DefaultCycle)
-        }
-        if not self.plain_construction:
-            del given["plain_construction"]
-        return given
-
-    def with_defaults(self, poisson: float, initial_cycle: int | None = None) -> "Settings":
-        """Return these settings with a method's own figures in place of those that the user has not given."""
-        defaults: dict[str, Any] = {"poisson": _DefaultRatio(poisson)}
-        if initial_cycle is not None:
-            defaults["initial_cycle"] = _DefaultCycle(initial_cycle)
-        return replace(self, **(defaults | self.given()))
-
-    def checked(self) -> "Settings":
-        if not isinstance(self.plain_construction, bool | np.bool_):
-            template = "plain_construction must be True or False, not {given}."
-            raise InputError(error("argument.wrong-type", template, given=repr(self.plain_construction)))
-        numbers = all(isinstance(value, Real) for value in (self.poisson, self.initial_cycle, self.stiffness_cycle))
-        if not (numbers and 0 <= self.poisson <= 0.5 and self.initial_cycle >= 1 and self.stiffness_cycle >= 1):
-            raise InputError(
-                error(
-                    "settings.out-of-range", "Poisson's ratio must be from 0 to 0.5, and the initial cycles 1 or more."
-                )
-            )
-        return self
+# For Francken's model, with the cycles as shares of the test. The search starts from the best pair of first guesses.
+_B_GUESSES = (0.2, 0.5, 0.8)
+_D_GUESSES = (1.0, 4.0, 12.0, 40.0)
+_LOWEST_B_AND_D = [1e-3, 1e-2]
+_HIGHEST_B_AND_D = [0.999, 300]  # With B of 1 or more, the creep would never slow down.
+_MAX_FRANCKEN_STEPS = 60
+_JUST_AFTER_START = 1e-6  # of the test. The model's curvature is infinite at the start itself.
 
 
 @dataclass(frozen=True)
 class Criteria:
-    """In cycles; None where the record does not reach one."""
+    """The life in cycles by each criterion. It is None if the record does not reach that criterion."""
 
     half_stiffness: float | None = None
+    """The first cycle in which the stiffness has fallen to half its early value."""
     half_stiffness_fitted: float | None = None
-    """Where an exponential fitted to the whole test halves; it may lie beyond the end."""
+    """The cycle in which an exponential, fitted to the whole test, has halved. It may be after the end of the test."""
     stiffness_cycles_peak: float | None = None
+    """The cycle in which stiffness × cycles is greatest."""
     flow_number: float | None = None
+    """The cycle in which Francken's model, fitted to the creep curve, has its least rate."""
 
 
-def around(record: Record, cycle: float) -> slice:
-    """Five rows near `cycle`, or near the middle of a shorter test."""
-    cycles = record.cycles["cycle"]
-    middle = int(np.searchsorted(cycles, min(cycle, (record.count + 1) // 2)))
-    return slice(max(0, middle - 2), middle + 3)
+def rows_around(record: Record, cycle: float) -> slice:
+    """Return the five rows around a cycle. If that is after the middle of the test, they are around the middle."""
+    cycle = min(cycle, (record.count + 1) // 2)
+    row = int(np.searchsorted(record.cycles["cycle"], cycle))
+    return slice(max(0, row - 2), row + 3)
 
 
 def finite_mean(values: np.ndarray) -> float | None:
-    known = values[np.isfinite(values)]
-    return float(known.mean(dtype=float)) if len(known) else None
+    """Return the mean of the finite values, or None if there are none."""
+    finite = values[np.isfinite(values)]
+    return float(finite.mean(dtype=float)) if len(finite) else None
 
 
 def find_criteria(record: Record, creep: Curve | None, settings: Settings) -> Criteria:
-    """`creep` is the permanent deformation against cycles, if the loading was steady and it has a third stage."""
-    found: dict[str, float | None] = {"flow_number": flow_number(creep) if creep else None}
-    values = stiffness(record.cycles)
-    with contextlib.suppress(NotApplicable):
-        if values is not None:
-            cycles = record.cycles["cycle"]
-            transients = TransientFilter(period_of(record.cycles))
-            settled = transients.settled(cycles, times_of(record.cycles), values)
-            curve = thin(cycles[:-1], np.where(settled, values, np.nan)[:-1])
-            early = around(record, settings.stiffness_cycle)
-            early_cycles = cycles[early][np.isfinite(values[early])]
-            initial = finite_mean(np.interp(early_cycles, cycles[settled], values[settled]))
-            found |= {
-                "half_stiffness": _crossing(curve, initial / 2, min(settings.stiffness_cycle, record.count / 2))
-                if initial
-                else None,
-                "half_stiffness_fitted": _fitted_half(curve) if _at_one_level(record) else None,
-                "stiffness_cycles_peak": _peak(curve, transients.has_rested),
-            }
-    return Criteria(**{name: None if value is None else round(value) for name, value in found.items()})
+    """Find the life by each criterion.
+
+    `creep` is the permanent deformation against cycles. Give it only if the loading was steady and the curve has a
+    tertiary stage.
+    """
+    criteria = _stiffness_criteria(record, settings.stiffness_cycle)
+    if creep is None:
+        return criteria
+    return replace(criteria, flow_number=_whole_cycles(_flow_number(creep)))
 
 
-def _crossing(curve: Curve, level: float, after: float) -> float | None:
+def _whole_cycles(cycles: float | None) -> int | None:
+    return None if cycles is None else round(cycles)
+
+
+def _stiffness_criteria(record: Record, reference_cycle: int) -> Criteria:
+    stiffness = breaks.stiffness(record.cycles)
+    if stiffness is None:
+        return Criteria()
+    cycles = record.cycles["cycle"]
+    transients = TransientFilter(period_of(record.cycles))
+    is_settled = transients.settled(cycles, times_of(record.cycles), stiffness)
+    settled_stiffness = np.where(is_settled, stiffness, np.nan)
+    try:
+        curve = thin(cycles[:-1], settled_stiffness[:-1])  # The last cycle may have been cut short.
+    except NotApplicable:
+        return Criteria()
+
+    early = rows_around(record, reference_cycle)
+    early_cycles = cycles[early][np.isfinite(stiffness[early])]
+    initial = finite_mean(np.interp(early_cycles, cycles[is_settled], stiffness[is_settled]))
+    half = None
+    if initial:
+        half = _first_fall_to(curve, initial / 2, after=min(reference_cycle, record.count / 2))
+    fitted_half = _half_life_of_exponential(curve) if _is_at_one_level(record) else None
+    return Criteria(
+        half_stiffness=_whole_cycles(half),
+        half_stiffness_fitted=_whole_cycles(fitted_half),
+        stiffness_cycles_peak=_whole_cycles(_product_peak(curve, transients.has_rested)),
+    )
+
+
+def _first_fall_to(curve: Curve, level: float, after: float) -> float | None:
+    """Return the first cycle after `after` in which the curve has fallen to that level."""
     below = np.flatnonzero((curve.y <= level) & (curve.x > after))
     if not len(below) or below[0] == 0:
         return None
-    pair = [below[0], below[0] - 1]
-    return float(np.interp(level, curve.y[pair], curve.x[pair]))
+    rising_pair = [below[0], below[0] - 1]
+    return float(np.interp(level, curve.y[rising_pair], curve.x[rising_pair]))
 
 
-def _fitted_half(curve: Curve) -> float | None:
-    positive = curve.y > 0
-    if positive.sum() < 3:
+def _half_life_of_exponential(curve: Curve) -> float | None:
+    """Fit an exponential decay, and return the cycles in which it halves. Return None if that is too far ahead."""
+    positive = curve.part(curve.y > 0)
+    if len(positive.x) < 3:
         return None
-    rate = float(
-        np.polyfit(curve.x[positive] / curve.x[-1], np.log(curve.y[positive]), 1, w=curve.weight[positive] ** 0.5)[0]
-    )
-    return math.log(0.5) / rate * float(curve.x[-1]) if rate < math.log(0.5) / _MOST_EXTRAPOLATED else None
+    last_cycle = float(curve.x[-1])
+    exponent = float(np.polyfit(positive.x / last_cycle, np.log(positive.y), 1, w=positive.weight**0.5)[0])
+    if exponent < math.log(0.5) / _MAX_EXTRAPOLATION:
+        return math.log(0.5) / exponent * last_cycle
+    return None
 
 
-def _at_one_level(record: Record) -> bool:
+def _is_at_one_level(record: Record) -> bool:
     if record.has("load_target"):
-        return bool(np.nanmin(record.cycles["load_target"]) > 0.97 * np.nanmax(record.cycles["load_target"]))
-    return "block" not in record.cycles or not np.ptp(record.cycles["block"])
+        targets = record.cycles["load_target"]
+        return bool(np.nanmin(targets) > _SAME_LEVEL * np.nanmax(targets))
+    return "block" not in record.cycles or np.ptp(record.cycles["block"]) == 0
 
 
-def _peak(curve: Curve, has_rested: bool) -> float | None:
-    product = curve.x * curve.y
+def _product_peak(stiffness: Curve, has_rested: bool) -> float | None:
+    """Return the cycle in which stiffness × cycles peaks, or None unless it has clearly fallen since."""
+    cycles = stiffness.x
+    product = cycles * stiffness.y
     top = int(product.argmax())
-    if product[-1] > product[top] - max(4 * curve.noise * curve.x[-1] / curve.weight[-1] ** 0.5, 0.002 * product[top]):
+    final_noise = stiffness.noise * cycles[-1] / stiffness.weight[-1] ** 0.5
+    min_fall = max(_MIN_FALL_DEVIATIONS * final_noise, _MIN_FALL * product[top])
+    if product[-1] > product[top] - min_fall:
         return None
-    near = product > 0.95 * product[top]
+    is_near_top = product > _NEAR_THE_TOP * product[top]
     if has_rested:
-        near = bridged(near, curve.x)
-    if near.sum() < 8:
-        return float(curve.x[top])
-    cycle = top_of_cubic(curve.x[near], product[near])
+        is_near_top = widen_across_gap(is_near_top, cycles)
+    if is_near_top.sum() < _MIN_CUBIC_POINTS:
+        return float(cycles[top])
+    peak = top_of_cubic(cycles[is_near_top], product[is_near_top])
     # A product that still rises at the end has not peaked, even if its last point is low by chance.
-    return cycle if cycle < curve.x[-1] else None
+    return peak if peak < cycles[-1] else None
 
 
-def flow_number(curve: Curve) -> float | None:
-    """Where Francken's A n^B + C (exp(D n) - 1) creeps most slowly; None if that is not within the record."""
+def _flow_number(curve: Curve) -> float | None:
+    """Fit Francken's model, A n^B + C (exp(D n) - 1), and return the cycle of its least rate if that is in the record.
+
+    For any B and D, the best A and C follow by linear least squares. So only B and D are searched for.
+    """
     from scipy.optimize import brentq, least_squares, nnls
 
-    x, scale = curve.x / curve.x[-1], float(np.abs(curve.y).max())
+    x = curve.x / curve.x[-1]
+    scale = float(np.abs(curve.y).max())
     if not scale or x[0] < 0:
         return None
-    y, weight = curve.y / scale, np.sqrt(curve.weight / curve.weight.mean())
+    weight = np.sqrt(curve.weight / curve.weight.mean())
+    weighted_y = curve.y / scale * weight
 
-    def amplitudes(shape: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """A and C are linear, so only B and D are searched for."""
-        design = np.column_stack([x ** shape[0], np.expm1(shape[1] * x) / np.expm1(shape[1])]) * weight[:, None]
-        found = nnls(design, y * weight)[0]
-        return found, design @ found - y * weight
+    def design_for(b: float, d: float) -> np.ndarray:
+        return np.asarray(np.column_stack([x**b, np.expm1(d * x) / np.expm1(d)]) * weight[:, None])
 
-    starts = [np.array([b, d]) for b in (0.2, 0.5, 0.8) for d in (1.0, 4.0, 12.0, 40.0)]
-    start = min(starts, key=lambda shape: float(np.square(amplitudes(shape)[1]).sum()))
-    shape = least_squares(lambda shape: amplitudes(shape)[1], start, bounds=([1e-3, 1e-2], [0.999, 300]), max_nfev=60).x
-    (a, c), (b, d) = amplitudes(shape)[0], shape
+    def residuals(b_and_d: np.ndarray) -> np.ndarray:
+        design = design_for(*b_and_d)
+        a_and_c = nnls(design, weighted_y)[0]
+        return np.asarray(design @ a_and_c - weighted_y)
 
-    def bend(at: float) -> float:
-        return float(a * b * (b - 1) * at ** (b - 2) + c * d * d * math.exp(d * at) / math.expm1(d))
+    guesses = [np.array(pair) for pair in itertools.product(_B_GUESSES, _D_GUESSES)]
+    start = min(guesses, key=lambda guess: float(np.square(residuals(guess)).sum()))
+    b, d = least_squares(residuals, start, bounds=(_LOWEST_B_AND_D, _HIGHEST_B_AND_D), max_nfev=_MAX_FRANCKEN_STEPS).x
+    a, c = nnls(design_for(b, d), weighted_y)[0]
 
-    return float(brentq(bend, 1e-6, 1) * curve.x[-1]) if bend(1e-6) < 0 < bend(1) else None
+    def curvature(share: float) -> float:
+        return float(a * b * (b - 1) * share ** (b - 2) + c * d * d * math.exp(d * share) / math.expm1(d))
+
+    if curvature(_JUST_AFTER_START) < 0 < curvature(1):
+        return float(brentq(curvature, _JUST_AFTER_START, 1) * curve.x[-1])
+    return None

@@ -1,4 +1,4 @@
-"""A record with only what counts as a measurement of the specimen."""
+"""Removes from a record the readings that are not true measurements of the specimen."""
 
 from dataclasses import replace
 
@@ -6,58 +6,96 @@ import numpy as np
 
 from analysis.cycles.rows import RESPONSE
 from analysis.events import EventKind, Status
-from analysis.record import Record
+from analysis.record import Event, Record
 
-_ASTRAY = 0.005  # of the target: a pulse that loses its pressure just after the peak is fitted too high or too low
-_SPOILT_COLUMNS: dict[str, tuple[str, ...]] = {
+_COLUMNS_SPOILT_BY: dict[str, tuple[str, ...]] = {
     EventKind.HORIZONTAL_SLIP: ("horizontal_resilient", "horizontal_instant"),
     EventKind.VERTICAL_SLIP: ("vertical_resilient", "vertical_instant"),
     EventKind.HORIZONTAL_LOST: ("horizontal_resilient", "horizontal_instant", "horizontal_permanent"),
     EventKind.VERTICAL_LOST: ("vertical_resilient", "vertical_instant", "vertical_permanent"),
 }
 
+# These find the pulses that a fault has distorted.
+_SUSPECT_ROWS = 4  # at the end of the record. A guard may notice a fault some cycles after it began.
+_USUAL_PEAK_ROWS = 12
+_USUAL_NOISE_ROWS = 50
+_MAX_PEAK_ERROR = 0.005  # of the target. A pulse that loses its pressure just after the peak is fitted too high or low.
+_MAX_NOISE_FACTOR = 5  # times the usual noise of the load
+_NOISE_ALLOWANCE = 0.01  # of the peak, for a load that has almost no noise
+
 
 def measured(record: Record) -> Record:
-    """Without the cycles after its end, and with NaN for cycles that were cut short or whose gauge had failed."""
+    """Return the record without the cycles after the specimen's end, and with NaN in place of false readings.
+
+    A reading is false if its cycle was cut short, or if its gauge had slipped or failed.
+    """
     cycles = dict(record.cycles)
     if record.end_cycle and record.end_cycle < record.count:
         cycles = _up_to(cycles, record.end_cycle)
-    cycle = cycles["cycle"]
-    cut = np.flatnonzero(cycles.get("cut_short", ()))
-    if record.status == Status.FRACTURED and record.has("waveform_error"):  # on our own rig, a row is one cycle
-        cut = np.append(cut, len(cycle) - 1)
-    if record.status == Status.FAULT and record.has("load_noise"):
-        cut = np.append(cut, _misshapen_at_the_end(cycles))
-    spoilt = {name: [cut] for name in (*RESPONSE, "load_peak", "load_valley") if len(cut)}
+
+    false_rows: dict[str, list[np.ndarray]] = {}
+    incomplete = _incomplete_rows(record, cycles)
+    if len(incomplete):
+        for name in (*RESPONSE, "load_peak", "load_valley"):
+            false_rows[name] = [incomplete]
     for event in record.events:
-        if event.kind not in _SPOILT_COLUMNS or event.value is None:
-            continue
-        if event.kind in (EventKind.HORIZONTAL_LOST, EventKind.VERTICAL_LOST):
-            span = [event.cycle - event.value, event.cycle + 1]
-        else:
-            span = [event.value - 1, event.value + 2]
-        for name in (*_SPOILT_COLUMNS[event.kind], "loop_area"):
-            spoilt.setdefault(name, []).append(np.arange(*np.searchsorted(cycle, span)))
-    for name in spoilt.keys() & cycles.keys():
+        if event.kind in _COLUMNS_SPOILT_BY:
+            rows = _rows_of_gauge_fault(event, cycles["cycle"])
+            for name in (*_COLUMNS_SPOILT_BY[event.kind], "loop_area"):
+                false_rows.setdefault(name, []).append(rows)
+
+    for name in false_rows.keys() & cycles.keys():
         cycles[name] = cycles[name].copy()
-        cycles[name][np.concatenate(spoilt[name])] = np.nan
+        cycles[name][np.concatenate(false_rows[name])] = np.nan
     return replace(record, cycles=cycles)
 
 
-def _misshapen_at_the_end(cycles: dict[str, np.ndarray]) -> np.ndarray:
-    """The load may have gone during a cycle before the one in which a guard noticed."""
-    misfit, peak = cycles["load_noise"], cycles["load_peak"]
-    first, reached = max(0, len(misfit) - 4), np.nan_to_num(peak[-12:] / cycles["load_target"][-12:])
-    astray = np.abs(reached[-4:] - np.median(reached)) > _ASTRAY
-    usual = np.median(np.nan_to_num(misfit[-50:]))
-    return first + np.flatnonzero(astray | (misfit[first:] > 5 * usual + 0.01 * peak[first:]))
-
-
 def _up_to(cycles: dict[str, np.ndarray], end: int) -> dict[str, np.ndarray]:
-    """Where that cycle has no row of its own, the next one stands in for it, without its readings."""
-    last = int(np.searchsorted(cycles["cycle"], end))
-    cycles = {name: values[: last + 1].copy() for name, values in cycles.items()}
+    """Return the rows up to the cycle `end`. If it has no row, the next row gets its number, marked as cut short."""
+    count = int(np.searchsorted(cycles["cycle"], end)) + 1
+    cycles = {name: values[:count].copy() for name, values in cycles.items()}
     if cycles["cycle"][-1] != end:
-        cycles["cycle"][-1], cycles["cut_short"] = end, cycles.get("cut_short", np.zeros(last + 1, "u1"))
+        cycles["cycle"][-1] = end
+        cycles.setdefault("cut_short", np.zeros(count, "u1"))
         cycles["cut_short"][-1] = 1
     return cycles
+
+
+def _incomplete_rows(record: Record, cycles: dict[str, np.ndarray]) -> np.ndarray:
+    """Return the rows whose pulse was not applied in full."""
+    rows = np.flatnonzero(cycles.get("cut_short", ()))
+    # Only our own runs have a waveform error. In them, the last row is the cycle of the fracture itself.
+    if record.status == Status.FRACTURED and record.has("waveform_error"):
+        rows = np.append(rows, len(cycles["cycle"]) - 1)
+    if record.status == Status.FAULT and record.has("load_noise"):
+        rows = np.append(rows, _rows_distorted_by_fault(cycles))
+    return rows
+
+
+def _rows_distorted_by_fault(cycles: dict[str, np.ndarray]) -> np.ndarray:
+    """Return those of the last rows whose load has an unusual peak or shape."""
+    noise = cycles["load_noise"]
+    peak = cycles["load_peak"]
+    first = max(0, len(peak) - _SUSPECT_ROWS)
+
+    share_of_target = np.nan_to_num(peak[-_USUAL_PEAK_ROWS:] / cycles["load_target"][-_USUAL_PEAK_ROWS:])
+    has_odd_peak = np.abs(share_of_target[-_SUSPECT_ROWS:] - np.median(share_of_target)) > _MAX_PEAK_ERROR
+
+    usual_noise = np.median(np.nan_to_num(noise[-_USUAL_NOISE_ROWS:]))
+    has_odd_shape = noise[first:] > _MAX_NOISE_FACTOR * usual_noise + _NOISE_ALLOWANCE * peak[first:]
+    return first + np.flatnonzero(has_odd_peak | has_odd_shape)
+
+
+def _rows_of_gauge_fault(event: Event, cycle: np.ndarray) -> np.ndarray:
+    """Return the rows that a lost gauge or a slip has spoilt."""
+    if event.value is None:
+        return np.zeros(0, int)
+    if event.kind in (EventKind.HORIZONTAL_LOST, EventKind.VERTICAL_LOST):
+        # The value is the number of cycles for which the gauge had been lost.
+        first = event.cycle - event.value
+        last = float(event.cycle)
+    else:
+        # The value is the cycle of the slip.
+        first = event.value - 1
+        last = event.value + 1
+    return np.arange(np.searchsorted(cycle, first), np.searchsorted(cycle, last + 1))

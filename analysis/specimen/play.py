@@ -6,44 +6,59 @@ No such sum stands still while the load moves. The mean cycle is fitted both wit
 
 import numpy as np
 
-from analysis.specimen.stacked_cycles import StackedCycles, clear_of_hum
+from analysis.specimen.stacked_cycles import StackedCycles, is_clear_of_hum
 
-_RETARDATION_TIMES = 0.02 * 2.5 ** np.arange(9)  # of the pulse's duration; so close that they stand for any spectrum
+_RETARDATION_TIMES = 0.02 * 2.5 ** np.arange(9)  # of the pulse's duration. They are close enough to fit any spectrum.
 _BANDWIDTH = 10.0  # times the pulse's own frequency
-_FEWEST_HARMONICS = 5
-_SAMPLES_IN_A_PULSE = 100  # more would only take time
-_FIRST_GUESSES = (0.1, 0.4, 1.2)  # of the reading's range; from one alone, the fit may stop short
+_MIN_HARMONICS = 5
+_SAMPLES_PER_PULSE = 100  # More would only take longer.
+_GAP_GUESSES = (0.1, 0.4, 1.2)  # of the reading's range. From a single first guess, the fit may stop too early.
 _ITERATIONS = 8
-_VARIANCE_RATIO = 25.0  # by which a gap must improve the fit: five standard errors
+_MIN_IMPROVEMENT = 25.0  # times the variance. The gap must then be five standard errors.
+_RIDGE = 1e-5  # of the largest harmonic. It keeps the fit well posed, since some columns are the negatives of others.
 
 
 def find_play(stack: StackedCycles, name: str) -> float:
-    """Return the gap as a share of the gauge's reading, or 0 if its cycles do not clearly show one."""
-    step = max(1, int(stack.pulse_seconds / stack.interval / _SAMPLES_IN_A_PULSE))
-    readings = _block_means(stack.signals[name], step)
-    hertz = np.fft.rfftfreq(readings.shape[1], step * stack.interval)
-    used = clear_of_hum(hertz) & (hertz > 0) & (hertz <= _BANDWIDTH / stack.pulse_seconds)
-    reading = readings.mean(axis=0)
-    span = np.ptp(np.fft.irfft(np.fft.rfft(reading) * used, len(reading)))
-    if used.sum() < _FEWEST_HARMONICS or not span > 0:
+    """Return the gap as a share of the gauge's reading, or 0 if its cycles do not clearly show one.
+
+    The fits are made on the harmonics of the cycle, so that mains hum and high frequencies can be left out.
+    """
+    step = max(1, int(stack.pulse_seconds / stack.interval / _SAMPLES_PER_PULSE))
+    cycles = _block_means(stack.signals[name], step)
+    mean_cycle = cycles.mean(axis=0)
+    length = len(mean_cycle)
+    hertz = np.fft.rfftfreq(length, step * stack.interval)
+    used = is_clear_of_hum(hertz) & (hertz > 0) & (hertz <= _BANDWIDTH / stack.pulse_seconds)
+    reading_range = np.ptp(np.fft.irfft(np.where(used, np.fft.rfft(mean_cycle), 0), length))
+    if used.sum() < _MIN_HARMONICS or not reading_range > 0:
         return 0.0
+
     terms = _linear_terms(_block_means(stack.load, step), hertz, stack.pulse_seconds)
-    measured = _harmonics(reading / span, used)
-    weights, linear_misfit = _fit(terms[len(reading) :], measured, used)
-    misfit, gap = min(_fit_with_gap(terms, weights, guess, measured, used) for guess in _FIRST_GUESSES)
+    measured = _harmonics(mean_cycle / reading_range, used)
+    weights, misfit_without_gap = _fit(terms[length:], measured, used)
+    misfit, gap = min(_fit_with_gap(terms, weights, guess, measured, used) for guess in _GAP_GUESSES)
+
     # The median over the harmonics is the noise. The lowest ones also hold real changes from cycle to cycle.
-    scatter = _harmonics(readings.T / span, used).var(axis=1, ddof=1)
-    variance = max(float(np.median(scatter)) / len(readings), misfit / (len(measured) - _FEWEST_HARMONICS))
-    return gap if linear_misfit - misfit > _VARIANCE_RATIO * variance else 0.0
+    scatter = _harmonics(cycles.T / reading_range, used).var(axis=1, ddof=1)
+    noise_variance = float(np.median(scatter)) / len(cycles)
+    residual_variance = misfit / (len(measured) - _MIN_HARMONICS)
+    if misfit_without_gap - misfit > _MIN_IMPROVEMENT * max(noise_variance, residual_variance):
+        return gap
+    return 0.0
 
 
 def _block_means(samples: np.ndarray, step: int) -> np.ndarray:
+    """Return the mean of every `step` samples along the last axis."""
     count = samples.shape[-1] // step
     return np.asarray(samples[..., : count * step].reshape(*samples.shape[:-1], count, step).mean(axis=-1))
 
 
 def _linear_terms(load: np.ndarray, hertz: np.ndarray, pulse_seconds: float) -> np.ndarray:
-    """Return a column for each response that a sound gauge may show, over two cycles. No weight is negative."""
+    """Return a column for each response that a good gauge may show, over two cycles.
+
+    The fit gives no column a negative weight, so a response that may have either sign is there twice. The first cycle
+    only lets a gauge with play reach its steady state.
+    """
     spectrum = np.fft.rfft(load / np.ptp(load))
     frequency = 2j * np.pi * hertz * pulse_seconds
     spring = np.fft.irfft(spectrum, len(load))
@@ -56,6 +71,7 @@ def _linear_terms(load: np.ndarray, hertz: np.ndarray, pulse_seconds: float) -> 
 
 
 def _harmonics(values: np.ndarray, used: np.ndarray) -> np.ndarray:
+    """Return the real and then the imaginary parts of the harmonics that are `used`, along the first axis."""
     spectrum = np.fft.rfft(values, axis=0)[used]
     return np.concatenate([spectrum.real, spectrum.imag])
 
@@ -65,8 +81,7 @@ def _fit(columns: np.ndarray, measured: np.ndarray, used: np.ndarray) -> tuple[n
     from scipy.optimize import nnls
 
     design = _harmonics(columns, used)
-    # A slight penalty keeps the problem well posed, since some columns are the negatives of others.
-    penalty = 1e-5 * np.abs(measured).max() * np.eye(design.shape[1])
+    penalty = _RIDGE * np.abs(measured).max() * np.eye(design.shape[1])
     weights = nnls(np.vstack([design, penalty]), np.append(measured, np.zeros(len(penalty))), maxiter=10_000)[0]
     return weights, float(np.square(design @ weights - measured).sum())
 
@@ -74,9 +89,10 @@ def _fit(columns: np.ndarray, measured: np.ndarray, used: np.ndarray) -> tuple[n
 def _fit_with_gap(
     terms: np.ndarray, weights: np.ndarray, gap: float, measured: np.ndarray, used: np.ndarray
 ) -> tuple[float, float]:
-    """Return the least sum of squares, and its gap.
+    """Fit a gauge with play, starting from these weights and this gap. Return the least sum of squares, and its gap.
 
-    Once it is known when the gauge was last pushed or pulled, its reading is linear in the weights and the gap.
+    Once it is known when the gauge was last pushed or pulled, its reading is linear in the weights and the gap. So the
+    fit alternates between finding those moments and solving for the weights and the gap.
     """
     weights = weights * (1 + gap)
     second_cycle = slice(len(terms) // 2, None)

@@ -1,4 +1,9 @@
-"""The peak of stiffness × cycles, found as the cycles come: the same during a test as after it."""
+"""The peak of stiffness × cycles, which some test methods take as the fatigue life.
+
+The rows are taken as they come, so a running test and its later analysis find the same peak. They are collected into
+groups, and each group gives one point: its middle cycle and its median product. Rows in the transient after a rest are
+left out (see `rests`).
+"""
 
 from dataclasses import dataclass, field
 
@@ -9,12 +14,16 @@ from analysis.cycles.rows import Columns
 from analysis.messages import Message, warning
 from analysis.specimen.rests import TransientFilter, period_of, times_of
 
-_LEAST_GROUP, _GROWTH = 10, 0.01
-_NEAR_THE_TOP = 0.97
-_FLAT_TOP = 0.1  # of the life: the product hardly changes within this, so the peak could be anywhere in it
-_LEAST_FALL = 0.02  # of the peak, in a finished test; less may be noise
-_CONFIRMING = 2  # groups
-_BRIDGING = 3  # points on each side of the top, which carry the cubic across a transient that is left out
+_MIN_GROUP_CYCLES = 10
+_GROUP_LENGTH = 0.01  # of the cycles so far
+_MIN_LAST_GROUP_ROWS = 3  # The median of fewer rows is no protection against an outlier.
+_SPARSE_GROUPS = 5  # Points that are this many group lengths apart come from a record that keeps only some cycles.
+_CONFIRMING_POINTS = 2  # A fall must show in this many points, so that one outlier cannot end a test.
+_MIN_FALL = 0.02  # of the peak, in a finished test. Less may be noise.
+_NEAR_THE_TOP = 0.97  # of the peak. The cubic is fitted to the points above this.
+_MIN_CUBIC_POINTS = 6
+_FLAT_TOP = 0.1  # of the life. The product hardly changes within this, so the peak could be anywhere in it.
+_BRIDGING_POINTS = 3  # on each side of the top. They carry the cubic across a transient that is left out.
 
 
 @dataclass
@@ -24,56 +33,66 @@ class ProductPeak:
     _transients: TransientFilter
     _points: tuple[tuple[float, float], ...] = ()
     """The middle cycle of each group, and its median product."""
-    _open: np.ndarray = field(default_factory=lambda: np.zeros((2, 0)))
+    _ungrouped: np.ndarray = field(default_factory=lambda: np.zeros((2, 0)))
+    """The cycles and the stiffnesses of the rows that are in no group yet."""
 
     def observe(self, rows: Columns, fall: float = np.inf) -> int | None:
-        """Return the cycle, if any of these, with which the product has fallen by that share of its peak."""
+        """Take more rows. If the product has now fallen by the share `fall` of its peak, return the cycle of that."""
         stiffness = breaks.stiffness(rows)
         if stiffness is None:
             return None
-        settled = self._transients.settled(rows["cycle"], times_of(rows), stiffness)
-        self._open = np.hstack([self._open, [rows["cycle"][settled], stiffness[settled]]])
-        while self._open.shape[1]:
-            cycles = self._open[0]
-            end = cycles[0] + max(_LEAST_GROUP, _GROWTH * cycles[0]) - 1
-            if cycles[-1] < end:
+        is_settled = self._transients.settled(rows["cycle"], times_of(rows), stiffness)
+        self._ungrouped = np.hstack([self._ungrouped, [rows["cycle"][is_settled], stiffness[is_settled]]])
+        while self._ungrouped.size:
+            cycles = self._ungrouped[0]
+            group_end = cycles[0] + max(_MIN_GROUP_CYCLES, _GROUP_LENGTH * cycles[0]) - 1
+            if cycles[-1] < group_end:
                 break
-            group, self._open = np.split(self._open, [int(np.searchsorted(cycles, end, "right"))], axis=1)
-            self._add(group)
+            count = int(np.searchsorted(cycles, group_end, "right"))
+            self._add_point(self._ungrouped[:, :count])
+            self._ungrouped = self._ungrouped[:, count:]
             if self.has_fallen(fall):
                 # After a gap, it is the next row that shows the group to be complete.
-                return int(cycles[np.searchsorted(cycles, end)])
+                return int(cycles[np.searchsorted(cycles, group_end)])
         return None
 
     def finish(self) -> None:
-        """No more cycles will come, so the last ones are a group."""
-        count = self._open.shape[1]
-        if count > 2 or (count and self._are_sparse):
-            self._add(self._open)
+        """Make a group of the last rows, since no more will come."""
+        count = self._ungrouped.shape[1]
+        if count >= _MIN_LAST_GROUP_ROWS or (count > 0 and self._is_sparse):
+            self._add_point(self._ungrouped)
 
-    def _add(self, group: np.ndarray) -> None:
+    def _add_point(self, group: np.ndarray) -> None:
         cycles, stiffness = group
-        self._points = (*self._points, (float(cycles.mean()), float(np.median(cycles * stiffness))))
+        point = (float(cycles.mean()), float(np.median(cycles * stiffness)))
+        self._points = (*self._points, point)
 
     @property
-    def _are_sparse(self) -> bool:
-        return len(self._points) > 1 and self._points[-1][0] > (1 + 5 * _GROWTH) * self._points[-2][0] + _LEAST_GROUP
+    def _is_sparse(self) -> bool:
+        if len(self._points) < 2:
+            return False
+        previous_cycle, _ = self._points[-2]
+        last_cycle, _ = self._points[-1]
+        return last_cycle > (1 + _SPARSE_GROUPS * _GROUP_LENGTH) * previous_cycle + _MIN_GROUP_CYCLES
 
     def has_fallen(self, fall: float) -> bool:
-        if len(self._points) <= _CONFIRMING or fall >= 1:
+        """Return whether the product has fallen by this share of its peak."""
+        if len(self._points) <= _CONFIRMING_POINTS or fall >= 1:
             return False
         products = [product for _, product in self._points]
-        return max(products[-1 if self._are_sparse else -_CONFIRMING :]) < (1 - fall) * max(products)
+        confirming = 1 if self._is_sparse else _CONFIRMING_POINTS
+        return max(products[-confirming:]) < (1 - fall) * max(products)
 
     @property
     def cycle(self) -> int:
+        """The cycle of the peak."""
         cycles, products = np.array(self._points).T
-        near = products > _NEAR_THE_TOP * products.max()
+        is_near_top = products > _NEAR_THE_TOP * products.max()
         if self._transients.has_rested:
-            near = bridged(near, cycles)
-        if near.sum() < 6:
+            is_near_top = widen_across_gap(is_near_top, cycles)
+        if is_near_top.sum() < _MIN_CUBIC_POINTS:
             return round(cycles[products.argmax()])
-        return round(top_of_cubic(cycles[near], products[near]))
+        return round(top_of_cubic(cycles[is_near_top], products[is_near_top]))
 
 
 def peak_of_finished_test(rows: Columns) -> int | None:
@@ -81,7 +100,7 @@ def peak_of_finished_test(rows: Columns) -> int | None:
     peak = ProductPeak(TransientFilter(period_of(rows)))
     peak.observe(rows)
     peak.finish()
-    return peak.cycle if peak.has_fallen(_LEAST_FALL) else None
+    return peak.cycle if peak.has_fallen(_MIN_FALL) else None
 
 
 def hidden_life_warnings(rows: Columns, life: int) -> list[Message]:
@@ -89,31 +108,34 @@ def hidden_life_warnings(rows: Columns, life: int) -> list[Message]:
     stiffness = breaks.stiffness(rows)
     if stiffness is None:
         return []
-    settled = TransientFilter(period_of(rows)).settled(rows["cycle"], times_of(rows), stiffness)
-    hidden = rows["cycle"][np.isfinite(stiffness) & ~settled]
-    nearby = hidden[np.abs(hidden - life) < _FLAT_TOP * life]
-    if not len(nearby):
+    is_settled = TransientFilter(period_of(rows)).settled(rows["cycle"], times_of(rows), stiffness)
+    in_transient = rows["cycle"][np.isfinite(stiffness) & ~is_settled]
+    near_life = in_transient[np.abs(in_transient - life) < _FLAT_TOP * life]
+    if not len(near_life):
         return []
-    shown = rows["cycle"][settled]
-    first = shown[shown < nearby[0]].max(initial=0)
-    last = shown[shown > nearby[-1]].min(initial=hidden[-1] + 1)
+    settled = rows["cycle"][is_settled]
+    first = settled[settled < near_life[0]].max(initial=0)
+    last = settled[settled > near_life[-1]].min(initial=in_transient[-1] + 1)
     template = "The life is an estimate: between cycles {first} and {last}, the effect of a rest hides the stiffness."
     return [warning("rest.hides-life", template, first=int(first), last=int(last))]
 
 
-def bridged(near: np.ndarray, cycles: np.ndarray) -> np.ndarray:
-    """Add a few points on each side, since the top may lie in a transient that was left out."""
-    positions = np.flatnonzero(near)
-    wider = near.copy()
-    wider[max(0, positions[0] - _BRIDGING) : positions[0]] = True
-    wider[positions[-1] : positions[-1] + _BRIDGING + 1] = True
+def widen_across_gap(is_near_top: np.ndarray, cycles: np.ndarray) -> np.ndarray:
+    """Add points on each side of those near the top, since the true top may lie in a transient that was left out."""
+    near_top = np.flatnonzero(is_near_top)
+    first = near_top[0]
+    last = near_top[-1]
+    is_used = is_near_top.copy()
+    is_used[max(0, first - _BRIDGING_POINTS) : first] = True
+    is_used[last : last + _BRIDGING_POINTS + 1] = True
     # The wider the gap, the better the slopes on its sides must be known.
-    span = cycles[wider]
-    reach = np.diff(span).max(initial=0) / 2
-    return wider | ((cycles > cycles[positions[0]] - reach) & (cycles < cycles[positions[-1]] + reach))
+    half_gap = np.diff(cycles[is_used]).max(initial=0) / 2
+    is_beside = (cycles > cycles[first] - half_gap) & (cycles < cycles[last] + half_gap)
+    return is_used | is_beside
 
 
 def top_of_cubic(cycles: np.ndarray, products: np.ndarray) -> float:
-    """The top is flat, so it is taken from a cubic through its neighbourhood."""
-    fine = np.linspace(cycles[0], cycles[-1], 1000)
-    return float(fine[np.polynomial.Polynomial.fit(cycles, products, 3)(fine).argmax()])
+    """Return the cycle at which a cubic through these points is highest. The top is too flat to take from one point."""
+    cubic = np.polynomial.Polynomial.fit(cycles, products, 3)
+    fine_cycles = np.linspace(cycles[0], cycles[-1], 1000)
+    return float(fine_cycles[cubic(fine_cycles).argmax()])

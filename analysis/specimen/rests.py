@@ -17,19 +17,24 @@ from analysis.messages import Message, note, warning
 from analysis.record import Event, Record
 from analysis.units import show_duration
 
-_REFERENCE_ROWS = 9  # their median is the stiffness before a rest
-_FEWEST_CYCLES = 10  # after a rest; the mean of fewer is mostly noise
-_MARGIN = 1.5  # times the cycles in which the mean stiffness returns; under 2 % of an exponential transient is left
-_LONGEST = 1 / 3  # of the cycles so far; a transient that is slower than this cannot make stiffness × cycles fall
-_SETTLED_PART = 0.8  # of the cycles between regular rests: what comes later is as settled as such a test gets
-_MANY = 6  # rests in a row that each cut a transient short; after fewer, the test will settle again
-_NEGLIGIBLE = 0.2  # of the cycles before an initial value: with so many fewer, the stiffness differs by a few percent
-_MOST_NAMED = 5  # rests in one warning
+_REFERENCE_ROWS = 9  # Their median is the stiffness before a rest.
+_MIN_TRANSIENT_CYCLES = 10  # The mean of fewer cycles after a rest is mostly noise.
+_RETURN_MARGIN = 1.5  # times the cycles in which the mean stiffness returns. Under 2 % of an exponential is then left.
+_MAX_TRANSIENT = 1 / 3  # of the cycles so far. A slower transient cannot make stiffness × cycles fall.
+_MAX_BETWEEN_RESTS = 0.8  # of the cycles between regular rests. The later ones are as settled as such a test gets.
+_REGULAR_RESTS = 6  # rests in a row that each cut a transient short. After fewer, the test will settle again.
+_NEGLIGIBLE_SHARE = 0.2  # of the cycles before an initial value. So many fewer change the stiffness by a few percent.
+_MAX_NAMED_RESTS = 5  # in one warning
 
 
 @dataclass
 class TransientFilter:
-    """Says which cycles are settled, from the earlier ones alone, so that a live test and its analysis agree."""
+    """Says which cycles are settled, which means that they are not in the transient after a rest.
+
+    The reference is the stiffness just before the rest. The transient lasts until the mean stiffness since the rest has
+    come down to the reference, and half as long again. Each cycle is judged from the earlier ones alone, so a running
+    test and its later analysis agree.
+    """
 
     period: float
     """Seconds for one cycle, or NaN if that is unknown."""
@@ -40,13 +45,14 @@ class TransientFilter:
     _last_settled_values: np.ndarray = field(default_factory=lambda: np.zeros(0))
     _last_values: np.ndarray = field(default_factory=lambda: np.zeros(0))
     _unsettled_rests: int = 0
+    """The number of consecutive rests that came before the transient of the previous rest was over."""
     _rest_cycle: float = 0.0
+    """The cycle after which the latest rest began."""
     _shortest_transient: float = 0.0
     """The least that the transient lasts, as shown by earlier ones that a rest cut short."""
     _has_returned: bool = False
-    """The mean stiffness since the rest has come down to the reference."""
-    _usual_stretch: float = math.inf
-    """The cycles from one rest to the next."""
+    """Whether the mean stiffness since the rest has come down to the reference."""
+    _cycles_between_rests: float = math.inf
     _transient_cycles: float = 0.0
     """How long the transient lasts, as far as that is known yet."""
     _reference: float = math.nan
@@ -60,51 +66,52 @@ class TransientFilter:
         if not len(known):
             return mask
         loaded_seconds = np.diff(cycles[known], prepend=self._last_cycle) * self.period
-        rests = _rests_among(np.diff(times[known], prepend=self._last_time), loaded_seconds)
+        rests = _find_rests(np.diff(times[known], prepend=self._last_time), loaded_seconds)
         for number, rows in enumerate(np.split(known, rests)):
-            if number:
+            if number > 0:  # Every part but the first follows a rest.
                 self._begin_transient()
             if len(rows):
-                mask[rows] = self._follow(cycles[rows], stiffness[rows])
+                mask[rows] = self._judge_rows(cycles[rows], stiffness[rows])
         self._last_time = float(times[known[-1]])
         return mask
 
     def _begin_transient(self) -> None:
+        """Note a rest after the latest cycle, and set the reference and the limits of its transient."""
         had_settled = self._last_settled_cycle > self._rest_cycle
         self._unsettled_rests = 0 if had_settled else self._unsettled_rests + 1
-        long_unsettled = self._last_cycle > (1 + _LONGEST) * self._last_settled_cycle
-        never_settles = long_unsettled and self._unsettled_rests >= _MANY
-        stretch = self._last_cycle - self._rest_cycle
+        long_unsettled = self._last_cycle > (1 + _MAX_TRANSIENT) * self._last_settled_cycle
+        never_settles = long_unsettled and self._unsettled_rests >= _REGULAR_RESTS
+        cycles_since_rest = self._last_cycle - self._rest_cycle
         if had_settled or never_settles:
-            self._usual_stretch = stretch
+            self._cycles_between_rests = cycles_since_rest
         if had_settled:
             self._shortest_transient = 0.0
         elif self._has_returned:
             self._shortest_transient = self._transient_cycles
         else:
-            self._shortest_transient = max(self._shortest_transient, stretch)
+            self._shortest_transient = max(self._shortest_transient, cycles_since_rest)
         self._has_returned = False
         self.has_rested = True
         self._rest_cycle = self._last_cycle
-        self._transient_cycles = min(_LONGEST * self._rest_cycle, _SETTLED_PART * self._usual_stretch)
+        self._transient_cycles = min(_MAX_TRANSIENT * self._rest_cycle, _MAX_BETWEEN_RESTS * self._cycles_between_rests)
         # Damage goes on during a transient, so the last settled stiffness may be out of date, and too high.
         self._reference = float(min(np.median(self._last_settled_values), np.median(self._last_values)))
         self._excess = 0.0
 
-    def _follow(self, cycles: np.ndarray, stiffness: np.ndarray) -> np.ndarray:
-        """Take rows that have no rest between them."""
+    def _judge_rows(self, cycles: np.ndarray, stiffness: np.ndarray) -> np.ndarray:
+        """Take rows that have no rest between them, and return which of them are settled."""
         age = cycles - self._rest_cycle
         settled = np.ones(len(cycles), bool)
         if self.has_rested and age[0] < self._transient_cycles:
             excess = self._excess + np.cumsum(stiffness - self._reference, dtype=float)
             self._excess = float(excess[-1])
-            returned = age[(excess <= 0) & (age >= _FEWEST_CYCLES)]
+            returned = age[(excess <= 0) & (age >= _MIN_TRANSIENT_CYCLES)]
             if len(returned):
                 self._has_returned = True
-                needed = max(self._shortest_transient, _MARGIN * float(returned[0]))
+                needed = max(self._shortest_transient, _RETURN_MARGIN * float(returned[0]))
                 self._transient_cycles = min(self._transient_cycles, needed)
             # A transient only adds stiffness, so a specimen that is this much softer is really failing.
-            failing = stiffness < self._reference / (1 + _LONGEST)
+            failing = stiffness < self._reference / (1 + _MAX_TRANSIENT)
             settled = (age >= self._transient_cycles) | failing
         if settled.any():
             self._last_settled_cycle = float(cycles[settled][-1])
@@ -114,12 +121,13 @@ class TransientFilter:
         return settled
 
 
-def _rests_among(seconds: np.ndarray, loaded_seconds: np.ndarray) -> np.ndarray:
-    """Return the positions of the intervals that took clearly longer than their cycles."""
+def _find_rests(seconds: np.ndarray, loaded_seconds: np.ndarray) -> np.ndarray:
+    """Return the indices of the intervals between rows that took clearly longer than their cycles needed."""
     return np.flatnonzero(seconds - loaded_seconds > np.maximum(LEAST_REST_SECONDS, loaded_seconds / 2))
 
 
 def times_of(rows: Columns) -> np.ndarray:
+    """Return the time of each row, or NaN for each if the rows have no times."""
     return rows["time"] if "time" in rows else np.full(len(rows["cycle"]), np.nan)
 
 
@@ -132,7 +140,7 @@ def period_of(rows: Columns) -> float:
 
 
 def unplanned_rests(record: Record) -> list[Event]:
-    """Return the resumes that lie between two cycles, without those that the program itself asked for."""
+    """Return the event that ends each rest between two cycles, except for rests that the program asked for."""
     rests = []
     planned_at = None
     for event in record.events:
@@ -150,11 +158,11 @@ def unplanned_rests(record: Record) -> list[Event]:
 def rests_before(record: Record, cycle: float) -> list[int]:
     """Return the cycles after which the specimen had a rest that can change its stiffness in `cycle`."""
     rests = {rest.cycle for rest in unplanned_rests(record)}
-    if not record.has("waveform_error"):  # another machine's file shows a rest only as a gap in its times
+    if not record.has("waveform_error"):  # Another machine's file shows a rest only as a gap in its times.
         cycles = record.cycles["cycle"]
-        gaps = _rests_among(np.diff(times_of(record.cycles)), np.diff(cycles) * period_of(record.cycles))
+        gaps = _find_rests(np.diff(times_of(record.cycles)), np.diff(cycles) * period_of(record.cycles))
         rests.update(cycles[gaps].tolist())
-    return sorted(int(rest) for rest in rests if _NEGLIGIBLE * cycle < rest < cycle)
+    return sorted(int(rest) for rest in rests if _NEGLIGIBLE_SHARE * cycle < rest < cycle)
 
 
 def initial_rows(record: Record, usual: np.ndarray) -> tuple[np.ndarray, list[str]]:
@@ -167,19 +175,23 @@ def initial_rows(record: Record, usual: np.ndarray) -> tuple[np.ndarray, list[st
     if not rests:
         return usual, []
     rest = rests[0]
-    before = np.flatnonzero((cycles <= rest) & (cycles >= (1 - _NEGLIGIBLE) * cycles[usual[0]]))[-len(usual) :]
+    earliest_cycle = (1 - _NEGLIGIBLE_SHARE) * cycles[usual[0]]
+    candidates = np.flatnonzero((cycles >= earliest_cycle) & (cycles <= rest))
+    before = candidates[-len(usual) :]
     if len(before):
         template = (
             "The initial strain and stiffness are those of cycles {first} to {last}, "
             "earlier than usual, because the specimen rested after cycle {rest}."
         )
-        first, last = cycles[before[[0, -1]]].tolist()
+        first = cycles[before[0]].item()
+        last = cycles[before[-1]].item()
         return before, [note("rest.earlier-initial-values", template, first=first, last=last, rest=rest)]
     template = (
         "The initial strain may be too low, and the initial stiffness too high: they are from cycles {first} "
         "to {last}, and the specimen regained stiffness in a rest after cycle {rest}."
     )
-    first, last = cycles[usual[[0, -1]]].tolist()
+    first = cycles[usual[0]].item()
+    last = cycles[usual[-1]].item()
     return usual, [warning("rest.before-initial-values", template, first=first, last=last, rest=rests[-1])]
 
 
@@ -208,13 +220,16 @@ def _recovery_warnings(record: Record) -> Iterator[Message]:
 
 
 def rest_warnings(record: Record, consequence: str) -> Iterator[Message]:
-    """Warn of the rests that the program did not plan, and of stops in the recovery after a hold."""
+    """Warn of the rests that the program did not plan, and of stops in the recovery after a hold.
+
+    `consequence` is a sentence on what such a rest means for the results of the test's method.
+    """
     yield from _recovery_warnings(record)
     rests = unplanned_rests(record)
     if not rests:
         return
-    named = [f"for {show_duration(rest.value or 0.0)} after cycle {rest.cycle}" for rest in rests[:_MOST_NAMED]]
-    if len(rests) > _MOST_NAMED:
-        named.append(f"and {len(rests) - _MOST_NAMED} more times")
+    named = [f"for {show_duration(rest.value or 0.0)} after cycle {rest.cycle}" for rest in rests[:_MAX_NAMED_RESTS]]
+    if len(rests) > _MAX_NAMED_RESTS:
+        named.append(f"and {len(rests) - _MAX_NAMED_RESTS} more times")
     template = "The specimen rested {rests}, which the program did not plan. {consequence}"
     yield warning("rest.unplanned", template, rests=", ".join(named), consequence=consequence)

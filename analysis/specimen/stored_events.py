@@ -1,4 +1,4 @@
-"""A run's stored events as messages."""
+"""Turns the events that a run has stored into messages."""
 
 from analysis.messages import Message, Severity, as_message, note
 from analysis.record import Event

@@ -1,57 +1,84 @@
-"""Whether a curve that is still growing has entered its third stage."""
+"""Whether the creep of a specimen that has not broken yet has entered its tertiary stage.
+
+There are two tests. `accelerates` is the weaker one, and is enough for a forecast. `is_tertiary` also rules out the
+usual false signs, so the engine may announce the onset or end a block on it.
+
+Both expect a curve without steps and without a ramp-in. `recovering` says that the load has been lowered. The specimen
+then recovers from the higher load, and as that fades, its creep also gains speed.
+"""
 
 import numpy as np
 
-from analysis.specimen.creep import Curve, window_fits
+from analysis.specimen.creep import Curve, LineFits, fit_lines
 
-_FASTER = 1.25  # a gain that a change of a degree or so in the chamber does not give
-_SUSTAINED = 1.8  # times the usual rate: a swing of 5 % of the secondary rise, twice in a test, reaches 1.63
-_UNFADING = 0.95  # of the gain before. A parabola's gains are equal, and a wave's fade once it is past its mean
+_MIN_SPEED_UP = 1.25  # times an earlier rate. A change of about one degree in the chamber gives less.
+_MIN_TERTIARY_RATE = 1.8  # times the usual rate. Two waves in a test, of 5 % of the secondary rise, reach 1.63.
+_MIN_LAST_GAIN = 0.95  # of the earlier gains in rate. A parabola's gains are equal, and a wave's gains fade.
+
+# The edges of windows, as shares of the curve so far.
+_EIGHTHS = np.linspace(0, 1, 9)
 _TWELFTHS = np.linspace(0, 1, 13)
+_FINAL_WINDOWS = np.linspace(0.82, 1, 5)
 
 
-def _rates(curve: Curve, shares: np.ndarray, reach: int = 1) -> tuple[np.ndarray, np.ndarray] | None:
-    """With their errors, from each share of the curve to the one `reach` further on; None if it is too sparse."""
+def _fit_windows(curve: Curve, edges: np.ndarray, width: int = 1) -> LineFits | None:
+    """Fit a line from each edge to the one that is `width` edges later. Return None if the curve is too sparse."""
     x = curve.x
-    edges = np.searchsorted(x, x[0] + shares * np.ptp(x)).clip(max=len(x) - 1)
-    if (np.diff(edges) < 1).any():
+    points = np.searchsorted(x, x[0] + edges * np.ptp(x)).clip(max=len(x) - 1)
+    if (np.diff(points) < 1).any():
         return None
-    rates, _, errors = window_fits(curve, edges[:-reach], edges[reach:])
-    return rates, errors
+    return fit_lines(curve, points[:-width], points[width:])
 
 
 def accelerates(curve: Curve, recovering: bool = False) -> bool:
-    """Whether the last eighth surely creeps a quarter faster than an earlier stretch.
-
-    While a specimen is `recovering` from a higher load its creep also gains speed, but ever more slowly. So then the
-    first quarter does not count, and the gain itself must be growing.
-    """
-    eighths, quarters = (_rates(curve, np.linspace(0, 1, 9), reach) for reach in (1, 2))
+    """Return whether the last eighth of the curve clearly creeps faster than some earlier quarter of it."""
+    eighths = _fit_windows(curve, _EIGHTHS)
+    quarters = _fit_windows(curve, _EIGHTHS, width=2)  # These overlap: one begins at each eighth.
     if eighths is None or quarters is None:
         return False
-    rates, errors = quarters
-    if recovering and np.diff(rates[2::2], 2)[0] < 4 * np.linalg.norm(errors[2::2] * (1, 2, 1)):
-        return False
-    least = float((rates + 2 * errors)[2 if recovering else 0 : -1].min())
-    return least > 0 and bool(eighths[0][-1] - 4 * eighths[1][-1] > _FASTER * least)
+    earlier = slice(0, -1)
+    if recovering:
+        if not _gain_is_growing(quarters):
+            return False
+        earlier = slice(2, -1)  # The first quarter of the curve is mostly recovery.
+    slowest_rate = float((quarters.slopes + 2 * quarters.errors)[earlier].min())
+    last_rate = eighths.slopes[-1] - 4 * eighths.errors[-1]
+    return slowest_rate > 0 and bool(last_rate > _MIN_SPEED_UP * slowest_rate)
+
+
+def _gain_is_growing(quarters: LineFits) -> bool:
+    """Return whether the rate rises clearly more in the last quarter than in the one before, unlike in recovery."""
+    last_three = [2, 4, 6]  # the windows that begin at 2/8, 4/8 and 6/8
+    second_difference = np.diff(quarters.slopes[last_three], 2)[0]
+    error = np.linalg.norm(quarters.errors[last_three] * (1, 2, 1))
+    return bool(second_difference >= 4 * error)
 
 
 def is_tertiary(curve: Curve, recovering: bool = False) -> bool:
-    """Whether it accelerates as only a failing specimen does. The curve's steps and ramp-in are already out.
-
-    A drift that sets in raises the rate once, a wave ever less, and a slow ramp-in starts from next to nothing.
-    """
-    whole, last = _rates(curve, _TWELFTHS), _rates(curve, np.linspace(0.82, 1, 5))
-    last = last or (whole and (whole[0][-4:], whole[1][-4:]))
-    if whole is None or last is None or not accelerates(curve, recovering):
+    """Return whether the curve accelerates in the way that only a failing specimen does."""
+    twelfths = _fit_windows(curve, _TWELFTHS)
+    if twelfths is None or not accelerates(curve, recovering):
         return False
-    usual, (rates, errors) = float(np.median(whole[0][2:-1])), last
+    usual_rate = float(np.median(twelfths.slopes[2:-1]))
+
+    # A curve that starts far below its usual rate is a slow ramp-in of the load.
+    starting_rate = (twelfths.slopes + 2 * twelfths.errors)[:2].max()
+    if not recovering and starting_rate < usual_rate / 2:
+        return False
+
+    final = _fit_windows(curve, _FINAL_WINDOWS)
+    if final is None:
+        rates = twelfths.slopes[-4:]
+        errors = twelfths.errors[-4:]
+    else:
+        rates = final.slopes
+        errors = final.errors
+    fastest_in_the_middle = twelfths.slopes[4:-2].max()
+    is_fast = rates[-1] - errors[-1] > max(_MIN_TERTIARY_RATE * usual_rate, fastest_in_the_middle)
+
+    # A drift that sets in raises the rate only once, and a wave raises it less and less.
     gains = np.diff(rates)
     gain_errors = np.hypot(errors[1:], errors[:-1])
-    if not recovering and (whole[0] + 2 * whole[1])[:2].max() < usual / 2:
-        return False
-    return bool(
-        rates[-1] - errors[-1] > max(_SUSTAINED * usual, whole[0][4:-2].max())
-        and (gains > 2 * gain_errors).all()
-        and gains[-1] + gain_errors[-1] > _UNFADING * gains[:-1].max()
-    )
+    keeps_gaining = (gains > 2 * gain_errors).all()
+    gain_lasts = gains[-1] + gain_errors[-1] > _MIN_LAST_GAIN * gains[:-1].max()
+    return bool(is_fast and keeps_gaining and gain_lasts)
