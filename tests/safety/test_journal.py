@@ -154,6 +154,14 @@ def test_a_reader_follows_a_growing_journal(path):
     assert list(reader.batches()) == []
 
 
+def test_a_reader_does_not_go_back_over_what_it_has_read(path):
+    path.write_bytes(header_frame() + numbered(1))
+    reader = JournalReader(path)
+    assert len(list(reader.batches())) == 1
+    path.write_bytes(header_frame() + numbered(9) + numbered(2))
+    assert [batch.state.time for batch in reader.batches()] == [2]
+
+
 def test_the_second_header_stands_in_for_the_first(path):
     writer = JournalWriter(path, HEADER)
     writer.append(Batch(State(time=1)))
@@ -212,6 +220,9 @@ def test_a_journal_is_held_while_it_is_open(path):
     assert locks.is_held(path)
     writer.close()
     assert not locks.is_held(path)
+    resumed = JournalWriter(path, resuming=writer)
+    assert locks.is_held(path)
+    resumed.close()
 
 
 def test_a_header_that_cannot_be_written_leaves_no_file_open(path, monkeypatch):
