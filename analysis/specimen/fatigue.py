@@ -296,9 +296,8 @@ def _find_creep(
 def _why_missing(template: str, reason: Message, is_expected: bool) -> Message:
     """Say why a result is missing. That is only a note, unless it was expected or a gauge is to blame."""
     is_serious = reason.severity is Severity.WARNING and (is_expected or reason.code == GAUGE_CLIPPED)
-    if is_serious:
-        return warning(reason.code, template, reason=reason)
-    return note(reason.code, template, reason=reason)
+    make_message = warning if is_serious else note
+    return make_message(reason.code, template, reason=reason)
 
 
 def _find_reviewed_creep(
