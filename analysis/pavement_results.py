@@ -1,4 +1,4 @@
-"""The results of pavement calculations as people get them: with their tables, sheets and plots."""
+"""The public results of pavement calculations. Each adds tables and plots to the numbers from `analysis/pavement/`."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -13,7 +13,7 @@ from analysis.report.text_table import Figures, Section, TextTable
 
 @dataclass(frozen=True, repr=False)
 class ThicknessResult(thickness.ThicknessResult, Result):
-    """Equivalent thicknesses in inches, and the reliability of the design."""
+    """The result of `pavement_thickness`: equivalent thicknesses in inches, and the reliability of the design."""
 
     __repr__ = Result.__repr__
 
@@ -40,7 +40,7 @@ class ThicknessResult(thickness.ThicknessResult, Result):
 
 @dataclass(frozen=True, repr=False)
 class PavementResult(strength.StrengthResult, Result):
-    """The probability that each layer fails, and that any does."""
+    """The result of `rig.pavement_strength`: the probability that each layer fails, and that any layer does."""
 
     __repr__ = Result.__repr__
 

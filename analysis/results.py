@@ -1,4 +1,4 @@
-"""The results of studies as people get them: with their tables, sheets and plots."""
+"""The public results of `sn` and `miner`. Each adds tables and plots to the numbers from `analysis/life/`."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -10,19 +10,42 @@ from analysis.report.result import Result, Table, flat
 from analysis.report.sn import sn_tables
 from analysis.report.text_table import Figures, TextTable
 
+_SERIES_IN_A_HEADLINE = 4
+
 
 @dataclass(frozen=True, repr=False)
 class SnResult(sn.SnResult, Result):
-    """Each series' levels and line, log10 N = intercept + slope · log10 S, with S in `unit`."""
+    """The result of `sn`. Each of its `series` has a `name`, its `levels` and its `fit`.
+
+    The fit is the line log10 N = intercept + slope · log10 S, with N in cycles and S in `unit`. It is None if the
+    series gives no line.
+
+    >>> from analysis import sn
+    >>> result = sn({"mix": ["A", "A"], "stress (kPa)": [100, 1000], "cycles": [1e6, 100]})
+    >>> round(result.series_by_name["A"].fit.life(200))
+    62500
+    >>> list(result.tables())
+    ['lines', 'levels', 'sequences']
+    """
 
     __repr__ = Result.__repr__
+
+    @property
+    def series_by_name(self) -> dict[str, sn.Series]:
+        """The `series` by their names, such as `limestone, 20 °C`. A single series without a mix is called `all`."""
+        return {series.name: series for series in self.series}
 
     def json_data(self) -> dict[str, Any]:
         return sn_data(self)
 
     def headline(self) -> str:
-        lines = [f"{one.name}, " + (f"slope {one.fit.slope:.3g}" if one.fit else "no line") for one in self.series[:4]]
-        return "; ".join(lines) + (f"; and {len(self.series) - 4} more" if len(self.series) > 4 else "")
+        parts = []
+        for series in self.series[:_SERIES_IN_A_HEADLINE]:
+            line = f"slope {series.fit.slope:.3g}" if series.fit else "no line"
+            parts.append(f"{series.name}, {line}")
+        if len(self.series) > _SERIES_IN_A_HEADLINE:
+            parts.append(f"and {len(self.series) - _SERIES_IN_A_HEADLINE} more")
+        return "; ".join(parts)
 
     def text_tables(self) -> list[TextTable]:
         return list(sn_tables(self))
@@ -31,23 +54,37 @@ class SnResult(sn.SnResult, Result):
         from analysis.report.sections import sn_section
 
         figures = sn_section(self).figures
-        main = "snp-curves" if self.limit_model and "snp-curves" in figures else None
-        return {main: figures[main]} | figures if main else figures
+        if self.limit_model and "snp-curves" in figures:
+            # With a fatigue limit, the curves are the main figure, so they come first.
+            return {"snp-curves": figures["snp-curves"]} | figures
+        return figures
 
     def tables(self) -> dict[str, Table]:
-        series = self.to_dict()["series"]
-        return {
-            "lines": [{"series": one["name"], **one["fit"]} for one in series if one["fit"]],
-            **{
-                name: [{"series": one["name"], **flat(row)} for one in series for row in one[name]]
-                for name in ("levels", "sequences")
-            },
-        }
+        lines = []
+        levels = []
+        sequences = []
+        for series in self.to_dict()["series"]:
+            name = {"series": series["name"]}
+            if series["fit"]:
+                lines.append(name | series["fit"])
+            levels += [name | flat(row) for row in series["levels"]]
+            sequences += [name | flat(row) for row in series["sequences"]]
+        return {"lines": lines, "levels": levels, "sequences": sequences}
 
 
 @dataclass(frozen=True, repr=False)
 class MinerResult(miner.MinerResult, Result):
-    """Each specimen's and each sequence's cycle ratio, Σ n/N, and predicted life in cycles."""
+    """The result of `miner`: the cycle ratio, Σ n/N, and the predicted life in cycles.
+
+    They are given for each of its `specimens`, and for each of its `sequences` of levels. Stresses are in `unit`.
+
+    >>> from analysis import miner
+    >>> simple = {"stress (psi)": [16, 32], "cycles": [8000, 500]}
+    >>> blocks = {"stress 1 (psi)": [16], "cycles 1": [2000], "stress 2 (psi)": [32], "cycles 2": [400]}
+    >>> sequence = miner(blocks, simple).sequences[0]
+    >>> sequence.stresses, round(sequence.predicted_life)
+    ((16.0, 32.0), 2286)
+    """
 
     __repr__ = Result.__repr__
 

@@ -1,6 +1,6 @@
 """Running fatigue tests, and opening what they recorded.
 
-Start with `run`, `open_run` and `load_lives`. Results come from the package `analysis`.
+Start with `run`, `analyze` and `load_lives`. The statistics of many specimens are in the package `analysis`.
 """
 
 import sys
@@ -21,15 +21,28 @@ def __getattr__(name: str) -> object:
 
 
 def _refuse_a_shadowed_analysis() -> None:
+    """Stop if Python would import a user's own `analysis` in place of ours, which every part of `rig` needs.
+
+    `analysis/shadowing.py` deals with our other packages.
+    """
     from pathlib import Path
 
-    found = find_spec("analysis")
-    if found and found.origin and not Path(found.origin).with_name("life_curve.py").exists():
-        message = (
-            f"{found.origin} shadows fatigue-rig's own package 'analysis'. Rename it, for instance to my_analysis.py, "
-            "and start Python again."
-        )
-        raise SystemExit(f"Error: {message}") if sys.argv[:1] == ["-m"] else ImportError(message)
+    spec = find_spec("analysis")
+    if spec is None or spec.origin is None:
+        return
+    shadow = Path(spec.origin)
+    if shadow.with_name("life_curve.py").exists():  # Only our package has that file.
+        return
+    if shadow.name == "__init__.py":
+        shadow = shadow.parent
+    message = (
+        f"{shadow} shadows fatigue-rig's own package 'analysis'. Rename it, for instance to my_{shadow.name}, "
+        "and start Python again."
+    )
+    is_run_as_a_command = sys.argv[:1] == ["-m"]
+    if is_run_as_a_command:
+        raise SystemExit(f"Error: {message}")
+    raise ImportError(message)
 
 
 _refuse_a_shadowed_analysis()

@@ -1,5 +1,6 @@
 from .api import Run as Run
 from .api import amend as amend
+from .api import analyze as analyze
 from .api import analyze_many as analyze_many
 from .api import import_record as import_record
 from .api import load_lives as load_lives

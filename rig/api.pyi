@@ -43,7 +43,7 @@ from .notify.recipients import (
     send_test_message as send_test_message,
 )
 
-# Desk work
+# Stored runs and other files
 from .store.disk import cause_of as cause_of
 from .store.home import home as home
 from .store.reader import Run as Run
@@ -60,6 +60,7 @@ from .runs.opening import (
 from .runs.library import UNREADABLE as UNREADABLE, Listing as Listing, list_runs as list_runs
 from .runs.similar import broken_in_reference as broken_in_reference, gather_similar as gather_similar
 from .postprocess.amending import amend as amend, review as review
+from .postprocess.analysing import analyze as analyze
 from .postprocess.importing import (
     import_record as import_record,
     mapping_of as mapping_of,

@@ -13,10 +13,13 @@ import analysis
 import configs
 import rig
 from analysis import InputError
+from analysis.life.fit import Fit
 from tests.support import DATA, PROGRAMS, SIMPLE, TWO_LEVEL, each_block, simulate
 
 PUBLIC = [getattr(package, name) for package in (analysis, rig) for name in package.__all__]
-WITH_EXAMPLES = [one for one in PUBLIC if not isinstance(one, type) or one.__name__ in ("Road", "Settings")]
+WITHOUT_EXAMPLES = (analysis.InputError, analysis.Record, rig.Run)
+METHODS = [analysis.Lives.filter, analysis.Lives.table, analysis.SnResult.plot, Fit.life]
+WITH_EXAMPLES = [public for public in PUBLIC if public not in WITHOUT_EXAMPLES] + METHODS
 RELEASED = {
     analysis: "InputError Road Settings TableOptions analyze equivalent_thickness miner pavement_thickness "
     "read_lives sn",
@@ -45,7 +48,7 @@ def test_released_names_are_listed_and_documented(package):
     assert all(getattr(package, name).__doc__ for name in package.__all__)
 
 
-@pytest.mark.parametrize("public", [*WITH_EXAMPLES, analysis.TableOptions], ids=lambda one: one.__name__)
+@pytest.mark.parametrize("public", WITH_EXAMPLES, ids=lambda public: public.__name__)
 def test_each_example_runs(public, runs, tmp_path, monkeypatch):
     for name in ("101.h5", "stopped.h5"):
         (tmp_path / name).write_bytes((runs / name).read_bytes())
@@ -112,9 +115,17 @@ def test_peoples_text_stays_text_in_a_notebook():
         (lambda: analysis.sn({"stress (MPa)": 1, "cycles": 2}), "mapping of headers to columns"),
         (lambda: analysis.sn(SIMPLE, probabilities=0.5), "list of numbers"),
         (lambda: analysis.sn(SIMPLE, spectrum=[16, 32]), "map numbers to numbers"),
-        (lambda: analysis.sn(DATA), "rig.load_lives"),
+        (lambda: analysis.sn(DATA), "holds no run"),
+        (lambda: analysis.sn([]), "lives holds no specimen"),
+        (lambda: analysis.sn(analysis.read_lives(SIMPLE).filter(mix="granite")), "lives holds no specimen"),
+        (lambda: analysis.sn(list(analysis.read_lives(SIMPLE))), "lives.filter"),
+        (lambda: analysis.read_lives(SIMPLE).filter(outcome="runouts"), "Did you mean 'runout'"),
+        (lambda: analysis.read_lives(SIMPLE).filter("gravel"), "must be a function"),
+        (lambda: analysis.sn(SIMPLE).plot(ax="left"), "must be Matplotlib axes"),
+        (lambda: rig.analyze([SIMPLE, SIMPLE]), "rig.analyze_many"),
+        (lambda: rig.summarize(analysis.read_lives(SIMPLE)), "its method must be named"),
         (lambda: analysis.sn(SIMPLE).plot("sn"), "there is no figure"),
-        (lambda: analysis.analyze(DATA / "format-1" / "finished.h5"), "rig.load_record"),
+        (lambda: analysis.analyze(DATA / "format-1"), "rig.analyze_many"),
         (lambda: analysis.analyze({"cycle": [1]}, secondary=300), "two cycles"),
         (lambda: analysis.analyze({"cycle": [1]}, settings={"poisson": 0.3}), "of the type Settings"),
         (lambda: analysis.read_lives(SIMPLE, {"decimal": "comma"}), "of the type TableOptions"),
@@ -134,3 +145,26 @@ def test_someones_own_analysis_py_is_named(tmp_path, how):
     (tmp_path / "analysis.py").write_text("import rig\n")
     ended = subprocess.run([sys.executable, *how], cwd=tmp_path, capture_output=True, text=True)
     assert ended.returncode and "analysis.py shadows fatigue-rig's own package" in ended.stderr
+
+
+SCRIPT = """
+import analysis, rig
+if __name__ == "__main__":
+    print(analysis.read_lives({"stress (psi)": [16], "cycles": [8100]}))
+    program = {"specimen": {"height": "48 mm", "diameter": "102 mm"}, "blocks": [{"load": "1 kN", "cycles": 2}]}
+    print(rig.run(program, "1.h5", speed="max"))
+"""
+
+
+@pytest.mark.parametrize("own", ["configs.py", "sim.py", "drivers/__init__.py", "gui.py"])
+def test_someones_own_module_is_named_only_when_ours_is_needed(tmp_path, own):
+    (tmp_path / own).parent.mkdir(exist_ok=True)
+    (tmp_path / own).write_text("")
+    ended = subprocess.run([sys.executable, "-c", SCRIPT], cwd=tmp_path, capture_output=True, text=True)
+    assert "<Lives: 1 specimens, in psi>" in ended.stdout
+    if own == "gui.py":
+        assert "completed, 2 cycles" in ended.stdout
+    else:
+        name = own.partition("/")[0]
+        assert f"{name} shadows fatigue-rig's own package '{name.removesuffix('.py')}'" in ended.stderr
+        assert not (tmp_path / "1.h5").exists()

@@ -1,43 +1,63 @@
-"""The lives of a set of specimens, whether from a table or from runs."""
+"""The lives of a set of specimens, whether they come from a table or from runs.
 
-from collections.abc import Callable, Hashable, Iterable
-from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any, Literal, TypeVar
+- A *level* is one stress at which specimens were tested. A study by strain has strains in place of stresses.
+- A *block* is a number of cycles at one level. Simple loading has one level, and compound loading has several.
+- A *run-out* is a specimen that was still unbroken when its test ended.
+- A *series* is one mix, at one minimum stress, under the same conditions and by one version of one method.
+- To *pool* a condition is to ignore it, so that specimens which differ in it are one series.
+- To *settle* lives is to replace each measured stress and condition by the setting that it stands for, so that
+  specimens which were tested alike have equal values.
+"""
 
-from analysis.errors import InputError
+import json
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property, reduce
+from typing import Any, Literal, TypeVar, get_args, overload
+
+from analysis.errors import InputError, suggestion
 from analysis.life.conditions import CONDITIONS, STRESS_RATIO, Condition
 from analysis.life.levels import settings
-from analysis.messages import Message, error, note, warning
+from analysis.messages import Message, as_message, error, note, warning
 from analysis.minimum_stress import StressRange, series_warnings
-from analysis.remedies import TableOptionName
+from analysis.remedies import PoolMethods, TableOptionName
 from analysis.units import Unit
 
 Outcome = Literal["failed", "runout", "invalid"]
 Measure = Literal["maximum", "amplitude", "range"]
+"""What a stress says of a cycle: its highest value, half its swing, or its whole swing."""
 LEVEL_TOLERANCE = 0.02
+"""Stresses within ± this share of their middle are one level, unless the user gives another share."""
+TABLE_COLUMNS = ("specimen", "series", "stress", "cycles", "outcome", "unit")
+"""The columns that `Lives.table` always has."""
 Item = TypeVar("Item")
 Key = TypeVar("Key", bound=Hashable)
+
+_METHODS_DIFFER = "lives.methods-differ"
+_MOST_NAMES = 12
 
 
 @dataclass(frozen=True)
 class Life:
+    """One specimen's loading and outcome. Its stresses are in the unit of the `Lives` that holds it."""
+
     specimen: str
     blocks: tuple[tuple[float, float], ...]
-    """Stress and cycles, in the order of loading. If `total` is given, they repeat until then."""
+    """The stress and the cycles of each block, in the order of loading."""
     outcome: Outcome = "failed"
     mix: str | None = None
     stress_min: float | None = None
     total: float | None = None
+    """If this is given, the blocks were repeated until this many cycles had been applied."""
     simulated: bool = False
     temperature: float | None = None
-    """In °C."""
+    """The test temperature, in °C."""
     frequency: float | None = None
-    """In Hz."""
+    """The loading frequency, in Hz."""
     stress_ratio: float | None = None
-    """The minimum over the maximum."""
+    """The minimum stress over the maximum stress."""
     own_stress: float | None = None
-    """As measured, where `blocks` holds the level that it belongs to."""
+    """The stress as it was measured, if `blocks` holds the settled level instead."""
     method: str | None = None
     """The label of its run's method, which tells versions apart."""
     is_method_assumed: bool = False
@@ -45,20 +65,33 @@ class Life:
     is_unusable: bool = False
     """Whether it is left out for a reason that has its own warning, although nobody has marked it invalid."""
     stress_range: StressRange | None = None
-    """That of its run. Unlike a table's `stress_min`, it does not part the series."""
+    """The minimum and the peak stress of its run. Unlike a table's `stress_min`, they do not split a series."""
+    run_id: str | None = field(default=None, compare=False)
+    """The id of the test that it comes from, by which a test that is given twice counts once."""
 
     @property
     def stated_method(self) -> str:
-        """The label of its method, or nothing if that is unknown."""
-        return "" if self.is_method_assumed else self.method or ""
+        """The label of its method, or an empty text if that is unknown."""
+        if self.is_method_assumed:
+            return ""
+        return self.method or ""
 
     @property
     def line_stress(self) -> float:
+        """The stress at which it enters the S-N line."""
         return self.own_stress or self.stresses[0]
 
     @property
     def cycles(self) -> float:
-        return self.total if self.total is not None else sum(cycles for _, cycles in self.blocks)
+        """All the cycles that it received. For a specimen that failed, this is its life."""
+        if self.total is not None:
+            return self.total
+        return self.cycles_per_pass
+
+    @property
+    def cycles_per_pass(self) -> float:
+        """The cycles of one pass through its blocks."""
+        return sum(cycles for _, cycles in self.blocks)
 
     @property
     def stresses(self) -> tuple[float, ...]:
@@ -66,46 +99,154 @@ class Life:
         return tuple(dict.fromkeys(stress for stress, _ in self.blocks))
 
     def applied(self) -> dict[float, float]:
-        """Cycles received at each level, with the unfinished last pass of repeated blocks."""
-        passes, rest = divmod(self.cycles, sum(cycles for _, cycles in self.blocks))
+        """Return the cycles that it received at each level. The last pass through repeated blocks may be unfinished."""
+        whole_passes, remaining = divmod(self.cycles, self.cycles_per_pass)
         counts = dict.fromkeys(self.stresses, 0.0)
         for stress, cycles in self.blocks:
-            counts[stress] += passes * cycles + min(rest, cycles)
-            rest -= min(rest, cycles)
+            in_last_pass = min(remaining, cycles)
+            counts[stress] += whole_passes * cycles + in_last_pass
+            remaining -= in_last_pass
         return counts
 
 
 @dataclass(frozen=True, repr=False)
 class Lives:
-    """The `specimens` of a study, each with its stresses in `unit`, its cycles and its outcome."""
+    """The specimens of a study, each with its stresses in `unit`, its cycles and its outcome.
+
+    It has a length, and can be indexed, sliced and looped over. Each item has the attributes `specimen`, `mix`,
+    `stresses`, `cycles`, `outcome`, `temperature` (°C) and `frequency` (Hz). Unlike a list, it is true even when empty.
+
+    >>> from analysis import read_lives
+    >>> lives = read_lives({"mix": ["A", "A", "B"], "stress (psi)": [16, 32, 16], "cycles": [8100, 570, 3000]})
+    >>> len(lives), lives[1].cycles, [life.mix for life in lives]
+    (3, 570.0, ['A', 'A', 'B'])
+    >>> lives.filter(mix="A")
+    <Lives: 2 specimens, in psi>
+    """
 
     specimens: tuple[Life, ...]
     unit: Unit
-    """Of every stress here."""
+    """The unit of every stress."""
     source: str = ""
+    """The file or the folder that the lives were read from."""
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     measure: Measure | None = None
     """What the stresses are, if their source says."""
     tolerance: float = LEVEL_TOLERANCE
+    """Stresses within ± this share of their middle are one level."""
     pooled: tuple[str, ...] = ()
+    """The fields of `Life` that do not split the series."""
 
     def __repr__(self) -> str:
         return f"<Lives: {len(self.specimens)} specimens, in {self.unit.symbol}>"
 
-    def table(self) -> list[dict[str, object]]:
-        """A row for each specimen, which `pandas.DataFrame` takes. `stress` is its last level."""
+    def __len__(self) -> int:
+        return len(self.specimens)
+
+    def __bool__(self) -> bool:
+        # Programs write `if reference:` to ask whether lives were given. An empty set must not pass for None.
+        return True
+
+    def __iter__(self) -> Iterator[Life]:
+        return iter(self.specimens)
+
+    @overload
+    def __getitem__(self, index: int) -> Life: ...
+    @overload
+    def __getitem__(self, index: slice) -> "Lives": ...
+    def __getitem__(self, index: int | slice) -> "Life | Lives":
+        if isinstance(index, slice):
+            return self._only(self.specimens[index])
+        return self.specimens[index]
+
+    def filter(
+        self,
+        condition: Callable[[Life], object] | None = None,
+        *,
+        mix: str | None = None,
+        series: str | None = None,
+        outcome: Outcome | None = None,
+    ) -> "Lives":
+        """Return the specimens that meet all the conditions which are given.
+
+        Args:
+            condition: A function that takes one specimen, and returns whether to keep it.
+            mix: The name of a mix. Letter case does not matter.
+            series: The name of a series, as in `table()`.
+            outcome: `failed`, `runout` or `invalid`.
+
+        >>> from analysis import read_lives
+        >>> lives = read_lives({"stress (psi)": [16, 24, 32], "cycles": [8100, 1500, 570]})
+        >>> len(lives.filter(lambda life: life.stresses[0] > 20, outcome="failed"))
+        2
+        """
+        if condition is not None and not callable(condition):
+            template = "condition must be a function, such as lambda life: life.cycles > 1000, not {given}."
+            raise InputError(error("argument.wrong-type", template, given=type(condition).__name__))
+        if outcome is not None and outcome not in get_args(Outcome):
+            hint = suggestion(str(outcome), get_args(Outcome))
+            raise InputError(
+                error("lives.unknown-outcome", "{given!q} is no outcome. {hint}", given=outcome, hint=hint)
+            )
         settled = self.settled()
-        return [
-            {
+        kept = []
+        for life, settled_life in zip(self.specimens, settled.specimens, strict=True):
+            if mix is not None and (life.mix or "").casefold() != str(mix).casefold():
+                continue
+            if series is not None and settled.series_name(settled_life) != series:
+                continue
+            if outcome is not None and life.outcome != outcome:
+                continue
+            if condition is None or condition(life):
+                kept.append(life)
+        return self._only(kept)
+
+    def _only(self, specimens: Sequence[Life]) -> "Lives":
+        return replace(self, specimens=tuple(specimens)).with_method_warning()
+
+    def table(self) -> list[dict[str, object]]:
+        """Return a row for each specimen. `pandas.DataFrame` takes the rows, and `sn` and `miner` take them back.
+
+        Every row has the `specimen`, `series`, `stress`, `cycles`, `outcome` and `unit`. The `stress` is the last
+        level. Other columns, such as `temperature_c`, are there if some specimen has a value for them.
+
+        >>> from analysis import read_lives
+        >>> read_lives({"specimen": ["A1"], "stress (psi)": [16], "cycles": [8100]}).table()
+        [{'specimen': 'A1', 'series': 'all', 'stress': 16.0, 'cycles': 8100.0, 'outcome': 'failed', 'unit': 'psi'}]
+        """
+        settled = self.settled()
+        rows = []
+        for life, settled_life in zip(self.specimens, settled.specimens, strict=True):
+            row: dict[str, object] = {
                 "specimen": life.specimen,
-                "series": settled.series_name(alike),
+                "series": settled.series_name(settled_life),
                 "stress": life.blocks[-1][0] if life.blocks else None,
                 "cycles": life.cycles,
                 "outcome": life.outcome,
+                "unit": self.unit.symbol,
             }
-            for life, alike in zip(self.specimens, settled.specimens, strict=True)
-        ]
+            rows.append(row | self._details(life, settled_life))
+        return _without_empty_details(rows)
+
+    def _details(self, life: Life, settled_life: Life) -> dict[str, Any]:
+        """Return the further cells from which `lives_table.py` rebuilds a specimen. What is pooled is left empty."""
+        has_blocks = len(life.blocks) > 1 or life.total is not None
+        run_range = None if "stress_min" in self.pooled else life.stress_range
+        return {
+            "measure": self.measure,
+            "mix": settled_life.mix,
+            "temperature_c": settled_life.temperature,
+            "frequency_hz": settled_life.frequency,
+            "minimum": settled_life.stress_min,
+            "stress_ratio": settled_life.stress_ratio,
+            "method": settled_life.method,
+            "method_assumed": life.is_method_assumed or None,
+            "blocks": json.dumps(life.blocks) if has_blocks else None,
+            "simulated": life.simulated or None,
+            "run_range": json.dumps([run_range.minimum, run_range.peak]) if run_range else None,
+            "run_id": life.run_id,
+        }
 
     @property
     def simulated(self) -> bool:
@@ -113,11 +254,18 @@ class Lives:
 
     @property
     def valid(self) -> list[Life]:
+        """The specimens that failed or ran out."""
         return [life for life in self.specimens if life.outcome != "invalid"]
 
     @property
     def invalid(self) -> tuple[str, ...]:
+        """The names of the specimens that are left out."""
         return tuple(life.specimen for life in self.specimens if life.outcome == "invalid")
+
+    @cached_property
+    def methods(self) -> tuple[str, ...]:
+        """The methods by which its valid runs were tested."""
+        return tuple(dict.fromkeys(life.method for life in self.valid if life.method))
 
     def left_out(self) -> list[str]:
         """Return a note that names the specimens which were marked invalid, if there are any."""
@@ -126,37 +274,36 @@ class Lives:
             return []
         return [note("lives.invalid-left-out", "Left out as invalid: {specimens}.", specimens=listed(invalid))]
 
+    def with_method_warning(self) -> "Lives":
+        """Return these lives with a warning if their methods keep them in separate series, and without it if not."""
+        warnings = [text for text in self.warnings if as_message(text).code != _METHODS_DIFFER]
+        if len(self.methods) > 1 and "method" not in self.pooled:
+            template = (
+                "The runs follow different methods, and each has its own series: {methods}. "
+                "To pool them, give {remedy}."
+            )
+            methods = " and ".join(self.methods)
+            warnings.append(warning(_METHODS_DIFFER, template, methods=methods, remedy=PoolMethods()))
+        return replace(self, warnings=tuple(warnings))
+
     def joined(self, other: "Lives") -> "Lives":
-        """In this one's unit."""
+        """Return these lives followed by the others, which are converted to the unit and the measure of these."""
         if other.unit.kind != self.unit.kind:
-            raise InputError(
-                error(
-                    "lives.mixed-units",
-                    "is in {unit}, which cannot be joined with {others}.",
-                    unit=other.unit.symbol,
-                    others=self.unit.symbol,
-                ),
-                other.source,
-            )
+            template = "is in {unit}, which cannot be joined with {others}."
+            cause = error("lives.mixed-units", template, unit=other.unit.symbol, others=self.unit.symbol)
+            raise InputError(cause, other.source)
         other = other.measured_as(self.measure, self.source)
-        spellings = {life.mix.casefold(): life.mix for life in self.specimens if life.mix}
-
-        def converted(stress: float) -> float:
-            return stress if other.unit == self.unit else float(f"{stress * other.unit.factor / self.unit.factor:.5g}")
-
-        added = tuple(
-            replace(
-                life,
-                blocks=tuple((converted(stress), cycles) for stress, cycles in life.blocks),
-                stress_min=life.stress_min and converted(life.stress_min),
-                mix=life.mix and spellings.get(life.mix.casefold(), life.mix),
-            )
-            for life in other.specimens
-        )
+        mix_spellings = {life.mix.casefold(): life.mix for life in self.specimens if life.mix}
+        added = []
+        for life in other.specimens:
+            life = _in_unit(life, other.unit, self.unit)
+            if life.mix:
+                life = replace(life, mix=mix_spellings.get(life.mix.casefold(), life.mix))
+            added.append(life)
         source = self.source if other.source in self.source else f"{self.source}, {other.source}"
         return replace(
             self,
-            specimens=self.specimens + added,
+            specimens=(*self.specimens, *added),
             source=source,
             notes=self.notes + other.notes,
             warnings=self.warnings + other.warnings,
@@ -164,44 +311,22 @@ class Lives:
         )
 
     def measured_as(self, measure: Measure | None, other_source: str) -> "Lives":
-        """So that its stresses can be held against those of another source."""
+        """Return these lives with their stresses in the measure of another source, so that the two can be compared."""
         if measure == self.measure or {measure, self.measure} == {None, "maximum"}:
             return self
         if not measure or not self.measure:
-            stated, silent = (self.source, other_source) if self.measure else (other_source, self.source)
             assumption = warning(
                 "lives.measure-assumed",
                 "{stated_by} gives the stress {measure}. {silent} does not say, and is taken alike.",
-                stated_by=stated,
+                stated_by=self.source if self.measure else other_source,
                 measure=measure or self.measure,
-                silent=silent,
+                silent=other_source if self.measure else self.source,
             )
             return replace(self, warnings=(*self.warnings, assumption))
-
-        def converted(life: Life, stress: float) -> float:
-            span = _span(life, stress, self.measure)
-            if span is not None and measure != "maximum":
-                return span / 2 if measure == "amplitude" else span
-            if span is not None and life.stress_min is not None:
-                return span + life.stress_min
-            if span is not None and life.stress_ratio is not None and life.stress_ratio < 1:
-                return span / (1 - life.stress_ratio)
-            raise InputError(
-                error(
-                    "lives.mixed-measures",
-                    "gives the stress {measure}, and {other_source} the {other_measure}. Add a column of minimum "
-                    "stress, or give both alike.",
-                    measure=self.measure,
-                    other_source=other_source,
-                    other_measure=measure,
-                ),
-                self.source,
-            )
-
-        specimens = tuple(
-            replace(life, blocks=tuple((converted(life, stress), cycles) for stress, cycles in life.blocks))
-            for life in self.specimens
-        )
+        specimens = []
+        for life in self.specimens:
+            blocks = [(self._converted(life, stress, measure, other_source), cycles) for stress, cycles in life.blocks]
+            specimens.append(replace(life, blocks=tuple(blocks)))
         conversion = note(
             "lives.measure-converted",
             "{source}: each stress {measure} was turned into the {other_measure}, as in {other_source}.",
@@ -210,102 +335,208 @@ class Lives:
             other_measure=measure,
             other_source=other_source,
         )
-        return replace(self, specimens=specimens, measure=measure, notes=(*self.notes, conversion))
+        return replace(self, specimens=tuple(specimens), measure=measure, notes=(*self.notes, conversion))
+
+    def _converted(self, life: Life, stress: float, measure: Measure, other_source: str) -> float:
+        """Return one of a specimen's stresses in another measure."""
+        swing = _swing(life, stress, self.measure)
+        if swing is not None:
+            if measure == "amplitude":
+                return swing / 2
+            if measure == "range":
+                return swing
+            if life.stress_min is not None:
+                return swing + life.stress_min
+            if life.stress_ratio is not None and life.stress_ratio < 1:
+                return swing / (1 - life.stress_ratio)
+        cause = error(
+            "lives.mixed-measures",
+            "gives the stress {measure}, and {other_source} the {other_measure}. Add a column of minimum "
+            "stress, or give both alike.",
+            measure=self.measure,
+            other_source=other_source,
+            other_measure=measure,
+        )
+        raise InputError(cause, self.source)
 
     def settled(self) -> "Lives":
-        """With each measured stress and condition as its setting, so that those tested alike are equal."""
-        lives = self._with_conditions_settled()
-        found = replace(self, specimens=tuple(lives))
-        levels = {
-            name: settings((stress for life in members for stress in life.stresses), self.tolerance)
-            for name, members in grouped(lives, found.series_name).items()
-        }
-        for row, life in enumerate(lives):
-            level = levels[found.series_name(life)]
-            if any(level[stress] != stress for stress in life.stresses):
-                blocks = tuple((level[stress], cycles) for stress, cycles in life.blocks)
-                lives[row] = replace(life, blocks=blocks, own_stress=life.line_stress)
-        merged = any(stress != setting for level in levels.values() for stress, setting in level.items())
-        merging = note(
-            "lives.levels-merged",
-            "Stresses within ±{tolerance_pct:g} % are one level; {option} sets that.",
-            tolerance_pct=100 * self.tolerance,
-            option=TableOptionName("level_tolerance"),
-        )
-        notes = (*self.notes, merging) if merged else self.notes
-        added = [message for message in found._minimum_warnings() if message not in self.warnings]
-        return replace(self, specimens=tuple(lives), notes=notes, warnings=(*self.warnings, *added))
+        """Return these lives with each measured stress and condition replaced by the setting that it stands for."""
+        # The conditions come first, because they decide the series, and each series has its own levels.
+        in_series = replace(self, specimens=tuple(self._with_conditions_settled()))
+        levels_by_series = {}
+        for name, members in grouped(in_series.specimens, in_series.series_name).items():
+            stresses = [stress for life in members for stress in life.stresses]
+            levels_by_series[name] = settings(stresses, self.tolerance)
+        specimens = [_at_levels(life, levels_by_series[in_series.series_name(life)]) for life in in_series.specimens]
+
+        notes = self.notes
+        if any(before.blocks != after.blocks for before, after in zip(in_series.specimens, specimens, strict=True)):
+            merging = note(
+                "lives.levels-merged",
+                "Stresses within ±{tolerance_pct:g} % are one level; {option} sets that.",
+                tolerance_pct=100 * self.tolerance,
+                option=TableOptionName("level_tolerance"),
+            )
+            notes = (*notes, merging)
+        new_warnings = [message for message in in_series._minimum_warnings() if message not in self.warnings]
+        return replace(self, specimens=tuple(specimens), notes=notes, warnings=(*self.warnings, *new_warnings))
 
     def _minimum_warnings(self) -> list[Message]:
         """Return a warning for each series whose runs differ in their minimum stress, unless that is pooled."""
         if "stress_min" in self.pooled:
             return []
-        return [
-            message.at(name)
-            for name, members in grouped(self.valid, self.series_name).items()
-            for message in series_warnings(stress_ranges(members), self.unit)
-        ]
+        warnings = []
+        for name, members in grouped(self.valid, self.series_name).items():
+            warnings += [message.at(name) for message in series_warnings(stress_ranges(members), self.unit)]
+        return warnings
 
     def _with_conditions_settled(self) -> list[Life]:
-        unknown: dict[str, Any] = dict.fromkeys(self.pooled)
-        lives = [replace(life, **unknown) for life in self.specimens]
-        lives = _by_minimum_or_ratio(lives, self.measure, self.tolerance, "stress_ratio" not in self.pooled)
+        ignored: dict[str, Any] = dict.fromkeys(self.pooled)
+        lives = [replace(life, **ignored) for life in self.specimens]
+        is_ratio_pooled = "stress_ratio" in self.pooled
+        lives = _by_minimum_or_ratio(lives, self.measure, self.tolerance, is_ratio_pooled)
         for condition in CONDITIONS:
-            values = [getattr(life, condition.name) for life in lives]
-            setting = settings((one for one in values if one is not None), condition.tolerance, condition.relative)
-            changes: list[dict[str, Any]] = [{condition.name: setting.get(one)} for one in values]
-            lives = [replace(life, **change) for life, change in zip(lives, changes, strict=True)] if setting else lives
+            lives = _with_condition_settled(lives, condition)
         return lives
 
     @cached_property
-    def _varied(self) -> list[Condition]:
-        return [one for one in CONDITIONS if len({getattr(life, one.name) for life in self.valid} - {None}) > 1]
-
-    @cached_property
-    def methods(self) -> tuple[str, ...]:
-        """The methods by which its valid runs were tested."""
-        return tuple(dict.fromkeys(life.method for life in self.valid if life.method))
+    def _varied_conditions(self) -> list[Condition]:
+        varied = []
+        for condition in CONDITIONS:
+            values = {getattr(life, condition.name) for life in self.valid} - {None}
+            if len(values) > 1:
+                varied.append(condition)
+        return varied
 
     def series_name(self, life: Life) -> str:
-        """A series is one mix, at one minimum stress, under the same conditions and by one version of one method."""
-        method = life.method if len(self.methods) > 1 else None
-        minimum = None if life.stress_min is None else f"minimum {life.stress_min:g} {self.unit.symbol}"
-        conditions = (condition.text(getattr(life, condition.name)) for condition in self._varied)
-        return ", ".join(part for part in (life.mix, minimum, *conditions, method) if part) or "all"
+        """Return the name of a specimen's series. It names a condition or a method only if the study has several."""
+        parts = []
+        if life.mix:
+            parts.append(life.mix)
+        if life.stress_min is not None:
+            parts.append(f"minimum {life.stress_min:g} {self.unit.symbol}")
+        for condition in self._varied_conditions:
+            parts.append(condition.text(getattr(life, condition.name)))
+        if life.method and len(self.methods) > 1:
+            parts.append(life.method)
+        return ", ".join(parts) or "all"
 
 
-def _span(life: Life, stress: float, measure: Measure | None) -> float | None:
-    """From the minimum to the maximum."""
-    if measure in ("amplitude", "range"):
-        return stress * (2 if measure == "amplitude" else 1)
+def joined_without_repeats(parts: Sequence[Lives]) -> Lives:
+    """Return several sets of lives as one. A specimen that comes again is left out, with a warning."""
+    seen_runs: set[str] = set()
+    seen_objects: set[int] = set()
+    new_parts = []
+    repeats = []
+    for part in parts:
+        new = []
+        for life in part.specimens:
+            if life.run_id in seen_runs or id(life) in seen_objects:
+                repeats.append(life)
+                continue
+            new.append(life)
+            if life.run_id:
+                seen_runs.add(life.run_id)
+        # Within one table, a row with a count is the same object several times, and each of them is a specimen.
+        seen_objects.update(id(life) for life in part.specimens)
+        new_parts.append(replace(part, specimens=tuple(new)))
+    lives = reduce(Lives.joined, new_parts)
+    if not repeats:
+        return lives
+    template = "These specimens were given more than once, and each counts once: {specimens}."
+    return replace(lives, warnings=(*lives.warnings, warning("lives.repeated", template, specimens=listed(repeats))))
+
+
+def _without_empty_details(rows: list[dict[str, object]]) -> list[dict[str, object]]:
+    kept = set(TABLE_COLUMNS)
+    for row in rows:
+        kept.update(column for column, cell in row.items() if cell is not None)
+    return [{column: cell for column, cell in row.items() if column in kept} for row in rows]
+
+
+def _in_unit(life: Life, old_unit: Unit, new_unit: Unit) -> Life:
+    if old_unit == new_unit:
+        return life
+
+    def converted(stress: float) -> float:
+        return float(f"{stress * old_unit.factor / new_unit.factor:.5g}")
+
+    blocks = tuple((converted(stress), cycles) for stress, cycles in life.blocks)
+    minimum = converted(life.stress_min) if life.stress_min else life.stress_min
+    return replace(life, blocks=blocks, stress_min=minimum)
+
+
+def _at_levels(life: Life, level_of: dict[float, float]) -> Life:
+    """Return a life with each stress replaced by its level. Its measured stress is kept for the S-N line."""
+    if all(level_of[stress] == stress for stress in life.stresses):
+        return life
+    blocks = tuple((level_of[stress], cycles) for stress, cycles in life.blocks)
+    return replace(life, blocks=blocks, own_stress=life.line_stress)
+
+
+def _with_condition_settled(lives: list[Life], condition: Condition) -> list[Life]:
+    values = [getattr(life, condition.name) for life in lives]
+    recorded = [value for value in values if value is not None]
+    if not recorded:
+        return lives
+    setting_of = settings(recorded, condition.tolerance, condition.relative)
+    settled = []
+    for life, value in zip(lives, values, strict=True):
+        change: dict[str, Any] = {condition.name: setting_of.get(value)}
+        settled.append(replace(life, **change))
+    return settled
+
+
+def _swing(life: Life, stress: float, measure: Measure | None) -> float | None:
+    """Return the maximum stress less the minimum stress, or None if the minimum is needed and unknown."""
+    if measure == "amplitude":
+        return 2 * stress
+    if measure == "range":
+        return stress
     minimum = life.stress_min if life.stress_ratio is None else life.stress_ratio * stress
-    return stress - minimum if minimum is not None and minimum < stress else None
+    if minimum is None or minimum >= stress:
+        return None
+    return stress - minimum
 
 
-def _by_minimum_or_ratio(lives: list[Life], measure: Measure | None, tolerance: float, ratio: bool) -> list[Life]:
-    """A study holds either the minimum stress or its ratio to the maximum: whichever makes the fewer series."""
+def _stress_ratio_of(life: Life, measure: Measure | None) -> float | None:
+    """Return a specimen's stress ratio as it is stated, or else as it follows from its minimum and its last level."""
+    if life.stress_ratio is not None or life.stress_min is None or not life.blocks:
+        return life.stress_ratio
+    swing = _swing(life, life.stresses[-1], measure)
+    if not swing or swing + life.stress_min <= 0:
+        return None
+    return round(life.stress_min / (swing + life.stress_min), 3)
+
+
+def _by_minimum_or_ratio(
+    lives: list[Life], measure: Measure | None, tolerance: float, is_ratio_pooled: bool
+) -> list[Life]:
+    """Return the lives with either a minimum stress or a stress ratio, but not both.
+
+    A laboratory holds one of the two constant. It is taken to be the one that gives the fewer series.
+    """
     with_minimum = [life for life in lives if life.stress_min is not None and life.blocks]
     if not with_minimum:
         return lives
+    lowest_level = min(life.stresses[0] for life in with_minimum)
+    minimums = [life.stress_min or 0.0 for life in with_minimum]
+    minimum_settings = settings(minimums, tolerance * lowest_level / 2, relative=False)
+    ratios = [_stress_ratio_of(life, measure) for life in with_minimum]
+    known_ratios = [ratio for ratio in ratios if ratio is not None]
+    ratio_settings = settings(known_ratios, STRESS_RATIO.tolerance, relative=False)
+    has_fewer_ratios = len(set(ratio_settings.values())) < len(set(minimum_settings.values()))
+    ratio_was_held = None not in ratios and has_fewer_ratios
 
-    def ratio_of(life: Life) -> float | None:
-        span = _span(life, life.stresses[-1], measure) if life.blocks else None
-        if life.stress_ratio is not None or life.stress_min is None or not span or span + life.stress_min <= 0:
-            return life.stress_ratio
-        return round(life.stress_min / (span + life.stress_min), 3)
-
-    scale = min(life.stresses[0] for life in with_minimum)
-    minimums = settings((life.stress_min or 0.0 for life in with_minimum), tolerance * scale / 2, relative=False)
-    ratios = [ratio_of(life) for life in with_minimum]
-    held = settings((one for one in ratios if one is not None), STRESS_RATIO.tolerance, relative=False)
-    if None not in ratios and len(set(held.values())) < len(set(minimums.values())):
-        return [replace(life, stress_min=None, stress_ratio=ratio_of(life) if ratio else None) for life in lives]
-    return [
-        life
-        if life.stress_min is None
-        else replace(life, stress_min=minimums.get(life.stress_min, life.stress_min), stress_ratio=None)
-        for life in lives
-    ]
+    settled = []
+    for life in lives:
+        if ratio_was_held:
+            ratio = None if is_ratio_pooled else _stress_ratio_of(life, measure)
+            life = replace(life, stress_min=None, stress_ratio=ratio)
+        elif life.stress_min is not None:
+            life = replace(life, stress_min=minimum_settings.get(life.stress_min, life.stress_min), stress_ratio=None)
+        settled.append(life)
+    return settled
 
 
 def stress_ranges(lives: Iterable[Life]) -> tuple[StressRange, ...]:
@@ -313,13 +544,26 @@ def stress_ranges(lives: Iterable[Life]) -> tuple[StressRange, ...]:
     return tuple(life.stress_range for life in lives if life.stress_range)
 
 
+def representative(series: Sequence[Life]) -> Life:
+    """Return a specimen that stands for its series. It states its method if any of them does."""
+    for life in series:
+        if life.stated_method:
+            return life
+    return series[0]
+
+
 def grouped(items: Iterable[Item], key: Callable[[Item], Key]) -> dict[Key, list[Item]]:
+    """Return the items by their keys, in the order in which the keys first come."""
     groups: dict[Key, list[Item]] = {}
     for item in items:
         groups.setdefault(key(item), []).append(item)
     return groups
 
 
-def listed(lives: Iterable[Life], most: int = 12) -> str:
+def listed(lives: Iterable[Life]) -> str:
+    """Return the names of the specimens for a message. A long list is cut short."""
     names = [life.specimen for life in lives]
-    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+    text = ", ".join(names[:_MOST_NAMES])
+    if len(names) > _MOST_NAMES:
+        text += f" and {len(names) - _MOST_NAMES} more"
+    return text

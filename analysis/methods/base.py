@@ -1,4 +1,8 @@
-"""What commands, reports and the GUI know of any method's result."""
+"""The base class of one specimen's result. Commands, reports and the GUI know a method only through it.
+
+A method's plug-in subclasses `SpecimenResult`. An analysis then has two steps: `of` builds what any test of that kind
+gives, and `assess` adds the method's own values and the facts for its checks.
+"""
 
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
@@ -19,7 +23,7 @@ from analysis.methods.sets import Member, Summary, statistics
 from analysis.record import Broken, Record
 from analysis.report.data import plain, without_names
 from analysis.report.holds import holds_data
-from analysis.report.result import Result, Table
+from analysis.report.result import GivenAxes, Result, Table
 from analysis.report.text_table import Section
 from analysis.specimen.blocks import Block
 from analysis.specimen.criteria import Criteria, Settings
@@ -34,7 +38,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Choices:
-    """What a person may say about an analysis. Each method takes what applies to it."""
+    """The user's choices for one analysis. Each method takes what applies to it."""
 
     method: Method
     reference: Lives | None = None
@@ -48,9 +52,9 @@ class Assessed:
     """What a method finds in one specimen's record."""
 
     values: Values
-    """By the keys of its quantities, the main one first. A value that cannot be given is None."""
+    """The values by the keys of their quantities, with the main one first. One that cannot be given is None."""
     facts: Facts
-    """By the keys of its checks."""
+    """The measured values that the method's tolerances apply to, by the keys of its checks."""
     formulas: tuple[str, ...] = ()
     """The paragraphs for a report's Methods section. They state the settings and options that were really used."""
     remarks: tuple[str, ...] = ()
@@ -61,7 +65,7 @@ class Assessed:
 
 
 def overridden(settings: Settings, **of_method: float) -> tuple[Message, ...]:
-    """Return a departure for each of the method's figures that the user has replaced with another."""
+    """Return a departure for each of the method's constants that the user has replaced with another."""
     template = "{setting} is {value:g}, as given, where the method has {usual:.4g}."
     return tuple(
         note("method.overridden", template, setting=name, value=value, usual=of_method[name])
@@ -71,13 +75,26 @@ def overridden(settings: Settings, **of_method: float) -> tuple[Message, ...]:
 
 
 class SpecimenResult(Result):
-    """One specimen's result, by its test's method. Lives are in cycles; the rest is in N, mm, s and MPa."""
+    """One specimen's result, by its test's method. Lives are in cycles, and the rest is in N, mm, s and MPa.
+
+    `record` is what was measured, and `method.values` has the method's own values, such as `ct_index`. They are also in
+    `tables()["values"]`. A fatigue test has its `fatigue_life`, `service_life`, `cycle_ratio` and `forecast`, and a
+    strength test its `strength`. What does not apply to a test is None.
+
+    >>> from analysis import analyze
+    >>> result = analyze("101.h5")
+    >>> result.fatigue_life, result.strength
+    (384, None)
+    >>> len(result.tables()["cycles"]["cycle"])
+    384
+    """
 
     test: ClassVar[str]
     """The kind of test, as in 'Fatigue test of specimen 1'."""
     reader: ClassVar[Reader] = CYCLES
     """It reads another machine's table for this method. The method takes only records like those that it gives."""
     gives_a_life: ClassVar[bool] = False
+    """Whether it is a fatigue test, so that its specimens can be part of an S-N study."""
     has_sets: ClassVar[bool] = True
     """Whether `summarise` gives a result for several specimens."""
     compares_wet_and_dry: ClassVar[bool] = False
@@ -169,8 +186,10 @@ class SpecimenResult(Result):
         return lives.unit.factor, []
 
     def headline(self) -> str:
-        key = next(iter(self.method.values), None)
-        outcome = f"{self.method.label_of(key)} {self.method.shown(key)}" if key else self.record.standing
+        main_key = next(iter(self.method.values), None)
+        outcome = self.record.standing
+        if main_key:
+            outcome = f"{self.method.label_of(main_key)} {self.method.shown(main_key)}"
         return f"{self.record.title}, by {self.method.label}: {outcome}"
 
     @classmethod
@@ -194,23 +213,24 @@ class SpecimenResult(Result):
         """Return whether `per_cycle` differs from the general formulas, which are all that a running test can apply."""
         return cls.per_cycle is not SpecimenResult.per_cycle
 
-    def plot(self, name: str | None = None) -> "Figure":
-        """Return a Matplotlib figure: the main one, or that of one of the names in `figures()`."""
+    def plot(self, name: str | None = None, *, ax: "GivenAxes | None" = None) -> "Figure":
+        """Draw the main figure, or the one of a `name` in `figures()`. `ax` takes Matplotlib axes of your own."""
         with calling_plugin(self.method.method, "figures"):
-            return super().plot(name)
+            return super().plot(name, ax=ax)
 
     def tables(self) -> dict[str, Table]:
+        """Return the readings, the lists in `to_dict()`, and the method's `values` and `checks`, each as a table."""
         title, columns = self.readings()
-        return {title.lower().replace(" ", "_"): columns} | super().tables() | self.method.tables()
+        readings: dict[str, Table] = {title.lower().replace(" ", "_"): columns}
+        return readings | super().tables() | self.method.tables()
 
     def json_data(self) -> dict[str, Any]:
         record = self.record
-        ratios = self.block_ratios or [None] * len(self.blocks)
+        ratios = self.block_ratios or [None for _ in self.blocks]
         blocks = [block.as_row(ratio) for block, ratio in zip(self.blocks, ratios, strict=True)]
-        amendments = [
-            {key: value for key, value in vars(amendment).items() if key != "run_time"}
-            for amendment in record.amendments
-        ]
+        amendments = [dict(vars(amendment)) for amendment in record.amendments]
+        for amendment in amendments:
+            del amendment["run_time"]
         data = {
             "file": record.file,
             "status": record.status,

@@ -1,4 +1,8 @@
-"""Several specimens of one mix and method: their statistics, or their fatigue lines."""
+"""The result of a *set*: several specimens of one mix, tested by one method under the same conditions.
+
+A strength or a modulus is summed up by its mean and its scatter (`statistics`). Fatigue lives are summed up by their
+line against stress or strain (`line`).
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -22,6 +26,7 @@ if TYPE_CHECKING:
 
 _ONE_LEVEL = 0.03  # of a level: specimens of slightly different sizes get slightly different stresses
 _FLATTEST_SLOPE = -0.5  # a line that is flatter gives no meaningful level for a million cycles
+_LARGEST_INTERCEPT = 99  # in log life, so that the coefficient cannot overflow
 _MOST_COLUMNS = 5
 _VALUES_IN_A_HEADLINE = 3
 
@@ -58,6 +63,7 @@ class Member:
     sheet: Mapping[str, str]
     """Its specimen data, as typed."""
     ran_out_at: float | None = None
+    """The cycles at which its test ended, if it was still unbroken."""
     failed_checks: int = 0
 
 
@@ -71,7 +77,7 @@ class Summary(NamedTuple):
 
 
 def known(members: Sequence[Member], key: str) -> list[float]:
-    """Return one value of each specimen that has it."""
+    """Return the value with this key, of each specimen that has it."""
     values = (member.values.get(key) for member in members)
     return [value for value in values if value is not None]
 
@@ -96,7 +102,7 @@ def statistics(members: Sequence[Member], keys: Sequence[str]) -> Summary:
 
 
 def _points(members: Sequence[Member], key: str) -> np.ndarray:
-    """Return a row for each specimen with that value, its cycles, and whether it failed."""
+    """Return a row for each specimen: its value with this key, its cycles, and whether it failed."""
     rows = []
     for member in members:
         level = member.values.get(key)
@@ -108,7 +114,7 @@ def _points(members: Sequence[Member], key: str) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Line:
-    """The line of log N on the log of a value. Without a `fit`, nothing of it is known."""
+    """The fatigue line N = coefficient · level ** exponent. Without a `fit`, nothing of it is known."""
 
     fit: Fit | None = None
     coefficient: float | None = None
@@ -117,22 +123,32 @@ class Line:
     r_squared: float | None = None
     """This is taken over the failures."""
     at_a_million: float | None = None
+    """The level at which the life is a million cycles."""
 
 
 def line(members: Sequence[Member], key: str) -> Line:
     """Return the line of life against one value. Run-outs count as censored lives."""
-    level, cycles, failed = _points(members, key).T
-    broke = failed > 0
+    level, cycles, failed_flags = _points(members, key).T
+    failed = failed_flags > 0
     try:
-        fit = least_squares(level, cycles) if broke.all() else maximum_likelihood(level, cycles, broke)
+        fit = least_squares(level, cycles) if failed.all() else maximum_likelihood(level, cycles, failed)
     except NoFit:
         return Line()
-    logs = np.log10(cycles[broke])
-    if level_count(members) < 2 or not logs.var():
+    log_lives = np.log10(cycles[failed])
+    if level_count(members) < 2 or log_lives.var() == 0:
         return Line()
-    r_squared = float(1 - np.mean((logs - fit.log_life(level[broke])) ** 2) / logs.var())
-    million = 10 ** ((6 - fit.intercept) / fit.slope) if fit.slope < _FLATTEST_SLOPE else None
-    return Line(fit, 10 ** min(fit.intercept, 99), fit.slope, fit.log_sd, r_squared, million)
+    residuals = log_lives - fit.log_life(level[failed])
+    at_a_million = None
+    if fit.slope < _FLATTEST_SLOPE:
+        at_a_million = 10 ** ((6 - fit.intercept) / fit.slope)
+    return Line(
+        fit=fit,
+        coefficient=10 ** min(fit.intercept, _LARGEST_INTERCEPT),
+        exponent=fit.slope,
+        log_sd=fit.log_sd,
+        r_squared=float(1 - np.mean(residuals**2) / log_lives.var()),
+        at_a_million=at_a_million,
+    )
 
 
 def line_formula(members: Sequence[Member]) -> str:
@@ -143,6 +159,7 @@ def line_formula(members: Sequence[Member]) -> str:
 
 
 def level_count(members: Sequence[Member]) -> int:
+    """Return the number of levels of stress, or else of strain, at which specimens have failed."""
     broken = [member for member in members if member.values.get("fatigue_life")]
     levels = known(broken, "stress_mpa") or known(broken, "initial_strain")
     return len(set(settings(levels, _ONE_LEVEL).values()))
@@ -150,7 +167,16 @@ def level_count(members: Sequence[Member]) -> int:
 
 @dataclass(frozen=True, repr=False)
 class SetResult(Result):
-    """A set of specimens by their method: `method.values` and `method.checks`, and each of its `members`."""
+    """The result of a set of specimens by their method, in N, mm, s and MPa. `rig.summarize` gives one for each set.
+
+    `method.values` and `method.checks` are those of the whole set. Each of its `members` has its own `values`.
+
+    >>> import rig
+    >>> lives = {"strain (µε)": [100, 200, 400], "cycles": [160000, 10000, 625]}
+    >>> result = rig.summarize(lives, method="en-12697-24-e")[0]
+    >>> result.method.values["specimens"], len(result.tables()["specimens"])
+    (3, 3)
+    """
 
     method: Findings
     mix: str
@@ -179,39 +205,45 @@ class SetResult(Result):
         return dict(plain(data))
 
     def tables(self) -> dict[str, Table]:
+        """Return the `specimens`, and the method's `values` and `checks` for the set, each as a table."""
         return super().tables() | self.method.tables()
 
     def headline(self) -> str:
         keys = [key for key, value in self.method.values.items() if value is not None]
         texts = [f"{self.method.label_of(key)} {self.method.shown(key)}" for key in keys[:_VALUES_IN_A_HEADLINE]]
-        return f"{self.title}, by {self.method.label}: {'; '.join(texts) or 'no result'}"
+        return f"{self._full_title()}: {'; '.join(texts) or 'no result'}"
 
     def text_tables(self) -> list[TextTable]:
         """Return the set's tables. Their titles are the same for every mix, so a row or a caption names it."""
         if not self.mix:
-            return self._bare_tables()
+            return self._unnamed_tables()
         text_tables = []
-        for sheet in self._bare_tables():
-            if sheet.headers:
-                caption = joined(" ", filter(None, [f"Set: {self.mix}.", sheet.caption]))
-                text_tables.append(replace(sheet, caption=caption))
+        for table in self._unnamed_tables():
+            if table.headers:
+                caption = joined(" ", filter(None, [f"Set: {self.mix}.", table.caption]))
+                text_tables.append(replace(table, caption=caption))
             else:
-                text_tables.append(replace(sheet, rows=[("Set", self.mix), *sheet.rows]))
+                text_tables.append(replace(table, rows=[("Set", self.mix), *table.rows]))
         return text_tables
 
     def text_tables_with_names(self) -> list[TextTable]:
         """Return the set's tables with its name in the first row of each, since an export has no captions."""
-        name = f"{self.title}, by {self.method.label}"
         text_tables = []
-        for sheet in self._bare_tables():
-            row = ["Set", name]
-            row += ["" for _ in sheet.headers[len(row) :]]
-            text_tables.append(replace(sheet, rows=[row, *sheet.rows]))
+        for table in self._unnamed_tables():
+            row = ["Set", self._full_title()]
+            while len(row) < len(table.headers):
+                row.append("")
+            text_tables.append(replace(table, rows=[row, *table.rows]))
         return text_tables
 
-    def _bare_tables(self) -> list[TextTable]:
-        keys = dict.fromkeys(key for member in self.members for key in member.values if member.values[key] is not None)
-        quantities = [self.method.method.quantity(key) for key in keys][:_MOST_COLUMNS]
+    def _full_title(self) -> str:
+        return f"{self.title}, by {self.method.label}"
+
+    def _unnamed_tables(self) -> list[TextTable]:
+        keys = []
+        for member in self.members:
+            keys += [key for key, value in member.values.items() if value is not None and key not in keys]
+        quantities = [self.method.method.quantity(key) for key in keys[:_MOST_COLUMNS]]
         rows = []
         for member in self.members:
             name = f"{member.name}, unbroken at {member.ran_out_at:.0f}" if member.ran_out_at else member.name
@@ -221,16 +253,20 @@ class SetResult(Result):
         return [*self.method.text_tables(), TextTable(titled("Specimens of the set", self.simulated), headers, rows)]
 
     def figures(self) -> Figures:
-        fit = line(self.members, self.against).fit if self.against else None
-        return {"fatigue-line": partial(self._line, self.against, fit)} if self.against and fit else {}
+        if not self.against:
+            return {}
+        fit = line(self.members, self.against).fit
+        if fit is None:
+            return {}
+        return {"fatigue-line": partial(self._line_figure, self.against, fit)}
 
     def section(self) -> Section:
-        return Section(f"{self.title}, by {self.method.label}", self.text_tables(), self.figures(), self.warnings)
+        return Section(self._full_title(), self.text_tables(), self.figures(), self.warnings)
 
-    def _line(self, against: str, fit: Fit) -> "Figure":
+    def _line_figure(self, against: str, fit: Fit) -> "Figure":
         from analysis.report.plots.life import line_figure
 
         quantity = self.method.method.quantity(against)
-        title = f"{self.title}, by {self.method.label}"
         axis = f"{quantity.label} ({quantity.unit})"
-        return line_figure(title, axis, _points(self.members, against), fit, quantity.scale, self.simulated)
+        points = _points(self.members, against)
+        return line_figure(self._full_title(), axis, points, fit, quantity.scale, self.simulated)

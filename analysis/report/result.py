@@ -1,8 +1,9 @@
-"""What every public result can do with itself."""
+"""The base class of all public results. It gives each one its tables, its plots and its view in a notebook."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from html import escape
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from analysis.errors import InputError, suggestion
 from analysis.message_lists import distinct, label, merged, serious
@@ -10,14 +11,26 @@ from analysis.messages import Message, Severity, error
 from analysis.report.text_table import Figures, TextTable
 
 if TYPE_CHECKING:
+    import numpy as np
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 Table = list[dict[str, Any]] | dict[str, Any]
-"""Rows, or columns by their names. `pandas.DataFrame` takes either."""
+"""A list of rows, or the columns by their names. `pandas.DataFrame` takes either."""
+GivenAxes: TypeAlias = "Axes | Sequence[Axes] | np.ndarray"
+"""The axes that `matplotlib.pyplot.subplots` gives: one, or several."""
 
 
 class Result(ABC):
+    """What every result offers. Two results are equal if they are of one type, and their `to_dict()` are equal."""
+
     warnings: tuple[str, ...]
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        # Otherwise `@dataclass` would give each subclass an `==` that compares its fields, which fails on arrays.
+        if "__eq__" not in vars(cls):
+            cls.__eq__ = _are_equal  # type: ignore[method-assign, assignment]
 
     @property
     def messages(self) -> tuple[Message, ...]:
@@ -34,37 +47,56 @@ class Result(ABC):
 
     @abstractmethod
     def headline(self) -> str:
-        """The result in a few words."""
+        """Return the result in a few words."""
 
     @abstractmethod
     def text_tables(self) -> list[TextTable]:
-        """The tables of text that the terminal, the window and the report show."""
+        """Return the tables of text that the terminal, the GUI and the report show."""
 
     @abstractmethod
     def figures(self) -> Figures:
-        """By name, the main one first. Each is drawn when it is called."""
+        """Return a function that draws each figure, by the figure's name. The main figure comes first."""
 
     def tables(self) -> dict[str, Table]:
-        """By name, as numbers. `pandas.DataFrame` takes any of them."""
-        lists = {name: rows for name, rows in self.to_dict().items() if rows and isinstance(rows, list)}
-        lists.pop("messages", None)
-        return {name: [flat(row) for row in rows] for name, rows in lists.items() if isinstance(rows[0], dict)}
+        """Return the result's tables of numbers, by name. `pandas.DataFrame` takes any of them."""
+        tables: dict[str, Table] = {}
+        for name, value in self.to_dict().items():
+            is_table = isinstance(value, list) and len(value) > 0 and isinstance(value[0], dict)
+            if is_table and name != "messages":
+                tables[name] = [flat(row) for row in value]
+        return tables
 
-    def plot(self, name: str | None = None) -> "Figure":
-        """A Matplotlib figure: the main one, or that of one of the names in `figures()`."""
+    def plot(self, name: str | None = None, *, ax: "GivenAxes | None" = None) -> "Figure":
+        """Draw one of the result's figures.
+
+        Args:
+            name: One of the names in `figures()`. Without it, the main figure is drawn.
+            ax: Matplotlib axes of your own to draw on. For a figure with several panels, give axes for each panel.
+                If you give only one, S-N curves and cycle ratios share it, and other figures divide its space.
+
+        Returns:
+            The Matplotlib figure. With `ax`, it is the one that your axes belong to.
+
+        >>> from matplotlib.figure import Figure
+        >>> from analysis import sn
+        >>> axes = Figure().add_subplot()
+        >>> figure = sn({"stress (psi)": [16, 32], "cycles": [8100, 570]}).plot(ax=axes)
+        >>> axes.get_ylabel()
+        'Stress (psi)'
+        """
         figures = self.figures()
         if not figures:
             raise InputError(error("figure.none", "this result has nothing to plot."))
-        if name is not None and name not in figures:
-            raise InputError(
-                error(
-                    "figure.unknown",
-                    "there is no figure '{name}'. {hint}",
-                    name=name,
-                    hint=suggestion(str(name), figures),
-                )
-            )
-        return figures[name or next(iter(figures))]()
+        if name is None:
+            name = next(iter(figures))
+        if name not in figures:
+            hint = suggestion(str(name), figures)
+            raise InputError(error("figure.unknown", "there is no figure '{name}'. {hint}", name=name, hint=hint))
+        if ax is None:
+            return figures[name]()
+        from analysis.report.plots.style import draw_on
+
+        return draw_on(ax, figures[name])
 
     def __repr__(self) -> str:
         warning_count = len(serious(self.warnings))
@@ -77,11 +109,17 @@ class Result(ABC):
         return f"<{type(self).__name__}: {'; '.join(parts)}>"
 
     def _repr_html_(self) -> str:
-        warnings = map(_message_html, merged(self.warnings))
+        """Return what a notebook shows: the messages, and then the tables."""
+        messages = "".join(_message_html(message) for message in merged(self.warnings))
+        tables = "".join(_table_html(table) for table in self.text_tables())
         # The class keeps a notebook from taking someone's dollar signs for mathematics.
-        return (
-            f'<div class="tex2jax_ignore mathjax_ignore">{"".join([*warnings, *map(_html, self.text_tables())])}</div>'
-        )
+        return f'<div class="tex2jax_ignore mathjax_ignore">{messages}{tables}</div>'
+
+
+def _are_equal(result: Result, other: Any) -> Any:
+    if type(other) is not type(result):
+        return NotImplemented
+    return result is other or result.to_dict() == other.to_dict()
 
 
 def with_plain_strings(data: Any) -> Any:
@@ -96,10 +134,12 @@ def with_plain_strings(data: Any) -> Any:
 
 
 def flat(row: dict[str, Any]) -> dict[str, Any]:
-    """With `{"a": {"b": 1}}` as `{"a_b": 1}`."""
+    """Return a row without nested dicts: `{"a": {"b": 1}}` becomes `{"a_b": 1}`. Those cells come last."""
     cells = {key: value for key, value in row.items() if not isinstance(value, dict)}
-    for key in (key for key in row if key not in cells):
-        cells |= {f"{key}_{name}": value for name, value in flat(row[key]).items()}
+    for key, value in row.items():
+        if isinstance(value, dict):
+            for inner_key, cell in flat(value).items():
+                cells[f"{key}_{inner_key}"] = cell
     return cells
 
 
@@ -109,7 +149,12 @@ def _message_html(message: Message) -> str:
     return f"<p><b>{label(message)}:</b> {escape(message)}</p>"
 
 
-def _html(sheet: TextTable) -> str:
-    lines = [("th", sheet.headers), *(("td", row) for row in sheet.rows)]
-    rows = "".join(f"<tr>{''.join(f'<{tag}>{escape(cell)}</{tag}>' for cell in cells)}</tr>" for tag, cells in lines)
-    return f"<h4>{escape(sheet.title)}</h4><table>{rows}</table><p>{escape(sheet.caption)}</p>"
+def _table_html(table: TextTable) -> str:
+    header = _row_html("th", table.headers)
+    body = "".join(_row_html("td", row) for row in table.rows)
+    return f"<h4>{escape(table.title)}</h4><table>{header}{body}</table><p>{escape(table.caption)}</p>"
+
+
+def _row_html(tag: str, cells: Sequence[str]) -> str:
+    html = "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells)
+    return f"<tr>{html}</tr>"

@@ -1,79 +1,136 @@
-"""Sets of specimens from files."""
+"""Gives a method's result for each set of specimens, such as the mean strength of a mix, or its fatigue line."""
 
-from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
-from analysis.api import analyze, read_lives
-from analysis.errors import InputError, as_path
+from analysis import inputs
+from analysis.api import analyze
+from analysis.errors import InputError
+from analysis.inputs import Sources
+from analysis.life.lives import Lives
 from analysis.messages import Message, error, joined, warning
+from analysis.method import Method
 from analysis.methods import named_method, reader_for
 from analysis.methods.base import SpecimenResult
 from analysis.methods.plugin_failures import PLUGIN_FAILED, has_failed
 from analysis.methods.sets import SetResult
 from analysis.methods.summarising import belongs_to_a_set, dimension_warnings, sets_of, sets_of_lives
 from analysis.readers.tables.options import TableOptions
+from analysis.readers.tables.source import as_table
 from analysis.remedies import MethodList
+from analysis.shadowing import naming_shadows
 from rig.runs.copies import without_copies
-from rig.runs.opening import load_curves, run_files
-from rig.store.reader import is_run
-
-Paths = str | Path | Iterable[str | Path]
+from rig.runs.opening import is_one_test, listed_sources, load_curves
 
 
-def _files(given: Paths, argument: str) -> list[Path]:
-    return run_files(as_path(argument, path) for path in ([given] if isinstance(given, str | Path) else given))
-
-
+@naming_shadows()
 def summarize(
-    paths: Paths,
+    paths: Sources,
     *,
     method: str | Path | None = None,
-    wet: Paths = (),
+    wet: Sources = (),
     options: TableOptions | None = None,
     fractured: bool = False,
 ) -> list[SetResult]:
-    """A method's result for each set of one mix and temperature: means, the wet-to-dry ratio, or fatigue lines.
+    """Give a method's result for each set of one mix and temperature: means, the wet-to-dry ratio, or a fatigue line.
 
-    `paths` are runs, folders, other machines' records or tables of lives, and `wet` the conditioned specimens. `method`
-    is needed for whatever was not run by one, and to pool runs by different versions of a method.
-    Values are in N, mm, s and MPa.
+    A run that is given twice counts once.
 
-    >>> _ = Path("lives.csv").write_text("strain (µε),cycles\\n100,160000\\n200,10000\\n400,625\\n", "utf-8")
-    >>> round(summarize("lives.csv", method="en-12697-24-e")[0].method.values["strain_exponent"], 6)
+    Args:
+        paths: A folder of runs, a run, a record, a specimen's result, another machine's table, a table of lives or a
+            `Lives`. It may also be a list of any of these, or of their paths.
+        method: A method's name or file. It is needed for whatever was not tested by a method, and to pool runs by
+            different versions of one.
+        wet: The specimens that were conditioned in water, given in the same ways.
+        options: How to read the tables. Its `specimen` adds to the data of every specimen.
+        fractured: Whether other machines' tables end in fracture.
+
+    Returns:
+        A result for each set. Its values are in N, mm, s and MPa.
+
+    >>> lives = {"strain (µε)": [100, 200, 400], "cycles": [160000, 10000, 625]}
+    >>> round(summarize(lives, method="en-12697-24-e")[0].method.values["strain_exponent"], 6)
     -4.0
     """
     options = options or TableOptions()
-    chosen = named_method(method) if method else None
-    is_wet = dict.fromkeys(_files(paths, "paths"), False) | dict.fromkeys(_files(wet, "wet"), True)
+    chosen_method = named_method(method) if method else None
+    dry_sources = listed_sources(paths)
+    wet_sources = listed_sources(wet)
+    sources, added_warnings = without_copies([*dry_sources, *wet_sources])
+
     sets = []
     results = []
-    files, copy_warnings = without_copies(list(is_wet))
-    for path in files:
-        if chosen and not is_run(path) and not reader_for(chosen).recognises(path, options):
-            sets += sets_of_lives(read_lives(path, options), chosen, options.of_the_mix())
-            continue
-        if not chosen and not is_run(path):
+    for source in sources:
+        if isinstance(source, InputError):  # `analyze_many` gives an error in place of a result.
+            raise source
+        if chosen_method is None and not is_one_test(source):
             template = "is no run, so its method must be named. See {methods}."
-            raise InputError(error("method.not-named", template, methods=MethodList()), path)
+            name = source if isinstance(source, Path) else "the table"
+            raise InputError(error("method.not-named", template, methods=MethodList()), name)
+        if chosen_method and _holds_lives(source, chosen_method, options):
+            lives = inputs.lives_of_table(source, "paths", options)
+            sets += sets_of_lives(lives, chosen_method, options.of_the_mix())
+            continue
         specimen = dict(options.specimen)
-        if is_wet[path]:
+        if _is_among(source, wet_sources):
             specimen["conditioning"] = "wet"
-        for record in load_curves(path, options, fractured, chosen):
-            results.append(analyze(record, method=chosen, specimen=specimen))
+        results += _results_of(source, chosen_method, specimen, options, fractured)
+    if not all(isinstance(source, Path) for source in sources):
+        # Only now can a table's file be recognised as the source of a record that was given too.
+        results, further_warnings = without_copies(results)
+        added_warnings += further_warnings
+
     sets += sets_of(results)
-    others = [result for result in results if not belongs_to_a_set(result)]
+    without_a_set = [result for result in results if not belongs_to_a_set(result)]
     if not sets:
-        for result in others:
-            if result.method.method.unavailable:
-                cause = _left_out(result)
-                raise InputError(error(cause.code, "{cause}", cause=cause))
-        template = "none of these follows a method that has sets. Name one; see {methods}."
-        raise InputError(error("method.has-no-sets", template, methods=MethodList()))
-    return [replace(sets[0], warnings=(*sets[0].warnings, *copy_warnings, *map(_left_out, others))), *sets[1:]]
+        raise _why_no_sets(without_a_set)
+    added_warnings += [_left_out(result) for result in without_a_set]
+    sets[0] = replace(sets[0], warnings=(*sets[0].warnings, *added_warnings))
+    return sets
+
+
+def _is_among(source: object, others: list[Any]) -> bool:
+    if isinstance(source, Path):
+        return any(isinstance(other, Path) and other.resolve() == source.resolve() for other in others)
+    return any(other is source for other in others)
+
+
+def _holds_lives(source: Any, method: Method, options: TableOptions) -> bool:
+    """Return whether a source holds the lives of many specimens, and not the readings of one."""
+    if isinstance(source, Lives):
+        return True
+    if is_one_test(source):
+        return False
+    table: Any = as_table(source, "paths")
+    return inputs.is_table_of_lives(table) or not reader_for(method).recognises(table, options)
+
+
+def _results_of(
+    source: Any, method: Method | None, specimen: dict[str, str], options: TableOptions, fractured: bool
+) -> list[SpecimenResult]:
+    """Return the result of each specimen in a source. An earlier result keeps the settings that the user gave it."""
+    if isinstance(source, SpecimenResult):
+        if method is None and not specimen:
+            return [source]
+        return [analyze(source, method=method, specimen=specimen, settings=source.settings)]
+    if isinstance(source, Path):
+        records = load_curves(source, options, fractured, method)
+        return [analyze(record, method=method, specimen=specimen) for record in records]
+    return [analyze(source, method=method, specimen=specimen, options=options, fractured=fractured)]
+
+
+def _why_no_sets(results: list[SpecimenResult]) -> InputError:
+    for result in results:
+        if result.method.method.unavailable:
+            cause = _left_out(result)
+            return InputError(error(cause.code, "{cause}", cause=cause))
+    template = "none of these follows a method that has sets. Name one; see {methods}."
+    return InputError(error("method.has-no-sets", template, methods=MethodList()))
 
 
 def _left_out(result: SpecimenResult) -> Message:
+    """Return why a specimen's result is in no set."""
     method = result.method.method
     if has_failed(method):
         cause = joined(" ", [str(method.unavailable), *dimension_warnings(result)])

@@ -1,55 +1,120 @@
-"""Copies of a run's file, which must count as one specimen wherever runs are pooled."""
+"""Makes a specimen count once, however often it is given: as a file, as a copy of that file, or as an opened run.
 
-from collections.abc import Sequence
+Every run has an id, which its copies share. If copies differ, the one that knows most about the test is kept.
+"""
+
+import hashlib
+from collections.abc import Hashable, Sequence
 from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
 
 from analysis.errors import InputError
+from analysis.inputs import record_in
 from analysis.messages import Message, warning
 from analysis.record import Record
 from rig.store.reader import Run, glance, is_run
 
+Source = TypeVar("Source")
 
-def without_copies(files: Sequence[Path]) -> tuple[list[Path], list[Message]]:
-    """Return the files with one for each run id, and a warning for each copy that is left out.
 
-    Tables and unreadable runs stay, for their readers to deal with.
+def without_copies(sources: Sequence[Source]) -> tuple[list[Source], list[Message]]:
+    """Return the sources with one for each test, and a warning for each copy that is left out.
+
+    A source is a `Path`, a run, a record or a result. Tables and unreadable runs stay, for their readers to deal with.
+    A path that is simply repeated needs no warning.
     """
-    files_by_run: dict[str, list[Path]] = {}
-    for file in dict.fromkeys(files):
-        run_id = _run_id(file)
+    sources = _without_repeated_paths(sources)
+    positions_by_run: dict[str, list[int]] = {}
+    for position, source in enumerate(sources):
+        run_id = run_id_of(source)
         if run_id:
-            files_by_run.setdefault(run_id, []).append(file)
+            positions_by_run.setdefault(run_id, []).append(position)
     left_out = set()
     warnings = []
-    for copies in files_by_run.values():
-        if len(copies) == 1:
+    for positions in positions_by_run.values():
+        if len(positions) == 1:
             continue
-        records = _readable_records(copies)
-        ranked = sorted(records, key=lambda file: _rank(file, records[file]), reverse=True)
-        for file in ranked[1:]:
-            left_out.add(file)
-            warnings.append(_copy_warning(records[file], records[ranked[0]]))
-    return [file for file in dict.fromkeys(files) if file not in left_out], warnings
+        records = _readable_records(sources, positions)
+        ranked = sorted(records, key=lambda position: _rank(records[position]), reverse=True)
+        for position in ranked[1:]:
+            left_out.add(position)
+            warnings.append(_copy_warning(records[position], kept=records[ranked[0]]))
+    return [source for position, source in enumerate(sources) if position not in left_out], warnings
 
 
-def _run_id(file: Path) -> str | None:
+def _without_repeated_paths(sources: Sequence[Source]) -> list[Source]:
+    distinct: dict[Hashable, Source] = {}
+    for position, source in enumerate(sources):
+        key = source.resolve() if isinstance(source, Path) else position
+        distinct.setdefault(key, source)
+    return list(distinct.values())
+
+
+def run_id_of(source: object) -> str | None:
+    """Return the id of the test behind a path, a run, a record or a result. A table or an unreadable file has none."""
+    if isinstance(source, Run):
+        return source.header.run_id
+    if isinstance(source, Path):
+        return _id_in_file(source)
+    record = record_in(source)
+    if record is None:
+        return None
+    return _id_in_file_of(record) or _digest(record)
+
+
+def _id_in_file(file: Path) -> str | None:
     try:
-        return glance(file)[0].run_id if is_run(file) else None
+        if not is_run(file):
+            return None
+        header, _ = glance(file)
     except (InputError, OSError):
         return None
+    return header.run_id
 
 
-def _readable_records(files: Sequence[Path]) -> dict[Path, Record]:
+def _id_in_file_of(record: Record) -> str | None:
+    """Return the id in a record's file, unless the file is gone, or another test has since been saved in its place."""
+    file = Path(record.file)
+    try:
+        if not is_run(file):
+            return None
+        run = Run(file)
+    except (InputError, OSError):
+        return None
+    has_same_start = run.record.events[:1] == record.events[:1]
+    # The last row of a live run may still change.
+    rows = max(0, min(len(run.record.cycles["cycle"]), len(record.cycles["cycle"])) - 1)
+    loads = [candidate.cycles.get("load_peak", np.zeros(0))[:rows] for candidate in (run.record, record)]
+    if has_same_start and np.array_equal(loads[0], loads[1], equal_nan=True):
+        return run.header.run_id
+    return None
+
+
+def _digest(record: Record) -> str:
+    """Return an id for a record without a run. It is the same only for the same readings from the same file."""
+    digest = hashlib.sha256(str(Path(record.file).resolve()).encode(errors="replace"))
+    for columns in (record.cycles, record.curve or {}):
+        for name in sorted(columns):
+            digest.update(np.asarray(columns[name]).tobytes())
+    return digest.hexdigest()[:32]
+
+
+def _readable_records(sources: Sequence[object], positions: Sequence[int]) -> dict[int, Record]:
     records = {}
-    for file in files:
+    for position in positions:
+        source = sources[position]
         try:
-            records[file] = Run(file).record
+            record = Run(source).record if isinstance(source, Path) else record_in(source)
         except (InputError, OSError):
             continue
+        if record is not None:
+            records[position] = record
     return records
 
 
-def _rank(file: Path, record: Record) -> tuple[int, ...]:
+def _rank(record: Record) -> tuple[int, ...]:
     """Rank a copy by how much it knows of the test. Among equals, the original usually has the shortest name."""
     return (
         bool(record.invalid),
@@ -57,7 +122,7 @@ def _rank(file: Path, record: Record) -> tuple[int, ...]:
         record.count,
         len(record.events),
         bool(record.secondary),
-        -len(file.name),
+        -len(Path(record.file).name),
     )
 
 
@@ -69,12 +134,18 @@ def _contents(record: Record) -> dict[str, object]:
         "amendments": record.amendments,
         "review": (record.invalid, record.secondary),
         "specimen data": dict(record.specimen),
+        "method": (record.method, record.method_file),
     }
 
 
 def _copy_warning(copy: Record, kept: Record) -> Message:
     kept_contents = _contents(kept)
     differences = [name for name, content in _contents(copy).items() if content != kept_contents[name]]
+    if copy.file == kept.file:
+        template = "{file} was given more than once, and a specimen counts once."
+        if differences:
+            template += " They differ in their {differences}: give only the right one."
+        return warning("run.given-twice", template, file=copy.file, differences=" and ".join(differences))
     if not differences:
         template = "{file} is left out: it is the same run as {kept}, and a specimen counts once."
         return warning("run.copy-left-out", template, file=copy.file, kept=kept.file)

@@ -1,4 +1,8 @@
-"""A line for each run in a laboratory's folders. The index only saves time: a changed file is read again."""
+"""Lists the runs in a laboratory's folders, with one line, a `Listing`, for each.
+
+Reading many runs is slow, so the listings are kept in an index file. Each has a *stamp* there: the times and the sizes
+of the run's files. A run whose stamp has changed is read again, so the index only saves time, and may be deleted.
+"""
 
 import contextlib
 import json
@@ -23,15 +27,19 @@ from rig.store.reader import Run, glance
 from rig.store.review import review_path
 
 MAX_DEPTH = 6
+"""How many levels of subfolders are searched."""
 UNREADABLE = "unreadable"
 NO_PLUGIN = "no plug-in"
-_READ_AT_ONCE = 200
+_READ_AT_ONCE = 200  # runs, between two updates of the list
 _LEVELS_SHOWN = 3
+Stamp = list[int]
 _OUTCOMES: dict[str, str] = {Status.RUNOUT: "ran out", Status.FAILED: "failed by criterion"}
 
 
 @dataclass(frozen=True)
 class Listing:
+    """What a list of runs shows of one run. The index stores the fields by their positions."""
+
     path: str
     specimen: str
     mix: str = ""
@@ -46,12 +54,12 @@ class Listing:
     simulated: bool = False
     amended: bool = False
     notes: str = ""
-    """With the operator."""
+    """The operator and the notes in the specimen data."""
     reason: str = ""
     """Why it ended, is invalid or cannot be read."""
 
 
-def _files(folder: Path, depth: int = 0) -> Iterator[tuple[str, list[int]]]:
+def _files(folder: Path, depth: int = 0) -> Iterator[tuple[str, Stamp]]:
     """Yield each run's path, with a stamp that changes when the run, its journal or its review does."""
     try:
         entries = {entry.name: entry for entry in os.scandir(folder)}
@@ -66,7 +74,7 @@ def _files(folder: Path, depth: int = 0) -> Iterator[tuple[str, list[int]]]:
                 yield entry.path, _stamp(Path(name), entries)
 
 
-def _stamp(run: Path, entries: Mapping[str, os.DirEntry]) -> list[int]:
+def _stamp(run: Path, entries: Mapping[str, os.DirEntry]) -> Stamp:
     """Return the time and the size of each of a run's files that is among a folder's entries."""
     stamp = []
     for file in (run, journal_path(run), review_path(run)):
@@ -78,6 +86,10 @@ def _stamp(run: Path, entries: Mapping[str, os.DirEntry]) -> list[int]:
 
 def _listing(path: Path, header: Header, record: Record) -> Listing:
     stresses = tuple(dict.fromkeys(stress for stage in record.loading for stress in stage.shares))
+    cycles = None
+    if record.traits.has_cycles:
+        cycles = record.life or record.count or None
+    notes = [record.specimen[key] for key in ("operator", "notes") if record.specimen.get(key)]
     return Listing(
         path=str(path),
         specimen=record.specimen.get("id") or path.stem,
@@ -85,16 +97,17 @@ def _listing(path: Path, header: Header, record: Record) -> Listing:
         method=method_of(record).label if header.program or record.method_file else "imported",
         date=header.started,
         outcome=_OUTCOMES.get(record.standing, record.standing),
-        cycles=(record.life or record.count or None) if record.traits.has_cycles else None,
+        cycles=cycles,
         stresses_mpa=stresses[:_LEVELS_SHOWN],
         simulated=record.simulated,
         amended=bool(record.amendments),
-        notes="; ".join(filter(None, map(record.specimen.get, ("operator", "notes")))),
+        notes="; ".join(notes),
         reason=record.invalid or record.reason,
     )
 
 
 def read_listing(path: Path) -> Listing:
+    """Return a run's listing. Only a finished test without a fatigue life is analysed, for its main value."""
     try:
         header, record = glance(path)
         listing = _listing(path, header, record)
@@ -104,53 +117,63 @@ def read_listing(path: Path) -> Listing:
         if result.method.method.unavailable:
             return replace(listing, result=NO_PLUGIN)
         main_value = result.method.shown(next(iter(result.method.values), ""))
-        last = tuple(filter(None, map(level_of, result.blocks[-1:])))  # a load that is searched for is in no program
-        return replace(listing, result=main_value, stresses_mpa=last)
+        # The stress is taken from the last block, because a load that the rig searched for is not in the program.
+        last_stress = level_of(result.blocks[-1]) if result.blocks else None
+        return replace(listing, result=main_value, stresses_mpa=(last_stress,) if last_stress else ())
     except (InputError, OSError) as failure:
         return Listing(str(path), path.stem, reason=text_of(failure))
 
 
-def _read_index(file: Path) -> dict[str, tuple[list[int], Listing]]:
-    with contextlib.suppress(OSError, ValueError, LookupError, TypeError):
+def _read_index(file: Path) -> dict[str, tuple[Stamp, Listing]]:
+    """Return the stamps and the listings by path. An index that is damaged, or from another release, is ignored."""
+    entries = {}
+    try:
         index = json.loads(file.read_bytes())
-        if index["version"] == software_version():
-            known = {}
-            for stamp, line in index["runs"]:
-                listing = Listing(*line)
-                reason = Message.from_stored(listing.reason)
-                known[listing.path] = stamp, replace(listing, stresses_mpa=tuple(listing.stresses_mpa), reason=reason)
-            return known
-    return {}
+        if index["version"] != software_version():
+            return {}
+        for stamp, fields in index["runs"]:
+            listing = Listing(*fields)
+            reason = Message.from_stored(listing.reason)
+            listing = replace(listing, stresses_mpa=tuple(listing.stresses_mpa), reason=reason)
+            entries[listing.path] = (stamp, listing)
+    except (OSError, ValueError, LookupError, TypeError):
+        return {}
+    return entries
 
 
-def _write_index(file: Path, known: Iterable[tuple[list[int], Listing]]) -> None:
-    """Write the listings that last as long as their files are unchanged. The reason is stored as a whole message."""
-    lasting = [
-        (state, [*astuple(listing)[:-1], as_message(listing.reason).to_stored()])
-        for state, listing in known
-        if listing.outcome not in (Status.RUNNING, Status.INTERRUPTED, UNREADABLE) and listing.result != NO_PLUGIN
-    ]
+def _write_index(file: Path, entries: Iterable[tuple[Stamp, Listing]]) -> None:
+    """Write the listings that stay true as long as their files are unchanged."""
+    runs = []
+    for stamp, listing in entries:
+        if listing.outcome in (Status.RUNNING, Status.INTERRUPTED, UNREADABLE) or listing.result == NO_PLUGIN:
+            continue
+        *fields, _reason = astuple(listing)
+        runs.append((stamp, [*fields, as_message(listing.reason).to_stored()]))
     with contextlib.suppress(OSError):
-        disk.write_privately(file, json.dumps({"version": software_version(), "runs": lasting}))
+        disk.write_privately(file, json.dumps({"version": software_version(), "runs": runs}))
 
 
 def list_runs(folders: Iterable[Path]) -> Generator[tuple[list[Listing], int], None, None]:
     """Yield the runs that are known so far, and the number still to be read, until that number is zero."""
-    files = {path: state for folder in folders for path, state in _files(folder.expanduser().resolve())}
-    file = home() / "library.json"
-    index = _read_index(file)
-    known = {path: index[path] for path, state in files.items() if path in index and index[path][0] == state}
-    unread = sorted(files.keys() - known.keys(), key=files.__getitem__)
-    outdated = bool(unread)
+    stamps: dict[str, Stamp] = {}
+    for folder in folders:
+        stamps.update(_files(folder.expanduser().resolve()))
+    index_file = home() / "library.json"
+    index = _read_index(index_file)
+    known = {path: index[path] for path in stamps if path in index and index[path][0] == stamps[path]}
+    # A stamp begins with the time of the file, so the newest run is last here, and is read first.
+    unread = sorted(stamps.keys() - known.keys(), key=lambda path: stamps[path])
+    is_index_outdated = bool(unread)
     try:
         while True:
             for _ in range(min(_READ_AT_ONCE, len(unread))):
-                path = unread.pop()  # The newest comes first.
-                known[path] = files[path], read_listing(Path(path))
+                path = unread.pop()
+                known[path] = (stamps[path], read_listing(Path(path)))
             yield [listing for _, listing in known.values()], len(unread)
             if not unread:
                 return
     finally:
-        if outdated:
-            away = (entry for path, entry in index.items() if path not in files and not Path(path).parent.exists())
-            _write_index(file, [*known.values(), *away])  # a network folder may be back tomorrow
+        if is_index_outdated:
+            # Runs whose whole folder is missing stay in the index, because a network folder may come back.
+            offline = [index[path] for path in index if path not in stamps and not Path(path).parent.exists()]
+            _write_index(index_file, [*known.values(), *offline])

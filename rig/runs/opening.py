@@ -1,35 +1,48 @@
-"""Specimens from whatever a person points at: a run, a table, or a folder of runs."""
+"""Opens whatever a person points at: a run, a table, a folder of runs, or a list of these.
+
+A *record* is all that is known of one specimen. *Lives* are the stress and the cycles of each specimen in a study.
+A *source* is a path, a table in memory, a run, a record, a result or a `Lives`: see `analysis/inputs.py`.
+"""
 
 from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 from functools import partial, reduce
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from analysis import inputs
 from analysis.api import analyze
 from analysis.errors import InputError, as_path, expect
-from analysis.life.lives import Lives
+from analysis.inputs import Source, Sources
+from analysis.life.lives import Lives, joined_without_repeats
 from analysis.messages import error, warning
 from analysis.method import Method
 from analysis.methods import method_of, reader_for, result_type, with_specimen_data
 from analysis.methods.base import SpecimenResult
 from analysis.methods.plugin_failures import PluginFailure, calling_plugin
 from analysis.readers.machines.reader import read_record
-from analysis.readers.tables.lives import read_lives
 from analysis.readers.tables.options import TableOptions
-from analysis.readers.tables.source import TableLike, as_table
+from analysis.readers.tables.source import as_table
 from analysis.record import Record
-from analysis.remedies import AmendAsFractured, PoolMethods
+from analysis.remedies import AmendAsFractured
+from analysis.shadowing import naming_shadows
 from analysis.specimen.as_life import life_of, life_warnings
 from analysis.units import unit
 from rig.runs.batch import Workers, each_file
-from rig.runs.copies import without_copies
+from rig.runs.copies import run_id_of, without_copies
 from rig.store.reader import Run, is_run
 
 
 def open_run(path: str | Path) -> Run:
-    """A run, whether live, crashed or finished: its `record`, `stored_cycles` and `waveform(cycle)`, in N, mm and s.
+    """Open a run, whether it is live, crashed or finished.
+
+    Args:
+        path: The run's file.
+
+    Returns:
+        The run, with its `record`, its `stored_cycles` and the `waveform(cycle)` of each, in N, mm and s.
 
     >>> run = open_run("101.h5")
     >>> round(float(run.waveform(100)["load"].max()), -1)
@@ -38,22 +51,34 @@ def open_run(path: str | Path) -> Run:
     return Run(as_path("path", path))
 
 
-def load_record(path: TableLike, options: TableOptions | None = None, *, fractured: bool = False) -> Record:
-    """A run, live or finished; or another machine's record, which `fractured` says ends in fracture.
+@naming_shadows()
+def load_record(path: Source, options: TableOptions | None = None, *, fractured: bool = False) -> Record:
+    """Return the record of one specimen, from a run or from another machine's table.
 
-    That may be a file, a DataFrame or a mapping of headers to columns. The record is in N, mm and s.
+    Args:
+        path: A run or its file, a result, or a table: a file, a DataFrame or a mapping of headers to columns.
+        options: How to read a table. Its `specimen` corrects the specimen data of a run too.
+        fractured: Whether a table ends in fracture.
+
+    Returns:
+        The record, in N, mm and s.
 
     >>> load_record("101.h5")
     <Record: specimen 1, fractured, 384 cycles>
     """
     expect("options", options, TableOptions, None)
-    table = as_table(path, "path")
-    if not isinstance(table, Path) or not is_run(table):
-        return read_record(table, options or TableOptions(), fractured)
-    record = with_specimen_data(Run(table).record, options.specimen if options else {})
+    options = options or TableOptions()
+    source = inputs.single_source(path, "path")
+    record = inputs.record_in(source)
+    if record is None:
+        table = as_table(source, "path")
+        if not isinstance(table, Path) or not is_run(table):
+            return read_record(table, options, fractured)
+        record = Run(table).record
+    record = with_specimen_data(record, options.specimen)
     if fractured and not record.failed:
         template = '"Fractured" does not apply to a run. If it broke: {remedy}'
-        advice = warning("run.not-amended", template, remedy=AmendAsFractured(str(path)))
+        advice = warning("run.not-amended", template, remedy=AmendAsFractured(record.file))
         record = replace(record, warnings=(*record.warnings, advice))
     return record
 
@@ -62,16 +87,45 @@ def is_named_run(file: Path) -> bool:
     return file.suffix.lower() in (".h5", ".hdf5")
 
 
+def runs_in(folder: Path) -> list[Path]:
+    """Return the runs in a folder, and those in its subfolder `runs`, where a campaign keeps them."""
+    runs = []
+    for place in (folder, folder / "runs"):
+        if place.is_dir():
+            runs += [file for file in place.iterdir() if is_named_run(file)]
+    return sorted(runs)
+
+
 def run_files(paths: Iterable[Path]) -> list[Path]:
-    """Return the paths, with each folder replaced by the runs in it and in its `runs` folder, as a campaign has."""
+    """Return the paths, with each folder replaced by its runs."""
     files = []
     for path in paths:
-        folders = [folder for folder in (path, path / "runs") if folder.is_dir()]
-        inside = sorted(file for folder in folders for file in folder.iterdir() if is_named_run(file))
-        if folders and not inside:
+        if not path.is_dir():
+            files.append(path)
+            continue
+        runs = runs_in(path)
+        if not runs:
             raise InputError(error("folder.no-runs", "holds no run (.h5)."), path)
-        files += inside or [path]
+        files += runs
     return files
+
+
+def listed_sources(given: object) -> list[Any]:
+    """Return the sources in an argument, with each path as a `Path`, and each folder replaced by its runs."""
+    sources = []
+    for source in inputs.sources_in(given):
+        if isinstance(source, str | PathLike):
+            sources += run_files([Path(source)])
+        else:
+            sources.append(source)
+    return sources
+
+
+def is_one_test(source: object) -> bool:
+    """Return whether one of the `listed_sources` is a run, a record or a result, and so not a table of lives."""
+    if isinstance(source, Path):
+        return is_run(source)
+    return inputs.record_in(source) is not None
 
 
 def lives_of_record(record: Record, by_strain: bool = False) -> Lives | InputError:
@@ -101,27 +155,26 @@ def lives_of_record(record: Record, by_strain: bool = False) -> Lives | InputErr
     if life is None:
         lacking = "single initial strain" if by_strain else "stress"
         return InputError(error("lives.no-level", "has no cycles, or no {level}.", level=lacking), record.file)
-    return Lives(
-        (replace(life, method=method.label, is_method_assumed=not record.states_its_method),),
-        level,
-        str(Path(record.file).parent),
-        warnings=life_warnings(record),
-        measure=None if by_strain else "maximum",
-    )
+    life = replace(life, method=method.label, is_method_assumed=not record.states_its_method)
+    folder = str(Path(record.file).parent)
+    return Lives((life,), level, folder, warnings=life_warnings(record), measure=None if by_strain else "maximum")
 
 
 def with_options(lives: Lives, options: TableOptions) -> Lives:
     """Return the lives of runs with a study's options, and with a warning if their methods are kept apart."""
-    lives = options.applied_to(lives)
-    if len(lives.methods) < 2 or "method" in lives.pooled:
+    return options.applied_to(lives).with_method_warning()
+
+
+def _life_of_test(by_strain: bool, source: object) -> Lives | InputError:
+    """Return the life of a run's file, a run, a record or a result, marked with the id of its test."""
+    if isinstance(source, Path):
+        source = Run(source)
+    record = inputs.record_in(source)
+    assert record is not None
+    lives = lives_of_record(record, by_strain)
+    if isinstance(lives, InputError):
         return lives
-    template = "The runs follow different methods, and each has its own series: {methods}. To pool them, give {remedy}."
-    apart = warning("lives.methods-differ", template, methods=" and ".join(lives.methods), remedy=PoolMethods())
-    return replace(lives, warnings=(*lives.warnings, apart))
-
-
-def _lives_of_run(by_strain: bool, path: Path) -> Lives | InputError:
-    return lives_of_record(Run(path).record, by_strain)
+    return replace(lives, specimens=(replace(lives[0], run_id=run_id_of(source)),))
 
 
 def joined_lives(of_runs: Sequence[Lives | InputError]) -> Lives:
@@ -134,27 +187,58 @@ def joined_lives(of_runs: Sequence[Lives | InputError]) -> Lives:
     return reduce(Lives.joined, usable, Lives((), usable[0].unit, usable[0].source, warnings=warnings))
 
 
-def gather_lives(path: TableLike, options: TableOptions | None, workers: Workers, by_strain: bool = False) -> Lives:
-    """Do as `load_lives` does, with the given workers."""
-    table = as_table(path, "path")
-    if isinstance(table, Path) and (table.is_dir() or is_run(table)):
-        files, copy_warnings = without_copies(run_files([table]))
-        lives = joined_lives(list(each_file(partial(_lives_of_run, by_strain), files, workers)))
-        lives = replace(lives, warnings=(*lives.warnings, *copy_warnings))
-        return with_options(lives, options or TableOptions())
-    expect("options", options, TableOptions, None)
-    return read_lives(table, options, by_strain)
-
-
-def load_lives(
-    path: TableLike, options: TableOptions | None = None, *, by_strain: bool = False, executor: Executor | None = None
+def gather_lives(
+    given: Sources, options: TableOptions | None, workers: Workers, by_strain: bool = False, argument: str = "path"
 ) -> Lives:
-    """A table of lives, a run, or the runs in a folder. `by_strain` takes the initial strain for the level.
+    """Do as `load_lives` does, with the given workers. `argument` is the name by which an error calls the sources."""
+    sources, copy_warnings = without_copies(listed_sources(given))
+    if not sources:
+        raise InputError(error("argument.empty", "{argument} holds no specimen.", argument=argument))
+    options = inputs.options_for(options, sources)
+    tests = []
+    failures = []  # `analyze_many` gives an error in place of a result.
+    tables = []
+    for source in sources:
+        if isinstance(source, InputError):
+            failures.append(source)
+        elif is_one_test(source):
+            tests.append(source)
+        else:
+            tables.append(inputs.lives_of_table(source, argument, options, by_strain))
+    if len(tables) == len(sources) == 1:
+        return tables[0]
+    parts = tables
+    if tests or failures:
+        of_tests = each_file(partial(_life_of_test, by_strain), tests, workers)
+        parts = [joined_lives([*of_tests, *failures]), *tables]
+    lives = joined_without_repeats(parts)
+    return with_options(replace(lives, warnings=(*lives.warnings, *copy_warnings)), options)
 
-    Stresses are in the unit of the table, or of the first run's program.
+
+@naming_shadows()
+def load_lives(
+    path: Sources, options: TableOptions | None = None, *, by_strain: bool = False, executor: Executor | None = None
+) -> Lives:
+    """Return the stress and the life of each specimen of a study.
+
+    A run that is given twice counts once. Runs by different methods or under different conditions stay in separate
+    series, unless `options` pools them. A run that has no life is left out, with a warning.
+
+    Args:
+        path: A table of lives, a `Lives` or its `table()`, a folder of runs, a run, a record or a specimen's result.
+            It may also be a list of any of these, or of their paths.
+        options: How to read the tables, and what to pool.
+        by_strain: Whether to take the initial strain for a specimen's level, in place of its stress.
+        executor: Any `concurrent.futures` executor, to read the runs. Without one, threads do that.
+
+    Returns:
+        The lives, in cycles, with the runs before the tables. Stresses are in the unit of the first run's program, or
+        else of the first table. Strains of runs are in µε.
 
     >>> load_lives("101.h5").table()[0]["stress"]
     40.0
+    >>> len(load_lives(["101.h5", open_run("101.h5")]))
+    1
     """
     return gather_lives(path, options, Workers(executor), by_strain)
 
@@ -180,28 +264,39 @@ def analyze_files(
     return zip(files, each_file(work, files, workers), strict=True)
 
 
-def _analyze_file(reference: Lives | None, options: TableOptions | None, path: Path) -> SpecimenResult:
-    return analyze(load_record(path, options), options=options, reference=reference)
+def _analyze_source(reference: Lives | None, options: TableOptions | None, source: Any) -> SpecimenResult:
+    return analyze(load_record(source, options), options=options, reference=reference)
 
 
+@naming_shadows()
 def analyze_many(
-    paths: Iterable[str | Path],
+    paths: Sources,
     *,
-    reference: Lives | TableLike | None = None,
+    reference: Sources | None = None,
     executor: Executor | None = None,
     options: TableOptions | None = None,
 ) -> Iterator[SpecimenResult | InputError]:
-    """A result for each run or folder's run, in order; a bad file gives its error instead. Any executor will do.
+    """Analyse many specimens, each by itself, and carry on past a bad file.
 
-    `options` says how to read the tables.
+    Args:
+        paths: A folder of runs, or a list of folders, files, runs or records.
+        reference: The lives under simple loading, for the cycle ratios. It takes whatever `load_lives` takes.
+        executor: Any `concurrent.futures` executor, such as Dask's `client.get_executor()`. Without one, threads work.
+        options: How to read the tables.
+
+    Returns:
+        The result for each specimen, in order and in N, mm, s and MPa. A bad file gives its `InputError` instead.
 
     >>> [result.fatigue_life for result in analyze_many(["101.h5"])]
     [384]
     """
-    files = run_files(as_path("paths", path) for path in ([paths] if isinstance(paths, str | Path) else paths))
+    sources = listed_sources(paths)
+    for source in sources:
+        if inputs.record_in(source) is None:
+            as_path("paths", source)
     expect("options", options, TableOptions, None)
     if reference is not None and not isinstance(reference, Lives):
-        if options and not all(map(is_named_run, files)):
+        if options and any(inputs.is_table(source) for source in sources):
             options = replace(options, shared=True)
-        reference = load_lives(reference, options)
-    return each_file(partial(_analyze_file, reference, options), files, Workers(executor))
+        reference = gather_lives(reference, options, Workers(), argument="reference")
+    return each_file(partial(_analyze_source, reference, options), sources, Workers(executor))

@@ -1,163 +1,230 @@
-"""Figures of many specimens' lives."""
+"""Figures of the lives of many specimens. Figure numbers are those of Cowher and Kennedy (1975).
+
+As is usual for an S-N diagram, the cycles are on the horizontal axis, although they are the dependent variable.
+"""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy import special
 
+from analysis.life import miner
 from analysis.life.fit import Fit
-from analysis.life.miner import MinerResult
+from analysis.life.lives import grouped
 from analysis.life.scatter import failed_cycles, reduced_variates
 from analysis.life.sn import Group, Series, SnResult
-from analysis.report.plots.style import BLUE, GREY, VERMILION, colour, legend, literal, log_axis, marker, new_figure
+from analysis.report.plots.style import (
+    BLUE,
+    GREY,
+    VERMILION,
+    colour,
+    has_one_given_axes,
+    legend,
+    literal,
+    log_axis,
+    marker,
+    new_figure,
+)
 from analysis.report.sn import level_name, levels_text
 
 MAX_PANELS = 12
 _DASHES = (":", "-", "--", "-.")
+_WIDEST_LINEAR_AXIS = 2.5  # the highest stress over the lowest; a wider range gets a logarithmic axis
+_PROBABILITY_TICKS = (5, 10, 25, 50, 75, 90, 95)  # per cent
 
 
-def _specimens(axes: Axes, series: Series) -> None:
-    for outcome, shape, face, label in (("failed", "o", BLUE, "Failed"), ("runout", ">", "white", "Ran out")):
-        if lives := [life for life in series.simple if life.outcome == outcome]:
-            points = [life.cycles for life in lives], [life.stresses[0] for life in lives]
-            axes.plot(*points, shape, color=BLUE, markerfacecolor=face, markersize=4, alpha=0.75, label=label)
+class _SeriesPlot(NamedTuple):
+    """Where one series of an S-N figure is drawn, and how."""
+
+    series: Series
+    axes: Axes
+    line_colour: str
+    labels_its_lines: bool
+    """Where several series share their axes, only the first one explains its lines in the legend."""
+
+    def label(self, text: str) -> str | None:
+        return text if self.labels_its_lines else None
+
+    def draw_curve(self, cycles: np.ndarray, stresses: np.ndarray, index: int, probability: float) -> None:
+        dashes = _DASHES[index % len(_DASHES)]
+        label = self.label(f"{100 * probability:g} % failed")
+        self.axes.plot(cycles, stresses, dashes, color=self.line_colour, label=label)
 
 
-def _sn_panels(result: SnResult, title: str) -> tuple[Figure, list[tuple[Axes, Series]]]:
+def _new_panels(title: str, simulated: bool, count: int) -> tuple[Figure, list[Axes]]:
+    """Return a figure with `count` panels, but with at least one, and with at most `MAX_PANELS`."""
+    return new_figure(title, simulated, max(1, min(count, MAX_PANELS)))
+
+
+def _draw_specimens(axes: Axes, series: Series, point_colour: str, failed_label: str, runout_label: str) -> None:
+    styles = (("failed", "o", point_colour, failed_label), ("runout", ">", "white", runout_label))
+    for outcome, shape, face, label in styles:
+        lives = [life for life in series.simple if life.outcome == outcome]
+        if not lives:
+            continue
+        cycles = [life.cycles for life in lives]
+        stresses = [life.stresses[0] for life in lives]
+        axes.plot(
+            cycles, stresses, shape, color=point_colour, markerfacecolor=face, markersize=4, alpha=0.75, label=label
+        )
+
+
+def _sn_plots(result: SnResult, title: str) -> tuple[Figure, list[_SeriesPlot]]:
+    """Begin an S-N figure with the specimens of each series. Each series has a panel, unless the user gives one."""
     shown = [series for series in result.series if series.levels][:MAX_PANELS]
-    figure, panes = new_figure(title, result.simulated, max(1, len(shown)))
-    for axes, series in zip(panes, shown, strict=False):
-        _specimens(axes, series)
-        stresses = [level.stresses[0] for level in series.levels]
+    shares_axes = has_one_given_axes() and len(shown) > 1
+    figure, panels = _new_panels(title, result.simulated, 1 if shares_axes else len(shown))
+    plots = []
+    for index, series in enumerate(shown):
+        name = literal(series.name)
+        if shares_axes:
+            axes = panels[0]
+            _draw_specimens(axes, series, colour(index), name, f"{name}, ran out")
+            plots.append(_SeriesPlot(series, axes, colour(index), labels_its_lines=index == 0))
+        else:
+            axes = panels[index]
+            _draw_specimens(axes, series, BLUE, "Failed", "Ran out")
+            axes.set_title(name)
+            plots.append(_SeriesPlot(series, axes, VERMILION, labels_its_lines=True))
         log_axis(axes, "x")
-        if max(stresses) > 2.5 * min(stresses):
+        stresses = [level.stresses[0] for level in series.levels]
+        if max(stresses) > _WIDEST_LINEAR_AXIS * min(stresses):
             log_axis(axes, "y")
-        axes.set(xlabel="Cycles to fracture", ylabel=level_name(result), title=literal(series.name))
-    return figure, list(zip(panes, shown, strict=False))
+        axes.set(xlabel="Cycles to fracture", ylabel=level_name(result))
+    return figure, plots
 
 
 def sn_figure(result: SnResult) -> Figure:
-    figure, panes = _sn_panels(result, "S-N-P lines")
-    for axes, series in panes:
-        if fit := series.fit:
-            stress = np.geomspace(*fit.stress_range)
-            low, high = (10 ** bound.clip(-1, 15) for bound in fit.confidence_bounds(stress))
-            axes.fill_betweenx(stress, low, high, color=VERMILION, alpha=0.15, linewidth=0, label="Median, 95 %")
+    """Draw each series' fitted line at each probability, with the confidence interval of its median."""
+    figure, plots = _sn_plots(result, "S-N-P lines")
+    for plot in plots:
+        fit = plot.series.fit
+        if fit:
+            stresses = np.geomspace(*fit.stress_range)
+            low, high = (10 ** log_life.clip(-1, 15) for log_life in fit.confidence_bounds(stresses))
+            label = plot.label("Median, 95 %")
+            plot.axes.fill_betweenx(stresses, low, high, color=plot.line_colour, alpha=0.15, linewidth=0, label=label)
             for index, probability in enumerate(result.probabilities):
-                cycles = 10 ** fit.log_life(stress, probability)
-                axes.plot(cycles, stress, _DASHES[index % 4], color=VERMILION, label=f"{100 * probability:g} % failed")
-        legend(axes)
+                plot.draw_curve(10 ** fit.log_life(stresses, probability), stresses, index, probability)
+        legend(plot.axes)
     return figure
 
 
 def level_curves_figure(result: SnResult) -> Figure:
-    """Cowher and Kennedy's Fig. 25; or Warner and Hulsbos's model, if there is a fatigue limit."""
+    """Draw S-N-P curves through each level's own lives (Fig. 25), or Warner and Hulsbos's with a fatigue limit."""
     model = result.limit_model
-    figure, panes = _sn_panels(
-        result, "S-N-P curves " + ("with a fatigue limit" if model else "from each level's own scatter")
-    )
-    for axes, series in panes:
+    title = "S-N-P curves with a fatigue limit" if model else "S-N-P curves from each level's own scatter"
+    figure, plots = _sn_plots(result, title)
+    for plot in plots:
         for index, probability in enumerate(result.probabilities):
-            if model:
-                stress = (model.limit.at(series.stress_min) + np.linspace(*model.interval_range)).tolist()
-                points = [(10 ** model.log_life(one, series.stress_min, probability), one) for one in stress]
-            else:
-                points = [(life, level.stresses[0]) for level in series.levels if (life := level.life(probability))]
-            axes.plot(
-                *np.reshape(points, (-1, 2)).T,
-                _DASHES[index % 4],
-                color=VERMILION,
-                label=f"{100 * probability:g} % failed",
-            )
+            cycles, stresses = _level_curve(result, plot.series, probability)
+            plot.draw_curve(cycles, stresses, index, probability)
         if model:
-            axes.axhline(model.limit.at(series.stress_min), color=GREY, linewidth=1, label="Fatigue limit")
-        legend(axes)
+            limit = model.limit.at(plot.series.stress_min)
+            plot.axes.axhline(limit, color=GREY, linewidth=1, label=plot.label("Fatigue limit"))
+        legend(plot.axes)
     return figure
+
+
+def _level_curve(result: SnResult, series: Series, probability: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return the cycles and the stresses of one curve."""
+    model = result.limit_model
+    if model:
+        stresses = model.limit.at(series.stress_min) + np.linspace(*model.interval_range)
+        cycles = [10 ** model.log_life(stress, series.stress_min, probability) for stress in stresses.tolist()]
+        return np.array(cycles), stresses
+    levels = [level for level in series.levels if level.life(probability)]
+    return np.array([level.life(probability) for level in levels]), np.array([level.stresses[0] for level in levels])
 
 
 def _replicated(groups: Sequence[Group]) -> list[Group]:
     return [group for group in groups if group.statistics.failures > 1]
 
 
+def _increases(sequence: Group) -> bool:
+    return sequence.stresses[0] < sequence.stresses[1]
+
+
+def _group_label(group: Group, result: SnResult) -> str:
+    return f"{levels_text(group.stresses)} {result.unit.symbol}"
+
+
 def probability_figure(result: SnResult) -> Figure:
-    """Log life against the reduced normal variate, for each level and each sequence (their Appendices C and D)."""
-    sets = []
+    """Draw log life on normal probability paper, for each level and each sequence (Appendices C and D)."""
+    titled_groups = []
     for series in result.series:
-        rising = [group for group in series.sequences if group.stresses[0] < group.stresses[1]]
-        falling = [group for group in series.sequences if group not in rising]
-        kinds = (("levels", series.levels), ("increasing sequences", rising), ("decreasing sequences", falling))
-        sets += [(f"{series.name}, {kind}", shown) for kind, groups in kinds if (shown := _replicated(groups))]
-    figure, panes = new_figure("Probability plots", result.simulated, max(1, min(len(sets), MAX_PANELS)))
-    ticks = [5, 10, 25, 50, 75, 90, 95]
-    for axes, (name, groups) in zip(panes, sets, strict=False):
+        kinds = {
+            "levels": series.levels,
+            "increasing sequences": [group for group in series.sequences if _increases(group)],
+            "decreasing sequences": [group for group in series.sequences if not _increases(group)],
+        }
+        for kind, groups in kinds.items():
+            if _replicated(groups):
+                titled_groups.append((f"{series.name}, {kind}", _replicated(groups)))
+    figure, panels = _new_panels("Probability plots", result.simulated, len(titled_groups))
+    for axes, (title, groups) in zip(panels, titled_groups, strict=False):
         for index, group in enumerate(groups):
             cycles = failed_cycles(group.specimens)
-            variates, label = reduced_variates(len(cycles)), f"{levels_text(group.stresses)} {result.unit.symbol}"
+            variates = reduced_variates(len(cycles))
+            label = _group_label(group, result)
             axes.plot(variates, cycles, marker(index), color=colour(index), markersize=4, label=label)
-            axes.plot(
-                variates[[0, -1]],
-                [group.life(float(p)) or np.nan for p in special.ndtr(variates[[0, -1]])],
-                color=colour(index),
-                linewidth=1,
-            )
+            line_ends = variates[[0, -1]]
+            lives_at_ends = [group.life(float(probability)) or np.nan for probability in special.ndtr(line_ends)]
+            axes.plot(line_ends, lives_at_ends, color=colour(index), linewidth=1)
         log_axis(axes, "y")
-        axes.set_xticks(special.ndtri(np.array(ticks) / 100), map(str, ticks))
-        axes.set(xlabel="Probability of failure (%)", ylabel="Cycles", title=literal(name))
+        axes.set_xticks(special.ndtri(np.array(_PROBABILITY_TICKS) / 100), map(str, _PROBABILITY_TICKS))
+        axes.set(xlabel="Probability of failure (%)", ylabel="Cycles", title=literal(title))
         legend(axes, outside=True)
     return figure
 
 
 def scatter_figure(result: SnResult) -> Figure:
-    """Their Fig. 23, and its logarithmic twin."""
-    figure, (plain, logs) = new_figure("Scatter against stress", result.simulated, 2)
+    """Draw the standard deviation of life against stress (Fig. 23), and that of log life beside it."""
+    figure, (of_life, of_log_life) = new_figure("Scatter against stress", result.simulated, 2)
     for index, series in enumerate(result.series):
         levels = [level for level in _replicated(series.levels) if level.statistics.sd]
-        for axes, key in ((plain, "sd"), (logs, "log_sd")):
-            points = [level.stresses[0] for level in levels], [getattr(level.statistics, key) for level in levels]
-            axes.plot(*points, marker=marker(index), color=colour(index), label=literal(series.name))
-    log_axis(plain, "y")
-    plain.set(xlabel=level_name(result), ylabel="Standard deviation of N")
-    logs.set(xlabel=level_name(result), ylabel="Standard deviation of log N", ylim=(0, None))
-    legend(plain)
+        stresses = [level.stresses[0] for level in levels]
+        for axes, statistic in ((of_life, "sd"), (of_log_life, "log_sd")):
+            deviations = [getattr(level.statistics, statistic) for level in levels]
+            axes.plot(stresses, deviations, marker=marker(index), color=colour(index), label=literal(series.name))
+    log_axis(of_life, "y")
+    of_life.set(xlabel=level_name(result), ylabel="Standard deviation of N")
+    of_log_life.set(xlabel=level_name(result), ylabel="Standard deviation of log N", ylim=(0, None))
+    legend(of_life)
     return figure
 
 
 def share_figure(result: SnResult) -> Figure:
-    """Their Figs. 28 to 31: each pair of levels runs from the life at the lower, at 0 %, to that at the higher."""
-    sets = [
-        (series, kind, groups)
-        for series in result.series
-        for kind, rising in (("increasing", True), ("decreasing", False))
-        if (
-            groups := [
-                g
-                for g in series.sequences
-                if len(g.stresses) == 2 and (g.stresses[0] < g.stresses[1]) == rising and g.statistics.failures
-            ]
-        )
-    ]
-    figure, panes = new_figure(
-        "Life by share of cycles at the larger stress; lines are Miner's rule",
-        result.simulated,
-        max(1, min(len(sets), MAX_PANELS)),
-    )
-    for axes, (series, kind, groups) in zip(panes, sets, strict=False):
-        simple = {level.stresses[0]: level.statistics.geometric_mean for level in series.levels}
+    """Draw the mean life of two-level tests against their share of cycles at the larger stress (Figs. 28 to 31).
+
+    The line of Miner's rule runs from the life at the lower stress, at 0 %, to that at the larger stress, at 100 %.
+    """
+    contents = []
+    for series in result.series:
+        two_level = [group for group in series.sequences if len(group.stresses) == 2 and group.statistics.failures]
+        increasing = [group for group in two_level if _increases(group)]
+        decreasing = [group for group in two_level if not _increases(group)]
+        if increasing:
+            contents.append((series, "increasing", increasing))
+        if decreasing:
+            contents.append((series, "decreasing", decreasing))
+    title = "Life by share of cycles at the larger stress; lines are Miner's rule"
+    figure, panels = _new_panels(title, result.simulated, len(contents))
+    for axes, (series, kind, groups) in zip(panels, contents, strict=False):
+        simple_lives = {level.stresses[0]: level.statistics.geometric_mean for level in series.levels}
         for index, group in enumerate(groups):
-            label = f"{levels_text(group.stresses)} {result.unit.symbol}"
-            axes.plot(
-                100 * group.share_at_larger_stress,
-                group.statistics.geometric_mean or np.nan,
-                marker(index),
-                color=colour(index),
-                label=label,
-            )
-            lower, larger = (simple.get(stress) for stress in sorted(group.stresses))
-            if lower and larger:
+            mean_life = group.statistics.geometric_mean or np.nan
+            label = _group_label(group, result)
+            axes.plot(100 * group.share_at_larger_stress, mean_life, marker(index), color=colour(index), label=label)
+            life_at_lower = simple_lives.get(min(group.stresses))
+            life_at_larger = simple_lives.get(max(group.stresses))
+            if life_at_lower and life_at_larger:
                 share = np.linspace(0, 1, 101)
-                axes.plot(100 * share, 1 / (share / larger + (1 - share) / lower), color=colour(index), linewidth=0.8)
+                by_miner = 1 / (share / life_at_larger + (1 - share) / life_at_lower)
+                axes.plot(100 * share, by_miner, color=colour(index), linewidth=0.8)
         log_axis(axes, "y")
         axes.set(
             xlabel="Cycles at the larger stress (%)",
@@ -169,36 +236,60 @@ def share_figure(result: SnResult) -> Figure:
     return figure
 
 
-def cycle_ratio_figure(result: MinerResult) -> Figure:
-    mixes = list(dict.fromkeys(sequence.mix for sequence in result.sequences))[:MAX_PANELS]
-    figure, panes = new_figure("Cycle ratios at fracture", result.simulated, max(1, len(mixes)))
-    for axes, mix in zip(panes, mixes, strict=False):
-        sequences = [sequence for sequence in result.sequences if sequence.mix == mix]
-        for index, sequence in enumerate(sequences):
-            ratios = [damage.cycle_ratio for damage in sequence.specimens]
-            axes.plot([index - 0.18] * len(ratios), ratios, ".", color=GREY, label=None if index else "Specimen")
-            axes.plot([index] * 2, sequence.cycle_ratio_ci or [np.nan] * 2, color=BLUE)
-            axes.plot(index, sequence.cycle_ratio, "o", color=BLUE, label=None if index else "Mean, 95 % limits")
-        axes.axhline(sequences[0].expected_ratio, color=VERMILION, linestyle="--", label="If Miner's rule holds")
-        axes.set_xticks(range(len(sequences)), [levels_text(sequence.stresses) for sequence in sequences], rotation=60)
-        axes.set(xlabel=f"Stresses ({result.unit.symbol})", ylabel="Σ n/N", title=literal(mix), ylim=(0, None))
-        legend(axes)
+def cycle_ratio_figure(result: miner.MinerResult) -> Figure:
+    """Draw the cycle ratios of each sequence of levels. Each series has a panel, unless the user gives one."""
+    by_series = grouped(result.sequences, lambda sequence: sequence.mix)
+    shares_axes = has_one_given_axes() and len(by_series) > 1
+    figure, panels = _new_panels("Cycle ratios at fracture", result.simulated, 1 if shares_axes else len(by_series))
+    if shares_axes:
+        _draw_cycle_ratios(panels[0], result.sequences, result.unit.symbol)
+        return figure
+    for axes, (name, sequences) in zip(panels, by_series.items(), strict=False):
+        _draw_cycle_ratios(axes, sequences, result.unit.symbol)
+        axes.set_title(literal(name))
     return figure
 
 
+def _draw_cycle_ratios(axes: Axes, sequences: Sequence[miner.Sequence], unit_symbol: str) -> None:
+    for place, sequence in enumerate(sequences):
+        is_first = place == 0
+        ratios = [damage.cycle_ratio for damage in sequence.specimens]
+        beside_the_mean = np.full(len(ratios), place - 0.18)
+        axes.plot(beside_the_mean, ratios, ".", color=GREY, label="Specimen" if is_first else None)
+        axes.plot([place, place], sequence.cycle_ratio_ci or [np.nan, np.nan], color=BLUE)
+        axes.plot(place, sequence.cycle_ratio, "o", color=BLUE, label="Mean, 95 % limits" if is_first else None)
+    label = "If Miner's rule holds"
+    if len({sequence.mix for sequence in sequences}) == 1:
+        axes.axhline(sequences[0].expected_ratio, color=VERMILION, linestyle="--", label=label)
+        names = [levels_text(sequence.stresses) for sequence in sequences]
+    else:
+        expected = [sequence.expected_ratio for sequence in sequences]
+        axes.plot(expected, drawstyle="steps-mid", color=VERMILION, linestyle="--", label=label)
+        names = [f"{literal(sequence.mix)}: {levels_text(sequence.stresses)}" for sequence in sequences]
+    axes.set_xticks(range(len(sequences)), names, rotation=60)
+    axes.set(xlabel=f"Stresses ({unit_symbol})", ylabel="Σ n/N", ylim=(0, None))
+    legend(axes)
+
+
 def line_figure(title: str, level: str, points: np.ndarray, fit: Fit, factor: float, simulated: bool) -> Figure:
-    """`points` has a row for each specimen: its level, its cycles and whether it failed. `factor` scales the levels."""
+    """Draw a method's fatigue line through its specimens.
+
+    `points` has a row for each specimen: its level, its cycles and whether it failed. `factor` converts the levels to
+    the unit of their axis, and `level` is the label of that axis.
+    """
     figure, (axes,) = new_figure(title, simulated)
-    for failed, shape, face, label in ((1, "o", BLUE, "Failed"), (0, ">", "white", "Ran out")):
-        if len(own := points[points[:, 2] == failed]):
-            axes.plot(own[:, 1], factor * own[:, 0], shape, color=BLUE, markerfacecolor=face, label=label)
-    levels = np.geomspace(*fit.stress_range, 50)
-    axes.plot(10 ** fit.log_life(levels), factor * levels, color=VERMILION, label=f"Median, exponent {fit.slope:.3f}")
+    levels, cycles, failed = points.T
+    for chosen, shape, face, label in ((failed == 1, "o", BLUE, "Failed"), (failed == 0, ">", "white", "Ran out")):
+        if chosen.any():
+            axes.plot(cycles[chosen], factor * levels[chosen], shape, color=BLUE, markerfacecolor=face, label=label)
+    line_levels = np.geomspace(*fit.stress_range, 50)
+    heights = factor * line_levels
+    axes.plot(10 ** fit.log_life(line_levels), heights, color=VERMILION, label=f"Median, exponent {fit.slope:.3f}")
     if fit.covariance:
-        low, high = (10 ** np.clip(bound, -9, 15) for bound in fit.confidence_bounds(levels))
-        axes.fill_betweenx(factor * levels, low, high, color=VERMILION, alpha=0.15, linewidth=0, label="95 % bounds")
-    for name in "xy":
-        log_axis(axes, name)
+        low, high = (10 ** np.clip(log_life, -9, 15) for log_life in fit.confidence_bounds(line_levels))
+        axes.fill_betweenx(heights, low, high, color=VERMILION, alpha=0.15, linewidth=0, label="95 % bounds")
+    log_axis(axes, "x")
+    log_axis(axes, "y")
     axes.set(xlabel="Cycles", ylabel=level)
     legend(axes)
     return figure
