@@ -1,4 +1,8 @@
-"""All that a set of specimens says together."""
+"""The whole analysis of many specimens, as a report shows it.
+
+A *study* has the S-N statistics of all the specimens. For those that had several stress levels (compound loading), it
+also has Miner's rule, and the *envelope*: the range of deformation that the simple tests predict.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -13,9 +17,13 @@ from analysis.specimen.creep import NotApplicable
 from analysis.specimen.envelope import Envelope, levels, limiting_curves, predict_deformation
 from analysis.specimen.fatigue import Fatigue
 
+_MOST_NAMES = 12
+
 
 @dataclass(frozen=True)
 class StudyOptions:
+    """The user's choices. They are the arguments of `analysis.sn` with the same names."""
+
     distribution: Distribution = "lognormal"
     probabilities: Sequence[float] = PROBABILITIES
     fatigue_limit: Mapping[float, float] | None = None
@@ -32,40 +40,52 @@ class Study:
 
 
 def simple_loading(lives: Lives) -> Lives | None:
-    """The part of `lives` that can serve as its own reference."""
-    simple = tuple(life for life in lives.specimens if len(life.stresses) == 1)
-    return replace(lives, specimens=simple, warnings=()) if any(life.outcome == "failed" for life in simple) else None
+    """Return the specimens that had one stress, which can be the reference for the others. One must have failed."""
+    simple = tuple(life for life in lives if len(life.stresses) == 1)
+    if not any(life.outcome == "failed" for life in simple):
+        return None
+    return replace(lives, specimens=simple, warnings=())
 
 
 def deformation_envelopes(results: Sequence[Fatigue]) -> tuple[tuple[Envelope, ...], list[str]]:
-    """One for each compound specimen among `results`, and the reasons where there is none."""
-    limits, envelopes, reasons = limiting_curves(results), [], dict[str, list[str]]()
-    for result in (one for one in results if len(levels(one)) > 1 and not one.record.invalid):
+    """Return an envelope for each compound specimen among the results, and notes about those that have none."""
+    limits = limiting_curves(results)
+    envelopes = []
+    names_by_reason: dict[str, list[str]] = {}
+    for result in results:
+        if len(levels(result)) < 2 or result.record.invalid:
+            continue
         try:
             envelopes.append(predict_deformation(result, limits))
-        except NotApplicable as reason:
-            reasons.setdefault(text_of(reason), []).append(result.record.name)
+        except NotApplicable as refusal:
+            names_by_reason.setdefault(text_of(refusal), []).append(result.record.name)
     template = "No predicted deformation for {specimens}: {reason}."
-    return tuple(envelopes), [
-        note("envelope.not-possible", template, specimens=", ".join(names[:12]), reason=reason)
-        for reason, names in reasons.items()
-    ]
+    notes: list[str] = []
+    for reason, names in names_by_reason.items():
+        notes.append(note("envelope.not-possible", template, specimens=", ".join(names[:_MOST_NAMES]), reason=reason))
+    return tuple(envelopes), notes
 
 
 def evaluate(lives: Lives, reference: Lives | None, results: Sequence[Fatigue], options: StudyOptions) -> Study:
-    """Without a `reference`, compound tests are held against the simple ones beside them."""
-    statistics, lives = sn(lives, **vars(options)), lives.settled()
-    compound = replace(lives, specimens=tuple(life for life in lives.specimens if len(life.stresses) > 1), warnings=())
-    reference, rule, warnings = reference or simple_loading(lives), None, list(statistics.warnings)
+    """Analyse a study. Without a `reference`, its own simple tests are the reference for its compound ones."""
+    statistics = sn(lives, **vars(options))
+    lives = lives.settled()
+    miner_result, miner_warnings = _miners_rule(lives, reference or simple_loading(lives), options)
+    envelopes, envelope_notes = deformation_envelopes(results)
+    warnings = tuple(dict.fromkeys([*statistics.warnings, *miner_warnings, *envelope_notes]))
+    return Study(lives, statistics, miner_result, envelopes, warnings)
+
+
+def _miners_rule(lives: Lives, reference: Lives | None, options: StudyOptions) -> tuple[MinerResult | None, list[str]]:
+    """Return Miner's rule for the compound tests, if that is possible, and the warnings about it."""
+    compound = replace(lives, specimens=tuple(life for life in lives if len(life.stresses) > 1), warnings=())
+    if not compound.valid:
+        return None, []
+    if reference is None:
+        return None, [note("miner.no-reference", "No cycle ratios: there are no simple-loading lives to refer to.")]
     try:
-        if compound.valid and reference:
-            rule = miner(compound, reference, fatigue_limit=options.fatigue_limit)
-            warnings += [message for message in rule.warnings if message not in compound.left_out()]
-        elif compound.valid:
-            warnings.append(
-                note("miner.no-reference", "No cycle ratios: there are no simple-loading lives to refer to.")
-            )
+        result = miner(compound, reference, fatigue_limit=options.fatigue_limit)
     except InputError as reason:
-        warnings.append(warning("miner.not-possible", "No cycle ratios: {reason}", reason=reason))
-    envelopes, reasons = deformation_envelopes(results)
-    return Study(lives, statistics, rule, envelopes, tuple(dict.fromkeys([*warnings, *reasons])))
+        return None, [warning("miner.not-possible", "No cycle ratios: {reason}", reason=reason)]
+    # The S-N statistics have already named the invalid specimens.
+    return result, [message for message in result.warnings if message not in compound.left_out()]

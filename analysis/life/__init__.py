@@ -1,1 +1,4 @@
-"""Many specimens: life statistics and cumulative damage."""
+"""The analysis of many specimens: the statistics of their fatigue lives, and cumulative damage.
+
+`lives.py` explains the terms. `sn.py` and `miner.py` are the two analyses, and the other modules are their parts.
+"""

@@ -1,6 +1,8 @@
-"""What, besides its level, a specimen's life depends on."""
+"""The test conditions that a life depends on, besides its stress: temperature, frequency and stress ratio.
 
-import contextlib
+Specimens that differ in one of them belong to different series, unless the user pools it.
+"""
+
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,22 +16,31 @@ from analysis.units import parse_quantity
 @dataclass(frozen=True)
 class Condition:
     name: str
-    """That of the field of a `Life`."""
+    """The name of its field in a `Life`."""
     pattern: str
+    """How a value is shown, with `{}` for the number."""
     tolerance: float
+    """Values within ± this of their middle are one setting."""
     relative: bool = False
+    """Whether the tolerance is a share of the value. Otherwise it is in the unit of the value."""
 
     @property
     def words(self) -> str:
         return self.name.replace("_", " ")
 
     def text(self, value: float | None) -> str:
-        return f"{self.words} not recorded" if value is None else self.pattern.format(f"{value:.3g}")
+        if value is None:
+            return f"{self.words} not recorded"
+        return self.pattern.format(f"{value:.3g}")
 
-    def differ(self, one: float | None, other: float | None) -> bool:
-        if one is None or other is None:
+    def differ(self, first: float | None, second: float | None) -> bool:
+        """Return whether two values are known to be different settings."""
+        if first is None or second is None:
             return False
-        return abs(one - other) > 2 * self.tolerance * (max(one, other) if self.relative else 1)
+        allowed = 2 * self.tolerance
+        if self.relative:
+            allowed *= max(first, second)
+        return abs(first - second) > allowed
 
 
 TEMPERATURE = Condition("temperature", "{} °C", 1.5)
@@ -37,6 +48,7 @@ FREQUENCY = Condition("frequency", "{} Hz", 0.05, relative=True)
 STRESS_RATIO = Condition("stress_ratio", "R = {}", 0.015)
 CONDITIONS = (TEMPERATURE, FREQUENCY, STRESS_RATIO)
 POOLABLE = ("mix", "stress_min", *(condition.name for condition in CONDITIONS), "method")
+"""The fields of a `Life` that split a study into series, and that a user may pool."""
 
 
 def programmed_frequencies(record: Record) -> tuple[float, ...]:
@@ -46,7 +58,8 @@ def programmed_frequencies(record: Record) -> tuple[float, ...]:
     periods = record.cycles["period"]
     periods = periods[periods > 0]
     _, first_rows = np.unique(periods, return_index=True)
-    return tuple(dict.fromkeys(float(f"{1 / period:.3g}") for period in periods[np.sort(first_rows)]))
+    in_order = periods[np.sort(first_rows)]
+    return tuple(dict.fromkeys(_frequency_of(period) for period in in_order))
 
 
 def conditions_of(record: Record) -> dict[str, Any]:
@@ -72,14 +85,20 @@ def stress_range_of(record: Record) -> StressRange | None:
     return StressRange(record.name, minimum * stress_per_load, peak * stress_per_load)
 
 
+def _frequency_of(period: float) -> float:
+    return float(f"{1 / period:.3g}")
+
+
 def _stated(record: Record, name: str) -> float | None:
-    with contextlib.suppress(KeyError, ValueError):
+    try:
         return parse_quantity(record.specimen[name], name).value
-    return None
+    except (KeyError, ValueError):
+        return None
 
 
 def _temperature(record: Record) -> float | None:
-    for columns in (record.cycles, record.curve or {}, *(hold.curve for hold in record.holds)):
+    hold_curves = [hold.curve for hold in record.holds]
+    for columns in (record.cycles, record.curve or {}, *hold_curves):
         degrees = columns.get("temperature", np.zeros(0))
         if np.isfinite(degrees).any():
             return round(float(np.nanmedian(degrees)), 1)
@@ -90,9 +109,12 @@ def _frequency(record: Record) -> float | None:
     if len(programmed_frequencies(record)) > 1:
         return None
     if record.has("time"):
-        periods = np.diff(record.cycles["time"]) / np.diff(record.cycles["cycle"]).clip(1)
+        # Another machine may record only some of its cycles.
+        cycles_between_rows = np.diff(record.cycles["cycle"]).clip(min=1)
+        periods = np.diff(record.cycles["time"]) / cycles_between_rows
         if record.has("hold_before"):
-            periods = periods[np.isnan(record.cycles["hold_before"][1:])]
+            follows_no_hold = np.isnan(record.cycles["hold_before"][1:])
+            periods = periods[follows_no_hold]
         if (periods > 0).any():
-            return float(f"{1 / np.median(periods[periods > 0]):.3g}")
+            return _frequency_of(float(np.median(periods[periods > 0])))
     return _stated(record, "frequency")

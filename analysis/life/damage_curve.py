@@ -1,7 +1,7 @@
-"""An order-dependent rule beside Miner's: the damage curve approach of Manson and Halford.
+"""Compares Miner's rule with a rule in which the order of stresses matters: the damage curves of Manson and Halford.
 
-At a change from a level of life N1 to one of N2, the cycle ratio r becomes r ** ((N1 / N2) ** exponent). An exponent of
-0 is Miner's rule. Above 0, a high stress first does more harm.
+At a change from a level whose life is N1 to one whose life is N2, the cycle ratio r becomes
+r ** ((N1 / N2) ** exponent). An exponent of 0 is Miner's rule. Above 0, a high stress does more harm if it comes first.
 """
 
 from collections.abc import Sequence
@@ -12,48 +12,66 @@ import numpy as np
 from analysis.life.lives import Life
 from analysis.life_curve import LifeCurve
 
-_EXPONENTS = np.linspace(-1, 1, 401)
-_MINER = 200
+_EXPONENTS = np.linspace(-1, 1, 401)  # The best exponent is found by trying each of these.
+_INDEX_OF_MINER = len(_EXPONENTS) // 2  # where the exponent is 0
 _MAX_BLOCKS = 20
+_FEWEST_SEQUENCES = 3  # so that two are left to fit the exponent when one is held out
 
 
 @dataclass(frozen=True)
 class RuleScores:
-    """Errors are root mean squares of log10(predicted life / life)."""
+    """How well each rule predicts the lives. An error is the root mean square of log10(predicted life / life)."""
 
     specimens: int
     exponent: float
-    """Fitted to all of them."""
+    """The exponent that fits all the specimens best."""
     miner_error: float
     damage_curve_error: float
-    """Each sequence is predicted with an exponent that was fitted without it."""
+    """For a fair comparison, each sequence is predicted with an exponent that was fitted without it."""
 
 
 def predicted_life(life: Life, curve: LifeCurve, exponent: np.ndarray) -> np.ndarray:
-    """With the counts of all blocks but the last as they were applied."""
-    ratio, cycles, before = np.zeros_like(exponent), np.zeros_like(exponent), curve.life(life.blocks[0][0])
-    for index, (stress, count) in enumerate(life.blocks):
-        own = curve.life(stress)
-        ratio = ratio ** ((before / own) ** exponent)
-        applied = np.minimum((1 - ratio) * own, np.inf if index == len(life.blocks) - 1 else count)
-        ratio, cycles, before = np.minimum(ratio + applied / own, 1), cycles + applied, own
-    return cycles
+    """Return the life for each exponent. The last block runs until failure, and the others keep their cycles."""
+    ratio = np.zeros_like(exponent)
+    total_cycles = np.zeros_like(exponent)
+    previous_life = curve.life(life.stresses[0])
+    for number, (stress, block_cycles) in enumerate(life.blocks, 1):
+        level_life = curve.life(stress)
+        ratio = ratio ** ((previous_life / level_life) ** exponent)
+        cycles = (1 - ratio) * level_life  # until failure
+        if number < len(life.blocks):
+            cycles = np.minimum(cycles, block_cycles)
+        ratio = np.minimum(ratio + cycles / level_life, 1)
+        total_cycles = total_cycles + cycles
+        previous_life = level_life
+    return total_cycles
+
+
+def _has_an_order(life: Life) -> bool:
+    """Return whether a specimen had a few blocks at several levels, which were not repeated."""
+    return life.total is None and len(life.stresses) > 1 and len(life.blocks) <= _MAX_BLOCKS
 
 
 def score_rules(sequences: Sequence[tuple[Sequence[Life], LifeCurve]]) -> RuleScores | None:
-    """Leave-one-sequence-out cross-validation, on sequences that were applied once and not repeated."""
-    errors, count = [], 0
+    """Score both rules by cross-validation. Each sequence is given as its specimens and their reference curve."""
+    errors_by_sequence = []  # Each is the sum of the squared errors, for each exponent.
+    specimens = 0
     for lives, curve in sequences:
-        used = [
-            life for life in lives if life.total is None and len(life.stresses) > 1 and len(life.blocks) <= _MAX_BLOCKS
-        ]
+        used = [life for life in lives if _has_an_order(life)]
         if used:
-            errors.append(sum(np.log10(predicted_life(life, curve, _EXPONENTS) / life.cycles) ** 2 for life in used))
-            count += len(used)
-    if len(errors) < 3:
+            errors = [np.log10(predicted_life(life, curve, _EXPONENTS) / life.cycles) ** 2 for life in used]
+            errors_by_sequence.append(np.asarray(sum(errors)))
+            specimens += len(used)
+    if len(errors_by_sequence) < _FEWEST_SEQUENCES:
         return None
-    total = np.sum(errors, axis=0)
-    held_out = sum(float(np.asarray(own)[np.argmin(total - own)]) for own in errors)
+    total_errors = np.sum(errors_by_sequence, axis=0)
+    held_out_errors = []
+    for own_errors in errors_by_sequence:
+        best_for_the_others = np.argmin(total_errors - own_errors)
+        held_out_errors.append(float(own_errors[best_for_the_others]))
     return RuleScores(
-        count, float(_EXPONENTS[total.argmin()]), float(total[_MINER] / count) ** 0.5, (held_out / count) ** 0.5
+        specimens=specimens,
+        exponent=float(_EXPONENTS[total_errors.argmin()]),
+        miner_error=float(total_errors[_INDEX_OF_MINER] / specimens) ** 0.5,
+        damage_curve_error=(sum(held_out_errors) / specimens) ** 0.5,
     )

@@ -1,4 +1,4 @@
-"""Statistics of lives that were loaded alike (Cowher and Kennedy 1975, Tables 12 to 19)."""
+"""The mean and the scatter of lives that were loaded alike (Cowher and Kennedy 1975, Tables 12 to 19)."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,7 +13,10 @@ CONFIDENCE = 0.95
 
 @dataclass(frozen=True)
 class Scatter:
-    """Of the failures alone. A figure that needs more of them than there are is None."""
+    """The statistics of the specimens that failed. A value that needs more failures than there are is None.
+
+    Lives are in cycles, and logarithms are to base 10.
+    """
 
     failures: int
     runouts: int
@@ -23,35 +26,48 @@ class Scatter:
     sd: float | None = None
     log_sd: float | None = None
     log_mean_ci: tuple[float, float] | None = None
+    """The 95 % confidence interval of `log_mean`."""
     probability_slope: float | None = None
-    """Of log life on the reduced normal variate."""
+    """The slope of log life on normal probability paper. It is another estimate of `log_sd`."""
 
 
 def reduced_variates(count: int) -> np.ndarray:
-    """Normal variates at the plotting positions m / (n + 1)."""
+    """Return the standard normal variate of each of n sorted lives. The m-th has the probability m / (n + 1)."""
     return np.asarray(special.ndtri(np.arange(1, count + 1) / (count + 1)))
 
 
 def student(freedom: float, confidence: float = CONFIDENCE) -> float:
+    """Return Student's t for a two-sided confidence interval, with these degrees of freedom."""
     return float(special.stdtrit(freedom, (1 + confidence) / 2))
 
 
 def failed_cycles(lives: Sequence[Life]) -> np.ndarray:
+    """Return the lives of the specimens that failed, from the shortest to the longest."""
     return np.sort([life.cycles for life in lives if life.outcome == "failed"])
 
 
 def scatter(lives: Sequence[Life]) -> Scatter:
     cycles = failed_cycles(lives)
-    count, runouts = len(cycles), sum(life.outcome == "runout" for life in lives)
-    if count == 0:
-        return Scatter(0, runouts)
-    logs = np.log10(cycles)
-    log_mean = float(logs.mean())
-    centre = count, runouts, float(cycles.mean()), 10**log_mean, log_mean
-    if count == 1:
-        return Scatter(*centre)
-    log_sd = float(logs.std(ddof=1))
-    half = student(count - 1) * log_sd / count**0.5
-    variates = reduced_variates(count)
-    slope = float(variates @ logs / (variates @ variates))
-    return Scatter(*centre, float(cycles.std(ddof=1)), log_sd, (log_mean - half, log_mean + half), slope)
+    failures = len(cycles)
+    runouts = sum(life.outcome == "runout" for life in lives)
+    if failures == 0:
+        return Scatter(failures, runouts)
+    log_lives = np.log10(cycles)
+    mean = float(cycles.mean())
+    log_mean = float(log_lives.mean())
+    if failures == 1:
+        return Scatter(failures, runouts, mean=mean, geometric_mean=10**log_mean, log_mean=log_mean)
+    log_sd = float(log_lives.std(ddof=1))
+    half_width = student(failures - 1) * log_sd / failures**0.5
+    variates = reduced_variates(failures)
+    return Scatter(
+        failures,
+        runouts,
+        mean=mean,
+        geometric_mean=10**log_mean,
+        log_mean=log_mean,
+        sd=float(cycles.std(ddof=1)),
+        log_sd=log_sd,
+        log_mean_ci=(log_mean - half_width, log_mean + half_width),
+        probability_slope=float(variates @ log_lives / (variates @ variates)),
+    )

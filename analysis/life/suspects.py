@@ -1,4 +1,4 @@
-"""Lives that are probably not what their table says."""
+"""Warns of lives that are probably not what their table says: run-outs that are listed as failures, and outliers."""
 
 from collections.abc import Iterator, Sequence
 
@@ -9,60 +9,83 @@ from analysis.life.lives import Life
 from analysis.messages import Message, warning
 from analysis.remedies import TableOption
 
-_TIED = 0.002  # a machine stops a few cycles past its limit
-_OUTLIER_P = 0.01  # for a whole series
+_TIED = 0.002  # of a life: a machine stops a few cycles past its limit
+_SHORTEST_LIMIT = 1e4  # cycles; a single round life below this is taken for chance
+_UNROUNDED_SHARE = 0.7  # A round life stands out only if more than this share of the others is not round.
+_OUTLIER_P = 0.01  # the chance of a false warning, for a whole series
+_LEAST_LOG_SD = 0.02  # Tidy figures can lie on a line by chance, but no asphalt scatters by less than this.
+_MOST_OUTLIERS = 5
+_LARGEST_LOG_LIFE = 99  # so that an expected life cannot overflow
 
 
-def _rounded(value: float, figures: int) -> float:
-    return float(f"{value:.{figures}g}")
+def _rounded(value: float, digits: int) -> float:
+    return float(f"{value:.{digits}g}")
 
 
 def unmarked_runouts(lives: Sequence[Life]) -> Iterator[str]:
-    """Failures that share the longest life, or one whose longest life is as round as a limit."""
+    """Yield a warning if the longest lives are listed as failures, but look like the limit of a test."""
     cycles = np.array([life.cycles for life in lives if life.outcome == "failed"])
     longest = max((life.cycles for life in lives), default=0.0)
-    tied, others = cycles[cycles >= (1 - _TIED) * longest], cycles[cycles < (1 - _TIED) * longest]
-    if not len(tied):
+    is_tied = cycles >= (1 - _TIED) * longest
+    tied = cycles[is_tied]
+    if len(tied) == 0 or not _looks_like_a_limit(longest, len(tied), cycles[~is_tied]):
         return
+    finding = f"{len(tied)} failures share the longest life" if len(tied) > 1 else "The longest life is a failure"
+    yield warning(
+        "lives.unmarked-runouts",
+        "{finding}, at {cycles:.0f} cycles, which looks like the limit of a test. If that is a run-out, "
+        "the line is wrong: give {advice}.",
+        finding=finding,
+        cycles=tied.min(),
+        advice=TableOption("runout_at", int(tied.min())),
+    )
+
+
+def _looks_like_a_limit(longest: float, tied_count: int, shorter_lives: np.ndarray) -> bool:
+    """Return whether three failures share the longest life, or two share a round one, or one has a very round one."""
+    if tied_count >= 3:
+        return True
     is_round = abs(_rounded(longest, 2) / longest - 1) < _TIED
-    stands_out = longest == _rounded(longest, 1) and sum(one != _rounded(one, 1) for one in others) > 0.7 * len(others)
-    if len(tied) >= (2 if is_round else 3) or (stands_out and longest >= 1e4 and len(others) > 2):
-        which = f"{len(tied)} failures share the longest life" if len(tied) > 1 else "The longest life is a failure"
-        yield (
-            warning(
-                "lives.unmarked-runouts",
-                "{finding}, at {cycles:.0f} cycles, which looks like the limit of a test. If that is a run-out, "
-                "the line is wrong: give {advice}.",
-                finding=which,
-                cycles=tied.min(),
-                advice=TableOption("runout_at", int(tied.min())),
-            )
-        )
+    if tied_count == 2 and is_round:
+        return True
+    if longest != _rounded(longest, 1) or longest < _SHORTEST_LIMIT or len(shorter_lives) < 3:
+        return False
+    unrounded = [cycles for cycles in shorter_lives if cycles != _rounded(cycles, 1)]
+    return len(unrounded) > _UNROUNDED_SHARE * len(shorter_lives)
 
 
 def outliers(lives: Sequence[Life]) -> Iterator[Message]:
-    """Each failure against the line through the others, by Student's t with Bonferroni's correction."""
+    """Yield a warning for each failure that lies far from the S-N line through the other failures.
+
+    This is the t test of externally studentised residuals, with Bonferroni's correction for the number of tests.
+    """
     failed = [life for life in lives if life.outcome == "failed"]
-    x, y = np.log10([life.line_stress for life in failed]), np.log10([life.cycles for life in failed])
-    sloped = len({life.stresses for life in failed}) > 1
-    design = np.column_stack([np.ones(len(x)), x - x.mean()][: 1 + sloped]) if failed else np.zeros((0, 1))
-    freedom = len(failed) - design.shape[1] - 1
+    has_slope = len({life.stresses for life in failed}) > 1
+    parameter_count = 2 if has_slope else 1
+    freedom = len(failed) - parameter_count - 1
     if freedom < 2:
         return
-    basis = np.linalg.qr(design)[0]
-    residual, free = y - basis @ (basis.T @ y), np.maximum(1 - np.square(basis).sum(axis=1), 1e-9)
-    # Tidy figures can lie on a line by chance; no asphalt scatters by less than this.
-    variance = np.maximum((residual @ residual - residual**2 / free) / freedom, 0.02**2)
-    p = 2 * special.stdtr(freedom, -np.abs(residual) / np.sqrt(variance * free)) * len(failed)
-    for row in np.flatnonzero(p < _OUTLIER_P)[:5]:
-        life, expected = failed[row], 10 ** min(y[row] - residual[row] / free[row], 99)
-        yield (
-            warning(
-                "lives.outlier",
-                "the life of {cycles:.0f} ({specimen}) is an outlier: the others would make it about "
-                "{expected:.0f}. It is kept; if it is a slip, correct it or mark it invalid.",
-                cycles=life.cycles,
-                specimen=life.specimen,
-                expected=_rounded(expected, 2),
-            )
+    log_stresses = np.log10([life.line_stress for life in failed])
+    log_lives = np.log10([life.cycles for life in failed])
+    columns = [np.ones(len(failed))]
+    if has_slope:
+        columns.append(log_stresses - log_stresses.mean())
+    basis, _ = np.linalg.qr(np.column_stack(columns))
+    residuals = log_lives - basis @ (basis.T @ log_lives)
+    # A specimen pulls the line towards itself by its leverage. The rest of its deviation is left in its residual.
+    leverage = np.square(basis).sum(axis=1)
+    share_left = np.maximum(1 - leverage, 1e-9)
+    variance_of_others = (residuals @ residuals - residuals**2 / share_left) / freedom
+    variance_of_others = np.maximum(variance_of_others, _LEAST_LOG_SD**2)
+    t = np.abs(residuals) / np.sqrt(variance_of_others * share_left)
+    p = 2 * special.stdtr(freedom, -t) * len(failed)
+    for row in np.flatnonzero(p < _OUTLIER_P)[:_MOST_OUTLIERS]:
+        log_life_by_others = log_lives[row] - residuals[row] / share_left[row]
+        yield warning(
+            "lives.outlier",
+            "the life of {cycles:.0f} ({specimen}) is an outlier: the others would make it about "
+            "{expected:.0f}. It is kept; if it is a slip, correct it or mark it invalid.",
+            cycles=failed[row].cycles,
+            specimen=failed[row].specimen,
+            expected=_rounded(10 ** min(log_life_by_others, _LARGEST_LOG_LIFE), 2),
         )

@@ -1,7 +1,7 @@
 """Miner's rule on specimens whose cycle ratios are known by hand."""
 
 import math
-from dataclasses import replace
+from dataclasses import FrozenInstanceError, replace
 
 import pytest
 
@@ -101,6 +101,15 @@ def test_a_fatigue_limit_beyond_its_minimum_stresses_warns():
     assert "the fatigue limit, 12," in result.warnings[0]
 
 
+def test_a_reference_by_another_method_serves_with_a_warning():
+    reference = lives_of(*(replace(life, method="one") for life in REFERENCE))
+    imported = replace(HALF, method="other", is_method_assumed=True)
+    assert miner(lives_of(imported), reference).warnings == ()
+    result = miner(lives_of(imported, replace(DOUBLE, method="other")), reference)
+    assert result.mean_ratio == pytest.approx(1.25)
+    assert [message.code for message in result.warnings] == ["reference.other-method"]
+
+
 def test_each_mix_has_its_own_reference():
     weaker = [replace(life, mix="gravel", blocks=((life.stresses[0], life.cycles / 2),)) for life in REFERENCE.valid]
     stronger = [replace(life, mix="limestone") for life in REFERENCE.valid]
@@ -132,6 +141,13 @@ def test_the_sequence_effect_compares_tests_of_two_blocks_alone():
     ]
     (effect,) = miner(lives_of(*rising, *falling, *others), REFERENCE).sequence_effects
     assert (effect.increasing, effect.decreasing) == pytest.approx((1, 0.4))
+
+
+def test_results_cannot_be_changed():
+    result = miner(lives_of(DOUBLE), REFERENCE)
+    for part in (result, result.sequences[0], result.specimens[0]):
+        with pytest.raises(FrozenInstanceError):
+            part.cycle_ratio = 1
 
 
 def test_a_result_is_simulated_if_either_side_is():

@@ -1,12 +1,13 @@
 """The S-N-P line against SciPy's distributions and the textbook formulas of regression."""
 
 import math
-from dataclasses import replace
+from dataclasses import FrozenInstanceError, replace
 
 import numpy as np
 import pytest
 from scipy import optimize, stats
 
+from analysis.errors import InputError
 from analysis.life.fit import Fit, NoFit, least_squares, level_log_likelihood, maximum_likelihood
 
 # The example of ASTM E739.
@@ -48,6 +49,25 @@ def test_two_specimens_give_a_line_and_no_scatter():
     assert (fit.log_sd, fit.corrected_log_sd, fit.slope_ci) == (None, None, None)
     assert np.isnan(fit.error(10))
     assert fit.failure_probability(10, np.array([0.999e6, 1.001e6])) == pytest.approx([0, 1])
+
+
+def test_a_life_is_in_cycles():
+    fit = least_squares(np.array([10, 10, 100, 100]), 10.0 ** np.array([6.1, 5.9, 2.1, 1.9]))
+    assert type(fit.life(20)) is float
+    assert fit.life(np.array([0.5, 20])) == pytest.approx([1e6 * 20**4, 1e6 / 16])
+    assert fit.life(10, 0.1) == pytest.approx(10 ** stats.norm.ppf(0.1, 6, math.sqrt(0.04 / 2)))
+    with pytest.raises(InputError, match="stress must be above zero"):
+        fit.life(np.array([10, 0]))
+    with pytest.raises(FrozenInstanceError):
+        fit.slope = -3
+
+
+@pytest.mark.parametrize("probability", [-0.1, 0, 1, 50, math.nan, "0.5"])
+def test_a_probability_outside_zero_to_one_is_refused(probability):
+    fit = least_squares(STRAIN, REVERSALS)
+    for function in (fit.life, fit.log_life, fit.confidence_bounds):
+        with pytest.raises(InputError, match="between 0 and 1"):
+            function(0.01, probability)
 
 
 def log_likelihood(centres, scale, distribution, cycles=CYCLES, failed=FAILED):
@@ -166,6 +186,34 @@ def test_a_weibull_line_that_is_known_exactly_predicts_its_own_quantiles():
 def test_data_that_give_no_line_are_refused(stress, cycles, failed, words):
     with pytest.raises(NoFit, match=words):
         maximum_likelihood(np.array(stress), np.array(cycles), np.array(failed))
+
+
+def test_scatter_below_a_millionth_is_none():
+    def fit(scatter):
+        cycles = 10 ** (np.array([8, 8, 4, 4]) + scatter * np.array([1, -1, 1, -1]))
+        return maximum_likelihood(np.array([10, 10, 100, 100]), cycles, cycles > 0)
+
+    assert fit(1.2e-6).log_sd == pytest.approx(1.2e-6, rel=1e-3)
+    with pytest.raises(NoFit, match="exactly on one line"):
+        fit(0.8e-6)
+
+
+def test_tied_lives_at_every_level_leave_no_scatter():
+    with pytest.raises(NoFit, match="exactly on one line"):
+        level_log_likelihood(np.array([0, 0, 1, 1]), np.array([100, 100, 10, 10]), np.ones(4, bool), "lognormal")
+
+
+def test_without_run_outs_the_search_starts_at_its_answer(monkeypatch):
+    """That answer is least squares, with the scatter taken over n. So a single step only confirms it."""
+    monkeypatch.setattr("analysis.life.fit._MAX_STEPS", 1)
+    failed = np.ones(12, bool)
+    slope, intercept = np.polyfit(np.log10(STRESS), np.log10(CYCLES), 1)
+    fit = maximum_likelihood(STRESS, CYCLES, failed)
+    assert (fit.intercept, fit.slope) == pytest.approx((intercept, slope))
+    level_means = np.repeat(np.log10(CYCLES).reshape(3, 4).mean(axis=1), 4)
+    scale = np.std(np.log10(CYCLES) - level_means)
+    expected = log_likelihood(level_means, scale, "lognormal", failed=failed)
+    assert level_log_likelihood(STRESS, CYCLES, failed, "lognormal") == pytest.approx(expected)
 
 
 def test_least_squares_needs_two_levels():

@@ -1,4 +1,4 @@
-"""Figures of one specimen."""
+"""Figures of one specimen: its load curve, its holds, its creep curve, and its values cycle by cycle."""
 
 from collections.abc import Mapping, Sequence
 
@@ -18,23 +18,27 @@ from analysis.specimen.fatigue import Fatigue
 from analysis.specimen.service_life import Creep, creep_column
 from analysis.units import modulus_unit
 
-_MAX_DRAWN = 4000
+_MAX_DRAWN = 4000  # points; a figure cannot show more
+_LAST_ROWS = 50
+_MOST_MARKED_POINTS = 150  # A curve with fewer points than this shows each of them.
 _MAX_LEVEL_MARKS = 12
 _MAX_HOLDS = 8
+_LEAST_TEMPERATURE_SPAN = 2  # degrees; on a shorter axis, the noise would fill the plot
 
 
 def drawn_rows(count: int) -> np.ndarray:
-    """Enough rows to draw a curve, and all of the last ones, where it turns fastest."""
-    return np.unique(
-        np.append(np.linspace(0, count - 1, min(count, _MAX_DRAWN)).astype(int), range(max(0, count - 50), count))
-    ).astype(int)
+    """Return the indices of enough rows to draw a curve. All the last ones are among them, since it turns there."""
+    evenly_spaced = np.linspace(0, count - 1, min(count, _MAX_DRAWN)).astype(int)
+    last = np.arange(max(0, count - _LAST_ROWS), count)
+    return np.union1d(evenly_spaced, last)
 
 
 def load_curve_figure(record: Record, title: str, peak_label: str | None) -> Figure:
     """Draw load against deformation. The peak is marked only if it has a label."""
     curve = record.curve_samples()
     figure, (axes,) = new_figure(title, record.simulated)
-    force, length = record.display.unit("force"), record.display.unit("length")
+    force = record.display.unit("force")
+    length = record.display.unit("length")
     ramp = read_ramp(curve)
     rows = drawn_rows(len(ramp.load))
     x = np.arange(len(ramp.load)) if ramp.stroke is None else length.from_base(ramp.stroke)
@@ -57,11 +61,11 @@ def load_curve_figure(record: Record, title: str, peak_label: str | None) -> Fig
 def holds_figure(record: Record) -> Figure:
     """Draw the creep and the recovery in the first holds, each from its own start."""
     holds = [hold for hold in record.holds if hold.curve][:_MAX_HOLDS]
-    measured = [name for name in DIRECTIONS if any(np.isfinite(hold.curve[name]).any() for hold in holds)]
-    title = f"{'First holds' if len(record.holds) > _MAX_HOLDS else 'Holds'} of {record.title}"
-    figure, panes = new_figure(title, record.simulated, max(1, len(measured)))
+    directions = [name for name in DIRECTIONS if any(np.isfinite(hold.curve[name]).any() for hold in holds)]
+    subject = "First holds" if len(record.holds) > _MAX_HOLDS else "Holds"
+    figure, panels = new_figure(f"{subject} of {record.title}", record.simulated, max(1, len(directions)))
     length = record.display.unit("length")
-    for axes, name in zip(panes, measured, strict=False):
+    for axes, name in zip(panels, directions, strict=False):
         for hold in holds:
             rows = drawn_rows(len(hold.curve["time"]))
             gained = length.from_base(hold.curve[name][rows] - hold.curve[name][0])
@@ -74,8 +78,9 @@ def holds_figure(record: Record) -> Figure:
 
 
 def service_life_figure(result: Fatigue) -> Figure:
-    """The creep curve with its stages and, where it applies, the construction of Cowher and Kennedy's Fig. 32."""
-    record, creep = result.record, result.creep
+    """Draw the creep curve with its secondary stage, and the construction of the service life if there is one."""
+    record = result.record
+    creep = result.creep
     title = "Service life" if result.service_life else "Creep curve"
     figure, (axes,) = new_figure(f"{title} of {record.title}", record.simulated)
     column = creep_column(record)
@@ -90,74 +95,105 @@ def service_life_figure(result: Fatigue) -> Figure:
     y = length.from_base(record.cycles[column])
     rows = drawn_rows(len(x))
     rows = rows[np.isfinite(y[rows])]
-    axes.plot(x[rows], y[rows], color=BLUE, marker="." if len(rows) < 150 else "", label="Measured")
-    if record.status == Status.FRACTURED and len(rows) > 2 and np.ptp(y[rows[:-1]]) > 0:
-        low, high = min(0, y[rows].min()), y[rows[:-1]].max()
-        axes.set_ylim(low, high + 0.08 * (high - low))  # the jump at fracture would flatten the rest
+    point_marker = "." if len(rows) < _MOST_MARKED_POINTS else ""
+    axes.plot(x[rows], y[rows], color=BLUE, marker=point_marker, label="Measured")
+    if record.status == Status.FRACTURED:
+        _leave_out_last_jump(axes, y[rows])
     _mark_levels(axes, result, x)
     if creep:
         _mark_disturbances(axes, result, creep)
-        stages = creep.stages
-        label = "Secondary stage" + (" (set by hand)" if creep.manual else "")
-        axes.axvspan(stages.start, stages.end, color=GREEN, alpha=0.1, linewidth=0, label=label)
-        ends = np.array([stages.start, x[-1]])
-        axes.plot(ends, length.from_base(stages.line(ends)), "--", color=GREEN, label="Secondary line")
-    _construct(axes, result, x)
+        _mark_secondary_stage(axes, result, creep, x[-1])
+    _mark_failure(axes, result, x[-1])
+    _mark_service_life(axes, result, x)
     axes.set_xlim(0, 1.04 * x[-1])
     axes.legend(loc="upper left", fontsize=8, framealpha=1, edgecolor="#dddddd")
     return figure
 
 
+def _leave_out_last_jump(axes: Axes, deformation: np.ndarray) -> None:
+    """End the vertical axis before the jump at fracture, which would flatten the rest of the curve."""
+    before_fracture = deformation[:-1]
+    if len(before_fracture) < 2 or np.ptp(before_fracture) == 0:
+        return
+    low = min(0, deformation.min())
+    high = before_fracture.max()
+    axes.set_ylim(low, high + 0.08 * (high - low))
+
+
 def _mark_disturbances(axes: Axes, result: Fatigue, creep: Creep) -> None:
+    """Draw the curve without its disturbances, such as a slip of a gauge, and shade each one that is not periodic."""
     if not creep.disturbances:
         return
-    alone = result.record.display.unit("length").from_base(creep.curve.y)
-    kinds = ", ".join(dict.fromkeys(one.kind for one in creep.disturbances))
-    axes.plot(creep.curve.x, alone, color="black", linewidth=0.8, label=f"Creep alone, without: {kinds}")
+    cleaned = result.record.display.unit("length").from_base(creep.curve.y)
+    kinds = ", ".join(dict.fromkeys(disturbance.kind for disturbance in creep.disturbances))
+    axes.plot(creep.curve.x, cleaned, color="black", linewidth=0.8, label=f"Creep alone, without: {kinds}")
     low, high = axes.get_ylim()
-    axes.set_ylim(min(low, alone.min()), max(high, alone.max()))
-    for one in creep.disturbances:
-        if one.kind not in WAVES:
-            span = np.interp([one.start, one.end], result.record.cycles["cycle"], creep.abscissa)
-            axes.axvspan(*span, color=GREY, alpha=0.25)
+    axes.set_ylim(min(low, cleaned.min()), max(high, cleaned.max()))
+    for disturbance in creep.disturbances:
+        if disturbance.kind not in WAVES:
+            start, end = np.interp([disturbance.start, disturbance.end], result.record.cycles["cycle"], creep.abscissa)
+            axes.axvspan(start, end, color=GREY, alpha=0.25)
 
 
 def _mark_levels(axes: Axes, result: Fatigue, x: np.ndarray) -> None:
-    firsts = {block.number: block.first_cycle for block in reversed(result.blocks)}
-    if len(firsts) <= _MAX_LEVEL_MARKS:
-        for index, cycle in enumerate(sorted(firsts.values())[1:]):
-            position = float(np.interp(cycle, result.record.cycles["cycle"], x))
-            axes.axvline(position, color=GREY, linestyle=":", label=None if index else "New block")
+    """Draw a line where each of the program's blocks first begins. `x` has each row's place on the horizontal axis."""
+    first_cycles: dict[int, int] = {}
+    for block in result.blocks:
+        first_cycles.setdefault(block.number, block.first_cycle)
+    if len(first_cycles) > _MAX_LEVEL_MARKS:
+        return
+    later_starts = sorted(first_cycles.values())[1:]
+    for index, cycle in enumerate(later_starts):
+        position = float(np.interp(cycle, result.record.cycles["cycle"], x))
+        axes.axvline(position, color=GREY, linestyle=":", label="New block" if index == 0 else None)
 
 
-def _construct(axes: Axes, result: Fatigue, x: np.ndarray) -> None:
+def _mark_secondary_stage(axes: Axes, result: Fatigue, creep: Creep, end_of_test: float) -> None:
+    stages = creep.stages
+    label = "Secondary stage (set by hand)" if creep.manual else "Secondary stage"
+    axes.axvspan(stages.start, stages.end, color=GREEN, alpha=0.1, linewidth=0, label=label)
+    ends = np.array([stages.start, end_of_test])
+    line = result.record.display.unit("length").from_base(stages.line(ends))
+    axes.plot(ends, line, "--", color=GREEN, label="Secondary line")
+
+
+def _mark_failure(axes: Axes, result: Fatigue, end_of_test: float) -> None:
     if result.fatigue_life:
-        axes.axvline(
-            x[-1],
-            color="black",
-            linewidth=1,
-            label=f"{'Fracture' if result.record.status == 'fractured' else 'Failure'}, Nf = {result.fatigue_life}",
-        )
-    if life := result.service_life:
-        level = result.record.display.unit("length").from_base(life.deformation_mm)
-        b = float(np.interp(life.cycles, result.record.cycles["cycle"], x))
-        share = (
-            f"{life.cycle_ratio_fraction:.0%} of Σ n/N" if life.cycle_ratio_fraction else f"{life.fraction:.0%} of Nf"
-        )
-        label = f"Service life, Ns = {life.cycles:.0f} ({share})"
-        axes.plot([x[-1], b, b], [level, level, axes.get_ylim()[0]], color=VERMILION, linewidth=1.2, label=label)
-        axes.plot([x[-1], b], [level, level], "o", color=VERMILION)
-        for name, position, shift in (("A", x[-1], 6), ("B", b, -13)):
-            axes.annotate(name, (position, level), (shift, 6), textcoords="offset points", fontweight="bold")
+        ending = "Fracture" if result.record.status == Status.FRACTURED else "Failure"
+        axes.axvline(end_of_test, color="black", linewidth=1, label=f"{ending}, Nf = {result.fatigue_life}")
 
 
-def mechanics_figure(record: Record, derived: Mapping[str, np.ndarray]) -> Figure:
-    """Draw each cycle's load and temperature, and the columns that the test's method derives from it."""
-    force, modulus = record.display.unit("force"), modulus_unit(record.display)
-    lacking = np.full(len(record.cycles["cycle"]), np.nan)
+def _mark_service_life(axes: Axes, result: Fatigue, x: np.ndarray) -> None:
+    """Draw the construction of Cowher and Kennedy's Fig. 32.
+
+    Point A is on the secondary line, at failure. Point B is where the measured curve has the same deformation, and
+    its cycle is the service life.
+    """
+    life = result.service_life
+    if not life:
+        return
+    deformation = result.record.display.unit("length").from_base(life.deformation_mm)
+    a = x[-1]
+    b = float(np.interp(life.cycles, result.record.cycles["cycle"], x))
+    share = f"{life.cycle_ratio_fraction:.0%} of Σ n/N" if life.cycle_ratio_fraction else f"{life.fraction:.0%} of Nf"
+    label = f"Service life, Ns = {life.cycles:.0f} ({share})"
+    bottom, _ = axes.get_ylim()
+    axes.plot([a, b, b], [deformation, deformation, bottom], color=VERMILION, linewidth=1.2, label=label)
+    axes.plot([a, b], [deformation, deformation], "o", color=VERMILION)
+    axes.annotate("A", (a, deformation), (6, 6), textcoords="offset points", fontweight="bold")
+    axes.annotate("B", (b, deformation), (-13, 6), textcoords="offset points", fontweight="bold")
+
+
+def _mechanics_curves(record: Record, derived: Mapping[str, np.ndarray]) -> dict[str, dict[str, np.ndarray]]:
+    """Return the curves of each panel by their labels, under the label of its axis. An empty panel is left out."""
+    force = record.display.unit("force")
+    modulus = modulus_unit(record.display)
+    temperature = record.display.unit("temperature")
+    missing = np.full(len(record.cycles["cycle"]), np.nan)
     panels = {
         f"Load ({force.symbol})": {
-            name: force.from_base(record.cycles.get(f"load_{name.lower()}", lacking)) for name in ("Peak", "Valley")
+            "Peak": force.from_base(record.cycles.get("load_peak", missing)),
+            "Valley": force.from_base(record.cycles.get("load_valley", missing)),
         },
         f"Resilient modulus ({modulus.symbol})": {
             "Total": modulus.from_base(derived["modulus_total"]),
@@ -167,44 +203,53 @@ def mechanics_figure(record: Record, derived: Mapping[str, np.ndarray]) -> Figur
         "Tensile strain (µε)": {"": 1e6 * derived["tensile_strain"]},
         "Dissipated energy (mJ)": {"": derived["dissipated_energy"]},
         f"Temperature ({record.display.temperature})": {
-            "": record.display.unit("temperature").from_base(record.cycles.get("temperature", lacking))
+            "": temperature.from_base(record.cycles.get("temperature", missing))
         },
     }
-    panels = {name: curves for name, curves in panels.items() if np.isfinite(next(iter(curves.values()))).any()}
-    figure, panes = new_figure(f"Cycle by cycle: {record.title}", record.simulated, max(1, len(panels)), height=2.4)
-    for axes, (name, curves) in zip(panes, panels.items(), strict=False):
+    with_values = {}
+    for axis_label, curves in panels.items():
+        main_curve = next(iter(curves.values()))
+        if np.isfinite(main_curve).any():
+            with_values[axis_label] = curves
+    return with_values
+
+
+def mechanics_figure(record: Record, derived: Mapping[str, np.ndarray]) -> Figure:
+    """Draw each cycle's load and temperature, and the columns that the test's method derives from it."""
+    contents = _mechanics_curves(record, derived)
+    figure, panels = new_figure(f"Cycle by cycle: {record.title}", record.simulated, max(1, len(contents)), height=2.4)
+    for axes, (axis_label, curves) in zip(panels, contents.items(), strict=False):
         for index, (label, values) in enumerate(curves.items()):
-            axes.plot(
-                *Trace(record.cycles["cycle"][:-1], values[:-1]).points(), color=colour(index), linewidth=1, label=label
-            )
-        axes.set(xlabel="Cycles", ylabel=name)
-        if name.startswith("Temperature") and np.ptp(span := axes.get_ylim()) < 2:  # or its noise would fill the plot
-            axes.set_ylim(np.mean(span) - 1, np.mean(span) + 1)
+            # The last cycle is left out, since the end of the test may have cut it short.
+            trace = Trace(record.cycles["cycle"][:-1], values[:-1])
+            axes.plot(*trace.points(), color=colour(index), linewidth=1, label=label)
+        axes.set(xlabel="Cycles", ylabel=axis_label)
+        if axis_label.startswith("Temperature"):
+            _widen(axes, _LEAST_TEMPERATURE_SPAN)
         legend(axes)
     return figure
 
 
+def _widen(axes: Axes, least_span: float) -> None:
+    low, high = axes.get_ylim()
+    if high - low < least_span:
+        middle = (low + high) / 2
+        axes.set_ylim(middle - least_span / 2, middle + least_span / 2)
+
+
 def envelope_figure(envelopes: Sequence[Envelope]) -> Figure:
-    """Each measured curve in the range that simple loading predicts."""
-    simulated = any(one.result.record.simulated for one in envelopes)
-    figure, panes = new_figure(
-        "Horizontal deformation: measured, in its predicted range", simulated, len(envelopes), 4, height=1.9
-    )
-    for axes, envelope in zip(panes, envelopes, strict=True):
+    """Draw each compound specimen's deformation, inside the range that the simple tests predict for it."""
+    simulated = any(envelope.result.record.simulated for envelope in envelopes)
+    title = "Horizontal deformation: measured, in its predicted range"
+    figure, panels = new_figure(title, simulated, len(envelopes), columns=4, height=1.9)
+    for axes, envelope in zip(panels, envelopes, strict=True):
         record = envelope.result.record
         length = record.display.unit("length")
-        axes.fill_between(
-            envelope.damage,
-            *(length.from_base(y) for y in (envelope.low, envelope.high)),
-            color=GREEN,
-            alpha=0.25,
-            linewidth=0,
-        )
-        axes.plot(
-            envelope.damage,
-            length.from_base(envelope.measured),
-            color=BLUE if envelope.verdict == "inside" else VERMILION,
-        )
+        low = length.from_base(envelope.low)
+        high = length.from_base(envelope.high)
+        axes.fill_between(envelope.damage, low, high, color=GREEN, alpha=0.25, linewidth=0)
+        line_colour = BLUE if envelope.verdict == "inside" else VERMILION
+        axes.plot(envelope.damage, length.from_base(envelope.measured), color=line_colour)
         axes.set_title(f"{literal(record.name[:24])}: {envelope.verdict}", fontsize=9)
         axes.tick_params(labelsize=8)
     figure.supxlabel("Share of the cycle ratio at fracture", fontsize=10)
