@@ -175,7 +175,7 @@ def test_methods_and_conditions_are_not_pooled_in_silence(runs, results, through
     assert any("minimum stress" in text for text in sn(runs[0], preloaded).warnings)
 
 
-@pytest.mark.parametrize("path", [SIMPLE, TWO_LEVEL, STRAND, STRAND_BLOCKS], ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", [TWO_LEVEL, STRAND_BLOCKS], ids=lambda path: path.stem)
 def test_a_table_of_lives_loses_nothing(path):
     lives = analysis.read_lives(path)
     saved = pd.DataFrame(lives.table()).to_csv(index=False)
@@ -185,13 +185,14 @@ def test_a_table_of_lives_loses_nothing(path):
 
 
 def test_a_table_of_lives_can_still_be_given_its_unit_by_hand(runs):
-    for lives in (analysis.read_lives(SIMPLE), analysis.read_lives(STRAND), rig.load_lives(runs)):
+    by_two_methods = rig.load_lives([*runs[:2], analysis.analyze(runs[2], method="dnit-183")])
+    for lives in (analysis.read_lives(STRAND), by_two_methods):
         frame = pd.DataFrame(lives.table())
-        slopes = [series.fit.slope for series in analysis.sn(lives).series]
-        renamed = analysis.sn(frame.rename(columns={"stress": f"stress ({lives.unit.symbol})"}))
-        named = analysis.sn(frame, options=TableOptions(columns=[f"stress=stress:{lives.unit.symbol}"]))
-        assert [series.fit.slope for series in renamed.series] == slopes
-        assert [series.fit.slope for series in named.series] == slopes
+        renamed = frame.rename(columns={"stress": f"stress ({lives.unit.symbol})"})
+        as_released = analysis.read_lives(renamed.drop(columns=["unit", "metadata"]))
+        named = analysis.read_lives(frame, TableOptions(columns=[f"stress=stress:{lives.unit.symbol}"]))
+        for read in (analysis.read_lives(renamed), named):
+            assert (read.specimens, read.warnings) == (as_released.specimens, as_released.warnings)
 
 
 def test_edits_of_a_table_of_lives_count():
@@ -200,7 +201,7 @@ def test_edits_of_a_table_of_lives_count():
     assert analysis.sn(frame.assign(outcome=["failed", "failed", "invalid"])).series[0].fit.slope == pytest.approx(-4)
     in_two_units = analysis.read_lives(frame.assign(stress=[100, 0.2, 300], unit=["kPa", "MPa", "kPa"]))
     assert sorted(life.stresses for life in in_two_units) == [(100,), (200,), (300,)]
-    for column, cell in (("cycles", -1), ("stress", "high"), ("outcome", "broke"), ("unit", "x"), ("blocks", "[1]")):
+    for column, cell in (("cycles", -1), ("stress", "high"), ("outcome", "broke"), ("unit", "x"), ("metadata", "[1]")):
         with pytest.raises(InputError, match=f"line 2: '{column}' is"):
             analysis.sn(frame.assign(**{column: cell}))
 

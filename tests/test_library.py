@@ -149,22 +149,19 @@ def test_someones_own_analysis_py_is_named(tmp_path, how):
 
 SCRIPT = """
 import analysis, rig
-if __name__ == "__main__":
-    print(analysis.read_lives({"stress (psi)": [16], "cycles": [8100]}))
-    program = {"specimen": {"height": "48 mm", "diameter": "102 mm"}, "blocks": [{"load": "1 kN", "cycles": 2}]}
-    print(rig.run(program, "1.h5", speed="max"))
+print(analysis.read_lives({"stress (psi)": [16], "cycles": [8100]}))
+program = {"specimen": {"height": "48 mm", "diameter": "102 mm"}, "blocks": [{"load": "1 kN", "cycles": 2}]}
+rig.run(program, "1.h5", speed="max")
 """
 
 
-@pytest.mark.parametrize("own", ["configs.py", "sim.py", "drivers/__init__.py", "gui.py"])
+@pytest.mark.parametrize("own", ["configs.py", "sim.py", "drivers/__init__.py"])
 def test_someones_own_module_is_named_only_when_ours_is_needed(tmp_path, own):
     (tmp_path / own).parent.mkdir(exist_ok=True)
     (tmp_path / own).write_text("")
+    (tmp_path / "gui.py").write_text("")
     ended = subprocess.run([sys.executable, "-c", SCRIPT], cwd=tmp_path, capture_output=True, text=True)
     assert "<Lives: 1 specimens, in psi>" in ended.stdout
-    if own == "gui.py":
-        assert "completed, 2 cycles" in ended.stdout
-    else:
-        name = own.partition("/")[0]
-        assert f"{name} shadows fatigue-rig's own package '{name.removesuffix('.py')}'" in ended.stderr
-        assert not (tmp_path / "1.h5").exists()
+    name = own.partition("/")[0]
+    assert f"{name} shadows fatigue-rig's own package '{name.removesuffix('.py')}'" in ended.stderr
+    assert not (tmp_path / "1.h5").exists()

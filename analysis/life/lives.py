@@ -16,7 +16,7 @@ from functools import cached_property, reduce
 from typing import Any, Literal, TypeVar, get_args, overload
 
 from analysis.errors import InputError, suggestion
-from analysis.life.conditions import CONDITIONS, STRESS_RATIO, Condition
+from analysis.life.conditions import CONDITIONS, POOLABLE, STRESS_RATIO, Condition
 from analysis.life.levels import settings
 from analysis.messages import Message, as_message, error, note, warning
 from analysis.minimum_stress import StressRange, series_warnings
@@ -28,8 +28,6 @@ Measure = Literal["maximum", "amplitude", "range"]
 """What a stress says of a cycle: its highest value, half its swing, or its whole swing."""
 LEVEL_TOLERANCE = 0.02
 """Stresses within ± this share of their middle are one level, unless the user gives another share."""
-TABLE_COLUMNS = ("specimen", "series", "stress", "cycles", "outcome", "unit")
-"""The columns that `Lives.table` always has."""
 Item = TypeVar("Item")
 Key = TypeVar("Key", bound=Hashable)
 
@@ -208,45 +206,45 @@ class Lives:
     def table(self) -> list[dict[str, object]]:
         """Return a row for each specimen. `pandas.DataFrame` takes the rows, and `sn` and `miner` take them back.
 
-        Every row has the `specimen`, `series`, `stress`, `cycles`, `outcome` and `unit`. The `stress` is the last
-        level. Other columns, such as `temperature_c`, are there if some specimen has a value for them.
+        The `stress` is a specimen's last level, in the `unit`. The column `metadata` holds the rest as JSON, such as
+        the blocks of a compound test, the mix, the conditions and the method. Keep it, so that nothing is lost.
 
         >>> from analysis import read_lives
-        >>> read_lives({"specimen": ["A1"], "stress (psi)": [16], "cycles": [8100]}).table()
-        [{'specimen': 'A1', 'series': 'all', 'stress': 16.0, 'cycles': 8100.0, 'outcome': 'failed', 'unit': 'psi'}]
+        >>> row = read_lives({"specimen": ["A1"], "stress (psi)": [16], "cycles": [8100]}).table()[0]
+        >>> row["specimen"], row["series"], row["stress"], row["unit"], row["cycles"], row["outcome"]
+        ('A1', 'all', 16.0, 'psi', 8100.0, 'failed')
         """
         settled = self.settled()
-        rows = []
-        for life, settled_life in zip(self.specimens, settled.specimens, strict=True):
-            row: dict[str, object] = {
+        return [
+            {
                 "specimen": life.specimen,
                 "series": settled.series_name(settled_life),
                 "stress": life.blocks[-1][0] if life.blocks else None,
                 "cycles": life.cycles,
                 "outcome": life.outcome,
                 "unit": self.unit.symbol,
+                "metadata": self._metadata(life, settled_life),
             }
-            rows.append(row | self._details(life, settled_life))
-        return _without_empty_details(rows)
+            for life, settled_life in zip(self.specimens, settled.specimens, strict=True)
+        ]
 
-    def _details(self, life: Life, settled_life: Life) -> dict[str, Any]:
-        """Return the further cells from which `lives_table.py` rebuilds a specimen. What is pooled is left empty."""
-        has_blocks = len(life.blocks) > 1 or life.total is not None
-        run_range = None if "stress_min" in self.pooled else life.stress_range
-        return {
-            "measure": self.measure,
-            "mix": settled_life.mix,
-            "temperature_c": settled_life.temperature,
-            "frequency_hz": settled_life.frequency,
-            "minimum": settled_life.stress_min,
-            "stress_ratio": settled_life.stress_ratio,
-            "method": settled_life.method,
-            "method_assumed": life.is_method_assumed or None,
-            "blocks": json.dumps(life.blocks) if has_blocks else None,
-            "simulated": life.simulated or None,
-            "run_range": json.dumps([run_range.minimum, run_range.peak]) if run_range else None,
-            "run_id": life.run_id,
-        }
+    def _metadata(self, life: Life, settled_life: Life) -> str:
+        """Return what else `lives_table.py` needs to rebuild a specimen. What is unknown or pooled is left out.
+
+        It is one cell, because the general reader of tables would take a column `mix` in place of `series`.
+        """
+        metadata: dict[str, Any] = {name: getattr(settled_life, name) for name in POOLABLE}
+        metadata["measure"] = self.measure
+        metadata["run_id"] = life.run_id
+        if len(life.blocks) > 1 or life.total is not None:
+            metadata["blocks"] = life.blocks
+        if life.simulated:
+            metadata["simulated"] = True
+        if life.is_method_assumed:
+            metadata["is_method_assumed"] = True
+        if life.stress_range and "stress_min" not in self.pooled:
+            metadata["stress_range"] = (life.stress_range.minimum, life.stress_range.peak)
+        return json.dumps({key: value for key, value in metadata.items() if value is not None}, ensure_ascii=False)
 
     @property
     def simulated(self) -> bool:
@@ -445,13 +443,6 @@ def joined_without_repeats(parts: Sequence[Lives]) -> Lives:
         return lives
     template = "These specimens were given more than once, and each counts once: {specimens}."
     return replace(lives, warnings=(*lives.warnings, warning("lives.repeated", template, specimens=listed(repeats))))
-
-
-def _without_empty_details(rows: list[dict[str, object]]) -> list[dict[str, object]]:
-    kept = set(TABLE_COLUMNS)
-    for row in rows:
-        kept.update(column for column, cell in row.items() if cell is not None)
-    return [{column: cell for column, cell in row.items() if column in kept} for row in rows]
 
 
 def _in_unit(life: Life, old_unit: Unit, new_unit: Unit) -> Life:

@@ -1,7 +1,7 @@
 """Rebuilds lives from the rows of `Lives.table`, which a user may have filtered, edited or joined in between.
 
 The general reader of tables has to guess what each header means. Here every column is known, so nothing is lost: the
-blocks of a compound test, the conditions and the method all come back.
+blocks of a compound test, the conditions and the method all come back. Columns that the user has added are ignored.
 """
 
 import json
@@ -23,11 +23,17 @@ _FIRST_LINE = 2  # Messages count the rows as the lines of a file, whose first l
 
 
 class _Row:
-    """One row, whose cells are checked as they are read. An empty cell is None."""
+    """One row, whose cells are checked as they are read. The keys of its `metadata` count as further columns."""
 
     def __init__(self, cells: Mapping[str, Any], line: int) -> None:
         self._cells = cells
         self.line = line
+        try:
+            metadata = dict(json.loads(self.text("metadata") or "{}"))
+        except (ValueError, TypeError):
+            raise self.refusal("metadata", "as the table of lives gave it") from None
+        own_columns = {column: cells.get(column) for column in ("specimen", *REQUIRED_COLUMNS)}
+        self._cells = metadata | own_columns
 
     def refusal(self, column: str, expected: str) -> InputError:
         template = "{column!q} is {given!q}, but must be {expected}."
@@ -35,14 +41,12 @@ class _Row:
         return InputError(cause, _SOURCE, self.line)
 
     def text(self, column: str) -> str | None:
+        """Return a cell as text, or None if it is empty in any of the ways that pandas knows."""
         cell = self._cells.get(column)
         is_nan = isinstance(cell, Real) and math.isnan(cell)
         if cell is None or is_nan or str(cell) in ("", "<NA>"):
             return None
         return str(cell)
-
-    def is_true(self, column: str) -> bool:
-        return (self.text(column) or "").casefold() in ("true", "1", "1.0")
 
     def number(self, column: str) -> float | None:
         text = self.text(column)
@@ -98,13 +102,13 @@ def _life(row: _Row) -> Life:
         blocks=(),
         outcome=row.choice("outcome", get_args(Outcome)),
         mix=row.text("mix"),
-        stress_min=row.number("minimum"),
-        simulated=row.is_true("simulated"),
-        temperature=row.number("temperature_c"),
-        frequency=row.positive_number("frequency_hz") if row.text("frequency_hz") else None,
+        stress_min=row.number("stress_min"),
+        simulated=row.text("simulated") == "True",
+        temperature=row.number("temperature"),
+        frequency=row.positive_number("frequency") if row.text("frequency") else None,
         stress_ratio=row.number("stress_ratio"),
         method=row.text("method"),
-        is_method_assumed=row.is_true("method_assumed"),
+        is_method_assumed=row.text("is_method_assumed") == "True",
         stress_range=_stress_range(row, name),
         run_id=row.text("run_id"),
     )
@@ -116,7 +120,7 @@ def _life(row: _Row) -> Life:
         return replace(life, blocks=((stress, cycles),))
     life = replace(life, blocks=_blocks(row))
     if not math.isclose(stress, life.blocks[-1][0]):
-        raise row.refusal("stress", "the last stress in 'blocks'")
+        raise row.refusal("stress", "the stress of the last block in 'metadata'")
     if math.isclose(cycles, life.cycles_per_pass):
         return life
     return replace(life, total=cycles)
@@ -134,20 +138,20 @@ def _blocks(row: _Row) -> tuple[tuple[float, float], ...]:
 
 
 def _stress_range(row: _Row, name: str) -> StressRange | None:
-    text = row.text("run_range")
+    text = row.text("stress_range")
     if text is None:
         return None
     try:
         minimum, peak = json.loads(text)
         return StressRange(name, float(minimum), float(peak))
     except (ValueError, TypeError):
-        raise row.refusal("run_range", "the minimum and the peak stress in MPa, such as [0.01, 0.3]") from None
+        raise row.refusal("stress_range", "the minimum and the peak stress in MPa, such as [0.01, 0.3]") from None
 
 
 def _pools_different_series(lives: Lives, series_names: Sequence[str | None]) -> bool:
     """Return whether the column `series` separates specimens that the other columns do not.
 
-    That happens if the user has edited it, or has dropped the columns of the conditions.
+    That happens if the user has edited it, or has dropped the column `metadata`.
     """
     settled = lives.settled()
     names_in_series: dict[str, set[str | None]] = {}

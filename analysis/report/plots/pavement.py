@@ -82,9 +82,8 @@ def fits_figure(result: StrengthResult) -> Figure:
         margin = values.std() / 2
         grid = np.linspace(max(0, values[0] - margin), values[-1] + margin, 200)
         for index, candidate in enumerate(fit.candidates):
-            name = candidate.variable.family
-            if candidate is fit.chosen:
-                name += ", used"
+            family = candidate.variable.family
+            name = f"{family}, used" if candidate is fit.chosen else family
             axes.plot(unit.from_base(grid), candidate.variable.below(grid), _dashes(index), c=colour(index), label=name)
         axes.set(xlabel=f"{literal(fit.name)}, {unit.symbol}", ylabel="Share below")
         legend(axes)
