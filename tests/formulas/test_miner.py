@@ -139,7 +139,7 @@ def test_the_sequence_effect_compares_tests_of_two_blocks_alone():
         specimen((32, 100)),
         replace(HALF, outcome="runout"),
     ]
-    (effect,) = miner(lives_of(*rising, *falling, *others), REFERENCE).sequence_effects
+    (effect,) = miner(lives_of(*others, *rising, *falling), REFERENCE).sequence_effects
     assert (effect.increasing, effect.decreasing) == pytest.approx((1, 0.4))
 
 
