@@ -1,4 +1,7 @@
-"""Creep curves from the literature's models, none of them the simulator's, to score the forecast on."""
+"""Creep curves from the literature's models, none of them the simulator's, to score the forecast on.
+
+Each shape gives the deformation at the shares of life `x`. `u(low, high)` draws a random parameter.
+"""
 
 from dataclasses import replace
 
@@ -10,15 +13,22 @@ from analysis.life.lives import Life, Lives
 from analysis.units import unit
 from tests.support import curve_record
 
-LOG_SD, DISC = 0.2, Geometry(50, 100)
+LOG_SD = 0.2  # of the lives, in log10
+DISC = Geometry(50, 100)
 
 
 def francken(x, u):
-    return x ** u(0.2, 0.6) + u(0.5, 3) * np.expm1((rate := u(5, 16)) * x) / np.expm1(rate)
+    primary = x ** u(0.2, 0.6)
+    size = u(0.5, 3)
+    rate = u(5, 16)
+    return primary + size * np.expm1(rate * x) / np.expm1(rate)
 
 
 def theta_projection(x, u):
-    return -np.expm1(-x * u(8, 30)) + u(2, 6) * np.expm1((rate := u(2.5, 6)) * x) / np.expm1(rate)
+    primary = -np.expm1(-x * u(8, 30))
+    size = u(2, 6)
+    rate = u(2.5, 6)
+    return primary + size * np.expm1(rate * x) / np.expm1(rate)
 
 
 def kachanov_rabotnov(x, u):
@@ -27,8 +37,11 @@ def kachanov_rabotnov(x, u):
 
 def three_segments(x, u):
     """Zhou's: a power law, a line, and an exponential."""
-    start, end, power = u(0.1, 0.25), u(0.5, 0.8), u(0.3, 0.5)
-    slope, rate = power * start ** (power - 1), u(1.5, 3.5) / (1 - end)
+    start = u(0.1, 0.25)
+    end = u(0.5, 0.8)
+    power = u(0.3, 0.5)
+    slope = power * start ** (power - 1)
+    rate = u(1.5, 3.5) / (1 - end)
     straight = np.minimum(x, start) ** power + slope * (x.clip(start, end) - start)
     return straight + slope / rate * np.expm1(rate * np.maximum(x - end, 0))
 
@@ -59,29 +72,33 @@ AWKWARD_SHAPES = (brittle, gentle, logit, no_primary)
 
 
 def trial(seed, share, with_reference, shapes=SHAPES):
-    """The true life, and the forecast at that share of it."""
+    """Return the true life, and the forecast at that share of it."""
     random = np.random.default_rng(seed)
     life = round(5000 * 10 ** random.normal(0, LOG_SD))
     n = np.arange(1, life + 1)
     y = shapes[seed % len(shapes)](n / life, random.uniform)
     y += random.normal(0, 0.003 * (y[life // 2] - y[life // 4]) * 4, life)
-    record, load = (
-        curve_record(n[: round(share * life)], y[: round(share * life)], "stopped"),
-        np.ones(round(share * life)) / DISC.stress_per_load,
-    )
+    count = round(share * life)
+    record = curve_record(n[:count], y[:count], "stopped")
+    load = np.ones(count) / DISC.stress_per_load
     record = replace(record, cycles=record.cycles | {"load_peak": load}, geometry=DISC)
     reference = Lives(tuple(Life("r", ((1.0, 5000 * 10 ** random.normal(0, LOG_SD)),)) for _ in range(6)), unit("MPa"))
     return life, analyze(record, reference=reference if with_reference else None).forecast
 
 
 def scores(trials):
-    """Of pairs of a life and its forecast: the share that has one; and its median error, coverage and median width."""
-    rows = [
-        (abs(one.cycles / life - 1), one.low <= life <= one.high, (one.high - one.low) / life)
-        for life, one in trials
-        if one
-    ]
-    error, covered, width = np.array(rows).T if rows else [[np.nan]] * 3
+    """Score pairs of a true life and its forecast, which may be None.
+
+    Return the share that has a forecast, the median error, the share of intervals that held, and their median width.
+    """
+    rows = []
+    for life, forecast in trials:
+        if forecast:
+            has_held = forecast.low <= life <= forecast.high
+            rows.append((abs(forecast.cycles / life - 1), has_held, (forecast.high - forecast.low) / life))
+    if not rows:
+        return 0.0, np.nan, np.nan, np.nan
+    error, covered, width = np.array(rows).T
     return len(rows) / len(trials), np.median(error), np.mean(covered), np.median(width)
 
 

@@ -1,4 +1,8 @@
-"""Closed-form creep curves with what a laboratory adds to them, to score the service life on."""
+"""Closed-form creep curves with what a laboratory adds to them, to score the service life on.
+
+Each disturbance is a function that returns what is added to the readings `y` at the shares of life `x`. Both `y` and
+the result are in units of the secondary rise. `u(low, high)` draws a random number.
+"""
 
 from dataclasses import replace
 
@@ -12,13 +16,12 @@ FINE = np.linspace(0, 1, 4001)
 
 
 def construction(y):
-    """Fig. 32 on an exact curve over FINE, with the tangent at its least rate: Ns / Nf, and the secondary rise."""
+    """Return Ns / Nf and the secondary rise of an exact curve over FINE, by Fig. 32 with its slowest tangent."""
     rates = np.diff(y) / np.diff(FINE)
     slowest = rates.argmin()
     return np.interp(y[slowest] + rates[slowest] * (1 - FINE[slowest]), y, FINE), rates[slowest]
 
 
-# Each gives what is added to the readings `y` at shares of life `x`. All are in units of the secondary rise.
 def clean(x, y, u):
     return 0 * x
 
@@ -27,22 +30,30 @@ def wiggle(x, y, u):
     return u(0.01, 0.05) * np.sin(2 * np.pi * (2 * 6 ** u(0, 1) * x + u(0, 1)))
 
 
+def one_wave(x, y, u):
+    """The test lasts only about one period of the wave."""
+    return u(0.01, 0.05) * np.sin(2 * np.pi * (u(0.8, 1.5) * x + u(0, 1)))
+
+
 def uneven_days(x, y, u):
     angle = 2 * np.pi * (2 * 4 ** u(0, 1) * x + u(0, 1))
     return u(0.01, 0.04) * (1 + u(-0.4, 0.4) * (2 * x - 1)) * (np.sin(angle) + 0.25 * np.sin(2 * angle + u(0, 6)))
 
 
 def slip(x, y, u):
-    return np.sign(u(-1, 1)) * u(0.02, 0.3) * (x > u(0.15, 0.85))
+    size = np.sign(u(-1, 1)) * u(0.02, 0.3)
+    return np.where(x > u(0.15, 0.85), size, 0)
 
 
 def rezero(x, y, u):
-    return -np.interp(at := u(0.2, 0.8), x, y) * (x > at)
+    moment = u(0.2, 0.8)
+    return np.where(x > moment, -np.interp(moment, x, y), 0)
 
 
 def rest(x, y, u):
     since = x - u(0.2, 0.65)
-    return -u(0.03, 0.1) * (since > 0) * np.exp(-np.abs(since) / u(0.005, 0.04))
+    drop = u(0.03, 0.1) * np.exp(-np.abs(since) / u(0.005, 0.04))
+    return np.where(since > 0, -drop, 0)
 
 
 def ramp_in(x, y, u):
@@ -56,7 +67,9 @@ def flat_spell(x, y, u):
 
 
 def clipping(x, y, u):
-    b = construction(np.interp(FINE, x, np.maximum.accumulate(y)) + 1e3 * np.minimum(FINE - x[0], 0))[0]
+    """The gauge reaches the end of its range between point B and fracture."""
+    steep_start = 1e3 * np.minimum(FINE - x[0], 0)  # The part before the first reading must not be the slowest.
+    b, _ = construction(np.interp(FINE, x, np.maximum.accumulate(y)) + steep_start)
     return np.minimum(0, np.interp(b + u(0.4, 0.8) * (1 - b), x, y) - y)
 
 
@@ -70,7 +83,7 @@ def wiggle_and_slip(x, y, u):
 
 
 def weather(x, y, u):
-    """No cycle at all, but the temperature is recorded."""
+    """The temperature changes without any period, and is recorded."""
     return sum(u(0.005, 0.02) * np.sin(2 * np.pi * (u(0.7, 7) * x + u(0, 1))) for _ in range(4))
 
 
@@ -80,7 +93,7 @@ DISTURBANCES = (
 
 
 def disturbed(seed, disturbance, shapes=SHAPES):
-    """A record of 200,000 cycles, and its true Ns / Nf."""
+    """Return a record of 200,000 cycles, and its true Ns / Nf."""
     random = np.random.default_rng(seed)
     exact = shapes[seed % len(shapes)](FINE, random.uniform)
     truth, rise = construction(exact)
@@ -96,13 +109,20 @@ def disturbed(seed, disturbance, shapes=SHAPES):
     return record, truth
 
 
-def score(disturbance, seeds, shapes=SHAPES):
-    """The shares within 3 % of Nf and inside the interval, a refusal being neither; and each interval's width."""
+def score(disturbance, seeds, shapes=SHAPES, settings=None):
+    """Return the share of results within 3 % of Nf, the share of intervals that held, and each interval's width.
+
+    A curve without a service life counts against both shares.
+    """
     rows = []
     for seed in seeds:
         record, truth = disturbed(seed, disturbance, shapes)
-        life = analyze(record).service_life
-        low, high = (life.low / record.count, life.high / record.count) if life else (np.nan, np.nan)
-        rows.append((bool(life) and abs(life.fraction - truth) <= 0.03, low <= truth <= high, high - low))
+        life = analyze(record, settings=settings).service_life
+        if life is None:
+            rows.append((False, False, np.nan))
+            continue
+        low = life.low / record.count
+        high = life.high / record.count
+        rows.append((abs(life.fraction - truth) <= 0.03, low <= truth <= high, high - low))
     near, held, widths = np.array(rows).T
     return near.mean(), held.mean(), widths

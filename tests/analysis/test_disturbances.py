@@ -64,6 +64,15 @@ def test_the_temperature_channel_explains_what_is_no_cycle():
     assert result.service_life.low <= 800 <= result.service_life.high
 
 
+def test_one_long_wave_is_not_removed_but_widens_the_interval():
+    record, truth = disturbed_curves.disturbed(9, disturbed_curves.one_wave)
+    result = analyze(record)
+    life = result.service_life
+    assert result.creep.disturbances == ()
+    assert abs(life.fraction - truth) > 0.01
+    assert life.low <= truth * record.count <= life.high
+
+
 def test_a_gap_is_named():
     (gap,) = analyze(curve_record(N, np.where(abs(N - 400) < 100, np.nan, CLEAN))).creep.disturbances
     assert (gap.kind, gap.start, gap.end) == ("gap", pytest.approx(300, abs=2), pytest.approx(500, abs=2))

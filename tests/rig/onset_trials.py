@@ -23,9 +23,13 @@ FALSE_SIGNS = (clean, slip, rezero, rest, ramp_in, slow_ramp_in, flat_spell, dri
 
 
 def announced(y, random):
-    """The share of the record at which it is, if it is."""
-    watch, y = OnsetWatch(1), y + random.normal(0, random.uniform(0.0005, 0.003), len(y))
-    return next((cycle / len(y) for cycle, one in enumerate(y.tolist(), 1) if watch.observe(1, 1, cycle, one)), None)
+    """Add noise to a curve. Return the share of it at which tertiary creep is announced, or None if it is not."""
+    watch = OnsetWatch(1)
+    noisy = y + random.normal(0, random.uniform(0.0005, 0.003), len(y))
+    for cycle, deformation in enumerate(noisy.tolist(), 1):
+        if watch.observe(1, 1, cycle, deformation):
+            return cycle / len(y)
+    return None
 
 
 def false_alarm(seed, disturbance):
@@ -36,7 +40,7 @@ def false_alarm(seed, disturbance):
 
 
 def true_alarm(seed):
-    """When it is announced, and the service life."""
+    """Return when tertiary creep is announced, and the service life. Both are shares of the life."""
     random = np.random.default_rng(seed)
     exact = SHAPES[seed % len(SHAPES)](FINE, random.uniform)
     service, rise = construction(exact)
