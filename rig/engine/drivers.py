@@ -1,4 +1,8 @@
-"""From a station file to its devices."""
+"""Makes the devices that a station file names.
+
+A station has three ports: the loader, the acquisition (`daq`) and the interlock. The driver for each is a plug-in,
+which is found by its entry point.
+"""
 
 import contextlib
 from collections.abc import Iterator
@@ -19,7 +23,7 @@ GROUP = "fatigue_rig.{port}"
 
 
 def make_device(station: Station, port: str) -> Any:
-    """The driver that the station names for a port, not yet connected; None if it names none."""
+    """Return the device for this port, not yet connected, or None if the station has none."""
     entry = getattr(station.settings, port)
     if entry is None:
         return None
@@ -38,9 +42,8 @@ def make_device(station: Station, port: str) -> Any:
         driver = installed[entry.driver].load()
     except Exception as failure:
         template = "the driver {driver!q} cannot be loaded: {reason}."
-        raise station.document.error(
-            error("driver.cannot-load", template, driver=entry.driver, reason=repr(failure)), port, "driver"
-        ) from None
+        cause = error("driver.cannot-load", template, driver=entry.driver, reason=repr(failure))
+        raise station.document.error(cause, port, "driver") from None
     try:
         check_keys(entry.model_extra, list(driver.Settings.model_fields))
     except KeyProblem as problem:
@@ -53,7 +56,10 @@ def make_device(station: Station, port: str) -> Any:
 
 
 def addresses(station: Station) -> list[str]:
-    """What an engine must have to itself. The built-in simulator is a new rig for each run."""
+    """Return the addresses of the devices, which only one engine may use at a time.
+
+    A simulator's station file counts as one device. The built-in simulator is a new rig for each run, so it has none.
+    """
     if station.in_process:
         return [] if station.document.name in BUILT_IN else [station.document.text]
     devices = [make_device(station, port) for port in PORTS]
@@ -62,6 +68,7 @@ def addresses(station: Station) -> list[str]:
 
 @contextlib.contextmanager
 def own_instruments(station: Station) -> Iterator[None]:
+    """Lock the station's devices against other engines."""
     with contextlib.ExitStack() as held:
         for address in addresses(station):
             held.enter_context(locks.own_device(address, station.document.name))
@@ -76,8 +83,13 @@ def make_instruments(
     checkpoint: dict | None = None,
     rested_seconds: float = 0.0,
 ) -> Instruments:
-    """All but the plan and the station is for a simulator. `speed` None is flat out."""
+    """Return the station's instruments, not yet connected.
+
+    The arguments from `seed` on are only for a simulator. A `speed` of None means as fast as possible.
+    """
     if station.in_process:
         return simulated_instruments(plan, station, seed, speed, checkpoint, rested_seconds)
     loader, daq, interlock = (make_device(station, port) for port in PORTS)
-    return Instruments(BackgroundLoader(loader), daq, interlock and BackgroundInterlock(interlock), WallClock())
+    if interlock:
+        interlock = BackgroundInterlock(interlock)
+    return Instruments(BackgroundLoader(loader), daq, interlock, WallClock())

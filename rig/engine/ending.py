@@ -1,4 +1,8 @@
-"""From why the rig stopped and what the evidence says, to how the run ends and which of its last cycles count."""
+"""Decides how a run has ended, and which of its last cycles count.
+
+The reason why the rig stopped is not always the result. When a specimen fractures, for example, it is a guard that
+stops the rig. So that reason is combined with the verdict on the specimen, which is made after the stop.
+"""
 
 from dataclasses import replace
 
@@ -17,43 +21,67 @@ _PLANNED_ENDS = {
     Status.RUNOUT: note("test.runout", "The test reached its run-out."),
     Status.COMPLETED: note("test.completed", "The program is complete."),
 }
+_CYCLE_END_MARGIN = 0.02  # of a period: a stop this near to the end of a cycle is neither clearly in it nor after it
+_WINDOW_END_SECONDS = 0.1  # from the middle of a window outside the cycles, which is its time, to its end
 
 
-def merge_prior_verdict(verdict: Verdict, crack: int | None, start: StartingPoint, begun: int) -> Verdict:
-    """An earlier doubt stands until a fracture or a person ends it, and what a person has ruled out stays so."""
+def merge_prior_verdict(verdict: Verdict, crack_cycle: int | None, start: StartingPoint, last_cycle: int) -> Verdict:
+    """Combine the verdict on the last moments with what was known before them.
+
+    A cycle that a person has declared unbroken stays so. An earlier crack or unsure verdict holds, unless the specimen
+    has now clearly fractured.
+    """
     is_in_a_cycle = not verdict.when
     if is_in_a_cycle and verdict.cycle is not None and verdict.cycle <= start.ruled_whole:
-        again = Verdict("unsure", start.ruled_whole + 1, "what was ruled out before it was resumed has gone on")
-        verdict = again if begun > start.ruled_whole + 1 else UNBROKEN
-    doubt = start.doubt or (crack_verdict(crack) if crack else None)
-    return doubt if doubt and verdict.outcome != Outcome.FRACTURED else verdict
+        next_cycle = start.ruled_whole + 1
+        if last_cycle > next_cycle:
+            verdict = Verdict("unsure", next_cycle, "what was ruled out before it was resumed has gone on")
+        else:
+            verdict = UNBROKEN
+    if verdict.outcome == Outcome.FRACTURED:
+        return verdict
+    if start.unsure_verdict:
+        return start.unsure_verdict
+    if crack_cycle:
+        return crack_verdict(crack_cycle)
+    return verdict
 
 
-def concluded(stop: Ending, verdict: Verdict, trip: Alarm | None) -> Ending:
+def final_ending(stop: Ending, verdict: Verdict, trip: Alarm | None) -> Ending:
+    """Return how the run has ended. `stop` says why the rig stopped, and `trip` is the alarm that stopped it."""
     if verdict.outcome == Outcome.FRACTURED:
         return Ending(Status.FRACTURED, verdict_message(verdict), outcome=Outcome.FRACTURED, cycle=verdict.cycle)
     if trip and trip.kind == EventKind.FAILURE:
         return Ending(Status.FAILED, trip.message, outcome=Outcome.FAILED, cycle=int(trip.value or 0))
     if verdict.outcome == Outcome.UNSURE:
-        # The reason of a planned end calls the specimen unbroken.
+        # The usual reason of a planned end calls the specimen unbroken, so it is replaced.
         why_it_stopped = _PLANNED_ENDS.get(stop.status, stop.reason)
         reason = joined(" ", [verdict_message(verdict), why_it_stopped])
         return Ending(stop.status, reason, outcome=Outcome.UNSURE, cycle=verdict.cycle)
     return stop
 
 
-def applied(scan: Scan, plan: Plan, stopped: float, ending: Ending) -> Scan:
-    """Sync may run on for a moment after the stop, at time `stopped`. Such a cycle counts only if it was felt."""
-    rows, broke_in = scan.rows, ending.cycle if ending.status == Status.FRACTURED else None
-    felt = rows["load_peak"] > (plan.preload + np.nan_to_num(rows["load_target"], nan=2 * plan.preload)) / 2
-    period = rows["period"]
-    ends = rows["time"] + period
-    if broke_in is None:
-        kept = (rows["time"] < stopped) | felt
+def trim_after_stop(scan: Scan, plan: Plan, stop_time: float, ending: Ending) -> Scan:
+    """Return the scan without what the specimen did not receive. A cycle that the stop cut short is marked so.
+
+    The loader may go on giving Sync pulses for a moment after the stop, although the pressure is off.
+    """
+    rows = scan.rows
+    ends = rows["time"] + rows["period"]
+    margin = _CYCLE_END_MARGIN * rows["period"]
+    began_before_stop = rows["time"] < stop_time
+    targets = np.nan_to_num(rows["load_target"], nan=2 * plan.preload)  # a cycle beyond the program has no target
+    was_loaded = rows["load_peak"] > (plan.preload + targets) / 2
+
+    if ending.status == Status.FRACTURED and ending.cycle is not None:
+        ended_before_stop = ends + margin < stop_time
+        counts = (rows["cycle"] <= ending.cycle) | (was_loaded & began_before_stop) | ended_before_stop
     else:
-        kept = (rows["cycle"] <= broke_in) | (felt & (rows["time"] < stopped)) | (ends + 0.02 * period < stopped)
-    count = int(np.flatnonzero(np.append(True, kept))[-1])
+        counts = began_before_stop | was_loaded
+    # Cycle numbers have no gaps, so every row up to the last one that counts is kept.
+    kept = int(np.flatnonzero(counts).max(initial=-1)) + 1
+
     if not plan.keeps_curve:
-        mark_cut_short(rows, ends - 0.02 * period > stopped)
-    holds = scan.holds[scan.holds["time"] < stopped - 0.1]
-    return replace(scan, rows=rows[:count], waveforms=scan.waveforms[:count], holds=holds)
+        mark_cut_short(rows, ends - margin > stop_time)
+    holds = scan.holds[scan.holds["time"] < stop_time - _WINDOW_END_SECONDS]
+    return replace(scan, rows=rows[:kept], waveforms=scan.waveforms[:kept], holds=holds)

@@ -1,4 +1,15 @@
-"""The one loop that reads, guards, feeds the interlock and records; and the one way out of it."""
+"""Runs one test, from opening the instruments to closing the file.
+
+Each turn of the loop reads samples, acts on their alarms, feeds the interlock's watchdog and records the new rows.
+The work is divided thus:
+
+- The scanner reads the samples, and the monitor turns them into rows and alarms.
+- The sequencer takes the test through its phases, and gives the loader its orders.
+- The logbook passes rows and events to the recorder.
+
+A trip is an alarm that stops the test. However the loop ends, the rig is first made safe. The engine then reads on for
+a moment, because those samples (the aftermath) show whether the specimen has fractured.
+"""
 
 import queue
 import traceback
@@ -9,7 +20,7 @@ from analysis.events import EventKind, Outcome, Status, kind_of_ending
 from analysis.messages import error, joined, note, text_of, warning
 from drivers.identity import is_emulated
 from drivers.ports import DeviceError
-from rig.engine.ending import applied, concluded, merge_prior_verdict
+from rig.engine.ending import final_ending, merge_prior_verdict, trim_after_stop
 from rig.engine.instruments import Instruments, device_failure
 from rig.engine.kinds.kind import kind_of
 from rig.engine.logbook import Logbook
@@ -30,7 +41,7 @@ REQUESTS = ("preload", "zero", "start", "pause", "resume", "stop", "note")
 _SLOW_DISK_SECONDS = 1.0
 _TRIPS = (AlarmAction.FAULT, AlarmAction.STOP)
 _LOGGED_BY_THE_ENDING = (AlarmAction.FAULT, AlarmAction.FINISH)
-_VOID_AFTER_A_TRIP = (AlarmAction.TRIM, AlarmAction.REPLAN, AlarmAction.PROMPT)
+_IGNORED_AFTER_A_TRIP = (AlarmAction.TRIM, AlarmAction.REPLAN, AlarmAction.PROMPT)
 _LOST_GAUGES = (EventKind.HORIZONTAL_LOST, EventKind.VERTICAL_LOST)
 
 
@@ -57,7 +68,7 @@ class Engine:
         self.logbook = Logbook(plan, self.monitor, recorder, state, start_from.events)
         self.stalls = StallWatch(instruments.clock, station)
         self.ending: Ending | None = None
-        """Set when all is over and the file is closed."""
+        """It is None until the test is over and the file is closed."""
 
         self._recorder = recorder
         self._start_from = start_from
@@ -71,7 +82,7 @@ class Engine:
         self._trip: Alarm | None = None
         self._trip_cycle = 0
         self._first_crack_cycle = 0
-        self._stream_is_sound = False
+        self._can_read = False
         self._disk_was_slow = False
 
     @property
@@ -96,7 +107,7 @@ class Engine:
         return self._recorder
 
     def request(self, name: str, text: str = "") -> None:
-        """Ask for something, from any thread. It is carried out after the block that is being read."""
+        """Queue one of the `REQUESTS`, from any thread. It is carried out after the block that is being read."""
         if name not in REQUESTS:
             raise ValueError(f"unknown request {name!r}")
         self._requests.put((name, text))
@@ -135,7 +146,7 @@ class Engine:
             if is_emulated(identity):
                 self.logbook.state = replace(self.logbook.state, simulated=True)
         instruments.daq.start(self.station.inputs, self.station.rate)
-        self._stream_is_sound = True
+        self._can_read = True
         self.stalls.start()
         self._sequencer.begin()
 
@@ -151,18 +162,18 @@ class Engine:
             return ending
         self._feed_watchdog()
         self._check_loader_and_disk()
-        self.logbook.take(self._unrecorded.pop())
+        self.logbook.add_scan(self._unrecorded.pop())
         self.monitor.blocks.forget_before(self.monitor.cutter.begun)
         ending = self._obey(has_samples=True)
         if ending:
             return ending
         self._sequencer.advance()
-        self.logbook.hand_over(self.instruments.clock.checkpoint(), self.instruments.clock.can_wait)
+        self.logbook.flush(self.instruments.clock.checkpoint(), self.instruments.clock.can_wait)
         return self._sequencer.ending
 
     def _read(self, deadline: float) -> Scan | None:
         """Return the next scan, or None if no samples came. After an exception here, nothing more is read."""
-        self._stream_is_sound = False
+        self._can_read = False
         asked_at = self.instruments.clock.monotonic()
         scan = self._scanner.next_scan(deadline)
         if scan is None:
@@ -170,7 +181,7 @@ class Engine:
         else:
             self._unrecorded.append(scan)
             self._log_stall(self.stalls.note_arrival(), scan)
-        self._stream_is_sound = True
+        self._can_read = True
         return scan
 
     def _log_stall(self, seconds: float | None, scan: Scan) -> None:
@@ -189,7 +200,7 @@ class Engine:
         for alarm in scan.alarms:
             if alarm.kind == EventKind.CRACK and not self._first_crack_cycle:
                 self._first_crack_cycle = int(alarm.value or 0)
-            if trip and alarm.action in _VOID_AFTER_A_TRIP:
+            if trip and alarm.action in _IGNORED_AFTER_A_TRIP:
                 continue
             if alarm.action not in _LOGGED_BY_THE_ENDING:
                 self.logbook.log(alarm.kind, alarm.message, alarm.value, alarm.sample, scan.cycle_at(alarm.sample))
@@ -206,7 +217,8 @@ class Engine:
             case AlarmAction.REPLAN | AlarmAction.PROMPT:
                 self._sequencer.pause_for(alarm)
             case AlarmAction.PAUSE:
-                self._sequencer.pause(alarm.kind if alarm.kind == EventKind.TEMPERATURE else EventKind.LIMIT)
+                cause = alarm.kind if alarm.kind == EventKind.TEMPERATURE else EventKind.LIMIT
+                self._sequencer.pause(cause)
             case AlarmAction.NEXT:
                 self._sequencer.pause(EventKind.BLOCK_END)
             case AlarmAction.FINISH:
@@ -245,7 +257,7 @@ class Engine:
             self._requests.put(request)
         return None
 
-    # The way out
+    # The end of the test
 
     def _make_safe(self) -> None:
         if self.phase in (Phase.UNLOADING, Phase.CLOSED):
@@ -254,6 +266,7 @@ class Engine:
         self._sequencer.move(Phase.UNLOADING)
 
     def _explain(self, failure: BaseException) -> str:
+        """Return the reason for a test that this exception has ended. An unexpected one is logged in full."""
         if isinstance(failure, StorageError):
             return text_of(failure)
         if isinstance(failure, DeviceError):
@@ -285,7 +298,7 @@ class Engine:
     def _read_aftermath(self, stopped_at: int) -> None:
         last = stopped_at + round(AFTERMATH_SECONDS * self.station.rate)
         try:
-            while self._stream_is_sound and self.monitor.signals.end <= last:
+            while self._can_read and self.monitor.signals.end <= last:
                 self._read(last)
         except DeviceError as failure:
             message = warning("device.failed-after-stop", "After the stop: {cause}", cause=failure)
@@ -297,12 +310,12 @@ class Engine:
         verdict = self._judge(stopped_at)
         if ending.status == Status.FAULT:
             ending = replace(ending, reason=self._with_causes(ending.reason))
-        ending = concluded(ending, verdict, self._trip)
+        ending = final_ending(ending, verdict, self._trip)
         for scan in scans:
-            self.logbook.take(applied(scan, self.plan, self.monitor.time(stopped_at), ending))
+            self.logbook.add_scan(trim_after_stop(scan, self.plan, self.monitor.time(stopped_at), ending))
         self._log_ending(ending)
         self.logbook.finish(ending)
-        self.logbook.hand_over(self.instruments.clock.checkpoint(), False)
+        self.logbook.flush(self.instruments.clock.checkpoint(), may_wait=False)
         return ending
 
     def _judge(self, stopped_at: int) -> Verdict:
@@ -317,7 +330,7 @@ class Engine:
         return merge_prior_verdict(verdict, self._first_crack_cycle, self._start_from, last_cycle)
 
     def _with_causes(self, reason: str) -> str:
-        """A guard often sees the effect of a stall or of a failed instrument before its cause is known."""
+        """Put a stall or an instrument's failure before the reason, since a guard often sees only their effect."""
         causes: list[str] = []
         stall = self.stalls.cause_of_fault()
         if stall:

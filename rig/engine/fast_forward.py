@@ -14,7 +14,7 @@ from rig.station import Station
 from sim.simulator import FastSimulator
 from sim.snapshot import Snapshot
 
-_SHORTEST_TRY_SECONDS = 1.0  # a leap's fixed costs outweigh those of fewer samples than this
+_SHORTEST_LEAP_SECONDS = 1.0  # a leap's fixed costs outweigh those of fewer samples than this
 _ALARM_DELAY_SECONDS = 1.0  # an alarm is raised within this time after the sample that it names
 
 
@@ -35,9 +35,9 @@ class FastForwardScanner(Scanner):
         self._block = self._simulator.block_samples
         self._grid = math.ceil(self._scan_spacing / self._block) * self._block
         """The samples between the ordinary scanner's regular scans."""
-        self._shortest_try = round(_SHORTEST_TRY_SECONDS * station.rate)
+        self._shortest_leap = round(_SHORTEST_LEAP_SECONDS * station.rate)
         self._alarm_delay = round(_ALARM_DELAY_SECONDS * station.rate)
-        self._next_try = self._shortest_try
+        self._next_leap = self._shortest_leap
         """The length of the next leap, in samples: twice that of the last one."""
         self._no_leap_before = 0
         """While an alarm is awaited, the sample by which it will have come."""
@@ -51,7 +51,7 @@ class FastForwardScanner(Scanner):
         return scan
 
     def _may_leap(self) -> bool:
-        """The moments after a stop are never leapt over, since the specimen is judged by the samples last scanned."""
+        # The moments after a stop are never leapt over, since the specimen is judged by the samples last scanned.
         if not self._simulator.frame.pressure or self._has_request():
             return False
         return self._monitor.signals.end >= self._no_leap_before
@@ -60,21 +60,22 @@ class FastForwardScanner(Scanner):
         """Return the scan of a long block without alarms, or None if the next alarm is too near."""
         simulator = self._simulator
         start = self._monitor.signals.end
-        end = self._last_regular_scan(start + min(self._next_try, simulator.longest_leap()))
+        end = self._last_regular_scan(start + min(self._next_leap, simulator.longest_leap()))
         if deadline < end:
+            # The ordinary scanner would stop with the block that holds the deadline.
             end = (int(deadline) // self._block + 1) * self._block
         while end > start:
             before = Snapshot(simulator.frame, simulator.loader, simulator.interlock, self._monitor)
             scan = self._monitor.scan(simulator.leap(end - start))
             if not scan.alarms:
                 self._next_regular_scan = self._last_regular_scan(end) + self._scan_spacing
-                self._next_try = max(self._shortest_try, 2 * (end - start))
+                self._next_leap = max(self._shortest_leap, 2 * (end - start))
                 simulator.keep_pace(end - start)
                 return scan
             before.restore()
             first_alarm = min(scan.alarms[0].sample, end - 1)
             self._no_leap_before = min(end, max(start, first_alarm) + self._alarm_delay)
-            self._next_try = self._shortest_try
+            self._next_leap = self._shortest_leap
             end = self._last_regular_scan(first_alarm)
         return None
 

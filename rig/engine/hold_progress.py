@@ -1,4 +1,7 @@
-"""How far a run has come with its holds. The events are the record of that, so a resumed run reads it from them."""
+"""Counts how far a run has come with its holds. A hold is a steady load, as in a creep test.
+
+The events are the only record of that progress, so a resumed run reads it from them.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,9 +17,9 @@ _ENDS_COMPENSATION = ("hold.level-missed", "hold.correction-not-followed")
 @dataclass(frozen=True)
 class HoldProgress:
     done: int = 0
-    """The holds that are complete."""
+    """The number of holds that are complete."""
     seconds_of_next: float = 0.0
-    """What the next hold has had of its time, before it was interrupted."""
+    """The time for which the next hold has already been applied, before it was interrupted."""
     seconds_since_cycle: float | None = None
     """The time under holds since the last cycle, or None if no hold has begun since then."""
 

@@ -1,4 +1,8 @@
-"""A station's devices, ready for the engine."""
+"""Wraps a station's devices, so that a slow or dead link never delays the engine's safety checks.
+
+The loader is the device that generates the command signal. The interlock keeps the hydraulics on only for as long as
+its watchdog is fed. On a real rig, both are called from threads of their own.
+"""
 
 import math
 import queue
@@ -12,10 +16,11 @@ from analysis.events import EventKind
 from analysis.messages import Message, error, note, text_of
 from drivers.ports import Daq, DeviceError, Interlock, LinkError, Loader
 
-_CHECK_SECONDS = 1.0
-_FEED_SECONDS = 0.25
-_CLOSING_SECONDS = 15.0
-_RETRY_SECONDS, _RETRY_PAUSE = 10.0, 0.1
+_CHECK_SECONDS = 1.0  # an idle loader is asked this often whether it has failed
+_FEED_SECONDS = 0.25  # the least time between two feeds of the watchdog
+_CLOSING_SECONDS = 15.0  # the time that the loader's thread gets to finish
+_RETRY_SECONDS = 10.0  # a call to the loader is repeated for this long, while its link is down
+_RETRY_PAUSE_SECONDS = 0.1
 
 
 def device_failure(failure: BaseException) -> Message:
@@ -24,17 +29,18 @@ def device_failure(failure: BaseException) -> Message:
 
 
 class Clock(Protocol):
-    """The engine counts time in samples. This is for the rest, and for what a simulator needs to know."""
+    """The PC's clock, or a simulator in its place. The steps of a test are not timed by it, but in samples."""
 
     can_wait: bool
-    """Time stands still while the engine is busy."""
+    """Whether time stands still while the engine is busy, as it can in a simulator."""
 
     def monotonic(self) -> float: ...
 
-    def wait_for_person(self, waiting: bool) -> None: ...
+    def wait_for_person(self, waiting: bool) -> None:
+        """Take note whether the test waits for a person. A simulator then slows down to real time."""
 
     def checkpoint(self) -> dict[str, Any] | None:
-        """What a simulator needs to bring back the same specimen."""
+        """Return what a simulator needs to restore its specimen when the run is resumed."""
 
 
 class WallClock:
@@ -44,7 +50,7 @@ class WallClock:
         return time.monotonic()
 
     def wait_for_person(self, waiting: bool) -> None:
-        """Real time goes at a person's pace anyway."""
+        """Do nothing, since this clock always runs in real time."""
 
     def checkpoint(self) -> None:
         return None
@@ -54,18 +60,19 @@ Call = Callable[[Loader], object]
 
 
 class DirectLoader:
-    """For a loader that answers at once."""
+    """Calls a loader that answers at once, such as a simulated one, in the engine's own thread."""
 
     def __init__(self, loader: Loader) -> None:
         self.loader = loader
         self.failure: Exception | None = None
         self.retried: list[str] = []
+        """The errors after which a call was repeated, until they have been logged."""
 
     def send(self, call: Call) -> None:
         call(self.loader)
 
     def idle(self) -> bool:
-        """Whether every call has been carried out. Raises what a call or a check has raised."""
+        """Return whether every call has been carried out. Raise what a call or a check has raised."""
         self.loader.check()
         return True
 
@@ -82,31 +89,37 @@ class BackgroundLoader(DirectLoader):
     def __init__(self, loader: Loader) -> None:
         super().__init__(loader)
         self._calls: queue.Queue[Call | None] = queue.Queue()
+        """None is no call. It only wakes the thread."""
         self._thread = threading.Thread(target=self._work, name="loader", daemon=True)
         self._stop_failure: Exception | None = None
         self._stopping = False
 
+    @property
+    def _thread_has_started(self) -> bool:
+        return self._thread.ident is not None
+
     def send(self, call: Call) -> None:
         self._calls.put(call)
-        if self._thread.ident is None:
+        if not self._thread_has_started:
             self._thread.start()
 
     def idle(self) -> bool:
-        done = not self._calls.unfinished_tasks
+        # This is read first, so that a call which fails just now is never reported as done.
+        is_idle = not self._calls.unfinished_tasks
         if self.failure:
             raise self.failure
-        return done
+        return is_idle
 
     def stop(self) -> None:
-        """Overtakes the calls that are waiting. `close` says whether it worked."""
-        if self._thread.ident is None:
+        """Stop the loader, and drop the calls that are waiting. If the stop fails, `close` raises the error."""
+        if not self._thread_has_started:
             self.loader.stop()
         self._stopping = True
         self._calls.put(None)
 
     def close(self) -> None:
         try:
-            if self._thread.ident is not None:
+            if self._thread_has_started:
                 self.stop()
                 self._thread.join(_CLOSING_SECONDS)
             if self._thread.is_alive():
@@ -117,6 +130,7 @@ class BackgroundLoader(DirectLoader):
             self.loader.close()
 
     def _work(self) -> None:
+        """Carry out calls until one fails or a stop is ordered. After a failure, wait for that order."""
         while not self._stopping and not self.failure:
             try:
                 self._carry_out_next()
@@ -124,6 +138,9 @@ class BackgroundLoader(DirectLoader):
                 self.failure = failure
         while not self._stopping:
             self._calls.get()
+        self._stop_and_check()
+
+    def _stop_and_check(self) -> None:
         try:
             self.loader.stop()
         except Exception as failure:
@@ -145,6 +162,7 @@ class BackgroundLoader(DirectLoader):
         self._calls.task_done()
 
     def _retry(self, call: Call) -> None:
+        """Make the call, and repeat it for a while if the link is down."""
         failing_since = None
         while True:
             try:
@@ -156,58 +174,76 @@ class BackgroundLoader(DirectLoader):
                     self.retried.append(text_of(failure))
                 if self._stopping or time.monotonic() - failing_since > _RETRY_SECONDS:
                     raise
-                time.sleep(_RETRY_PAUSE)
+                time.sleep(_RETRY_PAUSE_SECONDS)
 
 
 class BackgroundInterlock:
-    """Feeds from a thread of its own, once for each request, so that a dead link never holds up the guards."""
+    """Feeds the watchdog from another thread, so that a dead link never holds up the guards.
+
+    It feeds only when the engine asks for it. So the hydraulics drop if the engine hangs.
+    """
 
     def __init__(self, interlock: Interlock) -> None:
-        self._interlock, self._turn = interlock, threading.Lock()
-        self.open, self.check = interlock.open, interlock.check
-        self._feeding: threading.Thread | None = None
+        self._interlock = interlock
+        self.open = interlock.open
+        self.check = interlock.check
+        self._lock = threading.Lock()
+        self._thread: threading.Thread | None = None
         self._failure: Exception | None = None
-        self._asked = self._fed = -math.inf
-        self._enabled = self._in_doubt = False
+        self._last_request = -math.inf
+        self._last_feed = -math.inf
+        self._is_enabled = False
+        self._link_is_down = False
         self._timeout = 0.0
         self.retried: list[str] = []
+        """The errors after which a feed was repeated, until they have been logged."""
 
     def enable(self, timeout: float) -> None:
         self._interlock.enable(timeout)
-        self._enabled, self._timeout, self._fed = True, timeout, time.monotonic()
+        self._is_enabled = True
+        self._timeout = timeout
+        self._last_feed = time.monotonic()
 
     def feed(self) -> None:
+        """Start a feed, unless one is under way or was started just now. Raise the error of an earlier feed."""
         if self._failure:
             raise self._failure
-        if time.monotonic() - self._asked >= _FEED_SECONDS and not (self._feeding and self._feeding.is_alive()):
-            self._asked, self._feeding = (
-                time.monotonic(),
-                threading.Thread(target=self._feed_now, name="watchdog", daemon=True),
-            )
-            self._feeding.start()
+        if time.monotonic() - self._last_request < _FEED_SECONDS:
+            return
+        if self._thread and self._thread.is_alive():
+            return
+        self._last_request = time.monotonic()
+        self._thread = threading.Thread(target=self._feed_now, name="watchdog", daemon=True)
+        self._thread.start()
 
     def _feed_now(self) -> None:
-        with self._turn:
+        with self._lock:
             try:
-                if self._enabled:
+                if self._is_enabled:
                     self._interlock.feed()
-                    self._fed, self._in_doubt = time.monotonic(), False
-            except LinkError as failure:  # the next good samples ask again, for as long as the watchdog has not acted
-                self.retried += [] if self._in_doubt else [text_of(failure)]
-                self._in_doubt = True
-                if time.monotonic() - self._fed > self._timeout:
-                    self._failure = failure
+                    self._last_feed = time.monotonic()
+                    self._link_is_down = False
+            except LinkError as failure:
+                self._note_link_error(failure)
             except Exception as failure:
                 self._failure = failure
 
+    def _note_link_error(self, failure: LinkError) -> None:
+        """The engine will ask for another feed, so this is a failure only once the watchdog has run out."""
+        if not self._link_is_down:
+            self.retried.append(text_of(failure))
+        self._link_is_down = True
+        if time.monotonic() - self._last_feed > self._timeout:
+            self._failure = failure
+
     def disable(self) -> None:
-        self._enabled = False
-        with self._turn:
+        self._is_enabled = False
+        with self._lock:
             self._interlock.disable()
 
     def close(self) -> None:
-        self._enabled = False
-        with self._turn:
+        self._is_enabled = False
+        with self._lock:
             self._interlock.close()
 
 
@@ -219,13 +255,13 @@ class Instruments:
     clock: Clock
 
     def retries(self) -> Iterator[tuple[EventKind, str]]:
-        """Events to log, each a kind and a message, for the calls that have had to be made again since last asked."""
+        """Yield the kind and the message of an event for each call that has been repeated. Each comes only once."""
         for retried in (self.loader.retried, getattr(self.interlock, "retried", [])):
             while retried:
                 yield EventKind.RETRY, note("device.retry", "{cause} Trying again.", cause=retried.pop(0))
 
     def failures(self) -> list[str]:
-        """Return what the loader and the interlock now say is wrong with them."""
+        """Return the failures that the loader and the interlock report now."""
         failures: list[str] = []
         if self.loader.failure:
             failures.append(device_failure(self.loader.failure))

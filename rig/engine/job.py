@@ -1,4 +1,8 @@
-"""A run to start or to resume: everything that is checked and taken hold of before the engine turns."""
+"""Prepares an engine for a new run, or for a run that is resumed.
+
+`ready_engine` is the entry point. It checks the job, locks the run's file and the station's devices, and opens the
+file. Nothing moves until the engine is run.
+"""
 
 import contextlib
 import os
@@ -6,6 +10,7 @@ import secrets
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from analysis.errors import InputError, excerpt
 from analysis.events import EventKind, Status
@@ -31,56 +36,95 @@ from rig.store.reader import Run
 from rig.store.recorder import Recorder, refuse_existing
 
 AS_BEFORE = 0.0
+"""As a job's speed, this means the speed that the resumed run had."""
 RESUME_QUESTION = "Is the same specimen in place and whole, with its LVDTs set?"
+
+_MIN_SPEED = 0.1
+_MAX_SPEED = 1e9
+_SEED_COUNT = 10**9  # a random seed has at most nine digits, so that it is easy to type again
+_RESUME_SPACE = 3  # times the size of its file: the extra disk space that a resumed run asks for
 
 
 @dataclass(frozen=True)
 class Job:
+    """A request to run a test. It can be sent to the engine's process as JSON."""
+
     path: Path
     plan: Plan | None = None
-    """None resumes the run at `path`, on its own station unless another is given."""
+    """If this is None, the run at `path` is resumed, on its own station unless another is given."""
     station: Station | None = None
     seed: int | None = None
+    """The seed of a simulator. If it is None, a random one is drawn."""
     speed: float | None = 1.0
-    """None is flat out."""
+    """The speed of a simulator, as a multiple of real time. None means as fast as possible."""
     attended: bool = False
+    """Whether the engine waits for the operator to ask for the preload and for the start."""
 
     def to_json(self) -> dict:
-        plan, station = self.plan, self.station
-        return vars(self) | {
-            "path": str(self.path),
-            "plan": plan and [plan.document.text, plan.document.name, plan.reference and asdict(plan.reference)],
-            "similar": plan and [asdict(one) for one in plan.similar],
-            "basis": plan and asdict(plan.basis),
-            "station": station and [station.document.text, station.document.name],
-        }
+        data: dict[str, Any] = vars(self) | {"path": str(self.path), "similar": None, "basis": None}
+        plan = self.plan
+        if plan:
+            data["plan"] = [plan.document.text, plan.document.name, _reference_as_json(plan)]
+            data["similar"] = [asdict(specimen) for specimen in plan.similar]
+            data["basis"] = asdict(plan.basis)
+        if self.station:
+            data["station"] = [self.station.document.text, self.station.document.name]
+        return data
 
     @classmethod
     def from_json(cls, data: dict) -> "Job":
-        text, name, reference = data["plan"] or ("", "", None)
-        basis = Basis(**data.get("basis") or {})
-        plan = parse_program(text, name, None, LifeCurve.stored(reference), basis) if text else None
-        plan = plan and replace(plan, similar=Broken.stored(data.get("similar")))
-        station = data["station"] and parse_station(*data["station"])
+        plan = None
+        if data["plan"]:
+            text, name, reference = data["plan"]
+            basis = Basis(**(data.get("basis") or {}))
+            plan = parse_program(text, name, None, LifeCurve.stored(reference), basis)
+            plan = replace(plan, similar=Broken.stored(data.get("similar")))
+        station = parse_station(*data["station"]) if data["station"] else None
         return cls(Path(data["path"]), plan, station, data["seed"], data["speed"], data["attended"])
 
 
+def _reference_as_json(plan: Plan) -> dict | None:
+    return asdict(plan.reference) if plan.reference else None
+
+
 def parse_speed(given: float | str | None) -> float | None:
-    """A job's speed from a number of times real time, `max`, or None for the speed that the run had."""
-    if given is None or str(given).lower() == "max":
-        return AS_BEFORE if given is None else None
-    try:
-        if 0.1 <= float(given) <= 1e9:
+    """Return a job's speed. A user gives a multiple of real time, or "max", or None for the speed that the run had."""
+    if given is None:
+        return AS_BEFORE
+    if str(given).lower() == "max":
+        return None
+    with contextlib.suppress(ValueError):
+        if _MIN_SPEED <= float(given) <= _MAX_SPEED:
             return float(given)
-    except ValueError:
-        pass
     cause = error(
         "speed.invalid", "the speed must be 'max' or a number from 0.1 up, not {given}.", given=excerpt(str(given))
     )
     raise InputError(cause)
 
 
-def _header(job: Job, plan: Plan, station: Station) -> Header:
+# A new run
+
+
+def _new_header(job: Job, plan: Plan, station: Station) -> Header:
+    """Return what the run's file says of the specimen, the program and the station."""
+    mix_properties = {}
+    if plan.basis.strength:
+        mix_properties["strength"] = f"{plan.basis.strength:g} MPa"
+    if plan.basis.modulus:
+        mix_properties["modulus"] = f"{plan.basis.modulus:g} MPa"
+    if plan.assumes_strength:
+        mix_properties["strength"] = f"{ASSUMED_STRENGTH:g} MPa"
+    return Header(
+        plan.program.specimen.sheet() | mix_properties,
+        station.calibrations,
+        _setup(job, plan, station),
+        plan.document.text,
+        station.document.text,
+    )
+
+
+def _setup(job: Job, plan: Plan, station: Station) -> dict[str, Any]:
+    """Return the settings that are stored with the run, so that it can be analysed without its program."""
     program = plan.program
     setup = {
         **method_keys(plan.method.name if plan.method else plan.calculation, plan.traits),
@@ -95,34 +139,45 @@ def _header(job: Job, plan: Plan, station: Station) -> Header:
         "period": plan.timings[0].period,
         "pulse": plan.timings[0].loaded,
         "loading": [[list(stage.shares.items()), stage.cycles, stage.seconds] for stage in plan.stages()],
-        "reference": plan.reference and asdict(plan.reference),
+        "reference": _reference_as_json(plan),
     }
     if len(plan.timings) > 1:
         setup["timings"] = [[timing.period, timing.loaded] for timing in plan.timings]
     if plan.basis != Basis():
-        # Those of an edited method follow from its stored file.
+        setup["basis"] = asdict(plan.basis)
+        # The departures of an edited method are left out, since they follow from its stored file.
         of_method = plan.method.departures if plan.method else ()
-        departures = [departure for departure in plan.departures if departure not in of_method]
-        setup |= {"basis": asdict(plan.basis), "departures": departures}
-    of_the_mix = {key: f"{value:g} MPa" for key in ("strength", "modulus") if (value := getattr(plan.basis, key))}
-    if plan.assumes_strength:
-        of_the_mix["strength"] = f"{ASSUMED_STRENGTH:g} MPa"
+        setup["departures"] = [departure for departure in plan.departures if departure not in of_method]
     setup["vertical_excludes_frame"] = not station.settings.channels.vertical.includes_frame
     if plan.similar:
-        setup["similar"] = [asdict(one) for one in plan.similar]
+        setup["similar"] = [asdict(specimen) for specimen in plan.similar]
     if station.in_process:
-        setup |= {"seed": secrets.randbelow(10**9) if job.seed is None else job.seed, "speed": job.speed}
-    return Header(
-        program.specimen.sheet() | of_the_mix,
-        station.calibrations,
-        setup,
-        plan.document.text,
-        station.document.text,
-    )
+        setup["seed"] = secrets.randbelow(_SEED_COUNT) if job.seed is None else job.seed
+        setup["speed"] = job.speed
+    return setup
+
+
+# A resumed run
 
 
 def resumable(run: Run, station: Station | None = None) -> tuple[Plan, Station]:
-    """The plan and the station with which `run` would go on."""
+    """Return the plan and the station with which the run would go on. Raise InputError if it cannot."""
+    _check_can_resume(run)
+    own_station = parse_station(run.header.station, run.header.setup["station_file"])
+    plan = stored_plan(run.header)
+    if station:
+        station = suited(plan, station)
+        _check_same_rig(run, own_station, station)
+    # The plan changed as the run went, and the events say how.
+    for event in run.record.events:
+        if event.kind == EventKind.BLOCK_END:
+            plan = plan.with_onset(event.cycle)
+        elif event.kind in (EventKind.LOAD_SEARCH, EventKind.LOAD_FOUND):
+            plan = plan.with_load(event.cycle, event.value or 0.0, event.kind == EventKind.LOAD_FOUND)
+    return plan, station or own_station
+
+
+def _check_can_resume(run: Run) -> None:
     header = run.header
     if not header.program or "reanalysis" in header.setup:
         cause = error("resume.not-a-test", "was imported or recomputed, so there is no test to resume.")
@@ -130,36 +185,37 @@ def resumable(run: Run, station: Station | None = None) -> tuple[Plan, Station]:
     if not header.can_resume:
         cause = error("resume.strength-test", "is a strength test, which cannot be resumed.")
         raise InputError(cause, run.path)
-    if not run.record.resumable:
-        hint = " If the specimen is whole, amend it to unbroken first." if run.record.failed else ""
-        status = run.record.status if run.record.failed else run.record.recorded_status or run.record.status
-        cause = error("resume.ended", "cannot be resumed: its status is '{status}'.{hint}", status=status, hint=hint)
-        raise InputError(cause, run.path)
-    own, plan = parse_station(header.station, header.setup["station_file"]), stored_plan(header)
-    station = station and suited(plan, station)
-    if station and (station.calibrations, station.rate, station.simulated) != (
-        header.channels,
-        own.rate,
-        own.simulated,
-    ):
+    record = run.record
+    if record.resumable:
+        return
+    status: str
+    if record.failed:
+        status = record.status
+        hint = " If the specimen is whole, amend it to unbroken first."
+    else:
+        status = record.recorded_status or record.status
+        hint = ""
+    cause = error("resume.ended", "cannot be resumed: its status is '{status}'.{hint}", status=status, hint=hint)
+    raise InputError(cause, run.path)
+
+
+def _check_same_rig(run: Run, own_station: Station, station: Station) -> None:
+    """Raise InputError if this station's samples could not be stored with those that the run already has."""
+    is_same = (
+        station.calibrations == run.header.channels
+        and station.rate == own_station.rate
+        and station.simulated == own_station.simulated
+    )
+    if not is_same:
         cause = error(
             "resume.other-station",
             "differs from the run's own station in its channels, calibration, sample rate or kind.",
         )
-        raise InputError(
-            cause,
-            station.document.name,
-        )
-    for event in run.record.events:
-        if event.kind == EventKind.BLOCK_END:
-            plan = plan.with_onset(event.cycle)
-        elif event.kind in (EventKind.LOAD_SEARCH, EventKind.LOAD_FOUND):
-            plan = plan.with_load(event.cycle, event.value or 0.0, event.kind == EventKind.LOAD_FOUND)
-    return plan, station or own
+        raise InputError(cause, station.document.name)
 
 
 def _where_it_goes_on(run: Run, plan: Plan) -> str:
-    progress = hold_progress(run, plan)[0]
+    progress, _ = hold_progress(run, plan)
     segment = plan.next_load(run.record.count, progress.done)
     if segment is None:
         return "in the closing rest"
@@ -170,13 +226,13 @@ def _where_it_goes_on(run: Run, plan: Plan) -> str:
 
 
 def resume_briefing(run: Run, station: Station | None = None) -> list[str]:
-    """What a person should know before saying yes."""
+    """Return the messages that a person should read before agreeing to resume this run."""
     plan, station = resumable(run, station)
     record = run.record
     unrecorded = unrecorded_cycles(run, plan, station)
     spent = spent_limits(plan.program, {event.message for event in record.events})
-    resized = record.geometry != plan.program.specimen.geometry
-    silenced = recipients.obstacle(station.settings.notify.to) if station.settings.notify else None
+    is_resized = record.geometry != plan.program.specimen.geometry
+    notify_problem = recipients.obstacle(station.settings.notify.to) if station.settings.notify else None
     briefing: list[str] = [
         note(
             "resume.state",
@@ -188,19 +244,22 @@ def resume_briefing(run: Run, station: Station | None = None) -> list[str]:
         )
     ]
     if unrecorded:
-        briefing.append(unrecorded[0])
+        message, _ = unrecorded
+        briefing.append(message)
     for limit in spent:
         briefing.append(
             warning("resume.limit-spent", "This limit has acted, and will not again: {limit}", limit=limit.message)
         )
-    if resized:
+    if is_resized:
         briefing.append(
             warning(
                 "resume.dimensions-amended", "Its dimensions were amended, but its loads stay those of the program."
             )
         )
-    if silenced:
-        briefing.append(warning("resume.no-notifications", "Word of it cannot be sent: {reason}", reason=silenced))
+    if notify_problem:
+        briefing.append(
+            warning("resume.no-notifications", "Word of it cannot be sent: {reason}", reason=notify_problem)
+        )
     if prompt_is_open(run):
         briefing.append(
             warning(
@@ -219,7 +278,8 @@ def resume_briefing(run: Run, station: Station | None = None) -> list[str]:
     return briefing
 
 
-def _take_up(job: Job) -> tuple[Plan, Station, Header, State, StartingPoint]:
+def _load_run(job: Job) -> tuple[Plan, Station, Header, State, StartingPoint]:
+    """Read the run that the job resumes. After a crash, its file is first rebuilt from the journal."""
     if journal_path(job.path).exists():
         recovery.rebuild_or_refuse(job.path)
     run = Run(job.path)
@@ -227,50 +287,56 @@ def _take_up(job: Job) -> tuple[Plan, Station, Header, State, StartingPoint]:
     if not seal.is_intact(job.path):
         cause = error("resume.file-changed", "has been changed or damaged since it was closed, so it is not resumed.")
         raise InputError(cause, job.path)
-    start_from, header = StartingPoint.after(run, plan, station), run.header
+    start_from = StartingPoint.after(run, plan, station)
+    header = run.header
     if station.document.text != header.station:
-        event = Event(
-            start_from.time,
-            start_from.cycles,
-            EventKind.STATION,
-            note("station.changed", "The station changed. Until now it was:\n{earlier}", earlier=header.station),
-            None,
-            now(),
-        )
-        start_from, header = (
-            replace(start_from, events=(*start_from.events, event)),
-            replace(header, station=station.document.text),
-        )
+        message = note("station.changed", "The station changed. Until now it was:\n{earlier}", earlier=header.station)
+        start_from = _with_event(start_from, EventKind.STATION, message)
+        header = replace(header, station=station.document.text)
     return plan, station, header, run.state, start_from
+
+
+# Both
+
+
+def _with_event(start_from: StartingPoint, kind: EventKind, message: str) -> StartingPoint:
+    """Return the starting point with one more event for the engine to log at its start."""
+    event = Event(start_from.time, start_from.cycles, kind, message, None, now())
+    return replace(start_from, events=(*start_from.events, event))
 
 
 @contextlib.contextmanager
 def ready_engine(job: Job) -> Iterator[Engine]:
-    """An engine that owns its run and its station, and must then be run. An InputError means that nothing has moved."""
-    with contextlib.ExitStack() as held:
+    """Yield an engine that has locked its run and its station. The caller must then run it.
+
+    An InputError from here means that nothing has moved.
+    """
+    with contextlib.ExitStack() as held_locks:
         if job.plan:
             refuse_existing(job.path)
-        held.enter_context(locks.own_run(job.path))
+        held_locks.enter_context(locks.own_run(job.path))
         if job.plan and job.station:
-            plan, station, state, start_from = (
-                job.plan,
-                suited(job.plan, job.station),
-                State(simulated=job.station.simulated),
-                StartingPoint(),
-            )
-            header = _header(job, plan, station)
+            plan = job.plan
+            station = suited(plan, job.station)
+            header = _new_header(job, plan, station)
+            state = State(simulated=job.station.simulated)
+            start_from = StartingPoint()
         else:
-            plan, station, header, state, start_from = _take_up(job)
+            plan, station, header, state, start_from = _load_run(job)
+
         estimate = preflight(plan, station)
-        require_space(job.path, estimate.peak_bytes + (0 if job.plan else 3 * job.path.stat().st_size))
-        held.enter_context(own_instruments(station))
+        needed_bytes = estimate.peak_bytes
+        if not job.plan:
+            needed_bytes += _RESUME_SPACE * job.path.stat().st_size
+        require_space(job.path, needed_bytes)
+
+        held_locks.enter_context(own_instruments(station))
         speed = header.setup.get("speed") if job.speed == AS_BEFORE else job.speed
         seed = header.setup.get("seed", 0)
         instruments = make_instruments(plan, station, seed, speed, state.checkpoint, start_from.rested)
-        warnings = tuple(
-            Event(start_from.time, start_from.cycles, EventKind.WARNING, text, None, now())
-            for text in estimate.warnings
-        )
+
+        for message in estimate.warnings:
+            start_from = _with_event(start_from, EventKind.WARNING, message)
         state = replace(
             state,
             status=Status.RUNNING,
@@ -280,14 +346,7 @@ def ready_engine(job: Job) -> Iterator[Engine]:
             date=state.date or now(),
             pid=os.getpid(),
         )
-        recorder = (Recorder.create if job.plan else Recorder.reopen)(job.path, header, state)
-        yield Engine(
-            plan,
-            station,
-            instruments,
-            recorder,
-            state,
-            replace(start_from, events=start_from.events + warnings),
-            job.attended,
-            scanner_type_for(station, instruments),
-        )
+        open_recorder = Recorder.create if job.plan else Recorder.reopen
+        recorder = open_recorder(job.path, header, state)
+        scanner_type = scanner_type_for(station, instruments)
+        yield Engine(plan, station, instruments, recorder, state, start_from, job.attended, scanner_type)

@@ -1,4 +1,7 @@
-"""Gathers rows, waveforms and events into batches for the recorder."""
+"""Gathers rows, waveforms and events, and passes them to the recorder in batches.
+
+Every cycle gets a row, but usually only some keep their waveform. The cycles around an event are among those.
+"""
 
 import math
 from dataclasses import replace
@@ -15,15 +18,18 @@ from rig.store.contents import Batch, State, Waveform, now
 from rig.store.recorder import Recorder
 from rig.store.waveform_selection import WaveformSelector
 
-_SHOWN_TO_FOLLOWERS = frozenset(
+_SHOWN_LIVE = frozenset(
     {*NOTICES, EventKind.TRAVEL, EventKind.REFUSED, EventKind.UNSENT, EventKind.SENT_LATE, EventKind.GAUGE_OFF}
 )
+"""The kinds of event that are shown to whoever watches the running test."""
+_NOTICES_KEPT = 5
 
 
 class Logbook:
     def __init__(
         self, plan: Plan, monitor: Monitor, recorder: Recorder, state: State, events: tuple[Event, ...]
     ) -> None:
+        """The `events` are logged first."""
         self._plan = plan
         self._monitor = monitor
         self._recorder = recorder
@@ -32,10 +38,11 @@ class Logbook:
         self._events = list(events)
         self._waveforms: list[Waveform] = []
         self._scans: list[Scan] = []
-        self._block: int | None = None
+        self._current_block: int | None = None
         self.tertiary_from: int | None = None
+        """The cycle in which tertiary creep was last found to begin."""
         self.notices: tuple[str, ...] = ()
-        """The latest of what whoever follows the test should see."""
+        """The latest messages that the live view of the test should show."""
         self.last_row: np.void | None = None
         self.last_waveform: Waveform | None = None
         self._selector.mark(monitor.cutter.begun)
@@ -48,32 +55,29 @@ class Logbook:
         sample: int | None = None,
         cycle: int | None = None,
     ) -> None:
-        """Log an event at this sample and in this cycle, or else now."""
-        cycle = self._monitor.cutter.begun if cycle is None else cycle
-        time = self._monitor.time(self._monitor.signals.end if sample is None else sample)
+        """Log an event. Its sample and its cycle are the latest ones, unless they are given."""
+        if cycle is None:
+            cycle = self._monitor.cutter.begun
+        if sample is None:
+            sample = self._monitor.signals.end
+        if value is not None:
+            value = float(value)
         if kind == EventKind.TERTIARY:
             self.tertiary_from = cycle
-        if kind in _SHOWN_TO_FOLLOWERS:
-            self.notices = (*self.notices[-4:], classified(message, kind).prefixed(f"Cycle {cycle}: "))
-        value = None if value is None else float(value)
-        self._events.append(Event(time, cycle, kind, message, value, now()))
+        if kind in _SHOWN_LIVE:
+            notice = classified(message, kind).prefixed(f"Cycle {cycle}: ")
+            self.notices = (*self.notices, notice)[-_NOTICES_KEPT:]
+        self._events.append(Event(self._monitor.time(sample), cycle, kind, message, value, now()))
         self._waveforms += self._selector.mark(cycle)
 
-    def take(self, scan: Scan) -> None:
+    def add_scan(self, scan: Scan) -> None:
+        """Take the rows and waveforms of a scan, and log the start of each block of the program."""
         self._waveforms += scan.pieces
-        for waveform, block, target in zip(
-            scan.waveforms, scan.rows["block"].tolist(), scan.rows["load_target"].tolist(), strict=True
-        ):
-            if block != self._block and math.isfinite(target):
-                self._block = block
-                stress = self._plan.display.show(
-                    target * self._plan.program.specimen.geometry.stress_per_load, "stress"
-                )
-                load = self._plan.display.show(target, "force")
-                template = "Block {block}, at {stress} ({load})."
-                message = note("block.begun", template, block=block, stress=stress, load=load)
-                self._events.append(Event(waveform.time, waveform.cycle, EventKind.LEVEL, message, target, now()))
-                self._waveforms += self._selector.mark(waveform.cycle - 1)
+        blocks = scan.rows["block"].tolist()
+        targets = scan.rows["load_target"].tolist()
+        for waveform, block, target in zip(scan.waveforms, blocks, targets, strict=True):
+            if block != self._current_block and math.isfinite(target):
+                self._begin_block(block, target, waveform)
             self._waveforms += self._selector.offer(waveform)
         if len(scan.rows):
             self.last_row = scan.rows[-1]
@@ -81,7 +85,22 @@ class Logbook:
         if len(scan.rows) or len(scan.holds):
             self._scans.append(scan)
 
+    def _begin_block(self, block: int, target_load: float, first_cycle: Waveform) -> None:
+        self._current_block = block
+        display = self._plan.display
+        stress = target_load * self._plan.program.specimen.geometry.stress_per_load
+        message = note(
+            "block.begun",
+            "Block {block}, at {stress} ({load}).",
+            block=block,
+            stress=display.show(stress, "stress"),
+            load=display.show(target_load, "force"),
+        )
+        self._events.append(Event(first_cycle.time, first_cycle.cycle, EventKind.LEVEL, message, target_load, now()))
+        self._waveforms += self._selector.mark(first_cycle.cycle - 1)
+
     def finish(self, ending: Ending) -> None:
+        """Put the ending into the run's state, and keep the waveforms of the last cycles."""
         self._waveforms += self._selector.finish()
         self.state = replace(
             self.state,
@@ -92,7 +111,11 @@ class Logbook:
             pid=None,
         )
 
-    def hand_over(self, checkpoint: dict | None, may_wait: bool) -> None:
+    def flush(self, checkpoint: dict | None, may_wait: bool) -> None:
+        """Pass all that has been gathered to the recorder, as one batch.
+
+        The `checkpoint` is a simulator's state. Only a simulated test `may_wait` for a slow disk.
+        """
         if not (self._scans or self._events or self._waveforms):
             return
         monitor = self._monitor
@@ -110,7 +133,8 @@ class Logbook:
         # Copies, so that a few waveforms do not keep their whole blocks in memory.
         waveforms = tuple(replace(waveform, samples=waveform.samples.copy()) for waveform in self._waveforms)
         parts = [Batch(self.state, monitor.as_stored(scan.rows), monitor.as_stored(scan.holds)) for scan in self._scans]
+        parts.append(Batch(self.state, waveforms=waveforms, events=events))
         self._scans = []
         self._events = []
         self._waveforms = []
-        self._recorder.add(Batch.joined([*parts, Batch(self.state, waveforms=waveforms, events=events)]), may_wait)
+        self._recorder.add(Batch.joined(parts), may_wait)

@@ -1,4 +1,8 @@
-"""Turns blocks of samples into alarms and rows. It touches no instrument and no file."""
+"""Turns blocks of samples into alarms and rows. It touches no instrument and no file.
+
+A row has the figures of one cycle, such as its peak load. The guards check every sample against the station's limits.
+The watches check rows, and each kind of test has its own. A scan is one pass of all these over the newest samples.
+"""
 
 import math
 from abc import ABC, abstractmethod
@@ -29,6 +33,9 @@ from rig.store.contents import HOLD, Waveform
 
 _EDGES_KEPT = 64  # more than the cycles that the judgement of an ending looks at
 _SEATED_READING_SECONDS = 0.05  # enough for a provisional zero, which the one at the preload replaces
+_CYCLES_KEPT = 2  # the samples of this many cycles are kept, so that the judgement of an ending can look back
+_MIN_KEPT_PERIOD_SECONDS = 0.25  # of quicker cycles, more are kept
+_SPARE_HISTORY_SECONDS = 0.5
 
 
 @dataclass
@@ -43,9 +50,12 @@ class Scan:
     rows: np.ndarray = field(default_factory=lambda: blank_rows(0))
     waveforms: list[Waveform] = field(default_factory=list)
     holds: np.ndarray = field(default_factory=lambda: np.zeros(0, HOLD))
+    """The mean readings in each window outside the cycles, which is in rests, pauses and holds."""
     pieces: list[Waveform] = field(default_factory=list)
+    """The newest samples of a ramp that is still under way, so that a crash does not lose its curve."""
 
     def cycle_at(self, sample: int) -> int:
+        """Return the number of the last cycle that had begun at this sample."""
         return self.begun_before + sum(edge <= sample for edge in self.edges)
 
 
@@ -63,7 +73,8 @@ class Monitor(ABC):
         self._full_scale = full_scale
         rate = station.rate
         longest_period = max(timing.period for timing in plan.timings)
-        self._history = round((2 * max(longest_period, 0.25) + evidence.AFTERMATH_SECONDS + 0.5) * rate)
+        kept_seconds = _CYCLES_KEPT * max(longest_period, _MIN_KEPT_PERIOD_SECONDS)
+        self._history = round((kept_seconds + evidence.AFTERMATH_SECONDS + _SPARE_HISTORY_SECONDS) * rate)
         rule = start_from.gauge_rule or gauge_rule(station.channels, plan.program.specimen.geometry)
         self.signals = Signals.empty(station, start_from.zeros, start_from.shifts, rule)
         self.blocks = BlockTracker(plan, start_from.cycles)
@@ -73,19 +84,21 @@ class Monitor(ABC):
         self.compensator = compensator_for(plan, loader, rate, start_from.trim, start_from.lift)
         self.travel = TravelWatch(station, full_scale, plan.display)
         self._edges: list[tuple[int, int]] = []
+        """The number and the first sample of each of the latest cycles."""
         self.zeroed = start_from.zeros is not None
+        """Whether the LVDTs have been zeroed at the preload."""
         self.scale_check = (math.inf, math.inf)
-        """The first and last sample of the check of the load's scale, which is no time under the preload."""
+        """The first and last sample of the check of the load's scale. No means are recorded between them."""
         if start_from.gauge_is_off:
             self.take_gauge_off()
 
     @property
     def recent_rows(self) -> np.ndarray:
-        """Some whole cycles, of which the last is the latest."""
+        """The rows of the latest complete cycles, oldest first."""
         return blank_rows(0)
 
     def note_scale_check(self, ratio: float, offset: float) -> None:  # noqa: B027
-        """Take the line that a low load showed: load = ratio × command + offset. Only pulses need it."""
+        """Take the result of the scale check: load = ratio × command + offset. A ramp does not need it."""
 
     @property
     def running_timing(self) -> Timing:
@@ -93,6 +106,7 @@ class Monitor(ABC):
         return self.blocks.timing
 
     def time(self, sample: int) -> float:
+        """Return the time of a sample, in seconds from the start of the run."""
         return self._start_from.time + sample / self._station.rate
 
     def as_stored(self, rows: np.ndarray) -> np.ndarray:
@@ -105,25 +119,29 @@ class Monitor(ABC):
         self.guards.lvdts_seated_at = self.signals.end if seated else None
         self.program_limits.lvdts_seated = seated
         if seated and not self.zeroed:
-            self.signals = self.signals.zeroed(slice(-round(_SEATED_READING_SECONDS * self._station.rate), None))
+            self._set_zeros(_SEATED_READING_SECONDS)
 
     def take_gauge_off(self) -> None:
-        """From here on, whatever the horizontal channels read is no measurement."""
+        """Ignore the horizontal channels from here on, since their gauge is being taken off the specimen."""
         self.guards.ignored = frozenset({"horizontal", "horizontal_2"})
 
     def zero(self, seconds: float) -> None:
         """Zero the LVDTs at their mean over these last seconds."""
-        self.signals = self.signals.zeroed(slice(-round(seconds * self._station.rate), None))
+        self._set_zeros(seconds)
         self.zeroed = True
-        self.cutter.finish(self.signals.end)
+        self.cutter.finish(self.signals.end)  # no window may mix readings from before and after the zero
+
+    def _set_zeros(self, seconds: float) -> None:
+        count = round(seconds * self._station.rate)
+        self.signals = self.signals.zeroed(slice(-count, None))
 
     def scan(self, block: Samples) -> Scan:
         """Take in the next samples. The alarms come in the order of their samples."""
         self.signals = self.signals.extended(block, self._history)
-        with np.errstate(all="ignore"):  # a reading that is no number is the guards' to report
+        with np.errstate(all="ignore"):  # the guards report a reading that is not a number
             begun = self.cutter.begun
             cut = self.cutter.cut(self.signals)
-            scan = self._reduce(begun, cut, self.guards.check(self.signals))
+            scan = self._make_scan(begun, cut, self.guards.check(self.signals))
             scan.alarms += self.program_limits.check(self.signals, scan.rows, [end for _, _, end in cut.cycles])
         scan.alarms.sort(key=lambda alarm: alarm.sample)
         return scan
@@ -131,35 +149,38 @@ class Monitor(ABC):
     def finish(self) -> Scan:
         """Close the cycle that the end of the test cut short."""
         with np.errstate(all="ignore"):
-            return self._reduce(self.cutter.begun, self.cutter.finish(self.signals.end), [])
+            return self._make_scan(self.cutter.begun, self.cutter.finish(self.signals.end), [])
 
     @abstractmethod
     def judge(self, stopped_at: int, trip: Alarm | None) -> Verdict:
         """Say whether the specimen broke. The rig was stopped at that sample, and the aftermath has been read."""
 
     @abstractmethod
-    def _rows(self, scan: Scan, cut: Cut) -> None:
+    def _add_rows(self, scan: Scan, cut: Cut) -> None:
         """Fill in the scan's rows and waveforms, and add their alarms."""
 
-    def _reduce(self, begun: int, cut: Cut, alarms: list[Alarm]) -> Scan:
+    def _make_scan(self, begun: int, cut: Cut, alarms: list[Alarm]) -> Scan:
         scan = Scan(begun, cut.edges, alarms + cut.alarms)
         if cut.edges:
             self._edges = [*self._edges, *enumerate(cut.edges, begun + 1)][-_EDGES_KEPT:]
         if cut.holds and self.zeroed:
-            first, last = self.scale_check
-            is_at_preload = [not first < (start + end) / 2 < last for _, start, end in cut.holds]
-            scan.holds = self._holds(cut)[is_at_preload]
+            check_start, check_end = self.scale_check
+            is_recorded = [not check_start < (start + end) / 2 < check_end for _, start, end in cut.holds]
+            scan.holds = self._window_means(cut)[is_recorded]
         if cut.cycles:
-            self._rows(scan, cut)
+            self._add_rows(scan, cut)
         return scan
 
-    def _holds(self, cut: Cut) -> np.ndarray:
+    def _window_means(self, cut: Cut) -> np.ndarray:
         cycles, starts, ends = np.array(cut.holds).T
         holds = np.zeros(len(starts), HOLD)
         holds["cycle"] = cycles
         holds["time"] = self._start_from.time + (starts + ends) / 2 / self._station.rate
         spans = [slice(start - self.signals.first, end - self.signals.first) for _, start, end in cut.holds]
         for name in ("load", "horizontal", "vertical", "temperature"):
-            values = None if name in self.guards.ignored else self.signals.measures.get(name)
-            holds[name] = np.nan if values is None else [steady_mean(values[span]) for span in spans]
+            if name in self.guards.ignored or name not in self.signals.measures:
+                holds[name] = np.nan
+            else:
+                values = self.signals.measures[name]
+                holds[name] = [steady_mean(values[span]) for span in spans]
         return holds

@@ -1,4 +1,7 @@
-"""Whether a plan can run on a station, and what it will take. Nothing here touches an instrument."""
+"""Checks whether a station can run a plan, and estimates the time and the disk space that the run needs.
+
+What makes the run impossible raises InputError. What is only unusual gives a warning. No instrument is contacted.
+"""
 
 import math
 import shutil
@@ -10,11 +13,11 @@ from typing import Any
 
 from analysis.cycles.rows import ROW
 from analysis.errors import InputError
-from analysis.messages import error, note, warning
+from analysis.messages import Message, error, note, warning
 from analysis.readers.yaml.document import Place
 from analysis.remedies import StationLimit, UseStation
 from analysis.units import Display
-from drivers.ports import BalancingLoader
+from drivers.ports import BalancingLoader, Daq, Loader
 from rig.engine.cutter import HOLD_SECONDS
 from rig.engine.drivers import make_instruments
 from rig.engine.kinds.kind import kind_of
@@ -28,27 +31,38 @@ from rig.store import waveform_selection
 from rig.store.contents import HOLD
 
 MIN_PULSE_SAMPLES = 20
-ASSUMED_CYCLES = 100_000
+ASSUMED_CYCLES = 100_000  # for the disk space of a test whose life is not known
 ASSUMED_SECONDS = 86_400  # of holds that are repeated until fracture
 _WELL_FOLLOWED = 0.45  # of its bandwidth, beyond which a first-order loop loses a tenth
 _THINNEST = 0.15  # of its diameter: half of what the methods allow
-_RESERVE_BYTES = 20_000_000
+_ROUNDING = 1e-9  # samples
+_LONGEST_VALIDITY_SECONDS = 1e10  # about 300 years, which a timedelta can still hold
+
+# The estimate of disk space.
+_RESERVE_BYTES = 20_000_000  # must stay free, beyond the estimate
+_EMPTY_FILE_BYTES = 200_000
+_SAMPLE_BYTES = 4
+_BLOCK_BYTES = 300  # of the event that begins a block
+_FRAMES_PER_SECOND = 5  # the cycles of quicker pulses share a journal frame
 _FRAME_BYTES = 400  # of a journal frame, beside its rows
 _COMPRESSION = 0.4  # what is left of noisy 16-bit samples
 
 
 @dataclass(frozen=True)
 class Estimate:
+    """What a run is expected to need. If `cycles` is None, the sizes are those for `ASSUMED_CYCLES`."""
+
     plan: Plan
     cycles: float | None
-    """What the specimen is expected to get; None if nothing says when it will break."""
+    """The expected number of cycles, or None if nothing says when the specimen will break."""
     seconds: float | None
     file_bytes: float
     peak_bytes: float
-    """With the journal. Both are for `ASSUMED_CYCLES` if `cycles` is None."""
+    """The size of the file and its journal together, while the test runs."""
     warnings: tuple[str, ...]
 
     def rows(self) -> list[tuple[str, str]]:
+        """Return the estimate for display, as labels and values."""
         space = f"{_megabytes(self.file_bytes)}; {_megabytes(self.peak_bytes)} while running"
         if self.cycles is None:
             space += f", for {ASSUMED_CYCLES} cycles" if math.isinf(self.plan.cycles) else ", for a day of holds"
@@ -60,15 +74,16 @@ class Estimate:
         ]
 
     def to_dict(self) -> dict[str, Any]:
-        plan, per_load = self.plan, self.plan.program.specimen.geometry.stress_per_load
+        plan = self.plan
+        stress_per_load = plan.program.specimen.geometry.stress_per_load
         return {
             "name": plan.program.name,
-            "method": plan.method and plan.method.name,
+            "method": plan.method.name if plan.method else None,
             "departures": list(plan.departures),
             "preload_n": plan.preload,
-            "levels": [{"load_n": peak, "stress_mpa": peak * per_load} for peak in plan.peaks()],
+            "levels": [{"load_n": peak, "stress_mpa": peak * stress_per_load} for peak in plan.peaks()],
             "max_cycles": int(plan.cycles) if math.isfinite(plan.cycles) else None,
-            "expected_cycles": self.cycles and round(self.cycles),
+            "expected_cycles": round(self.cycles) if self.cycles else self.cycles,
             "expected_seconds": self.seconds,
             "file_bytes": round(self.file_bytes),
             "warnings": list(self.warnings),
@@ -80,19 +95,20 @@ def _megabytes(size: float) -> str:
 
 
 def preflight(plan: Plan, station: Station) -> Estimate:
-    """Raises InputError, with the line at fault, if the station cannot run the plan."""
+    """Return the estimate. Raise InputError, with the line at fault, if the station cannot run the plan."""
     station = suited(plan, station)
-    for check in (
-        _check_strength,
-        _check_control,
-        kind_of(plan).check,
-        _check_peaks,
-        _check_pulse,
-        _check_channels,
-        _check_instruments,
-    ):
-        check(plan, station)
-    cycles = plan.expected_life or (None if plan.is_endless else plan.cycles)
+    _check_strength(plan, station)
+    _check_control(plan, station)
+    kind_of(plan).check(plan, station)
+    _check_peaks(plan, station)
+    _check_pulse(plan, station)
+    _check_channels(plan, station)
+    instruments = make_instruments(plan, station)
+    _check_acquisition(plan, station, instruments.daq)
+    _check_loader(plan, station, instruments.loader.loader)
+
+    planned_cycles = None if plan.is_endless else plan.cycles
+    cycles = plan.expected_life or planned_cycles
     file_bytes, peak_bytes = _space(plan, station, cycles)
     return Estimate(
         plan=plan,
@@ -100,7 +116,7 @@ def preflight(plan: Plan, station: Station) -> Estimate:
         seconds=None if cycles is None else plan.duration(cycles),
         file_bytes=file_bytes,
         peak_bytes=peak_bytes,
-        warnings=tuple(_warnings(plan, station)),
+        warnings=_warnings(plan, station, instruments.loader.loader),
     )
 
 
@@ -118,19 +134,20 @@ def _check_strength(plan: Plan, station: Station) -> None:
 
 def _check_peaks(plan: Plan, station: Station) -> None:
     limit = station.settings.limits.load
-    for level in (level for level in plan.levels if level.peak > limit.value * (1 - LIMIT_MARGIN)):
-        load = f" needs {plan.display.show(level.peak, 'force')}, which" if level.typed.unit.kind == "stress" else ""
-        shown = (
-            limit if Display.like(limit.unit).length == plan.display.length else plan.display.show(limit.value, "force")
-        )
-        where = "is beyond" if level.peak > limit.value else f"is within {LIMIT_MARGIN:.0%} of"
+    for level in plan.levels:
+        if level.peak <= limit.value * (1 - LIMIT_MARGIN):
+            continue
+        needs = ""
+        if level.typed.unit.kind == "stress":
+            needs = f" needs {plan.display.show(level.peak, 'force')}, which"
+        has_same_units = Display.like(limit.unit).length == plan.display.length
         cause = error(
             "level.beyond-limit",
             "a peak of {peak}{needs} {how} the station's load limit of {limit}.",
             peak=level.typed,
-            needs=load,
-            how=where,
-            limit=shown,
+            needs=needs,
+            how="is beyond" if level.peak > limit.value else f"is within {LIMIT_MARGIN:.0%} of",
+            limit=limit if has_same_units else plan.display.show(limit.value, "force"),
         )
         raise plan.document.error(cause, *level.place)
 
@@ -138,7 +155,7 @@ def _check_peaks(plan: Plan, station: Station) -> None:
 def _check_pulse(plan: Plan, station: Station) -> None:
     for timing in plan.timings:
         samples = timing.loaded * station.rate
-        if samples < MIN_PULSE_SAMPLES - 1e-9:
+        if samples < MIN_PULSE_SAMPLES - _ROUNDING:
             cause = error(
                 "pulse.too-short",
                 "a pulse needs {needed} samples, and this one gets {samples:.3g} at {rate}.",
@@ -149,9 +166,9 @@ def _check_pulse(plan: Plan, station: Station) -> None:
             raise plan.document.error(cause, *plan.timing_places.get(timing, ("blocks",)))
 
 
-def _check_instruments(plan: Plan, station: Station) -> None:
-    instruments, cell = make_instruments(plan, station), station.channels["load"]
-    readable = abs(cell.scale.value) * instruments.daq.full_scale - cell.scale.value * cell.offset.value
+def _check_acquisition(plan: Plan, station: Station, daq: Daq) -> None:
+    cell = station.channels["load"]
+    readable = abs(cell.scale.value) * daq.full_scale - cell.scale.value * cell.offset.value
     if plan.highest.peak > readable * (1 - LIMIT_MARGIN):
         shown = plan.display.show(readable, "force")
         cause = error(
@@ -161,11 +178,15 @@ def _check_instruments(plan: Plan, station: Station) -> None:
             readable=shown,
         )
         raise plan.document.error(cause, *plan.highest.place)
-    if refusal := instruments.daq.refusal(station.inputs, station.rate):
+    refusal = daq.refusal(station.inputs, station.rate)
+    if refusal:
         cause = error("acquisition.refuses", "the acquisition cannot do this: {reason}.", reason=refusal)
         raise station.document.error(cause, "channels")
+
+
+def _check_loader(plan: Plan, station: Station, loader: Loader) -> None:
+    """Ask the loader's driver about every schedule that it may be sent during the test."""
     kind = kind_of(plan)
-    loader = instruments.loader.loader
     for variant in _variants(plan):
         kind.check_loader(variant, station, loader)
     for variant, done, holds_done in _uploads(plan):
@@ -182,10 +203,15 @@ def _check_instruments(plan: Plan, station: Station) -> None:
 
 def _check_channels(plan: Plan, station: Station) -> None:
     program = plan.program
-    needs: list[tuple[str, Place]] = [("temperature", ("temperature",))] if program.temperature else []
-    needs += [(limit.watch, ("limits", number)) for number, limit in enumerate(program.limits)]
-    needs += [("horizontal", ("failure", "horizontal"))] if program.failure and program.failure.horizontal else []
-    needs += [("horizontal", ("find",))] if program.find else []
+    needs: list[tuple[str, Place]] = []  # each channel, with the place in the program that needs it
+    if program.temperature:
+        needs.append(("temperature", ("temperature",)))
+    for number, limit in enumerate(program.limits):
+        needs.append((limit.watch, ("limits", number)))
+    if program.failure and program.failure.horizontal:
+        needs.append(("horizontal", ("failure", "horizontal")))
+    if program.find:
+        needs.append(("horizontal", ("find",)))
     for channel, place in needs:
         if channel not in station.inputs:
             cause = error(
@@ -198,7 +224,8 @@ def _check_channels(plan: Plan, station: Station) -> None:
 
 
 def _check_control(plan: Plan, station: Station) -> None:
-    needed, settings = plan.control, station.settings
+    needed = plan.control
+    settings = station.settings
     if settings.control != needed:
         template = "this needs {needed} control, and the station, {station}, is in {control} control."
         if station.document.name in BUILT_IN:
@@ -215,7 +242,7 @@ def _check_control(plan: Plan, station: Station) -> None:
 
 
 def _variants(plan: Plan) -> Iterator[Plan]:
-    """Return the plan, and then what it becomes as each block ends that waits for tertiary creep."""
+    """Yield the plan, and then the plan after each block that lasts until tertiary creep has ended."""
     yield plan
     while plan.awaited is not None:
         plan = plan.with_onset(int(totals(plan.nodes[: plan.awaited]).cycles) + 1)
@@ -223,7 +250,7 @@ def _variants(plan: Plan) -> Iterator[Plan]:
 
 
 def _uploads(plan: Plan) -> Iterator[tuple[Plan, int, int]]:
-    """Return the cycles and holds after which the loader gets a new schedule, each with the plan as it is then."""
+    """Yield each point at which the loader gets a new schedule: the plan then, and the cycles and holds before it."""
     for variant in _variants(plan):
         for done, holds_done in part_starts(variant.nodes):
             yield variant, done, holds_done
@@ -235,120 +262,130 @@ def _uploads(plan: Plan) -> Iterator[tuple[Plan, int, int]]:
 
 def _space(plan: Plan, station: Station, cycles: float | None) -> tuple[float, float]:
     """Return the bytes of the file, and those of the file and its journal together."""
-    spent = plan.totals_until(ASSUMED_CYCLES if cycles is None else cycles)
-    if spent.is_endless:
-        spent = replace(spent, blocks=0, holding=ASSUMED_SECONDS, rest=0)
-    period = spent.cycling / spent.cycles if spent.cycles else 0.0
-    kept = spent.cycles
+    loading = plan.totals_until(ASSUMED_CYCLES if cycles is None else cycles)
+    if loading.is_endless:
+        loading = replace(loading, blocks=0, holding=ASSUMED_SECONDS, rest=0)
+    period = loading.cycling / loading.cycles if loading.cycles else 0.0
+    waveforms = loading.cycles
     if plan.program.waveforms != "all":
-        kept = waveform_selection.expected_count(spent.cycles, spent.blocks)
-    samples = 4 * len(station.channels) * kept * period * station.rate
-    means = (spent.rest + spent.holding) / HOLD_SECONDS
-    rows = spent.cycles * ROW.itemsize + means * HOLD.itemsize + 300 * spent.blocks
-    frames = _FRAME_BYTES * (spent.cycles * min(1, 5 * period) + means)
-    file = 200_000 + rows + _COMPRESSION * samples
-    return file, file + rows + samples + frames
+        waveforms = waveform_selection.expected_count(loading.cycles, loading.blocks)
+    windows = (loading.rest + loading.holding) / HOLD_SECONDS
+
+    sample_bytes = _SAMPLE_BYTES * len(station.channels) * waveforms * period * station.rate
+    row_bytes = loading.cycles * ROW.itemsize + windows * HOLD.itemsize + _BLOCK_BYTES * loading.blocks
+    frame_bytes = _FRAME_BYTES * (loading.cycles * min(1, _FRAMES_PER_SECOND * period) + windows)
+    file_bytes = _EMPTY_FILE_BYTES + row_bytes + _COMPRESSION * sample_bytes
+    return file_bytes, file_bytes + row_bytes + sample_bytes + frame_bytes
 
 
-def _warnings(plan: Plan, station: Station) -> list[str]:
-    warnings, disc = list(plan.warnings), plan.program.specimen
-    if (slenderness := disc.height.value / disc.diameter.value) > 1 or slenderness < _THINNEST:
-        how = "higher than it is wide" if slenderness > 1 else "very thin"
-        message = warning(
+def require_space(path: Path, needed: float) -> None:
+    """Raise InputError unless the disk of this file has so many bytes free, and a reserve."""
+    free = shutil.disk_usage(path.parent).free
+    if free < needed + _RESERVE_BYTES:
+        cause = error(
+            "disk.too-full",
+            "the run needs about {needed_mb:.0f} MB, and its disk has {free_mb:.0f} MB free.",
+            needed_mb=(needed + _RESERVE_BYTES) / 1e6,
+            free_mb=free / 1e6,
+        )
+        raise InputError(cause, path)
+
+
+# Warnings
+
+
+def _warnings(plan: Plan, station: Station, loader: Loader) -> tuple[str, ...]:
+    return (
+        *plan.warnings,
+        *_specimen_warnings(plan),
+        *_station_warnings(station),
+        *_program_warnings(plan, station, loader),
+        *calibration_warnings(station),
+        *_reference_warnings(plan),
+    )
+
+
+def _specimen_warnings(plan: Plan) -> Iterator[Message]:
+    disc = plan.program.specimen
+    slenderness = disc.height.value / disc.diameter.value
+    if slenderness > 1 or slenderness < _THINNEST:
+        yield warning(
             "specimen.odd-proportions",
             "The disc is {how}: {height} high and {diameter} across. The load follows from these.",
-            how=how,
+            how="higher than it is wide" if slenderness > 1 else "very thin",
             height=disc.height,
             diameter=disc.diameter,
         )
-        warnings.append(message)
+
+
+def _station_warnings(station: Station) -> Iterator[Message]:
     if station.settings.interlock is None:
-        message = warning(
+        yield warning(
             "station.no-interlock",
             "The station has no interlock: if this PC dies, the loader keeps playing, or holds a peak.",
         )
-        warnings.append(message)
     if not station.load_limit_is_possible:
-        limit = station.settings.limits.load
-        message = warning(
+        yield warning(
             "station.impossible-load-limit",
             "The station's {load_limit}, {limit}, is far beyond what its load channel reads. Check its unit.",
             load_limit=StationLimit("load"),
-            limit=limit,
+            limit=station.settings.limits.load,
         )
-        warnings.append(message)
+
+
+def _program_warnings(plan: Plan, station: Station, loader: Loader) -> Iterator[Message]:
+    """Yield a message for each part of the program that this station will not carry out in full."""
     bandwidth = station.settings.limits.bandwidth
     quickest = min(timing.loaded for timing in plan.timings)
     if bandwidth and plan.cycles and 1 / quickest > _WELL_FOLLOWED * bandwidth.value:
-        message = warning(
+        yield warning(
             "pulse.too-quick",
             "A pulse of {seconds:.3g} s is quick for a frame whose bandwidth is {bandwidth}: the load may not reach "
             "its range.",
             seconds=quickest,
             bandwidth=bandwidth,
         )
-        warnings.append(message)
     if plan.assumes_strength:
-        message = note(
+        yield note(
             "strength.assumed",
             "The program gives no 'strength'. On a simulator it is taken as {mpa:g} MPa.",
             mpa=ASSUMED_STRENGTH,
         )
-        warnings.append(message)
-    if plan.program.hold_valley and not isinstance(make_instruments(plan, station).loader.loader, BalancingLoader):
-        message = warning(
+    if plan.program.hold_valley and not isinstance(loader, BalancingLoader):
+        yield warning(
             "loader.cannot-balance", "This loader cannot move a sine's valley, so only its peak is compensated."
         )
-        warnings.append(message)
     if follows_a_standard(plan) and not plan.keeps_curve and "horizontal" not in station.inputs:
-        message = warning(
+        yield warning(
             "station.no-horizontal-gauge",
             "The station has no horizontal gauge, so the method will give no modulus and no strain.",
         )
-        warnings.append(message)
-    if (
-        station.in_process
-        and not follows_a_standard(plan)
-        and (mix := simulated_mix(plan, station)) not in plan.program.specimen.mix.casefold()
-    ):
-        message = note(
-            "simulator.other-mix",
-            "The simulator knows limestone and gravel; this specimen is simulated as {mix}.",
-            mix=mix,
-        )
-        warnings.append(message)
-    warnings += calibration_warnings(station)
-    if plan.reference and not plan.is_uniform:
-        warnings.append(
-            warning(
-                "reference.mixed-loading",
-                "The reference's lives allow for neither holds nor a change of frequency, and this program has some.",
+    if station.in_process and not follows_a_standard(plan):
+        mix = simulated_mix(plan, station)
+        if mix not in plan.program.specimen.mix.casefold():
+            yield note(
+                "simulator.other-mix",
+                "The simulator knows limestone and gravel; this specimen is simulated as {mix}.",
+                mix=mix,
             )
-        )
-    if plan.reference:
-        stresses = {level.peak * plan.program.specimen.geometry.stress_per_load for level in plan.levels}
-        if outside := sorted(stress for stress in stresses if not plan.reference.covers(stress)):
-            message = warning(
-                "reference.extrapolated",
-                "The reference does not reach {stress}: that life is extrapolated.",
-                stress=plan.display.show(outside[0], "stress"),
-            )
-            warnings.append(message)
-    return warnings
 
 
-def require_space(path: Path, needed: float) -> None:
-    free = shutil.disk_usage(path.parent).free
-    if free < needed + _RESERVE_BYTES:
-        cause = error(
-            "disk.too-full",
-            "the run needs about {needed_mb:.0f} MB, and its disk has {free_mb:.0f} MB free.",
-            needed_mb=(needed + _RESERVE_BYTES) / 1000000.0,
-            free_mb=free / 1000000.0,
+def _reference_warnings(plan: Plan) -> Iterator[Message]:
+    """Yield a warning for each way in which the reference, an S-N curve that predicts the life, does not apply."""
+    if not plan.reference:
+        return
+    if not plan.is_uniform:
+        yield warning(
+            "reference.mixed-loading",
+            "The reference's lives allow for neither holds nor a change of frequency, and this program has some.",
         )
-        raise InputError(
-            cause,
-            path,
+    stresses = [level.peak * plan.program.specimen.geometry.stress_per_load for level in plan.levels]
+    outside = [stress for stress in stresses if not plan.reference.covers(stress)]
+    if outside:
+        yield warning(
+            "reference.extrapolated",
+            "The reference does not reach {stress}: that life is extrapolated.",
+            stress=plan.display.show(min(outside), "stress"),
         )
 
 
@@ -357,18 +394,18 @@ def calibration_warnings(station: Station) -> list[str]:
     warnings: list[str] = []
     for name, channel in station.channels.items():
         calibration = channel.calibration
-        if calibration and (date.today() - calibration.date) > timedelta(
-            seconds=min(calibration.valid_for.value, 1e10)
-        ):
-            message = warning(
-                "calibration.overdue",
-                "The calibration of {channel} (serial {serial}, {date}) is overdue.",
-                channel=name,
-                serial=calibration.serial,
-                date=calibration.date,
-            )
-            warnings.append(message)
-        elif not calibration and not station.simulated and name not in ("command", "temperature"):
+        if calibration:
+            validity = timedelta(seconds=min(calibration.valid_for.value, _LONGEST_VALIDITY_SECONDS))
+            if date.today() - calibration.date > validity:
+                message = warning(
+                    "calibration.overdue",
+                    "The calibration of {channel} (serial {serial}, {date}) is overdue.",
+                    channel=name,
+                    serial=calibration.serial,
+                    date=calibration.date,
+                )
+                warnings.append(message)
+        elif not station.simulated and name not in ("command", "temperature"):
             message = warning("calibration.missing", "The station records no calibration of {channel}.", channel=name)
             warnings.append(message)
     return warnings

@@ -1,4 +1,14 @@
-"""The steps of a test in load control: reach the preload, tare again if the zero has drifted, and check the scale."""
+"""Adds the steps of a test in load control: reaching the preload, and checking the load's scale.
+
+The load channel and the servo controller each have their own zero and scale, and either can be wrong. So:
+
+- While the preload is being reached, an offset of the load channel is tared. After a pause, so is a drift.
+- Before the first pulse, the command rises slowly to a low load and returns. The load must rise by as much as the
+  command does, or the test ends.
+
+Friction makes the load trail its command. So the preload reads higher when the ram comes from above than when it comes
+from below. That difference is called the reversal. The floor is the largest error of the load that can be noise.
+"""
 
 import math
 from dataclasses import replace
@@ -11,15 +21,18 @@ from analysis.messages import Message, error, warning
 from analysis.remedies import StationLimit
 from drivers.ports import Train
 from rig.engine.scale_check import Rise, check_load
-from rig.engine.sequencer import LOOK_SECONDS, RAMP_SECONDS, SEATING_SECONDS, Sequencer
+from rig.engine.sequencer import POLL_SECONDS, RAMP_SECONDS, SEATING_SECONDS, Sequencer
 from rig.engine.watch.guards import load_floor
 from rig.engine.watch.load_agreement import allowed_drift, is_off_scale
 
-_SETTLING_LOOKS = 2  # after the loader has finished, before its command is believed
+_SETTLING_POLLS = 2  # after the loader has finished, before its command is believed
 _DRIFT_SECONDS = 2.0  # a load that is still off after this long is not on its way to the preload
 _LONGEST_CHECK_SECONDS = 3.0  # a slow loop trails a creeping specimen, but less the longer the load is held
 _HUM_SECONDS = 0.1  # whole waves of both 50 and 60 Hz
 _SURELY_TARED = 0.8  # of the drift that gives a warning
+_STEADY_SECONDS = 0.5  # the load must stay at the preload for this long
+_HELD_ABOVE_SECONDS = 4.0  # a load that stays too high is a fault after this, which leaves time to tare a drift
+_NEGATIVE_SHARE = 0.25  # of the preload: a load that is so far below zero, beyond the tolerance, has the wrong sign
 _FRICTION_SHARE = 0.25  # of the noise floor: what friction leaves when both loads are reached from below
 
 
@@ -32,10 +45,10 @@ class PulseSequencer(Sequencer):
     _first_reversal: float | None = None
     """The newtons by which the preload read higher just after the first check than just before it."""
     _has_kept_running = False
-    """The load has followed its command, and the test has not waited since. So nobody has let the pressure off."""
+    """Whether the load has followed its command and the test has not waited since. If so, the pressure is still on."""
     _load_at_preload = 0.0
     _command_at_preload = 0.0
-    _looks_since_idle = 0
+    _polls_since_idle = 0
     _load_has_moved = False
 
     @property
@@ -48,52 +61,54 @@ class PulseSequencer(Sequencer):
         return min(self._floor, self._plan.preload / 2)
 
     @property
-    def _looks_for_drift(self) -> bool:
-        """The preload is being reached again, so even a small error of the load is taken for a drift of its zero."""
+    def _checks_for_drift(self) -> bool:
+        """Whether even a small error of the load is taken for a drift of its zero, as in any seating but the first."""
         return self._monitor.zeroed
 
     def _mean(self, name: str) -> float:
-        return self._monitor.signals.mean(name, LOOK_SECONDS)
+        return self._monitor.signals.mean(name, POLL_SECONDS)
 
     def _force(self, newtons: float) -> str:
         return self._plan.display.show(newtons, "force")
 
     def _loader_has_settled(self) -> bool:
-        """Call this once in each look."""
-        self._looks_since_idle = self._looks_since_idle + 1 if self._instruments.loader.idle() else 0
-        return self._looks_since_idle > _SETTLING_LOOKS
+        """Count one more poll, and return whether the loader has been idle for enough of them."""
+        self._polls_since_idle = self._polls_since_idle + 1 if self._instruments.loader.idle() else 0
+        return self._polls_since_idle > _SETTLING_POLLS
 
     @property
     def _seconds_idle(self) -> float:
-        return self._looks_since_idle * LOOK_SECONDS
+        return self._polls_since_idle * POLL_SECONDS
 
     def _has_pressure(self, load: float) -> bool:
-        """Without pressure, the load stays as it was before the hydraulics were enabled."""
+        """Return whether the load differs from what it was before the hydraulics were enabled."""
         return abs(load - self._sensors.load_without_pressure) > self._tolerance
 
     def _recent_loads(self, seconds: float) -> list[float]:
         """Return the load over these last seconds, in means that leave out hum and spikes."""
-        recent = self._monitor.signals.measures["load"][-round(seconds * self._station.rate) :]
+        count = round(seconds * self._station.rate)
+        recent = self._monitor.signals.measures["load"][-count:]
         return [steady_mean(part) for part in np.array_split(recent, round(seconds / _HUM_SECONDS))]
 
     def _load_is_steady(self) -> bool:
-        return bool(np.ptp(self._recent_loads(2 * LOOK_SECONDS)) <= self._tolerance / 2)
+        return bool(np.ptp(self._recent_loads(_STEADY_SECONDS)) <= self._tolerance / 2)
 
     def _seat(self) -> None:
-        self._looks_since_idle = 0
+        self._polls_since_idle = 0
         super()._seat()
         # A ram that closes a gap in load control lands with a bump. One within the check's load does no harm.
         self._monitor.guards.allowance += check_load(self._plan) - self._plan.preload
 
     def _await_preload(self) -> None:
+        """Poll until the load has stayed at the preload. On the way, correct its zero if that explains an error."""
         preload = self._plan.preload
         load = self._mean("load")
         command = self._mean("command")
         has_settled = self._loader_has_settled()
-        since_the_ramp = [self._sensors.load_without_pressure, *self._recent_loads(RAMP_SECONDS + LOOK_SECONDS)]
+        since_the_ramp = [self._sensors.load_without_pressure, *self._recent_loads(RAMP_SECONDS + POLL_SECONDS)]
         if np.ptp(since_the_ramp) > self._tolerance:
             self._load_has_moved = True
-        if load < -self._tolerance - preload / 4 and not self._monitor.zeroed:
+        if load < -self._tolerance - _NEGATIVE_SHARE * preload and not self._monitor.zeroed:
             cause = error("load.negative", "The load reads negative under compression. Reverse the sign of its scale.")
             return self._fail(cause)
         if has_settled and abs(command - preload) > self._tolerance:
@@ -105,43 +120,51 @@ class PulseSequencer(Sequencer):
             )
             return self._fail(cause)
         tolerance = self._tolerance
-        if self._looks_for_drift:  # a drift that is warned of must also be tared
+        if self._checks_for_drift:  # a drift that is warned of must also be tared
             tolerance = min(tolerance, _SURELY_TARED * allowed_drift(self._plan, self._station))
         is_off = abs(load - preload) > tolerance
-        if is_off or not self._looks_since_idle:
+        if is_off or not self._polls_since_idle:
             self._steady_since = self._now
         if is_off and has_settled and self._correct_zero(load):
-            return self._after(LOOK_SECONDS, self._await_preload)
-        if self._seconds_since(self._steady_since) >= 2 * LOOK_SECONDS:
-            return self._seated()
-        is_held_above = load > preload and self._has_pressure(load) and self._seconds_idle > 2 * _DRIFT_SECONDS
+            return self._after(POLL_SECONDS, self._await_preload)
+        if self._seconds_since(self._steady_since) >= _STEADY_SECONDS:
+            return self._enter_preloading()
+        is_held_above = load > preload and self._has_pressure(load) and self._seconds_idle > _HELD_ABOVE_SECONDS
         patience = SEATING_SECONDS if self._load_is_steady() else SEATING_SECONDS + _DRIFT_SECONDS
-        if is_off and (is_held_above or self._seconds_since(self._entered) > patience):
+        if is_off and (is_held_above or self._seconds_since(self._phase_start) > patience):
             return self._fail(self._why_not_seated(load))
-        return self._after(LOOK_SECONDS, self._await_preload)
+        return self._after(POLL_SECONDS, self._await_preload)
 
     def _correct_zero(self, load: float) -> bool:
         """Return whether the load's zero explained the error, and has been corrected."""
         error = load - self._plan.preload
         if not self._load_is_steady():
             return False
-        if not self._monitor.zeroed:
-            # An offset near the preload reads the same as such a weight, for as long as the pressure is off.
-            may_have_pressure = self._load_has_moved or self._seconds_since(self._entered) > SEATING_SECONDS
-            if may_have_pressure and abs(error + self._sensors.tare) < self._tolerance:
-                self._sensors.drop_tare()
-                return True
-            # The weight alone, with the pressure still off, must not pass for an offset.
-            return self._has_pressure(load) and self._sensors.correct_tare(error, self._tolerance)
+        if self._monitor.zeroed:
+            return self._tare_drift(load, error)
+        return self._correct_first_tare(load, error)
+
+    def _correct_first_tare(self, load: float, error: float) -> bool:
+        """Mend a tare that took the ram's weight for an offset, or an offset for that weight."""
+        # An offset near the preload reads the same as such a weight, for as long as the pressure is off.
+        may_have_pressure = self._load_has_moved or self._seconds_since(self._phase_start) > SEATING_SECONDS
+        if may_have_pressure and abs(error + self._sensors.tare) < self._tolerance:
+            self._sensors.drop_tare()
+            return True
+        # The weight alone, with the pressure still off, must not pass for an offset.
+        return self._has_pressure(load) and self._sensors.correct_tare(error, self._tolerance)
+
+    def _tare_drift(self, load: float, error: float) -> bool:
+        """Tare the error once it has lasted so long that the load cannot still be on its way."""
         if self._has_kept_running or self._has_pressure(load):
-            is_due = self._seconds_idle >= _DRIFT_SECONDS
-        else:  # a person may still be bringing it up
-            is_due = self._seconds_since(self._entered) > SEATING_SECONDS
-        if not is_due or not self._sensors.tare_again(error, self._floor):
+            has_lasted = self._seconds_idle >= _DRIFT_SECONDS
+        else:  # a person may still be bringing the pressure up
+            has_lasted = self._seconds_since(self._phase_start) > SEATING_SECONDS
+        if not has_lasted or not self._sensors.tare_again(error, self._floor):
             return False
         self._scale_is_checked = False  # only a load that follows its command proves that this was drift
-        self._entered = self._now
-        self._looks_since_idle = 0
+        self._phase_start = self._now
+        self._polls_since_idle = 0
         return True
 
     def _why_not_seated(self, load: float) -> Message:
@@ -173,9 +196,9 @@ class PulseSequencer(Sequencer):
         )
 
     def _stay_paused(self) -> None:
-        if self._pauses:
+        if self._pause_causes:
             self._has_kept_running = False
-        if self._pauses - {EventKind.TEMPERATURE}:  # a person is at the rig, and may change a range or a span
+        if self._pause_needs_person:  # a person at the rig may change a range or a span
             self._scale_is_checked = False
         super()._stay_paused()
 
@@ -183,7 +206,12 @@ class PulseSequencer(Sequencer):
         if self._scale_is_checked or self._is_complete:
             super()._start()
             self._has_kept_running = True
-            return None
+        else:
+            self._begin_scale_check()
+
+    # The scale check
+
+    def _begin_scale_check(self) -> None:
         self._load_at_preload = self._mean("load")
         self._command_at_preload = self._mean("command")
         load = check_load(self._plan)
@@ -197,7 +225,7 @@ class PulseSequencer(Sequencer):
         )
         self._instruments.loader.send(lambda loader: loader.prepare(raised))
         self._ramp_to_preload()
-        return self._after(RAMP_SECONDS, self._await_check_load)
+        self._after(RAMP_SECONDS, self._await_check_load)
 
     def _watch_for_scale_check(self, rise: float) -> None:
         """Let a wrong scale reach the check, whose message gives the ratio, before a guard trips on it."""
@@ -207,23 +235,28 @@ class PulseSequencer(Sequencer):
         self._monitor.scale_check = (self._now, math.inf)
 
     def _ramp_to_preload(self) -> None:
-        self._looks_since_idle = 0
+        self._polls_since_idle = 0
         self._instruments.loader.send(lambda loader: loader.seat(RAMP_SECONDS))
 
     def _await_check_load(self) -> None:
+        """Poll until the load has risen by as much as the command, or has had all its time."""
         if not self._loader_has_settled():
-            return self._after(LOOK_SECONDS, self._await_check_load)
+            return self._after(POLL_SECONDS, self._await_check_load)
         rise = Rise(self._mean("load") - self._load_at_preload, self._mean("command") - self._command_at_preload)
         friction = self._friction()
         corrected = rise.without_reversal(self._reversal())
         allowed = self._station.scale_error
-        if not (rise.agrees(allowed, friction) or corrected.agrees(allowed, _FRICTION_SHARE * self._floor)):
-            if self._seconds_idle < _LONGEST_CHECK_SECONDS:
-                return self._after(LOOK_SECONDS, self._await_check_load)
-            self._sensors.undo_new_tare()
-            self._log(EventKind.SCALE_REFUSED, rise.describe(self._plan.display), rise.ratio)
-            return self._fail(rise.refusal(self._plan.display, self._has_begun))
-        self._log_scale(rise, corrected, friction)
+        if rise.agrees(allowed, friction) or corrected.agrees(allowed, _FRICTION_SHARE * self._floor):
+            self._log_scale(rise, corrected, friction)
+            return self._accept_scale(rise, corrected)
+        if self._seconds_idle < _LONGEST_CHECK_SECONDS:
+            return self._after(POLL_SECONDS, self._await_check_load)
+        self._sensors.undo_new_tare()
+        self._log(EventKind.SCALE_REFUSED, rise.describe(self._plan.display), rise.ratio)
+        return self._fail(rise.refusal(self._plan.display, self._has_begun))
+
+    def _accept_scale(self, rise: Rise, corrected: Rise) -> None:
+        """Keep what the check has shown, and return to the preload. `corrected` is the rise without the reversal."""
         if self._error_from_below is None or self._sensors.new_tare:
             self._error_from_below = self._load_at_preload - self._command_at_preload - self._reversal()
         self._sensors.keep_new_tare()
@@ -232,20 +265,21 @@ class PulseSequencer(Sequencer):
         self._monitor.note_scale_check(corrected.ratio, load_from_below - corrected.ratio * self._command_at_preload)
         self._prepare()
         self._ramp_to_preload()
-        return self._after(RAMP_SECONDS, self._await_return)
+        self._after(RAMP_SECONDS, self._await_return)
 
     def _friction(self) -> float:
         """Return the newtons that friction may take off the rise. After a pause, the preload was reached from above."""
         friction = _FRICTION_SHARE * self._floor
         if self._error_from_below is None:
             return friction
+        # What friction leaves above the preload now, it will also leave below the check's load.
         left_above = self._load_at_preload + self._sensors.new_tare - self._command_at_preload
         return min(friction + 2 * max(left_above, 0.0), self._floor)
 
     def _reversal(self) -> float:
         """Return the newtons by which friction leaves the preload higher from above than it did from below.
 
-        This is measured, so it is nil on a rig without friction, and a scale that has fallen only makes it smaller.
+        This is measured, so it is zero on a rig without friction, and a scale that has fallen only makes it smaller.
         A new tare hides it, so what the first check measured is then used.
         """
         if self._sensors.new_tare:
@@ -259,7 +293,7 @@ class PulseSequencer(Sequencer):
         return min(max(load - command - self._error_from_below, 0.0), self._floor)
 
     def _may_be_off_scale(self, rise: Rise, corrected: Rise, friction: float) -> bool:
-        """Return whether a check that has passed still leaves room for an error that calls for a warning."""
+        """Return whether a check that has passed could still hide an error that calls for a warning."""
         allowed = self._station.scale_error
         if not self._sensors.new_tare:
             return not rise.agrees(0.0, friction) and bool(is_off_scale(corrected.ratio, allowed))
@@ -287,11 +321,12 @@ class PulseSequencer(Sequencer):
 
     def _await_return(self) -> None:
         if not self._loader_has_settled():
-            return self._after(LOOK_SECONDS, self._await_return)
+            return self._after(POLL_SECONDS, self._await_return)
         if self._first_reversal is None:
             self._first_reversal = self._reversal_at(self._mean("load"), self._mean("command"))
         self._monitor.guards.allowance = 0.0
         self._monitor.guards.expect_load = True
         self._monitor.program_limits.active = True
-        self._monitor.scale_check = (self._monitor.scale_check[0], self._now)
-        return self._cycle()
+        check_start, _ = self._monitor.scale_check
+        self._monitor.scale_check = (check_start, self._now)
+        return self._start_when_allowed()

@@ -1,4 +1,4 @@
-"""Before the first pulse, a low and slow load shows whether the load channel and the controller agree."""
+"""Has the arithmetic of the scale check: a low, slow load shows whether the load channel and the controller agree."""
 
 from dataclasses import dataclass
 
@@ -9,7 +9,7 @@ from rig.program.plan import Plan
 
 _OF_HIGHEST = 0.25  # of the highest pulse: such a load does under 1 % of that pulse's damage
 _OF_LOWEST = 0.5  # of the lowest pulse, since a slow load strains asphalt more than a quick one
-_NO_RESPONSE = 0.2  # of the command's rise
+_NO_RESPONSE = 0.2  # of the command's rise: less is not an error of scale, but a frame that did not respond
 
 
 def check_load(plan: Plan) -> float:
@@ -34,7 +34,7 @@ class Rise:
         return abs(self.load - self.command) <= max(share * self.command, newtons)
 
     def without_reversal(self, newtons: float) -> "Rise":
-        """Return the rise with what the reversal of friction took off it, if that brings it nearer to the command."""
+        """Add the newtons that friction took off the rise, but only if that brings the load nearer to the command."""
         corrected = Rise(self.load + newtons, self.command)
         return min(self, corrected, key=lambda rise: abs(rise.load - rise.command))
 

@@ -1,4 +1,10 @@
-"""Taring the load cell, and carrying an LVDT's reading on after it has been reseated."""
+"""Keeps the zeros of the load cell and of the LVDTs right.
+
+The load is tared while the hydraulics are off. The ram may then rest on the specimen, and its weight is no offset.
+
+An LVDT that nears the end of its travel can be reseated in a pause, which means that a person moves it back. Its
+reading is then offset, so that the curve of deformation goes on from where it was.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -12,11 +18,12 @@ from analysis.units import Display
 from rig.engine.monitor import Monitor
 from rig.station import Station
 
-_LOOK_SECONDS = 0.2  # whole waves of both 50 and 60 Hz
-_LEAST_TARE = 1.0  # N
+_MEAN_SECONDS = 0.2  # whole waves of both 50 and 60 Hz
+_LEAST_TARE = 1.0  # N: a smaller offset is not worth a tare
 _RESEATED_MM = 0.1  # a smaller move is no reseating
-_COLLAPSED_MM = 0.5
+_COLLAPSED_MM = 0.5  # far more than a specimen creeps under the preload
 _MOST_RECOVERY = 25.0  # times the resilient deformation: all the creep of asphalt under a long sine
+_RECENT_CYCLES = 10  # the resilient deformation is the median of this many cycles
 _ALIKE = 3.0  # the factor within which both gauges show a recovery, each against its resilient deformation
 
 
@@ -29,16 +36,17 @@ class Sensors:
         self._monitor = monitor
         self._display = display
         self._log = log
-        self._last = {name: value for name, value in last.items() if name not in monitor.guards.ignored}
+        self._last_deformations = {name: value for name, value in last.items() if name not in monitor.guards.ignored}
         self._shifts = monitor.signals.shifts
+        """The shifts of the zeros, without those of a reseating that is not confirmed yet."""
         self.new_tare = 0.0
-        """A drift that has been taken off, until the scale check confirms it."""
+        """The newtons of drift that have been tared, until the scale check confirms or refuses them."""
         self.tare = 0.0
         self.load_without_pressure = 0.0
         """What the load read, after its tare, just before the hydraulics were enabled."""
 
     def _mean(self, name: str) -> float:
-        return self._monitor.signals.mean(name, _LOOK_SECONDS)
+        return self._monitor.signals.mean(name, _MEAN_SECONDS)
 
     def _force(self, newtons: float) -> str:
         return self._display.show(newtons, "force", 3)
@@ -77,7 +85,7 @@ class Sensors:
         return None
 
     def take_tare(self) -> None:
-        """With the hydraulics off, and only before the first load: later, the ram may be resting on the specimen."""
+        """Tare the load while the hydraulics are off. A resumed run keeps its tare, as the ram may rest on the disc."""
         reading = self._mean("load")
         if not self._monitor.zeroed:
             weight = self._station.settings.limits.ram_weight.value
@@ -87,6 +95,7 @@ class Sensors:
         self.load_without_pressure = self._mean("load")
 
     def drop_tare(self) -> None:
+        """Cancel a tare that has turned out to be a real load."""
         message = note(
             "tare.dropped",
             "The {reading} with the hydraulics off was a real load, and is not tared.",
@@ -122,7 +131,7 @@ class Sensors:
         return True
 
     def _shift_load(self, newtons: float) -> None:
-        """As for a reseated LVDT, the run keeps its first zero, and later samples are stored less the shift."""
+        """Shift the load's zero. The run keeps its first tare, and later samples are stored less the shift."""
         shift = {"load": self._shifts.get("load", 0.0) + newtons}
         self.new_tare += newtons
         self._shifts = self._shifts | shift
@@ -144,25 +153,34 @@ class Sensors:
             self._log(EventKind.RETARE, message, self.new_tare)
         self.new_tare = 0.0
 
-    def release(self) -> None:
-        """Someone may now move the LVDTs."""
+    def release_gauges(self) -> None:
+        """Note where the LVDTs stand, and stop guarding them, so that a person may move them."""
         in_place = (name for name in self._station.directions if name not in self._monitor.guards.ignored)
-        self._last = {name: self._mean(name) for name in in_place}
+        self._last_deformations = {name: self._mean(name) for name in in_place}
         self._shifts = self._monitor.signals.shifts
         self._monitor.seat_lvdts(False)
 
     @property
-    def collapsed(self) -> bool:
-        """While the LVDTs are released: reseating draws one back, and only the specimen moves all of them on."""
-        return bool(self._last) and all(self._mean(name) - last > _COLLAPSED_MM for name, last in self._last.items())
+    def has_collapsed(self) -> bool:
+        """Whether every released LVDT has moved forward. Only the specimen does that: reseating moves one back."""
+        moves = self._moves()
+        return bool(moves) and all(move > _COLLAPSED_MM for move in moves.values())
 
-    def carry_on(self) -> dict[str, float]:
-        """Make each gauge that has been reseated go on from where it was, and return by how much it was moved."""
+    def _moves(self) -> dict[str, float]:
+        """Return how far each gauge has moved since it was released."""
+        return {name: self._mean(name) - last for name, last in self._last_deformations.items()}
+
+    def offset_reseated_gauges(self) -> dict[str, float]:
+        """Offset each reseated gauge so that it goes on from where it was, and return by how much it was moved.
+
+        The offsets are provisional: each call replaces those of the last one.
+        """
         self._monitor.signals = replace(self._monitor.signals, shifts=self._shifts)
-        moves = {name: self._mean(name) - last for name, last in self._last.items()}
-        reseated = {
-            name: move for name, move in moves.items() if abs(move) > _RESEATED_MM and not self._recovered(name, moves)
-        }
+        moves = self._moves()
+        reseated = {}
+        for name, move in moves.items():
+            if abs(move) > _RESEATED_MM and not self._is_recovery(name, moves):
+                reseated[name] = move
         shifts = dict(self._shifts)
         for name, move in reseated.items():
             # The first of two gauges takes the whole shift.
@@ -170,10 +188,11 @@ class Sensors:
         self._monitor.signals = replace(self._monitor.signals, shifts=shifts)
         return reseated
 
-    def _recovered(self, name: str, moves: dict[str, float]) -> bool:
+    def _is_recovery(self, name: str, moves: dict[str, float]) -> bool:
         """Return whether the specimen's own recovery explains this gauge's move. Every gauge shows a recovery."""
-        rows = self._monitor.recent_rows[-10:]
-        if not len(rows) or not -moves[name] < self._last[name]:
+        rows = self._monitor.recent_rows[-_RECENT_CYCLES:]
+        stays_deformed = -moves[name] < self._last_deformations[name]  # a specimen cannot recover beyond its zero
+        if not len(rows) or not stays_deformed:
             return False
         recoveries = {}
         for gauge, move in moves.items():
@@ -182,9 +201,9 @@ class Sensors:
                 recoveries[gauge] = -move / resilient
         return name in recoveries and recoveries[name] < min(_MOST_RECOVERY, _ALIKE * min(recoveries.values()))
 
-    def settle(self) -> None:
-        """The same for good, now that the preload is on as it was."""
-        for name, shift in self.carry_on().items():
+    def confirm_reseated_gauges(self) -> None:
+        """Set the final offsets and log them. The preload is on again, so the readings can be compared."""
+        for name, shift in self.offset_reseated_gauges().items():
             message = warning(
                 "gauge.reseated",
                 "The {gauge} LVDT moved by {shift} while the test stood still. It is taken as reseated, and its "
@@ -194,5 +213,5 @@ class Sensors:
             )
             self._log(EventKind.RESEAT, message, shift)
             self._monitor.travel.rearm()
-        self._last = {}
+        self._last_deformations = {}
         self._shifts = self._monitor.signals.shifts

@@ -1,4 +1,12 @@
-"""Takes a test from state to state: soak, seat, zero, creep, cycle, pause and go on."""
+"""Takes a test through its phases, and gives the loader its orders.
+
+The usual order is: enable the hydraulics, wait for the temperature (soak), bring the load to the preload (seat), zero
+the LVDTs, stay at the preload for a while, and play the program. After a pause, the specimen is seated again.
+
+The sequencer never blocks. A step that must wait calls `_after`, which notes the next step and a `deadline`. The engine
+calls `advance` after each scan, and that takes the step once its deadline has passed. Time is counted in samples, so a
+simulated test takes the same steps at every speed.
+"""
 
 import math
 from abc import ABC, abstractmethod
@@ -12,7 +20,7 @@ from rig.engine.cutter import HOLD_SECONDS
 from rig.engine.instruments import Instruments
 from rig.engine.monitor import Monitor
 from rig.engine.sensors import Sensors
-from rig.engine.starting_point import StartingPoint, resumed
+from rig.engine.starting_point import StartingPoint, resume_note
 from rig.engine.states import TRANSITIONS, Alarm, Ending, Phase
 from rig.engine.watch.compensation import LevelCompensator, RangeCompensator
 from rig.engine.watch.guards import load_floor
@@ -20,17 +28,25 @@ from rig.engine.watch.program_limits import BAND_RETURN
 from rig.program.plan import GAUGE_OFF_PROMPT, Plan
 from rig.station import Station
 
-RAMP_SECONDS = 1.0
+RAMP_SECONDS = 1.0  # the command takes this long to reach the preload
 SEATING_SECONDS = 60.0  # time for a person to reset the safety chain and bring the pressure up
-LOOK_SECONDS = 0.25
-_HOLD_MARGIN = 0.1
+POLL_SECONDS = 0.25  # a condition that is awaited is checked this often, on the mean readings of that time
+_SOAK_POLL_SECONDS = 1.0  # a temperature changes slowly
+_ORDER_DELAY_SECONDS = 0.1  # an order may take this long to reach the loader
+_NEARLY_UNLOADED = 0.8  # of a pulse's duration: by then a haversine has fallen to about a third of its height
+_PERIODS_TO_HOLD = 3  # a loader that has been told to hold may take this many periods, and the seconds below
+_SECONDS_TO_HOLD = 10.0
+_ROUNDING_SECONDS = 1e-9
+
+_ENDS_BY_ITSELF = frozenset({EventKind.TEMPERATURE, EventKind.BLOCK_END, EventKind.LOAD_SEARCH})
+"""The causes of a pause that the operator's request to resume does not remove."""
 
 Scheduler = Callable[[Plan, Station, int, int, float | None], Schedule]
-"""A plan in the loader's terms, after so many cycles and holds. The seconds, if given, replace the first rest."""
+"""Returns the loader's schedule after so many cycles and holds. The seconds, if given, replace the first rest."""
 
 
 class Sequencer(ABC):
-    """Acts only at `deadline`, a sample number, or when it is told something; so its moves do not depend on speed."""
+    """Has the steps that all kinds of test share. Each kind has a subclass, which says how its specimen is seated."""
 
     def __init__(
         self,
@@ -43,54 +59,70 @@ class Sequencer(ABC):
         attended: bool,
         schedule: Scheduler,
     ) -> None:
-        self._plan, self._station, self._instruments, self._monitor = plan, station, instruments, monitor
-        self._start_from, self._log, self._attended = start_from, log, attended
+        self._plan = plan
+        self._station = station
+        self._instruments = instruments
+        self._monitor = monitor
+        self._start_from = start_from
+        self._log = log
         self._schedule = schedule
         self._sensors = Sensors(station, monitor, plan.display, start_from.deformations, log)
-        self.phase = Phase.PREPARING
-        self.deadline: float = math.inf
-        self.ending: Ending | None = None
-        self._then: Callable[[], None] = lambda: None
-        self._pauses: set[str] = set()
-        self._next_load: Alarm | None = None
+        self._attended = attended
+        """Whether the test still waits for the operator to ask for the start."""
         self._nobody_there = station.in_process and not attended
-        self._entered = self._steady_since = 0
+        """Whether this is an unattended simulation, in which nobody can answer a prompt."""
+
+        self.phase = Phase.PREPARING
+        self.ending: Ending | None = None
+        self.deadline: float = math.inf
+        """The next step is taken as soon as the sample with this number has been scanned."""
+        self._next_step: Callable[[], None] = lambda: None
+        self._pause_causes: set[str] = set()
+        self._load_change: Alarm | None = None
+        """The alarm that gives the next load of a search, until the plan has been changed to it."""
+        self._phase_start = 0
+        self._steady_since = 0
+        """The sample since which the condition that this phase waits for has been met without a break."""
 
     @property
     def pause_causes(self) -> frozenset[str]:
-        """Why the test pauses, or is about to. It is a copy, so that another thread may read it."""
-        return frozenset(self._pauses)
+        """The reasons for which the test pauses, or is about to. It is a copy, so that another thread may read it."""
+        return frozenset(self._pause_causes)
 
     def move(self, phase: Phase) -> None:
+        """Enter a phase, and cancel the step that was waiting."""
         if phase not in TRANSITIONS[self.phase]:
             raise RuntimeError(f"the engine cannot go from {self.phase} to {phase}")
-        self.phase, self._entered, self._steady_since, self.deadline = phase, self._now, self._now, math.inf
+        self.phase = phase
+        self._phase_start = self._now
+        self._steady_since = self._now
+        self.deadline = math.inf
         self._instruments.clock.wait_for_person(False)
 
     def begin(self) -> None:
         if self._start_from.prompt_is_open:
             self._log(EventKind.GAUGE_OFF, GAUGE_OFF_PROMPT)
-            self._pauses.add(EventKind.GAUGE_OFF)
+            self._pause_causes.add(EventKind.GAUGE_OFF)
         self._prepare()
         if self._attended:
             self.move(Phase.READY)
             self._instruments.clock.wait_for_person(True)
         else:
-            self._after(LOOK_SECONDS, self._pressurise)
+            self._after(POLL_SECONDS, self._pressurise)
 
     @property
     def _has_begun(self) -> bool:
-        """The specimen has had some of the program's load."""
+        """Whether the specimen has had some of the program's load."""
         return self._monitor.cutter.begun > 0
 
     @property
     def _is_complete(self) -> bool:
-        """No load is left to apply."""
+        """Whether all the loads of the program have been applied."""
         return self._monitor.cutter.begun >= self._plan.cycles
 
     @property
     def _pause_was_planned(self) -> bool:
-        """The program itself goes through pauses, which are no news if they end at once."""
+        """Whether the program itself makes pauses. Such a pause is not logged if it ends at once."""
         return self._plan.search is not None
 
     def _seconds_rested(self) -> float:
@@ -101,6 +133,7 @@ class Sequencer(ABC):
         return self._start_from.rested if cutter.begun else 0.0
 
     def _prepare(self) -> None:
+        """Send the loader what it must play next."""
         self._monitor.blocks.shorten_rest(self._monitor.cutter.begun + 1, self._seconds_rested())
         self._send_schedule()
 
@@ -114,11 +147,13 @@ class Sequencer(ABC):
         self._instruments.loader.send(lambda loader: loader.prepare(schedule))
 
     def advance(self) -> None:
+        """Take the next step, if its time has come."""
         if self._now > self.deadline:
             self.deadline = math.inf
-            self._then()
+            self._next_step()
 
     def obey(self, request: str) -> None:
+        """Carry out a request of the operator. One that makes no sense in this phase is ignored."""
         if request == "preload" and self.phase == Phase.READY:
             self._pressurise()
         elif request == "start" and self._attended:
@@ -130,26 +165,31 @@ class Sequencer(ABC):
         elif request == "pause":
             self.pause("operator")
         elif request == "resume":
-            self._pauses &= {EventKind.TEMPERATURE, EventKind.BLOCK_END, EventKind.LOAD_SEARCH}
+            self._pause_causes &= _ENDS_BY_ITSELF
             self._instruments.clock.wait_for_person(False)
 
     def pause(self, cause: str) -> None:
-        self._pauses.add(cause)
+        """Pause at the preload. Before the program has started, the pause comes in place of its start."""
+        self._pause_causes.add(cause)
         if self.phase == Phase.CYCLING:
             self.move(Phase.PAUSING)
             self._hold_when_unloaded()
 
     def pause_for(self, alarm: Alarm) -> None:
-        """For the next load of a search, or for a person to take the gauge off."""
+        """Pause for a person to take the horizontal gauge off, or to change to the next load of a search."""
         if alarm.kind == EventKind.GAUGE_OFF:
             self._monitor.take_gauge_off()
+            self.pause(EventKind.GAUGE_OFF)
         else:
-            self._next_load = alarm
-        self.pause(EventKind.GAUGE_OFF if alarm.kind == EventKind.GAUGE_OFF else EventKind.LOAD_SEARCH)
+            self._load_change = alarm
+            self.pause(EventKind.LOAD_SEARCH)
 
     def send_trim(self) -> None:
-        compensator, newtons_per_volt = self._monitor.compensator, self._station.channels["command"].scale.value
-        trim, lift = compensator.trim, compensator.lift / newtons_per_volt
+        """Send the loader the gains with which peak compensation now scales the pulses."""
+        compensator = self._monitor.compensator
+        newtons_per_volt = self._station.channels["command"].scale.value
+        trim = compensator.trim
+        lift = compensator.lift / newtons_per_volt
         if isinstance(compensator, RangeCompensator):
             self._instruments.loader.send(lambda loader: cast(BalancingLoader, loader).balance(trim, lift))
         elif isinstance(compensator, LevelCompensator):
@@ -159,7 +199,7 @@ class Sequencer(ABC):
             self._instruments.loader.send(lambda loader: loader.trim(trim))
 
     def finish(self) -> None:
-        """The last cycle is over; only a closing rest may remain."""
+        """Take note that the last cycle is over, and end the test after its closing rest."""
         rest = self._monitor.blocks.rest_before(self._monitor.cutter.begun + 1)
         if self.phase == Phase.CYCLING or not rest:
             self._after(rest, self._end)
@@ -171,25 +211,30 @@ class Sequencer(ABC):
     def _seconds_since(self, sample: float) -> float:
         return (self._now - sample) / self._station.rate
 
-    def _after(self, seconds: float, then: Callable[[], None]) -> None:
-        self.deadline, self._then = self._now + round(seconds * self._station.rate) - 1, then
+    def _after(self, seconds: float, step: Callable[[], None]) -> None:
+        """Take this step after so many seconds, in place of any step that was waiting."""
+        self.deadline = self._now + round(seconds * self._station.rate) - 1
+        self._next_step = step
+
+    # Before the first load
 
     def _pressurise(self) -> None:
-        if not self._instruments.loader.idle() or self._seconds_since(0) < LOOK_SECONDS:
-            return self._after(LOOK_SECONDS, self._pressurise)
-        if shown := self._stray_command():
+        """Enable the hydraulics, once the loader is ready and the readings show that it is safe."""
+        if not self._instruments.loader.idle() or self._seconds_since(0) < POLL_SECONDS:
+            return self._after(POLL_SECONDS, self._pressurise)
+        stray_command = self._stray_command()
+        if stray_command:
             cause = error(
                 "command.stray",
                 "The command reads {command} before any load was asked for. Check the loader and its read-back wire.",
-                command=shown,
+                command=stray_command,
             )
             return self._fail(cause)
-        if reason := self._sensors.refusal(load_floor(self._plan, self._station)):
-            self._attended = self.phase == Phase.READY
-            self._instruments.clock.wait_for_person(self._attended)
-            return self._log(EventKind.REFUSED, reason) if self._attended else self._fail(reason)
+        refusal = self._sensors.refusal(load_floor(self._plan, self._station))
+        if refusal:
+            return self._refuse_pressure(refusal)
         self._sensors.take_tare()
-        self._sensors.carry_on()
+        self._sensors.offset_reseated_gauges()
         self._monitor.guards.pressurised = True
         self._monitor.guards.allowance = max(0.0, self._sensors.load_without_pressure)
         self._monitor.seat_lvdts()
@@ -197,69 +242,81 @@ class Sequencer(ABC):
         if self._instruments.interlock:
             self._instruments.interlock.enable(self._station.settings.watchdog.value)
         self._log(EventKind.HYDRAULICS, note("hydraulics.enabled", "Hydraulics enabled."))
-        return self._soak() if self.phase == Phase.SOAKING else self._seat()
+        if self.phase == Phase.SOAKING:
+            return self._soak()
+        return self._seat()
+
+    def _refuse_pressure(self, reason: Message) -> None:
+        """An operator can mend the fault and ask again. Without one, the test ends."""
+        self._attended = self.phase == Phase.READY
+        self._instruments.clock.wait_for_person(self._attended)
+        if self._attended:
+            self._log(EventKind.REFUSED, reason)
+        else:
+            self._fail(reason)
 
     def _stray_command(self) -> str | None:
-        command = self._monitor.signals.mean("command", LOOK_SECONDS)
+        """Return the command as text if it is too large for the hydraulics to be enabled, and otherwise None."""
+        command = self._monitor.signals.mean("command", POLL_SECONDS)
         allowed = self._plan.preload + load_floor(self._plan, self._station)
         return self._plan.display.show(command, "force") if abs(command) > allowed else None
 
-    def _soaked(self) -> bool:
+    def _has_soaked(self) -> bool:
+        """Return whether the temperature has been in its band for long enough. If it is outside, restart that time."""
         chamber = self._plan.program.temperature
         if chamber is None:
             return True
-        if (
-            abs(self._monitor.signals.mean("temperature", LOOK_SECONDS) - chamber.target.value)
-            > BAND_RETURN * chamber.band.span
-        ):
-            self._steady_since = self._now + 1
+        temperature = self._monitor.signals.mean("temperature", POLL_SECONDS)
+        if abs(temperature - chamber.target.value) > BAND_RETURN * chamber.band.span:
+            self._steady_since = self._now + 1  # so that even a soak of 0 s is not over now
         return self._seconds_since(self._steady_since) >= chamber.soak.value
 
     def _soak(self) -> None:
-        if not self._soaked():
-            return self._after(1, self._soak)
+        if not self._has_soaked():
+            return self._after(_SOAK_POLL_SECONDS, self._soak)
         message = note("temperature.soaked", "The temperature has been within its band for long enough.")
-        self._log(
-            EventKind.SOAK,
-            message,
-            self._monitor.signals.mean("temperature", 1),
-        )
+        self._log(EventKind.SOAK, message, self._monitor.signals.mean("temperature", _SOAK_POLL_SECONDS))
         self.move(Phase.SEATING)
         return self._seat()
 
     def _seat(self) -> None:
-        self._monitor.guards.expect_load = self._monitor.program_limits.active = False
+        """Ramp the command to the preload. The load need not follow yet, since the pressure may still be off."""
+        self._monitor.guards.expect_load = False
+        self._monitor.program_limits.active = False
         self._monitor.guards.allowance = self._station.tare + max(0.0, self._sensors.load_without_pressure)
         self._instruments.loader.send(lambda loader: loader.seat(RAMP_SECONDS))
         self._steady_since = self._now + round(RAMP_SECONDS * self._station.rate)
-        self._after(RAMP_SECONDS + LOOK_SECONDS, self._await_preload)
+        self._after(RAMP_SECONDS + POLL_SECONDS, self._await_preload)
 
     @abstractmethod
     def _await_preload(self) -> None:
-        """Look again and again until the specimen is seated, and then call `_seated`."""
+        """Poll until the specimen is seated, and then call `_enter_preloading`."""
 
-    def _seated(self) -> None:
+    def _enter_preloading(self) -> None:
         self.move(Phase.PRELOADING)
         self._monitor.guards.expect_load = True
         self._monitor.guards.allowance = 0.0
         if not self._monitor.zeroed:
             self._sensors.log_tare()
             self._zero()
-        self._sensors.settle()
+        self._sensors.confirm_reseated_gauges()
         self._monitor.program_limits.active = True
         self._instruments.clock.wait_for_person(self._attended)
-        self._after(0 if self._has_begun else self._plan.program.preload_hold.value, self._cycle)
+        seconds_at_preload = 0 if self._has_begun else self._plan.program.preload_hold.value
+        self._after(seconds_at_preload, self._start_when_allowed)
 
     def _zero(self) -> None:
         self._monitor.zero(HOLD_SECONDS)
         message = note("gauge.zeroed", "LVDTs zeroed at the preload.")
         self._log(EventKind.ZERO, message, self._monitor.signals.mean("load", HOLD_SECONDS))
 
-    def _cycle(self) -> None:
+    # Playing the program
+
+    def _start_when_allowed(self) -> None:
         if self._attended:
-            return self._after(LOOK_SECONDS, self._cycle)
-        if self._pauses:
-            return self._paused()
+            return self._after(POLL_SECONDS, self._start_when_allowed)
+        if self._pause_causes:
+            return self._enter_pause()
         return self._start()
 
     def _start(self) -> None:
@@ -275,88 +332,116 @@ class Sequencer(ABC):
             self.send_trim()
         self._instruments.loader.send(lambda loader: loader.start())
 
+    # Pausing
+
     def _hold_when_unloaded(self) -> None:
-        """Some loaders drop to the preload at once, so the order is given between two pulses."""
-        cutter, pulse = self._monitor.cutter, self._monitor.blocks.timing
-        if cutter.in_cycle and cutter.last_edge is not None:
-            phase = self._seconds_since(cutter.last_edge)
-            unloaded = min(pulse.loaded, max(pulse.period - _HOLD_MARGIN, 0.8 * pulse.loaded))
-            if pulse.period > _HOLD_MARGIN and phase < unloaded:
-                return self._after(unloaded - phase, self._hold)
-            if pulse.period - phase < _HOLD_MARGIN < pulse.period - pulse.loaded:
-                return self._after(pulse.period - phase + unloaded, self._hold)
+        """Tell the loader to hold at the preload. Some drop to it at once, so the order is given between two pulses."""
+        cutter = self._monitor.cutter
+        if not cutter.in_cycle or cutter.last_edge is None:
+            return self._hold()
+        period = self._monitor.blocks.timing.period
+        pulse = self._monitor.blocks.timing.loaded
+        elapsed = self._seconds_since(cutter.last_edge)
+        # If the pulses have no gap, the order goes out shortly before the end of this one.
+        best_moment = min(pulse, max(period - _ORDER_DELAY_SECONDS, _NEARLY_UNLOADED * pulse))
+        if period > _ORDER_DELAY_SECONDS and elapsed < best_moment:
+            return self._after(best_moment - elapsed, self._hold)
+        would_arrive_in_next_pulse = period - elapsed < _ORDER_DELAY_SECONDS
+        has_long_gap = period - pulse > _ORDER_DELAY_SECONDS
+        if would_arrive_in_next_pulse and has_long_gap:
+            return self._after(period - elapsed + best_moment, self._hold)
         return self._hold()
 
     def _hold(self) -> None:
         self._monitor.cutter.wind_down()
         self._instruments.loader.send(lambda loader: loader.hold())
-        self._after(LOOK_SECONDS, self._await_hold)
+        self._after(POLL_SECONDS, self._await_hold)
 
     def _await_hold(self) -> None:
+        """Wait until the loader has been idle for one poll, and the last cycle is over."""
         if not self._instruments.loader.idle():
             self._steady_since = self._now
-        if self._monitor.cutter.in_cycle or self._seconds_since(self._steady_since) < LOOK_SECONDS - 1e-9:
-            if self._seconds_since(self._entered) > 3 * self._monitor.blocks.timing.period + 10:
-                cause = error("loader.did-not-hold", "The loader went on pulsing after it was told to hold.")
-                return self._fail(cause)
-            return self._after(LOOK_SECONDS, self._await_hold)
-        return self._paused()
+        has_obeyed = self._seconds_since(self._steady_since) >= POLL_SECONDS - _ROUNDING_SECONDS
+        if has_obeyed and not self._monitor.cutter.in_cycle:
+            return self._enter_pause()
+        longest_wait = _PERIODS_TO_HOLD * self._monitor.blocks.timing.period + _SECONDS_TO_HOLD
+        if self._seconds_since(self._phase_start) > longest_wait:
+            return self._fail(error("loader.did-not-hold", "The loader went on pulsing after it was told to hold."))
+        return self._after(POLL_SECONDS, self._await_hold)
 
-    def _paused(self) -> None:
+    def _enter_pause(self) -> None:
         self.move(Phase.PAUSED)
         self._monitor.cutter.expect_nothing()
         cycle = self._monitor.cutter.begun
-        if EventKind.BLOCK_END in self._pauses and cycle < self._plan.cycles:
-            self._plan = self._plan.with_onset(cycle)
-            self._monitor.blocks.follow(self._plan, cycle)
-            message = note(
-                "block.ended", "The block has ended at the onset of tertiary creep, after cycle {cycle}.", cycle=cycle
-            )
-            self._log(EventKind.BLOCK_END, message)
-        step = self._next_load
-        if step:
-            self._plan = self._plan.with_load(cycle, step.value or 0.0, step.kind == EventKind.LOAD_FOUND)
-            self._next_load = None
-            self._monitor.blocks.follow(self._plan, cycle)
-        self._pauses -= {EventKind.BLOCK_END, EventKind.LOAD_SEARCH}
+        self._change_plan(cycle)
         if self._nobody_there:
-            self._pauses.discard(EventKind.GAUGE_OFF)
-        if self._pauses:
+            self._pause_causes.discard(EventKind.GAUGE_OFF)
+        if self._pause_causes:
             message = note("test.paused", "Paused at the preload after cycle {cycle}.", cycle=cycle)
             self._log(EventKind.PAUSE, message)
         if self._is_complete and not self._monitor.blocks.rest_before(cycle + 1):
             return self._end()
         return self._stay_paused()
 
+    def _change_plan(self, cycle: int) -> None:
+        """End a block at the onset of tertiary creep, or take the next load of a search, if the pause is for that."""
+        if EventKind.BLOCK_END in self._pause_causes and cycle < self._plan.cycles:
+            self._plan = self._plan.with_onset(cycle)
+            self._monitor.blocks.follow(self._plan, cycle)
+            message = note(
+                "block.ended", "The block has ended at the onset of tertiary creep, after cycle {cycle}.", cycle=cycle
+            )
+            self._log(EventKind.BLOCK_END, message)
+        change = self._load_change
+        if change:
+            assert change.value is not None
+            self._plan = self._plan.with_load(cycle, change.value, change.kind == EventKind.LOAD_FOUND)
+            self._load_change = None
+            self._monitor.blocks.follow(self._plan, cycle)
+        self._pause_causes -= {EventKind.BLOCK_END, EventKind.LOAD_SEARCH}
+
+    @property
+    def _pause_needs_person(self) -> bool:
+        return bool(self._pause_causes - {EventKind.TEMPERATURE})
+
     def _stay_paused(self) -> None:
-        if EventKind.TEMPERATURE in self._pauses and self._soaked():
-            self._pauses.discard(EventKind.TEMPERATURE)
-        self._instruments.clock.wait_for_person(bool(self._pauses - {EventKind.TEMPERATURE}))
-        released = self._monitor.guards.lvdts_seated_at is None
-        if self._pauses - {EventKind.TEMPERATURE} and not released:
-            self._sensors.release()
-        elif released and self._sensors.collapsed:
+        """Poll until no cause of the pause is left. Meanwhile, a person may reseat the LVDTs."""
+        if EventKind.TEMPERATURE in self._pause_causes and self._has_soaked():
+            self._pause_causes.discard(EventKind.TEMPERATURE)
+        self._instruments.clock.wait_for_person(self._pause_needs_person)
+        gauges_are_released = self._monitor.guards.lvdts_seated_at is None
+        if self._pause_needs_person and not gauges_are_released:
+            self._sensors.release_gauges()
+        elif gauges_are_released and self._sensors.has_collapsed:
             self._monitor.seat_lvdts()
             cause = error(
                 "specimen.moved-in-pause", "Every LVDT has moved on while the test was paused. Look at the specimen."
             )
             return self._fail(cause)
-        if not self._pauses and (stuck := self._monitor.guards.saturated_lvdts(self._monitor.signals)):
-            message = warning(
-                "gauge.saturated", "The {gauge} LVDT is saturated, so the test stays paused. Reseat it.", gauge=stuck[0]
-            )
-            self._log(EventKind.REFUSED, message)
-            self._pauses.add("operator")
-        if self._pauses:
-            return self._after(LOOK_SECONDS, self._stay_paused)
-        self._sensors.carry_on()
+        if not self._pause_causes:
+            self._keep_paused_if_saturated()
+        if self._pause_causes:
+            return self._after(POLL_SECONDS, self._stay_paused)
+        return self._resume()
+
+    def _keep_paused_if_saturated(self) -> None:
+        saturated = self._monitor.guards.saturated_lvdts(self._monitor.signals)
+        if saturated:
+            template = "The {gauge} LVDT is saturated, so the test stays paused. Reseat it."
+            self._log(EventKind.REFUSED, warning("gauge.saturated", template, gauge=saturated[0]))
+            self._pause_causes.add("operator")
+
+    def _resume(self) -> None:
+        self._sensors.offset_reseated_gauges()
         self._monitor.seat_lvdts()
-        cutter, seconds = self._monitor.cutter, self._seconds_since(self._entered)
+        seconds = self._seconds_since(self._phase_start)
         if seconds or not self._pause_was_planned:
-            self._log(EventKind.RESUME, resumed(cutter.begun, seconds), seconds)
+            self._log(EventKind.RESUME, resume_note(self._monitor.cutter.begun, seconds), seconds)
         self.move(Phase.SEATING)
         self._prepare()
-        return self._seat()
+        self._seat()
+
+    # Ending
 
     def _end(self) -> None:
         cycles = self._monitor.cutter.begun

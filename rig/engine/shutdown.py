@@ -1,4 +1,4 @@
-"""The steps that end a test. Each one is tried, whatever became of those before it."""
+"""Carries out the steps that end a test. Each step is tried, even if those before it have failed."""
 
 from collections.abc import Callable
 from enum import StrEnum
@@ -37,7 +37,7 @@ class Shutdown:
             self.problems[step] = error("shutdown.step-failed", "{step} failed: {cause}", step=step, cause=cause)
 
     def make_safe(self, instruments: Instruments) -> None:
-        # The loader's order only joins a queue, whereas a dead link to the interlock would hold it up.
+        # The loader comes first: its stop is only queued, whereas a dead link to the interlock would cause a wait.
         self.attempt(Step.STOP_LOADER, instruments.loader.stop)
         if instruments.interlock:
             self.attempt(Step.DROP_HYDRAULICS, instruments.interlock.disable)
@@ -49,7 +49,7 @@ class Shutdown:
             self.attempt(Step.CLOSE_INTERLOCK, instruments.interlock.close)
 
     def close_recorder(self, recorder: Recorder, reported: BaseException | None) -> None:
-        """The error that ended the test has been `reported` already, and is not told again."""
+        """Close the file. If that fails with the error that was already `reported`, its text is not repeated."""
         try:
             recorder.close()
         except BaseException as failure:

@@ -1,4 +1,7 @@
-"""From a station whose driver is `sim` to its simulated devices."""
+"""Makes the simulated devices of a station whose driver is `sim`.
+
+The `sim` package is imported inside the functions, so that a real rig never loads it.
+"""
 
 from dataclasses import replace
 
@@ -15,11 +18,16 @@ from rig.station import BUILT_IN, Station, parse_station
 
 
 def follows_a_standard(plan: Plan) -> bool:
+    """Return whether the plan has a method other than the original one, that of Cowher and Kennedy."""
     return plan.method is not None and plan.method.calculation != FIRST_METHOD
 
 
 def suited(plan: Plan, station: Station) -> Station:
-    """For a present-day method, a built-in simulator becomes one of the right kind and size."""
+    """Return the station to run the plan on.
+
+    A built-in simulator is exchanged for one with the control mode and the capacity that the plan's method needs. Any
+    other station is returned as it is.
+    """
     if station.document.name not in BUILT_IN:
         return station
     settings = station.settings.simulator
@@ -37,10 +45,15 @@ def suited(plan: Plan, station: Station) -> Station:
 
 
 def simulated_mix(plan: Plan, station: Station) -> str:
+    """Return the mix that the station sets, or else a known one that the specimen names, or else the default."""
     from sim.mixes import DEFAULT_MIX, MIXES
 
-    named = (mix for mix in MIXES if mix in plan.program.specimen.mix.casefold())
-    return station.settings.simulator.mix or next(named, DEFAULT_MIX)
+    if station.settings.simulator.mix:
+        return station.settings.simulator.mix
+    for mix in MIXES:
+        if mix in plan.program.specimen.mix.casefold():
+            return mix
+    return DEFAULT_MIX
 
 
 def _chamber_setpoint(plan: Plan, station: Station) -> float | None:
@@ -58,7 +71,7 @@ def _chamber_setpoint(plan: Plan, station: Station) -> float | None:
 def simulated_instruments(
     plan: Plan, station: Station, seed: int, speed: float | None, checkpoint: dict | None, rested_seconds: float
 ) -> Instruments:
-    """A `checkpoint` brings back the specimen of an earlier engine, after its rest."""
+    """Return a simulated rig. With a `checkpoint`, its specimen is that of an earlier run, after `rested_seconds`."""
     from sim.asphalt import Asphalt
     from sim.frame import Frame, Traits
     from sim.physical.frame import PhysicalFrame
@@ -99,7 +112,9 @@ def simulated_instruments(
         large=settings.frame == "large",
     )
     if settings.rough:
-        cold = bool(settings.cold) if is_standard else settings.cold  # that asphalt follows the temperature instead
+        cold = settings.cold
+        if is_standard and cold is None:
+            cold = False  # this asphalt follows the temperature, so its coldness is not drawn at random
         roughness = draw_roughness(seed, settings.fracture, cold, settings.mishap or None, settings.mishap_at)
         traits = replace(traits, roughness=roughness)
     if settings.physical:
@@ -124,4 +139,6 @@ def scanner_type_for(station: Station, instruments: Instruments) -> type[Scanner
     from sim.simulator import FastSimulator
 
     simulator = instruments.daq
-    return FastForwardScanner if isinstance(simulator, FastSimulator) and simulator.needs_leaps else Scanner
+    if isinstance(simulator, FastSimulator) and simulator.needs_leaps:
+        return FastForwardScanner
+    return Scanner

@@ -1,4 +1,8 @@
-"""Notices when the samples stop coming, and when the PC itself stands still."""
+"""Notices when the samples stop coming.
+
+A silence is a time in which the acquisition is read but gives nothing, and it is a fault. A stall is a time in which
+the PC itself stood still. Its samples arrive late, so it is only logged.
+"""
 
 import math
 
@@ -9,7 +13,9 @@ from rig.station import Station
 
 SILENCE_SECONDS = 1.0
 _LONGEST_READ_SECONDS = 0.15  # a read that took longer was held up by the PC, and not by the instrument
-_STALL_SECONDS = 1.0
+_STALL_SECONDS = 1.0  # a longer gap between two scans is a stall
+_RECENT_SECONDS = 3.0  # a fault that comes this soon after a stall may have been caused by it
+_WATCHDOG_MARGIN_SECONDS = 0.5  # the last feed may have come some time before the stall began
 
 
 class StallWatch:
@@ -51,8 +57,8 @@ class StallWatch:
 
     def cause_of_fault(self) -> Message | None:
         """Describe the last stall, if it was recent and long enough for the watchdog to have acted."""
-        is_recent = self._last_arrival - self._stall_ended < 3 * _STALL_SECONDS
-        is_long = self._stall_seconds > self._watchdog.value - _STALL_SECONDS / 2
+        is_recent = self._last_arrival - self._stall_ended < _RECENT_SECONDS
+        is_long = self._stall_seconds > self._watchdog.value - _WATCHDOG_MARGIN_SECONDS
         if not (is_recent and is_long):
             return None
         return warning(

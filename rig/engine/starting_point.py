@@ -1,5 +1,10 @@
-"""Where an engine takes up the program: at its start, or after the cycles of an earlier engine."""
+"""Says where an engine starts: at the beginning of the program, or where an earlier engine left the same run.
 
+For a resumed run, everything is read from the run's file. If the earlier engine crashed, the loader may have gone on
+until the watchdog dropped the hydraulics. This module also estimates how many cycles that can have been.
+"""
+
+import math
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 
@@ -23,86 +28,101 @@ from rig.store.holds import LEAST_REMAINDER
 from rig.store.reader import Run
 from rig.store.recorder import STALL_SECONDS
 
+_UNWRITTEN_SECONDS = 1  # a crash loses at most this much of the record, unless the disk has stalled
+
 
 @dataclass(frozen=True)
 class StartingPoint:
+    """All that an engine must know of the earlier part of its run. The defaults are those of a new run."""
+
     cycles: int = 0
     time: float = 0.0
+    """The seconds since the start of the run, including the time for which it was stopped."""
     rested: float = 0.0
-    """Seconds since the last cycle or hold ended."""
+    """The seconds since the last cycle or hold ended."""
     zeros: dict[str, float] | None = None
     trim: float = 1.0
+    """The gain of peak compensation."""
     lift: float = 0.0
+    """The newtons by which compensation raises a whole sine."""
     gauge_is_off: bool = False
-    """The prompt to take it off was given, so it measures nothing any more."""
+    """Whether the operator has been asked to take the horizontal gauge off, so that it measures nothing any more."""
     prompt_is_open: bool = False
-    """No cycle has followed that prompt, so nobody may have acted on it."""
+    """Whether no cycle has followed that prompt, so that the gauge may still be on the specimen."""
     shifts: dict[str, float] = field(default_factory=dict)
+    """How far each zero has been shifted since it was set."""
     slipped: dict[str, float] = field(default_factory=dict)
-    doubt: Verdict | None = None
-    """A crack, or an unsure ending, that nobody has ruled out since."""
+    """How far each gauge has slipped so far, in mm."""
+    unsure_verdict: Verdict | None = None
+    """The verdict on a crack, or on an unsure ending, that nobody has ruled out since."""
     ruled_whole: int = 0
     """The cycle up to which a person has said that the specimen is unbroken."""
     rows: np.ndarray = field(default_factory=lambda: blank_rows(0))
-    """Of the whole cycles."""
+    """The rows of the complete cycles."""
     messages: frozenset[str] = frozenset()
+    """The messages that the run has logged. They show which of the program's limits have already acted."""
     events: tuple[Event, ...] = ()
-    """To be logged first."""
+    """The events that the new engine must log first."""
     deformations: dict[str, float] = field(default_factory=dict)
-    """Where the LVDTs last stood."""
+    """The last deformation in each direction, in mm."""
     gauge_rule: GaugeRule | None = None
-    """The rule of a resumed run, whose dimensions may have been amended."""
+    """How the horizontal gauges are combined. That depends on the dimensions, which may have been amended."""
     stored_gauge_rule: GaugeRule | None = None
-    """The rule of the rows in its file, which the new rows must keep to."""
+    """How they were combined for the rows in the file. The new rows must be stored in the same way."""
     holds: HoldProgress = field(default_factory=HoldProgress)
     moved_in_hold: dict[str, float] = field(default_factory=dict)
     """How far each LVDT moved in the last hold, if no cycle has followed it."""
     compensation_is_off: bool = False
-    """A hold has shown that the load channel cannot be relied on, which a check at a low load may not show again."""
+    """Whether a hold has shown that the load channel is unreliable. A new scale check might not show that again."""
 
     @classmethod
     def after(cls, run: Run, plan: Plan, station: Station) -> "StartingPoint":
-        record, state, cycles = run.record, run.state, run.record.count
-        away = max(
-            0.0,
-            (datetime.now().astimezone() - datetime.fromisoformat(state.date or run.header.started)).total_seconds(),
-        )
-        ended = float(record.cycles["time"][-1]) + plan.timing_of(cycles).period if cycles else state.time
-        last_hold = record.holds[-1] if record.holds and record.holds[-1].after_cycle == cycles else None
-        if last_hold:
-            ended = last_hold.end or state.time
-        time = max(state.time + away, ended)
-        message = resumed(cycles, time - ended)
+        """Return the point at which this run goes on, if it is resumed now."""
+        record = run.record
+        state = run.state
+        cycles = record.count
+        load_ended = _end_of_last_load(run, plan)
+        time = max(state.time + _seconds_since_stop(run), load_ended)
+        rested = time - load_ended
+
         progress, events = hold_progress(run, plan)
-        events.append(Event(time, cycles, EventKind.RESUME, message, time - ended, now()))
-        if doubt := unrecorded_cycles(run, plan, station):
-            events.append(Event(time, cycles, EventKind.UNCERTAINTY, doubt[0], doubt[1], now()))
+        events.append(Event(time, cycles, EventKind.RESUME, resume_note(cycles, rested), rested, now()))
+        unrecorded = unrecorded_cycles(run, plan, station)
+        if unrecorded:
+            message, count = unrecorded
+            events.append(Event(time, cycles, EventKind.UNCERTAINTY, message, count, now()))
         unsure = None
         if record.outcome == Outcome.UNSURE:
             unsure = Verdict("unsure", record.suspected_cycle, "that was in doubt when the run was resumed")
             events.append(Event(time, cycles, EventKind.UNCERTAINTY, verdict_message(unsure), None, now()))
-        rows = _whole_rows(run)
+
+        rows = _complete_rows(run)
         columns = columns_of(rows)
-        deformations = {name: _last_known(columns[f"{name}_permanent"]) for name in gauges(columns)}
-        in_hold = _deformations(last_hold) if last_hold else {}
-        deformations |= {name: float(values[-1]) for name, values in in_hold.items()}
+        deformations = {}
+        slipped = {}
+        for name in gauges(columns):
+            deformations[name] = _last_known(columns[f"{name}_permanent"])
+            slipped[name] = sum(size for _, size in slips_in(columns, name, record.gauge_rule))
+        moved_in_hold = {}
+        for name, readings in _readings_in_last_hold(run).items():
+            deformations[name] = float(readings[-1])
+            moved_in_hold[name] = float(np.ptp(readings))
+
         # A gain that was found at one frequency may overload the specimen at another.
         keeps_timing = plan.timing_of(cycles) == plan.timing_of(cycles + 1)
         return cls(
             cycles=cycles,
             time=time,
-            rested=time - ended,
+            rested=rested,
             zeros=state.zeros,
             trim=state.trim if keeps_timing else 1.0,
             lift=state.lift if keeps_timing else 0.0,
             gauge_is_off=any(event.kind == EventKind.GAUGE_OFF for event in record.events),
             prompt_is_open=prompt_is_open(run),
             shifts=state.shifts or {},
-            slipped={
-                name: sum(size for _, size in slips_in(columns, name, record.gauge_rule)) for name in gauges(columns)
-            },
-            doubt=crack_verdict(record.crack) if record.crack else unsure,
-            ruled_whole=cycles * (record.status == Status.UNBROKEN),
+            slipped=slipped,
+            unsure_verdict=crack_verdict(record.crack) if record.crack else unsure,
+            ruled_whole=cycles if record.status == Status.UNBROKEN else 0,
             rows=rows,
             gauge_rule=record.gauge_rule,
             stored_gauge_rule=run.header.gauge_rule,
@@ -110,9 +130,32 @@ class StartingPoint:
             events=tuple(events),
             deformations=deformations,
             holds=progress,
-            moved_in_hold={name: float(np.ptp(values)) for name, values in in_hold.items()},
+            moved_in_hold=moved_in_hold,
             compensation_is_off=has_ended_compensation(record.events),
         )
+
+
+def _seconds_since_stop(run: Run) -> float:
+    last_written = datetime.fromisoformat(run.state.date or run.header.started)
+    return max(0.0, (datetime.now().astimezone() - last_written).total_seconds())
+
+
+def _last_hold(run: Run) -> Hold | None:
+    """Return the run's last hold, if no cycle has followed it."""
+    holds = run.record.holds
+    if holds and holds[-1].after_cycle == run.record.count:
+        return holds[-1]
+    return None
+
+
+def _end_of_last_load(run: Run, plan: Plan) -> float:
+    """Return the time at which the last hold or cycle ended."""
+    hold = _last_hold(run)
+    if hold:
+        return hold.end or run.state.time
+    if run.record.count:
+        return float(run.record.cycles["time"][-1]) + plan.timing_of(run.record.count).period
+    return run.state.time
 
 
 def hold_progress(run: Run, plan: Plan) -> tuple[HoldProgress, list[Event]]:
@@ -130,8 +173,11 @@ def hold_progress(run: Run, plan: Plan) -> tuple[HoldProgress, list[Event]]:
     return before.after(seconds, is_complete), [Event(run.state.time, cycles, kind, message, seconds, now())]
 
 
-def _deformations(hold: Hold) -> dict[str, np.ndarray]:
-    """Return the readings of each gauge that has any in this hold's curve."""
+def _readings_in_last_hold(run: Run) -> dict[str, np.ndarray]:
+    """Return the readings of each gauge that has any in the last hold. There are none if a cycle has followed it."""
+    hold = _last_hold(run)
+    if hold is None:
+        return {}
     readings = {name: hold.curve[name][np.isfinite(hold.curve[name])] for name in DIRECTIONS}
     return {name: values for name, values in readings.items() if len(values)}
 
@@ -142,7 +188,7 @@ def prompt_is_open(run: Run) -> bool:
     return bool(prompts) and run.record.count <= prompts[-1]
 
 
-def _whole_rows(run: Run) -> np.ndarray:
+def _complete_rows(run: Run) -> np.ndarray:
     columns = measured(replace(run.record, end_cycle=None)).cycles
     rows = blank_rows(len(columns["cycle"]))
     for name in UNITS:
@@ -161,7 +207,7 @@ def verdict_message(verdict: Verdict) -> Message:
     return warning("specimen.may-have-fractured", "{sentence}", sentence=verdict.sentence, cycle=verdict.cycle)
 
 
-def resumed(cycle: int, seconds: float) -> Message:
+def resume_note(cycle: int, seconds: float) -> Message:
     """Return the note with which a test goes on after a rest of so many seconds."""
     return note(
         "test.resumed",
@@ -171,14 +217,14 @@ def resumed(cycle: int, seconds: float) -> Message:
     )
 
 
-def _stood_still(run: Run) -> bool:
+def _loader_was_idle(run: Run) -> bool:
     """Return whether the loader had been held, or never started, when the run ended."""
-    kinds = [
-        event.kind
-        for event in run.record.events
-        if event.kind in (EventKind.PAUSE, EventKind.RESUME, EventKind.SCALE_REFUSED)
-    ]
-    return bool(kinds) and kinds[-1] != EventKind.RESUME
+    for event in reversed(run.record.events):
+        if event.kind in (EventKind.PAUSE, EventKind.SCALE_REFUSED):
+            return True
+        if event.kind == EventKind.RESUME:
+            return False
+    return False
 
 
 def _unrecorded_hold(station: Station) -> Message:
@@ -191,15 +237,19 @@ def _unrecorded_hold(station: Station) -> Message:
         "hold.unrecorded",
         "The held load may have stayed on for up to {seconds:.0f} s after the record ends, before the hydraulics "
         "dropped.",
-        seconds=1 + STALL_SECONDS + station.settings.watchdog.value,
+        seconds=_UNWRITTEN_SECONDS + STALL_SECONDS + station.settings.watchdog.value,
     )
 
 
 def unrecorded_cycles(run: Run, plan: Plan, station: Station) -> tuple[Message, float | None] | None:
-    """What the specimen may have received while nothing was recording."""
+    """Return a warning of the loads that the specimen may have received while nothing was recording.
+
+    With it comes the largest possible number of such cycles, or None if that is not known. If there can have been no
+    such load, the result is None.
+    """
     if run.state.status in (Status.STOPPED, Status.FRACTURED, Status.FAILED):
         return None
-    if run.state.status == Status.FAULT and _stood_still(run):
+    if run.state.status == Status.FAULT and _loader_was_idle(run):
         return None
     if any(event.kind == EventKind.DAMAGE and event.cycle == run.record.count for event in run.record.events):
         message = warning(
@@ -218,17 +268,14 @@ def unrecorded_cycles(run: Run, plan: Plan, station: Station) -> tuple[Message, 
             "cycles.unrecorded-without-interlock",
             "The station has no interlock: any number of cycles may have been applied while nothing was recording.",
         )
-        return (
-            message,
-            None,
-        )
+        return message, None
     period = plan.timing_of(run.record.count + 1).period
-    usual, most = (
-        int(np.ceil((unwritten + station.settings.watchdog.value) / period)) + 1 for unwritten in (1, 1 + STALL_SECONDS)
-    )
+    watchdog = station.settings.watchdog.value
+    usual = math.ceil((_UNWRITTEN_SECONDS + watchdog) / period) + 1
+    most = math.ceil((_UNWRITTEN_SECONDS + STALL_SECONDS + watchdog) / period) + 1
     template = "Up to {usual} cycles may have been applied after the last recorded one, before the hydraulics dropped"
     if run.state.status == Status.FAULT:
         return warning("cycles.unrecorded", template + ".", usual=usual), usual
-    # The disk that would have recorded its own stall is the one that stalled.
+    # A stall of the disk just before a crash leaves no trace in the file, so it cannot be ruled out.
     template += "; or up to {most}, if the disk had stalled when the engine died."
     return warning("cycles.unrecorded", template, usual=usual, most=most), most

@@ -1,4 +1,4 @@
-"""The engine's states, the moves between them, and the reasons to act."""
+"""Defines the phases of a test, the alarms that its checks raise, and its ending."""
 
 from dataclasses import dataclass
 from enum import StrEnum
@@ -9,31 +9,30 @@ from analysis.messages import Message, Severity, note
 
 class Phase(StrEnum):
     PREPARING = "preparing"
-    READY = "ready"  # sensors live and hydraulics off, until the technician asks for the preload
-    SOAKING = "soaking"
-    SEATING = "seating"
-    PRELOADING = "preloading"
-    CYCLING = "cycling"
+    READY = "ready"  # the sensors are live and the hydraulics off, until the technician asks for the preload
+    SOAKING = "soaking"  # waiting until the temperature has been within its band for long enough
+    SEATING = "seating"  # bringing the load up to the preload
+    PRELOADING = "preloading"  # staying at the preload, and checking the load's scale
+    CYCLING = "cycling"  # playing the program: its cycles, holds and rests
     PAUSING = "pausing"
     PAUSED = "paused"
     UNLOADING = "unloading"
     CLOSED = "closed"
 
 
-_ONWARD = {
-    Phase.PREPARING: {Phase.READY, Phase.SOAKING, Phase.SEATING},
-    Phase.READY: {Phase.SOAKING, Phase.SEATING},
-    Phase.SOAKING: {Phase.SEATING},
-    Phase.SEATING: {Phase.PRELOADING},
-    Phase.PRELOADING: {Phase.CYCLING, Phase.PAUSED},
-    Phase.CYCLING: {Phase.PAUSING},
-    Phase.PAUSING: {Phase.PAUSED},
-    Phase.PAUSED: {Phase.SEATING},
-}
-TRANSITIONS = {phase: onward | {Phase.UNLOADING} for phase, onward in _ONWARD.items()} | {
+TRANSITIONS: dict[Phase, set[Phase]] = {
+    Phase.PREPARING: {Phase.READY, Phase.SOAKING, Phase.SEATING, Phase.UNLOADING},
+    Phase.READY: {Phase.SOAKING, Phase.SEATING, Phase.UNLOADING},
+    Phase.SOAKING: {Phase.SEATING, Phase.UNLOADING},
+    Phase.SEATING: {Phase.PRELOADING, Phase.UNLOADING},
+    Phase.PRELOADING: {Phase.CYCLING, Phase.PAUSED, Phase.UNLOADING},
+    Phase.CYCLING: {Phase.PAUSING, Phase.UNLOADING},
+    Phase.PAUSING: {Phase.PAUSED, Phase.UNLOADING},
+    Phase.PAUSED: {Phase.SEATING, Phase.UNLOADING},
     Phase.UNLOADING: {Phase.CLOSED},
     Phase.CLOSED: set(),
 }
+"""The phases that may follow each phase."""
 
 BY_THE_OPERATOR = note("stop.by-operator", "Stopped by the operator.")
 
@@ -59,7 +58,7 @@ class AlarmAction(StrEnum):
 
 @dataclass(frozen=True)
 class Alarm:
-    """What a watch has seen at a sample, and what is to be done about it."""
+    """What a check has found at a sample, and what the engine must do about it."""
 
     sample: int
     action: AlarmAction
@@ -81,7 +80,7 @@ class Ending:
     cycle: int | None = None
     """The cycle in which the specimen fractured or failed, or may have."""
     interlock_failed: bool = False
-    """The hydraulics could not be switched off, so a person is needed at once."""
+    """Whether the hydraulics could not be switched off, so that a person is needed at once."""
 
     def __post_init__(self) -> None:
         reason = classified(self.reason, kind_of_ending(self.status))

@@ -33,7 +33,7 @@ class StubMonitor(Monitor):
     def judge(self, stopped_at, trip):
         raise NotImplementedError
 
-    def _rows(self, scan, cut):
+    def _add_rows(self, scan, cut):
         raise NotImplementedError
 
     def read(self, milliseconds, **readings):
@@ -153,10 +153,13 @@ class Bench:
                 stop = min(stop, self.loader.arrives_at)
             else:
                 self.loader.command = self.loader.next_command
-            self.monitor.read(stop - self.now, **self.readings() | self.forced)
-            self.sync_alarms += self.monitor.cutter.cut(self.monitor.signals).alarms
+            self.scan(stop - self.now, self.readings() | self.forced)
             self.sequencer.advance()
         return self
+
+    def scan(self, milliseconds, readings):
+        self.monitor.read(milliseconds, **readings)
+        self.sync_alarms += self.monitor.cutter.cut(self.monitor.signals).alarms
 
     def reach(self, phase, within=20_000):
         self.run(within, until=phase)

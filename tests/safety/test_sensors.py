@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from analysis.cycles.rows import blank_rows
+from analysis.gauge_rule import GaugeRule
 from rig.engine.sensors import Sensors
 from rig.engine.starting_point import StartingPoint
 from tests.safety.bench import ZEROS, StubMonitor
@@ -15,10 +16,11 @@ FLOOR = 40
 class Rig:
     """Its station tares up to 80 N, unless the limits say otherwise."""
 
-    def __init__(self, zeros=ZEROS, last=None, gauge_is_off=False, **limits):
+    def __init__(self, zeros=ZEROS, last=None, gauge_is_off=False, gauge_rule=None, **limits):
         rig = station(**limits)
         self.events = []
-        self.monitor = StubMonitor(plan(), rig, FULL_SCALE, StartingPoint(zeros=zeros, gauge_is_off=gauge_is_off), None)
+        start_from = StartingPoint(zeros=zeros, gauge_is_off=gauge_is_off, gauge_rule=gauge_rule)
+        self.monitor = StubMonitor(plan(), rig, FULL_SCALE, start_from, None)
         self.sensors = Sensors(rig, self.monitor, plan().display, last or {}, self.log)
 
     def log(self, kind, message, value=None):
@@ -129,7 +131,7 @@ def test_a_new_tare_that_is_kept_is_logged_once_and_outlasts_the_reseating():
     rig = Rig()
     sensors = rig.read(load=100)
     sensors.tare_again(30, FLOOR)
-    sensors.settle()
+    sensors.confirm_reseated_gauges()
     sensors.keep_new_tare()
     sensors.keep_new_tare()
     sensors.undo_new_tare()
@@ -140,8 +142,8 @@ def test_a_new_tare_that_is_kept_is_logged_once_and_outlasts_the_reseating():
 @pytest.mark.parametrize(("move", "is_reseated"), [(0.099, False), (0.101, True), (-0.099, False), (-0.101, True)])
 def test_a_gauge_that_has_moved_by_over_a_tenth_of_a_millimetre_goes_on_from_where_it_was(move, is_reseated):
     rig = Rig()
-    rig.read(vertical=1).release()
-    rig.read(vertical=1 + move).settle()
+    rig.read(vertical=1).release_gauges()
+    rig.read(vertical=1 + move).confirm_reseated_gauges()
     assert rig.reading("vertical") == pytest.approx(1 if is_reseated else 1 + move)
     assert rig.events == ([("reseat", pytest.approx(move, abs=1e-6))] if is_reseated else [])
 
@@ -149,29 +151,29 @@ def test_a_gauge_that_has_moved_by_over_a_tenth_of_a_millimetre_goes_on_from_whe
 def test_released_gauges_are_not_guarded():
     rig = Rig()
     rig.monitor.seat_lvdts()
-    rig.read().release()
+    rig.read().release_gauges()
     assert rig.monitor.guards.lvdts_seated_at is None
 
 
 def test_the_reseating_is_measured_anew_at_the_preload_and_then_stands():
     rig = Rig()
-    rig.read(vertical=1).release()
-    rig.read(vertical=-2).carry_on()
-    rig.read(vertical=-1.5).settle()
+    rig.read(vertical=1).release_gauges()
+    rig.read(vertical=-2).offset_reseated_gauges()
+    rig.read(vertical=-1.5).confirm_reseated_gauges()
     assert rig.events == [("reseat", -2.5)]
-    rig.read(vertical=-1).settle()
+    rig.read(vertical=-1).confirm_reseated_gauges()
     assert rig.reading("vertical") == 1.5
-    rig.sensors.release()
-    rig.read(vertical=-3).settle()
+    rig.sensors.release_gauges()
+    rig.read(vertical=-3).confirm_reseated_gauges()
     assert rig.reading("vertical") == 1.5
 
 
 def test_a_second_pause_before_the_preload_keeps_the_first_reseating():
     rig = Rig()
-    rig.read(vertical=1).release()
-    rig.read(vertical=-2).carry_on()
-    rig.sensors.release()
-    rig.sensors.settle()
+    rig.read(vertical=1).release_gauges()
+    rig.read(vertical=-2).offset_reseated_gauges()
+    rig.sensors.release_gauges()
+    rig.sensors.confirm_reseated_gauges()
     assert rig.reading("vertical") == 1
 
 
@@ -182,25 +184,25 @@ def test_a_reseated_gauge_gets_its_warning_of_little_travel_again():
     for _ in range(2):
         rig.read(vertical=9)
         assert list(rig.monitor.travel.check(rig.monitor.signals, rows, [rig.monitor.signals.end]))
-        rig.sensors.release()
-        rig.read(vertical=0).settle()
+        rig.sensors.release_gauges()
+        rig.read(vertical=0).confirm_reseated_gauges()
 
 
 def test_a_gauge_that_was_taken_off_is_not_carried_on():
     rig = Rig(last={"horizontal": 1.0, "vertical": 1.0}, gauge_is_off=True)
-    assert rig.read(horizontal=-3, vertical=-3).carry_on() == {"vertical": -4}
-    rig.sensors.release()
-    assert rig.read(horizontal=3, vertical=-4).carry_on() == {"vertical": -1}
+    assert rig.read(horizontal=-3, vertical=-3).offset_reseated_gauges() == {"vertical": -4}
+    rig.sensors.release_gauges()
+    assert rig.read(horizontal=3, vertical=-4).offset_reseated_gauges() == {"vertical": -1}
 
 
 @pytest.mark.parametrize(
-    ("horizontal", "vertical", "collapsed"), [(1.501, 1.501, True), (1.5, 3, False), (3, 1.5, False), (0, 0, False)]
+    ("horizontal", "vertical", "has_collapsed"), [(1.501, 1.501, True), (1.5, 3, False), (3, 1.5, False), (0, 0, False)]
 )
-def test_the_specimen_has_collapsed_if_all_gauges_move_on_by_half_a_millimetre(horizontal, vertical, collapsed):
+def test_the_specimen_has_collapsed_if_all_gauges_move_on_by_half_a_millimetre(horizontal, vertical, has_collapsed):
     rig = Rig()
-    assert not rig.read(horizontal=1, vertical=1).collapsed
-    rig.sensors.release()
-    assert rig.read(horizontal=horizontal, vertical=vertical).collapsed == collapsed
+    assert not rig.read(horizontal=1, vertical=1).has_collapsed
+    rig.sensors.release_gauges()
+    assert rig.read(horizontal=horizontal, vertical=vertical).has_collapsed == has_collapsed
 
 
 @pytest.mark.parametrize(
@@ -226,4 +228,26 @@ def test_a_move_that_all_gauges_show_in_proportion_is_a_recovery(deformation, mo
     rows["vertical_resilient"][-10:] = resilient[1]
     rig.monitor.recent_rows = rows
     sensors = rig.read(horizontal=deformation + moves[0], vertical=deformation + moves[1])
-    assert list(sensors.carry_on()) == reseated
+    assert list(sensors.offset_reseated_gauges()) == reseated
+
+
+@pytest.mark.parametrize(
+    ("reading", "error", "is_tared"), [(0, 39, True), (0, 40, False), (200, -39, True), (200, -40, False)]
+)
+def test_a_hidden_offset_must_leave_a_weight_that_the_ram_can_have(reading, error, is_tared):
+    sensors = Rig(zeros=None, ram_weight="200 N").read(load=reading)
+    sensors.take_tare()
+    assert sensors.correct_tare(error, FLOOR) == is_tared
+
+
+def test_the_mean_of_two_gauges_goes_on_from_where_it_was():
+    rig = Rig(last={"horizontal": 1.0}, gauge_rule=GaugeRule.AVERAGED, scales={"horizontal_2": "0.5 mm/V"})
+    rig.read(horizontal=-1, horizontal_2=1).confirm_reseated_gauges()
+    assert rig.reading("horizontal") == 1
+
+
+def test_a_recovery_is_judged_by_the_median_of_ten_cycles():
+    rig = Rig(last={"vertical": 1.0})
+    rig.monitor.recent_rows = blank_rows(10)
+    rig.monitor.recent_rows["vertical_resilient"] = np.repeat([0.05, 0.001], 5)
+    assert rig.read(vertical=0.5).offset_reseated_gauges() == {}  # 0.5 mm is under 25 times 0.0255 mm

@@ -1,1 +1,1 @@
-"""One module for each kind of test, named as its plan says. Each has a `KIND`."""
+"""Each kind of test has a module here. The module has the name in `plan.kind`, and defines `KIND`."""

@@ -1,4 +1,4 @@
-"""What the engine needs to know of a kind of test."""
+"""Defines what the engine needs for one kind of test: pulses, a ramp, or a mixed loading."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -17,11 +17,11 @@ class Kind:
     sequencer: type[Sequencer]
     schedule: Scheduler
     check: Callable[[Plan, Station], None] = lambda plan, station: None
-    """Raises InputError for what only this kind cannot do on that station."""
+    """It raises InputError if the station cannot run the plan, for a reason that is special to this kind."""
     check_loader: Callable[[Plan, Station, Loader], None] = lambda plan, station, loader: None
-    """Raises InputError for what the loader cannot play, beside its schedules."""
+    """It raises InputError if the loader cannot play something that is not in a schedule, such as a hold."""
 
 
 def kind_of(plan: Plan) -> Kind:
-    found: Kind = import_module(f"{__package__}.{plan.kind}").KIND
-    return found
+    kind: Kind = import_module(f"{__package__}.{plan.kind}").KIND
+    return kind

@@ -1,4 +1,8 @@
-"""How the engine drives and watches pulses or a sine in load control."""
+"""Drives and watches a test of haversine pulses or of a sine, in load control.
+
+`pulse_schedule` translates the plan into the loader's volts. `PulseMonitor` reduces each cycle to a row, and shows the
+rows to the watches in `rig.engine.watch`. Compliance is the resilient deformation for each unit of load.
+"""
 
 import math
 from collections.abc import Iterator
@@ -14,7 +18,7 @@ from analysis.cycles.rows import RESPONSE, columns_of, mark_cut_short
 from analysis.events import EventKind
 from analysis.messages import note
 from drivers.ports import Loader, Rest, Schedule, Train
-from rig.engine.cutter import Cut, bare_edges
+from rig.engine.cutter import Cut, raw_edges
 from rig.engine.kinds.kind import Kind
 from rig.engine.monitor import Monitor, Scan
 from rig.engine.pulse_sequencer import PulseSequencer
@@ -35,28 +39,35 @@ from rig.station import Station
 from rig.store.contents import Waveform
 
 _EDGE_JITTER = 9  # samples by which a spike beside an edge can move it
-_INTERRUPTED = 0.05  # RMS, of the pulse's height
+_INTERRUPTED = 0.05  # of the pulse's height: a command whose RMS error is larger than this was not a whole pulse
+_WHOLE_CYCLE = 0.99  # of a period: a cycle that had this much before the stop counts as complete
+_INITIAL_CYCLES = 10  # the compensator takes the specimen's initial stiffness from this many cycles
+_MIN_STIFFNESS = 1e-6  # it only keeps a compliance finite
 
 
 def pulse_schedule(plan: Plan, station: Station, done: int, holds_done: int, first_rest: float | None) -> Schedule:
+    """Return what the loader must play after so many cycles and holds. `first_rest` replaces the first step's rest."""
     newtons_per_volt = station.channels["command"].scale.value
 
     def steps() -> Iterator[Train | Rest]:
         for index, step in enumerate(plan.steps(done, holds_done)):
-            rest = first_rest if index == 0 and first_rest is not None else step.rest
-            if step.cycles != 0:
-                if rest:
-                    yield Rest(rest)
-                yield Train(step.peak / newtons_per_volt, step.cycles)
+            if step.cycles == 0:  # the sequencer times a closing rest
+                continue
+            rest = step.rest
+            if index == 0 and first_rest is not None:
+                rest = first_rest
+            if rest:
+                yield Rest(rest)
+            yield Train(step.peak / newtons_per_volt, step.cycles)
 
     timing = plan.timing_of(done + 1)
     return Schedule(
-        timing.period,
-        timing.loaded,
-        plan.preload / newtons_per_volt,
-        plan.highest.peak / newtons_per_volt,
-        1 + plan.program.compensation.value,
-        steps,
+        period=timing.period,
+        pulse=timing.loaded,
+        preload=plan.preload / newtons_per_volt,
+        highest=plan.highest.peak / newtons_per_volt,
+        max_trim=1 + plan.program.compensation.value,
+        steps=steps,
     )
 
 
@@ -65,12 +76,12 @@ class PulseMonitor(Monitor):
         self, plan: Plan, station: Station, full_scale: float, start_from: StartingPoint, loader: Loader
     ) -> None:
         super().__init__(plan, station, full_scale, start_from, loader)
-        start_from = replace(start_from, rows=self._lasting(start_from.rows))
-        self._search, self._prompted = LoadSearch(plan, station), start_from.gauge_is_off
+        start_from = replace(start_from, rows=self._for_trends(start_from.rows))
+        self._search = LoadSearch(plan, station)
+        self._has_prompted = start_from.gauge_is_off
         timing = self.blocks.timing
-        has_other_timing = np.abs(start_from.rows["period"] - np.float32(timing.period)) > 0
-        has_other_timing |= np.abs(start_from.rows["pulse_duration"] - np.float32(timing.loaded)) > 0
-        for compliance in _compliances(start_from.rows[~has_other_timing][:10]):
+        initial_rows = _with_timing(start_from.rows, timing)[:_INITIAL_CYCLES]
+        for compliance in _compliances(initial_rows):
             self.compensator.watch_stiffness(compliance)
         self._onset = OnsetWatch(timing.period)
         self._peaks = PeakWatch(plan, station)
@@ -92,17 +103,20 @@ class PulseMonitor(Monitor):
 
     @property
     def _creeping_gauge(self) -> str:
-        return self._station.directions[-1 if self._plan.gauge_off_after else 0]
+        """The direction in which creep is watched. It is horizontal, if such a gauge stays on to the end."""
+        if self._plan.gauge_off_after:
+            return self._station.directions[-1]
+        return self._station.directions[0]
 
     def _comparable_rows(self) -> np.ndarray:
         """Return the whole cycles with which the last moments of the test can be compared."""
         return self._trends.rows
 
-    def _label(self, rows: np.ndarray) -> None:
+    def _label_rows(self, rows: np.ndarray) -> None:
         rows["period"] = self._timing.period
         rows["pulse_duration"] = self._timing.loaded
 
-    def _settled(self, rows: np.ndarray) -> list[int]:
+    def _settled_positions(self, rows: np.ndarray) -> list[int]:
         """Return the positions of the new rows whose resilient deformation can be trusted."""
         return list(range(len(rows)))
 
@@ -113,101 +127,104 @@ class PulseMonitor(Monitor):
     def note_scale_check(self, ratio: float, offset: float) -> None:
         self._agreement.note_scale_check(ratio, offset)
 
-    def _lasting(self, rows: np.ndarray) -> np.ndarray:
-        """Trends are watched on a gauge that stays on to the end."""
-        return _without_horizontal(rows.copy()) if self._plan.gauge_off_after else rows
+    def _for_trends(self, rows: np.ndarray) -> np.ndarray:
+        """Return the rows without a horizontal gauge that is to be taken off, since a trend must last to the end."""
+        if not self._plan.gauge_off_after:
+            return rows
+        rows = rows.copy()
+        _clear_horizontal(rows)
+        return rows
 
     def judge(self, stopped_at: int, trip: Alarm | None) -> Verdict:
         if trip and trip.kind == EventKind.SPLIT:
             return split_verdict(self.signals, trip, round(self._shape.period))
-        edges = [edge for edge in self._edges if edge[1] <= stopped_at]
+        edges = [(cycle, sample) for cycle, sample in self._edges if sample <= stopped_at]
         rows = self._comparable_rows()
-        rows = rows[rows["time"] + 0.99 * self._timing.period <= self.time(stopped_at)]
-        floor, dead = load_floor(self._plan, self._station), {name.removesuffix("_2") for name in self._gauges.doubted}
+        rows = rows[rows["time"] + _WHOLE_CYCLE * self._timing.period <= self.time(stopped_at)]
+        floor = load_floor(self._plan, self._station)
+        dead_gauges = {name.removesuffix("_2") for name in self._gauges.doubted}
         with np.errstate(all="ignore"):
             moments = evidence.last_moments(self.signals, rows, edges, stopped_at, floor)
-            if moments and self._plan.gauge_off_after:
-                moments = replace(moments, signals={k: v for k, v in moments.signals.items() if k != "horizontal"})
             if self.guards.lvdts_seated_at is None or not moments:
-                return judge(columns_of(rows), None, dead)
-            lost = evidence.lost_gauges(self.signals, stopped_at, self._full_scale) - self.guards.ignored
-            return judge(columns_of(rows), moments, dead | lost)
+                return judge(columns_of(rows), None, dead_gauges)
+            if self._plan.gauge_off_after:
+                signals = {name: values for name, values in moments.signals.items() if name != "horizontal"}
+                moments = replace(moments, signals=signals)
+            lost_gauges = evidence.lost_gauges(self.signals, stopped_at, self._full_scale) - self.guards.ignored
+            return judge(columns_of(rows), moments, dead_gauges | lost_gauges)
 
-    def _rows(self, scan: Scan, cut: Cut) -> None:
-        signals = self.signals
+    def _add_rows(self, scan: Scan, cut: Cut) -> None:
         cycles, starts, ends = np.array(cut.cycles).T
-        steps = [self.blocks.step(cycle) for cycle, _, _ in cut.cycles]
-        reduced = reduce_cycles(
-            signals.values, starts - signals.first, ends - signals.first, self._shape, signals.gauge_rule
-        )
-        rows = scan.rows = reduced.rows
-        rows["cycle"], rows["time"] = cycles, self._start_from.time + starts / self._station.rate
-        rows["block"] = [step.block for step in steps]
-        rows["load_target"] = [math.nan if step.cycles == 0 else step.peak for step in steps]
-        self._label(rows)
-        if self.guards.ignored:
-            _without_horizontal(rows)
-            reduced.responses.update({name: np.full(len(rows), np.nan) for name in self.guards.ignored})
-        blips = bare_edges(signals, starts[0], ends[-1])
-        rows["spikes"] += (blips.searchsorted(ends - _EDGE_JITTER) - blips.searchsorted(starts + _EDGE_JITTER)).astype(
-            "u2"
-        )
+        steps = [self.blocks.step(cycle) for cycle in cycles.tolist()]
+        reduced = self._reduce_cycles(cycles, starts, ends, steps)
+        rows = reduced.rows
         if self.cutter.winding_down:
             mark_cut_short(rows, np.array([self._was_interrupted(start, end) for _, start, end in cut.cycles]))
-        scan.waveforms = [
-            Waveform(cycle, time, signals.as_first_seated(start, end))
-            for (cycle, start, end), time in zip(cut.cycles, rows["time"].tolist(), strict=True)
-        ]
+        scan.rows = rows
+        for (cycle, start, end), time in zip(cut.cycles, rows["time"].tolist(), strict=True):
+            scan.waveforms.append(Waveform(cycle, time, self.signals.unshifted_volts(start, end)))
+
         next_steps = [*steps[1:], self.blocks.step(int(cycles[-1]) + 1)]
         for step, next_step, end in zip(steps, next_steps, ends.tolist(), strict=True):
             if step.cycles != 0 and next_step.cycles == 0:
                 scan.alarms.append(Alarm(end, AlarmAction.FINISH, EventKind.LAST_CYCLE, ""))
-        whole = np.flatnonzero(rows["cut_short"] == 0).tolist()
-        if len(whole) < len(rows):
-            reduced = reduced.select(whole)
-        if whole:
-            scan.alarms += self._watch(
-                reduced, [steps[at] for at in whole], starts[whole].tolist(), ends[whole].tolist()
-            )
 
-    def _reduce(self, begun: int, cut: Cut, alarms: list[Alarm]) -> Scan:
-        scan = super()._reduce(begun, cut, alarms)
+        complete = np.flatnonzero(rows["cut_short"] == 0).tolist()
+        if len(complete) < len(rows):
+            reduced = reduced.select(complete)
+        if complete:
+            steps = [steps[position] for position in complete]
+            scan.alarms += self._watch(reduced, steps, starts[complete].tolist(), ends[complete].tolist())
+
+    def _reduce_cycles(self, cycles: np.ndarray, starts: np.ndarray, ends: np.ndarray, steps: list[Step]) -> Reduction:
+        """Fit each cycle's samples to one row, and add what the program says of that cycle."""
+        signals = self.signals
+        reduced = reduce_cycles(
+            signals.values, starts - signals.first, ends - signals.first, self._shape, signals.gauge_rule
+        )
+        rows = reduced.rows
+        rows["cycle"] = cycles
+        rows["time"] = self._start_from.time + starts / self._station.rate
+        rows["block"] = [step.block for step in steps]
+        rows["load_target"] = [math.nan if step.cycles == 0 else step.peak for step in steps]
+        self._label_rows(rows)
+        if self.guards.ignored:
+            _clear_horizontal(rows)
+            for name in self.guards.ignored:
+                reduced.responses[name] = np.full(len(rows), np.nan)
+
+        # An edge of Sync in the middle of a cycle is a spike.
+        edges = raw_edges(signals, starts[0], ends[-1])
+        sync_spikes = edges.searchsorted(ends - _EDGE_JITTER) - edges.searchsorted(starts + _EDGE_JITTER)
+        rows["spikes"] += sync_spikes.astype(np.uint16)
+        return reduced
+
+    def _make_scan(self, begun: int, cut: Cut, alarms: list[Alarm]) -> Scan:
+        scan = super()._make_scan(begun, cut, alarms)
         if self.guards.lvdts_seated_at is not None:
             for _, start, end in cut.holds:
                 scan.alarms += self._excursions.check_rest(self.signals, start, end)
         return scan
 
     def _was_interrupted(self, start: int, end: int) -> bool:
-        """Some loaders drop to the preload in the middle of a pulse when they are told to hold."""
+        """Return whether the command of this cycle differs from the haversine that fits it best.
+
+        Some loaders drop to the preload in the middle of a pulse when they are told to hold.
+        """
         command = self.signals.values["command"][start - self.signals.first : end - self.signals.first]
         angle = 2 * np.pi * np.minimum(np.arange(end - start) / self._shape.pulse, 1)
-        pulses = np.column_stack([np.ones(end - start), np.cos(angle), np.sin(angle)])
-        terms = np.linalg.lstsq(pulses, np.nan_to_num(command), rcond=None)[0]
-        return bool(np.std(command - pulses @ terms) > _INTERRUPTED * 2 * abs(terms[1]))
+        basis = np.column_stack([np.ones(end - start), np.cos(angle), np.sin(angle)])
+        coefficients = np.linalg.lstsq(basis, np.nan_to_num(command), rcond=None)[0]
+        height = 2 * abs(coefficients[1])
+        return bool(np.std(command - basis @ coefficients) > _INTERRUPTED * height)
 
     def _watch(self, reduced: Reduction, steps: list[Step], starts: list[int], ends: list[int]) -> Iterator[Alarm]:
-        rows = self._lasting(reduced.rows)
-        settled = self._settled(rows)
+        """Show complete cycles to every watch. Of two alarms at one sample, the engine acts first on the earlier."""
+        rows = self._for_trends(reduced.rows)
+        settled = self._settled_positions(rows)
         assert reduced.curves
         agreement = self._agreement.check(rows, reduced.curves, ends)
-        peaks = rows["load_peak"].tolist()
-        trusted_peaks = agreement.trusted_peaks.tolist()
-        valleys = rows["load_valley"].tolist()
-        compliances = np.full(len(rows), np.nan)
-        compliances[settled] = np.array(_compliances(rows))[settled]
-        times = rows["time"].tolist()
-        deformations = rows[f"{self._creeping_gauge}_permanent"].tolist()
-        for step, start, end, peak, trusted_peak, valley, compliance, time, deformation in zip(
-            steps, starts, ends, peaks, trusted_peaks, valleys, compliances.tolist(), times, deformations, strict=True
-        ):
-            if alarm := self._peaks.observe(start, end, step.peak, peak):
-                yield alarm
-            if alarm := self.compensator.observe(start, end, step.block, step.peak, trusted_peak, valley, compliance):
-                yield alarm
-            if self._onset.observe(step.block, step.peak, time, deformation):
-                action = AlarmAction.NEXT if step.until_tertiary else AlarmAction.LOG
-                message = note("creep.tertiary", "Tertiary creep has begun.")
-                yield Alarm(end, action, EventKind.TERTIARY, message, deformation)
+        yield from self._watch_each_cycle(rows, settled, agreement.trusted_peaks.tolist(), steps, starts, ends)
         for alarm in agreement.alarms:
             if alarm.action == AlarmAction.TRIM:
                 self.compensator.switch_off()
@@ -220,28 +237,73 @@ class PulseMonitor(Monitor):
             yield from self._gauges.check(reduced.select(settled), [ends[position] for position in settled])
         yield from self._trends.check(rows, ends)
         yield from self.travel.check(self.signals, reduced.rows, ends)
-        yield from self._interludes(reduced, ends)
+        yield from self._check_planned_pauses(reduced, ends)
 
-    def _interludes(self, reduced: Reduction, ends: list[int]) -> Iterator[Alarm]:
-        plan, rows = self.blocks.plan, reduced.rows
+    def _watch_each_cycle(
+        self,
+        rows: np.ndarray,
+        settled: list[int],
+        trusted_peaks: list[float],
+        steps: list[Step],
+        starts: list[int],
+        ends: list[int],
+    ) -> Iterator[Alarm]:
+        """Run the watches that take one cycle at a time: the peak load, its compensation, and tertiary creep."""
+        settled_compliances = np.full(len(rows), np.nan)
+        settled_compliances[settled] = np.array(_compliances(rows))[settled]
+        # Single values are much quicker to take from lists than from arrays.
+        compliances = settled_compliances.tolist()
+        peaks = rows["load_peak"].tolist()
+        valleys = rows["load_valley"].tolist()
+        times = rows["time"].tolist()
+        deformations = rows[f"{self._creeping_gauge}_permanent"].tolist()
+        for index, (step, start, end) in enumerate(zip(steps, starts, ends, strict=True)):
+            alarm = self._peaks.observe(start, end, step.peak, peaks[index])
+            if alarm:
+                yield alarm
+            alarm = self.compensator.observe(
+                start, end, step.block, step.peak, trusted_peaks[index], valleys[index], compliances[index]
+            )
+            if alarm:
+                yield alarm
+            if self._onset.observe(step.block, step.peak, times[index], deformations[index]):
+                action = AlarmAction.NEXT if step.until_tertiary else AlarmAction.LOG
+                message = note("creep.tertiary", "Tertiary creep has begun.")
+                yield Alarm(end, action, EventKind.TERTIARY, message, deformations[index])
+
+    def _check_planned_pauses(self, reduced: Reduction, ends: list[int]) -> Iterator[Alarm]:
+        """Ask for the pauses that the program has: for the next load of a search, and to take the gauge off."""
+        plan = self.blocks.plan
+        rows = reduced.rows
         if plan.searching is not None:
-            seen = zip(rows, reduced.horizontal_response.tolist(), ends, strict=True)
-            for row, response, end in seen:
+            for row, response, end in zip(rows, reduced.horizontal_response.tolist(), ends, strict=True):
                 yield from self._search.observe(plan, row, response, end)
-        if plan.gauge_off_after and not self._prompted and rows["cycle"][-1] >= plan.gauge_off_after:
-            self._prompted, at = True, int(np.argmax(rows["cycle"] >= plan.gauge_off_after))
-            yield Alarm(ends[at], AlarmAction.PROMPT, EventKind.GAUGE_OFF, GAUGE_OFF_PROMPT)
+        if plan.gauge_off_after and not self._has_prompted and rows["cycle"][-1] >= plan.gauge_off_after:
+            self._has_prompted = True
+            position = int(np.argmax(rows["cycle"] >= plan.gauge_off_after))
+            yield Alarm(ends[position], AlarmAction.PROMPT, EventKind.GAUGE_OFF, GAUGE_OFF_PROMPT)
 
 
-def _without_horizontal(rows: np.ndarray) -> np.ndarray:
-    for name in (name for name in RESPONSE if name.startswith(("horizontal", "loop"))):
-        rows[name] = np.nan
-    return rows
+def _with_timing(rows: np.ndarray, timing: Timing) -> np.ndarray:
+    """Return the rows that have this timing. A row whose timing was not recorded (NaN) is kept too."""
+    has_other_period = np.abs(rows["period"] - np.float32(timing.period)) > 0
+    has_other_duration = np.abs(rows["pulse_duration"] - np.float32(timing.loaded)) > 0
+    return rows[~(has_other_period | has_other_duration)]
+
+
+def _clear_horizontal(rows: np.ndarray) -> None:
+    """Blank every column that comes from the horizontal gauge."""
+    for name in RESPONSE:
+        if name.startswith(("horizontal", "loop")):
+            rows[name] = np.nan
 
 
 def _compliances(rows: np.ndarray) -> list[float]:
+    """Return the compliance of each row, or 0 where it is not known."""
     stiffness = breaks.stiffness(columns_of(rows))
-    return [0.0] * len(rows) if stiffness is None else np.nan_to_num(1 / np.maximum(stiffness, 1e-6)).tolist()
+    if stiffness is None:
+        return [0.0] * len(rows)
+    return np.nan_to_num(1 / np.maximum(stiffness, _MIN_STIFFNESS)).tolist()
 
 
 KIND = Kind(PulseMonitor, PulseSequencer, pulse_schedule)

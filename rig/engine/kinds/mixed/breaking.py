@@ -1,4 +1,4 @@
-"""Whether a specimen broke under a steady load."""
+"""Decides whether a specimen broke during a hold, which is a steady load."""
 
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
@@ -19,6 +19,7 @@ from rig.station import Station
 _LOOKED_BACK_SECONDS = 0.6  # longer than any guard takes to trip, and so short that creep adds little
 _LEAST_OPENING = 0.1  # mm, as for a crack under pulses
 _WIDE_OPEN = 0.5  # mm on every gauge: more than a whole specimen usually creeps
+_SPLIT_WINDOWS = 5  # the first, the middle and the last of these are compared
 _END_OF_TRAVEL = (EventKind.STROKE_LIMIT, EventKind.DEFORMATION_LIMIT, EventKind.SATURATED)
 
 
@@ -31,9 +32,11 @@ class HoldSplitWatch:
 
     def check(self, end: int, cycle: int, horizontal: float, vertical: float) -> Iterator[Alarm]:
         """Take the mean deformations of the next window under the load."""
-        self._levels = [*self._levels[-4:], (horizontal, vertical)]
+        self._levels = [*self._levels, (horizontal, vertical)][-_SPLIT_WINDOWS:]
+        if len(self._levels) < _SPLIT_WINDOWS:
+            return
         # A split may fall on the border of two windows, so every second window is compared.
-        if len(self._levels) == 5 and has_split(np.transpose(self._levels[::2]), self._jump)[0]:
+        if has_split(np.transpose(self._levels[::2]), self._jump).any():
             yield split_alarm(end, cycle)
 
 
@@ -62,6 +65,7 @@ def _is_wide_open(signals: Signals, lost: Collection[str]) -> bool:
 def _from_samples(
     signals: Signals, begin: tuple[int, int], stopped_at: int, load_floor: float, lost: Collection[str]
 ) -> Verdict:
+    """Judge the samples as those of one cycle. `begin` is the number of that cycle and its first sample."""
     no_rows = blank_rows(0)
     moments = evidence.last_moments(signals, no_rows, [begin], stopped_at, load_floor)
     if moments is None:

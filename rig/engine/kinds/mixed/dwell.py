@@ -1,4 +1,4 @@
-"""A hold in the loader's terms."""
+"""Translates a hold into a `Dwell`, which is the loader's term for a steady load, in volts."""
 
 from analysis.messages import error
 from drivers.ports import Dwell, DwellingLoader, Loader

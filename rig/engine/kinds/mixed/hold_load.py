@@ -1,5 +1,7 @@
 """Compares a hold's load with its command, and corrects the error that the scale check explains.
 
+The correction is a gain on the hold's height, which is its level less the preload.
+
 A closed loop under a steady command has no reason to lose load. A reading that falls later, or that is lower than the
 scale check leads one to expect, may be the channel's fault, and to correct it would overload the specimen.
 """
@@ -18,7 +20,7 @@ from rig.station import Station
 
 LATENCY_SECONDS = 0.4  # until an order shows in a whole window
 _STEADY_WINDOWS = 3  # a correction rests on these, so that a load that is still settling gives none
-_DEADBAND = 0.005  # of the level
+_DEADBAND = 0.005  # of the level: a smaller error is not corrected
 _DEADBAND_OF_FLOOR = 0.05  # of the noise floor, which is about what is left of the noise in a window's mean
 _FRICTION_OF_FLOOR = 0.25  # of the noise floor, as in the scale check
 _FOLLOWED = 0.5  # of a correction: a sound load rises by all of it, and a clipped reading by none
@@ -43,6 +45,8 @@ class Window:
 
 @dataclass(frozen=True)
 class HoldStart:
+    """What is known when a hold begins."""
+
     sample: int
     command: float
     """The read-back at the preload, in newtons."""
@@ -70,7 +74,7 @@ class HoldLoad:
         self._display = plan.display
         self._deadband = max(_DEADBAND * level, _DEADBAND_OF_FLOOR * load_floor(plan, station))
         self._friction = _FRICTION_OF_FLOOR * load_floor(plan, station)
-        self._bound = plan.program.compensation.value if start.may_compensate else 0.0
+        self._max_correction = plan.program.compensation.value if start.may_compensate else 0.0
         self._seconds_to_settle = LATENCY_SECONDS
         self._recent: list[Window] = []
         self._has_settled = False
@@ -95,7 +99,7 @@ class HoldLoad:
             yield self._level_missed(window)
             return
         steady = self._steady_mean(window)
-        if steady is None or not self._bound:
+        if steady is None or not self._max_correction:
             return
         if self._before_raise:
             yield from self._check_raise(self._before_raise, steady)
@@ -103,11 +107,13 @@ class HoldLoad:
             yield from self._correct(steady)
 
     def _droop(self, command: float) -> float:
+        """Return the newtons by which this frame is known to fall short of this command."""
         return self._station.droop * command**2
 
     def _is_off_scale(self, window: Window) -> bool:
-        """The offset of the scale check is friction, which is no error of scale however low the hold is."""
+        """Return whether the load differs from the command by more than the station allows."""
         error = window.load + self._droop(window.command) - window.command
+        # The offset of the scale check is friction, which is no error of scale however low the hold is.
         error = min(error, error - self._start.scale_offset, key=abs)
         if abs(error) <= self._friction:
             return False
@@ -138,7 +144,7 @@ class HoldLoad:
         if self._is_off_scale(steady):
             return
         gain = self.gain + (self._level - self._credible_load(steady)) / self._height
-        gain = min(max(gain, 1 - self._bound), 1 + self._bound)
+        gain = min(max(gain, 1 - self._max_correction), 1 + self._max_correction)
         if not is_first:  # a slow loop may catch up, and then needs less
             gain = min(max(gain, 1.0), self.gain)
         if abs(gain - self.gain) * self._height < self._deadband:
@@ -150,6 +156,7 @@ class HoldLoad:
         yield Alarm(steady.end, AlarmAction.TRIM, EventKind.COMPENSATION, message, gain)
 
     def _check_raise(self, before: Window, steady: Window) -> Iterator[Alarm]:
+        """Check that the load has followed a raised command. A clipped reading does not."""
         ordered = (self.gain - self._start.gain) * self._height
         command_rise = steady.command - before.command
         if command_rise < _FOLLOWED * ordered:  # the loader has not obeyed yet

@@ -1,5 +1,8 @@
 """Follows one hold by the command's read-back, since a hold has no Sync edge.
 
+The command rises from the preload to the hold's level, stays there, and returns. The height is the level less the
+preload. The watch sees the means of windows of 0.2 s. It logs each stage, and measures the time at the level.
+
 The guards compare the load with the command, sample by sample. This watch compares the command with the program.
 """
 
@@ -18,7 +21,7 @@ from rig.station import Station
 from rig.store.holds import LEAST_REMAINDER
 
 _AT_THE_PRELOAD = 0.1  # of the height: below this, the command has not yet left the preload or is nearly back
-_AT_THE_LEVEL = 0.95  # of the height, which leaves room for the read-back's calibration
+_AT_THE_LEVEL = 0.95  # of the height, which allows for the read-back's calibration
 _RETURNING = 0.9  # of the height, and so far below the level that noise cannot pass for the return
 _TOO_HIGH = 1.1  # of the height
 _CLOCK_TOLERANCE = 0.02  # of the hold's time, as for a rest
@@ -38,6 +41,7 @@ class HoldWatch:
         self._has_reached_level = False
         self._last_loaded = start.sample
         self._ends_early_from: int | None = None
+        """If the loader has been told to return early, the sample by which that must begin to show."""
         self._deadline = start.sample + self._samples(START_SECONDS + hold.timing.rise)
         self._level_from = start.sample
         """The sample at which the rise is over, once the command has come near the level."""
@@ -86,6 +90,7 @@ class HoldWatch:
         return min(max(seconds, 0.0), self.hold.timing.loaded)
 
     def observe(self, window: Window) -> Iterator[Alarm]:
+        """Take the next window, and yield its events and faults."""
         if self.is_over or window.end <= self._start.sample:
             return
         share = (window.command - self._start.command) / self._height

@@ -46,7 +46,8 @@ class MixedMonitor(PulseMonitor):
         self._hold_split = HoldSplitWatch(station)
         self._hold_gauges: HoldGaugeWatch | None = None
         self._hold_gains: dict[float, float] = {}
-        self._before_hold = dict.fromkeys(DIRECTIONS, 0.0)
+        """The gain that earlier holds have needed, by their level."""
+        self._before_hold: dict[str, float] = {}
         self._moved_in_hold = start_from.moved_in_hold
         self._is_recovering = False
         self._last_permanent = np.nan
@@ -59,13 +60,15 @@ class MixedMonitor(PulseMonitor):
         self._scale_ratio = 1.0
         self._scale_offset = 0.0
         self._stretch_from = 1
+        """The first cycle of the current stretch."""
         if len(start_from.rows):
-            self._stretch_from = int(start_from.rows["cycle"][stretches(columns_of(start_from.rows))[-1].start])
+            last_stretch = stretches(columns_of(start_from.rows))[-1]
+            self._stretch_from = int(start_from.rows["cycle"][last_stretch.start])
         self._last_timing = plan.timing_of(start_from.cycles)
 
     @property
     def recent_rows(self) -> np.ndarray:
-        """After a hold, its own movement says how far the specimen can recover."""
+        """After a hold, this is one row with the hold's movement, which says how far the specimen can recover."""
         if not self._follows_hold:
             return super().recent_rows
         row = blank_rows(1)
@@ -155,17 +158,17 @@ class MixedMonitor(PulseMonitor):
         rows = super()._comparable_rows()
         return rows[rows["cycle"] >= self._stretch_from]
 
-    def _label(self, rows: np.ndarray) -> None:
-        super()._label(rows)
+    def _label_rows(self, rows: np.ndarray) -> None:
+        super()._label_rows(rows)
         held = self.progress.seconds_since_cycle
         if held is not None:
             rows["hold_before"][0] = held
             self.progress = replace(self.progress, seconds_since_cycle=None)
 
-    def _settled(self, rows: np.ndarray) -> list[int]:
+    def _settled_positions(self, rows: np.ndarray) -> list[int]:
         """Leave out the cycles in which the specimen still recovers from a hold."""
         if not self._is_recovering:
-            return super()._settled(rows)
+            return super()._settled_positions(rows)
         gauge = self._creeping_gauge
         permanent = rows[f"{gauge}_permanent"]
         recovery = -np.diff(permanent, prepend=self._last_permanent)
@@ -176,14 +179,15 @@ class MixedMonitor(PulseMonitor):
         self._is_recovering = False
         return list(range(int(has_settled.argmax()), len(rows)))
 
-    def _reduce(self, begun: int, cut: Cut, alarms: list[Alarm]) -> Scan:
-        scan = super()._reduce(begun, cut, alarms)
+    def _make_scan(self, begun: int, cut: Cut, alarms: list[Alarm]) -> Scan:
+        scan = super()._make_scan(begun, cut, alarms)
         if self.hold_watch:
             for _, start, end in cut.holds:
                 scan.alarms += self._watch_hold(self.hold_watch, start, end)
         return scan
 
     def _watch_hold(self, watch: HoldWatch, start: int, end: int) -> Iterator[Alarm]:
+        """Show one window of a hold to the watches of the command, the gauges, a split and the LVDTs' travel."""
         span = slice(start - self.signals.first, end - self.signals.first)
         means = {name: steady_mean(values[span]) for name, values in self.signals.measures.items()}
         for name in self.guards.ignored:
@@ -201,6 +205,7 @@ class MixedMonitor(PulseMonitor):
             self._moved_in_hold[name] = max(self._moved_in_hold[name], means[name] - self._before_hold[name])
         horizontal = means.get("horizontal", np.nan)
         yield from self._hold_split.check(end, self.cutter.begun, horizontal, means.get("vertical", np.nan))
+        # The travel watch leaves space for a pulse, and a hold has none.
         at_rest = blank_rows(1)
         for name in means.keys() & set(DIRECTIONS):
             at_rest[f"{name}_resilient"] = 0.0

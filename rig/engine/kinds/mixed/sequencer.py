@@ -1,4 +1,4 @@
-"""Gives the loader one part of the loading after another."""
+"""Gives the loader one part of the loading after another. A part is a hold, or cycles of one timing."""
 
 import math
 from dataclasses import replace
@@ -13,7 +13,7 @@ from rig.engine.hold_progress import return_note
 from rig.engine.kinds.mixed.dwell import dwell_of
 from rig.engine.kinds.mixed.monitor import MixedMonitor
 from rig.engine.pulse_sequencer import PulseSequencer
-from rig.engine.sequencer import LOOK_SECONDS
+from rig.engine.sequencer import POLL_SECONDS
 from rig.engine.states import Phase
 from rig.program.segments import Segment, Shape, Timing
 
@@ -47,13 +47,13 @@ class MixedSequencer(PulseSequencer):
         return self._is_changing_part or super()._pause_was_planned
 
     @property
-    def _looks_for_drift(self) -> bool:
-        """Between two parts the load comes down to the preload, and friction would pass for a small drift."""
-        return super()._looks_for_drift and not self._is_changing_part
+    def _checks_for_drift(self) -> bool:
+        # Between two parts the load comes down to the preload, and friction would pass for a small drift.
+        return super()._checks_for_drift and not self._is_changing_part
 
     def _loader_has_settled(self) -> bool:
         if not self._instruments.loader.idle():
-            self._seconds_loader_was_busy += LOOK_SECONDS
+            self._seconds_loader_was_busy += POLL_SECONDS
         return super()._loader_has_settled()
 
     def _next_segment(self) -> Segment | None:
@@ -61,9 +61,11 @@ class MixedSequencer(PulseSequencer):
 
     def _seconds_rested(self) -> float:
         has_held = self._monitor.progress.seconds_since_cycle is not None
-        if has_held and self._hold_ended_at is not None:
-            return self._seconds_since(self._hold_ended_at)
-        return self._start_from.rested if has_held else super()._seconds_rested()
+        if not has_held:
+            return super()._seconds_rested()
+        if self._hold_ended_at is None:  # the hold came before the run was resumed
+            return self._start_from.rested
+        return self._seconds_since(self._hold_ended_at)
 
     def _prepare(self) -> None:
         blocks = self._monitor.blocks
@@ -75,7 +77,7 @@ class MixedSequencer(PulseSequencer):
         if segment is None:
             return super()._prepare()
         self._rest_to_wait = 0.0 if progress.seconds_of_next else blocks.rest_before(cycles + 1)
-        blocks.shorten_rest(cycles + 1, math.inf)
+        blocks.shorten_rest(cycles + 1, math.inf)  # the rest is timed here, so the loader gets none
         if segment.shape is not Shape.HOLD:
             return self._send_schedule()
         remainder = Timing.of_hold(segment.timing.loaded - progress.seconds_of_next, segment.timing.rise)
@@ -84,7 +86,8 @@ class MixedSequencer(PulseSequencer):
         return self._instruments.loader.send(lambda loader: cast(DwellingLoader, loader).prepare_dwell(dwell))
 
     def _play(self) -> None:
-        has_just_checked = self._seconds_since(self._monitor.scale_check[1]) < LOOK_SECONDS
+        _, scale_check_end = self._monitor.scale_check
+        has_just_checked = self._seconds_since(scale_check_end) < POLL_SECONDS
         follows_scale_check = has_just_checked or not self._is_changing_part
         rest_left = self._rest_to_wait - self._seconds_rested()
         longest_change = _LONG_CHANGE_SECONDS + min(self._seconds_loader_was_busy, _SLOWEST_LOADER_SECONDS)
@@ -129,7 +132,8 @@ class MixedSequencer(PulseSequencer):
             duration=show_duration(hold.timing.loaded),
         )
         self._log(EventKind.HOLD, message, hold.level)
-        if self._monitor.begin_hold(hold).load.gain != 1:
+        watch = self._monitor.begin_hold(hold)
+        if watch.load.gain != 1:
             self.send_trim()
         self._instruments.loader.send(lambda loader: loader.start())
 
@@ -171,6 +175,6 @@ class MixedSequencer(PulseSequencer):
     def _await_loader(self) -> None:
         """The loader has ended the part, but may still be busy with an order."""
         if self._instruments.loader.idle():
-            self._paused()
+            self._enter_pause()
         else:
-            self._after(LOOK_SECONDS, self._await_loader)
+            self._after(POLL_SECONDS, self._await_loader)

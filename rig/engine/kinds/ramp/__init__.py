@@ -1,4 +1,4 @@
-"""What differs in a strength test: the command is a stroke, and the load is free until it falls away."""
+"""Runs a strength test, in stroke control: the ram advances at a constant speed until the load falls away."""
 
 from rig.engine.kinds.kind import Kind
 from rig.engine.kinds.ramp.monitor import RampMonitor

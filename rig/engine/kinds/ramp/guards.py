@@ -1,4 +1,12 @@
-"""The checks of a ramp. Each compares two of the command, the load and the vertical LVDT."""
+"""Checks a ramp, sample by sample, in stroke control. The checks stop the test when:
+
+- the vertical LVDT differs too much from the commanded stroke;
+- the load falls away while the ram advances, which is how a ramp normally ends;
+- the LVDT stands still while the command advances;
+- the load stays flat while the LVDT moves, which means that the load signal is clipped.
+
+The lag is the time by which the ram may trail its command. A position is an index into the arrays of the signals.
+"""
 
 from collections.abc import Iterator
 
@@ -20,13 +28,15 @@ from rig.station import Station
 
 FALLEN = 0.5  # of the peak: well past it, and before the halves are crushed
 _SLACK = 0.2  # mm by which the vertical LVDT may differ from the ram, through play
-_SURELY_UNDER = 0.85  # of the load at which a ramp ends, so that noise does not end it early
-_NEAR_THE_PEAK = 0.9
-_STRETCH = 0.3  # mm of command, over which the ram must move and the load must change
-_FLAT_STRETCHES = (1, 2, 4)  # a slightly clipped or a noisy load needs a longer look
-_LOOKS_PER_STRETCH = 10
+_SURELY_BELOW = 0.85  # of the load at which a ramp ends, so that noise does not end it early
+_NEAR_THE_PEAK = 0.9  # of the peak
+_SPAN_MM = 0.3  # mm of command, over which the ram must move and the load must change
+_FLAT_SPANS = (1.5, 3, 6)  # a slightly clipped or a noisy load needs a longer look
+_CHECKS_PER_SPAN = 10
 _LEAST_SHARE = 0.05  # of the command, which reaches even the stiffest specimen in a soft frame
 _COMMAND_NOISE = 0.01  # mm
+_HUM_SECONDS = 0.1  # whole waves of both 50 and 60 Hz
+_MEDIANS_PER_SPAN = 6  # a reading is the median over this part of a span, so that a spike does not count
 
 
 class RampGuards(Guards):
@@ -34,10 +44,10 @@ class RampGuards(Guards):
         super().__init__(plan, station, full_scale)
         assert isinstance(plan, RampPlan)
         self._highest = self._limits.load.value
-        self._down_to = _SURELY_UNDER * plan.down_to.value if plan.down_to else None
+        self._down_to = _SURELY_BELOW * plan.down_to.value if plan.down_to else None
         self._stress_per_load = tensile_stress(1.0, plan.program.specimen.geometry)
         self._bedding = self._samples(BEDDING_STROKE / plan.speed.value)
-        self._stretch = max(FEWEST_SAMPLES, self._samples(_STRETCH / plan.speed.value))
+        self._span = max(FEWEST_SAMPLES, self._samples(_SPAN_MM / plan.speed.value))
         self._peak = 0.0
         self._last_carried = 0
         """The latest sample at which the ram stood still, or the load was near its peak."""
@@ -50,9 +60,9 @@ class RampGuards(Guards):
             return
         yield from self._load_drop(signals)
         # At fixed sample numbers, so that the outcome does not depend on how the blocks are cut.
-        step = max(1, self._stretch // _LOOKS_PER_STRETCH)
-        first = max(signals.fresh, 2 * self._stretch + self._lag)
-        first += -(signals.first + first) % step
+        step = self._span // _CHECKS_PER_SPAN
+        first = max(signals.fresh, 2 * self._span + self._lag)
+        first += -(signals.first + first) % step  # on to the next sample whose number is a multiple of the step
         for at in range(first, signals.volts.shape[1], step):
             finding = self._stall_or_clipping(signals, at)
             if finding:
@@ -60,7 +70,10 @@ class RampGuards(Guards):
                 return
 
     def _recent(self, signals: Signals) -> tuple[int, np.ndarray, np.ndarray, np.ndarray]:
-        """A position far enough before the newest block, and from there the command and its range over the lag."""
+        """Return a position far enough before the newest block, and three arrays that begin there.
+
+        They are the command, and its lowest and its highest value within the lag before each sample.
+        """
         first = max(0, signals.fresh - self._lag - 2 * self._lasting.samples)
         command = signals.values["command"][first:] - self.command_at_zero
         return first, command, running(np.minimum, command, self._lag), running(np.maximum, command, self._lag)
@@ -69,12 +82,12 @@ class RampGuards(Guards):
         """An LVDT between the platens trails the command by what the load stretches the frame, but never leads it."""
         first, command, least, most = self._recent(signals)
         moved = signals.values["vertical"][first:]
-        astray = moved > most + self._tolerance * np.abs(most) + _SLACK
+        is_off = moved > most + self._tolerance * np.abs(most) + _SLACK
         if self.expect_load:
             load = running(np.maximum, signals.values["load"][first:], self._lag)
             frame_stretch = load.clip(0) / SOFTEST_FRAME
-            astray |= moved < least - self._tolerance * np.abs(least) - _SLACK - frame_stretch
-        at = self._lasting.unbroken(astray, signals.fresh - first)
+            is_off |= moved < least - self._tolerance * np.abs(least) - _SLACK - frame_stretch
+        at = self._lasting.unbroken(is_off, signals.fresh - first)
         if at is not None:
             message = error(
                 "stroke.following-error",
@@ -86,14 +99,15 @@ class RampGuards(Guards):
             yield first + at, EventKind.FOLLOWING_ERROR, message, float(moved[at])
 
     def _load_drop(self, signals: Signals) -> Iterator[Finding]:
-        """The ordinary end of a ramp. After a low peak the ram goes on a little, since a stone may have given way."""
+        """Find the fall of the load. After a low peak the ram goes on a little, since a stone may have given way."""
         first, command, least, most = self._recent(signals)
         since = signals.fresh - first
         load = signals.values["load"][first:]
         advancing = (command > least) & (command >= most - _COMMAND_NOISE) & (command > SEATING_STEP)
 
+        # The peak so far is the highest load that has lasted longer than a spike.
         steady = running(np.minimum, load, self._lasting.samples)
-        steady[:since] = 0  # those have had their say, and the first of them lack the samples before
+        steady[:since] = 0  # these samples were handled with an earlier block
         peak = np.maximum.accumulate(np.maximum(steady, self._peak))
         self._peak = float(peak[-1])
 
@@ -107,8 +121,8 @@ class RampGuards(Guards):
             return
         smooth = self._without_hum(signals.values["load"], first)
         stress = self._stress_per_load * peak
-        is_blind = (smooth < self._floor) & (stress > LEAST_STRENGTH)
-        fallen &= is_blind | (stress > BEYOND_A_STONE) | (samples - last_carried > self._bedding)
+        has_no_load = (smooth < self._floor) & (stress > LEAST_STRENGTH)
+        fallen &= has_no_load | (stress > BEYOND_A_STONE) | (samples - last_carried > self._bedding)
         if self._down_to:
             fallen &= smooth < self._down_to
         at = self._lasting.unbroken(fallen & advancing, since)
@@ -120,8 +134,8 @@ class RampGuards(Guards):
             yield first + at, EventKind.LOAD_DROP, message, float(load[at])
 
     def _without_hum(self, load: np.ndarray, first: int) -> np.ndarray:
-        """From `first` on: the median over the last tenth of a second, which holds whole waves of 50 and of 60 Hz."""
-        width = self._samples(0.1)
+        """Return the load from the position `first` on, each sample as the median of the time just before it."""
+        width = self._samples(_HUM_SECONDS)
         if first < width:
             return load[first:]
         return np.median(sliding_window_view(load[first - width + 1 :], width), axis=1)
@@ -130,13 +144,14 @@ class RampGuards(Guards):
         """While the command advances the LVDT must move, and while the LVDT moves the load must change."""
 
         def level(name: str, end: int) -> float:
-            values = signals.values[name][end - self._stretch // 6 : end + 1]
+            """Return the median of a channel just before this position."""
+            values = signals.values[name][end - self._span // _MEDIANS_PER_SPAN : end + 1]
             return float(np.sort(values)[len(values) // 2])
 
-        begin = at - self._stretch - self._lag
+        begin = at - self._span - self._lag
         command = min(level("command", at), level("command", at - self._lag))
         commanded = command - level("command", begin)
-        if commanded < _STRETCH - 3 * _COMMAND_NOISE:
+        if commanded < _SPAN_MM - 3 * _COMMAND_NOISE:
             return None
         if level("vertical", at) - level("vertical", begin) < _LEAST_SHARE * commanded:
             message = error(
@@ -149,8 +164,8 @@ class RampGuards(Guards):
         load = level("load", at)
         if load * self._stress_per_load < LEAST_STRENGTH:
             return None
-        still_moving = level("vertical", at) - level("vertical", at - self._stretch // 2) > _LEAST_SHARE * commanded
-        spans = [round(1.5 * count * self._stretch) for count in _FLAT_STRETCHES]
+        still_moving = level("vertical", at) - level("vertical", at - self._span // 2) > _LEAST_SHARE * commanded
+        spans = [round(count * self._span) for count in _FLAT_SPANS]
         loads = signals.values["load"]
         if still_moving and any(ends_in_flat_top(loads[at - span : at]) for span in spans if span <= at):
             message = error(

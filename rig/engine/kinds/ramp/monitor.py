@@ -16,7 +16,7 @@ from rig.engine.states import Alarm, AlarmAction
 from rig.engine.watch.evidence import lost_gauges
 from rig.store.contents import PIECE, Waveform
 
-_PIECE_SECONDS = 0.2
+_PIECE_SECONDS = 0.2  # the curve goes to the journal in pieces of this length, so that a crash loses little
 _SYMPTOMS = {
     EventKind.LOAD_DROP,
     EventKind.FOLLOWING_ERROR,
@@ -35,7 +35,7 @@ class RampMonitor(Monitor):
 
     guards_type = RampGuards
     _journalled = 0
-    """The sample up to which the curve has been handed on."""
+    """The sample up to which the curve has been passed to the journal."""
 
     def scan(self, block: Samples) -> Scan:
         scan = super().scan(block)
@@ -51,7 +51,7 @@ class RampMonitor(Monitor):
         curve = {name: values[span] for name, values in self.signals.measures.items()}
         return curve | {"time": np.arange(len(curve["load"])) / self._station.rate}
 
-    def _rows(self, scan: Scan, cut: Cut) -> None:
+    def _add_rows(self, scan: Scan, cut: Cut) -> None:
         scan.rows = blank_rows(len(cut.cycles))
         for row, (cycle, start, end) in zip(scan.rows, cut.cycles, strict=True):
             curve = self._curve(start, end)
@@ -76,7 +76,8 @@ class RampMonitor(Monitor):
         ramp = read_ramp(curve)
         if not trip:
             ran_whole_travel = stopped_at - start >= self._plan.timings[0].loaded * self._station.rate
-            if not (ran_whole_travel and (ramp.crushed or ramp.least_load < FALLEN * ramp.peak_load)):
+            has_given_way = ramp.crushed or ramp.least_load < FALLEN * ramp.peak_load
+            if not (ran_whole_travel and has_given_way):
                 return UNBROKEN
         if "horizontal" in lost_gauges(self.signals, stopped_at, self._full_scale):
             del curve["horizontal"]

@@ -1,4 +1,4 @@
-"""A ramp in the loader's terms."""
+"""Translates a ramp into the loader's schedule, in volts."""
 
 from analysis.messages import error
 from drivers.ports import Schedule, Train
@@ -10,12 +10,12 @@ SEATING_STEP = 0.05  # mm: against a cold specimen in a stiff frame, one step is
 
 
 def usable_travel(plan: RampPlan, station: Station, start: float) -> float:
-    """The program's travel counts from contact, `start` mm from zero, as far as the stroke limit has room for it."""
+    """Return the mm that a ramp may travel from `start`: the program's travel, or less if the stroke limit is near."""
     return min(plan.travel.value, station.settings.limits.stroke.value * (1 - LIMIT_MARGIN) - start)
 
 
 def schedule_from(plan: RampPlan, station: Station, start: float) -> Schedule:
-    """The ram is seated `start` mm from zero, and the ramp begins there."""
+    """Return a schedule that seats the ram `start` mm from zero, and begins the ramp there."""
     mm_per_volt = station.channels["command"].scale.value
     travel = usable_travel(plan, station, start)
     top = (start + travel) / mm_per_volt
@@ -31,6 +31,7 @@ def schedule_from(plan: RampPlan, station: Station, start: float) -> Schedule:
 
 
 def first_schedule(plan: Plan, station: Station, done: int, holds_done: int, first_rest: float | None) -> Schedule:
+    """Return the schedule for a ram that touches the specimen after its first step."""
     assert isinstance(plan, RampPlan)
     return schedule_from(plan, station, SEATING_STEP)
 

@@ -1,4 +1,9 @@
-"""Brings the strip onto the specimen, step by step, before a ramp."""
+"""Brings the loading strip onto the specimen before a ramp. This is called the approach.
+
+In stroke control, the controller cannot be asked for a preload. So the ram advances in small steps, until a load shows
+that the strip touches. A dead load cell would let it crush the specimen, so each step also checks the other signs of
+contact: the specimen opens, or the ram falls behind its command.
+"""
 
 import math
 from dataclasses import dataclass
@@ -7,7 +12,7 @@ from analysis.events import EventKind, Status
 from analysis.messages import Message, error, note, warning
 from rig.engine.kinds.ramp.guards import RampGuards
 from rig.engine.kinds.ramp.schedule import SEATING_STEP, schedule_from, usable_travel
-from rig.engine.sequencer import LOOK_SECONDS, SEATING_SECONDS, Sequencer
+from rig.engine.sequencer import POLL_SECONDS, SEATING_SECONDS, Sequencer
 from rig.engine.states import Ending
 from rig.engine.watch.guards import load_floor
 from rig.program.kinds.ramp import RampPlan
@@ -25,7 +30,7 @@ _NO_LOAD = 0.25  # of the load's floor: a mean reading within this is zero
 @dataclass(frozen=True)
 class _Reading:
     stroke: float
-    """The commanded one."""
+    """The stroke that was commanded, in mm."""
     load: float
     vertical: float
     horizontal: float
@@ -37,9 +42,9 @@ class RampSequencer(Sequencer):
     """Where the ram is seated, in mm from the command's zero."""
     _ram_has_moved = False
     _before_seating: _Reading
-    _first_in_the_air: _Reading | None = None
+    _first_free_reading: _Reading | None = None
     _was_free = False
-    """The ram has made a step under pressure, and the load still read zero."""
+    """Whether the ram has made a step under pressure after which the load still read zero."""
     _least_untared = math.inf
     """The strips cannot pull, so the load cell's offset is no more than its least reading."""
 
@@ -50,7 +55,7 @@ class RampSequencer(Sequencer):
         return super().pause(cause)
 
     def _stray_command(self) -> str | None:
-        command = self._monitor.signals.mean("command", LOOK_SECONDS)
+        command = self._monitor.signals.mean("command", POLL_SECONDS)
         return self._length(command) if abs(command) > 2 * SEATING_STEP else None
 
     def _prepare(self) -> None:
@@ -61,10 +66,10 @@ class RampSequencer(Sequencer):
         self._before_seating = self._read()
         self._least_untared = min(self._least_untared, self._before_seating.load + self._sensors.tare)
         self._monitor.guards.expect_load = False
-        self._after(2 * LOOK_SECONDS, self._seat_after_lift)
+        self._after(2 * POLL_SECONDS, self._seat_after_lift)
 
     def _seat_after_lift(self) -> None:
-        """The pressure has had time to lift a ram that rested on the specimen."""
+        """Begin the seating, now that the pressure has had time to lift a ram that rested on the specimen."""
         reading = self._read()
         self._note_movement(reading)
         if self._tare_held_weight(reading):
@@ -89,11 +94,11 @@ class RampSequencer(Sequencer):
             )
             return self._fail(cause)
 
-        waited_in_vain = self._seconds_since(self._entered) > SEATING_SECONDS
+        has_timed_out = self._seconds_since(self._phase_start) > SEATING_SECONDS
         touches = reading.load >= floor
         # A ram that rests on the specimen may be just where the command wants it. The ramp's guards will tell.
-        has_pressure = self._ram_has_moved or (touches and waited_in_vain)
-        if not has_pressure and waited_in_vain:
+        has_pressure = self._ram_has_moved or (touches and has_timed_out)
+        if not has_pressure and has_timed_out:
             cause = error(
                 "approach.no-pressure",
                 "The ram did not move, and the load stayed at {load}. Is the pressure on, and the vertical LVDT "
@@ -103,21 +108,21 @@ class RampSequencer(Sequencer):
             return self._fail(cause)
         if not has_pressure or not self._instruments.loader.idle():
             self._steady_since = max(self._steady_since, self._now)
-        if self._seconds_since(self._steady_since) < 2 * LOOK_SECONDS:
-            return self._after(LOOK_SECONDS, self._await_preload)
-        return self._seated() if touches else self._step_forward(reading)
+        if self._seconds_since(self._steady_since) < 2 * POLL_SECONDS:
+            return self._after(POLL_SECONDS, self._await_preload)
+        return self._enter_preloading() if touches else self._step_forward(reading)
 
     def _read(self) -> _Reading:
         signals = self._monitor.signals
         return _Reading(
             stroke=self._stroke,
-            load=signals.mean("load", LOOK_SECONDS),
-            vertical=signals.mean("vertical", LOOK_SECONDS),
-            horizontal=signals.mean("horizontal", LOOK_SECONDS) if "horizontal" in signals.measures else 0.0,
+            load=signals.mean("load", POLL_SECONDS),
+            vertical=signals.mean("vertical", POLL_SECONDS),
+            horizontal=signals.mean("horizontal", POLL_SECONDS) if "horizontal" in signals.measures else 0.0,
         )
 
     def _note_movement(self, reading: _Reading) -> None:
-        """A load alone does not show that the pressure is on, since it may be the ram's weight."""
+        """Note whether the ram has moved. Only that proves pressure, since a steady load may be the ram's weight."""
         self._least_untared = min(self._least_untared, reading.load + self._sensors.tare)
         moved = abs(reading.vertical - self._before_seating.vertical)
         load_change = abs(reading.load - self._before_seating.load)
@@ -125,26 +130,28 @@ class RampSequencer(Sequencer):
             self._ram_has_moved = True
 
     def _tare_held_weight(self, reading: _Reading) -> bool:
-        """The strips cannot pull, so a load that is negative only through the tare was a real load before."""
+        """Return whether the load is negative only through the tare. Strips cannot pull, so that tare was a load."""
         floor = load_floor(self._plan, self._station)
         return not self._monitor.zeroed and reading.load < -floor < reading.load + self._sensors.tare
 
     def _step_forward(self, reading: _Reading) -> None:
-        obstacle = self._unseen_contact(reading) or self._no_room()
+        obstacle = self._unseen_contact(reading) or self._lack_of_travel()
         if obstacle:
             return self._fail(obstacle)
         if abs(reading.load) < _NO_LOAD * load_floor(self._plan, self._station):
             self._was_free = True
         self._stroke += SEATING_STEP
-        seconds = max(LOOK_SECONDS, self._stroke / _APPROACH_SPEED)
+        seconds = max(POLL_SECONDS, self._stroke / _APPROACH_SPEED)
         self._prepare()
         self._instruments.loader.send(lambda loader: loader.seat(seconds))
         self._steady_since = self._now + round(seconds * self._station.rate)
-        return self._after(LOOK_SECONDS, self._await_preload)
+        return self._after(POLL_SECONDS, self._await_preload)
 
     def _unseen_contact(self, reading: _Reading) -> Message | None:
-        """A load opens the specimen and stretches the frame, whether or not the load cell shows it."""
-        first = self._first_in_the_air = self._first_in_the_air or reading
+        """Return an error if the specimen opens or the ram is held back, although the load cell shows no load."""
+        if self._first_free_reading is None:
+            self._first_free_reading = reading
+        first = self._first_free_reading
         commanded = reading.stroke - first.stroke
         moved = reading.vertical - first.vertical
         opened = reading.horizontal - first.horizontal
@@ -164,7 +171,8 @@ class RampSequencer(Sequencer):
             )
         return None
 
-    def _no_room(self) -> Message | None:
+    def _lack_of_travel(self) -> Message | None:
+        """Return an error if one more step would go too far, or would leave too little travel for the ramp."""
         stroke = self._stroke + SEATING_STEP
         advice = "Bring the strip onto the specimen with the controller's set point, and check the load cell."
         travel_left = usable_travel(self._plan, self._station, stroke)
@@ -185,7 +193,7 @@ class RampSequencer(Sequencer):
             )
         return None
 
-    def _seated(self) -> None:
+    def _enter_preloading(self) -> None:
         guards = self._monitor.guards
         assert isinstance(guards, RampGuards)
         if not self._monitor.zeroed:
@@ -201,11 +209,11 @@ class RampSequencer(Sequencer):
                     travel=travel,
                 )
                 self._log(EventKind.APPROACH, message, self._stroke)
-        self._first_in_the_air = None
-        super()._seated()
+        self._first_free_reading = None
+        super()._enter_preloading()
 
     def _log_unsure_zero(self) -> None:
-        """In stroke control, only a free ram tells its own weight from an offset of the load cell."""
+        """Log that the zero may be wrong. Only with a free ram can its weight be told from an offset of the cell."""
         if self._station.settings.limits.ram_weight.value:
             amount = self._least_untared - self._sensors.tare
             consequence = "was taken as the ram's weight. If it was an offset, every load is too high by that much."
