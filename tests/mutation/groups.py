@@ -42,8 +42,12 @@ GROUPS = {
         "rig/engine/kinds/ramp/sequencer.py": ["tests/safety/test_ramp_sequencer.py"],
     },
     "mixed": {
-        f"rig/engine/kinds/mixed/{name}.py": ["tests/rig/test_mixed_loading.py", "tests/rig/test_hold_faults.py"]
-        for name in ("breaking", "dwell", "hold_load", "hold_watch", "monitor", "sequencer")
+        "rig/engine/kinds/mixed/breaking.py": ["tests/safety/test_hold_breaking.py"],
+        "rig/engine/kinds/mixed/dwell.py": ["tests/safety/test_hold_watch.py"],
+        "rig/engine/kinds/mixed/hold_load.py": ["tests/safety/test_hold_load.py"],
+        "rig/engine/kinds/mixed/hold_watch.py": ["tests/safety/test_hold_watch.py"],
+        "rig/engine/kinds/mixed/monitor.py": ["tests/safety/test_hold_sequence.py"],
+        "rig/engine/kinds/mixed/sequencer.py": ["tests/safety/test_hold_sequence.py"],
     },
     "interlocks": {
         "drivers/labjack_t7.py": ["tests/safety/test_labjack_watchdog.py"],

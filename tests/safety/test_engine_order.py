@@ -244,3 +244,22 @@ def test_a_failure_of_the_disk_is_told_once_and_a_second_one_too(is_the_same):
     ending = Bench(failures={"recorder.check": first, "recorder.close": second}).engine.run()
     assert ending.reason == "The disk is full."
     assert ending.problems[0].startswith("The cycles written" if is_the_same else "The disk is gone. The cycles")
+
+
+def test_a_read_that_fails_only_once_is_a_fault_after_the_samples_before_it_were_scanned():
+    bench = Bench()
+    failures = [DeviceError("Acquisition", "it is gone.")]
+
+    def read():
+        if bench.sample == 1040 and failures:  # in the middle of the blocks of one scan
+            raise failures.pop()
+        return bench.read()
+
+    bench.engine.instruments.daq.read = read
+    assert "it is gone" in bench.engine.run().reason
+    assert bench.engine.monitor.signals.end == 1040
+
+
+@pytest.mark.parametrize(("error", "cause"), [(OSError("stuck"), "stuck"), (KeyboardInterrupt(), "KeyboardInterrupt")])
+def test_a_failed_step_is_told_with_its_cause(error, cause):
+    assert Bench(failures={"daq.close": error}).engine.run().problems[0].endswith(cause)

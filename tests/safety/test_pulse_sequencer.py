@@ -212,6 +212,7 @@ def test_no_pulse_is_applied_if_the_scale_is_over_5_percent_off(gain, passes):
     if not passes:
         assert f"a ratio of {gain}. Check the scales" in bench.fault()
         assert bench.now == 2150 + 750 + 3000
+        assert [event.value for event in bench.logged(EventKind.SCALE_REFUSED)] == [pytest.approx(gain)]
 
 
 def test_a_slow_load_has_three_seconds_to_agree():
@@ -241,6 +242,7 @@ def test_after_a_pause_what_friction_left_above_the_preload_counts_twice(left_ab
     bench = drifted_in_a_pause(left_above, plan(blocks=LOW_PULSES)).reach(Phase.PRELOADING).run(100)
     bench.offset -= friction + excess
     assert (bench.run(4000).phase == Phase.CYCLING) == passes
+    assert not bench.logged(EventKind.LOAD_SCALE)
 
 
 def test_a_load_above_the_first_preload_is_no_friction():
@@ -361,3 +363,53 @@ def test_the_check_after_the_one_with_a_new_tare_still_allows_for_friction():
     bench.sequencer.obey("pause")
     bench.reach(Phase.PAUSED).sequencer.obey("resume")
     assert len(bench.reach(Phase.CYCLING).logged("scale check")) == 3
+
+
+@pytest.mark.parametrize(("bump_at", "bump", "is_tared"), [(2500, 20, True), (2500, 20.5, False), (2400, 100, True)])
+def test_a_drift_is_tared_only_if_the_load_has_been_steady_for_half_a_second(bump_at, bump, is_tared):
+    bench = drifted_in_a_pause(50).run(bump_at)
+    bench.offset = 50 + bump
+    bench.run(100).offset = 50
+    assert bench.run(2900 - bump_at).reading("load") == (100 if is_tared else 150)
+
+
+def test_a_load_that_never_settles_gets_two_seconds_more_than_a_minute():
+    bench = seating(pump_is_on=False)
+    while not bench.ending and bench.now < 70_000:
+        bench.weight = 30 - bench.weight
+        bench.run(250)
+    assert bench.now == 250 + 62_250
+
+
+@pytest.mark.parametrize(("movement", "shows_pressure"), [(40, False), (41, True)])
+def test_a_load_that_moves_by_more_than_the_floor_shows_that_the_pressure_is_on(movement, shows_pressure):
+    bench = seating(weight=80)
+    bench.forced["load"] = 80 + movement
+    bench.run(500).forced["load"] = 80
+    assert bool(bench.run(2000).logged("tare")) == shows_pressure
+
+
+@pytest.mark.parametrize(("short_by", "passes"), [(25, True), (25.5, False)])
+def test_the_reversal_that_was_measured_is_allowed_beside_the_usual_friction(short_by, passes):
+    bench = seating(plan(blocks=LOW_PULSES))
+    bench.offset = -15
+    bench.reach(Phase.CYCLING).pulse(500).sequencer.obey("pause")
+    bench.reach(Phase.PAUSED).sequencer.obey("resume")
+    bench.offset = 0
+    bench.reach(Phase.PRELOADING).run(100).offset = -short_by
+    assert (bench.run(4000).phase == Phase.CYCLING) == passes
+    if passes:  # from below, the load would have gone from 85 to 175 N
+        assert bench.monitor.checked_line == pytest.approx((0.9, -5))
+
+
+def test_a_preload_that_reads_low_after_a_pause_is_no_reversal():
+    bench = drifted_in_a_pause(-10, plan(blocks=LOW_PULSES)).reach(Phase.PRELOADING).run(100)
+    bench.offset += 10.5
+    assert "scale failed" in bench.run(4000).fault()
+
+
+@pytest.mark.parametrize(("error", "is_warned_of"), [(10, False), (-10, False), (10.5, True), (-10.5, True)])
+def test_after_a_new_tare_only_a_quarter_of_the_floor_passes_without_a_warning(error, is_warned_of):
+    bench = drifted_in_a_pause(60, plan(blocks=LOW_PULSES)).reach(Phase.PRELOADING).run(100)
+    bench.offset += error
+    assert bool(bench.reach(Phase.CYCLING).logged(EventKind.LOAD_SCALE)) == is_warned_of

@@ -216,3 +216,10 @@ def test_a_coarse_load_that_rises_slowly_is_found_clipped_by_the_longest_look():
     load = 500 + 50 * (np.minimum(samples, 1000) // 13)
     readings = {"command": 0.002 * samples, "vertical": 0.002 * samples, "load": load}
     assert first_alarm(readings, (), ramp_plan(), LENGTH, {}).kind == "clipped"
+
+
+@pytest.mark.parametrize(("share", "middle"), [(0.03, 348), (-0.03, 347)])
+def test_a_reading_is_the_median_over_the_last_twentieth_of_a_millimetre(share, middle):
+    alarm = first_alarm(stalls(share), [200], ramp_plan(), 400, {})
+    assert alarm.sample == 360  # so the median is that of the samples from 335 to 360
+    assert alarm.value == pytest.approx(0.32 + share * 0.002 * middle, abs=1e-5)

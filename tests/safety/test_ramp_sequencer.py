@@ -2,6 +2,7 @@
 
 import pytest
 
+from analysis.events import EventKind
 from rig.engine.kinds.ramp.guards import RampGuards
 from rig.engine.kinds.ramp.schedule import first_schedule
 from rig.engine.kinds.ramp.sequencer import RampSequencer
@@ -193,3 +194,26 @@ def test_a_ramp_that_has_begun_cannot_be_paused_and_is_complete_at_its_end():
     bench.sequencer.finish()
     assert bench.run(1).ending.status == "completed"
     assert "whole travel" in bench.ending.reason
+
+
+def unsure_zeros(bench):
+    return [event.value for event in bench.reach(Phase.PRELOADING).logged(EventKind.UNSURE_ZERO)]
+
+
+@pytest.mark.parametrize(("offset", "logged"), [(10, []), (11, [11])])
+def test_a_tare_of_over_a_quarter_of_the_floor_is_unsure_if_the_ram_was_never_free(offset, logged):
+    assert unsure_zeros(RampBench(offset=offset)) == logged
+
+
+@pytest.mark.parametrize(("load_in_the_air", "logged"), [(9.5, []), (-9.5, []), (10, [30]), (-10, [30])])
+def test_the_ram_is_free_if_its_load_is_within_a_quarter_of_the_floor(load_in_the_air, logged):
+    bench = RampBench(gap=0.07, offset=30).run(250)
+    bench.offset += load_in_the_air
+    assert unsure_zeros(bench) == logged
+
+
+@pytest.mark.parametrize(("later_load", "weight"), [(400, 200), (150, 100)])
+def test_what_was_taken_as_the_rams_weight_is_unsure_up_to_the_least_load(later_load, weight):
+    bench = RampBench(rig=stroke_station(ram_weight="200 N"), load=250).run(250)  # so 50 N are tared
+    bench.forced["load"] = later_load
+    assert unsure_zeros(bench) == [weight]

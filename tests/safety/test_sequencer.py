@@ -257,6 +257,8 @@ def test_no_pulse_is_awaited_in_a_pause_and_none_is_allowed():
         ("frequency: 1 Hz, duration: 0.4 s", 901, 1400),  # the order might arrive within the next pulse
         ("frequency: 1 Hz, duration: 0.89 s", 950, 1890),
         ("frequency: 1 Hz, duration: 0.91 s", 950, 950),
+        ("frequency: 5 Hz, duration: 0.05 s", 100, 100),
+        ("frequency: 5 Hz, duration: 0.1 s", 150, 150),
         ("frequency: 1 Hz, shape: sine", 100, 900),
         ("frequency: 1 Hz, shape: sine", 950, 950),
         ("frequency: 8 Hz, shape: sine", 30, 100),
@@ -482,3 +484,26 @@ def test_the_gain_of_each_level_is_sent_by_its_peak_in_volts():
         bench.monitor.compensator.observe(0, 1000, 1, target=2048, peak=1948, valley=100, compliance=1)
     bench.sequencer.send_trim()
     assert bench.orders("trim_levels")[0].arguments[1] == {2.0: pytest.approx(1948 / 1848)}
+
+
+@pytest.mark.parametrize(("soak", "seated_at"), [("0 s", 1250), ("0.999 s", 1250), ("1 s", 2250)])
+def test_the_soak_counts_from_the_sample_after_the_last_bad_reading(soak, seated_at):
+    bench = Bench(plan(CHAMBER.replace("3 s", soak)), temperature=25).run(250)
+    bench.forced.clear()
+    assert bench.reach(Phase.SEATING).now == seated_at
+
+
+def test_without_a_chamber_no_soak_is_waited_for():
+    bench = cycling().pulse(500)
+    bench.sequencer.pause(EventKind.TEMPERATURE)
+    bench.reach(Phase.SEATING, within=1000)
+
+
+@pytest.mark.parametrize(
+    ("holds", "applied"), [(0, "1 cycles"), (1, "1 cycles and 1 hold"), (2, "1 cycles and 2 holds")]
+)
+def test_a_complete_test_says_what_was_applied(holds, applied):
+    bench = cycling(plan(blocks=ONE_CYCLE)).pulse()
+    bench.monitor.blocks.holds_done = holds
+    bench.sequencer.finish()
+    assert bench.run(1).ending.reason.values["applied"] == applied

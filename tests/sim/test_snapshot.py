@@ -98,3 +98,21 @@ def test_a_snapshot_is_restored_only_once():
     snapshot.restore()
     with pytest.raises(RuntimeError):
         snapshot.restore()
+
+
+def test_a_read_only_array_is_not_written_to():
+    constants = np.broadcast_to(1.0, 3)
+    Snapshot(constants).restore()
+    assert constants.tolist() == [1, 1, 1]
+
+
+def test_a_dictionary_that_has_only_gained_a_key_is_never_empty_for_another_thread():
+    class NeverEmpty(dict):
+        def clear(self):
+            raise AssertionError("a reader would find nothing in it")
+
+    attributes = NeverEmpty(count=1)
+    snapshot = Snapshot(attributes)
+    attributes["added_later"] = True
+    snapshot.restore()
+    assert attributes == {"count": 1}
