@@ -8,7 +8,7 @@ points.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -36,7 +36,7 @@ _PULSE_HARMONICS = 6  # the highest frequency, in multiples of the pulse's own f
 _SINE_HARMONICS = 3  # the same for a continuous sine
 _MAX_FREQUENCY = 0.2  # waves per sample: each wave has at least five samples
 _MAINS_CLEARANCE = 0.6  # harmonic numbers: a harmonic nearer to the mains is left to the hum's terms
-_TREND_SIGNIFICANCE = 4  # standard errors: a smaller trend is dropped from the fit
+_TREND_SIGNIFICANCE = 4  # standard errors: a trend that is nearer than this to another value is set to it
 
 # The points at which the fitted curve is given.
 _GRID_POINTS_PER_PULSE = 100
@@ -69,6 +69,11 @@ class Shape:
         rest = self.period - self.pulse
         return rest if rest > _NEGLIGIBLE_REST * self.period else 0.0
 
+    @property
+    def is_periodic(self) -> bool:
+        """Whether the cycles follow each other without a long rest, as those of a sine do."""
+        return self.rest < max(self.samples(_LONG_REST_SECONDS), _LONG_REST_SHARE * self.period)
+
     def samples(self, seconds: float) -> float:
         """Convert seconds to a number of samples."""
         return seconds * (self.rate or _DEFAULT_RATE)
@@ -90,6 +95,14 @@ class Fit:
     """The amplitude of the mains hum, or NaN if hum cannot be told from the signal."""
     spikes: np.ndarray
     """The number of spikes that were left out."""
+    mean: np.ndarray
+    """The signal's mean over one period, or NaN if the model has no trend."""
+    own_creep: np.ndarray
+    """The creep that this cycle's samples show, however uncertain it is."""
+
+    def part(self, rows: slice) -> "Fit":
+        """Return the fit of these rows alone."""
+        return Fit(*[values[rows] for values in vars(self).values()])
 
 
 def _multiply_rows(rows: np.ndarray, matrix: np.ndarray) -> np.ndarray:
@@ -130,7 +143,7 @@ class CycleModel:
     def __init__(self, length: int, shape: Shape, mains_hertz: tuple[float, ...]) -> None:
         self._shape = shape
         self._length = length
-        self.periodic = shape.rest < max(shape.samples(_LONG_REST_SECONDS), _LONG_REST_SHARE * shape.period)
+        self.periodic = shape.is_periodic
         self._has_trend = self.periodic and length >= shape.samples(_SHORT_CYCLE_SECONDS)
         self._hum_frequencies = self._separable_frequencies(mains_hertz)
 
@@ -161,12 +174,13 @@ class CycleModel:
         self._trend_error = float(np.linalg.norm(solver[-1]))
         """The standard error of the trend, for noise with a standard deviation of 1."""
         self._trend_coupling = (solver @ solver[-1] / self._trend_error**2).astype(np.float32)
-        """How much each term changes for each unit of trend, when the trend is dropped from the fit."""
+        """How much each term changes for each unit by which the trend is changed."""
 
         shifts = np.linspace(-1, 1, _BLUR_POINTS) * shape.pulse / _BLUR_DIVISOR
         blurred = np.mean([self._smooth_basis(self.grid + shift) for shift in shifts], axis=0)
         self._terms_to_curves = _transposed_float32(np.vstack([self._smooth_basis(self.grid), blurred]))
         """Gives the curve, followed by the blurred curve, from the smooth terms."""
+        self._trend_to_curves = self._trend_coupling[: self._smooth_terms] @ self._terms_to_curves
 
         self._spike_length = max(1, min(round(shape.samples(_SPIKE_SECONDS)), length // 4))
         self._cached_repair_matrix = lru_cache(maxsize=256)(self._repair_matrix)
@@ -237,10 +251,14 @@ class CycleModel:
         noise = np.sqrt(square_sums / max(1, self._degrees_of_freedom))
 
         creep = np.zeros(count, np.float32)
+        own_creep = np.zeros(count, np.float32)
+        mean = np.full(count, np.nan)
         if self._has_trend:
+            own_creep = terms[:, -1].copy()
+            mean = terms[:, 0].astype(float) + level[:, 0]
             # The trend costs much precision, so it stays in the fit only where it is clearly there.
-            is_significant = np.abs(terms[:, -1]) > _TREND_SIGNIFICANCE * self._trend_error * noise
-            dropped_trend = np.where(is_significant, 0, terms[:, -1])
+            is_significant = np.abs(own_creep) > _TREND_SIGNIFICANCE * self._trend_error * noise
+            dropped_trend = np.where(is_significant, 0, own_creep)
             terms -= dropped_trend[:, None] * self._trend_coupling
             creep = terms[:, -1]
 
@@ -250,7 +268,22 @@ class CycleModel:
             hum = np.sqrt(np.square(hum_terms).sum(axis=1))
         else:
             hum = np.full(count, np.nan)
-        return Fit(curves[:, :grid_size], curves[:, grid_size:], creep, noise, hum, spikes)
+        return Fit(curves[:, :grid_size], curves[:, grid_size:], creep, noise, hum, spikes, mean, own_creep)
+
+    def with_creep(self, fit: Fit, expected: np.ndarray) -> Fit:
+        """Return the fit with the `expected` creep, in each cycle whose own samples agree with that value.
+
+        One cycle shows its creep only roughly, and a wrong creep moves both the peak and the trough of its curve.
+        """
+        agrees = np.abs(fit.own_creep - expected) < _TREND_SIGNIFICANCE * self._trend_error * fit.noise
+        if not agrees.any():
+            return fit
+        creep = np.where(agrees, expected, fit.creep).astype(np.float32)
+        change = (creep - fit.creep)[:, None] * self._trend_to_curves
+        grid_size = len(self.grid)
+        curve = fit.curve + change[:, :grid_size]
+        blurred = fit.blurred + change[:, grid_size:]
+        return replace(fit, curve=curve, blurred=blurred, creep=creep)
 
     @property
     def _degrees_of_freedom(self) -> int:

@@ -30,7 +30,10 @@ def ratio(numerator: np.ndarray, denominator: np.ndarray) -> np.ndarray:
 
 def load_range(cycles: Mapping[str, np.ndarray]) -> np.ndarray:
     """Return the cyclic load, which is the peak less the valley. An unknown valley counts as zero."""
-    return np.asarray(cycles["load_peak"] - np.nan_to_num(cycles.get("load_valley", 0.0)))
+    if "load_valley" not in cycles:
+        return np.array(cycles["load_peak"])
+    valley = cycles["load_valley"]
+    return np.asarray(cycles["load_peak"] - np.where(np.isnan(valley), 0, valley))
 
 
 def modulus(load: np.ndarray, opening: np.ndarray, geometry: Geometry, poisson: float = POISSON) -> np.ndarray:

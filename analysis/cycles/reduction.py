@@ -6,7 +6,8 @@
 - If such a cycle was cut short, only its highest and lowest load are kept (`_cut_short_columns`).
 - If the shape is not known, as in another machine's file, they come from the raw samples (`_columns_from_extremes`).
 
-A row depends on its own cycle's samples alone, so cutting the stream anywhere gives the same rows.
+A row depends on its own cycle's samples. A cycle without a long rest also takes its creep from the rise since the
+cycle before. If the caller passes on `Reduction.last_means`, cutting the stream anywhere gives the same rows.
 """
 
 from collections.abc import Mapping
@@ -26,6 +27,7 @@ _MAX_LEAD = 0.1  # of the period: a periodic load that is earlier than this is t
 _TEMPERATURE_SAMPLES = 50  # the temperature is the median of at most this many samples, since it changes slowly
 _CUT_SHORT_FILTER_SECONDS = 0.02  # the width of the median that takes spikes out of a cycle that is not fitted
 _CUT_SHORT_FILTERS_PER_PULSE = 10  # a short pulse gets a narrower median, which keeps its peak
+_STEADY_LOAD = 0.02  # of the load's range: after a larger change of the mean load, a gauge's rise is not just creep
 
 # For cycles of unknown shape.
 _UNLOADED_BAND = 0.02  # of the load's range: a load this near to its valley counts as unloaded
@@ -66,6 +68,8 @@ class Reduction:
     """The reading of each LVDT at the end of each cycle."""
     curves: LoadCurves | None = None
     gauge_rule: GaugeRule = GaugeRule.SINGLE
+    last_means: dict[str, float] = field(default_factory=dict)
+    """The mean of each signal over the last cycle. The next call takes this as `means_before`."""
 
     @property
     def horizontal_response(self) -> np.ndarray:
@@ -98,10 +102,12 @@ def reduce_cycles(
     ends: np.ndarray,
     shape: Shape | None,
     gauge_rule: GaugeRule = GaugeRule.SINGLE,
+    means_before: Mapping[str, float] | None = None,
 ) -> Reduction:
     """Reduce each window `starts[i]:ends[i]` to a row. The caller fills in cycle, time, block and load_target.
 
-    Without a `shape`, as for another machine's file, a window may start at any phase of the load.
+    Without a `shape`, as for another machine's file, a window may start at any phase of the load. `means_before` is
+    for the cycle that ends where the first window starts.
     """
     rows = blank_rows(len(starts))
     lengths = ends - starts
@@ -112,15 +118,18 @@ def reduce_cycles(
     levels = {name: np.full(len(starts), np.nan) for name in gauges}
     curves = None
     # All cycles of one length are reduced together, as the rows of one array.
-    for length in set(lengths.tolist()):
-        indices = np.flatnonzero(lengths == length)
-        windows = {name: _cut_windows(values, starts[indices], length) for name, values in signals.items()}
+    groups = [_Group.of_length(length, signals, starts, ends, shape) for length in set(lengths.tolist())]
+    means = _means(groups, len(starts))
+    rises = _rises(means, means_before or {}, starts, ends)
+    for group in groups:
+        indices = group.indices
+        windows = group.windows
         if shape is None:
             columns = _columns_from_extremes(windows, gauge_rule)
-        elif length < _COMPLETE_CYCLE * shape.period:
+        elif not group.fits:
             columns = _cut_short_columns(windows, shape)
         else:
-            fitted = _FittedCycles(windows, shape)
+            fitted = _FittedCycles(group, shape, {name: rise[indices] for name, rise in rises.items()})
             for name in gauges:
                 responses[name][indices] = fitted.responses[name]
                 levels[name][indices] = fitted.levels[name]
@@ -134,11 +143,59 @@ def reduce_cycles(
             highest_possible = columns["load_raw_peak"] + 2 * np.fmax(columns.get("load_hum", 0), 0)
             columns["load_peak"] = np.minimum(columns["load_peak"], highest_possible)
         if "temperature" in windows:
-            stride = 1 + length // _TEMPERATURE_SAMPLES
+            stride = 1 + group.length // _TEMPERATURE_SAMPLES
             columns["temperature"] = np.median(windows["temperature"][:, ::stride], axis=1)
         for name, column in columns.items():
             rows[name][indices] = column
-    return Reduction(rows, responses, levels, curves, gauge_rule)
+    last_means = {name: float(values[-1]) for name, values in means.items()}
+    return Reduction(rows, responses, levels, curves, gauge_rule, last_means)
+
+
+@dataclass(frozen=True)
+class _Group:
+    """The cycles that have one number of samples."""
+
+    length: int
+    indices: np.ndarray
+    """Their positions among all the cycles."""
+    windows: _Arrays
+    fits: dict[str, Fit]
+    """Empty if their shape is not known, or if they were cut short."""
+
+    @classmethod
+    def of_length(
+        cls, length: int, signals: Mapping[str, np.ndarray], starts: np.ndarray, ends: np.ndarray, shape: Shape | None
+    ) -> "_Group":
+        indices = np.flatnonzero(ends - starts == length)
+        windows = {name: _cut_windows(values, starts[indices], length) for name, values in signals.items()}
+        if shape is None or length < _COMPLETE_CYCLE * shape.period:
+            return cls(length, indices, windows, {})
+        # One call for all signals is quicker than one for each, and a live test fits every cycle by itself.
+        names = [name for name in windows if name != "temperature"]
+        fit = best_fit(cycle_models(length, shape), np.concatenate([windows[name] for name in names]))
+        count = len(indices)
+        fits = {name: fit.part(slice(number * count, (number + 1) * count)) for number, name in enumerate(names)}
+        return cls(length, indices, windows, fits)
+
+
+def _means(groups: list[_Group], count: int) -> _Arrays:
+    """Return each fitted signal's mean in every cycle, or NaN where it is not known."""
+    means: _Arrays = {}
+    for group in groups:
+        for name, fit in group.fits.items():
+            means.setdefault(name, np.full(count, np.nan))[group.indices] = fit.mean
+    return means
+
+
+def _rises(means: _Arrays, means_before: Mapping[str, float], starts: np.ndarray, ends: np.ndarray) -> _Arrays:
+    """Return how far each signal's mean has risen since the cycle before, or NaN after a gap."""
+    follows_gap = np.zeros(len(starts), bool)
+    follows_gap[1:] = starts[1:] != ends[:-1]
+    rises = {}
+    for name, values in means.items():
+        earlier = np.concatenate([[means_before.get(name, np.nan)], values[:-1]])
+        rises[name] = np.where(follows_gap, np.nan, values - earlier)
+    return rises
 
 
 def _cut_windows(values: np.ndarray, starts: np.ndarray, length: int) -> np.ndarray:
@@ -162,13 +219,13 @@ class _FittedCycles:
     The load lags its command. The lag is measured for each cycle, and shifts the times at which that cycle is read.
     """
 
-    def __init__(self, windows: _Arrays, shape: Shape) -> None:
-        count, length = windows["load"].shape
-        models = cycle_models(length, shape)
-        self._model = models[0]
+    def __init__(self, group: _Group, shape: Shape, rises: _Arrays) -> None:
+        self._model = cycle_models(group.length, shape)[0]
         self._shape = shape
-        self._fits = {name: best_fit(models, window) for name, window in windows.items() if name != "temperature"}
-        self._cycle_indices = np.arange(count)
+        self._fits = dict(group.fits)
+        if shape.is_periodic:
+            self._take_creep_from(rises)
+        self._cycle_indices = np.arange(len(group.indices))
         self._lag = self._find_lag(self._fits["load"].blurred)
         self.grid = self._model.grid
         self.levels: _Arrays = {}
@@ -178,6 +235,14 @@ class _FittedCycles:
             if name.startswith(DIRECTIONS):
                 self.levels[name] = self._unloaded_value(fit, pulse_middle + shape.period / 2)
                 self.responses[name] = self._value_at(fit, pulse_middle) - self.levels[name]
+
+    def _take_creep_from(self, rises: _Arrays) -> None:
+        """Use each gauge's rise since the cycle before as its creep. It is several times more exact than a trend."""
+        load_range = np.ptp(self._fits["load"].curve, axis=1)
+        is_steady = np.abs(rises["load"]) < _STEADY_LOAD * load_range
+        for name, fit in self._fits.items():
+            if name.startswith(DIRECTIONS):
+                self._fits[name] = self._model.with_creep(fit, np.where(is_steady, rises[name], np.nan))
 
     def copy_curves_to(self, curves: LoadCurves, indices: np.ndarray) -> None:
         """Write the fitted load and command into these rows of `curves`."""
@@ -195,7 +260,8 @@ class _FittedCycles:
         before = load[self._cycle_indices, top_index - 1]
         top = load[self._cycle_indices, top_index]
         after = load[self._cycle_indices, (top_index + 1) % load.shape[1]]
-        vertex_offset = np.nan_to_num(ratio(after - before, 2 * (2 * top - before - after)))
+        vertex_offset = ratio(after - before, 2 * (2 * top - before - after))
+        vertex_offset[np.isnan(vertex_offset)] = 0
         lag = model.grid[top_index] + vertex_offset * model.step - shape.pulse / 2
         if model.periodic:
             max_lead = _MAX_LEAD * shape.period

@@ -70,7 +70,8 @@ def begins_stretch(rows: Columns) -> np.ndarray:
         return np.zeros(len(rows["cycle"]), bool)
     begins = np.isfinite(rows["hold_before"])
     for name in ("period", "pulse_duration"):
-        begins[1:] |= np.abs(np.diff(rows[name])) > 0  # earlier releases left NaN, which is no change
+        timing = rows[name]
+        begins[1:] |= np.abs(timing[1:] - timing[:-1]) > 0  # earlier releases left NaN, which is no change
     return np.asarray(begins)
 
 

@@ -88,6 +88,44 @@ def test_a_spike_anywhere_is_counted_and_left_out(shape, spike):
     assert rows["horizontal_resilient"] == pytest.approx(0.01, rel=0.03)
 
 
+def creeping_sine(cycles, noise, load_range=500):
+    """A 10 Hz sine whose opening has a range of 1 um, and creeps by 0.2 um in each cycle."""
+    turns = np.arange(100 * cycles) / 100
+    wave = (1 - np.cos(2 * np.pi * turns)) / 2
+    opening = 0.001 * wave * load_range / 500 + 0.0002 * turns
+    opening += np.random.default_rng(0).normal(0, noise, len(turns))
+    return {"load": 100 + load_range * wave, "horizontal": opening}
+
+
+@pytest.mark.parametrize("noise", [1e-7, 2e-5, 5e-5, 1e-4])
+def test_noise_does_not_hide_the_creep_of_a_sine(noise):
+    """The trough comes half a cycle after the peak, and has crept by 0.1 um in that time."""
+    rows = reduced(creeping_sine(200, noise), SHAPES["10 Hz sine"], 200)[1:]
+    assert rows["horizontal_resilient"].mean() == pytest.approx(0.0009, rel=0.01)
+    assert (rows["horizontal_permanent"] - 0.0002 * np.arange(2, 201)).mean() == pytest.approx(0, abs=1e-5)
+
+
+def test_a_change_of_load_is_not_taken_for_creep():
+    load_range = np.repeat([500, 650] * 100, 100)
+    signals = creeping_sine(200, 1e-4, load_range)
+    signals["horizontal"] -= 0.0002 * np.arange(20_000) / 100
+    rows = reduced(signals, SHAPES["10 Hz sine"], 200)
+    assert rows["horizontal_resilient"][::2].mean() == pytest.approx(0.0010, rel=0.02)
+    assert rows["horizontal_resilient"][1::2].mean() == pytest.approx(0.0013, rel=0.02)
+
+
+def test_a_creeping_sine_gives_the_same_rows_however_it_is_cut():
+    signals = creeping_sine(6, 1e-4)
+    shape = SHAPES["10 Hz sine"]
+    rows = []
+    means = None
+    for start in range(0, 600, 100):
+        reduction = reduce_cycles(signals, np.array([start]), np.array([start + 100]), shape, means_before=means)
+        rows.append(reduction.rows)
+        means = reduction.last_means
+    assert np.concatenate(rows).tobytes() == reduced(signals, shape, 6).tobytes()
+
+
 def test_a_window_that_was_cut_off_measures_nothing():
     pulse = haversines(SHAPES["0.4 s pulse"], 1)
     signals = {"load": 89 + 800 * pulse, "horizontal": 0.01 * pulse}
