@@ -24,10 +24,11 @@ _SPLIT_VERTICAL = 1.0  # mm
 
 def _look_up(table: list[float], share: float) -> float:
     """Interpolate in a table whose entries are evenly spaced from 0 to 1."""
-    position = share * (len(table) - 1)
+    last = len(table) - 1
+    position = share * last
+    if position >= last:
+        return table[last]
     index = int(position)
-    if index >= len(table) - 1:
-        return table[-1]
     return table[index] + (position - index) * (table[index + 1] - table[index])
 
 
@@ -89,7 +90,8 @@ class FatigueDisc:
         """Take one step with the ram at this travel, and return the load. The strips cannot pull."""
         solid = self._solid
         compliance = self._vertical_factor * solid.compliance * self._softness + self._frame_compliance
-        load = max(0.0, (travel - self.travel_at(0.0)) / compliance)
+        squeeze = travel - self.travel_at(0.0)
+        load = squeeze / compliance if squeeze > 0 else 0.0
         self._strain = (solid.creep + solid.compliance * load) * self._softness
         self.horizontal = self._horizontal_factor * self._strain + self._permanent + _SPLIT_HORIZONTAL * self._split
         solid.step(load)
@@ -121,7 +123,8 @@ class FatigueDisc:
         before = _look_up(self._damage_per_pulse, self._pulse_peak / self._highest_tabled_load)
         growth = _look_up(self._damage_per_pulse, load / self._highest_tabled_load) - before
         self._pulse_peak = load
-        self._highest_load = max(self._highest_load, load)
+        if load > self._highest_load:
+            self._highest_load = load
         self._set_damage(self.damage + growth)
         still_to_lose = self._material.healing - self._reversible_loss
         self._reversible_loss += still_to_lose * min(1.0, growth / _REVERSIBLE_DAMAGE)

@@ -30,12 +30,17 @@ class Ram:
         """Take one step under pressure. `error` is the setpoint less the controller's own reading."""
         machine = self._machine
         proportional = self._gain * error
+        # This runs for every sample, and an `if` is several times quicker than `min` and `max`.
         self._integral += proportional * self._integral_share
-        self._integral = min(max(self._integral, -_INTEGRAL_LIMIT), _INTEGRAL_LIMIT)
+        if abs(self._integral) > _INTEGRAL_LIMIT:
+            self._integral = math.copysign(_INTEGRAL_LIMIT, self._integral)
         self._pilot += (proportional + self._integral - self._pilot) * self._valve_share
         self._spool += (self._pilot - self._spool) * self._valve_share
-        speed = min(max(abs(self._spool) - machine.valve_overlap, 0.0), machine.top_speed)
-        self.position += math.copysign(speed, self._spool) * self._step_seconds
+        speed = abs(self._spool) - machine.valve_overlap
+        if speed > machine.top_speed:
+            speed = machine.top_speed
+        if speed > 0:
+            self.position += math.copysign(speed, self._spool) * self._step_seconds
 
     def settle(self, resting_position: float) -> None:
         """Take one step without pressure, towards the position at which the specimen carries the ram's weight."""

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import pytest
 
+from analysis.gauge_rule import GaugeRule
 from rig.engine.signals import Signals
 from rig.engine.watch.precheck import FastPrecheck
 from tests.safety.made_up import AT_REST, plan, station, stream, stretch, volts
@@ -33,6 +34,18 @@ def test_a_rig_at_rest_is_calm():
 @pytest.mark.parametrize(("load", "calm"), [(1290, True), (1291, False), (710, True), (709, False)])
 def test_one_sample_beyond_the_following_error_is_not_calm(load, calm):
     assert is_calm({}, {"command": 1000, "load": load}) == calm
+
+
+@pytest.mark.parametrize(("load", "calm"), [(2040, True), (2041, False)])
+def test_a_load_may_trail_by_a_share_of_the_recent_peak(load, calm):
+    assert is_calm({"command": 4000, "load": 4000}, {"command": 1000, "load": load}) == calm
+
+
+@pytest.mark.parametrize(("age", "calm"), [(80, True), (81, False)])
+def test_a_peak_counts_only_while_the_guards_allow_for_it_too(age, calm):
+    rig = station()
+    (scanned,) = stream(rig, volts(rig, 200, command=stretch(4000, 200 - age, 1, 100, length=200)))
+    assert FastPrecheck(plan(), rig, 10.0).is_calm(volts(rig, 5, command=1000, load=2000), scanned) == calm
 
 
 @pytest.mark.parametrize(
@@ -79,6 +92,16 @@ def test_half_a_jump_is_not_calm(channel, move, calm):
 
 def test_a_limit_on_a_gauge_that_the_station_lacks_is_left_out():
     assert is_calm({}, {}, station({"horizontal": None}))
+    extra = "limits: [{watch: horizontal, above: 1 mm}, {watch: vertical, above: 2 mm}]"
+    assert not is_calm({"vertical": 1.9}, {"vertical": 2}, station({"horizontal": None}), extra)
+
+
+@pytest.mark.parametrize(("move", "calm"), [(0.249, True), (0.25, False)])
+def test_half_a_jump_of_one_of_two_averaged_gauges_is_not_calm(move, calm):
+    rig = station({"horizontal_2": "0.5 mm/V"})
+    (scanned,) = stream(rig, volts(rig, 10))
+    scanned = replace(scanned, gauge_rule=GaugeRule.AVERAGED)
+    assert FastPrecheck(plan(), rig, 10.0).is_calm(volts(rig, 5, horizontal=move), scanned) == calm
 
 
 @pytest.mark.parametrize(("load", "calm"), [(5039, True), (5040, False)])

@@ -11,12 +11,14 @@ from rig.program.plan import Plan
 from rig.station import LVDTS, Station
 
 _LVDT_MOVE = 0.5  # of the jump that trips
+_LOOK_BACK_SECONDS = 0.08  # with the 60 ms between scans, this stays inside the guards' allowance for ringing
 
 
 class FastPrecheck:
     """Says whether a block can wait for its scan. It raises no alarm itself."""
 
     def __init__(self, plan: Plan, station: Station, full_scale: float) -> None:
+        self._look_back = round(_LOOK_BACK_SECONDS * station.rate)
         limits = station.settings.limits
         self._rail = SATURATED * full_scale
         self._jump = limits.jump.value
@@ -41,8 +43,10 @@ class FastPrecheck:
                 high = min(high, last + move)
             if not low < min(values) <= max(values) < high:
                 return False
-        pairs = zip(measures["load"].tolist(), measures["command"].tolist(), strict=True)
-        return all(abs(load - command) <= self._tolerance * command + self._floor for load, command in pairs)
+        # As in the guards, the load may differ from its command by a share of the command's recent peak.
+        recent_peak = scanned.values["command"][-self._look_back :].max()
+        margin = self._tolerance * np.maximum(measures["command"], recent_peak) + self._floor
+        return bool((np.abs(measures["load"] - measures["command"]) <= margin).all())
 
 
 def _calm_bands(plan: Plan, station: Station) -> dict[str, tuple[float, float]]:
