@@ -221,6 +221,8 @@ def _wrong_scale(poisson: float) -> Message:
         "does not explain it. Check each LVDT's scale and range, the gauge length, and whether the cables are "
         "swapped. Moduli and strains may be wrong."
     )
+    if poisson < 0:
+        template += " The horizontal gauge hardly moves, so check first whether it is locked."
     return warning("gauge.wrong-scale", template, poisson=poisson)
 
 

@@ -13,7 +13,7 @@ def test_a_sound_rig_ends_rightly_without_a_false_alarm(seed):
     assert not trial.false_warnings
 
 
-@pytest.mark.parametrize("seed", [19, 26, 28, 34, 36, 48, 10028, 10189, 20167, 20235, 20236, 20298, 30220])
+@pytest.mark.parametrize("seed", [19, 26, 28, 34, 36, 48, 10028, 10189, 20167, 20235, 20236, 20298, 30220, 40069])
 def test_a_faulty_rig_is_stopped_or_its_fault_is_named(seed):
     trial = faulty_trial(seed)
     assert trial.stopped or trial.is_named, trial

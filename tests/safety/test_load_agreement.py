@@ -127,6 +127,26 @@ def test_a_rest_that_the_servo_disturbs_does_not_hide_a_wrong_scale():
     assert findings(disturbed) == [(EventKind.LOAD_SCALE, "log")]
 
 
+@pytest.mark.parametrize(
+    ("mean_error", "rest_error", "warns"),
+    [
+        (24.1, 12, True),
+        (23.9, 12, False),
+        (-24.1, -12, True),
+        (30, 19.9, True),
+        (30, 20.1, False),
+        (38, 23.9, True),
+        (38, 24.1, False),
+    ],
+)
+def test_a_large_error_is_not_shared_out_between_the_scale_and_the_zero(mean_error, rest_error, warns):
+    """The mean command is 445 N, and the zero may drift by 24 N."""
+    command = pulse(7000, samples=100)
+    reduced = cycles(command * (1 + mean_error / 445), command, load_valley=PRELOAD + rest_error)
+    given = alarms(reduced, "pulse: {duration: 0.1 s}")
+    assert (EventKind.LOAD_SCALE in [alarm.kind for alarm in given]) == warns
+
+
 @pytest.mark.parametrize(("gain", "warns"), [(1, False), (0.999, False), (1.04, False), (1.05, True)])
 def test_creep_never_makes_a_reading_high(gain, warns):
     command = pulse(samples=1000)

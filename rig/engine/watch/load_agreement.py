@@ -1,6 +1,9 @@
-"""Compares each cycle's load with its command, for what would make the recorded load differ from the true one."""
+"""Compares each cycle's load with its command, to find what makes the recorded load differ from the true one.
 
-import statistics
+The controller closes its loop on its own reading of the load cell, and this software records a second reading. The
+checks here warn of a wrong scale, a drift, clipping, lift-off, hum and spikes. docs/true-load.md lists their limits.
+"""
+
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -11,6 +14,7 @@ from analysis.events import EventKind
 from analysis.messages import warning
 from rig.engine.states import Alarm, AlarmAction
 from rig.engine.watch.guards import load_floor
+from rig.engine.watch.mean_error import UNCERTAINTY, MeanErrorEstimator, MeanErrors
 from rig.engine.watch.persistence import first_run
 from rig.program.plan import Plan
 from rig.program.segments import Timing
@@ -18,18 +22,14 @@ from rig.station import Station
 
 _CONFIRMING_CYCLES = 5  # at one level, so that no single disturbed cycle decides
 _CONFIRMING_FLAT_TOPS = 3  # fewer, since a high level may come seldom and no load limit sees it
-_UNCERTAINTY = 0.005  # of the comparison itself
-_LOAD_TOLERANCE = 0.05 - _UNCERTAINTY  # so that no error of 5 % passes
+_LOAD_TOLERANCE = 0.05 - UNCERTAINTY  # of the load, so that no error of 5 % passes
 _DRIFT_SHARE = 0.6  # of the noise floor, so that the warning comes before the following error trips
-_NEAR_THE_TOP = 0.9  # of the pulse's height
+_NEAR_THE_TOP = 0.9  # of the pulse's height: a flat top is measured at this level
 _SATURATION_AT_THE_PEAK = 2.0  # times what a channel that saturates softly takes off a pulse's mean
-_TIME_CONSTANT_IN_LAGS = 2.0  # at most, for a loop that still follows its pulses
-_CREEP_NEED_MARGIN = 2.0  # times the share of that allowance which a loop needed in its first cycles
-_ESTIMATES_AGREE = 1 / 3  # of the mean's error: if the pulse shows the same within this, the zero is not its cause
 _LEAST_SATURATION = 0.015  # of the mean: a sound frame may fall this much further short at a high load
-_SPOILT_SPIKE = 0.1  # of the pulse's height, above its fitted peak
-_SPOILT_NOISE = 0.08  # of that height: with a spike, so much misfit means more spikes than the fit can leave out
-_LIFTED = 0.25  # of the preload
+_LARGE_SPIKE = 0.1  # of the pulse's height, above its fitted peak
+_LARGE_MISFIT = 0.08  # of that height: with a spike, so much misfit means more spikes than the fit can leave out
+_LIFTED = 0.25  # of the preload: below this, the strip is taken to be off the specimen
 _LIFTED_SECONDS = 0.02  # longer than a ripple of the fitted curve
 
 
@@ -45,27 +45,17 @@ def allowed_drift(plan: Plan, station: Station) -> float:
 
 
 @dataclass(frozen=True)
-class _Errors:
-    """How each cycle's mean load differs from its mean command."""
-
-    ratio: np.ndarray
-    """Of the two means, as they were measured."""
-    scale: np.ndarray
-    """The share by which the scale is surely wrong."""
-    drift: np.ndarray
-    """The newtons by which the zero is surely wrong. A sine cannot show this."""
-
-
-@dataclass(frozen=True)
 class Agreement:
+    """What the comparison found in some cycles."""
+
     alarms: list[Alarm]
-    """One with the action `trim` means that the reading is too low for compensation to rely on."""
+    """An alarm with the action `TRIM` means that the reading is too low for peak compensation to rely on."""
     trusted_peaks: np.ndarray
-    """For compensation: each cycle's peak without a drift of the zero, or NaN if it cannot be read."""
+    """Each cycle's peak for compensation. Any drift is taken off, and a peak that cannot be read is NaN."""
 
 
 class LoadAgreement:
-    """Each finding is reported once."""
+    """Checks the cycles of one test, in order. Each kind of fault is reported once, after several cycles."""
 
     def __init__(self, plan: Plan, station: Station, droop: float = 0.0) -> None:
         """`droop` is the share of its load that the frame is known to lose for each newton."""
@@ -73,70 +63,61 @@ class LoadAgreement:
         self._rate = station.rate
         self._floor = load_floor(plan, station)
         self._scale_limit = station.scale_error
-        self._droop = droop
         self._allowed_drift = allowed_drift(plan, station)
-        self.set_timing(plan.timings[0])
-        self._suspicions: dict[tuple[str, float], np.ndarray] = {}
+        self._estimator = MeanErrorEstimator(plan.timings[0], self._allowed_drift, droop)
+        self._suspect_cycles: dict[tuple[str, float], np.ndarray] = {}
         """For each kind of finding and each level, which of its latest cycles were suspect."""
         self._reported: frozenset[str] = frozenset()
-        self._last_vertical = np.nan
-        self._ratio_at_low_load = 1.0
-        self._creep_needs: tuple[float, ...] = ()
-        """The share of the allowance for creep that each of the first cycles needed, at most."""
-        self._offset = 0.0
 
     def set_timing(self, timing: Timing) -> None:
         """Take the timing of the cycles that follow a change of pulse or a hold."""
-        self._period = timing.period
-        self._has_rest = timing.loaded < 0.99 * timing.period
-        self._last_vertical = np.nan
-        self._suspicions = {}
+        self._estimator.set_timing(timing)
+        self._suspect_cycles = {}
 
     def note_scale_check(self, ratio: float, offset: float) -> None:
         """Take the result of the check at a low load. The zero is then right too, so a new drift is reported."""
-        self._ratio_at_low_load = ratio
-        self._creep_needs = ()
-        self._offset = offset
+        self._estimator.note_scale_check(ratio, offset)
         self._reported = self._reported - {EventKind.LOAD_DRIFT}
-        self._suspicions = {}
+        self._suspect_cycles = {}
 
     def check(self, rows: np.ndarray, curves: LoadCurves, ends: list[int]) -> Agreement:
+        """Check these whole cycles. `ends` has the number of each cycle's last sample."""
         seconds = np.gradient(curves.grid) / self._rate
         is_flat = self._is_flat(rows, curves, seconds)
-        errors = self._mean_errors(rows, curves, seconds)
+        errors = self._estimator.estimate(rows, curves, seconds)
         is_drifted = np.abs(errors.drift) > self._allowed_drift
-        is_spoilt = _is_spoilt(rows, self._plan.highest.peak)
+        is_spiky = _is_spiky(rows, self._plan.highest.peak)
         alarms = [
             *self._clipping(rows, is_flat, ends),
             *self._scale(rows, errors, is_flat, ends),
             *self._drift(rows, curves, is_drifted, ends),
             *self._lift_off(rows, curves, seconds, ends),
             *self._hum(rows, ends),
-            *self._spikes(rows, is_spoilt, ends),
+            *self._spikes(rows, is_spiky, ends),
         ]
         if not self._plan.program.compensation.value:  # otherwise compensation corrects it, or says that it cannot
             alarms += self._missed_peaks(rows, ends)
         peaks = rows["load_peak"] - np.where(is_drifted, errors.drift, 0)
-        return Agreement(alarms, np.where(is_flat | is_spoilt, np.nan, peaks))
+        return Agreement(alarms, np.where(is_flat | is_spiky, np.nan, peaks))
 
     def _confirmed(
         self, kind: str, rows: np.ndarray, is_suspect: np.ndarray, needed: int = _CONFIRMING_CYCLES
     ) -> int | None:
         """Return the row that first confirms a finding: all but one of a level's latest cycles are suspect."""
-        if kind in self._reported or not (is_suspect.any() or self._suspicions):
+        if kind in self._reported or not (is_suspect.any() or self._suspect_cycles):
             return None
-        suspicions = dict(self._suspicions)
+        suspect_cycles = dict(self._suspect_cycles)
         confirming_rows = []
         for level in set(rows["load_target"].tolist()):
             at_level = np.flatnonzero(rows["load_target"] == level)
-            earlier = suspicions.pop((kind, level), np.zeros(0, bool))
+            earlier = suspect_cycles.pop((kind, level), np.zeros(0, bool))
             history = np.concatenate([earlier, is_suspect[at_level]])
             if history[-needed:].any():
-                suspicions[kind, level] = history[-needed:]
+                suspect_cycles[kind, level] = history[-needed:]
             position = first_run(history, needed, needed + 1, len(earlier))
             if position is not None:
                 confirming_rows.append(int(at_level[position - len(earlier)]))
-        self._suspicions = suspicions
+        self._suspect_cycles = suspect_cycles
         if confirming_rows:
             self._reported = self._reported | {kind}
         return min(confirming_rows, default=None)
@@ -145,7 +126,10 @@ class LoadAgreement:
         return self._plan.display.show(float(newtons), "force", 3)
 
     def _is_flat(self, rows: np.ndarray, curves: LoadCurves, seconds: np.ndarray) -> np.ndarray:
-        """A slow servo widens the whole pulse. Only clipping widens its top and not its middle."""
+        """Return which pulses have a flat top that hides a part of their peak.
+
+        A slow servo widens the whole pulse. Only clipping widens its top and not its middle.
+        """
         peak = rows["load_peak"]
         height = peak - rows["load_valley"]
         top_width = (curves.load > (peak - (1 - _NEAR_THE_TOP) * height)[:, None]) @ seconds
@@ -167,66 +151,9 @@ class LoadAgreement:
             )
             yield Alarm(ends[row], AlarmAction.TRIM, EventKind.LOAD_CLIPPED, message, peak)
 
-    def _mean_errors(self, rows: np.ndarray, curves: LoadCurves, seconds: np.ndarray) -> _Errors:
-        """A servo's lag changes the shape of a pulse, but not its mean. So the means must agree."""
-        weights = seconds / seconds.sum()
-        mean_command = curves.command @ weights
-        measured_error = curves.load @ weights - mean_command
-        creep_error = self._creep_error(rows)
-        creep_error *= self._needed_shares(creep_error, measured_error, mean_command)
-        droop_error = self._droop * (curves.command**2 @ weights)
-        unexplained = np.minimum(measured_error + creep_error + droop_error, 0)
-        mean_error = np.where(measured_error < 0, unexplained, measured_error)
-        ratio = 1 + measured_error / mean_command
-        if not self._has_rest:
-            scale = _agreed(mean_error, mean_error - self._offset) / mean_command
-            return _Errors(ratio, scale, np.zeros(len(rows)))
-        # Both a drift of the zero and a wrong scale change the mean. Only the first changes the rest as much, and
-        # only the second changes the pulse above its rest.
-        rest_error = rows["load_valley"] - curves.command_valley
-        pulse_mean = mean_command - curves.command_valley
-        pulse_error = (mean_error - rest_error) / pulse_mean
-        mean_share = mean_error / mean_command
-        scale = _agreed(mean_share, pulse_error)
-        # The servo disturbs the rest a little, so the mean is the better estimate where both tell the same.
-        scale = np.where(_is_near(scale, mean_share), mean_share, scale)
-        # Creep leaves the rest alone. So it is no excuse if the rest is clearly off, and in the same proportion.
-        is_in_proportion = _is_near((measured_error - rest_error) / pulse_mean, ratio - 1)
-        is_in_proportion &= _is_near(rest_error / curves.command_valley, ratio - 1)
-        scale = np.where(is_in_proportion & (np.abs(rest_error) > self._allowed_drift), ratio - 1, scale)
-        return _Errors(ratio, scale, _agreed(rest_error - scale * curves.command_valley, measured_error))
-
-    def _creep_error(self, rows: np.ndarray) -> np.ndarray:
-        """Return the mean error that a proportional loop needs, to move the ram on by each cycle's creep."""
-        creep = np.diff(rows["vertical_permanent"], prepend=self._last_vertical)
-        self._last_vertical = rows["vertical_permanent"][-1]
-        height = rows["load_peak"] - rows["load_valley"]
-        # A slow loop's time constant is longer than the lag of its peak, and viscoelasticity shortens that lag too.
-        time_constant = _TIME_CONSTANT_IN_LAGS * rows["lag"]
-        error = time_constant / self._period * height * creep / np.abs(rows["vertical_resilient"])
-        return np.asarray(np.maximum(error, 0))
-
-    def _needed_shares(self, creep_error: np.ndarray, measured: np.ndarray, mean_command: np.ndarray) -> np.ndarray:
-        """Return the share of `creep_error` that this loop may need, for each cycle.
-
-        A loop with an integrator needs almost none. The first cycles show this: the specimen then creeps fast, and
-        the scale has only just been checked.
-        """
-        highest_reading = max(self._ratio_at_low_load - 1, 0) + _UNCERTAINTY
-        shortfall = highest_reading * mean_command + max(self._offset, 0) - measured
-        shares = np.ones(len(creep_error))
-        row = 0
-        while row < len(shares) and len(self._creep_needs) < _CONFIRMING_CYCLES:
-            if creep_error[row] > 0:
-                self._creep_needs = (*self._creep_needs, abs(shortfall[row]) / creep_error[row])
-            row += 1
-        if len(self._creep_needs) == _CONFIRMING_CYCLES:
-            shares[row:] = min(_CREEP_NEED_MARGIN * statistics.median(self._creep_needs), 1)
-        return shares
-
-    def _scale(self, rows: np.ndarray, errors: _Errors, is_flat: np.ndarray, ends: list[int]) -> Iterator[Alarm]:
+    def _scale(self, rows: np.ndarray, errors: MeanErrors, is_flat: np.ndarray, ends: list[int]) -> Iterator[Alarm]:
         # What the mean has lost since the check at a low load may be saturation, which takes more off the peak.
-        ratio_at_low_load = min(self._ratio_at_low_load, 1.0)
+        ratio_at_low_load = min(self._estimator.ratio_at_low_load, 1.0)
         lost = ratio_at_low_load - 1 - errors.scale
         saturated_ratio = ratio_at_low_load - _SATURATION_AT_THE_PEAK * lost
         is_saturated = (lost > _LEAST_SATURATION) & is_off_scale(saturated_ratio, self._scale_limit)
@@ -244,10 +171,10 @@ class LoadAgreement:
             "recorded loads."
         )
         action = AlarmAction.LOG
-        if 1 / ratio_at_peak - 1 > self._scale_limit - _UNCERTAINTY:
+        if 1 / ratio_at_peak - 1 > self._scale_limit - UNCERTAINTY:
             action = AlarmAction.TRIM
             template += " Peak compensation is switched off, so that it cannot overload the specimen."
-        suspects = "scale and range" if self._has_rest else "scale and zero"
+        suspects = "scale and range" if self._estimator.has_rest else "scale and zero"
         message = warning("load.off-scale", template, ratio=ratio, ratio_at_peak=ratio_at_peak, suspects=suspects)
         yield Alarm(ends[row], action, EventKind.LOAD_SCALE, message, ratio)
 
@@ -292,8 +219,8 @@ class LoadAgreement:
             )
             yield Alarm(ends[row], AlarmAction.LOG, EventKind.LOAD_HUM, message, float(hum[row]))
 
-    def _spikes(self, rows: np.ndarray, is_spoilt: np.ndarray, ends: list[int]) -> Iterator[Alarm]:
-        row = self._confirmed(EventKind.LOAD_SPIKES, rows, is_spoilt, needed=1)
+    def _spikes(self, rows: np.ndarray, is_spiky: np.ndarray, ends: list[int]) -> Iterator[Alarm]:
+        row = self._confirmed(EventKind.LOAD_SPIKES, rows, is_spiky, needed=1)
         if row is not None:
             message = warning(
                 "load.spikes",
@@ -317,18 +244,9 @@ class LoadAgreement:
             yield Alarm(ends[row], AlarmAction.LOG, EventKind.LOAD_PEAK, message, float(peak[row] / target[row]))
 
 
-def _is_spoilt(rows: np.ndarray, highest_level: float) -> np.ndarray:
+def _is_spiky(rows: np.ndarray, highest_level: float) -> np.ndarray:
+    """Return which cycles have more spikes than their fit could leave out."""
     height = rows["load_peak"] - rows["load_valley"]
     # The first cycle of a lower level fits badly too, but has no sample beyond the level before.
-    has_spike = rows["load_raw_peak"] > np.maximum(rows["load_peak"], highest_level) + _SPOILT_SPIKE * height
-    return np.asarray(has_spike & (rows["load_noise"] > _SPOILT_NOISE * height))
-
-
-def _is_near(estimate: np.ndarray, error: np.ndarray) -> np.ndarray:
-    return np.asarray(np.abs(estimate - error) < _ESTIMATES_AGREE * np.abs(error))
-
-
-def _agreed(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """Return the smaller of two estimates of an error, or zero where they differ in sign."""
-    smaller = np.where(np.abs(first) < np.abs(second), first, second)
-    return np.where(first * second > 0, smaller, 0.0)
+    has_spike = rows["load_raw_peak"] > np.maximum(rows["load_peak"], highest_level) + _LARGE_SPIKE * height
+    return np.asarray(has_spike & (rows["load_noise"] > _LARGE_MISFIT * height))
