@@ -9,9 +9,8 @@ import pandas as pd
 
 import configs
 import rig
-from analysis import analyze
+from analysis import analyze, sn
 from analysis.cycles.rows import blank_rows
-from analysis.life.fit import maximum_likelihood
 from rig.store.contents import Batch
 from rig.store.writer import build
 from tests.benchmarks.figures import Figure, best_of, ratio
@@ -68,11 +67,16 @@ def _analysis(folder):
 
 
 def _censored_fit(random):
+    """Both are timed through their public interface. Ours also computes its intervals and checks."""
     stress = np.resize([200.0, 250, 300, 400], 60)
-    cycles = 10 ** (18 - 5 * np.log10(stress) + random.normal(0, 0.3, 60))
-    table = pd.DataFrame({"x": np.log(stress / 280), "n": np.minimum(cycles, 2e6), "failed": cycles < 2e6})
-    given, peer = (stress, table["n"].to_numpy(), cycles < 2e6, "lognormal"), lifelines.LogNormalAFTFitter()
-    ours, theirs = best_of(20, lambda: maximum_likelihood(*given)), best_of(5, lambda: peer.fit(table, "n", "failed"))
-    apart = abs(maximum_likelihood(*given).slope / peer.params_["mu_", "x"] - 1)
+    true_lives = 10 ** (18 - 5 * np.log10(stress) + random.normal(0, 0.3, 60))
+    failed = true_lives < 2e6
+    cycles = np.minimum(true_lives, 2e6).round()
+    lives = {"stress (MPa)": stress, "cycles": cycles, "outcome": np.where(failed, "failed", "runout")}
+    table = pd.DataFrame({"x": np.log(stress / 280), "n": cycles, "failed": failed})
+    peer = lifelines.LogNormalAFTFitter()
+    ours = best_of(20, lambda: sn(lives))
+    theirs = best_of(5, lambda: peer.fit(table, "n", "failed"))
+    apart = abs(sn(lives).series[0].fit.slope / peer.params_["mu_", "x"] - 1)
     result = f"{theirs / ours:.0f} times faster; slopes {apart:.0e} apart"
     return Figure("A censored S-N fit, against lifelines", result, "20 times", theirs > 20 * ours and apart < 1e-4)
