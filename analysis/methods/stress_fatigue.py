@@ -123,7 +123,7 @@ class StressFatigueResult(FatigueResult):
             poisson = None
         columns = moduli_per_cycle(record, poisson or self.settings.poisson)
         if not record.geometry or not record.has("load_peak"):
-            return columns
+            return columns | {"tensile_strain": np.full(len(record.cycles["cycle"]), np.nan)}
         stress = record.cycles["load_peak"] * record.geometry.stress_per_load
         return columns | {"tensile_strain": mechanics.ratio(stress, columns["modulus_total"])}
 

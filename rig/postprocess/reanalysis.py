@@ -122,7 +122,7 @@ def reanalyze(path: str | Path, out: str | Path, *, station: str | Path | None =
         raise InputError(error("reanalysis.reversed-scale", template, cycles=rescaled_count), run.path)
     refuse_existing(out)
     with locks.own_run(out):
-        build(out, header, _batches(run, header, correction, rescaled_count))
+        build(out, header, _batches(run, header, correction))
         amendments = read_review(run.path, run.header.run_id).amendments
         if amendments:
             update_review(out, header.run_id, amendments=amendments)
@@ -143,37 +143,79 @@ def _shape(header: Header, row: np.void) -> Shape | None:
     return Shape(period * rate, pulse_duration * rate, rate)
 
 
-def _recompute_row(run: Run, header: Header, state: State, waveform: Waveform, rows: np.ndarray) -> None:
-    """Replace the row of the waveform's cycle in `rows` with one that is computed from its samples."""
-    signals = scaled(header, state, waveform)
-    del signals["time"]
-    gauge_is_off = any(
-        event.kind == EventKind.GAUGE_OFF and event.cycle < waveform.cycle for event in run.record.events
-    )
-    if gauge_is_off:
-        signals = {name: values for name, values in signals.items() if not name.startswith("horizontal")}
-    position = np.searchsorted(rows["cycle"], waveform.cycle)
-    starts = np.array([0])
-    ends = np.array([waveform.samples.shape[1]])
-    new_rows = reduce_cycles(signals, starts, ends, _shape(header, rows[position]), header.gauge_rule).rows
-    for name in LABELS:
-        new_rows[name] = run.record.cycles[name][position]
-    # The earlier count includes spikes on the Sync signal, which is not stored.
-    new_rows["spikes"] = max(new_rows["spikes"][0], rows["spikes"][position])
-    mark_cut_short(new_rows, new_rows["cut_short"] == 1)
-    rows[position] = new_rows[0]
+class _Recomputer:
+    """Replaces rows with those that their waveforms give. The waveforms must come in the order of their cycles."""
+
+    def __init__(self, run: Run, header: Header, state: State, rows: np.ndarray) -> None:
+        self._record = run.record
+        self._header = header
+        self._state = state
+        self._rows = rows
+        self._previous: Waveform | None = None
+        self._previous_means: dict[str, float] = {}
+        self.count = 0
+        """The number of rows that have been replaced."""
+
+    def recompute(self, waveform: Waveform) -> None:
+        position = int(np.searchsorted(self._rows["cycle"], waveform.cycle))
+        shape = _shape(self._header, self._rows[position])
+        needs_earlier_cycle = shape is not None and shape.is_periodic and self._lacks_cycle_before(position, shape)
+        means_before = self._previous_means if shape and self._joins_previous(waveform) else None
+        ends = np.array([waveform.samples.shape[1]])
+        signals = self._signals(waveform)
+        reduction = reduce_cycles(signals, np.array([0]), ends, shape, self._header.gauge_rule, means_before)
+        self._previous = waveform
+        self._previous_means = reduction.last_means
+        # A sine's creep comes from the cycle before. Without that waveform, the stored row is the better one.
+        if not needs_earlier_cycle:
+            self._replace_row(position, reduction.rows)
+
+    def _signals(self, waveform: Waveform) -> dict[str, np.ndarray]:
+        signals = scaled(self._header, self._state, waveform)
+        del signals["time"]
+        events = self._record.events
+        if any(event.kind == EventKind.GAUGE_OFF and event.cycle < waveform.cycle for event in events):
+            return {name: values for name, values in signals.items() if not name.startswith("horizontal")}
+        return signals
+
+    def _lacks_cycle_before(self, position: int, shape: Shape) -> bool:
+        """Return whether this row came straight after a cycle whose waveform was not kept."""
+        if position == 0:
+            return False
+        before = self._rows[position - 1]
+        if self._previous is not None and self._previous.cycle == before["cycle"]:
+            return False
+        seconds_between = self._rows["time"][position] - before["time"]
+        return bool(shape.samples(seconds_between) < 2 * shape.period)
+
+    def _joins_previous(self, waveform: Waveform) -> bool:
+        """Return whether this waveform starts at the sample after the previous one's last."""
+        if self._previous is None:
+            return False
+        samples_between = (waveform.time - self._previous.time) * self._header.setup["sample_rate"]
+        return bool(round(samples_between) == self._previous.samples.shape[1])
+
+    def _replace_row(self, position: int, new_rows: np.ndarray) -> None:
+        for name in LABELS:
+            new_rows[name] = self._record.cycles[name][position]
+        # The earlier count includes spikes on the Sync signal, which is not stored.
+        new_rows["spikes"] = max(new_rows["spikes"][0], self._rows["spikes"][position])
+        mark_cut_short(new_rows, new_rows["cut_short"] == 1)
+        self._rows[position] = new_rows[0]
+        self.count += 1
 
 
-def _batches(run: Run, header: Header, correction: _Correction, rescaled_count: int) -> Iterator[Batch]:
+def _batches(run: Run, header: Header, correction: _Correction) -> Iterator[Batch]:
     """Yield the content of the new run. Its rows come last, since every waveform may change one of them."""
     state = replace(run.state, zeros=correction.zeros(run.state.zeros))
     with run_file(run.path) as stored:
         rows = correction.rows(stored.rows("cycles", ROW, 0, len(run.record.cycles["cycle"])))
+        recomputer = _Recomputer(run, header, state, rows)
         for batch in stored.batches():
             # The one row of a strength test is no cycle, so it is only rescaled.
             if header.traits.has_cycles:
                 for waveform in batch.waveforms:
-                    _recompute_row(run, header, state, waveform, rows)
+                    recomputer.recompute(waveform)
             holds = correction.rows(batch.holds).astype(HOLD)
             yield Batch(state, holds=holds, waveforms=batch.waveforms, events=batch.events)
     changed_gains = [f"{name} × {gain:.5g}" for name, gain in correction.gains.items() if gain != 1]
@@ -182,8 +224,8 @@ def _batches(run: Run, header: Header, correction: _Correction, rescaled_count: 
         "Recomputed from {run} ({gains}): {recomputed} cycles from their waveforms, {rescaled} rescaled.",
         run=run.path.name,
         gains=", ".join(changed_gains) or "no scale changed",
-        recomputed=len(run.stored_cycles),
-        rescaled=rescaled_count,
+        recomputed=recomputer.count,
+        rescaled=len(rows) - recomputer.count,
     )
     event = Event(state.time, run.record.count, EventKind.REANALYSIS, message, None, now())
     yield Batch(state, rows, events=(event,))

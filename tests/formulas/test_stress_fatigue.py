@@ -108,8 +108,8 @@ def test_the_initial_values_and_each_cycle_have_the_methods_modulus_and_strain()
         assert columns[name] == pytest.approx(np.full(70, expected))
 
 
-@pytest.mark.parametrize("lack", [{"specimen": {}}, {"horizontal_resilient": None}])
-def test_without_dimensions_or_a_gauge_no_cycle_has_a_strain(lack):
+@pytest.mark.parametrize("lack", [{"specimen": {}}, {"horizontal_resilient": None}, {"load_peak": None}])
+def test_without_dimensions_a_gauge_or_a_load_no_cycle_has_a_strain(lack):
     assert np.isnan(result_of(record_of(CYCLES, **lack), DNIT_183).per_cycle()["tensile_strain"]).all()
 
 
