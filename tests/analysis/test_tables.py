@@ -225,3 +225,19 @@ def test_summaries_run_outs_and_temperatures_as_people_write_them(tmp_path):
     assert [(life.cycles, life.outcome) for life in lives.specimens] == [(900, "failed"), (10_000, "runout")]
     assert len(lives.warnings) == 4
     assert [row["series"] for row in lives.table()] == ["10 °C", "25 °C"]
+
+
+@pytest.mark.parametrize(
+    ("rows", "cycles", "is_assumed"),
+    [
+        ("0,5;850\n0,4;1,250\n", [850, 1250], True),
+        ("0.5;850\n0.4;1.250\n", [850, 1250], True),
+        ("0,5;850,000\n0,4;925,000\n", [850, 925], False),
+    ],
+)
+def test_cycles_stay_whole_whatever_mark_the_other_columns_have(tmp_path, rows, cycles, is_assumed):
+    path = tmp_path / "lives.csv"
+    path.write_text(f"stress (MPa);cycles\n{rows}")
+    lives = read_lives(path)
+    assert [row["cycles"] for row in lives.table()] == cycles
+    assert any(message.code == "cell.thousands-assumed" for message in lives.warnings) == is_assumed

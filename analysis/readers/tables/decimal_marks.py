@@ -6,9 +6,9 @@ The cell `1,250` may mean 1.25 or 1250. These things decide, in this order:
 2. A cell of the same column that is a number with only one of the marks, such as `0,5`.
 3. Such cells in the other columns.
 4. The delimiter: a comma-separated file has decimal points.
-5. The fact that cycles are whole numbers.
 
-If none of them decides, the user is asked.
+Cycles are whole numbers. So among cycles such as `850`, the cell `1,250` is 1250 even against 3 and 4, with a warning.
+If nothing decides, the user is asked.
 """
 
 from collections.abc import Callable
@@ -28,6 +28,8 @@ _ROWS_SEARCHED_IN_OTHER_COLUMNS = 500
 
 
 class DecimalMarks:
+    """Converts the numeric columns of one table, and remembers the mark of each."""
+
     def __init__(self, layout: Layout, warn: Callable[[str, int], None]) -> None:
         self._layout = layout
         self._warn = warn
@@ -81,14 +83,13 @@ class DecimalMarks:
         return None
 
     def _resolve_ambiguous_cell(self, column: Column, rows: list[Row], line: int, cell: str) -> str:
-        other_marks = self._marks_of_all_columns(rows)
-        if len(other_marks) == 1:
-            return other_marks.pop()
         separator = "," if "," in cell else "."
         counts_cycles = column.unit is not None and column.unit.kind == COUNT and column.unit.factor == 1
-        if self._layout.source.delimiter == "," and (separator == "." or counts_cycles):
-            return "."
-        if counts_cycles and _has_only_short_integers(column, rows):
+        separates_thousands = counts_cycles and _has_only_short_integers(column, rows)
+        mark = self._mark_of_table(rows, separator, counts_cycles)
+        if mark and not (mark == separator and separates_thousands):
+            return mark
+        if separates_thousands:
             template = "read {cell!q} as {number}, since cycles are whole numbers."
             self._warn(warning("cell.thousands-assumed", template, cell=cell, number=cell.replace(separator, "")), line)
             return OTHER_MARK[separator]
@@ -104,6 +105,15 @@ class DecimalMarks:
             comma=options.advice(TableOption("decimal", "comma")),
         )
         raise InputError(cause, self._layout.source.name, line)
+
+    def _mark_of_table(self, rows: list[Row], separator: str, counts_cycles: bool) -> str | None:
+        """Return the mark that the other columns or the delimiter point to, if they do."""
+        other_marks = self._marks_of_all_columns(rows)
+        if len(other_marks) == 1:
+            return other_marks.pop()
+        if self._layout.source.delimiter == "," and (separator == "." or counts_cycles):
+            return "."
+        return None
 
     def _marks_of_all_columns(self, rows: list[Row]) -> set[str]:
         # A specimen's name, such as 1.2, says nothing about the decimal mark.
