@@ -269,4 +269,5 @@ def _stages(creep: Creep) -> dict[str, Any]:
         "tertiary": creep.stages.tertiary,
         "manual": creep.manual,
         "disturbances": creep.disturbances,
+        "plain_construction": creep.plain_construction,
     }

@@ -18,7 +18,13 @@ from analysis.methods.base import Assessed, Choices, SpecimenResult
 from analysis.methods.facts import GENERAL_CHECKS, general_facts
 from analysis.methods.findings import Findings, Values
 from analysis.record import Record
-from analysis.report.fatigue import CRITERIA_FORMULA, SERVICE_LIFE_FORMULA, fatigue_tables, initial_table
+from analysis.report.fatigue import (
+    CRITERIA_FORMULA,
+    PLAIN_CONSTRUCTION_FORMULA,
+    SERVICE_LIFE_FORMULA,
+    fatigue_tables,
+    initial_table,
+)
 from analysis.report.specimen import counted, cycle_columns, has_only_holds
 from analysis.report.text_table import Figures, TextTable
 from analysis.specimen.fatigue import Fatigue, find_fatigue, level_of
@@ -33,7 +39,7 @@ class FatigueResult(Fatigue, SpecimenResult):
     gives_a_life = True
     optional_keys = (*SpecimenResult.optional_keys, "runout", "failure")
     has_sets: ClassVar[bool] = False
-    user_settings: ClassVar[tuple[str, ...]] = ("poisson", "initial_cycle", "stiffness_cycle")
+    user_settings: ClassVar[tuple[str, ...]] = ("poisson", "initial_cycle", "stiffness_cycle", "plain_construction")
     method: Findings
 
     @property
@@ -56,7 +62,8 @@ class FatigueResult(Fatigue, SpecimenResult):
 
     def formulas_with(self, *own: str) -> tuple[str, ...]:
         """Return the formulas of any fatigue test, around those of a method."""
-        paragraphs = (self._stress_formula(), self.life_formula(), *own, SERVICE_LIFE_FORMULA, CRITERIA_FORMULA)
+        service_life = PLAIN_CONSTRUCTION_FORMULA if self.settings.plain_construction else SERVICE_LIFE_FORMULA
+        paragraphs = (self._stress_formula(), self.life_formula(), *own, service_life, CRITERIA_FORMULA)
         return tuple(paragraph for paragraph in paragraphs if paragraph)
 
     def life_formula(self) -> str:

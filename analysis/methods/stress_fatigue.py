@@ -77,7 +77,7 @@ def _gauge_was_taken_off(record: Record) -> bool:
 class StressFatigueResult(FatigueResult):
     against = "stress_difference_mpa"
     has_sets = True
-    user_settings = ("poisson", "stiffness_cycle")
+    user_settings = ("poisson", "stiffness_cycle", "plain_construction")
 
     @classmethod
     def of(cls, record: Record, choices: Choices) -> Self:

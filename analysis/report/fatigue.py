@@ -24,6 +24,12 @@ SERVICE_LIFE_FORMULA = (
     "rate is surely least. Its bounds allow for the choice of that stage, for the scatter about it, for what was "
     "taken out and for the spacing of the readings."
 )
+PLAIN_CONSTRUCTION_FORMULA = (
+    "Service life is the plain construction of Cowher and Kennedy's Fig. 32, on the curve as measured. No "
+    "disturbance was removed. The secondary line is fitted where the creep rate is least, unless that stage was set "
+    "by hand. The confidence interval allows for the scatter and the spacing of the readings, but not for the choice "
+    "of that stage."
+)
 CRITERIA_FORMULA = (
     "Half stiffness is the first fall to half the stiffness at the stated cycle, and separately where an "
     "exponential fitted to the whole test halves (after AASHTO T 321). The peak of stiffness × cycles follows "
@@ -221,6 +227,8 @@ def _summary_rows(result: Fatigue) -> list[tuple[str, str]]:
         rows.append(("Cycle ratio, Σ n/N", fixed(result.cycle_ratio, 3)))
     creep = result.creep
     if creep:
+        if creep.plain_construction:
+            rows.append(("Construction", "plain: nothing was removed from the creep curve"))
         how = " (set by hand)" if creep.manual else ""
         rows.append(("Secondary creep", f"cycles {between((creep.secondary_from, creep.secondary_to))}{how}"))
         tertiary = f"from cycle {creep.secondary_to:.0f}" if creep.stages.tertiary else "none: there is no third stage"

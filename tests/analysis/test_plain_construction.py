@@ -67,3 +67,14 @@ def test_the_setting_counts_as_given_only_if_it_is_on():
 def test_text_is_refused_as_the_setting():
     with pytest.raises(InputError, match="True or False"):
         analyze(curve_record(CYCLES, CREEP), settings=Settings(plain_construction="no"))
+
+
+@pytest.mark.parametrize("method", ["cowher-kennedy", "dnit-183", "en-12697-24-e"])
+@pytest.mark.parametrize("is_plain", [False, True])
+def test_the_json_and_the_report_name_the_construction(method, is_plain):
+    result = analyze(curve_record(CYCLES, CREEP), method=method, settings=Settings(plain_construction=is_plain))
+    assert result.to_dict()["stages"]["plain_construction"] is is_plain
+    assert ("plain construction" in " ".join(result.formulas)) is is_plain
+    labels = [row[0] for table in result.text_tables() for row in table.rows]
+    assert ("Construction" in labels) is is_plain
+    assert "method.setting-unused" not in [message.code for message in result.warnings]
