@@ -218,6 +218,8 @@ class Record:
     """The columns of `cycles` that a table gave for only one of two gauges, so that no rule applies to them."""
     stored_traits: SegmentTraits | None = None
     """What its run says of its segments. A table does not say."""
+    run_id: str | None = None
+    """The id of the test, which copies and reanalyses of its run share. It is None for a table."""
 
     def __post_init__(self) -> None:
         # Whatever changes the dimensions, such as an amendment or a method, may also change the rule.

@@ -16,6 +16,10 @@ _PACKAGES = ("configs", "drivers", "gui", "sim")
 _OUR_FOLDER = Path(__file__).resolve().parent.parent
 
 
+class ShadowedPackageError(ImportError):
+    """A user's module has the name of one of our packages."""
+
+
 @contextlib.contextmanager
 def naming_shadows() -> Iterator[None]:
     """Replace an error that a shadowed package has caused with an ImportError that says which file to rename.
@@ -60,8 +64,8 @@ def _shadow_of(package: str) -> Path | None:
     return file.parent if file.name == "__init__.py" else file
 
 
-def _shadow_error(package: str, shadow: Path) -> ImportError:
-    return ImportError(
+def _shadow_error(package: str, shadow: Path) -> ShadowedPackageError:
+    return ShadowedPackageError(
         f"{shadow} shadows fatigue-rig's own package '{package}'. Rename it, for instance to my_{shadow.name}, "
         "and start Python again."
     )

@@ -10,6 +10,7 @@ from typing import Annotated
 import typer
 
 from analysis.errors import InputError
+from analysis.shadowing import ShadowedPackageError, naming_shadows
 from rig import api
 from rig.cli import analyze, campaign, lives, maintenance, methods, notify, pavement, reporting, running, streams
 from rig.cli.options import EXIT_BAD_INPUT, EXIT_FAULT
@@ -45,7 +46,11 @@ def main(arguments: list[str] | None = None) -> None:
     """Run one command and exit. Bad input and file errors are printed as one line, without a traceback."""
     streams.prepare()
     try:
-        app(arguments, prog_name="fatigue-rig")
+        with naming_shadows():
+            app(arguments, prog_name="fatigue-rig")
+    except ShadowedPackageError as failure:
+        print(f"Error: {failure}", file=sys.stderr)
+        sys.exit(EXIT_BAD_INPUT)
     except InputError as failure:
         print(f"Error: {failure.worded(in_command_terms)}", file=sys.stderr)
         sys.exit(EXIT_BAD_INPUT)

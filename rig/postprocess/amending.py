@@ -16,6 +16,7 @@ from analysis.readers.yaml.document import dump, parse
 from analysis.readers.yaml.fields import check_keys, validate
 from analysis.record import Amendment, Record
 from analysis.remedies import Recover
+from analysis.shadowing import naming_shadows
 from rig.program.model import Specimen
 from rig.store import locks
 from rig.store.contents import now
@@ -27,6 +28,7 @@ _MAX_TEXT = 2000  # characters, in a reason or a name
 _STAND_INS = {"height": "50 mm", "diameter": "500 mm"}
 
 
+@naming_shadows()
 def amend(
     path: str | Path,
     *,

@@ -30,6 +30,7 @@ from analysis.readers.yaml.document import dump, parse, read_text
 from analysis.readers.yaml.fields import AnyCase, Section, Text, validate
 from analysis.record import SINGLE_CURVE, Event
 from analysis.remedies import SpecimenDimension
+from analysis.shadowing import naming_shadows
 from rig.postprocess.reanalysis import sha256
 from rig.program.method import Basis
 from rig.station import BASE_UNITS, CHANNEL_KINDS
@@ -94,6 +95,7 @@ def save_mapping(path: Path, columns: Mapping[str, str], options: TableOptions) 
     path.write_text(dump({"columns": dict(columns)} | given_settings), "utf-8")
 
 
+@naming_shadows()
 def import_record(
     path: str | Path,
     out: str | Path,

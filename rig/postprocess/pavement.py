@@ -31,6 +31,7 @@ from analysis.readers.text import encoding_warnings
 from analysis.readers.yaml.document import Place, named_path, parse, read_text
 from analysis.readers.yaml.fields import validate
 from analysis.record import Record
+from analysis.shadowing import naming_shadows
 from analysis.units import Display, Quantity, Unit
 from rig.runs.copies import without_copies
 from rig.runs.opening import load_lives, run_files
@@ -47,6 +48,7 @@ _MIN_RELATIVE_SD = 1e-7  # of the mean: a quantity with less scatter is taken to
 _MOST_NAMED_SERIES = 8
 
 
+@naming_shadows()
 def pavement_strength(path: str | Path, *, trials: int = TRIALS, seed: int = 0) -> PavementResult:
     """Return the failure probabilities of the pavement that a YAML file describes. Stresses are in MPa.
 

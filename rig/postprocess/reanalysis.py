@@ -22,6 +22,7 @@ from analysis.events import EventKind
 from analysis.gauge_rule import SECOND_GAUGE, single_gauge_columns
 from analysis.messages import error, note
 from analysis.record import Event
+from analysis.shadowing import naming_shadows
 from rig.station import LVDTS, load_station
 from rig.store import locks
 from rig.store.contents import HOLD, Batch, Header, State, Waveform, now
@@ -94,6 +95,7 @@ class _Correction:
         return np.asarray(first + second)
 
 
+@naming_shadows()
 def reanalyze(path: str | Path, out: str | Path, *, station: str | Path | None = None) -> Run:
     """Work out a run's cycles again, into a new file. `station` is a file with the corrected calibration.
 
@@ -107,6 +109,8 @@ def reanalyze(path: str | Path, out: str | Path, *, station: str | Path | None =
     if run.unfinished:
         raise InputError(error("run.not-closed", "is not closed. Let it finish, or recover it, first."), run.path)
     origin = {"name": run.path.name, "sha256": sha256(run.path), "run_id": run.header.run_id}
+    if "reanalysis" in run.header.setup:
+        origin["original_run_id"] = run.header.original_run_id
     setup = run.header.setup | {"reanalysis": origin, "horizontal_gauges": run.record.gauge_rule.value}
     header = replace(run.header, run_id=str(uuid.uuid4()), setup=setup)
     if station is not None:

@@ -1,6 +1,7 @@
 """Makes a specimen count once, however often it is given: as a file, as a copy of that file, or as an opened run.
 
-Every run has an id, which its copies share. If copies differ, the one that knows most about the test is kept.
+Every run has an id, which its copies and reanalyses share. If they differ, the one that knows most about the
+test is kept.
 """
 
 import hashlib
@@ -11,6 +12,7 @@ from typing import TypeVar
 import numpy as np
 
 from analysis.errors import InputError
+from analysis.events import EventKind
 from analysis.inputs import record_in
 from analysis.messages import Message, warning
 from analysis.record import Record
@@ -54,14 +56,12 @@ def _without_repeated_paths(sources: Sequence[Source]) -> list[Source]:
 
 def run_id_of(source: object) -> str | None:
     """Return the id of the test behind a path, a run, a record or a result. A table or an unreadable file has none."""
-    if isinstance(source, Run):
-        return source.header.run_id
     if isinstance(source, Path):
         return _id_in_file(source)
     record = record_in(source)
     if record is None:
         return None
-    return _id_in_file_of(record) or _digest(record)
+    return record.run_id or _digest(record)
 
 
 def _id_in_file(file: Path) -> str | None:
@@ -71,25 +71,7 @@ def _id_in_file(file: Path) -> str | None:
         header, _ = glance(file)
     except (InputError, OSError):
         return None
-    return header.run_id
-
-
-def _id_in_file_of(record: Record) -> str | None:
-    """Return the id in a record's file, unless the file is gone, or another test has since been saved in its place."""
-    file = Path(record.file)
-    try:
-        if not is_run(file):
-            return None
-        run = Run(file)
-    except (InputError, OSError):
-        return None
-    has_same_start = run.record.events[:1] == record.events[:1]
-    # The last row of a live run may still change.
-    rows = max(0, min(len(run.record.cycles["cycle"]), len(record.cycles["cycle"])) - 1)
-    loads = [candidate.cycles.get("load_peak", np.zeros(0))[:rows] for candidate in (run.record, record)]
-    if has_same_start and np.array_equal(loads[0], loads[1], equal_nan=True):
-        return run.header.run_id
-    return None
+    return header.original_run_id
 
 
 def _digest(record: Record) -> str:
@@ -135,6 +117,7 @@ def _contents(record: Record) -> dict[str, object]:
         "review": (record.invalid, record.secondary),
         "specimen data": dict(record.specimen),
         "method": (record.method, record.method_file),
+        "reanalyses": [event for event in record.events if event.kind == EventKind.REANALYSIS],
     }
 
 

@@ -66,6 +66,14 @@ class Header:
     software_version: str = field(default_factory=software_version)
 
     @property
+    def original_run_id(self) -> str:
+        """The id of the run in which the specimen was tested. It differs from `run_id` only for a reanalysis."""
+        origin = self.setup.get("reanalysis")
+        if origin is None:
+            return self.run_id
+        return str(origin.get("original_run_id", origin["run_id"]))
+
+    @property
     def traits(self) -> SegmentTraits:
         """The properties of the loading, such as whether it can be resumed. Earlier files only mark a `ramp`."""
         if "segments" not in self.setup:

@@ -57,6 +57,7 @@ def make_record(
         vertical_excludes_frame=header.setup.get("vertical_excludes_frame", False),
         gauge_rule=header.gauge_rule,
         stored_traits=header.traits,
+        run_id=header.original_run_id,
         single_gauge_columns=single_gauge_columns(header.table_roles),
     )
     return amended(record, state.time) if review.amendments else record

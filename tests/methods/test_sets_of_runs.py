@@ -66,6 +66,16 @@ def test_a_copied_run_counts_once(cli, tmp_path):
     assert len(list(rig.analyze_many([runs]))) == 4
 
 
+def test_a_reanalysis_replaces_its_original(tmp_path):
+    runs = import_strengths(tmp_path, [10_000, 12_000])
+    rig.reanalyze(runs / "A1.h5", runs / "second.h5")
+    rig.reanalyze(runs / "second.h5", runs / "third.h5")
+    (summary,) = rig.summarize(runs)
+    assert len(summary.members) == 2
+    kept = [message.values["kept"] for message in summary.messages if message.code == "run.copies-differ"]
+    assert kept == [str(runs / "third.h5")] * 2
+
+
 def test_a_copy_does_not_bring_back_an_invalid_run(tmp_path):
     runs = import_strengths(tmp_path, [10_000, 16_000])
     shutil.copy(runs / "A2.h5", runs / "2.h5")

@@ -16,7 +16,7 @@ GROUPS = {
         "analysis/methods/pulsed_stiffness.py": ["tests/formulas/test_pulsed_stiffness.py"],
         "analysis/methods/stress_fatigue.py": ["tests/formulas/test_stress_fatigue.py"],
         "analysis/methods/strain_fatigue.py": ["tests/formulas/test_strain_fatigue.py"],
-        "analysis/methods/sine_fatigue.py": ["tests/formulas/test_strain_fatigue.py"],
+        "analysis/methods/sine_fatigue.py": ["tests/formulas/test_sine_fatigue.py"],
     },
     "guards": {
         "rig/engine/watch/guards.py": ["tests/safety/test_guards.py", "tests/safety/test_guard_exceptions.py"],
@@ -38,6 +38,7 @@ GROUPS = {
     "watches": {
         "rig/engine/watch/excursions.py": ["tests/safety/test_excursions.py"],
         "rig/engine/watch/load_agreement.py": ["tests/safety/test_load_agreement.py"],
+        "rig/engine/watch/mean_error.py": ["tests/safety/test_load_agreement.py"],
         "rig/engine/kinds/ramp/guards.py": ["tests/safety/test_ramp_guards.py"],
         "rig/engine/kinds/ramp/sequencer.py": ["tests/safety/test_ramp_sequencer.py"],
     },

@@ -1,6 +1,5 @@
 """A sine on a specimen that creeps fast, live and on reanalysis."""
 
-import numpy as np
 import pytest
 
 import rig
@@ -16,13 +15,12 @@ def run(tmp_path_factory):
     return run_physical(path, pulses("{load: 600 N, cycles: 430}", SINE), physical_station()).run
 
 
-def test_the_permanent_deformation_rises_steadily(run):
-    """A creep that was left out of some cycles would make the readings jump to and fro by that creep."""
-    permanent = run.record.cycles["horizontal_permanent"][9:60]
-    cycles = np.arange(10, 61)
-    smooth = np.polyval(np.polyfit(np.log(cycles), permanent, 3), np.log(cycles))
-    noise = np.median(run.record.cycles["horizontal_noise"])
-    assert np.std(permanent - smooth) < 0.3 * noise
+def test_noise_does_not_change_the_mean_resilient_deformation(run, tmp_path, monkeypatch):
+    monkeypatch.setattr("sim.frame.Frame._add_noise", lambda *arguments: None)
+    program = pulses("{load: 600 N, cycles: 60}", SINE)
+    quiet = run_physical(tmp_path / "quiet.h5", program, physical_station("flat: 0 s")).record
+    expected = quiet.cycles["horizontal_resilient"][9:59].mean()
+    assert run.record.cycles["horizontal_resilient"][9:59].mean() == pytest.approx(expected, rel=0.02)
 
 
 def test_a_reanalysis_gives_the_same_rows_with_or_without_the_waveform_before(run, tmp_path):

@@ -72,6 +72,8 @@ def pulse_schedule(plan: Plan, station: Station, done: int, holds_done: int, fir
 
 
 class PulseMonitor(Monitor):
+    """Makes one row of each load cycle, and shows the rows to the watches."""
+
     def __init__(
         self, plan: Plan, station: Station, full_scale: float, start_from: StartingPoint, loader: Loader
     ) -> None:
@@ -100,6 +102,8 @@ class PulseMonitor(Monitor):
         self._agreement.set_timing(timing)
         self._gauges = GaugeWatch(self._plan, self._station, timing)
         self._split = SplitWatch(self._station)
+        self._last_means: dict[str, float] = {}
+        self._last_cycle_end = -1
 
     @property
     def _creeping_gauge(self) -> str:
@@ -179,9 +183,12 @@ class PulseMonitor(Monitor):
     def _reduce_cycles(self, cycles: np.ndarray, starts: np.ndarray, ends: np.ndarray, steps: list[Step]) -> Reduction:
         """Fit each cycle's samples to one row, and add what the program says of that cycle."""
         signals = self.signals
+        means_before = self._last_means if starts[0] == self._last_cycle_end else None
         reduced = reduce_cycles(
-            signals.values, starts - signals.first, ends - signals.first, self._shape, signals.gauge_rule
+            signals.values, starts - signals.first, ends - signals.first, self._shape, signals.gauge_rule, means_before
         )
+        self._last_means = reduced.last_means
+        self._last_cycle_end = int(ends[-1])
         rows = reduced.rows
         rows["cycle"] = cycles
         rows["time"] = self._start_from.time + starts / self._station.rate
