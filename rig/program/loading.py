@@ -1,33 +1,40 @@
-"""A program's blocks with their loads worked out, and the segments that they unroll to."""
+"""Holds a program's loading as a tree of nodes, and counts its cycles, holds and seconds.
+
+A node is one block of the program file, with its stresses converted to loads in N. A `Repeat` contains other nodes, and
+one run through them is a pass. A loading may have a billion cycles, or last until fracture. So the functions here
+calculate with the length of a pass, and never go through the passes one by one.
+
+Where a node's `cycles` or `times` is None, the node lasts until fracture. Such a node is called endless.
+`segments.py` explains timings, holds and parts.
+"""
 
 import math
-import random
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import groupby
 
-from rig.program.segments import Control, Segment, Shape, Timing
-
-_DECK = 1000
+from rig.program.segments import Shape, Timing
 
 
 @dataclass(frozen=True)
 class Constant:
+    """This node applies equal cycles."""
+
     peak: float
     cycles: int | None
-    """None, here and below, is until fracture."""
     timing: Timing
     until_tertiary: bool = False
-    """It has no `cycles` until the engine has ended it."""
-    searching: bool = False
-    """A step in the search for a load. The engine decides what follows it."""
-    of_found: float | None = None
-    """Its `peak` is the search's own so far, and becomes this share of the one that is found."""
+    """Whether the node ends when tertiary creep begins. Its `cycles` is None until the engine has detected that."""
+    is_search_step: bool = False
+    """Whether these are trial pulses in the search for a load. The engine decides what follows them."""
+    share_of_found_load: float | None = None
+    """If this is set, `peak` is provisional. It becomes this share of the load that the search finds."""
 
 
 @dataclass(frozen=True)
 class Spectrum:
+    """This node applies cycles with several peaks in a random order. Each peak has a share of the cycles."""
+
     peaks: tuple[float, ...]
     shares: tuple[float, ...]
     seed: int
@@ -37,15 +44,18 @@ class Spectrum:
 
 @dataclass(frozen=True)
 class Hold:
-    """A steady load. It is no cycle, so holds are counted apart."""
+    """This node applies a steady load. A hold does not count as a cycle."""
 
     peak: float
     timing: Timing
-    of_found: float | None = None
+    share_of_found_load: float | None = None
+    """If this is set, `peak` is provisional. It becomes this share of the load that the search finds."""
 
 
 @dataclass(frozen=True)
-class Break:
+class Rest:
+    """This node keeps the preload."""
+
     seconds: float
 
 
@@ -55,20 +65,22 @@ class Repeat:
     nodes: tuple["Node", ...]
 
 
-Node = Constant | Spectrum | Hold | Break | Repeat
+Node = Constant | Spectrum | Hold | Rest | Repeat
 
 
 @dataclass(frozen=True)
 class Totals:
-    """A figure is infinite if it grows until fracture."""
+    """These are the counts and the times of some loading. A total is infinite if it grows until fracture."""
 
     cycles: float = 0
     holds: float = 0
     blocks: float = 0
     cycling: float = 0
+    """This is the time spent in cycles, in seconds."""
     holding: float = 0
+    """This is the time spent in holds, in seconds. It includes the rise and the return of each hold."""
     rest: float = 0
-    """These three are seconds. The time of a hold includes its rise and its return."""
+    """This is the time spent in rests, in seconds."""
 
     @property
     def seconds(self) -> float:
@@ -79,249 +91,158 @@ class Totals:
         return math.isinf(self.cycles + self.holds)
 
     def plus(self, other: "Totals", times: float = 1) -> "Totals":
-        added = {name: getattr(self, name) + times * value for name, value in vars(other).items() if value}
-        return replace(self, **added)
+        """Return these totals plus `times` times the other totals."""
+        sums = {}
+        for name, value in vars(other).items():
+            if value != 0:  # `times` may be infinite, and infinity times zero is NaN.
+                sums[name] = getattr(self, name) + times * value
+        return replace(self, **sums)
 
 
-def totals(nodes: Sequence[Node], cap: float = math.inf) -> Totals:
-    """Return what `nodes` come to within their first `cap` cycles. An unfinished pass counts pro rata."""
+def totals(nodes: Sequence[Node], max_cycles: float = math.inf) -> Totals:
+    """Return the totals of the nodes, up to the end of cycle number `max_cycles`.
+
+    If that cycle is in the middle of a pass, the pass counts in proportion to its completed cycles.
+    """
     total = Totals()
     for node in nodes:
-        room = cap - total.cycles
-        if total.is_endless or room <= 0:
+        cycles_left = max_cycles - total.cycles
+        if total.is_endless or cycles_left <= 0:
             break
-        if isinstance(node, Break):
+        if isinstance(node, Rest):
             total = total.plus(Totals(rest=node.seconds))
         elif isinstance(node, Hold):
             total = total.plus(Totals(holds=1, blocks=1, holding=node.timing.period))
         elif isinstance(node, Repeat):
-            each = totals(node.nodes)
+            per_pass = totals(node.nodes)
             passes = node.times or math.inf
-            if each.cycles and passes * each.cycles >= room:
-                return replace(total.plus(each, room / each.cycles), cycles=cap)
-            total = total.plus(each, passes)
+            if per_pass.cycles > 0 and passes * per_pass.cycles >= cycles_left:
+                total = total.plus(per_pass, cycles_left / per_pass.cycles)
+                return replace(total, cycles=max_cycles)  # This removes the rounding error of the division.
+            total = total.plus(per_pass, passes)
         else:
-            cycles = min(node.cycles or math.inf, room)
+            cycles = min(node.cycles or math.inf, cycles_left)
             total = total.plus(Totals(cycles=cycles, blocks=1, cycling=cycles * node.timing.period))
     return total
 
 
-def mixture(node: Node) -> Counter[float]:
-    """Return the cycles at each peak in one pass, or shares of one cycle if the node is endless."""
+def cycles_by_peak(node: Node) -> dict[float, float]:
+    """Return how many cycles the node applies at each peak load. The result is empty for a hold or a rest.
+
+    For an endless node, only the proportions of the counts have a meaning.
+    """
+    counts: dict[float, float] = defaultdict(int)
     if isinstance(node, Constant):
-        return Counter({node.peak: node.cycles or 1})
-    counts: Counter[float] = Counter()
-    if isinstance(node, Spectrum):
+        counts[node.peak] = node.cycles or 1
+    elif isinstance(node, Spectrum):
+        cycles = node.cycles or 1
         for peak, share in zip(node.peaks, node.shares, strict=True):
-            counts.update({peak: share * (node.cycles or 1)})
-    if isinstance(node, Repeat):
-        times = node.times or 1
-        for inner in node.nodes:
-            counts.update({peak: cycles * times for peak, cycles in mixture(inner).items()})
-    return counts
+            counts[peak] += share * cycles
+    elif isinstance(node, Repeat):
+        passes = node.times or 1
+        for inner_node in node.nodes:
+            for peak, cycles_per_pass in cycles_by_peak(inner_node).items():
+                counts[peak] += cycles_per_pass * passes
+    return dict(counts)
 
 
 def timings(nodes: Sequence[Node]) -> tuple[Timing, ...]:
-    """Return each timing of cycles and holds once, in the order in which they first come."""
-    listed: list[Timing] = []
+    """Return the different timings of the cycles and the holds, in the order of their first use."""
+    all_timings: list[Timing] = []
     for node in nodes:
         if isinstance(node, Repeat):
-            listed += timings(node.nodes)
-        elif not isinstance(node, Break):
-            listed.append(node.timing)
-    return tuple(dict.fromkeys(listed))
+            all_timings += timings(node.nodes)
+        elif not isinstance(node, Rest):
+            all_timings.append(node.timing)
+    return tuple(dict.fromkeys(all_timings))
 
 
 def part_starts(nodes: Sequence[Node]) -> Iterator[tuple[int, int]]:
-    """Return the cycles and the holds that come before each part of the loading. A part is played in one go.
+    """Yield where each part of the loading starts, as the numbers of cycles and of holds that come before it.
 
-    The passes in the middle of a repeat are left out, since they are like its second pass.
+    Of a repeat, only the first, the second and the last pass are included. The others are the same as the second.
     """
-    previous = None
-    for before, timing in _uniform_stretches(nodes, Totals()):
-        if timing != previous or timing.shape is Shape.HOLD:
+    previous_timing = None
+    for before, timing in _runs_of_one_timing(nodes, Totals()):
+        if timing != previous_timing or timing.shape is Shape.HOLD:
             yield int(before.cycles), int(before.holds)
-        previous = timing
+        previous_timing = timing
 
 
-def _uniform_stretches(nodes: Sequence[Node], before: Totals) -> Iterator[tuple[Totals, Timing]]:
+def _runs_of_one_timing(nodes: Sequence[Node], before: Totals) -> Iterator[tuple[Totals, Timing]]:
+    """For each node that has a single timing, yield the totals of the loading before that node, and the timing."""
     for node in nodes:
         if before.is_endless:
             return
-        own_timings = timings([node])
-        if isinstance(node, Repeat) and len(own_timings) > 1:
-            each = totals(node.nodes)
-            last = node.times - 1 if node.times else 1
-            for passes_before in sorted({0, min(1, last), last}):
-                yield from _uniform_stretches(node.nodes, before.plus(each, passes_before))
-        elif own_timings:
-            yield before, own_timings[0]
+        node_timings = timings([node])
+        if isinstance(node, Repeat) and len(node_timings) > 1:
+            per_pass = totals(node.nodes)
+            for pass_index in _representative_passes(node):
+                yield from _runs_of_one_timing(node.nodes, before.plus(per_pass, pass_index))
+        elif node_timings:
+            yield before, node_timings[0]
         before = before.plus(totals([node]))
 
 
-class PauseTally:
-    """Adds up the seconds that the pauses between parts add to a loading, within its first `cap` cycles."""
+def _representative_passes(repeat: Repeat) -> list[int]:
+    """Return the indices of the first, the second and the last pass, as far as the repeat has them."""
+    if repeat.times == 1:
+        return [0]
+    if repeat.times is None or repeat.times == 2:
+        return [0, 1]
+    return [0, 1, repeat.times - 1]
 
-    def __init__(self, pause: float, cap: float) -> None:
+
+class PauseTally:
+    """Adds up the extra time that the rig needs to change from one part of the loading to the next.
+
+    Each change takes `pause_seconds`. If the program has a rest at that place, the pause is taken out of the rest.
+    Only the changes within the first `max_cycles` cycles are counted. Call `add`, and then read `seconds`.
+    """
+
+    def __init__(self, pause_seconds: float, max_cycles: float) -> None:
         self.seconds = 0.0
-        self._pause = pause
-        self._cycles_left = cap
-        self._timing: Timing | None = None
-        self._rest = 0.0
+        self._pause_seconds = pause_seconds
+        self._cycles_left = max_cycles
+        self._previous_timing: Timing | None = None
+        self._rest_since_last_load = 0.0
 
     def add(self, nodes: Sequence[Node]) -> None:
         for node in nodes:
-            if not self._cycles_left > 0:
+            # After an endless node, the cycles left are infinity minus infinity, which is NaN.
+            if self._cycles_left <= 0 or math.isnan(self._cycles_left):
                 return
-            if isinstance(node, Break):
-                self._rest += node.seconds
+            if isinstance(node, Rest):
+                self._rest_since_last_load += node.seconds
             elif isinstance(node, Repeat):
                 self._add_repeat(node)
             else:
-                self._add_loaded(node)
+                self._add_load(node)
 
-    def _add_loaded(self, node: Constant | Spectrum | Hold) -> None:
-        if self._timing and (isinstance(node, Hold) or node.timing != self._timing):
-            self.seconds += max(self._pause - self._rest, 0.0)  # A pause counts towards a rest.
-        self._timing = node.timing
-        self._rest = 0.0
+    def _add_load(self, node: Constant | Spectrum | Hold) -> None:
+        is_first_load = self._previous_timing is None
+        starts_a_part = isinstance(node, Hold) or node.timing != self._previous_timing
+        if starts_a_part and not is_first_load:
+            self.seconds += max(self._pause_seconds - self._rest_since_last_load, 0.0)
+        self._previous_timing = node.timing
+        self._rest_since_last_load = 0.0
         self._cycles_left -= min(totals([node]).cycles, self._cycles_left)
 
-    def _add_repeat(self, node: Repeat) -> None:
-        """Every later pass is like the second. An unfinished one counts pro rata."""
-        self.add(node.nodes)
-        if node.times == 1:
+    def _add_repeat(self, repeat: Repeat) -> None:
+        """Go through the first two passes. Each later pass adds as much as the second, or a share if it is cut off."""
+        self.add(repeat.nodes)
+        if repeat.times == 1:
             return
-        after_first = self.seconds
-        self.add(node.nodes)
-        each_adds = self.seconds - after_first
-        passes_left = (node.times or math.inf) - 2
-        cycles = totals(node.nodes).cycles
-        if cycles or not self._cycles_left:
-            passes_left = min(passes_left, self._cycles_left / max(cycles, 1))
-            self._cycles_left -= passes_left * cycles
-        if each_adds:
-            self.seconds += passes_left * each_adds
+        seconds_after_first_pass = self.seconds
+        self.add(repeat.nodes)
+        seconds_per_pass = self.seconds - seconds_after_first_pass
 
-
-def _deal(owed: list[float], size: int) -> Iterator[int]:
-    """Levels, each time the one that is owed most."""
-    for _ in range(size):
-        level = max(range(len(owed)), key=owed.__getitem__)
-        owed[level] -= 1
-        yield level
-
-
-def _counts(owed: list[float], size: int) -> list[int]:
-    """Of each level in `_deal`, whose last few cards are all that is in doubt."""
-    sure = [max(0, math.floor(cycles) - 1) for cycles in owed]
-    if sum(sure) > size:
-        sure = [0] * len(owed)
-    rest = Counter(_deal([cycles - given for cycles, given in zip(owed, sure, strict=True)], size - sum(sure)))
-    return [given + rest[level] for level, given in enumerate(sure)]
-
-
-def _shuffled(spectrum: Spectrum, skipped: int) -> Iterator[float]:
-    """Shuffled decks, so that every thousand cycles hold the shares as nearly as whole cycles can.
-
-    The first `skipped` cycles, which are whole decks, are only counted.
-    """
-    generator = random.Random(spectrum.seed)  # random() alone is promised not to change between Python versions
-    dealt = [0] * len(spectrum.peaks)
-    while size := int(min(_DECK, (spectrum.cycles or math.inf) - sum(dealt))):
-        owed = [share * (sum(dealt) + size) - done for share, done in zip(spectrum.shares, dealt, strict=True)]
-        draws = [generator.random() for _ in range(size)]
-        if sum(dealt) >= skipped:
-            deck = list(_deal(owed.copy(), size))
-            yield from (spectrum.peaks[deck[card]] for card in sorted(range(size), key=draws.__getitem__))
-        dealt = [before + more for before, more in zip(dealt, _counts(owed, size), strict=True)]
-
-
-class Unrolling:
-    """Goes once through a program's blocks, and gives the segments that remain after so many cycles and holds."""
-
-    def __init__(self, control: Control, preload: float, runout: int | None, cycles_done: int, holds_done: int) -> None:
-        self._control = control
-        self._preload = preload
-        self._runout = runout or math.inf
-        self._cycles_done = cycles_done
-        self._holds_done = holds_done
-        self._cycles: float = 0
-        self._holds = 0
-        self._block = 0
-
-    @property
-    def _is_over(self) -> bool:
-        return self._cycles >= self._runout
-
-    @property
-    def _has_caught_up(self) -> bool:
-        return self._cycles >= self._cycles_done and self._holds >= self._holds_done
-
-    def segments(self, nodes: Sequence[Node]) -> Iterator[Segment]:
-        for node in nodes:
-            if self._is_over:
-                return
-            if isinstance(node, Repeat):
-                yield from self._repeat(node)
-            elif isinstance(node, Break):
-                if self._has_caught_up:
-                    rest = Timing(Shape.REST, node.seconds, 0.0)
-                    yield Segment(self._block, self._control, rest, self._preload, 1)
-            else:
-                self._block += 1
-                yield from self._loaded(node)
-
-    def _loaded(self, node: Constant | Spectrum | Hold) -> Iterator[Segment]:
-        if isinstance(node, Hold):
-            if self._has_caught_up:
-                yield Segment(self._block, self._control, node.timing, node.peak, 1)
-            self._holds += 1
-        elif isinstance(node, Constant):
-            yield from self._equal_cycles(node.timing, node.peak, node.cycles, node.until_tertiary)
-        elif len(set(node.peaks)) == 1:
-            yield from self._equal_cycles(node.timing, node.peaks[0], node.cycles)
-        else:
-            yield from self._random_cycles(node)
-
-    def _equal_cycles(
-        self, timing: Timing, peak: float, cycles: int | None, until_tertiary: bool = False
-    ) -> Iterator[Segment]:
-        first = max(self._cycles, self._cycles_done)
-        self._cycles = min(self._cycles + (cycles or math.inf), self._runout)
-        if self._cycles > first:
-            count = None if math.isinf(self._cycles) else int(self._cycles - first)
-            yield Segment(self._block, self._control, timing, peak, count, until_tertiary)
-
-    def _random_cycles(self, node: Spectrum) -> Iterator[Segment]:
-        done_here = int(min(self._cycles_done - self._cycles, node.cycles or math.inf))
-        if done_here == node.cycles:
-            self._cycles += done_here
+        passes_left = (repeat.times or math.inf) - 2
+        cycles_per_pass = totals(repeat.nodes).cycles
+        if self._cycles_left == 0:
             return
-        skipped = max(0, done_here - 1) // _DECK * _DECK
-        self._cycles += skipped
-        for peak, run in groupby(_shuffled(node, skipped)):
-            if self._is_over:
-                return
-            yield from self._equal_cycles(node.timing, peak, len(list(run)))
-
-    def _repeat(self, node: Repeat) -> Iterator[Segment]:
-        passes_left = node.times or math.inf
-        passes_left -= self._skip_passes(node)
-        while passes_left and not self._is_over:
-            yield from self.segments(node.nodes)
-            passes_left -= 1
-
-    def _skip_passes(self, node: Repeat) -> int:
-        """Count off the passes that are done, so that the time to find a position does not grow with the test."""
-        each = totals(node.nodes)
-        passes = 0
-        if each.cycles:
-            passes = max(passes, int((self._cycles_done - self._cycles - 1) // each.cycles))
-        if each.holds:
-            passes = max(passes, int((self._holds_done - self._holds - 1) // each.holds))
-        passes = min(passes, node.times or passes)
-        self._cycles += passes * int(each.cycles)
-        self._holds += passes * int(each.holds)
-        self._block += passes * int(each.blocks)
-        return passes
+        if cycles_per_pass > 0:
+            passes_left = min(passes_left, self._cycles_left / cycles_per_pass)
+            self._cycles_left -= passes_left * cycles_per_pass
+        if seconds_per_pass != 0:  # `passes_left` may be infinite, and infinity times zero is NaN.
+            self.seconds += passes_left * seconds_per_pass

@@ -1,4 +1,7 @@
-"""The JSON Schema of programs. Running this module prints configs/program.schema.json."""
+"""Makes the JSON Schema with which a text editor can check a program file.
+
+`python -m rig.program.schema` prints the text of configs/program.schema.json.
+"""
 
 import json
 

@@ -1,4 +1,12 @@
-"""A loading is a list of segments: pulses, sines, ramps, holds and rests."""
+"""Describes the loading of a specimen as a sequence of segments.
+
+A segment is a number of equal pulses or sine cycles, or one ramp, hold or rest. A hold keeps a steady load above the
+preload. A rest keeps the preload.
+
+The loader is the instrument that generates the frame's command signal. It plays one part of the loading at a time, and
+must be prepared again for the next part. A part is either one hold, or cycles of one timing with the rests between
+them. The loader gets such cycles as a list of steps.
+"""
 
 import math
 from collections.abc import Iterator
@@ -9,7 +17,7 @@ from analysis.units import show_duration
 
 
 class Control(StrEnum):
-    """What the frame's command sets."""
+    """The control mode says whether the command signal sets the load or the position of the ram."""
 
     LOAD = "load"
     STROKE = "stroke"
@@ -24,45 +32,47 @@ class Shape(StrEnum):
 
     @property
     def is_counted(self) -> bool:
-        """Each repetition is a cycle: it begins with a Sync edge, and gets a number and a row."""
+        """Whether each repetition counts as a cycle, and so gets a number and a row in the run's table of cycles."""
         return self not in (Shape.HOLD, Shape.REST)
 
     @property
     def activity(self) -> str:
-        """What the rig is doing while it plays this shape, in one word."""
-        return {Shape.RAMP: "loading", Shape.HOLD: "holding", Shape.REST: "resting"}.get(self, "cycling")
+        """This word tells the user what the rig is doing while it plays this shape."""
+        special_activities = {Shape.RAMP: "loading", Shape.HOLD: "holding", Shape.REST: "resting"}
+        return special_activities.get(self, "cycling")
 
     @property
     def keeps_curve(self) -> bool:
-        """Its samples are the result, so they are kept as one curve."""
+        """Whether all the samples are stored as one load curve, because that curve is the test's result."""
         return self is Shape.RAMP
 
     @property
     def can_be_interrupted(self) -> bool:
-        """The test can go on after the load has been taken off in the middle of it."""
+        """Whether the test can continue after the load has been removed in the middle of this shape."""
         return self is not Shape.RAMP
 
 
 @dataclass(frozen=True)
 class Timing:
-    """The course of one repetition, without its level. All times are in seconds."""
+    """A timing is the shape and the times of one repetition, without its level. All times are in seconds."""
 
     shape: Shape
     period: float
     loaded: float
-    """The length of a pulse, of a ramp's advance, or of a hold at its level."""
+    """This is how long a pulse lasts, a ramp advances, or a hold stays at its level."""
     rise: float = 0.0
-    """A hold takes this long to reach its level, and as long again to return."""
+    """A hold takes this long to reach its level, and the same time to return to the preload."""
 
     @classmethod
     def of_hold(cls, seconds: float, rise: float) -> "Timing":
-        return cls(Shape.HOLD, seconds + 2 * rise, seconds, rise)
+        return cls(Shape.HOLD, period=seconds + 2 * rise, loaded=seconds, rise=rise)
 
     @property
     def description(self) -> str:
-        """The shape and its timing, in words."""
+        """This is a text for the user, such as `sine at 10 Hz`."""
         if self.shape not in (Shape.HAVERSINE, Shape.SINE):
-            return f"{self.shape} for {show_duration(self.loaded or self.period)}"
+            seconds = self.loaded or self.period  # A rest has no loaded time.
+            return f"{self.shape} for {show_duration(seconds)}"
         text = f"{self.shape} at {1 / self.period:.6g} Hz"
         if self.shape is Shape.SINE:
             return text
@@ -76,10 +86,11 @@ class Segment:
     control: Control
     timing: Timing
     level: float
-    """The peak or held load in newtons, or the travel in millimetres."""
+    """In load control, this is the peak or held load in N. In stroke control, it is the ram's travel in mm."""
     count: int | None
-    """How often it is repeated. None is until fracture."""
+    """This is the number of repetitions. None means that they continue until fracture."""
     until_tertiary: bool = False
+    """Whether the engine ends the segment when tertiary creep begins."""
 
     @property
     def shape(self) -> Shape:
@@ -92,7 +103,7 @@ class Segment:
 
 @dataclass(frozen=True)
 class Step:
-    """A rest, and then equal cycles."""
+    """A step is a rest of `rest` seconds, followed by equal cycles. The other fields are those of a `Segment`."""
 
     block: int
     peak: float
@@ -102,19 +113,21 @@ class Step:
 
 
 def first_part(segments: Iterator[Segment]) -> Iterator[Step]:
-    """Return the steps that a loader plays in one go, which is up to a hold or a change of timing.
+    """Yield the steps for the segments that come before the first hold or the first change of timing.
 
-    Unless they are endless, the last step has no cycles, but only the rest that follows the part.
+    The last step has zero cycles, and carries only the rest that follows the part. There is no such step if the cycles
+    continue until fracture.
     """
-    step = Step(0, math.nan, 0)
-    timing = None
+    step = Step(block=0, peak=math.nan, cycles=0)
+    part_timing = None
     rest = 0.0
     for segment in segments:
         if segment.shape is Shape.REST:
             rest += segment.period
             continue
-        timing = timing or segment.timing
-        if not segment.shape.is_counted or segment.timing != timing:
+        if part_timing is None:
+            part_timing = segment.timing
+        if not segment.shape.is_counted or segment.timing != part_timing:
             break
         step = Step(segment.block, segment.level, segment.count, rest, segment.until_tertiary)
         yield step

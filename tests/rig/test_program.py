@@ -1,6 +1,8 @@
+"""Reading programs and stations: what is accepted, what is refused, and how random blocks are unrolled."""
+
 import json
 from collections import Counter
-from itertools import islice
+from itertools import islice, pairwise
 
 import jsonschema
 import pytest
@@ -25,9 +27,15 @@ blocks:
   - stress: 40 psi
     until: fracture
 """
-BOMB = "a: &a [x, x, x, x, x, x, x, x, x]\n" + "".join(
-    f"{name}: &{name} [{', '.join([f'*{before}'] * 9)}]\n" for before, name in zip("abcdefgh", "bcdefghi", strict=True)
-)
+
+
+def alias_bomb():
+    """Return nine lines of YAML whose aliases stand for 9 ** 9 values."""
+    text = "a: &a [x, x, x, x, x, x, x, x, x]\n"
+    for previous, name in pairwise("abcdefghi"):
+        aliases = ", ".join([f"*{previous}"] * 9)
+        text += f"{name}: &{name} [{aliases}]\n"
+    return text
 
 
 @pytest.mark.parametrize(
@@ -61,7 +69,7 @@ BOMB = "a: &a [x, x, x, x, x, x, x, x, x]\n" + "".join(
         ("{stress: 16 psi, cycles: 2057}", "{repeat: 2, blocks: [" * 200, 6, "nested more than"),
         ("name: test", "name: a\nname: b", 2, "given twice"),
         ("name: test", "name: &a [*a]", 1, "stands for nothing"),
-        ("name: test", BOMB, 5, "aliases"),
+        ("name: test", alias_bomb(), 5, "aliases"),
         ("name: test", "name: !!python/name:os.system", 1, "tags"),
         ("    until", "\tuntil", 8, "tab"),
         ("name: test", "temperature: {target: 25 degC}", 1, "no temperature channel"),
@@ -96,7 +104,11 @@ def test_life_fraction_takes_the_geometric_mean():
 
 
 def peaks(plan, done=0):
-    return [step.peak for step in islice(plan.steps(done), 5000) for _ in range(step.cycles)]
+    """Return the peak of each cycle that remains after `done` cycles."""
+    cycle_peaks = []
+    for step in islice(plan.steps(done), 5000):
+        cycle_peaks += [step.peak] * step.cycles
+    return cycle_peaks
 
 
 def test_a_random_block_holds_its_shares_and_follows_its_seed():
@@ -117,7 +129,8 @@ NESTED = make_plan(
 def test_a_program_goes_on_from_any_cycle(done):
     assert len(peaks(NESTED)) == 50
     assert peaks(NESTED, done) == peaks(NESTED)[done:]
-    assert next(NESTED.steps(done)).rest == (2 if done % 11 == 3 else 0)
+    is_at_the_rest = done % 11 == 3  # A pass has 11 cycles, and its rest follows the third.
+    assert next(NESTED.steps(done)).rest == (2 if is_at_the_rest else 0)
 
 
 def test_huge_repeats_are_counted_and_not_unrolled():
@@ -128,9 +141,8 @@ def test_huge_repeats_are_counted_and_not_unrolled():
 @pytest.mark.parametrize("path", sorted(PROGRAMS.glob("*.yaml")), ids=lambda path: path.stem)
 def test_shipped_programs_pass_the_schema_and_the_checks(path):
     jsonschema.validate(YAML(typ="safe").load(path), json.loads(schema_text()))
-    assert (
-        preflight(load_program(path), load_station("sim-stroke" if path.stem == "strength" else "sim")).file_bytes > 0
-    )
+    station = load_station("sim-stroke" if path.stem == "strength" else "sim")
+    assert preflight(load_program(path), station).file_bytes > 0
 
 
 def test_the_shipped_schema_is_current_and_catches_mistakes():
@@ -157,13 +169,14 @@ def test_station_refusals(change, words):
     st.integers(0, len(GOOD)), st.integers(0, 6), st.text(max_size=6) | st.sampled_from(list("[]{}:,&*!%|>\"'\\#-\n"))
 )
 def test_any_text_gives_a_plan_or_a_refusal(position, removed, inserted):
+    text = GOOD[:position] + inserted + GOOD[position + removed :]
     try:
-        assert parse_program(GOOD[:position] + inserted + GOOD[position + removed :], "p.yaml", None).levels
+        assert parse_program(text, "p.yaml", None).levels
     except InputError as error:
         assert str(error).startswith("p.yaml")
 
 
-def test_a_load_limit_in_the_wrong_unit_is_named_and_blunts_no_guard():
+def test_a_load_limit_in_the_wrong_unit_gives_a_warning_and_does_not_widen_the_tolerances():
     station = make_station(("load: 8 kN", "load: 8000 kN"))
     assert (station.load_noise, station.tare) == (40, 200)
     assert "Check its unit" in " ".join(preflight(make_plan("{stress: 32 psi, cycles: 5}"), station).warnings)

@@ -18,8 +18,11 @@ MIXED = (
 )
 
 
-def listed(plan, *position):
-    return [(part.block, part.shape, part.period, round(part.level), part.count) for part in plan.segments(*position)]
+def listed(plan):
+    return [
+        (segment.block, segment.shape, segment.period, round(segment.level), segment.count)
+        for segment in plan.segments()
+    ]
 
 
 def test_pulses_holds_and_rests_are_segments():
@@ -66,29 +69,37 @@ def test_a_block_s_pulse_takes_what_it_leaves_out_from_the_program_s(programs, o
     assert (plan.timings[0].shape, plan.timings[0].period, plan.timings[0].loaded) == timing
 
 
-def drawn_blocks(draw, depth=0):
+def random_blocks(generator, depth=0):
+    """Return the text of one to three random blocks. Repeats are nested at most two deep."""
     choices = [
-        lambda: f"{{load: {draw.choice([300, 400])} N, cycles: {draw.randint(1, 3)}}}",
+        lambda: f"{{load: {generator.choice([300, 400])} N, cycles: {generator.randint(1, 3)}}}",
         lambda: f"{{load: 500 N, cycles: 2, {QUICK}}}",
         lambda: "{random: [{load: 300 N, share: 0.5}, {load: 600 N, share: 0.5}], cycles: 4}",
         lambda: "{load: 700 N, hold: 5 s}",
         lambda: "{rest: 2 s}, {load: 800 N, hold: 9 s}, {rest: 1 s}",
     ]
     if depth < 2:
-        choices += 2 * [lambda: f"{{repeat: {draw.randint(1, 4)}, blocks: [{drawn_blocks(draw, depth + 1)}]}}"]
-    return ", ".join(draw.choice(choices)() for _ in range(draw.randint(1, 3)))
+        choices += 2 * [
+            lambda: f"{{repeat: {generator.randint(1, 4)}, blocks: [{random_blocks(generator, depth + 1)}]}}"
+        ]
+    return ", ".join(generator.choice(choices)() for _ in range(generator.randint(1, 3)))
 
 
 def one_by_one(segments):
-    return [(part.block, part.timing, part.level) for part in segments for _ in range(part.count)]
+    """Return an item for each cycle, hold and rest."""
+    items = []
+    for segment in segments:
+        items += [(segment.block, segment.timing, segment.level)] * segment.count
+    return items
 
 
 @pytest.mark.parametrize("seed", range(25))
-def test_a_program_taken_up_anywhere_goes_on_as_the_whole_does(seed):
-    plan = make_plan(drawn_blocks(random.Random(seed)))
+def test_a_program_resumed_anywhere_gives_the_rest_of_the_whole_loading(seed):
+    plan = make_plan(random_blocks(random.Random(seed)))
     whole = one_by_one(plan.segments())
     assert math.fsum(timing.period for _, timing, _ in whole) == pytest.approx(plan.seconds(plan.cycles))
-    cycles = holds = 0
+    cycles = 0
+    holds = 0
     previous = None
     starts = set()
     for position, (_, timing, _) in enumerate(whole, 1):
@@ -97,8 +108,10 @@ def test_a_program_taken_up_anywhere_goes_on_as_the_whole_does(seed):
         if timing != previous or timing.shape == "hold":
             starts.add((cycles, holds))
         previous = timing
-        cycles += timing.shape != "hold"
-        holds += timing.shape == "hold"
+        if timing.shape == "hold":
+            holds += 1
+        else:
+            cycles += 1
         assert one_by_one(plan.segments(cycles, holds)) == whole[position:]
 
     def parts(positions):
