@@ -1,4 +1,4 @@
-# The study of Cowher and Kennedy (1975): 72 specimens in simple loading, and the 120 of their Fig. 19.
+# The study of Cowher and Kennedy (1975): 72 specimens at one stress, and the 120 two-level tests of their Fig. 19.
 name: Cowher and Kennedy (1975)
 seed: 1975
 specimen: {height: 1.89 in, diameter: 4.01 in}
@@ -22,4 +22,4 @@ sequences:
   - [40 psi, 24 psi]
   - [40 psi, 32 psi]
 prestress: 0.25
-reference: ../tables/cowher-kennedy-simple.csv   # only for estimates, until there are results
+reference: ../tables/cowher-kennedy-simple.csv   # It is used for estimates until the campaign has its own results.

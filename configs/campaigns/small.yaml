@@ -1,4 +1,4 @@
-# Twelve specimens, which the simulator runs in under a minute.
+# This campaign has twelve specimens. The simulator tests them in less than a minute.
 name: A small study
 specimen: {height: 1.89 in, diameter: 4.01 in}
 mixes: [limestone]

@@ -1,4 +1,4 @@
-# Interstate 85 in South Carolina: Table 1 of Lee, Kim and Yun, with its stress distributions as printed.
+# Interstate 85 in South Carolina. The strengths and the stresses are those printed in Table 1 of Lee, Kim and Yun.
 name: I-85, as in Lee, Kim and Yun
 reliability: 0.99
 layers:

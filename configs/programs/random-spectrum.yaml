@@ -1,5 +1,6 @@
 # yaml-language-server: $schema=../program.schema.json
-# A Keysight generator holds only about a thousand cycles of this; `check` gives the run-out that fits.
+# Each cycle gets one of three stresses, in a random order. A Keysight generator can store only about 1,000 such cycles.
+# For a station with that generator, `fatigue-rig check` tells you which `runout` fits.
 name: Random spectrum
 specimen: {id: "1", mix: limestone, height: 1.890 in, diameter: 4.010 in}
 blocks:

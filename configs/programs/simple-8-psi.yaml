@@ -1,5 +1,5 @@
 # yaml-language-server: $schema=../program.schema.json
-# Simple loading, as in Cowher and Kennedy (1975). Put in your own specimen's id and dimensions.
+# One stress until fracture, as in Cowher and Kennedy (1975). Enter your own specimen's id and dimensions.
 name: 8 psi
 specimen: {id: "1", mix: limestone, height: 1.890 in, diameter: 4.010 in}
 reference: ../tables/cowher-kennedy-simple.csv

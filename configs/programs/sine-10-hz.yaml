@@ -1,4 +1,5 @@
 # yaml-language-server: $schema=../program.schema.json
+# The load follows a sine between the preload and the peak stress.
 name: Continuous sine
 specimen: {id: "1", mix: limestone, height: 40 mm, diameter: 100 mm, strip_width: 12.7 mm}
 pulse: {shape: sine, frequency: 10 Hz}

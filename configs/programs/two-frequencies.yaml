@@ -1,4 +1,5 @@
 # yaml-language-server: $schema=../program.schema.json
+# The second block has its own frequency. The test pauses for a few seconds at the change.
 name: A sine at two frequencies
 specimen: {id: "1", mix: limestone, height: 40 mm, diameter: 100 mm, strip_width: 12.7 mm}
 pulse: {shape: sine, frequency: 10 Hz}

@@ -1,5 +1,5 @@
 # yaml-language-server: $schema=../program.schema.json
-# An increasing sequence of Cowher and Kennedy (1975), with the dimensions of their specimen 2016.
+# A low stress and then a high one, as Cowher and Kennedy (1975) applied to their specimen 2016.
 name: 16 to 32 psi
 specimen: {id: "2016", mix: limestone, height: 1.896 in, diameter: 4.010 in}
 pulse: {shape: haversine, frequency: 1 Hz, duration: 0.4 s}

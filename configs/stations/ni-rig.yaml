@@ -1,20 +1,23 @@
-# One NI device for everything, as in docs/ni-daqmx.md. Copy this file, then put in the name that NI MAX shows, and your
-# own scales and limits: a wrong scale is a wrong load. Then run `fatigue-rig first-contact` and `fatigue-rig commission`.
+# A rig in which one NI device does everything. See docs/ni-daqmx.md.
+# The numbers here are only examples, and a wrong scale gives a wrong load. To use this file:
+#   1. Copy it.
+#   2. Enter the device name that NI MAX shows, and your own scales and limits.
+#   3. Run `fatigue-rig first-contact`, and then `fatigue-rig commission`.
 name: Frame 1
-loader: {driver: ni-daqmx, device: YourDevice, command: 0, sync: 1}   # AO 0 and AO 1
+loader: {driver: ni-daqmx, device: YourDevice, command: 0, sync: 1}   # the analog outputs AO 0 and AO 1
 daq: {driver: ni-daqmx, device: YourDevice, terminals: differential}
 interlock: {driver: ni-daqmx, device: YourDevice, line: port0/line0}
-# A device without a watchdog, such as a USB-6211, needs this instead:
+# A device without a watchdog, such as a USB-6211, needs a separate interlock. Use this line instead:
 # interlock: {driver: labjack-t7, host: t7.invalid, line: 0}
 watchdog: 2 s
 sample_rate: 1000 Hz
 channels:
-  # Compression and opening are positive: give a scale a minus sign where its volts go the other way.
+  # Compression and horizontal opening are positive. If a sensor's voltage falls for these, make its scale negative.
   load: {input: 0, scale: 500 N/V, offset: 0 V}
   horizontal: {input: 1, scale: 0.25 mm/V}
   # horizontal_2: {input: 5, scale: 0.25 mm/V}
   vertical: {input: 2, scale: 0.5 mm/V}
-  command: {input: 3, scale: 500 N/V}   # the controller's span on its external command input
+  command: {input: 3, scale: 500 N/V}   # the load that the controller applies for each volt of external command
   sync: {input: 4}
   # temperature: {input: 6, scale: 10 degC/V}
 limits: {load: 4.5 kN, horizontal: 3 mm, stroke: 6 mm, following_error: 25 %, lag: 50 ms, load_noise: 40 N}

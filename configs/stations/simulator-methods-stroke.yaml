@@ -1,4 +1,4 @@
-# What the built-in stations become for a present-day method in stroke control: a 50 kN frame.
+# A simulated 50 kN frame. It replaces a built-in station when a program follows a standard in stroke control.
 name: Simulator in stroke control
 control: stroke
 loader: {driver: sim}

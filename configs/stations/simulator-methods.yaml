@@ -1,4 +1,4 @@
-# What the built-in stations become for a present-day method in load control.
+# This simulated frame replaces a built-in station when a program follows a standard in load control.
 name: Simulator
 loader: {driver: sim}
 daq: {driver: sim}

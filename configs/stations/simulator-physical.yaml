@@ -1,4 +1,4 @@
-# The built-in station `sim-physical`: a servo loop that is closed through a viscoelastic specimen.
+# The built-in station `sim-physical` simulates a closed servo loop with a viscoelastic specimen.
 # docs/simulators.md lists the keys of `machine`, `material` and `faults`.
 name: Physical simulator
 loader: {driver: sim}

@@ -1,4 +1,5 @@
-# The built-in station `sim-rough`: each seed draws its own hum, spikes, drift, servo, slips and kind of break.
+# The built-in station `sim-rough` simulates an imperfect rig. The seed decides the mains hum, the noise spikes,
+# the drift, the servo's response, the slips of the gauges, and how the specimen fractures.
 name: Rough simulator
 loader: {driver: sim}
 daq: {driver: sim}

@@ -1,4 +1,4 @@
-# The built-in station `sim-stroke`, for strength tests.
+# The built-in station `sim-stroke` simulates a frame in stroke control, for strength tests.
 name: Simulator in stroke control
 control: stroke
 loader: {driver: sim}

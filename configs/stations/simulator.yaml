@@ -1,4 +1,4 @@
-# The built-in station, `sim`. Copy it to try other limits or another frame.
+# The built-in station `sim` is the default simulator. Copy this file to try other limits or another frame.
 name: Simulator
 loader: {driver: sim}
 daq: {driver: sim}
