@@ -1,8 +1,5 @@
-# A rig in which one NI device does everything. See docs/ni-daqmx.md.
-# The numbers here are only examples, and a wrong scale gives a wrong load. To use this file:
-#   1. Copy it.
-#   2. Enter the device name that NI MAX shows, and your own scales and limits.
-#   3. Run `fatigue-rig first-contact`, and then `fatigue-rig commission`.
+# A rig with one NI device (docs/ni-daqmx.md). Copy this file. Enter the device name from NI MAX, and your own scales
+# and limits. A wrong scale gives a wrong load. Then run `fatigue-rig first-contact` and `fatigue-rig commission`.
 name: Frame 1
 loader: {driver: ni-daqmx, device: YourDevice, command: 0, sync: 1}   # the analog outputs AO 0 and AO 1
 daq: {driver: ni-daqmx, device: YourDevice, terminals: differential}

@@ -1,8 +1,5 @@
-# The reference rig, with three separate instruments. See docs/hardware.md.
-# The numbers here are only examples, and a wrong scale gives a wrong load. To use this file:
-#   1. Copy it.
-#   2. Enter the addresses of your instruments, and your own scales and limits.
-#   3. Run `fatigue-rig first-contact`, and then `fatigue-rig commission`.
+# The reference rig (docs/hardware.md). Copy this file. The numbers are examples, so enter your own addresses, scales
+# and limits. A wrong scale gives a wrong load. Then run `fatigue-rig first-contact` and `fatigue-rig commission`.
 name: Frame 1
 loader: {driver: keysight-33500, address: "TCPIP0::generator.invalid::5025::SOCKET"}
 daq: {driver: dataq-di2108, port: COM4}
