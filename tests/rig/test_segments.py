@@ -137,6 +137,12 @@ def test_check_gives_the_duration_the_outline_and_the_pauses(cli, tmp_path):
     assert outline.x_name == "Time (s)" and outline.x[-1] == 168 and list(outline.x) == sorted(outline.x)
 
 
+def test_the_table_shows_that_a_block_at_a_found_load_ends_at_tertiary_creep():
+    plan = make_plan("{of_level: 90 %, until: tertiary}", "find: {deformation: 0.005 %, least: 500 N, most: 2 kN}")
+    last_row = plan.loading_table().rows[-1]
+    assert last_row[-1] == "until tertiary creep"
+
+
 def test_check_of_holds_alone():
     once = preflight(make_plan("{load: 500 N, hold: 1 h}, {rest: 1 h}"), make_station())
     assert (once.cycles, once.seconds) == (0, 7202) and once.file_bytes > 7200 * 5 * 32

@@ -294,9 +294,7 @@ def _table_rows(plan: Plan, nodes: Sequence[Node], indent: str = "") -> Iterator
         elif node.is_search_step and plan.search:
             yield _search_row(plan, plan.search, node.peak)
         else:
-            cycles = _cycles_cell(node.cycles)
-            if node.until_tertiary and not node.share_of_found_load:
-                cycles = "until tertiary creep"
+            cycles = "until tertiary creep" if node.until_tertiary else _cycles_cell(node.cycles)
             yield [f"{indent}pulses{_pulse_suffix(plan, node)}", *_level_cells(plan, node), cycles]
 
 
