@@ -38,7 +38,7 @@ GROUPS = {
     "watches": {
         "rig/engine/watch/excursions.py": ["tests/safety/test_excursions.py"],
         "rig/engine/watch/load_agreement.py": ["tests/safety/test_load_agreement.py"],
-        "rig/engine/watch/mean_error.py": ["tests/safety/test_load_agreement.py"],
+        "rig/engine/watch/mean_error.py": ["tests/safety/test_mean_error.py", "tests/safety/test_load_agreement.py"],
         "rig/engine/kinds/ramp/guards.py": ["tests/safety/test_ramp_guards.py"],
         "rig/engine/kinds/ramp/sequencer.py": ["tests/safety/test_ramp_sequencer.py"],
     },

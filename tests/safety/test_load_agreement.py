@@ -96,6 +96,7 @@ def test_a_wrong_scale_is_a_warning_and_a_low_one_ends_compensation(extra, sampl
     if action:
         assert given[0].value == pytest.approx(1 / true_over_read)
         assert ("switched off" in given[0].message) == (action == "trim")
+        assert "saturates" not in given[0].message
         assert ("scale and zero" in given[0].message) == (extra == SINE)
 
 
@@ -246,6 +247,7 @@ def test_what_the_mean_has_lost_since_the_scale_check_counts_twice(checked_ratio
     watch.note_scale_check(checked_ratio, 0)
     given = check(watch, cycles(mean_ratio * command, command), list(range(8)))
     assert [(alarm.kind, alarm.action) for alarm in given] == ([(EventKind.LOAD_SCALE, "trim")] if warns else [])
+    assert all("saturates" in alarm.message for alarm in given)
 
 
 @pytest.mark.parametrize(
@@ -264,6 +266,30 @@ def test_a_drift_is_reported_again_after_a_scale_check():
     assert not check(watch, drifted, list(range(8)))
     watch.note_scale_check(1, 0)
     assert [alarm.sample for alarm in check(watch, drifted, list(range(8)))] == [4]
+
+
+def test_a_change_of_timing_starts_the_count_again_and_takes_the_new_shape():
+    command = pulse(samples=1000)
+    drifted = cycles(command + 150, command, count=4)
+    watch = make_watch()
+    assert not check(watch, cycles(1.1 * pulse(), count=4), list(range(4)))
+    watch.set_timing(plan(SINE).timings[0])
+    assert not check(watch, drifted, list(range(4)))
+    assert [alarm.kind for alarm in check(watch, drifted, list(range(4)))] == [EventKind.LOAD_SCALE]
+
+
+def test_the_first_timing_is_that_of_the_first_block():
+    blocks = "{load: 4000 N, cycles: 10}, {load: 4000 N, cycles: 10, pulse: {shape: sine}}"
+    watch = LoadAgreement(plan("", blocks), station())
+    assert [alarm.kind for alarm in check(watch, cycles(pulse() + 150), list(range(8)))] == [EventKind.LOAD_DRIFT]
+
+
+def test_a_scale_check_starts_the_count_again():
+    watch = make_watch()
+    drifted = cycles(pulse() + 30, count=4)
+    assert not check(watch, drifted, list(range(4)))
+    watch.note_scale_check(1, 0)
+    assert not check(watch, drifted, list(range(4)))
 
 
 @pytest.mark.parametrize(("offset", "error", "warns"), [(0, -25, True), (-25, -25, False), (25, 0, False)])
