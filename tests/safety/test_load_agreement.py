@@ -314,3 +314,9 @@ def test_a_cycle_with_too_many_spikes_is_named_and_not_compensated(raw_peak, noi
     agreement = make_watch().check(reduced.rows, reduced.curves, [1])
     assert [alarm.kind for alarm in agreement.alarms] == ([EventKind.LOAD_SPIKES] if is_spoilt else [])
     assert np.isnan(agreement.trusted_peaks[0]) == is_spoilt
+
+
+def test_without_a_scale_check_the_channel_is_taken_to_be_right_at_a_low_load():
+    command = pulse(samples=1000)
+    watch = LoadAgreement(plan(SINE), station())
+    assert check(watch, cycles(0.978 * command, command), list(range(8)))

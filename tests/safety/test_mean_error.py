@@ -53,7 +53,7 @@ def test_a_stated_droop_is_no_error():
     ("checked", "first_errors", "excused"),
     [
         (None, [-2.5] * 5, 10),  # twice the shortfall of 2.5 N and the uncertainty of 2.5 N
-        ((0.98, 0), [-2.5] * 5, 10),
+        ((0.97, 0), [-2.5] * 5, 10),
         ((1.01, 0), [-2.5] * 5, 20),  # a high reading hides 5 N more of shortfall
         ((1, 4), [-2.5] * 5, 18),
         (None, [-2.5, -2.5, -7.5, -7.5, -7.5], 20),  # the median of five cycles counts
