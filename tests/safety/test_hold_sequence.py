@@ -197,6 +197,12 @@ def test_a_pause_in_the_cycles_holds_the_loader():
     assert len(bench.orders("hold")) == 1
 
 
+def test_a_pause_within_a_part_is_logged_even_if_it_ends_at_once():
+    bench = MixedBench(PULSES, HOLD).start().cycle()
+    bench.sequencer.pause(EventKind.TEMPERATURE)
+    assert [event.value for event in bench.reach(Phase.SEATING).logged("resume")] == [0]
+
+
 def test_a_pause_in_the_last_cycle_of_a_part_is_entered_once():
     bench = MixedBench(PULSE, HOLD).start().pulse(500).ask("pause").run(2000)
     assert (bench.phase, len(bench.logged("pause"))) == (Phase.PAUSED, 1)

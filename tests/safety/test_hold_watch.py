@@ -128,8 +128,8 @@ def test_a_hold_may_be_short_by_half_a_second_and_the_error_of_the_loaders_clock
 
 def test_the_return_from_a_raised_gain_stays_longer_near_the_level():
     watch = at_level(5100, gain=0.8)
-    watch.load.gain = 1.0
-    assert watch.seconds_held == pytest.approx(2.2 - 2 * (0.05 + 0.24))
+    watch.load.gain = 0.95
+    assert watch.seconds_held == pytest.approx(2.2 - 2 * (0.05 + 0.2))  # 95 % of 0.8 is 80 % of 0.95
 
 
 @pytest.mark.parametrize(("held", "event"), [(9490, "hold.interrupted"), (9510, "hold.ended")])
