@@ -1,1 +1,1 @@
-"""The window: widgets and plots only."""
+"""The graphical user interface (GUI). It holds only widgets and plots, and reaches the rigs through `rig.api`."""

@@ -1,4 +1,4 @@
-"""The window's log of errors. Started from a shortcut it has no terminal, and they would go nowhere."""
+"""The GUI's error log. When the GUI is started from a shortcut, it has no terminal in which errors could appear."""
 
 import contextlib
 import faulthandler
@@ -12,58 +12,66 @@ from typing import TextIO
 from analysis.version import software_version
 from rig import api
 
-_NAME = "window.log"
-_MOST_BYTES = 1_000_000
+_FILE_NAME = "window.log"
+_ROTATE_ABOVE_BYTES = 1_000_000  # A larger log is renamed at the next launch, and a new one is started.
+_MAX_CHARACTERS_PER_LAUNCH = 10_000_000  # An error at every redraw must not fill the disk that a run needs.
 
 
 def log_file() -> Path:
-    """It exists, if anywhere can be written to."""
+    """Create the log file if needed, and return its path. If our own folder is not writable, use a temporary file."""
     with contextlib.suppress(OSError):
-        (path := api.home() / _NAME).touch()
+        path = api.home() / _FILE_NAME
+        path.touch()
         return path
-    path = Path(tempfile.gettempdir(), f"fatigue-rig-{_NAME}")
+    path = Path(tempfile.gettempdir(), f"fatigue-rig-{_FILE_NAME}")
     with contextlib.suppress(OSError):
         path.touch()
     return path
 
 
-class _Copier(io.TextIOBase):
-    """Stands in for standard error. Each burst of errors gets its date in the log."""
+class _LoggedStderr(io.TextIOBase):
+    """Replaces standard error. It writes to the log, with a heading for each minute, and to the terminal if any."""
 
     def __init__(self, log: TextIO, terminal: TextIO | None) -> None:
-        self._log, self._terminal = log, terminal
-        self._stamp, self._room = "", 10 * _MOST_BYTES  # an error on every redraw must not fill the run's disk
+        self._log = log
+        self._terminal = terminal
+        self._last_minute = ""
+        self._characters_left = _MAX_CHARACTERS_PER_LAUNCH
         self._version = software_version()
 
     def write(self, text: str) -> int:
         with contextlib.suppress(OSError, ValueError):
-            if self._room > 0:
-                if (stamp := f"{datetime.now():%Y-%m-%d %H:%M}") != self._stamp:
-                    self._stamp = stamp
-                    self._log.write(f"\n--- {stamp}, fatigue-rig {self._version} on {sys.platform}\n")
-                self._room -= self._log.write(text)
-                self._log.flush()
+            if self._characters_left > 0:
+                self._write_to_log(text)
         with contextlib.suppress(OSError, ValueError):
             if self._terminal:
                 self._terminal.write(text)
                 self._terminal.flush()
         return len(text)
 
+    def _write_to_log(self, text: str) -> None:
+        minute = f"{datetime.now():%Y-%m-%d %H:%M}"
+        if minute != self._last_minute:
+            self._last_minute = minute
+            self._log.write(f"\n--- {minute}, fatigue-rig {self._version} on {sys.platform}\n")
+        self._characters_left -= self._log.write(text)
+        self._log.flush()
+
 
 def start_logging() -> None:
-    """From now on the log gets whatever goes to standard error, from any thread, and the stack of a hard crash."""
+    """Copy standard error to the log from now on, for all threads. The log also gets the stack trace of a crash."""
     path = log_file()
-    with contextlib.suppress(OSError):  # Windows refuses while another window has it open
-        if path.stat().st_size > _MOST_BYTES:
+    with contextlib.suppress(OSError):  # Windows cannot rename the file while another GUI has it open.
+        if path.stat().st_size > _ROTATE_ABOVE_BYTES:
             path.replace(path.with_suffix(".old.log"))
     with contextlib.suppress(OSError):
         log = path.open("a", encoding="utf-8", errors="backslashreplace")
-        sys.stderr = _Copier(log, sys.stderr)
+        sys.stderr = _LoggedStderr(log, sys.stderr)
         faulthandler.enable(log)
 
 
-def tell_without_qt(text: str) -> None:
-    """Why there is no window: in the log, and in the terminal or else in a box of Windows' own."""
+def report_without_qt(text: str) -> None:
+    """Report why the GUI cannot run, in the log and the terminal. On Windows without a terminal, show a message box."""
     print(f"Error: {text}\nThe log is {log_file()}", file=sys.stderr)
     if sys.platform == "win32" and sys.__stderr__ is None:
         import ctypes

@@ -1,4 +1,7 @@
-"""What the window remembers between launches. Losing it costs only some typing."""
+"""Stores what the GUI remembers between launches, in one JSON file.
+
+Errors are ignored, because losing this file costs the user only some typing.
+"""
 
 import contextlib
 import json
@@ -6,10 +9,12 @@ from typing import Any
 
 from rig import api
 
+_FILE_NAME = "window.json"
+
 
 def load() -> dict[str, Any]:
     with contextlib.suppress(OSError, ValueError):
-        data = json.loads((api.home() / "window.json").read_bytes())
+        data = json.loads((api.home() / _FILE_NAME).read_bytes())
         if isinstance(data, dict):
             return data
     return {}
@@ -17,5 +22,7 @@ def load() -> dict[str, Any]:
 
 def save(preferences: dict[str, Any]) -> None:
     with contextlib.suppress(OSError):
-        (draft := api.home() / "window.draft").write_text(json.dumps(preferences, indent=1))
-        draft.replace(api.home() / "window.json")
+        # Renaming a complete file means that a crash cannot leave half a file.
+        temporary = api.home() / "window.draft"
+        temporary.write_text(json.dumps(preferences, indent=1))
+        temporary.replace(api.home() / _FILE_NAME)

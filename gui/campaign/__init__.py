@@ -1,1 +1,1 @@
-"""Planning a campaign, and following it."""
+"""The Campaign page. A campaign is a planned series of specimens, which are tested in a random order."""

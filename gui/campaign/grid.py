@@ -1,4 +1,4 @@
-"""A campaign's specimens as a grid that fills: a row for each mix and loading, a cell for each specimen."""
+"""Shows a campaign's specimens as a grid, with a row for each mix and loading, and a cell for each specimen."""
 
 from collections.abc import Sequence
 
@@ -7,20 +7,50 @@ from PySide6.QtGui import QColor
 from PySide6.QtWidgets import QHeaderView, QTableWidget, QTableWidgetItem
 
 from gui import theme
-from gui.parts.basics import tip
+from gui.parts.basics import as_tooltip
 from gui.parts.wording import in_window_words
 from rig import api
 
-_TONES = {"done": "over", "running": "good", "unfinished": "wait", "unsure": "bad", "invalid": "bad", "blocked": "idle"}
+_TONE_BY_STATE = {
+    "done": "over",
+    "running": "good",
+    "unfinished": "wait",
+    "unsure": "bad",
+    "invalid": "bad",
+    "blocked": "idle",
+}
+_WIDEST_CELL_TEXT = "__unfinished__"
 
 
-def _words(entry: api.Entry, is_next: bool) -> str:
+def _row_order(entry: api.Entry) -> tuple:
+    slot = entry.slot
+    stresses = [stress.value for stress in slot.stresses]
+    return slot.mix, len(stresses), stresses, slot.conditioning
+
+
+def _life_or_state(entry: api.Entry, is_next: bool) -> str:
     if entry.state == api.DONE and entry.life:
-        return f"{'' if entry.life.outcome == 'failed' else '> '}{entry.life.cycles:.0f}"
-    return "next" if is_next and entry.state == api.WAITING else entry.state
+        cycles = f"{entry.life.cycles:.0f}"
+        return cycles if entry.life.outcome == "failed" else f"> {cycles}"
+    if is_next and entry.state == api.WAITING:
+        return "next"
+    return entry.state
 
 
-class Grid(QTableWidget):
+def _make_cell(entry: api.Entry, is_next: bool) -> QTableWidgetItem:
+    item = QTableWidgetItem(f"{entry.slot.id}\n{_life_or_state(entry, is_next)}")
+    item.setTextAlignment(Qt.AlignmentFlag.AlignCenter)
+    item.setToolTip(as_tooltip(in_window_words(entry.remark)))
+    tone = _TONE_BY_STATE.get(entry.state)
+    if tone is None and is_next:
+        tone = "ready"
+    if tone:
+        item.setBackground(QColor(theme.TONES[tone].background))
+        item.setForeground(QColor(theme.TONES[tone].text))
+    return item
+
+
+class SpecimenGrid(QTableWidget):
     def __init__(self) -> None:
         super().__init__()
         self.setAccessibleName("Specimens")
@@ -28,34 +58,35 @@ class Grid(QTableWidget):
         self.setSelectionMode(QTableWidget.SelectionMode.SingleSelection)
         self.setTabKeyNavigation(False)
         self.horizontalHeader().hide()
-        self.horizontalHeader().setDefaultSectionSize(self.fontMetrics().horizontalAdvance("__unfinished__"))
+        self.horizontalHeader().setDefaultSectionSize(self.fontMetrics().horizontalAdvance(_WIDEST_CELL_TEXT))
         self.verticalHeader().setSectionResizeMode(QHeaderView.ResizeMode.Fixed)
         self.verticalHeader().setDefaultSectionSize(2 * self.fontMetrics().height() + 14)
         self.verticalHeader().setHighlightSections(False)
-        self.cells: dict[tuple[int, int], api.Entry] = {}
+        self.entries: dict[tuple[int, int], api.Entry] = {}
+        """The entry of each cell, by its row and column."""
 
     @property
-    def chosen(self) -> api.Entry | None:
-        return next((self.cells.get((index.row(), index.column())) for index in self.selectedIndexes()), None)
+    def selected_entry(self) -> api.Entry | None:
+        selected = self.selectedIndexes()
+        if not selected:
+            return None
+        return self.entries.get((selected[0].row(), selected[0].column()))
 
-    def show_entries(self, entries: Sequence[api.Entry], following: api.Entry | None) -> None:
-        def order(entry: api.Entry) -> tuple:
-            slot = entry.slot
-            return slot.mix, len(slot.stresses), [stress.value for stress in slot.stresses], slot.conditioning
-
-        before, rows = self.chosen, dict[str, list[api.Entry]]()
-        for entry in sorted(entries, key=order):
-            rows.setdefault(f"{entry.slot.mix}\n{entry.slot.loading}", []).append(entry)
+    def show_entries(self, entries: Sequence[api.Entry], next_entry: api.Entry | None) -> None:
+        """Show the entries, and mark the one to test next. The selected specimen stays selected."""
+        selected = self.selected_entry
+        rows: dict[str, list[api.Entry]] = {}
+        for entry in sorted(entries, key=_row_order):
+            title = f"{entry.slot.mix}\n{entry.slot.loading}"
+            rows.setdefault(title, []).append(entry)
         self.clear()
         self.setRowCount(len(rows))
         self.setColumnCount(max(map(len, rows.values()), default=0))
         self.setVerticalHeaderLabels(list(rows))
-        self.cells = {(row, place): one for row, line in enumerate(rows.values()) for place, one in enumerate(line)}
-        for spot, entry in self.cells.items():
-            self.setItem(*spot, item := QTableWidgetItem(f"{entry.slot.id}\n{_words(entry, entry is following)}"))
-            item.setTextAlignment(Qt.AlignmentFlag.AlignCenter)
-            item.setToolTip(tip(in_window_words(entry.remark)))
-            if tone := _TONES.get(entry.state, "ready" * (entry is following)):
-                item.setBackground(QColor(theme.TONES[tone][0]))
-                item.setForeground(QColor(theme.TONES[tone][1]))
-            item.setSelected(bool(before and before.slot == entry.slot))
+        self.entries = {}
+        for row, row_entries in enumerate(rows.values()):
+            for column, entry in enumerate(row_entries):
+                self.entries[row, column] = entry
+                item = _make_cell(entry, is_next=entry is next_entry)
+                self.setItem(row, column, item)
+                item.setSelected(selected is not None and selected.slot == entry.slot)

@@ -1,6 +1,5 @@
-"""The S-N plot that grows as a campaign goes on."""
+"""The S-N plot of a campaign: the lives so far and a fitted line for each mix, on logarithmic axes."""
 
-import contextlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -14,74 +13,102 @@ from analysis.life.lives import Life, Lives
 from analysis.units import Unit, unit
 from gui import theme
 from gui.parts.basics import column, label
-from gui.parts.plots import Key, Plot, pen
+from gui.parts.plots import Legend, LegendEntry, Plot, pen
 from rig import api
 
 _MPA = unit("MPa")
+# The space around the points, in decades.
+_X_MARGIN = 0.25
+_Y_MARGIN = 0.08
+# These are pyqtgraph's names of symbols.
+_CIRCLE = "o"
+_RIGHT_TRIANGLE = "t2"
 
 
 @dataclass(frozen=True)
-class Series:
+class FittedLine:
+    """The two ends of an S-N line."""
+
+    log_cycles: np.ndarray
+    stresses_mpa: np.ndarray
+
+
+@dataclass(frozen=True)
+class MixSeries:
     mix: str
     lives: list[Life]
-    line: tuple[np.ndarray, np.ndarray] | None
-    """The logarithms of its ends' cycles, and their stresses in MPa."""
+    line: FittedLine | None
 
 
-def series_of(entries: Sequence[api.Entry]) -> list[Series]:
-    """Not for the window's own thread."""
-    lives: dict[str, list[Life]] = {entry.slot.mix: [] for entry in sorted(entries, key=lambda entry: entry.slot.mix)}
+def fit_series(entries: Sequence[api.Entry]) -> list[MixSeries]:
+    """Fit a line to each mix's finished tests at one stress level. This is slow, so call it in the background."""
+    mixes = sorted({entry.slot.mix for entry in entries})
+    lives_by_mix: dict[str, list[Life]] = {mix: [] for mix in mixes}
     for entry in entries:
         if entry.state == api.DONE and entry.life and len(entry.life.stresses) == 1:
-            lives[entry.slot.mix].append(entry.life)
-    return [Series(mix, own, _line(own)) for mix, own in lives.items()]
+            lives_by_mix[entry.slot.mix].append(entry.life)
+    return [MixSeries(mix, lives, _fit_line(lives)) for mix, lives in lives_by_mix.items()]
 
 
-def _line(lives: list[Life]) -> tuple[np.ndarray, np.ndarray] | None:
-    with contextlib.suppress(InputError):
-        if lives and len(found := sn(Lives(tuple(lives), _MPA)).series) == 1 and (fit := found[0].fit):
-            ends = np.array([bound(life.stresses[0] for life in lives) for bound in (min, max)])
-            return np.array([float(fit.log_life(stress)) for stress in ends]), ends
-    return None
+def _fit_line(lives: list[Life]) -> FittedLine | None:
+    """Return None if the lives are too few for a line, or were tested under conditions that do not form one series."""
+    if not lives:
+        return None
+    try:
+        series = sn(Lives(tuple(lives), _MPA)).series
+    except InputError:
+        return None
+    fit = series[0].fit if len(series) == 1 else None
+    if not fit:
+        return None
+    stresses = [life.stresses[0] for life in lives]
+    ends = np.array([min(stresses), max(stresses)])
+    return FittedLine(np.array([float(fit.log_life(stress)) for stress in ends]), ends)
 
 
 class LivesPlot(QWidget):
     def __init__(self) -> None:
         super().__init__()
-        self.plot, self.key, self.empty = (
-            Plot(),
-            Key(),
-            label("Each specimen at one level adds its point here.", "faint"),
-        )
-        for side in ("bottom", "left"):
-            self.plot.getAxis(side).setLogMode(True)
-        self.setLayout(column(self.key, self.empty, (self.plot, 1)))
+        self.plot = Plot()
+        self.plot.getAxis("bottom").setLogMode(True)
+        self.plot.getAxis("left").setLogMode(True)
+        self._legend = Legend()
+        self._empty_label = label("Each specimen tested at one stress level adds a point here.", "faint")
+        self.setLayout(column(self._legend, self._empty_label, (self.plot, 1)))
         self.show_series([], _MPA)
 
-    def show_series(self, found: Sequence[Series], stress: Unit) -> None:
+    def show_series(self, all_series: Sequence[MixSeries], stress_unit: Unit) -> None:
         self.plot.clear()
-        self.plot.name_axes("Cycles", f"Stress ({stress.symbol})")
-        colours = [theme.CURVES[index % len(theme.CURVES)] for index in range(len(found))]
-        points: list[np.ndarray] = []
-        for series, colour in zip(found, colours, strict=True):
-            spots = np.log10([(life.cycles, stress.from_base(life.stresses[0])) for life in series.lives]).reshape(
-                -1, 2
-            )
-            signs = ["o" if life.outcome == "failed" else "t2" for life in series.lives]
-            points.extend(spots)
-            if signs:
-                self.plot.addItem(pg.ScatterPlotItem(pos=spots, symbol=signs, brush=colour, pen=None, size=11))
-            if series.line:
-                self.plot.addItem(
-                    pg.PlotCurveItem(
-                        series.line[0], np.log10(stress.from_base(series.line[1])), pen=pen(colour), antialias=True
-                    )
-                )
-        if points:
-            low, high = np.min(points, axis=0), np.max(points, axis=0)
-            self.plot.setRange(xRange=(low[0] - 0.25, high[0] + 0.25), yRange=(low[1] - 0.08, high[1] + 0.08))
-        ran_out = any(life.outcome != "failed" for series in found for life in series.lives)
-        mixes = [("●", colour, series.mix) for series, colour in zip(found, colours, strict=True)]
-        self.key.show_entries([*mixes, *[("▶", theme.GREY, "unbroken")] * ran_out])
-        self.plot.show_axes(bool(points))
-        self.empty.setVisible(not points)
+        self.plot.set_axis_titles("Cycles", f"Stress ({stress_unit.symbol})")
+        entries = []
+        all_lives = []
+        for index, series in enumerate(all_series):
+            colour = theme.curve_colour(index)
+            self._draw_series(series, colour, stress_unit)
+            entries.append(LegendEntry("●", colour, series.mix))
+            all_lives += series.lives
+        if all_lives:
+            x, y = _log_coordinates(all_lives, stress_unit)
+            x_range = (x.min() - _X_MARGIN, x.max() + _X_MARGIN)
+            y_range = (y.min() - _Y_MARGIN, y.max() + _Y_MARGIN)
+            self.plot.setRange(xRange=x_range, yRange=y_range)
+        if any(life.outcome != "failed" for life in all_lives):
+            entries.append(LegendEntry("▶", theme.GREY, "unbroken"))
+        self._legend.show_entries(entries)
+        self.plot.set_axes_visible(bool(all_lives))
+        self._empty_label.setVisible(not all_lives)
+
+    def _draw_series(self, series: MixSeries, colour: str, stress_unit: Unit) -> None:
+        if series.lives:
+            x, y = _log_coordinates(series.lives, stress_unit)
+            symbols = [_CIRCLE if life.outcome == "failed" else _RIGHT_TRIANGLE for life in series.lives]
+            self.plot.addItem(pg.ScatterPlotItem(x, y, symbol=symbols, brush=colour, pen=None, size=11))
+        if series.line:
+            log_stresses = np.log10(stress_unit.from_base(series.line.stresses_mpa))
+            self.plot.addItem(pg.PlotCurveItem(series.line.log_cycles, log_stresses, pen=pen(colour), antialias=True))
+
+
+def _log_coordinates(lives: Sequence[Life], stress_unit: Unit) -> tuple[np.ndarray, np.ndarray]:
+    cycles = [life.cycles for life in lives]
+    stresses = [stress_unit.from_base(life.stresses[0]) for life in lives]
+    return np.log10(cycles), np.log10(stresses)

@@ -1,1 +1,1 @@
-"""What stands around every page: the rigs' states, the alarms, STOP and the menus."""
+"""The parts of the main window that surround every page: the menus, the status of the rigs, STOP and the alarms."""

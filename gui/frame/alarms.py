@@ -1,49 +1,66 @@
-"""The strip that stays on every page until an ending is acknowledged, or a trouble has passed."""
+"""The coloured strip below the header. It tells the user what to do after an ending, a fault or a pause.
+
+It is visible on every page, until the user acknowledges the ending or the problem has passed.
+"""
 
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QApplication, QFrame
 
-from gui.live.rigs import Rigs
+from gui.live.activities import Activities
 from gui.live.session import Activity
-from gui.parts.basics import button, column, label, row, set_property, tip
+from gui.live.status import RigStatus
+from gui.parts.basics import as_tooltip, button, column, label, row, set_style_property
 from gui.parts.wording import in_window_words
 
-_LONGEST = 320
+_MAX_REASON_CHARACTERS = 320  # A longer text would push the page out of view.
 
 
 class AlarmStrip(QFrame):
-    chosen = Signal(object)
+    activity_chosen = Signal(object)
 
-    def __init__(self, rigs: Rigs) -> None:
+    def __init__(self, activities: Activities) -> None:
         super().__init__()
         self.setObjectName("alarm")
-        self._rigs = rigs
-        self.activity: Activity | None = None
-        self.first, self.why = label(style="heading", wrap=True), label(wrap=True)
-        self.show_it = button("Show", lambda: self.chosen.emit(self.activity))
-        self.acknowledge = button("Acknowledge", lambda: self.activity.acknowledge() if self.activity else None)
-        layout = row((column(self.first, self.why, spacing=0), 1), self.show_it, self.acknowledge)
+        self._activities = activities
+        self._activity: Activity | None = None
+        self.instruction = label(style="heading", wrap=True)
+        self.reason = label(wrap=True)
+        self.show_button = button("Show", lambda: self.activity_chosen.emit(self._activity))
+        self.acknowledge_button = button("Acknowledge", self._acknowledge)
+        texts = column(self.instruction, self.reason, spacing=0)
+        layout = row((texts, 1), self.show_button, self.acknowledge_button)
         layout.setContentsMargins(10, 4, 8, 4)
         self.setLayout(layout)
         self.hide()
 
+    def _acknowledge(self) -> None:
+        if self._activity:
+            self._activity.acknowledge()
+
     def refresh(self) -> None:
-        standings = {one: one.standing for one in self._rigs.all if not one.acknowledged}
-        waiting = sorted(
-            (one for one in standings if standings[one].first), key=lambda one: standings[one].tone != "bad"
-        )
-        before, self.activity = self.activity, next(iter(waiting), None)
-        self.setVisible(bool(waiting))
-        if not (activity := self.activity):
+        """Show the most urgent alarm: the oldest red one, or else the oldest one."""
+        statuses = {activity: activity.status for activity in self._activities.all if not activity.is_acknowledged}
+        alarmed = [activity for activity, status in statuses.items() if status.instruction]
+        red = [activity for activity in alarmed if statuses[activity].tone == "bad"]
+        self.setVisible(bool(alarmed))
+        if not alarmed:
+            self._activity = None
             return
-        standing = standings[activity]
-        who = ", ".join(filter(None, [activity.rig, activity.subject]))
-        why = in_window_words(standing.why)
-        self.first.setText(f"{who}: {standing.state}. {standing.first}")
-        self.why.setText(why if len(why) <= _LONGEST else f"{why[:_LONGEST]}… The events under Run have the rest.")
-        self.why.setToolTip(tip(why))
-        self.acknowledge.setText("Acknowledge" + f" (1 of {len(waiting)})" * (len(waiting) > 1))
-        self.acknowledge.setVisible(activity.over)
-        set_property(self, "tone", standing.tone)
-        if activity is not before:
-            QApplication.alert(self.window())
+        activity = red[0] if red else alarmed[0]
+        is_new = activity is not self._activity
+        self._activity = activity
+        self._show_alarm(activity, statuses[activity], len(alarmed))
+        if is_new:
+            QApplication.alert(self.window())  # This flashes the window's entry in the task bar.
+
+    def _show_alarm(self, activity: Activity, status: RigStatus, alarm_count: int) -> None:
+        names = ", ".join(name for name in (activity.rig_name, activity.subject) if name)
+        self.instruction.setText(f"{names}: {status.state}. {status.instruction}")
+        reason = in_window_words(status.reason)
+        self.reason.setToolTip(as_tooltip(reason))
+        if len(reason) > _MAX_REASON_CHARACTERS:
+            reason = f"{reason[:_MAX_REASON_CHARACTERS]}… See the events on the Run page for the rest."
+        self.reason.setText(reason)
+        self.acknowledge_button.setText(f"Acknowledge (1 of {alarm_count})" if alarm_count > 1 else "Acknowledge")
+        self.acknowledge_button.setVisible(activity.is_over)
+        set_style_property(self, "tone", status.tone)

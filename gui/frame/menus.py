@@ -1,95 +1,96 @@
-"""The menus."""
+"""The File, View and Help menus of the main window."""
 
-from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING
 
-from PySide6.QtGui import QAction, QActionGroup
+from PySide6.QtGui import QActionGroup
 from PySide6.QtWidgets import QMenu
 
 import configs
 from analysis.version import software_version
 from gui.errorlog import log_file
-from gui.frame.help import PAGES, Manual
-from gui.laboratory import UNITS
-from gui.parts.dialogs import YAML_FILES, ask, choose, present, show_outside
+from gui.frame.help import GUI_PAGE, MANUAL_PAGES, ManualDialog
+from gui.parts.basics import add_menu_item
+from gui.parts.dialogs import YAML_FILES, ask, choose_path, open_externally, show_dialog
 from gui.setup.programs import open_program, save_program
 from gui.shortcut import make_shortcut
+from gui.state import UNITS
 
 if TYPE_CHECKING:
-    from gui.window import Window
+    from gui.window import MainWindow
 
-_ABOUT = """fatigue-rig {}
+_ABOUT = """fatigue-rig {version}
 
 Runs and analyses indirect tension tests on asphalt. Free software, under the MIT licence.
 
-No driver has met real hardware, and it certifies compliance with no standard."""
+No driver has been tested on real hardware. The software does not certify compliance with any standard."""
 
 
-def _add(menu: QMenu, text: str, action: Callable[[], object], key: str = "") -> QAction:
-    made = menu.addAction(text)
-    made.setShortcut(key)
-    made.triggered.connect(lambda: action())
-    return made
+def add_menus(window: "MainWindow") -> None:
+    window.header.menus.addMenu(_file_menu(window))
+    window.header.menus.addMenu(_view_menu(window))
+    window.header.menus.addMenu(_help_menu(window))
 
 
-def add_menus(window: "Window") -> None:
-    for title, fill in (("&File", _file), ("&View", _view), ("He&lp", _help)):
-        window.header.menus.addMenu(menu := QMenu(title, window))
-        fill(menu, window)
+def _file_menu(window: "MainWindow") -> QMenu:
+    app_state = window.app_state
 
+    def choose_run() -> None:
+        choose_path(window, "Open a run", "Runs (*.h5 *.hdf5)", window.open_run, app_state.runs_folder)
 
-def _file(menu: QMenu, window: "Window") -> None:
-    laboratory = window.laboratory
-
-    def program(title: str, example: bool = False) -> None:
+    def choose_program(title: str, folder: Path) -> None:
         window.go_to(window.setup)
-        start = configs.FOLDER / "programs" if example else laboratory.folder
-        choose(window, title, YAML_FILES, partial(open_program, window.setup), start)
+        choose_path(window, title, YAML_FILES, partial(open_program, window.setup), folder)
 
-    def save() -> None:
+    def choose_where_to_save() -> None:
         window.go_to(window.setup)
-        start = laboratory.folder / "program.yaml"
-        choose(window, "Save the program", YAML_FILES, partial(save_program, window.setup), start, "save")
+        suggestion = app_state.runs_folder / "program.yaml"
+        choose_path(window, "Save the program", YAML_FILES, partial(save_program, window.setup), suggestion, "save")
 
-    _add(
-        menu,
-        "&Open a run…",
-        lambda: choose(window, "Open a run", "Runs (*.h5 *.hdf5)", window.open, laboratory.folder),
-        "Ctrl+O",
-    )
-    _add(menu, "&Import another machine's record…", window.library.choose_import)
+    def create_shortcut() -> None:
+        window.tasks.run(make_shortcut, lambda path: window.notice.show_text(f"Created the shortcut {path}."))
+
+    examples = configs.FOLDER / "programs"
+    menu = QMenu("&File", window)
+    add_menu_item(menu, "&Open a run…", choose_run, "Ctrl+O")
+    add_menu_item(menu, "&Import another machine's record…", window.library.choose_file_to_import)
     menu.addSeparator()
-    _add(menu, "Open a &program…", lambda: program("Open a program"))
-    _add(menu, "Open an &example program…", lambda: program("The examples", example=True))
-    _add(menu, "&Save the program…", save)
+    add_menu_item(menu, "Open a &program…", lambda: choose_program("Open a program", app_state.runs_folder))
+    add_menu_item(menu, "Open an &example program…", lambda: choose_program("Open an example program", examples))
+    add_menu_item(menu, "&Save the program…", choose_where_to_save)
     menu.addSeparator()
-    _add(
-        menu,
-        "Put a shortcut on the &desktop",
-        lambda: window.tasks.run(make_shortcut, lambda path: window.notice.say(f"The shortcut is {path}.")),
-    )
-    _add(menu, "&Close the window", window.close)
+    add_menu_item(menu, "Create a &desktop shortcut", create_shortcut)
+    add_menu_item(menu, "&Close the window", window.close)
+    return menu
 
 
-def _view(menu: QMenu, window: "Window") -> None:
-    laboratory, group = window.laboratory, QActionGroup(menu)
-    window.dark = menu.addAction("&Dark")
-    window.dark.setCheckable(True)
+def _view_menu(window: "MainWindow") -> QMenu:
+    menu = QMenu("&View", window)
+    menu.addAction(window.dark_theme)
     menu.addSeparator()
+    exclusive_group = QActionGroup(menu)
+    unit_items = {}
     for name in UNITS:
-        group.addAction(action := _add(menu, name, partial(laboratory.set_units, name)))
-        action.setCheckable(True)
+        item = add_menu_item(menu, name, partial(window.app_state.set_units, name))
+        item.setCheckable(True)
+        exclusive_group.addAction(item)
+        unit_items[name] = item
+    menu.aboutToShow.connect(lambda: unit_items[window.app_state.units].setChecked(True))
+    return menu
 
-    def tick_the_units() -> None:
-        group.actions()[list(UNITS).index(laboratory.units)].setChecked(True)
 
-    menu.aboutToShow.connect(tick_the_units)
+def _help_menu(window: "MainWindow") -> QMenu:
+    def show_manual(page: str) -> None:
+        show_dialog(ManualDialog(window, page))
 
+    def show_about() -> None:
+        ask(window, "About", _ABOUT.format(version=software_version()), actions={}, cancel="Close")
 
-def _help(menu: QMenu, window: "Window") -> None:
-    for number, (title, name) in enumerate(PAGES.items()):
-        _add(menu, title, lambda name=name: present(Manual(window, name)), "F1" * (number == 0))  # type: ignore[misc]
+    menu = QMenu("He&lp", window)
+    for title, page in MANUAL_PAGES.items():
+        add_menu_item(menu, title, partial(show_manual, page), "F1" if page == GUI_PAGE else "")
     menu.addSeparator()
-    _add(menu, "Open the log of &errors", lambda: show_outside(log_file()))
-    _add(menu, "&About", lambda: ask(window, "About", _ABOUT.format(software_version()), {"Close": None}))
+    add_menu_item(menu, "Open the &error log", lambda: open_externally(log_file()))
+    add_menu_item(menu, "&About", show_about)
+    return menu

@@ -1,4 +1,9 @@
-"""Rules that hold for every control of the window, whatever has the focus."""
+"""An event filter that enforces three safety rules in the whole GUI, whichever control has the focus.
+
+1. F12 and the STOP button always work, even while a menu or a drop-down list is open.
+2. The mouse wheel never changes a value or a tab. It only scrolls.
+3. No dialog is modal, because a modal dialog would block the STOP button.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -6,43 +11,66 @@ from typing import Any
 from PySide6.QtCore import QEvent, QObject, Qt
 from PySide6.QtWidgets import QAbstractSpinBox, QApplication, QComboBox, QDialog, QPushButton, QTabBar
 
-_KEY, _PRESS, _WHEEL, _SHOW = QEvent.Type.KeyPress, QEvent.Type.MouseButtonPress, QEvent.Type.Wheel, QEvent.Type.Show
-_WATCHED = frozenset((_KEY, _PRESS, _WHEEL, _SHOW))
+_KEY_PRESS = QEvent.Type.KeyPress
+_MOUSE_PRESS = QEvent.Type.MouseButtonPress
+_WHEEL = QEvent.Type.Wheel
+_SHOW = QEvent.Type.Show
+_FILTERED_TYPES = frozenset((_KEY_PRESS, _MOUSE_PRESS, _WHEEL, _SHOW))
+_MAX_NESTED_POPUPS = 9  # The limit ends the loop if a popup refuses to close.
 
 
-class Safety(QObject):
-    """Sees each event of the application before its receiver does."""
+class SafetyFilter(QObject):
+    def __init__(self, stop_button: QPushButton, stop: Callable[[], None]) -> None:
+        super().__init__(stop_button)
+        self._stop_button = stop_button
+        self._stop = stop
 
-    def __init__(self, button: QPushButton, stop: Callable[[], None]) -> None:
-        super().__init__(button)
-        self._button, self._stop = button, stop
-
-    def watch(self, on: bool) -> None:
+    def install(self) -> None:
         application = QApplication.instance()
         assert application
-        (application.installEventFilter if on else application.removeEventFilter)(self)
+        application.installEventFilter(self)
+
+    def uninstall(self) -> None:
+        application = QApplication.instance()
+        assert application
+        application.removeEventFilter(self)
 
     def eventFilter(self, receiver: QObject, event: Any) -> bool:
-        if (kind := event.type()) not in _WATCHED:
+        """Qt calls this before it delivers any event. Returning True keeps the event from its receiver."""
+        event_type = event.type()
+        if event_type not in _FILTERED_TYPES:
             return False
-        if (kind == _KEY and event.key() == Qt.Key.Key_F12) or (kind == _PRESS and self._on_stop_past_a_list(event)):
-            if not (kind == _KEY and event.isAutoRepeat()):  # a key that is held down is one press
+        if event_type == _KEY_PRESS and event.key() == Qt.Key.Key_F12:
+            if not event.isAutoRepeat():  # A key that is held down counts as one press.
                 self._stop()
-            for _ in range(9):  # a menu and its submenus
-                if popup := QApplication.activePopupWidget():
-                    popup.close()
+            _close_popups()
             return True
-        if kind == _WHEEL and isinstance(receiver, QComboBox | QAbstractSpinBox | QTabBar):
-            event.ignore()  # so that the page scrolls instead
+        if event_type == _MOUSE_PRESS and self._is_on_stop_while_popup_is_open(event):
+            self._stop()
+            _close_popups()
             return True
-        if kind == _SHOW and isinstance(receiver, QDialog) and receiver.isModal():  # such as a file chooser's complaint
-            QDialog.setWindowModality(receiver, Qt.WindowModality.NonModal)  # a message box's own would hide it
+        if event_type == _WHEEL and isinstance(receiver, QComboBox | QAbstractSpinBox | QTabBar):
+            event.ignore()  # Qt then passes the event to the page, which scrolls.
+            return True
+        # Qt opens some modal dialogs itself, such as a file chooser's error message.
+        if event_type == _SHOW and isinstance(receiver, QDialog) and receiver.isModal():
+            # QMessageBox has its own version of this method, which would hide the box.
+            QDialog.setWindowModality(receiver, Qt.WindowModality.NonModal)
         return False
 
-    def _on_stop_past_a_list(self, event: Any) -> bool:
-        """An open list or menu would swallow that click."""
-        if not (popup := QApplication.activePopupWidget()):
+    def _is_on_stop_while_popup_is_open(self, event: Any) -> bool:
+        """An open menu or list receives every click, so the STOP button would not see this one."""
+        popup = QApplication.activePopupWidget()
+        if not popup:
             return False
-        spot = event.globalPosition().toPoint()
-        on_stop = self._button.rect().contains(self._button.mapFromGlobal(spot))
-        return on_stop and not popup.rect().contains(popup.mapFromGlobal(spot))
+        position = event.globalPosition().toPoint()
+        is_on_stop = self._stop_button.rect().contains(self._stop_button.mapFromGlobal(position))
+        return is_on_stop and not popup.rect().contains(popup.mapFromGlobal(position))
+
+
+def _close_popups() -> None:
+    """Close the open list, or the open menu and its submenus."""
+    for _ in range(_MAX_NESTED_POPUPS):
+        popup = QApplication.activePopupWidget()
+        if popup:
+            popup.close()

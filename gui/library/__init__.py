@@ -1,1 +1,1 @@
-"""Finding runs again, and reviewing, studying and reporting them."""
+"""The Library, Review and Study pages, and the dialogs that import, amend and report runs."""

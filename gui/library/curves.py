@@ -1,129 +1,171 @@
-"""Review's plots: the open runs overlaid, the service-life construction, and one cycle's waveform."""
+"""The plots of the Review page: the curves of the open runs, the service-life construction and one cycle's waveform."""
 
 from collections.abc import Sequence
 
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QCheckBox, QLineEdit, QWidget
 
+from analysis.methods.base import SpecimenResult
 from analysis.units import Display
 from gui import theme
-from gui.library.construction import Construction
-from gui.library.opened import Opened
-from gui.parts.basics import STRETCH, Notice, button, card, column, label, named, panel, row
+from gui.library.construction import Construction, shown_creep
+from gui.library.opened import OpenedRun
+from gui.parts.basics import STRETCH, Notice, button, card, column, label, panel, row
 from gui.parts.fields import Choice
-from gui.parts.plots import CyclePlot, Key
+from gui.parts.plots import CyclePlot, Legend, LegendEntry
 from gui.parts.pulse import PulsePlots
 from gui.tasks import Tasks
 
-_EXPLAINED = (
-    ("▮", theme.GREEN, "secondary stage"),
-    ("A", theme.VERMILION, "its line, carried on to the fracture"),
-    ("B", theme.VERMILION, "the curve reaches that: Ns"),
+_STAGE_ENTRY = LegendEntry("▮", theme.GREEN, "secondary stage")
+_SERVICE_LIFE_ENTRIES = (
+    LegendEntry("A", theme.VERMILION, "its line, extended to fracture"),
+    LegendEntry("B", theme.VERMILION, "service life, Ns"),
 )
+_BLOCK_ENTRY = LegendEntry("│", theme.GREEN, "new block")
 
 
-def _number_box(name: str) -> QLineEdit:
-    box = named(QLineEdit(alignment=Qt.AlignmentFlag.AlignRight), name)
-    box.setFixedWidth(72)
-    return box
+def _cycle_edit(name: str) -> QLineEdit:
+    edit = QLineEdit(alignment=Qt.AlignmentFlag.AlignRight)
+    edit.setAccessibleName(name)
+    edit.setFixedWidth(72)
+    return edit
 
 
-class Curves(QWidget):
-    secondary_chosen = Signal(object)
+def _is_creep_curve(graph_name: str) -> bool:
+    return graph_name.endswith("permanent")
+
+
+class CurvesView(QWidget):
+    secondary_stage_chosen = Signal(object)
+    """It has the first and the last cycle of the stage, or None for the automatic stage."""
 
     def __init__(self, notice: Notice) -> None:
         super().__init__()
-        self._notice, self.tasks = notice, Tasks(self, notice.complain)
-        self.plot, self.pulse, self.key = CyclePlot(), PulsePlots(), Key()
+        self._notice = notice
+        self.tasks = Tasks(self, notice.show_exception)
+        self.plot = CyclePlot()
         self.construction = Construction(self.plot)
-        self.what, self.log_axis = Choice(letters=18).bare(), QCheckBox("&Log cycles")
-        self.ends, self.cycle = [_number_box(f"Secondary stage {end}") for end in ("from", "to")], _number_box("Cycle")
-        self.automatic = button("&Automatic", lambda: self.secondary_chosen.emit(None), "quiet")
-        words = label("Drag the band, or type", "faint", elide=True)
-        self._stage = panel(row(words, self.ends[0], label("to", "faint"), self.ends[1], self.automatic, STRETCH))
-        hint = label("or click the curve", "faint", elide=True)
-        waveform = row(label("Cycle", "heading"), self.cycle, hint, STRETCH, self.pulse.key)
-        self._waveform = card("", waveform, (row(self.pulse.pulse, self.pulse.loop), 1))
-        top = card("", row(self.what, STRETCH, self.log_axis), self.key, (self.plot, 1), self._stage)
-        self.setLayout(column((top, 5), (self._waveform, 3)))
-        self._current: Opened | None = None
-        self._drawn: Sequence[tuple[Opened, str]] = ()
+        self._legend = Legend()
+        self.graph_choice = Choice(characters=18).without_unit_label()
+        self.log_axis = QCheckBox("&Log cycles")
+        self._stage_from = _cycle_edit("Secondary stage from")
+        self._stage_to = _cycle_edit("Secondary stage to")
+        self.automatic_button = button("&Automatic", lambda: self.secondary_stage_chosen.emit(None), "quiet")
+        self.pulse = PulsePlots()
+        self.cycle_edit = _cycle_edit("Cycle")
+        self._lay_out()
+
+        self._selected: OpenedRun | None = None
+        self._runs_and_colours: Sequence[tuple[OpenedRun, str]] = ()
         self._display = Display()
-        self._counts_cycles = False
-        self.plot.picked.connect(self._pick)
-        self.construction.dragged.connect(lambda *ends: self.secondary_chosen.emit(ends))
-        self.cycle.returnPressed.connect(
-            lambda: self.show_waveform(int(self.cycle.text())) if self.cycle.text().isdecimal() else None
+        self._is_against_cycles = False
+        self.plot.cycle_clicked.connect(self._on_plot_clicked)
+        self.construction.stage_dragged.connect(lambda first, last: self.secondary_stage_chosen.emit((first, last)))
+        self.cycle_edit.returnPressed.connect(self._on_cycle_typed)
+        self.graph_choice.box.activated.connect(self._draw)
+        self.log_axis.toggled.connect(self._draw)
+        self._stage_from.returnPressed.connect(self._on_stage_typed)
+        self._stage_to.returnPressed.connect(self._on_stage_typed)
+
+    def _lay_out(self) -> None:
+        stage_hint = label("Drag the band, or type", "faint", elide=True)
+        stage_row = row(
+            stage_hint, self._stage_from, label("to", "faint"), self._stage_to, self.automatic_button, STRETCH
         )
-        for signal in (self.what.box.activated, self.log_axis.toggled):
-            signal.connect(self._draw)
-        for box in self.ends:
-            box.returnPressed.connect(self._type_secondary)
+        self._stage_panel = panel(stage_row)
+        choices = row(self.graph_choice, STRETCH, self.log_axis)
+        curves_card = card("", choices, self._legend, (self.plot, 1), self._stage_panel)
+        cycle_hint = label("or click the curve", "faint", elide=True)
+        heading = row(label("Cycle", "heading"), self.cycle_edit, cycle_hint, STRETCH, self.pulse.legend)
+        self._waveform_card = card("", heading, (row(self.pulse.time_plot, self.pulse.loop_plot), 1))
+        self.setLayout(column((curves_card, 5), (self._waveform_card, 3)))
 
-    def show_runs(self, current: Opened | None, drawn: Sequence[tuple[Opened, str]], display: Display) -> None:
-        """`drawn` has each one's colour."""
-        another = not (current and self._current and current.run.path == self._current.run.path)
-        self._current, self._drawn, self._display = current, drawn, display
-        graphs = current.graphs if current else {}
-        self.what.offer({name: graph.title for name, graph in graphs.items()})
-        self.what.setVisible(bool(graphs))
-        creep = current.result.creep if current else None
-        if another and creep and creep.column in graphs and self.what.value().endswith("permanent"):
-            self.what.set_value(creep.column)
-        has_waveforms = bool(current and len(current.run.stored_cycles))
-        has_cycles = any(graph.counts_cycles for graph in graphs.values())
-        self._waveform.setVisible(has_waveforms and has_cycles)
+    def show_runs(
+        self, selected: OpenedRun | None, runs_and_colours: Sequence[tuple[OpenedRun, str]], display: Display
+    ) -> None:
+        """Overlay the curves of several runs. The construction and the waveform are those of the selected run."""
+        is_same_run = bool(selected and self._selected and selected.path == self._selected.path)
+        self._selected = selected
+        self._runs_and_colours = runs_and_colours
+        self._display = display
+        graphs = selected.graphs if selected else {}
+        self.graph_choice.set_choices({name: graph.title for name, graph in graphs.items()})
+        self.graph_choice.setVisible(bool(graphs))
+        creep = selected.result.creep if selected else None
+        if not is_same_run and creep and creep.column in graphs and _is_creep_curve(self.graph_choice.value()):
+            self.graph_choice.set_value(creep.column)  # This is the deformation on which the construction is made.
+        has_waveforms = selected is not None and len(selected.run.stored_cycles) > 0
+        has_cycles = any(graph.is_against_cycles for graph in graphs.values())
+        self._waveform_card.setVisible(has_waveforms and has_cycles)
         self._draw()
-        if current and has_cycles:
-            typed = self.cycle.text()
-            self.show_waveform(current.result.record.count / 2 if another or not typed.isdecimal() else int(typed))
-
-    def _pick(self, position: float) -> None:
-        if self._counts_cycles:
-            self.show_waveform(position)
+        if selected and has_cycles:
+            typed = self.cycle_edit.text()
+            middle = selected.result.record.count / 2
+            self._show_waveform(int(typed) if is_same_run and typed.isdecimal() else middle)
 
     def _draw(self) -> None:
-        name = self.what.value()
-        result = self._current.result if self._current else None
-        graph = self._current.graphs.get(name) if self._current else None
-        self._counts_cycles = bool(graph and graph.counts_cycles)
+        name = self.graph_choice.value()
+        result = self._selected.result if self._selected else None
+        graph = self._selected.graphs.get(name) if self._selected else None
+        self._is_against_cycles = graph is not None and graph.is_against_cycles
         self.plot.clear_curves()
         if graph:
-            self.plot.name_axes(graph.x_name, graph.y_name)
-        for opened, colour in self._drawn:
+            self.plot.set_axis_titles(graph.x_title, graph.y_title)
+        for opened, colour in self._runs_and_colours:
             if name in opened.graphs:
                 self.plot.add_curve(opened.graphs[name].points, colour, opened.graphs[name].unit)
-        blocks = result.blocks if result and self._counts_cycles else ()
-        firsts = {block.first_cycle for block in blocks if block.number > 1}
-        self.plot.add_marks(sorted(firsts), theme.GREEN, dashed=False)
-        self.log_axis.setVisible(self._counts_cycles)
-        self.plot.set_logarithmic(self.log_axis.isChecked() and self._counts_cycles)
-        of_creep = result if result and result.gives_a_life and name.endswith("permanent") else None
-        self.construction.show(of_creep, name, 1 / self._display.unit("length").factor)
-        entries = list(_EXPLAINED[: 3 if self.construction.points.isVisible() else 1]) if of_creep else []
-        if firsts:
-            entries.append(("│", theme.GREEN, "new block"))
-        self.key.show_entries(entries)
-        self._stage.setVisible(bool(of_creep))
-        self.automatic.setEnabled(bool(result and result.record.secondary))
-        creep = result and (result.reviewed or result.creep)
-        for box, cycle in zip(
-            self.ends, (creep.secondary_from, creep.secondary_to) if creep else ("", ""), strict=True
-        ):
-            box.setText(str(cycle))
+        blocks = result.blocks if result and self._is_against_cycles else ()
+        block_starts = sorted({block.first_cycle for block in blocks if block.number > 1})
+        self.plot.add_marks(block_starts, theme.GREEN, dashed=False)
+        self.log_axis.setVisible(self._is_against_cycles)
+        self.plot.set_logarithmic(self.log_axis.isChecked() and self._is_against_cycles)
 
-    def show_waveform(self, cycle: float) -> None:
-        if (opened := self._current) and (nearest := opened.nearest_waveform(cycle)):
-            self.cycle.setText(str(nearest))
-            self.tasks.run(
-                lambda: opened.result.record.samples(nearest),
-                lambda found: self.pulse.show(found, self._display),
-                key="cycle",
-            )
+        has_construction = result is not None and result.gives_a_life and _is_creep_curve(name)
+        self.construction.show(result if has_construction else None, name, 1 / self._display.unit("length").factor)
+        self._stage_panel.setVisible(has_construction)
+        self._show_stage(result)
+        entries = []
+        if has_construction:
+            entries.append(_STAGE_ENTRY)
+            if self.construction.shows_service_life:
+                entries += _SERVICE_LIFE_ENTRIES
+        if block_starts:
+            entries.append(_BLOCK_ENTRY)
+        self._legend.show_entries(entries)
 
-    def _type_secondary(self) -> None:
-        texts = [box.text().strip() for box in self.ends]
-        if all(text.isdecimal() for text in texts) and int(texts[0]) < int(texts[1]):
-            self.secondary_chosen.emit(tuple(map(int, texts)))
+    def _show_stage(self, result: SpecimenResult | None) -> None:
+        is_set_by_hand = bool(result and result.record.secondary)
+        self.automatic_button.setEnabled(is_set_by_hand)
+        creep = shown_creep(result) if result else None
+        self._stage_from.setText(str(creep.secondary_from) if creep else "")
+        self._stage_to.setText(str(creep.secondary_to) if creep else "")
+
+    def _on_stage_typed(self) -> None:
+        first = self._stage_from.text().strip()
+        last = self._stage_to.text().strip()
+        if first.isdecimal() and last.isdecimal() and int(first) < int(last):
+            self.secondary_stage_chosen.emit((int(first), int(last)))
         else:
-            self._notice.say("The secondary stage needs two whole numbers of cycles, the smaller first.", bad=True)
+            self._notice.show_problem("The secondary stage needs two whole numbers of cycles, the smaller first.")
+
+    def _on_plot_clicked(self, cycle: float) -> None:
+        if self._is_against_cycles:
+            self._show_waveform(cycle)
+
+    def _on_cycle_typed(self) -> None:
+        if self.cycle_edit.text().isdecimal():
+            self._show_waveform(int(self.cycle_edit.text()))
+
+    def _show_waveform(self, cycle: float) -> None:
+        """Show the nearest cycle whose samples were stored."""
+        if not self._selected:
+            return
+        record = self._selected.result.record
+        nearest = self._selected.nearest_stored_cycle(cycle)
+        if nearest:
+            self.cycle_edit.setText(str(nearest))
+            self.tasks.run(
+                lambda: record.samples(nearest),
+                lambda samples: self.pulse.show_cycle(samples, self._display),
+                key="waveform",
+            )

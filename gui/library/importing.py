@@ -1,9 +1,14 @@
-"""The import dialog: a file's first rows, with a role and a unit to choose above each column."""
+"""The dialog that imports another machine's record, such as a CSV file, as a run.
+
+It shows the file's first rows. Above each column, the user chooses its *role* (what it contains, such as "load") and
+its unit. These choices are a *mapping*, which can be saved for further files. After each change, the dialog reads the
+file in the background, and plots the result or shows the error.
+"""
 
 import contextlib
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 from PySide6.QtCore import QTimer, Signal
 from PySide6.QtWidgets import (
@@ -18,6 +23,7 @@ from PySide6.QtWidgets import (
 
 from analysis.errors import InputError
 from analysis.messages import Message, Severity, as_message
+from analysis.method import Method
 from analysis.readers.machines.columns import ROLES, Preview, open_record, preview, worksheets
 from analysis.readers.tables.headers import COUNT
 from analysis.readers.tables.layout import NONE
@@ -27,11 +33,11 @@ from analysis.record import Record
 from analysis.report.trace import Trace
 from analysis.units import Display, usual_symbols
 from gui import theme
-from gui.library.opened import CURVES, axis_of
-from gui.library.study_options import DECIMALS, ENCODINGS
-from gui.parts.basics import STRETCH, Notice, button, column, row, scrolling
-from gui.parts.dialogs import YAML_FILES, FormDialog, choose
-from gui.parts.fields import Choice, Field, NumberField, PathField
+from gui.library.opened import CYCLE_COLUMNS, y_axis_of
+from gui.library.study_options import DECIMAL_MARKS, ENCODINGS
+from gui.parts.basics import STRETCH, Notice, button, column, row, scroll_area
+from gui.parts.dialogs import YAML_FILES, FormDialog, choose_path
+from gui.parts.fields import Choice, NumberField, PathField, TextField
 from gui.parts.forms import Form
 from gui.parts.plots import CyclePlot
 from gui.parts.wording import in_window_words
@@ -41,10 +47,52 @@ from rig import api
 
 _ROLES = {role.name: role for role in ROLES}
 _MAX_COLUMNS = 100
-_PLOTTED_BYTES = 30_000_000
-_SHEET = {"height": ("Height", "with its unit, for stress"), "diameter": ("Diameter", "with its unit, for stress")} | {
-    "gauge_length": ("Gauge length", "the diameter, unless given")
-}
+_MAX_BYTES_TO_PLOT = 30_000_000  # Reading a larger file after every change would be too slow.
+_VALIDATION_DELAY_MS = 400
+_CHOICE_ROWS = ("Role", "Unit")
+
+
+class ColumnChoices(NamedTuple):
+    """The two drop-down lists above one column."""
+
+    role: QComboBox
+    unit: QComboBox
+
+
+class _TrialRead(NamedTuple):
+    messages: list[Message]
+    record: Record | None
+    """This is None if the file is too large to plot."""
+
+
+def _try_reading(path: Path, options: TableOptions, method: Method | None) -> _TrialRead:
+    """Read the whole file, or only the start of a large one. Raises InputError if the options do not suit it."""
+    if path.stat().st_size < _MAX_BYTES_TO_PLOT:
+        record = api.load_curves(path, options, False, method)[0]
+        notes = [as_message(text, Severity.NOTE) for text in record.notes[:1]]
+        warnings = [as_message(text) for text in record.warnings]
+        return _TrialRead(notes + warnings, record)
+    table, _ = open_record(path, options)
+    next(table.chunks(), None)
+    return _TrialRead([as_message(table.describe(), Severity.NOTE)], None)
+
+
+def _options_for_first_readable_worksheet(path: Path, worksheet_names: list[str]) -> TableOptions:
+    for name in [None, *worksheet_names]:  # With None, the reader chooses the worksheet.
+        options = TableOptions(sheet=name)
+        with contextlib.suppress(InputError):
+            preview(path, options)
+            return options
+    return TableOptions()
+
+
+def _units_for(role_name: str) -> list[str]:
+    if not role_name:
+        return []
+    kind = _ROLES[role_name].kinds[0]
+    if kind == COUNT:
+        return ["thousands"]
+    return list(usual_symbols(kind))
 
 
 def _with_short_name(message: Message, path: Path) -> Message:
@@ -59,212 +107,251 @@ class ImportDialog(FormDialog):
 
     def __init__(self, parent: QWidget, path: Path, display: Display) -> None:
         super().__init__(parent, f"Import {path.name}", 1100, 640)
-        self._path, self._options, self._display, self.notice = path, TableOptions(), display, Notice()
-        self.tasks = Tasks(self, self._refuse)
-        self.table, self.plot = QTableWidget(), CyclePlot()
+        self._path = path
+        self._display = display
+        self._preview_options = TableOptions()
+        """The options with which the rows in the table were read."""
+        self.notice = Notice()
+        self.tasks = Tasks(self, self._show_error)
+        self.table = QTableWidget()
         self.table.setEditTriggers(QAbstractItemView.EditTrigger.NoEditTriggers)
-        self.choices: list[tuple[QComboBox, QComboBox]] = []
-        self.sheet, self.curve, self.decimal, self.encoding = Choice(), Choice(), Choice(DECIMALS), Choice(ENCODINGS)
-        self.method, self.tare = (
-            Choice(method_choices() | {"": "None: a record of cycles"}),
-            NumberField("as 0.1 kN, or first"),
-        )
-        self.out = PathField("Save the run as", "Runs (*.h5)", "name")
-        self.out.set_value(str(path.with_suffix(".h5")))
-        self.file = Form(
-            {
-                "sheet": ("Worksheet", self.sheet),
-                "curve": ("Curve", self.curve),
-                "decimal": ("Decimal mark", self.decimal),
-            }
-            | {"encoding": ("Encoding", self.encoding), "tare": ("Tare", self.tare), "out": ("Save as", self.out)}
-        )
-        self.specimen = Form(
-            {"method": ("Method", self.method), "id": ("Specimen id", Field()), "mix": ("Mix", Field())}
-            | {key: (name, NumberField(hint)) for key, (name, hint) in _SHEET.items()}
-        )
-        self.fractured, self.progress = QCheckBox("The record ends in &fracture"), QProgressBar(textVisible=False)
-        self.start = button("&Import", self._import, "primary")
+        self.column_choices: list[ColumnChoices] = []
+        self.plot = CyclePlot()
+        self._make_forms()
+        self.ends_in_fracture = QCheckBox("The record ends in &fracture")
+        self._progress = QProgressBar(textVisible=False)
+        self.import_button = button("&Import", self._import, "primary")
         self._lay_out()
-        self._timer = QTimer(self, singleShot=True, interval=400)
-        self._connect()
-        self.notice.say("Reading…")
-        self.tasks.run(lambda: worksheets(path), self._offer_sheets)
+        self._validation_timer = QTimer(self, singleShot=True, interval=_VALIDATION_DELAY_MS)
+        self._connect_signals()
+        self.notice.show_text("Reading…")
+        self.tasks.run(lambda: worksheets(path), self._show_worksheets)
+
+    def _make_forms(self) -> None:
+        self.worksheet = Choice()
+        self._curve = Choice()
+        self._decimal_mark = Choice(DECIMAL_MARKS)
+        self._encoding = Choice(ENCODINGS)
+        self._tare = NumberField("e.g. 0.1 kN, or first")
+        self._run_path = PathField("Save the run as", "Runs (*.h5)", "name")
+        self._run_path.set_value(str(self._path.with_suffix(".h5")))
+        self._file_form = Form(
+            {
+                "worksheet": ("Worksheet", self.worksheet),
+                "curve": ("Curve", self._curve),
+                "decimal_mark": ("Decimal mark", self._decimal_mark),
+                "encoding": ("Encoding", self._encoding),
+                "tare": ("Tare", self._tare),
+                "run_path": ("Save as", self._run_path),
+            }
+        )
+        self._method = Choice(method_choices() | {"": "None: a record of cycles"})
+        self.specimen = Form(
+            {
+                "method": ("Method", self._method),
+                "id": ("Specimen ID", TextField()),
+                "mix": ("Mix", TextField()),
+                "height": ("Height", NumberField("with its unit, for stress")),
+                "diameter": ("Diameter", NumberField("with its unit, for stress")),
+                "gauge_length": ("Gauge length", NumberField("default: the diameter")),
+            }
+        )
 
     def _lay_out(self) -> None:
-        beside = self._path.parent / "mapping.yaml"
-        loading = button(
-            "Load a mapping…", lambda: choose(self, "Load a mapping", YAML_FILES, self.load_mapping), "quiet"
-        )
-        saving = button(
-            "Save the mapping…",
-            lambda: choose(self, "Save the mapping", YAML_FILES, self.save_mapping, beside, "save"),
-            "quiet",
-        )
-        foot = row(loading, saving, STRETCH, self.fractured, self.progress, button("Cancel", self.close), self.start)
         self.table.setMinimumHeight(130)
-        parts = column((self.table, 1), row((self.file, 1), (self.specimen, 1), (self.plot, 1)))
-        self.setLayout(column((scrolling(parts, sideways=True), 1), self.notice, foot, margin=12))
-        self.progress.hide()
-        self.start.setEnabled(False)
-
-    def _connect(self) -> None:
-        self._progressed.connect(self.progress.setValue)
-        self._timer.timeout.connect(self._check)
-        self.curve.box.activated.connect(lambda index: self._load(replace(self._options, columns=(), curve=index + 1)))
-        for choice in (self.sheet, self.encoding):
-            choice.box.activated.connect(
-                lambda: self._load(
-                    TableOptions(sheet=self.sheet.value() or None, encoding=self.encoding.value() or None)
-                )
-            )
-        for signal in (self.decimal.changed, self.tare.changed, self.method.changed):
-            signal.connect(self._timer.start)
-        self.specimen.changed.connect(self.note_typing)
-
-    def _offer_sheets(self, names: list[str]) -> None:
-        """The first that can be read, where several hold records."""
-
-        def first_readable() -> TableOptions:
-            for name in [None, *names]:
-                with contextlib.suppress(InputError):
-                    preview(self._path, options := TableOptions(sheet=name))
-                    return options
-            return TableOptions()
-
-        self.sheet.offer(names)
-        self.file.show_only(self.file.fields.keys() - {"curve", "encoding" if names else "sheet"})
-        self.tasks.run(first_readable, self._load)
-
-    def _load(self, options: TableOptions) -> None:
-        self._options = options
-        self.start.setEnabled(False)
-        self.tasks.run(lambda: preview(self._path, options), self._show, key="preview")
-
-    def load_mapping(self, path: Path) -> None:
-        self.tasks.run(lambda: api.with_mapping(TableOptions(curve=self._options.curve), path), self._load)
-
-    def save_mapping(self, path: Path) -> None:
-        options = self.options()
-        self.tasks.run(
-            lambda: api.save_mapping(path, api.mapping_of(open_record(self._path, options)[0]), options),
-            lambda _: self.notice.say(f"Saved as {path}."),
+        below_table = row((self._file_form, 1), (self.specimen, 1), (self.plot, 1))
+        content = scroll_area(column((self.table, 1), below_table), sideways=True)
+        footer = row(
+            button("Load a mapping…", self._choose_mapping_to_load, "quiet"),
+            button("Save the mapping…", self._choose_where_to_save_mapping, "quiet"),
+            STRETCH,
+            self.ends_in_fracture,
+            self._progress,
+            button("Cancel", self.close),
+            self.import_button,
         )
+        self.setLayout(column((content, 1), self.notice, footer, margin=12))
+        self._progress.hide()
+        self.import_button.setEnabled(False)
 
-    def _show(self, found: Preview) -> None:
-        headers, self._options = found.headers[:_MAX_COLUMNS], replace(self._options, sheet=found.sheet)
+    def _connect_signals(self) -> None:
+        self._progressed.connect(self._progress.setValue)
+        self._validation_timer.timeout.connect(self._validate)
+        self._curve.box.activated.connect(self._on_curve_chosen)
+        self.worksheet.box.activated.connect(self._start_afresh)
+        self._encoding.box.activated.connect(self._start_afresh)
+        for field in (self._decimal_mark, self._tare, self._method):
+            field.changed.connect(self._validation_timer.start)
+        self.specimen.changed.connect(self.mark_unsaved)
+
+    def _show_worksheets(self, names: list[str]) -> None:
+        self.worksheet.set_choices(names)
+        self._show_file_fields(is_workbook=bool(names), has_several_curves=False)
+        self.tasks.run(lambda: _options_for_first_readable_worksheet(self._path, names), self._load_preview)
+
+    def _show_file_fields(self, is_workbook: bool, has_several_curves: bool) -> None:
+        hidden = ["encoding" if is_workbook else "worksheet"]
+        if not has_several_curves:
+            hidden.append("curve")
+        self._file_form.show_all_except(hidden)
+
+    def _on_curve_chosen(self, index: int) -> None:
+        self._load_preview(replace(self._preview_options, columns=(), curve=index + 1))
+
+    def _start_afresh(self) -> None:
+        """Read the file again without the chosen roles, because another worksheet or encoding has other headers."""
+        options = TableOptions(sheet=self.worksheet.value() or None, encoding=self._encoding.value() or None)
+        self._load_preview(options)
+
+    def _load_preview(self, options: TableOptions) -> None:
+        self._preview_options = options
+        self.import_button.setEnabled(False)
+        self.tasks.run(lambda: preview(self._path, options), self._show_preview, key="preview")
+
+    def _show_preview(self, first_rows: Preview) -> None:
+        self._preview_options = replace(self._preview_options, sheet=first_rows.sheet)
+        self._fill_table(first_rows)
+        self._curve.set_choices(first_rows.curves)
+        curve_number = self._preview_options.curve or 1
+        self._curve.box.setCurrentIndex(curve_number - 1)
+        self.worksheet.set_value(first_rows.sheet or "")
+        self._decimal_mark.set_value(self._preview_options.decimal or "")
+        self._show_file_fields(is_workbook=bool(first_rows.sheet), has_several_curves=bool(first_rows.curves))
+        self._validate()
+
+    def _fill_table(self, first_rows: Preview) -> None:
+        headers = first_rows.headers[:_MAX_COLUMNS]
+        row_labels = [*_CHOICE_ROWS, *["" for _ in first_rows.rows]]
         self.table.clear()
         self.table.setColumnCount(len(headers))
-        self.table.setRowCount(2 + len(found.rows))
+        self.table.setRowCount(len(row_labels))
         self.table.setHorizontalHeaderLabels(headers)
-        self.table.setVerticalHeaderLabels(["Holds", "Unit", *[""] * len(found.rows)])
-        self.choices = [self._choice(index, *found.taken.get(index, ("", ""))) for index in range(len(headers))]
-        for number, cells in enumerate(found.rows, 2):
-            for index, cell in enumerate(cells[: len(headers)]):
-                self.table.setItem(
-                    number, index, QTableWidgetItem(f"{float(cell):.9g}" if isinstance(cell, StoredNumber) else cell)
-                )
+        self.table.setVerticalHeaderLabels(row_labels)
+        self.column_choices = []
+        for column_index in range(len(headers)):
+            role, unit = first_rows.taken.get(column_index, ("", ""))
+            self.column_choices.append(self._add_column_choices(column_index, role, unit))
+        for row_index, cells in enumerate(first_rows.rows, start=len(_CHOICE_ROWS)):
+            for column_index, cell in enumerate(cells[: len(headers)]):
+                text = f"{float(cell):.9g}" if isinstance(cell, StoredNumber) else cell
+                self.table.setItem(row_index, column_index, QTableWidgetItem(text))
         self.table.resizeColumnsToContents()
-        self.curve.offer(found.curves)
-        self.curve.box.setCurrentIndex((self._options.curve or 1) - 1)
-        self.sheet.set_value(found.sheet or "")
-        self.decimal.set_value(self._options.decimal or "")
-        hidden = {"encoding" if found.sheet else "sheet", *["curve"] * (not found.curves)}
-        self.file.show_only(self.file.fields.keys() - hidden)
-        self._check()
 
-    def _choice(self, index: int, role: str, unit: str) -> tuple[QComboBox, QComboBox]:
-        roles, units = QComboBox(), QComboBox()
-        roles.addItems(["", *_ROLES])
+    def _add_column_choices(self, column_index: int, role: str, unit: str) -> ColumnChoices:
+        choices = ColumnChoices(QComboBox(), QComboBox())
 
-        def offer_units(name: str, stated: str = "") -> None:
-            kind = _ROLES[name].kinds[0] if name else COUNT
-            units.clear()
-            units.addItems(
-                list(dict.fromkeys([stated, *(["thousands"] * bool(name) if kind == COUNT else usual_symbols(kind))]))
-            )
+        def list_units(role_name: str, first_unit: str = "") -> None:
+            others = [other for other in _units_for(role_name) if other != first_unit]
+            choices.unit.clear()
+            choices.unit.addItems([first_unit, *others])
 
-        roles.setCurrentText(role)
-        offer_units(role, unit)
-        roles.currentTextChanged.connect(offer_units)
-        for number, box in enumerate((roles, units)):
-            box.activated.connect(self._check)
-            self.table.setCellWidget(number, index, box)
-        return roles, units
+        choices.role.addItems(["", *_ROLES])
+        choices.role.setCurrentText(role)
+        list_units(role, unit)
+        choices.role.currentTextChanged.connect(list_units)
+        for row_index, box in enumerate(choices):
+            box.activated.connect(self._validate)
+            self.table.setCellWidget(row_index, column_index, box)
+        return choices
 
-    def options(self) -> TableOptions:
-        chosen = {
-            role.currentText(): f"#{number}" + (f":{unit.currentText()}" if unit.currentText() else "")
-            for number, (role, unit) in enumerate(self.choices, 1)
-        }
-        columns = tuple(f"{name}={chosen.get(name, NONE)}" for name in _ROLES)
-        tare = self.tare.as_typed() or None
-        return replace(self._options, columns=columns, decimal=self.decimal.value() or None, curve=None, tare=tare)
+    def _chosen_options(self) -> TableOptions:
+        """Return options that give every role its column, as in "load=#2:kN", so that the reader guesses nothing."""
+        column_by_role = {}
+        for number, choices in enumerate(self.column_choices, start=1):
+            unit = choices.unit.currentText()
+            column_by_role[choices.role.currentText()] = f"#{number}:{unit}" if unit else f"#{number}"
+        return replace(
+            self._preview_options,
+            columns=tuple(f"{role}={column_by_role.get(role, NONE)}" for role in _ROLES),
+            decimal=self._decimal_mark.value() or None,
+            curve=None,
+            tare=self._tare.value_or_raw_text() or None,
+        )
 
-    def _check(self, *_: Any) -> None:
-        def read() -> tuple[list[Message], Record | None]:
-            if self._path.stat().st_size < _PLOTTED_BYTES:
-                record = api.load_curves(self._path, options, False, method)[0]
-                notes = [as_message(text, Severity.NOTE) for text in record.notes[:1]]
-                return [*notes, *map(as_message, record.warnings)], record
+    def _choose_mapping_to_load(self) -> None:
+        choose_path(self, "Load a mapping", YAML_FILES, self.load_mapping)
+
+    def load_mapping(self, path: Path) -> None:
+        options = TableOptions(curve=self._preview_options.curve)
+        self.tasks.run(lambda: api.with_mapping(options, path), self._load_preview)
+
+    def _choose_where_to_save_mapping(self) -> None:
+        choose_path(self, "Save the mapping", YAML_FILES, self.save_mapping, self._path.parent / "mapping.yaml", "save")
+
+    def save_mapping(self, path: Path) -> None:
+        options = self._chosen_options()
+
+        def write() -> None:
             table, _ = open_record(self._path, options)
-            next(table.chunks(), None)
-            return [as_message(table.describe(), Severity.NOTE)], None
+            api.save_mapping(path, api.mapping_of(table), options)
 
-        def accept(preview: tuple[list[Message], Record | None]) -> None:
-            messages, record = preview
-            self.notice.show_messages(_with_short_name(message, self._path) for message in messages)
-            self._draw(record)
-            self.start.setEnabled(True)
+        self.tasks.run(write, lambda _: self.notice.show_text(f"Saved as {path}."))
 
-        self._timer.stop()
-        options, method = self.options(), method_or_none(self.method.value())
-        roles = [role.currentText() for role, _ in self.choices if role.currentText()]
-        self.start.setEnabled(False)
+    def _validate(self) -> None:
+        """Try to read the file with the present choices. Import is enabled only if that works."""
+        self._validation_timer.stop()
+        options = self._chosen_options()
+        method = method_or_none(self._method.value())
+        roles = [choices.role.currentText() for choices in self.column_choices if choices.role.currentText()]
+        self.import_button.setEnabled(False)
         self._draw(None)
         if len(roles) > len(set(roles)):
-            return self.notice.say("Two columns are set to hold the same thing.", bad=True)
-        return self.tasks.run(read, accept, key="read")
+            self.notice.show_problem("Two columns have the same role.")
+            return
+        self.tasks.run(lambda: _try_reading(self._path, options, method), self._show_trial, key="validation")
+
+    def _show_trial(self, trial: _TrialRead) -> None:
+        self.notice.show_messages(_with_short_name(message, self._path) for message in trial.messages)
+        self._draw(trial.record)
+        self.import_button.setEnabled(True)
 
     def _draw(self, record: Record | None) -> None:
-        display, name = self._display, next((name for name in CURVES if record and record.has(name)), None)
+        """Plot the record's load curve, or else the first of its columns that can be plotted against the cycles."""
         self.plot.clear_curves()
         if record and record.curve:
-            self.plot.add_load_curve(record.curve, theme.BLUE, display)
-        elif record and name:
-            title, unit = axis_of(name, display)
-            self.plot.add_curve(Trace(record.cycles["cycle"], record.cycles[name]), theme.BLUE, unit)
-            self.plot.name_axes("Cycles", title)
+            self.plot.add_load_curve(record.curve, theme.BLUE, self._display)
+        elif record:
+            names = [name for name in CYCLE_COLUMNS if record.has(name)]
+            if names:
+                y_title, unit = y_axis_of(names[0], self._display)
+                self.plot.add_curve(Trace(record.cycles["cycle"], record.cycles[names[0]]), theme.BLUE, unit)
+                self.plot.set_axis_titles("Cycles", y_title)
         self.plot.redraw()
 
-    def _refuse(self, error: Exception) -> None:
-        self.progress.hide()
-        self.notice.complain(error)
+    def _show_error(self, error: Exception) -> None:
+        self._progress.hide()
+        self.notice.show_exception(error)
 
     def _import(self) -> None:
-        def work() -> api.Run:
+        specimen_data = self.specimen.read()
+        if specimen_data is None:
+            return
+        method = specimen_data.pop("method", None)
+        if self._curve.value():  # The curve's name is the default ID.
+            specimen_data = {"id": self._curve.value(), **specimen_data}
+        options = self._chosen_options()
+        run_path = Path(self._run_path.value())
+        ends_in_fracture = self.ends_in_fracture.isChecked()
+
+        def write_run() -> api.Run:
             return api.import_record(
                 self._path,
-                out,
+                run_path,
                 options,
-                fractured=fractured,
-                specimen=sheet,
-                progress=lambda share: self._progressed.emit(round(100 * share)),
+                fractured=ends_in_fracture,
+                specimen=specimen_data,
+                progress=lambda fraction: self._progressed.emit(round(100 * fraction)),
                 method=method,
             )
 
-        def failed(error: Exception) -> None:
-            self._refuse(error)
-            self.start.setEnabled(True)
+        self.import_button.setEnabled(False)
+        self._progress.show()
+        self.tasks.run(write_run, self._on_imported, self._on_import_failed)
 
-        def done(run: api.Run) -> None:
-            self.imported.emit(run.path)
-            self.accept()
+    def _on_imported(self, run: api.Run) -> None:
+        self.imported.emit(run.path)
+        self.accept()
 
-        if (specimen := self.specimen.read()) is not None:
-            method, curve = specimen.pop("method", None), self.curve.value()
-            sheet = {"id": curve} | specimen if curve else specimen
-            options, out, fractured = self.options(), Path(self.out.value()), self.fractured.isChecked()
-            self.start.setEnabled(False)
-            self.progress.show()
-            self.tasks.run(work, done, failed)
+    def _on_import_failed(self, error: Exception) -> None:
+        self._show_error(error)
+        self.import_button.setEnabled(True)

@@ -1,15 +1,20 @@
-"""A report as a PDF file, drawn by Qt. It knows too little CSS for the report's own page."""
+"""Writes a report as a PDF file.
+
+Qt lays out the pages from HTML. It supports too little CSS for the HTML report, so this module writes simpler HTML.
+"""
 
 import io
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from html import escape
 from pathlib import Path
+from typing import Any
 
 from PySide6.QtCore import QBuffer, QMarginsF, QRectF, QSizeF, Qt, QUrl
 from PySide6.QtGui import (
     QAbstractTextDocumentLayout,
     QFont,
     QImage,
+    QPageLayout,
     QPageSize,
     QPainter,
     QPalette,
@@ -26,118 +31,169 @@ from analysis.report.wording import for_a_report
 from analysis.version import software_version
 from rig import api
 
-_POINTS = 8.5, 8.0, 7.5
-_DOTS_PER_INCH, _FOOT, _LOGO_HEIGHT = 96, 28, 56
+_FONT_SIZES_IN_POINTS = (8.5, 8.0, 7.5)
+_PAGE_DOTS_PER_INCH = 96
+_FIGURE_DOTS_PER_INCH = 170
+_FOOTER_HEIGHT_DOTS = 28
+_LOGO_HEIGHT_DOTS = 56
+_MAX_FIGURE_HEIGHT = 1.3  # This is a multiple of the text's width. A taller figure would not fit on a page.
 
 
-def _words(text: str) -> str:
-    """Return a message or a plain text as HTML, in a report's terms."""
+def write_pdf(request: api.Request, path: Path) -> None:
+    api.check_target(path, [".pdf"], request.paths)
+    report = api.gather(request, api.Workers())[0]
+    path.write_bytes(_render(report))
+
+
+def _text_html(text: str) -> str:
+    """Return a message or a plain text as HTML, worded for a report."""
     return escape(for_a_report(text))
 
 
-def _messages(section: Section) -> Iterator[str]:
+def _messages_html(section: Section) -> Iterator[str]:
     for message in merged(section.warnings):
         if message.severity == Severity.NOTE:
-            yield f'<p style="color: #555555">{label(message)}: {_words(message)}</p>'
+            yield f'<p style="color: #555555">{label(message)}: {_text_html(message)}</p>'
         else:
-            yield f'<p style="background-color: #fdf1e7"><b>{label(message)}:</b> {_words(message)}</p>'
+            yield f'<p style="background-color: #fdf1e7"><b>{label(message)}:</b> {_text_html(message)}</p>'
     if section.more_warnings_in:
         yield f"<p><b>See also the warnings under {escape(section.more_warnings_in)}.</b></p>"
 
 
-def _table(sheet: TextTable) -> str:
-    def cells(tag: str, row: tuple[str, ...] | list[str]) -> str:
-        sides = ("left" if not sheet.headers or index < sheet.text_columns else "right" for index in range(len(row)))
-        wraps = (
-            ' style="white-space: nowrap"' * (sheet.headers[index : index + 1] == ("Date",))
-            for index in range(len(row))
-        )
-        each = zip(sides, wraps, row, strict=True)
-        return "".join(f'<{tag} align="{side}"{wrap}>{_words(cell)}</{tag}>' for side, wrap, cell in each)
-
-    head = f'<thead><tr bgcolor="#dde2e8">{cells("th", list(sheet.headers))}</tr></thead>' if sheet.headers else ""
-    body = "".join(f"<tr>{cells('td', list(row))}</tr>" for row in sheet.rows)
-    body = body if sheet.headers else body.replace("<tr><td", '<tr><td width="30%"')
-    table = f'<table width="100%" cellspacing="0" cellpadding="2">{head}{body}</table>'
-    return f"<h4>{escape(sheet.title)}</h4>{table}<p><small>{_words(sheet.caption)}</small></p>"
+def _cells_html(table: TextTable, tag: str, texts: Sequence[str]) -> str:
+    cells = []
+    for column, text in enumerate(texts):
+        is_number = bool(table.headers) and column >= table.text_columns
+        attributes = 'align="right"' if is_number else 'align="left"'
+        if not table.headers and column == 0:  # A table without headers has names in its first column.
+            attributes = f'width="30%" {attributes}'
+        if column < len(table.headers) and table.headers[column] == "Date":
+            attributes += ' style="white-space: nowrap"'
+        cells.append(f"<{tag} {attributes}>{_text_html(text)}</{tag}>")
+    return "".join(cells)
 
 
-def _parts(report: Report, document: QTextDocument, width: int) -> Iterator[str]:
-    def image(name: str, data: bytes, size: str) -> str:
-        document.addResource(QTextDocument.ResourceType.ImageResource, QUrl(name), QImage.fromData(data))
-        return f'<p><img src="{name}" {size}></p>'
+def _table_html(table: TextTable) -> str:
+    head = ""
+    if table.headers:
+        head = f'<thead><tr bgcolor="#dde2e8">{_cells_html(table, "th", table.headers)}</tr></thead>'
+    body = "".join(f"<tr>{_cells_html(table, 'td', row)}</tr>" for row in table.rows)
+    return (
+        f"<h4>{escape(table.title)}</h4>"
+        f'<table width="100%" cellspacing="0" cellpadding="2">{head}{body}</table>'
+        f"<p><small>{_text_html(table.caption)}</small></p>"
+    )
 
-    if logo := report.particulars.logo:
-        yield image("logo", logo[1], f'height="{_LOGO_HEIGHT}"')
-    yield "<h3>SIMULATED: these figures are not measurements</h3>" * report.simulated
-    yield f"<h1>{escape(report.title)}</h1><p>{escape(report.sources)}</p>"
-    yield "<h2>Conclusion</h2>" * bool(report.conclusions)
-    yield from (f"<p>{_words(line)}</p>" for line in report.conclusions)
-    if report.conclusions and report.warning_count:
+
+def _add_image(document: QTextDocument, name: str, data: bytes, size_attribute: str) -> str:
+    """Add an image to the document's resources, and return the HTML that shows it."""
+    document.addResource(QTextDocument.ResourceType.ImageResource, QUrl(name), QImage.fromData(data))
+    return f'<p><img src="{name}" {size_attribute}></p>'
+
+
+def _add_figure(document: QTextDocument, name: str, make_figure: Callable[[], Any], text_width: int) -> str:
+    figure = make_figure()
+    png = io.BytesIO()
+    figure.savefig(png, format="png", dpi=_FIGURE_DOTS_PER_INCH)
+    width_at_max_height = round(_MAX_FIGURE_HEIGHT * text_width * figure.get_figwidth() / figure.get_figheight())
+    return _add_image(document, name, png.getvalue(), f'width="{min(text_width, width_at_max_height)}"')
+
+
+def _conclusion_html(report: Report) -> Iterator[str]:
+    if not report.conclusions:
+        return
+    yield "<h2>Conclusion</h2>"
+    for conclusion in report.conclusions:
+        yield f"<p>{_text_html(conclusion)}</p>"
+    if report.warning_count:
         warnings = "warning" if report.warning_count == 1 else f"{report.warning_count} warnings"
         yield f"<p><b>Read it with the {warnings} below.</b></p>"
-    yield _table(TextTable("", (), report.particulars.rows()))
+
+
+def report_html(report: Report, document: QTextDocument, text_width: int) -> str:
+    """Return the report as HTML for `document`, and add the report's images to that document."""
+    parts = []
+    logo = report.particulars.logo
+    if logo:
+        _, logo_data = logo
+        parts.append(_add_image(document, "logo", logo_data, f'height="{_LOGO_HEIGHT_DOTS}"'))
+    if report.simulated:
+        parts.append("<h3>SIMULATED: these figures are not measurements</h3>")
+    parts.append(f"<h1>{escape(report.title)}</h1><p>{escape(report.sources)}</p>")
+    parts += _conclusion_html(report)
+    parts.append(_table_html(TextTable("", (), report.particulars.rows())))
     for number, section in enumerate(report.sections):
-        yield f"<h2>{escape(section.title)}</h2>"
-        yield from _messages(section)
-        yield from map(_table, section.text_tables[:1])
-        for name, draw in section.figures.items():
-            (figure := draw()).savefig(png := io.BytesIO(), format="png", dpi=170)
-            widest = min(width, round(1.3 * width * figure.get_figwidth() / figure.get_figheight()))
-            yield image(f"{number}-{name}", png.getvalue(), f'width="{widest}"')
-        yield from map(_table, section.text_tables[1:])
-    yield "<h2>Methods</h2>" * bool(methods_of(report))
-    yield from (f"<p><small>{_words(text)}</small></p>" for text in methods_of(report))
-    yield f"<p>{STATEMENT} Written by fatigue-rig {software_version()}, "
-    yield "which certifies compliance with no standard.</p>"
-    yield "<p><br>Tested by, date: ______________________ &nbsp; Checked by, date: ______________________</p>"
-    yield '<p align="center"><b>End of the report</b></p>'
+        tables = [_table_html(table) for table in section.text_tables]
+        parts.append(f"<h2>{escape(section.title)}</h2>")
+        parts += _messages_html(section)
+        parts += tables[:1]  # The figures come after the section's first table, which is its summary.
+        for name, make_figure in section.figures.items():
+            parts.append(_add_figure(document, f"{number}-{name}", make_figure, text_width))
+        parts += tables[1:]
+    methods = methods_of(report)
+    if methods:
+        parts.append("<h2>Methods</h2>")
+        parts += [f"<p><small>{_text_html(text)}</small></p>" for text in methods]
+    parts += [
+        f"<p>{STATEMENT} Written by fatigue-rig {software_version()}, which certifies compliance with no standard.</p>",
+        "<p><br>Tested by, date: ______________________ &nbsp; Checked by, date: ______________________</p>",
+        '<p align="center"><b>End of the report</b></p>',
+    ]
+    return "".join(parts)
 
 
-def _pages(report: Report) -> bytes:
-    buffer, document = QBuffer(), QTextDocument()
-    buffer.open(QBuffer.OpenModeFlag.WriteOnly)
-    writer = QPdfWriter(buffer)
-    writer.setResolution(_DOTS_PER_INCH)
-    writer.setPageSize(QPageSize(QPageSize.PageSizeId.A4))
-    writer.setPageMargins(QMarginsF(14, 14, 14, 10), writer.pageLayout().Unit.Millimeter)
-    writer.setTitle(report.title)
-    width, height, font = writer.width(), writer.height() - _FOOT, QFont()
-    document.documentLayout().setPaintDevice(writer)
-    document.setHtml("".join(_parts(report, document, width - 20)))
-    document.setPageSize(QSizeF(width, height))
+def _choose_font(document: QTextDocument) -> QFont:
+    """Use the largest font size that gives the fewest pages. This avoids a last page with only a few lines."""
+    font = QFont()
 
-    def pages_at(points: float) -> int:
-        font.setPointSizeF(points)
+    def apply_size_and_count_pages(size: float) -> int:
+        font.setPointSizeF(size)
         document.setDefaultFont(font)
         return document.pageCount()
 
-    pages_at(min(_POINTS, key=pages_at))  # a little smaller, if that saves a last page of a few lines
-    context = QAbstractTextDocumentLayout.PaintContext()
-    context.palette.setColor(QPalette.ColorRole.Text, Qt.GlobalColor.black)  # also under a dark theme
+    best_size = min(_FONT_SIZES_IN_POINTS, key=apply_size_and_count_pages)
+    apply_size_and_count_pages(best_size)
+    return font
+
+
+def _render(report: Report) -> bytes:
+    buffer = QBuffer()
+    buffer.open(QBuffer.OpenModeFlag.WriteOnly)
+    writer = QPdfWriter(buffer)
+    writer.setResolution(_PAGE_DOTS_PER_INCH)
+    writer.setPageSize(QPageSize(QPageSize.PageSizeId.A4))
+    writer.setPageMargins(QMarginsF(14, 14, 14, 10), QPageLayout.Unit.Millimeter)
+    writer.setTitle(report.title)
+    width = writer.width()
+    height = writer.height() - _FOOTER_HEIGHT_DOTS
+
+    document = QTextDocument()
+    document.documentLayout().setPaintDevice(writer)
+    document.setHtml(report_html(report, document, width - 20))
+    document.setPageSize(QSizeF(width, height))
+    font = _choose_font(document)
+
+    footer_area = QRectF(0, height, width, _FOOTER_HEIGHT_DOTS)
     with QPainter(writer) as painter:
-        for page in range(document.pageCount()):
-            if page:
+        for page_index in range(document.pageCount()):
+            if page_index > 0:
                 writer.newPage()
-            painter.save()
-            painter.translate(0, -page * height)
-            context.clip = QRectF(0, page * height, width, height)
-            painter.setClipRect(context.clip)
-            document.documentLayout().draw(painter, context)
-            painter.restore()
-            foot = "SIMULATED · " * report.simulated
-            foot += f"Report {report.particulars.number} · page {page + 1} of {document.pageCount()}"
+            _draw_page(painter, document, QRectF(0, page_index * height, width, height))
+            footer = f"Report {report.particulars.number} · page {page_index + 1} of {document.pageCount()}"
+            if report.simulated:
+                footer = f"SIMULATED · {footer}"
             painter.setFont(font)
-            painter.drawText(
-                QRectF(0, height, width, _FOOT), Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignBottom, foot
-            )
+            painter.drawText(footer_area, Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignBottom, footer)
     return bytes(buffer.data().data())
 
 
-def write_by_ending(request: api.Request, out: Path) -> None:
-    """A report as PDF or HTML, or else an export."""
-    if out.suffix.lower() == ".pdf":
-        api.check_target(out, [".pdf"], request.paths)
-        out.write_bytes(_pages(api.gather(request, api.Workers())[0]))
-    else:
-        (api.write_report if out.suffix.lower() in (".html", ".htm") else api.write_export)(request, out)
+def _draw_page(painter: QPainter, document: QTextDocument, area: QRectF) -> None:
+    """Draw one page's area of the document, in which the pages follow each other downwards."""
+    context = QAbstractTextDocumentLayout.PaintContext()
+    context.palette.setColor(QPalette.ColorRole.Text, Qt.GlobalColor.black)  # The dark theme must not apply here.
+    context.clip = area
+    painter.save()
+    painter.translate(0, -area.top())
+    painter.setClipRect(area)
+    document.documentLayout().draw(painter, context)
+    painter.restore()

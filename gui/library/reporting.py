@@ -1,4 +1,4 @@
-"""The dialog that saves a report, with whom it is for and who made it."""
+"""The dialog that saves a report. It asks for the format, the file and the report details, such as the customer."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -6,97 +6,143 @@ from pathlib import Path
 from PySide6.QtWidgets import QWidget
 
 import configs
-from gui.library.pdf import write_by_ending
-from gui.parts.basics import STRETCH, Notice, button, card, column, row, scrolling
-from gui.parts.dialogs import FormDialog, show_outside, unless_it_exists
-from gui.parts.fields import Choice, Field, PathField
+from gui.library.pdf import write_pdf
+from gui.parts.basics import STRETCH, Notice, button, card, column, row, scroll_area
+from gui.parts.dialogs import FormDialog, confirm_overwrite, open_externally
+from gui.parts.fields import Choice, PathField, TextField
 from gui.parts.forms import Form
-from gui.tasks import Tasks, one_at_a_time
+from gui.tasks import Tasks, matplotlib_lock
 from rig import api
 
-_KINDS = {".pdf": "PDF", ".html": "Web page", ".xlsx": "Workbook, with the data", ".csv": "CSV, with the data"}
-_JOB = {
-    "customer": ("Customer", ""),
-    "item": ("Project or item", "and its condition"),
-    "received": ("Received", ""),
-    "number": ("Report number", "made up unless given"),
-    "replaces": ("Replaces report", "only if it amends one"),
-}
+_FORMATS = {".pdf": "PDF", ".html": "Web page", ".xlsx": "Workbook, with the data", ".csv": "CSV, with the data"}
 
 
-def _suggested_name(request: api.Request, folder: Path) -> Path:
-    """Beside what it reports on, unless that is one of our examples."""
-    first, alone = request.paths[0], len(request.paths) == 1
-    folder = folder if first.is_relative_to(configs.FOLDER) else first.parent
-    name = "study" if not alone else first.stem if first.suffix == ".h5" else f"{first.stem}-report"
-    return request.lead.file.with_suffix(".pdf") if request.lead else folder / f"{name}.pdf"
+def _suggested_path(request: api.Request, runs_folder: Path) -> Path:
+    """Suggest a PDF file beside the first file of the request. For one of our examples, use the folder for runs."""
+    if request.lead:  # This is a campaign's report.
+        return request.lead.file.with_suffix(".pdf")
+    first = request.paths[0]
+    folder = runs_folder if first.is_relative_to(configs.FOLDER) else first.parent
+    if len(request.paths) > 1:
+        return folder / "study.pdf"
+    if first.suffix == ".h5":
+        return folder / f"{first.stem}.pdf"
+    return folder / f"{first.stem}-report.pdf"
+
+
+def _write_report(request: api.Request, path: Path) -> None:
+    """Write the report in the format that the path's suffix names."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    suffix = path.suffix.lower()
+    with matplotlib_lock:
+        if suffix == ".pdf":
+            write_pdf(request, path)
+        elif suffix == ".html":
+            api.write_report(request, path)
+        else:
+            api.write_export(request, path)
+
+
+def _make_details_form() -> Form:
+    return Form(
+        {
+            "customer": ("Customer", TextField()),
+            "item": ("Project or item", TextField("and its condition")),
+            "received": ("Received", TextField()),
+            "number": ("Report number", TextField("generated if left blank")),
+            "replaces": ("Replaces report", TextField("only if it amends one")),
+        }
+    )
+
+
+def _make_laboratory_form() -> Form:
+    return Form(
+        {
+            "laboratory": ("Name", TextField()),
+            "address": ("Address", TextField()),
+            "logo": ("Logo", PathField("Choose the laboratory's logo", "Images (*.png *.jpg *.jpeg)")),
+            "authorised_by": ("Authorised by", TextField()),
+        }
+    )
 
 
 class ReportDialog(FormDialog):
-    def __init__(self, parent: QWidget, request: api.Request, folder: Path) -> None:
-        paths, self._suggested = request.paths, _suggested_name(request, folder)
-        super().__init__(parent, f"Report on {paths[0].name if len(paths) == 1 else f'{len(paths)} files'}", 520, 520)
-        self._request, self.written = request, Path()
-        self.show_it = button("&Open it", lambda: show_outside(self.written))
-        self.notice = Notice(self.show_it)
-        self.tasks = Tasks(self, self._fail)
-        self.kind, self.out = Choice(_KINDS), PathField("Save the report as", mode="name")
-        self.out.set_value(str(self._suggested))
-        self.job = Form({key: (name, Field(hint)) for key, (name, hint) in _JOB.items()})
-        logo = PathField("The laboratory's logo", "Images (*.png *.jpg *.jpeg)")
-        self.laboratory = Form(
-            {"laboratory": ("Name", Field()), "address": ("Address", Field()), "logo": ("Logo", logo)}
-            | {"authorised_by": ("Authorised by", Field())}
-        )
-        self.save = button("&Save the report", self._save, "primary")
-        self.save.setEnabled(False)
-        saving = card("", Form({"kind": ("As", self.kind), "out": ("File", self.out)}), self.job)
-        parts = scrolling(column(saving, card("The laboratory, remembered", self.laboratory), STRETCH))
-        self.setLayout(column((parts, 1), self.notice, row(STRETCH, button("Close", self.close), self.save), margin=10))
-        self.job.changed.connect(self.note_typing)
-        self.kind.changed.connect(self._change_ending)
-        self.out.changed.connect(
-            lambda: self.kind.set_value(ending) if (ending := Path(self.out.value()).suffix.lower()) in _KINDS else None
-        )
-        self.tasks.run(api.saved_report_metadata, self._fill)
+    def __init__(self, parent: QWidget, request: api.Request, runs_folder: Path) -> None:
+        paths = request.paths
+        subject = paths[0].name if len(paths) == 1 else f"{len(paths)} files"
+        super().__init__(parent, f"Report on {subject}", 520, 520)
+        self._request = request
+        self._suggested_path = _suggested_path(request, runs_folder)
+        self._written_path = Path()
+        self._open_button = button("&Open it", lambda: open_externally(self._written_path))
+        self.notice = Notice(self._open_button)
+        self.tasks = Tasks(self, self._show_error)
+        self.format = Choice(_FORMATS)
+        self.file = PathField("Save the report as", mode="name")
+        self.file.set_value(str(self._suggested_path))
+        self.details = _make_details_form()
+        self.laboratory = _make_laboratory_form()
+        self.save_button = button("&Save the report", self._save, "primary")
+        self.save_button.setEnabled(False)  # Saving now would overwrite the laboratory's details with blanks.
 
-    def _fill(self, particulars: dict[str, str]) -> None:
-        self.laboratory.fill(particulars)
-        self.laboratory.changed.connect(self.note_typing)
-        self.save.setEnabled(True)
+        file_form = Form({"format": ("Format", self.format), "file": ("File", self.file)})
+        report_card = card("Report details", file_form, self.details)
+        laboratory_card = card("Laboratory (saved for later reports)", self.laboratory)
+        content = scroll_area(column(report_card, laboratory_card, STRETCH))
+        footer = row(STRETCH, button("Close", self.close), self.save_button)
+        self.setLayout(column((content, 1), self.notice, footer, margin=10))
+        self.details.changed.connect(self.mark_unsaved)
+        self.format.changed.connect(self._match_suffix_to_format)
+        self.file.changed.connect(self._match_format_to_suffix)
+        self.tasks.run(api.saved_report_metadata, self._show_laboratory)
 
-    def _path(self) -> Path:
-        path = Path(self.out.value() or "report").expanduser()
-        named = path.with_suffix("") if path.suffix.lower() in _KINDS else path
-        return self._suggested.parent / f"{named}{self.kind.value()}"
+    def _show_laboratory(self, saved_details: dict[str, str]) -> None:
+        self.laboratory.fill(saved_details)
+        self.laboratory.changed.connect(self.mark_unsaved)
+        self.save_button.setEnabled(True)
 
-    def _change_ending(self) -> None:
-        if Path(self.out.value()).suffix.lower() != self.kind.value():
-            self.out.set_value(str(self._path()))
+    def _target_path(self) -> Path:
+        """Return the typed path with the format's suffix. A relative path starts in the suggested folder."""
+        path = Path(self.file.value() or "report").expanduser()
+        if path.suffix.lower() in _FORMATS:
+            path = path.with_suffix("")
+        return self._suggested_path.parent / f"{path}{self.format.value()}"
+
+    def _typed_suffix(self) -> str:
+        return Path(self.file.value()).suffix.lower()
+
+    def _match_suffix_to_format(self) -> None:
+        if self._typed_suffix() != self.format.value():
+            self.file.set_value(str(self._target_path()))
+
+    def _match_format_to_suffix(self) -> None:
+        if self._typed_suffix() in _FORMATS:
+            self.format.set_value(self._typed_suffix())
 
     def _save(self) -> None:
-        unless_it_exists(self, self._path(), self._write)
+        confirm_overwrite(self, self._target_path(), self._write)
 
-    def _write(self, out: Path) -> None:
-        def work() -> Path:
-            api.save_report_metadata(own)
-            out.parent.mkdir(parents=True, exist_ok=True)
-            one_at_a_time(lambda: write_by_ending(request, out))
-            return out
+    def _write(self, path: Path) -> None:
+        laboratory_details = self.laboratory.read_flat() or {}
+        request = replace(self._request, particulars=self.details.read_flat() or {})
 
-        own, request = self.laboratory.texts() or {}, replace(self._request, particulars=self.job.texts() or {})
-        self.save.setEnabled(False)
-        self.show_it.hide()
-        self.notice.say("Writing…")
-        self.tasks.run(work, self._done)
+        def write() -> None:
+            api.save_report_metadata(laboratory_details)
+            _write_report(request, path)
 
-    def _done(self, out: Path) -> None:
-        self.written, self.typed = out, False
-        self.save.setEnabled(True)
-        self.show_it.show()
-        self.notice.say(f"Saved as {out}.")
+        self.save_button.setEnabled(False)
+        self._open_button.hide()
+        self.notice.show_text("Writing…")
+        self.tasks.run(write, lambda _: self._on_written(path))
 
-    def _fail(self, error: Exception) -> None:
-        self.save.setEnabled(True)
-        self.show_it.hide()
-        self.notice.complain(error)
+    def _on_written(self, path: Path) -> None:
+        self._written_path = path
+        self.has_unsaved_input = False
+        self.save_button.setEnabled(True)
+        self._open_button.show()
+        self.notice.show_text(f"Saved as {path}.")
+
+    def _show_error(self, error: Exception) -> None:
+        self.save_button.setEnabled(True)
+        self._open_button.hide()
+        self.notice.show_exception(error)

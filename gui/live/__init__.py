@@ -1,1 +1,1 @@
-"""Seating a specimen, and watching its test."""
+"""The pages on which a specimen is seated and its test is watched, and the objects that follow running tests."""

@@ -1,8 +1,7 @@
-"""The live plots and figures of a test that goes cycle by cycle."""
+"""The Run page's view of a cyclic test: its permanent deformations, its last cycle, its modulus and its forecast."""
 
 import math
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Mapping
 
 import numpy as np
 import pyqtgraph as pg
@@ -18,12 +17,13 @@ from gui.live.readings import reading_text
 from gui.live.session import Session
 from gui.live.timeline import Timeline
 from gui.parts.basics import STRETCH, card, column, label, panel, row
-from gui.parts.figures import Figure
-from gui.parts.plots import CyclePlot, Key, fine_unit, pen
+from gui.parts.headlines import Headline
+from gui.parts.plots import CyclePlot, GetPoints, Legend, LegendEntry, fine_unit, pen
 from gui.parts.pulse import PulsePlots
+from gui.parts.tiles import NO_VALUE
 from rig import api
 
-_MARKED = (
+_MARKED_EVENTS = (
     EventKind.PAUSE,
     EventKind.RESUME,
     EventKind.LIMIT,
@@ -35,183 +35,233 @@ _MARKED = (
     EventKind.STOPPED,
     EventKind.INTERRUPTED,
 )
-_NO_FORECAST = "No forecast yet: it needs similar specimens, reference lives, or creep that speeds up."
-_FURTHEST = 4.0  # times the present cycle: a forecast beyond that would squeeze the curve to nothing
+_NO_FORECAST = "No forecast yet. It needs similar specimens, reference lives, or accelerating creep."
+_FORECAST_HORIZON = 4.0
+"""A forecast is drawn only up to this multiple of the present cycle. A later one would make the curve too small."""
 
 
 class _ForecastMark:
+    """Draws the forecast of fracture on a plot: a band for its 90 % interval, and a line at its best estimate."""
+
     def __init__(self, plot: CyclePlot) -> None:
         self._plot = plot
-        self.band = pg.LinearRegionItem(movable=False, brush=pg.mkBrush(213, 94, 0, 35), pen=pg.mkPen(None))
-        self._likeliest = pg.InfiniteLine(pen=pen(theme.VERMILION, 1.5, dashed=True))
-        for item in (self.band, self._likeliest):
-            plot.addItem(item)
+        self.band = pg.LinearRegionItem(movable=False, brush=theme.translucent(theme.VERMILION, 35), pen=pg.mkPen(None))
+        self._line = pg.InfiniteLine(pen=pen(theme.VERMILION, 1.5, dashed=True))
+        plot.addItem(self.band)
+        plot.addItem(self._line)
 
-    def show(self, ahead: Forecast | None, furthest: float) -> None:
-        self.band.setVisible(bool(ahead and ahead.low < furthest))
-        self._likeliest.setVisible(bool(ahead and ahead.cycles < furthest))
-        if ahead:
-            self.band.setRegion(self._plot.position(np.minimum([ahead.low, ahead.high], furthest)))
-            self._likeliest.setPos(self._plot.position(ahead.cycles))
+    def show(self, forecast: Forecast | None, last_cycle: float) -> None:
+        """Show the part of the forecast that lies before `last_cycle`."""
+        self.band.setVisible(bool(forecast and forecast.low < last_cycle))
+        self._line.setVisible(bool(forecast and forecast.cycles < last_cycle))
+        if forecast:
+            interval = np.minimum([forecast.low, forecast.high], last_cycle)
+            self.band.setRegion(self._plot.x_of(interval))
+            self._line.setPos(self._plot.x_of(forecast.cycles))
 
 
-def _points(feed: api.Feed, name: str) -> Callable[..., tuple[np.ndarray, np.ndarray]]:
-    """Return a function that reads one of the feed's traces while holding its lock."""
+def _points_of_trace(feed: api.Feed, name: str) -> GetPoints:
+    """Return a function that reads one of the feed's traces while holding the feed's lock."""
 
-    def locked(*view: Any) -> tuple[np.ndarray, np.ndarray]:
+    def get_points(first_cycle: float, last_cycle: float, is_logarithmic: bool) -> tuple[np.ndarray, np.ndarray]:
         with feed.lock:
-            return feed.traces[name].points(*view)
+            return feed.traces[name].points(first_cycle, last_cycle, is_logarithmic)
 
-    return locked
+    return get_points
 
 
-class Cycling(QWidget):
+class CyclingView(QWidget):
     def __init__(self) -> None:
         super().__init__()
-        self.plots = {"horizontal_permanent": CyclePlot(""), "vertical_permanent": CyclePlot(), "modulus": CyclePlot()}
-        self.pulse, self.log_axis = PulsePlots(), QCheckBox("Log c&ycles")
+        self.horizontal_plot = CyclePlot("")
+        self.vertical_plot = CyclePlot()
+        self.response_plot = CyclePlot()
+        """This shows the modulus or, for some methods, the resilient deformation."""
+        self.plots = [self.horizontal_plot, self.vertical_plot, self.response_plot]
+        self.response_title = label("", "heading")
+        self.forecast_marks = [_ForecastMark(self.horizontal_plot), _ForecastMark(self.vertical_plot)]
+        self.pulse = PulsePlots()
+        self.log_axis = QCheckBox("Log c&ycles")
         self.log_axis.toggled.connect(self._set_logarithmic)
-        self.forecasts = {name: _ForecastMark(plot) for name, plot in self.plots.items() if name != "modulus"}
-        self.levels: list[float] = []
-        self._events: list[float] = []
-        self._level: float | None = None
-        self._drawn: object = None
-        self._counted = 0
-        self.key = Key()
+        self.legend = Legend()
         self.timeline = Timeline()
         self.timeline.hide()
-        self.response_title = label("", "heading")
-        heading = row(label("Permanent deformation", "heading"), STRETCH, self.log_axis)
-        creep_plots = [(self.plots[name], 1) for name in ("horizontal_permanent", "vertical_permanent")]
-        last = row(label("Last cycle", "heading"), STRETCH, self.pulse.key)
-        self._creep = card("", heading, self.key, *creep_plots)
-        self._last_cycle = card("", last, (row(self.pulse.pulse, self.pulse.loop), 1))
-        self._response = card("", self.response_title, (self.plots["modulus"], 1))
-        self._right = panel(column((self._last_cycle, 2), (self._response, 2), (self.timeline, 3)))
-        self.setLayout(row((self._creep, 1), (self._right, 1)))
+        self._lay_out()
+        self._forget_session()
 
-    def _set_logarithmic(self, logarithmic: bool) -> None:
-        for plot in self.plots.values():
-            plot.set_logarithmic(logarithmic)
-        self._drawn = None
+    def _lay_out(self) -> None:
+        creep_heading = row(label("Permanent deformation", "heading"), STRETCH, self.log_axis)
+        self._creep_card = card("", creep_heading, self.legend, (self.horizontal_plot, 1), (self.vertical_plot, 1))
+        pulse_heading = row(label("Last cycle", "heading"), STRETCH, self.pulse.legend)
+        self._pulse_card = card("", pulse_heading, (row(self.pulse.time_plot, self.pulse.loop_plot), 1))
+        self._response_card = card("", self.response_title, (self.response_plot, 1))
+        right = panel(column((self._pulse_card, 2), (self._response_card, 2), (self.timeline, 3)))
+        self.setLayout(row((self._creep_card, 1), (right, 1)))
 
-    def connect_to(self, session: Session, directions: list[str], display: Display) -> None:
+    def _forget_session(self) -> None:
+        self.level_change_cycles: list[float] = []
+        self._event_cycles: list[float] = []
+        self._level: float | None = None
+        self._events_seen = 0
+        self._last_drawn: object = None
+
+    def _set_logarithmic(self, is_logarithmic: bool) -> None:
+        for plot in self.plots:
+            plot.set_logarithmic(is_logarithmic)
+        self._last_drawn = None
+
+    def set_session(self, session: Session, display: Display) -> None:
         """Show the plots that suit the session's plan and method."""
-        self.levels = []
-        self._events = []
-        self._level = None
-        self._counted = 0
-        self._drawn = None
+        self._forget_session()
         plan = session.plan
         if plan is None:
             return
-        result = result_type(plan.analysed_by)
-        length = display.unit("length")
-        for direction, colour, bottom in (("horizontal", theme.BLUE, ""), ("vertical", theme.ORANGE, "Cycles")):
-            plot = self.plots[f"{direction}_permanent"]
-            plot.clear_curves()
-            plot.name_axes(bottom, f"{direction.capitalize()} ({length.symbol})")
-            plot.add_curve(_points(session.feed, f"{direction}_permanent"), colour, length)
-            plot.add_marks(self.levels, theme.GREEN, dashed=False)
-            plot.add_marks(self._events, theme.PURPLE)
-        self.plots["horizontal_permanent"].setVisible("horizontal" in directions)
-        entries = [("│", theme.GREEN, "New level"), ("┊", theme.PURPLE, "Event")]
-        if result.gives_a_life:
-            entries.append(("▮", theme.VERMILION, "Forecast, 90 %"))
-        self.key.show_entries(entries)
+        directions = session.station.directions if session.station else ["horizontal"]
+        result_class = result_type(plan.analysed_by)
 
-        # A modulus by the general formula would differ from the one that such a method gives afterwards.
-        if result.has_own_cycle_formulas():
+        self._set_up_creep_plot(self.horizontal_plot, session.feed, "horizontal", display)
+        self._set_up_creep_plot(self.vertical_plot, session.feed, "vertical", display)
+        self.horizontal_plot.setVisible("horizontal" in directions)
+        entries = [LegendEntry("│", theme.GREEN, "New level"), LegendEntry("┊", theme.PURPLE, "Event")]
+        if result_class.gives_a_life:
+            entries.append(LegendEntry("▮", theme.VERMILION, "Forecast, 90 % interval"))
+        self.legend.show_entries(entries)
+
+        # The feed's modulus uses the general formula. It would differ from the result of a method that has its own.
+        if result_class.has_own_cycle_formulas():
             title = "Resilient horizontal deformation"
             trace = "horizontal_resilient"
             unit = fine_unit("length", display)
         else:
-            title = result.modulus_label
+            title = result_class.modulus_label
             trace = "modulus"
             unit = modulus_unit(display)
         self.response_title.setText(title)
-        self.plots["modulus"].clear_curves()
-        self.plots["modulus"].name_axes("Cycles", unit.symbol)
-        self.plots["modulus"].add_curve(_points(session.feed, trace), theme.PURPLE, unit)
+        self.response_plot.clear_curves()
+        self.response_plot.set_axis_titles("Cycles", unit.symbol)
+        self.response_plot.add_curve(_points_of_trace(session.feed, trace), theme.PURPLE, unit)
 
-        # Beside the last cycle, there is room for only one deformation.
+        has_cycles = plan.cycles > 0
         deformations = [name for name in ("horizontal", "vertical") if name in directions]
-        self.timeline.connect_to(session, ["load", *(deformations[:1] if plan.cycles else deformations)], display)
+        if has_cycles:  # Below the plots of the last cycle, there is space for only one deformation.
+            deformations = deformations[:1]
+        self.timeline.set_session(session, ["load", *deformations], display)
         self.timeline.setVisible(not plan.is_uniform)
-        self._response.setVisible(plan.is_uniform)
-        self._creep.setVisible(plan.cycles > 0)
-        self._last_cycle.setVisible(plan.cycles > 0)
+        self._response_card.setVisible(plan.is_uniform)
+        self._creep_card.setVisible(has_cycles)
+        self._pulse_card.setVisible(has_cycles)
+
+    def _set_up_creep_plot(self, plot: CyclePlot, feed: api.Feed, direction: str, display: Display) -> None:
+        unit = display.unit("length")
+        colour = theme.BLUE if direction == "horizontal" else theme.ORANGE
+        x_title = "Cycles" if plot is self.vertical_plot else ""
+        plot.clear_curves()
+        plot.set_axis_titles(x_title, f"{direction.capitalize()} ({unit.symbol})")
+        plot.add_curve(_points_of_trace(feed, f"{direction}_permanent"), colour, unit)
+        plot.add_marks(self.level_change_cycles, theme.GREEN, dashed=False)
+        plot.add_marks(self._event_cycles, theme.PURPLE)
 
     def draw(self, session: Session, display: Display) -> None:
         feed = session.feed
-        self._counted += len(new := feed.events[self._counted :])
-        for event in (event for event in new if event.kind == EventKind.LEVEL):  # a resume logs the same level again
-            self.levels += [event.cycle] * (self._level not in (None, event.value))
-            self._level = event.value
-        self._events += [event.cycle for event in new if event.kind in _MARKED]
+        self._mark_new_events(feed)
         if self.timeline.isVisible():
             self.timeline.draw()
-        state = len(feed.traces["modulus"]), self._counted, session.view.get("cycle"), feed.forecast, session.live
-        if state != self._drawn:
-            self._drawn = state
-            for mark in self.forecasts.values():
-                mark.show(feed.forecast if session.live else None, _FURTHEST * session.view.get("cycle", 0))
-            for plot in self.plots.values():
-                plot.redraw()
-            self.pulse.show(session.view.get("pulse"), display)
+        cycle = session.view.get("cycle", 0)
+        drawn = (len(feed.traces["modulus"]), self._events_seen, cycle, feed.forecast, session.is_live)
+        if drawn == self._last_drawn:
+            return
+        self._last_drawn = drawn
+        for mark in self.forecast_marks:
+            mark.show(feed.forecast if session.is_live else None, _FORECAST_HORIZON * cycle)
+        for plot in self.plots:
+            plot.redraw()
+        self.pulse.show_cycle(session.view.get("pulse"), display)
 
-    def figures(self, session: Session, display: Display) -> list[Figure]:
-        plan, last, cycle = session.plan, session.feed.last_whole, session.view.get("cycle", 0)
+    def _mark_new_events(self, feed: api.Feed) -> None:
+        new_events = feed.events[self._events_seen :]
+        self._events_seen += len(new_events)
+        for event in new_events:
+            if event.kind in _MARKED_EVENTS:
+                self._event_cycles.append(event.cycle)
+            elif event.kind == EventKind.LEVEL:
+                # The first level is not a change, and a resumed test reports its level again.
+                if self._level is not None and event.value != self._level:
+                    self.level_change_cycles.append(event.cycle)
+                self._level = event.value
+
+    def headlines(self, session: Session, display: Display) -> list[Headline]:
+        plan = session.plan
         assert plan
-
-        def shown(name: str, kind: str, factor: float = 1.0, digits: int = 4) -> str:
-            return display.show(last[name] * factor, kind, digits) if math.isfinite(last.get(name, math.nan)) else "–"
-
-        level = shown("load_target", "stress", plan.program.specimen.geometry.stress_per_load)
-        load = ("Peak load" if session.live else "Last peak", shown("load_peak", "force"), f"at {level}" * bool(last))
-        if session.live and (session.phase != "cycling" or not plan.is_uniform):
-            now = api.present_value(session.view, "load")
-            load = ("Load now", reading_text("load", now, display), f"last peak {shown('load_peak', 'force')}")
-        direction = "horizontal" if shown("horizontal_permanent", "length") != "–" or not last else "vertical"
-        ratio = session.feed.cycle_ratio
         if not plan.cycles:
-            return [_reading_now(session, name, display) for name in ("load", "horizontal", "vertical")]
+            return [_present_value_headline(session, name, display) for name in ("load", "horizontal", "vertical")]
+        last_row = session.feed.last_whole
+        cycle = session.view.get("cycle", 0)
+        progress = _progress_text(plan, cycle, last_row["block"]) if session.is_live and last_row else ""
         return [
-            ("Cycle", str(cycle), _progress(plan, cycle, last["block"]) if session.live and last else ""),
-            load,
-            (
-                f"{direction.capitalize()}, permanent",
-                shown(f"{direction}_permanent", "length", digits=3),
-                "" if ratio is None else f"cycle ratio {ratio:.3f}",
-            ),
+            Headline("Cycle", str(cycle), progress),
+            _load_headline(session, plan, last_row, display),
+            _deformation_headline(last_row, session.feed.cycle_ratio, display),
         ]
 
     def outlook(self, session: Session) -> str:
+        """Say in a sentence or two how the test will go on."""
         plan = session.plan
         assert plan
         forecast = session.feed.forecast
         if plan.search:
-            return "The load is raised in steps until it gives the method's deformation. The measured pulses follow."
+            return "The load rises in steps until it gives the method's target deformation. The measured pulses follow."
         if forecast:
-            is_real_time = session.phase == "cycling" and not session.simulated
+            is_real_time = session.phase == "cycling" and not session.is_simulated
             return f"Forecast: {forecast_text(forecast, is_real_time)}.{track_record_text(forecast)}"
         if plan.is_endless:
             return _NO_FORECAST
-        duration = f"The whole program takes {show_duration(plan.seconds(plan.cycles))}."
-        return f"{duration} Its last cycle is number {plan.cycles:.0f}." if plan.cycles else duration
+        text = f"The whole program takes {show_duration(plan.seconds(plan.cycles))}."
+        if plan.cycles:
+            text += f" It ends with cycle {plan.cycles:.0f}."
+        return text
 
 
-def _reading_now(session: Session, measure: str, display: Display) -> Figure:
-    value = session.view.get("measures", {}).get(measure) if session.live else None
-    return f"{measure.capitalize()} now", reading_text(measure, value, display), ""
+def _text_or_dash(value: float, kind: str, display: Display, digits: int = 4) -> str:
+    return display.show(value, kind, digits) if math.isfinite(value) else NO_VALUE
 
 
-def _progress(plan: api.Plan, cycle: int, block: float) -> str:
-    """Within the program's outermost blocks."""
-    for stage in () if plan.search else plan.stages():
+def _load_headline(session: Session, plan: api.Plan, last_row: Mapping[str, float], display: Display) -> Headline:
+    peak = _text_or_dash(last_row.get("load_peak", math.nan), "force", display)
+    is_pulsing_steadily = session.phase == "cycling" and plan.is_uniform
+    if session.is_live and not is_pulsing_steadily:
+        load = api.present_value(session.view, "load")
+        return Headline("Load now", reading_text("load", load, display), f"last peak {peak}")
+    note = ""
+    if last_row:
+        target_stress = last_row["load_target"] * plan.program.specimen.geometry.stress_per_load
+        note = f"target {_text_or_dash(target_stress, 'stress', display)}"
+    return Headline("Peak load" if session.is_live else "Last peak", peak, note)
+
+
+def _deformation_headline(last_row: Mapping[str, float], cycle_ratio: float | None, display: Display) -> Headline:
+    direction = "horizontal"
+    if last_row and not math.isfinite(last_row["horizontal_permanent"]):
+        direction = "vertical"
+    deformation = _text_or_dash(last_row.get(f"{direction}_permanent", math.nan), "length", display, digits=3)
+    note = "" if cycle_ratio is None else f"cycle ratio {cycle_ratio:.3f}"
+    return Headline(f"{direction.capitalize()}, permanent", deformation, note)
+
+
+def _present_value_headline(session: Session, channel: str, display: Display) -> Headline:
+    value = session.view.get("measures", {}).get(channel) if session.is_live else None
+    return Headline(f"{channel.capitalize()} now", reading_text(channel, value, display))
+
+
+def _progress_text(plan: api.Plan, cycle: int, block: float) -> str:
+    """Say how far the test is within its present top-level block, if the length of that block is known."""
+    stages = () if plan.search else plan.stages()
+    cycle_in_stage = cycle
+    for stage in stages:
         if stage.cycles is None:
             break
-        if cycle <= stage.cycles:
-            return f"block {block:.0f}: {cycle} of {stage.cycles:.0f}"
-        cycle -= int(stage.cycles)
-    return f"block {block:.0f}" + f", out at {plan.program.runout}" * bool(plan.program.runout)
+        if cycle_in_stage <= stage.cycles:
+            return f"block {block:.0f}: {cycle_in_stage} of {stage.cycles:.0f}"
+        cycle_in_stage -= int(stage.cycles)
+    if plan.program.runout:
+        return f"block {block:.0f}, run-out at {plan.program.runout}"
+    return f"block {block:.0f}"

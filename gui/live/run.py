@@ -1,4 +1,4 @@
-"""The Run page: the test as it goes, and its result."""
+"""The Run page. It shows the selected test while it runs, and its result when it has ended."""
 
 from datetime import datetime
 from pathlib import Path
@@ -7,174 +7,224 @@ from typing import Any
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QCheckBox, QLineEdit, QStackedWidget, QWidget
 
-from analysis.units import show_duration
-from gui.laboratory import Laboratory
-from gui.live.cycling import Cycling
-from gui.live.load_curve import LoadCurve
-from gui.live.margins import Margins
+from analysis.units import Display, show_duration
+from gui.live.activities import Activities
+from gui.live.cycling import CyclingView
+from gui.live.load_curve import LoadCurveView
+from gui.live.margins import MarginBars
 from gui.live.readings import reading_text
-from gui.live.result import ResultCard
-from gui.live.rigs import Rigs
+from gui.live.result import ResultBar
 from gui.live.session import Session
-from gui.live.standing import HANDS_CLEAR, pause_causes, waits_for_resume
-from gui.parts.basics import Notice, button, card, column, label, named, page, panel, row, set_property
+from gui.live.status import HANDS_CLEAR, pause_causes, waits_for_resume
+from gui.parts.basics import Notice, button, card, column, label, page_layout, panel, row, set_style_property
 from gui.parts.events import EventTable
-from gui.parts.figures import Figure
-from gui.parts.tiles import Headlines, Tile
+from gui.parts.headlines import Headline
+from gui.parts.tiles import NO_VALUE, Tile, TileRow
+from gui.state import AppState
 from gui.tasks import Tasks
 from rig import api
 
-_IDLE = "No test is running.\nFill in Set up and seat a specimen, or find an earlier run in the Library."
+_NO_TEST = "No test is running.\nFill in the Set up page and seat a specimen, or open an earlier run in the Library."
 
 
 class RunPage(QWidget):
     amended = Signal(Path)
 
-    def __init__(self, rigs: Rigs, laboratory: Laboratory) -> None:
+    def __init__(self, activities: Activities, app_state: AppState) -> None:
         super().__init__()
-        self._rigs, self._laboratory, self.notice = rigs, laboratory, Notice()
-        self.tasks = Tasks(self, self.notice.complain)
-        self.state, self.headlines, self.card = Tile("State"), Headlines(5, 19), ResultCard(self.notice)
-        self.cycling = Cycling()
-        self.load_curve = LoadCurve()
-        self._plots = QStackedWidget()
-        self.margins, self.log = Margins(), EventTable()
-        self.note = named(QLineEdit(placeholderText="Add a note, and press Enter"), "Note")
-        self.note.returnPressed.connect(self._add_note)
-        self.pause = button("&Pause", lambda: self._order("pause"))
-        self.clear = QCheckBox(HANDS_CLEAR)
-        self.clear.toggled.connect(self._enable_resume)
-        self.resume = button("Resume", lambda: self._order("resume"), "live")  # no key, since it starts the pulses
-        self._pause_shown: tuple[object, ...] = ()
-        self.outlook, self.idle = label(style="strong", wrap=True), label(_IDLE, "faint")
+        self._activities = activities
+        self._app_state = app_state
+        self.notice = Notice()
+        self.tasks = Tasks(self, self.notice.show_exception)
+        self.state_tile = Tile("State")
+        self.headlines = TileRow(max_tiles=5, point_size=19)
+        self.result_bar = ResultBar(self.notice)
+        self.cycling = CyclingView()
+        self.load_curve = LoadCurveView()
+        self.margins = MarginBars()
+        self.events = EventTable()
+        self.note_edit = QLineEdit(placeholderText="Type a note, and press Enter")
+        self.note_edit.setAccessibleName("Note")
+        self.note_edit.returnPressed.connect(self._add_note)
+        self.pause_button = button("&Pause", lambda: self._send_command("pause"))
+        self.hands_clear = QCheckBox(HANDS_CLEAR)
+        self.hands_clear.toggled.connect(self._enable_resume)
+        # Resume has no keyboard shortcut, because it loads the specimen.
+        self.resume_button = button("Resume", lambda: self._send_command("resume"), "live")
+        self.outlook = label(style="strong", wrap=True)
         self._lay_out()
-        self._connected: tuple[object, ...] = ()
-        self._concluded: object = None
-        self._logged = 0
-        self._drafts: dict[Path, str] = {}
-        rigs.updated.connect(self.refresh)
-        laboratory.runs_changed.connect(self._conclude_again)
+
+        self._session: Session | None = None
+        self._events_shown = 0
+        self._note_drafts: dict[Path, str] = {}
+        # The page is refreshed several times a second. These record what it shows, so that it can notice a change.
+        self._plots_set_up_for: tuple[object, ...] = ()
+        self._result_shown_for: tuple[object, ...] = ()
+        self._pause_shown: tuple[object, ...] = ()
+        activities.updated.connect(self.refresh)
+        app_state.runs_changed.connect(self._forget_result)
 
     def _lay_out(self) -> None:
-        for plots in (self.cycling, self.load_curve):
-            self._plots.addWidget(plots)
-        self.idle.setAlignment(Qt.AlignmentFlag.AlignCenter)
-        side = column(card("Margin to the limits", self.margins), (card("Events", (self.log, 1), self.note), 1))
-        tiles = row((self.state, 1), (self.headlines, 5), (self.card.headlines, 5))
-        self._test = panel(column(tiles, (row((self._plots, 7), (side, 3)), 1)))
-        self._controls = panel(row(self.pause, self.clear, self.resume, (self.outlook, 1)))
-        self.setLayout(page(column(self._test, self.idle), self.notice, column(self._controls, self.card)))
+        self._views = QStackedWidget()
+        self._views.addWidget(self.cycling)
+        self._views.addWidget(self.load_curve)
+        self._no_test_label = label(_NO_TEST, "faint")
+        self._no_test_label.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        events = card("Events", (self.events, 1), self.note_edit)
+        side = column(card("Margin to the limits", self.margins), (events, 1))
+        tiles = row((self.state_tile, 1), (self.headlines, 5), (self.result_bar.headlines, 5))
+        self._test_panel = panel(column(tiles, (row((self._views, 7), (side, 3)), 1)))
+        self._controls = panel(row(self.pause_button, self.hands_clear, self.resume_button, (self.outlook, 1)))
+        content = column(self._test_panel, self._no_test_label)
+        self.setLayout(page_layout(content, self.notice, column(self._controls, self.result_bar)))
 
     @property
-    def simulated(self) -> bool | None:
-        return self._rigs.session.simulated if self._rigs.session else None
-
-    def _order(self, name: str) -> None:
-        self.clear.setChecked(False)
-        if self._rigs.session:
-            self._rigs.session.request(name)
-
-    def _enable_resume(self) -> None:
-        self.resume.setEnabled(self.clear.isChecked())
-
-    def _offer_pause_and_resume(self, session: Session, can_pause: bool) -> None:
-        """A tick holds for one pause of one test. It cannot be given ahead, and it is used up by Resume."""
-        waiting = session.live and not session.stale and waits_for_resume(session.view)
-        pause = (session, waiting, session.view.get("cycle"), pause_causes(session.view))
-        if pause != self._pause_shown:
-            self._pause_shown = pause
-            self.clear.setChecked(False)
-        self.clear.setEnabled(waiting)
-        self.clear.setVisible(waiting)
-        self._enable_resume()
-        goes_on_by_itself = session.phase == "paused" and not waits_for_resume(session.view)
-        self.pause.setVisible(can_pause)
-        self.resume.setVisible(can_pause)
-        self.pause.setEnabled(can_pause and (session.phase == "cycling" or goes_on_by_itself))
-
-    def _add_note(self) -> None:
-        def amend(path: Path) -> None:
-            notes = "; ".join(filter(None, [api.Run(path).record.specimen.get("notes"), text]))
-            api.amend(path, specimen={"notes": notes}, reason="A note after the test")
-
-        def kept(path: Path) -> None:
-            self.note.clear()
-            self.notice.say(f"Added to the specimen's notes: {text}")
-            self.amended.emit(path)
-
-        session, text = self._rigs.session, self.note.text().strip()
-        if session and text and session.live:
-            session.request("note", text)
-            self.note.clear()
-        elif session and text and (path := session.path):
-            self.tasks.run(lambda: amend(path), lambda _: kept(path))
+    def is_simulated(self) -> bool | None:
+        session = self._activities.shown_session
+        return session.is_simulated if session else None
 
     def showEvent(self, event: Any) -> None:
         self.refresh()
 
     def hideEvent(self, event: Any) -> None:
-        self.clear.setChecked(False)
-
-    def _conclude_again(self) -> None:
-        self._concluded = None
+        self.hands_clear.setChecked(False)
 
     def refresh(self) -> None:
         if not self.isVisible():
             return
-        session, display = self._rigs.session, self._laboratory.display
-        self.idle.setVisible(not session)
-        self._test.setVisible(bool(session))
-        self._controls.setVisible(bool(session and session.live))
-        self.card.setVisible(bool(session and session.settled))
-        if not session:
-            return
-        plan, standing = session.plan, session.standing
-        plots = self.load_curve if plan and plan.keeps_curve else self.cycling
-        self._connect(session, plots)
-        self.state.show_figure(standing.state, standing.hydraulics)
-        set_property(self.state, "tone", standing.tone)
-        self._offer_pause_and_resume(session, can_pause=plan is None or plan.can_pause)
-        self.note.setEnabled(session.live or bool(session.path and session.was_loaded))
-        self._logged += len(new := session.feed.events[self._logged :])
-        self.log.add_events(new)
-        self._plots.setVisible(bool(plan))
-        self.margins.setVisible(bool(plan))
+        session = self._activities.shown_session
+        self._no_test_label.setVisible(session is None)
+        self._test_panel.setVisible(session is not None)
+        self._controls.setVisible(session is not None and session.is_live)
+        self.result_bar.setVisible(session is not None and session.is_finalized)
+        if session:
+            self._show_session(session, self._app_state.display)
+
+    def _show_session(self, session: Session, display: Display) -> None:
+        plan = session.plan
+        status = session.status
+        view = self.load_curve if plan and plan.keeps_curve else self.cycling
+        if session is not self._session:
+            self._change_session(session)
+        self._set_up_plots(session, view, display)
+        self.state_tile.show_value(status.state, status.hydraulics)
+        set_style_property(self.state_tile, "tone", status.tone)
+        self._show_pause_and_resume(session, can_pause=plan is None or plan.can_pause)
+        self.note_edit.setEnabled(session.is_live or bool(session.path and session.was_loaded))
+        new_events = session.feed.events[self._events_shown :]
+        self._events_shown += len(new_events)
+        self.events.add_events(new_events)
+        self._views.setVisible(plan is not None)
+        self.margins.setVisible(plan is not None)
         if plan:
-            plots.draw(session, display)
-            self.outlook.setText(plots.outlook(session))
+            view.draw(session, display)
+            self.outlook.setText(view.outlook(session))
             self.margins.show_margins(session, display)
-            self.headlines.show_figures([*plots.figures(session, display), *self._surroundings(session)], session.stale)
-        if session.settled and self._concluded != (session, display):
-            self._concluded = session, display
-            self.card.show_session(session, display)
-        concluded = session.settled and self.card.result is not None
-        self.card.headlines.setVisible(concluded)
-        self.headlines.setVisible(not concluded)
+            headlines = view.headlines(session, display)
+            headlines += [_temperature_headline(session, plan, display), _time_headline(session)]
+            self.headlines.show_headlines(headlines, session.is_stale)
+        self._show_result(session, display)
 
-    def _connect(self, session: Session, plots: Cycling | LoadCurve) -> None:
-        display, station = self._laboratory.display, session.station
-        if (connected := (session, plots, bool(session.plan), bool(station), display)) == self._connected:
+    def _change_session(self, session: Session) -> None:
+        """Change to another test. A half-typed note stays with the test for which it was typed."""
+        if self._session:
+            self._note_drafts[self._session.feed.path] = self.note_edit.text()
+        self._session = session
+        self.note_edit.setText(self._note_drafts.pop(session.feed.path, ""))
+        self.notice.clear()
+
+    def _set_up_plots(self, session: Session, view: CyclingView | LoadCurveView, display: Display) -> None:
+        """Start afresh if the test or the units have changed, or if the plan or the station has become known."""
+        set_up_for = (session, view, bool(session.plan), bool(session.station), display)
+        if set_up_for == self._plots_set_up_for:
             return
-        if (before := self._connected[:1]) != (session,):  # a half-typed note stays with its own test
-            self._drafts |= {one.feed.path: self.note.text() for one in before if isinstance(one, Session)}
-            self.note.setText(self._drafts.pop(session.feed.path, ""))
-            self.notice.say("")
-        self._connected, self._logged = connected, 0
-        self.headlines.show_figures([])
+        self._plots_set_up_for = set_up_for
+        self._events_shown = 0
+        self.headlines.show_headlines([])
         self.outlook.setText("")
-        self.log.setRowCount(0)
-        self._plots.setCurrentWidget(plots)
-        plots.connect_to(session, station.directions if station else ["horizontal"], display)
+        self.events.clear_events()
+        self._views.setCurrentWidget(view)
+        view.set_session(session, display)
 
-    def _surroundings(self, session: Session) -> list[Figure]:
-        assert session.plan
-        view, program, display = session.view, session.plan.program, self._laboratory.display
-        measured = api.present_value(view, "temperature") if session.live else None
-        stated = program.temperature.target if program.temperature else program.specimen.temperature
-        due = f"{display.show(stated.value, 'temperature', 3)} is due" if stated else ""
-        began = next((datetime.fromisoformat(one.date) for one in session.feed.events if one.date), None)
-        since = f"since {began.astimezone():%d %b %H:%M}" if began else ""
-        return [
-            ("Temperature", reading_text("temperature", measured, display), due or "not measured" * (measured is None)),
-            ("Time", show_duration(round(view["time"])) if "time" in view else "–", since),
-        ]
+    def _show_result(self, session: Session, display: Display) -> None:
+        if session.is_finalized and self._result_shown_for != (session, display):
+            self._result_shown_for = (session, display)
+            self.result_bar.show_session(session, display)
+        has_result = session.is_finalized and self.result_bar.result is not None
+        self.result_bar.headlines.setVisible(has_result)
+        self.headlines.setVisible(not has_result)
+
+    def _forget_result(self) -> None:
+        """Make the next refresh analyse the run again."""
+        self._result_shown_for = ()
+
+    def _show_pause_and_resume(self, session: Session, can_pause: bool) -> None:
+        """A tick in the "hands are clear" box is valid for one pause of one test. It cannot be given in advance."""
+        is_waiting = session.is_live and not session.is_stale and waits_for_resume(session.view)
+        pause = (session, is_waiting, session.view.get("cycle"), pause_causes(session.view))
+        if pause != self._pause_shown:
+            self._pause_shown = pause
+            self.hands_clear.setChecked(False)
+        self.hands_clear.setEnabled(is_waiting)
+        self.hands_clear.setVisible(is_waiting)
+        self._enable_resume()
+        continues_automatically = session.phase == "paused" and not waits_for_resume(session.view)
+        self.pause_button.setVisible(can_pause)
+        self.resume_button.setVisible(can_pause)
+        self.pause_button.setEnabled(can_pause and (session.phase == "cycling" or continues_automatically))
+
+    def _enable_resume(self) -> None:
+        self.resume_button.setEnabled(self.hands_clear.isChecked())
+
+    def _send_command(self, name: str) -> None:
+        self.hands_clear.setChecked(False)
+        session = self._activities.shown_session
+        if session:
+            session.send_command(name)
+
+    def _add_note(self) -> None:
+        """Add the typed note to the events of a running test, or to the specimen data of a finished one."""
+        session = self._activities.shown_session
+        text = self.note_edit.text().strip()
+        if not session or not text:
+            return
+        path = session.path
+        if session.is_live:
+            session.send_command("note", text)
+            self.note_edit.clear()
+        elif path:
+            self.tasks.run(lambda: _append_to_notes(path, text), lambda _: self._on_note_saved(path, text))
+
+    def _on_note_saved(self, path: Path, text: str) -> None:
+        self.note_edit.clear()
+        self.notice.show_text(f"Added to the specimen's notes: {text}")
+        self.amended.emit(path)
+
+
+def _append_to_notes(path: Path, text: str) -> None:
+    earlier = api.Run(path).record.specimen.get("notes")
+    notes = f"{earlier}; {text}" if earlier else text
+    api.amend(path, specimen={"notes": notes}, reason="A note after the test")
+
+
+def _temperature_headline(session: Session, plan: api.Plan, display: Display) -> Headline:
+    measured = api.present_value(session.view, "temperature") if session.is_live else None
+    program = plan.program
+    target = program.temperature.target if program.temperature else program.specimen.temperature
+    if target:
+        note = f"target {display.show(target.value, 'temperature', 3)}"
+    elif measured is None:
+        note = "not measured"
+    else:
+        note = ""
+    return Headline("Temperature", reading_text("temperature", measured, display), note)
+
+
+def _time_headline(session: Session) -> Headline:
+    view = session.view
+    duration = show_duration(round(view["time"])) if "time" in view else NO_VALUE
+    for event in session.feed.events:
+        if event.date:
+            start = datetime.fromisoformat(event.date).astimezone()
+            return Headline("Time", duration, f"since {start:%d %b %H:%M}")
+    return Headline("Time", duration)

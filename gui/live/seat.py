@@ -1,4 +1,7 @@
-"""Seating a specimen: live sensors, a checklist, the preload and the start."""
+"""The Seat page, on which the user places the specimen in the rig and starts its test.
+
+It shows the live sensors and a checklist. The hydraulics stay off until the user presses Preload or Start.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -11,172 +14,255 @@ from analysis.message_lists import merged
 from analysis.messages import Severity
 from analysis.report.text_table import TextTable
 from analysis.units import Display
-from gui.laboratory import Laboratory
+from gui.live.activities import Activities
 from gui.live.readings import SENSORS, reading_text
-from gui.live.rigs import Rigs
 from gui.live.session import Session
-from gui.live.standing import HANDS_CLEAR
-from gui.parts.basics import STRETCH, Notice, button, card, column, empty, label, page, row, scrolling, show_tag
-from gui.parts.figures import loading_figures
+from gui.live.status import HANDS_CLEAR, STARTUP_PHASES
+from gui.parts.basics import (
+    STRETCH,
+    Notice,
+    button,
+    card,
+    clear_layout,
+    column,
+    label,
+    page_layout,
+    row,
+    scroll_area,
+    show_tag,
+)
+from gui.parts.headlines import loading_headlines
 from gui.parts.text_tables import TextTableView
-from gui.parts.tiles import Bar, Headlines, Tile
+from gui.parts.tiles import Bar, Tile, TileRow
 from gui.parts.wording import in_window_words
+from gui.state import AppState, Rig, Verdict
 from rig import api
 
-_ENOUGH_TRAVEL = 0.5
-_ADVICE = {
+# The travel that an LVDT should have left, as fractions of its range.
+_MIN_TRAVEL = 0.5
+_MAX_TRAVEL = 0.98
+_TRAVEL_ROUNDING = 0.005  # A travel that is shown as 50 % counts as enough.
+_TEMPERATURE_TOLERANCE_C = 1.0  # This applies if the program gives no tolerance.
+
+_ADVICE_BY_PHASE = {
     "": "Starting the engine…",
     "preparing": "Connecting to the instruments…",
     "ready": "The hydraulics are off. Place the specimen, and set each LVDT within its green zone.",
-    "soaking": "Waiting for the temperature to stay within its band.",
+    "soaking": "Waiting for the temperature to stay within its tolerance.",
     "seating": "Ramping to the preload. If the safety chain has tripped, reset it and bring the pressure up.",
     "preloading": "The preload is on, the LVDTs are zeroed, and creep is being recorded.",
 }
-_CORRECTED = "Set up has changed since this specimen was seated, and the change is not yet in force."
-_MARKS = {"good": "OK", "wait": "Note", "bad": "No", "idle": "–"}
+_SETUP_CHANGED = "The Set up page has changed since this specimen was seated. Seat it again to apply the change."
+_START_WITH_HYDRAULICS = "Hydraulics on, and s&tart"
+_TAG_BY_TONE = {"good": "OK", "wait": "Note", "bad": "No", "idle": "–"}
 
 
 class SeatPage(QWidget):
-    back_wanted = Signal(object)
-    again_wanted = Signal(object)
+    back_requested = Signal(object)
+    reseat_requested = Signal()
 
-    def __init__(self, rigs: Rigs, laboratory: Laboratory) -> None:
+    def __init__(self, activities: Activities, app_state: AppState) -> None:
         super().__init__()
-        self._rigs, self._laboratory = rigs, laboratory
-        self.outdated: Session | None = None
-        """The one whose form has been changed."""
-        self.unsure = False
-        """Its form is still being checked."""
-        self.again = button("Seat a&gain, as corrected", lambda: self.again_wanted.emit(rigs.session))
-        self.notice, self.text_tables, self.headlines = Notice(self.again), TextTableView(), Headlines(3)
-        self.tiles = {name: Tile(title) for name, (title, _) in SENSORS.items()}
-        self.travel = {name: Bar((_ENOUGH_TRAVEL, 0.98)) for name, (_, kind) in SENSORS.items() if kind == "length"}
-        for name, tile in self.tiles.items():
-            tile.body.addWidget(self.travel[name]) if name in self.travel else tile.body.addStretch(1)
-        self.clear = QCheckBox(HANDS_CLEAR)
-        self.clear.toggled.connect(self.refresh)
-        self.preload = button("&Preload only", lambda: self._order("preload"), "live")
-        self.zero = button("&Zero the LVDTs", lambda: self._order("zero"))
-        self.start = button("Hydraulics on, and s&tart", lambda: self._order("start"), "live")
-        self.back = button("←  &Back to Set up", lambda: self.back_wanted.emit(rigs.session))
-        self._list, self.checks = QGridLayout(), list[tuple[str, str]]()
-        self._list.setColumnStretch(1, 1)
-        # Away from the foot, where a second press of Seat or of Resume would land.
-        orders = card("", self.clear, row(self.start, self.preload, self.zero, STRETCH))
-        checklist = card("Before the hydraulics come on", (scrolling(column(self._list, STRETCH)), 1))
-        test = column(self.headlines, (card("", (self.text_tables, 1)), 1))
-        tiles = row(*((tile, 1) for tile in self.tiles.values()))
-        content = column(tiles, (row((column(orders, (checklist, 1)), 1), (test, 1)), 1))
-        self.setLayout(page(content, self.notice, row(self.back, STRETCH)))
-        self._described: tuple[object, ...] = ()
-        rigs.updated.connect(self.refresh)
+        self._activities = activities
+        self._app_state = app_state
+        # `gui.live.seating` sets these two. Either one blocks the start.
+        self.outdated_session: Session | None = None
+        """The seated test whose Set up page has been changed since it was seated."""
+        self.is_setup_being_checked = False
+
+        self.reseat_button = button("Seat a&gain with the changes", self.reseat_requested.emit)
+        self.notice = Notice(self.reseat_button)
+        self.tables = TextTableView()
+        self.headlines = TileRow(max_tiles=3)
+        self.tiles: dict[str, Tile] = {}
+        self._travel_bars: dict[str, Bar] = {}
+        for name in SENSORS:
+            self._add_sensor_tile(name)
+        self.hands_clear = QCheckBox(HANDS_CLEAR)
+        self.hands_clear.toggled.connect(self.refresh)
+        self.preload_button = button("&Preload only", lambda: self._send_command("preload"), "live")
+        self.zero_button = button("&Zero the LVDTs", lambda: self._send_command("zero"))
+        self.start_button = button(_START_WITH_HYDRAULICS, lambda: self._send_command("start"), "live")
+        self.back_button = button("←  &Back to Set up", lambda: self.back_requested.emit(activities.shown_session))
+        self.checklist: list[Verdict] = []
+        self._lay_out()
+        self._session: Session | None = None
+        self._described_for: tuple[object, ...] = ()
+        activities.updated.connect(self.refresh)
+
+    def _add_sensor_tile(self, name: str) -> None:
+        tile = Tile(SENSORS[name].title)
+        self.tiles[name] = tile
+        if SENSORS[name].kind == "length":
+            self._travel_bars[name] = Bar(target_zone=(_MIN_TRAVEL, _MAX_TRAVEL))
+            tile.body.addWidget(self._travel_bars[name])
+        else:
+            tile.body.addStretch(1)
+
+    def _lay_out(self) -> None:
+        self._checklist_grid = QGridLayout()
+        self._checklist_grid.setColumnStretch(1, 1)
+        # These buttons are not in the footer, where the second click of a double click on Seat would hit them.
+        commands = card("", self.hands_clear, row(self.start_button, self.preload_button, self.zero_button, STRETCH))
+        checklist = card("Checklist before the start", (scroll_area(column(self._checklist_grid, STRETCH)), 1))
+        left = column(commands, (checklist, 1))
+        right = column(self.headlines, (card("", (self.tables, 1)), 1))
+        tiles = row(*[(tile, 1) for tile in self.tiles.values()])
+        content = column(tiles, (row((left, 1), (right, 1)), 1))
+        self.setLayout(page_layout(content, self.notice, row(self.back_button, STRETCH)))
 
     @property
-    def simulated(self) -> bool | None:
-        return self._rigs.session.simulated if self._rigs.session else None
+    def is_simulated(self) -> bool | None:
+        session = self._activities.shown_session
+        return session.is_simulated if session else None
 
-    def _order(self, name: str) -> None:
-        if session := self._rigs.session:
-            session.request(name)
-            self.clear.setChecked(False)  # hands may go back to the specimen after a preload or a refusal
+    def _send_command(self, name: str) -> None:
+        session = self._activities.shown_session
+        if session:
+            session.send_command(name)
+            self.hands_clear.setChecked(False)  # Hands may go back to the specimen after a preload or a refusal.
             self.refresh()
 
     def refresh(self) -> None:
-        session = self._rigs.session
+        session = self._activities.shown_session
         if not session:
             return
-        phase = session.phase  # read once, since the feed's thread may change it at any time
-        if not session.seating or phase not in _ADVICE:
+        phase = session.phase  # It is read only once, because the feed's thread may change it at any time.
+        if not session.is_seating or phase not in _ADVICE_BY_PHASE:
             return
-        self._describe(session)
-        outdated = self.outdated is session
-        events = session.feed.events
-        waiting = not session.under_way and not session.started and not outdated
-        armed = waiting and self.clear.isChecked() and not (session.stale or self.unsure or session.withdrawn)
-        self.clear.setEnabled(waiting and phase not in ("", "preparing"))
-        self.preload.setEnabled(armed and phase == "ready")
-        self.zero.setEnabled(phase == "preloading" and not outdated)
-        self.start.setEnabled(armed and phase not in ("", "preparing"))
-        self.start.setText("Hydraulics on, and s&tart" if phase in ("", "preparing", "ready") else "S&tart the test")
-        self.again.setVisible(outdated)
-        refusal = events[-1].message if phase == "ready" and events and events[-1].kind == EventKind.REFUSED else ""
-        self.notice.say(_CORRECTED if outdated else refusal or _ADVICE[phase], bad=outdated or bool(refusal))
+        if session is not self._session:
+            self._session = session
+            self.hands_clear.blockSignals(True)
+            self.hands_clear.setChecked(False)
+            self.hands_clear.blockSignals(False)
+        self._describe_test(session)
+        self._enable_commands(session, phase)
+        self._show_advice(session, phase)
         self._show_readings(session)
-        self._show_checks(list(self._checks(session)))
+        self._show_checklist(list(self._checks(session)))
 
-    def _describe(self, session: Session) -> None:
-        plan, station, display = session.plan, session.station, self._laboratory.display
-        if (described := (session, bool(plan), display)) == self._described:
-            return
-        if self._described[:1] != (session,):
-            self.clear.blockSignals(True)
-            self.clear.setChecked(False)
-            self.clear.blockSignals(False)
-        self._described = described
-        if not (plan and station):
-            self.text_tables.say("")
-            self.headlines.show_figures([])
+    def _enable_commands(self, session: Session, phase: str) -> None:
+        is_outdated = self.outdated_session is session
+        is_connected = phase not in STARTUP_PHASES
+        waits_for_start = not session.is_under_way and not session.is_start_requested and not is_outdated
+        is_blocked = session.is_stale or self.is_setup_being_checked or session.is_withdrawn
+        may_load = waits_for_start and self.hands_clear.isChecked() and not is_blocked
+        self.hands_clear.setEnabled(waits_for_start and is_connected)
+        self.preload_button.setEnabled(may_load and phase == "ready")
+        self.zero_button.setEnabled(phase == "preloading" and not is_outdated)
+        self.start_button.setEnabled(may_load and is_connected)
+        has_pressure = is_connected and phase != "ready"
+        self.start_button.setText("S&tart the test" if has_pressure else _START_WITH_HYDRAULICS)
+        self.reseat_button.setVisible(is_outdated)
+
+    def _show_advice(self, session: Session, phase: str) -> None:
+        events = session.feed.events
+        if self.outdated_session is session:
+            self.notice.show_problem(_SETUP_CHANGED)
+        elif phase == "ready" and events and events[-1].kind == EventKind.REFUSED:
+            self.notice.show_problem(events[-1].message)
         else:
-            plan = replace(plan, shown_in=display)
-            rows = [("Rig", session.rig), *plan.method_rows(), *plan.conditions()]
-            self.text_tables.show_tables(
-                [TextTable("This test", (), rows), plan.loading_table(), plan.specimen_table()]
-            )
-            self.headlines.show_figures(loading_figures(plan, display))
+            self.notice.show_text(_ADVICE_BY_PHASE[phase])
+
+    def _describe_test(self, session: Session) -> None:
+        """Show the rig, the loading and the specimen, unless the page shows them already."""
+        plan = session.plan
+        display = self._app_state.display
+        described_for = (session, bool(plan), display)
+        if described_for == self._described_for:
+            return
+        self._described_for = described_for
+        if not (plan and session.station):
+            self.tables.show_text("")
+            self.headlines.show_headlines([])
+            return
+        plan = replace(plan, shown_in=display)
+        rows = [("Rig", session.rig_name), *plan.method_rows(), *plan.conditions()]
+        self.tables.show_tables([TextTable("This test", (), rows), plan.loading_table(), plan.specimen_table()])
+        self.headlines.show_headlines(loading_headlines(plan, display))
 
     def _show_readings(self, session: Session) -> None:
-        display, readings = self._laboratory.display, session.view.get("readings") or {}
+        display = self._app_state.display
+        readings = session.view.get("readings") or {}
         for name, tile in self.tiles.items():
+            tile.setVisible(name in readings or name in ("load", "vertical"))  # Every rig has those two.
             reading = readings.get(name)
+            travel_left = reading.get("travel") if reading else None
             note = ""
-            tile.setVisible(name in readings or name in ("load", "vertical"))
-            if reading and name in self.travel and (left := reading.get("travel")) is not None:
-                share = left / reading["range"]
-                self.travel[name].show_share(share, "good" if share >= _ENOUGH_TRAVEL - 0.005 else "wait")
-                note = f"{display.show(left, 'length', 3)} of travel left ({share:.0%})"
-            tile.show_figure(reading_text(name, api.present_value(session.view, name), display), note, session.stale)
+            if reading and travel_left is not None and name in self._travel_bars:
+                fraction = travel_left / reading["range"]
+                is_enough = fraction >= _MIN_TRAVEL - _TRAVEL_ROUNDING
+                self._travel_bars[name].show_fraction(fraction, "good" if is_enough else "wait")
+                note = f"{display.show(travel_left, 'length', 3)} of travel left ({fraction:.0%})"
+            value = api.present_value(session.view, name)
+            tile.show_value(reading_text(name, value, display), note, session.is_stale)
 
-    def _checks(self, session: Session) -> Iterator[tuple[str, str]]:
-        rig, readings = self._laboratory.rigs.get(session.key), session.view.get("readings") or {}
+    def _checks(self, session: Session) -> Iterator[Verdict]:
+        """Yield the lines of the checklist."""
+        rig = self._app_state.rigs.get(session.rig_key)
         if rig:
-            words, tone = rig.verdict
-            yield tone, f"{rig.name}: {words[0].lower() + words[1:] if tone != 'bad' else words}."
-        messages = merged(event.message for event in session.feed.events if event.kind == EventKind.WARNING)
+            yield _rig_check(rig)
+
+        # If a calibration is not valid, the engine says so in one of the warnings below.
         if session.feed.events and session.station and not api.calibration_warnings(session.station):
-            yield (
-                ("idle", "Simulated sensors need no calibration.")
-                if session.simulated
-                else ("good", "The calibrations are valid.")
-            )
-        if short := [SENSORS[name][0] for name in self.travel if name in readings and self.travel[name].tone != "good"]:
-            yield "wait", f"Too little travel is left: {', '.join(short)}. Reseat it."
+            if session.is_simulated:
+                yield Verdict("Simulated sensors need no calibration.", "idle")
+            else:
+                yield Verdict("The calibrations are valid.", "good")
+
+        readings = session.view.get("readings") or {}
+        short_of_travel = [
+            SENSORS[name].title for name, bar in self._travel_bars.items() if name in readings and bar.tone != "good"
+        ]
+        if short_of_travel:
+            yield Verdict(f"Too little travel is left: {', '.join(short_of_travel)}. Reposition it.", "wait")
         elif readings:
-            yield "good", "The LVDTs have travel enough."
+            yield Verdict("The LVDTs have enough travel.", "good")
+
         if session.plan and readings:
-            yield _temperature(session.plan, api.present_value(session.view, "temperature"), self._laboratory.display)
-        for message in messages:
-            yield "idle" if message.severity == Severity.NOTE else "wait", message
+            measured = api.present_value(session.view, "temperature")
+            yield _temperature_check(session.plan, measured, self._app_state.display)
 
-    def _show_checks(self, checks: list[tuple[str, str]]) -> None:
-        if checks != self.checks:
-            self.checks = checks
-            empty(self._list)
-            for number, (tone, text) in enumerate(checks):
-                self._list.addWidget(mark := label(style="tag"), number, 0)
-                self._list.addWidget(label(in_window_words(text), wrap=True), number, 1)
-                show_tag(mark, _MARKS[tone], tone)
-                mark.setFixedHeight(mark.sizeHint().height())
+        for message in merged(event.message for event in session.feed.events if event.kind == EventKind.WARNING):
+            yield Verdict(message, "idle" if message.severity == Severity.NOTE else "wait")
+
+    def _show_checklist(self, checks: list[Verdict]) -> None:
+        if checks == self.checklist:
+            return
+        self.checklist = checks
+        clear_layout(self._checklist_grid)
+        for index, check in enumerate(checks):
+            tag = label(style="tag")
+            self._checklist_grid.addWidget(tag, index, 0)
+            self._checklist_grid.addWidget(label(in_window_words(check.text), wrap=True), index, 1)
+            show_tag(tag, _TAG_BY_TONE[check.tone], check.tone)
+            tag.setFixedHeight(tag.sizeHint().height())
 
 
-def _temperature(plan: api.Plan, measured: float | None, display: Display) -> tuple[str, str]:
-    chamber, stated = plan.program.temperature, plan.program.specimen.temperature
-    due = chamber.target.value if chamber else stated.value if stated else getattr(plan.method, "temperature", None)
+def _rig_check(rig: Rig) -> Verdict:
+    text, tone = rig.verdict
+    if tone != "bad":  # A bad verdict keeps its capitals, as in "FAILED".
+        text = text[0].lower() + text[1:]
+    return Verdict(f"{rig.name}: {text}.", tone)
+
+
+def _target_temperature(plan: api.Plan) -> float | None:
+    if plan.program.temperature:
+        return plan.program.temperature.target.value
+    if plan.program.specimen.temperature:
+        return plan.program.specimen.temperature.value
+    return plan.method.temperature if plan.method else None
+
+
+def _temperature_check(plan: api.Plan, measured: float | None, display: Display) -> Verdict:
+    target = _target_temperature(plan)
     if measured is None:
-        return "idle", "This rig measures no temperature."
-    if due is None:
-        return "idle", "No temperature is asked for."
-    within = abs(measured - due) <= (chamber.band.span if chamber else 1.0)
-    return (
-        "good" if within else "wait",
-        f"The temperature is{' not' * (not within)} at {display.show(due, 'temperature', 3)}.",
-    )
+        return Verdict("This rig does not measure the temperature.", "idle")
+    if target is None:
+        return Verdict("There is no target temperature.", "idle")
+    chamber = plan.program.temperature
+    tolerance = chamber.band.span if chamber else _TEMPERATURE_TOLERANCE_C
+    target_text = display.show(target, "temperature", 3)
+    if abs(measured - target) <= tolerance:
+        return Verdict(f"The temperature is at its target of {target_text}.", "good")
+    return Verdict(f"The temperature is not at its target of {target_text}.", "wait")

@@ -1,118 +1,157 @@
-"""Keeps Set up and the seated specimen in step, until its test is under way."""
+"""Keeps the Set up page and the seated specimen consistent, until the specimen's test is under way.
+
+- While a specimen is seated, the Set up page still describes it. A change there blocks the start, until the user seats
+  the specimen again with that change.
+- When the test is under way, the Set up page is cleared for the next specimen.
+- If the test then ends without loading the specimen, that specimen's data is put back.
+"""
 
 import contextlib
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 from PySide6.QtCore import QObject, Signal
 
 from analysis.units import parse_quantity
-from gui.laboratory import Laboratory
-from gui.live.rigs import Rigs
+from gui.live.activities import Activities
 from gui.live.seat import SeatPage
 from gui.live.session import Session
 from gui.setup.assignment import Assignment
 from gui.setup.page import SetupPage
+from gui.state import AppState
 from rig import api
 
-_CONVERTED = ("length", "force", "stress", "temperature", "speed")
+_KINDS_THAT_CONVERT = ("length", "force", "stress", "temperature", "speed")
+_CONVERSION_TOLERANCE = 2e-5  # This is relative. A field rounds a converted value to six digits.
 
 
-def _alike(one: Any, other: Any) -> bool:
-    """Of two programs' data, in whichever units."""
-    if isinstance(one, dict) and isinstance(other, dict):
-        return one.keys() == other.keys() and all(_alike(one[key], other[key]) for key in one)
-    if isinstance(one, list) and isinstance(other, list):
-        return len(one) == len(other) and all(map(_alike, one, other))
+def _are_equivalent(first: Any, second: Any) -> bool:
+    """Return whether the data of two programs is the same, apart from a conversion between SI and US units."""
+    if isinstance(first, dict) and isinstance(second, dict):
+        return first.keys() == second.keys() and all(_are_equivalent(first[key], second[key]) for key in first)
+    if isinstance(first, list) and isinstance(second, list):
+        return len(first) == len(second) and all(map(_are_equivalent, first, second))
     with contextlib.suppress(ValueError):
-        first, second = (parse_quantity(str(text), *_CONVERTED) for text in (one, other))
-        if first.unit != second.unit and first.unit.kind == second.unit.kind:
-            return math.isclose(first.value, second.value, rel_tol=2e-5)
-    return bool(one == other)
+        first_quantity = parse_quantity(str(first), *_KINDS_THAT_CONVERT)
+        second_quantity = parse_quantity(str(second), *_KINDS_THAT_CONVERT)
+        is_same_kind = first_quantity.unit.kind == second_quantity.unit.kind
+        if is_same_kind and first_quantity.unit != second_quantity.unit:
+            return math.isclose(first_quantity.value, second_quantity.value, rel_tol=_CONVERSION_TOLERANCE)
+    return bool(first == second)
+
+
+class _ClearedForm(NamedTuple):
+    """What the Set up page held before it was cleared for the next specimen."""
+
+    specimen_data: dict[str, str]
+    assignment: Assignment | None
 
 
 class Seating(QObject):
-    returned = Signal()
-    """The specimen is out of the rig again, and its form is as it was."""
+    cancelled = Signal()
+    """The user has gone back from the Seat page, and the rig is free again."""
 
-    def __init__(self, rigs: Rigs, setup: SetupPage, seat: SeatPage, laboratory: Laboratory) -> None:
-        super().__init__(rigs)
-        self._rigs, self._setup, self._seat, self._laboratory = rigs, setup, seat, laboratory
+    def __init__(self, activities: Activities, setup: SetupPage, seat: SeatPage, app_state: AppState) -> None:
+        super().__init__(activities)
+        self._activities = activities
+        self._setup = setup
+        self._seat = seat
+        self._app_state = app_state
         self.session: Session | None = None
-        """The one that the form describes."""
-        self._withdrawn: dict[Session, Callable[[], object]] = {}
-        self._moved_on: dict[Session, tuple[dict[str, str], Assignment | None]] = {}
-        seat.back_wanted.connect(lambda session: self.withdraw(session, self.returned.emit))
-        seat.again_wanted.connect(lambda _: setup.seat_specimen())
-        setup.checked_changed.connect(self.refresh)
-        rigs.updated.connect(self.refresh)
+        """The test of the seated specimen that the Set up page describes."""
+        self._after_withdrawal: dict[Session, Callable[[], object]] = {}
+        self._cleared_forms: dict[Session, _ClearedForm] = {}
+        seat.back_requested.connect(lambda session: self._withdraw(session, self.cancelled.emit))
+        seat.reseat_requested.connect(setup.seat_specimen)
+        setup.validation_changed.connect(self.refresh)
+        activities.updated.connect(self.refresh)
 
     def begin(self, job: api.Job) -> Session | None:
-        """None if the specimen must first come out of the rig, to be seated again as corrected."""
-        if (seated := self.session) and seated.live:
-            self.withdraw(seated, self._setup.seat_specimen)
+        """Start seating a specimen, and return its session.
+
+        If the specimen is already seated, return None. Its test is then withdrawn first, and the Set up page makes a
+        new job afterwards.
+        """
+        if self.session and self.session.is_live:
+            self._withdraw(self.session, self._setup.seat_specimen)
             return None
-        self._link(self._rigs.follow(job.path, job))
+        self._set_session(self._activities.follow(job.path, job))
         return self.session
 
-    def withdraw(self, session: Session, then: Callable[[], object]) -> None:
-        session.acknowledged = session.withdrawn = True
-        self._withdrawn[session] = then
+    def _withdraw(self, session: Session, on_done: Callable[[], object]) -> None:
+        """Stop a test that is being seated. Call `on_done` once it has ended without a problem."""
+        session.is_acknowledged = True
+        session.is_withdrawn = True
+        self._after_withdrawal[session] = on_done
         session.stop()
 
     @property
-    def outdated(self) -> bool:
-        seated, checked = self.session, self._setup.checked
-        same = seated and seated.plan and checked and _alike(checked.plan.document.data, seated.plan.document.data)
-        return bool(seated) and not same
+    def is_outdated(self) -> bool:
+        """True if a specimen is seated, and the Set up page no longer describes the program that was seated."""
+        if not self.session:
+            return False
+        seated_plan = self.session.plan
+        validated = self._setup.validated
+        if not seated_plan or not validated:
+            return True
+        return not _are_equivalent(validated.plan.document.data, seated_plan.document.data)
 
-    def _link(self, session: Session | None) -> None:
-        """It is remembered, so that the next launch knows whose form it holds, whatever has been corrected in it."""
+    def _set_session(self, session: Session | None) -> None:
         self.session = session
-        self._laboratory.remember(seated=str(session.feed.path) if session else "")
+        # The next launch must know that the Set up page belongs to this run, even if the page has been changed.
+        self._app_state.save_preferences(seated=str(session.feed.path) if session else "")
 
     def refresh(self) -> None:
-        if not self.session and (path := self._laboratory.recall("seated")):
-            self.session = next((one for one in self._rigs.sessions if str(one.feed.path) == path and one.plan), None)
-        for session in [one for one in self._withdrawn if one.settled]:
-            self._finish_withdrawing(session)
-        if (seated := self.session) and seated.under_way and not seated.withdrawn:
-            self._link(None)
-            self._moved_on[seated] = self._setup.specimen.as_typed(), self._setup.assignment
-            self._setup.move_on()
-        elif seated and seated.settled:
-            self._link(None)
-        for session in [one for one in self._moved_on if one.settled]:
-            self._give_back(session)
-        self._seat.outdated = self.session if self.outdated else None
-        self._seat.unsure = bool(self.session) and not self._setup.settled
-        self._setup.hinder(self._obstacle(), bool(self.session))
+        if not self.session:
+            self.session = self._session_of_earlier_launch()
+        for session in [session for session in self._after_withdrawal if session.is_finalized]:
+            self._finish_withdrawal(session)
+        seated = self.session
+        if seated and seated.is_under_way and not seated.is_withdrawn:
+            self._set_session(None)
+            self._cleared_forms[seated] = _ClearedForm(self._setup.specimen.raw_values(), self._setup.assignment)
+            self._setup.advance_to_next_specimen()
+        elif seated and seated.is_finalized:
+            self._set_session(None)
+        for session in [session for session in self._cleared_forms if session.is_finalized]:
+            self._restore_form_if_untested(session)
+        self._seat.outdated_session = self.session if self.is_outdated else None
+        self._seat.is_setup_being_checked = self.session is not None and not self._setup.is_validation_current
+        self._setup.show_seating_state(self._reason_not_to_seat(), is_seated=self.session is not None)
 
-    def _obstacle(self) -> str:
-        busy = self._rigs.busy_with(self._setup.rig.key)
-        if not busy:
+    def _session_of_earlier_launch(self) -> Session | None:
+        seated_path = self._app_state.get_text("seated")
+        for session in self._activities.sessions:
+            if str(session.feed.path) == seated_path and session.plan:
+                return session
+        return None
+
+    def _reason_not_to_seat(self) -> str:
+        """Return why the chosen rig cannot take a specimen now, or "" if it can."""
+        activity = self._activities.active_on(self._setup.rig.key)
+        if not activity:
             return ""
-        if busy is not self.session:
-            return f"{busy.rig} is busy. The next specimen can be filled in meanwhile."
-        unchanged = not self.outdated or self.session.started or self.session.withdrawn
-        return "This specimen is seated, and waits under Run." * unchanged
+        if activity is not self.session:
+            return f"{activity.rig_name} is busy. Meanwhile, you can enter the next specimen."
+        can_seat_again = self.is_outdated and not self.session.is_start_requested and not self.session.is_withdrawn
+        return "" if can_seat_again else "This specimen is seated. Continue on the Run page."
 
-    def _finish_withdrawing(self, session: Session) -> None:
-        then = self._withdrawn.pop(session)
-        self._link(None if self.session is session else self.session)
-        if session.standing.tone == "bad" or session.was_loaded:
-            session.acknowledged = False
+    def _finish_withdrawal(self, session: Session) -> None:
+        on_done = self._after_withdrawal.pop(session)
+        self._set_session(None if self.session is session else self.session)
+        if session.status.tone == "bad" or session.was_loaded:
+            session.is_acknowledged = False  # This brings up the alarm strip.
             return
-        self._give_back(session)
+        self._restore_form_if_untested(session)
         api.acknowledge(session.feed.path)
-        self._rigs.drop(session)
-        then()
+        self._activities.remove(session)
+        on_done()
 
-    def _give_back(self, session: Session) -> None:
-        """A specimen that was never loaded is still the one to test, unless the next has been measured meanwhile."""
-        sheet, assignment = self._moved_on.pop(session, (None, None))
-        if sheet and not session.was_loaded and not self._setup.specimen.is_measured and not self.session:
-            self._setup.assign(assignment)
-            self._setup.specimen.fill(sheet)
-        self._setup.follow_campaign()
+    def _restore_form_if_untested(self, session: Session) -> None:
+        """Put back the data of a specimen that was never loaded, unless the next one has been entered meanwhile."""
+        cleared = self._cleared_forms.pop(session, None)
+        if cleared and not session.was_loaded and not self._setup.specimen.has_measurements and not self.session:
+            self._setup.set_assignment(cleared.assignment)
+            self._setup.specimen.fill(cleared.specimen_data)
+        self._setup.refresh_assignment()

@@ -1,4 +1,8 @@
-"""What a rig is doing: one test, followed from its start to its acknowledged end."""
+"""Follows one test for the GUI, from its start until the user has acknowledged its ending.
+
+The test itself runs in another process, the *engine*. A `Session` reads the engine's reports through an `api.Feed`,
+and sends it the user's commands. The feed has its own thread, so the phase can change between any two reads.
+"""
 
 import threading
 from collections.abc import Callable, Iterator
@@ -12,154 +16,191 @@ from PySide6.QtCore import QObject, Signal
 from analysis.events import EventKind, Status
 from analysis.record import was_loaded
 from analysis.report.trace import Trace
-from gui.laboratory import last_order, rig_key
-from gui.live import standing
-from gui.live.standing import BEFORE_CYCLING, Standing
+from gui.live.status import (
+    HYDRAULICS_OFF,
+    HYDRAULICS_UNKNOWN,
+    PHASES_BEFORE_CYCLING,
+    STARTUP_PHASES,
+    RigStatus,
+    status_after_ending,
+    status_while_running,
+    status_without_contact,
+)
+from gui.state import last_interlock_order, rig_key
 from gui.tasks import Tasks
 from rig import api
 
-STALE_SECONDS = 2.0
-_SLOW_STEP_SECONDS = 15.0
+# Data older than these times is stale. Connecting and shutting down take longer, and send no samples.
+_STALE_SECONDS = 2.0
+_STALE_SECONDS_IN_SLOW_PHASES = 15.0
+_SLOW_PHASES = (*STARTUP_PHASES, "unloading", "closed")
 
 
 class Activity(QObject):
-    """Whatever has a rig to itself, and may move it."""
+    """The base class of anything that occupies a rig and can move it: a test, or a station check."""
 
     changed = Signal()
-    key = rig = subject = ""
-    simulated: bool | None = None
-    acknowledged = False
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.rig_key = ""
+        self.rig_name = ""
+        self.subject = ""
+        """What the rig is working on, such as "specimen 7"."""
+        self.is_simulated: bool | None = None
+        """This is None while it is not known."""
+        self.is_acknowledged = False
+        """True when the user has seen how it ended."""
 
     @property
-    def active(self) -> bool:
-        """There is something for STOP to stop."""
+    def is_active(self) -> bool:
+        """True while there is something for STOP to stop."""
         raise NotImplementedError
 
     @property
     def may_move(self) -> bool:
-        """It is active, and its hydraulics are on, are unknown, or will come on without a further order."""
-        return self.active
+        """True if it is active, and the hydraulics are on, are unknown, or will come on without another command."""
+        return self.is_active
 
     @property
-    def over(self) -> bool:
-        """Nothing more will be heard of it."""
-        return not self.active
+    def is_over(self) -> bool:
+        """True when no more reports will come. A test whose contact was lost is over, but it is still active."""
+        return not self.is_active
 
     @property
-    def standing(self) -> Standing:
+    def status(self) -> RigStatus:
         raise NotImplementedError
 
     def stop(self) -> None:
         raise NotImplementedError
 
-    def tick(self) -> None:
-        """A few times a second."""
+    def poll(self) -> None:
+        """Bring the attributes up to date. This is called a few times a second."""
 
     def acknowledge(self) -> None:
-        self.acknowledged = True
+        self.is_acknowledged = True
         self.changed.emit()
 
-    def leave(self) -> None:
-        """The window lets go of it."""
+    def detach(self) -> None:
+        """Stop following it. A running test continues."""
 
 
 class Session(Activity):
-    def __init__(self, path: Path, job: api.Job | None, report: Callable[[Exception], None]) -> None:
-        """Without a job, it attaches."""
+    """One test, as the GUI sees it."""
+
+    def __init__(self, path: Path, job: api.Job | None, on_error: Callable[[Exception], None]) -> None:
+        """Start the job. Without a job, attach to the test that writes the run file at `path`."""
         super().__init__()
         self.path: Path | None = path.resolve()
-        """None once a seating that was given up has been cleared away."""
-        self.job, self.tasks, self.rig = job, Tasks(self, report), path.name
-        self.started = bool(job and not job.attended)
-        """Start has been pressed."""
-        self.settled = self.withdrawn = self._settling = self._unanswered = False
+        """The run file. If a specimen was never loaded, the file is moved at the end, or deleted and this is None."""
+        self.job = job
+        self.tasks = Tasks(self, on_error)
+        self.rig_name = path.name  # This is shown until the station is known.
+        self.is_start_requested = job is not None and not job.attended
+        self._is_preload_requested = False
+        self.is_withdrawn = False
+        """True if the user has cancelled the seating."""
+        self.is_finalized = False
+        """True when the test is over and `path` will not change again."""
+        self._is_finalizing = False
+        self._is_command_unanswered = False
         self.readings = {name: Trace() for name in ("load", "horizontal", "vertical")}
-        """What the engine has told this window of each channel, against the run's time."""
-        self._read_at = -1.0
-        self._refusals = 0
-        self._preload_ordered = False
-        self._last_order = last_order(job.station if job else None)
-        self._cancelled = threading.Event()
+        """The readings that this GUI has received, against the run's time. Only a non-uniform plan keeps them."""
+        self._last_reading_time = -1.0
+        self._refusal_count = 0
+        self._interlock_order = last_interlock_order(job.station if job else None)
+        self._launch_cancelled = threading.Event()
         self.feed = api.Feed(self.path, self._views)
-        self._learn_names()
+        self._update_names()
         self.feed.start()
 
     def _views(self) -> Iterator[api.View]:
         if self.job:
-            return api.launch(self.job, self._cancelled.is_set, detailed=True)
+            return api.launch(self.job, self._launch_cancelled.is_set, detailed=True)
         return api.follow(self.feed.path, detailed=True)
 
     @property
     def plan(self) -> api.Plan | None:
-        return self.feed.plan or (self.job.plan if self.job else None)
+        if self.feed.plan:
+            return self.feed.plan
+        return self.job.plan if self.job else None
 
     @property
     def station(self) -> api.Station | None:
-        return self.feed.station or (self.job.station if self.job else None)
+        if self.feed.station:
+            return self.feed.station
+        return self.job.station if self.job else None
 
     @property
     def view(self) -> api.View:
+        """The engine's latest report. It is empty until the first one has come."""
         return self.feed.view or {}
-
-    @property
-    def live(self) -> bool:
-        return not self.feed.done
-
-    @property
-    def active(self) -> bool:
-        lost = bool(self.view) and not self.view["ending"] and not self.acknowledged
-        return self.live or lost
-
-    @property
-    def may_move(self) -> bool:
-        if not self.active:
-            return False
-        if self.standing.hydraulics != standing.OFF:
-            return True
-        if self.phase == "closed":
-            return False
-        waits_for_a_person = self.phase == "ready" or bool(self.job and self.job.attended)
-        return self.started or self._preload_ordered or not waits_for_a_person
-
-    @property
-    def over(self) -> bool:
-        return self.feed.done
 
     @property
     def phase(self) -> str:
         return self.view.get("phase", "")
 
     @property
+    def is_live(self) -> bool:
+        """True while the feed is following the engine."""
+        return not self.feed.done
+
+    @property
+    def is_over(self) -> bool:
+        return self.feed.done
+
+    @property
+    def is_active(self) -> bool:
+        # If contact is lost, the rig may still be running. STOP stays available until the user has acknowledged that.
+        may_still_run = bool(self.view) and not self.view["ending"] and not self.is_acknowledged
+        return self.is_live or may_still_run
+
+    @property
+    def may_move(self) -> bool:
+        if not self.is_active:
+            return False
+        if self.status.hydraulics != HYDRAULICS_OFF:
+            return True
+        if self.phase == "closed":
+            return False
+        waits_for_a_person = self.phase == "ready" or bool(self.job and self.job.attended)
+        return self.is_start_requested or self._is_preload_requested or not waits_for_a_person
+
+    @property
     def was_loaded(self) -> bool:
+        """True if the specimen has had more than the preload."""
         return was_loaded(self.view.get("cycle", 0), self.feed.events)
 
     @property
-    def seating(self) -> bool:
-        return self.live and not self.was_loaded and self.phase in BEFORE_CYCLING
+    def is_seating(self) -> bool:
+        """True while the Seat page applies: the engine is running, but the program's loading has not begun."""
+        return self.is_live and not self.was_loaded and self.phase in PHASES_BEFORE_CYCLING
 
     @property
-    def under_way(self) -> bool:
-        """Past correcting: it has been started, and its hydraulics have come on."""
-        on = self.live and self.phase in ("soaking", "seating", "preloading")
-        return self.was_loaded or self.phase == "cycling" or (self.started and on)
+    def is_under_way(self) -> bool:
+        """True once the test has been started and the hydraulics have come on. Its setup can then not be corrected."""
+        has_pressure = self.is_live and self.phase in ("soaking", "seating", "preloading")
+        return self.was_loaded or self.phase == "cycling" or (self.is_start_requested and has_pressure)
 
     @property
-    def stale(self) -> bool:
-        slow = self.phase in ("", "preparing", "unloading", "closed")
-        return self.live and self.feed.age > (_SLOW_STEP_SECONDS if slow else STALE_SECONDS)
+    def is_stale(self) -> bool:
+        """True if the engine has sent no new data for too long."""
+        max_age = _STALE_SECONDS_IN_SLOW_PHASES if self.phase in _SLOW_PHASES else _STALE_SECONDS
+        return self.is_live and self.feed.age > max_age
 
     @property
-    def standing(self) -> Standing:
-        """The engine's account, with what the interlock has answered to others before or since."""
-        own = self._own_standing()
-        order = self._last_order
-        if self.live and not self.job and not self.view:  # only just attached
-            return replace(own, hydraulics=standing.UNKNOWN)
-        if order and not order.confirmed_off and own.hydraulics == standing.OFF:
-            return replace(own, hydraulics=standing.UNKNOWN)
-        if order and order.confirmed_off and not self.active and self._last_used_rig_before(order.date):
-            return replace(own, hydraulics=standing.OFF)
-        return own
+    def status(self) -> RigStatus:
+        """The status that the engine reports, corrected by what the interlock has answered to other programs."""
+        reported = self._reported_status()
+        order = self._interlock_order
+        has_just_attached = self.is_live and not self.job and not self.view
+        if has_just_attached:
+            return replace(reported, hydraulics=HYDRAULICS_UNKNOWN)
+        if order and not order.confirmed_off and reported.hydraulics == HYDRAULICS_OFF:
+            return replace(reported, hydraulics=HYDRAULICS_UNKNOWN)
+        if order and order.confirmed_off and not self.is_active and self._last_used_rig_before(order.date):
+            return replace(reported, hydraulics=HYDRAULICS_OFF)
+        return reported
 
     def _last_used_rig_before(self, date: datetime) -> bool:
         for event in reversed(self.feed.events):
@@ -167,74 +208,106 @@ class Session(Activity):
                 return datetime.fromisoformat(event.date) < date
         return False
 
-    def _own_standing(self) -> Standing:
-        feed, view, cycle = self.feed, self.view, self.view.get("cycle", 0)
-        interlocked = not self.station or bool(self.station.settings.interlock)
+    def _reported_status(self) -> RigStatus:
+        feed = self.feed
+        view = self.view
+        cycle = self.view.get("cycle", 0)
+        has_interlock = not self.station or bool(self.station.settings.interlock)
         plan = self.plan
         if feed.done and view.get("ending"):
-            return standing.ended(view, feed.events, interlocked, can_resume=plan is None or plan.can_pause)
+            return status_after_ending(view, feed.events, has_interlock, can_resume=plan is None or plan.can_pause)
         if feed.done and not view:
-            return Standing("Not started", "bad", first="Put right the cause, and try again.", why=feed.error or "")
+            instruction = "Correct the cause, and try again."
+            return RigStatus("Not started", "bad", instruction=instruction, reason=feed.error or "")
         if feed.done:
-            return standing.out_of_touch("Lost contact", feed.error or "", cycle)
-        if self._unanswered:
-            return standing.out_of_touch("No answer", "The engine did not answer the last order.", cycle)
-        if self.stale:
-            return standing.out_of_touch("No data", f"No fresh data for {feed.age:.0f} s: the figures are old.", cycle)
-        # An engine of an earlier release does not say what its segment does.
-        activity = view.get("activity", "").capitalize() or (plan.activity if plan else "Loading")
-        return standing.while_running(view, feed.events, interlocked, activity)
+            return status_without_contact("Lost contact", feed.error or "", cycle)
+        if self._is_command_unanswered:
+            return status_without_contact("No answer", "The engine did not answer the last command.", cycle)
+        if self.is_stale:
+            reason = f"No new data for {feed.age:.0f} s. The values shown are out of date."
+            return status_without_contact("No data", reason, cycle)
+        loading_state = view.get("activity", "").capitalize()
+        if not loading_state:  # The engine of an earlier release does not report it.
+            loading_state = plan.activity if plan else "Loading"
+        return status_while_running(view, feed.events, has_interlock, loading_state)
 
-    def _learn_names(self) -> None:
-        if (station := self.station) and not self.key:
-            self.key, self.rig = (
-                rig_key(station.document.name),
-                station.name.removesuffix(" in stroke control" * station.in_process),
-            )
+    def poll(self) -> None:
+        self._update_names()
+        self._keep_readings()
+        self._notice_refusals()
+        # While this test has the rig, the engine's own report on the hydraulics is the only one that counts.
+        if self.is_over or self.phase in (*STARTUP_PHASES, "closed"):
+            self._interlock_order = last_interlock_order(self.station)
+        else:
+            self._interlock_order = None
+        if self.feed.done and not self._is_finalizing:
+            self._is_finalizing = True
+            self._finalize()
+
+    def _update_names(self) -> None:
+        station = self.station
+        if station and not self.rig_key:
+            self.rig_key = rig_key(station.document.name)
+            self.rig_name = station.name
+            if station.in_process:  # In the GUI, the simulator in stroke control is not a separate rig.
+                self.rig_name = station.name.removesuffix(" in stroke control")
         if self.plan:
             self.subject = f"specimen {self.plan.program.specimen.id}".strip()
-        self.simulated = self.view.get("simulated", station.simulated if station else None)
-
-    def tick(self) -> None:
-        self._learn_names()
-        self._keep_readings()
-        refusals = sum(event.kind == EventKind.REFUSED for event in self.feed.events) if self.seating else 0
-        if refusals > self._refusals:
-            self._refusals = refusals
-            self.started = False
-            self._preload_ordered = False
-        self._last_order = last_order(self.station) if self.over or self.phase in ("", "preparing", "closed") else None
-        if self.feed.done and not self._settling:
-            self._settling = True
-            unused = (self.withdrawn or (self.job and self.job.plan)) and self.feed.record and not self.was_loaded
-            path = self.feed.path
-            self.tasks.run(lambda: api.clear_away(path) if unused else path, self._settle, lambda _: self._settle(path))
+        self.is_simulated = self.view.get("simulated", station.simulated if station else None)
 
     def _keep_readings(self) -> None:
         view = self.view
-        is_shown = self.plan is not None and not self.plan.is_uniform
-        if not is_shown or view.get("phase", "") in BEFORE_CYCLING or view.get("time", -1.0) <= self._read_at:
+        if self.plan is None or self.plan.is_uniform:
             return
-        self._read_at = view["time"]
+        if view.get("phase", "") in PHASES_BEFORE_CYCLING or view.get("time", -1.0) <= self._last_reading_time:
+            return
+        self._last_reading_time = view["time"]
         for name, trace in self.readings.items():
-            trace.extend(np.array([self._read_at]), np.array([view.get("measures", {}).get(name)], float))
+            value = view.get("measures", {}).get(name)
+            trace.extend(np.array([self._last_reading_time]), np.array([value], float))
 
-    def _settle(self, path: Path | None) -> None:
-        self.path, self.settled = path, True
+    def _notice_refusals(self) -> None:
+        """If the engine has refused to start or to preload, let the user request it again."""
+        if not self.is_seating:
+            return
+        refusal_count = sum(event.kind == EventKind.REFUSED for event in self.feed.events)
+        if refusal_count > self._refusal_count:
+            self._refusal_count = refusal_count
+            self.is_start_requested = False
+            self._is_preload_requested = False
+
+    def _finalize(self) -> None:
+        """Clear the run file away if it belongs to a specimen that was seated here but never loaded."""
+        was_seated_here = self.is_withdrawn or bool(self.job and self.job.plan)
+        is_unused = was_seated_here and self.feed.record is not None and not self.was_loaded
+        path = self.feed.path
+
+        def find_final_path() -> Path | None:
+            return api.clear_away(path) if is_unused else path
+
+        self.tasks.run(find_final_path, self._set_final_path, on_error=lambda _: self._set_final_path(path))
+
+    def _set_final_path(self, path: Path | None) -> None:
+        self.path = path
+        self.is_finalized = True
         self.changed.emit()
 
-    def request(self, name: str, text: str = "") -> None:
-        def answered(view: object) -> None:
-            self._unanswered = view is None and bool(self.view) and not self.view["ending"]
+    def send_command(self, name: str, text: str = "") -> None:
+        """Send a command, such as "pause", to the engine without waiting for the answer."""
+        if not self.is_active:
+            return
+        if name == "start":
+            self.is_start_requested = True
+        if name == "preload":
+            self._is_preload_requested = True
+        self.tasks.run(lambda: api.ask(self.feed.path, name, text), self._on_answer)
 
-        if self.active:
-            self.started |= name == "start"
-            self._preload_ordered |= name == "preload"
-            self.tasks.run(lambda: api.ask(self.feed.path, name, text), answered)
+    def _on_answer(self, answer: api.View | None) -> None:
+        self._is_command_unanswered = answer is None and bool(self.view) and not self.view["ending"]
 
     def stop(self) -> None:
-        self._cancelled.set()
-        self.request("stop")
+        self._launch_cancelled.set()
+        self.send_command("stop")
 
     def acknowledge(self) -> None:
         path = self.feed.path
@@ -243,5 +316,5 @@ class Session(Activity):
             self.tasks.run(lambda: api.recover(path), lambda _: api.forget(path))
         super().acknowledge()
 
-    def leave(self) -> None:
+    def detach(self) -> None:
         self.feed.leave()

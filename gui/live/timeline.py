@@ -1,35 +1,34 @@
-"""The live readings against time, for a loading that the rows of its cycles do not describe."""
+"""Plots the live readings against time, for a program that has a hold or several frequencies."""
 
 from PySide6.QtWidgets import QWidget
 
 from analysis.units import Display
 from gui import theme
+from gui.live.readings import SENSORS
 from gui.live.session import Session
 from gui.parts.basics import card, column
 from gui.parts.plots import CyclePlot, fine_unit
 
-_CHANNELS = {
-    "load": ("Load", "force", theme.PURPLE),
-    "horizontal": ("Horizontal", "length", theme.BLUE),
-    "vertical": ("Vertical", "length", theme.ORANGE),
-}
+_COLOURS = {"load": theme.PURPLE, "horizontal": theme.BLUE, "vertical": theme.ORANGE}
 
 
 class Timeline(QWidget):
     def __init__(self) -> None:
         super().__init__()
-        self.plots = {name: CyclePlot("") for name in _CHANNELS}
-        self.setLayout(column(card("Mean readings", *((plot, 1) for plot in self.plots.values()))))
+        self.plots = {channel: CyclePlot("") for channel in _COLOURS}
+        stretched_plots = [(plot, 1) for plot in self.plots.values()]
+        self.setLayout(column(card("Mean readings", *stretched_plots)))
 
-    def connect_to(self, session: Session, channels: list[str], display: Display) -> None:
-        shown = [name for name in _CHANNELS if name in channels]
-        for name, (title, kind, colour) in _CHANNELS.items():
-            plot = self.plots[name]
-            unit = fine_unit(kind, display)
+    def set_session(self, session: Session, channels: list[str], display: Display) -> None:
+        """Show one plot for each of the channels. Only the lowest plot has a title on its time axis."""
+        shown = [channel for channel in self.plots if channel in channels]
+        for channel, plot in self.plots.items():
+            unit = fine_unit(SENSORS[channel].kind, display)
             plot.clear_curves()
-            plot.add_curve(session.readings[name], colour, unit)
-            plot.name_axes("Time (s)" if name == shown[-1] else "", f"{title} ({unit.symbol})")
-            plot.setVisible(name in shown)
+            plot.add_curve(session.readings[channel], _COLOURS[channel], unit)
+            x_title = "Time (s)" if channel == shown[-1] else ""
+            plot.set_axis_titles(x_title, f"{channel.capitalize()} ({unit.symbol})")
+            plot.setVisible(channel in shown)
 
     def draw(self) -> None:
         for plot in self.plots.values():

@@ -1,27 +1,28 @@
-"""A run's events as a table, the grave ones marked."""
+"""The table of a run's events. Warnings and faults are coloured, and a repeated message is shown once with a count."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
 
-from PySide6.QtGui import QColor
 from PySide6.QtWidgets import QHeaderView, QTableWidget, QTableWidgetItem
 
 from analysis.events import EventKind
 from analysis.messages import Severity
 from analysis.record import Event
 from gui import theme
-from gui.parts.basics import tip
+from gui.parts.basics import as_tooltip
 from gui.parts.wording import in_window_words
 
-_MOST = 500
-_ROUTINE = (EventKind.DEVICE,)
-_MARKS = {Severity.ERROR: ("Fault", "bad"), Severity.WARNING: ("Warning", "wait")}
+_MAX_ROWS = 500
+_MAX_CHARACTERS_IN_CELL = 600  # The tooltip has the whole text.
+_MESSAGE_COLUMN = 2
+_PREFIXES = {Severity.ERROR: "Fault: ", Severity.WARNING: "Warning: "}
+_TONES = {Severity.ERROR: "bad", Severity.WARNING: "wait"}
 
 
 @dataclass
-class _Line:
-    """What one row says, and how often it has been said."""
+class _Row:
+    """The message of one row, and how often it has occurred."""
 
     text: str
     severity: Severity
@@ -33,18 +34,24 @@ def _text_of(event: Event) -> str:
     if event.kind == EventKind.NOTE:
         return f"Note: {event.message}"
     if event.kind == EventKind.STATION:
-        return "The rig's settings changed. The run's file has the earlier ones."
+        return "The rig's settings changed. The run file contains the earlier settings."
     return in_window_words(event.message)
 
 
+def _local_time_of(event: Event) -> str:
+    if not event.date:
+        return ""
+    return f"{datetime.fromisoformat(event.date).astimezone():%d %b %H:%M}"
+
+
 class EventTable(QTableWidget):
-    def __init__(self, routine: bool = False) -> None:
-        """`routine` also lists the instruments' identities."""
+    def __init__(self, show_devices: bool = False) -> None:
+        """With `show_devices`, the table also lists the events that only identify an instrument."""
         super().__init__(0, 3)
-        self._routine = routine
-        self._lines: list[_Line] = []
+        self._show_devices = show_devices
+        self._rows: list[_Row] = []
         self.setAccessibleName("Events")
-        self.setHorizontalHeaderLabels(["When", "Cycle", "What"])
+        self.setHorizontalHeaderLabels(["Time", "Cycle", "Event"])
         self.setEditTriggers(QTableWidget.EditTrigger.NoEditTriggers)
         self.setSelectionMode(QTableWidget.SelectionMode.NoSelection)
         self.setVerticalScrollMode(QTableWidget.ScrollMode.ScrollPerPixel)
@@ -54,54 +61,62 @@ class EventTable(QTableWidget):
         self.verticalHeader().hide()
         self.verticalHeader().setMinimumSectionSize(10)
         self.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
-        self.horizontalHeader().setSectionResizeMode(2, QHeaderView.ResizeMode.Stretch)
+        self.horizontalHeader().setSectionResizeMode(_MESSAGE_COLUMN, QHeaderView.ResizeMode.Stretch)
         self.horizontalHeader().sectionResized.connect(self.resizeRowsToContents)
 
+    def clear_events(self) -> None:
+        self.setRowCount(0)
+        self._rows = []
+
     def add_events(self, events: Sequence[Event]) -> None:
-        is_following = self.verticalScrollBar().value() == self.verticalScrollBar().maximum()
-        shown = [event for event in events if self._routine or event.kind not in _ROUTINE]
-        if not self.rowCount():
-            self._lines = []
-        for event in shown[-_MOST:]:
-            line = _Line(_text_of(event), event.severity, event.cycle)
-            earlier = self._row_repeated_by(line)
+        was_at_bottom = self.verticalScrollBar().value() == self.verticalScrollBar().maximum()
+        shown = [event for event in events if self._show_devices or event.kind != EventKind.DEVICE]
+        for event in shown[-_MAX_ROWS:]:
+            row = _Row(_text_of(event), event.severity, event.cycle)
+            earlier = self._index_of_same_message(row)
             if earlier is not None:
-                line = self._lines.pop(earlier)
-                line.count += 1
+                row = self._rows.pop(earlier)
+                row.count += 1
                 self.removeRow(earlier)
-            self._append(event, line)
-        while self.rowCount() > _MOST:
+            self._append(event, row)
+        while self.rowCount() > _MAX_ROWS:
             self.removeRow(0)
-            del self._lines[0]
-        if is_following and events:
+            del self._rows[0]
+        if was_at_bottom and events:
             self.scrollToBottom()
 
-    def _row_repeated_by(self, line: _Line) -> int | None:
-        """Return the row that already says the same. Notes tell the test's course, so only the last one counts."""
-        first = max(0, len(self._lines) - 1) if line.severity == Severity.NOTE else 0
-        for row in range(first, len(self._lines)):
-            if (self._lines[row].text, self._lines[row].severity) == (line.text, line.severity):
-                return row
+    def _index_of_same_message(self, row: _Row) -> int | None:
+        """Find an earlier row with the same message.
+
+        Notes, such as "Paused", tell the history of the test. So a note is merged only with the row just before it.
+        """
+        first = 0
+        if row.severity == Severity.NOTE:
+            first = max(0, len(self._rows) - 1)
+        for index in range(first, len(self._rows)):
+            earlier = self._rows[index]
+            if earlier.text == row.text and earlier.severity == row.severity:
+                return index
         return None
 
-    def _append(self, event: Event, line: _Line) -> None:
-        row = self.rowCount()
-        self.insertRow(row)
-        self._lines.append(line)
-        when = f"{datetime.fromisoformat(event.date).astimezone():%d %b %H:%M}" if event.date else ""
-        mark = _MARKS.get(line.severity)
-        text = f"{mark[0]}: {line.text}" if mark else line.text
-        if line.count > 1:
-            text += f" ({line.count} times, first in cycle {line.first_cycle})"
-        items = [QTableWidgetItem(words[:600]) for words in (when, str(event.cycle), text)]
-        items[-1].setToolTip(tip(text))
-        for column, item in enumerate(items):
-            if mark:
-                ground = QColor(theme.TONES[mark[1]][0])
-                ground.setAlpha(60)
-                item.setBackground(ground)
-            self.setItem(row, column, item)
-        self.resizeRowToContents(row)
+    def _append(self, event: Event, row: _Row) -> None:
+        index = self.rowCount()
+        self.insertRow(index)
+        self._rows.append(row)
+        message = _PREFIXES.get(row.severity, "") + row.text
+        if row.count > 1:
+            message += f" ({row.count} times, first in cycle {row.first_cycle})"
+        for column, text in enumerate([_local_time_of(event), str(event.cycle), message]):
+            item = QTableWidgetItem(text[:_MAX_CHARACTERS_IN_CELL])
+            if column == _MESSAGE_COLUMN:
+                item.setToolTip(as_tooltip(message))
+            if row.severity in _TONES:
+                tone = theme.TONES[_TONES[row.severity]]
+                item.setBackground(theme.translucent(tone.background, 60))
+            self.setItem(index, column, item)
+        self.resizeRowToContents(index)
 
     def texts(self) -> list[str]:
-        return [item.text() for number in range(self.rowCount()) if (item := self.item(number, 2))]
+        """Return the message of each row, as it is shown."""
+        items = [self.item(index, _MESSAGE_COLUMN) for index in range(self.rowCount())]
+        return [item.text() for item in items if item]

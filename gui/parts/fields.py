@@ -1,4 +1,8 @@
-"""Form fields that keep what was typed, whatever the locale, and show their errors beside them."""
+"""The fields of forms. Each has a control, a label for its unit, and a line for its error message.
+
+Values go in and out as text, in the form that a YAML file would have, such as "48 mm". The computer's locale never
+changes how a number is read.
+"""
 
 import contextlib
 import re
@@ -10,70 +14,72 @@ from PySide6.QtWidgets import QComboBox, QLineEdit, QWidget
 
 from analysis.readers.yaml.fields import read_number
 from analysis.units import Display, Quantity, figure, parse_quantity, unit
-from gui.parts.basics import button, column, label, row, set_property
-from gui.parts.dialogs import choose
+from gui.parts.basics import button, column, label, row, set_style_property
+from gui.parts.dialogs import ChooserMode, choose_path
 
-_FIXED_UNITS = {"time": "s", "frequency": "Hz", "mass": "g", "percentage": "%", "voltage": "V"}
-_UNIT_LETTERS = "mm/V"
+REQUIRED = "Fill this in."
+"""The error message for a required field that is blank."""
+_SAME_IN_SI_AND_US = {"time": "s", "frequency": "Hz", "mass": "g", "percentage": "%", "voltage": "V"}
+_WIDEST_UNIT = "mm/V"  # Every unit label is at least this wide, so that the controls line up.
 
 
-def with_point(text: str) -> str:
-    """`1,5` is 1.5. Raises ValueError on `1,250`, which could be either."""
+def with_decimal_point(text: str) -> str:
+    """Replace a decimal comma with a point, so that "1,5 mm" becomes "1.5 mm".
+
+    Raises ValueError for a text such as "1,250", in which the comma could also be a thousands separator.
+    """
     text = text.strip()
     if "," not in text:
         return text
     match = re.fullmatch(r"([+-]?\d*),(\d+)([^\d,.]*)", text)
     if not match:
-        raise ValueError("Leave out thousands separators.")
-    if len(match[2]) == 3 and match[1].lstrip("+-0"):
-        raise ValueError(f"Ambiguous: write {match[1]}.{match[2]} or {match[1]}{match[2]}.")
-    return f"{match[1]}.{match[2]}{match[3]}"
+        raise ValueError("Do not use thousands separators.")
+    whole, decimals, rest = match.groups()
+    is_below_one = not whole.lstrip("+-0")
+    if len(decimals) == 3 and not is_below_one:
+        raise ValueError(f"Ambiguous: write {whole}.{decimals} or {whole}{decimals}.")
+    return f"{whole}.{decimals}{rest}"
 
 
-def drop_down(items: Iterable[str] = (), letters: int = 8) -> QComboBox:
-    """One that asks for no more room than `letters` need, however long its items."""
-    box = QComboBox(minimumContentsLength=letters, maxVisibleItems=20)
-    box.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
-    box.addItems(list(items))
-    return box
-
-
-class Entry(QWidget):
-    """A control, the place of its unit, and its error."""
+class Field(QWidget):
+    """The base class of all fields."""
 
     changed = Signal()
 
     def __init__(self, control: QWidget, symbol: str = "") -> None:
         super().__init__()
-        self.control, self.error, self.symbol = control, label(style="error", wrap=True), label(symbol, "faint")
-        self.symbol.setMinimumWidth(self.fontMetrics().horizontalAdvance(_UNIT_LETTERS))
-        self.line = row((control, 1), self.symbol, spacing=5)
-        self.setLayout(column(self.line, self.error, spacing=1))
+        self.control = control
+        self.error = label(style="error", wrap=True)
+        self.unit_label = label(symbol, "faint")
+        self.unit_label.setMinimumWidth(self.fontMetrics().horizontalAdvance(_WIDEST_UNIT))
+        self.control_row = row((control, 1), self.unit_label, spacing=5)
+        self.setLayout(column(self.control_row, self.error, spacing=1))
         self.setFocusProxy(control)
         self.error.hide()
 
     def value(self) -> str:
-        """As it would stand in a file; empty if left blank. Raises ValueError with the cause."""
+        """Return the value, or "" if the field is blank. Raises ValueError if the input cannot be read."""
         raise NotImplementedError
 
     def set_value(self, text: str) -> None:
         raise NotImplementedError
 
-    def as_typed(self) -> str:
-        """Its value; or its text, if that cannot be read."""
+    def value_or_raw_text(self) -> str:
+        """Return the value. If the input cannot be read, return it as it was typed."""
         try:
             return self.value()
         except ValueError:
             return str(self.control.property("text"))
 
-    def show_error(self, cause: str) -> None:
-        self.error.setText(cause)
-        self.error.setVisible(bool(cause))
-        set_property(self.control, "bad", bool(cause))
+    def show_error(self, message: str) -> None:
+        """Show a message below the control. An empty message removes the error."""
+        self.error.setText(message)
+        self.error.setVisible(bool(message))
+        set_style_property(self.control, "bad", bool(message))
 
 
-class Field(Entry):
-    """Free text."""
+class TextField(Field):
+    """A field for free text. The hint is shown in grey while the field is blank."""
 
     def __init__(self, hint: str = "", symbol: str = "") -> None:
         self.edit = QLineEdit(placeholderText=hint)
@@ -89,90 +95,130 @@ class Field(Entry):
         self.edit.setCursorPosition(0)
 
 
-class PathField(Field):
-    def __init__(self, title: str, kinds: str = "", mode: str = "one", hint: str = "", start: Path | str = "") -> None:
+class PathField(TextField):
+    """A text field with a button that opens a file chooser."""
+
+    def __init__(
+        self, title: str, file_filter: str = "", mode: ChooserMode = "file", hint: str = "", start: Path | str = ""
+    ) -> None:
         super().__init__(hint)
 
         def browse() -> None:
-            choose(self, title, kinds, lambda path: self.set_value(str(path)), self.value() or start, mode)
+            choose_path(self, title, file_filter, lambda path: self.set_value(str(path)), self.value() or start, mode)
 
-        self.browse = button("…", browse)
-        self.browse.setAccessibleName(f"Browse: {title}")
-        self.browse.setFixedWidth(self.symbol.minimumWidth())
-        self.browse.setStyleSheet("padding: 3px 0")
-        self.symbol.hide()
-        self.line.addWidget(self.browse)
+        browse_button = button("…", browse)
+        browse_button.setAccessibleName(f"Browse: {title}")
+        browse_button.setFixedWidth(self.unit_label.minimumWidth())
+        browse_button.setStyleSheet("padding: 3px 0")
+        self.unit_label.hide()
+        self.control_row.addWidget(browse_button)
 
 
-class NumberField(Field):
-    """Whatever is typed, with a decimal comma as a point."""
+class NumberField(TextField):
+    """A text field that accepts a decimal comma. It checks nothing else."""
 
     def value(self) -> str:
-        return with_point(super().value())
+        return with_decimal_point(super().value())
 
 
-class QuantityField(Field):
-    """A number in the unit shown beside it, unless another is typed after it."""
+class QuantityField(TextField):
+    """A field for a number with a unit. If the user types no unit, the unit beside the field applies.
 
-    def __init__(self, kind: str, hint: str = "", symbol: str = "", also: tuple[str, ...] = ()) -> None:
-        super().__init__(hint, symbol or _FIXED_UNITS.get(kind, ""))
-        self._kinds, self._fixed = (kind, *also), bool(symbol)
-        self._converted: tuple[str, Quantity | None] = "", None
+    `kind` is the kind of quantity, such as "length". The unit beside the field follows the choice of SI or US units,
+    unless `symbol` fixes it. The user may also type a quantity of one of the `other_kinds`.
+    """
+
+    def __init__(self, kind: str, hint: str = "", symbol: str = "", other_kinds: tuple[str, ...] = ()) -> None:
+        super().__init__(hint, symbol or _SAME_IN_SI_AND_US.get(kind, ""))
+        self._default_kind = kind
+        self._other_kinds = other_kinds
+        self._has_fixed_unit = bool(symbol)
+        # A value that was converted from another unit is shown rounded. Its exact quantity is kept, and is used for
+        # as long as the text stays the same, so that a change of units does not change a load.
+        self._rounded_text = ""
+        self._exact_quantity: Quantity | None = None
         self.set_display(Display())
 
-    def _quantity(self) -> Quantity | None:
-        text = with_point(self.edit.text())
-        if text == self._converted[0]:
-            return self._converted[1]
-        bare = re.fullmatch(r"[\d.eE+-]+", text)
-        return parse_quantity(f"{text} {self.symbol.text()}" if bare else text, *self._kinds) if text else None
+    def _read_quantity(self) -> Quantity | None:
+        text = with_decimal_point(self.edit.text())
+        if text == self._rounded_text:
+            return self._exact_quantity
+        if not text:
+            return None
+        has_no_unit = re.fullmatch(r"[\d.eE+-]+", text)
+        if has_no_unit:
+            text = f"{text} {self.unit_label.text()}"
+        return parse_quantity(text, self._default_kind, *self._other_kinds)
 
     def value(self) -> str:
-        found, own = self._quantity(), unit(self.symbol.text())
-        if found and found is self._converted[1]:
-            return f"{own.from_base(found.value):.6g} {own.symbol}"
-        return str(found or "")
+        quantity = self._read_quantity()
+        if quantity is None:
+            return ""
+        if quantity is self._exact_quantity:
+            shown_unit = unit(self.unit_label.text())
+            return f"{shown_unit.from_base(quantity.value):.6g} {shown_unit.symbol}"
+        return str(quantity)
 
     def set_value(self, text: str) -> None:
-        """It is shown in the field's own unit. A conversion is rounded only to the eye."""
-        self._converted, own = ("", None), unit(self.symbol.text())
+        """Show a quantity in the field's unit. Any other text is shown as it is."""
+        self._rounded_text = ""
+        self._exact_quantity = None
+        shown_unit = unit(self.unit_label.text())
         with contextlib.suppress(ValueError):
-            if (given := parse_quantity(text, self._kinds[0])).unit == own:
-                text = f"{given.number:.10g}"
+            quantity = parse_quantity(text, self._default_kind)
+            if quantity.unit == shown_unit:
+                text = f"{quantity.number:.10g}"
             else:
-                self._converted = (text := figure(own.from_base(given.value))), given
+                text = figure(shown_unit.from_base(quantity.value))
+                self._rounded_text = text
+                self._exact_quantity = quantity
         super().set_value(text)
 
-    def prefer(self, kind: str) -> None:
-        """Of the kinds that it takes, the one that a bare number is of."""
-        if kind != self._kinds[0]:
-            self._kinds = (kind, *(other for other in self._kinds if other != kind))
-            self.set_display(self._display)
+    def set_default_kind(self, kind: str) -> None:
+        """Choose which kind of quantity a number without a unit is."""
+        if kind == self._default_kind:
+            return
+        all_kinds = (self._default_kind, *self._other_kinds)
+        self._default_kind = kind
+        self._other_kinds = tuple(other for other in all_kinds if other != kind)
+        self.set_display(self._display)
 
     def set_display(self, display: Display) -> None:
-        self._display, kind, before = display, self._kinds[0], self.edit.text()
-        with contextlib.suppress(ValueError):
-            before = str(self._quantity() or "")
-        if not self._fixed:
-            self.symbol.setText(_FIXED_UNITS.get(kind) or getattr(display, kind, f"{display.length}/min"))
-        self.set_value(before)
+        """Change to the units of `display`, and convert the value."""
+        self._display = display
+        try:
+            text = str(self._read_quantity() or "")
+        except ValueError:
+            text = self.edit.text()
+        if not self._has_fixed_unit:
+            self.unit_label.setText(_unit_symbol(self._default_kind, display))
+        self.set_value(text)
         self.changed.emit()
 
 
-class SpanField(QuantityField):
-    """A difference of temperature, which converts without the scale's zero."""
+def _unit_symbol(kind: str, display: Display) -> str:
+    if kind in _SAME_IN_SI_AND_US:
+        return _SAME_IN_SI_AND_US[kind]
+    if kind == "speed":
+        return f"{display.length}/min"
+    return getattr(display, kind)
+
+
+class TemperatureDifferenceField(QuantityField):
+    """A field for a difference of temperature, for which 9 °F converts to 5 °C."""
 
     def __init__(self, hint: str = "") -> None:
         super().__init__("temperature", hint)
 
     def set_value(self, text: str) -> None:
         with contextlib.suppress(ValueError):
-            text = f"{parse_quantity(text, 'temperature').span / unit(self.symbol.text()).factor:.6g}"
-        Field.set_value(self, text)
+            difference = parse_quantity(text, "temperature").span
+            text = f"{difference / unit(self.unit_label.text()).factor:.6g}"
+        TextField.set_value(self, text)
 
 
-class ShareField(QuantityField):
-    """In per cent, although a file may give it as a fraction."""
+class FractionField(QuantityField):
+    """A field that shows a percentage. It can also be set with a fraction, such as "0.25"."""
 
     def __init__(self, hint: str = "") -> None:
         super().__init__("percentage", hint)
@@ -183,39 +229,48 @@ class ShareField(QuantityField):
         super().set_value(text)
 
 
-class Choice(Entry):
-    """`choices` gives the words for each value."""
+class Choice(Field):
+    """A drop-down list. `choices` lists the values, or maps each value to the text that is shown for it.
 
-    def __init__(self, choices: Mapping[str, str] | Iterable[str] = (), letters: int = 8) -> None:
-        self.box = drop_down(letters=letters)
+    The list asks for the width of `characters` characters, however long its items are.
+    """
+
+    def __init__(self, choices: Mapping[str, str] | Iterable[str] = (), characters: int = 8) -> None:
+        self.box = QComboBox(minimumContentsLength=characters, maxVisibleItems=20)
+        self.box.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
         super().__init__(self.box)
-        self.offer(choices)
+        self.set_choices(choices)
         self.box.currentIndexChanged.connect(self.changed)
 
-    def offer(self, choices: Mapping[str, str] | Iterable[str]) -> None:
-        """The chosen value stays chosen if it is among them."""
-        before = self.value()
+    def set_choices(self, choices: Mapping[str, str] | Iterable[str]) -> None:
+        """Replace the items. The selected value stays selected if it is one of the new choices."""
+        previous = self.value()
         self.box.blockSignals(True)
         self.box.clear()
         for value in choices:
-            self.box.addItem(choices[value] if isinstance(choices, Mapping) else value, value)
-        self.box.setCurrentIndex(max(0, self.box.findData(before)))
+            text = choices[value] if isinstance(choices, Mapping) else value
+            self.box.addItem(text, value)
+        self.box.setCurrentIndex(max(0, self.box.findData(previous)))
         self.box.view().setMinimumWidth(self.box.view().sizeHintForColumn(0) + 24)
         self.box.blockSignals(False)
-        if self.value() != before:
+        if self.value() != previous:
             self.changed.emit()
 
     def value(self) -> str:
         return self.box.currentData() or ""
 
     def set_value(self, text: str) -> None:
-        """One that was not offered is added, so that it is never replaced by another."""
-        found = max(self.box.findData(text), self.box.findData(text.lower()))
-        if found < 0 and text:
+        """Select a value. A value that is not in the list is added, so that no other value silently replaces it."""
+        index = max(self.box.findData(text), self.box.findData(text.lower()))
+        if index >= 0:
+            self.box.setCurrentIndex(index)
+        elif text:
             self.box.addItem(text, text)
-        self.box.setCurrentIndex(found if found >= 0 else self.box.count() - 1 if text else 0)
+            self.box.setCurrentIndex(self.box.count() - 1)
+        else:
+            self.box.setCurrentIndex(0)
 
-    def bare(self) -> "Choice":
-        """Without the place for a unit."""
-        self.symbol.hide()
+    def without_unit_label(self) -> "Choice":
+        """Remove the space that is kept for a unit, and return this field."""
+        self.unit_label.hide()
         return self

@@ -1,4 +1,8 @@
-"""Fields that stand for the keys of a file, and lists that grow by a row."""
+"""Forms whose fields match the keys of a YAML file, and lists to which the user can add rows.
+
+An error in such a file comes with a `Place`: the keys that lead to the wrong value, such as ("pulse", "frequency").
+A form uses the place to show the error beside the right field.
+"""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
@@ -9,69 +13,93 @@ from PySide6.QtWidgets import QFormLayout, QLabel, QWidget
 from analysis.messages import text_of
 from analysis.readers.yaml.document import Place
 from analysis.units import Display
-from gui.parts.basics import STRETCH, button, column, label, named, panel, row
-from gui.parts.fields import Entry, QuantityField
+from gui.parts.basics import STRETCH, button, column, label, panel, row
+from gui.parts.fields import Field, QuantityField
 from gui.parts.wording import in_window_words
 
-WIDEST = 460
+CORRECT_THE_FIELDS = "Correct the marked fields."
+_MAX_WIDTH_PIXELS = 460
+_TYPICAL_LABEL = "Stiffness falls to."  # Every label is at least this wide, so that neighbouring forms line up.
 
 
-def form(*rows: tuple[str, QWidget]) -> QFormLayout:
+def form_layout(*rows: tuple[str, QWidget]) -> QFormLayout:
+    """Lay out pairs of a label and a widget. An & in a label marks the letter of its keyboard shortcut."""
     layout = QFormLayout()
     layout.setContentsMargins(0, 0, 0, 0)
     layout.setVerticalSpacing(4)
     layout.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
-    for name, widget in rows:
-        control, words = widget.focusProxy() or widget, QLabel(name)
-        control.setAccessibleName(name.replace("&", ""))
-        words.setBuddy(control)
-        words.setMinimumWidth(words.fontMetrics().horizontalAdvance("Stiffness falls to."))
-        words.setContentsMargins(0, 3, 0, 3)
-        layout.addRow(words, widget)
+    for text, widget in rows:
+        control = widget.focusProxy() or widget
+        control.setAccessibleName(text.replace("&", ""))
+        row_label = QLabel(text)
+        row_label.setBuddy(control)
+        row_label.setMinimumWidth(row_label.fontMetrics().horizontalAdvance(_TYPICAL_LABEL))
+        row_label.setContentsMargins(0, 3, 0, 3)
+        layout.addRow(row_label, widget)
     return layout
 
 
-def read_all(fields: Iterable[Entry]) -> list[str] | None:
-    """None, with each cause shown, if any cannot be read."""
-    values, sound = [], True
+def read_fields(fields: Iterable[Field]) -> list[str] | None:
+    """Return the values of the fields. If any field cannot be read, show the errors and return None."""
+    values = []
+    has_error = False
     for field in fields:
         try:
             values.append(field.value())
             field.show_error("")
         except ValueError as error:
             field.show_error(in_window_words(text_of(error)))
-            sound = False
-    return values if sound else None
+            has_error = True
+    return None if has_error else values
 
 
-def merged(*parts: Mapping[str, Any]) -> dict[str, Any]:
-    whole: dict[str, Any] = {}
-    for key, value in (pair for part in parts for pair in part.items()):
-        both = isinstance(value, dict) and isinstance(whole.get(key), dict)
-        whole[key] = merged(whole[key], value) if both else value
-    return whole
+def merge_nested(*mappings: Mapping[str, Any]) -> dict[str, Any]:
+    """Merge dictionaries, and also the dictionaries inside them. A later value replaces an earlier one."""
+    result: dict[str, Any] = {}
+    for mapping in mappings:
+        for key, value in mapping.items():
+            if isinstance(value, dict) and isinstance(result.get(key), dict):
+                result[key] = merge_nested(result[key], value)
+            else:
+                result[key] = value
+    return result
 
 
-def _take(data: dict[str, Any], keys: Sequence[str]) -> Any:
-    if len(keys) == 1:
-        return data.pop(keys[0], None)
-    inner = dict(data.pop(keys[0], None) or {})
-    found = _take(inner, keys[1:])
-    data |= {keys[0]: inner} if inner else {}
-    return found
+def _pop_nested(data: dict[str, Any], dotted_key: str) -> Any:
+    """Remove and return the value of a key such as "pulse.frequency". Inner dictionaries are copied, not changed."""
+    key, _, inner_key = dotted_key.partition(".")
+    if not inner_key:
+        return data.pop(key, None)
+    inner = dict(data.pop(key, None) or {})
+    value = _pop_nested(inner, inner_key)
+    if inner:
+        data[key] = inner
+    return value
+
+
+def _nest(dotted_key: str, value: str) -> dict[str, Any]:
+    """Turn a key such as "pulse.frequency" into {"pulse": {"frequency": value}}."""
+    key, _, inner_key = dotted_key.partition(".")
+    if not inner_key:
+        return {key: value}
+    return {key: _nest(inner_key, value)}
 
 
 class Form(QWidget):
-    """Each field has a key, such as `pulse.frequency`. One that is hidden keeps its text, and does not count."""
+    """A column of labelled fields. `rows` maps each key, such as "pulse.frequency", to its label and its field.
+
+    A hidden field keeps its text, but it is not read.
+    """
 
     changed = Signal()
 
-    def __init__(self, rows: Mapping[str, tuple[str, Entry]]) -> None:
+    def __init__(self, rows: Mapping[str, tuple[str, Field]]) -> None:
         super().__init__()
         self.fields = {key: field for key, (_, field) in rows.items()}
-        self.rows, self._shown = form(*rows.values()), set(rows)
-        self.setLayout(self.rows)
-        self.setMaximumWidth(WIDEST)
+        self._layout = form_layout(*rows.values())
+        self._shown_keys = list(rows)
+        self.setLayout(self._layout)
+        self.setMaximumWidth(_MAX_WIDTH_PIXELS)
         for field in self.fields.values():
             field.changed.connect(self.changed)
 
@@ -79,105 +107,123 @@ class Form(QWidget):
         return self.fields[key]
 
     def show_only(self, keys: Iterable[str]) -> None:
-        self._shown = set(keys)
+        wanted = set(keys)
+        self._shown_keys = [key for key in self.fields if key in wanted]
         for key, field in self.fields.items():
-            self.rows.setRowVisible(field, key in self._shown)
+            self._layout.setRowVisible(field, key in wanted)
 
-    def texts(self) -> dict[str, str] | None:
-        """By key, blank ones too."""
-        keys = [key for key in self.fields if key in self._shown]
-        values = read_all(map(self.fields.__getitem__, keys))
-        return None if values is None else dict(zip(keys, values, strict=True))
+    def show_all_except(self, keys: Iterable[str]) -> None:
+        self.show_only(self.fields.keys() - set(keys))
+
+    def read_flat(self) -> dict[str, str] | None:
+        """Return the value of each visible field by its key, including blank ones. Return None after an error."""
+        values = read_fields(self.fields[key] for key in self._shown_keys)
+        if values is None:
+            return None
+        return dict(zip(self._shown_keys, values, strict=True))
 
     def read(self) -> dict[str, Any] | None:
-        """As a file would have what is not blank."""
-        if (texts := self.texts()) is None:
+        """Return the values that are not blank, nested as in a file. Return None after an error."""
+        values = self.read_flat()
+        if values is None:
             return None
-        whole: dict[str, Any] = {}
-        for key, text in texts.items():
-            nested: Any = text
-            for part in reversed(key.split(".")):
-                nested = {part: nested}
-            whole = merged(whole, nested) if text else whole
-        return whole
+        return merge_nested(*[_nest(key, value) for key, value in values.items() if value])
 
-    def fill(self, data: Mapping[str, Any], only: Iterable[str] | None = None) -> dict[str, Any]:
-        """Gives back what it has no field for."""
-        rest = dict(data)
-        for key in self.fields if only is None else only:
-            self.fields[key].set_value(str(_take(rest, key.split(".")) or ""))
-        return rest
+    def fill(self, data: Mapping[str, Any], keys: Iterable[str] | None = None) -> dict[str, Any]:
+        """Set all fields, or those of `keys`, from nested data. Return the part of the data that was not used."""
+        unused = dict(data)
+        if keys is None:
+            keys = self.fields
+        for key in keys:
+            value = _pop_nested(unused, key)
+            self.fields[key].set_value(str(value or ""))
+        return unused
 
-    def show_error(self, place: Place, cause: str) -> bool:
-        """Whether there is a field to show it beside."""
+    def show_error(self, place: Place, message: str) -> bool:
+        """Show a message beside the first visible field that belongs to `place`. Return whether there is one."""
         path = ".".join(map(str, place))
-        for key in (key for key in self.fields if key in self._shown and path):
-            if f"{path}.".startswith(f"{key}.") or key.startswith(f"{path}."):
-                self.fields[key].show_error(cause)
+        if not path:
+            return False
+        for key in self._shown_keys:
+            if path == key or path.startswith(f"{key}.") or key.startswith(f"{path}."):
+                self.fields[key].show_error(message)
                 return True
         return False
 
 
-class Rows(QWidget):
-    """A list, each of whose rows has the fields that `make` gives."""
+class RowList(QWidget):
+    """A list in which the user adds and removes rows. `make_fields` makes the fields of one new row."""
 
     changed = Signal()
 
-    def __init__(self, name: str, make: Callable[[], Sequence[Entry]], heads: str = "") -> None:
+    def __init__(self, name: str, make_fields: Callable[[], Sequence[Field]], hint: str = "") -> None:
         super().__init__()
-        self._name, self._make, self.display = name, make, Display()
-        self.lines: dict[QWidget, Sequence[Entry]] = {}
-        self.error, self._list = label(style="error", wrap=True), column(spacing=3)
-        self.more = button(f"+ {name}", lambda: self.add()[0].setFocus(), "quiet")
-        foot = row(self.more, label(heads, "faint", elide=True), STRETCH)
-        self.setLayout(column(self._list, self.error, foot, spacing=2))
-        self.setMaximumWidth(WIDEST)
-        self.setFocusProxy(self.more)
+        self._name = name
+        self._make_fields = make_fields
+        self.display = Display()
+        self.rows: dict[QWidget, Sequence[Field]] = {}
+        self.error = label(style="error", wrap=True)
+        self._rows_layout = column(spacing=3)
+        add_button = button(f"+ {name}", self._add_blank_row, "quiet")
+        footer = row(add_button, label(hint, "faint", elide=True), STRETCH)
+        self.setLayout(column(self._rows_layout, self.error, footer, spacing=2))
+        self.setMaximumWidth(_MAX_WIDTH_PIXELS)
+        self.setFocusProxy(add_button)
         self.error.hide()
 
-    def add(self, values: Sequence[str] = ()) -> Sequence[Entry]:
-        fields = self._make()
-        remove = named(button("✕", lambda: self._remove(line), "quiet"), f"Remove this {self._name.lower()}")
-        line = panel(row(*((field, 1) for field in fields), remove, spacing=4))
+    def _add_blank_row(self) -> None:
+        fields = self.add_row()
+        fields[0].setFocus()
+
+    def add_row(self, values: Sequence[str] = ()) -> Sequence[Field]:
+        fields = self._make_fields()
+        remove_button = button("✕", lambda: self._remove_row(row_widget), "quiet")
+        remove_button.setAccessibleName(f"Remove this {self._name.lower()}")
+        stretched_fields = [(field, 1) for field in fields]
+        row_widget = panel(row(*stretched_fields, remove_button, spacing=4))
         for field in fields:
-            named(field.control, self._name)
+            field.control.setAccessibleName(self._name)
             if isinstance(field, QuantityField):
                 field.set_display(self.display)
             else:
-                field.symbol.hide()
+                field.unit_label.hide()
             field.changed.connect(self.changed)
-        for field, text in zip(fields, values, strict=False):
-            field.set_value(text)
-        self.lines[line] = fields
-        self._list.addWidget(line)
+        for field, value in zip(fields, values, strict=False):
+            field.set_value(value)
+        self.rows[row_widget] = fields
+        self._rows_layout.addWidget(row_widget)
         self.changed.emit()
         return fields
 
-    def _remove(self, line: QWidget) -> None:
-        del self.lines[line]
-        line.hide()
-        line.deleteLater()
+    def _remove_row(self, row_widget: QWidget) -> None:
+        del self.rows[row_widget]
+        row_widget.hide()
+        row_widget.deleteLater()
         self.changed.emit()
 
     def fill(self, rows: Iterable[Sequence[str]]) -> None:
-        for line in list(self.lines):
-            self._remove(line)
+        """Replace all rows."""
+        for row_widget in list(self.rows):
+            self._remove_row(row_widget)
         for values in rows:
-            self.add(values)
+            self.add_row(values)
 
     def read(self) -> list[list[str]] | None:
-        """Without the rows that are wholly blank."""
+        """Return the values of each row that is not completely blank. Return None after an error."""
         self.show_error("")
-        rows = [read_all(fields) for fields in self.lines.values()]
-        return None if None in rows else [values for values in rows if values and any(values)]
+        rows = [read_fields(fields) for fields in self.rows.values()]
+        if None in rows:
+            return None
+        return [values for values in rows if values and any(values)]
 
-    def show_error(self, cause: str) -> None:
-        self.error.setText(cause)
-        self.error.setVisible(bool(cause))
+    def show_error(self, message: str) -> None:
+        self.error.setText(message)
+        self.error.setVisible(bool(message))
 
 
 def set_display(parent: QWidget, display: Display) -> None:
-    for rows in parent.findChildren(Rows):
-        rows.display = display
+    """Change all the fields inside `parent` to the units of `display`."""
+    for row_list in parent.findChildren(RowList):
+        row_list.display = display
     for field in parent.findChildren(QuantityField):
         field.set_display(display)

@@ -1,4 +1,4 @@
-"""Sheets of results, drawn as text."""
+"""Shows tables of results, with their warnings and notes, as formatted text."""
 
 from collections.abc import Iterable
 from html import escape
@@ -12,10 +12,11 @@ from gui import theme
 from gui.parts.wording import in_window_words, marked
 
 _MAX_ROWS = 300
-_ALARMING = ("FAIL", "INVALID")
+_RED_PREFIXES = ("FAIL", "INVALID")
 
 
-def _words(text: str) -> str:
+def _text_html(text: str) -> str:
+    # HTML would shrink a double space, which separates formulas, to a single one.
     return escape(in_window_words(text)).replace("  ", "&nbsp;&nbsp;&nbsp;")
 
 
@@ -23,26 +24,41 @@ def _message_html(message: Message) -> str:
     if message.severity == Severity.NOTE:
         style = f"color: {theme.current().faint}"
     else:
-        style = f"background-color: {theme.current().error_ground}"
-    return f'<p style="{style}">{_words(marked(message))}</p>'
+        style = f"background-color: {theme.current().error_background}"
+    return f'<p style="{style}">{_text_html(marked(message))}</p>'
 
 
-def table_html(sheet: TextTable) -> str:
-    def cell(tag: str, index: int, text: str) -> str:
-        side = "right" if sheet.headers and index >= sheet.text_columns else "left"
-        faint = tag == "th" or (index == 0 and not sheet.headers)
-        colour = theme.current().error if text.startswith(_ALARMING) else theme.current().faint if faint else ""
-        return f'<{tag} align="{side}" style="padding-right: 6px; color: {colour}">{_words(text)}</{tag}>'
+def _row_html(table: TextTable, texts: Iterable[str], is_header: bool = False) -> str:
+    tag = "th" if is_header else "td"
+    cells = []
+    for column, text in enumerate(texts):
+        is_number = bool(table.headers) and column >= table.text_columns
+        is_row_label = not table.headers and column == 0
+        if text.startswith(_RED_PREFIXES):
+            colour = theme.current().error
+        elif is_header or is_row_label:
+            colour = theme.current().faint
+        else:
+            colour = ""
+        align = "right" if is_number else "left"
+        cells.append(f'<{tag} align="{align}" style="padding-right: 6px; color: {colour}">{_text_html(text)}</{tag}>')
+    return f"<tr>{''.join(cells)}</tr>"
 
-    def cells(tag: str, texts: Iterable[str]) -> str:
-        return f"<tr>{''.join(cell(tag, *pair) for pair in enumerate(texts))}</tr>"
 
-    head = cells("th", sheet.headers) if sheet.headers else ""
-    title = f"<h4>{escape(sheet.title)}</h4>" if sheet.title else ""
-    caption = f"<p><i>{_words(sheet.caption)}</i></p>" if sheet.caption else ""
-    body = "".join(cells("td", row) for row in sheet.rows[:_MAX_ROWS])
-    caption += f"<p>{len(sheet.rows) - _MAX_ROWS} more rows are in the report.</p>" * (len(sheet.rows) > _MAX_ROWS)
-    return f'{title}<table cellspacing="0" cellpadding="2">{head}{body}</table>{caption}'
+def _table_html(table: TextTable) -> str:
+    parts = []
+    if table.title:
+        parts.append(f"<h4>{escape(table.title)}</h4>")
+    parts.append('<table cellspacing="0" cellpadding="2">')
+    if table.headers:
+        parts.append(_row_html(table, table.headers, is_header=True))
+    parts += [_row_html(table, row) for row in table.rows[:_MAX_ROWS]]
+    parts.append("</table>")
+    if table.caption:
+        parts.append(f"<p><i>{_text_html(table.caption)}</i></p>")
+    if len(table.rows) > _MAX_ROWS:
+        parts.append(f"<p>{len(table.rows) - _MAX_ROWS} more rows are in the report.</p>")
+    return "".join(parts)
 
 
 class TextTableView(QTextBrowser):
@@ -50,19 +66,23 @@ class TextTableView(QTextBrowser):
         super().__init__()
         self.setTabChangesFocus(True)
         self.setMinimumSize(150, 50)
-        self._shown: tuple[list[TextTable], list[str]] | None = None
+        self._tables: list[TextTable] = []
+        self._messages: list[str] = []
 
-    def show_tables(self, text_tables: Iterable[TextTable], warnings: Iterable[str] = ()) -> None:
-        """Show the sheets below their warnings and notes."""
-        text_tables = list(text_tables)
-        warnings = list(warnings)
-        self._shown = text_tables, warnings
-        self.setHtml("".join([*map(_message_html, merged(warnings)), *map(table_html, text_tables)]))
+    def show_tables(self, tables: Iterable[TextTable], messages: Iterable[str] = ()) -> None:
+        """Show the warnings and notes in `messages`, and the tables below them."""
+        self._tables = list(tables)
+        self._messages = list(messages)
+        parts = [_message_html(message) for message in merged(self._messages)]
+        parts += [_table_html(table) for table in self._tables]
+        self.setHtml("".join(parts))
 
-    def say(self, text: str) -> None:
-        self._shown = None
+    def show_text(self, text: str) -> None:
+        """Show plain text in place of the tables."""
+        self._tables = []
+        self._messages = []
         self.setHtml(f"<p>{escape(text)}</p>")
 
-    def restyle(self) -> None:
-        if self._shown:
-            self.show_tables(*self._shown)
+    def apply_theme(self) -> None:
+        if self._tables or self._messages:
+            self.show_tables(self._tables, self._messages)

@@ -1,4 +1,4 @@
-"""Figures that can be read across a room, and bars."""
+"""Tiles, which show a value in letters that can be read from a distance, and horizontal bars."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -9,93 +9,104 @@ from PySide6.QtWidgets import QFrame, QLabel, QWidget
 
 from gui import theme
 from gui.parts.basics import column, label, row
+from gui.parts.headlines import Headline
+
+NO_VALUE = "–"
+_MIN_POINT_SIZE = 5
+_BAR_HEIGHT_PIXELS = 12
+_TARGET_ZONE_OPACITY = 70  # out of 255
 
 
-class _Figure(QLabel):
-    """Shrinks its letters to fit, and never cuts a digit off."""
+class _ValueLabel(QLabel):
+    """A label that makes its font smaller when needed, so that no digit is cut off. It is struck out when disabled."""
 
-    def __init__(self, points: int) -> None:
-        super().__init__("–", textFormat=Qt.TextFormat.PlainText)
-        self.setObjectName("figure")
-        self._points = points
+    def __init__(self, point_size: int) -> None:
+        super().__init__(NO_VALUE, textFormat=Qt.TextFormat.PlainText)
+        self.setObjectName("value")
+        self._point_size = point_size
 
-    def fitting_font(self) -> QFont:
-        font = self._largest()
+    def _largest_font(self) -> QFont:
+        return QFont(self.font().family(), self._point_size, QFont.Weight.DemiBold)
+
+    def _fitting_font(self) -> QFont:
+        font = self._largest_font()
         font.setStrikeOut(not self.isEnabled())
-        while font.pointSize() > 5 and QFontMetrics(font).horizontalAdvance(self.text()) > self.width():
+        while font.pointSize() > _MIN_POINT_SIZE and QFontMetrics(font).horizontalAdvance(self.text()) > self.width():
             font.setPointSize(font.pointSize() - 1)
         return font
 
-    def _largest(self) -> QFont:
-        return QFont(self.font().family(), self._points, QFont.Weight.DemiBold)
-
     def sizeHint(self) -> QSize:
-        return QSize(70, QFontMetrics(self._largest()).height())
+        return QSize(70, QFontMetrics(self._largest_font()).height())
 
-    minimumSizeHint = sizeHint
+    def minimumSizeHint(self) -> QSize:
+        return self.sizeHint()
 
     def paintEvent(self, event: Any) -> None:
         with QPainter(self) as painter:
-            painter.setFont(self.fitting_font())
+            painter.setFont(self._fitting_font())
             painter.setPen(self.palette().color(self.foregroundRole()))
             painter.drawText(self.rect(), Qt.AlignmentFlag.AlignVCenter, self.text())
 
 
 class Tile(QFrame):
-    def __init__(self, title: str = "", points: int = 19) -> None:
+    """A card with a title, a large value and a note."""
+
+    def __init__(self, title: str = "", point_size: int = 19) -> None:
         super().__init__()
         self.setObjectName("card")
-        self.title, self.figure, self.note = (
-            label(title, "faint", elide=True),
-            _Figure(points),
-            label("", "faint", elide=True),
-        )
-        self.body = column(self.title, self.figure, self.note, spacing=0)
+        self.title = label(title, "faint", elide=True)
+        self.value = _ValueLabel(point_size)
+        self.note = label("", "faint", elide=True)
+        self.body = column(self.title, self.value, self.note, spacing=0)
         self.body.setContentsMargins(8, 4, 8, 4)
         self.setLayout(self.body)
 
-    def show_figure(self, text: str, note: str = "", stale: bool = False) -> None:
-        self.figure.setText(text)
-        self.figure.setEnabled(not stale)
+    def show_value(self, text: str, note: str = "", is_stale: bool = False) -> None:
+        """Show a value. A stale value, which may be out of date, is struck out."""
+        self.value.setText(text)
+        self.value.setEnabled(not is_stale)
         self.note.setText(note)
 
 
-class Headlines(QWidget):
-    """A row of tiles, as many as there are figures."""
+class TileRow(QWidget):
+    """A row that shows one tile for each headline, up to `max_tiles`."""
 
-    def __init__(self, most: int = 4, points: int = 17) -> None:
+    def __init__(self, max_tiles: int, point_size: int = 17) -> None:
         super().__init__()
-        self.tiles = [Tile(points=points) for _ in range(most)]
-        self.setLayout(row(*((tile, 1) for tile in self.tiles)))
-        self.show_figures([])
+        self.tiles = [Tile(point_size=point_size) for _ in range(max_tiles)]
+        self.setLayout(row(*[(tile, 1) for tile in self.tiles]))
+        self.show_headlines([])
 
-    def show_figures(self, figures: Sequence[tuple[str, str, str]], stale: bool = False) -> None:
-        """Each is a title, a figure and a note."""
+    def show_headlines(self, headlines: Sequence[Headline], is_stale: bool = False) -> None:
         for index, tile in enumerate(self.tiles):
-            tile.setVisible(index < len(figures))
-        for tile, (title, text, note) in zip(self.tiles, figures, strict=False):
-            tile.title.setText(title)
-            tile.show_figure(text, note, stale)
+            tile.setVisible(index < len(headlines))
+        for tile, headline in zip(self.tiles, headlines, strict=False):
+            tile.title.setText(headline.title)
+            tile.show_value(headline.value, headline.note, is_stale)
 
 
 class Bar(QWidget):
-    """A share in the colour of a tone, over the zone in which it should lie."""
+    """A bar that shows a fraction from 0 to 1. If a target zone is given, that range is shaded green."""
 
-    def __init__(self, zone: tuple[float, float] | None = None) -> None:
+    def __init__(self, target_zone: tuple[float, float] | None = None) -> None:
         super().__init__()
-        self.share, self.tone, self._zone = 0.0, "idle", zone
-        self.setFixedHeight(12)
+        self.fraction = 0.0
+        self.tone = "idle"
+        self._target_zone = target_zone
+        self.setFixedHeight(_BAR_HEIGHT_PIXELS)
         self.setMinimumWidth(40)
 
-    def show_share(self, share: float, tone: str) -> None:
-        self.share, self.tone = min(max(share, 0.0), 1.0), tone
+    def show_fraction(self, fraction: float, tone: str) -> None:
+        self.fraction = min(max(fraction, 0.0), 1.0)
+        self.tone = tone
         self.update()
 
     def paintEvent(self, event: Any) -> None:
         width = self.width()
         with QPainter(self) as painter:
-            if self._zone:
-                start, end = self._zone
-                painter.fillRect(QRectF(start * width, 0, (end - start) * width, 12), QColor(0, 158, 115, 70))
+            if self._target_zone:
+                start, end = self._target_zone
+                zone = QRectF(start * width, 0, (end - start) * width, _BAR_HEIGHT_PIXELS)
+                painter.fillRect(zone, theme.translucent(theme.GREEN, _TARGET_ZONE_OPACITY))
             painter.fillRect(QRectF(0, 3, width, 6), QColor(theme.current().line))
-            painter.fillRect(QRectF(0, 3, self.share * width, 6), QColor(theme.TONES[self.tone][0]))
+            painter.fillRect(QRectF(0, 3, self.fraction * width, 6), QColor(theme.TONES[self.tone].background))

@@ -1,1 +1,1 @@
-"""Describing the next test."""
+"""The Set up page, on which the user describes the next test."""

@@ -1,4 +1,4 @@
-"""A campaign's specimen under Set up. Its loading is the campaign's, whatever the form holds."""
+"""Links the Set up page to one specimen of a campaign. The campaign then decides the loading, not the page's form."""
 
 import threading
 from collections.abc import Mapping
@@ -6,41 +6,53 @@ from dataclasses import dataclass, field
 
 from rig import api
 
-_OWN_KEYS = ("id", "mix", "conditioning")
-reading = threading.Lock()
-"""A campaign is read by one thread at a time."""
+campaign_lock = threading.Lock()
+"""Hold this lock while using a `Campaign`, which only one thread may use at a time."""
+_KEYS_FIXED_BY_CAMPAIGN = ("id", "mix", "conditioning")
 
 
 @dataclass(frozen=True)
 class Assignment:
     campaign: api.Campaign
     entry: api.Entry
-    entries: list[api.Entry] = field(repr=False)
-
-    @classmethod
-    def due(cls, campaign: api.Campaign, wanted: str = "", taken: str = "") -> "Assignment | None":
-        """The one that is `wanted`, unless it has had a cycle; else the first that waits, but for `taken`."""
-        with reading:
-            entries = campaign.entries()
-        untested = [one for one in entries if one.state in (api.WAITING, "running") and not one.life]
-        chosen = [one for one in untested if one.slot.id == wanted]
-        chosen += [one for one in untested if one.state == api.WAITING and one.slot.id != taken]
-        return cls(campaign, chosen[0], entries) if chosen else None
+    """The campaign's entry for this specimen."""
+    all_entries: list[api.Entry] = field(repr=False)
 
     @property
-    def nominal(self) -> Mapping[str, str]:
+    def nominal_data(self) -> Mapping[str, str]:
+        """The campaign's specimen data, such as the nominal height. Each specimen is still measured."""
         return dict(self.campaign.document.data["specimen"])
 
     @property
-    def given(self) -> dict[str, str]:
-        """The keys of the sheet that the plan settles."""
-        return {key: text for key in _OWN_KEYS if (text := getattr(self.entry.slot, key))}
+    def fixed_data(self) -> dict[str, str]:
+        """The specimen data that the campaign decides, and that the user cannot change."""
+        data = {key: getattr(self.entry.slot, key) for key in _KEYS_FIXED_BY_CAMPAIGN}
+        return {key: text for key, text in data.items() if text}
 
     @property
-    def words(self) -> str:
-        slot, name = self.entry.slot, self.campaign.design.name or self.campaign.folder.name
-        return f"Specimen {slot.id} of the campaign '{name}': {slot.mix}, {slot.loading}."
+    def description(self) -> str:
+        slot = self.entry.slot
+        campaign_name = self.campaign.design.name or self.campaign.folder.name
+        return f"Specimen {slot.id} of the campaign '{campaign_name}': {slot.mix}, {slot.loading}."
 
-    def plan(self, sheet: Mapping[str, str]) -> api.Plan:
-        with reading:
-            return self.campaign.freeze(self.entries, self.entry.slot, sheet)
+    def make_plan(self, specimen_data: Mapping[str, str]) -> api.Plan:
+        with campaign_lock:
+            return self.campaign.freeze(self.all_entries, self.entry.slot, specimen_data)
+
+
+def find_assignment(campaign: api.Campaign, preferred_id: str = "", skipped_id: str = "") -> Assignment | None:
+    """Choose the specimen to set up, or return None if none is left.
+
+    It is the preferred specimen if that has not been loaded yet. Otherwise it is the first one that is waiting, other
+    than the skipped one.
+    """
+    with campaign_lock:
+        entries = campaign.entries()
+    untested = [entry for entry in entries if entry.state in (api.WAITING, "running") and not entry.life]
+    for entry in untested:
+        if entry.slot.id == preferred_id:
+            return Assignment(campaign, entry, entries)
+    for entry in untested:
+        if entry.state == api.WAITING and entry.slot.id != skipped_id:
+            return Assignment(campaign, entry, entries)
+    return None

@@ -1,4 +1,14 @@
-"""An editor for any list of blocks."""
+"""An editor for the blocks of a program, as a tree with one row for each block.
+
+Blocks go in and out as the dictionaries of a program file. The rows show them like this:
+
+    Block     Stress or load   Cycles, time or share    In the file
+    Pulses    110 kPa          100                      {stress: 110 kPa, cycles: 100}
+    Rest                       10 min                   {rest: 10 min}
+    Repeat                     5                        {repeat: 5, blocks: [its child rows]}
+    Random    seed 1           1000                     {random: [its child rows], seed: 1, cycles: 1000}
+      Level   110 kPa          50 %                     {stress: 110 kPa, share: 50 %}
+"""
 
 from functools import partial
 from typing import Any
@@ -12,31 +22,123 @@ from analysis.readers.yaml.document import Place
 from analysis.units import Display, parse_quantity
 from gui import theme
 from gui.parts.basics import STRETCH, button, column, label, row
-from gui.parts.fields import with_point
+from gui.parts.fields import with_decimal_point
 from gui.parts.wording import in_window_words
 
-PULSES, REST, REPEAT, RANDOM, LEVEL = "Pulses", "Rest", "Repeat", "Random", "Level"
-_KIND, _VALUE, _LENGTH = range(3)
-_EDITABLE = {
-    PULSES: (_VALUE, _LENGTH),
-    REST: (_LENGTH,),
-    REPEAT: (_LENGTH,),
-    RANDOM: (_VALUE, _LENGTH),
-    LEVEL: (_VALUE, _LENGTH),
+Block = dict[str, Any]
+
+_PULSES = "Pulses"
+_REST = "Rest"
+_REPEAT = "Repeat"
+_RANDOM = "Random"
+_LEVEL = "Level"
+
+_KIND_COLUMN = 0
+_PEAK_COLUMN = 1
+_LENGTH_COLUMN = 2
+_EDITABLE_COLUMNS = {
+    _PULSES: (_PEAK_COLUMN, _LENGTH_COLUMN),
+    _REST: (_LENGTH_COLUMN,),
+    _REPEAT: (_LENGTH_COLUMN,),
+    _RANDOM: (_PEAK_COLUMN, _LENGTH_COLUMN),
+    _LEVEL: (_PEAK_COLUMN, _LENGTH_COLUMN),
 }
+_UNTIL = "until "
 _OF_LIFE = "of life"
+_HINT = f"Double-click a cell to edit it. Cycles may be 'until fracture', 'until tertiary' or '25 % {_OF_LIFE}'."
 
 
-class _Delegate(QStyledItemDelegate):
+class _CellError(Exception):
+    """A cell cannot be read. `place` has the index of its row at each level of the tree."""
+
+    def __init__(self, message: str, place: Place) -> None:
+        super().__init__(message)
+        self.message = message
+        self.place = place
+
+
+class _CellDelegate(QStyledItemDelegate):
+    """Lets the user edit only the cells that have a meaning for the row's kind of block."""
+
     def createEditor(self, parent: Any, option: Any, index: Any) -> Any:
-        editable = index.column() in _EDITABLE[index.siblingAtColumn(_KIND).data()]
-        return super().createEditor(parent, option, index) if editable else None
+        kind = index.siblingAtColumn(_KIND_COLUMN).data()
+        if index.column() in _EDITABLE_COLUMNS[kind]:
+            return super().createEditor(parent, option, index)
+        return None
 
 
-def _length(block: dict[str, Any]) -> str:
+def _cells_of(block: Block) -> list[str]:
+    if "rest" in block:
+        return [_REST, "", block["rest"]]
+    if "repeat" in block:
+        return [_REPEAT, "", block["repeat"]]
+    if "random" in block:
+        return [_RANDOM, f"seed {block.get('seed', 0)}", _length_text(block)]
+    peak = block.get("stress") or block.get("load", "")
+    if "share" in block:
+        return [_LEVEL, peak, block["share"]]
+    return [_PULSES, peak, _length_text(block)]
+
+
+def _length_text(block: Block) -> str:
     if "life_fraction" in block:
         return f"{block['life_fraction']} {_OF_LIFE}"
-    return f"until {block['until']}" if "until" in block else block["cycles"]
+    if "until" in block:
+        return f"{_UNTIL}{block['until']}"
+    return block["cycles"]
+
+
+def _read_length(text: str) -> Block:
+    if text.lower().startswith(_UNTIL):
+        return {"until": text[len(_UNTIL) :]}
+    if text.endswith(_OF_LIFE):
+        return {"life_fraction": text.removesuffix(_OF_LIFE).strip()}
+    return {"cycles": text}
+
+
+def _read_peak(text: str) -> Block:
+    """The unit decides whether the peak is a stress or a load. Raises ValueError if it is neither."""
+    is_stress = parse_quantity(text, "stress", "force").unit.kind == "stress"
+    return {"stress": text} if is_stress else {"load": text}
+
+
+def _read_children(parent: QTreeWidgetItem, place: Place) -> list[Block]:
+    return [_read_block(parent.child(index), (*place, index)) for index in range(parent.childCount())]
+
+
+def _read_block(item: Any, place: Place) -> Block:
+    kind = item.text(_KIND_COLUMN)
+    try:
+        peak_text = with_decimal_point(item.text(_PEAK_COLUMN))
+        length_text = with_decimal_point(item.text(_LENGTH_COLUMN))
+        peak = _read_peak(peak_text) if kind in (_PULSES, _LEVEL) else {}
+    except ValueError as error:
+        raise _CellError(in_window_words(text_of(error)), place) from None
+    if kind == _REST:
+        return {"rest": length_text}
+    if kind == _REPEAT:
+        return {"repeat": length_text, "blocks": _read_children(item, place)}
+    if kind == _RANDOM:
+        seed = peak_text.removeprefix("seed").strip() or "0"
+        return {"random": _read_children(item, place), "seed": seed, **_read_length(length_text)}
+    if kind == _LEVEL:
+        return {**peak, "share": length_text}
+    return {**peak, **_read_length(length_text)}
+
+
+def _new_block(kind: str, display: Display) -> Block:
+    """Return a block of that kind with example values, for the user to edit."""
+    stress = "16 psi" if display.stress == "psi" else display.show(0.1, "stress")
+    pulses = {"stress": stress, "cycles": "100"}
+    level = {"stress": stress, "share": "50 %"}
+    blocks: dict[str, Block] = {
+        _PULSES: pulses,
+        _REST: {"rest": "10 min"},
+        _REPEAT: {"repeat": "5", "blocks": [pulses]},
+        _RANDOM: {"random": [level, level], "seed": "1", "cycles": "1000"},
+        _LEVEL: level,
+    }
+    return blocks[kind]
 
 
 class BlockEditor(QWidget):
@@ -49,137 +151,106 @@ class BlockEditor(QWidget):
         self.tree.setHeaderLabels(["Block", "Stress or load", "Cycles, time or share"])
         self.tree.setAccessibleName("Blocks")
         self.tree.setObjectName("blocks")
-        self.tree.setEditTriggers(
-            QAbstractItemView.EditTrigger.AllEditTriggers & ~QAbstractItemView.EditTrigger.CurrentChanged
-        )
-        self.tree.setItemDelegate(_Delegate(self.tree))
+        triggers = QAbstractItemView.EditTrigger
+        self.tree.setEditTriggers(triggers.AllEditTriggers & ~triggers.CurrentChanged)
+        self.tree.setItemDelegate(_CellDelegate(self.tree))
         self.tree.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectItems)
         self.tree.header().setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
         self.tree.setMinimumHeight(150)
         self.tree.itemChanged.connect(lambda: self.changed.emit())
         self.error = label(style="error", wrap=True)
-        self.buttons = {
-            kind: button(f"+ {kind}", partial(self.add, kind), "quiet") for kind in (PULSES, REST, REPEAT, RANDOM)
+        self.add_buttons = {
+            kind: button(f"+ {kind}", partial(self._add, kind), "quiet") for kind in (_PULSES, _REST, _REPEAT, _RANDOM)
         }
-        moves = [
-            button("Up", lambda: self._move(-1), "quiet"),
-            button("Down", lambda: self._move(1), "quiet"),
-            button("Remove", self._remove, "quiet"),
-        ]
-        hint = label(
-            f"Double-click a cell to edit it. Cycles may be 'until fracture', 'until tertiary' or '25 % {_OF_LIFE}'.",
-            "faint",
-            wrap=True,
-        )
-        adding, moving = row(*self.buttons.values(), STRETCH, spacing=2), row(*moves, STRETCH, spacing=2)
-        self.setLayout(column(adding, (self.tree, 1), moving, self.error, hint, spacing=2))
+        up = button("Up", lambda: self._move(-1), "quiet")
+        down = button("Down", lambda: self._move(1), "quiet")
+        remove = button("Remove", self._remove, "quiet")
+        above = row(*self.add_buttons.values(), STRETCH, spacing=2)
+        below = row(up, down, remove, STRETCH, spacing=2)
+        self.setLayout(column(above, (self.tree, 1), below, self.error, label(_HINT, "faint", wrap=True), spacing=2))
 
-    def fill(self, blocks: list[dict[str, Any]], parent: QTreeWidgetItem | None = None) -> None:
-        if parent is None:
-            self.tree.clear()
-        for block in blocks:
-            self._insert(block, parent or self.tree.invisibleRootItem(), None)
+    def fill(self, blocks: list[Block]) -> None:
+        self.tree.clear()
+        for index, block in enumerate(blocks):
+            self._insert(block, self.tree.invisibleRootItem(), index)
         self.changed.emit()
 
-    def _insert(self, block: dict[str, Any], parent: QTreeWidgetItem, index: int | None) -> QTreeWidgetItem:
-        peak = block.get("stress") or block.get("load")
-        if "rest" in block:
-            texts = [REST, "", block["rest"]]
-        elif "repeat" in block:
-            texts = [REPEAT, "", block["repeat"]]
-        elif "random" in block:
-            texts = [RANDOM, f"seed {block.get('seed', 0)}", _length(block)]
-        else:
-            texts = [LEVEL, peak, block["share"]] if "share" in block else [PULSES, peak, _length(block)]
-        item = QTreeWidgetItem(texts)
+    def _insert(self, block: Block, parent: QTreeWidgetItem, index: int) -> QTreeWidgetItem:
+        item = QTreeWidgetItem(_cells_of(block))
         item.setFlags(item.flags() | Qt.ItemFlag.ItemIsEditable)
-        parent.insertChild(parent.childCount() if index is None else index, item)
-        self.fill(block.get("blocks") or block.get("random") or [], item)
+        parent.insertChild(index, item)
+        children = block.get("blocks") or block.get("random") or []
+        for child_index, child in enumerate(children):
+            self._insert(child, item, child_index)
         item.setExpanded(True)
         return item
 
-    def add(self, kind: str) -> None:
-        """After the chosen block; inside it if it repeats. Pulses in a random block are one more level."""
-        stress = "16 psi" if self.display.stress == "psi" else self.display.show(0.1, "stress")
-        pulses, level = {"stress": stress, "cycles": "100"}, {"stress": stress, "share": "50 %"}
-        new: dict[str, Any] = {
-            PULSES: pulses,
-            REST: {"rest": "10 min"},
-            REPEAT: {"repeat": "5", "blocks": [pulses]},
-            RANDOM: {"random": [level, level], "seed": "1", "cycles": "1000"},
-        }
-        chosen = self.tree.currentItem()
-        if chosen and chosen.text(_KIND) == LEVEL:
-            chosen = chosen.parent()
-        if chosen and (chosen.text(_KIND) == REPEAT or (chosen.text(_KIND), kind) == (RANDOM, PULSES)):
-            item = self._insert(level if chosen.text(_KIND) == RANDOM else new[kind], chosen, None)
+    def _add(self, kind: str) -> None:
+        """Add a block after the selected one, or inside it if that is a Repeat. In a Random, Pulses adds a level."""
+        selected: QTreeWidgetItem | None = self.tree.currentItem()
+        if selected and selected.text(_KIND_COLUMN) == _LEVEL:
+            selected = selected.parent()
+        if not selected:
+            parent = self.tree.invisibleRootItem()
+            index = parent.childCount()
+        elif selected.text(_KIND_COLUMN) == _REPEAT:
+            parent = selected
+            index = parent.childCount()
+        elif selected.text(_KIND_COLUMN) == _RANDOM and kind == _PULSES:
+            kind = _LEVEL
+            parent = selected
+            index = parent.childCount()
         else:
-            parent = self._parent(chosen)
-            item = self._insert(new[kind], parent, parent.indexOfChild(chosen) + 1 if chosen else None)
-        self.tree.setCurrentItem(item, _EDITABLE[item.text(_KIND)][0])
+            parent = self._parent_of(selected)
+            index = parent.indexOfChild(selected) + 1
+        item = self._insert(_new_block(kind, self.display), parent, index)
+        self.changed.emit()
+        self.tree.setCurrentItem(item, _EDITABLE_COLUMNS[kind][0])
 
-    def _parent(self, item: QTreeWidgetItem | None) -> QTreeWidgetItem:
-        return (item and item.parent()) or self.tree.invisibleRootItem()
+    def _parent_of(self, item: QTreeWidgetItem) -> QTreeWidgetItem:
+        return item.parent() or self.tree.invisibleRootItem()
 
     def _move(self, step: int) -> None:
-        if item := self.tree.currentItem():
-            parent = self._parent(item)
-            index = parent.indexOfChild(item)
-            parent.takeChild(index)
-            parent.insertChild(min(max(index + step, 0), parent.childCount()), item)
-            self.tree.expandAll()
-            self.tree.setCurrentItem(item)
-            self.changed.emit()
+        item = self.tree.currentItem()
+        if not item:
+            return
+        parent = self._parent_of(item)
+        index = parent.indexOfChild(item)
+        parent.takeChild(index)
+        new_index = min(max(index + step, 0), parent.childCount())
+        parent.insertChild(new_index, item)
+        self.tree.expandAll()
+        self.tree.setCurrentItem(item)
+        self.changed.emit()
 
     def _remove(self) -> None:
-        if item := self.tree.currentItem():
-            self._parent(item).removeChild(item)
+        item = self.tree.currentItem()
+        if item:
+            self._parent_of(item).removeChild(item)
             self.changed.emit()
 
-    def blocks(self) -> list[dict[str, Any]] | None:
-        """None, with the cause shown, if a cell cannot be read."""
+    def read(self) -> list[Block] | None:
+        """Return the blocks. If a cell cannot be read, show the error and return None."""
         self.show_error((), "")
         try:
-            return self._read_children(self.tree.invisibleRootItem(), ())
-        except _BadCell as bad:
-            self.show_error(bad.args[1], bad.args[0])
+            return _read_children(self.tree.invisibleRootItem(), ())
+        except _CellError as error:
+            self.show_error(error.place, error.message)
             return None
 
-    def _read_children(self, parent: QTreeWidgetItem, place: Place) -> list[dict[str, Any]]:
-        return [self._read(parent.child(index), (*place, index)) for index in range(parent.childCount())]
-
-    def _read(self, item: Any, place: Place) -> dict[str, Any]:
-        kind = item.text(_KIND)
-        try:
-            value, length = with_point(item.text(_VALUE)), with_point(item.text(_LENGTH))
-            block: dict[str, Any] = {}
-            if kind in (PULSES, LEVEL):
-                block["stress" if parse_quantity(value, "stress", "force").unit.kind == "stress" else "load"] = value
-        except ValueError as error:
-            raise _BadCell(in_window_words(text_of(error)), place) from None
-        if kind == RANDOM:
-            block = {"random": self._read_children(item, place), "seed": value.removeprefix("seed").strip() or "0"}
-        if kind in (REST, REPEAT, LEVEL):
-            block[{REST: "rest", REPEAT: "repeat", LEVEL: "share"}[kind]] = length
-        elif length.lower().startswith("until "):
-            block["until"] = length[len("until ") :]
-        else:
-            block["life_fraction" if length.endswith(_OF_LIFE) else "cycles"] = length.removesuffix(_OF_LIFE).strip()
-        return block | ({"blocks": self._read_children(item, place)} if kind == REPEAT else {})
-
-    def show_error(self, place: Place, cause: str) -> None:
-        self.error.setText(cause)
-        self.error.setVisible(bool(cause))
-        wrong: Any = self.tree.invisibleRootItem()
-        for index in (part for part in place if isinstance(part, int)):
-            wrong = wrong.child(index) or wrong
-        self.tree.blockSignals(True)
-        for item in self.tree.findItems("", Qt.MatchFlag.MatchContains | Qt.MatchFlag.MatchRecursive):
-            for number in range(3):
-                item.setBackground(number, QBrush(QColor(theme.current().error_ground)) if item is wrong else QBrush())
+    def show_error(self, place: Place, message: str) -> None:
+        """Show a message, and colour the row to which the indices in `place` lead. An empty place colours no row."""
+        self.error.setText(message)
+        self.error.setVisible(bool(message))
+        wrong_item = self.tree.invisibleRootItem()
+        for index in place:
+            if isinstance(index, int):
+                wrong_item = wrong_item.child(index) or wrong_item
+        all_items = self.tree.findItems("", Qt.MatchFlag.MatchContains | Qt.MatchFlag.MatchRecursive)
+        self.tree.blockSignals(True)  # A new colour must not count as an edit.
+        for item in all_items:
+            background = QBrush(QColor(theme.current().error_background)) if item is wrong_item else QBrush()
+            for column_index in range(self.tree.columnCount()):
+                item.setBackground(column_index, background)
         self.tree.blockSignals(False)
         self.tree.viewport().update()
-
-
-class _BadCell(Exception):
-    pass

@@ -1,4 +1,4 @@
-"""What ends a test or holds it back: end criteria, limits and the temperature."""
+"""The form for the conditions of a test: its end criteria, its temperature and its limits."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -9,82 +9,101 @@ from PySide6.QtWidgets import QWidget
 from analysis.method import Method
 from analysis.readers.yaml.document import Place
 from gui.parts.basics import column
-from gui.parts.fields import Choice, Entry, Field, NumberField, QuantityField, ShareField, SpanField
-from gui.parts.forms import Form, Rows
+from gui.parts.fields import (
+    Choice,
+    Field,
+    FractionField,
+    NumberField,
+    QuantityField,
+    TemperatureDifferenceField,
+    TextField,
+)
+from gui.parts.forms import Form, RowList
 
-_ACTIONS = {"stop": "stop", "pause": "pause", "log": "note it"}
-OPTIONAL_KEYS = ("runout", "failure", "compensation")
-"""These are shown only if the method takes them."""
-_OF_A_TARGET = ("temperature.band", "temperature.soak", "temperature.outside")
+CONDITIONS_TITLE = "End criteria, temperature and limits"
+METHOD_DEPENDENT_KEYS = ("runout", "failure", "compensation")
+"""The fields for these keys of a program are shown only if the method uses them."""
+_KEYS_THAT_NEED_A_TARGET = ("temperature.band", "temperature.soak", "temperature.outside")
 
 
-def _limit() -> list[Entry]:
-    watched = ("horizontal", "vertical", "load", "temperature")
-    return [Choice(watched, 7), Choice(("above", "below"), 4), NumberField("as 2 mm"), Choice(_ACTIONS, 4)]
+def _make_limit_fields() -> list[Field]:
+    channel = Choice(("horizontal", "vertical", "load", "temperature"), characters=7)
+    side = Choice(("above", "below"), characters=4)
+    action = Choice(("stop", "pause", "log"), characters=4)
+    return [channel, side, NumberField("e.g. 2 mm"), action]
 
 
-class Conditions(QWidget):
+class ConditionsForm(QWidget):
     changed = Signal()
 
     def __init__(self) -> None:
         super().__init__()
         self.form = Form(
             {
-                "runout": ("Run-out at", Field("optional", "cycles")),
-                "failure.stiffness": ("Stiffness falls to", ShareField("of its early value; optional")),
+                "runout": ("Run-out at", TextField("optional", "cycles")),
+                "failure.stiffness": ("Stiffness falls to", FractionField("of its early value; optional")),
                 "failure.horizontal": ("Opening reaches", QuantityField("length", "permanent; optional")),
                 "failure.vertical": ("Stroke reaches", QuantityField("length", "permanent; optional")),
-                "temperature.target": ("Chamber at", QuantityField("temperature", "waits for it; optional")),
-                "temperature.band": ("Within ±", SpanField("1 °C")),
-                "temperature.soak": ("Soak for", QuantityField("time", "0", "min")),
-                "temperature.outside": ("Outside it", Choice({"": "pause", "stop": "stop", "log": "note it"})),
+                "temperature.target": ("Chamber target", QuantityField("temperature", "optional; the test waits")),
+                "temperature.band": ("Tolerance ±", TemperatureDifferenceField("1 °C")),
+                "temperature.soak": ("Soak time", QuantityField("time", "0", "min")),
+                "temperature.outside": ("Out of tolerance", Choice({"": "pause", "stop": "stop", "log": "log"})),
                 "compensation": ("Compensation", QuantityField("percentage", "15 at most; 0 is off")),
             }
         )
-        self.limits = Rows("Limit", _limit, "beside the rig's own")
+        self.limits = RowList("Limit", _make_limit_fields, "in addition to the rig's limits")
         self.setLayout(column(self.form, self.limits, spacing=4))
         self._unused_keys: list[str] = []
-        self.form.changed.connect(self._rearrange)
+        self.form.changed.connect(self._show_relevant_fields)
         self.limits.changed.connect(self.changed)
-        self._rearrange()
+        self._show_relevant_fields()
 
-    def suit(self, method: Method) -> None:
-        self._unused_keys = [key for key in OPTIONAL_KEYS if not method.takes(key)]
-        self._rearrange()
+    def set_method(self, method: Method) -> None:
+        self._unused_keys = [key for key in METHOD_DEPENDENT_KEYS if not method.takes(key)]
+        self._show_relevant_fields()
 
-    def _rearrange(self) -> None:
+    def _show_relevant_fields(self) -> None:
         hidden = [key for key in self.form.fields if key.partition(".")[0] in self._unused_keys]
-        if not self.form["temperature.target"].edit.text().strip():
-            hidden += _OF_A_TARGET
-        self.form.show_only(key for key in self.form.fields if key not in hidden)
+        has_target = self.form["temperature.target"].edit.text().strip()
+        if not has_target:
+            hidden += _KEYS_THAT_NEED_A_TARGET
+        self.form.show_all_except(hidden)
         self.changed.emit()
 
     def fill(self, program: Mapping[str, Any]) -> dict[str, Any]:
-        """Gives back what it has no field for."""
-        rest = dict(program)
-        if str((chamber := rest.get("temperature") or {}).get("outside")).lower() == "pause":
-            rest["temperature"] = {key: text for key, text in chamber.items() if key != "outside"}
-        rest = self.form.fill(rest)
-        self.limits.fill(
-            (limit["watch"], side, limit[side], limit.get("action") or "stop")
-            for limit in rest.pop("limits", None) or ()
-            for side in ("above", "below")
-            if limit.get(side)
-        )
-        return rest
+        """Set the fields from a program's data. Return the part of the data that has no field here."""
+        data = dict(program)
+        temperature = data.get("temperature") or {}
+        if str(temperature.get("outside")).lower() == "pause":  # This is the default, whose value in the list is "".
+            data["temperature"] = {key: text for key, text in temperature.items() if key != "outside"}
+        unused = self.form.fill(data)
+        rows = []
+        for limit in unused.pop("limits", None) or ():
+            for side in ("above", "below"):
+                if limit.get(side):
+                    rows.append([limit["watch"], side, limit[side], limit.get("action") or "stop"])
+        self.limits.fill(rows)
+        return unused
 
     def read(self) -> dict[str, Any] | None:
-        data, rows = self.form.read(), self.limits.read()
+        """Return the conditions as a part of a program's data. Return None after showing an error."""
+        data = self.form.read()
+        rows = self.limits.read()
         if data is None or rows is None:
             return None
-        if not all(value for _, _, value, _ in rows):
-            self.limits.show_error("A limit needs a value.")
-            return None
-        limits = [{"watch": watch, side: value, "action": action} for watch, side, value, action in rows]
-        return data | ({"limits": limits} if limits else {})
+        limits = []
+        for channel, side, value, action in rows:
+            if not value:
+                self.limits.show_error("A limit needs a value.")
+                return None
+            limits.append({"watch": channel, side: value, "action": action})
+        if limits:
+            data["limits"] = limits
+        return data
 
-    def show_error(self, place: Place, cause: str) -> bool:
-        if place[:1] == ("limits",):
-            self.limits.show_error(cause)
+    def show_error(self, place: Place, message: str) -> bool:
+        """Show a message beside the field for `place`. Return whether there is such a field."""
+        if place and place[0] == "limits":
+            self.limits.show_error(message)
             return True
-        return self.form.show_error(place, cause)
+        return self.form.show_error(place, message)

@@ -1,34 +1,61 @@
-"""What has been typed under Set up and not yet tested. It comes back at the next launch, also after a crash."""
+"""Saves and restores the *draft*: what has been typed on the Set up page and has not been tested yet.
+
+The draft comes back at the next launch, even after a crash. It is kept under these keys of the preferences:
+
+- "draft" has the specimen data.
+- "loading" has the rest of the program.
+- "own_loading" has the last custom loading, so that choosing a standard method does not lose it.
+- "program" was written by the first release, and has the whole program.
+"""
 
 import contextlib
+from collections.abc import Mapping
 from typing import Any
 
-from gui.laboratory import Laboratory
-from gui.setup.loading import Loading, example
-from gui.setup.methods import OWN
+from analysis.units import Display
+from gui.setup.loading import LoadingForm, example_values
+from gui.setup.methods import CUSTOM_LOADING
 from gui.setup.specimen import SpecimenForm
 
-_DAMAGE = LookupError, TypeError, AttributeError, ValueError
+_ERRORS_OF_DAMAGED_DATA = (LookupError, TypeError, AttributeError, ValueError)
 
 
-def draft_of(loading: Loading, specimen: SpecimenForm) -> dict[str, Any]:
-    """For the preferences. A loading that cannot be read leaves the last one that could."""
-    found: dict[str, Any] = {} if specimen.is_example else {"draft": specimen.as_typed()}
-    if program := loading.program():
-        found |= {"loading": program} | ({"own_loading": program} if loading.method.value() == OWN else {})
-    return found
+def read_draft(loading: LoadingForm, specimen: SpecimenForm) -> dict[str, Any]:
+    """Return the preferences to save. A loading that cannot be read is left out, so the last readable one is kept."""
+    draft: dict[str, Any] = {}
+    if not specimen.shows_example:
+        draft["draft"] = specimen.raw_values()
+    program = loading.read()
+    if program:
+        draft["loading"] = program
+        if loading.method_choice.value() == CUSTOM_LOADING:
+            draft["own_loading"] = program
+    return draft
 
 
-def restore(laboratory: Laboratory, loading: Loading, specimen: SpecimenForm) -> None:
-    kept, usual = laboratory.preferences, example(laboratory.display)
-    first_release = kept.get("program") if "loading" not in kept else None
-    loading.fill({key: usual[key] for key in ("preload", "blocks")})
-    for program in filter(None, (first_release, kept.get("own_loading"), kept.get("loading"))):
-        with contextlib.suppress(*_DAMAGE):
-            loading.fill(program)
+def restore_draft(
+    preferences: Mapping[str, Any], display: Display, loading: LoadingForm, specimen: SpecimenForm
+) -> None:
+    _restore_loading(preferences, display, loading)
+    _restore_specimen(preferences, specimen)
+
+
+def _restore_loading(preferences: Mapping[str, Any], display: Display, loading: LoadingForm) -> None:
+    example = example_values(display)
+    loading.fill({"preload": example["preload"], "blocks": example["blocks"]})
+    keys = ["own_loading", "loading"] if "loading" in preferences else ["program", "own_loading"]
+    for key in keys:
+        if preferences.get(key):
+            with contextlib.suppress(*_ERRORS_OF_DAMAGED_DATA):
+                loading.fill(preferences[key])
+
+
+def _restore_specimen(preferences: Mapping[str, Any], specimen: SpecimenForm) -> None:
+    has_draft = "draft" in preferences
     try:
-        specimen.fill(kept["draft"] if "draft" in kept else kept["program"]["specimen"])
-    except _DAMAGE:  # or the first launch
-        return specimen.show_example({"id": "1", "mix": "limestone"})
-    # The first release kept the measurements of a specimen that had been tested.
-    return None if "draft" in kept else specimen.move_on(specimen["id"].value())
+        specimen.fill(preferences["draft"] if has_draft else preferences["program"]["specimen"])
+    except _ERRORS_OF_DAMAGED_DATA:  # This also happens at the first launch.
+        specimen.show_example({"id": "1", "mix": "limestone"})
+        return
+    if not has_draft:  # The first release kept the measurements of a specimen that had already been tested.
+        specimen.clear_for_next(specimen["id"].value())

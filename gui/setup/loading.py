@@ -1,4 +1,12 @@
-"""The loading: only what the chosen method needs, a short form for one or two levels, or the block editor."""
+"""The form for a program's loading. What it shows depends on the choice in the list of methods.
+
+- For a standard method, it shows only the values that the method needs.
+- For the custom loading, the user chooses a *protocol*. One stress and two stresses each have a short form. Any other
+  program is entered in the block editor.
+- For a single-block loading, such as a ramp, it shows the keys of that block.
+
+A program that is opened from a file may have *extra keys*, for which there is no field. These are kept and listed.
+"""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -13,254 +21,353 @@ from analysis.readers.yaml.document import Place
 from analysis.record import FIRST_METHOD
 from analysis.units import Display
 from gui.parts.basics import Notice, button, card, column, label
-from gui.parts.dialogs import TABLE_FILES, YAML_FILES, choose
-from gui.parts.fields import Choice, NumberField, PathField, QuantityField
-from gui.parts.forms import Form, merged
+from gui.parts.dialogs import TABLE_FILES, YAML_FILES, choose_path
+from gui.parts.fields import REQUIRED, Choice, NumberField, PathField, QuantityField
+from gui.parts.forms import Form, merge_nested
 from gui.parts.wording import in_window_words
-from gui.setup.blocks import BlockEditor
-from gui.setup.conditions import OPTIONAL_KEYS, Conditions
-from gui.setup.methods import OWN, keys_needed, level_kind, method_choices, method_or_none
-from gui.setup.own_loadings import SINGLE_BLOCKS, single_block_for
+from gui.setup.blocks import Block, BlockEditor
+from gui.setup.conditions import CONDITIONS_TITLE, METHOD_DEPENDENT_KEYS, ConditionsForm
+from gui.setup.methods import (
+    CUSTOM_LOADING,
+    SINGLE_BLOCK_LOADINGS,
+    level_keys,
+    level_kind,
+    method_choices,
+    method_or_none,
+    single_block_loading_for,
+)
 
-SIMPLE, TWO_LEVEL, BLOCKS = "One stress, to fracture", "Two levels", "Any program of blocks"
-AS_OPENED = "as opened"
-_FROM_FILE = "from a file"
-_EXTRA = {name: form.title for name, form in SINGLE_BLOCKS.items()} | {_FROM_FILE: "Your laboratory's own method file…"}
-_NOT_EDITABLE = {"pulse", "hold", "of_level", "remove_gauge", "ramp"}
-_PULSE = ("pulse.shape", "pulse.frequency", "pulse.duration", "preload", "reference")
-_SHORT = {SIMPLE: ("stress",), TWO_LEVEL: ("first", "prestress", "stress"), BLOCKS: ()}
+ONE_LEVEL = "One stress, to fracture"
+TWO_LEVELS = "Two levels"
+ANY_BLOCKS = "Any program of blocks"
+_KEYS_BY_PROTOCOL = {ONE_LEVEL: ("stress",), TWO_LEVELS: ("first_stress", "first_length", "stress"), ANY_BLOCKS: ()}
+
+# These two are further choices in the list of methods.
+_CHOOSE_FILE = "from a file"
+_AS_OPENED = "as opened"  # An opened program has blocks that the editor cannot show.
+
+_KEYS_BEYOND_THE_EDITOR = {"pulse", "hold", "of_level", "remove_gauge", "ramp"}
+_CUSTOM_LOADING_KEYS = ("pulse.shape", "pulse.frequency", "pulse.duration", "preload", "reference")
+_CUSTOM_LOADING_SECTIONS: tuple[str, ...] = ("pulse", "preload", "reference")
+_DEFAULT_PRELOAD = "20 lbf"  # This is the preload of a program that gives none.
+_US_EXAMPLE = {"first_stress": "16 psi", "stress": "32 psi", "preload": "20 lbf", "ramp": "2 in/min"}
+_SI_EXAMPLE = {"first_stress": "110 kPa", "stress": "220 kPa", "preload": "89 N", "ramp": "50 mm/min"}
 
 
-def example(display: Display) -> dict[str, Any]:
-    """In round figures of either family."""
-    customary, metric = ("16 psi", "32 psi", "20 lbf", "2 in/min"), ("110 kPa", "220 kPa", "89 N", "50 mm/min")
-    first, stress, preload, speed = customary if display.length == "in" else metric
-    usual = {"pulse": {"frequency": "1 Hz", "duration": "0.4 s"}, "first": first, "prestress": "2000", "ramp": speed}
-    return usual | {"stress": stress, "preload": preload, "blocks": [{"stress": stress, "until": "fracture"}]}
-
-
-def _editable(blocks: list[dict[str, Any]]) -> bool:
-    return all(not _NOT_EDITABLE & block.keys() and _editable(block.get("blocks", [])) for block in blocks)
-
-
-def _short_form(blocks: list[dict[str, Any]]) -> dict[str, str] | None:
-    *before, last = blocks
-    if len(before) > 1 or not all("stress" in one for one in blocks) or last.get("until") != "fracture":
-        return None
-    if not before:
-        return {"protocol": SIMPLE, "stress": last["stress"]}
-    share = before[0].get("life_fraction", "")
-    length = share if "%" in share else f"{100 * float(share):.6g} %" if share else before[0].get("cycles")
-    if not length:
-        return None
+def example_values(display: Display) -> dict[str, Any]:
+    """Return the values with which the form starts, as round numbers in the display's units."""
+    values = _US_EXAMPLE if display.length == "in" else _SI_EXAMPLE
     return {
-        "protocol": TWO_LEVEL,
-        "first": before[0]["stress"],
-        "prestress": length,
-        "stress": last["stress"],
+        **values,
+        "first_length": "2000",
+        "pulse": {"frequency": "1 Hz", "duration": "0.4 s"},
+        "blocks": [{"stress": values["stress"], "until": "fracture"}],
     }
 
 
-def _in_words(data: Mapping[str, Any], within: str = "") -> Iterator[str]:
+def _all_choices() -> dict[str, str]:
+    choices = method_choices()
+    for name, loading in SINGLE_BLOCK_LOADINGS.items():
+        choices[name] = loading.title
+    choices[_CHOOSE_FILE] = "Your laboratory's own method file…"
+    return choices
+
+
+def _fits_the_editor(blocks: list[Block]) -> bool:
+    for block in blocks:
+        if block.keys() & _KEYS_BEYOND_THE_EDITOR or not _fits_the_editor(block.get("blocks", [])):
+            return False
+    return True
+
+
+def _protocol_values(blocks: list[Block]) -> dict[str, str]:
+    """Return the simplest protocol that can show these blocks, with the values of its short form."""
+    *earlier, last = blocks
+    are_all_stresses = all("stress" in block for block in blocks)
+    if len(earlier) > 1 or not are_all_stresses or last.get("until") != "fracture":
+        return {"protocol": ANY_BLOCKS}
+    if not earlier:
+        return {"protocol": ONE_LEVEL, "stress": last["stress"]}
+    first = earlier[0]
+    length = _cycles_or_percentage(first)
+    if not length:
+        return {"protocol": ANY_BLOCKS}
+    return {"protocol": TWO_LEVELS, "first_stress": first["stress"], "first_length": length, "stress": last["stress"]}
+
+
+def _cycles_or_percentage(block: Block) -> str:
+    """Return a block's length as a number of cycles or as a percentage of the life, or "" if it is neither."""
+    fraction = block.get("life_fraction", "")
+    if "%" in fraction:
+        return fraction
+    if fraction:
+        return f"{100 * float(fraction):.6g} %"
+    return block.get("cycles", "")
+
+
+def _describe_keys(data: Mapping[str, Any], prefix: str = "") -> Iterator[str]:
+    """Yield a short text for each value of nested data, such as "failure from cycle 80"."""
     for key, value in data.items():
-        name = f"{within}{key}".replace("_", " ")
+        name = f"{prefix}{key}".replace("_", " ")
         if isinstance(value, dict):
-            yield from _in_words(value, f"{name} ")
+            yield from _describe_keys(value, f"{name} ")
+        elif key == "blocks":
+            yield "its own blocks"
         else:
-            yield "its own blocks" if key == "blocks" else f"{name} {value}"
+            yield f"{name} {value}"
 
 
-def _about(method: Method) -> str:
-    """Return where a method comes from, and how its file departs from the installed one."""
-    lines = [f"After {method.source}. {method.unconfirmed}".strip() if method.source else method.unconfirmed]
+def _describe_method(method: Method) -> str:
+    """Say where a method comes from, and how its file departs from the installed one."""
+    origin = method.unconfirmed
+    if method.source:
+        origin = f"Based on {method.source}. {method.unconfirmed}".strip()
+    lines = [origin] if origin else []
     lines += [f"Departure: {in_window_words(departure)}" for departure in method.departures]
-    return "\n".join(filter(None, lines))
+    return "\n".join(lines)
 
 
-class Loading(QWidget):
+def _make_block_form() -> Form:
+    return Form(
+        {
+            "protocol": ("&Protocol", Choice(list(_KEYS_BY_PROTOCOL))),
+            "first_stress": ("First stress", QuantityField("stress")),
+            "first_length": ("Applied for", NumberField("or a % of the life", "cycles")),
+            "stress": ("Peak stress", QuantityField("stress")),
+            "ramp": ("Ram speed", QuantityField("speed")),
+            "travel": ("Maximum travel", QuantityField("length", "5 mm")),
+        }
+    )
+
+
+def _make_program_form() -> Form:
+    strength = PathField("Choose a folder of strength tests", mode="folder", hint="e.g. 1.7 MPa, or a folder")
+    modulus = PathField("Choose a folder of modulus tests", mode="folder", hint="e.g. 5000 MPa; optional")
+    reference = PathField("Reference lives", TABLE_FILES, hint="optional", start=configs.FOLDER / "tables")
+    return Form(
+        {
+            "level": ("Level", QuantityField("stress", other_kinds=("percentage", "force"))),
+            "strength": ("Strength", strength),
+            "modulus": ("Modulus", modulus),
+            "pulse.shape": ("Pulse shape", Choice(("haversine", "sine"))),
+            "pulse.frequency": ("Frequency", QuantityField("frequency", "1")),
+            "pulse.duration": ("Pulse duration", QuantityField("time", "0.4")),
+            "preload": ("Preload", QuantityField("force", _DEFAULT_PRELOAD)),
+            "reference": ("Reference lives", reference),
+        }
+    )
+
+
+class LoadingForm(QWidget):
     changed = Signal()
 
     def __init__(self) -> None:
         super().__init__()
-        self.method, self.display = Choice(method_choices() | _EXTRA, 24).bare(), Display()
-        self.levels = Form(
-            {
-                "protocol": ("&Protocol", Choice(list(_SHORT))),
-                "first": ("First stress", QuantityField("stress")),
-                "prestress": ("Applied for", NumberField("or 25 %, of the life", "cycles")),
-                "stress": ("Peak stress", QuantityField("stress")),
-                "ramp": ("Ram speed", QuantityField("speed")),
-                "travel": ("Travel at most", QuantityField("length", "5 mm")),
-            }
-        )
-        self.form = Form(
-            {
-                "level": ("Level", QuantityField("stress", also=("percentage", "force"))),
-                "strength": (
-                    "Strength",
-                    PathField("A folder of strength tests", mode="folder", hint="as 1.7 MPa, or its tests"),
-                ),
-                "modulus": (
-                    "Modulus",
-                    PathField("A folder of modulus tests", mode="folder", hint="as 5000 MPa; optional"),
-                ),
-                "pulse.shape": ("Pulse shape", Choice(("haversine", "sine"))),
-                "pulse.frequency": ("Frequency", QuantityField("frequency", "1")),
-                "pulse.duration": ("Loaded for", QuantityField("time", "0.4")),
-                "preload": ("Preload", QuantityField("force", "20 lbf")),
-                "reference": (
-                    "Reference lives",
-                    PathField("Reference lives", TABLE_FILES, hint="optional", start=configs.FOLDER / "tables"),
-                ),
-            }
-        )
-        self.editor, self.conditions, self.about = BlockEditor(), Conditions(), label(style="faint", wrap=True)
-        self.others = Notice(button("Remove", self._drop_others))
-        self._others: dict[str, dict[str, Any]] = {}
-        """By method: the keys of an opened program that have no field."""
-        self._typed_levels: dict[str, str] = {}
-        self._from_short_form: list[dict[str, Any]] | None = None
-        self._arranged = OWN, SIMPLE
-        loading = card("Loading", self.about, self.levels, (self.editor, 1), self.form, self.others)
-        self.setLayout(column(loading, card("End, temperature and limits", self.conditions)))
-        for choice in (self.method, self.levels["protocol"], self.form["pulse.shape"]):
+        self.display = Display()
+        self.method_choice = Choice(_all_choices(), characters=24).without_unit_label()
+        """The Set up page places this list at its top."""
+        self.block_form = _make_block_form()
+        """The fields from which the blocks are made."""
+        self.program_form = _make_program_form()
+        """The fields that are keys of the program itself."""
+        self.editor = BlockEditor()
+        self.conditions = ConditionsForm()
+        self.method_description = label(style="faint", wrap=True)
+        self.extra_keys_notice = Notice(button("Remove", self._remove_extra_keys))
+
+        # These record the choices for which the fields are arranged.
+        self._choice = CUSTOM_LOADING
+        self._protocol = ONE_LEVEL
+        self._extra_keys_by_choice: dict[str, dict[str, Any]] = {}
+        self._level_by_choice: dict[str, str] = {}
+        self._blocks_copied_to_editor: list[Block] | None = None
+        """While the editor holds exactly these blocks, the user has not edited them, so they may be replaced."""
+
+        parts = (self.method_description, self.block_form, (self.editor, 1), self.program_form, self.extra_keys_notice)
+        self.setLayout(column(card("Loading", *parts), card(CONDITIONS_TITLE, self.conditions)))
+        for choice in (self.method_choice, self.block_form["protocol"], self.program_form["pulse.shape"]):
             choice.changed.connect(self._rearrange)
-        for part in (self.levels, self.form, self.editor, self.conditions):
+        for part in (self.block_form, self.program_form, self.editor, self.conditions):
             part.changed.connect(self.changed)
 
     @property
-    def chosen(self) -> Method | None:
-        return None if self.method.value() in (AS_OPENED, *_EXTRA) else method_or_none(self.method.value())
+    def method(self) -> Method | None:
+        """The method that the program names, if it names one and that can be read."""
+        choice = self.method_choice.value()
+        if choice in (_AS_OPENED, _CHOOSE_FILE) or choice in SINGLE_BLOCK_LOADINGS:
+            return None
+        return method_or_none(choice)
 
     @property
     def analysed_by(self) -> Method:
-        """The method that will give the result, also if none is named."""
-        single = SINGLE_BLOCKS.get(self.method.value())
-        return self.chosen or bare_method(single.calculation if single else FIRST_METHOD)
+        """The method that will give the result, even if the program names none."""
+        single_block = SINGLE_BLOCK_LOADINGS.get(self.method_choice.value())
+        return self.method or bare_method(single_block.calculation if single_block else FIRST_METHOD)
 
     def _rearrange(self) -> None:
-        name, protocol, method = self.method.value(), self.levels["protocol"].value(), self.chosen
-        if name == _FROM_FILE:
-            self.method.set_value(self._arranged[0])
-            return choose(self, "A method's file", YAML_FILES, lambda path: self.method.set_value(str(path)))
-        if protocol == BLOCKS != self._arranged[1] and self.editor.blocks() == self._from_short_form:
-            self._fill_editor(self._short_blocks(self._arranged[1]))  # never over blocks that someone has made
-        if name != self._arranged[0]:  # a level means something else under each method
-            self._typed_levels[self._arranged[0]] = self.form["level"].as_typed()
-            self.form["level"].prefer(level_kind(method))
-            self.form["level"].set_value(self._typed_levels.get(name, ""))
-        self._arranged, own = (name, protocol), name == OWN
-        if own:
-            self.levels.show_only(("protocol", *_SHORT[protocol]))
-        else:
-            self.levels.show_only(SINGLE_BLOCKS[name].keys if name in SINGLE_BLOCKS else ())
-        pulse = [key for key in _PULSE if key != "pulse.duration" or self.form["pulse.shape"].value() != "sine"]
-        self.form.show_only(pulse if own else keys_needed(method))
-        self.form["level"].edit.setPlaceholderText(f"{method.program.get('level')} unless given" if method else "")
-        self.editor.setVisible(own and protocol == BLOCKS)
-        self.about.setText(_about(method) if method else "")
-        self.about.setVisible(bool(method))
-        others = ", ".join(_in_words(self._others.get(name, {})))
-        self.others.say(others and f"Also from the program's file: {others}.")
-        return self.conditions.suit(self.analysed_by)
+        """Adapt the form to the chosen method and protocol."""
+        choice = self.method_choice.value()
+        protocol = self.block_form["protocol"].value()
+        method = self.method
+        if choice == _CHOOSE_FILE:
+            self.method_choice.set_value(self._choice)  # The earlier choice stays until a file has been chosen.
+            choose_path(self, "Open a method file", YAML_FILES, lambda path: self.method_choice.set_value(str(path)))
+            return
+        is_opening_editor = protocol == ANY_BLOCKS and self._protocol != ANY_BLOCKS
+        if is_opening_editor and self.editor.read() == self._blocks_copied_to_editor:
+            self._copy_to_editor(self._read_short_form(self._protocol))
+        if choice != self._choice:  # Each method keeps its own level, because a level means something else in each.
+            level_field = self.program_form["level"]
+            self._level_by_choice[self._choice] = level_field.value_or_raw_text()
+            level_field.set_default_kind(level_kind(method))
+            level_field.set_value(self._level_by_choice.get(choice, ""))
+        self._choice = choice
+        self._protocol = protocol
+        self._show_relevant_fields(method)
+        self._show_extra_keys()
+        self.conditions.set_method(self.analysed_by)
 
-    def _fill_editor(self, blocks: list[dict[str, Any]] | None) -> None:
+    def _show_relevant_fields(self, method: Method | None) -> None:
+        if self._choice == CUSTOM_LOADING:
+            self.block_form.show_only(["protocol", *_KEYS_BY_PROTOCOL[self._protocol]])
+            keys = list(_CUSTOM_LOADING_KEYS)
+            if self.program_form["pulse.shape"].value() == "sine":  # A sine fills its whole period.
+                keys.remove("pulse.duration")
+            self.program_form.show_only(keys)
+        else:
+            single_block = SINGLE_BLOCK_LOADINGS.get(self._choice)
+            self.block_form.show_only(single_block.keys if single_block else ())
+            self.program_form.show_only(level_keys(method))
+        level_hint = f"default: {method.program.get('level')}" if method else ""
+        self.program_form["level"].edit.setPlaceholderText(level_hint)
+        self.editor.setVisible(self._uses_editor)
+        self.method_description.setText(_describe_method(method) if method else "")
+        self.method_description.setVisible(method is not None)
+
+    @property
+    def _uses_editor(self) -> bool:
+        return self._choice == CUSTOM_LOADING and self._protocol == ANY_BLOCKS
+
+    def _show_extra_keys(self) -> None:
+        description = ", ".join(_describe_keys(self._extra_keys_by_choice.get(self._choice, {})))
+        if description:
+            self.extra_keys_notice.show_text(f"Also from the program file: {description}.")
+        else:
+            self.extra_keys_notice.clear()
+
+    def _remove_extra_keys(self) -> None:
+        self._extra_keys_by_choice.pop(self.method_choice.value(), None)
+        self._rearrange()
+
+    def _copy_to_editor(self, blocks: list[Block] | None) -> None:
         if blocks:
             self.editor.fill(blocks)
-            self._from_short_form = self.editor.blocks()
-
-    def _drop_others(self) -> None:
-        self._others.pop(self.method.value(), None)
-        self._rearrange()
+            self._blocks_copied_to_editor = self.editor.read()
 
     def fill(self, program: Mapping[str, Any]) -> None:
-        """`program` is a file's data that has passed its checks. Whatever has no field is kept, and is shown."""
-        rest = {key: value for key, value in program.items() if key not in ("name", "specimen") and value}
-        if formula := program.get("specimen", {}).get("stress_formula"):
-            rest["specimen"] = {"stress_formula": formula}
-        usual, blocks, name = example(self.display), rest.get("blocks", []), rest.pop("method", OWN)
-        short = dict[str, str]()
-        single = single_block_for(blocks)
-        if not name and single:
-            name = single
-            short = rest.pop("blocks")[0]
-        elif not name and _editable(blocks):
-            short = _short_form(rest.pop("blocks")) or {"protocol": BLOCKS}
-        elif not name:
-            self.method.offer(method_choices() | _EXTRA | {AS_OPENED: "As in the program that was opened"})
-            name = AS_OPENED
-        self.method.set_value(name)
-        if name == OWN:
-            self.levels.fill(
-                usual | {key: self.levels[key].as_typed() or usual.get(key) for key in ("ramp", "travel")} | short
-            )
-            self._fill_editor(blocks)
-            self._from_short_form = None if short["protocol"] == BLOCKS else self._from_short_form
-            # A file that gives no preload means the usual one exactly.
-            own = merged(
-                usual,
-                {"preload": "20 lbf"},
-                {key: rest.pop(key) for key in ("pulse", "preload", "reference") if key in rest},
-            )
-            self.form.fill(own, _PULSE)
-        elif name in SINGLE_BLOCKS:
-            self.levels.fill(short, SINGLE_BLOCKS[name].keys)
+        """Show the data of a valid program file, except for its name and its specimen."""
+        # Each step removes the keys that it shows from `remaining`. The keys that are left are the extra keys.
+        remaining = {key: value for key, value in program.items() if key not in ("name", "specimen") and value}
+        stress_formula = program.get("specimen", {}).get("stress_formula")
+        if stress_formula:
+            remaining["specimen"] = {"stress_formula": stress_formula}
+        blocks = remaining.get("blocks", [])
+        single_block_choice = single_block_loading_for(blocks)
+
+        if "method" in remaining:
+            self.method_choice.set_value(remaining.pop("method"))
+            remaining = self.program_form.fill(remaining, level_keys(self.method))
+        elif single_block_choice:
+            del remaining["blocks"]
+            self.method_choice.set_value(single_block_choice)
+            self.block_form.fill(blocks[0], SINGLE_BLOCK_LOADINGS[single_block_choice].keys)
+        elif _fits_the_editor(blocks):
+            del remaining["blocks"]
+            pulse_data = {key: remaining.pop(key) for key in _CUSTOM_LOADING_SECTIONS if key in remaining}
+            self._fill_custom_loading(blocks, pulse_data)
         else:
-            rest = self.form.fill(rest, keys_needed(self.chosen))
+            self.method_choice.set_choices(_all_choices() | {_AS_OPENED: "As in the program that was opened"})
+            self.method_choice.set_value(_AS_OPENED)
+
         method = self.analysed_by
-        unshown = {key: rest.pop(key) for key in OPTIONAL_KEYS if key in rest and not method.takes(key)}
-        self._others = {self.method.value(): self.conditions.fill(rest) | unshown}
+        hidden_conditions = {}
+        for key in METHOD_DEPENDENT_KEYS:
+            if key in remaining and not method.takes(key):
+                hidden_conditions[key] = remaining.pop(key)
+        remaining = self.conditions.fill(remaining)
+        self._extra_keys_by_choice = {self.method_choice.value(): remaining | hidden_conditions}
         self._rearrange()
 
-    def _short_blocks(self, protocol: str) -> list[dict[str, Any]] | None:
+    def _fill_custom_loading(self, blocks: list[Block], pulse_data: Mapping[str, Any]) -> None:
+        protocol_values = _protocol_values(blocks)
+        self.method_choice.set_value(CUSTOM_LOADING)
+        example = example_values(self.display)
+        values = example | protocol_values
+        for key in ("ramp", "travel"):  # These belong to another choice, so they keep what was typed.
+            values[key] = self.block_form[key].value_or_raw_text() or example.get(key)
+        self.block_form.fill(values)
+        self._copy_to_editor(blocks)
+        if protocol_values["protocol"] == ANY_BLOCKS:  # No short form could bring these blocks back.
+            self._blocks_copied_to_editor = None
+        # Without a preload in the file, the exact default applies, and not the example's rounded value.
+        data = merge_nested(example, {"preload": _DEFAULT_PRELOAD}, pulse_data)
+        self.program_form.fill(data, _CUSTOM_LOADING_KEYS)
+
+    def _read_short_form(self, protocol: str) -> list[Block] | None:
         try:
-            values = {key: self.levels[key].value() for key in _SHORT[protocol]}
+            values = {key: self.block_form[key].value() for key in _KEYS_BY_PROTOCOL[protocol]}
         except ValueError:
             return None
-        for key in (blank := [key for key, text in values.items() if not text]):
-            self.levels[key].show_error("Fill this in.")
-        if blank:
+        blank_keys = [key for key, text in values.items() if not text]
+        for key in blank_keys:
+            self.block_form[key].show_error(REQUIRED)
+        if blank_keys:
             return None
         last = {"stress": values["stress"], "until": "fracture"}
-        if protocol == SIMPLE:
+        if protocol == ONE_LEVEL:
             return [last]
-        length = "life_fraction" if "%" in values["prestress"] else "cycles"
-        return [{"stress": values["first"], length: values["prestress"]}, last]
+        length_key = "life_fraction" if "%" in values["first_length"] else "cycles"
+        return [{"stress": values["first_stress"], length_key: values["first_length"]}, last]
 
-    def program(self) -> dict[str, Any] | None:
-        """All but the specimen; None, with each cause shown, if a field cannot be read."""
-        (name, protocol), levels, own, conditions = (
-            self._arranged,
-            self.levels.read(),
-            self.form.read(),
-            self.conditions.read(),
-        )
-        if levels is None or own is None or conditions is None:
+    def read(self) -> dict[str, Any] | None:
+        """Return the program's data without its specimen. Return None after showing an error."""
+        block_values = self.block_form.read()
+        program = self.program_form.read()
+        conditions = self.conditions.read()
+        if block_values is None or program is None or conditions is None:
             return None
-        if name == OWN:
-            own["blocks"] = self.editor.blocks() if protocol == BLOCKS else self._short_blocks(protocol)
-        elif name in SINGLE_BLOCKS:
-            required = SINGLE_BLOCKS[name].keys[0]
-            if required not in levels:
-                self.levels[required].show_error("Fill this in.")
+        if self._choice == CUSTOM_LOADING:
+            blocks = self.editor.read() if self._uses_editor else self._read_short_form(self._protocol)
+            if blocks is None:
                 return None
-            own["blocks"] = [levels]
-        elif name != AS_OPENED:
-            own = {"method": name} | own
-        return None if own.get("blocks", ()) is None else merged(own, conditions, self._others.get(name, {}))
+            program["blocks"] = blocks
+        elif self._choice in SINGLE_BLOCK_LOADINGS:
+            required_key = SINGLE_BLOCK_LOADINGS[self._choice].keys[0]
+            if required_key not in block_values:
+                self.block_form[required_key].show_error(REQUIRED)
+                return None
+            program["blocks"] = [block_values]
+        elif self._choice != _AS_OPENED:
+            program = {"method": self._choice, **program}
+        return merge_nested(program, conditions, self._extra_keys_by_choice.get(self._choice, {}))
 
-    def show_error(self, place: Place, cause: str) -> bool:
-        """Whether there is a field to show it beside."""
-        name, protocol = self._arranged
-        if place[:1] == ("blocks",) and (name, protocol) == (OWN, BLOCKS):
-            self.editor.show_error(place, cause)
+    def show_error(self, place: Place, message: str) -> bool:
+        """Show a message beside the field for `place`. Return whether there is such a field."""
+        is_in_blocks = bool(place) and place[0] == "blocks"
+        if is_in_blocks and self._uses_editor:
+            self.editor.show_error(place, message)
             return True
-        if place[:1] == ("blocks",) and name in SINGLE_BLOCKS:
-            keys = SINGLE_BLOCKS[name].keys
-            return self.levels.show_error([place[-1] if place[-1] in keys else keys[0]], cause)
-        if place[:1] == ("blocks",) and name == OWN:
-            first = protocol == TWO_LEVEL and place[1:2] == (0,)
-            return self.levels.show_error(
-                [("first" if place[-1] == "stress" else "prestress") if first else "stress"], cause
-            )
-        return self.form.show_error(place, cause) or self.conditions.show_error(place, cause)
+        if is_in_blocks and self._choice in SINGLE_BLOCK_LOADINGS:
+            keys = SINGLE_BLOCK_LOADINGS[self._choice].keys
+            key = place[-1] if place[-1] in keys else keys[0]
+            return self.block_form.show_error([key], message)
+        if is_in_blocks and self._choice == CUSTOM_LOADING:
+            return self.block_form.show_error([self._short_form_key(place)], message)
+        return self.program_form.show_error(place, message) or self.conditions.show_error(place, message)
+
+    def _short_form_key(self, place: Place) -> str:
+        """Return the key of the short form's field for a place such as ("blocks", 0, "cycles")."""
+        is_in_first_block = len(place) > 1 and place[1] == 0
+        if self._protocol == TWO_LEVELS and is_in_first_block:
+            return "first_stress" if place[-1] == "stress" else "first_length"
+        return "stress"

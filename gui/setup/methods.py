@@ -1,4 +1,8 @@
-"""The choice of a method, and what each one needs to be told."""
+"""The choices in the list of methods, and the keys of a program that the user must give for each."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
 
 from analysis.errors import InputError
 from analysis.method import Method
@@ -6,33 +10,66 @@ from analysis.methods import result_type
 from analysis.readers.method_file import installed_methods, load_method
 from analysis.record import FIRST_METHOD
 
-OWN = ""
-"""No method is named, and the program has its own loading."""
+CUSTOM_LOADING = ""
+"""The choice for a fatigue test whose program names no method, and has blocks of its own."""
+
+
+@dataclass(frozen=True)
+class SingleBlockLoading:
+    """A further choice that names no method. Its program is one block with a few keys."""
+
+    title: str
+    keys: tuple[str, ...]
+    """The keys of the block that have a field. The first one is required."""
+    calculation: str
+    """The calculation that gives its result."""
+
+
+SINGLE_BLOCK_LOADINGS = {
+    "own speed": SingleBlockLoading("Strength, at a custom speed", ("ramp", "travel"), "tensile-strength"),
+}
+
+
+def single_block_loading_for(blocks: Sequence[Mapping[str, Any]]) -> str | None:
+    """Return the key in `SINGLE_BLOCK_LOADINGS` of the choice that can show these blocks, if there is one."""
+    for name, loading in SINGLE_BLOCK_LOADINGS.items():
+        if len(blocks) == 1 and blocks[0].keys() <= set(loading.keys):
+            return name
+    return None
 
 
 def method_choices() -> dict[str, str]:
+    """Return the custom loading and the installed methods, each with the text that is shown for it."""
+    choices = {CUSTOM_LOADING: f"{FIRST_METHOD}: Fatigue, with a custom loading"}
     methods, _ = installed_methods()
-    installed = {method.name: f"{method.name}: {method.title}" for method in methods if method.name != FIRST_METHOD}
-    return {OWN: f"{FIRST_METHOD}: Fatigue, with your own loading"} | installed
+    for method in methods:
+        if method.name != FIRST_METHOD:
+            choices[method.name] = f"{method.name}: {method.title}"
+    return choices
 
 
 def method_or_none(name: str) -> Method | None:
-    """None for one that cannot be read: the program's check says why."""
+    """Load a method by its name or file. Return None if that fails: validating the program reports why."""
+    if not name:
+        return None
     try:
-        return load_method(name) if name else None
+        return load_method(name)
     except InputError:
         return None
 
 
-def keys_needed(method: Method | None) -> list[str]:
-    """Return those of `level`, `strength` and `modulus` that the method takes."""
+def level_keys(method: Method | None) -> list[str]:
+    """Return which of the keys `level`, `strength` and `modulus` the method uses to set its load."""
     if method is None or "level" not in method.program:
         return []
-    if "%" not in str(method.program["level"]):
+    is_share_of_strength = "%" in str(method.program["level"])
+    if not is_share_of_strength:
         return ["level"]
-    return ["level", "strength", "modulus"] if result_type(method).gives_a_life else ["level", "strength"]
+    if result_type(method).gives_a_life:
+        return ["level", "strength", "modulus"]
+    return ["level", "strength"]
 
 
 def level_kind(method: Method | None) -> str:
-    """What a bare number means: that of the method's own level."""
-    return "percentage" if "strength" in keys_needed(method) else "stress"
+    """Return the kind of quantity of a level that is typed without a unit."""
+    return "percentage" if "strength" in level_keys(method) else "stress"

@@ -1,1 +1,1 @@
-"""The named rigs: adding, checking and calibrating them."""
+"""The Stations page and its dialogs, in which the user adds, checks and calibrates rigs."""

@@ -1,4 +1,8 @@
-"""The dialog that calibrates a sensor, with its volts live."""
+"""The dialog that calibrates a sensor.
+
+The user applies a known load or displacement, types its value, and takes a point. The next live reading gives that
+point's volts. A line through the points gives the sensor's scale and offset.
+"""
 
 import math
 from functools import partial
@@ -13,10 +17,10 @@ from analysis.units import Quantity
 from gui.live.readings import SENSORS
 from gui.parts.basics import STRETCH, Notice, button, column, label, row
 from gui.parts.dialogs import FormDialog, ask
-from gui.parts.fields import Choice, Field, NumberField
-from gui.parts.forms import form
+from gui.parts.fields import REQUIRED, Choice, NumberField, TextField
+from gui.parts.forms import form_layout
 from gui.parts.text_tables import TextTableView
-from gui.parts.tiles import Tile
+from gui.parts.tiles import NO_VALUE, Tile
 from gui.parts.wording import explain, in_window_words
 from gui.stations.meter import Meter
 from gui.tasks import Tasks
@@ -30,99 +34,132 @@ class CalibrationDialog(FormDialog):
 
     def __init__(self, parent: QWidget, station: api.Station) -> None:
         super().__init__(parent, f"Calibrate a sensor of {station.name}", 680, 500)
-        self._station, self.notice, self.table, self.volts = station, Notice(), TextTableView(), Tile("It reads")
-        self.tasks, self.meter = Tasks(self, self.notice.complain), Meter(self)
-        self.channel = Choice({name: SENSORS[name][0] for name in station.channels if name in SENSORS}).bare()
-        self.serial, self.applied = Field(), NumberField("with its unit, as 2 kN or 0.5 mm")
-        self.serial.symbol.hide()
-        self.applied.symbol.hide()
-        self.read, self.point = button("&Take the point", self._read), Choice(letters=12).bare()
-        self.applied.line.addWidget(self.read)
-        self.applied.edit.returnPressed.connect(self._read)
-        self.drop, self.save = button("&Drop it", self._drop), button("&Save", self._save, "primary")
-        fields = form(("Sensor", self.channel), ("Serial number", self.serial), ("Applied now", self.applied))
-        foot = row(label("Point"), self.point, self.drop, STRETCH, button("Close", self.close), self.save)
-        head = row((fields, 2), (self.volts, 1))
-        self.setLayout(column(label(_ADVICE, wrap=True), head, (self.table, 1), self.notice, foot, margin=12))
-        self._sensor, self._skip = self.channel.value(), 0
-        self._awaited: Quantity | None = None
+        self._station = station
+        self.notice = Notice()
+        self.tasks = Tasks(self, self.notice.show_exception)
+        self._meter = Meter(self)
+        sensors = {name: SENSORS[name].title for name in station.channels if name in SENSORS}
+        self.sensor_choice = Choice(sensors).without_unit_label()
+        self.serial_number = TextField()
+        self.reference_value = NumberField("with its unit, e.g. 2 kN or 0.5 mm")
+        self._volts_tile = Tile("Reading")
+        self._table = TextTableView()
+        self.point_choice = Choice(characters=12).without_unit_label()
+        self.delete_button = button("&Delete the point", self._delete_point)
+        self.save_button = button("&Save", self._save, "primary")
+        self._lay_out()
+
+        self._sensor = self.sensor_choice.value()
         self._calibration = api.Calibration(station, self._sensor)
-        self.channel.changed.connect(self._change_sensor)
-        self.meter.read.connect(self._hear)
-        self.meter.failed.connect(lambda text: self.notice.say(text, bad=True))
-        self.meter.stopped.connect(lambda: self.volts.show_figure("–"))
-        self.finished.connect(self.meter.stop)
-        self.meter.start(station)
+        self._pending_value: Quantity | None = None
+        """The reference value of a point that is waiting for its reading."""
+        self._skip_next_reading = False
+        self.reference_value.edit.returnPressed.connect(self._take_point)
+        self.sensor_choice.changed.connect(self._on_sensor_chosen)
+        self._meter.measured.connect(self._on_reading)
+        self._meter.failed.connect(self.notice.show_problem)
+        self._meter.stopped.connect(lambda: self._volts_tile.show_value(NO_VALUE))
+        self.finished.connect(self._meter.stop)
+        self._meter.start(station)
         self._show_points()
 
-    def _change_sensor(self) -> None:
-        def change(name: str) -> None:
-            self._sensor, self._calibration, self._awaited = name, api.Calibration(self._station, name), None
-            self.channel.set_value(name)
-            self.serial.set_value("")
-            self._show_points()
+    def _lay_out(self) -> None:
+        self.serial_number.unit_label.hide()
+        self.reference_value.unit_label.hide()
+        self.reference_value.control_row.addWidget(button("&Take the point", self._take_point))
+        fields = form_layout(
+            ("Sensor", self.sensor_choice),
+            ("Serial number", self.serial_number),
+            ("Reference value", self.reference_value),
+        )
+        top = row((fields, 2), (self._volts_tile, 1))
+        close_button = button("Close", self.close)
+        footer = row(label("Point"), self.point_choice, self.delete_button, STRETCH, close_button, self.save_button)
+        self.setLayout(column(label(_ADVICE, wrap=True), top, (self._table, 1), self.notice, footer, margin=12))
 
-        if (name := self.channel.value()) != self._sensor and self.typed:
-            self.channel.set_value(self._sensor)
-            ask(
-                self,
-                "Another sensor",
-                "These points are not saved.",
-                {"Discard them": partial(change, name), "Cancel": None},
-            )
-        elif name != self._sensor:
-            change(name)
+    def _on_sensor_chosen(self) -> None:
+        sensor = self.sensor_choice.value()
+        if sensor == self._sensor:
+            return
+        if self.has_unsaved_input:
+            self.sensor_choice.set_value(self._sensor)  # The old sensor stays until the user has answered.
+            actions = {"Discard them": partial(self._change_sensor, sensor)}
+            ask(self, "Change the sensor?", "The points of this sensor are not saved.", actions)
+        else:
+            self._change_sensor(sensor)
 
-    def _read(self) -> None:
+    def _change_sensor(self, sensor: str) -> None:
+        self._sensor = sensor
+        self._calibration = api.Calibration(self._station, sensor)
+        self._pending_value = None
+        self.sensor_choice.set_value(sensor)
+        self.serial_number.set_value("")
+        self._show_points()
+
+    def _take_point(self) -> None:
         try:
-            self._awaited = self._calibration.applied(self.applied.value())
+            self._pending_value = self._calibration.applied(self.reference_value.value())
         except ValueError as error:
-            return self.applied.show_error(in_window_words(text_of(error)))
-        self._skip = 1  # the reading that is under way began before the press
-        self.applied.show_error("")
-        self.notice.say("Reading…")
-        return None if self.meter.running else self.meter.start(self._station)
+            self.reference_value.show_error(in_window_words(text_of(error)))
+            return
+        self._skip_next_reading = True  # That reading began before the button was pressed.
+        self.reference_value.show_error("")
+        self.notice.show_text("Reading…")
+        if not self._meter.is_running:
+            self._meter.start(self._station)
 
-    def _hear(self, reading: dict[str, float]) -> None:
-        volts = reading[self._sensor]
-        self.volts.show_figure("saturated" if math.isnan(volts) else f"{volts:z.4f} V")
-        self._skip -= 1
-        if self._awaited and self._skip < 0:
-            applied, self._awaited = self._awaited, None
-            try:
-                self._calibration.points.append((applied, self._calibration.volts_in(reading)))
-            except InputError as error:
-                return self.notice.complain(error)
-            self.applied.set_value("")
-            self._show_points()
-        return None
+    def _on_reading(self, volts_by_channel: dict[str, float]) -> None:
+        volts = volts_by_channel[self._sensor]
+        self._volts_tile.show_value("saturated" if math.isnan(volts) else f"{volts:z.4f} V")
+        if self._skip_next_reading:
+            self._skip_next_reading = False
+        elif self._pending_value:
+            value = self._pending_value
+            self._pending_value = None
+            self._add_point(value, volts_by_channel)
 
-    def _drop(self) -> None:
-        del self._calibration.points[self.point.box.currentIndex()]
+    def _add_point(self, value: Quantity, volts_by_channel: dict[str, float]) -> None:
+        try:
+            volts = self._calibration.volts_in(volts_by_channel)
+        except InputError as error:
+            self.notice.show_exception(error)
+            return
+        self._calibration.points.append((value, volts))
+        self.reference_value.set_value("")
+        self._show_points()
+
+    def _delete_point(self) -> None:
+        del self._calibration.points[self.point_choice.box.currentIndex()]
         self._show_points()
 
     def _show_points(self) -> None:
+        """Show the points with their fitted line or, if no line can be fitted yet, with the reason for that."""
         points = self._calibration.points
-        self.typed = bool(points)
-        self.point.offer(f"{number}: {applied}" for number, (applied, _) in enumerate(points, 1))
-        self.drop.setEnabled(bool(points))
+        self.has_unsaved_input = bool(points)
+        self.point_choice.set_choices(f"{number}: {value}" for number, (value, _) in enumerate(points, start=1))
+        self.delete_button.setEnabled(bool(points))
         try:
-            self.table.show_tables([self._calibration.sheet()])
-            self.notice.say(self._calibration.change_of_scale())
-            self.save.setEnabled(True)
+            self._table.show_tables([self._calibration.sheet()])
+            self.notice.show_text(self._calibration.change_of_scale())
+            self.save_button.setEnabled(True)
         except InputError as reason:
-            rows = [(str(applied), f"{volts:.5f}") for applied, volts in points]
-            self.table.show_tables([TextTable("", ("Applied", "Reading (V)"), rows, text_columns=0)] if rows else [])
-            self.notice.say(explain(reason) if rows else "")
-            self.save.setEnabled(False)
+            self.save_button.setEnabled(False)
+            if points:
+                rows = [(str(value), f"{volts:.5f}") for value, volts in points]
+                self._table.show_tables([TextTable("", ("Applied", "Reading (V)"), rows, text_columns=0)])
+                self.notice.show_text(explain(reason))
+            else:
+                self._table.show_tables([])
+                self.notice.clear()
 
     def _save(self) -> None:
-        self.serial.show_error("" if (serial := self.serial.value()) else "Fill this in.")
-        if serial:
-            self.tasks.run(partial(self._calibration.save, serial), self._saved)
+        serial_number = self.serial_number.value()
+        self.serial_number.show_error("" if serial_number else REQUIRED)
+        if serial_number:
+            self.tasks.run(partial(self._calibration.save, serial_number), self._on_saved)
 
-    def _saved(self, earlier: object) -> None:
-        self.notice.say(f"Saved. The earlier settings are kept in {earlier}.")
-        self.save.setEnabled(False)
-        self.typed = False
+    def _on_saved(self, backup_path: object) -> None:
+        self.notice.show_text(f"Saved. The earlier settings are kept in {backup_path}.")
+        self.save_button.setEnabled(False)
+        self.has_unsaved_input = False
         self.saved.emit()

@@ -1,5 +1,10 @@
-"""The guided way to add a rig, and to change one."""
+"""The dialog that adds a rig or edits its settings, with one tab for each step.
 
+Each step (see `gui.stations.steps`) reports its changes to the station file. The dialog applies them to a copy of the
+station, the *draft*, which shows any errors. Only Save writes the file.
+"""
+
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,149 +14,213 @@ from PySide6.QtWidgets import QTabWidget, QWidget
 from analysis.errors import InputError
 from analysis.readers.yaml.document import PlacedError
 from analysis.report.text_table import TextTable
-from gui.laboratory import Laboratory, rig_key
-from gui.parts.basics import STRETCH, Notice, button, column, row, scrolling
+from gui.parts.basics import STRETCH, Notice, button, column, row, scroll_area
 from gui.parts.dialogs import FormDialog
+from gui.parts.fields import REQUIRED
 from gui.parts.wording import beside_a_field
-from gui.stations import steps
-from gui.stations.messages import MessagesStep
-from gui.stations.meter import Meter, connected
+from gui.state import AppState, rig_key
+from gui.stations.meter import Meter, with_emulators_started
+from gui.stations.notifications import NotificationsStep
+from gui.stations.steps import PORTS, ChannelsStep, InstrumentsStep, Step, make_general_step, make_limits_step
 from gui.tasks import Tasks
 from rig import api
 
+CONNECTION_FAILED = "FAILED"
+TESTING_CONNECTIONS = "Contacting each instrument…"
 
-def connections_table(station: api.Station) -> TextTable:
-    """Not for the window's own thread."""
-    Meter.release()
-    answers = api.try_connections(connected(station))
-    rows = [(steps.PORTS[port], "answers" if answered else "FAILED", words) for port, answered, words in answers]
+
+def try_connections(station: api.Station) -> TextTable:
+    """Contact each instrument, and return a row for each. This is slow, so call it in the background."""
+    Meter.release_instruments()
+    rows = []
+    for port, has_answered, details in api.try_connections(with_emulators_started(station)):
+        rows.append((PORTS[port], "answers" if has_answered else CONNECTION_FAILED, details))
     return TextTable("Connections", (), rows)
 
 
-def _without_its_figures(data: dict[str, Any]) -> dict[str, Any]:
-    """An example's addresses, scales and limits are not this rig's, and must be typed."""
-    ports = {port: {"driver": data[port]["driver"]} for port in steps.PORTS if isinstance(data.get(port), dict)}
-    channels = {name: {"input": channel["input"]} for name, channel in data["channels"].items()}
-    return data | ports | {"name": "", "channels": channels, "limits": {}}
+def _as_template(example: dict[str, Any]) -> dict[str, Any]:
+    """Return an example station's data without its name, addresses, scales and limits. The user must enter those."""
+    template = dict(example)
+    for port in PORTS:
+        if isinstance(example.get(port), dict):
+            template[port] = {"driver": example[port]["driver"]}
+    template["name"] = ""
+    template["channels"] = {name: {"input": channel["input"]} for name, channel in example["channels"].items()}
+    template["limits"] = {}
+    return template
 
 
 class StationEditor(FormDialog):
     saved = Signal(Path)
 
-    def __init__(self, parent: QWidget, station: api.Station, new: bool, laboratory: Laboratory) -> None:
-        """A `new` rig starts from `station` as an example."""
-        super().__init__(parent, "Add a rig" if new else f"Change {station.name}", 900, 600)
-        self._station, self._new, self._laboratory, self.notice = station, new, laboratory, Notice()
-        self.tasks, self.meter = Tasks(self, self.notice.complain), Meter(self)
-        example = station.document.data
-        data = _without_its_figures(example) if new else example
-        self.general, self.limits = steps.general_step(data), steps.limits_step(data)
-        self.instruments, self.channels = steps.InstrumentsStep(data), steps.ChannelsStep(data, example)
-        self.messages = MessagesStep(station, self.notice)
-        self.steps: dict[str, steps.Step] = {"Name": self.general}
-        self.steps |= {} if station.in_process else {"Instruments": self.instruments}
-        self.steps |= {"Channels": self.channels, "Limits": self.limits, "Messages": self.messages}
+    def __init__(self, parent: QWidget, station: api.Station, is_new: bool, app_state: AppState) -> None:
+        """For a new rig, `station` is the example from which it starts."""
+        super().__init__(parent, "Add a rig" if is_new else f"Edit {station.name}", 900, 600)
+        self._station = station
+        self._is_new = is_new
+        self._app_state = app_state
+        self.notice = Notice()
+        self.tasks = Tasks(self, self.notice.show_exception)
+        self._meter = Meter(self)
+        self._metered_draft: api.Station | None = None
+
+        original = station.document.data
+        data = _as_template(original) if is_new else original
+        self.general = make_general_step(data)
+        self.instruments = InstrumentsStep(data)
+        self.channels = ChannelsStep(data, example=original)
+        self.limits = make_limits_step(data)
+        self.notifications = NotificationsStep(station, self.notice)
+        for instrument in self.instruments.forms.values():
+            instrument.setEnabled(not api.is_emulated_here(station.document.name))
         self.tabs = QTabWidget()
-        for number, (title, step) in enumerate(self.steps.items(), 1):
-            self.tabs.addTab(scrolling(column(step, margin=6), sideways=True), f"{number}. {title}")
-            step.changed.connect(self.note_typing)
-        for one in self.instruments.instruments.values():
-            one.setEnabled(not api.is_emulated_here(station.document.name))
-        self.back, self.next = button("← &Back", lambda: self._turn(-1)), button("Ne&xt →", lambda: self._turn(1))
-        self.save = button("&Save", self._save, "primary")
-        foot = row(button("Cancel", self.close), STRETCH, self.back, self.next, self.save)
-        self.setLayout(column((self.tabs, 1), self.notice, foot, margin=12))
-        self._metered: api.Station | None = None
-        self.instruments.test_wanted.connect(self._test)
-        self.channels.read_wanted.connect(self._read)
-        self.channels.changed.connect(self.meter.stop)
-        self.meter.read.connect(lambda volts: self.channels.show_readings(self._metered, volts, laboratory.display))
-        self.meter.stopped.connect(lambda: self.channels.show_readings(None, {}, laboratory.display))
-        self.meter.failed.connect(lambda text: self.notice.say(text, bad=True))
-        self.tabs.currentChanged.connect(self._turned)
-        self.finished.connect(self.meter.stop)
-        self._turned()
+        self._steps: list[Step] = []
+        self._add_step("Name", self.general)
+        if not station.in_process:  # A built-in simulator has no instruments.
+            self._add_step("Instruments", self.instruments)
+        self._add_step("Channels", self.channels)
+        self._add_step("Limits", self.limits)
+        self._add_step("Notifications", self.notifications)
 
-    def _turned(self) -> None:
-        self.meter.stop()
-        self.back.setEnabled(self.tabs.currentIndex() > 0)
-        self.next.setEnabled(not (last := self.tabs.currentIndex() == self.tabs.count() - 1))
-        self.save.setEnabled(last or not self._new)
+        self.back_button = button("← &Back", self._go_back)
+        self.next_button = button("Ne&xt →", self._go_to_next_step)
+        self.save_button = button("&Save", self._save, "primary")
+        footer = row(button("Cancel", self.close), STRETCH, self.back_button, self.next_button, self.save_button)
+        self.setLayout(column((self.tabs, 1), self.notice, footer, margin=12))
+        self._connect_signals()
+        self._on_step_changed()
 
-    def _turn(self, by: int) -> None:
-        step = list(self.steps.values())[self.tabs.currentIndex()]
-        if by < 0 or (self._is_named() if step is self.general else self._draft(step)):
-            self.tabs.setCurrentIndex(self.tabs.currentIndex() + by)
+    def _add_step(self, title: str, step: Step) -> None:
+        self._steps.append(step)
+        self.tabs.addTab(scroll_area(column(step, margin=6), sideways=True), f"{len(self._steps)}. {title}")
+        step.changed.connect(self.mark_unsaved)
 
-    def _is_named(self) -> bool:
-        field, own = self.general.form["name"], rig_key(self._station.document.name)
-        taken = [rig.name.casefold() for key, rig in self._laboratory.rigs.items() if self._new or key != own]
-        renamed = self._new or field.value() != self._station.settings.name
-        cause = (
-            "Fill this in." if not field.value() else "Another rig has this name." * (field.value().casefold() in taken)
-        )
-        field.show_error(cause if renamed else "")
-        if cause and renamed:
+    def _connect_signals(self) -> None:
+        self.instruments.test_requested.connect(self._test_connections)
+        self.channels.readings_requested.connect(self._start_readings)
+        self.channels.changed.connect(self._meter.stop)
+        self._meter.measured.connect(self._show_readings)
+        self._meter.stopped.connect(self.channels.clear_readings)
+        self._meter.failed.connect(self.notice.show_problem)
+        self.tabs.currentChanged.connect(self._on_step_changed)
+        self.finished.connect(self._meter.stop)
+
+    def _on_step_changed(self) -> None:
+        self._meter.stop()
+        is_last_step = self.tabs.currentIndex() == self.tabs.count() - 1
+        self.back_button.setEnabled(self.tabs.currentIndex() > 0)
+        self.next_button.setEnabled(not is_last_step)
+        self.save_button.setEnabled(is_last_step or not self._is_new)
+
+    def _go_back(self) -> None:
+        self.tabs.setCurrentIndex(self.tabs.currentIndex() - 1)
+
+    def _go_to_next_step(self) -> None:
+        step = self._steps[self.tabs.currentIndex()]
+        is_valid = self._validate_name() if step is self.general else self._make_draft(up_to=step) is not None
+        if is_valid:
+            self.tabs.setCurrentIndex(self.tabs.currentIndex() + 1)
+
+    def _validate_name(self) -> bool:
+        """Return whether the rig's name is acceptable. If it is not, show the error."""
+        field = self.general.form["name"]
+        problem = self._problem_with_name(field.value())
+        field.show_error(problem)
+        if problem:
             self.tabs.setCurrentIndex(0)
-        return not (cause and renamed)
+        return not problem
 
-    def _changes(self, *wanted: steps.Step) -> api.Changes | None:
-        found = {step: step.changes() for step in self.steps.values() if step in wanted}
-        for step in (step for step, changes in found.items() if changes is None):
-            self.tabs.setCurrentIndex(list(self.steps.values()).index(step))
-            return None
-        return {place: value for changes in found.values() for place, value in (changes or {}).items()}
+    def _problem_with_name(self, name: str) -> str:
+        if not self._is_new and name == self._station.settings.name:
+            return ""
+        if not name:
+            return REQUIRED
+        own_key = None if self._is_new else rig_key(self._station.document.name)
+        other_names = [rig.name.casefold() for key, rig in self._app_state.rigs.items() if key != own_key]
+        if name.casefold() in other_names:
+            return "Another rig has this name."
+        return ""
 
-    def _draft(self, last: steps.Step) -> api.Station | None:
-        """With the steps up to `last`; None, with the cause shown, if they are not sound."""
-        order = list(self.steps.values())
-        wanted = order[: order.index(last) + 1]
-        wanted = wanted if self.channels in wanted else wanted[1:]  # the control must agree with the command's scale
-        self.notice.say("")
+    def _read_changes(self, steps: Sequence[Step]) -> api.Changes | None:
+        """Combine the changes of these steps. If a step cannot be read, go to that step and return None."""
+        changes_of_steps = [step.read_changes() for step in steps]  # Every step shows its errors.
+        combined = {}
+        for step, changes in zip(steps, changes_of_steps, strict=True):
+            if changes is None:
+                self.tabs.setCurrentIndex(self._steps.index(step))
+                return None
+            combined.update(changes)
+        return combined
+
+    def _make_draft(self, up_to: Step) -> api.Station | None:
+        """Return the station with the changes of the steps so far. Return None after showing an error."""
+        steps = self._steps[: self._steps.index(up_to) + 1]
+        # The first step sets the control mode, which must agree with the command's scale on the Channels step.
+        if self.channels not in steps:
+            steps.remove(self.general)
+        self.notice.clear()
         try:
-            draft = None if (changes := self._changes(*wanted)) is None else api.changed(self._station, changes)
-            if draft and self.limits in wanted and not draft.load_limit_is_possible:
-                raise draft.document.error(
-                    "this is far beyond what the load channel reads. Check its unit.", "limits", "load"
-                )
+            changes = self._read_changes(steps)
+            if changes is None:
+                return None
+            draft = api.changed(self._station, changes)
+            if self.limits in steps and not draft.load_limit_is_possible:
+                problem = "this is far above the range of the load channel. Check its unit."
+                raise draft.document.error(problem, "limits", "load")
             return draft
         except PlacedError as error:
-            cause = beside_a_field(error.cause)
-            shown = (index for index, step in enumerate(order) if step.show_error(error.place, cause))
-            self.notice.say(cause, bad=True) if (index := next(shown, None)) is None else self.tabs.setCurrentIndex(
-                index
-            )
+            self._show_error_beside_field(error)
         except InputError as error:
-            self.notice.complain(error)
+            self.notice.show_exception(error)
         return None
 
-    def _test(self) -> None:
-        if draft := self._draft(self.instruments):
-            self.instruments.result.say("Asking each instrument…")
-            self.tasks.run(
-                lambda: [connections_table(draft)], self.instruments.result.show_tables, self._no_test, "test"
-            )
+    def _show_error_beside_field(self, error: PlacedError) -> None:
+        message = beside_a_field(error.cause)
+        for index, step in enumerate(self._steps):
+            if step.show_error(error.place, message):
+                self.tabs.setCurrentIndex(index)
+                return
+        self.notice.show_problem(message)
 
-    def _no_test(self, error: Exception) -> None:
-        self.instruments.result.say("")
-        self.notice.complain(error)
+    def _test_connections(self) -> None:
+        draft = self._make_draft(up_to=self.instruments)
+        if draft is None:
+            return
+        view = self.instruments.test_result
 
-    def _read(self) -> None:
-        if draft := self._draft(self.channels):
-            self._metered = draft
-            self.meter.start(draft)
+        def show_error(error: Exception) -> None:
+            view.show_text("")
+            self.notice.show_exception(error)
+
+        view.show_text(TESTING_CONNECTIONS)
+        self.tasks.run(lambda: try_connections(draft), lambda table: view.show_tables([table]), show_error, key="test")
+
+    def _start_readings(self) -> None:
+        draft = self._make_draft(up_to=self.channels)
+        if draft:
+            self._metered_draft = draft
+            self._meter.start(draft)
+
+    def _show_readings(self, volts_by_channel: dict[str, float]) -> None:
+        if self._metered_draft:
+            self.channels.show_readings(self._metered_draft, volts_by_channel, self._app_state.display)
 
     def _save(self) -> None:
-        def write(draft: api.Station, changes: api.Changes) -> Path:
-            if self._new:
+        draft = self._make_draft(up_to=self._steps[-1])
+        if draft is None or not self._validate_name():
+            return
+        changes = self._read_changes(self._steps)
+        if changes is None:
+            return
+
+        def write() -> Path:
+            if self._is_new:
                 return api.add_station(draft)
             api.change_station(self._station, changes)
             return Path(self._station.document.name)
 
-        def done(path: Path) -> None:
-            self.saved.emit(path)
-            self.accept()
+        self.tasks.run(write, self._on_saved)
 
-        order = list(self.steps.values())
-        if (draft := self._draft(order[-1])) and self._is_named() and (changes := self._changes(*order)) is not None:
-            self.tasks.run(lambda: write(draft, changes), done)
+    def _on_saved(self, path: Path) -> None:
+        self.saved.emit(path)
+        self.accept()

@@ -1,7 +1,8 @@
-"""Live readings of a rig that has no test."""
+"""Reads the sensors of a rig on which no test is running. The hydraulics stay off."""
 
 import contextlib
 import threading
+from dataclasses import dataclass
 
 from PySide6.QtCore import QObject, Qt, Signal
 
@@ -10,69 +11,93 @@ from gui.parts.wording import explain
 from rig import api
 
 
-def connected(station: api.Station) -> api.Station:
-    """With its emulators switched on, if they are ours to start. Not for the window's own thread."""
-    if not api.is_emulated_here(name := station.document.name):
+def with_emulators_started(station: api.Station) -> api.Station:
+    """For an emulated rig, start its emulators and return the station with their addresses.
+
+    Any other station is returned as it is. This can be slow, so call it in the background.
+    """
+    name = station.document.name
+    if not api.is_emulated_here(name):
         return station
     running = api.switched_on(name).document.data
     return api.changed(station, {(port,): running[port] for port in api.drivers_of(station)})
 
 
-class Meter(QObject):
-    """Only one reads at a time, and whoever needs the rig makes it let go."""
+@dataclass(frozen=True)
+class _Reader:
+    thread: threading.Thread
+    stop_event: threading.Event
 
-    read = Signal(object)
+    def stop_and_wait(self) -> None:
+        self.stop_event.set()
+        self.thread.join()
+
+
+class Meter(QObject):
+    """Reads the volts of all channels again and again, in a thread of its own.
+
+    An instrument accepts only one connection. So only one meter in the whole GUI reads at a time, and anything else
+    that needs the instruments calls `release_instruments` first.
+    """
+
+    measured = Signal(object)
+    """It has a dictionary of the volts of each channel. A saturated channel reads NaN."""
     failed = Signal(str)
     stopped = Signal()
-    _heard = Signal(object, object)
-    _latest: tuple[threading.Thread, threading.Event] | None = None
+    _reported = Signal(object, object)
+    _latest_reader: _Reader | None = None  # All meters share this.
 
     def __init__(self, parent: QObject) -> None:
         super().__init__(parent)
-        self._stop: threading.Event | None = None
-        self._heard.connect(self._pass_on, Qt.ConnectionType.QueuedConnection)
+        self._stop_event: threading.Event | None = None
+        self._reported.connect(self._pass_on, Qt.ConnectionType.QueuedConnection)
 
     @property
-    def running(self) -> bool:
-        return bool(self._stop and not self._stop.is_set())
+    def is_running(self) -> bool:
+        return self._stop_event is not None and not self._stop_event.is_set()
 
     def start(self, station: api.Station) -> None:
-        earlier, stop = Meter._latest, threading.Event()
-
-        def work() -> None:
-            Meter._let_go(earlier)
-            with contextlib.suppress(RuntimeError):  # its dialog has gone
-                try:
-                    with contextlib.closing(api.live_volts(connected(station))) as readings:
-                        while not stop.is_set():
-                            self._heard.emit(stop, next(readings))
-                except (InputError, OSError) as error:
-                    self._heard.emit(stop, error)
-                self._heard.emit(stop, None)
-
-        self._stop, Meter._latest = stop, (thread := threading.Thread(target=work, name="meter", daemon=True), stop)
+        stop_event = threading.Event()
+        arguments = (station, stop_event, Meter._latest_reader)
+        thread = threading.Thread(target=self._read_until_stopped, args=arguments, name="meter", daemon=True)
+        self._stop_event = stop_event
+        Meter._latest_reader = _Reader(thread, stop_event)
         thread.start()
 
     def stop(self) -> None:
-        if self._stop:
-            self._stop.set()
-
-    def _pass_on(self, stop: threading.Event, news: object) -> None:
-        if stop is not self._stop:
-            return
-        if news is None:
-            stop.set()
-            self.stopped.emit()
-        elif not stop.is_set():
-            self.failed.emit(explain(news)) if isinstance(news, Exception) else self.read.emit(news)
+        if self._stop_event:
+            self._stop_event.set()
 
     @staticmethod
-    def _let_go(reader: tuple[threading.Thread, threading.Event] | None) -> None:
+    def release_instruments() -> None:
+        """Stop whichever meter is reading, and wait until it has disconnected. Call this in the background."""
+        reader = Meter._latest_reader
         if reader:
-            reader[1].set()
-            reader[0].join()
+            reader.stop_and_wait()
 
-    @staticmethod
-    def release() -> None:
-        """Waits until the rig is free, so it is not for the window's own thread."""
-        Meter._let_go(Meter._latest)
+    def _read_until_stopped(self, station: api.Station, stop_event: threading.Event, earlier: _Reader | None) -> None:
+        """Report each reading, then the exception if there is one, and at the end None."""
+        if earlier:
+            earlier.stop_and_wait()
+        with contextlib.suppress(RuntimeError):  # Qt has deleted this object, because its dialog was closed.
+            try:
+                with contextlib.closing(api.live_volts(with_emulators_started(station))) as readings:
+                    while not stop_event.is_set():
+                        self._reported.emit(stop_event, next(readings))
+            except (InputError, OSError) as error:
+                self._reported.emit(stop_event, error)
+            self._reported.emit(stop_event, None)
+
+    def _pass_on(self, stop_event: threading.Event, report: object) -> None:
+        """Turn a report from the reading thread into a signal, in the GUI thread."""
+        if stop_event is not self._stop_event:  # The report comes from an earlier start.
+            return
+        if report is None:
+            stop_event.set()
+            self.stopped.emit()
+        elif stop_event.is_set():
+            return
+        elif isinstance(report, Exception):
+            self.failed.emit(explain(report))
+        else:
+            self.measured.emit(report)

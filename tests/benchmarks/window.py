@@ -17,11 +17,11 @@ def measure(folder):
     from PySide6.QtCore import QEvent
     from PySide6.QtWidgets import QApplication
 
-    from gui.window import Window
+    from gui.window import MainWindow
     from rig.control.feed import Feed
 
     application, random = QApplication.instance() or QApplication([]), np.random.default_rng(0)
-    window = Window()
+    window = MainWindow()
     window.show()
     window.go_to(window.run)
     phase = np.linspace(0, np.pi, 500)
@@ -44,7 +44,7 @@ def measure(folder):
 
     def attach(count):
         with mock.patch.object(Feed, "start"):
-            session = window.rigs.follow(folder / "benchmark.h5")
+            session = window.activities.follow(folder / "benchmark.h5")
         feed = session.feed
         feed.plan, feed.station = make_plan("{load: 900 N, until: fracture}"), make_station()
         grow(feed, count)
@@ -52,7 +52,7 @@ def measure(folder):
 
     def update(feed):
         grow(feed, 1)
-        window.rigs.updated.emit()
+        window.activities.updated.emit()
         application.processEvents()
         application.processEvents()
 
@@ -89,7 +89,7 @@ def measure(folder):
         window.review.open_runs([Path(shutil.copy(original, folder / "copy.h5"))])
         while window.review.tasks.pending or window.review.curves.tasks.pending:
             application.processEvents()
-        window.review.close_run.click()
+        window.review.close_button.click()
 
     yield growth("After 100 runs opened and closed", open_and_close, 10, 100)
     yield from library(folder, window)

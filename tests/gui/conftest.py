@@ -6,7 +6,7 @@ from PySide6.QtCore import QEvent
 from PySide6.QtWidgets import QApplication, QDialog
 
 from gui.parts import dialogs
-from gui.window import Window
+from gui.window import MainWindow
 from rig.control import client, contacts
 from rig.store.home import home
 from tests.gui.driving import until
@@ -16,15 +16,15 @@ from tests.support import simulate, wait_for
 @pytest.fixture
 def launch(qtbot, tmp_path, monkeypatch):
     windows = []
-    monkeypatch.setattr(dialogs, "_SECOND_PRESS_MS", 50)
+    monkeypatch.setattr(dialogs, "_ANSWER_DELAY_MS", 50)
     (home() / "window.json").write_text(json.dumps({"folder": str(tmp_path), "units": "US (psi, lbf, in)"}))
 
     def launch():
-        window = Window()
+        window = MainWindow()
         windows.append(window)
         window.show()
         window.activateWindow()
-        until(qtbot, lambda: window.setup.settled and not window.rigs.tasks.pending)
+        until(qtbot, lambda: window.setup.is_validation_current and not window.activities.tasks.pending)
         return window
 
     yield launch
@@ -34,7 +34,7 @@ def launch(qtbot, tmp_path, monkeypatch):
     for window in windows:
         for dialog in window.findChildren(QDialog):
             dialog.done(0)
-        window.leave()
+        window.close_and_leave_tests_running()
         window.deleteLater()
     QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
 

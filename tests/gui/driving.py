@@ -1,7 +1,7 @@
-"""Using the window as a person would."""
+"""Helpers that use the GUI as a person would."""
 
 import numpy as np
-from PySide6.QtCore import Qt
+from PySide6.QtCore import QPoint, Qt
 from PySide6.QtGui import QColor, QImage
 from PySide6.QtWidgets import QMessageBox
 
@@ -15,6 +15,13 @@ def click(qtbot, button):
     qtbot.mouseClick(button, Qt.MouseButton.LeftButton)
 
 
+def tick(qtbot, box):
+    """The middle of a wide check box is empty, so this clicks its square."""
+    until(qtbot, lambda: box.isVisible() and box.isEnabled())
+    qtbot.mouseClick(box, Qt.MouseButton.LeftButton, pos=QPoint(8, box.height() // 2))
+    assert box.isChecked()
+
+
 def type_in(qtbot, field, text):
     edit = getattr(field, "edit", field)
     edit.clear()
@@ -24,8 +31,8 @@ def type_in(qtbot, field, text):
 def settle(qtbot, window):
     until(qtbot, lambda: not window.setup.tasks.pending)
     window.setup.validate()
-    until(qtbot, lambda: window.setup.settled)
-    return window.setup.checked
+    until(qtbot, lambda: window.setup.is_validation_current)
+    return window.setup.validated
 
 
 def dialog(qtbot, window, kind):
@@ -48,20 +55,25 @@ def answer(qtbot, window, choice):
 
 
 def seat(qtbot, window, speed="Flat out"):
-    before = window.rigs.session
+    before = window.activities.shown_session
     window.go_to(window.setup)
     window.setup.speed.set_value(speed)
     settle(qtbot, window)
-    click(qtbot, window.setup.seat)
-    until(qtbot, lambda: window.rigs.session not in (None, before) and window.rigs.session.phase == "ready")
-    return window.rigs.session
+    click(qtbot, window.setup.seat_button)
+    until(
+        qtbot,
+        lambda: (
+            window.activities.shown_session not in (None, before) and window.activities.shown_session.phase == "ready"
+        ),
+    )
+    return window.activities.shown_session
 
 
 def go(qtbot, window):
-    session = window.rigs.session
-    until(qtbot, window.seat.clear.isEnabled)
-    window.seat.clear.setChecked(True)
-    click(qtbot, window.seat.start)
+    session = window.activities.shown_session
+    until(qtbot, window.seat.hands_clear.isEnabled)
+    window.seat.hands_clear.setChecked(True)
+    click(qtbot, window.seat.start_button)
     until(qtbot, lambda: window.page is window.run and window.seating.session is None)
     return session
 
@@ -72,11 +84,11 @@ def start(qtbot, window, speed="Flat out"):
 
 
 def tiles(headlines):
-    return {tile.title.text(): tile.figure.text() for tile in headlines.tiles if not tile.isHidden()}
+    return {tile.title.text(): tile.value.text() for tile in headlines.tiles if not tile.isHidden()}
 
 
 def drawn(widget, colour):
-    """Which pixels have that colour."""
+    """Return which pixels of the widget have that colour."""
     image = widget.grab().toImage().convertToFormat(QImage.Format.Format_RGBA8888)
     pixels = np.frombuffer(image.constBits(), np.uint8).reshape(image.height(), image.width(), 4)[..., :3].astype(int)
     return np.abs(pixels - QColor(colour).getRgb()[:3]).sum(axis=2) < 60

@@ -8,7 +8,7 @@ import pytest
 import rig
 from analysis.report.plots.style import VERMILION
 from gui import theme
-from gui.frame.help import Manual
+from gui.frame.help import ManualDialog
 from gui.library.reporting import ReportDialog
 from gui.parts.wording import in_window_words
 from rig import api
@@ -56,20 +56,20 @@ def test_searching_overlaying_and_reporting_on_a_selection(qtbot, window, runs, 
         assert sorted(one.specimen for one in page.model.shown) == found
         field.set_value("")
     page.table.selectAll()
-    click(qtbot, page.report)
+    click(qtbot, page.report_button)
     report = dialog(qtbot, window, ReportDialog)
-    until(qtbot, report.save.isEnabled)
-    report.kind.set_value(".html")
-    type_in(qtbot, report.job["customer"], "<i>Roads</i>")
+    until(qtbot, report.save_button.isEnabled)
+    report.format.set_value(".html")
+    type_in(qtbot, report.details["customer"], "<i>Roads</i>")
     type_in(qtbot, report.laboratory["laboratory"], "Lab: 2")
     (tmp_path / "study.html").write_text("earlier")
-    click(qtbot, report.save)
-    answer(qtbot, window, "Replace it")
+    click(qtbot, report.save_button)
+    answer(qtbot, window, "Replace")
     until(qtbot, lambda: "Saved" in report.notice.text.text())
     text = (tmp_path / "study.html").read_text("utf-8")
     assert "&lt;i&gt;Roads" in text and "Lab: 2" in text and "A slip" in text
     assert {key: text for key, text in api.saved_report_metadata().items() if text} == {"laboratory": "Lab: 2"}
-    click(qtbot, page.open)
+    click(qtbot, page.open_button)
     until(qtbot, lambda: len(window.review.opened) == 2 and window.page is window.review)
 
 
@@ -79,27 +79,27 @@ def test_a_study_opens_on_its_plot_and_has_controls_for_its_options(qtbot, windo
         study.contents.setCurrentRow(
             [study.contents.item(n).text() for n in range(study.contents.count())].index(title)
         )
-        return study.text_tables.toPlainText()
+        return study.tables.toPlainText()
 
-    window.dark.setChecked(True)
+    window.dark_theme.setChecked(True)
     window.go_to(study := window.study)
-    study.study([SIMPLE, TWO_LEVEL])
-    until(qtbot, lambda: study.picture.image.pixmap())
-    assert drawn(study.picture, VERMILION).sum() > 500 and drawn(study.picture, theme.DARK.card).mean() > 0.5
+    study.set_paths([SIMPLE, TWO_LEVEL])
+    until(qtbot, lambda: study.figure.image.pixmap())
+    assert drawn(study.figure, VERMILION).sum() > 500 and drawn(study.figure, theme.DARK.card).mean() > 0.5
     assert "5.3315" in show("Fatigue life: tables") and "-14.25" in show("Cumulative damage: tables")
-    assert not window.header.banner.isVisible()
+    assert not window.header.simulation_banner.isVisible()
     (table := tmp_path / "t.csv").write_text("S1,mix,cycles\n16,real,9000\n16,real,7000\n32,real,500\n32,real,700\n")
-    study.study([table, *runs])
+    study.set_paths([table, *runs])
     until(qtbot, lambda: "a choice of column for" in study.notice.text.text() and not study.tasks.pending)
-    study.advanced.columns.add(["stress", "S1", "psi"])
+    study.advanced.columns.add_row(["stress", "S1", "psi"])
     study.advanced.form["runout_at"].set_value("9000")
-    study.evaluate()
+    study.analyze()
     text = show("Fatigue life: tables")
     assert "real: life by level\n" in text and "limestone: life by level (SIMULATED)" in text
     assert "1 of them unbroken" in study.conclusions.text()
-    study.advanced.probabilities.add(["200 %"])
+    study.advanced.probabilities.add_row(["200 %"])
     until(qtbot, lambda: "between 0 and 1" in study.notice.text.text())
-    window.dark.setChecked(False)
+    window.dark_theme.setChecked(False)
 
 
 @pytest.mark.parametrize("text", ["A--1 was cracked -- badly", "limits.txt", "Specimen --7"])
@@ -108,8 +108,8 @@ def test_people_s_own_words_are_left_alone(text):
 
 
 def test_help_opens_the_manual_and_follows_its_links(qtbot, window):
-    next(one for one in window.findChildren(type(window.dark)) if one.shortcut().toString() == "F1").trigger()
-    manual = dialog(qtbot, window, Manual)
-    assert "F12" in manual.text.toPlainText()
-    manual.text.anchorClicked.emit("running.md")
-    assert manual.text.toPlainText().startswith("Running a test")
+    next(one for one in window.findChildren(type(window.dark_theme)) if one.shortcut().toString() == "F1").trigger()
+    manual = dialog(qtbot, window, ManualDialog)
+    assert "F12" in manual.browser.toPlainText()
+    manual.browser.anchorClicked.emit("running.md")
+    assert manual.browser.toPlainText().startswith("Running a test")

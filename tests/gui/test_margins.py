@@ -15,6 +15,6 @@ def test_the_margin_is_the_specimens_deformation_and_not_a_gauges_reading():
     }
     feed = SimpleNamespace(last_whole={}, curve={})
     plan = make_plan("{load: 900 N, cycles: 10}")
-    session = SimpleNamespace(plan=plan, station=make_station(), feed=feed, view=view, live=True)
+    session = SimpleNamespace(plan=plan, station=make_station(), feed=feed, view=view, is_live=True)
     (margin,) = (margin for margin in margins(session) if margin.name == "Horizontal")
-    assert (margin.value, margin.limit, margin.share) == pytest.approx((1.5, 3, 0.5))
+    assert (margin.value, margin.limit, margin.fraction) == pytest.approx((1.5, 3, 0.5))

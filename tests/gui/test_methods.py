@@ -35,45 +35,45 @@ MIXED = {
 
 def run_to_its_result(qtbot, window):
     session = start(qtbot, window)
-    until(qtbot, lambda: session.settled and window.run.card.result)
+    until(qtbot, lambda: session.is_finalized and window.run.result_bar.result)
     return session
 
 
 def reviewed(qtbot, window):
-    click(qtbot, window.run.card.review)
-    until(qtbot, lambda: window.review.current and not window.review.tasks.pending)
+    click(qtbot, window.run.result_bar.review_button)
+    until(qtbot, lambda: window.review.selected and not window.review.tasks.pending)
     return window.review
 
 
 def pdf_text(report):
     document = QTextDocument()
-    document.setHtml("".join(pdf._parts(report, document, 600)))
+    document.setHtml(pdf.report_html(report, document, 600))
     return document.toPlainText()
 
 
 def test_a_plug_in_shows_only_its_own_figures_and_its_runs_open_without_it(qtbot, launch, packages, example):  # noqa: F811
     packages.add(example)
     window = launch()
-    window.setup.loading.method.set_value("ideal-rt")
+    window.setup.loading.method_choice.set_value("ideal-rt")
     assert settle(qtbot, window)
     assert not window.setup.specimen["gauge_length"].isVisible()
     session = run_to_its_result(qtbot, window)
-    figures = tiles(window.run.card.headlines)
+    figures = tiles(window.run.result_bar.headlines)
     assert list(figures) == ["RT index", "Shear strength", "Peak load", "Checks"]
-    peak = window.run.card.result.method.values["peak_load_n"]
+    peak = window.run.result_bar.result.method.values["peak_load_n"]
     assert float(figures["RT index"]) == pytest.approx(66.18 * 0.356 * peak / (62 * 19.05), rel=0.005)
     review = reviewed(qtbot, window)
     assert tiles(review.headlines) == figures
-    assert list(review.current.graphs) == ["load-curve"]
+    assert list(review.selected.graphs) == ["load-curve"]
     report = api.gather(api.Request([session.path]), api.Workers())[0]
     shown = " ".join([review.results.toPlainText(), review.specimen.toPlainText(), *review.events.texts()])
     for words in ("strength test", "tensile strength", "fatigue life", "modulus"):
         assert words not in f"{shown} {pdf_text(report)}".lower()
 
     packages.remove_all()
-    review.read_again(session.path)
+    review.reload_run(session.path)
     until(qtbot, lambda: "Method" in tiles(review.headlines))
-    assert list(review.current.graphs) == ["load-curve"]
+    assert list(review.selected.graphs) == ["load-curve"]
     assert review.results.toPlainText().count("⚠") == 1
     assert "Only the raw data" in review.results.toPlainText()
     assert "ideal-rt" in review.specimen.toPlainText()
@@ -85,25 +85,27 @@ def test_an_edited_modulus_method_shows_its_departure_and_one_modulus(qtbot, win
     text = (configs.FOLDER / "methods" / "dnit-135.yaml").read_text("utf-8")
     edited = tmp_path / "ours.yaml"
     edited.write_text(text.replace("counted: 5", "counted: 4"), "utf-8")
-    window.setup.loading.method.set_value(str(edited))
-    assert "Departure" in window.setup.loading.about.text()
+    window.setup.loading.method_choice.set_value(str(edited))
+    assert "Departure" in window.setup.loading.method_description.text()
     run_to_its_result(qtbot, window)
     assert window.run.cycling.response_title.text() == "Resilient horizontal deformation"
-    assert not {"Cycles", "Fatigue life, Nf"} & tiles(window.run.card.headlines).keys()
-    assert "edited method" in window.run.card.headlines.tiles[3].note.text()
+    assert not {"Cycles", "Fatigue life, Nf"} & tiles(window.run.result_bar.headlines).keys()
+    assert "edited method" in window.run.result_bar.headlines.tiles[3].note.text()
     review = reviewed(qtbot, window)
-    assert not review.curves.construction.region.isVisible()
-    assert not review.reference.isVisible()
-    _, moduli = review.current.graphs["modulus_total"].points.points()
-    assert np.mean(moduli[-4:]) == pytest.approx(review.current.result.method.values["resilient_modulus_mpa"], rel=0.02)
+    assert not review.curves.construction.stage_band.isVisible()
+    assert not review.reference_button.isVisible()
+    _, moduli = review.selected.graphs["modulus_total"].points.points()
+    assert np.mean(moduli[-4:]) == pytest.approx(
+        review.selected.result.method.values["resilient_modulus_mpa"], rel=0.02
+    )
 
 
 def test_a_hold_between_two_frequencies_is_run_and_reviewed(qtbot, window):
     window.setup.loading.fill(MIXED)
     run_to_its_result(qtbot, window)
     assert window.run.cycling.timeline.isVisible()
-    assert not window.run.cycling.plots["modulus"].isVisible()
-    graphs = reviewed(qtbot, window).current.graphs
+    assert not window.run.cycling.response_plot.isVisible()
+    graphs = reviewed(qtbot, window).selected.graphs
     assert graphs["load_peak"].points.points()[0][-1] == 25
     assert graphs["load"].points.points()[1].max() == pytest.approx(500, rel=0.03)
 
@@ -112,17 +114,17 @@ def test_a_run_without_cycles_is_kept_and_has_a_result(qtbot, window, tmp_path):
     window.setup.loading.fill({"preload": "0.1 kN", "blocks": [{"load": "0.5 kN", "hold": "5 s"}]})
     session = run_to_its_result(qtbot, window)
     assert session.path.parent == tmp_path
-    assert "Next specimen" in window.run.card.next.text()
-    assert list(reviewed(qtbot, window).current.graphs) == ["horizontal", "vertical", "load"]
+    assert "Next specimen" in window.run.result_bar.next_button.text()
+    assert list(reviewed(qtbot, window).selected.graphs) == ["horizontal", "vertical", "load"]
 
 
 def test_a_refused_correction_is_shown_beside_its_field(qtbot, window, runs):
     dialog = AmendDialog(window, api.Run(runs[0]))
-    dialog.sheet["height"].set_value("-3 mm")
+    dialog.specimen["height"].set_value("-3 mm")
     dialog.reason.set_value("Measured again")
-    dialog.save.click()
-    until(qtbot, dialog.sheet["height"].error.text)
-    assert dialog.sheet["height"].error.text().startswith("-3 mm")
+    dialog.save_button.click()
+    until(qtbot, dialog.specimen["height"].error.text)
+    assert dialog.specimen["height"].error.text().startswith("-3 mm")
 
 
 def test_a_banner_tells_notes_from_warnings(qtbot):

@@ -7,25 +7,27 @@ from PySide6.QtGui import QKeyEvent
 from PySide6.QtWidgets import QApplication, QFileDialog, QMessageBox
 
 from analysis.record import Event
-from gui.live import rigs, standing
+from gui.live import activities
 from gui.live.session import Activity
-from gui.parts.dialogs import ask, choose
+from gui.live.status import HYDRAULICS_ON, HYDRAULICS_UNKNOWN, RigStatus, status_after_ending, status_without_contact
+from gui.parts.dialogs import ask, choose_path
 from rig import api
 from rig.control import client
 from rig.store.reader import Run
-from tests.gui.driving import answer, click, dialog, seat, start, type_in, until
-from tests.gui.ticking import tick
+from tests.gui.driving import answer, click, dialog, seat, start, tick, type_in, until
 from tests.support import SIM_STATION, make_plan
 
 
 class Moving(Activity):
     def __init__(self, name):
         super().__init__()
-        self.key = self.rig = name
-        self.stops, self.moving = 0, True
+        self.rig_key = name
+        self.rig_name = name
+        self.stops = 0
+        self.moving = True
 
-    active = property(lambda self: self.moving)
-    standing = property(lambda self: standing.Standing("Cycling", "good", standing.ON))
+    is_active = property(lambda self: self.moving)
+    status = RigStatus("Cycling", "good", HYDRAULICS_ON)
 
     def stop(self):
         self.stops += 1
@@ -33,9 +35,9 @@ class Moving(Activity):
 
 @pytest.fixture
 def moving(window):
-    window.rigs.add(rig := Moving("Frame 1"))
+    window.activities.add(rig := Moving("Frame 1"))
     yield rig
-    for one in window.rigs.all:
+    for one in window.activities.all:
         one.moving = False
 
 
@@ -43,7 +45,7 @@ def moving(window):
 def clock(monkeypatch):
     """The time between presses is set by the test."""
     clock = SimpleNamespace(seconds=1000.0)
-    monkeypatch.setattr(rigs, "time", SimpleNamespace(monotonic=lambda: clock.seconds))
+    monkeypatch.setattr(activities, "time", SimpleNamespace(monotonic=lambda: clock.seconds))
     return clock
 
 
@@ -63,8 +65,8 @@ def test_the_key_and_the_button_stop_whatever_has_the_focus(qtbot, window, movin
     box, edit = window.setup.rig_choice.box, window.setup.specimen["id"].edit
     menu = edit.createStandardContextMenu()
     openers = (
-        lambda: choose(window, "Any file", "", print),
-        lambda: ask(window, "Any", "question", {"Cancel": None}),
+        lambda: choose_path(window, "Any file", "", print),
+        lambda: ask(window, "Any", "question", {}),
         box.showPopup,
         lambda: menu.popup(edit.mapToGlobal(QPoint())),
     )
@@ -74,14 +76,14 @@ def test_the_key_and_the_button_stop_whatever_has_the_focus(qtbot, window, movin
         assert moving.stops == count and QApplication.activePopupWidget() is None
         shown.close()
     box.showPopup()
-    spot = front().mapFromGlobal(window.header.stop.mapToGlobal(QPoint(20, 20)))
+    spot = front().mapFromGlobal(window.header.stop_button.mapToGlobal(QPoint(20, 20)))
     qtbot.mousePress(front(), Qt.MouseButton.LeftButton, pos=spot)
     assert moving.stops == 5
 
 
 def test_with_two_rigs_stop_names_the_one_that_it_stops(qtbot, window, moving, clock):
-    window.rigs.add(second := Moving("Frame 2"), show=False)
-    stop, chips = window.header.stop, window.header.chips
+    window.activities.add(second := Moving("Frame 2"), show=False)
+    stop, chips = window.header.stop_button, window.header.chips
     assert [chip.name.text() for chip in chips[:2]] == ["Frame 1", "Frame 2"] and stop.text().endswith("Frame 1")
     click(qtbot, chips[1])
     assert stop.text().endswith("Frame 2") and "Frame 2 · Cycling · Hydraulics ON (and 1 more" in window.windowTitle()
@@ -96,9 +98,9 @@ def test_with_two_rigs_stop_names_the_one_that_it_stops(qtbot, window, moving, c
 
 
 def test_a_double_press_or_a_held_key_is_one_order_but_pressing_on_is_not(qtbot, window, moving, clock):
-    window.rigs.add(Moving("Frame 2"))
+    window.activities.add(Moving("Frame 2"))
     qtbot.keyClick(window, Qt.Key.Key_F12)
-    window.rigs.shown.moving = False
+    window.activities.shown.moving = False
     clock.seconds += 0.3
     qtbot.keyClick(window, Qt.Key.Key_F12)
     clock.seconds += 0.3
@@ -111,11 +113,11 @@ def test_a_double_press_or_a_held_key_is_one_order_but_pressing_on_is_not(qtbot,
 
 def test_a_rig_whose_contact_is_lost_does_not_keep_stop_from_the_others(qtbot, window, moving):
     class Lost(Moving):
-        over = True
-        standing = standing.out_of_touch("Lost contact", "", 9)
+        is_over = True
+        status = status_without_contact("Lost contact", "", 9)
 
     lost = Lost("Frame 2")
-    window.rigs.add(lost)
+    window.activities.add(lost)
     qtbot.keyClick(window, Qt.Key.Key_F12)
     assert (moving.stops, lost.stops) == (1, 1)
 
@@ -125,8 +127,8 @@ def test_stop_passes_a_seated_rig_for_those_under_pressure(qtbot, window, clock)
     seated = seat(qtbot, window)
     others = [Moving("Frame 1"), Moving("Frame 2")]
     for rig in others:
-        window.rigs.add(rig, show=False)
-    assert window.header.stop.text().endswith("all 2 rigs")
+        window.activities.add(rig, show=False)
+    assert window.header.stop_button.text().endswith("all 2 rigs")
     qtbot.keyClick(window, Qt.Key.Key_F12)
     assert [rig.stops for rig in others] == [1, 1]
     for rig in others:
@@ -136,31 +138,31 @@ def test_stop_passes_a_seated_rig_for_those_under_pressure(qtbot, window, clock)
         qtbot.keyClick(window, Qt.Key.Key_F12)
     assert "Simulator: not stopped" in window.notice.text.text()
     assert client.status(seated.path)["phase"] == "ready"
-    clock.seconds += rigs.HOLD_SECONDS
+    clock.seconds += activities.SPARE_SEATINGS_SECONDS
     qtbot.keyClick(window, Qt.Key.Key_F12)
-    until(qtbot, lambda: seated.settled)
+    until(qtbot, lambda: seated.is_finalized)
 
 
 @pytest.mark.usefixtures("engine_threads")
 def test_stop_is_with_the_shown_rig_from_the_moment_its_pressure_is_ordered(qtbot, window, moving):
     seated = seat(qtbot, window)
-    assert window.header.stop.text().endswith("Frame 1")
-    tick(qtbot, window.seat.clear)
-    click(qtbot, window.seat.preload)
+    assert window.header.stop_button.text().endswith("Frame 1")
+    tick(qtbot, window.seat.hands_clear)
+    click(qtbot, window.seat.preload_button)
     qtbot.keyClick(window, Qt.Key.Key_F12)
     assert moving.stops == 0
-    until(qtbot, lambda: seated.settled)
+    until(qtbot, lambda: seated.is_finalized)
 
 
 def test_stop_reaches_a_rig_whose_other_test_was_just_refused(qtbot, window, moving):
-    window.rigs.add(refused := Moving("Frame 1"))
+    window.activities.add(refused := Moving("Frame 1"))
     refused.moving = False
     qtbot.keyClick(window, Qt.Key.Key_F12)
     assert (moving.stops, refused.stops) == (1, 0)
 
 
 def test_a_dialog_leaves_stop_in_sight(qtbot, window):
-    plan = window.campaign.offer_plan()
+    plan = window.campaign.show_plan_dialog()
     assert plan.frameGeometry().top() >= window.header.mapToGlobal(window.header.rect().bottomLeft()).y()
 
 
@@ -174,25 +176,25 @@ def test_stop_and_each_page_s_last_button_fit_the_screen(qtbot, window, moving, 
         assert (window.width(), window.height()) == room
         last = next(
             getattr(page, name)
-            for name in ("seat", "open", "save", "next", "use", "report")
+            for name in ("seat_button", "open_button", "next_button", "use_button", "report_button")
             if hasattr(getattr(page, name, None), "click")
         )
-        for one in (window.header.stop, last):
+        for one in (window.header.stop_button, last):
             assert window.rect().contains(one.mapTo(window, one.rect().bottomRight()))
-        spots.add(window.header.stop.mapTo(window, QPoint()).toTuple())
+        spots.add(window.header.stop_button.mapTo(window, QPoint()).toTuple())
     assert len(spots) == 1
 
 
 def test_hydraulics_that_could_not_be_dropped_lead_with_the_emergency_stop():
     ending = {"status": "fault", "reason": "No samples came.", "problems": ["It is stuck."], "interlock_failed": True}
     view = {"cycle": 9, "ending": ending}
-    found = standing.ended(view, [Event(0, 0, "hydraulics", "Hydraulics enabled.")], True, can_resume=True)
-    assert found.first.startswith("Press the rig's emergency stop") and found.hydraulics == standing.UNKNOWN
+    found = status_after_ending(view, [Event(0, 0, "hydraulics", "Hydraulics enabled.")], True, can_resume=True)
+    assert found.instruction.startswith("Press the rig's emergency stop") and found.hydraulics == HYDRAULICS_UNKNOWN
 
 
 def test_a_test_that_something_else_starts_is_attached(qtbot, window, tmp_path):
     path = launch_elsewhere(tmp_path)
-    until(qtbot, lambda: "Frame 7 · specimen T1" in window.windowTitle() and window.header.stop.isEnabled())
+    until(qtbot, lambda: "Frame 7 · specimen T1" in window.windowTitle() and window.header.stop_button.isEnabled())
     qtbot.keyClick(window, Qt.Key.Key_F12)
     until(qtbot, lambda: "Stopped" in window.windowTitle())
     assert Run(path).record.status == "stopped"
@@ -200,9 +202,9 @@ def test_a_test_that_something_else_starts_is_attached(qtbot, window, tmp_path):
 
 @pytest.mark.usefixtures("engine_threads")
 def test_the_key_stops_a_test_that_is_not_attached_yet(qtbot, window, tmp_path):
-    window.rigs._timers[1].stop()
+    window.activities._discovery_timer.stop()
     path = launch_elsewhere(tmp_path)
-    assert not window.rigs.all
+    assert not window.activities.all
     qtbot.keyClick(window, Qt.Key.Key_F12)
     until(qtbot, lambda: "Frame 7 · specimen T1 · Stopped" in window.windowTitle())
     assert Run(path).record.status == "stopped"
@@ -210,7 +212,7 @@ def test_the_key_stops_a_test_that_is_not_attached_yet(qtbot, window, tmp_path):
 
 def test_leaving_attaching_stale_data_a_crash_and_resuming(qtbot, launch):
     first = launch()
-    type_in(qtbot, first.setup.loading.levels["stress"], "16")
+    type_in(qtbot, first.setup.loading.block_form["stress"], "16")
     path = start(qtbot, first, "10 times").path
     assert not first.close()
     answer(qtbot, first, "Leave it running")
@@ -220,30 +222,41 @@ def test_leaving_attaching_stale_data_a_crash_and_resuming(qtbot, launch):
     second.go_to(second.run)
     until(
         qtbot,
-        lambda: second.run.state.figure.text() == "Cycling" and len(second.rigs.session.feed.traces["modulus"]) > 5,
+        lambda: (
+            second.run.state_tile.value.text() == "Cycling"
+            and len(second.activities.shown_session.feed.traces["modulus"]) > 5
+        ),
     )
     engine = psutil.Process(client.status(path)["engine_pid"])
     engine.suspend()
     try:
-        until(qtbot, lambda: second.run.state.figure.text() == "No data")
-        assert not second.run.headlines.tiles[1].figure.isEnabled() and "emergency stop" in second.alarm.first.text()
+        until(qtbot, lambda: second.run.state_tile.value.text() == "No data")
+        assert (
+            not second.run.headlines.tiles[1].value.isEnabled() and "emergency stop" in second.alarm.instruction.text()
+        )
     finally:
         engine.kill()
     until(qtbot, lambda: "Interrupted · Hydraulics UNKNOWN" in second.windowTitle())
     second.close()
 
     third, count = launch(), Run(path).record.count
-    click(qtbot, third.alarm.show_it)
-    click(qtbot, third.run.card.resume)
+    click(qtbot, third.alarm.show_button)
+    click(qtbot, third.run.result_bar.resume_button)
     question = dialog(qtbot, third, QMessageBox)
     assert question.defaultButton().text() == "Cancel"
     qtbot.wait(100)  # longer than other questions hold their answers back
     assert [button.text() for button in question.buttons() if button.isEnabled()] == ["Cancel"]
     tick(qtbot, question.checkBox())
     answer(qtbot, third, "Hydraulics on, and resume")
-    until(qtbot, lambda: third.rigs.session.live and len(third.rigs.session.feed.traces["modulus"]) > count + 1)
+    until(
+        qtbot,
+        lambda: (
+            third.activities.shown_session.is_live
+            and len(third.activities.shown_session.feed.traces["modulus"]) > count + 1
+        ),
+    )
     until(qtbot, lambda: third.page is third.run and third.run.cycling._level)
-    assert third.run.cycling.levels == []
+    assert third.run.cycling.level_change_cycles == []
     assert not third.close()
     answer(qtbot, third, "Stop the test")
     until(qtbot, lambda: not third.isVisible())

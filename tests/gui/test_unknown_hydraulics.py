@@ -7,7 +7,7 @@ import psutil
 import pytest
 
 from drivers.ports import DeviceError
-from gui.laboratory import Rig
+from gui.state import Rig
 from rig import api
 from rig.control import client
 from rig.control.last_order import remember_order, remembering_orders
@@ -55,16 +55,16 @@ def test_a_failed_drop_outlasts_the_window_until_a_command_has_its_answer(qtbot,
     choose_rig(first, station)
     start_elsewhere(station, tmp_path / "lost.h5")
     until(qtbot, lambda: "Hydraulics ON" in first.windowTitle())
-    assert Rig.read(station.document.name).verdict[1] == "good"  # a sound test raises no warning
+    assert Rig.read(station.document.name).verdict.tone == "good"  # a sound test raises no warning
     rack.links["interlock"].cut = True
     client.ask(tmp_path / "lost.h5", "stop")
-    until(qtbot, lambda: "could not be switched off" in first.alarm.first.text())
-    click(qtbot, first.alarm.acknowledge)
+    until(qtbot, lambda: "could not be switched off" in first.alarm.instruction.text())
+    click(qtbot, first.alarm.acknowledge_button)
     first.close()
 
     second = launch()
     until(qtbot, lambda: chips(second) == ["Frame 1 · Idle · Hydraulics UNKNOWN"])
-    assert (second.setup.verdict.text(), second.setup.verdict.property("tone")) == ("Hydraulics UNKNOWN", "bad")
+    assert (second.setup.rig_verdict.text(), second.setup.rig_verdict.property("tone")) == ("Hydraulics UNKNOWN", "bad")
     second.setup.rig_choice.set_value(api.SIM)
     until(qtbot, lambda: second.windowTitle().startswith("Simulator"))
     assert chips(second) == ["Frame 1 · Idle · Hydraulics UNKNOWN", "Simulator · Idle · Hydraulics off"]
@@ -73,7 +73,7 @@ def test_a_failed_drop_outlasts_the_window_until_a_command_has_its_answer(qtbot,
     program = write_program(tmp_path, "{stress: 16 psi, cycles: 1}")
     assert cli("run", program, "--station", station.document.name, "--out", tmp_path / "next.h5").code == 0
     choose_rig(second, station)
-    until(qtbot, lambda: second.setup.verdict.text().startswith("Checked on"))
+    until(qtbot, lambda: second.setup.rig_verdict.text().startswith("Checked on"))
     until(qtbot, lambda: "Hydraulics off" in second.windowTitle())
 
 
@@ -87,7 +87,7 @@ def test_a_killed_engine_leaves_it_unknown_until_the_connections_are_tested(
     until(qtbot, lambda: "Interrupted · Hydraulics UNKNOWN" in window.windowTitle())
     window.go_to(window.stations)
     assert window.stations.verdict.text() == "Hydraulics UNKNOWN" and window.stations.pressure_warning.isVisible()
-    click(qtbot, window.stations.test)
+    click(qtbot, window.stations.test_button)
     until(qtbot, lambda: "Interrupted · Hydraulics off" in window.windowTitle())
     until(qtbot, lambda: window.stations.verdict.text().startswith("Checked on"))
     assert not window.stations.pressure_warning.isVisible()
