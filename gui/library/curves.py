@@ -10,7 +10,7 @@ from analysis.units import Display
 from gui import theme
 from gui.library.construction import Construction, shown_creep
 from gui.library.opened import OpenedRun
-from gui.parts.basics import STRETCH, Notice, button, card, column, label, panel, row
+from gui.parts.basics import STRETCH, Notice, as_tooltip, button, card, column, label, panel, row
 from gui.parts.fields import Choice
 from gui.parts.plots import CyclePlot, Legend, LegendEntry
 from gui.parts.pulse import PulsePlots
@@ -22,6 +22,11 @@ _SERVICE_LIFE_ENTRIES = (
     LegendEntry("B", theme.VERMILION, "service life, Ns"),
 )
 _BLOCK_ENTRY = LegendEntry("│", theme.GREEN, "new block")
+_ABOUT_PLAIN_CONSTRUCTION = (
+    "Find the service life as in Cowher and Kennedy's Fig. 32, on the curve as it was measured. "
+    "Nothing is removed from the curve, not even a gauge's slip.\n"
+    "This applies to all open runs, and to a report that is made from this page. It is not stored."
+)
 
 
 def _cycle_edit(name: str) -> QLineEdit:
@@ -48,6 +53,8 @@ class CurvesView(QWidget):
         self._legend = Legend()
         self.graph_choice = Choice(characters=18).without_unit_label()
         self.log_axis = QCheckBox("&Log cycles")
+        self.plain_construction = QCheckBox("&Plain construction")
+        self.plain_construction.setToolTip(as_tooltip(_ABOUT_PLAIN_CONSTRUCTION))
         self._stage_from = _cycle_edit("Secondary stage from")
         self._stage_to = _cycle_edit("Secondary stage to")
         self.automatic_button = button("&Automatic", lambda: self.secondary_stage_chosen.emit(None), "quiet")
@@ -73,7 +80,7 @@ class CurvesView(QWidget):
             stage_hint, self._stage_from, label("to", "faint"), self._stage_to, self.automatic_button, STRETCH
         )
         self._stage_panel = panel(stage_row)
-        choices = row(self.graph_choice, STRETCH, self.log_axis)
+        choices = row(self.graph_choice, STRETCH, self.plain_construction, self.log_axis)
         curves_card = card("", choices, self._legend, (self.plot, 1), self._stage_panel)
         cycle_hint = label("or click the curve", "faint", elide=True)
         heading = row(label("Cycle", "heading"), self.cycle_edit, cycle_hint, STRETCH, self.pulse.legend)
@@ -123,6 +130,7 @@ class CurvesView(QWidget):
         has_construction = result is not None and result.gives_a_life and _is_creep_curve(name)
         self.construction.show(result if has_construction else None, name, 1 / self._display.unit("length").factor)
         self._stage_panel.setVisible(has_construction)
+        self.plain_construction.setVisible(result is not None and result.gives_a_life)
         self._show_stage(result)
         entries = []
         if has_construction:

@@ -11,6 +11,7 @@ from analysis.life.lives import Lives
 from analysis.methods.base import SpecimenResult
 from analysis.record import Record
 from analysis.report.trace import Trace
+from analysis.specimen.criteria import Settings
 from analysis.units import Display, Unit, modulus_unit
 from gui.parts.plots import GetPoints, fine_unit, load_curve_points, load_curve_titles
 from rig import api
@@ -96,9 +97,9 @@ class OpenedRun:
     graphs: dict[str, Graph]
 
     @classmethod
-    def read(cls, path: Path, reference: Lives | None, display: Display) -> "OpenedRun":
+    def read(cls, path: Path, reference: Lives | None, settings: Settings, display: Display) -> "OpenedRun":
         run = api.Run(path)
-        result = analyze(replace(run.record, display=display), reference=reference)
+        result = analyze(replace(run.record, display=display), reference=reference, settings=settings)
         return cls(run, result, _graphs_of_cycles(result) | _graphs_of_samples(result.record))
 
     @property

@@ -18,6 +18,7 @@ from analysis.events import Status
 from analysis.life.lives import Lives
 from analysis.report.specimen import conditions_table, specimen_rows
 from analysis.report.text_table import TextTable
+from analysis.specimen.criteria import Settings
 from gui import theme
 from gui.library.curves import CurvesView
 from gui.library.model import date_and_time
@@ -71,6 +72,7 @@ class ReviewPage(QWidget):
         """The open runs, in the order of the items in `run_list`. The ticked ones and the selected one are plotted."""
         self._reference_path: Path | None = None
         self._reference_lives: Lives | None = None
+        self._settings = Settings()
 
         self.run_list = with_accessible_name(QListWidget(), "Open runs")
         self.close_button = button("&Close", self._close_selected, "quiet")
@@ -92,6 +94,7 @@ class ReviewPage(QWidget):
         self.run_list.itemChanged.connect(self._draw_curves)
         self.reason_edit.returnPressed.connect(self._toggle_invalid)
         self.curves.secondary_stage_chosen.connect(lambda cycles: self._store_decision(secondary=cycles))
+        self.curves.plain_construction.toggled.connect(self._set_plain_construction)
         app_state.units_changed.connect(self._reload_all)
         self._refresh()
 
@@ -151,7 +154,7 @@ class ReviewPage(QWidget):
             self.reload_run(opened.path)
 
     def _read(self, path: Path) -> OpenedRun:
-        return OpenedRun.read(path.resolve(), self._reference_lives, self._app_state.display)
+        return OpenedRun.read(path.resolve(), self._reference_lives, self._settings, self._app_state.display)
 
     def _index_of(self, path: Path) -> int | None:
         for index, opened in enumerate(self.opened):
@@ -199,6 +202,10 @@ class ReviewPage(QWidget):
             self._reload_all()
 
         self.tasks.run(lambda: api.load_lives(path), use)
+
+    def _set_plain_construction(self, is_plain: bool) -> None:
+        self._settings = Settings(plain_construction=is_plain)
+        self._reload_all()
 
     def _refresh(self) -> None:
         self._describe_runs()
@@ -249,7 +256,7 @@ class ReviewPage(QWidget):
 
     def _request_report(self) -> None:
         if self.selected:
-            self.report_requested.emit(api.Request([self.selected.path], self._reference_path))
+            self.report_requested.emit(api.Request([self.selected.path], self._reference_path, settings=self._settings))
 
     def _change_run(self, path: Path, change: Callable[[], object]) -> None:
         """Make a change in the background, and then read the run again."""

@@ -8,7 +8,8 @@ from analysis.report.trace import Trace
 from gui import theme
 from gui.library.amending import AmendDialog
 from gui.parts.plots import CyclePlot
-from tests.gui.driving import answer, click, dialog, drawn, tiles, type_in, until
+from tests.analysis.test_plain_construction import CYCLES, SLIPPED, SLIPPED_POINT_B
+from tests.gui.driving import answer, click, dialog, drawn, tick, tiles, type_in, until
 
 
 @pytest.fixture
@@ -41,6 +42,25 @@ def test_a_dragged_secondary_range_is_kept_beside_the_automatic_result(qtbot, cl
     assert rig.verify(path) is None
     click(qtbot, review.curves.automatic_button)
     until(qtbot, lambda: "set by hand" not in review.results.toPlainText())
+
+
+def test_the_plain_construction_keeps_a_gauge_slip_on_the_page_and_in_its_report(qtbot, window, tmp_path):
+    def shown_life():
+        until(qtbot, lambda: page.selected and not page.tasks.pending)
+        return float(tiles(page.headlines)["Service life, Ns"])
+
+    rows = "\n".join(f"{cycle},{deformation:.7f}" for cycle, deformation in zip(CYCLES, SLIPPED, strict=True))
+    (tmp_path / "slip.csv").write_text(f"Cycle,Horizontal (mm)\n{rows}")
+    run = rig.import_record(tmp_path / "slip.csv", tmp_path / "slip.h5", fractured=True)
+    page = window.review
+    window.go_to(page)
+    page.open_runs([run.path])
+    assert shown_life() == pytest.approx(1600, abs=5)
+    tick(qtbot, page.curves.plain_construction)
+    assert shown_life() == pytest.approx(SLIPPED_POINT_B, abs=2)
+    with qtbot.waitSignal(page.report_requested) as signal:
+        click(qtbot, page.report_button)
+    assert signal.args[0].settings.plain_construction
 
 
 def test_an_invalid_specimen_needs_a_reason_and_is_left_out(qtbot, cli, review, tmp_path):
