@@ -27,6 +27,7 @@ from rig import api
 
 CONNECTION_FAILED = "FAILED"
 TESTING_CONNECTIONS = "Contacting each instrument…"
+_NO_INTERLOCK = "Without an interlock, nothing stops the rig if this PC fails. Add one, or tick the box below."
 
 
 def try_connections(station: api.Station) -> TextTable:
@@ -176,6 +177,8 @@ class StationEditor(FormDialog):
 
     def _show_error_beside_field(self, error: PlacedError) -> None:
         message = beside_a_field(error.cause)
+        if error.code == "station.no-interlock":  # Its own text names a key of the file, for which there is a checkbox.
+            message = _NO_INTERLOCK
         for index, step in enumerate(self._steps):
             if step.show_error(error.place, message):
                 self.tabs.setCurrentIndex(index)

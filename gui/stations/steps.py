@@ -238,7 +238,6 @@ class InstrumentsStep(Step):
     def show_error(self, place: Place, message: str) -> bool:
         if not place or place[0] not in PORTS:
             return False
-        message = message.replace("accept that with 'accept_no_interlock: true'", "tick the box below")
         return self.forms[str(place[0])].show_error(place[-1], message)
 
 

@@ -168,3 +168,17 @@ def test_a_station_says_whether_its_vertical_lvdt_includes_the_frame(qtbot, wind
     api.change_station(api.load_station(file), editor.channels.read_changes())
     assert not api.load_station(file).settings.channels.vertical.includes_frame
     assert not window.stations.show_editor(api.load_station(file), is_new=False).channels.includes_frame.isChecked()
+
+
+def test_a_rig_without_an_interlock_needs_the_box_ticked(qtbot, window):
+    example = next(iter(api.station_examples().values()))
+    editor = window.stations.show_editor(example, is_new=False)
+    editor.tabs.setCurrentIndex(1)
+    driver = editor.instruments.forms["interlock"].form["driver"]
+    driver.set_value("none")
+    click(qtbot, editor.next_button)
+    assert editor.tabs.currentIndex() == 1
+    assert driver.error.text().endswith("tick the box below.")
+    editor.instruments.accept_no_interlock.setChecked(True)
+    click(qtbot, editor.next_button)
+    assert editor.tabs.currentIndex() == 2
