@@ -127,10 +127,12 @@ class CurvesView(QWidget):
         self.log_axis.setVisible(self._is_against_cycles)
         self.plot.set_logarithmic(self.log_axis.isChecked() and self._is_against_cycles)
 
-        has_construction = result is not None and result.gives_a_life and _is_creep_curve(name)
+        gives_a_life = result is not None and result.gives_a_life
+        has_construction = gives_a_life and _is_creep_curve(name)
         self.construction.show(result if has_construction else None, name, 1 / self._display.unit("length").factor)
         self._stage_panel.setVisible(has_construction)
-        self.plain_construction.setVisible(result is not None and result.gives_a_life)
+        # While it is ticked, it applies to every run, so it must stay visible.
+        self.plain_construction.setVisible(gives_a_life or self.plain_construction.isChecked())
         self._show_stage(result)
         entries = []
         if has_construction:

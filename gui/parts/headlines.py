@@ -75,6 +75,9 @@ def _life_headlines(result: SpecimenResult) -> list[Headline]:
         note = f"{service_life.fraction:.0%} of Nf"
         if result.reviewed:
             note += ", set by hand"
+        creep = result.reviewed or result.creep
+        if creep and creep.plain_construction:
+            note += ", plain construction"
         headlines.append(Headline("Service life, Ns", f"{service_life.cycles:.0f}", note))
     return headlines
 

@@ -58,6 +58,8 @@ def test_the_plain_construction_keeps_a_gauge_slip_on_the_page_and_in_its_report
     assert shown_life() == pytest.approx(1600, abs=5)
     tick(qtbot, page.curves.plain_construction)
     assert shown_life() == pytest.approx(SLIPPED_POINT_B, abs=2)
+    assert page.headlines.tiles[1].note.text().endswith("plain construction")
+    assert "nothing was removed" in page.results.toPlainText()
     with qtbot.waitSignal(page.report_requested) as signal:
         click(qtbot, page.report_button)
     assert signal.args[0].settings.plain_construction
