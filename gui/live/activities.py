@@ -66,7 +66,7 @@ class Activities(QObject):
     @property
     def latest(self) -> list[Activity]:
         """All activities, except the inactive ones whose rig has been used again."""
-        # Several tests can run on one simulator at the same time, so a simulator is never busy.
+        # Simulated tests share a key, but each of them has a simulated rig of its own.
         busy_keys = {activity.rig_key for activity in self.active} - set(SIMULATORS)
         replaced = set()
         for later in self.all:

@@ -16,7 +16,7 @@ _RED_PREFIXES = ("FAIL", "INVALID")
 
 
 def _text_html(text: str) -> str:
-    # HTML would shrink a double space, which separates formulas, to a single one.
+    # HTML would shrink a double space to a single one.
     return escape(in_window_words(text)).replace("  ", "&nbsp;&nbsp;&nbsp;")
 
 

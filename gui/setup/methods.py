@@ -26,7 +26,7 @@ class SingleBlockLoading:
 
 
 SINGLE_BLOCK_LOADINGS = {
-    "own speed": SingleBlockLoading("Strength, at a custom speed", ("ramp", "travel"), "tensile-strength"),
+    "own speed": SingleBlockLoading("Strength, custom speed", ("ramp", "travel"), "tensile-strength"),
 }
 
 
@@ -40,7 +40,7 @@ def single_block_loading_for(blocks: Sequence[Mapping[str, Any]]) -> str | None:
 
 def method_choices() -> dict[str, str]:
     """Return the custom loading and the installed methods, each with the text that is shown for it."""
-    choices = {CUSTOM_LOADING: f"{FIRST_METHOD}: Fatigue, with a custom loading"}
+    choices = {CUSTOM_LOADING: f"{FIRST_METHOD}: Fatigue, custom loading"}
     methods, _ = installed_methods()
     for method in methods:
         if method.name != FIRST_METHOD:

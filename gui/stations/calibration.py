@@ -41,7 +41,7 @@ class CalibrationDialog(FormDialog):
         sensors = {name: SENSORS[name].title for name in station.channels if name in SENSORS}
         self.sensor_choice = Choice(sensors).without_unit_label()
         self.serial_number = TextField()
-        self.reference_value = NumberField("with its unit, e.g. 2 kN or 0.5 mm")
+        self.reference_value = NumberField("e.g. 2 kN or 0.5 mm")
         self._volts_tile = Tile("Reading")
         self._table = TextTableView()
         self.point_choice = Choice(characters=12).without_unit_label()

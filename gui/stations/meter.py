@@ -36,8 +36,8 @@ class _Reader:
 class Meter(QObject):
     """Reads the volts of all channels again and again, in a thread of its own.
 
-    An instrument accepts only one connection. So only one meter in the whole GUI reads at a time, and anything else
-    that needs the instruments calls `release_instruments` first.
+    Only one meter in the whole GUI reads at a time. Anything else that needs the instruments, such as a test, calls
+    `release_instruments` first.
     """
 
     measured = Signal(object)

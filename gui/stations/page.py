@@ -351,7 +351,7 @@ class StationsPage(QWidget):
             self.tasks.run(lambda: load_cell.save_zero(volts), lambda _: self._on_changed(Path(self.rig.key)))
 
         reading = reading_text("load", load_cell.value(volts), self._app_state.display)
-        text = f"The load reads {reading}. This becomes the new zero, so nothing may be pressing on the load cell."
+        text = f"The load reads {reading}. This becomes the new zero. Make sure that nothing presses on the load cell."
         ask(self, "Tare the load", text, {"The load cell is unloaded: tare": tare})
 
     def _use_proposed_limits(self) -> None:

@@ -1,3 +1,5 @@
+"""Measures the GUI: its redraws and its memory in a long test, and its Library with thousands of runs."""
+
 import gc
 import os
 import shutil
@@ -20,7 +22,8 @@ def measure(folder):
     from gui.window import MainWindow
     from rig.control.feed import Feed
 
-    application, random = QApplication.instance() or QApplication([]), np.random.default_rng(0)
+    application = QApplication.instance() or QApplication([])
+    random = np.random.default_rng(0)
     window = MainWindow()
     window.show()
     window.go_to(window.run)
@@ -30,7 +33,9 @@ def measure(folder):
     def grow(feed, count):
         rows = blank_rows(count)
         rows["cycle"] = len(feed.traces["modulus"]) + 1 + np.arange(count)
-        rows["load_target"], rows["load_peak"], rows["load_valley"] = 900, 900, 89
+        rows["load_target"] = 900
+        rows["load_peak"] = 900
+        rows["load_valley"] = 89
         for name in ("horizontal_permanent", "vertical_permanent", "horizontal_resilient"):
             rows[name] = 0.01 * np.log1p(rows["cycle"]) + random.normal(0, 1e-4, count)
         feed.add({name: rows[name] for name in ROW.names}, ())
@@ -46,7 +51,8 @@ def measure(folder):
         with mock.patch.object(Feed, "start"):
             session = window.activities.follow(folder / "benchmark.h5")
         feed = session.feed
-        feed.plan, feed.station = make_plan("{load: 900 N, until: fracture}"), make_station()
+        feed.plan = make_plan("{load: 900 N, until: fracture}")
+        feed.station = make_station()
         grow(feed, count)
         return feed
 
@@ -61,9 +67,14 @@ def measure(folder):
         gc.collect()
         return psutil.Process().memory_info().rss / 1e6
 
+    def redraw_seconds(cycle_count):
+        feed = attach(cycle_count)
+        return best_of(20, lambda: update(feed))
+
     for logarithmic in (False, True):
         window.run.cycling.log_axis.setChecked(logarithmic)
-        short, long = (best_of(20, lambda feed=attach(count): update(feed)) for count in (980, 1_000_000))  # noqa: B008
+        short = redraw_seconds(980)
+        long = redraw_seconds(1_000_000)
         name = f"A redraw at 1,000,000 cycles against one at 1,000, {'log' if logarithmic else 'linear'} axis"
         yield Figure(name, f"{long / short:.2f} times ({1000 * long:.0f} ms)", "2 times", long <= 2 * short)
 
@@ -81,7 +92,7 @@ def measure(folder):
         )
 
     feed = attach(1000)
-    yield growth("The window's memory after 10,000 updates", lambda: update(feed), 300, 10_000)
+    yield growth("The GUI's memory after 10,000 updates", lambda: update(feed), 300, 10_000)
     original = simulate(folder / "run.h5", "{stress: 16 psi, until: fracture}").path
     window.go_to(window.review)
 
@@ -100,7 +111,8 @@ def library(folder, window, count=5000):
 
     from rig import api
 
-    original, runs = simulate(folder / "short.h5", "{stress: 40 psi, cycles: 3}").path, folder / "library"
+    original = simulate(folder / "short.h5", "{stress: 40 psi, cycles: 3}").path
+    runs = folder / "library"
     for number in range(count):
         (runs / str(number // 100)).mkdir(parents=True, exist_ok=True)
         shutil.copy(original, runs / str(number // 100) / f"{number}.h5")
@@ -110,7 +122,8 @@ def library(folder, window, count=5000):
             h5py.File(path, "r").close()
 
     opening = best_of(1, open_each)
-    first, again = (best_of(1, lambda: list(api.list_runs([runs]))) for _ in range(2))
+    first = best_of(1, lambda: list(api.list_runs([runs])))
+    again = best_of(1, lambda: list(api.list_runs([runs])))
     name = f"Listing {count:,} runs against only opening each with h5py"
     yield Figure(f"{name}, the first time", f"{first / opening:.1f} times ({first:.1f} s)")
     yield Figure(f"{name}, afterwards", f"{again / opening:.2f} times ({again:.2f} s)", "1 time", again <= opening)

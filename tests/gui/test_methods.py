@@ -1,4 +1,4 @@
-"""The window shows any method and any loading from what they declare."""
+"""The GUI shows any method and any loading from what they declare."""
 
 import numpy as np
 import pytest
