@@ -90,7 +90,7 @@ class LifeCurve:
             raise NoReference(
                 error(
                     "reference.one-level",
-                    "the reference for {series!q} has one level, and says nothing of others.",
+                    "the reference for {series!q} has only one stress level, so it gives no life at other levels.",
                     series=self.name,
                 )
             )

@@ -191,7 +191,7 @@ class DataqDi2108:
         if not all(0 <= number < _INPUT_COUNT for number in inputs.values()):
             return "the DI-2108's inputs are numbered 0 to 7"
         if _divisors(rate) is None:
-            return f"the DI-2108 cannot sample at exactly {rate:g} Hz; 1000 Hz will do"
+            return f"the DI-2108 cannot sample at exactly {rate:g} Hz; use 1000 Hz"
         return None
 
     def start(self, inputs: Mapping[str, int], rate: float) -> None:

@@ -19,7 +19,7 @@ Observation = tuple[str, bool | None]
 """An observation is a sentence and a verdict: True if all is well, False if not, and None if it could not be tried."""
 Listen = Callable[[float], Mapping[str, np.ndarray]]
 """This function waits for the given seconds, and returns each channel's volts since it was last called."""
-NO_SYNC_TRIAL: Observation = ("Sync was not tried, for want of the acquisition.", None)
+NO_SYNC_TRIAL: Observation = ("Sync was not tested, because the acquisition is not available.", None)
 
 
 class Transcript:

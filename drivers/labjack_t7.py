@@ -167,8 +167,11 @@ class LabJackT7:
         state = f"armed, with a timeout of {present[_WATCHDOG_TIMEOUT]} s" if present[_WATCHDOG_ENABLE] else "off"
         yield f"Its watchdog was found {state}.", True
         self._configure(wanted)
-        yield "It takes our watchdog settings, with a timeout as short as 1 s. They stay armed, as after a test.", True
-        yield "Whether the watchdog drops the hydraulics is for `commission` to show.", None
+        yield (
+            "It accepts the watchdog settings, with a timeout as short as 1 s. They stay armed, as after a test.",
+            True,
+        )
+        yield "`commission` tests whether the watchdog switches the hydraulics off.", None
 
     def feed(self) -> None:
         if not (self._enabled and self._line_is_high()):

@@ -159,7 +159,7 @@ class Channels(Section):
             if wire is None:
                 continue
             if wire.input in names_by_input:
-                template = "input {input} is already that of '{channel}'."
+                template = "input {input} is already used by '{channel}'."
                 other_name = names_by_input[wire.input]
                 cause = error("station.input-used-twice", template, input=wire.input, channel=other_name)
                 raise KeyProblem(cause, name, "input")

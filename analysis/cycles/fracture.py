@@ -148,7 +148,7 @@ def judge(rows: Columns, moments: LastMoments | None, lost: Collection[str] = ()
     if sample_verdict.outcome == "fractured":
         return sample_verdict
     if flow and flow.certain:
-        return Verdict("fractured", flow.cycle, f"from then on it flowed, by {flow.mm_per_cycle:.2g} mm in each cycle")
+        return Verdict("fractured", flow.cycle, f"from then on it deformed by {flow.mm_per_cycle:.2g} mm in each cycle")
 
     cracks = find_cracks(rows)
     if len(cracks):
@@ -159,13 +159,13 @@ def judge(rows: Columns, moments: LastMoments | None, lost: Collection[str] = ()
         return Verdict("unsure", flow.cycle, f"it was deforming by {flow.mm_per_cycle:.2g} mm in each cycle")
     remaining = _remaining_stiffness(rows)
     if remaining < _EXHAUSTED_STIFFNESS and not lost:
-        return Verdict("unsure", int(rows["cycle"][-1]), f"it had only {remaining:.0%} of its first stiffness left")
+        return Verdict("unsure", int(rows["cycle"][-1]), f"it had only {remaining:.0%} of its initial stiffness left")
     return UNBROKEN
 
 
 def crack_verdict(cycle: int) -> Verdict:
     """Return the verdict for a specimen that cracked in this cycle, but still carried its load."""
-    return Verdict("unsure", cycle, "it opened and softened at once, but went on carrying its load")
+    return Verdict("unsure", cycle, "it opened and softened suddenly, but still carried its load")
 
 
 def _judge_samples(rows: Columns, moments: LastMoments, lost: Collection[str]) -> Verdict:
@@ -193,10 +193,10 @@ def _judge_samples(rows: Columns, moments: LastMoments, lost: Collection[str]) -
         return UNBROKEN  # only one gauge jumped, so the fault is in that gauge
     if load.stays_off_zero and not (load_dropped and kept_opening):
         return Verdict(
-            "unsure", cycle, "it seems to have opened, but so does an electrical fault: the load is not zero"
+            "unsure", cycle, "the gauges show an opening, but the load is not zero, so this may be an electrical fault"
         )
     if load.overloaded:
-        return Verdict("unsure", cycle, "it opened under a load well above the one that was due")
+        return Verdict("unsure", cycle, "it opened under a load well above the target")
     if not load_dropped:
         return Verdict("unsure", cycle, "it opened, but still carried its load")
     if a_gauge_is_still and not any(gauge.is_clear for gauge in opened):
@@ -208,7 +208,7 @@ def _judge_samples(rows: Columns, moments: LastMoments, lost: Collection[str]) -
     latest_onset = load.dropped_at + moments.patience if moments.patience else moments.stopped
     if onset > latest_onset + _ONSET_MARGIN * moments.spike:
         return Verdict("unsure", cycle, "it lost its load, and opened only afterwards")
-    return Verdict("fractured", cycle, "it opened, and let go of its load")
+    return Verdict("fractured", cycle, "the deformation jumped and the load dropped")
 
 
 def _judge_without_opening(rows: Columns, moments: LastMoments, load: _LoadEvidence, a_gauge_is_still: bool) -> Verdict:
@@ -218,7 +218,7 @@ def _judge_without_opening(rows: Columns, moments: LastMoments, load: _LoadEvide
         if not a_gauge_is_still:
             return Verdict("unsure", cycle, "it lost its load, and no gauge was left to show why")
         if _remaining_stiffness(rows) < _WORN_STIFFNESS:
-            return Verdict("unsure", cycle, "it lost its load when it was badly worn, though it did not open")
+            return Verdict("unsure", cycle, "it lost its load when it was badly damaged, but it did not open")
     return UNBROKEN
 
 

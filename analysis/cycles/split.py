@@ -35,7 +35,7 @@ def judge_split(curve: Mapping[str, np.ndarray], ramp: RampCurve) -> Verdict:
     if _softened(ramp):
         return Verdict("fractured", 1, "its load fell as the ram advanced", WHEN)
     if _jumped_with_fall(horizontal_opening(curve), ramp, _MIN_MOVEMENT):
-        return Verdict("fractured", 1, "it opened, and let go of its load", WHEN)
+        return Verdict("fractured", 1, "the deformation jumped and the load dropped", WHEN)
     max_spring = 2 * ramp.peak_load / SOFTEST_FRAME
     if _jumped_with_fall(_lead_over_command(curve), ramp, _MIN_SPRING, max_spring):
         return Verdict("fractured", 1, "it snapped, and the frame sprang forward as the load fell", WHEN)
@@ -43,7 +43,7 @@ def judge_split(curve: Mapping[str, np.ndarray], ramp: RampCurve) -> Verdict:
         return Verdict("fractured", 1, "its load fell, and then rose to a second peak", WHEN)
     if "horizontal" in curve:
         return UNBROKEN
-    return Verdict("unsure", 1, "the load fell at once, and no gauge moved with it, as when a load cell fails", WHEN)
+    return Verdict("unsure", 1, "the load fell suddenly, and no gauge moved with it, as when a load cell fails", WHEN)
 
 
 def _lead_over_command(curve: Mapping[str, np.ndarray]) -> np.ndarray | None:

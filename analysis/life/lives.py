@@ -185,7 +185,7 @@ class Lives:
         if outcome is not None and outcome not in get_args(Outcome):
             hint = suggestion(str(outcome), get_args(Outcome))
             raise InputError(
-                error("lives.unknown-outcome", "{given!q} is no outcome. {hint}", given=outcome, hint=hint)
+                error("lives.unknown-outcome", "{given!q} is not an outcome. {hint}", given=outcome, hint=hint)
             )
         settled = self.settled()
         kept = []
@@ -315,7 +315,7 @@ class Lives:
         if not measure or not self.measure:
             assumption = warning(
                 "lives.measure-assumed",
-                "{stated_by} gives the stress {measure}. {silent} does not say, and is taken alike.",
+                "{stated_by} gives the stress {measure}. {silent} does not say which it gives, so the same is assumed.",
                 stated_by=self.source if self.measure else other_source,
                 measure=measure or self.measure,
                 silent=other_source if self.measure else self.source,
@@ -350,7 +350,7 @@ class Lives:
         cause = error(
             "lives.mixed-measures",
             "gives the stress {measure}, and {other_source} the {other_measure}. Add a column of minimum "
-            "stress, or give both alike.",
+            "stress, or give both in the same way.",
             measure=self.measure,
             other_source=other_source,
             other_measure=measure,

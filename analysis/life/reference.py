@@ -49,7 +49,7 @@ class Reference:
             curves[representative(members)] = curve
             warnings += _runout_warnings(curve, members, lives.unit)
         if not curves:
-            template = "has no specimen that failed under a single stress, so it is no reference."
+            template = "has no specimen that failed under a single stress, so it cannot be a reference."
             raise InputError(error("reference.no-failures", template), lives.source)
         return cls(curves, lives.unit, lives.source, tuple(warnings), lives.notes, lives.measure)
 
@@ -101,7 +101,7 @@ class Reference:
         if len(candidates) > 1:
             if lacks_its_method and len({example.method for example in candidates}) > 1:
                 raise self._no_series(f"none that fits is by {method}")
-            raise self._no_series("the specimen does not say which is its own")
+            raise self._no_series("the specimen data do not say which applies")
 
         (example,) = candidates
         curve = self.curves[example]

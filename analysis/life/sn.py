@@ -222,7 +222,9 @@ def _series(name: str, members: list[Life], distribution: Distribution) -> tuple
     if fit and fit.slope >= 0:
         warnings.append(warning("sn.life-does-not-fall", "life does not fall as stress rises. Check the table."))
     if lack_of_fit and lack_of_fit.p < checks.SIGNIFICANCE:
-        template = "a straight line does not fit the levels (p = {p:.2g}). Trust the levels' own figures more."
+        template = (
+            "a straight line does not fit the levels (p = {p:.2g}). The statistics of each level are more reliable."
+        )
         warnings.append(warning("sn.lack-of-fit", template, p=lack_of_fit.p))
     warnings += _group_warnings(groups)
     return Series(name, members[0].stress_min, levels, sequences, fit, lack_of_fit, endurance), warnings
@@ -232,7 +234,7 @@ def _group_warnings(groups: list[Group]) -> list[Message]:
     """Return warnings if run-outs or tied lives distort the statistics of the levels and sequences."""
     warnings = []
     if any(group.statistics.runouts and group.statistics.failures for group in groups):
-        template = "where a level has run-outs, its own statistics are of the failures, and so too low."
+        template = "the statistics of a level with run-outs use only its failures, so they are too low."
         warnings.append(warning("sn.level-has-runouts", template))
     failures = sum(group.statistics.failures for group in groups)
     distinct_lives = sum(len(set(failed_cycles(group.specimens))) for group in groups)

@@ -84,7 +84,7 @@ def outliers(lives: Sequence[Life]) -> Iterator[Message]:
         yield warning(
             "lives.outlier",
             "the life of {cycles:.0f} ({specimen}) is an outlier: the others would make it about "
-            "{expected:.0f}. It is kept; if it is a slip, correct it or mark it invalid.",
+            "{expected:.0f}. It is kept; if it is a typing error, correct it or mark it invalid.",
             cycles=failed[row].cycles,
             specimen=failed[row].specimen,
             expected=_rounded(10 ** min(log_life_by_others, _LARGEST_LOG_LIFE), 2),

@@ -24,7 +24,7 @@ Facts = dict[str, float | tuple[float, ...] | None]
 _ROUNDING = 1e-3  # of a limit: a sample rate of 39.99 Hz is no failure
 _SAME_DIAMETER = 0.2  # of a range's diameter: this tells discs of 100 mm from those of 150 mm
 _VERDICTS = {True: "passed", False: "FAILED", None: "not checkable"}
-_DECISION_RULE = "A figure passes if it lies within its range, with no allowance for its uncertainty."
+_DECISION_RULE = "A value passes if it lies within its range, with no allowance for its uncertainty."
 
 
 @dataclass(frozen=True)
@@ -119,7 +119,7 @@ class Findings:
         rows += [("Departure", "noted", departure, "") for departure in self.departures]
         if rows:
             caption = f"{self._source()} {_DECISION_RULE}".strip()
-            headers = ("Check", "Result", "Found", "Due")
+            headers = ("Check", "Result", "Found", "Required")
             text_tables.append(TextTable("Checks", headers, rows, caption, text_columns=len(headers)))
         return text_tables
 

@@ -56,7 +56,7 @@ class ModulusResult(SpecimenResult):
         quality = find_quality(record)
         warnings = recorded_warnings(record)
         if record.outcome != Outcome.UNBROKEN:
-            warnings.append(warning("modulus.specimen-broke", "The specimen broke, or may have."))
+            warnings.append(warning("modulus.specimen-broke", "The specimen fractured, or may have fractured."))
         if record.status == Status.FAULT:
             warnings.append(warning("run.fault", "The run ended in a fault. {reason}", reason=record.reason))
         warnings += rest_warnings(record, "A rest undoes some of the conditioning, so the modulus may be higher.")

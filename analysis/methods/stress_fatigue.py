@@ -166,8 +166,8 @@ class StressFatigueResult(FatigueResult):
             moduli = self._moduli()
         except NotApplicable as reason:
             facts |= pulse_facts(record)
-            stand_in = " The mix's stands in." if given["modulus"] else ""
-            template = "No modulus of its own: {reason}.{stand_in}"
+            stand_in = " The mix's modulus is used instead." if given["modulus"] else ""
+            template = "This specimen gives no modulus: {reason}.{stand_in}"
             remarks: list[str] = [note("modulus.not-measured", template, reason=reason, stand_in=stand_in)]
             modulus_formula = "MR is that of the mix, as given." if given["modulus"] else ""
         else:
@@ -185,7 +185,7 @@ class StressFatigueResult(FatigueResult):
             values,
             facts | {"level": values["stress_ratio"]},
             formulas=self.formulas_with(modulus_formula, _STRAIN_FORMULA),
-            remarks=(*remarks, "The strain is σ / MR, as the standard has it, and not that at the centre."),
+            remarks=(*remarks, "The strain is σ / MR, as in the standard. It is not the strain at the centre."),
             warnings=tuple(warnings),
             departures=poisson_departures(self.settings, moduli, settings.poisson),
         )

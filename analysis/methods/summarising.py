@@ -202,7 +202,9 @@ def _simulation_warnings(results: Sequence[SpecimenResult]) -> list[Message]:
     simulated = [_name(result) for result in results if result.record.simulated]
     if len(simulated) in (0, len(results)):
         return []
-    template = "The set mixes real specimens with simulated ones, so its result is no measurement. Simulated: {names}."
+    template = (
+        "The set mixes real specimens with simulated ones, so its result is not a measurement. Simulated: {names}."
+    )
     return [warning("set.simulated-and-real", template, names=", ".join(simulated[:_MOST_NAMES]))]
 
 
@@ -239,7 +241,7 @@ def sets_of_lives(lives: Lives, method: Method, given: Mapping[str, float | None
     against = calculation.against
     lives = lives.settled()
     if not against or lives.unit.kind not in _LEVEL_KEYS:
-        cause = f"gives no line against {lives.unit.kind}" if against else "is no fatigue test"
+        cause = f"gives no line against {lives.unit.kind}" if against else "is not a fatigue test"
         template = "is a table of lives, and {method} {cause}."
         raise InputError(error("method.takes-no-lives", template, method=method.name, cause=cause), lives.source)
     with calling_plugin(method, "table_levels"):

@@ -162,14 +162,14 @@ def measured(name: str, kind: str, values: np.ndarray, family: str | None, simul
         raise InputError(
             error(
                 "distribution.no-scatter",
-                "all its values are alike, so there is nothing to fit. Give that one value instead.",
+                "all its values are equal, so there is nothing to fit. Give that one value instead.",
             )
         )
     if values.max() > _MAX_RANGE * values.min():
         raise InputError(
             error(
                 "distribution.too-wide",
-                "its greatest value is over 10,000 times its least. Check the table for a slip.",
+                "its greatest value is over 10,000 times its least. Check the table for a typing error.",
             )
         )
     candidates = tuple(assess(values, candidate_family) for candidate_family in FAMILIES)

@@ -72,9 +72,9 @@ def load_plugin(name: str) -> MethodPlugin:
     except (Exception, SystemExit) as failure:
         raise broken_plugin(name, f"importing it from {packages} raised {failure!r}") from None
     if not isinstance(plugin, MethodPlugin):
-        raise broken_plugin(name, f"{entries[0].value} is no MethodPlugin")
+        raise broken_plugin(name, f"{entries[0].value} is not a MethodPlugin")
     if not hasattr(plugin.result, "assess"):
-        raise broken_plugin(name, "its result is no subclass of SpecimenResult")
+        raise broken_plugin(name, "its result is not a subclass of SpecimenResult")
     for our_plugin in shipped_plugins().values():
         if plugin.calculation == our_plugin.calculation and plugin.result is not our_plugin.result:
             raise broken_plugin(name, f"'{plugin.calculation}' is the name of a calculation that ships")

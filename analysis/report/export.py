@@ -22,6 +22,12 @@ from analysis.report.holds import hold_columns
 from analysis.report.text_table import Computed, TextTable, titled
 from analysis.report.wording import for_a_report
 
+# Users' scripts find a column by its header. So an export keeps the released header when a label is reworded.
+_RELEASED_HEADERS = {
+    "Required": "Due",
+    "95 % CI": "95 % limits",
+    "Monte Carlo (95 % CI)": "Monte Carlo (95 % limits)",
+}
 MAX_WORKSHEET_ROWS = 1_048_575
 _HEADING_ROWS = 2  # the title and the headers
 _MAX_WORKSHEET_NAME = 31  # characters; this is Excel's limit
@@ -58,7 +64,8 @@ def table_grid(table: TextTable) -> Grid:
         texts = [for_a_report(text) for text in row]
         texts += [column[index] for column in table.export_columns.values()]
         rows.append([_cell_of_text(table, column, text) for column, text in enumerate(texts)])
-    return Grid(table.title, [*table.headers, *table.export_columns], rows, len(rows))
+    headers = [_RELEASED_HEADERS.get(label, label) for label in table.headers]
+    return Grid(table.title, [*headers, *table.export_columns], rows, len(rows))
 
 
 def _cell_of_text(table: TextTable, column: int, text: str) -> Cell:

@@ -19,10 +19,10 @@ from analysis.units import figure, modulus_unit, show_duration
 _MAX_BLOCKS = 30
 _LONGEST_BY_WEEKDAY = 6 * 86400  # seconds; the name of a later day would be ambiguous
 SERVICE_LIFE_FORMULA = (
-    "Service life is the construction of Cowher and Kennedy's Fig. 32, on the curve without what is not creep: "
-    "a ramp-in, steps, rests, flat spells, clipping and slow cycles. The secondary line is fitted where the creep "
-    "rate is surely least. Its bounds allow for the choice of that stage, for the scatter about it, for what was "
-    "taken out and for the spacing of the readings."
+    "Service life is the construction of Cowher and Kennedy's Fig. 32, after disturbances have been removed from the "
+    "curve: a ramp-in, steps, rests, plateaus, clipping and slow waves. The secondary line is fitted where the creep "
+    "rate is lowest, allowing for its uncertainty. The confidence interval allows for the choice of that stage, for "
+    "the scatter about it, for the removed disturbances and for the spacing of the readings."
 )
 PLAIN_CONSTRUCTION_FORMULA = (
     "Service life is the plain construction of Cowher and Kennedy's Fig. 32, on the curve as measured. No "
@@ -77,7 +77,10 @@ def _lives_table(result: Fatigue) -> TextTable:
             percentage = 100 * life / result.fatigue_life if life and result.fatigue_life else None
             rows.append((name, fixed(life), fixed(percentage, 1)))
     cycle = result.settings.stiffness_cycle
-    caption = f"Half stiffness is from cycle {cycle}. A dash is not reached, or not measurable."
+    caption = (
+        f"Half stiffness is from cycle {cycle}. A dash means that the criterion was not reached, or could not be "
+        "measured."
+    )
     return TextTable("Life by each criterion", ("Criterion", "Cycles", "% of Nf"), rows, caption)
 
 
@@ -126,7 +129,7 @@ def _quality_table(result: Fatigue) -> TextTable:
     if quality.lvdt_mismatch is not None:
         rows.append(("Mismatch of the two LVDTs", f"{quality.lvdt_mismatch:.1%}"))
     if quality.load_range_share is not None:
-        rows.append(("Load range", f"{quality.load_range_share:.1%} of what was due, at the worst level"))
+        rows.append(("Load range", f"{quality.load_range_share:.1%} of the target, at the worst level"))
     if quality.lag_s is not None:
         rows.append(("Lag of the load", f"{1000 * quality.lag_s:.0f} ms"))
     for name, kind, noise, hum in (
@@ -182,7 +185,7 @@ def track_record_text(forecast: Forecast) -> str:
     check = next(check for check in forecast.left_out if check.share == 0.5)
     return (
         f" Left out in turn at {check.share:.0%} of life, they were forecast with a median error of "
-        f"{check.median_error:.0%}, and {check.covered:.0%} of the intervals held."
+        f"{check.median_error:.0%}, and {check.covered:.0%} of the intervals contained the true life."
     )
 
 

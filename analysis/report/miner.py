@@ -54,14 +54,15 @@ def _sequences_table(result: MinerResult) -> TextTable:
         "Predicted Nc",
         "Deviation %",
         "Cycle ratio",
-        "95 % limits",
+        "95 % CI",
         "Miner",
     )
     expected_by_mix = {sequence.mix: sequence.expected_ratio for sequence in result.sequences}
     expected = ", ".join(f"{ratio:.2f} for {mix}" for mix, ratio in expected_by_mix.items())
     caption = (
         "Ne and Nc are geometric means, and the deviation is (Nc - Ne) / Ne. The cycle ratio is the arithmetic mean; "
-        "its limits include the doubt in the reference lives. The rule is rejected where they leave out both 1 and "
+        "its confidence interval includes the uncertainty of the reference lives. The rule is rejected if that "
+        "interval excludes both 1 and "
         f"the mean that scatter alone would give: {expected}. Over all failures the ratio is "
         f"{fixed(result.mean_ratio, 3)}, with a standard deviation of {fixed(result.ratio_sd, 3)}."
     )
@@ -81,7 +82,7 @@ def _sequence_effects_table(result: MinerResult) -> TextTable:
         ]
         for effect in result.sequence_effects
     ]
-    headers = ("Series", "Increasing", "Decreasing", "Quotient", "95 % limits", "p")
+    headers = ("Series", "Increasing", "Decreasing", "Quotient", "95 % CI", "p")
     caption = "Geometric mean cycle ratios of two-level tests. A p below 0.05 says that order matters."
     return TextTable("Sequence effect", headers, rows, caption)
 
@@ -151,7 +152,7 @@ def envelopes_table(envelopes: Sequence[Envelope]) -> TextTable:
     inside_count = sum(envelope.verdict == "inside" for envelope in envelopes)
     caption = (
         f"{inside_count} of {len(envelopes)} lie inside. Judged up to {JUDGED_UP_TO:.0%} of life; "
-        "up to 5 % of that may stray."
+        "up to 5 % of that part may lie outside."
     )
     simulated = any(envelope.result.record.simulated for envelope in envelopes)
     title = titled("Measured deformation against the predicted range", simulated)

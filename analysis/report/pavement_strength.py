@@ -120,7 +120,7 @@ def _failure_table(result: StrengthResult) -> TextTable:
         f"The first figure is by {methods}. Monte Carlo has {result.monte_carlo.trials:,} trials, of seed "
         f"{result.seed}. Harr's count allows an absolute error of 0.05, so it is far too few for a small probability."
     )
-    headers = ("Layer", "Probability", "Monte Carlo (95 % limits)", "If normal", "Index β", "Harr's trials")
+    headers = ("Layer", "Probability", "Monte Carlo (95 % CI)", "If normal", "Index β", "Harr's trials")
     return TextTable(titled("Probability of failure", result.pavement.simulated), headers, rows, caption)
 
 

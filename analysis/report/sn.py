@@ -27,7 +27,7 @@ from analysis.report.text_table import (
 )
 from analysis.units import figure
 
-_STATISTICS = ("Failed", "Unbroken", "Mean N", "Geom. mean", "95 % limits", "Mean log N", "SD log N", "Prob. slope")
+_STATISTICS = ("Failed", "Unbroken", "Mean N", "Geom. mean", "95 % CI", "Mean log N", "SD log N", "Prob. slope")
 _MAX_LEVELS = 30  # rows of an S-N-P table; of more levels, it shows evenly spaced ones
 _ENDLESS_LIFE = 1e30  # cycles; a longer life is shown as "no damage"
 
@@ -247,7 +247,7 @@ def _lognormality_table(result: SnResult) -> TextTable:
 
 
 def _comparisons_table(result: SnResult) -> TextTable:
-    headers = ("Series", "Against", f"At ({result.unit.symbol})", "Life ratio", "95 % limits", "p")
+    headers = ("Series", "Against", f"At ({result.unit.symbol})", "Life ratio", "95 % CI", "p")
     rows = [
         [
             comparison.first,

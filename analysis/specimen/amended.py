@@ -26,7 +26,7 @@ def amended(record: Record, run_time: float) -> Record:
     if not outcomes or record.status == Status.RUNNING:
         return record
     latest = outcomes[-1]
-    template = "So amended by {who}. The run itself says: {status}. {reason}"
+    template = "Amended by {who}. The run itself recorded: {status}. {reason}"
     return replace(
         record,
         status=str(latest.outcome),
@@ -42,7 +42,7 @@ def _with_specimen_data(record: Record, specimen: dict[str, str]) -> Record:
     try:
         geometry = geometry_of(specimen)
     except ValueError as problem:
-        cause = error("review.wrong-dimension", "its review amends a dimension wrongly: {problem}", problem=problem)
+        cause = error("review.wrong-dimension", "its review has an invalid dimension: {problem}", problem=problem)
         raise InputError(cause, record.file) from None
     stress_factor = 1.0
     if geometry and record.geometry:

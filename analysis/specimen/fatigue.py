@@ -286,7 +286,7 @@ def _find_creep(
         warnings.append(warning("service-life.wide-interval", template, low=life.low, high=life.high))
     if life and creep.stages.accelerating_throughout and not creep.manual:
         template = (
-            "The creep speeds up from the start, so the service life rests on its slowest stretch and on no true "
+            "The creep speeds up from the start, so the service life is based on its slowest part, and not on a true "
             "secondary stage. Another can be set with {setting}."
         )
         warnings.append(warning("service-life.no-secondary-stage", template, setting=SecondaryStage()))

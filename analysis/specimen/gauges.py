@@ -96,8 +96,8 @@ def _swapped(record: Record, ratio: Estimate | None) -> Message | None:
     if ratio is None or ratio.least <= 1:
         return None
     text = (
-        "The horizontal gauge moves more than the vertical one, which no disc does. The two LVDT cables are probably "
-        "swapped, or else a scale is far off. Moduli and strains are wrong."
+        "The horizontal gauge moves more than the vertical one, which is not possible for a disc. The two LVDT cables "
+        "are probably swapped, or else a scale is far off. Moduli and strains are wrong."
     )
     return warning("gauge.swapped", text)
 
@@ -106,9 +106,9 @@ def _opens_too_far(record: Record, ratio: Estimate | None) -> Message | None:
     if ratio is None or _poisson(record, ratio.least) <= _POISSON_RANGE[1]:
         return None
     template = (
-        "The two gauges give a Poisson's ratio of {poisson:.2f}, which no such solid has. Check each LVDT's scale and"
-        " range, the gauge length, whether the cables are swapped, and whether the load's signal leaks into a gauge's"
-        " (cross-talk). Moduli and strains may be wrong."
+        "The two gauges give a Poisson's ratio of {poisson:.2f}, which is not possible for asphalt. Check each LVDT's "
+        "scale and range, the gauge length, whether the cables are swapped, and whether the load's signal leaks into "
+        "a gauge's (cross-talk). Moduli and strains may be wrong."
     )
     return warning("gauge.opens-too-far", template, poisson=_poisson(record, ratio.value))
 
@@ -119,9 +119,9 @@ def _opens_too_little(record: Record, ratio: Estimate | None) -> Message | None:
     if ratio is None or _poisson(record, ratio.most) >= least:
         return None
     template = (
-        "The two gauges give a Poisson's ratio of {poisson:.2f}, which no such solid has. Either the vertical one "
-        "takes in the frame, or the horizontal one is locked, or the gauge length or a scale is wrong, and with it "
-        "the modulus."
+        "The two gauges give a Poisson's ratio of {poisson:.2f}, which is not possible for asphalt. Either the "
+        "vertical gauge includes the frame's deflection, or the horizontal gauge is locked, or the gauge length or a "
+        "scale is wrong. The modulus may be wrong."
     )
     return warning("gauge.opens-too-little", template, poisson=_poisson(record, ratio.value))
 

@@ -130,7 +130,7 @@ def quality_warnings(record: Record, quality: Quality) -> Iterator[Message]:
     if share and abs(share - 1) > _RANGE_TOLERANCE:
         was_reported = any(event.kind == EventKind.LOAD_RANGE for event in record.events)
         if not was_reported:
-            template = "The load range was {share:.0%} of the one that was due: the frame did not follow its command."
+            template = "The load range was {share:.0%} of its target: the frame did not follow its command."
             yield warning("load.range-missed", template, share=share)
     scatter = quality.resilient_scatter
     if scatter and scatter > _MAX_SCATTER:

@@ -289,7 +289,7 @@ def plan_campaign(file: Path, folder: Path | None = None) -> Campaign:
 def draft_campaign(document: Document, folder: Path) -> Campaign:
     """Return a campaign that is fully checked but not yet written. A folder that has runs cannot be planned again."""
     if any((folder / RUNS_FOLDER).glob("*.h5*")):
-        template = "already has runs, so its plan stands. See: {status}"
+        template = "already has runs, so its plan cannot be changed. See: {status}"
         raise InputError(error("campaign.has-runs", template, status=ShowCampaign()), folder)
     if folder.is_dir() and not (folder / DESIGN_FILE).exists() and any(folder.iterdir()):
         raise InputError(error("campaign.folder-not-empty", "is not empty, and is not a campaign's folder."), folder)

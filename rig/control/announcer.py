@@ -52,7 +52,9 @@ class Announcer:
         self._start_messenger()
         obstacle = recipients.obstacle(self._settings.to)
         if obstacle:
-            unsent = messages.warning("notify.cannot-send", "Word cannot be sent: {obstacle}", obstacle=obstacle)
+            unsent = messages.warning(
+                "notify.cannot-send", "Notifications cannot be sent: {obstacle}", obstacle=obstacle
+            )
             engine.recorder.notice(EventKind.UNSENT, unsent)
         engine.recorder.on_events = self._queue.put
         self._thread = threading.Thread(target=self._work, name="announcer", daemon=True)
@@ -93,7 +95,7 @@ class Announcer:
             for message in self._news.of_event(event):
                 self._send(message)
         if self._messenger and self._messenger.poll() is not None:
-            text = "The messenger's process has ended. Word in it may be lost."
+            text = "The process that sends notifications has ended. Notifications that were waiting may be lost."
             self._engine.recorder.notice(EventKind.UNSENT, messages.warning("notify.messenger-ended", text))
             self._disconnect()
         for message in self._news.due(datetime.now(), view(self._engine)):
@@ -124,7 +126,7 @@ class Announcer:
         try:
             messenger = processes.start_apart("rig.notify.messenger")
         except OSError as problem:
-            template = "No word can be sent: the messenger did not start ({reason})."
+            template = "Notifications cannot be sent: their process did not start ({reason})."
             unsent = messages.warning("notify.no-messenger", template, reason=problem)
             self._engine.recorder.notice(EventKind.UNSENT, unsent)
             return

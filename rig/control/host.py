@@ -91,7 +91,7 @@ def host(job: Job, when_ready: Callable[[], bool] = lambda: True) -> Ending:
             session_is_ending = threading.Event()
             if takes_real_time:
                 while_running.enter_context(_keeping_pc_awake(engine))
-                reason = f"A fatigue test is running: {job.path.name}. Going on will stop it."
+                reason = f"A fatigue test is running: {job.path.name}. If you continue, it will stop."
                 ended = warning(
                     "stop.session-ended", "Stopped because Windows logged off, restarted or closed the console."
                 )

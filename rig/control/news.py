@@ -62,7 +62,7 @@ class News:
         """Take in an event, and yield any notification to send at once. That of a pause comes from `due`."""
         if event.kind == EventKind.TRAVEL:
             line = event_message(event, "Cycle {cycle}: {text}")
-            yield self.subject.message("travel", "has an LVDT near its end", line)
+            yield self.subject.message("travel", "has an LVDT near the end of its travel", line)
         elif event.kind in (EventKind.TEMPERATURE, EventKind.LIMIT, EventKind.GAUGE_OFF):
             self._pause_cause = event
         elif event.kind == EventKind.PAUSE:
@@ -107,7 +107,10 @@ class News:
             headline = "is still running"
         else:
             headline = f"is not cycling, but {view['phase']}"
-        last_line = f"The next such message is due at {self._next_daily:%Y-%m-%d %H:%M}. If none comes, look at the PC."
+        last_line = (
+            f"The next daily notification will come at {self._next_daily:%Y-%m-%d %H:%M}. If none comes, look at the "
+            "PC."
+        )
         return self.subject.message("daily", headline, *lines, *view["notices"], last_line)
 
     def of_ending(self, ending: Ending, cycles: int) -> Message:

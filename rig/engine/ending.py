@@ -35,7 +35,9 @@ def merge_prior_verdict(verdict: Verdict, crack_cycle: int | None, start: Starti
     if is_in_a_cycle and verdict.cycle is not None and verdict.cycle <= start.ruled_whole:
         next_cycle = start.ruled_whole + 1
         if last_cycle > next_cycle:
-            verdict = Verdict("unsure", next_cycle, "what was ruled out before it was resumed has gone on")
+            verdict = Verdict(
+                "unsure", next_cycle, "the signs of fracture that a person dismissed before the resume have continued"
+            )
         else:
             verdict = UNBROKEN
     if verdict.outcome == Outcome.FRACTURED:

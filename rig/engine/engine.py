@@ -320,7 +320,7 @@ class Engine:
 
     def _judge(self, stopped_at: int) -> Verdict:
         last_cycle = self.monitor.cutter.begun
-        verdict = Verdict(Outcome.UNSURE.value, last_cycle, "the evidence could not be weighed")
+        verdict = Verdict(Outcome.UNSURE.value, last_cycle, "the signals could not be evaluated")
 
         def judge() -> None:
             nonlocal verdict

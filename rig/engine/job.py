@@ -258,7 +258,7 @@ def resume_briefing(run: Run, station: Station | None = None) -> list[str]:
         )
     if notify_problem:
         briefing.append(
-            warning("resume.no-notifications", "Word of it cannot be sent: {reason}", reason=notify_problem)
+            warning("resume.no-notifications", "Notifications cannot be sent: {reason}", reason=notify_problem)
         )
     if prompt_is_open(run):
         briefing.append(
@@ -270,7 +270,7 @@ def resume_briefing(run: Run, station: Station | None = None) -> list[str]:
     briefing.append(
         note(
             "resume.position",
-            "It would go on {position}, on {station}.",
+            "It will continue {position}, on {station}.",
             position=_where_it_goes_on(run, plan),
             station=station.name,
         )

@@ -114,7 +114,7 @@ class PulseSequencer(Sequencer):
         if has_settled and abs(command - preload) > self._tolerance:
             cause = error(
                 "command.not-at-preload",
-                "The command reads {command} where the preload is due. Check the loader's output, its termination "
+                "The command reads {command} instead of the preload. Check the loader's output, its termination "
                 "and the read-back wire.",
                 command=self._force(command),
             )

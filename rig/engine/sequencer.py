@@ -415,7 +415,7 @@ class Sequencer(ABC):
         elif gauges_are_released and self._sensors.has_collapsed:
             self._monitor.seat_lvdts()
             cause = error(
-                "specimen.moved-in-pause", "Every LVDT has moved on while the test was paused. Look at the specimen."
+                "specimen.moved-in-pause", "Every LVDT has moved while the test was paused. Look at the specimen."
             )
             return self._fail(cause)
         if not self._pause_causes:

@@ -53,7 +53,7 @@ class Shutdown:
         try:
             recorder.close()
         except BaseException as failure:
-            template = "The cycles written so far are safe in the journal. When the disk is well again, {recover}"
+            template = "The cycles written so far are safe in the journal. When the disk works again, {recover}"
             if failure is not reported:
                 template = "{cause} " + template
             self.problems[Step.CLOSE_RECORDER] = error(

@@ -63,7 +63,7 @@ class Signals:
         if block.first != expected_first or len(block.volts) != len(self.volts):
             cause = error(
                 "acquisition.samples-lost",
-                "samples were lost: number {received} came where {expected} was due.",
+                "samples were lost: number {received} came instead of {expected}.",
                 received=block.first,
                 expected=expected_first,
             )

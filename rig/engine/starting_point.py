@@ -93,7 +93,7 @@ class StartingPoint:
             events.append(Event(time, cycles, EventKind.UNCERTAINTY, message, count, now()))
         unsure = None
         if record.outcome == Outcome.UNSURE:
-            unsure = Verdict("unsure", record.suspected_cycle, "that was in doubt when the run was resumed")
+            unsure = Verdict("unsure", record.suspected_cycle, "that was already uncertain when the run was resumed")
             events.append(Event(time, cycles, EventKind.UNCERTAINTY, verdict_message(unsure), None, now()))
 
         rows = _complete_rows(run)

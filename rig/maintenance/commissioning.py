@@ -303,7 +303,7 @@ def _check_sync(record: Record) -> Check:
     """Check the period of the Sync signal, whose edges mark the start of each cycle."""
     period = float(np.diff(record.cycles["time"]).mean())
     passed = abs(period / _PERIOD_SECONDS - 1) < _PERIOD_TOLERANCE
-    return Check("Sync", passed, f"{record.count} edges, {period:.4f} s apart where {_PERIOD_SECONDS} s is due.")
+    return Check("Sync", passed, f"{record.count} edges, {period:.4f} s apart; the target is {_PERIOD_SECONDS} s.")
 
 
 def _check_watchdog(

@@ -76,7 +76,7 @@ def first_contact(
     """
     path = as_path("bundle_path", bundle_path)
     if station.in_process:
-        template = "the simulator has no instruments to try. {emulators} serves some."
+        template = "the simulator has no instruments to try. {emulators} provides emulated ones."
         raise InputError(error("station.no-instruments", template, emulators=Emulators()), station.document.name)
     bundle.check_target(path)
     tester = _InstrumentTester(station, progress)
@@ -125,7 +125,7 @@ class _SampleReader:
     def _read_block(self) -> np.ndarray:
         block = self._daq.read()
         if block.first != self._sample_count:
-            raise DeviceError("Acquisition", f"number {block.first} came where {self._sample_count} was due.")
+            raise DeviceError("Acquisition", f"number {block.first} came instead of {self._sample_count}.")
         self._sample_count += block.volts.shape[1]
         sample_time = self._sample_count / self._station.rate
         arrival_time = time.monotonic() - self._started_at

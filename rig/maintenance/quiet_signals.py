@@ -98,7 +98,7 @@ def _find_fault(
     if channel == "command" and abs(level_volts) > _MAX_IDLE_COMMAND_VOLTS:
         return warning("signal.command-not-zero", "It should be at zero: check the loader and the read-back wire.")
     if channel == "sync" and not _MIN_SYNC_VOLTS < level_volts < _MAX_SYNC_VOLTS:
-        return warning("signal.no-logic-level", "That is no logic level: check its wire.")
+        return warning("signal.no-logic-level", "That is not a logic level: check its wire.")
     if channel == "load":
         peak_noise_newtons = 3 * rms_volts * abs(station.channels[channel].scale.value)
         if peak_noise_newtons > station.load_noise:

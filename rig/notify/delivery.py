@@ -18,7 +18,7 @@ from analysis.messages import error
 
 SEND_TIMEOUT_SECONDS = 60.0
 _LIBRARY_MISSING = error(
-    "notify.library-missing", 'messages need the package Apprise. To install it: pip install "apprise>=2"'
+    "notify.library-missing", 'notifications need the package Apprise. To install it: pip install "apprise>=2"'
 )
 _TIMED_OUT = "the server did not answer in time"
 
@@ -115,7 +115,7 @@ def _find_cause(log_lines: list[str]) -> str:
     for pattern, cause in _CAUSE_BY_PATTERN.items():
         if re.search(pattern, log):
             return cause
-    return "the service did not take it"
+    return "the service did not accept it"
 
 
 def _send_without_timeout(url: str, message: Message) -> str | None:
@@ -124,7 +124,7 @@ def _send_without_timeout(url: str, message: Message) -> str | None:
     try:
         service = _make_service(url)
         if service is None:
-            return "Apprise does not take its URL; add the recipient again"
+            return "Apprise does not accept its URL; add the recipient again"
         sender = _import_apprise().Apprise(service)
         was_sent = sender.notify(
             body=_disable_mentions(message.body),

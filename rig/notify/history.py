@@ -62,6 +62,6 @@ def last_failure(name: str) -> str | None:
             return None
         title, cause = details
         time_to_the_minute = timestamp[: len("YYYY-MM-DDThh:mm")].replace("T", " ")
-        template = "The last message to '{name}' ({title}) failed at {time}: {reason}."
+        template = "The last notification to '{name}' ({title}) failed at {time}: {reason}."
         return warning("notify.last-failed", template, name=name, title=title, time=time_to_the_minute, reason=cause)
     return None

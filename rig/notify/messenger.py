@@ -112,20 +112,20 @@ class Outbox:
     def _report_success(self, message: Message, is_late: bool) -> None:
         name = self._recipient
         if is_late:
-            template = "Word was sent to '{name}' after all: {title}."
+            template = "The notification was sent to '{name}' after all: {title}."
             self._report(EventKind.SENT_LATE, note("notify.sent-late", template, name=name, title=message.title))
         else:
-            template = "Word was sent to '{name}': {title}."
+            template = "The notification was sent to '{name}': {title}."
             self._report(EventKind.SENT, note("notify.sent", template, name=name, title=message.title))
 
     def _report_failure(self, message: Message, cause: str, is_given_up: bool) -> None:
         if is_given_up:
             code = "notify.given-up"
-            outlook = "It is given up"
+            outlook = "It will not be tried again"
         else:
             code = "notify.unsent"
             outlook = "It will be tried again"
-        template = "Word could not be sent to '{name}' ({title}): {cause}. {outlook}."
+        template = "The notification could not be sent to '{name}' ({title}): {cause}. {outlook}."
         text = warning(code, template, name=self._recipient, title=message.title, cause=cause, outlook=outlook)
         self._report(EventKind.UNSENT, text)
 

@@ -51,7 +51,7 @@ def _read_urls() -> dict[str, str]:
     except (TypeError, KeyError, AttributeError, RecursionError):
         pass
     # This is raised outside the handlers, so that it has no link to an exception that holds the file's text.
-    text = "cannot be read as a list of recipients. Mend it, or delete it and add them again."
+    text = "cannot be read as a list of recipients. Repair it, or delete it and add them again."
     raise InputError(error("recipient.list-damaged", text), path, line_of_error)
 
 
@@ -68,7 +68,7 @@ def _parse_name(text: str) -> str:
     """Return the name without surrounding spaces. Raise InputError if it is not a valid name."""
     name = text.strip()
     if not is_valid_name(name):
-        template = "a recipient's name is {rule}, such as 'duty' or 'lab-chat'. Its URL is given apart."
+        template = "a recipient's name is {rule}, such as 'duty' or 'lab-chat'. Its URL is given separately."
         raise InputError(error("recipient.bad-name", template, rule=NAME_RULE))
     return name
 
@@ -138,5 +138,5 @@ def send_test_message(name: str) -> None:
     cause = delivery.send(url, message)
     history.log_attempt(name, message.title, cause)
     if cause:
-        template = "the message to '{name}' was not sent: {reason}."
+        template = "the notification to '{name}' was not sent: {reason}."
         raise InputError(error("notify.not-sent", template, name=name, reason=cause))

@@ -85,7 +85,7 @@ def _parse_recipients(value: Any) -> tuple[str, ...]:
     """Return the names of the recipients, each one once."""
     names = _parse_list(value)
     if not all(is_valid_name(name) for name in names):
-        template = "a recipient goes by a name of {rule}, and not by an address. {advice}"
+        template = "give a recipient's name ({rule}), and not an address. {advice}"
         raise ValueError(error("recipient.bad-name", template, rule=NAME_RULE, advice=_ADVICE))
     unique_names = {name.casefold(): name for name in names}
     return tuple(unique_names.values())

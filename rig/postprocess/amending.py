@@ -56,7 +56,7 @@ def amend(
         template = "an amendment needs a reason, of {limit} characters at most."
         raise InputError(error("amendment.no-reason", template, limit=_MAX_TEXT))
     if not outcome and not specimen:
-        template = "there is nothing to amend: give an outcome, or a correction of the specimen sheet."
+        template = "there is nothing to amend: give an outcome, or a correction of the specimen data."
         raise InputError(error("amendment.empty", template))
     amendment = Amendment(
         who=(who or "").strip() or _login_name(),
@@ -82,7 +82,7 @@ def review(run: Run, **decisions: Any) -> None:
 def _login_name() -> str:
     with contextlib.suppress(OSError, KeyError, ImportError):
         return getpass.getuser()
-    raise InputError(error("amendment.no-author", "say who you are: this PC does not tell."))
+    raise InputError(error("amendment.no-author", "give your name, because this PC reports no user name."))
 
 
 def _checked_cycle(record: Record, outcome: str | None, cycle: int | None) -> int | None:
@@ -114,7 +114,7 @@ def _checked_specimen_data(record: Record, changes: Mapping[str, str]) -> dict[s
     except ValueError as failure:
         reason = failure.cause if isinstance(failure, InputError) else failure
         place = getattr(failure, "place", ())
-        cause = error("amendment.bad-specimen-data", "the specimen sheet: {reason}", reason=reason, keys=place)
+        cause = error("amendment.bad-specimen-data", "the specimen data: {reason}", reason=reason, keys=place)
         raise InputError(cause, record.file) from None
     changed_keys = list(changes)
     if any(key.endswith("_mass") for key in changes):

@@ -65,7 +65,7 @@ def summarize(
         if isinstance(source, InputError):  # `analyze_many` gives an error in place of a result.
             raise source
         if chosen_method is None and not is_one_test(source):
-            template = "is no run, so its method must be named. See {methods}."
+            template = "is not a run, so its method must be named. See {methods}."
             name = source if isinstance(source, Path) else "the table"
             raise InputError(error("method.not-named", template, methods=MethodList()), name)
         if chosen_method and _holds_lives(source, chosen_method, options):

@@ -170,7 +170,7 @@ def _load_dry_specimens(path: Path, files: Sequence[Path], mix: str) -> list[Rec
         return [record for record in records if _mix_of(record) == mix.casefold()]
     mixes = {_mix_of(record) for record in records}
     if len(mixes) > 1:
-        template = "holds several mixes, and the specimen does not say which is its own."
+        template = "holds several mixes, and the specimen data do not say which applies."
         raise InputError(error("earlier.several-mixes", template), path)
     return records
 
@@ -207,13 +207,13 @@ def _check_tests_are_comparable(path: Path, key: str, results: Sequence[Specimen
     """Refuse to average tests that differ in temperature or in method, or simulated tests with real ones."""
     temperatures = _recorded_temperatures(results)
     if temperatures and TEMPERATURE.differ(min(temperatures), max(temperatures)):
-        template = "holds {key} tests at different temperatures. Give the figure itself."
+        template = "holds {key} tests at different temperatures. Give the value itself."
         raise InputError(error("earlier.temperatures-differ", template, key=key), path)
     if len({result.record.simulated for result in results}) > 1:
         raise InputError(error("earlier.simulated-and-real", "holds both simulated and real runs."), path)
     method_labels = {result.method.method.identity: result.method.label for result in results}
     if len(method_labels) > 1:
-        template = "holds {key} tests by different methods: {methods}. Give the figure itself."
+        template = "holds {key} tests by different methods: {methods}. Give the value itself."
         methods = " and ".join(method_labels.values())
         raise InputError(error("earlier.methods-differ", template, key=key, methods=methods), path)
 

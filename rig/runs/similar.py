@@ -120,7 +120,7 @@ def _required_specimen(source: Any) -> Broken:
     try:
         return similar_specimen(record)
     except NotApplicable as reason:
-        template = "is no use as a similar specimen: {reason}."
+        template = "cannot be used as a similar specimen: {reason}."
         raise InputError(error("similar.unusable", template, reason=reason), record.file) from None
 
 

@@ -111,7 +111,7 @@ def _refuse_run(run: Path, problem: Exception) -> NoReturn:
     """Raise the InputError that explains why a run's lock could not be taken."""
     lock_path = _lock_path(run)
     if isinstance(problem, Timeout | PermissionError) and _belongs_to_another_user(lock_path) and not is_owned(run):
-        template = "another user's engine has left {lock} behind. Go on as that user, or delete it."
+        template = "another user's engine has left {lock} behind. Continue as that user, or delete it."
         cause = error("run.lock-left-behind", template, lock=lock_path.name)
     elif isinstance(problem, Timeout) or is_owned(run):
         cause = error("run.in-use", "an engine or another command is working on this run.")
@@ -182,6 +182,6 @@ def own_device(address: str, station: str) -> Iterator[None]:
             cause = error("station.cannot-lock", template, lock=path, reason=problem.strerror)
             raise InputError(cause, station) from None
         if not is_locked:
-            cause = error("station.in-use", "another engine is using this station. It takes one at a time.")
+            cause = error("station.in-use", "another engine is using this station. A station runs one test at a time.")
             raise InputError(cause, station)
         yield

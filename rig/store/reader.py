@@ -125,7 +125,7 @@ class Run:
         columns = {name: rows[name].copy() for name in ROW.names or ()}
         self.record = make_record(self.path, self.header, self.state, columns, tuple(events))
         if not is_live:
-            template = "The run was not closed. To make its file whole, {recover}"
+            template = "The run was not closed. To complete its file, {recover}"
             self._mark_interrupted(warning("run.not-closed", template, recover=Recover(str(self.path))))
 
     def _mark_interrupted(self, message: Message) -> None:

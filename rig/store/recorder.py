@@ -266,7 +266,7 @@ class Recorder:
                 self.path = run_in_same_folder
         self.path.parent.mkdir(parents=True, exist_ok=True)
         self._journal = self._journal.copy_to(journal_path(self.path))
-        text = "The journal was deleted or replaced, and has been written anew in full."
+        text = "The journal was deleted or replaced, and has been written again in full."
         self.notice(EventKind.JOURNAL, note("journal.rewritten", text))
 
     def _copy_to_file(self, batch: Batch, flush: bool) -> None:

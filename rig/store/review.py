@@ -75,7 +75,7 @@ def read_review(run: Path, run_id: str) -> Review:
     except OSError as problem:
         raise unreadable(path, problem) from None
     except (ValueError, TypeError, LookupError, AttributeError, OverflowError, RecursionError):
-        cause = error("review.damaged", "cannot be read as the review of a run. Mend it or delete it.")
+        cause = error("review.damaged", "cannot be read as the review of a run. Repair it or delete it.")
         raise InputError(cause, path) from None
 
 

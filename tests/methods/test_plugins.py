@@ -142,7 +142,7 @@ ENTRY_POINT = "*.dist-info/entry_points.txt"
     [
         ((CODE, "from pathlib", "import no_such_module\nfrom pathlib"), "no_such_module"),
         ((CODE, "from pathlib", "raise SystemExit(3)\nfrom pathlib"), "SystemExit"),
-        ((CODE, "IDEAL_RT = plugin.MethodPlugin", "IDEAL_RT = dict"), "is no MethodPlugin"),
+        ((CODE, "IDEAL_RT = plugin.MethodPlugin", "IDEAL_RT = dict"), "is not a MethodPlugin"),
         ((CODE, "result=RuttingTest", "result=dict"), "no subclass"),
         ((CODE, '"ideal-rt.yaml"', '"lost.yaml"'), "lost.yaml"),
         ((CODE, 'calculation="ideal-rt"', 'calculation="ideal-ct"'), "a calculation that ships"),

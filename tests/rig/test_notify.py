@@ -204,7 +204,7 @@ def test_a_hung_server_holds_up_neither_the_run_nor_other_recipients(cli, mail, 
         hook.answering.set()
     wait_for(lambda: len(hook.got) == 2)
     assert [title.partition("T1 ")[2] for title in hook.titles] == [
-        "has an LVDT near its end",
+        "has an LVDT near the end of its travel",
         "was stopped by a FAULT",
     ]
     assert mail.subjects == hook.titles and all(title.startswith("SIMULATED Frame") for title in hook.titles)

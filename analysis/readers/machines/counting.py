@@ -49,7 +49,8 @@ class CycleCounter:
             row = restarts[is_unexplained][0]
             cause = error(
                 "counter.falls",
-                "the cycle number falls from {before:g} to {after:g}, which is no new start. Are the rows in order?",
+                "the cycle number falls from {before:g} to {after:g}, which is not a restart of the counter. Are the "
+                "rows in order?",
                 before=previous_counts[row],
                 after=counts[row],
             )
@@ -70,7 +71,7 @@ class CycleCounter:
     def notes(self) -> list[Message]:
         if not self._restart_count:
             return []
-        template = "The cycle counter starts again {count} times, and was carried on."
+        template = "The cycle counter starts again {count} times, so the count was continued across each restart."
         return [note("counter.restarts", template, count=self._restart_count)]
 
 

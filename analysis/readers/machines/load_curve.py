@@ -128,7 +128,9 @@ def _read_complete_rows(table: Table) -> dict[str, np.ndarray]:
         readings.pop("horizontal_2", None)
     is_complete = np.isfinite(list(readings.values())).all(axis=0)
     if is_complete.sum() < _MIN_ROWS:
-        raise table.error(error("curve.too-short", "has fewer than three whole rows, which is no load curve."))
+        raise table.error(
+            error("curve.too-short", "has fewer than three whole rows, which is too few for a load curve.")
+        )
     incomplete_lines = data.lines[~is_complete]
     if len(incomplete_lines):
         template = "Rows left out for an empty cell: {count}."
@@ -168,7 +170,7 @@ def _check_load(table: Table, load: np.ndarray) -> None:
         )
         table.warn(warning("curve.not-zeroed", template, advice=table.advice(TableOption("tare", "first"))))
     if _count_pulses(load) > _MAX_PULSES:
-        template = "has several pulses, so it is no strength test. Import it without {option}."
+        template = "has several pulses, so it is not a strength test. Import it without {option}."
         raise table.error(error("curve.several-pulses", template, option=AsStrengthTest()))
 
 

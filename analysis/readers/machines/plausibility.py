@@ -92,8 +92,8 @@ def _check_frequency(rows: np.ndarray, stated_hz: float | None) -> Iterator[Mess
         yield warning("record.frequency-differs", template, measured_hz=measured_hz, stated_hz=stated_hz)
     elif not _MIN_FREQUENCY_HZ < measured_hz < _MAX_FREQUENCY_HZ:
         template = (
-            "by its clock it has {measured_hz:.3g} cycles a second, which no fatigue test has. Check the "
-            "units of time and cycles."
+            "by its clock it has {measured_hz:.3g} cycles a second, which is not plausible for a fatigue test. Check "
+            "the units of time and cycles."
         )
         yield warning("record.frequency-impossible", template, measured_hz=measured_hz)
 
@@ -111,7 +111,9 @@ def _check_stress(rows: np.ndarray, geometry: Geometry) -> Iterator[Message]:
         return
     stress = np.nanmedian(rows["load_peak"]) * geometry.stress_per_load
     if stress > _MAX_STRESS_MPA:
-        template = "its loads make a tensile stress of {stress_mpa:.3g} MPa, which no asphalt bears. Check their unit."
+        template = (
+            "its loads make a tensile stress of {stress_mpa:.3g} MPa, which no asphalt can carry. Check their unit."
+        )
         yield warning("record.stress-impossible", template, stress_mpa=stress)
 
 

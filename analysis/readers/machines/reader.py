@@ -188,7 +188,10 @@ class RecordReader:
             if not role.startswith("horizontal") or role.endswith("_2"):
                 continue
             if names_first_gauge(column.header) and f"{role}_2" not in self.table.columns:
-                template = "{header!q} is taken for the whole opening. If it is one side's, moduli are doubled."
+                template = (
+                    "{header!q} is taken as the whole opening. If it is the movement of one side only, the moduli are "
+                    "twice too high."
+                )
                 self.table.warn(warning("record.one-of-two-gauges", template, header=column.header))
 
     def _check_for_row_counter(self, first_chunk: Chunk) -> None:
@@ -293,6 +296,6 @@ class RecordReader:
 def _reason_without_fracture(finding: str, fractured: bool) -> Message:
     """Return the reason for the end of a record whose samples show no clear fracture. `finding` may be empty."""
     if fractured:
-        return note("record.said-to-fracture", "Said to end in fracture.")
+        return note("record.said-to-fracture", "The user stated that the test ended in fracture.")
     template = "{finding} {remedy} would say that it broke."
     return note("record.open-ended", template, finding=finding or "The record ends here.", remedy=EndsInFracture())

@@ -57,7 +57,7 @@ class ReadingConverter:
             tally = self._sentinels[role]
             message = warning(
                 "record.no-reading",
-                "{value:g} under {header!q} is taken for no reading ({count} in all).",
+                "{value:g} under {header!q} is treated as a missing reading ({count} in all).",
                 value=tally.first_value,
                 header=self._table.columns[role].header,
                 count=tally.count,

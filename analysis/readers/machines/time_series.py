@@ -184,7 +184,7 @@ class TimeSeries:
             template = "{count} of its cycles are small and brief. If they are noise, the count is too high."
             self._table.warn(warning("record.small-cycles", template, count=is_small_and_brief.sum()))
         elif includes_rest.any() and not self._gap_bridge:
-            template = "the load does not pulse for {count} stretches, which are taken for rests."
+            template = "the load does not pulse for {count} stretches, which are treated as rests."
             self._table.warn(warning("record.rests-assumed", template, count=includes_rest.sum()))
 
     def _warn_of_gaps(self) -> None:
@@ -194,7 +194,7 @@ class TimeSeries:
         if bridge.missed_cycles:
             message = warning(
                 "record.gaps-bridged",
-                "has {gaps} gaps in time, in which {cycles} cycles are taken to have gone on. If the machine "
+                "has {gaps} gaps in time, in which {cycles} cycles are assumed to have been applied. If the machine "
                 "stood still in them, give {advice}.",
                 gaps=bridge.bridged_gaps,
                 cycles=bridge.missed_cycles,
@@ -202,5 +202,5 @@ class TimeSeries:
             )
             self._table.warn(message)
         if bridge.pauses:
-            template = "has {count} gaps in time without any creep, which are taken for pauses."
+            template = "has {count} gaps in time without any creep, which are treated as pauses."
             self._table.warn(warning("record.pauses-assumed", template, count=bridge.pauses))

@@ -82,7 +82,7 @@ class SeriesGrouping:
             if has_few_groups and _could_be_condition(header, names) and self._groups_share_stresses(group_numbers):
                 template = (
                     "{header!q} sorts the specimens into {count} groups, which are pooled. If it is a condition of "
-                    "the test, part them with {advice}."
+                    "the test, separate them with {advice}."
                 )
                 advice = table.advice(UseColumn("series", header))
                 table.warn(warning("series.groups-pooled", template, header=header, count=len(names), advice=advice))
@@ -199,7 +199,7 @@ class SeriesGrouping:
                 return
             names = _distinct_part_names(names)
             self._add_labels([names[number] for number in part_numbers])
-            template = "its {count} parts, one below the other, are taken for series. {advice} joins them."
+            template = "its {count} parts, one below the other, are treated as separate series. {advice} joins them."
             table.warn(warning("series.parts", template, count=len(names), advice=table.advice(OmitColumn("mix"))))
         table.other_inputs.append("the titles " + ", ".join(map(excerpt, names[:_MAX_LISTED_TITLES])))
         table.remove_warnings({title.line for title in inner_titles})  # They said that the titles were left out.

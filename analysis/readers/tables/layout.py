@@ -252,7 +252,7 @@ def _unit_error(role: Role, title: str, spelling: str, options: TableOptions) ->
         "column.no-unit",
         "the column {header!q} {cause}. Give one ({units}) with {advice}",
         header=title,
-        cause=f"is in {excerpt(spelling)}, which is no unit of {role.kinds[0]}" if spelling else "has no unit",
+        cause=f"is in {excerpt(spelling)}, which is not a unit of {role.kinds[0]}" if spelling else "has no unit",
         units=examples,
         advice=options.advice(ColumnUnit(role.name, title)),
     )

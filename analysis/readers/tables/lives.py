@@ -182,7 +182,7 @@ def _read_measure(table: Table, blocks: list[_Block]) -> Measure | None:
                 measures.add(measure)
                 break
     if len(measures) > 1:
-        template = "{headers} mix amplitude, range and maximum. Give them alike."
+        template = "{headers} mix amplitude, range and maximum. Use the same measure for all."
         raise table.error(error("lives.mixed-measures", template, headers=" and ".join(map(excerpt, headers))))
     return measures.pop() if measures else None
 

@@ -28,7 +28,7 @@ _SPECIMEN_KEYS = [*_SPECIMEN_QUANTITIES, "id", "mix", "conditioning", "stress_fo
 def check_specimen_value(key: str, text: str) -> None:
     """Raise an `InputError` unless `key` is an item of specimen data, and `text` is a possible value for it."""
     if key not in _SPECIMEN_KEYS:
-        template = "a specimen's sheet has no {key!q}. {hint}"
+        template = "the specimen data have no key {key!q}. {hint}"
         raise InputError(error("specimen.unknown-key", template, key=key, hint=suggestion(key, _SPECIMEN_KEYS)))
     try:
         if key in _SPECIMEN_QUANTITIES:

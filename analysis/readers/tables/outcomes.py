@@ -220,7 +220,7 @@ class _CandidateColumn:
             "outcome.unclear-remark",
             "the remark {remark!q} {effect}. Otherwise give {advice} (or invalid).",
             remark=remark,
-            effect="is taken for a run-out" if assumed == "runout" else "changes nothing",
+            effect="is treated as a run-out" if assumed == "runout" else "changes nothing",
             advice=self._advice(remark[:_ADVISED_REMARK_CHARACTERS], _OUTCOME_OF_OTHER_FLAG[assumed]),
         )
         self._table.warn(message, line)

@@ -163,7 +163,7 @@ class _DataBuilder:
                 raise self._error(error("yaml.unknown-alias", template, alias=event.anchor), event)
             return self._copy(self._anchors[event.anchor], len(place), event)
         if event.tag not in (None, "!", "tag:yaml.org,2002:str"):
-            raise self._error(error("yaml.tag", "YAML tags such as !!python are not taken."), event)
+            raise self._error(error("yaml.tag", "YAML tags such as !!python are not accepted."), event)
         value: Any
         if isinstance(event, events.ScalarEvent):
             value = _scalar_text(event)

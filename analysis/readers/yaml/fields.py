@@ -103,11 +103,11 @@ def quantity(*kinds: str, low: str | None = None, high: str | None = None, posit
         if abs(given.value) > _MAX_QUANTITY:
             raise ValueError(error("quantity.too-large", "{given} is too large.", given=given))
         if minimum and given.value < minimum.value:
-            template = "{given} is below the least that is allowed, {minimum}."
+            template = "{given} is below the minimum, {minimum}."
             limit = _limit_text(minimum, given)
             raise ValueError(error("quantity.below-minimum", template, given=given, minimum=limit))
         if maximum and given.value > maximum.value * (1 + _ROUNDING_MARGIN):
-            template = "{given} is above the most that is allowed, {maximum}."
+            template = "{given} is above the maximum, {maximum}."
             limit = _limit_text(maximum, given)
             raise ValueError(error("quantity.above-maximum", template, given=given, maximum=limit))
         if positive and not minimum and given.value < _MIN_POSITIVE_QUANTITY:

@@ -257,7 +257,9 @@ def _draw_cycle_ratios(axes: Axes, sequences: Sequence[miner.Sequence], unit_sym
         beside_the_mean = np.full(len(ratios), place - 0.18)
         axes.plot(beside_the_mean, ratios, ".", color=GREY, label="Specimen" if is_first else None)
         axes.plot([place, place], sequence.cycle_ratio_ci or [np.nan, np.nan], color=BLUE)
-        axes.plot(place, sequence.cycle_ratio, "o", color=BLUE, label="Mean, 95 % limits" if is_first else None)
+        axes.plot(
+            place, sequence.cycle_ratio, "o", color=BLUE, label="Mean, 95 % confidence interval" if is_first else None
+        )
     label = "If Miner's rule holds"
     if len({sequence.mix for sequence in sequences}) == 1:
         axes.axhline(sequences[0].expected_ratio, color=VERMILION, linestyle="--", label=label)

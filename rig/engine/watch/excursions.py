@@ -210,7 +210,7 @@ class ExcursionWatch:
         owner = owner_of_limit("load" if self._allowed_load == self._station_limit else None)
         message = error(
             "load.knock-beyond-limit",
-            "The load briefly reached {load}, beyond {owner}, {limit}. This was a real knock and no electrical "
+            "The load briefly reached {load}, beyond {owner}, {limit}. This was a real knock and not an electrical "
             "spike: {reason}. Check the servo valve, the controller's tuning and the fixture.",
             load=self._display.show(load, "force"),
             owner=owner,
@@ -233,7 +233,7 @@ class ExcursionWatch:
             )
         return warning(
             "load.knock",
-            "The load briefly reached {load}, and the recorded peak is {peak}. This was a real knock and no "
+            "The load briefly reached {load}, and the recorded peak is {peak}. This was a real knock and not an "
             "electrical spike: {reason}. Check the servo valve, the controller's tuning and the fixture. The column "
             "load_raw_peak has each cycle's highest sample.",
             load=highest,

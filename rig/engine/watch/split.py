@@ -54,7 +54,7 @@ def has_split(levels: np.ndarray, jump: float) -> np.ndarray:
 def split_alarm(sample: int, cycle: int) -> Alarm:
     message = error(
         "specimen.split",
-        "Both LVDTs moved on at once, by more than the station's {limit}. Look at the specimen.",
+        "Both LVDTs jumped together, by more than the station's {limit}. Look at the specimen.",
         limit=StationLimit("jump"),
     )
     return Alarm(sample, AlarmAction.FAULT, EventKind.SPLIT, message, float(cycle))
@@ -75,4 +75,4 @@ def split_verdict(signals: Signals, trip: Alarm, period: int, how_fast: str = "i
     has_dropped = load[half_way_up:] < command[half_way_up:] / 2 - signals.station.load_noise
     if np.count_nonzero(has_dropped) >= _LOAD_DROP_SECONDS * signals.station.rate:
         return Verdict("fractured", cycle, f"it opened wide {how_fast}, and the ram followed it")
-    return Verdict("unsure", cycle, "both gauges stepped on, but it went on carrying its load")
+    return Verdict("unsure", cycle, "both gauges jumped, but it still carried its load")

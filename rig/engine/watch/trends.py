@@ -129,9 +129,8 @@ class Trends:
         display = self._plan.display
         return warning(
             "load.range-missed",
-            "The load runs from {low} to {high}, where {preload} to {target} is due: {share:.0%} of the "
-            "range. Unless another warning explains this, tune the servo, or lower the program's "
-            "pulse.frequency.",
+            "The load runs from {low} to {high} instead of {preload} to {target}, which is {share:.0%} of the range. "
+            "Unless another warning explains this, tune the servo, or lower the program's pulse.frequency.",
             low=display.show(valley, "force"),
             high=display.show(peak, "force"),
             preload=display.show(self._plan.preload, "force"),

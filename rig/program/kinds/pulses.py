@@ -32,7 +32,7 @@ _MAX_SKETCHED_STEPS = 150
 _MIN_SKETCHED_ENDLESS_CYCLES = 1000
 """An outline draws a block of unknown length with at least this many cycles."""
 _PAUSES = (
-    "The loader is prepared anew around each hold and at each change of pulse. Each time, the load stays at or below "
+    "The loader is prepared again around each hold and at each change of pulse. Each time, the load stays at or below "
     "the preload for a few seconds. These count towards a rest at that place. The duration allows "
     f"{PART_CHANGE_SECONDS:g} s for each."
 )
@@ -140,7 +140,7 @@ class MixedPlan(PulsePlan):
             duration_row = ("Duration", duration_text)
         if Shape.HOLD not in self.shapes:
             return [cycles_row, duration_row]
-        holds_row = ("Holds", "They are no cycles, so they count towards no life and no 'runout'.")
+        holds_row = ("Holds", "They are not cycles, so they count towards neither the life nor 'runout'.")
         return [cycles_row, holds_row, duration_row]
 
     def outline(self) -> Outline:
@@ -260,13 +260,13 @@ def _check_mixed_endings(plan: Plan) -> None:
     ends_in_endless_holds = plan.is_endless and math.isfinite(plan.cycles)
     if failure and (ends_in_endless_holds or plan.cycles == 0):
         cause = error(
-            "failure.without-cycles", "a failure is judged on cycles, and a hold is none. Use 'limits' instead."
+            "failure.without-cycles", "a failure is judged on cycles, and a hold is not a cycle. Use 'limits' instead."
         )
         raise plan.document.error(cause, "failure")
     if plan.program.runout and ends_in_endless_holds:
         cause = error(
             "runout.never-reached",
-            "holds are no cycles, so this run-out would never be reached. Give the repeat a count instead.",
+            "holds are not cycles, so this run-out would never be reached. Give the repeat a count instead.",
         )
         raise plan.document.error(cause, "runout")
 

@@ -129,7 +129,7 @@ class RampGuards(Guards):
         if at is not None:
             message = error(
                 "load.fell-away",
-                "The load fell away while the ram was to advance. Check the load cell and the hydraulics.",
+                "The load was lost while the ram was commanded to advance. Check the load cell and the hydraulics.",
             )
             yield first + at, EventKind.LOAD_DROP, message, float(load[at])
 
