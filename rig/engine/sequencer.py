@@ -449,7 +449,7 @@ class Sequencer(ABC):
             reason = note("test.runout", "The specimen ran out, unbroken, at {cycles} cycles.", cycles=cycles)
             self.ending = Ending(Status.RUNOUT, reason)
         else:
-            applied = f"{cycles} cycles"
+            applied = "1 cycle" if cycles == 1 else f"{cycles} cycles"
             holds = self._monitor.blocks.holds_done
             if holds:
                 applied += " and 1 hold" if holds == 1 else f" and {holds} holds"
