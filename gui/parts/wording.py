@@ -82,13 +82,13 @@ def in_gui_terms(remedy: remedies.Remedy) -> str:
         case remedies.TareStation():
             return "press 'Tare the load', under Stations"
         case remedies.PlanCampaign():
-            return "'Plan a new one', under Campaign"
+            return "'New campaign', under Campaign"
         case remedies.ShowCampaign():
             return "its page, under Campaign"
         case remedies.AddRecipient():
-            return "'Messages' in the rig's settings, under Stations"
+            return "'Notifications' in the rig's settings, under Stations"
         case remedies.SendTestNotification():
-            return "a test message from the rig's settings, under Stations"
+            return "a test notification from the rig's settings, under Stations"
     return in_report_terms(remedy)
 
 
@@ -132,4 +132,4 @@ def explain(error: Exception) -> str:
         return text if error.file else sentence(text)
     if isinstance(error, OSError):
         return f"{error.filename or 'A file'}: {api.cause_of(error)}."
-    return f"Internal error: {error!r}. A running test is not affected. The Help menu opens the log of errors."
+    return f"Internal error: {error!r}. A running test is not affected. The Help menu opens the error log."
