@@ -121,7 +121,7 @@ class Range:
 
 
 @dataclass(frozen=True)
-class Bounds:
+class AllowedRanges:
     """What a method's file asks of one fact: it must lie in one of the ranges."""
 
     quantity: CheckedQuantity
@@ -151,8 +151,8 @@ class Method:
     own_choice: tuple[str, ...] = ()
     """The program's keys that are the user's to set, and so are no departures."""
     settings: MethodSettings = field(default_factory=MethodSettings)
-    checks: Mapping[str, Bounds] = field(default_factory=dict)
-    set_checks: Mapping[str, Bounds] = field(default_factory=dict)
+    checks: Mapping[str, AllowedRanges] = field(default_factory=dict)
+    set_checks: Mapping[str, AllowedRanges] = field(default_factory=dict)
     plugin: MethodPlugin | None = field(default=None, repr=False)
     unavailable: Message | None = None
     """Why a stored run's method has no plug-in here."""

@@ -231,7 +231,7 @@ class Record:
         object.__setattr__(self, "gauge_rule", rule)
 
     def __repr__(self) -> str:
-        return f"<Record: {self.title}, {self.standing}, {self.count:,} cycles>"
+        return f"<Record: {self.title}, {self.shown_status}, {self.count:,} cycles>"
 
     @property
     def ramp(self) -> Mapping[str, np.ndarray] | None:
@@ -244,11 +244,13 @@ class Record:
         return self.stored_traits or (SegmentTraits() if self.curve is None else SINGLE_CURVE)
 
     @property
-    def standing(self) -> str:
+    def shown_status(self) -> str:
         """The status to show. It is `status`, unless the specimen is marked invalid or may have fractured."""
         if self.invalid:
             return "invalid"
         return "may have fractured" if self.outcome == Outcome.UNSURE else self.status
+
+    standing = shown_status  # This is its name in earlier releases.
 
     @property
     def review_warnings(self) -> list[str]:

@@ -27,7 +27,7 @@ def main() -> None:
     except ImportError as error:
         advice = "Try: pip install --force-reinstall pyside6-essentials"
         if sys.platform == "linux":
-            advice = "docs/window.md lists the system libraries that it needs."
+            advice = "docs/gui.md lists the system libraries that it needs."
         report_without_qt(f"Qt cannot be loaded ({error}). {advice}")
         sys.exit(2)
     qInstallMessageHandler(_log_qt_message)

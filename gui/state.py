@@ -198,7 +198,7 @@ class AppState(QObject):
 
     def read_rigs(self) -> None:
         """Read the files of all known rigs again."""
-        station_names = [str(path) for path in api.own_stations()]
+        station_names = [str(path) for path in api.user_stations()]
         station_names += self.get_list("stations")
         station_names += SIMULATORS
         keys = dict.fromkeys(rig_key(name) for name in station_names)

@@ -5,12 +5,12 @@ from .program.plan import Plan as Plan
 from .program.reading import load_program as load_program, parse_program as parse_program, stored_plan as stored_plan
 from .program.segments import Control as Control
 from .station import SIM as SIM, Station as Station, load_station as load_station, parse_station as parse_station
-from .engine.simulators import suited as suited
+from .engine.simulators import station_for_plan as station_for_plan
 from .engine.preflight import Estimate as Estimate, calibration_warnings as calibration_warnings, preflight as preflight
 
 # Running
 from .engine.job import (
-    AS_BEFORE as AS_BEFORE,
+    PREVIOUS_SPEED as PREVIOUS_SPEED,
     RESUME_QUESTION as RESUME_QUESTION,
     Job as Job,
     parse_speed as parse_speed,
@@ -67,7 +67,7 @@ from .postprocess.importing import (
     save_mapping as save_mapping,
     with_mapping as with_mapping,
 )
-from .postprocess.naming import clear_away as clear_away, free_path as free_path
+from .postprocess.naming import remove_if_unloaded as remove_if_unloaded, free_path as free_path
 from .postprocess.report_metadata import (
     save_report_metadata as save_report_metadata,
     saved_report_metadata as saved_report_metadata,
@@ -85,20 +85,18 @@ from .postprocess.summarising import summarize as summarize
 from .postprocess.pavement import pavement_strength as pavement_strength
 
 # Campaigns
+from .campaign.entries import DONE as DONE, WAITING as WAITING, Entry as Entry, is_postponed as is_postponed
 from .campaign.folder import (
-    DONE as DONE,
-    WAITING as WAITING,
     Campaign as Campaign,
-    Entry as Entry,
     draft_campaign as draft_campaign,
     plan_campaign as plan_campaign,
     write_campaign as write_campaign,
 )
-from .campaign.status import AMISS as AMISS, Status as Status, campaign_status as campaign_status
+from .campaign.status import NEEDS_ATTENTION as NEEDS_ATTENTION, Status as Status, campaign_status as campaign_status
 from .campaign.conduct import (
     campaign_request as campaign_request,
     check_station as check_station,
-    job_for as job_for,
+    make_job as make_job,
     mark_invalid as mark_invalid,
     simulate as simulate,
     write_campaign_report as write_campaign_report,
@@ -106,7 +104,11 @@ from .campaign.conduct import (
 
 # Maintenance
 from .maintenance.calibration import Calibration as Calibration
-from .maintenance.commissioning import STEPS as STEPS, Commissioning as Commissioning, Findings as Findings
+from .maintenance.commissioning import (
+    COMMISSIONING_STEPS as COMMISSIONING_STEPS,
+    Commissioning as Commissioning,
+    Findings as Findings,
+)
 from .maintenance.last_check import LastCheck as LastCheck, last_check as last_check
 from .maintenance.meter import live_volts as live_volts, try_connections as try_connections
 from .maintenance.station_files import (
@@ -116,14 +118,14 @@ from .maintenance.station_files import (
     changed as changed,
     driver_settings as driver_settings,
     drivers_of as drivers_of,
-    own_stations as own_stations,
+    user_stations as user_stations,
     retire_station as retire_station,
     station_examples as station_examples,
 )
 from .maintenance.emulated_rig import (
     add_emulated_rig as add_emulated_rig,
     is_emulated_here as is_emulated_here,
-    switched_on as switched_on,
+    load_with_emulators as load_with_emulators,
 )
 from .maintenance.emulation import emulate as emulate
 from .maintenance.first_contact import FirstContact as FirstContact, first_contact as first_contact

@@ -115,7 +115,7 @@ class Frame:
         """The volts that each LVDT reads without deformation. Replace it to reseat an LVDT."""
         if roughness.mishap == mishaps.OUT_OF_TRAVEL:
             self.seats["horizontal"] = mishaps.seat_near_the_end(FULL_SCALE, HORIZONTAL_MM_PER_VOLT)
-        self.struck_at: int | None = None
+        self.mishap_sample: int | None = None
         """The sample at which the mishap began, or None if it has not begun."""
         self._volts_at_mishap = 0.0
         self._pressure_on_until = 0
@@ -130,10 +130,10 @@ class Frame:
         self._servo = Servo(self.rate, self.traits.lag, roughness.servo)
 
     def checkpoint(self) -> dict[str, Any]:
-        """Return what `take_up` needs to bring back the same specimen."""
+        """Return what `restore_checkpoint` needs to bring back the same specimen."""
         return {"damage": self.specimen.damage, "highest_load": self.specimen.highest_load}
 
-    def take_up(self, checkpoint: Mapping[str, Any], rested_seconds: float) -> None:
+    def restore_checkpoint(self, checkpoint: Mapping[str, Any], rested_seconds: float) -> None:
         """Restore the specimen of an interrupted run. This frame's specimens do not heal in a rest."""
         self.specimen.damage = checkpoint["damage"]
         self.specimen.highest_load = checkpoint["highest_load"]
@@ -144,18 +144,18 @@ class Frame:
         repaired = replace(self.traits.roughness, mishap=None)
         self.traits = replace(self.traits, roughness=repaired)
         self.seats = dict(_SEATED_VOLTS)
-        self.struck_at = None
+        self.mishap_sample = None
 
     def run(self, command: np.ndarray, sync: np.ndarray, inputs: Sequence[int]) -> np.ndarray:
         """Simulate the next block of samples, and return a row of volts for each of the numbered `inputs`."""
         roughness = self.traits.roughness
         names = [_INPUT_NAMES.get(number, "") for number in inputs]
-        if roughness.mishap and self.struck_at is None:
+        if roughness.mishap and self.mishap_sample is None:
             self._look_ahead_for_mishap(command, sync, names)
         first = self.sample
         volts = self._read(command, sync, names)
-        if roughness.mishap and self.struck_at is not None:
-            age = self._seconds_since(self.struck_at, first)
+        if roughness.mishap and self.mishap_sample is not None:
+            age = self._seconds_since(self.mishap_sample, first)
             mishaps.disturb_readings(roughness.mishap, volts, names, age, self._volts_at_mishap)
         if roughness.hum or roughness.drift or roughness.load_offset or roughness.spikes_per_minute:
             interfere(volts, names, roughness, self._seed, self.rate, first)
@@ -181,7 +181,7 @@ class Frame:
         snapshot.restore()
         if damages[-1] >= self.traits.roughness.mishap_at:
             index = int(np.searchsorted(damages, self.traits.roughness.mishap_at))
-            self.struck_at = self.sample + index
+            self.mishap_sample = self.sample + index
             lvdt_row = names.index(mishaps.affected_lvdt(names))
             self._volts_at_mishap = float(volts[lvdt_row, index])
 
@@ -259,8 +259,10 @@ class Frame:
             setpoint *= self._gain(first, len(command)) - _DROOP_PER_NEWTON * setpoint
             if roughness.servo and self.pressure:
                 stiction = roughness.servo.stiction
-        if roughness.mishap and self.struck_at is not None:
-            setpoint = mishaps.disturb_setpoint(roughness.mishap, setpoint, self._seconds_since(self.struck_at, first))
+        if roughness.mishap and self.mishap_sample is not None:
+            setpoint = mishaps.disturb_setpoint(
+                roughness.mishap, setpoint, self._seconds_since(self.mishap_sample, first)
+            )
         return self._servo.follow(setpoint, stiction)
 
     def _gain(self, first: int, count: int) -> np.ndarray:

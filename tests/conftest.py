@@ -46,7 +46,7 @@ def engine_threads(monkeypatch):
     """Engines that are launched get a thread, the same pipes and the same control channel. A process takes seconds."""
     from rig.control import host, processes
 
-    threads, start_apart = [], processes.start_apart
+    threads, start_detached = [], processes.start_detached
 
     def serve(orders, replies):
         with open(orders, "rb") as reading, open(replies, "wb", 0) as writing:
@@ -54,13 +54,13 @@ def engine_threads(monkeypatch):
 
     def start(module, *arguments):
         if module != host.__name__:
-            return start_apart(module, *arguments)
+            return start_detached(module, *arguments)
         (orders, to_engine), (from_engine, replies) = os.pipe(), os.pipe()
         threads.append(thread := threading.Thread(target=serve, args=(orders, replies), daemon=True))
         thread.start()
         return SimpleNamespace(stdin=io.FileIO(to_engine, "w"), stdout=io.FileIO(from_engine))
 
-    monkeypatch.setattr(processes, "start_apart", start)
+    monkeypatch.setattr(processes, "start_detached", start)
     yield
     for thread in threads:
         thread.join(60)
@@ -78,14 +78,14 @@ def patient_engine(monkeypatch):
     """Engines that are launched get a process which waits for slow emulators. Give their station a long watchdog."""
     from rig.control import host, processes
 
-    start_apart = processes.start_apart
+    start_detached = processes.start_detached
 
     def start(module, *arguments):
         if module == host.__name__:
             module = "tests.patient_engine"
-        return start_apart(module, *arguments)
+        return start_detached(module, *arguments)
 
-    monkeypatch.setattr(processes, "start_apart", start)
+    monkeypatch.setattr(processes, "start_detached", start)
     monkeypatch.setenv("PYTHONPATH", str(Path(__file__).parents[1]), prepend=os.pathsep)
 
 

@@ -83,7 +83,7 @@ class LastMoments:
 
     signals: Mapping[str, np.ndarray]
     """The load, and each deformation that was measured, by name."""
-    due: np.ndarray
+    expected_load: np.ndarray
     """The expected load at each sample, which is the load that an intact specimen would have carried."""
     cycle: np.ndarray
     """The cycle number of each sample."""
@@ -95,7 +95,7 @@ class LastMoments:
     """The spike length, in samples. Anything that lasts fewer samples is electrical noise."""
     load_noise: float
     """The largest change of the load reading that can be noise."""
-    dumped: bool = False
+    pressure_is_off: bool = False
     """Whether the hydraulic pressure is known to be off from `settled` on."""
     patience: int | None = None
     """The number of samples within which a fractured specimen opens after its load drops.
@@ -201,7 +201,7 @@ def _judge_samples(rows: Columns, moments: LastMoments, lost: Collection[str]) -
         return Verdict("unsure", cycle, "it opened, but still carried its load")
     if a_gauge_is_still and not any(gauge.is_clear for gauge in opened):
         return Verdict("unsure", cycle, "it lost its load, but only one gauge moved, and not far")
-    expected_load = moments.due
+    expected_load = moments.expected_load
     dropped_after_pulse = expected_load[load.dropped_at] < _LOAD_LOST * expected_load[: load.dropped_at + 1].max()
     if len(rows["cycle"]) < 2 and dropped_after_pulse:
         return Verdict("unsure", cycle, "it carried its pulse and lost only the preload, as when the strip lifts off")
@@ -230,7 +230,7 @@ def _despiked(moments: LastMoments, name: str) -> np.ndarray:
 def _read_gauge(direction: str, rows: Columns, moments: LastMoments) -> _GaugeEvidence:
     """Compare the last samples of one gauge with the deformation that is expected of an intact specimen."""
     deformation = _despiked(moments, direction)
-    expected_load = moments.due
+    expected_load = moments.expected_load
     is_earlier = (rows["cycle"] < moments.cycle[0]) & np.isfinite(rows[f"{direction}_permanent"])
     history = np.flatnonzero(is_earlier)[-_HISTORY_CYCLES:]
     has_history = len(history) > 1
@@ -295,7 +295,7 @@ def _expected_deformation(
 def _read_load(moments: LastMoments) -> _LoadEvidence:
     """Compare the last samples of the load with the expected load."""
     load = _despiked(moments, "load")
-    expected = moments.due
+    expected = moments.expected_load
     noise = moments.load_noise
     end = min(moments.stopped + 1, len(load))  # the samples before this index precede the machine's own unloading
 
@@ -320,7 +320,7 @@ def _read_load(moments: LastMoments) -> _LoadEvidence:
         carried_share = 1.0
 
     highest = load.max()
-    if moments.dumped:
+    if moments.pressure_is_off:
         # A knock is as brief as a spike, but a spike has no reason to come just as the specimen breaks.
         around_drop = slice(max(0, dropped_at - _KNOCK_WINDOW * moments.spike), end)
         highest = max(highest, moments.signals["load"][around_drop].max())
@@ -328,7 +328,7 @@ def _read_load(moments: LastMoments) -> _LoadEvidence:
         carried_share=carried_share,
         dropped_at=min(dropped_at, end - 1),
         overloaded=bool(highest > _OVERLOAD * expected.max() + noise),
-        stays_off_zero=moments.dumped and _stays_off_zero(load, dropped_at, moments),
+        stays_off_zero=moments.pressure_is_off and _stays_off_zero(load, dropped_at, moments),
     )
 
 

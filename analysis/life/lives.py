@@ -457,11 +457,11 @@ def _in_unit(life: Life, old_unit: Unit, new_unit: Unit) -> Life:
     return replace(life, blocks=blocks, stress_min=minimum)
 
 
-def _at_levels(life: Life, level_of: dict[float, float]) -> Life:
+def _at_levels(life: Life, stress_of_block: dict[float, float]) -> Life:
     """Return a life with each stress replaced by its level. Its measured stress is kept for the S-N line."""
-    if all(level_of[stress] == stress for stress in life.stresses):
+    if all(stress_of_block[stress] == stress for stress in life.stresses):
         return life
-    blocks = tuple((level_of[stress], cycles) for stress, cycles in life.blocks)
+    blocks = tuple((stress_of_block[stress], cycles) for stress, cycles in life.blocks)
     return replace(life, blocks=blocks, own_stress=life.line_stress)
 
 

@@ -187,7 +187,7 @@ class SpecimenResult(Result):
 
     def headline(self) -> str:
         main_key = next(iter(self.method.values), None)
-        outcome = self.record.standing
+        outcome = self.record.shown_status
         if main_key:
             outcome = f"{self.method.label_of(main_key)} {self.method.shown(main_key)}"
         return f"{self.record.title}, by {self.method.label}: {outcome}"

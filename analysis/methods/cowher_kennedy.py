@@ -27,7 +27,7 @@ from analysis.report.fatigue import (
 )
 from analysis.report.specimen import counted, cycle_columns, has_only_holds
 from analysis.report.text_table import Figures, TextTable
-from analysis.specimen.fatigue import Fatigue, find_fatigue, level_of
+from analysis.specimen.fatigue import Fatigue, find_fatigue, stress_of_block
 
 FATIGUE_LIFE = ResultQuantity("fatigue_life", "Fatigue life", "cycles", 0)
 STRESS = ResultQuantity("stress_mpa", "Tensile stress", "MPa", 3, kind="stress")
@@ -91,14 +91,14 @@ class FatigueResult(Fatigue, SpecimenResult):
 
     def single_stress(self) -> float | None:
         """Return the stress if the whole test was at one level."""
-        levels = [level for level in map(level_of, self.blocks) if level]
+        levels = [level for level in map(stress_of_block, self.blocks) if level]
         return levels[-1] if levels and max(levels) < _ONE_LEVEL * min(levels) else None
 
     def headline(self) -> str:
         parts = [self.record.title]
         if self.method.method.based_on:
             parts.append(f"by {self.method.label}")
-        parts.append(self.record.standing)
+        parts.append(self.record.shown_status)
         if has_only_holds(self.record):
             parts.append(counted(self.record.holds[-1].number, "hold"))
         elif self.fatigue_life:

@@ -11,7 +11,7 @@ from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 from analysis.messages import Message, joined, warning
-from analysis.method import Bounds, Method, Range
+from analysis.method import AllowedRanges, Method, Range
 from analysis.report.result import Table, with_plain_strings
 from analysis.report.text_table import Computed, TextTable
 from analysis.units import figure
@@ -135,7 +135,10 @@ class Findings:
 
 
 def checked(
-    all_bounds: Mapping[str, Bounds], facts: Facts, diameter: float | None = None, unmeasured: Collection[str] = ()
+    all_bounds: Mapping[str, AllowedRanges],
+    facts: Facts,
+    diameter: float | None = None,
+    unmeasured: Collection[str] = (),
 ) -> tuple[Check, ...]:
     """Return the verdict on each of a method's checks. The `unmeasured` facts rest on an assumption, and get none."""
     checks = []
@@ -182,7 +185,7 @@ def _readings_text(readings: Sequence[float], allowed: Range, is_difference: boo
     return f"{' to '.join(texts)} {unit.symbol}".strip()
 
 
-def _check(bounds: Bounds, fact: float | tuple[float, ...] | None, diameter: float | None) -> Check:
+def _check(bounds: AllowedRanges, fact: float | tuple[float, ...] | None, diameter: float | None) -> Check:
     quantity = bounds.quantity
     ranges = _ranges_for(bounds.ranges, diameter)
     required = " or ".join(str(allowed) for allowed in ranges)

@@ -60,7 +60,7 @@ class Member:
 
     name: str
     values: Values
-    sheet: Mapping[str, str]
+    specimen: Mapping[str, str]
     """Its specimen data, as typed."""
     ran_out_at: float | None = None
     """The cycles at which its test ended, if it was still unbroken."""

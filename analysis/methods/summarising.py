@@ -191,7 +191,7 @@ def _why_left_out(result: SpecimenResult) -> str:
     """Return why a specimen does not count in its set, or nothing if it does."""
     record = result.record
     if record.invalid or record.outcome == Outcome.UNSURE:
-        return record.standing
+        return record.shown_status
     if result.gives_a_life and is_mixed(record):
         return "it had a hold or more than one kind of pulse"
     return ""

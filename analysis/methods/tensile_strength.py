@@ -58,8 +58,8 @@ class StrengthTest(CurveResult):
     @classmethod
     def summarise(cls, members: Sequence[Member], method: Method) -> Summary:
         """With conditioned specimens, the statistics are those of the dry ones, and both groups are checked."""
-        wet_members = [member for member in members if member.sheet.get("conditioning") == "wet"]
-        dry_members = [member for member in members if member.sheet.get("conditioning") != "wet"]
+        wet_members = [member for member in members if member.specimen.get("conditioning") == "wet"]
+        dry_members = [member for member in members if member.specimen.get("conditioning") != "wet"]
         wet = statistics(wet_members, ["strength_mpa"])
         dry = statistics(dry_members, ["strength_mpa"])
         wet_mean = wet.values["strength_mpa"]
@@ -87,7 +87,7 @@ class StrengthTest(CurveResult):
         unnamed = [result for result in results if not result.method.method.has_file]
         if len(unnamed) < 2:
             return []
-        rows = [(result.record.name, result.record.standing, *result._cells()) for result in unnamed]
+        rows = [(result.record.name, result.record.shown_status, *result._cells()) for result in unnamed]
         title = titled("Strengths", any(result.record.simulated for result in unnamed))
         table = TextTable(title, ("Specimen", "Status", *_HEADERS), rows, text_columns=2)
         return [Section("Strength tests", [table])]
@@ -105,7 +105,7 @@ class StrengthTest(CurveResult):
     def headline(self) -> str:
         if self.method.method.has_file:
             return super().headline()
-        return f"{self.record.title}, {self.record.standing}, strength {self._cells()[0]}"
+        return f"{self.record.title}, {self.record.shown_status}, strength {self._cells()[0]}"
 
     def text_tables(self) -> list[TextTable]:
         return [summary_table(self.record, list(zip(_HEADERS, self._cells(), strict=True))), *self.method.text_tables()]

@@ -15,7 +15,7 @@ from pydantic import Field
 
 from analysis.errors import InputError, excerpt, suggestion
 from analysis.messages import Message, as_message, error, text_of, warning
-from analysis.method import Bounds, CheckedQuantity, Method, MethodPlugin, MethodSettings, Range
+from analysis.method import AllowedRanges, CheckedQuantity, Method, MethodPlugin, MethodSettings, Range
 from analysis.readers import method_plugins
 from analysis.readers.method_versions import differences, version_of
 from analysis.readers.yaml.document import Document, named_path, parse, read_text
@@ -254,13 +254,13 @@ def _find_checked_quantity(document: Document, section: str, key: str, plugin: M
     raise document.error(cause, section, key)
 
 
-def _read_check(document: Document, section: str, key: str, plugin: MethodPlugin) -> Bounds:
+def _read_check(document: Document, section: str, key: str, plugin: MethodPlugin) -> AllowedRanges:
     """Read a check, which is one allowed range, or a list of ranges of which any may be met."""
     checked = _find_checked_quantity(document, section, key, plugin)
     given = document.data[section][key]
     alternatives = given if isinstance(given, list) and given else [given]
     try:
-        return Bounds(checked, tuple(_read_range(alternative, checked.kind) for alternative in alternatives))
+        return AllowedRanges(checked, tuple(_read_range(alternative, checked.kind) for alternative in alternatives))
     except ValueError as failure:
         cause = error("method.bad-check", "{key}: {cause}", key=key, cause=failure)
         raise document.error(cause, section, key) from None

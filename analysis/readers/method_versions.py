@@ -11,7 +11,7 @@ from dataclasses import fields
 from typing import Any, NamedTuple
 
 from analysis.messages import Message, note
-from analysis.method import Bounds, Method
+from analysis.method import AllowedRanges, Method
 from analysis.units import Quantity, find_unit
 
 _DIGITS = 6  # significant figures: enough for any real change, and few enough to hide the rounding of a unit's factor
@@ -67,7 +67,7 @@ def _settings(method: Method) -> Iterator[tuple[str, _Item]]:
         yield f"settings.{field.name}", _Item(meaning, text, meaning == meaning_of(field.default))
 
 
-def _checks(section: str, checks: Mapping[str, Bounds]) -> Iterator[tuple[str, _Item]]:
+def _checks(section: str, checks: Mapping[str, AllowedRanges]) -> Iterator[tuple[str, _Item]]:
     for key, bounds in checks.items():
         meanings = []
         texts = []

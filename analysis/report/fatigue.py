@@ -90,7 +90,7 @@ def criteria_table(results: Sequence[Fatigue]) -> TextTable:
     for result in results:
         lives = [fixed(life) for life in _lives_by_criterion(result).values()]
         service_percentage = 100 * result.service_life.fraction if result.service_life else None
-        rows.append([result.record.name, result.record.standing, *lives, fixed(service_percentage, 1)])
+        rows.append([result.record.name, result.record.shown_status, *lives, fixed(service_percentage, 1)])
     headers = ("Specimen", "Status", *_lives_by_criterion(results[0]), "Ns, % of Nf")
     title = titled("Cycles by each criterion", any(result.record.simulated for result in results))
     return TextTable(title, headers, rows, text_columns=2)

@@ -30,7 +30,7 @@ class Report:
     simulated: bool
     sections: Sequence[Section]
     conclusions: Sequence[str] = ()
-    particulars: ReportMetadata = field(default_factory=ReportMetadata)
+    metadata: ReportMetadata = field(default_factory=ReportMetadata)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "sections", without_repeats(self.sections))
@@ -55,7 +55,7 @@ def methods_of(report: Report) -> list[str]:
 def render(report: Report, figures: Path | None = None) -> str:
     """Return the report as HTML. If the folder `figures` is given, each figure is also saved there, as SVG and PNG."""
     parts = [(section, _draw_figures(section, number, figures)) for number, section in enumerate(report.sections, 1)]
-    metadata = report.particulars
+    metadata = report.metadata
     source = resources.files(__package__).joinpath("report.html").read_text("utf-8")
     template = jinja2.Template(source, autoescape=True, finalize=for_a_report)
     return template.render(

@@ -31,7 +31,7 @@ class ReportMetadata:
     """The details, by the keys of `_LABELS`."""
     logo: tuple[str, bytes] | None = None
     """The media type of the logo, such as `image/png`, and the content of its file."""
-    doubts: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
     """Warnings about how the files with these details were read. They are for the report's author, not its readers."""
 
     def rows(self) -> list[tuple[str, str]]:

@@ -11,7 +11,7 @@ from analysis.messages import note
 from analysis.record import Record
 from analysis.report.text_table import TextTable, titled
 from analysis.specimen.blocks import Block
-from analysis.specimen.fatigue import level_of
+from analysis.specimen.fatigue import stress_of_block
 
 _MAX_EVENTS = 200
 _MAX_LEVELS = 6
@@ -48,7 +48,7 @@ def identity_rows(record: Record, blocks: Sequence[Block]) -> list[tuple[str, st
     rows = []
     if record.specimen.get("mix"):
         rows.append(("Mix", record.specimen["mix"]))
-    levels = [level_of(block) for block in blocks]
+    levels = [stress_of_block(block) for block in blocks]
     texts = [record.display.show(level, "stress") for level in levels if level]
     stresses = list(dict.fromkeys(texts))
     if len(stresses) > _MAX_LEVELS:

@@ -9,7 +9,7 @@ from analysis.life.lives import Outcome as LifeOutcome
 from analysis.messages import Message, note, warning
 from analysis.record import OPEN_ENDED, Record
 from analysis.specimen.blocks import find_blocks, is_mixed
-from analysis.specimen.fatigue import initial_values, level_of
+from analysis.specimen.fatigue import initial_values, stress_of_block
 from analysis.specimen.measured import measured
 from analysis.specimen.settings import Settings
 from analysis.units import Unit
@@ -25,7 +25,7 @@ def life_of(record: Record, unit: Unit, strain: float | None = None) -> Life | N
         return None
     record = measured(record)
     blocks, _ = find_blocks(record)
-    levels = [level_of(block) or 0.0 for block in blocks]
+    levels = [stress_of_block(block) or 0.0 for block in blocks]
     if unit.kind == "strain":
         if len(set(levels)) != 1:  # Only a test at one level has one initial strain.
             return None

@@ -53,7 +53,7 @@ class Curve:
         return replace(self, x=self.x[points], y=self.y[points], weight=self.weight[points])
 
 
-def thin(x: np.ndarray, y: np.ndarray, keep_spikes: bool = False) -> Curve:
+def thin_curve(x: np.ndarray, y: np.ndarray, keep_spikes: bool = False) -> Curve:
     """Average the readings in equal intervals of `x`, which must rise. Readings that are NaN are skipped.
 
     Raises NotApplicable if that leaves too few points.

@@ -8,7 +8,7 @@ import numpy as np
 
 from analysis.cycles import breaks
 from analysis.record import Record
-from analysis.specimen.creep import Curve, NotApplicable, thin
+from analysis.specimen.creep import Curve, NotApplicable, thin_curve
 from analysis.specimen.product_peak import top_of_cubic, widen_across_gap
 from analysis.specimen.rests import TransientFilter, period_of, times_of
 from analysis.specimen.settings import Settings
@@ -81,7 +81,7 @@ def _stiffness_criteria(record: Record, reference_cycle: int) -> Criteria:
     is_settled = transients.settled(cycles, times_of(record.cycles), stiffness)
     settled_stiffness = np.where(is_settled, stiffness, np.nan)
     try:
-        curve = thin(cycles[:-1], settled_stiffness[:-1])  # The last cycle may have been cut short.
+        curve = thin_curve(cycles[:-1], settled_stiffness[:-1])  # The last cycle may have been cut short.
     except NotApplicable:
         return Criteria()
 

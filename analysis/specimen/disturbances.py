@@ -69,7 +69,7 @@ def secondary_rise(curve: Curve) -> float:
     return max(rise, _MIN_RISE * float(np.ptp(curve.y)), 1e-12)
 
 
-def without_jolts(curve: Curve, broken: bool = False) -> tuple[Curve, list[Disturbance]]:
+def remove_abrupt_disturbances(curve: Curve, broken: bool = False) -> tuple[Curve, list[Disturbance]]:
     """Return the curve without its abrupt disturbances, and a list of them.
 
     A ramp-in and a clipped end are cut off, and steps are subtracted. A gap is only listed. `broken` says that the

@@ -18,7 +18,7 @@ import numpy as np
 from analysis.life_curve import SAME_LEVEL
 from analysis.messages import note
 from analysis.specimen.creep import NotApplicable
-from analysis.specimen.fatigue import Fatigue, level_of
+from analysis.specimen.fatigue import Fatigue, stress_of_block
 
 JUDGED_UP_TO = 0.95
 """Beyond this share of life, the curves are too steep to compare."""
@@ -64,7 +64,7 @@ class Envelope:
 
 def levels(result: Fatigue) -> list[float]:
     """Return the distinct stresses of a test, to four figures. An unknown stress is given as 0."""
-    return sorted({float(f"{level_of(block) or 0:.4g}") for block in result.blocks})
+    return sorted({float(f"{stress_of_block(block) or 0:.4g}") for block in result.blocks})
 
 
 def _mix(result: Fatigue) -> str:
@@ -110,7 +110,7 @@ def predict_deformation(result: Fatigue, limits: Sequence[LimitingCurves]) -> En
     damage = ratio / ratio[-1] if result.fatigue_life else ratio
     damage_before = np.append(0, damage[:-1])
 
-    block_stresses = np.array([level_of(block) or 0.0 for block in result.blocks])
+    block_stresses = np.array([stress_of_block(block) or 0.0 for block in result.blocks])
     row_stresses = block_stresses[result.block_of_row]
     low_gains = np.zeros(len(damage))
     high_gains = np.zeros(len(damage))

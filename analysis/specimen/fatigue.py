@@ -130,7 +130,7 @@ def find_fatigue(
             record,
             cycle_ratio=ratio,
             reference=ratios.life_curve,
-            last_stress=level_of(blocks[-1]),
+            last_stress=stress_of_block(blocks[-1]),
             steady_from=last_level_start(blocks),
             similar=_similar_specimens(record, blocks, similar, warnings),
             cleaned_curve=steady_curve,
@@ -250,7 +250,7 @@ def _cycle_ratios(
 
 def _life_at_each_block(blocks: list[Block], curve: LifeCurve, record: Record, warnings: list[str]) -> np.ndarray:
     """Return the reference life at the stress of each block."""
-    levels = [level_of(block) or 0.0 for block in blocks]
+    levels = [stress_of_block(block) or 0.0 for block in blocks]
     if not all(levels):
         cause = "the record does not give the stress, which needs the load and the specimen's dimensions."
         raise NoReference(warning("reference.no-stress", cause))
@@ -352,7 +352,7 @@ def initial_values(record: Record, settings: Settings) -> dict[str, float | None
     return {name: finite_mean(values) for name, values in quantities.items()}
 
 
-def level_of(block: Block) -> float | None:
+def stress_of_block(block: Block) -> float | None:
     """Return the stress at which a block counts: its target, or the achieved stress if the rig missed the target."""
     target = block.target_mpa
     achieved = block.stress_mpa

@@ -19,8 +19,8 @@ import numpy as np
 from analysis.life_curve import LifeCurve, NoReference
 from analysis.record import Broken, Record, Stage
 from analysis.specimen import plausible_curves
-from analysis.specimen.creep import Curve, NotApplicable, thin
-from analysis.specimen.disturbances import without_jolts
+from analysis.specimen.creep import Curve, NotApplicable, thin_curve
+from analysis.specimen.disturbances import remove_abrupt_disturbances
 from analysis.specimen.likelihood import SHARES, Prior, median_share, share_interval
 from analysis.specimen.series_model import ValidationScore, compare_with_series
 from analysis.specimen.service_life import creep_column
@@ -191,7 +191,7 @@ def _present_curve(record: Record, damage: np.ndarray, first_row: int, recoverin
         return None
     rows = slice(first_row, -1)  # The last cycle may have been cut short.
     try:
-        curve, disturbances = without_jolts(thin(damage[rows], record.cycles[column][rows]))
+        curve, disturbances = remove_abrupt_disturbances(thin_curve(damage[rows], record.cycles[column][rows]))
     except NotApplicable:
         return None
     if any(disturbance.kind == "clipping" for disturbance in disturbances):

@@ -21,8 +21,8 @@ from analysis.messages import Message, note, warning
 from analysis.record import Record
 from analysis.remedies import SecondaryStage
 from analysis.specimen.blocks import Block
-from analysis.specimen.creep import MIN_POINTS, Curve, NotApplicable, thin
-from analysis.specimen.disturbances import WAVES, Disturbance, without_jolts
+from analysis.specimen.creep import MIN_POINTS, Curve, NotApplicable, thin_curve
+from analysis.specimen.disturbances import WAVES, Disturbance, remove_abrupt_disturbances
 from analysis.specimen.slow_disturbances import CleanedCurve, remove_slow_disturbances
 from analysis.specimen.stages import (
     MIN_STAGE_LENGTH,
@@ -170,7 +170,7 @@ def analyze_creep(
     steady_from = last_level_start(blocks)
     rows = _rows_to_use(record, first_cycle=None if by_ratio or manual else steady_from)
     if plain_construction:
-        cleaned = CleanedCurve(thin(x[rows], deformation[rows], keep_spikes=True), disturbances=[])
+        cleaned = CleanedCurve(thin_curve(x[rows], deformation[rows], keep_spikes=True), disturbances=[])
     else:
         cleaned = _clean_curve(record, column, x, rows)
 
@@ -242,11 +242,11 @@ def _rows_to_use(record: Record, first_cycle: int | None) -> slice:
 
 def _clean_curve(record: Record, column: str, x: np.ndarray, rows: slice) -> CleanedCurve:
     """Return the deformation in these rows against `x`, without its disturbances."""
-    curve, abrupt = without_jolts(thin(x[rows], record.cycles[column][rows]), record.failed)
+    curve, abrupt = remove_abrupt_disturbances(thin_curve(x[rows], record.cycles[column][rows]), record.failed)
     temperatures = None
     if record.has("temperature"):
         with contextlib.suppress(NotApplicable):
-            chamber = thin(x[rows], record.cycles["temperature"][rows])
+            chamber = thin_curve(x[rows], record.cycles["temperature"][rows])
             temperatures = np.interp(curve.x, chamber.x, chamber.y)
     return remove_slow_disturbances(curve, abrupt, temperatures)
 

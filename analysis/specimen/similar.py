@@ -11,8 +11,8 @@ import numpy as np
 from analysis.messages import warning
 from analysis.record import Broken, Record
 from analysis.specimen.blocks import find_blocks
-from analysis.specimen.creep import Curve, NotApplicable, thin
-from analysis.specimen.disturbances import without_jolts
+from analysis.specimen.creep import Curve, NotApplicable, thin_curve
+from analysis.specimen.disturbances import remove_abrupt_disturbances
 from analysis.specimen.measured import measured
 from analysis.specimen.service_life import creep_column, has_several_levels
 
@@ -44,8 +44,8 @@ def as_broken(record: Record) -> Broken:
     if record.holds:
         raise NotApplicable(warning("similar.hold", "it had a hold"))
 
-    before_fracture = thin(record.cycles["cycle"][:-1], record.cycles[column][:-1])
-    curve, disturbances = without_jolts(before_fracture, broken=True)
+    before_fracture = thin_curve(record.cycles["cycle"][:-1], record.cycles[column][:-1])
+    curve, disturbances = remove_abrupt_disturbances(before_fracture, broken=True)
     if any(disturbance.kind == "clipping" for disturbance in disturbances):
         raise NotApplicable(warning("similar.clipped", "its gauge was clipped"))
     profile = profile_of(curve, record.count)

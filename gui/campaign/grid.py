@@ -8,7 +8,7 @@ from PySide6.QtWidgets import QHeaderView, QTableWidget, QTableWidgetItem
 
 from gui import theme
 from gui.parts.basics import as_tooltip
-from gui.parts.wording import in_window_words
+from gui.parts.wording import for_the_gui
 from rig import api
 
 _TONE_BY_STATE = {
@@ -40,7 +40,7 @@ def _life_or_state(entry: api.Entry, is_next: bool) -> str:
 def _make_cell(entry: api.Entry, is_next: bool) -> QTableWidgetItem:
     item = QTableWidgetItem(f"{entry.slot.id}\n{_life_or_state(entry, is_next)}")
     item.setTextAlignment(Qt.AlignmentFlag.AlignCenter)
-    item.setToolTip(as_tooltip(in_window_words(entry.remark)))
+    item.setToolTip(as_tooltip(for_the_gui(entry.remark)))
     tone = _TONE_BY_STATE.get(entry.state)
     if tone is None and is_next:
         tone = "ready"

@@ -14,7 +14,7 @@ from gui.campaign.planning import PlanDialog
 from gui.parts.basics import STRETCH, Notice, button, card, column, label, menu_button, page_layout, panel, row
 from gui.parts.dialogs import YAML_FILES, choose_path, show_dialog
 from gui.parts.fields import Choice
-from gui.parts.wording import in_window_words
+from gui.parts.wording import for_the_gui
 from gui.setup.assignment import Assignment, campaign_lock
 from gui.state import AppState
 from gui.tasks import Tasks
@@ -175,7 +175,7 @@ class CampaignPage(QWidget):
         next_entry = status.next if status else None
         self.next_button.setEnabled(next_entry is not None)
         self.next_button.setText(
-            "Resume the u&nfinished test…" if next_entry and next_entry.to_resume else _SET_UP_NEXT
+            "Resume the u&nfinished test…" if next_entry and next_entry.unfinished_run else _SET_UP_NEXT
         )
         has_result = status is not None and any(entry.state == api.DONE for entry in status.entries)
         self.report_button.setEnabled(has_result)
@@ -184,7 +184,7 @@ class CampaignPage(QWidget):
     def _show_selection(self) -> None:
         entry = self.grid.selected_entry
         is_waiting = entry is not None and entry.state == api.WAITING
-        can_resume = entry is not None and bool(entry.to_resume)
+        can_resume = entry is not None and bool(entry.unfinished_run)
         has_run = entry is not None and bool(entry.path)
         can_repeat = entry is not None and has_run and entry.state not in ("invalid", "running")
         self.set_up_button.setVisible(is_waiting or can_resume)
@@ -193,7 +193,7 @@ class CampaignPage(QWidget):
         self.reason_edit.setVisible(can_repeat)
         self.repeat_button.setVisible(can_repeat)
         if entry:
-            self._remark.setText(f"{entry.slot.id}: {entry.state}. {in_window_words(entry.remark)}")
+            self._remark.setText(f"{entry.slot.id}: {entry.state}. {for_the_gui(entry.remark)}")
         else:
             self._remark.setText("Select a specimen to open its run, to repeat it, or to test it out of order.")
 
@@ -202,8 +202,8 @@ class CampaignPage(QWidget):
             self._set_up(self.status.next)
 
     def _set_up(self, entry: api.Entry | None) -> None:
-        if entry and entry.to_resume:
-            self.resume_requested.emit(entry.to_resume)
+        if entry and entry.unfinished_run:
+            self.resume_requested.emit(entry.unfinished_run)
         elif entry and self.campaign and self.status:
             self.setup_requested.emit(Assignment(self.campaign, entry, self.status.entries))
 

@@ -10,7 +10,7 @@ from gui.live.activities import Activities
 from gui.live.session import Activity
 from gui.live.status import RigStatus
 from gui.parts.basics import as_tooltip, button, column, label, row, set_style_property
-from gui.parts.wording import in_window_words
+from gui.parts.wording import for_the_gui
 
 _MAX_REASON_CHARACTERS = 320  # A longer text would push the page out of view.
 
@@ -56,7 +56,7 @@ class AlarmStrip(QFrame):
     def _show_alarm(self, activity: Activity, status: RigStatus, alarm_count: int) -> None:
         names = ", ".join(name for name in (activity.rig_name, activity.subject) if name)
         self.instruction.setText(f"{names}: {status.state}. {status.instruction}")
-        reason = in_window_words(status.reason)
+        reason = for_the_gui(status.reason)
         self.reason.setToolTip(as_tooltip(reason))
         if len(reason) > _MAX_REASON_CHARACTERS:
             reason = f"{reason[:_MAX_REASON_CHARACTERS]}… See the events on the Run page for the rest."

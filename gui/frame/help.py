@@ -10,7 +10,7 @@ import gui
 from gui.parts.basics import STRETCH, button, column, row
 from gui.parts.dialogs import resize_within_screen
 
-GUI_PAGE = "window.md"
+GUI_PAGE = "gui.md"
 MANUAL_PAGES = {
     "Using the GUI": GUI_PAGE,
     "Tutorial": "tutorial.md",

@@ -14,7 +14,7 @@ from gui.library.importing import ImportDialog
 from gui.library.reporting import ReportDialog
 from gui.live.status import HANDS_CLEAR
 from gui.parts.dialogs import ask, show_dialog
-from gui.parts.wording import in_window_words
+from gui.parts.wording import for_the_gui
 from gui.state import SIMULATORS, AppState, rig_key
 from gui.tasks import Tasks
 from rig import api
@@ -38,14 +38,14 @@ def _prepare_resumption(path: Path, known_rig_keys: Set[str]) -> _Resumption:
     key = rig_key(run.header.setup.get("station_file", ""))
     if key in known_rig_keys:
         try:
-            station = api.switched_on(key)
+            station = api.load_with_emulators(key)
             api.resume_briefing(run, station)  # This raises InputError if the settings do not suit the run.
         except InputError as error:
             station = None
-            remarks.append(f"The settings stored in the run are used, because {in_window_words(error.message)}")
+            remarks.append(f"The settings stored in the run are used, because {for_the_gui(error.message)}")
     briefing = [*api.resume_briefing(run, station), *remarks]
     needs_seating = not was_loaded(run.record.count, run.record.events)
-    return _Resumption(api.Job(path, None, station, speed=api.AS_BEFORE, attended=needs_seating), briefing)
+    return _Resumption(api.Job(path, None, station, speed=api.PREVIOUS_SPEED, attended=needs_seating), briefing)
 
 
 class SharedActions(QObject):
@@ -83,7 +83,7 @@ class SharedActions(QObject):
         self._tasks.run(lambda: _prepare_resumption(path, known_rig_keys), self._confirm_resumption, key="resume")
 
     def _confirm_resumption(self, resumption: _Resumption) -> None:
-        paragraphs = [in_window_words(paragraph) for paragraph in resumption.briefing]
+        paragraphs = [for_the_gui(paragraph) for paragraph in resumption.briefing]
         text = "\n\n".join([*paragraphs, api.RESUME_QUESTION])
         actions = {"Hydraulics on, and resume": lambda: self.job_ready.emit(resumption.job)}
         ask(self._window, "Resume the test", text, actions, confirmation=HANDS_CLEAR)

@@ -15,7 +15,7 @@ from gui.parts.basics import STRETCH, Notice, button, column, label, row, scroll
 from gui.parts.dialogs import FormDialog
 from gui.parts.fields import REQUIRED, Choice, NumberField, TextField
 from gui.parts.forms import Form
-from gui.parts.wording import beside_a_field, in_window_words
+from gui.parts.wording import beside_a_field, for_the_gui
 from gui.tasks import Tasks
 from rig import api
 
@@ -62,7 +62,7 @@ class AmendDialog(FormDialog):
         self.author = TextField("default: your login name")
         self.save_button = button("&Amend", self._save, "primary")
 
-        present_outcome = label(f"{record.standing.capitalize()}. {in_window_words(record.reason)}", wrap=True)
+        present_outcome = label(f"{record.shown_status.capitalize()}. {for_the_gui(record.reason)}", wrap=True)
         outcome_form = Form({"outcome": ("&Outcome", self.outcome), "cycle": ("Fracture cycle", self.cycle)})
         author_form = Form({"reason": ("&Reason", self.reason), "author": ("Your name", self.author)})
         forms = (outcome_form, self.specimen, author_form)

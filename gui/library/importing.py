@@ -40,7 +40,7 @@ from gui.parts.dialogs import YAML_FILES, FormDialog, choose_path
 from gui.parts.fields import Choice, NumberField, PathField, TextField
 from gui.parts.forms import Form
 from gui.parts.plots import CyclePlot
-from gui.parts.wording import in_window_words
+from gui.parts.wording import for_the_gui
 from gui.setup.methods import method_choices, method_or_none
 from gui.tasks import Tasks
 from rig import api
@@ -97,7 +97,7 @@ def _units_for(role_name: str) -> list[str]:
 
 def _with_short_name(message: Message, path: Path) -> Message:
     """Return the message with the file's name in place of its whole path, which the dialog already shows."""
-    text = in_window_words(message).replace(str(path), path.name)
+    text = for_the_gui(message).replace(str(path), path.name)
     return Message(message.code, message.severity, [text], message.values)
 
 

@@ -12,7 +12,7 @@ from analysis.events import Status
 from analysis.units import Display, figure
 from gui import theme
 from gui.parts.basics import as_tooltip
-from gui.parts.wording import in_window_words
+from gui.parts.wording import for_the_gui
 from rig import api
 
 _Role = Qt.ItemDataRole
@@ -142,7 +142,7 @@ class RunsModel(QAbstractTableModel):
         if role == _Role.TextAlignmentRole:
             return _alignment_of(column)
         if role == _Role.ToolTipRole:
-            lines = [listing.path, listing.notes, in_window_words(listing.reason)]
+            lines = [listing.path, listing.notes, for_the_gui(listing.reason)]
             return as_tooltip("\n".join(line for line in lines if line))
         return None
 

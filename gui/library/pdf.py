@@ -113,7 +113,7 @@ def _conclusion_html(report: Report) -> Iterator[str]:
 def report_html(report: Report, document: QTextDocument, text_width: int) -> str:
     """Return the report as HTML for `document`, and add the report's images to that document."""
     parts = []
-    logo = report.particulars.logo
+    logo = report.metadata.logo
     if logo:
         _, logo_data = logo
         parts.append(_add_image(document, "logo", logo_data, f'height="{_LOGO_HEIGHT_DOTS}"'))
@@ -121,7 +121,7 @@ def report_html(report: Report, document: QTextDocument, text_width: int) -> str
         parts.append("<h3>SIMULATED: these figures are not measurements</h3>")
     parts.append(f"<h1>{escape(report.title)}</h1><p>{escape(report.sources)}</p>")
     parts += _conclusion_html(report)
-    parts.append(_table_html(TextTable("", (), report.particulars.rows())))
+    parts.append(_table_html(TextTable("", (), report.metadata.rows())))
     for number, section in enumerate(report.sections):
         tables = [_table_html(table) for table in section.text_tables]
         parts.append(f"<h2>{escape(section.title)}</h2>")
@@ -179,7 +179,7 @@ def _render(report: Report) -> bytes:
             if page_index > 0:
                 writer.newPage()
             _draw_page(painter, document, QRectF(0, page_index * height, width, height))
-            footer = f"Report {report.particulars.number} · page {page_index + 1} of {document.pageCount()}"
+            footer = f"Report {report.metadata.number} · page {page_index + 1} of {document.pageCount()}"
             if report.simulated:
                 footer = f"SIMULATED · {footer}"
             painter.setFont(font)

@@ -124,7 +124,7 @@ class ReportDialog(FormDialog):
 
     def _write(self, path: Path) -> None:
         laboratory_details = self.laboratory.read_flat() or {}
-        request = replace(self._request, particulars=self.details.read_flat() or {})
+        request = replace(self._request, metadata=self.details.read_flat() or {})
 
         def write() -> None:
             api.save_report_metadata(laboratory_details)

@@ -38,7 +38,7 @@ from rig import api
 def _list_text(opened: OpenedRun) -> str:
     record = opened.result.record
     name = record.specimen.get("id") or opened.path.stem
-    outcome = "INVALID" if record.invalid else record.standing
+    outcome = "INVALID" if record.invalid else record.shown_status
     headlines = result_headlines(opened.result)
     if headlines:
         return f"{name}\n{outcome}, {headlines[0].value}"

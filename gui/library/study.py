@@ -25,7 +25,7 @@ from gui.parts.fields import PathField
 from gui.parts.figure_view import FigureView
 from gui.parts.forms import form_layout
 from gui.parts.text_tables import TextTableView
-from gui.parts.wording import in_window_words
+from gui.parts.wording import for_the_gui
 from gui.state import AppState
 from gui.tasks import Tasks
 from rig import api
@@ -195,7 +195,7 @@ class StudyPage(QWidget):
         self.contents.addItems([part.title for part in self._parts])
         self.report_button.setEnabled(report is not None)
         conclusions = report.conclusions[:_MAX_CONCLUSIONS] if report else []
-        self.conclusions.setText("\n".join(in_window_words(conclusion) for conclusion in conclusions))
+        self.conclusions.setText("\n".join(for_the_gui(conclusion) for conclusion in conclusions))
         warning_count = report.warning_count if report else 0
         self.warnings_button.setText(
             "⚠ See the warning" if warning_count == 1 else f"⚠ See the {warning_count} warnings"

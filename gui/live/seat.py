@@ -34,7 +34,7 @@ from gui.parts.basics import (
 from gui.parts.headlines import loading_headlines
 from gui.parts.text_tables import TextTableView
 from gui.parts.tiles import Bar, Tile, TileRow
-from gui.parts.wording import in_window_words
+from gui.parts.wording import for_the_gui
 from gui.state import AppState, Rig, Verdict
 from rig import api
 
@@ -234,7 +234,7 @@ class SeatPage(QWidget):
         for index, check in enumerate(checks):
             tag = label(style="tag")
             self._checklist_grid.addWidget(tag, index, 0)
-            self._checklist_grid.addWidget(label(in_window_words(check.text), wrap=True), index, 1)
+            self._checklist_grid.addWidget(label(for_the_gui(check.text), wrap=True), index, 1)
             show_tag(tag, _TAG_BY_TONE[check.tone], check.tone)
             tag.setFixedHeight(tag.sizeHint().height())
 

@@ -283,7 +283,7 @@ class Session(Activity):
         path = self.feed.path
 
         def find_final_path() -> Path | None:
-            return api.clear_away(path) if is_unused else path
+            return api.remove_if_unloaded(path) if is_unused else path
 
         self.tasks.run(find_final_path, self._set_final_path, on_error=lambda _: self._set_final_path(path))
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from analysis.events import EventKind, Outcome, Status
 from analysis.record import Event, was_loaded
-from gui.parts.wording import in_window_words, paragraph
+from gui.parts.wording import for_the_gui, paragraph
 from rig import api
 
 HYDRAULICS_ON = "Hydraulics ON"
@@ -163,7 +163,7 @@ def status_after_ending(view: api.View, events: Sequence[Event], has_interlock: 
     had_pressure = any(event.kind == EventKind.HYDRAULICS for event in events)
     if had_pressure and ending["interlock_failed"]:
         instruction = f"{PRESS_EMERGENCY_STOP} The hydraulics could not be switched off."
-        return RigStatus(state, "bad", HYDRAULICS_UNKNOWN, cycle, instruction, in_window_words(ending["reason"]))
+        return RigStatus(state, "bad", HYDRAULICS_UNKNOWN, cycle, instruction, for_the_gui(ending["reason"]))
 
     if is_untested and ending["status"] in (Status.FAULT, Status.STOPPED):
         instruction = "Correct the cause, and seat the specimen again." if tone == "bad" else "No cycle was applied."

@@ -24,7 +24,7 @@ from PySide6.QtWidgets import (
 
 from analysis.message_lists import merged
 from analysis.messages import Severity
-from gui.parts.wording import explain, in_window_words, marked
+from gui.parts.wording import explain, for_the_gui, marked
 
 STRETCH = None
 """As an item of a row or a column, this is an empty space that grows."""
@@ -249,7 +249,7 @@ class Notice(QFrame):
         self.hide()
 
     def show_text(self, text: str, is_problem: bool = False) -> None:
-        self.text.setText(in_window_words(text))
+        self.text.setText(for_the_gui(text))
         set_style_property(self, "bad", is_problem)
         self.setVisible(bool(text))
 

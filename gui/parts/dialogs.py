@@ -12,7 +12,7 @@ from PySide6.QtCore import QSize, Qt, QTimer, QUrl
 from PySide6.QtGui import QDesktopServices
 from PySide6.QtWidgets import QAbstractButton, QCheckBox, QDialog, QFileDialog, QMessageBox, QWidget
 
-from gui.parts.wording import in_window_words
+from gui.parts.wording import for_the_gui
 
 TABLE_FILES = "Tables (*.csv *.tsv *.txt *.dat *.xlsx *.xls *.ods *.tdms);;All files (*)"
 YAML_FILES = "YAML files (*.yaml *.yml)"
@@ -81,7 +81,7 @@ def ask(
     The action buttons are disabled for a moment, so that a double click cannot press one. If `confirmation` is given,
     it is the text of a checkbox, and they are enabled only while that box is ticked.
     """
-    box = QMessageBox(QMessageBox.Icon.Question, title, in_window_words(text), parent=parent)
+    box = QMessageBox(QMessageBox.Icon.Question, title, for_the_gui(text), parent=parent)
     box.setOption(QMessageBox.Option.DontUseNativeDialog)
     box.setTextFormat(Qt.TextFormat.PlainText)
     action_buttons = [_add_action_button(box, name, action) for name, action in actions.items()]

@@ -11,7 +11,7 @@ from analysis.messages import Severity
 from analysis.record import Event
 from gui import theme
 from gui.parts.basics import as_tooltip
-from gui.parts.wording import in_window_words
+from gui.parts.wording import for_the_gui
 
 _MAX_ROWS = 500
 _MAX_CHARACTERS_IN_CELL = 600  # The tooltip has the whole text.
@@ -35,7 +35,7 @@ def _text_of(event: Event) -> str:
         return f"Note: {event.message}"
     if event.kind == EventKind.STATION:
         return "The rig's settings changed. The run file contains the earlier settings."
-    return in_window_words(event.message)
+    return for_the_gui(event.message)
 
 
 def _local_time_of(event: Event) -> str:

@@ -15,7 +15,7 @@ from analysis.readers.yaml.document import Place
 from analysis.units import Display
 from gui.parts.basics import STRETCH, button, column, label, panel, row
 from gui.parts.fields import Field, QuantityField
-from gui.parts.wording import in_window_words
+from gui.parts.wording import for_the_gui
 
 CORRECT_THE_FIELDS = "Correct the marked fields."
 _MAX_WIDTH_PIXELS = 460
@@ -48,7 +48,7 @@ def read_fields(fields: Iterable[Field]) -> list[str] | None:
             values.append(field.value())
             field.show_error("")
         except ValueError as error:
-            field.show_error(in_window_words(text_of(error)))
+            field.show_error(for_the_gui(text_of(error)))
             has_error = True
     return None if has_error else values
 

@@ -67,9 +67,9 @@ def result_headlines(result: SpecimenResult) -> list[Headline]:
 def _life_headlines(result: SpecimenResult) -> list[Headline]:
     record = result.record
     if result.fatigue_life:
-        headlines = [Headline("Fatigue life, Nf", str(result.fatigue_life), record.standing)]
+        headlines = [Headline("Fatigue life, Nf", str(result.fatigue_life), record.shown_status)]
     else:
-        headlines = [Headline("Cycles", str(record.count), record.standing)]
+        headlines = [Headline("Cycles", str(record.count), record.shown_status)]
     service_life = result.reviewed.service_life if result.reviewed else result.service_life
     if service_life:
         note = f"{service_life.fraction:.0%} of Nf"

@@ -9,7 +9,7 @@ from analysis.message_lists import merged
 from analysis.messages import Message, Severity
 from analysis.report.text_table import TextTable
 from gui import theme
-from gui.parts.wording import in_window_words, marked
+from gui.parts.wording import for_the_gui, marked
 
 _MAX_ROWS = 300
 _RED_PREFIXES = ("FAIL", "INVALID")
@@ -17,7 +17,7 @@ _RED_PREFIXES = ("FAIL", "INVALID")
 
 def _text_html(text: str) -> str:
     # HTML would shrink a double space to a single one.
-    return escape(in_window_words(text)).replace("  ", "&nbsp;&nbsp;&nbsp;")
+    return escape(for_the_gui(text)).replace("  ", "&nbsp;&nbsp;&nbsp;")
 
 
 def _message_html(message: Message) -> str:

@@ -96,7 +96,7 @@ def _as_label(key: str) -> str:
     return sentence(key.replace("_", " "))
 
 
-def in_window_words(text: str) -> str:
+def for_the_gui(text: str) -> str:
     """Return a message or a plain text with its advice in the GUI's terms."""
     return worded(text, in_gui_terms)
 
@@ -104,12 +104,12 @@ def in_window_words(text: str) -> str:
 def marked(message: Message) -> str:
     """Return a message in the GUI's terms, after the sign of its severity."""
     mark = "Note:" if message.severity == Severity.NOTE else "⚠"
-    return f"{mark} {in_window_words(message)}"
+    return f"{mark} {for_the_gui(message)}"
 
 
 def paragraph(texts: Iterable[str]) -> str:
     """Return messages or plain texts one after another, in the GUI's terms and without repeats."""
-    return " ".join(dict.fromkeys(in_window_words(text) for text in texts if text))
+    return " ".join(dict.fromkeys(for_the_gui(text) for text in texts if text))
 
 
 def sentence(text: str) -> str:
@@ -122,7 +122,7 @@ def beside_a_field(cause: str) -> str:
     message = as_message(cause)
     if message.code in _BESIDE_A_FIELD:
         return _BESIDE_A_FIELD[message.code]
-    return sentence(in_window_words(message.body))
+    return sentence(for_the_gui(message.body))
 
 
 def explain(error: Exception) -> str:

@@ -37,7 +37,7 @@ class Assignment:
 
     def make_plan(self, specimen_data: Mapping[str, str]) -> api.Plan:
         with campaign_lock:
-            return self.campaign.freeze(self.all_entries, self.entry.slot, specimen_data)
+            return self.campaign.write_final_program(self.all_entries, self.entry.slot, specimen_data)
 
 
 def find_assignment(campaign: api.Campaign, preferred_id: str = "", skipped_id: str = "") -> Assignment | None:
@@ -53,6 +53,7 @@ def find_assignment(campaign: api.Campaign, preferred_id: str = "", skipped_id: 
         if entry.slot.id == preferred_id:
             return Assignment(campaign, entry, entries)
     for entry in untested:
-        if entry.state == api.WAITING and entry.slot.id != skipped_id:
+        is_ready = entry.state == api.WAITING and not api.is_postponed(entry, entries)
+        if is_ready and entry.slot.id != skipped_id:
             return Assignment(campaign, entry, entries)
     return None

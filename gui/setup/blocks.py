@@ -23,7 +23,7 @@ from analysis.units import Display, parse_quantity
 from gui import theme
 from gui.parts.basics import STRETCH, button, column, label, row
 from gui.parts.fields import with_decimal_point
-from gui.parts.wording import in_window_words
+from gui.parts.wording import for_the_gui
 
 Block = dict[str, Any]
 
@@ -113,7 +113,7 @@ def _read_block(item: Any, place: Place) -> Block:
         length_text = with_decimal_point(item.text(_LENGTH_COLUMN))
         peak = _read_peak(peak_text) if kind in (_PULSES, _LEVEL) else {}
     except ValueError as error:
-        raise _CellError(in_window_words(text_of(error)), place) from None
+        raise _CellError(for_the_gui(text_of(error)), place) from None
     if kind == _REST:
         return {"rest": length_text}
     if kind == _REPEAT:

@@ -24,7 +24,7 @@ from gui.parts.basics import Notice, button, card, column, label
 from gui.parts.dialogs import TABLE_FILES, YAML_FILES, choose_path
 from gui.parts.fields import REQUIRED, Choice, NumberField, PathField, QuantityField
 from gui.parts.forms import Form, merge_nested
-from gui.parts.wording import in_window_words
+from gui.parts.wording import for_the_gui
 from gui.setup.blocks import Block, BlockEditor
 from gui.setup.conditions import CONDITIONS_TITLE, METHOD_DEPENDENT_KEYS, ConditionsForm
 from gui.setup.methods import (
@@ -123,7 +123,7 @@ def _describe_method(method: Method) -> str:
     if method.source:
         origin = f"Based on {method.source}. {method.unconfirmed}".strip()
     lines = [origin] if origin else []
-    lines += [f"Departure: {in_window_words(departure)}" for departure in method.departures]
+    lines += [f"Departure: {for_the_gui(departure)}" for departure in method.departures]
     return "\n".join(lines)
 
 

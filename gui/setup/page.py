@@ -56,7 +56,7 @@ def _check_against_rig(plan: api.Plan, key: str) -> ValidatedSetup:
     station = station_for(key, plan)
     estimate = api.preflight(plan, station)
     warnings = (*estimate.warnings, *api.check_unattended(station))
-    return ValidatedSetup(plan, api.suited(plan, station), replace(estimate, warnings=warnings))
+    return ValidatedSetup(plan, api.station_for_plan(plan, station), replace(estimate, warnings=warnings))
 
 
 def _label_for(text: str, choice: Choice) -> QLabel:
@@ -375,7 +375,7 @@ class SetupPage(QWidget):
         folder = assignment.campaign.runs_folder if assignment else self._app_state.runs_folder
 
         def make_job(validated: ValidatedSetup) -> api.Job:
-            station = api.switched_on(key) if api.is_emulated_here(key) else validated.station
+            station = api.load_with_emulators(key) if api.is_emulated_here(key) else validated.station
             if assignment:
                 with campaign_lock:
                     api.check_station(assignment.campaign, station_for(key, validated.plan))

@@ -21,7 +21,7 @@ from gui.parts.fields import REQUIRED, Choice, NumberField, TextField
 from gui.parts.forms import form_layout
 from gui.parts.text_tables import TextTableView
 from gui.parts.tiles import NO_VALUE, Tile
-from gui.parts.wording import explain, in_window_words
+from gui.parts.wording import explain, for_the_gui
 from gui.stations.meter import Meter
 from gui.tasks import Tasks
 from rig import api
@@ -100,7 +100,7 @@ class CalibrationDialog(FormDialog):
         try:
             self._pending_value = self._calibration.applied(self.reference_value.value())
         except ValueError as error:
-            self.reference_value.show_error(in_window_words(text_of(error)))
+            self.reference_value.show_error(for_the_gui(text_of(error)))
             return
         self._skip_next_reading = True  # That reading began before the button was pressed.
         self.reference_value.show_error("")
@@ -139,7 +139,7 @@ class CalibrationDialog(FormDialog):
         self.point_choice.set_choices(f"{number}: {value}" for number, (value, _) in enumerate(points, start=1))
         self.delete_button.setEnabled(bool(points))
         try:
-            self._table.show_tables([self._calibration.sheet()])
+            self._table.show_tables([self._calibration.text_table()])
             self.notice.show_text(self._calibration.change_of_scale())
             self.save_button.setEnabled(True)
         except InputError as reason:

@@ -125,7 +125,7 @@ class CheckDialog(QDialog):
         self.everyone_clear = QCheckBox("The &dummy is in place, and everyone is clear")
         self.everyone_clear.toggled.connect(self._refresh)
         self.start_button = button("Hydraulics on, and s&tart", self._start, "live")
-        self._step_tags = [label(style="tag") for _ in api.STEPS]
+        self._step_tags = [label(style="tag") for _ in api.COMMISSIONING_STEPS]
         self._load_tile = Tile("Load")
         self.findings_view = TextTableView()
         self.notice = Notice()
@@ -170,7 +170,7 @@ class CheckDialog(QDialog):
         check = self.check
         has_passed = bool(check and check.findings and check.findings.passed)
         for index, tag in enumerate(self._step_tags):
-            text = f"{index + 1}. {api.STEPS[index]}"
+            text = f"{index + 1}. {api.COMMISSIONING_STEPS[index]}"
             if check and (has_passed or index < check.step_index):
                 show_tag(tag, f"{text}: done", "good")
             elif check and check.is_active and index == check.step_index:

@@ -19,7 +19,7 @@ def with_emulators_started(station: api.Station) -> api.Station:
     name = station.document.name
     if not api.is_emulated_here(name):
         return station
-    running = api.switched_on(name).document.data
+    running = api.load_with_emulators(name).document.data
     return api.changed(station, {(port,): running[port] for port in api.drivers_of(station)})
 
 

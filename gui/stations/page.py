@@ -19,7 +19,7 @@ from gui.parts.dialogs import YAML_FILES, ask, choose_path, show_dialog
 from gui.parts.headlines import Headline
 from gui.parts.text_tables import TextTableView
 from gui.parts.tiles import NO_VALUE, TileRow
-from gui.parts.wording import LIMITS, in_window_words
+from gui.parts.wording import LIMITS, for_the_gui
 from gui.state import SIMULATORS, AppState, Rig, rig_key
 from gui.stations.calibration import CalibrationDialog
 from gui.stations.check import CheckDialog
@@ -277,7 +277,7 @@ class StationsPage(QWidget):
 
     def _remove(self, rig: Rig) -> None:
         # Every file in our own folder of stations is listed, so such a file must be moved away.
-        if Path(rig.key) in [path.resolve() for path in api.own_stations()]:
+        if Path(rig.key) in [path.resolve() for path in api.user_stations()]:
             new_path = api.retire_station(Path(rig.key))
             self.notice.show_text(f"Its settings are kept in {new_path}.")
         self._app_state.remove_from_list("stations", rig.key)
@@ -290,7 +290,7 @@ class StationsPage(QWidget):
             self.tasks.run(lambda: try_connections(station), self._show_connections, key="test")
 
     def _show_connections(self, table: TextTable) -> None:
-        lines = [f"{instrument} {outcome}: {in_window_words(details)}" for instrument, outcome, details in table.rows]
+        lines = [f"{instrument} {outcome}: {for_the_gui(details)}" for instrument, outcome, details in table.rows]
         has_failure = any(outcome == CONNECTION_FAILED for _, outcome, _ in table.rows)
         self.notice.show_text("\n".join(lines), is_problem=has_failure)
 

@@ -24,7 +24,7 @@ from rig.campaign.entries import (
     simple_tests_for,
 )
 from rig.campaign.folder import REPORT_FILE, Campaign
-from rig.campaign.status import AMISS, Status, campaign_status
+from rig.campaign.status import NEEDS_ATTENTION, Status, campaign_status
 from rig.control import client
 from rig.engine.job import Job
 from rig.engine.preflight import preflight
@@ -63,7 +63,7 @@ def check_station(campaign: Campaign, station: Station) -> None:
             raise InputError(error("campaign.simulated-and-real", text), campaign.folder)
 
 
-def job_for(
+def make_job(
     campaign: Campaign,
     entries: list[Entry],
     entry: Entry,
@@ -72,9 +72,9 @@ def job_for(
     specimen_data: Mapping[str, str] | None = None,
 ) -> Job:
     """Return the job that resumes the specimen's unfinished test, or that starts its test."""
-    if entry.to_resume:
-        return Job(entry.to_resume, station=station, speed=speed)
-    plan = campaign.freeze(entries, entry.slot, specimen_data)
+    if entry.unfinished_run:
+        return Job(entry.unfinished_run, station=station, speed=speed)
+    plan = campaign.write_final_program(entries, entry.slot, specimen_data)
     simulator_seed = zlib.crc32(f"{campaign.design.seed} {entry.slot.id}".encode())
     return Job(campaign.run_path(entry.slot), plan, station, simulator_seed, speed)
 
@@ -141,7 +141,7 @@ def simulate(
                 entries = _read_entries(campaign, running_ids={entry.slot.id for entry in running.values()})
                 for entry in entries:
                     if can_start_another() and entry.slot.id not in started_ids and _is_ready(entry, entries):
-                        job = job_for(campaign, entries, entry, station, speed)
+                        job = make_job(campaign, entries, entry, station, speed)
                         running[pool.submit(_run_to_end, job, stop_requested)] = entry
                         started_ids.add(entry.slot.id)
                 if not running:
@@ -174,7 +174,7 @@ def campaign_request(status: Status, folder: Path) -> Request:
     if not run_paths:
         raise InputError(error("campaign.nothing-finished", "has no finished specimen yet."), folder)
     text_tables = [status.summary_table()]
-    left_out = status.specimens_table(AMISS, "Left out")
+    left_out = status.specimens_table(NEEDS_ATTENTION, "Left out")
     if left_out.rows:
         text_tables.append(left_out)
     first_section = Section("Campaign", text_tables, warnings=status.warnings)

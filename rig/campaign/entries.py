@@ -63,7 +63,7 @@ class Entry:
     simulated: bool | None = None
 
     @property
-    def to_resume(self) -> Path | None:
+    def unfinished_run(self) -> Path | None:
         """This is the run file if the test is unfinished, and None otherwise."""
         return self.path if self.state == UNFINISHED else None
 

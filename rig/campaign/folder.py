@@ -42,7 +42,7 @@ from rig.campaign.entries import (
     simple_lives,
 )
 from rig.campaign.links import METHOD_FILE, Links
-from rig.program.method import Basis, temperature_warnings
+from rig.program.basis import Basis, temperature_warnings
 from rig.program.plan import Plan
 from rig.program.reading import parse_program, planned_stress_range
 from rig.runs.opening import load_lives
@@ -78,7 +78,7 @@ class Campaign:
             self.earlier_lives = load_lives(folder / EARLIER_LIVES_FILE)
         self.warnings: list[str] = []
         """These are about the runs. Each call of `entries` replaces them."""
-        self.doubts: list[str] = []
+        self.planning_warnings: list[str] = []
         """These warnings are about the campaign file. Only a campaign that has just been planned has them."""
         self._run_cache = RunCache()
 
@@ -235,7 +235,9 @@ class Campaign:
             return self.document.error(failure.cause, *failure.place)
         return self.document.error(failure.cause, "program", *failure.place)
 
-    def freeze(self, entries: list[Entry], slot: Slot, specimen_data: Mapping[str, str] | None = None) -> Plan:
+    def write_final_program(
+        self, entries: list[Entry], slot: Slot, specimen_data: Mapping[str, str] | None = None
+    ) -> Plan:
         """Write the final program of a specimen that is about to start, and return its plan.
 
         This fixes a sequence's prestress cycles from the results so far. The plan also gets the mix's fractured
@@ -282,7 +284,7 @@ def plan_campaign(file: Path, folder: Path | None = None) -> Campaign:
     document = parse(read_text(file), str(file))
     campaign = draft_campaign(document, folder)
     write_campaign(campaign)
-    campaign.doubts += encoding_warnings(file)
+    campaign.planning_warnings += encoding_warnings(file)
     return campaign
 
 
@@ -302,7 +304,7 @@ def draft_campaign(document: Document, folder: Path) -> Campaign:
     slot_by_loading = {slot.stresses: slot for slot in campaign.order}
     for slot in slot_by_loading.values():
         campaign.trial_plan(slot)  # This raises InputError if the program is not valid.
-    campaign.doubts = list(dict.fromkeys(_earlier_test_warnings(campaign)))
+    campaign.planning_warnings = list(dict.fromkeys(_earlier_test_warnings(campaign)))
     return campaign
 
 

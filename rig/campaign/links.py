@@ -15,7 +15,7 @@ from analysis.method import Method
 from analysis.readers.method_file import load_method, stored_method
 from analysis.readers.yaml.document import Document, named_path, read_text
 from analysis.units import parse_quantity
-from rig.program.method import Basis, Earlier, mean_result
+from rig.program.basis import Basis, MixProperty, mean_result
 
 METHOD_FILE = "method.yaml"
 LINKS_FILE = "links.json"
@@ -102,7 +102,7 @@ class Links:
             if isinstance(source, str):
                 values[key] = mean_result(self.folder / source, key, mix)
             else:
-                values[key] = Earlier(source)
+                values[key] = MixProperty(source)
         return Basis.of(self.method, values)
 
     def provisional_basis(self, mix: str) -> Basis:

@@ -27,7 +27,7 @@ from rig.campaign.entries import (
 from rig.campaign.folder import Campaign
 from rig.program.plan import Plan
 
-AMISS = (RUNNING, UNFINISHED, UNSURE, INVALID, BLOCKED)
+NEEDS_ATTENTION = (RUNNING, UNFINISHED, UNSURE, INVALID, BLOCKED)
 """These are the states of a specimen that is neither done nor waiting."""
 _STATES_IN_SUMMARY_ORDER = (DONE, RUNNING, UNFINISHED, UNSURE, INVALID, WAITING, BLOCKED)
 

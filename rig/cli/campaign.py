@@ -26,14 +26,14 @@ def _print_status(campaign: "api.Campaign", *, list_all: bool = False, as_json: 
     from rig.cli.output import print_json, print_tables, print_warnings
 
     campaign_status = api.campaign_status(campaign)
-    print_warnings([*campaign.doubts, *campaign_status.warnings])
+    print_warnings([*campaign.planning_warnings, *campaign_status.warnings])
     if as_json:
         print_json(campaign_status.to_dict())
         return
     if list_all:
         specimens = campaign_status.specimens_table()
     else:
-        specimens = campaign_status.specimens_table(api.AMISS, "Not done as planned")
+        specimens = campaign_status.specimens_table(api.NEEDS_ATTENTION, "Not done as planned")
     if specimens.rows:
         print_tables([specimens])
     print_tables([campaign_status.summary_table()])
@@ -71,11 +71,11 @@ def _prepare_resumed_test(
     """Describe an unfinished test to the technician, and ask for confirmation to resume it."""
     from rig.cli.output import print_messages
 
-    assert entry.to_resume
-    unfinished_run = api.open_run(entry.to_resume)
+    assert entry.unfinished_run
+    unfinished_run = api.open_run(entry.unfinished_run)
     print_messages(*api.resume_briefing(unfinished_run, station))
     print_messages(f"If it cannot go on: fatigue-rig campaign repeat FOLDER {entry.slot.id} --reason TEXT")
-    job = api.job_for(campaign, entries, entry, station, speed=1.0)
+    job = api.make_job(campaign, entries, entry, station, speed=1.0)
     stored_plan = api.stored_plan(unfinished_run.header)
     options.confirm(api.RESUME_QUESTION)
     return job, stored_plan
@@ -92,7 +92,7 @@ def _prepare_new_test(
     for key in ("height", "diameter"):
         dimensions[key] = typer.prompt(f"Its measured {key}, with the unit", err=True)
     try:
-        job = api.job_for(campaign, entries, entry, station, speed=1.0, specimen_data=dimensions)
+        job = api.make_job(campaign, entries, entry, station, speed=1.0, specimen_data=dimensions)
     except PlacedError as failure:
         is_about_specimen = failure.place[:1] == ("specimen",)
         if not is_about_specimen:
@@ -117,7 +117,7 @@ def _run_attended(campaign: "api.Campaign", station: "api.Station", max_specimen
         if entry is None:
             return
         print_messages(f"Specimen {entry.slot.id}: {entry.slot.mix}, {entry.slot.loading}.")
-        prepare = _prepare_resumed_test if entry.to_resume else _prepare_new_test
+        prepare = _prepare_resumed_test if entry.unfinished_run else _prepare_new_test
         prepared_test = prepare(campaign, campaign_status.entries, entry, station)
         if prepared_test is None:
             continue  # Ask again for the same specimen.

@@ -172,7 +172,7 @@ def calibrate(
             calibration.points.append((applied, volts))
     else:
         _ask_for_points(calibration)
-    print_tables([calibration.sheet()])
+    print_tables([calibration.text_table()])
     print_messages(calibration.change_of_scale())
     options.confirm(f"Write it to {station}?", yes)
     backup = calibration.save(serial)

@@ -80,7 +80,7 @@ def report(
     request = api.Request(files, reference, fractured, table_options, study_options, settings, test_method, details)
     with workers_with_progress() as workers:
         html_report = api.write_report(request, out, figures, workers)
-    print_warnings([*_collect_warnings(html_report), *html_report.particulars.doubts])
+    print_warnings([*_collect_warnings(html_report), *html_report.metadata.warnings])
     print_messages(f"Wrote {out}.")
 
 

@@ -42,7 +42,7 @@ def demo(
 
 
 def _describe_specimen(plan: "api.Plan") -> str:
-    specimen_data = plan.program.specimen.sheet()
+    specimen_data = plan.program.specimen.as_texts()
     keys = [key for key in ("id", "mix", "height", "diameter") if key in specimen_data]
     return ", ".join(f"{key} {specimen_data[key]}" for key in keys)
 

@@ -50,7 +50,7 @@ class Announcer:
         self._messenger: subprocess.Popen[bytes] | None = None
         self._messenger_has_finished = threading.Event()
         self._start_messenger()
-        obstacle = recipients.obstacle(self._settings.to)
+        obstacle = recipients.find_obstacle(self._settings.to)
         if obstacle:
             unsent = messages.warning(
                 "notify.cannot-send", "Notifications cannot be sent: {obstacle}", obstacle=obstacle
@@ -98,7 +98,7 @@ class Announcer:
             text = "The process that sends notifications has ended. Notifications that were waiting may be lost."
             self._engine.recorder.notice(EventKind.UNSENT, messages.warning("notify.messenger-ended", text))
             self._disconnect()
-        for message in self._news.due(datetime.now(), view(self._engine)):
+        for message in self._news.scheduled(datetime.now(), view(self._engine)):
             self._send(message)
 
     def _announce_ending(self, ending: Ending) -> None:
@@ -124,7 +124,7 @@ class Announcer:
 
     def _start_messenger(self) -> None:
         try:
-            messenger = processes.start_apart("rig.notify.messenger")
+            messenger = processes.start_detached("rig.notify.messenger")
         except OSError as problem:
             template = "Notifications cannot be sent: their process did not start ({reason})."
             unsent = messages.warning("notify.no-messenger", template, reason=problem)

@@ -122,7 +122,7 @@ def launch(job: "Job", cancelled: Callable[[], bool] = lambda: False, detailed: 
     "go" is sent, and the engine stops before it applies any load.
     """
     try:
-        engine = processes.start_apart("rig.control.host")
+        engine = processes.start_detached("rig.control.host")
     except OSError as problem:
         template = "the engine cannot be started: {reason}. FATIGUE_RIG_HOME can name a writable folder."
         raise InputError(error("engine.cannot-start", template, reason=problem)) from None

@@ -59,7 +59,7 @@ class News:
         return today if today > now else today + timedelta(days=1)
 
     def of_event(self, event: Event) -> Iterator[Message]:
-        """Take in an event, and yield any notification to send at once. That of a pause comes from `due`."""
+        """Take in an event, and yield any notification to send at once. That of a pause comes from `scheduled`."""
         if event.kind == EventKind.TRAVEL:
             line = event_message(event, "Cycle {cycle}: {text}")
             yield self.subject.message("travel", "has an LVDT near the end of its travel", line)
@@ -76,7 +76,7 @@ class News:
             self._pause_cause = None
             self._unsent_pause = None
 
-    def due(self, now: datetime, view: View) -> Iterator[Message]:
+    def scheduled(self, now: datetime, view: View) -> Iterator[Message]:
         """Yield the notifications whose time has come: that of a pause which still lasts, and the daily one."""
         cause = self._pause_cause.kind if self._pause_cause else ""
         since_last_report = abs(now - self._pause_reported_at.get(cause, datetime.min))  # The clock may be set back.

@@ -17,7 +17,7 @@ def error_log() -> Path:
     return home() / "engine.log"
 
 
-def start_apart(module: str, *arguments: str) -> "subprocess.Popen[bytes]":
+def start_detached(module: str, *arguments: str) -> "subprocess.Popen[bytes]":
     """Start a module as a detached process. Its standard input and output are unbuffered pipes."""
     # -P keeps the current folder off the path, where someone's own analysis.py would hide ours.
     command = [sys.executable, "-P", "-m", module, *arguments]

@@ -13,7 +13,7 @@ def check_unattended(station: Station) -> list[str]:
     Raise InputError if the station's notifications cannot be sent at all. Nothing is sent to find that out.
     """
     names = station.settings.notify.to if station.settings.notify else ()
-    obstacle = recipients.obstacle(names)
+    obstacle = recipients.find_obstacle(names)
     if obstacle:
         raise station.document.error(obstacle, "notify", "to")
     warnings: list[str] = []

@@ -32,8 +32,8 @@ def merge_prior_verdict(verdict: Verdict, crack_cycle: int | None, start: Starti
     has now clearly fractured.
     """
     is_in_a_cycle = not verdict.when
-    if is_in_a_cycle and verdict.cycle is not None and verdict.cycle <= start.ruled_whole:
-        next_cycle = start.ruled_whole + 1
+    if is_in_a_cycle and verdict.cycle is not None and verdict.cycle <= start.confirmed_unbroken_until:
+        next_cycle = start.confirmed_unbroken_until + 1
         if last_cycle > next_cycle:
             verdict = Verdict(
                 "unsure", next_cycle, "the signs of fracture that a person dismissed before the resume have continued"

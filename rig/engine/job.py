@@ -22,11 +22,11 @@ from analysis.units import show_duration
 from rig.engine.drivers import make_instruments, own_instruments
 from rig.engine.engine import Engine
 from rig.engine.preflight import preflight, require_space
-from rig.engine.simulators import scanner_type_for, suited
+from rig.engine.simulators import scanner_type_for, station_for_plan
 from rig.engine.starting_point import StartingPoint, hold_progress, prompt_is_open, unrecorded_cycles
 from rig.engine.watch.program_limits import spent_limits
 from rig.notify import recipients
-from rig.program.method import ASSUMED_STRENGTH, Basis
+from rig.program.basis import ASSUMED_STRENGTH, Basis
 from rig.program.plan import Plan
 from rig.program.reading import parse_program, stored_plan
 from rig.station import Station, parse_station
@@ -35,7 +35,7 @@ from rig.store.contents import Header, State, journal_path, method_keys, now
 from rig.store.reader import Run
 from rig.store.recorder import Recorder, refuse_existing
 
-AS_BEFORE = 0.0
+PREVIOUS_SPEED = 0.0
 """As a job's speed, this means the speed that the resumed run had."""
 RESUME_QUESTION = "Is the same specimen in place and whole, with its LVDTs set?"
 
@@ -90,7 +90,7 @@ def _reference_as_json(plan: Plan) -> dict | None:
 def parse_speed(given: float | str | None) -> float | None:
     """Return a job's speed. A user gives a multiple of real time, or "max", or None for the speed that the run had."""
     if given is None:
-        return AS_BEFORE
+        return PREVIOUS_SPEED
     if str(given).lower() == "max":
         return None
     with contextlib.suppress(ValueError):
@@ -115,7 +115,7 @@ def _new_header(job: Job, plan: Plan, station: Station) -> Header:
     if plan.assumes_strength:
         mix_properties["strength"] = f"{ASSUMED_STRENGTH:g} MPa"
     return Header(
-        plan.program.specimen.sheet() | mix_properties,
+        plan.program.specimen.as_texts() | mix_properties,
         station.calibrations,
         _setup(job, plan, station),
         plan.document.text,
@@ -166,7 +166,7 @@ def resumable(run: Run, station: Station | None = None) -> tuple[Plan, Station]:
     own_station = parse_station(run.header.station, run.header.setup["station_file"])
     plan = stored_plan(run.header)
     if station:
-        station = suited(plan, station)
+        station = station_for_plan(plan, station)
         _check_same_rig(run, own_station, station)
     # The plan changed as the run went, and the events say how.
     for event in run.record.events:
@@ -232,7 +232,7 @@ def resume_briefing(run: Run, station: Station | None = None) -> list[str]:
     unrecorded = unrecorded_cycles(run, plan, station)
     spent = spent_limits(plan.program, {event.message for event in record.events})
     is_resized = record.geometry != plan.program.specimen.geometry
-    notify_problem = recipients.obstacle(station.settings.notify.to) if station.settings.notify else None
+    notify_problem = recipients.find_obstacle(station.settings.notify.to) if station.settings.notify else None
     briefing: list[str] = [
         note(
             "resume.state",
@@ -317,7 +317,7 @@ def ready_engine(job: Job) -> Iterator[Engine]:
         held_locks.enter_context(locks.own_run(job.path))
         if job.plan and job.station:
             plan = job.plan
-            station = suited(plan, job.station)
+            station = station_for_plan(plan, job.station)
             header = _new_header(job, plan, station)
             state = State(simulated=job.station.simulated)
             start_from = StartingPoint()
@@ -331,7 +331,7 @@ def ready_engine(job: Job) -> Iterator[Engine]:
         require_space(job.path, needed_bytes)
 
         held_locks.enter_context(own_instruments(station))
-        speed = header.setup.get("speed") if job.speed == AS_BEFORE else job.speed
+        speed = header.setup.get("speed") if job.speed == PREVIOUS_SPEED else job.speed
         seed = header.setup.get("seed", 0)
         instruments = make_instruments(plan, station, seed, speed, state.checkpoint, start_from.rested)
 

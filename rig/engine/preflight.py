@@ -21,9 +21,9 @@ from drivers.ports import BalancingLoader, Daq, Loader
 from rig.engine.cutter import HOLD_SECONDS
 from rig.engine.drivers import make_instruments
 from rig.engine.kinds.kind import kind_of
-from rig.engine.simulators import follows_a_standard, simulated_mix, suited
+from rig.engine.simulators import follows_a_standard, simulated_mix, station_for_plan
+from rig.program.basis import ASSUMED_STRENGTH
 from rig.program.loading import part_starts, totals
-from rig.program.method import ASSUMED_STRENGTH
 from rig.program.plan import Plan
 from rig.program.segments import Control
 from rig.station import BUILT_IN, LIMIT_MARGIN, SIM, Station
@@ -96,7 +96,7 @@ def _megabytes(size: float) -> str:
 
 def preflight(plan: Plan, station: Station) -> Estimate:
     """Return the estimate. Raise InputError, with the line at fault, if the station cannot run the plan."""
-    station = suited(plan, station)
+    station = station_for_plan(plan, station)
     _check_strength(plan, station)
     _check_control(plan, station)
     kind_of(plan).check(plan, station)

@@ -69,7 +69,7 @@ class Sequencer(ABC):
         self._sensors = Sensors(station, monitor, plan.display, start_from.deformations, log)
         self._attended = attended
         """Whether the test still waits for the operator to ask for the start."""
-        self._nobody_there = station.in_process and not attended
+        self._is_unattended_simulation = station.in_process and not attended
         """Whether this is an unattended simulation, in which nobody can answer a prompt."""
 
         self.phase = Phase.PREPARING
@@ -374,7 +374,7 @@ class Sequencer(ABC):
         self._monitor.cutter.expect_nothing()
         cycle = self._monitor.cutter.begun
         self._change_plan(cycle)
-        if self._nobody_there:
+        if self._is_unattended_simulation:
             self._pause_causes.discard(EventKind.GAUGE_OFF)
         if self._pause_causes:
             message = note("test.paused", "Paused at the preload after cycle {cycle}.", cycle=cycle)

@@ -22,7 +22,7 @@ def follows_a_standard(plan: Plan) -> bool:
     return plan.method is not None and plan.method.calculation != FIRST_METHOD
 
 
-def suited(plan: Plan, station: Station) -> Station:
+def station_for_plan(plan: Plan, station: Station) -> Station:
     """Return the station to run the plan on.
 
     A built-in simulator is exchanged for one with the control mode and the capacity that the plan's method needs. Any
@@ -127,7 +127,7 @@ def simulated_instruments(
     else:
         rig = FastSimulator(Frame(disc, traits, station.rate, seed), speed)
     if checkpoint:
-        rig.frame.take_up(checkpoint, rested_seconds)
+        rig.frame.restore_checkpoint(checkpoint, rested_seconds)
     return Instruments(DirectLoader(rig.loader), rig, rig.interlock, rig)
 
 

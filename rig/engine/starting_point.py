@@ -55,7 +55,7 @@ class StartingPoint:
     """How far each gauge has slipped so far, in mm."""
     unsure_verdict: Verdict | None = None
     """The verdict on a crack, or on an unsure ending, that nobody has ruled out since."""
-    ruled_whole: int = 0
+    confirmed_unbroken_until: int = 0
     """The cycle up to which a person has said that the specimen is unbroken."""
     rows: np.ndarray = field(default_factory=lambda: blank_rows(0))
     """The rows of the complete cycles."""
@@ -122,7 +122,7 @@ class StartingPoint:
             shifts=state.shifts or {},
             slipped=slipped,
             unsure_verdict=crack_verdict(record.crack) if record.crack else unsure,
-            ruled_whole=cycles if record.status == Status.UNBROKEN else 0,
+            confirmed_unbroken_until=cycles if record.status == Status.UNBROKEN else 0,
             rows=rows,
             gauge_rule=record.gauge_rule,
             stored_gauge_rule=run.header.gauge_rule,

@@ -103,7 +103,7 @@ class Calibration:
         """Convert volts with the scale and the offset that the station has before this calibration."""
         return (volts - self._channel.offset.value) * self._channel.scale.value
 
-    def sheet(self) -> TextTable:
+    def text_table(self) -> TextTable:
         """Return a table of the points and their residuals. Raise InputError if the points do not give a line."""
         line = _fit_line(self.points)
         symbol = line.unit.symbol

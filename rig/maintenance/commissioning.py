@@ -27,13 +27,13 @@ from rig.engine.engine import Engine
 from rig.engine.job import Job, ready_engine
 from rig.engine.states import Alarm
 from rig.maintenance import survey
-from rig.maintenance.last_check import remember_check
+from rig.maintenance.last_check import save_check
 from rig.program.reading import parse_program
 from rig.station import LVDTS, PORTS, Limits, Station
 from rig.store.reader import Run
 
-STEPS = ("Preload and slow pulses", "The watchdog drops the hydraulics", "Short pulses")
-_SLOW_PULSES_STEP, _WATCHDOG_STEP, _SHORT_PULSES_STEP = range(len(STEPS))
+COMMISSIONING_STEPS = ("Preload and slow pulses", "The watchdog drops the hydraulics", "Short pulses")
+_SLOW_PULSES_STEP, _WATCHDOG_STEP, _SHORT_PULSES_STEP = range(len(COMMISSIONING_STEPS))
 
 _SLOW_PULSE_COUNT = 8
 _PERIOD_SECONDS = 0.5  # This is the program's 2 Hz.
@@ -178,7 +178,7 @@ class Commissioning:
             findings = self._run_both_parts(Path(folder))
         if self._is_stopped:
             return Findings(self._station, [Check("Check", None, "Stopped before its end.")], None, stopped=True)
-        remember_check(self._station, findings.passed, findings.text_tables(), findings.proposed_limits or {})
+        save_check(self._station, findings.passed, findings.text_tables(), findings.proposed_limits or {})
         return findings
 
     def _run_both_parts(self, folder: Path) -> Findings:

@@ -18,7 +18,7 @@ from filelock import FileLock, Timeout
 
 from analysis.errors import InputError
 from analysis.messages import error
-from rig.control.processes import error_log, start_apart
+from rig.control.processes import error_log, start_detached
 from rig.maintenance.station_files import Changes, add_station, changed, stations_folder, write_station
 from rig.station import PORTS, Station, load_station, parse_station
 from sim.emulators.rack import Rack
@@ -62,7 +62,7 @@ def _emulators_are_running(station_path: Path) -> bool:
         return True
 
 
-def switched_on(name: str) -> Station:
+def load_with_emulators(name: str) -> Station:
     """Load a station. If it is an emulated one, first make sure that its emulators are running."""
     with _start_lock:
         if is_emulated_here(name) and not _emulators_are_running(Path(name)):
@@ -72,7 +72,7 @@ def switched_on(name: str) -> Station:
 
 def _start_emulators(station_path: Path) -> None:
     """Start the emulators' process, and wait for the line which says that it is ready."""
-    process = start_apart(__name__, str(station_path))
+    process = start_detached(__name__, str(station_path))
     _started.append(process)
     assert process.stdout
     with process.stdout:

@@ -48,9 +48,7 @@ def _collect_message_details(text_tables: list[TextTable]) -> dict[str, Any]:
     return details
 
 
-def remember_check(
-    station: Station, passed: bool, text_tables: list[TextTable], proposed_limits: dict[str, str]
-) -> None:
+def save_check(station: Station, passed: bool, text_tables: list[TextTable], proposed_limits: dict[str, str]) -> None:
     """Save the result, together with the wiring of the station that it applies to."""
     data = {
         "date": now(),

@@ -31,7 +31,7 @@ def stations_folder() -> Path:
     return home() / "stations"
 
 
-def own_stations() -> list[Path]:
+def user_stations() -> list[Path]:
     """Return the station files in the user's folder."""
     return sorted(stations_folder().glob("*.yaml"))
 

@@ -100,7 +100,7 @@ def require_url(name: str) -> str:
     return url
 
 
-def obstacle(names: Sequence[str]) -> str | None:
+def find_obstacle(names: Sequence[str]) -> str | None:
     """Return why one of these recipients cannot be notified, or None if no reason is known. Nothing is sent."""
     try:
         for name in names:

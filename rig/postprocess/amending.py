@@ -110,7 +110,7 @@ def _checked_specimen_data(record: Record, changes: Mapping[str, str]) -> dict[s
     try:
         check_keys(dict(changes), list(Specimen.model_fields))
         document = parse(dump({**_STAND_INS, **earlier, **changes}), "")
-        corrected = validate(Specimen, document).sheet()
+        corrected = validate(Specimen, document).as_texts()
     except ValueError as failure:
         reason = failure.cause if isinstance(failure, InputError) else failure
         place = getattr(failure, "place", ())

@@ -32,7 +32,7 @@ from analysis.record import SINGLE_CURVE, Event
 from analysis.remedies import SpecimenDimension
 from analysis.shadowing import naming_shadows
 from rig.postprocess.reanalysis import sha256
-from rig.program.method import Basis
+from rig.program.basis import Basis
 from rig.station import BASE_UNITS, CHANNEL_KINDS
 from rig.store import locks
 from rig.store.contents import Batch, Header, State, Waveform, method_keys, now

@@ -28,7 +28,7 @@ def free_path(folder: Path, specimen: str) -> Path:
     return folder / name
 
 
-def clear_away(path: Path) -> Path | None:
+def remove_if_unloaded(path: Path) -> Path | None:
     """Take a run out of its folder if the specimen was never loaded. Return its path afterwards, or None if it is gone.
 
     The run is deleted if it was stopped with no event about the hydraulics and no note. Otherwise it moves to the

@@ -96,5 +96,5 @@ def read_report_metadata(
     texts |= {key: text for key, text in typed.items() if text}
 
     number = texts.pop("number", None)
-    metadata = ReportMetadata(texts=texts, logo=logo, doubts=tuple(warnings))
+    metadata = ReportMetadata(texts=texts, logo=logo, warnings=tuple(warnings))
     return replace(metadata, number=number) if number else metadata

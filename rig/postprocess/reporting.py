@@ -73,7 +73,7 @@ class Request:
     """The method by which everything is analysed, in place of each run's own."""
     details: Path | None = None
     """A file with this report's details, such as its customer."""
-    particulars: Mapping[str, str] = field(default_factory=dict)
+    metadata: Mapping[str, str] = field(default_factory=dict)
     """Details that the user has typed, by keys such as `customer`. They override those in files."""
     display: Display | None = None
     """The units in which runs are shown, in place of those of their programs."""
@@ -268,7 +268,7 @@ def gather(request: Request, workers: Workers, for_export: bool = False) -> tupl
         sections[0] = replace(first, formulas=formulas, warnings=(*copy_warnings, *first.warnings))
 
     from_runs = {"tested": _test_dates(inputs.runs.values())}
-    metadata = read_report_metadata(request.details, from_runs, request.particulars)
+    metadata = read_report_metadata(request.details, from_runs, request.metadata)
     if request.lead:
         title = request.lead.title
         sources = request.lead.sources

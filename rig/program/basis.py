@@ -38,7 +38,7 @@ _RESULT_NAMES = {"strength": ("strength_mpa",), "modulus": ("resilient_modulus_m
 """These are the names that each property may have among a test's results. The first that has a value is used."""
 
 
-class Earlier(NamedTuple):
+class MixProperty(NamedTuple):
     """This is a mix's strength or modulus, with what is known about the earlier tests that gave it."""
 
     mpa: float
@@ -78,7 +78,7 @@ class Basis:
         return tuple(Message.from_stored(stored) for stored in self.stored_warnings)
 
     @classmethod
-    def of(cls, method: Method | None, properties: Mapping[str, Earlier]) -> "Basis":
+    def of(cls, method: Method | None, properties: Mapping[str, MixProperty]) -> "Basis":
         values = {}
         stored_warnings = []
         temperatures = {}
@@ -112,7 +112,7 @@ def read_basis(document: Document, program: Program, method: Method | None, fold
     return Basis.of(method, properties)
 
 
-def _read_property(document: Document, key: str, text: str, mix: str, folder: Path) -> Earlier:
+def _read_property(document: Document, key: str, text: str, mix: str, folder: Path) -> MixProperty:
     """Return the property that `text` gives, which is either a path or a number with a unit."""
     path = named_path(folder, text)
     starts_with_digit = text.strip()[:1].isdigit()
@@ -123,7 +123,7 @@ def _read_property(document: Document, key: str, text: str, mix: str, folder: Pa
         if not 0 < mpa < _MAX_PROPERTY_MPA:
             cause = error("figure.not-positive", "{text} must be above zero.", text=text)
             raise ValueError(cause)
-        return Earlier(mpa)
+        return MixProperty(mpa)
     except InputError as failure:
         raise document.error(failure.message.at(key), key) from None
     except ValueError as failure:
@@ -131,7 +131,7 @@ def _read_property(document: Document, key: str, text: str, mix: str, folder: Pa
         raise document.error(cause.at(key), key) from None
 
 
-def mean_result(path: Path, key: str, mix: str) -> Earlier:
+def mean_result(path: Path, key: str, mix: str) -> MixProperty:
     """Return the mean strength or modulus of a mix's valid, dry specimens, from a folder of runs or a campaign."""
     files, copy_warnings = without_copies(run_files([path]))
     all_results = [analyze(record) for record in _load_dry_specimens(path, files, mix)]
@@ -156,7 +156,7 @@ def mean_result(path: Path, key: str, mix: str) -> Earlier:
     specimens = "from 1 specimen" if len(results) == 1 else f"the mean of {len(results)} specimens"
     origin = f"{mean:.5g} MPa, {specimens}, by {first.method.label}"
     rounded_mean = float(f"{mean:.5g}")
-    return Earlier(rounded_mean, first.record.simulated, warnings, temperature, origin)
+    return MixProperty(rounded_mean, first.record.simulated, warnings, temperature, origin)
 
 
 def _load_dry_specimens(path: Path, files: Sequence[Path], mix: str) -> list[Record]:

@@ -18,18 +18,8 @@ from analysis.readers.method_versions import meaning_of
 from analysis.readers.yaml.document import Document, PlacedError
 from analysis.readers.yaml.fields import validate
 from analysis.units import parse_quantity
-from rig.program.basis import ASSUMED_STRENGTH, Basis, Earlier, mean_result, read_basis, temperature_warnings
+from rig.program.basis import Basis, read_basis
 from rig.program.model import Program, Specimen
-
-__all__ = [
-    "ASSUMED_STRENGTH",
-    "Basis",
-    "CheckedProgram",
-    "Earlier",
-    "mean_result",
-    "read_program",
-    "temperature_warnings",
-]
 
 _COMPARED_DIGITS = 4
 """Values are compared to this many significant digits, so that 72.52 psi is not a departure from 500 kPa."""

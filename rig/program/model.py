@@ -147,7 +147,7 @@ class Specimen(Section):
         displaced_water = mass_in_air.value - self.submerged_mass.value
         return self.dry_mass.value / displaced_water
 
-    def sheet(self) -> dict[str, str]:
+    def as_texts(self) -> dict[str, str]:
         """Return the specimen data as texts, as a run stores them. Keys without a value are left out."""
         data = {key: str(value) for key, value in self if value}
         gravity = self.bulk_specific_gravity

@@ -123,7 +123,7 @@ class Plan(ABC):
         return []
 
     def specimen_table(self) -> TextTable:
-        return TextTable("Specimen", (), specimen_rows(self.program.specimen.sheet()))
+        return TextTable("Specimen", (), specimen_rows(self.program.specimen.as_texts()))
 
     def method_rows(self) -> list[tuple[str, str]]:
         """Return table rows for the method, the departures from it, and the values that earlier tests gave."""

@@ -16,7 +16,7 @@ from analysis.events import EventKind
 from analysis.inputs import record_in
 from analysis.messages import Message, warning
 from analysis.record import Record
-from rig.store.reader import Run, glance, is_run
+from rig.store.reader import Run, is_run, read_summary
 
 Source = TypeVar("Source")
 
@@ -68,7 +68,7 @@ def _id_in_file(file: Path) -> str | None:
     try:
         if not is_run(file):
             return None
-        header, _ = glance(file)
+        header, _ = read_summary(file)
     except (InputError, OSError):
         return None
     return header.original_run_id

@@ -17,13 +17,13 @@ from analysis.events import Status
 from analysis.messages import Message, as_message, text_of
 from analysis.methods import has_a_life, method_of
 from analysis.record import Record
-from analysis.specimen.fatigue import level_of
+from analysis.specimen.fatigue import stress_of_block
 from analysis.version import software_version
 from rig.runs.opening import is_named_run
 from rig.store import disk
 from rig.store.contents import Header, journal_path
 from rig.store.home import home
-from rig.store.reader import Run, glance
+from rig.store.reader import Run, read_summary
 from rig.store.review import review_path
 
 MAX_DEPTH = 6
@@ -96,7 +96,7 @@ def _listing(path: Path, header: Header, record: Record) -> Listing:
         mix=record.specimen.get("mix", ""),
         method=method_of(record).label if header.program or record.method_file else "imported",
         date=header.started,
-        outcome=_OUTCOMES.get(record.standing, record.standing),
+        outcome=_OUTCOMES.get(record.shown_status, record.shown_status),
         cycles=cycles,
         stresses_mpa=stresses[:_LEVELS_SHOWN],
         simulated=record.simulated,
@@ -109,7 +109,7 @@ def _listing(path: Path, header: Header, record: Record) -> Listing:
 def read_listing(path: Path) -> Listing:
     """Return a run's listing. Only a finished test without a fatigue life is analysed, for its main value."""
     try:
-        header, record = glance(path)
+        header, record = read_summary(path)
         listing = _listing(path, header, record)
         if has_a_life(record) or journal_path(path).exists():
             return listing
@@ -118,7 +118,7 @@ def read_listing(path: Path) -> Listing:
             return replace(listing, result=NO_PLUGIN)
         main_value = result.method.shown(next(iter(result.method.values), ""))
         # The stress is taken from the last block, because a load that the rig searched for is not in the program.
-        last_stress = level_of(result.blocks[-1]) if result.blocks else None
+        last_stress = stress_of_block(result.blocks[-1]) if result.blocks else None
         return replace(listing, result=main_value, stresses_mpa=(last_stress,) if last_stress else ())
     except (InputError, OSError) as failure:
         return Listing(str(path), path.stem, reason=text_of(failure))

@@ -73,7 +73,7 @@ def is_at(descriptor: int, path: Path) -> bool:
         return False
 
 
-def present_name(descriptor: int) -> Path | None:
+def current_path(descriptor: int) -> Path | None:
     """Return the path that an open file has now, even if it was moved. Return None if the system does not tell."""
     with contextlib.suppress(OSError):
         if sys.platform == "darwin":

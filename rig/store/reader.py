@@ -39,7 +39,7 @@ def is_run(path: Path) -> bool:
     return head.startswith(HDF5_SIGNATURE) or head.startswith(HDF5_SIGNATURE, seal.BLOCK_BYTES)
 
 
-def glance(path: Path) -> tuple[Header, Record]:
+def read_summary(path: Path) -> tuple[Header, Record]:
     """Return a run's header and a short record, quickly however long the run is.
 
     The record has no events. Of the cycles, it has only the number of the last one, and only if the run is closed.
@@ -86,7 +86,7 @@ class Run:
             self.record = replace(self.record, curve=self.waveform(1))
 
     def __repr__(self) -> str:
-        return f"<Run: {self.path.name}, {self.record.standing}, {self.record.count:,} cycles>"
+        return f"<Run: {self.path.name}, {self.record.shown_status}, {self.record.count:,} cycles>"
 
     def _read_file(self) -> None:
         with run_file(self.path) as stored:

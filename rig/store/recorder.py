@@ -253,7 +253,7 @@ class Recorder:
         if disk.OPEN_FILES_STAY or disk.is_at(self._journal.fileno(), journal_path(self.path)):
             return
         time.sleep(SYNC_SECONDS)  # The HDF5 file may be about to be moved too.
-        moved_journal = disk.present_name(self._journal.fileno())
+        moved_journal = disk.current_path(self._journal.fileno())
         if moved_journal and self._writer:
             run_of_journal = moved_journal.with_suffix("")
             if moved_journal.suffix == ".journal" and self._writer.is_at(run_of_journal):

@@ -56,7 +56,7 @@ class PhysicalFrame(Frame):
             return {}  # a ramp cannot be resumed
         return self.specimen.checkpoint() | {"seconds": self._earlier_seconds + self.sample / self.rate}
 
-    def take_up(self, checkpoint: Mapping[str, Any], rested_seconds: float) -> None:
+    def restore_checkpoint(self, checkpoint: Mapping[str, Any], rested_seconds: float) -> None:
         assert isinstance(self.specimen, FatigueDisc)
         self.specimen.restore(dict(checkpoint), rested_seconds)
         self._earlier_seconds = checkpoint["seconds"]

@@ -1,4 +1,4 @@
-"""`python -m tests.benchmarks [GROUP...]` measures the figures in docs/performance.md, and exits with 1 on a miss."""
+"""`python -m tests.benchmarks [GROUP...]` measures the figures in docs/validation.md, and exits with 1 on a miss."""
 
 import importlib
 import os

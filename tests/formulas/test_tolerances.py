@@ -5,7 +5,7 @@ from dataclasses import FrozenInstanceError, replace
 
 import pytest
 
-from analysis.method import Bounds, Range
+from analysis.method import AllowedRanges, Range
 from analysis.methods.facts import GENERAL_CHECKS
 from analysis.methods.findings import Check, Findings, checked
 from analysis.readers.method_file import installed_methods, load_method
@@ -19,7 +19,7 @@ def between(low, high, kind="length", diameter=None):
 
 def check(name, ranges, fact, diameter=None):
     (quantity,) = (quantity for quantity in GENERAL_CHECKS if quantity.key == name)
-    return checked({name: Bounds(quantity, ranges)}, {name: fact}, diameter)[0]
+    return checked({name: AllowedRanges(quantity, ranges)}, {name: fact}, diameter)[0]
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ from analysis.report.plots.style import VERMILION
 from gui import theme
 from gui.frame.help import ManualDialog
 from gui.library.reporting import ReportDialog
-from gui.parts.wording import in_window_words
+from gui.parts.wording import for_the_gui
 from rig import api
 from rig.runs import library
 from tests.gui.driving import answer, click, dialog, drawn, type_in, until
@@ -104,7 +104,7 @@ def test_a_study_opens_on_its_plot_and_has_controls_for_its_options(qtbot, windo
 
 @pytest.mark.parametrize("text", ["A--1 was cracked -- badly", "limits.txt", "Specimen --7"])
 def test_people_s_own_words_are_left_alone(text):
-    assert in_window_words(text) == text
+    assert for_the_gui(text) == text
 
 
 def test_help_opens_the_manual_and_follows_its_links(qtbot, window):

@@ -12,7 +12,7 @@ from rig import api
 from rig.control import client
 from rig.control.last_order import remember_order, remembering_orders
 from rig.engine.instruments import Instruments
-from rig.maintenance.last_check import remember_check
+from rig.maintenance.last_check import save_check
 from rig.store.home import home
 from sim.emulators.rack import Rack
 from tests.gui.driving import click, until
@@ -32,7 +32,7 @@ def station(rack):
     """It has passed its check."""
     path = api.add_station(api.changed(api.parse_station(rack.station_text(), "Frame 1"), {("name",): "Frame 1"}))
     station = api.load_station(path)
-    remember_check(station, True, [], {})
+    save_check(station, True, [], {})
     return station
 
 

@@ -112,4 +112,4 @@ def test_a_strength_at_another_temperature_warns(folder, keys, warns):
 def test_a_campaign_warns_when_it_is_planned(folder, tmp_path, keys, expected):
     specimen = "specimen: {height: 50 mm, diameter: 100 mm, stress_formula: line}"
     (folder / "study.yaml").write_text(f"{specimen}\nmixes: [A]\nreplicates: 2\n{keys}")
-    assert codes(plan_campaign(folder / "study.yaml", tmp_path / "study").doubts) == expected
+    assert codes(plan_campaign(folder / "study.yaml", tmp_path / "study").planning_warnings) == expected

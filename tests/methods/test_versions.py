@@ -12,7 +12,7 @@ from analysis.methods import method_of
 from analysis.readers.method_file import installed_methods, load_method
 from analysis.readers.yaml.document import dump, parse
 from rig.postprocess.reporting import Request, gather
-from rig.program.method import mean_result
+from rig.program.basis import mean_result
 from rig.runs.batch import Workers
 from tests.methods.specimens import copy_of, json_lines, load_curve, report_text, stored_run
 

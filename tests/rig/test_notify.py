@@ -285,7 +285,7 @@ def test_markup_stays_text_in_a_mail_of_html(mail):
 def test_the_daily_message_comes_once_a_day_and_says_only_what_is_so():
     news = News(SUBJECT, SI, True, time(8), EVENING)
     moments = [EVENING + timedelta(minutes=20 * step) for step in range(200)]
-    sent = [(now, message) for now in moments for message in news.due(now, CYCLING)]
+    sent = [(now, message) for now in moments for message in news.scheduled(now, CYCLING)]
     assert [now for now, _ in sent] == [datetime(2026, 3, day, 8) for day in (3, 4, 5)]
     assert sent[0][1].title == "Frame 1: specimen T1 is still running"
     assert all(part in sent[0][1].body for part in ("Cycle 43200", "850 N", "0.25 mm", "due at 2026-03-04 08:00"))
@@ -293,7 +293,7 @@ def test_the_daily_message_comes_once_a_day_and_says_only_what_is_so():
         (10, {"phase": "paused"}, "but paused"),
         (11, {"silent_for": 600}, "no sample for 10"),
     ):
-        (message,) = news.due(datetime(2026, 3, day, 9), CYCLING | change)
+        (message,) = news.scheduled(datetime(2026, 3, day, 9), CYCLING | change)
         assert headline in message.title
 
 
@@ -302,12 +302,13 @@ def test_a_flurry_of_pauses_is_one_message_but_one_that_lasts_is_not_missed():
     for minute, kind in enumerate(["pause", "resume", "pause", "resume", "pause", *["note"] * 60]):
         assert not list(news.of_event(Event(0, minute, kind, f"In minute {minute}.")))
         sent += [
-            (minute, one.body.partition("\n")[0]) for one in news.due(EVENING + timedelta(minutes=minute), CYCLING)
+            (minute, one.body.partition("\n")[0])
+            for one in news.scheduled(EVENING + timedelta(minutes=minute), CYCLING)
         ]
     assert sent == [(0, "In minute 0."), (15, "In minute 4.")]
     for kind in ("resume", "limit", "pause"):
         list(news.of_event(Event(0, 99, kind, f"The {kind}.")))
-    assert "The limit." in next(news.due(EVENING + timedelta(minutes=16), CYCLING)).body
+    assert "The limit." in next(news.scheduled(EVENING + timedelta(minutes=16), CYCLING)).body
 
 
 @pytest.mark.parametrize(

@@ -213,7 +213,7 @@ def test_every_real_danger_trips_on_the_rough_rig(tmp_path, mishap, extra):
     assert record.status == "fault" and record.outcome != "fractured", record.reason
     if mishap != "out-of-travel":
         cycles = 8 if mishap == "stuck-lvdt" else 5 if extra else 2
-        assert events(found.run, "fault")[0].time - found.frame.struck_at / 1000 < cycles * (0.1 if extra else 1)
+        assert events(found.run, "fault")[0].time - found.frame.mishap_sample / 1000 < cycles * (0.1 if extra else 1)
 
 
 def test_a_slip_is_named_and_gives_no_modulus(tmp_path):
@@ -226,7 +226,7 @@ def test_a_slip_is_named_and_gives_no_modulus(tmp_path):
 def test_a_stuck_gauges_rows_are_no_measurements(tmp_path):
     found = trial(tmp_path / "r.h5", TO_FRACTURE, seed=2, station=rough_station(mishap="stuck-lvdt", mishap_at="10 %"))
     cycles = analyze(found.run.record).record.cycles
-    stuck = cycles["time"] + 1 > found.frame.struck_at / 1000
+    stuck = cycles["time"] + 1 > found.frame.mishap_sample / 1000
     assert stuck.sum() >= 5 and np.isnan(cycles["horizontal_resilient"][stuck]).all()
 
 

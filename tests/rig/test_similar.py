@@ -81,7 +81,7 @@ def test_a_reference_folder_and_a_campaign_supply_them_by_themselves(cli, tmp_pa
     campaign = plan_campaign(tmp_path / "campaign.yaml", tmp_path / "study")
     for seed, slot in enumerate(campaign.order[:3]):
         rig.run(tmp_path / "study" / "programs" / f"{slot.id}.yaml", campaign.run_path(slot), speed="max", seed=seed)
-    assert len(campaign.freeze(campaign.entries(), campaign.order[3]).similar) == 3
+    assert len(campaign.write_final_program(campaign.entries(), campaign.order[3]).similar) == 3
 
     def stop(engine):
         each_block(engine, lambda _: engine.request("stop") if engine.monitor.cutter.begun == 120 else None)

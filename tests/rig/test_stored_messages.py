@@ -21,7 +21,7 @@ from rig.control.protocol import decode, encode
 from rig.control.view import view
 from rig.engine.job import Job
 from rig.engine.states import Ending
-from rig.maintenance.last_check import last_check, remember_check
+from rig.maintenance.last_check import last_check, save_check
 from rig.notify.wording import Subject
 from rig.store.contents import event_details, journal_path
 from rig.store.reader import Run
@@ -132,6 +132,6 @@ def test_a_warning_that_ends_a_test_in_a_fault_is_an_error():
 
 def test_the_last_check_of_a_station_keeps_its_messages():
     station = make_station()
-    remember_check(station, False, [TextTable("Check", (), [("Lag", STOP)])], {})
+    save_check(station, False, [TextTable("Check", (), [("Lag", STOP)])], {})
     ((name, finding),) = last_check(station).text_tables[0].rows
     assert (name, data_of(finding)) == ("Lag", data_of(STOP))

@@ -343,7 +343,7 @@ def rested_for_a_day(specimen):
 def test_a_prompt_is_given_again_after_a_crash(tmp_path):
     def crash_in_the_pause(engine, block):
         if engine.phase == Phase.PREPARING:
-            engine._sequencer._nobody_there = False
+            engine._sequencer._is_unattended_simulation = False
         if engine.phase == Phase.PAUSED:
             engine.request("stop")
 

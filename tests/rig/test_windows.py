@@ -89,7 +89,7 @@ def test_an_engine_that_died_at_once_is_reported_as_lost(tmp_path, monkeypatch):
     class Dead:
         stdin, stdout = DeadPipe(), io.BytesIO()
 
-    monkeypatch.setattr(processes, "start_apart", lambda _: Dead)
+    monkeypatch.setattr(processes, "start_detached", lambda _: Dead)
     with pytest.raises(client.EngineLost, match=r"engine\.log"):
         client.launch(Job(tmp_path / "r.h5", make_plan(STOPS_EARLY[0]), make_station()))
 

@@ -499,9 +499,7 @@ def test_without_a_chamber_no_soak_is_waited_for():
     bench.reach(Phase.SEATING, within=1000)
 
 
-@pytest.mark.parametrize(
-    ("holds", "applied"), [(0, "1 cycle"), (1, "1 cycle and 1 hold"), (2, "1 cycle and 2 holds")]
-)
+@pytest.mark.parametrize(("holds", "applied"), [(0, "1 cycle"), (1, "1 cycle and 1 hold"), (2, "1 cycle and 2 holds")])
 def test_a_complete_test_says_what_was_applied(holds, applied):
     bench = cycling(plan(blocks=ONE_CYCLE)).pulse()
     bench.monitor.blocks.holds_done = holds

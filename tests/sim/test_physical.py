@@ -83,7 +83,7 @@ def test_the_frame_s_sensors_show_the_reference_solid(celsius, column, hertz):
 def test_the_loop_slows_down_as_the_specimen_softens():
     def lag(damage):
         frame = make_frame(Machine(integral_time=0, frame_deflection=0))
-        frame.take_up(frame.checkpoint() | {"damage": damage}, 0)
+        frame.restore_checkpoint(frame.checkpoint() | {"damage": damage}, 0)
         push(frame, np.full(2000, 3000))
         push(frame, np.full(1000, 50))
         push(frame, haversines(2000, 1))
@@ -125,12 +125,12 @@ def test_its_life_is_that_of_the_mix_at_the_true_peak():
 def test_lost_stiffness_comes_back_in_a_rest():
     def opening_after(rested_seconds):
         frame = make_frame(material=Material(healing=0.2))
-        frame.take_up(worn.checkpoint() | {"strains": [0] * 33}, rested_seconds)
+        frame.restore_checkpoint(worn.checkpoint() | {"strains": [0] * 33}, rested_seconds)
         push(frame, np.full(1000, 50))
         return np.ptp(push(frame, haversines(1000, 1))[2])
 
     worn = make_frame(material=Material(healing=0.2))
-    worn.take_up(worn.checkpoint() | {"reversible_loss": 0.2, "bedding": 0.03}, 0)
+    worn.restore_checkpoint(worn.checkpoint() | {"reversible_loss": 0.2, "bedding": 0.03}, 0)
     assert opening_after(3600) / opening_after(0) == pytest.approx(0.8, abs=0.05)
 
 

@@ -146,7 +146,7 @@ class PulseMonitor(Monitor):
         rows = self._comparable_rows()
         rows = rows[rows["time"] + _WHOLE_CYCLE * self._timing.period <= self.time(stopped_at)]
         floor = load_floor(self._plan, self._station)
-        dead_gauges = {name.removesuffix("_2") for name in self._gauges.doubted}
+        dead_gauges = {name.removesuffix("_2") for name in self._gauges.suspect_gauges}
         with np.errstate(all="ignore"):
             moments = evidence.last_moments(self.signals, rows, edges, stopped_at, floor)
             if self.guards.lvdts_seated_at is None or not moments:

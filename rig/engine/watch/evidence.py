@@ -54,13 +54,13 @@ def last_moments(
     has_aftermath = signals.end - stopped_at >= AFTERMATH_SECONDS * rate
     return LastMoments(
         signals={name: signals.measures[name][first:] for name in ("load", *DIRECTIONS) if name in signals.measures},
-        due=expected_load[first:],
+        expected_load=expected_load[first:],
         cycle=cycles[edge_of_each_sample],
         stopped=min(stopped_at - signals.first - first, count - 1),
         settled=count - round(_SETTLED_SECONDS * rate) if has_aftermath else None,
         spike=spike,
         load_noise=load_noise,
-        dumped=has_aftermath,
+        pressure_is_off=has_aftermath,
         ram_weight=signals.station.settings.limits.ram_weight.value,
     )
 

@@ -55,7 +55,9 @@ class FailureCriteria:
         self._failure = plan.program.failure
         self._gauges = gauges
         self._gauge_rule = gauge_rule
-        self._unbroken_until = start.ruled_whole  # A person has declared the specimen unbroken up to this cycle.
+        self._unbroken_until = (
+            start.confirmed_unbroken_until
+        )  # A person has declared the specimen unbroken up to this cycle.
         self._error_per_noise = error_per_noise(plan, station)
         self._initial_stiffnesses: tuple[float, ...] = ()
         self._initial_error = 0.0  # This is the standard error of the initial resilient deformation, in mm.

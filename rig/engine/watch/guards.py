@@ -72,7 +72,7 @@ class Guards:
         self._station = station
         self._limits = station.settings.limits
         self._display = plan.display
-        self._lasting = Persistence.of(station)
+        self._persistence = Persistence.of(station)
         self._saturation_volts = SATURATED * full_scale
         self._tolerance = self._limits.following_error.value
         self._floor = load_floor(plan, station)
@@ -106,7 +106,7 @@ class Guards:
 
     def check(self, signals: Signals) -> list[Alarm]:
         """Return a fault for each guard that trips in the newest block."""
-        start = max(0, signals.fresh - self._lasting.window)
+        start = max(0, signals.fresh - self._persistence.window)
         recent_volts = signals.volts[:, start:]
         lowest_volts = recent_volts.min(axis=1).tolist()
         highest_volts = recent_volts.max(axis=1).tolist()
@@ -115,7 +115,7 @@ class Guards:
             findings += self._check_channel(signals, start, name, lowest_volts[index], highest_volts[index])
         findings += self._check_limits(signals, start)
         if self.pressurised:
-            findings += self._following(signals)
+            findings += self._check_following(signals)
         return [
             Alarm(signals.first + position, AlarmAction.FAULT, kind, message, value)
             for position, kind, message, value in findings
@@ -123,7 +123,7 @@ class Guards:
 
     def saturated_lvdts(self, signals: Signals) -> list[str]:
         """Return the LVDTs on the specimen that are at the end of their range now."""
-        count = _SATURATION_MEDIAN_SPIKES * self._lasting.samples
+        count = _SATURATION_MEDIAN_SPIKES * self._persistence.samples
         latest_volts = np.abs(np.median(signals.volts[:, -count:], axis=1)).tolist()
         saturated = []
         for index, name in enumerate(self._station.inputs):
@@ -137,7 +137,7 @@ class Guards:
             return start
         if self.lvdts_seated_at is None or name in self.ignored:
             return None
-        look_back = _SEATING_LOOK_BACK_SPIKES * self._lasting.samples
+        look_back = _SEATING_LOOK_BACK_SPIKES * self._persistence.samples
         return max(start, self.lvdts_seated_at - look_back - signals.first)
 
     def _check_channel(self, signals: Signals, start: int, name: str, low: float, high: float) -> Iterator[Finding]:
@@ -168,7 +168,7 @@ class Guards:
 
     def _check_saturation(self, name: str, signals: Signals, first: int) -> Iterator[Finding]:
         volts = signals.row(name)[first:]
-        position = self._lasting.first(np.abs(volts) >= self._saturation_volts, signals.fresh - first)
+        position = self._persistence.first(np.abs(volts) >= self._saturation_volts, signals.fresh - first)
         if position is None:
             return
         advice = "Reseat it, or check its cable." if name in LVDTS else "Check its cable and its conditioner."
@@ -186,7 +186,7 @@ class Guards:
         values = signals.values[name]
         limit = self._limits.jump
         rise_samples = max(1, self._samples(_JUMP_SECONDS))
-        look_back = rise_samples + self._lasting.samples
+        look_back = rise_samples + self._persistence.samples
         start = first + look_back  # The arrays below begin at this position.
 
         steps = np.abs(values[start:] - values[first:-look_back])
@@ -198,7 +198,7 @@ class Guards:
         is_new = np.abs(self._growth_in_one_cycle(values, positions)) > limit.value
         has_jumped[positions - start] = is_new & ~self._is_yielding(signals, positions)
 
-        index = self._lasting.unbroken(has_jumped, signals.fresh - start)
+        index = self._persistence.unbroken(has_jumped, signals.fresh - start)
         if index is None:
             return
         size = float(steps[index])
@@ -264,7 +264,7 @@ class Guards:
             # A channel with a reading that is no number has its own alarm.
             if not is_beyond.any() or np.isnan(values).any():
                 continue
-            position = self._lasting.first(is_beyond, signals.fresh - first)
+            position = self._persistence.first(is_beyond, signals.fresh - first)
             if position is None:
                 continue
             quantity = "force" if name == "load" else "length"
@@ -278,15 +278,15 @@ class Guards:
             )
             yield first + position, kind, message, values[position]
 
-    def _following(self, signals: Signals) -> Iterator[Finding]:
+    def _check_following(self, signals: Signals) -> Iterator[Finding]:
         """Check that the load follows its command.
 
         The load may trail the command by the station's lag, so it is compared with the range of the command over that
         time. A margin is allowed around that range. The margin is a share of the latest pulse, since the load rings
         after a pulse.
         """
-        sag_samples = max(self._samples(_SAG_SECONDS), self._lasting.samples)
-        look_back = self._lag + self._settling + max(sag_samples, self._lasting.window)
+        sag_samples = max(self._samples(_SAG_SECONDS), self._persistence.samples)
+        look_back = self._lag + self._settling + max(sag_samples, self._persistence.window)
         first = max(0, signals.fresh - look_back)
         since = signals.fresh - first
         load = signals.values["load"][first:]
@@ -299,12 +299,12 @@ class Guards:
         lowest_command = running(np.minimum, command, self._lag)
         margin = self._tolerance * self._recent_peak(highest_command) + self._floor
 
-        position = self._lasting.first(load > highest_command + margin + self.allowance, since)
+        position = self._persistence.first(load > highest_command + margin + self.allowance, since)
         if self.expect_load:
             is_low = load < lowest_command - margin
             is_lost = is_low & (load < _LOST_LOAD_SHARE * lowest_command)
             sagged_at = first_run(is_low, sag_samples, sag_samples, since)
-            lost_at = self._lasting.unbroken(is_lost, since)
+            lost_at = self._persistence.unbroken(is_lost, since)
             position = earliest(position, sagged_at, lost_at)
         if position is not None:
             message = self._following_error_message(float(load[position]), float(command[position]))

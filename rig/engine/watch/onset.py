@@ -11,8 +11,8 @@ import math
 
 import numpy as np
 
-from analysis.specimen.creep import NotApplicable, thin
-from analysis.specimen.disturbances import without_jolts
+from analysis.specimen.creep import NotApplicable, thin_curve
+from analysis.specimen.disturbances import remove_abrupt_disturbances
 from analysis.specimen.tertiary import is_tertiary
 
 _MOST_POINTS = 320  # At this number, each two points are merged into one, so that a check stays quick.
@@ -103,7 +103,7 @@ class OnsetWatch:
         if not _may_be_accelerating(points):
             return False
         try:
-            curve, _ = without_jolts(thin(np.arange(len(points)), points))
+            curve, _ = remove_abrupt_disturbances(thin_curve(np.arange(len(points)), points))
             return is_tertiary(curve, is_recovering)
         except NotApplicable:
             return False

@@ -150,7 +150,7 @@ class GaugeWatch:
             self._histories = {name: _GaugeHistory() for name in LVDTS if name in station.inputs}
 
     @property
-    def doubted(self) -> list[str]:
+    def suspect_gauges(self) -> list[str]:
         """The gauges that have shown no response in the latest cycles, and are half-way to counting as dead."""
         return [name for name, history in self._histories.items() if history.score >= _DEAD_SCORE / 2]
 

@@ -54,7 +54,7 @@ class RampGuards(Guards):
         self.command_at_zero = 0.0
         """The commanded stroke at which the LVDTs were zeroed."""
 
-    def _following(self, signals: Signals) -> Iterator[Finding]:
+    def _check_following(self, signals: Signals) -> Iterator[Finding]:
         yield from self._stroke_error(signals)
         if not self.expect_load:
             return
@@ -74,7 +74,7 @@ class RampGuards(Guards):
 
         They are the command, and its lowest and its highest value within the lag before each sample.
         """
-        first = max(0, signals.fresh - self._lag - 2 * self._lasting.samples)
+        first = max(0, signals.fresh - self._lag - 2 * self._persistence.samples)
         command = signals.values["command"][first:] - self.command_at_zero
         return first, command, running(np.minimum, command, self._lag), running(np.maximum, command, self._lag)
 
@@ -87,7 +87,7 @@ class RampGuards(Guards):
             load = running(np.maximum, signals.values["load"][first:], self._lag)
             frame_stretch = load.clip(0) / SOFTEST_FRAME
             is_off |= moved < least - self._tolerance * np.abs(least) - _SLACK - frame_stretch
-        at = self._lasting.unbroken(is_off, signals.fresh - first)
+        at = self._persistence.unbroken(is_off, signals.fresh - first)
         if at is not None:
             message = error(
                 "stroke.following-error",
@@ -106,7 +106,7 @@ class RampGuards(Guards):
         advancing = (command > least) & (command >= most - _COMMAND_NOISE) & (command > SEATING_STEP)
 
         # The peak so far is the highest load that has lasted longer than a spike.
-        steady = running(np.minimum, load, self._lasting.samples)
+        steady = running(np.minimum, load, self._persistence.samples)
         steady[:since] = 0  # these samples were handled with an earlier block
         peak = np.maximum.accumulate(np.maximum(steady, self._peak))
         self._peak = float(peak[-1])
@@ -125,7 +125,7 @@ class RampGuards(Guards):
         fallen &= has_no_load | (stress > BEYOND_A_STONE) | (samples - last_carried > self._bedding)
         if self._down_to:
             fallen &= smooth < self._down_to
-        at = self._lasting.unbroken(fallen & advancing, since)
+        at = self._persistence.unbroken(fallen & advancing, since)
         if at is not None:
             message = error(
                 "load.fell-away",
