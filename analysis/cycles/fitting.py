@@ -3,12 +3,12 @@
 Peaks and valleys are then read from the curve. Noise inflates the extremes of raw samples. The fit is linear least
 squares, so noise scatters what is read from the curve, but does not inflate it.
 
-Times and positions are counted in samples unless a name says otherwise. `cycle_models` and `best_fit` are the entry
-points.
+Times and positions are counted in samples unless a name says otherwise. The entry points are `cycle_models`,
+`best_fit` and `refit_with_creep`.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
@@ -36,7 +36,10 @@ _PULSE_HARMONICS = 6  # the highest frequency, in multiples of the pulse's own f
 _SINE_HARMONICS = 3  # the same for a continuous sine
 _MAX_FREQUENCY = 0.2  # waves per sample: each wave has at least five samples
 _MAINS_CLEARANCE = 0.6  # harmonic numbers: a harmonic nearer to the mains is left to the hum's terms
-_TREND_SIGNIFICANCE = 4  # standard errors: a trend that is nearer than this to another value is set to it
+_TREND_SIGNIFICANCE = 4  # standard errors: a smaller trend is dropped from the fit
+_CREEP_NOISE_RATIO = (
+    1.25  # a creep that raises the residuals more is wrong: 4 standard errors, in a cycle of 40 samples
+)
 
 # The points at which the fitted curve is given.
 _GRID_POINTS_PER_PULSE = 100
@@ -96,13 +99,28 @@ class Fit:
     spikes: np.ndarray
     """The number of spikes that were left out."""
     mean: np.ndarray
-    """The signal's mean over one period, or NaN if the model has no trend."""
-    own_creep: np.ndarray
-    """The creep that this cycle's samples show, however uncertain it is."""
+    """The signal's mean over one period, or NaN if the model is not periodic."""
 
-    def part(self, rows: slice) -> "Fit":
-        """Return the fit of these rows alone."""
-        return Fit(*[values[rows] for values in vars(self).values()])
+    @property
+    def misfit(self) -> np.ndarray:
+        """The noise, with a penalty for each spike. Two fits of the same cycle are compared by this."""
+        return np.asarray(self.noise * _SPIKE_PENALTY**self.spikes)
+
+    @classmethod
+    def joined(cls, fits: list["Fit"]) -> "Fit":
+        """Return one fit with the rows of all these."""
+        return cls(**{name: np.concatenate([getattr(fit, name) for fit in fits]) for name in vars(fits[0])})
+
+    def split(self, count: int) -> list["Fit"]:
+        """Return this many fits with equal shares of the rows."""
+        size = len(self.noise) // count
+        parts = [slice(number * size, (number + 1) * size) for number in range(count)]
+        return [Fit(*[values[rows] for values in vars(self).values()]) for rows in parts]
+
+    def replace_rows(self, which: np.ndarray, other: "Fit") -> None:
+        """Overwrite the rows of the mask `which` with those of another fit."""
+        for name, values in vars(self).items():
+            values[which] = getattr(other, name)[which]
 
 
 def _multiply_rows(rows: np.ndarray, matrix: np.ndarray) -> np.ndarray:
@@ -159,7 +177,9 @@ class CycleModel:
         positions = np.arange(length, dtype=float)
         smooth = self._smooth_basis(positions)
         hum = _waves(self._hum_frequencies, positions)
-        trend = (positions[:, None] - length / 2) / shape.period
+        self.trend = (positions - length / 2) / shape.period
+        """What a creep of 1 in each period adds to each sample."""
+        trend = self.trend[:, None]
         self._smooth_terms = smooth.shape[1]
         self._hum_terms = hum.shape[1]
         columns = [smooth, hum]
@@ -174,13 +194,12 @@ class CycleModel:
         self._trend_error = float(np.linalg.norm(solver[-1]))
         """The standard error of the trend, for noise with a standard deviation of 1."""
         self._trend_coupling = (solver @ solver[-1] / self._trend_error**2).astype(np.float32)
-        """How much each term changes for each unit by which the trend is changed."""
+        """How much each term changes for each unit of trend, when the trend is dropped from the fit."""
 
         shifts = np.linspace(-1, 1, _BLUR_POINTS) * shape.pulse / _BLUR_DIVISOR
         blurred = np.mean([self._smooth_basis(self.grid + shift) for shift in shifts], axis=0)
         self._terms_to_curves = _transposed_float32(np.vstack([self._smooth_basis(self.grid), blurred]))
         """Gives the curve, followed by the blurred curve, from the smooth terms."""
-        self._trend_to_curves = self._trend_coupling[: self._smooth_terms] @ self._terms_to_curves
 
         self._spike_length = max(1, min(round(shape.samples(_SPIKE_SECONDS)), length // 4))
         self._cached_repair_matrix = lru_cache(maxsize=256)(self._repair_matrix)
@@ -250,15 +269,12 @@ class CycleModel:
             square_sums[row] = residuals[row] @ residuals[row]
         noise = np.sqrt(square_sums / max(1, self._degrees_of_freedom))
 
+        mean = terms[:, 0].astype(float) + level[:, 0] if self.periodic else np.full(count, np.nan)
         creep = np.zeros(count, np.float32)
-        own_creep = np.zeros(count, np.float32)
-        mean = np.full(count, np.nan)
         if self._has_trend:
-            own_creep = terms[:, -1].copy()
-            mean = terms[:, 0].astype(float) + level[:, 0]
             # The trend costs much precision, so it stays in the fit only where it is clearly there.
-            is_significant = np.abs(own_creep) > _TREND_SIGNIFICANCE * self._trend_error * noise
-            dropped_trend = np.where(is_significant, 0, own_creep)
+            is_significant = np.abs(terms[:, -1]) > _TREND_SIGNIFICANCE * self._trend_error * noise
+            dropped_trend = np.where(is_significant, 0, terms[:, -1])
             terms -= dropped_trend[:, None] * self._trend_coupling
             creep = terms[:, -1]
 
@@ -268,22 +284,7 @@ class CycleModel:
             hum = np.sqrt(np.square(hum_terms).sum(axis=1))
         else:
             hum = np.full(count, np.nan)
-        return Fit(curves[:, :grid_size], curves[:, grid_size:], creep, noise, hum, spikes, mean, own_creep)
-
-    def with_creep(self, fit: Fit, expected: np.ndarray) -> Fit:
-        """Return the fit with the `expected` creep, in each cycle whose own samples agree with that value.
-
-        One cycle shows its creep only roughly, and a wrong creep moves both the peak and the trough of its curve.
-        """
-        agrees = np.abs(fit.own_creep - expected) < _TREND_SIGNIFICANCE * self._trend_error * fit.noise
-        if not agrees.any():
-            return fit
-        creep = np.where(agrees, expected, fit.creep).astype(np.float32)
-        change = (creep - fit.creep)[:, None] * self._trend_to_curves
-        grid_size = len(self.grid)
-        curve = fit.curve + change[:, :grid_size]
-        blurred = fit.blurred + change[:, grid_size:]
-        return replace(fit, curve=curve, blurred=blurred, creep=creep)
+        return Fit(curves[:, :grid_size], curves[:, grid_size:], creep, noise, hum, spikes, mean)
 
     @property
     def _degrees_of_freedom(self) -> int:
@@ -356,7 +357,22 @@ def best_fit(models: tuple[CycleModel, ...], windows: np.ndarray) -> Fit:
     best = models[0].fit(windows)
     for model in models[1:]:
         other = model.fit(windows)
-        is_better = other.noise * _SPIKE_PENALTY**other.spikes < best.noise * _SPIKE_PENALTY**best.spikes
-        for name, values in vars(best).items():
-            values[is_better] = getattr(other, name)[is_better]
+        best.replace_rows(other.misfit < best.misfit, other)
     return best
+
+
+def refit_with_creep(models: tuple[CycleModel, ...], windows: np.ndarray, first_fit: Fit, creep: np.ndarray) -> Fit:
+    """Fit periodic cycles again, with their `creep` known from elsewhere. It is NaN where it is not known.
+
+    One cycle shows its own creep only roughly, and a creep that is left out moves both its peak and its trough. A
+    cycle keeps its first fit if its samples contradict the given creep, as they do after a gauge has slipped.
+    """
+    is_known = np.isfinite(creep)
+    creep = np.where(is_known, creep, 0)
+    without_creep = windows - creep[:, None] * models[0].trend
+    fit = best_fit(models, without_creep.astype(windows.dtype))  # Both fits then round alike.
+    fit.creep[:] += creep
+    is_confirmed = is_known & (fit.misfit <= _CREEP_NOISE_RATIO * first_fit.misfit)
+    if not is_confirmed.all():
+        fit.replace_rows(~is_confirmed, first_fit)
+    return fit

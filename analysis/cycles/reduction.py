@@ -16,7 +16,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from analysis.cycles.filters import running_median
-from analysis.cycles.fitting import Fit, Shape, best_fit, cycle_models
+from analysis.cycles.fitting import Fit, Shape, best_fit, cycle_models, refit_with_creep
 from analysis.cycles.mechanics import ratio
 from analysis.cycles.rows import DIRECTIONS, blank_rows
 from analysis.gauge_rule import GaugeRule
@@ -173,8 +173,7 @@ class _Group:
         # One call for all signals is quicker than one for each, and a live test fits every cycle by itself.
         names = [name for name in windows if name != "temperature"]
         fit = best_fit(cycle_models(length, shape), np.concatenate([windows[name] for name in names]))
-        count = len(indices)
-        fits = {name: fit.part(slice(number * count, (number + 1) * count)) for number, name in enumerate(names)}
+        fits = dict(zip(names, fit.split(len(names)), strict=True))
         return cls(length, indices, windows, fits)
 
 
@@ -224,7 +223,7 @@ class _FittedCycles:
         self._shape = shape
         self._fits = dict(group.fits)
         if shape.is_periodic:
-            self._take_creep_from(rises)
+            self._take_creep_from(rises, group)
         self._cycle_indices = np.arange(len(group.indices))
         self._lag = self._find_lag(self._fits["load"].blurred)
         self.grid = self._model.grid
@@ -236,13 +235,18 @@ class _FittedCycles:
                 self.levels[name] = self._unloaded_value(fit, pulse_middle + shape.period / 2)
                 self.responses[name] = self._value_at(fit, pulse_middle) - self.levels[name]
 
-    def _take_creep_from(self, rises: _Arrays) -> None:
+    def _take_creep_from(self, rises: _Arrays, group: _Group) -> None:
         """Use each gauge's rise since the cycle before as its creep. It is several times more exact than a trend."""
         load_range = np.ptp(self._fits["load"].curve, axis=1)
         is_steady = np.abs(rises["load"]) < _STEADY_LOAD * load_range
-        for name, fit in self._fits.items():
-            if name.startswith(DIRECTIONS):
-                self._fits[name] = self._model.with_creep(fit, np.where(is_steady, rises[name], np.nan))
+        gauges = [name for name in self._fits if name.startswith(DIRECTIONS)]
+        if not gauges or not is_steady.any():
+            return
+        windows = np.concatenate([group.windows[name] for name in gauges])
+        first_fit = Fit.joined([self._fits[name] for name in gauges])
+        creep = np.concatenate([np.where(is_steady, rises[name], np.nan) for name in gauges])
+        fit = refit_with_creep(cycle_models(group.length, self._shape), windows, first_fit, creep)
+        self._fits |= zip(gauges, fit.split(len(gauges)), strict=True)
 
     def copy_curves_to(self, curves: LoadCurves, indices: np.ndarray) -> None:
         """Write the fitted load and command into these rows of `curves`."""

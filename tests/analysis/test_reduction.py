@@ -105,6 +105,28 @@ def test_noise_does_not_hide_the_creep_of_a_sine(noise):
     assert (rows["horizontal_permanent"] - 0.0002 * np.arange(2, 201)).mean() == pytest.approx(0, abs=1e-5)
 
 
+@pytest.mark.parametrize("hertz", [20, 25, 30])
+@pytest.mark.parametrize(("mains", "noise"), [(50, 1e-7), (50, 5e-5), (60, 5e-5)])
+def test_a_quick_sine_creeps_too(hertz, mains, noise):
+    """The creep slows down by half, and the trough is half a cycle's creep higher than that of a steady sine."""
+    shape = Shape(1000 / hertz, 1000 / hertz, 1000)
+    seconds = np.arange(round(200 * shape.period) + 1) / 1000
+    turns = seconds * hertz
+    wave = (1 - np.cos(2 * np.pi * turns)) / 2
+    opening = 0.001 * wave + 0.0002 * turns * (1 - turns / 800) + 0.0002 * np.sin(2 * np.pi * mains * seconds)
+    opening += np.random.default_rng(0).normal(0, noise, len(turns))
+    rows = reduced({"load": 100 + 500 * wave, "horizontal": opening}, shape, 200)[1:]
+    assert rows["horizontal_resilient"].mean() == pytest.approx(0.001 - 0.00015 / 2, rel=0.01)
+
+
+def test_a_slip_is_not_taken_for_the_next_cycles_creep():
+    turns = np.arange(400) / 40
+    wave = (1 - np.cos(2 * np.pi * turns)) / 2
+    opening = 0.001 * wave + np.where(turns >= 5, 0.002, 0) + np.random.default_rng(0).normal(0, 2e-5, 400)
+    rows = reduced({"load": 100 + 500 * wave, "horizontal": opening}, SHAPES["25 Hz sine"], 10)
+    assert rows["horizontal_resilient"] == pytest.approx(0.001, rel=0.04)
+
+
 def test_a_change_of_load_is_not_taken_for_creep():
     load_range = np.repeat([500, 650] * 100, 100)
     signals = creeping_sine(200, 1e-4, load_range)
@@ -115,7 +137,8 @@ def test_a_change_of_load_is_not_taken_for_creep():
 
 
 def test_a_creeping_sine_gives_the_same_rows_however_it_is_cut():
-    signals = creeping_sine(6, 1e-4)
+    load_range = np.repeat([500, 500, 500, 650, 650, 650], 100)
+    signals = {name: values.astype(np.float32) for name, values in creeping_sine(6, 1e-4, load_range).items()}
     shape = SHAPES["10 Hz sine"]
     rows = []
     means = None
