@@ -19,7 +19,7 @@ from analysis.messages import Message, error
 from analysis.method import Method
 from analysis.methods import has_a_life, method_of, named_method, reader_for, result_of, with_method
 from analysis.methods.base import Choices, SpecimenResult
-from analysis.methods.similar import of_the_same_method
+from analysis.methods.similar import of_the_same_method, simulation_warnings
 from analysis.readers.machines.reader import without_fracture_advice
 from analysis.readers.tables.options import TableOptions
 from analysis.readers.tables.source import as_table
@@ -122,6 +122,7 @@ def analyze(
     if broken and not chosen_method and has_a_life(record):
         broken, method_warnings = of_the_same_method(record, broken)
         added_warnings += method_warnings
+    added_warnings += simulation_warnings(record, broken or ())
 
     choices = Choices(
         method=chosen_method or method_of(record),

@@ -44,6 +44,8 @@ class LifeCurve:
     """Those of these tests, if they are runs."""
     chosen_for: StressRange | None = None
     """That of the specimen for which the curve was chosen, if it is known."""
+    simulated: bool = False
+    """Whether any of the lives comes from a simulated run."""
 
     @classmethod
     def stored(cls, data: Mapping[str, Any] | None) -> "LifeCurve | None":
@@ -60,7 +62,18 @@ class LifeCurve:
             other_method=data.get("other_method", ""),
             stress_ranges=tuple(StressRange(**run) for run in data.get("stress_ranges", ())),
             chosen_for=StressRange(**data["chosen_for"]) if data.get("chosen_for") else None,
+            simulated=data.get("simulated", False),
         )
+
+    def simulation_warnings(self, test_is_simulated: bool) -> list[Message]:
+        """Return a warning if simulated lives serve as the reference of a real test."""
+        if test_is_simulated or not self.simulated:
+            return []
+        text = (
+            "The reference includes simulated lives, and this test is real. Cycle ratios, shares of life and "
+            "forecasts from that reference say nothing about the specimen."
+        )
+        return [warning("reference.simulated", text)]
 
     def method_warnings(self, method: str) -> list[Message]:
         """Return warnings if these lives are by another method than this label's, or at another minimum stress."""

@@ -108,6 +108,7 @@ def miner(lives: Lives, reference: Lives, *, fatigue_limit: Mapping[float, float
         curve = curves.curve_like(example, lives.unit)
         threshold = _damage_threshold(example.stress_min, limit)
         warnings += curve.method_warnings(example.stated_method)
+        warnings += curve.simulation_warnings(all(life.simulated for life in members))
         warnings += [message.at(name) for message in _extrapolation_warnings(members, curve, threshold, lives.unit)]
         if limit and not limit.covers(example.stress_min):
             template = "the fatigue limit, {limit:g}, is taken from beyond the minimum stresses given."

@@ -154,6 +154,7 @@ def _curve_of(name: str, series: list[Life]) -> LifeCurve:
         counts=tuple(len(log_lives) for log_lives in levels),
         log_sd=pooled_log_sd,
         lives=tuple(tuple((10**log_lives).tolist()) for log_lives in levels),
+        simulated=any(life.simulated for life in failed),
     )
 
 

@@ -27,7 +27,7 @@ from analysis.life.fit import (
     maximum_likelihood,
     require_slope,
 )
-from analysis.life.lives import Life, Lives, Measure, grouped
+from analysis.life.lives import Life, Lives, Measure, grouped, listed
 from analysis.life.scatter import Scatter, failed_cycles, scatter
 from analysis.messages import Message, error, warning
 from analysis.units import Unit
@@ -167,6 +167,9 @@ def sn(
             template = "No model with a fatigue limit, because {reason}."
             warnings.append(warning("sn.no-limit-model", template, reason=reason))
 
+    for series in all_series:
+        warnings += _simulation_warnings(series)
+
     spectrum_lives = {}
     for series in all_series:
         if spectrum and (model or series.fit):
@@ -297,6 +300,16 @@ def _spectrum_lives(
         return float(series.fit.log_life(stress, probability))
 
     return tuple(spectrum_life(partial(log_life, probability=probability), spectrum) for probability in probabilities)
+
+
+def _simulation_warnings(series: Series) -> list[Message]:
+    """Return a warning if a series has both real and simulated specimens."""
+    specimens = list(_specimens_of(series.levels + series.sequences))
+    simulated = [life for life in specimens if life.simulated]
+    if len(simulated) in (0, len(specimens)):
+        return []
+    template = "real specimens are mixed with simulated ones, so the line is not a measurement. Simulated: {names}."
+    return [warning("set.simulated-and-real", template, names=listed(simulated)).at(series.name)]
 
 
 def _spectrum_warnings(series: Series, model: LimitModel | None, spectrum: Mapping[float, float]) -> list[Message]:

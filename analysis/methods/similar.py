@@ -17,6 +17,7 @@ from analysis.specimen.similar import as_broken
 class SimilarSpecimen(Broken):
     method: str = ""
     """The label of its method, which differs between versions. It is empty if the method is unknown."""
+    simulated: bool = False
 
 
 def _method_label(record: Record) -> str:
@@ -26,12 +27,21 @@ def _method_label(record: Record) -> str:
 
 def similar_specimen(record: Record) -> SimilarSpecimen:
     """Return what a forecast needs of a broken specimen. Raise NotApplicable if it can teach nothing."""
-    return SimilarSpecimen(**vars(as_broken(record)), method=_method_label(record))
+    return SimilarSpecimen(**vars(as_broken(record)), method=_method_label(record), simulated=record.simulated)
 
 
 def label_of(specimen: Broken) -> str:
     """Return the label of a broken specimen's method, or nothing if that is unknown."""
     return specimen.method if isinstance(specimen, SimilarSpecimen) else ""
+
+
+def simulation_warnings(record: Record, specimens: Sequence[Broken]) -> list[Message]:
+    """Return a warning if the forecast for a real specimen would learn from simulated ones."""
+    has_simulated = any(isinstance(specimen, SimilarSpecimen) and specimen.simulated for specimen in specimens)
+    if record.simulated or record.failed or not has_simulated:
+        return []
+    text = "The similar specimens include simulated ones, and this test is real. Do not rely on its forecast."
+    return [warning("similar.simulated", text)]
 
 
 def of_the_same_method(record: Record, specimens: Sequence[Broken]) -> tuple[tuple[Broken, ...], list[Message]]:

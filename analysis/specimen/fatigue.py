@@ -239,6 +239,7 @@ def _cycle_ratios(
         if not (curve and blocks):
             return _CycleRatios(curve)
         warnings += curve.method_warnings(method)
+        warnings += curve.simulation_warnings(record.simulated)
         lives = _life_at_each_block(blocks, curve, record, warnings)
     except NoReference as reason:
         warnings.append(warning("reference.no-cycle-ratio", "No cycle ratio: {reason}", reason=reason))

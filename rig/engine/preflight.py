@@ -301,7 +301,7 @@ def _warnings(plan: Plan, station: Station, loader: Loader) -> tuple[str, ...]:
         *_station_warnings(station),
         *_program_warnings(plan, station, loader),
         *calibration_warnings(station),
-        *_reference_warnings(plan),
+        *_reference_warnings(plan, station),
     )
 
 
@@ -370,10 +370,11 @@ def _program_warnings(plan: Plan, station: Station, loader: Loader) -> Iterator[
             )
 
 
-def _reference_warnings(plan: Plan) -> Iterator[Message]:
+def _reference_warnings(plan: Plan, station: Station) -> Iterator[Message]:
     """Yield a warning for each way in which the reference, an S-N curve that predicts the life, does not apply."""
     if not plan.reference:
         return
+    yield from plan.reference.simulation_warnings(station.simulated)
     if not plan.is_uniform:
         yield warning(
             "reference.mixed-loading",
