@@ -65,14 +65,18 @@ LIMIT_MARGIN = 0.02
 """A program must stay below a limit by this share of it. Otherwise noise would trip the limit."""
 
 _DEFAULT_SCALE_ERROR = 0.05
-"""This share is well above the difference between two calibrated load channels."""
+"""By default, the load may differ from a steady command by this share. Calibrated channels differ by much less."""
 _FAST_SIMULATOR_DROOP = 3e-6
-"""This share per newton repeats the value in sim/frame.py, because the engine must not import the simulator."""
+"""The fast simulator's gain falls by this share for each newton of load.
+
+The value is a copy of that in sim/frame.py, because the code that runs a test must not import the simulator.
+"""
 _MAX_PLAUSIBLE_VOLTS = 20.0
-"""This is twice the usual input range of a daq."""
+"""A load limit is implausible if the load channel would need more volts to read it. This is twice a usual range."""
 _MIN_SCALE = 1e-9
 """A smaller scale, in base units per volt, counts as zero."""
 _USUAL_LOAD_NOISE_NEWTONS = 40.0
+"""This is the default of `load_noise`. It is kept between the minimum and the maximum share below."""
 # The next three defaults are shares of the frame's capacity, so that they suit small frames and large ones.
 _MIN_LOAD_NOISE_SHARE = 0.002
 _MAX_LOAD_NOISE_SHARE = 0.01
@@ -190,10 +194,13 @@ class Limits(Section):
     jump: Length = default("0.5 mm")
     """A sudden movement of an LVDT by more than this stops the test."""
     load_noise: Force | None = None
+    """The load reading may be wrong by this much, from noise, friction and drift."""
     tare: Annotated[Quantity, quantity("force", low="0 N")] | None = None
+    """A zero offset of the load channel is removed automatically if it is no larger than this."""
     ram_weight: Annotated[Quantity, quantity("force", low="0 N")] = default("0 N")
     """The load cell may read this much while the hydraulics are off, if the ram rests on the specimen."""
     scale_error: Percentage | None = None
+    """The load may differ from a steady command by this share."""
     bandwidth: Annotated[Quantity, quantity("frequency")] | None = None
     """A program gets a warning if its pulse is too quick for this bandwidth of the frame."""
     flat: Duration = default("10 s")
@@ -316,6 +323,7 @@ class Station:
 
     @property
     def _is_fast_simulator(self) -> bool:
+        """Whether this is a built-in simulator without the physical model of the servo loop."""
         return self.in_process and not self.settings.simulator.physical
 
     @property

@@ -1,4 +1,8 @@
-"""Carries out a campaign: checks the station, starts the tests, marks invalid specimens and writes the report."""
+"""Carries out a campaign: checks the station, starts the tests, marks invalid specimens and writes the report.
+
+A *station* is one rig. A *view* is a dictionary with the present state of a test, and its key `ending` says how the
+test ended. The package's `__init__.py` defines slots, entries, simple tests and sequences.
+"""
 
 import threading
 import zlib
@@ -34,7 +38,7 @@ from rig.station import Station
 from rig.store.reader import Run
 from rig.store.review import update_review
 
-_NORMAL_ENDINGS = (RunStatus.FRACTURED, RunStatus.FAILED, RunStatus.RUNOUT, RunStatus.COMPLETED)
+_NORMAL_FINAL_STATUSES = (RunStatus.FRACTURED, RunStatus.FAILED, RunStatus.RUNOUT, RunStatus.COMPLETED)
 _POLL_SECONDS = 0.2  # Windows does not deliver Ctrl+C during a wait without a timeout.
 
 
@@ -149,7 +153,7 @@ def simulate(
                 for future in _wait_for_any(running):
                     last_view = future.result()
                     on_ending(running.pop(future), last_view)
-                    if last_view["status"] not in _NORMAL_ENDINGS:
+                    if last_view["status"] not in _NORMAL_FINAL_STATUSES:
                         stop_requested.set()
         except BaseException:
             stop_requested.set()  # Leaving the pool waits for the running tests, so they must stop.

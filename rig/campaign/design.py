@@ -1,4 +1,8 @@
-"""Reads and checks a campaign file, and puts the specimens that it asks for in a random order."""
+"""Reads and checks a campaign file, and puts the specimens that it asks for in a random order.
+
+A *simple test* has one stress until fracture. A *sequence* is a two-level test: its first stress is applied for the
+fraction `prestress` of the mean life at that stress, and its second stress until fracture.
+"""
 
 import random
 from collections import Counter

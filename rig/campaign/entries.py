@@ -1,4 +1,8 @@
-"""The state of each specimen of a campaign. No state is stored: it is worked out from the run files each time."""
+"""The state of each specimen of a campaign. No state is stored: it is worked out from the run files each time.
+
+A *slot* is one planned specimen. A *simple test* has one stress until fracture. A *sequence* is a two-level test, and
+needs the life of the simple tests at its first stress.
+"""
 
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -33,7 +37,7 @@ MPA = unit("MPa")
 NO_SLOT = Slot("", "", ())
 """An entry has this slot until its run is matched with the plan."""
 
-# A run's stress may differ from the planned stress by these fractions.
+# A run's stress may differ from the planned stress by these fractions: 2 %, or 3 % if the campaign has a test method.
 _STRESS_TOLERANCE = 2 * SAME_LEVEL
 _STRESS_TOLERANCE_WITH_METHOD = 3 * SAME_LEVEL
 
@@ -116,7 +120,8 @@ class RunCache:
         """Return the id of the run's specimen, and its entry without a slot."""
         journal_time = _modification_time(journal_path(path))
         times = (_modification_time(path), journal_time, _modification_time(review_path(path)))
-        # A run has a journal until it is closed. Until then its state can change without a change to any file.
+        # A run has a journal file until it is closed. Such a run is always read again, because its state can change
+        # without a change to any file, for example if the process that records it crashes.
         if self._modification_times.get(path) != times or journal_time is not None:
             self._contents[path] = _read_run(path)
             self._modification_times[path] = times
@@ -205,11 +210,15 @@ def simple_tests_for(sequence: Entry, entries: list[Entry]) -> list[Entry]:
 
 
 def _has_failed(entry: Entry) -> bool:
+    """Return whether the specimen reached failure, so that it gives a fatigue life and is not a run-out."""
     return entry.state == DONE and entry.life is not None and entry.life.outcome == "failed"
 
 
 def simple_lives(entries: list[Entry], mix: str) -> list[Life]:
-    """Return the lives of a mix's finished simple tests. Each is at its planned stress, so that replicates agree."""
+    """Return the lives of a mix's finished simple tests. Each gets its planned stress, not the measured one.
+
+    All replicates then have exactly the same stress.
+    """
     lives = []
     for entry in entries:
         if entry.state == DONE and entry.slot.mix == mix and entry.slot.is_simple and entry.life:

@@ -8,6 +8,10 @@ The folder holds:
     programs/001.yaml   the test program of each specimen
     runs/               the run files so far, which alone say what is done
     report.html         the report
+
+A *slot* is one planned specimen, and an *entry* is a slot with its state. A *simple test* has one stress. A *sequence*
+has two, and its cycles at the first stress are the *prestress*. A mix's *basis* is the test method, together with the
+strength and the modulus from which that method sets the load.
 """
 
 import csv

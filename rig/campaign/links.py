@@ -1,7 +1,8 @@
 """What a campaign takes from outside its own file: its test method, and the strength and modulus of its mixes.
 
 A method may set the load from the mix's indirect tensile strength or its modulus. The campaign file gives each of these
-as a value, or as the folder of earlier tests that measured it.
+as a value, or as the folder of earlier tests that measured it. The method and these two values are together called the
+mix's *basis*.
 """
 
 import json
@@ -32,7 +33,10 @@ def _load_campaign_method(folder: Path) -> Method:
 
 
 def _parse_value_or_path(text: str, source_folder: Path, campaign_folder: Path) -> float | str:
-    """Return a stress in MPa. Any other text is a path from `source_folder`; return it from `campaign_folder`."""
+    """Return the stress in MPa, if the text is one.
+
+    Any other text is a path relative to `source_folder`. It is returned as a path relative to `campaign_folder`.
+    """
     try:
         return parse_quantity(text, "stress").value
     except ValueError:

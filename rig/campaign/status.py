@@ -159,7 +159,10 @@ def _estimate_cycles(slot: Slot, curve: LifeCurve | None, design: Design, plan: 
 def _suggest_stress(
     mix: str, entries: list[Entry], curve: LifeCurve | None, design: Design, plan: Plan
 ) -> Suggestion | None:
-    """Return where one more specimen would help most. That needs a failure, and an expected life at every stress."""
+    """Return the stress at which one more specimen would help most.
+
+    Return None unless the design has several stresses, each has an expected life, and a specimen of the mix has failed.
+    """
     failure_stresses = [life.stresses[0] for life in simple_lives(entries, mix) if life.outcome == "failed"]
     if not failure_stresses or len(design.stresses) < 2:
         return None

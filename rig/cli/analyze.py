@@ -119,6 +119,7 @@ def analyze(
     with workers_with_progress() as workers:
         reference_lives = None
         if reference:
+            # With `shared`, it is not an error if this table lacks a column that an option names for another table.
             reference_lives = api.gather_lives(reference, replace(table_options, shared=True), workers)
             print_messages(*reference_lives.notes)
 
@@ -126,7 +127,7 @@ def analyze(
         if similar:
             similar_specimens, notes = api.gather_similar(similar, replace(table_options, curve=None), workers)
             print_messages(*notes)
-        elif reference and not fractured:
+        elif reference and not fractured:  # A fractured specimen needs no forecast.
             similar_specimens = api.broken_in_reference(reference, workers) or None
 
         analysed_files = api.analyze_files(

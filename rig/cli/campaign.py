@@ -172,7 +172,7 @@ def run(
     if station.in_process:
         had_fault = _run_simulated(campaign, station, api.parse_speed(speed), count)
     else:
-        _run_attended(campaign, station, count)  # It exits by itself after a fault.
+        _run_attended(campaign, station, count)  # After a fault, this raises typer.Exit.
     _print_status(campaign)
     if api.campaign_status(campaign).finished:
         report(folder)

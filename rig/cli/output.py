@@ -25,7 +25,7 @@ from rig.command_terms import for_the_command_line
 
 # These are all control characters except the line feed. Text from a file could use them to command the terminal.
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
-_PROGRESS_DELAY_SECONDS = 1  # Work that ends sooner shows no progress.
+_PROGRESS_DELAY_SECONDS = 1  # Progress is shown only after the work has taken this long.
 _TABLE_COLUMNS = 400  # Tables are drawn this wide, so that a narrow terminal wraps a line but cuts no number.
 _CAPTION_COLUMNS = 100
 

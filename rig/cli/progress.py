@@ -1,7 +1,7 @@
 """Starts a test and shows its progress in the terminal.
 
 The test runs in a separate process, which is called the engine. The engine sends views: each view is a dictionary with
-the present state of the test.
+the present state of the test. Its key `ending` says how the test ended, and is None while the test runs.
 """
 
 import contextlib

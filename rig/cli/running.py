@@ -2,6 +2,7 @@
 
 A program is the YAML file that describes a test, and a station is the YAML file that describes a rig. Each test runs in
 a separate process, which is called the engine. The commands find the engine by the path of its run file.
+A view is a dictionary with the present state of a test. Its key `ending` is None until the test has ended.
 """
 
 import time
@@ -26,7 +27,7 @@ ProgramFile = Annotated[
 ]
 DemoFolder = Annotated[Path, typer.Argument(metavar="[FOLDER]", help="The folder for the run file and the plot.")]
 Detach = Annotated[bool, typer.Option("--detach", help="Return at once, and let the test run in the background.")]
-_PHASE_TIMEOUT_SECONDS = 120
+_PHASE_TIMEOUT_SECONDS = 120  # `pause` waits at most this long for the test to pause.
 
 
 @app.command()

@@ -23,8 +23,12 @@ from rig.station import Station
 
 MIN_POINTS = 3
 MAX_RESIDUAL = 0.01
-"""A point that is further from the line than this fraction of the span is a mistake, or shows a bad sensor."""
-_MAX_USUAL_SCALE_CHANGE = 0.05  # The scale of a good sensor changes by a smaller fraction between two calibrations.
+"""A point that is further from the line than this fraction of the span is a mistake, or shows a bad sensor.
+
+The calibration is then not saved. The span is the difference between the highest and the lowest reference value.
+"""
+# A new scale gives a warning if it differs from the old one by more than this fraction. A good sensor changes less.
+_MAX_USUAL_SCALE_CHANGE = 0.05
 _MIN_RESPONSE_VOLTS = 0.01  # A sensor whose reading changes less over the whole span is taken as not responding.
 
 Point = tuple[Quantity, float]

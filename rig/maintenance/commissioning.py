@@ -3,6 +3,10 @@
 1. A few slow pulses at a low load check the wiring, the scales and the timing. After the last pulse the watchdog is no
    longer fed. It must then drop the hydraulics, which the engine sees as a loss of load.
 2. If all is well, short pulses measure the response of the servo. survey.py evaluates them.
+
+A *station* is one rig, and the *engine* runs a test on it. A *guard* is a safety check that stops the test. The
+*watchdog* is a timer in the interlock, which switches the hydraulics off unless the engine *feeds* (restarts) it. Both
+programs have `compensation: 0 %`, so that no automatic correction of the peak load hides an error of the rig.
 """
 
 import tempfile
@@ -52,10 +56,11 @@ _REST_AFTER_TIMEOUT_SECONDS = 3
 _REST_WITHOUT_INTERLOCK_SECONDS = 0.5
 _SIMULATOR_SPEED = 4.0  # This is a multiple of real time. A real rig ignores it.
 
-_GAIN_TOLERANCE = 0.05
-_PERIOD_TOLERANCE = 0.005
-_MIN_CORRELATION = 0.5  # An LVDT's correlation with the load is near +1, or near −1 if its sign is wrong.
-# The load must fall between these margins before and after the watchdog's timeout.
+_GAIN_TOLERANCE = 0.05  # The command and the load may each differ from their target by this fraction.
+_PERIOD_TOLERANCE = 0.005  # The measured period may differ from the program's by this fraction.
+# An LVDT's correlation with the load must exceed this. It is near +1 if the sign is right, and near −1 if it is wrong.
+_MIN_CORRELATION = 0.5
+# The load must fall at the watchdog's timeout. It may fall this much earlier, or this much later.
 _EARLY_TRIP_SECONDS = 0.5
 _LATE_TRIP_SECONDS = 1
 
@@ -165,7 +170,10 @@ class Commissioning:
             self._engine.request("stop")
 
     def progress(self) -> tuple[int, View | None]:
-        """Return the index of the present step in `STEPS`, and the engine's state. Any thread may call this."""
+        """Return the index of the present step in `COMMISSIONING_STEPS`, and the engine's state.
+
+        Any thread may call this.
+        """
         step = self._step
         if step == _SLOW_PULSES_STEP and self._interlock and self._interlock.feeding_stopped_at is not None:
             step = _WATCHDOG_STEP
@@ -273,7 +281,7 @@ def _check_polarity(pulse: dict[str, np.ndarray]) -> Check:
 def _check_gain(record: Record, pulse: dict[str, np.ndarray]) -> Check:
     """Check that the command signal and the load both have the size that the program asked for."""
     cycles = record.cycles
-    target_peak = float(cycles["load_target"][1])
+    target_peak = float(cycles["load_target"][1])  # All the pulses have the same target.
     target_range = (1 - _PRELOAD_FRACTION) * target_peak
     command_gain = float(np.ptp(pulse["command"])) / target_range
     # Friction lowers the peak and raises the valley by the same amount, so their sum depends only on the gain.
@@ -322,9 +330,11 @@ def _check_watchdog(
     fault_time = next(event.time for event in record.events if event.kind == EventKind.FAULT)
     delay = fault_time - interlock.feeding_stopped_at
     timeout = station.settings.watchdog
-    # After a stall or a failed instrument, the run's reason would say more than the trip's own message.
+    # The run must have ended only because the load fell. If the PC had stalled or an instrument had failed too, the
+    # run's reason would have more text than the trip's message.
     only_lost_its_load = trip is not None and trip.kind == EventKind.FOLLOWING_ERROR and record.reason == trip.message
-    # Any other loss of pressure looks the same, but is unlikely to come just at the timeout.
+    # Any other loss of pressure looks the same, but is unlikely to come just at the timeout. The timeout is rounded
+    # down here, because a LabJack T7 counts only whole seconds.
     is_too_early = delay < int(timeout.value) - _EARLY_TRIP_SECONDS
     if is_too_early or not only_lost_its_load:
         template = "The check ended before the watchdog had acted: {reason}"

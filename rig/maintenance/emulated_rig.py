@@ -24,7 +24,8 @@ from rig.station import PORTS, Station, load_station, parse_station
 from sim.emulators.rack import Rack
 
 _LOCK_TIMEOUT_SECONDS = 60.0
-_IDLE_SECONDS = 10.0  # This is longer than a new test takes to connect.
+# Once their parent program has ended, the emulators end after this time without use. A new test connects sooner.
+_IDLE_SECONDS = 10.0
 _POLL_SECONDS = 0.2
 _started: list[subprocess.Popen] = []
 """The processes are kept here. If one were garbage-collected, its standard input would close and it would end."""

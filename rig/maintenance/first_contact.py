@@ -3,6 +3,8 @@
 It never enables the hydraulics, and commands no load. If one instrument fails, the others are still tested. The order
 matters. The interlock comes first, because opening it drops the hydraulics. The loader is opened before the noise is
 sampled, because that sets its output to zero.
+
+The package's `__init__.py` explains the three instruments and their ports.
 """
 
 import contextlib
@@ -32,7 +34,8 @@ from rig.store import locks
 NOISE_SECONDS = 2.0
 _INSTRUMENT_BY_PORT = {"interlock": "Interlock", "loader": "Loader", "daq": "Acquisition"}
 _OVERDUE_SECONDS = 5.0  # Samples are overdue if they take this much longer than their rate promises.
-_MAX_OVERDUE_READS = 2  # One overdue read is not enough, because the PC itself may have stalled.
+# The acquisition fails its test after more overdue reads than this. A single one may be caused by a stalled PC.
+_MAX_OVERDUE_READS = 2
 
 
 class Row(NamedTuple):
@@ -160,7 +163,7 @@ class _InstrumentTester:
     def _test_instruments(self) -> None:
         self._progress("Leave the hydraulics off. Nothing here enables them, or commands a load.")
         if self._open("interlock"):
-            remember_order(self._station, confirmed_off=True)
+            remember_order(self._station, confirmed_off=True)  # This records that the hydraulics are switched off.
             self._announce("interlock", "trying its watchdog")
             with self._recording_failure("interlock"):
                 self._run_self_test("interlock")

@@ -15,7 +15,8 @@ from rig.store.home import home
 from rig.store.message_details import details_of, with_details
 from rig.store.names import short_name
 
-# A scale counts as unchanged within this fraction. A recalibration changes it less, and commissioning allows as much.
+# A result is outdated if a channel's scale has changed by more than this fraction. An ordinary recalibration changes it
+# less, and commissioning accepts a gain error of the same size.
 _SCALE_TOLERANCE = 0.05
 
 

@@ -18,8 +18,8 @@ from rig.engine.instruments import device_failure
 from rig.engine.watch.guards import SATURATED
 from rig.station import Station
 
-_READING_SECONDS = 0.5
-_MAX_EMPTY_READS = 30  # Each takes up to 0.1 s.
+_READING_SECONDS = 0.5  # Each reading is the mean over this time.
+_MAX_EMPTY_READS = 30  # A reading fails if more reads than this return no samples. Each read takes up to 0.1 s.
 
 
 def _refuse_simulator(station: Station) -> None:
@@ -51,12 +51,12 @@ def try_connections(station: Station) -> Iterator[tuple[str, bool, str]]:
                 yield port, False, device_failure(failure)
                 continue
             if port == "interlock":
-                remember_order(station, confirmed_off=True)
+                remember_order(station, confirmed_off=True)  # This records that the hydraulics are switched off.
             yield port, True, identity
 
 
 def _read_samples(daq: Daq, sample_count: float) -> np.ndarray:
-    """Return at least that many samples in volts, with one row for each channel."""
+    """Return at least `sample_count` samples in volts, with one row for each channel."""
     blocks = []
     samples_read = 0
     empty_reads = 0

@@ -12,13 +12,15 @@ from drivers.ports import SYNC_THRESHOLD
 from rig.engine.watch.guards import SATURATED
 from rig.station import BASE_UNITS, Station
 
-# This is a fraction of the sample rate. A short sample shows only a gross error, such as one rate for all inputs.
+# The real sample rate may differ from the station's by this fraction. A few seconds show only a large error, such as a
+# device that divides the rate among all its inputs.
 _RATE_TOLERANCE = 0.25
-_MAX_IDLE_COMMAND_VOLTS = 0.05
+_MAX_IDLE_COMMAND_VOLTS = 0.05  # The command signal must be this near to zero while no load is commanded.
 # Sync is a logic signal, whose high level is twice its threshold. These limits leave a margin on each side.
 _MIN_SYNC_VOLTS = -0.5
 _MAX_SYNC_VOLTS = 2 * SYNC_THRESHOLD + 0.6
-_STRONG_HUM_RATIO = 0.7  # Hum whose amplitude is this many times the RMS noise has a quarter of the noise's power.
+# Hum is reported if its amplitude exceeds this fraction of the RMS noise. It then has a quarter of the noise's power.
+_STRONG_HUM_RATIO = 0.7
 
 
 def judge_signals(
@@ -100,6 +102,7 @@ def _find_fault(
     if channel == "sync" and not _MIN_SYNC_VOLTS < level_volts < _MAX_SYNC_VOLTS:
         return warning("signal.no-logic-level", "That is not a logic level: check its wire.")
     if channel == "load":
+        # The peaks of the noise are taken as three times its RMS value.
         peak_noise_newtons = 3 * rms_volts * abs(station.channels[channel].scale.value)
         if peak_noise_newtons > station.load_noise:
             return warning("signal.noisy", "That is more than {limit} allows for.", limit=StationLimit("load_noise"))

@@ -28,16 +28,18 @@ compensation: 0 %
 blocks: [{{load: {peak:.1f} N, cycles: {pulses}}}]
 """
 
-# The gain is measured between these multiples of 1 / pulse duration. Above that, a haversine has too little energy.
+# The gain is measured at frequencies between these multiples of 1 / pulse duration. At higher frequencies, a haversine
+# has too little energy.
 _LOWEST_RELATIVE_FREQUENCY = 0.1
 _HIGHEST_RELATIVE_FREQUENCY = 1.45
 _FREQUENCY_COUNT = 100
 _SPIKE_FACTOR = 2  # A pulse has a spike if it departs from the median pulse this many times more than is usual.
 
+# The proposed limit is twice the measured lag plus the margin, rounded up to a multiple of the next value.
 _LAG_MARGIN_MS = 10
 _LAG_ROUNDING_MS = 5
-_MAX_LAG_MS = 200  # Commissioning itself allows no more.
-_MIN_LOAD_NOISE_FRACTION = 0.002  # This is a fraction of the station's load limit.
+_MAX_LAG_MS = 200  # A station file allows no higher limit.
+_MIN_LOAD_NOISE_FRACTION = 0.002  # The proposed `load_noise` is at least this fraction of the station's load limit.
 
 
 @dataclass(frozen=True)
@@ -64,7 +66,8 @@ class Survey:
         # The lag is doubled, because the servo's ringing lasts longer than its lag.
         lag_ms = 2000 * self.lag_s + _LAG_MARGIN_MS
         lag_limit_ms = min(_MAX_LAG_MS, _LAG_ROUNDING_MS * math.ceil(lag_ms / _LAG_ROUNDING_MS))
-        # The load error is doubled, because a test of a week meets larger errors than a check of a few seconds.
+        # The load error is the hum's amplitude, plus the noise's peaks (3 × RMS), plus the error between the pulses.
+        # It is doubled, because a test of a week meets larger errors than a check of a few seconds.
         load_error = np.nan_to_num(self.hum["load"]) + 3 * self.noise["load"] + abs(self.valley_error_n)
         load_noise_limit = math.ceil(max(2 * load_error, _MIN_LOAD_NOISE_FRACTION * station.capacity))
 

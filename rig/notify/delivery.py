@@ -160,5 +160,5 @@ def send(url: str, message: Message) -> str | None:
 
 
 def preload_service(url: str) -> None:
-    """Import what is needed to send to this URL. A PC that is shutting down leaves no time for that later."""
+    """Import what is needed to send to this URL. If the PC shuts down later, there is no time for the import."""
     _make_service(url)

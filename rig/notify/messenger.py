@@ -31,8 +31,8 @@ from rig.notify.wording import Subject
 # The delay between retries doubles from the first value to the longest.
 FIRST_RETRY_SECONDS = 2.0
 LONGEST_RETRY_SECONDS = 30 * 60.0
-GIVE_UP_SECONDS = 24 * 3600.0
-_SHUTDOWN_SECONDS = 10.0
+GIVE_UP_SECONDS = 24 * 3600.0  # A notification is given up this long after its first failure.
+_SHUTDOWN_SECONDS = 10.0  # After SIGTERM, the messenger continues to send for this long.
 _NICENESS = 5  # The engine has priority over the messenger.
 
 Report = Callable[[str, str], object]

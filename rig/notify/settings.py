@@ -16,7 +16,11 @@ from analysis.remedies import AddRecipient
 from rig.notify.recipients import NAME_RULE, is_valid_name
 
 EVENTS = ("fracture", "ending", "fault", "pause", "travel", "daily")
-"""A notification can be sent for these events. `travel` means that an LVDT is near the end of its range."""
+"""A notification can be sent for these events.
+
+`ending` is the end of a test without a fracture or a fault. `travel` means that an LVDT is near the end of its range.
+`daily` is a report, once a day, that the test is still running.
+"""
 
 _ADVICE = note(
     "notify.use-a-name", "Save it under a name with {add}, and write 'notify: {{to: NAME}}' here.", add=AddRecipient()

@@ -23,7 +23,7 @@ from rig.store.contents import now
 from rig.store.reader import Run
 from rig.store.review import update_review
 
-_MAX_TEXT = 2000  # characters, in a reason or a name
+_MAX_TEXT = 2000  # A reason or a name may have at most this many characters.
 # An imported run may have no dimensions, but a program's specimen must. These stand in while other keys are checked.
 _STAND_INS = {"height": "50 mm", "diameter": "500 mm"}
 
@@ -38,9 +38,21 @@ def amend(
     specimen: Mapping[str, str] | None = None,
     who: str | None = None,
 ) -> Run:
-    """Set the outcome and its cycle, or correct keys of the specimen data, such as `{"height": "63.5 mm"}`.
+    """Set the outcome of a run, or correct its specimen data.
 
-    The run is not touched: who, when and why are kept beside it, in RUN.h5.review.json.
+    The run file is not changed. The amendment is stored beside it, in RUN.h5.review.json, with its author and its time.
+
+    Args:
+        path: The run file.
+        reason: Why the run is amended. Reports show it.
+        outcome: The state in which you found the specimen: `fractured` or `unbroken`.
+        cycle: The cycle of the fracture, or the last cycle that counts for an unbroken specimen. It needs an `outcome`.
+            The default for a fracture is the cycle in which one was suspected or found, or else the last cycle.
+        specimen: Corrections of the specimen data, each with its unit, such as `{"height": "63.5 mm"}`.
+        who: The author of the amendment. The default is your login name.
+
+    Returns:
+        The run, with the amendment applied.
 
     >>> amend("101.h5", outcome="fractured", cycle=380, reason="The video shows it", who="Lab 2").record.life
     380

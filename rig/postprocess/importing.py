@@ -1,7 +1,8 @@
 """Imports a table from another testing machine as an ordinary run file.
 
 The table holds either the cycles of a repeated load, or one load curve to failure. A *mapping* is a small YAML file
-that says which column has which role, such as the load. It saves typing when many tables have the same layout.
+that gives the *role* of each column, which is the quantity that it holds, such as the load. It saves typing when many
+tables have the same layout.
 """
 
 from collections.abc import Iterable, Iterator, Mapping
@@ -41,7 +42,7 @@ from rig.store.recorder import refuse_existing
 from rig.store.waveform_selection import WaveformSelector
 from rig.store.writer import build
 
-_KEEP_ALL_BYTES = 50_000_000  # A file that is smaller keeps the samples of every cycle.
+_KEEP_ALL_BYTES = 50_000_000  # If the table's file is smaller than this, the run keeps the samples of every cycle.
 _ROWS_AT_ONCE = 50_000
 
 
@@ -53,7 +54,7 @@ class _Mapping(Section):
 
 
 def with_mapping(options: TableOptions, path: Path | None) -> TableOptions:
-    """Return the options with a saved mapping added. What the options say themselves comes first."""
+    """Return the options with a saved mapping added. Where both give a value, that of the options is used."""
     if path is None:
         return options
     saved = validate(_Mapping, parse(read_text(path), str(path)))
@@ -107,11 +108,21 @@ def import_record(
     progress: Progress | None = None,
     method: str | Path | None = None,
 ) -> Run:
-    """Store another machine's record as a run file.
+    """Store test data from another machine as a run file.
 
-    `specimen` may give `id`, `mix`, and with their units `height`, `diameter`, `strip_width` and `gauge_length`.
+    Args:
+        path: The other machine's file: a text table, a workbook or a TDMS file.
+        out: The file for the run. It must not exist yet.
+        options: How to read the table.
+        fractured: Whether the cycles in the table end in fracture.
+        strength: Whether the table is one load curve to failure. If `method` is given, the method decides this instead.
+        specimen: The specimen data, such as `id` and `mix`. Give `height`, `diameter`, `strip_width` and `gauge_length`
+            with their units. These values replace those in the file.
+        progress: A function that is called with the fraction of the file that has been read, from 0 to 1.
+        method: The name or the file of the test method by which the run is analysed.
 
-    `strength` says that the file is one load curve to failure. `method` is the one by which it is to be analysed.
+    Returns:
+        The new run, in N, mm and s.
 
     >>> _ = Path("creep.csv").write_text("cycle,horizontal (mm)\\n1,0.01\\n500,0.3\\n900,0.8\\n")
     >>> import_record("creep.csv", "creep.h5", fractured=True, specimen={"id": "17"})
@@ -226,7 +237,8 @@ def _batches(reader: RecordReader, fractured: bool, keep_all: bool) -> Iterator[
         yield Batch(state, waveforms=tuple(waveforms))
     record = reader.record(fractured)
     rows = reader.rows()
-    # Only the reader's finding is kept. Its advice on stating a fracture is for tables, and a run is amended instead.
+    # The reader's reason has a finding, and may add advice on how to state that a table ends in fracture. The advice
+    # is dropped, because it does not apply to a run file, which is amended instead.
     finding = as_message(record.reason).values.get("finding", record.reason)
     file = Path(reader.table.layout.source.path).name
     state = replace(

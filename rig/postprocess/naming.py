@@ -10,7 +10,7 @@ from rig.store.reader import Run
 
 NOT_TESTED = "not-tested"
 """The subfolder for runs in which the specimen was never loaded."""
-_MAX_ID_LENGTH = 60  # characters of a specimen's id in a file name
+_MAX_ID_LENGTH = 60  # A file name takes at most this many characters of the specimen's id.
 
 
 def free_path(folder: Path, specimen: str) -> Path:

@@ -44,13 +44,21 @@ _KIND_OF_UNIT = {
     "wheel_load": "force",
     "axle_load": "force",
 }
-_MIN_RELATIVE_SD = 1e-7  # of the mean: a quantity with less scatter is taken to be fixed
-_MOST_NAMED_SERIES = 8
+_MIN_RELATIVE_SD = 1e-7  # A quantity is taken as fixed unless its standard deviation exceeds this share of its mean.
+_MOST_NAMED_SERIES = 8  # An error message names at most this many series.
 
 
 @naming_shadows()
 def pavement_strength(path: str | Path, *, trials: int = TRIALS, seed: int = 0) -> PavementResult:
-    """Return the failure probabilities of the pavement that a YAML file describes. Stresses are in MPa.
+    """Return the failure probabilities of the pavement that a YAML file describes.
+
+    Args:
+        path: The YAML file with the layers and the traffic. The files that it names are relative to its folder.
+        trials: The number of Monte Carlo trials.
+        seed: The seed of their random numbers.
+
+    Returns:
+        The result for each layer, and for the whole pavement. Its stresses are in MPa.
 
     >>> import configs
     >>> result = pavement_strength(configs.FOLDER / "pavements" / "lee-kim-yun.yaml", trials=1000)
@@ -74,9 +82,9 @@ class _PavementReader:
         self._fits: list[fitting.Measured] = []
         self._warnings = encoding_warnings(path)
         self._notes: list[str] = []
-        self._units: list[Unit] = []  # in the order of reading; the first one decides the units of the results
+        self._units: list[Unit] = []  # The first unit that is read decides the units of the results.
         self._simulated = False
-        self._layer_name = ""  # of the layer that was read last; it selects the rows of a table with several layers
+        self._layer_name = ""  # The name of the present layer selects the rows of a table with several layers.
 
     def read(self) -> Pavement:
         file = validate(PavementFile, self._document)
@@ -199,6 +207,7 @@ class _PavementReader:
             names = ", ".join(excerpt(series.name) for series in statistics.series[:_MOST_NAMED_SERIES])
             template = "its lives are of several series, {series}, and a layer needs one."
             raise InputError(error("pavement.several-series", template, series=names))
+        # `settled` replaces each measured stress with the nominal stress of its level.
         line = fit_lives(lives.settled().specimens, entry.distribution)
         if line.slope >= 0 or not line.log_sd:
             raise NoFit(error("fit.life-does-not-fall", "its lives must fall with stress, and show their scatter"))

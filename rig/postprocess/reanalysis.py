@@ -81,7 +81,8 @@ class _Correction:
     def _correct_mismatch(self, rows: np.ndarray) -> float | np.ndarray:
         """Correct the mismatch of two gauges in place, and return the gain of their combined deformation.
 
-        Each gauge's gain counts by its share of the movement. Where that is not known, the shares are taken as equal.
+        The mismatch m is (first − second) / (first + second), so the gauges' shares of the movement are (1 + m) / 2 and
+        (1 − m) / 2. Each gauge's gain is weighted by its share. Where m is not known, the shares are taken as equal.
         """
         first_gain = self.gains["horizontal"]
         second_gain = self.gains[SECOND_GAUGE]
@@ -97,9 +98,18 @@ class _Correction:
 
 @naming_shadows()
 def reanalyze(path: str | Path, out: str | Path, *, station: str | Path | None = None) -> Run:
-    """Work out a run's cycles again, into a new file. `station` is a file with the corrected calibration.
+    """Calculate a run's cycles again from its stored waveforms, and write them to a new run file.
 
-    Cycles without a stored waveform are rescaled.
+    A cycle without a stored waveform is only rescaled: its values are converted to the new calibration.
+
+    Args:
+        path: The run file, which must be closed. It is not changed.
+        out: The file for the new run. It must not exist yet.
+        station: A station file with a corrected calibration of the same channels. Without it, the run's own
+            calibration is used.
+
+    Returns:
+        The new run. It has the amendments of the original.
 
     >>> reanalyze("101.h5", "101-again.h5")
     <Run: 101-again.h5, fractured, 384 cycles>
@@ -170,7 +180,8 @@ class _Recomputer:
         reduction = reduce_cycles(signals, np.array([0]), ends, shape, self._header.gauge_rule, means_before)
         self._previous = waveform
         self._previous_means = reduction.last_means
-        # A sine's creep comes from the cycle before. Without that waveform, the stored row is the better one.
+        # A cycle without a long rest, such as a sine, takes its creep from the rise since the cycle before. If the
+        # waveform of that cycle was not stored, the rescaled row is more exact than a new one.
         if not needs_earlier_cycle:
             self._replace_row(position, reduction.rows)
 
@@ -202,7 +213,7 @@ class _Recomputer:
     def _replace_row(self, position: int, new_rows: np.ndarray) -> None:
         for name in LABELS:
             new_rows[name] = self._record.cycles[name][position]
-        # The earlier count includes spikes on the Sync signal, which is not stored.
+        # The larger count is kept. The original one includes spikes on the Sync signal, whose samples are not stored.
         new_rows["spikes"] = max(new_rows["spikes"][0], self._rows["spikes"][position])
         mark_cut_short(new_rows, new_rows["cut_short"] == 1)
         self._rows[position] = new_rows[0]
@@ -216,7 +227,7 @@ def _batches(run: Run, header: Header, correction: _Correction) -> Iterator[Batc
         rows = correction.rows(stored.rows("cycles", ROW, 0, len(run.record.cycles["cycle"])))
         recomputer = _Recomputer(run, header, state, rows)
         for batch in stored.batches():
-            # The one row of a strength test is no cycle, so it is only rescaled.
+            # The one row of a strength test is not a cycle, so it is only rescaled.
             if header.traits.has_cycles:
                 for waveform in batch.waveforms:
                     recomputer.recompute(waveform)

@@ -43,9 +43,9 @@ from rig.runs.copies import without_copies
 from rig.runs.opening import gather_lives, joined_lives, lives_of_record, load_curves, run_files, with_options
 from rig.store.reader import Run, is_run
 
-_MAX_SPECIMEN_SECTIONS = 6  # in a study of plain fatigue tests
-_MAX_CONCLUSIONS = 12  # about single specimens
-_MAX_NAMED_SOURCES = 12
+_MAX_SPECIMEN_SECTIONS = 6  # In a study with more specimens than this, an ordinary fatigue test gets no section.
+_MAX_CONCLUSIONS = 12  # A report has at most this many conclusions about single specimens.
+_MAX_NAMED_SOURCES = 12  # A report names at most this many of its input files.
 
 
 class Lead(NamedTuple):
@@ -85,7 +85,7 @@ class _Inputs:
     """The content of a request's files, sorted by kind."""
 
     runs: dict[str, Run] = field(default_factory=dict)
-    """By the `file` of their records."""
+    """The key of each run is the `file` of its record."""
     tables: list[Lives] = field(default_factory=list)
     other_records: list[Record] = field(default_factory=list)
     """These come from other machines."""
@@ -135,7 +135,7 @@ def _study_lives(inputs: _Inputs, request: Request) -> Lives | None:
 
 
 def _conclusion(result: Result) -> str:
-    """Return a result's headline as a sentence. One that begins with the name of a file or a mix keeps its case."""
+    """Return a result's headline as a sentence. The name of a file or a mix at its start is not capitalised."""
     headline = result.headline()
     if headline.startswith("specimen "):
         headline = "Specimen " + headline.removeprefix("specimen ")
@@ -169,7 +169,7 @@ def _title(results: list[SpecimenResult], is_study: bool) -> str:
 
 
 def _formulas(findings: Sequence[Findings]) -> list[str]:
-    """Return each paragraph once. One that holds for only some of the report's methods begins with their names."""
+    """Return each paragraph of formulas once. If it applies to only some of the methods, it begins with their names."""
     methods_by_paragraph: dict[str, list[str]] = {}
     for finding in findings:
         for paragraph in finding.formulas:
@@ -201,7 +201,11 @@ def _conclusions(sets: list[SetResult], study: Study | None, results: list[Speci
 
 
 def _shown_singly(results: list[SpecimenResult], is_study: bool) -> list[SpecimenResult]:
-    """Return the results that get a section each. A large study's tables say enough about plain fatigue tests."""
+    """Return the results that get a section each.
+
+    A large study's tables say enough about ordinary fatigue tests. So a test gets a section there only if its method
+    is not installed or was edited.
+    """
     if not is_study or len(results) <= _MAX_SPECIMEN_SECTIONS or any(map(belongs_to_a_set, results)):
         return results
     return [result for result in results if result.method.method.unavailable or result.method.method.departures]
@@ -309,7 +313,10 @@ def _readings_grids(result: SpecimenResult) -> list[Grid]:
 
 
 def _export_tables(report: Report, only_record: Record | None) -> list[TextTable]:
-    """Return the report's tables, and one of its warnings. The export of only one record has all of its events."""
+    """Return the report's tables, followed by a table of its warnings.
+
+    A report may shorten the table of events. If only one record is exported, that table is given in full.
+    """
     tables = []
     for section in report.sections:
         for table in section.text_tables:

@@ -33,7 +33,10 @@ ASSUMED_STRENGTH = 1.0
 _MAX_PROPERTY_MPA = 1e6
 """No asphalt is nearly this strong or this stiff, so such a value is refused as a mistake."""
 _TEMPERATURE_TOLERANCE = 2.0
-"""Two chambers with the same setpoint differ by less than this, in °C."""
+"""Earlier tests give a warning if their temperature differs from this test's by more than this many °C.
+
+Two chambers with the same setpoint differ by less.
+"""
 _RESULT_NAMES = {"strength": ("strength_mpa",), "modulus": ("resilient_modulus_mpa", "stiffness_mpa")}
 """These are the names that each property may have among a test's results. The first that has a value is used."""
 
@@ -65,13 +68,16 @@ class Basis:
     simulated: bool = False
     """Whether the strength or the modulus comes from simulated runs."""
     method_as_installed: bool = False
-    """Whether the method's file was a plug-in's own. If so, a newer plug-in does not make the run look edited."""
+    """Whether the method's file was the installed one, and not a user's edited copy.
+
+    If it was, and a later release changes the method, the run is shown as an earlier edition and not as edited.
+    """
     stored_warnings: list[dict[str, Any]] = field(default_factory=list, hash=False)
     """These are the warnings about the earlier tests, in the form that `Message.to_stored` gives."""
     temperatures: dict[str, float] = field(default_factory=dict, hash=False)
     """This gives the temperature of the earlier tests for each property, in °C, where it is known."""
     origins: dict[str, str] = field(default_factory=dict, hash=False)
-    """This gives `Earlier.origin` for each property that comes from earlier tests."""
+    """This gives `MixProperty.origin` for each property that comes from earlier tests."""
 
     @property
     def warnings(self) -> tuple[Message, ...]:

@@ -5,7 +5,8 @@ one run through them is a pass. A loading may have a billion cycles, or last unt
 calculate with the length of a pass, and never go through the passes one by one.
 
 Where a node's `cycles` or `times` is None, the node lasts until fracture. Such a node is called endless.
-`segments.py` explains timings, holds and parts.
+A *timing* is the shape and the times of one cycle or one hold. A *part* is one hold, or consecutive cycles of one
+timing. The rig pauses between two parts (see segments.py). The *engine* is the process that runs the test.
 """
 
 import math
@@ -229,7 +230,10 @@ class PauseTally:
         self._cycles_left -= min(totals([node]).cycles, self._cycles_left)
 
     def _add_repeat(self, repeat: Repeat) -> None:
-        """Go through the first two passes. Each later pass adds as much as the second, or a share if it is cut off."""
+        """Go through the first two passes, and add the time of the second pass for each later one.
+
+        The first pass may differ, because it follows another block. A pass that `max_cycles` ends early counts in part.
+        """
         self.add(repeat.nodes)
         if repeat.times == 1:
             return
@@ -237,7 +241,7 @@ class PauseTally:
         self.add(repeat.nodes)
         seconds_per_pass = self.seconds - seconds_after_first_pass
 
-        passes_left = (repeat.times or math.inf) - 2
+        passes_left = (repeat.times or math.inf) - 2  # Two passes have been added above.
         cycles_per_pass = totals(repeat.nodes).cycles
         if self._cycles_left == 0:
             return

@@ -3,6 +3,13 @@
 A test method, such as EN 12697-24, has a file that supplies keys for programs: the pulse, the preload, the blocks and
 so on. A program's own keys replace the method's. Each such difference is a departure from the method, and is listed in
 the report. The method's file says which keys the user may choose freely without a departure.
+
+A method's blocks usually give no load of their own. They have `of_level`, a percentage of the program's key `level`,
+which is the peak load or stress that the user chooses. Instead of a `level`, a method may have `find`. The test then
+searches for the load that gives a target deformation, and `of_level` is a percentage of that load.
+
+The *basis* is what a program takes from other files: the text of the method's file, and the mix's strength and modulus
+from earlier tests (see basis.py). It is stored with the run.
 """
 
 from collections.abc import Iterator, Mapping
@@ -23,8 +30,11 @@ from rig.program.model import Program, Specimen
 
 _COMPARED_DIGITS = 4
 """Values are compared to this many significant digits, so that 72.52 psi is not a departure from 500 kPa."""
-_KEYS_THAT_ALWAYS_DEPART = ("preload", "compensation", "runout")
-"""These keys change the loading. So giving one is a departure even if the method does not set it."""
+_LOADING_KEYS = ("preload", "compensation", "runout")
+"""These keys change the loading. So giving one is a departure even if the method does not set that key.
+
+Other keys that the method does not set, such as `name`, are not departures.
+"""
 
 
 @dataclass(frozen=True)
@@ -42,7 +52,8 @@ class CheckedProgram:
 def read_program(document: Document, folder: Path | None, stored_basis: Basis | None) -> CheckedProgram:
     """Check a program's keys, and read the method and the earlier tests that it names.
 
-    These are looked for in `folder`. A run that already exists gives its `stored_basis` instead.
+    Their files are looked for in `folder`. If `stored_basis` is given, as it is for an existing run, it is used instead
+    of those files.
     """
     method = _load_named_method(document, folder, stored_basis)
     program = _validate_with_method(document, method) if method else validate(Program, document)
@@ -134,8 +145,9 @@ def _list_departures(
     for key, value in own_keys.items():
         if key in free_keys:
             continue
-        default = "haversine" if key == "shape" else None
+        default = "haversine" if key == "shape" else None  # A pulse that gives no shape is a haversine.
         method_value = method_keys.get(key, default)
+        # `meaning_of` removes differences of units and of spelling.
         if meaning_of(method_value, _COMPARED_DIGITS) == meaning_of(value, _COMPARED_DIGITS):
             continue
         if isinstance(value, dict) and isinstance(method_value, dict):
@@ -143,9 +155,11 @@ def _list_departures(
                 value = {name: item for name, item in value.items() if name in method_value}
             yield from _list_departures(method_value, value, free_keys=(), prefix=f"{key}.")
         elif isinstance(value, dict | list) and (method_value is not None or key == "failure"):
+            # `failure` changes when the test ends, and so the life. It is a departure even if the method has none.
             yield note("program.departs", "The program has its own '{key}'.", key=key)
         elif method_value is not None:
             template = "{key} is {value}, where the method has {usual}."
             yield note("program.departs", template, key=prefix + key, value=value, usual=method_value)
-        elif prefix or key in _KEYS_THAT_ALWAYS_DEPART:
+        elif prefix or key in _LOADING_KEYS:
+            # The method does not set this key. It is a loading key, or is inside a section that the method does set.
             yield note("program.departs", "{key} is {value}.", key=prefix + key, value=value)

@@ -41,6 +41,7 @@ WATCHED_KINDS = {"load": "force", "horizontal": "length", "vertical": "length", 
 """This gives the kind of unit for each signal that a limit can watch."""
 
 _MIN_GAUGE_SHARE = 0.1
+"""A gauge must span at least this share of the specimen's diameter."""
 _MAX_GAUGE_SHARE = 1.001
 """A gauge spans at most the diameter. The small margin allows for the two being typed in different units."""
 _SINE_DURATION_TOLERANCE = 0.01
@@ -49,6 +50,7 @@ _ROUNDING_TOLERANCE = 1e-9
 """A pulse that exactly fills its period may seem longer by this share, from floating-point rounding."""
 _SHARE_SUM_TOLERANCE = 0.011
 """The shares of a random block may miss 1 by this much, so that 0.33 can be typed for a third."""
+# The failure criterion `past_peak` must lie between the first two shares, and `stiffness` must not exceed the third.
 _MIN_FALL_PAST_PEAK = 0.03
 _MAX_FALL_PAST_PEAK = 0.5
 _MAX_REMAINING_STIFFNESS = 0.9

@@ -5,6 +5,13 @@ the GUI ask it for tables, a sketch and the expected duration. Loads are in N, l
 
 A plan is immutable, but two things are only decided while the test runs: the cycle at which tertiary creep begins, and
 the load that a search finds. The engine then makes a new plan with `with_onset` or `with_load`.
+
+These terms come from loading.py and segments.py:
+
+- A *node* is one block of the program, with its load in N.
+- A *timing* is the shape and the times of one cycle, or of one hold. A *hold* is a steady load above the preload.
+- The *loader* is the instrument that generates the command signal. It plays one *part* of the loading at a time: one
+  hold, or consecutive cycles of one timing.
 """
 
 import math
@@ -91,6 +98,7 @@ class Plan(ABC):
     """This gives the mix's fatigue life at a stress. It is stored with the run, so resuming does not need its table."""
     method: Method | None = None
     basis: Basis = Basis()  # noqa: RUF009
+    """This holds what the program takes from other files: the method's text, and the mix's strength and modulus."""
     departures: tuple[str, ...] = ()
     """These texts say how the program differs from its test method."""
     assumes_strength: bool = False
@@ -334,7 +342,7 @@ class Plan(ABC):
     def expected_life(self) -> float | None:
         """This is the cycle of fracture by Miner's rule: each cycle adds 1 / life to the damage, until that reaches 1.
 
-        It is None if the plan is not uniform, if the reference lacks a level, or if the program ends before that cycle.
+        It is None if the plan is not uniform, if the reference lacks a peak, or if the program ends before that cycle.
         """
         if not self.is_uniform:
             return None

@@ -1,4 +1,9 @@
-"""Makes the plan of a program, from its file, from its text, or from a run that has stored it."""
+"""Makes the plan of a program, from its file, from its text, or from a run that has stored it.
+
+A *program* is the YAML file that says how one specimen is loaded. Its *plan* is the checked program, with its stresses
+converted to loads. Its *basis* is the text of its test method, with the mix's strength and modulus. Its *reference*
+gives the fatigue life at each stress, from earlier tests.
+"""
 
 import pkgutil
 from dataclasses import replace
@@ -84,7 +89,7 @@ def _check_plan_suits_method(plan: Plan, checked: CheckedProgram) -> None:
 
 
 def planned_stress_range(plan: Plan) -> StressRange | None:
-    """Return the stresses at the plan's preload and at its highest peak, or None if the plan has no level."""
+    """Return the stresses at the plan's preload and at its highest peak, or None if the plan has no peak."""
     if not plan.levels:
         return None
     specimen = plan.program.specimen

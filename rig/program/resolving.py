@@ -4,6 +4,9 @@ A block may give its peak as a load, as a stress, or as a share of the program's
 share of the expected fatigue life. A node has a load in N and a number of cycles instead. Blocks that do not fit
 together are refused here.
 
+The key `level` is a peak that the user chooses, and a block's `of_level` is a percentage of it. If the program has
+`find` instead, the test first searches for the load that gives a target deformation. `of_level` then refers to it.
+
 A `place` is the path of keys and list indices to a value in the YAML file, such as `("blocks", 2, "stress")`. An error
 uses it to name the line.
 """
@@ -77,6 +80,7 @@ class Resolver:
                 self._plan_gauge_removal(nodes, block_place)
             node = self._resolve_block(block, block_place)
             nodes.append(node)
+            # A block that lasts until tertiary creep has no known length, but it does end.
             can_reach_next_block = block.until == "tertiary" or not totals([node]).is_endless
         return tuple(nodes)
 
@@ -238,4 +242,4 @@ class Resolver:
 
 
 def _is_in_a_repeat(block_place: Place) -> bool:
-    return block_place.count("blocks") > 1
+    return block_place.count("blocks") > 1  # The first "blocks" is the program's own list. A repeat adds another.

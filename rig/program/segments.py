@@ -90,7 +90,7 @@ class Segment:
     count: int | None
     """This is the number of repetitions. None means that they continue until fracture."""
     until_tertiary: bool = False
-    """Whether the engine ends the segment when tertiary creep begins."""
+    """Whether the segment ends when tertiary creep is detected."""
 
     @property
     def shape(self) -> Shape:

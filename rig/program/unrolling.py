@@ -86,6 +86,7 @@ class Unrolling:
         if done_in_block == spectrum.cycles:
             self._cycles_passed += done_in_block
             return
+        # Whole decks are skipped, up to the deck that holds the last done cycle.
         skipped_decks = max(0, done_in_block - 1) // _CYCLES_PER_DECK
         skipped_cycles = skipped_decks * _CYCLES_PER_DECK
         self._cycles_passed += skipped_cycles
@@ -134,7 +135,7 @@ def _shuffle_peaks(spectrum: Spectrum, skipped_cycles: int) -> Iterator[float]:
         deck_size = int(min(_CYCLES_PER_DECK, block_cycles - cycles_dealt))
         deck_end = cycles_dealt + deck_size
         shortfalls = [share * deck_end - dealt for share, dealt in zip(spectrum.shares, dealt_by_level, strict=True)]
-        # A skipped deck also draws its random numbers, so that the later decks get the same numbers as ever.
+        # A skipped deck also draws its random numbers, so that skipping does not change the later decks.
         sort_keys = [generator.random() for _ in range(deck_size)]
         if cycles_dealt >= skipped_cycles:
             deck = _build_deck(shortfalls, deck_size)
@@ -147,7 +148,7 @@ def _shuffle_peaks(spectrum: Spectrum, skipped_cycles: int) -> Iterator[float]:
 
 
 def _build_deck(shortfalls: list[float], deck_size: int) -> list[int]:
-    """Return an unshuffled deck, in which each card is the index of a level.
+    """Return an unshuffled deck, in which each card is the index of a level, which is one of the block's peaks.
 
     A level's shortfall is the number of cycles that it needs to reach its share. Each card goes to the level with the
     largest remaining shortfall.

@@ -1,6 +1,9 @@
 """Makes the plan of a fatigue, modulus or creep test, which applies pulses, sines and holds in load control.
 
 If all the cycles have one timing and there is no hold, the plan is a `PulsePlan`. Otherwise it is a `MixedPlan`.
+
+A *timing* is a cycle's shape, period and time under load. A *hold* is a steady load above the preload. A *node* is one
+block of the program, with its load in N, and it is *endless* if it lasts until fracture (see loading.py).
 """
 
 import itertools
@@ -28,9 +31,9 @@ from rig.runs.opening import load_lives
 from rig.runs.similar import similar_in_reference
 
 _MAX_SKETCHED_STEPS = 150
-"""An outline shows only this many steps or segments, because a repeat or a random block may never end."""
+"""A sketch of the loading shows only this many steps or segments, because a repeat or a random block may never end."""
 _MIN_SKETCHED_ENDLESS_CYCLES = 1000
-"""An outline draws a block of unknown length with at least this many cycles."""
+"""A sketch draws a block of unknown length with at least this many cycles."""
 _PAUSES = (
     "The loader is prepared again around each hold and at each change of pulse. Each time, the load stays at or below "
     "the preload for a few seconds. These count towards a rest at that place. The duration allows "
@@ -47,7 +50,10 @@ class PulsePlan(Plan):
         return [level.peak for level in self.levels]
 
     def stages(self) -> Iterator[Stage]:
-        """Yield a stage for each node that has cycles. The time of rests and holds is added to the next stage."""
+        """Yield a stage for each node that has cycles. A stage describes its loading for the forecast of the life.
+
+        The time of rests and holds is added to the next stage.
+        """
         stress_per_load = self.program.specimen.geometry.stress_per_load
         seconds_without_cycles = 0.0
         for node in self.nodes:
@@ -90,7 +96,7 @@ class PulsePlan(Plan):
         endless_from = None
         for step in itertools.islice(self.steps(), _MAX_SKETCHED_STEPS):
             is_first = not points
-            is_last = step.cycles == 0
+            is_last = step.cycles == 0  # The last step has no cycles, and carries only the final rest.
             if is_first or is_last or step.rest:
                 points.append((cycle, self.preload))
             if is_last:
@@ -199,7 +205,7 @@ def plan_of(checked: CheckedProgram, folder: Path | None, reference: LifeCurve |
     )
     _check_cycles(plan)
     if is_mixed:
-        _check_mixed_endings(plan)
+        _check_mixed_end_criteria(plan)
     if checked.method and used_timings != (program.pulse.timing,):
         departure = note("program.departs", "A block has a hold or a pulse of its own.")
         plan = replace(plan, departures=(departure,))
@@ -216,7 +222,7 @@ def _read_reference(checked: CheckedProgram, folder: Path, method_label: str) ->
 
 
 def _check_levels(checked: CheckedProgram, nodes: Sequence[Node], levels: Sequence[Level]) -> None:
-    """Refuse a `find` or a `level` that no block uses, and a program that applies no load."""
+    """Refuse a program that applies no load, and a key `find` or `level` that no block uses through `of_level`."""
     document = checked.document
     gives_level = "level" in document.data
     uses_found_load = any(isinstance(node, Constant | Hold) and node.share_of_found_load for node in nodes)
@@ -247,7 +253,7 @@ def _check_cycles(plan: Plan) -> None:
         raise plan.document.error(cause, "hold_valley")
 
 
-def _check_mixed_endings(plan: Plan) -> None:
+def _check_mixed_end_criteria(plan: Plan) -> None:
     """Refuse a failure criterion or a run-out that a mixed loading would trigger by mistake, or would never reach."""
     failure = plan.program.failure
     if failure and (failure.stiffness or failure.past_peak):
@@ -275,7 +281,8 @@ def _table_rows(plan: Plan, nodes: Sequence[Node], indent: str = "") -> Iterator
     """Yield the rows of the loading table. Each has four cells: the block, the stress, the peak load and the cycles."""
     for node in nodes:
         if node is STANDSTILL:
-            # A plan never has both a search and a gauge removal. The standstills of a search are not shown.
+            # A standstill is a short rest in a search for the load, or before a gauge is removed. A plan never has
+            # both. Those of a search are not shown.
             if not plan.search:
                 yield ["pause, to take the gauge off", "", "", ""]
         elif isinstance(node, Rest):
@@ -326,5 +333,5 @@ def _cycles_cell(cycles: int | None) -> str:
 
 
 def _pulse_suffix(plan: Plan, node: Constant | Spectrum) -> str:
-    """Return the description of the node's pulse. A uniform plan states its one pulse beside the table instead."""
+    """Return the description of the node's pulse. A plan with one timing states it beside the table instead."""
     return "" if plan.is_uniform else f" ({node.timing.description})"

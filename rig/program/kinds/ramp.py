@@ -22,6 +22,7 @@ _MIN_ADVANCE_SECONDS = 0.5
 _MAX_ADVANCE_SECONDS = 30.0
 """A ramp's length is limited because all its samples stay in memory until it ends."""
 _RETURN_SECONDS = 1.0
+"""The period of the ramp's one cycle includes this time for the return of the ram."""
 _DEFAULT_TRAVEL = Quantity(5, unit("mm"))
 _PULSE_KEYS = ("pulse", "preload", "runout", "failure", "reference", "compensation", "level", "find", "hold_valley")
 
@@ -89,7 +90,8 @@ def plan_of(checked: CheckedProgram, folder: Path | None, reference: LifeCurve |
         )
         raise document.error(cause, *place, "ramp")
     timing = Timing(Shape.RAMP, period=seconds + _RETURN_SECONDS, loaded=seconds)
-    # A ramp sets no peak load, but every plan has a level. The unit of the speed then chooses the display units.
+    # A ramp sets no peak load, but every plan needs a `Level`, whose typed unit selects the units of the results.
+    # So the preload stands in for the peak, and the unit of the speed makes that selection.
     nominal_level = Level(peak=program.preload.value, typed=speed, place=place)
     return RampPlan(
         document=document,
