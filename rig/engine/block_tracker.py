@@ -1,7 +1,8 @@
 """Says which step of the program each cycle belongs to, and what rest comes before it.
 
-A step is a rest followed by equal cycles. A part is the steps that the loader plays in one go, which is up to a hold
-or a change of timing. Cycles are numbered from 1.
+The loader is the device that generates the command signal. A step is a rest followed by equal cycles. A part is the
+steps that the loader plays without a new upload. It ends at a hold (a steady load) or at a change of timing. Cycles are
+numbered from 1.
 """
 
 from bisect import bisect_right

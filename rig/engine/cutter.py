@@ -1,7 +1,8 @@
 """Cuts the stream of samples into cycles, and checks that each cycle begins on time.
 
-The loader raises its Sync output at the start of each cycle. A cycle lasts from one rising edge of Sync to the next,
-or for one period if no edge follows. The time outside cycles, in rests and holds, is cut into windows of 0.2 s.
+The loader, which generates the command signal, raises its Sync output at the start of each cycle. A cycle lasts from
+one rising edge of Sync to the next, or for one period if no edge follows. The time outside cycles, in rests and holds,
+is cut into windows of 0.2 s.
 
 Sync may carry electrical spikes, and some loaders give only a very short Sync pulse. So there are two kinds of edge:
 
@@ -32,15 +33,15 @@ HOLD_SECONDS = 0.2
 START_SECONDS = 5.0
 """The time that a loader may take to begin, after it has been started."""
 
-_CLOCK_TOLERANCE = 3e-4  # of a period: the loader's clock may be this much slower than that of the acquisition
-_REST_TOLERANCE = 0.02  # of a rest, over which a loader's clock has time to drift
+_CLOCK_TOLERANCE = 3e-4  # The loader's clock may be slower than that of the acquisition by this share.
+_REST_TOLERANCE = 0.02  # A rest may be too long or too short by this share, since a loader's clock drifts.
 _MIN_REST_TOLERANCE_SECONDS = 0.1
-_DEBOUNCE_SECONDS = 0.015  # longer than a spike
-_MIN_DEBOUNCE_SAMPLES = 3  # the fewest that can outvote one wrong sample
-_MAJORITY = 0.6  # of the debounce samples: so many must agree before Sync counts as high, or as low again
-_SLIGHTLY_EARLY = 0.01  # of a period: an edge that is earlier than this is pending
-_EDGE_TOLERANCE = 0.4  # of a period: an edge that is further from its time is nearly that of another cycle
-_MIN_COMMAND_RISE = 0.25  # of the lowest pulse's height: a smaller rise does not confirm a pending edge
+_DEBOUNCE_SECONDS = 0.015  # Sync is judged over this time, which is longer than a spike.
+_MIN_DEBOUNCE_SAMPLES = 3  # With fewer samples, one wrong sample could decide the result.
+_MAJORITY = 0.6  # This share of the debounce samples must agree before Sync counts as high, or as low again.
+_SLIGHTLY_EARLY = 0.01  # An edge that is early by more than this share of a period is pending.
+_EDGE_TOLERANCE = 0.4  # An edge that is early or late by more than this share of a period is a fault.
+_MIN_COMMAND_RISE = 0.25  # To confirm a pending edge, the command must rise by this share of the lowest pulse's height.
 
 
 @dataclass
@@ -180,6 +181,7 @@ class Cutter:
         for position, count in zip(positions.tolist(), high_counts[positions].tolist(), strict=True):
             is_now_high = count == self._majority
             if is_now_high and not self._sync_is_high:
+                # The edge is the first of the high samples that made the majority.
                 edges.append(signals.first + signals.fresh + position - self._majority + 1)
             self._sync_is_high = is_now_high
         return edges

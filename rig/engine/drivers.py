@@ -1,7 +1,8 @@
 """Makes the devices that a station file names.
 
-A station has three ports: the loader, the acquisition (`daq`) and the interlock. The driver for each is a plug-in,
-which is found by its entry point.
+A station has three ports: the loader, which generates the command signal; the acquisition (`daq`), which reads the
+sensors; and the interlock, which switches the hydraulics. The driver for each is a plug-in, which is found by its entry
+point.
 """
 
 import contextlib
@@ -58,7 +59,7 @@ def make_device(station: Station, port: str) -> Any:
 def addresses(station: Station) -> list[str]:
     """Return the addresses of the devices, which only one engine may use at a time.
 
-    A simulator's station file counts as one device. The built-in simulator is a new rig for each run, so it has none.
+    A simulator's station file counts as one device. The built-in simulator has no address: each run gets its own.
     """
     if station.in_process:
         return [] if station.document.name in BUILT_IN else [station.document.text]

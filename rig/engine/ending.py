@@ -1,7 +1,8 @@
 """Decides how a run has ended, and which of its last cycles count.
 
-The reason why the rig stopped is not always the result. When a specimen fractures, for example, it is a guard that
-stops the rig. So that reason is combined with the verdict on the specimen, which is made after the stop.
+The reason why the rig stopped is not always the result. When a specimen fractures, for example, it is a guard (a safety
+check on the samples) that stops the rig. So that reason is combined with the verdict, which says whether the specimen
+broke and is made after the stop. The result is the run's `Ending`: its status, its reason and its outcome.
 """
 
 from dataclasses import replace
@@ -21,8 +22,8 @@ _PLANNED_ENDS = {
     Status.RUNOUT: note("test.runout", "The test reached its run-out."),
     Status.COMPLETED: note("test.completed", "The program is complete."),
 }
-_CYCLE_END_MARGIN = 0.02  # of a period: a stop this near to the end of a cycle is neither clearly in it nor after it
-_WINDOW_END_SECONDS = 0.1  # from the middle of a window outside the cycles, which is its time, to its end
+_CYCLE_END_MARGIN = 0.02  # A stop within this share of a period from a cycle's end may be on either side of that end.
+_WINDOW_END_SECONDS = 0.1  # Rests and holds are stored as short windows. Each ends this long after its stored time.
 
 
 def merge_prior_verdict(verdict: Verdict, crack_cycle: int | None, start: StartingPoint, last_cycle: int) -> Verdict:
@@ -72,8 +73,9 @@ def trim_after_stop(scan: Scan, plan: Plan, stop_time: float, ending: Ending) ->
     ends = rows["time"] + rows["period"]
     margin = _CYCLE_END_MARGIN * rows["period"]
     began_before_stop = rows["time"] < stop_time
-    targets = np.nan_to_num(rows["load_target"], nan=2 * plan.preload)  # a cycle beyond the program has no target
-    was_loaded = rows["load_peak"] > (plan.preload + targets) / 2
+    # A cycle beyond the program has no target. Twice the preload is used in its place.
+    targets = np.nan_to_num(rows["load_target"], nan=2 * plan.preload)
+    was_loaded = rows["load_peak"] > (plan.preload + targets) / 2  # The load rose at least half-way.
 
     if ending.status == Status.FRACTURED and ending.cycle is not None:
         ended_before_stop = ends + margin < stop_time

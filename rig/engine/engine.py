@@ -4,11 +4,12 @@ Each turn of the loop reads samples, acts on their alarms, feeds the interlock's
 The work is divided thus:
 
 - The scanner reads the samples, and the monitor turns them into rows and alarms.
-- The sequencer takes the test through its phases, and gives the loader its orders.
+- The sequencer takes the test through its phases, and controls the loader, which generates the command signal.
 - The logbook passes rows and events to the recorder.
 
-A trip is an alarm that stops the test. However the loop ends, the rig is first made safe. The engine then reads on for
-a moment, because those samples (the aftermath) show whether the specimen has fractured.
+A row holds the results of one cycle. A guard is a safety check on the samples. A trip is an alarm that stops the test.
+An ending says how and why the test ended. However the loop ends, the rig is first made safe. The engine then reads on
+for a moment, because those samples (the aftermath) show whether the specimen has fractured.
 """
 
 import queue
@@ -241,7 +242,7 @@ class Engine:
             self.logbook.log(kind, message)
 
     def _obey(self, has_samples: bool) -> Ending | None:
-        """Carry out the requests. While no samples come, those for the sequencer must wait."""
+        """Carry out the requests. While no samples come, all but "stop" and "note" must wait."""
         waiting = []
         while not self._requests.empty():
             name, text = self._requests.get()

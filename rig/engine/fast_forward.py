@@ -14,7 +14,7 @@ from rig.station import Station
 from sim.simulator import FastSimulator
 from sim.snapshot import Snapshot
 
-_SHORTEST_LEAP_SECONDS = 1.0  # a leap's fixed costs outweigh those of fewer samples than this
+_SHORTEST_LEAP_SECONDS = 1.0  # A shorter leap would cost more time than it saves.
 _ALARM_DELAY_SECONDS = 1.0  # an alarm is raised within this time after the sample that it names
 
 
@@ -22,8 +22,9 @@ class FastForwardScanner(Scanner):
     """Leaps over the stretches in which the engine would do nothing but record.
 
     A leap is one long block. It ends where the ordinary scanner would also have ended a scan. If it raises an alarm,
-    the simulator and the monitor are taken back, and the leap is cut short before that alarm. The ordinary scanner
-    then takes over until the alarm comes again. So the engine acts on each alarm at the same sample as in real time.
+    the simulator and the monitor are restored to their state before the leap, and the leap is cut short before that
+    alarm. The ordinary scanner then takes over until the alarm comes again. So the engine acts on each alarm at the
+    same sample as in real time.
     """
 
     def __init__(

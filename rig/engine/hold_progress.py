@@ -25,7 +25,7 @@ class HoldProgress:
 
     @classmethod
     def of(cls, holds: Sequence[Hold], cycles: int) -> "HoldProgress":
-        """Return the progress of a run with these holds and so many cycles."""
+        """Return the progress of a run with these holds and this many cycles."""
         progress = cls()
         for hold in holds:
             progress = progress.after(hold.seconds, hold.is_complete)
@@ -41,7 +41,7 @@ class HoldProgress:
 
 
 def has_ended_compensation(events: Sequence[Event]) -> bool:
-    """Return whether a hold among these events has switched compensation off."""
+    """Return whether a hold among these events has switched off the automatic correction of the load."""
     return any(as_message(event.message).code in _ENDS_COMPENSATION for event in events)
 
 

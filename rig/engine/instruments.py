@@ -29,7 +29,7 @@ def device_failure(failure: BaseException) -> Message:
 
 
 class Clock(Protocol):
-    """The PC's clock, or a simulator in its place. The steps of a test are not timed by it, but in samples."""
+    """The PC's clock, or a simulator in its place. The steps of a test are timed by counting samples instead."""
 
     can_wait: bool
     """Whether time stands still while the engine is busy, as it can in a simulator."""
@@ -84,12 +84,12 @@ class DirectLoader:
 
 
 class BackgroundLoader(DirectLoader):
-    """Talks to the loader from a thread of its own, so that a slow reply never holds up the guards."""
+    """Talks to the loader from a thread of its own, so that a slow reply never delays the safety checks."""
 
     def __init__(self, loader: Loader) -> None:
         super().__init__(loader)
         self._calls: queue.Queue[Call | None] = queue.Queue()
-        """None is no call. It only wakes the thread."""
+        """The calls that are waiting. A None in the queue only wakes the thread."""
         self._thread = threading.Thread(target=self._work, name="loader", daemon=True)
         self._stop_failure: Exception | None = None
         self._stopping = False
@@ -130,7 +130,7 @@ class BackgroundLoader(DirectLoader):
             self.loader.close()
 
     def _work(self) -> None:
-        """Carry out calls until one fails or a stop is ordered. After a failure, wait for that order."""
+        """Carry out calls until one fails or `stop` is called. After a failure, wait for `stop`."""
         while not self._stopping and not self.failure:
             try:
                 self._carry_out_next()
@@ -147,7 +147,7 @@ class BackgroundLoader(DirectLoader):
             self._stop_failure = failure
         try:
             if not self.failure and not self._stop_failure:
-                self.loader.check()  # a guard may have tripped because the loader had failed
+                self.loader.check()  # A failure of the loader may be the reason why the test stopped.
         except Exception as failure:
             self.failure = failure
 
@@ -178,7 +178,7 @@ class BackgroundLoader(DirectLoader):
 
 
 class BackgroundInterlock:
-    """Feeds the watchdog from another thread, so that a dead link never holds up the guards.
+    """Feeds the watchdog from another thread, so that a dead link never delays the safety checks.
 
     It feeds only when the engine asks for it. So the hydraulics drop if the engine hangs.
     """

@@ -42,7 +42,7 @@ RESUME_QUESTION = "Is the same specimen in place and whole, with its LVDTs set?"
 _MIN_SPEED = 0.1
 _MAX_SPEED = 1e9
 _SEED_COUNT = 10**9  # a random seed has at most nine digits, so that it is easy to type again
-_RESUME_SPACE = 3  # times the size of its file: the extra disk space that a resumed run asks for
+_RESUME_SPACE = 3  # A resumed run needs extra disk space of this many times the size of its file.
 
 
 @dataclass(frozen=True)
@@ -296,7 +296,7 @@ def _load_run(job: Job) -> tuple[Plan, Station, Header, State, StartingPoint]:
     return plan, station, header, run.state, start_from
 
 
-# Both
+# New and resumed runs
 
 
 def _with_event(start_from: StartingPoint, kind: EventKind, message: str) -> StartingPoint:

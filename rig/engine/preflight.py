@@ -31,21 +31,21 @@ from rig.store import waveform_selection
 from rig.store.contents import HOLD
 
 MIN_PULSE_SAMPLES = 20
-ASSUMED_CYCLES = 100_000  # for the disk space of a test whose life is not known
-ASSUMED_SECONDS = 86_400  # of holds that are repeated until fracture
-_WELL_FOLLOWED = 0.45  # of its bandwidth, beyond which a first-order loop loses a tenth
-_THINNEST = 0.15  # of its diameter: half of what the methods allow
-_ROUNDING = 1e-9  # samples
+ASSUMED_CYCLES = 100_000  # If the life is not known, the disk space is estimated for this many cycles.
+ASSUMED_SECONDS = 86_400  # Holds that are repeated until fracture are assumed to last this long in all.
+_WELL_FOLLOWED = 0.45  # Above this share of its bandwidth, a first-order servo loses about a tenth of the load's range.
+_THINNEST = 0.15  # A height below this share of the diameter gives a warning. The methods require twice as much.
+_ROUNDING = 1e-9  # A count of samples may be too low by this much through rounding.
 _LONGEST_VALIDITY_SECONDS = 1e10  # about 300 years, which a timedelta can still hold
 
 # The estimate of disk space.
-_RESERVE_BYTES = 20_000_000  # must stay free, beyond the estimate
+_RESERVE_BYTES = 20_000_000  # This much must stay free, beyond the estimate.
 _EMPTY_FILE_BYTES = 200_000
 _SAMPLE_BYTES = 4
-_BLOCK_BYTES = 300  # of the event that begins a block
-_FRAMES_PER_SECOND = 5  # the cycles of quicker pulses share a journal frame
-_FRAME_BYTES = 400  # of a journal frame, beside its rows
-_COMPRESSION = 0.4  # what is left of noisy 16-bit samples
+_BLOCK_BYTES = 300  # This is the size of the event that begins a block.
+_FRAMES_PER_SECOND = 5  # The journal gets at most this many entries (frames) a second. Quicker cycles share one.
+_FRAME_BYTES = 400  # This is the size of a journal frame without its rows.
+_COMPRESSION = 0.4  # Compression shrinks noisy 16-bit samples to this share of their size.
 
 
 @dataclass(frozen=True)
@@ -242,7 +242,7 @@ def _check_control(plan: Plan, station: Station) -> None:
 
 
 def _variants(plan: Plan) -> Iterator[Plan]:
-    """Yield the plan, and then the plan after each block that lasts until tertiary creep has ended."""
+    """Yield the plan, and each form that it takes when one of its blocks ends at the onset of tertiary creep."""
     yield plan
     while plan.awaited is not None:
         plan = plan.with_onset(int(totals(plan.nodes[: plan.awaited]).cycles) + 1)
@@ -275,11 +275,12 @@ def _space(plan: Plan, station: Station, cycles: float | None) -> tuple[float, f
     row_bytes = loading.cycles * ROW.itemsize + windows * HOLD.itemsize + _BLOCK_BYTES * loading.blocks
     frame_bytes = _FRAME_BYTES * (loading.cycles * min(1, _FRAMES_PER_SECOND * period) + windows)
     file_bytes = _EMPTY_FILE_BYTES + row_bytes + _COMPRESSION * sample_bytes
+    # The journal holds the rows again, and the samples without compression.
     return file_bytes, file_bytes + row_bytes + sample_bytes + frame_bytes
 
 
 def require_space(path: Path, needed: float) -> None:
-    """Raise InputError unless the disk of this file has so many bytes free, and a reserve."""
+    """Raise InputError unless the disk of this file has this many bytes free, and a reserve."""
     free = shutil.disk_usage(path.parent).free
     if free < needed + _RESERVE_BYTES:
         cause = error(

@@ -1,4 +1,8 @@
-"""Reads the acquisition, and decides when its samples are shown to the monitor."""
+"""Reads the acquisition, and decides when its samples are shown to the monitor.
+
+To scan samples is to pass them to the monitor, which turns them into rows and alarms. A block of samples is calm if a
+quick check finds it well inside all limits.
+"""
 
 from collections.abc import Callable
 
@@ -56,7 +60,7 @@ class Scanner:
                 break
             try:
                 blocks.append(scanned.in_step(self._daq.read(), end))
-            except DeviceError as failure:  # what came before it is sound, and is scanned first
+            except DeviceError as failure:  # The samples before the failure are good, so they are scanned first.
                 self._read_failure = failure
                 break
         return Samples(blocks[0].first, np.hstack([block.volts for block in blocks]))

@@ -1,6 +1,7 @@
 """Keeps the zeros of the load cell and of the LVDTs right.
 
-The load is tared while the hydraulics are off. The ram may then rest on the specimen, and its weight is no offset.
+The load is tared while the hydraulics are off. The ram may then rest on the specimen, and its weight is a real load
+that must not be tared.
 
 An LVDT that nears the end of its travel can be reseated in a pause, which means that a person moves it back. Its
 reading is then offset, so that the curve of deformation goes on from where it was.
@@ -18,13 +19,14 @@ from analysis.units import Display
 from rig.engine.monitor import Monitor
 from rig.station import Station
 
-_MEAN_SECONDS = 0.2  # whole waves of both 50 and 60 Hz
-_LEAST_TARE = 1.0  # N: a smaller offset is not worth a tare
-_RESEATED_MM = 0.1  # a smaller move is no reseating
-_COLLAPSED_MM = 0.5  # far more than a specimen creeps under the preload
-_MOST_RECOVERY = 25.0  # times the resilient deformation: all the creep of asphalt under a long sine
+_MEAN_SECONDS = 0.2  # Readings are averaged over this time, which holds whole waves of both 50 and 60 Hz.
+_LEAST_TARE = 1.0  # An offset below this many N is not tared.
+_RESEATED_MM = 0.1  # An LVDT must move by more than this to count as reseated.
+_COLLAPSED_MM = 0.5  # If every LVDT advances this far in a pause, the specimen has collapsed. Creep is far smaller.
+# A specimen recovers by at most this many times its resilient deformation, even after a long sine.
+_MOST_RECOVERY = 25.0
 _RECENT_CYCLES = 10  # the resilient deformation is the median of this many cycles
-_ALIKE = 3.0  # the factor within which both gauges show a recovery, each against its resilient deformation
+_ALIKE = 3.0  # In a recovery, the gauges move by similar multiples of their resilient deformations: within this factor.
 
 
 class Sensors:
@@ -105,9 +107,9 @@ class Sensors:
         self._set_tare(0.0)
 
     def correct_tare(self, error: float, tolerance: float) -> bool:
-        """Tare this error of the preload if it was an offset that the ram's weight hid. Return whether so."""
+        """Tare this error of the preload if it can be an offset that the ram's weight hid. Return whether it can."""
         weight = self._station.settings.limits.ram_weight.value
-        # The reading without pressure was this offset, and anything from nothing to the whole weight.
+        # The reading without pressure was the sum of this offset and of some part of the ram's weight.
         weight_then = self.load_without_pressure - error
         is_possible = -tolerance < weight_then < weight + tolerance
         if not (weight and is_possible and abs(self.tare + error) <= self._station.tare):
@@ -124,14 +126,14 @@ class Sensors:
             self._log(EventKind.TARE, message, self.tare)
 
     def tare_again(self, drift: float, load_floor: float) -> bool:
-        """Take a drift of the zero off the load, if the station allows so much, and return whether it does."""
+        """Take a drift of the zero off the load, if the station allows that much, and return whether it does."""
         if abs(self.new_tare + drift) > max(self._station.tare, load_floor):
             return False
         self._shift_load(drift)
         return True
 
     def _shift_load(self, newtons: float) -> None:
-        """Shift the load's zero. The run keeps its first tare, and later samples are stored less the shift."""
+        """Shift the load's zero. The run keeps its first tare, so the shift is subtracted from later samples."""
         shift = {"load": self._shifts.get("load", 0.0) + newtons}
         self.new_tare += newtons
         self._shifts = self._shifts | shift
@@ -162,7 +164,7 @@ class Sensors:
 
     @property
     def has_collapsed(self) -> bool:
-        """Whether every released LVDT has moved forward. Only the specimen does that: reseating moves one back."""
+        """Whether every released LVDT has moved forward. That must be the specimen, as reseating moves one back."""
         moves = self._moves()
         return bool(moves) and all(move > _COLLAPSED_MM for move in moves.values())
 

@@ -1,4 +1,4 @@
-"""Takes a test through its phases, and gives the loader its orders.
+"""Takes a test through its phases, and controls the loader, which generates the command signal.
 
 The usual order is: enable the hydraulics, wait for the temperature (soak), bring the load to the preload (seat), zero
 the LVDTs, stay at the preload for a while, and play the program. After a pause, the specimen is seated again.
@@ -32,9 +32,9 @@ RAMP_SECONDS = 1.0  # the command takes this long to reach the preload
 SEATING_SECONDS = 60.0  # time for a person to reset the safety chain and bring the pressure up
 POLL_SECONDS = 0.25  # a condition that is awaited is checked this often, on the mean readings of that time
 _SOAK_POLL_SECONDS = 1.0  # a temperature changes slowly
-_ORDER_DELAY_SECONDS = 0.1  # an order may take this long to reach the loader
-_NEARLY_UNLOADED = 0.8  # of a pulse's duration: by then a haversine has fallen to about a third of its height
-_PERIODS_TO_HOLD = 3  # a loader that has been told to hold may take this many periods, and the seconds below
+_SEND_DELAY_SECONDS = 0.1  # An instruction may take this long to reach the loader.
+_NEARLY_UNLOADED = 0.8  # After this share of its duration, a haversine has fallen to about a third of its height.
+_PERIODS_TO_HOLD = 3  # A loader that is told to hold must obey within this many periods plus `_SECONDS_TO_HOLD`.
 _SECONDS_TO_HOLD = 10.0
 _ROUNDING_SECONDS = 1e-9
 
@@ -42,7 +42,7 @@ _ENDS_BY_ITSELF = frozenset({EventKind.TEMPERATURE, EventKind.BLOCK_END, EventKi
 """The causes of a pause that the operator's request to resume does not remove."""
 
 Scheduler = Callable[[Plan, Station, int, int, float | None], Schedule]
-"""Returns the loader's schedule after so many cycles and holds. The seconds, if given, replace the first rest."""
+"""Returns the loader's schedule after this many cycles and holds. The seconds, if given, replace the first rest."""
 
 
 class Sequencer(ABC):
@@ -185,7 +185,7 @@ class Sequencer(ABC):
             self.pause(EventKind.LOAD_SEARCH)
 
     def send_trim(self) -> None:
-        """Send the loader the gains with which peak compensation now scales the pulses."""
+        """Send the loader the latest gains (the trim), which scale the command so that the load reaches its peaks."""
         compensator = self._monitor.compensator
         newtons_per_volt = self._station.channels["command"].scale.value
         trim = compensator.trim
@@ -212,7 +212,7 @@ class Sequencer(ABC):
         return (self._now - sample) / self._station.rate
 
     def _after(self, seconds: float, step: Callable[[], None]) -> None:
-        """Take this step after so many seconds, in place of any step that was waiting."""
+        """Take this step after this many seconds, in place of any step that was waiting."""
         self.deadline = self._now + round(seconds * self._station.rate) - 1
         self._next_step = step
 
@@ -247,7 +247,7 @@ class Sequencer(ABC):
         return self._seat()
 
     def _refuse_pressure(self, reason: Message) -> None:
-        """An operator can mend the fault and ask again. Without one, the test ends."""
+        """Leave the hydraulics off. An operator can correct the fault and ask again. Without one, the test ends."""
         self._attended = self.phase == Phase.READY
         self._instruments.clock.wait_for_person(self._attended)
         if self._attended:
@@ -335,19 +335,19 @@ class Sequencer(ABC):
     # Pausing
 
     def _hold_when_unloaded(self) -> None:
-        """Tell the loader to hold at the preload. Some drop to it at once, so the order is given between two pulses."""
+        """Tell the loader to hold at the preload. Some drop to it at once, so this is sent between two pulses."""
         cutter = self._monitor.cutter
         if not cutter.in_cycle or cutter.last_edge is None:
             return self._hold()
         period = self._monitor.blocks.timing.period
         pulse = self._monitor.blocks.timing.loaded
         elapsed = self._seconds_since(cutter.last_edge)
-        # If the pulses have no gap, the order goes out shortly before the end of this one.
-        best_moment = min(pulse, max(period - _ORDER_DELAY_SECONDS, _NEARLY_UNLOADED * pulse))
-        if period > _ORDER_DELAY_SECONDS and elapsed < best_moment:
+        # If the pulses have no gap, the instruction is sent shortly before the end of this one.
+        best_moment = min(pulse, max(period - _SEND_DELAY_SECONDS, _NEARLY_UNLOADED * pulse))
+        if period > _SEND_DELAY_SECONDS and elapsed < best_moment:
             return self._after(best_moment - elapsed, self._hold)
-        would_arrive_in_next_pulse = period - elapsed < _ORDER_DELAY_SECONDS
-        has_long_gap = period - pulse > _ORDER_DELAY_SECONDS
+        would_arrive_in_next_pulse = period - elapsed < _SEND_DELAY_SECONDS
+        has_long_gap = period - pulse > _SEND_DELAY_SECONDS
         if would_arrive_in_next_pulse and has_long_gap:
             return self._after(period - elapsed + best_moment, self._hold)
         return self._hold()

@@ -1,7 +1,7 @@
 """Keeps the latest samples, in volts and in physical units.
 
 A sample's number counts from the start of the acquisition. Its position is its index in the arrays that are held here,
-which is its number less `first`.
+which is its number minus `first`.
 """
 
 from dataclasses import dataclass, field, replace

@@ -15,7 +15,7 @@ SILENCE_SECONDS = 1.0
 _LONGEST_READ_SECONDS = 0.15  # a read that took longer was held up by the PC, and not by the instrument
 _STALL_SECONDS = 1.0  # a longer gap between two scans is a stall
 _RECENT_SECONDS = 3.0  # a fault that comes this soon after a stall may have been caused by it
-_WATCHDOG_MARGIN_SECONDS = 0.5  # the last feed may have come some time before the stall began
+_WATCHDOG_MARGIN_SECONDS = 0.5  # The watchdog may have been fed for the last time this long before the stall.
 
 
 class StallWatch:
@@ -34,7 +34,7 @@ class StallWatch:
         return self._clock.monotonic() - self._last_arrival
 
     def start(self) -> None:
-        """Count from now. The time that the instruments took to open is no stall."""
+        """Count from now. The time that the instruments took to open does not count as a stall."""
         self._last_arrival = self._clock.monotonic()
 
     def note_empty_read(self, asked_at: float) -> None:

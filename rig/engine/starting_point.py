@@ -42,7 +42,7 @@ class StartingPoint:
     """The seconds since the last cycle or hold ended."""
     zeros: dict[str, float] | None = None
     trim: float = 1.0
-    """The gain of peak compensation."""
+    """The gain of compensation, which scales the command so that the load reaches its target peak."""
     lift: float = 0.0
     """The newtons by which compensation raises a whole sine."""
     gauge_is_off: bool = False
@@ -208,7 +208,7 @@ def verdict_message(verdict: Verdict) -> Message:
 
 
 def resume_note(cycle: int, seconds: float) -> Message:
-    """Return the note with which a test goes on after a rest of so many seconds."""
+    """Return the note with which a test goes on after a rest of this many seconds."""
     return note(
         "test.resumed",
         "Resumed after cycle {cycle}. The specimen rested for {rest}, and may have healed.",

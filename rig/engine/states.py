@@ -45,7 +45,7 @@ class AlarmAction(StrEnum):
     STOP = "stop"
     FAULT = "fault"
     TRIM = "trim"
-    """Send the peak compensation's new gain to the loader."""
+    """Send the loader a new gain, which scales the command so that the load reaches its target peak."""
     NEXT = "next"
     """End the block, and go on with the next one."""
     REPLAN = "replan"

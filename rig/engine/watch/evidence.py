@@ -1,7 +1,10 @@
 """This module collects the evidence from the last moments of a test, from which a fracture is judged.
 
-When a guard stops a test, the specimen may have broken, or a sensor may have failed. `analysis.cycles.fracture` decides
-which. `last_moments` gives it the samples, and `lost_gauges` says which LVDTs it must not believe.
+When a guard (a safety check on the samples) stops a test, the specimen may have broken, or a sensor may have failed.
+`analysis.cycles.fracture` decides which. `last_moments` gives it the samples, and `lost_gauges` says which LVDTs it
+must not believe.
+
+A spike length is the number of samples that is just longer than any electrical spike at this station.
 """
 
 import numpy as np
@@ -14,16 +17,16 @@ from rig.engine.watch.guards import SATURATED
 from rig.engine.watch.persistence import Persistence
 from rig.station import LVDTS
 
-AFTERMATH_SECONDS = 0.3  # The engine records for so long after it has stopped the rig.
+AFTERMATH_SECONDS = 0.3  # The engine records for this long after it has stopped the rig.
 _SETTLED_SECONDS = 0.05  # In this last part of that time, everything is taken to be at rest.
 _CARRIED_SHARE = 0.6  # A cycle has carried its load if its peak reached this share of the target.
 
-_BEFORE_STOP_SECONDS = 0.2  # A gauge's failure is looked for from so long before the stop.
-_FINAL_LEVEL_SPIKES = 4  # A gauge's final level is its median over so many spike lengths.
+_BEFORE_STOP_SECONDS = 0.2  # A gauge's failure is looked for from this long before the stop.
+_FINAL_LEVEL_SPIKES = 4  # A gauge's final level is its median over this many spike lengths.
 _SAME_VOLTS = 0.03  # Two readings that differ by less are taken as equal.
-_UNPLUGGED_STEP_VOLTS = 0.5  # An unplugged gauge steps by more than this,
-_UNPLUGGED_STEP_SPIKES = 3  # within so many spike lengths.
-_THROWN_STEP_VOLTS = 5.0  # A gauge that goes to the end of its range by a fault steps by more, in one spike length.
+_UNPLUGGED_STEP_VOLTS = 0.5  # The reading of a gauge that is unplugged steps by more than this.
+_UNPLUGGED_STEP_SPIKES = 3  # That step is over within this many spike lengths.
+_THROWN_STEP_VOLTS = 5.0  # A step to the end of the range is a gauge's fault if it exceeds this in one spike length.
 
 
 def last_moments(

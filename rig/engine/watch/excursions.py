@@ -1,8 +1,8 @@
-"""This module tells a real knock on the specimen from an electrical spike on the load channel.
+"""This module decides whether a brief rise of the load is a real knock on the specimen or an electrical spike.
 
-An excursion is a brief rise of the load reading above the curve that was fitted to its cycle. It is too brief for the
-guards, and the fit leaves it out. A knock is an excursion that the specimen really felt. A knock moves the LVDTs in
-proportion, and often comes at the same phase of each cycle. A spike does neither.
+An excursion is a brief rise of the load reading above the curve that was fitted to its cycle. The safety checks on the
+samples (`guards`) ignore anything so brief, and the fit leaves it out. A knock is an excursion that the specimen really
+felt. A knock moves the LVDTs in proportion, and often comes at the same phase of each cycle. A spike does neither.
 
 A knock beyond the load limits stops the test. A smaller one gives a single warning.
 """
@@ -25,18 +25,19 @@ from rig.station import Station
 
 _SMALLEST_EXCURSION = 0.045  # An excursion below this share of the peak load is ignored.
 _HARMLESS_SHARE = 0.5  # A load below this share of the peak does only a few per cent of a pulse's damage.
-_NEIGHBOURHOOD_SECONDS = 0.025  # The gauges are examined for so long on either side of an excursion,
-_FEWEST_NEIGHBOURS = 8  # but for this many samples at least, so that the regression has enough of them.
-_GAUGE_DELAY_SECONDS = 0.004  # An LVDT's conditioner may trail the load's conditioner by this much at most.
-_TREND_TERMS = 6  # A polynomial with so many terms takes the pulse itself out of the neighbourhood.
-_CLEAR_ERRORS = 5.0  # A result is clear beyond so many standard errors. Mains hum cannot reach this within a spike.
+_NEIGHBOURHOOD_SECONDS = 0.025  # The gauges are examined for this long before and after an excursion.
+_FEWEST_NEIGHBOURS = 8  # At least this many samples are examined on each side, so that the regression has enough.
+_GAUGE_DELAY_SECONDS = 0.004  # An LVDT's signal may arrive later than the load's signal by this much at most.
+_TREND_TERMS = 6  # A polynomial with this many terms is subtracted, to remove the pulse itself.
+_CLEAR_ERRORS = 5.0  # A result must exceed this many standard errors. Mains hum cannot do so in the time of a spike.
 
-# A proportion is a gauge's movement for each newton of the excursion, divided by that for each newton of a pulse.
-_LOWEST_PROPORTION = 0.05  # Warm asphalt is that much stiffer under a knock than under a whole pulse.
-_USUAL_PROPORTION = 0.25  # If a gauge could have shown this much and shows nothing, there was no knock.
-_HIGHEST_PROPORTION = 3.0  # A larger movement cannot be the specimen's, so the spike has reached the gauge too.
+# The proportion is a gauge's movement per newton of the excursion, divided by its movement per newton of a pulse.
+# It is 1 for an elastic specimen. It is less for asphalt, which is stiffer under a brief knock than under a pulse.
+_LOWEST_PROPORTION = 0.05  # A knock must give more than this proportion. Warm asphalt can give nearly as little.
+_USUAL_PROPORTION = 0.25  # If the proportion is clearly below this and does not show a knock, it was a spike.
+_HIGHEST_PROPORTION = 3.0  # If the proportion is clearly above this, a spike has reached the gauge's signal too.
 
-_REPEATED_CYCLES = 3  # An excursion at the same phase of so many cycles in a row is no chance.
+_REPEATED_CYCLES = 3  # An excursion at the same phase of this many cycles in a row is not random.
 _SAME_PHASE_SECONDS = 0.003
 
 
@@ -53,7 +54,7 @@ def gauge_evidence(
 ) -> Evidence:
     """Return what one gauge says about an excursion, by a regression of its readings on the excursion.
 
-    `excursion` is in N and `gauge` in mm, over the same samples. The gauge may trail by up to `most_delay` samples.
+    `excursion` is in N and `gauge` in mm, over the same samples. The gauge may be late by up to `most_delay` samples.
     `compliance` is the gauge's recovery after a pulse, and `creep` is the movement that remained. Both are in mm/N.
     """
     count = len(excursion) - most_delay
@@ -74,6 +75,7 @@ def gauge_evidence(
     standard_error = scatters[best] / np.linalg.norm(expected)
 
     uncertainty = _CLEAR_ERRORS * standard_error
+    # A knock can also make the specimen creep, so the upper limit applies to the recovery and the creep together.
     highest_proportion = _HIGHEST_PROPORTION * (1 + max(creep, 0) / compliance)
     if max(_LOWEST_PROPORTION, uncertainty) < proportion < highest_proportion:
         return Evidence.REAL
@@ -114,7 +116,7 @@ class ExcursionWatch:
             target = row["load_target"]
             previous_row = rows[index - 1] if index else self._last_row
             if previous_row is not None:
-                # The load trails its command, so a cycle may begin with the end of a higher pulse.
+                # The load lags behind its command, so a cycle may begin with the end of a higher pulse.
                 target = max(target, previous_row["load_target"])
             window = slice(starts[index] - signals.first, ends[index] - signals.first)
             phases = np.arange(ends[index] - starts[index])
@@ -143,7 +145,8 @@ class ExcursionWatch:
         phase = int(np.where(is_harmful, excursion, 0).argmax())  # It is in samples since the cycle began.
         position = window.start + phase
         commanded = signals.values["command"][max(0, position - self._lag) : position + 1].max()
-        # Compensation raises the command of a slow servo above the load that is wanted.
+        # For a slow servo, the engine raises the command above the target, so that the load reaches the target. The
+        # intended load is therefore the lower of the two.
         intended = min(commanded, target)
         if not min(excursion[phase], load[phase] - intended) > threshold:
             return
@@ -199,7 +202,8 @@ class ExcursionWatch:
             level_at_end = np.median(gauge[window][-reach:])
             creep = (level_at_end - level_at_start) / pulse_height
             compliance = row[f"{direction}_resilient"] / pulse_height
-            # Fast creep can hide the recovery. The gauge has still moved with the load.
+            # Fast creep can hide the recovery, so that the compliance seems to be zero or less although the gauge moves
+            # with the load. A share of the creep is then used as the compliance.
             compliance = max(compliance, _USUAL_PROPORTION * creep)
             verdicts.add(gauge_evidence(excursion, gauge[first:stop], compliance, most_delay, creep))
         if Evidence.ELECTRICAL in verdicts:

@@ -28,9 +28,9 @@ from rig.engine.watch.slips import slips_in
 from rig.program.plan import Plan
 from rig.station import Station
 
-_MEDIAN_CYCLES = 5  # The median of so many cycles must meet a criterion, so that one noisy cycle cannot end a test.
+_MEDIAN_CYCLES = 5  # The median of this many cycles must meet a criterion, so that one noisy cycle cannot end a test.
 _CYCLES_TO_MIDDLE = _MEDIAN_CYCLES // 2
-_CLEAR_ERRORS = 4.0  # A fall in stiffness counts only beyond so many standard errors of the gauge.
+_CLEAR_ERRORS = 4.0  # A fall in stiffness counts only beyond this many standard errors of the gauge.
 
 
 class RowFinding(NamedTuple):
@@ -55,9 +55,8 @@ class FailureCriteria:
         self._failure = plan.program.failure
         self._gauges = gauges
         self._gauge_rule = gauge_rule
-        self._unbroken_until = (
-            start.confirmed_unbroken_until
-        )  # A person has declared the specimen unbroken up to this cycle.
+        # A person has declared the specimen unbroken up to this cycle.
+        self._unbroken_until = start.confirmed_unbroken_until
         self._error_per_noise = error_per_noise(plan, station)
         self._initial_stiffnesses: tuple[float, ...] = ()
         self._initial_error = 0.0  # This is the standard error of the initial resilient deformation, in mm.
@@ -100,7 +99,8 @@ class FailureCriteria:
         if stiffness is None:
             return
         initial = float(np.median(self._initial_stiffnesses))
-        # The gauge's noise alone could make the stiffness seem to fall to this share.
+        # The gauge's noise alone could make the stiffness seem to fall to this share. It is d / (d + e), where d is the
+        # initial deformation (the load range over the stiffness) and e is its largest likely error.
         noise_share = 1 / (1 + _CLEAR_ERRORS * self._initial_error * initial / load_range(rows))
         has_fallen = stiffness < np.minimum(share, noise_share) * initial
         may_fail = rows["cycle"] > max(self._failure.from_cycle, self._unbroken_until)

@@ -7,6 +7,8 @@ They stop the rig when:
 - the load or a deformation is beyond its limit;
 - the load does not follow its command (a following error).
 
+A spike length is the number of samples that is just longer than any electrical spike at this station.
+
 The guards must be quick, so they decide only that the rig must stop. Whether the specimen broke is judged afterwards.
 
 The samples arrive in blocks. `Signals` holds the newest block, which begins at the position `signals.fresh`, and some
@@ -32,15 +34,16 @@ SATURATED = 0.999  # An input is saturated from this share of its range on.
 _NOISE_SHARE_OF_PRELOAD = 0.2  # A load error below this share of the preload counts as noise on any station.
 _SATURATION_MEDIAN_SPIKES = 3  # A median over this many spike lengths cannot be moved by one spike.
 _SEATING_LOOK_BACK_SPIKES = 2  # The guards of an LVDT also see this many spike lengths from before its seating.
-_JUMP_SECONDS = 0.008  # A filtered step is over by then, and a specimen that flows has hardly begun to move.
+# A jump must happen within this time. A filtered step does, and a flowing specimen is far slower.
+_JUMP_SECONDS = 0.008
 # A specimen yields if each gauge has grown by this share of the jump limit since the cycle before. The share is small
 # because the horizontal gauge moves only a sixth as far as the vertical one.
 _YIELDING_SHARE = 0.1
-_RINGING_SECONDS = 0.15  # This is three swings of a 20 Hz servo.
-_SETTLING_SECONDS = 0.6  # For so long after a pulse, a slow integrator may lift the loading strip and land it again.
+_RINGING_SECONDS = 0.15  # The load may oscillate for this long after a pulse. It is three swings of a 20 Hz servo.
+_SETTLING_SECONDS = 0.6  # For this long after a pulse, a slow integrator may lift the loading strip and land it again.
 _AT_PRELOAD = 1.2  # A command below this multiple of the preload is at the preload, since its read-back is noisy.
-_SAG_SECONDS = 0.04  # Too little load harms nothing at once, and a specimen that settles takes the load up again.
-_LOST_LOAD_SHARE = 0.35  # Below this share of its command, the load has not sagged but is lost.
+_SAG_SECONDS = 0.04  # The load may be too low (sag) for this long. That does no harm, and it often recovers.
+_LOST_LOAD_SHARE = 0.35  # Below this share of its command, the load is lost, and the rig stops sooner than for a sag.
 _LIMITED_QUANTITIES = {"load": "load", "horizontal": "deformation", "vertical": "stroke"}
 
 Finding = tuple[int, EventKind, Message, float | None]
@@ -214,7 +217,7 @@ class Guards:
         yield start + index, EventKind.JUMP, message, size
 
     def _growth_in_one_cycle(self, values: np.ndarray, positions: np.ndarray) -> np.ndarray:
-        """Return each of these readings less the reading one period before it, or less the oldest that is held."""
+        """Return each of these readings minus the reading one period before it, or minus the oldest that is held."""
         one_cycle_before = (positions - self._period).clip(0)
         return np.asarray(values[positions] - values[one_cycle_before])
 
@@ -281,9 +284,9 @@ class Guards:
     def _check_following(self, signals: Signals) -> Iterator[Finding]:
         """Check that the load follows its command.
 
-        The load may trail the command by the station's lag, so it is compared with the range of the command over that
-        time. A margin is allowed around that range. The margin is a share of the latest pulse, since the load rings
-        after a pulse.
+        The load may be behind the command by the station's lag, so it is compared with the range of the command over
+        that time. A margin is allowed around that range. The margin is a share of the latest pulse, since the load
+        rings after a pulse.
         """
         sag_samples = max(self._samples(_SAG_SECONDS), self._persistence.samples)
         look_back = self._lag + self._settling + max(sag_samples, self._persistence.window)

@@ -18,10 +18,10 @@ from analysis.specimen.tertiary import is_tertiary
 _MOST_POINTS = 320  # At this number, each two points are merged into one, so that a check stays quick.
 _FEWEST_POINTS = 40  # A shorter curve is not checked.
 _GROWTH_BETWEEN_CHECKS = 1.015  # The curve is checked again when its number of cycles has grown by this factor.
-_CONFIRMING_CHECKS = 2  # The onset is reported when so many checks in a row have found it.
-_REST_PERIODS = 1.5  # If two cycles are more than so many periods apart, there was a rest between them.
-_QUICK_CHECK_PARTS = 16
-_QUICK_CHECK_RATE = 1.25  # This multiple of the usual creep rate is well short of what `is_tertiary` requires.
+_CONFIRMING_CHECKS = 2  # The onset is reported when this many checks in a row have found it.
+_REST_PERIODS = 1.5  # If two cycles are more than this many periods apart, there was a rest between them.
+_QUICK_CHECK_PARTS = 16  # The quick check divides the curve into this many parts.
+_QUICK_CHECK_RATE = 1.25  # The last rate must exceed this multiple of the usual one. `is_tertiary` requires far more.
 
 
 def _may_be_accelerating(points: np.ndarray) -> bool:
@@ -29,7 +29,7 @@ def _may_be_accelerating(points: np.ndarray) -> bool:
     surplus = len(points) % _QUICK_CHECK_PARTS
     means = points[surplus:].reshape(_QUICK_CHECK_PARTS, -1).mean(axis=1)
     rates = np.diff(means)
-    usual_rate = np.median(rates[2:-1])  # The first two rates belong to primary creep.
+    usual_rate = np.median(rates[2:-1])  # The first two belong to primary creep, and the last is being tested.
     return bool(rates[-1] > _QUICK_CHECK_RATE * usual_rate)
 
 

@@ -1,4 +1,4 @@
-"""This module tells a condition that lasts from an electrical spike.
+"""This module decides whether a condition lasts, or is only an electrical spike.
 
 A mask is an array that says, for each sample, whether a condition such as "the load is over its limit" is true. The
 station file states how long a spike can be. The condition counts if it is true for longer than that, or if it keeps

@@ -1,6 +1,8 @@
 """A quick check of each small block, so that calm blocks can be gathered and scanned together.
 
-A full scan costs about the same for any small block, and a danger must be seen within one block.
+The samples arrive in small blocks. A scan runs all the safety checks (the guards), and costs about as much for one
+block as for several. But a danger must be seen within one block. So a block waits only if it is calm, which means that
+no guard or limit could act on it.
 """
 
 import numpy as np
@@ -10,8 +12,10 @@ from rig.engine.watch.guards import SATURATED, highest_load, load_floor
 from rig.program.plan import Plan
 from rig.station import LVDTS, Station
 
-_LVDT_MOVE = 0.5  # of the jump that trips
-_LOOK_BACK_SECONDS = 0.08  # with the 60 ms between scans, this stays inside the guards' allowance for ringing
+_LVDT_MOVE = 0.5  # In a calm block, an LVDT moves by less than this share of the station's limit for a jump.
+# The command's recent peak is taken over this time. Even with the 60 ms between scans, that is shorter than the time
+# for which the guards allow ringing.
+_LOOK_BACK_SECONDS = 0.08
 
 
 class FastPrecheck:
@@ -50,7 +54,7 @@ class FastPrecheck:
 
 
 def _calm_bands(plan: Plan, station: Station) -> dict[str, tuple[float, float]]:
-    """Return, for each measure, the range that is inside all the limits of the station and of the program."""
+    """Return, for the load and each deformation, the range that is inside all the station's and program's limits."""
     limits = station.settings.limits
     bands = {}
     for name, highest in (("horizontal", limits.horizontal), ("vertical", limits.stroke)):

@@ -18,7 +18,7 @@ from rig.engine.watch.persistence import Persistence, first_true
 from rig.program.model import Program
 from rig.station import Station
 
-_TEMPERATURE_SECONDS = 0.05  # A chamber does not change faster, so anything shorter is noise.
+_TEMPERATURE_SECONDS = 0.05  # The temperature must be beyond a limit for this long. Anything shorter is noise.
 BAND_RETURN = 0.8
 """The temperature counts as back once it is within this share of the band, so that noise at the edge does nothing."""
 
@@ -87,12 +87,12 @@ def _is_message_of(detector: Detector, stored: str) -> bool:
     """Return whether a stored event's message is the one that this detector gives."""
     past = as_message(stored)
     if past.code != detector.message.code:
-        return stored == detector.message  # Formats 1 and 2 store only the sentence, so it must not be reworded.
+        return stored == detector.message  # File formats 1 and 2 store only the sentence: do not reword it.
     return all(str(past.values.get(name)) == str(value) for name, value in detector.message.values.items())
 
 
 def _first_peak_beyond(detector: Detector, rows: np.ndarray, ends: list[int]) -> tuple[int, float] | None:
-    """Return the last sample and the peak of the first cycle whose fitted peak is above an upper limit.
+    """Return the end and the peak of the first cycle whose fitted peak is above an upper limit.
 
     The tip of a quick pulse is over sooner than a spike, so the samples alone do not show that it passed the limit.
     """
@@ -127,7 +127,7 @@ class ProgramLimits:
         """The limits on deformation are not checked until this is true."""
 
     def check(self, signals: Signals, rows: np.ndarray, ends: list[int]) -> Iterator[Alarm]:
-        """Check the newest samples, and the cycles that ended in them. `ends` has the last sample of each row."""
+        """Check the newest samples, and the cycles that ended in them. `ends` has the sample at which each ends."""
         if not self.active or not self._armed:
             return
         if self._is_outside_band:

@@ -16,15 +16,19 @@ from rig.program.plan import Plan
 from rig.program.segments import Timing
 from rig.station import LVDTS, Station
 
-_MISSES_TO_TRIP = 3  # So many peaks in a row must miss their target.
-_COLLAPSED_SHARE = 0.3  # One peak is enough if it is below this share of its height, straight after a good one.
+_MISSES_TO_TRIP = 3  # This many peaks in a row must miss their target.
+# One miss is enough if a pulse reaches less than this share of its height just after a good pulse.
+_COLLAPSED_SHARE = 0.3
 
 _DEAD_SCORE = 5  # A gauge is dead at this score. One cycle adds 1 at most, so this takes five cycles or more.
-_CLEAR_RESPONSE = 8.0  # If a response of so many standard errors is missing, the cycle adds a whole 1 to the score.
-_FAINT_RESPONSE = 4.0  # A gauge is expected to show so many standard errors, unless it has always shown fewer.
-_COMPLIANCE_MEMORY = 0.9  # Each cycle keeps this share of the usual compliance, and supplies the rest.
+_CLEAR_RESPONSE = 8.0  # If a response of this many standard errors is missing, the cycle adds a whole 1 to the score.
+_FAINT_RESPONSE = 4.0  # A gauge is expected to show this many standard errors, unless it has always shown fewer.
+# In the running mean of the compliance, the old value has this weight and the new cycle the rest.
+_COMPLIANCE_MEMORY = 0.9
 _AVERAGING_SHARE = 0.05  # Each cycle moves the usual signal-to-noise ratio by this share of the way to its own.
-_LARGEST_LEARNED_RESPONSE = 8.0  # This multiple of the required movement keeps a slip from passing as usual.
+# A response counts towards the usual compliance as at most this multiple of the required movement. Otherwise a slip of
+# the gauge would make the usual compliance too large.
+_LARGEST_LEARNED_RESPONSE = 8.0
 _SMALLEST_ERROR_MM = 1e-7  # This avoids a division by zero for a gauge without noise.
 
 
@@ -40,7 +44,8 @@ def error_per_noise(plan: Plan, station: Station, timing: Timing | None = None) 
 class PeakWatch:
     """This class compares each cycle's peak load with its target.
 
-    It catches two faults that the guards cannot: a wrong command, which the load follows well, and a very brief peak.
+    It catches two faults that the checks on single samples (`guards`) cannot: a wrong command, which the load follows
+    well, and a very brief peak.
     """
 
     def __init__(self, plan: Plan, station: Station) -> None:
@@ -57,7 +62,7 @@ class PeakWatch:
         lowest_target = target
         highest_target = target
         if follows_without_rest:
-            # Under a servo that lags by much of a period, the peak may still be that of the level before.
+            # Under a servo that lags by much of a period, the peak may still be that of the previous target.
             lowest_target = min(target, self._last_target)
             highest_target = max(target, self._last_target)
         self._last_target = target
@@ -122,10 +127,12 @@ class _GaugeHistory:
         self.usual_signal_to_noise += _AVERAGING_SHARE * (signal_to_noise - self.usual_signal_to_noise)
         # If a gauge shows a faint response in cycle after cycle, no more than that is required of it.
         required_errors = self.usual_signal_to_noise if self.usual_signal_to_noise > 1 else _FAINT_RESPONSE
+        # The gauge must show half of its usual response, and must also stand out from its noise.
         required = max(self.usual_compliance * load / 2, required_errors * standard_error)
 
         # The shortfall is 1 without any movement, 0 at half of the required movement, and negative beyond that.
         shortfall = 1 - 2 * movement / required
+        # A cycle counts for more if the required movement is large compared with the noise.
         weight = (required / standard_error / _CLEAR_RESPONSE) ** 2
         self.score = max(0.0, self.score + min(shortfall * weight, 1.0))
         if self.score:
@@ -137,10 +144,10 @@ class _GaugeHistory:
 
 
 class GaugeWatch:
-    """This class finds a dead LVDT. One still gives noise and hum, so it is known only by not moving with the load.
+    """This class finds a dead LVDT. It still gives noise and hum, so its only sign is that it ignores the load.
 
-    The evidence is added up over the cycles, as in a sequential test. The fainter a gauge's response is beside its
-    noise, the more cycles are needed. A station whose limit for a flat channel is 0 s has this check turned off.
+    The evidence is added up over the cycles, as in a sequential test. A noisier gauge, or one with a smaller response,
+    needs more cycles. A station whose limit for a flat channel is 0 s has this check turned off.
     """
 
     def __init__(self, plan: Plan, station: Station, timing: Timing | None = None) -> None:

@@ -20,14 +20,16 @@ from rig.station import Station
 
 _COUNTED_PULSES = 2  # The last pulses of a step give its deformation.
 _LARGEST_GROWTH = 2.0  # One step multiplies the pulse's height by this at most.
-_NEAR_TARGET = 0.6  # From this share of the needed height, the next load is the final one.
+_NEAR_TARGET = 0.6  # Once a step has reached this share of the needed height, the next load is the final one.
 _AT_HIGHEST_LOAD = 0.999  # This share of the highest load counts as that load, since rows are rounded.
-_CLEAR_ERRORS = 3.0  # A gauge has moved if it shows more than so many standard errors,
-_SMALLEST_MOVEMENT_MM = 1e-6  # and this much more, for a gauge without noise.
+_CLEAR_ERRORS = 3.0  # A gauge has moved if it shows more than this many standard errors.
+_SMALLEST_MOVEMENT_MM = 1e-6  # This is added to that threshold, for a gauge without noise.
 _LARGEST_BLIND_GROWTH = 3.0  # Beyond this multiple of the lowest height, the gauge must be seen to move.
 # The delayed share is the part of the recovered deformation that comes after the pulse has ended.
-_SMALLEST_DELAYED_SHARE = 0.05  # Asphalt has three times this even at 4 °C.
-_SMALLEST_SHARE_OF_VERTICAL = 0.5  # The frame's spring can only make the vertical gauge's delayed share smaller.
+_SMALLEST_DELAYED_SHARE = 0.05  # A gauge with a smaller share may be locked. Asphalt has three times this even at 4 °C.
+# The horizontal gauge is locked if its delayed share is also below this fraction of the vertical gauge's. The frame's
+# elasticity can only make the vertical share smaller.
+_SMALLEST_SHARE_OF_VERTICAL = 0.5
 _NO_RECOVERY = "The horizontal LVDT follows the load at once, without the delayed recovery of asphalt"
 
 
@@ -75,7 +77,8 @@ class LoadSearch:
             yield Alarm(end, AlarmAction.FAULT, EventKind.SEARCH, message, deformation)
             return
 
-        # A frozen specimen or a dummy has no delayed recovery. So the vertical gauge must show that this one has.
+        # A frozen specimen or a dummy has no delayed recovery. So the horizontal gauge counts as locked only if the
+        # vertical gauge shows that this specimen does recover with a delay.
         horizontal = self._delayed_share(rows, "horizontal")
         vertical = self._delayed_share(rows, "vertical")
         if horizontal.most < _SMALLEST_DELAYED_SHARE and horizontal.most < _SMALLEST_SHARE_OF_VERTICAL * vertical.least:

@@ -1,7 +1,7 @@
 """This module finds a specimen that has split, but whose two halves go on carrying the load.
 
-A break late in a pulse can be over before a guard trips. What remains is a sudden step in the permanent deformation,
-in both directions. The horizontal step must exceed the station's limit for a jump.
+A break late in a pulse can be over before any safety check stops the rig. What remains is a sudden step in the
+permanent deformation, in both directions. The horizontal step must exceed the station's limit for a jump.
 """
 
 from collections.abc import Iterator
@@ -19,8 +19,9 @@ from rig.station import Station
 
 # The vertical step needs only this share of the jump limit, since the ram may take several cycles to follow the halves.
 _VERTICAL_SHARE = 0.2
-_SUDDEN_GROWTH = 3.0  # The step is over this multiple of the growth in the cycle before. Tertiary creep gains less.
-_LOAD_DROP_SECONDS = 0.004  # A drop of the load counts if it lasts so long, which a spike does not.
+# The step must exceed this multiple of the growth in the cycle before. Tertiary creep does not speed up so quickly.
+_SUDDEN_GROWTH = 3.0
+_LOAD_DROP_SECONDS = 0.004  # A drop of the load counts if it lasts this long, which a spike does not.
 
 
 class SplitWatch:

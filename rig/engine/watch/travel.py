@@ -31,7 +31,7 @@ class TravelWatch:
         self._watched = tuple(name for name in LVDTS if name in self._station.inputs)
 
     def check(self, signals: Signals, rows: np.ndarray, ends: list[int]) -> Iterator[Alarm]:
-        """Check the travel that is left at the peak of each of these cycles. `ends` has their last samples."""
+        """Check the travel that is left at the peak of each of these cycles. They end at the samples `ends`."""
         positions = (np.array(ends)[:, None] - signals.first + _SAMPLE_OFFSETS).clip(0)
         for name in self._watched:
             scale = self._station.channels[name].scale.value
@@ -39,6 +39,7 @@ class TravelWatch:
             median_volts = np.sort(signals.row(name)[positions], axis=1)[:, 1]
             direction = name.removesuffix("_2")
             travel_left = half_range - scale * median_volts - rows[f"{direction}_resilient"]
+            # The whole range is twice the full scale, since the input reads both signs.
             index = first_true(travel_left < _WARNING_SHARE * 2 * abs(scale) * self._full_scale)
             if index is None:
                 continue

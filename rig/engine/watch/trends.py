@@ -23,12 +23,12 @@ from rig.engine.watch.slips import slips_in
 from rig.program.plan import Plan
 from rig.station import Station
 
-# So many of the first and of the latest rows are kept, for the judgement of the specimen when the test ends.
+# These numbers of first and of latest rows are kept, for the judgement of the specimen when the test ends.
 _FIRST_ROWS = 50
 _LAST_ROWS = 300
-_LOOK_BACK_ROWS = 12  # So many earlier rows are examined together with the new ones.
+_LOOK_BACK_ROWS = 12  # This many earlier rows are examined together with the new ones.
 _RANGE_TOLERANCE = 0.1  # The load range may miss by this share of its target.
-_RANGE_CYCLES = 10  # A larger miss in so many cycles in a row gives a warning.
+_RANGE_CYCLES = 10  # A larger miss in this many cycles in a row gives a warning.
 
 
 class Trends:
@@ -65,7 +65,7 @@ class Trends:
         self._last_rows = _joined(self._last_rows[-_LAST_ROWS:], later_rows[-_LAST_ROWS:])
 
     def check(self, rows: np.ndarray, ends: list[int]) -> Iterator[Alarm]:
-        """Yield the alarms that become certain in these new whole cycles. `ends` has their last samples."""
+        """Yield the alarms that become certain in these new whole cycles. They end at the samples `ends`."""
         # This avoids `self.rows` where it can, since joining all the rows is slow.
         kept_rows = self._last_rows if len(self._last_rows) >= _LOOK_BACK_ROWS else self.rows
         earlier_rows = kept_rows[-_LOOK_BACK_ROWS:]
@@ -150,5 +150,5 @@ def _find_cracks(rows: Columns) -> Iterator[RowFinding]:
 
 
 def _joined(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """Return the same as `np.concatenate`, which is slow for rows with so many fields."""
+    """Return the same as `np.concatenate`, which is slow for rows that have many fields."""
     return np.frombuffer(first.tobytes() + second.tobytes(), first.dtype)

@@ -5,7 +5,9 @@
 - the LVDT stands still while the command advances;
 - the load stays flat while the LVDT moves, which means that the load signal is clipped.
 
-The lag is the time by which the ram may trail its command. A position is an index into the arrays of the signals.
+The lag is the time by which the ram may be behind its command. The floor is the load below which a reading counts as
+noise. A span is the time in which the command advances by `_SPAN_MM`. A position is an index into the arrays of the
+signals.
 """
 
 from collections.abc import Iterator
@@ -26,17 +28,19 @@ from rig.program.kinds.ramp import RampPlan
 from rig.program.plan import Plan
 from rig.station import Station
 
-FALLEN = 0.5  # of the peak: well past it, and before the halves are crushed
-_SLACK = 0.2  # mm by which the vertical LVDT may differ from the ram, through play
-_SURELY_BELOW = 0.85  # of the load at which a ramp ends, so that noise does not end it early
-_NEAR_THE_PEAK = 0.9  # of the peak
-_SPAN_MM = 0.3  # mm of command, over which the ram must move and the load must change
-_FLAT_SPANS = (1.5, 3, 6)  # a slightly clipped or a noisy load needs a longer look
+FALLEN = 0.5  # Below this share of its peak, the load has fallen. The halves are not yet crushed by then.
+_SLACK = 0.2  # The vertical LVDT may differ from the ram by this many mm, because the fixture has play.
+# The load must fall below this share of the plan's `down_to`, so that noise cannot end a ramp early.
+_SURELY_BELOW = 0.85
+_NEAR_THE_PEAK = 0.9  # Above this share of its peak, the load counts as still carried.
+_SPAN_MM = 0.3  # While the command advances by this many mm, the ram must move and the load must change.
+# A flat load is looked for over these numbers of spans. Slight clipping or noise needs the longer ones.
+_FLAT_SPANS = (1.5, 3, 6)
 _CHECKS_PER_SPAN = 10
-_LEAST_SHARE = 0.05  # of the command, which reaches even the stiffest specimen in a soft frame
-_COMMAND_NOISE = 0.01  # mm
-_HUM_SECONDS = 0.1  # whole waves of both 50 and 60 Hz
-_MEDIANS_PER_SPAN = 6  # a reading is the median over this part of a span, so that a spike does not count
+_LEAST_SHARE = 0.05  # The LVDT must move by this share of the command. Even a stiff specimen in a soft frame does.
+_COMMAND_NOISE = 0.01  # The command's reading may be wrong by this many mm.
+_HUM_SECONDS = 0.1  # This time holds whole waves of both 50 and 60 Hz.
+_MEDIANS_PER_SPAN = 6  # A reading is the median over a sixth of a span, so that a spike does not count.
 
 
 class RampGuards(Guards):
@@ -79,7 +83,7 @@ class RampGuards(Guards):
         return first, command, running(np.minimum, command, self._lag), running(np.maximum, command, self._lag)
 
     def _stroke_error(self, signals: Signals) -> Iterator[Finding]:
-        """An LVDT between the platens trails the command by what the load stretches the frame, but never leads it."""
+        """Compare the LVDT with the command. It may be behind by the frame's stretch under load, but never ahead."""
         first, command, least, most = self._recent(signals)
         moved = signals.values["vertical"][first:]
         is_off = moved > most + self._tolerance * np.abs(most) + _SLACK
@@ -121,6 +125,7 @@ class RampGuards(Guards):
             return
         smooth = self._without_hum(signals.values["load"], first)
         stress = self._stress_per_load * peak
+        # A fall counts if the load is gone, if the peak was too high for a stone, or if the load has not come back.
         has_no_load = (smooth < self._floor) & (stress > LEAST_STRENGTH)
         fallen &= has_no_load | (stress > BEYOND_A_STONE) | (samples - last_carried > self._bedding)
         if self._down_to:
@@ -151,7 +156,7 @@ class RampGuards(Guards):
         begin = at - self._span - self._lag
         command = min(level("command", at), level("command", at - self._lag))
         commanded = command - level("command", begin)
-        if commanded < _SPAN_MM - 3 * _COMMAND_NOISE:
+        if commanded < _SPAN_MM - 3 * _COMMAND_NOISE:  # The command did not advance during the whole span.
             return None
         if level("vertical", at) - level("vertical", begin) < _LEAST_SHARE * commanded:
             message = error(

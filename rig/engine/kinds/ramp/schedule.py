@@ -6,7 +6,7 @@ from rig.program.kinds.ramp import RampPlan
 from rig.program.plan import Plan
 from rig.station import LIMIT_MARGIN, Station
 
-SEATING_STEP = 0.05  # mm: against a cold specimen in a stiff frame, one step is about 3 kN
+SEATING_STEP = 0.05  # The ram nears the specimen in steps of this many mm. One step can put 3 kN on a cold specimen.
 
 
 def usable_travel(plan: RampPlan, station: Station, start: float) -> float:

@@ -17,14 +17,14 @@ from rig.engine.states import Ending
 from rig.engine.watch.guards import load_floor
 from rig.program.kinds.ramp import RampPlan
 
-MOST_APPROACH = 1.2  # mm: a gap of 1 mm, and a soft toe
-_LEAST_TRAVEL = 0.9  # of the program's, which the approach must leave under the stroke limit
-_APPROACH_SPEED = 1.0  # mm/s at most, even for a loader that starts each step from zero
-_MOST_SEATING = 0.1  # of the station's load limit
-_FREE_LAG = 0.02  # mm by which a ram that touches nothing may fall short of its command
-_SCALE_ERROR = 0.03  # between the command and the vertical LVDT
-_FREE_OPENING = 0.01  # mm by which the horizontal gauge of an untouched specimen may drift
-_NO_LOAD = 0.25  # of the load's floor: a mean reading within this is zero
+MOST_APPROACH = 1.2  # The approach may be this many mm long: a gap of 1 mm, and the soft start of the contact.
+_LEAST_TRAVEL = 0.9  # After the approach, this share of the program's travel must remain below the stroke limit.
+_APPROACH_SPEED = 1.0  # The ram moves at this many mm/s at most, even if the loader starts each step from zero.
+_MOST_SEATING = 0.1  # During the approach, a load above this share of the station's load limit is a fault.
+_FREE_LAG = 0.02  # A ram that touches nothing may be this many mm behind its command.
+_SCALE_ERROR = 0.03  # The scales of the command and of the vertical LVDT may differ by this share.
+_FREE_OPENING = 0.01  # The horizontal gauge of an untouched specimen may drift by this many mm.
+_NO_LOAD = 0.25  # A mean load below this share of the noise floor (`load_floor`) counts as zero.
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ class RampSequencer(Sequencer):
     _was_free = False
     """Whether the ram has made a step under pressure after which the load still read zero."""
     _least_untared = math.inf
-    """The strips cannot pull, so the load cell's offset is no more than its least reading."""
+    """The lowest load so far, without the tare. The strips cannot pull, so the cell's offset is at most this."""
 
     def pause(self, cause: str) -> None:
         if self._monitor.cutter.begun:
@@ -96,7 +96,8 @@ class RampSequencer(Sequencer):
 
         has_timed_out = self._seconds_since(self._phase_start) > SEATING_SECONDS
         touches = reading.load >= floor
-        # A ram that rests on the specimen may be just where the command wants it. The ramp's guards will tell.
+        # A ram that rests on the specimen may already be at its commanded stroke, and so not move. If there is in fact
+        # no pressure, the checks during the ramp will find that.
         has_pressure = self._ram_has_moved or (touches and has_timed_out)
         if not has_pressure and has_timed_out:
             cause = error(
@@ -213,7 +214,7 @@ class RampSequencer(Sequencer):
         super()._enter_preloading()
 
     def _log_unsure_zero(self) -> None:
-        """Log that the zero may be wrong. Only with a free ram can its weight be told from an offset of the cell."""
+        """Log that the zero may be wrong. The ram's weight looks like an offset unless the ram was seen free."""
         if self._station.settings.limits.ram_weight.value:
             amount = self._least_untared - self._sensors.tare
             consequence = "was taken as the ram's weight. If it was an offset, every load is too high by that much."
