@@ -35,7 +35,8 @@ from rig.store.records import make_record
 from rig.store.waveforms import scaled
 
 _TRACED_COLUMNS = ("horizontal_permanent", "vertical_permanent", "horizontal_resilient", "modulus")
-_BATCHES_PER_SIGN_OF_LIFE = 1000  # Reading a long journal takes seconds, which must not look like a silent engine.
+# While a long journal is read, `age` is reset after this many batches, so that the engine does not seem to hang.
+_BATCHES_PER_SIGN_OF_LIFE = 1000
 # The forecast of the remaining life is slow to compute. After each one, there is a pause of this multiple of the time
 # that it took. The pause ends early if the count of cycles grows by the given factor, as in a fast simulation.
 _FORECAST_PAUSE_FACTOR = 50
@@ -100,7 +101,8 @@ class Feed:
                 if self._leaving.is_set():
                     return
                 if view["ending"]:
-                    # Reading a long run takes seconds. A closed phase keeps that from looking like a silent engine.
+                    # Reading a long run takes seconds. The phase is set first, so that the engine does not seem to
+                    # hang.
                     if self.view:
                         self.view = self.view | {"phase": "closed"}
                     self._read_finished_run()
@@ -177,7 +179,7 @@ class Feed:
         self._next_forecast_at = time.monotonic() + pause
 
     def _read_finished_run(self) -> None:
-        """Draw the traces again from the start. Only now is it known which of the last cycles were no measurements."""
+        """Draw the traces again from the start. Only now is it known which of the last cycles must be left out."""
         run = Run(self.path)
         self._read_header(run.header)
         with self.lock:

@@ -92,7 +92,7 @@ def _plan_of(program: str | Path | Mapping[str, Any]) -> Plan:
     except InputError as failure:
         if failure.file != _DICT_NAME:
             raise
-        # The user has never seen the YAML, so the keys say more than a line would.
+        # The user has never seen the YAML, so the message names the dict's keys and not a line number.
         keys = "".join(f"[{key!r}]" for key in getattr(failure, "place", ()))
         raise InputError(failure.cause, f"program{keys}") from None
 

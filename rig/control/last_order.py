@@ -1,8 +1,10 @@
 """This module remembers whether each rig's hydraulics are known to be off, so that the next user can be warned.
 
-The interlock is the instrument that switches the hydraulics. A small file in this user's folder says whether it
-confirmed the last order to switch them off. The file says "not confirmed" from before the hydraulics come on. So it is
-right even after a killed engine or a power cut.
+The interlock is the instrument that switches the hydraulics. In the names here, an order is a command to the interlock.
+A small file in this user's folder, the record, says whether the interlock confirmed the last command to switch off.
+
+The record is set to "not confirmed" before the hydraulics are switched on. It is set to "confirmed" only after they
+have been switched off. So it is right even if the engine is killed, or the power fails, in between.
 """
 
 import contextlib
@@ -22,19 +24,20 @@ from rig.store import disk
 from rig.store.home import home
 from rig.store.names import short_name
 
-_LOCK_WAIT_SECONDS = 1.0  # This outlasts a reader, which holds the lock only to read the file.
+# An engine waits this long for the lock. A program that only reads the record frees it sooner.
+_LOCK_WAIT_SECONDS = 1.0
 
 
 @dataclass(frozen=True)
 class LastOrder:
-    """The time of the last order to an interlock, and whether it confirmed that the hydraulics are off."""
+    """The time of the last command to an interlock, and whether the interlock confirmed that the hydraulics are off."""
 
     date: datetime
     confirmed_off: bool
 
 
 def _has_real_interlock(station: Station) -> bool:
-    """The built-in simulator does not count. It ends with its engine, and leaves no pressure behind."""
+    """Return whether the station needs a record. The built-in simulator does not, since it ends with its engine."""
     return station.settings.interlock is not None and not station.in_process
 
 
@@ -53,7 +56,10 @@ def _interlock_settings(station: Station) -> dict[str, Any]:
 
 
 def _records_of(station: Station) -> list[Path]:
-    """Return the station's record, and those of other station files for the same interlock, as for stroke control."""
+    """Return the station's record, and the records of other station files that name the same interlock.
+
+    One rig can have several station files, such as one for load control and one for stroke control.
+    """
     own_file = _record_path(station)
     files = [own_file] if own_file.exists() else []
     for file in home().glob("*.interlock"):
@@ -88,9 +94,10 @@ def _read(file: Path) -> LastOrder:
 
 
 def last_order(station: Station) -> LastOrder | None:
-    """Return the last order to a station's interlock. Of several records, an unconfirmed one comes first.
+    """Return when a station's interlock last got a command, and whether it confirmed that the hydraulics are off.
 
-    Return None if there is no record, or while a live engine controls the interlock.
+    If several station files name that interlock, an unconfirmed record is preferred to a confirmed one. Return None if
+    there is no record, or while a running engine controls the interlock.
     """
     if not _has_real_interlock(station):
         return None
@@ -111,7 +118,7 @@ def last_order(station: Station) -> LastOrder | None:
 
 
 class _WatchedInterlock:
-    """This wrapper passes every call on to an interlock, and notes whether the order to switch off succeeded."""
+    """This wrapper passes every call on to an interlock, and notes whether the command to switch off succeeded."""
 
     def __init__(self, interlock: Interlock, station: Station, cleanup: contextlib.ExitStack) -> None:
         self._interlock = interlock
@@ -133,9 +140,9 @@ class _WatchedInterlock:
         return identity
 
     def disable(self) -> None:
-        self.confirmed_off = False
+        self.confirmed_off = False  # It stays false if the next line raises.
         self._interlock.disable()
-        # A driver that could not be opened sends nothing, so its silence confirms nothing.
+        # If the driver was never opened, `disable` sends nothing and raises no error. The old record then stays.
         self.confirmed_off = True if self._opened else None
 
 

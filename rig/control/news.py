@@ -19,8 +19,8 @@ from rig.notify.wording import Subject
 
 # A chamber at the edge of its band can pause a test all night long, so one cause is reported only this often.
 _PAUSE_REPORT_INTERVAL = timedelta(minutes=15)
-_CYCLES_FROM_CAUSE_TO_PAUSE = 3  # A pause begins within a cycle or two of its cause.
-_STALLED_SECONDS = 60.0  # After so long without a sample, the daily notification says so in its headline.
+_CYCLES_FROM_CAUSE_TO_PAUSE = 3  # An event is taken as the cause of a pause that begins within this many cycles.
+_STALLED_SECONDS = 60.0  # After this long without a sample, the daily notification says so in its headline.
 _DAILY_READINGS = (  # These are a column of the latest row, its label, and its kind of quantity.
     ("load_peak", "Peak load", "force"),
     ("horizontal_permanent", "Permanent horizontal deformation", "length"),

@@ -46,9 +46,9 @@ class View(TypedDict, total=False):
 
     # These come only from a running engine.
     activity: str
-    """The phase, or the running segment's own word for it, such as "holding"."""
+    """What the test is doing, for display: its phase, or the kind of loading that is applied, such as "holding"."""
     segment: str | None
-    """The running segment, in words."""
+    """A description of the loading that is being applied."""
     pause_causes: list[str]
     time: float
     silent_for: float

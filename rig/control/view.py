@@ -15,7 +15,7 @@ from rig.engine.states import Ending, Phase
 from rig.station import LVDTS
 from rig.store.contents import Waveform
 
-_PULSE_POINTS = 500  # A plot needs no more, and each view has to carry them.
+_PULSE_POINTS = 500  # A pulse is thinned to this many points at most. That is enough for a plot, and keeps views small.
 _READING_SECONDS = 0.1  # This holds whole waves of both 50 and 60 Hz, so a mean over it has no mains hum.
 
 

@@ -91,7 +91,7 @@ class Header:
 
     @property
     def table_roles(self) -> Collection[str]:
-        """The roles of the columns of an imported table of cycles. A run with samples has none."""
+        """What the columns of an imported table of cycles were read as. It is empty for a run with samples."""
         if self.channels:
             return ()
         return tuple(self.setup.get("import", {}).get("columns", ()))
@@ -141,13 +141,13 @@ class State:
     zeros: dict[str, float] | None = None
     """The reading of each channel that counts as zero, in mm or N."""
     trim: float = 1.0
-    """The gain of the peak compensation."""
+    """The gain of the peak compensation, which scales the command so that the load reaches its target."""
     checkpoint: dict[str, Any] | None = None
     """A simulator's own state, from which it can go on."""
     pid: int | None = None
     """The id of the engine's process."""
     shifts: dict[str, float] | None = None
-    """The millimetres by which each LVDT has been reseated since it was zeroed."""
+    """How far each zero has moved since it was set: in mm for a reseated LVDT, and in N for a load tared again."""
     outcome: str = ""
     """What became of the specimen, as an `Outcome`."""
     outcome_cycle: int | None = None
@@ -212,7 +212,7 @@ class Batch:
         """Return one batch with the data of all of these, and the state of the last."""
         if len(batches) == 1:
             return batches[0]
-        # Joining the bytes is much quicker than np.concatenate for rows with so many fields.
+        # Joining the bytes is much quicker than np.concatenate for rows that have many fields.
         return cls(
             batches[-1].state,
             np.frombuffer(b"".join(batch.cycles.tobytes() for batch in batches), ROW),

@@ -16,7 +16,7 @@ from typing import Any, TypeVar
 
 OPEN_FILES_STAY = sys.platform == "win32"
 """Whether an open file cannot be moved, replaced or removed, as on Windows."""
-_TRIES = 50  # Together these give a virus scanner 5 s to close a file.
+_TRIES = 50  # This many tries, with the pause below, give a virus scanner 5 s to close a file.
 _RETRY_SECONDS = 0.1
 Result = TypeVar("Result")
 

@@ -134,7 +134,7 @@ def reporting_damage(path: Path) -> Iterator[None]:
 
 @contextlib.contextmanager
 def run_file(path: Path) -> Iterator[RunFile]:
-    """Open a run file, or raise InputError if it is none.
+    """Open a run file, or raise InputError if the file is not a run.
 
     An error inside the block is reported as damage to this file, so do no work on other files there.
     """

@@ -21,7 +21,7 @@ from rig.store.journal import JournalReader
 
 _MEAN_SECONDS = 0.2  # Each mean reading covers this time.
 LEAST_REMAINDER = 0.5
-"""A hold that lacks fewer seconds counts as complete, since the mean readings do not give its time more exactly."""
+"""A hold with less than this many seconds left counts as complete. The mean readings give no finer time."""
 _ENDINGS = (EventKind.STOPPED, EventKind.FAULT, EventKind.FRACTURE)
 
 
@@ -84,7 +84,7 @@ def holds_with_curves(events: Sequence[Event], end_time: float, means: Mapping[s
     completed = []
     for hold, next_start in zip(holds, next_starts, strict=True):
         first, stop = np.searchsorted(means["time"], [hold.start, next_start])
-        first = max(0, first - 1)
+        first = max(0, first - 1)  # The curve begins with the last reading before the load rises.
         stop = min(stop, np.searchsorted(means["cycle"], hold.after_cycle, "right"))
         curve = {name: values[first:stop] for name, values in means.items() if name != "cycle"}
         completed.append(replace(hold, curve=curve))

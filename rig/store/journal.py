@@ -38,9 +38,9 @@ _MARKER = b"\x89FRJ"
 _PREFIX = struct.Struct("<4sIII")  # These are the marker, the payload's length, the sequence number and the checksum.
 _UINT32 = struct.Struct("<I")
 _HEADER_SALT = 0  # The run's id is not known until the header has been read.
-_HEADER_SPACING_BYTES = 8192  # The two copies are so far apart that one bad sector cannot destroy both.
-_SEARCH_BYTES = 1 << 20  # So much is read at once in the search for a marker.
-_HEADER_SEARCH_BYTES = 4 * _SEARCH_BYTES  # A file without a header in its first part is taken to have none.
+_HEADER_SPACING_BYTES = 8192  # The header's two copies are this far apart, so that one bad sector cannot destroy both.
+_SEARCH_BYTES = 1 << 20  # This much is read at once in the search for a marker.
+_HEADER_SEARCH_BYTES = 4 * _SEARCH_BYTES  # The header is looked for only in this many bytes at the start of the file.
 
 
 class _Frame(NamedTuple):
@@ -198,7 +198,7 @@ class JournalReader:
         return Batch(state, _with_all_columns(stored_cycles), holds, tuple(waveforms), events)
 
     def _row_type(self, description: dict[str, Any]) -> np.dtype:
-        """Return the type of a frame's rows of cycles. An earlier release wrote only the first of today's columns."""
+        """Return the type of a frame's rows of cycles. An earlier release wrote fewer columns, in the same order."""
         if "columns" not in description:
             return ROW_OF_VERSION[self._version]
         return _row_type_with(description["columns"])

@@ -23,7 +23,8 @@ from analysis.messages import error
 from rig.store import disk
 from rig.store.contents import journal_path
 
-# A process that only asks whether a run is owned takes its lock for a moment. These values outlast that moment.
+# A process that only asks whether a run is owned takes its lock for a moment. So a lock that is taken is tried again,
+# for longer than that moment, before it counts as owned.
 _WAIT_SECONDS = 0.5
 _POLL_SECONDS = 0.02
 _OWNERSHIP_POLLS = 5
@@ -95,7 +96,7 @@ def own_run(run: Path) -> Iterator[None]:
             raise InputError(error("run.being-recorded", "an engine is recording this run."), run)
         yield
     finally:
-        # Where the system allows it, the file goes while it is still locked. Then nobody can lock it in between.
+        # Where the system allows it, the file is removed while it is still locked. Then nobody can lock it in between.
         _remove_lock_file(run)
         lock.release()
         if disk.OPEN_FILES_STAY:

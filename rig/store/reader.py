@@ -57,10 +57,13 @@ def read_summary(path: Path) -> tuple[Header, Record]:
 
 
 class Run:
-    """A run as it was when it was opened.
+    """The stored data of one test, read from its run file. Get one from `open_run`, `run` or `resume`.
 
-    `record` has its cycles, events and outcome, and can be analysed. `stored_cycles` lists the cycles whose raw samples
-    were kept, and `waveform` returns those samples.
+    `record` has the results: a row of values for each cycle, the events and the outcome. Raw samples are usually kept
+    only for some cycles. `stored_cycles` lists those cycles, and `waveform` returns the samples of one.
+
+    A `Run` never changes its file. If the test is still going on, it holds only the cycles that were recorded when it
+    was opened. Open the file again to get the later ones.
     """
 
     def __init__(self, path: Path) -> None:

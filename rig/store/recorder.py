@@ -25,12 +25,12 @@ from rig.store.hdf5_reader import run_file
 from rig.store.journal import JournalWriter
 from rig.store.writer import RunWriter
 
-SYNC_SECONDS = 0.2  # The journal is synced this often, so a power cut loses about so much.
+SYNC_SECONDS = 0.2  # The journal is synced this often, so a power cut loses about this much.
 STALL_SECONDS = 20.0  # If a batch is not on the disk after this time, the disk has failed.
-_CLOSING_STALLS = 3  # At the end nothing is under load, so the disk gets this multiple of that time.
+_CLOSING_STALLS = 3  # When the run is closed no load is on, so the disk gets this many times `STALL_SECONDS`.
 _FLUSH_SECONDS = 5.0  # The HDF5 file is flushed less often, since the journal already has its data.
-_BACKLOG_BYTES = 8_000_000  # A simulator waits when so much is not written yet.
-_EARLY_WRITE_BYTES = _BACKLOG_BYTES / 4  # With so much, the thread does not wait for its next turn.
+_BACKLOG_BYTES = 8_000_000  # A simulator waits when this many bytes are not yet written.
+_EARLY_WRITE_BYTES = _BACKLOG_BYTES / 4  # With this many bytes waiting, the thread writes them at once.
 _BACKLOG_WAIT_SECONDS = 1
 
 
@@ -162,7 +162,7 @@ class Recorder:
         while self._thread.is_alive() and self.delay < _CLOSING_STALLS * STALL_SECONDS:
             self._thread.join(0.1)
         if self._thread.is_alive():
-            self.check()  # This raises here, and so leaves the files open for the thread that is stuck in them.
+            self.check()  # The disk has stalled, so this raises. The files stay open for the thread that uses them.
         try:
             self.check()
             self._finish()
@@ -276,7 +276,7 @@ class Recorder:
             self._writer.append(batch)
             if flush:
                 self._writer.flush()
-        except Exception as problem:  # This is no reason to stop a test, since the file is rebuilt at the end.
+        except Exception as problem:  # The test can go on, since the file is rebuilt at the end.
             self._note_file_failure(problem)
 
     def _note_file_failure(self, problem: Exception) -> None:

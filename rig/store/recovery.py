@@ -169,7 +169,7 @@ class _Merger:
                     else:
                         yield batch
         except InputError:
-            if self._journal is None:  # The file is all that there is, so it must not be replaced by less.
+            if self._journal is None:  # The old file is the only copy, so a partial one must not replace it.
                 raise
 
 

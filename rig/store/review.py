@@ -1,4 +1,7 @@
-"""A review holds what a person has decided about a run. It is a JSON file beside the run, which is never changed."""
+"""A review holds what a person has decided about a run.
+
+It is a separate JSON file beside the run, so that the run's own file never has to be changed.
+"""
 
 import json
 from dataclasses import asdict, dataclass, replace

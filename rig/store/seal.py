@@ -38,7 +38,7 @@ def seal(path: Path) -> None:
 
 
 def is_sealed(path: Path) -> bool:
-    """Return whether the file has a checksum, be it right or wrong."""
+    """Return whether the file has a checksum, whether right or wrong."""
     with path.open("rb") as file:
         return file.read(len(_LEAD)) == _LEAD
 

@@ -10,9 +10,9 @@ from rig.store.contents import Waveform
 
 _FIRST_CYCLES = 200
 _LAST_CYCLES = 200
-_CYCLES_AROUND_EVENT = 3  # So many are kept on each side of an event.
+_CYCLES_AROUND_EVENT = 3  # This many cycles are kept on each side of an event.
 _CYCLES_PER_DECADE = 50
-_EXPECTED_EVENTS = 20  # An estimate of a file's size allows for so many events, besides the changes of block.
+_EXPECTED_EVENTS = 20  # An estimate of a file's size allows for this many events, besides the changes of block.
 
 
 def _log_step(cycle: int) -> int:
@@ -21,7 +21,7 @@ def _log_step(cycle: int) -> int:
 
 
 def expected_count(cycles: float, blocks: float) -> float:
-    """Return about how many waveforms are kept of a test with so many cycles and blocks."""
+    """Return about how many waveforms are kept of a test with this many cycles and blocks."""
     decades = math.log10(max(cycles / _FIRST_CYCLES, 1))
     around_events = 2 * _CYCLES_AROUND_EVENT * (blocks + _EXPECTED_EVENTS)
     return min(cycles, _FIRST_CYCLES + _LAST_CYCLES + _CYCLES_PER_DECADE * decades + around_events)

@@ -28,10 +28,10 @@ _INDEX_CHUNK = 256
 _TEXT_CHUNK = 64
 _SAMPLE_CHUNK = 32768
 _CACHE_BYTES = 256 * 1024  # This is for each dataset. The default lets memory grow with the length of the run.
-# Small writes are slow, so batches wait until there are so many bytes or so many batches.
+# Small writes are slow, so batches wait until their bytes or their number exceed these limits.
 _BUFFER_BYTES = 4_000_000
 _BUFFER_BATCHES = 2000
-_READ_BACK_VALUES = 1 << 18  # So many values are verified at once, to limit the memory that is needed.
+_READ_BACK_VALUES = 1 << 18  # This many values are verified at once, to limit the memory that is needed.
 WAVEFORM_FILTERS: dict[str, Any] = {
     "compression": "gzip",
     "compression_opts": 1,
