@@ -52,7 +52,7 @@ SILENCE_SECONDS = 0.8  # This is shorter than the engine's own limit, so that th
 _HELD_BACK_SCANS = 2  # A scan is passed on only after this many good scans have followed it.
 _MIN_SYNC_VOLTS = -0.5  # Sync is a logic signal of 0 V or 3.3 V, so it stays between these two.
 _MAX_SYNC_VOLTS = 3.9
-_BEHIND_SECONDS = 0.25  # The stream is behind if it lags this much more than it did at best.
+_BEHIND_SECONDS = 0.25  # The stream is behind if its lag exceeds its smallest lag so far by this much.
 _CATCH_UP_SECONDS = 1.0  # A stream that stays behind for longer has lost scans.
 _CLOCK_DRIFT = 2e-3  # The unit's clock may lose this many seconds per second against the PC's.
 

@@ -28,8 +28,8 @@ _POWER_CYCLED = 128  # This bit of the reply to *ESR? shows that the generator h
 _SOLD_WITHOUT_ARBS = ("33509B", "33510B", "33519B", "33520B")  # An "arb" is an arbitrary waveform.
 _RAMP_STEPS = 20  # The PC makes a ramp out of this many level settings.
 _UNLOADING_SECONDS = 0.3  # The ramp to zero before a new upload takes this long.
-_SETTLING_SECONDS = 0.2  # On a fast link, whatever choosing a sequence does to the output may not be over at once.
-_MAX_EARLY_RETURN_SECONDS = 1.0  # An order to stop has to wait while a dwell is ended early, so this is short.
+_SETTLING_SECONDS = 0.2  # Choosing a sequence may disturb the output, so it is switched on only after this time.
+_MAX_EARLY_RETURN_SECONDS = 1.0  # A dwell that is ended early returns within this time, since `stop` must wait for it.
 
 # The self-test uploads the longest sequence that the generator should take.
 _TRIAL_STEPS = [Train(0.5, 1), Train(1.0, 1)] * (trueform_sequence.MAX_STEPS // 2 - 1)
@@ -319,7 +319,7 @@ class Keysight33500:
 
     @property
     def _pulse_height(self) -> float:
-        """This is the untrimmed top less the preload, in volts. It has the sign of the command."""
+        """This is the untrimmed top minus the preload, in volts. It has the sign of the command."""
         return self._highest - self._preload
 
     @property

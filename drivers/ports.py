@@ -168,7 +168,7 @@ class Loader(Device, Protocol):
 
 @runtime_checkable
 class BalancingLoader(Protocol):
-    """A loader may also be able to shift the whole wave. If it cannot, only the peaks of a sine are compensated."""
+    """A loader may also be able to shift the whole wave. If it cannot, only the peaks of a sine are corrected."""
 
     def balance(self, gain: float, lift: float) -> None:
         """Apply `gain` as `trim` does, and move the whole wave by `lift` volts.

@@ -53,7 +53,7 @@ class Sequence:
 
 
 class _Step(NamedTuple):
-    """A step repeats the cycle with this `peak`, or the idle segment if that is None. No `repeats` means for ever."""
+    """A step repeats the cycle with this `peak`, or the idle segment if that is None. `repeats=None` is endless."""
 
     peak: float | None
     repeats: int | None

@@ -1,1 +1,1 @@
-"""A simulated specimen and load frame, behind the same ports as a real rig."""
+"""A simulated specimen and load frame, which the engine uses through the same interfaces as a real rig."""

@@ -10,19 +10,19 @@ import numpy as np
 
 _REFERENCE_CELSIUS = 25  # the modulus and the strength below are those at this temperature
 _REFERENCE_MODULUS = 7500  # MPa
-_MODULUS_DECAY = 0.06  # per °C: the modulus falls exponentially with temperature
+_MODULUS_DECAY = 0.06  # The modulus falls exponentially with temperature, at this rate per °C.
 _MAX_MODULUS = 28_000  # MPa, however cold the specimen is
-_STRENGTH_DECAY = 0.045  # per °C: the strength falls exponentially with temperature, from 1 MPa
+_STRENGTH_DECAY = 0.045  # The strength is 1 MPa at the reference temperature, and falls at this rate per °C.
 _MAX_STRENGTH = 2.8  # MPa, however cold the specimen is
-_WET_STRENGTH = 0.82  # of the dry strength
+_WET_STRENGTH = 0.82  # A wet specimen has this share of the dry strength.
 
 _STRAIN_AT_MILLION_CYCLES = 24e-6
-_FATIGUE_SLOPE = -3.5  # of log life against log strain
+_FATIGUE_SLOPE = -3.5  # This is the slope of log life against log strain.
 _LOG_LIFE_DEVIATION = 0.1  # the standard deviation of the decimal logarithm of life
-_CENTRE_STRAIN = 2.05  # times stress / modulus: the tensile strain at the centre, for a Poisson's ratio of 0.35
-_FATIGUE_MODULUS = 0.8  # of the instantaneous modulus: the strain that decides the life is computed with this
+_CENTRE_STRAIN = 2.05  # The strain at the centre is this × stress / modulus. It is 1 + 3 × a Poisson's ratio of 0.35.
+_FATIGUE_MODULUS = 0.8  # The strain that decides the life is computed with this share of the instantaneous modulus.
 
-# Deformation × modulus × height / load, for gauges whose lengths are these shares of the diameter.
+# Each factor is deformation × modulus × height / load, for gauges whose lengths are these shares of the diameter.
 _GAUGE_SHARES = (0.25, 1 / 3, 0.5, 1.0)
 _HORIZONTAL_FACTORS = (0.302, 0.384, 0.507, 0.62)
 _VERTICAL_FACTORS = (0.543, 0.739, 1.177, 3.59)

@@ -16,12 +16,12 @@ _MIX_STROKE_AT_PEAK = 1.6  # mm
 
 # A specimen of present-day asphalt.
 _ASPHALT_SCATTER = 0.04  # the standard deviation of the natural logarithm of the strength
-_ASPHALT_STROKE_AT_PEAK = 0.02  # of the diameter
+_ASPHALT_STROKE_AT_PEAK = 0.02  # The load peaks at a stroke of about this share of the diameter.
 _STROKE_SCATTER = (0.93, 1.05)  # the range of a random factor on that stroke
 
 _CURVE_EXPONENT = 1.5  # a larger one gives a softer start and a narrower peak
-_SPRING_BACK = 0.15  # mm: the load falls to zero as the ram withdraws this far
-_ELASTIC_OPENING = 0.03  # mm at the peak load
+_SPRING_BACK = 0.15  # The load falls to zero as the ram withdraws by this many mm.
+_ELASTIC_OPENING = 0.03  # The elastic part of the opening is this many mm at the peak load.
 _OPENING_PER_STROKE = 0.17  # mm of horizontal opening for each mm of stroke
 _CRACK_OPENING_PER_STROKE = 0.35  # the further opening for each mm of stroke past the peak
 
@@ -58,6 +58,7 @@ class CrushedSpecimen:
         self.damages = damages
         self.damage = float(damages[-1])
 
+        # The curve x × exp(1 - x) starts at 0, has its peak of 1 at x = 1, and then falls.
         load = self.peak_load * (damages * np.exp(1 - damages)) ** _CURVE_EXPONENT
         unloaded_share = (furthest - stroke) / np.clip(furthest, 1e-9, _SPRING_BACK)
         load *= np.maximum(1 - unloaded_share, 0)

@@ -2,6 +2,8 @@
 
 `Frame.run` takes a block of command samples in volts, and returns the volts that the acquisition would measure. The
 chain is: command, setpoint, servo, specimen, sensors, faults and interference, and a noisy 16-bit converter.
+
+The roughness is the set of the rig's imperfections, such as hum. A mishap is a failure that must end the test.
 """
 
 import math
@@ -20,8 +22,8 @@ from sim.servo import Servo
 from sim.snapshot import Snapshot
 from sim.specimen import Disc, Specimen
 
-FULL_SCALE = 10.0  # volts, of the command and of every input
-_HALF_RANGE_COUNTS = 32768  # of a 16-bit converter
+FULL_SCALE = 10.0  # The command and every input have a range of plus and minus this many volts.
+_HALF_RANGE_COUNTS = 32768  # A 16-bit converter has this many steps on each side of zero.
 COUNTS_PER_VOLT = _HALF_RANGE_COUNTS / FULL_SCALE
 SYNC_VOLTS = 3.3  # the high level of the Sync signal, which marks the start of each cycle
 INPUTS = {
@@ -42,10 +44,10 @@ HORIZONTAL_MM_PER_VOLT = 0.25
 VERTICAL_MM_PER_VOLT = 0.5
 DEGREES_PER_VOLT = 10.0
 _LARGE_LOAD_FACTOR = 5  # a large frame has this many times the load for each volt
-_LARGE_STROKE_FACTOR = 3  # and this many times the stroke
+_LARGE_STROKE_FACTOR = 3  # a large frame has this many times the stroke for each volt
 
 _SEATED_VOLTS = {"horizontal": -6.0, "horizontal_2": -5.5, "vertical": -7.0}  # the LVDTs' readings when undeformed
-_FIRST_LVDT_SHARE = 0.52  # of the sum of two horizontal gauges, which do not move quite alike
+_FIRST_LVDT_SHARE = 0.52  # Two horizontal gauges do not move quite alike. The first shows this share of their sum.
 _THROWN_VOLTS = 11.0  # an LVDT that the fracture throws off reads beyond the input's range
 _CONVERTER_NOISE = 1.2 / COUNTS_PER_VOLT  # volts RMS, which is 1.2 counts
 # Picking among the normal quantiles with 16 random bits is several times quicker than drawing normal numbers.
@@ -53,10 +55,10 @@ _QUANTILES = ndtri((np.arange(65536) + 0.5) / 65536)
 _PICKS_PER_WORD = 4  # the random generator gives words of 64 bits
 
 _SPRING_BACK_SECONDS = 0.1  # the time constant with which a ram withdraws when the pressure is released
-_DROOP_PER_NEWTON = 3e-6  # the gain falls with the load, since the valve passes relatively less at high load
+_DROOP_PER_NEWTON = 3e-6  # The gain falls by this much for each newton, as a valve is less effective at a high load.
 _WARMING_GAIN = 0.015  # the gain creeps up by this much as the oil warms
 _WARMING_SECONDS = 1800.0  # half of that rise takes this long
-_GAIN_STEP = 200  # samples: the gain drifts so slowly that it can change in steps
+_GAIN_STEP = 200  # The gain drifts slowly, so it is updated only once in this many samples.
 _CHAMBER_SECONDS = 120.0  # the time constant with which the chamber reaches its setpoint
 
 

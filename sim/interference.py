@@ -11,15 +11,16 @@ import numpy as np
 
 from sim.roughness import Roughness
 
-_THIRD_HARMONIC = 0.2  # of the hum's amplitude
+_THIRD_HARMONIC = 0.2  # The hum's third harmonic has this share of its amplitude.
 _DAY_SECONDS = 86_400
-_DRIFT_STEP = 200  # samples: the drift is so slow that it can change in steps
+_DRIFT_STEP = 200  # The drift is slow, so it is updated only once in this many samples.
 
-_EPOCH_SECONDS = 10  # the spikes of each such span of time have their own seed, so any span can be drawn by itself
-_EPOCH_OVERLAP = 0.01  # of an epoch: a spike of the epoch before may reach into its start
+# Time is divided into epochs of this length. Each has its own seed, so its spikes can be drawn alone.
+_EPOCH_SECONDS = 10
+_EPOCH_OVERLAP = 0.01  # A spike of the epoch before may reach into this first share of an epoch.
 _SPIKE_SECONDS = (0.001, 0.001, 0.002, 0.003)  # a spike's length is one of these
 _MIN_SPIKE_VOLTS = 0.1
-_SPIKE_VOLTS_RATIO = 80  # the largest spike over the smallest; heights are even on a logarithmic scale
+_SPIKE_VOLTS_RATIO = 80  # The largest spike is this many times the smallest. Heights are uniform on a log scale.
 
 
 class _Spike(NamedTuple):
@@ -46,7 +47,7 @@ def _spikes_of_epoch(seed: int, epoch: int, per_minute: float) -> tuple[_Spike, 
 
 
 def _spikes_in_block(per_minute: float, seed: int, rate: float, first: int, end: int) -> Iterator[tuple[slice, _Spike]]:
-    """Yield each spike that touches the samples from `first` to `end`, after the part of the block that it covers."""
+    """For each spike in the samples from `first` to `end`, yield the part of that block that it covers, and itself."""
     epoch_samples = _EPOCH_SECONDS * rate
     first_epoch = max(0, int(first / epoch_samples - _EPOCH_OVERLAP))
     last_epoch = int(end / epoch_samples)

@@ -9,11 +9,11 @@ from collections.abc import Sequence
 import numpy as np
 
 OUT_OF_TRAVEL = "out-of-travel"
-_TRAVEL_LEFT_MM = 0.15  # less than a specimen opens before it breaks
-_OVERLOAD = 1.8  # times the commanded load
+_TRAVEL_LEFT_MM = 0.15  # An LVDT that will run out starts with this much travel. A specimen opens further than that.
+_OVERLOAD = 1.8  # In an overload, the ram applies this many times the commanded load.
 _RUNAWAY_NEWTONS_PER_SECOND = 20_000.0
 _PUMP_SECONDS = 0.15  # the time constant with which the load decays when the pump fails
-_GROUND_SHIFT_VOLTS = 0.9  # added to every sensor
+_GROUND_SHIFT_VOLTS = 0.9  # A shift of the electrical ground adds this to every sensor.
 _GROUND_SECONDS = 0.002  # the time constant with which a fault of the electrical ground appears
 _THROWN_VOLTS = -11.0  # an LVDT that has fallen off reads beyond the input's range
 _SENSORS = ("load", "horizontal", "horizontal_2", "vertical")

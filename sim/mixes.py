@@ -8,7 +8,9 @@ import numpy as np
 
 _LEVELS_PSI = (8, 16, 24, 32, 40)
 _MPA_PER_PSI = 0.006894757
-_SLOPE_BEYOND = -4.0  # of log life against log stress outside the tested range; close to both mixes' overall fit
+# Outside the tested stresses, log life against log stress has this slope. It is close to the overall slope of both
+# mixes.
+_SLOPE_BEYOND = -4.0
 
 MIXES = {
     "limestone": ((5.3315, 3.9086, 3.2120, 2.7563, 2.5475), (0.1176, 0.1311, 0.0815, 0.0811, 0.1106)),
@@ -21,7 +23,8 @@ DEFAULT_MIX = "limestone"
 def life(mix: str, variate: float, stress_mpa: np.ndarray) -> np.ndarray:
     """Return the cycles to fracture of a specimen that lies `variate` standard deviations above its mix's median."""
     medians, deviations = MIXES[mix]
-    # In the upper tail the printed lines cross, but no specimen lasts longer under more stress.
+    # For a long-lived specimen, the tables can give a longer life at a higher stress. The running minimum prevents
+    # that.
     log_lives = np.minimum.accumulate(np.array(medians) + variate * np.array(deviations))
     log_levels = np.log10(np.array(_LEVELS_PSI) * _MPA_PER_PSI)
     log_stress = np.log10(np.maximum(stress_mpa, 1e-6))

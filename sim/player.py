@@ -15,8 +15,8 @@ from drivers.ports import DeviceError, Dwell, Rest, Schedule, Train
 from sim.frame import FULL_SCALE
 
 NAME = "Simulated loader"
-_SAMPLE_TOLERANCE = 1e-6  # samples: keeps a rounding error from moving the boundary of a cycle by a whole sample
-_CYCLE_TOLERANCE = 1e-9  # cycles: does the same when cycles are counted
+_SAMPLE_TOLERANCE = 1e-6  # This many samples keep a rounding error from moving a cycle's boundary by a whole sample.
+_CYCLE_TOLERANCE = 1e-9  # This many cycles keep a rounding error from changing a count of cycles.
 
 
 class _PreloadRamp(NamedTuple):
@@ -128,6 +128,7 @@ class Player:
             self._dwell_seconds = min(self._dwell_seconds, self._schedule.earliest_end(elapsed_seconds))
         self._later_steps = iter(())
         if isinstance(self._step, Train):
+            # The last sample that was played is `_sample - 1`. The cycle in which it lies is the last to be played.
             cycles_begun = math.floor((self._sample - 1 - self._step_start) / self._period + _CYCLE_TOLERANCE) + 1
             self._step_end = min(self._step_end, self._step_start + cycles_begun * self._period)
 

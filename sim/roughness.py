@@ -1,7 +1,7 @@
 """Describes the imperfections of a simulated rig and its specimen, which together are called its roughness.
 
 `draw_roughness` draws them from a seed. The order of its random draws must not change, or each seed would give another
-rig. All sizes are our assumptions, and were measured on no frame.
+rig. All sizes are our assumptions, and not measurements.
 """
 
 from dataclasses import dataclass, field
@@ -29,7 +29,7 @@ _THROWN_LVDT_CHOICES = (None, None, None, "horizontal", "vertical")  # two britt
 _LVDTS = ("horizontal", "horizontal_2", "vertical")
 _MAX_SLIPS = 2
 _MIN_SLIP_MM = 0.002
-_SLIP_SIZE_RATIO = 20  # the largest slip over the smallest; sizes are even on a logarithmic scale
+_SLIP_SIZE_RATIO = 20  # The largest slip is this many times the smallest. Sizes are uniform on a log scale.
 
 
 @dataclass(frozen=True)

@@ -49,6 +49,7 @@ class Servo:
         Each part in which the setpoint moves in one direction is computed at once, for speed.
         """
         is_falling = setpoint[1:] < setpoint[:-1]
+        # If the comparison differs at position i, the setpoint turns at sample i + 1, and a new part begins at i + 2.
         reversals = (np.flatnonzero(is_falling[1:] != is_falling[:-1]) + 2).tolist()
         output = np.empty_like(setpoint)
         for first, stop in itertools.pairwise([0, *reversals, len(setpoint)]):

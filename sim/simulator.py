@@ -12,9 +12,9 @@ from drivers.ports import DeviceError, Samples
 from sim.frame import FULL_SCALE, Frame
 from sim.player import Player
 
-_LONGEST_LEAP = 96_000  # samples; longer arrays are no quicker
-_FASTEST_WITHOUT_LEAPS = 20.0  # times real time, which a slow PC still reaches block by block
-_MAX_CATCH_UP_SECONDS = 0.5  # of a delay on the PC, only this much is made up for by running faster
+_LONGEST_LEAP = 96_000  # A leap has at most this many samples, since longer arrays are not quicker.
+_FASTEST_WITHOUT_LEAPS = 20.0  # Even a slow PC reaches this multiple of real time block by block.
+_MAX_CATCH_UP_SECONDS = 0.5  # After a delay on the PC, the simulator runs faster to regain at most this much time.
 _INPUT_COUNT = 8
 
 

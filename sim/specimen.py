@@ -2,7 +2,8 @@
 
 Its *damage* is the share of its fatigue life that has been used, by Miner's rule. It fractures at a damage of 1.
 Only its life comes from measurements. Its deformations are assumptions, shaped so that the service life falls where
-Cowher and Kennedy found it. Loads are in N, and lengths in mm.
+Cowher and Kennedy found it. The service life is a point on the creep curve (see docs/service-life.md). Loads are in
+N, and lengths in mm.
 """
 
 import math
@@ -19,28 +20,28 @@ LOADS = np.linspace(0, 12_000, 4801)
 """The loads at which the damage of one pulse is tabulated."""
 DAMAGES = np.linspace(0, 1, 2001)
 """The damages at which the compliance and the creep are tabulated."""
-_YOKE_LENGTH = 0.97  # of the diameter: no gauge so long can be fixed to a face
+_YOKE_LENGTH = 0.97  # A gauge longer than this share of the diameter cannot be fixed to a face, so it is a yoke.
 
 # Stiffness.
 _MODULUS = 2200.0  # MPa: the undamaged modulus of the mixes of Cowher and Kennedy
 _MODULUS_SCATTER = 0.08  # the standard deviation of its natural logarithm between specimens
 _KELVIN_ELEMENTS = ((0.45, 0.07), (0.5, 15.0))  # each has a share of the elastic compliance, and a time constant in s
-_EARLY_SOFTENING = 0.12  # of the modulus, lost in the first cycles
+_EARLY_SOFTENING = 0.12  # This share of the modulus is lost in the first cycles.
 _EARLY_SOFTENING_DAMAGE = 0.05  # the damage by which most (1 - 1/e) of that is lost
-_STEADY_SOFTENING = 0.2  # of the modulus, lost evenly over the life
-_FINAL_SOFTENING = 0.45  # of the modulus, lost shortly before fracture
-_FINAL_SOFTENING_EXPONENT = 8  # of the damage
-_COLD_STIFFNESS = 8.0  # times the usual stiffness
+_STEADY_SOFTENING = 0.2  # This share of the modulus is lost evenly over the life.
+_FINAL_SOFTENING = 0.45  # This share of the modulus is lost shortly before fracture.
+_FINAL_SOFTENING_EXPONENT = 8  # That last loss grows with this power of the damage.
+_COLD_STIFFNESS = 8.0  # A cold specimen has this many times the usual stiffness.
 
 # Creep, which is the permanent horizontal deformation.
 _SECONDARY_CREEP_MM = 0.25  # the steady creep over the whole life
 _CREEP_SCATTER = 0.15  # the standard deviation of its natural logarithm between specimens
-_PRIMARY_CREEP = 0.35  # of the secondary creep, gained in the first cycles
+_PRIMARY_CREEP = 0.35  # The first cycles add this share of the secondary creep.
 _PRIMARY_CREEP_DAMAGE = 0.035  # the damage by which most (1 - 1/e) of that is gained
-_SERVICE_LIFE_RANGE = (0.76, 0.84)  # of the fracture life
-_TERTIARY_LEAD = 0.22  # of the fracture life: tertiary creep begins this long before the service life
-_COLD_CREEP = 0.4  # of the usual creep
-VERTICAL_CREEP = 1.8  # times the horizontal creep
+_SERVICE_LIFE_RANGE = (0.76, 0.84)  # The service life, as a share of the fracture life, is drawn from this range.
+_TERTIARY_LEAD = 0.22  # Tertiary creep begins earlier than the service life, by this share of the fracture life.
+_COLD_CREEP = 0.4  # A cold specimen has this share of the usual creep.
+VERTICAL_CREEP = 1.8  # The vertical creep is this many times the horizontal creep.
 
 
 @dataclass(frozen=True)
@@ -158,7 +159,7 @@ class Specimen:
             pulse_damage *= (highest / np.maximum(load, 1.0)) ** self.disc.sequence_effect
             self.highest_load = float(highest[-1])
         if any(self._fracture.flow):
-            # After a ductile fracture, the damage of the heaviest pulse so far is the measure of one pulse's flow.
+            # After a ductile fracture, pulses are counted by dividing the added damage by that of the heaviest pulse.
             self._heaviest_pulse_damages = np.maximum.accumulate(np.maximum(pulse_damage, self._heaviest_pulse_damage))
             self._heaviest_pulse_damage = float(self._heaviest_pulse_damages[-1])
 
@@ -209,5 +210,6 @@ def creep_curve(random: np.random.Generator) -> np.ndarray:
     tertiary_onset = service_life - _TERTIARY_LEAD
     primary = _PRIMARY_CREEP * -np.expm1(-DAMAGES / _PRIMARY_CREEP_DAMAGE)
     secondary = DAMAGES
+    # Tertiary creep is a cubic. At the service life, it has added what secondary creep adds in the rest of the life.
     tertiary = (1 - service_life) * (np.maximum(DAMAGES - tertiary_onset, 0) / (service_life - tertiary_onset)) ** 3
     return np.asarray(scale * (primary + secondary + tertiary))

@@ -128,7 +128,7 @@ class NiInterlock:
                     )
                 self._watchdog.reset_timer()
         except NiError as error:
-            if error.code not in EXPIRED:  # An expired watchdog is no failure of the link.
+            if error.code not in EXPIRED:  # An expired watchdog does not mean that the link has failed.
                 self._failure = error
             raise
         self._enabled = True

@@ -16,8 +16,8 @@ from drivers.ni.device import FULL_SCALE, RAN_DRY, NiDevice, NiError
 from drivers.ni.waveform import PIECE, RATE, without_sync
 from drivers.ports import DeviceError
 
-_MAX_POLL_SECONDS = 0.1  # The feeder thread tops up the queue at least this often,
-_POLLS_PER_LEAD = 5  # and at least this many times while one full queue plays.
+_MAX_POLL_SECONDS = 0.1  # The feeder thread fills the queue at least this often.
+_POLLS_PER_LEAD = 5  # It also fills the queue at least this many times while one full queue plays.
 _OVERDUE_SECONDS = 0.25  # `check` reports a stalled feeder this long after the queue should have run out.
 _STOPPING_SECONDS = 5.0  # The feeder thread gets this long to end a stream.
 
@@ -41,7 +41,7 @@ class Outputs:
         self._failure: DeviceError | None = None
         self._samples_queued = 0
         self._runs_dry_at = math.inf  # At this time on the PC's clock, the queued samples will be used up.
-        self._ordered_end = math.inf  # The stream was told to stop at this position.
+        self._requested_end = math.inf  # The stream was told to stop at this position.
         self._natural_end = math.inf  # The pieces end at this position, which is known once all are queued.
         self.resting = 0.0
         """The command has this many volts when no stream plays."""
@@ -52,7 +52,7 @@ class Outputs:
 
     @property
     def _end(self) -> float:
-        return min(self._ordered_end, self._natural_end)
+        return min(self._requested_end, self._natural_end)
 
     @property
     def _all_queued(self) -> bool:
@@ -97,7 +97,7 @@ class Outputs:
         self._pieces = pieces
         self.resting = then
         self._samples_queued = 0
-        self._ordered_end = math.inf
+        self._requested_end = math.inf
         self._natural_end = math.inf
         try:
             self._start_stream(buffer=2 * (self._lead_samples + longest))
@@ -108,7 +108,7 @@ class Outputs:
         self._feeder.start()
 
     def _start_stream(self, buffer: int) -> None:
-        """Create the stream's task with a buffer of so many samples, queue the first samples, and start it."""
+        """Create the stream's task with a buffer of this many samples, queue the first samples, and start it."""
         with self._device.doing(f"starting a stream at {RATE:g} Hz"):
             from nidaqmx.constants import RegenerationMode
             from nidaqmx.stream_writers import AnalogMultiChannelWriter
@@ -135,7 +135,7 @@ class Outputs:
 
     def end_at(self, sample: int) -> None:
         """Tell the feeder to end the stream once this many samples have been played. This does not wait."""
-        self._ordered_end = min(self._ordered_end, sample)
+        self._requested_end = min(self._requested_end, sample)
         self._wake_feeder.set()
 
     def wait(self, seconds: float) -> bool:

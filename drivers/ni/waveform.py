@@ -19,7 +19,7 @@ RATE = 2000.0  # samples per second
 SYNC_VOLTS = 3.3
 PIECE = 200  # A rest, a ramp or a dwell is made this many samples at a time.
 _STOPPING_SECONDS = 0.02  # This much time is allowed for stopping a task.
-_MAX_STOPPING_SHARE = 0.15  # A stop is ordered no more than this share of a period early.
+_MAX_STOPPING_SHARE = 0.15  # A stop is requested no more than this share of a period early.
 _CYCLES_KEPT = 1000  # This is more cycles than any output buffer holds.
 
 
@@ -109,7 +109,7 @@ class Waveform:
         """Return the first sample, from `sample` on, at which the stream can be stopped without cutting a pulse."""
         period_samples = self.schedule.period * RATE
         stopping_samples = _STOPPING_SECONDS * RATE
-        # Stopping takes time. If a cycle has too short a rest, the stop is ordered just before the cycle ends.
+        # Stopping takes time. If a cycle has too short a rest, the stop is requested just before the cycle ends.
         latest_stop = period_samples - min(stopping_samples, _MAX_STOPPING_SHARE * period_samples)
         stop_offset = round(min(self.schedule.pulse * RATE, latest_stop))
         for start in self._cycle_starts.copy():  # Another thread may add a cycle meanwhile.

@@ -32,7 +32,7 @@ _EXECUTION_ERROR = 16
 # These settings take one of several keywords. The first is the default.
 _CHOICES = {
     "FUNC": ("SIN", "ARB", "DC"),
-    "FUNC:ARB:ADV": ("TRIG", "SRAT"),  # Sources disagree on the default, so the emulator has the awkward one.
+    "FUNC:ARB:ADV": ("TRIG", "SRAT"),  # Sources disagree on the default, so a driver must not rely on it.
     "FUNC:ARB:FILT": ("STEP", "NORM", "OFF"),
     "FORM:BORD": ("NORM", "SWAP"),
     "TRIG:SOUR": ("IMM", "EXT", "TIM", "BUS"),

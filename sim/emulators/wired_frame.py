@@ -26,11 +26,12 @@ _MAX_STEP_SAMPLES = 20  # The relay is looked at again after no more than this m
 _CLOCK_ERROR = -30e-6  # The DAQ's clock differs from the PC's by this share.
 _TESTED_DAMAGE = 0.01  # A specimen that has used this share of its life has been tested. Commissioning uses less.
 
-# These tell a pulse from other loads.
+# These decide whether a change of the load is a pulse.
 _MIN_PULSE_NEWTONS = 60.0  # A pulse rises by more than this, and it ends when it has fallen by more than this.
 _LEVEL_NEWTONS = 2.0  # A load that changes by no more than this stays at one level.
 _HELD_SECONDS = 0.3  # The top of a pulse never stays at one level for this long.
-_VALLEY_RISE_NEWTONS = 0.5  # The valley follows the load upwards by this much per sample, so a slow ramp is no pulse.
+# The valley follows the load upwards by this much per sample, so that a slow ramp does not count as a pulse.
+_VALLEY_RISE_NEWTONS = 0.5
 
 _STATION = """\
 # Emulated instruments on this PC. The ports change each time that they are started.
