@@ -176,14 +176,18 @@ Pool = Annotated[
 ]
 
 
-def confirm(question: str, yes: bool = False) -> None:
-    """Ask the question, unless `--yes` was given. Raise InputError if the user does not answer yes."""
+def confirm(question: str, yes: bool | None = None) -> None:
+    """Ask the question, unless `--yes` was given. Raise InputError if the user does not answer yes.
+
+    `yes` is None for a command that has no such option.
+    """
     if yes:
         return
     try:
         typer.confirm(question, err=True, abort=True)
     except typer.Abort:
-        raise InputError(error("command.not-confirmed", "nothing was done. Answer yes, or give --yes.")) from None
+        advice = "Answer yes to continue." if yes is None else "Answer yes, or give --yes."
+        raise InputError(error("command.not-confirmed", "nothing was done. {advice}", advice=advice)) from None
 
 
 def _parse_pairs(option: str, texts: list[str] | None, form: str) -> dict[str, str]:

@@ -28,7 +28,7 @@ from rig.store import locks
 from rig.store.contents import HOLD, Batch, Header, State, Waveform, now
 from rig.store.reader import Run, run_file
 from rig.store.recorder import refuse_existing
-from rig.store.review import read_review, update_review
+from rig.store.review import Review, read_review, update_review
 from rig.store.waveforms import scaled
 from rig.store.writer import build
 
@@ -137,9 +137,9 @@ def reanalyze(path: str | Path, out: str | Path, *, station: str | Path | None =
     refuse_existing(out)
     with locks.own_run(out):
         build(out, header, _batches(run, header, correction))
-        amendments = read_review(run.path, run.header.run_id).amendments
-        if amendments:
-            update_review(out, header.run_id, amendments=amendments)
+        review = read_review(run.path, run.header.run_id)
+        if review != Review():
+            update_review(out, header.run_id, **vars(review))
     return Run(out)
 
 

@@ -30,8 +30,8 @@ from rig.program.model import Program, Specimen
 
 _COMPARED_DIGITS = 4
 """Values are compared to this many significant digits, so that 72.52 psi is not a departure from 500 kPa."""
-_LOADING_KEYS = ("preload", "compensation", "runout")
-"""These keys change the loading. So giving one is a departure even if the method does not set that key.
+_LOADING_KEYS = ("preload", "compensation", "runout", "pulse", "hold_valley", "find", "failure")
+"""These keys change the loading or its end. So giving one is a departure even if the method does not set that key.
 
 Other keys that the method does not set, such as `name`, are not departures.
 """
@@ -154,8 +154,7 @@ def _list_departures(
             if key == "specimen":  # The specimen data that the method does not set, such as the id, are free.
                 value = {name: item for name, item in value.items() if name in method_value}
             yield from _list_departures(method_value, value, free_keys=(), prefix=f"{key}.")
-        elif isinstance(value, dict | list) and (method_value is not None or key == "failure"):
-            # `failure` changes when the test ends, and so the life. It is a departure even if the method has none.
+        elif isinstance(value, dict | list) and (method_value is not None or key in _LOADING_KEYS):
             yield note("program.departs", "The program has its own '{key}'.", key=key)
         elif method_value is not None:
             template = "{key} is {value}, where the method has {usual}."

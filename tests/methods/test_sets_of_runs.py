@@ -76,6 +76,21 @@ def test_a_reanalysis_replaces_its_original(tmp_path):
     assert kept == [str(runs / "third.h5")] * 2
 
 
+def test_a_reanalysis_of_an_invalid_run_is_invalid(tmp_path):
+    path = import_strengths(tmp_path, [10_000]) / "A1.h5"
+    update_review(path, rig.open_run(path).header.run_id, invalid="It was chipped.")
+    assert rig.reanalyze(path, tmp_path / "again.h5").record.invalid == "It was chipped."
+
+
+@pytest.mark.parametrize(
+    "keys", ["pulse: {frequency: 5 Hz, duration: 0.1 s}", "pulse: {shape: sine}\nhold_valley: true"]
+)
+def test_a_loading_that_the_method_does_not_set_is_a_departure(tmp_path, keys):
+    path = tmp_path / "program.yaml"
+    path.write_text(f"specimen: {{height: 50 mm, diameter: 100 mm}}\nmethod: cowher-kennedy\n{keys}")
+    assert len(load_program(path).departures) == len(keys.splitlines())
+
+
 def test_a_copy_does_not_bring_back_an_invalid_run(tmp_path):
     runs = import_strengths(tmp_path, [10_000, 16_000])
     shutil.copy(runs / "A2.h5", runs / "2.h5")
