@@ -19,8 +19,8 @@ from analysis.messages import Message, error
 from analysis.method import Method
 from analysis.methods import has_a_life, method_of, named_method, reader_for, result_of, with_method
 from analysis.methods.base import Choices, SpecimenResult
-from analysis.methods.similar import of_the_same_method, simulation_warnings
-from analysis.readers.machines.reader import without_fracture_advice
+from analysis.methods.similar import of_the_same_method, simulation_warnings, without_itself
+from analysis.readers.machines.reader import said_to_fracture, without_fracture_advice
 from analysis.readers.tables.options import TableOptions
 from analysis.readers.tables.source import as_table
 from analysis.record import Broken, Record
@@ -75,7 +75,8 @@ def analyze(
     Args:
         record: A run or its path, a record, an earlier result, or another machine's table.
         reference: The lives under simple loading, for the cycle ratio. It takes whatever `sn` takes. Without it,
-            the reference of the run's own program is used.
+            the reference of the run's own program is used. If it holds runs, the forecast learns from the broken ones,
+            unless `similar` or `fractured` is given.
         secondary: The first and the last cycle of the secondary creep stage. Without it, they are found from the curve.
         settings: Constants of the analysis, such as Poisson's ratio.
         fractured: Whether another machine's table ends in fracture.
@@ -119,6 +120,11 @@ def analyze(
     added_warnings: list[Message] = []
     if similar is not None:
         broken, added_warnings = _broken_specimens(similar_sources, options_of_others)
+    elif not fractured:
+        broken = _broken_in_reference(reference_sources)
+    if broken and not record.failed:
+        broken, own_notes = without_itself(record, broken)
+        added_warnings += own_notes
     if broken and not chosen_method and has_a_life(record):
         broken, method_warnings = of_the_same_method(record, broken)
         added_warnings += method_warnings
@@ -255,7 +261,7 @@ def _lives(sources: list[Any], argument: str, options: TableOptions) -> Lives:
 def _record_of(source: Any, method: Method | None, options: TableOptions, fractured: bool) -> Record:
     record = inputs.record_in(source)
     if record is not None:
-        return record
+        return said_to_fracture(record) if fractured else record
     if not inputs.names_runs(source):
         return reader_for(method).read(as_table(source, "record"), options, fractured)
     if Path(source).is_dir():
@@ -277,6 +283,13 @@ def _broken_specimens(sources: list[Any], options: TableOptions) -> tuple[tuple[
     if all(isinstance(source, Broken) for source in sources):
         return tuple(sources), []
     return inputs.run_opener().similar(sources, options)
+
+
+def _broken_in_reference(sources: list[Any]) -> tuple[Broken, ...] | None:
+    tests = [source for source in sources if inputs.record_in(source) or inputs.names_runs(source)]
+    if not tests:
+        return None
+    return inputs.run_opener().broken_in_reference(tests) or None
 
 
 def _are_numbers(values: object) -> bool:

@@ -18,8 +18,7 @@ from typing import Any, Protocol, TypeAlias
 
 from analysis.errors import InputError, expect
 from analysis.life.lives import LEVEL_TOLERANCE, Life, Lives
-from analysis.life.lives_table import REQUIRED_COLUMNS, lives_from_rows
-from analysis.messages import Message, error
+from analysis.messages import Message, error, warning
 from analysis.readers.tables import lives as lives_reader
 from analysis.readers.tables.options import TableOptions
 from analysis.readers.tables.source import Columns, TableLike, as_table
@@ -53,6 +52,9 @@ class RunOpener(Protocol):
     def similar(self, sources: list[Any], options: TableOptions) -> tuple[tuple[Broken, ...], list[Message]]:
         """Return the broken specimens of all the sources, and a message for each one that is left out."""
 
+    def broken_in_reference(self, sources: list[Any]) -> tuple[Broken, ...]:
+        """Return the broken specimens among the runs of a reference."""
+
 
 @cache
 def run_opener() -> RunOpener:
@@ -76,6 +78,9 @@ def _entries_of_checkout() -> list[EntryPoint]:
 
 def sources_in(given: object) -> list[Any]:
     """Return the sources in an argument as a flat list. A list of rows is one table, and is turned into columns."""
+    if isinstance(given, Mapping) and given and all(_is_a_source(value) for value in given.values()):
+        template = "a mapping is read as a table of columns. Give its runs or results as a list: list(given.values())."
+        raise InputError(error("argument.mapping-of-sources", template))
     if isinstance(given, str | bytes | Lives) or not isinstance(given, Iterable) or _has_columns(given):
         return [given]
     items = list(given)
@@ -85,6 +90,11 @@ def sources_in(given: object) -> list[Any]:
     for item in items:
         sources += sources_in(item)
     return sources
+
+
+def _is_a_source(value: object) -> bool:
+    """Return whether a value in a mapping is a run, a record, a result or a `Lives`, and so no column of a table."""
+    return isinstance(value, Lives) or record_in(value) is not None
 
 
 def _has_columns(given: object) -> bool:
@@ -165,21 +175,21 @@ def lives_of_table(source: Any, argument: str, options: TableOptions, by_strain:
     if isinstance(source, Lives):
         lives = source
     else:
-        table = as_table(source, argument)
-        if not is_table_of_lives(table) or options.columns:
-            return lives_reader.read_lives(table, options, by_strain)
-        assert isinstance(table, Columns)
-        rows = [dict(zip(table.headers, cells, strict=True)) for cells in zip(*table.columns, strict=True)]
-        lives = lives_from_rows(rows)
+        lives = lives_reader.read_lives(as_table(source, argument), options, by_strain)
     if by_strain and lives.unit.kind not in ("strain", "percentage"):
         template = "has no column of strains, so {option} cannot apply to it."
         raise InputError(error("lives.no-strains", template, option=ByStrain()), lives.source)
+    unused = [key for key in options.specimen if key not in options.of_the_mix()]
+    if unused:
+        template = "these specimen data are not used, because they do not apply to a table of lives: {keys}."
+        message = warning("lives.specimen-data-unused", template, keys=", ".join(unused)).at(lives.source)
+        lives = replace(lives, warnings=(*lives.warnings, message))
     return _with_further_options(lives, options)
 
 
 def is_table_of_lives(table: Path | Columns) -> bool:
     """Return whether a table in memory has the columns that `Lives.table` gives."""
-    return isinstance(table, Columns) and set(REQUIRED_COLUMNS) <= set(table.headers)
+    return isinstance(table, Columns) and {"stress", "cycles", "unit"} <= set(table.headers)
 
 
 def _with_further_options(lives: Lives, options: TableOptions) -> Lives:

@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from importlib.util import find_spec
 from pathlib import Path
 
-_PACKAGES = ("configs", "drivers", "gui", "sim")
+_PACKAGES = ("configs", "drivers", "gui", "rig", "sim")
 _OUR_FOLDER = Path(__file__).resolve().parent.parent
 
 

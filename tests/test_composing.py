@@ -201,8 +201,8 @@ def test_edits_of_a_table_of_lives_count():
     assert analysis.sn(frame.assign(outcome=["failed", "failed", "invalid"])).series[0].fit.slope == pytest.approx(-4)
     in_two_units = analysis.read_lives(frame.assign(stress=[100, 0.2, 300], unit=["kPa", "MPa", "kPa"]))
     assert sorted(life.stresses for life in in_two_units) == [(100,), (200,), (300,)]
-    for column, cell in (("cycles", -1), ("stress", "high"), ("outcome", "broke"), ("unit", "x"), ("metadata", "[1]")):
-        with pytest.raises(InputError, match=f"line 2: '{column}' is"):
+    for column, cell in (("cycles", -1), ("stress", "high"), ("outcome", "purple"), ("unit", "x"), ("metadata", "[1]")):
+        with pytest.raises(InputError, match=f"line 2: .*'{column}'"):
             analysis.sn(frame.assign(**{column: cell}))
 
 
@@ -276,3 +276,46 @@ def test_an_overlay_still_says_that_data_are_simulated(runs):
     analysis.sn(runs).plot(ax=axes)
     analysis.sn(SIMPLE).plot(ax=axes)
     assert axes.get_title() == "SIMULATED · S-N-P lines"
+
+
+def test_a_set_of_lives_has_the_stress_formula_of_its_method(runs):
+    loads = np.array([run.record.cycles["load_target"][0] for run in runs])
+    stress_differences = 4 * 2 * loads / (np.pi * 48 * 102)
+    _, log_k3 = np.polyfit(np.log10(stress_differences), np.log10([run.record.life for run in runs]), 1)
+    lives = rig.load_lives(runs)
+    for given in (lives, pd.DataFrame(lives.table()), [runs, lives]):
+        (result,) = rig.summarize(given, method="dnit-183")
+        assert result.method.values["specimens"] == 3
+        assert result.method.values["k3"] == pytest.approx(10**log_k3, rel=1e-3)
+
+
+def test_specimen_data_in_the_options_correct_the_runs(paths):
+    options = TableOptions(specimen={"height": "60 mm", "mix": "gravel"})
+    for read in (rig.load_lives, analysis.read_lives):
+        (life,) = read(paths[0], options)
+        assert (life.mix, life.stresses[0]) == ("gravel", pytest.approx(50 * 48 / 60, rel=1e-4))
+
+
+def test_a_result_gives_its_own_initial_strain(runs, results):
+    early = analysis.analyze(runs[0], settings=analysis.Settings(initial_cycle=10))
+    assert early.initial["tensile_strain"] != pytest.approx(results[0].initial["tensile_strain"], rel=1e-3)
+    (life,) = rig.load_lives(early, by_strain=True)
+    assert life.stresses[0] == pytest.approx(1e6 * early.initial["tensile_strain"], rel=1e-4)
+
+
+def test_an_edited_row_of_a_run_is_not_lost_in_silence(runs):
+    table = pd.DataFrame(rig.load_lives(runs).table())
+    assert len(rig.load_lives(pd.concat([table, table[:1].assign(specimen="by hand", cycles=300)]))) == 4
+    assert "lives.repeats-differ" in codes(rig.load_lives([runs, table.assign(outcome="invalid")]))
+
+
+def test_both_packages_forecast_from_the_runs_of_a_reference(folder):
+    for package in (analysis, rig):
+        assert package.analyze(folder / "unbroken.h5", reference=folder / "simple").forecast.similar == 3
+
+
+def test_the_cycles_of_a_record_are_a_table(results):
+    result = analysis.analyze(pd.DataFrame(results[0].record.cycles), fractured=True)
+    assert result.fatigue_life == results[0].fatigue_life
+    for name in ("load_peak", "load_valley", "horizontal_resilient"):
+        assert result.record.cycles[name][:50] == pytest.approx(results[0].record.cycles[name][:50])

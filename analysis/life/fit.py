@@ -50,18 +50,25 @@ class Fit:
     """A fitted S-N-P line. Stresses are in the unit of the lives that it was fitted to, and lives are in cycles."""
 
     method: Literal["least squares", "maximum likelihood"]
+    """How the line was fitted. Run-outs and Weibull scatter need maximum likelihood."""
     distribution: Distribution
+    """The scatter of life that was assumed: `lognormal` or `weibull`."""
     intercept: float
+    """The constant of the line log10 N = intercept + slope · log10 S."""
     slope: float
+    """The slope of that line. It is negative if a higher stress gives a shorter life."""
     log_sd: float | None
     """The standard deviation of log N about the line. It is None for two specimens, which show no scatter."""
     specimens: int
+    """The number of specimens in the fit, with the run-outs."""
     stress_range: tuple[float, float]
     """The lowest and the highest stress that were tested."""
     covariance: tuple[tuple[float, ...], ...] | None = None
     """The covariance matrix of the intercept, the slope and the scale."""
     log_likelihood: float | None = None
+    """The logarithm of the likelihood at its maximum, for a fit by maximum likelihood."""
     runouts: int = 0
+    """The number of those specimens that did not fail."""
 
     @property
     def scale(self) -> float:

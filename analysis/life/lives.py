@@ -10,13 +10,14 @@
 """
 
 import json
+import re
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
 from typing import Any, Literal, TypeVar, get_args, overload
 
 from analysis.errors import InputError, suggestion
-from analysis.life.conditions import CONDITIONS, POOLABLE, STRESS_RATIO, Condition
+from analysis.life.conditions import CONDITIONS, POOLABLE, STRESS_RATIO, TEMPERATURE, Condition
 from analysis.life.levels import settings
 from analysis.messages import Message, as_message, error, note, warning
 from analysis.minimum_stress import StressRange, series_warnings
@@ -32,6 +33,8 @@ Item = TypeVar("Item")
 Key = TypeVar("Key", bound=Hashable)
 
 _METHODS_DIFFER = "lives.methods-differ"
+_SAME_ROWS = "lives.same-rows"
+_NAME_OF_A_LINE = re.compile(r"line \d+")  # A table without names calls a specimen by its line.
 _MOST_NAMES = 12
 
 
@@ -66,6 +69,17 @@ class Life:
     """The minimum and the peak stress of its run. Unlike a table's `stress_min`, they do not split a series."""
     run_id: str | None = field(default=None, compare=False)
     """The id of the test that it comes from, by which a test that is given twice counts once."""
+
+    number_in_row: int = field(default=0, compare=False)
+    """If a table's row stands for several specimens, this tells them apart. It counts from 0."""
+    stress_formula: str | None = field(default=None, compare=False)
+    """How its run's stresses follow from the loads: for a `strip` load or for a `line` load."""
+    line_over_strip: float | None = field(default=None, compare=False)
+    """Its stress for a line load, divided by that for a strip load."""
+
+    def counted(self, count: int) -> list["Life"]:
+        """Return the specimens of a table's row that stands for `count` of them."""
+        return [replace(self, number_in_row=self.number_in_row * count + number) for number in range(count)]
 
     @property
     def stated_method(self) -> str:
@@ -201,13 +215,14 @@ class Lives:
         return self._only(kept)
 
     def _only(self, specimens: Sequence[Life]) -> "Lives":
-        return replace(self, specimens=tuple(specimens)).with_method_warning()
+        return replace(self, specimens=tuple(specimens)).with_method_warning().with_repeat_warning()
 
     def table(self) -> list[dict[str, object]]:
         """Return a row for each specimen. `pandas.DataFrame` takes the rows, and `sn` and `miner` take them back.
 
         The `stress` is a specimen's last level, in the `unit`. The column `metadata` holds the rest as JSON, such as
         the blocks of a compound test, the mix, the conditions and the method. Keep it, so that nothing is lost.
+        A cell that you edit, or a column that you add, wins over the metadata.
 
         >>> from analysis import read_lives
         >>> row = read_lives({"specimen": ["A1"], "stress (psi)": [16], "cycles": [8100]}).table()[0]
@@ -223,12 +238,12 @@ class Lives:
                 "cycles": life.cycles,
                 "outcome": life.outcome,
                 "unit": self.unit.symbol,
-                "metadata": self._metadata(life, settled_life),
+                "metadata": self._metadata(life, settled_life, settled.series_name(settled_life)),
             }
             for life, settled_life in zip(self.specimens, settled.specimens, strict=True)
         ]
 
-    def _metadata(self, life: Life, settled_life: Life) -> str:
+    def _metadata(self, life: Life, settled_life: Life, series: str) -> str:
         """Return what else `lives_table.py` needs to rebuild a specimen. What is unknown or pooled is left out.
 
         It is one cell, because the general reader of tables would take a column `mix` in place of `series`.
@@ -238,6 +253,16 @@ class Lives:
         metadata["run_id"] = life.run_id
         if len(life.blocks) > 1 or life.total is not None:
             metadata["blocks"] = life.blocks
+        if life.total is not None:
+            metadata["blocks_repeat"] = True
+        # These repeat the visible cells, so that an edit of those can be recognised.
+        metadata["series"] = series
+        if life.blocks and ("blocks" in metadata or settled_life.stress_min is not None):
+            metadata["stress"] = life.blocks[-1][0]
+            metadata["unit"] = self.unit.symbol
+        metadata["number_in_row"] = life.number_in_row or None
+        metadata["stress_formula"] = life.stress_formula
+        metadata["line_over_strip"] = life.line_over_strip
         if life.simulated:
             metadata["simulated"] = True
         if life.is_method_assumed:
@@ -283,6 +308,38 @@ class Lives:
             methods = " and ".join(self.methods)
             warnings.append(warning(_METHODS_DIFFER, template, methods=methods, remedy=PoolMethods()))
         return replace(self, warnings=tuple(warnings))
+
+    def with_repeat_warning(self) -> "Lives":
+        """Return these lives with a warning if a named specimen seems to be there twice, and without it if not."""
+        warnings = [text for text in self.warnings if as_message(text).code != _SAME_ROWS]
+        named = [life for life in self.valid if not _NAME_OF_A_LINE.fullmatch(life.specimen)]
+        repeated = []
+        for namesakes in grouped(named, lambda life: life.specimen).values():
+            groups = grouped(namesakes, _test_of)
+            # A name that different tests share is no id, and their run-outs all end at the same cycle.
+            is_an_id = len(groups) == 1
+            for alike in groups.values():
+                are_different_runs = all(life.run_id for life in alike)
+                if len(alike) > 1 and not are_different_runs and (is_an_id or alike[0].outcome == "failed"):
+                    repeated.append(alike[0])
+        if repeated:
+            template = (
+                "These specimens come more than once with the same series, stress and cycles, and each of their rows "
+                "is counted: {specimens}. If they were tested once, remove the repeated rows."
+            )
+            warnings.append(warning(_SAME_ROWS, template, specimens=listed(repeated)))
+        return replace(self, warnings=tuple(warnings))
+
+    def by_stress_formula(self, formula: str) -> "Lives":
+        """Return these lives with the stresses of their runs computed for a `strip` load or for a `line` load."""
+        specimens = []
+        for life in self.specimens:
+            if life.line_over_strip and life.stress_formula != formula and self.unit.kind == "stress":
+                factor = life.line_over_strip if formula == "line" else 1 / life.line_over_strip
+                blocks = tuple((stress * factor, cycles) for stress, cycles in life.blocks)
+                life = replace(life, blocks=blocks, own_stress=None, stress_formula=formula)
+            specimens.append(life)
+        return replace(self, specimens=tuple(specimens))
 
     def joined(self, other: "Lives") -> "Lives":
         """Return these lives followed by the others, which are converted to the unit and the measure of these."""
@@ -376,7 +433,8 @@ class Lives:
                 option=TableOptionName("level_tolerance"),
             )
             notes = (*notes, merging)
-        new_warnings = [message for message in in_series._minimum_warnings() if message not in self.warnings]
+        series_messages = [*in_series._minimum_warnings(), *in_series._unrecorded_condition_messages()]
+        new_warnings = [message for message in series_messages if message not in self.warnings]
         return replace(self, specimens=tuple(specimens), notes=notes, warnings=(*self.warnings, *new_warnings))
 
     def _minimum_warnings(self) -> list[Message]:
@@ -387,6 +445,28 @@ class Lives:
         for name, members in grouped(self.valid, self.series_name).items():
             warnings += [message.at(name) for message in series_warnings(stress_ranges(members), self.unit)]
         return warnings
+
+    def _unrecorded_condition_messages(self) -> list[Message]:
+        """Return a message for each series in which only some of the specimens state a condition."""
+        template = "these specimens state no {condition}, and are pooled with those at {value}: {specimens}."
+        messages = []
+        for name, members in grouped(self.valid, self.series_name).items():
+            for condition in CONDITIONS:
+                values = {getattr(life, condition.name) for life in members} - {None}
+                without = [life for life in members if getattr(life, condition.name) is None]
+                if not values or not without:
+                    continue
+                # Every run records its frequency, and few tables do. So only the temperature is worth a warning.
+                make_message = warning if condition is TEMPERATURE else note
+                message = make_message(
+                    "series.condition-not-stated",
+                    template,
+                    condition=condition.words,
+                    value=condition.text(values.pop()),
+                    specimens=listed(without),
+                )
+                messages.append(message.at(name))
+        return messages
 
     def _with_conditions_settled(self) -> list[Life]:
         ignored: dict[str, Any] = dict.fromkeys(self.pooled)
@@ -422,27 +502,47 @@ class Lives:
 
 def joined_without_repeats(parts: Sequence[Lives]) -> Lives:
     """Return several sets of lives as one. A specimen that comes again is left out, with a warning."""
-    seen_runs: set[str] = set()
+    seen_runs: dict[str, Life] = {}
     seen_objects: set[int] = set()
     new_parts = []
     repeats = []
+    differing = []
     for part in parts:
         new = []
         for life in part.specimens:
-            if life.run_id in seen_runs or id(life) in seen_objects:
+            earlier = seen_runs.get(life.run_id or "")
+            if earlier and earlier.specimen != life.specimen and earlier.cycles != life.cycles:
+                # The user has copied a run's row in a table, to enter another specimen.
+                new.append(replace(life, run_id=None))
+            elif earlier and (earlier.cycles, earlier.outcome) != (life.cycles, life.outcome):
+                differing.append(life)
+            elif earlier or id(life) in seen_objects:
                 repeats.append(life)
-                continue
-            new.append(life)
-            if life.run_id:
-                seen_runs.add(life.run_id)
-        # Within one table, a row with a count is the same object several times, and each of them is a specimen.
+            else:
+                new.append(life)
+                if life.run_id:
+                    seen_runs[life.run_id] = life
         seen_objects.update(id(life) for life in part.specimens)
         new_parts.append(replace(part, specimens=tuple(new)))
     lives = reduce(Lives.joined, new_parts)
+    if differing:
+        template = (
+            "These specimens were given twice, with different cycles or outcomes: {specimens}. The run counts, or else "
+            "the first row. Give only the right one."
+        )
+        conflict = warning("lives.repeats-differ", template, specimens=listed(differing))
+        lives = replace(lives, warnings=(*lives.warnings, conflict))
     if not repeats:
         return lives
     template = "These specimens were given more than once, and each counts once: {specimens}."
     return replace(lives, warnings=(*lives.warnings, warning("lives.repeated", template, specimens=listed(repeats))))
+
+
+def _test_of(life: Life) -> Hashable:
+    """Return what two rows of one test have in common, even if one of them was converted from another unit."""
+    stresses = tuple(f"{stress:.3g}" for stress in life.stresses)
+    conditions = tuple(getattr(life, condition.name) for condition in CONDITIONS)
+    return (life.mix or "").casefold(), conditions, stresses, life.cycles, life.number_in_row
 
 
 def _in_unit(life: Life, old_unit: Unit, new_unit: Unit) -> Life:

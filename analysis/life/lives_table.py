@@ -1,165 +1,267 @@
-"""Rebuilds lives from the rows of `Lives.table`, which a user may have filtered, edited or joined in between.
+"""Completes the rows of `Lives.table`, which a user may have filtered, edited, joined or saved in between.
 
-The general reader of tables has to guess what each header means. Here every column is known, so nothing is lost: the
-blocks of a compound test, the conditions and the method all come back. Columns that the user has added are ignored.
+The general reader of tables reads the visible columns, with any that the user has added. This module adds what the
+column `metadata` holds: the blocks of a compound test, the mix, the conditions and the method.
+
+A visible cell always wins over the metadata. The metadata repeat the series, the stress and the unit as they were
+written, so an edit can be recognised. An edit that could mean two things is refused.
 """
 
 import json
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
-from numbers import Real
+from dataclasses import dataclass, replace
 from typing import Any, get_args
 
 from analysis.errors import InputError
-from analysis.life.lives import Life, Lives, Measure, Outcome, grouped, joined_without_repeats
-from analysis.messages import error
+from analysis.life.conditions import CONDITIONS, POOLABLE
+from analysis.life.lives import Life, Lives, Measure, grouped, joined_without_repeats, listed
+from analysis.messages import error, note
 from analysis.minimum_stress import StressRange
-from analysis.units import find_unit
+from analysis.units import Unit, find_unit
 
-REQUIRED_COLUMNS = ("series", "stress", "cycles", "outcome", "unit")
-_SOURCE = "the table"
-_FIRST_LINE = 2  # Messages count the rows as the lines of a file, whose first line holds the headers.
+OWN_COLUMNS = ("series", "unit", "metadata")
+"""The columns of `Lives.table` that the general reader leaves to this module."""
+_SAME_STRESS = 0.005  # of a stress: a user who converts it may round it to three digits
+
+
+@dataclass(frozen=True)
+class VisibleRow:
+    """What the general reader has found in one row."""
+
+    life: Life
+    count: int
+    """The number of specimens that the row stands for."""
+    line: int
+    own_cells: Mapping[str, str]
+    """The cells of those `OWN_COLUMNS` that the table has."""
+    has_mix: bool
+    """Whether the table has a column of mixes. If not, the `mix` of the life only divides the row's series further."""
+    minimum_unit: Unit | None
+    """The unit of the life's minimum stress, unless it is that of the row."""
 
 
 class _Row:
-    """One row, whose cells are checked as they are read. The keys of its `metadata` count as further columns."""
+    """One row with its metadata, whose values are checked as they are read."""
 
-    def __init__(self, cells: Mapping[str, Any], line: int) -> None:
-        self._cells = cells
-        self.line = line
+    def __init__(self, visible: VisibleRow, source: str) -> None:
+        self.visible = visible
+        self._source = source
+        cells = visible.own_cells
         try:
-            metadata = dict(json.loads(self.text("metadata") or "{}"))
+            self.metadata: dict[str, Any] = dict(json.loads(cells.get("metadata") or "{}"))
         except (ValueError, TypeError):
-            raise self.refusal("metadata", "as the table of lives gave it") from None
-        own_columns = {column: cells.get(column) for column in ("specimen", *REQUIRED_COLUMNS)}
-        self._cells = metadata | own_columns
+            raise self.refusal("metadata", cells["metadata"], "as the table of lives gave it") from None
+        self.series = cells.get("series", "")
+        self.unit = self.unit_of(cells["unit"])
+        self.measure: Measure | None = self.metadata.get("measure")
+        if self.measure not in (*get_args(Measure), None):
+            raise self.refusal("measure", self.measure, f"one of {', '.join(get_args(Measure))}")
 
-    def refusal(self, column: str, expected: str) -> InputError:
+    @property
+    def is_renamed(self) -> bool:
+        return bool(self.series) and self.series != self.text("series")
+
+    def refusal(self, column: str, given: object, expected: str) -> InputError:
         template = "{column!q} is {given!q}, but must be {expected}."
-        cause = error("cell.wrong-value", template, column=column, given=self._cells.get(column), expected=expected)
-        return InputError(cause, _SOURCE, self.line)
+        cause = error("cell.wrong-value", template, column=column, given=given, expected=expected)
+        return InputError(cause, self._source, self.visible.line)
 
-    def text(self, column: str) -> str | None:
-        """Return a cell as text, or None if it is empty in any of the ways that pandas knows."""
-        cell = self._cells.get(column)
-        is_nan = isinstance(cell, Real) and math.isnan(cell)
-        if cell is None or is_nan or str(cell) in ("", "<NA>"):
-            return None
-        return str(cell)
-
-    def number(self, column: str) -> float | None:
-        text = self.text(column)
-        if text is None:
-            return None
-        try:
-            value = float(text)
-        except ValueError:
-            raise self.refusal(column, "a number") from None
-        if not math.isfinite(value):
-            raise self.refusal(column, "a number")
-        return value
-
-    def positive_number(self, column: str) -> float:
-        value = self.number(column)
-        if value is None or value <= 0:
-            raise self.refusal(column, "above 0")
-        return value
-
-    def choice(self, column: str, choices: Sequence[str | None]) -> Any:
-        text = self.text(column)
-        if text not in choices:
-            raise self.refusal(column, f"one of {', '.join(filter(None, choices))}")
-        return text
-
-
-def lives_from_rows(rows: Sequence[Mapping[str, Any]]) -> Lives:
-    """Return the lives in these rows, in the unit of the first row. Rows in other units are converted."""
-    if not rows:
-        raise InputError(error("table.no-rows", "has no rows."), _SOURCE)
-    checked_rows = [_Row(cells, line) for line, cells in enumerate(rows, _FIRST_LINE)]
-    parts = []
-    for (symbol, measure), alike in grouped(checked_rows, _unit_and_measure).items():
+    def unit_of(self, symbol: str) -> Unit:
         unit = find_unit(symbol)
         if unit is None:
-            raise alike[0].refusal("unit", "a unit, such as MPa")
-        lives = Lives(tuple(_life(row) for row in alike), unit, _SOURCE, measure=measure)
-        series_names = [row.text("series") for row in alike]
-        if _pools_different_series(lives, series_names):
-            lives = _with_mixes(lives, series_names)
+            raise self.refusal("unit", symbol, "a unit, such as MPa")
+        return unit
+
+    def text(self, key: str) -> str | None:
+        value = self.metadata.get(key)
+        return None if value is None else str(value)
+
+    def number(self, key: str) -> float | None:
+        value = self.metadata.get(key)
+        if value is None:
+            return None
+        if not isinstance(value, int | float) or not math.isfinite(value):
+            raise self.refusal(key, value, "a number")
+        if value <= 0 and key in ("frequency", "line_over_strip"):
+            raise self.refusal(key, value, "above 0")
+        return float(value)
+
+
+def lives_from_rows(visible_rows: Sequence[VisibleRow], source: str) -> Lives:
+    """Return the lives in these rows, in the unit of the first row. Rows in other units are converted."""
+    rows = [_Row(visible, source) for visible in visible_rows]
+    series_fields = _series_fields(rows)
+    parts = []
+    for (unit, measure), alike in grouped(rows, lambda row: (row.unit, row.measure)).items():
+        specimens = []
+        with_other_cycles = []
+        for row in alike:
+            life = _life(row, series_fields[row])
+            specimens += life.counted(row.visible.count)
+            if "blocks" in row.metadata and life.blocks and life.blocks[-1][1] != _blocks(row)[-1][1]:
+                with_other_cycles.append(life)
+        lives = Lives(tuple(specimens), unit, source, measure=measure)
+        if with_other_cycles:
+            template = "The cycles of these specimens were edited, so their last block was changed to fit: {specimens}."
+            change = note("lives.last-block-changed", template, specimens=listed(with_other_cycles))
+            lives = replace(lives, warnings=(change,))
         parts.append(lives)
     return joined_without_repeats(parts)
 
 
-def _unit_and_measure(row: _Row) -> tuple[str, Measure | None]:
-    return row.text("unit") or "", row.choice("measure", (*get_args(Measure), None))
+def _series_fields(rows: Sequence[_Row]) -> dict[_Row, dict[str, Any]]:
+    """Return, for each row, the fields of its life that decide its series.
+
+    A row that the user has moved to another series takes the fields of that series. A new series keeps only what all
+    of its rows have in common, so that nothing hidden divides it.
+    """
+    fields = {row: _hidden_fields(row) for row in rows}
+    for name, members in grouped(rows, lambda row: row.series).items():
+        unchanged = [row for row in members if not row.is_renamed]
+        example = (unchanged or members)[0]
+        if not unchanged:
+            in_one_unit = [_in_unit(fields[row], row.unit, example.unit) for row in members]
+            fields[example] = _fields_of_new_series(name, in_one_unit)
+        for row in members:
+            if row.is_renamed:
+                fields[row] = _in_unit(fields[example], example.unit, row.unit)
+    return fields
 
 
-def _life(row: _Row) -> Life:
-    name = row.text("specimen") or f"line {row.line}"
-    life = Life(
-        specimen=name,
-        blocks=(),
-        outcome=row.choice("outcome", get_args(Outcome)),
-        mix=row.text("mix"),
-        stress_min=row.number("stress_min"),
-        simulated=row.text("simulated") == "True",
-        temperature=row.number("temperature"),
-        frequency=row.positive_number("frequency") if row.text("frequency") else None,
-        stress_ratio=row.number("stress_ratio"),
-        method=row.text("method"),
-        is_method_assumed=row.text("is_method_assumed") == "True",
-        stress_range=_stress_range(row, name),
+def _hidden_fields(row: _Row) -> dict[str, Any]:
+    fields: dict[str, Any] = {condition.name: row.number(condition.name) for condition in CONDITIONS}
+    minimum = row.number("stress_min")
+    if minimum is not None:
+        minimum = _rounded(minimum * _hidden_stress_factor(row))
+    return fields | {"mix": row.text("mix"), "method": row.text("method"), "stress_min": minimum}
+
+
+def _in_unit(fields: dict[str, Any], old_unit: Unit, new_unit: Unit) -> dict[str, Any]:
+    if fields["stress_min"] is None:
+        return fields
+    return fields | {"stress_min": _rounded(fields["stress_min"] * old_unit.factor / new_unit.factor)}
+
+
+def _rounded(stress: float) -> float:
+    """Hide the error that the conversion of units leaves."""
+    return float(f"{stress:.12g}")
+
+
+def _fields_of_new_series(name: str, of_rows: Sequence[dict[str, Any]]) -> dict[str, Any]:
+    """Return what the rows have in common. The mix is the part of the name that does not repeat any of that."""
+    fields: dict[str, Any] = {}
+    for key in POOLABLE:
+        values = {of_row[key] for of_row in of_rows}
+        fields[key] = values.pop() if len(values) == 1 else None
+    repeated = ["all", fields["method"]]
+    for condition in CONDITIONS:
+        text = condition.text(fields[condition.name])
+        if text in name.split(", "):
+            repeated.append(text)
+        elif condition.pattern.format("") in name:  # The name states another value.
+            fields[condition.name] = None
+    parts = [part for part in name.split(", ") if part not in repeated]
+    if fields["stress_min"] is not None:
+        parts = [part for part in parts if not part.startswith(f"minimum {fields['stress_min']:g} ")]
+    return fields | {"mix": ", ".join(parts) or None}
+
+
+def _hidden_stress_factor(row: _Row) -> float:
+    """Return the factor that brings the stresses in the metadata to the row's unit."""
+    written_unit = row.unit_of(row.text("unit") or row.unit.symbol)
+    written_stress = row.number("stress")
+    if written_unit == row.unit or not written_stress or not row.visible.life.blocks:
+        return 1.0
+    stress = row.visible.life.stresses[-1]
+    if math.isclose(stress, written_stress):  # Only the unit was corrected.
+        return 1.0
+    if math.isclose(stress * row.unit.factor, written_stress * written_unit.factor, rel_tol=_SAME_STRESS):
+        return written_unit.factor / row.unit.factor
+    expected = f"{written_stress:g} {written_unit.symbol} in the new unit, since 'metadata' holds further stresses"
+    raise row.refusal("stress", stress, expected)
+
+
+def _life(row: _Row, series_fields: Mapping[str, Any]) -> Life:
+    visible = row.visible.life
+    fields = dict(series_fields)
+    for condition in CONDITIONS:
+        if getattr(visible, condition.name) is not None:
+            fields[condition.name] = getattr(visible, condition.name)
+    if visible.stress_min is not None:
+        minimum_unit = row.visible.minimum_unit or row.unit
+        fields["stress_min"] = _rounded(visible.stress_min * minimum_unit.factor / row.unit.factor)
+    if visible.mix:
+        fields["mix"] = _mix(row, fields["mix"], visible.mix)
+    life = replace(
+        visible,
+        simulated=row.metadata.get("simulated") is True,
+        is_method_assumed=row.metadata.get("is_method_assumed") is True,
+        stress_range=_stress_range(row),
         run_id=row.text("run_id"),
+        number_in_row=int(row.number("number_in_row") or 0),
+        stress_formula=row.text("stress_formula"),
+        line_over_strip=row.number("line_over_strip"),
+        **fields,
     )
-    if life.outcome == "invalid" and row.text("stress") is None:
+    if not life.blocks:
         return life
-    stress = row.positive_number("stress")
-    cycles = row.positive_number("cycles")
-    if row.text("blocks") is None:
-        return replace(life, blocks=((stress, cycles),))
-    life = replace(life, blocks=_blocks(row))
-    if not math.isclose(stress, life.blocks[-1][0]):
-        raise row.refusal("stress", "the stress of the last block in 'metadata'")
-    if math.isclose(cycles, life.cycles_per_pass):
-        return life
-    return replace(life, total=cycles)
+    if "blocks" in row.metadata:
+        life = _with_blocks(life, row)
+    is_peak = row.measure in ("maximum", None)
+    if is_peak and life.stress_min is not None and life.stress_min > max(life.stresses):
+        expected = f"above the minimum stress, which is {life.stress_min:g} {row.unit.symbol}"
+        raise row.refusal("stress", max(life.stresses), expected)
+    return life
 
 
-def _blocks(row: _Row) -> tuple[tuple[float, float], ...]:
+def _mix(row: _Row, of_series: str | None, of_added_columns: str) -> str:
+    """Return the mix of a row to which the user has added a mix, or another label that divides the series."""
+    is_replaced = row.visible.has_mix and not row.is_renamed
+    if is_replaced or not of_series:
+        return of_added_columns
+    return ", ".join(dict.fromkeys([*of_series.split(", "), *of_added_columns.split(", ")]))
+
+
+def _with_blocks(life: Life, row: _Row) -> Life:
+    """Return a life with the blocks of its metadata. The visible cycles decide where the loading ended."""
+    factor = _hidden_stress_factor(row)
+    blocks = [(_rounded(stress * factor), cycles) for stress, cycles in _blocks(row)]
+    last_stress, last_cycles = blocks[-1]
+    tolerance = 1e-9 if factor == 1 else _SAME_STRESS
+    if not math.isclose(life.stresses[-1], last_stress, rel_tol=tolerance):
+        raise row.refusal("stress", life.stresses[-1], "the stress of the last block in 'metadata'")
+    cycles_per_pass = sum(cycles for _, cycles in blocks)
+    if math.isclose(life.cycles, cycles_per_pass):
+        return replace(life, blocks=tuple(blocks))
+    if row.metadata.get("blocks_repeat"):
+        return replace(life, blocks=tuple(blocks), total=life.cycles)
+    before_last_block = cycles_per_pass - last_cycles
+    if life.cycles <= before_last_block:
+        raise row.refusal("cycles", life.cycles, f"above the {before_last_block:g} cycles before the last block")
+    blocks[-1] = (last_stress, life.cycles - before_last_block)
+    return replace(life, blocks=tuple(blocks))
+
+
+def _blocks(row: _Row) -> list[tuple[float, float]]:
+    given = row.metadata["blocks"]
     expected = "pairs of a stress and its cycles, such as [[16, 2000], [32, 400]]"
     try:
-        blocks = tuple((float(stress), float(cycles)) for stress, cycles in json.loads(row.text("blocks") or ""))
+        blocks = [(float(stress), float(cycles)) for stress, cycles in given]
     except (ValueError, TypeError):
-        raise row.refusal("blocks", expected) from None
+        raise row.refusal("blocks", given, expected) from None
     if not blocks or not all(0 < stress < math.inf and 0 < cycles < math.inf for stress, cycles in blocks):
-        raise row.refusal("blocks", expected)
+        raise row.refusal("blocks", given, expected)
     return blocks
 
 
-def _stress_range(row: _Row, name: str) -> StressRange | None:
-    text = row.text("stress_range")
-    if text is None:
+def _stress_range(row: _Row) -> StressRange | None:
+    given = row.metadata.get("stress_range")
+    if given is None:
         return None
     try:
-        minimum, peak = json.loads(text)
-        return StressRange(name, float(minimum), float(peak))
+        minimum, peak = given
+        return StressRange(row.visible.life.specimen, float(minimum), float(peak))
     except (ValueError, TypeError):
-        raise row.refusal("stress_range", "the minimum and the peak stress in MPa, such as [0.01, 0.3]") from None
-
-
-def _pools_different_series(lives: Lives, series_names: Sequence[str | None]) -> bool:
-    """Return whether the column `series` separates specimens that the other columns do not.
-
-    That happens if the user has edited it, or has dropped the column `metadata`.
-    """
-    settled = lives.settled()
-    names_in_series: dict[str, set[str | None]] = {}
-    for life, name in zip(settled.specimens, series_names, strict=True):
-        names_in_series.setdefault(settled.series_name(life), set()).add(name)
-    return any(len(names) > 1 for names in names_in_series.values())
-
-
-def _with_mixes(lives: Lives, mixes: Sequence[str | None]) -> Lives:
-    specimens = tuple(replace(life, mix=mix) for life, mix in zip(lives.specimens, mixes, strict=True))
-    return replace(lives, specimens=specimens)
+        expected = "the minimum and the peak stress in MPa, such as [0.01, 0.3]"
+        raise row.refusal("stress_range", given, expected) from None

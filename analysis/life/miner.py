@@ -72,20 +72,27 @@ class Sequence:
 @dataclass(frozen=True)
 class MinerResult:
     unit: Unit
+    """The unit of every stress."""
     specimens: tuple[Damage, ...]
+    """The cycle ratio and the predicted life of each specimen that failed or ran out."""
     sequences: tuple[Sequence, ...]
+    """The means of the specimens that failed, for each series and each order of levels."""
     mean_ratio: float | None
     """The mean cycle ratio of all the specimens that failed."""
     ratio_sd: float | None
     """The standard deviation of those ratios."""
     sequence_effects: tuple[SequenceEffect, ...]
+    """The comparison of increasing with decreasing stress, for each series that has tests of both kinds."""
     techniques: tuple[Technique, ...]
     """Deacon's other ways to predict the lives, with the best one first."""
     rules: RuleScores | None
     """How Miner's rule compares with a rule in which the order of the stresses matters."""
     invalid: tuple[str, ...]
+    """The names of the specimens that were left out."""
     simulated: bool
+    """Whether any specimen was simulated, here or in the reference."""
     warnings: tuple[str, ...]
+    """The warnings and notes about the lives, the reference and the comparison."""
     notes: tuple[str, ...] = ()
     """How the lives were read."""
 
@@ -96,9 +103,10 @@ def miner(lives: Lives, reference: Lives, *, fatigue_limit: Mapping[float, float
     lives = lives.settled()
     curves = Reference.of(reference)
     limit = FatigueLimit.of(fatigue_limit)
-    warnings = [*lives.warnings, *curves.warnings, *lives.left_out(), *_runout_notes(lives)]
+    warnings = [*lives.left_out(), *_runout_notes(lives)]
 
     damage_of: dict[int, Damage] = {}  # by `id`, since two specimens can be equal in all their values
+    used_series = set()
     sequences = []
     effects = []
     # The other rules know no fatigue limit, so they get only the sequences in which every level does damage.
@@ -106,6 +114,7 @@ def miner(lives: Lives, reference: Lives, *, fatigue_limit: Mapping[float, float
     for name, members in grouped(lives.valid, lives.series_name).items():
         example = representative(members)
         curve = curves.curve_like(example, lives.unit)
+        used_series.add(curve.name)
         threshold = _damage_threshold(example.stress_min, limit)
         warnings += curve.method_warnings(example.stated_method)
         warnings += curve.simulation_warnings(all(life.simulated for life in members))
@@ -125,6 +134,7 @@ def miner(lives: Lives, reference: Lives, *, fatigue_limit: Mapping[float, float
         if effect:
             effects.append(effect)
 
+    warnings = [*lives.warnings, *curves.warnings_for(used_series), *warnings]
     ratios = [damage.cycle_ratio for sequence in sequences for damage in sequence.specimens]
     return MinerResult(
         unit=lives.unit,

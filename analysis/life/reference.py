@@ -5,6 +5,7 @@ temperature and frequency, and if possible by the same method. `Reference` finds
 """
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,7 +16,7 @@ from analysis.life import suspects
 from analysis.life.conditions import CONDITIONS, conditions_of, stress_range_of
 from analysis.life.lives import Life, Lives, Measure, grouped, representative, stress_ranges
 from analysis.life_curve import LifeCurve, NoReference
-from analysis.messages import Message, error, warning
+from analysis.messages import Message, as_message, error, warning
 from analysis.record import Record
 from analysis.units import Unit
 
@@ -52,6 +53,11 @@ class Reference:
             template = "has no specimen that failed under a single stress, so it cannot be a reference."
             raise InputError(error("reference.no-failures", template), lives.source)
         return cls(curves, lives.unit, lives.source, tuple(warnings), lives.notes, lives.measure)
+
+    def warnings_for(self, series: Collection[str]) -> list[str]:
+        """Return the warnings, without those that are only about other series than these."""
+        others = {curve.name for curve in self.curves.values()} - set(series)
+        return [text for text in self.warnings if not any(place.name in others for place in as_message(text).places)]
 
     def curve_for(self, record: Record, method: str = "") -> LifeCurve:
         """Return a record's series against the peak stress, in MPa. `method` is the label of its method, if known."""

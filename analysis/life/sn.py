@@ -68,12 +68,19 @@ class Series:
     """The specimens of one mix that were tested under the same conditions, and their line."""
 
     name: str
+    """The mix, with each condition or method in which the study's series differ. Without any, it is `all`."""
     stress_min: float | None
+    """The minimum stress, in the unit of the result, if the table of lives states it."""
     levels: tuple[Group, ...]
+    """The specimens that had a single stress, with a group for each level."""
     sequences: tuple[Group, ...]
+    """The specimens that had several stresses, with a group for each order of levels."""
     fit: Fit | None
+    """The S-N-P line through the `levels`. It is None if they give no line, and a warning then says why."""
     lack_of_fit: checks.LackOfFit | None
+    """The test of whether a straight line fits the levels, if there are enough specimens for it."""
     endurance: checks.Endurance | None
+    """The stress whose median life is a million cycles, if the line gives one."""
 
     @property
     def simple(self) -> list[Life]:
@@ -98,23 +105,31 @@ class Series:
 @dataclass(frozen=True)
 class SnResult:
     unit: Unit
+    """The unit of every stress."""
     series: tuple[Series, ...]
+    """The statistics and the line of each series."""
     probabilities: tuple[float, ...]
     """The probabilities of failure at which lives are given."""
     limit_model: LimitModel | None
     """The model with a fatigue limit, if the user gave one."""
     lognormality: tuple[checks.Lognormality, ...]
+    """The tests of whether the lives scatter lognormally."""
     comparisons: tuple[checks.Comparison, ...]
+    """The tests of whether the lines of the series differ."""
     spectrum: dict[float, float]
     """The share of the cycles at each stress, if the user asked for the life under such a mixture."""
     spectrum_lives: dict[str, tuple[float, ...]]
     """The life of each series under the spectrum, at each of the `probabilities`."""
     invalid: tuple[str, ...]
+    """The names of the specimens that were left out."""
     simulated: bool
+    """Whether any specimen was simulated."""
     warnings: tuple[str, ...]
+    """The warnings and notes about the lives and their statistics."""
     notes: tuple[str, ...] = ()
     """How the lives were read."""
     measure: Measure | None = None
+    """Whether the stresses are maxima, amplitudes or ranges, if their source says."""
 
 
 def _specimens_of(groups: Sequence[Group]) -> list[Life]:

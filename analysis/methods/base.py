@@ -108,25 +108,41 @@ class SpecimenResult(Result):
     modulus_label: ClassVar[str] = "Resilient modulus"
     """What the method calls the `modulus_total` of `per_cycle`."""
     record: Record
+    """What was measured, with the specimen data that the analysis used."""
     method: Findings
     """The method's `values`, its `checks` and the `departures` from it."""
 
     # Every result has had these since the first release. A method sets those that it knows.
     fatigue_life: int | None = None
+    """The cycle in which the specimen failed, Nf. It is None if the specimen has not failed."""
     service_life: ServiceLife | None = None
+    """The service life, Ns, from the creep curve. It is None if the curve does not give one."""
     cycle_ratio: float | None = None
+    """The share of its life that the specimen has used by Miner's rule, Σ n/N. It needs a reference."""
     strength: Strength | None = None
+    """The peak load and the tensile strength, for a strength test."""
     forecast: Forecast | None = None
+    """The expected life of a specimen that has not failed, if it can be forecast."""
     blocks: tuple[Block, ...] = ()
+    """The stretches of cycles at one load, in the order of loading."""
     block_ratios: tuple[float, ...] | None = None
+    """The cycle ratio, n/N, of each of the `blocks`. It needs a reference."""
     cumulative_ratio: np.ndarray | None = None
+    """The cycle ratio that had been reached at each row of the record. It needs a reference."""
     creep: Creep | None = None
+    """The creep curve with its stages, if they could be found."""
     reviewed: Creep | None = None
+    """The creep curve with the secondary stage that a reviewer has set by hand, if one has."""
     criteria: Criteria = Criteria()
+    """The cycles at which other criteria of failure were met, such as the loss of half of the stiffness."""
     quality: Quality = Quality()
+    """How well the load was controlled and the deformation was measured."""
     initial: dict[str, float | None] = dict.fromkeys(mechanics.UNITS)
+    """The moduli, Poisson's ratios, tensile strain and dissipated energy early in the test, by their names."""
     settings: Settings = Settings()
+    """The constants that the analysis used."""
     cycles_after: int = 0
+    """The number of cycles that were applied after the end of the life. They are not in `record`."""
 
     @cached_property
     def block_of_row(self) -> np.ndarray:

@@ -4,12 +4,14 @@ A forecast may use only specimens that were tested by the same version of the sa
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from analysis.messages import Message, warning
+from analysis.events import Status
+from analysis.messages import Message, note, warning
 from analysis.methods import method_of
 from analysis.record import Broken, Record
 from analysis.remedies import OneMethod
+from analysis.specimen.creep import NotApplicable
 from analysis.specimen.similar import as_broken
 
 
@@ -42,6 +44,23 @@ def simulation_warnings(record: Record, specimens: Sequence[Broken]) -> list[Mes
         return []
     text = "The similar specimens include simulated ones, and this test is real. Do not rely on its forecast."
     return [warning("similar.simulated", text)]
+
+
+def without_itself(record: Record, specimens: Sequence[Broken]) -> tuple[tuple[Broken, ...], list[Message]]:
+    """Return the specimens without any that has the record's own readings, and a note if there was one.
+
+    A table among the similar specimens is taken to end in fracture, even if it is that of the unbroken specimen.
+    """
+    if all(specimen.life != record.count for specimen in specimens):
+        return tuple(specimens), []
+    try:
+        itself = as_broken(replace(record, status=Status.FRACTURED))
+    except NotApplicable:
+        return tuple(specimens), []
+    others = tuple(specimen for specimen in specimens if specimen.deformation_mm != itself.deformation_mm)
+    if len(others) == len(specimens):
+        return others, []
+    return others, [note("similar.itself", "The specimen itself is among the similar specimens, and is left out.")]
 
 
 def of_the_same_method(record: Record, specimens: Sequence[Broken]) -> tuple[tuple[Broken, ...], list[Message]]:

@@ -7,10 +7,10 @@ from analysis.errors import InputError
 from analysis.events import Outcome
 from analysis.life.conditions import TEMPERATURE, conditions_of
 from analysis.life.levels import settings
-from analysis.life.lives import Lives, grouped
+from analysis.life.lives import Life, Lives, grouped
 from analysis.messages import Message, Severity, as_message, error, note, warning
 from analysis.method import Method
-from analysis.methods import result_type
+from analysis.methods import result_type, specimen_by
 from analysis.methods.assumptions import ASSUMPTION_CODE
 from analysis.methods.base import SpecimenResult
 from analysis.methods.effects import NO_EFFECT, place_of, with_each_edit_undone, without_effect
@@ -235,10 +235,23 @@ def sets_of(results: Sequence[SpecimenResult]) -> list[SetResult]:
     return sets
 
 
+def _other_method_messages(series: Sequence[Life], method: Method, lives: Lives) -> list[Message]:
+    """Say so if lives come from runs that were analysed by another method. Only their stresses can be converted."""
+    others = sorted({life.method for life in series if life.method} - {method.label})
+    if not others:
+        return []
+    template = "These lives were found by {others}. For all the values and checks of {method}, give the runs instead."
+    make_message = note if lives.unit.kind == "stress" else warning
+    return [make_message("set.lives-by-other-method", template, others=" and ".join(others), method=method.label)]
+
+
 def sets_of_lives(lives: Lives, method: Method, given: Mapping[str, float | None]) -> list[SetResult]:
     """Return a set for each series of a table. `given` has the mix's `strength` and `modulus`, in MPa."""
     calculation = result_type(method)
     against = calculation.against
+    formula = specimen_by(method, {}, {}).get("stress_formula")
+    if formula:
+        lives = lives.by_stress_formula(formula)
     lives = lives.settled()
     if not against or lives.unit.kind not in _LEVEL_KEYS:
         cause = f"gives no line against {lives.unit.kind}" if against else "is not a fatigue test"
@@ -258,7 +271,7 @@ def sets_of_lives(lives: Lives, method: Method, given: Mapping[str, float | None
             ran_out_at = life.cycles if life.outcome == "runout" else None
             with calling_plugin(method, "derived"):
                 members.append(Member(life.specimen, calculation.derived(values, given), {}, ran_out_at))
-        warnings = [*lives.warnings, *level_warnings]
+        warnings = [*lives.warnings, *level_warnings, *_other_method_messages(series_lives, method, lives)]
         if not any(member.values.get(against) for member in members):
             template = "The table does not give the {quantity} that the line needs."
             warnings.append(warning("set.level-missing", template, quantity=against.replace("_", " ")))

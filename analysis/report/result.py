@@ -73,6 +73,7 @@ class Result(ABC):
             name: One of the names in `figures()`. Without it, the main figure is drawn.
             ax: Matplotlib axes of your own to draw on. For a figure with several panels, give axes for each panel.
                 If you give only one, S-N curves and cycle ratios share it, and other figures divide its space.
+                On axes that already show a result, the curves are converted to its unit and get other colours.
 
         Returns:
             The Matplotlib figure. With `ax`, it is the one that your axes belong to.

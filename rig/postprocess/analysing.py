@@ -9,13 +9,10 @@ from analysis.errors import as_path, expect
 from analysis.inputs import Source, Sources
 from analysis.methods.base import SpecimenResult
 from analysis.readers.tables.options import TableOptions
-from analysis.record import Broken
 from analysis.shadowing import naming_shadows
 from analysis.specimen.criteria import Settings
 from rig.postprocess.importing import with_mapping
-from rig.runs.batch import Workers
 from rig.runs.opening import open_run
-from rig.runs.similar import broken_in_reference
 from rig.store.reader import is_run
 
 
@@ -61,18 +58,13 @@ def analyze(
     source = inputs.single_source(path, "path")
     if isinstance(source, str | PathLike) and not inputs.names_runs(source) and is_run(Path(source)):
         source = open_run(Path(source))  # `analysis` knows a run only by the ending of its name.
-    similar_specimens: Sources | tuple[Broken, ...] | None = similar
-    if reference is not None:
-        reference = inputs.sources_in(reference)  # It may be an iterator, and is needed twice.
-        if similar is None and not fractured:
-            similar_specimens = broken_in_reference(reference, Workers()) or None
     return api.analyze(
         source,
         reference=reference,
         secondary=secondary,
         settings=settings,
         fractured=fractured,
-        similar=similar_specimens,
+        similar=similar,
         method=method,
         specimen=specimen,
         options=options,

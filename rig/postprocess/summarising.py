@@ -8,7 +8,7 @@ from analysis import inputs
 from analysis.api import analyze
 from analysis.errors import InputError
 from analysis.inputs import Sources
-from analysis.life.lives import Lives
+from analysis.life.lives import Lives, joined_without_repeats, listed
 from analysis.messages import Message, error, joined, warning
 from analysis.method import Method
 from analysis.methods import named_method, reader_for
@@ -20,7 +20,7 @@ from analysis.readers.tables.options import TableOptions
 from analysis.readers.tables.source import as_table
 from analysis.remedies import MethodList
 from analysis.shadowing import naming_shadows
-from rig.runs.copies import without_copies
+from rig.runs.copies import run_id_of, without_copies
 from rig.runs.opening import is_one_test, listed_sources, load_curves
 
 
@@ -59,7 +59,7 @@ def summarize(
     wet_sources = listed_sources(wet)
     sources, added_warnings = without_copies([*dry_sources, *wet_sources])
 
-    sets = []
+    tables = []
     results = []
     for source in sources:
         if isinstance(source, InputError):  # `analyze_many` gives an error in place of a result.
@@ -69,8 +69,7 @@ def summarize(
             name = source if isinstance(source, Path) else "the table"
             raise InputError(error("method.not-named", template, methods=MethodList()), name)
         if chosen_method and _holds_lives(source, chosen_method, options):
-            lives = inputs.lives_of_table(source, "paths", options)
-            sets += sets_of_lives(lives, chosen_method, options.of_the_mix())
+            tables.append(inputs.lives_of_table(source, "paths", options))
             continue
         specimen = dict(options.specimen)
         if _is_among(source, wet_sources):
@@ -81,13 +80,52 @@ def summarize(
         results, further_warnings = without_copies(results)
         added_warnings += further_warnings
 
-    sets += sets_of(results)
+    sets = []
+    if chosen_method:
+        tables, repeat_warnings = _without_runs_of(results, tables)
+        added_warnings += repeat_warnings
+        for lives in _joined_by_mix(tables, options):
+            sets += sets_of_lives(lives, chosen_method, options.of_the_mix())
+    sets_of_results = sets_of(results)
+    added_warnings += _split_mix_warnings(sets, sets_of_results)
+    sets += sets_of_results
     without_a_set = [result for result in results if not belongs_to_a_set(result)]
     if not sets:
         raise _why_no_sets(without_a_set)
     added_warnings += [_left_out(result) for result in without_a_set]
     sets[0] = replace(sets[0], warnings=(*sets[0].warnings, *added_warnings))
     return sets
+
+
+def _without_runs_of(results: list[SpecimenResult], tables: list[Lives]) -> tuple[list[Lives], list[Message]]:
+    """Return the tables without the specimens whose runs were given too, and a warning if there were any."""
+    run_ids = {run_id_of(result) for result in results}
+    repeats = [life for lives in tables for life in lives if life.run_id in run_ids]
+    if not repeats:
+        return tables, []
+    template = "These specimens were given as runs and also as lives, and only their runs count: {specimens}."
+    others = [lives.filter(lambda life: life.run_id not in run_ids) for lives in tables]
+    return others, [warning("lives.repeated", template, specimens=listed(repeats))]
+
+
+def _joined_by_mix(tables: list[Lives], options: TableOptions) -> list[Lives]:
+    """Join the tables that name their mixes and give the same kind of level. Any other may be a mix of its own."""
+    unnamed = []
+    by_kind: dict[tuple[str, str], list[Lives]] = {}
+    for lives in tables:
+        if all(life.mix or life.run_id for life in lives):
+            by_kind.setdefault((lives.unit.kind, lives.measure or "maximum"), []).append(lives)
+        else:
+            unnamed.append(lives)
+    studies = [joined_without_repeats(alike).with_method_warning().with_repeat_warning() for alike in by_kind.values()]
+    return [*studies, *unnamed]
+
+
+def _split_mix_warnings(of_lives: list[SetResult], of_results: list[SetResult]) -> list[Message]:
+    """Return a warning for each mix that has one set from a table of lives, and another from runs."""
+    mixes = {result.mix for result in of_lives if result.mix} & {result.mix for result in of_results}
+    template = "{mix} has two sets: one from the table of lives, and one from the runs or records."
+    return [warning("set.lives-and-runs", template, mix=mix) for mix in sorted(mixes)]
 
 
 def _is_among(source: object, others: list[Any]) -> bool:
@@ -111,9 +149,9 @@ def _results_of(
 ) -> list[SpecimenResult]:
     """Return the result of each specimen in a source. An earlier result keeps the settings that the user gave it."""
     if isinstance(source, SpecimenResult):
-        if method is None and not specimen:
+        if method is None and not specimen and not fractured:
             return [source]
-        return [analyze(source, method=method, specimen=specimen, settings=source.settings)]
+        return [analyze(source, method=method, specimen=specimen, settings=source.settings, fractured=fractured)]
     if isinstance(source, Path):
         records = load_curves(source, options, fractured, method)
         return [analyze(record, method=method, specimen=specimen) for record in records]

@@ -4,7 +4,7 @@ A *record* is all that is known of one specimen. *Lives* are the stress and the 
 A *source* is a path, a table in memory, a run, a record, a result or a `Lives`: see `analysis/inputs.py`.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 from functools import partial, reduce
@@ -15,20 +15,21 @@ from typing import Any
 from analysis import inputs
 from analysis.api import analyze
 from analysis.errors import InputError, as_path, expect
+from analysis.geometry import Geometry
 from analysis.inputs import Source, Sources
-from analysis.life.lives import Lives, joined_without_repeats
+from analysis.life.lives import Life, Lives, joined_without_repeats
 from analysis.messages import error, warning
 from analysis.method import Method
 from analysis.methods import method_of, reader_for, result_type, with_specimen_data
 from analysis.methods.base import SpecimenResult
 from analysis.methods.plugin_failures import PluginFailure, calling_plugin
-from analysis.readers.machines.reader import read_record
+from analysis.readers.machines.reader import read_record, said_to_fracture
 from analysis.readers.tables.options import TableOptions
 from analysis.readers.tables.source import as_table
 from analysis.record import Record
-from analysis.remedies import AmendAsFractured
 from analysis.shadowing import naming_shadows
 from analysis.specimen.as_life import life_of, life_warnings
+from analysis.specimen.criteria import Settings
 from analysis.units import unit
 from rig.runs.batch import Workers, each_file
 from rig.runs.copies import run_id_of, without_copies
@@ -76,11 +77,7 @@ def load_record(path: Source, options: TableOptions | None = None, *, fractured:
             return read_record(table, options, fractured)
         record = Run(table).record
     record = with_specimen_data(record, options.specimen)
-    if fractured and not record.failed:
-        template = '"Fractured" does not apply to a run. If it broke: {remedy}'
-        advice = warning("run.not-amended", template, remedy=AmendAsFractured(record.file))
-        record = replace(record, warnings=(*record.warnings, advice))
-    return record
+    return said_to_fracture(record) if fractured else record
 
 
 def is_named_run(file: Path) -> bool:
@@ -128,7 +125,7 @@ def is_one_test(source: object) -> bool:
     return inputs.record_in(source) is not None
 
 
-def lives_of_record(record: Record, by_strain: bool = False) -> Lives | InputError:
+def lives_of_record(record: Record, by_strain: bool = False, settings: Settings | None = None) -> Lives | InputError:
     """Return a run's life, as its method defines it, or the reason why it has none."""
     method = method_of(record)
     if method.unavailable:
@@ -150,14 +147,25 @@ def lives_of_record(record: Record, by_strain: bool = False) -> Lives | InputErr
     level = unit("microstrain") if by_strain else record.display.unit("stress")
     strain = None
     if by_strain and calculation.against:
-        strain = analyze(record).method.values.get("initial_strain") or 0.0
+        strain = analyze(record, settings=settings).method.values.get("initial_strain") or 0.0
+    elif by_strain and settings:
+        strain = analyze(record, settings=settings).initial["tensile_strain"] or 0.0
     life = life_of(record, level, strain)
     if life is None:
         lacking = "single initial strain" if by_strain else "stress"
         return InputError(error("lives.no-level", "has no cycles, or no {level}.", level=lacking), record.file)
     life = replace(life, method=method.label, is_method_assumed=not record.states_its_method)
+    if record.geometry:
+        life = _with_stress_formula(life, record.geometry)
     folder = str(Path(record.file).parent)
     return Lives((life,), level, folder, warnings=life_warnings(record), measure=None if by_strain else "maximum")
+
+
+def _with_stress_formula(life: Life, geometry: Geometry) -> Life:
+    """Return a life that knows how its stress was computed, so that a method with the other formula can convert it."""
+    by_line = replace(geometry, line_load=True).stress_per_load
+    by_strip = replace(geometry, line_load=False).stress_per_load
+    return replace(life, stress_formula="line" if geometry.line_load else "strip", line_over_strip=by_line / by_strip)
 
 
 def with_options(lives: Lives, options: TableOptions) -> Lives:
@@ -165,13 +173,16 @@ def with_options(lives: Lives, options: TableOptions) -> Lives:
     return options.applied_to(lives).with_method_warning()
 
 
-def _life_of_test(by_strain: bool, source: object) -> Lives | InputError:
+def _life_of_test(by_strain: bool, specimen: Mapping[str, str], source: object) -> Lives | InputError:
     """Return the life of a run's file, a run, a record or a result, marked with the id of its test."""
     if isinstance(source, Path):
         source = Run(source)
     record = inputs.record_in(source)
     assert record is not None
-    lives = lives_of_record(record, by_strain)
+    if specimen:
+        record = with_specimen_data(record, specimen)
+    settings = source.settings if isinstance(source, SpecimenResult) else None
+    lives = lives_of_record(record, by_strain, settings)
     if isinstance(lives, InputError):
         return lives
     return replace(lives, specimens=(replace(lives[0], run_id=run_id_of(source)),))
@@ -188,13 +199,24 @@ def joined_lives(of_runs: Sequence[Lives | InputError]) -> Lives:
 
 
 def gather_lives(
-    given: Sources, options: TableOptions | None, workers: Workers, by_strain: bool = False, argument: str = "path"
+    given: Sources,
+    options: TableOptions | None,
+    workers: Workers,
+    by_strain: bool = False,
+    argument: str = "path",
+    uses_specimen_data: bool = False,
 ) -> Lives:
-    """Do as `load_lives` does, with the given workers. `argument` is the name by which an error calls the sources."""
+    """Do as `load_lives` does, with the given workers. `argument` is the name by which an error calls the sources.
+
+    The `specimen` of the options applies only with `uses_specimen_data`. Otherwise it is taken to describe another
+    specimen, for which these lives are the reference.
+    """
     sources, copy_warnings = without_copies(listed_sources(given))
     if not sources:
         raise InputError(error("argument.empty", "{argument} holds no specimen.", argument=argument))
     options = inputs.options_for(options, sources)
+    if not uses_specimen_data:
+        options = replace(options, specimen={})
     tests = []
     failures = []  # `analyze_many` gives an error in place of a result.
     tables = []
@@ -209,7 +231,7 @@ def gather_lives(
         return tables[0]
     parts = tables
     if tests or failures:
-        of_tests = each_file(partial(_life_of_test, by_strain), tests, workers)
+        of_tests = each_file(partial(_life_of_test, by_strain, options.specimen), tests, workers)
         parts = [joined_lives([*of_tests, *failures]), *tables]
     lives = joined_without_repeats(parts)
     return with_options(replace(lives, warnings=(*lives.warnings, *copy_warnings)), options)
@@ -227,8 +249,9 @@ def load_lives(
     Args:
         path: A table of lives, a `Lives` or its `table()`, a folder of runs, a run, a record or a specimen's result.
             It may also be a list of any of these, or of their paths.
-        options: How to read the tables, and what to pool.
-        by_strain: Whether to take the initial strain for a specimen's level, in place of its stress.
+        options: How to read the tables, and what to pool. Its `specimen` corrects the specimen data of every run.
+        by_strain: Whether to take the initial strain for a specimen's level, in place of its stress. A result gives
+            the strain by its own settings.
         executor: Any `concurrent.futures` executor, to read the runs. Without one, threads do that.
 
     Returns:
@@ -240,7 +263,7 @@ def load_lives(
     >>> len(load_lives(["101.h5", open_run("101.h5")]))
     1
     """
-    return gather_lives(path, options, Workers(executor), by_strain)
+    return gather_lives(path, options, Workers(executor), by_strain, uses_specimen_data=True)
 
 
 def load_curves(path: Path, options: TableOptions, fractured: bool, method: Method | None = None) -> list[Record]:

@@ -24,6 +24,8 @@ class CycleCounter:
         self._last_step = 0.0
         self._offset = 0.0
         self._restart_count = 0
+        self.may_be_out_of_order = False
+        """Whether the counter has started again, and has so far stayed below its very first value."""
 
     def cycle_numbers(self, counts: np.ndarray, steps: np.ndarray | None, lines: np.ndarray) -> np.ndarray:
         """Return the cycle numbers for the next chunk of rows.
@@ -44,7 +46,9 @@ class CycleCounter:
         restarts = np.flatnonzero(counts < previous_counts)
 
         # A counter may fall at a new step, or back to its start. Any other fall means that rows are out of order.
-        is_unexplained = ~starts_a_step[restarts] & (counts[restarts] > max(self._first_count, 1))
+        is_above_start = counts[restarts] > max(self._first_count, 1)
+        runs_backwards = (previous_counts[restarts] <= self._first_count) & (counts[restarts] > 1)
+        is_unexplained = ~starts_a_step[restarts] & (is_above_start | runs_backwards)
         if is_unexplained.any():
             row = restarts[is_unexplained][0]
             cause = error(
@@ -66,6 +70,8 @@ class CycleCounter:
         self._last_step = float(steps[-1])
         self._offset = float(offsets[-1])
         self._restart_count += len(restarts)
+        ends_below_start = self._last_count < self._first_count
+        self.may_be_out_of_order = ends_below_start and not steps.any()
         return np.asarray(np.floor(counts + _ROUNDING_MARGIN) + offsets)
 
     def notes(self) -> list[Message]:

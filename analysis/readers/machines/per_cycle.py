@@ -45,6 +45,9 @@ def read_rows(table: Table, chunks: Iterator[Chunk], gauge_rule: GaugeRule) -> t
     counter = CycleCounter(table)
     rows["cycle"] = counter.cycle_numbers(readings["cycle"], readings.get("step"), lines)
     notes += counter.notes()
+    if counter.may_be_out_of_order:
+        template = "the last cycle number is below the first. If the rows are out of order, the life is too long."
+        table.warn(warning("counter.ends-below-start", template))
     rows["block"] = np.nan_to_num(readings.get("step", 0)).clip(-MAX_STEP_NUMBER, MAX_STEP_NUMBER)
     for name in ("time", "temperature", "load_target"):
         rows[name] = readings.get(name, np.nan)

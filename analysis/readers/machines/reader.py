@@ -11,11 +11,11 @@ from pathlib import Path
 
 import numpy as np
 
-from analysis.cycles.rows import ROW, columns_of
+from analysis.cycles.rows import ROW, UNITS, columns_of
 from analysis.events import Outcome, Status
 from analysis.gauge_rule import gauge_rule, single_gauge_columns
 from analysis.geometry import geometry_of
-from analysis.messages import Message, error, note, warning
+from analysis.messages import Message, as_message, error, note, warning
 from analysis.readers.machines import per_cycle
 from analysis.readers.machines.blocks import number_blocks
 from analysis.readers.machines.columns import names_first_gauge, open_record
@@ -28,7 +28,7 @@ from analysis.readers.tables.options import TableOptions
 from analysis.readers.tables.source import Columns, Progress
 from analysis.readers.tables.table import Chunk, Table
 from analysis.record import Record
-from analysis.remedies import EndsInFracture
+from analysis.remedies import AmendAsFractured, EndsInFracture
 from analysis.units import SI, Display, parse_quantity
 
 _TIME_SERIES_REPEAT_FRACTION = 0.3  # of the rows: if more repeat the cycle number before them, they are samples
@@ -37,6 +37,22 @@ _TIME_SERIES_REPEAT_FRACTION = 0.3  # of the rows: if more repeat the cycle numb
 _FIRST_WAVEFORMS = 105
 _LAST_WAVEFORMS = 50
 _MAX_WAVEFORM_SAMPLES = 30_000
+
+# No other machine has these headers, so a table with all of them is in our units.
+_MARKS_OF_OUR_CYCLES = {"cycle", "load_peak", "horizontal_permanent", "horizontal_mismatch", "cut_short"}
+_READ_FROM_OUR_CYCLES = (
+    "cycle",
+    "time",
+    "block",
+    "load_target",
+    "load_peak",
+    "load_valley",
+    "horizontal_permanent",
+    "vertical_permanent",
+    "horizontal_resilient",
+    "vertical_resilient",
+    "temperature",
+)
 
 
 def read_record(
@@ -65,6 +81,43 @@ def without_fracture_advice(record: Record) -> Record:
     return replace(record, reason=note(reason.code, "{finding}", finding=reason.values["finding"]))
 
 
+def _with_our_units(table: Path | Columns) -> Path | Columns:
+    """Add the units to the headers of a table that was made from `Record.cycles`. Any other table stays as it is."""
+    if not isinstance(table, Columns) or not set(table.headers) >= _MARKS_OF_OUR_CYCLES:
+        return table
+    headers = []
+    columns = []
+    for header, column in zip(table.headers, table.columns, strict=True):
+        if header in UNITS and header not in _READ_FROM_OUR_CYCLES:
+            continue
+        unit = UNITS.get(header, "1")
+        headers.append(header if unit == "1" else f"{header} ({unit})")
+        columns.append(column)
+    return Columns(headers, columns)
+
+
+def said_to_fracture(record: Record) -> Record:
+    """Return a table's record as if it had been read with `fractured`. A run only gets advice on how to amend it."""
+    if record.failed:
+        return record
+    is_from_a_table = record.run_id is None and as_message(record.reason).code == "record.open-ended"
+    if not is_from_a_table:
+        template = '"Fractured" does not apply to a run. If it broke: {remedy}'
+        advice = warning("run.not-amended", template, remedy=AmendAsFractured(record.file))
+        return replace(record, warnings=tuple(dict.fromkeys([*record.warnings, advice])))
+    cycles = dict(record.cycles)
+    end_cycle = record.end_cycle
+    if record.suspected_cycle is not None:
+        loads = np.rec.fromarrays([cycles["cycle"], cycles["load_peak"]], names="cycle,load_peak")
+        end_cycle = find_last_loaded_cycle(loads)
+    if record.waveforms and not end_cycle:  # The last cycle of a time series ends at the fracture.
+        cycles["cut_short"] = cycles["cut_short"] | (cycles["cycle"] == record.count)
+    reason = _reason_without_fracture("", fractured=True)
+    return replace(
+        record, status=Status.FRACTURED, cycles=cycles, reason=reason, end_cycle=end_cycle, suspected_cycle=None
+    )
+
+
 class RecordReader:
     """Reads a record piece by piece, so that the caller can store its samples on the way.
 
@@ -80,7 +133,7 @@ class RecordReader:
         progress: Progress | None = None,
         scratch: Path | None = None,
     ) -> None:
-        self.table, curve_name = open_record(path, options)
+        self.table, curve_name = open_record(_with_our_units(path), options)
         self.name = f"{path} [{curve_name}]" if curve_name else str(path)
         self.specimen = specimen_sheet(self.table.layout)
         if curve_name:

@@ -16,10 +16,12 @@ import numpy as np
 from analysis.errors import excerpt
 from analysis.life.lives import Life, Lives, Measure, Outcome
 from analysis.messages import error, warning
+from analysis.readers.tables import own_lives
 from analysis.readers.tables.grouping import SeriesGrouping
 from analysis.readers.tables.head import filled_cells
 from analysis.readers.tables.header_search import find_header
 from analysis.readers.tables.headers import COUNT, LOG_CYCLES, Role, header_meaning, match_header
+from analysis.readers.tables.layout import make_layout
 from analysis.readers.tables.numbers import parse_number
 from analysis.readers.tables.options import TableOptions
 from analysis.readers.tables.outcomes import read_outcomes
@@ -103,20 +105,41 @@ def read_lives(path: Path | Columns, options: TableOptions | None = None, by_str
     roles = list(ROLES)
     if by_strain:
         roles[roles.index(_LEVEL)] = replace(_LEVEL, rules=(_STRAIN_RULE, *_LEVEL_RULES))
-    table = Table.open(path, roles, _find_missing_role, options, keep_unused_columns=True)
+    header = find_header(path, roles, _find_missing_role, options)
+    has_unit_in_each_row = own_lives.has_unit_in_each_row(header)
+    matches = own_lives.prepared_matches(header) if has_unit_in_each_row else header.matches
+    table = Table(make_layout(header, roles, matches), keep_unused_columns=True)
     data = table.read_all(MAX_SPECIMENS)
     blocks = [block for block in _NUMBERED_BLOCKS if block.stress in table.columns] or [_ONLY_BLOCK]
     unit = cast(Unit, table.columns[blocks[0].stress].unit)
     _convert_units(table, data, unit)
-    if by_strain and unit.kind not in ("strain", "percentage"):
+    if has_unit_in_each_row:
+        own_cells = own_lives.take_own_cells(table, data)
+        rows, counts = _read_rows(table, data, blocks)
+        lives = own_lives.completed(table, data, header, rows, counts, own_cells)
+    else:
+        own_lives.check_stated_unit(table, data, unit)
+        rows, counts = _read_rows(table, data, blocks)
+        specimens = []
+        for life, count in zip(rows, counts, strict=True):
+            specimens += life.counted(count)
+        _warn_of_small_percentages(table, unit, specimens)
+        _warn_if_level_is_load(table, unit)
+        measure = _read_measure(table, blocks)
+        lives = Lives(tuple(specimens), unit, table.name, (table.describe(),), tuple(table.warnings), measure)
+    if by_strain and lives.unit.kind not in ("strain", "percentage"):
         template = "has no column of strains, so {option} cannot apply to it."
         raise table.error(error("lives.no-strains", template, option=ByStrain()))
+    return options.applied_to(lives).with_method_warning()
 
+
+def _read_rows(table: Table, data: Chunk, blocks: list[_Block]) -> tuple[list[Life], list[int]]:
+    """Return the life in each row, and the number of specimens that each row stands for."""
     grouping = SeriesGrouping(table, data, np.nan_to_num(data.numbers[blocks[0].stress]))
     specimen_counts = _read_specimen_counts(table, data)
     total_cycles = np.nansum([data.numbers[block.cycles] for block in blocks], axis=0)
     outcomes = read_outcomes(table, data, total_cycles)
-    specimens: list[Life] = []
+    lives = []
     for row, outcome in enumerate(outcomes):
         if outcome == "failed":
             outcome = grouping.outcomes_from_titles[row] or outcome
@@ -126,14 +149,9 @@ def read_lives(path: Path | Columns, options: TableOptions | None = None, by_str
             if np.isfinite(values[row]):
                 conditions[name] = float(values[row])
         life = _read_life(table, data, row, blocks, outcome, mix)
-        specimens += [replace(life, **conditions)] * specimen_counts[row]
-
+        lives.append(replace(life, **conditions))
     grouping.warn_of_unknown_conditions()
-    _warn_of_small_percentages(table, unit, specimens)
-    _warn_if_level_is_load(table, unit)
-    measure = _read_measure(table, blocks)
-    lives = Lives(tuple(specimens), unit, table.name, (table.describe(),), tuple(table.warnings), measure)
-    return options.applied_to(lives)
+    return lives, specimen_counts
 
 
 def _find_missing_role(roles: Collection[str]) -> str | None:

@@ -76,7 +76,7 @@ class TableOptions:
     level_tolerance: float = LEVEL_TOLERANCE
     """Stresses that lie within ± this fraction of their middle count as one stress level."""
     pool: Sequence[str] = ()
-    """What does not separate the series: `mix`, `temperature`, `frequency`, `stress_ratio` or `stress_min`."""
+    """What does not divide series: `mix`, `method`, `temperature`, `frequency`, `stress_ratio` or `stress_min`."""
     specimen: Mapping[str, str] = field(default_factory=dict)
     """Specimen data with their units, such as `{"height": "62 mm"}`. They override what the file states."""
     spell: Callable[[str, str], str] | None = field(default=None, repr=False)
@@ -89,6 +89,9 @@ class TableOptions:
         if isinstance(self.columns, str | Mapping):
             template = "columns must be a list, such as ['stress=S1:psi'], not {given!r}."
             raise InputError(error("options.columns-not-a-list", template, given=self.columns))
+        if isinstance(self.pool, str):
+            template = "pool must be a list, such as [{given!r}], not {given!r}."
+            raise InputError(error("options.pool-not-a-list", template, given=self.pool))
         for name in self.pool:
             if name not in POOLABLE:
                 hint = suggestion(str(name), POOLABLE)
@@ -124,4 +127,5 @@ class TableOptions:
             if life.outcome == "failed" and life.cycles >= runout_cycles:
                 life = replace(life, outcome="runout")
             specimens.append(life)
-        return replace(lives, specimens=tuple(specimens), tolerance=self.level_tolerance, pooled=tuple(self.pool))
+        lives = replace(lives, specimens=tuple(specimens), tolerance=self.level_tolerance, pooled=tuple(self.pool))
+        return lives.with_repeat_warning()

@@ -76,7 +76,7 @@ def as_table(given: TableLike, argument: str) -> Path | Columns:
     headers = []
     columns = []
     try:
-        for header, column in given.items():
+        for header, column in [*_index_columns(given), *given.items()]:
             if isinstance(column, str | Mapping):
                 raise TypeError
             headers.append(str(header))
@@ -90,6 +90,16 @@ def as_table(given: TableLike, argument: str) -> Path | Columns:
         template = "the columns of {argument} differ in length: {lengths}."
         raise InputError(error("table.unequal-columns", template, argument=argument, lengths=", ".join(lengths)))
     return Columns(headers, columns)
+
+
+def _index_columns(table: Any) -> list[tuple[Any, Any]]:
+    """Return the named levels of a DataFrame's index as columns. An index without a name only numbers the rows."""
+    names = getattr(getattr(table, "index", None), "names", ())
+    columns = []
+    for level, name in enumerate(names):
+        if name is not None and name not in table:
+            columns.append((name, table.index.get_level_values(level)))
+    return columns
 
 
 @dataclass(frozen=True)

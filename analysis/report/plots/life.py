@@ -27,6 +27,7 @@ from analysis.report.plots.style import (
     log_axis,
     marker,
     new_figure,
+    refuse_overlay,
 )
 from analysis.report.sn import level_name, levels_text
 
@@ -241,6 +242,7 @@ def cycle_ratio_figure(result: miner.MinerResult) -> Figure:
     by_series = grouped(result.sequences, lambda sequence: sequence.mix)
     shares_axes = has_one_given_axes() and len(by_series) > 1
     figure, panels = _new_panels("Cycle ratios at fracture", result.simulated, 1 if shares_axes else len(by_series))
+    refuse_overlay()
     if shares_axes:
         _draw_cycle_ratios(panels[0], result.sequences, result.unit.symbol)
         return figure

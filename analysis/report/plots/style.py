@@ -11,6 +11,7 @@ from contextvars import ContextVar
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, cast
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -19,6 +20,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormat
 
 from analysis.errors import InputError
 from analysis.messages import error
+from analysis.report.plots.overlay import Overlay
 
 # Okabe and Ito's palette, which colour-blind people can tell apart.
 BLUE = "#0072B2"
@@ -53,9 +55,13 @@ class _UsersAxes:
     given: list[Axes]
     panels: list[Axes] = field(default_factory=list)
     title: str = ""
+    overlays: list[Overlay] = field(default_factory=list)
+    """There is one for each panel that already shows one of our figures."""
 
 
 _users_axes: ContextVar[_UsersAxes | None] = ContextVar("users_axes", default=None)
+_names_of_figures: WeakKeyDictionary[Axes, list[str]] = WeakKeyDictionary()
+"""For each of a user's axes, the names of the figures that we have drawn on it."""
 
 
 def literal(text: str) -> str:
@@ -115,13 +121,29 @@ def draw_on(ax: object, draw: Callable[[], Figure]) -> Figure:
     token = _users_axes.set(users_axes)
     try:
         figure = draw()
+        for overlay in users_axes.overlays:
+            overlay.factors()  # This refuses another quantity, before any panel is changed.
+    except InputError:
+        for overlay in users_axes.overlays:
+            overlay.undo()
+        raise
     finally:
         _users_axes.reset(token)
     if not users_axes.panels:
         template = "this method makes its own figure, so it cannot draw on your axes. Call plot() without ax."
         raise InputError(error("figure.own-axes", template))
+    overlays = {overlay.axes: overlay for overlay in users_axes.overlays}
+    for axes in users_axes.panels:
+        name = axes.get_title() or users_axes.title.removeprefix(_SIMULATED)
+        if axes in overlays:
+            overlays[axes].finish(name, COLOURS)
+            axes.set_title("")  # The legend now has the names.
+        else:
+            _names_of_figures[axes] = [name]
     # The title of the whole figure is the user's, so ours goes above the first panel.
     first_panel = users_axes.panels[0]
+    if first_panel in overlays and users_axes.title not in overlays[first_panel].settings["title"]:
+        users_axes.title = _SIMULATED + "Comparison" if users_axes.title.startswith(_SIMULATED) else "Comparison"
     first_panel.set_title(f"{users_axes.title}\n{first_panel.get_title()}".strip(), fontsize=10)
     return figure
 
@@ -130,6 +152,14 @@ def has_one_given_axes() -> bool:
     """Return whether the figure is being drawn on a single set of the user's axes."""
     users_axes = _users_axes.get()
     return users_axes is not None and len(users_axes.given) == 1
+
+
+def refuse_overlay() -> None:
+    """Refuse axes that already show one of our figures. A figure calls this if its axis has names and not numbers."""
+    users_axes = _users_axes.get()
+    if users_axes and users_axes.overlays:
+        template = "this figure cannot share its axes with another. Draw it on other axes."
+        raise InputError(error("figure.cannot-share", template))
 
 
 def _take_users_axes(users_axes: _UsersAxes, title: str, panels: int, rows: int, columns: int) -> list[Axes]:
@@ -144,6 +174,9 @@ def _take_users_axes(users_axes: _UsersAxes, title: str, panels: int, rows: int,
     else:
         template = "this figure has {panels} panels. Give ax a list of {panels} axes."
         raise InputError(error("figure.too-few-axes", template, panels=panels))
+    for axes in users_axes.panels:
+        if axes in _names_of_figures and axes.has_data():
+            users_axes.overlays.append(Overlay.begin(axes, _names_of_figures[axes]))
     # Axes that already show simulated data must go on saying so.
     if first.get_title().startswith(_SIMULATED) and not title.startswith(_SIMULATED):
         title = _SIMULATED + title
