@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from analysis.cycles.rows import ROW, UNITS, columns_of
+from analysis.cycles.rows import ROW, UNITS, blank_rows, columns_of
 from analysis.events import Outcome, Status
 from analysis.gauge_rule import gauge_rule, single_gauge_columns
 from analysis.geometry import geometry_of
@@ -108,8 +108,10 @@ def said_to_fracture(record: Record) -> Record:
     cycles = dict(record.cycles)
     end_cycle = record.end_cycle
     if record.suspected_cycle is not None:
-        loads = np.rec.fromarrays([cycles["cycle"], cycles["load_peak"]], names="cycle,load_peak")
-        end_cycle = find_last_loaded_cycle(loads)
+        rows = blank_rows(len(cycles["cycle"]))
+        rows["cycle"] = cycles["cycle"]
+        rows["load_peak"] = cycles["load_peak"]
+        end_cycle = find_last_loaded_cycle(rows)
     if record.waveforms and not end_cycle:  # The last cycle of a time series ends at the fracture.
         cycles["cut_short"] = cycles["cut_short"] | (cycles["cycle"] == record.count)
     reason = _reason_without_fracture("", fractured=True)

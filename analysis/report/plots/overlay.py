@@ -13,7 +13,7 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.collections import Collection
-from matplotlib.colors import to_hex
+from matplotlib.colors import to_hex, to_rgba_array
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.text import Annotation
@@ -157,7 +157,7 @@ def _colour_of(artist: Any) -> str | None:
     if isinstance(artist, Line2D):
         return to_hex(artist.get_color())
     if isinstance(artist, Patch | Collection):
-        return to_hex(tuple(np.ravel(artist.get_facecolor())[:3].tolist() or (0, 0, 0)))
+        return to_hex(to_rgba_array(artist.get_facecolor())[0])
     return None
 
 
