@@ -120,7 +120,7 @@ class EndingJudge:
             settled = sample_count - pulse_length
         return LastMoments(
             signals={name: values for name, values in signals.items() if name in ("load", *DIRECTIONS)},
-            due=np.concatenate([np.resize(earlier_pulse, cycle.samples.shape[1]) for cycle in cycles]),
+            expected_load=np.concatenate([np.resize(earlier_pulse, cycle.samples.shape[1]) for cycle in cycles]),
             cycle=np.concatenate([np.full(cycle.samples.shape[1], cycle.number) for cycle in cycles]),
             stopped=sample_count - 1,
             settled=settled,
