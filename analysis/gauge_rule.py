@@ -1,4 +1,8 @@
-"""The one rule by which two horizontal gauges make the specimen's one horizontal deformation."""
+"""Combines the readings of two horizontal gauges into the specimen's horizontal deformation.
+
+A *channel* is the signal of one sensor. The two horizontal gauges are the channels `horizontal` and `horizontal_2`.
+In a table from another machine, each column has a *role*: a name for what it holds, such as `horizontal_max_2`.
+"""
 
 from collections.abc import Collection, Mapping
 from enum import StrEnum
@@ -37,7 +41,7 @@ class GaugeRule(StrEnum):
         return 0.5 if self is GaugeRule.AVERAGED else 1.0
 
     def weight_of(self, channel: str) -> float:
-        """Return the share of any channel's reading that goes into its measure."""
+        """Return the share of any channel's reading that goes into the quantity that it measures."""
         return self.weight if channel.startswith("horizontal") else 1.0
 
     def combine(self, first: _Readings, second: _Readings) -> _Readings:
@@ -47,7 +51,7 @@ class GaugeRule(StrEnum):
         return self.weight * (first + second)
 
     def measures(self, channels: Mapping[str, _Readings]) -> dict[str, _Readings]:
-        """Return the channels with the specimen's deformation as `horizontal`, in place of its gauges."""
+        """Return the channels, with the two horizontal gauges replaced by their combination, named `horizontal`."""
         measures = dict(channels)
         if SECOND_GAUGE in measures:
             measures["horizontal"] = self.combine(measures["horizontal"], measures.pop(SECOND_GAUGE))
@@ -65,7 +69,7 @@ class GaugeRule(StrEnum):
         return recombined
 
     def recombined_rows(self, rows: np.ndarray, made_by: "GaugeRule", except_for: Collection[str] = ()) -> np.ndarray:
-        """Do the same for a structured array."""
+        """Do what `recombined_columns` does, for rows in a structured array."""
         if made_by.weight == self.weight:
             return rows
         rows = rows.copy()
@@ -81,7 +85,7 @@ def rule_for_two_gauges(geometry: Geometry | None) -> GaugeRule:
 
 
 def has_two_gauges(channels: Collection[str]) -> bool:
-    """Return whether there is a second horizontal gauge among these channels, or the roles of a table's columns."""
+    """Return whether these names include a second horizontal gauge. They may be channels or roles."""
     return any(name.startswith("horizontal") and name.endswith("_2") for name in channels)
 
 
@@ -91,9 +95,13 @@ def gauge_rule(channels: Collection[str], geometry: Geometry | None) -> GaugeRul
 
 
 def single_gauge_columns(roles: Collection[str]) -> frozenset[str]:
-    """Return the columns that only one of two gauges gives, in a table of cycles whose columns have these roles."""
+    """Return the columns that only one of two gauges gives, in a table of cycles whose columns have these roles.
+
+    Such a column is not a combination of two readings, so it must not be rescaled when the rule changes.
+    """
 
     def columns_of_gauge(gauge: str) -> set[str]:
+        """Return the columns that follow from the roles of one gauge. `gauge` is the suffix of those roles."""
         parts = {
             part for part in ("", "_permanent", "_resilient", "_min", "_max") if f"horizontal{part}{gauge}" in roles
         }

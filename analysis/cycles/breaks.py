@@ -4,6 +4,9 @@
 - A *crack* is a step of the permanent deformation on every gauge, after which the specimen is much softer.
 - A *slip* is a step of one gauge, which then goes on as before. The gauge has moved, and the specimen has not.
 
+A *step* is the change of the permanent deformation from one row to the next: step i leads from row i to row i + 1.
+A *level* is one size of the peak load. A program may mix several levels.
+
 The thresholds are empirical, and were tuned on the simulator. Deformations are in mm.
 """
 
@@ -18,35 +21,37 @@ from analysis.cycles.mechanics import load_range, ratio
 from analysis.cycles.rows import DIRECTIONS, Columns
 
 # Flows. A rate is the growth of the permanent deformation in mm per cycle.
-_FLOW_RATE = 0.04  # at this rate, a 100 mm disc would be open by 1 % within 25 cycles
-_SUDDEN_RISE = 3.0  # times the earlier rate: tertiary creep does not gain so much within two cycles
-_MIN_LIFE_CYCLES = 25  # in a shorter life, tertiary creep does gain so much
-_MIN_RATES = 6  # no flow is sought in fewer rows
-_SLOW_PERCENTILE = 10  # this percentile of all rates stands for ordinary creep
-_REFERENCE_ROWS = 3  # the rate before a flow is taken from this many rows
-_LASTING_ROWS = 3  # a flow is certain only if it lasts for this many rows, or adds `_LASTING_MM`
+_FLOW_RATE = 0.04  # A flow is at least this fast. A 100 mm disc would then open by 1 % within 25 cycles.
+_SUDDEN_RISE = 3.0  # A flow multiplies the rate by at least this within two cycles. Tertiary creep does not.
+_MIN_LIFE_CYCLES = 25  # An earlier flow is never certain, since tertiary creep is sudden too in so short a life.
+_MIN_RATES = 6  # No flow is looked for in fewer rates than this.
+_SLOW_PERCENTILE = 10  # This percentile of all rates is taken as the rate of ordinary creep.
+_REFERENCE_ROWS = 3  # The rate before a flow is taken from this many rows.
+_LASTING_ROWS = 3  # A flow is certain only if it lasts for this many rows, or adds more than `_LASTING_MM`.
 _LASTING_MM = 1
-_PARTIAL_START = 0.1  # of the flow's rate: a row that gains this much more than usual holds the start of the flow
-_LEVEL_TOLERANCE = 0.1  # of the load: peaks that differ by less belong to one load level
-_RECENT_ROWS = 30  # this many of the last rows show whether load levels are mixed
-_MIXED_LEVEL_CHANGES = 3  # the levels are mixed if they change this often in those rows
+_PARTIAL_START = 0.1  # The row before a flow belongs to it if its rate is raised by this share of the flow's rate.
+_LEVEL_TOLERANCE = 0.1  # Peak loads that differ by less than this share belong to one level.
+_RECENT_ROWS = 30  # This many of the last rows show whether the levels are mixed.
+_MIXED_LEVEL_CHANGES = 3  # The levels are mixed if the level changes this many times in those rows.
 
 # Cracks.
-_CRACK_STEP_MM = 0.1  # every gauge must step by more than this
-_CRACK_STEP_RATIO = 5  # times the earlier steps, so that fast creep is no crack
-_CRACKED_STIFFNESS = 0.7  # of the earlier stiffness: a cracked specimen is softer than this
-_ROWS_BEFORE_CRACK = 4  # a crack is compared with this many earlier rows
-_MAX_CYCLE_GAP = 2  # cycles between two rows: over more missing cycles, creep looks like a step
+_CRACK_STEP_MM = 0.1  # In a crack, every gauge steps by more than this.
+_CRACK_STEP_RATIO = 5  # The step must exceed this multiple of the earlier steps, which rules out fast creep.
+_CRACKED_STIFFNESS = 0.7  # A cracked specimen has less than this share of its earlier stiffness.
+_ROWS_BEFORE_CRACK = 4  # A crack is compared with this many earlier rows.
+_MAX_CYCLE_GAP = 2  # Between rows that are more cycles apart than this, ordinary creep looks like a crack.
 CRACK_DELAY = 3
 """The number of later rows that it takes to recognise a crack."""
 
 # Slips.
-_SLIP_STEP_MM = 0.005  # a smaller step is ignored
-_SLIP_STEP_RATIO = 4  # times the steps before and after it, which neither creep nor noise reaches in one cycle
-_SLIP_OVER_NOISE = 6  # standard deviations of the steps around it, which are few
-_NOISE_STEPS = 8  # the noise is taken from this far back, which is fewer rows than the engine always has in view
-_EVEN_TIMING_SECONDS = 0.01  # if the intervals between rows differ by less, there was no rest among them
-_MIN_SHARED_CREEP = 0.05  # of one gauge's creep; a disc opens by a tenth to a fifth of what it flattens
+_SLIP_STEP_MM = 0.005  # A gauge that moves by less than this has not slipped.
+_SLIP_STEP_RATIO = 4  # A slip exceeds this multiple of the steps around it. Neither creep nor noise does so.
+_SLIP_OVER_NOISE = 6  # A slip exceeds this many standard deviations. It is many, since few steps show the noise.
+_NOISE_STEPS = 8  # The noise is taken from up to this many steps back. A running test keeps more rows than this.
+_EVEN_TIMING_SECONDS = 0.01  # If the intervals between rows differ by less, there was no rest among them.
+_MIN_SHARED_CREEP = 0.05
+"""When one gauge steps because of creep, the other gauge steps by more than this share of it. The share is small
+because a disc opens horizontally by only 0.1 to 0.2 of its vertical deformation."""
 LEAST_REST_SECONDS = 0.5
 """The shortest time beyond a cycle's own period that counts as a rest. Less may be the rounding of a clock."""
 SLIP_DELAY = 2
@@ -177,11 +182,13 @@ def find_cracks(rows: Columns) -> np.ndarray:
     for steps in steps_by_gauge:
         windows = sliding_window_view(steps, window_steps)
         step = windows[:, own_step]
+        # The step just before the candidate is left out, since it may hold the start of the crack.
         earlier_step = np.abs(windows[:, : own_step - 1]).max(axis=1)
         is_crack &= step > _CRACK_STEP_MM
         is_crack &= step > _CRACK_STEP_RATIO * earlier_step
         is_crack &= step == windows.max(axis=1)
     if is_crack.any():
+        # These windows hold rows, and not steps. The candidate row and the row before it are in neither median.
         windows = sliding_window_view(stiffnesses, window_steps + 1)
         stiffness_before = np.median(windows[:, :own_step], axis=1)
         stiffness_after = np.median(windows[:, -CRACK_DELAY:], axis=1)
@@ -192,7 +199,8 @@ def find_cracks(rows: Columns) -> np.ndarray:
 def find_slips(rows: Columns, direction: str, weight: float = 1.0) -> list[tuple[int, float]]:
     """Return each slip in the deformation of one direction, as the index of its row and its size in mm.
 
-    `weight` is the share of one gauge's reading that goes into the deformation, and so also the share of its slip.
+    `weight` is the share of one gauge's reading that goes into the deformation. It is 0.5 if two gauges are averaged,
+    and otherwise 1. With 0.5, a slip of one gauge shows at half its size, so the thresholds are lowered to match.
     """
     steps = np.diff(rows[f"{direction}_permanent"])
     # A step is compared with the two steps on either side of it.
@@ -209,7 +217,18 @@ def find_slips(rows: Columns, direction: str, weight: float = 1.0) -> list[tuple
 
 
 def _step_stands_out(rows: Columns, direction: str, steps: np.ndarray, index: int, weight: float) -> bool:
-    """Return whether the step after row `index` is far larger than the steps around it."""
+    """Return whether the step after row `index` is far larger than the steps around it.
+
+    The two outer steps, two rows before and two rows after it, show the ordinary `creep`. The step must exceed that
+    creep by a margin, which is the sum of four terms:
+
+    1. `allowance` is what a rest or a change of level may have moved the reading by.
+    2. `least_slip` is the smallest slip that counts. It rises with the noise, up to `_SLIP_STEP_MM`.
+    3. The third term is a multiple of `scatter`, which is half the difference between the two outer steps.
+    4. The last term is a multiple of the creep.
+
+    With a weight of 1, the creep and the last two terms add up to `_SLIP_STEP_RATIO` times the larger outer step.
+    """
     nearby_rows = slice(index - 2, index + 4)
     has_even_timing = np.ptp(np.diff(rows["time"][nearby_rows])) < _EVEN_TIMING_SECONDS
     if has_even_timing and not np.ptp(rows["load_target"][nearby_rows]):
@@ -222,7 +241,7 @@ def _step_stands_out(rows: Columns, direction: str, steps: np.ndarray, index: in
     scatter = max(sizes[0], sizes[-1]) - creep
     other_steps = np.append(steps[max(0, index - _NOISE_STEPS) : index - 1], steps[index + 2])
     noise = np.nan_to_num(np.std(other_steps), nan=_SLIP_STEP_MM)
-    # The weight shrinks a slip. It shrinks neither what the specimen does nor the margin for noise.
+    # The weight scales only the terms for the size of a slip, and not those for noise or for the specimen's movement.
     least_slip = np.clip(_SLIP_OVER_NOISE * noise, weight * _SLIP_STEP_MM, _SLIP_STEP_MM)
     margin = allowance + least_slip + _SLIP_STEP_RATIO * scatter + weight * (_SLIP_STEP_RATIO - 1) * creep
     middle = 2
@@ -239,6 +258,6 @@ def _is_movement_in_rest(rows: Columns, direction: str, index: int) -> bool:
     if after < before:
         # The specimen can recover all that it has crept since the gauge was zeroed, but no more.
         return bool(after > -_SLIP_STEP_MM)
-    # Creep under the preload, or under the first pulses, moves the other gauge on as well.
+    # Creep under the preload, or under the first pulses, moves the other gauge too. A slip does not.
     others = [rows[f"{name}_permanent"] for name in gauges(rows) if name != direction]
     return any(other[index + 1] - other[index] > _MIN_SHARED_CREEP * (after - before) for other in others)

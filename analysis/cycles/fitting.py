@@ -14,47 +14,52 @@ from functools import lru_cache
 import numpy as np
 
 MAINS_HERTZ = (50.0, 60.0)
-_DEFAULT_RATE = 1000.0  # Hz: turns seconds into samples if the sampling rate is not known
+_DEFAULT_RATE = 1000.0  # This sampling rate, in Hz, is assumed if the true one is not known.
 
 # The choice of a model.
-_NEGLIGIBLE_REST = 0.01  # of the period: a shorter rest counts as none
-_LONG_REST_SECONDS = 0.2  # room for the load's lag, and for several waves of hum alone
-_LONG_REST_SHARE = 0.1  # of the period: a long rest must also be this long
-_SHORT_CYCLE_SECONDS = 0.06  # in a shorter cycle, neither a trend nor a second mains frequency can be told from hum
-_HUM_DRIFT_SECONDS = 0.3  # in a longer cycle the hum may drift, since the mains is never exactly on its frequency
-_SHARP_PULSE_SECONDS = 0.055  # without a long rest, a shorter pulse has too much at 50 and 60 Hz itself
-_MIN_RATE_FOR_HUM = 250  # Hz: no hum is fitted at a lower sampling rate
+_NEGLIGIBLE_REST = 0.01  # A rest that is shorter than this share of the period counts as none.
+_LONG_REST_SECONDS = 0.2  # A long rest lasts at least this long, which covers the load's lag and several waves of hum.
+_LONG_REST_SHARE = 0.1  # A long rest also lasts at least this share of the period.
+_SHORT_CYCLE_SECONDS = 0.06
+"""A shorter cycle is fitted without a trend, and with one mains frequency at a time. The fit could not separate
+more."""
+_HUM_DRIFT_SECONDS = 0.3  # In a longer cycle the hum may drift, since the mains frequency is never exact.
+_SHARP_PULSE_SECONDS = 0.055
+"""A shorter pulse has much of its own signal at 50 and 60 Hz. No hum is fitted to it, unless it has a long rest."""
+_MIN_RATE_FOR_HUM = 250  # No hum is fitted at a lower sampling rate, in Hz.
 
 # The spline, for a pulse with a long rest.
-_KNOTS_PER_PULSE = 10  # a cubic spline then meets a haversine within 0.03 %
-_MIN_KNOT_SPACING = 2.5  # samples, so that there are more samples than terms
-_LAST_KNOT_CLEARANCE = 2.5  # knot spacings: no further knot is added with less room before the end of the cycle
-_MAX_LAG_SECONDS = 0.06  # the knots stay close for this long after the pulse, because the load lags its command
+_KNOTS_PER_PULSE = 10  # With this many knots, a cubic spline follows a haversine within 0.03 %.
+_MIN_KNOT_SPACING = 2.5  # Knots are at least this many samples apart, so that there are more samples than terms.
+_LAST_KNOT_CLEARANCE = 2.5  # No knot is added once the end of the cycle is within this many knot spacings.
+_MAX_LAG_SECONDS = 0.06  # The knots stay close for this long after the pulse, because the load lags its command.
 
 # The harmonics, for a sine or a pulse with a short rest.
-_PULSE_HARMONICS = 6  # the highest frequency, in multiples of the pulse's own frequency
-_SINE_HARMONICS = 3  # the same for a continuous sine
-_MAX_FREQUENCY = 0.2  # waves per sample: each wave has at least five samples
-_MAINS_CLEARANCE = 0.6  # harmonic numbers: a harmonic nearer to the mains is left to the hum's terms
-_TREND_SIGNIFICANCE = 4  # standard errors: a smaller trend is dropped from the fit
-_CREEP_NOISE_RATIO = (
-    1.25  # a creep that raises the residuals more is wrong: 4 standard errors, in a cycle of 40 samples
-)
+_PULSE_HARMONICS = 6  # The highest frequency in the fit is this multiple of the pulse's own frequency.
+_SINE_HARMONICS = 3  # This is the same limit for a continuous sine.
+_MAX_FREQUENCY = 0.2  # This limit is in waves per sample, so each wave has at least five samples.
+_MAINS_CLEARANCE = 0.6  # A harmonic is left out if it is within this share of the test's frequency from the mains.
+_TREND_SIGNIFICANCE = 4  # A trend of fewer standard errors than this is dropped from the fit.
+_CREEP_NOISE_RATIO = 1.25
+"""A given creep is rejected if it raises the residuals by more than this factor. In a cycle of 40 samples, that is an
+error of 4 standard errors in the creep."""
 
 # The points at which the fitted curve is given.
 _GRID_POINTS_PER_PULSE = 100
-_GRID_POINTS_IN_REST = 41  # few are needed, because the signals change slowly there
-_BLUR_POINTS = 9  # the blurred curve is the mean of this many shifted copies of the curve
-_BLUR_DIVISOR = 6  # the largest shift is the pulse's length divided by this
+_GRID_POINTS_IN_REST = 41  # Few are needed, because the signals change slowly there.
+_BLUR_POINTS = 9  # The blurred curve is the mean of this many shifted copies of the curve.
+_BLUR_DIVISOR = 6  # The largest shift is the pulse's length divided by this.
 
 # Spikes.
-_SPIKE_SECONDS = 0.012  # the length of a spike of three samples, as an acquisition's filter spreads it
-_SPIKE_SHARE = 0.05  # of the curve's range: a smaller spike moves the fit by under 0.5 %
-_SPIKE_F_RATIO = 12.0  # the variance ratio that a spike must reach; noise does so less than once in a million cycles
-_OUTLIER_DEVIATIONS = 4.8  # times the RMS residual: a sample further from the curve may be a spike
-_OUTLIER_SHARE = 0.09  # of the sum of squared residuals: so may a sample that gives more than this alone
-_MAX_SPIKES = 4  # in one cycle
-_SPIKE_PENALTY = 6.0  # times the noise for each spike, or hum of the other mains frequency would pass for a spike
+_SPIKE_SECONDS = 0.012  # A spike of three samples lasts this long after the acquisition's filter has spread it.
+_SPIKE_SHARE = 0.05  # A spike exceeds this share of the curve's range. A smaller one moves the fit by under 0.5 %.
+_SPIKE_F_RATIO = 12.0  # A spike must reach this F ratio. Noise does so less than once in a million cycles.
+_OUTLIER_DEVIATIONS = 4.8  # A sample may be a spike if its residual exceeds this multiple of the RMS residual.
+_OUTLIER_SHARE = 0.09  # It may also be a spike if it alone gives this share of the sum of squared residuals.
+_MAX_SPIKES = 4  # At most this many spikes are removed from one cycle.
+_SPIKE_PENALTY = 6.0
+"""When two fits are compared, each spike multiplies a fit's noise by this. Otherwise a model with the wrong mains
+frequency could win, by removing the hum as spikes."""
 
 
 @dataclass(frozen=True)
@@ -64,7 +69,7 @@ class Shape:
     period: float
     pulse: float
     rate: float | None = None
-    """The sampling rate in Hz. Without it, hum cannot be told from the signal."""
+    """The sampling rate in Hz. Without it, hum cannot be separated from the signal."""
 
     @property
     def rest(self) -> float:
@@ -95,7 +100,7 @@ class Fit:
     noise: np.ndarray
     """The RMS of the residuals."""
     hum: np.ndarray
-    """The amplitude of the mains hum, or NaN if hum cannot be told from the signal."""
+    """The amplitude of the mains hum, or NaN if hum cannot be separated from the signal."""
     spikes: np.ndarray
     """The number of spikes that were left out."""
     mean: np.ndarray
@@ -205,7 +210,7 @@ class CycleModel:
         self._cached_repair_matrix = lru_cache(maxsize=256)(self._repair_matrix)
 
     def _separable_frequencies(self, mains_hertz: tuple[float, ...]) -> list[float]:
-        """Return the mains frequencies in waves per sample, or none if hum cannot be told from the signal."""
+        """Return the mains frequencies in waves per sample, or none if hum cannot be fitted separately."""
         shape = self._shape
         if not shape.rate or shape.rate < _MIN_RATE_FOR_HUM:
             return []
@@ -219,7 +224,7 @@ class CycleModel:
             constant = np.ones((len(positions), 1))
             return np.hstack([constant, _waves(self._harmonic_frequencies(), positions)])
         splines = _splines(self._knots(), positions)
-        # Joining the first two splines makes the curve level at its start, where it could otherwise follow a spike.
+        # Joining the first two splines makes the curve flat at its start, where it could otherwise follow a spike.
         splines[:, 1] += splines[:, 0]
         return splines[:, 1:]
 
@@ -248,7 +253,7 @@ class CycleModel:
 
     def fit(self, windows: np.ndarray) -> Fit:
         """Fit each row of `windows`, which holds the samples of one cycle."""
-        # The level is taken off first, since single precision would lose a small signal on a large level.
+        # The first sample is subtracted, since single precision would lose a small signal on a large offset.
         level = windows[:, :1]
         samples = (windows - level).astype(np.float32, copy=False)
         count = len(samples)
@@ -272,7 +277,7 @@ class CycleModel:
         mean = terms[:, 0].astype(float) + level[:, 0] if self.periodic else np.full(count, np.nan)
         creep = np.zeros(count, np.float32)
         if self._has_trend:
-            # The trend costs much precision, so it stays in the fit only where it is clearly there.
+            # Fitting a trend makes the other terms much less precise, so it is kept only where it is significant.
             is_significant = np.abs(terms[:, -1]) > _TREND_SIGNIFICANCE * self._trend_error * noise
             dropped_trend = np.where(is_significant, 0, terms[:, -1])
             terms -= dropped_trend[:, None] * self._trend_coupling

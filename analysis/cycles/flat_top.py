@@ -1,4 +1,4 @@
-"""Tells a load signal that was clipped, as by a saturated amplifier, from the rounded top of a true load curve."""
+"""Decides whether the top of a load curve is a true, rounded peak, or was clipped, as by a saturated amplifier."""
 
 import math
 
@@ -6,13 +6,14 @@ import numpy as np
 
 from analysis.cycles.filters import MAD_TO_DEVIATION, noise_of
 
-FEWEST_SAMPLES = 12  # a top with fewer samples is not judged
-_PARTS = 6  # the top is cut into this many parts, whose medians are compared
-_MEDIAN_ERROR = 1.25  # the standard error of a median, divided by that of a mean
-_NOISE_MARGIN = 6  # standard errors by which the medians of a flat top may differ
-_FLATNESS = 0.0005  # of the load: a signal conditioner at its limit is steadier than this, apart from noise
-_CORNER_RISE = 20  # times the top's unevenness. Before a rounded top, the load rises by only about 4 times that.
-_TOP_DEPTHS = (0.002, 0.005, 0.01, 0.02, 0.04)  # of the peak: each depth is tried, since the top's noise is unknown
+FEWEST_SAMPLES = 12  # A top with fewer samples is not judged.
+_PARTS = 6  # The top is cut into this many parts. The range of their medians is the top's *unevenness*.
+_MEDIAN_ERROR = 1.25  # This is the standard error of a median, divided by that of a mean.
+_NOISE_MARGIN = 6  # The medians of a flat top may differ by this many standard errors.
+_FLATNESS = 0.0005  # They may also differ by this share of the load. A saturated amplifier is steadier than that.
+_CORNER_RISE = 20  # Before a flat top, the load rises by this multiple of the unevenness. A rounded top gives about 4.
+_TOP_DEPTHS = (0.002, 0.005, 0.01, 0.02, 0.04)
+"""The top is the samples within such a share of the peak load. Each share is tried, since the noise is not known."""
 
 
 def ends_in_flat_top(load: np.ndarray) -> bool:

@@ -1,10 +1,13 @@
 """Decides, after a cyclic test has ended, whether the specimen fractured. It serves our runs and imported ones alike.
 
-The signals tell three kinds of ending apart:
+The signals distinguish three ways in which a test can end suddenly:
 
 - When the specimen fractures, the load drops and the deformation jumps.
 - When the pump fails, the load drops and the specimen closes a little.
 - When a gauge or a wire fails, a deformation reading jumps and the load is still carried.
+
+An *opening* is a rise of a gauge's reading beyond what an intact specimen would show. It must exceed the *opening
+threshold*, which is `_MIN_OPENING_MM` plus the delayed recovery. Flows and cracks are defined in `breaks`.
 
 `judge` is the entry point. It combines the last raw samples with the table of cycles (`rows`). The thresholds are
 empirical: they were tuned on the simulator, and come from no standard. Loads are in N and deformations in mm.
@@ -23,34 +26,34 @@ from analysis.cycles.rows import DIRECTIONS, Columns
 Outcome = Literal["fractured", "unbroken", "unsure"]
 
 # How far an intact specimen is expected to deform.
-_HISTORY_CYCLES = 16  # the estimate looks back over this many cycles
-_COMPARABLE_LOAD = 0.8  # of the final load: lighter pulses say little about the deformation under it
-_COMPARABLE_CYCLES = 3  # the median of this many of the latest comparable cycles is used
-_CREEP_EXPONENT = 4  # life falls, and so creep per cycle grows, with about this power of the load
-_CREEP_MARGIN = 1.2  # times the earlier creep per cycle: this much is still taken for ordinary creep
-_DEFAULT_RESILIENT_MM = 0.3  # assumed before any cycle has been measured
-_DELAYED_RECOVERY = 0.25  # of the resilient deformation: an intact specimen may keep this much for a while
+_HISTORY_CYCLES = 16  # The estimate looks back over this many cycles.
+_COMPARABLE_LOAD = 0.8  # Only cycles with at least this share of the final load are comparable with the last one.
+_COMPARABLE_CYCLES = 3  # The median of this many of the latest comparable cycles is used.
+_CREEP_EXPONENT = 4  # Life falls with about this power of the load, so the creep per cycle grows with it.
+_CREEP_MARGIN = 1.2  # Up to this multiple of the earlier creep per cycle still counts as ordinary creep.
+_DEFAULT_RESILIENT_MM = 0.3  # This resilient deformation is assumed before any cycle has been measured.
+_DELAYED_RECOVERY = 0.25  # An intact specimen may keep this share of its resilient deformation for a while.
 
 # How far a gauge must move beyond that.
-_MIN_OPENING_MM = 0.01  # the part of the opening threshold that does not depend on the specimen
-_CLEAR_OPENING = 3.0  # times the opening threshold: one gauge is then enough, even if the other did not move
-_WIDE_OPENING_MM = 0.5  # if a second gauge opened too, a partial drop of the load is then enough
-_ONSET_MARGIN = 5  # spike lengths by which the opening may begin late, and still belong to the drop of the load
+_MIN_OPENING_MM = 0.01  # This part of the opening threshold does not depend on the specimen.
+_CLEAR_OPENING = 3.0  # If one gauge opens by this multiple of the threshold, the other gauge need not move.
+_WIDE_OPENING_MM = 0.5  # If both gauges open, and one by more than this, a partial drop of the load is enough.
+_ONSET_MARGIN = 5  # An opening that begins up to this many spike lengths late still belongs to the drop of the load.
 
 # The measured load, as a share of the expected load.
-_LOAD_LOST = 0.5  # below this, the load has dropped
-_LOAD_CARRIED = 0.75  # the drop is timed from where the load passes this
-_LOAD_SAGGING = 0.85  # below this, the load has dropped if the specimen is plainly giving way
-_OVERLOAD = 1.25  # above this, the overload may have broken the specimen
-_KNOCK_WINDOW = 3  # spike lengths before the drop of the load, in which a brief peak is taken for a real knock
-_NOISE_MARGIN = 2  # times the load's noise: a smaller load cannot be told from zero
+_LOAD_LOST = 0.5  # Below this, the load has dropped.
+_LOAD_CARRIED = 0.75  # The drop is timed from where the load falls below this.
+_LOAD_SAGGING = 0.85  # This replaces `_LOAD_LOST` if the specimen opened wide, or went on opening after the stop.
+_OVERLOAD = 1.25  # Above this, an overload may have broken the specimen.
+_KNOCK_WINDOW = 3  # A brief peak within this many spike lengths before the drop counts as a real overload.
+_NOISE_MARGIN = 2  # A load below this multiple of its noise counts as zero.
 
 # The remaining stiffness, as a share of the initial stiffness.
-_WORN_STIFFNESS = 0.5  # below this, a drop of the load may be a fracture even without an opening
-_EXHAUSTED_STIFFNESS = 0.2  # below this, the specimen may have fractured without any other sign
-_INITIAL_CYCLES = 50  # the initial stiffness is the median of this many cycles
-_FINAL_CYCLES = 5  # the final stiffness is the median of this many cycles
-_MIN_STIFFNESS_CYCLES = 10  # with fewer cycles, the two are not compared
+_WORN_STIFFNESS = 0.5  # Below this, a drop of the load may be a fracture even without an opening.
+_EXHAUSTED_STIFFNESS = 0.2  # Below this, the specimen may have fractured without any other sign.
+_INITIAL_CYCLES = 50  # The initial stiffness is the median of this many cycles.
+_FINAL_CYCLES = 5  # The final stiffness is the median of this many cycles.
+_MIN_STIFFNESS_CYCLES = 10  # With fewer cycles, the two are not compared.
 
 
 @dataclass(frozen=True)
@@ -321,7 +324,7 @@ def _read_load(moments: LastMoments) -> _LoadEvidence:
 
     highest = load.max()
     if moments.pressure_is_off:
-        # A knock is as brief as a spike, but a spike has no reason to come just as the specimen breaks.
+        # A real overload can be as brief as a spike. Near the drop the raw load is used, as a spike is unlikely there.
         around_drop = slice(max(0, dropped_at - _KNOCK_WINDOW * moments.spike), end)
         highest = max(highest, moments.signals["load"][around_drop].max())
     return _LoadEvidence(
@@ -335,7 +338,7 @@ def _read_load(moments: LastMoments) -> _LoadEvidence:
 def _stays_off_zero(load: np.ndarray, dropped_at: int, moments: LastMoments) -> bool:
     """Return whether the load reads wrong with the pressure off, as after an electrical fault.
 
-    A ram that sinks onto the halves presses on them too. But then the load has been near zero on its way.
+    A ram that sinks onto the broken halves also gives a load. But in that case the load has first been near zero.
     """
     near_zero = _NOISE_MARGIN * moments.load_noise
     at_rest = float(np.median(load[moments.settled :]))

@@ -10,28 +10,28 @@ import numpy as np
 from analysis.cycles.fitting import MAINS_HERTZ
 
 # Spikes. A signal's span is the range of all but a few of its samples.
-_MIN_SAMPLES = 50  # a shorter signal is left alone
-_MEDIAN_OFFSETS = np.arange(-2, 3)  # a median of five samples removes a spike of one or two
-_MIN_SPIKE = 0.06  # of the span: a sample nearer to its median is no spike
-_RANGE_TRIM = 2000  # one sample in this many, at either end of the range, is left out of the span
-_CLIPPING_SAMPLES = 20_000  # the median's effect on true peaks is measured on this many samples
-_PEAK_TRIM = 1000  # one sample in this many, at either end of the range, counts as a true peak
-_CLIPPING_MARGIN = 3  # a spike must be this many times what the median takes off true peaks
-_MAX_CLIPPING = 0.15  # of the span: if the median takes more off true peaks, the pulse is as brief as a spike
-_BRIEF_PULSE_SPIKE = 0.75  # of the span: a spike must then lie this far outside the usual range
+_MIN_SAMPLES = 50  # A shorter signal is not changed.
+_MEDIAN_OFFSETS = np.arange(-2, 3)  # A median of five samples removes a spike of one or two.
+_MIN_SPIKE = 0.06  # A spike differs from its local median by more than this share of the span.
+_RANGE_TRIM = 2000  # One sample in this many, at either end of the range, is left out of the span.
+_CLIPPING_SAMPLES = 20_000  # The *clipping* is what the median takes off true peaks. This many samples show it.
+_PEAK_TRIM = 1000  # One sample in this many, at either end of the range, counts as a true peak.
+_CLIPPING_MARGIN = 3  # A spike must exceed this multiple of the clipping.
+_MAX_CLIPPING = 0.15  # If the clipping exceeds this share of the span, the pulse is as brief as a spike.
+_BRIEF_PULSE_SPIKE = 0.75  # A spike must then lie outside the usual range by this share of the span.
 
-# Hum.
-_SPECTRUM_SECONDS = 4  # the spectrum is taken of this much of the signal
-_MIN_RATE = 130  # Hz: a little over twice the higher mains frequency
-_ZERO_PADDING = 4  # times the signal's length, which makes the spectrum's frequency steps finer
-_MAINS_TOLERANCE_HERTZ = 0.6  # the hum's line is sought this near to the nominal frequency
-_LINE_WIDTH_HERTZ = 0.5  # the line is taken to reach this far to either side, plus the window's leakage
-_LEAKAGE_BINS = 3  # frequency steps of the unpadded spectrum
-_BACKGROUND_HERTZ = 21  # the line is compared with the spectrum within this distance
-_MIN_PROMINENCE = 4  # times the highest amplitude in that background
-_MIN_HUM = 0.003  # of the signal's range: weaker hum is ignored
-_MAX_HUM = 0.4  # of the signal's range: a stronger line is not taken for hum
-_MIN_WAVES = 10  # hum is not removed from a signal with fewer waves of it
+# Hum. Its *line* is its narrow peak in the spectrum.
+_SPECTRUM_SECONDS = 4  # The spectrum is taken of this much of the signal.
+_MIN_RATE = 130  # This least sampling rate, in Hz, is a little over twice the higher mains frequency.
+_ZERO_PADDING = 4  # The signal is padded to this multiple of its length, for finer frequency steps.
+_MAINS_TOLERANCE_HERTZ = 0.6  # The line must be this near to the nominal frequency.
+_LINE_WIDTH_HERTZ = 0.5  # The line is taken to reach this far to either side, plus the window's leakage.
+_LEAKAGE_BINS = 3  # That leakage is this many frequency steps of the unpadded spectrum.
+_BACKGROUND_HERTZ = 21  # The background is the rest of the spectrum within this distance of the line.
+_MIN_PROMINENCE = 4  # The line must exceed this multiple of the highest amplitude in the background.
+_MIN_HUM = 0.003  # Hum below this share of the signal's range is ignored.
+_MAX_HUM = 0.4  # A line above this share of the signal's range does not count as hum.
+_MIN_WAVES = 10  # Hum is not removed from a signal with fewer waves of it.
 
 
 def remove_spikes(values: np.ndarray, seams: Callable[[], np.ndarray] | None = None) -> int:

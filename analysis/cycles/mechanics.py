@@ -64,6 +64,7 @@ def per_cycle(
     if geometry:
         # Without a gauge length, the opening is that of the whole diameter, as EN 12697-24 gives it.
         opening_factor = a + poisson * b if geometry.gauge_length else 4 / math.pi - 1 + poisson
+        # The strain at the centre is 2 P (1 + 3 ν) / (π t D E), and the opening is P × opening_factor / (E t).
         strain_per_mm = 2 * (1 + 3 * poisson) / (math.pi * opening_factor * geometry.diameter)
         columns["tensile_strain"] = strain_per_mm * cycles.get("horizontal_resilient", missing)
     return columns

@@ -7,11 +7,13 @@ from collections.abc import Mapping
 
 import numpy as np
 
-_STEADY_RISE_START = 0.2  # of a peak: the disc has bedded in
-_STEADY_RISE_END = 0.7  # of a peak: the disc has not begun to crack
-_NEAR_THE_PEAK = 0.95  # of a peak: the jump of a snap comes after this
-_FASTER = 2.0  # times the earlier opening for each mm of stroke; a whole disc does not change so much
-_LEAST_OPENING = 0.02  # mm: less may be noise, or play in the gauge
+# These three loads are shares of the peak before the dip.
+_STEADY_RISE_START = 0.2  # The rate of the intact disc is measured from this load on, when the strips are seated.
+_STEADY_RISE_END = 0.7  # It is measured up to this load, at which the disc has not begun to crack.
+_NEAR_THE_PEAK = 0.95  # The dip is measured from this load on, so that it includes the jump of a sudden split.
+
+_FASTER = 2.0  # A split disc opens at more than this multiple of its earlier rate. An intact one does not.
+_LEAST_OPENING = 0.02  # An extra opening of less than this, in mm, may be noise or play in the gauge.
 
 
 def horizontal_opening(curve: Mapping[str, np.ndarray]) -> np.ndarray | None:
@@ -50,6 +52,6 @@ def split_at(load: np.ndarray, stroke: np.ndarray, opening: np.ndarray, peak: in
     speeds_up_in_dip = speeds_up(dip_start, dip_end, intact_rate)
     speeds_up_after_highest_load = speeds_up(int(load.argmax()), len(load) - 1, dip_rate)
     if speeds_up_in_dip == speeds_up_after_highest_load:
-        # Halves that are crushed may fly apart faster still, so two speed-ups decide no more than none.
+        # If it speeds up at both places, either may be the split: crushed halves also move apart faster.
         return None
     return speeds_up_in_dip

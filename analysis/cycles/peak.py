@@ -1,8 +1,8 @@
 """Finds the peak load of a strength test, in which the ram advances at a constant speed (a ramp).
 
-The peak is not always the highest load. A stone that stands proud of the surface may give way before the specimen
-does, and the halves of a split specimen may be crushed under a higher load. `read_ramp` tells these apart. The engine's
-verdict, every result and the plot all take the peak from it. Loads are in N, and strokes in mm.
+The peak is not always the highest load. A stone that sticks out of the surface may give way before the specimen
+does, and the halves of a split specimen may be crushed under a higher load. `read_ramp` distinguishes these cases. The
+verdict of a running test, every result and the plot all take the peak from it. Loads are in N, and strokes in mm.
 """
 
 from collections.abc import Iterator, Mapping
@@ -14,26 +14,29 @@ from analysis.cycles.filters import noise_of, running_median
 from analysis.cycles.flat_top import is_clipped
 from analysis.cycles.opening import horizontal_opening, split_at
 
-PAST_THE_PEAK = 0.9  # of the peak: once the load has fallen below this, the peak has been passed
-BEDDING_STROKE = 1.0  # mm after contact, in which a proud stone may give way
-LEAST_STRENGTH = 0.1  # MPa: compacted asphalt is stronger, even wet and warm
-BEYOND_A_STONE = 0.5  # MPa: no proud stone carries so much
-SOFTEST_FRAME = 20_000.0  # N/mm, with its load cell and fixture
-_MIN_FILTER_SAMPLES = 200  # a sparser curve is not filtered, since its peak may be one reading
-_QUIET = 0.001  # of the range: so small a ripple is left alone
-_FILTER_SECONDS = 0.021  # two filtered spikes, or one wave of hum
-_USUAL_RATE = 1000.0  # Hz. A slower record is filtered over as many samples, since a spike takes at least one.
-_LOADED = 0.2  # of the highest load: the ram has left its approach behind
-_STALLED = 1 / 3  # of the speed at which the ram loaded the specimen
-_COMMAND_NOISE = 0.01  # mm: a command this near to its highest value has not yet turned back
-_CONTACT = 0.005  # of the highest load: above this, the strip touches the specimen
-_FREE_STROKE = 0.2  # mm at a level load, which show that the ram had not yet touched
-_FREE_STROKE_PARTS = 5  # the load is level if the medians of this many parts of that stroke agree
-_MAX_OFFSET = 0.1  # of the highest load: a higher level is not taken for the load cell's zero offset
-_NEVER_A_SPLIT = 0.15  # of the highest load: crushed halves do not carry seven times what split the disc
-_NO_EARLY_SPLIT = 0.5  # of the highest load, for a peak within the bedding stroke
-_LEAST_FALL = 0.03  # of the highest load: less is a ripple
-_RIPPLE_DEVIATIONS = 6  # times the load's noise: a smaller fall is a ripple too
+PAST_THE_PEAK = 0.9  # The peak has been passed once the load has fallen below this share of it.
+BEDDING_STROKE = 1.0  # A stone may give way within this stroke after contact.
+LEAST_STRENGTH = 0.1  # Compacted asphalt is stronger than this, in MPa, even when wet and warm.
+BEYOND_A_STONE = 0.5  # A peak above this stress, in MPa, is too high to come from a single stone.
+SOFTEST_FRAME = 20_000.0  # This is the least stiffness, in N/mm, of a frame with its load cell and fixture.
+_MIN_FILTER_SAMPLES = 200  # A curve with fewer samples is not filtered, since its peak may be one reading.
+_QUIET = 0.001  # The wide median is used only where it changes the signal by more than this share of its range.
+_FILTER_SECONDS = 0.021  # The wide median is this wide, which covers two filtered spikes or one wave of hum.
+_USUAL_RATE = 1000.0
+"""A record with a lower sampling rate, in Hz, is filtered over as many samples as one with this rate. A spike takes at
+least one sample at any rate."""
+_LOADED = 0.2  # Above this share of the highest load, the ram has ended its approach and is loading the specimen.
+_STALLED = 1 / 3  # Below this share of the speed at which it loaded the specimen, the ram counts as stopped.
+_COMMAND_NOISE = 0.01  # A stroke command that is this near to its highest value has not yet turned back.
+_CONTACT = 0.005  # Above this share of the highest load, the strip touches the specimen.
+_FREE_STROKE = 0.2  # A constant load over this first stroke shows that the strip had not yet touched.
+_FREE_STROKE_PARTS = 5  # The load is constant if the medians of this many parts of that stroke agree.
+_MAX_OFFSET = 0.1  # That constant load is the load cell's zero offset only if it is below this share of the highest.
+# The next three are shares of the highest load.
+_NEVER_A_SPLIT = 0.15  # A peak below this is not the split: crushed halves do not carry seven times that load.
+_NO_EARLY_SPLIT = 0.5  # Within `BEDDING_STROKE`, a peak below this is the split only if a gauge shows it.
+_LEAST_FALL = 0.03  # A smaller fall of the load is only a *ripple*, and does not make a peak.
+_RIPPLE_DEVIATIONS = 6  # A fall of less than this multiple of the load's noise is a ripple too.
 
 
 @dataclass(frozen=True)
@@ -202,9 +205,10 @@ def _usable_time(curve: Mapping[str, np.ndarray]) -> np.ndarray | None:
 def _headway(
     load: np.ndarray, stroke: np.ndarray | None, command: np.ndarray | None, time: np.ndarray | None
 ) -> np.ndarray:
-    """Return a measure that grows only while the ram advances at speed. It ends where the command turns back.
+    """Return the *headway* at each sample, up to where the command turns back. It grows only while the ram is driven.
 
-    A ram that has stopped may still creep on, and with the pressure off it sinks under its own weight.
+    It is the stroke, less what a ram at `_STALLED` of the loading speed would cover. The stroke alone would not do:
+    a ram that has stopped may still creep on, and with the pressure off it sinks under its own weight.
     """
     end = len(load)
     if command is not None:
@@ -217,7 +221,7 @@ def _headway(
         return stroke[:end]
     speed = max(0.0, (stroke[highest] - stroke[loaded]) / (time[highest] - time[loaded]))
     headway = stroke[:end] - _STALLED * speed * time[:end]
-    headway[:loaded] = np.minimum(headway[:loaded], headway[loaded])  # a wait before the loading is no stall
+    headway[:loaded] = np.minimum(headway[:loaded], headway[loaded])  # A wait before the loading does not end it.
     return headway
 
 

@@ -4,9 +4,9 @@ import numpy as np
 
 from analysis.cycles.peak import SOFTEST_FRAME, RampCurve
 
-_LOADED = 0.2  # of the peak: only samples above this load are used, which leaves out the approach
-_WELL_DOWN = 0.7  # of the peak: from here on, time and load can be told apart in a fit
-_MIN_TRAVEL = 0.3  # mm: over less, such as the fall of a snap, a speed means nothing
+_LOADED = 0.2  # Only samples above this share of the peak load are used, which leaves out the approach.
+_WELL_DOWN = 0.7  # Once the load has fallen to this share of its peak, a fit can separate the effects of time and load.
+_MIN_TRAVEL = 0.3  # No speed is measured over a shorter travel, in mm, such as that of a sudden break.
 
 
 def ram_speeds(ramp: RampCurve) -> tuple[float, float] | None:

@@ -21,19 +21,19 @@ from analysis.cycles.mechanics import ratio
 from analysis.cycles.rows import DIRECTIONS, blank_rows
 from analysis.gauge_rule import GaugeRule
 
-_TAIL = 0.05  # of the period: the unloaded level of a signal is read from this last part of the cycle
-_COMPLETE_CYCLE = 0.9  # of the period: a shorter window was cut short
-_MAX_LEAD = 0.1  # of the period: a periodic load that is earlier than this is taken to lag instead
-_TEMPERATURE_SAMPLES = 50  # the temperature is the median of at most this many samples, since it changes slowly
-_CUT_SHORT_FILTER_SECONDS = 0.02  # the width of the median that takes spikes out of a cycle that is not fitted
-_CUT_SHORT_FILTERS_PER_PULSE = 10  # a short pulse gets a narrower median, which keeps its peak
-_STEADY_LOAD = 0.02  # of the load's range: after a larger change of the mean load, a gauge's rise is not just creep
+_TAIL = 0.05  # The unloaded value of a signal is read from the end of the cycle, over this share of the period.
+_COMPLETE_CYCLE = 0.9  # A window that is shorter than this share of the period was cut short.
+_MAX_LEAD = 0.1  # A periodic load that seems to lead its command by more than this share of the period lags instead.
+_TEMPERATURE_SAMPLES = 50  # The temperature is the median of at most this many samples, since it changes slowly.
+_CUT_SHORT_FILTER_SECONDS = 0.02  # A median of this width takes the spikes out of a cycle that is not fitted.
+_CUT_SHORT_FILTERS_PER_PULSE = 10  # Its width is at most the pulse's length divided by this, which keeps the peak.
+_STEADY_LOAD = 0.02  # If the mean load changes by more than this share of its range, a gauge's rise is not only creep.
 
 # For cycles of unknown shape.
-_UNLOADED_BAND = 0.02  # of the load's range: a load this near to its valley counts as unloaded
-_MIN_SINE_SAMPLES = 8  # a window with fewer samples is never taken for a sine
-_SINE_ASYMMETRY = 0.15  # of the amplitude: a sine's mean lies this near to the middle of its range
-_SINE_RESIDUAL = 0.1  # of the amplitude: a sine differs from its fundamental by less than this RMS
+_UNLOADED_BAND = 0.02  # A load counts as unloaded if it is within this share of its range from its valley.
+_MIN_SINE_SAMPLES = 8  # A window with fewer samples never counts as a sine.
+_SINE_ASYMMETRY = 0.15  # The mean of a sine lies within this share of its amplitude from the middle of its range.
+_SINE_RESIDUAL = 0.1  # The RMS difference of a sine from its fundamental is below this share of its amplitude.
 
 _Arrays = dict[str, np.ndarray]
 
@@ -77,7 +77,7 @@ class Reduction:
         return self.gauge_rule.measures(self.responses)["horizontal"]
 
     def gauge_noise(self, name: str) -> np.ndarray:
-        """Return the noise of one LVDT. Each of two horizontal ones is allowed the noise of both."""
+        """Return the noise of one LVDT. For each of two horizontal ones, it is the noise of both together."""
         return np.asarray(self.rows[f"{name.removesuffix('_2')}_noise"] / self.gauge_rule.weight_of(name))
 
     def select(self, positions: list[int]) -> "Reduction":
@@ -139,7 +139,8 @@ def reduce_cycles(
             columns = fitted.columns(gauge_rule)
         if shape:
             columns["load_raw_peak"] = windows["load"].max(axis=1)
-            # A fit can overshoot after a change of level, or on a flat top. Only hum can hide a true peak.
+            # A fit can overshoot after a change of the peak load, or on a flat top. So it is limited to the highest
+            # sample, plus what hum may have taken off that sample.
             highest_possible = columns["load_raw_peak"] + 2 * np.fmax(columns.get("load_hum", 0), 0)
             columns["load_peak"] = np.minimum(columns["load_peak"], highest_possible)
         if "temperature" in windows:

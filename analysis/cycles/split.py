@@ -12,14 +12,14 @@ from analysis.cycles.opening import horizontal_opening
 from analysis.cycles.peak import SOFTEST_FRAME, RampCurve
 
 WHEN = "during the ramp"
-_FALL_START = 0.95  # of the peak: a gradual fall of the load is measured from here
-_FALL_END = 0.5  # of the peak: it is measured down to here
-_MIN_MOVEMENT = 0.05  # mm: a smaller movement of the ram or of the horizontal gauge is no evidence
-_MIN_SPRING = 0.01  # mm: a load of 5 kN stretches a very stiff frame by this much
-_MAX_RAM_LAG = 0.25  # of the commanded advance: a ram that falls further behind has lost its pressure
-_WINDOW_SECONDS = 0.05  # on either side of the fall: long enough to show where a gauge stood, and its noise
-_MIN_WINDOW_SAMPLES = 5  # the least length of that window, for a slowly sampled record
-_NOISE_MARGIN = 4  # times a gauge's median absolute deviation, which a jump must also exceed
+_FALL_START = 0.95  # A gradual fall of the load is measured from this share of the peak.
+_FALL_END = 0.5  # It is measured down to this share.
+_MIN_MOVEMENT = 0.05  # A smaller movement of the ram or of the horizontal gauge, in mm, is not evidence of a split.
+_MIN_SPRING = 0.01  # A frame springs back by at least this, in mm. A load of 5 kN stretches a very stiff one this far.
+_MAX_RAM_LAG = 0.25  # A ram that falls behind by more than this share of the commanded advance has lost its pressure.
+_WINDOW_SECONDS = 0.05  # A gauge is read for this long on either side of the fall, to find its value and its noise.
+_MIN_WINDOW_SAMPLES = 5  # That window has at least this many samples, even in a slowly sampled record.
+_NOISE_MARGIN = 4  # A jump must exceed its least size by this multiple of the gauge's median absolute deviation.
 
 
 def judge_split(curve: Mapping[str, np.ndarray], ramp: RampCurve) -> Verdict:
@@ -89,7 +89,7 @@ def _steepest_fall(ramp: RampCurve) -> int:
 
 
 def _jumped_with_fall(gauge: np.ndarray | None, ramp: RampCurve, min_jump: float, max_jump: float = np.inf) -> bool:
-    """Return whether the gauge jumped as the load fell, by more than its noise and its earlier pace explain."""
+    """Return whether the gauge jumped as the load fell, by more than its own scatter before the fall explains."""
     if gauge is None or ramp.time is None:
         return False
     count = max(_MIN_WINDOW_SAMPLES, int(np.searchsorted(ramp.time, _WINDOW_SECONDS)))

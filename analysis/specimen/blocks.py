@@ -8,7 +8,7 @@ from analysis.cycles.rows import begins_stretch, stretches
 from analysis.events import Status
 from analysis.record import Record
 
-_FULL_PEAK = 0.95  # of the peak before it. A last pulse that reaches this was not cut short.
+_FULL_PEAK = 0.95  # A last pulse that exceeds this share of the peak before it was not cut short.
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class Block:
     period_s: float | None = None
     """The programmed period, if the record has it."""
     stretch: int = 1
-    """It counts up at each change of timing, and after each hold. Stiffness and creep rate differ between stretches."""
+    """The number of its *stretch*: a run of cycles that have one timing, and no hold between them."""
 
     def as_row(self, cycle_ratio: float | None) -> dict[str, float | None]:
         """Return its fields and its cycle ratio. Later fields come last, so that released columns keep their places."""

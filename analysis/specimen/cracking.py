@@ -14,10 +14,12 @@ from analysis.geometry import Geometry
 from analysis.messages import warning
 from analysis.specimen.creep import NotApplicable
 
-_MIN_FALL = 1e-6  # of the peak load: a fitted line that falls by less is level, apart from rounding errors
-_MIN_RAM_ADVANCE = 0.02  # mm: no asphalt loses a fifth of its load in less, unless it snaps
-_MAX_YIELD_RATIO = 10  # times the ram's advance: a specimen that yields more is pushed by the frame as it springs back
-_DENSE_RISE = 100  # samples before the peak: a record with more also has samples on any gradual fall
+_MIN_FALL = 1e-6  # A fitted line that falls by less than this share of the peak load is flat, apart from rounding.
+_MIN_RAM_ADVANCE = 0.02  # A specimen that loses a fifth of its load within a shorter advance, in mm, has snapped.
+_MAX_YIELD_RATIO = 10
+"""It has also snapped if it deforms by more than this multiple of the ram's advance. The frame then pushes it, as it
+springs back."""
+_DENSE_RISE = 100  # A record with more samples than this before its peak would also have samples on a gradual fall.
 
 
 def start_of_crushing(ramp: RampCurve) -> int | None:

@@ -1,7 +1,7 @@
 """A creep curve in the form that the other modules work on, and straight lines fitted to parts of it.
 
 A creep curve is the permanent deformation of a specimen against its cycles. A test may have millions of readings, so
-`thin` averages them into a few hundred points. It also measures two kinds of scatter:
+`thin_curve` averages them into a few hundred points. It also measures two kinds of scatter:
 
 - Noise is independent from one reading to the next, so averaging reduces it.
 - Wander is slow, for example from temperature or from mixed loading, so averaging does not reduce it.
@@ -17,11 +17,11 @@ from analysis.messages import Message, as_message, note, text_of, warning
 
 MIN_POINTS = 12  # A curve with fewer points is not analysed.
 _MAX_POINTS = 600  # This many points locate a cycle to within 0.2 % of the test.
-_SPIKE_DEVIATIONS = 6  # standard deviations from the median of five points, which noise does not reach
+_SPIKE_DEVIATIONS = 6  # A spike is more than this many standard deviations from the median of five points.
 _MIN_POINTS_FOR_WANDER = 150  # The curve must be finer than the grid on which the wander is measured.
 _WANDER_GRID_POINTS = 121
-_WANDER_LAG = 4  # grid steps, about 3 % of the test
-_FOURTH_DIFFERENCE_VARIANCE = 70  # times that of one point: 1² + 4² + 6² + 4² + 1²
+_WANDER_LAG = 4  # Differences are taken over this many steps of that grid, which is about 3 % of the test.
+_FOURTH_DIFFERENCE_VARIANCE = 70  # A fourth difference has 1² + 4² + 6² + 4² + 1² times the variance of one point.
 
 
 class NotApplicable(Exception):

@@ -9,6 +9,8 @@ slowly, and then rises ever faster. The readings are fitted as the sum of three 
 3. Terms, one for each disturbance. Their sizes may have either sign.
 
 The misfit of a fit is its chi-square. Its score is the misfit plus two penalties, for bends and for large waves.
+A *fall* is how much a candidate term lowers the misfit or the score. The *secondary rise* is what steady creep adds
+over the whole test. *Wander* is slow scatter, which averaging does not reduce.
 """
 
 import copy
@@ -20,24 +22,27 @@ import numpy as np
 from analysis.specimen.creep import Curve
 from analysis.specimen.disturbances import Kind, secondary_rise
 
-SIGNIFICANT_FALL = 30.0  # in chi-square. Noise does not give this much to the best of some hundred candidates.
+SIGNIFICANT_FALL = 30.0  # Noise alone does not give this fall, even for the best of some hundred candidates.
 PROMISING_FALL = SIGNIFICANT_FALL / 2  # A candidate with this much may become significant when it is refined.
-EQUALLY_GOOD = 5.0  # in chi-square: a little over two standard deviations
-_MIN_EXPLAINED = 0.4  # of the misfit beyond noise. A candidate that only fits irregular wander seldom explains as much.
+EQUALLY_GOOD = 5.0  # Fits whose misfits differ by less are equally good. It is a little over two standard deviations.
+_MIN_EXPLAINED = 0.4
+"""A candidate must explain this share of the misfit beyond noise. One that only fits irregular wander seldom does."""
 
 _MAX_POINTS = 160  # The curve is pooled into this many points, for speed.
-_MAX_KNOTS = 24  # positions at which a bend may begin
+_MAX_KNOTS = 24  # A knot is a position at which a bend may begin.
 _POINTS_PER_KNOT = 4
-_MODEL_ERROR = 0.0005  # of the secondary rise. This is how closely so many knots follow a smooth curve.
-_EXPONENTS = np.geomspace(1.5, 150, 10)  # k in exp(k u), from a gentle bend to one of only a few points
-_MIN_SHORT_PRIMARY_EXPONENT = 6.0  # Only 5 % of such a primary stage is left halfway through the test.
+_MODEL_ERROR = 0.0005  # With that many knots, the model follows a smooth curve within this share of the secondary rise.
+_EXPONENTS = np.geomspace(1.5, 150, 10)  # These are the k of exp(k u), from a gentle bend to a very sharp one.
+_MIN_SHORT_PRIMARY_EXPONENT = 6.0  # With this k, only 5 % of the primary stage is left halfway through the test.
 _TERTIARY_POWERS = np.array([2, 3, 4, 7])
-_BEND_PENALTY = 1.0  # in chi-square. It only decides ties, in favour of the smoother curve.
-_TYPICAL_WAVE = 0.05  # of the secondary rise. Without a penalty, a huge wave and a huge bend would cancel each other.
+_BEND_PENALTY = 1.0  # This small penalty, in chi-square, only decides ties in favour of the smoother curve.
+_TYPICAL_WAVE = 0.05
+"""A wave's size is penalised in units of this share of the secondary rise. Without a penalty, a huge wave and a huge
+bend would cancel each other."""
 _PENALTY_OFFSET = 1e3  # See `_solve`. Any large number will do.
 _ROUGHNESS_WINDOWS = 20  # A window for the roughness is this fraction of the curve: 1/20.
 
-_SEARCH_TOLERANCE = 0.02  # of the first steps of `refine`
+_SEARCH_TOLERANCE = 0.02  # `refine` stops when its moves are smaller than this share of its first moves.
 _MAX_SEARCH_FITS = 60
 
 

@@ -13,12 +13,12 @@ from analysis.specimen.product_peak import top_of_cubic, widen_across_gap
 from analysis.specimen.rests import TransientFilter, period_of, times_of
 from analysis.specimen.settings import Settings
 
-_MAX_EXTRAPOLATION = 2.0  # times the cycles that were applied
-_SAME_LEVEL = 0.97  # the lowest target load over the highest
-_MIN_FALL_DEVIATIONS = 4  # standard deviations by which stiffness × cycles must have fallen since its peak
-_MIN_FALL = 0.002  # of the peak, for a curve without noise
-_NEAR_THE_TOP = 0.95  # of the peak. The cubic is fitted to the points above this.
-_MIN_CUBIC_POINTS = 8  # twice the number of a cubic's coefficients
+_MAX_EXTRAPOLATION = 2.0  # A fitted life is given only up to this multiple of the cycles that were applied.
+_SAME_LEVEL = 0.97  # A test is at one level if its lowest target load exceeds this share of its highest.
+_MIN_FALL_DEVIATIONS = 4  # Stiffness × cycles has peaked only if it has fallen by this many standard deviations.
+_MIN_FALL = 0.002  # It must also have fallen by this share of its peak, which matters for a curve without noise.
+_NEAR_THE_TOP = 0.95  # A cubic is fitted to the points above this share of the peak.
+_MIN_CUBIC_POINTS = 8  # This is twice the number of a cubic's coefficients.
 
 # For Francken's model, with the cycles as shares of the test. The search starts from the best pair of first guesses.
 _B_GUESSES = (0.2, 0.5, 0.8)
@@ -26,7 +26,7 @@ _D_GUESSES = (1.0, 4.0, 12.0, 40.0)
 _LOWEST_B_AND_D = [1e-3, 1e-2]
 _HIGHEST_B_AND_D = [0.999, 300]  # With B of 1 or more, the creep would never slow down.
 _MAX_FRANCKEN_STEPS = 60
-_JUST_AFTER_START = 1e-6  # of the test. The model's curvature is infinite at the start itself.
+_JUST_AFTER_START = 1e-6  # The curvature is read at this share of the test, since it is infinite at the start.
 
 
 @dataclass(frozen=True)
@@ -79,6 +79,7 @@ def _stiffness_criteria(record: Record, reference_cycle: int) -> Criteria:
     cycles = record.cycles["cycle"]
     transients = TransientFilter(period_of(record.cycles))
     is_settled = transients.settled(cycles, times_of(record.cycles), stiffness)
+    # A cycle is settled once the stiffness that the specimen regained in a rest has gone again.
     settled_stiffness = np.where(is_settled, stiffness, np.nan)
     try:
         curve = thin_curve(cycles[:-1], settled_stiffness[:-1])  # The last cycle may have been cut short.

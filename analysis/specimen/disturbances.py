@@ -3,9 +3,12 @@
 A disturbance is a feature of the readings that is not creep. This module finds four kinds:
 
 - A gap is a long part of the test without readings.
-- Clipping is a level end of the curve, where the gauge has reached the end of its range.
+- Clipping is a flat end of the curve, where the gauge has reached the end of its range.
 - A step is a jump between readings, where the gauge slipped or was zeroed again.
 - A ramp-in is a slow start, while the load was still coming up.
+
+A *gain* is the change in deformation from one point to the next. The *secondary rise* is what steady creep adds over
+the whole test.
 
 `slow_disturbances` finds the other kinds. Where a threshold has no reason beside it, it was tuned on simulated curves.
 """
@@ -23,32 +26,34 @@ Kind = Literal["ramp-in", "step", "rest", "flat spell", "slow cycle", "temperatu
 WAVES = ("slow cycle", "temperature")
 """The kinds that run through the whole test."""
 
-MIN_SIZE = 0.005  # of the secondary rise. Less moves the service life by less than its confidence interval.
+MIN_SIZE = 0.005
+"""A disturbance counts from this share of the secondary rise. A smaller one moves the service life by less than its
+confidence interval."""
 
-_RISE_MARKS = np.linspace(0.15, 0.75, 7)  # shares of the test, a tenth apart, where creep is usually steady
-_MIN_RISE = 1e-3  # of the curve's range. It keeps the thresholds above zero for a curve with a flat middle.
+_RISE_MARKS = np.linspace(0.15, 0.75, 7)  # Creep is usually steady between these shares of the test, a tenth apart.
+_MIN_RISE = 1e-3  # The secondary rise is at least this share of the curve's range, so that no threshold is zero.
 
-_MIN_GAP = 0.1  # of the test. A secondary stage could almost hide in it.
-_MIN_GAP_SPACINGS = 4  # times the spacing nearby. Readings at ever longer intervals leave no gap.
+_MIN_GAP = 0.1  # A gap is longer than this share of the test. A secondary stage could almost hide in it.
+_MIN_GAP_SPACINGS = 4  # It also exceeds this multiple of the spacing nearby, since that spacing may grow steadily.
 
-_CLIPPED_BAND_DEVIATIONS = 4  # standard deviations of a point, on each side of the last reading
-_ROUNDING = 1e-6  # of the curve's range. It gives a curve without noise a band too.
+_CLIPPED_BAND_DEVIATIONS = 4  # A flat end stays in a *band*: this many standard deviations from the last reading.
+_ROUNDING = 1e-6  # This share of the curve's range is added to the band, so that a curve without noise has one too.
 _MIN_CLIPPED_POINTS = 3
-_MIN_APPROACH_POINTS = 4  # over which the rate before the level end is measured
-_MAX_CLIPPED_RATE = 0.1  # of the rate before the level end
+_MIN_APPROACH_POINTS = 4  # The rate before the flat end is measured over at least this many points.
+_MAX_CLIPPED_RATE = 0.1  # The rate in the flat end is below this share of the rate before it.
 _MIN_CLIPPED_BANDS = 6  # At its earlier rate, the curve would have risen by this many bands.
 
-_STEP_DEVIATIONS = 5.0  # standard deviations, which noise does not reach at any of 600 points
-_RATE_POINTS = 7  # in the running median that gives the local creep rate
-_SCATTER_POINTS = 15  # in the running median that gives the local scatter
-_MAX_STEPS = 12  # More jumps of one size are the resolution of the gauge or of its converter.
-_MIN_STEP_RESOLUTIONS = 1.5  # times that resolution
-_STEEP_START_GAINS = 3  # In its first gains, primary creep is as steep as any step.
-_FINAL_CRACKING = 0.03  # of a broken specimen's test. A jump upwards in this last part is a crack, and not a step.
-_MAX_JUMP_DISTANCE = 2  # points. Jumps that are this near to each other are one step.
-_MIN_PARTIAL_JUMP = 0.05  # of the jump beside it
+_STEP_DEVIATIONS = 5.0  # A step exceeds this many standard deviations. Noise does so at none of 600 points.
+_RATE_POINTS = 7  # A running median of this many points gives the local creep rate.
+_SCATTER_POINTS = 15  # A running median of this many points gives the local scatter.
+_MAX_STEPS = 12  # If this many jumps reach one size, that size is the resolution of the gauge or of its converter.
+_MIN_STEP_RESOLUTIONS = 1.5  # A step must exceed this multiple of that resolution.
+_STEEP_START_GAINS = 3  # In this many gains at the start, primary creep is as steep as any step.
+_FINAL_CRACKING = 0.03  # In this last share of a broken specimen's test, a jump upwards is a crack, and not a step.
+_MAX_JUMP_DISTANCE = 2  # Jumps that are at most this many points apart are one step.
+_MIN_PARTIAL_JUMP = 0.05  # A gain beside a jump belongs to the step if it exceeds this share of that jump.
 
-_MAX_RAMP_IN = 0.3  # of the record so far
+_MAX_RAMP_IN = 0.3  # A ramp-in ends within this share of the record so far.
 _RAMP_IN_WINDOWS = 30  # A window for the rate is this fraction of the curve: 1/30.
 
 
@@ -104,7 +109,7 @@ def _find_gaps(curve: Curve) -> list[Disturbance]:
 
 
 def _first_clipped_point(curve: Curve) -> int | None:
-    """Return the first point of a level end that the curve meets at a corner, or None if it has no such end."""
+    """Return the first point of a flat end that the curve meets at a corner, or None if it has no such end."""
     x = curve.x
     y = curve.y
     band = _CLIPPED_BAND_DEVIATIONS * curve.noise / float(np.median(curve.weight)) ** 0.5 + _ROUNDING * np.ptp(y)

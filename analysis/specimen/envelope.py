@@ -23,9 +23,9 @@ from analysis.specimen.fatigue import Fatigue, stress_of_block
 JUDGED_UP_TO = 0.95
 """Beyond this share of life, the curves are too steep to compare."""
 _COLUMN = "horizontal_permanent"
-_SHARES = np.arange(201) / 200  # of the life
-_TOLERANCE = 0.01  # of the upper prediction. A point that is no further outside counts as inside.
-_MAX_OUTSIDE = 0.05  # of the points. With more on one side, the verdict names that side.
+_SHARES = np.arange(201) / 200  # The curves are given at these shares of the life.
+_TOLERANCE = 0.01  # A point that is outside by at most this share of the upper prediction counts as inside.
+_MAX_OUTSIDE = 0.05  # If more than this share of the points lies on one side, the verdict names that side.
 
 
 @dataclass(frozen=True)

@@ -38,10 +38,12 @@ from analysis.specimen.similar import MIN_SIMILAR, comparable_specimens
 from analysis.specimen.stored_events import event_message
 
 _MAX_EVENT_WARNINGS = 10
-_MAX_NAMED_STRESSES = 5  # in one warning
-_WIDE_INTERVAL = 0.05  # of the life. That is wider than the differences that a study looks for.
-_STRESS_TOLERANCE = 0.01  # of the target
-_SHORT_BLOCK_CYCLES = 20  # The mean peak of so few cycles is mostly that of the load settling.
+_MAX_NAMED_STRESSES = 5  # One warning names at most this many stresses.
+_WIDE_INTERVAL = 0.05
+"""The service life gets a warning if its confidence interval is wider than this share of the life. That is more than
+the differences that a study looks for."""
+_STRESS_TOLERANCE = 0.01  # A block has missed its target stress if it is off by more than this share.
+_SHORT_BLOCK_CYCLES = 20  # A block of up to this many cycles counts at its target, as its load is still settling.
 _AFTER_A_REST = (
     "Asphalt recovers in a rest, so its life may be longer than without one. The cycles in which it lost that "
     "stiffness again are left out of the stiffness criteria."
@@ -320,7 +322,7 @@ def _find_reviewed_creep(
 
 
 def _event_warnings(record: Record, with_later_cycles: Record) -> list[Message]:
-    """Return the warnings about what happened in the test: its events, its rests and an unsure ending."""
+    """Return the warnings about what happened in the test: its events, its rests and a possible fracture."""
     events = [event for event in record.events if event.kind in NOTICES]
     if not record.failed:
         events = [event for event in events if event.kind != EventKind.CRACK]

@@ -1,8 +1,12 @@
-"""Whether the gauges behind a modulus or a strain measured the specimen.
+"""Checks that the gauges which give a modulus or a strain really measured the specimen.
 
-Asphalt trails its load: it has a phase lag, and it goes on recovering after a pulse. A frame's spring and electrical
-cross-talk do neither. So the trailing part of each reading is the specimen's alone, and the two directions must agree
-on it, wherever the vertical LVDT is mounted.
+Asphalt responds to its load with a delay: it has a phase lag, and it goes on recovering after a pulse. This delayed
+part of a reading is called its *trailing part* here. The elastic deflection of the frame has no delay. Neither has
+*cross-talk*, which is the load's signal leaking into a gauge's signal. So the trailing part comes from the specimen
+alone. The horizontal and the vertical trailing part must then give a possible Poisson's ratio, wherever the vertical
+LVDT is mounted.
+
+A *load search* is the steps of load with which a modulus test finds the load that gives the wanted deformation.
 """
 
 import contextlib
@@ -21,19 +25,24 @@ from analysis.record import Record
 from analysis.specimen.play import find_play
 from analysis.specimen.stacked_cycles import Estimate, StackedCycles, stack_cycles
 
-_POISSON_RANGE = (0.1, 0.55)  # asphalt has 0.15 to 0.5
-_LEAST_TRAILING_POISSON = 0.14  # it needs less margin, since the trailing parts carry their own
-_LEAST_LAG = math.tan(math.radians(4))  # asphalt has twice this at 4 °C and 10 Hz
-_LEAST_RECOVERY = 0.01  # of the amplitude; asphalt has about three times this at 4 °C
-_FROZEN_DEGREES = 0.0  # below this, asphalt itself may hardly lag
-_CHANNEL_DELAY_SECONDS = 0.001  # by which two signal conditioners may differ
-_LATE_CREEP = 0.1  # of a cycle's permanent deformation may come after its pulse
-_HARMFUL_ERROR = 0.04  # of a modulus
-_POISSON_LAG = 0.2  # of the trailing part: Poisson's ratio has a lag of its own, which adds to the horizontal one
-_LEAST_STEP = 1.5  # times the load, between two steps that can show a gap
-_MOST_NONLINEARITY = 0.1  # of the deformation: what asphalt may soften between the steps of a load search
+_POISSON_RANGE = (0.1, 0.55)  # A Poisson's ratio outside this range shows a fault. Asphalt has 0.15 to 0.5.
+_LEAST_TRAILING_POISSON = 0.14
+"""This lower limit is for the ratio from the trailing parts. It is nearer to 0.15, because their confidence interval
+already gives a margin."""
+_LEAST_LAG = math.tan(math.radians(4))
+"""A gauge with a smaller phase lag may be locked. Asphalt has twice this at 4 °C and 10 Hz."""
+_LEAST_RECOVERY = 0.01
+"""A gauge that recovers by less than this share of its amplitude after a pulse may be locked. Asphalt has about three
+times this at 4 °C."""
+_FROZEN_DEGREES = 0.0  # Below this temperature in °C, asphalt may hardly lag, so no gauge is reported as locked.
+_CHANNEL_DELAY_SECONDS = 0.001  # The delays of two signal conditioners may differ by this much.
+_LATE_CREEP = 0.1  # Up to this share of a cycle's permanent deformation may come after its pulse.
+_HARMFUL_ERROR = 0.04  # An error of a modulus counts as harmful from this share on.
+_POISSON_LAG = 0.2  # Poisson's ratio has a lag of its own, which may raise the horizontal trailing part by this share.
+_LEAST_STEP = 1.5  # A load search shows play only if its highest load is at least this multiple of its lowest.
+_MOST_NONLINEARITY = 0.1  # In a load search, softening of the asphalt may explain up to this share of the deformation.
 _USUAL_DISC = Geometry(height=50, diameter=8 * DEFAULT_STRIP_WIDTH)
-_EARLY_CYCLES = 120  # every fatigue method takes its initial values from these
+_EARLY_CYCLES = 120  # Every fatigue method takes its initial values from within this many cycles.
 
 
 def early_rows(record: Record) -> np.ndarray:
@@ -46,7 +55,7 @@ def early_rows(record: Record) -> np.ndarray:
 
 
 def gauge_warnings(record: Record, rows: np.ndarray) -> Iterator[Message]:
-    """Name the likeliest fault of the gauges in these rows. One fault may fail several checks; the first counts."""
+    """Yield a warning for the first check that these rows fail. One fault may fail several, so no more are given."""
     if not len(rows):
         return
     stack = None
@@ -114,7 +123,10 @@ def _opens_too_far(record: Record, ratio: Estimate | None) -> Message | None:
 
 
 def _opens_too_little(record: Record, ratio: Estimate | None) -> Message | None:
-    """Without samples, a frame's spring cannot be told from a fault, so only a gross one is named."""
+    """Return a warning if Poisson's ratio is too low, for a record that has no samples.
+
+    The frame's deflection lowers the ratio too. If the vertical gauge may include it, the limit is therefore lower.
+    """
     least = _POISSON_RANGE[0] if _excludes_frame(record) else -0.05
     if ratio is None or _poisson(record, ratio.most) >= least:
         return None
@@ -127,6 +139,7 @@ def _opens_too_little(record: Record, ratio: Estimate | None) -> Message | None:
 
 
 def _locked(record: Record, stack: StackedCycles) -> Message | None:
+    """Return a warning if a horizontal gauge follows the load without the delay of asphalt."""
     degrees = conditions_of(record)["temperature"]
     if degrees is not None and degrees < _FROZEN_DEGREES:
         return None
@@ -161,22 +174,30 @@ def _play(stack: StackedCycles) -> Message | None:
 
 
 def _trailing(stack: StackedCycles, name: str) -> Estimate:
-    """Return the delayed recovery, or else the lagging part. What could feign it counts as three standard errors."""
-    # Off the specimen, an LVDT between the platens shows the ram's travel. The loop is still sound.
+    """Return a gauge's trailing part: its recovery after the pulse, or else the width of its hysteresis loop.
+
+    Creep, or a delay in a signal conditioner, can look like a trailing part. The most that they could add is
+    `false_part`. A third of it goes into the standard error, so that `least` and `most` allow for all of it.
+    """
+    # If the strip lifts off in the rest, an LVDT between the platens shows the ram there. The loop is still valid.
     trailing = None if stack.loses_contact else stack.recovery(name)
     if trailing is not None:
-        feigned = _LATE_CREEP * stack.creep[name]
+        false_part = _LATE_CREEP * stack.creep[name]
     else:
         trailing = stack.lagging(name)
         amplitude = stack.amplitude(name).value
         radians = stack.angular_frequency * _CHANNEL_DELAY_SECONDS if name == "vertical" else 0.0
         from_delay = radians * (amplitude + trailing.value**2 / amplitude)
-        feigned = math.hypot(from_delay, stack.creep[name] / math.pi)
-    return Estimate(trailing.value, math.hypot(trailing.error, feigned / 3))
+        false_part = math.hypot(from_delay, stack.creep[name] / math.pi)
+    return Estimate(trailing.value, math.hypot(trailing.error, false_part / 3))
 
 
 def _disagreement(record: Record, stack: StackedCycles) -> Message | None:
-    """Hold the ratio of the two gauges' trailing parts against that of their amplitudes, and against a solid's."""
+    """Return a warning if the horizontal and the vertical gauge contradict each other.
+
+    The ratio of their trailing parts should equal the ratio of their amplitudes. If it does not, the likely cause is
+    cross-talk. It should also give a possible Poisson's ratio. If it does not, the likely cause is a wrong scale.
+    """
     if "vertical" not in stack.signals:
         return None
     amplitudes = [stack.amplitude(name).value for name in ("horizontal", "vertical")]
@@ -188,7 +209,7 @@ def _disagreement(record: Record, stack: StackedCycles) -> Message | None:
     if vertical.least > 0:
         least, most = _bounds_of_ratio(horizontal, vertical)
         least /= 1 + _POISSON_LAG
-        # A frame's spring can only lower the ratio of the amplitudes.
+        # The frame's deflection can only lower the ratio of the amplitudes.
         if whole > (1 + _HARMFUL_ERROR) * most:
             return _cross_talk("less", "Moduli are then too low, or wholly wrong if the gauge is locked.")
         if _excludes_frame(record) and whole < least:
@@ -201,7 +222,7 @@ def _disagreement(record: Record, stack: StackedCycles) -> Message | None:
 
 
 def _bounds_of_ratio(above: Estimate, below: Estimate) -> tuple[float, float]:
-    """Return Fieller's interval for three standard errors. `below` must be clearly positive."""
+    """Return Fieller's interval of `above / below`, for three standard errors. `below` must be clearly positive."""
     roots = np.roots([below.least * below.most, -2 * above.value * below.value, above.least * above.most]).real
     return float(roots.min()), float(roots.max())
 
@@ -227,7 +248,10 @@ def _wrong_scale(poisson: float) -> Message:
 
 
 def _disproportion(record: Record, rows: np.ndarray) -> Message | None:
-    """Play takes the same length off every step of a load search, so the line through them misses the origin."""
+    """Return a warning if the deformations of a load search are not proportional to its loads.
+
+    Play takes the same length off the deformation at every load, so a line through them misses the origin.
+    """
     if not any(event.kind == EventKind.LOAD_FOUND for event in record.events):
         return None
     # A gauge may have been put right in a pause.
@@ -240,7 +264,7 @@ def _disproportion(record: Record, rows: np.ndarray) -> Message | None:
     counted = np.abs(np.diff(loads, prepend=np.nan)) < _MOST_NONLINEARITY * loads
     if counted.sum() < 6 or loads[counted].max() < _LEAST_STEP * loads[counted].min():
         return None
-    # Warm asphalt creeps. That bends the line of the recovered or of the whole deformation, but not both one way.
+    # The creep of warm asphalt can also move one of these two lines below the origin, but not both.
     lost = min(_shortfall(loads[counted], openings[counted]) for openings in (recovered, recovered + crept))
     if not lost.least > _MOST_NONLINEARITY * recovered[-1]:
         return None
@@ -252,5 +276,6 @@ def _disproportion(record: Record, rows: np.ndarray) -> Message | None:
 
 
 def _shortfall(loads: np.ndarray, openings: np.ndarray) -> Estimate:
+    """Return how far the line of opening against load passes below the origin."""
     (_, intercept), covariance = np.polyfit(loads, openings, 1, cov=True)
     return Estimate(-float(intercept), math.sqrt(covariance[1, 1]))

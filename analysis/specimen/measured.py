@@ -16,12 +16,14 @@ _COLUMNS_SPOILT_BY: dict[str, tuple[str, ...]] = {
 }
 
 # These find the pulses that a fault has distorted.
-_SUSPECT_ROWS = 4  # at the end of the record. A guard may notice a fault some cycles after it began.
+_SUSPECT_ROWS = 4  # This many of the last rows are checked, since a fault may be noticed some cycles after it began.
 _USUAL_PEAK_ROWS = 12
 _USUAL_NOISE_ROWS = 50
-_MAX_PEAK_ERROR = 0.005  # of the target. A pulse that loses its pressure just after the peak is fitted too high or low.
-_MAX_NOISE_FACTOR = 5  # times the usual noise of the load
-_NOISE_ALLOWANCE = 0.01  # of the peak, for a load that has almost no noise
+_MAX_PEAK_ERROR = 0.005
+"""A peak is unusual if it is off by more than this share of the target. The fit gives a wrong peak for a pulse that
+loses its pressure just after the peak."""
+_MAX_NOISE_FACTOR = 5  # A shape is unusual if the load's noise exceeds this multiple of the usual noise.
+_NOISE_ALLOWANCE = 0.01  # This share of the peak is added to that limit, for a load that has almost no noise.
 
 
 def measured(record: Record) -> Record:

@@ -6,7 +6,7 @@ library of random, plausible creep curves, each cut off at every share of its li
 The curve so far is divided into windows. What is compared is the *rate ratio* of each window: the logarithm of its
 creep rate over the least rate up to that window. That does not depend on the size of the deformation.
 
-Nothing tells beforehand how a material fails, so the library has four families:
+It is not known beforehand how a material fails, so the library has four families:
 
 - plain: three clear stages;
 - brittle: tertiary creep only just before fracture;
@@ -26,21 +26,23 @@ from analysis.specimen.likelihood import SHARES, median_share, share_interval
 # In the library, positions are shares of the life. Deformations are shares of what steady creep adds in a whole life.
 # Each pair is the range from which a parameter is drawn.
 _PRIMARY_SIZE = (0, 1)
-_PRIMARY_TIME_CONSTANT = (0.01, 0.1)  # of an exponential primary stage
-_PRIMARY_POWER = (0.15, 0.5)  # of a primary stage that is a power law
+_PRIMARY_TIME_CONSTANT = (0.01, 0.1)  # This is for an exponential primary stage.
+_PRIMARY_POWER = (0.15, 0.5)  # This is for a primary stage that is a power law.
 _PLAIN_SERVICE_LIFE = (0.55, 0.97)
 _BRITTLE_SERVICE_LIFE = (0.95, 0.99)
 _EARLY_SERVICE_LIFE = (0.7, 0.97)
-_TERTIARY_LEAD = (0.5, 2.5)  # from the onset to the service life, over the life that then remains
+_TERTIARY_LEAD = (0.5, 2.5)
+"""The tertiary stage begins before the service life, by this multiple of the life that remains after the service
+life."""
 _EARLIEST_ONSET = 0.2
 _TERTIARY_POWER = (1.8, 4)
 _TERTIARY_GROWTH = (1, 3)  # An exponential grows by e to this power between the service life and fracture.
-_RUNAWAY_ORDER = (0.3, 1.5)  # of a tertiary stage that tends to infinity just after fracture
+_RUNAWAY_ORDER = (0.3, 1.5)  # A *runaway* is a tertiary stage that tends to infinity just after fracture.
 _RUNAWAY_POSITION = 1.02
 _GENTLE_ONSET = (0, 0.7)
 _GENTLE_POWER = (2, 4)
-_GENTLE_FINAL_GAIN = (0.25, 3.75)  # the rate that is added by the time of fracture, drawn evenly in its logarithm
-_EARLY_PARABOLA_SIZE = (0.2, 4)  # drawn evenly in its logarithm
+_GENTLE_FINAL_GAIN = (0.25, 3.75)  # The rate has risen by this at fracture. It is drawn evenly in its logarithm.
+_EARLY_PARABOLA_SIZE = (0.2, 4)  # It is drawn evenly in its logarithm.
 _EARLY_PRIMARY_DIVISOR = 10
 _CURVES_PER_FAMILY = 400
 
@@ -48,16 +50,18 @@ _CURVES_PER_FAMILY = 400
 _WINDOW_EDGES = np.array([0.1, 0.25, 0.4, 0.53, 0.65, 0.75, 0.83, 0.9, 0.95, 1.0])
 _RATIO_COUNT = len(_WINDOW_EDGES) - 2  # The first window does not count, since its rate ratio is always zero.
 _MIN_DISTINCT_EDGES = 6
-_FIRST_SHARE = 0.05  # of the life. No plausible curve accelerates before this.
+_FIRST_SHARE = 0.05  # No plausible curve accelerates before this share of its life.
 
 # No real curve is one of the library's, so each rate ratio has these errors beside its own.
 _MODEL_ERROR = 0.03
-_RELATIVE_MODEL_ERROR = 0.15  # of the rate ratio
-_DOF = 30  # of Student's t, whose tails tolerate one odd window
+_RELATIVE_MODEL_ERROR = 0.15  # This one is a share of the rate ratio.
+_DOF = 30  # These are the degrees of freedom of Student's t, whose tails tolerate one odd window.
 
 _FAMILY_WEIGHTS = np.array([0.8, 0.14, 0.03, 0.03])  # plain, brittle, gentle, early. Most asphalt is plain.
-_FAMILY_ALLOWANCE = 2.0  # in log likelihood. A family that is no further behind the best counts fully in the interval.
-_DROP = 1.8  # in log likelihood. With the theoretical 1.35, the 90 % interval held too few lives of closed-form curves.
+_FAMILY_ALLOWANCE = 2.0  # A family counts fully in the interval if its log likelihood is within this of the best.
+_DROP = 1.8
+"""The interval holds the shares whose log likelihood is within this of the best. With the theoretical 1.35, the 90 %
+interval held too few lives of closed-form curves."""
 
 
 class _RandomCurves:

@@ -1,4 +1,6 @@
-"""Play (backlash) in a gauge: after each reversal it stands still until the specimen has taken up the gap.
+"""Detects play (backlash) in a gauge.
+
+After each reversal of the load, such a gauge stands still until the specimen has moved by a small distance: the *gap*.
 
 Asphalt at these strains is linear, so its deformation is a sum of springs and Kelvin elements under the measured load.
 No such sum stands still while the load moves. The mean cycle is fitted both with and without a gap.
@@ -8,14 +10,19 @@ import numpy as np
 
 from analysis.specimen.stacked_cycles import StackedCycles, is_clear_of_hum
 
-_RETARDATION_TIMES = 0.02 * 2.5 ** np.arange(9)  # of the pulse's duration. They are close enough to fit any spectrum.
-_BANDWIDTH = 10.0  # times the pulse's own frequency
-_MIN_HARMONICS = 5
-_SAMPLES_PER_PULSE = 100  # More would only take longer.
-_GAP_GUESSES = (0.1, 0.4, 1.2)  # of the reading's range. From a single first guess, the fit may stop too early.
+_RETARDATION_TIMES = 0.02 * 2.5 ** np.arange(9)
+"""These are the time constants of the Kelvin elements, as shares of the pulse's duration. They are close enough
+together to fit any linear material."""
+_BANDWIDTH = 10.0  # Harmonics above this multiple of the pulse's own frequency are left out.
+_MIN_HARMONICS = 5  # With fewer usable harmonics, no play is looked for.
+_SAMPLES_PER_PULSE = 100  # The samples are averaged down to about this many. More would only take longer.
+_GAP_GUESSES = (0.1, 0.4, 1.2)
+"""The fit starts from each of these gaps, as shares of the reading's range. From only one, it may miss the best fit."""
 _ITERATIONS = 8
-_MIN_IMPROVEMENT = 25.0  # times the variance. The gap must then be five standard errors.
-_RIDGE = 1e-5  # of the largest harmonic. It keeps the fit well posed, since some columns are the negatives of others.
+_MIN_IMPROVEMENT = 25.0  # A gap must lower the sum of squares by this multiple of the variance: five standard errors.
+_RIDGE = 1e-5
+"""The weights get a ridge penalty of this share of the largest harmonic. It keeps the fit well posed, since some
+columns are the negatives of others."""
 
 
 def find_play(stack: StackedCycles, name: str) -> float:
@@ -94,7 +101,7 @@ def _fit_with_gap(
     Once it is known when the gauge was last pushed or pulled, its reading is linear in the weights and the gap. So the
     fit alternates between finding those moments and solving for the weights and the gap.
     """
-    weights = weights * (1 + gap)
+    weights = weights * (1 + gap)  # The specimen moves further than the reading, by the gap.
     second_cycle = slice(len(terms) // 2, None)
     fits = []
     for _ in range(_ITERATIONS):

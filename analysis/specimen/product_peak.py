@@ -1,8 +1,8 @@
 """The peak of stiffness × cycles, which some test methods take as the fatigue life.
 
 The rows are taken as they come, so a running test and its later analysis find the same peak. They are collected into
-groups, and each group gives one point: its middle cycle and its median product. Rows in the transient after a rest are
-left out (see `rests`).
+groups, and each group gives one point: its middle cycle and its median product. After a rest, asphalt is stiffer for a
+while. The rows of that *transient* are left out, and the others are called *settled* (see `rests`).
 """
 
 from dataclasses import dataclass, field
@@ -15,15 +15,15 @@ from analysis.messages import Message, warning
 from analysis.specimen.rests import TransientFilter, period_of, times_of
 
 _MIN_GROUP_CYCLES = 10
-_GROUP_LENGTH = 0.01  # of the cycles so far
-_MIN_LAST_GROUP_ROWS = 3  # The median of fewer rows is no protection against an outlier.
+_GROUP_LENGTH = 0.01  # A group is as long as this share of the cycles so far.
+_MIN_LAST_GROUP_ROWS = 3  # The median of fewer rows does not protect against an outlier.
 _SPARSE_GROUPS = 5  # Points that are this many group lengths apart come from a record that keeps only some cycles.
 _CONFIRMING_POINTS = 2  # A fall must show in this many points, so that one outlier cannot end a test.
-_MIN_FALL = 0.02  # of the peak, in a finished test. Less may be noise.
-_NEAR_THE_TOP = 0.97  # of the peak. The cubic is fitted to the points above this.
+_MIN_FALL = 0.02  # In a finished test, the product must have fallen by this share of its peak. Less may be noise.
+_NEAR_THE_TOP = 0.97  # A cubic is fitted to the points above this share of the peak.
 _MIN_CUBIC_POINTS = 6
-_FLAT_TOP = 0.1  # of the life. The product hardly changes within this, so the peak could be anywhere in it.
-_BRIDGING_POINTS = 3  # on each side of the top. They carry the cubic across a transient that is left out.
+_FLAT_TOP = 0.1  # The product hardly changes within this share of the life, so the peak could be anywhere in it.
+_BRIDGING_POINTS = 3  # After a rest, the cubic gets this many more points on each side, to span the transient.
 
 
 @dataclass

@@ -10,20 +10,20 @@ from analysis.cycles.interference import find_hum, remove_hum, remove_spikes
 from analysis.cycles.rows import DIRECTIONS
 from analysis.record import Record
 
-_MAX_CLEAN_NOISE = 0.005  # of the signal's range. A signal with more noise is smoothed.
-_SMOOTHING_HALF_WIDTH = 0.22  # of the pulse's duration. A parabola follows a haversine's peak over this width.
+_MAX_CLEAN_NOISE = 0.005  # A signal is smoothed if its noise exceeds this share of its range.
+_SMOOTHING_HALF_WIDTH = 0.22  # A parabola follows a haversine within this share of its duration from its peak.
 _MIN_SMOOTHING_SAMPLES = 5  # A parabola through fewer samples smooths nothing.
-_MIN_SAMPLES = 8  # in a cycle
-_MAX_JOIN_INTERVALS = 2.5  # sample intervals between two cycles. With more, samples are missing between them.
-_KEPT_BEFORE = 0.25  # of a period, from the cycle before
-_BASE_PERCENTILE = 2  # of the load's samples. It gives the load between pulses, and ignores a few low outliers.
+_MIN_SAMPLES = 8  # A cycle with fewer samples gives no pulse.
+_MAX_JOIN_INTERVALS = 2.5  # Two cycles are joined only if fewer than this many sample intervals lie between them.
+_KEPT_BEFORE = 0.25  # This share of a period is kept from the cycle before.
+_BASE_PERCENTILE = 2  # This percentile of the load is the load between pulses. It ignores a few low outliers.
 
 # These are for the rise of the mean pulse.
-_RISE_START = 1.3  # durations before the middle of the pulse
+_RISE_START = 1.3  # The mean pulse starts this many pulse durations before its middle.
 _RISE_POINTS = 1801
-_BASE_POINTS = 100  # at the start, which give the load before the pulse
-_CREST = 0.97  # of the height. The peak is the centroid of the load above this.
-_SINE_POWER_GUESS = 1.5  # between a half sine, 1, and a haversine, 2
+_BASE_POINTS = 100  # This many points at the start give the load before the pulse.
+_CREST = 0.97  # The time of the peak is the centroid of the load above this share of the pulse's height.
+_SINE_POWER_GUESS = 1.5  # A half sine has the power 1, and a haversine has the power 2.
 _MIN_SINE_POWER = 0.3
 _MAX_SINE_POWER = 5
 

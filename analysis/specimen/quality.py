@@ -11,13 +11,13 @@ from analysis.events import EventKind
 from analysis.messages import Message, warning
 from analysis.record import Record
 
-_SETTLING_CYCLES = 10  # at the start of each block, in which the peak load is still being corrected
+_SETTLING_CYCLES = 10  # For this many cycles at the start of each block, the peak load is still being corrected.
 _MAX_SAMPLED_ROWS = 20_000  # A median of more rows would only take longer.
-_MIN_LEVEL_ROWS = 3  # for the median of one level
+_MIN_LEVEL_ROWS = 3  # A level of load with fewer rows is left out of the check of the load range.
 _SCATTER_ROWS = 2000  # The scatter is measured at the start, before the specimen is damaged.
 _MIN_SCATTER_ROWS = 10
-_RANGE_TOLERANCE = 0.1  # of the required load range. A greater error gets a warning.
-_MAX_SCATTER = 0.1  # of a modulus. A greater scatter gets a warning.
+_RANGE_TOLERANCE = 0.1  # A load range gets a warning if it is off by more than this share of the required range.
+_MAX_SCATTER = 0.1  # Single moduli get a warning if they scatter by more than this share.
 
 
 @dataclass(frozen=True)
@@ -86,7 +86,7 @@ def _median_size(record: Record, column: str) -> float | None:
 
 
 def _peak_errors(record: Record) -> np.ndarray:
-    """Return the error of each settled cycle's peak load, as a share of its target."""
+    """Return the error of each peak load as a share of its target, without the first cycles of each block."""
     if not record.has("load_target"):
         return np.zeros(0)
     block = record.cycles["block"][:-1]

@@ -26,9 +26,9 @@ from analysis.specimen.series_model import ValidationScore, compare_with_series
 from analysis.specimen.service_life import creep_column
 from analysis.specimen.tertiary import accelerates, is_tertiary
 
-_TYPICAL_LOG_SD = 0.25  # in log10 of the life, for a reference that shows no scatter of its own
-_SEQUENCE_LOG_SD = 0.1  # in log10. Miner's rule misses by about this in Cowher and Kennedy's two-level tests.
-_STEP_DOWN = 1.05  # an earlier peak load over the present one. The peaks of one level differ by less.
+_TYPICAL_LOG_SD = 0.25  # This standard deviation of log10 life is used for a reference that shows no scatter.
+_SEQUENCE_LOG_SD = 0.1  # In Cowher and Kennedy's two-level tests, Miner's rule misses log10 life by about this.
+_STEP_DOWN = 1.05  # The load has been lowered if an earlier peak exceeds this multiple of the present one.
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,8 @@
 """Rests in a cyclic test, and the transient that follows each.
 
 Part of the stiffness that asphalt loses under load is reversible (self-heating and thixotropy). It returns in a rest,
-and is lost again in the cycles after it. That second fall is no damage, and must not be read as a failure.
+and is lost again in the cycles after it. That second fall is the *transient*. It is not damage, and must not be read
+as a failure. A cycle that is not in a transient is called *settled*.
 """
 
 import math
@@ -17,14 +18,21 @@ from analysis.messages import Message, note, warning
 from analysis.record import Event, Record
 from analysis.units import show_duration
 
-_REFERENCE_ROWS = 9  # Their median is the stiffness before a rest.
+_REFERENCE_ROWS = 9  # The median of this many rows is the stiffness before a rest.
 _MIN_TRANSIENT_CYCLES = 10  # The mean of fewer cycles after a rest is mostly noise.
-_RETURN_MARGIN = 1.5  # times the cycles in which the mean stiffness returns. Under 2 % of an exponential is then left.
-_MAX_TRANSIENT = 1 / 3  # of the cycles so far. A slower transient cannot make stiffness × cycles fall.
-_MAX_BETWEEN_RESTS = 0.8  # of the cycles between regular rests. The later ones are as settled as such a test gets.
-_REGULAR_RESTS = 6  # rests in a row that each cut a transient short. After fewer, the test will settle again.
-_NEGLIGIBLE_SHARE = 0.2  # of the cycles before an initial value. So many fewer change the stiffness by a few percent.
-_MAX_NAMED_RESTS = 5  # in one warning
+_RETURN_MARGIN = 1.5
+"""A transient lasts this multiple of the cycles that the mean stiffness takes to return. Under 2 % of an exponential is
+then left."""
+_MAX_TRANSIENT = 1 / 3
+"""A transient lasts at most this share of the cycles so far. A slower one cannot make stiffness × cycles fall."""
+_MAX_BETWEEN_RESTS = 0.8
+"""With regular rests, a transient lasts at most this share of the cycles between them. The later cycles count as
+settled, since such a test has no better ones."""
+_REGULAR_RESTS = 6  # Rests are regular if this many in a row each begin before the previous transient is over.
+_NEGLIGIBLE_SHARE = 0.2
+"""A rest within this first share of the cycles before an initial value is ignored. Also, the initial value may be taken
+earlier by this share. That changes the stiffness by only a few percent."""
+_MAX_NAMED_RESTS = 5  # One warning names at most this many rests.
 
 
 @dataclass

@@ -11,6 +11,9 @@ For each share of life, they are compared with the features that the broken spec
 lives. The comparison is a linear regression on log life, since the features may differ between short and long lives.
 The life that each share implies is also compared with the lives of the series.
 
+A *profile* is a creep curve at even shares of its length. The confidence interval holds each share whose log
+likelihood is within a *drop* of the best.
+
 The width of the confidence interval comes from leave-one-out cross-validation: each broken specimen is forecast from
 the others. The typical values below count as one more specimen, so they matter only in a small series.
 """
@@ -27,24 +30,31 @@ from analysis.specimen.creep import Curve
 from analysis.specimen.likelihood import CONFIDENCE, SHARES, Prior, median_share, share_interval, theoretical_drop
 from analysis.specimen.similar import MIN_SIMILAR, PROFILE_SHARES, PROFILE_STEP, profile_of
 
-_FEATURE_SHARES = SHARES[SHARES >= 0.02]  # of the life. A profile is too coarse for smaller shares.
-_TRIAL_SHARES = (0.2, 0.3, 0.4, 0.5, 0.65, 0.8, 0.9, 0.95, 0.98)  # at which the cross-validation forecasts
+_FEATURE_SHARES = SHARES[SHARES >= 0.02]  # A profile is too coarse for smaller shares of the life.
+_TRIAL_SHARES = (0.2, 0.3, 0.4, 0.5, 0.65, 0.8, 0.9, 0.95, 0.98)  # The cross-validation forecasts at these shares.
 _REPORTED_SHARES = (0.3, 0.5, 0.8, 0.95)
-_RATE_WINDOWS = np.array([[0.3, 0.65], [0.65, 1], [0.88, 1]])  # of the test so far: earlier, recent and very last
-_MIN_RATE = 0.02  # of the deformation so far. Noise can make a slow rate negative, and that has no logarithm.
+_RATE_WINDOWS = np.array([[0.3, 0.65], [0.65, 1], [0.88, 1]])
+"""The earlier, the recent and the very last rate are measured between these shares of the test so far."""
+_MIN_RATE = 0.02
+"""The rate times the cycles is at least this share of the deformation so far. Noise can make a slow rate negative, and
+that has no logarithm."""
 
 _TYPICAL_FEATURE_SCATTER = np.array([0.2, 0.1, 0.1, 0.2])  # Replicates differ more in size than in shape.
-_TYPICAL_LIFE_SCATTER = 0.25 * math.log(10)  # in the natural logarithm
-_TREND_UNCERTAINTY = 0.15  # of a feature's slope on log life. Monkman and Grant's exponent is about this far from 1.
-_TYPICAL_SN_SLOPE = -5.0  # of log life on log stress
+_TYPICAL_LIFE_SCATTER = 0.25 * math.log(10)  # This is the standard deviation of the natural logarithm of life.
+_TREND_UNCERTAINTY = 0.15
+"""A feature's slope on log life is expected to be about this far from zero, because Monkman and Grant's exponent is
+about this far from 1."""
+_TYPICAL_SN_SLOPE = -5.0  # This is the slope of log life on log stress.
 _SN_SLOPE_UNCERTAINTY = 10.0  # It covers the slopes of both asphalt and composites.
-_MAX_DOF = 5.0  # Even in a large series, odd specimens are more common than a normal distribution allows.
-_UNCORRELATED_SPECIMENS = 2  # A few specimens cannot give six correlations, so these imaginary ones shrink them.
+_MAX_DOF = 5.0  # Student's t keeps wide tails, since even a large series has more outliers than a normal distribution.
+_UNCORRELATED_SPECIMENS = 2
+"""A few specimens cannot give the six correlations between the features. So these are shrunk, as if the series had this
+many more specimens without any correlation."""
 
 # The quantile of a small sample is too low, so its level is raised. These corrections were tuned on made-up series.
 _EXTRA_SPECIMENS = 0.5
 _EXTRA_TRIALS = 2
-_TWO_SIDED_UP_TO = 0.8  # of the life. At fracture the interval is one-sided, since no share exceeds 1.
+_TWO_SIDED_UP_TO = 0.8  # After this share of the life the interval becomes one-sided, since no share exceeds 1.
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,8 @@
 The service life Ns is the construction in Fig. 32 of Cowher and Kennedy (1975). The line of secondary creep is extended
 to the fatigue life Nf, which gives point A. The curve reaches the same deformation at point B, and B's cycle is Ns.
 
-Usually the disturbances are removed from the curve first. The *plain construction* removes nothing.
+Usually the disturbances are removed from the curve first. The *plain construction* removes nothing. It is there for
+a user who wants the paper's construction on the curve as it was measured.
 
 The abscissa, `x`, is the cycle. For a test with several levels of load it is the cumulative cycle ratio, if reference
 lives give one. If they do not, only the last level is used.
@@ -38,13 +39,13 @@ GAUGE_CLIPPED = "service-life.gauge-clipped"
 _SET_BY_HAND = note("creep.set-by-hand", "Set the secondary stage with {setting}", setting=SecondaryStage())
 _REFERENCE_HINT = ". With a reference, the levels before it can be used"
 
-_MIN_SHORT_BLOCKS = 10  # So many short blocks in a row act as one steady, mixed loading.
-_NEAR_SLOWEST = 0.01  # of the least creep rate
-_TANGENT_LENGTH = 0.03  # of the test. A line through so short a window is nearly a tangent.
-_SPARSE_SPACING = 0.025  # of the life. Between readings that are further apart, B may be anywhere.
+_MIN_SHORT_BLOCKS = 10  # This many short blocks in a row act as one steady, mixed loading.
+_NEAR_SLOWEST = 0.01  # Creep is nearly at its slowest where its rate is within this share of the least rate.
+_TANGENT_LENGTH = 0.03  # A line through a window of this share of the test is nearly a tangent.
+_SPARSE_SPACING = 0.025  # Between readings that are further apart than this share of the life, B may be anywhere.
 _POINTS_AT_B = 3  # The position of B depends on about this many points of the curve.
 _APPROXIMATE_KINDS = (*WAVES, "rest")  # These never have exactly the shape that is fitted to them.
-_SHAPE_ERROR = 0.25  # of the size of such a disturbance. This was tuned on simulated curves.
+_SHAPE_ERROR = 0.25  # This share of such a disturbance may be left in the curve. It was tuned on simulated curves.
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,9 @@ from analysis.specimen.disturbances import remove_abrupt_disturbances
 from analysis.specimen.measured import measured
 from analysis.specimen.service_life import creep_column, has_several_levels
 
-MIN_SIMILAR = 3  # specimens. Each is checked against the others, and two others are the fewest that show a scatter.
+MIN_SIMILAR = 3
+"""A forecast needs this many specimens. Each is checked against the others, and it takes two others to show a
+scatter."""
 PROFILE_SHARES = np.linspace(0, 1, 201)
 PROFILE_STEP = PROFILE_SHARES[1]
 _AVERAGED_OFFSETS = np.linspace(-0.4, 0.4, 5) * PROFILE_STEP  # Each value is the mean of five, evenly over its step.

@@ -7,6 +7,8 @@ The method is matching pursuit. The curve is fitted with `CreepModel`, which can
 one disturbance of each kind is tried, and the one that improves the fit most is added. That is repeated until none
 improves it clearly.
 
+The *secondary rise* is what steady creep adds over the whole test. *Wander* is slow scatter of the readings.
+
 Where a threshold has no reason beside it, it was tuned on simulated curves.
 """
 
@@ -20,24 +22,26 @@ from analysis.specimen.creep import Curve
 from analysis.specimen.creep_model import PROMISING_FALL, SIGNIFICANT_FALL, CreepFit, CreepModel, Term, refine
 from analysis.specimen.disturbances import MIN_SIZE, WAVES, Disturbance, secondary_rise
 
-_MIN_POINTS = 24  # for the model, and again for each known step that it fits anew
-_MAX_ADDED = 4  # disturbances that the matching pursuit may add
-_MAX_GAP = 0.3  # of the fitted range. Across a longer gap, a disturbance would only be a guess.
-_STEEP_RATE = 6.0  # times the secondary rate. Steeper ends say nothing of the secondary stage, and are hard to fit.
+_MIN_POINTS = 24  # The model needs this many points. It also corrects at most one known step for every this many.
+_MAX_ADDED = 4  # The matching pursuit adds at most this many disturbances.
+_MAX_GAP = 0.3  # With a gap of this share of the fitted range, no disturbance is added. It would only be a guess.
+_STEEP_RATE = 6.0
+"""The ends of the curve are not fitted where they exceed this multiple of the secondary rate. They say nothing of the
+secondary stage, and are hard to fit."""
 _STEEP_WINDOWS = 60  # A window for that rate is this fraction of the curve: 1/60.
-_RECOVERY_TIMES = (0.005, 0.015, 0.04)  # of the test: the time constants of the recovery after a rest
+_RECOVERY_TIMES = (0.005, 0.015, 0.04)  # The recovery after a rest has these time constants, as shares of the test.
 
-_PLATEAU_ENDS = 60  # about this many positions are tried for each end of a plateau
-_MIN_PLATEAU_SPACINGS = 2.5  # times the spacing of the points. Anything shorter is a step.
-_MAX_PLATEAU_LENGTH = 0.25  # of the test
-_MAX_PLATEAU_RATE = 0.25  # of the secondary rate
-_MAX_PLATEAU_SIZE = 0.5  # of the secondary rise
+_PLATEAU_ENDS = 60  # About this many positions are tried for each end of a plateau.
+_MIN_PLATEAU_SPACINGS = 2.5  # A plateau is longer than this many spacings of the points. Anything shorter is a step.
+_MAX_PLATEAU_LENGTH = 0.25  # A plateau is shorter than this share of the test.
+_MAX_PLATEAU_RATE = 0.25  # Its rate is below this share of the secondary rate.
+_MAX_PLATEAU_SIZE = 0.5  # The creep that it hides is below this share of the secondary rise.
 
-_POOR_MISFIT = 2  # chi-square for each point. Noise alone gives 1.
-_CORNER_SLOWEST = (0.25, 0.4, 0.55, 0.7)  # of the fitted range: the positions that are tried for the least rate
-_CORNER_MISFIT = 0.25  # of the general model's misfit. The model with corners is used only if it gets below this.
+_POOR_MISFIT = 2  # Above this chi-square for each point, a model with corners is tried. Noise alone gives 1.
+_CORNER_SLOWEST = (0.25, 0.4, 0.55, 0.7)  # That model tries its least rate at these shares of the fitted range.
+_CORNER_MISFIT = 0.25  # It is used only if its misfit is below this share of the general model's misfit.
 
-_REFITS = 16  # for a standard deviation, which this many give to about 20 %
+_REFITS = 16  # This many resampled fits give a standard deviation to about 20 %.
 _FITTED_CURVE_POINTS = 200
 
 

@@ -17,16 +17,18 @@ from analysis.record import Record
 
 _MAX_CYCLES = 45
 _MIN_CYCLES = 4
-_MIN_SAMPLES = 20  # in a cycle
-_MAX_LENGTH_EXCESS = 1.02  # times the usual number of samples. A longer cycle includes a pause.
-_SAME_LOAD = 0.15  # of the peak load. The three sets of DNIT 135 lie within this.
-_SPIKE_DEVIATIONS = 6.0  # standard deviations from the other cycles
-_BASE_PERCENTILE = 2  # of the load's samples. It gives the load between pulses, and ignores a few low outliers.
-_HUM_BAND_HERTZ = 6.0  # on each side of the mains frequency, and of its third harmonic
-_PULSE_BANDWIDTH = 3.5  # times a pulse's own frequency. Above this the load has only noise.
-_CONTACT_NEWTONS = 20.0  # The zero of a load cell is no better than this.
-_QUIET_SECONDS = 0.1  # This holds whole waves of both 50 and 60 Hz, so hum cancels in its mean.
-_UNLOADING_SECONDS = 0.01  # after a pulse, for the delay of a signal conditioner
+_MIN_SAMPLES = 20  # Cycles with fewer samples are not stacked.
+_MAX_LENGTH_EXCESS = 1.02  # A cycle with more than this multiple of the usual number of samples includes a pause.
+_SAME_LOAD = 0.15
+"""Cycles are similar if their peak loads differ by less than this share. The three sets of cycles in DNIT 135 do. A
+sample may also differ from the other cycles by this share of the range without being a spike."""
+_SPIKE_DEVIATIONS = 6.0  # A spike differs from the other cycles by this many standard deviations more than that.
+_BASE_PERCENTILE = 2  # This percentile of the load is the load between pulses. It ignores a few low outliers.
+_HUM_BAND_HERTZ = 6.0  # Frequencies this near to the mains frequency, or to its third harmonic, count as hum.
+_PULSE_BANDWIDTH = 3.5  # Above this multiple of a pulse's own frequency, the load has only noise.
+_CONTACT_NEWTONS = 20.0  # Below this load the strip may have lifted off, since a load cell's zero is this uncertain.
+_QUIET_SECONDS = 0.1  # The recovery is read in windows of this length. Hum of both 50 and 60 Hz cancels in their mean.
+_UNLOADING_SECONDS = 0.01  # This much is left out at each end of a rest, for the delay of a signal conditioner.
 
 
 class Estimate(NamedTuple):
@@ -122,7 +124,7 @@ class StackedCycles:
             first, second, third = (values[..., begin:stop].mean(axis=-1) for begin, stop in pairwise(edges))
             return np.asarray(first - second - extrapolation * (second - third))
 
-        # A slow servo leaves a tail of load, and whatever merely follows that tail is no recovery.
+        # With a slow servo, some load remains after the pulse. The gauge's elastic response to it is subtracted.
         tail = height(self.load) / np.ptp(self.load)
         return _estimate_mean(height(self.signals[name]) - tail * self._in_step(name))
 

@@ -3,8 +3,12 @@
 Creep slows down in the primary stage, is steady in the secondary stage, and speeds up in the tertiary stage. The
 secondary stage is found by fitting lines to many windows of the curve and taking the slowest.
 
-In Fig. 32 of Cowher and Kennedy (1975), the secondary line reaches the fracture life at point A. The curve reaches
-the deformation of A at point B, which is the service life.
+The service life is found as in Fig. 32 of Cowher and Kennedy (1975). Extend the line of the secondary stage to the
+cycle of fracture. That end of the line is *point A*: the deformation that steady creep alone would have given. The
+measured curve reaches the same deformation earlier, at *point B*. The cycle of B is the service life.
+
+A curve has two kinds of scatter. *Noise* is independent from one reading to the next. *Wander* is slow, as from a
+change of temperature, so averaging does not reduce it.
 
 Several thresholds are shares of the secondary rise. That is what the secondary line gains over the whole test.
 """
@@ -16,16 +20,20 @@ import numpy as np
 from analysis.messages import warning
 from analysis.specimen.creep import Curve, NotApplicable, fit_lines
 
-MIN_STAGE_LENGTH = 0.12  # of the test. A shorter window would find a dip in the rate, and not a stage.
-PLOT_LINE_WIDTH = 0.004  # of the secondary rise. A person with a ruler could not see a smaller difference.
-MIN_TERTIARY_RISE = 0.01  # of the secondary rise. Less cannot be told from a slightly bent secondary stage.
+MIN_STAGE_LENGTH = 0.12  # A stage lasts at least this share of the test. A shorter one is only a dip in the rate.
+PLOT_LINE_WIDTH = 0.004  # On a plot, a difference below this share of the secondary rise could not be seen.
+MIN_TERTIARY_RISE = 0.01
+"""A tertiary stage ends above the secondary line by more than this share of the secondary rise. Less may be a slightly
+bent secondary stage."""
 _WINDOW_ENDS = 80  # This many possible ends locate a window to about 1 % of the test.
 _MIN_WINDOW_POINTS = 4
-_MIN_GIVEN_POINTS = 3  # in a secondary stage that is set by hand
-_SELECTION_ERRORS = 4.0  # standard errors. By chance alone, the least of thousands of slopes is this much too low.
-_MIN_SPEED_UP = 0.05  # of the rate, from one half of a window to the other. Less counts as straight.
+_MIN_GIVEN_POINTS = 3  # A secondary stage that is set by hand needs this many points.
+_SELECTION_ERRORS = 4.0
+"""This many standard errors are added to each slope before the least is chosen. By chance alone, the least of thousands
+of slopes is this much too low."""
+_MIN_SPEED_UP = 0.05  # A window is straight if its rate rises by less than this share from one half to the other.
 _SMOOTHING_POINTS = 5
-_INTERPOLATION_POINTS = 65  # between the two points of the curve that enclose B
+_INTERPOLATION_POINTS = 65  # This many points are interpolated between the two points of the curve that enclose B.
 
 
 @dataclass(frozen=True)
@@ -175,7 +183,11 @@ def _bends_upwards(curve: Curve, last: int) -> bool:
 
 
 def extend_slowest_line(curve: Curve, length: float, position: float) -> float:
-    """Fit a line to the slowest window of the given length, and return its deformation at `position`."""
+    """Fit a line to the slowest window of the given length, and return its deformation at `position`.
+
+    This gives another point A that could equally well have been drawn. It is used only for the confidence interval of
+    the service life. The service life itself comes from `find_stages`.
+    """
     x = curve.x
     window_count = min(len(x) - 2, int(np.searchsorted(x, x[-1] - length)))
     first = np.arange(max(1, window_count))

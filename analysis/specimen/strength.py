@@ -13,8 +13,8 @@ from analysis.record import OPEN_ENDED, Record
 
 UNSURE_ZERO = EventKind.UNSURE_ZERO
 """The kind of event whose value is the most by which a ramp's loads may be wrong, in N."""
-_NOTABLE_EARLY_PEAK = 0.1  # of the peak. A stone that gives way under less has not harmed the specimen.
-_NOTABLE_OFFSET = 0.01  # of the peak. A greater zero error gets a warning.
+_NOTABLE_EARLY_PEAK = 0.1  # An early peak below this share of the peak load has not harmed the specimen.
+_NOTABLE_OFFSET = 0.01  # A zero error gets a warning if it exceeds this share of the peak load.
 _EITHER_CAUSE = (
     "Either the specimen split at the earlier peak and its halves were then crushed, or a stone gave way there and "
     "it split at the later one. No horizontal gauge shows which, so look at the curve and the specimen."
@@ -23,11 +23,14 @@ _EITHER_CAUSE = (
 
 @dataclass(frozen=True)
 class Strength:
+    """The peak of a strength test, and the indirect tensile strength that follows from it."""
+
     peak_load_n: float
+    """The load at the peak, in N. It is given even if the test has no valid strength."""
     vertical_mm: float | None
-    """The vertical deformation at the peak."""
+    """The vertical deformation at the peak, in mm, or None if it was not recorded."""
     strength_mpa: float | None
-    """It is None without the specimen's dimensions, or without a true peak."""
+    """The strength in MPa. It is None without the specimen's dimensions, without a true peak, or without a split."""
 
 
 def tensile_stress(load: float, disc: Geometry) -> float:

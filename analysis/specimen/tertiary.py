@@ -1,19 +1,25 @@
 """Whether the creep of a specimen that has not broken yet has entered its tertiary stage.
 
 There are two tests. `accelerates` is the weaker one, and is enough for a forecast. `is_tertiary` also rules out the
-usual false signs, so the engine may announce the onset or end a block on it.
+usual false signs, so a running test may announce the onset or end a block on it.
 
-Both expect a curve without steps and without a ramp-in. `recovering` says that the load has been lowered. The specimen
-then recovers from the higher load, and as that fades, its creep also gains speed.
+Both expect a curve without steps and without a slow start of the load (a ramp-in). `recovering` says that the load has
+been lowered. The specimen then recovers from the higher load, and as that fades, its creep also gains speed.
 """
 
 import numpy as np
 
 from analysis.specimen.creep import Curve, LineFits, fit_lines
 
-_MIN_SPEED_UP = 1.25  # times an earlier rate. A change of about one degree in the chamber gives less.
-_MIN_TERTIARY_RATE = 1.8  # times the usual rate. Two waves in a test, of 5 % of the secondary rise, reach 1.63.
-_MIN_LAST_GAIN = 0.95  # of the earlier gains in rate. A parabola's gains are equal, and a wave's gains fade.
+_MIN_SPEED_UP = 1.25
+"""Creep accelerates if its rate exceeds this multiple of an earlier rate. A change of about one degree in the chamber
+gives less."""
+_MIN_TERTIARY_RATE = 1.8
+"""Tertiary creep exceeds this multiple of the usual rate. A periodic disturbance reaches 1.63, if it has two periods in
+the test and a size of 5 % of the steady creep."""
+_MIN_LAST_GAIN = 0.95
+"""The last rise of the rate must exceed this share of each earlier rise. On a parabola the rises are equal, and on a
+wave they fade."""
 
 # The edges of windows, as shares of the curve so far.
 _EIGHTHS = np.linspace(0, 1, 9)

@@ -1,9 +1,9 @@
-"""Finds a periodic wave of unknown period in a creep curve, such as the daily temperature leaves.
+"""Finds a periodic wave of unknown period in a creep curve, such as one from the daily change of temperature.
 
 Results call this disturbance a "slow cycle". Its frequency is given as a *count*: the number of its periods in the
 fitted range of the model. A fit has one wave at most.
 
-With a low count, a wave is hard to tell from the bend of the creep itself. Most of this module deals with that. Its
+With a low count, a wave looks much like the bend of the creep itself. Most of this module deals with that. Its
 thresholds were tuned on simulated curves.
 """
 
@@ -25,17 +25,17 @@ from analysis.specimen.creep_model import (
 
 MAX_COMPONENTS = 3  # See `_wave_term`.
 
-_MIN_COUNT = 1.4  # A wave with fewer periods cannot be told from the bend of the creep, so it is not removed.
+_MIN_COUNT = 1.4  # A wave with fewer periods looks like the bend of the creep, so it is not removed.
 _LOW_COUNTS = np.arange(_MIN_COUNT, 6.0, 0.2)  # Each gets a full fit. Higher counts get a quick estimate first.
 _HIGH_COUNT_STEP = 0.25
 _MIN_POINTS_PER_PERIOD = 4
 _MIN_LONG_COUNT = 0.6  # A wave that is longer still is only a bend.
 _LONG_COUNTS = (_MIN_LONG_COUNT, 0.9, 1.2)
 _AT_THE_LIMIT = 0.02  # A count this near to its lower limit would have gone lower if it could.
-_MAX_ROUGHNESS_AT_THE_LIMIT = 4.0  # That is residuals of twice the noise.
+_MAX_ROUGHNESS_AT_THE_LIMIT = 4.0  # Such a wave is rejected if its residuals exceed twice the noise: 4 in variance.
 _RATE_WINDOWS = 8  # A window for the least creep rate is this fraction of the curve: 1/8.
-_MIN_RATE_WITHOUT_WAVE = 0.9  # of the least rate with it. The fast half of a wave can hide so much of the least rate.
-_ALTERNATIVE_STEP = 0.04  # in the count
+_MIN_RATE_WITHOUT_WAVE = 0.9  # Removing a wave must leave more than this share of the least creep rate.
+_ALTERNATIVE_STEP = 0.04  # Other counts are tried in steps of this size.
 _MAX_ALTERNATIVE_STEPS = 19
 
 # Onsets of tertiary creep from which a search starts, as shares of the fitted range.
