@@ -5,12 +5,12 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from analysis.cycles import mechanics
-from analysis.cycles.rows import TIMING, UNITS, stretches
+from analysis.cycles.rows import TIMING, UNITS
 from analysis.life.conditions import FREQUENCY, TEMPERATURE, conditions_of, programmed_frequencies
 from analysis.messages import note
 from analysis.record import Record
 from analysis.report.text_table import TextTable, titled
-from analysis.specimen.blocks import Block
+from analysis.specimen.blocks import Block, is_mixed
 from analysis.specimen.fatigue import stress_of_block
 
 _MAX_EVENTS = 200
@@ -122,7 +122,6 @@ def _units_in_export_order(record: Record) -> dict[str, str]:
     newer = ["load_raw_peak", *TIMING]
     names = [name for name in units if name not in newer]
     names.append("load_raw_peak")
-    timing_varies = bool(record.holds) or len(stretches(record.cycles)) > 1
-    if timing_varies:
+    if is_mixed(record):
         names += TIMING
     return {name: units[name] for name in names}
