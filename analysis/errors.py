@@ -35,18 +35,22 @@ class InputError(ValueError):
 
     @property
     def code(self) -> str:
+        """The name of the cause, such as `unit.unknown`. Test this, and not the text, to find out what went wrong."""
         return self.cause.code
 
     @property
     def severity(self) -> Severity:
+        """The severity, which is always that of an error."""
         return Severity.ERROR
 
     @property
     def values(self) -> Mapping[str, Any]:
+        """The values that the text of the cause was filled in with, by their names."""
         return self.cause.values
 
     @property
     def remedies(self) -> tuple[Remedy, ...]:
+        """The pieces of advice in the text of the cause, as data."""
         return self.cause.remedies
 
     def worded(self, terms: Terms) -> str:

@@ -98,7 +98,7 @@ class EventKind(_Term):
     IMPORT = "import"
     REANALYSIS = "reanalysis"
 
-    # Endings
+    # The ways in which a run ends
     FRACTURE = "fracture"
     FAILURE = "failure"
     FAILED = "failed"
@@ -122,10 +122,10 @@ class EventKind(_Term):
     SLOW_DISK = "slow disk", Severity.WARNING
     FILE_REBUILT = "file rebuilt", Severity.WARNING
     UNSENT = "unsent", Severity.WARNING
-    # The strength's analysis decides whether this one is large enough to matter.
+    # The load's zero is uncertain. The analysis of the strength decides whether that is enough for a warning.
     UNSURE_ZERO = "unsure zero"
 
-    # What bears on the results
+    # What may affect the results
     SHIFT = "shift", Severity.WARNING, Topic.RESULT
     RESEAT = "reseat", Severity.WARNING, Topic.RESULT
     DAMAGE = "damage", Severity.ERROR, Topic.RESULT
@@ -149,7 +149,7 @@ class EventKind(_Term):
     HORIZONTAL_LOST = "horizontal lost", Severity.WARNING, Topic.RESULT
     VERTICAL_LOST = "vertical lost", Severity.WARNING, Topic.RESULT
 
-    # What stops the rig. The event of the ending gives the cause.
+    # Alarms that stop the rig. In the log, the event that ends the run gives the cause.
     MISSING = "missing", Severity.ERROR
     SATURATED = "saturated", Severity.ERROR
     FLAT = "flat", Severity.ERROR

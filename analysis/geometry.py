@@ -8,7 +8,9 @@ from analysis import hondros
 from analysis.units import parse_quantity
 
 DEFAULT_STRIP_WIDTH = 12.7  # mm, which is half an inch
-_NEARLY_THE_DIAMETER = 0.97  # a yoke's stated length may fall this short of a core's measured diameter
+_NEARLY_THE_DIAMETER = 0.97
+"""A gauge length of at least this share of the diameter counts as the whole diameter. The stated length of a gauge's
+frame may be a little less than the measured diameter of a core."""
 
 
 @dataclass(frozen=True)
@@ -43,7 +45,7 @@ class Geometry:
         """
         if self.line_load:
             return 2 / (math.pi * self.height * self.diameter)
-        sine = self.strip_width / self.diameter  # of half of the angle that a strip covers
+        sine = self.strip_width / self.diameter  # This is the sine of half of the angle that a strip covers
         return 2 / (math.pi * self.strip_width * self.height) * (math.sin(2 * math.asin(sine)) - sine)
 
 

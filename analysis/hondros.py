@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-_QUADRATURE_POINTS = 200  # of the Gauss-Legendre rule along half of a gauge
+_QUADRATURE_POINTS = 200  # The Gauss-Legendre rule has this many points along half of a gauge.
 
 
 class Factors(NamedTuple):
@@ -28,7 +28,7 @@ class Factors(NamedTuple):
 def factors(gauge: float, strip: float) -> Factors:
     """Return the factors for a gauge length and a strip width, both given as shares of the diameter."""
     nodes, weights = np.polynomial.legendre.leggauss(_QUADRATURE_POINTS)
-    radius_squared = np.square(gauge * (nodes + 1) / 2)  # of each point, with the disc's radius as 1
+    radius_squared = np.square(gauge * (nodes + 1) / 2)  # The disc's own radius is 1.
     half_angle = math.asin(strip)  # half of the angle that a strip covers, seen from the centre
     weights = weights * gauge / (math.pi * strip)
 

@@ -16,7 +16,7 @@ from analysis.messages import Message, error, warning
 from analysis.minimum_stress import StressRange, reference_warnings
 
 SAME_LEVEL = 0.01
-"""A stress within this share of a tested level is that level: the rig holds peaks no closer."""
+"""A stress within this share of a tested level counts as that level. The rig cannot hold its peaks more exactly."""
 _MAX_LOG_LIFE = 100  # a far extrapolation is clipped here, so that the life cannot overflow
 
 
@@ -41,9 +41,9 @@ class LifeCurve:
     other_method: str = ""
     """The label of these tests' method, if it differs from that of the specimen for which the curve was chosen."""
     stress_ranges: tuple[StressRange, ...] = ()
-    """Those of these tests, if they are runs."""
+    """The minimum and the peak stress of each of these tests, if they are runs of this rig."""
     chosen_for: StressRange | None = None
-    """That of the specimen for which the curve was chosen, if it is known."""
+    """The minimum and the peak stress of the specimen for which the curve was chosen, if it is known."""
     simulated: bool = False
     """Whether any of the lives comes from a simulated run."""
 
@@ -76,7 +76,7 @@ class LifeCurve:
         return [warning("reference.simulated", text)]
 
     def method_warnings(self, method: str) -> list[Message]:
-        """Return warnings if these lives are by another method than this label's, or at another minimum stress."""
+        """Return warnings if these lives are by another method than `method`, or at another minimum stress."""
         warnings = self.minimum_warnings()
         if self.other_method in ("", method):
             return warnings

@@ -55,7 +55,10 @@ class CheckedQuantity:
     kind: str | None = None
     """The kind of its unit, such as `length`, `force`, `time` or `percentage`. A plain number has none."""
     is_difference: bool = False
-    """It matters for temperatures: a difference of 9 °F is one of 5 °C."""
+    """Whether the fact is a difference between two readings, such as a range of temperature.
+
+    It changes only how temperatures are converted: a difference of 9 °F is 5 °C, but a reading of 9 °F is -12.8 °C.
+    """
 
 
 @dataclass(frozen=True)
@@ -85,7 +88,10 @@ def setting(default: str, *, low: str | None = None, high: str | None = None) ->
 
 @dataclass(frozen=True, kw_only=True)
 class MethodPlugin:
-    """All that makes up a method. An entry point in the group `fatigue_rig.method` names one of these."""
+    """Declares a test method: its YAML file, the class that computes its results, and its values and checks.
+
+    To install a method, name its `MethodPlugin` as an entry point in the group `fatigue_rig.method`.
+    """
 
     file: Path
     """The method's file, with its loading and its tolerances. Its `name` must be that of the entry point."""
@@ -94,9 +100,11 @@ class MethodPlugin:
     result: type
     """The subclass of `SpecimenResult` that finds the values, the formula text and the figures."""
     quantities: tuple[ResultQuantity, ...]
-    """Those of a specimen and of a set."""
+    """The values that the method gives, both for one specimen and for a set of specimens."""
     checks: tuple[CheckedQuantity, ...] = ()
+    """The facts for which the file may give an allowed range."""
     settings: type[MethodSettings] = MethodSettings
+    """The class that declares the file's `settings`, which are the constants of the calculation."""
     earlier_files: tuple[Path, ...] = ()
     """The editions of `file` that earlier releases had, so that they are not taken for a user's edits."""
 
@@ -108,7 +116,7 @@ class Range:
     low: Quantity | None
     high: Quantity | None
     diameter: float | None = None
-    """If this is given, the range is only for discs of about so many mm."""
+    """If this is given, the range is only for discs of about this diameter, in mm."""
 
     def __str__(self) -> str:
         if self.low and self.high:
@@ -140,16 +148,16 @@ class Method:
     title: str = ""
     source: str = ""
     unconfirmed: str = ""
-    """This is said wherever the method's figures are shown."""
+    """What has not been confirmed against the method's source. It is shown with the method's results."""
     text: str = field(default="", repr=False)
-    """The file, which a run keeps. It is empty if the test named no method."""
+    """The text of the file, which a run keeps. It is empty if the test named no method."""
     example: Mapping[str, str] = field(default_factory=dict)
     temperature: float | None = None
-    """The usual one, in °C. It is never taken for a measurement."""
+    """The usual test temperature, in °C. It is never reported as if it had been measured."""
     levels: tuple[Quantity, ...] = ()
     program: Mapping[str, Any] = field(default_factory=dict)
     own_choice: tuple[str, ...] = ()
-    """The program's keys that are the user's to set, and so are no departures."""
+    """The keys of the program that the user may set freely. A change to one of them is not a departure."""
     settings: MethodSettings = field(default_factory=MethodSettings)
     checks: Mapping[str, AllowedRanges] = field(default_factory=dict)
     set_checks: Mapping[str, AllowedRanges] = field(default_factory=dict)
@@ -176,7 +184,7 @@ class Method:
 
     @property
     def identity(self) -> tuple[str, str]:
-        """Results are pooled only if this is the same."""
+        """The name and the version. Results are pooled only if both are the same."""
         return self.name, self.version
 
     @property

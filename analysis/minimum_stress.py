@@ -1,4 +1,8 @@
-"""Whether runs that are analysed together were held at one minimum stress. Their lives are taken against the peak."""
+"""Warns if runs that are analysed together had different minimum stresses.
+
+An S-N line relates life to the peak stress alone, but the minimum stress changes the life too. The *stress ratio* is
+the minimum stress divided by the peak stress.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,10 +13,10 @@ from analysis.units import Unit, unit
 SHARE_OF_PEAK = 0.05
 """Minimum stresses differ if they are further apart than this share of the peak.
 
-Such a change in the stress range moves the life by a fifth on a slope of -4. One preload on discs of different
-heights gives much less.
+Such a change in the stress range changes the life by a fifth, if the S-N slope is -4. The same preload on discs of
+different heights gives a much smaller difference.
 """
-_SAME_RATIO = 0.03  # the width of one setting of the stress ratio, as in a table of lives
+_SAME_RATIO = 0.03  # Stress ratios that differ by at most this count as one ratio, as in a table of lives.
 _MOST_NAMES = 12
 
 

@@ -1,4 +1,8 @@
-"""All that the author of a method's plug-in needs. docs/development.md shows how these fit together."""
+"""Exports the names that are needed to write a plug-in, which adds a test method to the program.
+
+A plug-in has a YAML file with the method's loading and tolerances, a subclass of `CurveResult` or `ModulusResult` that
+computes its values, and a `MethodPlugin` that names both. docs/development.md shows how to write one.
+"""
 
 from analysis.messages import note, warning
 from analysis.method import CheckedQuantity, Method, MethodPlugin, MethodSettings, ResultQuantity, setting

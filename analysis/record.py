@@ -17,7 +17,7 @@ from analysis.messages import Severity, as_message
 from analysis.units import SI, Display
 
 NOTICES = tuple(kind for kind in EventKind if kind.bears_on_results)
-"""The kinds of event that bear on a run's results."""
+"""The kinds of event that may affect a run's results."""
 FIRST_METHOD = "cowher-kennedy"
 """The method of a record that names none."""
 OPEN_ENDED = (Status.INTERRUPTED, Status.STOPPED, Status.FAULT)
@@ -66,7 +66,7 @@ class Stage:
 
 @dataclass(frozen=True)
 class Hold:
-    """A time under a steady load. It is no cycle. A hold that was interrupted has an entry for each piece."""
+    """A time under a steady load. It is not a cycle. A hold that was interrupted has an entry for each piece."""
 
     number: int
     """Holds are numbered from 1, in the order of loading."""
@@ -89,7 +89,10 @@ class Hold:
 
 @dataclass(frozen=True)
 class SegmentTraits:
-    """What follows for a run from the segments of its loading. The defaults are those of pulses, sines and holds."""
+    """How a run is stored and analysed, as decided by its *segments*: the kinds of loading in its program.
+
+    The defaults are those of pulses, sines and holds.
+    """
 
     keeps_curve: bool = False
     """Its samples are kept whole, as one curve."""
@@ -100,7 +103,7 @@ class SegmentTraits:
 
 
 SINGLE_CURVE = SegmentTraits(keeps_curve=True, has_cycles=False, can_resume=False)
-"""The traits of a load that rises once to failure. Its one row only sums the curve up."""
+"""The traits of a load that rises once to failure. Its one row is only a summary of the curve."""
 
 
 @dataclass(frozen=True)
@@ -163,6 +166,11 @@ class Record:
 
     file: str
     status: str
+    """How the test ended, or that it has not ended yet.
+
+    It is `running`, `fractured`, `failed` (by the program's criterion), `runout`, `completed`, `stopped`, `fault` or
+    `interrupted`. It is `unbroken` if a person has amended the run to say that the specimen is whole.
+    """
     cycles: Mapping[str, np.ndarray]
     """The columns of the run file's `/cycles`, in N, mm and s."""
     simulated: bool = False
@@ -201,7 +209,7 @@ class Record:
     method_file: str = ""
     """The text of the method's file when it was used; empty for the first release's two methods."""
     method_as_installed: bool = False
-    """Whether that file was then a plug-in's own, and no copy of it. Runs of the first two releases do not say."""
+    """Whether that file was then a plug-in's own, and not a copy of it. Runs of the first two releases do not say."""
     departures: tuple[str, ...] = ()
     """The ways in which its program differs from the method."""
     waveforms: Mapping[int, dict[str, np.ndarray]] = field(default_factory=dict, compare=False)
@@ -217,7 +225,7 @@ class Record:
     single_gauge_columns: frozenset[str] = frozenset()
     """The columns of `cycles` that a table gave for only one of two gauges, so that no rule applies to them."""
     stored_traits: SegmentTraits | None = None
-    """What its run says of its segments. A table does not say."""
+    """The `traits` that its run has stored. It is None for a table."""
     run_id: str | None = None
     """The id of the test, which copies and reanalyses of its run share. It is None for a table."""
 
@@ -240,7 +248,7 @@ class Record:
 
     @property
     def traits(self) -> SegmentTraits:
-        """What follows from the segments of its loading. For a table, this follows from what the table holds."""
+        """Whether it has cycles or one curve, and whether it can be resumed. A table's contents decide its traits."""
         return self.stored_traits or (SegmentTraits() if self.curve is None else SINGLE_CURVE)
 
     @property

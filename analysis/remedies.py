@@ -2,6 +2,8 @@
 
 For example, `OneMethod()` reads `method="NAME"` in Python, and names an option on the command line.
 
+The *role* of a column in another machine's table is what it holds, such as `load`.
+
 To add a remedy:
 
 1. Add its class here. Runs store the class's name and its fields, so these must never change. Fields are texts or

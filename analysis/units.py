@@ -2,7 +2,7 @@
 
 The program computes in base units: N, mm, s, MPa, g and degrees Celsius.
 
-The vocabulary is closed on purpose: a general unit parser reads `1,5` as 15 and `20 lb` as a mass.
+Only the units that are listed here are accepted, because a general parser reads `1,5` as 15 and `20 lb` as a mass.
 """
 
 import math
@@ -17,7 +17,7 @@ _POUND_FORCE = 0.45359237 * 9.80665  # N
 _INCH = 25.4  # mm
 _PSI = _POUND_FORCE / _INCH**2  # MPa
 _FAHRENHEIT_AT_ZERO_CELSIUS = 32
-_USUAL_SYMBOL_COUNT = 4  # a message suggests this many units of a kind
+_USUAL_SYMBOL_COUNT = 4  # A message suggests this many units of a kind.
 
 
 @dataclass(frozen=True)

@@ -46,7 +46,9 @@ CRACK_DELAY = 3
 # Slips.
 _SLIP_STEP_MM = 0.005  # A gauge that moves by less than this has not slipped.
 _SLIP_STEP_RATIO = 4  # A slip exceeds this multiple of the steps around it. Neither creep nor noise does so.
-_SLIP_OVER_NOISE = 6  # A slip exceeds this many standard deviations. It is many, since few steps show the noise.
+_SLIP_OVER_NOISE = 6
+"""With two averaged gauges, a step below `_SLIP_STEP_MM` may be a slip. It must then exceed this many standard
+deviations of the noise. The number is high, because the noise is estimated from only a few steps."""
 _NOISE_STEPS = 8  # The noise is taken from up to this many steps back. A running test keeps more rows than this.
 _EVEN_TIMING_SECONDS = 0.01  # If the intervals between rows differ by less, there was no rest among them.
 _MIN_SHARED_CREEP = 0.05

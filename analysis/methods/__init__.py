@@ -96,8 +96,8 @@ def _specimen_keys(method: Method) -> dict[str, str]:
 def specimen_by(method: Method, recorded: Mapping[str, str], given: Mapping[str, str]) -> dict[str, str]:
     """Return the specimen data for an analysis. The order of precedence is user, method, record, default.
 
-    That order settles how a figure is calculated. Dimensions are facts about the test, so a method gives only those
-    that the record lacks, and they are listed as assumed. They replace what another method has assumed.
+    That order holds for the stress formula. Dimensions are facts about the test, so a method gives only those that
+    the record lacks, and they are listed as assumed. They replace what another method has assumed.
     """
     of_method = _specimen_keys(method)
     specimen = dict(recorded)
@@ -123,7 +123,7 @@ def with_method(record: Record, method: Method | None, given: Mapping[str, str])
     if method is None or method.identity == own.identity:
         return _with_formula_departure(with_specimen_data(record, given), method or own, own, given)
     chosen = given
-    # What a program has set against its own method is the user's choice too.
+    # If the program had another stress formula than its own method, the user chose that formula, so it is kept.
     if _FORMULA in record.specimen and _specimen_keys(own).get(_FORMULA) not in (None, record.specimen[_FORMULA]):
         chosen = {_FORMULA: record.specimen[_FORMULA], **given}
     changed = _with_specimen(record, specimen_by(method, record.specimen, chosen))
@@ -167,7 +167,7 @@ def _with_formula_departure(record: Record, method: Method, own: Method, given: 
 
 
 def _loading_departures(record: Record, own: Method, method: Method) -> list[str]:
-    """Return how the loading that was run differs from that of another method, which cannot undo it."""
+    """Return how the loading of the record's `own` method differs from that of the `method` that now analyses it."""
     if not own.has_file or not was_run_here(record):
         return []
     free_places = (_FORMULA_PLACE, *(f"program.{key}" for key in method.own_choice))
@@ -221,7 +221,7 @@ def _figures_of(result: SpecimenResult, assessed: Assessed) -> str:
 
 
 def _places_without_effect(record: Record, choices: Choices, figures: str) -> list[str]:
-    """Return the places of the changes to the method's calculation without which the figures are the same."""
+    """Return the place of each change to the method's calculation that can be undone without changing `figures`."""
     trials = {}
     for place, method in with_each_edit_undone(choices.method).items():
         trials[place] = (record, replace(choices, method=method))

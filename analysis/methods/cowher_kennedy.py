@@ -31,7 +31,9 @@ from analysis.specimen.fatigue import Fatigue, find_fatigue, stress_of_block
 
 FATIGUE_LIFE = ResultQuantity("fatigue_life", "Fatigue life", "cycles", 0)
 STRESS = ResultQuantity("stress_mpa", "Tensile stress", "MPa", 3, kind="stress")
-_ONE_LEVEL = 1.05  # the highest block's stress over the lowest: compensation keeps one level well within this
+_ONE_LEVEL = 1.05
+"""A test is at one level if its highest stress is below this multiple of its lowest. The rig keeps the peaks of one
+level much closer than that."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -61,7 +63,7 @@ class FatigueResult(Fatigue, SpecimenResult):
         return Assessed(values, general_facts(self.record), formulas=self.formulas_with(self._moduli_formula()))
 
     def formulas_with(self, *own: str) -> tuple[str, ...]:
-        """Return the formulas of any fatigue test, around those of a method."""
+        """Return the paragraphs that describe any fatigue test, with a method's `own` paragraphs among them."""
         service_life = PLAIN_CONSTRUCTION_FORMULA if self.settings.plain_construction else SERVICE_LIFE_FORMULA
         paragraphs = (self._stress_formula(), self.life_formula(), *own, service_life, CRITERIA_FORMULA)
         return tuple(paragraph for paragraph in paragraphs if paragraph)

@@ -19,10 +19,12 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 PEAK_LOAD = ResultQuantity("peak_load_n", "Peak load", "N", 4, kind="force")
+"""Declares the value `peak_load_n`, which is the peak load in N. List it in a plug-in's `quantities`."""
 PEAK_LOAD_FORMULA = (
     "P is the peak load. In a dense record, a short running median first takes out any spikes. The peak counts only if "
     "the load signal was not clipped, and the load then fell by a tenth while the ram advanced."
 )
+"""The paragraph that tells a report's reader how `CurveResult.peak_load` is found. Add it to a method's `formulas`."""
 
 
 def recorded_warnings(record: Record) -> list[str]:
@@ -55,6 +57,7 @@ class CurveResult(SpecimenResult):
         return [summary_table(self.record, []), *self.method.text_tables()]
 
     def figures(self) -> Figures:
+        """Return a function that draws the load curve, under the name `load-curve`. Without a curve, there is none."""
         return {"load-curve": self._load_curve} if self.record.curve else {}
 
     def readings(self) -> tuple[str, dict[str, np.ndarray]]:

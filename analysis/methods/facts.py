@@ -19,10 +19,10 @@ from analysis.record import Record
 from analysis.specimen.pulses import Pulse, shape_error
 from analysis.units import parse_quantity
 
-_SETTLING = 30  # cycles, in which compensation finds its gain
-_GROUP = 20  # cycles; single ones carry the load cell's noise
-_TEMPERATURE_GROUP = 1000  # samples; single ones carry hum
-_SAME_TEMPERATURE = 2.0  # °C; a chamber's band and a probe's error together stay within this
+_SETTLING = 30  # This many cycles at the start are left out, since the rig is still correcting the load.
+_GROUP = 20  # The load's error is the median of this many cycles, since single cycles have the load cell's noise.
+_TEMPERATURE_GROUP = 1000  # A curve's temperature is the median of about this many samples, since single ones have hum.
+_SAME_TEMPERATURE = 2.0  # A chamber's tolerance and a probe's error together stay within this, in °C.
 
 _SAMPLE_RATE = CheckedQuantity("sample_rate", "Sample rate", "frequency")
 GENERAL_CHECKS = (
@@ -141,7 +141,7 @@ def _valley_error(record: Record) -> float | None:
 
 
 def _settled_error(errors: np.ndarray) -> float | None:
-    """Return the error that 95 % of the groups of cycles keep to, once the load has settled."""
+    """Return the error that 95 % of the groups of cycles do not exceed. The first cycles are left out."""
     errors = errors[np.isfinite(errors)][_SETTLING:]
     group_count = len(errors) // _GROUP
     if not group_count:

@@ -21,8 +21,8 @@ Values = dict[str, float | None]
 Facts = dict[str, float | tuple[float, ...] | None]
 """The figures for a method's checks, by their keys and in N, mm, s and MPa. Of a tuple, every figure must pass."""
 
-_ROUNDING = 1e-3  # of a limit: a sample rate of 39.99 Hz is no failure
-_SAME_DIAMETER = 0.2  # of a range's diameter: this tells discs of 100 mm from those of 150 mm
+_ROUNDING = 1e-3  # A fact may miss its limit by this share, so that a sample rate of 39.99 Hz passes for 40 Hz.
+_SAME_DIAMETER = 0.2  # A range applies to discs within this share of its diameter, which separates 100 from 150 mm.
 _VERDICTS = {True: "passed", False: "FAILED", None: "not checkable"}
 _DECISION_RULE = "A value passes if it lies within its range, with no allowance for its uncertainty."
 
@@ -43,11 +43,17 @@ class Findings:
     """A method's values and checks, with the texts that explain them."""
 
     method: Method
+    """The method by which the values were found."""
     values: Values = field(default_factory=dict)
+    """The method's values by their keys, such as `strength_mpa`. A value that could not be found is None."""
     checks: tuple[Check, ...] = ()
+    """The verdict on each tolerance in the method's file."""
     departures: tuple[str, ...] = ()
+    """Each known difference between the method and what was done, such as an edited setting."""
     remarks: tuple[str, ...] = ()
+    """Sentences about this result, which are shown with its values."""
     formulas: tuple[str, ...] = ()
+    """Paragraphs that say how the values are calculated, for the Methods section of a report."""
 
     @property
     def name(self) -> str:

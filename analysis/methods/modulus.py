@@ -70,6 +70,7 @@ class ModulusResult(SpecimenResult):
         return [summary_table(self.record, [("Cycles", str(self.record.count))]), *self.method.text_tables()]
 
     def figures(self) -> Figures:
+        """Return a function that draws the last whole pulse, under the name `pulse`, if its samples were stored."""
         last = self.record.cycles["cycle"][whole_cycles(self.record)[-1:]].tolist()
         return {"pulse": partial(self._pulse, last[0])} if stored_pulses(self.record, last) else {}
 

@@ -1,4 +1,7 @@
-"""Turns an exception in another package's plug-in into a message that names it. One in our own code stays a bug."""
+"""Turns an exception in another package's plug-in into a message that names the plug-in.
+
+An exception in one of our own methods is a bug, so it is not caught.
+"""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -26,7 +29,7 @@ def has_failed(method: Method) -> bool:
 
 @contextmanager
 def calling_plugin(method: Method, function: str) -> Iterator[None]:
-    """Turn an exception from one of a plug-in's functions into a `PluginFailure`. A refusal of input passes."""
+    """Turn an exception from one of a plug-in's functions into a `PluginFailure`. An `InputError` is not changed."""
     try:
         yield
     except InputError:

@@ -35,14 +35,14 @@ from analysis.specimen.recovery import recovery
 RESILIENT_MODULUS = ResultQuantity("resilient_modulus_mpa", "Resilient modulus MR", "MPa", 3)
 LEVEL = CheckedQuantity("level", "Stress, of the strength", "percentage")
 MODULI = ("resilient_modulus_mpa", "instantaneous_modulus_mpa", "total_modulus_mpa")
-_YOKE_FACTORS = (0.2692, 0.9976)  # the a and b in the standard's formula for MR
+_YOKE_FACTORS = (0.2692, 0.9976)  # These are the a and b in the standard's formula for MR.
 _PRINTED_FACTORS = {
     1.0: Factors(0.27, 1.0, 3.59, -0.06),
     0.5: Factors(0.23, 0.78, 1.07, 0.31),
     0.25: Factors(0.14, 0.45, 0.49, 0.16),
 }
 """These are Hondros' factors as the standard rounds them, by the gauge length as a share of the diameter."""
-_SAME_SHARE = 0.03  # of a printed share: a 50 mm gauge on a 101.6 mm disc is one over D/2
+_SAME_SHARE = 0.03  # A gauge length within this share of a printed one uses its factors, as 50 mm on 101.6 mm does.
 # A measured Poisson's ratio outside this range is taken for an error of measurement.
 _MIN_POISSON = 0.1
 _MAX_POISSON = 0.5

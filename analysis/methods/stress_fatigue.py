@@ -52,7 +52,7 @@ from analysis.specimen.gauges import early_rows, gauge_warnings
 from analysis.specimen.rests import unplanned_rests
 
 _DIFFERENCE_PER_STRESS = 4  # at the centre, the vertical compression is three times the horizontal tension
-_LAST_ROWS = 2  # a gauge may miss these, as the specimen breaks, without having been taken off
+_LAST_ROWS = 2  # A gauge may miss this many rows as the specimen breaks. If it misses more, it was taken off.
 _STRAIN_FORMULA = "The stress difference is Δσ = 4 σ, and the initial strain is ε = σ / MR."
 _RESTED = warning(
     "modulus.rested",

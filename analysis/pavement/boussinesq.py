@@ -6,9 +6,9 @@ import numpy as np
 
 from analysis.pavement.variables import Variable
 
-_RIM_ANGLES = (np.arange(256) + 0.5) * np.pi / 256  # around half of the contact's rim; the other half is symmetric
-_DEPTH_POINTS = 600  # the stress is computed at this many depths and interpolated, since there is a depth per trial
-_MIN_DEPTH = 1e-4  # radii of the contact: the formula divides by the depth
+_RIM_ANGLES = (np.arange(256) + 0.5) * np.pi / 256  # These cover half of the rim. The other half is symmetric.
+_DEPTH_POINTS = 600  # Each trial has its own depth, so the stress is computed at this many depths and interpolated.
+_MIN_DEPTH = 1e-4  # This least depth, in radii of the contact, is needed because the formula divides by the depth.
 
 
 def radial_stress(depth: np.ndarray, offset: float, poisson: float) -> np.ndarray:

@@ -11,7 +11,7 @@ import numpy as np
 from analysis.errors import InputError
 from analysis.messages import error
 
-_LAYER_COEFFICIENT_FACTOR = 0.435  # times the square root of the diffusivity, in Eq. 25
+_LAYER_COEFFICIENT_FACTOR = 0.435  # Eq. 25 multiplies the square root of the diffusivity by this.
 
 
 def diffusivity(friction_angle: float) -> float:

@@ -12,12 +12,12 @@ from analysis.pavement.variables import Family, Variable
 FAMILIES: tuple[Family, ...] = ("normal", "lognormal", "weibull")
 MIN_VALUES = 5
 MAX_VALUES = 100_000
-_MIN_SCATTER = 1e-6  # of the mean: values with a smaller standard deviation count as all alike
-_MAX_RANGE = 1e4  # the greatest value over the least: a wider range suggests a typing error
+_MIN_SCATTER = 1e-6  # Values count as all equal if their standard deviation is below this share of their mean.
+_MAX_RANGE = 1e4  # If the greatest value exceeds this multiple of the least, there is probably a typing error.
 
 # The tests of fit.
 _RESAMPLES = 199  # with the measured sample they make 200, so p-values come in steps of 0.005
-_LARGEST_RESAMPLE = 500  # values: beyond this, neither statistic's distribution changes with the count
+_LARGEST_RESAMPLE = 500  # Beyond this many values, the distribution of neither statistic changes with their number.
 _VALUES_PER_BIN = 5  # the usual least expected count in a chi-squared test
 _MIN_BINS = 4
 _MAX_BINS = 20
@@ -27,8 +27,10 @@ _MIN_SHAPE = 1.0  # below 1 the likelihood has no maximum
 _MAX_SHAPE = 500.0
 _LOCATIONS = 150  # the number of location parameters that are tried
 _RESAMPLE_LOCATIONS = 30  # fewer are tried for each of the many resamples
-_CLOSEST_LOCATION = 1e-3  # of the standard deviation, or of the least value if less: its least distance from that value
-_SHAPE_TIMES_LOG_SD = 1.28  # π / √6: the logarithm of a Weibull variable has a standard deviation of this / shape
+_CLOSEST_LOCATION = 1e-3
+"""The location stays below the least value by at least this share of the standard deviation, or of the least value if
+that is smaller."""
+_SHAPE_TIMES_LOG_SD = 1.28  # This is π / √6: the shape times the standard deviation of a Weibull variable's logarithm.
 _NEWTON_STEPS = 7
 
 

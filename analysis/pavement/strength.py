@@ -2,6 +2,7 @@
 
 `reliability` is the entry point. It finds each probability twice: by numerical integration, and as a check by counting
 failures in Monte Carlo trials. ITS is the indirect tensile strength. Values are in N, mm and MPa.
+A layer's *critical strength* is the mean ITS that it would need for the target reliability.
 """
 
 import math
@@ -24,17 +25,18 @@ from analysis.units import SI, Display
 ITS_DIVISOR = 1.15  # the ITS divided by the tensile strength, unless a layer states its own ratio
 TRIALS = 1_000_000
 MAX_TRIALS = 10_000_000
-_NARROW_STRENGTH = 20  # a strength with this many times less scatter than the stress is integrated the other way round
+_NARROW_STRENGTH = 20
+"""If the stress has this many times the scatter of the strength, the integral is taken over the strength."""
 # The range in which a critical strength is sought, in natural logarithms.
-_SEARCH_BELOW = 5  # below the mean stress
-_SEARCH_ABOVE = 8  # above the greater of the mean stress and the mean strength
+_SEARCH_BELOW = 5  # It starts this far below the mean stress.
+_SEARCH_ABOVE = 8  # It ends this far above the greater of the mean stress and the mean strength.
 
 # The limits at which a warning is given.
 _SIGNIFICANCE = 0.05  # a fitted distribution is rejected at this p-value
 _FEW_VALUES = 20  # fewer measurements say little about the tail of a distribution
-_NEGATIVE_STRENGTH_SHARE = 0.25  # of the failure probability, from strengths below zero
-_NEGLIGIBLE_PROBABILITY = 1e-9  # of a strength below zero
-_EXTRAPOLATED_SHARE = 0.1  # of the fatigue damage, from stresses outside the tested range
+_NEGATIVE_STRENGTH_SHARE = 0.25  # Strengths below zero give more than this share of the failure probability.
+_NEGLIGIBLE_PROBABILITY = 1e-9  # That warning is not given if a strength below zero is less probable than this.
+_EXTRAPOLATED_SHARE = 0.1  # Stresses outside the tested range give more than this share of the fatigue damage.
 
 
 @dataclass(frozen=True)

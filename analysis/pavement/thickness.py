@@ -33,32 +33,39 @@ _SUBBASE_COEFFICIENT = 0.75
 _BETA_DEVIATIONS = 4  # the Beta distribution ends this many standard deviations above its mean
 _DEFAULT_RELIABILITY = 0.95
 _MAX_TANDEM_AXLE_KIP = 24  # the Road Test's heaviest tandem carried 48 kips on its two axles
-_TRIALS = 200_000  # of the Monte Carlo check
+_TRIALS = 200_000  # The Monte Carlo check has this many trials.
 _RISK_RATIO = 1.5  # a warning is given if that check finds this many times the intended risk of failure
 _RISK_MARGIN = 1e-4  # the risk must exceed that by this much, which matters only for a very high reliability
 
 
 @dataclass(frozen=True)
 class Road:
-    """A road for Bourdeau's design: the subgrade's CBR in percent, the number of axles, and the coefficient of
-    variation of each as a fraction. Loads are in kips, and thicknesses in inches.
+    """A road for Bourdeau's thickness design: its subgrade, its traffic, and its base and subbase.
 
     >>> Road(cbr=2.5, cbr_cov=0.4, axles=1e6).axle_kip
     18.0
     """
 
     cbr: float
+    """The mean California bearing ratio (CBR) of the subgrade, in percent."""
     cbr_cov: float
+    """The coefficient of variation of the CBR, as a fraction: its standard deviation divided by its mean."""
     axles: float
+    """The expected number of axle loads in the life of the road."""
     axles_cov: float = 0.0
+    """The coefficient of variation of that number, as a fraction."""
     axle_kip: float = 18.0
+    """The load on one axle, in kips. A kip is 1000 lbf."""
     tandem: bool = False
     """Whether the axles come in pairs. `axle_kip` is then the load on each axle of a pair."""
     base_in: float = 5.9
+    """The thickness of the base, in inches."""
     subbase_in: float = 9.8
+    """The thickness of the subbase, in inches."""
     base_friction: float | None = None
+    """The friction angle of the base, in degrees. It gives the layer coefficient. None uses Shook and Finn's."""
     subbase_friction: float | None = None
-    """The friction angles are in degrees. Without an angle, a course has Shook and Finn's coefficient."""
+    """The friction angle of the subbase, in degrees. It gives the layer coefficient. None uses Shook and Finn's."""
 
     def __post_init__(self) -> None:
         for name, value, low, high in (
@@ -81,7 +88,7 @@ class Road:
                         value=value,
                     )
                 )
-        # Near the root of Eq. 4 the scatter of traffic outweighs the mean, and no Beta distribution has such moments.
+        # Where Eq. 4 is near zero, the scatter of traffic exceeds the mean. No Beta distribution has such moments.
         shortfall = 2 * self.axles_cov - float(self.traffic_term(self.axles))
         if shortfall >= 0:
             raise InputError(

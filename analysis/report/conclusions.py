@@ -9,7 +9,7 @@ from analysis.report.sn import conditions_text, levels_text
 from analysis.report.text_table import life_interval, rounded
 from analysis.study import Study
 
-_MOST_LISTED = 8  # series, or sequences, that the conclusions name
+_MOST_LISTED = 8  # The conclusions name at most this many series, and this many sequences.
 
 
 def _specimens_text(series: Series) -> str:

@@ -40,7 +40,7 @@ _FORMULA_STARTS = ("=", "+", "-", "@")
 _MAX_WHOLE_NUMBER = 1e15  # A spreadsheet keeps 15 digits.
 _BYTE_ORDER_MARK = "\ufeff"
 _ROWS_AT_ONCE = 10_000  # Long columns are converted in pieces, to save memory.
-# These came after the column `simulated` was released, and follow it so that it keeps its place.
+# These columns are newer than the column `simulated`. They are written after it, so that it keeps its place.
 _AFTER_SIMULATED = ("load_raw_peak_N", "period_s", "pulse_duration_s", "hold_before_s")
 _NUMBER = re.compile(r"[+-]?\d+(\.\d+)?(e[+-]\d+)?")
 

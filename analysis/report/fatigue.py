@@ -17,7 +17,7 @@ from analysis.specimen.remaining_life import Forecast
 from analysis.units import figure, modulus_unit, show_duration
 
 _MAX_BLOCKS = 30
-_LONGEST_BY_WEEKDAY = 6 * 86400  # seconds; the name of a later day would be ambiguous
+_LONGEST_BY_WEEKDAY = 6 * 86400  # A time more than six days ahead is not given by its weekday, which is ambiguous.
 SERVICE_LIFE_FORMULA = (
     "Service life is the construction of Cowher and Kennedy's Fig. 32, after disturbances have been removed from the "
     "curve: a ramp-in, steps, rests, plateaus, clipping and slow waves. The secondary line is fitted where the creep "

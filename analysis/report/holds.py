@@ -1,6 +1,6 @@
 """Presents a test's holds as a table, as JSON, and as columns for an export.
 
-A *hold* is a time under a steady load. The load first rises to its level, and then stays there. If the test was
+A *hold* is a time under a steady load. The load first rises to its target, or *level*, and stays there. If the test was
 interrupted in a hold, the record has an entry for each piece of that hold.
 """
 

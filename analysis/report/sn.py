@@ -28,8 +28,8 @@ from analysis.report.text_table import (
 from analysis.units import figure
 
 _STATISTICS = ("Failed", "Unbroken", "Mean N", "Geom. mean", "95 % CI", "Mean log N", "SD log N", "Prob. slope")
-_MAX_LEVELS = 30  # rows of an S-N-P table; of more levels, it shows evenly spaced ones
-_ENDLESS_LIFE = 1e30  # cycles; a longer life is shown as "no damage"
+_MAX_LEVELS = 30  # An S-N-P table has at most this many rows. If there are more levels, it skips some evenly.
+_ENDLESS_LIFE = 1e30  # A life of more cycles than this is shown as "no damage".
 
 
 def sn_tables(result: SnResult) -> Iterator[TextTable]:

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-_BINS = 500  # across the plot, at most
+_BINS = 500  # A plot has at most this many bins across its width.
 _LOG_SEGMENTS = 12  # A logarithmic axis is cut into this many equal parts, and each gets its own size of bin.
 _MAX_VALUE = 1e30  # A larger value is treated as missing, which keeps the rest well within the range of a float32.
 
@@ -125,7 +125,7 @@ class Trace:
         points_per_bin = (end - begin) * segment_count // _BINS
         if points_per_bin == 0:
             return [np.arange(begin, end)]
-        number = points_per_bin.bit_length() - 1  # of the lowest level whose bins have more points than that
+        number = points_per_bin.bit_length() - 1  # The bins of this level are the smallest with more points.
         bin_size = 2 ** (number + 1)
         bins = slice(begin // bin_size, end // bin_size + 1)
         level = self._levels[number]
