@@ -52,7 +52,7 @@ class CurvesView(QWidget):
         self.construction = Construction(self.plot)
         self._legend = Legend()
         self.graph_choice = Choice(characters=18).without_unit_label()
-        self.log_axis = QCheckBox("&Log cycles")
+        self.log_axis = QCheckBox("Log c&ycles")
         self.plain_construction = QCheckBox("&Plain construction")
         self.plain_construction.setToolTip(as_tooltip(_ABOUT_PLAIN_CONSTRUCTION))
         self._stage_from = _cycle_edit("Secondary stage from")

@@ -36,7 +36,7 @@ _MAY_HAVE_PRESSURE = (
 )
 _ABOUT_THE_CHECK = "The check loads a dummy specimen, trips the watchdog, and proposes limits for noise and lag."
 _ABOUT_FIRST_CONTACT = "Tests each instrument with the hydraulics off, and saves a diagnostic file for a bug report"
-_LIVE_READINGS = "&Live readings"
+_LIVE_READINGS = "Live &readings"
 
 
 def _describe_instrument(station: api.Station, port: str) -> str:
@@ -215,7 +215,7 @@ class StationsPage(QWidget):
             tool.setEnabled(can_use_instruments)
         has_load_reading = not math.isnan(self._volts_by_channel.get("load", math.nan))
         self.tare_button.setEnabled(can_use_instruments and has_load_reading)
-        self.readings_button.setText("Stop the &live readings" if self._meter.is_running else _LIVE_READINGS)
+        self.readings_button.setText("Stop the live &readings" if self._meter.is_running else _LIVE_READINGS)
         self.check_button.setEnabled(station is not None and is_free and station.settings.control == "load")
         self.edit_button.setEnabled(station is not None and has_own_file)
         self.remove_button.setEnabled(has_own_file and is_free)
