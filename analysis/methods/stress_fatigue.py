@@ -94,7 +94,7 @@ class StressFatigueResult(FatigueResult):
         restored = {name: record.cycles[name][:count] for name in horizontal if "permanent" not in name}
         with_gauge = replace(result.record, cycles={**result.record.cycles, **restored})
         warnings = (*result.warnings, *gauge_warnings(with_gauge, early_rows(with_gauge)))
-        return replace(result, record=with_gauge, warnings=warnings)
+        return replace(result, record=with_gauge, warnings=warnings)._with_own_initial_values()
 
     def _moduli(self) -> Moduli:
         settings = self.method.method.settings_as(StressFatigueSettings)

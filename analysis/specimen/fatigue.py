@@ -257,12 +257,12 @@ def _life_at_each_block(blocks: list[Block], curve: LifeCurve, record: Record, w
     if not all(levels):
         cause = "the record does not give the stress, which needs the load and the specimen's dimensions."
         raise NoReference(warning("reference.no-stress", cause))
+    lives = {level: curve.life(level) for level in set(levels)}
     untested = sorted({level for level in levels if not curve.covers(level)})
     if untested:
         shown = ", ".join(record.display.show(level, "stress") for level in untested[:_MAX_NAMED_STRESSES])
         template = "The reference life at {stresses} is extrapolated beyond the tested levels."
         warnings.append(warning("reference.extrapolated", template, stresses=shown))
-    lives = {level: curve.life(level) for level in set(levels)}
     return np.array([lives[level] for level in levels])
 
 

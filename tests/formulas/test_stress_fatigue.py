@@ -108,6 +108,13 @@ def test_the_initial_values_and_each_cycle_have_the_methods_modulus_and_strain()
         assert columns[name] == pytest.approx(np.full(70, expected))
 
 
+def test_the_initial_modulus_is_kept_when_the_gauge_is_taken_off():
+    is_read = np.where(CYCLES <= 62, 1, np.nan)
+    columns = {"horizontal_resilient": 0.005 * is_read, "horizontal_permanent": 0.001 * CYCLES * is_read}
+    record = record_of(CYCLES, vertical_permanent=0.005 * CYCLES, **columns)
+    assert analyze(record, method=method_of(DNIT_183)).initial["modulus_total"] == pytest.approx(MODULUS)
+
+
 @pytest.mark.parametrize("lack", [{"specimen": {}}, {"horizontal_resilient": None}, {"load_peak": None}])
 def test_without_dimensions_a_gauge_or_a_load_no_cycle_has_a_strain(lack):
     assert np.isnan(result_of(record_of(CYCLES, **lack), DNIT_183).per_cycle()["tensile_strain"]).all()

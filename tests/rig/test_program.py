@@ -155,7 +155,7 @@ def test_the_shipped_schema_is_current_and_catches_mistakes():
     ("change", "words"),
     [
         (("interlock: {driver: sim}", ""), "no interlock"),
-        (("input: 2", "input: 1"), "already that of 'horizontal'"),
+        (("input: 2", "input: 1"), "already used by 'horizontal'"),
         (("0.25 mm/V", "0.25 N/V"), "mm/V"),
         (("daq: {driver: sim}", "daq: {driver: other}"), "every device"),
     ],
