@@ -309,8 +309,8 @@ def test_outcomes_in_other_words(tmp_path, header, failed, ran_out):
     ("header", "cell", "expected_text"),
     [
         ("Stress (kPa),Nf", lambda row: "*" if row > 4 else "", "is not a number"),
-        ("Stress (kPa),Life (h)", lambda row: "", "no unit of count"),
-        ("Stress (kPa),Life_s", lambda row: "", "no unit of count"),
+        ("Stress (kPa),Life (h)", lambda row: "", "not a unit of count"),
+        ("Stress (kPa),Life_s", lambda row: "", "not a unit of count"),
         ("Stress (kPa),Gross of cycles", lambda row: "", "'gross' is not understood"),
         ("Stress (kPa),Nf,F/S", lambda row: ",S" if row > 4 else ",F", "--outcome S=runout"),
         ("Stress (kPa),Nf,Specimen type", lambda row: ",AC" if row % 2 else ",SMA", "into 2 groups"),

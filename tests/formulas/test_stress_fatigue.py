@@ -79,7 +79,7 @@ def test_a_specimens_own_modulus_is_that_of_its_first_sixty_cycles():
 def test_without_a_gauge_the_mixs_modulus_stands_in():
     result = assess(record_of(CYCLES, SPECIMEN, horizontal_resilient=None), DNIT_183)
     assert result.values["initial_strain"] == pytest.approx(STRESS / 11_580)
-    assert "stands in" in result.remarks[0]
+    assert "is used instead" in result.remarks[0]
 
 
 @pytest.mark.parametrize(
