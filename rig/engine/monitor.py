@@ -100,6 +100,14 @@ class Monitor(ABC):
     def note_scale_check(self, ratio: float, offset: float) -> None:  # noqa: B027
         """Take the result of the scale check: load = ratio × command + offset. A ramp does not need it."""
 
+    def note_friction(self, newtons: float) -> None:  # noqa: B027
+        """Take the force by which the load trailed its command in the scale check."""
+
+    @property
+    def has_reported_drift(self) -> bool:
+        """Whether the cycles since the last scale check have shown that the load's zero has drifted."""
+        return False
+
     @property
     def running_timing(self) -> Timing:
         """The timing of the segment that the loader plays, or is about to. Another thread may read this."""

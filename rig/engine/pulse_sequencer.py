@@ -7,7 +7,8 @@ The load channel and the servo controller each have their own zero and scale, an
   command does, or the test ends.
 
 Friction makes the load trail its command. So the preload reads higher when the ram comes from above than when it comes
-from below. That difference is called the reversal. The floor is the largest error of the load that can be noise.
+from below. That difference is called the reversal, and is twice the friction. The first check measures it, and the
+monitor then allows for it in every cycle. The floor is the largest error of the load that can be noise.
 """
 
 import math
@@ -122,7 +123,7 @@ class PulseSequencer(Sequencer):
         tolerance = self._tolerance
         if self._checks_for_drift:  # a drift that is warned of must also be tared
             tolerance = min(tolerance, _SURELY_TARED * allowed_drift(self._plan, self._station))
-        is_off = abs(load - preload) > tolerance
+        is_off = abs(self._error_at_preload(load)) > tolerance
         if is_off or not self._polls_since_idle:
             self._steady_since = self._now
         if is_off and has_settled and self._correct_zero(load):
@@ -135,9 +136,20 @@ class PulseSequencer(Sequencer):
             return self._fail(self._why_not_seated(load))
         return self._after(POLL_SECONDS, self._await_preload)
 
+    def _error_at_preload(self, load: float) -> float:
+        """Return the load less the preload, without what friction has left as the ram came down."""
+        error = load - self._plan.preload
+        if self._first_reversal is None:
+            return error
+        friction = self._first_reversal / 2
+        if self._monitor.has_reported_drift:  # friction must not hide a part of that drift
+            return error - friction
+        # In a long pause, creep can take away what friction had left.
+        return error - min(max(error, 0.0), friction)
+
     def _correct_zero(self, load: float) -> bool:
         """Return whether the load's zero explained the error, and has been corrected."""
-        error = load - self._plan.preload
+        error = self._error_at_preload(load)
         if not self._load_is_steady():
             return False
         if self._monitor.zeroed:
@@ -282,15 +294,18 @@ class PulseSequencer(Sequencer):
         This is measured, so it is zero on a rig without friction, and a scale that has fallen only makes it smaller.
         A new tare hides it, so what the first check measured is then used.
         """
+        first_reversal = self._first_reversal or 0.0
         if self._sensors.new_tare:
-            return self._first_reversal or 0.0
-        return self._reversal_at(self._load_at_preload, self._command_at_preload)
+            return first_reversal
+        reversal = self._reversal_at(self._load_at_preload, self._command_at_preload)
+        return min(reversal, max(self._floor, first_reversal))
 
     def _reversal_at(self, load: float, command: float) -> float:
         """Return the reversal that these readings show, at a preload that was reached from above."""
         if self._error_from_below is None:
             return 0.0
-        return min(max(load - command - self._error_from_below, 0.0), self._floor)
+        reversal = max(load - command - self._error_from_below, 0.0)
+        return min(reversal, 2 * self._floor)  # with more friction than the floor, the preload is never reached
 
     def _may_be_off_scale(self, rise: Rise, corrected: Rise, friction: float) -> bool:
         """Return whether a check that has passed could still hide an error that calls for a warning."""
@@ -324,6 +339,7 @@ class PulseSequencer(Sequencer):
             return self._after(POLL_SECONDS, self._await_return)
         if self._first_reversal is None:
             self._first_reversal = self._reversal_at(self._mean("load"), self._mean("command"))
+            self._monitor.note_friction(self._first_reversal / 2)
         self._monitor.guards.allowance = 0.0
         self._monitor.guards.expect_load = True
         self._monitor.program_limits.active = True

@@ -131,6 +131,13 @@ class PulseMonitor(Monitor):
     def note_scale_check(self, ratio: float, offset: float) -> None:
         self._agreement.note_scale_check(ratio, offset)
 
+    def note_friction(self, newtons: float) -> None:
+        self._agreement.note_friction(newtons)
+
+    @property
+    def has_reported_drift(self) -> bool:
+        return self._agreement.has_reported_drift
+
     def _for_trends(self, rows: np.ndarray) -> np.ndarray:
         """Return the rows without a horizontal gauge that is to be taken off, since a trend must last to the end."""
         if not self._plan.gauge_off_after:

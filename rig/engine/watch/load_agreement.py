@@ -22,6 +22,8 @@ from rig.station import Station
 
 _CONFIRMING_CYCLES = 5  # at one level, so that no single disturbed cycle decides
 _CONFIRMING_FLAT_TOPS = 3  # fewer, since a high level may come seldom and no load limit sees it
+_CONFIRMING_OVERLOADS = 10  # more, since this evidence is weaker, and a surer warning of the scale should come first
+_HIDDEN_OVERLOAD = "hidden overload"  # its cycles are counted apart from those of the surer warning
 _LOAD_TOLERANCE = 0.05 - UNCERTAINTY  # of the load, so that no error of 5 % passes
 _DRIFT_SHARE = 0.6  # of the noise floor, so that the warning comes before the following error trips
 _NEAR_THE_TOP = 0.9  # of the pulse's height: a flat top is measured at this level
@@ -80,24 +82,36 @@ class LoadAgreement:
         self._reported = self._reported - {EventKind.LOAD_DRIFT}
         self._suspect_cycles = {}
 
+    def note_friction(self, newtons: float) -> None:
+        """Take the force by which the load trailed its command in the scale check."""
+        self._estimator.friction = newtons
+
+    @property
+    def has_reported_drift(self) -> bool:
+        """Whether a drift of the zero was reported since the last scale check."""
+        return EventKind.LOAD_DRIFT in self._reported
+
     def check(self, rows: np.ndarray, curves: LoadCurves, ends: list[int]) -> Agreement:
         """Check these whole cycles. `ends` has the number of each cycle's last sample."""
         seconds = np.gradient(curves.grid) / self._rate
         is_flat = self._is_flat(rows, curves, seconds)
         errors = self._estimator.estimate(rows, curves, seconds)
         is_drifted = np.abs(errors.drift) > self._allowed_drift
+        drift = np.where(is_drifted, errors.drift, 0)
         is_spiky = _is_spiky(rows, self._plan.highest.peak)
         alarms = [
             *self._clipping(rows, is_flat, ends),
             *self._scale(rows, errors, is_flat, ends),
             *self._drift(rows, curves, is_drifted, ends),
-            *self._lift_off(rows, curves, seconds, ends),
+            *self._lift_off(rows, curves.load - drift[:, None], seconds, ends),
             *self._hum(rows, ends),
             *self._spikes(rows, is_spiky, ends),
         ]
-        if not self._plan.program.compensation.value:  # otherwise compensation corrects it, or says that it cannot
+        peaks = rows["load_peak"] - drift
+        if self._plan.program.compensation.value:  # it corrects a missed peak, or says that it cannot
+            alarms += self._hidden_overload(rows, peaks, errors, is_flat, ends)
+        else:
             alarms += self._missed_peaks(rows, ends)
-        peaks = rows["load_peak"] - np.where(is_drifted, errors.drift, 0)
         return Agreement(alarms, np.where(is_flat | is_spiky, np.nan, peaks))
 
     def _confirmed(
@@ -171,12 +185,39 @@ class LoadAgreement:
             "recorded loads."
         )
         action = AlarmAction.LOG
-        if 1 / ratio_at_peak - 1 > self._scale_limit - UNCERTAINTY:
+        if self._is_too_low_to_compensate(ratio_at_peak):
             action = AlarmAction.TRIM
             template += " Peak compensation is switched off, so that it cannot overload the specimen."
         suspects = "scale and range" if self._estimator.has_rest else "scale and zero"
         message = warning("load.off-scale", template, ratio=ratio, ratio_at_peak=ratio_at_peak, suspects=suspects)
         yield Alarm(ends[row], action, EventKind.LOAD_SCALE, message, ratio)
+
+    def _is_too_low_to_compensate(self, ratio: np.ndarray | float) -> np.ndarray:
+        return np.asarray(1 / ratio - 1 > self._scale_limit - UNCERTAINTY)
+
+    def _hidden_overload(
+        self, rows: np.ndarray, peaks: np.ndarray, errors: MeanErrors, is_flat: np.ndarray, ends: list[int]
+    ) -> Iterator[Alarm]:
+        """Stop compensation if it may be overloading the specimen, although the mean load shows no wrong scale.
+
+        A servo that is too slow to settle gives a low ratio too. But its peaks are low as well, so it is not reported.
+        """
+        if EventKind.LOAD_SCALE in self._reported:
+            return
+        ratio = 1 + errors.pulse_scale
+        is_overloaded = peaks / ratio > (1 + _LOAD_TOLERANCE) * rows["load_target"]
+        is_suspect = self._is_too_low_to_compensate(ratio) & is_overloaded & ~is_flat
+        row = self._confirmed(_HIDDEN_OVERLOAD, rows, is_suspect, _CONFIRMING_OVERLOADS)
+        if row is not None:
+            message = warning(
+                "load.pulses-low",
+                "Above the load between pulses, the load channel reads {ratio:.2f} times the command. Either its scale "
+                "is wrong, and friction or a drift hides this in the mean load, or the servo does not settle between "
+                "pulses. Check the load channel's scale. Peak compensation is switched off, so that it cannot overload "
+                "the specimen.",
+                ratio=float(ratio[row]),
+            )
+            yield Alarm(ends[row], AlarmAction.TRIM, EventKind.LOAD_SCALE, message, float(ratio[row]))
 
     def _drift(self, rows: np.ndarray, curves: LoadCurves, is_drifted: np.ndarray, ends: list[int]) -> Iterator[Alarm]:
         row = self._confirmed(EventKind.LOAD_DRIFT, rows, is_drifted)
@@ -193,8 +234,9 @@ class LoadAgreement:
             )
             yield Alarm(ends[row], AlarmAction.LOG, EventKind.LOAD_DRIFT, message, reading - command)
 
-    def _lift_off(self, rows: np.ndarray, curves: LoadCurves, seconds: np.ndarray, ends: list[int]) -> Iterator[Alarm]:
-        unloaded_seconds = (curves.load < _LIFTED * self._plan.preload) @ seconds
+    def _lift_off(self, rows: np.ndarray, loads: np.ndarray, seconds: np.ndarray, ends: list[int]) -> Iterator[Alarm]:
+        """`loads` are the cycles' curves without any drift. A real lift-off is no drift, since it keeps the mean."""
+        unloaded_seconds = (loads < _LIFTED * self._plan.preload) @ seconds
         row = self._confirmed(EventKind.LIFT_OFF, rows, unloaded_seconds > _LIFTED_SECONDS)
         if row is not None:
             message = warning(

@@ -6,8 +6,14 @@ not, the *rest* between two pulses tells the two usual causes apart:
 - A drift of the zero changes the rest as much as the mean, and leaves the pulse above the rest alone.
 - A wrong scale changes the mean, the rest and the pulse in the same proportion.
 
-A sound rig can also have a mean load that is too low. A loop without an integrator needs a steady error to move the
-ram on as the specimen creeps. That error is estimated from the creep, and is not counted as a fault.
+A sound rig can also miss the mean command, for two reasons. Neither is counted as a fault:
+
+- Friction, or a valve's dead band, makes the load trail its command by a fixed force, which the scale check measures.
+  The load is then too low while a pulse rises, and as much too high while it falls. These two errors cancel. But the
+  load stays too high for the whole rest. If this were not taken off, it would hide a channel that reads too low.
+  A loop with an integrator lowers the whole cycle until its mean is right again, which looks like a small drift.
+- A loop without an integrator needs a steady error to move the ram on as the specimen creeps. That error is estimated
+  from the creep.
 """
 
 import statistics
@@ -32,11 +38,17 @@ class MeanErrors:
     """How the mean load differs from the mean command. Each array has one element for each cycle."""
 
     ratio: np.ndarray
-    """The mean load over the mean command, as they were measured."""
+    """The mean load over the mean that the command and the friction should give."""
     scale: np.ndarray
     """The share by which the scale is surely wrong."""
     drift: np.ndarray
     """The newtons by which the zero is surely wrong. A sine has no rest, so it always gives 0."""
+    pulse_scale: np.ndarray
+    """The share by which the scale is wrong if the load had settled in the rest. A sine always gives 0.
+
+    A small drift, or friction that the scale check did not show, can hide a wrong scale in the mean, but not in this.
+    It is less sure than `scale`, since a slow servo does not settle.
+    """
 
 
 class MeanErrorEstimator:
@@ -46,6 +58,8 @@ class MeanErrorEstimator:
         """`droop` is the share of its load that the frame is known to lose for each newton."""
         self._allowed_drift = allowed_drift
         self._droop = droop
+        self.friction = 0.0
+        """The newtons by which the load trails its command, in either direction."""
         self.set_timing(timing)
         self.note_scale_check(1.0, 0.0)
 
@@ -53,50 +67,78 @@ class MeanErrorEstimator:
         """Take the timing of the cycles that follow a change of pulse or a hold."""
         self._period = timing.period
         self.has_rest = timing.loaded < 0.99 * timing.period
+        self._rest_share = 1 - timing.loaded / timing.period
         self._last_vertical = np.nan
 
     def note_scale_check(self, ratio: float, offset: float) -> None:
-        """Take the line that the check at a low load gave: load = ratio × command + offset."""
+        """Take the line that the check at a low load gave as it rose: load = ratio × command + offset."""
         self.ratio_at_low_load = ratio
-        self._offset = offset
+        self._rising_offset = offset
         self._creep_needs: tuple[float, ...] = ()
+
+    @property
+    def _offset(self) -> float:
+        """The part of the check's offset that is surely an error of the zero, and not friction."""
+        if self._rising_offset > 0:
+            return self._rising_offset
+        return min(self._rising_offset + self.friction, 0.0)
 
     def estimate(self, rows: np.ndarray, curves: LoadCurves, seconds: np.ndarray) -> MeanErrors:
         """Return the errors of these cycles. `seconds` is the time that each point of a curve stands for."""
         weights = seconds / seconds.sum()
+        mean_load = curves.load @ weights
         mean_command = curves.command @ weights
-        measured_error = curves.load @ weights - mean_command
-        ratio = 1 + measured_error / mean_command
+        expected_mean = mean_command + self._rest_share * self.friction
+        measured_error = mean_load - expected_mean
+        ratio = 1 + measured_error / expected_mean
 
         # Creep and droop can explain a mean that is too low, but never one that is too high.
         creep_error = self._creep_error(rows)
-        creep_error *= self._needed_shares(creep_error, measured_error, mean_command)
+        creep_error *= self._needed_shares(creep_error, measured_error, expected_mean)
         droop_error = self._droop * (curves.command**2 @ weights)
         unexplained_shortfall = np.minimum(measured_error + creep_error + droop_error, 0)
         mean_error = np.where(measured_error < 0, unexplained_shortfall, measured_error)
 
         if not self.has_rest:
-            scale = _common_part(mean_error, mean_error - self._offset) / mean_command
-            return MeanErrors(ratio, scale, np.zeros(len(rows)))
+            scale = _common_part(mean_error, mean_error - self._offset) / expected_mean
+            return MeanErrors(ratio, scale, drift=np.zeros(len(rows)), pulse_scale=np.zeros(len(rows)))
 
-        rest_command = curves.command_valley
-        rest_error = rows["load_valley"] - rest_command
-        scale = self._scale_error(mean_error, mean_command, rest_error, rest_command)
+        expected_rest = curves.command_valley + self.friction
+        rest_error = rows["load_valley"] - expected_rest
+        scale = self._scale_error(mean_error, expected_mean, rest_error, expected_rest)
+
+        # An integrator takes the friction out of the mean. Expecting friction there must not hide a high reading.
+        frictionless_scale = self._scale_error(
+            mean_load - mean_command, mean_command, rest_error + self.friction, curves.command_valley
+        )
+        scale = np.where(frictionless_scale > 0, np.maximum(scale, frictionless_scale), scale)
 
         # Creep leaves the rest alone. So it is no excuse if the rest is clearly off, and in the same proportion.
-        measured_pulse_share = (measured_error - rest_error) / (mean_command - rest_command)
-        is_in_proportion = _is_near(measured_pulse_share, ratio - 1) & _is_near(rest_error / rest_command, ratio - 1)
+        measured_pulse_share = (measured_error - rest_error) / (expected_mean - expected_rest)
+        is_in_proportion = _is_near(measured_pulse_share, ratio - 1) & _is_near(rest_error / expected_rest, ratio - 1)
         scale = np.where(is_in_proportion & (np.abs(rest_error) > self._allowed_drift), ratio - 1, scale)
 
-        drift = _common_part(rest_error - scale * rest_command, measured_error)
-        return MeanErrors(ratio, scale, drift)
+        drift = _common_part(rest_error - scale * expected_rest, measured_error)
+        pulse_scale = self._pulse_scale(mean_error, expected_mean, rest_error, expected_rest)
+        return MeanErrors(ratio, scale, drift, pulse_scale)
+
+    def _pulse_scale(
+        self, mean_error: np.ndarray, expected_mean: np.ndarray, rest_error: np.ndarray, expected_rest: np.ndarray
+    ) -> np.ndarray:
+        """Return the error of scale that is left, whether a drift or more friction has moved the rest.
+
+        A drift moves the mean by as much as the rest. Friction moves it only by the rest's share of the cycle.
+        """
+        if_drift = (mean_error - rest_error) / (expected_mean - expected_rest)
+        if_friction = (mean_error - self._rest_share * rest_error) / (expected_mean - self._rest_share * expected_rest)
+        return _common_part(if_drift, if_friction)
 
     def _scale_error(
-        self, mean_error: np.ndarray, mean_command: np.ndarray, rest_error: np.ndarray, rest_command: np.ndarray
+        self, mean_error: np.ndarray, expected_mean: np.ndarray, rest_error: np.ndarray, expected_rest: np.ndarray
     ) -> np.ndarray:
         """Return the share by which both the mean, and the pulse above its rest, are wrong."""
-        mean_share = mean_error / mean_command
-        pulse_share = (mean_error - rest_error) / (mean_command - rest_command)
+        mean_share = mean_error / expected_mean
+        pulse_share = (mean_error - rest_error) / (expected_mean - expected_rest)
         scale = _common_part(mean_share, pulse_share)
         # The servo disturbs the rest a little, so the mean is the better estimate if the cause is clearly no drift.
         # That is so if the pulse agrees with the mean, or if the rest is sound while the mean is far off.
@@ -115,14 +157,14 @@ class MeanErrorEstimator:
         error = time_constant / self._period * height * creep / np.abs(rows["vertical_resilient"])
         return np.asarray(np.maximum(error, 0))
 
-    def _needed_shares(self, creep_error: np.ndarray, measured: np.ndarray, mean_command: np.ndarray) -> np.ndarray:
+    def _needed_shares(self, creep_error: np.ndarray, measured: np.ndarray, expected_mean: np.ndarray) -> np.ndarray:
         """Return the share of `creep_error` that this loop may need, for each cycle.
 
         A loop with an integrator needs almost none. The first cycles show this: the specimen then creeps fast, and
         the scale has only just been checked.
         """
         highest_reading = max(self.ratio_at_low_load - 1, 0) + UNCERTAINTY
-        shortfall = highest_reading * mean_command + max(self._offset, 0) - measured
+        shortfall = highest_reading * expected_mean + max(self._offset, 0) - measured
         shares = np.ones(len(creep_error))
         row = 0
         while row < len(shares) and len(self._creep_needs) < _FIRST_CYCLES:
