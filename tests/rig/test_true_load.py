@@ -122,6 +122,14 @@ def test_a_scale_that_changes_in_a_pause_is_refused(run):
     assert outcome.record.count <= 5
 
 
+def test_a_valve_s_dead_band_hides_no_low_reading(run):
+    program = pulses("{load: 1 kN, cycles: 12}").replace("50 N", "100 N")
+    machine = "{integral_time: 0 s, valve_overlap: 0.08 mm/s}"
+    outcome = run(program, machine=machine, faults=f"{{load_scale: 0.93, start: {FIRST_PULSE} s}}")
+    assert [event.value for event in outcome.events("load scale")] == [pytest.approx(0.93, abs=0.02)]
+    assert outcome.true_peaks()[-1] < 1000
+
+
 def test_compensation_does_not_turn_a_drift_into_a_load(run):
     faults = f"{{load_drift: -35 N, start: {FIRST_PULSE} s, drift_time: 1 s}}"
     outcome = run(pulses("{load: 500 N, cycles: 24}").replace("50 N", "90 N"), faults=faults)

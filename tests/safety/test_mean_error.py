@@ -15,7 +15,7 @@ COMMAND = np.array([100.0, 900.0])
 SINE = "pulse: {shape: sine}"
 
 
-def errors(mean_errors, rest_error=0.0, creep_need=0.0, pulse=SINE, droop=0.0, checked=None, rest=100.0):
+def errors(mean_errors, rest_error=0.0, creep_need=0.0, pulse=SINE, droop=0.0, checked=None, rest=100.0, friction=0.0):
     """`creep_need` is the error in N that a loop without an integrator would need, from the second cycle on."""
     count = len(mean_errors)
     rows = blank_rows(count)
@@ -27,6 +27,7 @@ def errors(mean_errors, rest_error=0.0, creep_need=0.0, pulse=SINE, droop=0.0, c
     loads = COMMAND + np.array(mean_errors)[:, None]
     curves = LoadCurves(np.arange(2), loads, np.tile(COMMAND, (count, 1)), np.full(count, rest))
     estimator = MeanErrorEstimator(plan(pulse).timings[0], allowed_drift=24, droop=droop)
+    estimator.friction = friction
     if checked:
         estimator.note_scale_check(*checked)
     return estimator.estimate(rows, curves, np.ones(2))
@@ -91,6 +92,16 @@ def test_creep_is_no_excuse_if_the_rest_is_clearly_off_in_the_same_proportion(me
 def test_on_a_high_preload_the_pulse_tells_a_drift_from_a_wrong_scale(rest_error, scale):
     given = errors([-30] * 2, rest_error, creep_need=200, pulse="", rest=400.0)
     assert given.scale[-1] == pytest.approx(scale)
+
+
+@pytest.mark.parametrize(("offset", "excused"), [(-30, -20), (-10.5, -0.5), (-5, 0), (0, 0), (0.5, 0.5), (5, 5)])
+def test_in_a_sine_only_the_offset_that_cannot_be_friction_is_excused(offset, excused):
+    error = -40 if offset < -5 else 40
+    assert unexplained([error] * 2, checked=(1, offset), friction=10) == pytest.approx(error - excused)
+
+
+def test_a_sine_shows_no_error_of_its_pulse():
+    assert errors([-50] * 2).pulse_scale.tolist() == [0, 0]
 
 
 def test_estimates_that_differ_in_sign_show_no_error():
