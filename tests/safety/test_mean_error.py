@@ -94,10 +94,21 @@ def test_on_a_high_preload_the_pulse_tells_a_drift_from_a_wrong_scale(rest_error
     assert given.scale[-1] == pytest.approx(scale)
 
 
-@pytest.mark.parametrize(("offset", "excused"), [(-30, -20), (-10.5, -0.5), (-5, 0), (0, 0), (0.5, 0.5), (5, 5)])
+@pytest.mark.parametrize(("offset", "excused"), [(-30, -20), (-10.5, -0.5), (-5, 0), (-0.5, 0), (0, 0), (0.5, 0.5), (5, 5)])
 def test_in_a_sine_only_the_offset_that_cannot_be_friction_is_excused(offset, excused):
     error = -40 if offset < -5 else 40
     assert unexplained([error] * 2, checked=(1, offset), friction=10) == pytest.approx(error - excused)
+
+
+def test_friction_raises_the_expected_mean_for_the_share_of_the_cycle_that_is_rest():
+    given = errors([16] * 2, 20, pulse="pulse: {frequency: 2 Hz, duration: 0.1 s}", friction=20)
+    assert given.ratio == pytest.approx([1, 1])
+
+
+@pytest.mark.parametrize(("rest_error", "share"), [(-20, -20 / 400), (20, -56 / 420)])
+def test_the_pulse_s_error_is_the_smaller_of_those_that_drift_and_friction_leave(rest_error, share):
+    given = errors([-40] * 2, rest_error, pulse="pulse: {frequency: 2 Hz, duration: 0.1 s}")
+    assert given.pulse_scale[-1] == pytest.approx(share)
 
 
 def test_a_sine_shows_no_error_of_its_pulse():
