@@ -59,7 +59,7 @@ def test_a_busy_loader_is_neither_seated_nor_blamed():
     bench.loader.is_idle = True
     bench.forced["load"] = 0
     assert not bench.run(500).ending
-    assert "where the preload is due" in bench.run(250).fault()
+    assert "instead of the preload" in bench.run(250).fault()
 
 
 @pytest.mark.parametrize(("command", "is_wrong"), [(140, False), (141, True), (60, False), (59, True)])
