@@ -94,9 +94,11 @@ def test_on_a_high_preload_the_pulse_tells_a_drift_from_a_wrong_scale(rest_error
     assert given.scale[-1] == pytest.approx(scale)
 
 
-@pytest.mark.parametrize(("offset", "excused"), [(-30, -20), (-10.5, -0.5), (-5, 0), (-0.5, 0), (0, 0), (0.5, 0.5), (5, 5)])
+@pytest.mark.parametrize(
+    ("offset", "excused"), [(-30, -20), (-10.5, -0.5), (-5, 0), (-0.5, 0), (0, 0), (0.5, 0.5), (5, 5)]
+)
 def test_in_a_sine_only_the_offset_that_cannot_be_friction_is_excused(offset, excused):
-    error = -40 if offset < -5 else 40
+    error = -40 if offset < 0 else 40
     assert unexplained([error] * 2, checked=(1, offset), friction=10) == pytest.approx(error - excused)
 
 
