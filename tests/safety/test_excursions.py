@@ -133,7 +133,7 @@ def test_a_real_knock_is_a_warning_within_the_load_limits_and_stops_the_test_bey
     rig = Rig(peak)
     assert rig.cycle(allowed - peak) == ["log"]
     assert (rig.alarms[0].sample, rig.alarms[0].value) == (FIRST + LEAD_IN + 1000, allowed)
-    assert "real knock and no electrical spike: the LVDTs moved with it" in rig.alarms[0].message
+    assert "real knock and not an electrical spike: the LVDTs moved with it" in rig.alarms[0].message
     assert rig.cycle(allowed - peak) == []  # the warning is given once
     assert rig.cycle(allowed - peak + 1) == ["fault"]
     assert (rig.alarms[0].sample, rig.alarms[0].value) == (FIRST + LEAD_IN + 1000, allowed + 1)
@@ -196,8 +196,8 @@ def test_a_knock_must_exceed_the_fitted_curve_too():
 @pytest.mark.parametrize(
     ("proportion", "size", "action", "words"),
     [
-        (None, 1000, "log", "real knock and no electrical spike: it comes at the same point"),
-        (None, 2000, "fault", "real knock and no electrical spike: it comes at the same point"),
+        (None, 1000, "log", "real knock and not an electrical spike: it comes at the same point"),
+        (None, 2000, "fault", "real knock and not an electrical spike: it comes at the same point"),
         (0, 1000, "log", "the LVDTs do not show it"),
         (0, 2000, "log", "the LVDTs do not show it"),
     ],

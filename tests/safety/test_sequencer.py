@@ -348,7 +348,7 @@ def test_a_saturated_lvdt_keeps_the_test_paused_until_the_operator_resumes_again
 def test_a_specimen_that_collapses_in_a_pause_ends_the_test():
     bench = paused()
     bench.forced.update(horizontal=0.6, vertical=0.6)
-    assert "Every LVDT has moved on" in bench.run(250).fault()
+    assert "Every LVDT has moved while" in bench.run(250).fault()
     assert bench.guards.lvdts_seated_at is not None  # so that the specimen is judged by them
 
 
