@@ -170,7 +170,7 @@ def test_the_values_and_the_checks_are_tables_if_there_are_any():
 
 @pytest.mark.parametrize(
     ("source", "departures", "start"),
-    [("X 1", (), "After X 1. "), ("X 1", ("Too slow.",), "This departs, as listed, from X 1. "), ("", (), "A figure")],
+    [("X 1", (), "After X 1. "), ("X 1", ("Too slow.",), "This departs, as listed, from X 1. "), ("", (), "A value")],
 )
 def test_the_checks_claim_to_follow_the_source_only_without_departures(source, departures, start):
     method = replace(load_method("astm-d8225"), source=source)
