@@ -31,14 +31,22 @@ GROUPS = {
     },
     "sequencer": {
         "rig/engine/sequencer.py": ["tests/safety/test_sequencer.py", "tests/safety/test_pulse_sequencer.py"],
-        "rig/engine/pulse_sequencer.py": ["tests/safety/test_pulse_sequencer.py", "tests/safety/test_sequencer.py"],
+        "rig/engine/pulse_sequencer.py": [
+            "tests/safety/test_friction.py",
+            "tests/safety/test_pulse_sequencer.py",
+            "tests/safety/test_sequencer.py",
+        ],
         "rig/engine/scale_check.py": ["tests/safety/test_pulse_sequencer.py"],
         "rig/engine/sensors.py": ["tests/safety/test_sensors.py"],
     },
     "watches": {
         "rig/engine/watch/excursions.py": ["tests/safety/test_excursions.py"],
-        "rig/engine/watch/load_agreement.py": ["tests/safety/test_load_agreement.py"],
-        "rig/engine/watch/mean_error.py": ["tests/safety/test_mean_error.py", "tests/safety/test_load_agreement.py"],
+        "rig/engine/watch/load_agreement.py": ["tests/safety/test_friction.py", "tests/safety/test_load_agreement.py"],
+        "rig/engine/watch/mean_error.py": [
+            "tests/safety/test_friction.py",
+            "tests/safety/test_mean_error.py",
+            "tests/safety/test_load_agreement.py",
+        ],
         "rig/engine/kinds/ramp/guards.py": ["tests/safety/test_ramp_guards.py"],
         "rig/engine/kinds/ramp/sequencer.py": ["tests/safety/test_ramp_sequencer.py"],
     },
