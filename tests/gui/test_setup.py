@@ -33,7 +33,7 @@ def test_errors_stand_whole_beside_their_fields_and_nothing_starts(qtbot, window
         (forms.block_form["stress"], "900", "32", "load limit of 1798 lbf"),
         (forms.program_form["pulse.duration"], "2", "0.4", "longer"),
         (forms.conditions.form["runout"], "1,000", "", "comma"),
-        (window.setup.specimen["height"], "48", "1.89", "above the most that is allowed, 19.69 in"),
+        (window.setup.specimen["height"], "48", "1.89", "above the maximum, 19.69 in"),
         (window.setup.specimen["height"], "48 kg", "1.89", "unit of length"),
     ):
         type_in(qtbot, field, text)

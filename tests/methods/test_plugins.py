@@ -143,7 +143,7 @@ ENTRY_POINT = "*.dist-info/entry_points.txt"
         ((CODE, "from pathlib", "import no_such_module\nfrom pathlib"), "no_such_module"),
         ((CODE, "from pathlib", "raise SystemExit(3)\nfrom pathlib"), "SystemExit"),
         ((CODE, "IDEAL_RT = plugin.MethodPlugin", "IDEAL_RT = dict"), "is not a MethodPlugin"),
-        ((CODE, "result=RuttingTest", "result=dict"), "no subclass"),
+        ((CODE, "result=RuttingTest", "result=dict"), "not a subclass"),
         ((CODE, '"ideal-rt.yaml"', '"lost.yaml"'), "lost.yaml"),
         ((CODE, 'calculation="ideal-rt"', 'calculation="ideal-ct"'), "a calculation that ships"),
         ((FILE, "name: ideal-rt", "name: dnit-136"), "must have 'name: ideal-rt'"),

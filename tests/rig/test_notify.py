@@ -273,7 +273,7 @@ def test_a_message_is_given_up_in_the_end(hook, monkeypatch):
     hook.status = 503
     thread, reports = deliver(SUBJECT.message("fracture", "broke"), ended=False, events=["fracture"])
     thread.join(60)
-    assert "given up" in reports[-1][1] and "broke" in api.last_failure("chat")
+    assert "not be tried again" in reports[-1][1] and "broke" in api.last_failure("chat")
     assert {message["title"] for message in hook.asked} == {"Frame 1: specimen T1 broke"}
 
 

@@ -58,7 +58,7 @@ def alias_bomb():
         ("0.4 s", "5 ms", 3, "needs 20 samples"),
         ("1 Hz", "50 Hz", 3, "30 Hz"),
         ("haversine", "square", 3, "'haversine' or 'sine'"),
-        ("1.89 in", "1.89 mm", 2, "below the least"),
+        ("1.89 in", "1.89 mm", 2, "below the minimum"),
         (", height: 1.89 in", "", 2, "'height' is missing"),
         ("cycles: 2057", "until: fracture", 7, "never reached"),
         ("cycles: 2057", "cycles: 5, until: fracture", 6, "only one of"),
