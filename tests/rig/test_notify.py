@@ -288,7 +288,7 @@ def test_the_daily_message_comes_once_a_day_and_says_only_what_is_so():
     sent = [(now, message) for now in moments for message in news.scheduled(now, CYCLING)]
     assert [now for now, _ in sent] == [datetime(2026, 3, day, 8) for day in (3, 4, 5)]
     assert sent[0][1].title == "Frame 1: specimen T1 is still running"
-    assert all(part in sent[0][1].body for part in ("Cycle 43200", "850 N", "0.25 mm", "due at 2026-03-04 08:00"))
+    assert all(part in sent[0][1].body for part in ("Cycle 43200", "850 N", "0.25 mm", "come at 2026-03-04 08:00"))
     for day, change, headline in (
         (10, {"phase": "paused"}, "but paused"),
         (11, {"silent_for": 600}, "no sample for 10"),
