@@ -52,7 +52,8 @@ def read_lives(path: Sources, options: TableOptions | None = None) -> Lives:
     8100.0
     """
     sources = inputs.sources_in(path)
-    return inputs.lives_in(sources, "path", inputs.options_for(options, sources))
+    lives = inputs.lives_in(sources, "path", inputs.options_for(options, sources))
+    return inputs.with_unused_options_warning(lives, sources, options)
 
 
 @naming_shadows()
@@ -181,8 +182,9 @@ def sn(
         template = "probabilities must be a list of numbers, such as [0.05, 0.5], not {given}."
         raise InputError(error("argument.wrong-type", template, given=repr(probabilities)))
     sources = inputs.sources_in(lives)
+    study = _lives(sources, "lives", inputs.options_for(options, sources))
     result = statistics.sn(
-        _lives(sources, "lives", inputs.options_for(options, sources)),
+        inputs.with_unused_options_warning(study, sources, options),
         distribution=distribution,
         probabilities=probabilities,
         fatigue_limit=fatigue_limit,
@@ -220,6 +222,7 @@ def miner(
     reference_sources = inputs.sources_in(reference)
     options = inputs.options_for(options, [*tested_sources, *reference_sources])
     tested = _lives(tested_sources, "lives", options)
+    tested = inputs.with_unused_options_warning(tested, [*tested_sources, *reference_sources], options)
     simple = _lives(reference_sources, "reference", options)
     result = miners_rule.miner(tested, simple, fatigue_limit=fatigue_limit)
     return MinerResult(**vars(result))

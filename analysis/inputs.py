@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import Any, Protocol, TypeAlias
 
 from analysis.errors import InputError, expect
-from analysis.life.lives import LEVEL_TOLERANCE, Life, Lives
+from analysis.life.lives import Life, Lives
 from analysis.messages import Message, error, warning
 from analysis.readers.tables import lives as lives_reader
 from analysis.readers.tables.options import TableOptions
@@ -187,6 +187,26 @@ def lives_of_table(source: Any, argument: str, options: TableOptions, by_strain:
     return _with_further_options(lives, options)
 
 
+def with_unused_options_warning(lives: Lives, sources: list[Any], options: TableOptions | None) -> Lives:
+    """Return the lives with a warning if the options name columns or outcomes, but come too late for a `Lives`.
+
+    `sources` are all those of the call. The options with which a `Lives` was read may be given again.
+    """
+    already_read = [source for source in sources if isinstance(source, Lives)]
+    if options is None or not already_read or any(is_table(source) for source in sources):
+        return lives
+    used = {text for source in already_read for text in source.read_with}
+    unused = [text for text in options.of_the_cells() if text not in used]
+    if not unused:
+        return lives
+    template = (
+        "These options are not used, because a Lives has already been read: {options}. "
+        "Give them to read_lives(...), with the table."
+    )
+    message = warning("lives.options-unused", template, options=", ".join(unused))
+    return replace(lives, warnings=(*lives.warnings, message))
+
+
 def is_table_of_lives(table: Path | Columns) -> bool:
     """Return whether a table in memory has the columns that `Lives.table` gives."""
     return isinstance(table, Columns) and {"stress", "cycles", "unit"} <= set(table.headers)
@@ -194,8 +214,5 @@ def is_table_of_lives(table: Path | Columns) -> bool:
 
 def _with_further_options(lives: Lives, options: TableOptions) -> Lives:
     """Apply the options. Those with which the lives were first read still hold, unless these replace them."""
-    tolerance = options.level_tolerance
-    if tolerance == LEVEL_TOLERANCE:
-        tolerance = lives.tolerance
     pool = tuple(dict.fromkeys([*lives.pooled, *options.pool]))
-    return replace(options, level_tolerance=tolerance, pool=pool).applied_to(lives).with_method_warning()
+    return replace(options, pool=pool).applied_to(lives).with_method_warning()

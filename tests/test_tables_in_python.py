@@ -135,7 +135,9 @@ def test_a_named_specimen_that_comes_twice_is_named():
         assert codes(analysis.read_lives(given)) == ["lives.same-rows"]
     counted = analysis.read_lives(study().assign(count=2))
     unnamed = study().drop(columns="specimen")
-    for given in (counted, counted.table(), [unnamed, unnamed], [study(), study(k=2e9)]):
+    assert codes(counted) == ["lives.rows-counted"]
+    replicates = [study(), study(k=2e9), study(k=3e9)]  # Their names are those of the levels.
+    for given in (counted.table(), [unnamed, unnamed], replicates):
         assert codes(analysis.read_lives(given)) == []
 
 
@@ -219,3 +221,114 @@ def test_someones_own_rig_py_is_named(tmp_path):
     script = "import analysis; analysis.analyze('1.h5')"
     ended = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True)
     assert "rig.py shadows fatigue-rig's own package 'rig'" in ended.stderr
+
+
+def loaded_creep(life, **labels):
+    return creep(life).assign(**{"load (N)": 2000}, **labels)
+
+
+@pytest.mark.parametrize("names", [("a", "b"), (1, 2)])
+def test_several_specimens_are_not_one_record(names, tmp_path):
+    long = pd.concat([creep(400).assign(specimen=names[0]), creep(100).assign(specimen=names[1])])
+    long.to_csv(tmp_path / "long.csv", index=False)
+    for given in (long, tmp_path / "long.csv", long.sort_values("cycle", kind="stable")):
+        with pytest.raises(InputError, match="the test of one specimen"):
+            rig.load_record(given)
+
+
+def test_a_restart_of_the_counter_is_among_the_warnings():
+    parts = pd.concat([creep(40).assign(step=1), creep(60).assign(step=2)])
+    for given, severity in ((parts, "note"), (parts.drop(columns="step"), "warning")):
+        record = rig.load_record(given)
+        assert record.count == 100
+        assert [text.severity for text in record.warnings if text.code == "counter.restarts"] == [severity]
+
+
+def test_a_record_takes_its_name_and_mix_from_its_columns():
+    table = creep(50).assign(mix="B", specimen="B7")
+    assert rig.load_record(table).specimen == {"id": "B7", "mix": "B"}
+    assert rig.load_record(table, TableOptions(specimen={"mix": "C"})).specimen["mix"] == "C"
+    assert rig.load_record(creep(50).assign(Sample=range(50))).specimen == {}
+
+
+def test_compound_tests_need_their_metadata():
+    table = table_of([study(), TWO_LEVEL | {"mix": ["A"], TEMPERATURE: [25]}])
+    assert list(table.kind) == ["simple", "simple", "simple", "compound"]
+    assert codes(analysis.read_lives(table)) == []
+    with pytest.raises(InputError, match="several stress levels"):
+        analysis.read_lives(table.drop(columns="metadata"))
+    assert codes(analysis.read_lives(table[:3].drop(columns="metadata"))) == []
+
+
+def test_a_record_is_not_a_table_of_lives():
+    for given in (loaded_creep(50), loaded_creep(200)[9::10], loaded_creep(50)[["cycle", "load (N)"]]):
+        with pytest.raises(InputError, match="record of one test"):
+            analysis.sn(given)
+    even_lives = {"stress (psi)": np.arange(30, 10, -1), "cycles": 1000 * np.arange(1, 21)}
+    assert len(analysis.read_lives(even_lives)) == 20
+
+
+@pytest.mark.parametrize("header, cells", [("valid", [False, True, True]), ("Include?", ["no", "yes", "yes"])])
+def test_a_column_says_which_specimens_count(header, cells):
+    for table in (study(), table_of(study())):
+        assert analysis.read_lives(table.assign(**{header: cells})).invalid == ("A25-10",)
+    with pytest.raises(InputError, match="an empty cell"):
+        analysis.read_lives(study().assign(**{header: ["x", "", "x"]}))
+
+
+def test_the_keys_of_joined_frames_are_a_column():
+    joined = pd.concat({"x": study(), "y": study(k=1e11)}).drop(columns=["mix", "specimen"])
+    assert codes(analysis.read_lives(joined)) == ["series.groups-pooled"]
+    assert intercepts(joined, columns=["series=index level 0"]) == {"x": 9, "y": 11}
+    assert codes(analysis.read_lives(pd.concat({"x": study(), "y": study("B")}))) == []
+
+
+def test_options_and_groups_outlast_the_first_reading():
+    frame = pd.concat([study(), study(k=1e11)]).drop(columns="specimen").assign(binder=list("xxxyyy"))
+    options = TableOptions(columns=["series=binder"])
+    assert "lives.options-unused" in codes(analysis.sn(analysis.read_lives(frame), options=options))
+    assert codes(rig.load_lives(analysis.read_lives(frame, options), options)) == []
+    assert codes(analysis.read_lives(table_of(frame))) == ["series.groups-pooled"]
+    assert intercepts(table_of(frame), columns=["series=binder"]) == {"A, x": 9, "A, y": 11}
+    wide = analysis.read_lives(study(), TableOptions(level_tolerance=0.05))
+    assert analysis.read_lives(wide.table()).tolerance == 0.05
+
+
+def test_a_corrected_row_beside_its_original_is_named():
+    for correction in ({"cycles": 90_000}, {"outcome": "invalid"}):
+        given = [study(), table_of(study())[:1].assign(**correction)]
+        assert codes(analysis.read_lives(given)) == ["lives.rows-differ"]
+    spoiled_attempt = table_of(study())[:1].assign(outcome="invalid", cycles=12)
+    assert codes(analysis.read_lives([study(), spoiled_attempt])) == []
+
+
+def test_a_summary_is_not_a_table_of_lives():
+    frame = pd.concat([study(), study(k=2e9)])[["stress (psi)", "cycles"]]
+    levels = frame.groupby("stress (psi)")
+    named = levels.agg(n=("cycles", "count"), mean=("cycles", "mean"))
+    for given in (levels.agg({"cycles": ["mean", "count"]}), levels.describe(), named, frame.describe()):
+        with pytest.raises(InputError, match=r"summary|statistics"):
+            analysis.read_lives(given)
+
+
+def test_a_flag_that_loses_to_a_runout_is_named():
+    table = study().assign(outcome=["runout", "failed", "failed"])
+    for flags in ({"runout": False}, {"failed": True}):
+        assert codes(analysis.read_lives(table.assign(**flags))) == ["outcome.columns-disagree"]
+    for flags in ({"runout": [True, False, False]}, {"exclude": False}, {"valid": True}):
+        assert codes(analysis.read_lives(table.assign(**flags))) == []
+
+
+def test_a_refused_plot_leaves_the_first_as_it_was():
+    axes = Figure().add_subplot()
+    result = analysis.miner(TWO_LEVEL, study())
+    result.plot(ax=axes)
+    labels = [label.get_text() for label in axes.get_xticklabels()]
+    with pytest.raises(InputError, match="cannot share"):
+        result.plot(ax=axes)
+    assert [label.get_text() for label in axes.get_xticklabels()] == labels
+
+
+def test_the_noise_in_our_table_of_cycles_is_no_signal():
+    table = creep(50).assign(load_peak_N=2000, load_noise_N=1, load_hum_N=2)
+    assert codes(rig.load_record(table)) == []

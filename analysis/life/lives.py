@@ -34,6 +34,7 @@ Key = TypeVar("Key", bound=Hashable)
 
 _METHODS_DIFFER = "lives.methods-differ"
 _SAME_ROWS = "lives.same-rows"
+_ROWS_DIFFER = "lives.rows-differ"
 _NAME_OF_A_LINE = re.compile(r"line \d+")  # A table without names calls a specimen by its line.
 _MOST_NAMES = 12
 
@@ -76,6 +77,8 @@ class Life:
     """How its run's stresses follow from the loads: for a `strip` load or for a `line` load."""
     line_over_strip: float | None = field(default=None, compare=False)
     """Its stress for a line load, divided by that for a strip load."""
+    pooled_groups: tuple[tuple[str, str], ...] = field(default=(), compare=False)
+    """The header and its cell of each column that sorts its table into groups, but does not divide the series."""
 
     def counted(self, count: int) -> list["Life"]:
         """Return the specimens of a table's row that stands for `count` of them."""
@@ -149,6 +152,8 @@ class Lives:
     """Stresses within ± this share of their middle are one level."""
     pooled: tuple[str, ...] = ()
     """The fields of `Life` that do not split the series."""
+    read_with: tuple[str, ...] = field(default=(), compare=False)
+    """The options `columns` and `outcomes` with which its tables were read."""
 
     def __repr__(self) -> str:
         return f"<Lives: {len(self.specimens)} specimens, in {self.unit.symbol}>"
@@ -224,14 +229,20 @@ class Lives:
         the blocks of a compound test, the mix, the conditions and the method. Keep it, so that nothing is lost.
         A cell that you edit, or a column that you add, wins over the metadata.
 
+        If any specimen had several stress levels, the column `kind` says `simple` or `compound`. A column of the
+        original table is kept if a warning said that its groups are pooled.
+
         >>> from analysis import read_lives
         >>> row = read_lives({"specimen": ["A1"], "stress (psi)": [16], "cycles": [8100]}).table()[0]
         >>> row["specimen"], row["series"], row["stress"], row["unit"], row["cycles"], row["outcome"]
         ('A1', 'all', 16.0, 'psi', 8100.0, 'failed')
         """
         settled = self.settled()
-        return [
-            {
+        has_compound_tests = any(len(life.stresses) > 1 for life in self.specimens)
+        group_headers = dict.fromkeys(header for life in self.specimens for header, _ in life.pooled_groups)
+        rows = []
+        for life, settled_life in zip(self.specimens, settled.specimens, strict=True):
+            row: dict[str, object] = {
                 "specimen": life.specimen,
                 "series": settled.series_name(settled_life),
                 "stress": life.blocks[-1][0] if life.blocks else None,
@@ -240,8 +251,12 @@ class Lives:
                 "unit": self.unit.symbol,
                 "metadata": self._metadata(life, settled_life, settled.series_name(settled_life)),
             }
-            for life, settled_life in zip(self.specimens, settled.specimens, strict=True)
-        ]
+            if has_compound_tests:
+                row["kind"] = "compound" if len(life.stresses) > 1 else "simple"
+            for header in group_headers:
+                row.setdefault(header, dict(life.pooled_groups).get(header))
+            rows.append(row)
+        return rows
 
     def _metadata(self, life: Life, settled_life: Life, series: str) -> str:
         """Return what else `lives_table.py` needs to rebuild a specimen. What is unknown or pooled is left out.
@@ -263,6 +278,8 @@ class Lives:
         metadata["number_in_row"] = life.number_in_row or None
         metadata["stress_formula"] = life.stress_formula
         metadata["line_over_strip"] = life.line_over_strip
+        if self.tolerance != LEVEL_TOLERANCE:
+            metadata["level_tolerance"] = self.tolerance
         if life.simulated:
             metadata["simulated"] = True
         if life.is_method_assumed:
@@ -311,7 +328,7 @@ class Lives:
 
     def with_repeat_warning(self) -> "Lives":
         """Return these lives with a warning if a named specimen seems to be there twice, and without it if not."""
-        warnings = [text for text in self.warnings if as_message(text).code != _SAME_ROWS]
+        warnings = [text for text in self.warnings if as_message(text).code not in (_SAME_ROWS, _ROWS_DIFFER)]
         named = [life for life in self.valid if not _NAME_OF_A_LINE.fullmatch(life.specimen)]
         repeated = []
         for namesakes in grouped(named, lambda life: life.specimen).values():
@@ -328,6 +345,14 @@ class Lives:
                 "is counted: {specimens}. If they were tested once, remove the repeated rows."
             )
             warnings.append(warning(_SAME_ROWS, template, specimens=listed(repeated)))
+        differing = _namesakes_that_differ(self.specimens)
+        if differing:
+            template = (
+                "These specimens come more than once with the same series and stress, but with other cycles or "
+                "outcomes, and each valid row is counted: {specimens}. If they were tested once, keep only the right "
+                "row. Otherwise give them different names."
+            )
+            warnings.append(warning(_ROWS_DIFFER, template, specimens=listed(differing)))
         return replace(self, warnings=tuple(warnings))
 
     def by_stress_formula(self, formula: str) -> "Lives":
@@ -363,6 +388,8 @@ class Lives:
             notes=self.notes + other.notes,
             warnings=self.warnings + other.warnings,
             measure=self.measure or other.measure,
+            tolerance=other.tolerance if self.tolerance == LEVEL_TOLERANCE else self.tolerance,
+            read_with=tuple(dict.fromkeys([*self.read_with, *other.read_with])),
         )
 
     def measured_as(self, measure: Measure | None, other_source: str) -> "Lives":
@@ -538,11 +565,36 @@ def joined_without_repeats(parts: Sequence[Lives]) -> Lives:
     return replace(lives, warnings=(*lives.warnings, warning("lives.repeated", template, specimens=listed(repeats))))
 
 
+def _namesakes_that_differ(lives: Sequence[Life]) -> list[Life]:
+    """Return a specimen for each name whose rows seem to be an original and its correction."""
+    rows = [life for life in lives if life.number_in_row == 0 and not _NAME_OF_A_LINE.fullmatch(life.specimen)]
+    by_name = grouped(rows, lambda life: (life.specimen, life.method, life.stress_min))
+    single_count = sum(len(namesakes) == 1 for namesakes in by_name.values())
+    are_most_names_ids = single_count > len(by_name) / 2
+    differing = []
+    for namesakes in by_name.values():
+        # A name that several levels or many rows share is that of a group, and no id.
+        is_an_id = len(grouped(namesakes, _loading_of)) == 1 and (len(namesakes) == 2 or are_most_names_ids)
+        if not is_an_id or all(life.run_id for life in namesakes):
+            continue
+        valid_cycles = {life.cycles for life in namesakes if life.outcome != "invalid"}
+        # An invalid test with other cycles was repeated under its name, which is sound.
+        invalid_cycles = {life.cycles for life in namesakes if life.outcome == "invalid"}
+        if len(valid_cycles) > 1 or valid_cycles & invalid_cycles:
+            differing.append(namesakes[0])
+    return differing
+
+
 def _test_of(life: Life) -> Hashable:
-    """Return what two rows of one test have in common, even if one of them was converted from another unit."""
+    """Return what two rows of one test have in common."""
+    return _loading_of(life), life.cycles, life.number_in_row
+
+
+def _loading_of(life: Life) -> Hashable:
+    """Return a specimen's mix, conditions and stresses, in a form that a conversion of the unit does not change."""
     stresses = tuple(f"{stress:.3g}" for stress in life.stresses)
     conditions = tuple(getattr(life, condition.name) for condition in CONDITIONS)
-    return (life.mix or "").casefold(), conditions, stresses, life.cycles, life.number_in_row
+    return (life.mix or "").casefold(), conditions, stresses
 
 
 def _in_unit(life: Life, old_unit: Unit, new_unit: Unit) -> Life:

@@ -15,7 +15,7 @@ from typing import Any, get_args
 
 from analysis.errors import InputError
 from analysis.life.conditions import CONDITIONS, POOLABLE
-from analysis.life.lives import Life, Lives, Measure, grouped, joined_without_repeats, listed
+from analysis.life.lives import LEVEL_TOLERANCE, Life, Lives, Measure, grouped, joined_without_repeats, listed
 from analysis.messages import error, note
 from analysis.minimum_stress import StressRange
 from analysis.units import Unit, find_unit
@@ -85,6 +85,8 @@ class _Row:
             raise self.refusal(key, value, "a number")
         if value <= 0 and key in ("frequency", "line_over_strip"):
             raise self.refusal(key, value, "above 0")
+        if key == "level_tolerance" and not 0 <= value < 1:
+            raise self.refusal(key, value, "between 0 and 1")
         return float(value)
 
 
@@ -101,13 +103,22 @@ def lives_from_rows(visible_rows: Sequence[VisibleRow], source: str) -> Lives:
             specimens += life.counted(row.visible.count)
             if "blocks" in row.metadata and life.blocks and life.blocks[-1][1] != _blocks(row)[-1][1]:
                 with_other_cycles.append(life)
-        lives = Lives(tuple(specimens), unit, source, measure=measure)
+        lives = Lives(tuple(specimens), unit, source, measure=measure, tolerance=_level_tolerance(alike))
         if with_other_cycles:
             template = "The cycles of these specimens were edited, so their last block was changed to fit: {specimens}."
             change = note("lives.last-block-changed", template, specimens=listed(with_other_cycles))
             lives = replace(lives, warnings=(change,))
         parts.append(lives)
     return joined_without_repeats(parts)
+
+
+def _level_tolerance(rows: Sequence[_Row]) -> float:
+    """Return the first tolerance that the rows state, or else the default."""
+    for row in rows:
+        tolerance = row.number("level_tolerance")
+        if tolerance is not None:
+            return tolerance
+    return LEVEL_TOLERANCE
 
 
 def _series_fields(rows: Sequence[_Row]) -> dict[_Row, dict[str, Any]]:

@@ -254,7 +254,7 @@ def sets_of_lives(lives: Lives, method: Method, given: Mapping[str, float | None
         lives = lives.by_stress_formula(formula)
     lives = lives.settled()
     if not against or lives.unit.kind not in _LEVEL_KEYS:
-        cause = f"gives no line against {lives.unit.kind}" if against else "is not a fatigue test"
+        cause = f"gives no line against {lives.unit.kind}" if against else "gives no fatigue line from such a table"
         template = "is a table of lives, and {method} {cause}."
         raise InputError(error("method.takes-no-lives", template, method=method.name, cause=cause), lives.source)
     with calling_plugin(method, "table_levels"):

@@ -72,8 +72,9 @@ class Result(ABC):
         Args:
             name: One of the names in `figures()`. Without it, the main figure is drawn.
             ax: Matplotlib axes of your own to draw on. For a figure with several panels, give axes for each panel.
-                If you give only one, S-N curves and cycle ratios share it, and other figures divide its space.
-                On axes that already show a result, the curves are converted to its unit and get other colours.
+                If you give only one, all series of S-N curves or of cycle ratios are drawn on it, and other figures
+                divide its space. Axes that already show a result take only a figure of the same quantities. Its
+                curves are converted to their unit and get other colours. Cycle ratios cannot be added in this way.
 
         Returns:
             The Matplotlib figure. With `ax`, it is the one that your axes belong to.

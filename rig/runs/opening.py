@@ -158,6 +158,8 @@ def lives_of_record(record: Record, by_strain: bool = False, settings: Settings 
     if record.geometry:
         life = _with_stress_formula(life, record.geometry)
     folder = str(Path(record.file).parent)
+    if folder == "." and record.run_id is None:  # A table in memory has no folder.
+        folder = "the given records"
     return Lives((life,), level, folder, warnings=life_warnings(record), measure=None if by_strain else "maximum")
 
 
@@ -263,7 +265,9 @@ def load_lives(
     >>> len(load_lives(["101.h5", open_run("101.h5")]))
     1
     """
-    return gather_lives(path, options, Workers(executor), by_strain, uses_specimen_data=True)
+    sources = inputs.sources_in(path)
+    lives = gather_lives(sources, options, Workers(executor), by_strain, uses_specimen_data=True)
+    return inputs.with_unused_options_warning(lives, sources, options)
 
 
 def load_curves(path: Path, options: TableOptions, fractured: bool, method: Method | None = None) -> list[Record]:

@@ -22,6 +22,7 @@ from analysis.remedies import TableOptionName
 
 _PREVIEW_ROWS = 30
 _CURVE_NAME_ROWS = 3  # A curve's name is looked for in this many rows above the header.
+_DERIVED_COLUMN = re.compile(r"(load|horizontal|vertical)_(noise|hum|instant)_(N|mm)")
 
 
 def _deformation_roles(part: str = "", is_optional: bool = False) -> tuple[Role, ...]:
@@ -87,12 +88,22 @@ def open_record(path: Path | Columns, options: TableOptions) -> tuple[Table, str
     header = find_header(path, ROLES, _find_missing_role, options)
     names = _curve_names(header)
     curve_index = _chosen_curve_index(header, names)
-    matches = dict(header.matches)
+    matches = _without_derived_columns(header)
     for role, columns in _columns_of_each_curve(header).items():
         matches[role] = [columns[curve_index]]
     layout = make_layout(header, ROLES, _resolve_second_gauges(header, matches), has_other_curves=bool(names))
     curve_name = names[curve_index] if names else None
     return Table(layout), curve_name
+
+
+def _without_derived_columns(header: Header) -> MatchesByRole:
+    """Return the matches without the columns of our own table of cycles that only resemble a signal."""
+    matches = {}
+    for role, columns in header.matches.items():
+        is_derived = all(_DERIVED_COLUMN.fullmatch(header.unmerged_cells[column.position]) for column in columns)
+        if not is_derived or columns[0].match.is_assigned:
+            matches[role] = columns
+    return matches
 
 
 def curve_names(path: Path, options: TableOptions) -> list[str]:

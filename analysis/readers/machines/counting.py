@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from analysis.messages import Message, error, note
+from analysis.messages import error, note, warning
 from analysis.readers.tables.table import Table
 
 _MAX_CYCLE_NUMBER = 1e12
@@ -24,6 +24,7 @@ class CycleCounter:
         self._last_step = 0.0
         self._offset = 0.0
         self._restart_count = 0
+        self._restarts_within_a_step = False
         self.may_be_out_of_order = False
         """Whether the counter has started again, and has so far stayed below its very first value."""
 
@@ -70,15 +71,23 @@ class CycleCounter:
         self._last_step = float(steps[-1])
         self._offset = float(offsets[-1])
         self._restart_count += len(restarts)
+        if not starts_a_step[restarts].all():
+            self._restarts_within_a_step = True
         ends_below_start = self._last_count < self._first_count
         self.may_be_out_of_order = ends_below_start and not steps.any()
         return np.asarray(np.floor(counts + _ROUNDING_MARGIN) + offsets)
 
-    def notes(self) -> list[Message]:
+    def report_restarts(self) -> None:
+        """Add a message to the table if restarts have added to the life. If new steps explain them, it is a note."""
         if not self._restart_count:
-            return []
-        template = "The cycle counter starts again {count} times, so the count was continued across each restart."
-        return [note("counter.restarts", template, count=self._restart_count)]
+            return
+        template = "the cycle counter starts again {times}, so the count was continued across each restart."
+        make_message = note
+        if self._restarts_within_a_step:
+            template += " If the rows are from several specimens, the life is too long."
+            make_message = warning
+        times = "once" if self._restart_count == 1 else f"{self._restart_count} times"
+        self._table.warn(make_message("counter.restarts", template, times=times, count=self._restart_count))
 
 
 class PulseDetector:

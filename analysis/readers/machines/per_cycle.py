@@ -44,7 +44,7 @@ def read_rows(table: Table, chunks: Iterator[Chunk], gauge_rule: GaugeRule) -> t
     rows = blank_rows(row_count)
     counter = CycleCounter(table)
     rows["cycle"] = counter.cycle_numbers(readings["cycle"], readings.get("step"), lines)
-    notes += counter.notes()
+    counter.report_restarts()
     if counter.may_be_out_of_order:
         template = "the last cycle number is below the first. If the rows are out of order, the life is too long."
         table.warn(warning("counter.ends-below-start", template))

@@ -20,6 +20,7 @@ from analysis.readers.machines import per_cycle
 from analysis.readers.machines.blocks import number_blocks
 from analysis.readers.machines.columns import names_first_gauge, open_record
 from analysis.readers.machines.ending import EndingJudge
+from analysis.readers.machines.labels import LabelColumns
 from analysis.readers.machines.plausibility import find_last_loaded_cycle, oscillates_smoothly, plausibility_warnings
 from analysis.readers.machines.preamble import specimen_sheet
 from analysis.readers.machines.spool import MECHANICAL_SIGNALS
@@ -150,10 +151,12 @@ class RecordReader:
         self._waveforms: dict[int, dict[str, np.ndarray]] = {}
         self._warn_of_single_gauges()
 
-        later_chunks = self.table.chunks(progress)
+        labels = LabelColumns(self.table)
+        later_chunks = labels.checked(self.table.chunks(progress))
         first_chunk = next(later_chunks, None)
         if first_chunk is None:
             raise self.table.no_rows_error()
+        self.specimen = labels.specimen_data() | self.specimen
         chunks = itertools.chain([first_chunk], later_chunks)
         self.simulated = bool(np.nan_to_num(first_chunk.numbers.get("simulated", 0)).any())
         self._check_for_row_counter(first_chunk)

@@ -133,7 +133,7 @@ class Spool:
         for name, count in self._spike_counts.items():
             warn_of_spikes(table, name, count)
         self.notes += converter.notes()
-        self.notes += counter.notes()
+        counter.report_restarts()
 
     def _without_spikes(self, readings: dict[str, np.ndarray], row_count: int) -> np.ndarray:
         """Return the readings as one structured array, with their electrical spikes removed."""

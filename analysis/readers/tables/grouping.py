@@ -70,9 +70,13 @@ class SeriesGrouping:
         if "series" in data.texts:
             self._add_labels(data.texts["series"])
 
-    def warn_of_unknown_conditions(self) -> None:
-        """Warn about each other column that sorts the specimens into a few groups, as a test condition would."""
+    def warn_of_unknown_conditions(self) -> dict[str, list[str]]:
+        """Warn about each other column that sorts the specimens into a few groups, as a test condition would.
+
+        Return the cells of those columns by their headers, except for any that the user has said to leave out.
+        """
         table = self._table
+        pooled_columns = {}
         cells_by_header = {header: self._data.unused_column(index) for index, header in table.unused_columns.items()}
         if "specimen" in table.columns:  # Its header may be something like "Specimen type".
             cells_by_header[table.columns["specimen"].header] = self._data.texts["specimen"]
@@ -86,6 +90,20 @@ class SeriesGrouping:
                 )
                 advice = table.advice(UseColumn("series", header))
                 table.warn(warning("series.groups-pooled", template, header=header, count=len(names), advice=advice))
+                if header in table.unused_columns.values() and not self._is_left_out(header):
+                    pooled_columns[header] = cells
+        return pooled_columns
+
+    def _is_left_out(self, header: str) -> bool:
+        """Return whether a column is unused only because the user has said that no column has its role."""
+        terms = set(header_meaning(header).terms)
+        if terms & {"mix", "series"}:
+            terms |= {"mix", "series"}
+        if terms & {"r", "ratio"}:
+            terms.add("stress_ratio")
+        if "min" in terms:
+            terms.add("stress_min")
+        return self._table.is_omitted("outcome") or any(self._table.is_omitted(term) for term in terms)
 
     def _add_labels(self, names: Sequence[str]) -> None:
         for labels, name in zip(self.labels, _unify_spellings(names), strict=True):

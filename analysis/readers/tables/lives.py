@@ -15,8 +15,8 @@ import numpy as np
 
 from analysis.errors import excerpt
 from analysis.life.lives import Life, Lives, Measure, Outcome
-from analysis.messages import error, warning
-from analysis.readers.tables import own_lives
+from analysis.messages import error, note, warning
+from analysis.readers.tables import not_lives, own_lives
 from analysis.readers.tables.grouping import SeriesGrouping
 from analysis.readers.tables.head import filled_cells
 from analysis.readers.tables.header_search import find_header
@@ -27,7 +27,7 @@ from analysis.readers.tables.options import TableOptions
 from analysis.readers.tables.outcomes import read_outcomes
 from analysis.readers.tables.source import Columns
 from analysis.readers.tables.table import MAX_MAGNITUDE, Chunk, Table
-from analysis.remedies import ByStrain, ColumnUnit, UseColumn
+from analysis.remedies import ByStrain, ColumnUnit, OmitColumn, UseColumn
 from analysis.units import Unit
 
 MAX_SPECIMENS = 100_000
@@ -113,6 +113,9 @@ def read_lives(path: Path | Columns, options: TableOptions | None = None, by_str
     blocks = [block for block in _NUMBERED_BLOCKS if block.stress in table.columns] or [_ONLY_BLOCK]
     unit = cast(Unit, table.columns[blocks[0].stress].unit)
     _convert_units(table, data, unit)
+    if blocks == [_ONLY_BLOCK] and not matches["cycles"][0].match.is_assigned:
+        not_lives.refuse_record(table, data)
+        not_lives.refuse_summary(table, data)
     if has_unit_in_each_row:
         own_cells = own_lives.take_own_cells(table, data)
         rows, counts = _read_rows(table, data, blocks)
@@ -130,6 +133,7 @@ def read_lives(path: Path | Columns, options: TableOptions | None = None, by_str
     if by_strain and lives.unit.kind not in ("strain", "percentage"):
         template = "has no column of strains, so {option} cannot apply to it."
         raise table.error(error("lives.no-strains", template, option=ByStrain()))
+    lives = replace(lives, read_with=options.of_the_cells())
     return options.applied_to(lives).with_method_warning()
 
 
@@ -150,7 +154,11 @@ def _read_rows(table: Table, data: Chunk, blocks: list[_Block]) -> tuple[list[Li
                 conditions[name] = float(values[row])
         life = _read_life(table, data, row, blocks, outcome, mix)
         lives.append(replace(life, **conditions))
-    grouping.warn_of_unknown_conditions()
+    pooled_columns = grouping.warn_of_unknown_conditions()
+    for row, life in enumerate(lives):
+        groups = tuple((header, cells[row]) for header, cells in pooled_columns.items())
+        if groups:
+            lives[row] = replace(life, pooled_groups=groups)
     return lives, specimen_counts
 
 
@@ -245,8 +253,20 @@ def _read_specimen_counts(table: Table, data: Chunk) -> list[int]:
             counts = _parse_counts(data.unused_column(index))
             if counts is not None and not _are_serial_numbers(counts):
                 table.mark_as_used(index, "the count of specimens")
+                _note_counts(table, header, counts)
                 return counts
     return [1] * len(data.lines)
+
+
+def _note_counts(table: Table, header: str, counts: list[int]) -> None:
+    if set(counts) == {1}:
+        return
+    template = (
+        "{header!q} is read as the number of specimens that each row stands for, which makes {specimens} in all. "
+        "If each row is one specimen, give {advice}."
+    )
+    advice = table.advice(OmitColumn("count"))
+    table.warn(note("lives.rows-counted", template, header=header, specimens=sum(counts), advice=advice))
 
 
 def _parse_counts(cells: list[str]) -> list[int] | None:

@@ -119,13 +119,21 @@ class TableOptions:
                 values[key] = parse_quantity(self.specimen[key], "stress").value
         return values
 
+    def of_the_cells(self) -> tuple[str, ...]:
+        """Return the `columns` and the `outcomes` as texts. They can apply only while a table is being read."""
+        return (*self.columns, *(f"{word}={outcome}" for word, outcome in self.outcomes.items()))
+
     def applied_to(self, lives: Lives) -> Lives:
-        """Return the lives with `runout_at`, `level_tolerance` and `pool` applied."""
+        """Return the lives with `runout_at`, `level_tolerance` and `pool` applied.
+
+        The default tolerance does not replace one that the lives already have.
+        """
+        tolerance = lives.tolerance if self.level_tolerance == LEVEL_TOLERANCE else self.level_tolerance
         runout_cycles = self.runout_at or float("inf")
         specimens = []
         for life in lives.specimens:
             if life.outcome == "failed" and life.cycles >= runout_cycles:
                 life = replace(life, outcome="runout")
             specimens.append(life)
-        lives = replace(lives, specimens=tuple(specimens), tolerance=self.level_tolerance, pooled=tuple(self.pool))
+        lives = replace(lives, specimens=tuple(specimens), tolerance=tolerance, pooled=tuple(self.pool))
         return lives.with_repeat_warning()

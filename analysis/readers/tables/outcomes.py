@@ -6,6 +6,8 @@ line wrong. So every unused column is examined, whatever its header. A column ca
 - *Words*, such as "failed" and "run-out". Every cell must be understood.
 - *Flags*, such as yes and no, or 1 and 0. The header must say what a yes means, and the lives must not contradict it.
 - *Remarks* in free text. A remark that is not understood gives a warning.
+
+A column of flags with a header such as `valid` or `include` says only which specimens count. A no makes one invalid.
 """
 
 import re
@@ -26,6 +28,8 @@ _PRECEDENCE: tuple[Outcome, ...] = ("failed", "runout", "invalid")  # If columns
 _OUTCOME_OF_OTHER_FLAG: dict[Outcome, Outcome] = {"failed": "runout", "runout": "failed", "invalid": "failed"}
 _OUTCOME_HEADER_TERMS = {"outcome", "failure", "runout", "censor"}
 _COUNTING_HEADER_TERMS = {"number", "count", "step"}  # Under such a header, 0 and 1 are numbers and not flags.
+_VALIDITY_HEADER = re.compile(r"(is |test )?(valid|validity|included?|keep|use|usable|gultig|valide|valido)( test)?")
+_MAX_LISTED_LINES = 12
 _YES_SIGNS = ("*", "+", "✓", "→", "->")
 
 # Run-outs are usually stopped at one number of cycles, which is the longest life in the table. These limits are
@@ -48,7 +52,8 @@ def read_outcomes(table: Table, data: Chunk, cycles: np.ndarray) -> list[Outcome
     from_lives: list[Outcome] = []
     for line in data.lines.tolist():
         from_lives.append("runout" if line in table.lower_bound_lines else "failed")
-    outcome_columns = [from_lives]
+    outcome_columns = [from_lives, *_read_validity_columns(table, data, cycles)]
+    flagged_as_failed: dict[str, list[int]] = {}
     if "outcome" in table.columns:
         column = _CandidateColumn(table, table.columns["outcome"].header, data.texts["outcome"], data.lines, cycles)
         outcomes = column.read(is_assigned=True)
@@ -61,9 +66,41 @@ def read_outcomes(table: Table, data: Chunk, cycles: np.ndarray) -> list[Outcome
             if outcomes:
                 outcome_columns.append(outcomes)
                 table.mark_as_used(index, "outcome")
+                flagged_as_failed[header] = column.rows_flagged_as_failed
             else:
                 column.warn_if_it_marks_longest_lives()
-    return [max(row, key=_PRECEDENCE.index) for row in zip(*outcome_columns, strict=True)]
+    combined = [max(row, key=_PRECEDENCE.index) for row in zip(*outcome_columns, strict=True)]
+    for header, rows in flagged_as_failed.items():
+        _warn_of_overruled_flags(table, header, [data.lines[row] for row in rows if combined[row] == "runout"])
+    return combined
+
+
+def _read_validity_columns(table: Table, data: Chunk, cycles: np.ndarray) -> list[list[Outcome]]:
+    """Return the outcomes by each unused column of flags that says which specimens count."""
+    if table.is_omitted("outcome"):
+        return []
+    outcome_columns = []
+    for index, header in list(table.unused_columns.items()):
+        if not _VALIDITY_HEADER.fullmatch(" ".join(split_words(header))):
+            continue
+        outcomes = _CandidateColumn(table, header, data.unused_column(index), data.lines, cycles).read_validity()
+        if outcomes:
+            outcome_columns.append(outcomes)
+            table.mark_as_used(index, "validity")
+    return outcome_columns
+
+
+def _warn_of_overruled_flags(table: Table, header: str, lines: list[int]) -> None:
+    if not lines:
+        return
+    template = (
+        "{header!q} says that a specimen failed, but another column says that it ran out. It is read as a run-out. "
+        "If it failed, correct the other column. The lines are: {lines}."
+    )
+    listed = ", ".join(map(str, lines[:_MAX_LISTED_LINES]))
+    if len(lines) > _MAX_LISTED_LINES:
+        listed += f" and {len(lines) - _MAX_LISTED_LINES} more"
+    table.warn(warning("outcome.columns-disagree", template, header=header, lines=listed))
 
 
 def parse_outcome(text: str) -> Outcome | None:
@@ -119,6 +156,8 @@ class _CandidateColumn:
         self._cycles = cycles
         self._keys = [_cell_key(cell) for cell in cells]
         self._filled_keys = set(self._keys) - {""}
+        self.rows_flagged_as_failed: list[int] = []
+        """After `read`, the rows in which a yes or a no says that the specimen failed and did not run out."""
         user_words = table.layout.options.outcomes
         self._user_outcomes = {_cell_key(word): cast(Outcome, outcome) for word, outcome in user_words.items()}
         meaning = header_meaning(header)
@@ -158,6 +197,18 @@ class _CandidateColumn:
         if certain or any(_find_outcome_in(key) in ("runout", "invalid") for key in self._filled_keys):
             return self._read_remarks(certain)
         return None
+
+    def read_validity(self) -> list[Outcome] | None:
+        """Return `invalid` for each no and `failed` for each yes, or None unless the column holds flags."""
+        flag_by_key = {key: _parse_flag(key) for key in self._filled_keys}
+        if not flag_by_key or None in flag_by_key.values():
+            return None
+        outcome_by_key: dict[str, Outcome] = {key: "failed" if flag else "invalid" for key, flag in flag_by_key.items()}
+        if "" in self._user_outcomes:
+            outcome_by_key[""] = self._user_outcomes[""]
+        elif False in flag_by_key.values():  # Beside nothing but yes, an empty cell may mean no, and is refused.
+            outcome_by_key[""] = "failed"
+        return self._read_words(outcome_by_key)
 
     def warn_if_it_marks_longest_lives(self) -> None:
         """Warn if the column has two values, of which one stands beside the longest lives, as a run-out mark would."""
@@ -240,7 +291,11 @@ class _CandidateColumn:
         if outcome_by_flag:
             for flag, outcome in list(outcome_by_flag.items()):
                 outcome_by_flag.setdefault(not flag, _OUTCOME_OF_OTHER_FLAG[outcome])
-            return [outcome_by_flag[flag] for flag in flags]
+            outcomes = [outcome_by_flag[flag] for flag in flags]
+            if "runout" in outcome_by_flag.values():
+                filled_rows = [row for row, key in enumerate(self._keys) if key]
+                self.rows_flagged_as_failed = [row for row in filled_rows if outcomes[row] == "failed"]
+            return outcomes
 
         if not is_named and flag_of_longest is None:
             return None

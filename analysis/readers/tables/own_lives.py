@@ -44,6 +44,7 @@ def prepared_matches(header: Header) -> MatchesByRole:
 def take_own_cells(table: Table, data: Chunk) -> list[dict[str, str]]:
     """Return each row's cells of the `OWN_COLUMNS`, and mark those columns as used."""
     rows: list[dict[str, str]] = [{} for _ in data.lines]
+    _check_compound_tests(table, data)
     for index, header in list(table.unused_columns.items()):
         if header in _HEADERS_OF_AN_INDEX:
             del table.unused_columns[index]
@@ -54,6 +55,27 @@ def take_own_cells(table: Table, data: Chunk) -> list[dict[str, str]]:
             for row, cell in zip(rows, data.unused_column(index), strict=True):
                 row[header] = cell
     return [{"unit": ""} | row for row in rows]
+
+
+def _check_compound_tests(table: Table, data: Chunk) -> None:
+    """Refuse a row whose `kind` says that it had several stress levels, if its `metadata` no longer has them."""
+    index_by_header = {header: index for index, header in table.unused_columns.items()}
+    if "kind" not in index_by_header:
+        return
+    kinds = data.unused_column(index_by_header["kind"])
+    if not set(kinds) <= {"simple", "compound", ""}:  # The column is the user's own.
+        return
+    metadata = [""] * len(kinds)
+    if "metadata" in index_by_header:
+        metadata = data.unused_column(index_by_header["metadata"])
+    for line, kind, cell in zip(data.lines, kinds, metadata, strict=True):
+        if kind == "compound" and '"blocks"' not in cell:
+            template = (
+                "this specimen had several stress levels, which were in the column 'metadata'. Keep that column, "
+                "or leave out the rows whose 'kind' is 'compound'."
+            )
+            raise table.error(error("lives.blocks-missing", template), line)
+    table.mark_as_used(index_by_header["kind"], "kind")
 
 
 def completed(
@@ -75,6 +97,8 @@ def completed(
 
 def check_stated_unit(table: Table, data: Chunk, unit: Unit) -> None:
     """Compare the unit that the header or an option gives with a column `unit`, and warn if blocks are lost."""
+    if "unit" in table.unused_columns.values() and "stress_1" not in table.columns:
+        _check_compound_tests(table, data)
     for index, header in list(table.unused_columns.items()):
         cells = data.unused_column(index)
         if header == "metadata" and any('"blocks"' in cell for cell in cells):

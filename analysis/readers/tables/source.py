@@ -73,10 +73,13 @@ def as_table(given: TableLike, argument: str) -> Path | Columns:
     """Check and convert a table that was passed to a public function. `argument` is the parameter's name."""
     if isinstance(given, str | PathLike):
         return Path(given)
+    if _is_description(given):
+        template = "{argument} holds the statistics from describe(), and no measurements. Give the table itself."
+        raise InputError(error("table.only-statistics", template, argument=argument))
     headers = []
     columns = []
     try:
-        for header, column in [*_index_columns(given), *given.items()]:
+        for header, column in [*_index_columns(given), *given.items(), *_unnamed_keys(given)]:
             if isinstance(column, str | Mapping):
                 raise TypeError
             headers.append(str(header))
@@ -93,13 +96,34 @@ def as_table(given: TableLike, argument: str) -> Path | Columns:
 
 
 def _index_columns(table: Any) -> list[tuple[Any, Any]]:
-    """Return the named levels of a DataFrame's index as columns. An index without a name only numbers the rows."""
+    """Return the named levels of a DataFrame's index as columns."""
     names = getattr(getattr(table, "index", None), "names", ())
     columns = []
     for level, name in enumerate(names):
         if name is not None and name not in table:
             columns.append((name, table.index.get_level_values(level)))
     return columns
+
+
+def _unnamed_keys(table: Any) -> list[tuple[Any, Any]]:
+    """Return the outer levels of an index that have no name, as columns. `pandas.concat` puts its keys there.
+
+    The innermost level only numbers the rows, unless it has a name.
+    """
+    names = getattr(getattr(table, "index", None), "names", ())
+    columns = []
+    for level in range(len(names) - 1):
+        if names[level] is None:
+            columns.append((f"index level {level}", table.index.get_level_values(level)))
+    return columns
+
+
+def _is_description(table: Any) -> bool:
+    """Return whether the rows of a DataFrame are those that its `describe` gives."""
+    index: Any = getattr(table, "index", None)
+    if not hasattr(index, "names"):
+        return False
+    return {"count", "mean", "std"} <= set(index.get_level_values(-1))
 
 
 @dataclass(frozen=True)

@@ -134,6 +134,10 @@ class Table:
         header = self.unused_columns.pop(index)
         self.other_inputs.append(f"{excerpt(header)} as {purpose}")
 
+    def keep_column(self, index: int) -> None:
+        """Read one of the unused columns too, as text. Call this before any rows are read."""
+        self._text_indices[_unused_key(index)] = index
+
     def drop_column(self, role: str) -> None:
         """Stop reading a column that does not hold what its header says."""
         dropped = self.columns.pop(role)

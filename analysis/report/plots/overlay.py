@@ -40,23 +40,36 @@ class Overlay:
     artists: list[Any]
     settings: dict[str, Any]
     """Its title, labels, scales and limits, as `Axes.set` takes them."""
+    ticks: list[tuple[Any, Any, Any]]
+    """The major locator, and the major and the minor formatter, of x and of y. Setting a scale resets them."""
+    title_size: Any
 
     @classmethod
     def begin(cls, axes: Axes, names: list[str]) -> "Overlay":
         keys = ("title", "xlabel", "ylabel", "xscale", "yscale", "xlim", "ylim")
         settings = {key: getattr(axes, f"get_{key}")() for key in keys}
         axes.set_autoscale_on(True)  # If it is off afterwards, the new figure has set its own limits.
-        return cls(axes, names, _artists(axes), settings)
+        ticks = []
+        for axis in (axes.xaxis, axes.yaxis):
+            ticks.append((axis.get_major_locator(), axis.get_major_formatter(), axis.get_minor_formatter()))
+        return cls(axes, names, _artists(axes), settings, ticks, axes.title.get_fontsize())
 
     @property
     def _new_artists(self) -> list[Any]:
         return [artist for artist in _artists(self.axes) if artist not in self.artists]
 
     def undo(self) -> None:
-        for artist in self._new_artists:
+        new_artists = self._new_artists
+        for artist in new_artists:
             artist.remove()
         self.axes.set(**self.settings)
-        self._renew_legend()
+        self.axes.title.set_fontsize(self.title_size)
+        for axis, (locator, major, minor) in zip((self.axes.xaxis, self.axes.yaxis), self.ticks, strict=True):
+            axis.set_major_locator(locator)
+            axis.set_major_formatter(major)
+            axis.set_minor_formatter(minor)
+        if new_artists:
+            self._renew_legend()
 
     def factors(self) -> tuple[float, float]:
         """Return the factors from the new figure's units to those of the axes, for x and for y."""
