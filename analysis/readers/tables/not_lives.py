@@ -30,7 +30,7 @@ def refuse_record(table: Table, data: Chunk) -> None:
     rises_from_first_cycle = cycles[0] <= 1 and (steps >= 0).all()
     has_deformation = any(header_meaning(header).terms & _DEFORMATION_TERMS for header in table.unused_columns.values())
     signs = [rises_in_even_steps, rises_from_first_cycle, has_deformation]
-    if np.count_nonzero(signs) >= 2:
+    if sum(map(bool, signs)) >= 2:
         template = (
             "is the record of one test, and not a table of lives: {header!q} counts its cycles. Analyse or import "
             "each record first, and give those results or runs. If each row is a specimen, give {advice}."
