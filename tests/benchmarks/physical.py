@@ -8,7 +8,7 @@ from tests.rig.drawn_rigs import GAUGE_FAULTS, LOAD_FAULTS, faulty_trial, sound_
 from tests.rig.physical import physical_station, pulses, run_physical
 
 RIGS = 300
-FIRST_SEED = 60_000  # other seeds than those on which the checks were worked out
+FIRST_SEED = 70_000  # other seeds than those on which the checks were worked out
 SHAPES = {
     "pulses at 1 Hz": ("{frequency: 1 Hz, duration: 0.1 s}", 100),
     "a sine at 10 Hz": ("{shape: sine, frequency: 10 Hz}", 1000),

@@ -184,6 +184,14 @@ def test_the_guard_looks_back_far_enough_for_a_pulse_that_is_still_settling():
     assert not any(alarms_by_block(station(lag="100 ms"), readings, [690], LENGTH, **PRESSURISED))
 
 
+def test_the_low_end_of_a_long_pulse_does_not_shrink_the_margin_for_settling():
+    command = stretch(2000, 0, 10, rest=PRELOAD)
+    command[10:300] = 200
+    load = command.copy()
+    load[400:415] = 640
+    assert not any(alarms_by_block(station(), {"command": command, "load": load}, [400], LENGTH, **PRESSURISED))
+
+
 @pytest.mark.parametrize(("command", "load"), [(0, 41), (1000, -1000), (1000, 1291)])
 def test_a_following_error_that_fills_whole_blocks_late_in_a_test(command, load):
     readings = {"command": command, "load": stretch(load, 700, rest=command)}

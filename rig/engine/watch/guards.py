@@ -316,7 +316,7 @@ class Guards:
     def _recent_peak(self, command: np.ndarray) -> np.ndarray:
         """Return, for each sample, the highest command from which the load may still be ringing or settling."""
         recent_peak = running(np.maximum, command, self._ringing)
-        at_preload = recent_peak < _AT_PRELOAD * self._preload
+        at_preload = command < _AT_PRELOAD * self._preload
         if at_preload.any():
             recent_peak[at_preload] = running(np.maximum, command, self._settling)[at_preload]
         return recent_peak
