@@ -30,6 +30,10 @@ CORRECTED = [
     # These took a Poisson's ratio of 0.35, beside the method's own stiffness and strain with 0.298.
     ("analyze runs/en-12697-24-f-1.h5", "[0].initial.modulus_total", 7115.056),
     ("analyze runs/en-12697-24-f-1.h5", "[0].initial.tensile_strain", 0.0002840535),
+    # These were missing once the gauge had been taken off, although the method's own values had them.
+    ("analyze runs/dnit-183-1.h5", "[0].initial.modulus_total", 3993.614),
+    ("analyze runs/dnit-183-1.h5", "[0].initial.modulus_instant", 4535.567),
+    ("analyze runs/dnit-183-1.h5", "[0].initial.tensile_strain", 0.0003205117),
 ]
 
 
