@@ -332,3 +332,29 @@ def test_a_refused_plot_leaves_the_first_as_it_was():
 def test_the_noise_in_our_table_of_cycles_is_no_signal():
     table = creep(50).assign(load_peak_N=2000, load_noise_N=1, load_hum_N=2)
     assert codes(rig.load_record(table)) == []
+
+
+def warning_codes(table):
+    return [message.code for message in analysis.read_lives(table).warnings]
+
+
+@pytest.mark.parametrize("header", ["life", "predicted_life", "Nf"])
+def test_a_second_column_of_lives_is_named(header):
+    frame = study()
+    assert "column.other-life" in warning_codes(frame.assign(**{header: 0.7 * frame["cycles"]}))
+    assert "column.other-life" not in warning_codes(frame.assign(**{header: frame["cycles"]}))
+
+
+@pytest.mark.parametrize(
+    ("header", "values", "warns"),
+    [
+        ("diameter (mm)", [101.5, 101.6] * 2, False),
+        ("Replicate No.", [1, 2, 3, 4], False),
+        ("voids (%)", [3.9, 4.0, 4.1, 4.3], False),
+        ("voids (%)", [4, 7] * 2, True),
+        ("binder (%)", [4.8, 5.0, 5.2, 5.4], True),
+    ],
+)
+def test_a_measured_column_is_no_condition(header, values, warns):
+    table = {"stress (psi)": np.repeat([10, 20, 50], 4), "cycles": np.arange(12, 0, -1) * 100, header: values * 3}
+    assert ("series.groups-pooled" in warning_codes(table)) == warns

@@ -37,10 +37,14 @@ _CONDITION_ROLES = {
     "frequency": Role("frequency", ("frequency [load]",), ("frequency",), guess_unless="frequency"),
     "stress_ratio": Role("stress_ratio", ("r [ratio stress load]", "ratio stress|load [min max]")),
 }
-_TERMS_OF_NO_CONDITION = {"operator", "remark"}
+_TERMS_OF_NO_CONDITION = {"operator", "remark", "height", "thickness", "diameter"}
 _TERMS_OF_NUMBERING = {"number", "specimen", "count", "name"}
 _DATE_OR_EMPTY = re.compile(r"\d+[-./]\d+[-./]\d+|$")
 _MAX_GROUPS = 12  # A column with more distinct values holds measurements, and not a few chosen settings.
+_REPLICATE = re.compile(r"\b(rep|replica|replicate|repeat|repetition)\b", re.IGNORECASE)
+# Settings are few and far apart. This many values with smaller steps, as shares of a value, are scattered measurements.
+_MIN_SCATTERED_VALUES = 4
+_MAX_SCATTER_STEP = 0.035
 _MAX_SERIES = 100  # This limits the work for a table in which almost every row differs.
 _MAX_LISTED_TITLES = 12
 _MAX_STRENGTH_LOG_SPREAD = 0.1  # If stress / ratio varies by less than about 10 %, it is one strength.
@@ -306,12 +310,24 @@ def _distinct_part_names(titles: list[str]) -> list[str]:
 
 
 def _could_be_condition(header: str, values: np.ndarray) -> bool:
-    """Return False for a column of dates, operators, remarks or specimen numbers."""
+    """Return False for a column of dates, operators, remarks, dimensions, measurements or specimen numbers."""
     meaning = header_meaning(header)
     if meaning.terms & _TERMS_OF_NO_CONDITION or all(_DATE_OR_EMPTY.match(value) for value in values):
         return False
+    if _REPLICATE.search(header) or _are_scattered_measurements(values):
+        return False
     names_a_number = meaning.terms <= _TERMS_OF_NUMBERING and not meaning.unknown_words
     return not (names_a_number and all(value.isdigit() for value in values))
+
+
+def _are_scattered_measurements(values: np.ndarray) -> bool:
+    """Return whether these distinct cells are numbers that lie close together, as measured air voids do."""
+    numbers = [parse_number(value.replace(",", "."), ".") for value in values]
+    ordered = np.sort([number for number in numbers if number])
+    if len(ordered) < max(len(values), _MIN_SCATTERED_VALUES):
+        return False
+    steps = np.diff(ordered) / np.abs(ordered[1:])
+    return bool(np.median(steps) < _MAX_SCATTER_STEP)
 
 
 def _look_like_merged_cells(cells: list[str]) -> bool:

@@ -67,6 +67,7 @@ _LIFE_RULES = (
     "n",
 )
 _LEVEL = Role("stress", _LEVEL_RULES, _LEVEL_KINDS, guess_unless="stress")
+_LIFE = Role("cycles", _LIFE_RULES, (COUNT,), guess_unless="cycles")
 
 
 def _numbered_block_roles() -> list[Role]:
@@ -90,7 +91,7 @@ ROLES = (
     Role("stress_min", ("stress|s min",), _LEVEL_KINDS),
     *_numbered_block_roles(),
     _LEVEL,
-    Role("cycles", _LIFE_RULES, (COUNT,), guess_unless="cycles"),
+    _LIFE,
 )
 
 
@@ -116,6 +117,7 @@ def read_lives(path: Path | Columns, options: TableOptions | None = None, by_str
     if blocks == [_ONLY_BLOCK] and not matches["cycles"][0].match.is_assigned:
         not_lives.refuse_record(table, data)
         not_lives.refuse_summary(table, data)
+        _warn_of_other_lives(table, data)
     if has_unit_in_each_row:
         own_cells = own_lives.take_own_cells(table, data)
         rows, counts = _read_rows(table, data, blocks)
@@ -135,6 +137,24 @@ def read_lives(path: Path | Columns, options: TableOptions | None = None, by_str
         raise table.error(error("lives.no-strains", template, option=ByStrain()))
     lives = replace(lives, read_with=options.of_the_cells())
     return options.applied_to(lives).with_method_warning()
+
+
+def _warn_of_other_lives(table: Table, data: Chunk) -> None:
+    """Warn if another column also reads as the life and has other numbers, as beside a predicted life."""
+    chosen = table.columns["cycles"]
+    for index, header in table.unused_columns.items():
+        match = match_header(_LIFE, header)
+        # A bare "n" is more often a count of specimens.
+        if not match or not match.is_exact or header.strip() == "n":
+            continue
+        others = [parse_number(cell, ".") for cell in data.unused_column(index)]
+        if any(others) and others != data.numbers["cycles"].tolist():
+            template = (
+                "took {chosen!q} as the life, but {other!q} could be the life too, and has other numbers. If that is "
+                "the life, give {advice}."
+            )
+            advice = table.advice(UseColumn("cycles", header))
+            table.warn(warning("column.other-life", template, chosen=chosen.header, other=header, advice=advice))
 
 
 def _read_rows(table: Table, data: Chunk, blocks: list[_Block]) -> tuple[list[Life], list[int]]:
