@@ -14,7 +14,8 @@ from rig import api
 
 _FILE_NAME = "window.log"
 _ROTATE_ABOVE_BYTES = 1_000_000  # A larger log is renamed at the next launch, and a new one is started.
-_MAX_CHARACTERS_PER_LAUNCH = 10_000_000  # An error at every redraw must not fill the disk that a run needs.
+# Logging stops after this many characters, so that a repeated error cannot fill the disk that a run needs.
+_MAX_CHARACTERS_PER_LAUNCH = 10_000_000
 
 
 def log_file() -> Path:

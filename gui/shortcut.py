@@ -39,7 +39,7 @@ def make_shortcut() -> Path:
 
 
 def _write_linux_entry(path: Path, working_folder: Path) -> None:
-    # The Desktop Entry Specification escapes an argument, and then the whole value again.
+    # The Desktop Entry Specification needs two rounds of escaping: first the argument, and then each whole value.
     program = re.sub(r'["`$\\]', r"\\\g<0>", sys.executable).replace("%", "%%")
     keys = {
         "Type": "Application",

@@ -2,6 +2,8 @@
 
 A *station* is the description of a rig: its instruments, channels and limits. It is a YAML file, or one of the
 built-in simulators. A rig's *key* identifies it in the GUI: it is the file's absolute path, or the simulator's name.
+
+The *interlock* is the device that switches the hydraulics. Its last *order* is the last command that was sent to it.
 """
 
 from dataclasses import dataclass
@@ -36,7 +38,7 @@ def rig_key(station_name: str) -> str:
 
 
 def station_for(key: str, plan: api.Plan) -> api.Station:
-    """Load a rig's station. A fast simulator changes to stroke control if the plan needs that."""
+    """Load a rig's station. Each simulator but the physical one changes to stroke control if the plan needs it."""
     is_fast_simulator = key in SIMULATORS and key != _PHYSICAL_SIMULATOR
     if is_fast_simulator and plan.control == "stroke":
         return api.load_station(_STROKE_SIMULATOR)

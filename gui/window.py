@@ -1,6 +1,9 @@
 """The main window. It holds the header, the alarm strip and the pages, and it connects the pages to each other.
 
 A page never calls another page. It emits a signal such as `report_requested`, which is connected here.
+
+An *activity* is a test or a station check (see `gui.live.session`). The *shown* test is the one that the user has
+selected.
 """
 
 from functools import partial
@@ -216,7 +219,7 @@ class MainWindow(QWidget):
         self.header.show_simulation_banner(is_simulated, is_real_test_running)
 
     def press_stop(self) -> None:
-        """Handle the STOP button or F12. If that spares rigs at rest, say so."""
+        """Handle the STOP button or F12. If STOP ignores the rigs that are at rest, tell the user."""
         if not self.activities.stop_targets:
             spared_names = [activity.rig_name for activity in self.activities.active]
             if spared_names:

@@ -17,7 +17,7 @@ from gui.parts.plots import Legend, LegendEntry, Plot, pen
 from rig import api
 
 _MPA = unit("MPa")
-# The space around the points, in decades.
+# The axes extend this far beyond the outermost points, in decades (factors of ten).
 _X_MARGIN = 0.25
 _Y_MARGIN = 0.08
 # These are pyqtgraph's names of symbols.

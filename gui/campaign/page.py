@@ -85,7 +85,8 @@ class CampaignPage(QWidget):
         self.new_button = button("New cam&paign…", self.show_plan_dialog)
         self._lay_out()
 
-        of_first_release = app_state.get_text("campaign")  # That release remembered only one campaign.
+        # The first release remembered only one campaign, under another key. It is moved to the list of campaigns.
+        of_first_release = app_state.get_text("campaign")
         if of_first_release:
             app_state.add_to_list("campaigns", of_first_release)
             app_state.save_preferences(campaign="")

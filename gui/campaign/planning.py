@@ -2,6 +2,8 @@
 
 Its fields give the data of a campaign file. Shortly after each edit, the dialog makes a draft of the campaign in the
 background, to show its errors or its size. Nothing is written until the user presses the Create button.
+
+A *level* is the peak stress of the load pulses. Some methods give it as a percentage of the strength.
 """
 
 import re
@@ -38,6 +40,7 @@ _KEYS_ALWAYS_SHOWN = (
     "replicates",
     "folder",
 )
+# The draft is made when the user has not edited anything for this time.
 _VALIDATION_DELAY_MS = 250
 _MAX_FOLDER_NAME_LENGTH = 60
 

@@ -1,6 +1,8 @@
-"""The coloured strip below the header. It tells the user what to do after an ending, a fault or a pause.
+"""The coloured strip below the header. It tells the user what to do when a test has ended, faulted or paused.
 
-It is visible on every page, until the user acknowledges the ending or the problem has passed.
+It is visible on every page, until the user presses Acknowledge or the problem has passed.
+
+An *activity* is a test or a station check (see `gui.live.session`). Its alarm is red if its status has the tone "bad".
 """
 
 from PySide6.QtCore import Signal

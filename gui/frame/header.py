@@ -1,6 +1,9 @@
 """The header above every page: the menus, the tabs of the pages, the STOP button, and a chip for each rig.
 
 A *chip* is a small button that shows a rig's name, state and hydraulics. A click on it shows that rig's test.
+
+An *activity* is a test or a station check (see `gui.live.session`). The *shown* activity is the one that the user has
+selected.
 """
 
 from collections.abc import Callable, Iterable
@@ -22,7 +25,7 @@ _STOP_TEXT = "STOP  (F12)"
 _CHIP_WIDTH = 440
 _MIN_STOP_WIDTH = 130
 _MAX_STOP_WIDTH = 190
-_WIDTH_FOR_LONG_BANNER = 1100
+_WIDTH_FOR_LONG_BANNER = 1100  # In a wider header, the simulation banner has its longer text.
 
 
 def _join(*parts: str) -> str:
@@ -99,7 +102,7 @@ class Header(QFrame):
         self.simulation_banner.setMinimumWidth(1)
         self.stop_button = button("", style="stop")
         self.stop_button.pressed.connect(stop)  # It acts when the mouse button goes down, not when it is released.
-        self.stop_button.setFocusPolicy(Qt.FocusPolicy.NoFocus)  # A stray space bar must not end a week's test.
+        self.stop_button.setFocusPolicy(Qt.FocusPolicy.NoFocus)  # The space bar must not stop a test by accident.
         self.stop_button.setFixedHeight(62)
         self.chips: list[Chip] = []
         self._chip_grid = QGridLayout()
@@ -168,7 +171,7 @@ class Header(QFrame):
         self.simulation_banner.setVisible(is_visible)
 
     def _arrange_chips(self, count: int) -> None:
-        """Make that many chips visible, in as many columns as fit."""
+        """Make `count` chips visible, in as many columns as fit."""
         column_count = max(1, (self.width() - self.stop_button.width()) // _CHIP_WIDTH)
         visible_count = sum(not chip.isHidden() for chip in self.chips)
         if count == visible_count and column_count == self._column_count:

@@ -36,7 +36,7 @@ class SafetyFilter(QObject):
         application.removeEventFilter(self)
 
     def eventFilter(self, receiver: QObject, event: Any) -> bool:
-        """Qt calls this before it delivers any event. Returning True keeps the event from its receiver."""
+        """Qt calls this before it delivers any event. If it returns True, the event is not delivered."""
         event_type = event.type()
         if event_type not in _FILTERED_TYPES:
             return False

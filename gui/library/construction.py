@@ -14,7 +14,9 @@ from analysis.specimen.service_life import Creep, ServiceLife
 from gui import theme
 from gui.parts.plots import CyclePlot, pen
 
-_POINTS_ON_LINE = 200  # The line is straight against the creep's abscissa, but not always against the plot's x axis.
+# The fitted line is drawn through this many points. It is straight against the x values of the fit (the *abscissa*:
+# cycles, or the cumulative cycle ratio), but it can be curved on the plot, such as on a logarithmic axis.
+_POINTS_ON_LINE = 200
 
 
 def shown_creep(result: SpecimenResult) -> Creep | None:

@@ -42,7 +42,7 @@ def _is_creep_curve(graph_name: str) -> bool:
 
 class CurvesView(QWidget):
     secondary_stage_chosen = Signal(object)
-    """It has the first and the last cycle of the stage, or None for the automatic stage."""
+    """The signal carries the first and the last cycle of the stage, or None for the automatic stage."""
 
     def __init__(self, notice: Notice) -> None:
         super().__init__()
@@ -131,7 +131,7 @@ class CurvesView(QWidget):
         has_construction = gives_a_life and _is_creep_curve(name)
         self.construction.show(result if has_construction else None, name, 1 / self._display.unit("length").factor)
         self._stage_panel.setVisible(has_construction)
-        # While it is ticked, it applies to every run, so it must stay visible.
+        # While this checkbox is ticked, it applies to every run, so it must stay visible.
         self.plain_construction.setVisible(gives_a_life or self.plain_construction.isChecked())
         self._show_stage(result)
         entries = []

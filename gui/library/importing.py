@@ -47,7 +47,8 @@ from rig import api
 
 _ROLES = {role.name: role for role in ROLES}
 _MAX_COLUMNS = 100
-_MAX_BYTES_TO_PLOT = 30_000_000  # Reading a larger file after every change would be too slow.
+# A file of this size or more is not plotted, because reading all of it after every change would be too slow.
+_MAX_BYTES_TO_PLOT = 30_000_000
 _VALIDATION_DELAY_MS = 400
 _CHOICE_ROWS = ("Role", "Unit")
 
@@ -73,6 +74,7 @@ def _try_reading(path: Path, options: TableOptions, method: Method | None) -> _T
         warnings = [as_message(text) for text in record.warnings]
         return _TrialRead(notes + warnings, record)
     table, _ = open_record(path, options)
+    # Reading the first rows raises the error if the options do not suit the file.
     next(table.chunks(), None)
     return _TrialRead([as_message(table.describe(), Severity.NOTE)], None)
 

@@ -79,6 +79,7 @@ class Query:
             return False
         if self.outcome and self.outcome != listing.outcome:
             return False
+        # The date is cut to the length of `until`, so that "2026-03" includes every day of that month.
         if listing.date < self.since or listing.date[: len(self.until)] > self.until:
             return False
         return not self.words or self._has_all_words(listing)
@@ -86,7 +87,7 @@ class Query:
     def _has_all_words(self, listing: api.Listing) -> bool:
         text = " ".join([listing.specimen, listing.mix, listing.method, listing.outcome, listing.notes]).casefold()
         for word in self.words.casefold().split():
-            # A short number, such as "20", is more likely to be a specimen's ID than the start of a date.
+            # A word of up to four characters, such as "20", is more likely a specimen's ID than the start of a date.
             is_its_date = len(word) > len("2026") and listing.date.startswith(word)
             if word not in text and not is_its_date:
                 return False

@@ -232,7 +232,7 @@ class LibraryPage(QWidget):
         self._selection_before_update = {listing.path for listing in self._selected_listings()}
 
     def _restore_selection(self) -> None:
-        """Select the runs that were selected before the table was updated. A single run is always selected."""
+        """Select the runs that were selected before the table was updated. If only one run is listed, select it."""
         selection = QItemSelection()
         is_single = len(self.model.shown) == 1
         for row_index, listing in enumerate(self.model.shown):

@@ -36,7 +36,8 @@ _PAGE_DOTS_PER_INCH = 96
 _FIGURE_DOTS_PER_INCH = 170
 _FOOTER_HEIGHT_DOTS = 28
 _LOGO_HEIGHT_DOTS = 56
-_MAX_FIGURE_HEIGHT = 1.3  # This is a multiple of the text's width. A taller figure would not fit on a page.
+# A figure's height is at most this multiple of the text's width. A taller figure would not fit on a page.
+_MAX_FIGURE_HEIGHT = 1.3
 
 
 def write_pdf(request: api.Request, path: Path) -> None:

@@ -269,7 +269,7 @@ class ReviewPage(QWidget):
         self.tasks.run(change, reload)
 
     def _recover(self) -> None:
-        """Complete the file of a run whose engine died, from the run's journal."""
+        """Complete the file of a run whose engine (the test's process) crashed, from the run's journal."""
         if self.selected:
             self._change_run(self.selected.path, partial(api.recover, self.selected.path))
 

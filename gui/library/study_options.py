@@ -1,4 +1,8 @@
-"""The Advanced tab of the Study page. It has the options for the statistics, and for reading tables of lives."""
+"""The Advanced tab of the Study page. It has the options for the statistics, and for reading tables of lives.
+
+The *role* of a column is what it contains, such as the stress or the cycles. To *pool* a condition, such as the
+temperature, is to analyse tests together although they differ in it.
+"""
 
 from collections.abc import Sequence
 from typing import cast

@@ -2,6 +2,10 @@
 
 An *activity* is a test or a station check (see `gui.live.session`). It stays in the list after it has ended, so that
 the user can see how it ended.
+
+A rig *may move* if its hydraulics are on, are in an unknown state, or are about to come on. Any other active rig is *at
+rest*, for example while the user seats (places) a specimen in it. *Discovery* is the regular search for tests that
+another program has started.
 """
 
 import time
@@ -17,9 +21,10 @@ from gui.tasks import Tasks
 from rig import api
 
 _POLL_MS = 200
-_DISCOVERY_MS = 500  # A new engine takes about this long to switch the hydraulics on.
+# The time between two discoveries. A new test's process takes about this long to switch the hydraulics on.
+_DISCOVERY_MS = 500
 SPARE_SEATINGS_SECONDS = 5.0
-"""For this time after a stop or an ending, STOP spares the rigs at rest that are not shown.
+"""For this time after a stop, or after the shown test has ended, STOP ignores rigs at rest that are not shown.
 
 A user who goes on pressing STOP would otherwise cancel the seating on another rig.
 """
@@ -109,7 +114,8 @@ class Activities(QObject):
             candidates = self.active
             if time.monotonic() < self._spare_seatings_until and self.shown not in candidates:
                 return []
-        # A command may never reach a rig whose contact is lost, so that rig must not keep STOP from the others.
+        # A command may never reach a rig whose contact is lost. So even if that rig is the shown one, STOP must also go
+        # to the other rigs.
         reachable = [activity for activity in candidates if not activity.is_over]
         if self.shown and self.shown in reachable:
             return [self.shown]
@@ -201,7 +207,7 @@ class Activities(QObject):
         return session
 
     def discover_tests(self, at_launch: bool = False) -> None:
-        """Attach to the tests that other programs have started. At launch, also add those that ended unseen."""
+        """Attach to the tests that other programs have started. At launch, also add unacknowledged ones."""
         if self.tasks.pending and not at_launch:
             return
         followed = self._followed_paths()
@@ -229,7 +235,8 @@ class Activities(QObject):
             if activity not in self.all:  # A signal from an earlier activity has removed it.
                 continue
             activity.poll()
-            # Someone has used its rig again, and so has seen how it ended. But a fault must be acknowledged.
+            # If its rig has been used again, someone has seen how the activity ended, so it is removed. After a fault,
+            # it stays until the user has acknowledged it.
             if activity not in self.latest and (activity.is_acknowledged or activity.status.tone != "bad"):
                 self.remove(activity)
             elif activity.is_over and activity not in self._endings_announced:
@@ -238,7 +245,9 @@ class Activities(QObject):
 
     def _announce_ending(self, activity: Activity) -> None:
         self._endings_announced.add(activity)
-        if activity is self.shown and activity.status.cycle:  # The user may have been about to press STOP for it.
+        # The user may have been about to press STOP for the test that has just ended. That press must not cancel the
+        # seating on another rig.
+        if activity is self.shown and activity.status.cycle:
             self._spare_seatings_until = max(self._spare_seatings_until, time.monotonic() + SPARE_SEATINGS_SECONDS)
         elif activity.status.tone == "bad" and not activity.is_acknowledged and self.shown and not self.shown.is_active:
             self.shown = activity

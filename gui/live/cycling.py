@@ -1,4 +1,8 @@
-"""The Run page's view of a cyclic test: its permanent deformations, its last cycle, its modulus and its forecast."""
+"""The Run page's view of a cyclic test: its permanent deformations, its last cycle, its modulus and its forecast.
+
+A *level* is the peak load or stress of the pulses. The *feed* collects the data that the running test sends. Its
+`last_whole` is the row of the latest cycle that was measured in full.
+"""
 
 import math
 from collections.abc import Mapping

@@ -12,7 +12,7 @@ from gui.parts.basics import STRETCH, clear_layout, column, label
 from gui.parts.tiles import NO_VALUE, Bar
 from rig import api
 
-# A bar changes colour at these fractions of its limit.
+# A bar turns yellow, and then red, when its value reaches these fractions of its limit.
 _YELLOW_FROM = 0.8
 _RED_FROM = 0.95
 
@@ -36,7 +36,8 @@ def _lower_margin(name: str, kind: str, value: float | None, limit: float) -> Ma
     fraction = 0.0
     if value:
         ratio = _upper_margin(name, kind, value, limit).fraction
-        fraction = 1 / max(ratio, 1e-9)  # The ratio is 0 if the limit is.
+        # The fraction is limit / value, so it rises to 1 as the value falls to the limit.
+        fraction = 1 / max(ratio, 1e-9)  # A limit of 0 gives a ratio of 0, and 1e-9 avoids dividing by that.
     return Margin(name, kind, value, limit, fraction)
 
 
@@ -51,6 +52,7 @@ def _values_to_compare(
             peaks[direction] = last_row[f"{direction}_permanent"] + last_row[f"{direction}_resilient"]
     values: dict[str, float | None] = {}
     if session.is_live:
+        # The "measures" are the present values, with two horizontal LVDTs combined into one deformation.
         values.update(session.view.get("measures") or {})
     else:
         for channel, samples in session.feed.curve.items():

@@ -24,7 +24,7 @@ _DEFAULT_DECIMALS = 1
 
 
 def reading_text(sensor: str, value: float | None, display: Display) -> str:
-    """Format a reading with its unit. The number of decimals is fixed, so that the text does not jump about."""
+    """Format a reading with its unit. The number of decimals is fixed, so that the text keeps a steady width."""
     if value is None:
         return NO_VALUE
     unit = display.unit(SENSORS[sensor].kind)

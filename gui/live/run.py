@@ -134,7 +134,7 @@ class RunPage(QWidget):
         self.notice.clear()
 
     def _set_up_plots(self, session: Session, view: CyclingView | LoadCurveView, display: Display) -> None:
-        """Start afresh if the test or the units have changed, or if the plan or the station has become known."""
+        """Reset the plots if the test or the units have changed, or if the plan or the station has become known."""
         set_up_for = (session, view, bool(session.plan), bool(session.station), display)
         if set_up_for == self._plots_set_up_for:
             return

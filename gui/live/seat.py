@@ -38,7 +38,7 @@ from gui.parts.wording import for_the_gui
 from gui.state import AppState, Rig, Verdict
 from rig import api
 
-# The travel that an LVDT should have left, as fractions of its range.
+# The travel that an LVDT (a displacement sensor) has left should be between these fractions of its range.
 _MIN_TRAVEL = 0.5
 _MAX_TRAVEL = 0.98
 _TRAVEL_ROUNDING = 0.005  # A travel that is shown as 50 % counts as enough.
@@ -65,7 +65,7 @@ class SeatPage(QWidget):
         super().__init__()
         self._activities = activities
         self._app_state = app_state
-        # `gui.live.seating` sets these two. Either one blocks the start.
+        # `gui.live.seating` sets these two. Each of them can disable the Start button.
         self.outdated_session: Session | None = None
         """The seated test whose Set up page has been changed since it was seated."""
         self.is_setup_being_checked = False

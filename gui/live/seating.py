@@ -4,6 +4,9 @@
   the specimen again with that change.
 - When the test is under way, the Set up page is cleared for the next specimen.
 - If the test then ends without loading the specimen, that specimen's data is put back.
+
+A specimen is *seated* when it has been placed in the rig and its test waits for the start. To *withdraw* a test is to
+cancel it at that stage.
 """
 
 import contextlib
@@ -23,7 +26,9 @@ from gui.state import AppState
 from rig import api
 
 _KINDS_THAT_CONVERT = ("length", "force", "stress", "temperature", "speed")
-_CONVERSION_TOLERANCE = 2e-5  # This is relative. A field rounds a converted value to six digits.
+# Two values in different units count as equal if their relative difference is at most this. They are not exactly equal,
+# because a field rounds a converted value to six digits.
+_CONVERSION_TOLERANCE = 2e-5
 
 
 def _are_equivalent(first: Any, second: Any) -> bool:

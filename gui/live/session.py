@@ -1,7 +1,11 @@
-"""Follows one test for the GUI, from its start until the user has acknowledged its ending.
+"""Follows one test for the GUI, from its start until the user has acknowledged how it ended.
 
 The test itself runs in another process, the *engine*. A `Session` reads the engine's reports through an `api.Feed`,
 and sends it the user's commands. The feed has its own thread, so the phase can change between any two reads.
+
+A report is called a *view*. Its *phase* says how far the test is, and its *ending* says how the test ended, once it
+has. The *interlock* is the device that switches the hydraulics. Its last *order* is the last command that any program
+sent to it.
 """
 
 import threading
@@ -30,7 +34,8 @@ from gui.state import last_interlock_order, rig_key
 from gui.tasks import Tasks
 from rig import api
 
-# Data older than these times is stale. Connecting and shutting down take longer, and send no samples.
+# Data older than these times is stale (out of date). The longer time applies while the engine connects or shuts down,
+# because it then sends no samples.
 _STALE_SECONDS = 2.0
 _STALE_SECONDS_IN_SLOW_PHASES = 15.0
 _SLOW_PHASES = (*STARTUP_PHASES, "unloading", "closed")
@@ -92,7 +97,7 @@ class Session(Activity):
         """Start the job. Without a job, attach to the test that writes the run file at `path`."""
         super().__init__()
         self.path: Path | None = path.resolve()
-        """The run file. If a specimen was never loaded, the file is moved at the end, or deleted and this is None."""
+        """The run file. If the specimen was never loaded, it is moved or deleted at the end. None means deleted."""
         self.job = job
         self.tasks = Tasks(self, on_error)
         self.rig_name = path.name  # This is shown until the station is known.
@@ -105,7 +110,7 @@ class Session(Activity):
         self._is_finalizing = False
         self._is_command_unanswered = False
         self.readings = {name: Trace() for name in ("load", "horizontal", "vertical")}
-        """The readings that this GUI has received, against the run's time. Only a non-uniform plan keeps them."""
+        """The received readings against the run's time. They are kept only if the plan has holds or several timings."""
         self._last_reading_time = -1.0
         self._refusal_count = 0
         self._interlock_order = last_interlock_order(job.station if job else None)
@@ -198,6 +203,7 @@ class Session(Activity):
             return replace(reported, hydraulics=HYDRAULICS_UNKNOWN)
         if order and not order.confirmed_off and reported.hydraulics == HYDRAULICS_OFF:
             return replace(reported, hydraulics=HYDRAULICS_UNKNOWN)
+        # The interlock has confirmed "off" after this test last used the rig, so that answer is the newer one.
         if order and order.confirmed_off and not self.is_active and self._last_used_rig_before(order.date):
             return replace(reported, hydraulics=HYDRAULICS_OFF)
         return reported
@@ -277,7 +283,7 @@ class Session(Activity):
             self._is_preload_requested = False
 
     def _finalize(self) -> None:
-        """Clear the run file away if it belongs to a specimen that was seated here but never loaded."""
+        """Move or delete the run file if it belongs to a specimen that was seated here but never loaded."""
         was_seated_here = self.is_withdrawn or bool(self.job and self.job.plan)
         is_unused = was_seated_here and self.feed.record is not None and not self.was_loaded
         path = self.feed.path

@@ -2,6 +2,9 @@
 
 The input is a *view*, which is the dictionary in which the engine reports on its test, and the run's events.
 The view's *phase* says how far the test is. The phase is "" until the engine has reported for the first time.
+
+The *engine* is the process that runs the test. The view's *ending* says how the test ended. The *interlock* is the
+device that switches the hydraulics, so without one their state is unknown.
 """
 
 from collections.abc import Sequence
@@ -88,7 +91,8 @@ _SHUTDOWN_PROBLEMS = (EventKind.SHUTDOWN, EventKind.INTERLOCK_FAILED)
 _HOW_TO_RESUME = "confirm that hands are clear, and press Resume on the Run page."
 _PAUSES_THAT_END_AUTOMATICALLY = {EventKind.TEMPERATURE, EventKind.BLOCK_END, EventKind.LOAD_SEARCH}
 _EVENTS_THAT_EXPLAIN_A_PAUSE = (EventKind.LIMIT, EventKind.TEMPERATURE, EventKind.REFUSED)
-_RECENT_EVENT_COUNT = 50  # Only these are searched for the reason of a pause, because that is done at every refresh.
+# Only this many of the latest events are searched for the reason of a pause, because every refresh repeats the search.
+_RECENT_EVENT_COUNT = 50
 
 
 def _events_after_last(events: Sequence[Event], kind: str) -> list[Event]:
@@ -103,7 +107,7 @@ def _events_after_last(events: Sequence[Event], kind: str) -> list[Event]:
 
 
 def pause_causes(view: api.View) -> set[str]:
-    """Return why the test is paused. The set is empty until the loading has stopped, so nobody reaches in early."""
+    """Return why the test is paused. It is empty until the loading stops, so that hands stay out of the rig."""
     if view.get("phase") != "paused":
         return set()
     return set(view.get("pause_causes", ["operator"]))  # The engine of an earlier release reports no causes.

@@ -32,7 +32,7 @@ Item = QWidget | QLayout | None | tuple[QWidget | QLayout, int]
 """An item of a row or a column. In a pair, the number is the item's share of the spare space."""
 Widget = TypeVar("Widget", bound=QWidget)
 
-_MAX_MESSAGES = 3  # More would push the page's content out of view.
+_MAX_MESSAGES = 3  # A notice shows at most this many. More would push the page's content out of view.
 _SCROLL_BAR_PIXELS = 18
 
 

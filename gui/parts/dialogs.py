@@ -24,7 +24,8 @@ _MODES_THAT_OPEN = {
     "files": QFileDialog.FileMode.ExistingFiles,
     "folder": QFileDialog.FileMode.Directory,
 }
-_ANSWER_DELAY_MS = 700  # The second click of a double click must not answer a question.
+# A question's action buttons are disabled for this time, so that the second click of a double click cannot press one.
+_ANSWER_DELAY_MS = 700
 _TITLE_BAR_PIXELS = 40
 
 

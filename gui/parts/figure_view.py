@@ -15,7 +15,8 @@ _DOTS_PER_INCH = 96
 _MIN_WIDTH_PIXELS = 400
 _MIN_HEIGHT_PIXELS = 260
 _TALL_FIGURE_INCHES = 5.0  # A taller figure has many panels. It keeps its height and scrolls.
-_REDRAW_DELAY_MS = 200  # The figure is not drawn again at every step of a resize.
+# The figure is drawn when its size has not changed for this time, and not at every step of a resize.
+_REDRAW_DELAY_MS = 200
 _DARK_COLOURS = {
     "#ffffff": theme.DARK.card,
     "#000000": theme.DARK.text,
@@ -50,7 +51,8 @@ def _apply_dark_colours(figure: Any) -> None:
     for artist in artists:
         for name in _colour_properties(artist):
             colour = getattr(artist, f"get_{name}")()
-            # A transparent colour keeps its two alpha digits, so it is never replaced.
+            # An opaque colour ends in the alpha digits "ff", which are removed. Any other colour keeps its alpha
+            # digits, so it is not found in `_DARK_COLOURS`.
             code = to_hex(colour, keep_alpha=True).removesuffix("ff")
             if code in _DARK_COLOURS:
                 getattr(artist, f"set_{name}")(_DARK_COLOURS[code])

@@ -8,7 +8,8 @@ from analysis.units import Display, figure, modulus_unit
 from rig import api
 
 _LIFE_KEYS = ("fatigue_life", "service_life")
-_MAX_VALUES = 3  # The fourth tile is for the checks.
+# A result shows at most this many values. One more tile shows the method's checks or the cycle ratio.
+_MAX_VALUES = 3
 
 
 class Headline(NamedTuple):

@@ -19,7 +19,7 @@ from gui.parts.basics import button
 GetPoints = Callable[[float, float, bool], tuple[np.ndarray, np.ndarray]]
 """A function that returns the x and y of a curve, given the lowest x, the highest x and whether x is logarithmic."""
 
-# More marks or points than these could not be told apart on a screen.
+# With more marks or points than these, some are left out, because they would overlap on a screen.
 _MAX_MARKS = 150
 _MAX_LOAD_CURVE_POINTS = 4000
 
@@ -270,6 +270,7 @@ def load_curve_points(samples: Mapping[str, np.ndarray], display: Display) -> tu
     load = samples.get("load", np.zeros(0))
     length_unit = display.unit("length")
     stroke = length_unit.from_base(samples["vertical"]) if "vertical" in samples else np.arange(len(load))
+    # The curve ends at the largest stroke. After that, the ram returns.
     end = int(stroke.argmax()) + 1 if len(stroke) else 0
     step = 1 + len(stroke) // _MAX_LOAD_CURVE_POINTS
     return stroke[:end:step], display.unit("force").from_base(load[:end:step])

@@ -14,7 +14,7 @@ from gui.parts.headlines import Headline
 NO_VALUE = "–"
 _MIN_POINT_SIZE = 5
 _BAR_HEIGHT_PIXELS = 12
-_TARGET_ZONE_OPACITY = 70  # out of 255
+_TARGET_ZONE_OPACITY = 70  # 0 is transparent, and 255 is opaque.
 
 
 class _ValueLabel(QLabel):

@@ -1,4 +1,8 @@
-"""Words messages and errors for the GUI, where their advice names buttons and fields."""
+"""Words messages and errors for the GUI, where their advice names buttons and fields.
+
+A *remedy* is the advice in a message, stored as data so that the GUI, the command line and a report can each word it in
+their own way. A column's *role* is what it contains, such as the load.
+"""
 
 from collections.abc import Iterable
 

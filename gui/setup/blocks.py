@@ -8,6 +8,8 @@ Blocks go in and out as the dictionaries of a program file. The rows show them l
     Repeat                     5                        {repeat: 5, blocks: [its child rows]}
     Random    seed 1           1000                     {random: [its child rows], seed: 1, cycles: 1000}
       Level   110 kPa          50 %                     {stress: 110 kPa, share: 50 %}
+
+A Random block mixes pulses of several *levels* (peak stresses or loads). Each level has a share of the cycles.
 """
 
 from functools import partial

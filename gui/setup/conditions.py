@@ -1,4 +1,7 @@
-"""The form for the conditions of a test: its end criteria, its temperature and its limits."""
+"""The form for the conditions of a test: its end criteria, its temperature and its limits.
+
+*Compensation* is a small automatic correction of the command, so that the load peaks meet their target.
+"""
 
 from collections.abc import Mapping
 from typing import Any

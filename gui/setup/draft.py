@@ -43,6 +43,7 @@ def restore_draft(
 def _restore_loading(preferences: Mapping[str, Any], display: Display, loading: LoadingForm) -> None:
     example = example_values(display)
     loading.fill({"preload": example["preload"], "blocks": example["blocks"]})
+    # The loadings are filled in one after the other, so the last one is shown.
     keys = ["own_loading", "loading"] if "loading" in preferences else ["program", "own_loading"]
     for key in keys:
         if preferences.get(key):

@@ -6,6 +6,8 @@
 - For a single-block loading, such as a ramp, it shows the keys of that block.
 
 A program that is opened from a file may have *extra keys*, for which there is no field. These are kept and listed.
+
+A *level* is the peak stress of the load pulses. Some methods give it as a percentage of the strength.
 """
 
 from collections.abc import Iterator, Mapping
@@ -46,6 +48,7 @@ _KEYS_BY_PROTOCOL = {ONE_LEVEL: ("stress",), TWO_LEVELS: ("first_stress", "first
 _CHOOSE_FILE = "from a file"
 _AS_OPENED = "as opened"  # An opened program has blocks that the editor cannot show.
 
+# The block editor cannot show a block that has one of these keys.
 _KEYS_BEYOND_THE_EDITOR = {"pulse", "hold", "of_level", "remove_gauge", "ramp"}
 _CUSTOM_LOADING_KEYS = ("pulse.shape", "pulse.frequency", "pulse.duration", "preload", "reference")
 _CUSTOM_LOADING_SECTIONS: tuple[str, ...] = ("pulse", "preload", "reference")

@@ -1,4 +1,7 @@
-"""The choices in the list of methods, and the keys of a program that the user must give for each."""
+"""The choices in the list of methods, and the keys of a program that the user must give for each.
+
+A *level* is the peak stress of the load pulses. Some methods give it as a percentage of the strength.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -16,7 +19,7 @@ CUSTOM_LOADING = ""
 
 @dataclass(frozen=True)
 class SingleBlockLoading:
-    """A further choice that names no method. Its program is one block with a few keys."""
+    """A choice that, like the custom loading, names no method. Its program is one block with a few keys."""
 
     title: str
     keys: tuple[str, ...]

@@ -2,6 +2,8 @@
 
 Shortly after each edit, the page saves a draft and *validates* it in the background: it makes a plan from the forms,
 and checks that plan against the rig. The Seat button validates once more, and emits `job_ready`.
+
+An *assignment* links the page to one specimen of a campaign, which then decides the loading.
 """
 
 from collections.abc import Callable
@@ -40,7 +42,8 @@ _SPEED_TEXTS = {
     "Flat out": "As fast as possible",
 }
 _DEFAULT_SPEED = "10 times"
-_VALIDATION_DELAY_MS = 150  # This avoids a validation after every key press.
+# The validation starts when the user has not edited anything for this time, and not after every key press.
+_VALIDATION_DELAY_MS = 150
 _SEAT = "&Seat the specimen  →"
 
 
@@ -236,7 +239,7 @@ class SetupPage(QWidget):
         self.hint.setText(reason_not_to_seat or self._validation_problem)
 
     def describes(self, assignment: Assignment) -> bool:
-        """Return whether the page is for this specimen. The ID alone cannot tell, as every campaign starts at 001."""
+        """Return whether the page is for this specimen. The ID is not enough: every campaign starts at 001."""
         is_same_campaign = self._campaign_folder == str(assignment.campaign.folder)
         return is_same_campaign and self.specimen["id"].value() == assignment.entry.slot.id
 

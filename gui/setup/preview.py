@@ -1,4 +1,4 @@
-"""Shows what a plan will do: its peak load, its pulse, its levels over the cycles, its duration and its disk space."""
+"""Shows what a plan will do: its peak load, its pulse, its stress history, its duration and its disk space."""
 
 from dataclasses import replace
 
@@ -16,7 +16,7 @@ from gui.parts.tiles import NO_VALUE, TileRow
 from rig import api
 
 _POINTS_PER_CYCLE = 600
-_HEADROOM = 1.1  # The y axis ends a little above the highest value.
+_HEADROOM = 1.1  # The y axis ends at this multiple of the highest value.
 
 
 class Preview(QWidget):
@@ -49,6 +49,7 @@ class Preview(QWidget):
         timing = plan.timings[0]
         unit = display.unit("force")
         time = np.linspace(0, timing.period, _POINTS_PER_CYCLE)
+        # This rises from 0 to 1 and falls back during the loaded time. The minimum keeps it at 0 during the rest.
         haversine = np.sin(np.pi * np.minimum(time / timing.loaded, 1)) ** 2
         load = plan.preload + (peak - plan.preload) * haversine
         self._pulse_line.setData(time, unit.from_base(load))

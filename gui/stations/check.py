@@ -1,6 +1,6 @@
 """The station check, which loads a dummy specimen to find out whether a rig is fit for use.
 
-`StationCheck` runs the check in a thread of the GUI's own process. It is an activity, so STOP stops it.
+`StationCheck` runs the check in a thread of the GUI's own process. As with a test, STOP stops it.
 `CheckDialog` starts it, and shows its steps, the live load and the findings.
 """
 
@@ -59,7 +59,7 @@ class StationCheck(Activity):
     def _on_finished(self, findings: api.Findings) -> None:
         self.poll()
         self.findings = findings
-        # Only a failure must be acknowledged.
+        # The user must acknowledge only a failed check or a problem with the shutdown.
         self.is_acknowledged = (findings.passed or findings.stopped) and not self._shutdown_problems
         self.changed.emit()
 

@@ -41,7 +41,7 @@ class Meter(QObject):
     """
 
     measured = Signal(object)
-    """It has a dictionary of the volts of each channel. A saturated channel reads NaN."""
+    """The signal carries a dictionary of the volts of each channel. A saturated channel reads NaN."""
     failed = Signal(str)
     stopped = Signal()
     _reported = Signal(object, object)

@@ -242,7 +242,7 @@ class InstrumentsStep(Step):
 
 
 def _make_channel_fields(channel: str, example: Mapping[str, Any]) -> dict[str, Field]:
-    """Make the fields of one channel. The sync has only an input, and the command has no offset."""
+    """Make the fields of one channel. The sync (a timing signal) has only an input. The command has no offset."""
     fields: dict[str, Field] = {"input": TextField("none")}
     if channel == "sync":
         return fields
