@@ -27,11 +27,15 @@ _FEWEST_BINS = 3
 _MOST_BINS = 9
 _MOST_TRIALS = 2000
 _FEWEST_TRIALS = 40
-_MOST_DRAWS = 4_000_000  # random numbers in all trials together, so that a huge table stays quick
+# All trials together draw about this many random numbers at most, so that a huge table stays quick.
+_MOST_DRAWS = 4_000_000
 
 _MOST_LEVELS = 200  # The test has a parameter for each level, so with more it would be slow.
-_RUNOUT_WEIGHT = 0.5  # of a failure, in degrees of freedom; tuned on simulated studies in tests/benchmarks/coverage.py
-_LARGEST_LOG_STRESS = 20  # A line that is nearly flat reaches a million cycles only at an absurd stress.
+# In the degrees of freedom, a run-out counts as this share of a failure. It was tuned on simulated studies, in
+# tests/benchmarks/coverage.py.
+_RUNOUT_WEIGHT = 0.5
+# If log10 of the stress for a million cycles is beyond ± this, the line is nearly flat, and no stress is given.
+_LARGEST_LOG_STRESS = 20
 
 
 @dataclass(frozen=True)
@@ -90,6 +94,7 @@ def _normality_statistics(groups: Sequence[np.ndarray], bins: int) -> tuple[np.n
     expected = count / bins
     chi_squared = np.square(observed - expected).sum(axis=1) / expected
 
+    # With the n sorted probabilities p, A² = -n - mean((2i - 1) (ln p[i] + ln(1 - p[n + 1 - i]))), for i from 1 to n.
     weights = 2 * np.arange(count) + 1
     terms = weights * (np.log(probabilities) + np.log1p(-np.flip(probabilities, axis=1)))
     anderson_darling = -count - terms.mean(axis=1)
@@ -151,12 +156,14 @@ def _likelihood_ratio_test(statistic: float, failed: np.ndarray, level_index: np
     For lognormal lives without run-outs, that gives the F test exactly.
     """
     level_has_failures = np.bincount(level_index, failed) > 0
+    # A level with only run-outs has no life to estimate, so its specimens are left out of `count`.
     levels_with_failures = level_has_failures.sum()
     levels_without = (~level_has_failures).sum()
     weights = np.where(failed, 1, _RUNOUT_WEIGHT)
     count = float(np.sum(weights[level_has_failures[level_index]]))
     freedom_between = levels_with_failures - 2 + _RUNOUT_WEIGHT * levels_without
     freedom_within = count - levels_with_failures
+    # For least squares, statistic = count · ln(1 + F · freedom_between / freedom_within). This is solved for F.
     exponent = min(max(statistic, 0) / count, 100)  # A larger one could overflow.
     f = math.expm1(exponent) * freedom_within / freedom_between
     return LackOfFit("likelihood ratio", statistic, float(special.fdtrc(freedom_between, freedom_within, f)))

@@ -2,6 +2,7 @@
 
 At a change from a level whose life is N1 to one whose life is N2, the cycle ratio r becomes
 r ** ((N1 / N2) ** exponent). An exponent of 0 is Miner's rule. Above 0, a high stress does more harm if it comes first.
+A level is one stress, and the cycle ratio is the share of its life that a specimen has used.
 """
 
 from collections.abc import Sequence

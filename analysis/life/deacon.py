@@ -48,6 +48,7 @@ def deviations(lives: Sequence[Life], curve: LifeCurve) -> dict[int, float] | No
     # Each of these arrays has an item for each level of the sequence.
     applied = np.sum([list(life.applied().values()) for life in lives], axis=0)
     shares = applied / applied.sum()
+    # A simple life is that of a reference specimen, which had only one stress.
     simple_lives = [np.array(curve.lives[level]) for level in nearest_levels]
     mean = np.array([np.mean(at_level) for at_level in simple_lives])
     mean_square = np.array([np.mean(at_level**2.0) for at_level in simple_lives])
@@ -56,6 +57,7 @@ def deviations(lives: Sequence[Life], curve: LifeCurve) -> dict[int, float] | No
     log_stresses = np.log10(np.repeat(reference_stresses, curve.counts))
     slope, _ = np.polyfit(log_stresses, np.log10(np.concatenate(curve.lives)), 1)
     highest = int(stresses.argmax())  # Technique 4 refers to one level, and the report leaves the choice of it open.
+    # Each prediction is compared with the same kind of mean of the measured lives: see `NAMES`.
     predicted = {
         1: (shares / mean_square).sum() ** -0.5,
         2: (shares / mean**2).sum() ** -0.5,

@@ -22,18 +22,23 @@ from analysis.life.scatter import CONFIDENCE, student
 from analysis.messages import error
 
 Distribution = Literal["lognormal", "weibull"]
-_FREEDOM_SPENT = {"lognormal": 2.0, "weibull": 2.25}  # degrees of freedom that the line uses up; 2.25 is by simulation
+# Fitting the line uses up this many degrees of freedom. The value for Weibull lives was found by simulation.
+_FREEDOM_SPENT = {"lognormal": 2.0, "weibull": 2.25}
 _WEIBULL_SD = math.pi / 6**0.5  # the standard deviation of log life, in units of the scale
-_LEAST_SCATTER = 1e-6  # in log life; less than this is no scatter at all
-_LEAST_SPREAD = 1e-6  # in log stress; stresses that are closer are one level
+# A smaller scatter of log life counts as no scatter at all.
+_LEAST_SCATTER = 1e-6
+# Stresses whose logarithms differ by less than this count as one stress.
+_LEAST_SPREAD = 1e-6
 _CERTAIN_VARIATE = 50  # Failure is certain long before this, and a much larger variate would overflow.
 _LARGEST_VARIATE = 200  # A trial step can go further than this, and would overflow.
 
 _MAX_STEPS = 100
 _MAX_HALVINGS = 40
-_CONVERGED = 1e-13  # the gain in log likelihood that one more step promises
+# The search ends when one more step would gain less than about this much log likelihood.
+_CONVERGED = 1e-13
 _ROUNDING = 1e-9  # A step may lose this much log likelihood, which is only rounding.
-_LEAST_FIRST_SCALE = 0.05  # in log life, so that tied lives do not start the search at a scale of zero
+# The search starts with at least this scale, in log life. Equal lives would otherwise start it at zero.
+_LEAST_FIRST_SCALE = 0.05
 
 
 class NoFit(Exception):
@@ -232,6 +237,7 @@ def least_squares(stress: np.ndarray, cycles: np.ndarray) -> Fit:
         return Fit("least squares", "lognormal", intercept, slope, None, count, tested)
     variance = float(np.square(y - intercept - slope * x).sum()) / (count - 2)
     covariance = np.zeros((3, 3))
+    # The usual covariance of a regression's intercept and slope comes first, then the variance of its scatter.
     covariance[:2, :2] = np.array([[np.square(x).mean(), -x.mean()], [-x.mean(), 1]]) * variance / sum_of_squares
     covariance[2, 2] = variance / (2 * (count - 2))
     return Fit("least squares", "lognormal", intercept, slope, variance**0.5, count, tested, _as_tuples(covariance))
@@ -258,6 +264,7 @@ def _specimen_terms(
         return np.where(failed, z - hazard, -hazard), np.where(failed, 1 - hazard, -hazard), -hazard
     log_density = -0.5 * (z * z + math.log(2 * math.pi))
     log_survival = special.log_ndtr(-z)
+    # The hazard is the density divided by the probability of survival. This form stays accurate for a large z.
     hazard = math.sqrt(2 / math.pi) / special.erfcx(z / 2**0.5)
     return (
         np.where(failed, log_density, log_survival),
@@ -286,7 +293,7 @@ def _maximise(design: np.ndarray, failed: np.ndarray, distribution: Distribution
         return _Likelihood(parameters, value, gradient, hessian)
 
     def after_step(current: _Likelihood, step: np.ndarray) -> _Likelihood:
-        """Take the step, or else half of it and so on, until the precision is positive and nothing is lost."""
+        """Take the step, or else half of it and so on, until the precision is above 0 and the fit is no worse."""
         for fraction in 0.5 ** np.arange(_MAX_HALVINGS):
             parameters = current.parameters + fraction * step
             if parameters[-1] <= 0:

@@ -9,7 +9,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-_REPEATED_SHARE = 0.75  # Measured values seldom repeat exactly. If this share of them does, they are settings.
+# Measured values seldom repeat exactly. If at least this share of the values does, they are taken for settings.
+_REPEATED_SHARE = 0.75
 
 
 def settings(values: Iterable[float], tolerance: float, relative: bool = True) -> dict[float, float]:

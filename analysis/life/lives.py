@@ -2,6 +2,7 @@
 
 - A *level* is one stress at which specimens were tested. A study by strain has strains in place of stresses.
 - A *block* is a number of cycles at one level. Simple loading has one level, and compound loading has several.
+- The *measure* says whether the stresses are maxima, amplitudes or ranges.
 - A *run-out* is a specimen that was still unbroken when its test ended.
 - A *series* is one mix, at one minimum stress, under the same conditions and by one version of one method.
 - To *pool* a condition is to ignore it, so that specimens which differ in it are one series.
@@ -61,7 +62,7 @@ class Life:
     own_stress: float | None = None
     """The stress as it was measured, if `blocks` holds the settled level instead."""
     method: str | None = None
-    """The label of its run's method, which tells versions apart."""
+    """The label of its run's method, which differs between the method's versions."""
     is_method_assumed: bool = False
     """Whether it is another machine's record for which nobody has named a method."""
     is_unusable: bool = False
@@ -72,7 +73,7 @@ class Life:
     """The id of the test that it comes from, by which a test that is given twice counts once."""
 
     number_in_row: int = field(default=0, compare=False)
-    """If a table's row stands for several specimens, this tells them apart. It counts from 0."""
+    """If a table's row stands for several specimens, this is the specimen's number among them, from 0."""
     stress_formula: str | None = field(default=None, compare=False)
     """How its run's stresses follow from the loads: for a `strip` load or for a `line` load."""
     line_over_strip: float | None = field(default=None, compare=False)
@@ -162,7 +163,7 @@ class Lives:
         return len(self.specimens)
 
     def __bool__(self) -> bool:
-        # Programs write `if reference:` to ask whether lives were given. An empty set must not pass for None.
+        # Programs write `if reference:` to ask whether lives were given. An empty set must not be taken for None.
         return True
 
     def __iter__(self) -> Iterator[Life]:
@@ -333,7 +334,8 @@ class Lives:
         repeated = []
         for namesakes in grouped(named, lambda life: life.specimen).values():
             groups = grouped(namesakes, _test_of)
-            # A name that different tests share is no id, and their run-outs all end at the same cycle.
+            # If different tests share a name, it does not identify a specimen. Equal run-outs are then not suspect,
+            # because run-outs usually all end at the same cycle.
             is_an_id = len(groups) == 1
             for alike in groups.values():
                 are_different_runs = all(life.run_id for life in alike)
@@ -573,12 +575,12 @@ def _namesakes_that_differ(lives: Sequence[Life]) -> list[Life]:
     are_most_names_ids = single_count > len(by_name) / 2
     differing = []
     for namesakes in by_name.values():
-        # A name that several levels or many rows share is that of a group, and no id.
+        # A name that several levels or many rows share belongs to a group, and does not identify a specimen.
         is_an_id = len(grouped(namesakes, _loading_of)) == 1 and (len(namesakes) == 2 or are_most_names_ids)
         if not is_an_id or all(life.run_id for life in namesakes):
             continue
         valid_cycles = {life.cycles for life in namesakes if life.outcome != "invalid"}
-        # An invalid test with other cycles was repeated under its name, which is sound.
+        # An invalid test with other cycles was done again under the same name. That needs no warning.
         invalid_cycles = {life.cycles for life in namesakes if life.outcome == "invalid"}
         if len(valid_cycles) > 1 or valid_cycles & invalid_cycles:
             differing.append(namesakes[0])

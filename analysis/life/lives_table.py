@@ -22,7 +22,8 @@ from analysis.units import Unit, find_unit
 
 OWN_COLUMNS = ("series", "unit", "metadata")
 """The columns of `Lives.table` that the general reader leaves to this module."""
-_SAME_STRESS = 0.005  # of a stress: a user who converts it may round it to three digits
+# Stresses within this share of each other are equal: a user who converts the unit may round to three digits.
+_SAME_STRESS = 0.005
 
 
 @dataclass(frozen=True)

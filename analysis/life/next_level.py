@@ -8,7 +8,8 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-_LEAST_INFORMATION = 1e-6  # so that the matrix has an inverse before two levels are tested
+# This is added to the diagonal of the information matrix, so that it has an inverse before two stresses are tested.
+_LEAST_INFORMATION = 1e-6
 
 
 def gain_per_hour(tested: Sequence[float], hours: Mapping[float, float]) -> dict[float, float]:

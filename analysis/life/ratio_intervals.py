@@ -127,7 +127,7 @@ def _reference_variance(sensitivity: np.ndarray, curve: LifeCurve) -> _Variance:
 
 
 def _combined(variances: Sequence[_Variance]) -> tuple[float, float]:
-    """Return the standard error from all the sources, and its degrees of freedom."""
+    """Return the standard error from all the sources, and its Welch-Satterthwaite degrees of freedom."""
     total = sum(variance.value for variance in variances)
     weighted_squares = sum(variance.value**2 / variance.freedom for variance in variances)
     return math.sqrt(total), total**2 / max(weighted_squares, 1e-300)

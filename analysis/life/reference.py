@@ -1,4 +1,4 @@
-"""The *reference* for Miner's rule: the lives under simple loading, as one curve for each series.
+"""The *reference* for Miner's rule: the lives of specimens that each had one stress, as a curve for each series.
 
 A specimen must be compared with the series that was tested as it was: of the same mix, at the same minimum stress,
 temperature and frequency, and if possible by the same method. `Reference` finds that series.
@@ -20,7 +20,8 @@ from analysis.messages import Message, as_message, error, warning
 from analysis.record import Record
 from analysis.units import Unit
 
-_SAME_MINIMUM = 0.01  # of the lowest level: minimum stresses that are closer than this are equal
+# Two minimum stresses are equal if they differ by at most this share of the series' lowest tested stress.
+_SAME_MINIMUM = 0.01
 
 
 @dataclass(frozen=True)

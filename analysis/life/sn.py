@@ -33,8 +33,10 @@ from analysis.messages import Message, error, warning
 from analysis.units import Unit
 
 PROBABILITIES = (0.1, 0.5, 0.9)
-_MAX_COMPARED = 6  # series; they are compared in pairs, so more would give too long a table
-_MOST_TIED = 0.3  # of the failures; more ties than this bring a warning
+# Only the first lines, up to this many, are compared. They are compared in pairs, so more would give too long a table.
+_MAX_COMPARED = 6
+# The user is warned if more than this share of the failures repeat another life of their group exactly.
+_MOST_TIED = 0.3
 
 
 @dataclass(frozen=True)

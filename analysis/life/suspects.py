@@ -9,11 +9,15 @@ from analysis.life.lives import Life
 from analysis.messages import Message, warning
 from analysis.remedies import TableOption
 
-_TIED = 0.002  # of a life: a machine stops a few cycles past its limit
-_SHORTEST_LIMIT = 1e4  # cycles; a single round life below this is taken for chance
+# Lives within this share of each other count as equal, because a machine stops a few cycles past its limit.
+_TIED = 0.002
+# A single round life of fewer cycles than this is taken for a coincidence, and not for the limit of a test.
+_SHORTEST_LIMIT = 1e4
 _UNROUNDED_SHARE = 0.7  # A round life stands out only if more than this share of the others is not round.
 _OUTLIER_P = 0.01  # the chance of a false warning, for a whole series
-_LEAST_LOG_SD = 0.02  # Tidy figures can lie on a line by chance, but no asphalt scatters by less than this.
+# The standard deviation of log life is taken to be at least this. Rounded lives can lie on a line by chance, but real
+# asphalt always scatters more.
+_LEAST_LOG_SD = 0.02
 _MOST_OUTLIERS = 5
 _LARGEST_LOG_LIFE = 99  # so that an expected life cannot overflow
 
@@ -70,6 +74,7 @@ def outliers(lives: Sequence[Life]) -> Iterator[Message]:
     columns = [np.ones(len(failed))]
     if has_slope:
         columns.append(log_stresses - log_stresses.mean())
+    # The columns of `basis` are orthonormal. Projecting the log lives on them gives the least-squares line.
     basis, _ = np.linalg.qr(np.column_stack(columns))
     residuals = log_lives - basis @ (basis.T @ log_lives)
     # A specimen pulls the line towards itself by its leverage. The rest of its deviation is left in its residual.
