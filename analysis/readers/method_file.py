@@ -25,7 +25,8 @@ from analysis.units import Quantity, Unit, parse_quantity
 _NO_UNIT = Unit("", "number", 1)
 # A setting without limits of its own must be within this factor of its default. That catches a wrong unit.
 _MAX_FACTOR_FROM_DEFAULT = 5
-_MAX_SETTING = 1e9  # This is the limit if the default is zero.
+# If the default is zero, the setting must be within ± this instead.
+_MAX_SETTING = 1e9
 
 
 class _MethodFile(Section):
@@ -103,7 +104,7 @@ def parse_method(text: str, name: str, is_stored: bool = False) -> Method:
 def stored_method(text: str, name: str, was_installed: bool = False) -> Method:
     """Return the method whose file a run has kept. Without a usable plug-in, it has only its loading.
 
-    `was_installed` says that the file was then a plug-in's own, so any difference from today's is no user's edit.
+    `was_installed` says that the file was then a plug-in's own, so a user did not make any difference from today's.
     """
     try:
         method = parse_method(text, name, is_stored=True)

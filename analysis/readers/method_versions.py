@@ -14,7 +14,9 @@ from analysis.messages import Message, note
 from analysis.method import AllowedRanges, Method
 from analysis.units import Quantity, find_unit
 
-_DIGITS = 6  # significant figures: enough for any real change, and few enough to hide the rounding of a unit's factor
+# Numbers are compared to this many significant figures. That shows any real change, but hides the rounding of a unit's
+# factor.
+_DIGITS = 6
 _VERSION_LENGTH = 8
 _NUMBER_AND_UNIT = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)\s*(.*)")
 _SYNONYMS = {"yes": "true", "on": "true", "no": "false", "off": "false"}

@@ -8,7 +8,8 @@ import numpy as np
 
 _PLATEAU_END = 0.08  # A peak that differs from a plateau's first peak by more than this fraction ends the plateau.
 _SAME_LEVEL = 0.03  # Loads that differ by less than this fraction are one level.
-_MIN_PLATEAU_ROWS = 10  # A ramp, a stray cycle or the collapse at the end is shorter.
+# A plateau needs at least this many rows. A ramp, a stray cycle or the collapse at the end has fewer.
+_MIN_PLATEAU_ROWS = 10
 
 
 def number_blocks(steps: np.ndarray, peak_loads: np.ndarray) -> np.ndarray:

@@ -2,6 +2,8 @@
 
 A file may hold the curves of several specimens side by side, so that the same headers occur several times. The user
 then chooses one curve. A role whose name ends in `_2` belongs to the second of two horizontal gauges.
+
+A *role* is what a column holds, such as the load or the cycle number.
 """
 
 import re

@@ -6,7 +6,8 @@ from analysis.messages import error, note, warning
 from analysis.readers.tables.table import Table
 
 _MAX_CYCLE_NUMBER = 1e12
-_ROUNDING_MARGIN = 1e-9  # cycles: the conversion from kilocycles or half cycles may leave 6.999... for 7
+# This is added to a count before it is rounded down. Converting kilocycles or half cycles may leave 6.999... for 7.
+_ROUNDING_MARGIN = 1e-9
 
 # A pulse is a rise of the load by at least the larger of these two. Both are empirical.
 _MIN_RISE_OF_RANGE = 0.08  # of the load's whole range

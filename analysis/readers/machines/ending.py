@@ -15,14 +15,19 @@ from analysis.cycles.rows import DIRECTIONS, columns_of
 from analysis.events import Outcome
 from analysis.gauge_rule import GaugeRule
 
-_UNLOADED_FRACTION = 0.25  # of the lowest recent peak: a cycle with a lower peak is unloaded
+# A cycle is unloaded if its peak load is below this fraction of the lowest peak of the last loaded cycles.
+_UNLOADED_FRACTION = 0.25
 _KEPT_LOADED_CYCLES = 3  # The first shows the expected load. The others are judged.
 _KEPT_UNLOADED_CYCLES = 2
 _STEADY_CYCLES = 6  # This many steady pulses at a lower load are a new level.
-_STEADY_SPREAD = 0.15  # of their highest peak: steady pulses differ by less than this
-_MAX_STEPS_DOWN = 20  # Later ones are not judged, which limits the memory that is needed.
-_NOISE_FRACTION = 0.02  # of the peak load: this much is assumed to be noise
-_SPIKE_FRACTION = 0.01  # of a cycle: anything briefer is an electrical spike
+# Pulses are steady if their peaks differ by less than this fraction of the highest one.
+_STEADY_SPREAD = 0.15
+# Only this many steps down are kept and judged, which limits the memory that is needed.
+_MAX_STEPS_DOWN = 20
+# The noise of the load is assumed to be this fraction of the peak load.
+_NOISE_FRACTION = 0.02
+# A change that lasts less than this fraction of a cycle is an electrical spike.
+_SPIKE_FRACTION = 0.01
 _MIN_SPIKE_SAMPLES = 2
 
 
@@ -63,6 +68,7 @@ class EndingJudge:
         if "load" in self._signals and self._has_enough_cycles():
             candidates.append(self._last_moments())
         for moments in candidates:
+            # The moments leave out the first of the kept loaded cycles, so the last of them has this index.
             last_loaded_cycle = np.unique(moments.cycle)[_KEPT_LOADED_CYCLES - 2]
             earlier_rows = rows[rows["cycle"] < last_loaded_cycle]
             with np.errstate(all="ignore"):
@@ -115,6 +121,7 @@ class EndingJudge:
         samples = np.hstack([cycle.samples for cycle in cycles])
         signals = self._gauge_rule.measures(dict(zip(self._signals, samples, strict=True)))
         sample_count = len(signals["load"])
+        # `settled` is the sample from which the specimen is taken to be at rest: one pulse before the end.
         settled = None
         if self._unloaded_cycles and sample_count > 2 * pulse_length:
             settled = sample_count - pulse_length

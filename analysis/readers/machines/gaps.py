@@ -15,7 +15,8 @@ from analysis.cycles.rows import columns_of
 GAP_INTERVALS = 5
 """A step in time of more than this many sample intervals is a gap."""
 
-_PERIOD_TOLERANCE = 0.3  # of the median period: only periods this close to it are averaged
+# Only the periods within this fraction of the median period are averaged.
+_PERIOD_TOLERANCE = 0.3
 _MAX_MISSED_CYCLES = 1e12
 
 # Many gaps between short runs of cycles are a logging schedule. So a pause must follow a run of some length.
@@ -24,8 +25,10 @@ _MIN_RUN_WITH_FEW_GAPS = 5  # cycles
 _MIN_RUN_WITH_MANY_GAPS = 20  # cycles
 
 _CREEP_RATE_CYCLES = 20  # The creep rate is measured within this many cycles before a gap.
-_PAUSE_CREEP_FRACTION = 0.2  # of the creep that the missed cycles would have caused: with less, the gap is a pause
-_MAX_EXTRAPOLATION = 5  # times the cycles in the run before the gap: creep slows, so its rate is not used for more
+# A gap is a pause if the specimen crept less than this fraction of what the missed cycles would have caused.
+_PAUSE_CREEP_FRACTION = 0.2
+# Creep slows down. So its rate is extrapolated over at most this many times the cycles in the run before the gap.
+_MAX_EXTRAPOLATION = 5
 
 
 class GapBridge:
@@ -81,7 +84,7 @@ class GapBridge:
             median = periods[len(periods) // 2]
             is_typical = np.abs(periods / median - 1) <= _PERIOD_TOLERANCE
             self._period = float(np.mean(periods[is_typical]))
-        elif np.isnan(self._period):  # No two cycles follow each other, so the length of a logged cycle must do.
+        elif np.isnan(self._period):  # No two cycles follow each other, so a logged cycle's length is used.
             self._period = float(np.median(np.diff(edges))) * self._sample_interval
 
     def _mark_interrupted_rows(self, rows: np.ndarray, time: np.ndarray, edges: np.ndarray) -> None:
@@ -102,5 +105,6 @@ def _is_pause(rows: np.ndarray, first_after_gap: int, missed_cycles: int) -> boo
     after = creep[last_before_gap : first_after_gap + 2]
     creep_per_cycle = (before[-1] - before[0]) / (len(before) - 1)
     extrapolated_cycles = min(missed_cycles, _MAX_EXTRAPOLATION * first_after_gap)
+    # Even with a pause, the logged cycles in `after` add their own creep.
     max_creep_in_pause = creep_per_cycle * (len(after) + _PAUSE_CREEP_FRACTION * extrapolated_cycles)
     return bool(after[-1] - before[-1] < max_creep_in_pause)

@@ -29,9 +29,12 @@ from analysis.remedies import AsStrengthTest, TableOption
 
 MAX_ROWS = 2_000_000
 _MIN_ROWS = 3
-_STARTED_LOAD_FRACTION = 0.002  # of the peak load: with a higher first load, the logging began after contact
-_MAX_UNLOGGED_STROKE_FRACTION = 0.1  # of the stroke at the peak: a larger first reading means an unzeroed gauge
-_UNZEROED_LOAD_FRACTION = 0.1  # of the peak load: a higher first load suggests an unzeroed load cell
+# If the first load is above this fraction of the peak load, the logging began after contact.
+_STARTED_LOAD_FRACTION = 0.002
+# If the first stroke reading is above this fraction of the stroke at the peak load, the gauge was not zeroed.
+_MAX_UNLOGGED_STROKE_FRACTION = 0.1
+# If the first load is above this fraction of the peak load, the load cell was probably not zeroed.
+_UNZEROED_LOAD_FRACTION = 0.1
 # A pulse is a rise from below the first of these fractions of the peak load to above the second.
 _PULSE_LOW_FRACTION = 0.35
 _PULSE_HIGH_FRACTION = 0.85

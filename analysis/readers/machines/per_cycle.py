@@ -20,10 +20,13 @@ from analysis.readers.tables.table import Chunk, Table
 MAX_ROWS = 5_000_000
 MAX_STEP_NUMBER = 1e9  # A larger number of a program step would not fit into the column `block`.
 
-_OUTLIER_FACTOR = 3.0  # times the third largest reading of its column: a larger reading is an outlier
+# A reading is an outlier if it is more than this many times the third largest reading of its column.
+_OUTLIER_FACTOR = 3.0
 _MIN_READINGS_FOR_OUTLIERS = 11
-_FRACTURE_ROWS = 3  # In this many last rows, a large resilient deformation is real.
-_UNZEROED_FRACTION = 0.5  # of its whole growth: a deformation that starts further from zero was not zeroed
+# In this many rows at the end, a large resilient deformation may be the fracture, and is kept.
+_FRACTURE_ROWS = 3
+# A deformation was not zeroed if its first value is further from zero than this fraction of its whole growth.
+_UNZEROED_FRACTION = 0.5
 
 _Readings = dict[str, np.ndarray]
 
@@ -167,7 +170,7 @@ def _fill_loads(rows: np.ndarray, readings: _Readings, notes: list[str]) -> None
 def _deformation_parts(readings: _Readings, direction: str, gauge: str, notes: list[str]) -> _Readings:
     """Return the `resilient` and the `permanent` deformation of one gauge, as far as the table gives them.
 
-    `gauge` is the ending of its roles: empty for the first gauge, and `_2` for the second.
+    `gauge` is the suffix of its columns' roles: empty for the first gauge, and `_2` for the second.
     """
     extreme_roles = (f"{direction}_min{gauge}", f"{direction}_max{gauge}")
     extremes = [readings[role] for role in extreme_roles if role in readings]

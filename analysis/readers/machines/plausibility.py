@@ -18,11 +18,14 @@ _MIN_FREQUENCY_HZ = 1e-4
 _MAX_FREQUENCY_HZ = 200.0
 _MIN_FREQUENCY_RATIO = 0.8  # the frequency by the clock, divided by the stated frequency
 _MAX_FREQUENCY_RATIO = 1.25
-_MAX_PULL_FRACTION = 0.05  # of the peak load: the valley may lie this far below zero
+# The lowest load of a cycle may lie below zero by this fraction of the peak load.
+_MAX_PULL_FRACTION = 0.05
 
 # A lasting drop of the peak load.
-_LOAD_GONE_FRACTION = 0.1  # of the earlier peaks: below this, the test has ended
-_LOAD_LOW_FRACTION = 0.2  # of the earlier peaks: below this, the user is warned
+# If the peak stays below this fraction of the earlier peaks, the test has ended.
+_LOAD_GONE_FRACTION = 0.1
+# If it stays below this fraction of them, the user is warned.
+_LOAD_LOW_FRACTION = 0.2
 _DROP_ROWS = 3  # The load must drop within this many rows.
 _EARLIER_PEAK_ROWS = 7  # The earlier peak load is the median of this many rows.
 _MAX_DROPS_TRIED = 100
@@ -32,7 +35,8 @@ _MIN_OSCILLATION_ROWS = 20
 _MAX_OSCILLATION_ROWS = 2000
 _MIN_OSCILLATIONS = 3
 _RANGE_EXAGGERATION = 4  # The detector is told a larger range, so that it counts only swings of about a third of it.
-_MIN_STEP_CORRELATION = 0.15  # Successive steps of a smooth signal are alike. For noise, this correlation is negative.
+# A signal is smooth if the correlation of its successive changes is above this. For noise, it is negative.
+_MIN_STEP_CORRELATION = 0.15
 
 
 def find_last_loaded_cycle(rows: np.ndarray, fraction: float = _LOAD_GONE_FRACTION) -> int | None:

@@ -32,7 +32,8 @@ from analysis.record import Record
 from analysis.remedies import AmendAsFractured, EndsInFracture
 from analysis.units import SI, Display, parse_quantity
 
-_TIME_SERIES_REPEAT_FRACTION = 0.3  # of the rows: if more repeat the cycle number before them, they are samples
+# A file is a time series if more than this fraction of its rows repeat the cycle number of the row before.
+_TIME_SERIES_REPEAT_FRACTION = 0.3
 
 # The samples are kept only for the first and the last cycles, which are those that the methods read.
 _FIRST_WAVEFORMS = 105

@@ -16,7 +16,8 @@ from analysis.units import parse_quantity
 # These are runs of nines or eights, and the limits of integers with 16 and 32 bits.
 _SENTINEL = re.compile(r"(9{2,}(\.9+)?|8{3,}(\.8+)?|3276[78]|65535|214748364[78])(\.0)?")
 _OVERRANGE = 1e30  # Instruments report an overload as a huge number, such as 9.9e37.
-_CERTAIN_SENTINEL = -999  # A sentinel at or below this is one even if the column has nothing else to compare it with.
+# If a column has no other readings to compare with, a suspect value at or below this still counts as a sentinel.
+_CERTAIN_SENTINEL = -999
 _ROLES_WITHOUT_SENTINELS = {"cycle", "time", "step", "simulated"}
 _TARED_ROLES = ("load", "load_max", "load_min")
 

@@ -23,7 +23,7 @@ from analysis.readers.tables.table import Chunk, Table
 MECHANICAL_SIGNALS = ("load", "horizontal", "horizontal_2", "vertical")
 
 _CHUNK_ROWS = 200_000
-_SURVEYED_ROWS = 10_000  # So many rows of a chunk are enough to show its noise, its signs and its sample interval.
+_SURVEYED_ROWS = 10_000  # This many rows of a chunk are enough to show its noise, its signs and its sample interval.
 _NOISE_ORDER = 4  # The noise is estimated from differences of this order, which a smooth pulse hardly affects.
 _TIME_MARGIN = 1e-12  # s: this keeps rounding errors from being taken for gaps
 # Signs are found from how the signals change over a few samples, which makes the change larger than the noise.
@@ -194,6 +194,7 @@ class Spool:
     def _correction_of(self, signal: str) -> _Correction:
         """Make the larger extreme of the load positive. Make each deformation start at zero and rise with the load."""
         assert self._first_sample is not None and self._last_sample is not None
+        # Without any surveyed load, the highest load is still -inf, and the sign is left alone.
         is_load_negative = -self._lowest_load > self._highest_load > -np.inf
         load_sign = -1.0 if is_load_negative else 1.0
         if signal == "load":

@@ -23,7 +23,9 @@ from analysis.remedies import OmitColumn
 
 MAX_CYCLE_ROWS = 2_000_000
 _LEAD_IN_SAMPLES = 200
-_MIN_RANGE_TO_NOISE = 40  # In a coarsely sampled record the pulses look like noise, so its estimate is limited.
+# The noise is taken to be at most the load's range divided by this. In a coarsely sampled record, the pulses themselves
+# look like noise.
+_MIN_RANGE_TO_NOISE = 40
 
 # The counter disagrees with the load if their counts differ both by number and by ratio.
 _MIN_PULSES_TO_COMPARE = 5
@@ -31,7 +33,8 @@ _MAX_COUNT_DIFFERENCE = 3
 _MIN_COUNT_RATIO = 0.6
 _MAX_COUNT_RATIO = 1.5
 
-_REST_LENGTH_FACTOR = 2.5  # times the median length of a cycle: a longer cycle includes a rest
+# A cycle includes a rest if it is more than this many times as long as the median cycle.
+_REST_LENGTH_FACTOR = 2.5
 
 
 @dataclass(frozen=True)

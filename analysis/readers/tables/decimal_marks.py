@@ -7,7 +7,8 @@ The cell `1,250` may mean 1.25 or 1250. These things decide, in this order:
 3. Such cells in the other columns.
 4. The delimiter: a comma-separated file has decimal points.
 
-Cycles are whole numbers. So among cycles such as `850`, the cell `1,250` is 1250 even against 3 and 4, with a warning.
+Cycles are whole numbers. So among cycles such as `850`, the cell `1,250` is read as 1250, with a warning,
+even if rules 3 and 4 say otherwise.
 If nothing decides, the user is asked.
 """
 

@@ -6,7 +6,7 @@ Three things separate series:
 - the test conditions, which are the temperature, the frequency and the stress ratio;
 - titles or repeated headers between the rows, where several tables stand one below the other.
 
-A title or an unknown column may also be a mere label of a stress level. To tell the two apart, we look at the stresses:
+A title or an unknown column may also be a mere label of a stress level. To decide which it is, we look at the stresses:
 groups of rows that were tested over the same stresses are likely to be different series.
 """
 
@@ -42,7 +42,8 @@ _TERMS_OF_NUMBERING = {"number", "specimen", "count", "name"}
 _DATE_OR_EMPTY = re.compile(r"\d+[-./]\d+[-./]\d+|$")
 _MAX_GROUPS = 12  # A column with more distinct values holds measurements, and not a few chosen settings.
 _REPLICATE = re.compile(r"\b(rep|replica|replicate|repeat|repetition)\b", re.IGNORECASE)
-# Settings are few and far apart. This many values with smaller steps, as shares of a value, are scattered measurements.
+# Settings are few and far apart. A column holds measurements instead if it has at least this many distinct values,
+# and the median step between neighbouring values is below this share of the value.
 _MIN_SCATTERED_VALUES = 4
 _MAX_SCATTER_STEP = 0.035
 _MAX_SERIES = 100  # This limits the work for a table in which almost every row differs.

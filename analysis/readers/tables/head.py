@@ -10,7 +10,7 @@ from analysis.readers.tables.workbooks import MAX_COLUMNS
 from analysis.units import find_unit
 
 _NEARBY_ROWS = 7  # The first data is looked for in this many rows below a header.
-_NEARBY_FILLED_ROWS = 4  # It must be among the first so many of them that are not blank.
+_NEARBY_FILLED_ROWS = 4  # It must be within this many of those rows, not counting blank ones.
 _UNITS_ROW_DISTANCE = 2  # A row of units is at most this many rows below its header.
 _AROUND_A_UNIT = " ()[]"
 

@@ -3,6 +3,8 @@
 Every row near the top that could be a header is a candidate, with every delimiter and in every worksheet. The columns
 of each candidate are matched to the wanted roles. The candidate that matches best is the header, and so it also decides
 the delimiter or the worksheet.
+
+A *role* is what a column holds, such as the stress. The *head* of a table is its first rows.
 """
 
 import re
@@ -64,8 +66,8 @@ class _Score(NamedTuple):
     name_points: int
     """Each such column gives one point if its header is not blank, and another if the header names the role.
 
-    A column that the user chose by its number is in every row that is wide enough. These points tell the header from a
-    title.
+    A column that the user chose by its number is in every row that is wide enough. With these points, the header scores
+    higher than a title.
     """
     cells_if_incomplete: int
     """Among incomplete candidates, the widest gives the most helpful error."""

@@ -147,7 +147,7 @@ def comparable(text: str) -> str:
 
 
 def parse_count_unit(spelling: str) -> Unit | None:
-    """Return the unit for a spelling such as `cycles`, `kcycles`, `x10^6` or `log N`, or None if it is no count."""
+    """Return the unit for a spelling such as `cycles`, `kcycles`, `x10^6` or `log N`, or None for any other."""
     factor, text = _extract_power_of_ten(spelling)
     with_prefixes = re.sub(r"^\W*k(?![a-z])", " kilo ", text)
     with_prefixes = re.sub(r"^\W*m(?![a-z])", " mega ", with_prefixes)
@@ -227,7 +227,7 @@ def _possible_splits(role: Role, header: str) -> list[_NameAndUnit]:
 def _split_count_header(name: str, bracketed_unit: str | None) -> _NameAndUnit:
     """Split the header of a count of cycles, in which a scale such as `1000` or `million` may stand anywhere.
 
-    Whatever might be a scale goes into the unit. If it is none, the unit is then unknown and the user is asked.
+    Whatever might be a scale goes into the unit. If it is not one, the unit is unknown and the user is asked.
     """
     factor, name = _extract_power_of_ten(name)
     scale_terms = sorted(interpret(name).terms & _SCALE_TERMS)
@@ -253,6 +253,7 @@ def _extract_power_of_ten(text: str) -> tuple[float, str]:
     power = _POWER_OF_TEN.search(text)
     if not power:
         return 1.0, text
+    # Groups 1 and 2 of the pattern hold an exponent. Groups 3 and 4 hold zeros that are written out.
     exponent_digit = power[1] or power[2]
     zeros = power[3] or power[4]
     exponent = int(exponent_digit) if exponent_digit else zeros.count("0")

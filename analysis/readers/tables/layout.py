@@ -1,7 +1,9 @@
 """The layout of a table: where its data starts, and which column holds what, in which unit.
 
-`header_search` finds a `Header`, in which several columns may still match one role. `make_layout` settles on one column
+`header_search` finds a `Header`, in which several columns may still match one role. `make_layout` chooses one column
 and one unit for each role. Where it cannot, it tells the user which option would decide.
+
+A *role* is what a column holds, such as the stress. The *head* of a table is its first rows.
 """
 
 import re

@@ -3,6 +3,8 @@
 A row gives a *level* and a number of cycles. The level is usually a stress, and its role is always called `stress`, but
 it may also be a strain, a load or a percentage of the strength. A specimen that was loaded in several *blocks* has a
 numbered pair of columns for each: `stress_1`, `cycles_1`, `stress_2` and so on.
+
+A *role* is what a column holds. The *measure* says whether the levels are maxima, amplitudes or ranges.
 """
 
 import math

@@ -34,9 +34,12 @@ _YES_SIGNS = ("*", "+", "✓", "→", "->")
 
 # Run-outs are usually stopped at one number of cycles, which is the longest life in the table. These limits are
 # empirical.
-_RUNOUT_LIFE_FRACTION = 0.8  # of the longest life: flags may mark run-outs if all their lives reach this
-_SUSPECT_LIFE_FRACTION = 0.7  # of the longest unmarked life: an unknown mark is suspect if all its lives exceed this
-_SUSPECT_MAX_ROW_FRACTION = 0.6  # of the rows: a more frequent mark is not suspect
+# A flag may mark run-outs if all its lives reach this fraction of the longest life.
+_RUNOUT_LIFE_FRACTION = 0.8
+# An unknown mark is suspected of marking run-outs if all its lives exceed this fraction of the longest other life.
+_SUSPECT_LIFE_FRACTION = 0.7
+# A mark that is in at least this fraction of the rows is not suspected.
+_SUSPECT_MAX_ROW_FRACTION = 0.6
 _SUSPECT_MIN_ROWS = 5
 
 _ADVISED_WORD_CHARACTERS = 60
@@ -206,7 +209,7 @@ class _CandidateColumn:
         outcome_by_key: dict[str, Outcome] = {key: "failed" if flag else "invalid" for key, flag in flag_by_key.items()}
         if "" in self._user_outcomes:
             outcome_by_key[""] = self._user_outcomes[""]
-        elif False in flag_by_key.values():  # Beside nothing but yes, an empty cell may mean no, and is refused.
+        elif False in flag_by_key.values():  # Without any no, an empty cell may mean no, and is refused.
             outcome_by_key[""] = "failed"
         return self._read_words(outcome_by_key)
 

@@ -88,7 +88,7 @@ def completed(
     for life, count, line, cells in zip(lives, counts, data.lines.tolist(), own_cells, strict=True):
         rows.append(VisibleRow(life, count, line, cells, has_mix, minimum_unit))
     result = lives_from_rows(rows, table.name)
-    # The note on what was read must not name the unit that only stood in.
+    # The note on what was read must not name the placeholder `_ANY_UNIT`.
     for role in ("stress", "stress_min"):
         if role in table.columns and not states_unit(header, role):
             table.columns[role] = replace(table.columns[role], unit=None)
@@ -108,7 +108,7 @@ def check_stated_unit(table: Table, data: Chunk, unit: Unit) -> None:
             )
             table.warn(warning("lives.blocks-not-read", template))
         if header == "metadata" and any(cell.startswith("{") for cell in cells):
-            del table.unused_columns[index]  # It is no condition of the test, although it sorts the rows into groups.
+            del table.unused_columns[index]  # It sorts the rows into groups, but is not a test condition.
         if header == "unit":
             _check_unit_column(table, cells, unit)
 

@@ -1,4 +1,4 @@
-"""Tells the rows of data from the other rows below a table's header.
+"""Separates the rows of data from the other rows below a table's header.
 
 The other rows are blank lines, comments, titles, summaries such as a mean, and repeats of the header. A file may also
 go on with another *section*, such as a second table with other columns. A section is skipped until the header is

@@ -7,6 +7,8 @@ A record can have millions of rows, so there are three ways to read them. All gi
 - *By cell*: this is slow, but handles units in cells, thousands separators, and rows that are not data.
 
 If a quicker way fails, the rows are halved and tried again. So only the rows near an odd line are read slowly.
+
+A *role* is what a column holds, such as the load. The *head* of a table is its first rows.
 """
 
 import contextlib

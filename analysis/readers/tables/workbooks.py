@@ -68,6 +68,7 @@ def read_tdms_columns(path: Path, group_name: str, skipped_rows: int) -> Iterato
     """Yield a group's columns as arrays, chunk by chunk. The rows to skip are counted as in `read_sheet_rows`."""
     with _report_damage(path, "tdms"), _open_tdms(path) as file:
         group = file[group_name]
+        # `_tdms_rows` gives a row for each property, and one header row.
         rows_above_samples = len(file.properties | group.properties) + 1
         yield from _tdms_chunks(group, skipped_rows - rows_above_samples)
 
@@ -93,7 +94,7 @@ def _worksheets(path: Path, file_format: str) -> Iterator[tuple[str, _ValueRows]
                 yield group.name, _tdms_rows(file, group)
         return
     _check_size(path, file_format)
-    content = io.BytesIO(path.read_bytes())  # Given a path, the libraries would take the format from its ending.
+    content = io.BytesIO(path.read_bytes())  # Given a path, the libraries would take the format from its suffix.
     if file_format == "xlsx":
         import openpyxl
 
