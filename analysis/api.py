@@ -71,7 +71,7 @@ def analyze(
 ) -> SpecimenResult:
     """Analyse one specimen: its life, cycle ratio, creep stages and service life, or the values of its method.
 
-    What `specimen` and `settings` give comes first, then the method, then the record, and then the defaults.
+    Values in `specimen` and `settings` have priority. After them come the method, the record, and the defaults.
 
     Args:
         record: A run or its path, a record, an earlier result, or another machine's table.

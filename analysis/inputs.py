@@ -93,7 +93,7 @@ def sources_in(given: object) -> list[Any]:
 
 
 def _is_a_source(value: object) -> bool:
-    """Return whether a value in a mapping is a run, a record, a result or a `Lives`, and so no column of a table."""
+    """Return whether a value in a mapping is a run, a record, a result or a `Lives`, and so not a table's column."""
     return isinstance(value, Lives) or record_in(value) is not None
 
 
@@ -103,7 +103,7 @@ def _has_columns(given: object) -> bool:
 
 
 def _is_row(item: object) -> bool:
-    """Return whether this is a mapping with a single value in it. In a whole table, every value is a column."""
+    """Return whether this is a mapping in which some value is one cell. In a whole table, every value is a column."""
     if not isinstance(item, Mapping):
         return False
     return any(isinstance(cell, str) or not isinstance(cell, Iterable) for cell in item.values())
@@ -140,7 +140,7 @@ def names_runs(source: object) -> bool:
 
 
 def is_table(source: object) -> bool:
-    """Return whether a source still has to be read as a table. Anything unknown is, so that the reader refuses it."""
+    """Return whether a source must still be read as a table. An unknown object counts, so the reader refuses it."""
     if source is None or isinstance(source, Lives | Broken | InputError):
         return False
     return record_in(source) is None and not names_runs(source)

@@ -27,7 +27,9 @@ class StudyOptions:
     distribution: Distribution = "lognormal"
     probabilities: Sequence[float] = PROBABILITIES
     fatigue_limit: Mapping[float, float] | None = None
+    """The fatigue limit for each minimum stress, which is the key. Both are in the unit of the lives."""
     spectrum: Mapping[float, float] | None = None
+    """The share of the cycles at each stress, which is the key. The life under that mixture is predicted."""
 
 
 @dataclass(frozen=True)
@@ -40,7 +42,7 @@ class Study:
 
 
 def simple_loading(lives: Lives) -> Lives | None:
-    """Return the specimens that had one stress, which can be the reference for the others. One must have failed."""
+    """Return the specimens that had a single stress, as a reference for the others, or None if none of them failed."""
     simple = tuple(life for life in lives if len(life.stresses) == 1)
     if not any(life.outcome == "failed" for life in simple):
         return None
@@ -69,6 +71,7 @@ def deformation_envelopes(results: Sequence[Fatigue]) -> tuple[tuple[Envelope, .
 def evaluate(lives: Lives, reference: Lives | None, results: Sequence[Fatigue], options: StudyOptions) -> Study:
     """Analyse a study. Without a `reference`, its own simple tests are the reference for its compound ones."""
     statistics = sn(lives, **vars(options))
+    # Measured stresses and conditions scatter a little. Replace each with the setting that it stands for.
     lives = lives.settled()
     miner_result, miner_warnings = _miners_rule(lives, reference or simple_loading(lives), options)
     envelopes, envelope_notes = deformation_envelopes(results)

@@ -2,6 +2,9 @@
 
 A method's plug-in subclasses `SpecimenResult`. An analysis then has two steps: `of` builds what any test of that kind
 gives, and `assess` adds the method's own values and the facts for its checks.
+
+A *check* compares a measured value, called a *fact*, with a tolerance of the method. A *departure* is a message which
+says where the analysis differs from the method.
 """
 
 from abc import abstractmethod
@@ -92,7 +95,7 @@ class SpecimenResult(Result):
     test: ClassVar[str]
     """The kind of test, as in 'Fatigue test of specimen 1'."""
     reader: ClassVar[Reader] = CYCLES
-    """It reads another machine's table for this method. The method takes only records like those that it gives."""
+    """The reader of another machine's tables. The method takes only the kind of record that this reader gives."""
     gives_a_life: ClassVar[bool] = False
     """Whether it is a fatigue test, so that its specimens can be part of an S-N study."""
     has_sets: ClassVar[bool] = True

@@ -2,6 +2,8 @@
 
 A strength or a modulus is summed up by its mean and its scatter (`statistics`). Fatigue lives are summed up by their
 line against stress or strain (`line`).
+
+A *level* is the stress or the strain at which a specimen was tested.
 """
 
 from collections.abc import Mapping, Sequence
@@ -24,9 +26,10 @@ from analysis.report.text_table import Figures, Section, TextTable, titled
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_ONE_LEVEL = 0.03  # of a level: specimens of slightly different sizes get slightly different stresses
+# Levels that differ by this share count as one, since the stress varies a little with a specimen's size.
+_ONE_LEVEL = 0.03
 _FLATTEST_SLOPE = -0.5  # a line that is flatter gives no meaningful level for a million cycles
-_LARGEST_INTERCEPT = 99  # in log life, so that the coefficient cannot overflow
+_LARGEST_INTERCEPT = 99  # A line's intercept, in log life, is limited to this, so that its coefficient cannot overflow.
 _MOST_COLUMNS = 5
 _VALUES_IN_A_HEADLINE = 3
 
@@ -68,7 +71,7 @@ class Member:
 
 
 class Summary(NamedTuple):
-    """What a method finds in a set. The fields are those of `Assessed`."""
+    """What a method finds in a set. `Assessed`, in base.py, explains the fields."""
 
     values: Values
     facts: Facts
@@ -140,6 +143,7 @@ def line(members: Sequence[Member], key: str) -> Line:
     residuals = log_lives - fit.log_life(level[failed])
     at_a_million = None
     if fit.slope < _FLATTEST_SLOPE:
+        # Solve log N = intercept + slope · log level, for log N = 6.
         at_a_million = 10 ** ((6 - fit.intercept) / fit.slope)
     return Line(
         fit=fit,

@@ -28,7 +28,7 @@ def _method_label(record: Record) -> str:
 
 
 def similar_specimen(record: Record) -> SimilarSpecimen:
-    """Return what a forecast needs of a broken specimen. Raise NotApplicable if it can teach nothing."""
+    """Return what a forecast needs of a broken specimen. Raise NotApplicable if a forecast cannot use it."""
     return SimilarSpecimen(**vars(as_broken(record)), method=_method_label(record), simulated=record.simulated)
 
 

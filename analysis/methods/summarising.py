@@ -1,4 +1,8 @@
-"""From specimens' results, or a table of lives, to sets."""
+"""Groups specimens' results, or a table of lives, into sets, and gives each set its result.
+
+A *set* is several specimens of one mix, tested by one method under the same conditions. A *departure* is a message
+which says where the analysis differs from the method, for instance because the user has edited the method's file.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -86,7 +90,7 @@ def _member(result: SpecimenResult) -> Member:
 def _departures_of_file(
     method: Method, members: Sequence[Member], summary: Summary, results: Sequence[SpecimenResult]
 ) -> list[Message]:
-    """Return the edits of the method's file. Each that has changed neither a specimen nor the set says so."""
+    """Return a departure for each edit of the method's file. An edit that changed no result is marked as such."""
     undone = with_each_edit_undone(method)
     with_values = [result for result in results if any(result.method.values.values())]
     departures = []

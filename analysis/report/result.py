@@ -114,7 +114,7 @@ class Result(ABC):
         """Return what a notebook shows: the messages, and then the tables."""
         messages = "".join(_message_html(message) for message in merged(self.warnings))
         tables = "".join(_table_html(table) for table in self.text_tables())
-        # The class keeps a notebook from taking someone's dollar signs for mathematics.
+        # These CSS classes stop a notebook from reading dollar signs in a user's text as mathematics.
         return f'<div class="tex2jax_ignore mathjax_ignore">{messages}{tables}</div>'
 
 

@@ -57,7 +57,7 @@ def analyze(
         options = with_mapping(options or TableOptions(), as_path("mapping", mapping))
     source = inputs.single_source(path, "path")
     if isinstance(source, str | PathLike) and not inputs.names_runs(source) and is_run(Path(source)):
-        source = open_run(Path(source))  # `analysis` knows a run only by the ending of its name.
+        source = open_run(Path(source))  # `analysis` knows a run only by its file extension.
     return api.analyze(
         source,
         reference=reference,

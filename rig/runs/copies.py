@@ -97,7 +97,7 @@ def _readable_records(sources: Sequence[object], positions: Sequence[int]) -> di
 
 
 def _rank(record: Record) -> tuple[int, ...]:
-    """Rank a copy by how much it knows of the test. Among equals, the original usually has the shortest name."""
+    """Rank a copy by how much it knows of the test. In a tie, the shortest name is usually the original."""
     return (
         bool(record.invalid),
         len(record.amendments),

@@ -47,7 +47,7 @@ def _gather(sources: list[Any], options: TableOptions, workers: Workers) -> tupl
 
 
 def _files_in(folder: Path) -> list[Path]:
-    """Return a folder's runs, and its other machines' records. The tables in a campaign's folder are no records."""
+    """Return a folder's runs, and its other machines' records. Tables in a campaign's folder are not records."""
     files = []
     for place in (folder, folder / "runs"):
         files += [file for file in sorted(place.glob("*")) if is_named_run(file)]
@@ -85,7 +85,7 @@ def gather_similar(path: Path, options: TableOptions, workers: Workers) -> tuple
 def similar_in_sources(given: list[Any], options: TableOptions) -> tuple[tuple[Broken, ...], list[Message]]:
     """Return the broken specimens in a user's list, and a message for each one that is left out.
 
-    A folder may hold anything, so what is of no use there is left out. A specimen that the user has named is refused.
+    A folder may hold anything, so an unusable file in it is left out. One that the user has named raises InputError.
     """
     named = []
     folders = []
@@ -109,7 +109,7 @@ def _opened(source: Any, options: TableOptions) -> Any:
         raise source
     if isinstance(source, Broken) or record_in(source):
         return source
-    as_table(source, "similar")  # If it is no table, this refuses it by the right name.
+    as_table(source, "similar")  # If it is not a table, this error names the right argument.
     return load_record(source, options, fractured=True)
 
 
@@ -135,7 +135,7 @@ def broken_in_reference(reference: object, workers: Workers) -> tuple[Broken, ..
 def similar_in_reference(path: Path, method: str, workers: Workers) -> tuple[Broken, ...]:
     """Return the broken specimens of a program's reference, as a run stores them.
 
-    A run does not store their methods, so those are left out that are known to follow another than `method`.
+    A run does not store their methods, so specimens that are known to follow a different `method` are left out here.
     """
     specimens = [specimen for specimen in broken_in_reference(path, workers) if label_of(specimen) in ("", method)]
     return Broken.stored([asdict(specimen) for specimen in specimens])

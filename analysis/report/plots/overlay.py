@@ -177,5 +177,5 @@ def _colour_of(artist: Any) -> str | None:
 def _prefix_labels(artists: list[Any], name: str) -> None:
     for artist in artists:
         label = artist.get_label()
-        if label and not label.startswith("_"):  # Matplotlib leaves the others out of the legend.
+        if label and not label.startswith("_"):  # Matplotlib hides labels that begin with "_".
             artist.set_label(f"{name}: {label}")

@@ -27,7 +27,7 @@ _LEAST_TEMPERATURE_SPAN = 2  # degrees; on a shorter axis, the noise would fill 
 
 
 def drawn_rows(count: int) -> np.ndarray:
-    """Return the indices of enough rows to draw a curve. All the last ones are among them, since it turns there."""
+    """Return the indices of enough rows to draw a curve. The last rows are all kept, as it bends most there."""
     evenly_spaced = np.linspace(0, count - 1, min(count, _MAX_DRAWN)).astype(int)
     last = np.arange(max(0, count - _LAST_ROWS), count)
     return np.union1d(evenly_spaced, last)
