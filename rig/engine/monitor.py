@@ -2,6 +2,9 @@
 
 A row has the figures of one cycle, such as its peak load. The guards check every sample against the station's limits.
 The watches check rows, and each kind of test has its own. A scan is one pass of all these over the newest samples.
+
+An *edge* is the sample at which a cycle begins. When a test stops, its *ending* is judged: did the specimen break? The
+samples just after the stop, which help to decide that, are the *aftermath*.
 """
 
 import math
@@ -31,10 +34,11 @@ from rig.program.segments import Timing
 from rig.station import Station
 from rig.store.contents import HOLD, Waveform
 
-_EDGES_KEPT = 64  # more than the cycles that the judgement of an ending looks at
-_SEATED_READING_SECONDS = 0.05  # enough for a provisional zero, which the one at the preload replaces
+_EDGES_KEPT = 64  # This many edges are kept, which is more than the judgement of an ending needs.
+# The LVDTs' provisional zero is a mean over this time. The zero at the preload replaces it.
+_SEATED_READING_SECONDS = 0.05
 _CYCLES_KEPT = 2  # the samples of this many cycles are kept, so that the judgement of an ending can look back
-_MIN_KEPT_PERIOD_SECONDS = 0.25  # of quicker cycles, more are kept
+_MIN_KEPT_PERIOD_SECONDS = 0.25  # A shorter period is counted as this long, so more cycles are kept if they are quick.
 _SPARE_HISTORY_SECONDS = 0.5
 
 
@@ -101,7 +105,7 @@ class Monitor(ABC):
         """Take the result of the scale check: load = ratio × command + offset. A ramp does not need it."""
 
     def note_friction(self, newtons: float) -> None:  # noqa: B027
-        """Take the force by which the load trailed its command in the scale check."""
+        """Take the force by which the load stayed behind its command in the scale check."""
 
     @property
     def has_reported_drift(self) -> bool:

@@ -6,9 +6,12 @@ The load channel and the servo controller each have their own zero and scale, an
 - Before the first pulse, the command rises slowly to a low load and returns. The load must rise by as much as the
   command does, or the test ends.
 
-Friction makes the load trail its command. So the preload reads higher when the ram comes from above than when it comes
+Friction keeps the load behind its command. So the preload reads higher when the ram comes from above than when it comes
 from below. That difference is called the reversal, and is twice the friction. The first check measures it, and the
 monitor then allows for it in every cycle. The floor is the largest error of the load that can be noise.
+
+The *loader* is the instrument that gives the command. *Seating* is the ramp to the preload. A *poll* is one look at the
+latest readings. The *guards* check every sample against the station's limits.
 """
 
 import math
@@ -26,15 +29,20 @@ from rig.engine.sequencer import POLL_SECONDS, RAMP_SECONDS, SEATING_SECONDS, Se
 from rig.engine.watch.guards import load_floor
 from rig.engine.watch.load_agreement import allowed_drift, is_off_scale
 
-_SETTLING_POLLS = 2  # after the loader has finished, before its command is believed
-_DRIFT_SECONDS = 2.0  # a load that is still off after this long is not on its way to the preload
-_LONGEST_CHECK_SECONDS = 3.0  # a slow loop trails a creeping specimen, but less the longer the load is held
-_HUM_SECONDS = 0.1  # whole waves of both 50 and 60 Hz
-_SURELY_TARED = 0.8  # of the drift that gives a warning
+_SETTLING_POLLS = 2  # The command is trusted only after the loader has been idle for more than this many polls.
+# An error of the load that lasts this long is taken to be a drift, and not a slow approach to the preload.
+_DRIFT_SECONDS = 2.0
+# The scale check waits this long for the load. A slow loop falls behind a creeping specimen, but catches up.
+_LONGEST_CHECK_SECONDS = 3.0
+_HUM_SECONDS = 0.1  # A mean over this time has no mains hum, since it covers whole waves of both 50 and 60 Hz.
+# A drift is tared from this share of the drift that gives a warning, so that each reported drift is tared.
+_SURELY_TARED = 0.8
 _STEADY_SECONDS = 0.5  # the load must stay at the preload for this long
 _HELD_ABOVE_SECONDS = 4.0  # a load that stays too high is a fault after this, which leaves time to tare a drift
-_NEGATIVE_SHARE = 0.25  # of the preload: a load that is so far below zero, beyond the tolerance, has the wrong sign
-_FRICTION_SHARE = 0.25  # of the noise floor: what friction leaves when both loads are reached from below
+# The load has the wrong sign if it is below zero by the tolerance plus this share of the preload.
+_NEGATIVE_SHARE = 0.25
+# The scale check allows this share of the floor for friction, when both its loads are reached from below.
+_FRICTION_SHARE = 0.25
 
 
 class PulseSequencer(Sequencer):
@@ -63,7 +71,7 @@ class PulseSequencer(Sequencer):
 
     @property
     def _checks_for_drift(self) -> bool:
-        """Whether even a small error of the load is taken for a drift of its zero, as in any seating but the first."""
+        """Whether even a small error of the load counts as a drift of its zero. It does after the first seating."""
         return self._monitor.zeroed
 
     def _mean(self, name: str) -> float:
@@ -97,7 +105,7 @@ class PulseSequencer(Sequencer):
     def _seat(self) -> None:
         self._polls_since_idle = 0
         super()._seat()
-        # A ram that closes a gap in load control lands with a bump. One within the check's load does no harm.
+        # A ram that closes a gap in load control lands with a bump. A bump below the check's load is harmless.
         self._monitor.guards.allowance += check_load(self._plan) - self._plan.preload
 
     def _await_preload(self) -> None:
@@ -157,13 +165,13 @@ class PulseSequencer(Sequencer):
         return self._correct_first_tare(load, error)
 
     def _correct_first_tare(self, load: float, error: float) -> bool:
-        """Mend a tare that took the ram's weight for an offset, or an offset for that weight."""
+        """Correct a tare that mistook the ram's weight for an offset, or an offset for that weight."""
         # An offset near the preload reads the same as such a weight, for as long as the pressure is off.
         may_have_pressure = self._load_has_moved or self._seconds_since(self._phase_start) > SEATING_SECONDS
         if may_have_pressure and abs(error + self._sensors.tare) < self._tolerance:
             self._sensors.drop_tare()
             return True
-        # The weight alone, with the pressure still off, must not pass for an offset.
+        # The weight alone, with the pressure still off, must not be mistaken for an offset.
         return self._has_pressure(load) and self._sensors.correct_tare(error, self._tolerance)
 
     def _tare_drift(self, load: float, error: float) -> bool:
@@ -229,7 +237,8 @@ class PulseSequencer(Sequencer):
         load = check_load(self._plan)
         self._watch_for_scale_check(load - self._plan.preload)
         schedule = self._next_schedule()
-        # This schedule is never started. A loader ramps slowly only to its preload, so that stands in for the load.
+        # This schedule is never started. A loader ramps slowly only to its preload, so the check's load
+        # is given as the preload.
         raised = replace(
             schedule,
             preload=load / self._station.channels["command"].scale.value,
@@ -312,7 +321,7 @@ class PulseSequencer(Sequencer):
         allowed = self._station.scale_error
         if not self._sensors.new_tare:
             return not rise.agrees(0.0, friction) and bool(is_off_scale(corrected.ratio, allowed))
-        # A drift must not pass for friction, so only the reversal that was measured counts here.
+        # A drift must not be mistaken for friction, so only the reversal that was measured counts here.
         possible_rises = [Rise(rise.load + self._reversal(), rise.command)]
         if not self._has_kept_running:  # if the pressure was off meanwhile, the ram came from below
             possible_rises.append(rise)

@@ -7,9 +7,12 @@ from analysis.remedies import StationLimit
 from analysis.units import Display
 from rig.program.plan import Plan
 
-_OF_HIGHEST = 0.25  # of the highest pulse: such a load does under 1 % of that pulse's damage
-_OF_LOWEST = 0.5  # of the lowest pulse, since a slow load strains asphalt more than a quick one
-_NO_RESPONSE = 0.2  # of the command's rise: less is not an error of scale, but a frame that did not respond
+# The check's rise is at most this share of the highest pulse's height, so it does under 1 % of that pulse's damage.
+_OF_HIGHEST = 0.25
+# It is also at most this share of the lowest pulse's height, since a slow load strains asphalt more than a quick one.
+_OF_LOWEST = 0.5
+# If the load rises by less than this share of the command's rise, the frame is taken not to have responded.
+_NO_RESPONSE = 0.2
 
 
 def check_load(plan: Plan) -> float:
@@ -30,7 +33,7 @@ class Rise:
         return self.load / self.command if self.command > 0 else 0.0
 
     def agrees(self, share: float, newtons: float) -> bool:
-        """Return whether they differ by no more than that share, or than so many newtons of friction and noise."""
+        """Return whether the two rises differ by at most `share` of the command's, or by at most `newtons`."""
         return abs(self.load - self.command) <= max(share * self.command, newtons)
 
     def without_reversal(self, newtons: float) -> "Rise":

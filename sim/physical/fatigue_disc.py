@@ -11,12 +11,14 @@ from sim.physical.traits import Material
 from sim.specimen import DAMAGES, LOADS, VERTICAL_CREEP, Disc, creep_curve, damage_per_pulse
 
 _SOFTENING = (1 - 0.2 * DAMAGES - 0.45 * DAMAGES**8).tolist()  # the stiffness that is left, against damage
-_RIPPLE = 1.25  # a load that falls by less than this factor and rises again is no new pulse
+_RIPPLE = 1.25  # A new pulse begins only after the load has fallen by more than this factor. A smaller dip is a ripple.
 _FLOW_SECONDS = 0.01  # at the top of a pulse, permanent deformation follows the damage with this delay
-_PERMANENT_SHARE = 0.4  # of the fast simulator's creep, which stands for the solid's own creep too
+# Only this share of the fast simulator's creep is used, because here the viscoelastic solid adds its own creep.
+_PERMANENT_SHARE = 0.4
 _HEALING_SECONDS = 120.0
 _REVERSIBLE_DAMAGE = 0.03  # the share of life in which the reversible softening builds up
-_BEDDING_EXPOSURE = 0.75e6  # N² s: five pulses of 2 kN and 0.1 s
+# The strips bed in as load² × time adds up. This is its scale, in N² s: five pulses of 2 kN and 0.1 s.
+_BEDDING_EXPOSURE = 0.75e6
 _SPLIT_SECONDS = 0.015
 _SPLIT_HORIZONTAL = 1.2  # mm
 _SPLIT_VERTICAL = 1.0  # mm
@@ -119,7 +121,7 @@ class FatigueDisc:
             self._split += (1 - self._split) * seconds / _SPLIT_SECONDS
 
     def _add_damage(self, load: float) -> None:
-        """Each pulse adds 1 / N of its own true peak, bit by bit as the load rises."""
+        """Each pulse adds 1 / N, where N is the life at its true peak. It is added bit by bit as the load rises."""
         before = _look_up(self._damage_per_pulse, self._pulse_peak / self._highest_tabled_load)
         growth = _look_up(self._damage_per_pulse, load / self._highest_tabled_load) - before
         self._pulse_peak = load

@@ -15,13 +15,13 @@ from sim.physical.traits import Physics
 from sim.roughness import Roughness
 from sim.specimen import Disc
 
-_LEAST_STEP_RATE = 1000.0  # steps a second, which the valve's lags need
+_LEAST_STEP_RATE = 1000.0  # The simulation takes at least this many steps a second, to follow the valve's short lags.
 _MAINS_HERTZ = 50.0
 _BLOW_HERTZ = 100.0  # the frequency whose stiffness turns a blow's load into the ram's movement
 
 
 class PhysicalFrame(Frame):
-    """Of a `Roughness`, only what the wires pick up applies."""
+    """The simulated frame. Of the imperfections in a `Roughness`, it has only what the wires pick up."""
 
     specimen: FatigueDisc | RampDisc  # type: ignore[assignment]
 

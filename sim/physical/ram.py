@@ -4,9 +4,9 @@ import math
 
 from sim.physical.traits import Machine
 
-_VALVE_SECONDS = 0.002  # each of the valve's two lags
+_VALVE_SECONDS = 0.002  # The valve has two first-order lags, the pilot and the spool. Each has this time constant.
 _INTEGRAL_LIMIT = 2.0  # mm/s: the most speed that the integrator may ask for
-_BLEEDING_SECONDS = 0.02  # in which the load falls once the pressure is dumped
+_BLEEDING_SECONDS = 0.02  # The load falls with this time constant once the pressure is dumped.
 _SINKING_SPEED = 10.0  # mm/s, under its own weight
 
 

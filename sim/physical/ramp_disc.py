@@ -10,11 +10,11 @@ from sim.specimen import Disc
 
 _RATIOS = np.linspace(0, 20, 8001)  # the deformation over that at the peak
 _UNLOADING_MM = 0.15  # the disc's own spring-back from its peak load
-_SNAP_WIDTH = 0.005  # of the deformation at the peak
-_STONE_MM = 0.15  # the deformation at which a proud stone gives way
-_CRUSHING_RATIO = 3.5  # where the halves carry most
-_SPREAD = 0.17  # horizontal for each unit of vertical deformation
-_CRACK_SPREAD = 0.35  # more of the same, past the peak
+_SNAP_WIDTH = 0.005  # After its peak, a brittle disc's load decays over this share of the deformation at the peak.
+_STONE_MM = 0.15  # At this deformation, a stone that sticks out under the strip gives way.
+_CRUSHING_RATIO = 3.5  # The broken halves carry most at this many times the deformation at the peak.
+_SPREAD = 0.17  # The horizontal deformation is this share of the vertical one.
+_CRACK_SPREAD = 0.35  # Past the peak, the crack adds this share of the further vertical deformation.
 
 
 class RampDisc:
@@ -42,6 +42,7 @@ class RampDisc:
     def _load_curve(self, material: Material, deformations: np.ndarray) -> np.ndarray:
         past_the_stone = np.maximum(deformations - 2 * _STONE_MM, 0) if material.early_dip else deformations
         ratios = past_the_stone / self._stroke_at_peak
+        # The curve x · exp(1 − x) rises from 0 to a peak of 1 at x = 1, and then decays.
         loads = self.peak_load * (ratios * np.exp(1 - ratios)) ** material.toe
         if material.brittle:
             loads *= np.exp(-np.maximum(ratios - 1, 0) / _SNAP_WIDTH)

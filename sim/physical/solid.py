@@ -1,6 +1,9 @@
 """A linear viscoelastic asphalt, as a chain of Kelvin elements that can be stepped in time.
 
 The constants are a 2S2P1D fit to the example mix of DNIT 416/2019-ME, Table 8, which was measured from 4 to 40 °C.
+
+2S2P1D is a model of two springs, two parabolic elements and one dashpot. `_DELTA`, `_K`, `_H`, `_BETA` and `_TAU` are
+its usual symbols. The temperature shifts its time scale by the equation of Williams, Landel and Ferry (WLF).
 """
 
 from functools import cache
@@ -18,7 +21,9 @@ _TAU = 0.19  # seconds, at the reference temperature
 _REFERENCE_CELSIUS = 20.0
 _WLF_C1 = 19.25
 _WLF_C2 = 145.0
-_RETARDATION_TIMES = np.logspace(-9, 7, 33)  # two a decade follow the model within 0.4 % and 0.2 degrees
+# Each Kelvin element has one of these times, in seconds. With two for each factor of ten, the chain follows the model
+# within 0.4 % in modulus and 0.2 degrees in phase.
+_RETARDATION_TIMES = np.logspace(-9, 7, 33)
 
 
 def time_shift(celsius: float) -> float:

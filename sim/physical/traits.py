@@ -35,7 +35,7 @@ class Material:
     toe: float = 1.5
     """The exponent of a ramp's load curve. A larger one gives a softer start."""
     early_dip: float = 0.0
-    """The load at which a proud stone gives way in a ramp."""
+    """The load at which a stone that sticks out under the strip gives way in a ramp."""
     brittle: bool = False
     """In a ramp it snaps at its peak."""
     crushing: float = 0.0
@@ -44,7 +44,7 @@ class Material:
 
 @dataclass(frozen=True)
 class Faults:
-    """As it stands, a sound rig. The controller has its own, correct reading of the load."""
+    """The defaults give a rig without faults. The controller has its own, correct reading of the load."""
 
     start: float = 0.0
     """The time on the rig at which the faults appear."""

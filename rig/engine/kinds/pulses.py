@@ -2,6 +2,9 @@
 
 `pulse_schedule` translates the plan into the loader's volts. `PulseMonitor` reduces each cycle to a row, and shows the
 rows to the watches in `rig.engine.watch`. Compliance is the resilient deformation for each unit of load.
+
+A *row* has the figures of one cycle, and a *watch* looks for one kind of fault or event in the rows. The *loader* is
+the instrument that gives the command. Its *Sync* output has an edge at the start of each cycle.
 """
 
 import math
@@ -38,15 +41,15 @@ from rig.program.segments import Step, Timing
 from rig.station import Station
 from rig.store.contents import Waveform
 
-_EDGE_JITTER = 9  # samples by which a spike beside an edge can move it
+_EDGE_JITTER = 9  # A spike beside an edge of Sync can move that edge by this many samples.
 _INTERRUPTED = 0.05  # of the pulse's height: a command whose RMS error is larger than this was not a whole pulse
-_WHOLE_CYCLE = 0.99  # of a period: a cycle that had this much before the stop counts as complete
+_WHOLE_CYCLE = 0.99  # A cycle counts as complete if this share of its period had passed before the stop.
 _INITIAL_CYCLES = 10  # the compensator takes the specimen's initial stiffness from this many cycles
 _MIN_STIFFNESS = 1e-6  # it only keeps a compliance finite
 
 
 def pulse_schedule(plan: Plan, station: Station, done: int, holds_done: int, first_rest: float | None) -> Schedule:
-    """Return what the loader must play after so many cycles and holds. `first_rest` replaces the first step's rest."""
+    """Return what the loader must play after these cycles and holds. `first_rest` replaces the first step's rest."""
     newtons_per_volt = station.channels["command"].scale.value
 
     def steps() -> Iterator[Train | Rest]:
@@ -108,6 +111,7 @@ class PulseMonitor(Monitor):
     @property
     def _creeping_gauge(self) -> str:
         """The direction in which creep is watched. It is horizontal, if such a gauge stays on to the end."""
+        # The directions are in the order horizontal, vertical, and the horizontal gauge is the one that is taken off.
         if self._plan.gauge_off_after:
             return self._station.directions[-1]
         return self._station.directions[0]
@@ -227,6 +231,7 @@ class PulseMonitor(Monitor):
         """
         command = self.signals.values["command"][start - self.signals.first : end - self.signals.first]
         angle = 2 * np.pi * np.minimum(np.arange(end - start) / self._shape.pulse, 1)
+        # A haversine is a constant less a cosine of half its height. The sine allows for a small shift in time.
         basis = np.column_stack([np.ones(end - start), np.cos(angle), np.sin(angle)])
         coefficients = np.linalg.lstsq(basis, np.nan_to_num(command), rcond=None)[0]
         height = 2 * abs(coefficients[1])

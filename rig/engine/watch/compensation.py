@@ -31,18 +31,18 @@ _SMALLEST_WEIGHT = 1.9  # A correction needs two cycles, whose weights add up to
 _LOWEST_USABLE_HEIGHT = 0.6
 _HIGHEST_USABLE_HEIGHT = 1.6
 
-_INITIAL_CYCLES = 10  # The median of so many cycles gives the specimen's initial stiffness.
+_INITIAL_CYCLES = 10  # The median of this many cycles gives the specimen's initial stiffness.
 _FAILING_STIFFNESS = 0.6  # Below this share of the initial stiffness, the gain is frozen.
 _RECOVERED_STIFFNESS = 0.7  # Above this share it is free again. The gap keeps noise from switching it to and fro.
-_CONFIRMING_CYCLES = 3  # Either change needs so many cycles in a row.
+_CONFIRMING_CYCLES = 3  # Either change needs this many cycles in a row.
 
 _RANGE_DEADBAND = 0.004  # An error below this share of a sine's peak or valley is not corrected.
 _LARGE_RANGE_ERROR = 10 * _RANGE_DEADBAND
-_QUICK_MEDIAN_CYCLES = 3  # A sine is corrected from so many cycles at first, and after a large error.
-_STEADY_MEDIAN_CYCLES = 25  # Otherwise it is corrected from so many, which leaves less noise.
+_QUICK_MEDIAN_CYCLES = 3  # A sine is corrected from this many cycles at first, and after a large error.
+_STEADY_MEDIAN_CYCLES = 25  # Otherwise it is corrected from this many, which leaves less noise.
 
 _LATENCY_SECONDS = 0.12  # This is the time that is allowed for a new gain to reach the loader.
-_QUEUEING_SECONDS = 0.2  # The engine may trail a stream that is being queued by this much.
+_QUEUEING_SECONDS = 0.2  # The engine may be this far behind a stream that is being queued.
 
 
 def _is_usable(measured_height: float, target_height: float) -> bool:
@@ -67,7 +67,7 @@ class Compensator:
         self._settled_from = 0  # Cycles that begin before this sample do not show the latest gain yet.
         self._block = 0
         self._initial_compliances: tuple[float, ...] = ()
-        self._contrary_cycles = 0  # These are the cycles in a row whose stiffness speaks for changing `frozen`.
+        self._contrary_cycles = 0  # These are the cycles in a row whose stiffness contradicts `frozen`.
         self._forget_pulses()
 
     def _forget_pulses(self) -> None:
@@ -239,7 +239,7 @@ class RangeCompensator(Compensator):
         self._cycles_needed = _QUICK_MEDIAN_CYCLES
 
     def watch_stiffness(self, compliance: float) -> None:
-        """Never freeze. Such a test can go on beyond that loss of stiffness, and medians ignore a breaking specimen."""
+        """Never freeze the gain. This test may go on with a soft specimen, and medians ignore a breaking one."""
 
     def _forget_cycles(self) -> None:
         self._peaks = []

@@ -2,6 +2,10 @@
 
 The controller closes its loop on its own reading of the load cell, and this software records a second reading. The
 checks here warn of a wrong scale, a drift, clipping, lift-off, hum and spikes. docs/true-load.md lists their limits.
+
+A *level* is a target peak load, and a *row* has the figures of one cycle. *Compensation* scales the command so that the
+peaks meet their target. The *floor* is the largest error of the load that can be noise. The *scale check* compares the
+load with the command at a low, slow load, before the pulses begin.
 """
 
 from collections.abc import Iterator
@@ -20,19 +24,28 @@ from rig.program.plan import Plan
 from rig.program.segments import Timing
 from rig.station import Station
 
-_CONFIRMING_CYCLES = 5  # at one level, so that no single disturbed cycle decides
-_CONFIRMING_FLAT_TOPS = 3  # fewer, since a high level may come seldom and no load limit sees it
-_CONFIRMING_OVERLOADS = 10  # more, since this evidence is weaker, and a surer warning of the scale should come first
-_HIDDEN_OVERLOAD = "hidden overload"  # its cycles are counted apart from those of the surer warning
-_LOAD_TOLERANCE = 0.05 - UNCERTAINTY  # of the load, so that no error of 5 % passes
-_DRIFT_SHARE = 0.6  # of the noise floor, so that the warning comes before the following error trips
-_NEAR_THE_TOP = 0.9  # of the pulse's height: a flat top is measured at this level
-_SATURATION_AT_THE_PEAK = 2.0  # times what a channel that saturates softly takes off a pulse's mean
-_LEAST_SATURATION = 0.015  # of the mean: a sound frame may fall this much further short at a high load
-_LARGE_SPIKE = 0.1  # of the pulse's height, above its fitted peak
-_LARGE_MISFIT = 0.08  # of that height: with a spike, so much misfit means more spikes than the fit can leave out
+# A warning needs this many suspect cycles at one level, so that one disturbed cycle cannot cause it.
+_CONFIRMING_CYCLES = 5
+# Clipping needs fewer cycles, since a high level may be rare, and no load limit sees a clipped peak.
+_CONFIRMING_FLAT_TOPS = 3
+# A hidden overload needs more cycles. Its evidence is weaker, so the warning of a wrong scale should come first.
+_CONFIRMING_OVERLOADS = 10
+# This key keeps the suspect cycles of a hidden overload apart from those of a wrong scale.
+_HIDDEN_OVERLOAD = "hidden overload"
+# The load may be wrong by this share. The uncertainty is subtracted, so that an error of 5 % is always found.
+_LOAD_TOLERANCE = 0.05 - UNCERTAINTY
+# A drift of this share of the floor gives a warning, before the limit on the following error stops the test.
+_DRIFT_SHARE = 0.6
+_NEAR_THE_TOP = 0.9  # The width of a pulse's top is measured at this share of its height.
+# A channel that saturates gradually loses this many times more of a pulse's peak than of its mean.
+_SATURATION_AT_THE_PEAK = 2.0
+# Saturation is suspected only if the mean has lost more than this share. A good frame may lose this at a high load.
+_LEAST_SATURATION = 0.015
+_LARGE_SPIKE = 0.1  # A sample is a large spike if it is above the fitted peak by this share of the pulse's height.
+# With a large spike, a misfit above this share of the height means more spikes than the fit can leave out.
+_LARGE_MISFIT = 0.08
 _LIFTED = 0.25  # of the preload: below this, the strip is taken to be off the specimen
-_LIFTED_SECONDS = 0.02  # longer than a ripple of the fitted curve
+_LIFTED_SECONDS = 0.02  # A lift-off must last this long, which is longer than a ripple of the fitted curve.
 
 
 def is_off_scale(ratio: np.ndarray | float, scale_limit: float) -> np.ndarray:
@@ -41,7 +54,7 @@ def is_off_scale(ratio: np.ndarray | float, scale_limit: float) -> np.ndarray:
 
 
 def allowed_drift(plan: Plan, station: Station) -> float:
-    """Return the newtons by which the load's zero may wander without a warning."""
+    """Return the newtons by which the load's zero may drift without a warning."""
     lowest_peak = min(level.peak for level in plan.levels)
     return min(_DRIFT_SHARE * load_floor(plan, station), _LOAD_TOLERANCE * lowest_peak)
 
@@ -83,7 +96,7 @@ class LoadAgreement:
         self._suspect_cycles = {}
 
     def note_friction(self, newtons: float) -> None:
-        """Take the force by which the load trailed its command in the scale check."""
+        """Take the force by which the load stayed behind its command in the scale check."""
         self._estimator.friction = newtons
 
     @property
@@ -108,7 +121,7 @@ class LoadAgreement:
             *self._spikes(rows, is_spiky, ends),
         ]
         peaks = rows["load_peak"] - drift
-        if self._plan.program.compensation.value:  # it corrects a missed peak, or says that it cannot
+        if self._plan.program.compensation.value:  # the compensator then deals with missed peaks itself
             alarms += self._hidden_overload(rows, peaks, errors, is_flat, ends)
         else:
             alarms += self._missed_peaks(rows, ends)
@@ -117,7 +130,7 @@ class LoadAgreement:
     def _confirmed(
         self, kind: str, rows: np.ndarray, is_suspect: np.ndarray, needed: int = _CONFIRMING_CYCLES
     ) -> int | None:
-        """Return the row that first confirms a finding: all but one of a level's latest cycles are suspect."""
+        """Return the first row at which `needed` of a level's latest `needed + 1` cycles are suspect, if any."""
         if kind in self._reported or not (is_suspect.any() or self._suspect_cycles):
             return None
         suspect_cycles = dict(self._suspect_cycles)
@@ -235,7 +248,7 @@ class LoadAgreement:
             yield Alarm(ends[row], AlarmAction.LOG, EventKind.LOAD_DRIFT, message, reading - command)
 
     def _lift_off(self, rows: np.ndarray, loads: np.ndarray, seconds: np.ndarray, ends: list[int]) -> Iterator[Alarm]:
-        """`loads` are the cycles' curves without any drift. A real lift-off is no drift, since it keeps the mean."""
+        """`loads` are the cycles' curves without any drift. A lift-off keeps the mean, unlike a drift."""
         unloaded_seconds = (loads < _LIFTED * self._plan.preload) @ seconds
         row = self._confirmed(EventKind.LIFT_OFF, rows, unloaded_seconds > _LIFTED_SECONDS)
         if row is not None:

@@ -1,14 +1,14 @@
 """Estimates the errors of the load channel's scale and zero, from the mean load of each cycle.
 
 A servo's lag changes the shape of a pulse, but not its mean. So the mean load must equal the mean command. If it does
-not, the *rest* between two pulses tells the two usual causes apart:
+not, the load in the *rest* between two pulses shows which of the two usual causes it is:
 
 - A drift of the zero changes the rest as much as the mean, and leaves the pulse above the rest alone.
 - A wrong scale changes the mean, the rest and the pulse in the same proportion.
 
-A sound rig can also miss the mean command, for two reasons. Neither is counted as a fault:
+A rig in good order can also miss the mean command, for two reasons. Neither is counted as a fault:
 
-- Friction, or a valve's dead band, makes the load trail its command by a fixed force, which the scale check measures.
+- Friction, or a valve's dead band, keeps the load behind its command by a fixed force. The scale check measures it.
   The load is then too low while a pulse rises, and as much too high while it falls. These two errors cancel. But the
   load stays too high for the whole rest. If this were not taken off, it would hide a channel that reads too low.
   A loop with an integrator lowers the whole cycle until its mean is right again, which looks like a small drift.
@@ -27,10 +27,11 @@ from rig.program.segments import Timing
 UNCERTAINTY = 0.005  # of the load: how well a load and its command can be compared at all
 
 # These were chosen on simulated rigs.
-_TIME_CONSTANT_IN_LAGS = 2.0  # the longest time constant, in lags of the peak, of a loop that follows its pulses
-_FIRST_CYCLES = 5  # the cycles from which a loop's need for a steady error is learnt
-_CREEP_NEED_MARGIN = 2.0  # times that need may be allowed later
-_ESTIMATES_AGREE = 1 / 3  # of an error: two estimates of it that are nearer than this have the same cause
+# The time constant of a loop that follows its pulses is at most this many times the lag of the peak.
+_TIME_CONSTANT_IN_LAGS = 2.0
+_FIRST_CYCLES = 5  # This many first cycles show how much steady error the loop needs to follow the creep.
+_CREEP_NEED_MARGIN = 2.0  # Later cycles are allowed this many times the error that the first cycles needed.
+_ESTIMATES_AGREE = 1 / 3  # Two estimates of an error have the same cause if they differ by less than this share of it.
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,7 @@ class MeanErrorEstimator:
         self._allowed_drift = allowed_drift
         self._droop = droop
         self.friction = 0.0
-        """The newtons by which the load trails its command, in either direction."""
+        """The newtons by which the load stays behind its command, in either direction."""
         self.set_timing(timing)
         self.note_scale_check(1.0, 0.0)
 
@@ -113,7 +114,7 @@ class MeanErrorEstimator:
         )
         scale = np.where(frictionless_scale > 0, np.maximum(scale, frictionless_scale), scale)
 
-        # Creep leaves the rest alone. So it is no excuse if the rest is clearly off, and in the same proportion.
+        # Creep does not change the rest. So it cannot explain a rest that is clearly wrong in the same proportion.
         measured_pulse_share = (measured_error - rest_error) / (expected_mean - expected_rest)
         is_in_proportion = _is_near(measured_pulse_share, ratio - 1) & _is_near(rest_error / expected_rest, ratio - 1)
         scale = np.where(is_in_proportion & (np.abs(rest_error) > self._allowed_drift), ratio - 1, scale)
@@ -140,7 +141,7 @@ class MeanErrorEstimator:
         mean_share = mean_error / expected_mean
         pulse_share = (mean_error - rest_error) / (expected_mean - expected_rest)
         scale = _common_part(mean_share, pulse_share)
-        # The servo disturbs the rest a little, so the mean is the better estimate if the cause is clearly no drift.
+        # The servo disturbs the rest a little, so the mean is the better estimate if the cause is clearly not drift.
         # That is so if the pulse agrees with the mean, or if the rest is sound while the mean is far off.
         rest_is_sound = np.abs(rest_error) <= self._allowed_drift
         mean_is_far_off = (np.abs(mean_error) > self._allowed_drift) & ~_is_near(rest_error, mean_error)
@@ -154,6 +155,8 @@ class MeanErrorEstimator:
         height = rows["load_peak"] - rows["load_valley"]
         # A slow loop's time constant is longer than the lag of its peak, and viscoelasticity shortens that lag too.
         time_constant = _TIME_CONSTANT_IN_LAGS * rows["lag"]
+        # The error is the time constant × the speed of the creep (creep / period) × the stiffness (height / resilient
+        # deformation).
         error = time_constant / self._period * height * creep / np.abs(rows["vertical_resilient"])
         return np.asarray(np.maximum(error, 0))
 

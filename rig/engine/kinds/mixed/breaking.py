@@ -1,4 +1,7 @@
-"""Decides whether a specimen broke during a hold, which is a steady load."""
+"""Decides whether a specimen broke during a hold, which is a steady load.
+
+A *window* is a short time over which the readings are averaged. A *trip* is the alarm that stopped the test.
+"""
 
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
@@ -16,10 +19,12 @@ from rig.engine.watch import evidence
 from rig.engine.watch.split import has_split, split_alarm, split_verdict
 from rig.station import Station
 
-_LOOKED_BACK_SECONDS = 0.6  # longer than any guard takes to trip, and so short that creep adds little
-_LEAST_OPENING = 0.1  # mm, as for a crack under pulses
-_WIDE_OPEN = 0.5  # mm on every gauge: more than a whole specimen usually creeps
-_SPLIT_WINDOWS = 5  # the first, the middle and the last of these are compared
+# This time before the stop is examined. It is longer than any limit takes to trip, but too short for much creep.
+_LOOKED_BACK_SECONDS = 0.6
+_LEAST_OPENING = 0.1  # A break must move a gauge by at least this many mm, as for a crack under pulses.
+# The specimen is wide open if every gauge reads more than this, in mm. An unbroken one usually creeps less.
+_WIDE_OPEN = 0.5
+_SPLIT_WINDOWS = 5  # A split is looked for in this many windows. The first, the middle and the last are compared.
 _END_OF_TRAVEL = (EventKind.STROKE_LIMIT, EventKind.DEFORMATION_LIMIT, EventKind.SATURATED)
 
 
@@ -72,7 +77,7 @@ def _from_samples(
         return UNBROKEN
     working = [name for name in DIRECTIONS if name in moments.signals and name not in lost]
     readings = [running_median(moments.signals[name], 2 * moments.spike - 1) for name in working]
-    # A whole specimen closes when a steady load goes. Between pulses, that would be a gauge which has been withdrawn.
+    # An unbroken specimen closes when its load is removed. `judge` would mistake that for a withdrawn gauge.
     if readings and all(reading.max() - reading[0] < _LEAST_OPENING for reading in readings):
         return UNBROKEN
     return judge(columns_of(no_rows), moments, lost)

@@ -2,6 +2,9 @@
 
 Under a steady load, every gauge on a specimen moves forward with the rise, and then creeps smoothly and together with
 the others. The check sees only the means of whole windows, so the size of the blocks does not matter to it.
+
+A *hold* is a steady load, which is called its *level*. Its *height* is the level less the preload. A *window* is 0.2 s
+of samples. A gauge's *resolution* is the smallest movement that can be seen in spite of its noise.
 """
 
 from collections.abc import Iterator, Mapping
@@ -18,20 +21,28 @@ from rig.engine.states import Alarm, AlarmAction
 from rig.program.plan import Plan
 
 _FINEST_RESOLUTION = 1e-4  # mm: about one step of a converter
-_NOISE_SHARE = 0.5  # of the samples' deviation, which is about six deviations of a window's mean
-_CLEAR = 10  # resolutions: a movement that noise cannot feign or hide
-_WAS_MOVING = 5  # resolutions: less will do before a stop, since what is missing after it must be clear too
-_LEAST_SHARE = 0.1  # of another gauge's movement: an uneven specimen makes gauges differ by less
-_LEAST_SHARE_OF_VERTICAL = 0.003  # for a horizontal gauge, as the vertical one may also read frame and bedding-in
+# The resolution is this share of the samples' standard deviation, which is about six deviations of a window's mean.
+_NOISE_SHARE = 0.5
+_CLEAR = 10  # A movement of this many resolutions is clear: noise can neither cause it nor hide it.
+# Before a stop, a gauge must have moved by this many resolutions. That is enough, since the movement that is missing
+# after the stop must also be clear.
+_WAS_MOVING = 5
+# A gauge is stuck if it moves by less than this share of another's movement. An uneven specimen cannot explain that.
+_LEAST_SHARE = 0.1
+# The share is smaller if the other gauge is the vertical one, which may also read the frame and the bedding-in.
+_LEAST_SHARE_OF_VERTICAL = 0.003
 _LEAST_SLIP = 0.002  # mm
-_SLIP_SHARE = 0.05  # of the gauge's movement so far: a smaller step hardly changes the result
-_SHARED_STEP = 0.2  # of the step that another gauge would show if the specimen itself had moved
-_STEP_WINDOWS = 2  # since a step may fall on the border of two windows
+# A slip must be at least this share of the gauge's movement so far. A smaller one hardly changes the result.
+_SLIP_SHARE = 0.05
+# A step is not a slip if another gauge shows this share of the step that a real movement would give it.
+_SHARED_STEP = 0.2
+_STEP_WINDOWS = 2  # A step is measured over this many windows, since it may fall on the border between two.
 _SLIP_WINDOWS = 3 * _STEP_WINDOWS  # before, during and after a step
-_LOAD_STEP = 0.01  # of the height: a larger step in the load explains one in a gauge
-_STILL_WINDOWS = 10  # a gauge must stand still for 2 s, which outlasts a correction of the load
-_STILL_RISING = 0.8  # of the height: the rest of the rise must move a free gauge
-_LOADED = 0.5  # of the height: with less, the specimen has broken or the load has failed
+_LOAD_STEP = 0.01  # A step in the load of more than this share of the height explains a step in a gauge.
+# A gauge has stopped if it is still for this many windows (2 s), which is longer than a correction of the load.
+_STILL_WINDOWS = 10
+_STILL_RISING = 0.8  # Up to this share of the height, the remaining rise of the load must move a gauge that is free.
+_LOADED = 0.5  # Below this share of the height, no gauge is judged: the specimen has broken, or the load has failed.
 
 _NAMES = {"horizontal": "horizontal", "horizontal_2": "second horizontal", "vertical": "vertical"}
 
@@ -63,7 +74,9 @@ class _Gauge:
 
 def _step(values: list[float]) -> float:
     """Return the lasting step in the middle of the latest windows, beyond the trend on both sides of it."""
+    # Take four values, `_STEP_WINDOWS` apart and ending with the latest. They give three changes.
     before, during, after = np.diff(values[-_SLIP_WINDOWS - 1 :: _STEP_WINDOWS]).tolist()
+    # The step is how far the middle change lies outside the range of the other two.
     step = during - min(max(during, min(before, after)), max(before, after))
     return step if abs(before - after) < abs(step) / 2 else 0.0
 

@@ -4,6 +4,9 @@ The correction is a gain on the hold's height, which is its level less the prelo
 
 A closed loop under a steady command has no reason to lose load. A reading that falls later, or that is lower than the
 scale check leads one to expect, may be the channel's fault, and to correct it would overload the specimen.
+
+A *hold* is a steady load, which is called its *level*. The *scale check* compared the load with the command at a low
+load, before the test. The *floor* is the largest error of the load that can be noise.
 """
 
 from collections.abc import Iterator
@@ -18,14 +21,18 @@ from rig.engine.watch.load_agreement import is_off_scale
 from rig.program.plan import Plan
 from rig.station import Station
 
-LATENCY_SECONDS = 0.4  # until an order shows in a whole window
-_STEADY_WINDOWS = 3  # a correction rests on these, so that a load that is still settling gives none
+LATENCY_SECONDS = 0.4  # A change that is sent to the loader takes this long to show in a whole window.
+# A correction needs this many windows that agree, so that a load that is still changing is not corrected.
+_STEADY_WINDOWS = 3
 _DEADBAND = 0.005  # of the level: a smaller error is not corrected
-_DEADBAND_OF_FLOOR = 0.05  # of the noise floor, which is about what is left of the noise in a window's mean
-_FRICTION_OF_FLOOR = 0.25  # of the noise floor, as in the scale check
-_FOLLOWED = 0.5  # of a correction: a sound load rises by all of it, and a clipped reading by none
-_MISSED = 0.05  # of the level, as for the peaks of pulses
-_MISSED_SECONDS = 3.0  # a slow loop trails a creeping specimen, but less the longer the load is held
+# Nor is an error below this share of the floor, which is about the noise that is left in a window's mean.
+_DEADBAND_OF_FLOOR = 0.05
+_FRICTION_OF_FLOOR = 0.25  # This share of the floor is allowed for friction, as in the scale check.
+# The load must rise by this share of a correction. A true reading rises by all of it, and a clipped one by none.
+_FOLLOWED = 0.5
+_MISSED = 0.05  # The level is missed if the load differs from it by more than this share, as for the peaks of pulses.
+# A warning needs a miss that lasts this long. A slow loop falls behind a creeping specimen, but catches up.
+_MISSED_SECONDS = 3.0
 _ADVICE = (
     "Check the load channel's scale and range, the controller's span and the supply pressure. If the channel is "
     "wrong, so is the recorded load. Compensation is off for the rest of the test, and any gain above 1 is taken back."
@@ -113,7 +120,7 @@ class HoldLoad:
     def _is_off_scale(self, window: Window) -> bool:
         """Return whether the load differs from the command by more than the station allows."""
         error = window.load + self._droop(window.command) - window.command
-        # The offset of the scale check is friction, which is no error of scale however low the hold is.
+        # The offset of the scale check is friction, which is not an error of scale, however low the hold is.
         error = min(error, error - self._start.scale_offset, key=abs)
         if abs(error) <= self._friction:
             return False

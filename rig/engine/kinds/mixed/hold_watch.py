@@ -4,6 +4,9 @@ The command rises from the preload to the hold's level, stays there, and returns
 preload. The watch sees the means of windows of 0.2 s. It logs each stage, and measures the time at the level.
 
 The guards compare the load with the command, sample by sample. This watch compares the command with the program.
+
+A *hold* is a steady load. The *read-back* is the command as it is measured. *Sync* is the signal that marks the start
+of each cycle, and the *guards* are the checks that stop the rig at the station's limits.
 """
 
 from collections.abc import Iterator
@@ -22,10 +25,11 @@ from rig.store.holds import LEAST_REMAINDER
 
 _AT_THE_PRELOAD = 0.1  # of the height: below this, the command has not yet left the preload or is nearly back
 _AT_THE_LEVEL = 0.95  # of the height, which allows for the read-back's calibration
-_RETURNING = 0.9  # of the height, and so far below the level that noise cannot pass for the return
-_TOO_HIGH = 1.1  # of the height
-_CLOCK_TOLERANCE = 0.02  # of the hold's time, as for a rest
-_LATE_SECONDS = 1.0  # beside that share, for the windows at both ends
+# Below this share of the height, the return has begun. Noise cannot take the command this far below the level.
+_RETURNING = 0.9
+_TOO_HIGH = 1.1  # A command above this share of the height is a fault.
+_CLOCK_TOLERANCE = 0.02  # The loader's timing of a hold may be wrong by this share, as for a rest.
+_LATE_SECONDS = 1.0  # A hold may also end this much later, which allows for the windows at both its ends.
 
 
 class HoldWatch:
@@ -145,7 +149,7 @@ class HoldWatch:
             self._deadline = window.end + self._samples(seconds)
 
     def _reach_level(self, window: Window) -> Alarm:
-        """The event's values let a reader tell when the return began, if the record ends before it was seen."""
+        """Return the event. Its values show when the return began, if the record ends before that was seen."""
         self._has_logged_level = True
         timing = self.hold.timing
         message = note(

@@ -1,6 +1,6 @@
 """Watches cycles and holds in turn.
 
-Stiffness and creep rate depend on the frequency, and a hold moves the specimen on. So cycles are compared only within
+Stiffness and creep rate depend on the frequency, and a hold deforms the specimen. So cycles are compared only within
 a stretch, which is a run of cycles of one timing with no hold between them.
 """
 
@@ -30,7 +30,9 @@ from rig.program.plan import Plan
 from rig.program.segments import Segment, Timing
 from rig.station import LVDTS, Station
 
-_RECOVERING = 0.05  # of the resilient deformation: a cycle that ends so much lower than the last has a wrong stiffness
+# A specimen is still recovering from a hold if its permanent deformation falls, in one cycle, by more than this share
+# of its resilient deformation. That cycle's stiffness is then wrong.
+_RECOVERING = 0.05
 
 
 class MixedMonitor(PulseMonitor):
@@ -91,7 +93,7 @@ class MixedMonitor(PulseMonitor):
         super().note_scale_check(ratio, offset)
         self._scale_ratio = ratio
         self._scale_offset = offset
-        self._hold_gains = {}  # they rest on the earlier check
+        self._hold_gains = {}  # they were based on the earlier check
 
     def _switch_compensation_off(self) -> None:
         for compensator in self._compensators.values():

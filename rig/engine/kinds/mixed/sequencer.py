@@ -17,8 +17,10 @@ from rig.engine.sequencer import POLL_SECONDS
 from rig.engine.states import Phase
 from rig.program.segments import Segment, Shape, Timing
 
-_LONG_CHANGE_SECONDS = 4.0  # twice what a change of part takes, without the time that the loader needs
-_SLOWEST_LOADER_SECONDS = 10.0  # a real loader needs a few seconds to take the next part
+# A change of part that takes longer than this, plus the loader's time, is logged as a rest. It is twice the usual.
+_LONG_CHANGE_SECONDS = 4.0
+# At most this much is allowed for the loader's time. A real loader needs a few seconds to take the next part.
+_SLOWEST_LOADER_SECONDS = 10.0
 
 
 class MixedSequencer(PulseSequencer):
@@ -48,7 +50,7 @@ class MixedSequencer(PulseSequencer):
 
     @property
     def _checks_for_drift(self) -> bool:
-        # Between two parts the load comes down to the preload, and friction would pass for a small drift.
+        # Between two parts the load comes down to the preload, and friction would look like a small drift.
         return super()._checks_for_drift and not self._is_changing_part
 
     def _loader_has_settled(self) -> bool:
@@ -96,7 +98,7 @@ class MixedSequencer(PulseSequencer):
             self._log_unplanned_rest(-rest_left)
         self._is_changing_part = False
         if self._hold_to_play and follows_scale_check:
-            # Its curve begins with a whole mean at the preload, and none is recorded during that check.
+            # A hold's curve must begin with a mean at the preload, and none is recorded during the scale check.
             rest_left = max(rest_left, 2 * HOLD_SECONDS)
         if rest_left > 0:
             self._after(rest_left, self._play_now)
@@ -173,7 +175,7 @@ class MixedSequencer(PulseSequencer):
             self._await_loader()
 
     def _await_loader(self) -> None:
-        """The loader has ended the part, but may still be busy with an order."""
+        """The loader has ended the part, but may still be busy with a command."""
         if self._instruments.loader.idle():
             self._enter_pause()
         else:
