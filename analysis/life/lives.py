@@ -382,7 +382,8 @@ class Lives:
             if life.mix:
                 life = replace(life, mix=mix_spellings.get(life.mix.casefold(), life.mix))
             added.append(life)
-        source = self.source if other.source in self.source else f"{self.source}, {other.source}"
+        is_named = f", {other.source}, " in f", {self.source}, "
+        source = self.source if is_named else f"{self.source}, {other.source}"
         return replace(
             self,
             specimens=(*self.specimens, *added),

@@ -267,7 +267,7 @@ def _group_warnings(groups: list[Group]) -> list[Message]:
 
 def _limit_model(all_series: list[Series], limit: FatigueLimit, lives: Lives) -> LimitModel:
     """Fit one model to all the series, which may differ only in their minimum stress."""
-    if len({(life.mix, life.temperature, life.frequency) for life in lives.valid}) > 1:
+    if len({(life.mix, life.temperature, life.frequency, life.method) for life in lives.valid}) > 1:
         template = "a fatigue limit belongs to one mix under one set of conditions, and the table has several"
         raise NoFit(error("fit.several-mixes", template))
     levels = []

@@ -298,6 +298,7 @@ class ImportDialog(FormDialog):
         self.import_button.setEnabled(False)
         self._draw(None)
         if len(roles) > len(set(roles)):
+            self.tasks.supersede("validation")
             self.notice.show_problem("Two columns have the same role.")
             return
         self.tasks.run(lambda: _try_reading(self._path, options, method), self._show_trial, key="validation")

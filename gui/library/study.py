@@ -167,6 +167,7 @@ class StudyPage(QWidget):
         try:
             request = self._make_request()
         except InputError as error:
+            self.tasks.supersede("report")
             self._show_error(error)
             return
         workers = api.Workers(progress=lambda done, total: self._progressed.emit(f"Analysing {done} of {total}…"))

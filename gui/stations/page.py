@@ -345,13 +345,15 @@ class StationsPage(QWidget):
         if not self.rig.station:
             return
         load_cell = api.Calibration(self.rig.station, "load")
-        volts = self._volts_by_channel["load"]
+        volts_when_asked = self._volts_by_channel["load"]
 
         def tare() -> None:
+            # The user may have unloaded the cell since the question was asked.
+            volts = self._volts_by_channel.get("load", volts_when_asked)
             self.tasks.run(lambda: load_cell.save_zero(volts), lambda _: self._on_changed(Path(self.rig.key)))
 
-        reading = reading_text("load", load_cell.value(volts), self._app_state.display)
-        text = f"The load reads {reading}. This becomes the new zero. Make sure that nothing presses on the load cell."
+        reading = reading_text("load", load_cell.value(volts_when_asked), self._app_state.display)
+        text = f"The load reads {reading}. Make sure that nothing presses on the load cell. It is then zeroed."
         ask(self, "Tare the load", text, {"The load cell is unloaded: tare": tare})
 
     def _use_proposed_limits(self) -> None:

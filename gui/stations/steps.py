@@ -273,6 +273,7 @@ class ChannelsStep(Step):
         self._originally_includes_frame = TypeAdapter(bool).validate_python(includes_frame)  # It may be a text.
         self.includes_frame = QCheckBox("The vertical LVDT also reads the deflection of the frame or the fixture")
         self.includes_frame.setChecked(self._originally_includes_frame)
+        self.includes_frame.toggled.connect(lambda _: self.changed.emit())
         self.error = label(style="error", wrap=True)
         self.read_button = button("&Read the sensors", self.readings_requested.emit)
         advice = label(_CHANNELS_ADVICE, wrap=True)

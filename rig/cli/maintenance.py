@@ -190,6 +190,8 @@ def tare(station: StationArgument, yes: options.Yes = False) -> None:
     load_cell = api.Calibration(api.load_station(station), "load")
     volts = load_cell.read_volts()
     print_messages(f"The load reads {load_cell.value(volts):.1f} N, at {volts:.5f} V.")
-    options.confirm(f"Does nothing bear on the load cell? Then that becomes zero in {station}.", yes)
+    options.confirm(f"Does nothing bear on the load cell? Then its reading becomes zero in {station}.", yes)
+    if not yes:
+        volts = load_cell.read_volts()  # The user may have unloaded the cell since the first reading.
     backup = load_cell.save_zero(volts)
     print_messages(f"Saved. The earlier file is {backup}.")

@@ -110,3 +110,12 @@ def test_tare_writes_the_offset(cli, steady_clock, tmp_path):
         (tmp_path / "s.yaml").write_text(rack.station_text())
         assert cli("tare", tmp_path / "s.yaml", "--yes").code == 0
     assert load_station(tmp_path / "s.yaml").channels["load"].offset.value == pytest.approx(0.2, abs=0.001)
+
+
+def test_tare_takes_the_reading_after_the_answer(cli, steady_clock, tmp_path, monkeypatch):
+    with Rack().running() as rack:
+        (tmp_path / "s.yaml").write_text(rack.station_text())
+        rack.forced[0] = 0.5  # Something rests on the cell, until the user reads the question.
+        monkeypatch.setattr("typer.confirm", lambda *arguments, **options: rack.forced.clear())
+        assert cli("tare", tmp_path / "s.yaml").code == 0
+    assert load_station(tmp_path / "s.yaml").channels["load"].offset.value == pytest.approx(0, abs=0.001)

@@ -149,8 +149,8 @@ def _warn_of_other_lives(table: Table, data: Chunk) -> None:
         # A bare "n" is more often a count of specimens.
         if not match or not match.is_exact or header.strip() == "n":
             continue
-        others = [parse_number(cell, ".") for cell in data.unused_column(index)]
-        if any(others) and others != data.numbers["cycles"].tolist():
+        others = np.array([parse_number(cell, ".") for cell in data.unused_column(index)], float)
+        if (np.abs(others - data.numbers["cycles"]) >= 1).any():  # An empty cell is NaN, and does not count.
             template = (
                 "took {chosen!q} as the life, but {other!q} could be the life too, and has other numbers. If that is "
                 "the life, give {advice}."
