@@ -6,6 +6,7 @@ import pytest
 from analysis.cycles.rows import blank_rows
 from rig.engine.block_tracker import BlockTracker
 from rig.engine.cutter import Cutter
+from rig.engine.kinds.pulses import _compliances
 from rig.engine.watch.response import PeakWatch
 from rig.engine.watch.travel import TravelWatch
 from tests.safety.made_up import FULL_SCALE, PRELOAD, plan, station, stream, stretch, volts
@@ -170,3 +171,10 @@ def test_a_sync_that_is_only_a_blip_counts_if_the_command_rises(height, expected
 def test_no_pulse_is_missed_once_the_loader_is_told_to_hold():
     assert cut_up([200], prepare=Cutter.wind_down) == (1, [])
     assert cut_up([], prepare=Cutter.expect_nothing) == (0, [])
+
+
+def test_a_cycle_without_a_stiffness_does_not_count_as_a_stiff_one():
+    rows = blank_rows(2)
+    rows["load_peak"] = 1000
+    rows["horizontal_resilient"] = [0.01, -0.01]
+    assert _compliances(rows) == pytest.approx([1e-5, np.nan], nan_ok=True)

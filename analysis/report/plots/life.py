@@ -291,7 +291,9 @@ def line_figure(title: str, level: str, points: np.ndarray, fit: Fit, factor: fl
     axes.plot(10 ** fit.log_life(line_levels), heights, color=VERMILION, label=f"Median, exponent {fit.slope:.3f}")
     if fit.covariance:
         low, high = (10 ** np.clip(log_life, -9, 15) for log_life in fit.confidence_bounds(line_levels))
-        axes.fill_betweenx(heights, low, high, color=VERMILION, alpha=0.15, linewidth=0, label="95 % bounds")
+        axes.fill_betweenx(
+            heights, low, high, color=VERMILION, alpha=0.15, linewidth=0, label="95 % confidence interval"
+        )
     log_axis(axes, "x")
     log_axis(axes, "y")
     axes.set(xlabel="Cycles", ylabel=level)

@@ -318,11 +318,11 @@ def _clear_horizontal(rows: np.ndarray) -> None:
 
 
 def _compliances(rows: np.ndarray) -> list[float]:
-    """Return the compliance of each row, or 0 where it is not known."""
+    """Return the compliance of each row, or NaN where it is not known."""
     stiffness = breaks.stiffness(columns_of(rows))
     if stiffness is None:
-        return [0.0] * len(rows)
-    return np.nan_to_num(1 / np.maximum(stiffness, _MIN_STIFFNESS)).tolist()
+        return [math.nan] * len(rows)
+    return np.asarray(1 / np.maximum(stiffness, _MIN_STIFFNESS)).tolist()
 
 
 KIND = Kind(PulseMonitor, PulseSequencer, pulse_schedule)
